@@ -1,0 +1,79 @@
+cmake_minimum_required(VERSION 3.25)
+project(skerry VERSION 0.1.0 LANGUAGES CXX)
+
+option(SKERRY_TESTS "Build the tests and the load generator" OFF)
+set(SKERRY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+# Assertions stay on in every build: a cache that stops is better than one that answers wrongly.
+set(CMAKE_CXX_FLAGS_RELEASE "-O3 -g1")
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+# Shared memory holds different types at one address over time, hence no strict aliasing.
+add_compile_options(-fno-strict-aliasing -fstack-protector-strong
+                    -Wall -Wextra -Wpedantic -Wshadow -Wconversion)
+if(SKERRY_TESTS)
+  add_compile_options(-Werror)
+endif()
+if(SKERRY_SANITIZE)
+  add_compile_options(-O1 -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${SKERRY_SANITIZE})
+else()
+  set(CMAKE_INTERPROCEDURAL_OPTIMIZATION_RELEASE ON)
+  # fmt turns this false alarm off with a pragma, which does not reach link-time optimisation.
+  add_link_options($<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)
+endif()
+
+find_package(Boost 1.74 REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(Threads REQUIRED)
+find_library(LIBCAP cap REQUIRED)
+
+# Makes a library of the current folder. Its include path holds a link to that folder and nothing
+# else, so code can include only from the libraries that its target links.
+function(skerry_library name)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;PUBLIC;PRIVATE")
+  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  set(root ${PROJECT_BINARY_DIR}/include/${name})
+  cmake_path(GET folder PARENT_PATH parent)
+  file(MAKE_DIRECTORY ${root}/${parent})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/${folder} SYMBOLIC)
+  add_library(${name} STATIC ${ARG_SOURCES})
+  target_include_directories(${name} PUBLIC ${root})
+  target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
+endfunction()
+
+# Makes a program of the current folder's main.cpp.
+function(skerry_program file)
+  add_executable(${file}.bin main.cpp)
+  set_target_properties(${file}.bin PROPERTIES OUTPUT_NAME ${file})
+  target_link_libraries(${file}.bin PRIVATE ${ARGN})
+endfunction()
+
+add_subdirectory(xtypes)
+add_subdirectory(xseg)
+add_subdirectory(peers/common/bytes)
+add_subdirectory(peers/common/items)
+add_subdirectory(peers/common/memcached)
+add_subdirectory(peers/common/net)
+add_subdirectory(peers/cached)
+add_subdirectory(peers/frontend)
+add_subdirectory(tools/skerry)
+add_subdirectory(tools/xseg)
+
+if(SKERRY_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+  add_subdirectory(perf)
+endif()

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "xtypes/xhash.hpp"
+
+namespace xtypes {
+
+// How a cache cuts up its memory. It follows from the size alone, never from the thread count.
+struct Geometry {
+  static constexpr size_t kMinBytes = size_t{1} << 20;
+  static constexpr size_t kMaxBytes = size_t{512} << 30;
+  static constexpr uint32_t kMaxShards = 64;
+
+  // `bytes` must be within the limits above.
+  static Geometry of(size_t bytes);
+
+  size_t slab_bytes() const { return size_t{1} << slab_shift; }
+  // The largest record. A slab's unusable tail is smaller than this.
+  size_t chunk_bytes() const { return slab_bytes() / 32; }
+  size_t padded(size_t record_bytes) const {
+    const size_t mask = (size_t{1} << granule_shift) - 1;
+    return (record_bytes + mask) & ~mask;
+  }
+  Xhash::Shape index_shape() const;
+
+  uint32_t shards;  // A power of two.
+  uint32_t slabs;
+  uint32_t slab_shift;
+  uint32_t granule_shift;  // A Ref counts granules: 4 bytes up to 16 GiB, then more.
+};
+static_assert(sizeof(Geometry) == 16);
+
+}  // namespace xtypes

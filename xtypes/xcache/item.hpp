@@ -1,0 +1,102 @@
+#pragma once
+
+#include <algorithm>
+#include <cassert>
+#include <cstring>
+#include <span>
+#include <string_view>
+
+#include "xtypes/xcache/record.hpp"
+
+namespace xtypes {
+
+// A view of a stored item, or of none. It is valid until its shard next changes or is unlocked.
+class Item {
+ public:
+  // The bytes of an item's first record that come before its key.
+  static constexpr size_t prefix_bytes(bool chained, bool has_flags) {
+    return sizeof(ItemHeader) + (chained ? sizeof(Chain) : 0) + (has_flags ? sizeof(uint32_t) : 0);
+  }
+
+  Item(const Records& records, Ref ref)
+      : records_(&records), bytes_(ref == Ref::kNone ? nullptr : records.bytes(ref)) {}
+
+  explicit operator bool() const { return bytes_ != nullptr; }
+  Ref ref() const { return records_->ref_of(bytes_); }
+
+  std::string_view key() const { return {key_bytes(), header().record.key_size}; }
+  Seconds expiry() const { return header().expiry; }
+  uint64_t cas() const { return header().cas; }
+  uint32_t flags() const {
+    uint32_t flags = 0;
+    if (header().record.has_flags) std::memcpy(&flags, key_bytes() - sizeof flags, sizeof flags);
+    return flags;
+  }
+  size_t value_size() const {
+    return header().record.chained ? records_->chain(ref()).value_size : first_piece().size();
+  }
+
+  // The start of the value. It is all of it unless the value is over 200 bytes.
+  std::span<char> first_piece() const {
+    return {key_bytes() + header().record.key_size, bytes_ + header().record.bytes};
+  }
+
+  // Calls `visit(std::string_view)` for each piece of the value, in order.
+  template <typename Visit>
+  void read_value(Visit visit) const {
+    visit(std::string_view(first_piece().data(), first_piece().size()));
+    if (!header().record.chained) return;
+    for (Ref at = records_->next(ref()); at != Ref::kNone; at = records_->chunk(at).next) {
+      const std::span<char> piece = piece_of_chunk(*records_, at);
+      visit(std::string_view(piece.data(), piece.size()));
+    }
+  }
+
+ private:
+  friend class Shard;
+  friend class ValueWriter;
+
+  static std::span<char> piece_of_chunk(const Records& records, Ref ref) {
+    return {records.bytes(ref) + sizeof(ChunkHeader),
+            records.bytes(ref) + records.header(ref).bytes};
+  }
+
+  ItemHeader& header() const { return *reinterpret_cast<ItemHeader*>(bytes_); }
+  char* key_bytes() const {
+    return bytes_ + prefix_bytes(header().record.chained, header().record.has_flags);
+  }
+
+  // Two words, so that it is passed in registers.
+  const Records* records_;
+  char* bytes_;
+};
+
+// Fills in the value of an item that is not published yet, from front to back.
+class ValueWriter {
+ public:
+  explicit ValueWriter(Item item)
+      : records_(*item.records_), ref_(item.ref()), room_(item.first_piece()) {}
+
+  void write(std::string_view bytes) {
+    while (!bytes.empty()) {
+      if (room_.empty()) {
+        ref_ = records_.next(ref_);
+        assert(ref_ != Ref::kNone);
+        room_ = Item::piece_of_chunk(records_, ref_);
+      }
+      const size_t count = std::min(bytes.size(), room_.size());
+      std::memcpy(room_.data(), bytes.data(), count);
+      bytes.remove_prefix(count);
+      room_ = room_.subspan(count);
+    }
+  }
+
+  bool done() const { return room_.empty() && records_.next(ref_) == Ref::kNone; }
+
+ private:
+  const Records& records_;
+  Ref ref_;
+  std::span<char> room_;
+};
+
+}  // namespace xtypes

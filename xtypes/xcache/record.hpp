@@ -1,0 +1,96 @@
+#pragma once
+
+// The records that fill a slab, back to back, each padded to the granule.
+//
+//   item:   ItemHeader [Chain] [flags] key value-or-its-first-piece
+//   chunk:  ChunkHeader a-further-piece
+//
+// A change to these layouts needs a new Xcache::kLayoutVersion.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "xtypes/xhash.hpp"
+
+namespace xtypes {
+
+// Unix time.
+using Seconds = uint32_t;
+// As an expiry: the item does not expire.
+constexpr Seconds kNever = 0;
+
+constexpr bool has_expired(Seconds expiry, Seconds now) {
+  return expiry != kNever && expiry <= now;
+}
+
+struct RecordHeader {
+  static constexpr unsigned kMaxReads = 3;
+
+  bool is_item() const { return key_size != 0; }
+
+  uint16_t bytes;    // Without padding.
+  uint8_t key_size;  // Zero in a chunk.
+  bool dead : 1;
+  bool chained : 1;
+  bool has_flags : 1;
+  uint8_t reads : 2;  // Each is worth one more round of the eviction order.
+  bool fetched : 1;
+  bool stale : 1;  // This and `won` are room for the meta protocol's marks.
+  bool won : 1;
+};
+static_assert(sizeof(RecordHeader) == 4);
+
+struct [[gnu::packed, gnu::aligned(4)]] ItemHeader {
+  RecordHeader record;
+  Seconds expiry;
+  Seconds last_access;
+  uint64_t cas;
+};
+static_assert(sizeof(ItemHeader) == 20 && offsetof(ItemHeader, cas) == 12);
+
+struct Chain {
+  Ref next;
+  uint32_t value_size;
+};
+static_assert(sizeof(Chain) == 8);
+
+struct ChunkHeader {
+  RecordHeader record;
+  Ref previous;
+  Ref next;
+};
+static_assert(sizeof(ChunkHeader) == 12);
+
+// Turns Refs into addresses in this process.
+class Records {
+ public:
+  Records(std::byte* base, uint32_t granule_shift) : base_(base), shift_(granule_shift) {}
+
+  size_t offset_of(Ref ref) const { return size_t{static_cast<uint32_t>(ref)} << shift_; }
+  Ref ref_at(size_t offset) const { return static_cast<Ref>(offset >> shift_); }
+
+  Ref ref_of(const char* bytes) const {
+    return ref_at(static_cast<size_t>(reinterpret_cast<const std::byte*>(bytes) - base_));
+  }
+
+  char* bytes(Ref ref) const { return reinterpret_cast<char*>(base_ + offset_of(ref)); }
+  RecordHeader& header(Ref ref) const { return *reinterpret_cast<RecordHeader*>(bytes(ref)); }
+  ItemHeader& item(Ref ref) const { return *reinterpret_cast<ItemHeader*>(bytes(ref)); }
+  ChunkHeader& chunk(Ref ref) const { return *reinterpret_cast<ChunkHeader*>(bytes(ref)); }
+  Chain& chain(Ref ref) const { return *reinterpret_cast<Chain*>(&item(ref) + 1); }
+
+  // The chunk that follows a record of either kind, or kNone.
+  Ref next(Ref ref) const {
+    if (!header(ref).is_item()) return chunk(ref).next;
+    return header(ref).chained ? chain(ref).next : Ref::kNone;
+  }
+  void set_next(Ref ref, Ref next) const {
+    (header(ref).is_item() ? chain(ref).next : chunk(ref).next) = next;
+  }
+
+ private:
+  std::byte* base_;
+  uint32_t shift_;
+};
+
+}  // namespace xtypes

@@ -1,0 +1,152 @@
+#include "xtypes/xcache/shard.hpp"
+
+#include <algorithm>
+
+namespace xtypes {
+namespace {
+
+size_t unchained_bytes(const NewItem& item) {
+  return Item::prefix_bytes(false, item.flags != 0) + item.key.size() + item.value_size;
+}
+
+}  // namespace
+
+Shard::Shard(State& state, std::byte* base, Geometry geometry, SlabPool& pool, Hasher hasher)
+    : state_(state),
+      geometry_(geometry),
+      records_(base, geometry.granule_shift),
+      pool_(pool),
+      hasher_(hasher),
+      log_(state.log, pool, geometry, records_),
+      index_(&state + 1, base, geometry.index_shape(),
+             [this](Ref ref) { return hasher_(Item(records_, ref).key()); }) {}
+
+void Shard::set_expiry(Item item, Seconds expiry) {
+  item.header().expiry = expiry;
+  log_.note_expiry(item.ref(), expiry);
+}
+
+CacheStats Shard::stats() const {
+  CacheStats stats = state_.stats;
+  stats.index_bytes = index_.pages() * geometry_.slab_bytes();
+  return stats;
+}
+
+size_t Shard::slabs_needed(const NewItem& item) const {
+  const size_t for_index = index_.wants_page(item.hash) ? 1 : 0;
+  const size_t bytes = unchained_bytes(item);
+  const size_t chunk = geometry_.chunk_bytes();
+  if (bytes <= chunk) return for_index + (geometry_.padded(bytes) <= log_.room() ? 0 : 1);
+
+  // Every record of a chain but the last is as large as a record can be.
+  const size_t piece = chunk - sizeof(ChunkHeader);
+  const size_t records = 1 + (bytes + sizeof(Chain) - chunk + piece - 1) / piece;
+  const size_t beyond_open_slab = records - std::min(records, log_.room() / chunk);
+  const size_t per_slab = geometry_.slab_bytes() / chunk;
+  return for_index + (beyond_open_slab + per_slab - 1) / per_slab;
+}
+
+Item Shard::allocate(const NewItem& item, Seconds now) {
+  assert(!item.key.empty() && item.key.size() <= UINT8_MAX && item.value_size <= UINT32_MAX);
+  if (index_.wants_page(item.hash)) index_.add_page(static_cast<uint32_t>(take_reserved()));
+
+  const size_t chunk = geometry_.chunk_bytes();
+  const bool chained = unchained_bytes(item) > chunk;
+  const size_t bytes = std::min(unchained_bytes(item), chunk);
+  const Ref ref = append_record(bytes);
+  ItemHeader& header = records_.item(ref);
+  header.record.key_size = static_cast<uint8_t>(item.key.size());
+  header.record.chained = chained;
+  header.record.has_flags = item.flags != 0;
+  header.expiry = item.expiry;
+  header.last_access = now;
+  header.cas = state_.last_cas += geometry_.shards;
+  char* const key = records_.bytes(ref) + Item::prefix_bytes(chained, item.flags != 0);
+  if (item.flags != 0) std::memcpy(key - sizeof item.flags, &item.flags, sizeof item.flags);
+  std::memcpy(key, item.key.data(), item.key.size());
+  log_.note_expiry(ref, item.expiry);
+
+  const Item fresh(records_, ref);
+  if (!chained) return fresh;
+  records_.chain(ref) = {Ref::kNone, static_cast<uint32_t>(item.value_size)};
+  Ref previous = ref;
+  for (size_t left = item.value_size - fresh.first_piece().size(); left != 0;) {
+    const size_t piece = std::min(left, chunk - sizeof(ChunkHeader));
+    const Ref next = append_record(sizeof(ChunkHeader) + piece);
+    records_.chunk(next).previous = previous;
+    records_.chunk(next).next = Ref::kNone;
+    records_.set_next(previous, next);
+    previous = next;
+    left -= piece;
+  }
+  return fresh;
+}
+
+Ref Shard::append_record(size_t bytes) {
+  const size_t padded = geometry_.padded(bytes);
+  if (padded > log_.room()) log_.open(take_reserved());
+  const Ref ref = log_.append(padded);
+  RecordHeader header{};
+  header.bytes = static_cast<uint16_t>(bytes);
+  records_.header(ref) = header;
+  state_.stats.item_bytes += padded;
+  return ref;
+}
+
+SlabId Shard::take_reserved() {
+  assert(!reserved_.empty());
+  const SlabId id = reserved_.back();
+  reserved_.pop_back();
+  return id;
+}
+
+void Shard::publish(uint64_t hash, Item fresh) {
+  ++state_.stats.items;
+  ++state_.stats.stored;
+  if (const Item old = lookup(hash, fresh.key())) {
+    // A key that is read keeps its standing when it is written.
+    fresh.header().record.reads = old.header().record.reads;
+    index_.replace(hash, old.ref(), fresh.ref());
+    release(old);
+  } else {
+    while (const Item obstacle{records_, index_.insert(hash, fresh.ref())}) {
+      drop(hasher_(obstacle.key()), obstacle, Cause::kEvicted);
+    }
+  }
+}
+
+Shard::Room::~Room() {
+  while (!shard_.reserved_.empty()) shard_.pool_.give_back(shard_.take_reserved());
+}
+
+void Shard::drop(uint64_t hash, Item item, Cause cause) {
+  CacheStats& stats = state_.stats;
+  const bool unfetched = !item.header().record.fetched;
+  if (cause == Cause::kExpired) {
+    ++stats.expired;
+    stats.expired_unfetched += unfetched ? 1 : 0;
+  } else if (cause == Cause::kEvicted) {
+    ++stats.evicted;
+    stats.evicted_unfetched += unfetched ? 1 : 0;
+  }
+  index_.erase(hash, item.ref());
+  release(item);
+}
+
+void Shard::release(Item item) {
+  --state_.stats.items;
+  for (Ref ref = item.ref(); ref != Ref::kNone;) {
+    const Ref next = records_.next(ref);
+    state_.stats.item_bytes -= log_.release(ref);
+    ref = next;
+  }
+}
+
+void Shard::clear() {
+  index_.clear([this](uint32_t page) { pool_.give_back(static_cast<SlabId>(page)); });
+  log_.clear();
+  state_.stats.items = 0;
+  state_.stats.item_bytes = 0;
+}
+
+}  // namespace xtypes

@@ -1,0 +1,143 @@
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "xtypes/xcache/item.hpp"
+#include "xtypes/xcache/slab_log.hpp"
+#include "xtypes/xcache/stats.hpp"
+
+namespace xtypes {
+
+// The hash of a cache's keys. Its top six bits choose the shard.
+struct Hasher {
+  uint64_t operator()(std::string_view key) const { return function(key, seed); }
+
+  uint64_t (*function)(std::string_view key, uint64_t seed);
+  uint64_t seed;
+};
+
+// Everything about a new item but the bytes of its value.
+struct NewItem {
+  uint64_t hash;
+  std::string_view key;  // 1 to 255 bytes.
+  size_t value_size;
+  uint32_t flags;
+  Seconds expiry;
+};
+
+// The items of one part of the keyspace. The caller holds the lock of the shard's writer.
+//
+// Invariants:
+//  1. An item is in the index exactly while its records are not dead, except inside `store`.
+//  2. An item is whole before one store to the index publishes it. After that its key, value,
+//     flags and CAS never change; it may be copied elsewhere, and the index pointed at the copy.
+//  3. No CAS value is issued twice.
+class Shard {
+ public:
+  struct alignas(64) State {
+    SlabLog::State log;
+    alignas(64) CacheStats stats;
+    uint64_t last_cas = 0;
+  };
+  static_assert(sizeof(State) == 192);
+
+  // Slabs set aside for a `store`. Those it did not use go back to the pool when this ends.
+  class [[nodiscard]] Room {
+   public:
+    explicit Room(Shard& shard) : shard_(shard) {}
+    Room(const Room&) = delete;
+    Room& operator=(const Room&) = delete;
+    ~Room();
+
+   private:
+    Shard& shard_;
+  };
+
+  // The state of the index follows `state` in memory.
+  Shard(State& state, std::byte* base, Geometry geometry, SlabPool& pool, Hasher hasher);
+  Shard(const Shard&) = delete;
+  Shard& operator=(const Shard&) = delete;
+
+  // A batch runs fastest with every bucket fetched first, then every item, and then the lookups.
+  void prefetch_bucket(uint64_t hash) const { index_.prefetch(hash); }
+  void prefetch_item(uint64_t hash) const {
+    const char* const bytes = records_.bytes(index_.find(hash, [](Ref) { return true; }));
+    for (size_t line = 0; line < 4; ++line) prefetch(bytes + 64 * line);
+  }
+
+  // Never gives an expired item.
+  Item find(uint64_t hash, std::string_view key, Seconds now) {
+    const Item item = lookup(hash, key);
+    if (!item || !has_expired(item.expiry(), now)) return item;
+    ++state_.stats.found_expired;
+    drop(hash, item, Cause::kExpired);
+    return {records_, Ref::kNone};
+  }
+
+  // Earns the item another round before it is evicted.
+  void mark_read(Item item, Seconds now) {
+    ItemHeader& header = item.header();
+    if (header.record.reads == RecordHeader::kMaxReads && header.last_access == now) return;
+    if (header.record.reads < RecordHeader::kMaxReads) ++header.record.reads;
+    header.record.fetched = true;
+    header.last_access = now;
+  }
+  void set_expiry(Item item, Seconds expiry);
+  void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
+
+  // If not, Xcache::make_room makes it so.
+  bool has_room(const NewItem& item) const { return slabs_needed(item) <= reserved_.size(); }
+
+  // Stores an item in place of any with its key, and returns its CAS. There must be room.
+  // `fill(ValueWriter&)` writes exactly the value, and may read the item that is being replaced.
+  template <typename Fill>
+  uint64_t store(const NewItem& item, Seconds now, Fill fill) {
+    const Item fresh = allocate(item, now);
+    ValueWriter writer(fresh);
+    fill(writer);
+    assert(writer.done());
+    publish(item.hash, fresh);
+    return fresh.cas();
+  }
+
+  CacheStats stats() const;
+
+ private:
+  friend class Xcache;  // It decides when and where to reclaim.
+
+  enum class Cause : uint8_t { kErased, kExpired, kEvicted };
+
+  Item lookup(uint64_t hash, std::string_view key) const {
+    return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};
+  }
+  size_t slabs_needed(const NewItem& item) const;
+  Item allocate(const NewItem& item, Seconds now);
+  Ref append_record(size_t bytes);
+  SlabId take_reserved();
+  void publish(uint64_t hash, Item fresh);
+  void drop(uint64_t hash, Item item, Cause cause);
+  void release(Item item);
+  void clear();
+
+  // Each of these works on at most one slab. They are in shard_reclaim.cpp.
+  bool sweep(Seconds now);
+  bool shrink_index();
+  void compact(Seconds now);
+  void evict(Seconds now, unsigned reads_to_stay);
+  void sift(SlabId slab, Seconds now, unsigned reads_to_stay);
+  bool vacate_if_sparse(SlabId slab);
+  void vacate(SlabId slab);
+  void move(uint64_t hash, Ref from);
+
+  State& state_;
+  Geometry geometry_;
+  Records records_;
+  SlabPool& pool_;
+  Hasher hasher_;
+  SlabLog log_;
+  Xhash index_;
+  std::vector<SlabId> reserved_;  // Taken from the pool for the next `store`.
+};
+
+}  // namespace xtypes

@@ -1,0 +1,171 @@
+#include "xtypes/xhash.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <cstring>
+#include <limits>
+#include <utility>
+#include <vector>
+
+namespace xtypes {
+namespace {
+
+constexpr uint8_t kStuck = std::numeric_limits<uint8_t>::max();
+
+// Enough groups that one of them is a small part of a page, even with every page in use.
+uint32_t groups_for(Xhash::Shape shape) {
+  return std::min(std::bit_ceil(shape.max_pages * 8), 1U << 15);
+}
+
+}  // namespace
+
+size_t Xhash::state_bytes(Shape shape) {
+  return sizeof(State) + shape.max_pages * sizeof(Page) + groups_for(shape) * sizeof(uint16_t);
+}
+
+Xhash::Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of)
+    : state_(static_cast<State*>(state)),
+      pages_(reinterpret_cast<Page*>(state_ + 1)),
+      directory_(reinterpret_cast<uint16_t*>(pages_ + shape.max_pages)),
+      base_(reinterpret_cast<Bucket*>(page_base)),
+      bucket_mask_(static_cast<uint32_t>(shape.page_bytes / sizeof(Bucket) - 1)),
+      group_mask_(groups_for(shape) - 1),
+      limit_(page_limit(shape.page_bytes)),
+      max_pages_(shape.max_pages),
+      hash_of_(std::move(hash_of)) {
+  assert(std::has_single_bit(shape.page_bytes) && shape.page_bytes >= sizeof(Bucket));
+  assert(shape.max_pages >= 1 && shape.max_pages <= std::numeric_limits<uint16_t>::max());
+}
+
+void Xhash::add_page(uint32_t number) {
+  assert(pages() < max_pages_);
+  Page& page = pages_[pages()] = {number, 0};
+  std::memset(buckets_of(page), 0, (bucket_mask_ + 1) * sizeof(Bucket));
+  ++state_->pages;
+}
+
+Ref Xhash::insert(uint64_t hash, Ref ref) {
+  assert(pages() != 0 && ref != Ref::kNone);
+  if (page_of(hash).entries >= limit_) shed(page_of(hash));
+  Page& page = page_of(hash);
+  if (page.entries == (bucket_mask_ + 1) * kBucketEntries) {
+    return buckets_of(page)[hash & bucket_mask_].refs.front();
+  }
+  insert_into(page, hash, ref);
+  return Ref::kNone;
+}
+
+void Xhash::replace(uint64_t hash, Ref old_ref, Ref new_ref) {
+  const Place place = locate(hash, [old_ref](Ref ref) { return ref == old_ref; });
+  assert(place.ref != nullptr);
+  *place.ref = new_ref;
+}
+
+void Xhash::erase(uint64_t hash, Ref ref) { erase_from(page_of(hash), hash, ref); }
+
+std::optional<uint32_t> Xhash::shrink() {
+  if (pages() < 2) return std::nullopt;
+  Page& from = *emptiest_page(nullptr);
+  const Page& to = *emptiest_page(&from);
+  // A merged page can still receive, so the next insert does not ask for the other back.
+  if (!can_receive({to.number, from.entries + to.entries})) return std::nullopt;
+
+  uint16_t* const directory_end = directory_ + group_mask_ + 1;
+  std::replace(directory_, directory_end, index_of(from), index_of(to));
+  move_strays(from);
+  const uint32_t number = from.number;
+  const Page& last = pages_[--state_->pages];
+  from = last;
+  std::replace(directory_, directory_end, index_of(last), index_of(from));
+  return number;
+}
+
+void Xhash::clear(const std::function<void(uint32_t)>& give_back) {
+  while (pages() != 0) give_back(pages_[--state_->pages].number);
+  std::fill_n(directory_, group_mask_ + 1, uint16_t{0});
+}
+
+bool Xhash::lacks_spare_page() const {
+  return pages() < max_pages_ && !can_receive(*emptiest_page(nullptr));
+}
+
+Xhash::Page* Xhash::emptiest_page(const Page* except) const {
+  Page* best = nullptr;
+  for (Page* page = pages_; page != pages_ + pages(); ++page) {
+    if (page != except && (best == nullptr || page->entries < best->entries)) best = page;
+  }
+  return best;
+}
+
+template <typename Visit>
+void Xhash::for_each_entry(const Page& page, Visit visit) const {
+  const Bucket* const buckets = buckets_of(page);
+  for (const Bucket* bucket = buckets; bucket <= buckets + bucket_mask_; ++bucket) {
+    for (unsigned i = 0; i < kBucketEntries; ++i) {
+      if (bucket->refs[i] != Ref::kNone) visit(bucket->tags[i] & group_mask_, bucket->refs[i]);
+    }
+  }
+}
+
+void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
+  Bucket* const buckets = buckets_of(page);
+  const uint16_t tag = tag_of(hash);
+  for (uint64_t at = hash;; ++at) {
+    Bucket& bucket = buckets[at & bucket_mask_];
+    unsigned vacant = 0;
+#pragma GCC unroll 10
+    for (unsigned i = 0; i < kBucketEntries; ++i)
+      vacant |= unsigned{bucket.refs[i] == Ref::kNone} << i;
+    if (vacant != 0) {
+      const auto i = static_cast<size_t>(std::countr_zero(vacant));
+      bucket.tags[i] = tag;
+      bucket.refs[i] = ref;
+      ++page.entries;
+      return;
+    }
+    if (passed(bucket, tag) != kStuck) ++passed(bucket, tag);
+  }
+}
+
+void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
+  const Place place = locate_in(page, hash, [ref](Ref other) { return other == ref; });
+  assert(place.ref != nullptr);
+  *place.ref = Ref::kNone;
+  --page.entries;
+  for (uint32_t distance = 0; distance < place.distance; ++distance) {
+    uint8_t& count = passed(buckets_of(page)[(hash + distance) & bucket_mask_], tag_of(hash));
+    if (count != kStuck) --count;
+  }
+}
+
+// Moves about an eighth of a crowded page to the emptiest one.
+void Xhash::shed(Page& from) {
+  const Page* const to = emptiest_page(&from);
+  if (to == nullptr || !can_receive(*to)) return;
+
+  std::vector<uint32_t> sizes(group_mask_ + 1);
+  for_each_entry(from, [&](uint32_t group, Ref) { ++sizes[group]; });
+  uint32_t moving = 0;
+  for (uint32_t group = 0; group <= group_mask_ && moving <= limit_ / 8; ++group) {
+    if (sizes[group] == 0 || to->entries + moving + sizes[group] >= limit_) continue;
+    directory_[group] = index_of(*to);
+    moving += sizes[group];
+  }
+  if (moving != 0) move_strays(from);
+}
+
+// Restores invariant 1 after groups of `from` were given to another page.
+void Xhash::move_strays(Page& from) {
+  std::vector<std::pair<uint64_t, Ref>> strays;
+  for_each_entry(from, [&](uint32_t group, Ref ref) {
+    if (directory_[group] != index_of(from)) strays.emplace_back(0, ref);
+  });
+  // A loop of its own lets the processor overlap the cache misses on the keys.
+  for (auto& [hash, ref] : strays) hash = hash_of_(ref);
+  for (const auto& [hash, ref] : strays) {
+    insert_into(page_of(hash), hash, ref);
+    erase_from(from, hash, ref);
+  }
+}
+
+}  // namespace xtypes

@@ -1,0 +1,160 @@
+#pragma once
+
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+#include "xtypes/prefetch.hpp"
+
+namespace xtypes {
+
+// What an index entry names. Only the index's user knows what the number means.
+enum class Ref : uint32_t { kNone = 0 };
+
+// An index from 64-bit hashes to Refs that grows and shrinks a page at a time.
+//
+// The caller owns the keys, the state (`state_bytes`, aligned to 8, all zeroes when empty) and the
+// pages, which it lends by number. Nothing stored is a pointer. One thread at a time.
+//
+// Bits 32-47 of a hash are its tag. The low bits of the tag choose a group, and a directory maps
+// each group to a page. A page is an open-addressed table of cache-line buckets. A crowded page
+// sheds a few groups to the emptiest page, so pages stay near their limit and no step of growth
+// moves more than a fraction of one page.
+//
+// Invariants:
+//  1. An entry is in the page that the directory names for its group.
+//  2. Every bucket from an entry's home bucket up to its own counts it in `passed`, so a search
+//     stops at the first bucket where that count is zero. A count that reaches 255 stays there.
+//  3. An entry exists exactly while its Ref is not kNone: one store adds, replaces or removes it.
+class Xhash {
+ public:
+  struct Shape {
+    size_t page_bytes;  // A power of two, at least 64.
+    uint32_t max_pages;
+  };
+  // Gives the hash that a Ref was inserted with.
+  using HashOf = std::function<uint64_t(Ref)>;
+
+  static size_t state_bytes(Shape shape);
+  // How many entries a page holds before it sheds some.
+  static constexpr uint32_t page_limit(size_t page_bytes) {
+    return static_cast<uint32_t>(page_bytes / sizeof(Bucket) * kBucketEntries * 3 / 4);
+  }
+
+  // Page number n is at `page_base + n * shape.page_bytes`.
+  Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of);
+
+  uint32_t pages() const { return state_->pages; }
+
+  void prefetch(uint64_t hash) const {
+    if (pages() != 0) xtypes::prefetch(buckets_of(page_of(hash)) + (hash & bucket_mask_));
+  }
+
+  // The first Ref inserted with `hash` that `matches` accepts, or kNone. `matches` may also be
+  // offered Refs of other hashes.
+  template <typename Matches>
+  Ref find(uint64_t hash, Matches matches) const {
+    const Place place = locate(hash, matches);
+    return place.ref != nullptr ? *place.ref : Ref::kNone;
+  }
+
+  // Whether `add_page` should come before an insert of this hash.
+  bool wants_page(uint64_t hash) const {
+    return pages() == 0 || (page_of(hash).entries >= limit_ && lacks_spare_page());
+  }
+  void add_page(uint32_t number);
+
+  // Adds an entry. Hashes that collide far beyond chance can fill a page that cannot be split. Then
+  // nothing is added, and the result is an entry whose removal makes room; otherwise it is kNone.
+  [[nodiscard]] Ref insert(uint64_t hash, Ref ref);
+  // For both: the entry must exist.
+  void replace(uint64_t hash, Ref old_ref, Ref new_ref);
+  void erase(uint64_t hash, Ref ref);
+
+  // Merges the two emptiest pages if one can hold both, and gives back the other's number.
+  std::optional<uint32_t> shrink();
+  // Drops every entry and gives back every page.
+  void clear(const std::function<void(uint32_t)>& give_back);
+
+ private:
+  static constexpr unsigned kBucketEntries = 10;
+
+  struct alignas(64) Bucket {
+    std::array<uint16_t, kBucketEntries> tags;
+    std::array<uint8_t, 4> passed;  // By the tag's top two bits, which shortens failed searches.
+    std::array<Ref, kBucketEntries> refs;
+  };
+  static_assert(sizeof(Bucket) == 64);
+
+  // The state is this, then `max_pages` Pages, then the directory of indexes into them.
+  struct State {
+    uint32_t pages;
+    uint32_t unused;
+  };
+  struct Page {
+    uint32_t number;
+    uint32_t entries;
+  };
+  struct Place {
+    Ref* ref;
+    uint32_t distance;  // In buckets, from the home bucket.
+  };
+
+  static uint16_t tag_of(uint64_t hash) { return static_cast<uint16_t>(hash >> 32); }
+  static uint8_t& passed(Bucket& bucket, uint16_t tag) { return bucket.passed[tag >> 14]; }
+
+  Page& page_of(uint64_t hash) const { return pages_[directory_[tag_of(hash) & group_mask_]]; }
+  Bucket* buckets_of(const Page& page) const {
+    return base_ + size_t{page.number} * (bucket_mask_ + 1);
+  }
+
+  template <typename Matches>
+  Place locate(uint64_t hash, Matches matches) const {
+    return pages() == 0 ? Place{} : locate_in(page_of(hash), hash, matches);
+  }
+
+  template <typename Matches>
+  Place locate_in(const Page& page, uint64_t hash, Matches matches) const {
+    Bucket* const buckets = buckets_of(page);
+    const uint16_t tag = tag_of(hash);
+    for (uint32_t distance = 0; distance <= bucket_mask_; ++distance) {
+      Bucket& bucket = buckets[(hash + distance) & bucket_mask_];
+      unsigned same_tag = 0;
+#pragma GCC unroll 10
+      for (unsigned i = 0; i < kBucketEntries; ++i)
+        same_tag |= unsigned{bucket.tags[i] == tag} << i;
+      for (; same_tag != 0; same_tag &= same_tag - 1) {
+        Ref& ref = bucket.refs[static_cast<size_t>(std::countr_zero(same_tag))];
+        if (ref != Ref::kNone && matches(ref)) return {&ref, distance};
+      }
+      if (passed(bucket, tag) == 0) break;
+    }
+    return {};
+  }
+
+  bool lacks_spare_page() const;
+  bool can_receive(const Page& page) const { return page.entries <= limit_ / 4 * 3; }
+  Page* emptiest_page(const Page* except) const;
+  uint16_t index_of(const Page& page) const { return static_cast<uint16_t>(&page - pages_); }
+  template <typename Visit>
+  void for_each_entry(const Page& page, Visit visit) const;
+  void insert_into(Page& page, uint64_t hash, Ref ref);
+  void erase_from(Page& page, uint64_t hash, Ref ref);
+  void shed(Page& from);
+  void move_strays(Page& from);
+
+  State* state_;
+  Page* pages_;
+  uint16_t* directory_;
+  Bucket* base_;
+  uint32_t bucket_mask_;
+  uint32_t group_mask_;
+  uint32_t limit_;
+  uint32_t max_pages_;
+  HashOf hash_of_;
+};
+
+}  // namespace xtypes
