@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <string>
+
+namespace CLI {
+class App;
+class Option;
+}  // namespace CLI
+
+namespace xseg {
+
+// Skerry's release.
+std::string_view version();
+
+// The frame of every program: `--help` and `--version`, the log, and the reporting of errors.
+// Returns what `body` does, or 1 if it throws, or 64 (EX_USAGE) if the flags are wrong.
+int run_command_line(const std::string& program, int argc, char** argv,
+                     const std::function<void(CLI::App&)>& add_flags,
+                     const std::function<int()>& body);
+
+// Adds a flag that takes a decimal number within a range. With `sizes`, the number may end in k, m
+// or g. If the flag is repeated, the last one counts.
+CLI::Option* add_number(CLI::App& app, const std::string& flag,
+                        const std::function<void(uint64_t)>& store, uint64_t least, uint64_t most,
+                        const std::string& help, bool sizes);
+
+template <typename Number>
+CLI::Option* add_number(CLI::App& app, const std::string& flag, Number& target, uint64_t least,
+                        uint64_t most, const std::string& help, bool sizes = false) {
+  const std::function<void(uint64_t)> store = [&target](uint64_t value) {
+    target = static_cast<Number>(value);
+  };
+  return add_number(app, flag, store, least, most, help, sizes);
+}
+
+// A size as a flag would take it: "1m", "512k" or "1000".
+std::string size_text(uint64_t bytes);
+
+}  // namespace xseg

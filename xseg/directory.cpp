@@ -1,0 +1,201 @@
+#include "xseg/directory.hpp"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <memory>
+#include <optional>
+
+#include <fmt/format.h>
+
+#include "xseg/limits.hpp"
+#include "xseg/os/error.hpp"
+#include "xseg/os/file_lock.hpp"
+#include "xseg/os/patience.hpp"
+
+namespace xseg {
+namespace {
+
+constexpr const char* kRoot = "/dev/shm";
+constexpr std::string_view kPrefix = "skerry-";
+constexpr int kFileFlags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+
+std::string path_of(std::string_view name) { return fmt::format("{}/{}{}", kRoot, kPrefix, name); }
+
+bool is_name(std::string_view name, size_t max_bytes) {
+  const auto fits = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '.' || c == '_' || c == '-';
+  };
+  return !name.empty() && name.size() <= max_bytes && name.front() != '.' && name.front() != '-' &&
+         std::all_of(name.begin(), name.end(), fits);
+}
+
+std::vector<std::string> entries_of(int parent, const char* path) {
+  const int fd = ::openat(parent, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  const std::unique_ptr<DIR, int (*)(DIR*)> stream(::fdopendir(fd), ::closedir);
+  std::vector<std::string> entries;
+  while (const dirent* entry = stream ? ::readdir(stream.get()) : nullptr) {
+    const std::string_view name = entry->d_name;
+    if (name != "." && name != "..") entries.emplace_back(name);
+  }
+  return entries;
+}
+
+void check_trust(const struct stat& status, const std::string& path, bool root_may) {
+  if (S_ISLNK(status.st_mode)) {
+    throw Error(fmt::format(
+        "{} is a symlink, which a segment never follows. Remove it, or choose another --name.",
+        quoted(path)));
+  }
+  if (status.st_uid != ::geteuid() && !(root_may && ::geteuid() == 0)) {
+    throw Error(fmt::format(
+        "{} belongs to another user (uid {}). Have them run `xseg destroy` on the segment, or "
+        "choose another --name.",
+        quoted(path), status.st_uid));
+  }
+}
+
+}  // namespace
+
+void Directory::check_name(std::string_view what, std::string_view name, size_t max_bytes) {
+  if (is_name(name, max_bytes)) return;
+  throw Error(fmt::format(
+      "{} cannot name a {}. Use 1 to {} letters, digits, dots, dashes and underscores, and do not "
+      "start with a dot or a dash.",
+      quoted(name), what, max_bytes));
+}
+
+Directory Directory::claim(const std::string& name) {
+  check_name("segment", name, limits::kSegmentNameBytes);
+  const std::string path = path_of(name);
+  std::optional<Directory> claimed;
+  // The processes of a server that was just killed take a moment to end.
+  const bool free = keep_trying(std::chrono::seconds(2), [&] {
+    if (::mkdir(path.c_str(), S_IRWXU) != 0 && errno != EEXIST) throw_errno("create " + path);
+    claimed.emplace(open_as(name, false));
+    return claimed->fd_ && claimed->try_to_own();
+  });
+  if (!free) {
+    throw Error(fmt::format(
+        "the segment name {} is in use. Stop the server that has it, or choose another --name.",
+        quoted(name)));
+  }
+  const int fd = claimed->fd_.get();
+  checked(::fchmod(fd, S_IRWXU), "make " + path + " private");
+  const std::vector<std::string> leftovers = claimed->files();
+  for (const std::string& file : leftovers) {
+    struct stat status {};
+    checked(::fstatat(fd, file.c_str(), &status, AT_SYMLINK_NOFOLLOW), "examine " + path);
+    check_trust(status, claimed->path(file), false);
+  }
+  for (const std::string& file : leftovers) claimed->remove_file(file);
+  claimed->owned_ = true;
+  return std::move(*claimed);
+}
+
+Directory Directory::open(const std::string& name) {
+  check_name("segment", name, limits::kSegmentNameBytes);
+  Directory directory = open_as(name, true);
+  if (!directory.fd_) {
+    throw Error(fmt::format("there is no segment {}. `xseg list` shows them all.", quoted(name)));
+  }
+  return directory;
+}
+
+// The result has no descriptor if there is no such folder.
+Directory Directory::open_as(const std::string& name, bool root_may) {
+  const std::string path = path_of(name);
+  const Fd place(::open(path.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  if (!place && errno == ENOENT) return {name, Fd()};
+  struct stat status {};
+  if (!place || ::fstat(place.get(), &status) != 0) throw_errno("open " + path);
+  check_trust(status, path, root_may);
+  if (!S_ISDIR(status.st_mode)) {
+    throw Error(fmt::format("{} is not a segment. Remove it, or choose another --name.", path));
+  }
+  return {name, Fd(checked(::openat(place.get(), ".", O_RDONLY | O_CLOEXEC), "open " + path))};
+}
+
+void Directory::destroy(const std::string& name) {
+  const Directory directory = open(name);
+  if (!keep_trying(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
+    throw Error(fmt::format("the segment {} is in use. Stop its server first.", quoted(name)));
+  }
+  for (const std::string& file : directory.files()) directory.remove_file(file);
+  checked(::rmdir(directory.path().c_str()), "remove " + directory.path());
+}
+
+std::vector<std::string> Directory::names() {
+  std::vector<std::string> names;
+  for (const std::string& entry : entries_of(AT_FDCWD, kRoot)) {
+    if (!entry.starts_with(kPrefix)) continue;
+    std::string name = entry.substr(kPrefix.size());
+    if (is_name(name, limits::kSegmentNameBytes)) names.push_back(std::move(name));
+  }
+  std::sort(names.begin(), names.end());
+  return names;
+}
+
+Directory::~Directory() {
+  if (!fd_ || !owned_) return;
+  for (const std::string& file : files()) ::unlinkat(fd_.get(), file.c_str(), 0);
+  ::rmdir(path().c_str());
+}
+
+std::string Directory::path(std::string_view file) const {
+  return file.empty() ? path_of(name_) : fmt::format("{}/{}", path_of(name_), file);
+}
+
+bool Directory::in_use() const {
+  const Fd probe(checked(::openat(fd_.get(), ".", O_RDONLY | O_CLOEXEC), "open " + path()));
+  return ::flock(probe.get(), LOCK_SH | LOCK_NB) != 0 || has_peers();
+}
+
+size_t Directory::free_bytes() const {
+  struct statvfs status {};
+  checked(::fstatvfs(fd_.get(), &status), "measure " + path());
+  // A tmpfs without a size limit reports no blocks at all.
+  return status.f_blocks == 0 ? SIZE_MAX : status.f_bavail * status.f_frsize;
+}
+
+Fd Directory::open_file(const std::string& file) const {
+  return Fd(checked(::openat(fd_.get(), file.c_str(), kFileFlags), "open " + path(file)));
+}
+
+Fd Directory::create_file(const std::string& file) const {
+  return Fd(
+      checked(::openat(fd_.get(), file.c_str(), kFileFlags | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR),
+              "create " + path(file)));
+}
+
+void Directory::create_fifo(const std::string& file) const {
+  if (::mkfifoat(fd_.get(), file.c_str(), S_IRUSR | S_IWUSR) != 0 && errno != EEXIST) {
+    throw_errno("create " + path(file));
+  }
+}
+
+void Directory::remove_file(const std::string& file) const {
+  checked(::unlinkat(fd_.get(), file.c_str(), 0), "remove " + quoted(path(file)));
+}
+
+bool Directory::has_peers() const {
+  const Fd control(::openat(fd_.get(), kControlFile, kFileFlags));
+  return control && is_locked(control.get());
+}
+
+bool Directory::try_to_own() const {
+  if (::flock(fd_.get(), LOCK_EX | LOCK_NB) != 0) return false;
+  struct stat status {};
+  checked(::fstat(fd_.get(), &status), "examine " + path());
+  // The last owner may have removed the folder between our open and our lock.
+  return status.st_nlink != 0 && !has_peers();
+}
+
+std::vector<std::string> Directory::files() const { return entries_of(fd_.get(), "."); }
+
+}  // namespace xseg

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+namespace xseg {
+
+// Decides whether a loop that has run out of work lingers, yielding its core, or goes to sleep.
+//
+// A wake-up costs more than most requests do, so it pays to linger when more work is close behind.
+// It does not pay when work is sparse, or when the core goes to a process that keeps it. Times are
+// in nanoseconds.
+class Idler {
+ public:
+  static constexpr int64_t kLongestLinger = 50'000;
+  static constexpr int64_t kSlowYield = 1'000'000;
+
+  // A round that had work to do ran from `start` to `end`.
+  void note_work(int64_t start, int64_t end) {
+    const bool came_soon = start - idle_since_ <= kLongestLinger;
+    credit_ = std::clamp(credit_ + (came_soon ? 1 : -4), -8, 8);
+    idle_since_ = end;
+  }
+
+  void note_yield(int64_t start, int64_t end) {
+    // So a neighbour that hogs the core costs at most a twentieth of the time.
+    if (end - start >= kSlowYield)
+      shunned_until_ = end + 20 * std::min(end - start, 20 * kSlowYield);
+  }
+
+  bool should_linger(int64_t now) const {
+    return credit_ > 0 && now >= shunned_until_ && now - idle_since_ < kLongestLinger;
+  }
+
+ private:
+  int64_t idle_since_ = 0;
+  int64_t shunned_until_ = 0;
+  int credit_ = 0;
+};
+
+}  // namespace xseg

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <boost/lockfree/spsc_queue.hpp>
+
+#include "xseg/ids.hpp"
+#include "xseg/limits.hpp"
+
+namespace xseg {
+
+// Says "look at this slot". It is void unless the slot's state agrees.
+struct Notice {
+  Offset slot;
+  uint32_t generation;
+};
+static_assert(sizeof(Notice) == 8);
+
+using NoticeQueue =
+    boost::lockfree::spsc_queue<Notice, boost::lockfree::capacity<limits::kLaneRequests>>;
+
+// The queues between one upstream thread and one downstream thread.
+//
+// Invariants:
+//  1. Each queue has one producer and one consumer, for as long as the lane exists.
+//  2. The upstream thread has at most kLaneRequests requests sent and not yet received back. So
+//     neither queue can be full at a push, and replying never blocks.
+//  3. A consumer marks a slot taken before it moves the queue's cursor past the notice.
+struct Lane {
+  alignas(kLineBytes) NoticeQueue requests;
+  alignas(kLineBytes) NoticeQueue replies;
+};
+// Boost's layout is part of ours: two cursors a line apart, and the elements.
+static_assert(sizeof(NoticeQueue) == 8272 && sizeof(Lane) == 16640);
+
+}  // namespace xseg

@@ -1,0 +1,70 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "xseg/command.hpp"
+#include "xseg/ids.hpp"
+#include "xseg/limits.hpp"
+
+namespace xseg {
+
+enum class Phase : uint16_t {
+  kFree,
+  kQueued,    // On its way to the holder, as a request.
+  kTaken,     // With the holder.
+  kAnswered,  // On its way to the holder, as a reply.
+};
+
+struct alignas(8) SlotState {
+  bool operator==(const SlotState&) const = default;
+
+  uint32_t generation;  // Counts the uses of the slot.
+  WorkerId holder;
+  Phase phase;
+};
+static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_free);
+
+// One request, from submit until its reply is back with the originator.
+//
+// Invariants:
+//  1. Only the worker that `state` names as holder touches the slot, or its buffer.
+//  2. A holder hands over with a release store to `state`, and the next holder starts with an
+//     acquire load. So the slot alone tells who has the request; a lane entry is only a notice.
+//  3. `path[0..hops)` are the workers that wait for the reply, the originator first.
+//  4. The value, of the request and then of the reply, is in the buffer if there is one, and
+//     otherwise in `data` after the key. It has at most `room` bytes.
+struct alignas(kLineBytes) Slot {
+  // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
+  static constexpr size_t kBytes = 9 * kLineBytes;
+  static constexpr size_t kDataBytes = kBytes - 96;
+
+  std::atomic<SlotState> state;
+  uint64_t sequence;  // The order in which the originator submitted.
+  KeyHash hash;
+  uint32_t stream;  // The originator's connection.
+  uint32_t tag;     // The originator's own note.
+  std::array<WorkerId, limits::kHops> path;
+  uint8_t hops;
+  Op op;
+  Status status;
+  bool repeatable;  // Running it twice does no harm.
+  uint8_t key_size;
+  std::array<uint8_t, 3> unused;
+  uint32_t value_size;
+  uint32_t room;
+
+  uint64_t cas;
+  uint64_t number;
+  uint32_t flags;
+  Seconds expiry;
+  Offset buffer;
+  uint32_t unused_too;
+  std::array<char, kDataBytes> data;
+};
+static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
+              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 96);
+
+}  // namespace xseg

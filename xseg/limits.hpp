@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstddef>
+
+// The bounds of a segment. Most of them shape its layout.
+namespace xseg::limits {
+
+constexpr size_t kKeyBytes = 250;
+constexpr size_t kValueBytes = size_t{1} << 30;
+constexpr size_t kSegmentNameBytes = 100;
+constexpr size_t kNameBytes = 31;  // Of a port, a kind or a counter.
+
+constexpr size_t kPorts = 32;
+constexpr size_t kRuns = 64;
+constexpr size_t kThreads = 64;   // Of one run.
+constexpr size_t kWorkers = 512;  // The threads of all runs.
+constexpr size_t kLinks = 128;
+constexpr size_t kFiles = 16;
+constexpr size_t kCounters = 48;    // Of one port.
+constexpr size_t kPartitions = 64;  // Of the keyspace.
+
+constexpr size_t kHops = 8;
+constexpr size_t kLaneRequests = 1024;  // In flight on one lane.
+constexpr size_t kPoolSlots = 1024;     // In flight from one originating thread.
+
+}  // namespace xseg::limits

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <stdexcept>
+#include <string>
+#include <string_view>
+
+namespace xseg {
+
+// A failure while starting or administering. The message says what went wrong and what to do.
+// Nothing on a request's path throws: there, failures are Status values.
+class Error : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// Throws "cannot <action>: <what errno means>".
+[[noreturn]] void throw_errno(std::string_view action);
+
+// Passes on the result of a system call, unless it is negative.
+template <typename T>
+T checked(T result, std::string_view action) {
+  if (result < 0) throw_errno(action);
+  return result;
+}
+
+// The text in quotes, with control bytes escaped: for a user's words in a message.
+std::string quoted(std::string_view text);
+
+}  // namespace xseg

@@ -1,0 +1,47 @@
+#include "xseg/os/file_lock.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "xseg/os/error.hpp"
+
+namespace xseg {
+namespace {
+
+struct flock request_for(short type, std::optional<off_t> byte) {
+  struct flock request {};
+  request.l_type = type;
+  request.l_whence = SEEK_SET;
+  request.l_start = byte.value_or(0);
+  request.l_len = byte ? 1 : 0;
+  return request;
+}
+
+}  // namespace
+
+bool try_lock_byte(int fd, off_t byte) {
+  struct flock request = request_for(F_WRLCK, byte);
+  if (::fcntl(fd, F_OFD_SETLK, &request) == 0) return true;
+  if (errno != EAGAIN && errno != EACCES) throw_errno("lock a segment file");
+  return false;
+}
+
+bool is_locked(int fd, std::optional<off_t> byte) {
+  struct flock request = request_for(F_WRLCK, byte);
+  checked(::fcntl(fd, F_OFD_GETLK, &request), "test the lock on a segment file");
+  return request.l_type != F_UNLCK;
+}
+
+ByteLock::ByteLock(int fd, off_t byte) : fd_(fd), byte_(byte) {
+  struct flock request = request_for(F_WRLCK, byte);
+  checked(TEMP_FAILURE_RETRY(::fcntl(fd, F_OFD_SETLKW, &request)), "lock a segment file");
+}
+
+ByteLock::~ByteLock() {
+  struct flock request = request_for(F_UNLCK, byte_);
+  ::fcntl(fd_, F_OFD_SETLK, &request);
+}
+
+}  // namespace xseg

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <span>
+
+#include "xseg/loop.hpp"
+
+namespace xseg {
+
+// What one thread of a peer does. Derive from it, override what matters, and see run.hpp.
+//
+// The event loop makes every call, on that one thread, and no call may block. The protected
+// members can be used from `on_start` on.
+class Peer {
+ public:
+  Peer() = default;
+  Peer(const Peer&) = delete;
+  Peer& operator=(const Peer&) = delete;
+  virtual ~Peer() = default;
+
+  // Before any other call. It may throw Error.
+  virtual void on_start() {}
+  // A request from upstream.
+  virtual void on_request(Request request) { forward(std::move(request)); }
+  // All requests that arrived together, for a peer that gains by seeing them at once.
+  virtual void on_requests(std::span<Request> requests) {
+    for (Request& request : requests) on_request(std::move(request));
+  }
+  // The reply to a request that this thread submitted or forwarded. When the call returns, the
+  // slot is freed or goes on upstream, so nothing shared can be held while waiting on a socket.
+  virtual void on_reply(const Request& /*reply*/) {}
+  // After each round of replies, requests and descriptors. True asks for another without sleeping.
+  virtual bool on_turn() { return false; }
+  // Once a second.
+  virtual void on_tick() {}
+  // The process is stopping: take no new work. The loop runs on until what it holds has drained.
+  virtual void on_stop() {}
+
+ protected:
+  // See Endpoint for these.
+  [[nodiscard]] bool submit(const Submission& what) { return loop_->endpoint().submit(what); }
+  void forward(Request request) { loop_->endpoint().forward(std::move(request)); }
+  void respond(Request request, const Result& result) {
+    loop_->endpoint().respond(std::move(request), result);
+  }
+  void respond(Request request, Status status) { respond(std::move(request), {.status = status}); }
+
+  Loop& loop() const { return *loop_; }
+
+ private:
+  friend class Loop;
+
+  Loop* loop_ = nullptr;
+};
+
+}  // namespace xseg

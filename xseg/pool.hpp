@@ -1,0 +1,63 @@
+#pragma once
+
+#include <vector>
+
+#include "xseg/buffer_map.hpp"
+#include "xseg/layout/slot.hpp"
+#include "xseg/transport.hpp"
+#include "xtypes/xq.hpp"
+
+namespace xseg {
+
+// The slots and buffers of one originating thread, which alone calls it.
+//
+// The lists of what is free are private to the process. They follow from the slots: one is in use
+// unless its phase is kFree, and names the buffer that it holds.
+class Pool {
+ public:
+  static size_t bytes_for(size_t largest_value);
+
+  Pool(const Transport& transport, Offset start, size_t bytes);
+
+  // A slot with `key_size`, `room` and `buffer` set, or null if there is none for now. A value up
+  // to the largest can always be had once all slots are back.
+  Slot* take(size_t key_size, size_t room) {
+    if (free_slots_.empty()) return nullptr;
+    Offset buffer = Offset::kNone;
+    if (key_size + room <= Slot::kDataBytes) {
+      room = Slot::kDataBytes - key_size;
+    } else if (const std::optional<size_t> unit = buffer_map_.take(units_for(room))) {
+      buffer = buffers_ + *unit * kUnitBytes;
+      room = units_for(room) * kUnitBytes;
+    } else {
+      return nullptr;
+    }
+    Slot* const slot = slots_ + free_slots_.pop_back();
+    slot->key_size = static_cast<uint8_t>(key_size);
+    slot->room = static_cast<uint32_t>(room);
+    slot->buffer = buffer;
+    return slot;
+  }
+
+  void give_back(Slot& slot) {
+    if (slot.buffer != Offset::kNone) {
+      const size_t unit = (raw(slot.buffer) - raw(buffers_)) * kLineBytes / kUnitBytes;
+      buffer_map_.give_back(unit, units_for(slot.room));
+    }
+    free_slots_.push_back(static_cast<uint32_t>(&slot - slots_));
+  }
+
+ private:
+  static constexpr size_t kUnitBytes = 512;
+  static constexpr size_t kSlotsBytes = limits::kPoolSlots * sizeof(Slot);
+
+  static constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
+
+  Slot* slots_;
+  Offset buffers_;
+  BufferMap buffer_map_;
+  std::vector<std::byte> free_slots_memory_;
+  xtypes::Xq<uint32_t> free_slots_;
+};
+
+}  // namespace xseg

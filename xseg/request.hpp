@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cassert>
+#include <span>
+#include <utility>
+
+#include "xseg/layout/slot.hpp"
+
+namespace xseg {
+
+// A request that this thread holds. Pass it to `respond` or `forward` exactly once, at any later
+// time, on this thread. The views that it gives out end then.
+class Request {
+ public:
+  Request(Request&& other) noexcept
+      : slot_(std::exchange(other.slot_, nullptr)), value_(other.value_) {}
+  Request& operator=(Request&& other) noexcept {
+    assert(slot_ == nullptr);
+    slot_ = std::exchange(other.slot_, nullptr);
+    value_ = other.value_;
+    return *this;
+  }
+  ~Request() = default;
+
+  Op op() const { return slot_->op; }
+  bool writes() const { return xseg::writes(op()); }
+  KeyHash hash() const { return slot_->hash; }
+  std::string_view key() const { return {slot_->data.data(), slot_->key_size}; }
+  // As they were submitted.
+  uint32_t stream() const { return slot_->stream; }
+  uint32_t tag() const { return slot_->tag; }
+
+  // Before the request is answered.
+  Command command() const {
+    return {.op = op(),
+            .key = key(),
+            .value = {value_, slot_->value_size},
+            .flags = slot_->flags,
+            .expiry = slot_->expiry,
+            .cas = slot_->cas,
+            .delta = slot_->number};
+  }
+  // Where a reply's value goes. It overlays the command's value.
+  std::span<char> room() const { return {value_, slot_->room}; }
+
+  // After the request is answered.
+  Result result() const {
+    return {.status = slot_->status,
+            .value = {value_, slot_->value_size},
+            .flags = slot_->flags,
+            .cas = slot_->cas,
+            .number = slot_->number};
+  }
+
+ private:
+  friend class Endpoint;
+
+  Request(Slot& slot, char* value) : slot_(&slot), value_(value) {}
+  Slot& give_up() { return *std::exchange(slot_, nullptr); }
+
+  Slot* slot_;
+  char* value_;
+};
+
+// What an originator asks for.
+struct Submission {
+  const Command& command;
+  KeyHash hash{};       // Segment::hash of the key, if there is one.
+  size_t room = 0;      // Offered for the reply's value.
+  uint32_t stream = 0;  // One stream's requests on one key are served in order.
+  uint32_t tag = 0;
+};
+
+}  // namespace xseg

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string_view>
+
+#include "xseg/layout/control.hpp"
+
+namespace xseg {
+
+// Marks a file as complete.
+void write_stamp(FileStamp& stamp, uint64_t magic, uint32_t version);
+
+// Throws unless the file has at least `bytes`, is complete, and is of this kind and version.
+// `what` names it in the message.
+void check_stamp(int fd, size_t bytes, uint64_t magic, uint32_t version, std::string_view what);
+
+}  // namespace xseg

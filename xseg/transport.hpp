@@ -1,0 +1,53 @@
+#pragma once
+
+#include "xseg/segment.hpp"
+
+namespace xseg {
+
+// The file that holds a segment's pools and lanes, mapped into this process.
+//
+// Every process maps the most that the file can grow to, so pools and lanes can be added while
+// others run, and addresses never change.
+class Transport {
+ public:
+  static void create(Segment& segment, size_t bytes);
+
+  explicit Transport(const Segment& segment);
+
+  // Zeroed memory with its pages reserved. The caller holds the administration lock.
+  Offset allocate(size_t bytes);
+
+  // Any thread may call these.
+  template <typename T>
+  T* at(Offset offset) const {
+    return reinterpret_cast<T*>(base_ + size_t{raw(offset)} * kLineBytes);
+  }
+  Offset offset_of(const void* address) const {
+    return Offset::kNone + static_cast<size_t>(static_cast<const std::byte*>(address) - base_);
+  }
+  bool contains(Offset offset, size_t bytes) const {
+    // Relaxed: an offset reaches this thread only after its allocation does.
+    const uint64_t used = header().used.load(std::memory_order_relaxed);
+    return offset != Offset::kNone && size_t{raw(offset)} * kLineBytes + bytes <= used;
+  }
+
+ private:
+  struct alignas(kLineBytes) Header {
+    static constexpr uint64_t kMagic = 0x5452'4f50'5459'4b53;  // "SKYTPORT"
+    static constexpr uint32_t kVersion = 1;                    // Covers Slot and Lane.
+
+    FileStamp stamp;
+    uint64_t capacity;
+    std::atomic<uint64_t> used;
+  };
+  static_assert(sizeof(Header) == 64 && offsetof(Header, used) == 24);
+
+  static size_t capacity_of(const Segment& segment, const Fd& fd);
+  Header& header() const { return *reinterpret_cast<Header*>(base_); }
+
+  Fd fd_;
+  Mapping mapping_;
+  std::byte* base_;
+};
+
+}  // namespace xseg
