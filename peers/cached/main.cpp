@@ -1,0 +1,73 @@
+// skerry-cached: holds the items.
+
+#include <fmt/format.h>
+
+#include "peers/cached/cached.hpp"
+#include "peers/common/items/settings.hpp"
+#include "xseg/run.hpp"
+
+namespace cached {
+namespace {
+
+class Program : public xseg::Program {
+ public:
+  void add_flags(CLI::App& app) override {
+    items::add_memory_flag(app, memory_mib_);
+    items::add_largest_value_flag(app, largest_value_);
+  }
+
+  void check(const xseg::PortSettings& settings) const override {
+    if (!settings.next.empty()) throw xseg::Error("cached ends a pipeline. Leave out --next.");
+    const size_t needed = xtypes::Xcache::memory_for(largest_value_, settings.threads);
+    if (needed > memory_bytes()) {
+      throw xseg::Error(fmt::format(
+          "-m {} is too small for -I {} and -t {}: each thread needs room for two of the largest "
+          "values. Raise -m to {}, or lower -I or -t.",
+          memory_mib_, xseg::size_text(largest_value_), settings.threads,
+          ((needed - 1) >> 20) + 1));
+    }
+  }
+
+  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
+    file_ = segment.provide_file(items::file_of(settings.name), memory_bytes());
+    if (!xseg::try_lock_byte(file_.get(), 0)) {
+      throw xseg::Error(fmt::format("another cached has the port {}. Choose another --port.",
+                                    xseg::quoted(settings.name)));
+    }
+    mapping_.emplace(file_.get(), memory_bytes());
+    xseg::prefault(mapping_->bytes());
+    // A shard's CAS values advance more slowly than this clock, so no later cache repeats them.
+    cache_.emplace(mapping_->bytes(),
+                   xtypes::Xcache::Options{.hasher = {xseg::hash_key, segment.control().hash_seed},
+                                           .writers = settings.threads,
+                                           .first_cas = static_cast<uint64_t>(segment.now_ns())});
+    xseg::PortDescription description{.kind = "cached",
+                                      .lane_choice = xseg::LaneChoice::kByKey,
+                                      .partitions = cache_->shard_count(),
+                                      .traits = xseg::kHoldsState};
+    for (const auto& field : xtypes::kCacheStatFields)
+      description.counters.emplace_back(field.name);
+    return description;
+  }
+
+  std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
+    return std::make_unique<Cached>(*cache_, thread, largest_value_);
+  }
+
+ private:
+  size_t memory_bytes() const { return memory_mib_ << 20; }
+
+  size_t memory_mib_ = items::kDefaultMemoryMib;
+  size_t largest_value_ = items::kDefaultLargestValue;
+  xseg::Fd file_;
+  std::optional<xseg::Mapping> mapping_;
+  std::optional<xtypes::Xcache> cache_;
+};
+
+}  // namespace
+}  // namespace cached
+
+int main(int argc, char** argv) {
+  cached::Program program;
+  return xseg::run(program, argc, argv);
+}

@@ -1,0 +1,4 @@
+skerry_library(common_items
+  SOURCES effect.cpp
+  PUBLIC xseg
+  PRIVATE common_bytes)

@@ -1,0 +1,57 @@
+#pragma once
+
+// What a command does to an item. It is a pure function, so every store of items can share it.
+
+#include <array>
+#include <string_view>
+
+#include "xseg/command.hpp"
+
+namespace items {
+
+// A live item, as far as commands care.
+struct ItemState {
+  uint32_t flags = 0;
+  xseg::Seconds expiry = xseg::kNever;
+  uint64_t cas = 0;
+  size_t value_size = 0;
+  std::string_view value_start{};  // All of the value, or at least its first 200 bytes.
+};
+
+enum class Change : uint8_t {
+  kNone,
+  kErase,
+  kSetExpiry,
+  kStore,  // A new version, with a new CAS.
+};
+
+// Where the old value goes in a new one.
+enum class OldValue : uint8_t { kDropped, kFirst, kLast };
+
+struct Effect {
+  // For kStore: the new value, or its part that is new.
+  std::string_view new_bytes(const xseg::Command& command) const {
+    return digit_count != 0 ? std::string_view(digits.data(), digit_count) : command.value;
+  }
+
+  xseg::Status status = xseg::Status::kOk;
+  Change change = Change::kNone;
+  bool counts_as_read = false;
+  OldValue old_value = OldValue::kDropped;
+  uint32_t flags = 0;
+  xseg::Seconds expiry = xseg::kNever;
+  size_t value_size = 0;
+  uint64_t number = 0;  // A counter's new value.
+  uint8_t digit_count = 0;
+  std::array<char, 20> digits{};
+};
+
+struct Conditions {
+  xseg::Seconds now;
+  size_t largest_value;
+};
+
+// `command` has a key, and `item` is that key's item or null.
+Effect effect_of(const xseg::Command& command, const ItemState* item, Conditions conditions);
+
+}  // namespace items

@@ -1,0 +1,3 @@
+skerry_library(common_net
+  SOURCES address.cpp listener.cpp
+  PUBLIC xseg)

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <vector>
+
+#include "peers/frontend/lobby.hpp"
+
+namespace frontend {
+
+// Takes new clients from the listening sockets to the lobby, or tells them that it is full.
+class Acceptor final : public xseg::Watcher {
+ public:
+  // The sockets need not be listening yet. Throws xseg::Error.
+  Acceptor(xseg::Loop& loop, Lobby& lobby, std::vector<int> listeners);
+
+  void on_ready(uint32_t /*events*/) override { may_have_clients_ = true; }
+  // Accepts a bounded number. True if more may be waiting.
+  bool accept_some();
+
+ private:
+  bool accept_one(int listener);
+  void turn_away(const xseg::Fd& socket) const;
+
+  xseg::Loop& loop_;
+  Lobby& lobby_;
+  std::vector<int> listeners_;
+  xseg::Fd spare_;  // Given up for a moment, to turn a client away when no descriptor is left.
+  bool may_have_clients_ = true;
+};
+
+}  // namespace frontend

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <optional>
+
+#include "peers/frontend/acceptor.hpp"
+#include "peers/frontend/connection.hpp"
+#include "peers/frontend/settings.hpp"
+#include "peers/frontend/statistics.hpp"
+#include "xseg/peer.hpp"
+
+namespace frontend {
+
+// What the frontend's threads have in common.
+struct Shared {
+  Shared(Settings given, unsigned threads, xseg::Seconds now)
+      : settings(std::move(given)),
+        lobby(threads, settings.max_connections),
+        statistics(lobby, now) {}
+
+  const Settings settings;
+  Lobby lobby;
+  Statistics statistics;
+};
+
+// One thread of skerry-frontend. It owns some connections, and decides whose turn it is.
+class Frontend : public xseg::Peer {
+ public:
+  Frontend(Shared& shared, unsigned thread) : shared_(shared), thread_(thread) {}
+
+  void on_start() override;
+  void on_reply(const xseg::Request& reply) override;
+  bool on_turn() override;
+  void on_tick() override;
+  void on_stop() override;
+
+  // For its connections.
+  using Peer::loop;
+  Shared& shared() const { return shared_; }
+  void schedule(Connection& connection) {
+    if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
+  }
+  // Nobody passes a starved connection, or small requests could keep a large one out for ever.
+  bool submit_for(const Connection& connection, const xseg::Submission& submission) {
+    return (starved_.empty() || starved_.front() == &connection) && submit(submission);
+  }
+
+ private:
+  void adopt(xseg::Fd socket);
+  void settle(Connection& connection, Connection::Outcome outcome);
+  void remove(Connection& connection);
+
+  Shared& shared_;
+  unsigned thread_;
+  std::optional<Acceptor> acceptor_;  // On the first thread.
+  bool stopping_ = false;
+
+  // By stream. A connection stays until its last reply is in, so no reply can reach another's
+  // client.
+  std::vector<std::unique_ptr<Connection>> connections_;
+  std::vector<uint32_t> free_streams_;
+  std::vector<Connection*> ready_;
+  std::vector<Connection*> serving_;
+  std::deque<Connection*> starved_;
+};
+
+}  // namespace frontend
