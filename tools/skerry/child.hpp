@@ -1,0 +1,47 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "xseg/os/fd.hpp"
+
+namespace skerry {
+
+// A peer's program, from the folder that holds `skerry`. It is opened at once, so that it can still
+// be run by a user who cannot reach that folder, and after the file is replaced.
+struct Executable {
+  explicit Executable(const std::string& name);
+
+  std::string path;
+  xseg::Fd fd;
+};
+
+// A process that this one started. It is killed if it outlives this object, or this process.
+class Child {
+ public:
+  // The child ignores SIGINT: a terminal sends that to all, and the parent decides the order.
+  Child(const Executable& program, std::vector<std::string> arguments,
+        const std::vector<int>& inherited);
+  Child(const Child&) = delete;
+  Child& operator=(const Child&) = delete;
+  ~Child();
+
+  pid_t pid() const { return pid_; }
+  void signal(int number) const;
+  bool has_ended() { return reap(false); }
+  // Waits for the end. True if the child exited with status 0.
+  bool succeeds();
+  // Once it has ended: "exited with status 1" or "was killed by signal 9".
+  std::string fate() const;
+
+ private:
+  bool reap(bool wait);
+
+  pid_t pid_;
+  std::optional<int> status_;
+};
+
+}  // namespace skerry
