@@ -14,20 +14,25 @@ constexpr double kMaxSlack = 0.10;
 // After this many slabs of items that all earned another round, the price of a round goes up.
 // That bounds the wait of one store.
 constexpr unsigned kPatience = 64;
+// A proven slab stays this many times as long as a fresh one. More gains little on real traces, and
+// is slower to let go of a working set that has passed.
+constexpr double kProvenLease = 2;
 // A writer reclaims from its own shards unless another's is this much the better choice.
 constexpr double kOwnShardBias = 1.25;
 
 constexpr size_t whole_lines(size_t bytes) { return (bytes + 63) & ~size_t{63}; }
 
-// The shard with the highest score so far.
+// The candidate with the highest score so far.
 struct Best {
-  void offer(unsigned candidate, double candidate_score) {
+  void offer(unsigned candidate, double candidate_score, Generation of = Generation::kFresh) {
     if (candidate_score <= score) return;
     shard = candidate;
+    generation = of;
     score = candidate_score;
   }
 
   unsigned shard = 0;
+  Generation generation = Generation::kFresh;
   double score = 0;
 };
 
@@ -52,6 +57,7 @@ struct Xcache::Tables {
 struct Xcache::Step {
   enum class Kind : uint8_t { kCompact, kSweep, kEvict } kind;
   unsigned shard;
+  Generation generation = Generation::kFresh;
 };
 
 Xcache::Xcache(std::span<std::byte> memory, const Options& options)
@@ -114,17 +120,24 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
     if (sealed == 0) continue;
     const double bias = i % writers_ == writer ? kOwnShardBias : 1;
     const auto slack = static_cast<double>(summary.slack.load(kRelaxed));
-    const uint64_t age = clock - std::min(clock, summary.oldest_sealed_at.load(kRelaxed));
+
     total_slack += slack;
     sparsest.offer(i, bias * slack / sealed);
-    oldest.offer(i, bias * static_cast<double>(age + 1));
+    for (const Generation generation : {Generation::kFresh, Generation::kProven}) {
+      const uint64_t since =
+          summary.oldest_sealed_at[static_cast<size_t>(generation)].load(kRelaxed);
+      if (since == 0) continue;
+      const auto age = static_cast<double>(1 + clock - std::min(clock, since));
+      oldest.offer(i, bias * age / (generation == Generation::kProven ? kProvenLease : 1),
+                   generation);
+    }
     if (summary.sweep_at.load(kRelaxed) <= now) due.offer(i, bias);
   }
   if (total_slack >= kMaxSlack * static_cast<double>(memory_bytes())) {
     return {Step::Kind::kCompact, sparsest.shard};
   }
   if (due.score > 0) return {Step::Kind::kSweep, due.shard};
-  return {Step::Kind::kEvict, oldest.shard};
+  return {Step::Kind::kEvict, oldest.shard, oldest.generation};
 }
 
 // A thread never holds two writers' locks here, so borrowing cannot deadlock.
@@ -143,7 +156,7 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
       shard.sweep(now);
       break;
     case Step::Kind::kEvict:
-      if (!shard.shrink_index()) shard.evict(now, reads_to_stay);
+      if (!shard.shrink_index()) shard.evict(step.generation, now, reads_to_stay);
       break;
   }
   if (owner != writer) {

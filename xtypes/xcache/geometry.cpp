@@ -10,13 +10,17 @@ namespace xtypes {
 
 Geometry Geometry::of(size_t bytes) {
   assert(bytes >= kMinBytes && bytes <= kMaxBytes);
-  // Each shard has a slab that is partly filled. With 64 slabs to a shard, those cost under 2%.
-  constexpr size_t kMinShardBytes = size_t{4} << 20;
-  constexpr size_t kMinSlabsPerShard = 64;
-  constexpr size_t kMaxSlabBytes = size_t{1} << 20;  // Bounds the pause to reclaim one.
+  constexpr size_t kKib = 1024;
+  // Each shard has two slabs that are partly filled. With this many to a shard, they cost little.
+  constexpr size_t kSlabsPerShard = 128;
 
-  const size_t shards = std::clamp<size_t>(std::bit_floor(bytes / kMinShardBytes), 1, kMaxShards);
-  const size_t slab = std::min(std::bit_floor(bytes / shards / kMinSlabsPerShard), kMaxSlabBytes);
+  // Slabs first grow to a size that holds large values well, then shards are added, and then slabs
+  // grow again, up to a size that bounds the pause to reclaim one.
+  const size_t least = std::clamp(bytes / 2 / kSlabsPerShard, 16 * kKib, 64 * kKib);
+  const size_t slab =
+      std::bit_floor(std::clamp(bytes / kMaxShards / kSlabsPerShard, least, 1024 * kKib));
+  const size_t shards =
+      std::clamp<size_t>(std::bit_floor(bytes / slab / kSlabsPerShard), 1, kMaxShards);
   const size_t granule = std::max<size_t>(std::bit_ceil(bytes) >> 32, alignof(ItemHeader));
   return {.shards = static_cast<uint32_t>(shards),
           .slabs = static_cast<uint32_t>(bytes / slab),

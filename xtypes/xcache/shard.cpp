@@ -5,6 +5,8 @@
 namespace xtypes {
 namespace {
 
+constexpr Generation kFresh = Generation::kFresh;
+
 size_t unchained_bytes(const NewItem& item) {
   return Item::prefix_bytes(false, item.flags != 0) + item.key.size() + item.value_size;
 }
@@ -36,12 +38,12 @@ size_t Shard::slabs_needed(const NewItem& item) const {
   const size_t for_index = index_.wants_page(item.hash) ? 1 : 0;
   const size_t bytes = unchained_bytes(item);
   const size_t chunk = geometry_.chunk_bytes();
-  if (bytes <= chunk) return for_index + (geometry_.padded(bytes) <= log_.room() ? 0 : 1);
+  if (bytes <= chunk) return for_index + (geometry_.padded(bytes) <= log_.room(kFresh) ? 0 : 1);
 
   // Every record of a chain but the last is as large as a record can be.
   const size_t piece = chunk - sizeof(ChunkHeader);
   const size_t records = 1 + (bytes + sizeof(Chain) - chunk + piece - 1) / piece;
-  const size_t beyond_open_slab = records - std::min(records, log_.room() / chunk);
+  const size_t beyond_open_slab = records - std::min(records, log_.room(kFresh) / chunk);
   const size_t per_slab = geometry_.slab_bytes() / chunk;
   return for_index + (beyond_open_slab + per_slab - 1) / per_slab;
 }
@@ -84,8 +86,8 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
 
 Ref Shard::append_record(size_t bytes) {
   const size_t padded = geometry_.padded(bytes);
-  if (padded > log_.room()) log_.open(take_reserved());
-  const Ref ref = log_.append(padded);
+  if (padded > log_.room(kFresh)) log_.open(kFresh, take_reserved());
+  const Ref ref = log_.append(kFresh, padded);
   RecordHeader header{};
   header.bytes = static_cast<uint16_t>(bytes);
   records_.header(ref) = header;

@@ -124,11 +124,11 @@ class Shard {
   bool sweep(Seconds now);
   bool shrink_index();
   void compact(Seconds now);
-  void evict(Seconds now, unsigned reads_to_stay);
+  void evict(Generation generation, Seconds now, unsigned reads_to_stay);
   void sift(SlabId slab, Seconds now, unsigned reads_to_stay);
-  bool vacate_if_sparse(SlabId slab);
-  void vacate(SlabId slab);
-  void move(uint64_t hash, Ref from);
+  bool vacate_if_sparse(SlabId slab, Generation into);
+  void vacate(SlabId slab, Generation into);
+  void move(uint64_t hash, Ref from, Generation into);
 
   State& state_;
   Geometry geometry_;

@@ -71,7 +71,7 @@ bool Shard::sweep(Seconds now) {
   if (slab == SlabId::kNone) return false;
   log_.hold(slab);
   sift(slab, now, 0);
-  vacate_if_sparse(slab);
+  vacate_if_sparse(slab, pool_[slab].generation);
   log_.let_go();
   return true;
 }
@@ -87,16 +87,16 @@ void Shard::compact(Seconds now) {
   if (slab == SlabId::kNone) return;
   log_.hold(slab);
   if (pool_[slab].sweep_at <= now) sift(slab, now, 0);
-  vacate(slab);
+  vacate(slab, pool_[slab].generation);
   log_.let_go();
 }
 
-void Shard::evict(Seconds now, unsigned reads_to_stay) {
-  const SlabId slab = log_.oldest();
+void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
+  const SlabId slab = log_.oldest(generation);
   if (slab == SlabId::kNone) return;
   log_.hold(slab);
   sift(slab, now, reads_to_stay);
-  if (!vacate_if_sparse(slab)) log_.requeue(slab);
+  if (!vacate_if_sparse(slab, Generation::kProven)) log_.requeue(slab, Generation::kProven);
   log_.let_go();
 }
 
@@ -123,26 +123,26 @@ void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
   log_.set_sweep(slab, plan.next_sweep(geometry_.slab_bytes() / 32));
 }
 
-bool Shard::vacate_if_sparse(SlabId slab) {
+bool Shard::vacate_if_sparse(SlabId slab, Generation into) {
   const bool sparse = log_.slack_of(slab) >= geometry_.slab_bytes() / 8;
-  if (sparse) vacate(slab);
+  if (sparse) vacate(slab, into);
   return sparse;
 }
 
 // What one slab held fits in the open slab and one more, so this takes at most one spare.
-void Shard::vacate(SlabId slab) {
-  Prefetched survivors(index_, [this](uint64_t hash, Ref ref) { move(hash, ref); });
+void Shard::vacate(SlabId slab, Generation into) {
+  Prefetched survivors(index_, [&](uint64_t hash, Ref ref) { move(hash, ref, into); });
   log_.for_each_record(slab, [&](Ref ref) {
     survivors.add(records_.header(ref).is_item() ? hasher_(Item(records_, ref).key()) : 0, ref);
   });
   survivors.finish();
 }
 
-void Shard::move(uint64_t hash, Ref from) {
+void Shard::move(uint64_t hash, Ref from, Generation into) {
   const RecordHeader header = records_.header(from);
   const size_t padded = geometry_.padded(header.bytes);
-  if (padded > log_.room()) log_.open(pool_.take_spare());
-  const Ref to = log_.append(padded);
+  if (padded > log_.room(into)) log_.open(into, pool_.take_spare());
+  const Ref to = log_.append(into, padded);
   std::memcpy(records_.bytes(to), records_.bytes(from), header.bytes);
 
   if (const Ref next = records_.next(to); next != Ref::kNone) records_.chunk(next).previous = to;

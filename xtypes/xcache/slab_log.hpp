@@ -8,8 +8,9 @@
 
 namespace xtypes {
 
-// One shard's slabs: an open one that records are appended to, and sealed ones from oldest to
-// newest. It counts the live bytes of each, and gives a sealed slab back when it has none.
+// One shard's slabs. Each generation has an open slab that records are appended to, and sealed ones
+// from oldest to newest. It counts the live bytes of each, and gives a sealed slab back when it has
+// none.
 //
 // One thread at a time, except that any thread may read the Summary.
 class SlabLog {
@@ -19,34 +20,37 @@ class SlabLog {
   // Hints for choosing where to reclaim. They order no other memory, so all access is relaxed.
   struct Summary {
     std::atomic<uint64_t> slack{0};  // Bytes of sealed slabs that hold nothing live.
-    std::atomic<uint64_t> oldest_sealed_at{0};
     std::atomic<uint32_t> sealed{0};
-    std::atomic<Seconds> sweep_at{kNoSweep};  // No slab is due before this.
+    std::atomic<Seconds> sweep_at{kNoSweep};                  // No slab is due before this.
+    std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
-  struct State {
-    Summary summary;
+  struct Queue {
     SlabId oldest = SlabId::kNone;
     SlabId newest = SlabId::kNone;
     SlabId open = SlabId::kNone;
-    uint32_t unused = 0;
   };
-  static_assert(sizeof(State) == 40);
+  struct State {
+    Summary summary;
+    std::array<Queue, 2> queues;
+  };
+  static_assert(sizeof(State) == 56);
 
   SlabLog(State& state, SlabPool& pool, Geometry geometry, Records records)
       : state_(state), pool_(pool), geometry_(geometry), records_(records) {}
 
   const Summary& summary() const { return state_.summary; }
 
-  size_t room() const {
-    return state_.open == SlabId::kNone ? 0 : geometry_.slab_bytes() - pool_[state_.open].used;
+  size_t room(Generation generation) const {
+    const SlabId open = queue(generation).open;
+    return open == SlabId::kNone ? 0 : geometry_.slab_bytes() - pool_[open].used;
   }
   // Seals the open slab and opens this one.
-  void open(SlabId id);
-  // Takes `padded_bytes` of `room()`.
-  Ref append(size_t padded_bytes) {
-    assert(padded_bytes <= room());
-    Slab& slab = pool_[state_.open];
-    const Ref ref = records_.ref_at(start_of(state_.open) + slab.used);
+  void open(Generation generation, SlabId id);
+  // Takes `padded_bytes` of the room.
+  Ref append(Generation generation, size_t padded_bytes) {
+    assert(padded_bytes <= room(generation));
+    Slab& slab = pool_[queue(generation).open];
+    const Ref ref = records_.ref_at(start_of(queue(generation).open) + slab.used);
     slab.used += static_cast<uint32_t>(padded_bytes);
     slab.live += static_cast<uint32_t>(padded_bytes);
     return ref;
@@ -60,15 +64,15 @@ class SlabLog {
   void set_sweep(SlabId id, Seconds at);
 
   // Each gives kNone if there is no such slab.
-  SlabId oldest() const { return state_.oldest; }
+  SlabId oldest(Generation generation) const { return queue(generation).oldest; }
   SlabId emptiest() const;
   SlabId due_for_sweep(Seconds now);
 
   size_t slack_of(SlabId id) const {
-    return id == state_.open ? 0 : geometry_.slab_bytes() - pool_[id].live;
+    return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
   }
-  // Makes a sealed slab the newest.
-  void requeue(SlabId id);
+  // Makes a sealed slab the newest of a generation.
+  void requeue(SlabId id, Generation generation);
 
   // Keeps a slab from being given back between the two calls, so that it can be walked.
   void hold(SlabId id) { held_ = id; }
@@ -98,6 +102,13 @@ class SlabLog {
   SlabId slab_of(Ref ref) const {
     return static_cast<SlabId>(records_.offset_of(ref) >> geometry_.slab_shift);
   }
+  Queue& queue(Generation generation) const {
+    return state_.queues[static_cast<size_t>(generation)];
+  }
+  bool is_open(SlabId id) const { return id == queue(pool_[id].generation).open; }
+  template <typename Visit>
+  void for_each_slab(Visit visit) const;
+  void publish_oldest(Generation generation);
   void link_as_newest(SlabId id);
   void unlink(SlabId id);
   void give_back_if_empty(SlabId id);

@@ -13,6 +13,10 @@ namespace xtypes {
 // Slab 0 holds the cache's own tables, so its number is free to mean "none".
 enum class SlabId : uint32_t { kNone = 0 };
 
+// Items are written to fresh slabs. Those that are read before their turn comes move to proven
+// ones.
+enum class Generation : uint32_t { kFresh, kProven };
+
 // What is known of a slab that holds records. Only the slab's shard touches it.
 struct Slab {
   SlabId older;
@@ -20,7 +24,7 @@ struct Slab {
   uint32_t used;     // Bytes appended.
   uint32_t live;     // Bytes of records that are not dead.
   Seconds sweep_at;  // When enough may have expired to be worth a look.
-  uint32_t unused;
+  Generation generation;
   uint64_t sealed_at;  // On the pool's clock.
 };
 static_assert(sizeof(Slab) == 32);
@@ -60,7 +64,7 @@ class SlabPool {
   std::mutex mutex_;
   Xq<SlabId> free_;
   size_t spares_;
-  std::atomic<uint64_t> clock_{0};
+  std::atomic<uint64_t> clock_{1};
 };
 
 }  // namespace xtypes
