@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(skerry VERSION 0.1.0 LANGUAGES CXX)
 
-option(SKERRY_TESTS "Build the tests and the load generator" OFF)
+option(SKERRY_TESTS "Build the tests, and treat warnings as errors" OFF)
 set(SKERRY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
 
 set(CMAKE_CXX_STANDARD 20)
@@ -54,11 +54,14 @@ function(skerry_library name)
   target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
 endfunction()
 
+add_custom_target(programs)
+
 # Makes a program of the current folder's main.cpp.
 function(skerry_program file)
   add_executable(${file}.bin main.cpp)
   set_target_properties(${file}.bin PROPERTIES OUTPUT_NAME ${file})
   target_link_libraries(${file}.bin PRIVATE ${ARGN})
+  add_dependencies(programs ${file}.bin)
 endfunction()
 
 add_subdirectory(xtypes)
@@ -71,9 +74,9 @@ add_subdirectory(peers/cached)
 add_subdirectory(peers/frontend)
 add_subdirectory(tools/skerry)
 add_subdirectory(tools/xseg)
+add_subdirectory(perf)
 
 if(SKERRY_TESTS)
   enable_testing()
   add_subdirectory(tests)
-  add_subdirectory(perf)
 endif()

@@ -1,0 +1,1 @@
+add_executable(mcload EXCLUDE_FROM_ALL mcload.cpp)

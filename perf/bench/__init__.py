@@ -1,0 +1,1 @@
+"""Measures Skerry beside memcached. docs/performance.md gives the method."""

@@ -1,0 +1,72 @@
+"""Prints the table. Exits with 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+import shutil
+import sys
+from pathlib import Path
+
+from . import capacity, speed
+from .bench import Bench
+from .rows import heading
+from .servers import Server
+
+GROUPS = {group.__name__: group for group in (
+    speed.one_core, speed.latency, speed.values, capacity.density, capacity.traces, capacity.shift,
+    speed.scale)}
+
+
+def read_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        "perf/run", description="Measures Skerry beside Debian's memcached.")
+    parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--memcached", action="append", default=[], metavar="PATH",
+                        help="another memcached to measure; may be repeated")
+    parser.add_argument("--traces", type=Path, metavar="FOLDER",
+                        help="holds *.bin.gz: gzipped runs of big-endian 32-bit keys")
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
+                        help="the groups of rows to measure")
+    parser.add_argument("--rounds", type=int, default=5, help="default 5")
+    parser.add_argument("--seconds", type=int, default=2, help="of load in a round; default 2")
+    arguments = parser.parse_args()
+    if arguments.rounds < 1 or arguments.seconds < 1:
+        parser.error("--rounds and --seconds must be at least 1")
+    if arguments.traces and not any(arguments.traces.glob("*.bin.gz")):
+        parser.error(f"{arguments.traces} holds no *.bin.gz")
+    for path in arguments.memcached:
+        if not shutil.which(path):
+            parser.error(f"{path} is not a program")
+    if len(os.sched_getaffinity(0)) < 2:
+        parser.error("the servers and the load need a core each")
+    return arguments
+
+
+def describe_machine() -> str:
+    lines = Path("/proc/cpuinfo").read_text().splitlines()
+    models = [line.partition(": ")[2] for line in lines if line.startswith("model name")]
+    return (f"{len(os.sched_getaffinity(0))} cores of {(models or [platform.machine()])[0]}, "
+            f"Linux {platform.release().partition('-')[0]}")
+
+
+def main() -> int:
+    arguments = read_arguments()
+    cores = sorted(os.sched_getaffinity(0))
+    paths = [str(arguments.bin / "skerry"), "memcached", *arguments.memcached]
+    bench = Bench([Server(path) for path in paths], arguments.bin / "mcload", arguments.rounds,
+                  arguments.seconds, cores[0], cores[-1], arguments.traces)
+    print(f"{describe_machine()}. Medians of {bench.rounds} rounds of {bench.seconds} s. "
+          "In brackets, Skerry's figure over that server's.\n")
+    print(heading([server.label() for server in bench.servers]), flush=True)
+    all_met = True
+    for name in arguments.only:
+        for row in GROUPS[name](bench):
+            print(row.text(), flush=True)
+            all_met &= row.is_met()
+    if "traces" in arguments.only:
+        print("\n" + (capacity.TRACE_CREDIT if bench.traces else
+                      "The trace rows were not measured: they need --traces."))
+    return 0 if all_met else 1
+
+
+sys.exit(main())

@@ -1,0 +1,42 @@
+"""How much a given memory holds, and how well it is used."""
+
+import gzip
+import random
+import struct
+from collections.abc import Iterator
+
+from .bench import Bench
+from .clients import count_held, count_misses
+from .rows import Row, Target, ratio_at_least, ratio_at_most
+
+TRACE_CREDIT = ("The web traces are from the cache2k/cache2k-benchmark repository: "
+                "© headissue GmbH, Jens Wilke, licensed CC BY 4.0.")
+
+
+def density(bench: Bench) -> Iterator[Row]:
+    for size, least in ((32, 1.5), (128, 1.3), (900, 1.1)):
+        keys = (256 << 20) * 5 // 4 // (16 + size)  # More than could fit with no overhead at all.
+        with bench.start("-m", "256") as running:
+            bench.fill(running, keys, size)
+            figures = [count_held(server, keys) / server.pss_mib() for server in running]
+        yield Row(f"{size} B values held", "items/MiB", [figures], ratio_at_least(least))
+
+
+def traces(bench: Bench) -> Iterator[Row]:
+    for path in sorted(bench.traces.glob("*.bin.gz")) if bench.traces else []:
+        keys = [b"%d" % key for key, in struct.iter_unpack(">I", gzip.decompress(path.read_bytes()))]
+        for mib in ("16", "32"):
+            with bench.start("-m", mib) as running:
+                misses = [count_misses(server, keys, 4000) for server in running]
+            name = path.name.removesuffix(".bin.gz")
+            yield Row(f"trace {name}, `-m {mib}`", "misses", [misses], ratio_at_most(0.97))
+
+
+def shift(bench: Bench) -> Iterator[Row]:
+    draws = random.Random(1)
+    keys = [b"new-%d" % draws.randrange(10_000) for _ in range(40_000)]
+    with bench.start("-m", "64") as running:
+        bench.fill(running, 1_000_000, 100)
+        shares = [100 * count_misses(server, keys, 4000) / len(keys) for server in running]
+    yield Row("full of 100 B values, then 4,000 B", "% misses", [shares],
+              Target("≤ 35%", lambda own, _: own <= 35), digits=1)
