@@ -1,5 +1,6 @@
 #include "peers/frontend/acceptor.hpp"
 
+#include <fcntl.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
@@ -25,7 +26,7 @@ xseg::Fd accept_from(int listener) {
 Acceptor::Acceptor(xseg::Loop& loop, Lobby& lobby, std::vector<int> listeners)
     : loop_(loop), lobby_(lobby), listeners_(std::move(listeners)), spare_(any_descriptor()) {
   for (const int listener : listeners_) {
-    if (!loop.watch(listener, EPOLLIN, *this)) {
+    if (::fcntl(listener, F_SETFL, O_NONBLOCK) != 0 || !loop.watch(listener, EPOLLIN, *this)) {
       xseg::throw_errno("watch the socket of --listen-fd " + std::to_string(listener));
     }
   }

@@ -1,0 +1,67 @@
+# shellcheck shell=bash
+# What the other scripts share: finding the project, installing Debian packages, and building.
+# Progress goes to standard error, so that standard output is the program's alone.
+
+ROOT=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
+
+BUILD_PACKAGES=(g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev
+  libspdlog-dev libxxhash-dev nlohmann-json3-dev)
+TEST_PACKAGES=(libgtest-dev libgmock-dev librapidcheck-dev libmemcached-tools python3
+  python3-pymemcache python3-pytest mount util-linux)
+
+fail() {
+  echo "$(basename "$0"): $*" >&2
+  exit 1
+}
+
+apt_as_root() {
+  local command=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -y -o DPkg::Lock::Timeout=300 "$@")
+  if ((EUID != 0)); then
+    command -v sudo >/dev/null || fail "packages are missing. As root, run: apt-get $*"
+    command=(sudo "${command[@]}")
+  fi
+  "${command[@]}" >&2 </dev/null
+}
+
+update_package_lists() {
+  [[ -n ${lists_are_fresh:-} ]] || apt_as_root update
+  lists_are_fresh=yes
+}
+
+# Installs those of the named packages that are missing.
+install_packages() {
+  command -v dpkg-query >/dev/null || fail "this needs Debian 12. Elsewhere, install $* and use cmake."
+  local package missing=()
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] ||
+      missing+=("$package")
+  done
+  ((${#missing[@]} == 0)) && return
+  echo "Installing ${missing[*]}" >&2
+  update_package_lists
+  apt_as_root install --no-install-recommends "${missing[@]}"
+}
+
+# Puts Debian's memcached on the PATH. Installing the package would start and enable a server, so
+# it is only unpacked, under build/.
+provide_memcached() {
+  local folder=$ROOT/build/debian
+  install_packages libevent-2.1-7 libsasl2-2 libssl3
+  if [[ ! -x $folder/usr/bin/memcached ]]; then
+    update_package_lists
+    mkdir -p "$folder"
+    (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download memcached &&
+      dpkg-deb --extract memcached_*.deb . && rm memcached_*.deb) >&2
+  fi
+  PATH=$folder/usr/bin:$PATH
+}
+
+# build FOLDER TARGET [CMAKE_OPTION...]
+build() {
+  local folder=$ROOT/$1 target=$2
+  shift 2
+  if [[ ! -f $folder/build.ninja || $# -gt 0 ]]; then
+    cmake -S "$ROOT" -B "$folder" -G Ninja --log-level=WARNING "$@" >&2
+  fi
+  cmake --build "$folder" --target "$target" --parallel "$(nproc)" >&2
+}

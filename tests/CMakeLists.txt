@@ -1,0 +1,36 @@
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+include(GoogleTest)
+
+add_executable(unit_tests
+  main.cpp
+  peers/common/bytes/byte_buffer_test.cpp
+  peers/common/bytes/decimal_test.cpp
+  peers/common/items/effect_test.cpp
+  peers/common/memcached/text_decoder_test.cpp
+  peers/frontend/session_test.cpp
+  tools/skerry/machine_test.cpp
+  xseg/buffer_map_test.cpp
+  xseg/endpoint_test.cpp
+  xseg/idler_test.cpp
+  xseg/loop_test.cpp
+  xseg/segment_test.cpp
+  xtypes/xcache_memory_test.cpp
+  xtypes/xcache_test.cpp
+  xtypes/xhash_test.cpp
+  xtypes/xq_test.cpp)
+target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(unit_tests PRIVATE frontend skerry_tool GTest::gmock rapidcheck)
+# The tests themselves need not be fast, and they build in half the time.
+target_compile_options(unit_tests PRIVATE -O1)
+set_target_properties(unit_tests PROPERTIES INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF)
+
+if(SKERRY_SANITIZE STREQUAL thread)
+  set(filter "*Threads*")
+else()
+  set(filter "*")
+endif()
+gtest_discover_tests(unit_tests TEST_FILTER ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+
+add_executable(skerry-readonly system/readonly_peer.cpp)
+target_link_libraries(skerry-readonly PRIVATE xseg)

@@ -1,0 +1,26 @@
+#pragma once
+
+#include <random>
+#include <string>
+
+// Seeded random choices, for runs that are too long for RapidCheck to generate step by step.
+class Draws {
+ public:
+  explicit Draws(uint64_t seed) : engine_(seed) {}
+
+  size_t below(size_t end) { return engine_() % end; }
+  size_t between(size_t least, size_t most) { return least + below(most - least + 1); }
+  bool one_in(size_t count) { return below(count) == 0; }
+  // Each power of two is about as likely as any other.
+  size_t any_scale(size_t most) { return below(most + 1) >> below(std::bit_width(most) + 1); }
+
+  std::string bytes(size_t count) {
+    std::string text(count, '\0');
+    uint64_t state = engine_();
+    for (char& c : text) c = static_cast<char>((state = state * 6364136223846793005 + 1) >> 56);
+    return text;
+  }
+
+ private:
+  std::mt19937_64 engine_;
+};

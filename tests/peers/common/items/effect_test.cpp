@@ -1,0 +1,57 @@
+// The edges. The system tests compare whole conversations with memcached.
+
+#include "peers/common/items/effect.hpp"
+
+#include <gtest/gtest.h>
+
+namespace items {
+namespace {
+
+using xseg::Op;
+using xseg::Status;
+
+Effect on_value(std::string_view value, const xseg::Command& command) {
+  const ItemState item{5, 2000, 77, value.size(), value.substr(0, 210)};
+  return effect_of(command, &item, {.now = 1000, .largest_value = 1024});
+}
+
+TEST(Effect, CountersWrapUpwardsAndStopAtZero) {
+  const xseg::Command add_two{.op = Op::kIncrement, .delta = 2};
+  EXPECT_EQ(on_value("18446744073709551615", add_two).new_bytes(add_two), "1");
+  EXPECT_EQ(on_value("18446744073709551613", add_two).new_bytes(add_two), "18446744073709551615");
+  EXPECT_EQ(on_value("5", {.op = Op::kDecrement, .delta = 9}).number, 0);
+}
+
+TEST(Effect, ANumberIsNeverReadFromPartOfItself) {
+  const xseg::Command add_one{.op = Op::kIncrement, .delta = 1};
+  EXPECT_EQ(on_value(std::string(300, '0') + "7", add_one).status, Status::kNotNumeric);
+  EXPECT_EQ(on_value("7" + std::string(300, ' '), add_one).number, 8);
+}
+
+TEST(Effect, ChangingAValueKeepsItsFlagsAndExpiry) {
+  for (const Op op : {Op::kAppend, Op::kPrepend, Op::kIncrement}) {
+    const Effect effect = on_value("1", {.op = op, .value = "2", .flags = 9, .expiry = 1});
+    EXPECT_EQ(std::tie(effect.change, effect.flags, effect.expiry),
+              std::tuple(Change::kStore, 5, 2000));
+  }
+}
+
+TEST(Effect, OnlyASetThatIsTooLargeErases) {
+  const std::string large(1025, 'v');
+  for (const Op op : {Op::kSet, Op::kAdd, Op::kReplace, Op::kAppend, Op::kCompareAndSwap}) {
+    const Effect effect = on_value("old", {.op = op, .value = large, .cas = 77});
+    EXPECT_EQ(effect.status, Status::kTooLarge);
+    EXPECT_EQ(effect.change, op == Op::kSet ? Change::kErase : Change::kNone);
+  }
+  const std::string half(512, 'v');
+  EXPECT_EQ(on_value(half, {.op = Op::kAppend, .value = half}).change, Change::kStore);
+  EXPECT_EQ(on_value(half + "v", {.op = Op::kAppend, .value = half}).change, Change::kNone);
+}
+
+TEST(Effect, StoringWhatHasExpiredErasesTheOldValue) {
+  const Effect effect = on_value("old", {.op = Op::kSet, .value = "new", .expiry = 1000});
+  EXPECT_EQ(std::tie(effect.status, effect.change), std::tuple(Status::kOk, Change::kErase));
+}
+
+}  // namespace
+}  // namespace items

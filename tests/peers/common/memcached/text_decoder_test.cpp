@@ -1,0 +1,117 @@
+#include "peers/common/memcached/text_decoder.hpp"
+
+#include <fmt/core.h>
+#include <gtest/gtest.h>
+#include <rapidcheck/gtest.h>
+
+#include "tests/draws.hpp"
+
+namespace memcached {
+namespace {
+
+constexpr xseg::Seconds kNow = 1'700'000'000;
+
+std::string describe(const Call& call) {
+  const xseg::Command& command = call.command;
+  const ReplyForm form = call.form;
+  return fmt::format("{} {} <{}> <{}> {} {} {} {} {:d}{:d}{:d}{:d} {}", static_cast<int>(call.kind),
+                     static_cast<int>(command.op), command.key, command.value, command.flags,
+                     command.expiry, command.cas, command.delta, bool{form.silent},
+                     bool{form.with_cas}, bool{form.too_large}, bool{form.ends_command},
+                     call.reply);
+}
+
+// Feeds the stream in pieces of up to `most` bytes. The input moves each time, as a buffer may.
+std::vector<std::string> decode(std::string_view stream, Draws& draws, size_t most) {
+  TextDecoder decoder(8);
+  std::vector<std::string> calls;
+  std::vector<char> buffer;
+  while (!stream.empty()) {
+    const std::string_view piece = stream.substr(0, draws.between((most + 1) / 2, most));
+    stream.remove_prefix(piece.size());
+    buffer.insert(buffer.end(), piece.begin(), piece.end());
+    std::string_view input(buffer.data(), buffer.size());
+    for (const Call* call = nullptr;
+         (call = &decoder.next(input, kNow))->kind != Call::Kind::kIncomplete;) {
+      calls.push_back(describe(*call));
+      if (call->kind == Call::Kind::kClose) return calls;
+    }
+    buffer = std::vector<char>(input.begin(), input.end());
+  }
+  return calls;
+}
+
+const Call& first_call(TextDecoder& decoder, std::string_view input) {
+  return decoder.next(input, kNow);
+}
+
+RC_GTEST_PROP(TextDecoder, GivesTheSameCallsHoweverTheBytesAreSplit, (uint64_t seed)) {
+  const std::vector<std::string> parts{"set k 1 2 3\r\nabc\r\n",
+                                       "cas k 0 0 2 9 noreply\r\n",
+                                       "set k 0 0 12\r\n",
+                                       "add k 0 0 0\n",
+                                       "get a b  c\r\n",
+                                       "gats 5 a\r\n",
+                                       "incr k 1\r\n",
+                                       "delete ",
+                                       "get ",
+                                       "touch k ",
+                                       "noreply",
+                                       "flush_all",
+                                       "\r\n",
+                                       "\n",
+                                       "\r",
+                                       " ",
+                                       "0",
+                                       "-1",
+                                       std::string(1, '\0'),
+                                       std::string(125, 'k')};
+  Draws draws(seed);
+  std::string stream;
+  for (int i = 0; i < 200; ++i) stream += parts[draws.below(parts.size())];
+  const std::vector<std::string> whole = decode(stream, draws, 2 * stream.size());
+  RC_ASSERT(whole.size() > 10U);
+  RC_ASSERT(decode(stream, draws, 1) == whole);
+  RC_ASSERT(decode(stream, draws, 20) == whole);
+}
+
+TEST(TextDecoder, OnlyLinesOfKeysMayBeLong) {
+  const auto kind_of = [](const std::string& start, size_t size) {
+    TextDecoder decoder(8);
+    return first_call(decoder, start + std::string(size - start.size(), ' ')).kind;
+  };
+  EXPECT_EQ(kind_of("set ", TextDecoder::kLongestLine), Call::Kind::kIncomplete);
+  EXPECT_EQ(kind_of("set ", TextDecoder::kLongestLine + 1), Call::Kind::kClose);
+  for (const char* start : {"get ", " gets ", "gat 1 ", "gats 1 "}) {
+    EXPECT_EQ(kind_of(start, TextDecoder::kLongestKeysLine), Call::Kind::kIncomplete);
+    EXPECT_EQ(kind_of(start, TextDecoder::kLongestKeysLine + 1), Call::Kind::kClose);
+  }
+}
+
+TEST(TextDecoder, AValueThatIsTooLargeIsRefusedAtOnceAndNeverKept) {
+  TextDecoder decoder(8);
+  const Call& call = first_call(decoder, "set k 0 0 2000000000\r\n");
+  EXPECT_TRUE(call.form.too_large);
+  EXPECT_EQ(call.command.op, xseg::Op::kDelete);
+  std::string_view input = "get k\r\n";
+  EXPECT_EQ(decoder.next(input, kNow).kind, Call::Kind::kIncomplete);
+  EXPECT_EQ(input, "");
+}
+
+TEST(TextDecoder, NumbersThatDoNotFitAreRefusedAndNotCutDown) {
+  for (const char* line : {"set k 4294967296 0 1\r\n", "set k 0 0 4294967297\r\n"}) {
+    TextDecoder decoder(8);
+    EXPECT_EQ(first_call(decoder, line).reply, "CLIENT_ERROR bad command line format\r\n");
+  }
+}
+
+TEST(AbsoluteExpiry, IsRelativeUpToThirtyDays) {
+  EXPECT_EQ(absolute_expiry(0, kNow), xseg::kNever);
+  EXPECT_EQ(absolute_expiry(-1, kNow), xseg::kLongAgo);
+  EXPECT_EQ(absolute_expiry(2'592'000, kNow), kNow + 2'592'000);
+  EXPECT_EQ(absolute_expiry(2'592'001, kNow), 2'592'001);
+  EXPECT_EQ(absolute_expiry(int64_t{1} << 32, kNow), UINT32_MAX);
+}
+
+}  // namespace
+}  // namespace memcached

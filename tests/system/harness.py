@@ -1,0 +1,162 @@
+"""Real servers and a plain client for the system tests."""
+
+import json
+import os
+import select
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+PATIENCE = 120  # Seconds. It only bounds how long a failure takes.
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def accepts(port, host="127.0.0.1"):
+    with socket.socket() as probe:
+        return probe.connect_ex((host, port)) == 0
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
+def status_of(pid):
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return {name: value.split() for name, _, value in (line.partition(":") for line in lines)}
+
+
+def store_command(key, value, verb=b"set", flags=0, exptime=0):
+    return b"%s %s %d %d %d\r\n%s\r\n" % (verb, key, flags, exptime, len(value), value)
+
+
+class Client:
+    def __init__(self, port, host="127.0.0.1"):
+        self.socket = socket.create_connection((host, port), timeout=PATIENCE)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.replies = self.socket.makefile("rb")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.replies.close()
+        self.socket.close()
+
+    def send(self, data):
+        self.socket.sendall(data)
+
+    def line(self):
+        return self.replies.readline().removesuffix(b"\r\n")
+
+    def ask(self, data):
+        self.send(data)
+        return self.line()
+
+    def set(self, key, value, **options):
+        return self.ask(store_command(key, value, **options))
+
+    def values(self):
+        """Reads the reply to one get, as a list of (key, value)."""
+        found = []
+        while (line := self.line()) != b"END":
+            word, key, _, size, *_ = line.split(b" ")
+            assert word == b"VALUE", line
+            found.append((key, self.replies.read(int(size))))
+            assert self.replies.read(2) == b"\r\n"
+        return found
+
+    def get(self, key):
+        self.send(b"get %s\r\n" % key)
+        return dict(self.values()).get(key)
+
+    def stats(self):
+        self.send(b"stats\r\n")
+        pairs = (line.decode().split(" ", 2)[1:] for line in iter(self.line, b"END"))
+        return {name: int(value) if value.isdigit() else value for name, value in pairs}
+
+
+class Programs:
+    """The folder of built programs."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder).resolve()
+
+    def run(self, program, *arguments):
+        return subprocess.run([self.folder / program, *map(str, arguments)], text=True,
+                              capture_output=True, timeout=PATIENCE)
+
+    def report(self, name):
+        result = self.run("xseg", "report", name, "--json")
+        assert result.returncode == 0, result.stderr
+        return {port["name"]: port for port in json.loads(result.stdout)["ports"]}
+
+
+class Skerry:
+    """A running `skerry`. `wrapper` is a command that ends by running its arguments."""
+
+    def __init__(self, programs, flags, port=None, wrapper=(), **popen):
+        self.programs = programs
+        self.port = port or free_port()
+        self.errors = tempfile.TemporaryFile("a+")
+        command = [*wrapper, programs.folder / "skerry", "-p", self.port, *flags]
+        self.process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE,
+                                        stderr=self.errors, text=True, **popen)
+        select.select([self.process.stdout], [], [], PATIENCE)
+        self.start_line = self.process.stdout.readline()
+        assert self.start_line, self.log()
+        self.name = self.start_line.split()[-1]
+        self.folder = Path("/dev/shm") / f"skerry-{self.name}"
+
+    def connect(self):
+        return Client(self.port)
+
+    def log(self):
+        self.errors.seek(0)
+        return self.errors.read()
+
+    def peers(self):
+        return {name: port["pid"] for name, port in self.programs.report(self.name).items()}
+
+    def stop(self, number=signal.SIGTERM):
+        """A sanitizer's finding in any process makes the status non-zero, or is in the log."""
+        self.process.send_signal(number)
+        assert self.process.wait(PATIENCE) == 0, self.log()
+        assert "Sanitizer" not in self.log() and "runtime error" not in self.log(), self.log()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Memcached:
+    def __init__(self, *flags):
+        self.port = free_port()
+        as_root = ["-u", "root"] if os.geteuid() == 0 else []
+        self.process = subprocess.Popen(
+            ["memcached", "-l", "127.0.0.1", "-p", str(self.port), *as_root, *flags])
+        wait_until(lambda: accepts(self.port))
+
+    def connect(self):
+        return Client(self.port)
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()

@@ -1,0 +1,70 @@
+"""What a container takes away: most of /dev/shm, and io_uring."""
+
+import ctypes
+import errno
+import os
+import struct
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from harness import free_port
+
+# These have the same numbers on every architecture.
+IO_URING_SETUP, IO_URING_REGISTER = 425, 427
+
+
+def small_shm(size):
+    flags = "--mount" if os.geteuid() == 0 else "--mount --map-root-user"
+    wrapper = ["unshare", *flags.split(), "sh", "-c",
+               f'mount -t tmpfs -o size={size} tmpfs /dev/shm && exec "$@"', "sh"]
+    if subprocess.run([*wrapper, "true"], capture_output=True).returncode != 0:
+        pytest.skip("this machine allows no mount namespace")
+    return wrapper
+
+
+def forbid_io_uring():
+    """Installs a seccomp filter that fails io_uring's calls, as container runtimes do."""
+    steps = [(0x20, 0, 0, 0),  # Load the call's number.
+             (0x35, 0, 2, IO_URING_SETUP),  # If it is at least this
+             (0x25, 1, 0, IO_URING_REGISTER),  # and not above this,
+             (0x06, 0, 0, 0x50000 | errno.EPERM),  # fail it;
+             (0x06, 0, 0, 0x7fff0000)]  # else allow it.
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    libc = ctypes.CDLL(None, use_errno=True)
+    assert libc.prctl(38, 1, 0, 0, 0) == 0  # PR_SET_NO_NEW_PRIVS
+    assert libc.prctl(22, 2, struct.pack("HP", len(steps), ctypes.addressof(code)), 0, 0) == 0
+    assert libc.syscall(IO_URING_SETUP, 1, None) == -1 and ctypes.get_errno() == errno.EPERM
+
+
+def memfds_of(server):
+    links = map(os.readlink, Path(f"/proc/{server.process.pid}/fd").iterdir())
+    return sorted(link.split()[0] for link in links if link.startswith("/memfd:"))
+
+
+def fill_past_the_size_of_shm(server):
+    with server.connect() as client:
+        for i in range(100):
+            assert client.set(b"k%d" % i, b"%07d " % i * 125_000) == b"STORED"
+        assert all(client.get(b"k%d" % i) == b"%07d " % i * 125_000 for i in range(100))
+
+
+def test_a_large_cache_starts_with_a_small_shm_and_no_io_uring(start):
+    server = start("-m", 1024, wrapper=small_shm("64m"), preexec_fn=forbid_io_uring)
+    assert memfds_of(server) == ["/memfd:cached.items"]
+    fill_past_the_size_of_shm(server)
+
+
+@pytest.mark.unsanitized
+def test_buffers_that_do_not_fit_go_to_a_memfd_too(start):
+    as_user = ["-u", "nobody"] if os.geteuid() == 0 else []
+    server = start("-m", 256, "-I", "100m", *as_user, wrapper=small_shm("64m"))
+    assert memfds_of(server) == ["/memfd:cached.items", "/memfd:transport"]
+    fill_past_the_size_of_shm(server)
+
+
+def test_a_full_shm_is_named_as_the_cause(programs):
+    result = subprocess.run([*small_shm("64k"), programs.folder / "skerry", "-p", str(free_port())],
+                            capture_output=True, text=True)
+    assert result.returncode == 1 and "/dev/shm, which is full" in result.stderr

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <unistd.h>
+
+#include <string>
+
+#include "xseg/binding.hpp"
+
+namespace xseg {
+
+inline std::string unique_segment_name() {
+  static int count = 0;
+  return "unit-" + std::to_string(::getpid()) + "-" + std::to_string(++count);
+}
+
+// A segment that is removed at the end of the test.
+inline Segment make_test_segment() { return Segment::create(unique_segment_name(), 0); }
+
+inline PortDescription originator() { return {.kind = "source", .largest_value = 100'000}; }
+inline PortDescription by_key() {
+  return {.kind = "store", .lane_choice = LaneChoice::kByKey, .partitions = 8};
+}
+
+}  // namespace xseg

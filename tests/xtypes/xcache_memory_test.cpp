@@ -1,0 +1,126 @@
+// What the cache keeps, and what it evicts.
+
+#include <gtest/gtest.h>
+
+#include "tests/draws.hpp"
+#include "tests/xtypes/test_cache.hpp"
+
+namespace xtypes {
+namespace {
+
+std::string key_of(size_t number) { return std::to_string(1'000'000'000 + number); }
+
+// Adds keys until the items and index take 80% of the memory, and returns how many.
+size_t fill_to_the_promise(TestCache& cache, const std::string& value) {
+  for (size_t count = 0;; ++count) {
+    const CacheStats stats = cache.stats();
+    if (stats.item_bytes + stats.index_bytes + 2 * value.size() >= cache->memory_bytes() / 5 * 4) {
+      return count;
+    }
+    cache.set(key_of(count), value);
+  }
+}
+
+struct Shape {
+  size_t mib;
+  unsigned writers;
+  size_t value_size;
+};
+
+class XcacheBelowEightyPercent : public testing::TestWithParam<Shape> {};
+
+TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysAreOverwritten) {
+  TestCache cache(GetParam().mib, GetParam().writers);
+  const std::string value(GetParam().value_size, 'v');
+  const size_t keys = fill_to_the_promise(cache, value);
+  Draws draws(1);
+  for (size_t step = 0; step < 3 * keys + 50; ++step) cache.set(key_of(draws.below(keys)), value);
+  EXPECT_EQ(cache.stats().evicted, 0);
+  EXPECT_EQ(cache.stats().items, keys);
+}
+
+TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysExpire) {
+  TestCache cache(GetParam().mib, GetParam().writers);
+  const std::string value(GetParam().value_size, 'v');
+  const size_t keys = fill_to_the_promise(cache, value);
+  // Each place holds one live key. When that expires, unseen, a key with a new name follows it.
+  std::vector<Seconds> expiries(keys, kNever);
+  Draws draws(1);
+  for (size_t i = 0; i < keys; i += 2) {
+    cache.touch(key_of(i), expiries[i] = cache.now + static_cast<Seconds>(draws.between(1, 30)));
+  }
+  size_t next_key = keys;
+  for (int second = 0; second < 70; ++second, ++cache.now) {
+    for (Seconds& expiry : expiries) {
+      if (!has_expired(expiry, cache.now)) continue;
+      expiry = cache.now + static_cast<Seconds>(draws.between(1, 30));
+      cache.set(key_of(next_key++), value, expiry);
+    }
+  }
+  EXPECT_EQ(cache.stats().evicted, 0);
+  EXPECT_GT(cache.stats().expired, 0);
+}
+
+// 465 and 1970 leave the longest tails in slabs of 16 KiB and 64 KiB.
+INSTANTIATE_TEST_SUITE_P(Shapes, XcacheBelowEightyPercent,
+                         testing::Values(Shape{1, 1, 0}, Shape{1, 1, 465}, Shape{4, 1, 100},
+                                         Shape{16, 4, 1970}, Shape{16, 3, 4000},
+                                         Shape{16, 4, 100'000}, Shape{16, 4, 1 << 20}));
+
+TEST(XcacheMemory, OneShardCanUseAllOfIt) {
+  TestCache cache(16, 4,
+                  {[](std::string_view key, uint64_t) { return xseg::hash_key(key, 0) >> 6; }, 0});
+  const size_t keys = fill_to_the_promise(cache, std::string(1000, 'v'));
+  EXPECT_EQ(cache.stats().items, keys);
+}
+
+TEST(XcacheMemory, ReplacingALargeValueEvictsNoOther) {
+  TestCache cache(4);
+  const std::string value(1 << 20, 'v');
+  for (size_t step = 0; step < 30; ++step) cache.set(key_of(step % 3), value);
+  EXPECT_EQ(cache.stats().evicted, 0);
+}
+
+TEST(XcacheMemory, TheLargestValueFitsInACacheFullOfHotTinyOnes) {
+  TestCache cache(2);
+  for (size_t i = 0; i < 60'000; ++i) {
+    cache.set(key_of(i), "");
+    for (int read = 0; read < 3; ++read) cache.get(key_of(i));
+  }
+  static_assert(Xcache::memory_for(1 << 20, 1) == 2 << 20);
+  const std::string value = Draws(1).bytes(1 << 20);
+  cache.set("large", value);
+  EXPECT_EQ(cache.get("large")->value, value);
+}
+
+TEST(XcacheMemory, ItemsThatAreReadOutliveAScan) {
+  TestCache cache(8);
+  const std::string value(500, 'v');
+  for (size_t i = 0; i < 2000; ++i) cache.set(key_of(i), value);
+  for (size_t scanned = 0; scanned < 100'000; ++scanned) {
+    cache.set(key_of(2000 + scanned), value);
+    ASSERT_TRUE(cache.get(key_of(scanned % 2000))) << scanned;
+  }
+  EXPECT_GT(cache.stats().evicted_unfetched, 80'000);
+}
+
+TEST(XcacheMemory, TheIndexMakesWayWhenItemsGetLarger) {
+  TestCache cache(4);
+  for (size_t i = 0; i < 150'000; ++i) cache.set(key_of(i), "");
+  EXPECT_GT(cache.stats().index_bytes, cache->memory_bytes() / 6);
+  for (size_t i = 0; i < 3000; ++i) cache.set("large" + key_of(i), std::string(4000, 'v'));
+  EXPECT_GT(cache.stats().item_bytes, cache->memory_bytes() / 10 * 9);
+}
+
+TEST(XcacheMemory, TidyingDropsExpiredItemsThatNobodyAsksFor) {
+  TestCache cache(8, 2);
+  for (size_t i = 0; i < 20'000; ++i) {
+    cache.set(key_of(i), "v", i % 4 == 0 ? kNever : cache.now + static_cast<Seconds>(1 + i % 500));
+  }
+  for (int second = 0; second < 500 + 64; ++second, ++cache.now) cache.tidy();
+  EXPECT_EQ(cache.stats().items, 5000);
+  EXPECT_EQ(cache.stats().expired_unfetched, 15'000);
+}
+
+}  // namespace
+}  // namespace xtypes

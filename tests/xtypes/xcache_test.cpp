@@ -1,0 +1,178 @@
+// What the cache answers. xcache_memory_test.cpp has what it keeps.
+
+#include <map>
+#include <set>
+#include <thread>
+
+#include <gtest/gtest.h>
+#include <rapidcheck/gtest.h>
+
+#include "tests/draws.hpp"
+#include "tests/xtypes/test_cache.hpp"
+
+namespace xtypes {
+namespace {
+
+// Runs random steps on a cache and on a map. The cache may forget only as many items as it says
+// that it evicted, and must otherwise agree.
+class ModelRun {
+ public:
+  ModelRun(TestCache& cache, uint64_t seed, size_t keys, size_t largest)
+      : cache_(cache), draws_(seed), keys_(keys), largest_(largest) {}
+
+  void step() {
+    const size_t number = draws_.below(keys_);
+    const std::string key = std::to_string(number) + std::string(number % 7 == 0 ? 240 : 0, 'k');
+    const size_t choice = draws_.below(100);
+    if (choice < 55) {
+      set(key);
+    } else if (choice < 85) {
+      check(key);
+    } else if (choice < 90) {
+      const bool is_there = check(key);
+      RC_ASSERT(cache_.erase(key) == is_there);
+      model_.erase(key);
+    } else if (choice < 97) {
+      if (check(key)) cache_.touch(key, model_[key].expiry = any_expiry());
+    } else if (choice < 99) {
+      ++cache_.now;
+    } else {
+      cache_.tidy();
+    }
+  }
+
+  void finish() {
+    for (const auto& [key, copy] : std::map(model_)) check(key);
+    RC_ASSERT(forgotten_ <= cache_.stats().evicted);
+    for (const auto& [key, copy] : model_) cache_.erase(key);
+    RC_ASSERT(cache_.stats().items == 0U);
+    RC_ASSERT(cache_.stats().item_bytes == 0U);
+  }
+
+ private:
+  Seconds any_expiry() {
+    return draws_.one_in(2) ? kNever : cache_.now + static_cast<Seconds>(draws_.between(1, 20));
+  }
+
+  void set(const std::string& key) {
+    TestCache::Copy copy{draws_.bytes(draws_.any_scale(largest_)),
+                         static_cast<uint32_t>(draws_.one_in(2) ? 0 : draws_.below(UINT32_MAX)),
+                         any_expiry()};
+    copy.cas = cache_.set(key, copy.value, copy.expiry, copy.flags);
+    const bool is_new = issued_.insert(copy.cas).second;
+    RC_ASSERT(is_new);
+    model_[key] = copy;
+    const bool reads_back = cache_.with(key, [](Shard&, uint64_t, Item) {});
+    RC_ASSERT(reads_back);
+  }
+
+  bool check(const std::string& key) {
+    const std::optional<TestCache::Copy> found = cache_.get(key);
+    const auto expected = model_.find(key);
+    const bool is_live =
+        expected != model_.end() && !has_expired(expected->second.expiry, cache_.now);
+    const bool agrees = !found || (is_live && *found == expected->second);
+    RC_ASSERT(agrees);
+    if (!found && is_live) ++forgotten_;
+    if (!found) model_.erase(key);
+    return found.has_value();
+  }
+
+  TestCache& cache_;
+  Draws draws_;
+  size_t keys_;
+  size_t largest_;
+  std::map<std::string, TestCache::Copy> model_;
+  std::set<uint64_t> issued_;
+  uint64_t forgotten_ = 0;
+};
+
+RC_GTEST_PROP(Xcache, AgreesWithAMapButForWhatItEvicts, (uint64_t seed)) {
+  TestCache cache(*rc::gen::element<size_t>(1, 1, 2, 8), *rc::gen::inRange(1U, 4U));
+  ModelRun run(cache, seed, *rc::gen::element<size_t>(10, 300, 5000),
+               *rc::gen::element<size_t>(3000, 20'000, 150'000));
+  for (int step = 0; step < 4000; ++step) run.step();
+  RC_CLASSIFY(cache.stats().evicted != 0, "evicts");
+  run.finish();
+}
+
+TEST(Xcache, StaysRightWhenEveryKeyHasOneHash) {
+  TestCache cache(1, 1, {[](std::string_view, uint64_t) { return uint64_t{42}; }, 0});
+  for (int i = 0; i < 2700; ++i) cache.set(std::to_string(i), std::to_string(-i));
+  uint64_t found = 0;
+  for (int i = 0; i < 2700; ++i) {
+    const auto copy = cache.get(std::to_string(i));
+    if (!copy) continue;
+    EXPECT_EQ(copy->value, std::to_string(-i));
+    ++found;
+  }
+  EXPECT_GT(cache.stats().evicted, 0);
+  EXPECT_EQ(found + cache.stats().evicted, 2700);
+}
+
+TEST(Xcache, KeepsValuesOfEverySizeAroundAChunk) {
+  TestCache cache(1);
+  Draws draws(1);
+  for (size_t size = 0; size < 3 * Geometry::of(1 << 20).chunk_bytes(); ++size) {
+    const std::string value = draws.bytes(size);
+    cache.set("key", value, kNever, size % 2);
+    ASSERT_EQ(cache.get("key")->value, value);
+  }
+}
+
+TEST(Xcache, FlushesAtTheTimeOfTheLatestPlan) {
+  TestCache cache(8, 2);
+  cache.set("old", "v");
+  cache->flush_at(1005, 1000);
+  cache->flush_at(1010, 1001);
+  cache->flush_if_due(1009);
+  EXPECT_TRUE(cache.get("old"));
+  cache->flush_at(1020, 1010);
+  EXPECT_FALSE(cache.get("old"));
+
+  cache.set("new", "v");
+  cache->flush_at(kNever, 1011);
+  EXPECT_EQ(cache.stats().items, 0);
+  cache.set("newer", "v");
+  cache->flush_if_due(1020);
+  EXPECT_TRUE(cache.get("newer"));
+}
+
+TEST(Geometry, ReachesAllMemoryAtEverySize) {
+  for (size_t bytes = Geometry::kMinBytes; bytes <= Geometry::kMaxBytes; bytes *= 2) {
+    for (const size_t size : {bytes, std::min(bytes * 2 - (1 << 20), Geometry::kMaxBytes)}) {
+      const Geometry geometry = Geometry::of(size);
+      EXPECT_EQ(geometry.slabs * geometry.slab_bytes(), size);
+      EXPECT_LE((size - 1) >> geometry.granule_shift, UINT32_MAX);
+      EXPECT_LE(geometry.chunk_bytes(), UINT16_MAX);
+      EXPECT_GE(geometry.chunk_bytes(), Item::prefix_bytes(true, true) + UINT8_MAX + 200);
+      EXPECT_LE(geometry.index_shape().max_pages, UINT16_MAX);
+    }
+  }
+}
+
+TEST(XcacheThreads, ReclaimFromEachOtherWithoutLosingAWrite) {
+  constexpr unsigned kWriters = 4;
+  TestCache cache(16, kWriters);
+  const auto write = [&](unsigned writer) {
+    Draws draws(writer);
+    std::map<std::string, std::string> model;
+    for (int step = 0; step < 12'000; ++step) {
+      const std::string key = std::to_string(draws.below(4000));
+      if (cache->writer_of(cache.hasher(key)) != writer) continue;
+      if (const auto copy = cache.get(key)) {
+        ASSERT_EQ(copy->value, model[key]);
+      }
+      // One writer's values are far larger, so it has to take slabs from the others.
+      cache.set(key, model[key] = draws.bytes(draws.any_scale(writer == 0 ? 1 << 20 : 8000)));
+      if (draws.one_in(2000)) cache->flush_at(kNever, cache.now);
+    }
+  };
+  std::vector<std::thread> threads;
+  for (unsigned writer = 0; writer < kWriters; ++writer) threads.emplace_back(write, writer);
+  for (std::thread& thread : threads) thread.join();
+  EXPECT_GT(cache.stats().evicted, 0);
+}
+
+}  // namespace
+}  // namespace xtypes
