@@ -26,6 +26,8 @@ if(SKERRY_SANITIZE)
   add_compile_options(-O1 -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SKERRY_SANITIZE})
+  # ThreadSanitizer cannot model fences. Ours only keep wake-ups from being lost; they guard no data.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 else()
   set(CMAKE_INTERPROCEDURAL_OPTIMIZATION_RELEASE ON)
   # fmt turns this false alarm off with a pragma, which does not reach link-time optimisation.

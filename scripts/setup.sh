@@ -4,11 +4,6 @@
 
 ROOT=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." && pwd)
 
-BUILD_PACKAGES=(g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev
-  libspdlog-dev libxxhash-dev nlohmann-json3-dev)
-TEST_PACKAGES=(libgtest-dev libgmock-dev librapidcheck-dev libmemcached-tools python3
-  python3-pymemcache python3-pytest mount util-linux)
-
 fail() {
   echo "$(basename "$0"): $*" >&2
   exit 1
@@ -40,6 +35,18 @@ install_packages() {
   echo "Installing ${missing[*]}" >&2
   update_package_lists
   apt_as_root install --no-install-recommends "${missing[@]}"
+}
+
+
+install_build_packages() {
+  install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev \
+    libspdlog-dev libxxhash-dev nlohmann-json3-dev
+}
+
+install_test_packages() {
+  install_build_packages
+  install_packages libgtest-dev libgmock-dev librapidcheck-dev libmemcached-tools python3 \
+    python3-pymemcache python3-pytest mount util-linux
 }
 
 # Puts Debian's memcached on the PATH. Installing the package would start and enable a server, so

@@ -24,7 +24,8 @@ def density(bench: Bench) -> Iterator[Row]:
 
 def traces(bench: Bench) -> Iterator[Row]:
     for path in sorted(bench.traces.glob("*.bin.gz")) if bench.traces else []:
-        keys = [b"%d" % key for key, in struct.iter_unpack(">I", gzip.decompress(path.read_bytes()))]
+        packed = gzip.decompress(path.read_bytes())
+        keys = [b"%d" % key for key, in struct.iter_unpack(">I", packed)]
         for mib in ("16", "32"):
             with bench.start("-m", mib) as running:
                 misses = [count_misses(server, keys, 4000) for server in running]

@@ -43,7 +43,8 @@ def values(bench: Bench) -> Iterator[Row]:
                 for depth in (1, 32):
                     rounds = bench.compare(running, "keys_per_s", False, keys=KEYS, value=size,
                                            conns=8, depth=depth, sets=sets)
-                    yield Row(f"{size} B, {mix}, evicting, `depth={depth}`", "keys/s", rounds, AHEAD)
+                    load = f"{size} B, {mix}, evicting, `depth={depth}`"
+                    yield Row(load, "keys/s", rounds, AHEAD)
     with bench.start("-m", "1024") as running:
         bench.fill(running, 2000, 100_000)
         rounds = bench.compare(running, "keys_per_s", False, keys=2000, value=100_000, conns=8)
