@@ -1,5 +1,7 @@
 #pragma once
 
+#include <cstddef>
+
 namespace xtypes {
 
 // Starts loading the cache line at an address, which need not be valid.
@@ -7,6 +9,10 @@ inline void prefetch(const void* address) {
   __builtin_prefetch(address);
   // GCC takes a function that only prefetches to have no effect, and drops the calls to it.
   asm volatile("");
+}
+
+inline void prefetch(const char* start, size_t bytes) {
+  for (size_t at = 0; at < bytes; at += 64) prefetch(start + at);
 }
 
 }  // namespace xtypes

@@ -48,6 +48,10 @@ class Item {
     if (!header().record.chained) return;
     for (Ref at = records_->next(ref()); at != Ref::kNone; at = records_->chunk(at).next) {
       const std::span<char> piece = piece_of_chunk(*records_, at);
+      // The processor does not read ahead across pages by itself. Chunks are of one size.
+      if (const Ref next = records_->chunk(at).next; next != Ref::kNone) {
+        prefetch(records_->bytes(next), piece.size());
+      }
       visit(std::string_view(piece.data(), piece.size()));
     }
   }

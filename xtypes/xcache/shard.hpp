@@ -62,8 +62,7 @@ class Shard {
   // A batch runs fastest with every bucket fetched first, then every item, and then the lookups.
   void prefetch_bucket(uint64_t hash) const { index_.prefetch(hash); }
   void prefetch_item(uint64_t hash) const {
-    const char* const bytes = records_.bytes(index_.find(hash, [](Ref) { return true; }));
-    for (size_t line = 0; line < 4; ++line) prefetch(bytes + 64 * line);
+    prefetch(records_.bytes(index_.find(hash, [](Ref) { return true; })), 256);
   }
 
   // Never gives an expired item.
