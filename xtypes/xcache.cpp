@@ -10,7 +10,7 @@ constexpr uint64_t kMagic = 0x534d'4554'4959'4b53;  // "SKYITEMS"
 constexpr auto kRelaxed = std::memory_order_relaxed;
 
 // Above this share of dead bytes, space comes from compaction and nothing is evicted.
-constexpr double kMaxSlack = 0.10;
+constexpr double kMaxSlack = 0.09;
 // After this many slabs of items that all earned another round, the price of a round goes up.
 // That bounds the wait of one store.
 constexpr unsigned kPatience = 64;
@@ -55,7 +55,7 @@ struct Xcache::Tables {
 };
 
 struct Xcache::Step {
-  enum class Kind : uint8_t { kCompact, kSweep, kEvict } kind;
+  enum class Kind : uint8_t { kCompact, kHarvest, kEvict } kind;
   unsigned shard;
   Generation generation = Generation::kFresh;
 };
@@ -66,6 +66,8 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
 Xcache::Xcache(std::span<std::byte> memory, const Options& options, const Tables& tables)
     : geometry_(Geometry::of(memory.size())),
       writers_(options.writers),
+      evicts_(options.evicts),
+      table_bytes_(tables.end),
       header_(*new (std::memset(memory.data(), 0, tables.end))
                   Header{{0}, kLayoutVersion, {kNever}, geometry_}),
       pool_(reinterpret_cast<Slab*>(&memory[tables.slabs]),
@@ -84,7 +86,8 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options, const Tables
   header_.magic.store(kMagic, std::memory_order_release);
 }
 
-Shard::Room Xcache::make_room(const NewItem& item, bool overwrites, Seconds now) {
+Shard::Room Xcache::make_room(const NewItem& item, Seconds now) {
+  using Verdict = Shard::Room::Verdict;
   Shard& shard = shard_of(item.hash);
   const unsigned writer = writer_of(item.hash);
   unsigned evictions = 0;  // Since a slab was last won.
@@ -97,22 +100,20 @@ Shard::Room Xcache::make_room(const NewItem& item, bool overwrites, Seconds now)
     const Step step = choose_step(writer, now);
     if (step.kind == Step::Kind::kEvict) {
       const Item old = shard.lookup(item.hash, item.key);
-      if (overwrites && old && old.value_size() >= geometry_.slab_bytes()) {
-        shard.erase(item.hash, old);
-        continue;
-      }
+      if (old && old.size() > geometry_.chunk_bytes()) return {shard, Verdict::kOldInTheWay};
+      if (!evicts_) return {shard, Verdict::kNone};
       ++evictions;
     }
     take_step(step, writer, now, 1 + evictions / kPatience);
   }
-  return Shard::Room(shard);
+  return {shard, Verdict::kFound};
 }
 
 Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
   const uint64_t clock = pool_.clock();
   double total_slack = 0;
   Best sparsest;
-  Best due;
+  Best ripe;
   Best oldest;
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     const SlabLog::Summary& summary = shards_[i]->log_.summary();
@@ -131,12 +132,12 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
       oldest.offer(i, bias * age / (generation == Generation::kProven ? kProvenLease : 1),
                    generation);
     }
-    if (summary.sweep_at.load(kRelaxed) <= now) due.offer(i, bias);
+    if (summary.ripe_at.load(kRelaxed) <= now) ripe.offer(i, bias);
   }
-  if (total_slack >= kMaxSlack * static_cast<double>(memory_bytes())) {
+  if (total_slack >= kMaxSlack * static_cast<double>(limit())) {
     return {Step::Kind::kCompact, sparsest.shard};
   }
-  if (due.score > 0) return {Step::Kind::kSweep, due.shard};
+  if (ripe.score > 0) return {Step::Kind::kHarvest, ripe.shard};
   return {Step::Kind::kEvict, oldest.shard, oldest.generation};
 }
 
@@ -152,8 +153,8 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
     case Step::Kind::kCompact:
       shard.compact(now);
       break;
-    case Step::Kind::kSweep:
-      shard.sweep(now);
+    case Step::Kind::kHarvest:
+      shard.harvest(now);
       break;
     case Step::Kind::kEvict:
       if (!shard.shrink_index()) shard.evict(step.generation, now, reads_to_stay);
@@ -165,7 +166,25 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
   }
 }
 
+size_t Xcache::lowest_limit(size_t largest_value) const {
+  // Nothing reclaims a shard's two open slabs, its last index page, or its spare.
+  const size_t fixed = table_bytes_ + 4 * size_t{geometry_.shards} * geometry_.slab_bytes();
+  return std::min(fixed + memory_for(largest_value, writers_), memory_bytes());
+}
+
+void Xcache::set_limit(size_t bytes) {
+  assert(bytes <= memory_bytes());
+  slabs_to_withhold_ = (memory_bytes() - bytes) / geometry_.slab_bytes();
+  pool_.withhold(slabs_to_withhold_);
+}
+
 bool Xcache::tidy(unsigned writer, Seconds now) {
+  if (!pool_.withhold(slabs_to_withhold_)) {
+    if (const Step step = choose_step(writer, now); evicts_ || step.kind != Step::Kind::kEvict) {
+      take_step(step, writer, now, 1);
+      return true;
+    }
+  }
   for (unsigned i = writer; i < geometry_.shards; i += writers_) {
     if (shards_[i]->sweep(now) || shards_[i]->shrink_index()) return true;
   }
@@ -176,6 +195,15 @@ CacheStats Xcache::stats(unsigned writer) const {
   CacheStats total;
   for (unsigned i = writer; i < geometry_.shards; i += writers_) total += shards_[i]->stats();
   return total;
+}
+
+CacheAges Xcache::ages(unsigned writer, Seconds now) const {
+  CacheAges ages;
+  for (unsigned i = writer; i < geometry_.shards; i += writers_) {
+    ages.oldest = std::max(ages.oldest, now - shards_[i]->oldest_access(now));
+    ages.last_evicted = std::max(ages.last_evicted, shards_[i]->state_.last_evicted_idle);
+  }
+  return ages;
 }
 
 void Xcache::flush_at(Seconds when, Seconds now) {

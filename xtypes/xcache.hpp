@@ -17,10 +17,11 @@ namespace xtypes {
 // The locks belong to the process; the memory holds none, and no pointers.
 //
 // Promises:
-//  1. `make_room` always succeeds, given the memory that `memory_for` asks.
-//  2. No item is evicted while the live items, their headers and the index, together with the
-//     items being stored, take under 80% of the memory. The other 20% covers dead records (10%),
-//     expired ones not yet swept (3%), and open slabs, spare slabs and tables (5%).
+//  1. `make_room` always succeeds if it may evict, given the memory that `memory_for` asks.
+//  2. No item is evicted while the live items, their headers and the index take under 80% of the
+//     memory. The rest covers dead records (9%), expired ones not yet swept (6%), and open slabs,
+//     spare slabs and tables.
+//  3. The work to make room for a small item has a bound that does not grow with the memory.
 class Xcache {
  public:
   static constexpr uint32_t kLayoutVersion = 1;
@@ -29,6 +30,7 @@ class Xcache {
     Hasher hasher;
     unsigned writers;
     uint64_t first_cas;  // Every CAS that is issued is above this.
+    bool evicts = true;
   };
 
   // Each writer may be gathering slabs for a value at one time, and none can take another's.
@@ -40,23 +42,33 @@ class Xcache {
   Xcache(std::span<std::byte> memory, const Options& options);
 
   size_t memory_bytes() const { return geometry_.slabs * geometry_.slab_bytes(); }
+  // How much of the memory may be used. After it is lowered, `tidy` evicts down to it. Any thread
+  // may call these three.
+  size_t limit() const { return memory_bytes() - slabs_to_withhold_ * geometry_.slab_bytes(); }
+  size_t lowest_limit(size_t largest_value) const;
+  void set_limit(size_t bytes);
   unsigned writers() const { return writers_; }
   unsigned shard_count() const { return geometry_.shards; }
   Shard& shard_of(uint64_t hash) const { return *shards_[shard_index(hash)]; }
   unsigned writer_of(uint64_t hash) const { return shard_index(hash) % writers_; }
   FairMutex& lock_of(unsigned writer) { return locks_[writer]; }
 
-  // These three need the writer's lock.
+  // These need the writer's lock.
 
-  // Returns once the item's shard has room for it. It may have let go of the lock meanwhile, and
-  // any item may have been moved or evicted. With `overwrites`, the key's present value may be
-  // dropped to spare other items.
-  Shard::Room make_room(const NewItem& item, bool overwrites, Seconds now);
+  // Reclaims until the item's shard has room for it. It may let go of the lock meanwhile, and any
+  // item may be moved or evicted.
+  Shard::Room make_room(const NewItem& item, Seconds now);
   // Does one short step of upkeep. False if there was none to do.
   bool tidy(unsigned writer, Seconds now);
   CacheStats stats(unsigned writer) const;
+  CacheAges ages(unsigned writer, Seconds now) const;
 
-  // These two need the caller to hold no writer's lock.
+  // These need the caller to hold no writer's lock.
+
+  // Does one short step of a walk over the items, which starts at cursor zero. Returns the next
+  // cursor, or zero at the end. If `visit` returns false, the next step begins with that item. An
+  // item that is there for the whole walk is visited exactly once.
+  uint64_t scan(uint64_t cursor, Seconds now, const std::function<bool(Item)>& visit);
 
   // Empties the whole cache at one instant, now or at a later time. It cancels an earlier plan.
   void flush_at(Seconds when, Seconds now);
@@ -90,6 +102,9 @@ class Xcache {
 
   Geometry geometry_;
   unsigned writers_;
+  bool evicts_;
+  size_t table_bytes_;
+  std::atomic<size_t> slabs_to_withhold_{0};
   Header& header_;
   SlabPool pool_;
   std::vector<std::unique_ptr<Shard>> shards_;

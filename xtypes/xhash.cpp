@@ -1,6 +1,7 @@
 #include "xtypes/xhash.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <cassert>
 #include <cstring>
 #include <limits>
@@ -11,6 +12,9 @@ namespace xtypes {
 namespace {
 
 constexpr uint8_t kStuck = std::numeric_limits<uint8_t>::max();
+
+// Invariant 3: all that an entry names is in place before the entry is.
+void publish(Ref& entry, Ref ref) { std::atomic_ref(entry).store(ref, std::memory_order_release); }
 
 // Enough groups that one of them is a small part of a page, even with every page in use.
 uint32_t groups_for(Xhash::Shape shape) {
@@ -28,13 +32,26 @@ Xhash::Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of)
       pages_(reinterpret_cast<Page*>(state_ + 1)),
       directory_(reinterpret_cast<uint16_t*>(pages_ + shape.max_pages)),
       base_(reinterpret_cast<Bucket*>(page_base)),
-      bucket_mask_(static_cast<uint32_t>(shape.page_bytes / sizeof(Bucket) - 1)),
+      bucket_mask_(buckets_per_page(shape.page_bytes) - 1),
       group_mask_(groups_for(shape) - 1),
       limit_(page_limit(shape.page_bytes)),
       max_pages_(shape.max_pages),
       hash_of_(std::move(hash_of)) {
   assert(std::has_single_bit(shape.page_bytes) && shape.page_bytes >= sizeof(Bucket));
   assert(shape.max_pages >= 1 && shape.max_pages <= std::numeric_limits<uint16_t>::max());
+}
+
+void Xhash::for_each_at(uint32_t home, const std::function<void(uint64_t, Ref)>& visit) const {
+  for (const Page* page = pages_; page != pages_ + pages(); ++page) {
+    for (uint32_t distance = 0; distance <= bucket_mask_; ++distance) {
+      const Bucket& bucket = buckets_of(*page)[(home + distance) & bucket_mask_];
+      for (const Ref ref : bucket.refs) {
+        if (ref == Ref::kNone) continue;
+        if (const uint64_t hash = hash_of_(ref); (hash & bucket_mask_) == home) visit(hash, ref);
+      }
+      if (bucket.passed == decltype(bucket.passed){}) break;  // Invariant 2.
+    }
+  }
 }
 
 void Xhash::add_page(uint32_t number) {
@@ -58,7 +75,7 @@ Ref Xhash::insert(uint64_t hash, Ref ref) {
 void Xhash::replace(uint64_t hash, Ref old_ref, Ref new_ref) {
   const Place place = locate(hash, [old_ref](Ref ref) { return ref == old_ref; });
   assert(place.ref != nullptr);
-  *place.ref = new_ref;
+  publish(*place.ref, new_ref);
 }
 
 void Xhash::erase(uint64_t hash, Ref ref) { erase_from(page_of(hash), hash, ref); }
@@ -119,7 +136,7 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
     if (vacant != 0) {
       const auto i = static_cast<size_t>(std::countr_zero(vacant));
       bucket.tags[i] = tag;
-      bucket.refs[i] = ref;
+      publish(bucket.refs[i], ref);
       ++page.entries;
       return;
     }
@@ -130,7 +147,7 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
 void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
   const Place place = locate_in(page, hash, [ref](Ref other) { return other == ref; });
   assert(place.ref != nullptr);
-  *place.ref = Ref::kNone;
+  publish(*place.ref, Ref::kNone);
   --page.entries;
   for (uint32_t distance = 0; distance < place.distance; ++distance) {
     uint8_t& count = passed(buckets_of(page)[(hash + distance) & bucket_mask_], tag_of(hash));

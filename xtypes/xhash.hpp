@@ -39,9 +39,12 @@ class Xhash {
   using HashOf = std::function<uint64_t(Ref)>;
 
   static size_t state_bytes(Shape shape);
+  static constexpr uint32_t buckets_per_page(size_t page_bytes) {
+    return static_cast<uint32_t>(page_bytes / sizeof(Bucket));
+  }
   // How many entries a page holds before it sheds some.
   static constexpr uint32_t page_limit(size_t page_bytes) {
-    return static_cast<uint32_t>(page_bytes / sizeof(Bucket) * kBucketEntries * 3 / 4);
+    return buckets_per_page(page_bytes) * kBucketEntries * 3 / 4;
   }
 
   // Page number n is at `page_base + n * shape.page_bytes`.
@@ -60,6 +63,9 @@ class Xhash {
     const Place place = locate(hash, matches);
     return place.ref != nullptr ? *place.ref : Ref::kNone;
   }
+
+  // Calls `visit(hash, Ref)` for every entry whose hash, modulo `buckets_per_page`, is `home`.
+  void for_each_at(uint32_t home, const std::function<void(uint64_t, Ref)>& visit) const;
 
   // Whether `add_page` should come before an insert of this hash.
   bool wants_page(uint64_t hash) const {

@@ -4,8 +4,6 @@
 #include <bit>
 #include <cassert>
 
-#include "xtypes/xcache/record.hpp"
-
 namespace xtypes {
 
 Geometry Geometry::of(size_t bytes) {

@@ -1,9 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 
-#include "xtypes/xhash.hpp"
+#include "xtypes/xcache/record.hpp"
 
 namespace xtypes {
 
@@ -18,7 +19,7 @@ struct Geometry {
 
   size_t slab_bytes() const { return size_t{1} << slab_shift; }
   // The largest record. A slab's unusable tail is smaller than this.
-  size_t chunk_bytes() const { return slab_bytes() / 32; }
+  size_t chunk_bytes() const { return std::min(slab_bytes() / 32, RecordHeader::kMaxBytes); }
   size_t padded(size_t record_bytes) const {
     const size_t mask = (size_t{1} << granule_shift) - 1;
     return (record_bytes + mask) & ~mask;

@@ -26,6 +26,8 @@ class Item {
 
   std::string_view key() const { return {key_bytes(), header().record.key_size}; }
   Seconds expiry() const { return header().expiry; }
+  Seconds last_access() const { return header().last_access; }
+  uint8_t marks() const { return header().record.marks; }
   uint64_t cas() const { return header().cas; }
   uint32_t flags() const {
     uint32_t flags = 0;
@@ -35,6 +37,9 @@ class Item {
   size_t value_size() const {
     return header().record.chained ? records_->chain(ref()).value_size : first_piece().size();
   }
+
+  // With its key and header, but not the headers of its chunks.
+  size_t size() const { return header().record.bytes - first_piece().size() + value_size(); }
 
   // The start of the value. It is all of it unless the value is over 200 bytes.
   std::span<char> first_piece() const {
@@ -65,7 +70,10 @@ class Item {
             records.bytes(ref) + records.header(ref).bytes};
   }
 
-  ItemHeader& header() const { return *reinterpret_cast<ItemHeader*>(bytes_); }
+  ItemHeader& header() const {
+    assert(bytes_ != nullptr);
+    return *reinterpret_cast<ItemHeader*>(bytes_);
+  }
   char* key_bytes() const {
     return bytes_ + prefix_bytes(header().record.chained, header().record.has_flags);
   }

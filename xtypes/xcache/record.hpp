@@ -23,20 +23,27 @@ constexpr bool has_expired(Seconds expiry, Seconds now) {
   return expiry != kNever && expiry <= now;
 }
 
+// What an item carries for its users, beside its flags. The cache only keeps them.
+enum Mark : uint8_t {
+  kFetched = 1,
+  kStale = 2,
+  kWon = 4,  // Somebody has been told to refresh it.
+  kBinaryKey = 8,
+};
+
 struct RecordHeader {
   static constexpr unsigned kMaxReads = 3;
+  static constexpr size_t kMaxBytes = size_t{1} << 14;
 
   bool is_item() const { return key_size != 0; }
 
-  uint16_t bytes;    // Without padding.
-  uint8_t key_size;  // Zero in a chunk.
+  uint16_t bytes : 15;  // Without padding.
   bool dead : 1;
+  uint8_t key_size;  // Zero in a chunk.
   bool chained : 1;
   bool has_flags : 1;
   uint8_t reads : 2;  // Each is worth one more round of the eviction order.
-  bool fetched : 1;
-  bool stale : 1;  // This and `won` are room for the meta protocol's marks.
-  bool won : 1;
+  uint8_t marks : 4;
 };
 static_assert(sizeof(RecordHeader) == 4);
 

@@ -25,13 +25,29 @@ Shard::Shard(State& state, std::byte* base, Geometry geometry, SlabPool& pool, H
 
 void Shard::set_expiry(Item item, Seconds expiry) {
   item.header().expiry = expiry;
-  log_.note_expiry(item.ref(), expiry);
+  log_.note_expiry(item);
 }
 
 CacheStats Shard::stats() const {
   CacheStats stats = state_.stats;
   stats.index_bytes = index_.pages() * geometry_.slab_bytes();
   return stats;
+}
+
+Seconds Shard::oldest_access(Seconds now) const {
+  Seconds oldest = now;
+  for (const Generation generation : {Generation::kFresh, Generation::kProven}) {
+    const SlabId slab = log_.oldest_or_open(generation);
+    if (slab == SlabId::kNone) continue;
+    log_.for_each_record(
+        slab,
+        [&](Ref ref) {
+          if (records_.header(ref).is_item())
+            oldest = std::min(oldest, records_.item(ref).last_access);
+        },
+        16);
+  }
+  return oldest;
 }
 
 size_t Shard::slabs_needed(const NewItem& item) const {
@@ -60,15 +76,16 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   header.record.key_size = static_cast<uint8_t>(item.key.size());
   header.record.chained = chained;
   header.record.has_flags = item.flags != 0;
+  header.record.marks = item.marks & 0xfU;
   header.expiry = item.expiry;
   header.last_access = now;
-  header.cas = state_.last_cas += geometry_.shards;
+  header.cas = next_cas();
   char* const key = records_.bytes(ref) + Item::prefix_bytes(chained, item.flags != 0);
   if (item.flags != 0) std::memcpy(key - sizeof item.flags, &item.flags, sizeof item.flags);
   std::memcpy(key, item.key.data(), item.key.size());
-  log_.note_expiry(ref, item.expiry);
 
   const Item fresh(records_, ref);
+  log_.note_expiry(fresh);
   if (!chained) return fresh;
   records_.chain(ref) = {Ref::kNone, static_cast<uint32_t>(item.value_size)};
   Ref previous = ref;
@@ -89,7 +106,7 @@ Ref Shard::append_record(size_t bytes) {
   if (padded > log_.room(kFresh)) log_.open(kFresh, take_reserved());
   const Ref ref = log_.append(kFresh, padded);
   RecordHeader header{};
-  header.bytes = static_cast<uint16_t>(bytes);
+  header.bytes = bytes & 0x7fffU;
   records_.header(ref) = header;
   state_.stats.item_bytes += padded;
   return ref;
@@ -123,12 +140,13 @@ Shard::Room::~Room() {
 
 void Shard::drop(uint64_t hash, Item item, Cause cause) {
   CacheStats& stats = state_.stats;
-  const bool unfetched = !item.header().record.fetched;
+  const bool unfetched = (item.marks() & kFetched) == 0;
   if (cause == Cause::kExpired) {
     ++stats.expired;
     stats.expired_unfetched += unfetched ? 1 : 0;
   } else if (cause == Cause::kEvicted) {
     ++stats.evicted;
+    stats.evicted_with_expiry += item.expiry() != kNever ? 1U : 0U;
     stats.evicted_unfetched += unfetched ? 1 : 0;
   }
   index_.erase(hash, item.ref());

@@ -24,14 +24,15 @@ struct NewItem {
   size_t value_size;
   uint32_t flags;
   Seconds expiry;
+  uint8_t marks = 0;
 };
 
 // The items of one part of the keyspace. The caller holds the lock of the shard's writer.
 //
 // Invariants:
 //  1. An item is in the index exactly while its records are not dead, except inside `store`.
-//  2. An item is whole before one store to the index publishes it. After that its key, value,
-//     flags and CAS never change; it may be copied elsewhere, and the index pointed at the copy.
+//  2. An item is whole before one store to the index publishes it. After that its key, value
+//     and flags never change; it may be copied elsewhere, and the index pointed at the copy.
 //  3. No CAS value is issued twice.
 class Shard {
  public:
@@ -39,19 +40,29 @@ class Shard {
     SlabLog::State log;
     alignas(64) CacheStats stats;
     uint64_t last_cas = 0;
+    Seconds last_evicted_idle = 0;
   };
   static_assert(sizeof(State) == 192);
 
   // Slabs set aside for a `store`. Those it did not use go back to the pool when this ends.
   class [[nodiscard]] Room {
    public:
-    explicit Room(Shard& shard) : shard_(shard) {}
+    enum class Verdict : uint8_t {
+      kFound,
+      kNone,         // It would take an eviction, and none is allowed.
+      kOldInTheWay,  // It would take an eviction, which erasing the key's large value may spare.
+    };
+
+    Room(Shard& shard, Verdict verdict) : shard_(shard), verdict_(verdict) {}
     Room(const Room&) = delete;
     Room& operator=(const Room&) = delete;
     ~Room();
 
+    Verdict verdict() const { return verdict_; }
+
    private:
     Shard& shard_;
+    Verdict verdict_;
   };
 
   // The state of the index follows `state` in memory.
@@ -77,12 +88,18 @@ class Shard {
   // Earns the item another round before it is evicted.
   void mark_read(Item item, Seconds now) {
     ItemHeader& header = item.header();
-    if (header.record.reads == RecordHeader::kMaxReads && header.last_access == now) return;
+    // A hot item's cache line is not written again and again.
+    const bool is_fetched = (header.record.marks & kFetched) != 0;
+    if (is_fetched && header.record.reads == RecordHeader::kMaxReads && header.last_access == now)
+      return;
     if (header.record.reads < RecordHeader::kMaxReads) ++header.record.reads;
-    header.record.fetched = true;
+    header.record.marks |= kFetched;
     header.last_access = now;
   }
   void set_expiry(Item item, Seconds expiry);
+  static void set_marks(Item item, uint8_t marks) { item.header().record.marks = marks & 0xfU; }
+  // Makes the item a new version of itself.
+  uint64_t renew_cas(Item item) { return item.header().cas = next_cas(); }
   void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
 
   // If not, Xcache::make_room makes it so.
@@ -101,6 +118,15 @@ class Shard {
   }
 
   CacheStats stats() const;
+  // When the items that are next to be evicted were last used, or `now` if there are none.
+  Seconds oldest_access(Seconds now) const;
+
+  // Calls `visit(hash, Item)` for the items whose hashes are at home in one bucket of the index.
+  // Whatever else happens, an item stays at home in the same bucket.
+  template <typename Visit>
+  void for_each_at(uint32_t bucket, Visit visit) const {
+    index_.for_each_at(bucket, [&](uint64_t hash, Ref ref) { visit(hash, Item(records_, ref)); });
+  }
 
  private:
   friend class Xcache;  // It decides when and where to reclaim.
@@ -110,6 +136,7 @@ class Shard {
   Item lookup(uint64_t hash, std::string_view key) const {
     return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};
   }
+  uint64_t next_cas() { return state_.last_cas += geometry_.shards; }
   size_t slabs_needed(const NewItem& item) const;
   Item allocate(const NewItem& item, Seconds now);
   Ref append_record(size_t bytes);
@@ -121,11 +148,12 @@ class Shard {
 
   // Each of these works on at most one slab. They are in shard_reclaim.cpp.
   bool sweep(Seconds now);
+  void harvest(Seconds now);
   bool shrink_index();
   void compact(Seconds now);
   void evict(Generation generation, Seconds now, unsigned reads_to_stay);
   void sift(SlabId slab, Seconds now, unsigned reads_to_stay);
-  bool vacate_if_sparse(SlabId slab, Generation into);
+
   void vacate(SlabId slab, Generation into);
   void move(uint64_t hash, Ref from, Generation into);
 

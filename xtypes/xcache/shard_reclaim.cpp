@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 
 #include "xtypes/xcache/shard.hpp"
 
@@ -37,32 +36,9 @@ class Prefetched {
   size_t count_ = 0;
 };
 
-// Works out when a slab is next worth sweeping. Sweeping at each expiry could read all memory
-// every second, so a few expired bytes are tolerated for up to a minute.
-class SweepPlan {
- public:
-  explicit SweepPlan(Seconds now) : now_(now) {}
-
-  void add(Seconds expiry, size_t bytes) {
-    if (expiry == kNever) return;
-    first_ = std::min(first_, expiry);
-    bytes_[static_cast<size_t>(std::bit_width(expiry - now_) - 1)] += bytes;
-  }
-
-  Seconds next_sweep(size_t tolerated_bytes) const {
-    size_t power = 0;
-    size_t expired = bytes_[0];
-    while (expired <= tolerated_bytes && power < kLongestWaitPower) expired += bytes_[++power];
-    return std::max(first_, now_ + (Seconds{1} << power));
-  }
-
- private:
-  static constexpr size_t kLongestWaitPower = 6;
-
-  Seconds now_;
-  Seconds first_ = SlabLog::kNoSweep;
-  std::array<size_t, 32> bytes_{};  // Element n is for lives of 2^n seconds up to twice that.
-};
+// Sweeping at each expiry could read all memory every second. So a slab that is not ripe is swept
+// at most this often.
+constexpr Seconds kSweepInterval = 60;
 
 }  // namespace
 
@@ -71,9 +47,17 @@ bool Shard::sweep(Seconds now) {
   if (slab == SlabId::kNone) return false;
   log_.hold(slab);
   sift(slab, now, 0);
-  vacate_if_sparse(slab, pool_[slab].generation);
   log_.let_go();
   return true;
+}
+
+void Shard::harvest(Seconds now) {
+  const SlabId slab = log_.ripe(now);
+  if (slab == SlabId::kNone) return;
+  log_.hold(slab);
+  sift(slab, now, 0);
+  if (log_.slack_of(slab) >= log_.ripe_bytes()) vacate(slab, pool_[slab].generation);
+  log_.let_go();
 }
 
 bool Shard::shrink_index() {
@@ -96,7 +80,11 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
   if (slab == SlabId::kNone) return;
   log_.hold(slab);
   sift(slab, now, reads_to_stay);
-  if (!vacate_if_sparse(slab, Generation::kProven)) log_.requeue(slab, Generation::kProven);
+  if (log_.slack_of(slab) >= geometry_.slab_bytes() / 8) {
+    vacate(slab, Generation::kProven);
+  } else {
+    log_.requeue(slab, Generation::kProven);
+  }
   log_.let_go();
 }
 
@@ -105,9 +93,11 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
 void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
   Prefetched doomed(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);
-    drop(hash, item, has_expired(item.expiry(), now) ? Cause::kExpired : Cause::kEvicted);
+    const bool expired = has_expired(item.expiry(), now);
+    if (!expired) state_.last_evicted_idle = now - std::min(now, item.last_access());
+    drop(hash, item, expired ? Cause::kExpired : Cause::kEvicted);
   });
-  SweepPlan plan(now);
+
   log_.for_each_record(slab, [&](Ref ref) {
     RecordHeader& header = records_.header(ref);
     if (!header.is_item()) return;
@@ -117,16 +107,9 @@ void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
       return;
     }
     if (reads_to_stay != 0) --header.reads;
-    plan.add(item.expiry(), std::max<size_t>(header.bytes, item.value_size()));
   });
   doomed.finish();
-  log_.set_sweep(slab, plan.next_sweep(geometry_.slab_bytes() / 32));
-}
-
-bool Shard::vacate_if_sparse(SlabId slab, Generation into) {
-  const bool sparse = log_.slack_of(slab) >= geometry_.slab_bytes() / 8;
-  if (sparse) vacate(slab, into);
-  return sparse;
+  if (pool_[slab].sweep_at != SlabLog::kNoSweep) log_.plan_sweep(slab, now + kSweepInterval);
 }
 
 // What one slab held fits in the open slab and one more, so this takes at most one spare.
@@ -148,7 +131,7 @@ void Shard::move(uint64_t hash, Ref from, Generation into) {
   if (const Ref next = records_.next(to); next != Ref::kNone) records_.chunk(next).previous = to;
   if (header.is_item()) {
     index_.replace(hash, from, to);
-    log_.note_expiry(to, records_.item(to).expiry);
+    log_.note_expiry(Item(records_, to));
   } else {
     records_.set_next(records_.chunk(to).previous, to);
   }

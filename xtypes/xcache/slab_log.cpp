@@ -18,6 +18,10 @@ void decrease(std::atomic<T>& value, size_t amount) {
   value.store(value.load(kRelaxed) - static_cast<T>(amount), kRelaxed);
 }
 
+void lower(std::atomic<Seconds>& earliest, Seconds time) {
+  if (time < earliest.load(kRelaxed)) earliest.store(time, kRelaxed);
+}
+
 }  // namespace
 
 // The open slabs come last. `visit` may give its slab back.
@@ -34,10 +38,11 @@ void SlabLog::for_each_slab(Visit visit) const {
 void SlabLog::open(Generation generation, SlabId id) {
   pool_[id] = {};
   pool_[id].generation = generation;
-  pool_[id].sweep_at = kNoSweep;
+  pool_[id].sweep_at = pool_[id].ripe_at = kNoSweep;
   const SlabId sealed = std::exchange(queue(generation).open, id);
   if (sealed == SlabId::kNone) return;
   link_as_newest(sealed);
+  if (pool_[sealed].sweep_at != kNoSweep) plan_sweep(sealed, 0);
   give_back_if_empty(sealed);
 }
 
@@ -53,9 +58,41 @@ size_t SlabLog::release(Ref ref) {
   return bytes;
 }
 
-void SlabLog::set_sweep(SlabId id, Seconds at) {
-  pool_[id].sweep_at = at;
-  if (at < state_.summary.sweep_at.load(kRelaxed)) state_.summary.sweep_at.store(at, kRelaxed);
+void SlabLog::note_expiry(Item item) {
+  if (item.expiry() == kNever) return;
+  const SlabId id = slab_of(item.ref());
+  Slab& slab = pool_[id];
+  lower(state_.summary.sweep_at, slab.sweep_at = std::min(slab.sweep_at, item.expiry()));
+  if (is_open(id) || item.expiry() >= slab.ripe_at) return;  // Sealing makes a plan.
+  const size_t unplanned = slab.unplanned + item.size();
+  if (unplanned > ripe_bytes() / 4) return plan_sweep(id, 0);
+  slab.unplanned = static_cast<uint32_t>(unplanned);
+}
+
+void SlabLog::plan_sweep(SlabId id, Seconds not_before) {
+  // A heap of the fewest items that expire first and add up to the ripe size, the latest on top.
+  soonest_.clear();
+  size_t bytes = 0;
+  Seconds first = kNoSweep;
+  for_each_record(id, [&](Ref ref) {
+    const Item item(records_, ref);
+    if (!records_.header(ref).is_item() || item.expiry() == kNever) return;
+    first = std::min(first, item.expiry());
+    if (bytes >= ripe_bytes() && item.expiry() >= soonest_.front().first) return;
+    bytes += soonest_.emplace_back(item.expiry(), geometry_.padded(item.size())).second;
+    std::push_heap(soonest_.begin(), soonest_.end());
+    while (bytes - soonest_.front().second >= ripe_bytes()) {
+      bytes -= soonest_.front().second;
+      std::pop_heap(soonest_.begin(), soonest_.end());
+      soonest_.pop_back();
+    }
+  });
+  Slab& slab = pool_[id];
+  slab.unplanned = 0;
+  slab.ripe_at = bytes >= ripe_bytes() ? soonest_.front().first : kNoSweep;
+  slab.sweep_at = std::min(std::max(first, not_before), slab.ripe_at);
+  lower(state_.summary.ripe_at, slab.ripe_at);
+  lower(state_.summary.sweep_at, slab.sweep_at);
 }
 
 SlabId SlabLog::emptiest() const {
@@ -67,14 +104,14 @@ SlabId SlabLog::emptiest() const {
   return best;
 }
 
-SlabId SlabLog::due_for_sweep(Seconds now) {
-  if (state_.summary.sweep_at.load(kRelaxed) > now) return SlabId::kNone;
+SlabId SlabLog::first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, Seconds now) {
+  if (earliest.load(kRelaxed) > now) return SlabId::kNone;
   SlabId first = SlabId::kNone;
   Seconds at = kNoSweep;
   for_each_slab([&](SlabId id) {
-    if (pool_[id].sweep_at < at) at = pool_[first = id].sweep_at;
+    if (pool_[id].*time < at) at = pool_[first = id].*time;
   });
-  state_.summary.sweep_at.store(at, kRelaxed);
+  earliest.store(at, kRelaxed);
   return at <= now ? first : SlabId::kNone;
 }
 
@@ -92,7 +129,6 @@ void SlabLog::clear() {
     pool_.give_back(id);
   });
   state_.queues = {};
-  state_.summary.sweep_at.store(kNoSweep, kRelaxed);
 }
 
 void SlabLog::publish_oldest(Generation generation) {

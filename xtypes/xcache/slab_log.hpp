@@ -2,8 +2,10 @@
 
 #include <atomic>
 #include <limits>
+#include <vector>
 
 #include "xtypes/xcache/geometry.hpp"
+#include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/slab_pool.hpp"
 
 namespace xtypes {
@@ -21,7 +23,8 @@ class SlabLog {
   struct Summary {
     std::atomic<uint64_t> slack{0};  // Bytes of sealed slabs that hold nothing live.
     std::atomic<uint32_t> sealed{0};
-    std::atomic<Seconds> sweep_at{kNoSweep};                  // No slab is due before this.
+    std::atomic<Seconds> sweep_at{kNoSweep};                  // No slab is due before this,
+    std::atomic<Seconds> ripe_at{kNoSweep};                   // or ripe before this.
     std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
   struct Queue {
@@ -33,7 +36,7 @@ class SlabLog {
     Summary summary;
     std::array<Queue, 2> queues;
   };
-  static_assert(sizeof(State) == 56);
+  static_assert(sizeof(State) == 64);
 
   SlabLog(State& state, SlabPool& pool, Geometry geometry, Records records)
       : state_(state), pool_(pool), geometry_(geometry), records_(records) {}
@@ -57,16 +60,24 @@ class SlabLog {
   }
   // Marks a record dead, and returns its padded size. Its memory may be reused at once.
   size_t release(Ref ref);
-  // Makes sure that the record's slab is swept no later than `expiry`.
-  void note_expiry(Ref ref, Seconds expiry) {
-    if (expiry != kNever && expiry < pool_[slab_of(ref)].sweep_at) set_sweep(slab_of(ref), expiry);
-  }
-  void set_sweep(SlabId id, Seconds at);
+  // Call this when an item is appended, or given another expiry.
+  void note_expiry(Item item);
+  // Works out from a slab's items when to sweep it, but no sooner than `not_before` unless it is
+  // ripe.
+  void plan_sweep(SlabId id, Seconds not_before);
+  // A ripe slab has at least this much slack once it is swept.
+  size_t ripe_bytes() const { return geometry_.slab_bytes() / 20; }
 
   // Each gives kNone if there is no such slab.
   SlabId oldest(Generation generation) const { return queue(generation).oldest; }
+  SlabId oldest_or_open(Generation generation) const {
+    return oldest(generation) != SlabId::kNone ? oldest(generation) : queue(generation).open;
+  }
   SlabId emptiest() const;
-  SlabId due_for_sweep(Seconds now);
+  SlabId due_for_sweep(Seconds now) {
+    return first_due(&Slab::sweep_at, state_.summary.sweep_at, now);
+  }
+  SlabId ripe(Seconds now) { return first_due(&Slab::ripe_at, state_.summary.ripe_at, now); }
 
   size_t slack_of(SlabId id) const {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
@@ -78,16 +89,20 @@ class SlabLog {
   void hold(SlabId id) { held_ = id; }
   void let_go();
 
-  // Calls `visit(Ref)` for each record that is not dead. The slab must be held.
+  // Calls `visit(Ref)` for the first records that are not dead. If that may release any, the slab
+  // must be held.
   template <typename Visit>
-  void for_each_record(SlabId id, Visit visit) const {
+  void for_each_record(SlabId id, Visit visit, size_t most = SIZE_MAX) const {
     const size_t end = start_of(id) + pool_[id].used;
-    for (size_t at = start_of(id); at < end && pool_[id].live != 0;) {
+    for (size_t at = start_of(id); at < end && pool_[id].live != 0 && most != 0;) {
       const Ref ref = records_.ref_at(at);
       const size_t bytes = geometry_.padded(records_.header(ref).bytes);
       // Neighbours tend to be of one size, so this is likely to be a header.
       prefetch(records_.bytes(records_.ref_at(at + 8 * bytes)));
-      if (!records_.header(ref).dead) visit(ref);
+      if (!records_.header(ref).dead) {
+        --most;
+        visit(ref);
+      }
       at += bytes;
     }
   }
@@ -108,6 +123,7 @@ class SlabLog {
   bool is_open(SlabId id) const { return id == queue(pool_[id].generation).open; }
   template <typename Visit>
   void for_each_slab(Visit visit) const;
+  SlabId first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, Seconds now);
   void publish_oldest(Generation generation);
   void link_as_newest(SlabId id);
   void unlink(SlabId id);
@@ -118,6 +134,7 @@ class SlabLog {
   Geometry geometry_;
   Records records_;
   SlabId held_ = SlabId::kNone;
+  std::vector<std::pair<Seconds, size_t>> soonest_;  // Scratch for `plan_sweep`.
 };
 
 }  // namespace xtypes

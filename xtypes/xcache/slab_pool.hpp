@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstdint>
 #include <mutex>
@@ -21,13 +22,15 @@ enum class Generation : uint32_t { kFresh, kProven };
 struct Slab {
   SlabId older;
   SlabId newer;
-  uint32_t used;     // Bytes appended.
-  uint32_t live;     // Bytes of records that are not dead.
-  Seconds sweep_at;  // When enough may have expired to be worth a look.
+  uint32_t used;       // Bytes appended.
+  uint32_t live;       // Bytes of records that are not dead.
+  Seconds sweep_at;    // When it is next worth a look in the background.
+  Seconds ripe_at;     // When so much has expired that a sweep is sure to win space.
+  uint32_t unplanned;  // Bytes whose expiry was brought forward since `ripe_at` was worked out.
   Generation generation;
   uint64_t sealed_at;  // On the pool's clock.
 };
-static_assert(sizeof(Slab) == 32);
+static_assert(sizeof(Slab) == 40);
 
 // The slabs that no shard holds. Any thread may call; the lock is taken per slab, not per item.
 class SlabPool {
@@ -40,7 +43,7 @@ class SlabPool {
 
   std::optional<SlabId> take() {
     const std::lock_guard lock(mutex_);
-    if (free_.size() <= spares_) return std::nullopt;
+    if (free_.size() <= spares_ + withheld_) return std::nullopt;
     return free_.pop_back();
   }
 
@@ -55,6 +58,14 @@ class SlabPool {
     free_.push_back(id);
   }
 
+  // Keeps up to `wanted` free slabs out of use, taking them as they come. False until it has all.
+  bool withhold(size_t wanted) {
+    const std::lock_guard lock(mutex_);
+    withheld_ =
+        std::min(wanted, std::max(withheld_, free_.size() - std::min(free_.size(), spares_)));
+    return withheld_ == wanted;
+  }
+
   // Orders the slabs of all shards by age.
   uint64_t clock() const { return clock_.load(std::memory_order_relaxed); }
   uint64_t advance_clock() { return clock_.fetch_add(1, std::memory_order_relaxed); }
@@ -64,6 +75,7 @@ class SlabPool {
   std::mutex mutex_;
   Xq<SlabId> free_;
   size_t spares_;
+  size_t withheld_ = 0;
   std::atomic<uint64_t> clock_{1};
 };
 

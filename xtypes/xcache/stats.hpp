@@ -15,12 +15,19 @@ struct CacheStats {
   uint64_t stored = 0;
   uint64_t evicted = 0;
   uint64_t evicted_unfetched = 0;
+  uint64_t evicted_with_expiry = 0;
   uint64_t expired = 0;
   uint64_t expired_unfetched = 0;
   uint64_t found_expired = 0;  // Of `expired`, those that a lookup came upon.
   uint64_t moved_bytes = 0;
 
   CacheStats& operator+=(const CacheStats& other);
+};
+
+// How long items have gone unused, in seconds.
+struct CacheAges {
+  uint32_t oldest = 0;        // Of those that are next to be evicted.
+  uint32_t last_evicted = 0;  // When it was evicted.
 };
 
 struct CacheStatField {
@@ -35,6 +42,7 @@ constexpr std::array kCacheStatFields{
     CacheStatField{"stored", &CacheStats::stored},
     CacheStatField{"evicted", &CacheStats::evicted},
     CacheStatField{"evicted_unfetched", &CacheStats::evicted_unfetched},
+    CacheStatField{"evicted_with_expiry", &CacheStats::evicted_with_expiry},
     CacheStatField{"expired", &CacheStats::expired},
     CacheStatField{"expired_unfetched", &CacheStats::expired_unfetched},
     CacheStatField{"found_expired", &CacheStats::found_expired},
