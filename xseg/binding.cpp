@@ -124,6 +124,7 @@ void Binding::link_to(RunId next) {
   LinkRecord& link = links.next("links");
   const size_t lanes = size_t{record().threads} * run(next).threads;
   link = {.from = id_, .to = next, .lanes = transport_.allocate(lanes * sizeof(Lane))};
+  transport_.require(link.lanes, lanes * sizeof(Lane));
   std::uninitialized_default_construct_n(transport_.at<Lane>(link.lanes), lanes);
   links.show_next();
 }

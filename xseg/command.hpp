@@ -39,6 +39,22 @@ constexpr bool returns_value(Op op) {
   return op == Op::kGet || op == Op::kGetAndTouch || op == Op::kControl;
 }
 
+// What a command may ask beside its op.
+enum Option : uint16_t {
+  kIfCas = 1,      // Delete, append, prepend, increment, decrement: only if the item has `cas`.
+  kCreate = 2,     // Get, increment, decrement: on a miss, make an item, with `create_expiry`.
+  kSetExpiry = 4,  // Increment, decrement, and delete with kInvalidate: apply `expiry` too.
+  // Delete: mark the item stale instead. Compare-and-swap: with an older CAS, store it as stale.
+  kInvalidate = 8,
+  // Get: win the right to refresh the item, if nobody has and it is stale, was just made, or
+  // expires before `refresh_before`.
+  kCompete = 16,
+  kRefreshByNewExpiry = 32,  // With kCompete: judge by the expiry that this command sets.
+  kNoValue = 64,             // Get: everything about the item but its bytes.
+  kNotARead = 128,           // Get: leave the item's last access and standing as they are.
+  kMarkBinaryKey = 256,      // Store: give the item xtypes::kBinaryKey.
+};
+
 enum class Status : uint8_t {
   kPending,
   kOk,
@@ -47,6 +63,7 @@ enum class Status : uint8_t {
   kExists,     // The item has another CAS.
   kNotNumeric,
   kTooLarge,
+  kNoMemory,   // Only where eviction is turned off.
   kNeedsRoom,  // Nothing was changed. Ask again, offering `Result::number` bytes.
   kDenied,
   kNoRoute,  // The request passed the last port, or too many.
@@ -62,14 +79,30 @@ struct Command {
   Seconds expiry = kNever;
   uint64_t cas = 0;
   uint64_t delta = 0;
+  uint16_t options = 0;
+  uint64_t initial = 0;  // A counter's value, if it is created.
+  Seconds create_expiry = kNever;
+  Seconds refresh_before = kNever;
+
+  bool has(Option option) const { return (options & option) != 0; }
+  // A get that competes may also mark the item, but it changes no value.
+  bool writes() const { return xseg::writes(op) || has(kCreate); }
 };
+
+// What a result may say beside the item's xtypes::Mark bits, which are as the command found them.
+enum Outcome : uint8_t { kWins = 16, kCreated = 32 };
 
 struct Result {
   Status status = Status::kPending;
   std::string_view value{};
   uint32_t flags = 0;
   uint64_t cas = 0;
-  uint64_t number = 0;  // A counter's new value, or the room that is needed.
+  uint64_t number = 0;      // A counter's new value, or the size of a value that was asked for.
+  Seconds expiry = kNever;  // This and the next two are as the command found them.
+  Seconds last_access = 0;
+  uint8_t marks = 0;
+
+  bool has(unsigned mark) const { return (marks & mark) != 0; }
 };
 
 }  // namespace xseg

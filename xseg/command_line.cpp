@@ -40,38 +40,60 @@ std::string_view version() { return SKERRY_VERSION; }
 int run_command_line(const std::string& program, int argc, char** argv,
                      const std::function<void(CLI::App&)>& add_flags,
                      const std::function<int()>& body) {
-  CLI::App app("", program);
   try {
+    CLI::App app("", program);
     start_log(program);
     app.set_version_flag("-V,--version", fmt::format("{} {}", program, version()),
                          "Print the version and exit");
     add_flags(app);
-    app.parse(argc, argv);
+    try {
+      app.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+      return app.exit(request);
+    } catch (const CLI::ParseError& error) {
+      throw UsageError(error.what());
+    }
     return body();
-  } catch (const CLI::Success& request) {
-    return app.exit(request);
-  } catch (const CLI::ParseError& error) {
-    fmt::print(stderr, "{0}: {1}\nRun `{0} --help` for the flags.\n", program, error.what());
+  } catch (const UsageError& error) {
+    std::fprintf(stderr, "%s: %s\nRun `%s --help` for the flags.\n", program.c_str(), error.what(),
+                 program.c_str());
     return EX_USAGE;
   } catch (const std::exception& error) {
-    fmt::print(stderr, "{}: {}\n", program, error.what());
+    std::fprintf(stderr, "%s: %s\n", program.c_str(), error.what());
     return EXIT_FAILURE;
   }
+}
+
+uint64_t read_number(std::string_view name, std::string_view text, uint64_t least, uint64_t most,
+                     bool sizes) {
+  const std::optional<uint64_t> value = parse_number(text, sizes);
+  if (value && *value >= least && *value <= most) return *value;
+  const std::string range =
+      sizes ? fmt::format("a size from {} to {}", size_text(least), size_text(most))
+            : fmt::format("a whole number from {} to {}", least, most);
+  throw UsageError(fmt::format("{} takes {}, not {}", name, range, xseg::quoted(text)));
+}
+
+size_t read_choice(std::string_view name, std::string_view text,
+                   const std::vector<std::string>& words) {
+  const auto found = std::find(words.begin(), words.end(), text);
+  if (found != words.end()) return static_cast<size_t>(found - words.begin());
+  throw UsageError(
+      fmt::format("{} takes {}, not {}", name, fmt::join(words, " or "), xseg::quoted(text)));
+}
+
+void add_choice(CLI::App& app, const std::string& flag, const std::vector<std::string>& words,
+                const std::string& help, const std::function<void(size_t)>& store) {
+  const auto read = [=](const std::string& text) { store(read_choice(flag, text, words)); };
+  app.add_option_function<std::string>(flag, read, help)
+      ->type_name(fmt::format("{}", fmt::join(words, "|")));
 }
 
 CLI::Option* add_number(CLI::App& app, const std::string& flag,
                         const std::function<void(uint64_t)>& store, uint64_t least, uint64_t most,
                         const std::string& help, bool sizes) {
   const auto read = [=](const std::string& text) {
-    const std::optional<uint64_t> value = parse_number(text, sizes);
-    if (!value || *value < least || *value > most) {
-      const std::string range =
-          sizes ? fmt::format("a size from {} to {}", size_text(least), size_text(most))
-                : fmt::format("a whole number from {} to {}", least, most);
-      throw CLI::ValidationError(fmt::format("{} takes {}, not {}", flag.substr(0, flag.find(',')),
-                                             range, xseg::quoted(text)));
-    }
-    store(*value);
+    store(read_number(flag.substr(0, flag.find(',')), text, least, most, sizes));
   };
   return app.add_option_function<std::string>(flag, read, help)
       ->type_name(sizes ? "SIZE" : "N")

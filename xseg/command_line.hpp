@@ -3,6 +3,9 @@
 #include <cstdint>
 #include <functional>
 #include <string>
+#include <vector>
+
+#include "xseg/os/error.hpp"
 
 namespace CLI {
 class App;
@@ -14,11 +17,27 @@ namespace xseg {
 // Skerry's release.
 std::string_view version();
 
+// Flags or settings that are wrong in themselves.
+class UsageError : public Error {
+ public:
+  using Error::Error;
+};
+
 // The frame of every program: `--help` and `--version`, the log, and the reporting of errors.
 // Returns what `body` does, or 1 if it throws, or 64 (EX_USAGE) if the flags are wrong.
 int run_command_line(const std::string& program, int argc, char** argv,
                      const std::function<void(CLI::App&)>& add_flags,
                      const std::function<int()>& body);
+
+// Adds a flag that takes one of some words, and stores which.
+void add_choice(CLI::App& app, const std::string& flag, const std::vector<std::string>& words,
+                const std::string& help, const std::function<void(size_t)>& store);
+
+// Both throw UsageError, saying what `name` takes.
+uint64_t read_number(std::string_view name, std::string_view text, uint64_t least, uint64_t most,
+                     bool sizes);
+size_t read_choice(std::string_view name, std::string_view text,
+                   const std::vector<std::string>& words);
 
 // Adds a flag that takes a decimal number within a range. With `sizes`, the number may end in k, m
 // or g. If the flag is repeated, the last one counts.

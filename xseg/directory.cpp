@@ -46,17 +46,18 @@ std::vector<std::string> entries_of(int parent, const char* path) {
   return entries;
 }
 
-void check_trust(const struct stat& status, const std::string& path, bool root_may) {
+void check_trust(const struct stat& status, std::string_view name, const std::string& path,
+                 bool root_may) {
   if (S_ISLNK(status.st_mode)) {
     throw Error(fmt::format(
         "{} is a symlink, which a segment never follows. Remove it, or choose another --name.",
         quoted(path)));
   }
   if (status.st_uid != ::geteuid() && !(root_may && ::geteuid() == 0)) {
-    throw Error(fmt::format(
-        "{} belongs to another user (uid {}). Have them run `xseg destroy` on the segment, or "
-        "choose another --name.",
-        quoted(path), status.st_uid));
+    throw Error(
+        fmt::format("{} belongs to another user (uid {}). As that user or as root, run `xseg "
+                    "destroy {}`; or choose another --name.",
+                    quoted(path), status.st_uid, name));
   }
 }
 
@@ -91,7 +92,7 @@ Directory Directory::claim(const std::string& name) {
   for (const std::string& file : leftovers) {
     struct stat status {};
     checked(::fstatat(fd, file.c_str(), &status, AT_SYMLINK_NOFOLLOW), "examine " + path);
-    check_trust(status, claimed->path(file), false);
+    check_trust(status, name, claimed->path(file), false);
   }
   for (const std::string& file : leftovers) claimed->remove_file(file);
   claimed->owned_ = true;
@@ -114,7 +115,7 @@ Directory Directory::open_as(const std::string& name, bool root_may) {
   if (!place && errno == ENOENT) return {name, Fd()};
   struct stat status {};
   if (!place || ::fstat(place.get(), &status) != 0) throw_errno("open " + path);
-  check_trust(status, path, root_may);
+  check_trust(status, name, path, root_may);
   if (!S_ISDIR(status.st_mode)) {
     throw Error(fmt::format("{} is not a segment. Remove it, or choose another --name.", path));
   }

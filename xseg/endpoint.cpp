@@ -80,6 +80,10 @@ bool Endpoint::submit(const Submission& submission) {
   slot->number = command.delta;
   slot->flags = command.flags;
   slot->expiry = command.expiry;
+  slot->options = command.options;
+  slot->initial = command.initial;
+  slot->create_expiry = command.create_expiry;
+  slot->refresh_before = command.refresh_before;
   std::copy(command.key.begin(), command.key.end(), slot->data.data());
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
   send(*slot);
@@ -107,6 +111,9 @@ void Endpoint::respond(Request request, const Result& result) {
   slot.flags = result.flags;
   slot.cas = result.cas;
   slot.number = result.number;
+  slot.expiry = result.expiry;
+  slot.last_access = result.last_access;
+  slot.marks = result.marks;
   slot.status = result.status;
   pass_back(std::move(request));
 }

@@ -44,6 +44,10 @@ class Endpoint {
   void accept(std::vector<Request>& requests);
   void receive(std::vector<Request>& replies);
 
+  // Call this once a second.
+  void on_tick() {
+    if (pool_) pool_->trim();
+  }
   void flush();
   // Whether `accept` or `receive` may have something.
   bool has_mail() const;

@@ -23,6 +23,11 @@ void set_verbosity(unsigned verbosity) {
   spdlog::set_level(kLevels[std::min<size_t>(verbosity, kLevels.size() - 1)]);
 }
 
+unsigned verbosity() {
+  return static_cast<unsigned>(std::find(kLevels.begin(), kLevels.end(), spdlog::get_level()) -
+                               kLevels.begin());
+}
+
 bool logs(Level level) { return spdlog::should_log(kLevels[static_cast<size_t>(level)]); }
 
 void log(Level level, std::string_view message) {

@@ -13,6 +13,7 @@ enum class Level : uint8_t { kWarning, kInfo, kDebug };
 void start_log(const std::string& program);
 // 0 logs warnings, 1 adds information, and 2 or more adds debugging.
 void set_verbosity(unsigned verbosity);
+unsigned verbosity();
 bool logs(Level level);
 void log(Level level, std::string_view message);
 

@@ -62,6 +62,7 @@ bool Loop::turn() {
   if (woken_) woken_ = false;
   if (now() != last_tick_) {
     last_tick_ = now();
+    endpoint_.on_tick();
     peer_.on_tick();
   }
   const bool had_mail = exchange_mail();

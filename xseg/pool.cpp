@@ -1,5 +1,7 @@
 #include "xseg/pool.hpp"
 
+#include <utility>
+
 namespace xseg {
 
 size_t Pool::bytes_for(size_t largest_value) {
@@ -8,12 +10,39 @@ size_t Pool::bytes_for(size_t largest_value) {
 }
 
 Pool::Pool(const Transport& transport, Offset start, size_t bytes)
-    : slots_(transport.at<Slot>(start)),
+    : transport_(transport),
+      slots_(transport.at<Slot>(start)),
       buffers_(start + kSlotsBytes),
       buffer_map_((bytes - kSlotsBytes) / kUnitBytes),
       free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
       free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
   for (uint32_t i = limits::kPoolSlots; i-- > 0;) free_slots_.push_back(i);
+  transport.require(start, resting_bytes());
+}
+
+void Pool::trim() {
+  if (std::exchange(was_stretched_, false) || reserved_units_ == kRestingUnits ||
+      !buffer_map_.is_free_from(kRestingUnits)) {
+    return;
+  }
+  transport_.unreserve(buffers_ + kRestingUnits * kUnitBytes,
+                       (reserved_units_ - kRestingUnits) * kUnitBytes);
+  reserved_units_ = kRestingUnits;
+}
+
+std::optional<size_t> Pool::take_units(size_t count) {
+  const std::optional<size_t> first = buffer_map_.take(count);
+  if (!first || *first + count <= kRestingUnits) return first;
+  was_stretched_ = true;
+  if (const size_t end = *first + count; end > reserved_units_) {
+    if (!transport_.reserve(buffers_ + reserved_units_ * kUnitBytes,
+                            (end - reserved_units_) * kUnitBytes)) {
+      buffer_map_.give_back(*first, count);
+      return std::nullopt;
+    }
+    reserved_units_ = end;
+  }
+  return first;
 }
 
 }  // namespace xseg

@@ -23,7 +23,7 @@ class Request {
   ~Request() = default;
 
   Op op() const { return slot_->op; }
-  bool writes() const { return xseg::writes(op()); }
+  bool writes() const { return command().writes(); }
   KeyHash hash() const { return slot_->hash; }
   std::string_view key() const { return {slot_->data.data(), slot_->key_size}; }
   // As they were submitted.
@@ -38,8 +38,14 @@ class Request {
             .flags = slot_->flags,
             .expiry = slot_->expiry,
             .cas = slot_->cas,
-            .delta = slot_->number};
+            .delta = slot_->number,
+            .options = slot_->options,
+            .initial = slot_->initial,
+            .create_expiry = slot_->create_expiry,
+            .refresh_before = slot_->refresh_before};
   }
+  // Call this before a read changes anything, so that it is never run twice.
+  void forbid_repeat() { slot_->repeatable = false; }
   // Where a reply's value goes. It overlays the command's value.
   std::span<char> room() const { return {value_, slot_->room}; }
 
@@ -49,7 +55,10 @@ class Request {
             .value = {value_, slot_->value_size},
             .flags = slot_->flags,
             .cas = slot_->cas,
-            .number = slot_->number};
+            .number = slot_->number,
+            .expiry = slot_->expiry,
+            .last_access = slot_->last_access,
+            .marks = slot_->marks};
   }
 
  private:

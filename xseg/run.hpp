@@ -11,7 +11,7 @@ class App;
 namespace xseg {
 
 // What the threads of a peer have in common. A peer with no flags or shared state needs none.
-// The calls come in this order, on the main thread, and may throw Error.
+// The calls come in this order, on the main thread, and all but the last may throw Error.
 class Program {
  public:
   Program() = default;
@@ -20,17 +20,19 @@ class Program {
   virtual ~Program() = default;
 
   virtual void add_flags(CLI::App& /*app*/) {}
-  // Judges the settings without touching anything. `--check` stops after this.
-  virtual void check(const PortSettings& /*settings*/) const {}
+  // Judges the settings without changing anything outside the process. `--check` stops after this.
+  virtual void check(const PortSettings& /*settings*/) {}
   // Takes what the peer needs from the segment. The kind defaults to the program's name.
   virtual PortDescription open(Segment& /*segment*/, const PortSettings& /*settings*/) {
     return {};
   }
   virtual std::unique_ptr<Peer> make_peer(unsigned thread) = 0;
+  // At each SIGHUP, while the threads run.
+  virtual void reload() {}
 };
 
 // The whole of a peer's `main`: reads the flags, binds the port, and runs one Peer on each thread
-// until SIGTERM or SIGINT.
+// until SIGTERM, SIGUSR1 or SIGINT.
 int run(Program& program, int argc, char** argv);
 
 template <typename PeerType>

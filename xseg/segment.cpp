@@ -18,9 +18,6 @@
 namespace xseg {
 namespace {
 
-// Left free in /dev/shm for the control files of other segments.
-constexpr size_t kShmMargin = size_t{4} << 20;
-
 int64_t read_clock(clockid_t clock) {
   timespec time{};
   ::clock_gettime(clock, &time);
@@ -43,7 +40,8 @@ Segment::Segment(Directory directory, Fd fd)
     : directory_(std::move(directory)),
       fd_(std::move(fd)),
       probe_(directory_.open_file(Directory::kControlFile)),
-      mapping_(fd_.get(), sizeof(Control)) {}
+      mapping_(fd_.get(), sizeof(Control)),
+      shm_margin_(size_t{4} << 20) {}
 
 Segment Segment::create(const std::string& name, size_t transport_bytes) {
   Directory directory = Directory::claim(name);
@@ -78,10 +76,10 @@ void Segment::live_as(RunId run) const {
 
 bool Segment::is_alive(RunId run) const { return is_locked(probe_.get(), Control::byte_of(run)); }
 
-Fd Segment::provide_file(const std::string& file, size_t bytes) {
+Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
   {
     const ByteLock lock = administer();
-    if (find_file(file) == nullptr) add_file(file, bytes);
+    if (find_file(file) == nullptr) add_file(file, bytes, growth);
   }
   Fd fd = open_file(file);
   if (const auto size = static_cast<size_t>(status_of(fd).st_size); size != bytes) {
@@ -114,11 +112,12 @@ const FileRecord* Segment::find_file(std::string_view file) const {
   return nullptr;
 }
 
-void Segment::add_file(const std::string& file, size_t bytes) {
+void Segment::add_file(const std::string& file, size_t bytes, size_t growth) {
   FileRecord record{};
   record.name.assign(file);
   Fd fd;
-  if (directory_.free_bytes() >= bytes + kShmMargin) {
+  if (directory_.free_bytes() >= bytes + growth + shm_margin_) {
+    shm_margin_ += growth;
     fd = directory_.create_file(file);
     if (!reserve_new_file(fd.get(), bytes)) {
       directory_.remove_file(file);

@@ -21,7 +21,7 @@ uint64_t hash_key(std::string_view key, uint64_t seed);
 // time. Any thread may call the rest.
 class Segment {
  public:
-  // Makes a segment, with `transport_bytes` reserved for pools and lanes. It is removed when the
+  // Makes a segment, that expects `transport_bytes` of pools and lanes. It is removed when the
   // result ends.
   static Segment create(const std::string& name, size_t transport_bytes);
   static Segment open(const std::string& name);
@@ -40,21 +40,23 @@ class Segment {
   bool is_alive(RunId run) const;
 
   // Opens one of the segment's files, first making it, zeroed and with its pages reserved, if it is
-  // new. One that does not fit in /dev/shm becomes a memfd, which lasts as long as this handle.
-  Fd provide_file(const std::string& file, size_t bytes);
+  // new. One that would not fit in /dev/shm, with its `growth`, becomes a memfd, which lasts as
+  // long as this handle.
+  Fd provide_file(const std::string& file, size_t bytes, size_t growth = 0);
   Fd open_file(const std::string& file) const;
 
  private:
   Segment(Directory directory, Fd fd);
 
   const FileRecord* find_file(std::string_view file) const;
-  void add_file(const std::string& file, size_t bytes);
+  void add_file(const std::string& file, size_t bytes, size_t growth);
 
   Directory directory_;
   Fd fd_;
   Fd probe_;  // A description never sees its own locks, so another one asks about them.
   Mapping mapping_;
   std::vector<Fd> kept_memfds_;
+  size_t shm_margin_;  // Left free in /dev/shm, for files to grow and for other segments.
 };
 
 }  // namespace xseg

@@ -13,10 +13,17 @@ namespace {
 constexpr const char* kFile = "transport";
 constexpr size_t kLargest = (size_t{1} << 32) * kLineBytes;  // What an Offset can reach.
 
+[[noreturn]] void throw_no_room(size_t bytes) {
+  throw Error(fmt::format(
+      "the segment has no room for {} KiB more of lanes and buffers. Use fewer threads or "
+      "smaller values, or enlarge /dev/shm.",
+      bytes >> 10));
+}
+
 }  // namespace
 
 void Transport::create(Segment& segment, size_t bytes) {
-  const Fd fd = segment.provide_file(kFile, sizeof(Header) + bytes);
+  const Fd fd = segment.provide_file(kFile, sizeof(Header), bytes);
   const Mapping mapping(fd.get(), sizeof(Header));
   auto& header = *reinterpret_cast<Header*>(mapping.bytes().data());
   // Room for a successor to every run, and for peers that come later.
@@ -40,15 +47,24 @@ size_t Transport::capacity_of(const Segment& segment, const Fd& fd) {
 Offset Transport::allocate(size_t bytes) {
   assert(bytes % kLineBytes == 0);
   const size_t start = header().used;
-  if (start + bytes > mapping_.bytes().size() || !reserve_pages(fd_.get(), start, bytes)) {
-    throw Error(fmt::format(
-        "the segment has no room for {} KiB more of lanes and buffers. Use fewer threads or "
-        "smaller values, or enlarge /dev/shm.",
-        bytes >> 10));
-  }
-  prefault(mapping_.bytes().subspan(start, bytes));
+  if (start + bytes > mapping_.bytes().size()) throw_no_room(bytes);
+  checked(::ftruncate(fd_.get(), static_cast<off_t>(start + bytes)), "grow the transport file");
   header().used = start + bytes;
   return Offset::kNone + start;
+}
+
+bool Transport::reserve(Offset start, size_t bytes) const {
+  if (!reserve_pages(fd_.get(), raw(start) * kLineBytes, bytes)) return false;
+  prefault({at<std::byte>(start), bytes});
+  return true;
+}
+
+void Transport::require(Offset start, size_t bytes) const {
+  if (!reserve(start, bytes)) throw_no_room(bytes);
+}
+
+void Transport::unreserve(Offset start, size_t bytes) const {
+  free_pages(fd_.get(), raw(start) * kLineBytes, bytes);
 }
 
 }  // namespace xseg

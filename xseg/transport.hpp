@@ -10,14 +10,19 @@ namespace xseg {
 // others run, and addresses never change.
 class Transport {
  public:
+  // It goes in /dev/shm if `bytes` would fit there.
   static void create(Segment& segment, size_t bytes);
 
   explicit Transport(const Segment& segment);
 
-  // Zeroed memory with its pages reserved. The caller holds the administration lock.
+  // Zeroed memory, which needs its pages reserved before it is touched. The caller holds the
+  // administration lock.
   Offset allocate(size_t bytes);
 
-  // Any thread may call these.
+  // Any thread may call these. `reserve` is false if there is no memory; `require` throws Error.
+  [[nodiscard]] bool reserve(Offset start, size_t bytes) const;
+  void require(Offset start, size_t bytes) const;
+  void unreserve(Offset start, size_t bytes) const;
   template <typename T>
   T* at(Offset offset) const {
     return reinterpret_cast<T*>(base_ + size_t{raw(offset)} * kLineBytes);

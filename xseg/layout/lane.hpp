@@ -29,6 +29,6 @@ struct Lane {
   alignas(kLineBytes) NoticeQueue replies;
 };
 // Boost's layout is part of ours: two cursors a line apart, and the elements.
-static_assert(sizeof(NoticeQueue) == 8272 && sizeof(Lane) == 16640);
+static_assert(sizeof(NoticeQueue) == 4176 && sizeof(Lane) == 8448);
 
 }  // namespace xseg

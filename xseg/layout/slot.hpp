@@ -39,7 +39,7 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
-  static constexpr size_t kDataBytes = kBytes - 96;
+  static constexpr size_t kDataBytes = kBytes - 112;
 
   std::atomic<SlotState> state;
   uint64_t sequence;  // The order in which the originator submitted.
@@ -52,7 +52,8 @@ struct alignas(kLineBytes) Slot {
   Status status;
   bool repeatable;  // Running it twice does no harm.
   uint8_t key_size;
-  std::array<uint8_t, 3> unused;
+  uint8_t marks;
+  uint16_t options;
   uint32_t value_size;
   uint32_t room;
 
@@ -61,10 +62,13 @@ struct alignas(kLineBytes) Slot {
   uint32_t flags;
   Seconds expiry;
   Offset buffer;
-  uint32_t unused_too;
+  Seconds create_expiry;
+  uint64_t initial;
+  Seconds refresh_before;
+  Seconds last_access;
   std::array<char, kDataBytes> data;
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
-              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 96);
+              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 112);
 
 }  // namespace xseg

@@ -52,9 +52,12 @@ Mapping::Mapping(int fd, size_t bytes)
 
 bool reserve_pages(int fd, size_t start, size_t bytes) {
   const auto at = static_cast<off_t>(start);
-  if (TEMP_FAILURE_RETRY(::fallocate(fd, 0, at, static_cast<off_t>(bytes))) == 0) return true;
-  if (errno != ENOSPC && errno != ENOMEM) throw_errno("reserve shared memory");
-  return false;
+  return TEMP_FAILURE_RETRY(::fallocate(fd, 0, at, static_cast<off_t>(bytes))) == 0;
+}
+
+void free_pages(int fd, size_t start, size_t bytes) {
+  ::fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(start),
+              static_cast<off_t>(bytes));
 }
 
 bool reserve_new_file(int fd, size_t bytes) {

@@ -27,7 +27,10 @@ class Mapping {
 // can never raise SIGBUS. False if there is not enough memory or space.
 [[nodiscard]] bool reserve_pages(int fd, size_t start, size_t bytes);
 
-// The same for the whole of a new file, in huge pages where the kernel can give them.
+// Gives back the pages that lie wholly within a range, and zeroes the rest of it.
+void free_pages(int fd, size_t start, size_t bytes);
+
+// Reserves the whole of a new file, in huge pages where the kernel can give them.
 [[nodiscard]] bool reserve_new_file(int fd, size_t bytes);
 
 // Takes now the page faults that would otherwise fall on requests.
