@@ -19,6 +19,7 @@ class ByteBuffer {
 
   // At least `count` bytes at the back. Write to them, then `commit` as many as were written.
   std::span<char> reserve(size_t count) {
+    peak_ = std::max(peak_, size() + count);
     if (capacity_ - end_ < count) make_space(count);
     return {memory_.get() + end_, capacity_ - end_};
   }
@@ -34,9 +35,10 @@ class ByteBuffer {
     if (begin_ == end_) clear();
   }
   void clear() { begin_ = end_ = 0; }
-  // Gives back the memory, if little of it is in use.
+  // Gives back the memory, if little of it has been needed since the last call.
   void trim() {
-    if (size() < capacity_ / 4) move_to(size());
+    if (peak_ < capacity_ / 4) move_to(size());
+    peak_ = size();
   }
 
  private:
@@ -47,6 +49,7 @@ class ByteBuffer {
   size_t capacity_ = 0;
   size_t begin_ = 0;
   size_t end_ = 0;
+  size_t peak_ = 0;
 };
 
 }  // namespace bytes

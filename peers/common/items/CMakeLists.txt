@@ -1,4 +1,4 @@
 skerry_library(common_items
-  SOURCES effect.cpp
+  SOURCES effect.cpp topics.cpp
   PUBLIC xseg
   PRIVATE common_bytes)

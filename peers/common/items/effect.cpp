@@ -12,19 +12,60 @@ using xseg::Command;
 using xseg::Op;
 using xseg::Status;
 
-Effect store(const Command& command, const ItemState* item, Conditions conditions) {
-  if (xtypes::has_expired(command.expiry, conditions.now)) {
-    return {.change = item != nullptr ? Change::kErase : Change::kNone};
-  }
+using xtypes::kStale;
+using xtypes::kWon;
+
+constexpr uint8_t marks_of(unsigned bits) { return static_cast<uint8_t>(bits); }
+
+bool has_wrong_cas(const Command& command, const ItemState& item) {
+  return command.has(xseg::kIfCas) && command.cas != item.cas;
+}
+
+Effect store(const Command& command) {
   return {.change = Change::kStore,
+          .marks = marks_of(command.has(xseg::kMarkBinaryKey) ? xtypes::kBinaryKey : 0),
           .flags = command.flags,
           .expiry = command.expiry,
           .value_size = command.value.size()};
 }
 
-Effect join(const Command& command, const ItemState& item, Conditions conditions) {
+Effect swap(const Command& command, const ItemState& item) {
+  if (command.cas == 0) return {.status = Status::kExists};
+  if (command.cas == item.cas) return store(command);
+  if (!command.has(xseg::kInvalidate) || command.cas > item.cas) return {.status = Status::kExists};
+  // A late answer to an earlier refresh: newer than nothing, but still in need of one.
+  Effect effect = store(command);
+  effect.marks |= marks_of(kStale | (item.marks & kWon));
+  effect.expiry = item.expiry;
+  return effect;
+}
+
+Effect read(const Command& command, const ItemState& item) {
+  const bool touches = command.op != Op::kGet;
+  const xseg::Seconds expiry = touches ? command.expiry : item.expiry;
+  const xseg::Seconds judged = command.has(xseg::kRefreshByNewExpiry) ? expiry : item.expiry;
+  const bool wins =
+      command.has(xseg::kCompete) && (item.marks & kWon) == 0 &&
+      ((item.marks & kStale) != 0 || (judged != xseg::kNever && judged < command.refresh_before));
+  return {.change = touches || wins ? Change::kAmend : Change::kNone,
+          .counts_as_read = !command.has(xseg::kNotARead),
+          .marks = marks_of(item.marks | (wins ? kWon : 0)),
+          .outcome = marks_of(wins ? xseg::kWins : 0),
+          .expiry = expiry};
+}
+
+Effect erase(const Command& command, const ItemState& item) {
+  if (has_wrong_cas(command, item)) return {.status = Status::kExists};
+  if (!command.has(xseg::kInvalidate)) return {.change = Change::kErase};
+  return {.change = Change::kInvalidate,
+          .marks = marks_of((item.marks | kStale) & ~unsigned{kWon}),
+          .expiry = command.has(xseg::kSetExpiry) ? command.expiry : item.expiry};
+}
+
+Effect join(const Command& command, const ItemState& item, size_t largest_value) {
+  if (has_wrong_cas(command, item)) return {.status = Status::kExists};
   const size_t size = item.value_size + command.value.size();
-  if (size > conditions.largest_value) return {.status = Status::kNotStored};
+  if (size > largest_value) return {.status = Status::kNotStored};
   return {.change = Change::kStore,
           .old_value = command.op == Op::kAppend ? OldValue::kFirst : OldValue::kLast,
           .flags = item.flags,
@@ -32,65 +73,82 @@ Effect join(const Command& command, const ItemState& item, Conditions conditions
           .value_size = size};
 }
 
-Effect count(const Command& command, const ItemState& item) {
-  // Of a long value, only a number that ends well inside it can be judged.
-  std::string_view text = item.value_start;
-  if (item.value_size > 200) text = text.substr(0, text.find_last_of(" \t\r\n", 199) + 1);
-  const std::optional<uint64_t> old = bytes::parse_unsigned(text);
-  if (!old) return {.status = Status::kNotNumeric};
-
-  Effect effect{.change = Change::kStore, .flags = item.flags, .expiry = item.expiry};
-  effect.number =
-      command.op == Op::kIncrement ? *old + command.delta : *old - std::min(*old, command.delta);
-  const char* const end =
-      std::to_chars(effect.digits.begin(), effect.digits.end(), effect.number).ptr;
+Effect with_number(Effect effect, uint64_t number) {
+  const char* const end = std::to_chars(effect.digits.begin(), effect.digits.end(), number).ptr;
+  effect.change = Change::kStore;
+  effect.number = number;
   effect.digit_count = static_cast<uint8_t>(end - effect.digits.data());
   effect.value_size = effect.digit_count;
   return effect;
 }
 
-Effect on_absent(const Command& command, Conditions conditions) {
+Effect count(const Command& command, const ItemState& item) {
+  if (item.value_size != 0 && has_wrong_cas(command, item)) return {.status = Status::kExists};
+  // Of a long value, only a number that ends well inside it can be judged.
+  std::string_view text = item.value_start;
+  if (item.value_size > 200) text = text.substr(0, text.find_last_of(" \t\r\n", 199) + 1);
+  const std::optional<uint64_t> old = bytes::parse_unsigned(text);
+  if (!old) return {.status = Status::kNotNumeric};
+  return with_number(
+      {.marks = item.marks,
+       .flags = item.flags,
+       .expiry = command.has(xseg::kSetExpiry) ? command.expiry : item.expiry},
+      command.op == Op::kIncrement ? *old + command.delta : *old - std::min(*old, command.delta));
+}
+
+Effect on_absent(const Command& command) {
   switch (command.op) {
     case Op::kSet:
     case Op::kAdd:
-      return store(command, nullptr, conditions);
+      return store(command);
     case Op::kReplace:
     case Op::kAppend:
     case Op::kPrepend:
       return {.status = Status::kNotStored};
+    case Op::kGet:
+    case Op::kGetAndTouch:
+      if (!command.has(xseg::kCreate)) break;
+      return {.change = Change::kStore,
+              .marks = marks_of(kWon | (command.has(xseg::kNotARead) ? 0 : xtypes::kFetched)),
+              .outcome = xseg::kCreated | xseg::kWins,
+              .expiry = command.create_expiry};
+    case Op::kIncrement:
+    case Op::kDecrement:
+      if (!command.has(xseg::kCreate)) break;
+      return with_number({.outcome = xseg::kCreated, .expiry = command.create_expiry},
+                         command.initial);
     default:
-      return {.status = Status::kNotFound};
+      break;
   }
+  return {.status = Status::kNotFound};
 }
 
 }  // namespace
 
-Effect effect_of(const Command& command, const ItemState* item, Conditions conditions) {
-  if (command.value.size() > conditions.largest_value) {
+Effect effect_of(const Command& command, const ItemState* item, size_t largest_value) {
+  if (command.value.size() > largest_value) {
     // A set that fails must not leave the older value to be read.
     const bool erases = command.op == Op::kSet && item != nullptr;
     return {.status = Status::kTooLarge, .change = erases ? Change::kErase : Change::kNone};
   }
-  if (item == nullptr) return on_absent(command, conditions);
+  if (item == nullptr) return on_absent(command);
   switch (command.op) {
     case Op::kGet:
-      return {.counts_as_read = true};
     case Op::kGetAndTouch:
     case Op::kTouch:
-      return {.change = Change::kSetExpiry, .counts_as_read = true, .expiry = command.expiry};
+      return read(command, *item);
     case Op::kAdd:
-      return {.status = Status::kNotStored, .counts_as_read = true};
+      return {.status = Status::kNotStored};
     case Op::kCompareAndSwap:
-      if (command.cas != item->cas) return {.status = Status::kExists};
-      [[fallthrough]];
+      return swap(command, *item);
     case Op::kSet:
     case Op::kReplace:
-      return store(command, item, conditions);
+      return store(command);
     case Op::kAppend:
     case Op::kPrepend:
-      return join(command, *item, conditions);
+      return join(command, *item, largest_value);
     case Op::kDelete:
-      return {.change = Change::kErase};
+      return erase(command, *item);
     case Op::kIncrement:
     case Op::kDecrement:
       return count(command, *item);

@@ -16,13 +16,15 @@ struct ItemState {
   uint64_t cas = 0;
   size_t value_size = 0;
   std::string_view value_start{};  // All of the value, or at least its first 200 bytes.
+  uint8_t marks = 0;
 };
 
 enum class Change : uint8_t {
   kNone,
   kErase,
-  kSetExpiry,
-  kStore,  // A new version, with a new CAS.
+  kAmend,       // The same version, with the effect's expiry and marks.
+  kInvalidate,  // The same, but with a new CAS.
+  kStore,       // A new version, with a new CAS.
 };
 
 // Where the old value goes in a new one.
@@ -38,6 +40,8 @@ struct Effect {
   Change change = Change::kNone;
   bool counts_as_read = false;
   OldValue old_value = OldValue::kDropped;
+  uint8_t marks = 0;
+  uint8_t outcome = 0;  // Bits of xseg::Outcome.
   uint32_t flags = 0;
   xseg::Seconds expiry = xseg::kNever;
   size_t value_size = 0;
@@ -46,12 +50,7 @@ struct Effect {
   std::array<char, 20> digits{};
 };
 
-struct Conditions {
-  xseg::Seconds now;
-  size_t largest_value;
-};
-
 // `command` has a key, and `item` is that key's item or null.
-Effect effect_of(const xseg::Command& command, const ItemState* item, Conditions conditions);
+Effect effect_of(const xseg::Command& command, const ItemState* item, size_t largest_value);
 
 }  // namespace items

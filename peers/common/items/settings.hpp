@@ -3,7 +3,6 @@
 // What `skerry` and the peers that hold or carry items have to agree on.
 
 #include <string>
-#include <string_view>
 
 #include "xseg/command_line.hpp"
 #include "xseg/limits.hpp"
@@ -13,9 +12,6 @@ namespace items {
 
 constexpr size_t kDefaultMemoryMib = 64;
 constexpr size_t kDefaultLargestValue = size_t{1} << 20;
-
-// The control topic that a store of items answers with lines of "name number".
-constexpr std::string_view kStatsTopic = "stats";
 
 // The segment's file that holds the items of a port.
 inline std::string file_of(const std::string& port) { return port + ".items"; }

@@ -1,3 +1,5 @@
 skerry_library(common_memcached
-  SOURCES text_commands.cpp text_decoder.cpp text_encoder.cpp
-  PUBLIC xseg common_bytes)
+  SOURCES base64.cpp binary_codec.cpp binary_replies.cpp codec.cpp meta_commands.cpp
+          meta_replies.cpp text_codec.cpp text_commands.cpp text_replies.cpp
+  PUBLIC xseg common_bytes
+  PRIVATE Boost::headers OpenSSL::Crypto)

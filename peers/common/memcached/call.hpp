@@ -1,40 +1,82 @@
 #pragma once
 
-// What the wire codec and its user pass between them.
+// What a codec and its user pass between them, in any dialect.
 
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "xseg/command.hpp"
 
 namespace memcached {
 
-// The release whose behaviour this codec follows. Clients parse it to decide what they may send.
+// The release whose behaviour the codecs follow. Clients parse it to decide what they may send.
 constexpr std::string_view kVersion = "1.6.18";
 
-// What the encoder has to know of a command to word its reply.
+// What a codec has to be told again of a command, to word its reply.
 struct ReplyForm {
-  bool silent : 1 = false;
+  bool quiet : 1 = false;  // Each dialect says which replies that hides.
   bool with_cas : 1 = false;
+  bool with_value : 1 = false;
   bool too_large : 1 = false;    // The value was refused, whatever the request did.
   bool ends_command : 1 = true;  // False for all but the last key of a get.
+  bool inspects : 1 = false;     // It looks at an item, and counts as no get.
+  uint8_t verb = 0;              // A binary opcode, or the second letter of a meta command.
+  uint32_t opaque = 0;
 };
 
 // One step of a client's command. A get of many keys is one Call for each.
 struct Call {
   enum class Kind : uint8_t {
     kIncomplete,  // More input is needed.
-    kRequest,     // Submit `command`.
-    kReply,       // Send `reply`.
-    kStats,
-    kResetStats,
-    kVerbosity,  // Set it to `command.delta`, and send `reply`.
-    kClose,      // Send `reply`, and close.
+    kRequest,     // Submit `command`. Keep `text` for the codec's `encode`.
+    kReply,       // Send `text`.
+    kAdmin,       // `text` is a command about the server, as the text protocol words it.
+    kLogin,       // Judge the user `command.key` and the password `command.value`.
+    kClose,       // Send `text`, and close.
   };
 
   Kind kind = Kind::kIncomplete;
   ReplyForm form{};
+  std::string_view text{};
   xseg::Command command{};
-  std::string_view reply{};
+};
+
+// A request that was answered.
+struct Answer {
+  const ReplyForm& form;
+  xseg::Op op;
+  std::string_view key;
+  std::string_view text;  // The Call's.
+  const xseg::Result& result;
+  xseg::Seconds now;
+};
+
+// What follows the bytes that a codec wrote. A large value need not be copied to be sent.
+struct ReplyRest {
+  std::string_view value{};
+  std::string_view tail{};
+  bool aborts_command = false;  // It is an error, and later keys of the command get no reply.
+};
+
+struct Stat {
+  std::string name;
+  std::string value;
+};
+
+// The reply to an admin command, or a part of it.
+struct AdminReply {
+  enum class Kind : uint8_t {
+    kNothing,
+    kDone,     // `text` is one line, without its ending.
+    kRefusal,  // The same.
+    kListing,  // `text` is whole lines.
+    kStats,
+  };
+
+  Kind kind = Kind::kNothing;
+  std::string text{};
+  std::vector<Stat> stats{};
 };
 
 // A client's expiry time: never if zero, past if negative, relative up to 30 days, else absolute.

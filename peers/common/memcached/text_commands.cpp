@@ -4,7 +4,6 @@
 
 #include "peers/common/bytes/decimal.hpp"
 #include "peers/common/memcached/words.hpp"
-#include "xseg/limits.hpp"
 
 namespace memcached {
 namespace {
@@ -14,23 +13,20 @@ using bytes::parse_unsigned;
 using xseg::Op;
 using xseg::Seconds;
 
-constexpr std::string_view kError = "ERROR\r\n";
-constexpr std::string_view kBadFormat = "CLIENT_ERROR bad command line format\r\n";
 constexpr std::string_view kBadExpiry = "CLIENT_ERROR invalid exptime argument\r\n";
 constexpr std::string_view kBadDelta = "CLIENT_ERROR invalid numeric delta argument\r\n";
 constexpr std::string_view kBadDelete =
     "CLIENT_ERROR bad command line format.  Usage: delete <key> [noreply]\r\n";
-constexpr int64_t kLongestData = INT32_MAX - 2;
-
-bool is_too_long(std::string_view key) { return key.size() > xseg::limits::kKeyBytes; }
+constexpr auto kAdminCommands =
+    std::to_array<std::string_view>({"stats", "verbosity", "cache_memlimit", "slabs", "lru",
+                                     "lru_crawler", "refresh_certs", "shutdown", "watch"});
 
 Call request(const xseg::Command& command, const Arguments& arguments) {
-  return {
-      .kind = Call::Kind::kRequest, .form = {.silent = arguments.noreply()}, .command = command};
+  return {.kind = Call::Kind::kRequest, .form = {.quiet = arguments.noreply()}, .command = command};
 }
 
 TextCommand retrieval(Op op, bool with_cas, std::string_view rest, Seconds now) {
-  if (rest.empty()) return {reply_with(kError)};
+  if (rest.empty()) return {reply_with(kUnknownCommand)};
   Seconds expiry = xseg::kNever;
   if (op == Op::kGetAndTouch) {
     const auto exptime = parse_signed(take_word(rest));
@@ -52,26 +48,25 @@ TextCommand retrieval(Op op, bool with_cas, std::string_view rest, Seconds now) 
 
 TextCommand storage(Op op, const Arguments& arguments, Seconds now) {
   const size_t count = op == Op::kCompareAndSwap ? 5 : 4;
-  if (!arguments.count_is(count, count + 1)) return {reply_with(kError)};
-  const auto flags = parse_unsigned(arguments[1]);
+  if (!arguments.count_is(count, count + 1)) return {reply_with(kUnknownCommand)};
+  const auto flags = parse_client_flags(arguments[1]);
   const auto exptime = parse_signed(arguments[2]);
-  const auto size = parse_signed(arguments[3]);
+  const auto size = parse_data_size(arguments[3]);
   const auto cas = op == Op::kCompareAndSwap ? parse_unsigned(arguments[4]) : 0;
-  if (is_too_long(arguments[0]) || !flags || *flags > UINT32_MAX || !exptime || !size ||
-      *size < 0 || *size > kLongestData || !cas) {
+  if (is_too_long(arguments[0]) || !flags || !exptime || !size || !cas) {
     return {reply_with(kBadFormat, arguments.noreply())};
   }
   return {.call = request({.op = op,
                            .key = arguments[0],
-                           .flags = static_cast<uint32_t>(*flags),
+                           .flags = *flags,
                            .expiry = absolute_expiry(*exptime, now),
                            .cas = *cas},
                           arguments),
-          .data_bytes = static_cast<size_t>(*size)};
+          .data_bytes = size};
 }
 
 Call arithmetic(Op op, const Arguments& arguments) {
-  if (!arguments.count_is(2, 3)) return reply_with(kError);
+  if (!arguments.count_is(2, 3)) return reply_with(kUnknownCommand);
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, arguments.noreply());
   const auto delta = parse_unsigned(arguments[1]);
   if (!delta) return reply_with(kBadDelta, arguments.noreply());
@@ -79,7 +74,7 @@ Call arithmetic(Op op, const Arguments& arguments) {
 }
 
 Call touch(const Arguments& arguments, Seconds now) {
-  if (!arguments.count_is(2, 3)) return reply_with(kError);
+  if (!arguments.count_is(2, 3)) return reply_with(kUnknownCommand);
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, arguments.noreply());
   const auto exptime = parse_signed(arguments[1]);
   if (!exptime) return reply_with(kBadExpiry, arguments.noreply());
@@ -88,7 +83,7 @@ Call touch(const Arguments& arguments, Seconds now) {
 }
 
 Call deletion(const Arguments& arguments) {
-  if (!arguments.count_is(1, 3)) return reply_with(kError);
+  if (!arguments.count_is(1, 3)) return reply_with(kUnknownCommand);
   // "noreply" may be the key. Old clients send a hold time, which has to be zero.
   const bool silent = arguments.count() > 1 && arguments.noreply();
   const size_t hold_words = arguments.count() - (silent ? 2 : 1);
@@ -97,32 +92,17 @@ Call deletion(const Arguments& arguments) {
   }
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, silent);
   return {.kind = Call::Kind::kRequest,
-          .form = {.silent = silent},
+          .form = {.quiet = silent},
           .command = {.op = Op::kDelete, .key = arguments[0]}};
 }
 
-Call flush(const Arguments& arguments, Seconds now) {
-  if (!arguments.count_is(0, 2)) return reply_with(kError);
+Call flush(const Arguments& arguments, Seconds now, bool is_allowed) {
+  if (!arguments.count_is(0, 2)) return reply_with(kUnknownCommand);
+  if (!is_allowed) return reply_with("CLIENT_ERROR flush_all not allowed\r\n", arguments.noreply());
   const bool has_delay = arguments.count() > (arguments.noreply() ? 1U : 0U);
   const auto delay = has_delay ? parse_signed(arguments[0]) : 0;
   if (!delay) return reply_with(kBadExpiry, arguments.noreply());
   return request({.op = Op::kFlush, .expiry = absolute_expiry(*delay, now)}, arguments);
-}
-
-Call verbosity(const Arguments& arguments) {
-  if (!arguments.count_is(1, 2)) return reply_with(kError);
-  const auto level = parse_unsigned(arguments[0]);
-  if (!level) return reply_with(kBadFormat, arguments.noreply());
-  Call call = reply_with("OK\r\n", arguments.noreply());
-  call.kind = Call::Kind::kVerbosity;
-  call.command.delta = *level;
-  return call;
-}
-
-Call stats(const Arguments& arguments) {
-  if (arguments.count() == 0) return {.kind = Call::Kind::kStats};
-  if (arguments[0] == "reset") return {.kind = Call::Kind::kResetStats};
-  return reply_with(kError);
 }
 
 Call version() {
@@ -132,9 +112,13 @@ Call version() {
 
 }  // namespace
 
-TextCommand parse_text_command(std::string_view line, Seconds now) {
+TextCommand parse_text_command(std::string_view line, const TextContext& context) {
+  const Seconds now = context.now;
   skip_spaces(line);
+  const std::string_view whole = line;
   const std::string_view name = take_word(line);
+  if (name.size() == 2 && name.front() == 'm')
+    return parse_meta_command(name.back(), line, context);
   if (name == "get") return retrieval(Op::kGet, false, line, now);
   if (name == "gets") return retrieval(Op::kGet, true, line, now);
   if (name == "gat") return retrieval(Op::kGetAndTouch, false, line, now);
@@ -151,14 +135,34 @@ TextCommand parse_text_command(std::string_view line, Seconds now) {
   if (name == "incr") return {arithmetic(Op::kIncrement, arguments)};
   if (name == "decr") return {arithmetic(Op::kDecrement, arguments)};
   if (name == "touch") return {touch(arguments, now)};
-  if (name == "flush_all") return {flush(arguments, now)};
-  if (name == "stats") return {stats(arguments)};
+  if (name == "flush_all") return {flush(arguments, now, context.allows_flush)};
   if (name == "version") return {version()};
-  if (name == "verbosity") return {verbosity(arguments)};
+  if (std::find(kAdminCommands.begin(), kAdminCommands.end(), name) != kAdminCommands.end()) {
+    return {{.kind = Call::Kind::kAdmin, .text = whole}};
+  }
   // A web page can make a browser post here. Its body must not be run as commands.
   if (name == "quit" || arguments.last().starts_with("HTTP/"))
     return {{.kind = Call::Kind::kClose}};
-  return {reply_with(kError)};
+  return {reply_with(kUnknownCommand)};
+}
+
+TextCommand parse_login(std::string_view line) {
+  skip_spaces(line);
+  const Arguments words(line);
+  const std::optional<size_t> size = parse_data_size(words[4]);
+  if (words[0] != "set" || !size) return {reply_with("CLIENT_ERROR unauthenticated\r\n")};
+  return {.call = {.kind = Call::Kind::kLogin}, .data_bytes = size};
+}
+
+std::optional<size_t> parse_data_size(std::string_view word) {
+  const std::optional<uint64_t> size = parse_unsigned(word);
+  return size <= uint64_t{INT32_MAX - 2} ? size : std::nullopt;
+}
+
+std::optional<uint32_t> parse_client_flags(std::string_view word) {
+  const std::optional<uint64_t> flags = parse_unsigned(word);
+  if (!flags || *flags > UINT32_MAX) return std::nullopt;
+  return static_cast<uint32_t>(*flags);
 }
 
 bool takes_many_keys(std::string_view line_start) {

@@ -1,8 +1,10 @@
 #include "peers/common/net/address.hpp"
 
 #include <netdb.h>
+#include <sys/un.h>
 
 #include <array>
+#include <charconv>
 #include <cstring>
 #include <memory>
 
@@ -12,12 +14,44 @@
 
 namespace net {
 
-std::vector<Address> Address::resolve(const std::string& host, uint16_t port) {
+namespace {
+
+std::pair<std::string, uint16_t> split(const std::string& place, uint16_t port) {
+  std::string_view host = place;
+  const size_t colon = host.rfind(':');
+  const bool has_port =
+      host.starts_with('[') ? host.find("]:") + 1 == colon : host.find(':') == colon;
+  if (colon != std::string_view::npos && has_port) {
+    const auto [end, error] = std::from_chars(host.begin() + colon + 1, host.end(), port);
+    if (error != std::errc() || end != host.end()) port = 0;
+    host = host.substr(0, colon);
+  }
+  if (port == 0) {
+    throw xseg::Error(fmt::format(
+        "there is no port to listen on at {}. Give -p, or -l HOST:PORT, one from 1 to 65535.",
+        xseg::quoted(place)));
+  }
+  if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
+  return {std::string(host), port};
+}
+
+template <typename Ask>
+Address ask(Ask call, int fd) {
+  Address address;
+  call(fd, reinterpret_cast<sockaddr*>(&address.storage), &address.size);
+  return address;
+}
+
+}  // namespace
+
+std::vector<Address> Address::resolve(const std::string& place, uint16_t default_port) {
+  const auto [host, port] = split(place, default_port);
   addrinfo hints{};
   hints.ai_socktype = SOCK_STREAM;
-  hints.ai_flags = AI_NUMERICSERV;
+  hints.ai_flags = AI_NUMERICSERV | AI_PASSIVE;
   addrinfo* found = nullptr;
-  if (const int error = ::getaddrinfo(host.c_str(), std::to_string(port).c_str(), &hints, &found)) {
+  if (const int error = ::getaddrinfo(host.empty() ? nullptr : host.c_str(),
+                                      std::to_string(port).c_str(), &hints, &found)) {
     throw xseg::Error(fmt::format("cannot find the address {}: {}. Check its spelling.",
                                   xseg::quoted(host), ::gai_strerror(error)));
   }
@@ -31,13 +65,29 @@ std::vector<Address> Address::resolve(const std::string& host, uint16_t port) {
   return addresses;
 }
 
-Address Address::remote_of(int fd) {
+Address Address::of_path(const std::string& path) {
   Address address;
-  ::getpeername(fd, reinterpret_cast<sockaddr*>(&address.storage), &address.size);
+  auto& local = reinterpret_cast<sockaddr_un&>(address.storage);
+  if (path.size() >= sizeof local.sun_path) {
+    throw xseg::Error(fmt::format("the socket path {} is over {} bytes. Choose a shorter one.",
+                                  xseg::quoted(path), sizeof local.sun_path - 1));
+  }
+  local.sun_family = AF_UNIX;
+  path.copy(local.sun_path, path.size());
+  address.size = sizeof local;
   return address;
 }
 
+Address Address::local_of(int fd) { return ask(::getsockname, fd); }
+Address Address::remote_of(int fd) { return ask(::getpeername, fd); }
+
+// Both kinds of IP address have their port in one place.
+uint16_t Address::port() const {
+  return is_path() ? 0 : ntohs(reinterpret_cast<const sockaddr_in&>(storage).sin_port);
+}
+
 std::string Address::text() const {
+  if (is_path()) return reinterpret_cast<const sockaddr_un&>(storage).sun_path;
   std::array<char, NI_MAXHOST> host{};
   std::array<char, NI_MAXSERV> port{};
   if (::getnameinfo(get(), size, host.data(), host.size(), port.data(), port.size(),

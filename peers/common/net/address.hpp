@@ -8,15 +8,21 @@
 
 namespace net {
 
-// An IPv4 or IPv6 address and port.
+// An IPv4 or IPv6 address and port, or the path of a Unix socket.
 struct Address {
-  // Every address of a host name or a numeric address. Throws xseg::Error if there is none.
-  static std::vector<Address> resolve(const std::string& host, uint16_t port);
-  // The other end of a connected socket.
+  // Every address of "host", "host:port" or "[IPv6]:port". An empty host is every interface. This
+  // and the next throw xseg::Error.
+  static std::vector<Address> resolve(const std::string& place, uint16_t default_port);
+  static Address of_path(const std::string& path);
+  // The two ends of a socket.
+  static Address local_of(int fd);
   static Address remote_of(int fd);
 
   const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage); }
-  // "127.0.0.1:11211" or "[::1]:11211".
+  bool is_path() const { return storage.ss_family == AF_UNIX; }
+  // Zero for a path.
+  uint16_t port() const;
+  // "127.0.0.1:11211", "[::1]:11211", or the path.
   std::string text() const;
 
   sockaddr_storage storage{};

@@ -2,8 +2,9 @@
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/stat.h>
+#include <sys/un.h>
 
-#include <algorithm>
 #include <cerrno>
 
 #include <fmt/format.h>
@@ -20,26 +21,44 @@ namespace {
     advice = "Stop the server that has that port, or choose another with -p.";
   if (error == EACCES) advice = "Start as root with -u, or choose a port from 1024 up with -p.";
   if (error == EADDRNOTAVAIL) advice = "Give -l an address of this machine.";
+  if (address.is_path()) advice = "Check -s, its folder, and that no server has it.";
   throw xseg::Error(fmt::format("cannot listen on {}: {}. {}", address.text(),
                                 std::generic_category().message(error), advice));
+}
+
+xseg::Fd socket_for(const Address& address) {
+  return xseg::Fd(
+      ::socket(address.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+}
+
+void remove_if_abandoned(const Address& address) {
+  struct stat status {};
+  if (::lstat(address.text().c_str(), &status) != 0 || !S_ISSOCK(status.st_mode)) return;
+  if (::connect(socket_for(address).get(), address.get(), address.size) != 0 &&
+      errno == ECONNREFUSED) {
+    ::unlink(address.text().c_str());
+  }
 }
 
 // Returns errno, or zero.
 int bind_socket(const Address& address, xseg::Fd& fd) {
   const int family = address.storage.ss_family;
-  fd = xseg::Fd(::socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  fd = socket_for(address);
   if (!fd) return errno;
   const auto turn_on = [&](int level, int option) {
     const int on = 1;
     xseg::checked(::setsockopt(fd.get(), level, option, &on, sizeof on), "set a socket option");
   };
-  turn_on(SOL_SOCKET, SO_REUSEADDR);
-  turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Connections inherit this and the next.
-  turn_on(IPPROTO_TCP, TCP_NODELAY);
+  if (!address.is_path()) {
+    turn_on(SOL_SOCKET, SO_REUSEADDR);
+    turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Connections inherit this and the next.
+    turn_on(IPPROTO_TCP, TCP_NODELAY);
+  }
   if (family == AF_INET6) turn_on(IPPROTO_IPV6, IPV6_V6ONLY);
   int error = 0;
   // A server that was just killed holds its port for a moment.
   xseg::keep_trying(std::chrono::seconds(1), [&] {
+    if (address.is_path()) remove_if_abandoned(address);
     error = ::bind(fd.get(), address.get(), address.size) == 0 ? 0 : errno;
     return error != EADDRINUSE;
   });
@@ -48,30 +67,38 @@ int bind_socket(const Address& address, xseg::Fd& fd) {
 
 }  // namespace
 
-std::vector<Listener> Listener::bind_all(const std::vector<std::string>& hosts, uint16_t port) {
+std::vector<Listener> Listener::bind(const std::vector<Address>& addresses) {
   std::vector<Listener> listeners;
-  for (const std::string& host : hosts) {
-    const std::vector<Address> addresses = Address::resolve(host, port);
-    size_t missing = 0;
-    for (const Address& address : addresses) {
-      const auto has_it = [&](const Listener& other) {
-        return other.address().text() == address.text();
-      };
-      if (std::any_of(listeners.begin(), listeners.end(), has_it)) continue;
-      xseg::Fd fd;
-      const int error = bind_socket(address, fd);
-      // A name such as localhost may stand for an IPv6 address on a machine that has none.
-      const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
-      if (is_missing && ++missing < addresses.size()) continue;
-      if (error != 0) throw_cannot_listen(address, error);
-      listeners.push_back({address, std::move(fd)});
-    }
+  size_t missing = 0;
+  for (const Address& address : addresses) {
+    xseg::Fd fd;
+    const int error = bind_socket(address, fd);
+    // A name such as localhost may stand for an IPv6 address on a machine that has none.
+    const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
+    if (is_missing && ++missing < addresses.size()) continue;
+    if (error != 0) throw_cannot_listen(address, error);
+    listeners.push_back({address, std::move(fd)});
   }
   return listeners;
 }
 
-void Listener::open() const {
-  if (::listen(fd(), SOMAXCONN) != 0) throw_cannot_listen(address_, errno);
+Listener Listener::bind_path(const std::string& path, mode_t permissions) {
+  const Address address = Address::of_path(path);
+  xseg::Fd fd;
+  const mode_t before = ::umask(~permissions & ACCESSPERMS);
+  const int error = bind_socket(address, fd);
+  ::umask(before);
+  if (error != 0) throw_cannot_listen(address, error);
+  return {address, std::move(fd)};
+}
+
+Listener::~Listener() {
+  if (fd_ && address_.is_path())
+    ::unlink(reinterpret_cast<const sockaddr_un&>(address_.storage).sun_path);
+}
+
+void Listener::open(int backlog) const {
+  if (::listen(fd(), backlog) != 0) throw_cannot_listen(address_, errno);
 }
 
 }  // namespace net

@@ -5,12 +5,19 @@
 
 namespace net {
 
-// A TCP server socket. It holds its address from the start, and refuses clients until `open`.
+// A server socket. It holds its address from the start, and refuses clients until `open`. Failures
+// throw xseg::Error.
 class Listener {
  public:
-  // Both throw xseg::Error.
-  static std::vector<Listener> bind_all(const std::vector<std::string>& hosts, uint16_t port);
-  void open() const;
+  // One for each of the addresses that this machine has. It must have one.
+  static std::vector<Listener> bind(const std::vector<Address>& addresses);
+  // It takes the place of a socket that nobody listens on, and is removed when the result ends.
+  static Listener bind_path(const std::string& path, mode_t permissions);
+
+  Listener(Listener&&) = default;
+  ~Listener();
+
+  void open(int backlog) const;
 
   const Address& address() const { return address_; }
   int fd() const { return fd_.get(); }

@@ -1,37 +1,12 @@
-#include "peers/common/memcached/text_encoder.hpp"
+#include "peers/common/memcached/text_replies.hpp"
 
-#include <charconv>
+#include "peers/common/memcached/writer.hpp"
 
 namespace memcached {
 namespace {
 
 using xseg::Op;
 using xseg::Status;
-
-constexpr size_t kLongestNumber = 20;
-
-// Appends to a buffer that has room, without checking at each step.
-class Writer {
- public:
-  Writer(bytes::ByteBuffer& out, size_t most) : out_(out), start_(out.reserve(most).data()) {}
-  Writer(const Writer&) = delete;
-  Writer& operator=(const Writer&) = delete;
-  ~Writer() { out_.commit(static_cast<size_t>(at_ - start_)); }
-
-  Writer& operator<<(std::string_view text) {
-    at_ = std::copy(text.begin(), text.end(), at_);
-    return *this;
-  }
-  Writer& operator<<(uint64_t number) {
-    at_ = std::to_chars(at_, at_ + kLongestNumber, number).ptr;
-    return *this;
-  }
-
- private:
-  bytes::ByteBuffer& out_;
-  char* start_;
-  char* at_ = start_;
-};
 
 std::string_view success_of(Op op) {
   switch (op) {
@@ -46,7 +21,9 @@ std::string_view success_of(Op op) {
   }
 }
 
-std::string_view failure_of(Status status) {
+}  // namespace
+
+std::string_view error_line_of(Status status) {
   switch (status) {
     case Status::kNotFound:
       return "NOT_FOUND\r\n";
@@ -57,7 +34,9 @@ std::string_view failure_of(Status status) {
     case Status::kNotNumeric:
       return "CLIENT_ERROR cannot increment or decrement non-numeric value\r\n";
     case Status::kTooLarge:
-      return kTooLargeReply;
+      return "SERVER_ERROR object too large for cache\r\n";
+    case Status::kNoMemory:
+      return "SERVER_ERROR out of memory storing object\r\n";
     case Status::kDenied:
       return "SERVER_ERROR request denied\r\n";
     case Status::kNoRoute:
@@ -67,36 +46,37 @@ std::string_view failure_of(Status status) {
   }
 }
 
-}  // namespace
-
-ReplyRest encode_text_reply(bytes::ByteBuffer& out, ReplyForm form, Op op, std::string_view key,
-                            const xseg::Result& result) {
-  if (form.silent) return {};
-  if (form.too_large) return {.tail = kTooLargeReply};
+ReplyRest encode_text_reply(bytes::ByteBuffer& out, const Answer& answer) {
+  const auto& [form, op, key, text, result, now] = answer;
+  if (form.quiet) return {};
+  if (form.too_large) return {.tail = error_line_of(Status::kTooLarge)};
   const bool is_get = op == Op::kGet || op == Op::kGetAndTouch;
   if (is_get && result.status == Status::kNotFound) {
     return {.tail = form.ends_command ? "END\r\n" : ""};
   }
   if (result.status != Status::kOk) {
-    return {.tail = failure_of(result.status), .aborts_command = true};
+    return {.tail = error_line_of(result.status), .aborts_command = true};
   }
   if (is_get) {
-    Writer line(out, key.size() + 4 * kLongestNumber);
+    Writer line(out, key.size() + 4 * Writer::kLongestNumber);
     line << "VALUE " << key << " " << result.flags << " " << result.value.size();
     if (form.with_cas) line << " " << result.cas;
     line << "\r\n";
     return {.value = result.value, .tail = form.ends_command ? "\r\nEND\r\n" : "\r\n"};
   }
   if (op != Op::kIncrement && op != Op::kDecrement) return {.tail = success_of(op)};
-  Writer(out, kLongestNumber) << result.number;
+  Writer(out, Writer::kLongestNumber) << result.number;
   return {.tail = "\r\n"};
 }
 
-void encode_text_stats(bytes::ByteBuffer& out, std::span<const Stat> stats) {
-  for (const auto& [name, value] : stats) {
+void encode_text_reply(bytes::ByteBuffer& out, const AdminReply& reply) {
+  using Kind = AdminReply::Kind;
+  for (const auto& [name, value] : reply.stats) {
     Writer(out, name.size() + value.size() + 8) << "STAT " << name << " " << value << "\r\n";
   }
-  out.append("END\r\n");
+  out.append(reply.text);
+  if (reply.kind == Kind::kStats) out.append("END\r\n");
+  if (reply.kind == Kind::kDone || reply.kind == Kind::kRefusal) out.append("\r\n");
 }
 
 }  // namespace memcached

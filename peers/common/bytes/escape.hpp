@@ -1,0 +1,36 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+namespace bytes {
+
+// Writes each byte that `keep` refuses as "%" and two hexadecimal digits.
+template <typename Keep>
+std::string percent_encoded(std::string_view text, Keep keep) {
+  constexpr std::string_view kDigits = "0123456789ABCDEF";
+  std::string encoded;
+  for (const char c : text) {
+    const auto byte = static_cast<unsigned char>(c);
+    if (keep(byte)) {
+      encoded += c;
+    } else {
+      encoded += {'%', kDigits[byte / 16], kDigits[byte % 16]};
+    }
+  }
+  return encoded;
+}
+
+// Keeps only what RFC 3986 leaves unreserved.
+inline std::string uri_encoded(std::string_view text) {
+  return percent_encoded(text, [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '-' || c == '.' || c == '_' || c == '~';
+  });
+}
+
+// Keeps all but spaces and control bytes, which could break a line or its fields.
+inline std::string as_one_word(std::string_view text) {
+  return percent_encoded(text, [](unsigned char c) { return c > ' ' && c != 0x7f; });
+}
+
+}  // namespace bytes

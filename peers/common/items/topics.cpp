@@ -1,0 +1,68 @@
+#include "peers/common/items/topics.hpp"
+
+#include <cstring>
+
+#include "peers/common/bytes/decimal.hpp"
+
+namespace items {
+
+std::string topic_with(std::string_view name, uint64_t number) {
+  return std::string(name) + " " + std::to_string(number);
+}
+
+std::optional<uint64_t> number_in(std::string_view topic, std::string_view name) {
+  if (topic.substr(0, topic.find(' ')) != name) return std::nullopt;
+  return bytes::parse_unsigned(topic.substr(name.size()));
+}
+
+Figures::Figures(std::string_view text) {
+  while (!text.empty()) {
+    const std::string_view line = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(line.size() + 1, text.size()));
+    const std::string_view name = line.substr(0, line.find(' '));
+    if (const std::optional<uint64_t> number = number_in(line, name)) set(name, *number);
+  }
+}
+
+uint64_t Figures::operator[](std::string_view name) const {
+  const auto found = numbers_.find(name);
+  return found == numbers_.end() ? 0 : found->second;
+}
+
+std::string Figures::text() const {
+  std::string text;
+  for (const auto& [name, number] : numbers_) text += topic_with(name, number) + "\n";
+  return text;
+}
+
+bool ScanPage::add(const ScannedItem& item, std::string_view key) {
+  if (used_ + sizeof item + key.size() + sizeof(uint64_t) > room_.size()) return false;
+  append(&item, sizeof item);
+  append(key.data(), key.size());
+  return true;
+}
+
+std::string_view ScanPage::finish(uint64_t next_cursor) {
+  append(&next_cursor, sizeof next_cursor);
+  return {room_.data(), used_};
+}
+
+uint64_t ScanPage::read(std::string_view page,
+                        const std::function<void(const ScannedItem&, std::string_view)>& visit) {
+  for (ScannedItem item{}; page.size() >= sizeof item;) {
+    std::memcpy(&item, page.data(), sizeof item);
+    const std::string_view key = page.substr(sizeof item, item.key_size);
+    visit(item, key);
+    page.remove_prefix(sizeof item + key.size());
+  }
+  uint64_t cursor = 0;
+  if (page.size() == sizeof cursor) std::memcpy(&cursor, page.data(), sizeof cursor);
+  return cursor;
+}
+
+void ScanPage::append(const void* bytes, size_t size) {
+  std::memcpy(&room_[used_], bytes, size);
+  used_ += size;
+}
+
+}  // namespace items

@@ -1,0 +1,78 @@
+#pragma once
+
+// The control topics that a store of items answers. A request's value is the topic's name, and for
+// some a space and a number. The transport's layout version covers these formats.
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "xseg/command.hpp"
+
+namespace items {
+
+// Answered with Figures.
+constexpr std::string_view kStatsTopic = "stats";
+// With a cursor, zero at first. Answered with a ScanPage.
+constexpr std::string_view kScanTopic = "scan";
+// With the MiB to use from now on. Answered with nothing, or refused with kTooLarge.
+constexpr std::string_view kLimitTopic = "limit";
+
+std::string topic_with(std::string_view name, uint64_t number);
+// The number, if `topic` is this name and a number.
+std::optional<uint64_t> number_in(std::string_view topic, std::string_view name);
+
+// Named numbers, sent as lines of "name number".
+class Figures {
+ public:
+  Figures() = default;
+  explicit Figures(std::string_view text);
+
+  void set(std::string_view name, uint64_t number) { numbers_[std::string(name)] = number; }
+  // Zero if there is none.
+  uint64_t operator[](std::string_view name) const;
+  std::string text() const;
+
+ private:
+  std::map<std::string, uint64_t, std::less<>> numbers_;
+};
+
+// What a scan tells of an item. Its key follows it.
+struct ScannedItem {
+  uint64_t cas;
+  uint32_t size;  // With its key and header.
+  uint32_t value_size;
+  xseg::Seconds expiry;
+  xseg::Seconds last_access;
+  uint8_t marks;
+  uint8_t key_size;
+  std::array<uint8_t, 6> unused{};
+};
+static_assert(sizeof(ScannedItem) == 32);
+
+// Some items, and then the next cursor, which is zero at the end.
+class ScanPage {
+ public:
+  explicit ScanPage(std::span<char> room) : room_(room) {}
+
+  // False if it does not fit.
+  bool add(const ScannedItem& item, std::string_view key);
+  std::string_view finish(uint64_t next_cursor);
+
+  // Returns the next cursor.
+  static uint64_t read(std::string_view page,
+                       const std::function<void(const ScannedItem&, std::string_view key)>& visit);
+
+  static constexpr size_t kLeastRoom = sizeof(ScannedItem) + UINT8_MAX + sizeof(uint64_t);
+
+ private:
+  void append(const void* bytes, size_t size);
+
+  std::span<char> room_;
+  size_t used_ = 0;
+};
+
+}  // namespace items

@@ -1,0 +1,222 @@
+// The grammar of the meta commands: mg, ms, md, ma, me and mn.
+
+#include <bitset>
+
+#include "peers/common/bytes/decimal.hpp"
+#include "peers/common/memcached/base64.hpp"
+#include "peers/common/memcached/text_commands.hpp"
+#include "peers/common/memcached/words.hpp"
+
+namespace memcached {
+namespace {
+
+using xseg::Op;
+
+constexpr size_t kMostWords = 19;
+constexpr size_t kLongestOpaque = 32;  // With its letter.
+constexpr std::string_view kBadToken = "CLIENT_ERROR bad token in command line format\r\n";
+
+// Reads a command's flags into its call.
+class Flags {
+ public:
+  Flags(Call& call, const TextContext& context) : call_(call), context_(context) {}
+
+  // Returns the reply that refuses them, or nothing.
+  std::string_view read(std::string_view text) {
+    call_.text = text;
+    while (!text.empty()) {
+      const std::string_view word = take_word(text);
+      const auto letter = static_cast<unsigned char>(word.front());
+      if (letter >= seen_.size() || seen_[letter]) return "CLIENT_ERROR duplicate flag\r\n";
+      seen_[letter] = true;
+      if (!read_flag(word.front(), word.substr(1))) return "CLIENT_ERROR invalid flag\r\n";
+    }
+    return error_;
+  }
+
+  bool has(char letter) const { return seen_[static_cast<size_t>(letter)]; }
+  char mode() const { return mode_; }
+  // The reply that refuses the opaque token, or nothing.
+  std::string_view opaque_error() const {
+    return opaque_size_ > kLongestOpaque ? "CLIENT_ERROR opaque token too long\r\n" : "";
+  }
+
+ private:
+  // False if the letter is unknown.
+  bool read_flag(char letter, std::string_view token) {
+    xseg::Command& command = call_.command;
+    switch (letter) {
+      case 'b':
+        command.key = from_base64(command.key, context_.decoded_key);
+        if (command.key.empty()) error_ = "CLIENT_ERROR error decoding key\r\n";
+        return true;
+      case 'T':
+        command.expiry = command.create_expiry = time_of(token);
+        return true;
+      case 'N':
+        command.create_expiry = time_of(token);
+        return true;
+      case 'R':
+        command.refresh_before = time_of(token);
+        if (has('T')) command.options |= xseg::kRefreshByNewExpiry;
+        return true;
+      case 'F':
+        return take(parse_client_flags(token), command.flags, error_.empty() ? kBadFormat : error_);
+      case 'C':
+        return take(bytes::parse_unsigned(token), command.cas, kBadToken);
+      case 'J':
+        return take(bytes::parse_unsigned(token), command.initial,
+                    "CLIENT_ERROR invalid numeric initial value\r\n");
+      case 'D':
+        return take(bytes::parse_unsigned(token), command.delta,
+                    "CLIENT_ERROR invalid numeric delta value\r\n");
+      case 'M':
+        return take(token.size() == 1 ? std::optional(token.front()) : std::nullopt, mode_,
+                    "CLIENT_ERROR incorrect length for M token\r\n");
+      case 'O':
+        opaque_size_ = 1 + token.size();
+        return true;
+      case 'c':
+      case 'f':
+      case 'h':
+      case 'k':
+      case 'l':
+      case 'q':
+      case 's':
+      case 't':
+      case 'u':
+      case 'v':
+      case 'I':
+      case 'L':
+      case 'P':
+        return true;
+      default:
+        return false;
+    }
+  }
+
+  template <typename T>
+  bool take(std::optional<T> parsed, T& target, std::string_view error) {
+    if (parsed) target = *parsed;
+    if (!parsed) error_ = error;
+    return true;
+  }
+  xseg::Seconds time_of(std::string_view token) {
+    int64_t exptime = 0;
+    take(bytes::parse_signed(token), exptime, kBadToken);
+    return absolute_expiry(exptime, context_.now);
+  }
+
+  Call& call_;
+  const TextContext& context_;
+  std::bitset<127> seen_;
+  std::string_view error_;
+  char mode_ = 0;
+  size_t opaque_size_ = 0;
+};
+
+bool has_more_words(std::string_view text, size_t most) {
+  if (text.size() <= 2 * most) return false;
+  for (; most != 0; --most) take_word(text);
+  return !text.empty();
+}
+
+void add_if(bool condition, xseg::Command& command, xseg::Option option) {
+  if (condition) command.options |= option;
+}
+
+// Each of these finishes a command from its flags. It returns the reply that refuses it, or
+// nothing.
+
+std::string_view finish_get(xseg::Command& command, const Flags& flags) {
+  command.op = flags.has('T') ? Op::kGetAndTouch : Op::kGet;
+  command.options |= xseg::kCompete;
+  add_if(flags.has('N'), command, xseg::kCreate);
+  add_if(flags.has('u'), command, xseg::kNotARead);
+  add_if(!flags.has('v'), command, xseg::kNoValue);
+  return {};
+}
+
+std::string_view finish_set(xseg::Command& command, const Flags& flags) {
+  constexpr std::string_view kModes = "SREAP";
+  constexpr std::array kOps{Op::kSet, Op::kReplace, Op::kAdd, Op::kAppend, Op::kPrepend};
+  const size_t mode = flags.has('M') ? kModes.find(flags.mode()) : 0;
+  if (mode == std::string_view::npos) return "CLIENT_ERROR invalid mode for ms M token\r\n";
+  command.op = flags.has('C') && mode < 2 ? Op::kCompareAndSwap : kOps[mode];
+  add_if(command.cas != 0, command, xseg::kIfCas);
+  add_if(flags.has('I'), command, xseg::kInvalidate);
+  add_if(flags.has('b'), command, xseg::kMarkBinaryKey);
+  return {};
+}
+
+std::string_view finish_delete(xseg::Command& command, const Flags& flags) {
+  command.op = Op::kDelete;
+  add_if(flags.has('C'), command, xseg::kIfCas);
+  add_if(flags.has('I'), command, xseg::kInvalidate);
+  add_if(flags.has('T'), command, xseg::kSetExpiry);
+  return {};
+}
+
+std::string_view finish_arithmetic(xseg::Command& command, const Flags& flags) {
+  const char mode = flags.has('M') ? flags.mode() : 'I';
+  if (mode != 'I' && mode != '+' && mode != 'D' && mode != '-') {
+    return "CLIENT_ERROR invalid mode for ma M token\r\n";
+  }
+  command.op = mode == 'I' || mode == '+' ? Op::kIncrement : Op::kDecrement;
+  if (!flags.has('D')) command.delta = 1;
+  add_if(command.cas != 0, command, xseg::kIfCas);
+  add_if(flags.has('N'), command, xseg::kCreate);
+  add_if(flags.has('T'), command, xseg::kSetExpiry);
+  return {};
+}
+
+std::string_view read_inspection(Call& call, std::string_view rest, const TextContext& context) {
+  if (take_word(rest) == "b") call.command.key = from_base64(call.command.key, context.decoded_key);
+  call.form.inspects = true;
+  call.command.options = xseg::kNoValue | xseg::kNotARead;
+  return call.command.key.empty() ? kBadFormat : "";
+}
+
+std::string_view read_command(TextCommand& parsed, char verb, std::string_view rest,
+                              const TextContext& context) {
+  if (std::string_view("gsdae").find(verb) == std::string_view::npos) return kUnknownCommand;
+  if (rest.empty()) return verb == 'e' ? kBadFormat : kUnknownCommand;
+  Call& call = parsed.call;
+  call.kind = Call::Kind::kRequest;
+  call.form.verb = static_cast<uint8_t>(verb);
+  call.command.key = take_word(rest);
+  if (is_too_long(call.command.key)) return kBadFormat;
+  if (verb == 'e') return read_inspection(call, rest, context);
+  if (has_more_words(rest, kMostWords - 2)) {
+    return verb == 'g' ? "CLIENT_ERROR options flags are too long\r\n"
+                       : "CLIENT_ERROR options flags too long\r\n";
+  }
+  if (verb == 's') {
+    parsed.data_bytes = parse_data_size(take_word(rest));
+    if (!parsed.data_bytes) return kBadFormat;
+  }
+
+  Flags flags(call, context);
+  if (const std::string_view error = flags.read(rest); !error.empty()) {
+    return verb == 'd' || verb == 'a' ? "CLIENT_ERROR invalid or duplicate flag\r\n" : error;
+  }
+  call.form.quiet = flags.has('q');
+  call.form.with_value = flags.has('v') && (verb == 'g' || verb == 'a');
+  const auto finish = verb == 'g'   ? finish_get
+                      : verb == 's' ? finish_set
+                      : verb == 'd' ? finish_delete
+                                    : finish_arithmetic;
+  const std::string_view error = finish(call.command, flags);
+  return error.empty() ? flags.opaque_error() : error;
+}
+
+}  // namespace
+
+TextCommand parse_meta_command(char verb, std::string_view rest, const TextContext& context) {
+  TextCommand parsed;
+  const std::string_view reply = verb == 'n' ? "MN\r\n" : read_command(parsed, verb, rest, context);
+  if (!reply.empty()) parsed.call = reply_with(reply);
+  return parsed;
+}
+
+}  // namespace memcached

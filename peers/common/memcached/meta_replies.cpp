@@ -1,0 +1,147 @@
+#include "peers/common/memcached/meta_replies.hpp"
+
+#include "peers/common/bytes/decimal.hpp"
+#include "peers/common/memcached/base64.hpp"
+#include "peers/common/memcached/text_replies.hpp"
+#include "peers/common/memcached/words.hpp"
+#include "peers/common/memcached/writer.hpp"
+
+namespace memcached {
+namespace {
+
+using xseg::Status;
+
+// Beside the flags' own text: a key in base64, and a number for each flag that gives one.
+constexpr size_t kLongestReply = 512;
+
+bool has_flag(std::string_view flags, char letter) {
+  while (!flags.empty()) {
+    if (take_word(flags).front() == letter) return true;
+  }
+  return false;
+}
+
+// A key that could break the line is never sent as it is.
+bool needs_base64(const Answer& answer) {
+  const bool describes_item =
+      answer.result.status == Status::kOk && (answer.form.verb == 'g' || answer.form.inspects);
+  return (describes_item ? answer.result.has(xtypes::kBinaryKey) : has_flag(answer.text, 'b')) ||
+         answer.key.find_first_of(" \n") != std::string_view::npos;
+}
+
+void write_ttl(Writer& line, xseg::Seconds expiry, xseg::Seconds now) {
+  if (expiry == xseg::kNever) {
+    line << "-1";
+  } else {
+    line << expiry - std::min(expiry, now);
+  }
+}
+
+uint64_t idle_seconds(const Answer& answer) {
+  return answer.now - std::min(answer.now, answer.result.last_access);
+}
+
+// What only a get or a counter that found its item can answer. `expiry` follows the flags that
+// change it, so a `t` tells what holds at its own place in the line.
+void write_item_flag(Writer& line, std::string_view flag, const Answer& answer,
+                     xseg::Seconds& expiry) {
+  const xseg::Result& result = answer.result;
+  const char letter = flag.front();
+  if (letter == 'T' || (letter == 'N' && result.has(xseg::kCreated))) {
+    expiry = absolute_expiry(bytes::parse_signed(flag.substr(1)).value_or(0), answer.now);
+  }
+  if (letter == 't') write_ttl(line << " t", expiry, answer.now);
+  if (letter == 'c') line << " c" << result.cas;
+  if (answer.form.verb != 'g') return;
+  if (letter == 'f') line << " f" << result.flags;
+  if (letter == 's') line << " s" << result.number;
+  if (letter == 'l') line << " l" << idle_seconds(answer);
+  if (letter == 'h') line << (result.has(xtypes::kFetched) ? " h1" : " h0");
+}
+
+void write_flags(Writer& line, const Answer& answer) {
+  const bool is_ok = answer.result.status == Status::kOk;
+  const char verb = static_cast<char>(answer.form.verb);
+  xseg::Seconds expiry = answer.result.expiry;
+  for (std::string_view flags = answer.text; !flags.empty();) {
+    const std::string_view flag = take_word(flags);
+    if (flag.front() == 'O') {
+      line << " " << flag;
+    } else if (flag.front() == 'k' && needs_base64(answer)) {
+      line << " k" << to_base64(answer.key) << " b";
+    } else if (flag.front() == 'k') {
+      line << " k" << answer.key;
+    } else if (verb == 's') {
+      if (flag.front() == 'c') line << " c" << (is_ok ? answer.result.cas : 0);
+    } else if (is_ok && verb != 'd') {
+      write_item_flag(line, flag, answer, expiry);
+    }
+  }
+  if (!is_ok || verb != 'g') return;
+  if (answer.result.has(xtypes::kWon)) line << " Z";
+  if (answer.result.has(xtypes::kStale)) line << " X";
+  if (answer.result.has(xseg::kWins)) line << " W";
+}
+
+void write_description(Writer& line, const Answer& answer) {
+  const xseg::Result& result = answer.result;
+  line << "ME " << (needs_base64(answer) ? to_base64(answer.key) : std::string(answer.key))
+       << " exp=";
+  write_ttl(line, result.expiry, answer.now);
+  line << " la=" << idle_seconds(answer) << " cas=" << result.cas
+       << " fetch=" << (result.has(xtypes::kFetched) ? "yes" : "no")
+       << " cls=1 size=" << sizeof(xtypes::ItemHeader) + answer.key.size() + result.number;
+}
+
+// Empty if the status is an error.
+std::string_view code_of(const Answer& answer) {
+  switch (answer.result.status) {
+    case Status::kOk:
+      return "HD";
+    case Status::kNotFound:
+      return returns_value(answer.op) ? "EN" : "NF";
+    case Status::kNotStored:
+      return "NS";
+    case Status::kExists:
+      return "EX";
+    default:
+      return {};
+  }
+}
+
+// Quiet mode hides a get's miss, and the others' success.
+bool is_hidden(const Answer& answer) {
+  if (!answer.form.quiet) return false;
+  if (answer.form.verb == 'g') return answer.result.status == Status::kNotFound;
+  return answer.result.status == Status::kOk && !answer.result.has(xseg::kCreated);
+}
+
+}  // namespace
+
+ReplyRest encode_meta_reply(bytes::ByteBuffer& out, const Answer& answer) {
+  const xseg::Result& result = answer.result;
+  if (answer.form.too_large) return {.tail = error_line_of(Status::kTooLarge)};
+  const std::string_view code = code_of(answer);
+  if (code.empty()) return {.tail = error_line_of(result.status)};
+  if (is_hidden(answer)) return {};
+
+  Writer line(out, answer.text.size() + kLongestReply);
+  const bool is_ok = result.status == Status::kOk;
+  if (answer.form.inspects && is_ok) {
+    write_description(line, answer);
+  } else if (answer.form.with_value && is_ok && answer.form.verb == 'g') {
+    write_flags(line << "VA " << result.value.size(), answer);
+    line << "\r\n";
+    return {.value = result.value, .tail = "\r\n"};
+  } else if (answer.form.with_value && is_ok) {
+    const std::string digits = std::to_string(result.number);
+    write_flags(line << "VA " << digits.size(), answer);
+    line << "\r\n" << digits;
+  } else {
+    write_flags(line << code, answer);
+  }
+  line << "\r\n";
+  return {};
+}
+
+}  // namespace memcached

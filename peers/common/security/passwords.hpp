@@ -1,0 +1,34 @@
+#pragma once
+
+#include <array>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace security {
+
+// The users of a file of "user:password" lines. It keeps only digests.
+class Passwords {
+ public:
+  enum class Format : uint8_t {
+    kAuthFile,
+    // As memcached reads MEMCACHED_SASL_PWDB: a name may end in "@" and this host's name, and a
+    // further colon may end the password.
+    kSaslDatabase,
+  };
+
+  // Throws xseg::Error, which names the line but shows nothing of it.
+  Passwords(std::string_view text, const std::string& path, Format format);
+
+  // Its time tells nothing of which user exists, or how much of a password is right.
+  bool accepts(std::string_view user, std::string_view password) const;
+
+ private:
+  using Digest = std::array<unsigned char, 32>;
+
+  static Digest digest_of(std::string_view user, std::string_view password);
+
+  std::vector<Digest> digests_;
+};
+
+}  // namespace security

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <map>
+#include <string>
+
+namespace security {
+
+// Reads the files that hold keys and passwords.
+//
+// A server may be started as root, with files that only root can read, and run as another user. So
+// each file may come with a descriptor that was opened for it, which serves at the start if the
+// path cannot be opened.
+class SecretFiles {
+ public:
+  static constexpr size_t kLargest = size_t{4} << 20;
+
+  void adopt(const std::string& path, int fd) { opened_[path] = fd; }
+  // From now on only the paths are used, so a file that was replaced is never read in its old form.
+  void close_all();
+
+  // Throws xseg::Error, whose message holds nothing of the contents.
+  std::string read(const std::string& path) const;
+
+ private:
+  std::map<std::string, int> opened_;
+};
+
+}  // namespace security

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "peers/common/security/secret_file.hpp"
+
+struct ssl_ctx_st;
+
+namespace security {
+
+// With memcached's numbers.
+struct TlsSettings {
+  std::string chain_cert;
+  std::string key;  // Empty if it is in the chain's file.
+  bool key_is_der = false;
+  std::string ca_cert;
+  std::string ciphers;
+  unsigned verify_mode = 0;  // None, request, require, or require once.
+  unsigned min_version = 2;  // TLS 1.0 to 1.3.
+  bool session_cache = false;
+};
+
+// A server's certificate and rules. It never changes, so any thread may use it; connections that
+// were made with it keep it alive.
+class TlsContext {
+ public:
+  // Throws xseg::Error.
+  TlsContext(const TlsSettings& settings, const SecretFiles& files);
+
+  ssl_ctx_st* get() const { return context_.get(); }
+
+ private:
+  std::shared_ptr<ssl_ctx_st> context_;
+};
+
+}  // namespace security
