@@ -1,8 +1,6 @@
 #include "peers/cached/cached.hpp"
 
-#include <fmt/format.h>
-
-#include "peers/common/items/settings.hpp"
+#include "peers/cached/control.hpp"
 
 namespace cached {
 namespace {
@@ -18,12 +16,13 @@ using xtypes::Item;
 // As many cache misses as are worth having under way at once.
 constexpr size_t kGroupSize = 32;
 
-items::ItemState state_of(Item item) {
+items::ItemState state_of(Item item, const Store& store) {
   items::ItemState state;
   if (item) {
     state.flags = item.flags();
     state.expiry = item.expiry();
-    state.cas = item.cas();
+    state.cas = store.shown(item.cas());
+    state.marks = item.marks();
     state.value_size = item.value_size();
     state.value_start = {item.first_piece().data(), item.first_piece().size()};
   }
@@ -37,11 +36,16 @@ std::string_view copy_value(Item item, std::span<char> room) {
   return {room.data(), end};
 }
 
-void write_value(xtypes::ValueWriter& writer, OldValue place, Item old, std::string_view bytes) {
-  const auto write = [&](std::string_view piece) { writer.write(piece); };
-  if (place == OldValue::kFirst) old.read_value(write);
-  write(bytes);
-  if (place == OldValue::kLast) old.read_value(write);
+// `read_old(visit)` gives the old value's pieces.
+template <typename ReadOld>
+uint64_t store(xtypes::Shard& shard, const xtypes::NewItem& fresh, xseg::Seconds now,
+               OldValue place, std::string_view bytes, ReadOld read_old) {
+  return shard.store(fresh, now, [&](xtypes::ValueWriter& writer) {
+    const auto write = [&](std::string_view piece) { writer.write(piece); };
+    if (place == OldValue::kFirst) read_old(write);
+    write(bytes);
+    if (place == OldValue::kLast) read_old(write);
+  });
 }
 
 }  // namespace
@@ -94,59 +98,80 @@ void Cached::execute(Request& request) {
   const xseg::Seconds now = loop().now();
   xtypes::Shard& shard = cache_.shard_of(hash);
   const Item item = shard.find(hash, command.key, now);
-  const items::ItemState state = state_of(item);
-  const Effect effect = items::effect_of(command, item ? &state : nullptr, {now, largest_value_});
+  const items::ItemState state = state_of(item, store_);
+  const Effect effect = items::effect_of(command, item ? &state : nullptr, store_.largest_value);
 
-  xseg::Result result{
-      .status = effect.status, .flags = state.flags, .cas = state.cas, .number = effect.number};
-  if (effect.status == Status::kOk && returns_value(command.op)) {
+  xseg::Result result{.status = effect.status,
+                      .flags = state.flags,
+                      .cas = state.cas,
+                      .number = returns_value(command.op) ? state.value_size : effect.number,
+                      .expiry = state.expiry,
+                      .last_access = item ? item.last_access() : now,
+                      .marks = static_cast<uint8_t>(state.marks | effect.outcome)};
+  if (item && returns_value(command.op) && !command.has(xseg::kNoValue)) {
     if (state.value_size > request.room().size()) {
       return respond(std::move(request),
                      {.status = Status::kNeedsRoom, .number = state.value_size});
     }
     result.value = copy_value(item, request.room());
   }
-  if (effect.counts_as_read) shard.mark_read(item, now);
+  if (effect.change != Change::kNone) request.forbid_repeat();
   if (effect.change == Change::kErase) shard.erase(hash, item);
-  if (effect.change == Change::kSetExpiry) shard.set_expiry(item, effect.expiry);
+  if (effect.change == Change::kInvalidate) result.cas = store_.shown(shard.renew_cas(item));
+  if (effect.change == Change::kAmend || effect.change == Change::kInvalidate) {
+    shard.set_expiry(item, effect.expiry);
+    xtypes::Shard::set_marks(item, effect.marks);
+  }
+  if (effect.counts_as_read) shard.mark_read(item, now);
   if (effect.change == Change::kStore) {
-    const xtypes::NewItem fresh{hash, command.key, effect.value_size, effect.flags, effect.expiry};
-    if (!shard.has_room(fresh)) {
-      // Making room may move or evict the old item, so the command is judged again.
-      const xtypes::Shard::Room room = cache_.make_room(fresh, command.op == Op::kSet, now);
-      return execute(request);
-    }
+    const xtypes::NewItem fresh{hash,         command.key,   effect.value_size,
+                                effect.flags, effect.expiry, effect.marks};
     result.flags = effect.flags;
-    result.cas = shard.store(fresh, now, [&](xtypes::ValueWriter& writer) {
-      write_value(writer, effect.old_value, item, effect.new_bytes(command));
-    });
+    if (!shard.has_room(fresh)) return execute_with_room(request, fresh, effect, result);
+    result.cas = store_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),
+                                    [&](auto visit) { item.read_value(visit); }));
   }
   respond(std::move(request), result);
 }
 
+void Cached::execute_with_room(Request& request, const xtypes::NewItem& fresh, const Effect& effect,
+                               xseg::Result& result) {
+  using Verdict = xtypes::Shard::Room::Verdict;
+  const xseg::Seconds now = loop().now();
+  const xtypes::Shard::Room room = cache_.make_room(fresh, now);
+  // Making room may move or evict the old item, so the command is judged again.
+  if (room.verdict() == Verdict::kFound) return execute(request);
+
+  // A set that fails must not leave the older value to be read. Any other refusal keeps it.
+  xtypes::Shard& shard = cache_.shard_of(fresh.hash);
+  const Item old = shard.find(fresh.hash, fresh.key, now);
+  if (!old && room.verdict() == Verdict::kOldInTheWay) return execute(request);  // It had expired.
+  if (!store_.evicts && request.op() != Op::kSet)
+    return respond(std::move(request), Status::kNoMemory);
+  std::string old_value;
+  if (old && effect.old_value != OldValue::kDropped) {
+    old.read_value([&](std::string_view piece) { old_value += piece; });
+  }
+  if (old) shard.erase(fresh.hash, old);
+  const xtypes::Shard::Room freed = cache_.make_room(fresh, now);
+  if (freed.verdict() != Verdict::kFound) return respond(std::move(request), Status::kNoMemory);
+  result.cas =
+      store_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(request.command()),
+                         [&](auto visit) { visit(old_value); }));
+  respond(std::move(request), result);
+}
+
 void Cached::serve_keyless(Request request) {
-  const xseg::Command command = request.command();
-  if (command.op == Op::kFlush) {
-    cache_.flush_at(command.expiry, loop().now());
+  if (request.op() == Op::kFlush) {
+    cache_.flush_at(request.command().expiry, loop().now());
     respond(std::move(request), Status::kOk);
-  } else if (command.value == items::kStatsTopic) {
-    respond(std::move(request), {.status = Status::kOk, .value = stats_text()});
+  } else if (const std::optional<xseg::Result> result =
+                 answer_control(store_, request, loop().now())) {
+    tidying_ = true;  // The limit may have been lowered.
+    respond(std::move(request), *result);
   } else {
     forward(std::move(request));
   }
-}
-
-std::string Cached::stats_text() const {
-  xtypes::CacheStats total;
-  for (unsigned writer = 0; writer < cache_.writers(); ++writer) {
-    const std::lock_guard lock(cache_.lock_of(writer));
-    total += cache_.stats(writer);
-  }
-  std::string text = fmt::format("memory_bytes {}\n", cache_.memory_bytes());
-  for (const xtypes::CacheStatField& field : xtypes::kCacheStatFields) {
-    text += fmt::format("{} {}\n", field.name, total.*field.member);
-  }
-  return text;
 }
 
 }  // namespace cached

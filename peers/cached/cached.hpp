@@ -1,16 +1,16 @@
 #pragma once
 
+#include "peers/cached/store.hpp"
 #include "peers/common/items/effect.hpp"
 #include "xseg/peer.hpp"
-#include "xtypes/xcache.hpp"
 
 namespace cached {
 
 // One thread of skerry-cached. It serves the keys of one of the cache's writers.
 class Cached : public xseg::Peer {
  public:
-  Cached(xtypes::Xcache& cache, unsigned writer, size_t largest_value)
-      : cache_(cache), writer_(writer), largest_value_(largest_value) {}
+  Cached(const Store& store, unsigned writer)
+      : store_(store), cache_(store.cache), writer_(writer) {}
 
   void on_requests(std::span<xseg::Request> requests) override;
   bool on_turn() override;
@@ -19,12 +19,14 @@ class Cached : public xseg::Peer {
  private:
   void serve_keys(std::span<xseg::Request> requests);
   void execute(xseg::Request& request);
+  void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh,
+                         const items::Effect& effect, xseg::Result& result);
   void serve_keyless(xseg::Request request);
-  std::string stats_text() const;
 
+  Store store_;
   xtypes::Xcache& cache_;
   unsigned writer_;
-  size_t largest_value_;
+
   bool tidying_ = false;
 };
 

@@ -1,5 +1,6 @@
 // skerry-cached: holds the items.
 
+#include <CLI/App.hpp>
 #include <fmt/format.h>
 
 #include "peers/cached/cached.hpp"
@@ -14,9 +15,11 @@ class Program : public xseg::Program {
   void add_flags(CLI::App& app) override {
     items::add_memory_flag(app, memory_mib_);
     items::add_largest_value_flag(app, largest_value_);
+    app.add_flag("--disable-evictions", never_evicts_, "Refuse a store that does not fit");
+    app.add_flag("--disable-cas", hides_cas_, "Show every CAS as zero");
   }
 
-  void check(const xseg::PortSettings& settings) const override {
+  void check(const xseg::PortSettings& settings) override {
     if (!settings.next.empty()) throw xseg::Error("cached ends a pipeline. Leave out --next.");
     const size_t needed = xtypes::Xcache::memory_for(largest_value_, settings.threads);
     if (needed > memory_bytes()) {
@@ -40,7 +43,8 @@ class Program : public xseg::Program {
     cache_.emplace(mapping_->bytes(),
                    xtypes::Xcache::Options{.hasher = {xseg::hash_key, segment.control().hash_seed},
                                            .writers = settings.threads,
-                                           .first_cas = static_cast<uint64_t>(segment.now_ns())});
+                                           .first_cas = static_cast<uint64_t>(segment.now_ns()),
+                                           .evicts = !never_evicts_});
     xseg::PortDescription description{.kind = "cached",
                                       .lane_choice = xseg::LaneChoice::kByKey,
                                       .partitions = cache_->shard_count(),
@@ -51,7 +55,8 @@ class Program : public xseg::Program {
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    return std::make_unique<Cached>(*cache_, thread, largest_value_);
+    return std::make_unique<Cached>(Store{*cache_, largest_value_, !hides_cas_, !never_evicts_},
+                                    thread);
   }
 
  private:
@@ -59,6 +64,8 @@ class Program : public xseg::Program {
 
   size_t memory_mib_ = items::kDefaultMemoryMib;
   size_t largest_value_ = items::kDefaultLargestValue;
+  bool never_evicts_ = false;
+  bool hides_cas_ = false;
   xseg::Fd file_;
   std::optional<xseg::Mapping> mapping_;
   std::optional<xtypes::Xcache> cache_;

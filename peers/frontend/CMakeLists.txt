@@ -1,5 +1,8 @@
 skerry_library(frontend
-  SOURCES acceptor.cpp client_socket.cpp connection.cpp counters.cpp frontend.cpp session.cpp
-          statistics.cpp
-  PUBLIC xseg common_bytes common_items common_memcached common_net)
-skerry_program(skerry-frontend frontend CLI11::CLI11)
+  SOURCES acceptor.cpp client_socket.cpp connection.cpp counters.cpp credentials.cpp frontend.cpp
+          prefix_stats.cpp session.cpp settings.cpp
+          admin/commands.cpp admin/dumps.cpp admin/reports.cpp admin/stats.cpp admin/tally.cpp
+          admin/tuning.cpp
+  PUBLIC xseg common_bytes common_items common_memcached common_net common_security
+  PRIVATE CLI11::CLI11)
+skerry_program(skerry-frontend frontend)

@@ -23,9 +23,11 @@ xseg::Fd accept_from(int listener) {
 
 }  // namespace
 
-Acceptor::Acceptor(xseg::Loop& loop, Lobby& lobby, std::vector<int> listeners)
-    : loop_(loop), lobby_(lobby), listeners_(std::move(listeners)), spare_(any_descriptor()) {
-  for (const int listener : listeners_) {
+Acceptor::Acceptor(xseg::Loop& loop, Lobby& lobby, const Settings& settings)
+    : loop_(loop), lobby_(lobby), spare_(any_descriptor()) {
+  for (const int fd : settings.listeners) listeners_.emplace_back(fd, false);
+  for (const int fd : settings.tls_listeners) listeners_.emplace_back(fd, true);
+  for (const auto& [listener, is_tls] : listeners_) {
     if (::fcntl(listener, F_SETFL, O_NONBLOCK) != 0 || !loop.watch(listener, EPOLLIN, *this)) {
       xseg::throw_errno("watch the socket of --listen-fd " + std::to_string(listener));
     }
@@ -34,22 +36,22 @@ Acceptor::Acceptor(xseg::Loop& loop, Lobby& lobby, std::vector<int> listeners)
 
 bool Acceptor::accept_some() {
   if (!std::exchange(may_have_clients_, false)) return false;
-  for (const int listener : listeners_) {
+  for (const auto& [listener, is_tls] : listeners_) {
     int left = kAcceptsPerTurn;
-    while (left != 0 && accept_one(listener)) --left;
+    while (left != 0 && accept_one(listener, is_tls)) --left;
     may_have_clients_ |= left == 0;
   }
   return may_have_clients_;
 }
 
 // False when there is nothing more to get from this listener for now.
-bool Acceptor::accept_one(int listener) {
+bool Acceptor::accept_one(int listener, bool is_tls) {
   if (xseg::Fd socket = accept_from(listener)) {
     if (lobby_.is_full()) {
       turn_away(socket);
     } else {
       loop_.counters().add(Counter::kTotalConnections);
-      lobby_.admit(std::move(socket));
+      lobby_.admit({std::move(socket), is_tls});
     }
     return true;
   }

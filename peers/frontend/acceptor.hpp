@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "peers/frontend/lobby.hpp"
+#include "peers/frontend/settings.hpp"
 
 namespace frontend {
 
@@ -10,19 +11,19 @@ namespace frontend {
 class Acceptor final : public xseg::Watcher {
  public:
   // The sockets need not be listening yet. Throws xseg::Error.
-  Acceptor(xseg::Loop& loop, Lobby& lobby, std::vector<int> listeners);
+  Acceptor(xseg::Loop& loop, Lobby& lobby, const Settings& settings);
 
   void on_ready(uint32_t /*events*/) override { may_have_clients_ = true; }
   // Accepts a bounded number. True if more may be waiting.
   bool accept_some();
 
  private:
-  bool accept_one(int listener);
+  bool accept_one(int listener, bool is_tls);
   void turn_away(const xseg::Fd& socket) const;
 
   xseg::Loop& loop_;
   Lobby& lobby_;
-  std::vector<int> listeners_;
+  std::vector<std::pair<int, bool>> listeners_;  // Each with whether it is for TLS.
   xseg::Fd spare_;  // Given up for a moment, to turn a client away when no descriptor is left.
   bool may_have_clients_ = true;
 };

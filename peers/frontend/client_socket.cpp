@@ -11,6 +11,8 @@
 namespace frontend {
 namespace {
 
+using Stop = security::TlsStream::Stop;
+
 constexpr size_t kLargestRead = size_t{128} << 10;
 
 iovec piece(std::string_view bytes) { return {const_cast<char*>(bytes.data()), bytes.size()}; }
@@ -18,6 +20,7 @@ iovec piece(std::string_view bytes) { return {const_cast<char*>(bytes.data()), b
 }  // namespace
 
 void ClientSocket::note(uint32_t epoll_events) {
+  if (tls_) epoll_events |= EPOLLIN | EPOLLOUT;  // Either direction may be waiting for the other.
   hung_up_ |= (epoll_events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
   readable_ |= (epoll_events & EPOLLIN) != 0 || hung_up_;
   writable_ |= (epoll_events & (EPOLLOUT | EPOLLHUP | EPOLLERR)) != 0;
@@ -28,35 +31,22 @@ void ClientSocket::read(bytes::ByteBuffer& input, size_t wanted) {
   const size_t missing = wanted - std::min(wanted, input.size());
   const std::span<char> space =
       input.reserve(missing == 0 ? read_size_ : std::min(missing, kLargestRead));
-  const ssize_t count = ::recv(fd(), space.data(), space.size(), 0);
-  if (count <= 0) {
-    readable_ = false;
-    at_end_ = count == 0 || errno != EAGAIN;
-    return;
-  }
-  const auto size = static_cast<size_t>(count);
+  const size_t size = tls_ ? receive_tls(*tls_, space) : receive(space);
   input.commit(size);
   counters_.add(Counter::kBytesRead, size);
-  if (size == space.size()) {
-    read_size_ = std::min(2 * read_size_, kLargestRead);
-  } else {
-    readable_ = hung_up_;  // A short read emptied the socket, but an end has no edge of its own.
-  }
+  if (size == space.size()) read_size_ = std::min(2 * read_size_, kLargestRead);
+  if (size < read_size_ / 4) read_size_ = std::max(read_size_ / 2, kSmallestRead);
 }
 
 void ClientSocket::write(bytes::ByteBuffer& output, std::string_view more, std::string_view last) {
+  if (tls_) {
+    output.append(std::exchange(more, {}));
+    output.append(std::exchange(last, {}));
+  }
   const size_t total = output.size() + more.size() + last.size();
   size_t sent = broken_ ? total : 0;
   if (writable_ && sent < total) {
-    std::array pieces{piece(output.view()), piece(more), piece(last)};
-    msghdr message{};
-    message.msg_iov = pieces.data();
-    message.msg_iovlen = pieces.size();
-    const ssize_t count = total == output.size()
-                              ? ::send(fd(), output.view().data(), total, MSG_NOSIGNAL)
-                              : ::sendmsg(fd(), &message, MSG_NOSIGNAL);
-    broken_ = count < 0 && errno != EAGAIN;
-    sent = static_cast<size_t>(std::max<ssize_t>(count, 0));
+    sent = tls_ ? send_tls(*tls_, output.view()) : send(output.view(), more, last);
     writable_ = sent == total;
     counters_.add(Counter::kBytesWritten, sent);
   }
@@ -71,6 +61,41 @@ void ClientSocket::write(bytes::ByteBuffer& output, std::string_view more, std::
   output.reserve(more.size() + last.size());
   output.append(more);
   output.append(last);
+}
+
+size_t ClientSocket::receive(std::span<char> space) {
+  const ssize_t count = ::recv(fd(), space.data(), space.size(), 0);
+  at_end_ = count == 0 || (count < 0 && errno != EAGAIN);
+  const auto size = static_cast<size_t>(std::max<ssize_t>(count, 0));
+  // A short read emptied the socket, but an end has no edge of its own.
+  readable_ = size == space.size() || (hung_up_ && size != 0);
+  return size;
+}
+
+size_t ClientSocket::receive_tls(security::TlsStream& tls, std::span<char> space) {
+  const auto [size, stop] = tls.read(space);
+  readable_ = stop == Stop::kDone;
+  at_end_ = stop == Stop::kEnded || stop == Stop::kFailed;
+  if (stop == Stop::kFailed && !tls.has_shaken_hands()) counters_.add(Counter::kSslHandshakeErrors);
+  return size;
+}
+
+size_t ClientSocket::send(std::string_view first, std::string_view more, std::string_view last) {
+  std::array pieces{piece(first), piece(more), piece(last)};
+  msghdr message{};
+  message.msg_iov = pieces.data();
+  message.msg_iovlen = pieces.size();
+  const ssize_t count = more.empty() && last.empty()
+                            ? ::send(fd(), first.data(), first.size(), MSG_NOSIGNAL)
+                            : ::sendmsg(fd(), &message, MSG_NOSIGNAL);
+  broken_ = count < 0 && errno != EAGAIN;
+  return static_cast<size_t>(std::max<ssize_t>(count, 0));
+}
+
+size_t ClientSocket::send_tls(security::TlsStream& tls, std::string_view bytes) {
+  const auto [size, stop] = tls.write(bytes);
+  broken_ = stop == Stop::kEnded || stop == Stop::kFailed;
+  return size;
 }
 
 }  // namespace frontend

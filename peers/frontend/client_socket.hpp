@@ -1,6 +1,9 @@
 #pragma once
 
+#include <optional>
+
 #include "peers/common/bytes/byte_buffer.hpp"
+#include "peers/common/security/tls_stream.hpp"
 #include "xseg/counters.hpp"
 #include "xseg/os/fd.hpp"
 
@@ -12,6 +15,9 @@ class ClientSocket {
  public:
   ClientSocket(xseg::Fd fd, xseg::Counters counters) : fd_(std::move(fd)), counters_(counters) {}
 
+  // Before any reading.
+  void use_tls(const security::TlsContext& context) { tls_.emplace(context, fd()); }
+
   int fd() const { return fd_.get(); }
   void note(uint32_t epoll_events);
 
@@ -20,6 +26,7 @@ class ClientSocket {
   bool at_end() const { return at_end_; }
   // Nothing more can be sent either.
   bool is_broken() const { return broken_; }
+  void abandon() { broken_ = true; }
   void stop_reading() { at_end_ = true; }
 
   // Reads once. `wanted` is how long the input has to become, or zero if that is not known.
@@ -28,9 +35,17 @@ class ClientSocket {
   void write(bytes::ByteBuffer& output, std::string_view more = {}, std::string_view last = {});
 
  private:
+  static constexpr size_t kSmallestRead = 2048;
+
+  size_t receive(std::span<char> space);
+  size_t receive_tls(security::TlsStream& tls, std::span<char> space);
+  size_t send(std::string_view first, std::string_view more, std::string_view last);
+  size_t send_tls(security::TlsStream& tls, std::string_view bytes);
+
   xseg::Fd fd_;
+  std::optional<security::TlsStream> tls_;
   xseg::Counters counters_;
-  size_t read_size_ = 2048;
+  size_t read_size_ = kSmallestRead;
   bool readable_ = true;
   bool writable_ = true;
   bool hung_up_ = false;

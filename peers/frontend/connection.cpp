@@ -1,5 +1,6 @@
 #include "peers/frontend/connection.hpp"
 
+#include "peers/frontend/admin/commands.hpp"
 #include "peers/frontend/frontend.hpp"
 
 namespace frontend {
@@ -11,14 +12,29 @@ constexpr int kStepsPerTurn = 4;
 
 }  // namespace
 
-Connection::Connection(Frontend& frontend, uint32_t stream, xseg::Fd socket)
+Connection::Connection(Frontend& frontend, uint32_t stream, Arrival arrival)
     : frontend_(frontend),
       stream_(stream),
-      socket_(std::move(socket), frontend.loop().counters()),
-      session_(*this, frontend.loop().counters(), frontend.shared().settings.largest_value) {}
+      socket_(std::move(arrival.socket), frontend.loop().counters()),
+      session_(*this, frontend.loop().counters(), frontend.shared().settings.rules,
+               frontend.shared().settings.window),
+      presence_{socket_.fd(), frontend.loop().now()} {
+  if (arrival.is_tls) socket_.use_tls(*frontend.shared().credentials.tls());
+}
 
 Connection::Outcome Connection::serve(xseg::Seconds now) {
-  was_served_ = true;
+  const Outcome outcome = work(now);
+  if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter::kConnYields);
+  presence_.last_active.store(now, std::memory_order_relaxed);
+  presence_.state.store(!session_.output().empty()     ? "conn_mwrite"
+                        : needs_ != Needs::kInput      ? "conn_parse_cmd"
+                        : session_.wanted_input() != 0 ? "conn_nread"
+                                                       : "conn_waiting",
+                        std::memory_order_relaxed);
+  return outcome;
+}
+
+Connection::Outcome Connection::work(xseg::Seconds now) {
   for (int step = 0; !socket_.is_broken(); ++step) {
     if (step == kStepsPerTurn) return Outcome::kHasMore;
     if (needs_ == Needs::kInput && socket_.can_read())
@@ -40,10 +56,16 @@ void Connection::on_ready(uint32_t events) {
   frontend_.schedule(*this);
 }
 
-void Connection::on_tick() {
-  if (std::exchange(was_served_, false)) return;
+void Connection::on_tick(xseg::Seconds now) {
   session_.trim();
-  if (needs_ == Needs::kInput) input_.trim();
+  if (needs_ != Needs::kInput) return;
+  input_.trim();
+  const xseg::Seconds timeout = frontend_.shared().settings.idle_timeout;
+  if (timeout == 0 || now - presence_.last_active <= timeout || !session_.has_answered_all())
+    return;
+  frontend_.loop().counters().add(Counter::kIdleKicks);
+  socket_.abandon();
+  frontend_.schedule(*this);
 }
 
 void Connection::advance(xseg::Seconds now) {
@@ -75,12 +97,17 @@ void Connection::send_through(std::string_view value, std::string_view tail) {
   socket_.write(session_.output(), value, tail);
 }
 
-std::vector<memcached::Stat> Connection::stats(std::string_view downstream) {
-  return frontend_.shared().statistics.report(frontend_.loop(), downstream);
+void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status) {
+  PrefixStats& prefixes = frontend_.shared().prefixes;
+  if (prefixes.is_on()) prefixes.count(op, key, status);
 }
 
-void Connection::reset_stats(std::string_view downstream) {
-  frontend_.shared().statistics.reset(frontend_.loop(), downstream);
+bool Connection::accepts_login(std::string_view user, std::string_view password) {
+  return frontend_.shared().credentials.passwords()->accepts(user, password);
+}
+
+Errand Connection::errand_for(std::string_view admin_command) {
+  return admin::errand_for({frontend_.shared(), frontend_.loop()}, admin_command);
 }
 
 }  // namespace frontend

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "peers/frontend/client_socket.hpp"
+#include "peers/frontend/lobby.hpp"
 #include "peers/frontend/session.hpp"
 #include "xseg/loop.hpp"
 
@@ -18,10 +19,11 @@ class Connection final : public xseg::Watcher, private Session::Host {
     kFinished,
   };
 
-  Connection(Frontend& frontend, uint32_t stream, xseg::Fd socket);
+  Connection(Frontend& frontend, uint32_t stream, Arrival arrival);
 
   uint32_t stream() const { return stream_; }
   int fd() const { return socket_.fd(); }
+  const Presence& presence() const { return presence_; }
 
   // Reads, submits and writes what it can, up to a bound.
   Outcome serve(xseg::Seconds now);
@@ -29,8 +31,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
   void on_reply(const xseg::Request& reply) {
     session_.on_reply(reply.tag(), reply.key(), reply.result());
   }
-  // Gives back its buffers if it has not been served since the last tick.
-  void on_tick();
+  // Gives back the memory that it has not needed of late, and ends if it has been idle too long.
+  void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
 
   // The frontend's marks for its two queues.
@@ -41,9 +43,11 @@ class Connection final : public xseg::Watcher, private Session::Host {
   xseg::KeyHash hash(std::string_view key) override;
   bool submit(xseg::Submission& submission) override;
   void send_through(std::string_view value, std::string_view tail) override;
-  std::vector<memcached::Stat> stats(std::string_view downstream) override;
-  void reset_stats(std::string_view downstream) override;
+  void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
+  bool accepts_login(std::string_view user, std::string_view password) override;
+  Errand errand_for(std::string_view admin_command) override;
 
+  Outcome work(xseg::Seconds now);
   void advance(xseg::Seconds now);
   bool flush();
 
@@ -53,7 +57,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   bytes::ByteBuffer input_;
   Session session_;
   Session::Needs needs_ = Session::Needs::kInput;
-  bool was_served_ = false;
+  Presence presence_;
 };
 
 }  // namespace frontend

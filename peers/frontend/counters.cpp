@@ -9,6 +9,7 @@ void count_outcome(xseg::Counters counters, xseg::Op op, xseg::Status status) {
     if (status == xseg::Status::kOk) counters.add(hits);
     if (status == xseg::Status::kNotFound) counters.add(misses);
   };
+  if (status == xseg::Status::kNoMemory) return counters.add(kStoreNoMemory);
   switch (op) {
     case Op::kGet:
       counters.add(kCmdGet);

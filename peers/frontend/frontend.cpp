@@ -20,7 +20,7 @@ void log_event(const Connection& connection, std::string_view event) {
 
 void Frontend::on_start() {
   shared_.lobby.introduce(thread_, loop());
-  if (thread_ == 0) acceptor_.emplace(loop(), shared_.lobby, shared_.settings.listeners);
+  if (thread_ == 0) acceptor_.emplace(loop(), shared_.lobby, shared_.settings);
 }
 
 void Frontend::on_reply(const xseg::Request& reply) {
@@ -48,7 +48,7 @@ bool Frontend::on_turn() {
 
   if (stopping_) return !ready_.empty();
   const bool more_clients = acceptor_ && acceptor_->accept_some();
-  for (xseg::Fd& socket : shared_.lobby.collect(thread_)) adopt(std::move(socket));
+  for (Arrival& arrival : shared_.lobby.collect(thread_)) adopt(std::move(arrival));
   return more_clients || !ready_.empty();
 }
 
@@ -56,7 +56,7 @@ void Frontend::on_tick() {
   // An accept that failed for want of memory leaves its client waiting, with no new edge.
   if (acceptor_) acceptor_->on_ready(EPOLLIN);
   for (const auto& connection : connections_) {
-    if (connection) connection->on_tick();
+    if (connection) connection->on_tick(loop().now());
   }
 }
 
@@ -67,15 +67,16 @@ void Frontend::on_stop() {
   }
 }
 
-void Frontend::adopt(xseg::Fd socket) {
+void Frontend::adopt(Arrival arrival) {
   if (free_streams_.empty()) {
     free_streams_.push_back(static_cast<uint32_t>(connections_.size()));
     connections_.emplace_back();
   }
   const uint32_t stream = free_streams_.back();
   free_streams_.pop_back();
-  connections_[stream] = std::make_unique<Connection>(*this, stream, std::move(socket));
+  connections_[stream] = std::make_unique<Connection>(*this, stream, std::move(arrival));
   Connection& connection = *connections_[stream];
+  shared_.lobby.enter(connection.presence());
   log_event(connection, "opened a connection from");
   if (!loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection)) {
     xseg::log(xseg::Level::kWarning, "dropped a client: the kernel will watch no more sockets");
@@ -96,7 +97,7 @@ void Frontend::settle(Connection& connection, Outcome outcome) {
 
 void Frontend::remove(Connection& connection) {
   log_event(connection, "closed the connection from");
-  shared_.lobby.leave();
+  shared_.lobby.leave(connection.presence());
   free_streams_.push_back(connection.stream());
   connections_[connection.stream()].reset();
 }

@@ -6,23 +6,10 @@
 
 #include "peers/frontend/acceptor.hpp"
 #include "peers/frontend/connection.hpp"
-#include "peers/frontend/settings.hpp"
-#include "peers/frontend/statistics.hpp"
+#include "peers/frontend/shared.hpp"
 #include "xseg/peer.hpp"
 
 namespace frontend {
-
-// What the frontend's threads have in common.
-struct Shared {
-  Shared(Settings given, unsigned threads, xseg::Seconds now)
-      : settings(std::move(given)),
-        lobby(threads, settings.max_connections),
-        statistics(lobby, now) {}
-
-  const Settings settings;
-  Lobby lobby;
-  Statistics statistics;
-};
 
 // One thread of skerry-frontend. It owns some connections, and decides whose turn it is.
 class Frontend : public xseg::Peer {
@@ -47,7 +34,7 @@ class Frontend : public xseg::Peer {
   }
 
  private:
-  void adopt(xseg::Fd socket);
+  void adopt(Arrival arrival);
   void settle(Connection& connection, Connection::Outcome outcome);
   void remove(Connection& connection);
 

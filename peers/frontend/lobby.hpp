@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <map>
 #include <mutex>
 #include <vector>
 
@@ -8,7 +9,19 @@
 
 namespace frontend {
 
-// Counts the connections of the whole frontend, and deals new ones to its threads in turn.
+struct Arrival {
+  xseg::Fd socket;
+  bool is_tls;
+};
+
+// What other threads may see of a connection.
+struct Presence {
+  const int fd;
+  std::atomic<xseg::Seconds> last_active;
+  std::atomic<const char*> state{"conn_waiting"};  // In memcached's words.
+};
+
+// Knows the connections of the whole frontend, and deals new ones to its threads in turn.
 class Lobby {
  public:
   Lobby(unsigned threads, size_t max_connections) : seats_(threads), limit_(max_connections) {}
@@ -18,39 +31,55 @@ class Lobby {
 
   // For the one thread that accepts.
   bool is_full() const { return connections() >= limit_; }
-  void admit(xseg::Fd socket) {
+  void admit(Arrival arrival) {
     ++connections_;
     Seat& seat = seats_[dealt_++ % seats_.size()];
     const std::lock_guard lock(seat.mutex);
-    seat.sockets.push_back(std::move(socket));
-    seat.has_sockets = true;
+    seat.arrivals.push_back(std::move(arrival));
+    seat.has_arrivals = true;
     seat.loop->wake();
   }
 
   // For any thread.
-  std::vector<xseg::Fd> collect(unsigned thread) {
+  std::vector<Arrival> collect(unsigned thread) {
     Seat& seat = seats_[thread];
-    if (!seat.has_sockets) return {};
+    if (!seat.has_arrivals) return {};
     const std::lock_guard lock(seat.mutex);
-    seat.has_sockets = false;
-    return std::exchange(seat.sockets, {});
+    seat.has_arrivals = false;
+    return std::exchange(seat.arrivals, {});
   }
-  void leave() { --connections_; }
+  // A connection's socket stays open from the one to the other.
+  void enter(const Presence& presence) {
+    const std::lock_guard lock(present_mutex_);
+    present_[presence.fd] = &presence;
+  }
+  void leave(const Presence& presence) {
+    --connections_;
+    const std::lock_guard lock(present_mutex_);
+    present_.erase(presence.fd);
+  }
+  template <typename Visit>
+  void for_each_present(Visit visit) const {
+    const std::lock_guard lock(present_mutex_);
+    for (const auto& [fd, presence] : present_) visit(*presence);
+  }
   size_t connections() const { return connections_; }
   size_t limit() const { return limit_; }
 
  private:
   struct alignas(xseg::kLineBytes) Seat {
     xseg::Loop* loop = nullptr;
-    std::atomic<bool> has_sockets{false};
+    std::atomic<bool> has_arrivals{false};
     std::mutex mutex;
-    std::vector<xseg::Fd> sockets;
+    std::vector<Arrival> arrivals;
   };
 
   std::vector<Seat> seats_;
   size_t limit_;
   size_t dealt_ = 0;
   std::atomic<size_t> connections_{0};
+  mutable std::mutex present_mutex_;
+  std::map<int, const Presence*> present_;
 };
 
 }  // namespace frontend

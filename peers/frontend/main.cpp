@@ -1,8 +1,9 @@
-// skerry-frontend: speaks memcached's protocol to clients.
+// skerry-frontend: speaks memcached's protocols to clients.
 
-#include <CLI/App.hpp>
+#include <malloc.h>
 
 #include "peers/frontend/frontend.hpp"
+#include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
 namespace frontend {
@@ -10,32 +11,46 @@ namespace {
 
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override {
-    app.add_option("--listen-fd", settings_.listeners,
-                   "An inherited server socket; repeat for more")
-        ->required();
-    net::add_max_connections_flag(app, settings_.max_connections);
-    items::add_largest_value_flag(app, settings_.largest_value);
+  void add_flags(CLI::App& app) override { settings_.add_flags(app); }
+
+  void check(const xseg::PortSettings& port) override {
+    if (port.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
+    settings_.settle();
+    credentials_ = std::make_unique<Credentials>(settings_);
+    settings_.secret_files.close_all();
   }
 
-  void check(const xseg::PortSettings& settings) const override {
-    if (settings.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
-  }
-
-  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
-    shared_.emplace(settings_, settings.threads, segment.now());
+  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
+    if (settings_.listeners.empty() && settings_.tls_listeners.empty()) {
+      throw xseg::Error("the frontend has nothing to listen on. Give it a --listen-fd.");
+    }
+    // Large buffers get their own mappings, so freeing one gives its memory back to the system.
+    ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
+    shared_ = std::make_unique<Shared>(settings_, *credentials_, port.threads, segment.now());
     return {.kind = "frontend",
             .counters = {kCounterNames.begin(), kCounterNames.end()},
-            .largest_value = settings_.largest_value};
+            .largest_value = settings_.rules.largest_value};
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
     return std::make_unique<Frontend>(*shared_, thread);
   }
 
+  // Each on its own, so that a bad certificate does not keep a revoked password alive.
+  void reload() override {
+    for (const auto step : {&Credentials::reload_tls, &Credentials::reload_passwords}) {
+      try {
+        (*credentials_.*step)();
+      } catch (const xseg::Error& error) {
+        xseg::log(xseg::Level::kWarning, std::string("not reloaded: ") + error.what());
+      }
+    }
+  }
+
  private:
   Settings settings_;
-  std::optional<Shared> shared_;
+  std::unique_ptr<Credentials> credentials_;
+  std::unique_ptr<Shared> shared_;
 };
 
 }  // namespace

@@ -1,8 +1,5 @@
 #include "peers/frontend/session.hpp"
 
-#include "peers/common/items/settings.hpp"
-#include "xseg/log.hpp"
-
 namespace frontend {
 namespace {
 
@@ -12,16 +9,20 @@ using xseg::Status;
 
 // From this size, a system call of its own costs a value less than a copy does.
 constexpr size_t kSendThroughBytes = size_t{32} << 10;
-constexpr xseg::Command kAskForStats{.op = Op::kControl, .value = items::kStatsTopic};
+constexpr size_t kErrandRoom = size_t{64} << 10;
 
 }  // namespace
 
 Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
+  now_ = now;
+  if (!codec_ && input.empty()) return Needs::kInput;
+  if (!codec_) codec_ = memcached::Codec::make(rules_, input.front());
   if (const Needs needs = ask_again(); needs != Needs::kNothing) return needs;
   while (!over_) {
+    if (errand_) return ask_for_errand();
     const bool is_alone = !window_.empty() && !has_key(window_.front().op);  // Rule 4.
-    if (is_alone || window_.size() == kWindow || load() >= kBudget) return Needs::kProgress;
-    if (next_call_ == nullptr) next_call_ = &decoder_.next(input, now);
+    if (is_alone || window_.size() == window_size_ || load() >= kBudget) return Needs::kProgress;
+    if (next_call_ == nullptr) next_call_ = &codec_->next(input, now);
     if (const Needs needs = start(*next_call_); needs != Needs::kNothing) {
       if (needs == Needs::kInput) next_call_ = nullptr;
       return needs;
@@ -33,8 +34,9 @@ Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
 }
 
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
-  Entry& entry = window_[tag];
   --in_flight_;
+  if (errand_) return take_errand_step(&result);
+  Entry& entry = window_[tag];
   offered_ -= entry.room;
   if (returns_value(entry.op)) {
     const bool needs_room = result.status == Status::kNeedsRoom;
@@ -43,23 +45,33 @@ void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& r
     if (needs_room || (asked_again_ && has_unanswered_read(entry.hash, tag))) {  // Rule 3.
       entry.state = State::kAskAgain;
       entry.room = static_cast<uint32_t>(size);
-      entry.held_at = static_cast<uint32_t>(held_.size());
-      entry.held_size = static_cast<uint32_t>(key.size());
-      held_.append(key);
+      entry.reply = hold(key);
       asked_again_ = true;
       ++to_ask_again_;
       counters_.add(Counter::kSecondTrips);
       return;
     }
   }
-  if (!entry.form.too_large) count_outcome(counters_, entry.op, result.status);
+  if (entry.form.inspects) {
+    counters_.add(Counter::kCmdMeta);
+  } else if (!entry.form.too_large && (returns_value(entry.op) || !result.has(xseg::kCreated))) {
+    count_outcome(counters_, entry.op, result.status);
+    host_.observe(entry.op, key, result.status);
+  }
   answer(tag, key, result);
 }
 
 void Session::trim() {
   output_.trim();
   held_.trim();
+  early_.trim();
   if (window_.empty()) window_.shrink_to_fit();
+}
+
+Session::Held Session::hold(std::string_view bytes) {
+  const Held held{static_cast<uint32_t>(held_.size()), static_cast<uint32_t>(bytes.size())};
+  held_.append(bytes);
+  return held;
 }
 
 Session::Needs Session::start(const Call& call) {
@@ -67,43 +79,51 @@ Session::Needs Session::start(const Call& call) {
     case Call::Kind::kIncomplete:
       return Needs::kInput;
     case Call::Kind::kRequest:
-      return start_request(call.kind, call.form, call.command);
-    case Call::Kind::kStats:
-    case Call::Kind::kResetStats:
-      return start_request(call.kind, call.form, kAskForStats);
-    case Call::Kind::kVerbosity:
-      xseg::set_verbosity(static_cast<unsigned>(std::min<uint64_t>(call.command.delta, 2)));
+      return start_request(call);
+    case Call::Kind::kAdmin:
+      if (!window_.empty()) return Needs::kProgress;  // Rule 4.
+      errand_ = host_.errand_for(call.text);
+      errand_form_ = call.form;
+      take_errand_step(nullptr);
+      break;
+    case Call::Kind::kLogin:
+      log_in(call.command);
       break;
     case Call::Kind::kClose:
       over_ = true;
-      break;
+      [[fallthrough]];
     case Call::Kind::kReply:
+      start_reply(call.text);
       break;
   }
-  start_reply(call.reply);
   return Needs::kNothing;
 }
 
-Session::Needs Session::start_request(Call::Kind kind, memcached::ReplyForm form,
-                                      const xseg::Command& command) {
+Session::Needs Session::start_request(const Call& call) {
+  const xseg::Command& command = call.command;
   if (!has_key(command.op) && !window_.empty()) return Needs::kProgress;  // Rule 4.
   const xseg::KeyHash hash = host_.hash(command.key);
   const size_t bit = raw(hash) % read_hashes_.size();
-  if (writes(command.op) && read_hashes_[bit] && has_unanswered_read(hash, window_.size())) {
+  const bool is_plain_get = command.op == Op::kGet && command.options == 0;
+  if (!is_plain_get && read_hashes_[bit] && has_unanswered_read(hash, window_.size())) {
     return Needs::kProgress;  // Rule 2.
   }
   const bool reads = returns_value(command.op);
   Entry& entry = window_.emplace_back();
   entry.hash = hash;
-  entry.room = static_cast<uint32_t>(reads ? room_.bytes() : command.value.size());
+  entry.room = static_cast<uint32_t>(reads && !command.has(xseg::kNoValue) ? room_.bytes()
+                                                                           : command.value.size());
   entry.expiry = command.expiry;
-  entry.form = form;
-  entry.kind = kind;
+  entry.create_expiry = command.create_expiry;
+  entry.refresh_before = command.refresh_before;
+  entry.options = command.options;
   entry.op = command.op;
   if (!submit(window_.size() - 1, command)) {
     window_.pop_back();
     return Needs::kPool;
   }
+  entry.form = call.form;
+  if (!call.text.empty()) entry.text = hold(call.text);
   if (reads) read_hashes_[bit] = true;
   return Needs::kNothing;
 }
@@ -111,11 +131,34 @@ Session::Needs Session::start_request(Call::Kind kind, memcached::ReplyForm form
 void Session::start_reply(std::string_view text) {
   if (window_.empty()) {
     output_.append(text);
-    return;
+  } else {
+    window_.emplace_back().reply = hold(text);
   }
-  window_.push_back({.held_at = static_cast<uint32_t>(held_.size()),
-                     .held_size = static_cast<uint32_t>(text.size())});
-  held_.append(text);
+}
+
+void Session::log_in(const xseg::Command& login) {
+  const bool accepted = host_.accepts_login(login.key, login.value);
+  counters_.add(Counter::kAuthCmds);
+  if (!accepted) counters_.add(Counter::kAuthErrors);
+  start_reply(codec_->settle_login(accepted));
+}
+
+void Session::take_errand_step(const xseg::Result* answer) {
+  ErrandStep step = errand_(answer);
+  codec_->encode(output_, errand_form_, step.reply);
+  errand_topic_ = std::move(step.topic);
+  over_ |= step.closes;
+  if (errand_topic_.empty()) errand_ = nullptr;
+}
+
+// A long errand goes only as fast as its client reads.
+Session::Needs Session::ask_for_errand() {
+  if (in_flight_ != 0 || output_.size() >= kBudget / 4) return Needs::kProgress;
+  const xseg::Command command{.op = Op::kControl, .value = errand_topic_};
+  xseg::Submission submission{.command = command, .room = kErrandRoom};
+  if (!host_.submit(submission)) return Needs::kPool;
+  ++in_flight_;
+  return Needs::kProgress;
 }
 
 // Oldest first. The head may pass the budget once the output is low, so that something always
@@ -126,8 +169,13 @@ Session::Needs Session::ask_again() {
     if (entry.state != State::kAskAgain) continue;
     const bool is_due = i == head_ && output_.size() < kBudget / 4;
     if (!is_due && load() + entry.room > kBudget) return Needs::kProgress;
-    const xseg::Command read{.op = entry.op, .key = held_by(entry), .expiry = entry.expiry};
-    if (!submit(i, has_key(entry.op) ? read : kAskForStats)) return Needs::kPool;
+    const xseg::Command read{.op = entry.op,
+                             .key = view(entry.reply),
+                             .expiry = entry.expiry,
+                             .options = entry.options,
+                             .create_expiry = entry.create_expiry,
+                             .refresh_before = entry.refresh_before};
+    if (!submit(i, read)) return Needs::kPool;
     --to_ask_again_;
   }
   return Needs::kNothing;
@@ -155,41 +203,32 @@ bool Session::has_unanswered_read(xseg::KeyHash hash, size_t before) const {
   return false;
 }
 
-memcached::ReplyRest Session::encode(bytes::ByteBuffer& out, const Entry& entry,
-                                     std::string_view key, const xseg::Result& result) {
-  if (entry.kind == Call::Kind::kRequest || result.status != Status::kOk) {
-    return memcached::encode_text_reply(out, entry.form, entry.op, key, result);
-  }
-  if (entry.kind == Call::Kind::kResetStats) {
-    host_.reset_stats(result.value);
-    return {.tail = memcached::kStatsWereReset};
-  }
-  memcached::encode_text_stats(out, host_.stats(result.value));
-  return {};
-}
-
 void Session::answer(size_t index, std::string_view key, const xseg::Result& result) {
   Entry& entry = window_[index];
   const bool is_direct = index == head_ && !skipping_;
-  bytes::ByteBuffer& out = is_direct ? output_ : held_;
-  const size_t start = out.size();
-  const memcached::ReplyRest rest = encode(out, entry, key, result);
-  if (is_direct && rest.value.size() >= kSendThroughBytes) {
+  // Not straight into `held_`, which may move while the codec reads the call's text from it.
+  const memcached::ReplyRest rest = codec_->encode(
+      is_direct ? output_ : early_, {entry.form, entry.op, key, view(entry.text), result, now_});
+  entry.reply = {};
+  if (!is_direct) {
+    entry.reply = hold(early_.view());
+    entry.reply.size += hold(rest.value).size;
+    entry.reply.size += hold(rest.tail).size;
+    early_.clear();
+  } else if (rest.value.size() >= kSendThroughBytes) {
     host_.send_through(rest.value, rest.tail);
   } else {
-    out.append(rest.value);
-    out.append(rest.tail);
+    output_.append(rest.value);
+    output_.append(rest.tail);
   }
   entry.state = State::kAnswered;
   entry.aborts_command = rest.aborts_command;
-  entry.held_at = is_direct ? 0 : static_cast<uint32_t>(start);
-  entry.held_size = is_direct ? 0 : static_cast<uint32_t>(out.size() - start);
   while (head_ < window_.size() && window_[head_].state == State::kAnswered) pass_head();
 }
 
 void Session::pass_head() {
   const Entry& entry = window_[head_];
-  if (entry.held_size != 0 && !skipping_) output_.append(held_by(entry));
+  if (entry.reply.size != 0 && !skipping_) output_.append(view(entry.reply));
   skipping_ = (skipping_ || entry.aborts_command) && !entry.form.ends_command;
   if (++head_ < window_.size()) return;
   window_.clear();

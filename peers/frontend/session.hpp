@@ -3,9 +3,9 @@
 #include <bitset>
 #include <vector>
 
-#include "peers/common/memcached/text_decoder.hpp"
-#include "peers/common/memcached/text_encoder.hpp"
+#include "peers/common/memcached/codec.hpp"
 #include "peers/frontend/counters.hpp"
+#include "peers/frontend/errand.hpp"
 #include "peers/frontend/room_guess.hpp"
 #include "xseg/request.hpp"
 
@@ -17,13 +17,13 @@ namespace frontend {
 // A window of commands is under way at once. The pipeline keeps the order of requests on one key,
 // but a read may come back asking for more room, and be sent again. Hence:
 //  1. Output is in the order of the commands. A reply that is early waits in private memory.
-//  2. A write waits until no earlier read of its key is unanswered.
-//  3. A read that is answered before an earlier read of its key is sent again after that one.
-//  4. A request with no key goes alone, after all earlier replies and before all later commands.
+//  2. Anything but a plain get waits until no earlier read of its key is unanswered.
+//  3. A plain get that is answered before an earlier read of its key is sent again after that one.
+//  4. A command with no key goes alone, after all earlier replies and before all later commands.
 //  5. Unsent output, early replies and offered room stay within a budget, give or take one value.
 class Session {
  public:
-  static constexpr size_t kWindow = 256;
+  static constexpr size_t kLargestWindow = 256;
   static constexpr size_t kBudget = size_t{256} << 10;
 
   // The session's surroundings.
@@ -34,9 +34,10 @@ class Session {
     virtual bool submit(xseg::Submission& submission) = 0;
     // Offers what follows the output. It must be sent or appended to the output before returning.
     virtual void send_through(std::string_view value, std::string_view tail) = 0;
-    // Both are given the pipeline's answer to items::kStatsTopic.
-    virtual std::vector<memcached::Stat> stats(std::string_view downstream) = 0;
-    virtual void reset_stats(std::string_view downstream) = 0;
+    // Sees each request on a key that was answered.
+    virtual void observe(xseg::Op op, std::string_view key, xseg::Status status) = 0;
+    virtual bool accepts_login(std::string_view user, std::string_view password) = 0;
+    virtual Errand errand_for(std::string_view admin_command) = 0;
 
    protected:
     ~Host() = default;
@@ -51,8 +52,12 @@ class Session {
     kNothing,   // `advance` goes on by itself, and never returns this.
   };
 
-  Session(Host& host, xseg::Counters counters, size_t largest_value)
-      : host_(host), counters_(counters), decoder_(largest_value) {}
+  // `rules` outlives the session. `window` is the most requests that it has under way.
+  Session(Host& host, xseg::Counters counters, const memcached::Rules& rules, size_t window)
+      : host_(host),
+        counters_(counters),
+        rules_(rules),
+        window_size_(std::min(window, kLargestWindow)) {}
 
   // Starts all the commands that it may, and takes them off `input`. Only after kInput may the
   // bytes that it was shown move or change.
@@ -60,7 +65,7 @@ class Session {
   void on_reply(uint32_t tag, std::string_view key, const xseg::Result& result);
 
   bytes::ByteBuffer& output() { return output_; }
-  size_t wanted_input() const { return decoder_.wanted(); }
+  size_t wanted_input() const { return codec_ ? codec_->wanted() : 0; }
   size_t in_flight() const { return in_flight_; }
   bool has_answered_all() const { return window_.empty(); }
   // Gives back memory that is not in use.
@@ -69,38 +74,49 @@ class Session {
  private:
   enum class State : uint8_t { kInFlight, kAskAgain, kAnswered };
 
+  // A part of `held_`.
+  struct Held {
+    uint32_t at = 0;
+    uint32_t size = 0;
+  };
+
   struct Entry {
     xseg::KeyHash hash{};
-    uint32_t held_at = 0;  // In `held_`: the reply, or until then the key of a read to ask again.
-    uint32_t held_size = 0;
-    uint32_t room = 0;
-    xseg::Seconds expiry = xseg::kNever;
     memcached::ReplyForm form{};
-    memcached::Call::Kind kind = memcached::Call::Kind::kReply;
+    Held text;   // The call's.
+    Held reply;  // Until there is one, the key of a read to ask again.
+    uint32_t room = 0;
+    // What it takes, beside its key, to ask a read again.
+    xseg::Seconds expiry = xseg::kNever;
+    xseg::Seconds create_expiry = xseg::kNever;
+    xseg::Seconds refresh_before = xseg::kNever;
+    uint16_t options = 0;
     xseg::Op op = xseg::Op::kGet;
     State state = State::kAnswered;
     bool aborts_command = false;
   };
 
   size_t load() const { return output_.size() + held_.size() + offered_; }
-  std::string_view held_by(const Entry& entry) const {
-    return held_.view().substr(entry.held_at, entry.held_size);
-  }
+  std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
+  Held hold(std::string_view bytes);
   Needs start(const memcached::Call& call);
-  Needs start_request(memcached::Call::Kind kind, memcached::ReplyForm form,
-                      const xseg::Command& command);
+  Needs start_request(const memcached::Call& call);
   void start_reply(std::string_view text);
+  void log_in(const xseg::Command& login);
+  void take_errand_step(const xseg::Result* answer);
+  Needs ask_for_errand();
   Needs ask_again();
   bool submit(size_t index, const xseg::Command& command);
   bool has_unanswered_read(xseg::KeyHash hash, size_t before) const;
-  memcached::ReplyRest encode(bytes::ByteBuffer& out, const Entry& entry, std::string_view key,
-                              const xseg::Result& result);
   void answer(size_t index, std::string_view key, const xseg::Result& result);
   void pass_head();
 
   Host& host_;
   xseg::Counters counters_;
-  memcached::TextDecoder decoder_;
+  const memcached::Rules& rules_;
+  size_t window_size_;
+  xseg::Seconds now_ = 0;
+  std::unique_ptr<memcached::Codec> codec_;     // Chosen by the first byte.
   const memcached::Call* next_call_ = nullptr;  // Decoded, and waiting for its turn.
   bytes::ByteBuffer output_;
 
@@ -108,6 +124,7 @@ class Session {
   std::vector<Entry> window_;
   size_t head_ = 0;  // The first entry that has not.
   bytes::ByteBuffer held_;
+  bytes::ByteBuffer early_;        // The start of an early reply, on its way to `held_`.
   std::bitset<1024> read_hashes_;  // A filter over the window's reads.
   bool asked_again_ = false;       // Whether any entry of the window has had to.
   size_t to_ask_again_ = 0;
@@ -116,6 +133,10 @@ class Session {
   bool skipping_ = false;  // The rest of a command that failed.
   bool over_ = false;
   RoomGuess room_;
+
+  Errand errand_;  // While there is one, the window is empty.
+  memcached::ReplyForm errand_form_;
+  std::string errand_topic_;
 };
 
 }  // namespace frontend

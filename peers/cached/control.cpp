@@ -1,0 +1,83 @@
+#include "peers/cached/control.hpp"
+
+#include <sys/resource.h>
+
+#include "peers/common/items/topics.hpp"
+
+namespace cached {
+namespace {
+
+using xseg::Result;
+using xseg::Status;
+
+uint64_t microseconds(timeval time) {
+  return static_cast<uint64_t>(time.tv_sec * 1'000'000 + time.tv_usec);
+}
+
+Result stats(const Store& store, std::span<char> room, xseg::Seconds now) {
+  xtypes::CacheStats total;
+  xtypes::CacheAges ages;
+  for (unsigned writer = 0; writer < store.cache.writers(); ++writer) {
+    const std::lock_guard lock(store.cache.lock_of(writer));
+    total += store.cache.stats(writer);
+    const xtypes::CacheAges own = store.cache.ages(writer, now);
+    ages = {std::max(ages.oldest, own.oldest), std::max(ages.last_evicted, own.last_evicted)};
+  }
+  items::Figures figures;
+  for (const auto& field : xtypes::kCacheStatFields) figures.set(field.name, total.*field.member);
+  figures.set("oldest_age", ages.oldest);
+  figures.set("last_evicted_age", ages.last_evicted);
+  figures.set("memory_bytes", store.cache.memory_bytes());
+  figures.set("limit_bytes", store.cache.limit());
+  figures.set("evicts", store.evicts ? 1 : 0);
+  figures.set("shows_cas", store.shows_cas ? 1 : 0);
+  rusage usage{};
+  ::getrusage(RUSAGE_SELF, &usage);
+  figures.set("user_us", microseconds(usage.ru_utime));
+  figures.set("system_us", microseconds(usage.ru_stime));
+
+  const std::string text = figures.text();
+  if (text.size() > room.size()) return {.status = Status::kNeedsRoom, .number = text.size()};
+  return {.status = Status::kOk, .value = {room.data(), text.copy(room.data(), room.size())}};
+}
+
+Result scan(const Store& store, uint64_t cursor, std::span<char> room, xseg::Seconds now) {
+  if (room.size() < items::ScanPage::kLeastRoom) {
+    return {.status = Status::kNeedsRoom, .number = items::ScanPage::kLeastRoom};
+  }
+  items::ScanPage page(room);
+  const uint64_t next = store.cache.scan(cursor, now, [&](xtypes::Item item) {
+    return page.add({.cas = store.shown(item.cas()),
+                     .size = static_cast<uint32_t>(item.size()),
+                     .value_size = static_cast<uint32_t>(item.value_size()),
+                     .expiry = item.expiry(),
+                     .last_access = item.last_access(),
+                     .marks = item.marks(),
+                     .key_size = static_cast<uint8_t>(item.key().size())},
+                    item.key());
+  });
+  return {.status = Status::kOk, .value = page.finish(next)};
+}
+
+Result limit(const Store& store, uint64_t mib) {
+  xtypes::Xcache& cache = store.cache;
+  if (mib > cache.memory_bytes() >> 20 || mib << 20 < cache.lowest_limit(store.largest_value)) {
+    return {.status = Status::kTooLarge};
+  }
+  cache.set_limit(mib << 20);
+  return {.status = Status::kOk};
+}
+
+}  // namespace
+
+std::optional<Result> answer_control(const Store& store, const xseg::Request& request,
+                                     xseg::Seconds now) {
+  const std::string_view topic = request.command().value;
+  if (topic == items::kStatsTopic) return stats(store, request.room(), now);
+  if (const auto cursor = items::number_in(topic, items::kScanTopic))
+    return scan(store, *cursor, request.room(), now);
+  if (const auto mib = items::number_in(topic, items::kLimitTopic)) return limit(store, *mib);
+  return std::nullopt;
+}
+
+}  // namespace cached

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <optional>
+
+#include "peers/cached/store.hpp"
+#include "xseg/request.hpp"
+
+namespace cached {
+
+// Answers the topics of items/topics.hpp, writing into the request's room. It gives nothing for any
+// other topic. The caller holds no writer's lock.
+std::optional<xseg::Result> answer_control(const Store& store, const xseg::Request& request,
+                                           xseg::Seconds now);
+
+}  // namespace cached

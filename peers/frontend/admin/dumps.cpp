@@ -1,0 +1,88 @@
+// The commands that walk over all items. Each page is one short request, so traffic goes on.
+
+#include <fmt/core.h>
+
+#include "peers/common/bytes/escape.hpp"
+#include "peers/frontend/admin/commands.hpp"
+
+namespace frontend::admin {
+namespace {
+
+using items::ScannedItem;
+
+// `walker.visit(item, key, text)` may add to the page's text. `walker.is_done()` ends the walk
+// early, and `walker.finish(text)` gives the last reply.
+template <typename Walker>
+Errand walk(Walker walker) {
+  return [walker](const xseg::Result* answer) mutable -> ErrandStep {
+    if (answer == nullptr) return {.topic = items::topic_with(items::kScanTopic, 0)};
+    if (answer->status != xseg::Status::kOk) return {no_store()};
+    std::string text;
+    const uint64_t cursor =
+        items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {
+          if (!walker.is_done()) walker.visit(item, key, text);
+        });
+    if (cursor == 0 || walker.is_done()) return {walker.finish(text)};
+    return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text},
+            items::topic_with(items::kScanTopic, cursor)};
+  };
+}
+
+struct Listing {
+  static AdminReply finish(const std::string& text) {
+    return {AdminReply::Kind::kListing, text + "END\r\n"};
+  }
+};
+
+struct MetaDump : Listing {
+  static bool is_done() { return false; }
+  static void visit(const ScannedItem& item, std::string_view key, std::string& text) {
+    text += fmt::format(
+        "key={} exp={} la={} cas={} fetch={} cls={} size={}\n", bytes::uri_encoded(key),
+        item.expiry == xseg::kNever ? -1 : int64_t{item.expiry}, item.last_access, item.cas,
+        (item.marks & xtypes::kFetched) != 0 ? "yes" : "no", kOnlyClass, item.size);
+  }
+};
+
+struct CacheDump : Listing {
+  static constexpr size_t kMostBytes = size_t{2} << 20;
+
+  bool is_done() const { return items_left == 0 || bytes >= kMostBytes; }
+  void visit(const ScannedItem& item, std::string_view key, std::string& text) {
+    // These keys are sent as they are, so those that could break the line are left out.
+    if ((item.marks & xtypes::kBinaryKey) != 0 || bytes::as_one_word(key) != key) return;
+    const std::string line =
+        fmt::format("ITEM {} [{} b; {} s]\r\n", key, item.value_size, item.expiry);
+    text += line;
+    bytes += line.size();
+    --items_left;
+  }
+
+  uint64_t items_left;
+  size_t bytes = 0;
+};
+
+struct Sizes {
+  static bool is_done() { return false; }
+  void visit(const ScannedItem& item, std::string_view /*key*/, std::string& /*text*/) {
+    ++counts[(item.size + 31) / 32 * 32];
+  }
+  AdminReply finish(const std::string& /*text*/) const {
+    AdminReply reply{AdminReply::Kind::kStats};
+    for (const auto& [size, count] : counts)
+      reply.stats.push_back({std::to_string(size), std::to_string(count)});
+    return reply;
+  }
+
+  std::map<uint32_t, uint64_t> counts;
+};
+
+}  // namespace
+
+Errand metadump() { return walk(MetaDump{}); }
+Errand cachedump(uint64_t most_items) {
+  return walk(CacheDump{{}, most_items == 0 ? UINT64_MAX : most_items});
+}
+Errand sizes() { return walk(Sizes{}); }
+
+}  // namespace frontend::admin

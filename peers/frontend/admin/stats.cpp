@@ -1,0 +1,63 @@
+// `stats` and its subcommands.
+
+#include "peers/common/bytes/decimal.hpp"
+#include "peers/frontend/admin/reports.hpp"
+
+namespace frontend::admin {
+namespace {
+
+Errand with_figures(Context context, AdminReply (*report)(Context, const items::Figures&)) {
+  return [context, report](const xseg::Result* answer) -> ErrandStep {
+    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer->status != xseg::Status::kOk) return {no_store()};
+    return {report(context, items::Figures(answer->value))};
+  };
+}
+
+AdminReply reset(Context context, const items::Figures& store) {
+  context.shared.tally.reset(context.loop.binding(), store);
+  context.shared.prefixes.clear();
+  return done("RESET");
+}
+
+AdminReply detail(PrefixStats& prefixes, std::string_view word) {
+  if (word == "dump") return {AdminReply::Kind::kListing, prefixes.listing()};
+  if (word != "on" && word != "off") return refusal("CLIENT_ERROR usage: stats detail on|off|dump");
+  prefixes.turn(word == "on");
+  return done();
+}
+
+Errand dump(const Settings& settings, const Arguments& arguments) {
+  if (!settings.allows_dumps) return just(refusal("CLIENT_ERROR stats cachedump not allowed"));
+  if (arguments.count() < 3) return just(refusal("CLIENT_ERROR bad command line"));
+  const auto id = bytes::parse_unsigned(arguments[1]);
+  const auto most = bytes::parse_unsigned(arguments[2]);
+  if (!id || !most) return just(refusal(kBadFormat));
+  if (*id >= kClassLimit) return just(refusal("CLIENT_ERROR Illegal slab id"));
+  return *id == kOnlyClass ? cachedump(*most) : just(done("END"));
+}
+
+AdminReply sizes_status(bool is_on) {
+  return {.kind = AdminReply::Kind::kStats,
+          .stats = {{"sizes_status", is_on ? "enabled" : "disabled"}}};
+}
+
+}  // namespace
+
+Errand stats(Context context, const Arguments& arguments) {
+  Shared& shared = context.shared;
+  const std::string_view name = arguments[0];
+  if (name.empty()) return with_figures(context, general_report);
+  if (name == "settings") return with_figures(context, settings_report);
+  if (name == "items") return with_figures(context, items_report);
+  if (name == "slabs") return with_figures(context, slabs_report);
+  if (name == "reset") return with_figures(context, reset);
+  if (name == "conns") return just(connections_report(context));
+  if (name == "detail") return just(detail(shared.prefixes, arguments[1]));
+  if (name == "cachedump") return dump(shared.settings, arguments);
+  if (name == "sizes") return shared.tracks_sizes ? sizes() : just(sizes_status(false));
+  if (name != "sizes_enable" && name != "sizes_disable") return just(refusal());
+  return just(sizes_status(shared.tracks_sizes = name == "sizes_enable"));
+}
+
+}  // namespace frontend::admin

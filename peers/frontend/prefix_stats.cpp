@@ -1,0 +1,40 @@
+#include "peers/frontend/prefix_stats.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/common/bytes/escape.hpp"
+
+namespace frontend {
+
+void PrefixStats::count(xseg::Op op, std::string_view key, xseg::Status status) {
+  const size_t end = key.find(delimiter_);
+  const bool is_set = op >= xseg::Op::kSet && op <= xseg::Op::kCompareAndSwap;
+  if (end == std::string_view::npos || !(returns_value(op) || is_set || op == xseg::Op::kDelete))
+    return;
+  const std::lock_guard lock(mutex_);
+  auto found = counts_.find(key.substr(0, end));
+  if (found == counts_.end()) {
+    if (counts_.size() == kMostPrefixes) return;
+    found = counts_.emplace(key.substr(0, end), Counts{}).first;
+  }
+  Counts& counts = found->second;
+  ++(returns_value(op) ? counts.gets : is_set ? counts.sets : counts.deletes);
+  if (returns_value(op) && status == xseg::Status::kOk) ++counts.hits;
+}
+
+void PrefixStats::clear() {
+  const std::lock_guard lock(mutex_);
+  counts_.clear();
+}
+
+std::string PrefixStats::listing() const {
+  const std::lock_guard lock(mutex_);
+  std::string text;
+  for (const auto& [prefix, counts] : counts_) {
+    text += fmt::format("PREFIX {} get {} hit {} set {} del {}\r\n", bytes::as_one_word(prefix),
+                        counts.gets, counts.hits, counts.sets, counts.deletes);
+  }
+  return text + "END\r\n";
+}
+
+}  // namespace frontend

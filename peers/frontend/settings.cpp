@@ -1,0 +1,89 @@
+#include "peers/frontend/settings.hpp"
+
+#include <CLI/App.hpp>
+
+#include "xseg/os/error.hpp"
+
+namespace frontend {
+namespace {
+
+using memcached::Protocol;
+
+// A flag that takes "name=value", and may be repeated.
+void add_pairs(CLI::App& app, const std::string& flag, const std::string& help,
+               const std::function<void(const std::string&, const std::string&)>& take) {
+  const auto take_all = [flag, take](const std::vector<std::string>& pairs) {
+    for (const std::string& pair : pairs) {
+      const size_t equals = pair.find('=');
+      if (equals == std::string::npos)
+        throw CLI::ValidationError(flag + " takes two parts, joined by =");
+      take(pair.substr(0, equals), pair.substr(equals + 1));
+    }
+  };
+  app.add_option_function<std::vector<std::string>>(flag, take_all, help);
+}
+
+void add_tls_flags(CLI::App& app, security::TlsSettings& tls) {
+  app.add_option("--ssl-chain-cert", tls.chain_cert, "The certificate chain, in PEM");
+  app.add_option("--ssl-key", tls.key, "The private key, if it is not in the chain's file");
+  xseg::add_choice(app, "--ssl-keyformat", {"PEM", "DER"}, "The key's format",
+                   [&tls](size_t choice) { tls.key_is_der = choice == 1; });
+  app.add_option("--ssl-ca-cert", tls.ca_cert, "The authorities that clients are judged by");
+  app.add_option("--ssl-ciphers", tls.ciphers, "OpenSSL's list of ciphers for TLS 1.2");
+  xseg::add_number(app, "--ssl-verify-mode", tls.verify_mode, 0, 3,
+                   "0 none, 1 request, 2 require, 3 once");
+  xseg::add_number(app, "--ssl-min-version", tls.min_version, 0, 3, "0 to 3, for TLS 1.0 to 1.3");
+  app.add_flag("--ssl-session-cache", tls.session_cache, "Keep sessions, to be resumed");
+}
+
+}  // namespace
+
+void Settings::add_flags(CLI::App& app) {
+  app.add_option("--listen-fd", listeners, "An inherited server socket; repeat for more");
+  app.add_option("--tls-listen-fd", tls_listeners, "The same, for TLS");
+  add_pairs(app, "--opened", "FD=PATH: a key or password file that is already open",
+            [this](const std::string& fd, const std::string& path) {
+              secret_files.adopt(path, std::stoi(fd));
+            });
+  add_pairs(app, "--shown", "NAME=VALUE: a line for `stats settings`",
+            [this](const std::string& name, const std::string& value) { shown[name] = value; });
+  xseg::add_number(app, "--supervisor", supervisor_pid, 1, INT32_MAX,
+                   "The process that `shutdown` stops");
+
+  items::add_largest_value_flag(app, rules.largest_value);
+  xseg::add_number(app, "--conn-limit", max_connections, 1, UINT32_MAX, "The most connections");
+  xseg::add_number(app, "--max-reqs-per-event", window, 1, UINT32_MAX,
+                   "The most requests that a connection has under way");
+  xseg::add_number(app, "--idle-timeout", idle_timeout, 0, UINT32_MAX,
+                   "Seconds until an idle connection is closed");
+  xseg::add_choice(app, "--protocol", {"auto", "ascii", "binary"}, "The protocol to speak",
+                   [this](size_t choice) { rules.protocol = static_cast<Protocol>(choice); });
+
+  app.add_flag("--enable-ssl", uses_tls, "Load the certificate");
+  add_tls_flags(app, tls);
+  app.add_option("--auth-file", auth_file, "Require a text login, by this file");
+  app.add_option("--sasl-file", sasl_file, "Require a SASL login, by this file");
+
+  app.add_flag("!--disable-flush-all", rules.allows_flush, "Refuse flush_all");
+  app.add_flag("!--disable-dumping", allows_dumps, "Refuse to list keys");
+  app.add_flag("!--disable-watch", allows_watch, "Refuse watch as not allowed");
+  app.add_flag("--enable-shutdown", allows_shutdown, "Allow the shutdown command");
+  app.add_flag("--track-sizes", tracks_sizes, "Answer `stats sizes`");
+  app.add_option("--prefix-delimiter", prefix_delimiter, "Count keys by the prefix that this ends");
+}
+
+void Settings::settle() {
+  if (!tls_listeners.empty() && !uses_tls) throw xseg::Error("--tls-listen-fd needs --enable-ssl.");
+  if (!auth_file.empty() && !sasl_file.empty()) {
+    throw xseg::Error("-Y is for the text protocol and -S for the binary one. Choose one of them.");
+  }
+  rules.needs_login = !auth_file.empty() || !sasl_file.empty();
+  if (!rules.needs_login) return;
+  const Protocol needed = auth_file.empty() ? Protocol::kBinary : Protocol::kText;
+  if (rules.protocol != Protocol::kEither && rules.protocol != needed) {
+    throw xseg::Error("-Y needs the text protocol, and -S the binary one. Leave out -B.");
+  }
+  rules.protocol = needed;
+}
+
+}  // namespace frontend
