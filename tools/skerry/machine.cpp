@@ -75,6 +75,14 @@ unsigned default_threads(unsigned cores, size_t memory_bytes, size_t largest_val
       std::clamp<size_t>(std::min<size_t>(cores / 2, affordable), 1, kMost));
 }
 
+void allow_core_files() {
+  rlimit limit{RLIM_INFINITY, RLIM_INFINITY};
+  if (::setrlimit(RLIMIT_CORE, &limit) == 0) return;
+  ::getrlimit(RLIMIT_CORE, &limit);
+  limit.rlim_cur = limit.rlim_max;
+  ::setrlimit(RLIMIT_CORE, &limit);
+}
+
 size_t allow_open_files(size_t count) {
   rlimit limit{};
   ::getrlimit(RLIMIT_NOFILE, &limit);

@@ -27,6 +27,7 @@ struct Machine {
 // The frontend and cached each get this many, so together they have a thread for each core.
 unsigned default_threads(unsigned cores, size_t memory_bytes, size_t largest_value);
 
+void allow_core_files();
 // Lets this process and its children open `count` files. Returns how many they can, if fewer.
 size_t allow_open_files(size_t count);
 

@@ -1,50 +1,70 @@
 // skerry: makes the segment, starts the peers, and keeps them running.
 
-#include <fcntl.h>
-#include <sys/stat.h>
 #include <sysexits.h>
 
 #include <fmt/format.h>
 
+#include "peers/common/items/settings.hpp"
+#include "tools/skerry/config/config_file.hpp"
+#include "tools/skerry/config/flags.hpp"
+#include "tools/skerry/console.hpp"
 #include "tools/skerry/machine.hpp"
-#include "tools/skerry/pipeline.hpp"
 #include "tools/skerry/privileges.hpp"
+#include "tools/skerry/supervisor.hpp"
 #include "xseg/log.hpp"
 
 namespace skerry {
 namespace {
 
-using namespace std::chrono_literals;
-using Clock = std::chrono::steady_clock;
+constexpr std::string_view kLicenses =
+    R"(Skerry holds no code of memcached or libevent. It is built with:
+  Boost          Boost Software License 1.0
+  CLI11          BSD 3-Clause
+  fmt            MIT
+  libcap         BSD 3-Clause or GPL 2
+  nlohmann/json  MIT
+  OpenSSL        Apache 2.0
+  spdlog         MIT
+  toml++         MIT
+  xxHash         BSD 2-Clause
+)";
 
-// Otherwise a socket or a segment's file could get the number of standard error, and be logged to.
-void fill_standard_streams() {
-  for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; ++fd) {
-    if (::fcntl(fd, F_GETFD) < 0) xseg::checked(::open("/dev/null", O_RDWR), "open /dev/null");
+void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message); }
+
+// Chooses what was left to the machine, and refuses what it cannot give.
+void fit_to_machine(Settings& settings) {
+  const Machine machine = Machine::probe();
+  const size_t mib = settings.number("memory-limit", items::kDefaultMemoryMib);
+  if (mib >= machine.memory_bytes >> 20) {
+    throw xseg::Error(
+        fmt::format("-m {} does not fit in the {} MiB of this machine or container. Lower -m.", mib,
+                    machine.memory_bytes >> 20));
   }
+  if (settings.has("threads")) return;
+  const size_t largest_value = settings.number("max-item-size", items::kDefaultLargestValue);
+  settings.assign(find_setting("threads"), "-t",
+                  std::to_string(default_threads(machine.cores, mib << 20, largest_value)));
 }
 
-// Two servers that can run side by side get different names, even in containers that share
-// /dev/shm.
-std::string default_name(const net::Address& address) {
-  struct stat network {};
-  ::stat("/proc/self/ns/net", &network);
-  std::string name = fmt::format("{}-net{}", address.text(), network.st_ino);
-  std::erase_if(name, [](char c) { return c == '[' || c == ']'; });
-  std::replace(name.begin() + static_cast<ptrdiff_t>(name.rfind(':')), name.end(), ':', '-');
-  std::replace_if(
-      name.begin(), name.end(), [](char c) { return c == ':' || c == '%'; }, '_');
-  return name;
+// As in memcached, only root heeds -u.
+std::optional<User> user_to_become(const Settings& settings) {
+  const std::string name = settings.text("user");
+  if (::geteuid() == 0 && !name.empty()) return User::named(name);
+  if (::geteuid() == 0) warn("running as root. Add -u USER to give that up.");
+  if (!name.empty()) xseg::log(xseg::Level::kInfo, "-u has no effect, because this is not root");
+  return std::nullopt;
 }
 
-void allow_connections(const Options& options) {
-  const size_t others = 64 + 3 * size_t{options.threads};
-  const size_t allowed = allow_open_files(options.max_connections + others);
-  if (allowed == options.max_connections + others) return;
-  xseg::log(xseg::Level::kWarning,
-            fmt::format("-c {} needs more than the {} open files that are allowed, so clients will "
-                        "be turned away sooner. Raise `ulimit -n`.",
-                        options.max_connections, allowed));
+void raise_limits(const Settings& settings) {
+  if (settings.is_on("enable-coredumps")) allow_core_files();
+  const size_t connections = settings.number("conn-limit", 1024);
+  const size_t wanted = connections + 64 + 3 * settings.number("threads", 1);
+  if (const size_t allowed = allow_open_files(wanted); allowed < wanted) {
+    warn(
+        fmt::format("-c {} needs more than the {} open files that are allowed, so clients will be "
+                    "turned away sooner. Raise `ulimit -n`.",
+                    connections, allowed));
+  }
 }
 
 // Each peer says for itself what is wrong.
@@ -56,79 +76,66 @@ bool peers_accept(const Plan& plan) {
   });
 }
 
-void announce(const Options& options, const std::vector<net::Listener>& listeners) {
-  std::vector<std::string> addresses;
-  for (const net::Listener& listener : listeners) {
-    listener.open();
-    addresses.push_back(listener.address().text());
-  }
-  const std::string line =
-      fmt::format("skerry {}: listening on {}, {} MiB, -t {}, segment {}\n", xseg::version(),
-                  fmt::join(addresses, " "), options.memory_mib, options.threads, options.name);
-  std::fputs(line.c_str(), stdout);
-  std::fflush(stdout);
-}
-
-// When a peer dies, the whole pipeline starts again, empty. Clients that connect meanwhile wait.
-int supervise(std::optional<Pipeline>& pipeline, const Plan& plan, Signals& signals) {
-  constexpr std::chrono::milliseconds kLongestPause = 5s;
-  std::chrono::milliseconds pause = 0ms;
-  for (auto started = Clock::now(); !signals.stop_asked(); signals.wait(pipeline ? 1h : 0h)) {
-    if (pipeline) {
-      const std::optional<std::string> casualty = pipeline->casualty();
-      if (!casualty) continue;
-      xseg::log(xseg::Level::kWarning, *casualty + "; starting again with an empty cache");
-      pipeline.reset();
-    }
-    pause = Clock::now() - started > 2 * kLongestPause ? 0ms
-                                                       : std::min(2 * pause + 10ms, kLongestPause);
-    const auto resume = Clock::now() + pause;
-    while (Clock::now() < resume && !signals.stop_asked()) signals.wait(10ms);
-    if (signals.stop_asked()) break;
-    started = Clock::now();
-    try {
-      pipeline.emplace(plan, signals);
-    } catch (const xseg::Error& error) {
-      xseg::log(xseg::Level::kWarning, error.what());
-    }
-    if (signals.stop_asked()) break;
-  }
-  return !pipeline || pipeline->stop() ? EXIT_SUCCESS : EXIT_FAILURE;
-}
-
-int serve(Options& options) {
-  fill_standard_streams();
-  xseg::set_verbosity(static_cast<unsigned>(std::max(options.verbosity, 0)));
+int check(const Settings& settings, const Sockets& sockets, std::optional<User> user) {
   Signals signals;
-  const Machine machine = Machine::probe();
-  const auto listeners = net::Listener::bind_all(options.hosts, options.port);
-  if (listeners.empty()) throw xseg::Error("-l names no address. Give it one, or leave it out.");
-  if (options.name.empty()) options.name = default_name(listeners.front().address());
-  if (options.threads == 0) {
-    options.threads =
-        default_threads(machine.cores, options.memory_mib << 20, options.largest_value);
-  }
-  const Plan plan(options, listeners);
-  if (plan.memory_bytes() > machine.memory_bytes) {
-    throw xseg::Error(fmt::format(
-        "-m {} and its buffers need {} MiB, and this machine or container has {} MiB. Lower -m.",
-        options.memory_mib, plan.memory_bytes() >> 20, machine.memory_bytes >> 20));
-  }
-  allow_connections(options);
-  if (!options.user.empty()) become_user(options.user);
+  const Plan plan(settings, sockets);
+  give_up_privileges(user, settings.is_on("lock-memory"));
+  if (!peers_accept(plan)) return EX_USAGE;
+  std::puts("skerry: the settings are valid");
+  return EXIT_SUCCESS;
+}
+
+int serve(const Settings& settings, Sockets& sockets, std::optional<User> user) {
+  Console console(settings.is_on("daemon"), settings.text("logfile"),
+                  settings.number("verbose", 0) != 0);
+  Signals signals;
+  sockets.bind_ports();
+  Plan plan(settings, sockets);
+  raise_limits(settings);
+  give_up_privileges(user, settings.is_on("lock-memory"));
+  sockets.bind_path();
+  plan.pass_on(sockets);
   if (!peers_accept(plan)) return EX_USAGE;
 
-  std::optional<Pipeline> pipeline(std::in_place, plan, signals);
-  if (!signals.stop_asked()) announce(options, listeners);
-  return supervise(pipeline, plan, signals);
+  console.begin_log();
+  Supervisor supervisor(plan, signals);
+  const PidFile pid_file(settings.text("pidfile"));
+  if (!signals.stop_asked()) {
+    sockets.open();
+    console.announce(fmt::format("skerry {}: listening on {}, {} MiB, -t {}, segment {}",
+                                 xseg::version(), sockets.description(),
+                                 settings.number("memory-limit", items::kDefaultMemoryMib),
+                                 settings.text("threads"), plan.segment));
+  }
+  return supervisor.run() ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int act_on(Invocation& invocation, bool is_called_memcached) {
+  if (invocation.shows_license)
+    return std::fputs(kLicenses.data(), stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+  Settings& settings = invocation.settings;
+  if (invocation.config_file) settings.fall_back_on(read_config(*invocation.config_file));
+  xseg::set_verbosity(static_cast<unsigned>(settings.number("verbose", 0)));
+  fit_to_machine(settings);
+  Sockets sockets(settings, is_called_memcached);
+  if (!settings.has("name"))
+    settings.assign(find_setting("name"), "--name", sockets.segment_name());
+  if (const auto names = settings.ignored(); !names.empty()) {
+    warn(fmt::format("these only tune memcached's internals, and have no effect: {}",
+                     fmt::join(names, ", ")));
+  }
+  const std::optional<User> user = user_to_become(settings);
+  return invocation.only_check ? check(settings, sockets, user) : serve(settings, sockets, user);
 }
 
 }  // namespace
 }  // namespace skerry
 
 int main(int argc, char** argv) {
-  skerry::Options options;
+  const std::string_view path = argc > 0 ? argv[0] : "";
+  const bool is_called_memcached = path.substr(path.rfind('/') + 1) == "memcached";
+  skerry::Invocation invocation;
   return xseg::run_command_line(
-      "skerry", argc, argv, [&](CLI::App& app) { options.add_flags(app); },
-      [&] { return skerry::serve(options); });
+      "skerry", argc, argv, [&](CLI::App& app) { skerry::add_flags(app, invocation); },
+      [&] { return skerry::act_on(invocation, is_called_memcached); });
 }

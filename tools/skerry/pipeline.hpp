@@ -16,6 +16,9 @@ class Pipeline {
 
   // Says which peer has ended and how, if any has.
   std::optional<std::string> casualty();
+  void signal(int number) const {
+    for (const Child& child : children_) child.signal(number);
+  }
   // Stops the peers from upstream to downstream. False if one did not stop cleanly.
   bool stop();
 

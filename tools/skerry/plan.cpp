@@ -1,51 +1,66 @@
 #include "tools/skerry/plan.hpp"
 
-#include <fmt/format.h>
+#include <fcntl.h>
 
+#include <fmt/core.h>
+
+#include "peers/common/items/settings.hpp"
 #include "xseg/binding.hpp"
 
 namespace skerry {
 namespace {
 
-template <typename Value>
-std::string flag(std::string_view name, const Value& value) {
-  return fmt::format("--{}={}", name, value);
+PeerPlan plan_peer(const std::string& kind, Setting::Use use, const Settings& settings) {
+  PeerPlan peer{kind, Executable("skerry-" + kind), settings.flags_for(use)};
+  peer.arguments.push_back("--segment=" + settings.text("name"));
+  peer.arguments.push_back("--port=" + kind);
+  return peer;
 }
 
-PeerPlan plan_peer(const std::string& kind, const Options& options) {
-  PeerPlan peer{kind,
-                Executable("skerry-" + kind),
-                {flag("segment", options.name), flag("port", kind),
-                 flag("threads", options.threads), flag("max-item-size", options.largest_value)}};
-  for (int i = 0; i < options.verbosity; ++i) peer.arguments.emplace_back("-v");
-  return peer;
+std::string sasl_file(const Settings& settings) {
+  if (!settings.is_on("enable-sasl")) return {};
+  const char* const path = std::getenv("MEMCACHED_SASL_PWDB");
+  if (path != nullptr && *path != '\0') return path;
+  throw xseg::UsageError(
+      "-S needs MEMCACHED_SASL_PWDB to name a file of user:password lines. Set that variable.");
 }
 
 }  // namespace
 
-Plan::Plan(const Options& options, const std::vector<net::Listener>& listeners)
-    : segment(options.name),
-      transport_bytes(
-          xseg::transport_bytes_for(options.threads, options.largest_value, options.threads)) {
-  PeerPlan cached = plan_peer("cached", options);
-  cached.arguments.push_back(flag("memory-limit", options.memory_mib));
-  files.push_back({items::file_of(cached.port), options.memory_mib << 20});
+Plan::Plan(const Settings& settings, const Sockets& sockets) : segment(settings.text("name")) {
+  const auto threads = static_cast<unsigned>(settings.number("threads", 1));
+  transport_bytes = xseg::transport_bytes_for(
+      threads, settings.number("max-item-size", items::kDefaultLargestValue), threads);
+  PeerPlan cached = plan_peer("cached", Setting::Use::kCached, settings);
+  files.push_back({items::file_of(cached.port),
+                   settings.number("memory-limit", items::kDefaultMemoryMib) << 20});
 
-  PeerPlan frontend = plan_peer("frontend", options);
-  frontend.arguments.push_back(flag("next", cached.port));
-  frontend.arguments.push_back(flag("conn-limit", options.max_connections));
-  for (const net::Listener& listener : listeners) {
-    frontend.arguments.push_back(flag("listen-fd", listener.fd()));
-    frontend.inherited.push_back(listener.fd());
+  PeerPlan frontend = plan_peer("frontend", Setting::Use::kFrontend, settings);
+  frontend.arguments.push_back("--next=" + cached.port);
+  frontend.arguments.push_back(fmt::format("--supervisor={}", ::getpid()));
+  for (const auto& [name, value] : sockets.shown())
+    frontend.arguments.push_back(fmt::format("--shown={}={}", name, value));
+  const std::string sasl = sasl_file(settings);
+  if (!sasl.empty()) frontend.arguments.push_back("--sasl-file=" + sasl);
+  for (const std::string& path : {sasl, settings.text("auth-file"), settings.text("ssl_chain_cert"),
+                                  settings.text("ssl_key"), settings.text("ssl_ca_cert")}) {
+    xseg::Fd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
+    if (!fd) continue;  // If it is needed, the frontend says why it cannot be read.
+    frontend.arguments.push_back(fmt::format("--opened={}={}", fd.get(), path));
+    frontend.inherited.push_back(fd.get());
+    secret_files.push_back(std::move(fd));
   }
   peers.push_back(std::move(cached));
   peers.push_back(std::move(frontend));
 }
 
-size_t Plan::memory_bytes() const {
-  size_t bytes = transport_bytes;
-  for (const FilePlan& file : files) bytes += file.bytes;
-  return bytes;
+void Plan::pass_on(const Sockets& sockets) {
+  PeerPlan& frontend = peers.back();
+  for (const auto& [listener, is_tls] : sockets.bound()) {
+    frontend.arguments.push_back(
+        fmt::format("--{}listen-fd={}", is_tls ? "tls-" : "", listener.fd()));
+    frontend.inherited.push_back(listener.fd());
+  }
 }
 
 }  // namespace skerry

@@ -1,8 +1,7 @@
 #pragma once
 
-#include "peers/common/net/listener.hpp"
 #include "tools/skerry/child.hpp"
-#include "tools/skerry/options.hpp"
+#include "tools/skerry/sockets.hpp"
 
 namespace skerry {
 
@@ -19,17 +18,20 @@ struct FilePlan {
   size_t bytes;
 };
 
-// The segment and the peers that the flags call for.
+// The segment and the peers that the settings call for. Make it before giving up root: it opens
+// the programs, and the files that hold keys and passwords.
 struct Plan {
-  // The options have their threads and name.
-  Plan(const Options& options, const std::vector<net::Listener>& listeners);
+  // The settings have a name and a number of threads.
+  Plan(const Settings& settings, const Sockets& sockets);
 
-  size_t memory_bytes() const;
+  // Passes on the sockets that are bound by now.
+  void pass_on(const Sockets& sockets);
 
   std::string segment;
   size_t transport_bytes;
   std::vector<FilePlan> files;
   std::vector<PeerPlan> peers;  // From downstream to upstream, the order in which they start.
+  std::vector<xseg::Fd> secret_files;
 };
 
 }  // namespace skerry

@@ -2,40 +2,43 @@
 
 #include <grp.h>
 #include <pwd.h>
-#include <sys/capability.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
-#include <memory>
-
-#include <fmt/format.h>
-
+#include "xseg/os/capabilities.hpp"
 #include "xseg/os/error.hpp"
 
 namespace skerry {
+namespace {
 
-void become_user(const std::string& name) {
-  const passwd* const user = ::getpwnam(name.c_str());
-  if (user == nullptr) {
-    throw xseg::Error(
-        fmt::format("there is no user {}. Give -u one that exists.", xseg::quoted(name)));
-  }
-  const uid_t uid = user->pw_uid;
-  const gid_t gid = user->pw_gid;
-  if (uid != ::geteuid()) {
-    if (::geteuid() != 0) {
-      throw xseg::Error(fmt::format("only root can become {}. Start as root, or leave out -u.",
-                                    xseg::quoted(name)));
-    }
+// A limit that is lifted once needs no capability afterwards.
+std::optional<int> capability_to_lock_memory() {
+  const rlimit unlimited{RLIM_INFINITY, RLIM_INFINITY};
+  if (::setrlimit(RLIMIT_MEMLOCK, &unlimited) == 0 || !xseg::has_capability(CAP_IPC_LOCK))
+    return std::nullopt;
+  return CAP_IPC_LOCK;
+}
+
+}  // namespace
+
+User User::named(const std::string& name) {
+  const passwd* const entry = ::getpwnam(name.c_str());
+  if (entry == nullptr)
+    throw xseg::Error("there is no user " + xseg::quoted(name) + ". Give -u one that exists.");
+  return {entry->pw_uid, entry->pw_gid};
+}
+
+void give_up_privileges(std::optional<User> user, bool locks_memory) {
+  const std::optional<int> kept = locks_memory ? capability_to_lock_memory() : std::nullopt;
+  if (user && user->uid != ::geteuid()) {
+    xseg::checked(::prctl(PR_SET_KEEPCAPS, kept ? 1 : 0, 0, 0, 0), "keep a capability");
     xseg::checked(::setgroups(0, nullptr), "give up root's groups");
-    xseg::checked(::setresgid(gid, gid, gid), "change group");
-    xseg::checked(::setresuid(uid, uid, uid), "change user");
+    xseg::checked(::setresgid(user->gid, user->gid, user->gid), "change group");
+    xseg::checked(::setresuid(user->uid, user->uid, user->uid), "change user");
   }
-  if (uid == 0) return;
-  const std::unique_ptr<std::remove_pointer_t<cap_t>, int (*)(void*)> none(::cap_init(),
-                                                                           ::cap_free);
-  xseg::checked(::cap_set_proc(none.get()), "give up capabilities");
-  xseg::checked(::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "give up future privileges");
+  if (::geteuid() == 0) return;
+  xseg::drop_capabilities(kept);
   // Changing user closed /proc/<pid>/fd, through which peers reach a memfd of the segment.
   xseg::checked(::prctl(PR_SET_DUMPABLE, 1, 0, 0, 0), "open this process to its own user");
 }

@@ -1,10 +1,22 @@
 #pragma once
 
+#include <sys/types.h>
+
+#include <optional>
 #include <string>
 
 namespace skerry {
 
-// Becomes the user for good, with no capabilities and no other groups. Throws xseg::Error.
-void become_user(const std::string& name);
+struct User {
+  // Throws xseg::Error if there is none.
+  static User named(const std::string& name);
+
+  uid_t uid;
+  gid_t gid;
+};
+
+// Becomes the user for good, with no other groups, and unless that is root, gives up every
+// capability. With `locks_memory` it keeps what the peers need for that. Throws xseg::Error.
+void give_up_privileges(std::optional<User> user, bool locks_memory);
 
 }  // namespace skerry

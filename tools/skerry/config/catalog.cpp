@@ -1,0 +1,196 @@
+#include "tools/skerry/config/catalog.hpp"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include <fmt/format.h>
+
+#include "xseg/command_line.hpp"
+#include "xseg/limits.hpp"
+#include "xtypes/xcache/geometry.hpp"
+
+namespace skerry {
+namespace {
+
+using enum Setting::Kind;
+using enum Setting::Use;
+using xtypes::Geometry;
+
+// clang-format off
+constexpr auto kCatalog = std::to_array<Setting>({
+  {"port", 'p', kNumber, kSkerry, "The TCP port (default 11211)", 0, UINT16_MAX},
+  {"listen", 'l', kList, kSkerry, "Where to listen: [notls:]HOST[:PORT],... (default 127.0.0.1)"},
+  {"unix-socket", 's', kText, kSkerry, "Listen on this Unix socket, and not on TCP"},
+  {"unix-mask", 'a', kOctal, kSkerry, "The Unix socket's permissions (default 700)"},
+  {"listen-backlog", 'b', kNumber, kSkerry, "Connections waiting to be accepted (default 1024)",
+   1, INT32_MAX},
+  {"protocol", 'B', kChoice, kFrontend, "auto, ascii or binary (default auto)", 0, 0,
+   "auto ascii binary auto-negotiate=auto"},
+  {"conn-limit", 'c', kNumber, kFrontend, "The most connections (default 1024)", 1, 1 << 24},
+  {"max-reqs-per-event", 'R', kNumber, kFrontend,
+   "Requests that one connection has under way (default and most 256)", 1, INT32_MAX},
+  {"memory-limit", 'm', kMebibytes, kCached, "MiB for items and index, reserved (default 64)",
+   Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20},
+  {"max-item-size", 'I', kSize, kEveryPeer, "The largest value, such as 512k (default 1m)",
+   1024, xseg::limits::kValueBytes},
+  {"threads", 't', kNumber, kEveryPeer, "Threads of each peer (default: half the cores, 1 to 8)",
+   1, xseg::limits::kThreads},
+  {"disable-evictions", 'M', kSwitch, kCached, "When memory is full, refuse stores"},
+  {"disable-cas", 'C', kSwitch, kCached, "Show every CAS as zero"},
+  {"lock-memory", 'k', kSwitch, kEveryPeer, "Keep all memory from being swapped out"},
+
+  {"user", 'u', kText, kSkerry, "The user to become, when started as root"},
+  {"enable-ssl", 'Z', kSwitch, kFrontend, "Speak TLS; needs -o ssl_chain_cert=FILE"},
+  {"auth-file", 'Y', kText, kFrontend, "Require a text login from this file of user:password"},
+  {"enable-sasl", 'S', kSwitch, kSkerry, "Require a SASL PLAIN login from $MEMCACHED_SASL_PWDB"},
+  {"enable-shutdown", 'A', kSwitch, kFrontend, "Allow the shutdown command"},
+  {"disable-flush-all", 'F', kSwitch, kFrontend, "Refuse flush_all"},
+  {"disable-dumping", 'X', kSwitch, kFrontend, "Refuse stats cachedump and lru_crawler metadump"},
+  {"disable-watch", 'W', kSwitch, kFrontend, "Refuse watch as not allowed"},
+  {"prefix-delimiter", 'D', kCharacter, kFrontend, "Count keys by prefix, for stats detail"},
+
+  {"daemon", 'd', kSwitch, kSkerry, "Go to the background once serving"},
+  {"pidfile", 'P', kText, kSkerry, "Write the process id to this file"},
+  {"logfile", 0, kText, kSkerry, "Append the log to this file, not to standard error"},
+  {"verbose", 'v', kCount, kEveryPeer, "Log more; -vv logs each connection", 0, 100},
+  {"enable-coredumps", 'r', kSwitch, kSkerry, "Raise the limit on core files"},
+  {"name", 0, kText, kSkerry, "The segment's name (default: from the address and port)"},
+  {"extended", 'o', kExtended, kSkerry, "Further settings, as NAME[=VALUE],..."},
+
+  {"udp-port", 'U', kNumber, kSkerry, "Only 0: there is no UDP", 0, UINT16_MAX},
+  {"memory-file", 'e', kText, kRefused, "Refused: the cache does not outlive the server"},
+  {"slab-growth-factor", 'f', kText, kIgnored, "Accepted, with no effect"},
+  {"slab-min-size", 'n', kText, kIgnored, "Accepted, with no effect"},
+  {"enable-largepages", 'L', kSwitch, kIgnored, "Accepted: huge pages are always tried"},
+  {"napi_ids", 'N', kText, kIgnored, "Accepted, with no effect"},
+
+  {"idle_timeout", 0, kNumber, kFrontend, {}, 0, INT32_MAX},
+  {"track_sizes", 0, kSwitch, kFrontend},
+  {"ssl_chain_cert", 0, kText, kFrontend},
+  {"ssl_key", 0, kText, kFrontend},
+  {"ssl_keyformat", 0, kChoice, kFrontend, {}, 0, 0, "PEM DER 1=PEM 2=DER"},
+  {"ssl_ca_cert", 0, kText, kFrontend},
+  {"ssl_ciphers", 0, kText, kFrontend},
+  {"ssl_verify_mode", 0, kNumber, kFrontend, {}, 0, 3},
+  {"ssl_min_version", 0, kChoice, kFrontend, {}, 0, 0,
+   "0 1 2 3 tlsv1.0=0 tlsv1.1=1 tlsv1.2=2 tlsv1.3=3"},
+  {"ssl_session_cache", 0, kSwitch, kFrontend},
+
+  // These tune parts of memcached that Skerry does not have.
+  {"modern"}, {"maxconns_fast"}, {"hashpower"}, {"hashexpand"}, {"hash_algorithm"},
+  {"tail_repair_time"}, {"lru_crawler"}, {"lru_crawler_sleep"}, {"lru_crawler_tocrawl"},
+  {"lru_maintainer"}, {"hot_lru_pct"}, {"warm_lru_pct"}, {"hot_max_factor"}, {"warm_max_factor"},
+  {"temporary_ttl"}, {"slab_reassign"}, {"slab_automove"}, {"slab_automove_ratio"},
+  {"slab_automove_window"}, {"slab_automove_freeratio"}, {"slab_chunk_max"}, {"slab_sizes"},
+  {"chunked_items"}, {"inline_ascii_resp"}, {"read_buf_mem_limit"}, {"resp_obj_mem_limit"},
+  {"watcher_logbuf_size"}, {"worker_logbuf_size"}, {"ssl_wbuf_size"}, {"ssl_kernel_tls"},
+
+  {"sock_cookie_id", 0, kAnything, kRefused},
+  {"drop_privileges", 0, kAnything, kRefused},
+});
+// clang-format on
+
+std::string with_dashes(std::string_view name) {
+  std::string text(name);
+  std::replace(text.begin(), text.end(), '_', '-');
+  return text;
+}
+
+size_t edit_distance(std::string_view from, std::string_view to) {
+  std::vector<size_t> row(to.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : from) {
+    size_t diagonal = row[0]++;
+    for (size_t i = 1; i < row.size(); ++i) {
+      const size_t best =
+          std::min({row[i] + 1, row[i - 1] + 1, diagonal + (letter == to[i - 1] ? 0 : 1)});
+      diagonal = std::exchange(row[i], best);
+    }
+  }
+  return row.back();
+}
+
+std::string chosen_word(const Setting& setting, std::string_view shown, std::string_view value) {
+  std::vector<std::string> words;
+  for (std::string_view rest = setting.choices; !rest.empty();) {
+    const std::string_view choice = rest.substr(0, rest.find(' '));
+    rest.remove_prefix(std::min(choice.size() + 1, rest.size()));
+    const size_t equals = choice.find('=');
+    if (equals == std::string_view::npos) words.emplace_back(choice);
+    if (choice.substr(0, equals) == value) return std::string(choice.substr(equals + 1));
+  }
+  return words.at(xseg::read_choice(shown, value, words));
+}
+
+// memcached stops reading at the first letter, so people write "-m 64m".
+uint64_t mebibytes(const Setting& setting, std::string_view shown, std::string_view value) {
+  const bool has_unit = value.find_first_of("mMgG") != std::string_view::npos;
+  const unsigned shift = has_unit ? 20 : 0;
+  return xseg::read_number(shown, value, setting.least << shift, setting.most << shift, has_unit) >>
+         shift;
+}
+
+}  // namespace
+
+std::span<const Setting> catalog() { return kCatalog; }
+
+const Setting& find_setting(std::string_view name) {
+  const std::string wanted = with_dashes(name.substr(0, 64));
+  const auto distance = [&](const Setting& setting) {
+    return edit_distance(wanted, flag_of(setting));
+  };
+  const Setting& nearest = *std::min_element(
+      kCatalog.begin(), kCatalog.end(),
+      [&](const Setting& a, const Setting& b) { return distance(a) < distance(b); });
+  if (distance(nearest) == 0) return nearest;
+  if (wanted.starts_with("ext-")) {
+    throw xseg::UsageError(fmt::format(
+        "{} is part of extstore, which Skerry does not have. Leave it out.", xseg::quoted(name)));
+  }
+  throw xseg::UsageError(
+      fmt::format("there is no setting {}. The nearest is {}.", xseg::quoted(name), nearest.name));
+}
+
+std::string checked_value(const Setting& setting, std::string_view shown, std::string_view value) {
+  const auto require = [&](bool holds, std::string_view what) {
+    if (!holds)
+      throw xseg::UsageError(fmt::format("{} takes {}, not {}", shown, what, xseg::quoted(value)));
+  };
+  switch (setting.kind) {
+    case kSwitch:
+      require(value == "true" || value == "false", "true or false");
+      break;
+    case kCount:
+    case kNumber:
+    case kSize:
+      return std::to_string(
+          xseg::read_number(shown, value, setting.least, setting.most, setting.kind == kSize));
+    case kMebibytes:
+      return std::to_string(mebibytes(setting, shown, value));
+    case kOctal:
+      require(!value.empty() && value.size() <= 4 &&
+                  value.find_first_not_of("01234567") == std::string_view::npos,
+              "permissions in octal, such as 770");
+      break;
+    case kCharacter:
+      require(value.size() == 1, "one character");
+      break;
+    case kChoice:
+      return chosen_word(setting, shown, value);
+    case kText:
+    case kList:
+    case kExtended:
+      require(!value.empty() && value.find('\0') == std::string_view::npos, "some text");
+      break;
+    case kAnything:
+      break;
+  }
+  return std::string(value);
+}
+
+std::string flag_of(const Setting& setting) { return with_dashes(setting.name); }
+
+}  // namespace skerry

@@ -1,0 +1,51 @@
+#pragma once
+
+// Every setting that `skerry` knows. Flags, `-o` lists and configuration files all go by this.
+
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+
+namespace skerry {
+
+struct Setting {
+  enum class Kind : uint8_t {
+    kSwitch,
+    kCount,  // A switch that may be repeated.
+    kNumber,
+    kSize,
+    kMebibytes,
+    kOctal,
+    kCharacter,
+    kChoice,
+    kText,
+    kList,      // With commas, or repeated.
+    kExtended,  // A list of other settings.
+    kAnything,  // With a value or without.
+  };
+  // Who acts on it. A peer gets it as a flag of the same name.
+  enum class Use : uint8_t { kSkerry, kFrontend, kCached, kEveryPeer, kIgnored, kRefused };
+
+  std::string_view name;  // A dash and an underscore are the same in it.
+  char letter = 0;        // If there is none, and no help, it is given with -o.
+  Kind kind = Kind::kAnything;
+  Use use = Use::kIgnored;
+  std::string_view help{};
+  uint64_t least = 0;
+  uint64_t most = 0;
+  std::string_view choices{};  // Words, and other spellings as "spelling=word".
+};
+
+std::span<const Setting> catalog();
+
+// Throws xseg::UsageError, with the nearest name, if there is none.
+const Setting& find_setting(std::string_view name);
+
+// The value as it is kept and passed on. Throws xseg::UsageError. `shown` names it in a message.
+std::string checked_value(const Setting& setting, std::string_view shown, std::string_view value);
+
+// The name with dashes.
+std::string flag_of(const Setting& setting);
+
+}  // namespace skerry

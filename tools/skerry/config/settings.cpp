@@ -1,0 +1,114 @@
+#include "tools/skerry/config/settings.hpp"
+
+#include <fmt/core.h>
+
+#include "xseg/command_line.hpp"
+#include "xseg/directory.hpp"
+#include "xseg/limits.hpp"
+#include "xseg/os/text_file.hpp"
+
+namespace skerry {
+namespace {
+
+using Kind = Setting::Kind;
+using Use = Setting::Use;
+
+std::vector<std::string_view> split_at_commas(std::string_view text) {
+  std::vector<std::string_view> parts;
+  while (!text.empty()) {
+    const std::string_view part = text.substr(0, text.find(','));
+    text.remove_prefix(std::min(part.size() + 1, text.size()));
+    if (!xseg::trimmed(part).empty()) parts.push_back(xseg::trimmed(part));
+  }
+  return parts;
+}
+
+}  // namespace
+
+void Settings::assign(const Setting& setting, std::string_view shown, std::string_view value) {
+  // "-m 64" as one argument leaves a space in front.
+  if (!xseg::trimmed(value).empty()) value = xseg::trimmed(value);
+  const std::string checked = checked_value(setting, shown, value);
+  if (setting.use == Use::kRefused && checked != "false") {
+    const std::string name = setting.letter == 0
+                                 ? std::string(shown)
+                                 : fmt::format("-{} (--{})", setting.letter, setting.name);
+    throw xseg::UsageError(name + " asks for something that Skerry does not do. Leave it out.");
+  }
+  if (setting.name == "udp-port" && checked != "0") {
+    throw xseg::UsageError(
+        fmt::format("{} {} asks for UDP, which Skerry does not speak. Use -U 0, or leave it out.",
+                    shown, checked));
+  }
+  if (setting.name == "name")
+    xseg::Directory::check_name("segment", checked, xseg::limits::kSegmentNameBytes);
+
+  if (setting.kind == Kind::kExtended) {
+    for (const std::string_view option : split_at_commas(checked)) assign_extended(option);
+  } else if (setting.kind == Kind::kList) {
+    const std::vector<std::string_view> parts = split_at_commas(checked);
+    if (parts.empty()) throw xseg::UsageError(fmt::format("{} names nothing", shown));
+    values_[&setting].insert(values_[&setting].end(), parts.begin(), parts.end());
+  } else {
+    values_[&setting] = {checked};
+  }
+}
+
+void Settings::raise(const Setting& setting) {
+  values_[&setting] = {std::to_string(std::min(number(setting.name, 0) + 1, setting.most))};
+}
+
+void Settings::assign_extended(std::string_view option) {
+  const size_t equals = option.find('=');
+  const bool is_bare = equals == std::string_view::npos;
+  const bool is_negated = is_bare && option.starts_with("no_");
+  const std::string_view name = option.substr(0, equals);
+  const Setting& setting = find_setting(name.substr(is_negated ? 3 : 0));
+  const bool is_switch = setting.kind == Kind::kSwitch || setting.kind == Kind::kAnything;
+  if (setting.kind == Kind::kExtended || (is_bare && !is_switch)) {
+    throw xseg::UsageError(
+        fmt::format("-o {} needs a setting and its value, as in idle_timeout=60", name));
+  }
+  assign(setting, name, is_bare ? (is_negated ? "false" : "true") : option.substr(equals + 1));
+}
+
+void Settings::fall_back_on(const Settings& other) {
+  values_.insert(other.values_.begin(), other.values_.end());
+}
+
+std::string Settings::text(std::string_view name) const {
+  return has(name) ? list(name).back() : "";
+}
+
+std::vector<std::string> Settings::list(std::string_view name) const {
+  const auto found = values_.find(&find_setting(name));
+  return found == values_.end() ? std::vector<std::string>() : found->second;
+}
+
+uint64_t Settings::number(std::string_view name, uint64_t otherwise) const {
+  return has(name)
+             ? std::stoull(text(name), nullptr, find_setting(name).kind == Kind::kOctal ? 8 : 10)
+             : otherwise;
+}
+
+std::vector<std::string> Settings::flags_for(Use peer) const {
+  std::vector<std::string> flags;
+  for (const auto& [setting, values] : values_) {
+    if ((setting->use != peer && setting->use != Use::kEveryPeer) ||
+        (setting->kind == Kind::kSwitch && values.back() == "false"))
+      continue;
+    flags.push_back("--" + flag_of(*setting) +
+                    (setting->kind == Kind::kSwitch ? "" : "=" + values.back()));
+  }
+  return flags;
+}
+
+std::vector<std::string_view> Settings::ignored() const {
+  std::vector<std::string_view> names;
+  for (const auto& [setting, values] : values_) {
+    if (setting->use == Use::kIgnored) names.push_back(setting->name);
+  }
+  return names;
+}
+
+}  // namespace skerry

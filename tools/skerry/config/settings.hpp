@@ -1,0 +1,42 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "tools/skerry/config/catalog.hpp"
+
+namespace skerry {
+
+// The values that were given, each checked against the catalog.
+class Settings {
+ public:
+  // A later value replaces an earlier one, except in a list. `shown` names the setting in messages,
+  // as the user wrote it. Throws xseg::UsageError.
+  void assign(const Setting& setting, std::string_view shown, std::string_view value);
+  // One more of a setting that counts.
+  void raise(const Setting& setting);
+  // Takes from `other` what has not been given here.
+  void fall_back_on(const Settings& other);
+  void erase(std::string_view name) { values_.erase(&find_setting(name)); }
+
+  bool has(std::string_view name) const { return !list(name).empty(); }
+  bool is_on(std::string_view name) const { return text(name) == "true"; }
+  // Empty if it was not given.
+  std::string text(std::string_view name) const;
+  std::vector<std::string> list(std::string_view name) const;
+  uint64_t number(std::string_view name, uint64_t otherwise) const;
+
+  // The flags for the peer that has this use.
+  std::vector<std::string> flags_for(Setting::Use peer) const;
+  // The names of those that were given and have no effect.
+  std::vector<std::string_view> ignored() const;
+
+ private:
+  void assign_extended(std::string_view option);
+
+  std::map<const Setting*, std::vector<std::string>> values_;
+};
+
+}  // namespace skerry

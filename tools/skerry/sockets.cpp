@@ -1,0 +1,92 @@
+#include "tools/skerry/sockets.hpp"
+
+#include <sys/stat.h>
+
+#include <filesystem>
+#include <set>
+
+#include <fmt/format.h>
+
+#include "xseg/command_line.hpp"
+#include "xseg/segment.hpp"
+
+namespace skerry {
+
+Sockets::Sockets(const Settings& settings, bool everywhere)
+    : settings_(settings),
+      is_default_(!everywhere && !settings.has("listen") && !settings.has("unix-socket")),
+      port_(static_cast<uint16_t>(settings.number("port", 11211))),
+      backlog_(static_cast<int>(settings.number("listen-backlog", 1024))),
+      mask_(static_cast<mode_t>(settings.number("unix-mask", S_IRWXU))),
+      path_(settings.text("unix-socket")) {
+  const bool uses_tls = settings.is_on("enable-ssl");
+  if (!path_.empty()) {
+    if (uses_tls)
+      throw xseg::UsageError("-Z is for TCP, which -s turns off. Leave out one of them.");
+    net::Address::of_path(path_);
+    return;
+  }
+  std::vector<std::string> places = settings.list("listen");
+  if (places.empty()) places.emplace_back(everywhere ? "" : "127.0.0.1");
+  std::set<std::string> seen;
+  for (std::string& place : places) {
+    const std::string_view exemption = "notls:";
+    const bool is_exempt = place.starts_with(exemption);
+    if (is_exempt) place.erase(0, exemption.size());
+    std::vector<net::Address> addresses = net::Address::resolve(place, port_);
+    std::erase_if(addresses,
+                  [&](const net::Address& address) { return !seen.insert(address.text()).second; });
+    places_.push_back({addresses, uses_tls && !is_exempt});
+  }
+}
+
+void Sockets::bind_ports() {
+  for (const Place& place : places_) {
+    for (net::Listener& listener : net::Listener::bind(place.addresses))
+      bound_.push_back({std::move(listener), place.is_tls});
+  }
+}
+
+void Sockets::bind_path() {
+  if (!path_.empty()) bound_.push_back({net::Listener::bind_path(path_, mask_), false});
+}
+
+void Sockets::open() const {
+  for (const Bound& socket : bound_) socket.listener.open(backlog_);
+}
+
+std::string Sockets::segment_name() const {
+  struct stat space {};
+  ::stat(path_.empty() ? "/proc/self/ns/net" : "/proc/self/ns/mnt", &space);
+  if (!path_.empty()) {
+    return fmt::format("unix-{:x}",
+                       xseg::hash_key(std::filesystem::absolute(path_).native(), space.st_ino));
+  }
+  std::string name = places_.front().addresses.front().text();
+  name[name.rfind(':')] = '-';
+  std::erase_if(name, [](char c) { return c == '[' || c == ']'; });
+  std::replace_if(
+      name.begin(), name.end(), [](char c) { return c == ':' || c == '%'; }, '_');
+  return fmt::format("{}-net{}", name, space.st_ino);
+}
+
+std::string Sockets::description() const {
+  if (!path_.empty()) return xseg::quoted(path_);
+  std::vector<std::string> parts;
+  parts.reserve(bound_.size());
+  for (const Bound& socket : bound_)
+    parts.push_back(socket.listener.address().text() + (socket.is_tls ? " (TLS)" : ""));
+  return fmt::format("{}{}", fmt::join(parts, " "),
+                     is_default_ ? " (loopback only; add -l 0.0.0.0 to serve other hosts)" : "");
+}
+
+std::map<std::string, std::string> Sockets::shown() const {
+  return {{"tcpport", std::to_string(path_.empty() ? port_ : 0)},
+          {"inter",
+           is_default_ ? "127.0.0.1" : fmt::format("{}", fmt::join(settings_.list("listen"), ","))},
+          {"domain_socket", path_},
+          {"umask", fmt::format("{:o}", mask_)},
+          {"tcp_backlog", std::to_string(backlog_)}};
+}
+
+}  // namespace skerry

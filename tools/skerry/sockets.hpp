@@ -1,0 +1,49 @@
+#pragma once
+
+#include "peers/common/net/listener.hpp"
+#include "tools/skerry/config/settings.hpp"
+
+namespace skerry {
+
+// Where the server listens. Failures throw xseg::Error.
+class Sockets {
+ public:
+  struct Bound {
+    net::Listener listener;
+    bool is_tls;
+  };
+
+  // Only works out the addresses. With no -l they are loopback, or all if `everywhere`.
+  Sockets(const Settings& settings, bool everywhere);
+
+  // A low port may need root. A Unix socket is bound after that is given up, to be the user's.
+  void bind_ports();
+  void bind_path();
+  void open() const;
+
+  const std::vector<Bound>& bound() const { return bound_; }
+  // Two servers that can run side by side get different names, even in containers that share
+  // /dev/shm.
+  std::string segment_name() const;
+  // For the start line.
+  std::string description() const;
+  // For `stats settings`.
+  std::map<std::string, std::string> shown() const;
+
+ private:
+  struct Place {
+    std::vector<net::Address> addresses;
+    bool is_tls;
+  };
+
+  const Settings& settings_;
+  bool is_default_;
+  uint16_t port_;
+  int backlog_;
+  mode_t mask_;
+  std::string path_;
+  std::vector<Place> places_;
+  std::vector<Bound> bound_;
+};
+
+}  // namespace skerry
