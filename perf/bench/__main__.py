@@ -13,8 +13,8 @@ from .rows import heading
 from .servers import Server
 
 GROUPS = {group.__name__: group for group in (
-    speed.one_core, speed.latency, speed.values, capacity.density, capacity.traces, capacity.shift,
-    speed.scale)}
+    speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density, capacity.traces,
+    capacity.shift, speed.scale)}
 
 
 def read_arguments() -> argparse.Namespace:

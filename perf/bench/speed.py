@@ -23,6 +23,20 @@ def one_core(bench: Bench) -> Iterator[Row]:
             yield Row(f"{name}: `{flags}`", "keys/s", rounds, ratio_at_least(least))
 
 
+def dialects(bench: Bench) -> Iterator[Row]:
+    with bench.start("-m", "1024", "-t", "1", pinned=True) as running:
+        bench.fill(running, KEYS, VALUE)
+
+        def speed(server: int, dialect: int) -> float:
+            return bench.load(running[server], True, keys=KEYS, value=VALUE, dialect=dialect,
+                              **PIPELINED)["keys_per_s"]
+
+        for dialect, name in ((1, "meta"), (2, "binary")):
+            rounds = bench.take_turns(lambda i: 100 * speed(i, dialect) / speed(i, 0))
+            yield Row(f"{name} protocol, pipelined", "% of the text protocol's speed", rounds,
+                      Target("≥ 80%", lambda own, _: own >= 80))
+
+
 def latency(bench: Bench) -> Iterator[Row]:
     with bench.start("-m", "1024") as running:
         bench.fill(running, KEYS, VALUE)
