@@ -40,13 +40,14 @@ install_packages() {
 
 install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev \
-    libspdlog-dev libxxhash-dev nlohmann-json3-dev
+    libspdlog-dev libssl-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev
 }
 
 install_test_packages() {
   install_build_packages
-  install_packages libgtest-dev libgmock-dev librapidcheck-dev libmemcached-tools python3 \
-    python3-pymemcache python3-pytest mount util-linux
+  install_packages clang libclang-rt-14-dev libgtest-dev libgmock-dev librapidcheck-dev \
+    libmemcached-tools libsasl2-modules mount openssl perl php-cli php-memcached python3 \
+    python3-binary-memcached python3-pymemcache python3-pytest util-linux
 }
 
 # Puts Debian's memcached on the PATH. Installing the package would start and enable a server, so
@@ -60,7 +61,7 @@ provide_memcached() {
     (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download memcached &&
       dpkg-deb --extract memcached_*.deb . && rm memcached_*.deb) >&2
   fi
-  PATH=$folder/usr/bin:$PATH
+  PATH=$folder/usr/bin:$folder/usr/share/memcached/scripts:$PATH
 }
 
 # build FOLDER TARGET [CMAKE_OPTION...]
@@ -71,4 +72,11 @@ build() {
     cmake -S "$ROOT" -B "$folder" -G Ninja --log-level=WARNING "$@" >&2
   fi
   cmake --build "$folder" --target "$target" --parallel "$(nproc)" >&2
+}
+
+# build_with_asan TARGET
+# The fuzzers need clang, and share this build.
+build_with_asan() {
+  build build/asan "$1" -DSKERRY_TESTS=ON -DCMAKE_CXX_COMPILER=clang++ \
+    -DSKERRY_SANITIZE=address,undefined,fuzzer-no-link
 }

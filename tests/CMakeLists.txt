@@ -7,8 +7,10 @@ add_executable(unit_tests
   peers/common/bytes/byte_buffer_test.cpp
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
-  peers/common/memcached/text_decoder_test.cpp
+  peers/common/memcached/text_codec_test.cpp
+  peers/common/security/passwords_test.cpp
   peers/frontend/session_test.cpp
+  tools/skerry/config/config_file_test.cpp
   tools/skerry/machine_test.cpp
   xseg/buffer_map_test.cpp
   xseg/endpoint_test.cpp
@@ -34,3 +36,7 @@ gtest_discover_tests(unit_tests TEST_FILTER ${filter} DISCOVERY_MODE PRE_TEST DI
 
 add_executable(skerry-readonly system/readonly_peer.cpp)
 target_link_libraries(skerry-readonly PRIVATE xseg)
+
+if(SKERRY_SANITIZE MATCHES fuzzer)
+  add_subdirectory(fuzz)
+endif()

@@ -3,7 +3,8 @@ import os
 
 import pytest
 
-from harness import Memcached, Programs, Skerry
+from harness import Memcached, Programs, Skerry, free_port
+from pki import Pki
 
 segment_numbers = itertools.count()
 
@@ -54,3 +55,30 @@ def pair(programs):
     yield skerry, memcached
     memcached.stop()
     skerry.stop()
+
+
+@pytest.fixture
+def refusal(programs, name):
+    """Runs `skerry` with flags that it must refuse, and gives what it says."""
+    def run(*flags):
+        result = programs.run("skerry", "-p", free_port(), "--name", name, *flags)
+        assert result.returncode in (1, 64) and result.stdout == ""
+        return result.stderr
+    return run
+
+
+@pytest.fixture
+def pki(tmp_path):
+    return Pki(tmp_path)
+
+
+@pytest.fixture
+def password_file(tmp_path):
+    path = tmp_path / "passwords"
+    path.write_text("ann:s3cret\nbob:other\n")
+    return path
+
+
+@pytest.fixture
+def sasl_environment(password_file):
+    return {**os.environ, "MEMCACHED_SASL_PWDB": str(password_file)}

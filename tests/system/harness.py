@@ -10,7 +10,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import pytest
+
 PATIENCE = 120  # Seconds. It only bounds how long a failure takes.
+
+needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can do this")
 
 
 def wait_until(condition):
@@ -48,9 +52,17 @@ def store_command(key, value, verb=b"set", flags=0, exptime=0):
 
 
 class Client:
-    def __init__(self, port, host="127.0.0.1"):
-        self.socket = socket.create_connection((host, port), timeout=PATIENCE)
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def __init__(self, port, host="127.0.0.1", tls=None):
+        """`port` may be the path of a Unix socket, and `tls` an ssl.SSLContext."""
+        if isinstance(port, Path):
+            self.socket = socket.socket(socket.AF_UNIX)
+            self.socket.connect(str(port))
+        else:
+            self.socket = socket.create_connection((host, port))
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket.settimeout(PATIENCE)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")
         self.replies = self.socket.makefile("rb")
 
     def __enter__(self):
@@ -87,8 +99,8 @@ class Client:
         self.send(b"get %s\r\n" % key)
         return dict(self.values()).get(key)
 
-    def stats(self):
-        self.send(b"stats\r\n")
+    def stats(self, kind=b""):
+        self.send(b"stats %s\r\n" % kind)
         pairs = (line.decode().split(" ", 2)[1:] for line in iter(self.line, b"END"))
         return {name: int(value) if value.isdigit() else value for name, value in pairs}
 
@@ -112,11 +124,13 @@ class Programs:
 class Skerry:
     """A running `skerry`. `wrapper` is a command that ends by running its arguments."""
 
-    def __init__(self, programs, flags, port=None, wrapper=(), **popen):
+    def __init__(self, programs, flags, port=None, wrapper=(), user="root", program=None, **popen):
         self.programs = programs
         self.port = port or free_port()
         self.errors = tempfile.TemporaryFile("a+")
-        command = [*wrapper, programs.folder / "skerry", "-p", self.port, *flags]
+        as_user = [] if user is None else ["-u", user]
+        program = program or programs.folder / "skerry"
+        command = [*wrapper, program, "-p", self.port, *as_user, *flags]
         self.process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE,
                                         stderr=self.errors, text=True, **popen)
         select.select([self.process.stdout], [], [], PATIENCE)
@@ -125,8 +139,8 @@ class Skerry:
         self.name = self.start_line.split()[-1]
         self.folder = Path("/dev/shm") / f"skerry-{self.name}"
 
-    def connect(self):
-        return Client(self.port)
+    def connect(self, **options):
+        return Client(self.port, **options)
 
     def log(self):
         self.errors.seek(0)

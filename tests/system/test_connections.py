@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import status_of, store_command, wait_until
+from harness import store_command, wait_until
 
 
 def test_a_get_of_ten_thousand_keys_with_large_values_among_them(start):
@@ -91,21 +91,6 @@ def test_clients_that_vanish_mid_request_leak_nothing(start):
     for _ in range(2):  # Once on each thread. One leaked buffer would leave no room for this.
         with server.connect() as client:
             assert client.get(b"large") == large
-
-
-@pytest.mark.unsanitized
-def test_clients_that_never_read_stall_nobody_and_cost_little(start):
-    server = start("-t", 1)
-    value = b"v" * 900_000
-    with server.connect() as client, contextlib.ExitStack() as stack:
-        client.set(b"k", value)
-        for _ in range(50):
-            greedy = stack.enter_context(server.connect())
-            greedy.send(b"get k\r\n" * 500)
-            assert greedy.socket.recv(1, socket.MSG_PEEK)
-        for _ in range(50):
-            assert client.get(b"k") == value
-        assert int(status_of(server.peers()["frontend"])["RssAnon"][0]) < 50 * 1500
 
 
 def test_a_stopped_cached_is_waited_for_and_nothing_is_lost(start):

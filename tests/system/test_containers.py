@@ -3,13 +3,14 @@
 import ctypes
 import errno
 import os
+import signal
 import struct
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import free_port
+from harness import free_port, needs_root
 
 # These have the same numbers on every architecture.
 IO_URING_SETUP, IO_URING_REGISTER = 425, 427
@@ -58,8 +59,8 @@ def test_a_large_cache_starts_with_a_small_shm_and_no_io_uring(start):
 
 @pytest.mark.unsanitized
 def test_buffers_that_do_not_fit_go_to_a_memfd_too(start):
-    as_user = ["-u", "nobody"] if os.geteuid() == 0 else []
-    server = start("-m", 256, "-I", "100m", *as_user, wrapper=small_shm("64m"))
+    user = "nobody" if os.geteuid() == 0 else "root"  # Others are root in their namespace.
+    server = start("-m", 256, "-I", "100m", user=user, wrapper=small_shm("64m"))
     assert memfds_of(server) == ["/memfd:cached.items", "/memfd:transport"]
     fill_past_the_size_of_shm(server)
 
@@ -68,3 +69,18 @@ def test_a_full_shm_is_named_as_the_cause(programs):
     result = subprocess.run([*small_shm("64k"), programs.folder / "skerry", "-p", str(free_port())],
                             capture_output=True, text=True)
     assert result.returncode == 1 and "/dev/shm, which is full" in result.stderr
+
+
+@needs_root
+@pytest.mark.unsanitized
+def test_as_the_first_process_on_a_read_only_root(start):
+    small_shm("64m")
+    inside = 'mount -t tmpfs -o size=64m tmpfs /dev/shm && mount -o remount,bind,ro / && exec "$@"'
+    server = start("-m", 256, user="nobody", wrapper=[
+        "unshare", "--mount", "--pid", "--fork", "--mount-proc", "sh", "-c", inside, "sh"])
+    fill_past_the_size_of_shm(server)
+    with server.connect() as client:
+        assert client.stats()["pid"] == 1
+    outer = server.process.pid
+    os.kill(int(Path(f"/proc/{outer}/task/{outer}/children").read_text()), signal.SIGTERM)
+    assert server.process.wait() == 0

@@ -3,6 +3,8 @@
 import random
 import time
 
+import pytest
+
 from harness import store_command, wait_until
 
 
@@ -73,3 +75,17 @@ def test_a_set_never_fails_as_sizes_shift_in_a_full_cache(start):
                 assert [client.line() for _ in batch] == [b"STORED"] * len(batch)
             assert client.get(keys[-1]) == b"v" * size
         assert 0 < client.stats()["bytes"] <= 8 << 20
+
+
+@pytest.mark.parametrize("verb", [b"set", b"replace", b"append", b"prepend"])
+@pytest.mark.parametrize("flags, count, size", [("-m 2", 1, 1 << 20), ("-m 32 -I 8m", 3, 8 << 20)])
+def test_changing_a_large_value_evicts_neither_it_nor_others(start, verb, flags, count, size):
+    values = {b"k%d" % i: random.Random(i).randbytes(size - 1) for i in range(count)}
+    with start("-t", 1, *flags.split()).connect() as client:
+        for key, value in values.items():
+            client.set(key, value)
+        old = values[b"k0"]
+        values[b"k0"] = {b"append": old + b"!", b"prepend": b"!" + old}.get(verb, b"v" * size)
+        sent = b"!" if verb.endswith(b"pend") else values[b"k0"]
+        assert client.set(b"k0", sent, verb=verb) == b"STORED"
+        assert all(client.get(key) == value for key, value in values.items())

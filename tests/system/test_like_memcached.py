@@ -1,11 +1,15 @@
 """The same bytes go to Skerry and to a real memcached, and the replies must match."""
 
-import random
+import contextlib
+
 import re
+import struct
+
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from binary import Op, counter_packet, packet, read_reply, store_packet
 from harness import store_command
 
 LONG = b"k" * 251
@@ -56,7 +60,71 @@ CONVERSATIONS = {
     + store_command(b"k", HUGE[:600_000], b"append") + b"get k\r\n",
     "flush_forms": b"".join(b"set k 0 0 1\r\nv\r\nflush_all%s\r\nget k\r\n" % rest for rest in
                             (b"", b" 0", b" -1", b" noreply", b" 0 noreply", b" 1000")),
+    "pipelined_sets_and_gets_keep_their_order": b"".join(
+        store_command(b"k", b"%d" % i) + b"get x k y\r\n" for i in range(300)),
+    "meta_without_enough": b"mg\r\nms\r\nms k\r\nmd\r\nma\r\nme\r\nmx k\r\nmn x\r\nme k\r\n",
+    "meta_bad_flags": b"".join(
+        b"%s k %s\r\n" % (verb, flags) for verb in (b"mg", b"md", b"ma") for flags in (
+            b"v v", b"z", b"\xff", b"Tx", b"Nx", b"Rx", b"Fx", b"Cx", b"Jx", b"Dx", b"MM", b"Mxx",
+            b"b", b"O" + b"o" * 32, b"k " * 18, b"Tx Dx", b"Tx Fx", b"q z", b"Px Lx")),
+    "meta_counter_with_a_new_expiry": b"ma k N100 T0 t\r\nmg k T100\r\nma k T0 t v\r\nmg k t\r\n",
+    "meta_set_refusals_skip_the_data": b"".join(
+        b"ms k 2 %s\r\nmn\r\n" % flags for flags in (b"z", b"MX", b"Tx q", b"O" + b"o" * 32)),
+    "meta_set_bad_sizes": b"ms k x\r\nms k -1\r\nms k 1 q\r\nabc\r\nms %s 1\r\nv\r\n" % LONG,
+    "meta_too_large": b"".join(store_command(b"k", b"old") + b"ms k %d %s\r\n%s\r\nmg k\r\n" % (
+        len(HUGE), flags, HUGE) for flags in (b"", b"q", b"MA")),
+    "meta_base64": b"ms YSBiCg== 1 b k\r\nv\r\nmg YSBiCg== b k v\r\nmd YSBiCg== k b\r\n"
+                   b"mg YSBiCg== k b\r\nset foo 0 0 1\r\nv\r\nmg Zm9v b k\r\nms Zm9v 1 b\r\n1\r\n"
+                   b"mg foo k\r\nma Zm9v b k v\r\nmg Zm9 b\r\nmg ==== b\r\nme Zm9 b\r\n",
+    "meta_stampede": b"mg k N100 s v\r\nmg k N100 s v\r\nms k 1 T100\r\nv\r\nmg k R30 v\r\n"
+                     b"mg k R200 v\r\nmg k R200\r\nmd k I T50\r\nmg k v\r\nmg k v\r\nget k\r\n"
+                     b"ms k 1 I C1\r\nw\r\nmg k v\r\nms k 1\r\nx\r\nmg k v\r\n",
+    "meta_quiet": b"mg k q v\r\nmd k q\r\nma k q\r\nms k 1 q ME\r\n1\r\nms k 1 q ME\r\n1\r\n"
+                  b"ma k q v\r\nmg k q v\r\nmd k q\r\nma k q N0 J5 v\r\nmn\r\n",
+    "slabs": b"slabs\r\nslabs reassign 1 1\r\nslabs reassign 1 99\r\nslabs reassign x 1\r\n"
+             b"slabs reassign 30 31\r\nslabs automove 1\r\nslabs automove 3\r\nslabs automove x\r\n"
+             b"slabs automove ratio 0.8\r\nslabs automove ratio\r\nslabs automove 1 noreply\r\n",
+    "lru": b"lru\r\nlru x\r\nlru mode segmented\r\nlru mode x\r\nlru temp_ttl -1\r\n"
+           b"lru temp_ttl x\r\nlru tune 20 40 0.2 2\r\nlru tune 50 40 1 1\r\nlru tune 1 1 0 1\r\n"
+           b"lru tune 1\r\nlru mode segmented noreply\r\n",
+    "lru_crawler": b"lru_crawler\r\nlru_crawler x\r\nlru_crawler enable\r\nlru_crawler crawl 99\r\n"
+                   b"lru_crawler sleep 100\r\nlru_crawler sleep 2000000\r\nlru_crawler sleep x\r\n"
+                   b"lru_crawler tocrawl 0\r\nlru_crawler tocrawl x\r\nlru_crawler crawl\r\n",
+    "admin_refusals": b"shutdown\r\ncache_memlimit\r\ncache_memlimit x\r\ncache_memlimit 7\r\n"
+                      b"cache_memlimit 2000000000\r\ncache_memlimit 64\r\n"
+                      b"cache_memlimit 64 noreply\r\nstats detail\r\nstats cachedump\r\n"
+                      b"stats cachedump x 1\r\nstats cachedump 64 1\r\nstats cachedump 40 0\r\n"
+                      b"stats sizes\r\nstats reset\r\n",
+    "stats_detail": b"stats detail on\r\nset a:1 0 0 1\r\nv\r\nget a:1 a:2 plain\r\ndelete a:1\r\n"
+                    b"stats detail dump\r\nstats detail off\r\nget a:1\r\nstats detail dump\r\n"
+                    b"stats reset\r\nstats detail dump\r\n",
 }
+
+PACKETS = {
+    "quiet_then_noop": store_packet(Op.SETQ, b"k", b"a") + store_packet(Op.ADDQ, b"k", b"b")
+    + packet(Op.DELETEQ, b"k") + packet(Op.GETKQ, b"k") + packet(Op.NOOP, opaque=5),
+    "version": packet(Op.VERSION),
+    "any_bytes_in_a_key": store_packet(Op.SET, b" \r\n\0", b"v") + packet(Op.GETK, b" \r\n\0"),
+    "unknown_opcode": packet(0x1b, value=b"skipped") + packet(0x70) + packet(Op.NOOP),
+    "sasl_when_it_is_off": packet(Op.SASL_LIST) + packet(Op.SASL_AUTH, b"PLAIN", b"\0a\0b"),
+    "stat_forms": b"".join(packet(Op.STAT, key) for key in (b"reset", b"bogus", b"detail x")),
+    "counter_that_must_exist": counter_packet(Op.INCR, b"k", 1, 5, 0xffffffff)
+    + store_packet(Op.SET, b"k", b"x") + counter_packet(Op.DECRQ, b"k", 1, 5, 0),
+    "too_large": b"".join(store_packet(Op.SET, b"k", b"old") + store_packet(op, b"k", HUGE)
+                          + packet(Op.GET, b"k") for op in (Op.SET, Op.SETQ, Op.REPLACE)),
+    "long_key": packet(Op.GET, LONG),
+    "no_key": packet(Op.GET),
+    "extras_that_do_not_belong": packet(Op.DELETE, b"k", extras=bytes(4)),
+    "extras_that_are_missing": packet(Op.SET, b"k", b"v"),
+    "value_that_does_not_belong": packet(Op.NOOP, value=b"v"),
+    "body_shorter_than_its_key": struct.pack(">BBHBBHIIQ", 0x80, 0, 5, 0, 0, 0, 1, 0, 0) + b"12345",
+    "bad_magic": packet(Op.NOOP) + b"\x81" + bytes(23),
+    "quiet_quit": packet(Op.NOOP) + packet(Op.QUITQ),
+}
+
+
+def bytewise(sent):
+    return [sent[i:i + 1] for i in range(len(sent))]
 
 
 def converse(server, pieces):
@@ -72,62 +140,24 @@ def converse(server, pieces):
 def test_conversation(pair, topic):
     skerry, memcached = pair
     sent = CONVERSATIONS[topic]
-    expected = converse(memcached, [sent])
-    assert converse(skerry, [sent]) == expected
+    assert converse(skerry, [sent]) == converse(memcached, [sent])
     if len(sent) < 2000:
-        assert converse(skerry, [sent[i:i + 1] for i in range(len(sent))]) == expected
+        assert converse(skerry, bytewise(sent)) == converse(memcached, [sent])
 
 
-def random_command(draws):
-    def key():
-        return b"k%d" % draws.randrange(12)
-
-    def exptime():
-        return draws.choice([0, 0, 0, 1000, -1])
-
-    noreply = draws.choice([b"", b"", b" noreply"])
-    kind = draws.random()
-    if kind < 0.4:
-        verb = draws.choice([b"set", b"set", b"add", b"replace", b"append", b"prepend"])
-        value = b"x" + draws.randbytes(draws.choice([0, 5, 400, 3000, 60_000]))
-        return b"%s %s %d %d %d%s\r\n%s\r\n" % (
-            verb, key(), draws.choice([0, 7]), exptime(), len(value), noreply, value)
-    if kind < 0.75:
-        verb = draws.choice([b"get", b"get", b"gets", b"gat %d" % exptime(), b"gats 0"])
-        return b"%s %s\r\n" % (verb, b" ".join(key() for _ in range(draws.randint(1, 6))))
-    # Counters have their own keys, which are never read: memcached pads them with spaces.
-    counter = b"n%d" % draws.randrange(3)
-    return draws.choice([
-        b"delete %s%s\r\n" % (key(), noreply),
-        b"touch %s %d%s\r\n" % (key(), exptime(), noreply),
-        b"incr %s 1%s\r\n" % (key(), noreply),
-        b"%s %s %d\r\n" % (draws.choice([b"incr", b"decr"]), counter, draws.getrandbits(64)),
-        store_command(counter, b"%d" % draws.getrandbits(40)),
-        b"flush_all%s\r\n" % noreply if draws.random() < 0.1 else b"bogus\r\n"])
-
-
-@pytest.mark.threaded
-@pytest.mark.parametrize("seed", range(4))
-def test_random_commands_split_at_random_bytes(pair, seed):
-    draws = random.Random(seed)
-    sent = b"".join(random_command(draws) for _ in range(2000))
-    cuts = [0, *sorted(draws.sample(range(len(sent)), 2000)), len(sent)]
-    skerry, memcached = pair
-    assert converse(skerry, [sent[a:b] for a, b in zip(cuts, cuts[1:])]) == converse(
-        memcached, [sent])
-
-
-def test_stats_count_what_memcached_counts(pair):
-    names = """cmd_get cmd_set cmd_flush cmd_touch get_hits get_misses delete_hits delete_misses
-        incr_hits incr_misses decr_hits decr_misses cas_misses cas_badval touch_hits touch_misses
-        store_too_large limit_maxbytes""".split()
-    draws = random.Random(9)
-    sent = b"stats reset\r\n" + b"".join(random_command(draws) for _ in range(1000))
-    sent += CONVERSATIONS["cas_on_nothing_and_with_zero"] + CONVERSATIONS["too_large"]
-    counts = []
-    for server in pair:
-        converse(server, [sent])
+@pytest.mark.parametrize("topic", PACKETS)
+def test_binary_conversation(pair, topic):
+    def talk(server, pieces):
         with server.connect() as client:
-            stats = client.stats()
-        counts.append({name: stats[name] for name in names})
-    assert counts[0] == counts[1]
+            client.send(packet(Op.FLUSHQ))
+            with contextlib.suppress(ConnectionError):  # Some of these get the connection closed.
+                for piece in [*pieces, packet(Op.QUIT)]:
+                    client.send(piece)
+            return [reply.without_cas() for reply in iter(lambda: read_reply(client), None)]
+
+    skerry, memcached = pair
+    sent = PACKETS[topic]
+    expected = talk(memcached, [sent])
+    assert expected and talk(skerry, [sent]) == expected
+    if len(sent) < 2000:
+        assert talk(skerry, bytewise(sent)) == expected

@@ -9,18 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import Client, accepts, free_port, is_running, status_of, wait_until
-
-needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change users")
-
-
-@pytest.fixture
-def refusal(programs, name):
-    def run(*flags):
-        result = programs.run("skerry", "-p", free_port(), "--name", name, *flags)
-        assert result.returncode in (1, 64) and result.stdout == ""
-        return result.stderr
-    return run
+from harness import Client, accepts, is_running, needs_root, wait_until
 
 
 def test_the_start_line_gives_address_memory_and_segment(start, name):
@@ -69,12 +58,16 @@ def test_verbosity_comes_from_the_flag_and_the_command(start):
 
 
 @pytest.mark.parametrize("flags, words", [
-    ("-p 0", "from 1 to 65535"), ("-p 65536", "from 1 to 65535"), ("-m 0", "-m takes"),
+    ("-p 0", "from 1 to 65535"), ("-p 65536", "-p takes"), ("-m 0", "-m takes"),
     ("-m 1x", '"1x"'), ("-m -5", "-m"), ("-t 65", "from 1 to 64"), ("-c 0", "-c takes"),
     ("-I 2g", "from 1k to 1g"), ("-I 100", "from 1k to 1g"), ("--bogus", "--bogus"),
     ("-m 1", "Raise -m to 2"), ("-I 128m", "Raise -m to 256"), ("-m 8 -t 5", "Raise -m to 10"),
-    ("-m 524288", "Lower -m"), ("-u no-such-user", "no user"), ("--name ../x", "cannot name"),
-    ("-l 192.0.2.1", "an address of this machine"),
+    ("-m 524288", "Lower -m"),  ("--name ../x", "cannot name"),
+    ("-l 192.0.2.1", "an address of this machine"), ("-l 127.0.0.1:x", "no port"),
+    ("-U 11211", "UDP"), ("-e file", "--memory-file"), ("-o ext_path=/x:1G", "extstore"),
+    ("-o sock_cookie_id=1", "sock_cookie_id"), ("-o idle_timeuot=1", "nearest is idle_timeout"),
+    ("-o idle_timeout", "needs a setting and its value"), ("-a 999", "octal"), ("-B udp", "binary"),
+    ("-Z", "ssl_chain_cert"), ("-S", "MEMCACHED_SASL_PWDB"), ("-Y /no/such", "/no/such"),
 ])
 def test_bad_flags_are_refused_with_the_reason(refusal, name, flags, words):
     assert words in refusal(*flags.split())
@@ -121,19 +114,7 @@ def test_another_users_segment_is_refused(start, refusal, name, file):
     assert "belongs to another user" in refusal()
 
 
-@needs_root
-@pytest.mark.unsanitized
-def test_every_process_becomes_the_user(start):
-    server = start("-u", "nobody")
-    for pid in (server.process.pid, *server.peers().values()):
-        status = status_of(pid)
-        assert set(status["Uid"]) == {str(pwd.getpwnam("nobody").pw_uid)}
-        assert status["Groups"] == [] and int(status["CapPrm"][0], 16) == 0
-    with server.connect() as client:
-        assert client.set(b"k", b"v") == b"STORED"
-
-
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1])
 def test_a_clean_stop_ends_the_peers_and_removes_the_segment(start, number):
     server = start()
     peers = server.peers().values()

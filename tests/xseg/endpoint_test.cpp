@@ -1,5 +1,7 @@
 #include "xseg/endpoint.hpp"
 
+#include <sys/stat.h>
+
 #include <deque>
 
 #include <gtest/gtest.h>
@@ -46,7 +48,7 @@ class Endpoints : public testing::Test {
 };
 
 TEST_F(Endpoints, CarryACommandAndItsResultInlineOrInABuffer) {
-  for (const size_t size : {0U, 477U, 478U, 100'000U}) {
+  for (const size_t size : {0U, 461U, 462U, 100'000U}) {
     const std::string value(size, 'v');
     send({Op::kCompareAndSwap, "key", value, 1, 2, 3, 4});
     Request request = std::move(accept(store).at(0));
@@ -101,6 +103,25 @@ TEST_F(Endpoints, APoolThatRunsOutRecoversInFull) {
     store.flush();
     for (Request& reply : receive(source)) source.release(std::move(reply));
   }
+}
+
+TEST_F(Endpoints, LargeBuffersHoldMemoryOnlyWhileTheyAreInUse) {
+  const auto reserved = [&] {
+    struct stat status {};
+    EXPECT_EQ(::fstat(segment.open_file("transport").get(), &status), 0);
+    return status.st_blocks * 512;
+  };
+  const auto at_rest = reserved();
+  const std::string value(100'000, 'v');
+  for (int i = 0; i < 6; ++i) send({.op = Op::kSet, .key = "key", .value = value});
+  for (int tick = 0; tick < 2; ++tick) source.on_tick();
+  EXPECT_GT(reserved(), at_rest + 300'000);
+  for (Request& request : accept(store)) {
+    EXPECT_EQ(request.command().value, value);
+    source.release(answer(std::move(request), {Status::kOk}));
+  }
+  source.on_tick();
+  EXPECT_LE(reserved(), at_rest + 4096);
 }
 
 TEST_F(Endpoints, ADoorbellRingsOncePerBatchAndOnlyForASleeper) {

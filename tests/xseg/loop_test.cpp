@@ -39,7 +39,8 @@ class Source : public Peer {
     --bursts_left_;
     // Sometimes long enough for the others to fall asleep, so that doorbells are needed.
     if (draws_.one_in(4)) std::this_thread::sleep_for(std::chrono::microseconds(draws_.below(200)));
-    for (size_t left = 1 + draws_.any_scale(500); left != 0; --left, ++in_flight_) {
+    for (size_t left = 1 + draws_.any_scale(limits::kPoolSlots - 1); left != 0;
+         --left, ++in_flight_) {
       const std::string key = std::to_string(number_) + "/" + std::to_string(draws_.below(20));
       const KeyHash hash = loop().binding().segment().hash(key);
       EXPECT_TRUE(submit({{.key = key}, hash, 0, 0, ++counts_[key]}));

@@ -30,8 +30,13 @@ class TestCache {
                uint32_t flags = 0) {
     const NewItem item{hasher(key), key, value.size(), flags, expiry};
     const std::lock_guard lock(cache_.lock_of(cache_.writer_of(item.hash)));
-    const Shard::Room room = cache_.make_room(item, true, now);
-    return cache_.shard_of(item.hash).store(item, now, [&](ValueWriter& out) { out.write(value); });
+    Shard& shard = cache_.shard_of(item.hash);
+    const Shard::Room room = cache_.make_room(item, now);
+    if (room.verdict() == Shard::Room::Verdict::kOldInTheWay) {
+      if (const Item old = shard.find(item.hash, key, now)) shard.erase(item.hash, old);
+    }
+    const Shard::Room rest = cache_.make_room(item, now);
+    return shard.store(item, now, [&](ValueWriter& out) { out.write(value); });
   }
 
   // Calls `act(Shard&, hash, Item)` if the key is there.

@@ -112,6 +112,38 @@ TEST(XcacheMemory, TheIndexMakesWayWhenItemsGetLarger) {
   EXPECT_GT(cache.stats().item_bytes, cache->memory_bytes() / 10 * 9);
 }
 
+TEST(XcacheMemory, OneStoreNeverSweepsTheWholeCache) {
+  for (const size_t one_in : {100U, 25U, 15U, 2U}) {
+    TestCache cache(32);
+    const std::string value(60, 'v');
+    for (size_t i = 0; i < 400'000; ++i)
+      cache.set(key_of(i), value, i % one_in == 0 ? cache.now + 1 : kNever);
+    ++cache.now;
+    for (size_t i = 0; i < 5000; ++i) {
+      const uint64_t before = cache.stats().expired;
+      cache.set("new" + key_of(i), value);
+      ASSERT_LT(cache.stats().expired - before, 400'000 / one_in / 8) << one_in;
+    }
+  }
+}
+
+TEST(XcacheMemory, ALowerLimitIsReachedByTidyingAndCanBeRaisedAgain) {
+  TestCache cache(32, 2);
+  const auto fill = [&] {
+    for (size_t i = 0; i < 40'000; ++i) cache.set(key_of(i), std::string(1000, 'v'));
+  };
+  fill();
+  cache->set_limit(8 << 20);
+  cache.tidy();
+  EXPECT_LT(cache.stats().item_bytes, 8 << 20);
+  fill();
+  EXPECT_LT(cache.stats().item_bytes, 8 << 20);
+  EXPECT_GT(cache.stats().item_bytes, 6 << 20);
+  cache->set_limit(32 << 20);
+  fill();
+  EXPECT_GT(cache.stats().item_bytes, 28 << 20);
+}
+
 TEST(XcacheMemory, TidyingDropsExpiredItemsThatNobodyAsksFor) {
   TestCache cache(8, 2);
   for (size_t i = 0; i < 20'000; ++i) {

@@ -138,13 +138,36 @@ TEST(Xcache, FlushesAtTheTimeOfTheLatestPlan) {
   EXPECT_TRUE(cache.get("newer"));
 }
 
+TEST(Xcache, AScanVisitsEachLastingItemOnceWhileOthersComeAndGo) {
+  TestCache cache(16, 2);
+  for (int i = 0; i < 20'000; ++i) cache.set("lasting" + std::to_string(i), "v");
+  cache.set("expired", "v", cache.now);
+  Draws draws(1);
+  std::map<std::string, int> visits;
+  int added = 0;
+  uint64_t cursor = 0;
+  do {
+    size_t room = draws.between(1, 300);
+    cursor = cache->scan(cursor, cache.now, [&](Item item) {
+      return room-- != 0 && ++visits[std::string(item.key())] != 0;
+    });
+    // The index grows, and the lasting items move.
+    for (int i = 0; i < 200; ++i) cache.set("new" + std::to_string(++added), "");
+    for (int i = 0; i < 50; ++i)
+      cache.set("lasting" + std::to_string(draws.below(20'000)), std::string(300, 'v'));
+  } while (cursor != 0);
+  for (int i = 0; i < 20'000; ++i) ASSERT_EQ(visits["lasting" + std::to_string(i)], 1);
+  EXPECT_EQ(visits["expired"], 0);
+  EXPECT_GT(cache.stats().index_bytes, 4 * Geometry::of(16 << 20).slab_bytes());
+}
+
 TEST(Geometry, ReachesAllMemoryAtEverySize) {
   for (size_t bytes = Geometry::kMinBytes; bytes <= Geometry::kMaxBytes; bytes *= 2) {
     for (const size_t size : {bytes, std::min(bytes * 2 - (1 << 20), Geometry::kMaxBytes)}) {
       const Geometry geometry = Geometry::of(size);
       EXPECT_EQ(geometry.slabs * geometry.slab_bytes(), size);
       EXPECT_LE((size - 1) >> geometry.granule_shift, UINT32_MAX);
-      EXPECT_LE(geometry.chunk_bytes(), UINT16_MAX);
+      EXPECT_LE(geometry.chunk_bytes(), INT16_MAX);
       EXPECT_GE(geometry.chunk_bytes(), Item::prefix_bytes(true, true) + UINT8_MAX + 200);
       EXPECT_LE(geometry.index_shape().max_pages, UINT16_MAX);
     }

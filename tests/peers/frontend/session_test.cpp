@@ -65,10 +65,17 @@ class Pipeline final : public Session::Host {
     session_.output().append(value);
     session_.output().append(tail);
   }
-  std::vector<memcached::Stat> stats(std::string_view downstream) override {
-    return {{"items", std::string(downstream)}};
+  void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
+  bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
+    return false;
   }
-  void reset_stats(std::string_view /*downstream*/) override {}
+  Errand errand_for(std::string_view /*admin_command*/) override {
+    return [](const xseg::Result* answer) -> ErrandStep {
+      if (answer == nullptr) return {.topic = "count"};
+      return {{.kind = memcached::AdminReply::Kind::kStats,
+               .stats = {{"items", std::string(answer->value)}}}};
+    };
+  }
 
   void serve(std::deque<Sent>& lane) {
     if (lane.empty()) return;
@@ -97,7 +104,9 @@ class Pipeline final : public Session::Host {
   Draws draws_;
   std::array<std::deque<Sent>, 3> lanes_;
   xseg::WorkerRecord worker_{};
-  Session session_{*this, xseg::Counters(worker_), 1 << 20};
+  memcached::Rules rules_{1 << 20};
+  Session session_{*this, xseg::Counters(worker_), rules_,
+                   draws_.one_in(4) ? draws_.between(1, 20) : Session::kLargestWindow};
 };
 
 // Commands, with the replies that they get when run strictly one after another.
@@ -110,6 +119,13 @@ struct Script {
       values[key] = draws.bytes(draws.any_scale(draws.one_in(10) ? 400'000 : 5000));
       input += fmt::format("set {} 0 0 {}\r\n{}\r\n", key, values[key].size(), values[key]);
       output += "STORED\r\n";
+    } else if (choice < 50) {
+      const std::string key = any_key();
+      const std::string flags = fmt::format("O{} k", ++gets);
+      exchange(fmt::format("mg {} v {}", key, flags),
+               values.contains(key)
+                   ? fmt::format("VA {} {}{}\r\n{}", values[key].size(), flags, key, values[key])
+                   : "EN " + flags + key);
     } else if (choice < 92) {
       const bool expires = draws.one_in(8);
       input += expires ? "gat -1" : "get";

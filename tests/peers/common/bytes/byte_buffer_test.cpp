@@ -31,6 +31,8 @@ TEST(ByteBuffer, TrimmingGivesBackWhatALargeValueTook) {
   buffer.append(std::string(1 << 20, 'v'));
   buffer.consume(buffer.size() - 1);
   buffer.trim();
+  EXPECT_GT(buffer.reserve(1).size(), 1000);
+  buffer.trim();
   EXPECT_EQ(buffer.reserve(0).size(), 0);
   EXPECT_EQ(buffer.view(), "v");
 }

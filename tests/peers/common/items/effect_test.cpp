@@ -12,7 +12,7 @@ using xseg::Status;
 
 Effect on_value(std::string_view value, const xseg::Command& command) {
   const ItemState item{5, 2000, 77, value.size(), value.substr(0, 210)};
-  return effect_of(command, &item, {.now = 1000, .largest_value = 1024});
+  return effect_of(command, &item, 1024);
 }
 
 TEST(Effect, CountersWrapUpwardsAndStopAtZero) {
@@ -48,9 +48,16 @@ TEST(Effect, OnlyASetThatIsTooLargeErases) {
   EXPECT_EQ(on_value(half + "v", {.op = Op::kAppend, .value = half}).change, Change::kNone);
 }
 
-TEST(Effect, StoringWhatHasExpiredErasesTheOldValue) {
-  const Effect effect = on_value("old", {.op = Op::kSet, .value = "new", .expiry = 1000});
-  EXPECT_EQ(std::tie(effect.status, effect.change), std::tuple(Status::kOk, Change::kErase));
+TEST(Effect, OnlyTheFirstToAskWinsARefresh) {
+  const xseg::Command get{.options = xseg::kCompete, .refresh_before = 2001};
+  ItemState item{.expiry = 2000};
+  const Effect first = effect_of(get, &item, 1024);
+  EXPECT_EQ(first.outcome, xseg::kWins);
+  item.marks = first.marks;
+  EXPECT_EQ(effect_of(get, &item, 1024).outcome, 0);
+  item.marks = effect_of({.op = Op::kDelete, .options = xseg::kInvalidate}, &item, 1024).marks;
+  EXPECT_EQ(effect_of({.options = xseg::kCompete}, &item, 1024).outcome, xseg::kWins);
+  EXPECT_EQ(effect_of({}, &item, 1024).change, Change::kNone);
 }
 
 }  // namespace

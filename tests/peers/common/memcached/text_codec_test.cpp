@@ -1,4 +1,4 @@
-#include "peers/common/memcached/text_decoder.hpp"
+#include "peers/common/memcached/text_codec.hpp"
 
 #include <fmt/core.h>
 #include <gtest/gtest.h>
@@ -16,14 +16,13 @@ std::string describe(const Call& call) {
   const ReplyForm form = call.form;
   return fmt::format("{} {} <{}> <{}> {} {} {} {} {:d}{:d}{:d}{:d} {}", static_cast<int>(call.kind),
                      static_cast<int>(command.op), command.key, command.value, command.flags,
-                     command.expiry, command.cas, command.delta, bool{form.silent},
-                     bool{form.with_cas}, bool{form.too_large}, bool{form.ends_command},
-                     call.reply);
+                     command.expiry, command.cas, command.delta, bool{form.quiet},
+                     bool{form.with_cas}, bool{form.too_large}, bool{form.ends_command}, call.text);
 }
 
 // Feeds the stream in pieces of up to `most` bytes. The input moves each time, as a buffer may.
 std::vector<std::string> decode(std::string_view stream, Draws& draws, size_t most) {
-  TextDecoder decoder(8);
+  TextCodec decoder({8});
   std::vector<std::string> calls;
   std::vector<char> buffer;
   while (!stream.empty()) {
@@ -41,11 +40,11 @@ std::vector<std::string> decode(std::string_view stream, Draws& draws, size_t mo
   return calls;
 }
 
-const Call& first_call(TextDecoder& decoder, std::string_view input) {
+const Call& first_call(TextCodec& decoder, std::string_view input) {
   return decoder.next(input, kNow);
 }
 
-RC_GTEST_PROP(TextDecoder, GivesTheSameCallsHoweverTheBytesAreSplit, (uint64_t seed)) {
+RC_GTEST_PROP(TextCodec, GivesTheSameCallsHoweverTheBytesAreSplit, (uint64_t seed)) {
   const std::vector<std::string> parts{"set k 1 2 3\r\nabc\r\n",
                                        "cas k 0 0 2 9 noreply\r\n",
                                        "set k 0 0 12\r\n",
@@ -57,6 +56,10 @@ RC_GTEST_PROP(TextDecoder, GivesTheSameCallsHoweverTheBytesAreSplit, (uint64_t s
                                        "get ",
                                        "touch k ",
                                        "noreply",
+                                       "ms k 2 T5 k\r\n",
+                                       "ms k 1 x\r\n",
+                                       "mg aw== b v\r\n",
+                                       "mn",
                                        "flush_all",
                                        "\r\n",
                                        "\n",
@@ -75,21 +78,21 @@ RC_GTEST_PROP(TextDecoder, GivesTheSameCallsHoweverTheBytesAreSplit, (uint64_t s
   RC_ASSERT(decode(stream, draws, 20) == whole);
 }
 
-TEST(TextDecoder, OnlyLinesOfKeysMayBeLong) {
+TEST(TextCodec, OnlyLinesOfKeysMayBeLong) {
   const auto kind_of = [](const std::string& start, size_t size) {
-    TextDecoder decoder(8);
+    TextCodec decoder({8});
     return first_call(decoder, start + std::string(size - start.size(), ' ')).kind;
   };
-  EXPECT_EQ(kind_of("set ", TextDecoder::kLongestLine), Call::Kind::kIncomplete);
-  EXPECT_EQ(kind_of("set ", TextDecoder::kLongestLine + 1), Call::Kind::kClose);
+  EXPECT_EQ(kind_of("set ", TextCodec::kLongestLine), Call::Kind::kIncomplete);
+  EXPECT_EQ(kind_of("set ", TextCodec::kLongestLine + 1), Call::Kind::kClose);
   for (const char* start : {"get ", " gets ", "gat 1 ", "gats 1 "}) {
-    EXPECT_EQ(kind_of(start, TextDecoder::kLongestKeysLine), Call::Kind::kIncomplete);
-    EXPECT_EQ(kind_of(start, TextDecoder::kLongestKeysLine + 1), Call::Kind::kClose);
+    EXPECT_EQ(kind_of(start, TextCodec::kLongestKeysLine), Call::Kind::kIncomplete);
+    EXPECT_EQ(kind_of(start, TextCodec::kLongestKeysLine + 1), Call::Kind::kClose);
   }
 }
 
-TEST(TextDecoder, AValueThatIsTooLargeIsRefusedAtOnceAndNeverKept) {
-  TextDecoder decoder(8);
+TEST(TextCodec, AValueThatIsTooLargeIsRefusedAtOnceAndNeverKept) {
+  TextCodec decoder({8});
   const Call& call = first_call(decoder, "set k 0 0 2000000000\r\n");
   EXPECT_TRUE(call.form.too_large);
   EXPECT_EQ(call.command.op, xseg::Op::kDelete);
@@ -98,10 +101,10 @@ TEST(TextDecoder, AValueThatIsTooLargeIsRefusedAtOnceAndNeverKept) {
   EXPECT_EQ(input, "");
 }
 
-TEST(TextDecoder, NumbersThatDoNotFitAreRefusedAndNotCutDown) {
+TEST(TextCodec, NumbersThatDoNotFitAreRefusedAndNotCutDown) {
   for (const char* line : {"set k 4294967296 0 1\r\n", "set k 0 0 4294967297\r\n"}) {
-    TextDecoder decoder(8);
-    EXPECT_EQ(first_call(decoder, line).reply, "CLIENT_ERROR bad command line format\r\n");
+    TextCodec decoder({8});
+    EXPECT_EQ(first_call(decoder, line).text, "CLIENT_ERROR bad command line format\r\n");
   }
 }
 

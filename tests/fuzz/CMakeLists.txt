@@ -1,0 +1,18 @@
+add_custom_target(fuzzers)
+
+function(skerry_fuzzer name library)
+  add_executable(fuzz-${name} ${name}_fuzzer.cpp)
+  target_include_directories(fuzz-${name} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_link_libraries(fuzz-${name} PRIVATE ${library} ${ARGN})
+  target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
+  add_dependencies(fuzzers fuzz-${name})
+endfunction()
+
+add_library(conversation STATIC conversation.cpp)
+target_include_directories(conversation PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(conversation PUBLIC frontend)
+
+skerry_fuzzer(text conversation)
+skerry_fuzzer(meta conversation)
+skerry_fuzzer(binary conversation)
+skerry_fuzzer(config skerry_tool common_security)

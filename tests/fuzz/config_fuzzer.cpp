@@ -1,0 +1,21 @@
+// Every file that an operator writes. Each must be read, or refused with an xseg::Error.
+
+#include "peers/common/security/passwords.hpp"
+#include "tools/skerry/config/config_file.hpp"
+#include "xseg/os/error.hpp"
+
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
+extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
+  const std::string_view text(data, size);
+  try {
+    skerry::parse_config(text, "fuzz").flags_for(skerry::Setting::Use::kFrontend);
+  } catch (const xseg::Error&) {
+  }
+  try {
+    if (security::Passwords(text, "fuzz", security::Passwords::Format::kSaslDatabase)
+            .accepts("", ""))
+      std::abort();
+  } catch (const xseg::Error&) {
+  }
+  return 0;
+}

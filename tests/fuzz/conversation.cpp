@@ -1,0 +1,129 @@
+#include "tests/fuzz/conversation.hpp"
+
+#include <map>
+
+#include "peers/common/items/effect.hpp"
+#include "peers/frontend/admin/commands.hpp"
+#include "tests/xseg/test_segment.hpp"
+#include "xseg/peer.hpp"
+
+namespace {
+
+using memcached::Call;
+
+constexpr xseg::Seconds kNow = 1'700'000'000;
+constexpr size_t kLargestValue = 40;
+
+// What the admin commands need around them.
+struct Server {
+  xseg::Segment segment = xseg::make_test_segment();
+  xseg::Binding binding{segment, {.name = "frontend"}, {}};
+  xseg::Peer peer;
+  xseg::Loop loop{binding, 0, peer};
+  frontend::Settings settings;
+  frontend::Credentials credentials{settings};
+  frontend::Shared shared{settings, credentials, 1, kNow};
+};
+
+class Conversation {
+ public:
+  explicit Conversation(const memcached::Rules& rules) : codec_(memcached::Codec::make(rules, 0)) {}
+
+  std::string run(std::string_view stream, size_t piece) {
+    std::vector<char> buffer;
+    for (size_t at = 0; at < stream.size(); at += piece) {
+      const std::string_view more = stream.substr(at, piece);
+      buffer.insert(buffer.end(), more.begin(), more.end());
+      buffer.shrink_to_fit();  // So that any read past the input is caught.
+      std::string_view input(buffer.data(), buffer.size());
+      if (!take_calls(input)) break;
+      buffer = std::vector<char>(input.begin(), input.end());
+    }
+    return std::string(out_.view());
+  }
+
+ private:
+  struct Item {
+    items::ItemState state;
+    std::string value;
+  };
+
+  // False at a close.
+  bool take_calls(std::string_view& input) {
+    for (;;) {
+      const Call& call = codec_->next(input, kNow);
+      const Call::Kind kind = call.kind;
+      if (kind == Call::Kind::kReply || kind == Call::Kind::kClose) out_.append(call.text);
+      if (kind == Call::Kind::kRequest) execute(call);
+      if (kind == Call::Kind::kAdmin) run_errand(call);
+      if (kind == Call::Kind::kLogin) out_.append(codec_->settle_login(call.command.value == "pw"));
+      if (kind == Call::Kind::kIncomplete || kind == Call::Kind::kClose)
+        return kind != Call::Kind::kClose;
+    }
+  }
+
+  void execute(const Call& call) {
+    const xseg::Command& command = call.command;
+    // What the transport and cached rely on.
+    assert(has_key(command.op) != command.key.empty() &&
+           command.key.size() <= xseg::limits::kKeyBytes);
+    assert(command.value.size() <= kLargestValue);
+    const std::string key(command.key);
+    const bool exists = items_.contains(key);
+    Item old = exists ? items_[key] : Item{};
+    old.state.value_start = old.value;
+    const items::Effect effect =
+        items::effect_of(command, exists ? &old.state : nullptr, kLargestValue);
+    if (effect.change == items::Change::kErase) items_.erase(key);
+    if (effect.change == items::Change::kAmend || effect.change == items::Change::kInvalidate) {
+      items_[key].state.marks = effect.marks;
+    }
+    if (effect.change == items::Change::kStore) {
+      const std::string kept = effect.old_value == items::OldValue::kDropped ? "" : old.value;
+      items_[key] = {{effect.flags, effect.expiry, ++cas_, effect.value_size, {}, effect.marks},
+                     kept + std::string(effect.new_bytes(command))};
+      assert(items_[key].value.size() == effect.value_size);
+    }
+    const xseg::Result result{effect.status,
+                              old.value,
+                              UINT32_MAX,
+                              UINT64_MAX,
+                              effect.number,
+                              old.state.expiry,
+                              0,
+                              static_cast<uint8_t>(old.state.marks | effect.outcome)};
+    const memcached::ReplyRest rest =
+        codec_->encode(out_, {call.form, command.op, key, call.text, result, kNow});
+    out_.append(rest.value);
+    out_.append(rest.tail);
+  }
+
+  // These replies hold times, so they are not compared.
+  void run_errand(const Call& call) {
+    static Server server;
+    const frontend::Errand errand =
+        frontend::admin::errand_for({server.shared, server.loop}, call.text);
+    const xseg::Result answer{.status = xseg::Status::kOk, .value = "items 1\n"};
+    frontend::ErrandStep step = errand(nullptr);
+    if (!step.topic.empty()) step = errand(&answer);
+    bytes::ByteBuffer ignored;
+    codec_->encode(ignored, call.form, step.reply);
+  }
+
+  std::unique_ptr<memcached::Codec> codec_;
+  std::map<std::string, Item> items_;
+  uint64_t cas_ = 0;
+  bytes::ByteBuffer out_;
+};
+
+}  // namespace
+
+void fuzz_conversation(memcached::Protocol protocol, std::string_view bytes) {
+  if (bytes.empty()) return;
+  const auto choice = static_cast<unsigned char>(bytes.front());
+  bytes.remove_prefix(1);
+  const memcached::Rules rules{kLargestValue, protocol, choice % 8 == 0, choice % 8 != 1};
+  if (Conversation(rules).run(bytes, bytes.size()) !=
+      Conversation(rules).run(bytes, 1 + choice / 8))
+    std::abort();
+}

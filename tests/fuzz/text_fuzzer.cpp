@@ -1,0 +1,7 @@
+#include "tests/fuzz/conversation.hpp"
+
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
+extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
+  fuzz_conversation(memcached::Protocol::kText, {data, size});
+  return 0;
+}

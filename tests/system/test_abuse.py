@@ -1,0 +1,91 @@
+"""What clients cost when they ask for too much."""
+
+import contextlib
+import resource
+import socket
+from pathlib import Path
+
+import pytest
+
+from binary import HEADER, Op, ask
+from harness import wait_until
+
+pytestmark = pytest.mark.unsanitized
+
+VALUE = b"v" * 900_000
+
+
+def kib_outside_the_items(server):
+    """The real memory of all processes. A shared page counts once, however many have it."""
+    private = 0
+    for pid in (server.process.pid, *server.peers().values()):
+        lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
+        private += sum(int(line.split()[1]) for line in lines
+                       if line.startswith(("Pss_Anon", "Pss_File")))
+    files = [file for file in server.folder.iterdir() if file.suffix != ".items"]
+    return private + sum(file.stat().st_blocks for file in files) // 2
+
+
+@pytest.mark.parametrize("sent", [b"get k\r\n" * 500, b"get" + b" k" * 500 + b"\r\n",
+                                  b"mg k v\r\n" * 500, b"set k 0 0 1000000\r\n" + VALUE],
+                         ids=["gets", "multiget", "meta", "unfinished set"])
+def test_clients_that_stall_hold_up_nobody_and_cost_about_one_value(start, sent):
+    server = start("-t", 1)
+    with server.connect() as client, contextlib.ExitStack() as stack:
+        client.set(b"k", VALUE)
+        for _ in range(200):
+            stalled = stack.enter_context(server.connect())
+            stalled.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
+            stalled.send(sent)
+        wait_until(lambda: client.stats()["bytes_read"] >= 200 * len(sent))
+        for _ in range(50):
+            assert client.get(b"k") == VALUE
+        assert kib_outside_the_items(server) < (16 << 10) + 200 * 1100
+
+
+def test_ten_thousand_connections(start):
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    if hard < 10_200:
+        pytest.skip("this machine allows too few open files")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (10_200, hard))
+    server = start("-c", 10_000, "-t", 2)
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(server.connect()) for _ in range(10_000)]
+        for i, client in enumerate(clients):
+            assert client.set(b"k%d" % i, b"%d" % i) == b"STORED"
+        assert all(client.get(b"k%d" % i) == b"%d" % i for i, client in enumerate(clients[::-1]))
+        assert kib_outside_the_items(server) < (16 << 10) + 10_000 * 5
+        with server.connect() as another:
+            assert another.line() == b"ERROR Too many open connections"
+
+
+@pytest.mark.parametrize("flags", ["-m 256 -t 8", "-m 256 -t 2 -I 64m"])
+def test_memory_outside_the_items_stays_within_16_mib(start, flags):
+    server = start(*flags.split())
+    with contextlib.ExitStack() as stack:
+        clients = [stack.enter_context(server.connect()) for _ in range(8)]
+        for client in clients:
+            value = VALUE * (30 if "-I" in flags else 1)
+            assert client.set(b"k", value) == b"STORED" and client.get(b"k") == value
+        # The connections stay busy with small requests.
+        wait_until(lambda: all(client.get(b"absent") is None for client in clients)
+                   and kib_outside_the_items(server) < 16 << 10)
+
+
+def test_a_length_of_4_gb_is_refused_at_once_and_never_kept(start):
+    server = start()
+    with server.connect() as client, server.connect() as binary:
+        for line in (b"set k 0 0 4294967295\r\n", b"ms k 4294967296\r\n"):
+            assert client.ask(line) == b"CLIENT_ERROR bad command line format"
+        header = HEADER.pack(0x80, Op.SET, 1, 8, 0, 0, 0xffffffff, 0, 0)
+        assert ask(binary, header + bytes(8) + b"k").value == b"Too large."
+        for _ in range(100):
+            binary.send(VALUE)
+        assert kib_outside_the_items(server) < 16 << 10
+
+
+def test_a_get_line_may_be_long_but_not_endless(client):
+    client.set(b"k", b"v")
+    client.send(b"get" + b" absent" * 150_000 + b" k\r\n")
+    assert client.values() == [(b"k", b"v")]
+    assert client.ask((b"get" + b" k" * (2 << 20))[:(4 << 20) + 1]) == b"CLIENT_ERROR line too long"
