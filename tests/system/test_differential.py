@@ -61,7 +61,7 @@ class Commands:
         own = {b"mg": [*b"c f h l s t u v v".split(), ttl, b"N2000", b"R3000"],
                b"ms": [b"c", b"F9", b"I", cas, ttl, b"M" + self.pick(*b"E A P R S".split())],
                b"md": [b"I", b"I", cas, ttl],
-               # No T: memcached loses it when the number grows a digit.
+               # No T: memcached loses it whenever it has to copy the item.
                b"ma": [b"c", b"t", b"v", b"N2000", b"J7", b"D%d" % self.draws.getrandbits(63), cas,
                        b"M" + self.pick(*b"I + D -".split())],
                b"me": []}[verb]

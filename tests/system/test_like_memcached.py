@@ -67,7 +67,7 @@ CONVERSATIONS = {
         b"%s k %s\r\n" % (verb, flags) for verb in (b"mg", b"md", b"ma") for flags in (
             b"v v", b"z", b"\xff", b"Tx", b"Nx", b"Rx", b"Fx", b"Cx", b"Jx", b"Dx", b"MM", b"Mxx",
             b"b", b"O" + b"o" * 32, b"k " * 18, b"Tx Dx", b"Tx Fx", b"q z", b"Px Lx")),
-    "meta_counter_with_a_new_expiry": b"ma k N100 T0 t\r\nmg k T100\r\nma k T0 t v\r\nmg k t\r\n",
+    "meta_counter_with_a_new_expiry": b"ma k N100 T0 t\r\ntouch k 9\r\nma k T0 t v\r\nmg k t\r\n",
     "meta_set_refusals_skip_the_data": b"".join(
         b"ms k 2 %s\r\nmn\r\n" % flags for flags in (b"z", b"MX", b"Tx q", b"O" + b"o" * 32)),
     "meta_set_bad_sizes": b"ms k x\r\nms k -1\r\nms k 1 q\r\nabc\r\nms %s 1\r\nv\r\n" % LONG,

@@ -139,13 +139,16 @@ std::span<const Setting> catalog() { return kCatalog; }
 
 const Setting& find_setting(std::string_view name) {
   const std::string wanted = with_dashes(name.substr(0, 64));
+  for (const Setting& setting : kCatalog) {
+    if (setting.name.size() == wanted.size() && flag_of(setting) == wanted) return setting;
+  }
   const auto distance = [&](const Setting& setting) {
     return edit_distance(wanted, flag_of(setting));
   };
   const Setting& nearest = *std::min_element(
       kCatalog.begin(), kCatalog.end(),
       [&](const Setting& a, const Setting& b) { return distance(a) < distance(b); });
-  if (distance(nearest) == 0) return nearest;
+
   if (wanted.starts_with("ext-")) {
     throw xseg::UsageError(fmt::format(
         "{} is part of extstore, which Skerry does not have. Leave it out.", xseg::quoted(name)));
