@@ -7,6 +7,7 @@ add_executable(unit_tests
   peers/common/bytes/byte_buffer_test.cpp
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
+  peers/common/items/store_file_test.cpp
   peers/common/memcached/text_codec_test.cpp
   peers/common/security/passwords_test.cpp
   peers/frontend/session_test.cpp
@@ -17,7 +18,11 @@ add_executable(unit_tests
   xseg/idler_test.cpp
   xseg/loop_test.cpp
   xseg/segment_test.cpp
+  xtypes/audit.cpp
+  xtypes/store_trace.cpp
+  xtypes/xcache_kill_test.cpp
   xtypes/xcache_memory_test.cpp
+  xtypes/xcache_recovery_test.cpp
   xtypes/xcache_test.cpp
   xtypes/xhash_test.cpp
   xtypes/xq_test.cpp)

@@ -1,12 +1,10 @@
 #include "xtypes/xcache.hpp"
 
 #include <algorithm>
-#include <new>
 
 namespace xtypes {
 namespace {
 
-constexpr uint64_t kMagic = 0x534d'4554'4959'4b53;  // "SKYITEMS"
 constexpr auto kRelaxed = std::memory_order_relaxed;
 
 // Above this share of dead bytes, space comes from compaction and nothing is evicted.
@@ -19,8 +17,10 @@ constexpr unsigned kPatience = 64;
 constexpr double kProvenLease = 2;
 // A writer reclaims from its own shards unless another's is this much the better choice.
 constexpr double kOwnShardBias = 1.25;
-
-constexpr size_t whole_lines(size_t bytes) { return (bytes + 63) & ~size_t{63}; }
+// With this share held by items and index, over 80% is live even if all that may have expired has.
+constexpr double kFull = 0.86;
+// A writer takes up to this many steps to win a slab of its own zone before it borrows one.
+constexpr unsigned kStepsBeforeBorrowing = 4;
 
 // The candidate with the highest score so far.
 struct Best {
@@ -38,75 +38,53 @@ struct Best {
 
 }  // namespace
 
-// Where the tables are. They follow the header, and the first slab of records follows them.
-struct Xcache::Tables {
-  explicit Tables(Geometry geometry)
-      : free_slabs(sizeof(Header) + whole_lines(geometry.slabs * sizeof(Slab))),
-        shards(free_slabs + whole_lines(Xq<SlabId>::bytes_for(geometry.slabs))),
-        shard_stride(sizeof(Shard::State) +
-                     whole_lines(Xhash::state_bytes(geometry.index_shape()))),
-        end(shards + geometry.shards * shard_stride) {}
-
-  size_t slabs = sizeof(Header);
-  size_t free_slabs;
-  size_t shards;
-  size_t shard_stride;
-  size_t end;
-};
-
 struct Xcache::Step {
   enum class Kind : uint8_t { kCompact, kHarvest, kEvict } kind;
   unsigned shard;
   Generation generation = Generation::kFresh;
 };
 
-Xcache::Xcache(std::span<std::byte> memory, const Options& options)
-    : Xcache(memory, options, Tables(Geometry::of(memory.size()))) {}
-
-Xcache::Xcache(std::span<std::byte> memory, const Options& options, const Tables& tables)
-    : geometry_(Geometry::of(memory.size())),
-      writers_(options.writers),
-      evicts_(options.evicts),
-      table_bytes_(tables.end),
-      header_(*new (std::memset(memory.data(), 0, tables.end))
-                  Header{{0}, kLayoutVersion, {kNever}, geometry_}),
-      pool_(reinterpret_cast<Slab*>(&memory[tables.slabs]),
-            Xq<SlabId>(&memory[tables.free_slabs], geometry_.slabs),
-            std::min(writers_, geometry_.shards)),
-      locks_(writers_) {
-  for (uint32_t slab = geometry_.slabs - 1; slab * geometry_.slab_bytes() >= tables.end; --slab) {
-    pool_.give_back(static_cast<SlabId>(slab));
-  }
-  for (unsigned i = 0; i < geometry_.shards; ++i) {
-    auto* const state = new (&memory[tables.shards + i * tables.shard_stride]) Shard::State;
-    state->last_cas = options.first_cas + i;  // Each shard counts in steps of the shard count.
-    shards_.push_back(
-        std::make_unique<Shard>(*state, memory.data(), geometry_, pool_, options.hasher));
-  }
-  header_.magic.store(kMagic, std::memory_order_release);
-}
-
 Shard::Room Xcache::make_room(const NewItem& item, Seconds now) {
   using Verdict = Shard::Room::Verdict;
   Shard& shard = shard_of(item.hash);
   const unsigned writer = writer_of(item.hash);
-  unsigned evictions = 0;  // Since a slab was last won.
+  unsigned steps = 0;  // Since a slab was last won.
+  unsigned evictions = 0;
+  const auto win_slab = [&](bool borrows) {
+    const std::optional<SlabId> slab = pool_.take(shard.zone_, borrows);
+    if (!slab) return false;
+    shard.reserved_.push_back(*slab);
+    steps = evictions = 0;
+    return true;
+  };
   while (!shard.has_room(item)) {
-    if (const std::optional<SlabId> slab = pool_.take()) {
-      shard.reserved_.push_back(*slab);
-      evictions = 0;
-      continue;
-    }
+    if (win_slab(steps >= kStepsBeforeBorrowing)) continue;
     const Step step = choose_step(writer, now);
     if (step.kind == Step::Kind::kEvict) {
-      const Item old = shard.lookup(item.hash, item.key);
-      if (old && old.size() > geometry_.chunk_bytes()) return {shard, Verdict::kOldInTheWay};
+      if (pool_.zone_ends().size() > 1 && !(evicts_ && is_full()) && win_slab(true)) continue;
+      if (is_old_in_the_way(shard, item)) return {shard, Verdict::kOldInTheWay};
       if (!evicts_) return {shard, Verdict::kNone};
       ++evictions;
     }
     take_step(step, writer, now, 1 + evictions / kPatience);
+    ++steps;
   }
   return {shard, Verdict::kFound};
+}
+
+// Whether promise 2 allows an eviction.
+bool Xcache::is_full() const {
+  size_t held = 0;
+  for (const auto& shard : shards_) held += shard->bytes_held();
+  return static_cast<double>(held) >= kFull * static_cast<double>(limit());
+}
+
+// A kill between erasing the old value and storing the new leaves neither. So wherever an ordinary
+// eviction is allowed, it comes first. Promise 2 already allows for gathering one slab.
+bool Xcache::is_old_in_the_way(const Shard& shard, const NewItem& item) const {
+  if (evicts_ && item.value_size <= geometry_.slab_bytes()) return false;
+  const Item old = shard.lookup(item.hash, item.key);
+  return old && old.size() > geometry_.chunk_bytes() && !(evicts_ && is_full());
 }
 
 Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
@@ -168,18 +146,18 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
 
 size_t Xcache::lowest_limit(size_t largest_value) const {
   // Nothing reclaims a shard's two open slabs, its last index page, or its spare.
-  const size_t fixed = table_bytes_ + 4 * size_t{geometry_.shards} * geometry_.slab_bytes();
+  const size_t fixed = tables_.bytes() + 4 * size_t{geometry_.shards} * geometry_.slab_bytes();
   return std::min(fixed + memory_for(largest_value, writers_), memory_bytes());
 }
 
 void Xcache::set_limit(size_t bytes) {
   assert(bytes <= memory_bytes());
-  slabs_to_withhold_ = (memory_bytes() - bytes) / geometry_.slab_bytes();
-  pool_.withhold(slabs_to_withhold_);
+  header_.slabs_to_withhold = (memory_bytes() - bytes) / geometry_.slab_bytes();
+  pool_.withhold(header_.slabs_to_withhold);
 }
 
 bool Xcache::tidy(unsigned writer, Seconds now) {
-  if (!pool_.withhold(slabs_to_withhold_)) {
+  if (!pool_.withhold(header_.slabs_to_withhold)) {
     if (const Step step = choose_step(writer, now); evicts_ || step.kind != Step::Kind::kEvict) {
       take_step(step, writer, now, 1);
       return true;
@@ -209,8 +187,8 @@ CacheAges Xcache::ages(unsigned writer, Seconds now) const {
 void Xcache::flush_at(Seconds when, Seconds now) {
   const std::lock_guard lock(flush_mutex_);
   flush_locked(now);  // A plan that has come due is not cancelled.
-  header_.flush_at.store(std::max(when, now), std::memory_order_release);
-  flush_locked(now);
+  if (when <= std::max(now, CacheHeader::kFlushing)) return flush_now();
+  commit(header_.flush_at, when);
 }
 
 void Xcache::flush_planned(Seconds now) {
@@ -218,15 +196,30 @@ void Xcache::flush_planned(Seconds now) {
   flush_locked(now);
 }
 
-// While the plan stands, other threads wait in `flush_if_due`. So although the writers are emptied
-// in turn, no batch that begins after the first of them finds anything in the last.
 void Xcache::flush_locked(Seconds now) {
-  if (!has_expired(header_.flush_at.load(kRelaxed), now)) return;
+  if (has_expired(header_.flush_at.load(kRelaxed), now)) flush_now();
+}
+
+void Xcache::flush_now() {
+  commit(header_.unflushed, UINT64_MAX);
+  commit(header_.flush_at, CacheHeader::kFlushing);
+  finish_flush();
+}
+
+// While the plan stands, other threads wait in `flush_if_due`. So although the writers are emptied
+// in turn, no batch that begins after the first of them finds anything in the last. A batch that
+// began before may store into an emptied shard, so recovery must not empty that one again.
+void Xcache::finish_flush() {
   for (unsigned writer = 0; writer < writers_; ++writer) {
     const std::lock_guard lock(locks_[writer]);
-    for (unsigned i = writer; i < geometry_.shards; i += writers_) shards_[i]->clear();
+    for (unsigned i = writer; i < geometry_.shards; i += writers_) {
+      const uint64_t bit = uint64_t{1} << i;
+      if ((header_.unflushed & bit) == 0) continue;
+      shards_[i]->clear();
+      commit(header_.unflushed, header_.unflushed & ~bit);
+    }
   }
-  header_.flush_at.store(kNever, std::memory_order_release);
+  commit(header_.flush_at, kNever);
 }
 
 }  // namespace xtypes

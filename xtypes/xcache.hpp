@@ -22,15 +22,20 @@ namespace xtypes {
 //     memory. The rest covers dead records (9%), expired ones not yet swept (6%), and open slabs,
 //     spare slabs and tables.
 //  3. The work to make room for a small item has a bound that does not grow with the memory.
+//  4. The process may be killed at any instruction, in the constructor too. The next Xcache in that
+//     memory has every change that was complete, and each one that was under way wholly or not at
+//     all. Only the counts of events, and what `mark_read` notes, may be out by that one change.
+//  5. Opening takes one pass over the slabs' table, and a few slabs' work for each writer that was
+//     cut short. It does not depend on the number of items.
 class Xcache {
  public:
-  static constexpr uint32_t kLayoutVersion = 1;
-
   struct Options {
     Hasher hasher;
     unsigned writers;
-    uint64_t first_cas;  // Every CAS that is issued is above this.
+    uint64_t first_cas;  // Every CAS that is issued is above this, and above all that were before.
     bool evicts = true;
+    // For each writer, the zone of the memory that it prefers, counting from zero. Or empty.
+    std::vector<unsigned> zones{};
   };
 
   // Each writer may be gathering slabs for a value at one time, and none can take another's.
@@ -38,13 +43,22 @@ class Xcache {
     return 2 * largest_value * writers;
   }
 
-  // Makes an empty cache. `memory` is aligned to 64, and its size within Geometry's limits.
+  // Opens the cache that is in `memory`, which must be of this version, size and seed; the other
+  // options may differ from last time. If the CacheHeader shows no finished cache, it makes an
+  // empty one. `memory` is aligned to 64, its size is within Geometry's limits, and nobody else
+  // uses it.
   Xcache(std::span<std::byte> memory, const Options& options);
 
   size_t memory_bytes() const { return geometry_.slabs * geometry_.slab_bytes(); }
+  // Each zone has a share for each of its shards, and lends it rather than break promise 2.
+  std::span<std::byte> memory_of_zone(unsigned zone) const;
+  // Of slabs that hold neither records nor an index.
+  size_t free_bytes() const { return pool_.size() * geometry_.slab_bytes(); }
   // How much of the memory may be used. After it is lowered, `tidy` evicts down to it. Any thread
   // may call these three.
-  size_t limit() const { return memory_bytes() - slabs_to_withhold_ * geometry_.slab_bytes(); }
+  size_t limit() const {
+    return memory_bytes() - header_.slabs_to_withhold * geometry_.slab_bytes();
+  }
   size_t lowest_limit(size_t largest_value) const;
   void set_limit(size_t bytes);
   unsigned writers() const { return writers_; }
@@ -79,36 +93,29 @@ class Xcache {
   }
 
  private:
-  struct alignas(64) Header {
-    std::atomic<uint64_t> magic;
-    uint32_t version;
-    std::atomic<Seconds> flush_at;
-    Geometry geometry;
-  };
-  static_assert(sizeof(Header) == 64 && offsetof(Header, geometry) == 16);
-
-  struct Tables;
   struct Step;
 
-  Xcache(std::span<std::byte> memory, const Options& options, const Tables& tables);
-
+  void recover();
   unsigned shard_index(uint64_t hash) const {
     return static_cast<unsigned>(hash >> 58) & (geometry_.shards - 1);
   }
+  bool is_full() const;
+  bool is_old_in_the_way(const Shard& shard, const NewItem& item) const;
   Step choose_step(unsigned writer, Seconds now) const;
   void take_step(const Step& step, unsigned writer, Seconds now, unsigned reads_to_stay);
   void flush_planned(Seconds now);
   void flush_locked(Seconds now);
+  void flush_now();
+  void finish_flush();
 
   Geometry geometry_;
   unsigned writers_;
   bool evicts_;
-  size_t table_bytes_;
-  std::atomic<size_t> slabs_to_withhold_{0};
-  Header& header_;
-  SlabPool pool_;
+  Tables tables_;
+  CacheHeader& header_;
   std::vector<std::unique_ptr<Shard>> shards_;
   std::vector<FairMutex> locks_;
+  SlabPool pool_;
   std::mutex flush_mutex_;
 };
 

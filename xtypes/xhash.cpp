@@ -1,20 +1,19 @@
 #include "xtypes/xhash.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <cassert>
 #include <cstring>
 #include <limits>
+#include <span>
 #include <utility>
 #include <vector>
+
+#include "xtypes/commit.hpp"
 
 namespace xtypes {
 namespace {
 
 constexpr uint8_t kStuck = std::numeric_limits<uint8_t>::max();
-
-// Invariant 3: all that an entry names is in place before the entry is.
-void publish(Ref& entry, Ref ref) { std::atomic_ref(entry).store(ref, std::memory_order_release); }
 
 // Enough groups that one of them is a small part of a page, even with every page in use.
 uint32_t groups_for(Xhash::Shape shape) {
@@ -41,6 +40,37 @@ Xhash::Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of)
   assert(shape.max_pages >= 1 && shape.max_pages <= std::numeric_limits<uint16_t>::max());
 }
 
+void Xhash::recover() {
+  assert(pages() <= max_pages_ && state_->giving <= pages());
+  for (Page& page : std::span(pages_, pages())) {
+    if (page.entries != kUncounted) continue;
+    uint32_t entries = 0;
+    for_each_entry(page, [&](uint32_t, Ref) { ++entries; });
+    commit(page.entries, entries);
+  }
+  if (state_->giving != 0) move_strays(pages_[state_->giving - 1], true);
+  // A page that is listed twice was taking the place of one that `shrink` had emptied.
+  for (uint32_t i = 0; i + 1 < pages(); ++i) {
+    if (pages_[i].number == pages_[pages() - 1].number) forget_last_page(pages_[i]);
+  }
+}
+
+void Xhash::for_each_page(const std::function<void(uint32_t)>& visit) const {
+  for (const Page& page : std::span(pages_, pages())) visit(page.number);
+}
+
+size_t Xhash::size() const {
+  size_t entries = 0;
+  for (const Page& page : std::span(pages_, pages())) entries += page.entries;
+  return entries;
+}
+
+void Xhash::for_each(const std::function<void(Ref)>& visit) const {
+  for (const Page& page : std::span(pages_, pages())) {
+    for_each_entry(page, [&](uint32_t, Ref ref) { visit(ref); });
+  }
+}
+
 void Xhash::for_each_at(uint32_t home, const std::function<void(uint64_t, Ref)>& visit) const {
   for (const Page* page = pages_; page != pages_ + pages(); ++page) {
     for (uint32_t distance = 0; distance <= bucket_mask_; ++distance) {
@@ -58,7 +88,7 @@ void Xhash::add_page(uint32_t number) {
   assert(pages() < max_pages_);
   Page& page = pages_[pages()] = {number, 0};
   std::memset(buckets_of(page), 0, (bucket_mask_ + 1) * sizeof(Bucket));
-  ++state_->pages;
+  commit(state_->pages, pages() + 1);
 }
 
 Ref Xhash::insert(uint64_t hash, Ref ref) {
@@ -75,7 +105,7 @@ Ref Xhash::insert(uint64_t hash, Ref ref) {
 void Xhash::replace(uint64_t hash, Ref old_ref, Ref new_ref) {
   const Place place = locate(hash, [old_ref](Ref ref) { return ref == old_ref; });
   assert(place.ref != nullptr);
-  publish(*place.ref, new_ref);
+  commit(*place.ref, new_ref);
 }
 
 void Xhash::erase(uint64_t hash, Ref ref) { erase_from(page_of(hash), hash, ref); }
@@ -87,19 +117,27 @@ std::optional<uint32_t> Xhash::shrink() {
   // A merged page can still receive, so the next insert does not ask for the other back.
   if (!can_receive({to.number, from.entries + to.entries})) return std::nullopt;
 
-  uint16_t* const directory_end = directory_ + group_mask_ + 1;
-  std::replace(directory_, directory_end, index_of(from), index_of(to));
+  commit(state_->giving, index_of(from) + 1U);
+  std::replace(directory_, directory_ + group_mask_ + 1, index_of(from), index_of(to));
   move_strays(from);
   const uint32_t number = from.number;
-  const Page& last = pages_[--state_->pages];
-  from = last;
-  std::replace(directory_, directory_end, index_of(last), index_of(from));
+  commit(from, pages_[pages() - 1]);
+  forget_last_page(from);
   return number;
 }
 
+void Xhash::forget_last_page(const Page& heir) {
+  std::replace(directory_, directory_ + group_mask_ + 1, index_of(pages_[pages() - 1]),
+               index_of(heir));
+  commit(state_->pages, pages() - 1);
+}
+
 void Xhash::clear(const std::function<void(uint32_t)>& give_back) {
-  while (pages() != 0) give_back(pages_[--state_->pages].number);
+  const std::span<const Page> held(pages_, pages());
+  commit(state_->giving, 0);
+  commit(state_->pages, 0);
   std::fill_n(directory_, group_mask_ + 1, uint16_t{0});
+  for (const Page& page : held) give_back(page.number);
 }
 
 bool Xhash::lacks_spare_page() const {
@@ -124,6 +162,14 @@ void Xhash::for_each_entry(const Page& page, Visit visit) const {
   }
 }
 
+// Fills or vacates an entry (invariants 3 and 4).
+void Xhash::set_entry(Page& page, Ref& entry, Ref ref) {
+  const uint32_t entries = ref == Ref::kNone ? page.entries - 1 : page.entries + 1;
+  commit(page.entries, kUncounted);
+  commit(entry, ref);
+  commit(page.entries, entries);
+}
+
 void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
   Bucket* const buckets = buckets_of(page);
   const uint16_t tag = tag_of(hash);
@@ -136,8 +182,7 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
     if (vacant != 0) {
       const auto i = static_cast<size_t>(std::countr_zero(vacant));
       bucket.tags[i] = tag;
-      publish(bucket.refs[i], ref);
-      ++page.entries;
+      set_entry(page, bucket.refs[i], ref);
       return;
     }
     if (passed(bucket, tag) != kStuck) ++passed(bucket, tag);
@@ -147,8 +192,7 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
 void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
   const Place place = locate_in(page, hash, [ref](Ref other) { return other == ref; });
   assert(place.ref != nullptr);
-  publish(*place.ref, Ref::kNone);
-  --page.entries;
+  set_entry(page, *place.ref, Ref::kNone);
   for (uint32_t distance = 0; distance < place.distance; ++distance) {
     uint8_t& count = passed(buckets_of(page)[(hash + distance) & bucket_mask_], tag_of(hash));
     if (count != kStuck) --count;
@@ -162,17 +206,19 @@ void Xhash::shed(Page& from) {
 
   std::vector<uint32_t> sizes(group_mask_ + 1);
   for_each_entry(from, [&](uint32_t group, Ref) { ++sizes[group]; });
+  commit(state_->giving, index_of(from) + 1U);
   uint32_t moving = 0;
   for (uint32_t group = 0; group <= group_mask_ && moving <= limit_ / 8; ++group) {
     if (sizes[group] == 0 || to->entries + moving + sizes[group] >= limit_) continue;
     directory_[group] = index_of(*to);
     moving += sizes[group];
   }
-  if (moving != 0) move_strays(from);
+  moving != 0 ? move_strays(from) : commit(state_->giving, 0);
 }
 
-// Restores invariant 1 after groups of `from` were given to another page.
-void Xhash::move_strays(Page& from) {
+// Restores invariant 1 after groups of `from` were given to another page. A kill may have left
+// one entry in both.
+void Xhash::move_strays(Page& from, bool is_repeat) {
   std::vector<std::pair<uint64_t, Ref>> strays;
   for_each_entry(from, [&](uint32_t group, Ref ref) {
     if (directory_[group] != index_of(from)) strays.emplace_back(0, ref);
@@ -180,9 +226,10 @@ void Xhash::move_strays(Page& from) {
   // A loop of its own lets the processor overlap the cache misses on the keys.
   for (auto& [hash, ref] : strays) hash = hash_of_(ref);
   for (const auto& [hash, ref] : strays) {
-    insert_into(page_of(hash), hash, ref);
+    if (!is_repeat || !holds(hash, ref)) insert_into(page_of(hash), hash, ref);
     erase_from(from, hash, ref);
   }
+  commit(state_->giving, 0);
 }
 
 }  // namespace xtypes

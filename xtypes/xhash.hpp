@@ -27,8 +27,12 @@ enum class Ref : uint32_t { kNone = 0 };
 // Invariants:
 //  1. An entry is in the page that the directory names for its group.
 //  2. Every bucket from an entry's home bucket up to its own counts it in `passed`, so a search
-//     stops at the first bucket where that count is zero. A count that reaches 255 stays there.
+//     stops at the first bucket where that count is zero. A count that reaches 255 stays there,
+//     and a kill may leave one too high. Either costs some searches one more bucket.
 //  3. An entry exists exactly while its Ref is not kNone: one store adds, replaces or removes it.
+//  4. A page's count of entries is exact unless it is kUncounted.
+//
+// The process may be killed at any instruction. `recover` then restores invariants 1 and 4.
 class Xhash {
  public:
   struct Shape {
@@ -50,7 +54,14 @@ class Xhash {
   // Page number n is at `page_base + n * shape.page_bytes`.
   Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of);
 
+  // Call this before all else on state that a killed process may have left, unless that process
+  // was in `clear`: then call `clear` again. The work is that of a few pages at most.
+  void recover();
+
   uint32_t pages() const { return state_->pages; }
+  // Calls `visit(number)` for each page that the index holds. No other is in use after a kill.
+  void for_each_page(const std::function<void(uint32_t)>& visit) const;
+  size_t size() const;
 
   void prefetch(uint64_t hash) const {
     if (pages() != 0) xtypes::prefetch(buckets_of(page_of(hash)) + (hash & bucket_mask_));
@@ -64,6 +75,11 @@ class Xhash {
     return place.ref != nullptr ? *place.ref : Ref::kNone;
   }
 
+  bool holds(uint64_t hash, Ref ref) const {
+    return find(hash, [ref](Ref other) { return other == ref; }) != Ref::kNone;
+  }
+
+  void for_each(const std::function<void(Ref)>& visit) const;
   // Calls `visit(hash, Ref)` for every entry whose hash, modulo `buckets_per_page`, is `home`.
   void for_each_at(uint32_t home, const std::function<void(uint64_t, Ref)>& visit) const;
 
@@ -87,6 +103,7 @@ class Xhash {
 
  private:
   static constexpr unsigned kBucketEntries = 10;
+  static constexpr uint32_t kUncounted = UINT32_MAX;
 
   struct alignas(64) Bucket {
     std::array<uint16_t, kBucketEntries> tags;
@@ -98,9 +115,9 @@ class Xhash {
   // The state is this, then `max_pages` Pages, then the directory of indexes into them.
   struct State {
     uint32_t pages;
-    uint32_t unused;
+    uint32_t giving;  // One more than the index of a page that is giving groups away, or zero.
   };
-  struct Page {
+  struct alignas(8) Page {
     uint32_t number;
     uint32_t entries;
   };
@@ -150,7 +167,9 @@ class Xhash {
   void insert_into(Page& page, uint64_t hash, Ref ref);
   void erase_from(Page& page, uint64_t hash, Ref ref);
   void shed(Page& from);
-  void move_strays(Page& from);
+  void move_strays(Page& from, bool is_repeat = false);
+  void forget_last_page(const Page& heir);
+  static void set_entry(Page& page, Ref& entry, Ref ref);
 
   State* state_;
   Page* pages_;

@@ -74,6 +74,10 @@ bool Cached::on_turn() {
 void Cached::on_tick() {
   cache_.flush_if_due(loop().now());
   tidying_ = true;
+  publish_counters();
+}
+
+void Cached::publish_counters() {
   const std::lock_guard lock(cache_.lock_of(writer_));
   const xtypes::CacheStats stats = cache_.stats(writer_);
   for (size_t i = 0; i < xtypes::kCacheStatFields.size(); ++i) {
@@ -115,14 +119,22 @@ void Cached::execute(Request& request) {
     }
     result.value = copy_value(item, request.room());
   }
-  if (effect.change != Change::kNone) request.forbid_repeat();
-  if (effect.change == Change::kErase) shard.erase(hash, item);
-  if (effect.change == Change::kInvalidate) result.cas = store_.shown(shard.renew_cas(item));
-  if (effect.change == Change::kAmend || effect.change == Change::kInvalidate) {
-    shard.set_expiry(item, effect.expiry);
-    xtypes::Shard::set_marks(item, effect.marks);
+  if (effect.change != Change::kNone) {
+    request.forbid_repeat();
+    std::atomic_signal_fence(std::memory_order_seq_cst);  // No kill finds the change without it.
   }
-  if (effect.counts_as_read) shard.mark_read(item, now);
+  if (effect.change == Change::kErase) shard.erase(hash, item);
+  if (effect.change == Change::kAmend || effect.change == Change::kInvalidate) {
+    shard.amend(item,
+                {.expiry = effect.expiry,
+                 .marks = effect.marks,
+                 .renews_cas = effect.change == Change::kInvalidate,
+                 .is_read = effect.counts_as_read},
+                now);
+    result.cas = store_.shown(item.cas());
+  } else if (effect.counts_as_read) {
+    xtypes::Shard::mark_read(item, now);
+  }
   if (effect.change == Change::kStore) {
     const xtypes::NewItem fresh{hash,         command.key,   effect.value_size,
                                 effect.flags, effect.expiry, effect.marks};
@@ -152,6 +164,7 @@ void Cached::execute_with_room(Request& request, const xtypes::NewItem& fresh, c
   if (old && effect.old_value != OldValue::kDropped) {
     old.read_value([&](std::string_view piece) { old_value += piece; });
   }
+  // A kill from here until the store leaves the key absent, as an eviction or a refusal would.
   if (old) shard.erase(fresh.hash, old);
   const xtypes::Shard::Room freed = cache_.make_room(fresh, now);
   if (freed.verdict() != Verdict::kFound) return respond(std::move(request), Status::kNoMemory);

@@ -12,11 +12,13 @@ class Cached : public xseg::Peer {
   Cached(const Store& store, unsigned writer)
       : store_(store), cache_(store.cache), writer_(writer) {}
 
+  void on_start() override { publish_counters(); }
   void on_requests(std::span<xseg::Request> requests) override;
   bool on_turn() override;
   void on_tick() override;
 
  private:
+  void publish_counters();
   void serve_keys(std::span<xseg::Request> requests);
   void execute(xseg::Request& request);
   void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh,

@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include "peers/cached/cached.hpp"
+#include "peers/cached/items_file.hpp"
 #include "peers/common/items/settings.hpp"
 #include "xseg/run.hpp"
 
@@ -17,6 +18,7 @@ class Program : public xseg::Program {
     items::add_largest_value_flag(app, largest_value_);
     app.add_flag("--disable-evictions", never_evicts_, "Refuse a store that does not fit");
     app.add_flag("--disable-cas", hides_cas_, "Show every CAS as zero");
+    app.add_flag("--start-empty", starts_empty_, "Discard what is in the file of items");
   }
 
   void check(const xseg::PortSettings& settings) override {
@@ -32,26 +34,35 @@ class Program : public xseg::Program {
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
-    file_ = segment.provide_file(items::file_of(settings.name), memory_bytes());
-    if (!xseg::try_lock_byte(file_.get(), 0)) {
-      throw xseg::Error(fmt::format("another cached has the port {}. Choose another --port.",
-                                    xseg::quoted(settings.name)));
-    }
-    mapping_.emplace(file_.get(), memory_bytes());
-    xseg::prefault(mapping_->bytes());
-    // A shard's CAS values advance more slowly than this clock, so no later cache repeats them.
-    cache_.emplace(mapping_->bytes(),
-                   xtypes::Xcache::Options{.hasher = {xseg::hash_key, segment.control().hash_seed},
-                                           .writers = settings.threads,
-                                           .first_cas = static_cast<uint64_t>(segment.now_ns()),
-                                           .evicts = !never_evicts_});
+    const std::string name = items::file_of(settings.name);
+    // The clock keeps CAS values from repeating even when the file is new.
+    file_.emplace(
+        segment.provide_file(name, memory_bytes()),
+        ItemsFile::Options{.name = segment.directory().path(name),
+                           .bytes = memory_bytes(),
+                           .starts_empty = starts_empty_,
+                           .cache = {.hasher = {xseg::hash_key, segment.control().hash_seed},
+                                     .writers = settings.threads,
+                                     .first_cas = static_cast<uint64_t>(segment.now_ns()),
+                                     .evicts = !never_evicts_}});
     xseg::PortDescription description{.kind = "cached",
                                       .lane_choice = xseg::LaneChoice::kByKey,
-                                      .partitions = cache_->shard_count(),
+                                      .partitions = xtypes::Geometry::of(memory_bytes()).shards,
                                       .traits = xseg::kHoldsState};
     for (const auto& field : xtypes::kCacheStatFields)
       description.counters.emplace_back(field.name);
+    acquire();
     return description;
+  }
+
+  void acquire() {
+    cache_ = &file_->acquire();
+    // The limit was set for the last run's -I and -t.
+    cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
+  }
+
+  void close() {
+    if (file_) file_->close();
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
@@ -66,9 +77,9 @@ class Program : public xseg::Program {
   size_t largest_value_ = items::kDefaultLargestValue;
   bool never_evicts_ = false;
   bool hides_cas_ = false;
-  xseg::Fd file_;
-  std::optional<xseg::Mapping> mapping_;
-  std::optional<xtypes::Xcache> cache_;
+  bool starts_empty_ = false;
+  std::optional<ItemsFile> file_;
+  xtypes::Xcache* cache_ = nullptr;
 };
 
 }  // namespace

@@ -4,12 +4,13 @@
 #include <string>
 #include <vector>
 
+#include "tests/xtypes/pages.hpp"
 #include "xseg/segment.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace xtypes {
 
-// An Xcache in ordinary memory, with calls that take the right lock.
+// An Xcache with calls that take the right lock.
 class TestCache {
  public:
   struct Copy {
@@ -21,10 +22,13 @@ class TestCache {
     uint64_t cas = 0;
   };
 
-  explicit TestCache(size_t mib, unsigned writers = 1, Hasher given = {xseg::hash_key, 7})
-      : hasher(given),
-        memory_((mib << 20) / sizeof(Line)),
-        cache_(std::as_writable_bytes(std::span(memory_)), {hasher, writers, 0}) {}
+  static constexpr Hasher kHasher{xseg::hash_key, 7};
+
+  // In memory of its own.
+  explicit TestCache(size_t mib, unsigned writers = 1, Hasher given = kHasher)
+      : hasher(given), own_(mib << 20), cache_(*own_, {hasher, writers, 0}) {}
+  TestCache(std::span<std::byte> memory, const Xcache::Options& options)
+      : hasher(options.hasher), cache_(memory, options) {}
 
   uint64_t set(std::string_view key, std::string_view value, Seconds expiry = kNever,
                uint32_t flags = 0) {
@@ -50,10 +54,10 @@ class TestCache {
   }
   std::optional<Copy> get(std::string_view key) {
     std::optional<Copy> copy;
-    with(key, [&](Shard& shard, uint64_t, Item item) {
+    with(key, [&](Shard&, uint64_t, Item item) {
       copy = {"", item.flags(), item.expiry(), item.cas()};
       item.read_value([&](std::string_view piece) { copy->value += piece; });
-      shard.mark_read(item, now);
+      Shard::mark_read(item, now);
     });
     return copy;
   }
@@ -61,7 +65,9 @@ class TestCache {
     return with(key, [](Shard& shard, uint64_t hash, Item item) { shard.erase(hash, item); });
   }
   bool touch(std::string_view key, Seconds expiry) {
-    return with(key, [&](Shard& shard, uint64_t, Item item) { shard.set_expiry(item, expiry); });
+    return with(key, [&](Shard& shard, uint64_t, Item item) {
+      shard.amend(item, {expiry, item.marks()}, now);
+    });
   }
 
   void tidy() {
@@ -79,17 +85,14 @@ class TestCache {
     }
     return total;
   }
+  Xcache& operator*() { return cache_; }
   Xcache* operator->() { return &cache_; }
 
   const Hasher hasher;
   Seconds now = 1000;
 
  private:
-  struct alignas(64) Line {
-    std::array<std::byte, 64> bytes;
-  };
-
-  std::vector<Line> memory_;
+  std::optional<Pages> own_;
   Xcache cache_;
 };
 

@@ -2,12 +2,15 @@
 
 #include <map>
 #include <numeric>
+#include <set>
 #include <vector>
 
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
 
 #include "tests/draws.hpp"
+#include "tests/xtypes/pages.hpp"
+#include "tests/xtypes/store_trace.hpp"
 
 namespace xtypes {
 namespace {
@@ -106,6 +109,80 @@ RC_GTEST_PROP(Xhash, BehavesLikeAMapEvenWhenHashesCollide, (uint64_t seed)) {
     if (step % 250 == 249) RC_ASSERT(index.holds_all());
   }
   RC_ASSERT(index.pages_in_all() == shape.max_pages);
+}
+
+// Pages so small that a few hundred steps shed and merge many times, and that every stop of every
+// recovery can be checked. The state and the pages are in one piece of memory.
+class XhashStopped : public testing::Test {
+ protected:
+  static constexpr Xhash::Shape kShape{256, 8};
+  using Entries = std::multiset<Ref>;
+
+  // A quarter of the hashes share a home, so that entries overflow into other buckets.
+  static uint64_t hash_of(Ref ref) {
+    const uint64_t hash = static_cast<uint32_t>(ref) * uint64_t{0x9e37'79b9'7f4a'7c15};
+    return (hash >> 20) % 4 == 0 ? hash & ~uint64_t{3} : hash;
+  }
+  static Xhash index_in(const Pages& in) { return {in.data(), &in[1024], kShape, hash_of}; }
+
+  static Entries entries_of(const Xhash& index) {
+    Entries entries;
+    index.for_each([&](Ref ref) {
+      EXPECT_TRUE(index.holds(hash_of(ref), ref));
+      entries.insert(ref);
+    });
+    EXPECT_EQ(index.size(), entries.size());
+    EXPECT_EQ(pages_of(index).size(), index.pages());
+    return entries;
+  }
+  static std::set<uint32_t> pages_of(const Xhash& index) {
+    std::set<uint32_t> pages;
+    index.for_each_page([&](uint32_t number) { pages.insert(number); });
+    return pages;
+  }
+
+  void stop_at_each_store(const std::function<void()>& act) {
+    const Entries before = entries_of(index);
+    const StoreTrace trace(memory, act);
+    const Entries after = entries_of(index);
+    trace.replay([&](size_t, std::span<const std::byte> state) {
+      std::ranges::copy(state, left.begin());
+      const StoreTrace recovery(left, [&] { index_in(left).recover(); });
+      const Entries found = entries_of(index_in(left));
+      EXPECT_TRUE(found == before || found == after);
+      recovery.replay([&](size_t, std::span<const std::byte> again) {
+        std::ranges::copy(again, left.begin());
+        index_in(left).recover();
+        EXPECT_EQ(entries_of(index_in(left)), found);
+        return !HasFailure();
+      });
+      return !HasFailure();
+    });
+  }
+
+  Pages memory{4096};
+  Pages left{4096};
+  Xhash index = index_in(memory);
+};
+
+TEST_F(XhashStopped, AtEachStoreOfGrowingAndShrinkingAndOfRecovery) {
+  if (!StoreTrace::kIsSupported) GTEST_SKIP() << "stepping is written for x86-64 only";
+  constexpr uint32_t kEntries = 100;
+  for (uint32_t number = 1; number <= kEntries; ++number) {
+    const Ref ref{number};
+    stop_at_each_store([&] {
+      if (index.wants_page(hash_of(ref))) index.add_page(index.pages());
+      ASSERT_EQ(index.insert(hash_of(ref), ref), Ref::kNone);
+    });
+  }
+  EXPECT_GE(index.pages(), 4);
+  for (uint32_t number = 1; number <= kEntries; ++number) {
+    stop_at_each_store([&] {
+      index.erase(hash_of(Ref{number}), Ref{number});
+      index.shrink();
+    });
+  }
+  EXPECT_EQ(index.pages(), 1);
 }
 
 TEST(Xhash, StaysDenseAsItGrowsAndShrinks) {

@@ -17,6 +17,8 @@ struct Geometry {
   // `bytes` must be within the limits above.
   static Geometry of(size_t bytes);
 
+  bool operator==(const Geometry&) const = default;
+
   size_t slab_bytes() const { return size_t{1} << slab_shift; }
   // The largest record. A slab's unusable tail is smaller than this.
   size_t chunk_bytes() const { return std::min(slab_bytes() / 32, RecordHeader::kMaxBytes); }

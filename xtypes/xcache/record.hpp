@@ -5,7 +5,7 @@
 //   item:   ItemHeader [Chain] [flags] key value-or-its-first-piece
 //   chunk:  ChunkHeader a-further-piece
 //
-// A change to these layouts needs a new Xcache::kLayoutVersion.
+// A change to these layouts needs a new CacheHeader::kVersion.
 
 #include <cstddef>
 #include <cstdint>
@@ -91,9 +91,8 @@ class Records {
     if (!header(ref).is_item()) return chunk(ref).next;
     return header(ref).chained ? chain(ref).next : Ref::kNone;
   }
-  void set_next(Ref ref, Ref next) const {
-    (header(ref).is_item() ? chain(ref).next : chunk(ref).next) = next;
-  }
+  // Where a chunk or a chained item keeps that.
+  Ref& link(Ref ref) const { return header(ref).is_item() ? chain(ref).next : chunk(ref).next; }
 
  private:
   std::byte* base_;

@@ -13,19 +13,39 @@ size_t unchained_bytes(const NewItem& item) {
 
 }  // namespace
 
-Shard::Shard(State& state, std::byte* base, Geometry geometry, SlabPool& pool, Hasher hasher)
-    : state_(state),
-      geometry_(geometry),
-      records_(base, geometry.granule_shift),
+Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Hasher hasher)
+    : state_(tables.shard(number)),
+      zone_(zone),
+      geometry_(tables.geometry()),
+      records_(tables.base(), geometry_.granule_shift),
       pool_(pool),
       hasher_(hasher),
-      log_(state.log, pool, geometry, records_),
-      index_(&state + 1, base, geometry.index_shape(),
-             [this](Ref ref) { return hasher_(Item(records_, ref).key()); }) {}
+      index_(tables.index_state(number), tables.base(), geometry_.index_shape(),
+             [this](Ref ref) { return hash_of(ref); }),
+      log_(number, pool, geometry_, records_) {}
 
-void Shard::set_expiry(Item item, Seconds expiry) {
-  item.header().expiry = expiry;
+void Shard::amend(Item item, const Amendment& amendment, Seconds now) {
+  ItemHeader& amended = state_.intents.amended = item.header();
+  amended.expiry = amendment.expiry;
+  amended.record.marks = amendment.marks & 0xfU;
+  if (amendment.renews_cas) amended.cas = next_cas();
+  if (amendment.is_read) note_read(amended, now);
+  commit(state_.intents.amending, item.ref());
+  finish_amending();
+}
+
+void Shard::finish_amending() {
+  const Item item(records_, state_.intents.amending);
+  item.header() = state_.intents.amended;
   log_.note_expiry(item);
+  commit(state_.intents.amending, Ref::kNone);
+}
+
+size_t Shard::bytes_held() const {
+  constexpr auto kRelaxed = std::memory_order_relaxed;
+  const size_t slabs = log_.summary().sealed.load(kRelaxed) + index_pages_.load(kRelaxed);
+  const size_t bytes = slabs * geometry_.slab_bytes();
+  return bytes - std::min<size_t>(bytes, log_.summary().slack.load(kRelaxed));
 }
 
 CacheStats Shard::stats() const {
@@ -66,12 +86,15 @@ size_t Shard::slabs_needed(const NewItem& item) const {
 
 Item Shard::allocate(const NewItem& item, Seconds now) {
   assert(!item.key.empty() && item.key.size() <= UINT8_MAX && item.value_size <= UINT32_MAX);
-  if (index_.wants_page(item.hash)) index_.add_page(static_cast<uint32_t>(take_reserved()));
+  if (index_.wants_page(item.hash)) {
+    index_.add_page(static_cast<uint32_t>(take_reserved()));
+    note_index_size();
+  }
 
   const size_t chunk = geometry_.chunk_bytes();
   const bool chained = unchained_bytes(item) > chunk;
   const size_t bytes = std::min(unchained_bytes(item), chunk);
-  const Ref ref = append_record(bytes);
+  const Ref ref = begin_record(bytes);
   ItemHeader& header = records_.item(ref);
   header.record.key_size = static_cast<uint8_t>(item.key.size());
   header.record.chained = chained;
@@ -83,33 +106,40 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   char* const key = records_.bytes(ref) + Item::prefix_bytes(chained, item.flags != 0);
   if (item.flags != 0) std::memcpy(key - sizeof item.flags, &item.flags, sizeof item.flags);
   std::memcpy(key, item.key.data(), item.key.size());
+  if (chained) records_.chain(ref) = {Ref::kNone, static_cast<uint32_t>(item.value_size)};
+  append_record(bytes, state_.intents.arriving, ref);
 
   const Item fresh(records_, ref);
   log_.note_expiry(fresh);
   if (!chained) return fresh;
-  records_.chain(ref) = {Ref::kNone, static_cast<uint32_t>(item.value_size)};
   Ref previous = ref;
   for (size_t left = item.value_size - fresh.first_piece().size(); left != 0;) {
     const size_t piece = std::min(left, chunk - sizeof(ChunkHeader));
-    const Ref next = append_record(sizeof(ChunkHeader) + piece);
+    const Ref next = begin_record(sizeof(ChunkHeader) + piece);
     records_.chunk(next).previous = previous;
     records_.chunk(next).next = Ref::kNone;
-    records_.set_next(previous, next);
+    append_record(sizeof(ChunkHeader) + piece, records_.link(previous), next);
     previous = next;
     left -= piece;
   }
   return fresh;
 }
 
-Ref Shard::append_record(size_t bytes) {
-  const size_t padded = geometry_.padded(bytes);
-  if (padded > log_.room(kFresh)) log_.open(kFresh, take_reserved());
-  const Ref ref = log_.append(kFresh, padded);
+Ref Shard::begin_record(size_t bytes) {
+  if (geometry_.padded(bytes) > log_.room(kFresh)) log_.open(kFresh, take_reserved());
+  const Ref ref = log_.end(kFresh);
   RecordHeader header{};
   header.bytes = bytes & 0x7fffU;
   records_.header(ref) = header;
-  state_.stats.item_bytes += padded;
   return ref;
+}
+
+// Recovery can reach the record, through `link`, before its slab counts it.
+void Shard::append_record(size_t bytes, Ref& link, Ref ref) {
+  const size_t padded = geometry_.padded(bytes);
+  commit(link, ref);
+  log_.append(kFresh, padded);
+  state_.stats.item_bytes += padded;
 }
 
 SlabId Shard::take_reserved() {
@@ -125,6 +155,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
   if (const Item old = lookup(hash, fresh.key())) {
     // A key that is read keeps its standing when it is written.
     fresh.header().record.reads = old.header().record.reads;
+    commit(state_.intents.leaving, old.ref());
     index_.replace(hash, old.ref(), fresh.ref());
     release(old);
   } else {
@@ -132,6 +163,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
       drop(hasher_(obstacle.key()), obstacle, Cause::kEvicted);
     }
   }
+  commit(state_.intents.arriving, Ref::kNone);
 }
 
 Shard::Room::~Room() {
@@ -149,21 +181,24 @@ void Shard::drop(uint64_t hash, Item item, Cause cause) {
     stats.evicted_with_expiry += item.expiry() != kNever ? 1U : 0U;
     stats.evicted_unfetched += unfetched ? 1 : 0;
   }
+  commit(state_.intents.leaving, item.ref());
   index_.erase(hash, item.ref());
   release(item);
 }
 
+// For the item that is leaving, once the index has let go of it.
 void Shard::release(Item item) {
   --state_.stats.items;
-  for (Ref ref = item.ref(); ref != Ref::kNone;) {
-    const Ref next = records_.next(ref);
+  for (Ref ref = item.ref(); ref != Ref::kNone; ref = records_.next(ref)) {
     state_.stats.item_bytes -= log_.release(ref);
-    ref = next;
   }
+  commit(state_.intents.leaving, Ref::kNone);
+  log_.give_back_emptied();
 }
 
 void Shard::clear() {
   index_.clear([this](uint32_t page) { pool_.give_back(static_cast<SlabId>(page)); });
+  note_index_size();
   log_.clear();
   state_.stats.items = 0;
   state_.stats.item_bytes = 0;

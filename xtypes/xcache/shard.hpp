@@ -27,30 +27,30 @@ struct NewItem {
   uint8_t marks = 0;
 };
 
+// A change to an item that leaves its value alone.
+struct Amendment {
+  Seconds expiry;
+  uint8_t marks;
+  bool renews_cas = false;  // It makes the item a new version of itself.
+  bool is_read = false;
+};
+
 // The items of one part of the keyspace. The caller holds the lock of the shard's writer.
 //
 // Invariants:
-//  1. An item is in the index exactly while its records are not dead, except inside `store`.
+//  1. An item is in the index exactly while its records are not dead, unless an intent names it.
 //  2. An item is whole before one store to the index publishes it. After that its key, value
 //     and flags never change; it may be copied elsewhere, and the index pointed at the copy.
 //  3. No CAS value is issued twice.
 class Shard {
  public:
-  struct alignas(64) State {
-    SlabLog::State log;
-    alignas(64) CacheStats stats;
-    uint64_t last_cas = 0;
-    Seconds last_evicted_idle = 0;
-  };
-  static_assert(sizeof(State) == 192);
-
   // Slabs set aside for a `store`. Those it did not use go back to the pool when this ends.
   class [[nodiscard]] Room {
    public:
     enum class Verdict : uint8_t {
       kFound,
       kNone,         // It would take an eviction, and none is allowed.
-      kOldInTheWay,  // It would take an eviction, which erasing the key's large value may spare.
+      kOldInTheWay,  // Only erasing the key's large value first can keep Xcache's promise 2.
     };
 
     Room(Shard& shard, Verdict verdict) : shard_(shard), verdict_(verdict) {}
@@ -65,8 +65,7 @@ class Shard {
     Verdict verdict_;
   };
 
-  // The state of the index follows `state` in memory.
-  Shard(State& state, std::byte* base, Geometry geometry, SlabPool& pool, Hasher hasher);
+  Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Hasher hasher);
   Shard(const Shard&) = delete;
   Shard& operator=(const Shard&) = delete;
 
@@ -86,20 +85,8 @@ class Shard {
   }
 
   // Earns the item another round before it is evicted.
-  void mark_read(Item item, Seconds now) {
-    ItemHeader& header = item.header();
-    // A hot item's cache line is not written again and again.
-    const bool is_fetched = (header.record.marks & kFetched) != 0;
-    if (is_fetched && header.record.reads == RecordHeader::kMaxReads && header.last_access == now)
-      return;
-    if (header.record.reads < RecordHeader::kMaxReads) ++header.record.reads;
-    header.record.marks |= kFetched;
-    header.last_access = now;
-  }
-  void set_expiry(Item item, Seconds expiry);
-  static void set_marks(Item item, uint8_t marks) { item.header().record.marks = marks & 0xfU; }
-  // Makes the item a new version of itself.
-  uint64_t renew_cas(Item item) { return item.header().cas = next_cas(); }
+  static void mark_read(Item item, Seconds now) { note_read(item.header(), now); }
+  void amend(Item item, const Amendment& amendment, Seconds now);
   void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
 
   // If not, Xcache::make_room makes it so.
@@ -136,10 +123,25 @@ class Shard {
   Item lookup(uint64_t hash, std::string_view key) const {
     return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};
   }
+  static void note_read(ItemHeader& header, Seconds now) {
+    // A hot item's cache line is not written again and again.
+    const bool is_fetched = (header.record.marks & kFetched) != 0;
+    if (is_fetched && header.record.reads == RecordHeader::kMaxReads && header.last_access == now)
+      return;
+    if (header.record.reads < RecordHeader::kMaxReads) ++header.record.reads;
+    header.record.marks |= kFetched;
+    header.last_access = now;
+  }
+  uint64_t hash_of(Ref ref) const { return hasher_(Item(records_, ref).key()); }
+  // Any thread may ask. Items in open slabs are left out, and expired ones are not.
+  size_t bytes_held() const;
+  void note_index_size() { index_pages_.store(index_.pages(), std::memory_order_relaxed); }
+  void finish_amending();
   uint64_t next_cas() { return state_.last_cas += geometry_.shards; }
   size_t slabs_needed(const NewItem& item) const;
   Item allocate(const NewItem& item, Seconds now);
-  Ref append_record(size_t bytes);
+  Ref begin_record(size_t bytes);
+  void append_record(size_t bytes, Ref& link, Ref ref);
   SlabId take_reserved();
   void publish(uint64_t hash, Item fresh);
   void drop(uint64_t hash, Item item, Cause cause);
@@ -156,15 +158,28 @@ class Shard {
 
   void vacate(SlabId slab, Generation into);
   void move(uint64_t hash, Ref from, Generation into);
+  void relink(Ref copy);
 
-  State& state_;
+  // Opening takes three steps, each for all shards before the next. They are in shard_recovery.cpp.
+  // 1. Makes the index and the Slabs true again, or gives them up for a flush. It needs no pool.
+  void settle();
+  void settle_item(Ref& intent);
+  void abandon();
+  // 2. Builds what the process keeps.
+  void adopt(std::vector<SlabId> slabs);
+  // 3. Finishes the intents that need it.
+  void resume();
+
+  ShardState& state_;
+  unsigned zone_;
   Geometry geometry_;
   Records records_;
   SlabPool& pool_;
   Hasher hasher_;
-  SlabLog log_;
   Xhash index_;
+  std::atomic<uint32_t> index_pages_{0};
   std::vector<SlabId> reserved_;  // Taken from the pool for the next `store`.
+  SlabLog log_;
 };
 
 }  // namespace xtypes

@@ -63,6 +63,7 @@ void Shard::harvest(Seconds now) {
 bool Shard::shrink_index() {
   const std::optional<uint32_t> page = index_.shrink();
   if (page) pool_.give_back(static_cast<SlabId>(*page));
+  note_index_size();
   return page.has_value();
 }
 
@@ -114,28 +115,41 @@ void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
 
 // What one slab held fits in the open slab and one more, so this takes at most one spare.
 void Shard::vacate(SlabId slab, Generation into) {
-  Prefetched survivors(index_, [&](uint64_t hash, Ref ref) { move(hash, ref, into); });
+  Prefetched survivors(index_, [&](uint64_t hash, Ref ref) {
+    if (geometry_.padded(records_.header(ref).bytes) > log_.room(into)) {
+      const SlabId spare = pool_.take_spare(zone_);
+      state_.intents.into = into;
+      commit(state_.intents.vacating, slab);
+      log_.open(into, spare);
+    }
+    move(hash, ref, into);
+  });
   log_.for_each_record(slab, [&](Ref ref) {
-    survivors.add(records_.header(ref).is_item() ? hasher_(Item(records_, ref).key()) : 0, ref);
+    survivors.add(records_.header(ref).is_item() ? hash_of(ref) : 0, ref);
   });
   survivors.finish();
+  commit(state_.intents.vacating, SlabId::kNone);
 }
 
 void Shard::move(uint64_t hash, Ref from, Generation into) {
   const RecordHeader header = records_.header(from);
-  const size_t padded = geometry_.padded(header.bytes);
-  if (padded > log_.room(into)) log_.open(into, pool_.take_spare());
-  const Ref to = log_.append(into, padded);
+  const Ref to = state_.intents.copy = log_.end(into);
   std::memcpy(records_.bytes(to), records_.bytes(from), header.bytes);
+  if (header.is_item()) log_.note_expiry(Item(records_, to));
 
-  if (const Ref next = records_.next(to); next != Ref::kNone) records_.chunk(next).previous = to;
-  if (header.is_item()) {
-    index_.replace(hash, from, to);
-    log_.note_expiry(Item(records_, to));
-  } else {
-    records_.set_next(records_.chunk(to).previous, to);
-  }
+  commit(state_.intents.moving, from);
+  log_.append(into, geometry_.padded(header.bytes));
+  relink(to);
+  if (header.is_item()) index_.replace(hash, from, to);
   state_.stats.moved_bytes += log_.release(from);
+  commit(state_.intents.moving, Ref::kNone);
+}
+
+// Points a record's neighbours in its chain at its copy.
+void Shard::relink(Ref copy) {
+  if (const Ref next = records_.next(copy); next != Ref::kNone)
+    records_.chunk(next).previous = copy;
+  if (!records_.header(copy).is_item()) records_.link(records_.chunk(copy).previous) = copy;
 }
 
 }  // namespace xtypes

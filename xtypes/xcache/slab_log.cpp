@@ -1,6 +1,7 @@
 #include "xtypes/xcache/slab_log.hpp"
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
 namespace xtypes {
@@ -27,23 +28,66 @@ void lower(std::atomic<Seconds>& earliest, Seconds time) {
 // The open slabs come last. `visit` may give its slab back.
 template <typename Visit>
 void SlabLog::for_each_slab(Visit visit) const {
-  for (const Queue& each : state_.queues) {
-    for (SlabId id = each.oldest; id != SlabId::kNone;) visit(std::exchange(id, pool_[id].newer));
+  for (const Queue& each : queues_) {
+    for (SlabId id = each.oldest; id != SlabId::kNone;)
+      visit(std::exchange(id, pool_.links(id).newer));
   }
-  for (const Queue& each : state_.queues) {
+  for (const Queue& each : queues_) {
     if (each.open != SlabId::kNone) visit(each.open);
   }
 }
 
+void SlabLog::recount(const std::vector<Ref>& refs) {
+  std::set<SlabId> slabs;
+  for (const Ref ref : refs) {
+    const SlabId id = *slabs.insert(slab_of(ref)).first;
+    const size_t end = records_.offset_of(ref) + geometry_.padded(records_.header(ref).bytes);
+    commit(pool_[id].used, std::max(pool_[id].used, static_cast<uint32_t>(end - start_of(id))));
+  }
+  for (const SlabId id : slabs) {
+    size_t live = 0;
+    for (size_t at = start_of(id); at < start_of(id) + pool_[id].used;) {
+      const RecordHeader header = records_.header(records_.ref_at(at));
+      assert(header.bytes != 0);
+      at += geometry_.padded(header.bytes);
+      if (!header.dead) live += geometry_.padded(header.bytes);
+    }
+    pool_[id].live = static_cast<uint32_t>(live);
+  }
+}
+
+size_t SlabLog::adopt(std::vector<SlabId> slabs) {
+  std::ranges::sort(slabs, {}, [this](SlabId id) { return pool_[id].sealed_at; });
+  size_t live = 0;
+  for (const SlabId id : slabs) {
+    const Slab& slab = pool_[id];
+    assert(slab.generation <= Generation::kProven && slab.used <= geometry_.slab_bytes());
+    live += slab.live;
+    lower(summary_.sweep_at, slab.sweep_at);
+    lower(summary_.ripe_at, slab.ripe_at);
+    if (is_open(id)) {
+      queue(slab.generation).open = id;
+    } else {
+      link_as_newest(id);
+    }
+    if (is_spent(id)) give_back(id);
+  }
+  return live;
+}
+
 void SlabLog::open(Generation generation, SlabId id) {
+  if (const SlabId full = queue(generation).open; full != SlabId::kNone) {
+    // First, so that no sealed slab lacks a plan.
+    if (pool_[full].sweep_at != kNoSweep) plan_sweep(full, 0);
+    commit(pool_[full].sealed_at, pool_.advance_clock());
+    link_as_newest(full);
+    if (is_spent(full)) give_back(full);
+  }
   pool_[id] = {};
   pool_[id].generation = generation;
   pool_[id].sweep_at = pool_[id].ripe_at = kNoSweep;
-  const SlabId sealed = std::exchange(queue(generation).open, id);
-  if (sealed == SlabId::kNone) return;
-  link_as_newest(sealed);
-  if (pool_[sealed].sweep_at != kNoSweep) plan_sweep(sealed, 0);
-  give_back_if_empty(sealed);
+  commit(pool_[id].owner, owner_);
+  queue(generation).open = id;
 }
 
 size_t SlabLog::release(Ref ref) {
@@ -53,8 +97,8 @@ size_t SlabLog::release(Ref ref) {
   const size_t bytes = geometry_.padded(header.bytes);
   const SlabId id = slab_of(ref);
   pool_[id].live -= static_cast<uint32_t>(bytes);
-  if (!is_open(id)) increase(state_.summary.slack, bytes);
-  give_back_if_empty(id);
+  if (!is_open(id)) increase(summary_.slack, bytes);
+  if (is_spent(id)) emptied_.push_back(id);
   return bytes;
 }
 
@@ -62,7 +106,7 @@ void SlabLog::note_expiry(Item item) {
   if (item.expiry() == kNever) return;
   const SlabId id = slab_of(item.ref());
   Slab& slab = pool_[id];
-  lower(state_.summary.sweep_at, slab.sweep_at = std::min(slab.sweep_at, item.expiry()));
+  lower(summary_.sweep_at, slab.sweep_at = std::min(slab.sweep_at, item.expiry()));
   if (is_open(id) || item.expiry() >= slab.ripe_at) return;  // Sealing makes a plan.
   const size_t unplanned = slab.unplanned + item.size();
   if (unplanned > ripe_bytes() / 4) return plan_sweep(id, 0);
@@ -88,11 +132,11 @@ void SlabLog::plan_sweep(SlabId id, Seconds not_before) {
     }
   });
   Slab& slab = pool_[id];
-  slab.unplanned = 0;
   slab.ripe_at = bytes >= ripe_bytes() ? soonest_.front().first : kNoSweep;
   slab.sweep_at = std::min(std::max(first, not_before), slab.ripe_at);
-  lower(state_.summary.ripe_at, slab.ripe_at);
-  lower(state_.summary.sweep_at, slab.sweep_at);
+  commit(slab.unplanned, 0);
+  lower(summary_.ripe_at, slab.ripe_at);
+  lower(summary_.sweep_at, slab.sweep_at);
 }
 
 SlabId SlabLog::emptiest() const {
@@ -118,50 +162,49 @@ SlabId SlabLog::first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, S
 void SlabLog::requeue(SlabId id, Generation generation) {
   unlink(id);
   pool_[id].generation = generation;
+  commit(pool_[id].sealed_at, pool_.advance_clock());
   link_as_newest(id);
 }
 
-void SlabLog::let_go() { give_back_if_empty(std::exchange(held_, SlabId::kNone)); }
+void SlabLog::let_go() {
+  const SlabId id = std::exchange(held_, SlabId::kNone);
+  if (is_spent(id)) give_back(id);
+}
 
 void SlabLog::clear() {
-  for_each_slab([this](SlabId id) {
-    if (!is_open(id)) unlink(id);
-    pool_.give_back(id);
-  });
-  state_.queues = {};
+  for_each_slab([this](SlabId id) { give_back(id); });
+  queues_ = {};
 }
 
 void SlabLog::publish_oldest(Generation generation) {
   const SlabId id = oldest(generation);
-  state_.summary.oldest_sealed_at[static_cast<size_t>(generation)].store(
+  summary_.oldest_sealed_at[static_cast<size_t>(generation)].store(
       id == SlabId::kNone ? 0 : pool_[id].sealed_at, kRelaxed);
 }
 
 void SlabLog::link_as_newest(SlabId id) {
-  Slab& slab = pool_[id];
-  Queue& order = queue(slab.generation);
-  slab.sealed_at = pool_.advance_clock();
-  slab.newer = SlabId::kNone;
-  slab.older = std::exchange(order.newest, id);
-  (slab.older == SlabId::kNone ? order.oldest : pool_[slab.older].newer) = id;
-  increase(state_.summary.sealed, 1);
-  increase(state_.summary.slack, slack_of(id));
-  publish_oldest(slab.generation);
+  Queue& order = queue(pool_[id].generation);
+  const SlabId older = std::exchange(order.newest, id);
+  pool_.links(id) = {older, SlabId::kNone};
+  (older == SlabId::kNone ? order.oldest : pool_.links(older).newer) = id;
+  increase(summary_.sealed, 1);
+  increase(summary_.slack, slack_of(id));
+  publish_oldest(pool_[id].generation);
 }
 
 void SlabLog::unlink(SlabId id) {
-  const Slab& slab = pool_[id];
-  Queue& order = queue(slab.generation);
-  (slab.older == SlabId::kNone ? order.oldest : pool_[slab.older].newer) = slab.newer;
-  (slab.newer == SlabId::kNone ? order.newest : pool_[slab.newer].older) = slab.older;
-  decrease(state_.summary.sealed, 1);
-  decrease(state_.summary.slack, slack_of(id));
-  publish_oldest(slab.generation);
+  Queue& order = queue(pool_[id].generation);
+  const auto [older, newer] = pool_.links(id);
+  (older == SlabId::kNone ? order.oldest : pool_.links(older).newer) = newer;
+  (newer == SlabId::kNone ? order.newest : pool_.links(newer).older) = older;
+  decrease(summary_.sealed, 1);
+  decrease(summary_.slack, slack_of(id));
+  publish_oldest(pool_[id].generation);
 }
 
-void SlabLog::give_back_if_empty(SlabId id) {
-  if (pool_[id].live != 0 || is_open(id) || id == held_) return;
-  unlink(id);
+void SlabLog::give_back(SlabId id) {
+  if (!is_open(id)) unlink(id);
+  commit(pool_[id].owner, 0);
   pool_.give_back(id);
 }
 

@@ -12,7 +12,7 @@ namespace xtypes {
 
 // One shard's slabs. Each generation has an open slab that records are appended to, and sealed ones
 // from oldest to newest. It counts the live bytes of each, and gives a sealed slab back when it has
-// none.
+// none. The order is kept in the process, and follows from each Slab's `owner` and `sealed_at`.
 //
 // One thread at a time, except that any thread may read the Summary.
 class SlabLog {
@@ -27,21 +27,20 @@ class SlabLog {
     std::atomic<Seconds> ripe_at{kNoSweep};                   // or ripe before this.
     std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
-  struct Queue {
-    SlabId oldest = SlabId::kNone;
-    SlabId newest = SlabId::kNone;
-    SlabId open = SlabId::kNone;
-  };
-  struct State {
-    Summary summary;
-    std::array<Queue, 2> queues;
-  };
-  static_assert(sizeof(State) == 64);
 
-  SlabLog(State& state, SlabPool& pool, Geometry geometry, Records records)
-      : state_(state), pool_(pool), geometry_(geometry), records_(records) {}
+  SlabLog(unsigned shard, SlabPool& pool, Geometry geometry, Records records)
+      : owner_(static_cast<uint16_t>(shard + 1)),
+        pool_(pool),
+        geometry_(geometry),
+        records_(records) {}
 
-  const Summary& summary() const { return state_.summary; }
+  // Before `adopt`: makes the slabs of these records include them, and counts their live bytes
+  // anew.
+  void recount(const std::vector<Ref>& refs);
+  // Takes up the slabs that the shard owns, and returns their live bytes.
+  size_t adopt(std::vector<SlabId> slabs);
+
+  const Summary& summary() const { return summary_; }
 
   size_t room(Generation generation) const {
     const SlabId open = queue(generation).open;
@@ -49,17 +48,24 @@ class SlabLog {
   }
   // Seals the open slab and opens this one.
   void open(Generation generation, SlabId id);
+  // Where the room begins. A record's header is written there before it is appended.
+  Ref end(Generation generation) const {
+    const SlabId open = queue(generation).open;
+    return records_.ref_at(start_of(open) + pool_[open].used);
+  }
   // Takes `padded_bytes` of the room.
-  Ref append(Generation generation, size_t padded_bytes) {
+  void append(Generation generation, size_t padded_bytes) {
     assert(padded_bytes <= room(generation));
     Slab& slab = pool_[queue(generation).open];
-    const Ref ref = records_.ref_at(start_of(queue(generation).open) + slab.used);
-    slab.used += static_cast<uint32_t>(padded_bytes);
+    commit(slab.used, slab.used + static_cast<uint32_t>(padded_bytes));
     slab.live += static_cast<uint32_t>(padded_bytes);
-    return ref;
   }
-  // Marks a record dead, and returns its padded size. Its memory may be reused at once.
+  // Marks a record dead, and returns its padded size. It stays readable until the call below, or
+  // if its slab is held, until `let_go`.
   size_t release(Ref ref);
+  void give_back_emptied() {
+    for (; !emptied_.empty(); emptied_.pop_back()) give_back(emptied_.back());
+  }
   // Call this when an item is appended, or given another expiry.
   void note_expiry(Item item);
   // Works out from a slab's items when to sweep it, but no sooner than `not_before` unless it is
@@ -74,10 +80,8 @@ class SlabLog {
     return oldest(generation) != SlabId::kNone ? oldest(generation) : queue(generation).open;
   }
   SlabId emptiest() const;
-  SlabId due_for_sweep(Seconds now) {
-    return first_due(&Slab::sweep_at, state_.summary.sweep_at, now);
-  }
-  SlabId ripe(Seconds now) { return first_due(&Slab::ripe_at, state_.summary.ripe_at, now); }
+  SlabId due_for_sweep(Seconds now) { return first_due(&Slab::sweep_at, summary_.sweep_at, now); }
+  SlabId ripe(Seconds now) { return first_due(&Slab::ripe_at, summary_.ripe_at, now); }
 
   size_t slack_of(SlabId id) const {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
@@ -111,29 +115,40 @@ class SlabLog {
   void clear();
 
  private:
+  struct Queue {
+    SlabId oldest = SlabId::kNone;
+    SlabId newest = SlabId::kNone;
+    SlabId open = SlabId::kNone;
+  };
+
   size_t start_of(SlabId id) const {
     return size_t{static_cast<uint32_t>(id)} << geometry_.slab_shift;
   }
   SlabId slab_of(Ref ref) const {
     return static_cast<SlabId>(records_.offset_of(ref) >> geometry_.slab_shift);
   }
-  Queue& queue(Generation generation) const {
-    return state_.queues[static_cast<size_t>(generation)];
+  Queue& queue(Generation generation) { return queues_[static_cast<size_t>(generation)]; }
+  const Queue& queue(Generation generation) const {
+    return queues_[static_cast<size_t>(generation)];
   }
-  bool is_open(SlabId id) const { return id == queue(pool_[id].generation).open; }
+  bool is_spent(SlabId id) const { return pool_[id].live == 0 && !is_open(id) && id != held_; }
+  bool is_open(SlabId id) const { return pool_[id].sealed_at == 0; }
   template <typename Visit>
   void for_each_slab(Visit visit) const;
   SlabId first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, Seconds now);
   void publish_oldest(Generation generation);
   void link_as_newest(SlabId id);
   void unlink(SlabId id);
-  void give_back_if_empty(SlabId id);
+  void give_back(SlabId id);
 
-  State& state_;
+  alignas(64) Summary summary_;
+  alignas(64) std::array<Queue, 2> queues_;
+  uint16_t owner_;
   SlabPool& pool_;
   Geometry geometry_;
   Records records_;
   SlabId held_ = SlabId::kNone;
+  std::vector<SlabId> emptied_;
   std::vector<std::pair<Seconds, size_t>> soonest_;  // Scratch for `plan_sweep`.
 };
 

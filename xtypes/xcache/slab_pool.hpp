@@ -1,80 +1,63 @@
 #pragma once
 
-#include <algorithm>
 #include <atomic>
+#include <condition_variable>
 #include <cstdint>
 #include <mutex>
 #include <optional>
+#include <vector>
 
-#include "xtypes/xcache/record.hpp"
-#include "xtypes/xq.hpp"
+#include "xtypes/xcache/layout.hpp"
 
 namespace xtypes {
 
-// Slab 0 holds the cache's own tables, so its number is free to mean "none".
-enum class SlabId : uint32_t { kNone = 0 };
-
-// Items are written to fresh slabs. Those that are read before their turn comes move to proven
-// ones.
-enum class Generation : uint32_t { kFresh, kProven };
-
-// What is known of a slab that holds records. Only the slab's shard touches it.
-struct Slab {
-  SlabId older;
-  SlabId newer;
-  uint32_t used;       // Bytes appended.
-  uint32_t live;       // Bytes of records that are not dead.
-  Seconds sweep_at;    // When it is next worth a look in the background.
-  Seconds ripe_at;     // When so much has expired that a sweep is sure to win space.
-  uint32_t unplanned;  // Bytes whose expiry was brought forward since `ripe_at` was worked out.
-  Generation generation;
-  uint64_t sealed_at;  // On the pool's clock.
-};
-static_assert(sizeof(Slab) == 40);
-
-// The slabs that no shard holds. Any thread may call; the lock is taken per slab, not per item.
+// The slabs that no shard holds, by zone. A zone is a range of slabs that some shards prefer.
+// Any thread may call; the lock is taken per slab, not per item.
 class SlabPool {
  public:
-  // `spares` slabs are kept back, one for each thread that may be emptying a slab at one time.
-  SlabPool(Slab* table, Xq<SlabId> free_slabs, size_t spares)
-      : table_(table), free_(free_slabs), spares_(spares) {}
+  // A sealed slab's neighbours in the order of eviction. Only the slab's shard touches them.
+  struct Links {
+    SlabId older;
+    SlabId newer;
+  };
+
+  // It starts with no slab. Zone n ends before slab `zone_ends[n]`, and the last one with the
+  // table. `spares` slabs are kept back, one for each thread that may be emptying a slab at one
+  // time.
+  SlabPool(Slab* table, std::vector<uint32_t> zone_ends, size_t spares);
 
   Slab& operator[](SlabId id) const { return table_[static_cast<uint32_t>(id)]; }
+  Links& links(SlabId id) { return links_[static_cast<uint32_t>(id)]; }
+  const std::vector<uint32_t>& zone_ends() const { return zone_ends_; }
 
-  std::optional<SlabId> take() {
-    const std::lock_guard lock(mutex_);
-    if (free_.size() <= spares_ + withheld_) return std::nullopt;
-    return free_.pop_back();
-  }
-
-  // For the survivors of a slab that the caller will then give back.
-  SlabId take_spare() {
-    const std::lock_guard lock(mutex_);
-    return free_.pop_back();
-  }
-
-  void give_back(SlabId id) {
-    const std::lock_guard lock(mutex_);
-    free_.push_back(id);
-  }
+  // A slab of this zone, or with `borrows`, of another if this one has none.
+  std::optional<SlabId> take(unsigned zone, bool borrows);
+  // For the survivors of a slab that the caller will then give back. A full cache that is opened
+  // with more threads is short of spares at first, and then this waits for another thread's slab.
+  SlabId take_spare(unsigned zone);
+  void give_back(SlabId id);
+  // With the spares, and those withheld.
+  size_t size() const;
 
   // Keeps up to `wanted` free slabs out of use, taking them as they come. False until it has all.
-  bool withhold(size_t wanted) {
-    const std::lock_guard lock(mutex_);
-    withheld_ =
-        std::min(wanted, std::max(withheld_, free_.size() - std::min(free_.size(), spares_)));
-    return withheld_ == wanted;
-  }
+  bool withhold(size_t wanted);
 
   // Orders the slabs of all shards by age.
   uint64_t clock() const { return clock_.load(std::memory_order_relaxed); }
   uint64_t advance_clock() { return clock_.fetch_add(1, std::memory_order_relaxed); }
+  void set_clock(uint64_t time) { clock_.store(time, std::memory_order_relaxed); }
 
  private:
+  SlabId pop(unsigned zone);
+
   Slab* table_;
-  std::mutex mutex_;
-  Xq<SlabId> free_;
+  std::vector<Links> links_;
+  std::vector<uint32_t> zone_ends_;
   size_t spares_;
+  alignas(64) mutable std::mutex mutex_;
+  std::condition_variable refilled_;
+  std::vector<std::vector<SlabId>> free_;  // By zone.
+  size_t size_ = 0;
   size_t withheld_ = 0;
   std::atomic<uint64_t> clock_{1};
 };

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <thread>
+
+#include "xseg/os/fd.hpp"
+#include "xseg/os/file_lock.hpp"
+#include "xseg/os/mapping.hpp"
+#include "xtypes/xcache.hpp"
+
+namespace cached {
+
+// One run's hold on the file of a port's items, which passes from run to run by a lock on its first
+// byte. The calls come in this order, and may throw xseg::Error.
+class ItemsFile {
+ public:
+  struct Options {
+    std::string name;  // For messages.
+    size_t bytes;
+    bool starts_empty;
+    xtypes::Xcache::Options cache;
+  };
+
+  // Refuses a file that `acquire` would. It changes nothing, so another run may still be serving.
+  ItemsFile(xseg::Fd fd, Options options);
+
+  // Waits for the lock, and then recovers the cache that is there or makes an empty one.
+  xtypes::Xcache& acquire();
+  // Once no thread uses the cache.
+  void close();
+
+ private:
+  bool holds_cache_to_keep() const;
+  void bring_in(const std::stop_token& stop) const;
+
+  xseg::Fd fd_;
+  Options options_;
+  xseg::Mapping mapping_;
+  std::optional<xseg::ByteLock> lock_;
+  std::optional<xtypes::Xcache> cache_;
+  std::jthread background_;
+};
+
+}  // namespace cached

@@ -1,0 +1,126 @@
+// Kills a process whose threads are writing to a cache, again and again.
+
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+#include <csignal>
+#include <thread>
+
+#include <gtest/gtest.h>
+
+#include "tests/draws.hpp"
+#include "tests/xtypes/audit.hpp"
+#include "tests/xtypes/test_cache.hpp"
+
+namespace xtypes {
+namespace {
+
+constexpr Hasher kHasher = TestCache::kHasher;
+constexpr size_t kKeys = 3000;
+
+// What the writers have done, in memory that outlives them. Each version of a key is a value that
+// can be worked out again, or an erasure.
+struct Ledger {
+  struct Key {
+    std::atomic<uint32_t> begun;
+    std::atomic<uint32_t> done;
+    std::atomic<uint64_t> highest_cas;
+  };
+  std::array<Key, kKeys> keys;
+  std::atomic<uint64_t> steps;
+};
+
+class XcacheKilledThreads : public testing::TestWithParam<size_t> {
+ protected:
+  std::optional<std::string> value_of(size_t key, uint32_t version) const {
+    const uint64_t mixed = xseg::hash_key(std::to_string(key), version);
+    if (version == 0 || mixed % 8 == 0) return std::nullopt;
+    std::string value(mixed % 101 == 0 ? 40'000 : (mixed >> 8) % GetParam(), '\0');
+    const std::string stamp = std::to_string(mixed);
+    for (size_t at = 0; at < value.size(); at += 100) stamp.copy(&value[at], value.size() - at);
+    return value;
+  }
+
+  [[noreturn]] void write_until_killed(unsigned writers, uint64_t seed) {
+    ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+    TestCache cache(memory, {kHasher, writers, 0});
+    const auto write = [&](unsigned writer) {
+      for (Draws draws(seed + writer);;) {
+        const size_t number = draws.below(kKeys);
+        const std::string key = std::to_string(number);
+        if (cache->writer_of(kHasher(key)) != writer) continue;
+        if (draws.one_in(4)) cache.get(key);
+        Ledger::Key& entry = ledger.keys.at(number);
+        if (const auto value = value_of(number, ++entry.begun)) {
+          const uint64_t cas = cache.set(key, *value);
+          if (entry.highest_cas.exchange(cas) >= cas) std::abort();
+        } else {
+          cache.erase(key);
+        }
+        entry.done = entry.begun.load();
+        ++ledger.steps;
+      }
+    };
+    for (unsigned writer = 1; writer < writers; ++writer) std::thread(write, writer).detach();
+    write(0);
+    std::abort();
+  }
+
+  void run_and_kill(unsigned writers, uint64_t steps, uint64_t seed) {
+    ledger.steps = 0;
+    const pid_t child = xseg::checked(::fork(), "fork");
+    if (child == 0) write_until_killed(writers, seed);
+    int status = 0;
+    while (ledger.steps < steps) {
+      ASSERT_EQ(::waitpid(child, &status, WNOHANG), 0) << "it ended by itself: " << status;
+      std::this_thread::sleep_for(std::chrono::microseconds(100));
+    }
+    ::kill(child, SIGKILL);
+    ::waitpid(child, &status, 0);
+    ASSERT_EQ(WTERMSIG(status), SIGKILL);
+  }
+
+  // Works on a copy, so that the next child does the recovery too. Returns the count of evictions.
+  uint64_t check() {
+    std::ranges::copy(memory, copy.begin());
+    TestCache cache(copy, {kHasher, 1, 0});
+    audit(copy, *cache, kHasher);
+    size_t missing = 0;
+    for (size_t number = 0; number < kKeys; ++number) {
+      Ledger::Key& entry = ledger.keys.at(number);
+      std::optional<std::string> found;
+      if (auto item = cache.get(std::to_string(number))) found = std::move(item->value);
+      if (found == value_of(number, entry.begun)) {
+        entry.done = entry.begun.load();
+      } else if (found != value_of(number, entry.done)) {
+        EXPECT_FALSE(found) << "key " << number << " has a value that is stale or torn";
+        ++missing;
+      }
+    }
+    EXPECT_LE(missing, cache.stats().evicted);
+    return cache.stats().evicted;
+  }
+
+  Pages memory{size_t{8} << 20};
+  Pages copy{memory.size()};
+  Pages ledger_memory{sizeof(Ledger)};
+  Ledger& ledger = *new (ledger_memory.data()) Ledger{};
+};
+
+TEST_P(XcacheKilledThreads, LoseNoWriteThatWasDone) {
+  Draws draws(GetParam());
+  uint64_t evicted = 0;
+  for (int round = 0; round < 25 && !HasFailure(); ++round) {
+    // With no steps to wait for, the kill may come during recovery.
+    run_and_kill(static_cast<unsigned>(draws.between(1, 4)),
+                 draws.one_in(6) ? 0 : draws.below(2000), draws.below(UINT32_MAX));
+    evicted = check();
+  }
+  // The smaller values take about 70% of the memory, so then every write must be there.
+  EXPECT_EQ(evicted != 0, GetParam() > 5000);
+}
+
+INSTANTIATE_TEST_SUITE_P(LargestUsualValue, XcacheKilledThreads, testing::Values(3400, 9000));
+
+}  // namespace
+}  // namespace xtypes

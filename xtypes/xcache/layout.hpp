@@ -1,0 +1,130 @@
+#pragma once
+
+// A cache's memory, from its start:
+//
+//   CacheHeader | a Slab for each slab | for each shard, a ShardState and its index's state | slabs
+//
+// It holds only what cannot be worked out again in one pass over the Slabs. The free slabs and the
+// order of eviction belong to the process. record.hpp has what is inside a slab.
+
+#include <array>
+#include <atomic>
+#include <span>
+
+#include "xtypes/commit.hpp"
+#include "xtypes/xcache/geometry.hpp"
+#include "xtypes/xcache/stats.hpp"
+
+namespace xtypes {
+
+struct alignas(64) CacheHeader {
+  // The magic numbers and the version keep their places in every version.
+  static constexpr uint64_t kFinished = 0x534d'4554'4959'4b53;    // "SKYITEMS"
+  static constexpr uint64_t kUnfinished = 0x2e2e'2e54'4959'4b53;  // "SKYIT..."
+  static constexpr uint32_t kVersion = 1;
+  // As `flush_at`: a flush has begun. It is always due.
+  static constexpr Seconds kFlushing = 1;
+
+  static CacheHeader& of(std::span<std::byte> memory) {
+    return *reinterpret_cast<CacheHeader*>(memory.data());
+  }
+  // With one store, gives up the contents: the next Xcache in this memory starts empty.
+  void discard() { commit(magic, kUnfinished); }
+
+  uint64_t magic;
+  uint32_t version;
+  std::atomic<Seconds> flush_at;
+  Geometry geometry;
+  uint64_t hash_seed;
+  uint64_t cas_floor;  // No CAS that was issued before the memory was formatted is above this.
+  uint64_t unflushed;  // While a flush is under way, a bit for each shard that it has yet to empty.
+  std::atomic<uint64_t> slabs_to_withhold;
+  // For whoever keeps the memory in a file. The cache never touches it.
+  struct Custody {
+    std::array<char, 56> boot;
+    uint64_t is_closed;
+  } custody;
+};
+static_assert(sizeof(CacheHeader) == 128 && offsetof(CacheHeader, version) == 8 &&
+              offsetof(CacheHeader, custody) == 64);
+
+// Slab 0 holds the cache's own tables, so its number is free to mean "none".
+enum class SlabId : uint32_t { kNone = 0 };
+
+// Items are written to fresh slabs. Those that are read before their turn comes move to proven
+// ones.
+enum class Generation : uint16_t { kFresh, kProven };
+
+// What is known of a slab that holds records. Only the slab's shard touches it.
+struct Slab {
+  // The shard's number plus one. At zero the slab is free or a page of an index, and the other
+  // fields mean nothing.
+  uint16_t owner;
+  Generation generation;
+  uint32_t used;       // Bytes appended.
+  uint32_t live;       // Bytes of records that are not dead.
+  Seconds sweep_at;    // When it is next worth a look in the background.
+  Seconds ripe_at;     // When so much has expired that a sweep is sure to win space.
+  uint32_t unplanned;  // Bytes whose expiry was brought forward since `ripe_at` was worked out.
+  uint64_t sealed_at;  // On the pool's clock. Zero while it is open.
+};
+static_assert(sizeof(Slab) == 32);
+
+// The changes of several stores that a shard is in the middle of. Each is announced by its first
+// field, once the others are in place, and withdrawn before any slab that it names is given back.
+struct Intents {
+  // Items on their way into and out of the index. If it lacks them, recovery makes them dead.
+  Ref arriving;
+  Ref leaving;
+  // A record that has a whole copy. Recovery puts the copy in its place.
+  Ref moving;
+  Ref copy;
+  // An item whose header is being overwritten. Recovery writes it again.
+  Ref amending;
+  ItemHeader amended;
+  // A slab whose survivors have taken a spare. Recovery moves the rest, which repays it.
+  SlabId vacating;
+  Generation into;
+};
+
+struct alignas(64) ShardState {
+  CacheStats stats;
+  uint64_t last_cas;
+  Seconds last_evicted_idle;
+  Intents intents;
+};
+static_assert(sizeof(ShardState) == 192 && offsetof(ShardState, intents) == 100);
+
+// Finds the tables in a cache's memory.
+class Tables {
+ public:
+  explicit Tables(std::span<std::byte> memory)
+      : base_(memory.data()), geometry_(Geometry::of(memory.size())) {}
+
+  std::byte* base() const { return base_; }
+  Geometry geometry() const { return geometry_; }
+  Slab* slabs() const { return reinterpret_cast<Slab*>(base_ + sizeof(CacheHeader)); }
+  ShardState& shard(unsigned number) const {
+    return *reinterpret_cast<ShardState*>(base_ + start_of_shard(number));
+  }
+  void* index_state(unsigned number) const { return &shard(number) + 1; }
+  // With the header.
+  size_t bytes() const { return start_of_shard(geometry_.shards); }
+  // The first slab that the tables leave alone.
+  uint32_t first_slab() const {
+    return static_cast<uint32_t>((bytes() - 1) / geometry_.slab_bytes() + 1);
+  }
+
+ private:
+  static constexpr size_t whole_lines(size_t bytes) { return (bytes + 63) & ~size_t{63}; }
+
+  size_t start_of_shard(unsigned number) const {
+    return sizeof(CacheHeader) + whole_lines(geometry_.slabs * sizeof(Slab)) +
+           number * (sizeof(ShardState) + whole_lines(Xhash::state_bytes(geometry_.index_shape())));
+  }
+
+  std::byte* base_;
+  Geometry geometry_;
+};
+
+}  // namespace xtypes

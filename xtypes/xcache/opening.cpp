@@ -1,0 +1,115 @@
+// How a cache begins: by formatting its memory if need be, and then recovering what is there.
+
+#include <algorithm>
+#include <numeric>
+
+#include "xtypes/xcache.hpp"
+
+namespace xtypes {
+namespace {
+
+// Zones meet on huge pages, which cannot be on two nodes.
+constexpr size_t kZoneAlignment = size_t{2} << 20;
+
+unsigned zone_of_shard(const Xcache::Options& options, unsigned shard) {
+  return options.zones.empty() ? 0 : options.zones.at(shard % options.writers);
+}
+
+// Each zone has memory in proportion to its shards.
+std::vector<uint32_t> zone_ends(const Xcache::Options& options, Geometry geometry) {
+  std::vector<uint32_t> ends(options.zones.empty() ? 1 : std::ranges::max(options.zones) + 1);
+  for (unsigned shard = 0; shard < geometry.shards; ++shard) ++ends[zone_of_shard(options, shard)];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  const size_t step = kZoneAlignment / geometry.slab_bytes();
+  for (uint32_t& end : ends) {
+    const size_t exact = size_t{geometry.slabs} * end / geometry.shards;
+    end = static_cast<uint32_t>(exact == geometry.slabs ? exact : exact / step * step);
+  }
+  return ends;
+}
+
+bool has_layout(const CacheHeader& header, Geometry geometry) {
+  return header.version == CacheHeader::kVersion && header.geometry == geometry;
+}
+
+// No CAS that was ever issued in this memory is above the result.
+uint64_t highest_cas(const CacheHeader& header, const Tables& tables) {
+  uint64_t highest = 0;
+  // Contents that were discarded may be damaged, and must not make the count wrap around.
+  const auto consider = [&](uint64_t cas) { highest = std::max(highest, cas >> 63 ? 0 : cas); };
+  if (!has_layout(header, tables.geometry())) return highest;
+  consider(header.cas_floor);
+  for (unsigned i = 0; i < tables.geometry().shards; ++i) consider(tables.shard(i).last_cas);
+  return highest;
+}
+
+void format(CacheHeader& header, const Tables& tables, uint64_t hash_seed) {
+  header.discard();
+  commit(header.cas_floor, highest_cas(header, tables));
+  std::fill(tables.base() + sizeof header, tables.base() + tables.bytes(), std::byte{0});
+  header.flush_at = kNever;
+  header.geometry = tables.geometry();
+  header.hash_seed = hash_seed;
+  header.slabs_to_withhold = 0;
+  commit(header.version, CacheHeader::kVersion);
+  commit(header.magic, CacheHeader::kFinished);
+}
+
+}  // namespace
+
+Xcache::Xcache(std::span<std::byte> memory, const Options& options)
+    : geometry_(Geometry::of(memory.size())),
+      writers_(options.writers),
+      evicts_(options.evicts),
+      tables_(memory),
+      header_(CacheHeader::of(memory)),
+      locks_(writers_),
+      pool_(tables_.slabs(), zone_ends(options, geometry_), std::min(writers_, geometry_.shards)) {
+  if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options.hasher.seed);
+  assert(has_layout(header_, geometry_) && header_.hash_seed == options.hasher.seed);
+
+  const uint64_t first_cas = std::max(options.first_cas, highest_cas(header_, tables_));
+  for (unsigned i = 0; i < geometry_.shards; ++i) {
+    commit(tables_.shard(i).last_cas, first_cas + i);  // Each counts in steps of the shard count.
+    shards_.push_back(
+        std::make_unique<Shard>(tables_, i, zone_of_shard(options, i), pool_, options.hasher));
+  }
+  recover();
+}
+
+void Xcache::recover() {
+  const bool is_flushing = header_.flush_at == CacheHeader::kFlushing;
+  std::vector<bool> is_page(geometry_.slabs);
+  for (unsigned i = 0; i < geometry_.shards; ++i) {
+    Shard& shard = *shards_[i];
+    is_flushing && (header_.unflushed >> i & 1) != 0 ? shard.abandon() : shard.settle();
+    shard.index_.for_each_page([&](uint32_t number) { is_page.at(number) = true; });
+  }
+
+  std::vector<std::vector<SlabId>> owned(geometry_.shards);
+  uint64_t latest = 0;
+  for (uint32_t number = geometry_.slabs - 1, first = tables_.first_slab(); number >= first;
+       --number) {
+    const SlabId id{number};
+    if (const Slab& slab = pool_[id]; slab.owner != 0) {
+      owned.at(slab.owner - 1U).push_back(id);
+      latest = std::max(latest, slab.sealed_at);
+    } else if (!is_page[number]) {
+      pool_.give_back(id);
+    }
+  }
+  pool_.set_clock(latest + 1);
+
+  for (unsigned i = 0; i < geometry_.shards; ++i) shards_[i]->adopt(std::move(owned[i]));
+  if (is_flushing) finish_flush();
+  for (const auto& shard : shards_) shard->resume();
+  pool_.withhold(header_.slabs_to_withhold);
+}
+
+std::span<std::byte> Xcache::memory_of_zone(unsigned zone) const {
+  const std::vector<uint32_t>& ends = pool_.zone_ends();
+  return {tables_.base() + (zone == 0 ? 0 : ends[zone - 1]) * geometry_.slab_bytes(),
+          tables_.base() + ends[zone] * geometry_.slab_bytes()};
+}
+
+}  // namespace xtypes
