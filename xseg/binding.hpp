@@ -2,64 +2,63 @@
 
 #include <map>
 #include <mutex>
-#include <optional>
-#include <string>
-#include <vector>
 
 #include "xseg/doorbell.hpp"
-#include "xseg/transport.hpp"
+#include "xseg/registry.hpp"
 
 namespace xseg {
 
 struct Lane;
 
-// What a peer publishes about itself.
-struct PortDescription {
-  std::string kind{};
-  LaneChoice lane_choice = LaneChoice::kByStream;
-  unsigned partitions = 1;  // With kByKey: a power of two, at most limits::kPartitions.
-  uint32_t traits = 0;
-  std::vector<std::string> counters{};
-  // Set if the peer originates requests: the largest value that it sends or asks for.
-  std::optional<size_t> largest_value{};
-};
-
-struct PortSettings {
-  std::string name{};
-  std::string next{};  // Empty for none.
-  unsigned threads = 1;
-};
-
 // The transport that a run of `threads` needs for its pools, and for its lanes to another.
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads);
 
-// One run: this process's hold on a port, with its pools, its doorbells and its lanes to the next
-// port. It is shared by the run's threads, any of which may call.
+// One run: this process's hold on a port. It is shared by the run's threads, any of which may call.
+// When it ends the run is dead, exactly as if its process had been killed, and it says so.
 class Binding {
  public:
-  // Throws Error if a live peer has the port, or if no peer serves the next one. The run is alive
-  // for as long as `segment` is.
-  Binding(Segment& segment, const PortSettings& settings, const PortDescription& description);
+  // Throws Error if a live peer has the port, or if the route makes no sense.
+  Binding(const Segment& segment, const PortSettings& settings, const PortDescription& description);
+  Binding(const Binding&) = delete;
+  Binding& operator=(const Binding&) = delete;
+  ~Binding();
 
   const Segment& segment() const { return segment_; }
+  Control& control() const { return control_; }
   const Transport& transport() const { return transport_; }
   RunId id() const { return id_; }
-  const RunRecord& record() const { return run(id_); }
-  const RunRecord& run(RunId id) const { return segment_.control().runs.records[raw(id)]; }
+  const RunRecord& record() const { return control_[id_]; }
+  const PortRecord& port() const { return control_[record().port]; }
+  std::chrono::microseconds request_timeout() const { return request_timeout_; }
 
+  // A run that takes over has the port from this call on. Upstream threads then drain the old run
+  // before they send to this one.
+  void take_port();
+  // Whether it has had the port, and another has taken it.
+  bool is_superseded() const { return had_port_ && port().run != id_; }
+  // Once the run is dead and no route leads to its port, the port's files may go.
+  void give_up_port() { control_[record().port].is_given_up = true; }
   void set_phase(RunPhase phase);
-  Lane& lane(const LinkRecord& link, unsigned from_thread, unsigned to_thread) const;
+  // Calls `forget` if the port has been bypassed since any run last did. All threads wait for it.
+  void heed_bypasses(uint32_t bypasses, const std::function<void()>& forget);
+
+  // These two never wait. They are false if they have to be tried again.
+  bool try_to_link(RunId next);
+  bool try_to_repair();
+
+  Lane& lane(LinkEnds link, unsigned from_thread, unsigned to_thread) const;
+  // Throws Error if the process has no descriptor left.
   Doorbell doorbell(WorkerId worker);
 
  private:
-  RunId serving_run(const std::string& port) const;
-  PortId claim_port(const std::string& name);
-  void add_run(PortId port, unsigned threads, const PortDescription& description);
-  void link_to(RunId next);
-
-  Segment& segment_;
+  const Segment& segment_;
+  Control& control_;
   Transport transport_;
+  std::chrono::microseconds request_timeout_;
+  Fd life_;
   RunId id_ = RunId::kNone;
+  std::atomic<bool> had_port_{false};
+  std::mutex bypass_mutex_;
   std::mutex fifos_mutex_;
   std::map<WorkerId, Fd> fifos_;
 };

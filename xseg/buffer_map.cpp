@@ -23,6 +23,12 @@ void BufferMap::give_back(size_t first, size_t count) {
   lowest_free_ = std::min(lowest_free_, first);
 }
 
+size_t BufferMap::taken() const {
+  size_t count = 0;
+  for (const uint64_t word : taken_) count += static_cast<size_t>(std::popcount(word));
+  return count;
+}
+
 size_t BufferMap::find(bool taken, size_t from, size_t end) const {
   for (size_t at = from; at < end; at = (at | 63) + 1) {
     const uint64_t word = taken ? taken_[at / 64] : ~taken_[at / 64];

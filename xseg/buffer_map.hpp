@@ -16,6 +16,7 @@ class BufferMap {
   // The first unit of a run of `count`, which is at least 1.
   std::optional<size_t> take(size_t count);
   void give_back(size_t first, size_t count);
+  size_t taken() const;
   bool is_free_from(size_t first) const { return find(true, first, units_) == units_; }
 
  private:

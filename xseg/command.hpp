@@ -29,12 +29,13 @@ enum class Op : uint8_t {
   kIncrement,
   kDecrement,
   kFlush,    // No key. Empties the cache at `expiry`, or at once if that is kNever.
-  kControl,  // No key. The value names a topic; a peer forwards those it does not know.
+  kControl,  // In place of a key, a topic. A peer forwards those that it does not know.
+  kPing,     // No key. The last port answers it.
 };
 
-constexpr bool is_valid(Op op) { return op <= Op::kControl; }
+constexpr bool is_valid(Op op) { return op <= Op::kPing; }
 constexpr bool has_key(Op op) { return op < Op::kFlush; }
-constexpr bool writes(Op op) { return op != Op::kGet && op != Op::kControl; }
+constexpr bool writes(Op op) { return op != Op::kGet && op < Op::kControl; }
 constexpr bool returns_value(Op op) {
   return op == Op::kGet || op == Op::kGetAndTouch || op == Op::kControl;
 }
@@ -53,6 +54,7 @@ enum Option : uint16_t {
   kNoValue = 64,             // Get: everything about the item but its bytes.
   kNotARead = 128,           // Get: leave the item's last access and standing as they are.
   kMarkBinaryKey = 256,      // Store: give the item xtypes::kBinaryKey.
+  kForRefusedSet = 512,      // Delete: a note to the originator, which could not send the value.
 };
 
 enum class Status : uint8_t {
@@ -68,7 +70,12 @@ enum class Status : uint8_t {
   kDenied,
   kNoRoute,  // The request passed the last port, or too many.
   kMalformed,
+  kOutcomeUnknown,  // A peer died while it held the request.
+  kTimedOut,        // If a peer had taken the request by then, it may yet take effect.
 };
+
+// Such as "not found".
+std::string_view name_of(Status status);
 
 // The views belong to whoever made the Command or Result.
 struct Command {

@@ -82,6 +82,31 @@ size_t read_choice(std::string_view name, std::string_view text,
       fmt::format("{} takes {}, not {}", name, fmt::join(words, " or "), xseg::quoted(text)));
 }
 
+std::chrono::microseconds read_duration(std::string_view name, std::string_view text,
+                                        std::chrono::seconds most) {
+  double count = 0;
+  const auto [end, error] =
+      std::from_chars(text.begin(), text.end(), count, std::chars_format::fixed);
+  const std::string_view unit(end, text.end());
+  const std::chrono::duration<double> time(unit == "ms" ? count / 1000 : count);
+  if (error == std::errc() && (unit.empty() || unit == "s" || unit == "ms") && count >= 0 &&
+      time.count() <= static_cast<double>(most.count())) {
+    return std::chrono::ceil<std::chrono::microseconds>(time);
+  }
+  throw UsageError(fmt::format("{} takes a time such as 2, 0.5 or 500ms, up to {} seconds, not {}",
+                               name, most.count(), xseg::quoted(text)));
+}
+
+CLI::Option* add_duration(CLI::App& app, const std::string& flag, std::chrono::microseconds& target,
+                          std::chrono::seconds most, const std::string& help) {
+  const auto read = [flag, most, &target](const std::string& text) {
+    target = read_duration(flag, text, most);
+  };
+  return app.add_option_function<std::string>(flag, read, help)
+      ->type_name("SECONDS")
+      ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+}
+
 void add_choice(CLI::App& app, const std::string& flag, const std::vector<std::string>& words,
                 const std::string& help, const std::function<void(size_t)>& store) {
   const auto read = [=](const std::string& text) { store(read_choice(flag, text, words)); };

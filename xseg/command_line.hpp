@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -38,6 +39,12 @@ uint64_t read_number(std::string_view name, std::string_view text, uint64_t leas
                      bool sizes);
 size_t read_choice(std::string_view name, std::string_view text,
                    const std::vector<std::string>& words);
+
+// Seconds, which may have a fraction; or a number and "ms" or "s". Throws UsageError.
+std::chrono::microseconds read_duration(std::string_view name, std::string_view text,
+                                        std::chrono::seconds most);
+CLI::Option* add_duration(CLI::App& app, const std::string& flag, std::chrono::microseconds& target,
+                          std::chrono::seconds most, const std::string& help);
 
 // Adds a flag that takes a decimal number within a range. With `sizes`, the number may end in k, m
 // or g. If the flag is repeated, the last one counts.

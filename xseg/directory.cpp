@@ -24,6 +24,7 @@ namespace {
 constexpr const char* kRoot = "/dev/shm";
 constexpr std::string_view kPrefix = "skerry-";
 constexpr int kFileFlags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+constexpr mode_t kFileMode = S_IRUSR | S_IWUSR;
 
 std::string path_of(std::string_view name) { return fmt::format("{}/{}{}", kRoot, kPrefix, name); }
 
@@ -88,14 +89,11 @@ Directory Directory::claim(const std::string& name) {
   }
   const int fd = claimed->fd_.get();
   checked(::fchmod(fd, S_IRWXU), "make " + path + " private");
-  const std::vector<std::string> leftovers = claimed->files();
-  for (const std::string& file : leftovers) {
+  for (const std::string& file : claimed->files()) {
     struct stat status {};
     checked(::fstatat(fd, file.c_str(), &status, AT_SYMLINK_NOFOLLOW), "examine " + path);
     check_trust(status, name, claimed->path(file), false);
   }
-  for (const std::string& file : leftovers) claimed->remove_file(file);
-  claimed->owned_ = true;
   return std::move(*claimed);
 }
 
@@ -125,9 +123,9 @@ Directory Directory::open_as(const std::string& name, bool root_may) {
 void Directory::destroy(const std::string& name) {
   const Directory directory = open(name);
   if (!keep_trying(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
-    throw Error(fmt::format("the segment {} is in use. Stop its server first.", quoted(name)));
+    throw Error(fmt::format("the segment {} is in use. Stop its server, or its peers, first.", quoted(name)));
   }
-  for (const std::string& file : directory.files()) directory.remove_file(file);
+  directory.clear_except({});
   checked(::rmdir(directory.path().c_str()), "remove " + directory.path());
 }
 
@@ -143,7 +141,7 @@ std::vector<std::string> Directory::names() {
 }
 
 Directory::~Directory() {
-  if (!fd_ || !owned_) return;
+  if (!fd_ || !is_temporary_) return;
   for (const std::string& file : files()) ::unlinkat(fd_.get(), file.c_str(), 0);
   ::rmdir(path().c_str());
 }
@@ -164,29 +162,66 @@ size_t Directory::free_bytes() const {
   return status.f_blocks == 0 ? SIZE_MAX : status.f_bavail * status.f_frsize;
 }
 
+void Directory::clear_except(const std::vector<std::string>& kept) const {
+  for (const std::string& file : files()) {
+    if (std::find(kept.begin(), kept.end(), file) == kept.end()) remove_file(file);
+  }
+}
+
+bool Directory::has_file(const std::string& file) const {
+  return ::faccessat(fd_.get(), file.c_str(), F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
 Fd Directory::open_file(const std::string& file) const {
   return Fd(checked(::openat(fd_.get(), file.c_str(), kFileFlags), "open " + path(file)));
 }
 
 Fd Directory::create_file(const std::string& file) const {
-  return Fd(
-      checked(::openat(fd_.get(), file.c_str(), kFileFlags | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR),
-              "create " + path(file)));
+  Fd fd(checked(::openat(fd_.get(), file.c_str(), kFileFlags | O_CREAT | O_EXCL, kFileMode),
+                "create " + path(file)));
+  adopt_file(file);
+  return fd;
 }
 
 void Directory::create_fifo(const std::string& file) const {
-  if (::mkfifoat(fd_.get(), file.c_str(), S_IRUSR | S_IWUSR) != 0 && errno != EEXIST) {
+  if (::mkfifoat(fd_.get(), file.c_str(), kFileMode) != 0 && errno != EEXIST) {
     throw_errno("create " + path(file));
   }
+  adopt_file(file);
 }
 
 void Directory::remove_file(const std::string& file) const {
-  checked(::unlinkat(fd_.get(), file.c_str(), 0), "remove " + quoted(path(file)));
+  if (::unlinkat(fd_.get(), file.c_str(), 0) != 0 && errno != ENOENT) {
+    throw_errno("remove " + quoted(path(file)));
+  }
+}
+
+void Directory::remove_files_of(std::string_view port) const {
+  for (const std::string& file : files()) {
+    const size_t dot = file.rfind('.');
+    if (dot != std::string::npos && file.substr(0, dot) == port) {
+      ::unlinkat(fd_.get(), file.c_str(), 0);
+    }
+  }
+}
+
+std::string Directory::short_path(const std::string& file) const {
+  return fmt::format("/proc/self/fd/{}/{}", fd_.get(), file);
+}
+
+void Directory::adopt_file(const std::string& file) const {
+  struct stat folder {};
+  checked(::fstat(fd_.get(), &folder), "examine " + path());
+  checked(::fchmodat(fd_.get(), file.c_str(), kFileMode, AT_SYMLINK_NOFOLLOW),
+          "make " + path(file) + " private");
+  if (folder.st_uid == ::geteuid()) return;
+  checked(::fchownat(fd_.get(), file.c_str(), folder.st_uid, folder.st_gid, AT_SYMLINK_NOFOLLOW),
+          "give " + path(file) + " to the segment's user");
 }
 
 bool Directory::has_peers() const {
   const Fd control(::openat(fd_.get(), kControlFile, kFileFlags));
-  return control && is_locked(control.get());
+  return control && is_locked(control.get(), kPresenceByte);
 }
 
 bool Directory::try_to_own() const {

@@ -15,9 +15,11 @@ namespace xseg {
 class Directory {
  public:
   static constexpr const char* kControlFile = "control";
+  // Peers that keep the segment in use share a lock on this byte of that file.
+  static constexpr off_t kPresenceByte = 0;
 
-  // Makes the folder for a new segment, clearing away one that nobody uses. The caller owns the
-  // name for as long as the result lives, and the folder is removed with it.
+  // Makes the folder for a new segment, or finds one that nobody uses and leaves its files as they
+  // are. The caller owns the name for as long as the result lives.
   static Directory claim(const std::string& name);
   // Opens this user's segment, or as root, anyone's.
   static Directory open(const std::string& name);
@@ -38,10 +40,23 @@ class Directory {
   bool in_use() const;
   size_t free_bytes() const;
 
+  // For the owner.
+  void clear_except(const std::vector<std::string>& kept) const;
+  void remove_at_end() { is_temporary_ = true; }
+
+  // What root makes here belongs to the folder's user.
+  bool has_file(const std::string& file) const;
   Fd open_file(const std::string& file) const;
   Fd create_file(const std::string& file) const;
   void create_fifo(const std::string& file) const;
+  // It need not exist.
   void remove_file(const std::string& file) const;
+  // Removes the files that belong to a port: those named "<port>.<anything without a dot>".
+  void remove_files_of(std::string_view port) const;
+  // A short path to a file, such as a Unix socket's address needs. It is valid in this process.
+  std::string short_path(const std::string& file) const;
+  // Makes a file that this process has just put here private to the folder's user.
+  void adopt_file(const std::string& file) const;
 
  private:
   Directory(std::string name, Fd fd) : name_(std::move(name)), fd_(std::move(fd)) {}
@@ -53,7 +68,7 @@ class Directory {
 
   std::string name_;
   Fd fd_;
-  bool owned_ = false;
+  bool is_temporary_ = false;
 };
 
 }  // namespace xseg

@@ -5,6 +5,9 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
+#include <string>
+
+#include "xseg/ids.hpp"
 
 namespace xseg {
 
@@ -19,6 +22,8 @@ namespace xseg {
 //  good.
 class Doorbell {
  public:
+  static std::string file_of(WorkerId worker) { return "doorbell-" + std::to_string(raw(worker)); }
+
   Doorbell(std::atomic<uint32_t>& asleep, int fifo) : asleep_(&asleep), fifo_(fifo) {}
 
   // Any thread, in any process. Call it once for a batch.

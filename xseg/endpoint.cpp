@@ -1,80 +1,63 @@
 #include "xseg/endpoint.hpp"
 
-#include <algorithm>
-#include <cstring>
-
-#include "xseg/layout/lane.hpp"
+#include "xseg/inlets.hpp"
+#include "xseg/log.hpp"
+#include "xseg/outlets.hpp"
 
 namespace xseg {
 namespace {
 
-// A buffer goes from one thread of this process to another by way of its originator, whose part
-// ThreadSanitizer cannot see. These two show it that order.
-#ifdef __SANITIZE_THREAD__
-std::atomic<int> buffer_order;
-void note_buffer_leaves(const Slot& slot) {
-  if (slot.buffer != Offset::kNone) ++buffer_order;
-}
-void note_buffer_arrives(const Slot& slot) {
-  if (slot.buffer != Offset::kNone) buffer_order.load();
-}
-#else
-void note_buffer_leaves(const Slot& /*slot*/) {}
-void note_buffer_arrives(const Slot& /*slot*/) {}
-#endif
+constexpr int kRetryMs = 1;
+// While requests are out. It bounds how late a timeout is, and how long a death in another PID
+// namespace goes unseen.
+constexpr int kWatchMs = 20;
+constexpr int kIdleMs = 1000;
 
 }  // namespace
-
-// This thread's side of one lane.
-struct Endpoint::Channel {
-  // Pushes up to `limit` staged notices, and returns how many.
-  size_t flush(size_t limit) {
-    const size_t count = std::min(staged.size(), limit);
-    if (count == 0) return 0;
-    [[maybe_unused]] const size_t pushed = out->push(staged.data(), count);
-    assert(pushed == count);  // Lane invariant 2.
-    staged.erase(staged.begin(), staged.begin() + static_cast<ptrdiff_t>(count));
-    doorbell.ring();
-    return count;
-  }
-
-  NoticeQueue* in;
-  NoticeQueue* out;
-  WorkerId other;
-  Doorbell doorbell;
-  std::vector<Notice> staged{};
-  size_t in_flight = 0;  // For an outlet: pushed, and not yet received back.
-};
 
 Endpoint::Endpoint(Binding& binding, unsigned thread)
     : binding_(binding),
       transport_(binding.transport()),
-      thread_(thread),
-      id_(binding.record().first_worker + thread) {
-  if (const RunRecord& run = binding.record(); run.pools != Offset::kNone) {
-    const size_t bytes = run.pool_lines * kLineBytes;
-    pool_.emplace(transport_, run.pools + thread * bytes, bytes);
+      routes_(binding.control().routes),
+      id_(binding.record().first_worker + thread),
+      worker_(binding.control()[id_]),
+      inlets_(std::make_unique<Inlets>(binding, thread)),
+      outlets_(std::make_unique<Outlets>(binding, thread)),
+      deadlines_(binding.request_timeout()),
+      now_ns_(binding.segment().now_ns()) {
+  if (worker_.pool != Offset::kNone) {
+    pool_.emplace(transport_, worker_.pool, worker_.pool_lines * kLineBytes);
   }
-  find_new_links();
+  worker_.heartbeat_ns = now_ns_;
+  wake();
 }
 
 Endpoint::~Endpoint() = default;
 
+RunId Endpoint::next() const { return outlets_->next(); }
+
 bool Endpoint::submit(const Submission& submission) {
   const Command& command = submission.command;
-  assert(pool_ && !outlets_.empty() && command.key.size() <= limits::kKeyBytes);
+  assert(pool_ && command.key.size() <= limits::kKeyBytes);
   Slot* const slot =
       pool_->take(command.key.size(), std::max(command.value.size(), submission.room));
-  if (slot == nullptr) return false;
+  if (slot == nullptr) {
+    if (!deadlines_.have_all_passed(*pool_)) return false;
+    deadlines_.time_out_at_once(submission);
+    return true;
+  }
 
+  const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
+  slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);
   slot->sequence = ++sequence_;
+  slot->submitted_us.store(Slot::time_of(now_ns_), std::memory_order_relaxed);
   slot->hash = submission.hash;
   slot->stream = submission.stream;
   slot->tag = submission.tag;
   slot->hops = 0;
   slot->op = command.op;
   slot->status = Status::kPending;
-  slot->repeatable = command.op == Op::kGet;
+  slot->repeatable = !command.writes() && command.value.empty();
   slot->value_size = static_cast<uint32_t>(command.value.size());
   slot->cas = command.cas;
   slot->number = command.delta;
@@ -86,15 +69,16 @@ bool Endpoint::submit(const Submission& submission) {
   slot->refresh_before = command.refresh_before;
   std::copy(command.key.begin(), command.key.end(), slot->data.data());
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
-  send(*slot);
+  counters().add(Meter::kRequests);
+  outlets_->send(*slot);
   return true;
 }
 
 void Endpoint::forward(Request request) {
-  if (outlets_.empty() || request.slot_->hops == limits::kHops) {
+  if (request.slot_->hops == limits::kHops) {
     respond(std::move(request), {.status = Status::kNoRoute});
   } else {
-    send(request.give_up());
+    outlets_->send(request.give_up());
   }
 }
 
@@ -114,136 +98,143 @@ void Endpoint::respond(Request request, const Result& result) {
   slot.expiry = result.expiry;
   slot.last_access = result.last_access;
   slot.marks = result.marks;
-  slot.status = result.status;
+  order_stores();
+  slot.status = result.status;  // Slot invariant 5.
   pass_back(std::move(request));
 }
 
 void Endpoint::pass_back(Request reply) {
-  Slot& slot = reply.give_up();
-  --held_;
-  hand_over(slot, inlets_[inlet_of_[raw(slot.path[slot.hops - 1U])]], Phase::kAnswered);
+  note_answer(*reply.slot_);
+  inlets_->pass_back(reply.give_up());
 }
 
 void Endpoint::release(Request reply) {
   Slot& slot = reply.give_up();
-  const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
-  slot.state.store({generation + 1, id_, Phase::kFree}, std::memory_order_relaxed);
-  pool_->give_back(slot);
-}
-
-void Endpoint::accept(std::vector<Request>& requests) {
-  if (binding_.segment().control().links.size() != links_seen_) find_new_links();
-  for (Channel& inlet : inlets_) {
-    inlet.in->consume_all([&](const Notice& notice) {
-      Slot* const slot = take(notice, Phase::kQueued);
-      if (slot == nullptr) return;
-      if (is_well_formed(*slot) && slot->path[slot->hops - 1U] == inlet.other) {
-        ++held_;
-        requests.push_back(hold(*slot));
-      } else {
-        slot->status = Status::kMalformed;
-        slot->value_size = 0;
-        hand_over(*slot, inlet, Phase::kAnswered);
-      }
-    });
-  }
+  if (Deadlines::is_stand_in(slot)) return deadlines_.release();
+  note_answer(slot);
+  free_slot(slot);
 }
 
 void Endpoint::receive(std::vector<Request>& replies) {
-  for (Channel& outlet : outlets_) {
-    outlet.in->consume_all([&](const Notice& notice) {
-      Slot* const slot = take(notice, Phase::kAnswered);
-      if (slot == nullptr) return;
-      --outlet.in_flight;
-      --slot->hops;
-      replies.push_back(hold(*slot));
-    });
-  }
+  outlets_->take_all([&](Slot& slot) {
+    if (slot.hops == 0 && slot.is_given_up()) {
+      deadlines_.note_given_up_is_back();
+      return free_slot(slot);
+    }
+    if (!has_room_for_value(slot)) fail(slot, Status::kMalformed);
+    replies.push_back(hold(slot));
+  });
+  deadlines_.take_all([&](Slot& stand_in) {
+    counters().add(Meter::kTimedOut);
+    replies.push_back(hold(stand_in));
+  });
 }
 
+void Endpoint::accept(std::vector<Request>& requests) {
+  const size_t before = requests.size();
+  inlets_->take_all([&](Slot& slot) {
+    if (!is_well_formed(slot)) return Status::kMalformed;
+    if (slot.is_given_up()) return Status::kTimedOut;
+    requests.push_back(hold(slot));
+    return Status::kPending;
+  });
+  if (requests.size() != before) counters().add(Meter::kRequests, requests.size() - before);
+  if (pool_) deadlines_.check(*pool_, now_ns_);
+  if (now_ns_ >= next_probe_ns_) watch_next();
+  // After the requests: one that was sent under new routes is then handled under them.
+  if (has_news() || must_retry_ || outlets_->is_unsettled()) keep_up();
+}
+
+void Endpoint::stop_accepting() { inlets_->stop_taking(); }
+
 void Endpoint::flush() {
-  for (Channel& outlet : outlets_) {
-    outlet.in_flight += outlet.flush(limits::kLaneRequests - outlet.in_flight);
-  }
-  for (Channel& inlet : inlets_) inlet.flush(limits::kLaneRequests);
+  outlets_->flush();
+  inlets_->flush();
+  must_retry_ |= inlets_->leave_finished();
+  const size_t holding = inlets_->owed() + (pool_ ? pool_->in_use() : 0);
+  worker_.holding.store(static_cast<uint32_t>(holding), std::memory_order_relaxed);
+}
+
+void Endpoint::note_round_ended(int64_t end_ns) {
+  if (sampled_us_ == Slot::kGivenUp) return;
+  const auto took = static_cast<int32_t>(Slot::time_of(end_ns) - sampled_us_);
+  counters().add(Meter::kLatencyUs, static_cast<uint64_t>(std::max(took, 0)));
+  counters().add(Meter::kLatencySamples);
+  sampled_us_ = Slot::kGivenUp;
+}
+
+void Endpoint::on_tick() {
+  worker_.heartbeat_ns = now_ns_;
+  if (pool_) pool_->trim();
+  if (id_ == binding_.record().first_worker) binding_.segment().notice_deaths();
+  must_retry_ = true;  // Whoever last changed the tables may have died before announcing it.
+}
+
+void Endpoint::wake() {
+  if (worker_.paused_for.load(std::memory_order_relaxed) != WorkerRecord::kResting) return;
+  // A full fence: either this thread sees a proposal, or nobody commits it without this thread.
+  worker_.paused_for = 0;
+  if (has_news() || outlets_->next() == RunId::kNone) keep_up();
 }
 
 bool Endpoint::has_mail() const {
-  const auto has_notices = [](const Channel& channel) { return channel.in->read_available() != 0; };
-  return std::any_of(inlets_.begin(), inlets_.end(), has_notices) ||
-         std::any_of(outlets_.begin(), outlets_.end(), has_notices) ||
-         binding_.segment().control().links.size() != links_seen_;
+  return inlets_->has_mail() || outlets_->has_mail() || deadlines_.has_stand_ins() || has_news();
 }
 
-bool Endpoint::is_drained() const {
-  const auto is_idle = [](const Channel& channel) {
-    return channel.in_flight == 0 && channel.staged.empty();
-  };
-  return held_ == 0 && !has_mail() && std::all_of(inlets_.begin(), inlets_.end(), is_idle) &&
-         std::all_of(outlets_.begin(), outlets_.end(), is_idle);
+bool Endpoint::is_drained() const { return inlets_->owed() == 0 && outlets_->is_drained(); }
+
+int Endpoint::patience_ms() const {
+  if (must_retry_ || outlets_->is_unsettled()) return has_warned_ ? kWatchMs : kRetryMs;
+  return outlets_->is_drained() ? kIdleMs : kWatchMs;
 }
 
-void Endpoint::find_new_links() {
-  const auto links = binding_.segment().control().links.shown();
-  for (const LinkRecord& link : links.subspan(links_seen_)) {
-    if (link.from == binding_.id()) connect_to(link);
-    if (link.to != binding_.id()) continue;
-    const RunRecord& upstream = binding_.run(link.from);
-    for (unsigned thread = 0; thread < upstream.threads; ++thread) {
-      Lane& lane = binding_.lane(link, thread, thread_);
-      const WorkerId sender = upstream.first_worker + thread;
-      inlet_of_[raw(sender)] = static_cast<uint16_t>(inlets_.size());
-      inlets_.push_back({&lane.requests, &lane.replies, sender, binding_.doorbell(sender)});
+void Endpoint::keep_up() {
+  const uint64_t changes = routes_.changes;
+  const RouteView view = view_of(routes_, binding_.record().port);
+  const bool is_new = std::exchange(changes_seen_, changes) != changes;
+  epoch_seen_ = view.epoch;
+  bypasses_ = view.route.bypasses;
+  try {
+    outlets_->follow(view);
+    inlets_->refresh();
+    must_retry_ = !binding_.try_to_repair();
+    has_warned_ = false;
+  } catch (const Error& error) {
+    must_retry_ = true;
+    if (!std::exchange(has_warned_, true)) {
+      log(Level::kWarning, std::string("requests have to wait: ") + error.what());
     }
   }
-  links_seen_ = links.size();
+  if (is_new && pool_) worker_.pool_faults = static_cast<uint32_t>(pool_->audit());
+  worker_.changes_seen = changes;
 }
 
-void Endpoint::connect_to(const LinkRecord& link) {
-  const RunRecord& next = binding_.run(link.to);
-  for (unsigned thread = 0; thread < next.threads; ++thread) {
-    Lane& lane = binding_.lane(link, thread_, thread);
-    const WorkerId receiver = next.first_worker + thread;
-    outlets_.push_back({&lane.replies, &lane.requests, receiver, binding_.doorbell(receiver)});
-  }
-  lane_choice_ = next.lane_choice;
-  for (size_t bits = 0; bits < outlet_of_.size(); ++bits) {
-    outlet_of_[bits] = static_cast<uint8_t>(bits % next.partitions % next.threads);
-  }
-}
-
-void Endpoint::send(Slot& slot) {
-  slot.path[slot.hops++] = id_;
-  const size_t outlet = lane_choice_ == LaneChoice::kByKey && has_key(slot.op)
-                            ? outlet_of_[raw(slot.hash) >> 58]
-                            : (slot.stream + raw(slot.path.front())) % outlets_.size();
-  hand_over(slot, outlets_[outlet], Phase::kQueued);
-}
-
-void Endpoint::hand_over(Slot& slot, Channel& channel, Phase phase) {
-  const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
-  note_buffer_leaves(slot);
-  slot.state.store({generation, channel.other, phase}, std::memory_order_release);  // Invariant 2.
-  channel.staged.push_back({transport_.offset_of(&slot), generation});
-}
-
-Slot* Endpoint::take(const Notice& notice, Phase phase) const {
-  if (!transport_.contains(notice.slot, sizeof(Slot))) return nullptr;
-  Slot* const slot = transport_.at<Slot>(notice.slot);
-  const SlotState expected{notice.generation, id_, phase};
-  if (slot->state.load(std::memory_order_acquire) != expected) return nullptr;  // Invariant 2.
-  slot->state.store({notice.generation, id_, Phase::kTaken}, std::memory_order_relaxed);
-  note_buffer_arrives(*slot);
-  return slot;
+void Endpoint::watch_next() {
+  next_probe_ns_ = now_ns_ + int64_t{kWatchMs} * 1'000'000;
+  if (!outlets_->is_drained()) binding_.segment().notice_deaths();
 }
 
 bool Endpoint::is_well_formed(const Slot& slot) const {
-  const bool room_exists = slot.buffer == Offset::kNone
-                               ? size_t{slot.key_size} + slot.room <= Slot::kDataBytes
-                               : transport_.contains(slot.buffer, slot.room);
-  return room_exists && slot.value_size <= slot.room && is_valid(slot.op) &&
-         has_key(slot.op) == (slot.key_size != 0) && slot.key_size <= limits::kKeyBytes &&
-         slot.hops >= 1 && slot.hops <= limits::kHops;
+  if (raw(slot.path.front()) >= limits::kWorkers) return false;
+  const std::span<Slot> pool = Pool::slots_of(transport_, binding_.control()[slot.path.front()]);
+  const auto at = static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) -
+                                      std::bit_cast<uintptr_t>(pool.data()));
+  return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for_value(slot) &&
+         is_valid(slot.op) && slot.key_size <= limits::kKeyBytes &&
+         (slot.key_size != 0 || !has_key(slot.op));
+}
+
+bool Endpoint::has_room_for_value(const Slot& slot) const {
+  return slot.value_size <= slot.room &&
+         (slot.buffer == Offset::kNone
+              ? size_t{slot.key_size} + slot.room <= Slot::kDataBytes
+              : Pool::has_buffer(binding_.control()[slot.path.front()], slot.buffer, slot.room));
+}
+
+void Endpoint::free_slot(Slot& slot) {
+  const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
+  slot.state.store({generation + 1, id_, Phase::kFree}, std::memory_order_relaxed);
+  pool_->give_back(slot);
 }
 
 Request Endpoint::hold(Slot& slot) const {

@@ -1,35 +1,47 @@
 #pragma once
 
-#include <array>
+#include <memory>
 #include <optional>
 #include <vector>
 
 #include "xseg/binding.hpp"
-#include "xseg/pool.hpp"
-#include "xseg/request.hpp"
+#include "xseg/counters.hpp"
+#include "xseg/deadlines.hpp"
 
 namespace xseg {
 
-struct Notice;
+class Inlets;
+class Outlets;
 
-// One thread's end of its lanes. Only that thread calls it, and no call blocks.
+// One thread's end of its lanes. Only that thread calls it, and no call blocks or throws.
 //
 // `submit`, `forward` and `respond` only stage their work; `flush` sends it in batches and rings
 // each receiver once. What does not fit in a lane stays staged, in order, so a slow receiver ends
 // up holding the originator's slots, and the originator stops reading its sockets.
+//
+// A round is `set_time`, `receive`, `accept`, the thread's own work, and `flush`. Every request
+// that is submitted or forwarded comes back from `receive` exactly once, whoever dies meanwhile.
 class Endpoint {
  public:
+  // Throws Error.
   Endpoint(Binding& binding, unsigned thread);
   Endpoint(const Endpoint&) = delete;
   Endpoint& operator=(const Endpoint&) = delete;
   ~Endpoint();
 
   WorkerId id() const { return id_; }
+  Counters counters() const { return Counters(worker_); }
+  // The run that its requests go to, or kNone.
+  RunId next() const;
+  // How often the port has been bypassed, as of the last `accept`.
+  uint32_t bypasses() const { return bypasses_; }
+
+  void set_time(int64_t now_ns) { now_ns_ = now_ns; }
 
   // False if the pool has no slot or buffer for now: try again after a `release`. The run must be
-  // an originator with a next port, and the key and value within their limits.
+  // an originator, and the key and value within their limits.
   [[nodiscard]] bool submit(const Submission& submission);
-  // Passes a request to the next port, or answers kNoRoute.
+  // Passes a request to the next port. If there is none, it comes back as kNoRoute.
   void forward(Request request);
   // Answers a request. The result's value is copied unless it is in the request's room already; if
   // it is too large for that, the answer is kNeedsRoom.
@@ -41,44 +53,64 @@ class Endpoint {
   static bool originated_here(const Request& reply) { return reply.slot_->hops == 0; }
 
   // Each appends all that has arrived, in the order of each lane.
-  void accept(std::vector<Request>& requests);
   void receive(std::vector<Request>& replies);
+  // This also follows changes of routes and runs, recovers requests from the dead, and times them
+  // out. Every reply must have been released or passed back by then.
+  void accept(std::vector<Request>& requests);
+  // From now on `accept` gives nothing. Senders take their requests elsewhere when the run ends.
+  void stop_accepting();
+  void flush();
+  // Samples the latency of what was answered since the last call.
+  void note_round_ended(int64_t end_ns);
 
   // Call this once a second.
-  void on_tick() {
-    if (pool_) pool_->trim();
-  }
-  void flush();
+  void on_tick();
+
+  // A thread that runs no rounds for a while must rest, or changes of routes would wait for it. It
+  // must be drained to rest, and must wake before anything else.
+  void rest() { worker_.paused_for.store(WorkerRecord::kResting, std::memory_order_release); }
+  void wake();
+
   // Whether `accept` or `receive` may have something.
   bool has_mail() const;
   // Whether all that was accepted is answered, and all that was sent is back.
   bool is_drained() const;
+  // How soon the next round has to come even if nothing rings, in milliseconds.
+  int patience_ms() const;
 
  private:
-  struct Channel;
-
-  void find_new_links();
-  void connect_to(const LinkRecord& link);
-  void send(Slot& slot);
-  void hand_over(Slot& slot, Channel& channel, Phase phase);
-  Slot* take(const Notice& notice, Phase phase) const;
+  bool has_news() const {
+    return routes_.epoch.load() != epoch_seen_ || routes_.changes.load() != changes_seen_;
+  }
+  void keep_up();
+  void watch_next();
   bool is_well_formed(const Slot& slot) const;
+  bool has_room_for_value(const Slot& slot) const;
+  void free_slot(Slot& slot);
+  void note_answer(const Slot& slot) {
+    if (sampled_us_ == Slot::kGivenUp) sampled_us_ = slot.submitted_us.load(std::memory_order_relaxed);
+  }
   Request hold(Slot& slot) const;
 
   Binding& binding_;
   const Transport& transport_;
-  unsigned thread_;
+  const RouteTable& routes_;
   WorkerId id_;
+  WorkerRecord& worker_;
+  std::unique_ptr<Inlets> inlets_;
+  std::unique_ptr<Outlets> outlets_;
   std::optional<Pool> pool_;
-  uint64_t sequence_ = 0;
-  size_t held_ = 0;  // Accepted and not yet answered.
+  Deadlines deadlines_;
+  uint32_t sequence_ = 0;
+  int64_t now_ns_;
+  uint32_t sampled_us_ = Slot::kGivenUp;
 
-  size_t links_seen_ = 0;
-  std::vector<Channel> inlets_;
-  std::array<uint16_t, limits::kWorkers> inlet_of_{};  // By the sending worker.
-  std::vector<Channel> outlets_;                       // By the thread of the next port.
-  LaneChoice lane_choice_ = LaneChoice::kByStream;
-  std::array<uint8_t, limits::kPartitions> outlet_of_{};  // By the top bits of a key's hash.
+  Epoch epoch_seen_{};
+  uint64_t changes_seen_ = 0;
+  uint32_t bypasses_ = 0;
+  bool must_retry_ = false;  // The tables were locked, or the process was short of something.
+  bool has_warned_ = false;
+  int64_t next_probe_ns_ = 0;
 };
 
 }  // namespace xseg

@@ -14,6 +14,7 @@ class Idler {
  public:
   static constexpr int64_t kLongestLinger = 50'000;
   static constexpr int64_t kSlowYield = 1'000'000;
+  static constexpr int64_t kLoneYield = 1'000;
 
   // A round that had work to do ran from `start` to `end`.
   void note_work(int64_t start, int64_t end) {
@@ -22,7 +23,15 @@ class Idler {
     idle_since_ = end;
   }
 
+  // A reply is on its way, from a peer that may first have to wake. Were both to sleep between
+  // requests, neither would ever see work come soon.
+  void expect_work(int64_t now) {
+    credit_ = 8;
+    idle_since_ = now + 4 * kLongestLinger;
+  }
+
   void note_yield(int64_t start, int64_t end) {
+    is_alone_ = end - start < kLoneYield;
     // So a neighbour that hogs the core costs at most a twentieth of the time.
     if (end - start >= kSlowYield)
       shunned_until_ = end + 20 * std::min(end - start, 20 * kSlowYield);
@@ -32,10 +41,14 @@ class Idler {
     return credit_ > 0 && now >= shunned_until_ && now - idle_since_ < kLongestLinger;
   }
 
+  // Whether nobody else wanted the core at the last yield, so that a short spin keeps nobody out.
+  bool is_alone() const { return is_alone_; }
+
  private:
   int64_t idle_since_ = 0;
   int64_t shunned_until_ = 0;
   int credit_ = 0;
+  bool is_alone_ = false;
 };
 
 }  // namespace xseg

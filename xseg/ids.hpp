@@ -14,8 +14,6 @@ enum class RunId : uint16_t { kNone = UINT16_MAX };
 enum class WorkerId : uint16_t {};
 // A place in the transport file, in cache lines.
 enum class Offset : uint32_t { kNone = 0 };
-// A version of the route table.
-enum class Epoch : uint64_t {};
 // A key's hash under this segment's seed. It never leaves the segment.
 enum class KeyHash : uint64_t {};
 

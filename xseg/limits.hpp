@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 
 // The bounds of a segment. Most of them shape its layout.
@@ -10,11 +11,11 @@ constexpr size_t kValueBytes = size_t{1} << 30;
 constexpr size_t kSegmentNameBytes = 100;
 constexpr size_t kNameBytes = 31;  // Of a port, a kind or a counter.
 
-constexpr size_t kPorts = 32;
-constexpr size_t kRuns = 64;
+constexpr size_t kPorts = 128;
+constexpr size_t kRuns = 256;
 constexpr size_t kThreads = 64;   // Of one run.
 constexpr size_t kWorkers = 512;  // The threads of all runs.
-constexpr size_t kLinks = 128;
+constexpr size_t kLinks = 512;
 constexpr size_t kFiles = 16;
 constexpr size_t kCounters = 48;    // Of one port.
 constexpr size_t kPartitions = 64;  // Of the keyspace.
@@ -22,5 +23,8 @@ constexpr size_t kPartitions = 64;  // Of the keyspace.
 constexpr size_t kHops = 8;
 constexpr size_t kLaneRequests = 512;  // In flight on one lane.
 constexpr size_t kPoolSlots = 512;     // In flight from one originating thread.
+
+// A slot's clock of microseconds goes round in 71 minutes.
+constexpr std::chrono::minutes kLongestTimeout{30};
 
 }  // namespace xseg::limits

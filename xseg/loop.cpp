@@ -3,6 +3,7 @@
 #include <sched.h>
 #include <sys/epoll.h>
 
+#include "xseg/os/process.hpp"
 #include "xseg/peer.hpp"
 
 namespace xseg {
@@ -10,6 +11,8 @@ namespace {
 
 constexpr int64_t kSecond = 1'000'000'000;
 constexpr int64_t kMillisecond = 1'000'000;
+// Looks at the lanes between two yields, by a loop that has a core to itself. A few microseconds.
+constexpr int kSpins = 1000;
 
 }  // namespace
 
@@ -17,25 +20,30 @@ Loop::Loop(Binding& binding, unsigned thread, Peer& peer)
     : binding_(binding),
       peer_(peer),
       endpoint_(binding, thread),
-      counters_(binding.segment().control().workers[raw(endpoint_.id())]),
       doorbell_(binding.doorbell(endpoint_.id())),
       epoll_(checked(::epoll_create1(EPOLL_CLOEXEC), "create an epoll instance")),
       now_ns_(binding.segment().now_ns()),
       last_tick_(now()) {
-  epoll_event event{.events = EPOLLIN, .data = {.ptr = nullptr}};
+  epoll_event event{.events = EPOLLIN, .data = {.ptr = &doorbell_}};
   checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, doorbell_.fd(), &event), "watch a doorbell");
   peer.loop_ = this;
   peer.on_start();
 }
 
-void Loop::run() {
+void Loop::run(const std::function<void()>& on_finished) {
   bool had_events = false;
   while (!stopping_) {
     const bool had_mail = turn();
     const int64_t end = binding_.segment().now_ns();
+    endpoint_.note_round_ended(end);
     if (had_mail || had_events) idler_.note_work(now_ns_, end);
-    had_events = idler_.should_linger(end) ? linger(end) : sleep();
+    if (const bool finished = has_finished(); finished != is_finished_) {
+      is_finished_ = finished;
+      if (finished) on_finished();
+    }
+    had_events = idle(end);
   }
+  endpoint_.stop_accepting();
   peer_.on_stop();
   const int64_t deadline = now_ns_ + kSecond;
   for (turn(); !endpoint_.is_drained() && now_ns_ < deadline; turn()) poll(1);
@@ -51,24 +59,35 @@ void Loop::wake() {
   doorbell_.ring();
 }
 
+void Loop::begin() {
+  now_ns_ = binding_.segment().now_ns();
+  endpoint_.set_time(now_ns_);
+  if (now() != last_tick_) tick();
+  endpoint_.wake();
+}
+
 bool Loop::watch(int fd, uint32_t events, Watcher& watcher) {
   has_watchers_ = true;
   epoll_event event{.events = events | EPOLLET, .data = {.ptr = &watcher}};
   return ::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, fd, &event) == 0;
 }
 
+void Loop::unwatch(int fd) { ::epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, fd, nullptr); }
+
 bool Loop::turn() {
-  now_ns_ = binding_.segment().now_ns();
+  begin();
   if (woken_) woken_ = false;
-  if (now() != last_tick_) {
-    last_tick_ = now();
-    endpoint_.on_tick();
-    peer_.on_tick();
-  }
   const bool had_mail = exchange_mail();
   if (peer_.on_turn()) woken_ = true;
   endpoint_.flush();
   return had_mail;
+}
+
+void Loop::tick() {
+  last_tick_ = now();
+  has_segment_ended_ = binding_.segment().has_ended();
+  endpoint_.on_tick();
+  peer_.on_tick();
 }
 
 bool Loop::exchange_mail() {
@@ -85,10 +104,24 @@ bool Loop::exchange_mail() {
   mail_.clear();
 
   endpoint_.accept(mail_);
+  if (endpoint_.bypasses() != bypasses_seen_) {
+    bypasses_seen_ = endpoint_.bypasses();
+    binding_.heed_bypasses(bypasses_seen_, [this] { peer_.on_bypassed(); });
+  }
   if (mail_.empty()) return had_replies;
   peer_.on_requests(mail_);
   mail_.clear();
   return true;
+}
+
+bool Loop::has_finished() {
+  if (!is_retiring_ && binding_.is_superseded()) {
+    is_retiring_ = true;
+    endpoint_.stop_accepting();
+    peer_.on_retire();
+    woken_ = true;
+  }
+  return has_segment_ended_ || (is_retiring_ && peer_.is_finished() && endpoint_.is_drained());
 }
 
 bool Loop::poll(int timeout_ms) {
@@ -97,8 +130,10 @@ bool Loop::poll(int timeout_ms) {
   if (timeout_ms != 0) doorbell_.announce_waking();
   for (const epoll_event& event :
        std::span(events).first(static_cast<size_t>(std::max(count, 0)))) {
-    if (event.data.ptr == nullptr) {
+    if (event.data.ptr == &doorbell_) {
       doorbell_.drain();
+    } else if (event.data.ptr == &next_process_) {
+      binding_.segment().notice_deaths();
     } else {
       static_cast<Watcher*>(event.data.ptr)->on_ready(event.events);
     }
@@ -107,22 +142,40 @@ bool Loop::poll(int timeout_ms) {
 }
 
 // This and `sleep` say whether any descriptor was ready.
-bool Loop::linger(int64_t start_ns) {
-  // A peer on the same core runs now, and needs no doorbell.
-  if (!woken_ && !endpoint_.has_mail()) {
-    ::sched_yield();
-    idler_.note_yield(start_ns, binding_.segment().now_ns());
+bool Loop::linger() {
+  const auto has_work = [this] { return woken_ || endpoint_.has_mail(); };
+  bool can_work = has_work();
+  for (int spins = idler_.is_alone() && !has_watchers_ ? kSpins : 0; !can_work && spins != 0; --spins) {
+    can_work = has_work();
+  }
+  if (!can_work) {
+    const int64_t start = binding_.segment().now_ns();
+    ::sched_yield();  // A peer on the same core runs now, and needs no doorbell.
+    idler_.note_yield(start, binding_.segment().now_ns());
   }
   return has_watchers_ && poll(0);
 }
 
 bool Loop::sleep() {
+  watch_next_run();
   doorbell_.announce_sleep();
   if (woken_ || stopping_ || endpoint_.has_mail()) {
     doorbell_.announce_waking();
     return has_watchers_ && poll(0);
   }
-  return poll(static_cast<int>((kSecond - now_ns_ % kSecond) / kMillisecond + 1));
+  const auto until_tick = static_cast<int>((kSecond - now_ns_ % kSecond) / kMillisecond + 1);
+  return poll(std::min(until_tick, endpoint_.patience_ms()));
+}
+
+// Only for prompt notice: the endpoint also asks after the run while it has requests out.
+void Loop::watch_next_run() {
+  if (endpoint_.next() == RunId::kNone) return;
+  const RunRecord& next = binding_.control()[endpoint_.next()];
+  const uint32_t serial = next.state.load().serial;
+  if (std::exchange(watched_serial_, serial) == serial) return;
+  next_process_ = watch_process(next.profile.pid, next.profile.pid_namespace);
+  epoll_event event{.events = EPOLLIN | EPOLLET, .data = {.ptr = &next_process_}};
+  if (next_process_) ::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, next_process_.get(), &event);
 }
 
 }  // namespace xseg

@@ -1,9 +1,9 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <vector>
 
-#include "xseg/counters.hpp"
 #include "xseg/endpoint.hpp"
 #include "xseg/idler.hpp"
 
@@ -23,40 +23,63 @@ class Watcher {
 
 // The event loop of one thread of a peer: its lanes, its descriptors and its clock.
 //
-// Any thread may call `wake` and `stop`. The rest are for the loop's own thread, or for the one
-// that made it until `run` begins.
+// Any thread may call `wake`, `stop` and `is_finished`. The rest are for the loop's own thread, or
+// for the one that made it until `run` begins.
 class Loop {
  public:
   // Calls the peer's `on_start`.
   Loop(Binding& binding, unsigned thread, Peer& peer);
 
-  // Returns after `stop`, once the lanes have drained or a second has passed.
-  void run();
+  // Returns after `stop`, once the lanes have drained or a second has passed. It calls `on_finished`
+  // each time that `is_finished` becomes true.
+  void run(const std::function<void()>& on_finished = [] {});
   void stop();
+  // Whether it has no more reason to run: it has retired and drained, or the segment has ended.
+  bool is_finished() const { return is_finished_; }
   // Makes the peer's `on_turn` run soon.
   void wake();
 
-  // Until the descriptor is closed. False, with errno set, if the kernel refuses. A watcher may be
-  // destroyed in any call from the loop but an `on_ready`.
+  // In place of `run`, for a thread that has other work: `begin`, any calls on the endpoint, and
+  // then this, which runs rounds until `is_done()`. A loop that is drained then rests.
+  void begin();
+  template <typename IsDone>
+  void run_until(IsDone is_done) {
+    endpoint_.flush();
+    idler_.expect_work(now_ns_);
+    for (int64_t end = now_ns_; !is_done(); end = now_ns_) {
+      idle(end);
+      turn();
+      endpoint_.note_round_ended(now_ns_);
+    }
+    if (endpoint_.is_drained()) endpoint_.rest();
+  }
+
+  // Until the descriptor is closed, or `unwatch`. False, with errno set, if the kernel refuses. A
+  // watcher may be destroyed in any call from the loop but an `on_ready`.
   [[nodiscard]] bool watch(int fd, uint32_t events, Watcher& watcher);
+  // Needed before closing a descriptor that has a copy, in this process or another.
+  void unwatch(int fd);
 
   const Binding& binding() const { return binding_; }
   Endpoint& endpoint() { return endpoint_; }
-  Counters counters() const { return counters_; }
+  Counters counters() const { return endpoint_.counters(); }
   // The segment's time when this round began.
   Seconds now() const { return static_cast<Seconds>(now_ns_ / 1'000'000'000); }
 
  private:
   bool turn();
+  void tick();
   bool exchange_mail();
+  bool has_finished();
+  bool idle(int64_t now_ns) { return idler_.should_linger(now_ns) ? linger() : sleep(); }
   bool poll(int timeout_ms);
-  bool linger(int64_t start_ns);
+  bool linger();
   bool sleep();
+  void watch_next_run();
 
   Binding& binding_;
   Peer& peer_;
   Endpoint endpoint_;
-  Counters counters_;
   Doorbell doorbell_;
   Fd epoll_;
   bool has_watchers_ = false;
@@ -64,8 +87,14 @@ class Loop {
   int64_t now_ns_;
   Seconds last_tick_;
   std::vector<Request> mail_;
+  uint32_t bypasses_seen_ = 0;
+  bool is_retiring_ = false;
+  bool has_segment_ended_ = false;
+  uint32_t watched_serial_ = 0;
+  Fd next_process_;  // Readable when the process of that run ends.
   std::atomic<bool> woken_{false};
   std::atomic<bool> stopping_{false};
+  std::atomic<bool> is_finished_{false};
 };
 
 }  // namespace xseg

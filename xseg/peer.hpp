@@ -34,6 +34,14 @@ class Peer {
   virtual void on_tick() {}
   // The process is stopping: take no new work. The loop runs on until what it holds has drained.
   virtual void on_stop() {}
+  // A successor has taken the port, and no more requests will come. Hand over or finish what is
+  // left. There is no deadline, though `on_stop` may follow.
+  virtual void on_retire() {}
+  // After `on_retire`: the process stops once all its threads say true, and have drained.
+  virtual bool is_finished() const { return true; }
+  // For a peer that holds state: requests went around it for a while, so it has to forget what it
+  // holds. It is called on one thread, before any thread sees a later request.
+  virtual void on_bypassed() {}
 
  protected:
   // See Endpoint for these.

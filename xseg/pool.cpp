@@ -5,9 +5,10 @@
 namespace xseg {
 
 size_t Pool::bytes_for(size_t largest_value) {
-  constexpr size_t kForOthers = size_t{512} << 10;  // While one of the largest is in flight.
   return kSlotsBytes + units_for(largest_value + kForOthers) * kUnitBytes;
 }
+
+size_t Pool::largest_value_in(size_t bytes) { return bytes - kSlotsBytes - kForOthers; }
 
 Pool::Pool(const Transport& transport, Offset start, size_t bytes)
     : transport_(transport),
@@ -17,7 +18,7 @@ Pool::Pool(const Transport& transport, Offset start, size_t bytes)
       free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
       free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
   for (uint32_t i = limits::kPoolSlots; i-- > 0;) free_slots_.push_back(i);
-  transport.require(start, resting_bytes());
+  transport.require(start, resting_bytes());  // They are reserved, but not yet mapped.
 }
 
 void Pool::trim() {
@@ -28,6 +29,18 @@ void Pool::trim() {
   transport_.unreserve(buffers_ + kRestingUnits * kUnitBytes,
                        (reserved_units_ - kRestingUnits) * kUnitBytes);
   reserved_units_ = kRestingUnits;
+}
+
+size_t Pool::audit() const {
+  size_t slots = 0;
+  size_t units = 0;
+  for (size_t i = 0; i < limits::kPoolSlots; ++i) {
+    if (slots_[i].state.load(std::memory_order_relaxed).phase == Phase::kFree) continue;
+    ++slots;
+    units += loans_[i].units;
+  }
+  const auto difference = [](size_t a, size_t b) { return std::max(a, b) - std::min(a, b); };
+  return difference(slots, in_use()) + difference(units, buffer_map_.taken());
 }
 
 std::optional<size_t> Pool::take_units(size_t count) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <vector>
 
 #include "xseg/buffer_map.hpp"
@@ -21,22 +22,41 @@ class Pool {
   static size_t bytes_for(size_t largest_value);
   static constexpr size_t resting_bytes() { return kSlotsBytes + kRestingUnits * kUnitBytes; }
 
+  // The largest value that a pool of this size is sure to have room for.
+  static size_t largest_value_in(size_t bytes);
+
+  // The slots of any worker's pool, and whether a slot's buffer is within that pool.
+  static std::span<Slot> slots_of(const Transport& transport, const WorkerRecord& owner) {
+    return {transport.at<Slot>(owner.pool), owner.pool == Offset::kNone ? 0 : limits::kPoolSlots};
+  }
+  static bool has_buffer(const WorkerRecord& owner, Offset buffer, size_t bytes) {
+    return raw(buffer) >= raw(owner.pool + kSlotsBytes) &&
+           (raw(buffer) - raw(owner.pool)) * kLineBytes + bytes <= owner.pool_lines * kLineBytes;
+  }
+
   Pool(const Transport& transport, Offset start, size_t bytes);
+
+  std::span<Slot> slots() const { return {slots_, limits::kPoolSlots}; }
+  size_t in_use() const { return limits::kPoolSlots - free_slots_.size(); }
 
   // A slot with `key_size`, `room` and `buffer` set, or null if there is none for now. A value up
   // to the largest can always be had once all slots are back.
   Slot* take(size_t key_size, size_t room) {
     if (free_slots_.empty()) return nullptr;
+    Loan loan{};
     Offset buffer = Offset::kNone;
     if (key_size + room <= Slot::kDataBytes) {
       room = Slot::kDataBytes - key_size;
     } else if (const std::optional<size_t> unit = take_units(units_for(room))) {
       buffer = buffers_ + *unit * kUnitBytes;
-      room = units_for(room) * kUnitBytes;
+      loan = {static_cast<uint32_t>(*unit), static_cast<uint32_t>(units_for(room))};
+      room = loan.units * kUnitBytes;
     } else {
       return nullptr;
     }
-    Slot* const slot = slots_ + free_slots_.pop_back();
+    const uint32_t index = free_slots_.pop_back();
+    loans_[index] = loan;
+    Slot* const slot = slots_ + index;
     slot->key_size = static_cast<uint8_t>(key_size);
     slot->room = static_cast<uint32_t>(room);
     slot->buffer = buffer;
@@ -44,20 +64,29 @@ class Pool {
   }
 
   void give_back(Slot& slot) {
-    if (slot.buffer != Offset::kNone) {
-      const size_t unit = (raw(slot.buffer) - raw(buffers_)) * kLineBytes / kUnitBytes;
-      buffer_map_.give_back(unit, units_for(slot.room));
+    const auto index = static_cast<uint32_t>(&slot - slots_);
+    if (const Loan loan = loans_[index]; loan.units != 0) {
+      buffer_map_.give_back(loan.first_unit, loan.units);
     }
-    free_slots_.push_back(static_cast<uint32_t>(&slot - slots_));
+    free_slots_.push_back(index);
   }
 
   // Gives back the pages past the resting size, if none has been used since the last call.
   void trim();
+  // How many slots and buffer units the lists and the slots disagree about. It should be zero.
+  size_t audit() const;
 
  private:
   static constexpr size_t kUnitBytes = 512;
   static constexpr size_t kRestingUnits = (size_t{256} << 10) / kUnitBytes;
   static constexpr size_t kSlotsBytes = limits::kPoolSlots * sizeof(Slot);
+  static constexpr size_t kForOthers = size_t{512} << 10;  // While a largest value is in flight.
+
+  // A slot's buffer. The slot says the same, but another process could damage that.
+  struct Loan {
+    uint32_t first_unit;
+    uint32_t units;
+  };
 
   static constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
 
@@ -67,6 +96,7 @@ class Pool {
   Slot* slots_;
   Offset buffers_;
   BufferMap buffer_map_;
+  std::array<Loan, limits::kPoolSlots> loans_{};
   size_t reserved_units_ = kRestingUnits;
   bool was_stretched_ = false;
   std::vector<std::byte> free_slots_memory_;

@@ -2,54 +2,98 @@
 
 #include <algorithm>
 
-#include "xseg/counters.hpp"
+#include "xseg/os/process.hpp"
+#include "xseg/census.hpp"
 #include "xseg/routes.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg {
 namespace {
 
-size_t hops_to_end(const RouteTable& routes, PortId port) {
-  size_t hops = 0;
-  for (; port != PortId::kNone && hops < limits::kPorts; port = next_of(routes, port)) ++hops;
-  return hops;
+// A loop beats once a second.
+constexpr int64_t kSilenceNs = 2'500'000'000;
+
+bool is_stalled(const Segment& segment, const RunRecord& run) {
+  const auto workers = workers_of(segment.control(), run);
+  const int64_t now = segment.now_ns();
+  return is_stopped(run.profile.pid, run.profile.pid_namespace) ||
+         std::any_of(workers.begin(), workers.end(), [&](const WorkerRecord& worker) {
+           return worker.paused_for != WorkerRecord::kResting &&
+                  now - worker.heartbeat_ns > kSilenceNs;
+         });
 }
 
-void describe_run(const Segment& segment, RunId id, PortReport& report) {
-  const RunRecord& run = segment.control().runs.records[raw(id)];
-  report.kind = run.kind.view();
-  report.pid = run.pid;
-  if (segment.is_alive(id)) report.phase = run.phase.load();
-  report.threads = run.threads;
-  report.lane_choice = run.lane_choice;
-  report.traits = run.traits;
-  for (size_t i = 0; i < std::min<size_t>(run.counter_count, limits::kCounters); ++i) {
-    report.counters.emplace_back(run.counter_names[i].view(),
-                                 counter_total(segment.control(), run, i));
+PortReport report_port(const Segment& segment, const Routes& routes, PortId id) {
+  Control& control = segment.control();
+  const PortRecord& port = control[id];
+  PortReport report{.id = id,
+                    .name = std::string(port.name.view()),
+                    .next = {},
+                    .state = state_of(segment, id),
+                    .latest = port.latest,
+                    .is_supervised = port.is_supervised,
+                    .restarts = std::max(port.runs.load(), 1U) - 1,
+                    .retiring_pids = {},
+                    .totals = Totals(control, id),
+                    .counters = {}};
+  if (routes[id].next != PortId::kNone) report.next = control[routes[id].next].name.view();
+  for_each_run(control, [&](RunId other, const RunRecord& run, RunState state) {
+    if (run.port == id && other != port.run && state.phase != RunPhase::kStarting &&
+        segment.is_alive(state)) {
+      report.retiring_pids.push_back(run.profile.pid);
+    }
+  });
+  for (size_t i = 0; i < std::min<size_t>(port.ledger.size, limits::kCounters); ++i) {
+    report.counters.emplace_back(port.ledger.names[i].view(), report.totals[i]);
   }
+  return report;
 }
 
 }  // namespace
 
-std::vector<PortReport> report_ports(const Segment& segment) {
-  const Control& control = segment.control();
-  std::vector<std::pair<size_t, PortId>> order;
-  for (size_t i = 0; i < control.ports.size(); ++i) {
-    order.emplace_back(hops_to_end(control.routes, static_cast<PortId>(i)), static_cast<PortId>(i));
-  }
-  std::sort(order.rbegin(), order.rend());
+std::string_view name_of(PortState state) {
+  constexpr auto kNames =
+      std::to_array<std::string_view>({"dead", "starting", "serving", "stalled", "stopping"});
+  return kNames.at(static_cast<size_t>(state));
+}
 
+PortState state_of(const Segment& segment, PortId port) {
+  return state_of(segment, segment.control()[port].run.load());
+}
+
+PortState state_of(const Segment& segment, RunId run) {
+  if (raw(run) >= limits::kRuns) return PortState::kDead;
+  const RunState state = segment.control()[run].state;
+  if (!segment.is_alive(state)) return PortState::kDead;
+  if (is_stalled(segment, segment.control()[run])) return PortState::kStalled;
+  if (state.phase == RunPhase::kStarting) return PortState::kStarting;
+  return state.phase == RunPhase::kServing ? PortState::kServing : PortState::kStopping;
+}
+
+std::vector<PortReport> report_ports(const Segment& segment) {
+  const Routes routes(segment.control().routes);
   std::vector<PortReport> reports;
-  for (const auto& [hops, id] : order) {
-    const PortRecord& port = control.ports.records[raw(id)];
-    PortReport& report = reports.emplace_back();
-    report.name = port.name.view();
-    if (const PortId next = next_of(control.routes, id); next != PortId::kNone) {
-      report.next = control.ports.records[raw(next)].name.view();
-    }
-    if (const RunId run = port.run; raw(run) < control.runs.size())
-      describe_run(segment, run, report);
-  }
+  for_each_port(segment.control(), [&](PortId id, const PortRecord&) {
+    reports.push_back(report_port(segment, routes, id));
+  });
+  std::stable_sort(reports.begin(), reports.end(), [&](const PortReport& a, const PortReport& b) {
+    return routes.downstream_of(a.id).size() > routes.downstream_of(b.id).size();
+  });
   return reports;
+}
+
+std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport& transport) {
+  Control& control = segment.control();
+  const int64_t now = segment.now_ns();
+  std::map<PortId, PortLoad> loads;
+  for_each_slot_in_use(control, transport, [&](WorkerId origin, const Slot& slot, SlotState state) {
+    if (raw(state.holder) >= limits::kWorkers) return;
+    PortLoad& load = loads[control[control[state.holder].run].port];
+    ++(state.phase == Phase::kTaken ? load.held : load.queued);
+    load.oldest_us = std::max(load.oldest_us, slot.age_at(now));
+    ++load.by_originator[control[control[origin].run].port];
+  });
+  return loads;
 }
 
 }  // namespace xseg

@@ -1,29 +1,55 @@
 #pragma once
 
+// Looks at a live or dead segment without taking a lock or disturbing it.
+
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "xseg/segment.hpp"
+#include "xseg/counters.hpp"
+#include "xseg/transport.hpp"
 
 namespace xseg {
 
-// What a port has published. Everything but the name and route is from its latest run.
+enum class PortState : uint8_t {
+  kDead,
+  kStarting,
+  kServing,
+  kStalled,  // Alive, but stopped by a signal or silent for seconds. It is waited for.
+  kStopping,
+};
+std::string_view name_of(PortState state);
+PortState state_of(const Segment& segment, PortId port);
+PortState state_of(const Segment& segment, RunId run);
+
+// What a port has published.
 struct PortReport {
+  PortId id;
   std::string name;
   std::optional<std::string> next;
-  std::string kind;
-  int pid = 0;
-  std::optional<RunPhase> phase;  // None if the peer is dead.
-  unsigned threads = 0;
-  LaneChoice lane_choice = LaneChoice::kByStream;
-  uint32_t traits = 0;
+  PortState state;
+  Profile latest;  // Of the run that has the port, or had it last.
+  bool is_supervised;
+  uint32_t restarts;
+  std::vector<int> retiring_pids;  // Of earlier runs that are still finishing their work.
+  Totals totals;                   // Index it by Meter.
   std::vector<std::pair<std::string, uint64_t>> counters;
 };
 
-// Looks at a live or dead segment without taking a lock or disturbing it. Upstream ports come
-// first.
+// Upstream ports come first.
 std::vector<PortReport> report_ports(const Segment& segment);
+
+// The requests that are at one port.
+struct PortLoad {
+  size_t queued = 0;  // On their way to it, as requests or as replies.
+  size_t held = 0;
+  uint32_t oldest_us = 0;  // Since it was submitted. Those that have timed out do not count.
+  std::map<PortId, size_t> by_originator;
+};
+
+// From the slots themselves. They move while it looks, so on a busy segment it is only a sample.
+std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport& transport);
 
 }  // namespace xseg

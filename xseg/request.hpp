@@ -25,6 +25,7 @@ class Request {
   Op op() const { return slot_->op; }
   bool writes() const { return command().writes(); }
   KeyHash hash() const { return slot_->hash; }
+  // Or the topic of a control request.
   std::string_view key() const { return {slot_->data.data(), slot_->key_size}; }
   // As they were submitted.
   uint32_t stream() const { return slot_->stream; }
@@ -45,7 +46,10 @@ class Request {
             .refresh_before = slot_->refresh_before};
   }
   // Call this before a read changes anything, so that it is never run twice.
-  void forbid_repeat() { slot_->repeatable = false; }
+  void forbid_repeat() {
+    slot_->repeatable = false;
+    std::atomic_signal_fence(std::memory_order_seq_cst);  // Before the change, if this is killed.
+  }
   // Where a reply's value goes. It overlays the command's value.
   std::span<char> room() const { return {value_, slot_->room}; }
 

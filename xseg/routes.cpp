@@ -1,29 +1,125 @@
 #include "xseg/routes.hpp"
 
-namespace xseg {
+#include <cassert>
+
+#include "xseg/tables.hpp"
 
 // Sequential consistency throughout: a reader that saw a write to a half also sees the epoch that
 // retired it, and tries again.
-PortId next_of(const RouteTable& routes, PortId port) {
-  for (;;) {
-    const Epoch epoch = routes.epoch;
-    const PortId next = routes.next[raw(epoch) % 2][raw(port)];
-    if (routes.epoch == epoch) return raw(next) < limits::kPorts ? next : PortId::kNone;
+
+namespace xseg {
+namespace {
+
+Route checked_route(Route route) {
+  if (raw(route.next) >= limits::kPorts) route.next = PortId::kNone;
+  return route;
+}
+
+bool conclude(RouteTable& table, Epoch proposal, bool commits) {
+  const unsigned bit = commits ? 1 : 0;
+  return table.epoch.compare_exchange_strong(
+      proposal, {proposal.steps + 1, static_cast<uint16_t>(proposal.commits + bit),
+                 static_cast<uint16_t>(proposal.outcomes * 2U + bit)});
+}
+
+void write_other_half(RouteTable& table, Epoch epoch, const Routes& routes) {
+  for (size_t i = 0; i < limits::kPorts; ++i) {
+    table.halves[(epoch.commits + 1U) % 2][i] = routes[static_cast<PortId>(i)];
   }
 }
 
-void set_next(RouteTable& routes, PortId port, PortId next) {
-  for (PortId hop = next; hop != PortId::kNone; hop = next_of(routes, hop)) {
-    if (hop == port) throw Error("that route would lead back to its own port");
+bool have_all_paused(Control& control, Epoch proposal) {
+  const auto& proposed = control.routes.halves[(proposal.commits + 1U) % 2];
+  bool all = true;
+  for_each_run(control, [&](RunId, const RunRecord& run, RunState state) {
+    if (!state.is_live() || !proposed[raw(run.port)].load().must_drain) return;
+    for (const WorkerRecord& worker : workers_of(control, run)) {
+      const uint32_t steps = worker.paused_for;
+      all &= steps == proposal.steps || steps == WorkerRecord::kResting;
+    }
+  });
+  return all;
+}
+
+}  // namespace
+
+Routes::Routes(const RouteTable& table) {
+  Epoch epoch{};
+  do {
+    epoch = table.epoch;
+    for (size_t i = 0; i < limits::kPorts; ++i) {
+      routes_[i] = checked_route(table.halves[epoch.commits % 2][i]);
+      routes_[i].must_drain = false;
+    }
+  } while (table.epoch.load() != epoch);
+}
+
+std::vector<PortId> Routes::downstream_of(PortId port) const {
+  std::vector<PortId> ports;
+  while ((port = (*this)[port].next) != PortId::kNone && ports.size() < limits::kPorts) {
+    ports.push_back(port);
   }
-  Epoch epoch = routes.epoch;
-  const auto& current = routes.next[raw(epoch) % 2];
-  auto& proposed = routes.next[(raw(epoch) + 1) % 2];
-  for (size_t i = 0; i < limits::kPorts; ++i) proposed[i] = current[i].load();
-  proposed[raw(port)] = next;
-  if (!routes.epoch.compare_exchange_strong(epoch, Epoch{raw(epoch) + 1})) {
-    throw Error("the routes changed without the administration lock");
+  return ports;
+}
+
+bool Routes::has_upstream(PortId port) const {
+  return std::any_of(routes_.begin(), routes_.end(),
+                     [port](const Route& route) { return route.next == port; });
+}
+
+void Routes::close_over(PortId port) {
+  for (Route& route : routes_) {
+    if (route.next == port) route.next = (*this)[port].next;
   }
+}
+
+RouteView view_of(const RouteTable& table, PortId port) {
+  for (;;) {
+    const Epoch epoch = table.epoch;
+    const Route route = table.halves[epoch.commits % 2][raw(port)];
+    const Route proposed = table.halves[(epoch.commits + 1U) % 2][raw(port)];
+    if (table.epoch.load() == epoch) {
+      return {epoch, checked_route(route), epoch.has_proposal() && proposed.must_drain};
+    }
+  }
+}
+
+void impose(const TableLock& lock, const std::function<void(Routes&)>& edit) {
+  RouteTable& table = lock.control().routes;
+  if (const Epoch epoch = table.epoch; epoch.has_proposal()) conclude(table, epoch, false);
+  Routes routes(table);
+  edit(routes);
+  Epoch epoch = table.epoch;
+  write_other_half(table, epoch, routes);
+  ++epoch.commits;
+  table.epoch = epoch;
+}
+
+Epoch propose(const TableLock& lock, const Routes& routes, int64_t deadline_ns) {
+  RouteTable& table = lock.control().routes;
+  Epoch epoch = table.epoch;
+  assert(!epoch.has_proposal());
+  write_other_half(table, epoch, routes);
+  table.deadline_ns = deadline_ns;
+  ++epoch.steps;
+  table.epoch = epoch;
+  return epoch;
+}
+
+bool try_to_conclude(const Segment& segment, Epoch proposal) {
+  RouteTable& table = segment.control().routes;
+  if (table.epoch.load() != proposal) return true;
+  const bool commits = have_all_paused(segment.control(), proposal);
+  if (!commits && segment.now_ns() < table.deadline_ns) return false;
+  if (conclude(table, proposal, commits)) segment.announce();
+  return true;
+}
+
+std::optional<bool> has_committed(const RouteTable& table, Epoch proposal) {
+  const Epoch epoch = table.epoch;
+  const uint32_t later = (epoch.steps - proposal.steps - 1) / 2;
+  if (later >= 8 * sizeof epoch.outcomes) return std::nullopt;
+  return (epoch.outcomes >> later & 1) != 0;
 }
 
 }  // namespace xseg

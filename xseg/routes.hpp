@@ -1,14 +1,51 @@
 #pragma once
 
-#include "xseg/layout/control.hpp"
+// Reading the route table, and the protocol that changes it. See layout/route_table.hpp for the
+// invariants, and rewire.hpp for the changes that an operator asks for.
+
+#include <functional>
+#include <optional>
+
+#include "xseg/segment.hpp"
 
 namespace xseg {
 
-// Where a port sends what it does not answer, or kNone. Any thread may ask, without a lock.
-PortId next_of(const RouteTable& routes, PortId port);
+class Routes {
+ public:
+  // Those in force. Any thread may ask, without a lock.
+  explicit Routes(const RouteTable& table);
 
-// Commits a route for a port that has no requests in flight. The caller holds the administration
-// lock. Throws if the route would close a cycle.
-void set_next(RouteTable& routes, PortId port, PortId next);
+  Route& operator[](PortId port) { return routes_[raw(port)]; }
+  const Route& operator[](PortId port) const { return routes_[raw(port)]; }
+
+  // The ports that a request from `port` may pass, in order. A cycle is cut off at kPorts.
+  std::vector<PortId> downstream_of(PortId port) const;
+  bool has_upstream(PortId port) const;
+  // Makes the routes that lead to `port` lead to its next port.
+  void close_over(PortId port);
+
+ private:
+  std::array<Route, limits::kPorts> routes_;
+};
+
+// What one port has to know.
+struct RouteView {
+  Epoch epoch;
+  Route route;
+  bool must_pause;
+};
+RouteView view_of(const RouteTable& table, PortId port);
+
+// Abandons any proposal, and commits what `edit` makes of the routes in force. It is for ports
+// whose threads have no request out with a live peer.
+void impose(const TableLock& lock, const std::function<void(Routes&)>& edit);
+
+// There must be no proposal. Returns the new one's epoch.
+Epoch propose(const TableLock& lock, const Routes& routes, int64_t deadline_ns);
+// Commits the proposal if all have paused for it, or else abandons it if its time is up. Any thread
+// may call. False if it still stands.
+bool try_to_conclude(const Segment& segment, Epoch proposal);
+// Whether a proposal that was concluded committed. Nothing if too many have followed it to tell.
+std::optional<bool> has_committed(const RouteTable& table, Epoch proposal);
 
 }  // namespace xseg

@@ -13,18 +13,52 @@
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/capabilities.hpp"
+#include "xseg/os/privileges.hpp"
+#include "xseg/repair.hpp"
+#include "xseg/rewire.hpp"
+#include "xseg/routes.hpp"
 
 namespace xseg {
 namespace {
 
-// Blocks the signals that a peer waits for, in this thread and those it starts. SIGINT stays
-// ignored if it was: that is how a supervisor keeps a terminal's Ctrl-C for itself.
-sigset_t block_signals() {
+// A loop sends this to the main thread when it has finished.
+constexpr int kFinishedSignal = SIGUSR2;
+
+// The flags that every peer takes.
+struct Basics {
+  std::string segment;
+  PortSettings port;
+  std::string user;
+  int verbosity = 0;
+  bool only_check = false;
+  bool locks_memory = false;
+};
+
+void add_basic_flags(CLI::App& app, Basics& basics) {
+  app.description("A Skerry peer.");
+  app.add_option("--segment", basics.segment, "The segment to join")->required();
+  app.add_option("--port", basics.port.name, "The port to serve")->capture_default_str();
+  app.add_option("--next", basics.port.next, "The port to pass requests on to");
+  add_number(app, "-t,--threads", basics.port.threads, 1, limits::kThreads, "Threads to serve with");
+  app.add_option("-u,--user", basics.user, "The user to become, when started as root");
+  add_choice(app, "--log-level", {"warning", "info", "debug"}, "What to log (default warning)",
+             [&basics](size_t level) { basics.verbosity = static_cast<int>(level); });
+  app.add_flag("-v,--verbose", basics.verbosity, "Log more; repeat for still more");
+  app.add_flag("--lock-memory", basics.locks_memory, "Keep all memory from being swapped out");
+  app.add_flag("--take-over", basics.port.takes_over, "Replace the peer that has the port");
+  app.add_flag("--supervised", basics.port.is_supervised, "For skerry: it will restart this peer");
+  app.add_flag("--check", basics.only_check, "Check the settings and exit");
+}
+
+// Blocks the signals that a peer waits for, in this thread and those it starts. A supervisor keeps
+// a terminal's Ctrl-C for itself.
+sigset_t block_signals(bool is_supervised) {
   sigset_t signals;
   sigemptyset(&signals);
-  for (const int number : {SIGTERM, SIGUSR1, SIGHUP}) sigaddset(&signals, number);
-  if (std::signal(SIGINT, SIG_IGN) != SIG_IGN) sigaddset(&signals, SIGINT);
+  for (const int number : {SIGTERM, SIGUSR1, SIGHUP, kFinishedSignal}) sigaddset(&signals, number);
+  if (!is_supervised) sigaddset(&signals, SIGINT);
   ::pthread_sigmask(SIG_SETMASK, &signals, nullptr);
+  std::signal(SIGINT, is_supervised ? SIG_IGN : SIG_DFL);
   std::signal(SIGPIPE, SIG_IGN);
   return signals;
 }
@@ -43,31 +77,92 @@ void lock_memory() {
   checked(::mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT), "lock memory for -k");
 }
 
-void serve(Program& program, const std::string& segment_name, const PortSettings& settings,
-           const std::string& default_kind) {
-  const sigset_t signals = block_signals();
-  Segment segment = Segment::open(segment_name);
-  PortDescription description = program.open(segment, settings);
-  if (description.kind.empty()) description.kind = default_kind;
-  Binding binding(segment, settings, description);
-
-  std::vector<std::unique_ptr<Loop>> loops;
-  std::vector<std::unique_ptr<Peer>> peers;
-  for (unsigned thread = 0; thread < settings.threads; ++thread) {
-    peers.push_back(program.make_peer(thread));
-    loops.push_back(std::make_unique<Loop>(binding, thread, *peers.back()));
+void become(const std::string& name, bool locks_memory) {
+  const User user = User::named(name);
+  if (::geteuid() != 0 && ::geteuid() != user.uid) {
+    throw Error(fmt::format("only root can become {}. Leave out --user.", xseg::quoted(name)));
   }
-  std::vector<std::thread> threads;
-  threads.reserve(loops.size());
-  for (const auto& loop : loops) threads.emplace_back([&loop] { loop->run(); });
-  binding.set_phase(RunPhase::kServing);
-  log(Level::kInfo,
-      fmt::format("serving the port {} with {} threads", settings.name, loops.size()));
+  give_up_privileges(user, locks_memory);
+}
 
-  for (int signal = 0; ::sigwait(&signals, &signal) == 0 && signal == SIGHUP;) program.reload();
+void unplug_self(const Binding& binding) {
+  const PortId port = binding.record().port;
+  const Routes routes(binding.control().routes);
+  if (!routes.has_upstream(port) || routes[port].next == PortId::kNone) return;
+  try {
+    unplug(binding.segment(), std::string(binding.port().name.view()), kDefaultDrainTimeout);
+  } catch (const Error& error) {
+    log(Level::kWarning, std::string("stopping without being unplugged: ") + error.what());
+  }
+}
+
+// The threads of a run. When it ends they have drained and stopped.
+class Crew {
+ public:
+  Crew(Program& program, Binding& binding) {
+    for (unsigned thread = 0; thread < binding.record().profile.threads; ++thread) {
+      peers_.push_back(program.make_peer(thread));
+      loops_.push_back(std::make_unique<Loop>(binding, thread, *peers_.back()));
+    }
+  }
+  Crew(const Crew&) = delete;
+  Crew& operator=(const Crew&) = delete;
+  ~Crew() {
+    for (const auto& loop : loops_) loop->stop();
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  void start() {
+    for (const auto& loop : loops_) {
+      threads_.emplace_back([&loop, main = ::pthread_self()] {
+        loop->run([main] { ::pthread_kill(main, kFinishedSignal); });
+      });
+    }
+  }
+  bool is_finished() const {
+    return std::all_of(loops_.begin(), loops_.end(), [](auto& loop) { return loop->is_finished(); });
+  }
+
+ private:
+  std::vector<std::unique_ptr<Loop>> loops_;
+  std::vector<std::unique_ptr<Peer>> peers_;
+  std::vector<std::thread> threads_;
+};
+
+void serve_until_stopped(Program& program, Binding& binding, const sigset_t& signals) {
+  Crew crew(program, binding);
+  binding.set_phase(RunPhase::kServing);
+  binding.take_port();
+  crew.start();
+  log(Level::kInfo, fmt::format("serving the port {} with {} threads", binding.port().name.view(),
+                                binding.record().profile.threads));
+  for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !crew.is_finished();) {
+    if (signal == SIGHUP) program.reload();
+    if (signal != SIGHUP && signal != kFinishedSignal) break;
+  }
+  if (binding.segment().has_ended()) {
+    log(Level::kWarning, "stopping, because the segment has ended");
+  } else if (!binding.port().is_supervised && !binding.is_superseded()) {
+    unplug_self(binding);
+    binding.give_up_port();
+  }
   binding.set_phase(RunPhase::kStopping);
-  for (const auto& loop : loops) loop->stop();
-  for (std::thread& thread : threads) thread.join();
+}
+
+void serve(Program& program, const Basics& basics, const std::string& default_kind) {
+  const sigset_t signals = block_signals(basics.port.is_supervised);
+  Segment segment = Segment::open(basics.segment);
+  segment.notice_deaths();
+  // Before the program opens the files of a port, which may be another's or about to be removed.
+  repair(TableLock(segment), Transport(segment));
+  check_port_is_free(segment.control(), basics.port);
+  PortDescription description = program.open(segment, basics.port);
+  if (description.kind.empty()) description.kind = default_kind;
+  Binding binding(segment, basics.port, description);
+  if ((description.traits & kHoldsState) != 0) binding.take_port();
+  program.acquire();
+  serve_until_stopped(program, binding, signals);
+  program.close();
 }
 
 }  // namespace
@@ -79,27 +174,19 @@ int run(Program& program, int argc, char** argv) {
   const std::string kind = name.starts_with(prefix) ? name.substr(prefix.size()) : name;
   ::pthread_setname_np(::pthread_self(), name.substr(0, 15).c_str());
 
-  std::string segment;
-  PortSettings settings{.name = kind};
-  int verbosity = 0;
-  bool only_check = false;
-  bool locks_memory = false;
+  Basics basics;
+  basics.port.name = kind;
   const auto add_flags = [&](CLI::App& app) {
-    app.description("A Skerry peer.");
-    app.add_option("--segment", segment, "The segment to join")->required();
-    app.add_option("--port", settings.name, "The port to serve")->capture_default_str();
-    app.add_option("--next", settings.next, "The port to pass requests on to");
-    add_number(app, "--threads", settings.threads, 1, limits::kThreads, "Threads to serve with");
-    app.add_flag("-v,--verbose", verbosity, "Log more; repeat for still more");
-    app.add_flag("--lock-memory", locks_memory, "Keep all memory from being swapped out");
-    app.add_flag("--check", only_check, "Check the settings and exit");
+    add_basic_flags(app, basics);
     program.add_flags(app);
   };
   return run_command_line(name, argc, argv, add_flags, [&] {
-    set_verbosity(static_cast<unsigned>(std::max(verbosity, 0)));
-    if (locks_memory) lock_memory();
-    program.check(settings);
-    if (!only_check) serve(program, segment, settings, kind);
+    set_verbosity(static_cast<unsigned>(std::max(basics.verbosity, 0)));
+    Directory::check_name("port", basics.port.name, limits::kNameBytes);
+    if (basics.locks_memory) lock_memory();
+    program.check(basics.port);
+    if (!basics.user.empty()) become(basics.user, basics.locks_memory);
+    if (!basics.only_check) serve(program, basics, kind);
     return 0;
   });
 }

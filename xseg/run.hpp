@@ -11,7 +11,7 @@ class App;
 namespace xseg {
 
 // What the threads of a peer have in common. A peer with no flags or shared state needs none.
-// The calls come in this order, on the main thread, and all but the last may throw Error.
+// The calls come in this order, on the main thread, and all but the last two may throw Error.
 class Program {
  public:
   Program() = default;
@@ -22,17 +22,24 @@ class Program {
   virtual void add_flags(CLI::App& /*app*/) {}
   // Judges the settings without changing anything outside the process. `--check` stops after this.
   virtual void check(const PortSettings& /*settings*/) {}
-  // Takes what the peer needs from the segment. The kind defaults to the program's name.
+  // Finds what the peer needs in the segment. The kind defaults to the program's name. In a
+  // take-over the old run still serves, and goes on serving if this throws.
   virtual PortDescription open(Segment& /*segment*/, const PortSettings& /*settings*/) {
     return {};
   }
+  // Takes what only one run can have. If the peer holds state, it has the port by now, and a run
+  // that it takes over from is ending: wait here for that one's `close`.
+  virtual void acquire() {}
   virtual std::unique_ptr<Peer> make_peer(unsigned thread) = 0;
   // At each SIGHUP, while the threads run.
   virtual void reload() {}
+  // The threads have ended. Lets go of what `acquire` took.
+  virtual void close() {}
 };
 
 // The whole of a peer's `main`: reads the flags, binds the port, and runs one Peer on each thread
-// until SIGTERM, SIGUSR1 or SIGINT.
+// until a successor takes over, the segment ends, or SIGTERM, SIGUSR1 or SIGINT comes. At a signal,
+// a peer that was started by hand first unplugs itself.
 int run(Program& program, int argc, char** argv);
 
 template <typename PeerType>

@@ -5,14 +5,16 @@
 #include <sys/random.h>
 #include <sys/stat.h>
 
+#include <cassert>
 #include <ctime>
 
 #include <fmt/format.h>
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "xseg/os/error.hpp"
+#include "xseg/doorbell.hpp"
 #include "xseg/stamp.hpp"
+#include "xseg/tables.hpp"
 #include "xseg/transport.hpp"
 
 namespace xseg {
@@ -30,6 +32,11 @@ struct stat status_of(const Fd& fd) {
   return status;
 }
 
+[[noreturn]] void throw_no_room(const std::string& file, size_t bytes) {
+  throw Error(fmt::format("there is not enough memory to reserve {} MiB for {}. Ask for less.",
+                          bytes >> 20, file));
+}
+
 }  // namespace
 
 uint64_t hash_key(std::string_view key, uint64_t seed) {
@@ -40,11 +47,11 @@ Segment::Segment(Directory directory, Fd fd)
     : directory_(std::move(directory)),
       fd_(std::move(fd)),
       probe_(directory_.open_file(Directory::kControlFile)),
-      mapping_(fd_.get(), sizeof(Control)),
-      shm_margin_(size_t{4} << 20) {}
+      mapping_(fd_.get(), sizeof(Control)) {}
 
-Segment Segment::create(const std::string& name, size_t transport_bytes) {
-  Directory directory = Directory::claim(name);
+Segment Segment::create(Directory directory, const Options& options) {
+  directory.clear_except(options.lasting_files);
+  if (options.has_owner && options.lasting_files.empty()) directory.remove_at_end();
   Fd fd = directory.create_file(Directory::kControlFile);
   if (!reserve_pages(fd.get(), 0, sizeof(Control))) {
     throw Error(fmt::format("a segment needs {} KiB in /dev/shm, which is full. Make room there.",
@@ -53,15 +60,21 @@ Segment Segment::create(const std::string& name, size_t transport_bytes) {
   Segment segment(std::move(directory), std::move(fd));
   Control& control = segment.control();
   checked(::getrandom(&control.hash_seed, sizeof control.hash_seed, 0), "seed the hash");
+  control.hash_seed = options.hash_seed.value_or(control.hash_seed);
   control.boot_time_ns = read_clock(CLOCK_REALTIME) - read_clock(CLOCK_BOOTTIME);
-  for (auto& next : control.routes.next.front()) next = PortId::kNone;
-  Transport::create(segment, transport_bytes);
+  control.has_owner = segment.is_owner_ = options.has_owner;
+  if (options.has_owner) lock_byte(segment.fd_.get(), Control::kOwnerByte);
+  for (auto& route : control.routes.halves.front()) route = Route{};
+  Transport::create(segment, options.transport_bytes);
   write_stamp(control.stamp, Control::kMagic, Control::kVersion);
   return segment;
 }
 
 Segment Segment::open(const std::string& name) {
   Directory directory = Directory::open(name);
+  if (!directory.has_file(Directory::kControlFile)) {
+    throw Error(fmt::format("{} is not a segment: it has no control file", directory.path()));
+  }
   Fd fd = directory.open_file(Directory::kControlFile);
   check_stamp(fd.get(), sizeof(Control), Control::kMagic, Control::kVersion,
               directory.path(Directory::kControlFile));
@@ -70,74 +83,120 @@ Segment Segment::open(const std::string& name) {
 
 int64_t Segment::now_ns() const { return control().boot_time_ns + read_clock(CLOCK_BOOTTIME); }
 
-void Segment::live_as(RunId run) const {
-  if (!try_lock_byte(fd_.get(), Control::byte_of(run))) throw Error("a new run is already locked");
+bool Segment::has_ended() const {
+  return status_of(fd_).st_nlink == 0 ||
+         (control().has_owner && !is_locked(probe_.get(), Control::kOwnerByte));
 }
 
-bool Segment::is_alive(RunId run) const { return is_locked(probe_.get(), Control::byte_of(run)); }
+bool Segment::is_alive(RunState run) const {
+  return run.is_live() && is_locked(probe_.get(), Control::byte_of(run));
+}
+
+void Segment::notice_deaths() const {
+  bool any = false;
+  for_each_run(control(), [&](RunId, RunRecord& run, RunState state) {
+    if (is_alive(state)) return;
+    // It may have changed its phase once more before it died.
+    for (const uint32_t serial = state.serial; state.is_live() && state.serial == serial;) {
+      any |= run.state.compare_exchange_weak(state, {serial, RunPhase::kDead});
+    }
+  });
+  if (any) announce();
+}
+
+void Segment::announce() const {
+  ++control().routes.changes;
+  for_each_run(control(), [&](RunId, const RunRecord& run, RunState state) {
+    if (!state.is_live()) return;
+    for (WorkerRecord& worker : workers_of(control(), run)) {
+      if (worker.asleep == 0) continue;
+      const auto id = static_cast<WorkerId>(&worker - control().workers.data());
+      // Without a descriptor to spare, the sleeper hears of it at its next tick.
+      const Fd fifo(::open(directory_.short_path(Doorbell::file_of(id)).c_str(),
+                           O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+      if (fifo) Doorbell(worker.asleep, fifo.get()).ring();
+    }
+  });
+}
 
 Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
-  {
-    const ByteLock lock = administer();
-    if (find_file(file) == nullptr) add_file(file, bytes, growth);
-  }
-  Fd fd = open_file(file);
-  if (const auto size = static_cast<size_t>(status_of(fd).st_size); size != bytes) {
+  const bool exists = find_file(file) != nullptr || directory_.has_file(file);
+  Fd fd = exists ? open_file(file) : add_file(file, bytes, growth);
+  const auto size = static_cast<size_t>(status_of(fd).st_size);
+  if (size != 0 && size != bytes) {
     throw Error(fmt::format("{} has {} bytes, not {}. Use the size that it was made with.",
                             directory_.path(file), size, bytes));
+  }
+  // Whoever made it may have died before all its pages were reserved.
+  if (exists && static_cast<size_t>(status_of(fd).st_blocks) * 512 < bytes &&
+      !(size == 0 ? reserve_new_file(fd.get(), bytes) : reserve_pages(fd.get(), 0, bytes))) {
+    throw_no_room(file, bytes);
   }
   return fd;
 }
 
+void Segment::keep_file(const std::string& file, Fd fd) {
+  const auto is_free = [](const FileRecord& record) { return record.keeper_pid == 0; };
+  auto* const record = std::find_if(control().files.begin(), control().files.end(), is_free);
+  assert(is_owner_ && record != control().files.end());
+  record->name.assign(file);
+  record->keeper_fd = fd.get();
+  record->inode = status_of(fd).st_ino;
+  record->keeper_pid = ::getpid();
+  kept_files_.push_back(std::move(fd));
+}
+
 Fd Segment::open_file(const std::string& file) const {
   const FileRecord* const record = find_file(file);
-  if (record == nullptr || record->keeper_pid == 0) return directory_.open_file(file);
+  if (record == nullptr) return directory_.open_file(file);
 
-  const std::string path = fmt::format("/proc/{}/fd/{}", record->keeper_pid, record->keeper_fd);
+  const int keeper = record->keeper_pid;
+  const std::string path = fmt::format("/proc/{}/fd/{}", keeper, record->keeper_fd);
   // The pid may now be another process's, so make sure of the file before opening it.
   struct stat status {};
   if (::stat(path.c_str(), &status) != 0 || status.st_ino != record->inode) {
     throw Error(fmt::format(
-        "the segment's {} file did not fit in /dev/shm, and process {}, which keeps it, is out of "
-        "reach. Run as its user and in its PID namespace, with /proc mounted.",
-        file, record->keeper_pid));
+        "the segment's {} file is not in /dev/shm, and process {}, which keeps it, is out of "
+        "reach. Run as its user and in its PID namespace, with /proc mounted; or enlarge /dev/shm.",
+        file, keeper));
   }
   return Fd(checked(::open(path.c_str(), O_RDWR | O_CLOEXEC), "open " + path));
 }
 
 const FileRecord* Segment::find_file(std::string_view file) const {
-  for (const FileRecord& record : control().files.shown()) {
-    if (record.name.view() == file) return &record;
+  for (const FileRecord& record : control().files) {
+    if (record.keeper_pid != 0 && record.name.view() == file) return &record;
   }
   return nullptr;
 }
 
-void Segment::add_file(const std::string& file, size_t bytes, size_t growth) {
-  FileRecord record{};
-  record.name.assign(file);
-  Fd fd;
-  if (directory_.free_bytes() >= bytes + growth + shm_margin_) {
+Fd Segment::add_file(const std::string& file, size_t bytes, size_t growth) {
+  if (fits_in_shm(bytes + growth)) {
     shm_margin_ += growth;
-    fd = directory_.create_file(file);
-    if (!reserve_new_file(fd.get(), bytes)) {
-      directory_.remove_file(file);
-      fd = Fd();
-    }
+    Fd fd = directory_.create_file(file);
+    if (reserve_new_file(fd.get(), bytes)) return fd;
+    directory_.remove_file(file);
   }
-  if (!fd) {
-    fd = Fd(checked(::memfd_create(file.c_str(), MFD_CLOEXEC), "create a memfd"));
-    checked(::fchmod(fd.get(), S_IRUSR | S_IWUSR), "make a memfd private");
-    if (!reserve_new_file(fd.get(), bytes)) {
-      throw Error(fmt::format("there is not enough memory to reserve {} MiB for {}. Ask for less.",
-                              bytes >> 20, file));
-    }
-    record.keeper_pid = ::getpid();
-    record.keeper_fd = fd.get();
-    record.inode = status_of(fd).st_ino;
-    kept_memfds_.push_back(std::move(fd));
-  }
-  control().files.next("files") = record;
-  control().files.show_next();
+  Fd fd(checked(::memfd_create(file.c_str(), MFD_CLOEXEC), "create a memfd"));
+  checked(::fchmod(fd.get(), S_IRUSR | S_IWUSR), "make a memfd private");
+  if (!reserve_new_file(fd.get(), bytes)) throw_no_room(file, bytes);
+  if (!is_owner_) return fd;
+  keep_file(file, std::move(fd));
+  return open_file(file);
+}
+
+TableLock::TableLock(const Segment& segment)
+    : segment_(segment), in_process_(*segment.tables_mutex_) {
+  lock_byte(segment.fd_.get(), Control::kTablesByte);
+}
+
+TableLock::TableLock(const Segment& segment, std::try_to_lock_t)
+    : segment_(segment), in_process_(*segment.tables_mutex_, std::try_to_lock) {
+  if (in_process_ && !try_lock_byte(segment.fd_.get(), Control::kTablesByte)) in_process_.unlock();
+}
+
+TableLock::~TableLock() {
+  if (in_process_) unlock_byte(segment_.fd_.get(), Control::kTablesByte);
 }
 
 }  // namespace xseg

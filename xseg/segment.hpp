@@ -1,5 +1,8 @@
 #pragma once
 
+#include <memory>
+#include <mutex>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -7,6 +10,7 @@
 #include "xseg/command.hpp"
 #include "xseg/directory.hpp"
 #include "xseg/layout/control.hpp"
+#include "xseg/os/error.hpp"
 #include "xseg/os/file_lock.hpp"
 #include "xseg/os/mapping.hpp"
 
@@ -21,9 +25,17 @@ uint64_t hash_key(std::string_view key, uint64_t seed);
 // time. Any thread may call the rest.
 class Segment {
  public:
-  // Makes a segment, that expects `transport_bytes` of pools and lanes. It is removed when the
-  // result ends.
-  static Segment create(const std::string& name, size_t transport_bytes);
+  struct Options {
+    size_t transport_bytes = 0;  // Expected, of pools and lanes.
+    // The segment serves only while this handle lives. Without an owner, it serves until destroyed.
+    bool has_owner = true;
+    std::optional<uint64_t> hash_seed{};  // Random if none is given.
+    // Files of an earlier segment that stay. If any are named, the folder outlives its owner.
+    std::vector<std::string> lasting_files{};
+  };
+
+  // `directory` was claimed.
+  static Segment create(Directory directory, const Options& options);
   static Segment open(const std::string& name);
 
   const Directory& directory() const { return directory_; }
@@ -34,29 +46,58 @@ class Segment {
   int64_t now_ns() const;
   Seconds now() const { return static_cast<Seconds>(now_ns() / 1'000'000'000); }
 
-  [[nodiscard]] ByteLock administer() const { return {fd_.get(), Control::kAdministrationByte}; }
-  // Shows the run as alive until this handle ends.
-  void live_as(RunId run) const;
-  bool is_alive(RunId run) const;
+  // Whether it was removed, or its owner is gone.
+  bool has_ended() const;
+  bool is_alive(RunState run) const;
+  // Marks the runs whose locks are gone as dead, and announces it.
+  void notice_deaths() const;
+  // Makes every thread on the segment look at the tables again.
+  void announce() const;
 
   // Opens one of the segment's files, first making it, zeroed and with its pages reserved, if it is
-  // new. One that would not fit in /dev/shm, with its `growth`, becomes a memfd, which lasts as
-  // long as this handle.
+  // new. One that would not fit in /dev/shm, with its `growth`, becomes a memfd. That lasts as long
+  // as this handle, and others can open it only if this is the owner's.
   Fd provide_file(const std::string& file, size_t bytes, size_t growth = 0);
+  bool fits_in_shm(size_t bytes) const { return directory_.free_bytes() >= bytes + shm_margin_; }
+  // For the owner: makes a file from elsewhere one of the segment's.
+  void keep_file(const std::string& file, Fd fd);
   Fd open_file(const std::string& file) const;
 
  private:
+  friend class TableLock;
+
   Segment(Directory directory, Fd fd);
 
   const FileRecord* find_file(std::string_view file) const;
-  void add_file(const std::string& file, size_t bytes, size_t growth);
+  Fd add_file(const std::string& file, size_t bytes, size_t growth);
 
   Directory directory_;
   Fd fd_;
   Fd probe_;  // A description never sees its own locks, so another one asks about them.
   Mapping mapping_;
-  std::vector<Fd> kept_memfds_;
-  size_t shm_margin_;  // Left free in /dev/shm, for files to grow and for other segments.
+  std::unique_ptr<std::mutex> tables_mutex_ = std::make_unique<std::mutex>();
+  bool is_owner_ = false;
+  std::vector<Fd> kept_files_;
+  size_t shm_margin_ = size_t{4} << 20;  // Left free, for files to grow and for other segments.
+};
+
+// The right to change a segment's tables, for a scope. It excludes other threads too.
+class TableLock {
+ public:
+  explicit TableLock(const Segment& segment);
+  // It may fail, and never waits.
+  TableLock(const Segment& segment, std::try_to_lock_t);
+  TableLock(const TableLock&) = delete;
+  TableLock& operator=(const TableLock&) = delete;
+  ~TableLock();
+
+  explicit operator bool() const { return in_process_.owns_lock(); }
+  const Segment& segment() const { return segment_; }
+  Control& control() const { return segment_.control(); }
+
+ private:
+  const Segment& segment_;
+  std::unique_lock<std::mutex> in_process_;
 };
 
 }  // namespace xseg

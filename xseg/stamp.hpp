@@ -2,7 +2,7 @@
 
 #include <string_view>
 
-#include "xseg/layout/control.hpp"
+#include "xseg/layout/file.hpp"
 
 namespace xseg {
 

@@ -1,11 +1,12 @@
 #include "xseg/transport.hpp"
 
-#include <cassert>
+#include <map>
 
 #include <fmt/format.h>
 
-#include "xseg/os/error.hpp"
+#include "xseg/layout/lane.hpp"
 #include "xseg/stamp.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg {
 namespace {
@@ -27,7 +28,7 @@ void Transport::create(Segment& segment, size_t bytes) {
   const Mapping mapping(fd.get(), sizeof(Header));
   auto& header = *reinterpret_cast<Header*>(mapping.bytes().data());
   // Room for a successor to every run, and for peers that come later.
-  header.capacity = std::min(2 * bytes + (size_t{1} << 30), kLargest);
+  header.capacity = std::min(4 * bytes + (size_t{8} << 30), kLargest);
   header.used = sizeof(Header);
   write_stamp(header.stamp, Header::kMagic, Header::kVersion);
 }
@@ -41,16 +42,38 @@ size_t Transport::capacity_of(const Segment& segment, const Fd& fd) {
   check_stamp(fd.get(), sizeof(Header), Header::kMagic, Header::kVersion,
               segment.directory().path(kFile));
   const Mapping mapping(fd.get(), sizeof(Header));
-  return reinterpret_cast<const Header*>(mapping.bytes().data())->capacity;
+  const auto& header = *reinterpret_cast<const Header*>(mapping.bytes().data());
+  check_stamp(fd.get(), header.used, Header::kMagic, Header::kVersion,
+              segment.directory().path(kFile));
+  return header.capacity;
 }
 
-Offset Transport::allocate(size_t bytes) {
-  assert(bytes % kLineBytes == 0);
-  const size_t start = header().used;
+Offset Transport::allocate(const TableLock& lock, size_t bytes) const {
+  Control& control = lock.control();
+  std::map<size_t, size_t> taken;
+  for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
+    if (run.pools != Offset::kNone) taken[raw(run.pools) * kLineBytes] = pools_bytes(run);
+  });
+  for_each_link(control, [&](LinkRecord&, LinkEnds ends) {
+    taken[raw(ends.lanes) * kLineBytes] = lanes_bytes(control[ends.from], control[ends.to]);
+  });
+  bytes = whole_pages(bytes);
+  size_t start = whole_pages(sizeof(Header));
+  for (const auto& [other, size] : taken) {
+    if (start + bytes <= other) break;
+    start = other + whole_pages(size);
+  }
   if (start + bytes > mapping_.bytes().size()) throw_no_room(bytes);
-  checked(::ftruncate(fd_.get(), static_cast<off_t>(start + bytes)), "grow the transport file");
-  header().used = start + bytes;
+  if (start + bytes > header().used) {
+    checked(::ftruncate(fd_.get(), static_cast<off_t>(start + bytes)), "grow the transport file");
+    header().used = start + bytes;
+  }
+  free(Offset::kNone + start, bytes);  // An earlier caller may have died halfway.
   return Offset::kNone + start;
+}
+
+size_t lanes_bytes(const RunRecord& from, const RunRecord& to) {
+  return size_t{from.profile.threads} * to.profile.threads * sizeof(Lane);
 }
 
 bool Transport::reserve(Offset start, size_t bytes) const {

@@ -4,6 +4,12 @@
 
 namespace xseg {
 
+// How much of the transport a run's pools take, and the lanes of a link.
+inline size_t pools_bytes(const RunRecord& run) {
+  return size_t{run.profile.threads} * run.pool_lines * kLineBytes;
+}
+size_t lanes_bytes(const RunRecord& from, const RunRecord& to);
+
 // The file that holds a segment's pools and lanes, mapped into this process.
 //
 // Every process maps the most that the file can grow to, so pools and lanes can be added while
@@ -15,9 +21,11 @@ class Transport {
 
   explicit Transport(const Segment& segment);
 
-  // Zeroed memory, which needs its pages reserved before it is touched. The caller holds the
-  // administration lock.
-  Offset allocate(size_t bytes);
+  // Zeroed memory, which needs its pages reserved before it is touched. It is whatever no run or
+  // link names, so it stays free unless the caller names it before letting go of the lock.
+  Offset allocate(const TableLock& lock, size_t bytes) const;
+  // Gives back the pages of what `allocate` gave.
+  void free(Offset start, size_t bytes) const { unreserve(start, whole_pages(bytes)); }
 
   // Any thread may call these. `reserve` is false if there is no memory; `require` throws Error.
   [[nodiscard]] bool reserve(Offset start, size_t bytes) const;
@@ -31,7 +39,7 @@ class Transport {
     return Offset::kNone + static_cast<size_t>(static_cast<const std::byte*>(address) - base_);
   }
   bool contains(Offset offset, size_t bytes) const {
-    // Relaxed: an offset reaches this thread only after its allocation does.
+    // Relaxed: an offset reaches this thread only after its allocation does. The file never shrinks.
     const uint64_t used = header().used.load(std::memory_order_relaxed);
     return offset != Offset::kNone && size_t{raw(offset)} * kLineBytes + bytes <= used;
   }
@@ -47,6 +55,7 @@ class Transport {
   };
   static_assert(sizeof(Header) == 64 && offsetof(Header, used) == 24);
 
+  static constexpr size_t whole_pages(size_t bytes) { return (bytes + 4095) / 4096 * 4096; }
   static size_t capacity_of(const Segment& segment, const Fd& fd);
   Header& header() const { return *reinterpret_cast<Header*>(base_); }
 

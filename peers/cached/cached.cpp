@@ -178,6 +178,8 @@ void Cached::serve_keyless(Request request) {
   if (request.op() == Op::kFlush) {
     cache_.flush_at(request.command().expiry, loop().now());
     respond(std::move(request), Status::kOk);
+  } else if (request.op() == Op::kPing) {
+    respond(std::move(request), Status::kOk);
   } else if (const std::optional<xseg::Result> result =
                  answer_control(store_, request, loop().now())) {
     tidying_ = true;  // The limit may have been lowered.

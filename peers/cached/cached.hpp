@@ -16,6 +16,7 @@ class Cached : public xseg::Peer {
   void on_requests(std::span<xseg::Request> requests) override;
   bool on_turn() override;
   void on_tick() override;
+  void on_bypassed() override { cache_.flush_at(xseg::kNever, loop().now()); }
 
  private:
   void publish_counters();

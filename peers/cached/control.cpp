@@ -72,7 +72,7 @@ Result limit(const Store& store, uint64_t mib) {
 
 std::optional<Result> answer_control(const Store& store, const xseg::Request& request,
                                      xseg::Seconds now) {
-  const std::string_view topic = request.command().value;
+  const std::string_view topic = request.key();
   if (topic == items::kStatsTopic) return stats(store, request.room(), now);
   if (const auto cursor = items::number_in(topic, items::kScanTopic))
     return scan(store, *cursor, request.room(), now);

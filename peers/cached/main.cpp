@@ -48,20 +48,20 @@ class Program : public xseg::Program {
     xseg::PortDescription description{.kind = "cached",
                                       .lane_choice = xseg::LaneChoice::kByKey,
                                       .partitions = xtypes::Geometry::of(memory_bytes()).shards,
-                                      .traits = xseg::kHoldsState};
+                                      .traits = xseg::kHoldsState | xseg::kEndsRoute,
+                                      .gauges = UINT64_MAX};
     for (const auto& field : xtypes::kCacheStatFields)
       description.counters.emplace_back(field.name);
-    acquire();
     return description;
   }
 
-  void acquire() {
+  void acquire() override {
     cache_ = &file_->acquire();
     // The limit was set for the last run's -I and -t.
     cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
   }
 
-  void close() {
+  void close() override {
     if (file_) file_->close();
   }
 

@@ -37,6 +37,7 @@ void count_outcome(xseg::Counters counters, xseg::Op op, xseg::Status status) {
     case Op::kFlush:
       return counters.add(kCmdFlush);
     case Op::kControl:
+    case Op::kPing:
       return;
   }
 }

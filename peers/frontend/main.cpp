@@ -28,8 +28,10 @@ class Program : public xseg::Program {
     ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
     shared_ = std::make_unique<Shared>(settings_, *credentials_, port.threads, segment.now());
     return {.kind = "frontend",
+            .traits = xseg::kNeedsNext,
             .counters = {kCounterNames.begin(), kCounterNames.end()},
-            .largest_value = settings_.rules.largest_value};
+            .largest_value = settings_.rules.largest_value,
+            .request_timeout = settings_.request_timeout};
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {

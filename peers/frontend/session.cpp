@@ -154,7 +154,7 @@ void Session::take_errand_step(const xseg::Result* answer) {
 // A long errand goes only as fast as its client reads.
 Session::Needs Session::ask_for_errand() {
   if (in_flight_ != 0 || output_.size() >= kBudget / 4) return Needs::kProgress;
-  const xseg::Command command{.op = Op::kControl, .value = errand_topic_};
+  const xseg::Command command{.op = Op::kControl, .key = errand_topic_};
   xseg::Submission submission{.command = command, .room = kErrandRoom};
   if (!host_.submit(submission)) return Needs::kPool;
   ++in_flight_;

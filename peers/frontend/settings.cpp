@@ -56,6 +56,8 @@ void Settings::add_flags(CLI::App& app) {
                    "The most requests that a connection has under way");
   xseg::add_number(app, "--idle-timeout", idle_timeout, 0, UINT32_MAX,
                    "Seconds until an idle connection is closed");
+  xseg::add_duration(app, "--request-timeout", request_timeout, xseg::limits::kLongestTimeout,
+                     "How long a request may wait for the pipeline (default 10; 0 is for ever)");
   xseg::add_choice(app, "--protocol", {"auto", "ascii", "binary"}, "The protocol to speak",
                    [this](size_t choice) { rules.protocol = static_cast<Protocol>(choice); });
 

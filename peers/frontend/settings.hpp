@@ -24,6 +24,7 @@ struct Settings {
   size_t max_connections = 1024;
   size_t window = 256;
   xseg::Seconds idle_timeout = 0;
+  std::chrono::microseconds request_timeout = std::chrono::seconds(10);
 
   bool uses_tls = false;
   security::TlsSettings tls;

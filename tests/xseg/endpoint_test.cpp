@@ -45,6 +45,7 @@ class Endpoints : public testing::Test {
   Endpoint store{store_run, 0};
   Binding source_run{segment, {.name = "source", .next = "store"}, originator()};
   Endpoint source{source_run, 0};
+  std::vector<Request> none = accept(store);  // A round in which it finds the link.
 };
 
 TEST_F(Endpoints, CarryACommandAndItsResultInlineOrInABuffer) {
@@ -147,6 +148,8 @@ TEST_F(Endpoints, ARequestThatPointsOutOfBoundsIsRefused) {
       [](Slot& slot) { slot.room = 100'000; },
       [](Slot& slot) { slot.value_size = slot.room + 1; },
       [](Slot& slot) { slot.key_size = 0; },
+      [](Slot& slot) { slot.buffer = Offset{1}; },
+      [](Slot& slot) { slot.hops = 200; },
       [](Slot& slot) { slot.op = Op{200}; },
   };
   for (const auto damage : damages) {
@@ -156,14 +159,14 @@ TEST_F(Endpoints, ARequestThatPointsOutOfBoundsIsRefused) {
     store.flush();
     Request reply = std::move(receive(source).at(0));
     EXPECT_EQ(reply.result().status, Status::kMalformed);
-    first_slot().buffer = Offset::kNone;
     source.release(std::move(reply));
   }
 }
 
 TEST_F(Endpoints, ForwardingFromTheLastPortFails) {
-  send({.op = Op::kControl, .value = "unknown"});
+  send({.op = Op::kControl, .key = "unknown"});
   store.forward(std::move(accept(store).at(0)));
+  store.pass_back(std::move(receive(store).at(0)));
   store.flush();
   EXPECT_EQ(receive(source).at(0).result().status, Status::kNoRoute);
 }
@@ -179,6 +182,8 @@ TEST_F(Endpoints, AFullLaneHoldsRequestsBackInOrder) {
     while (submit(pair.back(), {.key = "key"}, 0, sent)) ++sent;
     pair.back().flush();
   }
+  accept(store);
+  accept(middle);
   for (Request& request : accept(middle)) middle.forward(std::move(request));
 
   uint32_t served = 0;

@@ -2,12 +2,12 @@
 #include <sys/wait.h>
 
 #include <csignal>
+#include <deque>
 
 #include <gmock/gmock.h>
 
 #include "tests/xseg/test_segment.hpp"
 #include "xseg/report.hpp"
-#include "xseg/routes.hpp"
 
 namespace xseg {
 namespace {
@@ -48,7 +48,7 @@ TEST(Segment, NamesWhatIsWrongWithAFile) {
 TEST(Segment, RefusesNamesThatCouldLeaveItsFolder) {
   for (const std::string& name : {std::string(), std::string("../etc"), std::string("a/b"),
                                   std::string(".."), std::string("a\nb"), std::string(101, 'n')}) {
-    expect_error([&] { Segment::create(name, 0); }, "cannot name a segment");
+    expect_error([&] { Directory::claim(name); }, "cannot name a segment");
   }
 }
 
@@ -62,35 +62,26 @@ TEST(Binding, AStoppedPeerKeepsItsPortAndAKilledOneLosesIt) {
     ::_exit(0);
   }
   ASSERT_EQ(::waitpid(child, nullptr, WUNTRACED), child);
-  EXPECT_EQ(report_ports(segment).at(0).phase, RunPhase::kStarting);
+  EXPECT_EQ(report_ports(segment).at(0).state, PortState::kStalled);
   expect_error([&] { Binding(segment, {.name = "port"}, {}); }, "in use by process");
 
   ::kill(child, SIGKILL);
   ASSERT_EQ(::waitpid(child, nullptr, 0), child);
-  EXPECT_EQ(report_ports(segment).at(0).phase, std::nullopt);
-  expect_error([&] { Binding(segment, {.name = "up", .next = "port"}, {}); }, "no peer serves");
+  EXPECT_EQ(report_ports(segment).at(0).state, PortState::kDead);
+  expect_error([&] { Binding(segment, {.name = "up", .next = "port"}, {}); }, "there is no port");
   const Binding successor(segment, {.name = "port"}, {.kind = "second"});
-  EXPECT_EQ(report_ports(segment).at(0).kind, "second");
+  EXPECT_EQ(report_ports(segment).at(0).latest.kind.view(), "second");
 }
 
 TEST(Binding, RefusesMorePortsThanASegmentHolds) {
   Segment segment = make_test_segment();
+  std::deque<Binding> bindings;
   for (size_t i = 0; i < limits::kPorts; ++i) {
-    const Binding binding(segment, {.name = std::to_string(i)}, {});
+    bindings.emplace_back(segment, PortSettings{}, PortDescription{.kind = "some"});
   }
-  expect_error([&] { Binding(segment, {.name = "more"}, {}); }, "at most 32 ports");
-}
-
-TEST(Routes, AChangeKeepsTheOthersAndACycleChangesNothing) {
-  const Segment segment = make_test_segment();
-  RouteTable& routes = segment.control().routes;
-  set_next(routes, PortId{0}, PortId{1});
-  set_next(routes, PortId{1}, PortId{2});
-  expect_error([&] { set_next(routes, PortId{2}, PortId{0}); }, "back to its own port");
-  EXPECT_EQ(routes.epoch, Epoch{2});
-  EXPECT_EQ(next_of(routes, PortId{0}), PortId{1});
-  EXPECT_EQ(next_of(routes, PortId{1}), PortId{2});
-  EXPECT_EQ(next_of(routes, PortId{2}), PortId::kNone);
+  expect_error([&] { Binding(segment, {.name = "more"}, {}); }, "at most 128 ports");
+  bindings.pop_front();
+  const Binding in_its_place(segment, {.name = "more"}, {});
 }
 
 }  // namespace

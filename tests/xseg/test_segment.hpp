@@ -14,7 +14,7 @@ inline std::string unique_segment_name() {
 }
 
 // A segment that is removed at the end of the test.
-inline Segment make_test_segment() { return Segment::create(unique_segment_name(), 0); }
+inline Segment make_test_segment() { return Segment::create(Directory::claim(unique_segment_name()), {}); }
 
 inline PortDescription originator() { return {.kind = "source", .largest_value = 100'000}; }
 inline PortDescription by_key() {

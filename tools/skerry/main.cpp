@@ -9,12 +9,14 @@
 #include "tools/skerry/config/flags.hpp"
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/machine.hpp"
-#include "tools/skerry/privileges.hpp"
 #include "tools/skerry/supervisor.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/privileges.hpp"
 
 namespace skerry {
 namespace {
+
+using xseg::User;
 
 constexpr std::string_view kLicenses =
     R"(Skerry holds no code of memcached or libevent. It is built with:

@@ -12,7 +12,7 @@ using namespace std::chrono_literals;
 Pipeline::Pipeline(const Plan& plan, Signals& signals)
     : plan_(plan),
       signals_(signals),
-      segment_(xseg::Segment::create(plan.segment, plan.transport_bytes)) {
+      segment_(xseg::Segment::create(xseg::Directory::claim(plan.segment), {plan.transport_bytes})) {
   for (const FilePlan& file : plan.files) segment_.provide_file(file.name, file.bytes);
   for (const PeerPlan& peer : plan.peers) {
     children_.emplace_back(peer.program, peer.arguments, peer.inherited);
@@ -52,7 +52,7 @@ bool Pipeline::stop() {
 bool Pipeline::serves(const std::string& port) const {
   const std::vector<xseg::PortReport> reports = xseg::report_ports(segment_);
   return std::any_of(reports.begin(), reports.end(), [&](const xseg::PortReport& report) {
-    return report.name == port && report.phase == xseg::RunPhase::kServing;
+    return report.name == port && report.state == xseg::PortState::kServing;
   });
 }
 

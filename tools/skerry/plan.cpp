@@ -14,6 +14,7 @@ PeerPlan plan_peer(const std::string& kind, Setting::Use use, const Settings& se
   PeerPlan peer{kind, Executable("skerry-" + kind), settings.flags_for(use)};
   peer.arguments.push_back("--segment=" + settings.text("name"));
   peer.arguments.push_back("--port=" + kind);
+  peer.arguments.emplace_back("--supervised");
   return peer;
 }
 

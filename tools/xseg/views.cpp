@@ -24,12 +24,6 @@ std::string printable(std::string text) {
   return text;
 }
 
-std::string_view state_of(const xseg::PortReport& port) {
-  if (!port.phase) return "dead";
-  if (*port.phase == xseg::RunPhase::kStarting) return "starting";
-  return *port.phase == xseg::RunPhase::kServing ? "serving" : "stopping";
-}
-
 std::string_view state_of(const xseg::Directory& directory) {
   return directory.in_use() ? "live" : "stale";
 }
@@ -46,14 +40,14 @@ Json json_of(const xseg::PortReport& port) {
   Json counters = Json::object();
   for (const auto& [name, value] : port.counters) counters[name] = value;
   Json traits = Json::array();
-  if ((port.traits & xseg::kHoldsState) != 0) traits.push_back("holds_state");
+  if ((port.latest.traits & xseg::kHoldsState) != 0) traits.push_back("holds_state");
   return {{"name", port.name},
-          {"kind", port.kind},
-          {"pid", port.pid},
+          {"kind", port.latest.kind.view()},
+          {"pid", port.latest.pid},
           {"next", port.next ? Json(*port.next) : Json()},
-          {"state", state_of(port)},
-          {"threads", port.threads},
-          {"lanes_by", port.lane_choice == xseg::LaneChoice::kByKey ? "key" : "connection"},
+          {"state", name_of(port.state)},
+          {"threads", port.latest.threads},
+          {"lanes_by", port.latest.lane_choice == xseg::LaneChoice::kByKey ? "key" : "connection"},
           {"traits", traits},
           {"counters", counters}};
 }
@@ -61,8 +55,8 @@ Json json_of(const xseg::PortReport& port) {
 std::string text_of(const xseg::PortReport& port) {
   std::string text =
       fmt::format("\n{}{}\n  {}, {}, pid {}, {} thread{}\n", printable(port.name),
-                  port.next ? " -> " + printable(*port.next) : "", printable(port.kind),
-                  state_of(port), port.pid, port.threads, port.threads == 1 ? "" : "s");
+                  port.next ? " -> " + printable(*port.next) : "", printable(std::string(port.latest.kind.view())),
+                  name_of(port.state), port.latest.pid, port.latest.threads, port.latest.threads == 1 ? "" : "s");
   for (const auto& [name, value] : port.counters) {
     text += fmt::format("  {:<24}{:>16}\n", printable(name), value);
   }

@@ -3,143 +3,191 @@
 // The control file: who is on the segment, and how they are wired.
 //
 // Invariants:
-//  1. Tables change only under the administration lock, which no request's path takes.
-//  2. A record is complete before a release store to its table's count, or to `magic`, shows it.
-//     After that only its atomic fields change.
-//  3. A run is alive exactly while its byte of this file is locked. Its pid proves nothing.
+//  1. Records are taken and freed only under the table lock, which no thread that serves requests
+//     ever waits for. Each step leaves the tables valid, so its holder may die at any point.
+//  2. A record is complete before one store to its first word shows it. After that, in a run or a
+//     link, only atomic fields change.
+//  3. A run is alive exactly while its byte of this file is locked. Its pid proves nothing. Whoever
+//     sees the lock gone marks the run dead, for good.
+//  4. A link stays until each thread of its live ends has left it, which it does only when the
+//     other end is dead and no request is left between them. A run stays while it has a link, and a
+//     port while it has a run. So all that a slot in flight names still exists.
 
-#include <algorithm>
-#include <array>
-#include <atomic>
-#include <cstdint>
-#include <span>
-#include <string_view>
+#include <sys/types.h>
 
-#include "xseg/ids.hpp"
-#include "xseg/limits.hpp"
-#include "xseg/os/error.hpp"
+#include "xseg/layout/file.hpp"
+#include "xseg/layout/route_table.hpp"
 
 namespace xseg {
 
-// Opens every file whose layout xseg defines.
-struct FileStamp {
-  std::atomic<uint64_t> magic;  // Written last.
-  uint32_t version;
-  uint32_t unused;
-};
-static_assert(sizeof(FileStamp) == 16);
-
-template <size_t kCapacity>
-struct FixedText {
-  void assign(std::string_view text) {
-    size = static_cast<uint8_t>(text.copy(bytes.data(), kCapacity));
-  }
-  std::string_view view() const { return {bytes.data(), std::min<size_t>(size, kCapacity)}; }
-
-  uint8_t size;
-  std::array<char, kCapacity> bytes;
-};
-using Name = FixedText<limits::kNameBytes>;
-
-template <typename Record, size_t kCapacity>
-struct alignas(kLineBytes) Table {
-  size_t size() const { return std::min<size_t>(count.load(std::memory_order_acquire), kCapacity); }
-  std::span<const Record> shown() const { return {records.data(), size()}; }
-
-  // The record to fill in before `show_next`. `what` names the records if the table is full.
-  Record& next(std::string_view what) {
-    if (size() == kCapacity) {
-      throw Error("a segment holds at most " + std::to_string(kCapacity) + " " + std::string(what));
-    }
-    return records[size()];
-  }
-  void show_next() { count.fetch_add(1, std::memory_order_release); }
-
-  std::atomic<uint32_t> count;
-  alignas(kLineBytes) std::array<Record, kCapacity> records;
-};
-
-// A file of the segment. One that did not fit in /dev/shm is a memfd that a process keeps open.
+// A file of the segment that is not in its folder, and that its owner keeps open.
 struct FileRecord {
-  FixedText<63> name;
-  uint64_t inode;
-  int32_t keeper_pid;  // Zero unless it is a memfd.
+  std::atomic<int32_t> keeper_pid;  // Zero while the record is free.
   int32_t keeper_fd;
+  uint64_t inode;
+  FixedText<63> name;
 };
 static_assert(sizeof(FileRecord) == 80);
-
-struct PortRecord {
-  Name name;
-  std::atomic<RunId> run;  // The latest.
-};
-static_assert(sizeof(PortRecord) == 34);
 
 enum class LaneChoice : uint8_t {
   kByStream,  // A connection's requests all go to one thread.
   kByKey,     // A key's requests all go to thread `partition % threads`.
 };
 
-enum Trait : uint32_t { kHoldsState = 1 };
+enum Trait : uint32_t {
+  kHoldsState = 1,  // If it dies, requests wait for another run. Others are routed around.
+  kEndsRoute = 2,   // It answers every key itself, so it can have no next port.
+  kNeedsNext = 4,   // It answers no key itself.
+  kReports = 8,     // It answers kReportTopic with a JSON object.
+};
+constexpr std::string_view kReportTopic = "report";
 
-enum class RunPhase : uint32_t { kStarting, kServing, kStopping };
-
-struct RunRecord {
+// What a run says about itself.
+struct Profile {
   Name kind;
-  std::atomic<RunPhase> phase;
-  uint32_t traits;
+  uint64_t pid_namespace;
   int32_t pid;
-  PortId port;
-  WorkerId first_worker;
+  uint32_t traits;
   uint16_t threads;
   LaneChoice lane_choice;
   uint8_t partitions;  // A power of two. A key's is the top six bits of its hash, modulo this.
-  uint32_t counter_count;
+  bool originates;
+};
+static_assert(sizeof(Profile) == 56);
+
+// What xseg counts for every thread. A peer's own counters follow these.
+enum class Meter : uint8_t {
+  kRequests,   // Submitted or accepted.
+  kLatencyUs,  // The sum, over some requests, of the time from submit until this thread answered.
+  kLatencySamples,
+  kResent,    // After a crash downstream.
+  kFailed,    // As "outcome unknown".
+  kTimedOut,  // Of those that it submitted.
+};
+constexpr size_t kMeters = static_cast<size_t>(Meter::kTimedOut) + 1;
+using Tallies = std::array<std::atomic<uint64_t>, kMeters + limits::kCounters>;
+
+// The counts of a port's runs that are gone. A run's are added to the half that is not in force,
+// and one store to `fold` both switches halves and says that the run is in.
+struct Ledger {
+  struct alignas(8) Fold {
+    bool operator==(const Fold&) const = default;
+
+    uint32_t count;  // The totals are in the half `count % 2`.
+    uint32_t serial;
+  };
+
+  std::atomic<Fold> fold;
+  uint64_t gauges;  // A bit for each counter that a run sets, and that is not summed over runs.
+  uint32_t edition;  // Rises when a run brings other counters, which then start from zero.
+  uint32_t size;
+  std::array<Name, limits::kCounters> names;
+  std::array<Tallies, 2> halves;
+};
+static_assert(sizeof(Ledger) == 2424);
+
+struct PortRecord {
+  std::atomic<bool> in_use;
+  bool is_supervised;      // A run that dies will be followed by another.
+  std::atomic<RunId> run;  // Where its requests go. It may be dead, or kNone.
+  std::atomic<uint32_t> bypasses_heeded;  // See Route.
+  std::atomic<uint32_t> runs;             // How many have had it.
+  uint32_t since;                         // Unix time.
+  Name name;
+  std::atomic<bool> is_given_up;  // Its last run stopped for good, so its state is not wanted.
+  Profile latest;
+  Ledger ledger;
+};
+static_assert(sizeof(PortRecord) == 2536);
+
+enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
+
+struct alignas(8) RunState {
+  bool is_live() const { return phase != RunPhase::kFree && phase != RunPhase::kDead; }
+
+  uint32_t serial;  // No two runs of a segment share one.
+  RunPhase phase;
+};
+
+struct RunRecord {
+  std::atomic<RunState> state;
+  PortId port;
+  WorkerId first_worker;
+  uint32_t ledger_edition;
   Offset pools;  // One for each thread, if the run originates requests.
   uint32_t pool_lines;
-  std::array<Name, limits::kCounters> counter_names;
+  Profile profile;
 };
-static_assert(sizeof(RunRecord) == 1600);
+static_assert(sizeof(RunRecord) == 80);
 
-// The lanes from each thread of one run to each thread of another, row by upstream thread.
-struct LinkRecord {
+struct alignas(8) LinkEnds {
+  bool operator==(const LinkEnds&) const = default;
+  bool in_use() const { return lanes != Offset::kNone; }
+
   RunId from;
   RunId to;
-  Offset lanes;
+  Offset lanes;  // From each thread of the one to each of the other, row by upstream thread.
 };
-static_assert(sizeof(LinkRecord) == 8);
+
+struct LinkRecord {
+  std::atomic<LinkEnds> ends;
+  // Each has a bit for each thread.
+  std::atomic<uint64_t> senders_left;
+  std::atomic<uint64_t> receivers_closed;  // These take no more notices from it.
+  std::atomic<uint64_t> receivers_left;
+};
+static_assert(sizeof(LinkRecord) == 32);
 
 struct WorkerRecord {
-  alignas(kLineBytes) std::atomic<uint32_t> asleep;  // See Doorbell.
-  alignas(kLineBytes) std::array<std::atomic<uint64_t>, limits::kCounters> counters;
-};
-static_assert(sizeof(WorkerRecord) == 448);
+  // As `paused_for`: it has no request out, and will look at the routes before it sends one.
+  static constexpr uint32_t kResting = UINT32_MAX - 1;
 
-// The routes in force are `next[epoch % 2]`. A change fills in the other half, and one
-// compare-and-swap on the epoch commits it for all.
-struct alignas(kLineBytes) RouteTable {
-  std::atomic<Epoch> epoch;
-  alignas(kLineBytes) std::array<std::array<std::atomic<PortId>, limits::kPorts>, 2> next;
+  alignas(kLineBytes) RunId run;
+  Offset pool;
+  uint32_t pool_lines;
+  alignas(kLineBytes) std::atomic<uint32_t> asleep;      // See Doorbell.
+  alignas(kLineBytes) std::atomic<uint32_t> paused_for;  // The steps of a proposal's epoch.
+  std::atomic<uint32_t> holding;      // Requests that it has accepted or submitted, and not ended.
+  std::atomic<int64_t> heartbeat_ns;  // About once a second.
+  std::atomic<uint64_t> changes_seen;
+  std::atomic<uint32_t> pool_faults;  // See Pool::audit. As of `changes_seen`.
+  alignas(kLineBytes) Tallies tallies;
 };
-static_assert(sizeof(RouteTable) == 192);
+static_assert(sizeof(WorkerRecord) == 640);
 
 struct Control {
   static constexpr uint64_t kMagic = 0x4c52'544e'4359'4b53;  // "SKYCNTRL"
   static constexpr uint32_t kVersion = 1;
 
-  // The bytes of the file that are used as locks.
-  static constexpr int kAdministrationByte = 0;
-  static constexpr int byte_of(RunId run) { return 1 + raw(run); }
+  // The bytes of the file that are used as locks, after Directory::kPresenceByte.
+  static constexpr off_t kTablesByte = 1;
+  static constexpr off_t kOwnerByte = 2;
+  static constexpr off_t byte_of(RunState run) { return off_t{3} + run.serial; }
+
+  PortRecord& operator[](PortId id) { return ports[raw(id)]; }
+  RunRecord& operator[](RunId id) { return runs[raw(id)]; }
+  WorkerRecord& operator[](WorkerId id) { return workers[raw(id)]; }
+
+  // False for numbers that are out of range, too.
+  bool is_live(RunId run) const {
+    return raw(run) < limits::kRuns && runs[raw(run)].state.load().is_live();
+  }
+  bool is_live(WorkerId worker) const {
+    return raw(worker) < limits::kWorkers && is_live(workers[raw(worker)].run);
+  }
 
   FileStamp stamp;
   uint64_t hash_seed;
   int64_t boot_time_ns;  // The Unix time at which CLOCK_BOOTTIME was zero.
+  uint32_t last_serial;
+  bool has_owner;  // A process made it, and it ends with that process.
   RouteTable routes;
-  Table<FileRecord, limits::kFiles> files;
-  Table<PortRecord, limits::kPorts> ports;
-  Table<RunRecord, limits::kRuns> runs;
-  Table<LinkRecord, limits::kLinks> links;
+  std::array<FileRecord, limits::kFiles> files;
+  std::array<PortRecord, limits::kPorts> ports;
+  std::array<RunRecord, limits::kRuns> runs;
+  std::array<LinkRecord, limits::kLinks> links;
   std::array<WorkerRecord, limits::kWorkers> workers;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 335680);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 692608);
 
 }  // namespace xseg

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstddef>
@@ -30,19 +31,35 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 // One request, from submit until its reply is back with the originator.
 //
 // Invariants:
-//  1. Only the worker that `state` names as holder touches the slot, or its buffer.
+//  1. Only the worker that `state` names as holder touches the slot, or its buffer. But the
+//     originator may give it up, and when the holder is dead, the last live worker of the path
+//     takes its place.
 //  2. A holder hands over with a release store to `state`, and the next holder starts with an
 //     acquire load. So the slot alone tells who has the request; a lane entry is only a notice.
 //  3. `path[0..hops)` are the workers that wait for the reply, the originator first.
 //  4. The value, of the request and then of the reply, is in the buffer if there is one, and
 //     otherwise in `data` after the key. It has at most `room` bytes.
+//  5. A reply is whole before `status` leaves kPending. Until then the command may be partly
+//     overwritten, but for its op, key, options and the times that only a command has.
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
   static constexpr size_t kDataBytes = kBytes - 112;
+  static constexpr uint32_t kGivenUp = 0;
+
+  static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
+  // How long ago it was submitted, in microseconds. Zero if it was given up.
+  uint32_t age_at(int64_t ns) const {
+    const uint32_t then = submitted_us.load(std::memory_order_relaxed);
+    const auto age = static_cast<int32_t>(time_of(ns) - then);
+    return then == kGivenUp || age < 0 ? 0 : static_cast<uint32_t>(age);
+  }
+  bool is_given_up() const { return submitted_us.load(std::memory_order_relaxed) == kGivenUp; }
 
   std::atomic<SlotState> state;
-  uint64_t sequence;  // The order in which the originator submitted.
+  uint32_t sequence;  // The order in which the originator submitted. It goes round.
+  // The segment's clock, which goes round too; or kGivenUp once nobody waits for the reply.
+  std::atomic<uint32_t> submitted_us;
   KeyHash hash;
   uint32_t stream;  // The originator's connection.
   uint32_t tag;     // The originator's own note.
@@ -50,7 +67,7 @@ struct alignas(kLineBytes) Slot {
   uint8_t hops;
   Op op;
   Status status;
-  bool repeatable;  // Running it twice does no harm.
+  bool repeatable;  // Running it once more does no harm, and it has not been through a crash.
   uint8_t key_size;
   uint8_t marks;
   uint16_t options;

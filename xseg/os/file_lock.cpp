@@ -10,13 +10,17 @@
 namespace xseg {
 namespace {
 
-struct flock request_for(short type, std::optional<off_t> byte) {
+struct flock request_for(short type, off_t byte) {
   struct flock request {};
   request.l_type = type;
   request.l_whence = SEEK_SET;
-  request.l_start = byte.value_or(0);
-  request.l_len = byte ? 1 : 0;
+  request.l_start = byte;
+  request.l_len = 1;
   return request;
+}
+
+void wait_for(int fd, struct flock request) {
+  checked(TEMP_FAILURE_RETRY(::fcntl(fd, F_OFD_SETLKW, &request)), "lock a segment file");
 }
 
 }  // namespace
@@ -28,20 +32,19 @@ bool try_lock_byte(int fd, off_t byte) {
   return false;
 }
 
-bool is_locked(int fd, std::optional<off_t> byte) {
+bool is_locked(int fd, off_t byte) {
   struct flock request = request_for(F_WRLCK, byte);
   checked(::fcntl(fd, F_OFD_GETLK, &request), "test the lock on a segment file");
   return request.l_type != F_UNLCK;
 }
 
-ByteLock::ByteLock(int fd, off_t byte) : fd_(fd), byte_(byte) {
-  struct flock request = request_for(F_WRLCK, byte);
-  checked(TEMP_FAILURE_RETRY(::fcntl(fd, F_OFD_SETLKW, &request)), "lock a segment file");
-}
+void lock_byte(int fd, off_t byte) { wait_for(fd, request_for(F_WRLCK, byte)); }
 
-ByteLock::~ByteLock() {
-  struct flock request = request_for(F_UNLCK, byte_);
-  ::fcntl(fd_, F_OFD_SETLK, &request);
+void share_byte(int fd, off_t byte) { wait_for(fd, request_for(F_RDLCK, byte)); }
+
+void unlock_byte(int fd, off_t byte) {
+  struct flock request = request_for(F_UNLCK, byte);
+  ::fcntl(fd, F_OFD_SETLK, &request);
 }
 
 }  // namespace xseg

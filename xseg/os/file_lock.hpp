@@ -5,26 +5,16 @@
 
 #include <sys/types.h>
 
-#include <optional>
-
 namespace xseg {
 
 bool try_lock_byte(int fd, off_t byte);
+// Waits for it. It does not exclude other users of the same description.
+void lock_byte(int fd, off_t byte);
+// Any number of descriptions may share a byte.
+void share_byte(int fd, off_t byte);
+void unlock_byte(int fd, off_t byte);
 
-// Whether another description holds this byte, or with none given, any byte.
-bool is_locked(int fd, std::optional<off_t> byte = std::nullopt);
-
-// Waits for a byte, and holds it for a scope. It does not exclude users of the same description.
-class ByteLock {
- public:
-  ByteLock(int fd, off_t byte);
-  ByteLock(const ByteLock&) = delete;
-  ByteLock& operator=(const ByteLock&) = delete;
-  ~ByteLock();
-
- private:
-  int fd_;
-  off_t byte_;
-};
+// Whether another description holds this byte.
+bool is_locked(int fd, off_t byte);
 
 }  // namespace xseg

@@ -154,6 +154,7 @@ Effect effect_of(const Command& command, const ItemState* item, size_t largest_v
       return count(command, *item);
     case Op::kFlush:
     case Op::kControl:
+    case Op::kPing:
       break;
   }
   return {.status = Status::kMalformed};

@@ -1,6 +1,6 @@
 #pragma once
 
-// The control topics that a store of items answers. A request's value is the topic's name, and for
+// The control topics that a store of items answers. A request's key is the topic's name, and for
 // some a space and a number. The transport's layout version covers these formats.
 
 #include <functional>

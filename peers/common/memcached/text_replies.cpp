@@ -41,6 +41,10 @@ std::string_view error_line_of(Status status) {
       return "SERVER_ERROR request denied\r\n";
     case Status::kNoRoute:
       return "SERVER_ERROR no peer answers this request\r\n";
+    case Status::kOutcomeUnknown:
+      return "SERVER_ERROR outcome unknown: a peer died while it held the request\r\n";
+    case Status::kTimedOut:
+      return "SERVER_ERROR request timed out\r\n";
     default:
       return "SERVER_ERROR malformed request in the segment\r\n";
   }

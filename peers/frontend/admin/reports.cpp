@@ -104,7 +104,7 @@ AdminReply general_report(Context context, const items::Figures& store) {
   report.add("pointer_size", 8 * sizeof(void*));
   report.add("rusage_user", cpu_seconds(usage.ru_utime, store["user_us"]));
   report.add("rusage_system", cpu_seconds(usage.ru_stime, store["system_us"]));
-  report.add("threads", context.loop.binding().record().threads);
+  report.add("threads", context.loop.binding().record().profile.threads);
   report.add("max_connections", shared.lobby.limit());
   report.add("curr_connections", shared.lobby.connections());
   report.add("connection_structures", shared.lobby.connections() + listeners);
@@ -133,7 +133,7 @@ AdminReply settings_report(Context context, const items::Figures& store) {
   report.add("verbosity", xseg::verbosity());
   report.add("evictions", store["evicts"] != 0 ? "on" : "off");
   report.add_switch("shutdown_command", settings.allows_shutdown);
-  report.add("num_threads", context.loop.binding().record().threads);
+  report.add("num_threads", context.loop.binding().record().profile.threads);
   report.add("stat_key_prefix", std::string(1, context.shared.prefixes.delimiter()));
   report.add_switch("detail_enabled", context.shared.prefixes.is_on());
   report.add("reqs_per_event", settings.window);

@@ -16,10 +16,8 @@ Tally::Counts totals(const xseg::Binding& frontend, const items::Figures& store)
       {"reclaimed", store["expired"]},
       {"moved_bytes", store["moved_bytes"]},
   };
-  for (size_t i = 0; i < kCounterNames.size(); ++i) {
-    counts[kCounterNames[i]] =
-        xseg::counter_total(frontend.segment().control(), frontend.record(), i);
-  }
+  const xseg::Totals own(frontend.control(), frontend.record().port);
+  for (size_t i = 0; i < kCounterNames.size(); ++i) counts[kCounterNames[i]] = own[i];
   return counts;
 }
 

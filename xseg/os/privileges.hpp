@@ -5,10 +5,10 @@
 #include <optional>
 #include <string>
 
-namespace skerry {
+namespace xseg {
 
 struct User {
-  // Throws xseg::Error if there is none.
+  // Throws Error if there is none.
   static User named(const std::string& name);
 
   uid_t uid;
@@ -16,7 +16,7 @@ struct User {
 };
 
 // Becomes the user for good, with no other groups, and unless that is root, gives up every
-// capability. With `locks_memory` it keeps what the peers need for that. Throws xseg::Error.
+// capability. With `locks_memory` it keeps what the peers need for that. Throws Error.
 void give_up_privileges(std::optional<User> user, bool locks_memory);
 
-}  // namespace skerry
+}  // namespace xseg

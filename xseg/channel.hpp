@@ -1,0 +1,93 @@
+#pragma once
+
+#include <cassert>
+#include <vector>
+
+#include "xseg/doorbell.hpp"
+#include "xseg/layout/lane.hpp"
+#include "xseg/layout/slot.hpp"
+#include "xseg/transport.hpp"
+
+namespace xseg {
+
+// Keeps the compiler from moving stores across it, so that a process that is killed has made those
+// before it, if any after it.
+inline void order_stores() { std::atomic_signal_fence(std::memory_order_seq_cst); }
+
+// One thread's side of one lane.
+class Channel {
+ public:
+  Channel(const Transport& transport, NoticeQueue& in, NoticeQueue& out, WorkerId self,
+          WorkerId other, Doorbell doorbell)
+      : transport_(&transport), in_(&in), out_(&out), self_(self), other_(other), doorbell_(doorbell) {}
+
+  WorkerId other() const { return other_; }
+  bool has_mail() const { return in_->read_available() != 0; }
+  bool has_staged() const { return !staged_.empty(); }
+
+  // Makes the slot the other side's. It hears of it at a `flush`.
+  void hand_over(Slot& slot, Phase phase) {
+    const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
+    note_buffer_leaves(slot);
+    slot.state.store({generation, other_, phase}, std::memory_order_release);  // Slot invariant 2.
+    staged_.push_back({transport_->offset_of(&slot), generation});
+  }
+
+  // Pushes up to `limit` notices and rings once. Returns how many.
+  size_t flush(size_t limit) {
+    if (staged_.empty() || limit == 0) return 0;
+    const size_t count = out_->push(staged_.data(), std::min(staged_.size(), limit));
+    staged_.erase(staged_.begin(), staged_.begin() + static_cast<ptrdiff_t>(count));
+    doorbell_.ring();
+    return count;
+  }
+
+  // Marks each slot that has arrived in this phase as taken, and calls `visit(Slot&)`.
+  template <typename Visit>
+  void take_all(Phase phase, Visit visit) {
+    in_->consume_all([&](const Notice& notice) {
+      if (!transport_->contains(notice.slot, sizeof(Slot))) return;
+      Slot& slot = *transport_->at<Slot>(notice.slot);
+      const SlotState expected{notice.generation, self_, phase};
+      if (slot.state.load(std::memory_order_acquire) != expected) return;  // Slot invariant 2.
+      slot.state.store({notice.generation, self_, Phase::kTaken}, std::memory_order_relaxed);
+      order_stores();
+      note_buffer_arrives(slot);
+      visit(slot);
+    });
+  }
+
+ private:
+  // A buffer goes from one thread of this process to another by way of its originator, whose part
+  // ThreadSanitizer cannot see. These two show it that order.
+#ifdef __SANITIZE_THREAD__
+  static inline std::atomic<int> buffer_order;
+  static void note_buffer_leaves(const Slot& slot) {
+    if (slot.buffer != Offset::kNone) ++buffer_order;
+  }
+  static void note_buffer_arrives(const Slot& slot) {
+    if (slot.buffer != Offset::kNone) buffer_order.load();
+  }
+#else
+  static void note_buffer_leaves(const Slot& /*slot*/) {}
+  static void note_buffer_arrives(const Slot& /*slot*/) {}
+#endif
+
+  const Transport* transport_;
+  NoticeQueue* in_;
+  NoticeQueue* out_;
+  WorkerId self_;
+  WorkerId other_;
+  Doorbell doorbell_;
+  std::vector<Notice> staged_;
+};
+
+// Answers a slot that this thread holds with a status and nothing else.
+inline void fail(Slot& slot, Status status) {
+  slot.value_size = 0;
+  slot.marks = 0;
+  order_stores();
+  slot.status = status;  // Slot invariant 5.
+}
+
+}  // namespace xseg

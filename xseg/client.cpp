@@ -1,0 +1,123 @@
+#include "xseg/client.hpp"
+
+#include "xseg/peer.hpp"
+#include "xseg/tables.hpp"
+
+namespace xseg {
+namespace {
+
+size_t largest_value_on(Control& control) {
+  size_t largest = size_t{1} << 20;
+  for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
+    if (run.pools == Offset::kNone) return;
+    largest = std::max(largest, Pool::largest_value_in(run.pool_lines * kLineBytes));
+  });
+  return largest;
+}
+
+}  // namespace
+
+// A peer whose loop runs only inside the client's calls.
+class Client::Attachment final : public Peer {
+ public:
+  Attachment(const std::string& name, const Options& options)
+      : segment_(Segment::open(name)),
+        largest_value_(std::min(options.largest_value != 0 ? options.largest_value
+                                                           : largest_value_on(segment_.control()),
+                                limits::kValueBytes)),
+        binding_(segment_, {.next = options.target},
+                 {.kind = "client",
+                  .traits = kNeedsNext,
+                  .largest_value = largest_value_,
+                  .request_timeout = std::min<std::chrono::microseconds>(options.timeout,
+                                                                         limits::kLongestTimeout)}),
+        own_loop_(binding_, 0, *this) {
+    binding_.set_phase(RunPhase::kServing);
+    own_loop_.endpoint().rest();
+  }
+
+  const Segment& segment() const { return segment_; }
+  size_t in_flight() const { return in_flight_ + refused_.size(); }
+
+  bool start(const Command& command, uint32_t tag, size_t room) {
+    Status fault = fault_of(command, room);
+    if (fault == Status::kOk) {
+      if (send(command, tag, room)) return true;
+      if (in_flight_ != 0 || on_reply_ != nullptr) return false;
+      fault = Status::kNoMemory;  // Even an empty pool could not get the pages.
+    }
+    // A set that fails must not leave the older value to be read.
+    if (fault == Status::kTooLarge && command.op == Op::kSet) {
+      return send({.op = Op::kDelete, .key = command.key, .options = kForRefusedSet}, tag, 0);
+    }
+    refused_.emplace_back(tag, fault);
+    return true;
+  }
+
+  void collect(const OnReply& on_reply) {
+    on_reply_ = &on_reply;
+    has_had_reply_ = !refused_.empty();
+    for (const auto& [tag, status] : std::exchange(refused_, {})) on_reply(tag, {.status = status});
+    if (!std::exchange(has_begun_, true)) own_loop_.begin();
+    own_loop_.run_until([this] { return has_had_reply_ || in_flight_ == 0; });
+    has_begun_ = false;
+    on_reply_ = nullptr;
+  }
+
+ private:
+  bool send(const Command& command, uint32_t tag, size_t room) {
+    if (!std::exchange(has_begun_, true)) own_loop_.begin();
+    const KeyHash hash = has_key(command.op) ? segment_.hash(command.key) : KeyHash{};
+    if (!submit({command, hash, room, 0, tag})) return false;
+    ++in_flight_;
+    return true;
+  }
+
+  Status fault_of(const Command& command, size_t room) const {
+    if (!is_valid(command.op) || command.key.size() > limits::kKeyBytes ||
+        (has_key(command.op) && command.key.empty())) {
+      return Status::kMalformed;
+    }
+    return std::max(command.value.size(), room) > largest_value_ ? Status::kTooLarge : Status::kOk;
+  }
+
+  void on_reply(const Request& reply) override {
+    --in_flight_;
+    has_had_reply_ = true;
+    const bool is_refusal = reply.command().has(kForRefusedSet);
+    (*on_reply_)(reply.tag(), is_refusal ? Result{.status = Status::kTooLarge} : reply.result());
+  }
+
+  Segment segment_;
+  size_t largest_value_;
+  Binding binding_;
+  Loop own_loop_;
+  size_t in_flight_ = 0;
+  std::vector<std::pair<uint32_t, Status>> refused_;
+  bool has_begun_ = false;
+  bool has_had_reply_ = false;
+  const OnReply* on_reply_ = nullptr;  // During `collect`.
+};
+
+Client::Client(const std::string& segment) : Client(segment, {}) {}
+
+Client::Client(const std::string& segment, const Options& options) {
+  if (options.target.empty()) throw Error("a client needs a port as its target");
+  attachment_ = std::make_unique<Attachment>(segment, options);
+}
+
+Client::Client(Client&&) noexcept = default;
+Client& Client::operator=(Client&&) noexcept = default;
+Client::~Client() = default;
+
+Seconds Client::now() const { return attachment_->segment().now(); }
+
+bool Client::submit(const Command& command, uint32_t tag, size_t room) {
+  return attachment_->start(command, tag, room);
+}
+
+void Client::collect(const OnReply& on_reply) { attachment_->collect(on_reply); }
+
+size_t Client::in_flight() const { return attachment_->in_flight(); }
+
+}  // namespace xseg

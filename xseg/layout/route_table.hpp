@@ -1,0 +1,48 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+
+#include "xseg/ids.hpp"
+#include "xseg/limits.hpp"
+
+namespace xseg {
+
+// A version of the route table.
+struct alignas(8) Epoch {
+  bool operator==(const Epoch&) const = default;
+  bool has_proposal() const { return steps % 2 == 1; }
+
+  uint32_t steps;     // One when a proposal is made, and one when it is concluded.
+  uint16_t commits;   // The routes in force are in the half `commits % 2`.
+  uint16_t outcomes;  // A bit for each of the last proposals, newest lowest. Set if it committed.
+};
+
+struct alignas(8) Route {
+  PortId next = PortId::kNone;
+  bool must_drain = false;  // In a proposal: it waits for this port's threads.
+  // For a port that holds state. It was left when an originator was routed away from it, and so it
+  // may have missed writes. It has to forget its state each time that `bypasses` rises.
+  bool was_left = false;
+  uint32_t bypasses = 0;
+};
+static_assert(sizeof(Route) == 8 && std::atomic<Route>::is_always_lock_free);
+
+// Invariants:
+//  1. The half in force never changes. The other changes only under the table lock, and only while
+//     there is no proposal.
+//  2. One compare-and-swap on the epoch commits a proposal, or abandons it. Anyone may do either:
+//     the first once every thread that must drain has paused for it, the second at any time.
+//  3. A thread that has paused for a proposal has no request out, and sends none until the epoch
+//     changes.
+struct RouteTable {
+  std::atomic<Epoch> epoch;
+  // Rises after any change to the ports, runs or links. It shares the epoch's line, so a thread
+  // learns from one line that there is nothing new.
+  std::atomic<uint64_t> changes;
+  std::atomic<int64_t> deadline_ns;  // Of the proposal.
+  alignas(kLineBytes) std::array<std::array<std::atomic<Route>, limits::kPorts>, 2> halves;
+};
+static_assert(sizeof(RouteTable) == 2112);
+
+}  // namespace xseg

@@ -1,0 +1,35 @@
+#include "xseg/os/process.hpp"
+
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include <fstream>
+#include <string>
+
+namespace xseg {
+namespace {
+
+bool is_in_sight(uint64_t its_namespace) {
+  return its_namespace != 0 && its_namespace == pid_namespace();
+}
+
+}  // namespace
+
+uint64_t pid_namespace() {
+  struct stat status {};
+  return ::stat("/proc/self/ns/pid", &status) == 0 ? status.st_ino : 0;
+}
+
+Fd watch_process(pid_t pid, uint64_t its_namespace) {
+  return Fd(is_in_sight(its_namespace) ? static_cast<int>(::syscall(SYS_pidfd_open, pid, 0)) : -1);
+}
+
+bool is_stopped(pid_t pid, uint64_t its_namespace) {
+  if (!is_in_sight(its_namespace)) return false;
+  std::string line;
+  std::getline(std::ifstream("/proc/" + std::to_string(pid) + "/stat"), line);
+  const size_t state = line.rfind(") ") + 2;
+  return state < line.size() && (line[state] == 'T' || line[state] == 't');
+}
+
+}  // namespace xseg

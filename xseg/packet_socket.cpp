@@ -1,0 +1,97 @@
+#include "xseg/packet_socket.hpp"
+
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include <array>
+#include <cerrno>
+#include <cstring>
+
+#include "xseg/os/error.hpp"
+
+namespace xseg {
+namespace {
+
+struct Address {
+  Address(const Directory& directory, const std::string& file) {
+    local.sun_family = AF_UNIX;
+    directory.short_path(file).copy(local.sun_path, sizeof local.sun_path - 1);
+  }
+  const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&local); }
+
+  sockaddr_un local{};
+};
+
+// One piece of data, with room for one descriptor.
+struct Message {
+  Message(char* bytes, size_t size) : piece{bytes, size} {
+    header.msg_iov = &piece;
+    header.msg_iovlen = 1;
+    header.msg_control = control.data();
+    header.msg_controllen = CMSG_LEN(sizeof(int));
+  }
+  Message(const Message&) = delete;
+  Message& operator=(const Message&) = delete;
+
+  iovec piece;
+  alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(int))> control{};
+  msghdr header{};
+};
+
+Fd new_socket() { return Fd(::socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)); }
+
+Transfer outcome_of(ssize_t count) {
+  if (count > 0) return Transfer::kDone;
+  // The last two: too many descriptors are on their way, or memory is short.
+  const bool may_pass = errno == EAGAIN || errno == ETOOMANYREFS || errno == ENOBUFS;
+  return count < 0 && may_pass ? Transfer::kLater : Transfer::kEnded;
+}
+
+}  // namespace
+
+Fd listen_for_packets(const Directory& directory, const std::string& file) {
+  directory.remove_file(file);
+  Fd socket = new_socket();
+  if (!socket || ::bind(socket.get(), Address(directory, file).get(), sizeof(sockaddr_un)) != 0 ||
+      ::listen(socket.get(), SOMAXCONN) != 0) {
+    throw_errno("listen on " + directory.path(file));
+  }
+  directory.adopt_file(file);
+  return socket;
+}
+
+Fd accept_packets(int listener) {
+  return Fd(::accept4(listener, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+}
+
+Fd connect_for_packets(const Directory& directory, const std::string& file) {
+  Fd socket = new_socket();
+  if (::connect(socket.get(), Address(directory, file).get(), sizeof(sockaddr_un)) != 0) return {};
+  return socket;
+}
+
+Transfer send_packet(int socket, std::string_view bytes, int passed) {
+  Message message(const_cast<char*>(bytes.data()), bytes.size());
+  cmsghdr& rights = *reinterpret_cast<cmsghdr*>(message.control.data());
+  rights.cmsg_level = SOL_SOCKET;
+  rights.cmsg_type = SCM_RIGHTS;
+  rights.cmsg_len = CMSG_LEN(sizeof passed);
+  std::memcpy(CMSG_DATA(&rights), &passed, sizeof passed);
+  if (passed < 0) message.header.msg_controllen = 0;
+  return outcome_of(::sendmsg(socket, &message.header, MSG_NOSIGNAL));
+}
+
+Transfer receive_packet(int socket, Packet& packet) {
+  std::array<char, kLargestPacket> bytes;
+  Message message(bytes.data(), bytes.size());
+  const ssize_t count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
+  if (count <= 0) return outcome_of(count);
+  int passed = -1;
+  if (const cmsghdr* const rights = CMSG_FIRSTHDR(&message.header)) {
+    std::memcpy(&passed, CMSG_DATA(rights), sizeof passed);
+  }
+  packet = {std::string(bytes.data(), static_cast<size_t>(count)), Fd(passed)};
+  return Transfer::kDone;
+}
+
+}  // namespace xseg
