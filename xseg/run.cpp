@@ -185,6 +185,7 @@ int run(Program& program, int argc, char** argv) {
     Directory::check_name("port", basics.port.name, limits::kNameBytes);
     if (basics.locks_memory) lock_memory();
     program.check(basics.port);
+    if (!basics.only_check) program.use_privileges(basics.port);
     if (!basics.user.empty()) become(basics.user, basics.locks_memory);
     if (!basics.only_check) serve(program, basics, kind);
     return 0;

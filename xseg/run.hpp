@@ -22,6 +22,8 @@ class Program {
   virtual void add_flags(CLI::App& /*app*/) {}
   // Judges the settings without changing anything outside the process. `--check` stops after this.
   virtual void check(const PortSettings& /*settings*/) {}
+  // Takes what may need root, such as a low TCP port, just before `--user` takes effect.
+  virtual void use_privileges(const PortSettings& /*settings*/) {}
   // Finds what the peer needs in the segment. The kind defaults to the program's name. In a
   // take-over the old run still serves, and goes on serving if this throws.
   virtual PortDescription open(Segment& /*segment*/, const PortSettings& /*settings*/) {

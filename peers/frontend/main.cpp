@@ -16,14 +16,20 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& port) override {
     if (port.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
     settings_.settle();
+    if (port.takes_over && !settings_.places.empty()) {
+      throw xseg::Error("the frontend that has the port has its sockets too. Give a --listen-fd.");
+    }
     credentials_ = std::make_unique<Credentials>(settings_);
     settings_.secret_files.close_all();
   }
 
+  void use_privileges(const xseg::PortSettings& /*port*/) override {
+    bound_ = net::bind_places(settings_.places);
+    for (const auto& [listener, is_tls] : bound_)
+      (is_tls ? settings_.tls_listeners : settings_.listeners).push_back(listener.fd());
+  }
+
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
-    if (settings_.listeners.empty() && settings_.tls_listeners.empty()) {
-      throw xseg::Error("the frontend has nothing to listen on. Give it a --listen-fd.");
-    }
     // Large buffers get their own mappings, so freeing one gives its memory back to the system.
     ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
     shared_ = std::make_unique<Shared>(settings_, *credentials_, port.threads, segment.now());
@@ -32,6 +38,10 @@ class Program : public xseg::Program {
             .counters = {kCounterNames.begin(), kCounterNames.end()},
             .largest_value = settings_.rules.largest_value,
             .request_timeout = settings_.request_timeout};
+  }
+
+  void acquire() override {
+    for (const net::Bound& socket : bound_) socket.listener.open(net::kDefaultBacklog);
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
@@ -51,6 +61,7 @@ class Program : public xseg::Program {
 
  private:
   Settings settings_;
+  std::vector<net::Bound> bound_;
   std::unique_ptr<Credentials> credentials_;
   std::unique_ptr<Shared> shared_;
 };

@@ -39,6 +39,11 @@ void add_tls_flags(CLI::App& app, security::TlsSettings& tls) {
 }  // namespace
 
 void Settings::add_flags(CLI::App& app) {
+  app.add_option("-l,--listen", listen,
+                 "HOST[:PORT] to listen on (default 127.0.0.1); repeat it, or use commas")
+      ->delimiter(',');
+  xseg::add_number(app, "-p,--tcp-port", tcp_port, 1, UINT16_MAX,
+                   "The TCP port, where -l names none (default 11211)");
   app.add_option("--listen-fd", listeners, "An inherited server socket; repeat for more");
   app.add_option("--tls-listen-fd", tls_listeners, "The same, for TLS");
   add_pairs(app, "--opened", "FD=PATH: a key or password file that is already open",
@@ -76,6 +81,10 @@ void Settings::add_flags(CLI::App& app) {
 
 void Settings::settle() {
   if (!tls_listeners.empty() && !uses_tls) throw xseg::Error("--tls-listen-fd needs --enable-ssl.");
+  const bool inherits = !listeners.empty() || !tls_listeners.empty();
+  if (listen.empty() && (tcp_port != 0 || !inherits)) listen.emplace_back(net::kLoopback);
+  places = net::resolve_places(listen, tcp_port != 0 ? tcp_port : net::kDefaultPort, uses_tls);
+
   if (!auth_file.empty() && !sasl_file.empty()) {
     throw xseg::Error("-Y is for the text protocol and -S for the binary one. Choose one of them.");
   }

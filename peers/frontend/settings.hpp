@@ -6,6 +6,7 @@
 
 #include "peers/common/items/settings.hpp"
 #include "peers/common/memcached/codec.hpp"
+#include "peers/common/net/places.hpp"
 #include "peers/common/security/tls_context.hpp"
 
 namespace frontend {
@@ -14,6 +15,11 @@ struct Settings {
   void add_flags(CLI::App& app);
   // Fills in what follows from the flags. Throws xseg::Error if they conflict.
   void settle();
+
+  // Where it listens by itself.
+  std::vector<std::string> listen;
+  uint16_t tcp_port = 0;
+  std::vector<net::Place> places;
 
   // Descriptors that the process inherited.
   std::vector<int> listeners;

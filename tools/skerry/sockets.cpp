@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 
 #include <filesystem>
-#include <set>
 
 #include <fmt/format.h>
 
@@ -15,8 +14,8 @@ namespace skerry {
 Sockets::Sockets(const Settings& settings, bool everywhere)
     : settings_(settings),
       is_default_(!everywhere && !settings.has("listen") && !settings.has("unix-socket")),
-      port_(static_cast<uint16_t>(settings.number("port", 11211))),
-      backlog_(static_cast<int>(settings.number("listen-backlog", 1024))),
+      port_(static_cast<uint16_t>(settings.number("port", net::kDefaultPort))),
+      backlog_(static_cast<int>(settings.number("listen-backlog", net::kDefaultBacklog))),
       mask_(static_cast<mode_t>(settings.number("unix-mask", S_IRWXU))),
       path_(settings.text("unix-socket")) {
   const bool uses_tls = settings.is_on("enable-ssl");
@@ -27,25 +26,11 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
     return;
   }
   std::vector<std::string> places = settings.list("listen");
-  if (places.empty()) places.emplace_back(everywhere ? "" : "127.0.0.1");
-  std::set<std::string> seen;
-  for (std::string& place : places) {
-    const std::string_view exemption = "notls:";
-    const bool is_exempt = place.starts_with(exemption);
-    if (is_exempt) place.erase(0, exemption.size());
-    std::vector<net::Address> addresses = net::Address::resolve(place, port_);
-    std::erase_if(addresses,
-                  [&](const net::Address& address) { return !seen.insert(address.text()).second; });
-    places_.push_back({addresses, uses_tls && !is_exempt});
-  }
+  if (places.empty()) places.emplace_back(everywhere ? "" : net::kLoopback);
+  places_ = net::resolve_places(places, port_, uses_tls);
 }
 
-void Sockets::bind_ports() {
-  for (const Place& place : places_) {
-    for (net::Listener& listener : net::Listener::bind(place.addresses))
-      bound_.push_back({std::move(listener), place.is_tls});
-  }
-}
+void Sockets::bind_ports() { bound_ = net::bind_places(places_); }
 
 void Sockets::bind_path() {
   if (!path_.empty()) bound_.push_back({net::Listener::bind_path(path_, mask_), false});

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/common/net/listener.hpp"
+#include "peers/common/net/places.hpp"
 #include "tools/skerry/config/settings.hpp"
 
 namespace skerry {
@@ -8,10 +8,7 @@ namespace skerry {
 // Where the server listens. Failures throw xseg::Error.
 class Sockets {
  public:
-  struct Bound {
-    net::Listener listener;
-    bool is_tls;
-  };
+  using Bound = net::Bound;
 
   // Only works out the addresses. With no -l they are loopback, or all if `everywhere`.
   Sockets(const Settings& settings, bool everywhere);
@@ -31,18 +28,13 @@ class Sockets {
   std::map<std::string, std::string> shown() const;
 
  private:
-  struct Place {
-    std::vector<net::Address> addresses;
-    bool is_tls;
-  };
-
   const Settings& settings_;
   bool is_default_;
   uint16_t port_;
   int backlog_;
   mode_t mask_;
   std::string path_;
-  std::vector<Place> places_;
+  std::vector<net::Place> places_;
   std::vector<Bound> bound_;
 };
 

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "peers/common/net/listener.hpp"
+
+namespace net {
+
+constexpr uint16_t kDefaultPort = 11211;
+constexpr int kDefaultBacklog = 1024;
+constexpr const char* kLoopback = "127.0.0.1";
+
+// One entry of -l.
+struct Place {
+  std::vector<Address> addresses;
+  bool is_tls;
+};
+
+struct Bound {
+  Listener listener;
+  bool is_tls;
+};
+
+// Each name is as for Address::resolve, and "notls:" before it exempts it from TLS. No address is
+// given twice. This and the next throw xseg::Error.
+std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_t default_port,
+                                  bool uses_tls);
+std::vector<Bound> bind_places(const std::vector<Place>& places);
+
+}  // namespace net
