@@ -34,7 +34,7 @@ bool ItemsFile::holds_cache_to_keep() const {
 }
 
 xtypes::Xcache& ItemsFile::acquire() {
-  lock_.emplace(fd_.get(), kLockByte);
+  xseg::lock_byte(fd_.get(), kLockByte);
   const bool keeps = holds_cache_to_keep();
   if (!keeps) xtypes::CacheHeader::of(mapping_.bytes()).discard();
   items::mark_in_use(fd_.get(), mapping_.bytes());
@@ -59,14 +59,14 @@ void ItemsFile::bring_in(const std::stop_token& stop) const {
 
 // A disk takes its time, so a successor gets the lock first. Closing the file is then left to it.
 void ItemsFile::close() {
-  if (!lock_) return;
-  lock_.reset();
+  if (!cache_) return;
+  xseg::unlock_byte(fd_.get(), kLockByte);
   background_ = {};
   if (xseg::is_locked(fd_.get(), kLockByte)) return;
   items::write_out(fd_.get(), mapping_.bytes());
   if (!xseg::try_lock_byte(fd_.get(), kLockByte)) return;
-  const xseg::ByteLock lock(fd_.get(), kLockByte);
   items::mark_closed(fd_.get(), mapping_.bytes());
+  xseg::unlock_byte(fd_.get(), kLockByte);
 }
 
 }  // namespace cached

@@ -37,7 +37,6 @@ class ItemsFile {
   xseg::Fd fd_;
   Options options_;
   xseg::Mapping mapping_;
-  std::optional<xseg::ByteLock> lock_;
   std::optional<xtypes::Xcache> cache_;
   std::jthread background_;
 };
