@@ -1,0 +1,5 @@
+skerry_library(tap
+  SOURCES printer.cpp report.cpp tap.cpp
+  PUBLIC xseg
+  PRIVATE common_bytes nlohmann_json::nlohmann_json)
+skerry_program(skerry-tap tap CLI11::CLI11)

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+namespace tap {
+
+// What some requests added up to.
+struct Tally {
+  uint64_t count = 0;  // Of requests of any kind.
+  uint64_t hits = 0;
+  uint64_t misses = 0;
+  uint64_t sets = 0;
+  uint64_t bytes_read = 0;
+  uint64_t bytes_written = 0;
+
+  bool operator==(const Tally&) const = default;
+  Tally& operator+=(const Tally& other);
+  Tally& operator-=(const Tally& other);
+};
+
+struct TallyField {
+  std::string_view name;
+  uint64_t Tally::*member;
+};
+
+// These name the port's counters too, so new ones go at the end.
+constexpr std::array<TallyField, 6> kTallyFields{{{"count", &Tally::count},
+                                                  {"hits", &Tally::hits},
+                                                  {"misses", &Tally::misses},
+                                                  {"sets", &Tally::sets},
+                                                  {"bytes_read", &Tally::bytes_read},
+                                                  {"bytes_written", &Tally::bytes_written}}};
+
+inline Tally& Tally::operator+=(const Tally& other) {
+  for (const TallyField& field : kTallyFields) this->*field.member += other.*field.member;
+  return *this;
+}
+
+inline Tally& Tally::operator-=(const Tally& other) {
+  for (const TallyField& field : kTallyFields) this->*field.member -= other.*field.member;
+  return *this;
+}
+
+}  // namespace tap
