@@ -34,6 +34,8 @@ class Segment {
     std::vector<std::string> lasting_files{};
   };
 
+  // The free space in /dev/shm with which a new segment can have files of this size there.
+  static size_t shm_needed_for(size_t bytes) { return bytes + 2 * sizeof(Control) + kShmMargin; }
   // `directory` was claimed.
   static Segment create(Directory directory, const Options& options);
   static Segment open(const std::string& name);
@@ -66,6 +68,8 @@ class Segment {
  private:
   friend class TableLock;
 
+  static constexpr size_t kShmMargin = size_t{4} << 20;
+
   Segment(Directory directory, Fd fd);
 
   const FileRecord* find_file(std::string_view file) const;
@@ -78,7 +82,7 @@ class Segment {
   std::unique_ptr<std::mutex> tables_mutex_ = std::make_unique<std::mutex>();
   bool is_owner_ = false;
   std::vector<Fd> kept_files_;
-  size_t shm_margin_ = size_t{4} << 20;  // Left free, for files to grow and for other segments.
+  size_t shm_margin_ = kShmMargin;  // Left free, for files to grow and for other segments.
 };
 
 // The right to change a segment's tables, for a scope. It excludes other threads too.

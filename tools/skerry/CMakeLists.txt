@@ -1,6 +1,6 @@
 skerry_library(skerry_tool
-  SOURCES child.cpp console.cpp machine.cpp pipeline.cpp plan.cpp sockets.cpp
-          supervisor.cpp
+  SOURCES child.cpp console.cpp machine.cpp plan.cpp segment_maker.cpp sockets.cpp
+          supervisor.cpp upgrade.cpp ward.cpp
           config/catalog.cpp config/config_file.cpp config/flags.cpp config/settings.cpp
   PUBLIC xseg common_items common_net
   PRIVATE CLI11::CLI11 tomlplusplus::tomlplusplus)

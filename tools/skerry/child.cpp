@@ -4,6 +4,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
+#include <algorithm>
 #include <csignal>
 #include <filesystem>
 
@@ -27,22 +28,37 @@ namespace {
   for (std::string& argument : arguments) argv.push_back(argument.data());
   argv.push_back(nullptr);
   ::fexecve(program.fd.get(), argv.data(), environ);
+  // A script's interpreter needs the descriptor too.
+  if (errno == ENOENT) ::fexecve(::dup(program.fd.get()), argv.data(), environ);
   std::perror(("skerry: cannot run " + program.path).c_str());
   ::_exit(EXIT_FAILURE);
 }
 
 }  // namespace
 
-Executable::Executable(const std::string& name)
-    : path(std::filesystem::read_symlink("/proc/self/exe").replace_filename(name)),
-      fd(xseg::checked(::open(path.c_str(), O_PATH | O_CLOEXEC),
-                       "find " + path + ", which belongs beside skerry")) {}
+Executable Executable::beside_skerry(const std::string& name) {
+  const std::filesystem::path folder = std::filesystem::read_symlink("/proc/self/exe").parent_path();
+  const int fd = ::open(folder.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC);
+  return Executable{folder / name, std::make_shared<xseg::Fd>(fd), {}}.now_on_disk();
+}
+
+// By its path, in case the whole folder was replaced; or else in the folder that was opened as root.
+Executable Executable::now_on_disk() const {
+  int opened = ::open(path.c_str(), O_PATH | O_CLOEXEC);
+  if (opened < 0 && errno == EACCES) {
+    opened = ::openat(folder->get(), std::filesystem::path(path).filename().c_str(), O_PATH | O_CLOEXEC);
+  }
+  if (opened < 0) xseg::throw_errno("find " + path + ", which belongs beside skerry");
+  return {path, folder, xseg::Fd(opened)};
+}
 
 Child::Child(const Executable& program, std::vector<std::string> arguments,
-             const std::vector<int>& inherited) {
+             const std::vector<int>& inherited, int standard_error) {
   const pid_t parent = ::getpid();
   pid_ = xseg::checked(::fork(), "start " + program.path);
-  if (pid_ == 0) become(program, arguments, inherited, parent);
+  if (pid_ != 0) return;
+  ::dup2(standard_error, STDERR_FILENO);
+  become(program, arguments, inherited, parent);
 }
 
 Child::~Child() {
@@ -60,6 +76,13 @@ std::string Child::fate() const {
   const int status = status_.value_or(0);
   return WIFSIGNALED(status) ? fmt::format("was killed by signal {}", WTERMSIG(status))
                              : fmt::format("exited with status {}", WEXITSTATUS(status));
+}
+
+bool Child::ended_by_own_fault() const {
+  const int status = status_.value_or(0);
+  if (!WIFSIGNALED(status)) return status != 0;
+  const auto faults = {SIGSEGV, SIGBUS, SIGABRT, SIGILL, SIGFPE, SIGTRAP, SIGSYS};
+  return std::find(faults.begin(), faults.end(), WTERMSIG(status)) != faults.end();
 }
 
 bool Child::reap(bool wait) {

@@ -2,6 +2,7 @@
 
 #include <sys/types.h>
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -13,9 +14,12 @@ namespace skerry {
 // A peer's program, from the folder that holds `skerry`. It is opened at once, so that it can still
 // be run by a user who cannot reach that folder, and after the file is replaced.
 struct Executable {
-  explicit Executable(const std::string& name);
+  // Both throw xseg::Error.
+  static Executable beside_skerry(const std::string& name);
+  Executable now_on_disk() const;
 
   std::string path;
+  std::shared_ptr<const xseg::Fd> folder;
   xseg::Fd fd;
 };
 
@@ -24,7 +28,7 @@ class Child {
  public:
   // The child ignores SIGINT: a terminal sends that to all, and the parent decides the order.
   Child(const Executable& program, std::vector<std::string> arguments,
-        const std::vector<int>& inherited);
+        const std::vector<int>& inherited, int standard_error = STDERR_FILENO);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child();
@@ -36,6 +40,8 @@ class Child {
   bool succeeds();
   // Once it has ended: "exited with status 1" or "was killed by signal 9".
   std::string fate() const;
+  // The same: whether it failed or crashed, rather than being told to stop or being killed.
+  bool ended_by_own_fault() const;
 
  private:
   bool reap(bool wait);

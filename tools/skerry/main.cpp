@@ -9,6 +9,7 @@
 #include "tools/skerry/config/flags.hpp"
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/machine.hpp"
+#include "tools/skerry/segment_maker.hpp"
 #include "tools/skerry/supervisor.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/privileges.hpp"
@@ -60,7 +61,7 @@ std::optional<User> user_to_become(const Settings& settings) {
 void raise_limits(const Settings& settings) {
   if (settings.is_on("enable-coredumps")) allow_core_files();
   const size_t connections = settings.number("conn-limit", 1024);
-  const size_t wanted = connections + 64 + 3 * settings.number("threads", 1);
+  const size_t wanted = connections + 128 + 8 * settings.number("threads", 1);
   if (const size_t allowed = allow_open_files(wanted); allowed < wanted) {
     warn(
         fmt::format("-c {} needs more than the {} open files that are allowed, so clients will be "
@@ -72,9 +73,7 @@ void raise_limits(const Settings& settings) {
 // Each peer says for itself what is wrong.
 bool peers_accept(const Plan& plan) {
   return std::all_of(plan.peers.begin(), plan.peers.end(), [](const PeerPlan& peer) {
-    std::vector<std::string> arguments = peer.arguments;
-    arguments.emplace_back("--check");
-    return Child(peer.program, arguments, peer.inherited).succeeds();
+    return Child(peer.program, peer.arguments_and("--check"), peer.inherited).succeeds();
   });
 }
 
@@ -100,7 +99,7 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user) 
   if (!peers_accept(plan)) return EX_USAGE;
 
   console.begin_log();
-  Supervisor supervisor(plan, signals);
+  Supervisor supervisor(make_segment(plan), std::move(plan.peers), signals);
   const PidFile pid_file(settings.text("pidfile"));
   if (!signals.stop_asked()) {
     sockets.open();

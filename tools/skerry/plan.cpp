@@ -11,11 +11,19 @@ namespace skerry {
 namespace {
 
 PeerPlan plan_peer(const std::string& kind, Setting::Use use, const Settings& settings) {
-  PeerPlan peer{kind, Executable("skerry-" + kind), settings.flags_for(use)};
+  PeerPlan peer{kind, Executable::beside_skerry("skerry-" + kind), settings.flags_for(use)};
   peer.arguments.push_back("--segment=" + settings.text("name"));
   peer.arguments.push_back("--port=" + kind);
   peer.arguments.emplace_back("--supervised");
   return peer;
+}
+
+Warmth warmth_of(const Settings& settings) {
+  if (settings.text("warm") == "try") return Warmth::kTry;
+  if (settings.text("warm") == "false" && settings.has("memory-file")) {
+    throw xseg::UsageError("-e asks for a warm start, and --warm=false for none. Leave out one.");
+  }
+  return settings.is_on("warm") || settings.has("memory-file") ? Warmth::kWarm : Warmth::kCold;
 }
 
 std::string sasl_file(const Settings& settings) {
@@ -33,8 +41,11 @@ Plan::Plan(const Settings& settings, const Sockets& sockets) : segment(settings.
   transport_bytes = xseg::transport_bytes_for(
       threads, settings.number("max-item-size", items::kDefaultLargestValue), threads);
   PeerPlan cached = plan_peer("cached", Setting::Use::kCached, settings);
-  files.push_back({items::file_of(cached.port),
-                   settings.number("memory-limit", items::kDefaultMemoryMib) << 20});
+  cached.flag_to_start_empty = "--start-empty";
+  items = {items::file_of(cached.port),
+           settings.number("memory-limit", items::kDefaultMemoryMib) << 20, warmth_of(settings),
+           settings.text("memory-file")};
+  if (!items.path.empty()) cached.time_to_stop = std::chrono::minutes(5);  // It waits for the disk.
 
   PeerPlan frontend = plan_peer("frontend", Setting::Use::kFrontend, settings);
   frontend.arguments.push_back("--next=" + cached.port);

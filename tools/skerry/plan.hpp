@@ -1,21 +1,35 @@
 #pragma once
 
+#include <chrono>
+
 #include "tools/skerry/child.hpp"
 #include "tools/skerry/sockets.hpp"
 
 namespace skerry {
 
 struct PeerPlan {
+  std::vector<std::string> arguments_and(const std::string& one_more) const {
+    std::vector<std::string> all = arguments;
+    all.push_back(one_more);
+    return all;
+  }
+
   std::string port;
   Executable program;
   std::vector<std::string> arguments;
   std::vector<int> inherited{};
+  std::string flag_to_start_empty{};  // If it holds state.
+  std::chrono::seconds time_to_stop{10};
 };
 
-// A file that `skerry` makes for a peer, so that it lasts as long as the segment.
-struct FilePlan {
-  std::string name;
-  size_t bytes;
+enum class Warmth : uint8_t { kCold, kWarm, kTry };
+
+// `skerry` makes the file of items, so that it outlives cached.
+struct ItemsPlan {
+  std::string file;  // Its name in the segment.
+  size_t bytes = 0;
+  Warmth warmth = Warmth::kCold;
+  std::string path;  // Of -e.
 };
 
 // The segment and the peers that the settings call for. Make it before giving up root: it opens
@@ -29,7 +43,7 @@ struct Plan {
 
   std::string segment;
   size_t transport_bytes;
-  std::vector<FilePlan> files;
+  ItemsPlan items;
   std::vector<PeerPlan> peers;  // From downstream to upstream, the order in which they start.
   std::vector<xseg::Fd> secret_files;
 };

@@ -1,8 +1,15 @@
 #pragma once
 
+#include <poll.h>
+#include <sys/signalfd.h>
+
 #include <chrono>
 #include <csignal>
 #include <utility>
+#include <vector>
+
+#include "xseg/os/error.hpp"
+#include "xseg/os/fd.hpp"
 
 namespace skerry {
 
@@ -10,26 +17,32 @@ namespace skerry {
 class Signals {
  public:
   Signals() {
-    sigemptyset(&set_);
-    for (const int number : {SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGCHLD}) sigaddset(&set_, number);
-    ::sigprocmask(SIG_BLOCK, &set_, nullptr);
+    sigset_t set;
+    sigemptyset(&set);
+    for (const int number : {SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGCHLD}) sigaddset(&set, number);
+    ::sigprocmask(SIG_BLOCK, &set, nullptr);
     std::signal(SIGCHLD, SIG_DFL);  // If it came ignored, no child could be waited for.
     std::signal(SIGPIPE, SIG_IGN);
+    fd_ = xseg::Fd(xseg::checked(::signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC), "watch signals"));
   }
 
-  // Returns at one of the signals, or when the time is up.
-  void wait(std::chrono::milliseconds time) {
-    const timespec timeout{time.count() / 1000, time.count() % 1000 * 1'000'000};
-    const int number = ::sigtimedwait(&set_, nullptr, &timeout);
-    stop_asked_ |= number == SIGINT || number == SIGTERM || number == SIGUSR1;
-    reload_asked_ |= number == SIGHUP;
+  // Returns at one of the signals, when one of the descriptors is readable, or when the time is up.
+  void wait(std::chrono::milliseconds time, const std::vector<int>& readable = {}) {
+    std::vector<pollfd> watched{{fd_.get(), POLLIN, 0}};
+    for (const int fd : readable) watched.push_back({fd, POLLIN, 0});
+    ::poll(watched.data(), watched.size(), static_cast<int>(time.count()));
+    for (signalfd_siginfo info{}; ::read(fd_.get(), &info, sizeof info) > 0;) {
+      const auto number = static_cast<int>(info.ssi_signo);
+      stop_asked_ |= number == SIGINT || number == SIGTERM || number == SIGUSR1;
+      reload_asked_ |= number == SIGHUP;
+    }
   }
   bool stop_asked() const { return stop_asked_; }
 
   bool take_reload() { return std::exchange(reload_asked_, false); }
 
  private:
-  sigset_t set_{};
+  xseg::Fd fd_;
   bool stop_asked_ = false;
   bool reload_asked_ = false;
 };

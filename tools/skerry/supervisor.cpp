@@ -1,45 +1,56 @@
 #include "tools/skerry/supervisor.hpp"
 
-#include "xseg/log.hpp"
+#include "xseg/packet_socket.hpp"
+#include "xseg/supervision.hpp"
 
 namespace skerry {
 
 using namespace std::chrono_literals;
 
-Supervisor::Supervisor(const Plan& plan, Signals& signals)
-    : plan_(plan), signals_(signals), pipeline_(std::make_unique<Pipeline>(plan, signals)) {}
+Supervisor::Supervisor(xseg::Segment segment, std::vector<PeerPlan> peers, Signals& signals)
+    : segment_(std::move(segment)),
+      signals_(signals),
+      listener_(xseg::listen_for_packets(segment_.directory(), xseg::kSupervisorSocket)) {
+  for (PeerPlan& peer : peers) {
+    if (!signals.stop_asked()) wards_.emplace_back(std::move(peer), segment_).start(signals);
+  }
+}
 
 bool Supervisor::run() {
   while (!signals_.stop_asked()) {
-    if (!pipeline_) {
-      restart();
-    } else if (const std::optional<std::string> casualty = pipeline_->casualty()) {
-      xseg::log(xseg::Level::kWarning, *casualty + "; starting again with an empty cache");
-      pipeline_.reset();
-    } else if (signals_.take_reload()) {
-      pipeline_->signal(SIGHUP);
-    } else {
-      signals_.wait(1h);
+    hear_tools();
+    const bool reloads = signals_.take_reload();
+    std::chrono::milliseconds pause = 1h;
+    for (Ward& ward : wards_) {
+      if (reloads) ward.signal(SIGHUP);
+      pause = std::min(pause, ward.tend());
     }
+    std::vector<int> sockets{listener_.get()};
+    for (const xseg::Fd& tool : tools_) sockets.push_back(tool.get());
+    signals_.wait(pause, sockets);
   }
-  return !pipeline_ || pipeline_->stop();
+  bool is_clean = true;
+  for (; !wards_.empty(); wards_.pop_back()) is_clean &= wards_.back().stop(signals_);
+  return is_clean;
 }
 
-void Supervisor::restart() {
-  constexpr std::chrono::milliseconds kLongestPause = 5s;
-  const bool ran_well = Clock::now() - started_ > 2 * kLongestPause;
-  pause_ = ran_well ? 0ms : std::min(2 * pause_ + 10ms, kLongestPause);
-  const Clock::time_point resume = Clock::now() + pause_;
-  do {
-    signals_.wait(1ms);
-    if (signals_.stop_asked()) return;
-  } while (Clock::now() < resume);
-  started_ = Clock::now();
-  try {
-    pipeline_ = std::make_unique<Pipeline>(plan_, signals_);
-  } catch (const xseg::Error& error) {
-    xseg::log(xseg::Level::kWarning, error.what());
+void Supervisor::hear_tools() {
+  while (xseg::Fd tool = xseg::accept_packets(listener_.get())) tools_.push_back(std::move(tool));
+  tools_.remove_if([this](xseg::Fd& tool) {
+    xseg::Packet request;
+    const xseg::Transfer transfer = xseg::receive_packet(tool.get(), request);
+    if (transfer == xseg::Transfer::kDone) act_on(request.bytes, std::move(tool));
+    return transfer != xseg::Transfer::kLater;
+  });
+}
+
+void Supervisor::act_on(const std::string& request, xseg::Fd asker) {
+  const std::optional<std::string> port = xseg::port_to_restart(request);
+  for (Ward& ward : wards_) {
+    if (ward.port() == port) return ward.ask_for_upgrade(std::move(asker));
   }
+  xseg::answer_refused(asker.get(), "skerry does not know the request " + xseg::quoted(request) +
+                                        ". Use the xseg of its release.");
 }
 
 }  // namespace skerry

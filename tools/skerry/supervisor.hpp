@@ -1,29 +1,30 @@
 #pragma once
 
-#include "tools/skerry/pipeline.hpp"
+#include <list>
+
+#include "tools/skerry/ward.hpp"
 
 namespace skerry {
 
-// Keeps a pipeline running. When a peer dies the whole of it starts again, empty, and clients that
-// connect meanwhile wait.
+// Owns a segment, and keeps its peers running. When it ends they are gone.
 class Supervisor {
  public:
-  // Returns once the pipeline serves, or a stop is asked for. Throws xseg::Error.
-  Supervisor(const Plan& plan, Signals& signals);
+  // Returns once every peer serves, or a stop is asked for. Throws xseg::Error.
+  Supervisor(xseg::Segment segment, std::vector<PeerPlan> peers, Signals& signals);
 
-  // Returns after a stop is asked for. False if a peer did not stop cleanly.
+  // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream.
+  // False if one did not stop cleanly.
   bool run();
 
  private:
-  using Clock = std::chrono::steady_clock;
+  void hear_tools();
+  void act_on(const std::string& request, xseg::Fd asker);
 
-  void restart();
-
-  const Plan& plan_;
+  xseg::Segment segment_;
   Signals& signals_;
-  std::unique_ptr<Pipeline> pipeline_;
-  Clock::time_point started_ = Clock::now();
-  std::chrono::milliseconds pause_{0};
+  xseg::Fd listener_;
+  std::list<xseg::Fd> tools_;  // Connected, and yet to say what they want.
+  std::list<Ward> wards_;      // From downstream to upstream.
 };
 
 }  // namespace skerry

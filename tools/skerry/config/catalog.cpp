@@ -41,6 +41,11 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"disable-evictions", 'M', kSwitch, kCached, "When memory is full, refuse stores"},
   {"disable-cas", 'C', kSwitch, kCached, "Show every CAS as zero"},
   {"lock-memory", 'k', kSwitch, kEveryPeer, "Keep all memory from being swapped out"},
+  {"warm", 0, kSwitchOrChoice, kSkerry,
+   "Keep the items across restarts; =try starts cold if they cannot be used", 0, 0, "true try false"},
+  {"memory-file", 'e', kText, kSkerry, "The same, with the items in this file"},
+  {"request-timeout", 0, kDuration, kFrontend,
+   "How long a request may wait for a stalled peer (default 10; 0 is for ever)"},
 
   {"user", 'u', kText, kSkerry, "The user to become, when started as root"},
   {"enable-ssl", 'Z', kSwitch, kFrontend, "Speak TLS; needs -o ssl_chain_cert=FILE"},
@@ -61,7 +66,6 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"extended", 'o', kExtended, kSkerry, "Further settings, as NAME[=VALUE],..."},
 
   {"udp-port", 'U', kNumber, kSkerry, "Only 0: there is no UDP", 0, UINT16_MAX},
-  {"memory-file", 'e', kText, kRefused, "Refused: the cache does not outlive the server"},
   {"slab-growth-factor", 'f', kText, kIgnored, "Accepted, with no effect"},
   {"slab-min-size", 'n', kText, kIgnored, "Accepted, with no effect"},
   {"enable-largepages", 'L', kSwitch, kIgnored, "Accepted: huge pages are always tried"},
@@ -173,6 +177,9 @@ std::string checked_value(const Setting& setting, std::string_view shown, std::s
           xseg::read_number(shown, value, setting.least, setting.most, setting.kind == kSize));
     case kMebibytes:
       return std::to_string(mebibytes(setting, shown, value));
+    case kDuration:
+      xseg::read_duration(shown, value, xseg::limits::kLongestTimeout);
+      break;
     case kOctal:
       require(!value.empty() && value.size() <= 4 &&
                   value.find_first_not_of("01234567") == std::string_view::npos,
@@ -182,6 +189,7 @@ std::string checked_value(const Setting& setting, std::string_view shown, std::s
       require(value.size() == 1, "one character");
       break;
     case kChoice:
+    case kSwitchOrChoice:
       return chosen_word(setting, shown, value);
     case kText:
     case kList:

@@ -16,9 +16,11 @@ struct Setting {
     kNumber,
     kSize,
     kMebibytes,
+    kDuration,
     kOctal,
     kCharacter,
     kChoice,
+    kSwitchOrChoice,  // Given bare, it is "true".
     kText,
     kList,      // With commas, or repeated.
     kExtended,  // A list of other settings.
@@ -26,6 +28,10 @@ struct Setting {
   };
   // Who acts on it. A peer gets it as a flag of the same name.
   enum class Use : uint8_t { kSkerry, kFrontend, kCached, kEveryPeer, kIgnored, kRefused };
+
+  bool may_be_bare() const {
+    return kind == Kind::kSwitch || kind == Kind::kSwitchOrChoice || kind == Kind::kAnything;
+  }
 
   std::string_view name;  // A dash and an underscore are the same in it.
   char letter = 0;        // If there is none, and no help, it is given with -o.

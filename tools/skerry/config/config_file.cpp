@@ -81,8 +81,7 @@ std::string text_of(const toml::node& node, const Setting& setting) {
   if (const auto* const real = node.as_floating_point()) return fmt::format("{:#}", real->get());
   if (const auto* const truth = node.as_boolean()) {
     if (setting.kind == Kind::kCount) return truth->get() ? "1" : "0";
-    if (setting.kind == Kind::kSwitch || setting.kind == Kind::kAnything)
-      return truth->get() ? "true" : "false";
+    if (setting.may_be_bare()) return truth->get() ? "true" : "false";
   }
   if (const auto* const number = node.as_integer()) {
     const bool is_octal =

@@ -22,7 +22,7 @@ void add_setting(CLI::App& app, const Setting& setting, Settings& settings) {
       if (setting.kind == Kind::kCount) {
         settings.raise(setting);
       } else {
-        settings.assign(setting, shown, value);
+        settings.assign(setting, shown, value.empty() && setting.may_be_bare() ? "true" : value);
       }
     }
     return true;
@@ -30,6 +30,10 @@ void add_setting(CLI::App& app, const Setting& setting, Settings& settings) {
   CLI::Option* const option = app.add_option(names, take, std::string(setting.help));
   if (setting.kind == Kind::kSwitch || setting.kind == Kind::kCount) {
     option->expected(0);
+  } else if (setting.kind == Kind::kSwitchOrChoice) {
+    option->expected(0, 1)->type_name("");
+  } else if (setting.kind == Kind::kDuration) {
+    option->type_name("SECONDS");
   } else {
     option->type_name(setting.most == 0 ? "TEXT" : "N");
   }

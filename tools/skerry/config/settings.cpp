@@ -64,8 +64,7 @@ void Settings::assign_extended(std::string_view option) {
   const bool is_negated = is_bare && option.starts_with("no_");
   const std::string_view name = option.substr(0, equals);
   const Setting& setting = find_setting(name.substr(is_negated ? 3 : 0));
-  const bool is_switch = setting.kind == Kind::kSwitch || setting.kind == Kind::kAnything;
-  if (setting.kind == Kind::kExtended || (is_bare && !is_switch)) {
+  if (setting.kind == Kind::kExtended || (is_bare && !setting.may_be_bare())) {
     throw xseg::UsageError(
         fmt::format("-o {} needs a setting and its value, as in idle_timeout=60", name));
   }

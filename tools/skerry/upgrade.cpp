@@ -1,0 +1,68 @@
+#include "tools/skerry/upgrade.hpp"
+
+#include <sys/mman.h>
+
+#include <fmt/format.h>
+
+#include "xseg/os/text_file.hpp"
+#include "xseg/tables.hpp"
+
+namespace skerry {
+namespace {
+
+constexpr std::chrono::seconds kPatience{10};  // For each step.
+
+std::string first_words_in(const xseg::Fd& file) {
+  std::string text(2000, '\0');
+  const ssize_t count = ::pread(file.get(), text.data(), text.size(), 0);
+  text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
+  return std::string(xseg::trimmed(text));
+}
+
+}  // namespace
+
+bool serves(const xseg::Segment& segment, const std::string& port, const Child& child) {
+  xseg::Control& control = segment.control();
+  const xseg::RunId run = live_run_of(control, find_port(control, port));
+  return run != xseg::RunId::kNone && control[run].profile.pid == child.pid() &&
+         control[run].state.load().phase == xseg::RunPhase::kServing;
+}
+
+Upgrade::Upgrade(const PeerPlan& plan, const xseg::Segment& segment)
+    : plan_(plan),
+      segment_(segment),
+      program_(plan.program.now_on_disk()),
+      complaints_(xseg::checked(::memfd_create("complaints", MFD_CLOEXEC), "create a memfd")),
+      check_(program_, plan.arguments_and("--check"), plan.inherited, complaints_.get()),
+      deadline_(Clock::now() + kPatience) {}
+
+bool Upgrade::is_checked() {
+  if (!check_.has_ended()) {
+    if (Clock::now() < deadline_) return false;
+    throw xseg::Error(fmt::format("{} did not finish its check within {} seconds", program_.path,
+                                  kPatience.count()));
+  }
+  if (check_.succeeds()) return true;
+  const std::string words = first_words_in(complaints_);
+  throw xseg::Error(fmt::format("{} failed its check: it {}{}", program_.path, check_.fate(),
+                                words.empty() ? "" : ", saying " + xseg::quoted(words)));
+}
+
+void Upgrade::take_over() {
+  successor_ =
+      std::make_unique<Child>(program_, plan_.arguments_and("--take-over"), plan_.inherited);
+  deadline_ = Clock::now() + kPatience;
+}
+
+bool Upgrade::is_serving() {
+  if (serves(segment_, plan_.port, *successor_)) return true;
+  if (successor_->has_ended()) {
+    throw xseg::Error(fmt::format("{} {} before it had taken over. skerry's log has what it said",
+                                  program_.path, successor_->fate()));
+  }
+  if (Clock::now() < deadline_) return false;
+  throw xseg::Error(
+      fmt::format("{} did not take over within {} seconds", program_.path, kPatience.count()));
+}
+
+}  // namespace skerry

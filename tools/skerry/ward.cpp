@@ -1,0 +1,141 @@
+#include "tools/skerry/ward.hpp"
+
+#include <fmt/format.h>
+
+#include "xseg/log.hpp"
+#include "xseg/report.hpp"
+#include "xseg/supervision.hpp"
+#include "xseg/tables.hpp"
+
+namespace skerry {
+namespace {
+
+using namespace std::chrono_literals;
+using std::chrono::milliseconds;
+
+void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message); }
+
+}  // namespace
+
+void Ward::start(Signals& signals) {
+  launch();
+  while (!serves(segment_, port(), *peer_)) {
+    signals.wait(1ms);
+    if (signals.stop_asked()) return;
+    if (peer_->has_ended()) throw xseg::Error(port() + " " + peer_->fate() + " while starting");
+  }
+  has_served_ = true;
+}
+
+milliseconds Ward::tend() {
+  std::erase_if(retiring_, [&](const std::unique_ptr<Child>& old) {
+    if (!old->has_ended()) return false;
+    if (!old->succeeds()) warn(fmt::format("the old {} {}", port(), old->fate()));
+    return true;
+  });
+  tend_upgrade();
+  // In a take-over the peer ends by design. If it crashes instead, its successor is on its way.
+  if (!upgrade_ || !upgrade_->is_taking_over()) tend_peer();
+  if (!askers_.empty() || (peer_ && !has_served_)) return 1ms;
+  return peer_ ? 1h : std::max(std::chrono::ceil<milliseconds>(restart_at_ - Clock::now()), 0ms);
+}
+
+void Ward::signal(int number) const {
+  if (peer_) peer_->signal(number);
+  for (const auto& old : retiring_) old->signal(number);
+}
+
+bool Ward::stop(Signals& signals) {
+  upgrade_.reset();
+  for (const xseg::Fd& asker : askers_) xseg::answer_refused(asker.get(), "skerry is stopping");
+  signal(SIGTERM);
+  signal(SIGCONT);
+  if (peer_) retiring_.push_back(std::move(peer_));
+  const Clock::time_point deadline = Clock::now() + plan_.time_to_stop;
+  bool is_clean = true;
+  for (const auto& child : retiring_) {
+    while (!child->has_ended() && Clock::now() < deadline) signals.wait(100ms);
+    child->signal(SIGKILL);
+    if (child->succeeds()) continue;
+    is_clean = false;
+    warn(fmt::format("{} {} while stopping", port(), child->fate()));
+  }
+  return is_clean;
+}
+
+void Ward::launch() {
+  const bool starts_empty = back_off_.distrusts_data() && !plan_.flag_to_start_empty.empty();
+  if (starts_empty) warn(port() + " keeps crashing, so it starts empty");
+  started_ = Clock::now();
+  has_served_ = false;
+  peer_ = std::make_unique<Child>(
+      plan_.program, starts_empty ? plan_.arguments_and(plan_.flag_to_start_empty) : plan_.arguments,
+      plan_.inherited);
+}
+
+void Ward::tend_peer() {
+  if (peer_ && !has_served_ && serves(segment_, port(), *peer_)) {
+    has_served_ = true;
+    if (back_off_.distrusts_data()) back_off_.note_fresh_data();
+  }
+  if (peer_ && peer_->has_ended()) note_end();
+  if (peer_ || Clock::now() < restart_at_) return;
+  try {
+    launch();
+  } catch (const xseg::Error& error) {
+    warn(error.what());
+    restart_at_ = Clock::now() + 1s;
+  }
+}
+
+void Ward::note_end() {
+  segment_.notice_deaths();
+  const auto lived = std::chrono::duration_cast<milliseconds>(Clock::now() - started_);
+  const milliseconds pause = back_off_.note_end(lived, peer_->ended_by_own_fault());
+  warn(fmt::format("{} {}; restarting it{}", port(), peer_->fate(),
+                   pause == 0ms ? "" : fmt::format(" in {} ms", pause.count())));
+  restart_at_ = Clock::now() + pause;
+  peer_.reset();
+}
+
+void Ward::tend_upgrade() {
+  if (answer_by_ && (retiring_.empty() || Clock::now() >= *answer_by_)) {
+    answer_by_.reset();
+    xseg::answer_done(askers_.front().get(), segment_.control()[find_port(segment_.control(), port())].latest.pid);
+    askers_.pop_front();
+  }
+  if (askers_.empty() || answer_by_) return;
+  try {
+    advance(upgrade_ ? *upgrade_ : upgrade_.emplace(plan_, segment_));
+  } catch (const xseg::Error& error) {
+    const std::string reason =
+        fmt::format("{} stays with the program that it had: {}", port(), error.what());
+    warn(reason);
+    upgrade_.reset();
+    segment_.notice_deaths();
+    xseg::answer_refused(askers_.front().get(), reason);
+    askers_.pop_front();
+  }
+}
+
+void Ward::advance(Upgrade& upgrade) {
+  if (!upgrade.is_taking_over()) {
+    if (state_of(segment_, find_port(segment_.control(), port())) == xseg::PortState::kStalled) {
+      throw xseg::Error("it is stalled, and could not hand over. Let it go on, or kill it");
+    }
+    if (upgrade.is_checked() && (!peer_ || has_served_)) upgrade.take_over();
+    return;
+  }
+  if (!upgrade.is_serving()) return;
+  if (peer_) retiring_.push_back(std::move(peer_));
+  peer_ = upgrade.take_successor();
+  plan_.program = upgrade.take_program();
+  upgrade_.reset();
+  started_ = Clock::now();
+  has_served_ = true;
+  back_off_ = {};
+  answer_by_ = Clock::now() + 1s;
+  warn(fmt::format("{} was replaced by process {}, as asked", port(), peer_->pid()));
+}
+
+}  // namespace skerry

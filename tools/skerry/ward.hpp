@@ -1,0 +1,52 @@
+#pragma once
+
+#include <deque>
+#include <list>
+
+#include "tools/skerry/back_off.hpp"
+#include "tools/skerry/signals.hpp"
+#include "tools/skerry/upgrade.hpp"
+
+namespace skerry {
+
+// Keeps one port served: it starts the peer, starts it again when it dies, and replaces it when
+// asked. Only `start` and `stop` wait.
+class Ward {
+ public:
+  Ward(PeerPlan plan, const xseg::Segment& segment) : plan_(std::move(plan)), segment_(segment) {}
+
+  const std::string& port() const { return plan_.port; }
+
+  // Returns once the peer serves, or a stop is asked for. Throws xseg::Error.
+  void start(Signals& signals);
+  // Does what is due, and says how soon to call again if no child ends first.
+  std::chrono::milliseconds tend();
+  // The answer goes to `asker`, a socket of xseg/supervision.hpp.
+  void ask_for_upgrade(xseg::Fd asker) { askers_.push_back(std::move(asker)); }
+  void signal(int number) const;
+  // False if a process did not stop cleanly.
+  bool stop(Signals& signals);
+
+ private:
+  void launch();
+  void tend_peer();
+  void note_end();
+  void tend_upgrade();
+  void advance(Upgrade& upgrade);
+
+  PeerPlan plan_;
+  const xseg::Segment& segment_;
+  std::unique_ptr<Child> peer_;
+  std::list<std::unique_ptr<Child>> retiring_;
+  Clock::time_point started_;
+  bool has_served_ = false;
+  BackOff back_off_;
+  Clock::time_point restart_at_;
+
+  std::deque<xseg::Fd> askers_;  // The first is being served.
+  std::optional<Upgrade> upgrade_;
+  // After an upgrade, its answer waits this long for the old process to end.
+  std::optional<Clock::time_point> answer_by_;
+};
+
+}  // namespace skerry
