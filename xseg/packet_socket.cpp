@@ -84,7 +84,9 @@ Transfer send_packet(int socket, std::string_view bytes, int passed) {
 Transfer receive_packet(int socket, Packet& packet) {
   std::array<char, kLargestPacket> bytes;
   Message message(bytes.data(), bytes.size());
-  const ssize_t count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
+  ssize_t count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
+  // That the other side closed with packets unread is told once, ahead of those that it had sent.
+  if (count < 0 && errno == ECONNRESET) count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
   if (count <= 0) return outcome_of(count);
   int passed = -1;
   if (const cmsghdr* const rights = CMSG_FIRSTHDR(&message.header)) {
