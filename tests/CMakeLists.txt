@@ -10,6 +10,8 @@ add_executable(unit_tests
   peers/common/items/store_file_test.cpp
   peers/common/memcached/text_codec_test.cpp
   peers/common/security/passwords_test.cpp
+  peers/frontend/adjustments_test.cpp
+  peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/machine_test.cpp

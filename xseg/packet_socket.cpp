@@ -86,7 +86,8 @@ Transfer receive_packet(int socket, Packet& packet) {
   Message message(bytes.data(), bytes.size());
   ssize_t count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
   // That the other side closed with packets unread is told once, ahead of those that it had sent.
-  if (count < 0 && errno == ECONNRESET) count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
+  if (count < 0 && errno == ECONNRESET)
+    count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
   if (count <= 0) return outcome_of(count);
   int passed = -1;
   if (const cmsghdr* const rights = CMSG_FIRSTHDR(&message.header)) {

@@ -23,15 +23,18 @@ xseg::Fd accept_from(int listener) {
 
 }  // namespace
 
-Acceptor::Acceptor(xseg::Loop& loop, Lobby& lobby, const Settings& settings)
+Acceptor::Acceptor(xseg::Loop& loop, Lobby& lobby, const Listeners& listeners)
     : loop_(loop), lobby_(lobby), spare_(any_descriptor()) {
-  for (const int fd : settings.listeners) listeners_.emplace_back(fd, false);
-  for (const int fd : settings.tls_listeners) listeners_.emplace_back(fd, true);
+  listeners.for_each([this](int fd, bool is_tls) { listeners_.emplace_back(fd, is_tls); });
   for (const auto& [listener, is_tls] : listeners_) {
     if (::fcntl(listener, F_SETFL, O_NONBLOCK) != 0 || !loop.watch(listener, EPOLLIN, *this)) {
       xseg::throw_errno("watch the socket of --listen-fd " + std::to_string(listener));
     }
   }
+}
+
+Acceptor::~Acceptor() {
+  for (const auto& [listener, is_tls] : listeners_) loop_.unwatch(listener);
 }
 
 bool Acceptor::accept_some() {

@@ -2,16 +2,19 @@
 
 #include <vector>
 
+#include "peers/frontend/listeners.hpp"
 #include "peers/frontend/lobby.hpp"
-#include "peers/frontend/settings.hpp"
 
 namespace frontend {
 
 // Takes new clients from the listening sockets to the lobby, or tells them that it is full.
 class Acceptor final : public xseg::Watcher {
  public:
-  // The sockets need not be listening yet. Throws xseg::Error.
-  Acceptor(xseg::Loop& loop, Lobby& lobby, const Settings& settings);
+  // The sockets need not be listening yet, and must outlive it. Throws xseg::Error.
+  Acceptor(xseg::Loop& loop, Lobby& lobby, const Listeners& listeners);
+  Acceptor(const Acceptor&) = delete;
+  Acceptor& operator=(const Acceptor&) = delete;
+  ~Acceptor();
 
   void on_ready(uint32_t /*events*/) override { may_have_clients_ = true; }
   // Accepts a bounded number. True if more may be waiting.

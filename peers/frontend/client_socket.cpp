@@ -34,6 +34,7 @@ void ClientSocket::read(bytes::ByteBuffer& input, size_t wanted) {
   const size_t size = tls_ ? receive_tls(*tls_, space) : receive(space);
   input.commit(size);
   counters_.add(Counter::kBytesRead, size);
+  had_traffic_ |= size != 0;
   if (size == space.size()) read_size_ = std::min(2 * read_size_, kLargestRead);
   if (size < read_size_ / 4) read_size_ = std::max(read_size_ / 2, kSmallestRead);
 }
@@ -49,6 +50,7 @@ void ClientSocket::write(bytes::ByteBuffer& output, std::string_view more, std::
     sent = tls_ ? send_tls(*tls_, output.view()) : send(output.view(), more, last);
     writable_ = sent == total;
     counters_.add(Counter::kBytesWritten, sent);
+    had_traffic_ |= sent != 0;
   }
   const auto take_sent = [&sent](size_t most) {
     const size_t taken = std::min(sent, most);

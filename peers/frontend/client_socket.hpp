@@ -19,6 +19,11 @@ class ClientSocket {
   void use_tls(const security::TlsContext& context) { tls_.emplace(context, fd()); }
 
   int fd() const { return fd_.get(); }
+  bool is_tls() const { return tls_.has_value(); }
+  // Nothing else may be called afterwards.
+  xseg::Fd release() { return std::move(fd_); }
+  // Whether any bytes came or went since the last call.
+  bool had_traffic() { return std::exchange(had_traffic_, false); }
   void note(uint32_t epoll_events);
 
   bool can_read() const { return readable_ && !at_end_; }
@@ -51,6 +56,7 @@ class ClientSocket {
   bool hung_up_ = false;
   bool at_end_ = false;
   bool broken_ = false;
+  bool had_traffic_ = false;
 };
 
 }  // namespace frontend

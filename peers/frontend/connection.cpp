@@ -20,12 +20,26 @@ Connection::Connection(Frontend& frontend, uint32_t stream, Arrival arrival)
                frontend.shared().settings.window),
       presence_{socket_.fd(), frontend.loop().now()} {
   if (arrival.is_tls) socket_.use_tls(*frontend.shared().credentials.tls());
+  if (!arrival.bookmark) return;
+  session_.resume(*arrival.bookmark);
+  input_.append(arrival.bookmark->input);
+  presence_.last_active = std::min(arrival.bookmark->last_active, frontend.loop().now());
+}
+
+Arrival Connection::depart() {
+  Bookmark bookmark = session_.bookmark();
+  bookmark.last_active = presence_.last_active;
+  bookmark.input = input_.view();
+  return {.socket = socket_.release(), .bookmark = std::move(bookmark)};
 }
 
 Connection::Outcome Connection::serve(xseg::Seconds now) {
   const Outcome outcome = work(now);
   if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter::kConnYields);
-  presence_.last_active.store(now, std::memory_order_relaxed);
+  const bool had_traffic = socket_.had_traffic();
+  if (std::exchange(had_reply_, false) || had_traffic) {
+    presence_.last_active.store(now, std::memory_order_relaxed);
+  }
   presence_.state.store(!session_.output().empty()     ? "conn_mwrite"
                         : needs_ != Needs::kInput      ? "conn_parse_cmd"
                         : session_.wanted_input() != 0 ? "conn_nread"
@@ -47,8 +61,10 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
     return session_.in_flight() == 0 ? Outcome::kFinished : Outcome::kWaiting;
   if (needs_ == Needs::kPool) return Outcome::kStarved;
   const bool is_over = needs_ == Needs::kEnd || (needs_ == Needs::kInput && socket_.at_end());
-  return is_over && session_.has_answered_all() && session_.output().empty() ? Outcome::kFinished
-                                                                             : Outcome::kWaiting;
+  if (is_over && session_.has_answered_all() && session_.output().empty()) {
+    return Outcome::kFinished;
+  }
+  return session_.is_paused() && session_.is_at_rest() ? Outcome::kAtRest : Outcome::kWaiting;
 }
 
 void Connection::on_ready(uint32_t events) {

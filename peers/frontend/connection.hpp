@@ -16,6 +16,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
     kWaiting,  // For its socket or a reply.
     kHasMore,  // It stopped to give others a turn.
     kStarved,  // Of slots or buffers.
+    kAtRest,   // After `pause`: it can `depart`.
     kFinished,
   };
 
@@ -29,11 +30,19 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Outcome serve(xseg::Seconds now);
   void on_ready(uint32_t events) override;
   void on_reply(const xseg::Request& reply) {
+    had_reply_ = true;
     session_.on_reply(reply.tag(), reply.key(), reply.result());
   }
   // Gives back the memory that it has not needed of late, and ends if it has been idle too long.
   void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
+
+  // The state of TLS cannot leave the process.
+  bool can_move() const { return !socket_.is_tls(); }
+  void pause() { session_.set_paused(true); }
+  void unpause() { session_.set_paused(false); }
+  // What another connection needs to take its place. This one is then only fit to be destroyed.
+  Arrival depart();
 
   // The frontend's marks for its two queues.
   bool is_ready = false;
@@ -57,6 +66,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   bytes::ByteBuffer input_;
   Session session_;
   Session::Needs needs_ = Session::Needs::kInput;
+  bool had_reply_ = false;
   Presence presence_;
 };
 

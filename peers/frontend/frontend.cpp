@@ -20,7 +20,9 @@ void log_event(const Connection& connection, std::string_view event) {
 
 void Frontend::on_start() {
   shared_.lobby.introduce(thread_, loop());
-  if (thread_ == 0) acceptor_.emplace(loop(), shared_.lobby, shared_.settings);
+  if (thread_ != 0) return;
+  acceptor_.emplace(loop(), shared_.lobby, shared_.listeners);
+  receiver_.emplace(loop(), shared_);
 }
 
 void Frontend::on_reply(const xseg::Request& reply) {
@@ -48,13 +50,17 @@ bool Frontend::on_turn() {
 
   if (stopping_) return !ready_.empty();
   const bool more_clients = acceptor_ && acceptor_->accept_some();
+  const bool more_to_receive = receiver_ && receiver_->receive_some();
   for (Arrival& arrival : shared_.lobby.collect(thread_)) adopt(std::move(arrival));
-  return more_clients || !ready_.empty();
+  const bool more_to_send = hand_over();
+  return more_clients || more_to_receive || more_to_send || !ready_.empty();
 }
 
 void Frontend::on_tick() {
   // An accept that failed for want of memory leaves its client waiting, with no new edge.
   if (acceptor_) acceptor_->on_ready(EPOLLIN);
+  if (receiver_) receiver_->on_tick();
+  if (sender_) sender_->on_tick();
   for (const auto& connection : connections_) {
     if (connection) connection->on_tick(loop().now());
   }
@@ -62,12 +68,25 @@ void Frontend::on_tick() {
 
 void Frontend::on_stop() {
   stopping_ = true;
+  receiver_.reset();
+  sender_.reset();
   for (const auto& connection : connections_) {
     if (connection) connection->stop_reading();
   }
 }
 
+void Frontend::on_retire() {
+  if (thread_ == 0) {
+    acceptor_.reset();
+    receiver_.reset();
+    shared_.listeners.close();
+    shared_.lobby.close();
+  }
+  sender_.emplace(loop(), shared_);
+}
+
 void Frontend::adopt(Arrival arrival) {
+  const bool is_new = !arrival.bookmark;
   if (free_streams_.empty()) {
     free_streams_.push_back(static_cast<uint32_t>(connections_.size()));
     connections_.emplace_back();
@@ -77,11 +96,13 @@ void Frontend::adopt(Arrival arrival) {
   connections_[stream] = std::make_unique<Connection>(*this, stream, std::move(arrival));
   Connection& connection = *connections_[stream];
   shared_.lobby.enter(connection.presence());
-  log_event(connection, "opened a connection from");
+  next_to_pause_ = std::min(next_to_pause_, stream);
+  log_event(connection, is_new ? "opened a connection from" : "took over the connection from");
   if (!loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection)) {
     xseg::log(xseg::Level::kWarning, "dropped a client: the kernel will watch no more sockets");
-    remove(connection);
+    return close(connection);
   }
+  if (!is_new) schedule(connection);  // Its input may hold commands.
 }
 
 void Frontend::settle(Connection& connection, Outcome outcome) {
@@ -90,14 +111,52 @@ void Frontend::settle(Connection& connection, Outcome outcome) {
     starved_.push_back(&connection);
   }
   // One that is still in a queue is served again from there.
-  if (outcome == Outcome::kFinished && !connection.is_ready && !connection.is_starved) {
-    remove(connection);
-  }
+  if (connection.is_ready || connection.is_starved) return;
+  if (outcome == Outcome::kAtRest) offer(connection);
+  if (outcome == Outcome::kFinished) close(connection);
 }
 
-void Frontend::remove(Connection& connection) {
+// Pauses a few connections at a time, so that the rest stay at work. True if it has more to do.
+bool Frontend::hand_over() {
+  if (!sender_) return false;
+  const bool has_more = sender_->exchange();
+  for (Arrival& arrival : sender_->take_back()) adopt(std::move(arrival));
+  for (size_t room = sender_->room(); room != 0 && next_to_pause_ < connections_.size();) {
+    Connection* const connection = connections_[next_to_pause_++].get();
+    if (connection == nullptr || !connection->can_move()) continue;
+    connection->pause();
+    schedule(*connection);
+    --room;
+  }
+  return has_more;
+}
+
+void Frontend::offer(Connection& connection) {
+  if (!sender_ || !sender_->is_open()) {
+    connection.unpause();
+    next_to_pause_ = std::min(next_to_pause_, connection.stream());
+    return schedule(connection);
+  }
+  log_event(connection, "offered the connection from");
+  let_go(connection);
+  sender_->offer(connection.depart());
+  destroy(connection);
+}
+
+void Frontend::close(Connection& connection) {
   log_event(connection, "closed the connection from");
+  let_go(connection);
+  shared_.lobby.count_out();
+  destroy(connection);
+}
+
+// Another process may have a copy of the socket, and then closing it would not end the watch.
+void Frontend::let_go(Connection& connection) {
+  loop().unwatch(connection.fd());
   shared_.lobby.leave(connection.presence());
+}
+
+void Frontend::destroy(Connection& connection) {
   free_streams_.push_back(connection.stream());
   connections_[connection.stream()].reset();
 }

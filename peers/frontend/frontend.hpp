@@ -6,6 +6,8 @@
 
 #include "peers/frontend/acceptor.hpp"
 #include "peers/frontend/connection.hpp"
+#include "peers/frontend/handover/receiver.hpp"
+#include "peers/frontend/handover/sender.hpp"
 #include "peers/frontend/shared.hpp"
 #include "xseg/peer.hpp"
 
@@ -21,6 +23,8 @@ class Frontend : public xseg::Peer {
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
+  void on_retire() override;
+  bool is_finished() const override { return shared_.lobby.is_deserted(); }
 
   // For its connections.
   using Peer::loop;
@@ -36,11 +40,19 @@ class Frontend : public xseg::Peer {
  private:
   void adopt(Arrival arrival);
   void settle(Connection& connection, Connection::Outcome outcome);
-  void remove(Connection& connection);
+  bool hand_over();
+  void offer(Connection& connection);
+  void close(Connection& connection);
+  void let_go(Connection& connection);
+  void destroy(Connection& connection);
 
   Shared& shared_;
   unsigned thread_;
-  std::optional<Acceptor> acceptor_;  // On the first thread.
+  // These two are on the first thread, until it retires.
+  std::optional<Acceptor> acceptor_;
+  std::optional<handover::Receiver> receiver_;
+  std::optional<handover::Sender> sender_;  // Once it has retired.
+  uint32_t next_to_pause_ = 0;              // Those before it are paused, or cannot move.
   bool stopping_ = false;
 
   // By stream. A connection stays until its last reply is in, so no reply can reach another's

@@ -3,15 +3,18 @@
 #include <atomic>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <vector>
 
+#include "peers/frontend/bookmark.hpp"
 #include "xseg/loop.hpp"
 
 namespace frontend {
 
 struct Arrival {
-  xseg::Fd socket;
-  bool is_tls;
+  xseg::Fd socket{};
+  bool is_tls = false;
+  std::optional<Bookmark> bookmark{};  // If it has been served before.
 };
 
 // What other threads may see of a connection.
@@ -39,6 +42,11 @@ class Lobby {
     seat.has_arrivals = true;
     seat.loop->wake();
   }
+  // Nothing more will be admitted.
+  void close() {
+    is_closed_ = true;
+    wake_if_deserted();
+  }
 
   // For any thread.
   std::vector<Arrival> collect(unsigned thread) {
@@ -54,10 +62,16 @@ class Lobby {
     present_[presence.fd] = &presence;
   }
   void leave(const Presence& presence) {
-    --connections_;
     const std::lock_guard lock(present_mutex_);
     present_.erase(presence.fd);
   }
+  // A connection that was admitted is closed, or is another process's.
+  void count_out() {
+    --connections_;
+    wake_if_deserted();
+  }
+  // Whether it is closed, and no thread has a connection or will get one.
+  bool is_deserted() const { return is_closed_ && connections_ == 0; }
   template <typename Visit>
   void for_each_present(Visit visit) const {
     const std::lock_guard lock(present_mutex_);
@@ -74,10 +88,16 @@ class Lobby {
     std::vector<Arrival> arrivals;
   };
 
+  void wake_if_deserted() {
+    if (!is_deserted()) return;
+    for (const Seat& seat : seats_) seat.loop->wake();
+  }
+
   std::vector<Seat> seats_;
   size_t limit_;
   size_t dealt_ = 0;
   std::atomic<size_t> connections_{0};
+  std::atomic<bool> is_closed_{false};
   mutable std::mutex present_mutex_;
   std::map<int, const Presence*> present_;
 };

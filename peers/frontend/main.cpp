@@ -3,6 +3,7 @@
 #include <malloc.h>
 
 #include "peers/frontend/frontend.hpp"
+#include "peers/frontend/handover/inheritance.hpp"
 #include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
@@ -16,23 +17,20 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& port) override {
     if (port.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
     settings_.settle();
-    if (port.takes_over && !settings_.places.empty()) {
-      throw xseg::Error("the frontend that has the port has its sockets too. Give a --listen-fd.");
-    }
     credentials_ = std::make_unique<Credentials>(settings_);
     settings_.secret_files.close_all();
+    shared_ = std::make_unique<Shared>(settings_, *credentials_, port.threads);
   }
 
-  void use_privileges(const xseg::PortSettings& /*port*/) override {
-    bound_ = net::bind_places(settings_.places);
-    for (const auto& [listener, is_tls] : bound_)
-      (is_tls ? settings_.tls_listeners : settings_.listeners).push_back(listener.fd());
+  void use_privileges(const xseg::PortSettings& port) override {
+    shared_->listeners.inherit(settings_);
+    if (!port.takes_over) shared_->listeners.bind(settings_);
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     // Large buffers get their own mappings, so freeing one gives its memory back to the system.
     ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
-    shared_ = std::make_unique<Shared>(settings_, *credentials_, port.threads, segment.now());
+    if (port.takes_over) follow_predecessor(segment, port.name);
     return {.kind = "frontend",
             .traits = xseg::kNeedsNext,
             .counters = {kCounterNames.begin(), kCounterNames.end()},
@@ -40,9 +38,7 @@ class Program : public xseg::Program {
             .request_timeout = settings_.request_timeout};
   }
 
-  void acquire() override {
-    for (const net::Bound& socket : bound_) socket.listener.open(net::kDefaultBacklog);
-  }
+  void acquire() override { shared_->listeners.open(); }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
     return std::make_unique<Frontend>(*shared_, thread);
@@ -60,8 +56,19 @@ class Program : public xseg::Program {
   }
 
  private:
+  void follow_predecessor(const xseg::Segment& segment, const std::string& port) {
+    std::optional<handover::Inheritance> inheritance = handover::ask_predecessor(segment, port);
+    if (inheritance) {
+      shared_->adjustments.merge(inheritance->changes);
+      shared_->listeners.bind(settings_, inheritance->listeners);
+    } else if (!settings_.places.empty()) {
+      throw xseg::Error(
+          "the peer that has the port did not pass on its listening sockets: it is stalled, or of "
+          "another version. Stop it first, or give this one a --listen-fd.");
+    }
+  }
+
   Settings settings_;
-  std::vector<net::Bound> bound_;
   std::unique_ptr<Credentials> credentials_;
   std::unique_ptr<Shared> shared_;
 };

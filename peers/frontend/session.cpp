@@ -20,6 +20,7 @@ Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
   if (const Needs needs = ask_again(); needs != Needs::kNothing) return needs;
   while (!over_) {
     if (errand_) return ask_for_errand();
+    if (is_paused_ && !is_mid_command()) return Needs::kProgress;
     const bool is_alone = !window_.empty() && !has_key(window_.front().op);  // Rule 4.
     if (is_alone || window_.size() == window_size_ || load() >= kBudget) return Needs::kProgress;
     if (next_call_ == nullptr) next_call_ = &codec_->next(input, now);
@@ -68,6 +69,21 @@ void Session::trim() {
   if (window_.empty()) window_.shrink_to_fit();
 }
 
+Bookmark Session::bookmark() const {
+  assert(is_at_rest());
+  return {.standing = codec_ ? codec_->standing() : memcached::Standing{},
+          .is_over = over_,
+          .output = std::string(output_.view())};
+}
+
+void Session::resume(const Bookmark& bookmark) {
+  if (bookmark.standing.protocol != memcached::Protocol::kEither) {
+    codec_ = memcached::Codec::resume(rules_, bookmark.standing);
+  }
+  over_ = bookmark.is_over;
+  output_.append(bookmark.output);
+}
+
 Session::Held Session::hold(std::string_view bytes) {
   const Held held{static_cast<uint32_t>(held_.size()), static_cast<uint32_t>(bytes.size())};
   held_.append(bytes);
@@ -100,6 +116,10 @@ Session::Needs Session::start(const Call& call) {
 }
 
 Session::Needs Session::start_request(const Call& call) {
+  if (skipping_ && window_.empty()) {  // Each further key might wait out a timeout of its own.
+    skipping_ = !call.form.ends_command;
+    return Needs::kNothing;
+  }
   const xseg::Command& command = call.command;
   if (!has_key(command.op) && !window_.empty()) return Needs::kProgress;  // Rule 4.
   const xseg::KeyHash hash = host_.hash(command.key);

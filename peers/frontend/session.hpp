@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "peers/common/memcached/codec.hpp"
+#include "peers/frontend/bookmark.hpp"
 #include "peers/frontend/counters.hpp"
 #include "peers/frontend/errand.hpp"
 #include "peers/frontend/room_guess.hpp"
@@ -47,7 +48,7 @@ class Session {
   enum class Needs : uint8_t {
     kInput,
     kPool,
-    kProgress,  // A reply, or less output.
+    kProgress,  // A reply, less output, or the end of a pause.
     kEnd,       // The conversation is over.
     kNothing,   // `advance` goes on by itself, and never returns this.
   };
@@ -70,6 +71,15 @@ class Session {
   bool has_answered_all() const { return window_.empty(); }
   // Gives back memory that is not in use.
   void trim();
+
+  // While it is paused, it finishes the commands that it has begun and begins no other.
+  void set_paused(bool is_paused) { is_paused_ = is_paused; }
+  bool is_paused() const { return is_paused_; }
+  bool is_at_rest() const { return window_.empty() && !errand_ && !is_mid_command(); }
+  // For a session at rest. The input and the time are for the caller to add.
+  Bookmark bookmark() const;
+  // Before any `advance`.
+  void resume(const Bookmark& bookmark);
 
  private:
   enum class State : uint8_t { kInFlight, kAskAgain, kAnswered };
@@ -96,6 +106,9 @@ class Session {
     bool aborts_command = false;
   };
 
+  bool is_mid_command() const {
+    return next_call_ != nullptr || (codec_ && codec_->is_mid_command());
+  }
   size_t load() const { return output_.size() + held_.size() + offered_; }
   std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
   Held hold(std::string_view bytes);
@@ -132,6 +145,7 @@ class Session {
   size_t offered_ = 0;
   bool skipping_ = false;  // The rest of a command that failed.
   bool over_ = false;
+  bool is_paused_ = false;
   RoomGuess room_;
 
   Errand errand_;  // While there is one, the window is empty.

@@ -1,18 +1,19 @@
 #pragma once
 
-#include "peers/frontend/admin/tally.hpp"
+#include "peers/frontend/adjustments.hpp"
 #include "peers/frontend/credentials.hpp"
+#include "peers/frontend/listeners.hpp"
 #include "peers/frontend/lobby.hpp"
 #include "peers/frontend/prefix_stats.hpp"
+#include "xseg/log.hpp"
 
 namespace frontend {
 
 // What the frontend's threads have in common.
 struct Shared {
-  Shared(const Settings& given, Credentials& loaded, unsigned threads, xseg::Seconds now)
+  Shared(const Settings& given, Credentials& loaded, unsigned threads)
       : settings(given),
         credentials(loaded),
-        started(now),
         lobby(threads, given.max_connections),
         prefixes(given.prefix_delimiter.empty() ? ':' : given.prefix_delimiter.front(),
                  !given.prefix_delimiter.empty()),
@@ -20,12 +21,18 @@ struct Shared {
 
   const Settings& settings;
   Credentials& credentials;
-  const xseg::Seconds started;
+  Listeners listeners;
   Lobby lobby;
   PrefixStats prefixes;
-  admin::Tally tally;
   std::atomic<bool> tracks_sizes;
   std::atomic<bool> crawls{true};  // Whether `lru_crawler` may crawl and dump.
+  // Commands change the switches above through this.
+  Adjustments adjustments{[this](std::string_view name, uint64_t value) {
+    if (name == Adjustments::kVerbosity) xseg::set_verbosity(static_cast<unsigned>(value));
+    if (name == Adjustments::kDetail) prefixes.turn(value != 0);
+    if (name == Adjustments::kSizes) tracks_sizes = value != 0;
+    if (name == Adjustments::kCrawler) crawls = value != 0;
+  }};
 };
 
 }  // namespace frontend

@@ -22,7 +22,7 @@ struct Server {
   xseg::Loop loop{binding, 0, peer};
   frontend::Settings settings;
   frontend::Credentials credentials{settings};
-  frontend::Shared shared{settings, credentials, 1, kNow};
+  frontend::Shared shared{settings, credentials, 1};
 };
 
 class Conversation {

@@ -8,7 +8,7 @@ namespace memcached {
 // The binary protocol. Its logins are SASL's PLAIN mechanism.
 class BinaryCodec final : public Codec {
  public:
-  explicit BinaryCodec(const Rules& rules) : Codec(rules) {}
+  explicit BinaryCodec(const Rules& rules) : Codec(rules, Protocol::kBinary) {}
 
   const Call& next(std::string_view& input, xseg::Seconds now) override;
   std::string_view settle_login(bool accepted) override;

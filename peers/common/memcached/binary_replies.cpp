@@ -55,6 +55,10 @@ Failure failure_of(Op op, Status status) {
       return kNoMemory;
     case Status::kDenied:
       return kNotAllowed;
+    case Status::kOutcomeUnknown:
+      return kOutcomeUnknown;
+    case Status::kTimedOut:
+      return kTimedOut;
     default:
       return kInternal;
   }
@@ -75,6 +79,9 @@ void write_reply(bytes::ByteBuffer& out, const ReplyForm& form, const Failure& f
 void write_reply(bytes::ByteBuffer& out, const ReplyForm& form, const AdminReply& reply) {
   if (reply.kind == AdminReply::Kind::kNothing) return;
   if (reply.kind == AdminReply::Kind::kRefusal) return write_reply(out, form, kNotFound);
+  if (reply.kind == AdminReply::Kind::kFailure) {
+    return write_reply(out, form, failure_of(Op::kControl, reply.status));
+  }
   if (reply.kind == AdminReply::Kind::kListing) write_stat(out, form, "detailed", reply.text);
   for (const Stat& stat : reply.stats) write_stat(out, form, stat.name, stat.value);
   write_reply(out, form);
@@ -84,7 +91,7 @@ void write_reply(bytes::ByteBuffer& out, const ReplyForm& form, const AdminReply
 ReplyRest write_reply(bytes::ByteBuffer& out, const Answer& answer) {
   const ReplyForm& form = answer.form;
   const xseg::Result& result = answer.result;
-  const Status status = form.too_large ? Status::kTooLarge : result.status;
+  const Status status = answer.status();
   const Verb verb = meaning_of(form.verb).verb;
   const bool is_read = verb <= Verb::kTouch;
   const bool with_key = verb == Verb::kGetWithKey || verb == Verb::kGetAndTouchWithKey;

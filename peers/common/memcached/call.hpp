@@ -18,7 +18,7 @@ struct ReplyForm {
   bool quiet : 1 = false;  // Each dialect says which replies that hides.
   bool with_cas : 1 = false;
   bool with_value : 1 = false;
-  bool too_large : 1 = false;    // The value was refused, whatever the request did.
+  bool too_large : 1 = false;    // The value was refused. A request only deletes the older one.
   bool ends_command : 1 = true;  // False for all but the last key of a get.
   bool inspects : 1 = false;     // It looks at an item, and counts as no get.
   uint8_t verb = 0;              // A binary opcode, or the second letter of a meta command.
@@ -44,6 +44,13 @@ struct Call {
 
 // A request that was answered.
 struct Answer {
+  // What the client is told. "Too large" promises that the older value is gone.
+  xseg::Status status() const {
+    const bool is_gone =
+        result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound;
+    return form.too_large && is_gone ? xseg::Status::kTooLarge : result.status;
+  }
+
   const ReplyForm& form;
   xseg::Op op;
   std::string_view key;
@@ -72,11 +79,13 @@ struct AdminReply {
     kRefusal,  // The same.
     kListing,  // `text` is whole lines.
     kStats,
+    kFailure,  // The pipeline gave `status` for an answer.
   };
 
   Kind kind = Kind::kNothing;
   std::string text{};
   std::vector<Stat> stats{};
+  xseg::Status status = xseg::Status::kOk;
 };
 
 // A client's expiry time: never if zero, past if negative, relative up to 30 days, else absolute.

@@ -120,7 +120,7 @@ bool is_hidden(const Answer& answer) {
 
 ReplyRest encode_meta_reply(bytes::ByteBuffer& out, const Answer& answer) {
   const xseg::Result& result = answer.result;
-  if (answer.form.too_large) return {.tail = error_line_of(Status::kTooLarge)};
+  if (answer.form.too_large) return {.tail = error_line_of(answer.status())};
   const std::string_view code = code_of(answer);
   if (code.empty()) return {.tail = error_line_of(result.status)};
   if (is_hidden(answer)) return {};

@@ -11,9 +11,10 @@ class TextCodec final : public Codec {
   static constexpr size_t kLongestLine = size_t{16} << 10;
   static constexpr size_t kLongestKeysLine = size_t{4} << 20;  // For get, gets, gat and gats.
 
-  explicit TextCodec(const Rules& rules) : Codec(rules) {}
+  explicit TextCodec(const Rules& rules) : Codec(rules, Protocol::kText) {}
 
   const Call& next(std::string_view& input, xseg::Seconds now) override;
+  bool is_mid_command() const override { return !command_.keys.empty(); }
   std::string_view settle_login(bool accepted) override;
   ReplyRest encode(bytes::ByteBuffer& out, const Answer& answer) const override;
   void encode(bytes::ByteBuffer& out, const ReplyForm& form,

@@ -52,8 +52,8 @@ std::string_view error_line_of(Status status) {
 
 ReplyRest encode_text_reply(bytes::ByteBuffer& out, const Answer& answer) {
   const auto& [form, op, key, text, result, now] = answer;
-  if (form.quiet) return {};
-  if (form.too_large) return {.tail = error_line_of(Status::kTooLarge)};
+  if (form.quiet) return {};  // Even an error: the client would take it for its next reply.
+  if (form.too_large) return {.tail = error_line_of(answer.status())};
   const bool is_get = op == Op::kGet || op == Op::kGetAndTouch;
   if (is_get && result.status == Status::kNotFound) {
     return {.tail = form.ends_command ? "END\r\n" : ""};
@@ -79,6 +79,7 @@ void encode_text_reply(bytes::ByteBuffer& out, const AdminReply& reply) {
     Writer(out, name.size() + value.size() + 8) << "STAT " << name << " " << value << "\r\n";
   }
   out.append(reply.text);
+  if (reply.kind == Kind::kFailure) out.append(error_line_of(reply.status));
   if (reply.kind == Kind::kStats) out.append("END\r\n");
   if (reply.kind == Kind::kDone || reply.kind == Kind::kRefusal) out.append("\r\n");
 }

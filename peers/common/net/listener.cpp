@@ -67,12 +67,17 @@ int bind_socket(const Address& address, xseg::Fd& fd) {
 
 }  // namespace
 
-std::vector<Listener> Listener::bind(const std::vector<Address>& addresses) {
+std::vector<Listener> Listener::bind(const std::vector<Address>& addresses,
+                                     std::span<xseg::Fd> lent) {
   std::vector<Listener> listeners;
   size_t missing = 0;
   for (const Address& address : addresses) {
     xseg::Fd fd;
-    const int error = bind_socket(address, fd);
+    for (xseg::Fd& socket : lent) {
+      if (socket && Address::local_of(socket.get()).text() == address.text())
+        fd = std::move(socket);
+    }
+    const int error = fd ? 0 : bind_socket(address, fd);
     // A name such as localhost may stand for an IPv6 address on a machine that has none.
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
     if (is_missing && ++missing < addresses.size()) continue;

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <span>
+
 #include "peers/common/net/address.hpp"
 #include "xseg/os/fd.hpp"
 
@@ -9,8 +11,10 @@ namespace net {
 // throw xseg::Error.
 class Listener {
  public:
-  // One for each of the addresses that this machine has. It must have one.
-  static std::vector<Listener> bind(const std::vector<Address>& addresses);
+  // One for each of the addresses that this machine has. It must have one. If a socket in `lent` is
+  // bound to an address already, that socket is taken.
+  static std::vector<Listener> bind(const std::vector<Address>& addresses,
+                                    std::span<xseg::Fd> lent);
   // It takes the place of a socket that nobody listens on, and is removed when the result ends.
   static Listener bind_path(const std::string& path, mode_t permissions);
 

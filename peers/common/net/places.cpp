@@ -20,10 +20,10 @@ std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_
   return places;
 }
 
-std::vector<Bound> bind_places(const std::vector<Place>& places) {
+std::vector<Bound> bind_places(const std::vector<Place>& places, std::span<xseg::Fd> lent) {
   std::vector<Bound> bound;
   for (const Place& place : places) {
-    for (Listener& listener : Listener::bind(place.addresses))
+    for (Listener& listener : Listener::bind(place.addresses, lent))
       bound.push_back({std::move(listener), place.is_tls});
   }
   return bound;

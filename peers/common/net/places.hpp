@@ -23,6 +23,7 @@ struct Bound {
 // given twice. This and the next throw xseg::Error.
 std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_t default_port,
                                   bool uses_tls);
-std::vector<Bound> bind_places(const std::vector<Place>& places);
+// See Listener::bind for `lent`.
+std::vector<Bound> bind_places(const std::vector<Place>& places, std::span<xseg::Fd> lent = {});
 
 }  // namespace net

@@ -8,14 +8,19 @@
 namespace frontend::admin {
 namespace {
 
+bool is_lost(xseg::Status status) {
+  return status == xseg::Status::kNoRoute || status == xseg::Status::kOutcomeUnknown ||
+         status == xseg::Status::kTimedOut;
+}
+
 AdminReply unless_noreply(const Arguments& arguments, const AdminReply& reply) {
   return arguments.noreply() ? AdminReply{} : reply;
 }
 
-AdminReply verbosity(const Arguments& arguments) {
+AdminReply verbosity(Adjustments& adjustments, const Arguments& arguments) {
   if (!arguments.count_is(1, 2)) return refusal();
   const auto level = bytes::parse_unsigned(arguments[0]);
-  if (level) xseg::set_verbosity(static_cast<unsigned>(std::min<uint64_t>(*level, 2)));
+  if (level) adjustments.set(Adjustments::kVerbosity, std::min<uint64_t>(*level, 2));
   return unless_noreply(arguments, level ? done() : refusal(kBadFormat));
 }
 
@@ -33,6 +38,7 @@ Errand memory_limit(const Arguments& arguments) {
     if (answer == nullptr) return {.topic = items::topic_with(items::kLimitTopic, mib)};
     if (is_silent) return {};
     if (answer->status == xseg::Status::kOk) return {done()};
+    if (is_lost(answer->status)) return {failure(answer->status)};
     return {refusal("MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust")};
   };
 }
@@ -68,7 +74,7 @@ Errand errand_for(Context context, std::string_view command) {
   const std::string_view name = memcached::take_word(command);
   const Arguments arguments(command);
   if (name == "stats") return stats(context, arguments);
-  if (name == "verbosity") return just(verbosity(arguments));
+  if (name == "verbosity") return just(verbosity(context.shared.adjustments, arguments));
   if (name == "cache_memlimit") return memory_limit(arguments);
   if (name == "refresh_certs") return just(refresh_certs(context, arguments));
   if (name == "shutdown") return shutdown(settings, arguments);

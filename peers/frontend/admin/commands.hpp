@@ -2,6 +2,7 @@
 
 // The commands that are about the server, not about an item.
 
+#include "peers/common/items/topics.hpp"
 #include "peers/common/memcached/words.hpp"
 #include "peers/frontend/errand.hpp"
 #include "peers/frontend/shared.hpp"
@@ -31,7 +32,9 @@ inline AdminReply done(std::string_view line = "OK") {
 inline AdminReply refusal(std::string_view line = "ERROR") {
   return {AdminReply::Kind::kRefusal, std::string(line)};
 }
-inline AdminReply no_store() { return refusal("SERVER_ERROR no peer answers this request"); }
+inline AdminReply failure(xseg::Status status) {
+  return {.kind = AdminReply::Kind::kFailure, .status = status};
+}
 
 Errand stats(Context context, const Arguments& arguments);
 

@@ -16,7 +16,7 @@ template <typename Walker>
 Errand walk(Walker walker) {
   return [walker](const xseg::Result* answer) mutable -> ErrandStep {
     if (answer == nullptr) return {.topic = items::topic_with(items::kScanTopic, 0)};
-    if (answer->status != xseg::Status::kOk) return {no_store()};
+    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     std::string text;
     const uint64_t cursor =
         items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {

@@ -8,6 +8,7 @@
 
 #include "peers/common/bytes/escape.hpp"
 #include "peers/common/net/address.hpp"
+#include "peers/frontend/admin/tally.hpp"
 #include "xseg/log.hpp"
 
 namespace frontend::admin {
@@ -44,7 +45,7 @@ class Report {
   void add_zeroes(std::string_view names) {
     while (!names.empty()) add(memcached::take_word(names), uint64_t{0});
   }
-  void add_counts(const Tally::Counts& counts, std::string_view names) {
+  void add_counts(const Counts& counts, std::string_view names) {
     while (!names.empty()) {
       const std::string_view name = memcached::take_word(names);
       add(name, counts.at(name));
@@ -58,8 +59,9 @@ class Report {
   std::vector<memcached::Stat> stats_;
 };
 
-Tally::Counts counts_of(Context context, const items::Figures& store) {
-  return context.shared.tally.counts(context.loop.binding(), store);
+// Since the port was made, so that a restart does not show.
+xseg::Seconds uptime(const xseg::Loop& loop) {
+  return loop.now() - std::min(loop.now(), loop.binding().port().since);
 }
 
 std::string cpu_seconds(timeval own, uint64_t store_us) {
@@ -89,14 +91,13 @@ void add_tls_settings(Report& report, const Settings& settings) {
 
 AdminReply general_report(Context context, const items::Figures& store) {
   const Shared& shared = context.shared;
-  const size_t listeners = shared.settings.listeners.size() + shared.settings.tls_listeners.size();
   rusage usage{};
   ::getrusage(RUSAGE_SELF, &usage);
   Report report;
   report.add("pid",
              std::to_string(shared.settings.supervisor_pid != 0 ? shared.settings.supervisor_pid
                                                                 : ::getpid()));
-  report.add("uptime", context.loop.now() - shared.started);
+  report.add("uptime", uptime(context.loop));
   report.add("time", context.loop.now());
   report.add("version", memcached::kVersion);
   report.add("skerry_version", xseg::version());
@@ -107,7 +108,7 @@ AdminReply general_report(Context context, const items::Figures& store) {
   report.add("threads", context.loop.binding().record().profile.threads);
   report.add("max_connections", shared.lobby.limit());
   report.add("curr_connections", shared.lobby.connections());
-  report.add("connection_structures", shared.lobby.connections() + listeners);
+  report.add("connection_structures", shared.lobby.connections() + shared.listeners.size());
   report.add("accepting_conns", 1U);
   report.add("limit_maxbytes", store["limit_bytes"]);
   report.add("bytes", store["item_bytes"]);
@@ -163,7 +164,7 @@ AdminReply settings_report(Context context, const items::Figures& store) {
 AdminReply items_report(Context context, const items::Figures& store) {
   Report report(fmt::format("items:{}:", kOnlyClass));
   if (store["items"] == 0) return report.reply();
-  const Tally::Counts counts = counts_of(context, store);
+  const Counts counts = counts_of(context, store);
   report.add("number", store["items"]);
   report.add("age", store["oldest_age"]);
   report.add("mem_requested", store["item_bytes"]);
@@ -206,15 +207,12 @@ AdminReply connections_report(Context context) {
   const Shared& shared = context.shared;
   const xseg::Seconds now = context.loop.now();
   Report report;
-  for (const std::vector<int>* listeners :
-       {&shared.settings.listeners, &shared.settings.tls_listeners}) {
-    for (const int fd : *listeners) {
-      report.set_prefix(fmt::format("{}:", fd));
-      report.add("addr", describe(net::Address::local_of(fd)));
-      report.add("state", "conn_listening");
-      report.add("secs_since_last_cmd", now - shared.started);
-    }
-  }
+  shared.listeners.for_each([&](int fd, bool /*is_tls*/) {
+    report.set_prefix(fmt::format("{}:", fd));
+    report.add("addr", describe(net::Address::local_of(fd)));
+    report.add("state", "conn_listening");
+    report.add("secs_since_last_cmd", uptime(context.loop));
+  });
   shared.lobby.for_each_present([&](const Presence& presence) {
     const net::Address local = net::Address::local_of(presence.fd);
     report.set_prefix(fmt::format("{}:", presence.fd));

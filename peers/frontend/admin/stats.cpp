@@ -2,6 +2,7 @@
 
 #include "peers/common/bytes/decimal.hpp"
 #include "peers/frontend/admin/reports.hpp"
+#include "peers/frontend/admin/tally.hpp"
 
 namespace frontend::admin {
 namespace {
@@ -9,21 +10,21 @@ namespace {
 Errand with_figures(Context context, AdminReply (*report)(Context, const items::Figures&)) {
   return [context, report](const xseg::Result* answer) -> ErrandStep {
     if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
-    if (answer->status != xseg::Status::kOk) return {no_store()};
+    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     return {report(context, items::Figures(answer->value))};
   };
 }
 
 AdminReply reset(Context context, const items::Figures& store) {
-  context.shared.tally.reset(context.loop.binding(), store);
+  reset_counts(context, store);
   context.shared.prefixes.clear();
   return done("RESET");
 }
 
-AdminReply detail(PrefixStats& prefixes, std::string_view word) {
-  if (word == "dump") return {AdminReply::Kind::kListing, prefixes.listing()};
+AdminReply detail(Shared& shared, std::string_view word) {
+  if (word == "dump") return {AdminReply::Kind::kListing, shared.prefixes.listing()};
   if (word != "on" && word != "off") return refusal("CLIENT_ERROR usage: stats detail on|off|dump");
-  prefixes.turn(word == "on");
+  shared.adjustments.set(Adjustments::kDetail, word == "on" ? 1 : 0);
   return done();
 }
 
@@ -53,11 +54,13 @@ Errand stats(Context context, const Arguments& arguments) {
   if (name == "slabs") return with_figures(context, slabs_report);
   if (name == "reset") return with_figures(context, reset);
   if (name == "conns") return just(connections_report(context));
-  if (name == "detail") return just(detail(shared.prefixes, arguments[1]));
+  if (name == "detail") return just(detail(shared, arguments[1]));
   if (name == "cachedump") return dump(shared.settings, arguments);
   if (name == "sizes") return shared.tracks_sizes ? sizes() : just(sizes_status(false));
   if (name != "sizes_enable" && name != "sizes_disable") return just(refusal());
-  return just(sizes_status(shared.tracks_sizes = name == "sizes_enable"));
+  const bool is_on = name == "sizes_enable";
+  shared.adjustments.set(Adjustments::kSizes, is_on ? 1 : 0);
+  return just(sizes_status(is_on));
 }
 
 }  // namespace frontend::admin

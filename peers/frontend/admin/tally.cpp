@@ -5,8 +5,12 @@
 namespace frontend::admin {
 namespace {
 
-Tally::Counts totals(const xseg::Binding& frontend, const items::Figures& store) {
-  Tally::Counts counts{
+std::string at_reset(std::string_view name) {
+  return std::string(Adjustments::kAtReset).append(name);
+}
+
+Counts totals(const xseg::Binding& frontend, const items::Figures& store) {
+  Counts counts{
       {"get_expired", store["found_expired"]},
       {"total_items", store["stored"]},
       {"expired_unfetched", store["expired_unfetched"]},
@@ -23,16 +27,20 @@ Tally::Counts totals(const xseg::Binding& frontend, const items::Figures& store)
 
 }  // namespace
 
-Tally::Counts Tally::counts(const xseg::Binding& frontend, const items::Figures& store) const {
-  const std::lock_guard lock(mutex_);
-  Counts counts = totals(frontend, store);
-  for (const auto& [name, before] : at_reset_) counts[name] -= std::min(counts[name], before);
+Counts counts_of(Context context, const items::Figures& store) {
+  const Adjustments::Changes changes = context.shared.adjustments.changes();
+  Counts counts = totals(context.loop.binding(), store);
+  for (auto& [name, count] : counts) {
+    const auto before = changes.find(at_reset(name));
+    if (before != changes.end()) count -= std::min(count, before->second.value);
+  }
   return counts;
 }
 
-void Tally::reset(const xseg::Binding& frontend, const items::Figures& store) {
-  const std::lock_guard lock(mutex_);
-  at_reset_ = totals(frontend, store);
+void reset_counts(Context context, const items::Figures& store) {
+  for (const auto& [name, count] : totals(context.loop.binding(), store)) {
+    context.shared.adjustments.set(at_reset(name), count);
+  }
 }
 
 }  // namespace frontend::admin

@@ -62,10 +62,11 @@ AdminReply tune(const Arguments& arguments) {
   return done();
 }
 
-AdminReply crawler_setting(std::atomic<bool>& is_enabled, const Arguments& arguments) {
+AdminReply crawler_setting(Shared& shared, const Arguments& arguments) {
   const std::string_view name = arguments[0];
   if (arguments.count() == 1 && (name == "enable" || name == "disable")) {
-    const bool was_enabled = is_enabled.exchange(name == "enable");
+    const bool was_enabled = shared.crawls;
+    shared.adjustments.set(Adjustments::kCrawler, name == "enable" ? 1 : 0);
     return was_enabled && name == "enable" ? refusal("ERROR failed to start lru crawler thread")
                                            : done();
   }
@@ -95,7 +96,7 @@ AdminReply lru(const Arguments& arguments) {
 Errand lru_crawler(Context context, const Arguments& arguments) {
   const bool dumps = arguments[0] == "metadump";
   if (arguments.count() != 2 || (!dumps && arguments[0] != "crawl"))
-    return just(crawler_setting(context.shared.crawls, arguments));
+    return just(crawler_setting(context.shared, arguments));
   if (!context.shared.crawls) return just(refusal("CLIENT_ERROR lru crawler disabled"));
   if (dumps && !context.shared.settings.allows_dumps)
     return just(refusal("ERROR metadump not allowed"));

@@ -7,6 +7,8 @@
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
 
+#include "peers/common/memcached/binary_wire.hpp"
+#include "peers/frontend/handover/format.hpp"
 #include "tests/draws.hpp"
 
 namespace frontend {
@@ -20,25 +22,35 @@ using Values = std::map<std::string, std::string>;
 // empty, and its client reads slowly.
 class Pipeline final : public Session::Host {
  public:
-  explicit Pipeline(uint64_t seed) : draws_(seed) {}
+  explicit Pipeline(uint64_t seed, const memcached::Rules& rules = {1 << 20})
+      : draws_(seed), rules_(rules), session_(make_session()) {}
 
-  // Returns all that the client receives.
+  // Both return all that the client receives.
   std::string converse(std::string_view input) {
-    std::string received;
-    while (session_.advance(input, 1000) != Session::Needs::kInput ||
-           !session_.has_answered_all()) {
-      for (size_t left = draws_.any_scale(40); left != 0; --left) serve(lanes_[draws_.below(3)]);
-      most_output = std::max(most_output, session_.output().size());
-      if (!draws_.one_in(4)) continue;
-      const std::string_view sent = session_.output().view().substr(0, draws_.any_scale(1 << 20));
-      received += sent;
-      session_.output().consume(sent.size());
-    }
-    return received + std::string(session_.output().view());
+    while (take_turn(input)) continue;
+    return std::exchange(received_, {}) + std::string(session_->output().view());
   }
-  uint64_t count(Counter counter) const { return worker_.counters[static_cast<size_t>(counter)]; }
+  // Another session takes over at some moment after the first `cut` bytes have been read.
+  std::string converse_across_a_hand_over(std::string_view input, size_t cut) {
+    std::string_view read = input.substr(0, cut);
+    for (size_t left = draws_.any_scale(200); left != 0 && take_turn(read);) --left;
+    session_->set_paused(true);
+    while (!session_->is_at_rest()) take_turn(read);
+    Bookmark sent = session_->bookmark();
+    sent.input = read;
+    const auto bookmark = std::get<Bookmark>(
+        handover::Decoder().add(handover::encode(sent)).value_or(handover::Receipt{}));
+    session_ = make_session();
+    session_->resume(bookmark);
+    return converse(bookmark.input + std::string(input.substr(cut)));
+  }
+  Bookmark bookmark() const { return session_->bookmark(); }
+  uint64_t count(Counter counter) const {
+    return worker_.tallies[xseg::Counters::place_of(counter)];
+  }
 
   Values values;
+  std::map<std::string, Status> failures;  // By key or topic.
   std::function<void()> after_each_request = [] {};
   size_t most_output = 0;
 
@@ -51,6 +63,26 @@ class Pipeline final : public Session::Host {
     uint32_t tag;
   };
 
+  std::unique_ptr<Session> make_session() {
+    const size_t window = draws_.one_in(4) ? draws_.between(1, 20) : Session::kLargestWindow;
+    return std::make_unique<Session>(*this, xseg::Counters(worker_), rules_, window);
+  }
+
+  // False once there is nothing left to do with this input.
+  bool take_turn(std::string_view& input) {
+    const Session::Needs needs = session_->advance(input, 1000);
+    const bool is_done = needs == Session::Needs::kInput || needs == Session::Needs::kEnd;
+    if (is_done && session_->has_answered_all()) return false;
+    for (size_t left = draws_.any_scale(40); left != 0; --left) serve(lanes_[draws_.below(3)]);
+    bytes::ByteBuffer& output = session_->output();
+    most_output = std::max(most_output, output.size());
+    if (!draws_.one_in(4)) return true;
+    const std::string_view sent = output.view().substr(0, draws_.any_scale(1 << 20));
+    received_ += sent;
+    output.consume(sent.size());
+    return true;
+  }
+
   // Few hashes, so that different keys often share one.
   xseg::KeyHash hash(std::string_view key) override {
     return xseg::KeyHash{std::hash<std::string_view>()(key) % 7};
@@ -62,16 +94,19 @@ class Pipeline final : public Session::Host {
     return true;
   }
   void send_through(std::string_view value, std::string_view tail) override {
-    session_.output().append(value);
-    session_.output().append(tail);
+    session_->output().append(value);
+    session_->output().append(tail);
   }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
-  bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
-    return false;
+  bool accepts_login(std::string_view /*user*/, std::string_view password) override {
+    return password == "pw";
   }
   Errand errand_for(std::string_view /*admin_command*/) override {
     return [](const xseg::Result* answer) -> ErrandStep {
       if (answer == nullptr) return {.topic = "count"};
+      if (answer->status != Status::kOk) {
+        return {{.kind = memcached::AdminReply::Kind::kFailure, .status = answer->status}};
+      }
       return {{.kind = memcached::AdminReply::Kind::kStats,
                .stats = {{"items", std::string(answer->value)}}}};
     };
@@ -89,24 +124,24 @@ class Pipeline final : public Session::Host {
     if (sent.op == Op::kGet || sent.op == Op::kGetAndTouch) {
       if (values.contains(sent.key)) value = values[sent.key];
       if (!values.contains(sent.key)) result.status = Status::kNotFound;
-      if (sent.key == "denied") result.status = Status::kDenied;
     }
+    if (failures.contains(sent.key)) result.status = failures[sent.key];
     result.value = value;
     if (value.size() > sent.room && has_key(sent.op)) {
       result = {.status = Status::kNeedsRoom, .number = value.size()};
     } else if (sent.op == Op::kGetAndTouch) {
       values.erase(sent.key);  // The tests touch only with a time that has passed.
     }
-    session_.on_reply(sent.tag, sent.key, result);
+    session_->on_reply(sent.tag, sent.key, result);
     after_each_request();
   }
 
   Draws draws_;
   std::array<std::deque<Sent>, 3> lanes_;
   xseg::WorkerRecord worker_{};
-  memcached::Rules rules_{1 << 20};
-  Session session_{*this, xseg::Counters(worker_), rules_,
-                   draws_.one_in(4) ? draws_.between(1, 20) : Session::kLargestWindow};
+  memcached::Rules rules_;
+  std::unique_ptr<Session> session_;
+  std::string received_;
 };
 
 // Commands, with the replies that they get when run strictly one after another.
@@ -158,6 +193,40 @@ struct Script {
   uint64_t gets = 0;
 };
 
+std::string packet(uint8_t opcode, const std::string& key = {}, const std::string& value = {},
+                   size_t extras = 0) {
+  memcached::binary::Header header{};
+  header.magic = memcached::binary::kRequestMagic;
+  header.opcode = opcode;
+  header.key_size = static_cast<uint16_t>(key.size());
+  header.extras_size = static_cast<uint8_t>(extras);
+  header.body_size = static_cast<uint32_t>(extras + key.size() + value.size());
+  return std::string(memcached::binary::bytes_of(header)) + std::string(extras, '\0') + key + value;
+}
+
+enum Opcode : uint8_t {
+  kGet = 0x00,
+  kSet = 0x01,
+  kQuit = 0x07,
+  kQuietGet = 0x09,
+  kNoop = 0x0a,
+  kQuietGetWithKey = 0x0d,
+  kStat = 0x10,
+  kQuietSet = 0x11,
+  kQuietDelete = 0x14,
+  kLogin = 0x21,
+};
+
+std::vector<uint16_t> statuses_in(std::string_view replies) {
+  std::vector<uint16_t> statuses;
+  while (!replies.empty()) {
+    const auto header = memcached::binary::read_at<memcached::binary::Header>(replies, 0);
+    statuses.push_back(header.status);
+    replies = replies.substr(sizeof header + header.body_size);
+  }
+  return statuses;
+}
+
 RC_GTEST_PROP(Session, AnswersAsIfCommandsRanOneAtATime, (uint64_t seed)) {
   Draws draws(seed);
   Script script;
@@ -200,10 +269,129 @@ TEST(Session, AnErrorEndsAGetAndTheNextCommandIsInStep) {
   for (uint64_t seed = 0; seed < 20; ++seed) {
     Pipeline pipeline(seed);
     pipeline.values = {{"a", "1"}, {"b", "2"}};
+    pipeline.failures = {{"denied", Status::kDenied}};
     EXPECT_EQ(pipeline.converse("get a denied b a\r\nget b\r\n"),
               "VALUE a 0 1\r\n1\r\nSERVER_ERROR request denied\r\nVALUE b 0 1\r\n2\r\nEND\r\n");
   }
 }
+
+RC_GTEST_PROP(Session, AHandOverUnderLoadChangesNoReply, (uint64_t seed)) {
+  Draws draws(seed);
+  Script script;
+  for (int i = 0; i < 60; ++i) script.add_command(draws);
+  Pipeline pipeline(seed);
+  const size_t cut = draws.below(script.input.size() + 1);
+  const bool agrees = pipeline.converse_across_a_hand_over(script.input, cut) == script.output;
+  RC_ASSERT(agrees);
+  RC_ASSERT(pipeline.count(Counter::kCmdGet) == script.gets);
+}
+
+TEST(Session, AHandOverAtAnyByteChangesNoReply) {
+  using namespace std::string_literals;
+  // The refused values look like commands, and one text line starts like a binary packet.
+  const std::string text =
+      "get a\r\nset x 0 0 6\r\nann pw\r\nset a 0 0 3\r\nabc\r\nget a b a\r\n\x80\r\n"
+      "set b 0 0 12\r\nmn\r\nmn\r\nmn\r\n\r\nms b 2 q\r\nhi\r\nmg b v "
+      "k\r\nstats\r\nmn\r\nquit\r\nmn\r\n";
+  const std::string binary = packet(kLogin, "PLAIN", "\0ann\0pw"s) + packet(kSet, "a", "abc", 8) +
+                             packet(kQuietSet, "b", packet(kNoop), 8) + packet(kQuietGet, "b") +
+                             packet(kGet, "a") + packet(kStat) + packet(kQuit) + packet(kNoop);
+  for (const bool needs_login : {false, true}) {
+    const memcached::Rules rules{.largest_value = 8, .needs_login = needs_login};
+    for (const std::string& input : {text, binary}) {
+      const std::string expected = Pipeline(0, rules).converse(input);
+      ASSERT_NE(expected.find("abc"), std::string::npos);
+      for (size_t seed = 0; seed < 8 * (input.size() + 1); ++seed) {
+        ASSERT_EQ(Pipeline(seed, rules).converse_across_a_hand_over(input, seed / 8), expected);
+      }
+    }
+  }
+}
+
+TEST(Session, NobodyIsLoggedInByComingFromAServerThatAskedForNoLogin) {
+  Pipeline open(1);
+  open.converse("mn\r\n");
+  const memcached::Rules strict{.largest_value = 8, .needs_login = true};
+  std::string_view input = "get a\r\n";
+  const auto codec = memcached::Codec::resume(strict, open.bookmark().standing);
+  EXPECT_EQ(codec->next(input, 0).text, "CLIENT_ERROR unauthenticated\r\n");
+}
+
+struct Failure {
+  Status status;
+  const char* line;
+  uint16_t binary_status;
+};
+
+class FailedRequests : public testing::TestWithParam<Failure> {
+ protected:
+  FailedRequests() {
+    pipeline_.values = {{"a", "1"}};
+    for (const char* key : {"x", "count", ""}) pipeline_.failures[key] = GetParam().status;
+  }
+
+  Pipeline pipeline_{1, {.largest_value = 8}};
+};
+
+TEST_P(FailedRequests, AreErrorsInTextAndMetaEvenWhenQuiet) {
+  const std::vector<std::string> commands{"get x",
+                                          "gat 1 x",
+                                          "set x 0 0 1\r\n1",
+                                          "add x 0 0 1\r\n1",
+                                          "incr x 1",
+                                          "delete x",
+                                          "touch x 1",
+                                          "flush_all",
+                                          "stats",
+                                          "set x 0 0 9\r\ntoo large",
+                                          "mg x v q",
+                                          "ms x 1 q\r\n1",
+                                          "md x q",
+                                          "ma x q",
+                                          "me x",
+                                          "ms x 9 q\r\ntoo large"};
+  std::string input;
+  std::string expected;
+  for (const std::string& command : commands) {
+    input += command + "\r\nmn\r\n";
+    expected += GetParam().line + std::string("MN\r\n");
+  }
+  EXPECT_EQ(pipeline_.converse(input), expected);
+  for (const Counter counter : {Counter::kGetHits, Counter::kGetMisses, Counter::kTouchHits,
+                                Counter::kTouchMisses, Counter::kDeleteMisses}) {
+    EXPECT_EQ(pipeline_.count(counter), 0);
+  }
+}
+
+TEST_P(FailedRequests, StaySilentWithNoreply) {
+  EXPECT_EQ(pipeline_.converse("set x 0 0 1 noreply\r\n1\r\ndelete x noreply\r\nmn\r\n"), "MN\r\n");
+}
+
+TEST_P(FailedRequests, EndALongGetWithoutAskingForAllItsKeys) {
+  std::string input = "get a";
+  for (int i = 0; i < 5000; ++i) input += " x a";
+  const std::string hit = "VALUE a 0 1\r\n1\r\n";
+  EXPECT_EQ(pipeline_.converse(input + "\r\nget a\r\n"), hit + GetParam().line + hit + "END\r\n");
+  EXPECT_LE(pipeline_.count(Counter::kCmdGet), Session::kLargestWindow + 1);
+}
+
+TEST_P(FailedRequests, AreErrorsInBinaryEvenWhenQuiet) {
+  const std::string input = packet(kGet, "x") + packet(kQuietGet, "x") +
+                            packet(kQuietGetWithKey, "x") + packet(kQuietSet, "x", "1", 8) +
+                            packet(kQuietSet, "x", "too large", 8) + packet(kQuietDelete, "x") +
+                            packet(kStat) + packet(kNoop);
+  std::vector<uint16_t> expected(7, GetParam().binary_status);
+  expected.push_back(0);
+  EXPECT_EQ(statuses_in(pipeline_.converse(input)), expected);
+}
+
+INSTANTIATE_TEST_SUITE_P(
+    Session, FailedRequests,
+    testing::Values(
+        Failure{Status::kTimedOut, "SERVER_ERROR request timed out\r\n", 0x86},
+        Failure{Status::kOutcomeUnknown,
+                "SERVER_ERROR outcome unknown: a peer died while it held the request\r\n", 0x84}),
+    [](const auto& test) { return test.index == 0 ? "TimedOut" : "OutcomeUnknown"; });
 
 TEST(RoomGuess, FollowsLargeValuesAtOnceAndSmallOnesSlowly) {
   RoomGuess guess;
