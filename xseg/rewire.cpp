@@ -65,7 +65,7 @@ void change_routes(const Segment& segment, std::chrono::microseconds timeout, co
   // A repair or a new port abandons any proposal, which is then worked out and made again.
   while (!deadline_ns || segment.now_ns() < *deadline_ns) {
     segment.notice_deaths();
-    std::optional<TableLock> lock(std::in_place, segment);
+    std::optional<TableLock> lock(std::in_place, segment, timeout);
     if (const Epoch other = table.epoch; other.has_proposal()) {
       lock.reset();
       wait_for_conclusion(segment, other);

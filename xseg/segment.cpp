@@ -13,6 +13,7 @@
 #include <xxhash.h>
 
 #include "xseg/doorbell.hpp"
+#include "xseg/os/patience.hpp"
 #include "xseg/stamp.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport.hpp"
@@ -193,6 +194,16 @@ TableLock::TableLock(const Segment& segment)
 TableLock::TableLock(const Segment& segment, std::try_to_lock_t)
     : segment_(segment), in_process_(*segment.tables_mutex_, std::try_to_lock) {
   if (in_process_ && !try_lock_byte(segment.fd_.get(), Control::kTablesByte)) in_process_.unlock();
+}
+
+TableLock::TableLock(const Segment& segment, std::chrono::microseconds patience)
+    : segment_(segment), in_process_(*segment.tables_mutex_) {
+  if (!keep_trying(std::chrono::ceil<std::chrono::milliseconds>(patience),
+                   [&] { return try_lock_byte(segment.fd_.get(), Control::kTablesByte); })) {
+    throw Error(
+        "another process keeps the segment's tables locked, so nothing was changed. If a tool or a "
+        "peer is stopped, continue it or kill it.");
+  }
 }
 
 TableLock::~TableLock() {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -91,6 +92,8 @@ class TableLock {
   explicit TableLock(const Segment& segment);
   // It may fail, and never waits.
   TableLock(const Segment& segment, std::try_to_lock_t);
+  // For a tool, which should not hang on a holder that is stopped. Throws Error once time is up.
+  TableLock(const Segment& segment, std::chrono::microseconds patience);
   TableLock(const TableLock&) = delete;
   TableLock& operator=(const TableLock&) = delete;
   ~TableLock();
