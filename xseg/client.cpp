@@ -27,7 +27,7 @@ class Client::Attachment final : public Peer {
                                 limits::kValueBytes)),
         binding_(segment_, {.next = options.target},
                  {.kind = "client",
-                  .traits = kNeedsNext,
+                  .traits = options.only_asks ? kOnlyAsks : kNeedsNext,
                   .largest_value = largest_value_,
                   .request_timeout = std::min<std::chrono::microseconds>(options.timeout,
                                                                          limits::kLongestTimeout)}),

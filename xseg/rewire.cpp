@@ -27,6 +27,14 @@ PortId serving_port(const Segment& segment, const std::string& name) {
   return port;
 }
 
+bool is_plugged(const Control& control, const Routes& routes, PortId port) {
+  bool found = false;
+  for_each_port(control, [&](PortId id, const PortRecord& other) {
+    found |= routes[id].next == port && (other.latest.traits & kOnlyAsks) == 0;
+  });
+  return found;
+}
+
 // With the lanes ready, the pause is only as long as the drain.
 void link_ahead(const TableLock& lock, const Transport& transport, const Routes& before,
                 const Routes& after) {
@@ -108,7 +116,7 @@ void plug(const Segment& segment, const std::string& port, const std::string& af
     const PortId upstream = port_named(segment.control(), after);
     const PortId id = serving_port(segment, port);
     if (id == upstream) throw Error("that would make a cycle: a port cannot follow itself");
-    if (routes.has_upstream(id)) {
+    if (is_plugged(segment.control(), routes, id)) {
       throw Error(fmt::format("{} is already plugged in. Unplug it first.", quoted(port)));
     }
     routes[id].next = routes[upstream].next;
@@ -119,7 +127,7 @@ void plug(const Segment& segment, const std::string& port, const std::string& af
 void unplug(const Segment& segment, const std::string& port, std::chrono::microseconds timeout) {
   change_routes(segment, timeout, [&](Routes& routes) {
     const PortId id = port_named(segment.control(), port);
-    if (!routes.has_upstream(id)) {
+    if (!is_plugged(segment.control(), routes, id)) {
       throw Error(fmt::format("{} is not plugged in: no route leads to it", quoted(port)));
     }
     if (routes[id].next == PortId::kNone) {

@@ -14,8 +14,8 @@ std::bitset<limits::kPorts> sources_of(const Control& control, const Routes& rou
   std::bitset<limits::kPorts> sources;
   for_each_port(control, [&](PortId id, const PortRecord& source) {
     const std::vector<PortId> ports = routes.downstream_of(id);
-    sources[raw(id)] =
-        source.latest.originates && std::find(ports.begin(), ports.end(), port) != ports.end();
+    sources[raw(id)] = source.latest.originates && (source.latest.traits & kOnlyAsks) == 0 &&
+                       std::find(ports.begin(), ports.end(), port) != ports.end();
   });
   return sources;
 }
@@ -51,7 +51,7 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
   if (has(port, kEndsRoute)) {
     throw Error(fmt::format("{} answers every key itself, so it can have no next port", name(port)));
   }
-  if (has(ports.back(), kNeedsNext)) {
+  if (has(ports.back(), kNeedsNext) && !has(port, kOnlyAsks)) {
     throw Error(fmt::format("requests would end at {}, which only passes them on. Give it a next "
                             "port first.",
                             name(ports.back())));

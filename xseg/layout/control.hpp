@@ -39,6 +39,7 @@ enum Trait : uint32_t {
   kEndsRoute = 2,   // It answers every key itself, so it can have no next port.
   kNeedsNext = 4,   // It answers no key itself.
   kReports = 8,     // It answers kReportTopic with a JSON object.
+  kOnlyAsks = 16,   // It is there to ask its next port about itself, which does not plug that in.
 };
 constexpr std::string_view kReportTopic = "report";
 
