@@ -25,6 +25,8 @@ constexpr size_t kLargest = (size_t{1} << 32) * kLineBytes;  // What an Offset c
 
 void Transport::create(Segment& segment, size_t bytes) {
   const Fd fd = segment.provide_file(kFile, sizeof(Header), bytes);
+  // Only an owner can keep a file elsewhere.
+  if (!segment.control().has_owner && !segment.directory().has_file(kFile)) throw_no_room(bytes);
   const Mapping mapping(fd.get(), sizeof(Header));
   auto& header = *reinterpret_cast<Header*>(mapping.bytes().data());
   // Room for a successor to every run, and for peers that come later.
