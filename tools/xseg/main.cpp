@@ -1,62 +1,118 @@
-// xseg: looks at segments, and removes those that were left behind.
-
-#include <iostream>
+// xseg: looks at segments, rewires them and repairs them.
 
 #include <CLI/App.hpp>
+#include <fmt/format.h>
 
-#include "tools/xseg/views.hpp"
+#include "tools/xseg/commands.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/rewire.hpp"
-#include "xseg/supervision.hpp"
 
+namespace xseg_tool {
 namespace {
 
-struct Arguments {
-  std::string name;
-  std::string port;
-  std::string other;
-  bool as_json = false;
+using namespace std::chrono_literals;
+
+class Tool {
+ public:
+  void add_commands(CLI::App& app) {
+    app.description("Looks after Skerry's shared-memory segments.");
+    app.require_subcommand(0, 1);
+    add_views(app);
+    add_rewiring(app);
+    add_upkeep(app);
+  }
+
+  int run() {
+    if (!chosen_) throw xseg::UsageError("give a command, such as `list` or `report NAME`");
+    if (timeout_ < 1ms || interval_ < 1ms) throw xseg::UsageError("a time must be at least 1ms");
+    chosen_();
+    return status_;
+  }
+
+ private:
+  // What a command takes.
+  enum Takes : uint8_t { kName = 1, kPort = 2, kTimeout = 4, kJson = 8 };
+
+  CLI::App& add(CLI::App& app, const std::string& word, unsigned takes, const std::string& help,
+                const std::function<void()>& action) {
+    CLI::App& command = *app.add_subcommand(word, help);
+    command.callback([this, action] { chosen_ = action; });
+    if ((takes & kName) != 0) command.add_option("name", name_, "The segment")->required();
+    if ((takes & kPort) != 0) command.add_option("port", port_, "The port")->required();
+    if ((takes & kTimeout) != 0) {
+      xseg::add_duration(
+          command, "--timeout", timeout_, xseg::limits::kLongestTimeout,
+          fmt::format("When to give up (default {})", xseg::kDefaultDrainTimeout.count()));
+    }
+    if ((takes & kJson) != 0) {
+      command.add_flag_callback(
+          "--json", [this] { format_ = Format::kJson; }, "Print JSON");
+    }
+    return command;
+  }
+
+  void add_views(CLI::App& app) {
+    add(app, "list", kJson, "Show every segment, and whether it is in use",
+        [this] { list(format_); });
+    add(app, "report", kName | kJson, "Draw the pipeline, and show each port's state and counters",
+        [this] { report(open(), format_); });
+    CLI::App& watch = add(app, "top", kName | kJson, "Watch each port's rate, queue and latency",
+                          [this] { top(open(), interval_, count_, format_); });
+    xseg::add_duration(watch, "--interval", interval_, 1h, "The time between frames (default 1)");
+    xseg::add_number(watch, "--count", count_, 1, UINT32_MAX, "End after this many frames");
+    add(app, "ask", kName | kPort | kTimeout | kJson, "Show a port's answer to a control topic",
+        [this] { ask(open(), port_, other_, timeout_, format_); })
+        .add_option("topic", other_, "The topic")
+        ->required();
+  }
+
+  void add_rewiring(CLI::App& app) {
+    constexpr unsigned kTakes = kName | kPort | kTimeout;
+    add(app, "plug", kTakes, "Splice a port into a route",
+        [this] { xseg::plug(open(), port_, other_, timeout_); })
+        .add_option("--after", other_, "The port that is to send to it")
+        ->required();
+    add(app, "unplug", kTakes, "Drain a port, and route around it",
+        [this] { xseg::unplug(open(), port_, timeout_); });
+    add(app, "set-next", kTakes, "Change a port's route",
+        [this] { xseg::set_next(open(), port_, other_, timeout_); })
+        .add_option("next", other_, "The port that it is to send to")
+        ->required();
+  }
+
+  void add_upkeep(CLI::App& app) {
+    add(app, "restart", kName | kPort | kJson,
+        "Replace a supervised peer with the program now on disk",
+        [this] { restart(open(), port_, format_); });
+    add(app, "verify", kName | kJson, "Account for every slot and buffer; exit with 1 at a fault",
+        [this] { status_ = verify(open(), format_) ? EXIT_SUCCESS : EXIT_FAILURE; });
+    add(app, "recover", kName | kTimeout | kJson, "Reclaim what dead peers and clients left",
+        [this] { recover(open(), timeout_, format_); });
+    add(app, "create", kName, "Make a segment for peers that are started by hand",
+        [this] { create(name_); });
+    add(app, "destroy", kName, "Remove a segment that nobody uses",
+        [this] { xseg::Directory::destroy(name_); });
+  }
+
+  xseg::Segment open() const { return xseg::Segment::open(name_); }
+
+  std::function<void()> chosen_;
+  std::string name_;
+  std::string port_;
+  std::string other_;
+  std::chrono::microseconds timeout_ = xseg::kDefaultDrainTimeout;
+  std::chrono::microseconds interval_ = 1s;
+  uint64_t count_ = 0;
+  Format format_ = Format::kText;
+  int status_ = EXIT_SUCCESS;
 };
 
-void add_commands(CLI::App& app, Arguments& given) {
-  app.description("Looks after Skerry's shared-memory segments.");
-  app.require_subcommand(1);
-  CLI::App* const list = app.add_subcommand("list", "Show every segment, and whether it is in use");
-  CLI::App* const report = app.add_subcommand("report", "Show a segment's ports and counters");
-  CLI::App* const destroy = app.add_subcommand("destroy", "Remove a segment that nobody uses");
-  for (CLI::App* const command : {report, destroy})
-    command->add_option("name", given.name, "The segment")->required();
-  for (CLI::App* const command : {list, report})
-    command->add_flag("--json", given.as_json, "Print JSON");
-  CLI::App* const create = app.add_subcommand("create", "Make a segment with no peers");
-  CLI::App* const plug = app.add_subcommand("plug", "Splice a port in");
-  CLI::App* const unplug = app.add_subcommand("unplug", "Drain a port and route around it");
-  CLI::App* const set_next = app.add_subcommand("set-next", "Change a port's route");
-  CLI::App* const restart = app.add_subcommand("restart", "Replace a supervised peer");
-  for (CLI::App* const command : {create, plug, unplug, set_next, restart})
-    command->add_option("name", given.name, "The segment")->required();
-  for (CLI::App* const command : {plug, unplug, set_next, restart})
-    command->add_option("port", given.port, "The port")->required();
-  plug->add_option("--after", given.other, "The port that is to send to it")->required();
-  set_next->add_option("next", given.other, "The port that it is to send to")->required();
-  const auto open = [&] { return xseg::Segment::open(given.name); };
-  create->callback(
-      [&] { xseg::Segment::create(xseg::Directory::claim(given.name), {.has_owner = false}); });
-  plug->callback([&, open] { xseg::plug(open(), given.port, given.other, xseg::kDefaultDrainTimeout); });
-  unplug->callback([&, open] { xseg::unplug(open(), given.port, xseg::kDefaultDrainTimeout); });
-  set_next->callback(
-      [&, open] { xseg::set_next(open(), given.port, given.other, xseg::kDefaultDrainTimeout); });
-  restart->callback([&, open] { xseg::restart_peer(open(), given.port); });
-  list->callback([&] { std::cout << xseg_tool::list_segments(given.as_json); });
-  report->callback([&] { std::cout << xseg_tool::report_segment(given.name, given.as_json); });
-  destroy->callback([&] { xseg::Directory::destroy(given.name); });
-}
-
 }  // namespace
+}  // namespace xseg_tool
 
 int main(int argc, char** argv) {
-  Arguments given;
+  xseg_tool::Tool tool;
   return xseg::run_command_line(
-      "xseg", argc, argv, [&](CLI::App& app) { add_commands(app, given); },
-      [] { return EXIT_SUCCESS; });
+      "xseg", argc, argv, [&](CLI::App& app) { tool.add_commands(app); },
+      [&] { return tool.run(); });
 }

@@ -1,0 +1,76 @@
+#include "tools/xseg/drawing.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include <fmt/format.h>
+
+#include "tools/xseg/text.hpp"
+
+namespace xseg_tool {
+namespace {
+
+using xseg::PortReport;
+using xseg::PortState;
+// A port, at the end of the first line, and all that leads to it.
+using Branch = std::vector<std::string>;
+
+std::string label_of(const PortReport& port, bool has_upstream) {
+  Row remarks;
+  if (port.state == PortState::kStalled) {
+    remarks.emplace_back("stalled!");
+  } else if (port.state != PortState::kServing) {
+    remarks.emplace_back(name_of(port.state));
+  }
+  if (!has_upstream && !port.latest.originates) remarks.emplace_back("unplugged");
+  return printable(port.name) +
+         (remarks.empty() ? "" : fmt::format(" ({})", fmt::join(remarks, ", ")));
+}
+
+Branch merge(const std::vector<Branch>& branches) {
+  size_t width = 0;
+  for (const Branch& branch : branches) width = std::max(width, branch.front().size());
+  Branch merged;
+  for (const Branch& branch : branches) {
+    merged.push_back(fmt::format("{:-<{}}+", branch.front() + ' ', width + 2));
+    for (const std::string& line : std::span(branch).subspan(1)) {
+      merged.push_back(&branch == &branches.back() ? line
+                                                   : fmt::format("{:<{}}|", line, width + 2));
+    }
+  }
+  return merged;
+}
+
+// Routes that are damaged may go round, so each port is drawn only once.
+Branch draw(std::span<const PortReport> ports, const PortReport& port,
+            std::set<xseg::PortId>& drawn) {
+  drawn.insert(port.id);
+  std::vector<Branch> upstream;
+  for (const PortReport& other : ports) {
+    if (other.next == port.name && !drawn.contains(other.id))
+      upstream.push_back(draw(ports, other, drawn));
+  }
+  const std::string label = label_of(port, !upstream.empty());
+  if (upstream.empty()) return {label};
+  Branch branch = upstream.size() == 1 ? upstream.front() : merge(upstream);
+  branch.front() += (upstream.size() == 1 ? " -> " : "-> ") + label;
+  return branch;
+}
+
+}  // namespace
+
+std::string draw_pipeline(std::span<const PortReport> ports) {
+  std::set<xseg::PortId> drawn;
+  std::vector<Branch> trees;
+  for (const PortReport& port : ports) {
+    if (!port.next) trees.push_back(draw(ports, port, drawn));
+  }
+  std::stable_sort(trees.begin(), trees.end(), [](const Branch& a, const Branch& b) {
+    return std::ranges::count(a.front(), '>') > std::ranges::count(b.front(), '>');
+  });
+  std::string text;
+  for (const Branch& tree : trees) text += fmt::format("{}\n", fmt::join(tree, "\n"));
+  return text;
+}
+
+}  // namespace xseg_tool

@@ -1,0 +1,97 @@
+#include "tools/xseg/json.hpp"
+
+#include <fmt/format.h>
+
+#include "tools/xseg/text.hpp"
+
+namespace xseg_tool {
+namespace {
+
+// Rises when a field changes its meaning or goes away. New fields do not change it.
+constexpr int kVersion = 1;
+// Printing recurses, so what is nested deeper is dropped.
+constexpr int kDeepest = 32;
+
+bool is_flat(const Json& json) {
+  return std::all_of(json.begin(), json.end(),
+                     [](const Json& part) { return part.is_primitive(); });
+}
+
+bool fits_in_a_cell(const Json& json) {
+  return json.is_primitive() || json.empty() || (json.is_array() && is_flat(json));
+}
+
+std::string cell_of(const Json& json) {
+  if (json.empty()) return "-";
+  if (json.is_string()) return printable(json.get_ref<const std::string&>());
+  if (json.is_number_float()) return fmt::format("{:.6g}", json.get<double>());
+  if (json.is_primitive()) return json.dump();
+  Row parts;
+  std::transform(json.begin(), json.end(), std::back_inserter(parts), cell_of);
+  return fmt::format("{}", fmt::join(parts, ", "));
+}
+
+std::string table_of(const Json& objects, size_t indent) {
+  Row names;
+  std::vector<Row> rows(1);
+  for (const Json& object : objects) {
+    Row& row = rows.emplace_back();
+    for (const auto& [name, value] : object.items()) {
+      const auto column =
+          static_cast<size_t>(std::find(names.begin(), names.end(), name) - names.begin());
+      if (column == names.size()) names.push_back(name);
+      row.resize(names.size());
+      row[column] = cell_of(value);
+    }
+  }
+  std::transform(names.begin(), names.end(), std::back_inserter(rows.front()), printable);
+  return table_text(rows, indent);
+}
+
+std::string lines_of(std::string_view text, size_t indent) {
+  std::string lines;
+  while (!text.empty()) {
+    std::string_view line = text.substr(0, text.find('\n'));
+    text.remove_prefix(std::min(line.size() + 1, text.size()));
+    if (line.ends_with('\r')) line.remove_suffix(1);
+    lines += table_text({{printable(line)}}, indent);
+  }
+  return lines;
+}
+
+}  // namespace
+
+void print_json(const Json& object, Layout layout) {
+  Json whole = {{"version", kVersion}};
+  whole.update(object);
+  print(
+      whole.dump(layout == Layout::kIndented ? 2 : -1, ' ', true, Json::error_handler_t::replace) +
+      '\n');
+}
+
+Json read_answer(std::string_view answer) {
+  const auto keeps = [](int depth, Json::parse_event_t, Json&) { return depth <= kDeepest; };
+  Json json = Json::parse(answer, keeps, false);
+  return json.is_structured() ? std::move(json) : Json(answer);
+}
+
+std::string text_of(const Json& json, size_t indent) {
+  if (json.is_string()) return lines_of(json.get_ref<const std::string&>(), indent);
+  if (fits_in_a_cell(json)) return table_text({{cell_of(json)}}, indent);
+  const auto is_row = [](const Json& part) { return part.is_object() && is_flat(part); };
+  if (json.is_array() && std::all_of(json.begin(), json.end(), is_row))
+    return table_of(json, indent);
+
+  std::vector<Row> members;
+  std::string nested;
+  for (const auto& [name, value] : json.items()) {
+    if (fits_in_a_cell(value)) {
+      members.push_back({printable(name), cell_of(value)});
+    } else {
+      nested += table_text({{printable(name) + ':'}}, indent) + text_of(value, indent + 2);
+    }
+  }
+  return table_text(members, indent) + nested;
+}
+
+}  // namespace xseg_tool

@@ -1,0 +1,63 @@
+// `list` and `create`: segments as wholes.
+
+#include <fmt/format.h>
+
+#include "tools/xseg/commands.hpp"
+#include "tools/xseg/snapshot.hpp"
+#include "tools/xseg/text.hpp"
+#include "xseg/binding.hpp"
+
+namespace xseg_tool {
+namespace {
+
+Json entry_of(const std::string& name) {
+  Json entry = {{"name", name}, {"state", "unreadable"}};
+  try {
+    entry["state"] = xseg::Directory::open(name).in_use() ? "live" : "stale";
+    const xseg::Segment segment = xseg::Segment::open(name);
+    entry["state"] = state_of(segment);
+    const xseg::Transport is_in_reach(segment);
+  } catch (const xseg::Error& error) {
+    entry["problem"] = error.what();
+  }
+  return entry;
+}
+
+[[noreturn]] void throw_exists(const std::string& name) {
+  throw xseg::Error(
+      fmt::format("there is already a segment {0}. Start peers on it with `--segment {1}`, choose "
+                  "another name, "
+                  "or remove it with `xseg destroy {1}` once nobody uses it.",
+                  xseg::quoted(name), name));
+}
+
+}  // namespace
+
+void list(Format format) {
+  Json entries = Json::array();
+  std::vector<Row> rows;
+  for (const std::string& name : xseg::Directory::names()) {
+    const Json& entry = entries.emplace_back(entry_of(name));
+    rows.push_back(
+        {name, entry["state"].get<std::string>(), printable(entry.value("problem", ""))});
+  }
+  if (format == Format::kText) return print(table_text(rows));
+  print_json({{"segments", entries}});
+}
+
+void create(const std::string& name) {
+  if (std::ranges::binary_search(xseg::Directory::names(), name)) throw_exists(name);
+  xseg::Directory directory = xseg::Directory::claim(name);
+  if (directory.has_file(xseg::Directory::kControlFile))
+    throw_exists(name);  // Another was quicker.
+  try {
+    // Enough for a first peer that originates requests. The file grows as more come.
+    const size_t bytes = xseg::transport_bytes_for(1, size_t{1} << 20, 1);
+    xseg::Segment::create(std::move(directory), {.transport_bytes = bytes, .has_owner = false});
+  } catch (const xseg::Error&) {
+    xseg::Directory::destroy(name);
+    throw;
+  }
+}
+
+}  // namespace xseg_tool

@@ -1,0 +1,97 @@
+// `restart`, `recover` and `verify`.
+
+#include <fmt/format.h>
+
+#include "tools/xseg/commands.hpp"
+#include "tools/xseg/json.hpp"
+#include "tools/xseg/text.hpp"
+#include "xseg/census.hpp"
+#include "xseg/os/patience.hpp"
+#include "xseg/repair.hpp"
+#include "xseg/supervision.hpp"
+#include "xseg/verify.hpp"
+
+namespace xseg_tool {
+namespace {
+
+// For the live to let go of the dead. A peer needs a moment; a client does so at its next call.
+constexpr std::chrono::seconds kPatience{1};
+
+struct Remains {
+  std::string port;
+  int pid;
+  size_t slots = 0;  // Of its own pools, and in use.
+};
+
+// Of each run that is dead, by its serial number.
+std::map<uint32_t, Remains> remains_of(const xseg::Segment& segment,
+                                       const xseg::Transport& transport) {
+  xseg::Control& control = segment.control();
+  std::map<uint32_t, Remains> dead;
+  xseg::for_each_run(control, [&](xseg::RunId, const xseg::RunRecord& run, xseg::RunState state) {
+    if (segment.is_alive(state) || raw(run.port) >= xseg::limits::kPorts) return;
+    dead[state.serial] = {std::string(control[run.port].name.view()), run.profile.pid};
+  });
+  xseg::for_each_slot_in_use(
+      control, transport, [&](xseg::WorkerId origin, const xseg::Slot&, xseg::SlotState) {
+        const auto found = dead.find(control[control[origin].run].state.load().serial);
+        if (found != dead.end()) ++found->second.slots;
+      });
+  return dead;
+}
+
+}  // namespace
+
+void restart(const xseg::Segment& segment, const std::string& port, Format format) {
+  const int pid = xseg::restart_peer(segment, port);
+  if (format == Format::kText)
+    return print(fmt::format("{} is now pid {}\n", printable(port), pid));
+  print_json({{"port", port}, {"pid", pid}});
+}
+
+void recover(const xseg::Segment& segment, std::chrono::microseconds timeout, Format format) {
+  const xseg::Transport transport(segment);
+  const std::map<uint32_t, Remains> found = remains_of(segment, transport);
+  xseg::keep_trying(kPatience, [&] {
+    segment.notice_deaths();
+    xseg::repair(xseg::TableLock(segment, timeout), transport);
+    return !xseg::has_dead_runs(segment.control());
+  });
+  const std::map<uint32_t, Remains> left = remains_of(segment, transport);
+
+  Json json = {{"reclaimed", Json::array()}, {"in_use", Json::array()}};
+  std::string text = found.empty() ? "There is nothing to reclaim.\n" : "";
+  for (const auto& [serial, run] : found) {
+    const bool is_left = left.contains(serial);
+    json[is_left ? "in_use" : "reclaimed"].push_back(
+        {{"port", run.port}, {"pid", run.pid}, {"slots", run.slots}});
+    const std::string what = fmt::format("the dead {} (pid {}), with {} in use",
+                                         printable(run.port), run.pid, counted(run.slots, "slot"));
+    text += is_left ? fmt::format("Left {}: a stalled peer or an idle client has yet to let go.\n",
+                                  what)
+                    : fmt::format("Reclaimed {}.\n", what);
+  }
+  if (format == Format::kText) return print(text);
+  print_json(json);
+}
+
+bool verify(const xseg::Segment& segment, Format format) {
+  const xseg::Verdict verdict = xseg::verify(segment);
+  if (format == Format::kJson) {
+    print_json({{"clean", verdict.faults.empty()},
+                {"slots", verdict.slots},
+                {"slots_in_use", verdict.slots_in_use},
+                {"buffer_bytes_in_use", verdict.buffer_bytes_in_use},
+                {"faults", verdict.faults}});
+  } else {
+    for (const std::string& fault : verdict.faults)
+      print(fmt::format("fault: {}\n", printable(fault)));
+    print(fmt::format("{}: {} of {} in use, with {} of buffers\n",
+                      verdict.faults.empty() ? "clean" : counted(verdict.faults.size(), "fault"),
+                      verdict.slots_in_use, counted(verdict.slots, "slot"),
+                      counted(verdict.buffer_bytes_in_use, "byte")));
+  }
+  return verdict.faults.empty();
+}
+
+}  // namespace xseg_tool
