@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from harness import Memcached, Programs, Skerry, free_port
+from harness import Memcached, Peer, Programs, Skerry, free_port
 from pki import Pki
 
 segment_numbers = itertools.count()
@@ -11,6 +11,8 @@ segment_numbers = itertools.count()
 
 def pytest_addoption(parser):
     parser.addoption("--bin", default="build/bin", help="the folder of the programs to test")
+    parser.addoption("--chaos", type=int, default=200, help="how many kills, and changes of route")
+    parser.addoption("--chaos-seed", type=int, default=1, help="what decides their order")
 
 
 @pytest.fixture(scope="session")
@@ -39,6 +41,26 @@ def start(programs):
     for server in servers:
         if server.process.returncode is None:
             server.stop()
+
+
+@pytest.fixture
+def join(programs, name, start):
+    """Starts peers by hand. Those that the test leaves running must stop cleanly, which they do
+    before any server stops and before the segment `name` goes."""
+    peers = []
+
+    def join_one(segment, kind, port, *flags, **options):
+        peers.append(Peer(programs, segment, kind, port, flags, **options))
+        return peers[-1]
+
+    yield join_one
+    try:
+        for peer in reversed(peers):
+            if peer.process.returncode is None:
+                peer.stop()
+    finally:
+        for peer in peers:
+            peer.kill()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Real servers and a plain client for the system tests."""
 
+import contextlib
 import json
 import os
 import select
@@ -45,6 +46,35 @@ def is_running(pid):
 def status_of(pid):
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return {name: value.split() for name, _, value in (line.partition(":") for line in lines)}
+
+
+def children_of(pid):
+    return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+
+
+@contextlib.contextmanager
+def stopped(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        tasks = Path(f"/proc/{pid}/task")
+        wait_until(lambda: all(status_of(task.name)["State"][0] == "T" for task in tasks.iterdir()))
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
+def namespace(flags, *command):
+    """A wrapper that runs its arguments in new namespaces, or else a skip."""
+    wrapper = ["unshare", *flags.split(), *([] if os.geteuid() == 0 else ["--map-root-user"]),
+               *command]
+    if subprocess.run([*wrapper, "true"], capture_output=True).returncode != 0:
+        pytest.skip("this machine allows no such namespace")
+    return wrapper
+
+
+def small_shm(size):
+    return namespace("--mount", "sh", "-c",
+                     f'mount -t tmpfs -o size={size} tmpfs /dev/shm && exec "$@"', "sh")
 
 
 def store_command(key, value, verb=b"set", flags=0, exptime=0):
@@ -111,43 +141,50 @@ class Programs:
     def __init__(self, folder):
         self.folder = Path(folder).resolve()
 
-    def run(self, program, *arguments):
-        return subprocess.run([self.folder / program, *map(str, arguments)], text=True,
+    def run(self, program, *arguments, wrapper=()):
+        return subprocess.run([*wrapper, self.folder / program, *map(str, arguments)], text=True,
                               capture_output=True, timeout=PATIENCE)
 
-    def report(self, name):
-        result = self.run("xseg", "report", name, "--json")
-        assert result.returncode == 0, result.stderr
-        return {port["name"]: port for port in json.loads(result.stdout)["ports"]}
+    def spawn(self, program, *arguments):
+        return subprocess.Popen([self.folder / program, *map(str, arguments)], text=True,
+                                stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+
+    def xseg(self, *arguments, **options):
+        """What the tool prints, for a command that must succeed."""
+        result = self.run("xseg", *arguments, **options)
+        assert result.returncode == 0, result.stdout + result.stderr
+        return result.stdout
+
+    def xseg_json(self, *arguments, **options):
+        return json.loads(self.xseg(*arguments, "--json", **options))
+
+    def xseg_refusal(self, *arguments, **options):
+        result = self.run("xseg", *arguments, **options)
+        assert result.returncode == 1 and result.stdout == "", result.stdout + result.stderr
+        return result.stderr
+
+    def report(self, name, **options):
+        return {port["name"]: port for port in self.xseg_json("report", name, **options)["ports"]}
+
+    def route(self, name):
+        """The ports that the frontend's requests pass."""
+        ports, route = self.report(name), ["frontend"]
+        while following := ports[route[-1]]["next"]:
+            route.append(following)
+        return route[1:]
 
 
-class Skerry:
-    """A running `skerry`. `wrapper` is a command that ends by running its arguments."""
+class Logged:
+    """A process whose standard error is kept."""
 
-    def __init__(self, programs, flags, port=None, wrapper=(), user="root", program=None, **popen):
-        self.programs = programs
-        self.port = port or free_port()
+    def __init__(self, command, **popen):
         self.errors = tempfile.TemporaryFile("a+")
-        as_user = [] if user is None else ["-u", user]
-        program = program or programs.folder / "skerry"
-        command = [*wrapper, program, "-p", self.port, *as_user, *flags]
-        self.process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE,
-                                        stderr=self.errors, text=True, **popen)
-        select.select([self.process.stdout], [], [], PATIENCE)
-        self.start_line = self.process.stdout.readline()
-        assert self.start_line, self.log()
-        self.name = self.start_line.split()[-1]
-        self.folder = Path("/dev/shm") / f"skerry-{self.name}"
-
-    def connect(self, **options):
-        return Client(self.port, **options)
+        self.process = subprocess.Popen(list(map(str, command)), stderr=self.errors, text=True,
+                                        **popen)
 
     def log(self):
         self.errors.seek(0)
         return self.errors.read()
-
-    def peers(self):
-        return {name: port["pid"] for name, port in self.programs.report(self.name).items()}
 
     def stop(self, number=signal.SIGTERM):
         """A sanitizer's finding in any process makes the status non-zero, or is in the log."""
@@ -158,6 +195,45 @@ class Skerry:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+class Peer(Logged):
+    """A `skerry-KIND` that was started by hand, and serves its port."""
+
+    def __init__(self, programs, segment, kind, port, flags, wrapper=(), **popen):
+        super().__init__([*wrapper, programs.folder / f"skerry-{kind}", "--segment", segment,
+                          "--port", port, *flags], **{"stdout": subprocess.DEVNULL, **popen})
+        self.pid = self.process.pid
+
+        def serves():
+            assert self.process.poll() is None, self.log()
+            found = programs.report(segment).get(port)
+            return found and found["state"] == "serving" and (wrapper or found["pid"] == self.pid)
+
+        wait_until(serves)
+
+
+class Skerry(Logged):
+    """A running `skerry`. `wrapper` is a command that ends by running its arguments."""
+
+    def __init__(self, programs, flags, port=None, wrapper=(), user="root", program=None, **popen):
+        self.programs = programs
+        self.port = port or free_port()
+        as_user = [] if user is None else ["-u", user]
+        program = program or programs.folder / "skerry"
+        super().__init__([*wrapper, program, "-p", self.port, *as_user, *flags],
+                         stdout=subprocess.PIPE, **popen)
+        select.select([self.process.stdout], [], [], PATIENCE)
+        self.start_line = self.process.stdout.readline()
+        assert self.start_line, self.log()
+        self.name = self.start_line.split()[-1]
+        self.folder = Path("/dev/shm") / f"skerry-{self.name}"
+
+    def connect(self, **options):
+        return Client(self.port, **options)
+
+    def peers(self):
+        return {name: port["pid"] for name, port in self.programs.report(self.name).items()}
 
 
 class Memcached:

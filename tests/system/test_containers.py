@@ -10,19 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from harness import free_port, needs_root
+from harness import children_of, free_port, needs_root, small_shm
 
 # These have the same numbers on every architecture.
 IO_URING_SETUP, IO_URING_REGISTER = 425, 427
-
-
-def small_shm(size):
-    flags = "--mount" if os.geteuid() == 0 else "--mount --map-root-user"
-    wrapper = ["unshare", *flags.split(), "sh", "-c",
-               f'mount -t tmpfs -o size={size} tmpfs /dev/shm && exec "$@"', "sh"]
-    if subprocess.run([*wrapper, "true"], capture_output=True).returncode != 0:
-        pytest.skip("this machine allows no mount namespace")
-    return wrapper
 
 
 def forbid_io_uring():
@@ -81,6 +72,5 @@ def test_as_the_first_process_on_a_read_only_root(start):
     fill_past_the_size_of_shm(server)
     with server.connect() as client:
         assert client.stats()["pid"] == 1
-    outer = server.process.pid
-    os.kill(int(Path(f"/proc/{outer}/task/{outer}/children").read_text()), signal.SIGTERM)
+    os.kill(children_of(server.process.pid)[0], signal.SIGTERM)
     assert server.process.wait() == 0

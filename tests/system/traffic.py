@@ -1,0 +1,216 @@
+"""Checked traffic: it finds any request that is lost, doubled, reordered, stale or torn.
+
+Each worker process has one connection and its own keys, and knows every state that each key can be
+in. That is a single state, except after a write whose outcome is unknown. So a counter's replies
+must be exactly consecutive, and a value must be the last one stored, byte for byte.
+
+No error is allowed, unless the test has used `Traffic.kill`. Then:
+- a write may get "outcome unknown" if a crash can have hit it, and a get if two can have;
+- a connection may close if the frontend that had it can have been killed.
+"""
+
+import concurrent.futures
+import contextlib
+import multiprocessing
+import os
+import random
+import select
+import signal
+from collections import namedtuple
+
+from harness import PATIENCE, Client, store_command, wait_until
+
+UNKNOWN = b"SERVER_ERROR outcome unknown"
+COUNTERS, VALUES = 8, 200  # Keys of each worker.
+
+processes = multiprocessing.get_context("fork")
+
+# `effect` takes the key's state, which is None if it is absent, to the reply and the next state.
+Command = namedtuple("Command", "key text effect")
+
+
+def value_of(key, version):
+    """It names its key and version throughout. Some fit in a slot, and some need several slabs."""
+    size = (version * 7919) % (200_000 if version % 50 == 0 else 3000 if version % 5 == 0 else 400)
+    return b"<%s %d>" % (key, version) * (size // 16 + 1)
+
+
+def put(key, version):
+    return Command(key, store_command(key, value_of(key, version)), lambda _: (b"STORED", version))
+
+
+def get(key):
+    return Command(key, b"get %s\r\n" % key,
+                   lambda state: (b"END" if state is None else value_of(key, state), state))
+
+
+def delete(key):
+    return Command(key, b"delete %s\r\n" % key,
+                   lambda state: (b"NOT_FOUND" if state is None else b"DELETED", None))
+
+
+def start_counter(key):
+    return Command(key, store_command(key, b"0", verb=b"add"),
+                   lambda state: (b"STORED", 0) if state is None else (b"NOT_STORED", state))
+
+
+def increment(key):
+    return Command(key, b"incr %s 1\r\n" % key, lambda state: (
+        (b"NOT_FOUND", None) if state is None else (b"%d" % (state + 1), state + 1)))
+
+
+class Events:
+    """Counts things that take a while, so that a worker can tell how many overlapped a request."""
+
+    def __init__(self):
+        self.begun, self.ended = processes.RawValue("q"), processes.RawValue("q")
+
+    @contextlib.contextmanager
+    def happening(self, count=1):
+        self.begun.value += count
+        yield
+        self.ended.value += count
+
+    def mark(self):
+        return self.ended.value
+
+    def since(self, mark):
+        return self.begun.value - mark
+
+
+class Worker:
+    def __init__(self, traffic, number):
+        self.traffic = traffic
+        self.random = random.Random(f"{traffic.seed} {number}")
+        prefix = b"%d-%d" % (traffic.seed, number)
+        self.counters = [b"counter:%s-%d" % (prefix, i) for i in range(COUNTERS)]
+        self.values = [b"value:%s-%d" % (prefix, i) for i in range(VALUES)]
+        self.states = {key: {None} for key in self.counters + self.values}
+        self.last_seen = dict.fromkeys(self.states, 0)  # As a mark of `traffic.emptyings`.
+        self.version = 0
+        self.client = None
+        self.batches, self.unknowns = processes.RawValue("q"), processes.RawValue("q")
+        self.process = processes.Process(target=self.run, daemon=True)
+        self.process.start()
+
+    def run(self):
+        # The server stops reading from a client that does not read, so another thread sends.
+        self.sender = concurrent.futures.ThreadPoolExecutor(1)
+        while not self.traffic.is_ending.value:
+            batch = [self.next_command() for _ in range(self.random.choice((1, 30, 300)))]
+            if self.exchange(batch):
+                self.batches.value += 1
+        assert self.exchange([*map(increment, self.counters), *map(get, self.values)])
+
+    def next_command(self):
+        draw = self.random.random()
+        if draw < 0.5:
+            key = self.random.choice(self.counters)
+            return start_counter(key) if draw < 0.05 else increment(key)
+        # A few keys are hot. The rest stay long enough to be moved by compaction.
+        key = self.values[int(self.random.random() ** 6 * VALUES)]
+        self.version += 1
+        return put(key, self.version) if draw < 0.72 else get(key) if draw < 0.98 else delete(key)
+
+    def exchange(self, batch):
+        """False if the connection closed before all the replies had come."""
+        traffic = self.traffic
+        if self.client is None:
+            self.connected_at = traffic.frontend_crashes.mark()
+            self.client = Client(traffic.port)
+        crashes, emptyings = traffic.crashes.mark(), traffic.emptyings.mark()
+        sending = self.sender.submit(self.client.send, b"".join(each.text for each in batch))
+        for index, command in enumerate(batch):
+            reply = self.read_reply(command)
+            if reply is None:
+                assert traffic.frontend_crashes.since(self.connected_at), "the connection closed"
+                for unanswered in batch[index:]:
+                    self.allow_either(unanswered)
+                concurrent.futures.wait([sending])
+                self.client.close()
+                self.client = None
+                return False
+            if reply.startswith(UNKNOWN):
+                needed = 2 if command.text.startswith(b"get") else 1
+                assert traffic.crashes.since(crashes) >= needed, (command.text[:60], reply)
+                self.allow_either(command)
+                self.unknowns.value += 1
+            else:
+                self.check(command, reply)
+                self.last_seen[command.key] = emptyings
+        return True
+
+    def read_reply(self, command):
+        """A value, or else the line. None if the connection closed first."""
+        replies = self.client.replies
+        try:
+            line = replies.readline()
+            if not line.startswith(b"VALUE ") or not line.endswith(b"\r\n"):
+                return line[:-2] if line.endswith(b"\r\n") else None
+            _, key, _, size = line.split()
+            value, end = replies.read(int(size)), replies.read(7)
+        except ConnectionError:
+            return None
+        assert key == command.key and b"\r\nEND\r\n".startswith(end), (command.text, line, end)
+        return value if len(end) == 7 else None
+
+    def allow_either(self, command):
+        states = self.states[command.key]
+        states |= {command.effect(state)[1] for state in states}
+
+    def check(self, command, reply):
+        states = self.states[command.key]
+        if self.traffic.emptyings.since(self.last_seen[command.key]):
+            states.add(None)
+        outcomes = [command.effect(state) for state in states]
+        self.states[command.key] = {state for expected, state in outcomes if expected == reply}
+        assert self.states[command.key], (
+            f"{command.text[:60]} got {reply[:80]} of {len(reply)} bytes, in the states {states}")
+
+
+class Traffic:
+    """Runs for a `with` block, and then reads every key once more."""
+
+    def __init__(self, port, workers=2, seed=1):
+        self.port, self.seed = port, seed
+        self.crashes, self.frontend_crashes, self.emptyings = Events(), Events(), Events()
+        self.is_ending = processes.RawValue("b")
+        self.workers = [Worker(self, number) for number in range(workers)]
+
+    def __enter__(self):
+        self.wait_for_progress()
+        return self
+
+    def __exit__(self, failure, *_):
+        self.is_ending.value = True
+        for worker in self.workers:
+            worker.process.join(0 if failure else PATIENCE)
+            worker.process.kill()
+            worker.process.join()
+        assert failure or all(worker.process.exitcode == 0 for worker in self.workers), (
+            "the traffic found a fault, which is in the standard error")
+
+    def wait_for_progress(self):
+        """Until each worker has had all the replies to a batch that it sent after this call."""
+        for worker, goal in [(worker, worker.batches.value + 2) for worker in self.workers]:
+            wait_until(lambda: worker.batches.value >= goal or not worker.process.is_alive())
+            assert worker.process.is_alive(), "the traffic found a fault; see the standard error"
+
+    def kill(self, *pids, with_frontend=False):
+        """Kills peers that are on the way of this traffic, and waits until they are gone."""
+        with self.crashes.happening(len(pids)), self.frontend_crashes.happening(int(with_frontend)):
+            handles = []
+            for pid in pids:
+                with contextlib.suppress(ProcessLookupError):
+                    handles.append(os.pidfd_open(pid))
+                    signal.pidfd_send_signal(handles[-1], signal.SIGKILL)
+            for handle in handles:
+                assert select.select([handle], [], [], PATIENCE)[0]
+                os.close(handle)
+
+    def emptying(self):
+        """For a `with` block, in which each key may be lost. None may go back to an older value."""
+        return self.emptyings.happening()
+
+    def unknown_outcomes(self):
+        return sum(worker.unknowns.value for worker in self.workers)
