@@ -18,13 +18,12 @@ bool is_number(std::string_view cell) {
 }  // namespace
 
 std::string printable(std::string_view text) {
-  const std::string quoted = xseg::quoted(text);
-  std::string bare;
-  for (size_t i = 1; i + 1 < quoted.size(); ++i) {
-    const bool is_harmless = quoted[i] == '\\' && (quoted[i + 1] == '"' || quoted[i + 1] == '\\');
-    bare += quoted[is_harmless ? ++i : i];
+  std::string safe;
+  for (const char c : text) {
+    safe += c >= ' ' && c <= '~' ? std::string(1, c)
+                                 : fmt::format("\\x{:02x}", static_cast<uint8_t>(c));
   }
-  return bare;
+  return safe;
 }
 
 std::string counted(uint64_t count, std::string_view noun) {

@@ -9,7 +9,7 @@
 
 namespace xseg_tool {
 
-// For all that comes from a segment or a peer: what a terminal would act on is escaped.
+// For all that comes from a segment or a peer: a byte that is not plain ASCII becomes \xNN.
 std::string printable(std::string_view text);
 
 // "1 slot", "2 slots".
