@@ -43,6 +43,7 @@ find_package(spdlog REQUIRED)
 find_package(tomlplusplus REQUIRED)
 find_package(Threads REQUIRED)
 find_library(LIBCAP cap REQUIRED)
+find_library(LIBNUMA numa REQUIRED)
 
 # Makes a library of the current folder. Its include path holds a link to that folder and nothing
 # else, so code can include only from the libraries that its target links.

@@ -4,6 +4,7 @@ include(GoogleTest)
 
 add_executable(unit_tests
   main.cpp
+  peers/cached/items_file_test.cpp
   peers/common/bytes/byte_buffer_test.cpp
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
@@ -19,6 +20,7 @@ add_executable(unit_tests
   xseg/endpoint_test.cpp
   xseg/idler_test.cpp
   xseg/loop_test.cpp
+  xseg/placement_test.cpp
   xseg/segment_test.cpp
   xtypes/audit.cpp
   xtypes/store_trace.cpp
@@ -29,7 +31,7 @@ add_executable(unit_tests
   xtypes/xhash_test.cpp
   xtypes/xq_test.cpp)
 target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(unit_tests PRIVATE frontend skerry_tool GTest::gmock rapidcheck)
+target_link_libraries(unit_tests PRIVATE cached frontend skerry_tool GTest::gmock rapidcheck)
 # The tests themselves need not be fast, and they build in half the time.
 target_compile_options(unit_tests PRIVATE -O1)
 set_target_properties(unit_tests PROPERTIES INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF)

@@ -10,3 +10,5 @@ skerry_library(xseg
   PRIVATE Boost::headers CLI11::CLI11 spdlog::spdlog ${LIBCAP})
 set_source_files_properties(command_line.cpp PROPERTIES
   COMPILE_DEFINITIONS SKERRY_VERSION="${PROJECT_VERSION}")
+target_sources(xseg PRIVATE os/placement.cpp)
+target_link_libraries(xseg PRIVATE ${LIBNUMA})

@@ -5,19 +5,24 @@
 #include "peers/common/items/store_file.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/error.hpp"
+#include "xseg/os/file_lock.hpp"
 
 namespace cached {
 namespace {
 
 constexpr off_t kLockByte = 0;
-// Work on the mapping holds up the process's other changes to its address space, and its end.
-constexpr size_t kPieceBytes = size_t{8} << 20;
 
 }  // namespace
 
 ItemsFile::ItemsFile(xseg::Fd fd, Options options)
     : fd_(std::move(fd)), options_(std::move(options)), mapping_(fd_.get(), options_.bytes) {
   holds_cache_to_keep();
+  for (unsigned writer = 0; writer < options_.cache.writers; ++writer) {
+    const std::vector<unsigned> nodes = options_.placement.nodes_of(writer);
+    const auto zone = std::ranges::find(nodes_of_zone_, nodes);
+    options_.cache.zones.push_back(static_cast<unsigned>(zone - nodes_of_zone_.begin()));
+    if (zone == nodes_of_zone_.end()) nodes_of_zone_.push_back(nodes);
+  }
 }
 
 bool ItemsFile::holds_cache_to_keep() const {
@@ -50,22 +55,30 @@ xtypes::Xcache& ItemsFile::acquire() {
 
 void ItemsFile::bring_in(const std::stop_token& stop) const {
   if (!items::is_in_memory(fd_.get())) return;  // It would have every page written to the disk.
-  for (std::span<std::byte> rest = mapping_.bytes(); !rest.empty() && !stop.stop_requested();) {
-    const std::span<std::byte> piece = rest.first(std::min(rest.size(), kPieceBytes));
-    xseg::prefault(piece);
-    rest = rest.subspan(piece.size());
+  for (unsigned zone = 0; zone < nodes_of_zone_.size(); ++zone) {
+    xseg::bring_in(cache_->memory_of_zone(zone), nodes_of_zone_[zone], stop);
   }
 }
 
-// A disk takes its time, so a successor gets the lock first. Closing the file is then left to it.
 void ItemsFile::close() {
   if (!cache_) return;
   xseg::unlock_byte(fd_.get(), kLockByte);
   background_ = {};
+  try {
+    close_cleanly();
+  } catch (const xseg::Error& error) {
+    xseg::log(xseg::Level::kWarning,
+              fmt::format("{}. {} will not outlive this boot.", error.what(), options_.name));
+  }
+}
+
+// A disk takes its time, so a successor gets the lock first. Closing the file is then left to it.
+void ItemsFile::close_cleanly() const {
   if (xseg::is_locked(fd_.get(), kLockByte)) return;
   items::write_out(fd_.get(), mapping_.bytes());
   if (!xseg::try_lock_byte(fd_.get(), kLockByte)) return;
   items::mark_closed(fd_.get(), mapping_.bytes());
+  xseg::unlock_byte(fd_.get(), kLockByte);
   xseg::unlock_byte(fd_.get(), kLockByte);
 }
 

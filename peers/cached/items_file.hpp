@@ -5,21 +5,22 @@
 #include <thread>
 
 #include "xseg/os/fd.hpp"
-#include "xseg/os/file_lock.hpp"
 #include "xseg/os/mapping.hpp"
+#include "xseg/os/placement.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace cached {
 
 // One run's hold on the file of a port's items, which passes from run to run by a lock on its first
-// byte. The calls come in this order, and may throw xseg::Error.
+// byte. The calls come in this order, and all but the last may throw xseg::Error.
 class ItemsFile {
  public:
   struct Options {
     std::string name;  // For messages.
     size_t bytes;
     bool starts_empty;
-    xtypes::Xcache::Options cache;
+    xtypes::Xcache::Options cache;  // Its zones follow from the placement.
+    xseg::Placement placement{};
   };
 
   // Refuses a file that `acquire` would. It changes nothing, so another run may still be serving.
@@ -27,16 +28,18 @@ class ItemsFile {
 
   // Waits for the lock, and then recovers the cache that is there or makes an empty one.
   xtypes::Xcache& acquire();
-  // Once no thread uses the cache.
+  // Once no thread uses the cache. A failure here is only logged.
   void close();
 
  private:
   bool holds_cache_to_keep() const;
+  void close_cleanly() const;
   void bring_in(const std::stop_token& stop) const;
 
   xseg::Fd fd_;
   Options options_;
   xseg::Mapping mapping_;
+  std::vector<std::vector<unsigned>> nodes_of_zone_;
   std::optional<xtypes::Xcache> cache_;
   std::jthread background_;
 };

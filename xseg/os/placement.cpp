@@ -1,0 +1,175 @@
+#include "xseg/os/placement.hpp"
+
+#include <numa.h>
+#include <numaif.h>
+#include <sched.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <numeric>
+#include <optional>
+#include <thread>
+
+#include <fmt/format.h>
+
+#include "xseg/command_line.hpp"
+#include "xseg/os/mapping.hpp"
+
+namespace xseg {
+namespace {
+
+// One huge page.
+constexpr size_t kStripeBytes = size_t{2} << 20;
+
+// A set of CPUs or nodes as the kernel takes it, with room for as many as Linux can have.
+class Mask {
+ public:
+  static constexpr unsigned kBits = 8192;
+
+  explicit Mask(const std::vector<unsigned>& numbers = {}) {
+    for (const unsigned number : numbers) words_.at(number / 64) |= 1UL << number % 64;
+  }
+
+  unsigned long* words() { return words_.data(); }
+  cpu_set_t* cpu_set() { return reinterpret_cast<cpu_set_t*>(words_.data()); }
+  std::vector<unsigned> numbers() const {
+    std::vector<unsigned> numbers;
+    for (unsigned number = 0; number < kBits; ++number) {
+      if ((words_[number / 64] >> number % 64 & 1) != 0) numbers.push_back(number);
+    }
+    return numbers;
+  }
+
+ private:
+  static_assert(sizeof(unsigned long) == 8);
+  std::array<unsigned long, kBits / 64> words_{};
+};
+
+bool contains(const std::vector<unsigned>& numbers, unsigned number) {
+  return std::ranges::find(numbers, number) != numbers.end();
+}
+
+const Topology::Cpu* find_cpu(const Topology& topology, unsigned number) {
+  const auto found = std::ranges::find(topology.cpus, number, &Topology::Cpu::number);
+  return found == topology.cpus.end() ? nullptr : &*found;
+}
+
+std::string cpu_list_text(const std::vector<Topology::Cpu>& cpus) {
+  std::string text;
+  for (size_t first = 0, last = 0; first < cpus.size(); first = ++last) {
+    while (last + 1 < cpus.size() && cpus[last + 1].number == cpus[last].number + 1) ++last;
+    text += fmt::format("{}{}", first == 0 ? "" : ",", cpus[first].number);
+    if (last != first) text += fmt::format("-{}", cpus[last].number);
+  }
+  return text;
+}
+
+std::optional<unsigned> number_in(std::string_view text) {
+  unsigned number = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  return error == std::errc{} && end == text.end() ? std::optional(number) : std::nullopt;
+}
+
+void set_policy(std::span<std::byte> memory, int mode, const std::vector<unsigned>& nodes,
+                unsigned flags) {
+  ::mbind(memory.data(), memory.size(), mode, Mask(nodes).words(), Mask::kBits, flags);
+}
+
+}  // namespace
+
+Topology Topology::of_this_thread() {
+  Topology topology;
+  // Not numa_available(): some releases of it take a forbidden call for a working one.
+  Mask nodes;
+  if (::get_mempolicy(nullptr, nodes.words(), Mask::kBits, nullptr, MPOL_F_MEMS_ALLOWED) == 0) {
+    topology.memory_nodes = nodes.numbers();
+  }
+  Mask mask;
+  std::vector<unsigned> cpus;
+  if (::sched_getaffinity(0, sizeof mask, mask.cpu_set()) == 0) cpus = mask.numbers();
+  if (cpus.empty()) {
+    cpus.resize(std::max(std::thread::hardware_concurrency(), 1U));
+    std::iota(cpus.begin(), cpus.end(), 0);
+  }
+  for (const unsigned cpu : cpus) {
+    const bool has_choice = topology.memory_nodes.size() > 1;
+    const int node = has_choice ? ::numa_node_of_cpu(static_cast<int>(cpu)) : 0;
+    if (node < 0) topology.memory_nodes.clear();  // There is no /sys.
+    topology.cpus.push_back({cpu, static_cast<unsigned>(std::max(node, 0))});
+  }
+  return topology;
+}
+
+std::vector<unsigned> read_cpu_list(std::string_view text, const Topology& topology) {
+  std::vector<unsigned> cpus;
+  for (size_t at = 0; at <= text.size();) {
+    const std::string_view range = text.substr(at, text.find(',', at) - at);
+    at += range.size() + 1;
+    const size_t dash = range.find('-');
+    const std::optional<unsigned> first = number_in(range.substr(0, dash));
+    const std::optional<unsigned> last =
+        dash == std::string_view::npos ? first : number_in(range.substr(dash + 1));
+    if (!first || !last || *first > *last) {
+      throw UsageError(fmt::format("--cpus takes numbers and rising ranges, such as 0-3,8, not {}",
+                                   quoted(text)));
+    }
+    for (unsigned cpu = *first; cpu <= *last; ++cpu) {
+      if (find_cpu(topology, cpu) == nullptr) {
+        throw UsageError(
+            fmt::format("--cpus names CPU {}, which this process may not use. Choose from {}.", cpu,
+                        cpu_list_text(topology.cpus)));
+      }
+      if (contains(cpus, cpu)) {
+        throw UsageError(fmt::format("--cpus names CPU {} twice. Name it once.", cpu));
+      }
+      cpus.push_back(cpu);
+    }
+  }
+  return cpus;
+}
+
+Placement::Placement(const std::vector<unsigned>& cpus, Numa numa, const Topology& topology) {
+  const std::vector<unsigned>& nodes = topology.memory_nodes;
+  if (nodes.size() < 2) numa = Numa::kOff;
+  std::vector<Seat> seats;
+  for (const unsigned cpu : cpus) {
+    const unsigned node = find_cpu(topology, cpu)->node;
+    seats.push_back({.cpus = {cpu}});
+    if (numa == Numa::kAuto && contains(nodes, node)) seats.back().nodes = {node};
+  }
+  if (numa == Numa::kAuto && cpus.empty()) {
+    for (const unsigned node : nodes) {
+      Seat seat{.nodes = {node}};
+      for (const Topology::Cpu& cpu : topology.cpus) {
+        if (cpu.node == node) seat.cpus.push_back(cpu.number);
+      }
+      if (!seat.cpus.empty()) seats.push_back(seat);
+    }
+  }
+  if (!seats.empty()) seats_ = seats;
+  if (numa == Numa::kInterleave) {
+    for (Seat& seat : seats_) seat.nodes = nodes;
+  }
+}
+
+bool Placement::place(unsigned thread) const {
+  const std::vector<unsigned>& cpus = seat_of(thread).cpus;
+  return cpus.empty() || ::sched_setaffinity(0, sizeof(Mask), Mask(cpus).cpu_set()) == 0;
+}
+
+void bring_in(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
+              const std::stop_token& stop) {
+  for (size_t turn = 0; !memory.empty() && !stop.stop_requested(); ++turn) {
+    const std::span<std::byte> stripe = memory.first(std::min(memory.size(), kStripeBytes));
+    memory = memory.subspan(stripe.size());
+    prefault(stripe);  // The kernel moves only pages that this process has mapped.
+    if (nodes.empty()) continue;
+    // Interleaving by itself moves no page that is on any of its nodes. But it has to follow, or
+    // every stripe would count against the process's limit on mappings.
+    set_policy(stripe, MPOL_PREFERRED, {nodes[turn % nodes.size()]}, MPOL_MF_MOVE);
+    if (nodes.size() > 1) set_policy(stripe, MPOL_INTERLEAVE, nodes, 0);
+  }
+}
+
+}  // namespace xseg
