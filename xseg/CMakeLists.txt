@@ -5,10 +5,8 @@ skerry_library(xseg
           routes.cpp run.cpp salvage.cpp segment.cpp stamp.cpp tables.cpp transport.cpp verify.cpp
           packet_socket.cpp supervision.cpp
           os/capabilities.cpp os/error.cpp os/file_lock.cpp os/mapping.cpp os/privileges.cpp
-          os/process.cpp os/text_file.cpp
+          os/placement.cpp os/process.cpp os/text_file.cpp
   PUBLIC xtypes fmt::fmt
-  PRIVATE Boost::headers CLI11::CLI11 spdlog::spdlog ${LIBCAP})
+  PRIVATE Boost::headers CLI11::CLI11 spdlog::spdlog ${LIBCAP} ${LIBNUMA})
 set_source_files_properties(command_line.cpp PROPERTIES
   COMPILE_DEFINITIONS SKERRY_VERSION="${PROJECT_VERSION}")
-target_sources(xseg PRIVATE os/placement.cpp)
-target_link_libraries(xseg PRIVATE ${LIBNUMA})

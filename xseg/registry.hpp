@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "xseg/os/placement.hpp"
 #include "xseg/transport.hpp"
 
 namespace xseg {
@@ -32,6 +33,7 @@ struct PortSettings {
   unsigned threads = 1;
   bool is_supervised = false;
   bool takes_over = false;  // The port may have a live run, which is to make way.
+  Placement placement{};
 };
 
 // Throws unless a run with these settings could have the port now.

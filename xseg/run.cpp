@@ -29,6 +29,8 @@ struct Basics {
   std::string segment;
   PortSettings port;
   std::string user;
+  std::optional<std::string> cpus;
+  Numa numa = Numa::kAuto;
   int verbosity = 0;
   bool only_check = false;
   bool locks_memory = false;
@@ -40,6 +42,9 @@ void add_basic_flags(CLI::App& app, Basics& basics) {
   app.add_option("--port", basics.port.name, "The port to serve")->capture_default_str();
   app.add_option("--next", basics.port.next, "The port to pass requests on to");
   add_number(app, "-t,--threads", basics.port.threads, 1, limits::kThreads, "Threads to serve with");
+  app.add_option("--cpus", basics.cpus, "CPUs that the threads take in turn, such as 0-3,8");
+  add_choice(app, "--numa", {"auto", "interleave", "off"}, "Where memory goes (default auto)",
+             [&basics](size_t choice) { basics.numa = static_cast<Numa>(choice); });
   app.add_option("-u,--user", basics.user, "The user to become, when started as root");
   add_choice(app, "--log-level", {"warning", "info", "debug"}, "What to log (default warning)",
              [&basics](size_t level) { basics.verbosity = static_cast<int>(level); });
@@ -48,6 +53,12 @@ void add_basic_flags(CLI::App& app, Basics& basics) {
   app.add_flag("--take-over", basics.port.takes_over, "Replace the peer that has the port");
   app.add_flag("--supervised", basics.port.is_supervised, "For skerry: it will restart this peer");
   app.add_flag("--check", basics.only_check, "Check the settings and exit");
+}
+
+Placement placement_of(const Basics& basics) {
+  const Topology topology = Topology::of_this_thread();
+  return {basics.cpus ? read_cpu_list(*basics.cpus, topology) : std::vector<unsigned>{},
+          basics.numa, topology};
 }
 
 // Blocks the signals that a peer waits for, in this thread and those it starts. A supervisor keeps
@@ -112,9 +123,13 @@ class Crew {
     for (std::thread& thread : threads_) thread.join();
   }
 
-  void start() {
-    for (const auto& loop : loops_) {
-      threads_.emplace_back([&loop, main = ::pthread_self()] {
+  void start(const Placement& placement) {
+    for (unsigned thread = 0; thread < loops_.size(); ++thread) {
+      threads_.emplace_back([&placement, thread, &loop = loops_[thread], main = ::pthread_self()] {
+        if (!placement.place(thread) && thread == 0) {
+          log(Level::kWarning,
+              "threads may run on any CPU, because the kernel refuses to place them");
+        }
         loop->run([main] { ::pthread_kill(main, kFinishedSignal); });
       });
     }
@@ -129,11 +144,12 @@ class Crew {
   std::vector<std::thread> threads_;
 };
 
-void serve_until_stopped(Program& program, Binding& binding, const sigset_t& signals) {
+void serve_until_stopped(Program& program, Binding& binding, const Placement& placement,
+                         const sigset_t& signals) {
   Crew crew(program, binding);
   binding.set_phase(RunPhase::kServing);
   binding.take_port();
-  crew.start();
+  crew.start(placement);
   log(Level::kInfo, fmt::format("serving the port {} with {} threads", binding.port().name.view(),
                                 binding.record().profile.threads));
   for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !crew.is_finished();) {
@@ -161,7 +177,7 @@ void serve(Program& program, const Basics& basics, const std::string& default_ki
   Binding binding(segment, basics.port, description);
   if ((description.traits & kHoldsState) != 0) binding.take_port();
   program.acquire();
-  serve_until_stopped(program, binding, signals);
+  serve_until_stopped(program, binding, basics.port.placement, signals);
   program.close();
 }
 
@@ -183,6 +199,7 @@ int run(Program& program, int argc, char** argv) {
   return run_command_line(name, argc, argv, add_flags, [&] {
     set_verbosity(static_cast<unsigned>(std::max(basics.verbosity, 0)));
     Directory::check_name("port", basics.port.name, limits::kNameBytes);
+    basics.port.placement = placement_of(basics);
     if (basics.locks_memory) lock_memory();
     program.check(basics.port);
     if (!basics.only_check) program.use_privileges(basics.port);

@@ -79,7 +79,6 @@ void ItemsFile::close_cleanly() const {
   if (!xseg::try_lock_byte(fd_.get(), kLockByte)) return;
   items::mark_closed(fd_.get(), mapping_.bytes());
   xseg::unlock_byte(fd_.get(), kLockByte);
-  xseg::unlock_byte(fd_.get(), kLockByte);
 }
 
 }  // namespace cached

@@ -44,7 +44,8 @@ class Program : public xseg::Program {
                            .cache = {.hasher = {xseg::hash_key, segment.control().hash_seed},
                                      .writers = settings.threads,
                                      .first_cas = static_cast<uint64_t>(segment.now_ns()),
-                                     .evicts = !never_evicts_}});
+                                     .evicts = !never_evicts_},
+                           .placement = settings.placement});
     xseg::PortDescription description{.kind = "cached",
                                       .lane_choice = xseg::LaneChoice::kByKey,
                                       .partitions = xtypes::Geometry::of(memory_bytes()).shards,

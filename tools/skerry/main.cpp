@@ -25,6 +25,7 @@ constexpr std::string_view kLicenses =
   CLI11          BSD 3-Clause
   fmt            MIT
   libcap         BSD 3-Clause or GPL 2
+  libnuma        LGPL 2.1
   nlohmann/json  MIT
   OpenSSL        Apache 2.0
   spdlog         MIT
