@@ -102,6 +102,11 @@ void Cached::execute(Request& request) {
   const xseg::Seconds now = loop().now();
   xtypes::Shard& shard = cache_.shard_of(hash);
   const Item item = shard.find(hash, command.key, now);
+  if (item && item.value_size() > store_.largest_value) [[unlikely]] {
+    // It is from a run with a larger -I, and no request has room for it now.
+    shard.erase(hash, item);
+    return execute(request);
+  }
   const items::ItemState state = state_of(item, store_);
   const Effect effect = items::effect_of(command, item ? &state : nullptr, store_.largest_value);
 
