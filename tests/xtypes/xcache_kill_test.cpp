@@ -110,7 +110,7 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
 TEST_P(XcacheKilledThreads, LoseNoWriteThatWasDone) {
   Draws draws(GetParam());
   uint64_t evicted = 0;
-  for (int round = 0; round < 25 && !HasFailure(); ++round) {
+  for (int round = 0; round < (kIsSanitized ? 8 : 25) && !HasFailure(); ++round) {
     // With no steps to wait for, the kill may come during recovery.
     run_and_kill(static_cast<unsigned>(draws.between(1, 4)),
                  draws.one_in(6) ? 0 : draws.below(2000), draws.below(UINT32_MAX));

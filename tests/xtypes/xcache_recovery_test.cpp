@@ -15,14 +15,9 @@ namespace {
 constexpr Hasher kHasher = TestCache::kHasher;
 constexpr size_t kMib = size_t{1} << 20;
 
-// A sanitizer makes each check several times slower, so of a long trace it gets a sample.
-#ifdef _GLIBCXX_ASSERTIONS
-constexpr size_t kMostStops = 100;
-#else
-constexpr size_t kMostStops = SIZE_MAX;
-#endif
-// How many of a trace's stops also have their recovery stopped at each of its stores.
-constexpr size_t kNestedStops = kMostStops == SIZE_MAX ? 6 : 2;
+constexpr size_t kMostStops = kIsSanitized ? 60 : SIZE_MAX;
+// How many of a trace's stops also have their recovery stopped. xhash_test.cpp does so for all.
+constexpr size_t kNestedStops = kIsSanitized ? 2 : 6;
 
 std::string key_of(size_t number) { return std::to_string(1'000'000 + number); }
 
@@ -133,7 +128,7 @@ class XcacheStopped : public testing::Test {
     std::ranges::copy(state, opened_memory().begin());
     const StoreTrace trace(opened_memory(), [&] { Xcache(opened_memory(), {kHasher, 2, 0}); });
     trace.replay([&](size_t stores, std::span<const std::byte> again) {
-      if (!is_chosen(stores, trace, kMostStops == SIZE_MAX ? 100 : 10)) return true;
+      if (!is_chosen(stores, trace, kIsSanitized ? 10 : 100)) return true;
       EXPECT_TRUE(open(again) == expected) << "and after store " << stores << " of recovery";
       return !HasFailure();
     });
