@@ -40,7 +40,8 @@ install_packages() {
 
 install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev \
-    libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev
+    libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev \
+    zlib1g-dev
 }
 
 install_test_packages() {

@@ -1,0 +1,91 @@
+// xseg-bench: sends requests straight onto a segment, and measures their replies.
+
+#include <iostream>
+
+#include <CLI/App.hpp>
+
+#include "tools/bench/checker.hpp"
+#include "tools/bench/run.hpp"
+#include "xseg/command_line.hpp"
+#include "xseg/limits.hpp"
+
+namespace bench {
+namespace {
+
+constexpr std::chrono::seconds kDefaultTime{5};
+
+struct Arguments {
+  Settings settings;
+  std::string ops = "get";
+  Pattern pattern = Pattern::kUniform;
+  std::optional<std::string> trace;
+  uint32_t keys = 100'000;
+  uint64_t seed = 1;
+  bool has_length = false;  // By --count or --seconds.
+  bool as_json = false;
+};
+
+void add_flags(CLI::App& app, Arguments& given) {
+  using xseg::add_number;
+  Settings& settings = given.settings;
+  app.description("Sends requests straight onto a segment, and measures their replies.");
+  app.add_option("--segment", settings.segment, "The segment to join")->required();
+  app.add_option("--target", settings.target, "The port to send to")->capture_default_str();
+  app.add_option("--op", given.ops, "get, set, delete, ping, or a mix such as get:9,set:1")
+      ->capture_default_str();
+  xseg::add_choice(app, "--pattern", {"seq", "uniform", "zipf"},
+                   "How keys are chosen (default uniform)",
+                   [&given](size_t pattern) { given.pattern = static_cast<Pattern>(pattern); });
+  add_number(app, "--keys", given.keys, 1, UINT32_MAX, "Keys to choose from (default 100000)");
+  app.add_option("--trace", given.trace, "Take keys from a run of big-endian 32-bit numbers")
+      ->type_name("FILE")
+      ->excludes("--pattern", "--keys");
+  add_number(app, "--count", settings.count, 1, kMostRequests, "Requests to send, in all");
+  xseg::add_duration(app, "--seconds", settings.time, kLongestRun,
+                     "Time to run for (default 5, or once through a trace)")
+      ->excludes("--count");
+  add_number(app, "--size", settings.value_size, 0, xseg::limits::kValueBytes,
+             "Bytes in a value (default 128)", true);
+  add_number(app, "--iodepth", settings.depth, 1, xseg::limits::kPoolSlots,
+             "Requests in flight from each thread (default 1)");
+  add_number(app, "--threads", settings.threads, 1, xseg::limits::kThreads,
+             "Threads to send from (default 1)");
+  add_number(app, "--seed", given.seed, 0, UINT64_MAX, "Chooses the requests (default 1)");
+  app.add_flag_callback(
+      "--no-fill", [&settings] { settings.fills = false; }, "Do not store the keys first");
+  app.add_flag("--verify", settings.verifies, "Count a wrong, torn or stale value as an error");
+  app.add_flag("--json", given.as_json, "Print JSON");
+  app.callback([&] { given.has_length = app.count("--count") + app.count("--seconds") != 0; });
+}
+
+int measure(const Arguments& given) {
+  Settings settings = given.settings;
+  if (settings.verifies && settings.value_size < kSmallestDescribedValue) {
+    throw xseg::UsageError("--verify needs a --size of at least " +
+                           std::to_string(kSmallestDescribedValue));
+  }
+  if (settings.time.count() == 0) throw xseg::UsageError("--seconds takes a time above zero");
+  const Mix mix = Mix::parse(given.ops);
+  Trace trace = given.trace ? Trace::read(*given.trace) : Trace();
+  if (!given.has_length && given.trace) settings.count = trace.requests.size();
+  if (!given.has_length && !given.trace) settings.time = kDefaultTime;
+
+  const Summary summary =
+      run(settings, given.trace ? Workload(mix, std::move(trace), given.seed)
+                                : Workload(mix, given.pattern, given.keys, given.seed));
+  std::cout << (given.as_json ? summary.json() : summary.text()) << std::flush;
+  if (summary.error_count() != 0) {
+    throw xseg::Error("some requests failed, such as " + summary.first_error);
+  }
+  return EXIT_SUCCESS;
+}
+
+}  // namespace
+}  // namespace bench
+
+int main(int argc, char** argv) {
+  bench::Arguments given;
+  return xseg::run_command_line(
+      "xseg-bench", argc, argv, [&](CLI::App& app) { bench::add_flags(app, given); },
+      [&] { return bench::measure(given); });
+}

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+
+namespace bench {
+
+constexpr uint64_t kMostRequests = 1'000'000'000'000'000;
+constexpr std::chrono::hours kLongestRun{24 * 365};
+
+// How a workload is sent.
+struct Settings {
+  std::string segment;
+  std::string target = "cached";
+  unsigned threads = 1;
+  uint32_t depth = 1;  // Requests in flight from each thread.
+  size_t value_size = 128;
+  // It ends at whichever comes first.
+  uint64_t count = kMostRequests;
+  std::chrono::microseconds time = kLongestRun;
+  bool fills = true;
+  bool verifies = false;
+};
+
+}  // namespace bench

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <chrono>
+#include <map>
+#include <string>
+
+#include "tools/bench/histogram.hpp"
+
+namespace bench {
+
+using Clock = std::chrono::steady_clock;
+
+// What came of some requests.
+struct Summary {
+  static constexpr int kVersion = 1;
+
+  Summary& operator+=(const Summary& other);
+
+  uint64_t error_count() const;
+  // Each ends in a newline.
+  std::string json() const;
+  std::string text() const;
+
+  Clock::time_point start = Clock::time_point::max();
+  Clock::time_point end = Clock::time_point::min();
+  uint64_t ops = 0;  // Answered, whether well or not.
+  uint64_t hits = 0;
+  uint64_t misses = 0;
+  std::map<std::string_view, uint64_t> errors;  // By the name of a Status or Flaw.
+  std::string first_error;                      // Of one of the threads, with its key.
+  Histogram latency_ns;
+  bool was_interrupted = false;
+};
+
+}  // namespace bench

@@ -1,0 +1,54 @@
+#include "tools/bench/workload.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "xseg/command_line.hpp"
+
+namespace bench {
+
+Mix Mix::parse(std::string_view text) {
+  const std::vector<std::string> names{"get", "set", "delete", "ping"};
+  Mix mix;
+  for (size_t start = 0; start <= text.size();) {
+    const std::string_view part = text.substr(start, text.find(',', start) - start);
+    start += part.size() + 1;
+    const size_t colon = part.find(':');
+    const size_t place = xseg::read_choice("--op", part.substr(0, colon), names);
+    if (mix.ends_[place] != 0) throw xseg::UsageError("--op names " + names[place] + " twice");
+    const std::string_view weight = colon == std::string_view::npos ? "1" : part.substr(colon + 1);
+    mix.ends_[place] =
+        static_cast<uint32_t>(xseg::read_number("a weight in --op", weight, 0, 1'000'000, false));
+  }
+  std::partial_sum(mix.ends_.begin(), mix.ends_.end(), mix.ends_.begin());
+  if (mix.ends_.back() == 0) throw xseg::UsageError("--op needs a weight above zero");
+  return mix;
+}
+
+bool Mix::has(xseg::Op op) const {
+  for (size_t place = 0; place < kOps.size(); ++place) {
+    if (kOps[place] == op) return ends_[place] != (place == 0 ? 0 : ends_[place - 1]);
+  }
+  return false;
+}
+
+Workload::Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed)
+    : mix_(mix),
+      pattern_(pattern),
+      keys_(keys),
+      op_seed_(random_at(seed, 0)),
+      key_seed_(random_at(seed, 1)),
+      zipf_(keys) {}
+
+Workload::Workload(const Mix& mix, Trace trace, uint64_t seed)
+    : Workload(mix, Pattern::kTrace, static_cast<uint32_t>(trace.keys.size()), seed) {
+  trace_ = std::move(trace);
+}
+
+Workload Workload::filling() const {
+  Workload fill(Mix::parse("set"), Pattern::kSequential, keys_, 0);
+  fill.trace_.keys = trace_.keys;
+  return fill;
+}
+
+}  // namespace bench
