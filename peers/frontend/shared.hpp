@@ -23,6 +23,7 @@ struct Shared {
   Credentials& credentials;
   Listeners listeners;
   Lobby lobby;
+  std::atomic<bool> has_warned_of_refusal{false};  // Of a hand-over.
   PrefixStats prefixes;
   std::atomic<bool> tracks_sizes;
   std::atomic<bool> crawls{true};  // Whether `lru_crawler` may crawl and dump.

@@ -16,8 +16,8 @@ from pathlib import Path
 import pytest
 
 from binary import Op, ask, counter_packet, packet, read_reply, store_packet
-from harness import (PATIENCE, Client, accepts, free_port, needs_root, status_of, store_command,
-                     wait_until)
+from harness import (PATIENCE, Client, accepts, free_port, is_running, needs_root, status_of,
+                     store_command, wait_until)
 
 RECEIPT = struct.pack("=IIQ", 1, 0, 0)
 
@@ -142,7 +142,8 @@ def text_round(client, key, count, value):
 
 
 def meta_round(client, key, count, value):
-    client.send(b"ms %s %d q\r\n%s\r\nma %s.n v\r\nmg %s v\r\n" % (key, len(value), value, key, key))
+    client.send(b"ms %s %d q\r\n%s\r\n" % (key, len(value), value) +
+                b"ma %s.n v\r\nmg %s v\r\n" % (key, key))
     yield
     client.line()
     assert (client.line(), client.line()) == (b"%d" % count, b"VA %d" % len(value))
@@ -270,6 +271,22 @@ def test_tls_connections_finish_with_the_old_process(pipeline, pki, keep):
         with Client(port, tls=pki.client_context()) as later:
             assert (later.get(b"k"), later.stats()["pid"]) == (b"v", new.process.pid)
     old.wait()
+
+
+def test_xseg_restart_moves_plain_connections_and_leaves_tls_ones(start, programs, pki, keep):
+    port = free_port()
+    server = start("-t", 2, *pki.flags(), "-l", f"127.0.0.1,notls:127.0.0.1:{port}")
+    plain, pids = keep(Client(port)), []
+    with server.connect(tls=pki.client_context()) as secure:
+        for value in (b"1", b"2", b"3"):
+            plain.send(b"set k 0 0 1\r\n")
+            pids.append(server.peers()["frontend"])
+            result = programs.run("xseg", "restart", server.name, "frontend")
+            assert result.returncode == 0, result.stderr
+            assert plain.ask(value + b"\r\n") == b"STORED"
+            assert secure.get(b"k") == value
+    wait_until(lambda: not any(map(is_running, pids)))
+    assert plain.get(b"k") == b"3"
 
 
 def test_settings_counts_and_ages_carry_over(pipeline, keep):

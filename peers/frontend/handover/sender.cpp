@@ -94,7 +94,7 @@ void Sender::hang_up() {
 }
 
 void Sender::warn() {
-  if (std::exchange(has_warned_, true) || shared_.lobby.connections() == 0) return;
+  if (shared_.lobby.connections() == 0 || shared_.has_warned_of_refusal.exchange(true)) return;
   xseg::log(xseg::Level::kWarning,
             "the frontend that has the port is not taking connections over. This one goes on "
             "serving them, and keeps offering them.");

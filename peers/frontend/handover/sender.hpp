@@ -42,7 +42,6 @@ class Sender final : public xseg::Watcher {
   std::optional<Channel> channel_;
   bool is_open_ = false;
   bool may_move_ = false;
-  bool has_warned_ = false;
   int quiet_ticks_ = 0;
   std::optional<uint64_t> edition_;  // Of the adjustments, as last posted on this channel.
   std::deque<Arrival> unanswered_;   // One for each message. That of Changes has no socket.
