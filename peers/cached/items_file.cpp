@@ -43,7 +43,7 @@ xtypes::Xcache& ItemsFile::acquire() {
   const bool keeps = holds_cache_to_keep();
   if (!keeps) xtypes::CacheHeader::of(mapping_.bytes()).discard();
   items::mark_in_use(fd_.get(), mapping_.bytes());
-  cache_.emplace(mapping_.bytes(), options_.cache);
+  cache_ = std::make_unique<xtypes::Xcache>(mapping_.bytes(), options_.cache);
   xseg::log(xseg::Level::kInfo,
             (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);
 

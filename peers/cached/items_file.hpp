@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <string>
 #include <thread>
 
@@ -40,7 +40,7 @@ class ItemsFile {
   Options options_;
   xseg::Mapping mapping_;
   std::vector<std::vector<unsigned>> nodes_of_zone_;
-  std::optional<xtypes::Xcache> cache_;
+  std::unique_ptr<xtypes::Xcache> cache_;
   std::jthread background_;
 };
 

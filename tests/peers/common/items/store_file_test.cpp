@@ -20,7 +20,7 @@ class StoreFile : public testing::Test {
  protected:
   StoreFile() { resize(kBytes); }
 
-  void resize(size_t bytes) { ASSERT_EQ(::ftruncate(fd, static_cast<off_t>(bytes)), 0); }
+  void resize(size_t bytes) const { ASSERT_EQ(::ftruncate(fd, static_cast<off_t>(bytes)), 0); }
   void fill() {
     header.discard();
     mark_in_use(fd, mapping.bytes());
