@@ -1,1 +1,2 @@
 add_executable(mcload EXCLUDE_FROM_ALL mcload.cpp)
+add_executable(lineping EXCLUDE_FROM_ALL lineping.cpp)

@@ -7,14 +7,15 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, speed
+from . import capacity, direct, live, speed
 from .bench import Bench
 from .rows import heading
 from .servers import Server
 
 GROUPS = {group.__name__: group for group in (
     speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density, capacity.traces,
-    capacity.shift, speed.scale)}
+    capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads, live.rewire,
+    live.crash, live.tap)}
 
 
 def read_arguments() -> argparse.Namespace:
@@ -23,6 +24,9 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--memcached", action="append", default=[], metavar="PATH",
                         help="another memcached to measure; may be repeated")
+    parser.add_argument("--skerry", action="append", default=[], metavar="PATH",
+                        help="another build's skerry to measure, with its peers beside it, "
+                        "in the rows that need only memcached's protocol; may be repeated")
     parser.add_argument("--traces", type=Path, metavar="FOLDER",
                         help="holds *.bin.gz: gzipped runs of big-endian 32-bit keys")
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
@@ -34,7 +38,7 @@ def read_arguments() -> argparse.Namespace:
         parser.error("--rounds and --seconds must be at least 1")
     if arguments.traces and not any(arguments.traces.glob("*.bin.gz")):
         parser.error(f"{arguments.traces} holds no *.bin.gz")
-    for path in arguments.memcached:
+    for path in arguments.memcached + arguments.skerry:
         if not shutil.which(path):
             parser.error(f"{path} is not a program")
     if len(os.sched_getaffinity(0)) < 2:
@@ -49,20 +53,30 @@ def describe_machine() -> str:
             f"Linux {platform.release().partition('-')[0]}")
 
 
+def cpu_ticks() -> tuple[int, int]:
+    """Since boot: those that the hypervisor gave to other guests, and all."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[7], sum(ticks)
+
+
 def main() -> int:
     arguments = read_arguments()
-    cores = sorted(os.sched_getaffinity(0))
-    paths = [str(arguments.bin / "skerry"), "memcached", *arguments.memcached]
-    bench = Bench([Server(path) for path in paths], arguments.bin / "mcload", arguments.rounds,
-                  arguments.seconds, cores[0], cores[-1], arguments.traces)
+    servers = [Server(str(arguments.bin / "skerry"), is_skerry=True),
+               *(Server(path) for path in ["memcached", *arguments.memcached]),
+               *(Server(path, is_skerry=True, name=path) for path in arguments.skerry)]
+    bench = Bench(servers, arguments.bin, arguments.rounds, arguments.seconds,
+                  sorted(os.sched_getaffinity(0)), arguments.traces)
     print(f"{describe_machine()}. Medians of {bench.rounds} rounds of {bench.seconds} s. "
           "In brackets, Skerry's figure over that server's.\n")
     print(heading([server.label() for server in bench.servers]), flush=True)
     all_met = True
+    ticks_before = cpu_ticks()
     for name in arguments.only:
         for row in GROUPS[name](bench):
-            print(row.text(), flush=True)
-            all_met &= row.is_met()
+            print(row.text(len(servers)), flush=True)
+            all_met &= not row.is_missed()
+    stolen, total = (now - before for now, before in zip(cpu_ticks(), ticks_before))
+    print(f"\nSteal time during the run: {stolen / max(total, 1):.1%} of all cores' time.")
     if "traces" in arguments.only:
         print("\n" + (capacity.TRACE_CREDIT if bench.traces else
                       "The trace rows were not measured: they need --traces."))

@@ -2,22 +2,38 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from . import clients, servers
-from .servers import Running, Server
+from .servers import Cores, Running, Server
 
 
 @dataclass(frozen=True)
 class Bench:
-    servers: Sequence[Server]  # Skerry, the reference, and any others.
-    mcload: Path
+    servers: Sequence[Server]  # Skerry, the reference, other memcacheds, and other Skerrys.
+    bin: Path
     rounds: int
     seconds: int
-    server_core: int
-    load_core: int
+    cores: Sequence[int]
     traces: Path | None
+
+    @property
+    def server_core(self) -> int:
+        return self.cores[0]
+
+    @property
+    def load_core(self) -> int:
+        return self.cores[-1]
+
+    def without_other_skerrys(self) -> "Bench":
+        """For loads that join the segment, whose layout may differ in another build."""
+        memcacheds = [server for server in self.servers if not server.is_skerry]
+        return replace(self, servers=[self.servers[0], *memcacheds])
+
+    def start_skerry(self, *flags: str,
+                     cores: Cores = None) -> contextlib.AbstractContextManager[Running]:
+        return servers.start(self.servers[0], flags, cores)
 
     @contextlib.contextmanager
     def start(self, *flags: str, pinned: bool = False) -> Iterator[list[Running]]:
@@ -27,15 +43,16 @@ class Bench:
 
     def fill(self, running: Sequence[Running], keys: int, value: int) -> None:
         for server in running:
-            clients.mcload(self.mcload, server, None, fill=1, seconds=0, keys=keys, value=value)
+            clients.mcload(self.bin, server, None, fill=1, seconds=0, keys=keys, value=value)
 
     def load(self, server: Running, pinned: bool, **options: int) -> dict[str, float]:
         core = self.load_core if pinned else None
-        return clients.mcload(self.mcload, server, core, seconds=self.seconds, **options)
+        return clients.mcload(self.bin, server, core, seconds=self.seconds, **options)
 
-    def take_turns(self, measure: Callable[[int], float]) -> list[list[float]]:
-        """Measures each server, by number, once in each round. Each round starts with the next."""
-        count = len(self.servers)
+    def take_turns(self, measure: Callable[[int], float], count: int = 0) -> list[list[float]]:
+        """Measures each server, or each of `count` set-ups, by number, once in each round. Each
+        round starts with the next."""
+        count = count or len(self.servers)
         rounds = []
         for first in range(self.rounds):
             order = [(first + step) % count for step in range(count)]

@@ -1,18 +1,44 @@
-"""The two ways of loading a server: mcload for speed, and a plain client for hits and misses."""
+"""The ways of loading a server: programs for speed, and plain clients for misses and pauses."""
 
+import contextlib
 import json
+import os
 import socket
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from .servers import Running, on_core
+from .servers import Cores, Running, on_cores
 
 
-def mcload(program: Path, server: Running, core: int | None, **options: int) -> dict[str, float]:
-    command = [str(program), f"port={server.port}", *(f"{k}={v}" for k, v in options.items())]
-    figures: dict[str, float] = json.loads(subprocess.check_output(on_core(core, command)))
+def figures_from(cores: Cores, command: Sequence[object]) -> dict[str, float]:
+    figures: dict[str, float] = json.loads(subprocess.check_output(on_cores(cores, command)))
     return figures
+
+
+def mcload(folder: Path, server: Running, core: int | None, **options: int) -> dict[str, float]:
+    command = [folder / "mcload", f"port={server.port}", *(f"{k}={v}" for k, v in options.items())]
+    return figures_from(core, command)
+
+
+@contextlib.contextmanager
+def prober(server: Running, core: int | None) -> Iterator[Callable[[], None]]:
+    """Gives a call that makes one get, which must hit. Meanwhile this process stays on `core`."""
+    with socket.create_connection(("127.0.0.1", server.port), timeout=60) as client:
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+        def ask(command: bytes, expected: bytes) -> None:
+            client.sendall(command)
+            if (reply := client.recv(1000)) != expected:
+                raise SystemExit(f"perf/run: {command!r} was answered {reply!r}")
+
+        ask(b"set probe 0 0 1\r\nv\r\n", b"STORED\r\n")
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, cores if core is None else [core])
+        try:
+            yield lambda: ask(b"get probe\r\n", b"VALUE probe 0 1\r\nv\r\nEND\r\n")
+        finally:
+            os.sched_setaffinity(0, cores)
 
 
 def count_misses(server: Running, keys: Iterable[bytes], value_size: int) -> int:

@@ -26,8 +26,10 @@ AHEAD = Target("> 1×", lambda _, ratio: ratio > 1)
 class Row:
     load: str
     unit: str
-    rounds: Sequence[Sequence[float]]  # For each round, a figure for each server. Skerry is first.
-    target: Target
+    # For each round, a figure for Skerry and for as many of the next servers as were measured.
+    # There are no rounds if this machine cannot measure the row.
+    rounds: Sequence[Sequence[float]]
+    target: Target | None = None  # None for a figure that only explains another.
     digits: int = 0
 
     def figure(self, server: int) -> float:
@@ -35,19 +37,27 @@ class Row:
 
     def ratio(self, server: int) -> float:
         """Taken within each round, because a machine's speed drifts between them."""
-        if any(figures[server] == 0 for figures in self.rounds):
+        if any(server >= len(figures) or figures[server] == 0 for figures in self.rounds):
             return float("nan")
         return statistics.median(figures[0] / figures[server] for figures in self.rounds)
 
-    def is_met(self) -> bool:
-        return self.target.is_met(self.figure(0), self.ratio(1))
+    def is_missed(self) -> bool:
+        if not self.target or not self.rounds:
+            return False
+        return not self.target.is_met(self.figure(0), self.ratio(1))
 
-    def text(self) -> str:
-        cells = [self.load, self.unit, f"{self.figure(0):,.{self.digits}f}"]
-        for server in range(1, len(self.rounds[0])):
-            ratio = f" ({self.ratio(server):.2f}×)" if self.ratio(server) > 0 else ""
-            cells.append(f"{self.figure(server):,.{self.digits}f}{ratio}")
-        return _line([*cells, self.target.text, "yes" if self.is_met() else "NO"])
+    def text(self, servers: int) -> str:
+        cells = [self.load, self.unit, *map(self._cell, range(servers))]
+        if not self.target:
+            return _line([*cells, "", ""])
+        verdict = "NO" if self.is_missed() else "yes" if self.rounds else "not measured"
+        return _line([*cells, self.target.text, verdict])
+
+    def _cell(self, server: int) -> str:
+        if not self.rounds or server >= len(self.rounds[0]):
+            return ""
+        ratio = f" ({self.ratio(server):.2f}×)" if server and self.ratio(server) > 0 else ""
+        return f"{self.figure(server):,.{self.digits}f}{ratio}"
 
 
 def heading(labels: Sequence[str]) -> str:

@@ -9,21 +9,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+Cores = int | Sequence[int] | None  # None is any.
+
 
 @dataclass(frozen=True)
 class Server:
     """A program that takes memcached's flags."""
 
     path: str
+    is_skerry: bool = False
+    name: str = ""  # In place of its version.
 
     def label(self) -> str:
-        return subprocess.check_output([self.path, "-V"], text=True).strip()
+        return self.name or subprocess.check_output([self.path, "-V"], text=True).strip()
 
 
 @dataclass(frozen=True)
 class Running:
     port: int
     pid: int
+    segment: str  # If it is a Skerry.
 
     def processes(self) -> list[Path]:
         children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
@@ -39,24 +44,30 @@ class Running:
         return sum(int((task / "schedstat").read_text().split()[0]) for task in threads) / 1e9
 
 
-def on_core(core: int | None, command: Sequence[str]) -> list[str]:
-    return [*command] if core is None else ["taskset", "-c", str(core), *command]
+def on_cores(cores: Cores, command: Sequence[object]) -> list[str]:
+    if cores is not None:
+        listed = cores if isinstance(cores, int) else ",".join(map(str, cores))
+        command = ["taskset", "-c", listed, *command]
+    return [str(word) for word in command]
 
 
 @contextlib.contextmanager
-def start(server: Server, flags: Sequence[str], core: int | None = None) -> Iterator[Running]:
+def start(server: Server, flags: Sequence[str], cores: Cores = None) -> Iterator[Running]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = [server.path, "-l", "127.0.0.1", "-p", str(port), *flags]
+    segment = f"perf-{os.getpid()}-{port}"
+    if server.is_skerry:
+        command += ["--name", segment]
     if os.geteuid() == 0:
         command += ["-u", "root"]
-    with subprocess.Popen(on_core(core, command), stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(on_cores(cores, command), stdout=subprocess.DEVNULL) as process:
         try:
             while not _accepts(port):
                 if process.poll() is not None:
                     raise SystemExit(f"perf/run: {' '.join(command)} did not start")
                 time.sleep(0.05)
-            yield Running(port, process.pid)
+            yield Running(port, process.pid, segment)
         finally:
             process.terminate()
 

@@ -1,0 +1,74 @@
+"""Requests straight onto the segment, through xseg-bench."""
+
+from collections.abc import Iterator
+
+from .bench import Bench
+from .clients import figures_from
+from .rows import Row, Target
+from .servers import Cores, Running
+from .speed import PIPELINED, VALUE
+
+KEYS = 100_000
+
+
+def _xseg_bench(bench: Bench, server: Running, cores: Cores, op: str, iodepth: int,
+                threads: int = 1) -> dict[str, float]:
+    figures = figures_from(cores, [
+        bench.bin / "xseg-bench", "--segment", server.segment, "--op", op, "--keys", KEYS,
+        "--size", VALUE, "--iodepth", iodepth, "--threads", threads, "--seconds", bench.seconds,
+        "--json"])
+    if figures["misses"]:
+        raise SystemExit("perf/run: xseg-bench missed keys that it had stored")
+    return figures
+
+
+def direct(bench: Bench) -> Iterator[Row]:
+    bench = bench.without_other_skerrys()
+    with bench.start("-m", "1024", "-t", "1", pinned=True) as running:
+        bench.fill(running[1:], KEYS, VALUE)
+
+        def latency(i: int) -> float:
+            if i == 0:
+                return _xseg_bench(bench, running[0], bench.load_core, "get", 1)["p50_ns"]
+            figures = bench.load(running[i], True, keys=KEYS, value=VALUE, conns=1, sets=0)
+            return 1000 * figures["p50_us"]
+
+        def speed(i: int) -> float:
+            if i == 0:
+                return _xseg_bench(bench, running[0], bench.load_core, "get", 64)["ops_per_s"]
+            gets = {**PIPELINED, "sets": 0}
+            return bench.load(running[i], True, keys=KEYS, value=VALUE, **gets)["keys_per_s"]
+
+        yield Row("`xseg-bench` get, depth 1", "median ns", bench.take_turns(latency),
+                  Target("< 1,000 and ≤ 0.04×", lambda own, ratio: own < 1000 and ratio <= 0.04))
+        yield Row("`xseg-bench` get, depth 64", "keys/s", bench.take_turns(speed),
+                  Target("≥ 5M and ≥ 25×", lambda own, ratio: own >= 5e6 and ratio >= 25))
+
+
+def ping(bench: Bench) -> Iterator[Row]:
+    with bench.start_skerry("-t", "1", cores=bench.server_core) as server:
+        def round_trip(i: int) -> float:
+            if i == 0:
+                return _xseg_bench(bench, server, bench.load_core, "ping", 1)["p50_ns"]
+            return figures_from(None, [bench.bin / "lineping", bench.load_core, bench.server_core,
+                                       bench.seconds])["p50_ns"]
+
+        rounds = bench.take_turns(round_trip, 2)
+    yield Row("a bare cache line's round trip", "median ns", [[line] for _, line in rounds])
+    yield Row("`xseg-bench` ping", "median ns", [[own] for own, _ in rounds])
+    yield Row("`xseg-bench` ping", "cache line round trips", [[own / line] for own, line in rounds],
+              Target("≤ 3", lambda own, _: own <= 3), digits=2)
+
+
+def threads(bench: Bench) -> Iterator[Row]:
+    name, unit = "two cached threads", "times one thread's speed"
+    target = Target("≥ 1.75", lambda own, _: own >= 1.75)
+    if len(bench.cores) < 4:
+        yield Row(f"{name}: could not be measured with under four cores", unit, [], target)
+        return
+    load_cores = bench.cores[2:][-4:]
+    with (bench.start_skerry("-m", "1024", "-t", "1", cores=bench.cores[:1]) as one,
+          bench.start_skerry("-m", "1024", "-t", "2", cores=bench.cores[:2]) as two):
+        rounds = bench.take_turns(lambda i: _xseg_bench(
+            bench, (one, two)[i], load_cores, "get", 256, len(load_cores))["ops_per_s"], 2)
+    yield Row(name, unit, [[both / single] for single, both in rounds], target, digits=2)
