@@ -14,6 +14,8 @@ add_executable(unit_tests
   peers/frontend/adjustments_test.cpp
   peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
+  peers/tap/report_test.cpp
+  tools/bench/bench_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/machine_test.cpp
   xseg/buffer_map_test.cpp
@@ -31,7 +33,8 @@ add_executable(unit_tests
   xtypes/xhash_test.cpp
   xtypes/xq_test.cpp)
 target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(unit_tests PRIVATE cached frontend skerry_tool GTest::gmock rapidcheck)
+target_link_libraries(unit_tests PRIVATE cached frontend skerry_tool tap bench_tool
+  GTest::gmock rapidcheck)
 # The tests themselves need not be fast, and they build in half the time.
 target_compile_options(unit_tests PRIVATE -O1)
 set_target_properties(unit_tests PROPERTIES INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF)

@@ -88,7 +88,8 @@ def test_verify_catches_what_another_client_wrote(server, flaw):
         client.ask(b"flush_all\r\n")
         with endless_bench(server, "--keys", 1, "--verify", "--json") as process:
             new = wait_until(lambda: client.get(FIRST_KEY))
-            client.set(FIRST_KEY, {"wrong": foreign, "torn": new[:64] + old[64:], "stale": old}[flaw])
+            values = {"wrong": foreign, "torn": new[:64] + old[64:], "stale": old}
+            client.set(FIRST_KEY, values[flaw])
             wait_until_read(client, FIRST_KEY)
             process.send_signal(signal.SIGINT)
             figures = json.loads(process.stdout.read())

@@ -31,6 +31,7 @@ constexpr std::string_view kLicenses =
   spdlog         MIT
   toml++         MIT
   xxHash         BSD 2-Clause
+  zlib           zlib License
 )";
 
 void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message); }
