@@ -16,14 +16,20 @@ add_executable(unit_tests
   peers/frontend/session_test.cpp
   peers/tap/report_test.cpp
   tools/bench/bench_test.cpp
+  store_steps.cpp
+  tools/skerry/back_off_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/machine_test.cpp
   xseg/buffer_map_test.cpp
+  xseg/client_test.cpp
   xseg/endpoint_test.cpp
   xseg/idler_test.cpp
   xseg/loop_test.cpp
   xseg/placement_test.cpp
+  xseg/recovery_test.cpp
+  xseg/routes_test.cpp
   xseg/segment_test.cpp
+  xseg/test_pipeline.cpp
   xtypes/audit.cpp
   xtypes/store_trace.cpp
   xtypes/xcache_kill_test.cpp
@@ -46,8 +52,10 @@ else()
 endif()
 gtest_discover_tests(unit_tests TEST_FILTER ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
 
-add_executable(skerry-readonly system/readonly_peer.cpp)
-target_link_libraries(skerry-readonly PRIVATE xseg)
+foreach(example readonly visits)
+  add_executable(skerry-${example} ${PROJECT_SOURCE_DIR}/docs/examples/${example}.cpp)
+  target_link_libraries(skerry-${example} PRIVATE xseg)
+endforeach()
 
 if(SKERRY_SANITIZE MATCHES fuzzer)
   add_subdirectory(fuzz)

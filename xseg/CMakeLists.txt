@@ -8,5 +8,6 @@ skerry_library(xseg
           os/placement.cpp os/process.cpp os/text_file.cpp
   PUBLIC xtypes fmt::fmt
   PRIVATE Boost::headers CLI11::CLI11 spdlog::spdlog ${LIBCAP} ${LIBNUMA})
+target_compile_features(xseg PUBLIC cxx_std_20)
 set_source_files_properties(command_line.cpp PROPERTIES
   COMPILE_DEFINITIONS SKERRY_VERSION="${PROJECT_VERSION}")

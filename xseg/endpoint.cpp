@@ -54,6 +54,7 @@ bool Endpoint::submit(const Submission& submission) {
   slot->hash = submission.hash;
   slot->stream = submission.stream;
   slot->tag = submission.tag;
+  slot->path.front() = id_;  // It names the pool, even if the request is never sent.
   slot->hops = 0;
   slot->op = command.op;
   slot->status = Status::kPending;

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import Client, accepts, is_running, needs_root, wait_until
+from harness import Client, accepts, is_running, needs_root
 
 
 def test_the_start_line_gives_address_memory_and_segment(start, name):
@@ -64,9 +64,10 @@ def test_verbosity_comes_from_the_flag_and_the_command(start):
     ("-m 1", "Raise -m to 2"), ("-I 128m", "Raise -m to 256"), ("-m 8 -t 5", "Raise -m to 10"),
     ("-m 524288", "Lower -m"),  ("--name ../x", "cannot name"),
     ("-l 192.0.2.1", "an address of this machine"), ("-l 127.0.0.1:x", "no port"),
-    ("-U 11211", "UDP"), ("-e file", "--memory-file"), ("-o ext_path=/x:1G", "extstore"),
+    ("-U 11211", "UDP"), ("-e /", "for -e"), ("-o ext_path=/x:1G", "extstore"),
     ("-o sock_cookie_id=1", "sock_cookie_id"), ("-o idle_timeuot=1", "nearest is idle_timeout"),
     ("-o idle_timeout", "needs a setting and its value"), ("-a 999", "octal"), ("-B udp", "binary"),
+    ("--warm=maybe", "true or try"), ("--request-timeout 1h", "takes a time"),
     ("-Z", "ssl_chain_cert"), ("-S", "MEMCACHED_SASL_PWDB"), ("-Y /no/such", "/no/such"),
 ])
 def test_bad_flags_are_refused_with_the_reason(refusal, name, flags, words):
@@ -141,14 +142,3 @@ def test_a_killed_server_takes_its_peers_along_and_never_blocks_the_next(start):
         assert server.folder.exists()
         server = start(port=server.port)
         assert not any(map(is_running, peers))
-
-
-@pytest.mark.parametrize("peer", ["frontend", "cached"])
-def test_the_pipeline_starts_again_when_a_peer_dies(start, peer):
-    server = start()
-    before = server.peers()
-    os.kill(before[peer], signal.SIGKILL)
-    wait_until(lambda: not any(map(is_running, before.values())))
-    with server.connect() as client:
-        assert client.set(b"k", b"v") == b"STORED"
-    assert f"{peer} was killed by signal 9" in server.log()

@@ -1,4 +1,3 @@
-#include <deque>
 #include <latch>
 #include <map>
 #include <thread>
@@ -6,8 +5,8 @@
 #include <gtest/gtest.h>
 
 #include "tests/draws.hpp"
-#include "tests/xseg/test_segment.hpp"
-#include "xseg/peer.hpp"
+#include "tests/xseg/test_threads.hpp"
+#include "xseg/rewire.hpp"
 
 namespace xseg {
 namespace {
@@ -56,41 +55,20 @@ class Source : public Peer {
   size_t bursts_left_ = 1000;
 };
 
-// The threads of one run.
-class Threads {
- public:
-  template <typename MakePeer>
-  Threads(Segment& segment, const PortSettings& settings, const PortDescription& description,
-          MakePeer make_peer)
-      : binding_(segment, settings, description) {
-    for (unsigned thread = 0; thread < settings.threads; ++thread) {
-      peers_.push_back(make_peer(thread));
-      Loop& loop = loops_.emplace_back(binding_, thread, *peers_.back());
-      threads_.emplace_back([&loop] { loop.run(); });
-    }
-  }
-  ~Threads() {
-    for (Loop& loop : loops_) loop.stop();
-    for (std::thread& thread : threads_) thread.join();
-  }
-
- private:
-  Binding binding_;
-  std::vector<std::unique_ptr<Peer>> peers_;
-  std::deque<Loop> loops_;
-  std::vector<std::thread> threads_;
-};
-
-TEST(LoopThreads, APipelineOfThreeKeepsEachKeyInOrder) {
-  Segment segment = make_test_segment();
+TEST(LoopThreads, KeepEachKeyInOrderWhileAPortIsPluggedAndUnplugged) {
+  const Segment segment = make_test_segment();
   std::latch done(3);
+  const auto forwarder = [](unsigned) { return std::make_unique<Peer>(); };
   const Threads store(segment, {"store", "", 3}, by_key(),
                       [](unsigned) { return std::make_unique<Tally>(); });
-  const Threads middle(segment, {"middle", "store", 2}, {},
-                       [](unsigned) { return std::make_unique<Peer>(); });
+  const Threads middle(segment, {"middle", "store", 2}, {}, forwarder);
+  const Threads spare(segment, {"spare", "", 2}, {}, forwarder);
   const Threads source(segment, {"source", "middle", 3}, originator(),
                        [&](unsigned thread) { return std::make_unique<Source>(thread, done); });
-  done.wait();
+  for (int changes = 0; changes < 20 || !done.try_wait(); ++changes) {
+    plug(segment, "spare", changes % 2 == 0 ? "source" : "middle", std::chrono::minutes(2));
+    unplug(segment, "spare", std::chrono::minutes(2));
+  }
 }
 
 }  // namespace

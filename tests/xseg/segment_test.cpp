@@ -12,11 +12,6 @@
 namespace xseg {
 namespace {
 
-template <typename Action>
-void expect_error(Action action, const std::string& words) {
-  EXPECT_THAT(action, testing::ThrowsMessage<Error>(testing::HasSubstr(words)));
-}
-
 TEST(Segment, EachHasItsOwnHashThatAllItsUsersShare) {
   const Segment one = make_test_segment();
   const Segment other = make_test_segment();

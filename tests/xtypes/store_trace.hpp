@@ -9,17 +9,8 @@
 namespace xtypes {
 
 // Every state that some code takes a piece of memory through, and so all that a kill could leave.
-//
-// The memory is made read-only. Each store to it faults, is let through for one instruction by the
-// processor's trap flag, and is noted. So the code runs as it was compiled, with no hooks.
 class StoreTrace {
  public:
-#ifdef __x86_64__
-  static constexpr bool kIsSupported = true;
-#else
-  static constexpr bool kIsSupported = false;
-#endif
-
   // Runs `act`, on this thread. `memory` is whole pages.
   StoreTrace(std::span<std::byte> memory, const std::function<void()>& act);
 
@@ -35,7 +26,9 @@ class StoreTrace {
     size_t offset;
     std::array<std::byte, 8> bytes;
   };
-  class Recorder;
+
+  void note_changes(std::span<const std::byte> memory, std::span<std::byte> seen, size_t at,
+                    size_t bytes);
 
   std::vector<std::byte> before_;
   std::vector<Word> words_;

@@ -5,6 +5,7 @@
 #include <gtest/gtest.h>
 
 #include "tests/draws.hpp"
+#include "tests/store_steps.hpp"
 #include "tests/xtypes/audit.hpp"
 #include "tests/xtypes/store_trace.hpp"
 #include "tests/xtypes/test_cache.hpp"
@@ -29,7 +30,7 @@ const Seen* find(const std::vector<Seen>& items, uint64_t key_hash) {
 class XcacheStopped : public testing::Test {
  protected:
   void SetUp() override {
-    if (!StoreTrace::kIsSupported) GTEST_SKIP() << "stepping is written for x86-64 only";
+    if (!kCanStepStores) GTEST_SKIP() << "stepping is written for x86-64 only";
     start(1, 1);
   }
 

@@ -9,6 +9,7 @@
 #include <rapidcheck/gtest.h>
 
 #include "tests/draws.hpp"
+#include "tests/store_steps.hpp"
 #include "tests/xtypes/pages.hpp"
 #include "tests/xtypes/store_trace.hpp"
 
@@ -166,7 +167,7 @@ class XhashStopped : public testing::Test {
 };
 
 TEST_F(XhashStopped, AtEachStoreOfGrowingAndShrinkingAndOfRecovery) {
-  if (!StoreTrace::kIsSupported) GTEST_SKIP() << "stepping is written for x86-64 only";
+  if (!kCanStepStores) GTEST_SKIP() << "stepping is written for x86-64 only";
   constexpr uint32_t kEntries = 100;
   for (uint32_t number = 1; number <= kEntries; ++number) {
     const Ref ref{number};

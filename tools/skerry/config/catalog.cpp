@@ -132,8 +132,11 @@ std::string chosen_word(const Setting& setting, std::string_view shown, std::str
   return words.at(xseg::read_choice(shown, value, words));
 }
 
-// memcached stops reading at the first letter, so people write "-m 64m".
+// memcached stops reading at the first letter, so people write "-m 64m" or "-m 64MB".
 uint64_t mebibytes(const Setting& setting, std::string_view shown, std::string_view value) {
+  if (value.ends_with('b') || value.ends_with('B')) {
+    if (value.find_first_of("mMgG") == value.size() - 2) value.remove_suffix(1);
+  }
   const bool has_unit = value.find_first_of("mMgG") != std::string_view::npos;
   const unsigned shift = has_unit ? 20 : 0;
   return xseg::read_number(shown, value, setting.least << shift, setting.most << shift, has_unit) >>
@@ -171,6 +174,7 @@ std::string checked_value(const Setting& setting, std::string_view shown, std::s
   };
   switch (setting.kind) {
     case kSwitch:
+      if (value == "1" || value == "0") return value == "1" ? "true" : "false";
       require(value == "true" || value == "false", "true or false");
       break;
     case kCount:

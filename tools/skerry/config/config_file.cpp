@@ -97,6 +97,9 @@ void read_table(const toml::table& table, const std::string& path, Settings& set
     at_line(path, entry.first.source().begin.line, [&] {
       const Setting& setting = find_setting(entry.first.str());
       const bool is_list = setting.kind == Kind::kList || setting.kind == Kind::kExtended;
+      if (!is_list && settings.has(setting.name)) {
+        throw xseg::UsageError(fmt::format("{} is given twice. Keep one.", setting.name));
+      }
       if (node.is_table() && setting.kind == Kind::kExtended) {
         read_table(*node.as_table(), path, settings);
       } else if (node.is_array() && is_list) {

@@ -72,7 +72,10 @@ void Settings::assign_extended(std::string_view option) {
 }
 
 void Settings::fall_back_on(const Settings& other) {
+  // A Unix socket turns TCP off, so it gives way to an address or a port that is given here.
+  const bool chooses_tcp = !has("unix-socket") && (has("listen") || number("port", 0) != 0);
   values_.insert(other.values_.begin(), other.values_.end());
+  if (chooses_tcp) erase("unix-socket");
 }
 
 std::string Settings::text(std::string_view name) const {

@@ -73,6 +73,9 @@ TEST(ConfigFile, NamesTheLineAndWhatWasMeant) {
       {"-p 1\n-m", "line 2"},
       {"-l 'x", "line 1: a quote is not closed"},
       {"port = 1\nport = 2", "line 2"},
+      {"memory-limit = 32\nmemory_limit = 128", "line 2: memory-limit is given twice"},
+      {"warm = 'maybe'", "line 1: warm takes true or try or false"},
+      {"request-timeout = -1", "line 1: request-timeout takes a time"},
       {"threads = 0", "line 1: threads takes a whole number from 1 to 64"},
       {"user = true", "line 1: user does not take that kind"},
       {"port = [1]", "line 1: port does not take that kind"},
@@ -90,6 +93,24 @@ TEST(ConfigFile, WhatIsGivenFirstWinsOverItEvenInAList) {
   EXPECT_THAT(settings.list("listen"), ElementsAre("a"));
   EXPECT_EQ(settings.number("threads", 0), 2);
   EXPECT_EQ(settings.number("port", 0), 4);
+}
+
+TEST(ConfigFile, ItsUnixSocketGivesWayToFlagsThatAskForTcp) {
+  for (const auto& [flags, stays] : std::map<std::string, bool>{
+           {"-l a", false}, {"-p 4", false}, {"-p 0", true}, {"-t 2", true}}) {
+    Settings settings = parse_config(flags, "flags");
+    settings.fall_back_on(parse_config("-s /run/socket", "file"));
+    EXPECT_EQ(settings.has("unix-socket"), stays) << flags;
+  }
+}
+
+TEST(ConfigFile, TakesValuesAsPeopleWriteThem) {
+  EXPECT_EQ(parse_config("-m 64MB", "file").number("memory-limit", 0), 64);
+  EXPECT_TRUE(parse_config("-o track_sizes=1", "file").is_on("track_sizes"));
+  EXPECT_TRUE(parse_config("--warm -t 2", "file").is_on("warm"));
+  EXPECT_TRUE(parse_config("warm = true", "file").is_on("warm"));
+  EXPECT_EQ(parse_config("--warm=try", "file").text("warm"), "try");
+  EXPECT_EQ(parse_config("request_timeout = 0.5", "file").text("request-timeout"), "0.5");
 }
 
 }  // namespace

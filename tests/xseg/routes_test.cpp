@@ -1,0 +1,111 @@
+#include "xseg/routes.hpp"
+
+#include <gmock/gmock.h>
+
+#include "tests/xseg/test_pipeline.hpp"
+#include "xseg/rewire.hpp"
+#include "xseg/route_rules.hpp"
+#include "xseg/tables.hpp"
+
+namespace xseg {
+namespace {
+
+using namespace std::chrono_literals;
+using testing::ElementsAre;
+using testing::IsEmpty;
+
+class Proposals : public testing::Test {
+ protected:
+  Proposals() {
+    pipeline.start({"middle", "store"});
+    pipeline.settle();
+  }
+
+  PortId port(const char* name) { return port_named(control, name); }
+  PortId next_of(const char* name) { return Routes(control.routes)[port(name)].next; }
+
+  // As a tool that then dies.
+  Epoch propose_next(const char* next, std::chrono::nanoseconds time) {
+    const Routes before(control.routes);
+    Routes after = before;
+    after[port("source")].next = port(next);
+    note_consequences(control, before, after);
+    return propose(TableLock(pipeline.segment), after, pipeline.segment.now_ns() + time.count());
+  }
+
+  TestPipeline pipeline{{"source", "store"}};
+  Control& control = pipeline.segment.control();
+};
+
+TEST_F(Proposals, CommitOnceTheUpstreamHasDrainedAndNewRequestsWaitForThat) {
+  pipeline.submit(true);
+  pipeline.round("source");
+  const Epoch proposal = propose_next("middle", 1h);
+  pipeline.round("source");
+  pipeline.submit(true);
+  for (int i = 0; i < 3; ++i) pipeline.round("source");
+  EXPECT_FALSE(try_to_conclude(pipeline.segment, proposal));
+  pipeline.round("store");
+  EXPECT_THAT(pipeline.writes_run(), ElementsAre(0));
+
+  pipeline.settle();
+  EXPECT_EQ(has_committed(control.routes, proposal), true);
+  EXPECT_EQ(Totals(control, port("middle"))[Meter::kRequests], 1);
+  EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
+  pipeline.expect_at_rest();
+}
+
+TEST_F(Proposals, AreAbandonedByThePeersOnceTheirTimeIsUp) {
+  pipeline.submit(true);
+  pipeline.round("source");
+  const Epoch proposal = propose_next("middle", 0s);
+  pipeline.round("source");
+  EXPECT_EQ(has_committed(control.routes, proposal), false);
+  EXPECT_EQ(next_of("source"), port("store"));
+  pipeline.settle();
+  pipeline.expect_at_rest();
+}
+
+TEST_F(Proposals, DoNotWaitForAThreadThatRests) {
+  Endpoint& source = pipeline.node("source").threads.front();
+  source.rest();
+  set_next(pipeline.segment, "source", "middle", 1min);
+  source.wake();
+  EXPECT_EQ(source.next(), pipeline.node("middle").binding.id());
+}
+
+TEST_F(Proposals, AStoreThatWasRoutedAroundIsToldToForget) {
+  pipeline.start({"store2"});
+  pipeline.node("source").threads.front().rest();
+  const auto bypasses = [&] { return Routes(control.routes)[port("store")].bypasses; };
+  set_next(pipeline.segment, "source", "middle", 1min);
+  EXPECT_EQ(bypasses(), 0);
+  set_next(pipeline.segment, "source", "store2", 1min);
+  EXPECT_EQ(bypasses(), 1);
+
+  // While another originator uses it, that waits until the first comes back.
+  const Binding other(pipeline.segment, {"other", "store2"}, originator());
+  set_next(pipeline.segment, "source", "store", 1min);
+  EXPECT_EQ(Routes(control.routes)[port("store2")].bypasses, 0);
+  set_next(pipeline.segment, "source", "store2", 1min);
+  EXPECT_EQ(Routes(control.routes)[port("store2")].bypasses, 1);
+}
+
+TEST_F(Proposals, ThatMakeNoSenseAreRefusedAndChangeNothing) {
+  const Segment& segment = pipeline.segment;
+  const Binding loose(segment, {"loose"}, {.traits = kNeedsNext});
+  pipeline.start({"store2"});
+  const Epoch before = control.routes.epoch;
+  expect_error([&] { set_next(segment, "middle", "middle", 1s); }, "cycle");
+  expect_error([&] { set_next(segment, "store", "source", 1s); }, "cycle");
+  expect_error([&] { set_next(segment, "source", "absent", 1s); }, "no port \"absent\"");
+  expect_error([&] { set_next(segment, "source", "loose", 1s); }, "only passes them on");
+  expect_error([&] { plug(segment, "store2", "source", 1s); }, "can have no next port");
+  expect_error([&] { plug(segment, "store", "middle", 1s); }, "already plugged");
+  expect_error([&] { unplug(segment, "store", 1s); }, "the last peer");
+  expect_error([&] { unplug(segment, "middle", 1s); }, "not plugged in");
+  EXPECT_EQ(control.routes.epoch.load(), before);
+}
+
+}  // namespace
+}  // namespace xseg
