@@ -123,12 +123,16 @@ bool Outlets::turn_to(RunId run) {
   return true;
 }
 
-// What a dead run of this port had sent must not overtake what this one sends.
+// What the dead had sent must not come after what this run sends: neither what they sent to `next`,
+// nor what this port originated and sent along a route that it has since left.
 bool Outlets::are_predecessors_done(RunId next) const {
+  const RunRecord& own = binding_.record();
   bool are_done = true;
   for_each_link(control_, [&](const LinkRecord& link, LinkEnds ends) {
-    are_done &= ends.to != next || control_[ends.from].port != binding_.record().port ||
-                control_.is_live(ends.from) || link.receivers_left == threads_of(control_[next]);
+    if (control_.is_live(ends.from) || !control_.is_live(ends.to)) return;
+    if (ends.to == next || (own.profile.originates && control_[ends.from].port == own.port)) {
+      are_done &= link.receivers_left == threads_of(control_[ends.to]);
+    }
   });
   return are_done;
 }

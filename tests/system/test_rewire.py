@@ -9,7 +9,7 @@ import struct
 import pytest
 
 from harness import (PATIENCE, Client, children_of, free_port, namespace, needs_root, stopped,
-                     wait_until)
+                     store_command, wait_until)
 from traffic import Traffic
 
 
@@ -104,7 +104,8 @@ def test_report_shows_what_a_peer_says_of_itself_even_when_unplugged(server, tap
         client.get(b"user:\x1b[2J")
     xseg("unplug", "tap")
     ports = programs.report(server.name)
-    assert sorted(ports) == ["cached", "frontend", "tap"] and "user:" in str(ports["tap"]["details"])
+    assert sorted(ports) == ["cached", "frontend", "tap"]
+    assert "user:" in str(ports["tap"]["details"])
     text = programs.xseg("report", server.name)
     assert "user:" in text and "\x1b" not in text
     with stopped(tap.pid):
@@ -222,3 +223,20 @@ def test_root_runs_a_peer_on_another_users_segment(start, join, programs):
         traffic.wait_for_progress()
     owners = {os.lstat(file).st_uid for file in server.folder.iterdir()}
     assert owners == {pwd.getpwnam("nobody").pw_uid}
+
+
+def test_a_dead_frontends_writes_are_not_overtaken_along_a_new_route(server, tap, xseg, programs):
+    frontend = server.peers()["frontend"]
+    with server.connect() as first, stopped(tap.pid):
+        first.send(store_command(b"k", b"old"))
+        wait_until_requests_wait_for(programs, server, "tap")
+        os.kill(frontend, signal.SIGKILL)
+        wait_until(lambda: server.peers()["frontend"] != frontend)
+        xseg("set-next", "frontend", "cached")
+        second = server.connect()
+        second.send(store_command(b"k", b"new"))
+        wait_until(lambda: programs.report(server.name)["frontend"]["meters"]["requests"] == 2)
+    with second:
+        assert second.line() == b"STORED"
+        wait_until(lambda: programs.report(server.name)["tap"]["counters"]["sets"] == 1)
+        assert second.get(b"k") == b"new"
