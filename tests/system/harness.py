@@ -99,6 +99,9 @@ class Client:
         return self
 
     def __exit__(self, *_):
+        self.close()
+
+    def close(self):
         self.replies.close()
         self.socket.close()
 

@@ -32,6 +32,7 @@ Command = namedtuple("Command", "key text effect")
 def value_of(key, version):
     """It names its key and version throughout. Some fit in a slot, and some need several slabs."""
     size = (version * 7919) % (200_000 if version % 50 == 0 else 3000 if version % 5 == 0 else 400)
+    size += 200_000 * key.startswith(b"large")
     return b"<%s %d>" % (key, version) * (size // 16 + 1)
 
 
@@ -47,6 +48,12 @@ def get(key):
 def delete(key):
     return Command(key, b"delete %s\r\n" % key,
                    lambda state: (b"NOT_FOUND" if state is None else b"DELETED", None))
+
+
+def copy(key):
+    """It costs the client little, and keeps cached in the middle of a write for long."""
+    return Command(key, store_command(key, b"", verb=b"append"),
+                   lambda state: (b"NOT_STORED" if state is None else b"STORED", state))
 
 
 def start_counter(key):
@@ -85,7 +92,8 @@ class Worker:
         prefix = b"%d-%d" % (traffic.seed, number)
         self.counters = [b"counter:%s-%d" % (prefix, i) for i in range(COUNTERS)]
         self.values = [b"value:%s-%d" % (prefix, i) for i in range(VALUES)]
-        self.states = {key: {None} for key in self.counters + self.values}
+        self.large = b"large:" + prefix
+        self.states = {key: {None} for key in [*self.counters, *self.values, self.large]}
         self.last_seen = dict.fromkeys(self.states, 0)  # As a mark of `traffic.emptyings`.
         self.version = 0
         self.client = None
@@ -100,17 +108,21 @@ class Worker:
             batch = [self.next_command() for _ in range(self.random.choice((1, 30, 300)))]
             if self.exchange(batch):
                 self.batches.value += 1
-        assert self.exchange([*map(increment, self.counters), *map(get, self.values)])
+        assert self.exchange([*map(increment, self.counters), *map(get, self.values),
+                              get(self.large)])
 
     def next_command(self):
         draw = self.random.random()
         if draw < 0.5:
             key = self.random.choice(self.counters)
             return start_counter(key) if draw < 0.05 else increment(key)
+        self.version += 1
+        if draw < 0.6:
+            return (put(self.large, self.version) if draw < 0.502 else
+                    get(self.large) if draw < 0.51 else copy(self.large))
         # A few keys are hot. The rest stay long enough to be moved by compaction.
         key = self.values[int(self.random.random() ** 6 * VALUES)]
-        self.version += 1
-        return put(key, self.version) if draw < 0.72 else get(key) if draw < 0.98 else delete(key)
+        return put(key, self.version) if draw < 0.78 else get(key) if draw < 0.98 else delete(key)
 
     def exchange(self, batch):
         """False if the connection closed before all the replies had come."""
