@@ -15,7 +15,7 @@ class Survey {
  public:
   // A thread's traffic, and the lock that guards it.
   struct alignas(xseg::kLineBytes) Share {
-    explicit Share(const Traffic& empty) : traffic(empty) {}
+    explicit Share(Traffic empty) : traffic(std::move(empty)) {}
 
     xtypes::FairMutex mutex;
     Traffic traffic;

@@ -56,14 +56,15 @@ def test_counts_by_key_and_prefix_and_leaves_the_route_whole(plug):
         assert client.get(b"plain") is None
         assert client.ask(b"delete rare:1\r\n") == b"NOT_FOUND"
         assert client.stats()["curr_items"] == 2
-        counters = tap.server.programs.report(tap.server.name)["tap"]["counters"]
+        live = tap.server.programs.report(tap.server.name)["tap"]
         report = json.loads(tap.stop())
         assert client.get(b"user:1") == b"abc"
 
     totals = {"count": 11, "hits": 6, "misses": 2, "sets": 2, "bytes_read": 300_015,
               "bytes_written": 300_003}
     assert report.items() >= {"version": 1, **totals}.items()
-    assert counters.items() >= totals.items()
+    assert live["counters"].items() >= totals.items()
+    assert live["details"] == {**report, "seconds": live["details"]["seconds"]}
     assert [(row["key"], row["count"]) for row in report["hot_keys"]] == [
         ("user:1", 6), ("page:1", 2)]
     prefixes = by("prefix", report["prefixes"])
