@@ -26,6 +26,10 @@ if(SKERRY_SANITIZE)
   add_compile_options(-O1 -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SKERRY_SANITIZE})
+  # Most of a file's time goes to its headers, so these builds, and the linter, take each library as
+  # one unit. Names in unnamed namespaces must therefore differ within a library.
+  set(CMAKE_UNITY_BUILD ON)
+  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
   # ThreadSanitizer cannot model fences. Ours only keep wake-ups from being lost; they guard no data.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 else()

@@ -15,8 +15,8 @@ add_executable(unit_tests
   peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
   peers/tap/report_test.cpp
-  tools/bench/bench_test.cpp
   store_steps.cpp
+  tools/bench/bench_test.cpp
   tools/skerry/back_off_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/machine_test.cpp
@@ -43,7 +43,8 @@ target_link_libraries(unit_tests PRIVATE cached frontend skerry_tool tap bench_t
   GTest::gmock rapidcheck)
 # The tests themselves need not be fast, and they build in half the time.
 target_compile_options(unit_tests PRIVATE -O1)
-set_target_properties(unit_tests PROPERTIES INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF)
+set_target_properties(unit_tests PROPERTIES
+  INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
 
 if(SKERRY_SANITIZE STREQUAL thread)
   set(filter "*Threads*")

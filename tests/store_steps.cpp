@@ -24,13 +24,13 @@ uintptr_t set_stepping([[maybe_unused]] void* context, [[maybe_unused]] bool ste
 #endif
 }
 
-void protect(const Pages& memory, int access) {
+void protect(const Ranges& memory, int access) {
   for (const std::span<std::byte> range : memory) ::mprotect(range.data(), range.size(), access);
 }
 
 class Stepper {
  public:
-  Stepper(const Pages& memory, const std::function<void(const Pages&)>& on_store)
+  Stepper(const Ranges& memory, const std::function<void(const Ranges&)>& on_store)
       : memory_(memory), on_store_(on_store) {
     current = this;
     struct sigaction action {};
@@ -78,9 +78,9 @@ class Stepper {
 
   static inline Stepper* current = nullptr;
 
-  const Pages& memory_;
-  const std::function<void(const Pages&)>& on_store_;
-  Pages open_pages_;
+  const Ranges& memory_;
+  const std::function<void(const Ranges&)>& on_store_;
+  Ranges open_pages_;
   uintptr_t instruction_ = 0;
   size_t repeats_ = 0;
   struct sigaction old_fault_ {};
@@ -89,8 +89,8 @@ class Stepper {
 
 }  // namespace
 
-void step_stores(const Pages& memory, const std::function<void()>& act,
-                 const std::function<void(const Pages&)>& on_store) {
+void step_stores(const Ranges& memory, const std::function<void()>& act,
+                 const std::function<void(const Ranges&)>& on_store) {
   const Stepper stepper(memory, on_store);
   act();
 }

@@ -17,6 +17,6 @@ constexpr bool kCanStepStores = false;
 // The memory is made read-only. Each store to it faults, and is let through for one instruction by
 // the processor's trap flag. So the code runs as it was compiled, with no hooks. The signals never
 // come from inside malloc, so `on_store` may allocate.
-using Pages = std::vector<std::span<std::byte>>;
-void step_stores(const Pages& memory, const std::function<void()>& act,
-                 const std::function<void(const Pages& touched)>& on_store);
+using Ranges = std::vector<std::span<std::byte>>;
+void step_stores(const Ranges& memory, const std::function<void()>& act,
+                 const std::function<void(const Ranges& touched)>& on_store);

@@ -5,7 +5,6 @@
 namespace xtypes {
 namespace {
 
-constexpr auto kRelaxed = std::memory_order_relaxed;
 
 // Above this share of dead bytes, space comes from compaction and nothing is evicted.
 constexpr double kMaxSlack = 0.09;
@@ -95,22 +94,22 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
   Best oldest;
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     const SlabLog::Summary& summary = shards_[i]->log_.summary();
-    const uint32_t sealed = summary.sealed.load(kRelaxed);
+    const uint32_t sealed = summary.sealed.load(std::memory_order_relaxed);
     if (sealed == 0) continue;
     const double bias = i % writers_ == writer ? kOwnShardBias : 1;
-    const auto slack = static_cast<double>(summary.slack.load(kRelaxed));
+    const auto slack = static_cast<double>(summary.slack.load(std::memory_order_relaxed));
 
     total_slack += slack;
     sparsest.offer(i, bias * slack / sealed);
     for (const Generation generation : {Generation::kFresh, Generation::kProven}) {
       const uint64_t since =
-          summary.oldest_sealed_at[static_cast<size_t>(generation)].load(kRelaxed);
+          summary.oldest_sealed_at[static_cast<size_t>(generation)].load(std::memory_order_relaxed);
       if (since == 0) continue;
       const auto age = static_cast<double>(1 + clock - std::min(clock, since));
       oldest.offer(i, bias * age / (generation == Generation::kProven ? kProvenLease : 1),
                    generation);
     }
-    if (summary.ripe_at.load(kRelaxed) <= now) ripe.offer(i, bias);
+    if (summary.ripe_at.load(std::memory_order_relaxed) <= now) ripe.offer(i, bias);
   }
   if (total_slack >= kMaxSlack * static_cast<double>(limit())) {
     return {Step::Kind::kCompact, sparsest.shard};
@@ -197,7 +196,7 @@ void Xcache::flush_planned(Seconds now) {
 }
 
 void Xcache::flush_locked(Seconds now) {
-  if (has_expired(header_.flush_at.load(kRelaxed), now)) flush_now();
+  if (has_expired(header_.flush_at.load(std::memory_order_relaxed), now)) flush_now();
 }
 
 void Xcache::flush_now() {

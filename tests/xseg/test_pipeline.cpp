@@ -120,9 +120,9 @@ bool TestPipeline::kill_after_stores(const std::string& port, size_t count,
   const pid_t child = ::fork();
   if (child == 0) {
     const Binding& victim = node(port).binding;
-    const Pages memory{{reinterpret_cast<std::byte*>(&victim.control()), sizeof(Control)},
+    const Ranges memory{{reinterpret_cast<std::byte*>(&victim.control()), sizeof(Control)},
                        {victim.transport().at<std::byte>(Offset::kNone), size_t{16} << 20}};
-    step_stores(memory, act, [&](const Pages&) {
+    step_stores(memory, act, [&](const Ranges&) {
       if (--count == 0) ::raise(SIGKILL);
     });
     ::_exit(testing::Test::HasFailure() ? 1 : 0);

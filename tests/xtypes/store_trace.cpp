@@ -10,7 +10,7 @@ namespace xtypes {
 StoreTrace::StoreTrace(std::span<std::byte> memory, const std::function<void()>& act)
     : before_(memory.begin(), memory.end()) {
   std::vector<std::byte> seen = before_;
-  step_stores({memory}, act, [&](const Pages& touched) {
+  step_stores({memory}, act, [&](const Ranges& touched) {
     const size_t words = words_.size();
     for (const std::span<std::byte> page : touched) {
       note_changes(memory, seen, static_cast<size_t>(page.data() - memory.data()), page.size());

@@ -15,7 +15,6 @@
 namespace xtypes {
 namespace {
 
-constexpr Hasher kHasher = TestCache::kHasher;
 constexpr size_t kKeys = 3000;
 
 // What the writers have done, in memory that outlives them. Each version of a key is a value that
@@ -43,12 +42,12 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
 
   [[noreturn]] void write_until_killed(unsigned writers, uint64_t seed) {
     ::prctl(PR_SET_PDEATHSIG, SIGKILL);
-    TestCache cache(memory, {kHasher, writers, 0});
+    TestCache cache(memory, {TestCache::kHasher, writers, 0});
     const auto write = [&](unsigned writer) {
       for (Draws draws(seed + writer);;) {
         const size_t number = draws.below(kKeys);
         const std::string key = std::to_string(number);
-        if (cache->writer_of(kHasher(key)) != writer) continue;
+        if (cache->writer_of(TestCache::kHasher(key)) != writer) continue;
         if (draws.one_in(4)) cache.get(key);
         Ledger::Key& entry = ledger.keys.at(number);
         if (const auto value = value_of(number, ++entry.begun)) {
@@ -83,8 +82,8 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
   // Works on a copy, so that the next child does the recovery too. Returns the count of evictions.
   uint64_t check() {
     std::ranges::copy(memory, copy.begin());
-    TestCache cache(copy, {kHasher, 1, 0});
-    audit(copy, *cache, kHasher);
+    TestCache cache(copy, {TestCache::kHasher, 1, 0});
+    audit(copy, *cache, TestCache::kHasher);
     size_t missing = 0;
     for (size_t number = 0; number < kKeys; ++number) {
       Ledger::Key& entry = ledger.keys.at(number);

@@ -13,14 +13,13 @@
 namespace xtypes {
 namespace {
 
-constexpr Hasher kHasher = TestCache::kHasher;
 constexpr size_t kMib = size_t{1} << 20;
 
 constexpr size_t kMostStops = kIsSanitized ? 60 : SIZE_MAX;
 // How many of a trace's stops also have their recovery stopped. xhash_test.cpp does so for all.
 constexpr size_t kNestedStops = kIsSanitized ? 2 : 6;
 
-std::string key_of(size_t number) { return std::to_string(1'000'000 + number); }
+std::string numbered_key(size_t number) { return std::to_string(1'000'000 + number); }
 
 const Seen* find(const std::vector<Seen>& items, uint64_t key_hash) {
   const auto at = std::ranges::lower_bound(items, key_hash, {}, &Seen::key_hash);
@@ -38,7 +37,7 @@ class XcacheStopped : public testing::Test {
     cache_.reset();
     memory_.emplace(mib * kMib);
     scratch_.emplace(mib * kMib);
-    cache_.emplace(*memory_, Xcache::Options{kHasher, writers, 0});
+    cache_.emplace(*memory_, Xcache::Options{TestCache::kHasher, writers, 0});
   }
   TestCache& cache() { return cache_.value(); }
   std::span<std::byte> memory() { return memory_.value(); }
@@ -51,7 +50,7 @@ class XcacheStopped : public testing::Test {
     const auto restore = [&] {
       const Seconds now = cache().now;
       std::ranges::copy(saved, memory().begin());
-      cache_.emplace(memory(), Xcache::Options{kHasher, 1, 0}).now = now;
+      cache_.emplace(memory(), Xcache::Options{TestCache::kHasher, 1, 0}).now = now;
     };
     size_t count = 0;
     for (restore(); step(count), !until(cache().stats());) ++count;
@@ -64,9 +63,9 @@ class XcacheStopped : public testing::Test {
 
   // Runs `act`. After any of its stores, each key must be as it was before or as it is after.
   void stop_at_each_store(const std::function<void()>& act, Changes changes = Changes::kAtOnce) {
-    const std::vector<Seen> before = audit(memory(), *cache(), kHasher);
+    const std::vector<Seen> before = audit(memory(), *cache(), TestCache::kHasher);
     const StoreTrace trace(memory(), act);
-    const std::vector<Seen> after = audit(memory(), *cache(), kHasher);
+    const std::vector<Seen> after = audit(memory(), *cache(), TestCache::kHasher);
     ASSERT_GT(trace.stores(), 0);
 
     bool has_happened = false;
@@ -92,8 +91,8 @@ class XcacheStopped : public testing::Test {
   std::vector<Seen> open(std::span<const std::byte> state, size_t writers = 1) {
     std::ranges::copy(state, scratch_.value().begin());
     try {
-      const Xcache opened(*scratch_, {kHasher, static_cast<unsigned>(writers), 0});
-      return audit(*scratch_, opened, kHasher);
+      const Xcache opened(*scratch_, {TestCache::kHasher, static_cast<unsigned>(writers), 0});
+      return audit(*scratch_, opened, TestCache::kHasher);
     } catch (const std::logic_error& error) {
       ADD_FAILURE() << error.what();
       return {};
@@ -127,7 +126,7 @@ class XcacheStopped : public testing::Test {
   void stop_recovery_at_each_store(std::span<const std::byte> state,
                                    const std::vector<Seen>& expected) {
     std::ranges::copy(state, opened_memory().begin());
-    const StoreTrace trace(opened_memory(), [&] { Xcache(opened_memory(), {kHasher, 2, 0}); });
+    const StoreTrace trace(opened_memory(), [&] { Xcache(opened_memory(), {TestCache::kHasher, 2, 0}); });
     trace.replay([&](size_t stores, std::span<const std::byte> again) {
       if (!is_chosen(stores, trace, kIsSanitized ? 10 : 100)) return true;
       EXPECT_TRUE(open(again) == expected) << "and after store " << stores << " of recovery";
@@ -173,15 +172,15 @@ TEST_F(XcacheStopped, InAnAmendmentOfSeveralFields) {
 }
 
 TEST_F(XcacheStopped, WhileTheIndexGrows) {
-  const auto add = [&](size_t i) { cache().set(key_of(i), ""); };
+  const auto add = [&](size_t i) { cache().set(numbered_key(i), ""); };
   const size_t next =
       run_up_to(add, [](const CacheStats& stats) { return stats.index_bytes > 16 << 10; });
   stop_at_each_store([&] { add(next); });
 }
 
 TEST_F(XcacheStopped, WhileTheIndexShrinks) {
-  for (size_t i = 0; i < 4000; ++i) cache().set(key_of(i), "");
-  for (size_t i = 100; i < 4000; ++i) cache().erase(key_of(i));
+  for (size_t i = 0; i < 4000; ++i) cache().set(numbered_key(i), "");
+  for (size_t i = 100; i < 4000; ++i) cache().erase(numbered_key(i));
   const size_t index_bytes = cache().stats().index_bytes;
   stop_at_each_store([&] { cache().tidy(); });
   EXPECT_LT(cache().stats().index_bytes, index_bytes / 2);
@@ -192,13 +191,13 @@ class XcacheStoppedWhenFull : public XcacheStopped {
  protected:
   void add_mixed(size_t count, Seconds odd_expiry = kNever) {
     for (size_t i = 0; i < count; ++i) {
-      cache().set(key_of(i), draws.bytes(i % 5 == 0 ? 1200 : 450), i % 2 ? odd_expiry : kNever);
+      cache().set(numbered_key(i), draws.bytes(i % 5 == 0 ? 1200 : 450), i % 2 ? odd_expiry : kNever);
     }
   }
   // Stops the first store that raises this count.
   CacheStats stop_first_store_that_raises(uint64_t CacheStats::*count) {
     const std::string value = draws.bytes(480);
-    const auto add = [&](size_t i) { cache().set("new" + key_of(i), value); };
+    const auto add = [&](size_t i) { cache().set("new" + numbered_key(i), value); };
     const size_t next = run_up_to(add, [&](const CacheStats& stats) { return stats.*count != 0; });
     stop_at_each_store([&] { add(next); }, Changes::kKeyByKey);
     return cache().stats();
@@ -208,20 +207,20 @@ class XcacheStoppedWhenFull : public XcacheStopped {
 TEST_F(XcacheStoppedWhenFull, InACompaction) {
   add_mixed(400);
   for (size_t i = 0; i < 400; ++i) {
-    if (i % 4 != 0) cache().erase(key_of(i));
+    if (i % 4 != 0) cache().erase(numbered_key(i));
   }
   EXPECT_EQ(stop_first_store_that_raises(&CacheStats::moved_bytes).evicted, 0);
 }
 
 TEST_F(XcacheStoppedWhenFull, InAnEviction) {
   add_mixed(400);
-  for (size_t i = 0; i < 400; i += 4) cache().get(key_of(i));
+  for (size_t i = 0; i < 400; i += 4) cache().get(numbered_key(i));
   EXPECT_GT(stop_first_store_that_raises(&CacheStats::evicted).moved_bytes, 0);
 }
 
 TEST_F(XcacheStoppedWhenFull, InAnEvictionThatKeepsAWholeSlab) {
   add_mixed(400);
-  for (size_t i = 0; i < 40; ++i) cache().get(key_of(i));
+  for (size_t i = 0; i < 40; ++i) cache().get(numbered_key(i));
   EXPECT_GT(stop_first_store_that_raises(&CacheStats::evicted).evicted, 0);
 }
 
@@ -244,7 +243,7 @@ TEST_F(XcacheStopped, InAFlushOfSeveralShards) {
   start(4, 2);
   ASSERT_EQ(cache()->shard_count(), 2);
   const auto fill = [&] {
-    for (size_t i = 0; i < 100; ++i) cache().set(key_of(i), draws.bytes(700));
+    for (size_t i = 0; i < 100; ++i) cache().set(numbered_key(i), draws.bytes(700));
   };
   fill();
   stop_at_each_store([&] { cache()->flush_at(kNever, cache().now); });
@@ -257,13 +256,13 @@ TEST_F(XcacheStopped, InAFlushOfSeveralShards) {
 TEST_F(XcacheStopped, InFormattingWhichReissuesNoCas) {
   start(4, 2);
   uint64_t highest = 0;
-  for (size_t i = 0; i < 20; ++i) highest = std::max(highest, cache().set(key_of(i), "value"));
+  for (size_t i = 0; i < 20; ++i) highest = std::max(highest, cache().set(numbered_key(i), "value"));
   CacheHeader::of(memory()).discard();
-  const StoreTrace trace(memory(), [&] { Xcache(memory(), {kHasher, 1, 0}); });
+  const StoreTrace trace(memory(), [&] { Xcache(memory(), {TestCache::kHasher, 1, 0}); });
   trace.replay([&](size_t, std::span<const std::byte> state) {
     EXPECT_TRUE(open(state).empty());
-    TestCache next(opened_memory(), {kHasher, 1, 0});
-    for (size_t i = 0; i < 8; ++i) EXPECT_GT(next.set(key_of(i), ""), highest);
+    TestCache next(opened_memory(), {TestCache::kHasher, 1, 0});
+    for (size_t i = 0; i < 8; ++i) EXPECT_GT(next.set(numbered_key(i), ""), highest);
     return !HasFailure();
   });
 }
@@ -271,18 +270,18 @@ TEST_F(XcacheStopped, InFormattingWhichReissuesNoCas) {
 TEST(XcacheReopened, KeepsItsLimitItsPlannedFlushAndItsCounts) {
   const Pages memory(8 * kMib);
   {
-    TestCache cache(memory, {kHasher, 1, 0});
+    TestCache cache(memory, {TestCache::kHasher, 1, 0});
     cache.set("key", "value");
     cache->set_limit(4 * kMib);
     cache->flush_at(cache.now + 5, cache.now);
   }
-  TestCache cache(memory, {kHasher, 3, 0});
+  TestCache cache(memory, {TestCache::kHasher, 3, 0});
   EXPECT_EQ(cache.stats().stored, 1);
   cache->flush_if_due(cache.now + 4);
   EXPECT_TRUE(cache.get("key"));
   cache->flush_if_due(cache.now + 5);
   EXPECT_FALSE(cache.get("key"));
-  for (size_t i = 0; i < 8000; ++i) cache.set(key_of(i), std::string(1000, 'v'));
+  for (size_t i = 0; i < 8000; ++i) cache.set(numbered_key(i), std::string(1000, 'v'));
   EXPECT_EQ(cache->limit(), 4 * kMib);
   EXPECT_LT(cache.stats().item_bytes, 4 * kMib);
 }
@@ -291,12 +290,12 @@ TEST(XcacheReopened, EvictsInTheSameOrderAndStillSweeps) {
   const Pages memory(kMib);
   const std::string value(400, 'v');
   {
-    TestCache cache(memory, {kHasher, 1, 0});
-    for (size_t i = 0; i < 5000; ++i) cache.set(key_of(i), value, cache.now + 5);
+    TestCache cache(memory, {TestCache::kHasher, 1, 0});
+    for (size_t i = 0; i < 5000; ++i) cache.set(numbered_key(i), value, cache.now + 5);
   }
-  TestCache cache(memory, {kHasher, 1, 0});
-  for (size_t i = 5000; i < 6000; ++i) cache.set(key_of(i), value);
-  for (size_t i = 6000 - cache.stats().items; i < 6000; ++i) ASSERT_TRUE(cache.get(key_of(i))) << i;
+  TestCache cache(memory, {TestCache::kHasher, 1, 0});
+  for (size_t i = 5000; i < 6000; ++i) cache.set(numbered_key(i), value);
+  for (size_t i = 6000 - cache.stats().items; i < 6000; ++i) ASSERT_TRUE(cache.get(numbered_key(i))) << i;
   cache.now += 5;
   cache.tidy();
   EXPECT_EQ(cache.stats().items, 1000);
@@ -306,9 +305,9 @@ TEST(XcacheReopened, EvictsInTheSameOrderAndStillSweeps) {
 TEST(XcacheReopenedThreads, KeepsWhatWasStoredBehindAFlushThatWasUnderWay) {
   const Pages memory(4 * kMib);
   const Pages left(4 * kMib);
-  TestCache cache(memory, {kHasher, 2, 0});
+  TestCache cache(memory, {TestCache::kHasher, 2, 0});
   std::array<std::string, 2> keys;
-  for (size_t i = 0; i < 20; ++i) keys.at(cache->writer_of(kHasher(key_of(i)))) = key_of(i);
+  for (size_t i = 0; i < 20; ++i) keys.at(cache->writer_of(TestCache::kHasher(numbered_key(i)))) = numbered_key(i);
   for (const std::string& key : keys) cache.set(key, "old");
 
   std::unique_lock batch(cache->lock_of(1));
@@ -319,7 +318,7 @@ TEST(XcacheReopenedThreads, KeepsWhatWasStoredBehindAFlushThatWasUnderWay) {
   batch.unlock();
   flusher.join();
 
-  TestCache next(left, {kHasher, 1, 0});
+  TestCache next(left, {TestCache::kHasher, 1, 0});
   next->flush_if_due(next.now);
   EXPECT_TRUE(next.get(keys[0]));
   EXPECT_FALSE(next.get(keys[1]));

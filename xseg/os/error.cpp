@@ -12,6 +12,6 @@ void throw_errno(std::string_view action) {
   throw Error(fmt::format("cannot {}: {}", action, cause));
 }
 
-std::string quoted(std::string_view text) { return fmt::format("{:?}", text); }
+std::string Quoter::operator()(std::string_view text) const { return fmt::format("{:?}", text); }
 
 }  // namespace xseg

@@ -23,7 +23,11 @@ T checked(T result, std::string_view action) {
   return result;
 }
 
-// The text in quotes, with control bytes escaped: for a user's words in a message.
-std::string quoted(std::string_view text);
+// The text in quotes, with control bytes escaped: for a user's words in a message. It is an object
+// so that a call on a std::string can never find std::quoted instead.
+struct Quoter {
+  std::string operator()(std::string_view text) const;
+};
+inline constexpr Quoter quoted;
 
 }  // namespace xseg

@@ -7,20 +7,19 @@
 namespace xtypes {
 namespace {
 
-constexpr auto kRelaxed = std::memory_order_relaxed;
 
 // A summary has one writer, so these need not be atomic as a whole.
 template <typename T>
 void increase(std::atomic<T>& value, size_t amount) {
-  value.store(value.load(kRelaxed) + static_cast<T>(amount), kRelaxed);
+  value.store(value.load(std::memory_order_relaxed) + static_cast<T>(amount), std::memory_order_relaxed);
 }
 template <typename T>
 void decrease(std::atomic<T>& value, size_t amount) {
-  value.store(value.load(kRelaxed) - static_cast<T>(amount), kRelaxed);
+  value.store(value.load(std::memory_order_relaxed) - static_cast<T>(amount), std::memory_order_relaxed);
 }
 
 void lower(std::atomic<Seconds>& earliest, Seconds time) {
-  if (time < earliest.load(kRelaxed)) earliest.store(time, kRelaxed);
+  if (time < earliest.load(std::memory_order_relaxed)) earliest.store(time, std::memory_order_relaxed);
 }
 
 }  // namespace
@@ -149,13 +148,13 @@ SlabId SlabLog::emptiest() const {
 }
 
 SlabId SlabLog::first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, Seconds now) {
-  if (earliest.load(kRelaxed) > now) return SlabId::kNone;
+  if (earliest.load(std::memory_order_relaxed) > now) return SlabId::kNone;
   SlabId first = SlabId::kNone;
   Seconds at = kNoSweep;
   for_each_slab([&](SlabId id) {
     if (pool_[id].*time < at) at = pool_[first = id].*time;
   });
-  earliest.store(at, kRelaxed);
+  earliest.store(at, std::memory_order_relaxed);
   return at <= now ? first : SlabId::kNone;
 }
 
@@ -179,7 +178,7 @@ void SlabLog::clear() {
 void SlabLog::publish_oldest(Generation generation) {
   const SlabId id = oldest(generation);
   summary_.oldest_sealed_at[static_cast<size_t>(generation)].store(
-      id == SlabId::kNone ? 0 : pool_[id].sealed_at, kRelaxed);
+      id == SlabId::kNone ? 0 : pool_[id].sealed_at, std::memory_order_relaxed);
 }
 
 void SlabLog::link_as_newest(SlabId id) {
