@@ -3,6 +3,13 @@
 #include <random>
 #include <string>
 
+// A sanitizer makes every step several times slower, so a test of very many then takes a sample.
+#ifdef _GLIBCXX_ASSERTIONS
+constexpr bool kIsSanitized = true;
+#else
+constexpr bool kIsSanitized = false;
+#endif
+
 // Seeded random choices, for runs that are too long for RapidCheck to generate step by step.
 class Draws {
  public:

@@ -74,7 +74,8 @@ bool Binding::try_to_repair() {
 }
 
 Lane& Binding::lane(LinkEnds link, unsigned from_thread, unsigned to_thread) const {
-  return transport_.at<Lane>(link.lanes)[from_thread * control_[link.to].profile.threads + to_thread];
+  return transport_.at<Lane>(
+      link.lanes)[from_thread * control_[link.to].profile.threads + to_thread];
 }
 
 Doorbell Binding::doorbell(WorkerId worker) {

@@ -19,7 +19,12 @@ class Channel {
  public:
   Channel(const Transport& transport, NoticeQueue& in, NoticeQueue& out, WorkerId self,
           WorkerId other, Doorbell doorbell)
-      : transport_(&transport), in_(&in), out_(&out), self_(self), other_(other), doorbell_(doorbell) {}
+      : transport_(&transport),
+        in_(&in),
+        out_(&out),
+        self_(self),
+        other_(other),
+        doorbell_(doorbell) {}
 
   WorkerId other() const { return other_; }
   bool has_mail() const { return in_->read_available() != 0; }

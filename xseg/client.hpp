@@ -15,8 +15,8 @@ namespace xseg {
 //
 // A Client has a port of its own for as long as it lives, and keeps working while peers are
 // plugged, restarted or killed. One thread at a time may use it, so give each thread its own. A
-// child of `fork` must neither use nor destroy it. Only the constructor throws; after that, failures
-// are statuses. Once the server has stopped they are kNoRoute, and a new Client is needed.
+// child of `fork` must neither use nor destroy it. Only the constructor throws; after that,
+// failures are statuses. Once the server has stopped they are kNoRoute, and a new Client is needed.
 class Client {
  public:
   struct Options {

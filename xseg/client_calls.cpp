@@ -14,11 +14,14 @@ constexpr size_t kUsualRoom = 2048;
 size_t room_for(const Command& command) { return returns_value(command.op) ? kUsualRoom : 0; }
 
 Client::Reply reply_of(const Result& result) {
-  return {result.status, std::string(result.value), result.flags, result.cas,
-          result.number, result.expiry,             result.marks};
+  return {result.status, std::string(result.value),
+          result.flags,  result.cas,
+          result.number, result.expiry,
+          result.marks};
 }
 
-// A read may have to be asked again with more room, so nothing on its key goes until it is answered.
+// A read may have to be asked again with more room, so nothing on its key goes until it is
+// answered.
 class Batch {
  public:
   Batch(Client& client, std::span<const Command> commands)

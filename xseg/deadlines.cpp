@@ -33,7 +33,8 @@ void Deadlines::give_up_on_the_late(const Pool& pool, int64_t now_ns) {
     slot.submitted_us.store(Slot::kGivenUp, std::memory_order_relaxed);
     ++given_up_;
     const Command command{.op = slot.op, .key = {slot.data.data(), slot.key_size}};
-    time_out_at_once({.command = command, .hash = slot.hash, .stream = slot.stream, .tag = slot.tag});
+    time_out_at_once(
+        {.command = command, .hash = slot.hash, .stream = slot.stream, .tag = slot.tag});
   }
 }
 

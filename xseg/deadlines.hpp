@@ -22,7 +22,9 @@ class Deadlines {
   }
   // Whether the pool has requests out, and all have been given up: then one more would only wait
   // for a slot until it timed out as well.
-  bool have_all_passed(const Pool& pool) const { return given_up_ != 0 && given_up_ == pool.in_use(); }
+  bool have_all_passed(const Pool& pool) const {
+    return given_up_ != 0 && given_up_ == pool.in_use();
+  }
   void time_out_at_once(const Submission& submission);
   void note_given_up_is_back() { --given_up_; }
 

@@ -123,7 +123,8 @@ Directory Directory::open_as(const std::string& name, bool root_may) {
 void Directory::destroy(const std::string& name) {
   const Directory directory = open(name);
   if (!keep_trying(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
-    throw Error(fmt::format("the segment {} is in use. Stop its server, or its peers, first.", quoted(name)));
+    throw Error(fmt::format("the segment {} is in use. Stop its server, or its peers, first.",
+                            quoted(name)));
   }
   directory.clear_except({});
   checked(::rmdir(directory.path().c_str()), "remove " + directory.path());

@@ -218,8 +218,8 @@ void Endpoint::watch_next() {
 bool Endpoint::is_well_formed(const Slot& slot) const {
   if (raw(slot.path.front()) >= limits::kWorkers) return false;
   const std::span<Slot> pool = Pool::slots_of(transport_, binding_.control()[slot.path.front()]);
-  const auto at = static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) -
-                                      std::bit_cast<uintptr_t>(pool.data()));
+  const auto at =
+      static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) - std::bit_cast<uintptr_t>(pool.data()));
   return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for_value(slot) &&
          is_valid(slot.op) && slot.key_size <= limits::kKeyBytes &&
          (slot.key_size != 0 || !has_key(slot.op));

@@ -88,7 +88,8 @@ class Endpoint {
   bool has_room_for_value(const Slot& slot) const;
   void free_slot(Slot& slot);
   void note_answer(const Slot& slot) {
-    if (sampled_us_ == Slot::kGivenUp) sampled_us_ = slot.submitted_us.load(std::memory_order_relaxed);
+    if (sampled_us_ == Slot::kGivenUp)
+      sampled_us_ = slot.submitted_us.load(std::memory_order_relaxed);
   }
   Request hold(Slot& slot) const;
 

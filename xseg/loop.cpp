@@ -145,7 +145,8 @@ bool Loop::poll(int timeout_ms) {
 bool Loop::linger() {
   const auto has_work = [this] { return woken_ || endpoint_.has_mail(); };
   bool can_work = has_work();
-  for (int spins = idler_.is_alone() && !has_watchers_ ? kSpins : 0; !can_work && spins != 0; --spins) {
+  for (int spins = idler_.is_alone() && !has_watchers_ ? kSpins : 0; !can_work && spins != 0;
+       --spins) {
     can_work = has_work();
   }
   if (!can_work) {

@@ -30,8 +30,8 @@ class Loop {
   // Calls the peer's `on_start`.
   Loop(Binding& binding, unsigned thread, Peer& peer);
 
-  // Returns after `stop`, once the lanes have drained or a second has passed. It calls `on_finished`
-  // each time that `is_finished` becomes true.
+  // Returns after `stop`, once the lanes have drained or a second has passed. It calls
+  // `on_finished` each time that `is_finished` becomes true.
   void run(const std::function<void()>& on_finished = [] {});
   void stop();
   // Whether it has no more reason to run: it has retired and drained, or the segment has ended.

@@ -121,14 +121,16 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
   const Profile profile = profile_of(description, settings.threads);
   life = lock.segment().directory().open_file(Directory::kControlFile);
   // A guest of an owner's segment does not stand in the way of that owner's next start.
-  if (settings.is_supervised || !control.has_owner) share_byte(life.get(), Directory::kPresenceByte);
+  if (settings.is_supervised || !control.has_owner)
+    share_byte(life.get(), Directory::kPresenceByte);
   RunState state{0, RunPhase::kStarting};
   do {
     state.serial = ++control.last_serial;
   } while (!try_lock_byte(life.get(), Control::byte_of(state)));
 
-  const std::string name =
-      settings.name.empty() ? fmt::format("{:.20}-{}", description.kind, state.serial) : settings.name;
+  const std::string name = settings.name.empty()
+                               ? fmt::format("{:.20}-{}", description.kind, state.serial)
+                               : settings.name;
   PortId port = find_port(control, name);
   if (port == PortId::kNone) port = add_port(lock, name, profile);
   const bool is_vacant = live_run_of(control, port) == RunId::kNone;

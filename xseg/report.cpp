@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "xseg/os/process.hpp"
 #include "xseg/census.hpp"
+#include "xseg/os/process.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
 

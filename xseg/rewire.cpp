@@ -49,7 +49,8 @@ void link_ahead(const TableLock& lock, const Transport& transport, const Routes&
 }
 
 void wait_for_conclusion(const Segment& segment, Epoch proposal) {
-  for (auto pause = 200us; !try_to_conclude(segment, proposal); pause = std::min(2 * pause, 5000us)) {
+  for (auto pause = 200us; !try_to_conclude(segment, proposal);
+       pause = std::min(2 * pause, 5000us)) {
     std::this_thread::sleep_for(pause);
     segment.notice_deaths();
   }
@@ -58,7 +59,8 @@ void wait_for_conclusion(const Segment& segment, Epoch proposal) {
 [[noreturn]] void throw_cannot_drain(const Segment& segment, std::chrono::microseconds timeout) {
   std::string causes;
   for (const PortReport& port : report_ports(segment)) {
-    if (port.state == PortState::kStalled) causes += fmt::format(" {} is stalled.", quoted(port.name));
+    if (port.state == PortState::kStalled)
+      causes += fmt::format(" {} is stalled.", quoted(port.name));
   }
   throw Error(fmt::format(
       "the requests in flight did not drain within {:g} s, so the old route stays.{} `xseg top` "

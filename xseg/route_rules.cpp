@@ -49,12 +49,14 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
                             name(port)));
   }
   if (has(port, kEndsRoute)) {
-    throw Error(fmt::format("{} answers every key itself, so it can have no next port", name(port)));
+    throw Error(
+        fmt::format("{} answers every key itself, so it can have no next port", name(port)));
   }
   if (has(ports.back(), kNeedsNext) && !has(port, kOnlyAsks)) {
-    throw Error(fmt::format("requests would end at {}, which only passes them on. Give it a next "
-                            "port first.",
-                            name(ports.back())));
+    throw Error(
+        fmt::format("requests would end at {}, which only passes them on. Give it a next "
+                    "port first.",
+                    name(ports.back())));
   }
   if (ports.size() > limits::kHops) {
     throw Error(fmt::format("requests from {} would pass {} ports, and the most is {}", name(port),

@@ -41,7 +41,8 @@ void add_basic_flags(CLI::App& app, Basics& basics) {
   app.add_option("--segment", basics.segment, "The segment to join")->required();
   app.add_option("--port", basics.port.name, "The port to serve")->capture_default_str();
   app.add_option("--next", basics.port.next, "The port to pass requests on to");
-  add_number(app, "-t,--threads", basics.port.threads, 1, limits::kThreads, "Threads to serve with");
+  add_number(app, "-t,--threads", basics.port.threads, 1, limits::kThreads,
+             "Threads to serve with");
   app.add_option("--cpus", basics.cpus, "CPUs that the threads take in turn, such as 0-3,8");
   add_choice(app, "--numa", {"auto", "interleave", "off"}, "Where memory goes (default auto)",
              [&basics](size_t choice) { basics.numa = static_cast<Numa>(choice); });
@@ -135,7 +136,8 @@ class Crew {
     }
   }
   bool is_finished() const {
-    return std::all_of(loops_.begin(), loops_.end(), [](auto& loop) { return loop->is_finished(); });
+    return std::all_of(loops_.begin(), loops_.end(),
+                       [](auto& loop) { return loop->is_finished(); });
   }
 
  private:

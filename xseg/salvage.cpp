@@ -30,7 +30,9 @@ bool is_stranded(Control& control, const Slot& slot, WorkerId self) {
   if (holder_lives && state.phase != Phase::kQueued) return false;
 
   const std::vector<WorkerId> hops = hops_after(slot, self);
-  const auto is_dead = [&](WorkerId hop) { return raw(hop) < limits::kWorkers && !control.is_live(hop); };
+  const auto is_dead = [&](WorkerId hop) {
+    return raw(hop) < limits::kWorkers && !control.is_live(hop);
+  };
   if (!std::all_of(hops.begin(), hops.end(), is_dead)) return false;
   if (holder_lives && (hops.empty() || !will_never_take(control, state.holder, hops.back()))) {
     return false;
@@ -44,8 +46,8 @@ Salvaged salvage(Slot& slot, WorkerId self) {
   slot.state = {before.generation, self, Phase::kTaken};
   // A worker upstream that sees the shorter path also sees that this one holds the slot.
   std::atomic_thread_fence(std::memory_order_release);
-  slot.hops = static_cast<uint8_t>(std::find(slot.path.begin(), slot.path.end(), self) -
-                                   slot.path.begin());
+  slot.hops =
+      static_cast<uint8_t>(std::find(slot.path.begin(), slot.path.end(), self) - slot.path.begin());
   if (slot.status != Status::kPending) return Salvaged::kAnswered;
   if (before.phase == Phase::kQueued) return Salvaged::kToResend;
   if (!std::exchange(slot.repeatable, false)) {

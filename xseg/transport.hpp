@@ -39,7 +39,8 @@ class Transport {
     return Offset::kNone + static_cast<size_t>(static_cast<const std::byte*>(address) - base_);
   }
   bool contains(Offset offset, size_t bytes) const {
-    // Relaxed: an offset reaches this thread only after its allocation does. The file never shrinks.
+    // Relaxed: an offset reaches this thread only after its allocation does. The file never
+    // shrinks.
     const uint64_t used = header().used.load(std::memory_order_relaxed);
     return offset != Offset::kNone && size_t{raw(offset)} * kLineBytes + bytes <= used;
   }

@@ -20,13 +20,16 @@ constexpr auto kPatience = 4s;
 
 using Faults = std::set<std::string>;
 
-std::string port_of(Control& control, RunId run) { return quoted(control[control[run].port].name.view()); }
+std::string port_of(Control& control, RunId run) {
+  return quoted(control[control[run].port].name.view());
+}
 
 // Everything else here follows the numbers in these records, so they come first.
 void check_tables(Control& control, const Transport& transport, Faults& faults) {
   std::map<size_t, size_t> extents;
   const auto claim = [&](Offset start, size_t bytes) {
-    if (!transport.contains(start, bytes) || !extents.emplace(raw(start) * kLineBytes, bytes).second) {
+    if (!transport.contains(start, bytes) ||
+        !extents.emplace(raw(start) * kLineBytes, bytes).second) {
       faults.insert("a pool or a lane lies outside the transport file, or on another");
     }
   };
@@ -111,7 +114,8 @@ void check_buffers(Control& control, const Sightings& sightings, Faults& faults)
   }
   size_t end = 0;
   for (const auto& [start, seen] : buffers) {
-    if (!Pool::has_buffer(control[seen->origin], start, seen->room) || raw(start) * kLineBytes < end) {
+    if (!Pool::has_buffer(control[seen->origin], start, seen->room) ||
+        raw(start) * kLineBytes < end) {
       faults.insert(fmt::format("a buffer of {} lies outside its pool, or on another",
                                 port_of(control, control[seen->origin].run)));
     }
@@ -160,7 +164,8 @@ Verdict verify(const Segment& segment) {
   const Transport transport(segment);
   Verdict verdict;
   Faults faults;
-  // Without the lock, which a stopped process may have, a change can look like a fault for a moment.
+  // Without the lock, which a stopped process may have, a change can look like a fault for a
+  // moment.
   const bool has_sound_tables = keep_trying(200ms, [&] {
     faults.clear();
     check_tables(control, transport, faults);

@@ -5,7 +5,6 @@
 namespace xtypes {
 namespace {
 
-
 // Above this share of dead bytes, space comes from compaction and nothing is evicted.
 constexpr double kMaxSlack = 0.09;
 // After this many slabs of items that all earned another round, the price of a round goes up.

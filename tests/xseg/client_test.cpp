@@ -73,9 +73,12 @@ TEST_F(ClientThreads, ABatchAnswersAsIfItsCommandsRanOneByOne) {
   std::vector<Command> commands;
   for (int i = 0; i < 3000; ++i) {
     Command& command = commands.emplace_back();
-    command.op = draws.one_in(500) ? Op::kFlush : std::array{Op::kGet, Op::kGet, Op::kSet, Op::kDelete}[draws.below(4)];
+    command.op = draws.one_in(500)
+                     ? Op::kFlush
+                     : std::array{Op::kGet, Op::kGet, Op::kSet, Op::kDelete}[draws.below(4)];
     if (has_key(command.op)) command.key = texts.emplace_back(std::to_string(draws.below(300)));
-    if (command.op == Op::kSet) command.value = texts.emplace_back(draws.bytes(draws.any_scale(300'000)));
+    if (command.op == Op::kSet)
+      command.value = texts.emplace_back(draws.bytes(draws.any_scale(300'000)));
   }
   const std::vector<Client::Reply> replies = Client(name).call_all(commands);
   Values model;

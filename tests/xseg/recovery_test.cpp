@@ -218,11 +218,7 @@ class KilledAtEachStore : public testing::Test {
   }
 
   static void check(const std::string& victim, const Step& prepare, const Step& act) {
-#ifdef _GLIBCXX_ASSERTIONS
-    constexpr size_t kStride = 13;  // A sanitizer makes each run many times slower.
-#else
-    constexpr size_t kStride = 1;
-#endif
+    constexpr size_t kStride = kIsSanitized ? 13 : 1;
     size_t stores = 1;
     for (bool was_killed = true; was_killed && !HasFailure(); stores += kStride) {
       SCOPED_TRACE(testing::Message() << "after store " << stores);

@@ -29,7 +29,8 @@ TestPipeline::Node::Node(const std::string& name, const PortSettings& settings,
     : segment(Segment::open(name)), binding(segment, settings, description) {
   binding.set_phase(RunPhase::kServing);
   binding.take_port();
-  for (unsigned thread = 0; thread < settings.threads; ++thread) threads.emplace_back(binding, thread);
+  for (unsigned thread = 0; thread < settings.threads; ++thread)
+    threads.emplace_back(binding, thread);
 }
 
 TestPipeline::TestPipeline(const std::vector<std::string>& ports, std::chrono::microseconds timeout)
@@ -121,7 +122,7 @@ bool TestPipeline::kill_after_stores(const std::string& port, size_t count,
   if (child == 0) {
     const Binding& victim = node(port).binding;
     const Ranges memory{{reinterpret_cast<std::byte*>(&victim.control()), sizeof(Control)},
-                       {victim.transport().at<std::byte>(Offset::kNone), size_t{16} << 20}};
+                        {victim.transport().at<std::byte>(Offset::kNone), size_t{16} << 20}};
     step_stores(memory, act, [&](const Ranges&) {
       if (--count == 0) ::raise(SIGKILL);
     });

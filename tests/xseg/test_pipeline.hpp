@@ -23,7 +23,8 @@ class TestPipeline {
   };
 
   // The ports are given from upstream to downstream.
-  explicit TestPipeline(const std::vector<std::string>& ports, std::chrono::microseconds timeout = {});
+  explicit TestPipeline(const std::vector<std::string>& ports,
+                        std::chrono::microseconds timeout = {});
   TestPipeline(const TestPipeline&) = delete;
   TestPipeline& operator=(const TestPipeline&) = delete;
   ~TestPipeline();

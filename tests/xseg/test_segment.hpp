@@ -16,7 +16,9 @@ inline std::string unique_segment_name() {
 }
 
 // A segment that is removed at the end of the test.
-inline Segment make_test_segment() { return Segment::create(Directory::claim(unique_segment_name()), {}); }
+inline Segment make_test_segment() {
+  return Segment::create(Directory::claim(unique_segment_name()), {});
+}
 
 template <typename Action>
 void expect_error(Action action, const std::string& words) {
@@ -25,7 +27,10 @@ void expect_error(Action action, const std::string& words) {
 
 inline PortDescription originator() { return {.kind = "source", .largest_value = 100'000}; }
 inline PortDescription by_key() {
-  return {.kind = "store", .lane_choice = LaneChoice::kByKey, .partitions = 8, .traits = kHoldsState | kEndsRoute};
+  return {.kind = "store",
+          .lane_choice = LaneChoice::kByKey,
+          .partitions = 8,
+          .traits = kHoldsState | kEndsRoute};
 }
 
 }  // namespace xseg

@@ -8,13 +8,6 @@
 
 namespace xtypes {
 
-// A sanitizer makes an audit several times slower, so tests then take a sample.
-#ifdef _GLIBCXX_ASSERTIONS
-constexpr bool kIsSanitized = true;
-#else
-constexpr bool kIsSanitized = false;
-#endif
-
 // All that a client could learn of an item.
 struct Seen {
   bool operator==(const Seen&) const = default;

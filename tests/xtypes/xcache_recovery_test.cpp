@@ -126,7 +126,9 @@ class XcacheStopped : public testing::Test {
   void stop_recovery_at_each_store(std::span<const std::byte> state,
                                    const std::vector<Seen>& expected) {
     std::ranges::copy(state, opened_memory().begin());
-    const StoreTrace trace(opened_memory(), [&] { Xcache(opened_memory(), {TestCache::kHasher, 2, 0}); });
+    const StoreTrace trace(opened_memory(), [&] {
+      Xcache(opened_memory(), {TestCache::kHasher, 2, 0});
+    });
     trace.replay([&](size_t stores, std::span<const std::byte> again) {
       if (!is_chosen(stores, trace, kIsSanitized ? 10 : 100)) return true;
       EXPECT_TRUE(open(again) == expected) << "and after store " << stores << " of recovery";
@@ -191,7 +193,8 @@ class XcacheStoppedWhenFull : public XcacheStopped {
  protected:
   void add_mixed(size_t count, Seconds odd_expiry = kNever) {
     for (size_t i = 0; i < count; ++i) {
-      cache().set(numbered_key(i), draws.bytes(i % 5 == 0 ? 1200 : 450), i % 2 ? odd_expiry : kNever);
+      cache().set(numbered_key(i), draws.bytes(i % 5 == 0 ? 1200 : 450),
+                  i % 2 ? odd_expiry : kNever);
     }
   }
   // Stops the first store that raises this count.
@@ -256,7 +259,8 @@ TEST_F(XcacheStopped, InAFlushOfSeveralShards) {
 TEST_F(XcacheStopped, InFormattingWhichReissuesNoCas) {
   start(4, 2);
   uint64_t highest = 0;
-  for (size_t i = 0; i < 20; ++i) highest = std::max(highest, cache().set(numbered_key(i), "value"));
+  for (size_t i = 0; i < 20; ++i)
+    highest = std::max(highest, cache().set(numbered_key(i), "value"));
   CacheHeader::of(memory()).discard();
   const StoreTrace trace(memory(), [&] { Xcache(memory(), {TestCache::kHasher, 1, 0}); });
   trace.replay([&](size_t, std::span<const std::byte> state) {
@@ -295,7 +299,8 @@ TEST(XcacheReopened, EvictsInTheSameOrderAndStillSweeps) {
   }
   TestCache cache(memory, {TestCache::kHasher, 1, 0});
   for (size_t i = 5000; i < 6000; ++i) cache.set(numbered_key(i), value);
-  for (size_t i = 6000 - cache.stats().items; i < 6000; ++i) ASSERT_TRUE(cache.get(numbered_key(i))) << i;
+  for (size_t i = 6000 - cache.stats().items; i < 6000; ++i)
+    ASSERT_TRUE(cache.get(numbered_key(i))) << i;
   cache.now += 5;
   cache.tidy();
   EXPECT_EQ(cache.stats().items, 1000);
@@ -307,7 +312,8 @@ TEST(XcacheReopenedThreads, KeepsWhatWasStoredBehindAFlushThatWasUnderWay) {
   const Pages left(4 * kMib);
   TestCache cache(memory, {TestCache::kHasher, 2, 0});
   std::array<std::string, 2> keys;
-  for (size_t i = 0; i < 20; ++i) keys.at(cache->writer_of(TestCache::kHasher(numbered_key(i)))) = numbered_key(i);
+  for (size_t i = 0; i < 20; ++i)
+    keys.at(cache->writer_of(TestCache::kHasher(numbered_key(i)))) = numbered_key(i);
   for (const std::string& key : keys) cache.set(key, "old");
 
   std::unique_lock batch(cache->lock_of(1));

@@ -37,16 +37,19 @@ namespace {
 }  // namespace
 
 Executable Executable::beside_skerry(const std::string& name) {
-  const std::filesystem::path folder = std::filesystem::read_symlink("/proc/self/exe").parent_path();
+  const std::filesystem::path folder =
+      std::filesystem::read_symlink("/proc/self/exe").parent_path();
   const int fd = ::open(folder.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC);
   return Executable{folder / name, std::make_shared<xseg::Fd>(fd), {}}.now_on_disk();
 }
 
-// By its path, in case the whole folder was replaced; or else in the folder that was opened as root.
+// By its path, in case the whole folder was replaced; or else in the folder that was opened as
+// root.
 Executable Executable::now_on_disk() const {
   int opened = ::open(path.c_str(), O_PATH | O_CLOEXEC);
   if (opened < 0 && errno == EACCES) {
-    opened = ::openat(folder->get(), std::filesystem::path(path).filename().c_str(), O_PATH | O_CLOEXEC);
+    opened =
+        ::openat(folder->get(), std::filesystem::path(path).filename().c_str(), O_PATH | O_CLOEXEC);
   }
   if (opened < 0) xseg::throw_errno("find " + path + ", which belongs beside skerry");
   return {path, folder, xseg::Fd(opened)};

@@ -47,8 +47,8 @@ xseg::Fd open_memory_file(const std::string& path) {
   // A server that was just killed holds it for a moment.
   if (!xseg::keep_trying(std::chrono::seconds(2),
                          [&] { return ::flock(file.get(), LOCK_EX | LOCK_NB) == 0; })) {
-    throw xseg::Error(fmt::format("{} is in use by another server. Give -e another file.",
-                                  xseg::quoted(path)));
+    throw xseg::Error(
+        fmt::format("{} is in use by another server. Give -e another file.", xseg::quoted(path)));
   }
   return file;
 }
@@ -59,7 +59,8 @@ Segment with_memory_file(const Plan& plan) {
   const auto seed = seed_to_keep(file, items.path, items, "remove the file");
   Segment segment = Segment::create(Directory::claim(plan.segment),
                                     {.transport_bytes = plan.transport_bytes, .hash_seed = seed});
-  if (!seed && (::ftruncate(file.get(), 0) != 0 || !xseg::reserve_new_file(file.get(), items.bytes))) {
+  if (!seed &&
+      (::ftruncate(file.get(), 0) != 0 || !xseg::reserve_new_file(file.get(), items.bytes))) {
     [[maybe_unused]] const int emptied = ::ftruncate(file.get(), 0);
     throw xseg::Error(fmt::format("-e needs {} MiB for {}, which has no such room. Lower -m.",
                                   mib_of(items.bytes), xseg::quoted(items.path)));

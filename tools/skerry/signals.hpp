@@ -23,7 +23,8 @@ class Signals {
     ::sigprocmask(SIG_BLOCK, &set, nullptr);
     std::signal(SIGCHLD, SIG_DFL);  // If it came ignored, no child could be waited for.
     std::signal(SIGPIPE, SIG_IGN);
-    fd_ = xseg::Fd(xseg::checked(::signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC), "watch signals"));
+    fd_ =
+        xseg::Fd(xseg::checked(::signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC), "watch signals"));
   }
 
   // Returns at one of the signals, when one of the descriptors is readable, or when the time is up.

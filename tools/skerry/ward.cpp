@@ -69,7 +69,8 @@ void Ward::launch() {
   started_ = Clock::now();
   has_served_ = false;
   peer_ = std::make_unique<Child>(
-      plan_.program, starts_empty ? plan_.arguments_and(plan_.flag_to_start_empty) : plan_.arguments,
+      plan_.program,
+      starts_empty ? plan_.arguments_and(plan_.flag_to_start_empty) : plan_.arguments,
       plan_.inherited);
 }
 
@@ -101,7 +102,8 @@ void Ward::note_end() {
 void Ward::tend_upgrade() {
   if (answer_by_ && (retiring_.empty() || Clock::now() >= *answer_by_)) {
     answer_by_.reset();
-    xseg::answer_done(askers_.front().get(), segment_.control()[find_port(segment_.control(), port())].latest.pid);
+    xseg::answer_done(askers_.front().get(),
+                      segment_.control()[find_port(segment_.control(), port())].latest.pid);
     askers_.pop_front();
   }
   if (askers_.empty() || answer_by_) return;

@@ -79,7 +79,7 @@ struct Ledger {
   };
 
   std::atomic<Fold> fold;
-  uint64_t gauges;  // A bit for each counter that a run sets, and that is not summed over runs.
+  uint64_t gauges;   // A bit for each counter that a run sets, and that is not summed over runs.
   uint32_t edition;  // Rises when a run brings other counters, which then start from zero.
   uint32_t size;
   std::array<Name, limits::kCounters> names;
@@ -89,8 +89,8 @@ static_assert(sizeof(Ledger) == 2424);
 
 struct PortRecord {
   std::atomic<bool> in_use;
-  bool is_supervised;      // A run that dies will be followed by another.
-  std::atomic<RunId> run;  // Where its requests go. It may be dead, or kNone.
+  bool is_supervised;                     // A run that dies will be followed by another.
+  std::atomic<RunId> run;                 // Where its requests go. It may be dead, or kNone.
   std::atomic<uint32_t> bypasses_heeded;  // See Route.
   std::atomic<uint32_t> runs;             // How many have had it.
   uint32_t since;                         // Unix time.

@@ -7,19 +7,21 @@
 namespace xtypes {
 namespace {
 
-
 // A summary has one writer, so these need not be atomic as a whole.
 template <typename T>
 void increase(std::atomic<T>& value, size_t amount) {
-  value.store(value.load(std::memory_order_relaxed) + static_cast<T>(amount), std::memory_order_relaxed);
+  value.store(value.load(std::memory_order_relaxed) + static_cast<T>(amount),
+              std::memory_order_relaxed);
 }
 template <typename T>
 void decrease(std::atomic<T>& value, size_t amount) {
-  value.store(value.load(std::memory_order_relaxed) - static_cast<T>(amount), std::memory_order_relaxed);
+  value.store(value.load(std::memory_order_relaxed) - static_cast<T>(amount),
+              std::memory_order_relaxed);
 }
 
 void lower(std::atomic<Seconds>& earliest, Seconds time) {
-  if (time < earliest.load(std::memory_order_relaxed)) earliest.store(time, std::memory_order_relaxed);
+  if (time < earliest.load(std::memory_order_relaxed))
+    earliest.store(time, std::memory_order_relaxed);
 }
 
 }  // namespace
