@@ -48,8 +48,8 @@ void Ward::signal(int number) const {
 bool Ward::stop(Signals& signals) {
   upgrade_.reset();
   for (const xseg::Fd& asker : askers_) xseg::answer_refused(asker.get(), "skerry is stopping");
+  signal(SIGCONT);  // First: to a peer that is exiting, it could hang LeakSanitizer's check.
   signal(SIGTERM);
-  signal(SIGCONT);
   if (peer_) retiring_.push_back(std::move(peer_));
   const Clock::time_point deadline = Clock::now() + plan_.time_to_stop;
   bool is_clean = true;
