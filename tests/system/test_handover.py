@@ -1,9 +1,11 @@
 """A frontend that is started by hand, is replaced under its clients, or waits in vain."""
 
 import contextlib
+import functools
 import itertools
 import os
 import resource
+import select
 import signal
 import socket
 import struct
@@ -16,8 +18,9 @@ from pathlib import Path
 import pytest
 
 from binary import Op, ask, counter_packet, packet, read_reply, store_packet
-from harness import (PATIENCE, Client, accepts, free_port, is_running, needs_root, status_of,
-                     store_command, wait_until)
+from harness import (PATIENCE, Client, Skerry, accepts, free_port, is_running, needs_root,
+                     status_of, store_command, wait_until)
+from pki import Pki
 
 RECEIPT = struct.pack("=IIQ", 1, 0, 0)
 
@@ -39,17 +42,18 @@ class Peer:
 class Pipeline:
     """A segment with no supervisor. The test holds the server socket, as a supervisor would."""
 
-    def __init__(self, programs, name):
+    def __init__(self, programs, name, cached_flags=("-m", 8)):
         self.programs, self.name, self.peers = programs, name, []
         assert programs.run("xseg", "create", name).returncode == 0
         self.handover_file = Path("/dev/shm") / f"skerry-{name}" / "frontend.handover"
         self.listener = socket.create_server(("127.0.0.1", 0), backlog=4096)
         self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.port = self.listener.getsockname()[1]
-        self.cached = self.start("skerry-cached", "-t", 1, "-I", "16m")
+        self.cached = self.start("skerry-cached", "-t", 1, *cached_flags)
 
-    def start(self, program, *flags, **popen):
-        command = [self.programs.folder / program, "--segment", self.name, "-v", *flags]
+    def start(self, program, *flags, wrapper=(), **popen):
+        command = [*wrapper, self.programs.folder / program, "--segment", self.name, "-v",
+                   *flags]
         self.peers.append(Peer(command, **popen))
         return self.peers[-1]
 
@@ -81,8 +85,8 @@ class Pipeline:
 
 
 @pytest.fixture
-def pipeline(programs, name):
-    made = Pipeline(programs, name)
+def pipeline(programs, name, request):
+    made = Pipeline(programs, name, **getattr(request, "param", {}))
     yield made
     made.stop()
 
@@ -114,6 +118,7 @@ def test_a_frontend_listens_by_itself_and_lends_its_sockets_to_the_next(pipeline
     assert not accepts(dropped)
 
 
+@pytest.mark.unsanitized
 def test_a_port_in_use_is_named_and_check_binds_nothing(pipeline):
     assert pipeline.by_hand("-p", pipeline.port, "--check").process.wait() == 0
     refused = pipeline.by_hand("-p", pipeline.port)
@@ -208,6 +213,7 @@ def test_checked_traffic_in_every_dialect_runs_through_many_take_overs(pipeline,
     assert {key: int(control.get(key + b".n")) for key in counts} == counts
 
 
+@pytest.mark.parametrize("pipeline", [{"cached_flags": ("-I", "16m")}], ids=["16m"], indirect=True)
 def test_connections_move_in_whatever_state_they_are(pipeline, keep):
     old = pipeline.frontend("-I", "16m")
     control, silent, in_line, in_value, in_refusal, in_packet, unread, half_closed, quitting = (
@@ -273,9 +279,37 @@ def test_tls_connections_finish_with_the_old_process(pipeline, pki, keep):
     old.wait()
 
 
-def test_xseg_restart_moves_plain_connections_and_leaves_tls_ones(start, programs, pki, keep):
+def test_requests_to_a_stopped_cached_time_out_in_every_dialect(pipeline, keep):
+    pipeline.frontend("--request-timeout", "50ms")
+    text, binary = keep(pipeline.connect()), keep(pipeline.connect())
+    wait_until(lambda: text.set(b"k", b"v") == b"STORED")
+    cached = pipeline.cached.process
+    cached.send_signal(signal.SIGSTOP)
+    try:
+        wait_until(lambda: all(status_of(task.name)["State"][0] == "T"
+                               for task in Path(f"/proc/{cached.pid}/task").iterdir()))
+        text.send(b"get k a b\r\nset a 0 0 1 noreply\r\n1\r\nmg k v q\r\nmd b q\r\nstats\r\n"
+                  b"cache_memlimit 64\r\nlru_crawler metadump all\r\nmn\r\n")
+        binary.send(packet(Op.GETKQ, b"k") + store_packet(Op.SETQ, b"b", b"2") + packet(Op.STAT) +
+                    packet(Op.NOOP))
+        assert list(iter(text.line, b"MN")) == [b"SERVER_ERROR request timed out"] * 6
+        assert [read_reply(binary).status for _ in range(4)] == [0x86, 0x86, 0x86, 0]
+    finally:
+        cached.send_signal(signal.SIGCONT)
+    wait_until(lambda: text.ask(b"touch k 0\r\n") == b"TOUCHED")
+
+    def stats():
+        text.send(b"stats\r\nmn\r\n")
+        return {line for line in iter(text.line, b"MN") if line.startswith(b"STAT")}
+
+    assert {b"STAT get_hits 0", b"STAT get_misses 0"} <= wait_until(stats)
+
+
+def xseg_restart_moves_plain_connections_and_leaves_tls_ones(pipeline, keep):
+    programs, pki = pipeline.programs, Pki(Path(keep(tempfile.TemporaryDirectory())))
     port = free_port()
-    server = start("-t", 2, *pki.flags(), "-l", f"127.0.0.1,notls:127.0.0.1:{port}")
+    server = Skerry(programs, ["-t", 2, *pki.flags(), "-l", f"127.0.0.1,notls:127.0.0.1:{port}"])
+    keep(contextlib.ExitStack()).callback(server.stop)
     plain, pids = keep(Client(port)), []
     with server.connect(tls=pki.client_context()) as secure:
         for value in (b"1", b"2", b"3"):
@@ -289,7 +323,7 @@ def test_xseg_restart_moves_plain_connections_and_leaves_tls_ones(start, program
     assert plain.get(b"k") == b"3"
 
 
-def test_settings_counts_and_ages_carry_over(pipeline, keep):
+def settings_counts_and_ages_carry_over(pipeline, keep):
     old = pipeline.frontend()
     client = keep(pipeline.connect())
     keep(pipeline.connect())
@@ -316,30 +350,12 @@ def test_settings_counts_and_ages_carry_over(pipeline, keep):
                                         "lru_crawler")] == [2, "yes", "yes", "no"]
 
 
-@pytest.mark.unsanitized
-def test_ten_thousand_connections_move(pipeline, keep):
-    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if limits[1] < 10_500:
-        pytest.skip("too few open files are allowed")
-    resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 10_500), limits[1]))
-    old = pipeline.frontend("-t", 2, "--conn-limit", 10_000)
-    clients = []
-    for _ in range(10):
-        clients += [keep(pipeline.connect()) for _ in range(1000)]
-        assert_all_answer(clients[-1:])
-    pipeline.frontend("-t", 2, "--conn-limit", 100)
-    old.wait()
-    assert_all_answer(clients)
-    assert clients[0].stats()["curr_connections"] == 10_000
-
-
-def test_a_successor_that_is_out_of_descriptors_takes_the_rest_later(pipeline, keep):
+def a_successor_that_is_out_of_descriptors_takes_the_rest_later(pipeline, keep):
     old = pipeline.frontend()
     clients = [keep(pipeline.connect()) for _ in range(100)]
     assert_all_answer(clients)
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    new = pipeline.frontend(
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, limits[1])))
+    new = pipeline.frontend(wrapper=["prlimit", "--nofile=64:"])
     wait_until(lambda: "out of descriptors" in new.log() and "goes on serving" in old.log())
     assert [client.ask(b"mn\r\n") for client in clients] == [b"MN"] * 100
     resource.prlimit(new.process.pid, resource.RLIMIT_NOFILE, limits)
@@ -347,8 +363,7 @@ def test_a_successor_that_is_out_of_descriptors_takes_the_rest_later(pipeline, k
     assert_all_answer(clients)
 
 
-@pytest.mark.parametrize("fault", ["other version", "dies", "stalls"])
-def test_connections_outlast_a_successor_that_does_not_take_them(pipeline, keep, fault):
+def connections_outlast_a_successor_that_does_not_take_them(pipeline, keep, fault):
     old = pipeline.frontend()
     clients = [keep(pipeline.connect()) for _ in range(3)]
     assert_all_answer(clients)
@@ -359,16 +374,25 @@ def test_connections_outlast_a_successor_that_does_not_take_them(pipeline, keep,
         listener.listen()
         listener.settimeout(PATIENCE)
         usurper = pipeline.start("skerry-readonly", "--port", "frontend", "--take-over")
-        channel = keep(listener.accept()[0])
-    channel.recv(1 << 16)
-    channel.send(b"\2" + RECEIPT[1:] if fault == "other version" else RECEIPT)
-    if fault != "other version":
-        assert channel.recv(1 << 16)  # An offer.
+
+        def greet():
+            """The old frontend hangs up and calls again if the answer is slow to come."""
+            channel = keep(listener.accept()[0])
+            with contextlib.suppress(ConnectionError):
+                channel.recv(1 << 16)
+                channel.send(b"\2" + RECEIPT[1:] if fault == "other version" else RECEIPT)
+                if fault == "other version" or channel.recv(1 << 16):  # An offer.
+                    return channel
+
+        channel = wait_until(greet)
     if fault == "dies":
         channel.close()
     assert_all_answer(clients)
     wait_until(lambda: "goes on serving" in old.log())
     if fault != "dies":
+        hang_up = select.poll()
+        hang_up.register(channel, select.POLLHUP)
+        assert hang_up.poll(PATIENCE * 1000)
         with pytest.raises(ConnectionError):
             channel.send(RECEIPT)
 
@@ -380,7 +404,7 @@ def test_connections_outlast_a_successor_that_does_not_take_them(pipeline, keep,
     assert_all_answer(clients)
 
 
-def test_another_version_is_refused_and_a_failed_successor_does_no_harm(pipeline):
+def another_version_is_refused_and_a_failed_successor_does_no_harm(pipeline, _keep):
     port = free_port()
     old = pipeline.by_hand("-p", port)
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as channel:
@@ -403,27 +427,52 @@ def test_another_version_is_refused_and_a_failed_successor_does_no_harm(pipeline
         assert client.get(b"k") == b"v"
 
 
-def test_requests_to_a_stopped_cached_time_out_in_every_dialect(pipeline, keep):
-    pipeline.frontend("--request-timeout", "50ms")
-    text, binary = keep(pipeline.connect()), keep(pipeline.connect())
-    wait_until(lambda: text.set(b"k", b"v") == b"STORED")
-    cached = pipeline.cached.process
-    cached.send_signal(signal.SIGSTOP)
-    try:
-        wait_until(lambda: all(status_of(task.name)["State"][0] == "T"
-                               for task in Path(f"/proc/{cached.pid}/task").iterdir()))
-        text.send(b"get k a b\r\nset a 0 0 1 noreply\r\n1\r\nmg k v q\r\nmd b q\r\nstats\r\n"
-                  b"cache_memlimit 64\r\nlru_crawler metadump all\r\nmn\r\n")
-        binary.send(packet(Op.GETKQ, b"k") + store_packet(Op.SETQ, b"b", b"2") + packet(Op.STAT) +
-                    packet(Op.NOOP))
-        assert list(iter(text.line, b"MN")) == [b"SERVER_ERROR request timed out"] * 6
-        assert [read_reply(binary).status for _ in range(4)] == [0x86, 0x86, 0x86, 0]
-    finally:
-        cached.send_signal(signal.SIGCONT)
-    wait_until(lambda: text.ask(b"touch k 0\r\n") == b"TOUCHED")
+# These spend seconds waiting for a peer's clock, so they run at once, beside the tests above.
+SLOW_STORIES = {
+    "xseg restart": xseg_restart_moves_plain_connections_and_leaves_tls_ones,
+    "carry over": settings_counts_and_ages_carry_over,
+    "out of descriptors": a_successor_that_is_out_of_descriptors_takes_the_rest_later,
+    "failed successor": another_version_is_refused_and_a_failed_successor_does_no_harm,
+    **{fault: functools.partial(connections_outlast_a_successor_that_does_not_take_them,
+                                fault=fault) for fault in ("other version", "dies", "stalls")},
+}
 
-    def stats():
-        text.send(b"stats\r\nmn\r\n")
-        return {line for line in iter(text.line, b"MN") if line.startswith(b"STAT")}
 
-    assert {b"STAT get_hits 0", b"STAT get_misses 0"} <= wait_until(stats)
+@pytest.fixture(scope="module", autouse=True)
+def slow_stories(programs, request):
+    """Starts those that are selected, each on its own pipeline, and gives their futures."""
+    def play(title):
+        name = f"test-{os.getpid()}-{title.replace(' ', '-')}"
+        with contextlib.ExitStack() as stack:
+            stack.callback(programs.run, "xseg", "destroy", name)
+            pipeline = Pipeline(programs, name)
+            stack.callback(pipeline.stop)
+            SLOW_STORIES[title](pipeline, stack.enter_context)
+
+    titles = [item.callspec.params["title"] for item in request.session.items
+              if item.function is test_slow_story]
+    with ThreadPoolExecutor(len(SLOW_STORIES)) as pool:
+        yield {title: pool.submit(play, title) for title in titles}
+
+
+@pytest.mark.parametrize("title", SLOW_STORIES)
+def test_slow_story(slow_stories, title):
+    slow_stories[title].result()
+
+
+# After the stories, which would be short of descriptors beside it.
+@pytest.mark.unsanitized
+def test_ten_thousand_connections_move(pipeline, keep):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if limits[1] < 10_500:
+        pytest.skip("too few open files are allowed")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 10_500), limits[1]))
+    old = pipeline.frontend("-t", 2, "--conn-limit", 10_000)
+    clients = []
+    for _ in range(10):
+        clients += [keep(pipeline.connect()) for _ in range(1000)]
+        assert_all_answer(clients[-1:])
+    pipeline.frontend("-t", 2, "--conn-limit", 100)
+    old.wait()
+    assert_all_answer(clients)
+    assert clients[0].stats()["curr_connections"] == 10_000
