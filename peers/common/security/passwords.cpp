@@ -31,6 +31,12 @@ Passwords::Passwords(std::string_view text, const std::string& path, Format form
       throw xseg::Error(
           fmt::format("{} line {}: write each line as user:password", xseg::quoted(path), number));
     }
+    if (format == Format::kAuthFile && line.find(' ') != std::string_view::npos) {
+      throw xseg::Error(fmt::format(
+          "{} line {}: a text login cannot carry a space. Remove it from the user and the "
+          "password, and from the end of the line.",
+          xseg::quoted(path), number));
+    }
     std::vector users{line.substr(0, colon)};
     std::vector passwords{line.substr(colon + 1)};
     if (format == Format::kSaslDatabase) {

@@ -47,5 +47,15 @@ TEST(Passwords, AnErrorNamesTheLineAndShowsNothingOfIt) {
   EXPECT_THROW(Passwords("\n", "file", kAuthFile), xseg::Error);
 }
 
+TEST(Passwords, ASpaceIsRefusedWhereNoLoginCouldCarryIt) {
+  using testing::HasSubstr;
+  for (const char* text : {"a:b\nann:hunter 2", "a:b\nann:hunter2 \n", "a:b\n ann:hunter2"}) {
+    EXPECT_THAT(
+        [&] { Passwords(text, "file", kAuthFile); },
+        testing::ThrowsMessage<xseg::Error>(AllOf(HasSubstr("line 2"), Not(HasSubstr("hunter")))));
+  }
+  EXPECT_TRUE(Passwords("ann:a b", "file", Passwords::Format::kSaslDatabase).accepts("ann", "a b"));
+}
+
 }  // namespace
 }  // namespace security
