@@ -29,10 +29,11 @@ void ClientSocket::note(uint32_t epoll_events) {
 void ClientSocket::read(bytes::ByteBuffer& input, size_t wanted) {
   // Memory grows with what has arrived, not with what a client says that it will send.
   const size_t missing = wanted - std::min(wanted, input.size());
-  const std::span<char> space =
-      input.reserve(missing == 0 ? read_size_ : std::min(missing, kLargestRead));
+  const std::span<char> space = input.reserve(
+      missing == 0 ? read_size_ : std::min(missing, std::max(kLargestRead, longest_input_)));
   const size_t size = tls_ ? receive_tls(*tls_, space) : receive(space);
   input.commit(size);
+  longest_input_ = std::max(longest_input_, input.size());
   counters_.add(Counter::kBytesRead, size);
   had_traffic_ |= size != 0;
   if (size == space.size()) read_size_ = std::min(2 * read_size_, kLargestRead);

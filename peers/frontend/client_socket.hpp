@@ -51,6 +51,7 @@ class ClientSocket {
   std::optional<security::TlsStream> tls_;
   xseg::Counters counters_;
   size_t read_size_ = kSmallestRead;
+  size_t longest_input_ = 0;
   bool readable_ = true;
   bool writable_ = true;
   bool hung_up_ = false;

@@ -16,8 +16,9 @@ Connection::Connection(Frontend& frontend, uint32_t stream, Arrival arrival)
     : frontend_(frontend),
       stream_(stream),
       socket_(std::move(arrival.socket), frontend.loop().counters()),
+      input_(frontend.stock()),
       session_(*this, frontend.loop().counters(), frontend.shared().settings.rules,
-               frontend.shared().settings.window),
+               frontend.shared().settings.window, frontend.stock()),
       presence_{socket_.fd(), frontend.loop().now()} {
   if (arrival.is_tls) socket_.use_tls(*frontend.shared().credentials.tls());
   if (!arrival.bookmark) return;
@@ -36,6 +37,8 @@ Arrival Connection::depart() {
 Connection::Outcome Connection::serve(xseg::Seconds now) {
   const Outcome outcome = work(now);
   if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter::kConnYields);
+  session_.release_buffers();
+  if (!session_.is_mid_command() && session_.wanted_input() == 0) input_.trim_lightly();
   const bool had_traffic = socket_.had_traffic();
   if (std::exchange(had_reply_, false) || had_traffic) {
     presence_.last_active.store(now, std::memory_order_relaxed);
@@ -73,12 +76,11 @@ void Connection::on_ready(uint32_t events) {
 }
 
 void Connection::on_tick(xseg::Seconds now) {
-  session_.trim();
-  if (needs_ != Needs::kInput) return;
-  input_.trim();
+  session_.output().trim();
+  if (!session_.is_mid_command()) input_.trim();
   const xseg::Seconds timeout = frontend_.shared().settings.idle_timeout;
-  if (timeout == 0 || now - presence_.last_active <= timeout || !session_.has_answered_all())
-    return;
+  const bool waits_for_client = session_.in_flight() == 0 && !is_starved && !is_ready;
+  if (timeout == 0 || now - presence_.last_active <= timeout || !waits_for_client) return;
   frontend_.loop().counters().add(Counter::kIdleKicks);
   socket_.abandon();
   frontend_.schedule(*this);

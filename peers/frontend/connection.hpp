@@ -33,7 +33,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
     had_reply_ = true;
     session_.on_reply(reply.tag(), reply.key(), reply.result());
   }
-  // Gives back the memory that it has not needed of late, and ends if it has been idle too long.
+  // Gives back spare memory, and ends if its client has neither sent nor read for too long.
   void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
 

@@ -9,12 +9,13 @@ namespace frontend {
 
 struct ErrandStep {
   memcached::AdminReply reply{};
-  std::string topic{};  // A control topic to ask the pipeline next. Empty when the errand is done.
+  std::string topic{};  // A control topic to ask the pipeline next.
   bool closes = false;
 };
 
 // The work of one admin command. It is called first with null, and then with the answer to each
-// topic that it asks for.
+// topic that it asks for, or with null again after a partial reply. A step with neither is the
+// last.
 using Errand = std::function<ErrandStep(const xseg::Result* answer)>;
 
 }  // namespace frontend

@@ -1,5 +1,6 @@
 #include "peers/frontend/frontend.hpp"
 
+#include <malloc.h>
 #include <sys/epoll.h>
 
 #include "peers/common/net/address.hpp"
@@ -9,6 +10,8 @@ namespace frontend {
 namespace {
 
 using Outcome = Connection::Outcome;
+
+constexpr size_t kBytesWorthATrim = size_t{512} << 10;
 
 void log_event(const Connection& connection, std::string_view event) {
   if (!xseg::logs(xseg::Level::kDebug)) return;
@@ -64,6 +67,7 @@ void Frontend::on_tick() {
   for (const auto& connection : connections_) {
     if (connection) connection->on_tick(loop().now());
   }
+  give_memory_back();
 }
 
 void Frontend::on_stop() {
@@ -116,6 +120,14 @@ void Frontend::settle(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kFinished) close(connection);
 }
 
+// Left to itself, the heap keeps every free page that lies below one in use.
+void Frontend::give_memory_back() {
+  freed_bytes_ += stock_.sweep();
+  if (freed_bytes_ < kBytesWorthATrim) return;
+  freed_bytes_ = 0;
+  ::malloc_trim(0);
+}
+
 // Pauses a few connections at a time, so that the rest stay at work. True if it has more to do.
 bool Frontend::hand_over() {
   if (!sender_) return false;
@@ -157,6 +169,7 @@ void Frontend::let_go(Connection& connection) {
 }
 
 void Frontend::destroy(Connection& connection) {
+  freed_bytes_ += sizeof connection;
   free_streams_.push_back(connection.stream());
   connections_[connection.stream()].reset();
 }

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 
+#include "peers/common/bytes/stock.hpp"
 #include "peers/frontend/acceptor.hpp"
 #include "peers/frontend/connection.hpp"
 #include "peers/frontend/handover/receiver.hpp"
@@ -29,6 +30,7 @@ class Frontend : public xseg::Peer {
   // For its connections.
   using Peer::loop;
   Shared& shared() const { return shared_; }
+  bytes::Stock& stock() { return stock_; }
   void schedule(Connection& connection) {
     if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
   }
@@ -40,6 +42,7 @@ class Frontend : public xseg::Peer {
  private:
   void adopt(Arrival arrival);
   void settle(Connection& connection, Connection::Outcome outcome);
+  void give_memory_back();
   bool hand_over();
   void offer(Connection& connection);
   void close(Connection& connection);
@@ -54,6 +57,8 @@ class Frontend : public xseg::Peer {
   std::optional<handover::Sender> sender_;  // Once it has retired.
   uint32_t next_to_pause_ = 0;              // Those before it are paused, or cannot move.
   bool stopping_ = false;
+  bytes::Stock stock_;
+  size_t freed_bytes_ = 0;  // Since the heap was last trimmed.
 
   // By stream. A connection stays until its last reply is in, so no reply can reach another's
   // client.

@@ -72,10 +72,14 @@ class Lobby {
   }
   // Whether it is closed, and no thread has a connection or will get one.
   bool is_deserted() const { return is_closed_ && connections_ == 0; }
+  // Visits up to `most`, in the order of their descriptors from `first_fd` on, under a lock.
   template <typename Visit>
-  void for_each_present(Visit visit) const {
+  void visit_present(int first_fd, size_t most, Visit visit) const {
     const std::lock_guard lock(present_mutex_);
-    for (const auto& [fd, presence] : present_) visit(*presence);
+    for (auto at = present_.lower_bound(first_fd); at != present_.end() && most != 0;
+         ++at, --most) {
+      visit(*at->second);
+    }
   }
   size_t connections() const { return connections_; }
   size_t limit() const { return limit_; }

@@ -1,5 +1,7 @@
 #include "peers/frontend/prefix_stats.hpp"
 
+#include <vector>
+
 #include <fmt/core.h>
 
 #include "peers/common/bytes/escape.hpp"
@@ -27,14 +29,24 @@ void PrefixStats::clear() {
   counts_.clear();
 }
 
-std::string PrefixStats::listing() const {
-  const std::lock_guard lock(mutex_);
+std::string PrefixStats::page(std::optional<std::string>& from) const {
+  constexpr size_t kPageBytes = size_t{32} << 10;  // Escapes can make the text three times this.
+  std::vector<std::pair<std::string, Counts>> rows;
+  {
+    const std::lock_guard lock(mutex_);
+    auto row = counts_.lower_bound(from.value_or(""));
+    for (size_t bytes = 0; row != counts_.end() && bytes < kPageBytes; ++row) {
+      rows.emplace_back(*row);
+      bytes += row->first.size() + sizeof(Counts);
+    }
+    from = row == counts_.end() ? std::nullopt : std::optional(row->first);
+  }
   std::string text;
-  for (const auto& [prefix, counts] : counts_) {
+  for (const auto& [prefix, counts] : rows) {
     text += fmt::format("PREFIX {} get {} hit {} set {} del {}\r\n", bytes::as_one_word(prefix),
                         counts.gets, counts.hits, counts.sets, counts.deletes);
   }
-  return text + "END\r\n";
+  return text;
 }
 
 }  // namespace frontend

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 
 #include "xseg/command.hpp"
@@ -23,7 +24,8 @@ class PrefixStats {
 
   void count(xseg::Op op, std::string_view key, xseg::Status status);
   void clear();
-  std::string listing() const;
+  // The lines of some prefixes, from `from` on. It moves `from` to the next, or else empties it.
+  std::string page(std::optional<std::string>& from) const;
 
  private:
   struct Counts {

@@ -19,7 +19,10 @@ Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
   if (!codec_) codec_ = memcached::Codec::make(rules_, input.front());
   if (const Needs needs = ask_again(); needs != Needs::kNothing) return needs;
   while (!over_) {
-    if (errand_) return ask_for_errand();
+    if (errand_) {
+      if (const Needs needs = go_on_with_errand(); needs != Needs::kNothing) return needs;
+      continue;
+    }
     if (is_paused_ && !is_mid_command()) return Needs::kProgress;
     const bool is_alone = !window_.empty() && !has_key(window_.front().op);  // Rule 4.
     if (is_alone || window_.size() == window_size_ || load() >= kBudget) return Needs::kProgress;
@@ -42,31 +45,37 @@ void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& r
   if (returns_value(entry.op)) {
     const bool needs_room = result.status == Status::kNeedsRoom;
     const size_t size = needs_room ? result.number : result.value.size();
+    if (needs_room && size > rules_.largest_value) {  // It might never fit the pool.
+      return on_answer(tag, key, {.status = Status::kTooLarge});
+    }
     room_.saw(size);
     if (needs_room || (asked_again_ && has_unanswered_read(entry.hash, tag))) {  // Rule 3.
-      entry.state = State::kAskAgain;
-      entry.room = static_cast<uint32_t>(size);
-      entry.reply = hold(key);
-      asked_again_ = true;
-      ++to_ask_again_;
-      counters_.add(Counter::kSecondTrips);
-      return;
+      return plan_to_ask_again(entry, key, size, needs_room);
     }
   }
+  on_answer(tag, key, result);
+}
+
+void Session::on_answer(size_t index, std::string_view key, const xseg::Result& result) {
+  const Entry& entry = window_[index];
   if (entry.form.inspects) {
     counters_.add(Counter::kCmdMeta);
   } else if (!entry.form.too_large && (returns_value(entry.op) || !result.has(xseg::kCreated))) {
-    count_outcome(counters_, entry.op, result.status);
+    // To memcached, an `mg` is a touch only if it hits.
+    const bool is_get = result.status != Status::kOk && entry.form.is_meta_get();
+    count_outcome(counters_, is_get ? Op::kGet : entry.op, result.status);
     host_.observe(entry.op, key, result.status);
   }
-  answer(tag, key, result);
+  answer(index, key, result);
 }
 
-void Session::trim() {
-  output_.trim();
+void Session::release_buffers() {
+  if (output_.empty()) output_.trim();
+  if (!window_.empty() || window_.capacity() == 0) return;
   held_.trim();
   early_.trim();
-  if (window_.empty()) window_.shrink_to_fit();
+  usual_window_ = window_.capacity();
+  window_ = std::pmr::vector<Entry>(window_.get_allocator());
 }
 
 Bookmark Session::bookmark() const {
@@ -82,6 +91,11 @@ void Session::resume(const Bookmark& bookmark) {
   }
   over_ = bookmark.is_over;
   output_.append(bookmark.output);
+}
+
+Session::Entry& Session::add_entry() {
+  if (window_.empty()) window_.reserve(usual_window_);
+  return window_.emplace_back();
 }
 
 Session::Held Session::hold(std::string_view bytes) {
@@ -129,7 +143,7 @@ Session::Needs Session::start_request(const Call& call) {
     return Needs::kProgress;  // Rule 2.
   }
   const bool reads = returns_value(command.op);
-  Entry& entry = window_.emplace_back();
+  Entry& entry = add_entry();
   entry.hash = hash;
   entry.room = static_cast<uint32_t>(reads && !command.has(xseg::kNoValue) ? room_.bytes()
                                                                            : command.value.size());
@@ -152,7 +166,7 @@ void Session::start_reply(std::string_view text) {
   if (window_.empty()) {
     output_.append(text);
   } else {
-    window_.emplace_back().reply = hold(text);
+    add_entry().reply = hold(text);
   }
 }
 
@@ -168,17 +182,33 @@ void Session::take_errand_step(const xseg::Result* answer) {
   codec_->encode(output_, errand_form_, step.reply);
   errand_topic_ = std::move(step.topic);
   over_ |= step.closes;
-  if (errand_topic_.empty()) errand_ = nullptr;
+  if (errand_topic_.empty() && !step.reply.is_partial) errand_ = nullptr;
 }
 
 // A long errand goes only as fast as its client reads.
-Session::Needs Session::ask_for_errand() {
+Session::Needs Session::go_on_with_errand() {
   if (in_flight_ != 0 || output_.size() >= kBudget / 4) return Needs::kProgress;
+  if (errand_topic_.empty()) {
+    take_errand_step(nullptr);
+    return Needs::kNothing;
+  }
   const xseg::Command command{.op = Op::kControl, .key = errand_topic_};
   xseg::Submission submission{.command = command, .room = kErrandRoom};
   if (!host_.submit(submission)) return Needs::kPool;
   ++in_flight_;
   return Needs::kProgress;
+}
+
+// A value that has outgrown its room twice is growing, and would outgrow an exact fit for ever.
+void Session::plan_to_ask_again(Entry& entry, std::string_view key, size_t size, bool needs_room) {
+  entry.room =
+      static_cast<uint32_t>(entry.lacked_room ? std::min(2 * size, rules_.largest_value) : size);
+  entry.lacked_room |= needs_room;
+  entry.state = State::kAskAgain;
+  entry.reply = hold(key);
+  asked_again_ = true;
+  ++to_ask_again_;
+  counters_.add(Counter::kSecondTrips);
 }
 
 // Oldest first. The head may pass the budget once the output is low, so that something always

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <bitset>
+#include <memory_resource>
 #include <vector>
 
 #include "peers/common/memcached/codec.hpp"
@@ -53,15 +54,20 @@ class Session {
     kNothing,   // `advance` goes on by itself, and never returns this.
   };
 
-  // `rules` outlives the session. `window` is the most requests that it has under way.
-  Session(Host& host, xseg::Counters counters, const memcached::Rules& rules, size_t window)
+  // `rules` and `memory` outlive the session. `window` is the most requests that it has under way.
+  Session(Host& host, xseg::Counters counters, const memcached::Rules& rules, size_t window,
+          std::pmr::memory_resource& memory)
       : host_(host),
         counters_(counters),
         rules_(rules),
-        window_size_(std::min(window, kLargestWindow)) {}
+        window_size_(std::min(window, kLargestWindow)),
+        output_(memory),
+        window_(&memory),
+        held_(memory),
+        early_(memory) {}
 
-  // Starts all the commands that it may, and takes them off `input`. Only after kInput may the
-  // bytes that it was shown move or change.
+  // Starts all the commands that it may, and takes them off `input`. The bytes that it was shown
+  // must not move or change while it is mid-command, which it never is after kInput.
   Needs advance(std::string_view& input, xseg::Seconds now);
   void on_reply(uint32_t tag, std::string_view key, const xseg::Result& result);
 
@@ -69,8 +75,11 @@ class Session {
   size_t wanted_input() const { return codec_ ? codec_->wanted() : 0; }
   size_t in_flight() const { return in_flight_; }
   bool has_answered_all() const { return window_.empty(); }
-  // Gives back memory that is not in use.
-  void trim();
+  bool is_mid_command() const {
+    return next_call_ != nullptr || (codec_ && codec_->is_mid_command());
+  }
+  // Gives back the buffers that are empty.
+  void release_buffers();
 
   // While it is paused, it finishes the commands that it has begun and begins no other.
   void set_paused(bool is_paused) { is_paused_ = is_paused; }
@@ -104,23 +113,24 @@ class Session {
     xseg::Op op = xseg::Op::kGet;
     State state = State::kAnswered;
     bool aborts_command = false;
+    bool lacked_room = false;
   };
 
-  bool is_mid_command() const {
-    return next_call_ != nullptr || (codec_ && codec_->is_mid_command());
-  }
   size_t load() const { return output_.size() + held_.size() + offered_; }
   std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
+  Entry& add_entry();
   Held hold(std::string_view bytes);
   Needs start(const memcached::Call& call);
   Needs start_request(const memcached::Call& call);
   void start_reply(std::string_view text);
   void log_in(const xseg::Command& login);
   void take_errand_step(const xseg::Result* answer);
-  Needs ask_for_errand();
+  Needs go_on_with_errand();
+  void plan_to_ask_again(Entry& entry, std::string_view key, size_t size, bool needs_room);
   Needs ask_again();
   bool submit(size_t index, const xseg::Command& command);
   bool has_unanswered_read(xseg::KeyHash hash, size_t before) const;
+  void on_answer(size_t index, std::string_view key, const xseg::Result& result);
   void answer(size_t index, std::string_view key, const xseg::Result& result);
   void pass_head();
 
@@ -134,8 +144,9 @@ class Session {
   bytes::ByteBuffer output_;
 
   // The window fills up, and starts afresh once every entry has reached the output.
-  std::vector<Entry> window_;
-  size_t head_ = 0;  // The first entry that has not.
+  std::pmr::vector<Entry> window_;
+  size_t usual_window_ = 0;  // Its capacity when it was last given back.
+  size_t head_ = 0;          // The first entry that has not.
   bytes::ByteBuffer held_;
   bytes::ByteBuffer early_;        // The start of an early reply, on its way to `held_`.
   std::bitset<1024> read_hashes_;  // A filter over the window's reads.

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from binary import HEADER, Op, ask
-from harness import wait_until
+from harness import store_command, wait_until
 
 pytestmark = pytest.mark.unsanitized
 
@@ -43,6 +43,44 @@ def test_clients_that_stall_hold_up_nobody_and_cost_about_one_value(start, sent)
         assert kib_outside_the_items(server) < (16 << 10) + 200 * 1100
 
 
+@pytest.mark.parametrize("gets", [b"get k\r\n" * 500, b"get" + b" k" * 500 + b"\r\n"],
+                         ids=["gets", "multiget"])
+def test_a_stalled_client_does_not_keep_the_value_that_it_sent(start, gets):
+    server = start("-t", 1)
+    sent = store_command(b"k", VALUE) + gets
+    with server.connect() as client, contextlib.ExitStack() as stack:
+        for _ in range(60):
+            stack.enter_context(server.connect()).send(sent)
+        wait_until(lambda: client.stats()["cmd_set"] == 60)
+        wait_until(lambda: kib_outside_the_items(server) < (16 << 10) + 60 * 1100)
+
+
+def test_pooled_clients_that_take_turns_share_their_buffers(start):
+    server = start("-t", 2)
+    keys, value = [b"k%d" % i for i in range(100)], b"v" * 2000
+    with server.connect() as first, contextlib.ExitStack() as stack:
+        for key in keys:
+            first.set(key, value)
+        for _ in range(300):
+            client = stack.enter_context(server.connect())
+            assert client.set(b"large", VALUE[:100_000]) == b"STORED"
+            client.send(b"get %s\r\n" % b" ".join(keys))
+            assert len(client.values()) == 100
+        assert kib_outside_the_items(server) < (16 << 10) + 300 * 5
+
+
+def test_memory_goes_back_when_clients_leave(start):
+    server = start("-t", 1)
+    unfinished = store_command(b"k", VALUE[:120_000])[:-1]
+    with contextlib.ExitStack() as staying:
+        with contextlib.ExitStack() as leaving:
+            for _ in range(300):  # What those that stay hold is spread all over the heap.
+                leaving.enter_context(server.connect()).send(unfinished)
+                assert staying.enter_context(server.connect()).ask(b"mn\r\n") == b"MN"
+            wait_until(lambda: kib_outside_the_items(server) > 30_000)
+        wait_until(lambda: kib_outside_the_items(server) < 16 << 10)
+
+
 def test_ten_thousand_connections(start):
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     if hard < 10_200:
@@ -55,6 +93,7 @@ def test_ten_thousand_connections(start):
             assert client.set(b"k%d" % i, b"%d" % i) == b"STORED"
         assert all(client.get(b"k%d" % i) == b"%d" % i for i, client in enumerate(clients[::-1]))
         assert kib_outside_the_items(server) < (16 << 10) + 10_000 * 5
+        assert sum(name.endswith("listen_addr") for name in clients[0].stats(b"conns")) == 10_000
         with server.connect() as another:
             assert another.line() == b"ERROR Too many open connections"
 
@@ -70,6 +109,20 @@ def test_memory_outside_the_items_stays_within_16_mib(start, flags):
         # The connections stay busy with small requests.
         wait_until(lambda: all(client.get(b"absent") is None for client in clients)
                    and kib_outside_the_items(server) < 16 << 10)
+
+
+def test_prefix_dumps_go_only_as_fast_as_they_are_read(start):
+    server = start("-t", 1, "-D", ":")
+    prefixes = [b"%05d" % i + b"\1" * 240 for i in range(10_000)]
+    with server.connect() as client, contextlib.ExitStack() as stack:
+        client.send(b"get %s\r\n" % b" ".join(prefix + b":k" for prefix in prefixes))
+        assert client.values() == []
+        for _ in range(8):
+            stalled = stack.enter_context(server.connect())
+            stalled.send(b"stats detail dump\r\n")
+            stalled.socket.recv(1, socket.MSG_PEEK)
+        assert kib_outside_the_items(server) < 24 << 10
+        assert [line[7:12] for line in iter(stalled.line, b"END")] == [p[:5] for p in prefixes]
 
 
 def test_a_length_of_4_gb_is_refused_at_once_and_never_kept(start):

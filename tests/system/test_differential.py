@@ -138,8 +138,7 @@ def test_the_replies_match(pair, seed):
 
 
 def test_stats_count_what_memcached_counts(pair):
-    # memcached counts an `mg` with `T` as a touch only if it hits, so those are summed.
-    names = """cmd_get+cmd_touch get_misses+touch_misses get_hits touch_hits cmd_set cmd_flush
+    names = """cmd_get cmd_touch get_misses touch_misses get_hits touch_hits cmd_set cmd_flush
         cmd_meta incr_hits incr_misses decr_hits decr_misses cas_hits cas_misses cas_badval
         limit_maxbytes""".split()
     counts = []
@@ -148,5 +147,5 @@ def test_stats_count_what_memcached_counts(pair):
             client.ask(b"stats reset\r\n")
             assert len(list(replies_of(server, 9, 30))) == 30
             stats = client.stats()
-        counts.append({name: sum(map(stats.get, name.split("+"))) for name in names})
+        counts.append({name: stats[name] for name in names})
     assert counts[0] == counts[1]

@@ -142,12 +142,15 @@ def test_without_evictions_a_full_cache_refuses_stores(start):
 
 def test_an_idle_connection_is_closed_and_not_early(start):
     server = start("-o", "idle_timeout=1")
-    started = time.monotonic()
-    with server.connect() as client:
-        assert client.replies.read() == b""
-    assert time.monotonic() - started >= 1
-    with server.connect() as client:
-        assert client.stats()["idle_kicks"] == 1
+    with server.connect() as not_reading:
+        not_reading.send(store_command(b"k", b"v" * 900_000) + b"get k\r\n" * 500)
+        started = time.monotonic()
+        with server.connect() as client:
+            assert client.replies.read() == b""
+        assert time.monotonic() - started >= 1
+        with server.connect() as client:
+            wait_until(lambda: client.stats()["curr_connections"] == 1)
+            assert client.stats()["idle_kicks"] == 2
 
 
 def test_a_delimiter_turns_on_counting_by_prefix(start):

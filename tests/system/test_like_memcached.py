@@ -49,7 +49,7 @@ CONVERSATIONS = {
                              (0, -1, 2592000, 2592001, 1700000000, 2147483647)),
     "counters": b"".join(store_command(b"k", value) + b"incr k 2\r\ndecr k 5\r\n" for value in
                          (b"18446744073709551615", b"18446744073709551616", b"", b"-1", b" 7",
-                          b"7 x", b"7x", b"007", b"+7")),
+                          b"7 x", b"7x", b"007", b"+7", b"7\0\0", b"\0007")),
     "cas_on_nothing_and_with_zero": b"cas k 0 0 1 1\r\nv\r\nset k 0 0 1\r\na\r\n"
                                     b"cas k 0 0 1 0\r\nb\r\nget k\r\n",
     "too_large": b"".join(store_command(b"k", b"old") + store_command(b"k", HUGE, verb)

@@ -1,5 +1,6 @@
 """Statistics, dumps and `cache_memlimit`."""
 
+import contextlib
 import re
 import socket
 import urllib.parse
@@ -26,11 +27,12 @@ def test_stats_has_memcacheds_names(pair):
                          "read_buf_bytes", "read_buf_bytes_free", "reserved_fds"}
     skerry, memcached = pair
     with skerry.connect() as ours, memcached.connect() as theirs:
-        ours.set(b"k", b"v")
-        theirs.set(b"k", b"v")
+        for client in (ours, theirs):
+            client.set(b"k", b"v")
         assert set(theirs.stats()) - set(ours.stats()) == about_its_buffers
+        assert set(theirs.stats(b"items")) == set(ours.stats(b"items"))
         assert not any(":" in name for name in [*ours.stats(), *ours.stats(b"settings")])
-        for kind in (b"items", b"slabs", b"settings"):
+        for kind in (b"slabs", b"settings"):
             assert set(ours.stats(kind)) <= set(theirs.stats(kind))
 
 
@@ -42,6 +44,10 @@ def test_items_and_slabs_tell_the_truth(start):
         assert items["items:1:number"] == slabs["1:used_chunks"] == slabs["1:cmd_set"] == 6000
         assert items["items:1:mem_requested"] == client.stats()["bytes"] == 6000 * 128
         assert slabs["1:chunk_size"] == 128
+        client.get(b"00000")
+        items = client.stats(b"items")
+        assert [sum(items[name] for name in items if part in name)
+                for part in (":number_", ":hits_to_")] == [6000, 1]
         wait_until(lambda: client.stats(b"items")["items:1:age"] >= 1)
 
         fill(client, [b"large%d" % i for i in range(5000)], b"v" * 1000)
@@ -68,6 +74,25 @@ def test_conns_shows_the_connections_of_every_thread(start):
         shown = client.stats(b"conns").values()
         assert all("tcp:%s:%d" % each.socket.getsockname() in shown for each in (client, other))
         assert "conn_listening" in shown
+
+
+def test_long_reports_come_whole_in_both_protocols(start):
+    server = start("-t", 2, "-D", ":", "-o", "track_sizes")
+    with contextlib.ExitStack() as stack:
+        text, binary, *_ = (stack.enter_context(server.connect()) for _ in range(128))
+        for i in range(1100):
+            text.send(b"set %d:k 0 0 %d noreply\r\n%s\r\n" % (10_000 + i, 32 * i, b"v" * 32 * i))
+        wait_until(lambda: text.stats()["curr_connections"] == 128)
+
+        def binary_stats(kind):
+            binary.send(packet(Op.STAT, kind))
+            return list(iter(lambda: (reply := read_reply(binary)).key and reply, b""))
+
+        assert len(text.stats(b"sizes")) == len(binary_stats(b"sizes")) == 1100
+        assert len(text.stats(b"conns")) == len(binary_stats(b"conns")) > 4 * 128
+        listing = b"".join(reply.value for reply in binary_stats(b"detail dump"))
+        assert listing.count(b"PREFIX") == 1100 and listing.endswith(b"END\r\n")
+        assert ask(binary, packet(Op.NOOP)).opcode == Op.NOOP and text.ask(b"mn\r\n") == b"MN"
 
 
 def test_stats_in_the_binary_protocol(client):

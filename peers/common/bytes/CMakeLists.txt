@@ -1,2 +1,2 @@
 skerry_library(common_bytes
-  SOURCES byte_buffer.cpp decimal.cpp)
+  SOURCES byte_buffer.cpp decimal.cpp stock.cpp)

@@ -17,7 +17,8 @@ std::optional<Number> parse(std::string_view text) {
   Number number{.negative = text.starts_with('-'), .magnitude = 0};
   if (number.negative || text.starts_with('+')) text.remove_prefix(1);
   const auto [end, error] = std::from_chars(text.begin(), text.end(), number.magnitude);
-  if (error != std::errc() || (end != text.end() && !is_space(*end))) return std::nullopt;
+  if (error != std::errc() || (end != text.end() && *end != '\0' && !is_space(*end)))
+    return std::nullopt;
   return number;
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 // Decimal numbers as memcached reads them: white space and a sign may come first, and whatever
-// follows the digits must start with white space.
+// follows the digits must start with white space or a zero byte.
 
 #include <cstdint>
 #include <optional>

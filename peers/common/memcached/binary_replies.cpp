@@ -84,7 +84,7 @@ void write_reply(bytes::ByteBuffer& out, const ReplyForm& form, const AdminReply
   }
   if (reply.kind == AdminReply::Kind::kListing) write_stat(out, form, "detailed", reply.text);
   for (const Stat& stat : reply.stats) write_stat(out, form, stat.name, stat.value);
-  write_reply(out, form);
+  if (!reply.is_partial) write_reply(out, form);
 }
 
 // A quiet get hides its miss, and the other quiet requests their success.

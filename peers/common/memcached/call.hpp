@@ -15,6 +15,8 @@ constexpr std::string_view kVersion = "1.6.18";
 
 // What a codec has to be told again of a command, to word its reply.
 struct ReplyForm {
+  bool is_meta_get() const { return verb == 'g'; }
+
   bool quiet : 1 = false;  // Each dialect says which replies that hides.
   bool with_cas : 1 = false;
   bool with_value : 1 = false;
@@ -86,6 +88,7 @@ struct AdminReply {
   std::string text{};
   std::vector<Stat> stats{};
   xseg::Status status = xseg::Status::kOk;
+  bool is_partial = false;  // A listing, or stats, that the next reply goes on with.
 };
 
 // A client's expiry time: never if zero, past if negative, relative up to 30 days, else absolute.

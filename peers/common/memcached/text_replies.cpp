@@ -80,7 +80,7 @@ void encode_text_reply(bytes::ByteBuffer& out, const AdminReply& reply) {
   }
   out.append(reply.text);
   if (reply.kind == Kind::kFailure) out.append(error_line_of(reply.status));
-  if (reply.kind == Kind::kStats) out.append("END\r\n");
+  if (reply.kind == Kind::kStats && !reply.is_partial) out.append("END\r\n");
   if (reply.kind == Kind::kDone || reply.kind == Kind::kRefusal) out.append("\r\n");
 }
 

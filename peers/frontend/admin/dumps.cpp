@@ -11,10 +11,11 @@ namespace {
 using items::ScannedItem;
 
 // `walker.visit(item, key, text)` may add to the page's text. `walker.is_done()` ends the walk
-// early, and `walker.finish(text)` gives the last reply.
+// early, and `walker.finish(text)` gives the last reply, or the next part of it.
 template <typename Walker>
 Errand walk(Walker walker) {
-  return [walker](const xseg::Result* answer) mutable -> ErrandStep {
+  return [walker, has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
+    if (has_walked) return {walker.finish({})};
     if (answer == nullptr) return {.topic = items::topic_with(items::kScanTopic, 0)};
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     std::string text;
@@ -22,7 +23,8 @@ Errand walk(Walker walker) {
         items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {
           if (!walker.is_done()) walker.visit(item, key, text);
         });
-    if (cursor == 0 || walker.is_done()) return {walker.finish(text)};
+    has_walked = cursor == 0 || walker.is_done();
+    if (has_walked) return {walker.finish(text)};
     return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text},
             items::topic_with(items::kScanTopic, cursor)};
   };
@@ -67,10 +69,14 @@ struct Sizes {
   void visit(const ScannedItem& item, std::string_view /*key*/, std::string& /*text*/) {
     ++counts[(item.size + 31) / 32 * 32];
   }
-  AdminReply finish(const std::string& /*text*/) const {
+  AdminReply finish(const std::string& /*text*/) {
+    constexpr size_t kPage = 1024;
     AdminReply reply{AdminReply::Kind::kStats};
-    for (const auto& [size, count] : counts)
+    for (; !counts.empty() && reply.stats.size() < kPage; counts.erase(counts.begin())) {
+      const auto [size, count] = *counts.begin();
       reply.stats.push_back({std::to_string(size), std::to_string(count)});
+    }
+    reply.is_partial = !counts.empty();
     return reply;
   }
 

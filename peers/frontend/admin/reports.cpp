@@ -74,6 +74,36 @@ std::string describe(const net::Address& address) {
   return (address.is_path() ? "unix:" : is_six ? "tcp6:" : "tcp:") + address.text();
 }
 
+void add_listeners(Report& report, Context context) {
+  context.shared.listeners.for_each([&](int fd, bool /*is_tls*/) {
+    report.set_prefix(fmt::format("{}:", fd));
+    report.add("addr", describe(net::Address::local_of(fd)));
+    report.add("state", "conn_listening");
+    report.add("secs_since_last_cmd", uptime(context.loop));
+  });
+}
+
+struct Sighting {
+  int fd;
+  net::Address local;
+  net::Address remote;
+  const char* state;
+  xseg::Seconds last_active;
+};
+
+// The addresses are taken under the lobby's lock, which keeps the sockets open.
+std::vector<Sighting> sight_connections(const Lobby& lobby, int first_fd, size_t most) {
+  std::vector<Sighting> seen;
+  seen.reserve(most);
+  lobby.visit_present(first_fd, most, [&](const Presence& presence) {
+    seen.push_back({presence.fd, net::Address::local_of(presence.fd),
+                    net::Address::remote_of(presence.fd),
+                    presence.state.load(std::memory_order_relaxed),
+                    presence.last_active.load(std::memory_order_relaxed)});
+  });
+  return seen;
+}
+
 void add_tls_settings(Report& report, const Settings& settings) {
   constexpr std::array<uint64_t, 4> kOpenSslModes{0, 1, 3, 7};
   report.add_switch("ssl_enabled", settings.uses_tls);
@@ -166,6 +196,11 @@ AdminReply items_report(Context context, const items::Figures& store) {
   if (store["items"] == 0) return report.reply();
   const Counts counts = counts_of(context, store);
   report.add("number", store["items"]);
+  // As in a memcached whose LRU has no segments, every item is cold.
+  report.add("number_cold", store["items"]);
+  report.add("hits_to_cold", counts.at("get_hits"));
+  report.add_zeroes(
+      "number_hot number_warm age_hot age_warm hits_to_hot hits_to_warm hits_to_temp");
   report.add("age", store["oldest_age"]);
   report.add("mem_requested", store["item_bytes"]);
   report.add("evicted", counts.at("evictions"));
@@ -203,26 +238,25 @@ AdminReply slabs_report(Context context, const items::Figures& store) {
   return report.reply();
 }
 
-AdminReply connections_report(Context context) {
-  const Shared& shared = context.shared;
-  const xseg::Seconds now = context.loop.now();
-  Report report;
-  shared.listeners.for_each([&](int fd, bool /*is_tls*/) {
-    report.set_prefix(fmt::format("{}:", fd));
-    report.add("addr", describe(net::Address::local_of(fd)));
-    report.add("state", "conn_listening");
-    report.add("secs_since_last_cmd", uptime(context.loop));
-  });
-  shared.lobby.for_each_present([&](const Presence& presence) {
-    const net::Address local = net::Address::local_of(presence.fd);
-    report.set_prefix(fmt::format("{}:", presence.fd));
-    report.add("addr", describe(local.is_path() ? local : net::Address::remote_of(presence.fd)));
-    report.add("listen_addr", describe(local));
-    report.add("state", presence.state.load(std::memory_order_relaxed));
-    report.add("secs_since_last_cmd",
-               now - std::min(now, presence.last_active.load(std::memory_order_relaxed)));
-  });
-  return report.reply();
+Errand connections_report(Context context) {
+  return [context, first_fd = 0](const xseg::Result*) mutable {
+    constexpr size_t kPage = 64;
+    const xseg::Seconds now = context.loop.now();
+    Report report;
+    if (first_fd == 0) add_listeners(report, context);
+    const std::vector<Sighting> page = sight_connections(context.shared.lobby, first_fd, kPage);
+    for (const Sighting& seen : page) {
+      report.set_prefix(fmt::format("{}:", seen.fd));
+      report.add("addr", describe(seen.local.is_path() ? seen.local : seen.remote));
+      report.add("listen_addr", describe(seen.local));
+      report.add("state", seen.state);
+      report.add("secs_since_last_cmd", now - std::min(now, seen.last_active));
+      first_fd = seen.fd + 1;
+    }
+    ErrandStep step{report.reply()};
+    step.reply.is_partial = page.size() == kPage;
+    return step;
+  };
 }
 
 }  // namespace frontend::admin

@@ -11,6 +11,6 @@ AdminReply general_report(Context context, const items::Figures& store);
 AdminReply settings_report(Context context, const items::Figures& store);
 AdminReply items_report(Context context, const items::Figures& store);
 AdminReply slabs_report(Context context, const items::Figures& store);
-AdminReply connections_report(Context context);
+Errand connections_report(Context context);
 
 }  // namespace frontend::admin

@@ -21,8 +21,16 @@ AdminReply reset(Context context, const items::Figures& store) {
   return done("RESET");
 }
 
+Errand prefix_dump(const PrefixStats& prefixes) {
+  return [&prefixes, from = std::optional<std::string>()](const xseg::Result*) mutable {
+    AdminReply reply{AdminReply::Kind::kListing, prefixes.page(from)};
+    reply.is_partial = from.has_value();
+    if (!reply.is_partial) reply.text += "END\r\n";
+    return ErrandStep{std::move(reply)};
+  };
+}
+
 AdminReply detail(Shared& shared, std::string_view word) {
-  if (word == "dump") return {AdminReply::Kind::kListing, shared.prefixes.listing()};
   if (word != "on" && word != "off") return refusal("CLIENT_ERROR usage: stats detail on|off|dump");
   shared.adjustments.set(Adjustments::kDetail, word == "on" ? 1 : 0);
   return done();
@@ -53,7 +61,8 @@ Errand stats(Context context, const Arguments& arguments) {
   if (name == "items") return with_figures(context, items_report);
   if (name == "slabs") return with_figures(context, slabs_report);
   if (name == "reset") return with_figures(context, reset);
-  if (name == "conns") return just(connections_report(context));
+  if (name == "conns") return connections_report(context);
+  if (name == "detail" && arguments[1] == "dump") return prefix_dump(shared.prefixes);
   if (name == "detail") return just(detail(shared, arguments[1]));
   if (name == "cachedump") return dump(shared.settings, arguments);
   if (name == "sizes") return shared.tracks_sizes ? sizes() : just(sizes_status(false));

@@ -7,6 +7,7 @@
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
 
+#include "peers/common/bytes/stock.hpp"
 #include "peers/common/memcached/binary_wire.hpp"
 #include "peers/frontend/handover/format.hpp"
 #include "tests/draws.hpp"
@@ -65,12 +66,13 @@ class Pipeline final : public Session::Host {
 
   std::unique_ptr<Session> make_session() {
     const size_t window = draws_.one_in(4) ? draws_.between(1, 20) : Session::kLargestWindow;
-    return std::make_unique<Session>(*this, xseg::Counters(worker_), rules_, window);
+    return std::make_unique<Session>(*this, xseg::Counters(worker_), rules_, window, stock_);
   }
 
   // False once there is nothing left to do with this input.
   bool take_turn(std::string_view& input) {
     const Session::Needs needs = session_->advance(input, 1000);
+    session_->release_buffers();
     const bool is_done = needs == Session::Needs::kInput || needs == Session::Needs::kEnd;
     if (is_done && session_->has_answered_all()) return false;
     for (size_t left = draws_.any_scale(40); left != 0; --left) serve(lanes_[draws_.below(3)]);
@@ -140,6 +142,7 @@ class Pipeline final : public Session::Host {
   std::array<std::deque<Sent>, 3> lanes_;
   xseg::WorkerRecord worker_{};
   memcached::Rules rules_;
+  bytes::Stock stock_;
   std::unique_ptr<Session> session_;
   std::string received_;
 };
@@ -263,6 +266,20 @@ TEST(Session, ASlowReaderOfLargeValuesCostsAboutOneOfThem) {
   for (int i = 0; i < 40; ++i) input += " k";
   EXPECT_GT(pipeline.converse(input + "\r\n").size(), 40 * 900'000);
   EXPECT_LT(pipeline.most_output, 900'000 + Session::kBudget);
+}
+
+TEST(Session, AGetCatchesUpWithAValueThatKeepsGrowing) {
+  Pipeline pipeline(1);
+  pipeline.values["k"] = std::string(600'000, 'v');
+  pipeline.after_each_request = [&] { pipeline.values["k"].append(1000, 'v'); };
+  EXPECT_TRUE(pipeline.converse("get k\r\n").starts_with("VALUE k 0 602000\r\n"));
+}
+
+TEST(Session, AValueOverTheFrontendsLimitIsAnError) {
+  Pipeline pipeline(1, {.largest_value = 4096});
+  pipeline.values["k"] = std::string(4097, 'v');
+  const std::string error = "SERVER_ERROR object too large for cache\r\n";
+  EXPECT_EQ(pipeline.converse("get k k\r\nmg k v q\r\nmn\r\n"), error + error + "MN\r\n");
 }
 
 TEST(Session, AnErrorEndsAGetAndTheNextCommandIsInStep) {

@@ -1,7 +1,10 @@
 #include "peers/common/bytes/byte_buffer.hpp"
 
+#include <deque>
+
 #include <gtest/gtest.h>
 
+#include "peers/common/bytes/stock.hpp"
 #include "tests/draws.hpp"
 
 namespace bytes {
@@ -9,7 +12,8 @@ namespace {
 
 TEST(ByteBuffer, BehavesLikeAString) {
   Draws draws(1);
-  ByteBuffer buffer;
+  Stock stock;
+  ByteBuffer buffer(stock);
   std::string model;
   for (int step = 0; step < 20'000; ++step) {
     if (draws.one_in(2)) {
@@ -22,6 +26,7 @@ TEST(ByteBuffer, BehavesLikeAString) {
       model.erase(0, count);
     }
     if (draws.one_in(20)) buffer.trim();
+    if (draws.one_in(50)) stock.sweep();
     ASSERT_EQ(buffer.view(), model);
   }
 }
@@ -30,11 +35,31 @@ TEST(ByteBuffer, TrimmingGivesBackWhatALargeValueTook) {
   ByteBuffer buffer;
   buffer.append(std::string(1 << 20, 'v'));
   buffer.consume(buffer.size() - 1);
-  buffer.trim();
-  EXPECT_GT(buffer.reserve(1).size(), 1000);
-  buffer.trim();
-  EXPECT_EQ(buffer.reserve(0).size(), 0);
+  buffer.trim_lightly();
+  EXPECT_LT(buffer.reserve(0).size(), 1000);
   EXPECT_EQ(buffer.view(), "v");
+}
+
+TEST(Stock, BuffersThatTakeTurnsShareOneBlockUntilItGoesUnused) {
+  Stock stock;
+  std::deque<ByteBuffer> buffers;
+  for (int i = 0; i < 10; ++i) {
+    buffers.emplace_back(stock).reserve(4096);
+    buffers.back().trim_lightly();
+    EXPECT_EQ(stock.spare_bytes(), 4096);
+    EXPECT_EQ(stock.sweep(), 0);
+  }
+  EXPECT_EQ(stock.sweep(), 4096);
+  EXPECT_EQ(stock.spare_bytes(), 0);
+}
+
+TEST(Stock, IsBounded) {
+  Stock stock;
+  std::deque<ByteBuffer> buffers;
+  for (int i = 0; i < 6; ++i) buffers.emplace_back(stock).reserve(Stock::kMostBytes / 4);
+  buffers.clear();
+  EXPECT_EQ(stock.spare_bytes(), Stock::kMostBytes);
+  EXPECT_EQ(stock.sweep(), Stock::kMostBytes / 2);
 }
 
 }  // namespace
