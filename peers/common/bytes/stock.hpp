@@ -10,9 +10,12 @@ namespace bytes {
 
 // One thread's spare blocks of memory. Its buffers borrow them while they are at work, so an idle
 // buffer costs nothing and a busy one does not reach the heap. It must outlive what it has lent.
+//
+// It keeps kBaseBytes, give or take one block. It makes room for more only when it has had to
+// allocate again what it had just freed, and only for as long as those blocks stay in use.
 class Stock final : public std::pmr::memory_resource {
  public:
-  static constexpr size_t kMostBytes = size_t{8} << 20;  // Give or take one block.
+  static constexpr size_t kBaseBytes = size_t{2} << 20;
 
   // The size of the block that holds so many bytes.
   static constexpr size_t block_for(size_t bytes) {
@@ -33,6 +36,7 @@ class Stock final : public std::pmr::memory_resource {
   struct Shelf {
     std::vector<void*> blocks;  // The last is lent first, as it is likeliest to be in the cache.
     size_t unused = 0;          // So many at the front have been here since the last sweep.
+    size_t turned_away = 0;     // Since then, for want of room.
   };
 
   void* do_allocate(size_t bytes, size_t alignment) override;
@@ -41,6 +45,7 @@ class Stock final : public std::pmr::memory_resource {
   Shelf& shelf_of(size_t size) { return shelves_[static_cast<size_t>(std::countr_zero(size))]; }
 
   std::array<Shelf, 64> shelves_;  // By the logarithm of the size.
+  size_t extra_room_ = 0;
   size_t spare_bytes_ = 0;
   size_t freed_bytes_ = 0;
 };

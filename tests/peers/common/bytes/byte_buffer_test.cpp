@@ -53,13 +53,19 @@ TEST(Stock, BuffersThatTakeTurnsShareOneBlockUntilItGoesUnused) {
   EXPECT_EQ(stock.spare_bytes(), 0);
 }
 
-TEST(Stock, IsBounded) {
+TEST(Stock, GrowsPastItsBaseOnlyWhileABurstKeepsComingBack) {
   Stock stock;
-  std::deque<ByteBuffer> buffers;
-  for (int i = 0; i < 6; ++i) buffers.emplace_back(stock).reserve(Stock::kMostBytes / 4);
-  buffers.clear();
-  EXPECT_EQ(stock.spare_bytes(), Stock::kMostBytes);
-  EXPECT_EQ(stock.sweep(), Stock::kMostBytes / 2);
+  const auto spare_after_burst = [&] {
+    std::deque<ByteBuffer> buffers;
+    for (int i = 0; i < 8; ++i) buffers.emplace_back(stock).reserve(Stock::kBaseBytes / 4);
+    buffers.clear();
+    return stock.spare_bytes();
+  };
+  EXPECT_EQ(spare_after_burst(), Stock::kBaseBytes);
+  EXPECT_EQ(spare_after_burst(), 2 * Stock::kBaseBytes);
+  EXPECT_EQ(stock.sweep(), Stock::kBaseBytes);
+  EXPECT_EQ(stock.sweep(), 2 * Stock::kBaseBytes);
+  EXPECT_EQ(spare_after_burst(), Stock::kBaseBytes);
 }
 
 }  // namespace
