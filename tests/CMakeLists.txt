@@ -23,6 +23,7 @@ add_executable(unit_tests
   xseg/buffer_map_test.cpp
   xseg/client_test.cpp
   xseg/endpoint_test.cpp
+  xseg/error_test.cpp
   xseg/idler_test.cpp
   xseg/loop_test.cpp
   xseg/placement_test.cpp

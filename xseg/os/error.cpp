@@ -1,5 +1,7 @@
 #include "xseg/os/error.hpp"
 
+#include <algorithm>
+#include <bit>
 #include <cerrno>
 #include <system_error>
 
@@ -12,6 +14,21 @@ void throw_errno(std::string_view action) {
   throw Error(fmt::format("cannot {}: {}", action, cause));
 }
 
-std::string Quoter::operator()(std::string_view text) const { return fmt::format("{:?}", text); }
+// fmt 9 lets a UTF-8 continuation byte with no lead through, and terminals obey some of those.
+std::string Quoter::operator()(std::string_view text) const {
+  std::string escaped;
+  int continuations = 0;
+  for (const char c : fmt::format("{:?}", text)) {
+    const auto byte = static_cast<unsigned char>(c);
+    const int ones = std::countl_one(byte);
+    if (ones == 1 && continuations == 0) {
+      escaped += fmt::format("\\x{:02x}", byte);
+    } else {
+      escaped += c;
+      continuations = std::max((ones == 1 ? continuations : ones) - 1, 0);
+    }
+  }
+  return escaped;
+}
 
 }  // namespace xseg

@@ -65,7 +65,8 @@ Errand stats(Context context, const Arguments& arguments) {
   if (name == "detail" && arguments[1] == "dump") return prefix_dump(shared.prefixes);
   if (name == "detail") return just(detail(shared, arguments[1]));
   if (name == "cachedump") return dump(shared.settings, arguments);
-  if (name == "sizes") return shared.tracks_sizes ? sizes() : just(sizes_status(false));
+  if (name == "sizes" && shared.tracks_sizes) return sizes();
+  if (name == "sizes") return just(sizes_status(false));
   if (name != "sizes_enable" && name != "sizes_disable") return just(refusal());
   const bool is_on = name == "sizes_enable";
   shared.adjustments.set(Adjustments::kSizes, is_on ? 1 : 0);
