@@ -16,6 +16,11 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
 
+# Most of a file's time goes to its headers, so each library is built, and linted, as one unit. Names
+# in unnamed namespaces must therefore differ within a library.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
 # Shared memory holds different types at one address over time, hence no strict aliasing.
 add_compile_options(-fno-strict-aliasing -fstack-protector-strong
                     -Wall -Wextra -Wpedantic -Wshadow -Wconversion)
@@ -26,14 +31,12 @@ if(SKERRY_SANITIZE)
   add_compile_options(-O1 -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SKERRY_SANITIZE})
-  # Most of a file's time goes to its headers, so these builds, and the linter, take each library as
-  # one unit. Names in unnamed namespaces must therefore differ within a library.
-  set(CMAKE_UNITY_BUILD ON)
-  set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
   # ThreadSanitizer cannot model fences. Ours only keep wake-ups from being lost; they guard no data.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 else()
   set(CMAKE_INTERPROCEDURAL_OPTIMIZATION_RELEASE ON)
+  # For code that is on no request's path, such as all that reads flags. It halves the build's time.
+  set(SKERRY_COLD -O1 -fno-lto)
   # fmt turns this false alarm off with a pragma, which does not reach link-time optimisation.
   add_link_options($<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)
 endif()
@@ -50,15 +53,20 @@ find_library(LIBCAP cap REQUIRED)
 find_library(LIBNUMA numa REQUIRED)
 
 # Makes a library of the current folder. Its include path holds a link to that folder and nothing
-# else, so code can include only from the libraries that its target links.
+# else, so code can include only from the libraries that its target links. COLD are further sources.
 function(skerry_library name)
-  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;PUBLIC;PRIVATE")
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;COLD;PUBLIC;PRIVATE")
   file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
   set(root ${PROJECT_BINARY_DIR}/include/${name})
   cmake_path(GET folder PARENT_PATH parent)
   file(MAKE_DIRECTORY ${root}/${parent})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/${folder} SYMBOLIC)
-  add_library(${name} STATIC ${ARG_SOURCES})
+  add_library(${name} STATIC ${ARG_SOURCES} ${ARG_COLD})
+  if(NOT ARG_SOURCES)
+    target_compile_options(${name} PRIVATE ${SKERRY_COLD})
+  elseif(ARG_COLD AND SKERRY_COLD)
+    set_source_files_properties(${ARG_COLD} PROPERTIES COMPILE_OPTIONS "${SKERRY_COLD}")
+  endif()
   target_include_directories(${name} PUBLIC ${root})
   target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
 endfunction()
@@ -69,6 +77,7 @@ add_custom_target(programs)
 function(skerry_program file)
   add_executable(${file}.bin main.cpp)
   set_target_properties(${file}.bin PROPERTIES OUTPUT_NAME ${file})
+  target_compile_options(${file}.bin PRIVATE ${SKERRY_COLD})
   target_link_libraries(${file}.bin PRIVATE ${ARGN})
   add_dependencies(programs ${file}.bin)
 endfunction()

@@ -37,7 +37,6 @@ install_packages() {
   apt_as_root install --no-install-recommends "${missing[@]}"
 }
 
-
 install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev \
     libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev \
@@ -48,7 +47,7 @@ install_test_packages() {
   install_build_packages
   install_packages clang libclang-rt-14-dev libgtest-dev libgmock-dev librapidcheck-dev \
     libmemcached-tools libsasl2-modules mount openssl perl php-cli php-memcached python3 \
-    python3-binary-memcached python3-pymemcache python3-pytest util-linux
+    python3-binary-memcached python3-pymemcache python3-pytest python3-pytest-xdist util-linux
 }
 
 # Puts Debian's memcached on the PATH. Installing the package would start and enable a server, so

@@ -1,10 +1,11 @@
 skerry_library(frontend
   SOURCES acceptor.cpp adjustments.cpp client_socket.cpp connection.cpp counters.cpp credentials.cpp
-          frontend.cpp listeners.cpp prefix_stats.cpp session.cpp settings.cpp
+          frontend.cpp listeners.cpp prefix_stats.cpp session.cpp
           admin/commands.cpp admin/dumps.cpp admin/reports.cpp admin/stats.cpp admin/tally.cpp
           admin/tuning.cpp
           handover/channel.cpp handover/format.cpp handover/inheritance.cpp handover/receiver.cpp
           handover/sender.cpp
+  COLD settings.cpp
   PUBLIC xseg common_bytes common_items common_memcached common_net common_security
   PRIVATE CLI11::CLI11)
 skerry_program(skerry-frontend frontend)

@@ -1,8 +1,10 @@
 """Real servers and a plain client for the system tests."""
 
+import collections
 import contextlib
 import json
 import os
+import random
 import select
 import signal
 import socket
@@ -26,9 +28,22 @@ def wait_until(condition):
     return result
 
 
+port_claims = collections.deque()
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """It is below the ports that the kernel hands out, and tests that run beside this one keep off
+    it, since an abstract socket is named after it."""
+    while True:
+        port = random.SystemRandom().randrange(15000, 32000)
+        claim = socket.socket(socket.AF_UNIX)
+        port_claims.append(claim)
+        if len(port_claims) > 64:
+            port_claims.popleft().close()
+        with contextlib.suppress(OSError):
+            claim.bind(f"\0skerry-test-port-{port}")
+            socket.create_server(("127.0.0.1", port)).close()
+            return port
 
 
 def accepts(port, host="127.0.0.1"):

@@ -14,14 +14,15 @@ void throw_errno(std::string_view action) {
   throw Error(fmt::format("cannot {}: {}", action, cause));
 }
 
-// fmt 9 lets a UTF-8 continuation byte with no lead through, and terminals obey some of those.
+// fmt 9 lets through some bytes that are no UTF-8: a continuation with no lead, which a terminal may
+// obey, and a lead of five bytes or more.
 std::string Quoter::operator()(std::string_view text) const {
   std::string escaped;
   int continuations = 0;
   for (const char c : fmt::format("{:?}", text)) {
     const auto byte = static_cast<unsigned char>(c);
     const int ones = std::countl_one(byte);
-    if (ones == 1 && continuations == 0) {
+    if ((ones == 1 && continuations == 0) || ones > 4) {
       escaped += fmt::format("\\x{:02x}", byte);
     } else {
       escaped += c;
