@@ -1,6 +1,9 @@
 #include "xseg/binding.hpp"
 
+#include <fmt/format.h>
+
 #include "xseg/layout/lane.hpp"
+#include "xseg/log.hpp"
 #include "xseg/pool.hpp"
 #include "xseg/repair.hpp"
 
@@ -56,6 +59,9 @@ void Binding::heed_bypasses(uint32_t bypasses, const std::function<void()>& forg
   const std::lock_guard lock(bypass_mutex_);
   std::atomic<uint32_t>& heeded = control_[record().port].bypasses_heeded;
   if (static_cast<int32_t>(bypasses - heeded) <= 0) return;
+  log(Level::kWarning,
+      fmt::format("{} forgets what it holds, because requests were routed around it",
+                  quoted(port().name.view())));
   forget();
   heeded = bypasses;
 }

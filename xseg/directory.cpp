@@ -48,18 +48,19 @@ std::vector<std::string> entries_of(int parent, const char* path) {
 }
 
 void check_trust(const struct stat& status, std::string_view name, const std::string& path,
-                 bool root_may) {
+                 bool is_guest) {
   if (S_ISLNK(status.st_mode)) {
     throw Error(fmt::format(
         "{} is a symlink, which a segment never follows. Remove it, or choose another --name.",
         quoted(path)));
   }
-  if (status.st_uid != ::geteuid() && !(root_may && ::geteuid() == 0)) {
-    throw Error(
-        fmt::format("{} belongs to another user (uid {}). As that user or as root, run `xseg "
-                    "destroy {}`; or choose another --name.",
-                    quoted(path), status.st_uid, name));
-  }
+  if (status.st_uid == ::geteuid() || (is_guest && ::geteuid() == 0)) return;
+  throw Error(fmt::format(
+      "{} belongs to another user (uid {}). {}", quoted(path), status.st_uid,
+      is_guest
+          ? "Run as that user, or as root."
+          : fmt::format("As that user or as root, run `xseg destroy {}`; or choose another --name.",
+                        name)));
 }
 
 }  // namespace
@@ -107,13 +108,13 @@ Directory Directory::open(const std::string& name) {
 }
 
 // The result has no descriptor if there is no such folder.
-Directory Directory::open_as(const std::string& name, bool root_may) {
+Directory Directory::open_as(const std::string& name, bool is_guest) {
   const std::string path = path_of(name);
   const Fd place(::open(path.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
   if (!place && errno == ENOENT) return {name, Fd()};
   struct stat status {};
   if (!place || ::fstat(place.get(), &status) != 0) throw_errno("open " + path);
-  check_trust(status, name, path, root_may);
+  check_trust(status, name, path, is_guest);
   if (!S_ISDIR(status.st_mode)) {
     throw Error(fmt::format("{} is not a segment. Remove it, or choose another --name.", path));
   }

@@ -61,7 +61,7 @@ class Directory {
  private:
   Directory(std::string name, Fd fd) : name_(std::move(name)), fd_(std::move(fd)) {}
 
-  static Directory open_as(const std::string& name, bool root_may);
+  static Directory open_as(const std::string& name, bool is_guest);
   bool has_peers() const;
   bool try_to_own() const;
   std::vector<std::string> files() const;

@@ -94,10 +94,11 @@ bool Loop::exchange_mail() {
   endpoint_.receive(mail_);
   const bool had_replies = !mail_.empty();
   for (Request& reply : mail_) {
-    peer_.on_reply(reply);
     if (Endpoint::originated_here(reply)) {
+      peer_.on_reply(reply);
       endpoint_.release(std::move(reply));
     } else {
+      peer_.on_passing_reply(reply);
       endpoint_.pass_back(std::move(reply));
     }
   }

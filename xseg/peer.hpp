@@ -25,9 +25,11 @@ class Peer {
   virtual void on_requests(std::span<Request> requests) {
     for (Request& request : requests) on_request(std::move(request));
   }
-  // The reply to a request that this thread submitted or forwarded. When the call returns, the
-  // slot is freed or goes on upstream, so nothing shared can be held while waiting on a socket.
+  // The reply to a request that this thread submitted. When the call returns the slot is freed, so
+  // nothing shared can be held while waiting on a socket.
   virtual void on_reply(const Request& /*reply*/) {}
+  // The reply to a request that this thread forwarded. When the call returns it goes on upstream.
+  virtual void on_passing_reply(const Request& /*reply*/) {}
   // After each round of replies, requests and descriptors. True asks for another without sleeping.
   virtual bool on_turn() { return false; }
   // Once a second.

@@ -10,6 +10,7 @@
 #include "xseg/counters.hpp"
 #include "xseg/doorbell.hpp"
 #include "xseg/layout/lane.hpp"
+#include "xseg/log.hpp"
 #include "xseg/os/process.hpp"
 #include "xseg/pool.hpp"
 #include "xseg/route_rules.hpp"
@@ -77,7 +78,17 @@ void set_first_route(const TableLock& lock, PortId port, const std::string& next
   impose(lock, [&](Routes& routes) {
     routes[port].next = next;
     check_route(control, routes, port);
+    note_arrival(control, routes, port);
   });
+}
+
+void warn_of_kept_route(const Control& control, PortId port, const std::string& next_name) {
+  const PortId next = view_of(control.routes, port).route.next;
+  if (next_name.empty() || find_port(control, next_name) == next) return;
+  log(Level::kWarning,
+      fmt::format("a port that is taken over keeps its route, so it does not lead to {}. Change "
+                  "that with `xseg set-next`.",
+                  quoted(next_name)));
 }
 
 void add_workers(const TableLock& lock, const Transport& transport, RunId id) {
@@ -131,11 +142,18 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
   const std::string name = settings.name.empty()
                                ? fmt::format("{:.20}-{}", description.kind, state.serial)
                                : settings.name;
+  if (!settings.next.empty() && !settings.takes_over && !settings.is_supervised) {
+    port_named(control, settings.next);  // Before its own port is among those that the error names.
+  }
   PortId port = find_port(control, name);
   if (port == PortId::kNone) port = add_port(lock, name, profile);
   const bool is_vacant = live_run_of(control, port) == RunId::kNone;
-  if (is_vacant && !control[port].is_supervised) {
+  if (!is_vacant) {
+    check_successor(control[port], profile);
+    if (!settings.is_supervised) warn_of_kept_route(control, port, settings.next);
+  } else if (!control[port].is_supervised) {
     control[port].latest = profile;
+    control[port].is_anonymous = settings.name.empty();
     set_first_route(lock, port, settings.next);
   }
   control[port].is_supervised = settings.is_supervised;

@@ -3,7 +3,7 @@
 #include <bitset>
 
 #include "xseg/counters.hpp"
-#include "xseg/routes.hpp"
+#include "xseg/route_rules.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg {
@@ -37,7 +37,8 @@ bool close_routes(const TableLock& lock) {
         view_of(control.routes, id).route.next == PortId::kNone) {
       return;
     }
-    impose(lock, [id](Routes& routes) {
+    impose(lock, [&](Routes& routes) {
+      note_departure(control, routes, id);
       routes.close_over(id);
       routes[id].next = PortId::kNone;
     });

@@ -9,23 +9,34 @@
 namespace xseg {
 namespace {
 
+using Sources = std::bitset<limits::kPorts>;
+
+bool is_source(const PortRecord& port) {
+  return port.latest.originates && (port.latest.traits & kOnlyAsks) == 0;
+}
+
+bool reaches(const Routes& routes, PortId from, PortId to) {
+  return std::ranges::count(routes.downstream_of(from), to) != 0;
+}
+
+// Two names may share a bit, and then a store forgets more often than it has to.
+uint64_t bit_of(const PortRecord& source) {
+  if (!is_source(source) || source.is_anonymous) return 0;
+  return uint64_t{1} << hash_key(source.name.view(), 0) % 64;
+}
+
 // The ports that originate requests which can reach this one.
-std::bitset<limits::kPorts> sources_of(const Control& control, const Routes& routes, PortId port) {
-  std::bitset<limits::kPorts> sources;
+Sources sources_of(const Control& control, const Routes& routes, PortId port) {
+  Sources sources;
   for_each_port(control, [&](PortId id, const PortRecord& source) {
-    const std::vector<PortId> ports = routes.downstream_of(id);
-    sources[raw(id)] = source.latest.originates && (source.latest.traits & kOnlyAsks) == 0 &&
-                       std::find(ports.begin(), ports.end(), port) != ports.end();
+    sources[raw(id)] = is_source(source) && reaches(routes, id, port);
   });
   return sources;
 }
 
 // Writes go on without a store that is routed around, so what it holds may be out of date by the
 // time that their originator is routed back.
-void note_bypass(const Control& control, const Routes& before, Routes& after, PortId port) {
-  const auto old_sources = sources_of(control, before, port);
-  const auto new_sources = sources_of(control, after, port);
-  Route& route = after[port];
+void note_bypass(const Sources& old_sources, const Sources& new_sources, Route& route) {
   const bool is_left = (old_sources & ~new_sources).any();
   const bool is_joined = (new_sources & ~old_sources).any();
   if ((is_left && new_sources.none()) || (is_joined && route.was_left)) {
@@ -70,8 +81,40 @@ void note_consequences(const Control& control, const Routes& before, Routes& aft
     after[id].must_drain =
         after[id].next != before[id].next &&
         (port.latest.originates || (before.has_upstream(id) && after.has_upstream(id)));
-    if ((port.latest.traits & kHoldsState) != 0) note_bypass(control, before, after, id);
+    if ((port.latest.traits & kHoldsState) == 0) return;
+    note_bypass(sources_of(control, before, id), sources_of(control, after, id), after[id]);
   });
+}
+
+void note_departure(Control& control, const Routes& routes, PortId originator) {
+  for (const PortId id : routes.downstream_of(originator)) {
+    control[id].former_sources |= bit_of(control[originator]);
+  }
+}
+
+void note_arrival(const Control& control, Routes& routes, PortId originator) {
+  const uint64_t bit = bit_of(control.ports[raw(originator)]);
+  for_each_port(control, [&](PortId id, const PortRecord& port) {
+    if (bit == 0 || (port.latest.traits & kHoldsState) == 0) return;
+    const Sources sources = sources_of(control, routes, id);
+    Sources before = sources;
+    // It may have been elsewhere since it was last here, so it counts as joining too.
+    before[raw(originator)] = !sources[raw(originator)] && (port.former_sources & bit) != 0;
+    note_bypass(before, sources, routes[id]);
+  });
+}
+
+void check_successor(const PortRecord& port, const Profile& successor) {
+  constexpr uint32_t kRole = kHoldsState | kEndsRoute | kNeedsNext;
+  if (((port.latest.traits ^ successor.traits) & kRole) == 0 &&
+      port.latest.originates == successor.originates) {
+    return;
+  }
+  throw Error(fmt::format(
+      "a {} cannot take over the port {} from a {}, which has another place in a pipeline. Start "
+      "it "
+      "on a port of its own, and change the route.",
+      quoted(successor.kind.view()), quoted(port.name.view()), quoted(port.latest.kind.view())));
 }
 
 }  // namespace xseg

@@ -12,4 +12,12 @@ void check_route(const Control& control, const Routes& routes, PortId port);
 // Marks the ports that have to drain before `after` commits, and those that it bypasses.
 void note_consequences(const Control& control, const Routes& before, Routes& after);
 
+// An originator that ends loses its route. These two let the stores tell whether the next of its
+// name comes back to them, or goes around them.
+void note_departure(Control& control, const Routes& routes, PortId originator);
+void note_arrival(const Control& control, Routes& routes, PortId originator);
+
+// Throws Error unless a run with this profile can stand in for the one that has the port.
+void check_successor(const PortRecord& port, const Profile& successor);
+
 }  // namespace xseg

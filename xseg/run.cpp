@@ -170,6 +170,10 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
 void serve(Program& program, const Basics& basics, const std::string& default_kind) {
   const sigset_t signals = block_signals(basics.port.is_supervised);
   Segment segment = Segment::open(basics.segment);
+  if (segment.has_ended()) {
+    throw Error(fmt::format("the segment {} is stale: its skerry is gone. Start that again first.",
+                            xseg::quoted(basics.segment)));
+  }
   segment.notice_deaths();
   // Before the program opens the files of a port, which may be another's or about to be removed.
   repair(TableLock(segment), Transport(segment));

@@ -35,6 +35,7 @@ class Program : public xseg::Program {
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
     const std::string name = items::file_of(settings.name);
+    if (segment.directory().has_file(name)) check_size(segment.open_file(name));
     // The clock keeps CAS values from repeating even when the file is new.
     file_.emplace(
         segment.provide_file(name, memory_bytes()),
@@ -73,6 +74,15 @@ class Program : public xseg::Program {
 
  private:
   size_t memory_bytes() const { return memory_mib_ << 20; }
+
+  void check_size(const xseg::Fd& file) const {
+    const auto size = static_cast<size_t>(::lseek(file.get(), 0, SEEK_END));
+    if (size == 0 || size == memory_bytes()) return;
+    throw xseg::Error(fmt::format(
+        "this port has items that were stored with -m {0}, not -m {1}. Give -m {0}, or choose "
+        "another --port.",
+        size >> 20, memory_mib_));
+  }
 
   size_t memory_mib_ = items::kDefaultMemoryMib;
   size_t largest_value_ = items::kDefaultLargestValue;

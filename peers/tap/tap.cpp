@@ -44,7 +44,7 @@ void Tap::on_requests(std::span<xseg::Request> requests) {
   }
 }
 
-void Tap::on_reply(const xseg::Request& reply) {
+void Tap::on_passing_reply(const xseg::Request& reply) {
   const xseg::Result result = reply.result();
   // One that needs room will come again.
   if (!is_get(reply.op()) || result.status == Status::kNeedsRoom) return;

@@ -41,7 +41,7 @@ class Tap final : public xseg::Peer {
       : survey_(survey), share_(survey.share_of(thread)), lock_(share_.mutex, std::defer_lock) {}
 
   void on_requests(std::span<xseg::Request> requests) override;
-  void on_reply(const xseg::Request& reply) override;
+  void on_passing_reply(const xseg::Request& reply) override;
   bool on_turn() override;
 
  private:

@@ -130,6 +130,87 @@ def test_a_pipeline_is_built_by_hand_and_its_cached_is_swapped(programs, name, j
         programs.xseg("verify", name)
 
 
+@pytest.mark.parametrize("end", ["stop", "kill"])
+@pytest.mark.parametrize("way_back", ["set-next", "start"])
+def test_a_frontend_that_starts_again_on_another_cached_never_meets_its_old_values(
+        programs, name, join, end, way_back):
+    programs.xseg("create", name)
+    old = join(name, "cached", "old")
+    join(name, "cached", "new")
+    port = free_port()
+
+    def start(cached):
+        return join(name, "frontend", "frontend", "--next", cached, "--listen", f"127.0.0.1:{port}")
+
+    def read_and_write(value):
+        with Client(port) as client:
+            found = client.get(b"k")
+            assert client.set(b"k", value) == b"STORED"
+            return found
+
+    for cached, found, written in [("old", None, b"1"), ("old", b"1", b"2")]:
+        frontend = start(cached)
+        assert read_and_write(written) == found
+        getattr(frontend, end)()
+    frontend = start("new")
+    assert read_and_write(b"3") is None
+    if way_back == "start":
+        getattr(frontend, end)()
+        start("old")
+    else:
+        programs.xseg("set-next", name, "frontend", "old")
+    assert read_and_write(b"4") is None
+    assert "routed around" in old.log()
+
+
+def test_two_pipelines_on_one_segment_keep_their_items_while_their_frontends_restart(
+        programs, name, join):
+    programs.xseg("create", name)
+    ports = {"a": free_port(), "b": free_port()}
+    for side in ports:
+        join(name, "cached", f"cached-{side}")
+    for expected in (None, b"v"):
+        frontends = [join(name, "frontend", side, "--next", f"cached-{side}", "--listen",
+                          f"127.0.0.1:{port}") for side, port in ports.items()]
+        for port in ports.values():
+            with Client(port) as client:
+                assert client.get(b"k") == expected and client.set(b"k", b"v") == b"STORED"
+        for frontend in frontends:
+            frontend.stop()
+
+
+def test_a_port_that_originates_requests_also_passes_them_on(server, traffic, programs):
+    frontend = server.peers()["frontend"]
+    assert "items" in programs.xseg("ask", server.name, "frontend", "stats")
+    result = programs.run("xseg-bench", "--segment", server.name, "--target", "frontend",
+                          "--op", "get", "--count", 1000, "--iodepth", 8)
+    assert result.returncode == 0, result.stderr
+    assert server.peers()["frontend"] == frontend
+
+
+def test_a_successor_is_told_what_it_cannot_change(programs, name, join):
+    programs.xseg("create", name)
+    for cached in ("old", "new"):
+        join(name, "cached", cached)
+    first = join(name, "tap", "tap", "--next", "old")
+    for program, flags, reason in [("skerry-tap", [], "another place in a pipeline"),
+                                   ("skerry-cached", ["-m", 128], "Give -m 64")]:
+        result = programs.run(program, "--segment", name, "--port", "old", "--take-over", *flags)
+        assert result.returncode == 1 and reason in result.stderr
+    second = join(name, "tap", "tap", "--next", "new", "--take-over")
+    assert first.process.wait(PATIENCE) == 0
+    assert "keeps its route" in second.log() and programs.report(name)["tap"]["next"] == "old"
+
+
+def test_a_peer_refuses_a_stale_segment_and_names_only_real_ports(start, name, programs):
+    server = start("--name", name)
+    unknown = programs.run("skerry-tap", "--segment", name, "--port", "me", "--next", "absent")
+    assert unknown.stderr.endswith('The segment has "cached", "frontend".\n')
+    server.kill()
+    stale = programs.run("skerry-tap", "--segment", name)
+    assert stale.returncode == 1 and "is stale" in stale.stderr
+
+
 def test_a_change_that_makes_no_sense_is_refused(server, traffic, tap, join, programs):
     join(server.name, "tap", "spare")
     for (command, *arguments), reason in [
@@ -223,6 +304,8 @@ def test_root_runs_a_peer_on_another_users_segment(start, join, programs):
         traffic.wait_for_progress()
     owners = {os.lstat(file).st_uid for file in server.folder.iterdir()}
     assert owners == {pwd.getpwnam("nobody").pw_uid}
+    stranger = programs.run("skerry-tap", "--segment", server.name, "--user", "daemon")
+    assert stranger.returncode == 1 and "Run as that user, or as root." in stranger.stderr
 
 
 def test_a_dead_frontends_writes_are_not_overtaken_along_a_new_route(server, tap, xseg, programs):

@@ -81,6 +81,20 @@ def test_the_old_peer_stays_if_the_new_cannot_take_over(
         assert client.get(b"k") == b"v" and server.peers() == before
 
 
+@pytest.mark.parametrize("port", ["cached", "frontend"])
+def test_a_program_of_another_kind_does_not_take_over(start, programs, installed, port):
+    server = start(program=installed / "skerry")
+    before = server.peers()
+    install(installed / f"skerry-{port}", f"""#!/bin/sh
+        case "$*" in *--check) exit 0;; esac
+        exec {programs.folder}/skerry-tap --segment {server.name} --port {port} \\
+            --supervised --take-over""".encode())
+    assert "before it had taken over" in programs.xseg_refusal("restart", server.name, port)
+    assert "another place in a pipeline" in server.log()
+    with server.connect() as client:
+        assert client.set(b"k", b"v") == b"STORED" and server.peers() == before
+
+
 def test_what_cannot_be_restarted_is_refused_with_the_reason(start, join, programs):
     server = start()
     join(server.name, "tap", "tap")

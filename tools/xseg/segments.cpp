@@ -10,6 +10,10 @@
 namespace xseg_tool {
 namespace {
 
+bool exists(const std::string& name) {
+  return std::ranges::binary_search(xseg::Directory::names(), name);
+}
+
 Json entry_of(const std::string& name) {
   Json entry = {{"name", name}, {"state", "unreadable"}};
   try {
@@ -26,8 +30,7 @@ Json entry_of(const std::string& name) {
 [[noreturn]] void throw_exists(const std::string& name) {
   throw xseg::Error(
       fmt::format("there is already a segment {0}. Start peers on it with `--segment {1}`, choose "
-                  "another name, "
-                  "or remove it with `xseg destroy {1}` once nobody uses it.",
+                  "another name, or remove it with `xseg destroy {1}` once nobody uses it.",
                   xseg::quoted(name), name));
 }
 
@@ -37,7 +40,9 @@ void list(Format format) {
   Json entries = Json::array();
   std::vector<Row> rows;
   for (const std::string& name : xseg::Directory::names()) {
-    const Json& entry = entries.emplace_back(entry_of(name));
+    const Json entry = entry_of(name);
+    if (entry.contains("problem") && !exists(name)) continue;  // It was being removed.
+    entries.push_back(entry);
     rows.push_back(
         {name, entry["state"].get<std::string>(), printable(entry.value("problem", ""))});
   }
@@ -46,7 +51,7 @@ void list(Format format) {
 }
 
 void create(const std::string& name) {
-  if (std::ranges::binary_search(xseg::Directory::names(), name)) throw_exists(name);
+  if (exists(name)) throw_exists(name);
   xseg::Directory directory = xseg::Directory::claim(name);
   if (directory.has_file(xseg::Directory::kControlFile))
     throw_exists(name);  // Another was quicker.

@@ -96,10 +96,13 @@ struct PortRecord {
   uint32_t since;                         // Unix time.
   Name name;
   std::atomic<bool> is_given_up;  // Its last run stopped for good, so its state is not wanted.
+  bool is_anonymous;              // Its name was made up, so no later run will have it.
+  // If it holds state: a bit for the name of each originator that ended while routed here.
+  uint64_t former_sources;
   Profile latest;
   Ledger ledger;
 };
-static_assert(sizeof(PortRecord) == 2536);
+static_assert(sizeof(PortRecord) == 2544);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -189,6 +192,6 @@ struct Control {
   std::array<LinkRecord, limits::kLinks> links;
   std::array<WorkerRecord, limits::kWorkers> workers;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 692608);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 693632);
 
 }  // namespace xseg
