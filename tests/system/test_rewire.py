@@ -1,5 +1,6 @@
 """Changes of route under checked traffic, and peers that are started by hand."""
 
+import contextlib
 import fcntl
 import os
 import pwd
@@ -44,6 +45,13 @@ def has_proposal(server):
     """By the route table's epoch; see xseg/layout/route_table.hpp."""
     with open(server.folder / "control", "rb") as control:
         return struct.unpack("=64xI", control.read(68))[0] % 2 == 1
+
+
+@contextlib.contextmanager
+def tables_locked(server):
+    with open(server.folder / "control", "r+b") as control:
+        fcntl.lockf(control, fcntl.LOCK_EX, 1, 1)  # Control::kTablesByte.
+        yield
 
 
 def wait_until_requests_wait_for(programs, server, port):
@@ -257,9 +265,12 @@ def test_a_drain_that_cannot_finish_keeps_the_old_route(server, traffic, tap, pr
 def test_the_peers_finish_a_change_that_a_tool_left_halfway(server, traffic, tap, programs, number):
     with stopped(server.peers()["cached"]):
         wait_until_requests_wait_for(programs, server, "cached")
+        # Reclaiming the port that a report used would drop the proposal.
+        wait_until(lambda: not programs.xseg_json("recover", server.name)["in_use"])
         tool = programs.spawn("xseg", "unplug", server.name, "tap", "--timeout", PATIENCE)
         wait_until(lambda: has_proposal(server))
-        tool.send_signal(number)
+        with tables_locked(server):
+            tool.send_signal(number)
     with tool:
         try:
             traffic.wait_for_progress()
@@ -271,8 +282,7 @@ def test_the_peers_finish_a_change_that_a_tool_left_halfway(server, traffic, tap
 
 def test_a_tool_that_stands_still_with_the_tables_locked_holds_up_only_tools(
         server, traffic, tap, xseg, programs):
-    with open(server.folder / "control", "r+b") as control:
-        fcntl.lockf(control, fcntl.LOCK_EX, 1, 1)  # Control::kTablesByte.
+    with tables_locked(server):
         for command in (["unplug", server.name, "tap"], ["recover", server.name]):
             assert "tables locked" in programs.xseg_refusal(*command, "--timeout", "20ms")
         traffic.wait_for_progress()
