@@ -58,6 +58,8 @@ foreach(example readonly visits)
   add_executable(skerry-${example} ${PROJECT_SOURCE_DIR}/docs/examples/${example}.cpp)
   target_link_libraries(skerry-${example} PRIVATE xseg)
 endforeach()
+add_executable(skerry-usurper system/usurper.cpp)
+target_link_libraries(skerry-usurper PRIVATE xseg)
 
 if(SKERRY_SANITIZE MATCHES fuzzer)
   add_subdirectory(fuzz)

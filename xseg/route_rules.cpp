@@ -105,7 +105,7 @@ void note_arrival(const Control& control, Routes& routes, PortId originator) {
 }
 
 void check_successor(const PortRecord& port, const Profile& successor) {
-  constexpr uint32_t kRole = kHoldsState | kEndsRoute | kNeedsNext;
+  constexpr uint32_t kRole = kHoldsState | kEndsRoute;
   if (((port.latest.traits ^ successor.traits) & kRole) == 0 &&
       port.latest.originates == successor.originates) {
     return;

@@ -75,7 +75,8 @@ def stopped(pid):
         wait_until(lambda: all(status_of(task.name)["State"][0] == "T" for task in tasks.iterdir()))
         yield
     finally:
-        os.kill(pid, signal.SIGCONT)
+        with contextlib.suppress(ProcessLookupError):  # The test may have killed it.
+            os.kill(pid, signal.SIGCONT)
 
 
 def namespace(flags, *command):

@@ -367,13 +367,12 @@ def connections_outlast_a_successor_that_does_not_take_them(pipeline, keep, faul
     old = pipeline.frontend()
     clients = [keep(pipeline.connect()) for _ in range(3)]
     assert_all_answer(clients)
-    # Another kind of peer takes the port, and the test speaks for it.
     pipeline.handover_file.unlink()
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
         listener.bind(str(pipeline.handover_file))
         listener.listen()
         listener.settimeout(PATIENCE)
-        usurper = pipeline.start("skerry-readonly", "--port", "frontend", "--take-over")
+        usurper = pipeline.start("skerry-usurper", "--port", "frontend", "--take-over")
 
         def greet():
             """The old frontend hangs up and calls again if the answer is slow to come."""
