@@ -20,6 +20,8 @@ endif()
 # in unnamed namespaces must therefore differ within a library.
 set(CMAKE_UNITY_BUILD ON)
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+# GCC then takes each source for a header, and warns of the frames of its coroutines.
+add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 # Shared memory holds different types at one address over time, hence no strict aliasing.
 add_compile_options(-fno-strict-aliasing -fstack-protector-strong
@@ -51,6 +53,7 @@ find_package(tomlplusplus REQUIRED)
 find_package(Threads REQUIRED)
 find_library(LIBCAP cap REQUIRED)
 find_library(LIBNUMA numa REQUIRED)
+find_library(LIBURING uring REQUIRED)
 
 # Makes a library of the current folder. Its include path holds a link to that folder and nothing
 # else, so code can include only from the libraries that its target links. COLD are further sources.
@@ -89,8 +92,11 @@ add_subdirectory(peers/common/items)
 add_subdirectory(peers/common/memcached)
 add_subdirectory(peers/common/net)
 add_subdirectory(peers/common/security)
+add_subdirectory(peers/common/storage)
 add_subdirectory(peers/cached)
+add_subdirectory(peers/filed)
 add_subdirectory(peers/frontend)
+add_subdirectory(peers/nbd)
 add_subdirectory(peers/tap)
 add_subdirectory(tools/bench)
 add_subdirectory(tools/skerry)

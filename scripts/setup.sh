@@ -39,15 +39,16 @@ install_packages() {
 
 install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev \
-    libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev \
-    zlib1g-dev
+    libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev liburing-dev libxxhash-dev \
+    nlohmann-json3-dev zlib1g-dev
 }
 
 install_test_packages() {
   install_build_packages
-  install_packages clang libclang-rt-14-dev libgtest-dev libgmock-dev librapidcheck-dev \
-    libmemcached-tools libsasl2-modules mount openssl perl php-cli php-memcached python3 \
-    python3-binary-memcached python3-pymemcache python3-pytest python3-pytest-xdist util-linux
+  install_packages clang e2fsprogs fio libclang-rt-14-dev libgtest-dev libgmock-dev \
+    libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
+    php-memcached python3 python3-binary-memcached python3-pymemcache python3-pytest \
+    python3-pytest-xdist qemu-utils util-linux
 }
 
 # Puts Debian's memcached on the PATH. Installing the package would start and enable a server, so

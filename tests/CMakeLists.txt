@@ -5,12 +5,16 @@ include(GoogleTest)
 add_executable(unit_tests
   main.cpp
   peers/cached/items_file_test.cpp
+  peers/cached/objects/object_cache_test.cpp
+  peers/cached/objects/object_model_test.cpp
+  peers/cached/objects/test_tier.cpp
   peers/common/bytes/byte_buffer_test.cpp
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
   peers/common/items/store_file_test.cpp
   peers/common/memcached/text_codec_test.cpp
   peers/common/security/passwords_test.cpp
+  peers/filed/objects/object_files_test.cpp
   peers/frontend/adjustments_test.cpp
   peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
@@ -38,9 +42,10 @@ add_executable(unit_tests
   xtypes/xcache_recovery_test.cpp
   xtypes/xcache_test.cpp
   xtypes/xhash_test.cpp
-  xtypes/xq_test.cpp)
+  xtypes/xq_test.cpp
+  xtypes/xworkq_test.cpp)
 target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(unit_tests PRIVATE cached frontend skerry_tool tap bench_tool
+target_link_libraries(unit_tests PRIVATE cached filed frontend skerry_tool tap bench_tool
   GTest::gmock rapidcheck)
 # The tests themselves need not be fast, and they build in half the time.
 target_compile_options(unit_tests PRIVATE -O1)

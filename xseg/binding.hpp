@@ -29,6 +29,9 @@ class Binding {
   RunId id() const { return id_; }
   const RunRecord& record() const { return control_[id_]; }
   const PortRecord& port() const { return control_[record().port]; }
+  std::atomic<uint64_t>& dirty_bytes() const { return control_[record().port].dirty_bytes; }
+  // The run counts as alive while any copy of this descriptor is open.
+  int life() const { return life_.get(); }
   std::chrono::microseconds request_timeout() const { return request_timeout_; }
 
   // A run that takes over has the port from this call on. Upstream threads then drain the old run

@@ -40,6 +40,7 @@ class Client::Attachment final : public Peer {
   size_t in_flight() const { return in_flight_ + refused_.size(); }
 
   bool start(const Command& command, uint32_t tag, size_t room) {
+    if (command.op == Op::kRead) room = command.length;
     Status fault = fault_of(command, room);
     if (fault == Status::kOk) {
       if (send(command, tag, room)) return true;

@@ -57,6 +57,15 @@ class Client {
     return call({.op = Op::kSet, .key = key, .value = value, .flags = flags, .expiry = expiry});
   }
   Reply erase(std::string_view key) { return call({.op = Op::kDelete, .key = key}); }
+  // On objects. Op has the others.
+  Reply read(std::string_view object, uint64_t offset, uint32_t length) {
+    return call({.op = Op::kRead, .key = object, .offset = offset, .length = length});
+  }
+  Reply write(std::string_view object, uint64_t offset, std::string_view bytes,
+              uint16_t options = 0) {
+    return call(
+        {.op = Op::kWrite, .key = object, .value = bytes, .options = options, .offset = offset});
+  }
   Reply call(const Command& command);
   // A batch, with many in flight. Commands on one key run in order, and one with no key runs after
   // all before it and before all after it. The replies are in the order of the commands.
@@ -66,7 +75,8 @@ class Client {
   // call `collect` promptly: a change of this client's route waits for it.
   //
   // `submit` copies the command, and offers `room` for the reply's value; a larger one is answered
-  // kNeedsRoom. It is false if there is no slot or buffer until some replies are collected.
+  // kNeedsRoom. A read needs none. It is false if there is no slot or buffer until some replies are
+  // collected.
   [[nodiscard]] bool submit(const Command& command, uint32_t tag, size_t room = 0);
   // Sends what was submitted, waits until a reply has come, and passes on all that have. A result
   // lasts for its call, in which `submit` may be used. Returns at once if nothing is out.

@@ -11,7 +11,9 @@ namespace {
 // Enough for most values in one trip, and for a few hundred requests in flight.
 constexpr size_t kUsualRoom = 2048;
 
-size_t room_for(const Command& command) { return returns_value(command.op) ? kUsualRoom : 0; }
+size_t room_for(const Command& command) {
+  return returns_value(command.op) && command.op != Op::kRead ? kUsualRoom : 0;
+}
 
 Client::Reply reply_of(const Result& result) {
   return {result.status, std::string(result.value),
@@ -34,7 +36,7 @@ class Batch {
         return;
       }
       replies_[index] = reply_of(result);
-      if (returns_value(commands_[index].op)) unanswered_reads_.erase(commands_[index].key);
+      if (room_for(commands_[index]) != 0) unanswered_reads_.erase(commands_[index].key);
       --unanswered_;
     };
     while (next_ < commands_.size() || unanswered_ != 0) {
@@ -53,7 +55,7 @@ class Batch {
     for (; next_ < commands_.size() && may_start(commands_[next_]); ++next_, ++unanswered_) {
       const Command& command = commands_[next_];
       if (!client_.submit(command, next_, room_for(command))) return;
-      if (returns_value(command.op)) unanswered_reads_.insert(command.key);
+      if (room_for(command) != 0) unanswered_reads_.insert(command.key);
     }
   }
 

@@ -7,9 +7,9 @@ namespace xseg {
 std::string_view name_of(Status status) {
   constexpr auto kNames = std::to_array<std::string_view>(
       {"pending", "ok", "not found", "not stored", "exists", "not numeric", "too large",
-       "no memory", "needs room", "denied", "no route", "malformed", "outcome unknown",
-       "timed out"});
-  static_assert(kNames.size() == static_cast<size_t>(Status::kTimedOut) + 1);
+       "no memory", "needs room", "denied", "no route", "malformed", "outcome unknown", "timed out",
+       "no space", "store error"});
+  static_assert(kNames.size() == static_cast<size_t>(Status::kStoreError) + 1);
   const auto index = static_cast<size_t>(status);
   return index < kNames.size() ? kNames[index] : "an unknown status";
 }

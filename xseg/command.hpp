@@ -28,16 +28,34 @@ enum class Op : uint8_t {
   kDelete,
   kIncrement,
   kDecrement,
-  kFlush,    // No key. Empties the cache at `expiry`, or at once if that is kNever.
+
+  // On objects: arrays of bytes whose names are apart from the keys of items. What was never
+  // written reads as zeros. Requests on one object run in order where their ranges overlap.
+  kRead,          // Gives exactly `length` bytes from `offset`.
+  kWrite,         // Puts the value at `offset`. If it fails, each of those bytes is old or new.
+  kZero,          // Gives back the space of `length` bytes from `offset`. The size stays.
+  kInfo,          // The `number` of the result is the size: the furthest end of any write.
+  kCopy,          // Replaces the object with a copy of the one that the value names.
+  kDeleteObject,  // This and the last two are kNotFound for an object that was never written.
+  kFlushObject,   // Makes the changes to the object that were acknowledged before it durable.
+  kFlushObjects,  // No key. The same for all objects.
+
+  kFlush,    // No key. Drops every item at `expiry`, or at once if that is kNever.
   kControl,  // In place of a key, a topic. A peer forwards those that it does not know.
   kPing,     // No key. The last port answers it.
 };
 
 constexpr bool is_valid(Op op) { return op <= Op::kPing; }
-constexpr bool has_key(Op op) { return op < Op::kFlush; }
-constexpr bool writes(Op op) { return op != Op::kGet && op < Op::kControl; }
+constexpr bool has_key(Op op) { return op < Op::kFlushObjects; }
+constexpr bool is_on_item(Op op) { return op < Op::kRead; }
+constexpr bool is_on_objects(Op op) { return op >= Op::kRead && op <= Op::kFlushObjects; }
+constexpr bool has_range(Op op) { return op >= Op::kRead && op <= Op::kZero; }
+constexpr bool writes(Op op) {
+  return op != Op::kGet && op != Op::kRead && op != Op::kInfo && op != Op::kFlushObject &&
+         op != Op::kFlushObjects && op < Op::kControl;
+}
 constexpr bool returns_value(Op op) {
-  return op == Op::kGet || op == Op::kGetAndTouch || op == Op::kControl;
+  return op == Op::kGet || op == Op::kGetAndTouch || op == Op::kRead || op == Op::kControl;
 }
 
 // What a command may ask beside its op.
@@ -55,6 +73,7 @@ enum Option : uint16_t {
   kNotARead = 128,           // Get: leave the item's last access and standing as they are.
   kMarkBinaryKey = 256,      // Store: give the item xtypes::kBinaryKey.
   kForRefusedSet = 512,      // Delete: a note to the originator, which could not send the value.
+  kForceUnitAccess = 1024,   // A change to an object: answer only once it is durable.
 };
 
 enum class Status : uint8_t {
@@ -72,6 +91,8 @@ enum class Status : uint8_t {
   kMalformed,
   kOutcomeUnknown,  // A peer died while it held the request.
   kTimedOut,        // If a peer had taken the request by then, it may yet take effect.
+  kNoSpace,         // The store is full.
+  kStoreError,      // The store failed otherwise. Its log says how.
 };
 
 // Such as "not found".
@@ -90,6 +111,9 @@ struct Command {
   uint64_t initial = 0;  // A counter's value, if it is created.
   Seconds create_expiry = kNever;
   Seconds refresh_before = kNever;
+  // A range is not empty, and ends within limits::kObjectBytes. A write's has its value's length.
+  uint64_t offset = 0;
+  uint32_t length = 0;
 
   bool has(Option option) const { return (options & option) != 0; }
   // A get that competes may also mark the item, but it changes no value.
@@ -97,7 +121,11 @@ struct Command {
 };
 
 // What a result may say beside the item's xtypes::Mark bits, which are as the command found them.
-enum Outcome : uint8_t { kWins = 16, kCreated = 32 };
+enum Outcome : uint8_t {
+  kWins = 16,
+  kCreated = 32,
+  kKeepNoCopy = 64,  // The store is to flush its items at a set time, and will not say so then.
+};
 
 struct Result {
   Status status = Status::kPending;

@@ -16,7 +16,7 @@
 namespace xseg {
 namespace {
 
-constexpr std::string_view kUnits = "kmg";
+constexpr std::string_view kUnits = "kmgt";
 
 std::optional<uint64_t> parse_number(std::string_view text, bool sizes) {
   size_t shift = 0;

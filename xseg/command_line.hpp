@@ -46,8 +46,8 @@ std::chrono::microseconds read_duration(std::string_view name, std::string_view 
 CLI::Option* add_duration(CLI::App& app, const std::string& flag, std::chrono::microseconds& target,
                           std::chrono::seconds most, const std::string& help);
 
-// Adds a flag that takes a decimal number within a range. With `sizes`, the number may end in k, m
-// or g. If the flag is repeated, the last one counts.
+// Adds a flag that takes a decimal number within a range. With `sizes`, the number may end in k, m,
+// g or t. If the flag is repeated, the last one counts.
 CLI::Option* add_number(CLI::App& app, const std::string& flag,
                         const std::function<void(uint64_t)>& store, uint64_t least, uint64_t most,
                         const std::string& help, bool sizes);

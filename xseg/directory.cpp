@@ -1,6 +1,5 @@
 #include "xseg/directory.hpp"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -8,14 +7,14 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <memory>
 #include <optional>
 
 #include <fmt/format.h>
 
-#include "xseg/limits.hpp"
+#include "xseg/layout/file.hpp"
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_lock.hpp"
+#include "xseg/os/folder.hpp"
 #include "xseg/os/patience.hpp"
 
 namespace xseg {
@@ -34,17 +33,6 @@ bool is_name(std::string_view name, size_t max_bytes) {
   };
   return !name.empty() && name.size() <= max_bytes && name.front() != '.' && name.front() != '-' &&
          std::all_of(name.begin(), name.end(), fits);
-}
-
-std::vector<std::string> entries_of(int parent, const char* path) {
-  const int fd = ::openat(parent, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  const std::unique_ptr<DIR, int (*)(DIR*)> stream(::fdopendir(fd), ::closedir);
-  std::vector<std::string> entries;
-  while (const dirent* entry = stream ? ::readdir(stream.get()) : nullptr) {
-    const std::string_view name = entry->d_name;
-    if (name != "." && name != "..") entries.emplace_back(name);
-  }
-  return entries;
 }
 
 void check_trust(const struct stat& status, std::string_view name, const std::string& path,
@@ -121,13 +109,19 @@ Directory Directory::open_as(const std::string& name, bool is_guest) {
   return {name, Fd(checked(::openat(place.get(), ".", O_RDONLY | O_CLOEXEC), "open " + path))};
 }
 
-void Directory::destroy(const std::string& name) {
+void Directory::destroy(const std::string& name, bool force) {
   const Directory directory = open(name);
   if (!keep_trying(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
     throw Error(fmt::format("the segment {} is in use. Stop its server, or its peers, first.",
                             quoted(name)));
   }
-  directory.clear_except({});
+  if (!force && !directory.dirty_files().empty()) {
+    throw Error(fmt::format(
+        "the segment {} holds dirty data, which its store does not have yet. Start its server "
+        "again to write that out, or add --force to lose it.",
+        quoted(name)));
+  }
+  for (const std::string& file : directory.files()) directory.remove_file(file);
   checked(::rmdir(directory.path().c_str()), "remove " + directory.path());
 }
 
@@ -144,7 +138,11 @@ std::vector<std::string> Directory::names() {
 
 Directory::~Directory() {
   if (!fd_ || !is_temporary_) return;
-  for (const std::string& file : files()) ::unlinkat(fd_.get(), file.c_str(), 0);
+  try {
+    clear_except({});
+  } catch (const Error&) {
+    return;  // The next start clears what is left.
+  }
   ::rmdir(path().c_str());
 }
 
@@ -164,7 +162,17 @@ size_t Directory::free_bytes() const {
   return status.f_blocks == 0 ? SIZE_MAX : status.f_bavail * status.f_frsize;
 }
 
-void Directory::clear_except(const std::vector<std::string>& kept) const {
+std::vector<std::string> Directory::dirty_files() const {
+  std::vector<std::string> dirty = files();
+  std::erase_if(dirty, [this](const std::string& file) { return !is_dirty(file); });
+  return dirty;
+}
+
+void Directory::clear_except(std::vector<std::string> kept) const {
+  if (const std::vector<std::string> dirty = dirty_files(); !dirty.empty()) {
+    kept.insert(kept.end(), dirty.begin(), dirty.end());
+    kept.emplace_back(kStoreFile);
+  }
   for (const std::string& file : files()) {
     if (std::find(kept.begin(), kept.end(), file) == kept.end()) remove_file(file);
   }
@@ -201,7 +209,7 @@ void Directory::remove_file(const std::string& file) const {
 void Directory::remove_files_of(std::string_view port) const {
   for (const std::string& file : files()) {
     const size_t dot = file.rfind('.');
-    if (dot != std::string::npos && file.substr(0, dot) == port) {
+    if (dot != std::string::npos && file.substr(0, dot) == port && !is_dirty(file)) {
       ::unlinkat(fd_.get(), file.c_str(), 0);
     }
   }
@@ -234,6 +242,19 @@ bool Directory::try_to_own() const {
   return status.st_nlink != 0 && !has_peers();
 }
 
-std::vector<std::string> Directory::files() const { return entries_of(fd_.get(), "."); }
+bool Directory::is_dirty(const std::string& file) const {
+  struct stat status {};
+  if (::fstatat(fd_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) != 0 ||
+      !S_ISREG(status.st_mode)) {
+    return false;
+  }
+  const Fd fd(::openat(fd_.get(), file.c_str(), kFileFlags));
+  if (!fd) return errno == EMFILE || errno == ENFILE || errno == ENOMEM;  // It cannot tell.
+  DirtyStamp start{};
+  return ::pread(fd.get(), &start, sizeof start, 0) == sizeof start &&
+         start.stamp.magic == DirtyStamp::kMagic && start.dirty_bytes != 0;
+}
+
+std::vector<std::string> Directory::files() const { return entries_of(fd_.get()); }
 
 }  // namespace xseg

@@ -15,6 +15,8 @@ namespace xseg {
 class Directory {
  public:
   static constexpr const char* kControlFile = "control";
+  // Names the segment's store, if it has one. It stays for as long as any file holds dirty data.
+  static constexpr const char* kStoreFile = "store";
   // Peers that keep the segment in use share a lock on this byte of that file.
   static constexpr off_t kPresenceByte = 0;
 
@@ -23,8 +25,8 @@ class Directory {
   static Directory claim(const std::string& name);
   // Opens this user's segment, or as root, anyone's.
   static Directory open(const std::string& name);
-  // Removes a segment that nobody uses.
-  static void destroy(const std::string& name);
+  // Removes a segment that nobody uses. Without `force`, not one that holds dirty data.
+  static void destroy(const std::string& name, bool force = false);
   // All segments, sorted.
   static std::vector<std::string> names();
 
@@ -39,9 +41,11 @@ class Directory {
   // Whether its owner or any peer is alive.
   bool in_use() const;
   size_t free_bytes() const;
+  // See DirtyStamp.
+  std::vector<std::string> dirty_files() const;
 
-  // For the owner.
-  void clear_except(const std::vector<std::string>& kept) const;
+  // For the owner. Both spare dirty data.
+  void clear_except(std::vector<std::string> kept) const;
   void remove_at_end() { is_temporary_ = true; }
 
   // What root makes here belongs to the folder's user.
@@ -51,7 +55,8 @@ class Directory {
   void create_fifo(const std::string& file) const;
   // It need not exist.
   void remove_file(const std::string& file) const;
-  // Removes the files that belong to a port: those named "<port>.<anything without a dot>".
+  // Removes the files that belong to a port: those named "<port>.<anything without a dot>". It
+  // spares dirty data too.
   void remove_files_of(std::string_view port) const;
   // A short path to a file, such as a Unix socket's address needs. It is valid in this process.
   std::string short_path(const std::string& file) const;
@@ -64,6 +69,7 @@ class Directory {
   static Directory open_as(const std::string& name, bool is_guest);
   bool has_peers() const;
   bool try_to_own() const;
+  bool is_dirty(const std::string& file) const;
   std::vector<std::string> files() const;
 
   std::string name_;

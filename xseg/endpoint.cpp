@@ -13,6 +13,14 @@ constexpr int kRetryMs = 1;
 constexpr int kWatchMs = 20;
 constexpr int kIdleMs = 1000;
 
+bool is_well_formed_on_objects(const Slot& slot) {
+  if (slot.op == Op::kCopy) return slot.value_size != 0 && slot.value_size <= limits::kKeyBytes;
+  if (!has_range(slot.op)) return true;
+  return slot.length != 0 && slot.offset <= limits::kObjectBytes - slot.length &&
+         (slot.op != Op::kRead || slot.length <= slot.room) &&
+         (slot.op != Op::kWrite || slot.length == slot.value_size);
+}
+
 }  // namespace
 
 Endpoint::Endpoint(Binding& binding, unsigned thread)
@@ -58,18 +66,25 @@ bool Endpoint::submit(const Submission& submission) {
   slot->hops = 0;
   slot->op = command.op;
   slot->status = Status::kPending;
-  slot->repeatable = !command.writes() && command.value.empty();
-  slot->value_size = static_cast<uint32_t>(command.value.size());
+  slot->value_size =
+      static_cast<uint32_t>(submission.fill != nullptr ? submission.room : command.value.size());
+  slot->repeatable = !command.writes() && slot->value_size == 0;
   slot->cas = command.cas;
   slot->number = command.delta;
   slot->flags = command.flags;
   slot->expiry = command.expiry;
   slot->options = command.options;
-  slot->initial = command.initial;
   slot->create_expiry = command.create_expiry;
-  slot->refresh_before = command.refresh_before;
+  if (has_range(command.op)) {
+    slot->offset = command.offset;
+    slot->length = command.op == Op::kWrite ? slot->value_size : command.length;
+  } else {
+    slot->initial = command.initial;
+    slot->refresh_before = command.refresh_before;
+  }
   std::copy(command.key.begin(), command.key.end(), slot->data.data());
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
+  if (submission.fill != nullptr) (*submission.fill)({hold(*slot).value_, submission.room});
   counters().add(Meter::kRequests);
   outlets_->send(*slot);
   return true;
@@ -195,6 +210,7 @@ void Endpoint::keep_up() {
   const bool is_new = std::exchange(changes_seen_, changes) != changes;
   epoch_seen_ = view.epoch;
   bypasses_ = view.route.bypasses;
+  is_being_left_ = view.must_be_clean;
   try {
     outlets_->follow(view);
     inlets_->refresh();
@@ -222,7 +238,8 @@ bool Endpoint::is_well_formed(const Slot& slot) const {
       static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) - std::bit_cast<uintptr_t>(pool.data()));
   return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for_value(slot) &&
          is_valid(slot.op) && slot.key_size <= limits::kKeyBytes &&
-         (slot.key_size != 0 || !has_key(slot.op));
+         (slot.key_size != 0 || !has_key(slot.op)) &&
+         (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
 }
 
 bool Endpoint::has_room_for_value(const Slot& slot) const {

@@ -36,6 +36,14 @@ class Endpoint {
   // How often the port has been bypassed, as of the last `accept`.
   uint32_t bypasses() const { return bypasses_; }
 
+  // Whether the port is to write out its dirty data, and take on no more. See cleaning.hpp.
+  bool must_be_clean() const {
+    return is_being_left_ ||
+           now_ns_ < binding_.port().clean_until_ns.load(std::memory_order_relaxed);
+  }
+  // Shows why this thread cannot do its work, until it says kOk.
+  void set_fault(Status fault) { worker_.fault = fault == Status::kOk ? Status::kPending : fault; }
+
   void set_time(int64_t now_ns) { now_ns_ = now_ns; }
 
   // False if the pool has no slot or buffer for now: try again after a `release`. The run must be
@@ -109,6 +117,7 @@ class Endpoint {
   Epoch epoch_seen_{};
   uint64_t changes_seen_ = 0;
   uint32_t bypasses_ = 0;
+  bool is_being_left_ = false;
   bool must_retry_ = false;  // The tables were locked, or the process was short of something.
   bool has_warned_ = false;
   int64_t next_probe_ns_ = 0;

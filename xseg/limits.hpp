@@ -8,6 +8,7 @@ namespace xseg::limits {
 
 constexpr size_t kKeyBytes = 250;
 constexpr size_t kValueBytes = size_t{1} << 30;
+constexpr size_t kObjectBytes = size_t{1} << 40;
 constexpr size_t kSegmentNameBytes = 100;
 constexpr size_t kNameBytes = 31;  // Of a port, a kind or a counter.
 

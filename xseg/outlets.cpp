@@ -116,7 +116,8 @@ bool Outlets::turn_to(RunId run) {
   outlets_ = std::move(outlets);
   lane_choice_ = next.profile.lane_choice;
   for (size_t bits = 0; bits < outlet_of_.size(); ++bits) {
-    outlet_of_[bits] = static_cast<uint8_t>(bits % next.profile.partitions % next.profile.threads);
+    outlet_of_[bits] = static_cast<uint8_t>(
+        thread_for(KeyHash{bits << 58}, next.profile.partitions, next.profile.threads));
   }
   next_ = run;
   ++control_.routes.changes;  // So that the first ring also makes the receiver find the link.

@@ -73,6 +73,10 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
 // The route of a port that has no run.
 void set_first_route(const TableLock& lock, PortId port, const std::string& next_name) {
   const Control& control = lock.control();
+  // A cache that was plugged in, and is started again, still stands before the same store.
+  const Profile& profile = control.ports[raw(port)].latest;
+  const uint32_t tier = kHoldsState | kNeedsNext;
+  if (next_name.empty() && (profile.traits & tier) == tier) return;
   const PortId next = next_name.empty() ? PortId::kNone : port_named(control, next_name);
   if (view_of(control.routes, port).route.next == next) return;
   impose(lock, [&](Routes& routes) {

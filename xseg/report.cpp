@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "xseg/census.hpp"
+#include "xseg/cleaning.hpp"
 #include "xseg/os/process.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
@@ -33,6 +34,8 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
                     .latest = port.latest,
                     .is_supervised = port.is_supervised,
                     .restarts = std::max(port.runs.load(), 1U) - 1,
+                    .dirty_bytes = port.dirty_bytes,
+                    .fault = fault_of(control, id),
                     .retiring_pids = {},
                     .totals = Totals(control, id),
                     .counters = {}};

@@ -33,6 +33,8 @@ struct PortReport {
   Profile latest;  // Of the run that has the port, or had it last.
   bool is_supervised;
   uint32_t restarts;
+  uint64_t dirty_bytes;
+  Status fault;                    // kOk if it has none.
   std::vector<int> retiring_pids;  // Of earlier runs that are still finishing their work.
   Totals totals;                   // Index it by Meter.
   std::vector<std::pair<std::string, uint64_t>> counters;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cassert>
+#include <functional>
 #include <span>
 #include <utility>
 
@@ -27,6 +28,8 @@ class Request {
   KeyHash hash() const { return slot_->hash; }
   // Or the topic of a control request.
   std::string_view key() const { return {slot_->data.data(), slot_->key_size}; }
+  // Tells it from all others that are in flight. It is even.
+  uintptr_t id() const { return reinterpret_cast<uintptr_t>(slot_); }
   // As they were submitted.
   uint32_t stream() const { return slot_->stream; }
   uint32_t tag() const { return slot_->tag; }
@@ -43,7 +46,9 @@ class Request {
             .options = slot_->options,
             .initial = slot_->initial,
             .create_expiry = slot_->create_expiry,
-            .refresh_before = slot_->refresh_before};
+            .refresh_before = slot_->refresh_before,
+            .offset = slot_->offset,
+            .length = slot_->length};
   }
   // Call this before a read changes anything, so that it is never run twice.
   void forbid_repeat() {
@@ -82,6 +87,8 @@ struct Submission {
   size_t room = 0;      // Offered for the reply's value.
   uint32_t stream = 0;  // One stream's requests on one key are served in order.
   uint32_t tag = 0;
+  // If given, it writes the command's value, of `room` bytes, straight into the request.
+  const std::function<void(std::span<char>)>* fill = nullptr;
 };
 
 }  // namespace xseg

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "xseg/cleaning.hpp"
 #include "xseg/registry.hpp"
 #include "xseg/repair.hpp"
 #include "xseg/report.hpp"
@@ -35,6 +36,24 @@ bool is_plugged(const Control& control, const Routes& routes, PortId port) {
   return found;
 }
 
+PortId port_to_plug(const Segment& segment, const Routes& routes, const std::string& name,
+                    PortId neighbour) {
+  const PortId port = serving_port(segment, name);
+  if (port == neighbour) throw Error("that would make a cycle: a port cannot follow itself");
+  if (is_plugged(segment.control(), routes, port)) {
+    throw Error(fmt::format("{} is already plugged in. Unplug it first.", quoted(name)));
+  }
+  return port;
+}
+
+std::vector<PortId> ports_to_clean(const Control& control, const Routes& routes) {
+  std::vector<PortId> ports;
+  for_each_port(control, [&](PortId id, const PortRecord& port) {
+    if (routes[id].must_be_clean && port.dirty_bytes != 0) ports.push_back(id);
+  });
+  return ports;
+}
+
 // With the lanes ready, the pause is only as long as the drain.
 void link_ahead(const TableLock& lock, const Transport& transport, const Routes& before,
                 const Routes& after) {
@@ -61,6 +80,7 @@ void wait_for_conclusion(const Segment& segment, Epoch proposal) {
   for (const PortReport& port : report_ports(segment)) {
     if (port.state == PortState::kStalled)
       causes += fmt::format(" {} is stalled.", quoted(port.name));
+    if (port.dirty_bytes != 0) causes += fmt::format(" {} holds dirty data.", quoted(port.name));
   }
   throw Error(fmt::format(
       "the requests in flight did not drain within {:g} s, so the old route stays.{} `xseg top` "
@@ -72,6 +92,7 @@ void change_routes(const Segment& segment, std::chrono::microseconds timeout, co
   const Transport transport(segment);
   const RouteTable& table = segment.control().routes;
   std::optional<int64_t> deadline_ns;
+  bool has_cleaned = false;
   // A repair or a new port abandons any proposal, which is then worked out and made again.
   while (!deadline_ns || segment.now_ns() < *deadline_ns) {
     segment.notice_deaths();
@@ -91,6 +112,12 @@ void change_routes(const Segment& segment, std::chrono::microseconds timeout, co
       }
     });
     note_consequences(lock->control(), before, after);
+    if (const auto dirty = ports_to_clean(lock->control(), after); !dirty.empty() && !has_cleaned) {
+      lock.reset();
+      for (const PortId port : dirty) await_clean(segment, port, timeout);
+      has_cleaned = true;
+      continue;
+    }
     link_ahead(*lock, transport, before, after);
     deadline_ns = deadline_ns.value_or(segment.now_ns() + timeout / 1ns);
     const Epoch proposal = propose(*lock, after, *deadline_ns);
@@ -116,13 +143,30 @@ void plug(const Segment& segment, const std::string& port, const std::string& af
           std::chrono::microseconds timeout) {
   change_routes(segment, timeout, [&](Routes& routes) {
     const PortId upstream = port_named(segment.control(), after);
-    const PortId id = serving_port(segment, port);
-    if (id == upstream) throw Error("that would make a cycle: a port cannot follow itself");
-    if (is_plugged(segment.control(), routes, id)) {
-      throw Error(fmt::format("{} is already plugged in. Unplug it first.", quoted(port)));
-    }
+    const PortId id = port_to_plug(segment, routes, port, upstream);
     routes[id].next = routes[upstream].next;
     routes[upstream].next = id;
+  });
+}
+
+void plug_before(const Segment& segment, const std::string& port, const std::string& before,
+                 std::chrono::microseconds timeout) {
+  change_routes(segment, timeout, [&](Routes& routes) {
+    const Control& control = segment.control();
+    const PortId downstream = port_named(control, before);
+    const PortId id = port_to_plug(segment, routes, port, downstream);
+    for_each_port(control, [&](PortId other, const PortRecord& record) {
+      const bool is_source =
+          record.latest.originates && (record.latest.traits & (kHoldsState | kOnlyAsks)) == 0;
+      if (routes[other].next == downstream && (is_source || is_plugged(control, routes, other))) {
+        routes[other].next = id;
+      }
+    });
+    routes[id].next = downstream;
+    if (!is_plugged(control, routes, id)) {
+      throw Error(
+          fmt::format("no route leads to {}, so there is none to plug into", quoted(before)));
+    }
   });
 }
 

@@ -35,11 +35,13 @@ Sources sources_of(const Control& control, const Routes& routes, PortId port) {
 }
 
 // Writes go on without a store that is routed around, so what it holds may be out of date by the
-// time that their originator is routed back.
-void note_bypass(const Sources& old_sources, const Sources& new_sources, Route& route) {
+// time that their originator is routed back. Nor does it fit another store behind it.
+void note_bypass(const Sources& old_sources, const Sources& new_sources, bool changes_store,
+                 Route& route) {
   const bool is_left = (old_sources & ~new_sources).any();
   const bool is_joined = (new_sources & ~old_sources).any();
-  if ((is_left && new_sources.none()) || (is_joined && route.was_left)) {
+  route.must_be_clean = is_left || changes_store;
+  if ((is_left && new_sources.none()) || (is_joined && route.was_left) || changes_store) {
     ++route.bypasses;
     route.was_left = false;
   }
@@ -69,6 +71,16 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
                     "port first.",
                     name(ports.back())));
   }
+  for_each_port(control, [&](PortId id, const PortRecord& other) {
+    if (other.dirty_bytes != 0 && live_run_of(control, id) == RunId::kNone && id != port &&
+        routes.end_of(id) == ports.back() && std::ranges::count(ports, id) == 0 &&
+        !has(port, kOnlyAsks) && !has(port, kHoldsState)) {
+      throw Error(
+          fmt::format("requests from {} would go around {}, which is dead and holds dirty data. "
+                      "Start it again.",
+                      name(port), name(id)));
+    }
+  });
   if (ports.size() > limits::kHops) {
     throw Error(fmt::format("requests from {} would pass {} ports, and the most is {}", name(port),
                             ports.size(), limits::kHops));
@@ -82,7 +94,8 @@ void note_consequences(const Control& control, const Routes& before, Routes& aft
         after[id].next != before[id].next &&
         (port.latest.originates || (before.has_upstream(id) && after.has_upstream(id)));
     if ((port.latest.traits & kHoldsState) == 0) return;
-    note_bypass(sources_of(control, before, id), sources_of(control, after, id), after[id]);
+    note_bypass(sources_of(control, before, id), sources_of(control, after, id),
+                before.end_of(id) != after.end_of(id), after[id]);
   });
 }
 
@@ -100,7 +113,13 @@ void note_arrival(const Control& control, Routes& routes, PortId originator) {
     Sources before = sources;
     // It may have been elsewhere since it was last here, so it counts as joining too.
     before[raw(originator)] = !sources[raw(originator)] && (port.former_sources & bit) != 0;
-    note_bypass(before, sources, routes[id]);
+    note_bypass(before, sources, false, routes[id]);
+    if (routes[id].must_be_clean && port.dirty_bytes != 0) {
+      throw Error(
+          fmt::format("requests would go around {0}, which holds dirty data. Give --next {1}.",
+                      quoted(port.name.view()), port.name.view()));
+    }
+    routes[id].must_be_clean = false;  // This is no proposal.
   });
 }
 

@@ -9,7 +9,8 @@ namespace xseg {
 // Throws Error, with the reason, unless requests from `port` can be served along these routes.
 void check_route(const Control& control, const Routes& routes, PortId port);
 
-// Marks the ports that have to drain before `after` commits, and those that it bypasses.
+// Marks the ports that have to drain or be clean before `after` commits, and those that it
+// bypasses.
 void note_consequences(const Control& control, const Routes& before, Routes& after);
 
 // An originator that ends loses its route. These two let the stores tell whether the next of its

@@ -28,7 +28,7 @@ void write_other_half(RouteTable& table, Epoch epoch, const Routes& routes) {
   }
 }
 
-bool have_all_paused(Control& control, Epoch proposal) {
+bool is_ready(Control& control, Epoch proposal) {
   const auto& proposed = control.routes.halves[(proposal.commits + 1U) % 2];
   bool all = true;
   for_each_run(control, [&](RunId, const RunRecord& run, RunState state) {
@@ -38,6 +38,9 @@ bool have_all_paused(Control& control, Epoch proposal) {
       all &= steps == proposal.steps || steps == WorkerRecord::kResting;
     }
   });
+  for (size_t i = 0; i < limits::kPorts && all; ++i) {
+    all = !proposed[i].load().must_be_clean || control.ports[i].dirty_bytes == 0;
+  }
   return all;
 }
 
@@ -49,7 +52,7 @@ Routes::Routes(const RouteTable& table) {
     epoch = table.epoch;
     for (size_t i = 0; i < limits::kPorts; ++i) {
       routes_[i] = checked_route(table.halves[epoch.commits % 2][i]);
-      routes_[i].must_drain = false;
+      routes_[i].must_drain = routes_[i].must_be_clean = false;
     }
   } while (table.epoch.load() != epoch);
 }
@@ -60,6 +63,11 @@ std::vector<PortId> Routes::downstream_of(PortId port) const {
     ports.push_back(port);
   }
   return ports;
+}
+
+PortId Routes::end_of(PortId port) const {
+  const std::vector<PortId> ports = downstream_of(port);
+  return ports.empty() ? PortId::kNone : ports.back();
 }
 
 bool Routes::has_upstream(PortId port) const {
@@ -79,7 +87,8 @@ RouteView view_of(const RouteTable& table, PortId port) {
     const Route route = table.halves[epoch.commits % 2][raw(port)];
     const Route proposed = table.halves[(epoch.commits + 1U) % 2][raw(port)];
     if (table.epoch.load() == epoch) {
-      return {epoch, checked_route(route), epoch.has_proposal() && proposed.must_drain};
+      return {epoch, checked_route(route), epoch.has_proposal() && proposed.must_drain,
+              epoch.has_proposal() && proposed.must_be_clean};
     }
   }
 }
@@ -109,7 +118,7 @@ Epoch propose(const TableLock& lock, const Routes& routes, int64_t deadline_ns) 
 bool try_to_conclude(const Segment& segment, Epoch proposal) {
   RouteTable& table = segment.control().routes;
   if (table.epoch.load() != proposal) return true;
-  const bool commits = have_all_paused(segment.control(), proposal);
+  const bool commits = is_ready(segment.control(), proposal);
   if (!commits && segment.now_ns() < table.deadline_ns) return false;
   if (conclude(table, proposal, commits)) segment.announce();
   return true;

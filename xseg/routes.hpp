@@ -20,6 +20,8 @@ class Routes {
 
   // The ports that a request from `port` may pass, in order. A cycle is cut off at kPorts.
   std::vector<PortId> downstream_of(PortId port) const;
+  // The last of those, or kNone.
+  PortId end_of(PortId port) const;
   bool has_upstream(PortId port) const;
   // Makes the routes that lead to `port` lead to its next port.
   void close_over(PortId port);
@@ -33,6 +35,7 @@ struct RouteView {
   Epoch epoch;
   Route route;
   bool must_pause;
+  bool must_be_clean;
 };
 RouteView view_of(const RouteTable& table, PortId port);
 

@@ -10,13 +10,16 @@
 #include <CLI/App.hpp>
 #include <fmt/format.h>
 
+#include "xseg/cleaning.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/capabilities.hpp"
+#include "xseg/os/patience.hpp"
 #include "xseg/os/privileges.hpp"
 #include "xseg/repair.hpp"
 #include "xseg/rewire.hpp"
 #include "xseg/routes.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg {
 namespace {
@@ -108,6 +111,25 @@ void unplug_self(const Binding& binding) {
   }
 }
 
+// False if dirty data is left. A peer that was started by hand then keeps its place.
+bool write_out(const Binding& binding) {
+  try {
+    await_clean(binding.segment(), binding.record().port, kStoppingPatience);
+    return true;
+  } catch (const Error& error) {
+    log(Level::kWarning, error.what());
+    return false;
+  }
+}
+
+// The kernel may still be finishing the I/O of a run whose process has ended.
+void await_predecessor(const Segment& segment, const PortSettings& port) {
+  keep_trying(std::chrono::seconds(port.is_supervised && !port.takes_over ? 5 : 0), [&] {
+    segment.notice_deaths();
+    return live_run_of(segment.control(), find_port(segment.control(), port.name)) == RunId::kNone;
+  });
+}
+
 // The threads of a run. When it ends they have drained and stopped.
 class Crew {
  public:
@@ -160,7 +182,7 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   }
   if (binding.segment().has_ended()) {
     log(Level::kWarning, "stopping, because the segment has ended");
-  } else if (!binding.port().is_supervised && !binding.is_superseded()) {
+  } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised) {
     unplug_self(binding);
     binding.give_up_port();
   }
@@ -174,7 +196,7 @@ void serve(Program& program, const Basics& basics, const std::string& default_ki
     throw Error(fmt::format("the segment {} is stale: its skerry is gone. Start that again first.",
                             xseg::quoted(basics.segment)));
   }
-  segment.notice_deaths();
+  await_predecessor(segment, basics.port);
   // Before the program opens the files of a port, which may be another's or about to be removed.
   repair(TableLock(segment), Transport(segment));
   check_port_is_free(segment.control(), basics.port);
@@ -185,6 +207,9 @@ void serve(Program& program, const Basics& basics, const std::string& default_ki
   program.acquire();
   serve_until_stopped(program, binding, basics.port.placement, signals);
   program.close();
+  if (binding.dirty_bytes() != 0 && !binding.is_superseded()) {
+    throw Error("stopped with dirty data, which stays in the segment for the next start");
+  }
 }
 
 }  // namespace

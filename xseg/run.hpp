@@ -41,7 +41,7 @@ class Program {
 
 // The whole of a peer's `main`: reads the flags, binds the port, and runs one Peer on each thread
 // until a successor takes over, the segment ends, or SIGTERM, SIGUSR1 or SIGINT comes. At a signal,
-// a peer that was started by hand first unplugs itself.
+// a peer first writes out any dirty data, and one that was started by hand unplugs itself.
 int run(Program& program, int argc, char** argv);
 
 template <typename PeerType>

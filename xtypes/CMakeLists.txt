@@ -2,4 +2,4 @@ skerry_library(xtypes
   SOURCES xcache.cpp xcache/geometry.cpp xcache/opening.cpp xcache/scan.cpp xcache/shard.cpp
           xcache/shard_reclaim.cpp xcache/shard_recovery.cpp xcache/slab_log.cpp
           xcache/slab_pool.cpp xhash.cpp
-  PUBLIC Threads::Threads)
+  PUBLIC Boost::headers Threads::Threads)

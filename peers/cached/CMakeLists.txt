@@ -1,4 +1,9 @@
 skerry_library(cached
-  SOURCES cached.cpp control.cpp items_file.cpp
-  PUBLIC xseg common_items)
+  SOURCES cached.cpp control.cpp executor.cpp items_file.cpp tier.cpp
+          objects/bucket_file.cpp objects/catalog.cpp objects/depot.cpp objects/flusher.cpp
+          objects/object_cache.cpp objects/object_memory.cpp objects/object_reads.cpp
+          objects/object_writes.cpp objects/shelf.cpp
+  COLD objects/object_settings.cpp
+  PUBLIC xseg common_items common_storage
+  PRIVATE CLI11::CLI11)
 skerry_program(skerry-cached cached CLI11::CLI11)

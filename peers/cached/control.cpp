@@ -80,4 +80,25 @@ std::optional<Result> answer_control(const Store& store, const xseg::Request& re
   return std::nullopt;
 }
 
+std::optional<Result> answer_policy(const Depot& depot, std::string_view topic) {
+  constexpr std::string_view kTopic = "write-policy";
+  if (topic.substr(0, topic.find(' ')) != kTopic) return std::nullopt;
+  std::atomic<WritePolicy>& policy = depot.file.header().policy;
+  if (topic != kTopic) {
+    const auto* const word = std::ranges::find(kWritePolicies, topic.substr(kTopic.size() + 1));
+    if (word == kWritePolicies.end()) {
+      return Result{Status::kMalformed,
+                    "write-policy takes writethrough, writeback or writearound"};
+    }
+    const auto wanted = static_cast<WritePolicy>(word - kWritePolicies.begin());
+    if (wanted == WritePolicy::kBack && !depot.settings.may_write_back) {
+      return Result{
+          Status::kDenied,
+          "write-back needs the buckets in /dev/shm, which had no room for them at start"};
+    }
+    policy = wanted;
+  }
+  return Result{Status::kOk, kWritePolicies.at(static_cast<size_t>(policy.load()))};
+}
+
 }  // namespace cached

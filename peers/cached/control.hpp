@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "peers/cached/objects/depot.hpp"
 #include "peers/cached/store.hpp"
 #include "xseg/request.hpp"
 
@@ -11,5 +12,8 @@ namespace cached {
 // other topic. The caller holds no writer's lock.
 std::optional<xseg::Result> answer_control(const Store& store, const xseg::Request& request,
                                            xseg::Seconds now);
+
+// The same for "write-policy", which tells the policy, and with a further word first sets it.
+std::optional<xseg::Result> answer_policy(const Depot& depot, std::string_view topic);
 
 }  // namespace cached

@@ -1,10 +1,11 @@
-// skerry-cached: holds the items.
+// skerry-cached: holds the items, or stands before a store and caches its items and objects.
 
 #include <CLI/App.hpp>
 #include <fmt/format.h>
 
-#include "peers/cached/cached.hpp"
 #include "peers/cached/items_file.hpp"
+#include "peers/cached/objects/object_memory.hpp"
+#include "peers/cached/tier.hpp"
 #include "peers/common/items/settings.hpp"
 #include "xseg/run.hpp"
 
@@ -18,11 +19,12 @@ class Program : public xseg::Program {
     items::add_largest_value_flag(app, largest_value_);
     app.add_flag("--disable-evictions", never_evicts_, "Refuse a store that does not fit");
     app.add_flag("--disable-cas", hides_cas_, "Show every CAS as zero");
-    app.add_flag("--start-empty", starts_empty_, "Discard what is in the file of items");
+    app.add_flag("--start-empty", starts_empty_, "Discard all that is cached and not dirty");
+    object_settings_.add_flags(app);
   }
 
   void check(const xseg::PortSettings& settings) override {
-    if (!settings.next.empty()) throw xseg::Error("cached ends a pipeline. Leave out --next.");
+    object_settings_.shape();
     const size_t needed = xtypes::Xcache::memory_for(largest_value_, settings.threads);
     if (needed > memory_bytes()) {
       throw xseg::Error(fmt::format(
@@ -34,6 +36,11 @@ class Program : public xseg::Program {
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
+    const bool has_store = segment.directory().has_file(xseg::Directory::kStoreFile);
+    is_tier_ = has_store || !settings.next.empty();
+    if (object_settings_.was_given && !has_store) {
+      throw xseg::Error("the flags of the object cache need a store. Start skerry-filed first.");
+    }
     const std::string name = items::file_of(settings.name);
     if (segment.directory().has_file(name)) check_size(segment.open_file(name));
     // The clock keeps CAS values from repeating even when the file is new.
@@ -47,33 +54,47 @@ class Program : public xseg::Program {
                                      .first_cas = static_cast<uint64_t>(segment.now_ns()),
                                      .evicts = !never_evicts_},
                            .placement = settings.placement});
-    xseg::PortDescription description{.kind = "cached",
-                                      .lane_choice = xseg::LaneChoice::kByKey,
-                                      .partitions = xtypes::Geometry::of(memory_bytes()).shards,
-                                      .traits = xseg::kHoldsState | xseg::kEndsRoute,
-                                      .gauges = UINT64_MAX};
-    for (const auto& field : xtypes::kCacheStatFields)
-      description.counters.emplace_back(field.name);
-    return description;
+    if (has_store && object_settings_.pool_mib != 0) {
+      object_memory_.emplace(segment, settings, object_settings_);
+    }
+    return description();
   }
 
   void acquire() override {
     cache_ = &file_->acquire();
     // The limit was set for the last run's -I and -t.
     cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
+    if (object_memory_) depot_ = &object_memory_->acquire(partitions(), starts_empty_);
   }
 
   void close() override {
+    if (object_memory_) object_memory_->close();
     if (file_) file_->close();
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    return std::make_unique<Cached>(Store{*cache_, largest_value_, !hides_cas_, !never_evicts_},
-                                    thread);
+    const Store store{*cache_, largest_value_, !hides_cas_, !never_evicts_};
+    if (is_tier_) return std::make_unique<Tier>(store, thread, flushes_, depot_);
+    return std::make_unique<Cached>(store, thread);
   }
 
  private:
   size_t memory_bytes() const { return memory_mib_ << 20; }
+  unsigned partitions() const { return xtypes::Geometry::of(memory_bytes()).shards; }
+
+  xseg::PortDescription description() const {
+    xseg::PortDescription description{
+        .kind = "cached",
+        .lane_choice = xseg::LaneChoice::kByKey,
+        .partitions = partitions(),
+        .traits = xseg::kHoldsState | (is_tier_ ? xseg::kNeedsNext : xseg::kEndsRoute),
+        .gauges = kGauges};
+    std::vector<std::string>& names = description.counters;
+    for (const auto& field : xtypes::kCacheStatFields) names.emplace_back(field.name);
+    if (is_tier_) names.insert(names.end(), kCounterNames.begin(), kCounterNames.end());
+    if (object_memory_) description.largest_value = storage::kBytesInFlight;
+    return description;
+  }
 
   void check_size(const xseg::Fd& file) const {
     const auto size = static_cast<size_t>(::lseek(file.get(), 0, SEEK_END));
@@ -91,6 +112,11 @@ class Program : public xseg::Program {
   bool starts_empty_ = false;
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
+  bool is_tier_ = false;
+  FlushWatch flushes_;
+  ObjectSettings object_settings_;
+  std::optional<ObjectMemory> object_memory_;
+  Depot* depot_ = nullptr;
 };
 
 }  // namespace

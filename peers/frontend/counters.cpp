@@ -36,8 +36,7 @@ void count_outcome(xseg::Counters counters, xseg::Op op, xseg::Status status) {
       return hit_or_miss(kDecrHits, kDecrMisses);
     case Op::kFlush:
       return counters.add(kCmdFlush);
-    case Op::kControl:
-    case Op::kPing:
+    default:
       return;
   }
 }

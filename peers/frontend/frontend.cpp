@@ -24,7 +24,7 @@ void log_event(const Connection& connection, std::string_view event) {
 void Frontend::on_start() {
   shared_.lobby.introduce(thread_, loop());
   if (thread_ != 0) return;
-  acceptor_.emplace(loop(), shared_.lobby, shared_.listeners);
+  start_accepting();
   receiver_.emplace(loop(), shared_);
 }
 
@@ -87,6 +87,25 @@ void Frontend::on_retire() {
     shared_.lobby.close();
   }
   sender_.emplace(loop(), shared_);
+}
+
+void Frontend::start_accepting() {
+  std::vector<int> sockets;
+  std::vector<bool> are_tls;
+  shared_.listeners.for_each([&](int fd, bool is_tls) {
+    sockets.push_back(fd);
+    are_tls.push_back(is_tls);
+  });
+  acceptor_.emplace(loop(), sockets, [this, are_tls](xseg::Fd socket, size_t from, bool may_stay) {
+    if (may_stay && !shared_.lobby.is_full()) {
+      loop().counters().add(Counter::kTotalConnections);
+      return shared_.lobby.admit({std::move(socket), are_tls[from]});
+    }
+    constexpr std::string_view kReply = "ERROR Too many open connections\r\n";
+    loop().counters().add(Counter::kRejectedConnections);
+    ::send(socket.get(), kReply.data(), kReply.size(), MSG_NOSIGNAL);
+    xseg::log(xseg::Level::kInfo, "turned a client away: too many open connections");
+  });
 }
 
 void Frontend::adopt(Arrival arrival) {

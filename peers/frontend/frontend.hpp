@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "peers/common/bytes/stock.hpp"
-#include "peers/frontend/acceptor.hpp"
+#include "peers/common/net/acceptor.hpp"
 #include "peers/frontend/connection.hpp"
 #include "peers/frontend/handover/receiver.hpp"
 #include "peers/frontend/handover/sender.hpp"
@@ -40,6 +40,7 @@ class Frontend : public xseg::Peer {
   }
 
  private:
+  void start_accepting();
   void adopt(Arrival arrival);
   void settle(Connection& connection, Connection::Outcome outcome);
   void give_memory_back();
@@ -52,7 +53,7 @@ class Frontend : public xseg::Peer {
   Shared& shared_;
   unsigned thread_;
   // These two are on the first thread, until it retires.
-  std::optional<Acceptor> acceptor_;
+  std::optional<net::Acceptor> acceptor_;
   std::optional<handover::Receiver> receiver_;
   std::optional<handover::Sender> sender_;  // Once it has retired.
   uint32_t next_to_pause_ = 0;              // Those before it are paused, or cannot move.

@@ -5,6 +5,7 @@ import pytest
 
 from harness import Memcached, Peer, Programs, Skerry, free_port
 from pki import Pki
+from volumes import Disk
 
 segment_numbers = itertools.count()
 
@@ -25,7 +26,7 @@ def name(programs):
     """A segment name that nothing else uses."""
     unique = f"test-{os.getpid()}-{next(segment_numbers)}"
     yield unique
-    programs.run("xseg", "destroy", unique)
+    programs.run("xseg", "destroy", "--force", unique)
 
 
 @pytest.fixture
@@ -61,6 +62,12 @@ def join(programs, name, start):
     finally:
         for peer in peers:
             peer.kill()
+
+
+@pytest.fixture
+def disk(name, start, tmp_path):
+    """Starts servers with a volume, all on one store and one segment name."""
+    return lambda *flags, **options: Disk(start, tmp_path / "store", name, flags, **options)
 
 
 @pytest.fixture

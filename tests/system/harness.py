@@ -2,12 +2,15 @@
 
 import collections
 import contextlib
+import ctypes
+import errno
 import json
 import os
 import random
 import select
 import signal
 import socket
+import struct
 import subprocess
 import tempfile
 import time
@@ -16,6 +19,9 @@ from pathlib import Path
 import pytest
 
 PATIENCE = 120  # Seconds. It only bounds how long a failure takes.
+
+# These have the same numbers on every architecture.
+IO_URING_SETUP, IO_URING_REGISTER = 425, 427
 
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can do this")
 
@@ -91,6 +97,20 @@ def namespace(flags, *command):
 def small_shm(size):
     return namespace("--mount", "sh", "-c",
                      f'mount -t tmpfs -o size={size} tmpfs /dev/shm && exec "$@"', "sh")
+
+
+def forbid_io_uring():
+    """Installs a seccomp filter that fails io_uring's calls, as container runtimes do."""
+    steps = [(0x20, 0, 0, 0),  # Load the call's number.
+             (0x35, 0, 2, IO_URING_SETUP),  # If it is at least this
+             (0x25, 1, 0, IO_URING_REGISTER),  # and not above this,
+             (0x06, 0, 0, 0x50000 | errno.EPERM),  # fail it;
+             (0x06, 0, 0, 0x7fff0000)]  # else allow it.
+    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
+    libc = ctypes.CDLL(None, use_errno=True)
+    assert libc.prctl(38, 1, 0, 0, 0) == 0  # PR_SET_NO_NEW_PRIVS
+    assert libc.prctl(22, 2, struct.pack("HP", len(steps), ctypes.addressof(code)), 0, 0) == 0
+    assert libc.syscall(IO_URING_SETUP, 1, None) == -1 and ctypes.get_errno() == errno.EPERM
 
 
 def store_command(key, value, verb=b"set", flags=0, exptime=0):

@@ -1,33 +1,13 @@
 """What a container takes away: most of /dev/shm, and io_uring."""
 
-import ctypes
-import errno
 import os
 import signal
-import struct
 import subprocess
 from pathlib import Path
 
 import pytest
 
-from harness import children_of, free_port, needs_root, small_shm
-
-# These have the same numbers on every architecture.
-IO_URING_SETUP, IO_URING_REGISTER = 425, 427
-
-
-def forbid_io_uring():
-    """Installs a seccomp filter that fails io_uring's calls, as container runtimes do."""
-    steps = [(0x20, 0, 0, 0),  # Load the call's number.
-             (0x35, 0, 2, IO_URING_SETUP),  # If it is at least this
-             (0x25, 1, 0, IO_URING_REGISTER),  # and not above this,
-             (0x06, 0, 0, 0x50000 | errno.EPERM),  # fail it;
-             (0x06, 0, 0, 0x7fff0000)]  # else allow it.
-    code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
-    libc = ctypes.CDLL(None, use_errno=True)
-    assert libc.prctl(38, 1, 0, 0, 0) == 0  # PR_SET_NO_NEW_PRIVS
-    assert libc.prctl(22, 2, struct.pack("HP", len(steps), ctypes.addressof(code)), 0, 0) == 0
-    assert libc.syscall(IO_URING_SETUP, 1, None) == -1 and ctypes.get_errno() == errno.EPERM
+from harness import children_of, forbid_io_uring, free_port, needs_root, small_shm
 
 
 def memfds_of(server):

@@ -23,7 +23,7 @@ enum class Flaw : uint8_t {
 std::string_view name_of(Flaw flaw);
 
 // Knows what some keys must hold. It has to be told of every write to them, in the order served.
-// A miss is never a flaw, since a cache may evict.
+// An item that misses is never a flaw, since a cache may evict.
 class Checker {
  public:
   explicit Checker(size_t keys) : stamps_(keys, kUnknown) {}
@@ -31,6 +31,7 @@ class Checker {
   void note_set(size_t key, uint64_t stamp, xseg::Status status);
   void note_delete(size_t key, xseg::Status status);
   Flaw judge(size_t key, uint32_t number, std::string_view value) const;
+  bool knows(size_t key) const { return stamps_[key] != kUnknown; }
 
  private:
   // No write may have these stamps.

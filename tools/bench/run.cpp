@@ -47,7 +47,7 @@ Summary run_stage(std::deque<Worker>& workers, Stage& stage, std::string_view la
 }
 
 void fill(std::deque<Worker>& workers, const Workload& workload) {
-  const Workload filling = workload.filling();
+  const Workload filling = workload.sweep(workload.mix().has(xseg::Op::kRead) ? "write" : "set");
   Stage stage{.workload = filling,
               .count = filling.keys(),
               .time = kLongestRun,
@@ -57,8 +57,25 @@ void fill(std::deque<Worker>& workers, const Workload& workload) {
   const Summary summary = run_stage(workers, stage, "filling");
   if (summary.error_count() != 0) {
     throw xseg::Error("cannot store " + summary.first_error +
-                      ". Lower --size or --keys, or leave the cache as it is with --no-fill.");
+                      ". Ask for less, or leave the cache as it is with --no-fill.");
   }
+}
+
+// Only its errors count.
+void read_back(std::deque<Worker>& workers, const Workload& workload, Summary& summary) {
+  const Workload reading = workload.sweep("read");
+  Stage stage{.workload = reading,
+              .count = reading.keys(),
+              .time = kLongestRun,
+              .depth = kFillDepth,
+              .first_stamp = 0,
+              .ends_at_error = false,
+              .takes_only_known_keys = true};
+  Summary found = run_stage(workers, stage, "reading back");
+  Summary errors;
+  errors.errors = std::move(found.errors);
+  errors.first_error = std::move(found.first_error);
+  summary += errors;
 }
 
 }  // namespace
@@ -68,8 +85,9 @@ Summary run(const Settings& settings, const Workload& workload) {
   for (unsigned i = 0; i < settings.threads; ++i)
     workers.emplace_back(settings, i, workload.keys());
   on_signals([](int) { is_interrupted = true; });
+  const Mix& mix = workload.mix();
   const bool finds_keys =
-      workload.mix().has(xseg::Op::kGet) || workload.mix().has(xseg::Op::kDelete);
+      mix.has(xseg::Op::kGet) || mix.has(xseg::Op::kDelete) || mix.has(xseg::Op::kRead);
   if (settings.fills && finds_keys) fill(workers, workload);
   Stage stage{.workload = workload,
               .count = is_interrupted ? 0 : settings.count,
@@ -78,6 +96,8 @@ Summary run(const Settings& settings, const Workload& workload) {
               .first_stamp = workload.keys(),
               .ends_at_error = false};
   Summary summary = run_stage(workers, stage, "running");
+  if (settings.verifies && mix.has(xseg::Op::kWrite) && !is_interrupted)
+    read_back(workers, workload, summary);
   summary.was_interrupted = is_interrupted;
   return summary;
 }

@@ -13,8 +13,11 @@ struct Settings {
   std::string segment;
   std::string target = "cached";
   unsigned threads = 1;
-  uint32_t depth = 1;  // Requests in flight from each thread.
-  size_t value_size = 128;
+  uint32_t depth = 1;       // Requests in flight from each thread.
+  size_t value_size = 128;  // Or a block's.
+  // For requests on objects, where a workload's keys are blocks. Zero for items.
+  uint32_t blocks_per_object = 0;
+  bool forces_unit_access = false;
   // It ends at whichever comes first.
   uint64_t count = kMostRequests;
   std::chrono::microseconds time = kLongestRun;

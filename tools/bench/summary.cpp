@@ -79,7 +79,7 @@ std::string Summary::text() const {
   }
   text += fmt::format("max {}\n", time_text(latency_ns.max()));
   if (hits + misses != 0) {
-    text += fmt::format("gets        {} hits, {} misses\n", fmt::group_digits(hits),
+    text += fmt::format("found       {} hits, {} misses\n", fmt::group_digits(hits),
                         fmt::group_digits(misses));
   }
   text += fmt::format("errors      {}\n", fmt::group_digits(error_count()));

@@ -14,7 +14,11 @@ using xseg::Op;
 using xseg::Status;
 
 xseg::Client connect(const Settings& settings) {
-  const size_t largest_value = settings.value_size > size_t{1} << 20 ? settings.value_size : 0;
+  size_t largest_value = settings.value_size > size_t{1} << 20 ? settings.value_size : 0;
+  if (settings.blocks_per_object != 0) {  // Room for the whole window, within reason.
+    largest_value = std::max(settings.value_size,
+                             std::min(settings.value_size * settings.depth, size_t{64} << 20));
+  }
   xseg::Client client(settings.segment,
                       {.target = settings.target, .largest_value = largest_value});
   // This also makes the lanes, which is no part of a measurement.
@@ -28,7 +32,8 @@ xseg::Client connect(const Settings& settings) {
 }  // namespace
 
 Worker::Worker(const Settings& settings, unsigned index, uint32_t keys)
-    : index_(index),
+    : settings_(settings),
+      index_(index),
       workers_(settings.threads),
       client_(connect(settings)),
       value_(settings.value_size, 'v'),
@@ -74,7 +79,10 @@ bool Worker::draw(Flight& flight) {
     flight.step = stage_->workload.at(position_);
     flight.stamp = stage_->first_stamp + position_;
     position_ += checker_ ? 1 : workers_;
-    if (!checker_ || flight.step.key % workers_ == index_) return true;
+    if (!checker_) return true;
+    const uint32_t key = flight.step.key;
+    if (key % workers_ != index_) continue;
+    if (!stage_->takes_only_known_keys || checker_->knows(key / workers_)) return true;
   }
   return false;
 }
@@ -91,15 +99,26 @@ void Worker::send_what_fits(Clock::time_point now, bool takes_more) {
   }
 }
 
+KeyName Worker::name_for(uint32_t key) const {
+  return KeyName(stage_->workload.number_of(key) / std::max(settings_.blocks_per_object, 1U));
+}
+
 bool Worker::send(uint32_t tag) {
   const auto [op, key] = flights_[tag].step;
   if (op == Op::kPing) return client_.submit({.op = op}, tag);
   const uint32_t number = stage_->workload.number_of(key);
-  const KeyName name(number);
-  if (op == Op::kSet && checker_) describe(number, flights_[tag].stamp, value_);
-  const std::string_view value = op == Op::kSet ? value_ : std::string_view();
-  return client_.submit({.op = op, .key = name.view(), .value = value}, tag,
-                        op == Op::kGet ? room_ : 0);
+  const KeyName name = name_for(key);
+  xseg::Command command{.op = op, .key = name.view()};
+  if (op == Op::kSet || op == Op::kWrite) {
+    if (checker_) describe(number, flights_[tag].stamp, value_);
+    command.value = value_;
+  }
+  if (has_range(op)) {
+    command.offset = number % settings_.blocks_per_object * value_.size();
+    command.length = static_cast<uint32_t>(value_.size());
+    if (op == Op::kWrite && settings_.forces_unit_access) command.options = xseg::kForceUnitAccess;
+  }
+  return client_.submit(command, tag, op == Op::kGet ? room_ : 0);
 }
 
 void Worker::on_reply(uint32_t tag, const xseg::Result& result) {
@@ -122,9 +141,15 @@ void Worker::verify(const Flight& flight, const xseg::Result& result) {
   if (!checker_) return;
   const auto [op, key] = flight.step;
   const size_t own = key / workers_;
-  if (op == Op::kSet) checker_->note_set(own, flight.stamp, result.status);
+  if (op == Op::kSet || op == Op::kWrite) checker_->note_set(own, flight.stamp, result.status);
   if (op == Op::kDelete) checker_->note_delete(own, result.status);
-  if (op == Op::kGet && result.status == Status::kOk) {
+  if (op == Op::kRead && result.status == Status::kOk) {
+    const bool is_unwritten =
+        !checker_->knows(own) && result.value.find_first_not_of('\0') == std::string_view::npos;
+    ++(is_unwritten ? summary_.misses : summary_.hits);
+    if (is_unwritten) return;
+  }
+  if (returns_value(op) && result.status == Status::kOk) {
     const Flaw flaw = checker_->judge(own, stage_->workload.number_of(key), result.value);
     if (flaw != Flaw::kNone) fail(flight, name_of(flaw));
   }
@@ -134,7 +159,7 @@ void Worker::fail(const Flight& flight, std::string_view reason) {
   ++summary_.errors[reason];
   if (stage_->ends_at_error) stage_->is_stopped = true;
   if (!summary_.first_error.empty()) return;
-  const KeyName name(stage_->workload.number_of(flight.step.key));
+  const KeyName name = name_for(flight.step.key);
   summary_.first_error =
       fmt::format("{}: {}", flight.step.op == Op::kPing ? "a ping" : name.view(), reason);
 }

@@ -20,6 +20,7 @@ struct Stage {
   uint32_t depth;
   uint64_t first_stamp;  // A value's stamp is this and its position.
   bool ends_at_error;
+  bool takes_only_known_keys = false;   // Those that the checker has seen written.
   std::atomic<bool> is_stopped{false};  // Then only what is in flight is finished.
 };
 
@@ -45,11 +46,13 @@ class alignas(xseg::kLineBytes) Worker {
 
   bool draw(Flight& flight);
   void send_what_fits(Clock::time_point now, bool takes_more);
+  KeyName name_for(uint32_t key) const;
   bool send(uint32_t tag);
   void on_reply(uint32_t tag, const xseg::Result& result);
   void verify(const Flight& flight, const xseg::Result& result);
   void fail(const Flight& flight, std::string_view reason);
 
+  const Settings& settings_;
   unsigned index_;
   unsigned workers_;
   xseg::Client client_;

@@ -8,7 +8,7 @@
 namespace bench {
 
 Mix Mix::parse(std::string_view text) {
-  const std::vector<std::string> names{"get", "set", "delete", "ping"};
+  const std::vector<std::string> names{"get", "set", "delete", "ping", "read", "write", "flush"};
   Mix mix;
   for (size_t start = 0; start <= text.size();) {
     const std::string_view part = text.substr(start, text.find(',', start) - start);
@@ -22,6 +22,11 @@ Mix Mix::parse(std::string_view text) {
   }
   std::partial_sum(mix.ends_.begin(), mix.ends_.end(), mix.ends_.begin());
   if (mix.ends_.back() == 0) throw xseg::UsageError("--op needs a weight above zero");
+  if (mix.has_any(xseg::is_on_item) && mix.has_any(xseg::is_on_objects)) {
+    throw xseg::UsageError(
+        "--op takes get, set and delete for items, or read, write and flush for objects, but not "
+        "both");
+  }
   return mix;
 }
 
@@ -30,6 +35,10 @@ bool Mix::has(xseg::Op op) const {
     if (kOps[place] == op) return ends_[place] != (place == 0 ? 0 : ends_[place - 1]);
   }
   return false;
+}
+
+bool Mix::has_any(bool (*is_sought)(xseg::Op)) const {
+  return std::ranges::any_of(kOps, [&](xseg::Op op) { return is_sought(op) && has(op); });
 }
 
 Workload::Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed)
@@ -45,10 +54,10 @@ Workload::Workload(const Mix& mix, Trace trace, uint64_t seed)
   trace_ = std::move(trace);
 }
 
-Workload Workload::filling() const {
-  Workload fill(Mix::parse("set"), Pattern::kSequential, keys_, 0);
-  fill.trace_.keys = trace_.keys;
-  return fill;
+Workload Workload::sweep(std::string_view op) const {
+  Workload each(Mix::parse(op), Pattern::kSequential, keys_, 0);
+  each.trace_.keys = trace_.keys;
+  return each;
 }
 
 }  // namespace bench

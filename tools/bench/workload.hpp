@@ -15,6 +15,7 @@ class Mix {
   static Mix parse(std::string_view text);
 
   bool has(xseg::Op op) const;
+  bool has_any(bool (*is_sought)(xseg::Op)) const;
   xseg::Op op_for(uint64_t random) const {
     const uint32_t point = scaled(random, ends_.back());
     size_t place = 0;
@@ -23,8 +24,9 @@ class Mix {
   }
 
  private:
-  static constexpr std::array kOps{xseg::Op::kGet, xseg::Op::kSet, xseg::Op::kDelete,
-                                   xseg::Op::kPing};
+  static constexpr std::array kOps{xseg::Op::kGet,        xseg::Op::kSet,  xseg::Op::kDelete,
+                                   xseg::Op::kPing,       xseg::Op::kRead, xseg::Op::kWrite,
+                                   xseg::Op::kFlushObject};
 
   std::array<uint32_t, kOps.size()> ends_{};  // Running sums of the weights.
 };
@@ -58,8 +60,8 @@ class Workload {
   Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed);
   Workload(const Mix& mix, Trace trace, uint64_t seed);
 
-  // Sets each key in turn.
-  Workload filling() const;
+  // One op on each key in turn.
+  Workload sweep(std::string_view op) const;
 
   const Mix& mix() const { return mix_; }
   uint32_t keys() const { return keys_; }

@@ -1,7 +1,8 @@
 skerry_library(skerry_tool
   COLD child.cpp console.cpp machine.cpp plan.cpp segment_maker.cpp sockets.cpp
        supervisor.cpp upgrade.cpp ward.cpp
-       config/catalog.cpp config/config_file.cpp config/flags.cpp config/settings.cpp
-  PUBLIC xseg common_items common_net
+       config/catalog.cpp config/config_file.cpp config/flags.cpp config/modes.cpp
+       config/settings.cpp
+  PUBLIC xseg common_items common_net common_storage
   PRIVATE CLI11::CLI11 tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

@@ -27,9 +27,9 @@ namespace {
   argv.reserve(arguments.size() + 1);
   for (std::string& argument : arguments) argv.push_back(argument.data());
   argv.push_back(nullptr);
-  ::fexecve(program.fd.get(), argv.data(), environ);
+  ::fexecve(program.file->get(), argv.data(), environ);
   // A script's interpreter needs the descriptor too.
-  if (errno == ENOENT) ::fexecve(::dup(program.fd.get()), argv.data(), environ);
+  if (errno == ENOENT) ::fexecve(::dup(program.file->get()), argv.data(), environ);
   std::perror(("skerry: cannot run " + program.path).c_str());
   ::_exit(EXIT_FAILURE);
 }
@@ -52,7 +52,7 @@ Executable Executable::now_on_disk() const {
         ::openat(folder->get(), std::filesystem::path(path).filename().c_str(), O_PATH | O_CLOEXEC);
   }
   if (opened < 0) xseg::throw_errno("find " + path + ", which belongs beside skerry");
-  return {path, folder, xseg::Fd(opened)};
+  return {path, folder, std::make_shared<xseg::Fd>(opened)};
 }
 
 Child::Child(const Executable& program, std::vector<std::string> arguments,

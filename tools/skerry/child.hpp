@@ -20,7 +20,7 @@ struct Executable {
 
   std::string path;
   std::shared_ptr<const xseg::Fd> folder;
-  xseg::Fd fd;
+  std::shared_ptr<const xseg::Fd> file;
 };
 
 // A process that this one started. It is killed if it outlives this object, or this process.

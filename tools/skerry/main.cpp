@@ -5,8 +5,10 @@
 #include <fmt/format.h>
 
 #include "peers/common/items/settings.hpp"
+#include "peers/common/storage/settings.hpp"
 #include "tools/skerry/config/config_file.hpp"
 #include "tools/skerry/config/flags.hpp"
+#include "tools/skerry/config/modes.hpp"
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/machine.hpp"
 #include "tools/skerry/segment_maker.hpp"
@@ -26,6 +28,7 @@ constexpr std::string_view kLicenses =
   fmt            MIT
   libcap         BSD 3-Clause or GPL 2
   libnuma        LGPL 2.1
+  liburing       MIT or LGPL 2.1
   nlohmann/json  MIT
   OpenSSL        Apache 2.0
   spdlog         MIT
@@ -44,6 +47,14 @@ void fit_to_machine(Settings& settings) {
     throw xseg::Error(
         fmt::format("-m {} does not fit in the {} MiB of this machine or container. Lower -m.", mib,
                     machine.memory_bytes >> 20));
+  }
+  const size_t pool_mib = settings.number("object-memory", storage::kDefaultPoolMib);
+  if (settings.has("backing") && !settings.is_on("no-cache") &&
+      mib + pool_mib >= machine.memory_bytes >> 20) {
+    throw xseg::Error(fmt::format(
+        "-m {} and --object-memory {} do not fit in the {} MiB of this machine or container. Lower "
+        "them.",
+        mib, pool_mib, machine.memory_bytes >> 20));
   }
   if (settings.has("threads")) return;
   const size_t largest_value = settings.number("max-item-size", items::kDefaultLargestValue);
@@ -88,6 +99,16 @@ int check(const Settings& settings, const Sockets& sockets, std::optional<User> 
   return EXIT_SUCCESS;
 }
 
+// For the start line.
+std::string memory_text(const Settings& settings) {
+  const uint64_t mib = settings.number("memory-limit", items::kDefaultMemoryMib);
+  if (!settings.has("backing")) return fmt::format("{} MiB", mib);
+  const std::string store = "store " + xseg::quoted(settings.text("backing"));
+  if (settings.is_on("no-cache")) return store + " with no cache";
+  return fmt::format("{} MiB for items and {} for objects, {}", mib,
+                     settings.number("object-memory", storage::kDefaultPoolMib), store);
+}
+
 int serve(const Settings& settings, Sockets& sockets, std::optional<User> user) {
   Console console(settings.is_on("daemon"), settings.text("logfile"),
                   settings.number("verbose", 0) != 0);
@@ -96,18 +117,17 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user) 
   Plan plan(settings, sockets);
   raise_limits(settings);
   give_up_privileges(user, settings.is_on("lock-memory"));
-  sockets.bind_path();
+  sockets.bind_paths();
   plan.pass_on(sockets);
   if (!peers_accept(plan)) return EX_USAGE;
 
   console.begin_log();
-  Supervisor supervisor(make_segment(plan), std::move(plan.peers), signals);
+  Supervisor supervisor(make_segment(plan), plan, signals);
   const PidFile pid_file(settings.text("pidfile"));
   if (!signals.stop_asked()) {
     sockets.open();
-    console.announce(fmt::format("skerry {}: listening on {}, {} MiB, -t {}, segment {}",
-                                 xseg::version(), sockets.description(),
-                                 settings.number("memory-limit", items::kDefaultMemoryMib),
+    console.announce(fmt::format("skerry {}: listening on {}, {}, -t {}, segment {}",
+                                 xseg::version(), sockets.description(), memory_text(settings),
                                  settings.text("threads"), plan.segment));
   }
   return supervisor.run() ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -119,6 +139,10 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
   Settings& settings = invocation.settings;
   if (invocation.config_file) settings.fall_back_on(read_config(*invocation.config_file));
   xseg::set_verbosity(static_cast<unsigned>(settings.number("verbose", 0)));
+  check_modes(settings);
+  if (settings.is_on("no-cache") && settings.has("memory-limit")) {
+    warn("-m reserves nothing with --no-cache. A cached that is plugged in later takes its own.");
+  }
   fit_to_machine(settings);
   Sockets sockets(settings, is_called_memcached);
   if (!settings.has("name"))

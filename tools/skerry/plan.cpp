@@ -5,10 +5,14 @@
 #include <fmt/core.h>
 
 #include "peers/common/items/settings.hpp"
+#include "peers/common/storage/settings.hpp"
 #include "xseg/binding.hpp"
 
 namespace skerry {
 namespace {
+
+// For a peer that waits for a disk as it stops.
+constexpr std::chrono::minutes kTimeForDisk{30};
 
 PeerPlan plan_peer(const std::string& kind, Setting::Use use, const Settings& settings) {
   PeerPlan peer{kind, Executable::beside_skerry("skerry-" + kind), settings.flags_for(use)};
@@ -40,15 +44,46 @@ Plan::Plan(const Settings& settings, const Sockets& sockets) : segment(settings.
   const auto threads = static_cast<unsigned>(settings.number("threads", 1));
   transport_bytes = xseg::transport_bytes_for(
       threads, settings.number("max-item-size", items::kDefaultLargestValue), threads);
+  if (settings.has("backing")) {
+    add_store(settings);
+    transport_bytes += 2 * xseg::transport_bytes_for(threads, storage::kBytesInFlight, threads);
+  }
+  if (!settings.is_on("no-cache")) add_cached(settings);
+  const std::string next = "--next=" + peers.back().port;
+  add_frontend(settings, sockets, next);
+  if (!settings.has("nbd")) return;
+  peers.push_back(plan_peer("nbd", Setting::Use::kNbd, settings));
+  peers.back().arguments.push_back(next);
+}
+
+void Plan::add_store(const Settings& settings) {
+  peers.push_back(plan_peer("filed", Setting::Use::kFiled, settings));
+  peers.back().time_to_stop = kTimeForDisk;
+  flusher = {.port = "flush",
+             .program = Executable::beside_skerry("skerry-cached"),
+             .arguments = {"--segment=" + segment, "--port=flush", "--next=filed",
+                           "--memory-limit=2", "--max-item-size=1024"},
+             .time_to_stop = kTimeForDisk};
+}
+
+void Plan::add_cached(const Settings& settings) {
   PeerPlan cached = plan_peer("cached", Setting::Use::kCached, settings);
   cached.flag_to_start_empty = "--start-empty";
   items = {items::file_of(cached.port),
            settings.number("memory-limit", items::kDefaultMemoryMib) << 20, warmth_of(settings),
            settings.text("memory-file")};
-  if (!items.path.empty()) cached.time_to_stop = std::chrono::minutes(5);  // It waits for the disk.
+  if (!items.path.empty() || !peers.empty()) cached.time_to_stop = kTimeForDisk;
+  if (!peers.empty()) {
+    std::ranges::copy(settings.flags_for(Setting::Use::kTier),
+                      std::back_inserter(cached.arguments));
+    cached.arguments.push_back("--next=" + peers.back().port);
+  }
+  peers.push_back(std::move(cached));
+}
 
+void Plan::add_frontend(const Settings& settings, const Sockets& sockets, const std::string& next) {
   PeerPlan frontend = plan_peer("frontend", Setting::Use::kFrontend, settings);
-  frontend.arguments.push_back("--next=" + cached.port);
+  frontend.arguments.push_back(next);
   frontend.arguments.push_back(fmt::format("--supervisor={}", ::getpid()));
   for (const auto& [name, value] : sockets.shown())
     frontend.arguments.push_back(fmt::format("--shown={}={}", name, value));
@@ -62,17 +97,24 @@ Plan::Plan(const Settings& settings, const Sockets& sockets) : segment(settings.
     frontend.inherited.push_back(fd.get());
     secret_files.push_back(std::move(fd));
   }
-  peers.push_back(std::move(cached));
   peers.push_back(std::move(frontend));
 }
 
 void Plan::pass_on(const Sockets& sockets) {
-  PeerPlan& frontend = peers.back();
+  const auto pass = [](PeerPlan& to, std::string_view flag, const net::Listener& listener) {
+    to.arguments.push_back(fmt::format("{}={}", flag, listener.fd()));
+    to.inherited.push_back(listener.fd());
+  };
   for (const auto& [listener, is_tls] : sockets.bound()) {
-    frontend.arguments.push_back(
-        fmt::format("--{}listen-fd={}", is_tls ? "tls-" : "", listener.fd()));
-    frontend.inherited.push_back(listener.fd());
+    pass(peer("frontend"), is_tls ? "--tls-listen-fd" : "--listen-fd", listener);
   }
+  for (const net::Listener& listener : sockets.bound_for_nbd()) {
+    pass(peer("nbd"), "--listen-fd", listener);
+  }
+}
+
+PeerPlan& Plan::peer(std::string_view port) {
+  return *std::ranges::find(peers, port, &PeerPlan::port);
 }
 
 }  // namespace skerry

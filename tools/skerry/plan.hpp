@@ -26,7 +26,7 @@ enum class Warmth : uint8_t { kCold, kWarm, kTry };
 
 // `skerry` makes the file of items, so that it outlives cached.
 struct ItemsPlan {
-  std::string file;  // Its name in the segment.
+  std::string file;  // Its name in the segment. Empty if there is no cached.
   size_t bytes = 0;
   Warmth warmth = Warmth::kCold;
   std::string path;  // Of -e.
@@ -46,6 +46,15 @@ struct Plan {
   ItemsPlan items;
   std::vector<PeerPlan> peers;  // From downstream to upstream, the order in which they start.
   std::vector<xseg::Fd> secret_files;
+  // With a store, which is the first peer: one that writes a bucket file's dirty data to it, given
+  // the flag --flush-file.
+  std::optional<PeerPlan> flusher;
+
+ private:
+  void add_store(const Settings& settings);
+  void add_cached(const Settings& settings);
+  void add_frontend(const Settings& settings, const Sockets& sockets, const std::string& next);
+  PeerPlan& peer(std::string_view port);
 };
 
 }  // namespace skerry

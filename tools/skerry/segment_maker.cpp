@@ -7,6 +7,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/items/store_file.hpp"
+#include "peers/common/storage/store_link.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/patience.hpp"
 
@@ -17,6 +18,17 @@ using xseg::Directory;
 using xseg::Segment;
 
 size_t mib_of(size_t bytes) { return (bytes + (1 << 20) - 1) >> 20; }
+
+// Dirty data stays as it is, for the store to take.
+Directory claim_for(const Plan& plan) {
+  Directory directory = Directory::claim(plan.segment);
+  if (plan.flusher || directory.dirty_files().empty()) return directory;
+  const std::optional<storage::StoreLink> store = storage::StoreLink::of(directory);
+  throw xseg::Error(fmt::format(
+      "the segment {} holds dirty data for a store. Start with --backing {} to write it out, or "
+      "give it up with `xseg destroy --force {}`.",
+      xseg::quoted(plan.segment), store ? xseg::quoted(store->path) : "FOLDER", plan.segment));
+}
 
 // The hash seed of the items to keep, or nothing for a cold start.
 std::optional<uint64_t> seed_to_keep(const xseg::Fd& file, const std::string& path,
@@ -57,7 +69,7 @@ Segment with_memory_file(const Plan& plan) {
   const ItemsPlan& items = plan.items;
   xseg::Fd file = open_memory_file(items.path);
   const auto seed = seed_to_keep(file, items.path, items, "remove the file");
-  Segment segment = Segment::create(Directory::claim(plan.segment),
+  Segment segment = Segment::create(claim_for(plan),
                                     {.transport_bytes = plan.transport_bytes, .hash_seed = seed});
   if (!seed &&
       (::ftruncate(file.get(), 0) != 0 || !xseg::reserve_new_file(file.get(), items.bytes))) {
@@ -71,7 +83,7 @@ Segment with_memory_file(const Plan& plan) {
 
 Segment with_lasting_file(const Plan& plan) {
   const ItemsPlan& items = plan.items;
-  Directory directory = Directory::claim(plan.segment);
+  Directory directory = claim_for(plan);
   std::optional<uint64_t> seed;
   if (directory.has_file(items.file)) {
     seed = seed_to_keep(directory.open_file(items.file), directory.path(items.file), items,
@@ -103,9 +115,8 @@ Segment with_lasting_file(const Plan& plan) {
 Segment make_segment(const Plan& plan) {
   if (!plan.items.path.empty()) return with_memory_file(plan);
   if (plan.items.warmth != Warmth::kCold) return with_lasting_file(plan);
-  Segment segment =
-      Segment::create(Directory::claim(plan.segment), {.transport_bytes = plan.transport_bytes});
-  segment.provide_file(plan.items.file, plan.items.bytes);
+  Segment segment = Segment::create(claim_for(plan), {.transport_bytes = plan.transport_bytes});
+  if (!plan.items.file.empty()) segment.provide_file(plan.items.file, plan.items.bytes);
   return segment;
 }
 

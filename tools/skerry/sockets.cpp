@@ -18,6 +18,7 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
       backlog_(static_cast<int>(settings.number("listen-backlog", net::kDefaultBacklog))),
       mask_(static_cast<mode_t>(settings.number("unix-mask", S_IRWXU))),
       path_(settings.text("unix-socket")) {
+  if (settings.has("nbd")) nbd_.emplace("--nbd", settings.text("nbd"), settings.is_on("insecure"));
   const bool uses_tls = settings.is_on("enable-ssl");
   if (!path_.empty()) {
     if (uses_tls)
@@ -30,14 +31,19 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
   places_ = net::resolve_places(places, port_, uses_tls);
 }
 
-void Sockets::bind_ports() { bound_ = net::bind_places(places_); }
+void Sockets::bind_ports() {
+  bound_ = net::bind_places(places_);
+  if (nbd_ && !nbd_->is_path()) bound_for_nbd_ = nbd_->bind(mask_);
+}
 
-void Sockets::bind_path() {
+void Sockets::bind_paths() {
+  if (nbd_ && nbd_->is_path()) bound_for_nbd_ = nbd_->bind(mask_);
   if (!path_.empty()) bound_.push_back({net::Listener::bind_path(path_, mask_), false});
 }
 
 void Sockets::open() const {
   for (const Bound& socket : bound_) socket.listener.open(backlog_);
+  for (const net::Listener& listener : bound_for_nbd_) listener.open(backlog_);
 }
 
 std::string Sockets::segment_name() const {
@@ -56,13 +62,15 @@ std::string Sockets::segment_name() const {
 }
 
 std::string Sockets::description() const {
-  if (!path_.empty()) return xseg::quoted(path_);
   std::vector<std::string> parts;
-  parts.reserve(bound_.size());
-  for (const Bound& socket : bound_)
-    parts.push_back(socket.listener.address().text() + (socket.is_tls ? " (TLS)" : ""));
-  return fmt::format("{}{}", fmt::join(parts, " "),
-                     is_default_ ? " (loopback only; add -l 0.0.0.0 to serve other hosts)" : "");
+  const auto add = [&parts](const net::Address& address, std::string_view note) {
+    parts.push_back(fmt::format(
+        "{}{}", address.is_path() ? xseg::quoted(address.text()) : address.text(), note));
+  };
+  for (const Bound& socket : bound_) add(socket.listener.address(), socket.is_tls ? " (TLS)" : "");
+  if (is_default_) parts.emplace_back("(loopback only; add -l 0.0.0.0 to serve other hosts)");
+  for (const net::Listener& listener : bound_for_nbd_) add(listener.address(), " (NBD)");
+  return fmt::format("{}", fmt::join(parts, " "));
 }
 
 std::map<std::string, std::string> Sockets::shown() const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "peers/common/net/places.hpp"
+#include "peers/common/storage/nbd_place.hpp"
 #include "tools/skerry/config/settings.hpp"
 
 namespace skerry {
@@ -15,10 +16,11 @@ class Sockets {
 
   // A low port may need root. A Unix socket is bound after that is given up, to be the user's.
   void bind_ports();
-  void bind_path();
+  void bind_paths();
   void open() const;
 
   const std::vector<Bound>& bound() const { return bound_; }
+  const std::vector<net::Listener>& bound_for_nbd() const { return bound_for_nbd_; }
   // Two servers that can run side by side get different names, even in containers that share
   // /dev/shm.
   std::string segment_name() const;
@@ -36,6 +38,8 @@ class Sockets {
   std::string path_;
   std::vector<net::Place> places_;
   std::vector<Bound> bound_;
+  std::optional<storage::NbdPlace> nbd_;
+  std::vector<net::Listener> bound_for_nbd_;
 };
 
 }  // namespace skerry

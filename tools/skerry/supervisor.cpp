@@ -1,18 +1,44 @@
 #include "tools/skerry/supervisor.hpp"
 
+#include <fmt/format.h>
+
+#include "xseg/cleaning.hpp"
+#include "xseg/log.hpp"
 #include "xseg/packet_socket.hpp"
+#include "xseg/report.hpp"
 #include "xseg/supervision.hpp"
+#include "xseg/tables.hpp"
 
 namespace skerry {
 
 using namespace std::chrono_literals;
 
-Supervisor::Supervisor(xseg::Segment segment, std::vector<PeerPlan> peers, Signals& signals)
+Supervisor::Supervisor(xseg::Segment segment, const Plan& plan, Signals& signals)
     : segment_(std::move(segment)),
       signals_(signals),
       listener_(xseg::listen_for_packets(segment_.directory(), xseg::kSupervisorSocket)) {
-  for (PeerPlan& peer : peers) {
-    if (!signals.stop_asked()) wards_.emplace_back(std::move(peer), segment_).start(signals);
+  for (const PeerPlan& peer : plan.peers) {
+    if (signals.stop_asked()) break;
+    wards_.emplace_back(peer, segment_).start(signals);
+    if (plan.flusher && wards_.size() == 1) write_out_leftovers(*plan.flusher);
+  }
+}
+
+// What an earlier segment left may be of another shape, or from a port that this one will not have.
+// A cache flushes as it stops, so one is started on each such file, and stopped.
+void Supervisor::write_out_leftovers(const PeerPlan& flusher) {
+  for (const std::string& file : segment_.directory().dirty_files()) {
+    if (signals_.stop_asked()) return;
+    xseg::log(xseg::Level::kWarning, "writing out the dirty data that was left in " + file);
+    PeerPlan plan = flusher;
+    plan.arguments.push_back("--flush-file=" + file);
+    Ward ward(std::move(plan), segment_);
+    ward.start(signals_);
+    if (ward.stop(signals_) || signals_.stop_asked()) continue;
+    throw xseg::Error(fmt::format(
+        "the dirty data could not be written out, and is kept. Put the store right and start "
+        "again, or give the data up with `xseg destroy --force {}`.",
+        segment_.directory().name()));
   }
 }
 
@@ -29,9 +55,37 @@ bool Supervisor::run() {
     for (const xseg::Fd& tool : tools_) sockets.push_back(tool.get());
     signals_.wait(pause, sockets);
   }
+  return stop();
+}
+
+bool Supervisor::stop() {
   bool is_clean = true;
-  for (; !wards_.empty(); wards_.pop_back()) is_clean &= wards_.back().stop(signals_);
-  return is_clean;
+  for (; !wards_.empty(); wards_.pop_back()) {
+    const xseg::PortId port = find_port(segment_.control(), wards_.back().port());
+    if (port != xseg::PortId::kNone &&
+        (segment_.control()[port].latest.traits & xseg::kHoldsState) != 0) {
+      clean_guests();
+    }
+    is_clean &= wards_.back().stop(signals_);
+  }
+  if (segment_.directory().dirty_files().empty()) return is_clean;
+  xseg::log(xseg::Level::kWarning,
+            fmt::format("dirty data stays in the segment {}. The next start writes it out, unless "
+                        "the machine restarts first.",
+                        xseg::quoted(segment_.directory().name())));
+  return false;
+}
+
+// Caches that were started by hand need their routes to the store for this.
+void Supervisor::clean_guests() const {
+  for (const xseg::PortReport& port : xseg::report_ports(segment_)) {
+    try {
+      if (port.is_supervised || port.dirty_bytes == 0) continue;
+      await_clean(segment_, port.id, xseg::kStoppingPatience);
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning, error.what());
+    }
+  }
 }
 
 void Supervisor::hear_tools() {

@@ -10,13 +10,16 @@ namespace skerry {
 class Supervisor {
  public:
   // Returns once every peer serves, or a stop is asked for. Throws xseg::Error.
-  Supervisor(xseg::Segment segment, std::vector<PeerPlan> peers, Signals& signals);
+  Supervisor(xseg::Segment segment, const Plan& plan, Signals& signals);
 
   // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream.
   // False if one did not stop cleanly.
   bool run();
 
  private:
+  void write_out_leftovers(const PeerPlan& flusher);
+  bool stop();
+  void clean_guests() const;
   void hear_tools();
   void act_on(const std::string& request, xseg::Fd asker);
 

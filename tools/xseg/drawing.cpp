@@ -22,7 +22,10 @@ std::string label_of(const PortReport& port, bool has_upstream) {
   } else if (port.state != PortState::kServing) {
     remarks.emplace_back(name_of(port.state));
   }
-  if (!has_upstream && !port.latest.originates) remarks.emplace_back("unplugged");
+  if (port.fault != xseg::Status::kOk) remarks.push_back(fmt::format("{}!", name_of(port.fault)));
+  if (port.dirty_bytes != 0) remarks.emplace_back("dirty");
+  const bool is_source = port.latest.originates && (port.latest.traits & xseg::kHoldsState) == 0;
+  if (!has_upstream && !is_source) remarks.emplace_back("unplugged");
   return printable(port.name) +
          (remarks.empty() ? "" : fmt::format(" ({})", fmt::join(remarks, ", ")));
 }

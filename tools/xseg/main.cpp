@@ -61,17 +61,24 @@ class Tool {
     xseg::add_duration(watch, "--interval", interval_, 1h, "The time between frames (default 1)");
     xseg::add_number(watch, "--count", count_, 1, UINT32_MAX, "End after this many frames");
     add(app, "ask", kName | kPort | kTimeout | kJson, "Show a port's answer to a control topic",
-        [this] { ask(open(), port_, other_, timeout_, format_); })
-        .add_option("topic", other_, "The topic")
+        [this] {
+          ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), timeout_, format_);
+        })
+        .add_option("topic", words_, "The topic, and any value to set")
         ->required();
   }
 
   void add_rewiring(CLI::App& app) {
     constexpr unsigned kTakes = kName | kPort | kTimeout;
-    add(app, "plug", kTakes, "Splice a port into a route",
-        [this] { xseg::plug(open(), port_, other_, timeout_); })
-        .add_option("--after", other_, "The port that is to send to it")
-        ->required();
+    CLI::App& plug = add(app, "plug", kTakes, "Splice a port into a route", [this] {
+      if (other_.empty() && before_.empty())
+        throw xseg::UsageError("--after or --before is required");
+      if (before_.empty()) return xseg::plug(open(), port_, other_, timeout_);
+      xseg::plug_before(open(), port_, before_, timeout_);
+    });
+    plug.add_option("--after", other_, "The port that is to send to it");
+    plug.add_option("--before", before_, "The port that it is to stand before, in every route")
+        ->excludes("--after");
     add(app, "unplug", kTakes, "Drain a port, and route around it",
         [this] { xseg::unplug(open(), port_, timeout_); });
     add(app, "set-next", kTakes, "Change a port's route",
@@ -90,8 +97,9 @@ class Tool {
         [this] { recover(open(), timeout_, format_); });
     add(app, "create", kName, "Make a segment for peers that are started by hand",
         [this] { create(name_); });
-    add(app, "destroy", kName, "Remove a segment that nobody uses",
-        [this] { xseg::Directory::destroy(name_); });
+    add(app, "destroy", kName, "Remove a segment that nobody uses", [this] {
+      xseg::Directory::destroy(name_, force_);
+    }).add_flag("--force", force_, "Even if it holds dirty data, which is then lost");
   }
 
   xseg::Segment open() const { return xseg::Segment::open(name_); }
@@ -100,6 +108,9 @@ class Tool {
   std::string name_;
   std::string port_;
   std::string other_;
+  std::string before_;
+  std::vector<std::string> words_;
+  bool force_ = false;
   std::chrono::microseconds timeout_ = xseg::kDefaultDrainTimeout;
   std::chrono::microseconds interval_ = 1s;
   uint64_t count_ = 0;

@@ -71,6 +71,9 @@ std::string facts_text(const Snapshot& snapshot, const PortReport& port) {
   if (!port.retiring_pids.empty()) {
     text += fmt::format("  retiring: pid {}\n", fmt::join(port.retiring_pids, ", "));
   }
+  if (port.fault != xseg::Status::kOk) text += fmt::format("  fault: {}\n", name_of(port.fault));
+  if (port.dirty_bytes != 0)
+    text += fmt::format("  dirty: {}\n", counted(port.dirty_bytes, "byte"));
   if (const auto traits = traits_of(port); !traits.empty()) {
     text += fmt::format("  traits: {}\n", fmt::join(traits, ", "));
   }

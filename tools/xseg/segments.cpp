@@ -17,7 +17,9 @@ bool exists(const std::string& name) {
 Json entry_of(const std::string& name) {
   Json entry = {{"name", name}, {"state", "unreadable"}};
   try {
-    entry["state"] = xseg::Directory::open(name).in_use() ? "live" : "stale";
+    const xseg::Directory directory = xseg::Directory::open(name);
+    entry["state"] = directory.in_use() ? "live" : "stale";
+    entry["dirty"] = !directory.dirty_files().empty();
     const xseg::Segment segment = xseg::Segment::open(name);
     entry["state"] = state_of(segment);
     const xseg::Transport is_in_reach(segment);
@@ -43,8 +45,9 @@ void list(Format format) {
     const Json entry = entry_of(name);
     if (entry.contains("problem") && !exists(name)) continue;  // It was being removed.
     entries.push_back(entry);
-    rows.push_back(
-        {name, entry["state"].get<std::string>(), printable(entry.value("problem", ""))});
+    const bool is_dirty = entry.value("dirty", false);
+    rows.push_back({name, entry["state"].get<std::string>(),
+                    is_dirty ? "holds dirty data" : printable(entry.value("problem", ""))});
   }
   if (format == Format::kText) return print(table_text(rows));
   print_json({{"segments", entries}});

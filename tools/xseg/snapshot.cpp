@@ -80,6 +80,8 @@ Json Snapshot::json_of(const xseg::PortReport& port) const {
           {"other_pid_namespace", is_in_another_pid_namespace(port)},
           {"next", port.next ? Json(*port.next) : Json()},
           {"state", name_of(port.state)},
+          {"dirty_bytes", port.dirty_bytes},
+          {"fault", port.fault == xseg::Status::kOk ? Json() : Json(name_of(port.fault))},
           {"requests", requests}};
 }
 

@@ -15,6 +15,7 @@
 
 #include <sys/types.h>
 
+#include "xseg/command.hpp"
 #include "xseg/layout/file.hpp"
 #include "xseg/layout/route_table.hpp"
 
@@ -33,6 +34,10 @@ enum class LaneChoice : uint8_t {
   kByStream,  // A connection's requests all go to one thread.
   kByKey,     // A key's requests all go to thread `partition % threads`.
 };
+
+constexpr unsigned thread_for(KeyHash hash, unsigned partitions, unsigned threads) {
+  return static_cast<unsigned>(raw(hash) >> 58) % partitions % threads;
+}
 
 enum Trait : uint32_t {
   kHoldsState = 1,  // If it dies, requests wait for another run. Others are routed around.
@@ -101,8 +106,11 @@ struct PortRecord {
   uint64_t former_sources;
   Profile latest;
   Ledger ledger;
+  // What it has acknowledged and its store lacks. It rises before the reply, and outlives the run.
+  std::atomic<uint64_t> dirty_bytes;
+  std::atomic<int64_t> clean_until_ns;  // See cleaning.hpp.
 };
-static_assert(sizeof(PortRecord) == 2544);
+static_assert(sizeof(PortRecord) == 2560);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -155,6 +163,7 @@ struct WorkerRecord {
   std::atomic<int64_t> heartbeat_ns;  // About once a second.
   std::atomic<uint64_t> changes_seen;
   std::atomic<uint32_t> pool_faults;  // See Pool::audit. As of `changes_seen`.
+  std::atomic<Status> fault;          // kPending if it has none.
   alignas(kLineBytes) Tallies tallies;
 };
 static_assert(sizeof(WorkerRecord) == 640);
@@ -192,6 +201,6 @@ struct Control {
   std::array<LinkRecord, limits::kLinks> links;
   std::array<WorkerRecord, limits::kWorkers> workers;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 693632);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 695680);
 
 }  // namespace xseg

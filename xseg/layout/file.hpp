@@ -20,6 +20,16 @@ struct FileStamp {
 };
 static_assert(sizeof(FileStamp) == 16);
 
+// Opens a file that can hold dirty data, in every version of its layout. While it does, nothing
+// removes it but `xseg destroy --force`.
+struct DirtyStamp {
+  static constexpr uint64_t kMagic = 0x5954'5249'4459'4b53;  // "SKYDIRTY"
+
+  FileStamp stamp;
+  std::atomic<uint64_t> dirty_bytes;  // After a kill it may be too high, but never too low.
+};
+static_assert(sizeof(DirtyStamp) == 24);
+
 template <size_t kCapacity>
 struct FixedText {
   void assign(std::string_view text) {

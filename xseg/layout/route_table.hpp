@@ -20,7 +20,8 @@ struct alignas(8) Epoch {
 
 struct alignas(8) Route {
   PortId next = PortId::kNone;
-  bool must_drain = false;  // In a proposal: it waits for this port's threads.
+  bool must_drain : 1 = false;     // In a proposal: it waits for this port's threads.
+  bool must_be_clean : 1 = false;  // In a proposal: it waits until this port has no dirty data.
   // For a port that holds state. It was left when an originator was routed away from it, and so it
   // may have missed writes. It has to forget its state each time that `bypasses` rises.
   bool was_left = false;
@@ -32,7 +33,8 @@ static_assert(sizeof(Route) == 8 && std::atomic<Route>::is_always_lock_free);
 //  1. The half in force never changes. The other changes only under the table lock, and only while
 //     there is no proposal.
 //  2. One compare-and-swap on the epoch commits a proposal, or abandons it. Anyone may do either:
-//     the first once every thread that must drain has paused for it, the second at any time.
+//     the first once every thread that must drain has paused for it, and after that every port
+//     that must be clean was found so; the second at any time.
 //  3. A thread that has paused for a proposal has no request out, and sends none until the epoch
 //     changes.
 struct RouteTable {

@@ -40,7 +40,8 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 //  4. The value, of the request and then of the reply, is in the buffer if there is one, and
 //     otherwise in `data` after the key. It has at most `room` bytes.
 //  5. A reply is whole before `status` leaves kPending. Until then the command may be partly
-//     overwritten, but for its op, key, options and the times that only a command has.
+//     overwritten, but for its op, key, options, range and the times that only a command has.
+//  6. A reply with no value leaves the bytes of the command's value as they were.
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
@@ -80,8 +81,14 @@ struct alignas(kLineBytes) Slot {
   Seconds expiry;
   Offset buffer;
   Seconds create_expiry;
-  uint64_t initial;
-  Seconds refresh_before;
+  union {
+    uint64_t initial;
+    uint64_t offset;  // If the op has a range.
+  };
+  union {
+    Seconds refresh_before;
+    uint32_t length;  // Likewise.
+  };
   Seconds last_access;
   std::array<char, kDataBytes> data;
 };

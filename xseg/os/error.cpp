@@ -14,8 +14,8 @@ void throw_errno(std::string_view action) {
   throw Error(fmt::format("cannot {}: {}", action, cause));
 }
 
-// fmt 9 lets through some bytes that are no UTF-8: a continuation with no lead, which a terminal may
-// obey, and a lead of five bytes or more.
+// fmt 9 lets through some bytes that are no UTF-8: a continuation with no lead, which a terminal
+// may obey, and a lead of five bytes or more.
 std::string Quoter::operator()(std::string_view text) const {
   std::string escaped;
   int continuations = 0;

@@ -5,10 +5,14 @@
 #include <sys/types.h>
 
 #include <cstdint>
+#include <string>
 
 #include "xseg/os/fd.hpp"
 
 namespace xseg {
+
+// Differs for each boot of the machine. Empty if /proc does not tell.
+std::string boot_id();
 
 // A number for this process's PID namespace, or zero if /proc does not tell.
 uint64_t pid_namespace();

@@ -102,7 +102,7 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   header.record.marks = item.marks & 0xfU;
   header.expiry = item.expiry;
   header.last_access = now;
-  header.cas = next_cas();
+  header.cas = item.cas != 0 ? item.cas : next_cas();
   char* const key = records_.bytes(ref) + Item::prefix_bytes(chained, item.flags != 0);
   if (item.flags != 0) std::memcpy(key - sizeof item.flags, &item.flags, sizeof item.flags);
   std::memcpy(key, item.key.data(), item.key.size());

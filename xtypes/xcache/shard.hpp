@@ -25,6 +25,7 @@ struct NewItem {
   uint32_t flags;
   Seconds expiry;
   uint8_t marks = 0;
+  uint64_t cas = 0;  // For a copy of an item that another store holds. Zero issues a new one.
 };
 
 // A change to an item that leaves its value alone.

@@ -152,12 +152,23 @@ Effect effect_of(const Command& command, const ItemState* item, size_t largest_v
     case Op::kIncrement:
     case Op::kDecrement:
       return count(command, *item);
-    case Op::kFlush:
-    case Op::kControl:
-    case Op::kPing:
-      break;
+    default:
+      return {.status = Status::kMalformed};
   }
-  return {.status = Status::kMalformed};
+}
+
+std::optional<ItemState> state_after(const Command& command, const xseg::Result& result) {
+  if (result.status != Status::kOk || result.has(xseg::kKeepNoCopy)) return std::nullopt;
+  if (command.op == Op::kGet && !command.has(xseg::kNoValue) &&
+      !result.has(xseg::kWins | xseg::kCreated)) {
+    return ItemState{result.flags,        result.expiry, result.cas,
+                     result.value.size(), result.value,  result.marks};
+  }
+  const bool replaces = command.op == Op::kSet || command.op == Op::kAdd ||
+                        command.op == Op::kReplace || command.op == Op::kCompareAndSwap;
+  if (!replaces || command.has(xseg::kInvalidate)) return std::nullopt;
+  return ItemState{command.flags,        command.expiry, result.cas,
+                   command.value.size(), command.value,  store(command).marks};
 }
 
 }  // namespace items

@@ -3,6 +3,7 @@
 // What a command does to an item. It is a pure function, so every store of items can share it.
 
 #include <array>
+#include <optional>
 #include <string_view>
 
 #include "xseg/command.hpp"
@@ -50,7 +51,24 @@ struct Effect {
   std::array<char, 20> digits{};
 };
 
-// `command` has a key, and `item` is that key's item or null.
+// `command` is on an item, and `item` is that key's item or null.
 Effect effect_of(const xseg::Command& command, const ItemState* item, size_t largest_value);
+
+// The result of that, but for the value and for what the change makes: its CAS and flags. `item` is
+// all zeroes if there was none.
+inline xseg::Result result_of(const xseg::Command& command, const ItemState& item,
+                              const Effect& effect, xseg::Seconds last_access) {
+  return {.status = effect.status,
+          .flags = item.flags,
+          .cas = item.cas,
+          .number = returns_value(command.op) ? item.value_size : effect.number,
+          .expiry = item.expiry,
+          .last_access = last_access,
+          .marks = static_cast<uint8_t>(item.marks | effect.outcome)};
+}
+
+// The item that a store has after it gave this result, with all of its value; or nothing, where the
+// two do not tell, or the store allows no copy.
+std::optional<ItemState> state_after(const xseg::Command& command, const xseg::Result& result);
 
 }  // namespace items

@@ -12,7 +12,7 @@
 #include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
-#include "xseg/os/fd.hpp"
+#include "xseg/os/process.hpp"
 #include "xtypes/xcache/layout.hpp"
 
 namespace items {
@@ -27,8 +27,8 @@ using BootId = decltype(CacheHeader::Custody::boot);
 // All zeroes if the kernel does not tell.
 BootId this_boot() {
   BootId id{};
-  const xseg::Fd file(::open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC));
-  return file && ::read(file.get(), id.data(), id.size()) > 0 ? id : BootId{};
+  xseg::boot_id().copy(id.data(), id.size());
+  return id;
 }
 
 bool may_have_lost_power(int fd, const CacheHeader::Custody& custody) {

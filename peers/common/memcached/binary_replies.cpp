@@ -52,6 +52,7 @@ Failure failure_of(Op op, Status status) {
     case Status::kTooLarge:
       return kTooLarge;
     case Status::kNoMemory:
+    case Status::kNoSpace:
       return kNoMemory;
     case Status::kDenied:
       return kNotAllowed;

@@ -45,6 +45,10 @@ std::string_view error_line_of(Status status) {
       return "SERVER_ERROR outcome unknown: a peer died while it held the request\r\n";
     case Status::kTimedOut:
       return "SERVER_ERROR request timed out\r\n";
+    case Status::kNoSpace:
+      return "SERVER_ERROR the backing store is full\r\n";
+    case Status::kStoreError:
+      return "SERVER_ERROR the backing store failed\r\n";
     default:
       return "SERVER_ERROR malformed request in the segment\r\n";
   }

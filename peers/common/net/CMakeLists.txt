@@ -1,3 +1,3 @@
 skerry_library(common_net
-  SOURCES address.cpp listener.cpp places.cpp
+  SOURCES acceptor.cpp address.cpp listener.cpp places.cpp
   PUBLIC xseg)

@@ -28,7 +28,7 @@ std::pair<std::string, uint16_t> split(const std::string& place, uint16_t port) 
   }
   if (port == 0) {
     throw xseg::Error(fmt::format(
-        "there is no port to listen on at {}. Give -p, or -l HOST:PORT, one from 1 to 65535.",
+        "there is no port to listen on at {}. Give one from 1 to 65535, with -p or as HOST:PORT.",
         xseg::quoted(place)));
   }
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
@@ -80,6 +80,15 @@ Address Address::of_path(const std::string& path) {
 
 Address Address::local_of(int fd) { return ask(::getsockname, fd); }
 Address Address::remote_of(int fd) { return ask(::getpeername, fd); }
+
+bool Address::is_loopback() const {
+  if (storage.ss_family == AF_INET6) {
+    return IN6_IS_ADDR_LOOPBACK(&reinterpret_cast<const sockaddr_in6&>(storage).sin6_addr);
+  }
+  return storage.ss_family == AF_INET &&
+         ntohl(reinterpret_cast<const sockaddr_in&>(storage).sin_addr.s_addr) >> 24 ==
+             IN_LOOPBACKNET;
+}
 
 // Both kinds of IP address have their port in one place.
 uint16_t Address::port() const {

@@ -20,6 +20,7 @@ struct Address {
 
   const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage); }
   bool is_path() const { return storage.ss_family == AF_UNIX; }
+  bool is_loopback() const;
   // Zero for a path.
   uint16_t port() const;
   // "127.0.0.1:11211", "[::1]:11211", or the path.

@@ -15,13 +15,17 @@
 namespace net {
 namespace {
 
-[[noreturn]] void throw_cannot_listen(const Address& address, int error) {
-  std::string_view advice = "Check -l and -p.";
+[[noreturn]] void throw_cannot_listen(const Address& address, int error, std::string_view flag) {
+  const auto advise = [flag](std::string_view text, std::string_view usual_flag) {
+    return fmt::format(fmt::runtime(text), flag.empty() ? usual_flag : flag);
+  };
+  std::string advice = advise("Check {}.", "-l and -p");
   if (error == EADDRINUSE)
-    advice = "Stop the server that has that port, or choose another with -p.";
-  if (error == EACCES) advice = "Start as root with -u, or choose a port from 1024 up with -p.";
-  if (error == EADDRNOTAVAIL) advice = "Give -l an address of this machine.";
-  if (address.is_path()) advice = "Check -s, its folder, and that no server has it.";
+    advice = advise("Stop the server that has that port, or choose another with {}.", "-p");
+  if (error == EACCES)
+    advice = advise("Start as root with -u, or choose a port from 1024 up with {}.", "-p");
+  if (error == EADDRNOTAVAIL) advice = advise("Give {} an address of this machine.", "-l");
+  if (address.is_path()) advice = advise("Check {}, its folder, and that no server has it.", "-s");
   throw xseg::Error(fmt::format("cannot listen on {}: {}. {}", address.text(),
                                 std::generic_category().message(error), advice));
 }
@@ -68,7 +72,7 @@ int bind_socket(const Address& address, xseg::Fd& fd) {
 }  // namespace
 
 std::vector<Listener> Listener::bind(const std::vector<Address>& addresses,
-                                     std::span<xseg::Fd> lent) {
+                                     std::span<xseg::Fd> lent, std::string_view flag) {
   std::vector<Listener> listeners;
   size_t missing = 0;
   for (const Address& address : addresses) {
@@ -81,19 +85,19 @@ std::vector<Listener> Listener::bind(const std::vector<Address>& addresses,
     // A name such as localhost may stand for an IPv6 address on a machine that has none.
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
     if (is_missing && ++missing < addresses.size()) continue;
-    if (error != 0) throw_cannot_listen(address, error);
+    if (error != 0) throw_cannot_listen(address, error, flag);
     listeners.push_back({address, std::move(fd)});
   }
   return listeners;
 }
 
-Listener Listener::bind_path(const std::string& path, mode_t permissions) {
+Listener Listener::bind_path(const std::string& path, mode_t permissions, std::string_view flag) {
   const Address address = Address::of_path(path);
   xseg::Fd fd;
   const mode_t before = ::umask(~permissions & ACCESSPERMS);
   const int error = bind_socket(address, fd);
   ::umask(before);
-  if (error != 0) throw_cannot_listen(address, error);
+  if (error != 0) throw_cannot_listen(address, error, flag);
   return {address, std::move(fd)};
 }
 
@@ -103,7 +107,7 @@ Listener::~Listener() {
 }
 
 void Listener::open(int backlog) const {
-  if (::listen(fd(), backlog) != 0) throw_cannot_listen(address_, errno);
+  if (::listen(fd(), backlog) != 0) throw_cannot_listen(address_, errno, "the addresses");
 }
 
 }  // namespace net

@@ -8,15 +8,16 @@
 namespace net {
 
 // A server socket. It holds its address from the start, and refuses clients until `open`. Failures
-// throw xseg::Error.
+// throw xseg::Error, which names `flag`, or else the flags of memcached.
 class Listener {
  public:
   // One for each of the addresses that this machine has. It must have one. If a socket in `lent` is
   // bound to an address already, that socket is taken.
-  static std::vector<Listener> bind(const std::vector<Address>& addresses,
-                                    std::span<xseg::Fd> lent);
+  static std::vector<Listener> bind(const std::vector<Address>& addresses, std::span<xseg::Fd> lent,
+                                    std::string_view flag = {});
   // It takes the place of a socket that nobody listens on, and is removed when the result ends.
-  static Listener bind_path(const std::string& path, mode_t permissions);
+  static Listener bind_path(const std::string& path, mode_t permissions,
+                            std::string_view flag = {});
 
   Listener(Listener&&) = default;
   ~Listener();

@@ -26,9 +26,23 @@ struct Setting {
     kExtended,  // A list of other settings.
     kAnything,  // With a value or without.
   };
-  // Who acts on it. A peer gets it as a flag of the same name.
-  enum class Use : uint8_t { kSkerry, kFrontend, kCached, kEveryPeer, kIgnored, kRefused };
+  // Who acts on it. Each peer has a bit, and gets the setting as a flag of the same name.
+  enum class Use : uint8_t {
+    kSkerry = 0,
+    kFrontend = 1,
+    kCached = 2,
+    kFiled = 4,
+    kNbd = 8,
+    kTier = 16,  // A cached that stands before a store.
+    kItemHolders = kCached | kFiled,
+    kItemPeers = kFrontend | kItemHolders,
+    kObjectPeers = kTier | kNbd,
+    kEveryPeer = kItemPeers | kNbd,
+    kIgnored = 32,
+    kRefused = 64,
+  };
 
+  bool is_for(Use peer) const { return (static_cast<int>(use) & static_cast<int>(peer)) != 0; }
   bool may_be_bare() const {
     return kind == Kind::kSwitch || kind == Kind::kSwitchOrChoice || kind == Kind::kAnything;
   }

@@ -78,6 +78,11 @@ void Settings::fall_back_on(const Settings& other) {
   if (chooses_tcp) erase("unix-socket");
 }
 
+bool Settings::is_in_effect(const Setting& setting) const {
+  return setting.may_be_bare() ? has(setting.name) && text(setting.name) != "false"
+                               : has(setting.name);
+}
+
 std::string Settings::text(std::string_view name) const {
   return has(name) ? list(name).back() : "";
 }
@@ -96,11 +101,11 @@ uint64_t Settings::number(std::string_view name, uint64_t otherwise) const {
 std::vector<std::string> Settings::flags_for(Use peer) const {
   std::vector<std::string> flags;
   for (const auto& [setting, values] : values_) {
-    if ((setting->use != peer && setting->use != Use::kEveryPeer) ||
-        (setting->kind == Kind::kSwitch && values.back() == "false"))
-      continue;
-    flags.push_back("--" + flag_of(*setting) +
-                    (setting->kind == Kind::kSwitch ? "" : "=" + values.back()));
+    if (!setting->is_for(peer) || !is_in_effect(*setting)) continue;
+    for (const std::string& value : values) {
+      flags.push_back("--" + flag_of(*setting) +
+                      (setting->kind == Kind::kSwitch ? "" : "=" + value));
+    }
   }
   return flags;
 }

@@ -23,6 +23,8 @@ class Settings {
 
   bool has(std::string_view name) const { return !list(name).empty(); }
   bool is_on(std::string_view name) const { return text(name) == "true"; }
+  // It was given, and not turned off.
+  bool is_in_effect(const Setting& setting) const;
   // Empty if it was not given.
   std::string text(std::string_view name) const;
   std::vector<std::string> list(std::string_view name) const;

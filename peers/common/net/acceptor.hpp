@@ -1,17 +1,21 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
-#include "peers/frontend/listeners.hpp"
-#include "peers/frontend/lobby.hpp"
+#include "xseg/loop.hpp"
 
-namespace frontend {
+namespace net {
 
-// Takes new clients from the listening sockets to the lobby, or tells them that it is full.
+// Takes new clients from listening sockets, on one loop.
 class Acceptor final : public xseg::Watcher {
  public:
+  // `listener` is a place in the list. Unless the client `may_stay`, the process is out of
+  // descriptors, and the socket is good only for a last word.
+  using OnClient = std::function<void(xseg::Fd socket, size_t listener, bool may_stay)>;
+
   // The sockets need not be listening yet, and must outlive it. Throws xseg::Error.
-  Acceptor(xseg::Loop& loop, Lobby& lobby, const Listeners& listeners);
+  Acceptor(xseg::Loop& loop, std::vector<int> listeners, OnClient on_client);
   Acceptor(const Acceptor&) = delete;
   Acceptor& operator=(const Acceptor&) = delete;
   ~Acceptor();
@@ -21,14 +25,13 @@ class Acceptor final : public xseg::Watcher {
   bool accept_some();
 
  private:
-  bool accept_one(int listener, bool is_tls);
-  void turn_away(const xseg::Fd& socket) const;
+  bool accept_one(size_t listener);
 
   xseg::Loop& loop_;
-  Lobby& lobby_;
-  std::vector<std::pair<int, bool>> listeners_;  // Each with whether it is for TLS.
+  std::vector<int> listeners_;
+  OnClient on_client_;
   xseg::Fd spare_;  // Given up for a moment, to turn a client away when no descriptor is left.
   bool may_have_clients_ = true;
 };
 
-}  // namespace frontend
+}  // namespace net

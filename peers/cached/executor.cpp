@@ -1,0 +1,158 @@
+#include "peers/cached/executor.hpp"
+
+namespace cached {
+namespace {
+
+using items::Change;
+using items::Effect;
+using items::OldValue;
+using xseg::Op;
+using xseg::Request;
+using xseg::Status;
+using xtypes::Item;
+
+items::ItemState state_of(Item item, const Store& store) {
+  items::ItemState state;
+  if (item) {
+    state.flags = item.flags();
+    state.expiry = item.expiry();
+    state.cas = store.shown(item.cas());
+    state.marks = item.marks();
+    state.value_size = item.value_size();
+    state.value_start = {item.first_piece().data(), item.first_piece().size()};
+  }
+  return state;
+}
+
+std::string_view copy_value(Item item, std::span<char> room) {
+  char* end = room.data();
+  item.read_value(
+      [&](std::string_view piece) { end = std::copy(piece.begin(), piece.end(), end); });
+  return {room.data(), end};
+}
+
+// `read_old(visit)` gives the old value's pieces.
+template <typename ReadOld>
+uint64_t store(xtypes::Shard& shard, const xtypes::NewItem& fresh, xseg::Seconds now,
+               OldValue place, std::string_view bytes, ReadOld read_old) {
+  return shard.store(fresh, now, [&](xtypes::ValueWriter& writer) {
+    const auto write = [&](std::string_view piece) { writer.write(piece); };
+    if (place == OldValue::kFirst) read_old(write);
+    write(bytes);
+    if (place == OldValue::kLast) read_old(write);
+  });
+}
+
+}  // namespace
+
+void Executor::prefetch(std::span<const Request> requests) const {
+  for (const Request& request : requests) {
+    cache_.shard_of(raw(request.hash())).prefetch_bucket(raw(request.hash()));
+  }
+  for (const Request& request : requests) {
+    cache_.shard_of(raw(request.hash())).prefetch_item(raw(request.hash()));
+  }
+}
+
+void Executor::execute(Request& request) {
+  const xseg::Command command = request.command();
+  const uint64_t hash = raw(request.hash());
+  const xseg::Seconds now = loop_.now();
+  xtypes::Shard& shard = cache_.shard_of(hash);
+  const Item item = shard.find(hash, command.key, now);
+  if (item && item.value_size() > store_.largest_value) [[unlikely]] {
+    // It is from a run with a larger -I, and no request has room for it now.
+    shard.erase(hash, item);
+    return execute(request);
+  }
+  const items::ItemState state = state_of(item, store_);
+  const Effect effect = items::effect_of(command, item ? &state : nullptr, store_.largest_value);
+
+  xseg::Result result = items::result_of(command, state, effect, item ? item.last_access() : now);
+  if (item && returns_value(command.op) && !command.has(xseg::kNoValue)) {
+    if (state.value_size > request.room().size()) {
+      return loop_.endpoint().respond(std::move(request),
+                                      {.status = Status::kNeedsRoom, .number = state.value_size});
+    }
+    result.value = copy_value(item, request.room());
+  }
+  if (effect.change != Change::kNone) {
+    request.forbid_repeat();
+    std::atomic_signal_fence(std::memory_order_seq_cst);  // No kill finds the change without it.
+  }
+  if (effect.change == Change::kErase) shard.erase(hash, item);
+  if (effect.change == Change::kAmend || effect.change == Change::kInvalidate) {
+    shard.amend(item,
+                {.expiry = effect.expiry,
+                 .marks = effect.marks,
+                 .renews_cas = effect.change == Change::kInvalidate,
+                 .is_read = effect.counts_as_read},
+                now);
+    result.cas = store_.shown(item.cas());
+  } else if (effect.counts_as_read) {
+    xtypes::Shard::mark_read(item, now);
+  }
+  if (effect.change == Change::kStore) {
+    const xtypes::NewItem fresh{hash,         command.key,   effect.value_size,
+                                effect.flags, effect.expiry, effect.marks};
+    result.flags = effect.flags;
+    if (!shard.has_room(fresh)) return execute_with_room(request, fresh, effect, result);
+    result.cas = store_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),
+                                    [&](auto visit) { item.read_value(visit); }));
+  }
+  loop_.endpoint().respond(std::move(request), result);
+}
+
+void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh,
+                                 const Effect& effect, xseg::Result& result) {
+  using Verdict = xtypes::Shard::Room::Verdict;
+  const xseg::Seconds now = loop_.now();
+  const xtypes::Shard::Room room = cache_.make_room(fresh, now);
+  // Making room may move or evict the old item, so the command is judged again.
+  if (room.verdict() == Verdict::kFound) return execute(request);
+
+  // A set that fails must not leave the older value to be read. Any other refusal keeps it.
+  xtypes::Shard& shard = cache_.shard_of(fresh.hash);
+  const Item old = shard.find(fresh.hash, fresh.key, now);
+  if (!old && room.verdict() == Verdict::kOldInTheWay) return execute(request);  // It had expired.
+  if (!store_.evicts && request.op() != Op::kSet)
+    return loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
+  std::string old_value;
+  if (old && effect.old_value != OldValue::kDropped) {
+    old.read_value([&](std::string_view piece) { old_value += piece; });
+  }
+  // A kill from here until the store leaves the key absent, as an eviction or a refusal would.
+  if (old) shard.erase(fresh.hash, old);
+  const xtypes::Shard::Room freed = cache_.make_room(fresh, now);
+  if (freed.verdict() != Verdict::kFound)
+    return loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
+  result.cas =
+      store_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(request.command()),
+                         [&](auto visit) { visit(old_value); }));
+  loop_.endpoint().respond(std::move(request), result);
+}
+
+bool Executor::execute_if_only_a_hit(Request& request) {
+  const uint64_t hash = raw(request.hash());
+  xtypes::Shard& shard = cache_.shard_of(hash);
+  const Item item = shard.find(hash, request.key(), loop_.now());
+  if (!item) return false;
+  const items::ItemState state = state_of(item, store_);
+  if (state.value_size <= store_.largest_value &&
+      items::effect_of(request.command(), &state, store_.largest_value).change == Change::kNone) {
+    execute(request);
+    return true;
+  }
+  shard.erase(hash, item);
+  return false;
+}
+
+void Executor::install(const xtypes::NewItem& item, std::string_view value,
+                       const std::function<bool()>& is_current) {
+  if (value.size() > store_.largest_value) return;
+  const xtypes::Shard::Room room = cache_.make_room(item, loop_.now());
+  if (room.verdict() != xtypes::Shard::Room::Verdict::kFound || !is_current()) return;
+  store(cache_.shard_of(item.hash), item, loop_.now(), OldValue::kDropped, value, [](auto) {});
+}
+
+}  // namespace cached

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "peers/cached/store.hpp"
+#include "peers/common/items/effect.hpp"
+#include "xseg/loop.hpp"
+
+namespace cached {
+
+// Runs commands on the items in memory. Every call needs the lock of the items' writer.
+class Executor {
+ public:
+  // As many cache misses as are worth having under way at once.
+  static constexpr size_t kGroupSize = 32;
+
+  Executor(const Store& store, xseg::Loop& loop)
+      : store_(store), cache_(store.cache), loop_(loop) {}
+
+  void prefetch(std::span<const xseg::Request> requests) const;
+  // Answers the request.
+  void execute(xseg::Request& request);
+
+  // These two are for items that are copies of a store's.
+
+  // Answers a request that finds its item and changes nothing. Otherwise it drops any item of that
+  // key, and returns false.
+  bool execute_if_only_a_hit(xseg::Request& request);
+  // Keeps a copy, if there is room for it and `is_current()` holds at the last moment.
+  void install(const xtypes::NewItem& item, std::string_view value,
+               const std::function<bool()>& is_current);
+
+ private:
+  void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh,
+                         const items::Effect& effect, xseg::Result& result);
+
+  Store store_;
+  xtypes::Xcache& cache_;
+  xseg::Loop& loop_;
+};
+
+}  // namespace cached

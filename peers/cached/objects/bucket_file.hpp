@@ -1,0 +1,41 @@
+#pragma once
+
+#include <span>
+
+#include "peers/cached/objects/layout.hpp"
+#include "xseg/os/fd.hpp"
+#include "xseg/os/mapping.hpp"
+
+namespace cached {
+
+// One run's hold on a bucket file, which passes from run to run by a lock on its first byte.
+// Failures throw xseg::Error. `name` is for messages.
+class BucketFile {
+ public:
+  static size_t bytes_for(Shape shape);
+  // Of a file that was finished.
+  static Shape shape_of(int fd, const std::string& name);
+
+  // Refuses a file of another shape. It changes nothing, so another run may still be serving.
+  BucketFile(xseg::Fd fd, Shape shape, const std::string& name);
+
+  // Waits for the lock, and formats the file if it is new. The rest may be called after this.
+  void acquire(uint64_t hash_seed, WritePolicy policy);
+  void release();
+
+  const Shape& shape() const { return shape_; }
+  BucketHeader& header() const { return *reinterpret_cast<BucketHeader*>(mapping_.bytes().data()); }
+  std::span<std::byte> memory() const { return mapping_.bytes(); }
+  std::span<std::byte> catalog() const;
+  BucketRecord& record(uint32_t bucket) const { return records_[bucket]; }
+  char* bytes(uint32_t bucket) const { return buckets_ + size_t{bucket} * shape_.bucket_bytes; }
+
+ private:
+  xseg::Fd fd_;
+  Shape shape_;
+  xseg::Mapping mapping_;
+  BucketRecord* records_;
+  char* buckets_;
+};
+
+}  // namespace cached

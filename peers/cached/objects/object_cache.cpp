@@ -1,0 +1,71 @@
+#include "peers/cached/objects/object_cache.hpp"
+
+#include <bit>
+
+namespace cached {
+
+using xseg::Command;
+using xseg::Op;
+
+ObjectCache::ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop,
+                         xtypes::Xscheduler& scheduler, xseg::Calls& calls)
+    : depot_(depot),
+      loop_(loop),
+      scheduler_(scheduler),
+      calls_(calls),
+      bucket_bytes_(depot.file.shape().bucket_bytes),
+      bucket_shift_(static_cast<unsigned>(std::countr_zero(bucket_bytes_))),
+      shelf_(depot, thread, loop.binding().dirty_bytes()),
+      flusher_(depot, thread, shelf_, loop, scheduler, calls),
+      turns_(scheduler) {
+  on_tick();
+}
+
+void ObjectCache::serve(xseg::Request request) {
+  switch (request.op()) {
+    case Op::kRead:
+      return serve_read(std::move(request));
+    case Op::kWrite:
+    case Op::kZero:
+      return serve_write(std::move(request));
+    case Op::kInfo:
+      return scheduler_.adopt(tell_size(std::move(request)));
+    case Op::kCopy:
+    case Op::kDeleteObject:
+      return scheduler_.adopt(replace(std::move(request)));
+    default:
+      return scheduler_.adopt(flush(std::move(request)));
+  }
+}
+
+void ObjectCache::on_tick() {
+  keep_up();
+  shelf_.share_out();
+  const xseg::Counters counters = loop_.counters();
+  counters.set(Counter::kObjects, shelf_.objects());
+  counters.set(Counter::kBuckets, shelf_.buckets());
+  counters.set(Counter::kEvictedBuckets, shelf_.evicted_buckets());
+}
+
+Span ObjectCache::span_of(const Command& command) const {
+  return {command.offset >> bucket_shift_,
+          ((command.offset + command.length - 1) >> bucket_shift_) + 1};
+}
+
+ObjectCache::Piece ObjectCache::piece_of(const Command& command, uint64_t index) const {
+  const uint64_t start = index << bucket_shift_;
+  const uint64_t from = std::max(start, command.offset);
+  const uint64_t to = std::min(start + bucket_bytes_, command.offset + command.length);
+  return {from - start, from - command.offset, to - std::min(from, to)};
+}
+
+bool ObjectCache::holds_writes() const {
+  return policy() == WritePolicy::kBack && !loop_.endpoint().must_be_clean();
+}
+
+bool ObjectCache::can_hold(const Command& command) const {
+  return command.op == Op::kWrite && !command.has(xseg::kForceUnitAccess) && holds_writes() &&
+         span_of(command).end <= depot_.file.shape().buckets_per_object;
+}
+
+}  // namespace cached

@@ -1,0 +1,103 @@
+#include <cstring>
+
+#include "peers/cached/objects/object_cache.hpp"
+
+namespace cached {
+namespace {
+
+constexpr size_t kLongestLoad = size_t{1} << 20;
+constexpr size_t kReadAhead = size_t{256} << 10;
+
+}  // namespace
+
+void ObjectCache::serve_read(xseg::Request request) {
+  const xseg::Command command = request.command();
+  const uint64_t key = key_of(request);
+  const bool is_in_sequence =
+      std::exchange(read_ends_[key % read_ends_.size()], key + command.offset + command.length) ==
+      key + command.offset;
+  Span span = span_of(command);
+  if (turns_.is_busy(key, span)) return scheduler_.adopt(read(std::move(request), span));
+  copy_present(request, span);
+  if (missing_.empty()) return answer_read(std::move(request), Counter::kReadHits);
+  if (is_in_sequence) {
+    const Shape& shape = depot_.file.shape();
+    const uint64_t ahead = std::min<uint64_t>(kReadAhead >> bucket_shift_, shape.buckets / 16);
+    span.end = std::max(span.end, std::min<uint64_t>(span.end + ahead, shape.buckets_per_object));
+  }
+  scheduler_.adopt(read(std::move(request), span));
+}
+
+// One load covers all that is missing, and whatever lies between. Those buckets are copied out
+// first, because the load may have older bytes, and they may be flushed and evicted meanwhile.
+Xjob<> ObjectCache::read(xseg::Request request, Span span) {
+  xtypes::Xworkq::Turn turn(turns_, key_of(request), span);
+  co_await turn.comes();
+  Counter counter = Counter::kReadHits;
+  const uint64_t step = kLongestLoad >> bucket_shift_;
+  for (uint64_t first = span.begin; first < span.end; first += step) {
+    copy_present(request, {first, std::min(first + step, span.end)});
+    if (missing_.empty()) continue;
+    counter = Counter::kReadMisses;
+    const std::vector<uint64_t> missing = missing_;
+    const uint32_t epoch = shelf_.epoch();
+    const xseg::Command load = load_of(request.key(), {missing.front(), missing.back() + 1});
+    const xseg::Result loaded = co_await calls_.ask(load);
+    if (loaded.status != xseg::Status::kOk) {
+      loop_.endpoint().respond(std::move(request), {.status = loaded.status});
+      co_return;
+    }
+    for (const uint64_t index : missing) {
+      const char* const bytes = &loaded.value[(index - missing.front()) << bucket_shift_];
+      copy_out(request, index, bytes);
+      shelf_.put_clean(request.key(), index, bytes, epoch);
+    }
+  }
+  answer_read(std::move(request), counter);
+}
+
+void ObjectCache::copy_present(const xseg::Request& request, Span span) {
+  missing_.clear();
+  Object* const object = shelf_.find(request.key());
+  for (uint64_t index = span.begin; index < span.end; ++index) {
+    if (const char* const bytes = object != nullptr ? shelf_.read(*object, index) : nullptr) {
+      copy_out(request, index, bytes);
+    } else {
+      missing_.push_back(index);
+    }
+  }
+}
+
+void ObjectCache::copy_out(const xseg::Request& request, uint64_t index, const char* bytes) const {
+  const Piece piece = piece_of(request.command(), index);
+  if (piece.size == 0) return;  // It is read ahead.
+  std::memcpy(&request.room()[piece.in_command], bytes + piece.in_bucket, piece.size);
+}
+
+xseg::Command ObjectCache::load_of(std::string_view name, Span span) const {
+  loop_.counters().add(Counter::kLoads);
+  return {.op = xseg::Op::kRead,
+          .key = name,
+          .offset = span.begin << bucket_shift_,
+          .length = static_cast<uint32_t>((span.end - span.begin) << bucket_shift_)};
+}
+
+void ObjectCache::answer_read(xseg::Request request, Counter counter) {
+  loop_.counters().add(counter);
+  const std::string_view value(request.room().data(), request.command().length);
+  loop_.endpoint().respond(std::move(request), {.status = xseg::Status::kOk, .value = value});
+}
+
+Xjob<> ObjectCache::tell_size(xseg::Request request) {
+  xtypes::Xworkq::Turn turn(turns_, key_of(request));
+  co_await turn.comes();
+  const Object* const object = shelf_.find(request.key());
+  const uint64_t dirty_end = object != nullptr ? shelf_.dirty_end(*object) : 0;
+  const xseg::Command info{.op = xseg::Op::kInfo, .key = request.key()};
+  xseg::Result result = co_await calls_.ask(info);
+  if (dirty_end != 0 && result.status == xseg::Status::kNotFound) result = {xseg::Status::kOk};
+  result.number = std::max(result.number, dirty_end);
+  loop_.endpoint().respond(std::move(request), result);
+}
+
+}  // namespace cached

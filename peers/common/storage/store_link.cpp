@@ -1,0 +1,50 @@
+#include "peers/common/storage/store_link.hpp"
+
+#include <climits>
+#include <cstdio>
+
+#include "xseg/os/error.hpp"
+#include "xseg/stamp.hpp"
+
+namespace storage {
+namespace {
+
+constexpr const char* kFile = xseg::Directory::kStoreFile;
+
+struct Record {
+  static constexpr uint64_t kMagic = 0x4b4e'494c'5359'4b53;  // "SKYSLINK"
+  static constexpr uint32_t kVersion = 1;
+
+  xseg::FileStamp stamp;
+  uint64_t token;
+  std::array<char, PATH_MAX> path;  // Zeroes follow it.
+};
+static_assert(sizeof(Record) == 4120);
+
+}  // namespace
+
+std::optional<StoreLink> StoreLink::of(const xseg::Directory& segment) {
+  if (!segment.has_file(kFile)) return std::nullopt;
+  const xseg::Fd fd = segment.open_file(kFile);
+  xseg::check_stamp(fd.get(), sizeof(Record), Record::kMagic, Record::kVersion,
+                    segment.path(kFile));
+  Record record{};
+  xseg::checked(::pread(fd.get(), &record, sizeof record, 0), "read " + segment.path(kFile));
+  record.path.back() = '\0';
+  return StoreLink{record.token, record.path.data()};
+}
+
+void StoreLink::write_to(const xseg::Directory& segment) const {
+  Record record{};
+  record.token = token;
+  path.copy(record.path.data(), record.path.size() - 1);
+  xseg::write_stamp(record.stamp, Record::kMagic, Record::kVersion);
+  const std::string draft = std::string(kFile) + "-draft";
+  segment.remove_file(draft);
+  if (::write(segment.create_file(draft).get(), &record, sizeof record) != sizeof record ||
+      std::rename(segment.short_path(draft).c_str(), segment.short_path(kFile).c_str()) != 0) {
+    xseg::throw_errno("write " + segment.path(kFile));
+  }
+}
+
+}  // namespace storage

@@ -1,0 +1,137 @@
+#include "peers/filed/items/item_files.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include <cstring>
+
+#include <fmt/format.h>
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include "peers/filed/transfer.hpp"
+#include "xseg/log.hpp"
+#include "xseg/os/error.hpp"
+#include "xseg/os/folder.hpp"
+
+namespace filed {
+namespace {
+
+constexpr int kReadFlags = O_RDONLY | O_NOFOLLOW | O_CLOEXEC;
+constexpr size_t kLargestFile = sizeof(ItemHeader) + UINT8_MAX + xseg::limits::kValueBytes;
+
+int64_t cost_of_item(size_t file_bytes) {
+  return Space::whole_blocks(file_bytes) + Space::kNameBytes;
+}
+
+uint64_t checksum_of_item(std::string_view file) {
+  file.remove_prefix(sizeof(ItemHeader::checksum));
+  return XXH3_64bits(file.data(), file.size());
+}
+
+}  // namespace
+
+ItemFiles::ItemFiles(Root& root, Space& space, bool syncs)
+    : root_(root), space_(space), syncs_(syncs) {
+  const xseg::Fd items = root.open_folder(root.fd(), "items");
+  space.add((kFolders + 8) * Space::kBlockBytes);  // The folders themselves, and the ledger.
+  for (unsigned folder = 0; folder < kFolders; ++folder) {
+    folders_.push_back(root.open_folder(items.get(), fmt::format("{:02x}", folder)));
+    if (!space.is_bounded()) continue;
+    for (const Place& place : places_in(folder)) space.add(cost_of(place));
+  }
+  xseg::checked(::fsync(items.get()), "sync the folder items");
+}
+
+ItemFiles::Place ItemFiles::place_of(std::string_view key) {
+  const XXH128_hash_t hash = XXH3_128bits(key.data(), key.size());
+  return {static_cast<unsigned>(hash.high64 >> 58),
+          fmt::format("{:016x}{:016x}", hash.high64, hash.low64)};
+}
+
+std::vector<ItemFiles::Place> ItemFiles::places_in(unsigned folder) const {
+  std::vector<Place> places;
+  for (std::string& name : xseg::entries_of(folders_[folder].get())) {
+    places.push_back({folder, std::move(name)});
+  }
+  return places;
+}
+
+std::mutex& ItemFiles::lock_of(const Place& place) {
+  return locks_[std::hash<std::string>()(place.name) % locks_.size()];
+}
+
+Status ItemFiles::load(const Place& place, std::string_view key, Item& item) {
+  const xseg::Fd fd(::openat(folders_[place.folder].get(), place.name.c_str(), kReadFlags));
+  if (!fd && errno == ENOENT) return Status::kNotFound;
+  struct stat file {};
+  if (!fd || ::fstat(fd.get(), &file) != 0) return failure("open the file of an item");
+  item.file.resize(std::clamp(static_cast<size_t>(file.st_size), sizeof(ItemHeader), kLargestFile));
+  const Status status = Transfer{Transfer::Kind::kRead, fd.get(), item.file, 0}.run();
+  if (status != Status::kOk) return status;
+  std::memcpy(&item.header, item.file.data(), sizeof(ItemHeader));
+  if (item.header.checksum != checksum_of_item(item.file)) {
+    xseg::log(xseg::Level::kWarning, "dropping the damaged file of the item " + xseg::quoted(key));
+    remove(place);
+    return Status::kNotFound;
+  }
+  const std::string_view rest = std::string_view(item.file).substr(sizeof(ItemHeader));
+  if (rest.substr(0, item.header.key_size) != key) return Status::kNotFound;
+  item.value = rest.substr(key.size());
+  return Status::kOk;
+}
+
+Status ItemFiles::load_header(const Place& place, ItemHeader& header) const {
+  const xseg::Fd fd(::openat(folders_[place.folder].get(), place.name.c_str(), kReadFlags));
+  if (!fd) return errno == ENOENT ? Status::kNotFound : failure("open the file of an item");
+  return Transfer{
+      Transfer::Kind::kRead, fd.get(), {reinterpret_cast<char*>(&header), sizeof header}, 0}
+      .run();
+}
+
+Status ItemFiles::remove(const Place& place) {
+  const int64_t cost = cost_of(place);
+  if (::unlinkat(folders_[place.folder].get(), place.name.c_str(), 0) != 0) {
+    return errno == ENOENT ? Status::kNotFound : failure("remove the file of an item");
+  }
+  space_.add(-cost);
+  return Status::kOk;
+}
+
+int64_t ItemFiles::time_of(const Place& place) const {
+  struct stat file {};
+  ::fstatat(folders_[place.folder].get(), place.name.c_str(), &file, AT_SYMLINK_NOFOLLOW);
+  return file.st_mtim.tv_sec * 1'000'000'000 + file.st_mtim.tv_nsec;
+}
+
+int64_t ItemFiles::growth_for(const Place& place, size_t key_and_value) const {
+  return cost_of_item(sizeof(ItemHeader) + key_and_value) - cost_of(place);
+}
+
+Status ItemFiles::save(const Place& place, ItemHeader header, std::string_view key,
+                       std::string_view value) {
+  header.key_size = static_cast<uint8_t>(key.size());
+  std::string file(reinterpret_cast<const char*>(&header), sizeof header);
+  file.append(key).append(value);
+  header.checksum = checksum_of_item(file);
+  std::memcpy(file.data(), &header, sizeof header);
+  Root::Draft draft(root_);
+  Status status = status_of(draft.fd(), "make the file of an item");
+  if (status == Status::kOk) status = write_of(draft.fd(), file, 0).run();
+  if (status != Status::kOk) return status;
+  return draft.move_to(folders_[place.folder].get(), place.name, syncs_);
+}
+
+Status ItemFiles::sync(const Place& place) const {
+  return status_of(syncs_ ? ::fsync(folders_[place.folder].get()) : 0, "sync a folder of items");
+}
+
+int64_t ItemFiles::cost_of(const Place& place) const {
+  struct stat file {};
+  const bool counts =
+      space_.is_bounded() &&
+      ::fstatat(folders_[place.folder].get(), place.name.c_str(), &file, AT_SYMLINK_NOFOLLOW) == 0;
+  return counts ? cost_of_item(static_cast<size_t>(file.st_size)) : 0;
+}
+
+}  // namespace filed

@@ -1,0 +1,234 @@
+#include "peers/filed/objects/object_files.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include <climits>
+
+#include <fmt/format.h>
+#include <openssl/sha.h>
+
+#include "peers/common/bytes/escape.hpp"
+#include "peers/filed/transfer.hpp"
+#include "xseg/os/error.hpp"
+#include "xseg/os/folder.hpp"
+
+namespace filed {
+namespace {
+
+constexpr int kOpenFlags = O_RDWR | O_NOFOLLOW | O_CLOEXEC;
+constexpr size_t kStepBytes = size_t{256} << 10;
+
+int64_t cost_of_file(const struct stat& file) { return file.st_blocks * 512 + Space::kNameBytes; }
+
+// A request's buffer is aligned to 512 bytes, and no further.
+void check_direct_io(Root& root) {
+  const Root::Draft draft(root);
+  alignas(Space::kBlockBytes) static constexpr std::array<char, 2 * Space::kBlockBytes> kZeros{};
+  if (::fcntl(draft.fd(), F_SETFL, O_DIRECT) == 0 &&
+      ::pwrite(draft.fd(), &kZeros[512], Space::kBlockBytes, 0) >= 0) {
+    return;
+  }
+  if (errno != EINVAL) return;  // Such as a full disk, which says nothing about this.
+  throw xseg::Error(
+      fmt::format("the file system of {} cannot do direct I/O. Leave out --direct-io.",
+                  xseg::quoted(root.path())));
+}
+
+// Holes stay holes.
+Status copy_data(int from, int to, off_t size) {
+  std::string buffer;
+  for (off_t at = 0, hole = 0; at < size; at += static_cast<off_t>(buffer.size())) {
+    if (at >= hole) {
+      at = ::lseek(from, at, SEEK_DATA);
+      if (at < 0 && errno == ENXIO) break;
+      hole = at < 0 ? at : ::lseek(from, at, SEEK_HOLE);
+      if (hole < 0) return failure("find the data in a file");
+    }
+    buffer.resize(std::min(static_cast<size_t>(hole - at), kStepBytes));
+    const auto offset = static_cast<uint64_t>(at);
+    Status status = Transfer{Transfer::Kind::kRead, from, buffer, offset}.run();
+    if (status == Status::kOk) status = write_of(to, buffer, offset).run();
+    if (status != Status::kOk) return status;
+  }
+  return status_of(::ftruncate(to, size), "size a copy");
+}
+
+}  // namespace
+
+std::string file_name_of(std::string_view object) {
+  std::string name = bytes::percent_encoded(object, [](unsigned char c) {
+    return (c < 0x80 && std::isalnum(c) != 0) || c == '-' || c == '.' || c == '_' || c == ':';
+  });
+  if (name.starts_with('.')) name.replace(0, 1, "%2E");
+  if (name.size() <= NAME_MAX) return name;
+  std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
+  ::SHA256(reinterpret_cast<const unsigned char*>(object.data()), object.size(), digest.data());
+  return fmt::format("{:.150}%%{:02x}", name, fmt::join(digest, ""));
+}
+
+ObjectFiles::ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_unsynced)
+    : root_(root),
+      space_(space),
+      folder_(root.open_folder(root.fd(), "objects")),
+      is_direct_(is_direct),
+      last_unlisted_change_(may_be_unsynced ? 1 : 0) {
+  if (is_direct) check_direct_io(root);
+  if (!space.is_bounded()) return;
+  for (const std::string& file : xseg::entries_of(folder_.get())) space.add(cost_of(file));
+}
+
+Status ObjectFiles::open(std::string_view object, bool creates, OpenFile& file) {
+  const std::string name = file_name_of(object);
+  const auto open_with = [&](int flags) {
+    return xseg::Fd(::openat(folder_.get(), name.c_str(), kOpenFlags | flags, S_IRUSR | S_IWUSR));
+  };
+  file.buffered = open_with(0);
+  if (!file.buffered && errno == ENOENT) {
+    if (!creates) return Status::kNotFound;
+    file.buffered = open_with(O_CREAT);
+    ++names_changed_;
+    if (file.buffered) space_.add(Space::kNameBytes);
+  }
+  if (file.buffered && is_direct_) {
+    // Reading ahead could bring in pages while a direct write changes them.
+    ::posix_fadvise(file.buffered.get(), 0, 0, POSIX_FADV_RANDOM);
+    file.direct = open_with(O_DIRECT);
+  }
+  if (!(is_direct_ ? file.direct : file.buffered)) return failure("open the file objects/" + name);
+  file.counted = cost_of(name);
+  return Status::kOk;
+}
+
+void ObjectFiles::recount(OpenFile& file) {
+  struct stat status {};
+  if (!space_.is_bounded() || ::fstat(file.buffered.get(), &status) != 0) return;
+  space_.add(cost_of_file(status) - std::exchange(file.counted, cost_of_file(status)));
+}
+
+Status ObjectFiles::size_of(const OpenFile& file, uint64_t& size) {
+  struct stat status {};
+  if (::fstat(file.buffered.get(), &status) != 0) return failure("examine a file");
+  size = static_cast<uint64_t>(status.st_size);
+  return Status::kOk;
+}
+
+bool ObjectFiles::has_blocks_for(const OpenFile& file, uint64_t offset, uint64_t length) {
+  return ::lseek(file.buffered.get(), static_cast<off_t>(offset), SEEK_HOLE) >=
+         static_cast<off_t>(offset + length);
+}
+
+Status ObjectFiles::zero(const OpenFile& file, uint64_t offset, uint64_t length) {
+  const int fd = file.buffered.get();
+  if (::fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(offset),
+                  static_cast<off_t>(length)) == 0) {
+    return Status::kOk;
+  }
+  if (errno != EOPNOTSUPP) return failure("make a hole in a file");
+  uint64_t size = 0;
+  Status status = size_of(file, size);
+  const std::string zeros(kStepBytes, '\0');
+  for (const uint64_t end = std::min(size, offset + length); offset < end && status == Status::kOk;
+       offset += kStepBytes) {
+    status = write_of(fd, std::string_view(zeros).substr(0, end - offset), offset).run();
+  }
+  return status;
+}
+
+Status ObjectFiles::copy(std::string_view from, std::string_view to,
+                         const std::function<bool(int64_t)>& make_room) {
+  OpenFile source;
+  uint64_t size = 0;
+  Status status = open(from, false, source);
+  if (status == Status::kOk) status = size_of(source, size);
+  if (status != Status::kOk) return status;
+  if (!make_room(source.counted)) return Status::kNoSpace;
+  const std::string name = file_name_of(to);
+  const int64_t cost_before = cost_of(name);
+  Root::Draft draft(root_);
+  status = status_of(draft.fd(), "make a file");
+  if (status == Status::kOk) {
+    status = copy_data(source.buffered.get(), draft.fd(), static_cast<off_t>(size));
+  }
+  if (status == Status::kOk) status = draft.move_to(folder_.get(), name, true);
+  ++names_changed_;
+  space_.add(cost_of(name) - cost_before - source.counted);
+  return status;
+}
+
+Status ObjectFiles::remove(std::string_view object) {
+  const std::string name = file_name_of(object);
+  const int64_t cost = cost_of(name);
+  if (::unlinkat(folder_.get(), name.c_str(), 0) != 0) {
+    return errno == ENOENT ? Status::kNotFound : failure("remove the file objects/" + name);
+  }
+  ++names_changed_;
+  space_.add(-cost);
+  return Status::kOk;
+}
+
+void ObjectFiles::note_change(std::string_view object) {
+  const std::lock_guard lock(mutex_);
+  ++changes_;
+  if (const auto entry = unsynced_.find(object); entry != unsynced_.end()) {
+    entry->second = changes_;
+  } else if (unsynced_.size() < kMostUnsynced) {
+    unsynced_.emplace(object, changes_);
+  } else {
+    last_unlisted_change_ = changes_;
+  }
+}
+
+Status ObjectFiles::sync_names() {
+  const uint64_t changed = names_changed_;
+  if (names_synced_ >= changed) return Status::kOk;
+  if (::fsync(folder_.get()) != 0) return failure("sync the folder objects");
+  names_synced_ = changed;  // If a slower thread lowers it again, that costs one more sync.
+  return Status::kOk;
+}
+
+Status ObjectFiles::flush(std::string_view object) {
+  const Status status = sync_file(object);
+  return status == Status::kOk ? sync_names() : status;
+}
+
+Status ObjectFiles::flush_all() {
+  std::unique_lock lock(mutex_);
+  const auto listed = unsynced_;
+  const uint64_t unlisted = last_unlisted_change_;
+  lock.unlock();
+  Status outcome = unlisted != 0 ? status_of(::syncfs(root_.fd()), "sync the store") : Status::kOk;
+  lock.lock();
+  if (outcome == Status::kOk && last_unlisted_change_ == unlisted) last_unlisted_change_ = 0;
+  lock.unlock();
+  for (const auto& [object, change] : listed) {
+    const Status status = sync_file(object);
+    if (outcome == Status::kOk) outcome = status;
+  }
+  return outcome == Status::kOk ? sync_names() : outcome;
+}
+
+int64_t ObjectFiles::cost_of(const std::string& file) const {
+  struct stat status {};
+  const bool counts = space_.is_bounded() &&
+                      ::fstatat(folder_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) == 0;
+  return counts ? cost_of_file(status) : 0;
+}
+
+// The kernel tells a new descriptor of a failure to write back that none has been told of yet.
+Status ObjectFiles::sync_file(std::string_view object) {
+  std::unique_lock lock(mutex_);
+  const uint64_t began = changes_;
+  lock.unlock();
+  const std::string name = file_name_of(object);
+  const xseg::Fd fd(::openat(folder_.get(), name.c_str(), kOpenFlags));
+  if (fd ? ::fdatasync(fd.get()) != 0 : errno != ENOENT) {
+    return failure("sync the file objects/" + name);
+  }
+  lock.lock();
+  const auto entry = unsynced_.find(object);
+  if (entry != unsynced_.end() && entry->second <= began) unsynced_.erase(entry);
+  return Status::kOk;
+}
+
+}  // namespace filed

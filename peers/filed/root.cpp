@@ -1,0 +1,189 @@
+#include "peers/filed/root.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+
+#include <filesystem>
+
+#include <fmt/format.h>
+
+#include "peers/common/storage/store_link.hpp"
+#include "xseg/os/folder.hpp"
+#include "xseg/os/patience.hpp"
+#include "xseg/segment.hpp"
+
+namespace filed {
+namespace {
+
+using storage::StoreLink;
+using xseg::checked;
+using xseg::Error;
+using xseg::quoted;
+
+constexpr const char* kLedgerFile = "skerry-store";
+
+uint64_t checksum_of(const Ledger& ledger) {
+  return xseg::hash_key({reinterpret_cast<const char*>(&ledger), offsetof(Ledger, checksum)}, 0);
+}
+
+xseg::Fd open_root(const std::string& path) {
+  const std::string action = "use " + quoted(path) + " for --backing";
+  std::error_code ignored;
+  std::filesystem::create_directories(std::filesystem::path(path).parent_path(), ignored);
+  const bool is_new = ::mkdir(path.c_str(), S_IRWXU) == 0;
+  if (!is_new && errno != EEXIST) xseg::throw_errno(action);
+  xseg::Fd folder(checked(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), action));
+  if (is_new) ::fsync(xseg::Fd(::openat(folder.get(), "..", O_RDONLY | O_CLOEXEC)).get());
+  return folder;
+}
+
+}  // namespace
+
+Root::Root(const std::string& path) : path_(path), folder_(open_root(path)) {
+  const auto has = [this](const char* name) {
+    return ::faccessat(fd(), name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
+  };
+  for (const char* const name : {"objects", "items", "drafts"}) {
+    if (!has(name) || has(kLedgerFile)) continue;
+    throw Error(
+        fmt::format("{} is not a store, and already has {} in it. Give --backing another folder.",
+                    quoted(path), quoted(name)));
+  }
+  ledger_file_ = xseg::Fd(checked(
+      ::openat(fd(), kLedgerFile, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR),
+      "write to " + quoted(path) + " for --backing"));
+}
+
+void Root::claim(const xseg::Directory& segment) {
+  // A peer that was just killed holds it for a moment.
+  const bool is_locked = xseg::keep_trying(
+      std::chrono::seconds(2), [this] { return ::flock(fd(), LOCK_EX | LOCK_NB) == 0; });
+  if (!is_locked) {
+    throw Error(fmt::format("the store {} is in use. Stop its server, or give --backing another.",
+                            quoted(path_)));
+  }
+  if (StoreLink::of(segment)) {
+    check_is_claimed(segment);
+  } else {
+    load();
+    check_last_user(segment);
+    Ledger ledger = ledger_;
+    checked(::getrandom(&ledger.token, sizeof ledger.token, 0), "draw a token");
+    ledger.segment.assign(segment.name());
+    if (save(ledger) != Status::kOk) throw Error("cannot write to the store " + quoted(path_));
+    checked(::fsync(fd()), "sync " + quoted(path_));
+    StoreLink{ledger.token, std::filesystem::absolute(path_)}.write_to(segment);
+  }
+  clear_drafts();
+}
+
+void Root::check_is_claimed(const xseg::Directory& segment) {
+  load();
+  const std::optional<StoreLink> link = StoreLink::of(segment);
+  if (link && link->token == ledger_.token) return;
+  const std::string own = quoted(link ? link->path : "");
+  std::error_code ignored;
+  const std::string facts =
+      link && std::filesystem::equivalent(link->path, path_, ignored)
+          ? fmt::format("the store {}, which has since been replaced or used without it", own)
+          : fmt::format("the store {}, and not {}", own, quoted(path_));
+  if (segment.dirty_files().empty()) {
+    throw Error(fmt::format("the segment {} has {}. A segment keeps one store for its life.",
+                            quoted(segment.name()), facts));
+  }
+  throw Error(fmt::format(
+      "the segment {} holds dirty data for {}. Start with the store that it left, or give the data "
+      "up with `xseg destroy --force {}`.",
+      quoted(segment.name()), facts, segment.name()));
+}
+
+void Root::inherit() {
+  checked(TEMP_FAILURE_RETRY(::flock(fd(), LOCK_EX)), "lock " + quoted(path_));
+  load();
+  clear_drafts();
+}
+
+void Root::unlock() { ::flock(fd(), LOCK_UN); }
+
+xseg::Fd Root::open_folder(int parent, const std::string& name) const {
+  const std::string action = fmt::format("open the folder {} of the store {}", name, quoted(path_));
+  if (::mkdirat(parent, name.c_str(), S_IRWXU) != 0 && errno != EEXIST) xseg::throw_errno(action);
+  return xseg::Fd(checked(
+      ::openat(parent, name.c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC), action));
+}
+
+Status Root::save(Ledger ledger) {
+  ledger.checksum = checksum_of(ledger);
+  if (::pwrite(ledger_file_.get(), &ledger, sizeof ledger, 0) != sizeof ledger ||
+      ::fdatasync(ledger_file_.get()) != 0) {
+    return failure("write the file skerry-store");
+  }
+  ledger_ = ledger;
+  return Status::kOk;
+}
+
+void Root::load() {
+  const std::string name = quoted(path_ + "/" + kLedgerFile);
+  Ledger found;
+  const ssize_t size =
+      checked(::pread(ledger_file_.get(), &found, sizeof found, 0), "read " + name);
+  if (size == 0) return;
+  if (found.magic == Ledger::kMagic && found.version != Ledger::kVersion) {
+    throw Error(
+        fmt::format("{} has version {}, and this program reads {}. Use the release that made it.",
+                    name, found.version, Ledger::kVersion));
+  }
+  if (size != sizeof found || found.checksum != checksum_of(found)) {
+    throw Error(fmt::format(
+        "{} is damaged. To keep the objects and drop the items, empty that file and remove the "
+        "folder `items` beside it.",
+        name));
+  }
+  ledger_ = found;
+}
+
+// A segment that is gone, or out of sight, cannot come back: its token will no longer fit.
+void Root::check_last_user(const xseg::Directory& segment) const {
+  const std::string name(ledger_.segment.view());
+  if (name == segment.name() || !std::ranges::binary_search(xseg::Directory::names(), name)) return;
+  const xseg::Directory other = xseg::Directory::open(name);
+  const std::optional<StoreLink> link = StoreLink::of(other);
+  if (!link || link->token != ledger_.token) return;
+  if (other.in_use()) {
+    throw Error(fmt::format("the store {} is in use by the segment {}. Stop that server first.",
+                            quoted(path_), quoted(name)));
+  }
+  if (other.dirty_files().empty()) return;
+  throw Error(fmt::format(
+      "the segment {1} holds dirty data for the store {0}. Start with --name {2} to write it out, "
+      "or give it up with `xseg destroy --force {2}`.",
+      quoted(path_), quoted(name), name));
+}
+
+void Root::clear_drafts() {
+  drafts_ = open_folder(fd(), "drafts");
+  for (const std::string& name : xseg::entries_of(drafts_.get())) {
+    ::unlinkat(drafts_.get(), name.c_str(), 0);
+  }
+}
+
+Root::Draft::Draft(Root& root)
+    : drafts_(root.drafts_.get()),
+      name_(std::to_string(++root.last_draft_)),
+      fd_(::openat(drafts_, name_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
+                   S_IRUSR | S_IWUSR)) {}
+
+Root::Draft::~Draft() {
+  if (fd_) ::unlinkat(drafts_, name_.c_str(), 0);
+}
+
+Status Root::Draft::move_to(int folder, const std::string& name, bool syncs_first) {
+  if (syncs_first && ::fdatasync(fd()) != 0) return failure("sync a new file");
+  if (::renameat(drafts_, name_.c_str(), folder, name.c_str()) != 0) return failure("name a file");
+  fd_ = xseg::Fd();
+  return Status::kOk;
+}
+
+}  // namespace filed

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "peers/cached/tier.hpp"
+#include "tests/draws.hpp"
+#include "tests/xseg/test_threads.hpp"
+#include "tests/xtypes/pages.hpp"
+#include "xseg/client.hpp"
+
+namespace cached {
+
+// What a store in memory has, and how it behaves. Hold the mutex to look at it or change it.
+struct TestDisk {
+  using Objects = std::map<std::string, std::string, std::less<>>;
+
+  struct Seen {
+    bool operator==(const Seen&) const = default;
+
+    xseg::Op op;
+    uint64_t offset;
+    size_t length;
+  };
+
+  std::mutex mutex;
+  Objects live;
+  Objects durable;
+  size_t fails_one_in = 0;  // Zero is never. A change that fails may be done in part.
+  std::vector<Seen> seen;   // The reads and writes, as they arrive.
+};
+
+// A real cached, of two threads, before a store that answers in any order that a store may.
+class TestTier {
+ public:
+  TestTier(Shape shape, WritePolicy policy, uint64_t seed, const Depot::Settings& settings);
+
+  // Ends cached with no flush, and starts another on its buckets.
+  void restart();
+  void set_policy(WritePolicy policy) { file_.header().policy = policy; }
+  uint64_t dirty_bytes() const { return file_.header().start.dirty_bytes; }
+  xseg::Client& client() { return *client_; }
+
+  template <typename Act>
+  auto with_disk(Act act) {
+    const std::lock_guard lock(disk_.mutex);
+    return act(disk_);
+  }
+
+ private:
+  xseg::Segment segment_ = xseg::make_test_segment();
+  Depot::Settings settings_;
+  TestDisk disk_;
+  xseg::Threads store_;
+  xtypes::Pages item_memory_{size_t{8} << 20};
+  xtypes::Xcache items_;
+  FlushWatch flushes_;
+  BucketFile file_;
+  std::optional<Depot> depot_;
+  std::optional<xseg::Threads> cached_;
+  std::optional<xseg::Client> client_;
+};
+
+}  // namespace cached

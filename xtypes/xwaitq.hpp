@@ -1,0 +1,104 @@
+#pragma once
+
+#include "xtypes/xjob.hpp"
+
+namespace xtypes {
+
+// A job that waits in an Xwaitq.
+class Parked : public Link<Parked> {
+ protected:
+  explicit Parked(Linked<Parked>& home) : home_(home) {}
+  ~Parked() = default;
+
+  void park(std::coroutine_handle<> job) {
+    job_ = job;
+    home_.push_back(*this);
+  }
+
+ private:
+  friend class Xscheduler;
+
+  virtual bool may_go() const = 0;
+
+  Linked<Parked>& home_;
+  std::coroutine_handle<> job_;
+};
+
+// One thread's jobs. They belong to the process, and a restart begins with none.
+class Xscheduler {
+ public:
+  Xscheduler() = default;
+  Xscheduler(const Xscheduler&) = delete;
+  Xscheduler& operator=(const Xscheduler&) = delete;
+  ~Xscheduler() { abandon(); }
+
+  // Keeps a job until it is done.
+  void adopt(Xjob<> job) {
+    if (!job.handle_.done()) jobs_.push_back(std::exchange(job.handle_, nullptr).promise());
+  }
+  bool is_idle() const { return jobs_.empty(); }
+
+  // Runs the jobs whose queues were signalled and whose conditions hold, until there are none.
+  void run() {
+    while (!signalled_.empty()) {
+      Parked& parked = signalled_.front();
+      signalled_.pop_front();
+      if (parked.may_go()) {
+        parked.job_.resume();
+      } else {
+        parked.home_.push_back(parked);
+      }
+    }
+  }
+
+  // Destroys the jobs that are left. Call it while all that they refer to is still there.
+  void abandon() {
+    while (!jobs_.empty()) jobs_.front().self.destroy();
+  }
+
+ private:
+  friend class Xwaitq;
+
+  Linked<JobState> jobs_;
+  Linked<Parked> signalled_;
+};
+
+// Parks jobs until their conditions hold. It outlives them.
+//
+// Invariants:
+//  1. A job goes on only straight after its condition was found true, so it still is.
+//  2. `signal` runs no job. So any code may call it, whatever it is in the middle of.
+class Xwaitq {
+ public:
+  template <typename Condition>
+  class Until final : public Parked {
+   public:
+    Until(Linked<Parked>& home, Condition condition) : Parked(home), condition_(condition) {}
+
+    bool await_ready() const { return condition_(); }
+    void await_suspend(std::coroutine_handle<> job) { park(job); }
+    void await_resume() const {}
+
+   private:
+    bool may_go() const override { return condition_(); }
+
+    Condition condition_;
+  };
+
+  explicit Xwaitq(Xscheduler& scheduler) : scheduler_(scheduler) {}
+
+  // For `co_await`.
+  template <typename Condition>
+  Until<Condition> until(Condition condition) {
+    return {parked_, condition};
+  }
+  // A condition may have come true. The scheduler's next `run` tries each, oldest first.
+  void signal() { scheduler_.signalled_.splice(scheduler_.signalled_.end(), parked_); }
+  bool has_waiters() const { return !parked_.empty(); }
+
+ private:
+  Xscheduler& scheduler_;
+  Linked<Parked> parked_;
+};
+
+}  // namespace xtypes
