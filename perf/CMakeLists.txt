@@ -1,2 +1,3 @@
 add_executable(mcload EXCLUDE_FROM_ALL mcload.cpp)
 add_executable(lineping EXCLUDE_FROM_ALL lineping.cpp)
+add_executable(blockcopy EXCLUDE_FROM_ALL blockcopy.cpp)

@@ -7,20 +7,24 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, live, speed
+from . import capacity, direct, live, objects, speed, volumes
 from .bench import Bench
 from .rows import heading
 from .servers import Server
 
-GROUPS = {group.__name__: group for group in (
+ITEM_GROUPS = {group.__name__: group for group in (
     speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density, capacity.traces,
     capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads, live.rewire,
     live.crash, live.tap)}
+# Their rows each name what Skerry is measured beside.
+STORAGE_GROUPS = {group.__name__: group for group in (
+    objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow)}
+GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 
 
 def read_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        "perf/run", description="Measures Skerry beside Debian's memcached.")
+        "perf/run", description="Measures Skerry beside Debian's memcached and nbdkit.")
     parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--memcached", action="append", default=[], metavar="PATH",
                         help="another memcached to measure; may be repeated")
@@ -29,6 +33,8 @@ def read_arguments() -> argparse.Namespace:
                         "in the rows that need only memcached's protocol; may be repeated")
     parser.add_argument("--traces", type=Path, metavar="FOLDER",
                         help="holds *.bin.gz: gzipped runs of big-endian 32-bit keys")
+    parser.add_argument("--disk", type=Path, default=Path("/var/tmp"), metavar="FOLDER",
+                        help="where to make stores, with 2 GiB free; default /var/tmp")
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
                         help="the groups of rows to measure")
     parser.add_argument("--rounds", type=int, default=5, help="default 5")
@@ -38,6 +44,8 @@ def read_arguments() -> argparse.Namespace:
         parser.error("--rounds and --seconds must be at least 1")
     if arguments.traces and not any(arguments.traces.glob("*.bin.gz")):
         parser.error(f"{arguments.traces} holds no *.bin.gz")
+    if not arguments.disk.is_dir():
+        parser.error(f"{arguments.disk} is not a folder")
     for path in arguments.memcached + arguments.skerry:
         if not shutil.which(path):
             parser.error(f"{path} is not a program")
@@ -65,15 +73,18 @@ def main() -> int:
                *(Server(path) for path in ["memcached", *arguments.memcached]),
                *(Server(path, is_skerry=True, name=path) for path in arguments.skerry)]
     bench = Bench(servers, arguments.bin, arguments.rounds, arguments.seconds,
-                  sorted(os.sched_getaffinity(0)), arguments.traces)
+                  sorted(os.sched_getaffinity(0)), arguments.traces, arguments.disk)
     print(f"{describe_machine()}. Medians of {bench.rounds} rounds of {bench.seconds} s. "
-          "In brackets, Skerry's figure over that server's.\n")
-    print(heading([server.label() for server in bench.servers]), flush=True)
+          "In brackets, Skerry's figure over that server's.")
     all_met = True
     ticks_before = cpu_ticks()
-    for name in arguments.only:
-        for row in GROUPS[name](bench):
-            print(row.text(len(servers)), flush=True)
+    for table, labels in ((ITEM_GROUPS, [server.label() for server in servers]),
+                          (STORAGE_GROUPS, [servers[0].label(), "beside it"])):
+        groups = [table[name] for name in arguments.only if name in table]
+        if groups:
+            print("\n" + heading(labels), flush=True)
+        for row in (row for group in groups for row in group(bench)):
+            print(row.text(len(labels)), flush=True)
             all_met &= not row.is_missed()
     stolen, total = (now - before for now, before in zip(cpu_ticks(), ticks_before))
     print(f"\nSteal time during the run: {stolen / max(total, 1):.1%} of all cores' time.")

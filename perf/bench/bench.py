@@ -1,9 +1,12 @@
 """What every measurement needs: the servers, side by side, and rounds that take turns."""
 
 import contextlib
+import json
+import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from . import clients, servers
 from .servers import Cores, Running, Server
@@ -17,6 +20,7 @@ class Bench:
     seconds: int
     cores: Sequence[int]
     traces: Path | None
+    disk: Path  # Where stores are made.
 
     @property
     def server_core(self) -> int:
@@ -40,6 +44,10 @@ class Bench:
         core = self.server_core if pinned else None
         with contextlib.ExitStack() as stack:
             yield [stack.enter_context(servers.start(each, flags, core)) for each in self.servers]
+
+    def ports(self, server: Running) -> dict[str, Any]:
+        report = subprocess.check_output([self.bin / "xseg", "report", server.segment, "--json"])
+        return {port["name"]: port for port in json.loads(report)["ports"]}
 
     def fill(self, running: Sequence[Running], keys: int, value: int) -> None:
         for server in running:

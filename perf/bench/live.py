@@ -1,14 +1,12 @@
 """What memcached clients see while the pipeline changes, or a peer dies."""
 
 import contextlib
-import json
 import os
 import signal
 import statistics
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 from .bench import Bench
 from .clients import count_held, prober
@@ -22,11 +20,6 @@ KEY_BYTES = 16
 CALM_SECONDS = 2
 
 
-def _ports(bench: Bench, server: Running) -> dict[str, Any]:
-    report = subprocess.check_output([bench.bin / "xseg", "report", server.segment, "--json"])
-    return {port["name"]: port for port in json.loads(report)["ports"]}
-
-
 @contextlib.contextmanager
 def _tap(bench: Bench, server: Running) -> Iterator[tuple[list[str], list[str]]]:
     """Runs a tap on the servers' core. Gives the commands that plug it and unplug it."""
@@ -34,7 +27,7 @@ def _tap(bench: Bench, server: Running) -> Iterator[tuple[list[str], list[str]]]
     with subprocess.Popen(on_cores(bench.server_core, command),
                           stdout=subprocess.DEVNULL) as process:
         try:
-            while "tap" not in _ports(bench, server):
+            while "tap" not in bench.ports(server):
                 if process.poll() is not None:
                     raise SystemExit("perf/run: skerry-tap did not start")
                 time.sleep(0.05)
@@ -80,7 +73,7 @@ def crash(bench: Bench) -> Iterator[Row]:
         bench.fill([server], keys, VALUE)
         for number in range(bench.rounds):
             time.sleep(CALM_SECONDS if number else 0)
-            pid = _ports(bench, server)["cached"]["pid"]
+            pid = bench.ports(server)["cached"]["pid"]
             killed_at = time.perf_counter()
             os.kill(pid, signal.SIGKILL)
             time.sleep(0.001)  # Or the old process might still answer.

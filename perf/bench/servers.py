@@ -40,8 +40,9 @@ class Running:
         return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
 
     def cpu_seconds(self) -> float:
-        threads = [task for process in self.processes() for task in (process / "task").iterdir()]
-        return sum(int((task / "schedstat").read_text().split()[0]) for task in threads) / 1e9
+        """By each process's CPU clock, which also counts threads that have ended. Linux numbers
+        those clocks as clock_getcpuclockid does here."""
+        return sum(time.clock_gettime(~int(process.name) << 3 | 2) for process in self.processes())
 
 
 def on_cores(cores: Cores, command: Sequence[object]) -> list[str]:
@@ -51,25 +52,36 @@ def on_cores(cores: Cores, command: Sequence[object]) -> list[str]:
     return [str(word) for word in command]
 
 
-@contextlib.contextmanager
-def start(server: Server, flags: Sequence[str], cores: Cores = None) -> Iterator[Running]:
+def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [server.path, "-l", "127.0.0.1", "-p", str(port), *flags]
-    segment = f"perf-{os.getpid()}-{port}"
-    if server.is_skerry:
-        command += ["--name", segment]
-    if os.geteuid() == 0:
-        command += ["-u", "root"]
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def launch(command: Sequence[str], port: int, cores: Cores) -> Iterator[int]:
+    """Gives the pid, once the port accepts."""
     with subprocess.Popen(on_cores(cores, command), stdout=subprocess.DEVNULL) as process:
         try:
             while not _accepts(port):
                 if process.poll() is not None:
                     raise SystemExit(f"perf/run: {' '.join(command)} did not start")
                 time.sleep(0.05)
-            yield Running(port, process.pid, segment)
+            yield process.pid
         finally:
             process.terminate()
+
+
+@contextlib.contextmanager
+def start(server: Server, flags: Sequence[str], cores: Cores = None) -> Iterator[Running]:
+    port = free_port()
+    command = [server.path, "-l", "127.0.0.1", "-p", str(port), *flags]
+    segment = f"perf-{os.getpid()}-{port}"
+    if server.is_skerry:
+        command += ["--name", segment]
+    if os.geteuid() == 0:
+        command += ["-u", "root"]
+    with launch(command, port, cores) as pid:
+        yield Running(port, pid, segment)
 
 
 def _accepts(port: int) -> bool:
