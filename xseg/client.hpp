@@ -24,7 +24,8 @@ class Client {
     // Zero is as large as the segment's other originators allow, and at least 1 MiB.
     size_t largest_value = 0;
     std::chrono::microseconds timeout = std::chrono::seconds(10);  // Zero is never.
-    bool only_asks = false;  // It sends only control requests, so the target may be unplugged.
+    bool only_asks =
+        false;  // It sends nothing that a cache could hide, so the target may be unplugged.
   };
 
   // A Result that owns its value.

@@ -48,6 +48,49 @@ void note_bypass(const Sources& old_sources, const Sources& new_sources, bool ch
   route.was_left |= is_left;
 }
 
+// A frontend or the like, which stands for all clients of one kind.
+bool is_entrance(const PortRecord& port) {
+  return is_source(port) && !port.is_anonymous && (port.latest.traits & kHoldsState) == 0;
+}
+
+// A cache before a store is right only if no write to the same data goes around it. Entrances of
+// different kinds have different data.
+void check_way_past(const Control& control, const Routes& routes, PortId port, PortId cache) {
+  const PortRecord& own = control.ports[raw(port)];
+  const PortRecord& record = control.ports[raw(cache)];
+  const bool passes = reaches(routes, port, cache);
+  if (!passes && record.dirty_bytes != 0 && live_run_of(control, cache) == RunId::kNone) {
+    throw Error(fmt::format(
+        "requests from {} would go around {}, which is dead and holds dirty data. Start it again.",
+        quoted(own.name.view()), quoted(record.name.view())));
+  }
+  bool is_passed = false;
+  bool is_avoided = false;
+  for_each_port(control, [&](PortId id, const PortRecord& other) {
+    if (!is_entrance(other) || routes.end_of(id) != routes.end_of(port)) return;
+    (reaches(routes, id, cache) ? is_passed : is_avoided) = true;
+    if (is_entrance(own) && other.latest.kind.view() == own.latest.kind.view() &&
+        reaches(routes, id, cache) != passes) {
+      throw Error(fmt::format(
+          "only one of {} and {} would pass the cache {}, so they would see different data. Route "
+          "both the same way, as `xseg plug --before` and `xseg unplug` do.",
+          quoted(own.name.view()), quoted(other.name.view()), quoted(record.name.view())));
+    }
+  });
+  if (own.is_anonymous && passes && is_avoided && !is_passed) {
+    throw Error(fmt::format(
+        "the cache {} is not plugged in, so it misses writes. Plug it in, or send to {}.",
+        quoted(record.name.view()), quoted(control.ports[raw(routes.end_of(port))].name.view())));
+  }
+}
+
+void check_coherence(const Control& control, const Routes& routes, PortId port) {
+  for_each_port(control, [&](PortId id, const PortRecord& other) {
+    if ((other.latest.traits & kHoldsState) != 0 && routes.end_of(id) == routes.end_of(port))
+      check_way_past(control, routes, port, id);
+  });
+}
+
 }  // namespace
 
 void check_route(const Control& control, const Routes& routes, PortId port) {
@@ -71,16 +114,7 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
                     "port first.",
                     name(ports.back())));
   }
-  for_each_port(control, [&](PortId id, const PortRecord& other) {
-    if (other.dirty_bytes != 0 && live_run_of(control, id) == RunId::kNone && id != port &&
-        routes.end_of(id) == ports.back() && std::ranges::count(ports, id) == 0 &&
-        !has(port, kOnlyAsks) && !has(port, kHoldsState)) {
-      throw Error(
-          fmt::format("requests from {} would go around {}, which is dead and holds dirty data. "
-                      "Start it again.",
-                      name(port), name(id)));
-    }
-  });
+  if (!has(port, kOnlyAsks) && !has(port, kHoldsState)) check_coherence(control, routes, port);
   if (ports.size() > limits::kHops) {
     throw Error(fmt::format("requests from {} would pass {} ports, and the most is {}", name(port),
                             ports.size(), limits::kHops));
@@ -131,8 +165,7 @@ void check_successor(const PortRecord& port, const Profile& successor) {
   }
   throw Error(fmt::format(
       "a {} cannot take over the port {} from a {}, which has another place in a pipeline. Start "
-      "it "
-      "on a port of its own, and change the route.",
+      "it on a port of its own, and change the route.",
       quoted(successor.kind.view()), quoted(port.name.view()), quoted(port.latest.kind.view())));
 }
 

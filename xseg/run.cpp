@@ -113,6 +113,9 @@ void unplug_self(const Binding& binding) {
 
 // False if dirty data is left. A peer that was started by hand then keeps its place.
 bool write_out(const Binding& binding) {
+  if (const uint64_t bytes = binding.dirty_bytes(); bytes != 0) {
+    log(Level::kWarning, fmt::format("writing out {} KiB of dirty data", (bytes + 1023) / 1024));
+  }
   try {
     await_clean(binding.segment(), binding.record().port, kStoppingPatience);
     return true;

@@ -62,10 +62,9 @@ void Cached::serve_other(Request request) {
     respond(std::move(request), Status::kOk);
   } else if (request.op() == Op::kPing) {
     respond(std::move(request), Status::kOk);
-  } else if (request.op() != Op::kControl) {
-    forward(std::move(request));
   } else if (const std::optional<xseg::Result> result =
-                 answer_control(store_, request, loop().now())) {
+                 request.op() == Op::kControl ? answer_control(store_, request, loop().now())
+                                              : std::nullopt) {
     tidying_ = true;  // The limit may have been lowered.
     respond(std::move(request), *result);
   } else {

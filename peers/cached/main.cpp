@@ -56,6 +56,9 @@ class Program : public xseg::Program {
                            .placement = settings.placement});
     if (has_store && object_settings_.pool_mib != 0) {
       object_memory_.emplace(segment, settings, object_settings_);
+    } else {
+      ObjectMemory::check_is_clean(segment, settings);
+      discard_objects_ = [&] { ObjectMemory::discard(segment, settings); };
     }
     return description();
   }
@@ -65,6 +68,7 @@ class Program : public xseg::Program {
     // The limit was set for the last run's -I and -t.
     cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
     if (object_memory_) depot_ = &object_memory_->acquire(partitions(), starts_empty_);
+    if (discard_objects_) discard_objects_();
   }
 
   void close() override {
@@ -116,6 +120,7 @@ class Program : public xseg::Program {
   FlushWatch flushes_;
   ObjectSettings object_settings_;
   std::optional<ObjectMemory> object_memory_;
+  std::function<void()> discard_objects_;  // If there is no object cache.
   Depot* depot_ = nullptr;
 };
 

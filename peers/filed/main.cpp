@@ -6,6 +6,7 @@
 
 #include <CLI/App.hpp>
 
+#include "peers/common/storage/settings.hpp"
 #include "peers/filed/filed.hpp"
 #include "xseg/run.hpp"
 
@@ -25,7 +26,8 @@ class Program : public xseg::Program {
  public:
   void add_flags(CLI::App& app) override {
     app.add_option("--backing", settings_.path, "The folder of the store")->required();
-    xseg::add_number(app, "--backing-size", settings_.most_bytes, 1 << 20, INT64_MAX / 2,
+    xseg::add_number(app, "--backing-size", settings_.most_bytes, 1 << 20,
+                     storage::kLargestStoreBytes,
                      "The most that the store takes on its disk, such as 20g", true);
     xseg::add_choice(app, "--backing-sync", {"items", "all", "none"},
                      "Which changes are durable before their reply (default items)",
@@ -48,6 +50,7 @@ class Program : public xseg::Program {
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
+    Root::check_is_there(settings_.path, segment.directory());
     root_ = std::make_unique<Root>(settings_.path);
     if (port.takes_over) {
       root_->check_is_claimed(segment.directory());

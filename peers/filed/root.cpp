@@ -33,13 +33,35 @@ xseg::Fd open_root(const std::string& path) {
   std::error_code ignored;
   std::filesystem::create_directories(std::filesystem::path(path).parent_path(), ignored);
   const bool is_new = ::mkdir(path.c_str(), S_IRWXU) == 0;
+  if (!is_new && errno == EACCES) {
+    throw Error(fmt::format("uid {} may not make the folder {}. Make it, and give it to that user.",
+                            ::geteuid(), quoted(path)));
+  }
   if (!is_new && errno != EEXIST) xseg::throw_errno(action);
   xseg::Fd folder(checked(::open(path.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), action));
   if (is_new) ::fsync(xseg::Fd(::openat(folder.get(), "..", O_RDONLY | O_CLOEXEC)).get());
   return folder;
 }
 
+[[noreturn]] void throw_other_store(const xseg::Directory& segment, const std::string& facts) {
+  if (segment.dirty_files().empty()) {
+    throw Error(fmt::format("the segment {} has {}. A segment keeps one store for its life.",
+                            quoted(segment.name()), facts));
+  }
+  throw Error(fmt::format(
+      "the segment {} holds dirty data for {}. Start with the store that it left, or give the data "
+      "up with `xseg destroy --force {}`.",
+      quoted(segment.name()), facts, segment.name()));
+}
+
 }  // namespace
+
+void Root::check_is_there(const std::string& path, const xseg::Directory& segment) {
+  const std::optional<StoreLink> link = StoreLink::of(segment);
+  if (!link || ::access((path + "/" + kLedgerFile).c_str(), F_OK) == 0) return;
+  throw_other_store(segment, fmt::format("the store {}, and there is none in {}",
+                                         quoted(link->path), quoted(path)));
+}
 
 Root::Root(const std::string& path) : path_(path), folder_(open_root(path)) {
   const auto has = [this](const char* name) {
@@ -82,21 +104,19 @@ void Root::claim(const xseg::Directory& segment) {
 void Root::check_is_claimed(const xseg::Directory& segment) {
   load();
   const std::optional<StoreLink> link = StoreLink::of(segment);
-  if (link && link->token == ledger_.token) return;
-  const std::string own = quoted(link ? link->path : "");
   std::error_code ignored;
+  const bool is_in_place = link && std::filesystem::equivalent(link->path, path_, ignored);
+  // A store may be moved, but a copy does not stand in for one that is still there.
+  if (link && link->token == ledger_.token &&
+      (is_in_place || !std::filesystem::exists(link->path + "/" + kLedgerFile, ignored))) {
+    return;
+  }
+  const std::string own = quoted(link ? link->path : "");
   const std::string facts =
-      link && std::filesystem::equivalent(link->path, path_, ignored)
+      is_in_place
           ? fmt::format("the store {}, which has since been replaced or used without it", own)
           : fmt::format("the store {}, and not {}", own, quoted(path_));
-  if (segment.dirty_files().empty()) {
-    throw Error(fmt::format("the segment {} has {}. A segment keeps one store for its life.",
-                            quoted(segment.name()), facts));
-  }
-  throw Error(fmt::format(
-      "the segment {} holds dirty data for {}. Start with the store that it left, or give the data "
-      "up with `xseg destroy --force {}`.",
-      quoted(segment.name()), facts, segment.name()));
+  throw_other_store(segment, facts);
 }
 
 void Root::inherit() {
@@ -105,7 +125,7 @@ void Root::inherit() {
   clear_drafts();
 }
 
-void Root::unlock() { ::flock(fd(), LOCK_UN); }
+void Root::unlock() const { ::flock(fd(), LOCK_UN); }
 
 xseg::Fd Root::open_folder(int parent, const std::string& name) const {
   const std::string action = fmt::format("open the folder {} of the store {}", name, quoted(path_));

@@ -33,6 +33,8 @@ static_assert(sizeof(Ledger) == 192 && std::endian::native == std::endian::littl
 // The folder of a store. The calls that give no Status throw xseg::Error.
 class Root {
  public:
+  // Refuses a path with no store in it, if the segment already has one.
+  static void check_is_there(const std::string& path, const xseg::Directory& segment);
   // Makes the folder if there is none. It refuses one that has something else under a name of ours.
   explicit Root(const std::string& path);
 
@@ -42,7 +44,7 @@ class Root {
   // The same in two steps, for a run that takes over: the second waits for the old one to end.
   void check_is_claimed(const xseg::Directory& segment);
   void inherit();
-  void unlock();
+  void unlock() const;
 
   const std::string& path() const { return path_; }
   // It holds the lock.

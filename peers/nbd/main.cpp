@@ -49,7 +49,8 @@ class Program : public xseg::Program {
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     if (place_ && place_->is_path()) bound_ = place_->bind(S_IRWXU);
-    xseg::Client store(segment.directory().name(), {.target = target_of(segment, port)});
+    xseg::Client store(segment.directory().name(),
+                       {.target = target_of(segment, port), .only_asks = true});
     for (const Volume& volume : shared_.volumes) volume.settle(store);
     // A disk waits for its store however long that takes, so there is no timeout.
     return {.kind = "nbd",

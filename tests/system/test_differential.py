@@ -137,6 +137,18 @@ def test_the_replies_match(pair, seed):
         assert len(expected) > 5 and got == expected, sent
 
 
+@pytest.mark.parametrize("flags", [(), ("--no-cache",)])
+def test_the_replies_match_with_a_store_but_for_the_mark_of_a_read(pair, start, tmp_path, flags):
+    def unmarked(replies):
+        return [re.sub(rb" h[01]| fetch=\w+", b"", reply) if isinstance(reply, bytes) else reply
+                for reply in replies]
+
+    backed = start("--backing", tmp_path, "--backing-sync", "none", "-t", 2, *flags)
+    ours, theirs = (replies_of(server, 5, 60) for server in (backed, pair[1]))
+    for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
+        assert unmarked(got) == unmarked(expected), sent
+
+
 def test_stats_count_what_memcached_counts(pair):
     names = """cmd_get cmd_touch get_misses touch_misses get_hits touch_hits cmd_set cmd_flush
         cmd_meta incr_hits incr_misses decr_hits decr_misses cas_hits cas_misses cas_badval

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import shutil
 import signal
 
 import pytest
@@ -133,6 +134,9 @@ def test_nothing_discards_it_without_force(disk, programs, name, refusal, tmp_pa
         assert "holds dirty data" in refusal(*flags)
     assert "holds dirty data" in refusal("--backing", tmp_path / "store", "--name", f"{name}-2")
     assert "--force" in programs.xseg_refusal("destroy", name)
+    assert not (tmp_path / "other").exists()
+    shutil.copytree(tmp_path / "store", tmp_path / "copy")
+    assert "holds dirty data" in refusal("--backing", tmp_path / "copy")
     listed = {each["name"]: each for each in programs.xseg_json("list")["segments"]}
     assert listed[name]["dirty"]
     served = disk(*HOLDING)
@@ -143,6 +147,51 @@ def test_nothing_discards_it_without_force(disk, programs, name, refusal, tmp_pa
     served.crash()
     programs.xseg("destroy", "--force", name)
     assert read_back(disk()) == DATA
+
+
+def test_it_follows_a_store_that_was_moved(disk, start, name, tmp_path):
+    served = make_dirty(disk(*HOLDING))
+    served.crash()
+    served.folder = served.folder.rename(tmp_path / "moved")
+    start("--name", name, "--backing", served.folder)
+    assert served.stored(FAR, 4096) == DATA
+
+
+def test_a_cache_that_starts_again_with_no_pool_neither_hides_it_nor_leaves_stale_buckets(
+        disk, join):
+    served = disk("--no-cache")
+    cache = join(served.name, "cached", "late", *HOLDING)
+    served.xseg("plug", "late", "--before", "filed")
+    make_dirty(served, "late")
+    cache.kill()
+    for mib, words in (0, "holds dirty data"), (8, "--object-memory 64"):
+        result = served.programs.run("skerry-cached", "--segment", served.name, "--port", "late",
+                                     "--object-memory", mib)
+        assert result.returncode == 1 and words in result.stderr
+    for mib, before, data in [(64, DATA, DATA.title()), (0, DATA.title(), DATA.upper()),
+                              (64, DATA.upper(), DATA)]:
+        cache = join(served.name, "cached", "late", "--object-memory", mib)
+        with served.connect() as client:
+            assert client.read(FAR, 4096) == before
+            client.write(FAR, data, wire.FUA)
+            assert client.ask(wire.FLUSH) == 0 and client.read(FAR, 4096) == data
+        cache.kill()
+
+
+def test_no_route_lets_two_of_a_kind_see_different_data(disk, join, tmp_path):
+    served = make_dirty(disk(*HOLDING))
+    flags = ("--volume", "disk0:16M", "--object-size", "1m", "--listen", tmp_path / "nbd")
+    around = served.programs.run("skerry-nbd", "--segment", served.name, "--port", "second",
+                                 "--next", "filed", *flags)
+    assert around.returncode == 1 and "different data" in around.stderr
+    join(served.name, "nbd", "second", "--next", "cached", *flags)
+    assert "different data" in served.programs.xseg_refusal(
+        "set-next", served.name, "second", "filed")
+    served.xseg("unplug", "cached")
+    assert "different data" in served.programs.xseg_refusal(
+        "plug", served.name, "cached", "--after", "nbd")
+    bench = served.programs.run("xseg-bench", "--segment", served.name, "--count", 1)
+    assert bench.returncode == 1 and "is not plugged in" in bench.stderr
 
 
 def test_a_store_in_use_is_refused(disk, refusal, name, tmp_path):

@@ -13,15 +13,16 @@ namespace skerry {
 
 using namespace std::chrono_literals;
 
-Supervisor::Supervisor(xseg::Segment segment, const Plan& plan, Signals& signals)
+Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
     : segment_(std::move(segment)),
       signals_(signals),
       listener_(xseg::listen_for_packets(segment_.directory(), xseg::kSupervisorSocket)) {
-  for (const PeerPlan& peer : plan.peers) {
+  for (PeerPlan& peer : plan.peers) {
     if (signals.stop_asked()) break;
-    wards_.emplace_back(peer, segment_).start(signals);
+    wards_.emplace_back(std::move(peer), segment_).start(signals);
     if (plan.flusher && wards_.size() == 1) write_out_leftovers(*plan.flusher);
   }
+  plan.flusher.reset();
 }
 
 // What an earlier segment left may be of another shape, or from a port that this one will not have.

@@ -10,7 +10,8 @@ namespace skerry {
 class Supervisor {
  public:
   // Returns once every peer serves, or a stop is asked for. Throws xseg::Error.
-  Supervisor(xseg::Segment segment, const Plan& plan, Signals& signals);
+  // It takes the plans of the peers, so that a program which is replaced is let go.
+  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals);
 
   // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream.
   // False if one did not stop cleanly.

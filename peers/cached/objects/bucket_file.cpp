@@ -53,8 +53,14 @@ BucketFile::BucketFile(xseg::Fd fd, Shape shape, const std::string& name)
       mapping_(fd_.get(), bytes_for(shape)),
       records_(reinterpret_cast<BucketRecord*>(&memory()[records_start(shape)])),
       buckets_(reinterpret_cast<char*>(&memory()[buckets_start(shape)])) {
-  if (header().start.stamp.magic == 0) return;
-  if (const Shape found = shape_of(fd_.get(), name); found != shape) {
+  check_shape(fd_.get(), shape, name);
+}
+
+void BucketFile::check_shape(int fd, Shape shape, const std::string& name) {
+  uint64_t magic = 0;
+  xseg::checked(::pread(fd, &magic, sizeof magic, 0), "read " + name);
+  if (magic == 0) return;
+  if (const Shape found = shape_of(fd, name); found != shape) {
     throw xseg::Error(fmt::format("{} was made with {}. Give the same.", name, flags_for(found)));
   }
 }

@@ -15,8 +15,10 @@ class BucketFile {
   static size_t bytes_for(Shape shape);
   // Of a file that was finished.
   static Shape shape_of(int fd, const std::string& name);
+  // Refuses a finished file of another shape.
+  static void check_shape(int fd, Shape shape, const std::string& name);
 
-  // Refuses a file of another shape. It changes nothing, so another run may still be serving.
+  // It checks the shape, and changes nothing, so another run may still be serving.
   BucketFile(xseg::Fd fd, Shape shape, const std::string& name);
 
   // Waits for the lock, and formats the file if it is new. The rest may be called after this.

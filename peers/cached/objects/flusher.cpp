@@ -15,6 +15,8 @@ using xseg::Status;
 constexpr size_t kLongestWrite = size_t{1} << 20;
 constexpr size_t kWritesAtOnce = 32;  // Of one object.
 constexpr size_t kObjectsAtOnce = 8;
+constexpr unsigned kTriesAtOnce =
+    3;  // If the store's process dies, which is no fault of the store.
 
 }  // namespace
 
@@ -109,17 +111,25 @@ Xjob<Status> Flusher::flush(std::string_view name) {
   if (object == nullptr || object->dirty == 0) co_return Status::kOk;
 
   shelf_.make_youngest(*object);
-  const std::vector<Span> runs = dirty_runs(*object);
-  const auto write_one = [&](size_t i) { return write_run(*object, runs[i]); };
+  Status status = Status::kOutcomeUnknown;
+  for (unsigned tries = 0; status == Status::kOutcomeUnknown && tries < kTriesAtOnce; ++tries) {
+    status = co_await write_out(*object);
+  }
+  loop_.counters().add(status == Status::kOk ? Counter::kFlushes : Counter::kFlushFailures);
+  note_outcome(name, status);
+  co_return status;
+}
+
+Xjob<Status> Flusher::write_out(Object& object) {
+  const std::vector<Span> runs = dirty_runs(object);
+  const auto write_one = [&](size_t i) { return write_run(object, runs[i]); };
   Status status = co_await xseg::all_of(runs.size(), kWritesAtOnce, write_one);
   if (status == Status::kOk) {
-    const Command sync{.op = Op::kFlushObject, .key = name};
+    const Command sync{.op = Op::kFlushObject, .key = object.name};
     const xseg::Result result = co_await calls_.ask(sync);
     status = result.status;
   }
-  shelf_.settle(*object, status == Status::kOk);
-  loop_.counters().add(status == Status::kOk ? Counter::kFlushes : Counter::kFlushFailures);
-  note_outcome(name, status);
+  shelf_.settle(object, status == Status::kOk);
   co_return status;
 }
 

@@ -47,6 +47,7 @@ class Flusher {
   Xjob<> run_errand(std::shared_ptr<FlushErrand> errand);
   Xjob<> flush_in_background(std::string name);
   Xjob<xseg::Status> flush(std::string_view name);
+  Xjob<xseg::Status> write_out(Object& object);
   Xjob<xseg::Status> write_run(Object& object, Span run);
   std::vector<Span> dirty_runs(const Object& object) const;
   bool is_due(const Object& object, bool is_hurried) const;

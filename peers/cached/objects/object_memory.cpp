@@ -3,13 +3,28 @@
 #include <fmt/format.h>
 
 namespace cached {
+namespace {
+
+std::string bucket_file_of(const xseg::PortSettings& port) { return port.name + ".buckets"; }
+
+}  // namespace
+
+void ObjectMemory::check_is_clean(const xseg::Segment& segment, const xseg::PortSettings& port) {
+  if (std::ranges::count(segment.directory().dirty_files(), bucket_file_of(port)) == 0) return;
+  throw xseg::Error("this port holds dirty data. Give it the --object-memory that it had.");
+}
+
+void ObjectMemory::discard(const xseg::Segment& segment, const xseg::PortSettings& port) {
+  check_is_clean(segment, port);
+  segment.directory().remove_file(bucket_file_of(port));
+}
 
 ObjectMemory::ObjectMemory(xseg::Segment& segment, const xseg::PortSettings& port,
                            const ObjectSettings& settings)
     : segment_(segment),
       port_(port),
       settings_(settings),
-      name_(settings.file_to_flush.empty() ? port.name + ".buckets" : settings.file_to_flush),
+      name_(settings.file_to_flush.empty() ? bucket_file_of(port) : settings.file_to_flush),
       file_(open_file()) {
   if (settings.policy == WritePolicy::kBack && !segment.directory().has_file(name_)) {
     throw xseg::Error(fmt::format(
@@ -23,6 +38,9 @@ BucketFile ObjectMemory::open_file() const {
   const std::string path = segment_.directory().path(name_);
   if (settings_.file_to_flush.empty()) {
     const Shape shape = settings_.shape();
+    if (segment_.directory().has_file(name_)) {
+      BucketFile::check_shape(segment_.directory().open_file(name_).get(), shape, path);
+    }
     return {segment_.provide_file(name_, BucketFile::bytes_for(shape)), shape, path};
   }
   xseg::Directory::check_name("file", name_, NAME_MAX);

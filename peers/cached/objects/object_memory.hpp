@@ -10,6 +10,10 @@ namespace cached {
 // the last may throw xseg::Error.
 class ObjectMemory {
  public:
+  // For a run with no object cache, whose writes go around what an earlier one left.
+  static void check_is_clean(const xseg::Segment& segment, const xseg::PortSettings& port);
+  static void discard(const xseg::Segment& segment, const xseg::PortSettings& port);
+
   // It changes nothing that a run which is still serving has.
   ObjectMemory(xseg::Segment& segment, const xseg::PortSettings& port,
                const ObjectSettings& settings);

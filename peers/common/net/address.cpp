@@ -28,7 +28,7 @@ std::pair<std::string, uint16_t> split(const std::string& place, uint16_t port) 
   }
   if (port == 0) {
     throw xseg::Error(fmt::format(
-        "there is no port to listen on at {}. Give one from 1 to 65535, with -p or as HOST:PORT.",
+        "there is no port to listen on at {}. Give one from 1 to 65535, such as HOST:PORT.",
         xseg::quoted(place)));
   }
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);

@@ -24,8 +24,7 @@ NbdPlace::NbdPlace(std::string flag, const std::string& text, bool is_insecure)
   if (is_insecure || std::ranges::all_of(addresses_, &net::Address::is_loopback)) return;
   throw xseg::UsageError(
       fmt::format("NBD has no authentication, so whoever can reach {} could read and change the "
-                  "volumes. Give {} "
-                  "a loopback address or a Unix socket, or add --insecure.",
+                  "volumes. Give {} a loopback address or a Unix socket, or add --insecure.",
                   xseg::quoted(text), flag_));
 }
 

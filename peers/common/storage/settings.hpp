@@ -17,6 +17,7 @@ constexpr uint64_t kLargestBucketBytes = uint64_t{1} << 20;
 constexpr uint32_t kMostBuckets = (1U << 29) - 1;
 constexpr uint64_t kDefaultPoolMib = 64;
 constexpr uint64_t kLargestPoolMib = uint64_t{1} << 21;
+constexpr uint64_t kLargestStoreBytes = uint64_t{1} << 60;
 // What each thread of cached or nbd may have in flight to its next port.
 constexpr uint64_t kBytesInFlight = uint64_t{8} << 20;
 

@@ -188,7 +188,8 @@ Status ObjectFiles::sync_names() {
 }
 
 Status ObjectFiles::flush(std::string_view object) {
-  const Status status = sync_file(object);
+  Status status = sync_file(object);
+  if (const Status owed = failures_.tell_flush_of(object); status == Status::kOk) status = owed;
   return status == Status::kOk ? sync_names() : status;
 }
 
@@ -205,6 +206,7 @@ Status ObjectFiles::flush_all() {
     const Status status = sync_file(object);
     if (outcome == Status::kOk) outcome = status;
   }
+  if (const Status owed = failures_.tell_flush_of_all(); outcome == Status::kOk) outcome = owed;
   return outcome == Status::kOk ? sync_names() : outcome;
 }
 
@@ -217,13 +219,18 @@ int64_t ObjectFiles::cost_of(const std::string& file) const {
 
 // The kernel tells a new descriptor of a failure to write back that none has been told of yet.
 Status ObjectFiles::sync_file(std::string_view object) {
+  // So that a failure is noted before another sync of the file can succeed.
+  const std::lock_guard one_sync(syncs_[std::hash<std::string_view>{}(object) % syncs_.size()]);
   std::unique_lock lock(mutex_);
   const uint64_t began = changes_;
   lock.unlock();
   const std::string name = file_name_of(object);
   const xseg::Fd fd(::openat(folder_.get(), name.c_str(), kOpenFlags));
-  if (fd ? ::fdatasync(fd.get()) != 0 : errno != ENOENT) {
-    return failure("sync the file objects/" + name);
+  if (!fd && errno != ENOENT) return failure("open the file objects/" + name);
+  if (fd && ::fdatasync(fd.get()) != 0) {
+    const Status status = failure("sync the file objects/" + name);
+    failures_.note(object, status);
+    return status;
   }
   lock.lock();
   const auto entry = unsynced_.find(object);

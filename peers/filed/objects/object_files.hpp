@@ -4,6 +4,7 @@
 #include <map>
 #include <mutex>
 
+#include "peers/filed/objects/sync_failures.hpp"
 #include "peers/filed/root.hpp"
 #include "peers/filed/space.hpp"
 
@@ -46,6 +47,7 @@ class ObjectFiles {
   Status sync_names();
   Status flush(std::string_view object);
   Status flush_all();
+  SyncFailures& failures() { return failures_; }
 
  private:
   // Past so many, the whole file system is synced instead.
@@ -60,6 +62,8 @@ class ObjectFiles {
   bool is_direct_;
   std::atomic<uint64_t> names_changed_{1};
   std::atomic<uint64_t> names_synced_{0};
+  std::array<std::mutex, 64> syncs_;
+  SyncFailures failures_;
 
   std::mutex mutex_;
   uint64_t changes_ = 1;

@@ -102,6 +102,8 @@ Xjob<Status> ObjectServer::write(const Request& request) {
   files_.recount(*file);
   store_.space.add(-taken);
   if (!must_sync(command)) files_.note_change(command.key);
+  if (must_sync(command) && status == Status::kStoreError)
+    files_.failures().note(command.key, status);
   co_return status;
 }
 

@@ -53,7 +53,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
 
   {"backing", 0, kText, kFiled, "Keep items and volumes as files in this folder"},
   {"backing-size", 0, kSize, kFiled, "The most that the folder takes on its disk, such as 20g",
-   1 << 20, INT64_MAX / 2},
+   1 << 20, storage::kLargestStoreBytes},
   {"backing-sync", 0, kChoice, kFiled,
    "What is synced before its reply: items, all or none (default items)", 0, 0, "items all none"},
   {"direct-io", 0, kSwitch, kFiled, "Keep objects out of the kernel's page cache"},

@@ -29,5 +29,15 @@ RC_GTEST_PROP(ObjectFileName, StaysInItsFolderAndIsItsOwn, (const std::string& t
   RC_ASSERT(file_name_of(name) != name || name == object);
 }
 
+TEST(SyncFailures, AreToldOnceToEachKindOfFlush) {
+  SyncFailures failures;
+  failures.note("a", Status::kStoreError);
+  EXPECT_EQ(failures.tell_flush_of("b"), Status::kOk);
+  for (const Status expected : {Status::kStoreError, Status::kOk}) {
+    EXPECT_EQ(failures.tell_flush_of_all(), expected);
+    EXPECT_EQ(failures.tell_flush_of("a"), expected);
+  }
+}
+
 }  // namespace
 }  // namespace filed
