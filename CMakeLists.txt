@@ -33,6 +33,8 @@ if(SKERRY_SANITIZE)
   add_compile_options(-O1 -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SKERRY_SANITIZE})
+  # Clang 14 cannot compile a coroutine with this check.
+  add_compile_options($<$<CXX_COMPILER_ID:Clang>:-fno-sanitize=function>)
   # ThreadSanitizer cannot model fences. Ours only keep wake-ups from being lost; they guard no data.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
 else()

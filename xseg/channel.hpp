@@ -1,12 +1,14 @@
 #pragma once
 
 #include <cassert>
+#include <utility>
 #include <vector>
 
 #include "xseg/doorbell.hpp"
 #include "xseg/layout/lane.hpp"
 #include "xseg/layout/slot.hpp"
 #include "xseg/transport.hpp"
+#include "xtypes/prefetch.hpp"
 
 namespace xseg {
 
@@ -38,21 +40,32 @@ class Channel {
     staged_.push_back({transport_->offset_of(&slot), generation});
   }
 
-  // Pushes up to `limit` notices and rings once. Returns how many.
-  size_t flush(size_t limit) {
+  // Pushes up to `limit` notices, and returns how many. A `flush` has to follow.
+  size_t push(size_t limit) {
     if (staged_.empty() || limit == 0) return 0;
     const size_t count = out_->push(staged_.data(), std::min(staged_.size(), limit));
     staged_.erase(staged_.begin(), staged_.begin() + static_cast<ptrdiff_t>(count));
-    doorbell_.ring();
+    owes_ring_ = true;
+    return count;
+  }
+  // The same, and rings once for all that was pushed.
+  size_t flush(size_t limit) {
+    const size_t count = push(limit);
+    if (std::exchange(owes_ring_, false)) doorbell_.ring();
     return count;
   }
 
   // Marks each slot that has arrived in this phase as taken, and calls `visit(Slot&)`.
   template <typename Visit>
   void take_all(Phase phase, Visit visit) {
-    in_->consume_all([&](const Notice& notice) {
+    if (!has_mail()) return;
+    // One request at a time keeps using one slot, whose lines can then travel beside the notice's.
+    if (lone_slot_ != nullptr)
+      xtypes::prefetch(reinterpret_cast<const char*>(lone_slot_), 2 * kLineBytes);
+    const size_t count = in_->consume_all([&](const Notice& notice) {
       if (!transport_->contains(notice.slot, sizeof(Slot))) return;
       Slot& slot = *transport_->at<Slot>(notice.slot);
+      lone_slot_ = &slot;
       const SlotState expected{notice.generation, self_, phase};
       if (slot.state.load(std::memory_order_acquire) != expected) return;  // Slot invariant 2.
       slot.state.store({notice.generation, self_, Phase::kTaken}, std::memory_order_relaxed);
@@ -60,6 +73,7 @@ class Channel {
       note_buffer_arrives(slot);
       visit(slot);
     });
+    if (count != 1) lone_slot_ = nullptr;
   }
 
  private:
@@ -85,6 +99,8 @@ class Channel {
   WorkerId other_;
   Doorbell doorbell_;
   std::vector<Notice> staged_;
+  bool owes_ring_ = false;
+  const Slot* lone_slot_ = nullptr;
 };
 
 // Answers a slot that this thread holds with a status and nothing else.

@@ -163,6 +163,8 @@ void Endpoint::accept(std::vector<Request>& requests) {
 
 void Endpoint::stop_accepting() { inlets_->stop_taking(); }
 
+void Endpoint::send_replies() { inlets_->push(); }
+
 void Endpoint::flush() {
   outlets_->flush();
   inlets_->flush();

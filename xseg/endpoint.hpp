@@ -44,6 +44,10 @@ class Endpoint {
   // Shows why this thread cannot do its work, until it says kOk.
   void set_fault(Status fault) { worker_.fault = fault == Status::kOk ? Status::kPending : fault; }
 
+  // Sends the replies that are ready, ahead of the end of the round, so that a sender on another
+  // core can get on with them. It wakes nobody.
+  void send_replies();
+
   void set_time(int64_t now_ns) { now_ns_ = now_ns; }
 
   // False if the pool has no slot or buffer for now: try again after a `release`. The run must be

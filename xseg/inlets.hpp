@@ -48,6 +48,9 @@ class Inlets {
     inlet.channel.hand_over(slot, Phase::kAnswered);
   }
 
+  void push() {
+    for (Inlet& inlet : inlets_) inlet.channel.push(limits::kLaneRequests);
+  }
   void flush() {
     for (Inlet& inlet : inlets_) inlet.channel.flush(limits::kLaneRequests);
   }

@@ -26,6 +26,7 @@ void Cached::on_requests(std::span<Request> requests) {
       serve_other(std::move(requests[count++]));
     }
     requests = requests.subspan(count);
+    if (count == Executor::kGroupSize && !requests.empty()) loop().endpoint().send_replies();
   }
 }
 

@@ -15,7 +15,7 @@ void Tier::on_start() {
 }
 
 void Tier::on_requests(std::span<Request> requests) {
-  if (objects_) objects_->keep_up();
+  if (objects_) objects_->begin_batch(requests);
   Cached::on_requests(requests);
 }
 

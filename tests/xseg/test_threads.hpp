@@ -19,9 +19,9 @@ class Threads {
     binding_.set_phase(RunPhase::kServing);
     for (unsigned thread = 0; thread < settings.threads; ++thread) {
       peers_.push_back(make_peer(thread));
-      Loop& loop = loops_.emplace_back(binding_, thread, *peers_.back());
-      threads_.emplace_back([&loop] { loop.run(); });
+      loops_.emplace_back(binding_, thread, *peers_.back());
     }
+    for (Loop& loop : loops_) threads_.emplace_back([&loop] { loop.run(); });
   }
   ~Threads() {
     for (Loop& loop : loops_) loop.stop();

@@ -100,7 +100,8 @@ void Worker::send_what_fits(Clock::time_point now, bool takes_more) {
 }
 
 KeyName Worker::name_for(uint32_t key) const {
-  return KeyName(stage_->workload.number_of(key) / std::max(settings_.blocks_per_object, 1U));
+  const uint32_t number = stage_->workload.number_of(key);
+  return KeyName(settings_.blocks_per_object == 0 ? number : number / settings_.blocks_per_object);
 }
 
 bool Worker::send(uint32_t tag) {

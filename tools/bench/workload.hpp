@@ -1,7 +1,5 @@
 #pragma once
 
-#include <charconv>
-
 #include "tools/bench/trace.hpp"
 #include "tools/bench/zipf.hpp"
 #include "xseg/command.hpp"
@@ -44,13 +42,14 @@ struct Step {
 class KeyName {
  public:
   explicit KeyName(uint32_t number) {
-    std::to_chars(&text_[5], text_.end(), 10'000'000'000 + number);
-    text_[5] = ':';
+    for (size_t i = text_.size(); number != 0; number /= 10)
+      text_[--i] = static_cast<char>('0' + number % 10);
   }
   std::string_view view() const { return {text_.data(), text_.size()}; }
 
  private:
-  std::array<char, 16> text_{'b', 'e', 'n', 'c', 'h'};
+  std::array<char, 16> text_{'b', 'e', 'n', 'c', 'h', ':', '0', '0',
+                             '0', '0', '0', '0', '0', '0', '0', '0'};
 };
 
 // An endless sequence of requests. Each depends only on the seed and its position, so the sequence

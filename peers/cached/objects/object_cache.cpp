@@ -21,7 +21,20 @@ ObjectCache::ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop,
   on_tick();
 }
 
+void ObjectCache::begin_batch(std::span<const xseg::Request> requests) {
+  shelf_.keep_up(loop_.now());
+  shelf_.prefetch(requests);
+  bytes_since_replies_ = 0;
+  // Half of a batch of small blocks, and each large one.
+  bytes_between_replies_ = std::max<size_t>(requests.size(), 4) * 2048;
+}
+
 void ObjectCache::serve(xseg::Request request) {
+  if (bytes_since_replies_ >= bytes_between_replies_) {
+    bytes_since_replies_ = 0;
+    loop_.endpoint().send_replies();
+  }
+  if (has_range(request.op())) bytes_since_replies_ += request.command().length;
   switch (request.op()) {
     case Op::kRead:
       return serve_read(std::move(request));
@@ -39,7 +52,7 @@ void ObjectCache::serve(xseg::Request request) {
 }
 
 void ObjectCache::on_tick() {
-  keep_up();
+  shelf_.keep_up(loop_.now());
   shelf_.share_out();
   const xseg::Counters counters = loop_.counters();
   counters.set(Counter::kObjects, shelf_.objects());

@@ -17,8 +17,8 @@ class ObjectCache {
   ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop, xtypes::Xscheduler& scheduler,
               xseg::Calls& calls);
 
-  // Call this before a batch.
-  void keep_up() { shelf_.keep_up(loop_.now()); }
+  // Call this before a batch, with all its requests.
+  void begin_batch(std::span<const xseg::Request> requests);
   void serve(xseg::Request request);
   void on_turn() { flusher_.tend(!holds_writes()); }
   void on_tick();
@@ -67,6 +67,9 @@ class ObjectCache {
   Shelf shelf_;
   Flusher flusher_;
   xtypes::Xworkq turns_;
+  // The sender gets on with the first replies of a batch while the rest are served.
+  size_t bytes_between_replies_ = 0;
+  size_t bytes_since_replies_ = 0;
   std::vector<uint64_t> missing_;  // What `copy_present` did not find.
   // Where the last read of an object ended, plus its key, by that key. It spots reads in sequence.
   std::array<uint64_t, 64> read_ends_{};

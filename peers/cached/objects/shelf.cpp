@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "xtypes/commit.hpp"
+#include "xtypes/prefetch.hpp"
 
 namespace cached {
 namespace {
@@ -42,6 +43,22 @@ void Shelf::keep_up(xseg::Seconds now) {
 void Shelf::share_out() {
   while (buckets_.should_give_back(now_) && evict_buckets()) continue;
   while (numbers_.should_give_back(now_) && evict_object()) continue;
+}
+
+void Shelf::prefetch(std::span<const xseg::Request> requests) {
+  wanted_.clear();
+  for (const xseg::Request& request : requests.first(std::min<size_t>(requests.size(), 32))) {
+    const Object* const object = has_range(request.op()) ? recent_of(request.key()) : nullptr;
+    if (object == nullptr) continue;
+    const uint64_t index = request.command().offset / file_.shape().bucket_bytes;
+    if (index < object->entries.size())
+      xtypes::prefetch(wanted_.emplace_back(&object->entries[index]));
+  }
+  for (const Object::Entry* const entry : wanted_) {
+    if (!*entry) continue;
+    xtypes::prefetch(&file_.record(entry->bucket));
+    xtypes::prefetch(file_.bytes(entry->bucket), 256);
+  }
 }
 
 void Shelf::put_clean(std::string_view name, uint64_t index, const char* bytes, uint32_t epoch) {
@@ -179,6 +196,7 @@ void Shelf::drop(Object& object, Object::Entry& entry) {
 void Shelf::end_if_empty(Object& object) {
   if (object.clean != 0 || object.dirty != 0) return;
   const uint32_t number = object.number;
+  recent_of(object.name) = nullptr;
   depot_.catalog.remove(object.name);
   depot_.objects[number].reset();
   --objects_;

@@ -23,9 +23,13 @@ class Shelf {
   void share_out();
 
   Object* find(std::string_view name) {
+    Object*& recent = recent_of(name);
+    if (recent != nullptr && recent->name == name) return recent;
     const std::optional<uint32_t> number = depot_.catalog.find(name);
-    return number ? depot_.objects[*number].get() : nullptr;
+    return number ? recent = depot_.objects[*number].get() : nullptr;
   }
+  // Starts loading what these requests will need first.
+  void prefetch(std::span<const xseg::Request> requests);
   // Null unless the bucket is valid or dirty.
   const char* read(Object& object, uint64_t index) const {
     if (!object.at(index)) return nullptr;
@@ -60,6 +64,9 @@ class Shelf {
   uint64_t evicted_buckets() const { return evicted_buckets_; }
 
  private:
+  Object*& recent_of(std::string_view name) {
+    return recent_[depot_.catalog.hash(name) % recent_.size()];
+  }
   Object* put(std::string_view name, uint64_t index, const char* bytes, BucketState state);
   Object* add_object(std::string_view name);
   void count(Object& object, int clean, int dirty);
@@ -76,6 +83,9 @@ class Shelf {
   Spares::Share numbers_;
   xtypes::Linked<Object, WithClean> with_clean_;  // Eviction goes round these.
   xtypes::Linked<Object, WithDirty> with_dirty_;
+  // Objects that were found lately. It spares the catalog, whose lock all threads share.
+  std::array<Object*, 4096> recent_{};
+  std::vector<const Object::Entry*> wanted_;  // During `prefetch`.
   size_t objects_ = 0;
   size_t dirty_buckets_ = 0;
   size_t dirty_objects_ = 0;

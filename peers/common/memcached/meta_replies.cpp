@@ -26,7 +26,8 @@ bool needs_base64(const Answer& answer) {
   const bool describes_item =
       answer.result.status == Status::kOk && (answer.form.verb == 'g' || answer.form.inspects);
   return (describes_item ? answer.result.has(xtypes::kBinaryKey) : has_flag(answer.text, 'b')) ||
-         answer.key.find_first_of(" \n") != std::string_view::npos;
+         answer.key.find(' ') != std::string_view::npos ||
+         answer.key.find('\n') != std::string_view::npos;
 }
 
 void write_ttl(Writer& line, xseg::Seconds expiry, xseg::Seconds now) {
