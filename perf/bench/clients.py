@@ -18,7 +18,11 @@ def figures_from(cores: Cores, command: Sequence[object]) -> dict[str, float]:
 
 def mcload(folder: Path, server: Running, core: int | None, **options: int) -> dict[str, float]:
     command = [folder / "mcload", f"port={server.port}", *(f"{k}={v}" for k, v in options.items())]
-    return figures_from(core, command)
+    figures = figures_from(core, command)
+    # memcached may refuse a set while it evicts. Skerry promises not to.
+    if server.segment and figures["refused"]:
+        raise SystemExit("perf/run: skerry refused a set for lack of memory")
+    return figures
 
 
 @contextlib.contextmanager

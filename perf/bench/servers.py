@@ -81,7 +81,7 @@ def start(server: Server, flags: Sequence[str], cores: Cores = None) -> Iterator
     if os.geteuid() == 0:
         command += ["-u", "root"]
     with launch(command, port, cores) as pid:
-        yield Running(port, pid, segment)
+        yield Running(port, pid, segment if server.is_skerry else "")
 
 
 def _accepts(port: int) -> bool:
