@@ -30,8 +30,9 @@ def name(programs):
 
 
 @pytest.fixture
-def start(programs):
-    """Starts servers. Those that the test leaves running must stop cleanly."""
+def start(programs, name):
+    """Starts servers. Those that the test leaves running must stop cleanly, which they do before
+    the segment `name` goes."""
     servers = []
 
     def start_one(*flags, **options):
@@ -45,9 +46,9 @@ def start(programs):
 
 
 @pytest.fixture
-def join(programs, name, start):
+def join(programs, start):
     """Starts peers by hand. Those that the test leaves running must stop cleanly, which they do
-    before any server stops and before the segment `name` goes."""
+    before any server stops."""
     peers = []
 
     def join_one(segment, kind, port, *flags, **options):

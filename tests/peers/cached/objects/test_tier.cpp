@@ -112,7 +112,7 @@ TestTier::TestTier(Shape shape, WritePolicy policy, uint64_t seed, const Depot::
       items_(item_memory_, {.hasher = {xseg::hash_key, segment_.control().hash_seed},
                             .writers = kTierThreads,
                             .first_cas = 0}),
-      file_(segment_.provide_file("test.buckets", BucketFile::bytes_for(shape)), shape, "buckets") {
+      file_(segment_.provide_file(kBucketFile, BucketFile::bytes_for(shape)), shape, "buckets") {
   file_.acquire(seed, policy);
   restart();
   client_.emplace(segment_.directory().name(), xseg::Client::Options{.timeout = {}});

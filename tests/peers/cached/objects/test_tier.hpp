@@ -34,6 +34,8 @@ struct TestDisk {
 class TestTier {
  public:
   TestTier(Shape shape, WritePolicy policy, uint64_t seed, const Depot::Settings& settings);
+  // A file with dirty data would keep the segment from being removed.
+  ~TestTier() { segment_.directory().remove_file(kBucketFile); }
 
   // Ends cached with no flush, and starts another on its buckets.
   void restart();
@@ -48,6 +50,8 @@ class TestTier {
   }
 
  private:
+  static constexpr const char* kBucketFile = "test.buckets";
+
   xseg::Segment segment_ = xseg::make_test_segment();
   Depot::Settings settings_;
   TestDisk disk_;
