@@ -123,7 +123,7 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
 
 void note_consequences(const Control& control, const Routes& before, Routes& after) {
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    // A port that is being plugged or unplugged has only requests that its upstream waits for.
+    // A port that is being plugged or unplugged goes on, so that its upstream can drain.
     after[id].must_drain =
         after[id].next != before[id].next &&
         (port.latest.originates || (before.has_upstream(id) && after.has_upstream(id)));

@@ -28,6 +28,22 @@ void write_other_half(RouteTable& table, Epoch epoch, const Routes& routes) {
   }
 }
 
+// A port that is plugged or unplugged does not pause, since its upstream drains through it. But the
+// dead drain nothing, and a request of theirs that is still under way could meet the port twice.
+bool moves_a_port_that_serves_the_dead(Control& control, Epoch proposal) {
+  const auto& halves = control.routes.halves;
+  bool any = false;
+  for_each_link(control, [&](const LinkRecord& link, LinkEnds ends) {
+    if (control.is_live(ends.from) || !control.is_live(ends.to)) return;
+    const RunRecord& run = control[ends.to];
+    const Route now = halves[proposal.commits % 2][raw(run.port)];
+    const Route proposed = halves[(proposal.commits + 1U) % 2][raw(run.port)];
+    any |=
+        proposed.next != now.next && !proposed.must_drain && link.receivers_left != threads_of(run);
+  });
+  return any;
+}
+
 bool is_ready(Control& control, Epoch proposal) {
   const auto& proposed = control.routes.halves[(proposal.commits + 1U) % 2];
   bool all = true;
@@ -41,7 +57,7 @@ bool is_ready(Control& control, Epoch proposal) {
   for (size_t i = 0; i < limits::kPorts && all; ++i) {
     all = !proposed[i].load().must_be_clean || control.ports[i].dirty_bytes == 0;
   }
-  return all;
+  return all && !moves_a_port_that_serves_the_dead(control, proposal);
 }
 
 }  // namespace

@@ -24,8 +24,9 @@ VICTIMS = {"cached": 5, "frontend": 3, "tap": 5, "bench": 2, "tool": 5}
 FAIR_REFUSAL = re.compile(r'no port "tap|"tap\d" is (dead|stalled|already plugged|not plugged)|'
                           r'only passes them on|stays with the program that it had')
 
-# A peer ends by itself once a successor has its port, even if that one is killed.
-ROUTINE = re.compile(r"killed by signal 9|was replaced by|it is stalled|exited with status 0")
+# A peer retires once a successor has its port, even if that one is killed.
+ROUTINE = re.compile(r"killed by signal 9|was replaced by|it is stalled|exited with status 0|"
+                     r"is not taking connections over")
 
 
 def surprises_in(log):

@@ -333,3 +333,32 @@ def test_a_dead_frontends_writes_are_not_overtaken_along_a_new_route(server, tap
         assert second.line() == b"STORED"
         wait_until(lambda: programs.report(server.name)["tap"]["counters"]["sets"] == 1)
         assert second.get(b"k") == b"new"
+
+
+@pytest.mark.parametrize("has_upstream", [True, False])
+def test_a_port_is_not_moved_while_a_dead_frontends_request_is_beyond_it(
+        programs, name, join, has_upstream):
+    """Plugged in further down, it would wait for that request, which would be waiting for it."""
+    programs.xseg("create", name)
+    cached = join(name, "cached", "cached")
+    join(name, "tap", "far", "--next", "cached")
+    join(name, "tap", "near", "--next", "far")
+    port = free_port()
+    frontend = join(name, "frontend", "frontend", "--next", "near", "--listen", f"127.0.0.1:{port}")
+    cached.kill()
+    wait_until(lambda: programs.report(name)["cached"]["state"] == "dead")
+    with Client(port) as client:
+        client.send(store_command(b"k", b"v"))
+        wait_until(lambda: programs.report(name)["far"]["counters"]["sets"] == 1)
+    frontend.kill()
+    join(name, "frontend", "frontend", "--next", "near" if has_upstream else "far",
+         "--listen", f"127.0.0.1:{port}")
+    changes = [("unplug", name, "near")] * has_upstream + [("plug", name, "near", "--after", "far")]
+    assert "the old route stays" in programs.xseg_refusal(*changes[0], "--timeout", "50ms")
+
+    join(name, "cached", "cached")
+    for change in changes:
+        programs.xseg(*change)
+    assert programs.route(name) == ["far", "near", "cached"]
+    with Client(port) as client:
+        assert client.get(b"k") == b"v"

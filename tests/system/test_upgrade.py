@@ -95,6 +95,27 @@ def test_a_program_of_another_kind_does_not_take_over(start, programs, installed
         assert client.set(b"k", b"v") == b"STORED" and server.peers() == before
 
 
+def test_a_frontend_is_started_if_the_successor_takes_the_port_and_dies(start, programs, installed):
+    server = start(program=installed / "skerry")
+    old = server.peers()["frontend"]
+    # It is the script's child, so skerry does not see that it serves.
+    install(installed / "skerry-frontend", f"""#!/bin/sh
+        case "$*" in *--check) exit 0;; esac
+        {programs.folder}/skerry-usurper --segment {server.name} --port frontend \\
+            --supervised --take-over
+        exit 4""".encode())
+    with server.connect() as staying:
+        assert staying.set(b"k", b"v") == b"STORED"
+        with programs.spawn("xseg", "restart", server.name, "frontend") as tool:
+            wait_until(lambda: server.peers()["frontend"] != old)
+            os.kill(server.peers()["frontend"], signal.SIGKILL)
+            assert "before it had taken over" in tool.communicate()[1]
+        with server.connect() as arriving:
+            assert arriving.get(b"k") == b"v"
+        wait_until(lambda: not is_running(old))
+        assert staying.get(b"k") == b"v"
+
+
 def test_what_cannot_be_restarted_is_refused_with_the_reason(start, join, programs):
     server = start()
     join(server.name, "tap", "tap")

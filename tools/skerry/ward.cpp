@@ -115,6 +115,10 @@ void Ward::tend_upgrade() {
     warn(reason);
     upgrade_.reset();
     segment_.notice_deaths();
+    // If the port was taken from it, the peer is retiring, which may last as long as its clients.
+    if (peer_ && has_served_ && !peer_->has_ended() && !serves(segment_, port(), *peer_)) {
+      retiring_.push_back(std::move(peer_));
+    }
     xseg::answer_refused(askers_.front().get(), reason);
     askers_.pop_front();
   }
