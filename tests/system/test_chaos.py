@@ -128,6 +128,7 @@ class Chaos:
         self.kills.update(pids.keys())
         if tap:
             assert tap.process.wait() == -signal.SIGKILL and tap.log() == "", tap.log()
+            tap.errors.close()  # A long run would run out of descriptors.
 
     def catch_at_work(self, pid):
         """Most instants find a peer asleep. This tries to stop it outside any system call."""
