@@ -24,7 +24,7 @@ bool conclude(RouteTable& table, Epoch proposal, bool commits) {
 
 void write_other_half(RouteTable& table, Epoch epoch, const Routes& routes) {
   for (size_t i = 0; i < limits::kPorts; ++i) {
-    table.halves[(epoch.commits + 1U) % 2][i] = routes[static_cast<PortId>(i)];
+    table.halves[epoch.other_half()][i] = routes[static_cast<PortId>(i)];
   }
 }
 
@@ -36,8 +36,8 @@ bool moves_a_port_that_serves_the_dead(Control& control, Epoch proposal) {
   for_each_link(control, [&](const LinkRecord& link, LinkEnds ends) {
     if (control.is_live(ends.from) || !control.is_live(ends.to)) return;
     const RunRecord& run = control[ends.to];
-    const Route now = halves[proposal.commits % 2][raw(run.port)];
-    const Route proposed = halves[(proposal.commits + 1U) % 2][raw(run.port)];
+    const Route now = halves[proposal.half_in_force()][raw(run.port)];
+    const Route proposed = halves[proposal.other_half()][raw(run.port)];
     any |=
         proposed.next != now.next && !proposed.must_drain && link.receivers_left != threads_of(run);
   });
@@ -45,7 +45,7 @@ bool moves_a_port_that_serves_the_dead(Control& control, Epoch proposal) {
 }
 
 bool is_ready(Control& control, Epoch proposal) {
-  const auto& proposed = control.routes.halves[(proposal.commits + 1U) % 2];
+  const auto& proposed = control.routes.halves[proposal.other_half()];
   bool all = true;
   for_each_run(control, [&](RunId, const RunRecord& run, RunState state) {
     if (!state.is_live() || !proposed[raw(run.port)].load().must_drain) return;
@@ -67,7 +67,7 @@ Routes::Routes(const RouteTable& table) {
   do {
     epoch = table.epoch;
     for (size_t i = 0; i < limits::kPorts; ++i) {
-      routes_[i] = checked_route(table.halves[epoch.commits % 2][i]);
+      routes_[i] = checked_route(table.halves[epoch.half_in_force()][i]);
       routes_[i].must_drain = routes_[i].must_be_clean = false;
     }
   } while (table.epoch.load() != epoch);
@@ -100,8 +100,8 @@ void Routes::close_over(PortId port) {
 RouteView view_of(const RouteTable& table, PortId port) {
   for (;;) {
     const Epoch epoch = table.epoch;
-    const Route route = table.halves[epoch.commits % 2][raw(port)];
-    const Route proposed = table.halves[(epoch.commits + 1U) % 2][raw(port)];
+    const Route route = table.halves[epoch.half_in_force()][raw(port)];
+    const Route proposed = table.halves[epoch.other_half()][raw(port)];
     if (table.epoch.load() == epoch) {
       return {epoch, checked_route(route), epoch.has_proposal() && proposed.must_drain,
               epoch.has_proposal() && proposed.must_be_clean};

@@ -12,9 +12,11 @@ namespace xseg {
 struct alignas(8) Epoch {
   bool operator==(const Epoch&) const = default;
   bool has_proposal() const { return steps % 2 == 1; }
+  size_t half_in_force() const { return commits % 2U; }
+  size_t other_half() const { return 1 - half_in_force(); }
 
   uint32_t steps;     // One when a proposal is made, and one when it is concluded.
-  uint16_t commits;   // The routes in force are in the half `commits % 2`.
+  uint16_t commits;   // One each time that the halves change places.
   uint16_t outcomes;  // A bit for each of the last proposals, newest lowest. Set if it committed.
 };
 
@@ -34,7 +36,8 @@ static_assert(sizeof(Route) == 8 && std::atomic<Route>::is_always_lock_free);
 //     there is no proposal.
 //  2. One compare-and-swap on the epoch commits a proposal, or abandons it. Anyone may do either:
 //     the first once every thread that must drain has paused for it, and after that every port
-//     that must be clean was found so; the second at any time.
+//     that must be clean was found so, and no port that moves without pausing still serves a dead
+//     run; the second at any time.
 //  3. A thread that has paused for a proposal has no request out, and sends none until the epoch
 //     changes.
 struct RouteTable {
