@@ -1,5 +1,5 @@
 skerry_library(frontend
-  SOURCES adjustments.cpp client_socket.cpp connection.cpp counters.cpp credentials.cpp
+  SOURCES adjustments.cpp connection.cpp counters.cpp credentials.cpp
           frontend.cpp listeners.cpp prefix_stats.cpp session.cpp
           admin/commands.cpp admin/dumps.cpp admin/reports.cpp admin/stats.cpp admin/tally.cpp
           admin/tuning.cpp

@@ -15,7 +15,7 @@ constexpr int kStepsPerTurn = 4;
 Connection::Connection(Frontend& frontend, uint32_t stream, Arrival arrival)
     : frontend_(frontend),
       stream_(stream),
-      socket_(std::move(arrival.socket), frontend.loop().counters()),
+      socket_(std::move(arrival.socket)),
       input_(frontend.stock()),
       session_(*this, frontend.loop().counters(), frontend.shared().settings.rules,
                frontend.shared().settings.window, frontend.stock()),
@@ -54,8 +54,7 @@ Connection::Outcome Connection::serve(xseg::Seconds now) {
 Connection::Outcome Connection::work(xseg::Seconds now) {
   for (int step = 0; !socket_.is_broken(); ++step) {
     if (step == kStepsPerTurn) return Outcome::kHasMore;
-    if (needs_ == Needs::kInput && socket_.can_read())
-      socket_.read(input_, session_.wanted_input());
+    if (needs_ == Needs::kInput && socket_.can_read()) receive();
     advance(now);
     if (needs_ == Needs::kInput && socket_.can_read()) continue;
     if (!flush() || needs_ != Needs::kProgress) break;
@@ -86,6 +85,12 @@ void Connection::on_tick(xseg::Seconds now) {
   frontend_.schedule(*this);
 }
 
+void Connection::receive() {
+  xseg::Counters counters = frontend_.loop().counters();
+  counters.add(Counter::kBytesRead, socket_.read(input_, session_.wanted_input()));
+  if (socket_.has_failed_handshake()) counters.add(Counter::kSslHandshakeErrors);
+}
+
 void Connection::advance(xseg::Seconds now) {
   std::string_view rest = input_.view();
   needs_ = session_.advance(rest, now);
@@ -98,7 +103,7 @@ bool Connection::flush() {
   bytes::ByteBuffer& output = session_.output();
   const size_t before = output.size();
   if (before == 0 || (session_.in_flight() != 0 && before < Session::kBudget / 4)) return false;
-  socket_.write(output);
+  send_through({}, {});
   return output.size() < before;
 }
 
@@ -112,7 +117,8 @@ bool Connection::submit(xseg::Submission& submission) {
 }
 
 void Connection::send_through(std::string_view value, std::string_view tail) {
-  socket_.write(session_.output(), value, tail);
+  const size_t sent = socket_.write(session_.output(), value, tail);
+  frontend_.loop().counters().add(Counter::kBytesWritten, sent);
 }
 
 void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/frontend/client_socket.hpp"
+#include "peers/common/net/stream.hpp"
 #include "peers/frontend/lobby.hpp"
 #include "peers/frontend/session.hpp"
 #include "xseg/loop.hpp"
@@ -58,11 +58,12 @@ class Connection final : public xseg::Watcher, private Session::Host {
 
   Outcome work(xseg::Seconds now);
   void advance(xseg::Seconds now);
+  void receive();
   bool flush();
 
   Frontend& frontend_;
   uint32_t stream_;
-  ClientSocket socket_;
+  net::Stream socket_;
   bytes::ByteBuffer input_;
   Session session_;
   Session::Needs needs_ = Session::Needs::kInput;

@@ -95,6 +95,10 @@ uint16_t Address::port() const {
   return is_path() ? 0 : ntohs(reinterpret_cast<const sockaddr_in&>(storage).sin_port);
 }
 
+xseg::Fd Address::open_socket() const {
+  return xseg::Fd(::socket(storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+}
+
 std::string Address::text() const {
   if (is_path()) return reinterpret_cast<const sockaddr_un&>(storage).sun_path;
   std::array<char, NI_MAXHOST> host{};

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "xseg/os/fd.hpp"
+
 namespace net {
 
 // An IPv4 or IPv6 address and port, or the path of a Unix socket.
@@ -25,6 +27,8 @@ struct Address {
   uint16_t port() const;
   // "127.0.0.1:11211", "[::1]:11211", or the path.
   std::string text() const;
+  // A non-blocking stream socket of this family, or none and errno.
+  xseg::Fd open_socket() const;
 
   sockaddr_storage storage{};
   socklen_t size = sizeof storage;

@@ -30,15 +30,10 @@ namespace {
                                 std::generic_category().message(error), advice));
 }
 
-xseg::Fd socket_for(const Address& address) {
-  return xseg::Fd(
-      ::socket(address.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-}
-
 void remove_if_abandoned(const Address& address) {
   struct stat status {};
   if (::lstat(address.text().c_str(), &status) != 0 || !S_ISSOCK(status.st_mode)) return;
-  if (::connect(socket_for(address).get(), address.get(), address.size) != 0 &&
+  if (::connect(address.open_socket().get(), address.get(), address.size) != 0 &&
       errno == ECONNREFUSED) {
     ::unlink(address.text().c_str());
   }
@@ -47,7 +42,7 @@ void remove_if_abandoned(const Address& address) {
 // Returns errno, or zero.
 int bind_socket(const Address& address, xseg::Fd& fd) {
   const int family = address.storage.ss_family;
-  fd = socket_for(address);
+  fd = address.open_socket();
   if (!fd) return errno;
   const auto turn_on = [&](int level, int option) {
     const int on = 1;

@@ -65,6 +65,14 @@ void use_identity(SSL_CTX* context, const TlsSettings& settings, const SecretFil
                   xseg::quoted(settings.chain_cert)));
 }
 
+void trust(SSL_CTX* context, const std::string& path, const SecretFiles& files) {
+  for (const Owned<X509>& authority : certificates_in(path, files)) {
+    require(X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority.get()) == 1 &&
+                SSL_CTX_add_client_CA(context, authority.get()) == 1,
+            "cannot use the certificates in " + xseg::quoted(path));
+  }
+}
+
 void judge_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFiles& files) {
   constexpr int kRequire = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
   constexpr std::array kModes{SSL_VERIFY_NONE, SSL_VERIFY_PEER, kRequire,
@@ -74,37 +82,50 @@ void judge_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFi
     require(settings.verify_mode == 0, "ssl_verify_mode needs ssl_ca_cert, to judge clients by");
     return;
   }
-  for (const Owned<X509>& authority : certificates_in(settings.ca_cert, files)) {
-    require(X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority.get()) == 1 &&
-                SSL_CTX_add_client_CA(context, authority.get()) == 1,
-            "cannot use the certificates in " + xseg::quoted(settings.ca_cert));
-  }
+  trust(context, settings.ca_cert, files);
 }
 
 }  // namespace
 
-TlsContext::TlsContext(const TlsSettings& settings, const SecretFiles& files)
-    : context_(SSL_CTX_new(TLS_server_method()), SSL_CTX_free) {
+TlsContext::TlsContext(const TlsSettings& settings)
+    : context_(SSL_CTX_new(TLS_method()), SSL_CTX_free) {
   SSL_CTX* const context = get();
   require(context != nullptr, "cannot start OpenSSL");
-  require(!settings.chain_cert.empty(), "TLS needs a certificate. Add -o ssl_chain_cert=FILE");
-  use_identity(context, settings, files);
-  judge_clients(context, settings, files);
   require(SSL_CTX_set_min_proto_version(context, TLS1_VERSION + settings.min_version) == 1,
           "OpenSSL refuses that ssl_min_version");
   require(
       settings.ciphers.empty() || SSL_CTX_set_cipher_list(context, settings.ciphers.c_str()) == 1,
       "ssl_ciphers names no cipher that OpenSSL has");
-
-  constexpr std::array<unsigned char, 6> kSessionOwner{'s', 'k', 'e', 'r', 'r', 'y'};
-  SSL_CTX_set_session_id_context(context, kSessionOwner.data(), kSessionOwner.size());
-  SSL_CTX_set_session_cache_mode(
-      context, settings.session_cache ? SSL_SESS_CACHE_SERVER : SSL_SESS_CACHE_OFF);
   // The protocol says where each command ends, so a missing close alert can cut nothing short.
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
                                 SSL_MODE_RELEASE_BUFFERS);
   SSL_CTX_set_read_ahead(context, 1);
+}
+
+TlsContext::TlsContext(const TlsSettings& settings, const SecretFiles& files)
+    : TlsContext(settings) {
+  SSL_CTX* const context = get();
+  require(!settings.chain_cert.empty(), "TLS needs a certificate. Add -o ssl_chain_cert=FILE");
+  use_identity(context, settings, files);
+  judge_clients(context, settings, files);
+  constexpr std::array<unsigned char, 6> kSessionOwner{'s', 'k', 'e', 'r', 'r', 'y'};
+  SSL_CTX_set_session_id_context(context, kSessionOwner.data(), kSessionOwner.size());
+  SSL_CTX_set_session_cache_mode(
+      context, settings.session_cache ? SSL_SESS_CACHE_SERVER : SSL_SESS_CACHE_OFF);
+}
+
+TlsContext TlsContext::for_client(const TlsSettings& settings, const SecretFiles& files) {
+  TlsContext client(settings);
+  SSL_CTX* const context = client.get();
+  if (!settings.chain_cert.empty()) use_identity(context, settings, files);
+  SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
+  if (settings.ca_cert.empty()) {
+    require(SSL_CTX_set_default_verify_paths(context) == 1, "cannot read the system's authorities");
+  } else {
+    trust(context, settings.ca_cert, files);
+  }
+  return client;
 }
 
 }  // namespace security

@@ -21,16 +21,22 @@ struct TlsSettings {
   bool session_cache = false;
 };
 
-// A server's certificate and rules. It never changes, so any thread may use it; connections that
+// One end's certificate and rules. It never changes, so any thread may use it; connections that
 // were made with it keep it alive.
 class TlsContext {
  public:
-  // Throws xseg::Error.
+  // For a server. This and the next throw xseg::Error.
   TlsContext(const TlsSettings& settings, const SecretFiles& files);
+  // It verifies servers against `ca_cert`, or the system's authorities if that is empty, and
+  // presents `chain_cert` if that is given. `verify_mode` and `session_cache` are for servers.
+  static TlsContext for_client(const TlsSettings& settings, const SecretFiles& files);
 
   ssl_ctx_st* get() const { return context_.get(); }
 
  private:
+  // What both ends have in common.
+  explicit TlsContext(const TlsSettings& settings);
+
   std::shared_ptr<ssl_ctx_st> context_;
 };
 

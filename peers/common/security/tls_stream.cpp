@@ -1,25 +1,56 @@
 #include "peers/common/security/tls_stream.hpp"
 
+#include <cerrno>
+#include <system_error>
+
 #include <openssl/err.h>
 #include <openssl/ssl.h>
+#include <openssl/x509v3.h>
 
 namespace security {
 
-TlsStream::TlsStream(const TlsContext& context, int fd)
-    : ssl_(SSL_new(context.get())), failed_(ssl_ == nullptr || SSL_set_fd(ssl_, fd) != 1) {
-  if (!failed_) SSL_set_accept_state(ssl_);
+TlsStream::TlsStream(const TlsContext& context, int fd) : ssl_(SSL_new(context.get()), SSL_free) {
+  if (ssl_ == nullptr || SSL_set_fd(ssl_.get(), fd) != 1) {
+    failure_ = "OpenSSL has no memory";
+    return;
+  }
+  SSL_set_accept_state(ssl_.get());
 }
 
-TlsStream::~TlsStream() {
-  if (!failed_ && has_shaken_hands()) SSL_shutdown(ssl_);
-  SSL_free(ssl_);
+TlsStream::TlsStream(const TlsContext& context, int fd, const std::string& host)
+    : TlsStream(context, fd) {
+  if (has_failed()) return;
+  SSL* const ssl = ssl_.get();
+  SSL_set_connect_state(ssl);
+  SSL_set_hostflags(ssl, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), host.c_str()) == 1) return;
+  // An empty name would switch the check off.
+  if (host.empty() || SSL_set1_host(ssl, host.c_str()) != 1 ||
+      SSL_set_tlsext_host_name(ssl, host.c_str()) != 1) {
+    failure_ = "no certificate can be for that host name";
+  }
+}
+
+void TlsStream::say_goodbye() {
+  if (has_failed() || !has_shaken_hands()) return;
+  if ((SSL_get_shutdown(ssl_.get()) & SSL_SENT_SHUTDOWN) == 0) SSL_shutdown(ssl_.get());
   ERR_clear_error();
+}
+
+std::string TlsStream::reason(int error_number) const {
+  const unsigned long error = ERR_peek_last_error();
+  if (ERR_GET_REASON(error) == SSL_R_CERTIFICATE_VERIFY_FAILED) {
+    return std::string("TLS: the certificate is refused: ") +
+           X509_verify_cert_error_string(SSL_get_verify_result(ssl_.get()));
+  }
+  if (const char* const text = ERR_reason_error_string(error)) return std::string("TLS: ") + text;
+  return error_number == 0 ? "TLS: cut short" : std::generic_category().message(error_number);
 }
 
 template <typename Step>
 TlsStream::Progress TlsStream::move(size_t total, Step step) {
   size_t done = 0;
-  while (!failed_ && done < total) {
+  while (!has_failed() && done < total) {
     size_t count = 0;
     ERR_clear_error();  // What one connection left in the thread's queue would be blamed on the
                         // next.
@@ -27,29 +58,30 @@ TlsStream::Progress TlsStream::move(size_t total, Step step) {
       done += count;
       continue;
     }
-    const int error = SSL_get_error(ssl_, 0);
+    const int error_number = errno;
+    const int error = SSL_get_error(ssl_.get(), 0);
     if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE)
       return {done, Stop::kBlocked};
     if (error == SSL_ERROR_ZERO_RETURN) return {done, Stop::kEnded};
-    failed_ = true;
+    failure_ = reason(error_number);
   }
-  return {done, failed_ ? Stop::kFailed : Stop::kDone};
+  return {done, has_failed() ? Stop::kFailed : Stop::kDone};
 }
 
 TlsStream::Progress TlsStream::read(std::span<char> room) {
   return move(room.size(), [&](size_t done, size_t* count) {
-    return SSL_read_ex(ssl_, &room[done], room.size() - done, count);
+    return SSL_read_ex(ssl_.get(), &room[done], room.size() - done, count);
   });
 }
 
 TlsStream::Progress TlsStream::write(std::string_view bytes) {
   return move(bytes.size(), [&](size_t done, size_t* count) {
-    return SSL_write_ex(ssl_, &bytes[done], bytes.size() - done, count);
+    return SSL_write_ex(ssl_.get(), &bytes[done], bytes.size() - done, count);
   });
 }
 
 bool TlsStream::has_shaken_hands() const {
-  return ssl_ != nullptr && SSL_is_init_finished(ssl_) == 1;
+  return ssl_ != nullptr && SSL_is_init_finished(ssl_.get()) == 1;
 }
 
 }  // namespace security

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include "peers/common/security/tls_context.hpp"
@@ -9,7 +11,7 @@ struct ssl_st;
 
 namespace security {
 
-// The server's end of TLS on a non-blocking socket. The first reads do the handshake.
+// One end of TLS on a non-blocking socket. The first reads and writes do the handshake.
 class TlsStream {
  public:
   enum class Stop : uint8_t {
@@ -23,23 +25,32 @@ class TlsStream {
     Stop stop;
   };
 
+  // The server's end.
   TlsStream(const TlsContext& context, int fd);
-  TlsStream(const TlsStream&) = delete;
-  TlsStream& operator=(const TlsStream&) = delete;
-  // Says goodbye, if that takes no waiting.
-  ~TlsStream();
+  // The client's end. A certificate must be for `host`, which is a name or an IP address.
+  TlsStream(const TlsContext& context, int fd, const std::string& host);
+  TlsStream(TlsStream&&) = default;
+  ~TlsStream() { say_goodbye(); }
 
   Progress read(std::span<char> room);
   // After kBlocked, the next call must start with the bytes that were left.
   Progress write(std::string_view bytes);
+  // Tells the other end that nothing more comes, if that takes no waiting.
+  void say_goodbye();
+
   bool has_shaken_hands() const;
+  bool has_failed_handshake() const { return has_failed() && !has_shaken_hands(); }
+  // Why it stopped with kFailed.
+  const std::string& failure() const { return failure_; }
 
  private:
   template <typename Step>
   Progress move(size_t total, Step step);
+  bool has_failed() const { return !failure_.empty(); }
+  std::string reason(int error_number) const;
 
-  ssl_st* ssl_;
-  bool failed_;
+  std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
+  std::string failure_;
 };
 
 }  // namespace security

@@ -1,22 +1,32 @@
 #pragma once
 
 #include <optional>
+#include <string>
+#include <utility>
 
 #include "peers/common/bytes/byte_buffer.hpp"
+#include "peers/common/net/address.hpp"
 #include "peers/common/security/tls_stream.hpp"
-#include "xseg/counters.hpp"
 #include "xseg/os/fd.hpp"
 
-namespace frontend {
+namespace net {
 
-// A client's non-blocking socket. It remembers what epoll's edges have said, so that it makes no
-// system call that is bound to fail.
-class ClientSocket {
+// A non-blocking stream socket, with or without TLS. It remembers what epoll's edges have said, so
+// that it makes no system call that is bound to fail. Watch it for EPOLLIN, EPOLLOUT and
+// EPOLLRDHUP.
+class Stream {
  public:
-  ClientSocket(xseg::Fd fd, xseg::Counters counters) : fd_(std::move(fd)), counters_(counters) {}
+  explicit Stream(xseg::Fd fd) : fd_(std::move(fd)) {}
+  // Starts to connect. What is written stays in its buffer until that is done. A failure shows as
+  // `at_end` after a read and `is_broken` after a write, or as both at once; `fd` may then be -1.
+  static Stream connect(const Address& address);
 
-  // Before any reading.
+  // One of these, before any reading or writing. The server's certificate must be for `host`, which
+  // is a name or an IP address.
   void use_tls(const security::TlsContext& context) { tls_.emplace(context, fd()); }
+  void use_tls_as_client(const security::TlsContext& context, const std::string& host) {
+    tls_.emplace(context, fd(), host);
+  }
 
   int fd() const { return fd_.get(); }
   bool is_tls() const { return tls_.has_value(); }
@@ -33,15 +43,22 @@ class ClientSocket {
   bool is_broken() const { return broken_; }
   void abandon() { broken_ = true; }
   void stop_reading() { at_end_ = true; }
+  // Tells the other side that nothing more comes. What it sends can still be read to its end.
+  void stop_writing();
+  // The first thing that went wrong, for a log line. Empty after a clean end of file.
+  std::string failure() const;
+  bool has_failed_handshake() const { return tls_ && tls_->has_failed_handshake(); }
 
+  // These two return how many bytes moved.
   // Reads once. `wanted` is how long the input has to become, or zero if that is not known.
-  void read(bytes::ByteBuffer& input, size_t wanted);
+  size_t read(bytes::ByteBuffer& input, size_t wanted);
   // Sends the output and then the two pieces, and leaves in the output what the socket refused.
-  void write(bytes::ByteBuffer& output, std::string_view more = {}, std::string_view last = {});
+  size_t write(bytes::ByteBuffer& output, std::string_view more = {}, std::string_view last = {});
 
  private:
   static constexpr size_t kSmallestRead = 2048;
 
+  bool has_failed(ssize_t count);
   size_t receive(std::span<char> space);
   size_t receive_tls(security::TlsStream& tls, std::span<char> space);
   size_t send(std::string_view first, std::string_view more, std::string_view last);
@@ -49,9 +66,9 @@ class ClientSocket {
 
   xseg::Fd fd_;
   std::optional<security::TlsStream> tls_;
-  xseg::Counters counters_;
   size_t read_size_ = kSmallestRead;
   size_t longest_input_ = 0;
+  int error_ = 0;
   bool readable_ = true;
   bool writable_ = true;
   bool hung_up_ = false;
@@ -60,4 +77,4 @@ class ClientSocket {
   bool had_traffic_ = false;
 };
 
-}  // namespace frontend
+}  // namespace net

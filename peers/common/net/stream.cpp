@@ -1,14 +1,15 @@
-#include "peers/frontend/client_socket.hpp"
+#include "peers/common/net/stream.hpp"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/epoll.h>
 #include <sys/socket.h>
 
 #include <array>
 #include <cerrno>
+#include <system_error>
 
-#include "peers/frontend/counters.hpp"
-
-namespace frontend {
+namespace net {
 namespace {
 
 using Stop = security::TlsStream::Stop;
@@ -19,14 +20,37 @@ iovec piece(std::string_view bytes) { return {const_cast<char*>(bytes.data()), b
 
 }  // namespace
 
-void ClientSocket::note(uint32_t epoll_events) {
+Stream Stream::connect(const Address& address) {
+  Stream stream(address.open_socket());
+  const int on = 1;
+  const bool is_under_way =
+      stream.fd_ &&
+      (address.is_path() ||
+       ::setsockopt(stream.fd(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on) == 0) &&
+      (::connect(stream.fd(), address.get(), address.size) == 0 || errno == EINPROGRESS);
+  if (!is_under_way) stream.error_ = errno;
+  stream.at_end_ = stream.broken_ = !is_under_way;
+  return stream;
+}
+
+void Stream::stop_writing() {
+  if (tls_) tls_->say_goodbye();
+  ::shutdown(fd(), SHUT_WR);
+}
+
+std::string Stream::failure() const {
+  if (error_ != 0) return std::generic_category().message(error_);
+  return tls_ ? tls_->failure() : std::string();
+}
+
+void Stream::note(uint32_t epoll_events) {
   if (tls_) epoll_events |= EPOLLIN | EPOLLOUT;  // Either direction may be waiting for the other.
   hung_up_ |= (epoll_events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
   readable_ |= (epoll_events & EPOLLIN) != 0 || hung_up_;
   writable_ |= (epoll_events & (EPOLLOUT | EPOLLHUP | EPOLLERR)) != 0;
 }
 
-void ClientSocket::read(bytes::ByteBuffer& input, size_t wanted) {
+size_t Stream::read(bytes::ByteBuffer& input, size_t wanted) {
   // Memory grows with what has arrived, not with what a client says that it will send.
   const size_t missing = wanted - std::min(wanted, input.size());
   const std::span<char> space = input.reserve(
@@ -34,25 +58,25 @@ void ClientSocket::read(bytes::ByteBuffer& input, size_t wanted) {
   const size_t size = tls_ ? receive_tls(*tls_, space) : receive(space);
   input.commit(size);
   longest_input_ = std::max(longest_input_, input.size());
-  counters_.add(Counter::kBytesRead, size);
   had_traffic_ |= size != 0;
   if (size == space.size()) read_size_ = std::min(2 * read_size_, kLargestRead);
   if (size < read_size_ / 4) read_size_ = std::max(read_size_ / 2, kSmallestRead);
+  return size;
 }
 
-void ClientSocket::write(bytes::ByteBuffer& output, std::string_view more, std::string_view last) {
+size_t Stream::write(bytes::ByteBuffer& output, std::string_view more, std::string_view last) {
   if (tls_) {
     output.append(std::exchange(more, {}));
     output.append(std::exchange(last, {}));
   }
   const size_t total = output.size() + more.size() + last.size();
-  size_t sent = broken_ ? total : 0;
-  if (writable_ && sent < total) {
-    sent = tls_ ? send_tls(*tls_, output.view()) : send(output.view(), more, last);
-    writable_ = sent == total;
-    counters_.add(Counter::kBytesWritten, sent);
-    had_traffic_ |= sent != 0;
+  size_t moved = 0;
+  if (writable_ && !broken_ && total != 0) {
+    moved = tls_ ? send_tls(*tls_, output.view()) : send(output.view(), more, last);
+    writable_ = moved == total;
+    had_traffic_ |= moved != 0;
   }
+  size_t sent = broken_ ? total : moved;
   const auto take_sent = [&sent](size_t most) {
     const size_t taken = std::min(sent, most);
     sent -= taken;
@@ -64,26 +88,35 @@ void ClientSocket::write(bytes::ByteBuffer& output, std::string_view more, std::
   output.reserve(more.size() + last.size());
   output.append(more);
   output.append(last);
+  return moved;
 }
 
-size_t ClientSocket::receive(std::span<char> space) {
+// Judges what a system call has just returned.
+bool Stream::has_failed(ssize_t count) {
+  if (count >= 0 || errno == EAGAIN) return false;
+  if (error_ == 0) error_ = errno;
+  return true;
+}
+
+size_t Stream::receive(std::span<char> space) {
   const ssize_t count = ::recv(fd(), space.data(), space.size(), 0);
-  at_end_ = count == 0 || (count < 0 && errno != EAGAIN);
+  at_end_ = count == 0 || has_failed(count);
   const auto size = static_cast<size_t>(std::max<ssize_t>(count, 0));
   // A short read emptied the socket, but an end has no edge of its own.
   readable_ = size == space.size() || (hung_up_ && size != 0);
   return size;
 }
 
-size_t ClientSocket::receive_tls(security::TlsStream& tls, std::span<char> space) {
+size_t Stream::receive_tls(security::TlsStream& tls, std::span<char> space) {
+  // Either direction may finish the handshake that the other waits for.
+  writable_ |= !tls.has_shaken_hands();
   const auto [size, stop] = tls.read(space);
   readable_ = stop == Stop::kDone;
   at_end_ = stop == Stop::kEnded || stop == Stop::kFailed;
-  if (stop == Stop::kFailed && !tls.has_shaken_hands()) counters_.add(Counter::kSslHandshakeErrors);
   return size;
 }
 
-size_t ClientSocket::send(std::string_view first, std::string_view more, std::string_view last) {
+size_t Stream::send(std::string_view first, std::string_view more, std::string_view last) {
   std::array pieces{piece(first), piece(more), piece(last)};
   msghdr message{};
   message.msg_iov = pieces.data();
@@ -91,14 +124,16 @@ size_t ClientSocket::send(std::string_view first, std::string_view more, std::st
   const ssize_t count = more.empty() && last.empty()
                             ? ::send(fd(), first.data(), first.size(), MSG_NOSIGNAL)
                             : ::sendmsg(fd(), &message, MSG_NOSIGNAL);
-  broken_ = count < 0 && errno != EAGAIN;
+  broken_ = has_failed(count);
   return static_cast<size_t>(std::max<ssize_t>(count, 0));
 }
 
-size_t ClientSocket::send_tls(security::TlsStream& tls, std::string_view bytes) {
+size_t Stream::send_tls(security::TlsStream& tls, std::string_view bytes) {
+  const bool was_shaking_hands = !tls.has_shaken_hands();
   const auto [size, stop] = tls.write(bytes);
+  readable_ |= was_shaking_hands && stop != Stop::kBlocked;
   broken_ = stop == Stop::kEnded || stop == Stop::kFailed;
   return size;
 }
 
-}  // namespace frontend
+}  // namespace net
