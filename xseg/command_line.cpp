@@ -3,7 +3,6 @@
 #include <sysexits.h>
 
 #include <charconv>
-#include <optional>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
@@ -64,6 +63,97 @@ int run_command_line(const std::string& program, int argc, char** argv,
   }
 }
 
+void read_words(const std::vector<std::string>& words,
+                const std::function<void(CLI::App&)>& add_flags,
+                const std::function<void(const std::string&)>& explain) {
+  CLI::App app;
+  app.set_help_flag();
+  add_flags(app);
+  try {
+    app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
+  } catch (const CLI::ParseError& error) {
+    for (const std::string& word : app.remaining()) explain(word);
+    throw UsageError(error.what());
+  }
+}
+
+void set_description(CLI::App& app, const std::string& text) { app.description(text); }
+
+void set_footer(CLI::App& app, const std::string& text) { app.footer(text); }
+
+CLI::App& add_command(CLI::App& app, const std::string& word, const std::string& help) {
+  return *app.require_subcommand(0, 1)->add_subcommand(word, help);
+}
+
+CLI::App& add_group(CLI::App& app, const std::string& title) {
+  return *app.add_option_group(title);
+}
+
+void after_reading(CLI::App& app, const std::function<void()>& then) { app.final_callback(then); }
+
+bool was_given(const CLI::App& app, const std::string& flag) { return app.count(flag) != 0; }
+
+Flag Flag::required() const { return Flag(option_->required()); }
+
+Flag Flag::excludes(const std::string& other) const { return Flag(option_->excludes(other)); }
+
+Flag Flag::takes(const std::string& name) const { return Flag(option_->type_name(name)); }
+
+Flag Flag::shows_default() const { return Flag(option_->capture_default_str()); }
+
+Flag add_text(CLI::App& app, const std::string& flag, std::string& target,
+              const std::string& help) {
+  return Flag(app.add_option(flag, target, help));
+}
+
+Flag add_text(CLI::App& app, const std::string& flag, std::optional<std::string>& target,
+              const std::string& help) {
+  return Flag(app.add_option(flag, target, help));
+}
+
+Flag add_list(CLI::App& app, const std::string& flag, std::vector<std::string>& target,
+              const std::string& help) {
+  return Flag(app.add_option(flag, target, help)->delimiter(','));
+}
+
+Flag add_repeated(CLI::App& app, const std::string& flag, std::vector<std::string>& target,
+                  const std::string& help) {
+  return Flag(app.add_option(flag, target, help));
+}
+
+Flag add_repeated(CLI::App& app, const std::string& flag, std::vector<int>& target,
+                  const std::string& help) {
+  return Flag(app.add_option(flag, target, help));
+}
+
+Flag add_repeated(CLI::App& app, const std::string& flag,
+                  const std::function<void(const std::string&)>& take, const std::string& help) {
+  const auto take_all = [take](const std::vector<std::string>& values) {
+    for (const std::string& value : values) take(value);
+  };
+  return Flag(app.add_option_function<std::vector<std::string>>(flag, take_all, help));
+}
+
+Flag add_switch(CLI::App& app, const std::string& flag, bool& target, const std::string& help) {
+  return Flag(app.add_flag(flag, target, help));
+}
+
+Flag add_count(CLI::App& app, const std::string& flag, int& target, const std::string& help) {
+  return Flag(app.add_flag(flag, target, help));
+}
+
+Flag add_raw(CLI::App& app, const std::string& flag, FlagValue value,
+             const std::function<void(const std::string&)>& take, const std::string& help) {
+  const auto take_all = [take](const CLI::results_t& values) {
+    for (const std::string& text : values) take(text);
+    return true;
+  };
+  CLI::Option* const option = app.add_option(flag, take_all, help);
+  if (value == FlagValue::kNone) option->expected(0);
+  if (value == FlagValue::kOptional) option->expected(0, 1);
+  return Flag(option->take_all()->allow_extra_args(false));
+}
+
 uint64_t read_number(std::string_view name, std::string_view text, uint64_t least, uint64_t most,
                      bool sizes) {
   const std::optional<uint64_t> value = parse_number(text, sizes);
@@ -97,14 +187,12 @@ std::chrono::microseconds read_duration(std::string_view name, std::string_view 
                                name, most.count(), xseg::quoted(text)));
 }
 
-CLI::Option* add_duration(CLI::App& app, const std::string& flag, std::chrono::microseconds& target,
-                          std::chrono::seconds most, const std::string& help) {
+Flag add_duration(CLI::App& app, const std::string& flag, std::chrono::microseconds& target,
+                  std::chrono::seconds most, const std::string& help) {
   const auto read = [flag, most, &target](const std::string& text) {
     target = read_duration(flag, text, most);
   };
-  return app.add_option_function<std::string>(flag, read, help)
-      ->type_name("SECONDS")
-      ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+  return Flag(app.add_option_function<std::string>(flag, read, help)->take_last()).takes("SECONDS");
 }
 
 void add_choice(CLI::App& app, const std::string& flag, const std::vector<std::string>& words,
@@ -114,15 +202,13 @@ void add_choice(CLI::App& app, const std::string& flag, const std::vector<std::s
       ->type_name(fmt::format("{}", fmt::join(words, "|")));
 }
 
-CLI::Option* add_number(CLI::App& app, const std::string& flag,
-                        const std::function<void(uint64_t)>& store, uint64_t least, uint64_t most,
-                        const std::string& help, bool sizes) {
+Flag add_number(CLI::App& app, const std::string& flag, const std::function<void(uint64_t)>& store,
+                uint64_t least, uint64_t most, const std::string& help, bool sizes) {
   const auto read = [=](const std::string& text) {
     store(read_number(flag.substr(0, flag.find(',')), text, least, most, sizes));
   };
-  return app.add_option_function<std::string>(flag, read, help)
-      ->type_name(sizes ? "SIZE" : "N")
-      ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+  return Flag(app.add_option_function<std::string>(flag, read, help)->take_last())
+      .takes(sizes ? "SIZE" : "N");
 }
 
 std::string size_text(uint64_t bytes) {

@@ -7,7 +7,6 @@
 #include <csignal>
 #include <thread>
 
-#include <CLI/App.hpp>
 #include <fmt/format.h>
 
 #include "xseg/cleaning.hpp"
@@ -40,23 +39,24 @@ struct Basics {
 };
 
 void add_basic_flags(CLI::App& app, Basics& basics) {
-  app.description("A Skerry peer.");
-  app.add_option("--segment", basics.segment, "The segment to join")->required();
-  app.add_option("--port", basics.port.name, "The port to serve")->capture_default_str();
-  app.add_option("--next", basics.port.next, "The port to pass requests on to");
+  set_description(app, "A Skerry peer.");
+  add_text(app, "--segment", basics.segment, "The segment to join").required();
+  add_text(app, "--port", basics.port.name, "The port to serve").shows_default();
+  add_text(app, "--next", basics.port.next, "The port to pass requests on to");
   add_number(app, "-t,--threads", basics.port.threads, 1, limits::kThreads,
              "Threads to serve with");
-  app.add_option("--cpus", basics.cpus, "CPUs that the threads take in turn, such as 0-3,8");
+  add_text(app, "--cpus", basics.cpus, "CPUs that the threads take in turn, such as 0-3,8");
   add_choice(app, "--numa", {"auto", "interleave", "off"}, "Where memory goes (default auto)",
              [&basics](size_t choice) { basics.numa = static_cast<Numa>(choice); });
-  app.add_option("-u,--user", basics.user, "The user to become, when started as root");
+  add_text(app, "-u,--user", basics.user, "The user to become, when started as root");
   add_choice(app, "--log-level", {"warning", "info", "debug"}, "What to log (default warning)",
              [&basics](size_t level) { basics.verbosity = static_cast<int>(level); });
-  app.add_flag("-v,--verbose", basics.verbosity, "Log more; repeat for still more");
-  app.add_flag("--lock-memory", basics.locks_memory, "Keep all memory from being swapped out");
-  app.add_flag("--take-over", basics.port.takes_over, "Replace the peer that has the port");
-  app.add_flag("--supervised", basics.port.is_supervised, "For skerry: it will restart this peer");
-  app.add_flag("--check", basics.only_check, "Check the settings and exit");
+  add_count(app, "-v,--verbose", basics.verbosity, "Log more; repeat for still more");
+  add_switch(app, "--lock-memory", basics.locks_memory, "Keep all memory from being swapped out");
+  add_switch(app, "--take-over", basics.port.takes_over, "Replace the peer that has the port");
+  add_switch(app, "--supervised", basics.port.is_supervised,
+             "For skerry: it will restart this peer");
+  add_switch(app, "--check", basics.only_check, "Check the settings and exit");
 }
 
 Placement placement_of(const Basics& basics) {

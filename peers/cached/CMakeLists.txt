@@ -4,6 +4,5 @@ skerry_library(cached
           objects/object_cache.cpp objects/object_memory.cpp objects/object_reads.cpp
           objects/object_writes.cpp objects/shelf.cpp
   COLD objects/object_settings.cpp
-  PUBLIC xseg common_items common_storage
-  PRIVATE CLI11::CLI11)
-skerry_program(skerry-cached cached CLI11::CLI11)
+  PUBLIC xseg common_items common_storage)
+skerry_program(skerry-cached cached)

@@ -1,6 +1,5 @@
 // skerry-cached: holds the items, or stands before a store and caches its items and objects.
 
-#include <CLI/App.hpp>
 #include <fmt/format.h>
 
 #include "peers/cached/items_file.hpp"
@@ -17,9 +16,10 @@ class Program : public xseg::Program {
   void add_flags(CLI::App& app) override {
     items::add_memory_flag(app, memory_mib_);
     items::add_largest_value_flag(app, largest_value_);
-    app.add_flag("--disable-evictions", never_evicts_, "Refuse a store that does not fit");
-    app.add_flag("--disable-cas", hides_cas_, "Show every CAS as zero");
-    app.add_flag("--start-empty", starts_empty_, "Discard all that is cached and not dirty");
+    xseg::add_switch(app, "--disable-evictions", never_evicts_, "Refuse a store that does not fit");
+    xseg::add_switch(app, "--disable-cas", hides_cas_, "Show every CAS as zero");
+    xseg::add_switch(app, "--start-empty", starts_empty_,
+                     "Discard all that is cached and not dirty");
     object_settings_.add_flags(app);
   }
 

@@ -4,4 +4,4 @@ skerry_library(filed
           objects/object_files.cpp objects/object_server.cpp
   PUBLIC xseg common_items common_storage
   PRIVATE common_bytes OpenSSL::Crypto ${LIBURING})
-skerry_program(skerry-filed filed CLI11::CLI11)
+skerry_program(skerry-filed filed)

@@ -4,8 +4,6 @@
 
 #include <csignal>
 
-#include <CLI/App.hpp>
-
 #include "peers/common/storage/settings.hpp"
 #include "peers/filed/filed.hpp"
 #include "xseg/run.hpp"
@@ -25,21 +23,22 @@ size_t open_files_for_each_of(unsigned threads) {
 class Program : public xseg::Program {
  public:
   void add_flags(CLI::App& app) override {
-    app.add_option("--backing", settings_.path, "The folder of the store")->required();
+    xseg::add_text(app, "--backing", settings_.path, "The folder of the store").required();
     xseg::add_number(app, "--backing-size", settings_.most_bytes, 1 << 20,
                      storage::kLargestStoreBytes,
                      "The most that the store takes on its disk, such as 20g", true);
     xseg::add_choice(app, "--backing-sync", {"items", "all", "none"},
                      "Which changes are durable before their reply (default items)",
                      [this](size_t choice) { settings_.sync = static_cast<Sync>(choice); });
-    app.add_flag("--direct-io", settings_.is_direct, "Keep objects out of the kernel's page cache");
+    xseg::add_switch(app, "--direct-io", settings_.is_direct,
+                     "Keep objects out of the kernel's page cache");
     xseg::add_choice(app, "--io-engine", {"auto", "threads"},
                      "auto is io_uring where that is allowed (default auto)",
                      [this](size_t choice) { settings_.tries_ring = choice == 0; });
     items::add_largest_value_flag(app, settings_.items.largest_value);
-    app.add_flag("--disable-evictions", settings_.items.never_evicts,
-                 "Refuse an item that does not fit in --backing-size");
-    app.add_flag("--disable-cas", settings_.items.hides_cas, "Show every CAS as zero");
+    xseg::add_switch(app, "--disable-evictions", settings_.items.never_evicts,
+                     "Refuse an item that does not fit in --backing-size");
+    xseg::add_switch(app, "--disable-cas", settings_.items.hides_cas, "Show every CAS as zero");
   }
 
   void check(const xseg::PortSettings& port) override {

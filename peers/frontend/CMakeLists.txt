@@ -6,6 +6,5 @@ skerry_library(frontend
           handover/channel.cpp handover/format.cpp handover/inheritance.cpp handover/receiver.cpp
           handover/sender.cpp
   COLD settings.cpp
-  PUBLIC xseg common_bytes common_items common_memcached common_net common_security
-  PRIVATE CLI11::CLI11)
+  PUBLIC xseg common_bytes common_items common_memcached common_net common_security)
 skerry_program(skerry-frontend frontend)

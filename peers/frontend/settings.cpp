@@ -1,8 +1,6 @@
 #include "peers/frontend/settings.hpp"
 
-#include <CLI/App.hpp>
-
-#include "xseg/os/error.hpp"
+#include "xseg/command_line.hpp"
 
 namespace frontend {
 namespace {
@@ -12,40 +10,36 @@ using memcached::Protocol;
 // A flag that takes "name=value", and may be repeated.
 void add_pairs(CLI::App& app, const std::string& flag, const std::string& help,
                const std::function<void(const std::string&, const std::string&)>& take) {
-  const auto take_all = [flag, take](const std::vector<std::string>& pairs) {
-    for (const std::string& pair : pairs) {
-      const size_t equals = pair.find('=');
-      if (equals == std::string::npos)
-        throw CLI::ValidationError(flag + " takes two parts, joined by =");
-      take(pair.substr(0, equals), pair.substr(equals + 1));
-    }
+  const auto split = [flag, take](const std::string& pair) {
+    const size_t equals = pair.find('=');
+    if (equals == std::string::npos) throw xseg::UsageError(flag + " takes two parts, joined by =");
+    take(pair.substr(0, equals), pair.substr(equals + 1));
   };
-  app.add_option_function<std::vector<std::string>>(flag, take_all, help);
+  xseg::add_repeated(app, flag, split, help);
 }
 
 void add_tls_flags(CLI::App& app, security::TlsSettings& tls) {
-  app.add_option("--ssl-chain-cert", tls.chain_cert, "The certificate chain, in PEM");
-  app.add_option("--ssl-key", tls.key, "The private key, if it is not in the chain's file");
+  xseg::add_text(app, "--ssl-chain-cert", tls.chain_cert, "The certificate chain, in PEM");
+  xseg::add_text(app, "--ssl-key", tls.key, "The private key, if it is not in the chain's file");
   xseg::add_choice(app, "--ssl-keyformat", {"PEM", "DER"}, "The key's format",
                    [&tls](size_t choice) { tls.key_is_der = choice == 1; });
-  app.add_option("--ssl-ca-cert", tls.ca_cert, "The authorities that clients are judged by");
-  app.add_option("--ssl-ciphers", tls.ciphers, "OpenSSL's list of ciphers for TLS 1.2");
+  xseg::add_text(app, "--ssl-ca-cert", tls.ca_cert, "The authorities that clients are judged by");
+  xseg::add_text(app, "--ssl-ciphers", tls.ciphers, "OpenSSL's list of ciphers for TLS 1.2");
   xseg::add_number(app, "--ssl-verify-mode", tls.verify_mode, 0, 3,
                    "0 none, 1 request, 2 require, 3 once");
   xseg::add_number(app, "--ssl-min-version", tls.min_version, 0, 3, "0 to 3, for TLS 1.0 to 1.3");
-  app.add_flag("--ssl-session-cache", tls.session_cache, "Keep sessions, to be resumed");
+  xseg::add_switch(app, "--ssl-session-cache", tls.session_cache, "Keep sessions, to be resumed");
 }
 
 }  // namespace
 
 void Settings::add_flags(CLI::App& app) {
-  app.add_option("-l,--listen", listen,
-                 "HOST[:PORT] to listen on (default 127.0.0.1); repeat it, or use commas")
-      ->delimiter(',');
+  xseg::add_list(app, "-l,--listen", listen,
+                 "HOST[:PORT] to listen on (default 127.0.0.1); repeat it, or use commas");
   xseg::add_number(app, "-p,--tcp-port", tcp_port, 1, UINT16_MAX,
                    "The TCP port, where -l names none (default 11211)");
-  app.add_option("--listen-fd", listeners, "An inherited server socket; repeat for more");
-  app.add_option("--tls-listen-fd", tls_listeners, "The same, for TLS");
+  xseg::add_repeated(app, "--listen-fd", listeners, "An inherited server socket; repeat for more");
+  xseg::add_repeated(app, "--tls-listen-fd", tls_listeners, "The same, for TLS");
   add_pairs(app, "--opened", "FD=PATH: a key or password file that is already open",
             [this](const std::string& fd, const std::string& path) {
               secret_files.adopt(path, std::stoi(fd));
@@ -66,17 +60,18 @@ void Settings::add_flags(CLI::App& app) {
   xseg::add_choice(app, "--protocol", {"auto", "ascii", "binary"}, "The protocol to speak",
                    [this](size_t choice) { rules.protocol = static_cast<Protocol>(choice); });
 
-  app.add_flag("--enable-ssl", uses_tls, "Load the certificate");
+  xseg::add_switch(app, "--enable-ssl", uses_tls, "Load the certificate");
   add_tls_flags(app, tls);
-  app.add_option("--auth-file", auth_file, "Require a text login, by this file");
-  app.add_option("--sasl-file", sasl_file, "Require a SASL login, by this file");
+  xseg::add_text(app, "--auth-file", auth_file, "Require a text login, by this file");
+  xseg::add_text(app, "--sasl-file", sasl_file, "Require a SASL login, by this file");
 
-  app.add_flag("!--disable-flush-all", rules.allows_flush, "Refuse flush_all");
-  app.add_flag("!--disable-dumping", allows_dumps, "Refuse to list keys");
-  app.add_flag("!--disable-watch", allows_watch, "Refuse watch as not allowed");
-  app.add_flag("--enable-shutdown", allows_shutdown, "Allow the shutdown command");
-  app.add_flag("--track-sizes", tracks_sizes, "Answer `stats sizes`");
-  app.add_option("--prefix-delimiter", prefix_delimiter, "Count keys by the prefix that this ends");
+  xseg::add_switch(app, "!--disable-flush-all", rules.allows_flush, "Refuse flush_all");
+  xseg::add_switch(app, "!--disable-dumping", allows_dumps, "Refuse to list keys");
+  xseg::add_switch(app, "!--disable-watch", allows_watch, "Refuse watch as not allowed");
+  xseg::add_switch(app, "--enable-shutdown", allows_shutdown, "Allow the shutdown command");
+  xseg::add_switch(app, "--track-sizes", tracks_sizes, "Answer `stats sizes`");
+  xseg::add_text(app, "--prefix-delimiter", prefix_delimiter,
+                 "Count keys by the prefix that this ends");
 }
 
 void Settings::settle() {

@@ -2,8 +2,6 @@
 
 #include <sys/stat.h>
 
-#include <CLI/App.hpp>
-
 #include "peers/common/net/places.hpp"
 #include "peers/common/storage/nbd_place.hpp"
 #include "peers/common/storage/settings.hpp"
@@ -26,15 +24,15 @@ std::string target_of(const xseg::Segment& segment, const xseg::PortSettings& po
 class Program : public xseg::Program {
  public:
   void add_flags(CLI::App& app) override {
-    app.add_option("--volume", volumes_, "A volume to export; the first is the default")
-        ->type_name("NAME:SIZE")
-        ->required();
+    xseg::add_repeated(app, "--volume", volumes_, "A volume to export; the first is the default")
+        .takes("NAME:SIZE")
+        .required();
     storage::add_object_size_flag(app, object_bytes_);
-    app.add_option("--listen", place_text_,
+    xseg::add_text(app, "--listen", place_text_,
                    "HOST[:PORT], or the path of a Unix socket (default 127.0.0.1:10809)");
-    app.add_option("--listen-fd", shared_.listeners, "A socket that is bound already")
-        ->excludes("--listen");
-    app.add_flag("--insecure", is_insecure_, "Allow an address other than loopback");
+    xseg::add_repeated(app, "--listen-fd", shared_.listeners, "A socket that is bound already")
+        .excludes("--listen");
+    xseg::add_switch(app, "--insecure", is_insecure_, "Allow an address other than loopback");
   }
 
   void check(const xseg::PortSettings& port) override {

@@ -2,4 +2,4 @@ skerry_library(tap
   SOURCES printer.cpp report.cpp tap.cpp
   PUBLIC xseg
   PRIVATE common_bytes nlohmann_json::nlohmann_json)
-skerry_program(skerry-tap tap CLI11::CLI11)
+skerry_program(skerry-tap tap)

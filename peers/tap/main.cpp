@@ -1,7 +1,5 @@
 // skerry-tap: passes requests on, and reports the hottest keys and prefixes.
 
-#include <CLI/App.hpp>
-
 #include "peers/tap/printer.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/run.hpp"
@@ -15,13 +13,13 @@ constexpr size_t kLongestTop = 500;
 class Program : public xseg::Program {
  public:
   void add_flags(CLI::App& app) override {
-    app.description("Passes requests on, and reports the hottest keys and prefixes.");
+    xseg::set_description(app, "Passes requests on, and reports the hottest keys and prefixes.");
     xseg::add_number(app, "--top", top_, 1, kLongestTop, "Keys and prefixes to show (default 10)");
-    app.add_option("--delimiter", delimiter_, "The byte that ends a key's prefix")
-        ->capture_default_str();
+    xseg::add_text(app, "--delimiter", delimiter_, "The byte that ends a key's prefix")
+        .shows_default();
     xseg::add_duration(app, "--interval", interval_, std::chrono::hours(24),
                        "Print the report this often, and not only at the end");
-    app.add_flag("--json", as_json_, "Print each report as one line of JSON");
+    xseg::add_switch(app, "--json", as_json_, "Print each report as one line of JSON");
   }
 
   void check(const xseg::PortSettings& /*settings*/) override {

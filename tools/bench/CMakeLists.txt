@@ -5,4 +5,4 @@ skerry_library(bench_tool
   COLD summary.cpp
   PUBLIC xseg
   PRIVATE nlohmann_json::nlohmann_json ZLIB::ZLIB)
-skerry_program(xseg-bench bench_tool common_storage CLI11::CLI11)
+skerry_program(xseg-bench bench_tool common_storage)

@@ -2,8 +2,6 @@
 
 #include <iostream>
 
-#include <CLI/App.hpp>
-
 #include "peers/common/storage/settings.hpp"
 #include "tools/bench/checker.hpp"
 #include "tools/bench/run.hpp"
@@ -28,31 +26,33 @@ struct Arguments {
   std::string flag_for_objects;
   uint64_t seed = 1;
   bool has_length = false;  // By --count or --seconds.
+  bool skips_fill = false;
   bool as_json = false;
 };
 
 void add_flags(CLI::App& app, Arguments& given) {
   using xseg::add_number;
   Settings& settings = given.settings;
-  app.description("Sends requests straight onto a segment, and measures their replies.");
-  app.add_option("--segment", settings.segment, "The segment to join")->required();
-  app.add_option("--target", settings.target, "The port to send to")->capture_default_str();
-  app.add_option("--op", given.ops,
+  xseg::set_description(app, "Sends requests straight onto a segment, and measures their replies.");
+  xseg::add_text(app, "--segment", settings.segment, "The segment to join").required();
+  xseg::add_text(app, "--target", settings.target, "The port to send to").shows_default();
+  xseg::add_text(app, "--op", given.ops,
                  "get, set, delete, ping, read, write, flush, or a mix such as get:9,set:1")
-      ->capture_default_str();
+      .shows_default();
   xseg::add_choice(app, "--pattern", {"seq", "uniform", "zipf", "random"},
                    "How keys or blocks are chosen (default uniform, which is random too)",
                    [&given](size_t word) {
                      given.pattern = word == 3 ? Pattern::kUniform : static_cast<Pattern>(word);
                    });
   add_number(app, "--keys", given.keys, 1, UINT32_MAX, "Keys to choose from (default 100000)");
-  app.add_option("--trace", given.trace, "Take keys from a run of big-endian 32-bit numbers")
-      ->type_name("FILE")
-      ->excludes("--pattern", "--keys");
+  xseg::add_text(app, "--trace", given.trace, "Take keys from a run of big-endian 32-bit numbers")
+      .takes("FILE")
+      .excludes("--pattern")
+      .excludes("--keys");
   add_number(app, "--count", settings.count, 1, kMostRequests, "Requests to send, in all");
   xseg::add_duration(app, "--seconds", settings.time, kLongestRun,
                      "Time to run for (default 5, or once through a trace)")
-      ->excludes("--count");
+      .excludes("--count");
   add_number(app, "--size", settings.value_size, 0, xseg::limits::kValueBytes,
              "Bytes in a value (default 128)", true);
   storage::add_object_size_flag(app, given.object_bytes);
@@ -60,23 +60,23 @@ void add_flags(CLI::App& app, Arguments& given) {
              "Bytes in a read or write (default 4k)", true);
   add_number(app, "--total-size", given.total_bytes, 1, INT64_MAX,
              "Bytes in all objects together (default 32m)", true);
-  app.add_flag("--fua", settings.forces_unit_access, "Write with force-unit-access");
+  xseg::add_switch(app, "--fua", settings.forces_unit_access, "Write with force-unit-access");
   add_number(app, "--iodepth", settings.depth, 1, xseg::limits::kPoolSlots,
              "Requests in flight from each thread (default 1)");
   add_number(app, "--threads", settings.threads, 1, xseg::limits::kThreads,
              "Threads to send from (default 1)");
   add_number(app, "--seed", given.seed, 0, UINT64_MAX, "Chooses the requests (default 1)");
-  app.add_flag_callback(
-      "--no-fill", [&settings] { settings.fills = false; }, "Do not store the keys first");
-  app.add_flag("--verify", settings.verifies, "Count a wrong, torn or stale value as an error");
-  app.add_flag("--json", given.as_json, "Print JSON");
-  app.callback([&] {
-    given.has_length = app.count("--count") + app.count("--seconds") != 0;
+  xseg::add_switch(app, "--no-fill", given.skips_fill, "Do not store the keys first");
+  xseg::add_switch(app, "--verify", settings.verifies,
+                   "Count a wrong, torn or stale value as an error");
+  xseg::add_switch(app, "--json", given.as_json, "Print JSON");
+  xseg::after_reading(app, [&] {
+    given.has_length = xseg::was_given(app, "--count") || xseg::was_given(app, "--seconds");
     for (const char* const flag : {"--keys", "--size"}) {
-      if (app.count(flag) != 0) given.flag_for_items = flag;
+      if (xseg::was_given(app, flag)) given.flag_for_items = flag;
     }
     for (const char* const flag : {"--object-size", "--block-size", "--total-size", "--fua"}) {
-      if (app.count(flag) != 0) given.flag_for_objects = flag;
+      if (xseg::was_given(app, flag)) given.flag_for_objects = flag;
     }
   });
 }
@@ -100,6 +100,7 @@ uint32_t lay_out_objects(const Arguments& given, Settings& settings) {
 
 int measure(const Arguments& given) {
   Settings settings = given.settings;
+  settings.fills = !given.skips_fill;
   const Mix mix = Mix::parse(given.ops);
   const bool is_on_objects = mix.has_any(xseg::is_on_objects);
   if (!is_on_objects && !given.flag_for_objects.empty()) {

@@ -4,5 +4,5 @@ skerry_library(skerry_tool
        config/catalog.cpp config/config_file.cpp config/flags.cpp config/modes.cpp
        config/settings.cpp
   PUBLIC xseg common_items common_net common_storage
-  PRIVATE CLI11::CLI11 tomlplusplus::tomlplusplus)
+  PRIVATE tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

@@ -2,4 +2,4 @@ skerry_library(xseg_tool
   COLD ask.cpp drawing.cpp json.cpp report.cpp segments.cpp snapshot.cpp text.cpp top.cpp upkeep.cpp
   PUBLIC xseg
   PRIVATE nlohmann_json::nlohmann_json)
-skerry_program(xseg xseg_tool CLI11::CLI11)
+skerry_program(xseg xseg_tool)

@@ -1,6 +1,5 @@
 // xseg: looks at segments, rewires them and repairs them.
 
-#include <CLI/App.hpp>
 #include <fmt/format.h>
 
 #include "tools/xseg/commands.hpp"
@@ -15,8 +14,7 @@ using namespace std::chrono_literals;
 class Tool {
  public:
   void add_commands(CLI::App& app) {
-    app.description("Looks after Skerry's shared-memory segments.");
-    app.require_subcommand(0, 1);
+    xseg::set_description(app, "Looks after Skerry's shared-memory segments.");
     add_views(app);
     add_rewiring(app);
     add_upkeep(app);
@@ -35,37 +33,34 @@ class Tool {
 
   CLI::App& add(CLI::App& app, const std::string& word, unsigned takes, const std::string& help,
                 const std::function<void()>& action) {
-    CLI::App& command = *app.add_subcommand(word, help);
-    command.callback([this, action] { chosen_ = action; });
-    if ((takes & kName) != 0) command.add_option("name", name_, "The segment")->required();
-    if ((takes & kPort) != 0) command.add_option("port", port_, "The port")->required();
+    CLI::App& command = xseg::add_command(app, word, help);
+    xseg::after_reading(command, [this, action] { chosen_ = action; });
+    if ((takes & kName) != 0) xseg::add_text(command, "name", name_, "The segment").required();
+    if ((takes & kPort) != 0) xseg::add_text(command, "port", port_, "The port").required();
     if ((takes & kTimeout) != 0) {
       xseg::add_duration(
           command, "--timeout", timeout_, xseg::limits::kLongestTimeout,
           fmt::format("When to give up (default {})", xseg::kDefaultDrainTimeout.count()));
     }
-    if ((takes & kJson) != 0) {
-      command.add_flag_callback(
-          "--json", [this] { format_ = Format::kJson; }, "Print JSON");
-    }
+    if ((takes & kJson) != 0) xseg::add_switch(command, "--json", as_json_, "Print JSON");
     return command;
   }
 
   void add_views(CLI::App& app) {
     add(app, "list", kJson, "Show every segment, and whether it is in use",
-        [this] { list(format_); });
+        [this] { list(format()); });
     add(app, "report", kName | kJson, "Draw the pipeline, and show each port's state and counters",
-        [this] { report(open(), format_); });
+        [this] { report(open(), format()); });
     CLI::App& watch = add(app, "top", kName | kJson, "Watch each port's rate, queue and latency",
-                          [this] { top(open(), interval_, count_, format_); });
+                          [this] { top(open(), interval_, count_, format()); });
     xseg::add_duration(watch, "--interval", interval_, 1h, "The time between frames (default 1)");
     xseg::add_number(watch, "--count", count_, 1, UINT32_MAX, "End after this many frames");
-    add(app, "ask", kName | kPort | kTimeout | kJson, "Show a port's answer to a control topic",
-        [this] {
-          ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), timeout_, format_);
-        })
-        .add_option("topic", words_, "The topic, and any value to set")
-        ->required();
+    CLI::App& asking =
+        add(app, "ask", kName | kPort | kTimeout | kJson, "Show a port's answer to a control topic",
+            [this] {
+              ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), timeout_, format());
+            });
+    xseg::add_repeated(asking, "topic", words_, "The topic, and any value to set").required();
   }
 
   void add_rewiring(CLI::App& app) {
@@ -76,33 +71,33 @@ class Tool {
       if (before_.empty()) return xseg::plug(open(), port_, other_, timeout_);
       xseg::plug_before(open(), port_, before_, timeout_);
     });
-    plug.add_option("--after", other_, "The port that is to send to it");
-    plug.add_option("--before", before_, "The port that it is to stand before, in every route")
-        ->excludes("--after");
+    xseg::add_text(plug, "--after", other_, "The port that is to send to it");
+    xseg::add_text(plug, "--before", before_, "The port that it is to stand before, in every route")
+        .excludes("--after");
     add(app, "unplug", kTakes, "Drain a port, and route around it",
         [this] { xseg::unplug(open(), port_, timeout_); });
-    add(app, "set-next", kTakes, "Change a port's route",
-        [this] { xseg::set_next(open(), port_, other_, timeout_); })
-        .add_option("next", other_, "The port that it is to send to")
-        ->required();
+    CLI::App& set_next = add(app, "set-next", kTakes, "Change a port's route",
+                             [this] { xseg::set_next(open(), port_, other_, timeout_); });
+    xseg::add_text(set_next, "next", other_, "The port that it is to send to").required();
   }
 
   void add_upkeep(CLI::App& app) {
     add(app, "restart", kName | kPort | kJson,
         "Replace a supervised peer with the program now on disk",
-        [this] { restart(open(), port_, format_); });
+        [this] { restart(open(), port_, format()); });
     add(app, "verify", kName | kJson, "Account for every slot and buffer; exit with 1 at a fault",
-        [this] { status_ = verify(open(), format_) ? EXIT_SUCCESS : EXIT_FAILURE; });
+        [this] { status_ = verify(open(), format()) ? EXIT_SUCCESS : EXIT_FAILURE; });
     add(app, "recover", kName | kTimeout | kJson, "Reclaim what dead peers and clients left",
-        [this] { recover(open(), timeout_, format_); });
+        [this] { recover(open(), timeout_, format()); });
     add(app, "create", kName, "Make a segment for peers that are started by hand",
         [this] { create(name_); });
-    add(app, "destroy", kName, "Remove a segment that nobody uses", [this] {
-      xseg::Directory::destroy(name_, force_);
-    }).add_flag("--force", force_, "Even if it holds dirty data, which is then lost");
+    CLI::App& destroy = add(app, "destroy", kName, "Remove a segment that nobody uses",
+                            [this] { xseg::Directory::destroy(name_, force_); });
+    xseg::add_switch(destroy, "--force", force_, "Even if it holds dirty data, which is then lost");
   }
 
   xseg::Segment open() const { return xseg::Segment::open(name_); }
+  Format format() const { return as_json_ ? Format::kJson : Format::kText; }
 
   std::function<void()> chosen_;
   std::string name_;
@@ -114,7 +109,7 @@ class Tool {
   std::chrono::microseconds timeout_ = xseg::kDefaultDrainTimeout;
   std::chrono::microseconds interval_ = 1s;
   uint64_t count_ = 0;
-  Format format_ = Format::kText;
+  bool as_json_ = false;
   int status_ = EXIT_SUCCESS;
 };
 

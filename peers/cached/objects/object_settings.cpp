@@ -1,14 +1,13 @@
 #include "peers/cached/objects/object_settings.hpp"
 
-#include <CLI/App.hpp>
 #include <fmt/format.h>
 
 namespace cached {
 
 void ObjectSettings::add_flags(CLI::App& app) {
   using xseg::add_number;
-  CLI::App& group = *app.add_option_group("Before a store");
-  group.parse_complete_callback([this] { was_given = true; });
+  CLI::App& group = xseg::add_group(app, "Before a store");
+  xseg::after_reading(group, [this] { was_given = true; });
   xseg::add_choice(group, "--write-policy", {kWritePolicies.begin(), kWritePolicies.end()},
                    "What a write to an object does (default writethrough)",
                    [this](size_t choice) { policy = static_cast<WritePolicy>(choice); });
@@ -23,8 +22,8 @@ void ObjectSettings::add_flags(CLI::App& app) {
                      "Seconds after which dirty data is flushed (default 5)");
   add_number(group, "--dirty-share", depot.dirty_percent, 0, 100,
              "Percent of the pool above which dirty data is flushed (default 50)");
-  group.add_option("--flush-file", file_to_flush,
-                   "For skerry: serve from a bucket file that an earlier segment left");
+  xseg::add_text(group, "--flush-file", file_to_flush,
+                 "For skerry: serve from a bucket file that an earlier segment left");
 }
 
 Shape ObjectSettings::shape() const {

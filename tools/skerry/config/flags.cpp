@@ -1,9 +1,5 @@
 #include "tools/skerry/config/flags.hpp"
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
-
 #include "xseg/command_line.hpp"
 
 namespace skerry {
@@ -17,27 +13,25 @@ void add_setting(CLI::App& app, const Setting& setting, Settings& settings) {
   if (setting.letter != 0) names = shown + "," + names;
   if (flag_of(setting) != setting.name) names += ",--" + std::string(setting.name);
 
-  const auto take = [&setting, &settings, shown](const CLI::results_t& values) {
-    for (const std::string& value : values) {
-      if (setting.kind == Kind::kCount) {
-        settings.raise(setting);
-      } else {
-        settings.assign(setting, shown, value.empty() && setting.may_be_bare() ? "true" : value);
-      }
+  const auto take = [&setting, &settings, shown](const std::string& value) {
+    if (setting.kind == Kind::kCount) {
+      settings.raise(setting);
+    } else {
+      settings.assign(setting, shown, value.empty() && setting.may_be_bare() ? "true" : value);
     }
-    return true;
   };
-  CLI::Option* const option = app.add_option(names, take, std::string(setting.help));
+  const auto add = [&](xseg::FlagValue value) {
+    return xseg::add_raw(app, names, value, take, std::string(setting.help));
+  };
   if (setting.kind == Kind::kSwitch || setting.kind == Kind::kCount) {
-    option->expected(0);
+    add(xseg::FlagValue::kNone);
   } else if (setting.kind == Kind::kSwitchOrChoice) {
-    option->expected(0, 1)->type_name("");
+    add(xseg::FlagValue::kOptional).takes("");
   } else if (setting.kind == Kind::kDuration) {
-    option->type_name("SECONDS");
+    add(xseg::FlagValue::kRequired).takes("SECONDS");
   } else {
-    option->type_name(setting.most == 0 ? "TEXT" : "N");
+    add(xseg::FlagValue::kRequired).takes(setting.most == 0 ? "TEXT" : "N");
   }
-  option->take_all()->allow_extra_args(false);
 }
 
 void add_settings(CLI::App& app, Settings& settings) {
@@ -49,13 +43,13 @@ void add_settings(CLI::App& app, Settings& settings) {
 }  // namespace
 
 void add_flags(CLI::App& app, Invocation& invocation) {
-  app.description("Skerry: a cache server that takes memcached's clients and flags.");
-  app.add_option("--config", invocation.config_file,
+  xseg::set_description(app, "Skerry: a cache server that takes memcached's clients and flags.");
+  xseg::add_text(app, "--config", invocation.config_file,
                  "Read settings from TOML or a memcached.conf; flags win")
-      ->type_name("FILE");
-  app.add_flag("--check-config", invocation.only_check, "Check the settings and exit");
-  app.add_flag("-i,--license", invocation.shows_license,
-               "Name the libraries in use, with their licenses");
+      .takes("FILE");
+  xseg::add_switch(app, "--check-config", invocation.only_check, "Check the settings and exit");
+  xseg::add_switch(app, "-i,--license", invocation.shows_license,
+                   "Name the libraries in use, with their licenses");
   add_settings(app, invocation.settings);
 
   std::string footer = "With -o:";
@@ -63,22 +57,16 @@ void add_flags(CLI::App& app, Invocation& invocation) {
     if (setting.help.empty() && setting.use == Setting::Use::kFrontend)
       footer += "\n  " + std::string(setting.name);
   }
-  app.footer(footer + "\nThose that only tune memcached's internals are accepted, with no effect.");
+  xseg::set_footer(
+      app, footer + "\nThose that only tune memcached's internals are accepted, with no effect.");
 }
 
 void read_flags(const std::vector<std::string>& words, Settings& settings) {
-  CLI::App app;
-  app.set_help_flag();
-  add_settings(app, settings);
-  try {
-    app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
-  } catch (const CLI::ParseError& error) {
-    for (const std::string& word : app.remaining()) {
-      if (word.starts_with("--"))
-        find_setting(word.substr(2, word.find('=') - 2));  // It may say more.
-    }
-    throw xseg::UsageError(error.what());
-  }
+  const auto explain = [](const std::string& word) {
+    if (word.starts_with("--")) find_setting(word.substr(2, word.find('=') - 2));
+  };
+  xseg::read_words(
+      words, [&](CLI::App& app) { add_settings(app, settings); }, explain);
 }
 
 }  // namespace skerry
