@@ -74,7 +74,12 @@ enum Option : uint16_t {
   kMarkBinaryKey = 256,      // Store: give the item xtypes::kBinaryKey.
   kForRefusedSet = 512,      // Delete: a note to the originator, which could not send the value.
   kForceUnitAccess = 1024,   // A change to an object: answer only once it is durable.
+  kWithExpiry = 2048,        // Get: tell the expiry and the marks, even where that costs more.
 };
+
+// Between hosts, each class has its own slots and credit, and control and copy never wait behind
+// the others.
+enum class Traffic : uint8_t { kClient, kControl, kCopy, kBulk };
 
 enum class Status : uint8_t {
   kPending,
@@ -89,10 +94,12 @@ enum class Status : uint8_t {
   kDenied,
   kNoRoute,  // The request passed the last port, or too many.
   kMalformed,
-  kOutcomeUnknown,  // A peer died while it held the request.
+  kOutcomeUnknown,  // A peer died while it held the request, or a link or a server failed.
   kTimedOut,        // If a peer had taken the request by then, it may yet take effect.
   kNoSpace,         // The store is full.
   kStoreError,      // The store failed otherwise. Its log says how.
+  kUnavailable,     // Its host or server is out of reach. Nothing was changed.
+  kServerError,     // Another server refused it. The value is that one's error, as a line of text.
 };
 
 // Such as "not found".
@@ -114,6 +121,9 @@ struct Command {
   // A range is not empty, and ends within limits::kObjectBytes. A write's has its value's length.
   uint64_t offset = 0;
   uint32_t length = 0;
+  // For a port that leads to other hosts: by which of its links, and as what.
+  uint16_t link = 0;
+  Traffic traffic = Traffic::kClient;
 
   bool has(Option option) const { return (options & option) != 0; }
   // A get that competes may also mark the item, but it changes no value.

@@ -75,6 +75,8 @@ bool Endpoint::submit(const Submission& submission) {
   slot->expiry = command.expiry;
   slot->options = command.options;
   slot->create_expiry = command.create_expiry;
+  slot->link = command.link;
+  slot->traffic = command.traffic;
   if (has_range(command.op)) {
     slot->offset = command.offset;
     slot->length = command.op == Op::kWrite ? slot->value_size : command.length;
@@ -239,8 +241,8 @@ bool Endpoint::is_well_formed(const Slot& slot) const {
   const auto at =
       static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) - std::bit_cast<uintptr_t>(pool.data()));
   return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for_value(slot) &&
-         is_valid(slot.op) && slot.key_size <= limits::kKeyBytes &&
-         (slot.key_size != 0 || !has_key(slot.op)) &&
+         is_valid(slot.op) && slot.traffic <= Traffic::kBulk &&
+         slot.key_size <= limits::kKeyBytes && (slot.key_size != 0 || !has_key(slot.op)) &&
          (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
 }
 

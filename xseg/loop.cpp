@@ -77,6 +77,7 @@ void Loop::unwatch(int fd) { ::epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, fd, nullpt
 bool Loop::turn() {
   begin();
   if (woken_) woken_ = false;
+  wake_by_ns_ = INT64_MAX;
   const bool had_mail = exchange_mail();
   if (peer_.on_turn()) woken_ = true;
   endpoint_.flush();
@@ -165,8 +166,9 @@ bool Loop::sleep() {
     doorbell_.announce_waking();
     return has_watchers_ && poll(0);
   }
-  const auto until_tick = static_cast<int>((kSecond - now_ns_ % kSecond) / kMillisecond + 1);
-  return poll(std::min(until_tick, endpoint_.patience_ms()));
+  const int64_t until_due =
+      std::clamp<int64_t>(wake_by_ns_ - now_ns_, 0, kSecond - now_ns_ % kSecond);
+  return poll(std::min(static_cast<int>(until_due / kMillisecond + 1), endpoint_.patience_ms()));
 }
 
 // Only for prompt notice: the endpoint also asks after the run while it has requests out.

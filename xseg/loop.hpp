@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <vector>
@@ -38,6 +39,9 @@ class Loop {
   bool is_finished() const { return is_finished_; }
   // Makes the peer's `on_turn` run soon.
   void wake();
+  // The same, once the segment's clock has reached this time. It holds until the next `on_turn`,
+  // which has to ask again if that came earlier.
+  void wake_by(int64_t time_ns) { wake_by_ns_ = std::min(wake_by_ns_, time_ns); }
 
   // In place of `run`, for a thread that has other work: `begin`, any calls on the endpoint, and
   // then this, which runs rounds until `is_done()`. A loop that is drained then rests.
@@ -65,6 +69,7 @@ class Loop {
   Counters counters() const { return endpoint_.counters(); }
   // The segment's time when this round began.
   Seconds now() const { return static_cast<Seconds>(now_ns_ / 1'000'000'000); }
+  int64_t now_ns() const { return now_ns_; }
 
  private:
   bool turn();
@@ -85,6 +90,7 @@ class Loop {
   bool has_watchers_ = false;
   Idler idler_;
   int64_t now_ns_;
+  int64_t wake_by_ns_ = INT64_MAX;
   Seconds last_tick_;
   std::vector<Request> mail_;
   uint32_t bypasses_seen_ = 0;

@@ -48,13 +48,17 @@ class Request {
             .create_expiry = slot_->create_expiry,
             .refresh_before = slot_->refresh_before,
             .offset = slot_->offset,
-            .length = slot_->length};
+            .length = slot_->length,
+            .link = slot_->link,
+            .traffic = slot_->traffic};
   }
   // Call this before a read changes anything, so that it is never run twice.
   void forbid_repeat() {
     slot_->repeatable = false;
     std::atomic_signal_fence(std::memory_order_seq_cst);  // Before the change, if this is killed.
   }
+  // Before it is forwarded. The option must not change what the command does.
+  void ask_also(Option option) { slot_->options |= option; }
   // Where a reply's value goes. It overlays the command's value.
   std::span<char> room() const { return {value_, slot_->room}; }
 

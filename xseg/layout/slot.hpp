@@ -40,12 +40,12 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 //  4. The value, of the request and then of the reply, is in the buffer if there is one, and
 //     otherwise in `data` after the key. It has at most `room` bytes.
 //  5. A reply is whole before `status` leaves kPending. Until then the command may be partly
-//     overwritten, but for its op, key, options, range and the times that only a command has.
+//     overwritten, but for its op, key, options, range, link and the times that only a command has.
 //  6. A reply with no value leaves the bytes of the command's value as they were.
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
-  static constexpr size_t kDataBytes = kBytes - 112;
+  static constexpr size_t kDataBytes = kBytes - 116;
   static constexpr uint32_t kGivenUp = 0;
 
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
@@ -90,9 +90,12 @@ struct alignas(kLineBytes) Slot {
     uint32_t length;  // Likewise.
   };
   Seconds last_access;
+  uint16_t link;
+  Traffic traffic;
+  uint8_t unused;
   std::array<char, kDataBytes> data;
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
-              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 112);
+              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 116);
 
 }  // namespace xseg

@@ -60,6 +60,8 @@ Failure failure_of(Op op, Status status) {
       return kOutcomeUnknown;
     case Status::kTimedOut:
       return kTimedOut;
+    case Status::kUnavailable:
+      return kUnavailable;
     default:
       return kInternal;
   }
@@ -100,6 +102,8 @@ ReplyRest write_reply(bytes::ByteBuffer& out, const Answer& answer) {
 
   if (status == Status::kNotFound && with_key) {
     write_start(out, form, {.status = kNotFound.status, .key = answer.key});
+  } else if (status == Status::kServerError) {
+    write_reply(out, form, Failure{kInternal.status, answer.server_error()});
   } else if (status != Status::kOk) {
     write_reply(out, form, failure_of(answer.op, status));
   } else if (is_read) {

@@ -92,8 +92,9 @@ constexpr Failure kNotAllowed{0x20, "Auth failure."};
 constexpr Failure kUnknownCommand{0x81, "Unknown command"};
 constexpr Failure kNoMemory{0x82, "Out of memory allocating item"};
 constexpr Failure kInternal{0x84, "Internal error"};
-constexpr Failure kOutcomeUnknown{0x84, "Outcome unknown: a peer died while it held the request"};
+constexpr Failure kOutcomeUnknown{0x84, "Outcome unknown: a peer or server failed meanwhile"};
 constexpr Failure kTimedOut{0x86, "Request timed out"};  // The protocol's "temporary failure".
+constexpr Failure kUnavailable{0x86, "Server unavailable"};
 
 template <typename T>
 T read_at(std::string_view bytes, size_t offset) {

@@ -52,6 +52,10 @@ struct Answer {
         result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound;
     return form.too_large && is_gone ? xseg::Status::kTooLarge : result.status;
   }
+  // With kServerError: what the server said, without the end of the line.
+  std::string_view server_error() const {
+    return result.value.substr(0, result.value.find_first_of("\r\n"));
+  }
 
   const ReplyForm& form;
   xseg::Op op;

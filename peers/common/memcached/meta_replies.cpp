@@ -121,9 +121,9 @@ bool is_hidden(const Answer& answer) {
 
 ReplyRest encode_meta_reply(bytes::ByteBuffer& out, const Answer& answer) {
   const xseg::Result& result = answer.result;
-  if (answer.form.too_large) return {.tail = error_line_of(answer.status())};
+  if (answer.form.too_large) return error_of(answer);
   const std::string_view code = code_of(answer);
-  if (code.empty()) return {.tail = error_line_of(result.status)};
+  if (code.empty()) return error_of(answer);
   if (is_hidden(answer)) return {};
 
   Writer line(out, answer.text.size() + kLongestReply);

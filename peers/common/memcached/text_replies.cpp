@@ -42,29 +42,38 @@ std::string_view error_line_of(Status status) {
     case Status::kNoRoute:
       return "SERVER_ERROR no peer answers this request\r\n";
     case Status::kOutcomeUnknown:
-      return "SERVER_ERROR outcome unknown: a peer died while it held the request\r\n";
+      return "SERVER_ERROR outcome unknown: a peer or server failed meanwhile\r\n";
     case Status::kTimedOut:
       return "SERVER_ERROR request timed out\r\n";
     case Status::kNoSpace:
       return "SERVER_ERROR the backing store is full\r\n";
     case Status::kStoreError:
       return "SERVER_ERROR the backing store failed\r\n";
+    case Status::kUnavailable:
+      return "SERVER_ERROR server unavailable\r\n";
+    case Status::kServerError:
+      return "SERVER_ERROR another server refused the request\r\n";
     default:
       return "SERVER_ERROR malformed request in the segment\r\n";
   }
 }
 
+ReplyRest error_of(const Answer& answer) {
+  if (answer.status() != Status::kServerError || answer.server_error().empty()) {
+    return {.tail = error_line_of(answer.status()), .aborts_command = true};
+  }
+  return {.value = answer.server_error(), .tail = "\r\n", .aborts_command = true};
+}
+
 ReplyRest encode_text_reply(bytes::ByteBuffer& out, const Answer& answer) {
   const auto& [form, op, key, text, result, now] = answer;
   if (form.quiet) return {};  // Even an error: the client would take it for its next reply.
-  if (form.too_large) return {.tail = error_line_of(answer.status())};
+  if (form.too_large) return error_of(answer);
   const bool is_get = op == Op::kGet || op == Op::kGetAndTouch;
   if (is_get && result.status == Status::kNotFound) {
     return {.tail = form.ends_command ? "END\r\n" : ""};
   }
-  if (result.status != Status::kOk) {
-    return {.tail = error_line_of(result.status), .aborts_command = true};
-  }
+  if (result.status != Status::kOk) return error_of(answer);
   if (is_get) {
     Writer line(out, key.size() + 4 * Writer::kLongestNumber);
     line << "VALUE " << key << " " << result.flags << " " << result.value.size();

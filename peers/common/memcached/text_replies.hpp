@@ -12,5 +12,7 @@ void encode_text_reply(bytes::ByteBuffer& out, const AdminReply& reply);
 
 // The line for a status that is not kOk.
 std::string_view error_line_of(xseg::Status status);
+// The same for an answer, which may bring the line of another server.
+ReplyRest error_of(const Answer& answer);
 
 }  // namespace memcached

@@ -404,10 +404,10 @@ TEST_P(FailedRequests, AreErrorsInBinaryEvenWhenQuiet) {
 
 INSTANTIATE_TEST_SUITE_P(
     Session, FailedRequests,
-    testing::Values(
-        Failure{Status::kTimedOut, "SERVER_ERROR request timed out\r\n", 0x86},
-        Failure{Status::kOutcomeUnknown,
-                "SERVER_ERROR outcome unknown: a peer died while it held the request\r\n", 0x84}),
+    testing::Values(Failure{Status::kTimedOut, "SERVER_ERROR request timed out\r\n", 0x86},
+                    Failure{Status::kOutcomeUnknown,
+                            "SERVER_ERROR outcome unknown: a peer or server failed meanwhile\r\n",
+                            0x84}),
     [](const auto& test) { return test.index == 0 ? "TimedOut" : "OutcomeUnknown"; });
 
 TEST(RoomGuess, FollowsLargeValuesAtOnceAndSmallOnesSlowly) {
