@@ -49,6 +49,7 @@ constexpr bool is_valid(Op op) { return op <= Op::kPing; }
 constexpr bool has_key(Op op) { return op < Op::kFlushObjects; }
 constexpr bool is_on_item(Op op) { return op < Op::kRead; }
 constexpr bool is_on_objects(Op op) { return op >= Op::kRead && op <= Op::kFlushObjects; }
+constexpr bool stores_value(Op op) { return op >= Op::kSet && op <= Op::kCompareAndSwap; }
 constexpr bool has_range(Op op) { return op >= Op::kRead && op <= Op::kZero; }
 constexpr bool writes(Op op) {
   return op != Op::kGet && op != Op::kRead && op != Op::kInfo && op != Op::kFlushObject &&

@@ -95,11 +95,12 @@ struct AdminReply {
   bool is_partial = false;  // A listing, or stats, that the next reply goes on with.
 };
 
+constexpr xseg::Seconds kLongestRelativeExpiry = 30 * 24 * 60 * 60;
+
 // A client's expiry time: never if zero, past if negative, relative up to 30 days, else absolute.
 constexpr xseg::Seconds absolute_expiry(int64_t exptime, xseg::Seconds now) {
-  constexpr int64_t kLongestRelative = int64_t{30} * 24 * 60 * 60;
   if (exptime <= 0) return exptime == 0 ? xseg::kNever : xseg::kLongAgo;
-  if (exptime <= kLongestRelative) exptime += now;
+  if (exptime <= kLongestRelativeExpiry) exptime += now;
   return exptime < UINT32_MAX ? static_cast<xseg::Seconds>(exptime) : UINT32_MAX;
 }
 

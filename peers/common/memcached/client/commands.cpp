@@ -1,0 +1,126 @@
+#include "peers/common/memcached/client/commands.hpp"
+
+#include <algorithm>
+#include <string>
+
+#include <openssl/sha.h>
+
+#include "peers/common/memcached/base64.hpp"
+#include "peers/common/memcached/call.hpp"
+#include "peers/common/memcached/writer.hpp"
+#include "xseg/limits.hpp"
+
+namespace memcached::client {
+namespace {
+
+using xseg::Command;
+using xseg::Op;
+using xseg::Seconds;
+
+constexpr size_t kLongestLine = 512;
+constexpr size_t kLongestEncodable = xseg::limits::kKeyBytes / 4 * 3;
+
+std::string encoded_key(std::string_view key) {
+  if (key.size() <= kLongestEncodable) return to_base64(key);
+  std::string shorter(key.substr(0, kLongestEncodable));
+  SHA256(reinterpret_cast<const unsigned char*>(key.data()), key.size(),
+         reinterpret_cast<unsigned char*>(&shorter[shorter.size() - SHA256_DIGEST_LENGTH]));
+  return to_base64(shorter);
+}
+
+// A time goes as a span where it can, so that the server's clock need not agree with ours.
+void write_time(Writer& line, std::string_view flag, Seconds time, Seconds now) {
+  line << flag;
+  if (time == xseg::kNever) {
+    line << "0";
+  } else if (time <= now) {
+    line << "-1";
+  } else {
+    line << (time - now <= kLongestRelativeExpiry ? time - now
+                                                  : std::min<Seconds>(time, INT32_MAX));
+  }
+}
+
+// A flag acts at its place in the line, so `t` comes before those that change the expiry.
+void write_get(Writer& line, const Command& command, Seconds now) {
+  const bool wants_value = returns_value(command.op) && !command.has(xseg::kNoValue);
+  line << (wants_value ? " v" : " s") << " f c t h l k";
+  if (command.has(xseg::kNotARead)) line << " u";
+  const bool refreshes = command.has(xseg::kCompete) && command.refresh_before > now;
+  const bool refreshes_late = command.has(xseg::kRefreshByNewExpiry);
+  if (refreshes && !refreshes_late) write_time(line, " R", command.refresh_before, now);
+  if (command.op != Op::kGet) write_time(line, " T", command.expiry, now);
+  if (refreshes && refreshes_late) write_time(line, " R", command.refresh_before, now);
+  if (command.has(xseg::kCreate)) write_time(line, " N", command.create_expiry, now);
+}
+
+void write_store(Writer& line, const Command& command, Seconds now) {
+  const bool joins = command.op == Op::kAppend || command.op == Op::kPrepend;
+  line << " c";
+  if (command.flags != 0) line << " F" << command.flags;
+  if (command.expiry != xseg::kNever) write_time(line, " T", command.expiry, now);
+  if (command.op == Op::kAdd) line << " ME";
+  if (command.op == Op::kReplace) line << " MR";
+  if (joins) line << (command.op == Op::kAppend ? " MA" : " MP");
+  if (command.op == Op::kCompareAndSwap || (joins && command.has(xseg::kIfCas))) {
+    line << " C" << command.cas;
+  }
+  if (command.op == Op::kCompareAndSwap && command.has(xseg::kInvalidate)) line << " I";
+}
+
+void write_change(Writer& line, const Command& command, Seconds now) {
+  if (command.op != Op::kDelete) line << " v c t D" << command.delta;
+  if (command.op == Op::kDecrement) line << " MD";
+  if (command.op == Op::kDelete && command.has(xseg::kInvalidate)) line << " I";
+  if (command.has(xseg::kIfCas)) line << " C" << command.cas;
+  if (command.has(xseg::kSetExpiry)) write_time(line, " T", command.expiry, now);
+  if (!command.has(xseg::kCreate)) return;
+  write_time(line << " J" << command.initial, " N", command.create_expiry, now);
+}
+
+void write_line(Writer& line, const Command& command, Seconds now) {
+  const bool is_encoded = command.has(xseg::kMarkBinaryKey) || !is_plain_key(command.key);
+  line << (only_inspects(command)      ? "me "
+           : command.op <= Op::kTouch  ? "mg "
+           : stores_value(command.op)  ? "ms "
+           : command.op == Op::kDelete ? "md "
+                                       : "ma ");
+  if (is_encoded) {
+    line << encoded_key(command.key);
+  } else {
+    line << command.key;
+  }
+  if (stores_value(command.op)) line << " " << command.value.size();
+  if (is_encoded) line << " b";
+  if (only_inspects(command)) return;
+  if (command.op <= Op::kTouch) return write_get(line, command, now);
+  if (stores_value(command.op)) return write_store(line, command, now);
+  write_change(line, command, now);
+}
+
+}  // namespace
+
+bool is_plain_key(std::string_view key) {
+  // With no early exit, the compiler takes many bytes at a time.
+  uint8_t breaks = 0;
+  for (const char c : key) {
+    breaks |= static_cast<uint8_t>(static_cast<int>(c == ' ') | static_cast<int>(c == '\n') |
+                                   static_cast<int>(c == '\r') | static_cast<int>(c == '\0'));
+  }
+  return breaks == 0;
+}
+
+void write_command(bytes::ByteBuffer& out, const Command& command, Seconds now) {
+  Writer line(out, kLongestLine + command.value.size());
+  if (is_on_item(command.op)) {
+    write_line(line, command, now);
+    if (stores_value(command.op)) line << "\r\n" << command.value;
+  } else if (command.op == Op::kFlush) {
+    write_time(line, "flush_all ", command.expiry, now);
+  } else {
+    line << (command.op == Op::kPing ? "mn" : command.key);
+  }
+  line << "\r\n";
+}
+
+}  // namespace memcached::client
