@@ -35,6 +35,7 @@ add_executable(unit_tests
   xseg/routes_test.cpp
   xseg/segment_test.cpp
   xseg/test_pipeline.cpp
+  xseg/tracing_test.cpp
   xtypes/audit.cpp
   xtypes/store_trace.cpp
   xtypes/xcache_kill_test.cpp

@@ -22,7 +22,8 @@ void Deadlines::release() {
 }
 
 // It reads only what no holder changes.
-void Deadlines::give_up_on_the_late(const Pool& pool, int64_t now_ns) {
+void Deadlines::give_up_on_the_late(const Pool& pool, int64_t now_ns,
+                                    const std::function<void(const Slot&)>& visit) {
   next_check_ns_ = now_ns + std::clamp<std::chrono::microseconds>(timeout_ / 16, 1ms, 100ms) / 1ns;
   if (given_up_ == pool.in_use()) return;
   for (Slot& slot : pool.slots()) {
@@ -32,6 +33,7 @@ void Deadlines::give_up_on_the_late(const Pool& pool, int64_t now_ns) {
     }
     slot.submitted_us.store(Slot::kGivenUp, std::memory_order_relaxed);
     ++given_up_;
+    visit(slot);
     const Command command{.op = slot.op, .key = {slot.data.data(), slot.key_size}};
     time_out_at_once(
         {.command = command, .hash = slot.hash, .stream = slot.stream, .tag = slot.tag});

@@ -17,9 +17,12 @@ class Deadlines {
   // Zero is never.
   explicit Deadlines(std::chrono::microseconds timeout) : timeout_(timeout) {}
 
-  void check(const Pool& pool, int64_t now_ns) {
-    if (timeout_.count() != 0 && now_ns >= next_check_ns_) give_up_on_the_late(pool, now_ns);
+  bool is_check_due(int64_t now_ns) const {
+    return timeout_.count() != 0 && now_ns >= next_check_ns_;
   }
+  // Shows `visit` each slot that it gives up.
+  void give_up_on_the_late(const Pool& pool, int64_t now_ns,
+                           const std::function<void(const Slot&)>& visit);
   // Whether the pool has requests out, and all have been given up: then one more would only wait
   // for a slot until it timed out as well.
   bool have_all_passed(const Pool& pool) const {
@@ -40,8 +43,6 @@ class Deadlines {
   void release();
 
  private:
-  void give_up_on_the_late(const Pool& pool, int64_t now_ns);
-
   std::chrono::microseconds timeout_;
   int64_t next_check_ns_ = 0;
   size_t given_up_ = 0;

@@ -32,6 +32,7 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
       inlets_(std::make_unique<Inlets>(binding, thread)),
       outlets_(std::make_unique<Outlets>(binding, thread)),
       deadlines_(binding.request_timeout()),
+      sampler_(binding, thread),
       now_ns_(binding.segment().now_ns()) {
   if (worker_.pool != Offset::kNone) {
     pool_.emplace(transport_, worker_.pool, worker_.pool_lines * kLineBytes);
@@ -52,6 +53,7 @@ bool Endpoint::submit(const Submission& submission) {
   if (slot == nullptr) {
     if (!deadlines_.have_all_passed(*pool_)) return false;
     deadlines_.time_out_at_once(submission);
+    if (sampler_.is_due()) sampler_.pick_unsent(submission);
     return true;
   }
 
@@ -77,6 +79,7 @@ bool Endpoint::submit(const Submission& submission) {
   slot->create_expiry = command.create_expiry;
   slot->link = command.link;
   slot->traffic = command.traffic;
+  slot->is_traced = false;
   if (has_range(command.op)) {
     slot->offset = command.offset;
     slot->length = command.op == Op::kWrite ? slot->value_size : command.length;
@@ -88,6 +91,9 @@ bool Endpoint::submit(const Submission& submission) {
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
   if (submission.fill != nullptr) (*submission.fill)({hold(*slot).value_, submission.room});
   counters().add(Meter::kRequests);
+  if (sampler_.is_due()) [[unlikely]] {
+    sampler_.pick(*slot);
+  }
   outlets_->send(*slot);
   return true;
 }
@@ -96,6 +102,7 @@ void Endpoint::forward(Request request) {
   if (request.slot_->hops == limits::kHops) {
     respond(std::move(request), {.status = Status::kNoRoute});
   } else {
+    note_sent(request);
     outlets_->send(request.give_up());
   }
 }
@@ -123,6 +130,9 @@ void Endpoint::respond(Request request, const Result& result) {
 
 void Endpoint::pass_back(Request reply) {
   note_answer(*reply.slot_);
+  if (reply.slot_->is_traced) [[unlikely]] {
+    stamp(*reply.slot_, &Trail::Stop::answered_ns);
+  }
   inlets_->pass_back(reply.give_up());
 }
 
@@ -140,6 +150,9 @@ void Endpoint::receive(std::vector<Request>& replies) {
       return free_slot(slot);
     }
     if (!has_room_for_value(slot)) fail(slot, Status::kMalformed);
+    if (slot.is_traced && slot.hops == 0) [[unlikely]] {
+      sampler_.note_back(slot, slot.status);
+    }
     replies.push_back(hold(slot));
   });
   deadlines_.take_all([&](Slot& stand_in) {
@@ -153,11 +166,14 @@ void Endpoint::accept(std::vector<Request>& requests) {
   inlets_->take_all([&](Slot& slot) {
     if (!is_well_formed(slot)) return Status::kMalformed;
     if (slot.is_given_up()) return Status::kTimedOut;
+    if (slot.is_traced) [[unlikely]] {
+      stamp_arrival(slot);
+    }
     requests.push_back(hold(slot));
     return Status::kPending;
   });
   if (requests.size() != before) counters().add(Meter::kRequests, requests.size() - before);
-  if (pool_) deadlines_.check(*pool_, now_ns_);
+  if (pool_ && deadlines_.is_check_due(now_ns_)) give_up_on_the_late();
   if (now_ns_ >= next_probe_ns_) watch_next();
   // After the requests: one that was sent under new routes is then handled under them.
   if (has_news() || must_retry_ || outlets_->is_unsettled()) keep_up();
@@ -170,6 +186,7 @@ void Endpoint::send_replies() { inlets_->push(); }
 void Endpoint::flush() {
   outlets_->flush();
   inlets_->flush();
+  sampler_.end_round();
   must_retry_ |= inlets_->leave_finished();
   const size_t holding = inlets_->owed() + (pool_ ? pool_->in_use() : 0);
   worker_.holding.store(static_cast<uint32_t>(holding), std::memory_order_relaxed);
@@ -186,6 +203,7 @@ void Endpoint::note_round_ended(int64_t end_ns) {
 void Endpoint::on_tick() {
   worker_.heartbeat_ns = now_ns_;
   if (pool_) pool_->trim();
+  sampler_.on_tick();
   if (id_ == binding_.record().first_worker) binding_.segment().notice_deaths();
   must_retry_ = true;  // Whoever last changed the tables may have died before announcing it.
 }
@@ -262,6 +280,27 @@ void Endpoint::free_slot(Slot& slot) {
 Request Endpoint::hold(Slot& slot) const {
   return {slot, slot.buffer == Offset::kNone ? slot.data.data() + slot.key_size
                                              : transport_.at<char>(slot.buffer)};
+}
+
+void Endpoint::give_up_on_the_late() {
+  deadlines_.give_up_on_the_late(*pool_, now_ns_, [this](const Slot& slot) {
+    if (slot.is_traced) sampler_.note_back(slot, Status::kTimedOut);
+  });
+}
+
+Trail& Endpoint::trail_of(const Slot& slot) const {
+  return Pool::trail_of(transport_, binding_.control()[slot.path.front()], slot);
+}
+
+[[gnu::cold, gnu::noinline]] void Endpoint::stamp_arrival(const Slot& slot) const {
+  trail_of(slot).arrive(slot.hops, binding_.record().port, binding_.segment().now_ns());
+}
+
+[[gnu::cold, gnu::noinline]] void Endpoint::stamp(const Slot& slot,
+                                                  std::atomic<int64_t> Trail::Stop::*time) const {
+  if (slot.hops == 0) return;
+  std::atomic<int64_t>& stamped = trail_of(slot).stops[slot.hops - 1U].*time;
+  if (stamped == 0) stamped.store(binding_.segment().now_ns(), std::memory_order_relaxed);
 }
 
 }  // namespace xseg

@@ -7,6 +7,7 @@
 #include "xseg/binding.hpp"
 #include "xseg/counters.hpp"
 #include "xseg/deadlines.hpp"
+#include "xseg/sampler.hpp"
 
 namespace xseg {
 
@@ -31,6 +32,7 @@ class Endpoint {
 
   WorkerId id() const { return id_; }
   Counters counters() const { return Counters(worker_); }
+  Sampler& sampler() { return sampler_; }
   // The run that its requests go to, or kNone.
   RunId next() const;
   // How often the port has been bypassed, as of the last `accept`.
@@ -48,13 +50,23 @@ class Endpoint {
   // core can get on with them. It wakes nobody.
   void send_replies();
 
-  void set_time(int64_t now_ns) { now_ns_ = now_ns; }
+  void set_time(int64_t now_ns) {
+    now_ns_ = now_ns;
+    sampler_.begin_round(now_ns);
+  }
 
   // False if the pool has no slot or buffer for now: try again after a `release`. The run must be
   // an originator, and the key and value within their limits.
   [[nodiscard]] bool submit(const Submission& submission);
   // Passes a request to the next port. If there is none, it comes back as kNoRoute.
   void forward(Request request);
+  // For `xseg trace`: this thread has just sent a request that it holds, and did not submit, to a
+  // server or another host. The first call for a request counts.
+  void note_sent(const Request& request) {
+    if (request.slot_->is_traced) [[unlikely]] {
+      stamp(*request.slot_, &Trail::Stop::sent_ns);
+    }
+  }
   // Answers a request. The result's value is copied unless it is in the request's room already; if
   // it is too large for that, the answer is kNeedsRoom.
   void respond(Request request, const Result& result);
@@ -104,6 +116,11 @@ class Endpoint {
       sampled_us_ = slot.submitted_us.load(std::memory_order_relaxed);
   }
   Request hold(Slot& slot) const;
+  void give_up_on_the_late();
+  // For a traced request that this thread has accepted.
+  Trail& trail_of(const Slot& slot) const;
+  void stamp_arrival(const Slot& slot) const;
+  void stamp(const Slot& slot, std::atomic<int64_t> Trail::Stop::*time) const;
 
   Binding& binding_;
   const Transport& transport_;
@@ -114,6 +131,7 @@ class Endpoint {
   std::unique_ptr<Outlets> outlets_;
   std::optional<Pool> pool_;
   Deadlines deadlines_;
+  Sampler sampler_;
   uint32_t sequence_ = 0;
   int64_t now_ns_;
   uint32_t sampled_us_ = Slot::kGivenUp;

@@ -49,6 +49,7 @@ class Peer {
   // See Endpoint for these.
   [[nodiscard]] bool submit(const Submission& what) { return loop_->endpoint().submit(what); }
   void forward(Request request) { loop_->endpoint().forward(std::move(request)); }
+  void note_sent(const Request& request) { loop_->endpoint().note_sent(request); }
   void respond(Request request, const Result& result) {
     loop_->endpoint().respond(std::move(request), result);
   }

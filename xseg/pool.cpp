@@ -5,16 +5,18 @@
 namespace xseg {
 
 size_t Pool::bytes_for(size_t largest_value) {
-  return kSlotsBytes + units_for(largest_value + kForOthers) * kUnitBytes;
+  return kSlotsBytes + units_for(largest_value + kForOthers) * kUnitBytes + kTrailsBytes;
 }
 
-size_t Pool::largest_value_in(size_t bytes) { return bytes - kSlotsBytes - kForOthers; }
+size_t Pool::largest_value_in(size_t bytes) {
+  return bytes - kSlotsBytes - kForOthers - kTrailsBytes;
+}
 
 Pool::Pool(const Transport& transport, Offset start, size_t bytes)
     : transport_(transport),
       slots_(transport.at<Slot>(start)),
       buffers_(start + kSlotsBytes),
-      buffer_map_((bytes - kSlotsBytes) / kUnitBytes),
+      buffer_map_((bytes - kSlotsBytes - kTrailsBytes) / kUnitBytes),
       free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
       free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
   for (uint32_t i = limits::kPoolSlots; i-- > 0;) free_slots_.push_back(i);

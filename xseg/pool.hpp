@@ -5,6 +5,7 @@
 
 #include "xseg/buffer_map.hpp"
 #include "xseg/layout/slot.hpp"
+#include "xseg/layout/trail.hpp"
 #include "xseg/transport.hpp"
 #include "xtypes/xq.hpp"
 
@@ -17,8 +18,11 @@ namespace xseg {
 //
 // The slots and the first buffers always have their pages. The rest are reserved before they are
 // handed out, and given back when they fall idle, so a large -I costs memory only while it is used.
+// The slots' trails come last, and have pages only while the thread's Sampler needs them.
 class Pool {
  public:
+  static constexpr size_t kTrailsBytes = limits::kPoolSlots * sizeof(Trail);
+
   static size_t bytes_for(size_t largest_value);
   static constexpr size_t resting_bytes() { return kSlotsBytes + kRestingUnits * kUnitBytes; }
 
@@ -31,7 +35,13 @@ class Pool {
   }
   static bool has_buffer(const WorkerRecord& owner, Offset buffer, size_t bytes) {
     return raw(buffer) >= raw(owner.pool + kSlotsBytes) &&
-           (raw(buffer) - raw(owner.pool)) * kLineBytes + bytes <= owner.pool_lines * kLineBytes;
+           raw(buffer) * kLineBytes + bytes <= raw(trails_of(owner)) * kLineBytes;
+  }
+  static Offset trails_of(const WorkerRecord& owner) {
+    return owner.pool + (owner.pool_lines * kLineBytes - kTrailsBytes);
+  }
+  static Trail& trail_of(const Transport& transport, const WorkerRecord& owner, const Slot& slot) {
+    return transport.at<Trail>(trails_of(owner))[&slot - transport.at<Slot>(owner.pool)];
   }
 
   Pool(const Transport& transport, Offset start, size_t bytes);

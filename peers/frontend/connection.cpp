@@ -52,6 +52,10 @@ Connection::Outcome Connection::serve(xseg::Seconds now) {
 }
 
 Connection::Outcome Connection::work(xseg::Seconds now) {
+  // Some replies never come to `flush`: those that are quiet, and large ones that went at once.
+  if (sampler().is_on() && session_.has_answered_all()) {
+    sampler().note_written(stream_, 0, session_.output().size());
+  }
   for (int step = 0; !socket_.is_broken(); ++step) {
     if (step == kStepsPerTurn) return Outcome::kHasMore;
     if (needs_ == Needs::kInput && socket_.can_read()) receive();
@@ -87,7 +91,9 @@ void Connection::on_tick(xseg::Seconds now) {
 
 void Connection::receive() {
   xseg::Counters counters = frontend_.loop().counters();
-  counters.add(Counter::kBytesRead, socket_.read(input_, session_.wanted_input()));
+  const size_t count = socket_.read(input_, session_.wanted_input());
+  counters.add(Counter::kBytesRead, count);
+  if (count != 0) sampler().note_read(stream_);
   if (socket_.has_failed_handshake()) counters.add(Counter::kSslHandshakeErrors);
 }
 
@@ -104,8 +110,11 @@ bool Connection::flush() {
   const size_t before = output.size();
   if (before == 0 || (session_.in_flight() != 0 && before < Session::kBudget / 4)) return false;
   send_through({}, {});
+  sampler().note_written(stream_, before - output.size(), output.size());
   return output.size() < before;
 }
+
+xseg::Sampler& Connection::sampler() const { return frontend_.loop().endpoint().sampler(); }
 
 xseg::KeyHash Connection::hash(std::string_view key) {
   return frontend_.loop().binding().segment().hash(key);

@@ -60,6 +60,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   void advance(xseg::Seconds now);
   void receive();
   bool flush();
+  xseg::Sampler& sampler() const;
 
   Frontend& frontend_;
   uint32_t stream_;

@@ -188,6 +188,7 @@ void Frontend::let_go(Connection& connection) {
 }
 
 void Frontend::destroy(Connection& connection) {
+  loop().endpoint().sampler().note_closed(connection.stream());
   freed_bytes_ += sizeof connection;
   free_streams_.push_back(connection.stream());
   connections_[connection.stream()].reset();

@@ -31,8 +31,8 @@ TEST(Segment, FilesArePrivateAndHaveTheirPagesReserved) {
 TEST(Segment, NamesWhatIsWrongWithAFile) {
   const Segment segment = make_test_segment();
   const auto open = [&] { Segment::open(segment.directory().name()); };
-  segment.control().stamp.version = 2;
-  expect_error(open, "layout version 2");
+  segment.control().stamp.version = 99;
+  expect_error(open, "layout version 99");
   segment.control().stamp.version = Control::kVersion;
   ASSERT_EQ(::truncate(segment.directory().path("control").c_str(), 4096), 0);
   expect_error(open, "cut short");

@@ -8,6 +8,7 @@
 #include <string>
 
 #include "xseg/segment.hpp"
+#include "xseg/tracing.hpp"
 
 namespace xseg_tool {
 
@@ -25,6 +26,15 @@ void ask(const xseg::Segment& segment, const std::string& port, const std::strin
 // top.cpp. It ends after `count` frames, unless that is zero, or with the segment.
 void top(const xseg::Segment& segment, std::chrono::microseconds interval, uint64_t count,
          Format format);
+
+// trace.cpp. It writes CSV, and ends at either limit, at SIGINT or SIGTERM, or with the segment.
+struct TraceSettings {
+  xseg::Tracing::Options options;
+  std::optional<std::string> output;      // In place of standard output.
+  std::chrono::microseconds duration{0};  // Zero is no limit.
+  uint64_t count = UINT64_MAX;
+};
+void trace(const xseg::Segment& segment, const TraceSettings& settings);
 
 // upkeep.cpp
 void restart(const xseg::Segment& segment, const std::string& port, Format format);

@@ -16,6 +16,7 @@ class Tool {
   void add_commands(CLI::App& app) {
     xseg::set_description(app, "Looks after Skerry's shared-memory segments.");
     add_views(app);
+    add_tracing(app);
     add_rewiring(app);
     add_upkeep(app);
   }
@@ -52,7 +53,7 @@ class Tool {
     add(app, "report", kName | kJson, "Draw the pipeline, and show each port's state and counters",
         [this] { report(open(), format()); });
     CLI::App& watch = add(app, "top", kName | kJson, "Watch each port's rate, queue and latency",
-                          [this] { top(open(), interval_, count_, format()); });
+                          [this] { top(open_live(), interval_, count_, format()); });
     xseg::add_duration(watch, "--interval", interval_, 1h, "The time between frames (default 1)");
     xseg::add_number(watch, "--count", count_, 1, UINT32_MAX, "End after this many frames");
     CLI::App& asking =
@@ -61,6 +62,22 @@ class Tool {
               ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), timeout_, format());
             });
     xseg::add_repeated(asking, "topic", words_, "The topic, and any value to set").required();
+  }
+
+  void add_tracing(CLI::App& app) {
+    CLI::App& command =
+        add(app, "trace", kName, "Sample requests, and write the time of each hop as CSV",
+            [this] { trace(open_live(), trace_); });
+    xseg::add_number(command, "--sample", trace_.options.one_in, 1, UINT32_MAX,
+                     "Trace one request in this many (default 100)");
+    xseg::add_text(command, "-o,--output", trace_.output, "Write here, and not to standard output")
+        .takes("FILE");
+    xseg::add_duration(command, "--duration", trace_.duration, 24h * 365,
+                       "End after this long (default 0, for no limit)");
+    xseg::add_number(command, "--count", trace_.count, 1, UINT32_MAX,
+                     "End after this many samples");
+    xseg::add_switch(command, "--keys", trace_.options.shows_keys,
+                     "Add a column with each request's key");
   }
 
   void add_rewiring(CLI::App& app) {
@@ -97,6 +114,13 @@ class Tool {
   }
 
   xseg::Segment open() const { return xseg::Segment::open(name_); }
+  xseg::Segment open_live() const {
+    xseg::Segment segment = open();
+    if (segment.has_ended()) {
+      throw xseg::Error("the segment's skerry is not running. `xseg report` shows what it left.");
+    }
+    return segment;
+  }
   Format format() const { return as_json_ ? Format::kJson : Format::kText; }
 
   std::function<void()> chosen_;
@@ -109,6 +133,7 @@ class Tool {
   std::chrono::microseconds timeout_ = xseg::kDefaultDrainTimeout;
   std::chrono::microseconds interval_ = 1s;
   uint64_t count_ = 0;
+  TraceSettings trace_;
   bool as_json_ = false;
   int status_ = EXIT_SUCCESS;
 };

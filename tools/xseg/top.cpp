@@ -105,9 +105,6 @@ bool sit_out(const xseg::Segment& segment, std::chrono::microseconds time) {
 
 void top(const xseg::Segment& segment, std::chrono::microseconds interval, uint64_t count,
          Format format) {
-  if (segment.has_ended()) {
-    throw xseg::Error("the segment's skerry is not running. `xseg report` shows what it left.");
-  }
   const bool is_terminal = ::isatty(STDOUT_FILENO) != 0;
   Snapshot before(segment);
   for (uint64_t frame = 0; count == 0 || frame < count; ++frame) {

@@ -168,14 +168,24 @@ struct WorkerRecord {
 };
 static_assert(sizeof(WorkerRecord) == 640);
 
+// Whether originators sample their requests. Only the tool that holds Control::kTraceByte writes
+// it.
+struct TraceSwitch {
+  std::atomic<int64_t> until_ns;  // A lease, so that it ends with a tool that is killed or stopped.
+  std::atomic<uint32_t> session;  // Counts the tools. It rises once the new trace file is whole.
+  std::atomic<int32_t> tool_pid;  // For messages.
+};
+static_assert(sizeof(TraceSwitch) == 16);
+
 struct Control {
   static constexpr uint64_t kMagic = 0x4c52'544e'4359'4b53;  // "SKYCNTRL"
-  static constexpr uint32_t kVersion = 1;
+  static constexpr uint32_t kVersion = 2;
 
   // The bytes of the file that are used as locks, after Directory::kPresenceByte.
   static constexpr off_t kTablesByte = 1;
   static constexpr off_t kOwnerByte = 2;
-  static constexpr off_t byte_of(RunState run) { return off_t{3} + run.serial; }
+  static constexpr off_t kTraceByte = 3;
+  static constexpr off_t byte_of(RunState run) { return off_t{4} + run.serial; }
 
   PortRecord& operator[](PortId id) { return ports[raw(id)]; }
   RunRecord& operator[](RunId id) { return runs[raw(id)]; }
@@ -193,7 +203,8 @@ struct Control {
   uint64_t hash_seed;
   int64_t boot_time_ns;  // The Unix time at which CLOCK_BOOTTIME was zero.
   uint32_t last_serial;
-  bool has_owner;  // A process made it, and it ends with that process.
+  bool has_owner;     // A process made it, and it ends with that process.
+  TraceSwitch trace;  // On the clock's line, which each round reads anyway.
   RouteTable routes;
   std::array<FileRecord, limits::kFiles> files;
   std::array<PortRecord, limits::kPorts> ports;

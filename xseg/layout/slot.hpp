@@ -92,7 +92,7 @@ struct alignas(kLineBytes) Slot {
   Seconds last_access;
   uint16_t link;
   Traffic traffic;
-  uint8_t unused;
+  bool is_traced;  // It has a Trail. Only the originator changes this.
   std::array<char, kDataBytes> data;
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&

@@ -1,0 +1,87 @@
+#include "tools/xseg/csv.hpp"
+
+#include <span>
+
+#include <fmt/format.h>
+
+#include "peers/common/bytes/escape.hpp"
+
+namespace xseg_tool {
+namespace {
+
+using xseg::Status;
+
+std::string_view name_of(xseg::Op op) {
+  constexpr auto kNames = std::to_array<std::string_view>(
+      {"get",          "gat",           "touch", "set",     "add",  "replace",
+       "append",       "prepend",       "cas",   "delete",  "incr", "decr",
+       "read",         "write",         "zero",  "info",    "copy", "delete object",
+       "flush object", "flush objects", "flush", "control", "ping"});
+  static_assert(kNames.size() == static_cast<size_t>(xseg::Op::kPing) + 1);
+  return is_valid(op) ? kNames[static_cast<size_t>(op)] : "unknown";
+}
+
+// Whether the client gets no error. A miss is none, nor is a condition that does not hold.
+bool is_success(Status status) {
+  return status == Status::kOk || status == Status::kNotFound || status == Status::kNotStored ||
+         status == Status::kExists || status == Status::kNeedsRoom;
+}
+
+// The apostrophe keeps a spreadsheet from reading a formula, a number or a date.
+std::string key_field(std::string_view key) {
+  const auto is_plain = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '-' || c == '.' || c == '_' || c == ':' || c == '/';
+  };
+  return key.empty() ? "" : '\'' + bytes::percent_encoded(key, is_plain);
+}
+
+void append_number(std::string& text, char separator, int64_t number) {
+  const fmt::format_int digits(number);
+  text += separator;
+  text.append(digits.data(), digits.size());
+}
+
+}  // namespace
+
+std::string SampleCsv::heading() const {
+  return fmt::format(
+      "version,unix_us,origin,thread,stream,op,status,ok,received_ns,enqueued_ns,dequeued_ns,"
+      "sent_ns,answered_ns,returned_ns,replied_ns,port,path,one_in,dropped_before{}\n",
+      options_.shows_keys ? ",key" : "");
+}
+
+void SampleCsv::append_row(std::string& text, const xseg::Sample& sample) const {
+  const xseg::SampleHead& head = sample.head;
+  const std::span stops(sample.stops.data(), head.stop_count);
+  const xseg::SampleStop last = stops.empty() ? xseg::SampleStop{} : stops.back();
+  fmt::format_to(std::back_inserter(text), "{},{},{},{},{},{},{},{:d}", kVersion,
+                 head.received_ns / 1000, bytes::uri_encoded(head.origin.view()), head.thread,
+                 head.stream, name_of(head.op), xseg::name_of(head.status),
+                 is_success(head.status));
+  for (const int64_t time_ns : {head.received_ns, head.enqueued_ns, last.dequeued_ns, last.sent_ns,
+                                last.answered_ns, head.returned_ns, head.replied_ns}) {
+    append_time(text, ',', time_ns);
+  }
+  text += ',' + bytes::uri_encoded(last.port.view()) + ',';
+  for (const xseg::SampleStop& stop : stops) {
+    if (&stop != stops.data()) text += ' ';
+    text += bytes::uri_encoded(stop.port.view());
+    for (const int64_t time_ns : {stop.dequeued_ns, stop.sent_ns, stop.answered_ns}) {
+      append_time(text, ':', time_ns);
+    }
+  }
+  append_number(text, ',', options_.one_in);
+  append_number(text, ',', head.dropped_before);
+  if (options_.shows_keys) text += ',' + key_field({sample.key.data(), head.key_size});
+  text += '\n';
+}
+
+void SampleCsv::append_time(std::string& text, char separator, int64_t time_ns) const {
+  if (time_ns == 0) {
+    text += separator;
+  } else {
+    append_number(text, separator, time_ns - start_ns_);
+  }
+}
+
+}  // namespace xseg_tool

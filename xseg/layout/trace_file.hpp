@@ -1,0 +1,75 @@
+#pragma once
+
+// The file through which originators hand their samples to the tool that traces.
+//
+// Invariants:
+//  1. Each tool makes the file afresh, and only then switches sampling on (see TraceSwitch).
+//  2. A worker has a queue of its own, and the tool is the only consumer. The queue has no pages
+//     until the worker reserves them and says so. A later worker with that number goes on with it.
+//  3. A sample is pushed whole, with one store to the cursor, or is counted as dropped. So a worker
+//     never waits for the tool, and may die at any point.
+
+#include <boost/lockfree/spsc_queue.hpp>
+
+#include "xseg/command.hpp"
+#include "xseg/ids.hpp"
+#include "xseg/layout/file.hpp"
+
+namespace xseg {
+
+// In a queue, a sample is this, then `stop_count` of SampleStop, then `key_size` bytes of the key.
+// Times are as in a Trail.
+struct SampleHead {
+  Name origin;  // The port that submitted it.
+  int64_t received_ns;
+  int64_t enqueued_ns;
+  int64_t returned_ns;  // Its originator had the reply, or gave up.
+  int64_t replied_ns;
+  uint32_t dropped_before;  // Samples of the same worker, since the last that was pushed.
+  uint32_t stream;
+  uint8_t thread;
+  Op op;
+  Status status;
+  uint8_t stop_count;
+  uint8_t key_size;
+  std::array<uint8_t, 3> unused;
+};
+static_assert(sizeof(SampleHead) == 80 && offsetof(SampleHead, thread) == 72);
+
+struct SampleStop {
+  Name port;
+  int64_t dequeued_ns;
+  int64_t sent_ns;
+  int64_t answered_ns;
+};
+static_assert(sizeof(SampleStop) == 56);
+
+struct TraceFile {
+  static constexpr const char* kName = "trace";
+  static constexpr uint64_t kMagic = 0x4543'4152'5459'4b53;  // "SKYTRACE"
+  static constexpr uint32_t kVersion = 1;
+  static constexpr size_t kQueueBytes = size_t{512} << 10;
+
+  using Queue = boost::lockfree::spsc_queue<char, boost::lockfree::capacity<kQueueBytes - 128>>;
+
+  struct alignas(kLineBytes) Source {
+    std::atomic<bool> has_queue;
+    std::atomic<uint64_t> dropped;
+  };
+  struct alignas(4096) Header {
+    FileStamp stamp;
+    uint32_t one_in;
+    bool shows_keys;
+    std::array<Source, limits::kWorkers> sources;
+  };
+  struct alignas(4096) Pages {
+    Queue queue;
+  };
+
+  Header header;
+  std::array<Pages, limits::kWorkers> queues;
+};
+static_assert(sizeof(TraceFile::Header) == 36864 &&
+              sizeof(TraceFile::Pages) == TraceFile::kQueueBytes);
+
+}  // namespace xseg

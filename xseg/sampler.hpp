@@ -1,0 +1,82 @@
+#pragma once
+
+#include <memory>
+
+#include "xseg/binding.hpp"
+#include "xseg/layout/slot.hpp"
+
+namespace xseg {
+
+struct Submission;
+
+// An originating thread's part in tracing: it picks requests, and hands what became of them to the
+// tool (see tracing.hpp). Only that thread calls it, and no call blocks or throws. While no tool
+// traces, each call is one test of a member.
+//
+// By default a request counts as received when it is submitted, and as replied at the end of the
+// round in which its reply came. A peer that serves connections can say better, with the three
+// calls below. `stream` is the one in its submissions.
+class Sampler {
+ public:
+  Sampler(Binding& binding, unsigned thread);
+  Sampler(const Sampler&) = delete;
+  Sampler& operator=(const Sampler&) = delete;
+  ~Sampler();
+
+  bool is_on() const { return session_ != nullptr; }
+  // The connection's next requests are in bytes that were read just now.
+  void note_read(uint32_t stream) {
+    if (is_on()) on_read(stream);
+  }
+  // Of the replies that the connection has had so far, `sent` bytes were written just now, and
+  // `left` remain.
+  void note_written(uint32_t stream, size_t sent, size_t left) {
+    if (is_on()) on_written(stream, sent, left);
+  }
+  // What it has not written by now, this thread never will.
+  void note_closed(uint32_t stream) {
+    if (is_on()) on_closed(stream);
+  }
+
+ private:
+  friend class Endpoint;
+  struct Session;
+
+  void begin_round(int64_t now_ns) {
+    if (now_ns < switch_.until_ns.load(std::memory_order_relaxed)) [[unlikely]] {
+      join();
+    }
+  }
+  // Counts a request. If it is due, `pick` or `pick_unsent` must follow.
+  bool is_due() { return --countdown_ == 0; }
+  void pick(Slot& slot);
+  // For one that times out without ever having a slot.
+  void pick_unsent(const Submission& submission);
+  // The originator has a traced request's reply, or has given it up.
+  void note_back(const Slot& slot, Status status);
+  void end_round() {
+    if (is_on()) finish_replies();
+  }
+  void on_tick();
+
+  void join();
+  bool is_wanted(int64_t now_ns) const;
+  bool count_anew(int64_t now_ns);
+  void finish_replies();
+  void on_read(uint32_t stream);
+  void on_written(uint32_t stream, size_t sent, size_t left);
+  void on_closed(uint32_t stream);
+  int64_t clock() const { return binding_.segment().now_ns(); }
+
+  const Binding& binding_;
+  const TraceSwitch& switch_;
+  unsigned thread_;
+  WorkerId id_;
+  uint64_t countdown_ = UINT64_MAX;
+  uint32_t joined_ = 0;  // The number of the session that it has, or has just failed to have.
+  uint32_t warned_ = 0;
+  bool has_trails_ = false;  // Their pages are reserved.
+  std::unique_ptr<Session> session_;
+};
+
+}  // namespace xseg
