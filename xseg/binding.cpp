@@ -6,11 +6,21 @@
 #include "xseg/log.hpp"
 #include "xseg/pool.hpp"
 #include "xseg/repair.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg {
 
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads) {
   return threads * (Pool::bytes_for(largest_value) + next_threads * sizeof(Lane));
+}
+
+size_t largest_value_on(Control& control) {
+  size_t largest = size_t{1} << 20;
+  for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
+    if (run.pools == Offset::kNone || (run.profile.traits & kLeavesHost) != 0) return;
+    largest = std::max(largest, Pool::largest_value_in(run.pool_lines * kLineBytes));
+  });
+  return largest;
 }
 
 Binding::Binding(const Segment& segment, const PortSettings& settings,

@@ -12,6 +12,8 @@ struct Lane;
 
 // The transport that a run of `threads` needs for its pools, and for its lanes to another.
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads);
+// The largest value that any of this host's own originators deals in, and at least 1 MiB.
+size_t largest_value_on(Control& control);
 
 // One run: this process's hold on a port. It is shared by the run's threads, any of which may call.
 // When it ends the run is dead, exactly as if its process had been killed, and it says so.

@@ -1,21 +1,8 @@
 #include "xseg/client.hpp"
 
 #include "xseg/peer.hpp"
-#include "xseg/tables.hpp"
 
 namespace xseg {
-namespace {
-
-size_t largest_value_on(Control& control) {
-  size_t largest = size_t{1} << 20;
-  for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
-    if (run.pools == Offset::kNone) return;
-    largest = std::max(largest, Pool::largest_value_in(run.pool_lines * kLineBytes));
-  });
-  return largest;
-}
-
-}  // namespace
 
 // A peer whose loop runs only inside the client's calls.
 class Client::Attachment final : public Peer {

@@ -102,7 +102,7 @@ void free_ports(const TableLock& lock) {
   for_each_port(control, [&](PortId id, PortRecord& port) {
     const bool has_state = (port.latest.traits & kHoldsState) != 0 && port.runs != 0;
     if (with_runs[raw(id)] || port.is_supervised || (has_state && !port.is_given_up) ||
-        port.dirty_bytes != 0 || Routes(control.routes).has_upstream(id)) {
+        port.dirty_bytes != 0 || Routes(control).has_upstream(id)) {
       return;
     }
     bool is_unused = false;

@@ -74,7 +74,7 @@ PortState state_of(const Segment& segment, RunId run) {
 }
 
 std::vector<PortReport> report_ports(const Segment& segment) {
-  const Routes routes(segment.control().routes);
+  const Routes routes(segment.control());
   std::vector<PortReport> reports;
   for_each_port(segment.control(), [&](PortId id, const PortRecord&) {
     reports.push_back(report_port(segment, routes, id));

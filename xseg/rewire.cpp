@@ -40,6 +40,12 @@ PortId port_to_plug(const Segment& segment, const Routes& routes, const std::str
                     PortId neighbour) {
   const PortId port = serving_port(segment, name);
   if (port == neighbour) throw Error("that would make a cycle: a port cannot follow itself");
+  if ((segment.control()[port].latest.traits & kLeavesHost) != 0) {
+    throw Error(fmt::format(
+        "{} sends requests to another host, so it cannot stand between two ports. Route to it with "
+        "`xseg set-next`.",
+        quoted(name)));
+  }
   if (is_plugged(segment.control(), routes, port)) {
     throw Error(fmt::format("{} is already plugged in. Unplug it first.", quoted(name)));
   }
@@ -103,7 +109,7 @@ void change_routes(const Segment& segment, std::chrono::microseconds timeout, co
       continue;
     }
     repair(*lock, transport);
-    const Routes before(table);
+    const Routes before(segment.control());
     Routes after = before;
     edit(after);
     for_each_port(lock->control(), [&](PortId id, const PortRecord&) {
@@ -176,7 +182,7 @@ void unplug(const Segment& segment, const std::string& port, std::chrono::micros
     if (!is_plugged(segment.control(), routes, id)) {
       throw Error(fmt::format("{} is not plugged in: no route leads to it", quoted(port)));
     }
-    if (routes[id].next == PortId::kNone) {
+    if (routes.after(id) == PortId::kNone) {
       throw Error(fmt::format(
           "{} is the last peer, and nothing would answer without it. Route to another with `xseg "
           "set-next`.",

@@ -53,8 +53,13 @@ bool is_entrance(const PortRecord& port) {
   return is_source(port) && !port.is_anonymous && (port.latest.traits & kHoldsState) == 0;
 }
 
-// A cache before a store is right only if no write to the same data goes around it. Entrances of
-// different kinds have different data.
+// Entrances of different kinds have different data, but any data may come from another host.
+bool may_share_data(const PortRecord& a, const PortRecord& b) {
+  return a.latest.kind.view() == b.latest.kind.view() ||
+         ((a.latest.traits | b.latest.traits) & kLeavesHost) != 0;
+}
+
+// A cache before a store is right only if no write to the same data goes around it.
 void check_way_past(const Control& control, const Routes& routes, PortId port, PortId cache) {
   const PortRecord& own = control.ports[raw(port)];
   const PortRecord& record = control.ports[raw(cache)];
@@ -69,8 +74,7 @@ void check_way_past(const Control& control, const Routes& routes, PortId port, P
   for_each_port(control, [&](PortId id, const PortRecord& other) {
     if (!is_entrance(other) || routes.end_of(id) != routes.end_of(port)) return;
     (reaches(routes, id, cache) ? is_passed : is_avoided) = true;
-    if (is_entrance(own) && other.latest.kind.view() == own.latest.kind.view() &&
-        reaches(routes, id, cache) != passes) {
+    if (is_entrance(own) && may_share_data(own, other) && reaches(routes, id, cache) != passes) {
       throw Error(fmt::format(
           "only one of {} and {} would pass the cache {}, so they would see different data. Route "
           "both the same way, as `xseg plug --before` and `xseg unplug` do.",
@@ -100,7 +104,7 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
   };
   const std::vector<PortId> ports = routes.downstream_of(port);
   if (ports.empty()) return;
-  if (ports.size() == limits::kPorts) {
+  if (ports.size() == limits::kPorts || ports.front() == port) {
     throw Error(fmt::format("that would make a cycle: requests from {} would never reach an end",
                             name(port)));
   }
@@ -158,7 +162,7 @@ void note_arrival(const Control& control, Routes& routes, PortId originator) {
 }
 
 void check_successor(const PortRecord& port, const Profile& successor) {
-  constexpr uint32_t kRole = kHoldsState | kEndsRoute;
+  constexpr uint32_t kRole = kHoldsState | kEndsRoute | kLeavesHost;
   if (((port.latest.traits ^ successor.traits) & kRole) == 0 &&
       port.latest.originates == successor.originates) {
     return;

@@ -62,20 +62,23 @@ bool is_ready(Control& control, Epoch proposal) {
 
 }  // namespace
 
-Routes::Routes(const RouteTable& table) {
+Routes::Routes(const Control& control) {
+  const RouteTable& table = control.routes;
   Epoch epoch{};
   do {
     epoch = table.epoch;
     for (size_t i = 0; i < limits::kPorts; ++i) {
       routes_[i] = checked_route(table.halves[epoch.half_in_force()][i]);
       routes_[i].must_drain = routes_[i].must_be_clean = false;
+      leaves_host_[i] = (control.ports[i].latest.traits & kLeavesHost) != 0;
     }
   } while (table.epoch.load() != epoch);
 }
 
 std::vector<PortId> Routes::downstream_of(PortId port) const {
   std::vector<PortId> ports;
-  while ((port = (*this)[port].next) != PortId::kNone && ports.size() < limits::kPorts) {
+  for (port = (*this)[port].next; port != PortId::kNone && ports.size() < limits::kPorts;
+       port = after(port)) {
     ports.push_back(port);
   }
   return ports;
@@ -92,8 +95,9 @@ bool Routes::has_upstream(PortId port) const {
 }
 
 void Routes::close_over(PortId port) {
+  const PortId next = after(port);
   for (Route& route : routes_) {
-    if (route.next == port) route.next = (*this)[port].next;
+    if (route.next == port && next != PortId::kNone) route.next = next;
   }
 }
 
@@ -112,7 +116,7 @@ RouteView view_of(const RouteTable& table, PortId port) {
 void impose(const TableLock& lock, const std::function<void(Routes&)>& edit) {
   RouteTable& table = lock.control().routes;
   if (const Epoch epoch = table.epoch; epoch.has_proposal()) conclude(table, epoch, false);
-  Routes routes(table);
+  Routes routes(lock.control());
   edit(routes);
   Epoch epoch = table.epoch;
   write_other_half(table, epoch, routes);

@@ -3,6 +3,7 @@
 // Reading the route table, and the protocol that changes it. See layout/route_table.hpp for the
 // invariants, and rewire.hpp for the changes that an operator asks for.
 
+#include <bitset>
 #include <functional>
 #include <optional>
 
@@ -13,21 +14,26 @@ namespace xseg {
 class Routes {
  public:
   // Those in force. Any thread may ask, without a lock.
-  explicit Routes(const RouteTable& table);
+  explicit Routes(const Control& control);
 
   Route& operator[](PortId port) { return routes_[raw(port)]; }
   const Route& operator[](PortId port) const { return routes_[raw(port)]; }
 
+  // Where a request that is routed to `port` goes on to, or kNone. See kLeavesHost.
+  PortId after(PortId port) const {
+    return leaves_host_[raw(port)] ? PortId::kNone : (*this)[port].next;
+  }
   // The ports that a request from `port` may pass, in order. A cycle is cut off at kPorts.
   std::vector<PortId> downstream_of(PortId port) const;
   // The last of those, or kNone.
   PortId end_of(PortId port) const;
   bool has_upstream(PortId port) const;
-  // Makes the routes that lead to `port` lead to its next port.
+  // Makes the routes that lead to `port` lead to the port after it, if there is one.
   void close_over(PortId port);
 
  private:
   std::array<Route, limits::kPorts> routes_;
+  std::bitset<limits::kPorts> leaves_host_;
 };
 
 // What one port has to know.

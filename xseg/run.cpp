@@ -102,8 +102,8 @@ void become(const std::string& name, bool locks_memory) {
 
 void unplug_self(const Binding& binding) {
   const PortId port = binding.record().port;
-  const Routes routes(binding.control().routes);
-  if (!routes.has_upstream(port) || routes[port].next == PortId::kNone) return;
+  const Routes routes(binding.control());
+  if (!routes.has_upstream(port) || routes.after(port) == PortId::kNone) return;
   try {
     unplug(binding.segment(), std::string(binding.port().name.view()), kDefaultDrainTimeout);
   } catch (const Error& error) {

@@ -57,7 +57,7 @@ void check_tables(Control& control, const Transport& transport, Faults& faults) 
   for (const auto& [start, bytes] : extents) {
     if (start < std::exchange(end, start + bytes)) faults.insert("two pools or lanes overlap");
   }
-  const Routes routes(control.routes);
+  const Routes routes(control);
   for_each_port(control, [&](PortId id, const PortRecord& port) {
     const std::vector<PortId> ports = routes.downstream_of(id);
     if (ports.size() == limits::kPorts || (!ports.empty() && !control[ports.front()].in_use)) {

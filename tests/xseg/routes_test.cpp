@@ -21,11 +21,11 @@ class Proposals : public testing::Test {
   }
 
   PortId port(const char* name) { return port_named(control, name); }
-  PortId next_of(const char* name) { return Routes(control.routes)[port(name)].next; }
+  PortId next_of(const char* name) { return Routes(control)[port(name)].next; }
 
   // As a tool that then dies.
   Epoch propose_next(const char* next, std::chrono::nanoseconds time) {
-    const Routes before(control.routes);
+    const Routes before(control);
     Routes after = before;
     after[port("source")].next = port(next);
     note_consequences(control, before, after);
@@ -76,7 +76,7 @@ TEST_F(Proposals, DoNotWaitForAThreadThatRests) {
 TEST_F(Proposals, AStoreThatWasRoutedAroundIsToldToForget) {
   pipeline.start({"store2"});
   pipeline.node("source").threads.front().rest();
-  const auto bypasses = [&] { return Routes(control.routes)[port("store")].bypasses; };
+  const auto bypasses = [&] { return Routes(control)[port("store")].bypasses; };
   set_next(pipeline.segment, "source", "middle", 1min);
   EXPECT_EQ(bypasses(), 0);
   set_next(pipeline.segment, "source", "store2", 1min);
@@ -85,9 +85,24 @@ TEST_F(Proposals, AStoreThatWasRoutedAroundIsToldToForget) {
   // While another originator uses it, that waits until the first comes back.
   const Binding other(pipeline.segment, {"other", "store2"}, originator());
   set_next(pipeline.segment, "source", "store", 1min);
-  EXPECT_EQ(Routes(control.routes)[port("store2")].bypasses, 0);
+  EXPECT_EQ(Routes(control)[port("store2")].bypasses, 0);
   set_next(pipeline.segment, "source", "store2", 1min);
-  EXPECT_EQ(Routes(control.routes)[port("store2")].bypasses, 1);
+  EXPECT_EQ(Routes(control)[port("store2")].bypasses, 1);
+}
+
+TEST_F(Proposals, ThatLeadOffTheHostGoAroundThatPortsNextAndOutliveIt) {
+  pipeline.node("source").threads.front().rest();
+  std::optional<Binding> bridge(std::in_place, pipeline.segment, PortSettings{"bridge", "store"},
+                                PortDescription{.traits = kLeavesHost, .largest_value = 1000});
+  set_next(pipeline.segment, "source", "bridge", 1min);
+  EXPECT_THAT(Routes(control).downstream_of(port("source")), ElementsAre(port("bridge")));
+  EXPECT_THAT(Routes(control).downstream_of(port("bridge")), ElementsAre(port("store")));
+  set_next(pipeline.segment, "source", "store", 1min);
+  EXPECT_EQ(Routes(control)[port("store")].bypasses, 1);
+
+  set_next(pipeline.segment, "source", "bridge", 1min);
+  bridge.reset();
+  EXPECT_EQ(next_of("source"), port("bridge"));
 }
 
 TEST_F(Proposals, ThatMakeNoSenseAreRefusedAndChangeNothing) {

@@ -10,7 +10,7 @@
 namespace xseg_tool {
 
 Json answer_of(const xseg::Segment& segment, const std::string& port, std::string_view topic,
-               std::chrono::microseconds timeout) {
+               std::chrono::microseconds timeout, uint16_t link) {
   const xseg::PortState state = state_of(segment, xseg::port_named(segment.control(), port));
   if (state != xseg::PortState::kServing) {
     throw xseg::Error(
@@ -22,7 +22,8 @@ Json answer_of(const xseg::Segment& segment, const std::string& port, std::strin
   }
   xseg::Client client(segment.directory().name(),
                       {.target = port, .timeout = timeout, .only_asks = true});
-  const xseg::Client::Reply reply = client.call({.op = xseg::Op::kControl, .key = topic});
+  const xseg::Client::Reply reply =
+      client.call({.op = xseg::Op::kControl, .key = topic, .link = link});
   if (reply.ok()) return read_answer(reply.value);
   if (reply.status == xseg::Status::kNoRoute) {
     throw xseg::Error(fmt::format("neither {} nor a port after it knows the topic {}",

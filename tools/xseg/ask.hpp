@@ -11,6 +11,6 @@ namespace xseg_tool {
 // Sends a control request to a port, from a port of its own. A peer passes on a topic that it does
 // not know. Throws xseg::Error if the port is not serving, or if no answer comes within `timeout`.
 Json answer_of(const xseg::Segment& segment, const std::string& port, std::string_view topic,
-               std::chrono::microseconds timeout);
+               std::chrono::microseconds timeout, uint16_t link = 0);
 
 }  // namespace xseg_tool

@@ -21,7 +21,7 @@ void create(const std::string& name);
 // report.cpp
 void report(const xseg::Segment& segment, Format format);
 void ask(const xseg::Segment& segment, const std::string& port, const std::string& topic,
-         std::chrono::microseconds timeout, Format format);
+         uint16_t link, std::chrono::microseconds timeout, Format format);
 
 // top.cpp. It ends after `count` frames, unless that is zero, or with the segment.
 void top(const xseg::Segment& segment, std::chrono::microseconds interval, uint64_t count,

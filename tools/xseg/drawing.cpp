@@ -15,6 +15,8 @@ using xseg::PortState;
 // A port, at the end of the first line, and all that leads to it.
 using Branch = std::vector<std::string>;
 
+bool leaves_host(const PortReport& port) { return (port.latest.traits & xseg::kLeavesHost) != 0; }
+
 std::string label_of(const PortReport& port, bool has_upstream) {
   Row remarks;
   if (port.state == PortState::kStalled) {
@@ -25,6 +27,9 @@ std::string label_of(const PortReport& port, bool has_upstream) {
   if (port.fault != xseg::Status::kOk) remarks.push_back(fmt::format("{}!", name_of(port.fault)));
   if (port.dirty_bytes != 0) remarks.emplace_back("dirty");
   const bool is_source = port.latest.originates && (port.latest.traits & xseg::kHoldsState) == 0;
+  if (leaves_host(port) && has_upstream) remarks.emplace_back("to other hosts");
+  if (leaves_host(port) && !has_upstream)
+    remarks.emplace_back(port.next ? "from other hosts" : "unplugged");
   if (!has_upstream && !is_source) remarks.emplace_back("unplugged");
   return printable(port.name) +
          (remarks.empty() ? "" : fmt::format(" ({})", fmt::join(remarks, ", ")));
@@ -44,14 +49,19 @@ Branch merge(const std::vector<Branch>& branches) {
   return merged;
 }
 
-// Routes that are damaged may go round, so each port is drawn only once.
+// Routes that are damaged may go round, so each port is drawn only once. One that leaves the host
+// ends a route, and may start another.
 Branch draw(std::span<const PortReport> ports, const PortReport& port,
             std::set<xseg::PortId>& drawn) {
   drawn.insert(port.id);
   std::vector<Branch> upstream;
   for (const PortReport& other : ports) {
-    if (other.next == port.name && !drawn.contains(other.id))
+    if (other.next != port.name) continue;
+    if (leaves_host(other)) {
+      upstream.push_back({label_of(other, false)});
+    } else if (!drawn.contains(other.id)) {
       upstream.push_back(draw(ports, other, drawn));
+    }
   }
   const std::string label = label_of(port, !upstream.empty());
   if (upstream.empty()) return {label};
@@ -66,7 +76,9 @@ std::string draw_pipeline(std::span<const PortReport> ports) {
   std::set<xseg::PortId> drawn;
   std::vector<Branch> trees;
   for (const PortReport& port : ports) {
-    if (!port.next) trees.push_back(draw(ports, port, drawn));
+    const auto leads_here = [&](const PortReport& other) { return other.next == port.name; };
+    if (!port.next || (leaves_host(port) && std::ranges::any_of(ports, leads_here)))
+      trees.push_back(draw(ports, port, drawn));
   }
   std::stable_sort(trees.begin(), trees.end(), [](const Branch& a, const Branch& b) {
     return std::ranges::count(a.front(), '>') > std::ranges::count(b.front(), '>');

@@ -56,12 +56,14 @@ class Tool {
                           [this] { top(open_live(), interval_, count_, format()); });
     xseg::add_duration(watch, "--interval", interval_, 1h, "The time between frames (default 1)");
     xseg::add_number(watch, "--count", count_, 1, UINT32_MAX, "End after this many frames");
-    CLI::App& asking =
-        add(app, "ask", kName | kPort | kTimeout | kJson, "Show a port's answer to a control topic",
-            [this] {
-              ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), timeout_, format());
-            });
+    CLI::App& asking = add(app, "ask", kName | kPort | kTimeout | kJson,
+                           "Show a port's answer to a control topic", [this] {
+                             ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), link_,
+                                 timeout_, format());
+                           });
     xseg::add_repeated(asking, "topic", words_, "The topic, and any value to set").required();
+    xseg::add_number(asking, "--link", link_, 0, UINT16_MAX,
+                     "The link to take, if the way leads to other hosts (default 0)");
   }
 
   void add_tracing(CLI::App& app) {
@@ -133,6 +135,7 @@ class Tool {
   std::chrono::microseconds timeout_ = xseg::kDefaultDrainTimeout;
   std::chrono::microseconds interval_ = 1s;
   uint64_t count_ = 0;
+  uint16_t link_ = 0;
   TraceSettings trace_;
   bool as_json_ = false;
   int status_ = EXIT_SUCCESS;

@@ -20,6 +20,7 @@ constexpr auto kTraits = std::to_array<std::pair<xseg::Trait, std::string_view>>
     {xseg::kEndsRoute, "ends_route"},
     {xseg::kNeedsNext, "needs_next"},
     {xseg::kReports, "reports"},
+    {xseg::kLeavesHost, "leaves_host"},
 });
 
 std::vector<std::string_view> traits_of(const PortReport& port) {
@@ -109,8 +110,8 @@ void report(const xseg::Segment& segment, Format format) {
 }
 
 void ask(const xseg::Segment& segment, const std::string& port, const std::string& topic,
-         std::chrono::microseconds timeout, Format format) {
-  const Json answer = answer_of(segment, port, topic, timeout);
+         uint16_t link, std::chrono::microseconds timeout, Format format) {
+  const Json answer = answer_of(segment, port, topic, timeout, link);
   if (format == Format::kText) return print(text_of(answer, 0));
   print_json({{"port", port}, {"topic", topic}, {"answer", answer}});
 }

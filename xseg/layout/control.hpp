@@ -45,6 +45,9 @@ enum Trait : uint32_t {
   kNeedsNext = 4,   // It answers no key itself.
   kReports = 8,     // It answers kReportTopic with a JSON object.
   kOnlyAsks = 16,   // It is there to ask its next port about itself, which does not plug that in.
+  // Requests that are routed to it leave the host, and wait for another run if it dies. Its next
+  // port gets only those that come from other hosts.
+  kLeavesHost = 32,
 };
 constexpr std::string_view kReportTopic = "report";
 
