@@ -14,9 +14,8 @@
 
 namespace net {
 
-namespace {
-
-std::pair<std::string, uint16_t> split(const std::string& place, uint16_t port) {
+std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16_t default_port) {
+  uint16_t port = default_port;
   std::string_view host = place;
   const size_t colon = host.rfind(':');
   const bool has_port =
@@ -27,13 +26,15 @@ std::pair<std::string, uint16_t> split(const std::string& place, uint16_t port) 
     host = host.substr(0, colon);
   }
   if (port == 0) {
-    throw xseg::Error(fmt::format(
-        "there is no port to listen on at {}. Give one from 1 to 65535, such as HOST:PORT.",
-        xseg::quoted(place)));
+    throw xseg::Error(
+        fmt::format("there is no port in {}. Give one from 1 to 65535, such as HOST:PORT.",
+                    xseg::quoted(place)));
   }
   if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
   return {std::string(host), port};
 }
+
+namespace {
 
 template <typename Ask>
 Address ask(Ask call, int fd) {

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "xseg/os/fd.hpp"
@@ -13,8 +14,10 @@ namespace net {
 // An IPv4 or IPv6 address and port, or the path of a Unix socket.
 struct Address {
   // Every address of "host", "host:port" or "[IPv6]:port". An empty host is every interface. This
-  // and the next throw xseg::Error.
+  // and the next two throw xseg::Error.
   static std::vector<Address> resolve(const std::string& place, uint16_t default_port);
+  // The host and the port of such a place, with no look-up.
+  static std::pair<std::string, uint16_t> split(const std::string& place, uint16_t default_port);
   static Address of_path(const std::string& path);
   // The two ends of a socket.
   static Address local_of(int fd);

@@ -20,4 +20,19 @@ std::string SecretFiles::read(const std::string& path) const {
   return xseg::read_file(fd ? fd.get() : opened_.at(path), path, kLargest);
 }
 
+std::string SecretFiles::read_secret(const std::string& path) const {
+  std::string bytes = read(path);
+  const bool is_marked_wide = bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff");
+  if (is_marked_wide && bytes.find('\0') != std::string::npos)
+    throw xseg::Error(xseg::quoted(path) + " is UTF-16. Save it as UTF-8.");
+  if (bytes.starts_with("\xef\xbb\xbf")) bytes.erase(0, 3);
+  std::erase(bytes, '\r');
+  const std::string_view secret = xseg::trimmed(bytes);
+  if (secret.empty()) {
+    throw xseg::Error(xseg::quoted(path) +
+                      " holds no secret. Make one with `openssl rand -hex 32`.");
+  }
+  return std::string(secret);
+}
+
 }  // namespace security

@@ -20,6 +20,9 @@ class SecretFiles {
 
   // Throws xseg::Error, whose message holds nothing of the contents.
   std::string read(const std::string& path) const;
+  // The same for a file that is one secret, of text or of any bytes. What editors add is left out:
+  // a byte-order mark, carriage returns, and white space at either end.
+  std::string read_secret(const std::string& path) const;
 
  private:
   std::map<std::string, int> opened_;

@@ -15,6 +15,8 @@ namespace {
 template <typename T>
 using Owned = std::unique_ptr<T, void (*)(T*)>;
 
+constexpr std::array<unsigned char, 6> kSessionOwner{'s', 'k', 'e', 'r', 'r', 'y'};
+
 void require(bool success, const std::string& problem) {
   const char* const reason = ERR_reason_error_string(ERR_peek_last_error());
   ERR_clear_error();
@@ -85,6 +87,41 @@ void judge_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFi
   trust(context, settings.ca_cert, files);
 }
 
+// Both ends name their key so. Another way of making it would need another name.
+constexpr std::string_view kKeyName = "skerry shared secret 1";
+// Whoever sees a handshake can try guesses at the secret, and this slows each one down.
+constexpr int kKeyRounds = 100'000;
+
+const unsigned char* key_name() { return reinterpret_cast<const unsigned char*>(kKeyName.data()); }
+
+// Where a context keeps its shared key, as an SSL_SESSION.
+int shared_key_index() {
+  static const int index = SSL_CTX_get_ex_new_index(
+      0, nullptr, nullptr, nullptr, [](void*, void* key, CRYPTO_EX_DATA*, int, long, void*) {
+        SSL_SESSION_free(static_cast<SSL_SESSION*>(key));
+      });
+  return index;
+}
+
+SSL_SESSION* shared_key_of(SSL* ssl) {
+  return SSL_SESSION_dup(
+      static_cast<SSL_SESSION*>(SSL_CTX_get_ex_data(SSL_get_SSL_CTX(ssl), shared_key_index())));
+}
+
+int offer_shared_key(SSL* ssl, const EVP_MD* /*digest*/, const unsigned char** name, size_t* size,
+                     SSL_SESSION** key) {
+  *name = key_name();
+  *size = kKeyName.size();
+  *key = shared_key_of(ssl);
+  return 1;
+}
+
+int find_shared_key(SSL* ssl, const unsigned char* name, size_t size, SSL_SESSION** key) {
+  const bool is_known = std::string_view(reinterpret_cast<const char*>(name), size) == kKeyName;
+  *key = is_known ? shared_key_of(ssl) : nullptr;
+  return 1;
+}
+
 }  // namespace
 
 TlsContext::TlsContext(const TlsSettings& settings)
@@ -96,6 +133,7 @@ TlsContext::TlsContext(const TlsSettings& settings)
   require(
       settings.ciphers.empty() || SSL_CTX_set_cipher_list(context, settings.ciphers.c_str()) == 1,
       "ssl_ciphers names no cipher that OpenSSL has");
+  SSL_CTX_set_session_id_context(context, kSessionOwner.data(), kSessionOwner.size());
   // The protocol says where each command ends, so a missing close alert can cut nothing short.
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
@@ -109,8 +147,6 @@ TlsContext::TlsContext(const TlsSettings& settings, const SecretFiles& files)
   require(!settings.chain_cert.empty(), "TLS needs a certificate. Add -o ssl_chain_cert=FILE");
   use_identity(context, settings, files);
   judge_clients(context, settings, files);
-  constexpr std::array<unsigned char, 6> kSessionOwner{'s', 'k', 'e', 'r', 'r', 'y'};
-  SSL_CTX_set_session_id_context(context, kSessionOwner.data(), kSessionOwner.size());
   SSL_CTX_set_session_cache_mode(
       context, settings.session_cache ? SSL_SESS_CACHE_SERVER : SSL_SESS_CACHE_OFF);
 }
@@ -126,6 +162,37 @@ TlsContext TlsContext::for_client(const TlsSettings& settings, const SecretFiles
     trust(context, settings.ca_cert, files);
   }
   return client;
+}
+
+TlsContext TlsContext::for_shared_secret(std::string_view secret) {
+  TlsSettings settings;
+  settings.min_version = 3;
+  TlsContext shared(settings);
+  SSL_CTX* const context = shared.get();
+  const std::string problem = "OpenSSL cannot use a shared secret";
+  require(SSL_CTX_set_ciphersuites(context, "TLS_AES_128_GCM_SHA256") == 1, problem);
+  const SSL_CIPHER* const cipher = sk_SSL_CIPHER_value(SSL_CTX_get_ciphers(context), 0);
+
+  Owned<SSL_SESSION> key(SSL_SESSION_new(), SSL_SESSION_free);
+  std::array<unsigned char, 32> bytes{};
+  const bool is_made =
+      key != nullptr &&
+      PKCS5_PBKDF2_HMAC(secret.data(), static_cast<int>(secret.size()), key_name(), kKeyName.size(),
+                        kKeyRounds, EVP_sha256(), bytes.size(), bytes.data()) == 1 &&
+      SSL_SESSION_set1_master_key(key.get(), bytes.data(), bytes.size()) == 1 &&
+      SSL_SESSION_set1_id_context(key.get(), kSessionOwner.data(), kSessionOwner.size()) == 1 &&
+      SSL_SESSION_set_cipher(key.get(), cipher) == 1 &&
+      SSL_SESSION_set_protocol_version(key.get(), TLS1_3_VERSION) == 1;
+  OPENSSL_cleanse(bytes.data(), bytes.size());
+  require(is_made && SSL_CTX_set_ex_data(context, shared_key_index(), key.release()) == 1, problem);
+
+  SSL_CTX_set_psk_use_session_callback(context, offer_shared_key);
+  SSL_CTX_set_psk_find_session_callback(context, find_shared_key);
+  // It trusts no authority, so a server that shows a certificate in place of the key is refused.
+  SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
+  SSL_CTX_set_num_tickets(context, 0);
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  return shared;
 }
 
 }  // namespace security

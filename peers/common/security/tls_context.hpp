@@ -30,6 +30,9 @@ class TlsContext {
   // It verifies servers against `ca_cert`, or the system's authorities if that is empty, and
   // presents `chain_cert` if that is given. `verify_mode` and `session_cache` are for servers.
   static TlsContext for_client(const TlsSettings& settings, const SecretFiles& files);
+  // For either end: TLS 1.3 with a key that is made from the secret, and a fresh key exchange, so
+  // that the secret opens no recording. No certificate is shown, and none is accepted.
+  static TlsContext for_shared_secret(std::string_view secret);
 
   ssl_ctx_st* get() const { return context_.get(); }
 
