@@ -56,6 +56,7 @@ find_package(Threads REQUIRED)
 find_library(LIBCAP cap REQUIRED)
 find_library(LIBNUMA numa REQUIRED)
 find_library(LIBURING uring REQUIRED)
+find_library(LIBXXHASH xxhash REQUIRED)
 
 # Makes a library of the current folder. Its include path holds a link to that folder and nothing
 # else, so code can include only from the libraries that its target links. COLD are further sources.
@@ -99,6 +100,7 @@ add_subdirectory(peers/cached)
 add_subdirectory(peers/filed)
 add_subdirectory(peers/frontend)
 add_subdirectory(peers/nbd)
+add_subdirectory(peers/synapsed)
 add_subdirectory(peers/tap)
 add_subdirectory(tools/bench)
 add_subdirectory(tools/skerry)

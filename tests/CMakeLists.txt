@@ -18,6 +18,9 @@ add_executable(unit_tests
   peers/frontend/adjustments_test.cpp
   peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
+  peers/synapsed/clock_gap_test.cpp
+  peers/synapsed/frames_test.cpp
+  peers/synapsed/messages_test.cpp
   peers/tap/report_test.cpp
   store_steps.cpp
   tools/bench/bench_test.cpp
@@ -46,7 +49,7 @@ add_executable(unit_tests
   xtypes/xq_test.cpp
   xtypes/xworkq_test.cpp)
 target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(unit_tests PRIVATE cached filed frontend skerry_tool tap bench_tool
+target_link_libraries(unit_tests PRIVATE cached filed frontend skerry_tool synapsed tap bench_tool
   GTest::gmock rapidcheck)
 # The tests themselves need not be fast, and they build in half the time.
 target_compile_options(unit_tests PRIVATE -O1)

@@ -80,8 +80,10 @@ Xjob<Status> Striper::send(const Order& order, uint64_t from, uint64_t to, std::
   const std::string object = order.volume->object_at(from);
   const xseg::Command command = command_for(order, object, from, to, {data.data(), data.size()});
   xseg::Result result = co_await calls_.ask(command);
-  for (unsigned tries = 1; result.status == Status::kOutcomeUnknown && tries < kMostTries;
-       ++tries) {
+  const auto was_cut_off = [&] {
+    return result.status == Status::kOutcomeUnknown || result.status == Status::kUnavailable;
+  };
+  for (unsigned tries = 1; was_cut_off() && tries < kMostTries; ++tries) {
     counters_.add(Counter::kSentAgain);
     result = co_await calls_.ask(command);
   }

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, live, objects, speed, volumes
+from . import capacity, direct, link, live, objects, speed, volumes
 from .bench import Bench
 from .rows import heading
 from .servers import Server
@@ -15,10 +15,10 @@ from .servers import Server
 ITEM_GROUPS = {group.__name__: group for group in (
     speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density, capacity.traces,
     capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads, live.rewire,
-    live.crash, live.tap)}
+    live.crash, live.tap, link.link_gets)}
 # Their rows each name what Skerry is measured beside.
 STORAGE_GROUPS = {group.__name__: group for group in (
-    objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow)}
+    objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 
 

@@ -7,6 +7,7 @@ must be exactly consecutive, and a value must be the last one stored, byte for b
 No error is allowed, unless the test has used `Traffic.kill`. Then:
 - a write may get "outcome unknown" if a crash can have hit it, and a get if two can have;
 - a connection may close if the frontend that had it can have been killed.
+During `Traffic.outage`, a request may also get "server unavailable", and must then change nothing.
 """
 
 import concurrent.futures
@@ -21,6 +22,7 @@ from collections import namedtuple
 from harness import PATIENCE, Client, store_command, wait_until
 
 UNKNOWN = b"SERVER_ERROR outcome unknown"
+UNAVAILABLE = b"SERVER_ERROR server unavailable"
 COUNTERS, VALUES = 8, 200  # Keys of each worker.
 
 processes = multiprocessing.get_context("fork")
@@ -131,6 +133,7 @@ class Worker:
             self.connected_at = traffic.frontend_crashes.mark()
             self.client = Client(traffic.port)
         crashes, emptyings = traffic.crashes.mark(), traffic.emptyings.mark()
+        outages = traffic.outages.mark()
         sending = self.sender.submit(self.client.send, b"".join(each.text for each in batch))
         for index, command in enumerate(batch):
             reply = self.read_reply(command)
@@ -147,6 +150,8 @@ class Worker:
                 assert traffic.crashes.since(crashes) >= needed, (command.text[:60], reply)
                 self.allow_either(command)
                 self.unknowns.value += 1
+            elif reply == UNAVAILABLE:
+                assert traffic.outages.since(outages), (command.text[:60], reply)
             else:
                 self.check(command, reply)
                 self.last_seen[command.key] = emptyings
@@ -186,6 +191,7 @@ class Traffic:
     def __init__(self, port, workers=2, seed=1):
         self.port, self.seed = port, seed
         self.crashes, self.frontend_crashes, self.emptyings = Events(), Events(), Events()
+        self.outages = Events()
         self.is_ending = processes.RawValue("b")
         self.workers = [Worker(self, number) for number in range(workers)]
 
@@ -219,6 +225,12 @@ class Traffic:
             for handle in handles:
                 assert select.select([handle], [], [], PATIENCE)[0]
                 os.close(handle)
+
+    @contextlib.contextmanager
+    def outage(self):
+        """For a `with` block, in which another host may be out of reach."""
+        with self.crashes.happening(), self.outages.happening():
+            yield
 
     def emptying(self):
         """For a `with` block, in which each key may be lost. None may go back to an older value."""

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "xseg/command.hpp"
+
+namespace synapsed {
+
+// How far the other side's clock is ahead of this one's, so that an item keeps its time to live.
+//
+// A stamp is never received before it was made. So each side's lag, which is its clock at a stamp's
+// arrival less the stamp, bounds the gap from one direction. The estimate starts at zero, and moves
+// only as far as those bounds force it to: no delay can put a gap between clocks that agree.
+class ClockGap {
+ public:
+  // Further from zero than any clock, and near enough that no sum overflows.
+  static constexpr int64_t kFarthestNs = int64_t{1} << 62;
+
+  // `now_ns` was read after the stamp came.
+  void note_stamp(int64_t stamp_ns, int64_t now_ns) {
+    lag_ns_ = now_ns - std::clamp<int64_t>(stamp_ns, 0, kFarthestNs);
+    settle(std::max(gap_ns_, -lag_ns_));
+  }
+  void note_their_lag(int64_t lag_ns) { settle(std::clamp(lag_ns, -kFarthestNs, gap_ns_)); }
+  int64_t lag_ns() const { return lag_ns_; }
+
+  int64_t seconds() const { return seconds_; }
+  xseg::Seconds theirs(xseg::Seconds ours) const { return shifted(ours, seconds_); }
+  xseg::Seconds ours(xseg::Seconds theirs) const { return shifted(theirs, -seconds_); }
+
+ private:
+  static xseg::Seconds shifted(xseg::Seconds time, int64_t seconds) {
+    if (time == xseg::kNever || time == xseg::kLongAgo) return time;
+    return static_cast<xseg::Seconds>(
+        std::clamp<int64_t>(time + seconds, xseg::kLongAgo, UINT32_MAX));
+  }
+  void settle(int64_t gap_ns) {
+    constexpr int64_t kSecond = 1'000'000'000;
+    gap_ns_ = std::max(gap_ns, -kFarthestNs);
+    seconds_ = (gap_ns_ + (gap_ns_ < 0 ? -kSecond : kSecond) / 2) / kSecond;
+  }
+
+  int64_t lag_ns_ = 0;
+  int64_t gap_ns_ = 0;
+  int64_t seconds_ = 0;
+};
+
+}  // namespace synapsed

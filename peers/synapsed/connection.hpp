@@ -1,0 +1,105 @@
+#pragma once
+
+#include <vector>
+
+#include "peers/synapsed/clock_gap.hpp"
+#include "peers/synapsed/outbox.hpp"
+#include "peers/synapsed/parser.hpp"
+#include "peers/synapsed/settings.hpp"
+#include "xseg/loop.hpp"
+
+namespace synapsed {
+
+// One TCP connection to another bridge: its handshake, its beats and its frames.
+//
+// Each side answers the other's preamble with a Hello, and the other's Hello with a Beat. A side
+// sends messages only after it has had that Beat, so the other has seen its Hello by then.
+class Connection : public xseg::Watcher {
+ public:
+  // Any of these may `fail` the connection, and none may destroy it.
+  class Owner {
+   public:
+    // It needs a call of `serve`.
+    virtual void schedule(Connection& connection) = 0;
+    virtual void on_hello(Connection& connection) = 0;
+    virtual void on_up(Connection& connection) = 0;
+    virtual void on_message(Connection& connection, const Parser::Piece& message) = 0;
+
+   protected:
+    ~Owner() = default;
+  };
+  // What all connections of a process share.
+  struct Home {
+    Owner& owner;
+    xseg::Loop& loop;
+    const Settings& settings;
+    uint64_t process;
+  };
+
+  // `dialed_as` is the link's number, if this side dialed.
+  Connection(const Home& home, net::Stream stream, std::string address,
+             std::optional<uint16_t> dialed_as);
+  Connection(const Connection&) = delete;
+  Connection& operator=(const Connection&) = delete;
+  virtual ~Connection() = default;
+
+  void on_ready(uint32_t events) override;
+  // Reads and writes what it can, up to a bound.
+  void serve();
+  // Sends a Beat or gives up, if it is time. Returns when to call again.
+  int64_t keep_time();
+  // Gives back spare memory.
+  void trim();
+  // It reads and writes nothing more. The first reason stays.
+  void fail(std::string_view why);
+
+  // See Outbox::add.
+  uint64_t send(xseg::Traffic traffic, std::string_view header, std::string_view key,
+                std::string_view value);
+  const Outbox& outbox() const { return outbox_; }
+
+  const std::string& address() const { return address_; }
+  bool was_dialed() const { return dialed_as_.has_value(); }
+  bool has_failed() const { return !failure_.empty(); }
+  const std::string& failure() const { return failure_; }
+  // When the last bytes came, once it is up.
+  int64_t heard_ns() const { return heard_ns_; }
+
+  // From `on_hello` on.
+  const std::string& name() const { return name_; }
+  // The same for all connections that one bridge makes or accepts for one link.
+  const std::string& sender() const { return sender_; }
+  uint16_t version() const { return parser_.version(); }
+  size_t largest_value() const { return largest_value_; }
+  const ClockGap& gap() const { return gap_; }
+
+ private:
+  void receive();
+  void take(const Parser::Piece& piece);
+  void take_hello(std::string_view bytes);
+  void take_beat(std::string_view bytes);
+  void send_hello();
+  void send_beat();
+  void fail_at_end();
+  int64_t clock_ns() const { return home_.loop.binding().segment().now_ns(); }
+
+  const Home& home_;
+  net::Stream stream_;
+  std::string address_;
+  std::optional<uint16_t> dialed_as_;
+  bytes::ByteBuffer input_;
+  Parser parser_;
+  Outbox outbox_{stream_};
+  std::string failure_;
+
+  std::string name_;
+  std::string sender_;
+  size_t largest_value_ = 0;
+  ClockGap gap_;
+  bool is_up_ = false;
+  int64_t heard_ns_;  // Until it is up, when it began: a handshake cannot be drawn out.
+  int64_t beat_interval_ns_ = 0;
+  int64_t next_beat_ns_ = INT64_MAX;
+};
+
+}  // namespace synapsed

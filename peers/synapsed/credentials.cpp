@@ -1,0 +1,46 @@
+#include "peers/synapsed/credentials.hpp"
+
+#include "xseg/log.hpp"
+
+namespace synapsed {
+namespace {
+
+constexpr size_t kShortestGoodSecret = 16;
+
+security::TlsContext context_for_secret_in(const std::string& path) {
+  const std::string secret = security::SecretFiles().read_secret(path);
+  if (secret.size() < kShortestGoodSecret) {
+    xseg::log(xseg::Level::kWarning,
+              "the secret in " + xseg::quoted(path) +
+                  " is short enough to be guessed. Make one with `openssl rand -hex 32`.");
+  }
+  return security::TlsContext::for_shared_secret(secret);
+}
+
+}  // namespace
+
+void Credentials::load(const Settings& settings) {
+  if (!settings.uses_tls()) return;
+  security::TlsSettings tls = settings.tls;
+  tls.verify_mode = 2;  // Required.
+  tls.min_version = 3;
+  const bool is_shared = !settings.has_certificates();
+  const auto server =
+      is_shared ? context_for_secret_in(settings.secret_file) : security::TlsContext(tls, {});
+  const auto client = is_shared ? server : security::TlsContext::for_client(tls, {});
+  const std::lock_guard lock(mutex_);
+  server_ = server;
+  client_ = client;
+}
+
+void Credentials::secure_accepted(net::Stream& stream) const {
+  const std::lock_guard lock(mutex_);
+  if (server_) stream.use_tls(*server_);
+}
+
+void Credentials::secure_dialed(net::Stream& stream, const std::string& host) const {
+  const std::lock_guard lock(mutex_);
+  if (client_) stream.use_tls_as_client(*client_, host);
+}
+
+}  // namespace synapsed

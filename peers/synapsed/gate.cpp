@@ -1,0 +1,144 @@
+#include "peers/synapsed/gate.hpp"
+
+#include "peers/synapsed/counters.hpp"
+#include "peers/synapsed/messages.hpp"
+#include "peers/synapsed/topics.hpp"
+
+namespace synapsed {
+namespace {
+
+// By class: client, control, copy and bulk.
+constexpr std::array<size_t, wire::kClasses> kSlots{288, 32, 128, 64};
+static_assert(kSlots[0] + kSlots[1] + kSlots[2] + kSlots[3] == xseg::limits::kPoolSlots);
+
+constexpr int kRequestsInATurn = 32;
+
+}  // namespace
+
+Gate::Gate(xseg::Loop& loop) : loop_(loop) {
+  for (size_t index = 0; index < wire::kClasses; ++index) {
+    for (size_t slot = 0; slot < kSlots[index]; ++slot) {
+      classes_[index].free_tickets.push_back(static_cast<uint32_t>(tickets_.size()));
+      tickets_.emplace_back();
+    }
+  }
+}
+
+void Gate::take_request(Visitor& visitor, xseg::Traffic traffic, std::string_view message) {
+  Visitor::Class& theirs = visitor.classes_[wire::index_of(traffic)];
+  const size_t room = wire::read<wire::Request>(message).room;
+  if (!theirs.credit.allows(room)) return visitor.connection_.fail("it exceeds its credit");
+  theirs.credit.take(room);
+  Class& own = classes_[wire::index_of(traffic)];
+  if (own.line.empty() && !must_wait(own, visitor) && try_to_submit(visitor, traffic, message))
+    return;
+  if (theirs.backlog.empty()) own.line.push_back(&visitor);
+  theirs.backlog.append(message);
+}
+
+void Gate::take_reply(const xseg::Request& reply) {
+  Ticket& ticket = tickets_[reply.tag()];
+  Class& own = classes_[wire::index_of(ticket.traffic)];
+  if (ticket.visitor != nullptr) {
+    answer(ticket, reply.result());
+  } else if (--own.leftovers[ticket.former_sender] == 0) {
+    own.leftovers.erase(ticket.former_sender);
+  }
+  ticket.visitor = nullptr;
+  own.buffers.give_back(ticket.room);
+  own.free_tickets.push_back(reply.tag());
+  --in_flight_;
+}
+
+void Gate::admit() {
+  for (size_t index = 0; index < wire::kClasses; ++index) {
+    Class& own = classes_[index];
+    // The first in line keeps its place until it has room, so that a large request gets its turn.
+    for (size_t passed_over = 0; passed_over < own.line.size();) {
+      Visitor& visitor = *own.line.front();
+      if (must_wait(own, visitor)) {
+        ++passed_over;
+      } else if (admit_backlog(visitor, static_cast<xseg::Traffic>(index))) {
+        passed_over = 0;
+      } else {
+        break;
+      }
+      own.line.pop_front();
+      if (!visitor.classes_[index].backlog.empty()) own.line.push_back(&visitor);
+    }
+  }
+}
+
+void Gate::dismiss(Visitor& visitor) {
+  for (Class& own : classes_) std::erase(own.line, &visitor);
+  for (Ticket& ticket : tickets_) {
+    if (ticket.visitor != &visitor) continue;
+    ticket.visitor = nullptr;
+    ticket.former_sender = visitor.connection_.sender();
+    ++classes_[wire::index_of(ticket.traffic)].leftovers[ticket.former_sender];
+  }
+}
+
+void Gate::trim(Visitor& visitor) {
+  for (Visitor::Class& theirs : visitor.classes_) theirs.backlog.trim();
+}
+
+bool Gate::must_wait(const Class& own, const Visitor& visitor) {
+  return own.leftovers.contains(visitor.connection_.sender());  // Invariant 3.
+}
+
+// One turn. False if not even the first request had room.
+bool Gate::admit_backlog(Visitor& visitor, xseg::Traffic traffic) {
+  bytes::ByteBuffer& backlog = visitor.classes_[wire::index_of(traffic)].backlog;
+  int count = 0;
+  for (; count < kRequestsInATurn && !backlog.empty(); ++count) {
+    const size_t size = message_size(wire::read<wire::Envelope>(backlog.view()));
+    if (!try_to_submit(visitor, traffic, backlog.view().substr(0, size))) break;
+    backlog.consume(size);
+  }
+  return count != 0;
+}
+
+// True if it was submitted, or refused for good.
+bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_view message) {
+  const auto header = wire::read<wire::Request>(message);
+  Class& own = classes_[wire::index_of(traffic)];
+  if (own.free_tickets.empty() || !own.buffers.allows(header.room)) return false;
+  const uint32_t tag = own.free_tickets.back();
+  Ticket& ticket = tickets_[tag];
+  ticket.room = header.room;
+  ticket.id = header.envelope.id;
+  ticket.traffic = traffic;
+
+  xseg::Command command = command_in(message);
+  command.traffic = traffic;
+  // The next port may lead to a bridge, this one or another.
+  const bool is_denied = command.op == xseg::Op::kControl && is_for_a_bridge(command.key);
+  const xseg::KeyHash hash = loop_.binding().segment().hash(command.key);
+  const bool is_submitted =
+      !is_denied && loop_.endpoint().submit({command, hash, ticket.room, visitor.stream_, tag});
+  if (!is_submitted && !is_denied && in_flight_ != 0) return false;
+  ticket.visitor = &visitor;
+  if (!is_submitted) {
+    // Unless it is denied, even an empty pool could not get the pages.
+    answer(ticket, {.status = is_denied ? xseg::Status::kDenied : xseg::Status::kNoMemory});
+    ticket.visitor = nullptr;
+    return true;
+  }
+  own.free_tickets.pop_back();
+  own.buffers.take(ticket.room);
+  ++in_flight_;
+  loop_.counters().add(Counter::kRequestsServed);
+  return true;
+}
+
+void Gate::answer(const Ticket& ticket, xseg::Result result) {
+  // A slot may have more room than was asked for.
+  if (result.value.size() > ticket.room)
+    result = {.status = xseg::Status::kNeedsRoom, .number = result.value.size()};
+  ticket.visitor->classes_[wire::index_of(ticket.traffic)].credit.give_back(ticket.room);
+  ticket.visitor->connection_.send(ticket.traffic, wire::bytes_of(reply_for(result, ticket.id)), {},
+                                   result.value);
+}
+
+}  // namespace synapsed

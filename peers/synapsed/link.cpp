@@ -1,0 +1,177 @@
+#include "peers/synapsed/link.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/synapsed/counters.hpp"
+#include "peers/synapsed/messages.hpp"
+#include "xseg/log.hpp"
+
+namespace synapsed {
+namespace {
+
+using xseg::Op;
+using xseg::Request;
+using xseg::Status;
+using xseg::Traffic;
+
+// Objects move in large pieces, which should not use up the credit of items.
+Traffic class_of(const xseg::Command& command) {
+  const bool is_named =
+      command.traffic != Traffic::kClient && wire::index_of(command.traffic) < wire::kClasses;
+  if (is_named) return command.traffic;
+  return is_on_objects(command.op) ? Traffic::kBulk : Traffic::kClient;
+}
+
+}  // namespace
+
+Link::Link(xseg::Loop& loop, const Settings& settings)
+    : loop_(loop), settings_(settings), give_up_ns_(loop.now_ns() + settings.timeout_ns()) {}
+
+void Link::send(Request request) {
+  if (has_given_up_) return fail(std::move(request), false);
+  const Traffic traffic = class_of(request.command());
+  std::deque<Request>& waiting = classes_[wire::index_of(traffic)].waiting;
+  if (!waiting.empty() || !try_to_send(traffic, request)) waiting.push_back(std::move(request));
+}
+
+void Link::take_reply(Traffic traffic, std::string_view message) {
+  Class& own = classes_[wire::index_of(traffic)];
+  const uint16_t id = wire::read<wire::Envelope>(message).id;
+  Sent* const sent = id < own.sent.size() ? &own.sent[id] : nullptr;
+  if (sent == nullptr || !sent->request) return connection_->fail("it answers what nobody asked");
+  const xseg::Result result = result_in(message, connection_->gap());
+  const bool is_read = sent->request->op() == Op::kRead && result.status == Status::kOk;
+  if (is_read ? result.value.size() != sent->request->command().length
+              : result.value.size() > sent->room) {
+    return connection_->fail("a reply has the wrong size");
+  }
+  answer(*sent, std::move(*sent->request), result);
+  sent->request.reset();
+  own.free_ids.push_back(id);
+  own.credit.give_back(sent->room);
+  send_waiting(traffic);
+}
+
+void Link::go_up(Connection& connection) {
+  connection_ = &connection;
+  has_given_up_ = has_told_of_limit_ = false;
+  for (size_t index = 0; index < wire::kClasses; ++index) send_waiting(static_cast<Traffic>(index));
+}
+
+void Link::go_down() {
+  if (!is_up()) return;
+  for (size_t index = 0; index < wire::kClasses; ++index) {
+    Class& own = classes_[index];
+    for (Sent& sent : own.sent) {
+      if (!sent.request) continue;
+      fail(std::move(*sent.request),
+           connection_->outbox().may_have_sent(static_cast<Traffic>(index), sent.end));
+    }
+    own.sent.clear();
+    own.free_ids.clear();
+    own.credit = {};
+  }
+  give_up_ns_ = connection_->heard_ns() + settings_.timeout_ns();
+  connection_ = nullptr;
+}
+
+void Link::give_up() {
+  has_given_up_ = true;
+  for (Class& own : classes_) {
+    for (Request& request : own.waiting) fail(std::move(request), false);
+    own.waiting.clear();
+  }
+}
+
+int64_t Link::keep_time() {
+  if (is_up() || has_given_up_) return INT64_MAX;
+  if (loop_.now_ns() < give_up_ns_) return give_up_ns_;
+  give_up();
+  return INT64_MAX;
+}
+
+size_t Link::in_flight() const {
+  size_t count = 0;
+  for (const Class& own : classes_) count += own.sent.size() - own.free_ids.size();
+  return count;
+}
+
+size_t Link::waiting() const {
+  size_t count = 0;
+  for (const Class& own : classes_) count += own.waiting.size();
+  return count;
+}
+
+// It takes the request unless it is false.
+bool Link::try_to_send(Traffic traffic, Request& request) {
+  if (!is_up() || connection_->has_failed()) return false;
+  xseg::Command command = request.command();
+  const size_t largest = connection_->largest_value();
+  const bool is_refused =
+      (command.op == Op::kRead ? command.length : command.value.size()) > largest;
+  if (is_refused && command.op != Op::kSet) {
+    refuse_as_too_large(std::move(request));
+    return true;
+  }
+  // A set that fails must not leave the older value to be read.
+  if (is_refused)
+    command = {.op = Op::kDelete, .key = command.key, .options = xseg::kForRefusedSet};
+  const size_t room = is_refused ? 0 : std::min(request.room().size(), largest);
+  Class& own = classes_[wire::index_of(traffic)];
+  if (!own.credit.allows(room)) return false;
+
+  own.credit.take(room);
+  if (own.free_ids.empty()) {
+    own.free_ids.push_back(static_cast<uint16_t>(own.sent.size()));
+    own.sent.emplace_back();
+  }
+  const uint16_t id = own.free_ids.back();
+  own.free_ids.pop_back();
+  const wire::Request header = request_for(command, id, room, connection_->gap(), loop_.now());
+  Sent& sent = own.sent[id];
+  loop_.endpoint().note_sent(request);
+  sent.end = connection_->send(traffic, wire::bytes_of(header), command.key, command.value);
+  sent.room = static_cast<uint32_t>(room);
+  sent.is_refused = is_refused;
+  sent.request.emplace(std::move(request));
+  loop_.counters().add(Counter::kRequestsSent);
+  return true;
+}
+
+void Link::send_waiting(Traffic traffic) {
+  std::deque<Request>& waiting = classes_[wire::index_of(traffic)].waiting;
+  while (!waiting.empty() && try_to_send(traffic, waiting.front())) waiting.pop_front();
+}
+
+void Link::answer(Sent& sent, Request request, xseg::Result result) {
+  const bool is_gone = result.status == Status::kOk || result.status == Status::kNotFound;
+  if ((sent.is_refused && is_gone) ||
+      (result.status == Status::kNeedsRoom && result.number > connection_->largest_value())) {
+    return refuse_as_too_large(std::move(request));
+  }
+  if (request.op() == Op::kControl && result.status == Status::kOk) {
+    const std::string text = with_our_times(request.key(), result.value, connection_->gap());
+    result.value = text;
+    return loop_.endpoint().respond(std::move(request), result);
+  }
+  loop_.endpoint().respond(std::move(request), result);
+}
+
+void Link::refuse_as_too_large(Request request) {
+  if (!std::exchange(has_told_of_limit_, true)) {
+    xseg::log(xseg::Level::kWarning,
+              fmt::format("a value is refused, because the link with {} carries at most {}. Raise "
+                          "-I on both bridges.",
+                          connection_->address(), xseg::size_text(connection_->largest_value())));
+  }
+  loop_.endpoint().respond(std::move(request), {.status = Status::kTooLarge});
+}
+
+void Link::fail(Request request, bool may_have_run) {
+  const bool is_unknown = may_have_run && request.writes();
+  loop_.counters().add(is_unknown ? Counter::kOutcomeUnknown : Counter::kUnavailable);
+  loop_.endpoint().respond(std::move(request),
+                           {.status = is_unknown ? Status::kOutcomeUnknown : Status::kUnavailable});
+}
+
+}  // namespace synapsed

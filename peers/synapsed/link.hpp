@@ -1,0 +1,70 @@
+#pragma once
+
+#include <deque>
+
+#include "peers/synapsed/connection.hpp"
+#include "peers/synapsed/credit.hpp"
+#include "xseg/request.hpp"
+
+namespace synapsed {
+
+// The requests that this side sends to one other bridge, over one connection after another.
+//
+// Invariants:
+//  1. A class's requests are sent in the order in which they came, each at most once.
+//  2. A request waits here while its class has no credit or the link is down, and holds its
+//     originator's slot. That is the only queue, so a slow link slows the originators.
+//  3. Once the other side has not been heard for the timeout, no request is left, and new ones fail
+//     at once.
+class Link {
+ public:
+  // It starts down, as if it had just been heard.
+  Link(xseg::Loop& loop, const Settings& settings);
+  Link(const Link&) = delete;
+  Link& operator=(const Link&) = delete;
+
+  void send(xseg::Request request);
+  void take_reply(xseg::Traffic traffic, std::string_view message);
+
+  void go_up(Connection& connection);
+  // Fails all that was sent and not answered.
+  void go_down();
+  // Fails all that waits, and all that comes until it is up again.
+  void give_up();
+  // Gives up if it is time. Returns when to call again.
+  int64_t keep_time();
+
+  bool is_up() const { return connection_ != nullptr; }
+  size_t in_flight() const;
+  size_t waiting() const;
+
+ private:
+  struct Sent {
+    std::optional<xseg::Request> request;  // Nothing while the id is free.
+    uint64_t end = 0;                      // See Outbox::add.
+    uint32_t room = 0;
+    bool is_refused = false;  // A delete went in its place.
+  };
+  struct Class {
+    std::deque<xseg::Request> waiting;
+    std::vector<Sent> sent;  // By id.
+    std::vector<uint16_t> free_ids;
+    Credit credit;
+  };
+
+  bool try_to_send(xseg::Traffic traffic, xseg::Request& request);
+  void send_waiting(xseg::Traffic traffic);
+  void answer(Sent& sent, xseg::Request request, xseg::Result result);
+  void refuse_as_too_large(xseg::Request request);
+  void fail(xseg::Request request, bool may_have_run);
+
+  xseg::Loop& loop_;
+  const Settings& settings_;
+  Connection* connection_ = nullptr;
+  std::array<Class, wire::kClasses> classes_;
+  int64_t give_up_ns_;
+  bool has_given_up_ = false;
+  bool has_told_of_limit_ = false;
+};
+
+}  // namespace synapsed

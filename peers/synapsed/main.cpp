@@ -1,0 +1,108 @@
+// skerry-synapsed: makes a port on another host look local.
+
+#include <unistd.h>
+
+#include <fmt/core.h>
+
+#include "peers/common/net/places.hpp"
+#include "peers/common/storage/settings.hpp"
+#include "peers/synapsed/bridge.hpp"
+#include "peers/synapsed/counters.hpp"
+#include "xseg/log.hpp"
+#include "xseg/run.hpp"
+
+namespace synapsed {
+namespace {
+
+// The other host may have a cache before a store, or NBD, and those send pieces up to this size.
+constexpr size_t kLeastDefaultValue = storage::kBytesInFlight;
+
+std::string default_name(const xseg::Segment& segment, const xseg::PortSettings& port) {
+  std::array<char, HOST_NAME_MAX + 1> host{};
+  ::gethostname(host.data(), host.size() - 1);
+  return fmt::format("{}/{}/{}", host.data(), segment.directory().name(), port.name);
+}
+
+class Program : public xseg::Program {
+ public:
+  void add_flags(CLI::App& app) override { settings_.add_flags(app); }
+
+  void check(const xseg::PortSettings& port) override {
+    if (port.threads != 1) {
+      throw xseg::UsageError(
+          "a bridge has one thread, which keeps each link in order. Leave out -t, and start more "
+          "bridges on ports of their own.");
+    }
+    if (port.takes_over) {
+      throw xseg::UsageError(
+          "a bridge cannot take over another's links. Stop that one and start this: requests wait "
+          "meanwhile.");
+    }
+    settings_.check();
+    credentials_.load(settings_);
+    for (const std::string& place : settings_.connect) {
+      const Dialer is_well_formed(place, settings_);
+      addresses_of(place);
+    }
+    for (const std::string& place : settings_.listen) places_.push_back(addresses_of(place));
+  }
+
+  void use_privileges(const xseg::PortSettings& /*port*/) override {
+    for (const std::vector<net::Address>& addresses : places_) {
+      for (net::Listener& listener : net::Listener::bind(addresses, {}, "--listen"))
+        listeners_.push_back(std::move(listener));
+    }
+  }
+
+  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
+    if (settings_.name.empty()) settings_.name = default_name(segment, port);
+    if (settings_.largest_value == 0) {
+      settings_.largest_value = std::clamp(xseg::largest_value_on(segment.control()),
+                                           kLeastDefaultValue, xseg::limits::kValueBytes);
+    }
+    // It has no timeout of its own: it has to know when what it submitted can no longer land.
+    return {.kind = "synapsed",
+            .traits = xseg::kLeavesHost | xseg::kReports,
+            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .gauges = kGauges,
+            .largest_value = Gate::pool_bytes_for(settings_.largest_value)};
+  }
+
+  std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
+    std::vector<int> sockets;
+    for (const net::Listener& listener : listeners_) {
+      listener.open(net::kDefaultBacklog);
+      sockets.push_back(listener.fd());
+    }
+    return std::make_unique<Bridge>(settings_, credentials_, std::move(sockets));
+  }
+
+  void reload() override {
+    try {
+      credentials_.load(settings_);
+      xseg::log(xseg::Level::kInfo, "read the credentials again");
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning, fmt::format("the old credentials stay: {}", error.what()));
+    }
+  }
+
+ private:
+  std::vector<net::Address> addresses_of(const std::string& place) const {
+    std::vector<net::Address> addresses = net::Address::resolve(place, kDefaultPort);
+    for (const net::Address& address : addresses) settings_.check(address);
+    return addresses;
+  }
+
+  Settings settings_;
+  Credentials credentials_;
+  std::vector<std::vector<net::Address>> places_;
+  std::vector<net::Listener> listeners_;
+};
+
+}  // namespace
+}  // namespace synapsed
+
+int main(int argc, char** argv) {
+  synapsed::Program program;
+  return xseg::run(program, argc, argv);
+}

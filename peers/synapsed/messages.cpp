@@ -1,0 +1,85 @@
+#include "peers/synapsed/messages.hpp"
+
+#include "peers/common/items/topics.hpp"
+
+namespace synapsed {
+
+wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room,
+                          const ClockGap& gap, xseg::Seconds now) {
+  // The gap is rounded, which must not give time to what has expired here.
+  const auto expiry = [&](xseg::Seconds time) {
+    return xtypes::has_expired(time, now) ? xseg::kLongAgo : gap.theirs(time);
+  };
+  const bool is_ranged = has_range(command.op);
+  return {
+      .envelope = {wire::MessageType::kRequest, static_cast<uint8_t>(command.key.size()), id,
+                   static_cast<uint32_t>(command.value.size())},
+      .op = command.op,
+      .unused = 0,
+      .options = command.options,
+      .room = static_cast<uint32_t>(room),
+      .flags = command.flags,
+      .expiry = expiry(command.expiry),
+      .create_expiry = expiry(command.create_expiry),
+      .refresh_before_or_length = is_ranged ? command.length : gap.theirs(command.refresh_before),
+      .initial_or_offset = is_ranged ? command.offset : command.initial,
+      .cas = command.cas,
+      .delta = command.delta};
+}
+
+wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
+  return {
+      .envelope = {wire::MessageType::kReply, 0, id, static_cast<uint32_t>(result.value.size())},
+      .status = result.status,
+      .marks = result.marks,
+      .unused = 0,
+      .flags = result.flags,
+      .expiry = result.expiry,
+      .last_access = result.last_access,
+      .cas = result.cas,
+      .number = result.number};
+}
+
+xseg::Command command_in(std::string_view message) {
+  const auto request = wire::read<wire::Request>(message);
+  return {.op = request.op,
+          .key = message.substr(sizeof request, request.envelope.key_size),
+          .value = message.substr(sizeof request + request.envelope.key_size),
+          .flags = request.flags,
+          .expiry = request.expiry,
+          .cas = request.cas,
+          .delta = request.delta,
+          .options = request.options,
+          .initial = request.initial_or_offset,
+          .create_expiry = request.create_expiry,
+          .refresh_before = request.refresh_before_or_length,
+          .offset = request.initial_or_offset,
+          .length = request.refresh_before_or_length};
+}
+
+xseg::Result result_in(std::string_view message, const ClockGap& gap) {
+  const auto reply = wire::read<wire::Reply>(message);
+  return {.status = reply.status,
+          .value = message.substr(sizeof reply),
+          .flags = reply.flags,
+          .cas = reply.cas,
+          .number = reply.number,
+          .expiry = gap.ours(reply.expiry),
+          .last_access = gap.ours(reply.last_access),
+          .marks = reply.marks};
+}
+
+std::string with_our_times(std::string_view topic, std::string_view answer, const ClockGap& gap) {
+  std::string ours(answer);
+  if (!items::number_in(topic, items::kScanTopic) || answer.size() < sizeof(uint64_t)) return ours;
+  items::ScanPage page(ours);
+  const uint64_t cursor =
+      items::ScanPage::read(answer, [&](items::ScannedItem item, std::string_view key) {
+        item.expiry = gap.ours(item.expiry);
+        item.last_access = gap.ours(item.last_access);
+        page.add(item, key);
+      });
+  return std::string(page.finish(cursor));
+}
+
+}  // namespace synapsed

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "peers/common/net/stream.hpp"
+#include "peers/synapsed/wire.hpp"
+
+namespace synapsed {
+
+// What one connection has to send, in a queue for each class.
+//
+// A frame is cut only when the socket has taken all of the last one. Control goes first, then copy,
+// and client and bulk take turns. So the first two wait for one frame at most.
+class Outbox {
+ public:
+  // It starts with the preamble. The stream outlives it.
+  explicit Outbox(net::Stream& stream);
+
+  // A Hello or a Beat, ahead of all data that is queued.
+  void send_now(wire::FrameType type, std::string_view body, std::string_view more = {});
+  // Adds a message. A large value goes straight to the socket, as far as that takes it. Returns the
+  // place in its class's bytes at which the message ends.
+  uint64_t add(xseg::Traffic traffic, std::string_view header, std::string_view key,
+               std::string_view value);
+  // Writes until all is sent, or the socket is full.
+  void flush();
+
+  // Whether a message that ends there can have reached the other side whole.
+  bool may_have_sent(xseg::Traffic traffic, uint64_t end) const {
+    return end <= queues_[wire::index_of(traffic)].framed;
+  }
+  size_t queued(xseg::Traffic traffic) const {
+    return queues_[wire::index_of(traffic)].bytes.size();
+  }
+  bool is_blocked() const { return !unsent_.empty() || stream_.is_broken(); }
+  // The bytes that the socket has taken since the last call.
+  size_t take_count() { return std::exchange(count_, 0); }
+  // Gives back spare memory.
+  void trim();
+
+ private:
+  struct Queue {
+    bytes::ByteBuffer bytes;
+    uint64_t framed = 0;
+  };
+
+  bool send_one_frame(xseg::Traffic traffic);
+  void send_data(xseg::Traffic traffic, size_t queued_bytes, std::string_view more);
+  void send_frame(wire::FrameType type, xseg::Traffic traffic, std::string_view body,
+                  std::string_view more);
+
+  net::Stream& stream_;
+  std::array<Queue, wire::kClasses> queues_;
+  std::array<xseg::Traffic, 2> in_turn_{xseg::Traffic::kClient, xseg::Traffic::kBulk};
+  bytes::ByteBuffer unsent_;  // Of frames that were cut.
+  uint64_t frames_ = 0;
+  size_t count_ = 0;
+};
+
+}  // namespace synapsed

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <vector>
+
+#include "peers/common/net/address.hpp"
+#include "peers/common/security/tls_context.hpp"
+#include "xseg/command_line.hpp"
+
+namespace synapsed {
+
+constexpr uint16_t kDefaultPort = 7400;
+// Links that this side opens have numbers below this, and those that it accepts have the next ones.
+constexpr uint16_t kFirstAcceptedLink = 32768;
+constexpr size_t kMostLinks = 4096;
+constexpr size_t kMostHandshakes = 256;  // Of connections that were accepted.
+
+struct Settings {
+  void add_flags(CLI::App& app);
+  // This and the next throw xseg::Error.
+  void check() const;
+  // Whether a link may use this address.
+  void check(const net::Address& address) const;
+
+  bool has_certificates() const { return !tls.chain_cert.empty(); }
+  bool uses_tls() const { return has_certificates() || !secret_file.empty(); }
+  int64_t timeout_ns() const { return std::chrono::nanoseconds(timeout).count(); }
+
+  std::vector<std::string> listen;
+  std::vector<std::string> connect;
+  std::string secret_file;
+  security::TlsSettings tls;
+  bool is_insecure = false;
+  std::chrono::microseconds timeout = std::chrono::seconds(3);
+  // These two get their defaults once the segment is known.
+  std::string name;
+  size_t largest_value = 0;
+};
+
+}  // namespace synapsed

@@ -1,0 +1,58 @@
+#include "peers/synapsed/topics.hpp"
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+#include "peers/synapsed/settings.hpp"
+#include "xseg/layout/control.hpp"
+
+namespace synapsed {
+namespace {
+
+std::string_view take_word(std::string_view& text) {
+  const std::string_view word = text.substr(0, text.find(' '));
+  text.remove_prefix(std::min(word.size() + 1, text.size()));
+  return word;
+}
+
+}  // namespace
+
+bool is_for_a_bridge(std::string_view topic) {
+  return topic == xseg::kReportTopic || topic == "links" || take_word(topic) == "link";
+}
+
+Order Order::of(std::string_view topic) {
+  if (take_word(topic) != "link") return {};
+  const std::string_view verb = take_word(topic);
+  const std::string_view number = take_word(topic);
+  const std::string_view place = take_word(topic);
+  const bool opens = verb == "open" && !place.empty();
+  if (!topic.empty() || (!opens && (verb != "close" || !place.empty())))
+    throw xseg::Error("say `link open NUMBER HOST[:PORT]`, `link close NUMBER` or `links`");
+  const uint64_t link = xseg::read_number("a link's number", number, 0,
+                                          opens ? kFirstAcceptedLink - 1 : UINT16_MAX, false);
+  return {opens ? Verb::kOpen : Verb::kClose, static_cast<uint16_t>(link), std::string(place)};
+}
+
+std::string json_of(std::string_view name, std::string_view security,
+                    const std::vector<LinkReport>& links) {
+  using Json = nlohmann::ordered_json;
+  const auto text = [](const std::string& words) { return words.empty() ? Json() : Json(words); };
+  Json rows = Json::array();
+  for (const LinkReport& link : links) {
+    rows.push_back({{"link", link.number},
+                    {"state", link.version ? "up" : "down"},
+                    {"direction", link.was_dialed ? "dialed" : "accepted"},
+                    {"address", link.address},
+                    {"name", text(link.name)},
+                    {"version", link.version ? Json(*link.version) : Json()},
+                    {"clock_gap_s", link.version ? Json(link.clock_gap) : Json()},
+                    {"in_flight", link.in_flight},
+                    {"waiting", link.waiting},
+                    {"problem", text(link.problem)}});
+  }
+  return Json{{"name", name}, {"security", security}, {"links", rows}}.dump(
+      -1, ' ', true, Json::error_handler_t::replace);
+}
+
+}  // namespace synapsed

@@ -1,0 +1,94 @@
+"""Requests across a synapsed link, over loopback."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+
+from . import objects, servers
+from .bench import Bench
+from .rows import Row, ratio_at_least
+from .servers import Running
+from .speed import KEYS, PIPELINED, VALUE
+
+BLOCK = 64 * objects.KIB
+
+
+@contextlib.contextmanager
+def linked(bench: Bench, far: Running, has_secret: bool) -> Iterator[Running]:
+    """Gives a server whose clients are routed to `far`. Each host has a core, and the load is on
+    the near one's."""
+    place = f"127.0.0.1:{(port := servers.free_port())}"
+    with (tempfile.NamedTemporaryFile("w") as secret,
+          bench.start_skerry("-t", "1", cores=bench.load_core) as near):
+        print(os.urandom(32).hex(), file=secret, flush=True)
+        bridge = [str(bench.bin / "skerry-synapsed"), "--port", "bridge",
+                  *(["--secret-file", secret.name] if has_secret else [])]
+        with (servers.launch([*bridge, "--segment", far.segment, "--listen", place, "--next",
+                              "cached"], port, bench.server_core),
+              servers.launch([*bridge, "--segment", near.segment, "--connect", place], port,
+                             bench.load_core)):
+            deadline = time.monotonic() + 10
+            while not bench.ports(near).get("bridge", {}).get("counters", {}).get("links_up"):
+                if time.monotonic() > deadline:
+                    raise SystemExit("perf/run: the link did not come up")
+                time.sleep(0.05)
+            subprocess.run([bench.bin / "xseg", "set-next", near.segment, "frontend", "bridge"],
+                           check=True)
+            yield near
+
+
+def link_gets(bench: Bench) -> Iterator[Row]:
+    bench = bench.without_other_skerrys()
+    with bench.start("-m", "1024", "-t", "1", pinned=True) as running:
+        bench.fill(running, KEYS, VALUE)
+        for has_secret in (False, True):
+            with linked(bench, running[0], has_secret) as near:
+                rounds = bench.compare([near, *running[1:]], "keys_per_s", True, keys=KEYS,
+                                       value=VALUE, **(PIPELINED | {"sets": 0}))
+            yield Row(f"pipelined gets across a link{', with a secret' * has_secret}", "keys/s",
+                      rounds, None if has_secret else ratio_at_least(2))
+
+
+def send_blocks(port: int, core: int) -> None:
+    os.sched_setaffinity(0, [core])
+    block = bytes(BLOCK * [1])
+    with socket.create_connection(("127.0.0.1", port)) as stream, contextlib.suppress(OSError):
+        while True:
+            stream.sendall(block)
+
+
+def receive_blocks(listener: socket.socket, core: int, seconds: int) -> float:
+    os.sched_setaffinity(0, [core])
+    room, count = bytearray(2 * BLOCK), 0
+    with listener.accept()[0] as stream:
+        start = time.monotonic()
+        while (took := time.monotonic() - start) < seconds:
+            count += stream.recv_into(room)
+    return count / BLOCK / took
+
+
+def plain_stream(bench: Bench) -> float:
+    """Blocks a second, from the far core to the near one."""
+    with socket.create_server(("127.0.0.1", 0)) as listener, ProcessPoolExecutor(2) as pool:
+        pool.submit(send_blocks, listener.getsockname()[1], bench.server_core)
+        return pool.submit(receive_blocks, listener, bench.load_core, bench.seconds).result()
+
+
+def link_reads(bench: Bench) -> Iterator[Row]:
+    total = objects.FITS
+    with objects.start(bench, "--object-memory", "512") as far:
+        far.fill(total)
+        for has_secret in (False, True):
+            with linked(bench, far.server, has_secret) as near:
+                across = replace(far, server=near, target="bridge")
+                rounds = bench.take_turns(lambda i: plain_stream(bench) if i else across.speed(
+                    "read", BLOCK, total, objects.DEPTH), 2)
+            yield Row(f"reads of 64 KiB across a link{', with a secret' * has_secret}, beside a "
+                      "plain TCP stream", "blocks/s", rounds,
+                      None if has_secret else ratio_at_least(0.7))

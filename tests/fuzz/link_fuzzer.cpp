@@ -1,0 +1,86 @@
+// Another bridge's bytes. They must be read the same however they are split, and give only messages
+// that lie within the limits. No mutation would get past a checksum, so the input is also tried as
+// the bodies of frames that are sound.
+
+#include <cstdlib>
+
+#include "peers/synapsed/messages.hpp"
+#include "peers/synapsed/parser.hpp"
+
+namespace {
+
+namespace wire = synapsed::wire;
+using Kind = synapsed::Parser::Kind;
+
+constexpr size_t kLargestValue = 600;
+
+void require(bool holds) {
+  if (!holds) std::abort();
+}
+
+// A Hello and a Beat, and then frames that each take one byte for their type and class, and one for
+// their size.
+std::string framed(std::string_view input) {
+  std::string stream(wire::bytes_of(wire::Preamble{}));
+  uint64_t number = 0;
+  const auto add = [&](wire::FrameType type, unsigned traffic, std::string_view body) {
+    stream += wire::bytes_of(
+        wire::FrameHeader::of(type, static_cast<xseg::Traffic>(traffic), number++, body, {}));
+    stream += body;
+  };
+  add(wire::FrameType::kHello, 0, std::string(sizeof(wire::Hello) + 1, 'h'));
+  add(wire::FrameType::kBeat, 0, std::string(sizeof(wire::Beat), 0));
+  while (input.size() >= 2) {
+    const auto choice = static_cast<uint8_t>(input[0]);
+    const std::string_view body = input.substr(2, static_cast<uint8_t>(input[1]));
+    add(choice < 128 ? wire::FrameType::kData : static_cast<wire::FrameType>(choice / 8 % 4),
+        choice % 8, body);
+    input.remove_prefix(2 + body.size());
+  }
+  return stream;
+}
+
+void use(const synapsed::Parser::Piece& piece, synapsed::ClockGap& gap) {
+  if (piece.kind == Kind::kBeat) {
+    const auto beat = wire::read<wire::Beat>(piece.bytes);
+    gap.note_their_lag(beat.lag_ns);
+    gap.note_stamp(beat.clock_ns, 1'800'000'000'000'000'000);
+  } else if (piece.kind == Kind::kRequest) {
+    const xseg::Command command = synapsed::command_in(piece.bytes);
+    const size_t room = wire::read<wire::Request>(piece.bytes).room;
+    require(is_valid(command.op) && command.key.size() <= 250 && command.value.size() <= room &&
+            room <= kLargestValue && wire::index_of(piece.traffic) < wire::kClasses);
+  } else if (piece.kind == Kind::kReply) {
+    const xseg::Result result = synapsed::result_in(piece.bytes, gap);
+    require(result.status != xseg::Status::kPending && result.value.size() <= kLargestValue &&
+            synapsed::with_our_times("scan 0", result.value, gap).size() <= result.value.size());
+  }
+}
+
+std::string pieces_of(std::string_view stream, size_t piece_size) {
+  synapsed::Parser parser(kLargestValue);
+  synapsed::ClockGap gap;
+  bytes::ByteBuffer input;
+  std::string pieces;
+  for (size_t start = 0; start < stream.size(); start += piece_size) {
+    input.append(stream.substr(start, piece_size));
+    for (synapsed::Parser::Piece piece; (piece = parser.next(input)).kind != Kind::kNothing;) {
+      pieces += {static_cast<char>(piece.kind), static_cast<char>(piece.traffic)};
+      pieces += piece.bytes;
+      if (piece.kind == Kind::kFault) return pieces;
+      use(piece, gap);
+    }
+    require(parser.wanted() <= sizeof(wire::FrameHeader) + wire::kFrameBytes);
+  }
+  return pieces;
+}
+
+}  // namespace
+
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
+extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
+  const std::string input(data, size);
+  for (const std::string& stream : {input, framed(input)})
+    require(pieces_of(stream, 1) == pieces_of(stream, stream.size()));
+  return 0;
+}

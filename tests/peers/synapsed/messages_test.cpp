@@ -1,0 +1,73 @@
+#include "peers/synapsed/messages.hpp"
+
+#include <gtest/gtest.h>
+
+#include "peers/synapsed/topics.hpp"
+#include "xseg/os/error.hpp"
+
+namespace synapsed {
+namespace {
+
+using namespace std::string_literals;
+
+ClockGap gap_of_100_seconds() {
+  ClockGap gap;
+  gap.note_stamp(100'000'000'000, 0);
+  return gap;
+}
+
+TEST(LinkMessages, ARequestHasFixedBytesAndItsTimesAreTheOtherSides) {
+  const xseg::Command command{.op = xseg::Op::kIncrement,
+                              .key = "key",
+                              .value = "v",
+                              .flags = 0x11,
+                              .expiry = 1000,
+                              .cas = 0x22,
+                              .delta = 0x33,
+                              .options = 0x0102,
+                              .initial = 0x44,
+                              .create_expiry = 500,  // It has passed.
+                              .refresh_before = 2000};
+  const wire::Request header = request_for(command, 0x0a0b, 0x1000, gap_of_100_seconds(), 500);
+  const std::string message = std::string(wire::bytes_of(header)) + "keyv";
+  EXPECT_EQ(message,
+            "\1\3\x0b\x0a\1\0\0\0\x0a\0\2\1\0\x10\0\0\x11\0\0\0\x4c\4\0\0\1\0\0\0\x34\x08\0\0"
+            "\x44\0\0\0\0\0\0\0\x22\0\0\0\0\0\0\0\x33\0\0\0\0\0\0\0keyv"s);
+  const xseg::Command got = command_in(message);
+  EXPECT_EQ(wire::bytes_of(request_for(got, 0x0a0b, 0x1000, {}, 0)), wire::bytes_of(header));
+  EXPECT_EQ(got.key, "key");
+  EXPECT_EQ(got.value, "v");
+}
+
+TEST(LinkMessages, ARangeIsNoTime) {
+  const xseg::Command read{.op = xseg::Op::kRead, .offset = uint64_t{1} << 39, .length = 4096};
+  const xseg::Command got =
+      command_in(wire::bytes_of(request_for(read, 0, 4096, gap_of_100_seconds(), 1)));
+  EXPECT_EQ(got.offset, read.offset);
+  EXPECT_EQ(got.length, read.length);
+}
+
+TEST(LinkMessages, AReplyKeepsAllButItsTimes) {
+  const xseg::Result sent{xseg::Status::kExists, "value", 1, 2, 3, 1100, 900, 4};
+  const std::string message = std::string(wire::bytes_of(reply_for(sent, 7))) + "value";
+  const xseg::Result got = result_in(message, gap_of_100_seconds());
+  EXPECT_EQ(std::tie(got.status, got.value, got.flags, got.cas, got.number, got.marks),
+            std::tie(sent.status, sent.value, sent.flags, sent.cas, sent.number, sent.marks));
+  EXPECT_EQ(got.expiry, 1000);
+  EXPECT_EQ(got.last_access, 800);
+}
+
+TEST(LinkTopics, AreToldFromOthersAndReadStrictly) {
+  for (const char* const topic : {"stats", "scan 0", "linked", "", "reports"})
+    EXPECT_FALSE(is_for_a_bridge(topic)) << topic;
+  EXPECT_EQ(Order::of("link open 7 [::1]:9").place, "[::1]:9");
+  EXPECT_EQ(Order::of("link close 40000").link, 40000);
+  for (const char* const topic : {"link", "link open 7", "link open x h", "link open 7 h more",
+                                  "link close", "link close 7 h", "link close 65536"}) {
+    EXPECT_TRUE(is_for_a_bridge(topic));
+    EXPECT_THROW(Order::of(topic), xseg::Error) << topic;
+  }
+}
+
+}  // namespace
+}  // namespace synapsed

@@ -1,0 +1,438 @@
+"""Requests across a link, and all that can go wrong with one."""
+
+import contextlib
+import mmap
+import random
+import re
+import signal
+import socket
+import struct
+import time
+
+import pytest
+
+from harness import PATIENCE, free_port, status_of, stopped, store_command, wait_until
+from links import (ASK, BULK, CLIENT, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET, Relay,
+                   Side, Speaker, hang_up, preamble, request)
+from pki import Pki
+from test_differential import replies_of
+from traffic import UNAVAILABLE, UNKNOWN, Traffic
+
+MIB = 1 << 20
+SECRET = "c0ffee" * 8
+
+
+@pytest.fixture
+def side(start, join):
+    return lambda *flags: Side(start("-t", 2, "--request-timeout", PATIENCE, *flags), join)
+
+
+@pytest.fixture
+def far(side):
+    return side().listen()
+
+
+@pytest.fixture
+def near(side, far):
+    return side().dial(far.link_port).route_clients_across()
+
+
+@pytest.fixture
+def relay(far):
+    with Relay(far.link_port) as running:
+        yield running
+
+
+def stores(server, key=b"key", value=b"value"):
+    with server.connect() as client:
+        return client.set(key, value) == b"STORED" and client.get(key) == value
+
+
+def held_by(server, key):
+    with server.connect() as client:
+        return client.get(key)
+
+
+def test_the_replies_match_memcached_across_a_link(pair, near, far):
+    ours, theirs = (replies_of(server, 6, 60) for server in (near, pair[1]))
+    for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
+        assert len(expected) > 5 and got == expected, sent
+    assert far.report("cached")["meters"]["requests"] > 1000
+    assert near.report("cached")["meters"]["requests"] == 0
+
+
+def test_large_values_and_control_topics_cross_and_the_limit_is_clear(side):
+    far = side("-I", "12m", "-m", 128).listen()
+    near = side("-I", "12m", "-m", 128).dial(far.link_port).route_clients_across()
+    value = random.Random(1).randbytes(11 * MIB)
+    with near.connect() as client:
+        assert client.set(b"large", value) == client.set(b"old", b"v") == b"STORED"
+        assert client.get(b"large") == value
+        assert client.stats()["curr_items"] == 2
+        client.send(b"lru_crawler metadump all\r\n")
+        assert {line.split()[0] for line in iter(client.line, b"END")} == {b"key=large", b"key=old"}
+
+        far.bridge.stop()
+        far.start_bridge(*far.flags, "-I", "1m")
+        near.wait_for_link()
+        for command in (b"get large\r\n", store_command(b"old", bytes(MIB + 1))):
+            assert client.ask(command) == b"SERVER_ERROR object too large for cache"
+        assert client.get(b"old") is None
+    assert "carries at most 1m" in near.bridge.log()
+
+
+def test_items_keep_their_time_to_live_between_clocks_that_differ(side):
+    far = side()
+    with open(far.server.folder / "control", "r+b") as file, mmap.mmap(file.fileno(), 64) as head:
+        booted = time.time_ns() - time.clock_gettime_ns(time.CLOCK_BOOTTIME)
+        at, = [8 * i for i, word in enumerate(struct.unpack("8q", head))
+               if abs(word - booted) < 10**11]
+        struct.pack_into("q", head, at, struct.unpack_from("q", head, at)[0] + 50_000 * 10**9)
+    near = side().dial(far.listen().link_port).route_clients_across()
+    assert stores(near) and abs(near.links()[0]["clock_gap_s"] - 50_000) < PATIENCE
+
+    with near.connect() as client, far.connect() as direct:
+        assert client.set(b"timed", b"v", exptime=1000) == b"STORED"
+        for each in (client, direct):
+            assert abs(int(each.ask(b"mg timed t\r\n")[4:]) - 1000) < PATIENCE
+            assert each.ask(b"mg key t\r\n") == b"HD t-1"
+        client.send(b"lru_crawler metadump all\r\n")
+        dump = b"\n".join(iter(client.line, b"END"))
+        assert abs(int(re.search(rb"key=timed exp=(\d+)", dump)[1]) - time.time() - 1000) < PATIENCE
+
+
+def test_both_directions_share_one_link_without_deadlock(side):
+    far = side().listen()
+    near = side().dial(far.link_port, "--next", "cached")
+    for each in (near, far):
+        each.wait_for_link()
+        each.route_clients_across()
+    assert stores(near, b"out") and stores(far, b"back")
+    assert held_by(near, b"back") is None and held_by(far, b"out") is None
+    with Traffic(near.server.port, 1) as out, Traffic(far.server.port, 1, seed=2) as back:
+        for traffic in (out, back) * 3:
+            traffic.wait_for_progress()
+    drawing = far.xseg("report")
+    assert "frontend -> bridge (to other hosts)\n" in drawing
+    assert "bridge (from other hosts) -> cached\n" in drawing
+    assert near.report()["counters"]["connections"] == 1
+
+
+def test_a_link_that_is_cut_or_damaged_mid_frame_gives_no_wrong_value(side, far, relay):
+    near = side().dial(relay.port).route_clients_across()
+    draws = random.Random(1)
+
+    def cut(frame, source, sink):
+        sink.sendall(frame[:draws.randrange(1, len(frame))])
+        hang_up(source, sink)
+
+    def flip(at):
+        def damage(frame, source, sink):
+            sink.sendall(frame[:at] + bytes([frame[at] ^ 1]) + frame[at:][1:])
+        return damage
+
+    with Traffic(near.server.port) as traffic:
+        for count, action in enumerate([cut, cut, flip(2), flip(-1)], 1):
+            for number, direction in enumerate(("out", "back"), 2 * count):
+                with traffic.outage():
+                    assert relay.spoil(direction, action).wait(PATIENCE)
+                    wait_until(lambda: near.report()["counters"]["connections"] == number)
+                traffic.wait_for_progress()
+        assert traffic.unknown_outcomes() > 0
+    for each in (near, far):
+        assert "its header fails its check" in each.bridge.log()
+        assert "its body fails its check" in each.bridge.log()
+
+
+def test_either_end_can_be_killed_stopped_or_paused_under_traffic(near, far):
+    with Traffic(near.server.port) as traffic:
+        for each in (near, far, near, far):
+            with traffic.outage():
+                traffic.kill(each.bridge.pid)
+                each.bridge.kill()
+                each.start_bridge()
+                near.wait_for_link()
+            traffic.wait_for_progress()
+        for each in (near, far):
+            with stopped(each.bridge.pid):
+                wait_until(lambda: near.longest_wait_us() > 50_000)
+            traffic.wait_for_progress()
+            with traffic.outage():
+                each.bridge.stop()
+                each.start_bridge()
+                near.wait_for_link()
+            traffic.wait_for_progress()
+    for each in (near, far):
+        each.xseg("verify")
+
+
+def test_a_silent_link_fails_its_requests_in_time_and_sends_none_twice(side, far):
+    near = side().dial(far.link_port, "--link-timeout", "2s").route_clients_across()
+    wait_until(lambda: stores(near, b"count", b"0"))
+    with near.connect() as client:
+        with stopped(far.bridge.pid):
+            client.send(b"incr count 1\r\nget other\r\n")
+            first = client.line()
+            assert first.startswith(UNKNOWN) or first == UNAVAILABLE
+            assert client.line() == client.ask(b"incr count 10\r\n") == UNAVAILABLE
+            assert near.report()["fault"] == "unavailable"
+        wait_until(lambda: client.ask(b"touch count 0\r\n") == b"TOUCHED")
+        assert client.get(b"count") in (b"0", b"1")
+    assert "it was silent for 2 s" in near.bridge.log()
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_write_that_was_held_up_never_lands_after_a_later_one(side, far, relay, restarts):
+    near = side().dial(relay.port).route_clients_across()
+    held = []
+
+    def hold(frame, source, sink):
+        held.extend((frame, source, sink))
+
+    with near.connect() as client:
+        is_held = relay.spoil("out", hold)
+        client.send(store_command(b"key", b"older"))
+        assert is_held.wait(PATIENCE)
+        frame, source, sink = held
+        relay.keep_open.add(sink)
+        if restarts:
+            near.bridge.kill()
+            near.start_bridge()
+        else:
+            hang_up(source)
+        assert client.line().startswith(UNKNOWN)
+        assert client.set(b"key", b"newer") == b"STORED"
+        with contextlib.suppress(OSError):
+            sink.sendall(frame)
+        far.wait_for_log("it has connected again")
+        assert client.get(b"key") == b"newer"
+
+
+def test_a_new_connection_waits_for_the_old_ones_requests_in_its_own_class_only(far):
+    def served():
+        return far.report()["counters"]["requests_served"]
+
+    with contextlib.ExitStack() as stack:
+        with stopped(far.server.peers()["cached"]):
+            old = stack.enter_context(Speaker(far.link_port))
+            old.send(request(1, SET, b"key", b"older"))
+            wait_until(lambda: served() == 1)
+            new = stack.enter_context(Speaker(far.link_port))
+            new.send(request(1, SET, b"key", b"newer"))
+            new.send(request(2, PING), CONTROL)
+            new.send(request(3, ASK, b"links"), CONTROL)
+            assert new.reply().id == 3 and served() == 2
+        assert {new.reply()[:3] for _ in range(2)} == {(CLIENT, 1, OK), (CONTROL, 2, OK)}
+    assert held_by(far, b"key") == b"newer"
+
+
+def test_control_and_copy_have_slots_when_client_and_bulk_have_used_theirs(far):
+    gets = b"".join(request(number, GET, b"key") for number in range(1000))
+    with Speaker(far.link_port) as speaker:
+        with stopped(far.server.peers()["cached"]):
+            for traffic in (CLIENT, BULK, COPY, CONTROL):
+                speaker.send(gets, traffic)
+            wait_until(lambda: far.report()["counters"]["requests_served"] == 288 + 64 + 128 + 32)
+        replies = [speaker.reply() for _ in range(4000)]
+    for traffic in range(4):
+        assert [reply[1:3] for reply in replies if reply.traffic == traffic] == [
+            (number, NOT_FOUND) for number in range(1000)]
+
+
+@pytest.mark.unsanitized
+def test_a_slow_link_pushes_back_and_memory_stays_bounded(near, far):
+    def mib_of(bridge):
+        return int(status_of(bridge.pid)["RssAnon"][0]) / 1024
+
+    assert stores(near)
+    before = [mib_of(each.bridge) for each in (near, far)]
+    command = store_command(b"key", bytes(MIB // 2))
+    with near.connect() as client:
+        with stopped(far.bridge.pid):
+            client.socket.settimeout(0.5)
+            with pytest.raises(TimeoutError):
+                for _ in range(400):
+                    client.send(command)
+            assert mib_of(near.bridge) < before[0] + 16
+
+    with Speaker(far.link_port) as deaf, pytest.raises(OSError):
+        assert stores(far, b"large", bytes(MIB // 2))
+        for number in range(10**6):
+            deaf.send(request(number % 1000, GET, b"large", room=MIB // 2))
+            assert mib_of(far.bridge) < before[1] + 64
+    far.wait_for_log("link 32768 with")
+    assert stores(near)
+
+
+def test_objects_cross_to_a_far_filed(side, disk, join, programs, tmp_path):
+    (tmp_path / "far").mkdir()
+    far = side("--backing", tmp_path / "far", "--no-cache").listen(exported="filed")
+    local = disk("--no-cache")
+    data = random.Random(2).randbytes(3 * MIB)
+    with Relay(far.link_port) as relay, local.connect() as nbd:
+        near = Side(local.server, join).dial(relay.port).route_clients_across("nbd")
+        for direction in ("out", "back"):
+            is_cut = relay.spoil(direction, lambda frame, source, sink: hang_up(source, sink))
+            if direction == "out":
+                nbd.write(0, data)
+            assert nbd.read(0, len(data)) == data and is_cut.is_set()
+        programs.xseg("verify", near.name)
+    assert (tmp_path / "far/objects/disk0.00000001").read_bytes() == data[MIB:2 * MIB]
+    assert local.stored(MIB, 10) == bytes(10)
+
+
+def test_links_are_opened_and_closed_at_run_time(side, far, programs):
+    other, near = side().listen(), side()
+    near.start_bridge("--name", "the near one")
+    assert stores(other)
+
+    def items_by(link):
+        return near.xseg("ask", "bridge", "stats", "--link", link)
+
+    for number, each in ((0, far), (7, other), (7, other)):
+        near.xseg("ask", "bridge", "link", "open", number, f"localhost:{each.link_port}")
+    assert re.search(r"\bitems 0\b", items_by(0)) and re.search(r"\bitems 1\b", items_by(7))
+    assert f"localhost:{other.link_port}" in near.xseg("report")
+    assert other.links()[0]["name"] == "the near one"
+
+    for words, problem in [("link open 7 127.0.0.1:1", "Close it first"),
+                           ("link open 1 127.0.0.1:x", "no port"),
+                           ("link open 40000 127.0.0.1:1", "a link's number"),
+                           ("link shut 7", "say `link open")]:
+        assert problem in programs.xseg_refusal("ask", near.name, "bridge", words)
+    near.xseg("ask", "bridge", "link close 7")
+    assert list(near.links()) == [0]
+    assert "unavailable" in programs.xseg_refusal("ask", near.name, "bridge", "stats", "--link", 7)
+    wait_until(lambda: not other.links())
+
+
+def test_a_remote_side_cannot_use_the_topics_of_a_bridge_behind_the_exported_port(side, join):
+    far = side()
+    join(far.name, "synapsed", "inner")
+    with Speaker(far.listen(exported="inner").link_port, versions=(1, 9)) as speaker:
+        for topic in (b"link open 1 127.0.0.1:%d" % far.link_port, b"links", b"report"):
+            speaker.send(request(1, ASK, topic))
+            assert speaker.reply().status == DENIED
+    assert far.report("inner")["details"]["links"] == []
+
+
+def test_clients_of_a_bridge_that_ends_never_fall_through_to_its_next_port(start, join, far,
+                                                                           programs):
+    near = Side(start("--request-timeout", "200ms"), join).dial(far.link_port, "--next", "cached")
+    assert "cannot stand between" in programs.xseg_refusal(
+        "plug", near.name, "bridge", "--after", "frontend")
+    near.route_clients_across()
+    assert "is the last peer" in programs.xseg_refusal("unplug", near.name, "bridge")
+    assert "cycle" in programs.xseg_refusal("set-next", near.name, "bridge", "bridge")
+    for end in ("kill", "stop"):
+        getattr(near.bridge, end)()
+        near.xseg("recover")
+        with near.connect() as client:
+            assert client.ask(b"get key\r\n") == b"SERVER_ERROR request timed out"
+        assert near.report("frontend")["next"] == "bridge"
+        near.start_bridge()
+    wait_until(lambda: stores(near))
+    assert held_by(far, b"key") == b"value"
+
+
+def test_a_store_cannot_be_exported_past_its_cache(side, programs, tmp_path):
+    far = side("--backing", tmp_path)
+    result = programs.run("skerry-synapsed", "--segment", far.name, "--next", "filed")
+    assert result.returncode == 1 and "would see different data" in result.stderr
+
+
+@pytest.mark.parametrize("opening, complaint", [
+    (preamble(2, 3), "no common version: it speaks 2 to 3, and this side 1 to 1"),
+    (b"get key\r\n", "it is not a skerry-synapsed"),
+    (preamble() + bytes(16), "a frame is damaged"),
+])
+def test_a_stranger_is_turned_away_and_other_links_go_on(near, far, opening, complaint):
+    assert stores(near)
+    with socket.create_connection(("127.0.0.1", far.link_port), PATIENCE) as stranger:
+        stranger.sendall(opening)
+        while stranger.recv(1000):
+            pass
+    far.wait_for_log(complaint)
+    assert stores(near) and near.report()["counters"]["connections"] == 1
+
+
+def test_handshakes_are_bounded_in_number_and_time(side):
+    far = side().listen()
+    with contextlib.ExitStack() as stack:
+        for _ in range(260):
+            stack.enter_context(socket.create_connection(("127.0.0.1", far.link_port)))
+        wait_until(lambda: far.report()["counters"]["handshakes_failed"] == 4)
+        with Speaker(far.link_port) as speaker:
+            speaker.send(request(1, PING))
+            assert speaker.reply().status == OK
+    far.bridge.stop()
+    with socket.create_connection(("127.0.0.1", far.listen("--link-timeout", "100ms").link_port)):
+        far.wait_for_log("no handshake within 0.1 s")
+
+
+def test_a_secret_is_read_as_people_save_it_and_hides_the_data(side, tmp_path):
+    (tmp_path / "unix").write_text(SECRET + "\n")
+    (tmp_path / "windows").write_bytes(b"\xef\xbb\xbfanother secret of some length\r\n")
+    far = side().listen("--secret-file", tmp_path / "unix")
+    with Relay(far.link_port, is_plain=False) as relay:
+        near = side().dial(relay.port, "--secret-file", tmp_path / "windows")
+        for each in (near, far):
+            each.wait_for_log("Both sides need the same secret")
+        assert far.report()["counters"]["connections"] == 0
+
+        (tmp_path / "windows").write_bytes(b"\xef\xbb\xbf" + SECRET.encode() + b"\r\n")
+        near.bridge.process.send_signal(signal.SIGHUP)
+        assert stores(near.route_clients_across(), value=b"private" * 100_000)
+        assert len(relay.seen) > 1_400_000 and b"private" not in relay.seen
+        assert SECRET not in near.bridge.log() + far.bridge.log()
+
+    near.bridge.stop()
+    near.dial(far.link_port)
+    wait_until(lambda: near.report()["counters"]["handshakes_failed"] > 0 and near.links()[0][
+        "problem"])
+    assert near.links()[0]["state"] == "down"
+
+
+def test_certificates_are_checked_both_ways(side, pki, tmp_path):
+    (tmp_path / "other").mkdir()
+    foreign = Pki(tmp_path / "other")
+
+    def flags(identity, authority):
+        return ("--ssl-chain-cert", identity.folder / "server.pem", "--ssl-key",
+                identity.folder / "server.key", "--ssl-ca-cert", authority.folder / "authority.pem")
+
+    far, near = side().listen(*flags(pki, pki)), side()
+    for identity, authority, host, judge, problem in [
+            (foreign, pki, "localhost", far, "the certificate is refused"),
+            (pki, foreign, "localhost", near, "the certificate is refused"),
+            (pki, pki, "127.0.0.1", near, "IP address mismatch")]:
+        near.dial(far.link_port, *flags(identity, authority), host=host)
+        judge.wait_for_log(problem)
+        near.bridge.stop()
+    assert far.report()["counters"]["connections"] == 0
+    assert stores(near.dial(far.link_port, *flags(pki, pki), host="localhost").route_clients_across())
+    assert held_by(far, b"key") == b"value"
+
+
+def test_flags_that_cannot_work_are_refused(programs, tmp_path):
+    def check(*flags):
+        return programs.run("skerry-synapsed", "--segment", "none", "--check", *flags)
+
+    for name, data in (("empty", b"\r\n"), ("wide", "secret".encode("utf-16")), ("good", b"x" * 32)):
+        (tmp_path / name).write_bytes(data)
+    everywhere = f"0.0.0.0:{free_port()}"
+    for flags, problem in [
+            (("--listen", everywhere), "not a loopback address"),
+            (("--connect", everywhere), "not a loopback address"),
+            (("--connect", ":1"), "no host"),
+            (("-t", 2), "one thread"),
+            (("--take-over",), "cannot take over"),
+            (("--link-timeout", "0"), "at least 50ms"),
+            (("--ssl-chain-cert", "x"), "Give both"),
+            (("--secret-file", tmp_path / "empty"), "holds no secret"),
+            (("--secret-file", tmp_path / "wide"), "UTF-16"),
+            (("--secret-file", tmp_path / "missing"), "No such file")]:
+        result = check(*flags)
+        assert result.returncode != 0 and problem in result.stderr, flags
+    for flags in (("--insecure",), ("--secret-file", tmp_path / "good")):
+        assert check("--listen", everywhere, *flags).returncode == 0
