@@ -134,6 +134,16 @@ Flag add_repeated(CLI::App& app, const std::string& flag,
   return Flag(app.add_option_function<std::vector<std::string>>(flag, take_all, help));
 }
 
+void add_pairs(CLI::App& app, const std::string& flag, const std::string& help,
+               const std::function<void(const std::string&, const std::string&)>& take) {
+  const auto split = [flag, take](const std::string& pair) {
+    const size_t equals = pair.find('=');
+    if (equals == std::string::npos) throw UsageError(flag + " takes two parts, joined by =");
+    take(pair.substr(0, equals), pair.substr(equals + 1));
+  };
+  add_repeated(app, flag, split, help);
+}
+
 Flag add_switch(CLI::App& app, const std::string& flag, bool& target, const std::string& help) {
   return Flag(app.add_flag(flag, target, help));
 }

@@ -84,6 +84,9 @@ Flag add_repeated(CLI::App& app, const std::string& flag, std::vector<int>& targ
                   const std::string& help);
 Flag add_repeated(CLI::App& app, const std::string& flag,
                   const std::function<void(const std::string&)>& take, const std::string& help);
+// The same, for values such as "name=value".
+void add_pairs(CLI::App& app, const std::string& flag, const std::string& help,
+               const std::function<void(const std::string&, const std::string&)>& take);
 
 // Sets `target`, or clears it if the name starts with "!", as in "!--disable-watch".
 Flag add_switch(CLI::App& app, const std::string& flag, bool& target, const std::string& help);

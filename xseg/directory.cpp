@@ -137,7 +137,8 @@ std::vector<std::string> Directory::names() {
 }
 
 Directory::~Directory() {
-  if (!fd_ || !is_temporary_) return;
+  const auto is_here = [this](const std::string& file) { return has_file(file); };
+  if (!fd_ || !is_temporary_ || std::ranges::any_of(lasting_, is_here)) return;
   try {
     clear_except({});
   } catch (const Error&) {

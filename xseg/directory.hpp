@@ -46,7 +46,11 @@ class Directory {
 
   // For the owner. Both spare dirty data.
   void clear_except(std::vector<std::string> kept) const;
-  void remove_at_end() { is_temporary_ = true; }
+  // Not if it has one of the `lasting` files by then.
+  void remove_at_end(std::vector<std::string> lasting = {}) {
+    is_temporary_ = true;
+    lasting_ = std::move(lasting);
+  }
 
   // What root makes here belongs to the folder's user.
   bool has_file(const std::string& file) const;
@@ -75,6 +79,7 @@ class Directory {
   std::string name_;
   Fd fd_;
   bool is_temporary_ = false;
+  std::vector<std::string> lasting_;
 };
 
 }  // namespace xseg

@@ -52,7 +52,7 @@ Segment::Segment(Directory directory, Fd fd)
 
 Segment Segment::create(Directory directory, const Options& options) {
   directory.clear_except(options.lasting_files);
-  if (options.has_owner && options.lasting_files.empty()) directory.remove_at_end();
+  if (options.has_owner) directory.remove_at_end(options.lasting_files);
   Fd fd = directory.create_file(Directory::kControlFile);
   if (!reserve_pages(fd.get(), 0, sizeof(Control))) {
     throw Error(fmt::format("a segment needs {} KiB in /dev/shm, which is full. Make room there.",

@@ -31,7 +31,7 @@ class Segment {
     // The segment serves only while this handle lives. Without an owner, it serves until destroyed.
     bool has_owner = true;
     std::optional<uint64_t> hash_seed{};  // Random if none is given.
-    // Files of an earlier segment that stay. If any are named, the folder outlives its owner.
+    // Files of an earlier segment that stay. While it has any, the folder outlives its owner.
     std::vector<std::string> lasting_files{};
   };
 

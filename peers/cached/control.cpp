@@ -1,7 +1,5 @@
 #include "peers/cached/control.hpp"
 
-#include <sys/resource.h>
-
 #include "peers/common/items/topics.hpp"
 
 namespace cached {
@@ -9,10 +7,6 @@ namespace {
 
 using xseg::Result;
 using xseg::Status;
-
-uint64_t microseconds(timeval time) {
-  return static_cast<uint64_t>(time.tv_sec * 1'000'000 + time.tv_usec);
-}
 
 Result stats(const Store& store, std::span<char> room, xseg::Seconds now) {
   xtypes::CacheStats total;
@@ -31,10 +25,7 @@ Result stats(const Store& store, std::span<char> room, xseg::Seconds now) {
   figures.set("limit_bytes", store.cache.limit());
   figures.set("evicts", store.evicts ? 1 : 0);
   figures.set("shows_cas", store.shows_cas ? 1 : 0);
-  rusage usage{};
-  ::getrusage(RUSAGE_SELF, &usage);
-  figures.set("user_us", microseconds(usage.ru_utime));
-  figures.set("system_us", microseconds(usage.ru_stime));
+  figures.add_own_cpu_time();
 
   const std::string text = figures.text();
   if (text.size() > room.size()) return {.status = Status::kNeedsRoom, .number = text.size()};

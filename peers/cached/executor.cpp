@@ -90,7 +90,7 @@ void Executor::execute(Request& request) {
                 now);
     result.cas = store_.shown(item.cas());
   } else if (effect.counts_as_read) {
-    xtypes::Shard::mark_read(item, now);
+    xtypes::Shard::mark_read(item, store_.copy_life == 0 ? now : item.last_access());
   }
   if (effect.change == Change::kStore) {
     const xtypes::NewItem fresh{hash,         command.key,   effect.value_size,
@@ -138,7 +138,9 @@ bool Executor::execute_if_only_a_hit(Request& request) {
   const Item item = shard.find(hash, request.key(), loop_.now());
   if (!item) return false;
   const items::ItemState state = state_of(item, store_);
-  if (state.value_size <= store_.largest_value &&
+  const bool is_fresh =
+      store_.copy_life == 0 || loop_.now() < item.last_access() + store_.copy_life;
+  if (is_fresh && state.value_size <= store_.largest_value &&
       items::effect_of(request.command(), &state, store_.largest_value).change == Change::kNone) {
     execute(request);
     return true;
@@ -147,12 +149,12 @@ bool Executor::execute_if_only_a_hit(Request& request) {
   return false;
 }
 
-void Executor::install(const xtypes::NewItem& item, std::string_view value,
+void Executor::install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds asked_at,
                        const std::function<bool()>& is_current) {
   if (value.size() > store_.largest_value) return;
   const xtypes::Shard::Room room = cache_.make_room(item, loop_.now());
   if (room.verdict() != xtypes::Shard::Room::Verdict::kFound || !is_current()) return;
-  store(cache_.shard_of(item.hash), item, loop_.now(), OldValue::kDropped, value, [](auto) {});
+  store(cache_.shard_of(item.hash), item, asked_at, OldValue::kDropped, value, [](auto) {});
 }
 
 }  // namespace cached

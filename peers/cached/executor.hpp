@@ -25,7 +25,7 @@ class Executor {
   // key, and returns false.
   bool execute_if_only_a_hit(xseg::Request& request);
   // Keeps a copy, if there is room for it and `is_current()` holds at the last moment.
-  void install(const xtypes::NewItem& item, std::string_view value,
+  void install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds asked_at,
                const std::function<bool()>& is_current);
 
  private:

@@ -20,11 +20,18 @@ class Program : public xseg::Program {
     xseg::add_switch(app, "--disable-cas", hides_cas_, "Show every CAS as zero");
     xseg::add_switch(app, "--start-empty", starts_empty_,
                      "Discard all that is cached and not dirty");
+    xseg::add_duration(
+        app, "--near-cache", copy_life_, xseg::limits::kLongestTimeout,
+        "Keep a copy only this long, as others may write to the next port's servers");
     object_settings_.add_flags(app);
   }
 
   void check(const xseg::PortSettings& settings) override {
     object_settings_.shape();
+    if (copy_life_.count() >= 0 &&
+        (copy_life_ < std::chrono::seconds(1) || settings.next.empty())) {
+      throw xseg::UsageError("--near-cache takes at least one second, and needs a next port");
+    }
     const size_t needed = xtypes::Xcache::memory_for(largest_value_, settings.threads);
     if (needed > memory_bytes()) {
       throw xseg::Error(fmt::format(
@@ -77,7 +84,8 @@ class Program : public xseg::Program {
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    const Store store{*cache_, largest_value_, !hides_cas_, !never_evicts_};
+    const Store store{*cache_, largest_value_, !hides_cas_, !never_evicts_,
+                      static_cast<xseg::Seconds>(copy_life_ / std::chrono::seconds(1))};
     if (is_tier_) return std::make_unique<Tier>(store, thread, flushes_, depot_);
     return std::make_unique<Cached>(store, thread);
   }
@@ -114,6 +122,7 @@ class Program : public xseg::Program {
   bool never_evicts_ = false;
   bool hides_cas_ = false;
   bool starts_empty_ = false;
+  std::chrono::microseconds copy_life_{-1};  // If it is not given.
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
   bool is_tier_ = false;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "xseg/command.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace cached {
@@ -13,6 +14,9 @@ struct Store {
   size_t largest_value;
   bool shows_cas;
   bool evicts;
+  // Unless it is zero, the items are copies from servers that others may write to, and last this
+  // long. An item's last access then stays at the time when its server was asked.
+  xseg::Seconds copy_life = 0;
 };
 
 }  // namespace cached

@@ -57,7 +57,8 @@ void Tier::serve_items(std::span<Request> requests) {
 void Tier::serve_other(Request request) {
   if (is_on_objects(request.op()) && objects_) return objects_->serve(std::move(request));
   if (request.op() == Op::kFlush) return scheduler_.adopt(flush_items(std::move(request)));
-  if (request.op() != Op::kControl) return forward(std::move(request));
+  // What clients ask about the items of a near cache, they mean of its servers.
+  if (request.op() != Op::kControl || is_near_) return forward(std::move(request));
   const auto answer = depot_ != nullptr ? answer_policy(*depot_, request.key()) : std::nullopt;
   if (answer) return respond(std::move(request), *answer);
   Cached::serve_other(std::move(request));
@@ -77,12 +78,15 @@ Xjob<> Tier::ask_store(Request request) {
   const xseg::Command command = request.command();
   const uint64_t mark = flushes_.mark();
   if (returns_value(command.op)) loop().counters().add(Counter::kItemLoads);
+  if (is_near_ && command.op == Op::kGet && command.options == 0)
+    request.ask_also(xseg::kWithExpiry);
+  const xseg::Seconds asked_at = loop().now();
   const xseg::Result result = co_await calls_->pass_on(request);
   if (const std::optional<items::ItemState> state = items::state_after(command, result)) {
     const std::lock_guard lock(own_lock());
     executor().install({hash, command.key, state->value_size, state->flags, state->expiry,
                         state->marks, state->cas},
-                       state->value_start, [&] { return flushes_.is_undisturbed(mark); });
+                       state->value_start, asked_at, [&] { return flushes_.is_undisturbed(mark); });
   }
 }
 

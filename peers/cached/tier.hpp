@@ -30,7 +30,11 @@ class Tier final : public Cached {
  public:
   // With no depot, requests on objects are passed on.
   Tier(const Store& store, unsigned thread, FlushWatch& flushes, Depot* depot)
-      : Cached(store, thread), thread_(thread), flushes_(flushes), depot_(depot) {}
+      : Cached(store, thread),
+        thread_(thread),
+        flushes_(flushes),
+        depot_(depot),
+        is_near_(store.copy_life != 0) {}
   ~Tier() override { scheduler_.abandon(); }
 
   void on_start() override;
@@ -54,6 +58,7 @@ class Tier final : public Cached {
   unsigned thread_;
   FlushWatch& flushes_;
   Depot* depot_;
+  bool is_near_;
   xtypes::Xscheduler scheduler_;
   xtypes::Xworkq turns_{scheduler_};
   std::unique_ptr<xseg::Calls> calls_;

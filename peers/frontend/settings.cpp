@@ -7,17 +7,6 @@ namespace {
 
 using memcached::Protocol;
 
-// A flag that takes "name=value", and may be repeated.
-void add_pairs(CLI::App& app, const std::string& flag, const std::string& help,
-               const std::function<void(const std::string&, const std::string&)>& take) {
-  const auto split = [flag, take](const std::string& pair) {
-    const size_t equals = pair.find('=');
-    if (equals == std::string::npos) throw xseg::UsageError(flag + " takes two parts, joined by =");
-    take(pair.substr(0, equals), pair.substr(equals + 1));
-  };
-  xseg::add_repeated(app, flag, split, help);
-}
-
 void add_tls_flags(CLI::App& app, security::TlsSettings& tls) {
   xseg::add_text(app, "--ssl-chain-cert", tls.chain_cert, "The certificate chain, in PEM");
   xseg::add_text(app, "--ssl-key", tls.key, "The private key, if it is not in the chain's file");
@@ -40,12 +29,10 @@ void Settings::add_flags(CLI::App& app) {
                    "The TCP port, where -l names none (default 11211)");
   xseg::add_repeated(app, "--listen-fd", listeners, "An inherited server socket; repeat for more");
   xseg::add_repeated(app, "--tls-listen-fd", tls_listeners, "The same, for TLS");
-  add_pairs(app, "--opened", "FD=PATH: a key or password file that is already open",
-            [this](const std::string& fd, const std::string& path) {
-              secret_files.adopt(path, std::stoi(fd));
-            });
-  add_pairs(app, "--shown", "NAME=VALUE: a line for `stats settings`",
-            [this](const std::string& name, const std::string& value) { shown[name] = value; });
+  secret_files.add_flag(app);
+  xseg::add_pairs(
+      app, "--shown", "NAME=VALUE: a line for `stats settings`",
+      [this](const std::string& name, const std::string& value) { shown[name] = value; });
   xseg::add_number(app, "--supervisor", supervisor_pid, 1, INT32_MAX,
                    "The process that `shutdown` stops");
 

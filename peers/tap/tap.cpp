@@ -7,9 +7,7 @@ using xseg::Op;
 using xseg::Status;
 
 constexpr bool is_get(Op op) { return has_key(op) && returns_value(op); }
-constexpr bool is_store(Op op) {
-  return (op >= Op::kSet && op <= Op::kCompareAndSwap) || op == Op::kWrite;
-}
+constexpr bool is_store(Op op) { return stores_value(op) || op == Op::kWrite; }
 
 }  // namespace
 

@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from backends import Backend, Proxied
 from harness import Memcached, Peer, Programs, Skerry, free_port
 from pki import Pki
 from volumes import Disk
@@ -69,6 +70,41 @@ def join(programs, start):
 def disk(name, start, tmp_path):
     """Starts servers with a volume, all on one store and one segment name."""
     return lambda *flags, **options: Disk(start, tmp_path / "store", name, flags, **options)
+
+
+@pytest.fixture
+def backends():
+    """Starts some real memcached servers."""
+    servers = []
+
+    def start_some(count, *flags, **options):
+        servers.extend(Backend(*flags, **options) for _ in range(count))
+        return servers[-count:]
+
+    yield start_some
+    for server in servers:
+        server.stop()
+
+
+@pytest.fixture
+def proxied(backends, programs, tmp_path):
+    """Starts a `skerry` before some servers, and returns once it uses them. It must stop cleanly,
+    and the record that it may leave is removed."""
+    proxies = []
+
+    def start_one(servers, *flags, waits=True):
+        proxies.append(Proxied(programs, tmp_path, servers, flags))
+        if waits:
+            proxies[-1].wait_until_all_are_up()
+        return proxies[-1]
+
+    yield start_one
+    for proxy in proxies:
+        print(proxy.log())
+        if proxy.process.returncode is None:
+            proxy.stop()
+    for proxy in proxies:
+        programs.run("xseg", "destroy", proxy.name)
 
 
 @pytest.fixture

@@ -276,15 +276,15 @@ class Skerry(Logged):
 
 
 class Memcached:
-    def __init__(self, *flags):
-        self.port = free_port()
+    def __init__(self, *flags, port=None, host="127.0.0.1"):
+        self.port, self.host = port or free_port(), host
         as_root = ["-u", "root"] if os.geteuid() == 0 else []
         self.process = subprocess.Popen(
-            ["memcached", "-l", "127.0.0.1", "-p", str(self.port), *as_root, *flags])
-        wait_until(lambda: accepts(self.port))
+            ["memcached", "-l", host, "-p", str(self.port), *as_root, *flags])
+        wait_until(lambda: accepts(self.port, host))
 
-    def connect(self):
-        return Client(self.port)
+    def connect(self, **options):
+        return Client(self.port, self.host, **options)
 
     def stop(self):
         self.process.kill()

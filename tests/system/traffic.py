@@ -183,13 +183,16 @@ class Worker:
         self.states[command.key] = {state for expected, state in outcomes if expected == reply}
         assert self.states[command.key], (
             f"{command.text[:60]} got {reply[:80]} of {len(reply)} bytes, in the states {states}")
+        if self.traffic.keys_move and reply == b"END":
+            self.states[command.key] = states
 
 
 class Traffic:
-    """Runs for a `with` block, and then reads every key once more."""
+    """Runs for a `with` block, and then reads every key once more. If `keys_move` between servers,
+    one may miss and later show its last value again."""
 
-    def __init__(self, port, workers=2, seed=1):
-        self.port, self.seed = port, seed
+    def __init__(self, port, workers=2, seed=1, keys_move=False):
+        self.port, self.seed, self.keys_move = port, seed, keys_move
         self.crashes, self.frontend_crashes, self.emptyings = Events(), Events(), Events()
         self.outages = Events()
         self.is_ending = processes.RawValue("b")

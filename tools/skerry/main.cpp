@@ -92,7 +92,7 @@ bool peers_accept(const Plan& plan) {
 
 int check(const Settings& settings, const Sockets& sockets, std::optional<User> user) {
   Signals signals;
-  const Plan plan(settings, sockets);
+  const Plan plan(settings, sockets, {});
   give_up_privileges(user, settings.is_on("lock-memory"));
   if (!peers_accept(plan)) return EX_USAGE;
   std::puts("skerry: the settings are valid");
@@ -102,6 +102,11 @@ int check(const Settings& settings, const Sockets& sockets, std::optional<User> 
 // For the start line.
 std::string memory_text(const Settings& settings) {
   const uint64_t mib = settings.number("memory-limit", items::kDefaultMemoryMib);
+  if (const size_t servers = settings.list("backends").size(); servers != 0) {
+    return fmt::format("proxy to {} server{} with --replicas {}{}", servers,
+                       servers == 1 ? "" : "s", settings.number("replicas", 1),
+                       has_cached(settings) ? fmt::format(" and a near cache of {} MiB", mib) : "");
+  }
   if (!settings.has("backing")) return fmt::format("{} MiB", mib);
   const std::string store = "store " + xseg::quoted(settings.text("backing"));
   if (settings.is_on("no-cache")) return store + " with no cache";
@@ -109,12 +114,13 @@ std::string memory_text(const Settings& settings) {
                      settings.number("object-memory", storage::kDefaultPoolMib), store);
 }
 
-int serve(const Settings& settings, Sockets& sockets, std::optional<User> user) {
+int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
+          const std::function<Settings()>& reread) {
   Console console(settings.is_on("daemon"), settings.text("logfile"),
                   settings.number("verbose", 0) != 0);
   Signals signals;
   sockets.bind_ports();
-  Plan plan(settings, sockets);
+  Plan plan(settings, sockets, reread);
   raise_limits(settings);
   give_up_privileges(user, settings.is_on("lock-memory"));
   sockets.bind_paths();
@@ -136,12 +142,18 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user) 
 int act_on(Invocation& invocation, bool is_called_memcached) {
   if (invocation.shows_license)
     return std::fputs(kLicenses.data(), stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
-  Settings& settings = invocation.settings;
-  if (invocation.config_file) settings.fall_back_on(read_config(*invocation.config_file));
+  const auto read_settings = [&invocation] {
+    Settings settings = invocation.settings;
+    if (invocation.config_file) settings.fall_back_on(read_config(*invocation.config_file));
+    return settings;
+  };
+  Settings settings = read_settings();
   xseg::set_verbosity(static_cast<unsigned>(settings.number("verbose", 0)));
   check_modes(settings);
-  if (settings.is_on("no-cache") && settings.has("memory-limit")) {
-    warn("-m reserves nothing with --no-cache. A cached that is plugged in later takes its own.");
+  if (!has_cached(settings) && settings.has("memory-limit")) {
+    warn(
+        fmt::format("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
+                    settings.has("backends") ? "--backends and no --near-cache" : "--no-cache"));
   }
   fit_to_machine(settings);
   Sockets sockets(settings, is_called_memcached);
@@ -152,7 +164,8 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
                      fmt::join(names, ", ")));
   }
   const std::optional<User> user = user_to_become(settings);
-  return invocation.only_check ? check(settings, sockets, user) : serve(settings, sockets, user);
+  return invocation.only_check ? check(settings, sockets, user)
+                               : serve(settings, sockets, user, read_settings);
 }
 
 }  // namespace

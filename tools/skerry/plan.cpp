@@ -6,6 +6,7 @@
 
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
+#include "tools/skerry/config/modes.hpp"
 #include "xseg/binding.hpp"
 
 namespace skerry {
@@ -14,12 +15,21 @@ namespace {
 // For a peer that waits for a disk as it stops.
 constexpr std::chrono::minutes kTimeForDisk{30};
 
+std::vector<std::string> arguments_of(const std::string& kind, Setting::Use use,
+                                      const Settings& settings) {
+  std::vector<std::string> arguments = settings.flags_for(use);
+  arguments.push_back("--segment=" + settings.text("name"));
+  arguments.push_back("--port=" + kind);
+  arguments.emplace_back("--supervised");
+  return arguments;
+}
+
 PeerPlan plan_peer(const std::string& kind, Setting::Use use, const Settings& settings) {
-  PeerPlan peer{kind, Executable::beside_skerry("skerry-" + kind), settings.flags_for(use)};
-  peer.arguments.push_back("--segment=" + settings.text("name"));
-  peer.arguments.push_back("--port=" + kind);
-  peer.arguments.emplace_back("--supervised");
-  return peer;
+  return {kind, Executable::beside_skerry("skerry-" + kind), arguments_of(kind, use, settings)};
+}
+
+void append(std::vector<std::string>& arguments, const std::vector<std::string>& more) {
+  arguments.insert(arguments.end(), more.begin(), more.end());
 }
 
 Warmth warmth_of(const Settings& settings) {
@@ -40,7 +50,9 @@ std::string sasl_file(const Settings& settings) {
 
 }  // namespace
 
-Plan::Plan(const Settings& settings, const Sockets& sockets) : segment(settings.text("name")) {
+Plan::Plan(const Settings& settings, const Sockets& sockets,
+           const std::function<Settings()>& reread)
+    : segment(settings.text("name")) {
   const auto threads = static_cast<unsigned>(settings.number("threads", 1));
   transport_bytes = xseg::transport_bytes_for(
       threads, settings.number("max-item-size", items::kDefaultLargestValue), threads);
@@ -48,7 +60,8 @@ Plan::Plan(const Settings& settings, const Sockets& sockets) : segment(settings.
     add_store(settings);
     transport_bytes += 2 * xseg::transport_bytes_for(threads, storage::kBytesInFlight, threads);
   }
-  if (!settings.is_on("no-cache")) add_cached(settings);
+  if (settings.has("backends")) add_proxy(settings, reread);
+  if (has_cached(settings)) add_cached(settings);
   const std::string next = "--next=" + peers.back().port;
   add_frontend(settings, sockets, next);
   if (!settings.has("nbd")) return;
@@ -66,16 +79,31 @@ void Plan::add_store(const Settings& settings) {
              .time_to_stop = kTimeForDisk};
 }
 
+void Plan::add_proxy(const Settings& settings, const std::function<Settings()>& reread) {
+  PeerPlan proxy = plan_peer("proxy", Setting::Use::kProxy, settings);
+  const std::vector<std::string> opened =
+      open_secrets(proxy, {settings.text("backend-ca-cert"), settings.text("backend-cert"),
+                           settings.text("backend-key")});
+  append(proxy.arguments, opened);
+  proxy.reread = [renewed = settings, reread, opened]() mutable {
+    renewed.renew(Setting::Use::kProxy, reread());
+    std::vector<std::string> arguments = arguments_of("proxy", Setting::Use::kProxy, renewed);
+    append(arguments, opened);
+    return arguments;
+  };
+  lasting_files.push_back(items::record_file_of(proxy.port));
+  peers.push_back(std::move(proxy));
+}
+
 void Plan::add_cached(const Settings& settings) {
   PeerPlan cached = plan_peer("cached", Setting::Use::kCached, settings);
   cached.flag_to_start_empty = "--start-empty";
   items = {items::file_of(cached.port),
            settings.number("memory-limit", items::kDefaultMemoryMib) << 20, warmth_of(settings),
            settings.text("memory-file")};
-  if (!items.path.empty() || !peers.empty()) cached.time_to_stop = kTimeForDisk;
+  if (!items.path.empty() || flusher) cached.time_to_stop = kTimeForDisk;
   if (!peers.empty()) {
-    std::ranges::copy(settings.flags_for(Setting::Use::kTier),
-                      std::back_inserter(cached.arguments));
+    append(cached.arguments, settings.flags_for(Setting::Use::kTier));
     cached.arguments.push_back("--next=" + peers.back().port);
   }
   peers.push_back(std::move(cached));
@@ -89,15 +117,22 @@ void Plan::add_frontend(const Settings& settings, const Sockets& sockets, const 
     frontend.arguments.push_back(fmt::format("--shown={}={}", name, value));
   const std::string sasl = sasl_file(settings);
   if (!sasl.empty()) frontend.arguments.push_back("--sasl-file=" + sasl);
-  for (const std::string& path : {sasl, settings.text("auth-file"), settings.text("ssl_chain_cert"),
-                                  settings.text("ssl_key"), settings.text("ssl_ca_cert")}) {
+  append(frontend.arguments,
+         open_secrets(frontend, {sasl, settings.text("auth-file"), settings.text("ssl_chain_cert"),
+                                 settings.text("ssl_key"), settings.text("ssl_ca_cert")}));
+  peers.push_back(std::move(frontend));
+}
+
+std::vector<std::string> Plan::open_secrets(PeerPlan& peer, const std::vector<std::string>& paths) {
+  std::vector<std::string> flags;
+  for (const std::string& path : paths) {
     xseg::Fd fd(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NOCTTY));
-    if (!fd) continue;  // If it is needed, the frontend says why it cannot be read.
-    frontend.arguments.push_back(fmt::format("--opened={}={}", fd.get(), path));
-    frontend.inherited.push_back(fd.get());
+    if (!fd) continue;  // If it is needed, the peer says why it cannot be read.
+    flags.push_back(fmt::format("--opened={}={}", fd.get(), path));
+    peer.inherited.push_back(fd.get());
     secret_files.push_back(std::move(fd));
   }
-  peers.push_back(std::move(frontend));
+  return flags;
 }
 
 void Plan::pass_on(const Sockets& sockets) {

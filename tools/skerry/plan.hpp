@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
 
 #include "tools/skerry/child.hpp"
 #include "tools/skerry/sockets.hpp"
@@ -20,6 +21,9 @@ struct PeerPlan {
   std::vector<int> inherited{};
   std::string flag_to_start_empty{};  // If it holds state.
   std::chrono::seconds time_to_stop{10};
+  // For a peer that takes new settings only by being replaced, as it is at each SIGHUP: its
+  // arguments as they would be now. It may throw xseg::Error.
+  std::function<std::vector<std::string>()> reread{};
 };
 
 enum class Warmth : uint8_t { kCold, kWarm, kTry };
@@ -36,7 +40,8 @@ struct ItemsPlan {
 // the programs, and the files that hold keys and passwords.
 struct Plan {
   // The settings have a name and a number of threads.
-  Plan(const Settings& settings, const Sockets& sockets);
+  // `reread` gives them as they would be at a start now.
+  Plan(const Settings& settings, const Sockets& sockets, const std::function<Settings()>& reread);
 
   // Passes on the sockets that are bound by now.
   void pass_on(const Sockets& sockets);
@@ -44,6 +49,7 @@ struct Plan {
   std::string segment;
   size_t transport_bytes;
   ItemsPlan items;
+  std::vector<std::string> lasting_files;  // A peer's own, which it leaves for the next start.
   std::vector<PeerPlan> peers;  // From downstream to upstream, the order in which they start.
   std::vector<xseg::Fd> secret_files;
   // With a store, which is the first peer: one that writes a bucket file's dirty data to it, given
@@ -52,8 +58,12 @@ struct Plan {
 
  private:
   void add_store(const Settings& settings);
+  void add_proxy(const Settings& settings, const std::function<Settings()>& reread);
   void add_cached(const Settings& settings);
   void add_frontend(const Settings& settings, const Sockets& sockets, const std::string& next);
+  // Adds the files that can be opened to what the peer inherits, and gives the flags that name
+  // them.
+  std::vector<std::string> open_secrets(PeerPlan& peer, const std::vector<std::string>& paths);
   PeerPlan& peer(std::string_view port);
 };
 

@@ -115,7 +115,8 @@ Segment with_lasting_file(const Plan& plan) {
 Segment make_segment(const Plan& plan) {
   if (!plan.items.path.empty()) return with_memory_file(plan);
   if (plan.items.warmth != Warmth::kCold) return with_lasting_file(plan);
-  Segment segment = Segment::create(claim_for(plan), {.transport_bytes = plan.transport_bytes});
+  Segment segment = Segment::create(claim_for(plan), {.transport_bytes = plan.transport_bytes,
+                                                      .lasting_files = plan.lasting_files});
   if (!plan.items.file.empty()) segment.provide_file(plan.items.file, plan.items.bytes);
   return segment;
 }

@@ -49,7 +49,7 @@ bool Supervisor::run() {
     const bool reloads = signals_.take_reload();
     std::chrono::milliseconds pause = 1h;
     for (Ward& ward : wards_) {
-      if (reloads) ward.signal(SIGHUP);
+      if (reloads) ward.reload();
       pause = std::min(pause, ward.tend());
     }
     std::vector<int> sockets{listener_.get()};

@@ -28,29 +28,28 @@ bool serves(const xseg::Segment& segment, const std::string& port, const Child& 
          control[run].state.load().phase == xseg::RunPhase::kServing;
 }
 
-Upgrade::Upgrade(const PeerPlan& plan, const xseg::Segment& segment)
-    : plan_(plan),
+Upgrade::Upgrade(PeerPlan plan, const xseg::Segment& segment)
+    : plan_(std::move(plan)),
       segment_(segment),
-      program_(plan.program.now_on_disk()),
       complaints_(xseg::checked(::memfd_create("complaints", MFD_CLOEXEC), "create a memfd")),
-      check_(program_, plan.arguments_and("--check"), plan.inherited, complaints_.get()),
+      check_(plan_.program, plan_.arguments_and("--check"), plan_.inherited, complaints_.get()),
       deadline_(Clock::now() + kPatience) {}
 
 bool Upgrade::is_checked() {
   if (!check_.has_ended()) {
     if (Clock::now() < deadline_) return false;
-    throw xseg::Error(fmt::format("{} did not finish its check within {} seconds", program_.path,
-                                  kPatience.count()));
+    throw xseg::Error(fmt::format("{} did not finish its check within {} seconds",
+                                  plan_.program.path, kPatience.count()));
   }
   if (check_.succeeds()) return true;
   const std::string words = first_words_in(complaints_);
-  throw xseg::Error(fmt::format("{} failed its check: it {}{}", program_.path, check_.fate(),
+  throw xseg::Error(fmt::format("{} failed its check: it {}{}", plan_.program.path, check_.fate(),
                                 words.empty() ? "" : ", saying " + xseg::quoted(words)));
 }
 
 void Upgrade::take_over() {
   successor_ =
-      std::make_unique<Child>(program_, plan_.arguments_and("--take-over"), plan_.inherited);
+      std::make_unique<Child>(plan_.program, plan_.arguments_and("--take-over"), plan_.inherited);
   deadline_ = Clock::now() + kPatience;
 }
 
@@ -58,11 +57,11 @@ bool Upgrade::is_serving() {
   if (serves(segment_, plan_.port, *successor_)) return true;
   if (successor_->has_ended()) {
     throw xseg::Error(fmt::format("{} {} before it had taken over. skerry's log has what it said",
-                                  program_.path, successor_->fate()));
+                                  plan_.program.path, successor_->fate()));
   }
   if (Clock::now() < deadline_) return false;
   throw xseg::Error(
-      fmt::format("{} did not take over within {} seconds", program_.path, kPatience.count()));
+      fmt::format("{} did not take over within {} seconds", plan_.program.path, kPatience.count()));
 }
 
 }  // namespace skerry

@@ -13,11 +13,11 @@ using Clock = std::chrono::steady_clock;
 // Whether this process has the port, and serves it.
 bool serves(const xseg::Segment& segment, const std::string& port, const Child& child);
 
-// One attempt to have a peer's port taken over by the program that is now on disk. No call waits.
+// One attempt to have a peer's port taken over by a new process, with this plan. No call waits.
 // They throw xseg::Error, with the reason, when the attempt has failed.
 class Upgrade {
  public:
-  Upgrade(const PeerPlan& plan, const xseg::Segment& segment);
+  Upgrade(PeerPlan plan, const xseg::Segment& segment);
 
   // Whether the program has accepted its settings.
   bool is_checked();
@@ -27,13 +27,12 @@ class Upgrade {
   bool is_serving();
 
   // Once it serves.
-  Executable take_program() { return std::move(program_); }
+  PeerPlan take_plan() { return std::move(plan_); }
   std::unique_ptr<Child> take_successor() { return std::move(successor_); }
 
  private:
-  const PeerPlan& plan_;
+  PeerPlan plan_;
   const xseg::Segment& segment_;
-  Executable program_;
   xseg::Fd complaints_;
   Child check_;
   std::unique_ptr<Child> successor_;

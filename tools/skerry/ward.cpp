@@ -40,6 +40,11 @@ milliseconds Ward::tend() {
   return peer_ ? 1h : std::max(std::chrono::ceil<milliseconds>(restart_at_ - Clock::now()), 0ms);
 }
 
+void Ward::reload() {
+  if (!plan_.reread) return signal(SIGHUP);
+  if (askers_.size() < 2 || askers_.back()) askers_.emplace_back();
+}
+
 void Ward::signal(int number) const {
   if (peer_) peer_->signal(number);
   for (const auto& old : retiring_) old->signal(number);
@@ -108,10 +113,10 @@ void Ward::tend_upgrade() {
   }
   if (askers_.empty() || answer_by_) return;
   try {
-    advance(upgrade_ ? *upgrade_ : upgrade_.emplace(plan_, segment_));
+    advance(upgrade_ ? *upgrade_ : upgrade_.emplace(next_plan(), segment_));
   } catch (const xseg::Error& error) {
-    const std::string reason =
-        fmt::format("{} stays with the program that it had: {}", port(), error.what());
+    const std::string reason = fmt::format("{} stays with the {} that it had: {}", port(),
+                                           askers_.front() ? "program" : "settings", error.what());
     warn(reason);
     upgrade_.reset();
     segment_.notice_deaths();
@@ -122,6 +127,16 @@ void Ward::tend_upgrade() {
     xseg::answer_refused(askers_.front().get(), reason);
     askers_.pop_front();
   }
+}
+
+PeerPlan Ward::next_plan() const {
+  PeerPlan plan = plan_;
+  if (askers_.front()) {
+    plan.program = plan.program.now_on_disk();
+  } else {
+    plan.arguments = plan.reread();
+  }
+  return plan;
 }
 
 void Ward::advance(Upgrade& upgrade) {
@@ -135,13 +150,14 @@ void Ward::advance(Upgrade& upgrade) {
   if (!upgrade.is_serving()) return;
   if (peer_) retiring_.push_back(std::move(peer_));
   peer_ = upgrade.take_successor();
-  plan_.program = upgrade.take_program();
+  plan_ = upgrade.take_plan();
   upgrade_.reset();
   started_ = Clock::now();
   has_served_ = true;
   back_off_ = {};
   answer_by_ = Clock::now() + 1s;
-  warn(fmt::format("{} was replaced by process {}, as asked", port(), peer_->pid()));
+  warn(fmt::format("{} was replaced by process {}, {}", port(), peer_->pid(),
+                   askers_.front() ? "as asked" : "to reload its settings"));
 }
 
 }  // namespace skerry

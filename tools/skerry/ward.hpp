@@ -23,6 +23,8 @@ class Ward {
   std::chrono::milliseconds tend();
   // The answer goes to `asker`, a socket of xseg/supervision.hpp.
   void ask_for_upgrade(xseg::Fd asker) { askers_.push_back(std::move(asker)); }
+  // Passes SIGHUP on, or replaces a peer that takes new settings only so.
+  void reload();
   void signal(int number) const;
   // False if a process did not stop cleanly.
   bool stop(Signals& signals);
@@ -32,6 +34,7 @@ class Ward {
   void tend_peer();
   void note_end();
   void tend_upgrade();
+  PeerPlan next_plan() const;
   void advance(Upgrade& upgrade);
 
   PeerPlan plan_;
@@ -43,7 +46,7 @@ class Ward {
   BackOff back_off_;
   Clock::time_point restart_at_;
 
-  std::deque<xseg::Fd> askers_;  // The first is being served.
+  std::deque<xseg::Fd> askers_;  // The first is being served. A reload has no socket.
   std::optional<Upgrade> upgrade_;
   // After an upgrade, its answer waits this long for the old process to end.
   std::optional<Clock::time_point> answer_by_;

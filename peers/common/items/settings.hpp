@@ -15,6 +15,8 @@ constexpr size_t kDefaultLargestValue = size_t{1} << 20;
 
 // The segment's file that holds the items of a port.
 inline std::string file_of(const std::string& port) { return port + ".items"; }
+// The one that holds a proxy's record of its servers.
+inline std::string record_file_of(const std::string& port) { return port + ".record"; }
 
 inline void add_memory_flag(CLI::App& app, size_t& mib) {
   xseg::add_number(app, "-m,--memory-limit", mib, xtypes::Geometry::kMinBytes >> 20,

@@ -1,5 +1,7 @@
 #include "peers/common/items/topics.hpp"
 
+#include <sys/resource.h>
+
 #include <cstring>
 
 #include "peers/common/bytes/decimal.hpp"
@@ -22,6 +24,16 @@ Figures::Figures(std::string_view text) {
     const std::string_view name = line.substr(0, line.find(' '));
     if (const std::optional<uint64_t> number = number_in(line, name)) set(name, *number);
   }
+}
+
+void Figures::add_own_cpu_time() {
+  const auto microseconds = [](timeval time) {
+    return static_cast<uint64_t>(time.tv_sec * 1'000'000 + time.tv_usec);
+  };
+  rusage usage{};
+  ::getrusage(RUSAGE_SELF, &usage);
+  set("user_us", microseconds(usage.ru_utime));
+  set("system_us", microseconds(usage.ru_stime));
 }
 
 uint64_t Figures::operator[](std::string_view name) const {

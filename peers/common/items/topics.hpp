@@ -32,6 +32,8 @@ class Figures {
   explicit Figures(std::string_view text);
 
   void set(std::string_view name, uint64_t number) { numbers_[std::string(name)] = number; }
+  // As "user_us" and "system_us".
+  void add_own_cpu_time();
   // Zero if there is none.
   uint64_t operator[](std::string_view name) const;
   std::string text() const;

@@ -3,6 +3,8 @@
 #include <map>
 #include <string>
 
+#include "xseg/command_line.hpp"
+
 namespace security {
 
 // Reads the files that hold keys and passwords.
@@ -14,7 +16,8 @@ class SecretFiles {
  public:
   static constexpr size_t kLargest = size_t{4} << 20;
 
-  void adopt(const std::string& path, int fd) { opened_[path] = fd; }
+  // Adds --opened, by which the descriptors come.
+  void add_flag(CLI::App& app);
   // From now on only the paths are used, so a file that was replaced is never read in its old form.
   void close_all();
 

@@ -34,12 +34,13 @@ struct Setting {
     kFiled = 4,
     kNbd = 8,
     kTier = 16,  // A cached that stands before a store.
+    kProxy = 32,
     kItemHolders = kCached | kFiled,
     kItemPeers = kFrontend | kItemHolders,
     kObjectPeers = kTier | kNbd,
-    kEveryPeer = kItemPeers | kNbd,
-    kIgnored = 32,
-    kRefused = 64,
+    kEveryPeer = kItemPeers | kNbd | kProxy,
+    kIgnored = 64,
+    kRefused = 128,
   };
 
   bool is_for(Use peer) const { return (static_cast<int>(use) & static_cast<int>(peer)) != 0; }

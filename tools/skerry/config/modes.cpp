@@ -26,8 +26,10 @@ void check_modes(const Settings& settings) {
     if (setting.use == Use::kFiled || setting.is_for(Use::kTier)) {
       needs(setting.name, "backing", "FOLDER");
     }
+    if (setting.use == Use::kProxy) needs(setting.name, "backends", "HOST:PORT");
     if (setting.use == Use::kTier) excludes(setting.name, "no-cache", "it sets up the cache");
   }
+  needs("near-cache", "backends", "HOST:PORT");
   needs("no-cache", "backing", "FOLDER");
   needs("nbd", "backing", "FOLDER");
   needs("nbd", "volume", "disk0:1G");
@@ -37,6 +39,14 @@ void check_modes(const Settings& settings) {
   for (const std::string_view name : {"warm", "memory-file"}) {
     excludes(name, "backing", "the store keeps the items, and may change while its cache is down");
   }
+  for (const std::string_view name :
+       {"backing", "warm", "memory-file", "disable-evictions", "disable-cas"}) {
+    excludes(name, "backends", "the servers keep the items, by their own settings");
+  }
+}
+
+bool has_cached(const Settings& settings) {
+  return settings.has("backends") ? settings.has("near-cache") : !settings.is_on("no-cache");
 }
 
 }  // namespace skerry

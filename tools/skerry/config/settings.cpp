@@ -78,6 +78,12 @@ void Settings::fall_back_on(const Settings& other) {
   if (chooses_tcp) erase("unix-socket");
 }
 
+void Settings::renew(Use use, const Settings& other) {
+  const auto has_use = [use](const auto& entry) { return entry.first->use == use; };
+  std::erase_if(values_, has_use);
+  std::ranges::copy_if(other.values_, std::inserter(values_, values_.end()), has_use);
+}
+
 bool Settings::is_in_effect(const Setting& setting) const {
   return setting.may_be_bare() ? has(setting.name) && text(setting.name) != "false"
                                : has(setting.name);

@@ -19,6 +19,8 @@ class Settings {
   void raise(const Setting& setting);
   // Takes from `other` what has not been given here.
   void fall_back_on(const Settings& other);
+  // Takes from `other` all settings of just this use, in place of its own.
+  void renew(Setting::Use use, const Settings& other);
   void erase(std::string_view name) { values_.erase(&find_setting(name)); }
 
   bool has(std::string_view name) const { return !list(name).empty(); }

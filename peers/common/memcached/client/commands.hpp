@@ -29,4 +29,8 @@ constexpr bool only_inspects(const xseg::Command& command) {
   return command.op == xseg::Op::kGet && command.options == (xseg::kNoValue | xseg::kNotARead);
 }
 
+constexpr xseg::Command inspection_of(std::string_view key) {
+  return {.op = xseg::Op::kGet, .key = key, .options = xseg::kNoValue | xseg::kNotARead};
+}
+
 }  // namespace memcached::client

@@ -95,7 +95,7 @@ std::optional<Result> success_of(const Command& command, const Reply& reply, Sec
   return result;
 }
 
-std::optional<Result> inspection_of(const Command& command, std::string_view words, Seconds now) {
+std::optional<Result> description_of(const Command& command, std::string_view words, Seconds now) {
   Result result{.status = Status::kOk};
   if (take_word(words) != command.key) result.marks |= xtypes::kBinaryKey;
   bool is_sound = true;
@@ -158,7 +158,7 @@ std::optional<Result> result_of(const Command& command, const Reply& reply, Seco
   const bool gets = command.op <= Op::kTouch;
   if (code == "EN") return only_if(gets, Status::kNotFound);
   if (only_inspects(command)) {
-    return code == "ME" ? inspection_of(command, reply.rest, now) : std::nullopt;
+    return code == "ME" ? description_of(command, reply.rest, now) : std::nullopt;
   }
   if (code == "HD" || code == "VA") return success_of(command, reply, now);
   if (code == "NF") return only_if(!gets, Status::kNotFound);

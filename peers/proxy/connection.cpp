@@ -1,0 +1,249 @@
+#include "peers/proxy/connection.hpp"
+
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/epoll.h>
+
+#include <fmt/format.h>
+
+#include "peers/common/memcached/client/commands.hpp"
+#include "peers/common/memcached/writer.hpp"
+
+namespace proxy {
+namespace {
+
+using memcached::client::Reply;
+using xseg::Op;
+using xseg::Result;
+using xseg::Status;
+
+constexpr size_t kKeysPerCommand = 256;
+constexpr int kReadsPerRound = 8;
+
+// A socket that is closed, by the death of the process too, takes its unsent bytes with it. One
+// whose server has vanished ends in half a minute, so it is never drained for ever.
+void bound_its_life(int fd) {
+  const linger abort{.l_onoff = 1, .l_linger = 0};
+  const int on = 1;
+  const int probe_seconds = 5;
+  const unsigned patience_ms = 30'000;
+  ::setsockopt(fd, SOL_SOCKET, SO_LINGER, &abort, sizeof abort);
+  ::setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+  ::setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &probe_seconds, sizeof probe_seconds);
+  ::setsockopt(fd, IPPROTO_TCP, TCP_KEEPINTVL, &probe_seconds, sizeof probe_seconds);
+  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &patience_ms, sizeof patience_ms);
+}
+
+}  // namespace
+
+Exchange::Exchange(Connection& connection, const xseg::Command& command) : command_(command) {
+  connection.start(*this, command);
+}
+
+void Exchange::finish(const Result& result) {
+  result_ = result;
+  if (command_.op == Op::kControl && result.status == Status::kOk) result_.value = lines_;
+  if (job_) job_.resume();
+}
+
+void Connection::open(const Server& server, const net::Address& address) {
+  assert(is_closed());
+  stream_.emplace(net::Stream::connect(address));
+  if (stream_->fd() >= 0) {
+    bound_its_life(stream_->fd());
+    if (settings_.tls) stream_->use_tls_as_client(*settings_.tls, server.host);
+    if (!loop_.watch(stream_->fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, *this)) stream_->abandon();
+  }
+  phase_ = Phase::kGreeting;
+  may_run_commands_ = false;
+  opened_ns_ = loop_.now_ns();
+  memcached::client::write_command(greeting_, {.op = Op::kPing}, loop_.now());
+  note_progress();
+  loop_.wake_by(0);
+}
+
+void Connection::close(bool at_once) {
+  const bool was_serving = phase_ == Phase::kServing;
+  if (was_serving) may_run_commands_ = std::ranges::any_of(pending_, &Pending::exchange);
+  if (was_serving && may_run_commands_ && !at_once) {
+    phase_ = Phase::kDraining;
+    stream_->stop_writing();
+    drain();
+  } else if (phase_ != Phase::kDraining || at_once) {
+    phase_ = Phase::kClosed;
+    stream_.reset();
+  }
+  for (bytes::ByteBuffer* const buffer : {&greeting_, &output_, &input_}) buffer->clear();
+  wanted_ = open_gets_ = 0;
+  awaits_end_ = is_blocked_ = false;
+
+  // A job that goes on here may open the connection again.
+  const Result lost{.status = was_serving ? Status::kOutcomeUnknown : Status::kUnavailable};
+  for (Pending& pending : std::exchange(pending_, {})) {
+    if (pending.get) {
+      reader_->on_got(std::move(*pending.get), server_, lost);
+    } else {
+      pending.exchange->finish(lost);
+    }
+  }
+}
+
+void Connection::get(xseg::Request request) {
+  assert(is_open());
+  if (open_gets_ == kKeysPerCommand) end_gets();
+  loop_.endpoint().note_sent(request);
+  const std::string_view key = request.key();
+  memcached::Writer(output_, key.size() + 8) << (open_gets_++ == 0 ? "gets " : " ") << key;
+  Pending& pending = add_pending();
+  pending.get.emplace(std::move(request));
+  pending.ends_command = false;
+}
+
+std::string Connection::receive() {
+  if (phase_ == Phase::kDraining) drain();
+  for (int reads = 0; is_open() && stream_->can_read(); ++reads) {
+    if (reads == kReadsPerRound) {
+      loop_.wake();
+      return {};
+    }
+    if (stream_->read(input_, wanted_) == 0) break;
+    note_progress();
+    if (std::string fault = take_replies(); !fault.empty()) return fault;
+  }
+  if (!is_open()) return {};
+  if (stream_->at_end()) return why_it_ended();
+  if (!is_overdue()) return {};
+  // It may be this process that stood still, and has not heard of the reply yet.
+  stream_->note(EPOLLIN | EPOLLOUT);
+  if (stream_->read(input_, wanted_) == 0) {
+    return fmt::format("it was silent for {} ms", settings_.timeout.count() / 1000);
+  }
+  note_progress();
+  loop_.wake();
+  return take_replies();
+}
+
+std::string Connection::send() {
+  if (!is_open() || !is_waiting()) return {};
+  end_gets();
+  bytes::ByteBuffer& bytes = phase_ == Phase::kGreeting ? greeting_ : output_;
+  if (!bytes.empty()) {
+    // A socket takes the first bytes whether or not anyone reads them.
+    if (stream_->write(bytes) != 0 && is_blocked_) note_progress();
+    is_blocked_ = !bytes.empty();
+  }
+  loop_.wake_by(deadline_ns_);
+  return stream_->is_broken() ? why_it_ended() : std::string();
+}
+
+void Connection::on_ready(uint32_t events) {
+  if (stream_) stream_->note(events);
+}
+
+void Connection::start(Exchange& exchange, const xseg::Command& command) {
+  if (!is_open()) return exchange.finish({.status = Status::kUnavailable});
+  end_gets();
+  memcached::client::write_command(output_, command, loop_.now());
+  add_pending().exchange = &exchange;
+}
+
+Connection::Pending& Connection::add_pending() {
+  if (!is_waiting()) note_progress();
+  return pending_.emplace_back();
+}
+
+void Connection::end_gets() {
+  if (std::exchange(open_gets_, 0) == 0) return;
+  output_.append("\r\n");
+  pending_.back().ends_command = true;
+}
+
+std::string Connection::take_replies() {
+  while (is_open() && !input_.empty() && input_.size() >= wanted_) {
+    const Reply reply = memcached::client::next_reply(input_.view());
+    wanted_ = reply.is_whole() ? 0 : reply.size;
+    if (reply.is_garbled) return "its reply was garbled";
+    if (!reply.is_whole()) return {};
+    input_.consume(reply.size);
+    if (take(reply)) continue;
+    return fmt::format("it answered {}{}", xseg::quoted(reply.line.substr(0, 100)),
+                       reply.line == "ERROR" ? ", as a memcached before 1.6 would" : "");
+  }
+  return {};
+}
+
+// False if the reply makes no sense here.
+bool Connection::take(const Reply& reply) {
+  if (phase_ == Phase::kGreeting) {
+    if (reply.code != "MN") return false;
+    phase_ = Phase::kServing;
+    return true;
+  }
+  if (std::exchange(awaits_end_, false)) return reply.code == "END";
+  if (pending_.size() == open_gets_) return false;
+  if (pending_.front().get) return take_for_gets(reply);
+  Exchange& exchange = *pending_.front().exchange;
+  if (reply.code == "STAT" && exchange.command_.op == Op::kControl) {
+    exchange.lines_.append(reply.line) += '\n';
+    return true;
+  }
+  const std::optional<Result> result =
+      memcached::client::result_of(exchange.command_, reply, loop_.now());
+  if (!result) return false;
+  // After any other error, the server may have taken the value for a command.
+  if (stores_value(exchange.command_.op) && reply.is_error() && reply.code != "SERVER_ERROR") {
+    return false;
+  }
+  pending_.pop_front();
+  exchange.finish(*result);
+  return true;
+}
+
+// Hits come in the order of their keys, and a miss is known by what follows it.
+bool Connection::take_for_gets(const Reply& reply) {
+  constexpr Result kMiss{.status = Status::kNotFound};
+  if (reply.code == "END" || reply.code == "SERVER_ERROR") {
+    const Result error{.status = Status::kServerError, .value = reply.line};
+    while (!finish_first(reply.code == "END" ? kMiss : error)) continue;
+    return true;
+  }
+  const std::optional<memcached::client::Hit> hit = memcached::client::hit_of(reply);
+  if (!hit) return false;
+  auto match = pending_.begin();
+  for (; match->get->key() != hit->key; ++match) {
+    if (match->ends_command) return false;
+  }
+  for (auto misses = match - pending_.begin(); misses != 0; --misses) finish_first(kMiss);
+  awaits_end_ = finish_first(hit->result);
+  return true;
+}
+
+// True if that get was the last of its command.
+bool Connection::finish_first(const Result& result) {
+  Pending& first = pending_.front();
+  const bool ends_command = first.ends_command;
+  reader_->on_got(std::move(*first.get), server_, result);
+  pending_.pop_front();
+  return ends_command;
+}
+
+void Connection::drain() {
+  for (bytes::ByteBuffer discarded; stream_->can_read(); discarded.clear()) {
+    stream_->read(discarded, 0);
+  }
+  if (!stream_->at_end()) return;
+  may_run_commands_ = !stream_->failure().empty();
+  phase_ = Phase::kClosed;
+  stream_.reset();
+}
+
+std::string Connection::why_it_ended() const {
+  const std::string failure = stream_->failure();
+  return failure.empty() ? "it closed the connection" : failure;
+}
+
+void Connection::note_progress() {
+  deadline_ns_ = loop_.now_ns() + std::chrono::nanoseconds(settings_.timeout).count();
+}
+
+}  // namespace proxy

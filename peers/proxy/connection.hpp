@@ -1,0 +1,140 @@
+#pragma once
+
+#include <coroutine>
+#include <deque>
+#include <optional>
+
+#include "peers/common/memcached/client/replies.hpp"
+#include "peers/common/net/stream.hpp"
+#include "peers/proxy/settings.hpp"
+#include "xseg/loop.hpp"
+
+namespace proxy {
+
+class Connection;
+
+// Whether a connection failed before the reply came.
+constexpr bool is_lost(xseg::Status status) {
+  return status == xseg::Status::kUnavailable || status == xseg::Status::kOutcomeUnknown;
+}
+
+// One command to a server, which is sent when this is made. A job has to `co_await` it before it
+// ends. The status is kUnavailable if the command never left, and kOutcomeUnknown if it may have.
+//
+// The job goes on inside the connection's call. So if it was waiting by then, the result's value is
+// good until it next waits. The value of a kControl, which is its STAT lines, lasts as this does.
+class Exchange {
+ public:
+  Exchange(Connection& connection, const xseg::Command& command);
+  Exchange(const Exchange&) = delete;
+  Exchange& operator=(const Exchange&) = delete;
+
+  bool await_ready() const { return result_.status != xseg::Status::kPending; }
+  void await_suspend(std::coroutine_handle<> job) { job_ = job; }
+  const xseg::Result& await_resume() const { return result_; }
+
+ private:
+  friend class Connection;
+
+  void finish(const xseg::Result& result);
+
+  xseg::Command command_;
+  xseg::Result result_;
+  std::string lines_;
+  std::coroutine_handle<> job_;
+};
+
+// One thread's pipeline to one server, which answers in order. It can be opened again and again.
+//
+// Nothing is sent until the server has answered a greeting. So one that never took the connection,
+// or turned it away, has certainly run nothing.
+class Connection final : public xseg::Watcher {
+ public:
+  // Takes the plain gets back. A lost one has a result that says so.
+  class Reader {
+   public:
+    virtual void on_got(xseg::Request request, ServerId server, const xseg::Result& result) = 0;
+
+   protected:
+    ~Reader() = default;
+  };
+
+  Connection(xseg::Loop& loop, const Settings& settings, ServerId server, Reader* reader = nullptr)
+      : loop_(loop), settings_(settings), server_(server), reader_(reader) {}
+
+  void open(const Server& server, const net::Address& address);
+  // Loses what is under way. If the server may yet run some of that, the socket stays until the
+  // server has closed it, and so can run no more; unless `at_once`.
+  void close(bool at_once = false);
+
+  bool is_open() const { return phase_ == Phase::kGreeting || phase_ == Phase::kServing; }
+  bool is_closed() const { return phase_ == Phase::kClosed; }
+  bool is_idle() const { return phase_ != Phase::kDraining && pending_.empty(); }
+  // Once it is closed: whether it ended in a way that leaves commands which the server may yet run.
+  bool left_commands() const { return may_run_commands_; }
+  // For one that has failed: whether it had served for a while and then simply ended, as it does
+  // when a server closes idle connections. Another may well work at once.
+  bool is_worth_a_retry() const {
+    return phase_ == Phase::kServing && !is_overdue() &&
+           loop_.now_ns() - opened_ns_ > 1'000'000'000;
+  }
+  net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
+
+  // For a get with no options and a plain key. Those that follow each other share a command.
+  void get(xseg::Request request);
+
+  // The two halves of a round, with the thread's work between them. If either gives a reason, the
+  // connection has failed, and has to be closed.
+  [[nodiscard]] std::string receive();
+  [[nodiscard]] std::string send();
+
+  void give_memory_back() {
+    output_.trim();
+    input_.trim();
+  }
+  void on_ready(uint32_t events) override;
+
+ private:
+  friend class Exchange;
+
+  enum class Phase : uint8_t { kClosed, kGreeting, kServing, kDraining };
+
+  struct Pending {
+    Exchange* exchange = nullptr;
+    std::optional<xseg::Request> get{};
+    bool ends_command = true;
+  };
+
+  void start(Exchange& exchange, const xseg::Command& command);
+  Pending& add_pending();
+  void end_gets();
+  std::string take_replies();
+  bool take(const memcached::client::Reply& reply);
+  bool take_for_gets(const memcached::client::Reply& reply);
+  bool finish_first(const xseg::Result& result);
+  void drain();
+  std::string why_it_ended() const;
+  bool is_waiting() const { return phase_ == Phase::kGreeting || !pending_.empty(); }
+  bool is_overdue() const { return is_waiting() && loop_.now_ns() >= deadline_ns_; }
+  void note_progress();
+
+  xseg::Loop& loop_;
+  const Settings& settings_;
+  ServerId server_;
+  Reader* reader_;
+  Phase phase_ = Phase::kClosed;
+  std::optional<net::Stream> stream_;
+  bytes::ByteBuffer greeting_;
+  bytes::ByteBuffer output_;
+  bytes::ByteBuffer input_;
+  size_t wanted_ = 0;
+  std::deque<Pending> pending_;
+  size_t open_gets_ = 0;     // The keys of the command at the end of the output.
+  bool awaits_end_ = false;  // All keys of a command are answered, and its END is still to come.
+  bool is_blocked_ = false;  // The socket refused some output.
+  bool may_run_commands_ = false;
+  int64_t opened_ns_ = 0;
+  int64_t deadline_ns_ = 0;
+};
+
+}  // namespace proxy

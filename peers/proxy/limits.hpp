@@ -1,0 +1,21 @@
+// The bounds of the proxy. Most of them shape its record.
+
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace proxy {
+
+constexpr size_t kMostServers = 128;   // In one list.
+constexpr size_t kKnownServers = 256;  // Listed now, or earlier.
+constexpr size_t kKnownLists = 32;
+constexpr size_t kMostReplicas = 8;
+constexpr size_t kLongestName = 255;
+constexpr uint32_t kHeaviest = 1'000'000;
+constexpr size_t kWritesUnderWay = 4096;  // With replicas, over all threads.
+
+// A server's place in the record. It keeps it from list to list.
+using ServerId = uint16_t;
+
+}  // namespace proxy

@@ -1,0 +1,66 @@
+// skerry-proxy: spreads and replicates items over memcached servers.
+
+#include "peers/proxy/counters.hpp"
+#include "peers/proxy/proxy.hpp"
+#include "peers/proxy/record/record_file.hpp"
+#include "xseg/log.hpp"
+#include "xseg/run.hpp"
+
+namespace proxy {
+namespace {
+
+// A run has one list of servers for life. A new list comes with a successor.
+class Program : public xseg::Program {
+ public:
+  void add_flags(CLI::App& app) override { settings_.add_flags(app); }
+
+  void check(const xseg::PortSettings& port) override {
+    if (!port.next.empty()) throw xseg::UsageError("the proxy ends its route. Leave out --next.");
+    settings_.settle();
+    threads_ = port.threads;
+    is_supervised_ = port.is_supervised;
+  }
+
+  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
+    segment_ = &segment;
+    file_ = std::make_unique<RecordFile>(segment.directory(), port.name, settings_.record_bytes);
+    return {.kind = "proxy",
+            .lane_choice = xseg::LaneChoice::kByKey,
+            .partitions = xseg::limits::kPartitions,
+            .traits = xseg::kHoldsState | xseg::kEndsRoute | xseg::kReports,
+            .counters = {kCounterNames.begin(), kCounterNames.end()}};
+  }
+
+  void acquire() override {
+    const std::span<std::byte> memory = file_->acquire();
+    fleet_ = std::make_unique<Fleet>(settings_, memory, threads_, segment_->now());
+  }
+
+  std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
+    return std::make_unique<Proxy>(*fleet_, thread, has_successor_);
+  }
+
+  void reload() override {
+    if (is_supervised_) return;
+    xseg::log(xseg::Level::kWarning, "to change the servers, start a proxy with --take-over");
+  }
+
+  void close() override { file_->close(has_successor_ || fleet_->record().is_needed()); }
+
+ private:
+  Settings settings_;
+  unsigned threads_ = 1;
+  bool is_supervised_ = false;
+  const xseg::Segment* segment_ = nullptr;
+  std::unique_ptr<RecordFile> file_;
+  std::unique_ptr<Fleet> fleet_;
+  std::atomic<bool> has_successor_{false};
+};
+
+}  // namespace
+}  // namespace proxy
+
+int main(int argc, char** argv) {
+  proxy::Program program;
+  return xseg::run(program, argc, argv);
+}

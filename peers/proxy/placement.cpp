@@ -1,0 +1,137 @@
+#include "peers/proxy/placement.hpp"
+
+#include <bit>
+#include <cassert>
+#include <cmath>
+
+#include <boost/endian/conversion.hpp>
+#include <openssl/evp.h>
+
+#include "xseg/segment.hpp"
+
+namespace proxy {
+namespace {
+
+using Member = ServerList::Member;
+using Md5 = std::array<unsigned char, 16>;
+
+constexpr uint64_t kKeySeed = 0;
+constexpr uint64_t kNameSeed = 1;
+constexpr float kDigestsPerServer = 40;  // Each gives four points.
+
+Md5 md5_of(std::string_view text) {
+  static const EVP_MD* const kind = EVP_MD_fetch(nullptr, "MD5", "-fips");
+  Md5 digest{};
+  const int is_done = EVP_Digest(text.data(), text.size(), digest.data(), nullptr, kind, nullptr);
+  assert(is_done == 1);
+  return digest;
+}
+
+// What twemproxy calls fnv1a_64: the low half of that hash, over bytes that are signed.
+uint32_t fnv_of(std::string_view text) {
+  uint32_t hash = 0x8422'2325;
+  for (const char c : text) hash = (hash ^ static_cast<uint32_t>(static_cast<int8_t>(c))) * 0x1b3;
+  return hash;
+}
+
+// The last step of SplitMix64.
+uint64_t scrambled(uint64_t bits) {
+  bits = (bits ^ bits >> 30) * 0xbf58'476d'1ce4'e5b9;
+  bits = (bits ^ bits >> 27) * 0x94d0'49bb'1331'11eb;
+  return bits ^ bits >> 31;
+}
+
+// A lot that wins in proportion to the weight. Equal weights leave the order of lots as it was.
+uint64_t weighted(uint64_t lot, uint32_t weight) {
+  const double share = (static_cast<double>(lot >> 12) + 0.5) * 0x1p-52;
+  return std::bit_cast<uint64_t>(weight / -std::log(share));  // Positive, so the bits sort alike.
+}
+
+}  // namespace
+
+Placement::Placement(ServerList list) : list_(std::move(list)) {
+  assert(list_.replicas <= std::min(list_.members.size(), kMostReplicas));
+  // Twemproxy's order, which decides between two points at one place.
+  std::ranges::sort(list_.members, {}, [](const Member& member) {
+    return std::pair(member.name.size(), std::string_view(member.name));
+  });
+  for (const Member& member : list_.members) {
+    seeds_.push_back(xseg::hash_key(member.name, kNameSeed));
+    has_weights_ |= member.weight != list_.members.front().weight;
+  }
+  if (list_.hash != Hash::kRendezvous) lay_out_circle();
+}
+
+Holders Placement::holders(std::string_view key) const {
+  const std::string_view text = hashed_part(key);
+  return list_.hash == Hash::kRendezvous ? by_lots(text) : by_circle(text);
+}
+
+const Member* Placement::left_out() const {
+  for (const Member& member : list_.members) {
+    if (!circle_.empty() && std::ranges::count(circle_, member.server, &Point::server) == 0) {
+      return &member;
+    }
+  }
+  return nullptr;
+}
+
+// The rounding of these floats is twemproxy's, and decides how many points a server gets.
+void Placement::lay_out_circle() {
+  uint32_t total = 0;
+  for (const Member& member : list_.members) total += member.weight;
+  for (const Member& member : list_.members) {
+    const float share = static_cast<float>(member.weight) / static_cast<float>(total);
+    const auto digests =
+        static_cast<size_t>(share * kDigestsPerServer * static_cast<float>(list_.members.size()));
+    for (size_t i = 0; i < digests; ++i) {
+      const Md5 digest = md5_of(member.name + "-" + std::to_string(i));
+      for (size_t at = 0; at < digest.size(); at += 4) {
+        circle_.push_back({boost::endian::load_little_u32(&digest[at]), member.server});
+      }
+    }
+  }
+  std::ranges::stable_sort(circle_, {}, &Point::place);
+}
+
+std::string_view Placement::hashed_part(std::string_view key) const {
+  const size_t open = list_.tag.empty() ? std::string_view::npos : key.find(list_.tag.front());
+  if (open == std::string_view::npos) return key;
+  const size_t close = key.find(list_.tag.back(), open + 1);
+  if (close == std::string_view::npos || close == open + 1) return key;
+  return key.substr(open + 1, close - open - 1);
+}
+
+Holders Placement::by_lots(std::string_view text) const {
+  const uint64_t hash = xseg::hash_key(text, kKeySeed);
+  const size_t count = seeds_.size();
+  std::array<uint64_t, kMostServers> lots;
+  for (size_t i = 0; i < count; ++i) {
+    const uint64_t lot = scrambled(hash ^ seeds_[i]);
+    lots[i] = (has_weights_ ? weighted(lot, list_.members[i].weight) : lot) | 1;
+  }
+  Holders holders;
+  while (holders.size() < list_.replicas) {
+    size_t best = 0;
+    for (size_t i = 1; i < count; ++i) best = lots[i] > lots[best] ? i : best;
+    holders.add(list_.members[best].server);
+    lots[best] = 0;
+  }
+  return holders;
+}
+
+Holders Placement::by_circle(std::string_view text) const {
+  const uint32_t place = list_.hash == Hash::kKetama
+                             ? fnv_of(text)
+                             : boost::endian::load_little_u32(md5_of(text).data());
+  auto point = std::ranges::lower_bound(circle_, place, {}, &Point::place);
+  Holders holders;
+  for (size_t left = circle_.size(); left != 0 && holders.size() < list_.replicas; --left) {
+    if (point == circle_.end()) point = circle_.begin();
+    if (!holders.has(point->server)) holders.add(point->server);
+    ++point;
+  }
+  return holders;
+}
+
+}  // namespace proxy

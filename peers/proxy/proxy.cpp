@@ -1,0 +1,57 @@
+#include "peers/proxy/proxy.hpp"
+
+#include "peers/common/items/topics.hpp"
+#include "peers/proxy/reports.hpp"
+
+namespace proxy {
+
+void Proxy::on_start() {
+  fleet_.introduce(loop());
+  relay_ = std::make_unique<Relay>(fleet_, loop(), thread_, scheduler_);
+  if (thread_ != 0) return;
+  for (const ServerId id : fleet_.listed()) {
+    scheduler_.adopt(wardens_.emplace_back(fleet_, loop(), id, scheduler_).watch());
+  }
+}
+
+void Proxy::on_requests(std::span<xseg::Request> requests) {
+  relay_->roster().keep_up();
+  for (xseg::Request& request : requests) {
+    if (is_on_item(request.op())) {
+      relay_->serve(std::move(request));
+    } else {
+      serve_other(std::move(request));
+    }
+  }
+}
+
+bool Proxy::on_turn() {
+  Roster& roster = relay_->roster();
+  roster.keep_up();
+  roster.receive();
+  for (Warden& warden : wardens_) warden.receive();
+  scheduler_.run();
+  roster.send();
+  for (Warden& warden : wardens_) warden.send();
+  return false;
+}
+
+void Proxy::serve_other(xseg::Request request) {
+  using xseg::Op;
+  const std::string_view topic = request.op() == Op::kControl ? request.key() : "";
+  if (request.op() == Op::kFlush) return scheduler_.adopt(relay_->flush(std::move(request)));
+  if (request.op() == Op::kPing) return respond(std::move(request), xseg::Status::kOk);
+  if (topic == items::kStatsTopic) return scheduler_.adopt(tell_figures(std::move(request)));
+  if (topic != xseg::kReportTopic) return forward(std::move(request));
+  const std::string report = report_of(fleet_, loop().now());
+  respond(std::move(request), {.status = xseg::Status::kOk, .value = report});
+}
+
+Xjob<> Proxy::tell_figures(xseg::Request request) {
+  Roster& roster = relay_->roster();
+  co_await roster.until([&] { return roster.is_settled(); });
+  const std::string text = co_await figures_of(fleet_, roster);
+  respond(std::move(request), {.status = xseg::Status::kOk, .value = text});
+}
+
+}  // namespace proxy

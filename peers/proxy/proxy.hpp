@@ -1,0 +1,36 @@
+#pragma once
+
+#include <list>
+
+#include "peers/proxy/relay.hpp"
+#include "peers/proxy/warden.hpp"
+#include "xseg/peer.hpp"
+
+namespace proxy {
+
+// One thread of skerry-proxy. The first also has the wardens.
+class Proxy final : public xseg::Peer {
+ public:
+  Proxy(Fleet& fleet, unsigned thread, std::atomic<bool>& has_successor)
+      : fleet_(fleet), thread_(thread), has_successor_(has_successor) {}
+  ~Proxy() override { scheduler_.abandon(); }
+
+  void on_start() override;
+  void on_requests(std::span<xseg::Request> requests) override;
+  bool on_turn() override;
+  void on_tick() override { relay_->roster().give_memory_back(); }
+  void on_retire() override { has_successor_ = true; }
+
+ private:
+  void serve_other(xseg::Request request);
+  Xjob<> tell_figures(xseg::Request request);
+
+  Fleet& fleet_;
+  unsigned thread_;
+  std::atomic<bool>& has_successor_;
+  xtypes::Xscheduler scheduler_;
+  std::unique_ptr<Relay> relay_;
+  std::list<Warden> wardens_;
+};
+
+}  // namespace proxy

@@ -1,0 +1,88 @@
+// The proxy's record: what it must know of its servers to keep them from serving old values. It is
+// a file of the segment, so it outlives the process. The header comes first, and pages fill the
+// rest.
+//
+// Invariants:
+//  1. When a write is acknowledged, each server that may hold its key has had it, or owes a delete
+//     of that key, or owes a flush. A server may hold the keys that any known list gives it.
+//  2. A write that goes to several servers has a note from before the first has it, until 1 holds.
+//  3. A connection's port is here from before it carries a write, until the server can run no more
+//     of what it carried.
+//  4. Each entry is whole before one store shows it, and a debt is struck only once it is paid. So
+//     the process may die anywhere, and at worst a debt is paid twice.
+
+#pragma once
+
+#include <array>
+
+#include "peers/proxy/placement.hpp"
+#include "xseg/command.hpp"
+#include "xseg/layout/file.hpp"
+#include "xseg/limits.hpp"
+
+namespace proxy {
+
+enum class FlushDebt : uint8_t {
+  kNone,
+  kAsked,     // By a client that has no answer yet, and so can be told of a refusal.
+  kRequired,  // It may hold old values of keys that are not on record.
+};
+
+struct ServerRecord {
+  xseg::FixedText<79> address;  // Empty while the record is free.
+  uint32_t since;  // It holds nothing from lists before this one. Zero if never listed.
+  xseg::Seconds refill_until;
+  FlushDebt flush;
+  bool is_down;
+  std::array<uint16_t, xseg::limits::kThreads> ports;  // The local end of each thread's connection.
+};
+static_assert(sizeof(ServerRecord) == 220);
+
+struct ListRecord {
+  struct Member {
+    xseg::FixedText<kLongestName> name;
+    uint32_t weight;
+    ServerId server;
+  };
+
+  uint32_t serial;  // The highest is in force. Zero while the record is free.
+  Hash hash;
+  uint8_t replicas;
+  uint8_t size;
+  xseg::FixedText<2> tag;
+  std::array<Member, kMostServers> members;
+};
+static_assert(sizeof(ListRecord) == 33804);
+
+// A write under way. If the process dies, only `leader` keeps the key.
+struct WriteNote {
+  ServerId leader;
+  uint8_t key_size;  // Zero while the note is free.
+  std::array<char, 253> key;
+};
+static_assert(sizeof(WriteNote) == 256);
+
+// Keys that one account owes, each after a byte with its size.
+struct DebtPage {
+  uint32_t owner;  // One more than the account, or zero while the page is free.
+  uint32_t used;
+  std::array<char, 16376> keys;
+};
+static_assert(sizeof(DebtPage) == 16384);
+
+struct alignas(64) RecordHeader {
+  static constexpr uint64_t kMagic = 0x5958'4f52'5059'4b53;  // "SKYPROXY"
+  static constexpr uint32_t kVersion = 1;
+  // An account beside those of the servers. It has every key that was written, for servers that
+  // come to hold keys which no known list gave them, and so owes a flush before long.
+  static constexpr ServerId kStrangers = kKnownServers;
+
+  xseg::FileStamp stamp;
+  xseg::Seconds flush_at;  // A flush_all that is planned, or kNever.
+  std::array<ServerRecord, kKnownServers + 1> servers;
+  std::array<ListRecord, kKnownLists> lists;
+  std::array<WriteNote, kWritesUnderWay> notes;
+};
+static_assert(sizeof(RecordHeader) == 2186880);
+
+}  // namespace proxy

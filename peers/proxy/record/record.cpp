@@ -1,0 +1,175 @@
+#include "peers/proxy/record/record.hpp"
+
+#include "xtypes/commit.hpp"
+
+namespace proxy {
+namespace {
+
+using xtypes::commit;
+
+std::span<DebtPage> pages_in(std::span<std::byte> memory) {
+  const std::span<std::byte> rest = memory.subspan(sizeof(RecordHeader));
+  return {reinterpret_cast<DebtPage*>(rest.data()), rest.size() / sizeof(DebtPage)};
+}
+
+ServerList list_in(const ListRecord& record) {
+  ServerList list{{}, record.hash, std::string(record.tag.view()), record.replicas};
+  for (const ListRecord::Member& member : std::span(record.members).first(record.size)) {
+    list.members.push_back({std::string(member.name.view()), member.weight, member.server});
+  }
+  return list;
+}
+
+void write_list(const ServerList& list, ListRecord& record) {
+  record.hash = list.hash;
+  record.replicas = static_cast<uint8_t>(list.replicas);
+  record.size = static_cast<uint8_t>(list.members.size());
+  record.tag.assign(list.tag);
+  for (size_t i = 0; i < list.members.size(); ++i) {
+    record.members[i].name.assign(list.members[i].name);
+    record.members[i].weight = list.members[i].weight;
+    record.members[i].server = list.members[i].server;
+  }
+}
+
+}  // namespace
+
+Record::Record(std::span<std::byte> memory, ServerList list,
+               const std::vector<std::string>& addresses)
+    : header_(*reinterpret_cast<RecordHeader*>(memory.data())),
+      debts_(header_.servers, pages_in(memory)) {
+  read_lists();
+  settle_notes();
+  enlist(addresses);
+  for (ServerList::Member& member : list.members) member.server = listed_[member.server];
+  const Placement placement(std::move(list));
+  const bool has_newcomer =
+      std::ranges::any_of(listed_, [&](ServerId id) { return header_.servers[id].since == 0; });
+  if (!lists_.empty() && !has_newcomer && lists_.front().placement.list() == placement.list())
+    return;
+  is_new_list_ = !lists_.empty();
+  if (is_new_list_) charge_gains(placement);
+  put_in_force(placement.list());
+  read_lists();
+}
+
+void Record::order_flush() {
+  for (ServerId id = 0; id < header_.servers.size(); ++id) {
+    ServerRecord& server = header_.servers[id];
+    if (std::ranges::count(listed_, id) == 0) {
+      if (server.since != 0 || id == RecordHeader::kStrangers) debts_.require_flush(id);
+    } else if (server.flush == FlushDebt::kNone) {
+      commit(server.flush, FlushDebt::kAsked);
+    }
+  }
+  commit(header_.flush_at, xseg::kNever);
+}
+
+void Record::note_flushed(ServerId server) {
+  commit(header_.servers[server].since, serial_);
+  commit(header_.servers[server].flush, FlushDebt::kNone);
+}
+
+bool Record::is_needed() const {
+  const auto is_behind = [&](ServerId id) {
+    const ServerRecord& server = header_.servers[id];
+    return debts_.pages_of(id) != 0 || server.flush != FlushDebt::kNone ||
+           std::ranges::max(server.ports) != 0;
+  };
+  return lists_.size() > 1 || header_.flush_at != xseg::kNever ||
+         std::ranges::any_of(listed_, is_behind) ||
+         std::ranges::any_of(header_.notes, &WriteNote::key_size);
+}
+
+void Record::read_lists() {
+  std::vector<const ListRecord*> records;
+  for (const ListRecord& record : header_.lists) {
+    if (record.serial != 0) records.push_back(&record);
+  }
+  std::ranges::sort(records, std::greater(), &ListRecord::serial);
+  serial_ = records.empty() ? 0 : records.front()->serial;
+  lists_.clear();
+  for (const ListRecord* const record : records) {
+    KnownList list{Placement(list_in(*record)), {}};
+    for (const ServerList::Member& member : list.placement.list().members) {
+      const uint32_t since = header_.servers[member.server].since;
+      list.counts_for[member.server] = since != 0 && since <= record->serial;
+    }
+    if (lists_.empty() || list.counts_for.any()) lists_.push_back(std::move(list));
+  }
+}
+
+void Record::settle_notes() {
+  for (WriteNote& note : header_.notes) {
+    if (note.key_size == 0) continue;
+    const std::string_view key(note.key.data(), note.key_size);
+    for (const ServerId server : holders(key)) {
+      if (server != note.leader) debts_.add(server, key);
+    }
+    commit(note.key_size, 0);
+  }
+}
+
+// A server that is forgotten to make room is a stranger if it ever comes back.
+void Record::enlist(const std::vector<std::string>& addresses) {
+  const std::span servers = std::span(header_.servers).first(kKnownServers);
+  const auto is_wanted = [&](const ServerRecord& server) {
+    return std::ranges::count(addresses, server.address.view()) != 0;
+  };
+  for (const std::string& address : addresses) {
+    auto found = std::ranges::find(
+        servers, address, [](const ServerRecord& server) { return server.address.view(); });
+    if (found == servers.end()) {
+      found = std::ranges::min_element(servers, {}, [&](const ServerRecord& server) {
+        return is_wanted(server) ? UINT32_MAX : server.since;
+      });
+      commit(found->since, 0);
+      *found = {};
+      found->address.assign(address);
+    }
+    listed_.push_back(static_cast<ServerId>(found - servers.begin()));
+  }
+}
+
+// What a server holds from before the record began may be older than a write since.
+void Record::charge_gains(const Placement& placement) {
+  const bool has_overflowed =
+      header_.servers[RecordHeader::kStrangers].flush == FlushDebt::kRequired;
+  for (const ServerId id : listed_) {
+    if (has_overflowed && header_.servers[id].since == 0) debts_.require_flush(id);
+  }
+  for (const std::string& key : debts_.all_keys(RecordHeader::kStrangers)) {
+    const Holders before = holders(key);
+    for (const ServerId id : placement.holders(key)) {
+      if (!before.has(id) || header_.servers[id].since == 0) debts_.add(id, key);
+    }
+  }
+}
+
+void Record::put_in_force(const ServerList& list) {
+  const uint32_t serial = serial_ + 1;
+  auto* record = std::ranges::find_if(header_.lists, [&](const ListRecord& known) {
+    return known.serial != 0 && list_in(known) == list;
+  });
+  if (record == header_.lists.end()) {
+    record = std::ranges::min_element(header_.lists, {}, &ListRecord::serial);
+    forget(*record);
+    write_list(list, *record);
+  }
+  commit(record->serial, serial);
+  for (const ServerId id : listed_) {
+    if (header_.servers[id].since == 0) commit(header_.servers[id].since, serial);
+  }
+}
+
+// Its members have to forget it too.
+void Record::forget(ListRecord& list) {
+  if (list.serial == 0) return;
+  for (const ListRecord::Member& member : std::span(list.members).first(list.size)) {
+    const uint32_t since = header_.servers[member.server].since;
+    if (since != 0 && since <= list.serial) debts_.require_flush(member.server);
+  }
+  commit(list.serial, 0);
+}
+
+}  // namespace proxy

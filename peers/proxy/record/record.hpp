@@ -1,0 +1,66 @@
+#pragma once
+
+#include <bitset>
+
+#include "peers/proxy/record/debts.hpp"
+
+namespace proxy {
+
+// The record, as one run of the proxy has it. layout.hpp has the invariants. It does no I/O.
+//
+// Any thread may ask where keys are, and use its own notes and ports. The rest is for one at a
+// time.
+class Record {
+ public:
+  // Takes over what an earlier run left in the memory, if anything, and puts a list in force. The
+  // list's members name their servers by their places in `addresses`.
+  Record(std::span<std::byte> memory, ServerList list, const std::vector<std::string>& addresses);
+
+  // In the order of the addresses.
+  const std::vector<ServerId>& listed() const { return listed_; }
+  // Whether an earlier run had another list.
+  bool is_new_list() const { return is_new_list_; }
+
+  Holders holders(std::string_view key) const { return lists_.front().placement.holders(key); }
+  // Calls `visit(ServerId)` for the others that may hold the key, maybe more than once each.
+  template <typename Visit>
+  void for_each_former_holder(std::string_view key, const Holders& now, Visit visit) const {
+    for (const KnownList& list : std::span(lists_).subspan(1)) {
+      for (const ServerId server : list.placement.holders(key)) {
+        if (list.counts_for[server] && !now.has(server)) visit(server);
+      }
+    }
+  }
+
+  RecordHeader& header() const { return header_; }
+  ServerRecord& operator[](ServerId server) const { return header_.servers[server]; }
+  Debts& debts() { return debts_; }
+
+  // A flush_all: the listed servers are asked for one, and all others will need one.
+  void order_flush();
+  void note_flushed(ServerId server);
+  // Whether a later run could go wrong without the record.
+  bool is_needed() const;
+
+ private:
+  struct KnownList {
+    Placement placement;
+    std::bitset<kKnownServers> counts_for;  // The members that were not flushed since.
+  };
+
+  void read_lists();
+  void settle_notes();
+  void enlist(const std::vector<std::string>& addresses);
+  void charge_gains(const Placement& placement);
+  void put_in_force(const ServerList& list);
+  void forget(ListRecord& list);
+
+  RecordHeader& header_;
+  Debts debts_;
+  std::vector<KnownList> lists_;  // The newest first.
+  uint32_t serial_ = 0;           // Of that one.
+  std::vector<ServerId> listed_;
+  bool is_new_list_ = false;
+};
+
+}  // namespace proxy

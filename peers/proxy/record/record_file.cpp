@@ -1,0 +1,67 @@
+#include "peers/proxy/record/record_file.hpp"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <fmt/format.h>
+
+#include "peers/common/items/settings.hpp"
+#include "peers/proxy/record/layout.hpp"
+#include "xseg/os/file_lock.hpp"
+#include "xseg/stamp.hpp"
+
+namespace proxy {
+namespace {
+
+constexpr off_t kLockByte = 0;
+
+struct stat status_of(const xseg::Fd& fd) {
+  struct stat status {};
+  xseg::checked(::fstat(fd.get(), &status), "examine the proxy's record");
+  return status;
+}
+
+}  // namespace
+
+RecordFile::RecordFile(const xseg::Directory& directory, const std::string& port, size_t page_bytes)
+    : directory_(directory),
+      name_(items::record_file_of(port)),
+      bytes_(sizeof(RecordHeader) + page_bytes) {
+  open();
+}
+
+std::span<std::byte> RecordFile::acquire() {
+  xseg::lock_byte(fd_.get(), kLockByte);
+  while (status_of(fd_).st_nlink == 0) {  // The run before had no use for it.
+    open();
+    xseg::lock_byte(fd_.get(), kLockByte);
+  }
+  const std::span<std::byte> memory =
+      mapping_.emplace(fd_.get(), static_cast<size_t>(status_of(fd_).st_size)).bytes();
+  xseg::write_stamp(reinterpret_cast<RecordHeader*>(memory.data())->stamp, RecordHeader::kMagic,
+                    RecordHeader::kVersion);
+  return memory;
+}
+
+void RecordFile::close(bool is_needed) {
+  if (!is_needed) ::unlink(directory_.short_path(name_).c_str());
+  xseg::unlock_byte(fd_.get(), kLockByte);
+}
+
+void RecordFile::open() {
+  fd_ = directory_.has_file(name_) ? directory_.open_file(name_) : directory_.create_file(name_);
+  uint64_t magic = 0;
+  xseg::checked(::pread(fd_.get(), &magic, sizeof magic, 0), "read " + directory_.path(name_));
+  if (magic != 0) {
+    xseg::check_stamp(fd_.get(), sizeof(RecordHeader), RecordHeader::kMagic, RecordHeader::kVersion,
+                      directory_.path(name_));
+  }
+  if (xseg::reserve_pages(fd_.get(), 0, bytes_)) return;
+  if (magic == 0) directory_.remove_file(name_);
+  throw xseg::Error(fmt::format(
+      "the proxy's record needs {} MiB in /dev/shm, which has {} MiB free. Lower --record-size or "
+      "enlarge /dev/shm.",
+      (bytes_ >> 20) + 1, directory_.free_bytes() >> 20));
+}
+
+}  // namespace proxy

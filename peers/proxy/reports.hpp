@@ -1,0 +1,17 @@
+// The control topics that the proxy answers.
+
+#pragma once
+
+#include <string>
+
+#include "peers/proxy/roster.hpp"
+
+namespace proxy {
+
+// For items::kStatsTopic: the sums over the servers that are up, so each copy of an item counts.
+xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster);
+
+// For xseg::kReportTopic.
+std::string report_of(Fleet& fleet, xseg::Seconds now);
+
+}  // namespace proxy

@@ -1,0 +1,79 @@
+"""Real memcached servers, and a `skerry` that is a proxy to them."""
+
+import itertools
+import json
+import re
+import signal
+
+from harness import PATIENCE, Memcached, Skerry, store_command, wait_until
+
+config_numbers = itertools.count()
+
+
+def keys_of(count, prefix=b"key"):
+    return [b"%s-%d" % (prefix, i) for i in range(count)]
+
+
+def store_all(server, keys, value, **options):
+    with server.connect() as client:
+        for first in range(0, len(keys), 1000):
+            some = keys[first:first + 1000]
+            client.send(b"".join(store_command(key, value, **options) for key in some))
+            assert {client.line() for _ in some} == {b"STORED"}
+
+
+def read_all(server, keys):
+    with server.connect() as client:
+        client.send(b"get %s\r\n" % b" ".join(keys))
+        return dict(client.values())
+
+
+class Backend(Memcached):
+    def __init__(self, *flags, **options):
+        super().__init__("-m", "256", "-t", "2", *flags, **options)
+        self.flags = flags
+        self.address = f"{self.host}:{self.port}"
+
+    def restart(self):
+        self.stop()
+        self.__init__(*self.flags, port=self.port, host=self.host)
+
+    def state_of(self, key):
+        """Its value, flags and seconds to live, or None."""
+        with self.connect() as client:
+            found = re.fullmatch(rb"VA (\d+) f(\d+) t(-?\d+)", client.ask(b"mg %s v f t u\r\n" % key))
+            return found and (client.replies.read(int(found[1])), int(found[2]), int(found[3]))
+
+
+class Proxied(Skerry):
+    """The list of servers is in a file. Unless the test says otherwise, no server is ever ejected
+    for being slow."""
+
+    def __init__(self, programs, folder, servers, flags):
+        self.config = folder / f"proxy-{next(config_numbers)}.toml"
+        self.write_list(servers)
+        super().__init__(programs, ["--config", self.config, "--backend-timeout", PATIENCE,
+                                    "--request-timeout", 0, *flags])
+
+    def write_list(self, servers):
+        entries = [getattr(server, "address", server) for server in servers]
+        self.config.write_text(f"backends = {json.dumps(entries)}\n")
+
+    def report(self):
+        return self.programs.report(self.name)["proxy"]
+
+    def servers(self):
+        details = wait_until(lambda: self.report().get("details"))
+        return {server["address"]: server for server in details["servers"]}
+
+    def wait_until_all_are_up(self):
+        wait_until(lambda: {server["state"] for server in self.servers().values()} == {"up"})
+
+    def wait_until_out(self, server):
+        wait_until(lambda: self.servers()[server.address]["state"] == "down")
+
+    def reload(self, servers):
+        reloads = self.log().count("to reload its settings")
+        self.write_list(servers)
+        self.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: self.log().count("to reload its settings") > reloads)
