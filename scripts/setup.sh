@@ -51,18 +51,19 @@ install_test_packages() {
     python3-pytest-xdist qemu-utils util-linux
 }
 
-# Puts Debian's memcached on the PATH. Installing the package would start and enable a server, so
-# it is only unpacked, under build/.
+# Puts Debian's memcached and twemproxy on the PATH. Installing their packages would start and
+# enable servers, so they are only unpacked, under build/.
 provide_memcached() {
-  local folder=$ROOT/build/debian
-  install_packages libevent-2.1-7 libsasl2-2 libssl3
-  if [[ ! -x $folder/usr/bin/memcached ]]; then
+  local folder=$ROOT/build/debian package
+  install_packages libevent-2.1-7 libsasl2-2 libssl3 libyaml-0-2
+  for package in memcached nutcracker; do
+    [[ -x $folder/usr/bin/$package || -x $folder/usr/sbin/$package ]] && continue
     update_package_lists
     mkdir -p "$folder"
-    (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download memcached &&
-      dpkg-deb --extract memcached_*.deb . && rm memcached_*.deb) >&2
-  fi
-  PATH=$folder/usr/bin:$folder/usr/share/memcached/scripts:$PATH
+    (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download $package &&
+      dpkg-deb --extract "$package"_*.deb . && rm "$package"_*.deb) >&2
+  done
+  PATH=$folder/usr/bin:$folder/usr/sbin:$folder/usr/share/memcached/scripts:$PATH
 }
 
 # build FOLDER TARGET [CMAKE_OPTION...]
