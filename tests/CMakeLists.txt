@@ -12,12 +12,15 @@ add_executable(unit_tests
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
   peers/common/items/store_file_test.cpp
+  peers/common/memcached/client_test.cpp
   peers/common/memcached/text_codec_test.cpp
   peers/common/security/passwords_test.cpp
   peers/filed/objects/object_files_test.cpp
   peers/frontend/adjustments_test.cpp
   peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
+  peers/proxy/placement_test.cpp
+  peers/proxy/record_test.cpp
   peers/synapsed/clock_gap_test.cpp
   peers/synapsed/frames_test.cpp
   peers/synapsed/messages_test.cpp
@@ -49,7 +52,7 @@ add_executable(unit_tests
   xtypes/xq_test.cpp
   xtypes/xworkq_test.cpp)
 target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(unit_tests PRIVATE cached filed frontend skerry_tool synapsed tap bench_tool
+target_link_libraries(unit_tests PRIVATE cached filed frontend proxy skerry_tool synapsed tap bench_tool
   GTest::gmock rapidcheck)
 # The tests themselves need not be fast, and they build in half the time.
 target_compile_options(unit_tests PRIVATE -O1)

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, link, live, objects, speed, volumes
+from . import capacity, direct, link, live, objects, proxy, speed, volumes
 from .bench import Bench
 from .rows import heading
 from .servers import Server
@@ -18,7 +18,8 @@ ITEM_GROUPS = {group.__name__: group for group in (
     live.crash, live.tap, link.link_gets)}
 # Their rows each name what Skerry is measured beside.
 STORAGE_GROUPS = {group.__name__: group for group in (
-    objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads)}
+    objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
+    proxy.proxy_cpu, proxy.proxy_clients)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 
 

@@ -1,11 +1,15 @@
 """Real memcached servers, and a `skerry` that is a proxy to them."""
 
+import contextlib
 import itertools
 import json
 import re
 import signal
+import socket
+import threading
 
 from harness import PATIENCE, Memcached, Skerry, store_command, wait_until
+from links import Relay
 
 config_numbers = itertools.count()
 
@@ -43,6 +47,32 @@ class Backend(Memcached):
         with self.connect() as client:
             found = re.fullmatch(rb"VA (\d+) f(\d+) t(-?\d+)", client.ask(b"mg %s v f t u\r\n" % key))
             return found and (client.replies.read(int(found[1])), int(found[2]), int(found[3]))
+
+
+class Delayer(Relay):
+    """Stands before a server, as a network that can hold up one connection and not the next."""
+
+    def __init__(self, target):
+        self.may_write, self.connections = threading.Event(), 0
+        self.may_write.set()
+        super().__init__(target)
+        self.address = f"127.0.0.1:{self.port}"
+
+    @contextlib.contextmanager
+    def holding_writes(self):
+        self.may_write.clear()
+        yield
+        self.may_write.set()
+
+    def pump(self, direction, source, sink):
+        self.connections += direction == "out"
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                if data.startswith(b"ms "):
+                    self.may_write.wait()
+                sink.sendall(data)
+        with contextlib.suppress(OSError):
+            sink.shutdown(socket.SHUT_WR)
 
 
 class Proxied(Skerry):

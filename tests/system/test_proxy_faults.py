@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from backends import keys_of, read_all, store_all
+from backends import Delayer, keys_of, read_all, store_all
 from harness import accepts, stopped, store_command, wait_until
 from traffic import Traffic
 
@@ -83,6 +83,21 @@ def test_writes_that_a_hung_server_still_has_to_read_never_surface(backends, pro
     assert read_all(proxy, keys + deleted + untouched) == expected
     assert read_all(hung, keys + deleted + untouched) == expected
     assert hung.connect().stats()["cmd_flush"] == 0
+
+
+def test_a_server_stays_out_while_an_old_connection_may_still_bring_it_a_write(backends, proxied):
+    slow, other = backends(2)
+    with Delayer(slow.port) as delayer:
+        proxy = proxied([delayer, other], "--replicas", 2, "-t", 1, *TIMEOUT)
+        with delayer.holding_writes():
+            store_all(proxy, [b"k"], b"delayed")
+            store_all(proxy, [b"k"], b"latest")
+            # It answers on a new connection, and has done so for a while.
+            wait_until(lambda: delayer.connections > 2)
+            store_all(proxy, keys_of(200), b"v")
+            assert proxy.servers()[delayer.address]["state"] == "down"
+        proxy.wait_until_all_are_up()
+        assert slow.connect().stats()["cmd_set"] == 1 and slow.state_of(b"k") is None
 
 
 def test_a_write_that_the_proxy_dies_in_leaves_no_two_values(backends, proxied):

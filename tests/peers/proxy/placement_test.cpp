@@ -1,0 +1,103 @@
+#include "peers/proxy/placement.hpp"
+
+#include <set>
+
+#include <gtest/gtest.h>
+
+#include "tests/draws.hpp"
+
+namespace proxy {
+namespace {
+
+constexpr size_t kPlacedKeys = 100'000;
+
+ServerList numbered_servers(size_t count, size_t replicas = 1, Hash hash = Hash::kRendezvous) {
+  ServerList list{.members = {}, .hash = hash, .replicas = replicas};
+  for (ServerId id = 0; id < count; ++id) {
+    list.members.push_back({"10.0.0." + std::to_string(id + 1), 1, id});
+  }
+  return list;
+}
+
+std::vector<ServerId> primaries_in(const ServerList& list) {
+  const Placement placement(list);
+  Draws draws(1);
+  std::vector<ServerId> primaries(kPlacedKeys);
+  for (ServerId& id : primaries) id = *placement.holders(draws.bytes(16)).begin();
+  return primaries;
+}
+
+double share_of(ServerId id, const std::vector<ServerId>& primaries) {
+  return static_cast<double>(std::ranges::count(primaries, id)) / kPlacedKeys;
+}
+
+TEST(ProxyPlacement, SharesAreEqualAndANewServerTakesOnlyItsOwn) {
+  std::vector<ServerId> before(kPlacedKeys, 0);
+  for (ServerId count = 2; count <= 7; ++count) {
+    const std::vector<ServerId> after = primaries_in(numbered_servers(count));
+    for (ServerId id = 0; id < count; ++id) EXPECT_NEAR(share_of(id, after), 1.0 / count, 0.005);
+    for (size_t key = 0; key < kPlacedKeys; ++key) {
+      ASSERT_TRUE(after[key] == before[key] || after[key] == count - 1);
+    }
+    before = after;
+  }
+}
+
+TEST(ProxyPlacement, SharesFollowWeightsAndAHeavierServerTakesOnlyItsOwn) {
+  ServerList list = numbered_servers(3);
+  const std::vector<ServerId> before = primaries_in(list);
+  list.members[1].weight = 6;
+  const std::vector<ServerId> after = primaries_in(list);
+  EXPECT_NEAR(share_of(1, after), 0.75, 0.005);
+  for (size_t key = 0; key < kPlacedKeys; ++key) {
+    ASSERT_TRUE(after[key] == before[key] || after[key] == 1);
+  }
+}
+
+TEST(ProxyPlacement, AReplicaIsWhereTheKeyGoesWithoutItsPrimary) {
+  for (const Hash hash : {Hash::kRendezvous, Hash::kKetama, Hash::kKetamaMd5}) {
+    ServerList list = numbered_servers(5, 3, hash);
+    const Placement all(list);
+    std::ranges::reverse(list.members);
+    list.members.pop_back();
+    list.replicas = 2;
+    const Placement fewer(list);
+    Draws draws(2);
+    for (int i = 0; i < 2000; ++i) {
+      const std::string key = draws.bytes(draws.between(1, 250));
+      const Holders holders = all.holders(key);
+      std::vector<ServerId> expected(holders.begin(), holders.end());
+      ASSERT_EQ(std::set(holders.begin(), holders.end()).size(), 3);
+      std::erase(expected, 0);
+      expected.resize(2);
+      ASSERT_TRUE(std::ranges::equal(fewer.holders(key), expected));
+    }
+  }
+}
+
+// Proxies of different releases stand before the same servers.
+TEST(ProxyPlacement, NeverChanges) {
+  const Placement placement(numbered_servers(7, 2));
+  std::string places;
+  for (const char* key : {"a", "user:1", "user:2", "session:abcdef", "\xff\xfe", "0", "1", "2"}) {
+    for (const ServerId id : placement.holders(key)) places += std::to_string(id);
+  }
+  EXPECT_EQ(places, "2104106415613524");
+}
+
+TEST(ProxyPlacement, KeysWithOneTagStayTogether) {
+  ServerList list = numbered_servers(7);
+  list.tag = "{}";
+  const Placement placement(list);
+  std::set<ServerId> tagged;
+  std::set<ServerId> with_empty_tag;
+  for (int i = 0; i < 100; ++i) {
+    tagged.insert(*placement.holders(std::to_string(i) + "{user}" + std::to_string(i)).begin());
+    with_empty_tag.insert(*placement.holders("{}" + std::to_string(i)).begin());
+  }
+  EXPECT_EQ(tagged, std::set{*placement.holders("user").begin()});
+  EXPECT_EQ(with_empty_tag.size(), 7);
+}
+
+}  // namespace
+}  // namespace proxy
