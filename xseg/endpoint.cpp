@@ -161,7 +161,8 @@ void Endpoint::receive(std::vector<Request>& replies) {
   });
 }
 
-void Endpoint::accept(std::vector<Request>& requests) {
+// Left to itself, the compiler may make a call of each `push_back`, for every request.
+[[gnu::flatten]] void Endpoint::take_requests(std::vector<Request>& requests) {
   const size_t before = requests.size();
   inlets_->take_all([&](Slot& slot) {
     if (!is_well_formed(slot)) return Status::kMalformed;
@@ -173,6 +174,10 @@ void Endpoint::accept(std::vector<Request>& requests) {
     return Status::kPending;
   });
   if (requests.size() != before) counters().add(Meter::kRequests, requests.size() - before);
+}
+
+void Endpoint::accept(std::vector<Request>& requests) {
+  take_requests(requests);
   if (pool_ && deadlines_.is_check_due(now_ns_)) give_up_on_the_late();
   if (now_ns_ >= next_probe_ns_) watch_next();
   // After the requests: one that was sent under new routes is then handled under them.

@@ -106,6 +106,7 @@ class Endpoint {
   bool has_news() const {
     return routes_.epoch.load() != epoch_seen_ || routes_.changes.load() != changes_seen_;
   }
+  void take_requests(std::vector<Request>& requests);
   void keep_up();
   void watch_next();
   bool is_well_formed(const Slot& slot) const;
