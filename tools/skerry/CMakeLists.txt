@@ -3,6 +3,7 @@ skerry_library(skerry_tool
        supervisor.cpp upgrade.cpp ward.cpp
        config/catalog.cpp config/config_file.cpp config/flags.cpp config/modes.cpp
        config/settings.cpp
+       import/command.cpp import/copier.cpp import/key_list.cpp import/progress.cpp import/server.cpp
   PUBLIC xseg common_items common_net common_storage
-  PRIVATE tomlplusplus::tomlplusplus)
+  PRIVATE common_memcached tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

@@ -10,6 +10,7 @@
 #include "tools/skerry/config/flags.hpp"
 #include "tools/skerry/config/modes.hpp"
 #include "tools/skerry/console.hpp"
+#include "tools/skerry/import/command.hpp"
 #include "tools/skerry/machine.hpp"
 #include "tools/skerry/segment_maker.hpp"
 #include "tools/skerry/supervisor.hpp"
@@ -172,6 +173,9 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
 }  // namespace skerry
 
 int main(int argc, char** argv) {
+  if (argc > 1 && std::string_view(argv[1]) == "import") {
+    return skerry::importer::run(argc - 1, argv + 1);
+  }
   const std::string_view path = argc > 0 ? argv[0] : "";
   const bool is_called_memcached = path.substr(path.rfind('/') + 1) == "memcached";
   skerry::Invocation invocation;

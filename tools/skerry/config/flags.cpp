@@ -43,7 +43,9 @@ void add_settings(CLI::App& app, Settings& settings) {
 }  // namespace
 
 void add_flags(CLI::App& app, Invocation& invocation) {
-  xseg::set_description(app, "Skerry: a cache server that takes memcached's clients and flags.");
+  xseg::set_description(app,
+                        "Skerry: a cache server that takes memcached's clients and flags.\n"
+                        "To copy a live server's items, see `skerry import --help`.");
   xseg::add_text(app, "--config", invocation.config_file,
                  "Read settings from TOML or a memcached.conf; flags win")
       .takes("FILE");

@@ -1,0 +1,313 @@
+"""`skerry import`, between the real memcached and Skerry."""
+
+import base64
+import contextlib
+import os
+import pty
+import random
+import signal
+import struct
+import subprocess
+import time
+
+import pytest
+
+from harness import PATIENCE, Client, free_port, stopped, store_command, wait_until
+from links import Relay, hang_up
+
+DAY = 86400
+
+
+@pytest.fixture
+def memcached(backends):
+    return lambda *flags: backends(1, *map(str, flags))[0]
+
+
+def places(source, target):
+    return ["import", "--from", f"localhost:{source.port}", "--to", f"localhost:{target.port}"]
+
+
+@pytest.fixture
+def copy(programs):
+    def run(source, target, *flags, status=0, **options):
+        result = programs.run("skerry", *places(source, target), *flags, **options)
+        assert result.returncode == status, result.stdout + result.stderr
+        assert "Sanitizer" not in result.stderr
+        return result
+    return run
+
+
+def fill(server, items):
+    """`items` maps each key to its value, flags and expiry."""
+    with server.connect() as client:
+        for key, (value, flags, expiry) in items.items():
+            name, option = (key, b"") if key.isalnum() else (base64.b64encode(key), b" b")
+            client.send(b"ms %s %d%s F%d T%d q\r\n%s\r\n" % (
+                name, len(value), option, flags, expiry, value))
+        assert client.ask(b"mn\r\n") == b"MN"
+
+
+def fill_plainly(server, count):
+    fill(server, {b"key%d" % i: (b"old", 0, 0) for i in range(count)})
+
+
+def item_of(client, key):
+    """Its value, flags and seconds left, or None."""
+    words = client.ask(b"mg %s b v f t\r\n" % base64.b64encode(key)).split()
+    if words == [b"EN"]:
+        return None
+    return client.replies.read(int(words[1]) + 2)[:-2], int(words[2][1:]), int(words[3][1:])
+
+
+def binary_set(server, key):
+    with server.connect() as client:
+        client.send(struct.pack(">BBHBBHIIQQ", 0x80, 1, len(key), 8, 0, 0, len(key) + 9, 0, 0, 0) +
+                    key + b"v")
+        assert client.replies.read(24)[6:8] == bytes(2)
+
+
+class Watched(Relay):
+    """Stands before a server. `hook` sees what clients send before the server does, and may return
+    a reply to give in its place."""
+
+    def __init__(self, server, hook):
+        self.hook = hook
+        super().__init__(server.port)
+
+    def pump(self, direction, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 20):
+                if reply := direction == "out" and self.hook(data):
+                    source.sendall(reply)
+                else:
+                    sink.sendall(data)
+        hang_up(sink)
+
+
+@pytest.fixture
+def watched():
+    with contextlib.ExitStack() as stack:
+        yield lambda server, hook: stack.enter_context(Watched(server, hook))
+
+
+def once(marker, action):
+    pending = [action]
+    return lambda data: pending.pop()() if pending and marker in data else None
+
+
+def test_items_go_to_skerry_and_back_with_their_flags_and_expiry(start, memcached, copy):
+    draw, began = random.Random(1), int(time.time())
+    spans = [-1, 1000, 30 * DAY, 400 * DAY]
+    keys = [b"two words", b"%41+\r\n\0\xff", b"\xfe" * 186, *(b"key%d" % i for i in range(2500))]
+    wanted = {key: (draw.randbytes(draw.choice([0, 1, 100, 2000])), draw.getrandbits(32),
+                    draw.choice(spans)) for key in keys}
+    wanted |= {b"large%d" % i: (draw.randbytes(900_000), 0, -1) for i in range(6)}
+    old, new, again = memcached(), start("-t", 2), memcached()
+    fill(old, {key: (value, flags, began + span if span > 30 * DAY else max(span, 0))
+               for key, (value, flags, span) in wanted.items()})
+    with old.connect() as client:
+        assert client.set(b"\xc3\xa9" * 125, b"longest") == b"STORED"
+
+    for source, target in (old, new), (new, again):
+        result = copy(source, target)
+        assert result.stdout.startswith("copied 2510 of 2510 items")
+        assert result.stdout.count("\n") == 1
+        assert "copying, 0 of 2510 keys" in result.stderr and "\x1b" not in result.stderr
+    with again.connect() as client:
+        assert client.get(b"\xc3\xa9" * 125) == b"longest"
+        for key, (value, flags, span) in wanted.items():
+            *item, left = item_of(client, key)
+            assert item == [value, flags]
+            assert left == -1 if span == -1 else -5 <= span - left <= time.time() - began + 5
+    assert "2510 already at the target" in copy(old, new).stdout
+
+
+def test_a_proxy_spreads_an_import_and_is_refused_as_a_source(backends, proxied, copy):
+    source, *servers = backends(4)
+    proxy = proxied(servers, "--replicas", 2)
+    fill(source, {b"key%d" % i: (b"v", i, 0) for i in range(100)} | {b"a b": (b"v", 0, 0)})
+    assert "copied 101 of 101" in copy(source, proxy).stdout
+    assert sum(server.connect().stats()["curr_items"] for server in servers) == 202
+    with proxy.connect() as client:
+        assert item_of(client, b"key7") == (b"v", 7, -1)
+    assert "from each server behind it" in copy(proxy, source, status=1).stderr
+
+
+def test_keys_from_the_binary_protocol_are_copied_or_named(start, memcached, copy):
+    source, target = memcached(), start()
+    for key in b"a f9 X\r\nEN", b"long " * 40:
+        binary_set(source, key)
+    result = copy(source, target, status=2)
+    assert "copied 1 of 2" in result.stdout and "  1 failed" in result.stdout
+    assert "long%20long" in result.stderr and "only the binary protocol" in result.stderr
+    with target.connect() as client:
+        assert item_of(client, b"a f9 X\r\nEN") == (b"v", 0, -1)
+
+
+@pytest.mark.parametrize("to_skerry", [True, False])
+def test_a_refused_value_is_reported_and_costs_the_target_nothing(start, memcached, copy,
+                                                                  to_skerry):
+    source, target = memcached("-I", "2m"), start() if to_skerry else memcached()
+    fill(source, {b"small": (b"old", 0, 0), b"both": (bytes(1_500_000), 0, 0),
+                  b"huge": (b"flush_all\r\n" * 150_000, 0, 0)})
+    fill(target, {b"both": (b"newer", 0, 0)})
+    result = copy(source, target, status=2)
+    assert result.stdout.splitlines()[1:] == [
+        "  1 already at the target, which keeps its own", "  1 failed"]
+    assert "huge was not copied" in result.stderr and "too large" in result.stderr
+    with target.connect() as client:
+        assert [client.get(key) for key in (b"small", b"both", b"huge")] == [b"old", b"newer", None]
+
+
+@pytest.mark.parametrize("from_skerry", [True, False])
+def test_stale_items_are_left_out_and_can_still_be_won(start, memcached, copy, from_skerry):
+    source, target = start() if from_skerry else memcached(), memcached()
+    fill_plainly(source, 2)
+    with source.connect() as client:
+        assert client.ask(b"md key0 I\r\n") == b"HD"
+        assert client.ask(b"mg coming N600\r\n") == b"HD W"
+        assert "  2 stale" in copy(source, target).stdout
+        assert client.ask(b"mg key0\r\n") == b"HD X W"
+        assert client.ask(b"mg key1 h\r\n") == b"HD h0"
+    with target.connect() as client:
+        assert client.stats()["curr_items"] == 1
+
+
+def test_what_clients_do_between_the_read_and_the_write_wins(start, memcached, copy, watched):
+    source, target = memcached(), start()
+    fill_plainly(source, 6)
+
+    def change():
+        with source.connect() as old, target.connect() as new:
+            new.set(b"key0", b"target's")
+            old.set(b"key1", b"changed")
+            old.ask(b"delete key2\r\n")
+            old.ask(b"touch key3 -1\r\n")
+
+    def delete():
+        with source.connect() as old:
+            old.ask(b"delete key4\r\n")
+
+    hooks = once(b"me key", delete), once(b"ms key", change)
+    result = copy(source, watched(target, lambda data: hooks[0](data) or hooks[1](data)))
+    assert "copied 2 of 6" in result.stdout
+    assert "  1 already" in result.stdout and "  3 gone" in result.stdout
+    with target.connect() as client:
+        assert [client.get(b"key%d" % i) for i in range(6)] == [
+            b"target's", b"changed", None, None, None, b"old"]
+
+
+def test_an_item_that_never_rests_is_copied_with_a_warning(start, memcached, copy, watched):
+    source, target = memcached(), start()
+    fill(source, {b"hits": (b"0", 0, 0)})
+    with source.connect() as client:
+        def count(data):
+            if b"ms hits" in data:
+                client.ask(b"incr hits 1\r\n")
+        assert "  1 of them kept changing" in copy(source, watched(target, count)).stdout
+    with target.connect() as client:
+        assert client.get(b"hits") == b"2"
+
+
+@pytest.mark.parametrize("victim", ["source", "target"])
+@pytest.mark.parametrize("fate", ["dies", "hangs", "is interrupted"])
+def test_one_that_is_cut_short_says_how_far_it_came(programs, memcached, watched, victim, fate):
+    servers = {"source": memcached(), "target": memcached()}
+    fill_plainly(servers["source"], 5000)
+    with contextlib.ExitStack() as stack:
+        def strike():
+            if fate == "dies":
+                return servers[victim].stop()
+            stack.enter_context(stopped(servers[victim].process.pid))
+            if fate == "is interrupted":
+                wait_until(lambda: started)[0].send_signal(signal.SIGINT)
+
+        started = []
+        relay = watched(servers["target"], once(b"ms ", strike))
+        started.append(programs.spawn("skerry", *places(servers["source"], relay), "--timeout",
+                                      3 if fate == "hangs" else PATIENCE))
+        summary, log = started[0].communicate(timeout=PATIENCE)
+    assert started[0].returncode == 1
+    assert summary.splitlines()[1:] == ["  2048 sent, but not confirmed", "  2952 not reached",
+                                        "the import did not finish. It is safe to run it again"]
+    wanted = {"dies": (victim, "was lost"), "hangs": (victim, "silent"),
+              "is interrupted": ("interrupted",)}[fate]
+    assert all(word in log.splitlines()[-1] for word in wanted)
+
+
+def test_a_busy_crawler_is_waited_for(memcached, copy, watched):
+    source, target = memcached(), memcached()
+    fill_plainly(source, 3)
+    busy = b"BUSY currently processing crawler request\r\n"
+    result = copy(watched(source, once(b"metadump", lambda: busy)), target)
+    assert "waiting for the source's crawler" in result.stderr and "copied 3" in result.stdout
+    always = watched(source, lambda data: b"metadump" in data and busy)
+    assert "kept its crawler busy" in copy(always, target, "--timeout", 2, status=1).stderr
+
+
+def test_a_target_that_evicts_is_pointed_out(start, memcached, copy):
+    source = memcached()
+    fill(source, {b"key%d" % i: (bytes(10_000), 0, 0) for i in range(600)})
+    assert "the target evicted" in copy(source, start("-m", 4, "-t", 1)).stdout
+
+
+def test_what_cannot_work_is_refused_with_the_reason(programs, start, memcached, copy, watched):
+    source, target = memcached(), start("-l", "127.0.0.1,127.0.0.2")
+
+    def refusal(*arguments, status=1, **options):
+        result = copy(*arguments, status=status, **options)
+        assert result.stdout == ""
+        return result.stderr
+
+    def answering(marker, reply):
+        return watched(source, lambda data: marker in data and reply)
+
+    nobody = memcached()
+    nobody.stop()
+    assert "Connection refused" in refusal(source, nobody)
+    assert "lru_crawler enable" in refusal(memcached("-o", "no_lru_crawler"), target)
+    assert "with -X" in refusal(memcached("-X"), target)
+    assert "1.6.10 or later" in refusal(target, answering(b"mn", b"ERROR\r\n"))
+    for listing in b"key=a\nSERVER_ERROR oh\r\n", b"key=a%4\n", b"key=%s\n" % (b"k" * 251):
+        assert "broke off its list" in refusal(answering(b"metadump", listing), target)
+    assert "TMPDIR" in refusal(source, target, wrapper=["env", "TMPDIR=/no/such"])
+    assert "need --from-tls" in refusal(source, target, "--tls-ca", "ca.pem", status=64)
+    assert "the same server" in refusal(source, source, status=64)
+    result = programs.run("skerry", "import", "--from", f"127.0.0.1:{target.port}",
+                          "--to", f"127.0.0.2:{target.port}")
+    assert result.returncode == 64 and "the same server" in result.stderr
+    assert programs.run("skerry", "import", "--to", f"localhost:{free_port()}").returncode == 64
+
+
+def test_tls_and_logins(start, memcached, copy, pki, password_file, tmp_path):
+    source = memcached(*pki.flags(), "-Y", password_file)
+    target = start(*pki.flags(f"ssl_ca_cert={pki.folder}/authority.pem,ssl_verify_mode=2"))
+    with Client(source.port, tls=pki.client_context()) as client:
+        client.send(store_command(b"login", b"ann s3cret") + store_command(b"k", bytes(200_000)))
+        assert [client.line(), client.line()] == [b"STORED"] * 2
+    tls = ["--from-tls", "--to-tls", "--tls-cert", pki.folder / "server.pem",
+           "--tls-key", pki.folder / "server.key"]
+    assert "certificate" in copy(source, target, *tls, status=1).stderr
+    tls += ["--tls-ca", pki.folder / "authority.pem"]
+    assert "wants a login" in copy(source, target, *tls, status=1).stderr
+    (tmp_path / "wrong").write_text("ann:guess\n")
+    assert "refused the login" in copy(source, target, *tls, "--from-login", tmp_path / "wrong",
+                                       status=1).stderr
+    copy(source, target, *tls, "--from-login", password_file, "--to-login", password_file)
+    with target.connect(tls=pki.client_context("server")) as client:
+        assert client.get(b"k") == bytes(200_000) and client.get(b"login") is None
+
+
+def test_a_terminal_has_one_line_that_is_redrawn_and_then_cleared(programs, start, memcached, tmp_path):
+    source = memcached()
+    start("-s", tmp_path / "socket")
+    fill_plainly(source, 3)
+    screen, terminal = pty.openpty()
+    subprocess.run([programs.folder / "skerry", "import", "--from", source.address,
+                    "--to", tmp_path / "socket"],
+                   check=True, stdout=terminal, stderr=terminal, timeout=PATIENCE)
+    shown = b""
+    while not shown.endswith(b"\n"):
+        shown += os.read(screen, 1 << 16)
+    assert b"\rcopying, 0 of 3 keys" in shown and b"\r\x1b[Kcopied 3 of 3" in shown
+    assert shown.count(b"\n") == 1

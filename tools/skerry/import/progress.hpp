@@ -1,0 +1,68 @@
+#pragma once
+
+#include <array>
+#include <chrono>
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+namespace skerry::importer {
+
+using Clock = std::chrono::steady_clock;
+
+// What became of a key that was listed.
+enum class Fate : uint8_t {
+  kNotReached,
+  kUnconfirmed,  // It was sent to the target, and the import ended before the last check.
+  kCopied,
+  kCopiedInFlux,  // The source had changed it again after each of several copies.
+  kPresent,       // The target has its own.
+  kGone,
+  kStale,
+  kFailed,
+};
+
+// Counts the work, and shows it on standard error: on a terminal as one line that is redrawn, and
+// otherwise as a line every few seconds.
+class Progress {
+ public:
+  enum class Phase : uint8_t { kConnecting, kCrawlerBusy, kListing, kCopying };
+
+  Progress();
+  Progress(const Progress&) = delete;
+  Progress& operator=(const Progress&) = delete;
+  ~Progress() { erase(); }
+
+  void enter(Phase phase);
+  void count_listed() { ++listed_; }
+  void count(Fate fate, size_t value_bytes);
+  // Says why, for the first few.
+  void explain_failure(std::string_view key, std::string_view reason);
+  // Call this often. It shows something only when that is due.
+  void show();
+  // Clears the terminal's line, for other output.
+  void erase();
+
+  bool has_begun_copying() const { return phase_ == Phase::kCopying; }
+  uint64_t operator[](Fate fate) const { return fates_[static_cast<size_t>(fate)]; }
+  // Some lines that account for every key that was listed.
+  std::string summary() const;
+
+ private:
+  std::string line() const;
+  uint64_t copied() const { return (*this)[Fate::kCopied] + (*this)[Fate::kCopiedInFlux]; }
+
+  bool is_on_terminal_;
+  bool is_drawn_ = false;
+  Phase phase_ = Phase::kConnecting;
+  Clock::time_point start_ = Clock::now();
+  Clock::time_point phase_start_ = start_;
+  Clock::time_point next_show_ = start_ + std::chrono::seconds(1);
+  uint64_t listed_ = 0;
+  uint64_t reached_ = 0;
+  uint64_t copied_bytes_ = 0;
+  uint64_t explained_ = 0;
+  std::array<uint64_t, static_cast<size_t>(Fate::kFailed) + 1> fates_{};
+};
+
+}  // namespace skerry::importer

@@ -1,0 +1,162 @@
+#include "tools/skerry/import/server.hpp"
+
+#include <sys/epoll.h>
+
+#include <fmt/format.h>
+
+#include "peers/common/bytes/decimal.hpp"
+#include "peers/common/memcached/client/commands.hpp"
+
+namespace skerry::importer {
+namespace {
+
+constexpr size_t kMostQueuedBytes = size_t{1} << 20;
+constexpr size_t kLongestListingLine = 4096;
+constexpr size_t kLongestReport = size_t{64} << 20;
+
+int64_t steady_seconds() { return Clock::now().time_since_epoch() / std::chrono::seconds(1); }
+
+}  // namespace
+
+Server::Server(const Place& place, Patience& patience)
+    : place_(place),
+      patience_(patience),
+      epoll_(xseg::checked(::epoll_create1(EPOLL_CLOEXEC), "create an epoll instance")) {
+  for (const net::Address& address : place.addresses) {
+    try {
+      connect(address);
+      greet();
+      break;
+    } catch (const xseg::Error&) {
+      if (has_answered_ || &address == &place.addresses.back()) throw;
+      patience_.between_steps();
+    }
+  }
+  const auto time = static_cast<int64_t>(statistic("time"));
+  clock_lead_ = (time != 0 ? time : std::time(nullptr)) - steady_seconds();
+}
+
+void Server::connect(const net::Address& address) {
+  input_.clear();
+  output_.clear();
+  stream_.emplace(net::Stream::connect(address));
+  if (stream_->is_broken()) return;
+  if (place_.tls) stream_->use_tls_as_client(*place_.tls, place_.host);
+  epoll_event event{.events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, .data = {}};
+  xseg::checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, stream_->fd(), &event), "watch a socket");
+}
+
+// A server that did not know `ms` would take the bytes of each value for commands. One that wants
+// no login would store it as an item, so it goes only to one that asks.
+void Server::greet() {
+  send_line("mn");
+  std::string_view answer = receive_line();
+  if (answer == "CLIENT_ERROR unauthenticated") {
+    if (place_.login.empty())
+      throw xseg::Error(name() + " wants a login. See `skerry import --help`.");
+    send_line(fmt::format("set login 0 0 {}\r\n{}", place_.login.size(), place_.login));
+    if (receive_line() != "STORED") throw xseg::Error(name() + " refused the login");
+    send_line("mn");
+    answer = receive_line();
+  }
+  if (answer == "MN") return;
+  throw xseg::Error(fmt::format(
+      "{} answers a meta command with {}. It must be Skerry, or memcached 1.6.10 or later.", name(),
+      xseg::quoted(answer.substr(0, 80))));
+}
+
+xseg::Seconds Server::now() const {
+  return static_cast<xseg::Seconds>(steady_seconds() + clock_lead_);
+}
+
+void Server::send(const xseg::Command& command) {
+  memcached::client::write_command(output_, command, now());
+  limit_output();
+}
+
+void Server::send_line(std::string_view line) {
+  output_.append(line);
+  output_.append("\r\n");
+  limit_output();
+}
+
+void Server::limit_output() {
+  if (output_.size() < kMostQueuedBytes) return;
+  while (!output_.empty()) exchange(0);
+}
+
+xseg::Result Server::receive(const xseg::Command& command, xseg::Seconds asked) {
+  const memcached::client::Reply reply = receive_reply();
+  const std::optional<xseg::Result> result = memcached::client::result_of(command, reply, asked);
+  // After any other error, the replies may be out of step with the commands.
+  if (!result || (reply.is_error() && reply.code != "SERVER_ERROR")) throw_unexpected(reply.line);
+  return *result;
+}
+
+memcached::client::Reply Server::receive_reply() {
+  for (;;) {
+    const memcached::client::Reply reply = memcached::client::next_reply(input_.view());
+    if (reply.is_garbled) throw_unexpected(input_.view());
+    if (reply.is_whole()) {
+      input_.consume(reply.size);
+      return reply;
+    }
+    exchange(reply.size);
+  }
+}
+
+std::string_view Server::receive_line() {
+  while (input_.view().find('\n') == std::string_view::npos) {
+    if (input_.size() > kLongestListingLine) throw_unexpected(input_.view());
+    exchange(0);
+  }
+  std::string_view line = input_.view().substr(0, input_.view().find('\n'));
+  input_.consume(line.size() + 1);
+  if (line.ends_with('\r')) line.remove_suffix(1);
+  return line;
+}
+
+std::string Server::report(std::string_view command) {
+  send_line(command);
+  for (std::string lines;;) {
+    const memcached::client::Reply reply = receive_reply();
+    if (reply.code == "END" || reply.is_error()) return lines;
+    if (reply.code != "STAT" || lines.size() > kLongestReport) throw_unexpected(reply.line);
+    lines.append(reply.line).append("\r\n");
+  }
+}
+
+uint64_t Server::statistic(std::string_view name) {
+  return bytes::parse_unsigned(memcached::client::stat_in(report("stats"), name)).value_or(0);
+}
+
+void Server::throw_unexpected(std::string_view line) const {
+  throw xseg::Error(fmt::format("{} gave an answer that no memcached would: {}", name(),
+                                xseg::quoted(line.substr(0, 80))));
+}
+
+void Server::exchange(size_t wanted_input) {
+  net::Stream& stream = *stream_;
+  for (const Clock::time_point start = Clock::now();;) {
+    if (stream.at_end() || stream.is_broken()) {
+      const std::string why =
+          stream.failure().empty() ? "it closed the connection" : stream.failure();
+      throw xseg::Error(has_answered_ ? fmt::format("{} was lost: {}", name(), why)
+                                      : fmt::format("{} cannot be reached: {}", name(), why));
+    }
+    const size_t sent = stream.write(output_);
+    const size_t received = stream.can_read() ? stream.read(input_, wanted_input) : 0;
+    has_answered_ |= received != 0;
+    if (sent + received != 0) return;
+    if (stream.at_end() || stream.is_broken()) continue;
+    if (!patience_.wait(start, {epoll_.get()})) {
+      throw xseg::Error(
+          fmt::format("{} was silent for {:g} s. If it is only slow, raise --timeout.", name(),
+                      patience_.timeout_seconds()));
+    }
+    if (epoll_event event{}; ::epoll_wait(epoll_.get(), &event, 1, 0) == 1)
+      stream.note(event.events);
+  }
+}
+
+}  // namespace skerry::importer

@@ -1,0 +1,66 @@
+#pragma once
+
+#include "peers/common/memcached/client/replies.hpp"
+#include "peers/common/net/stream.hpp"
+#include "tools/skerry/import/patience.hpp"
+
+namespace skerry::importer {
+
+// How to reach a server.
+struct Place {
+  std::string name;  // For messages, such as "the source 'host:11211'".
+  std::vector<net::Address> addresses;
+  std::string host;  // That its certificate must be for.
+  std::optional<security::TlsContext> tls;
+  std::string login;  // "user password", if it wants one.
+};
+
+// A connection to a memcached, on which commands are pipelined. The calls block, and throw
+// xseg::Error if the server closes, is silent for too long, or does not answer as a memcached does.
+// A view that one returns lasts until the next call.
+class Server {
+ public:
+  // Tries the addresses in turn, logs in, and makes sure that the meta commands are known.
+  Server(const Place& place, Patience& patience);
+
+  const std::string& name() const { return place_.name; }
+  net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
+  net::Address remote_address() const { return net::Address::remote_of(stream_->fd()); }
+  // By its own clock, by which it judges an expiry that is over 30 days away.
+  xseg::Seconds now() const;
+
+  // These two only queue, unless much is queued. Meanwhile replies are kept.
+  void send(const xseg::Command& command);
+  void send_line(std::string_view line);
+
+  // The next reply. `asked` is `now` from before the command was sent.
+  xseg::Result receive(const xseg::Command& command, xseg::Seconds asked);
+  // Without its end, which may be a bare line feed.
+  std::string_view receive_line();
+
+  // The STAT lines for a command such as "stats conns". None if the server refuses it.
+  std::string report(std::string_view command);
+  // Zero if it does not say.
+  uint64_t statistic(std::string_view name);
+
+  [[noreturn]] void throw_unexpected(std::string_view line) const;
+
+ private:
+  void connect(const net::Address& address);
+  void greet();
+  memcached::client::Reply receive_reply();
+  void limit_output();
+  // Returns once some bytes have moved, either way.
+  void exchange(size_t wanted_input);
+
+  const Place& place_;
+  Patience& patience_;
+  xseg::Fd epoll_;
+  std::optional<net::Stream> stream_;
+  bytes::ByteBuffer input_;
+  bytes::ByteBuffer output_;
+  bool has_answered_ = false;
+  int64_t clock_lead_ = 0;  // Of its Unix time over the seconds of `Clock`.
+};
+
+}  // namespace skerry::importer
