@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, link, live, objects, proxy, speed, volumes
+from . import capacity, direct, link, live, objects, proxy, speed, tracing, volumes
 from .bench import Bench
 from .rows import heading
 from .servers import Server
@@ -19,7 +19,8 @@ ITEM_GROUPS = {group.__name__: group for group in (
 # Their rows each name what Skerry is measured beside.
 STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
-    proxy.proxy_cpu, proxy.proxy_clients)}
+    proxy.proxy_cpu, proxy.proxy_clients,
+    tracing.trace_instructions, tracing.trace_speed)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 
 

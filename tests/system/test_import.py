@@ -298,7 +298,7 @@ def test_tls_and_logins(start, memcached, copy, pki, password_file, tmp_path):
         assert client.get(b"k") == bytes(200_000) and client.get(b"login") is None
 
 
-def test_a_terminal_has_one_line_that_is_redrawn_and_then_cleared(programs, start, memcached, tmp_path):
+def test_a_terminal_has_one_line_that_is_redrawn(programs, start, memcached, tmp_path):
     source = memcached()
     start("-s", tmp_path / "socket")
     fill_plainly(source, 3)

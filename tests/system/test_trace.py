@@ -119,6 +119,19 @@ def test_a_volume_a_store_and_a_library_client_are_traced(disk, trace):
         wanted.discard((row["origin"].rstrip("-0123456789"), row["op"], " ".join(ports_of(row))))
 
 
+def test_the_wait_for_a_server_lies_between_sent_and_answered(backends, proxied, trace):
+    [backend] = backends(1)
+    server = proxied([backend])
+    with server.connect() as client:
+        client.set(b"k", b"v")
+        tool = trace(server, "--sample", 1, "--count", 2)
+        client.get(b"k")
+        client.ask(b"delete k\r\n")
+        for row in tool.rest():
+            assert row["port"] == "proxy" and len(times_of(row)) == len(TIMES)
+            assert times_of(row) == sorted(times_of(row))
+
+
 def test_keys_stay_text(start, trace):
     server = start()
     keys = [b"user:1/a", b"=cmd|'x'!A1", b"+1", b"-1", b"@SUM(A1)", b'a,"b";c', b"007", b"100%",

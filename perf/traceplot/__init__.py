@@ -1,0 +1,1 @@
+"""Turns the CSV of `xseg trace` into plots. Only `drawing` needs matplotlib."""
