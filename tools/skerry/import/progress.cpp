@@ -64,8 +64,8 @@ std::string Progress::line() const {
   if (phase_ == Phase::kConnecting) return "connecting";
   if (phase_ == Phase::kCrawlerBusy) return "waiting for the source's crawler, which is busy";
   if (phase_ == Phase::kListing) return fmt::format("listing keys, {} so far", listed_);
-  const std::string text = fmt::format("copying, {} of {} keys ({}%)", reached_, listed_,
-                                       listed_ == 0 ? 100 : 100 * reached_ / listed_);
+  std::string text = fmt::format("copying, {} of {} keys ({}%)", reached_, listed_,
+                                 listed_ == 0 ? 100 : 100 * reached_ / listed_);
   if (reached_ == 0) return text;
   const double rate = static_cast<double>(reached_) / seconds_since(phase_start_);
   return fmt::format("{}, {:.0f}/s, {:.0f} s left", text, rate,
