@@ -51,6 +51,11 @@ install_test_packages() {
     python3-pytest-xdist qemu-utils util-linux
 }
 
+install_lint_packages() {
+  install_test_packages
+  install_packages clang-format clang-tidy-22 flake8 mypy shellcheck
+}
+
 # Puts Debian's memcached and twemproxy on the PATH. Installing their packages would start and
 # enable servers, so they are only unpacked, under build/.
 provide_memcached() {

@@ -32,6 +32,17 @@ std::optional<uint64_t> parse_number(std::string_view text, bool sizes) {
   return value << shift;
 }
 
+// Adds a flag that calls `take` with each value that it keeps.
+CLI::Option* add_reader(CLI::App& app, const std::string& flag,
+                        const std::function<void(const std::string&)>& take,
+                        const std::string& help) {
+  const auto take_all = [take](const CLI::results_t& values) {
+    for (const std::string& value : values) take(value);
+    return true;
+  };
+  return app.add_option(flag, take_all, help);
+}
+
 }  // namespace
 
 std::string_view version() { return SKERRY_VERSION; }
@@ -128,10 +139,7 @@ Flag add_repeated(CLI::App& app, const std::string& flag, std::vector<int>& targ
 
 Flag add_repeated(CLI::App& app, const std::string& flag,
                   const std::function<void(const std::string&)>& take, const std::string& help) {
-  const auto take_all = [take](const std::vector<std::string>& values) {
-    for (const std::string& value : values) take(value);
-  };
-  return Flag(app.add_option_function<std::vector<std::string>>(flag, take_all, help));
+  return Flag(add_reader(app, flag, take, help)->expected(1, -1)->allow_extra_args()).takes("TEXT");
 }
 
 void add_pairs(CLI::App& app, const std::string& flag, const std::string& help,
@@ -154,11 +162,7 @@ Flag add_count(CLI::App& app, const std::string& flag, int& target, const std::s
 
 Flag add_raw(CLI::App& app, const std::string& flag, FlagValue value,
              const std::function<void(const std::string&)>& take, const std::string& help) {
-  const auto take_all = [take](const CLI::results_t& values) {
-    for (const std::string& text : values) take(text);
-    return true;
-  };
-  CLI::Option* const option = app.add_option(flag, take_all, help);
+  CLI::Option* const option = add_reader(app, flag, take, help);
   if (value == FlagValue::kNone) option->expected(0);
   if (value == FlagValue::kOptional) option->expected(0, 1);
   return Flag(option->take_all()->allow_extra_args(false));
@@ -202,14 +206,13 @@ Flag add_duration(CLI::App& app, const std::string& flag, std::chrono::microseco
   const auto read = [flag, most, &target](const std::string& text) {
     target = read_duration(flag, text, most);
   };
-  return Flag(app.add_option_function<std::string>(flag, read, help)->take_last()).takes("SECONDS");
+  return Flag(add_reader(app, flag, read, help)->take_last()).takes("SECONDS");
 }
 
 void add_choice(CLI::App& app, const std::string& flag, const std::vector<std::string>& words,
                 const std::string& help, const std::function<void(size_t)>& store) {
   const auto read = [=](const std::string& text) { store(read_choice(flag, text, words)); };
-  app.add_option_function<std::string>(flag, read, help)
-      ->type_name(fmt::format("{}", fmt::join(words, "|")));
+  add_reader(app, flag, read, help)->type_name(fmt::format("{}", fmt::join(words, "|")));
 }
 
 Flag add_number(CLI::App& app, const std::string& flag, const std::function<void(uint64_t)>& store,
@@ -217,8 +220,7 @@ Flag add_number(CLI::App& app, const std::string& flag, const std::function<void
   const auto read = [=](const std::string& text) {
     store(read_number(flag.substr(0, flag.find(',')), text, least, most, sizes));
   };
-  return Flag(app.add_option_function<std::string>(flag, read, help)->take_last())
-      .takes(sizes ? "SIZE" : "N");
+  return Flag(add_reader(app, flag, read, help)->take_last()).takes(sizes ? "SIZE" : "N");
 }
 
 std::string size_text(uint64_t bytes) {

@@ -48,6 +48,7 @@ class TracingTest : public testing::Test {
 
   static std::vector<std::string_view> ports_of(const Sample& sample) {
     std::vector<std::string_view> ports;
+    ports.reserve(sample.head.stop_count);
     for (size_t i = 0; i < sample.head.stop_count; ++i)
       ports.push_back(sample.stops[i].port.view());
     return ports;

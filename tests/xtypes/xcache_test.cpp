@@ -192,6 +192,7 @@ TEST(XcacheThreads, ReclaimFromEachOtherWithoutLosingAWrite) {
     }
   };
   std::vector<std::thread> threads;
+  threads.reserve(kWriters);
   for (unsigned writer = 0; writer < kWriters; ++writer) threads.emplace_back(write, writer);
   for (std::thread& thread : threads) thread.join();
   EXPECT_GT(cache.stats().evicted, 0);

@@ -117,9 +117,9 @@ int measure(const Arguments& given) {
   if (!given.has_length && given.trace) settings.count = trace.requests.size();
   if (!given.has_length && !given.trace) settings.time = kDefaultTime;
 
-  const Summary summary =
-      run(settings, given.trace ? Workload(mix, std::move(trace), given.seed)
-                                : Workload(mix, given.pattern, keys, given.seed));
+  const Workload workload = given.trace ? Workload(mix, std::move(trace), given.seed)
+                                        : Workload(mix, given.pattern, keys, given.seed);
+  const Summary summary = run(settings, workload);
   std::cout << (given.as_json ? summary.json() : summary.text()) << std::flush;
   if (summary.error_count() != 0) {
     throw xseg::Error("some requests failed, such as " + summary.first_error);
