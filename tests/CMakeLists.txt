@@ -54,13 +54,26 @@ add_executable(unit_tests
 target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(unit_tests PRIVATE cached filed frontend proxy skerry_tool synapsed tap bench_tool
   GTest::gmock rapidcheck)
-# The tests themselves need not be fast, and they build in half the time.
+# The tests themselves need not be fast, and no fuzzer runs them.
 target_compile_options(unit_tests PRIVATE -O1)
+if(SKERRY_SANITIZE MATCHES fuzzer)
+  target_compile_options(unit_tests PRIVATE -fno-sanitize=fuzzer-no-link)
+endif()
 set_target_properties(unit_tests PROPERTIES
-  INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
+  INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD_BATCH_SIZE 28)
 
 if(SKERRY_SANITIZE STREQUAL thread)
+  # Only the tests with this word in their names run, so a file without it need not be built.
   set(filter "*Threads*")
+  get_target_property(files unit_tests SOURCES)
+  list(FILTER files INCLUDE REGEX "_test\\.cpp$")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+  foreach(file IN LISTS files)
+    file(STRINGS ${file} lines REGEX Threads)
+    if(NOT lines)
+      set_source_files_properties(${file} PROPERTIES HEADER_FILE_ONLY ON)
+    endif()
+  endforeach()
 else()
   set(filter "*")
 endif()

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstring>
 #include <random>
 #include <string>
 
@@ -23,8 +24,18 @@ class Draws {
 
   std::string bytes(size_t count) {
     std::string text(count, '\0');
+    char* const start = text.data();
     uint64_t state = engine_();
-    for (char& c : text) c = static_cast<char>((state = state * 6364136223846793005 + 1) >> 56);
+    // A word at a time, since tests draw gigabytes.
+    for (size_t at = 0; at < count; at += sizeof state) {
+      state = state * 6364136223846793005 + 1;
+      const uint64_t word = state ^ (state >> 32);
+      if (count - at >= sizeof word) {
+        std::memcpy(start + at, &word, sizeof word);
+      } else {
+        std::memcpy(start + at, &word, count - at);
+      }
+    }
     return text;
   }
 
