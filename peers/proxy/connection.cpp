@@ -18,7 +18,9 @@ using xseg::Result;
 using xseg::Status;
 
 constexpr size_t kKeysPerCommand = 256;
+constexpr size_t kWorthSending = size_t{16} << 10;
 constexpr int kReadsPerRound = 8;
+constexpr Result kMiss{.status = Status::kNotFound};
 
 // A socket that is closed, by the death of the process too, takes its unsent bytes with it. One
 // whose server has vanished ends in half a minute, so it is never drained for ever.
@@ -56,6 +58,7 @@ void Connection::open(const Server& server, const net::Address& address) {
   }
   phase_ = Phase::kGreeting;
   may_run_commands_ = false;
+  quickest_trip_ns_ = INT64_MAX;
   opened_ns_ = loop_.now_ns();
   memcached::client::write_command(greeting_, {.op = Op::kPing}, loop_.now());
   note_progress();
@@ -74,7 +77,7 @@ void Connection::close(bool at_once) {
     stream_.reset();
   }
   for (bytes::ByteBuffer* const buffer : {&greeting_, &output_, &input_}) buffer->clear();
-  wanted_ = open_gets_ = 0;
+  wanted_ = open_gets_ = unsent_ = 0;
   awaits_end_ = is_blocked_ = false;
 
   // A job that goes on here may open the connection again.
@@ -91,7 +94,6 @@ void Connection::close(bool at_once) {
 void Connection::get(xseg::Request request) {
   assert(is_open());
   if (open_gets_ == kKeysPerCommand) end_gets();
-  loop_.endpoint().note_sent(request);
   const std::string_view key = request.key();
   memcached::Writer(output_, key.size() + 8) << (open_gets_++ == 0 ? "gets " : " ") << key;
   Pending& pending = add_pending();
@@ -125,15 +127,30 @@ std::string Connection::receive() {
 
 std::string Connection::send() {
   if (!is_open() || !is_waiting()) return {};
-  end_gets();
   bytes::ByteBuffer& bytes = phase_ == Phase::kGreeting ? greeting_ : output_;
-  if (!bytes.empty()) {
+  if (!bytes.empty() && !should_gather()) {
+    if (phase_ == Phase::kServing) note_sending();
     // A socket takes the first bytes whether or not anyone reads them.
     if (stream_->write(bytes) != 0 && is_blocked_) note_progress();
     is_blocked_ = !bytes.empty();
   }
   loop_.wake_by(deadline_ns_);
   return stream_->is_broken() ? why_it_ended() : std::string();
+}
+
+// While the server is behind, more would only queue there. Sent together when it has caught up,
+// they cost both ends one system call, and wait at most one quick round trip longer.
+bool Connection::should_gather() const {
+  return pending_.size() > unsent_ && !is_blocked_ && output_.size() < kWorthSending &&
+         (loop_.now_ns() - pending_.front().sent_ns) / 2 > quickest_trip_ns_;
+}
+
+void Connection::note_sending() {
+  end_gets();
+  for (auto pending = pending_.rbegin(); unsent_ != 0; --unsent_, ++pending) {
+    pending->sent_ns = loop_.now_ns();
+    if (pending->get) loop_.endpoint().note_sent(*pending->get);
+  }
 }
 
 void Connection::on_ready(uint32_t events) {
@@ -149,6 +166,7 @@ void Connection::start(Exchange& exchange, const xseg::Command& command) {
 
 Connection::Pending& Connection::add_pending() {
   if (!is_waiting()) note_progress();
+  ++unsent_;
   return pending_.emplace_back();
 }
 
@@ -159,7 +177,11 @@ void Connection::end_gets() {
 }
 
 std::string Connection::take_replies() {
+  if (pending_.size() > unsent_) {
+    quickest_trip_ns_ = std::min(quickest_trip_ns_, loop_.now_ns() - pending_.front().sent_ns);
+  }
   while (is_open() && !input_.empty() && input_.size() >= wanted_) {
+    if (expects_hit() && take_hit(memcached::client::next_hit(input_.view()))) continue;
     const Reply reply = memcached::client::next_reply(input_.view());
     wanted_ = reply.is_whole() ? 0 : reply.size;
     if (reply.is_garbled) return "its reply was garbled";
@@ -180,8 +202,8 @@ bool Connection::take(const Reply& reply) {
     return true;
   }
   if (std::exchange(awaits_end_, false)) return reply.code == "END";
-  if (pending_.size() == open_gets_) return false;
-  if (pending_.front().get) return take_for_gets(reply);
+  if (pending_.size() == unsent_) return false;
+  if (pending_.front().get) return take_end_of_gets(reply);
   Exchange& exchange = *pending_.front().exchange;
   if (reply.code == "STAT" && exchange.command_.op == Op::kControl) {
     exchange.lines_.append(reply.line) += '\n';
@@ -200,21 +222,23 @@ bool Connection::take(const Reply& reply) {
 }
 
 // Hits come in the order of their keys, and a miss is known by what follows it.
-bool Connection::take_for_gets(const Reply& reply) {
-  constexpr Result kMiss{.status = Status::kNotFound};
-  if (reply.code == "END" || reply.code == "SERVER_ERROR") {
-    const Result error{.status = Status::kServerError, .value = reply.line};
-    while (!finish_first(reply.code == "END" ? kMiss : error)) continue;
-    return true;
+bool Connection::take_hit(const memcached::client::Hit& hit) {
+  if (hit.size == 0) return false;
+  size_t misses = 0;
+  for (auto asked = pending_.begin(); asked->get->key() != hit.key; ++asked, ++misses) {
+    if (asked->ends_command) return false;
   }
-  const std::optional<memcached::client::Hit> hit = memcached::client::hit_of(reply);
-  if (!hit) return false;
-  auto match = pending_.begin();
-  for (; match->get->key() != hit->key; ++match) {
-    if (match->ends_command) return false;
-  }
-  for (auto misses = match - pending_.begin(); misses != 0; --misses) finish_first(kMiss);
-  awaits_end_ = finish_first(hit->result);
+  input_.consume(hit.size);
+  wanted_ = 0;
+  for (; misses != 0; --misses) finish_first(kMiss);
+  awaits_end_ = finish_first({Status::kOk, hit.value, hit.flags, hit.cas, hit.value.size()});
+  return true;
+}
+
+bool Connection::take_end_of_gets(const Reply& reply) {
+  if (reply.code != "END" && reply.code != "SERVER_ERROR") return false;
+  const Result error{.status = Status::kServerError, .value = reply.line};
+  while (!finish_first(reply.code == "END" ? kMiss : error)) continue;
   return true;
 }
 

@@ -103,14 +103,22 @@ class Connection final : public xseg::Watcher {
     Exchange* exchange = nullptr;
     std::optional<xseg::Request> get{};
     bool ends_command = true;
+    int64_t sent_ns = 0;
   };
 
   void start(Exchange& exchange, const xseg::Command& command);
   Pending& add_pending();
   void end_gets();
+  bool should_gather() const;
+  void note_sending();
   std::string take_replies();
   bool take(const memcached::client::Reply& reply);
-  bool take_for_gets(const memcached::client::Reply& reply);
+  bool expects_hit() const {
+    return phase_ == Phase::kServing && !awaits_end_ && pending_.size() > unsent_ &&
+           pending_.front().get;
+  }
+  bool take_hit(const memcached::client::Hit& hit);
+  bool take_end_of_gets(const memcached::client::Reply& reply);
   bool finish_first(const xseg::Result& result);
   void drain();
   std::string why_it_ended() const;
@@ -129,12 +137,14 @@ class Connection final : public xseg::Watcher {
   bytes::ByteBuffer input_;
   size_t wanted_ = 0;
   std::deque<Pending> pending_;
+  size_t unsent_ = 0;        // The last of those.
   size_t open_gets_ = 0;     // The keys of the command at the end of the output.
   bool awaits_end_ = false;  // All keys of a command are answered, and its END is still to come.
   bool is_blocked_ = false;  // The socket refused some output.
   bool may_run_commands_ = false;
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;
+  int64_t quickest_trip_ns_ = INT64_MAX;
 };
 
 }  // namespace proxy

@@ -18,6 +18,7 @@ using Md5 = std::array<unsigned char, 16>;
 constexpr uint64_t kKeySeed = 0;
 constexpr uint64_t kNameSeed = 1;
 constexpr float kDigestsPerServer = 40;  // Each gives four points.
+constexpr unsigned kArcShift = 20;
 
 Md5 md5_of(std::string_view text) {
   static const EVP_MD* const kind = EVP_MD_fetch(nullptr, "MD5", "-fips");
@@ -92,6 +93,10 @@ void Placement::lay_out_circle() {
     }
   }
   std::ranges::stable_sort(circle_, {}, &Point::place);
+  for (uint64_t start = 0; start <= UINT32_MAX; start += uint64_t{1} << kArcShift) {
+    const auto first = std::ranges::lower_bound(circle_, start, {}, &Point::place);
+    first_of_arc_.push_back(static_cast<uint16_t>(first - circle_.begin()));
+  }
 }
 
 std::string_view Placement::hashed_part(std::string_view key) const {
@@ -124,7 +129,8 @@ Holders Placement::by_circle(std::string_view text) const {
   const uint32_t place = list_.hash == Hash::kKetama
                              ? fnv_of(text)
                              : boost::endian::load_little_u32(md5_of(text).data());
-  auto point = std::ranges::lower_bound(circle_, place, {}, &Point::place);
+  auto point = circle_.begin() + first_of_arc_[place >> kArcShift];
+  while (point != circle_.end() && point->place < place) ++point;
   Holders holders;
   for (size_t left = circle_.size(); left != 0 && holders.size() < list_.replicas; --left) {
     if (point == circle_.end()) point = circle_.begin();

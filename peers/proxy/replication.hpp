@@ -23,7 +23,8 @@ class Replication {
     const auto is_due = [this](ServerId server) { return is_refilled(server); };
     return std::ranges::any_of(holders, is_due) && !checked_.has(hash, roster_.known().version);
   }
-  // Copies the key to the holders that are being refilled and lack it. The task is ready afterwards.
+  // Copies the key to the holders that are being refilled and lack it. The task is ready
+  // afterwards.
   Xjob<> refill(const Task& task);
 
  private:

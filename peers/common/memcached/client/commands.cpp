@@ -1,6 +1,7 @@
 #include "peers/common/memcached/client/commands.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <string>
 
 #include <openssl/sha.h>
@@ -101,13 +102,14 @@ void write_line(Writer& line, const Command& command, Seconds now) {
 }  // namespace
 
 bool is_plain_key(std::string_view key) {
-  // With no early exit, the compiler takes many bytes at a time.
-  uint8_t breaks = 0;
-  for (const char c : key) {
-    breaks |= static_cast<uint8_t>(static_cast<int>(c == ' ') | static_cast<int>(c == '\n') |
-                                   static_cast<int>(c == '\r') | static_cast<int>(c == '\0'));
+  constexpr uint64_t kOnes = 0x0101'0101'0101'0101;
+  // Nearly all keys have no byte up to a space, which shows eight at a time.
+  for (uint64_t word = 0; key.size() >= sizeof word; key.remove_prefix(sizeof word)) {
+    std::memcpy(&word, key.data(), sizeof word);
+    if (((word - kOnes * (' ' + 1)) & ~word & kOnes * 0x80) != 0) break;
   }
-  return breaks == 0;
+  return std::ranges::none_of(
+      key, [](char c) { return c == ' ' || c == '\n' || c == '\r' || c == '\0'; });
 }
 
 void write_command(bytes::ByteBuffer& out, const Command& command, Seconds now) {

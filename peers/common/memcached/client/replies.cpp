@@ -166,18 +166,28 @@ std::optional<Result> result_of(const Command& command, const Reply& reply, Seco
   return only_if(!gets && code == "EX", Status::kExists);
 }
 
-std::optional<Hit> hit_of(const Reply& reply) {
-  std::string_view words = reply.rest;
-  std::optional<Hit> hit(std::in_place);
-  hit->key = take_word(words);
-  Result& result = hit->result;
-  result.status = Status::kOk;
-  result.value = reply.value;
-  result.number = reply.value.size();
-  const bool has_flags = read_digits(take_word(words), result.flags);
-  take_word(words);
-  if (reply.code != "VALUE" || !has_flags || !read_digits(words, result.cas)) hit.reset();
-  return hit;
+Hit next_hit(std::string_view input) {
+  constexpr std::string_view kStart = "VALUE ";
+  const size_t key_end = input.starts_with(kStart) ? input.find(' ', kStart.size()) : input.size();
+  if (key_end >= input.size()) return {};
+  const char* at = &input[key_end];
+  const auto take_number = [&](auto& number) {
+    if (at == input.end() || *at != ' ') return false;
+    const auto [end, error] = std::from_chars(at + 1, input.end(), number);
+    at = end;
+    return error == std::errc();
+  };
+  uint32_t flags = 0;
+  uint32_t size = 0;
+  uint64_t cas = 0;
+  if (!take_number(flags) || !take_number(size) || !take_number(cas)) return {};
+  const std::string_view rest(at, input.end());
+  if (rest.size() < size_t{size} + 4 || !rest.starts_with("\r\n") ||
+      !rest.substr(size_t{size} + 2).starts_with("\r\n")) {
+    return {};
+  }
+  return {input.size() - rest.size() + size + 4, input.substr(0, key_end).substr(kStart.size()),
+          rest.substr(2, size), flags, cas};
 }
 
 std::string_view stat_in(std::string_view lines, std::string_view name) {

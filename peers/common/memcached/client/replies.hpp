@@ -36,10 +36,14 @@ std::optional<xseg::Result> result_of(const xseg::Command& command, const Reply&
 
 // A VALUE in the reply to a classic `gets`. That tells neither expiry nor marks.
 struct Hit {
-  std::string_view key;
-  xseg::Result result;
+  size_t size = 0;  // The bytes that it takes.
+  std::string_view key{};
+  std::string_view value{};
+  uint32_t flags = 0;
+  uint64_t cas = 0;
 };
-std::optional<Hit> hit_of(const Reply& reply);
+// The size is zero unless the input starts with a whole one. It is quicker than `next_reply`.
+Hit next_hit(std::string_view input);
 
 // The value of one statistic in lines of "STAT name value". Empty if there is none.
 std::string_view stat_in(std::string_view lines, std::string_view name);

@@ -40,6 +40,7 @@ TEST(ClientCodec, AReplyIsWholeOnlyWithItsLastByte) {
     for (size_t size = 0; size < whole.size(); ++size) {
       const Reply part = next_reply(whole.substr(0, size));
       EXPECT_TRUE(!part.is_whole() && !part.is_garbled && part.size <= whole.size());
+      EXPECT_EQ(next_hit(whole.substr(0, size)).size, 0);
     }
     EXPECT_EQ(next_reply(std::string(whole) + "END\r\n").size, whole.size());
   }
