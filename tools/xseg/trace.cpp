@@ -55,7 +55,9 @@ class Recording {
     writer.get();
     fmt::print(stderr, "xseg: wrote {}, dropped {}{}\n", counted(written_, "sample"),
                tracing_.dropped(),
-               tracing_.dropped() == 0 ? "" : ". Raise --sample, or write to a faster place.");
+               tracing_.dropped() == 0
+                   ? ""
+                   : ". Raise --sample, write to a faster place, or make room in /dev/shm.");
   }
 
  private:
