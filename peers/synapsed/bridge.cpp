@@ -144,7 +144,9 @@ void Bridge::dial(Neighbour& neighbour) {
   Dialer& dialer = *neighbour.dialer;
   try {
     if (const std::optional<net::Address> address = dialer.next(loop().now_ns())) {
-      net::Stream stream = net::Stream::connect(*address);
+      xseg::Fd socket = address->open_socket();
+      settings_.tune(socket.get());
+      net::Stream stream = net::Stream::connect(*address, std::move(socket));
       credentials_.secure_dialed(stream, dialer.host());
       neighbour.line = &add_line(std::move(stream), dialer.place(), neighbour.number);
       neighbour.line->neighbour = &neighbour;

@@ -1,7 +1,5 @@
 #include "peers/synapsed/connection.hpp"
 
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 #include <sys/epoll.h>
 
 #include <fmt/core.h>
@@ -30,9 +28,6 @@ Connection::Connection(const Home& home, net::Stream stream, std::string address
   } else if (!home.loop.watch(stream_.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, *this)) {
     failure_ = "cannot watch its socket: " + std::generic_category().message(errno);
   }
-  // What the kernel has taken can no longer be overtaken by a more urgent class.
-  const int most_unsent = wire::kFrameBytes;
-  ::setsockopt(stream_.fd(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent, sizeof most_unsent);
 }
 
 void Connection::on_ready(uint32_t events) {

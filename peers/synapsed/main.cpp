@@ -71,6 +71,7 @@ class Program : public xseg::Program {
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
     std::vector<int> sockets;
     for (const net::Listener& listener : listeners_) {
+      settings_.tune(listener.fd());  // Its connections inherit that.
       listener.open(net::kDefaultBacklog);
       sockets.push_back(listener.fd());
     }

@@ -1,5 +1,8 @@
 #include "peers/synapsed/outbox.hpp"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
 namespace synapsed {
 namespace {
 
@@ -38,9 +41,10 @@ void Outbox::flush() {
     if (send_one_frame(in_turn_[0])) {
       std::swap(in_turn_[0], in_turn_[1]);
     } else if (!send_one_frame(in_turn_[1])) {
-      return;
+      break;
     }
   }
+  cork(false);
 }
 
 void Outbox::trim() {
@@ -63,8 +67,17 @@ void Outbox::send_data(xseg::Traffic traffic, size_t queued_bytes, std::string_v
 
 void Outbox::send_frame(wire::FrameType type, xseg::Traffic traffic, std::string_view body,
                         std::string_view more) {
+  if (body.size() + more.size() >= kSendThroughBytes) cork(true);
   unsent_.append(wire::bytes_of(wire::FrameHeader::of(type, traffic, frames_++, body, more)));
   count_ += stream_.write(unsent_, body, more);
+}
+
+// Until the next `flush`, large frames fill whole packets. Otherwise each ends with a short one,
+// which costs both sides as much as a full one.
+void Outbox::cork(bool is_on) {
+  if (std::exchange(is_corked_, is_on) == is_on) return;
+  const int value = is_on ? 1 : 0;
+  ::setsockopt(stream_.fd(), IPPROTO_TCP, TCP_CORK, &value, sizeof value);
 }
 
 }  // namespace synapsed

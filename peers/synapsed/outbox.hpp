@@ -46,6 +46,7 @@ class Outbox {
   void send_data(xseg::Traffic traffic, size_t queued_bytes, std::string_view more);
   void send_frame(wire::FrameType type, xseg::Traffic traffic, std::string_view body,
                   std::string_view more);
+  void cork(bool is_on);
 
   net::Stream& stream_;
   std::array<Queue, wire::kClasses> queues_;
@@ -53,6 +54,7 @@ class Outbox {
   bytes::ByteBuffer unsent_;  // Of frames that were cut.
   uint64_t frames_ = 0;
   size_t count_ = 0;
+  bool is_corked_ = false;
 };
 
 }  // namespace synapsed

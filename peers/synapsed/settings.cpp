@@ -1,5 +1,8 @@
 #include "peers/synapsed/settings.hpp"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
 #include <fmt/core.h>
 
 #include "peers/synapsed/wire.hpp"
@@ -24,6 +27,8 @@ void Settings::add_flags(CLI::App& app) {
                    "Allow plain links on addresses other than loopback");
   xseg::add_duration(app, "--link-timeout", timeout, xseg::limits::kLongestTimeout,
                      "Fail a link's requests after this much silence (default 3)");
+  xseg::add_text(app, "--congestion-control", congestion_control,
+                 "TCP's algorithm (default cubic, where the kernel allows it)");
   xseg::add_text(app, "--name", name,
                  "Tells this side from all others that dial a host (default HOST/SEGMENT/PORT)");
   xseg::add_number(app, "-I,--max-item-size", largest_value, 1024, xseg::limits::kValueBytes,
@@ -41,6 +46,12 @@ void Settings::check() const {
     throw xseg::UsageError(
         fmt::format("--link-timeout must be at least {}ms", wire::kShortestTimeoutMs));
   }
+  if (congestion_control && !tune(xseg::Fd(::socket(AF_INET, SOCK_STREAM, 0)).get())) {
+    throw xseg::UsageError(
+        fmt::format("the kernel refuses --congestion-control {}. Name one that is in the sysctl "
+                    "net.ipv4.tcp_allowed_congestion_control.",
+                    xseg::quoted(*congestion_control)));
+  }
   if (name.size() > wire::kNameBytes)
     throw xseg::UsageError(fmt::format("--name takes at most {} bytes", wire::kNameBytes));
   if (connect.size() > kMostLinks)
@@ -53,6 +64,18 @@ void Settings::check(const net::Address& address) const {
       "{} is not a loopback address, so anyone on the way could read and change the data. Give "
       "--secret-file or certificates, or else --insecure.",
       address.text()));
+}
+
+bool Settings::tune(int socket) const {
+  // What the kernel has taken can no longer be overtaken by a more urgent class.
+  const int most_unsent = wire::kFrameBytes;
+  // Replies come in bursts. BBR, which a host may have as its default, spreads each out by timers.
+  const std::string algorithm = congestion_control.value_or("cubic");
+  return socket >= 0 &&
+         ::setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent, sizeof most_unsent) ==
+             0 &&
+         ::setsockopt(socket, IPPROTO_TCP, TCP_CONGESTION, algorithm.data(),
+                      static_cast<socklen_t>(algorithm.size())) == 0;
 }
 
 }  // namespace synapsed

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,9 @@ struct Settings {
   // Whether a link may use this address.
   void check(const net::Address& address) const;
 
+  // For a socket that is to listen or connect. False if the kernel refuses.
+  bool tune(int socket) const;
+
   bool has_certificates() const { return !tls.chain_cert.empty(); }
   bool uses_tls() const { return has_certificates() || !secret_file.empty(); }
   int64_t timeout_ns() const { return std::chrono::nanoseconds(timeout).count(); }
@@ -31,6 +35,7 @@ struct Settings {
   std::vector<std::string> connect;
   std::string secret_file;
   security::TlsSettings tls;
+  std::optional<std::string> congestion_control;
   bool is_insecure = false;
   std::chrono::microseconds timeout = std::chrono::seconds(3);
   // These two get their defaults once the segment is known.

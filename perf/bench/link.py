@@ -1,6 +1,7 @@
 """Requests across a synapsed link, over loopback."""
 
 import contextlib
+import itertools
 import os
 import socket
 import subprocess
@@ -20,19 +21,19 @@ BLOCK = 64 * objects.KIB
 
 
 @contextlib.contextmanager
-def linked(bench: Bench, far: Running, has_secret: bool) -> Iterator[Running]:
-    """Gives a server whose clients are routed to `far`. Each host has a core, and the load is on
-    the near one's."""
+def linked(bench: Bench, far: Running,
+           near_core: int, has_secret: bool) -> Iterator[Running]:
+    """Gives a server whose clients are routed to `far`."""
     place = f"127.0.0.1:{(port := servers.free_port())}"
     with (tempfile.NamedTemporaryFile("w") as secret,
-          bench.start_skerry("-t", "1", cores=bench.load_core) as near):
+          bench.start_skerry("-t", "1", cores=near_core) as near):
         print(os.urandom(32).hex(), file=secret, flush=True)
         bridge = [str(bench.bin / "skerry-synapsed"), "--port", "bridge",
                   *(["--secret-file", secret.name] if has_secret else [])]
         with (servers.launch([*bridge, "--segment", far.segment, "--listen", place, "--next",
                               "cached"], port, bench.server_core),
               servers.launch([*bridge, "--segment", near.segment, "--connect", place], port,
-                             bench.load_core)):
+                             near_core)):
             deadline = time.monotonic() + 10
             while not bench.ports(near).get("bridge", {}).get("counters", {}).get("links_up"):
                 if time.monotonic() > deadline:
@@ -44,29 +45,33 @@ def linked(bench: Bench, far: Running, has_secret: bool) -> Iterator[Running]:
 
 
 def link_gets(bench: Bench) -> Iterator[Row]:
+    """Both hosts share one core, which is all that memcached has."""
     bench = bench.without_other_skerrys()
     with bench.start("-m", "1024", "-t", "1", pinned=True) as running:
         bench.fill(running, KEYS, VALUE)
         for has_secret in (False, True):
-            with linked(bench, running[0], has_secret) as near:
+            with linked(bench, running[0], bench.server_core, has_secret) as near:
                 rounds = bench.compare([near, *running[1:]], "keys_per_s", True, keys=KEYS,
                                        value=VALUE, **(PIPELINED | {"sets": 0}))
             yield Row(f"pipelined gets across a link{', with a secret' * has_secret}", "keys/s",
                       rounds, None if has_secret else ratio_at_least(2))
 
 
-def send_blocks(port: int, core: int) -> None:
+def send_blocks(listener: socket.socket, core: int) -> None:
+    """From as much memory as the link's blocks come from. Writes of one block would be easier to
+    beat, so each has as many as the link has in flight."""
     os.sched_setaffinity(0, [core])
-    block = bytes(BLOCK * [1])
-    with socket.create_connection(("127.0.0.1", port)) as stream, contextlib.suppress(OSError):
-        while True:
-            stream.sendall(block)
+    pool, step = memoryview(b"x" * objects.FITS), objects.DEPTH * BLOCK
+    with listener.accept()[0] as stream, contextlib.suppress(OSError):
+        for start in itertools.cycle(range(0, len(pool), step)):
+            stream.sendall(pool[start:start + step])
 
 
-def receive_blocks(listener: socket.socket, core: int, seconds: int) -> float:
+def receive_blocks(port: int, core: int, seconds: int) -> float:
     os.sched_setaffinity(0, [core])
-    room, count = bytearray(2 * BLOCK), 0
-    with listener.accept()[0] as stream:
+    room, count = bytearray(4 * BLOCK), 0
+    with socket.create_connection(("127.0.0.1", port)) as stream:
+        stream.recv_into(room)  # The sender is ready now.
         start = time.monotonic()
         while (took := time.monotonic() - start) < seconds:
             count += stream.recv_into(room)
@@ -76,16 +81,20 @@ def receive_blocks(listener: socket.socket, core: int, seconds: int) -> float:
 def plain_stream(bench: Bench) -> float:
     """Blocks a second, from the far core to the near one."""
     with socket.create_server(("127.0.0.1", 0)) as listener, ProcessPoolExecutor(2) as pool:
-        pool.submit(send_blocks, listener.getsockname()[1], bench.server_core)
-        return pool.submit(receive_blocks, listener, bench.load_core, bench.seconds).result()
+        with contextlib.suppress(OSError):  # As a bridge does.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
+        pool.submit(send_blocks, listener, bench.server_core)
+        port = listener.getsockname()[1]
+        return pool.submit(receive_blocks, port, bench.load_core, bench.seconds).result()
 
 
 def link_reads(bench: Bench) -> Iterator[Row]:
+    """Each host has a core, as each end of the plain stream does."""
     total = objects.FITS
     with objects.start(bench, "--object-memory", "512") as far:
         far.fill(total)
         for has_secret in (False, True):
-            with linked(bench, far.server, has_secret) as near:
+            with linked(bench, far.server, bench.load_core, has_secret) as near:
                 across = replace(far, server=near, target="bridge")
                 rounds = bench.take_turns(lambda i: plain_stream(bench) if i else across.speed(
                     "read", BLOCK, total, objects.DEPTH), 2)

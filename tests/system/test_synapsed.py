@@ -1,12 +1,14 @@
 """Requests across a link, and all that can go wrong with one."""
 
 import contextlib
+import hashlib
 import mmap
 import random
 import re
 import signal
 import socket
 import struct
+import subprocess
 import time
 
 import pytest
@@ -20,6 +22,7 @@ from traffic import UNAVAILABLE, UNKNOWN, Traffic
 
 MIB = 1 << 20
 SECRET = "c0ffee" * 8
+KEY_NAME = "skerry shared secret 1"
 
 
 @pytest.fixture
@@ -386,6 +389,13 @@ def test_a_secret_is_read_as_people_save_it_and_hides_the_data(side, tmp_path):
         assert len(relay.seen) > 1_400_000 and b"private" not in relay.seen
         assert SECRET not in near.bridge.log() + far.bridge.log()
 
+    key = hashlib.pbkdf2_hmac("sha256", SECRET.encode(), KEY_NAME.encode(), 100_000).hex()
+    probe = ["openssl", "s_client", "-brief", "-connect", f"127.0.0.1:{far.link_port}"]
+    for more, is_let_in in (([], False), (["-psk", key, "-psk_identity", KEY_NAME,
+                                           "-allow_no_dhe_kex"], True)):
+        said = subprocess.run([*probe, *more], input=b"", capture_output=True).stderr
+        assert (b"TLSv1.3" in said and b"Server Temp Key" in said) == is_let_in, said
+
     near.bridge.stop()
     near.dial(far.link_port)
     wait_until(lambda: near.report()["counters"]["handshakes_failed"] > 0 and near.links()[0][
@@ -395,6 +405,7 @@ def test_a_secret_is_read_as_people_save_it_and_hides_the_data(side, tmp_path):
 
 def test_certificates_are_checked_both_ways(side, pki, tmp_path):
     (tmp_path / "other").mkdir()
+    (tmp_path / "secret").write_text(SECRET)
     foreign = Pki(tmp_path / "other")
 
     def flags(identity, authority):
@@ -402,15 +413,17 @@ def test_certificates_are_checked_both_ways(side, pki, tmp_path):
                 identity.folder / "server.key", "--ssl-ca-cert", authority.folder / "authority.pem")
 
     far, near = side().listen(*flags(pki, pki)), side()
-    for identity, authority, host, judge, problem in [
-            (foreign, pki, "localhost", far, "the certificate is refused"),
-            (pki, foreign, "localhost", near, "the certificate is refused"),
-            (pki, pki, "127.0.0.1", near, "IP address mismatch")]:
-        near.dial(far.link_port, *flags(identity, authority), host=host)
+    for credentials, host, judge, problem in [
+            (flags(foreign, pki), "localhost", far, "the certificate is refused"),
+            (flags(pki, foreign), "localhost", near, "the certificate is refused"),
+            (("--secret-file", tmp_path / "secret"), "localhost", near, "certificate is refused"),
+            (flags(pki, pki), "127.0.0.1", near, "IP address mismatch")]:
+        near.dial(far.link_port, *credentials, host=host)
         judge.wait_for_log(problem)
         near.bridge.stop()
     assert far.report()["counters"]["connections"] == 0
-    assert stores(near.dial(far.link_port, *flags(pki, pki), host="localhost").route_clients_across())
+    near.dial(far.link_port, *flags(pki, pki), host="localhost").route_clients_across()
+    assert stores(near)
     assert held_by(far, b"key") == b"value"
 
 
@@ -418,7 +431,7 @@ def test_flags_that_cannot_work_are_refused(programs, tmp_path):
     def check(*flags):
         return programs.run("skerry-synapsed", "--segment", "none", "--check", *flags)
 
-    for name, data in (("empty", b"\r\n"), ("wide", "secret".encode("utf-16")), ("good", b"x" * 32)):
+    for name, data in (("empty", b"\r\n"), ("wide", "word".encode("utf-16")), ("good", b"x" * 32)):
         (tmp_path / name).write_bytes(data)
     everywhere = f"0.0.0.0:{free_port()}"
     for flags, problem in [
@@ -426,6 +439,7 @@ def test_flags_that_cannot_work_are_refused(programs, tmp_path):
             (("--connect", everywhere), "not a loopback address"),
             (("--connect", ":1"), "no host"),
             (("-t", 2), "one thread"),
+            (("--congestion-control", "none"), "tcp_allowed_congestion_control"),
             (("--take-over",), "cannot take over"),
             (("--link-timeout", "0"), "at least 50ms"),
             (("--ssl-chain-cert", "x"), "Give both"),

@@ -20,8 +20,8 @@ iovec piece(std::string_view bytes) { return {const_cast<char*>(bytes.data()), b
 
 }  // namespace
 
-Stream Stream::connect(const Address& address) {
-  Stream stream(address.open_socket());
+Stream Stream::connect(const Address& address, xseg::Fd socket) {
+  Stream stream(std::move(socket));
   const int on = 1;
   const bool is_under_way =
       stream.fd_ &&

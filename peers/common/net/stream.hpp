@@ -19,7 +19,9 @@ class Stream {
   explicit Stream(xseg::Fd fd) : fd_(std::move(fd)) {}
   // Starts to connect. What is written stays in its buffer until that is done. A failure shows as
   // `at_end` after a read and `is_broken` after a write, or as both at once; `fd` may then be -1.
-  static Stream connect(const Address& address);
+  static Stream connect(const Address& address) { return connect(address, address.open_socket()); }
+  // The same, with a socket from `open_socket` on which the caller has set options.
+  static Stream connect(const Address& address, xseg::Fd socket);
 
   // One of these, before any reading or writing. The server's certificate must be for `host`, which
   // is a name or an IP address.
