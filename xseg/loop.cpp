@@ -143,6 +143,12 @@ bool Loop::poll(int timeout_ms) {
   return count > 0;
 }
 
+bool Loop::waits_for_servers() const {
+  const RunId next = endpoint_.next();
+  const RunRecord& last = next == RunId::kNone ? binding_.record() : binding_.control()[next];
+  return (last.profile.traits & kWaitsForServers) != 0;
+}
+
 // This and `sleep` say whether any descriptor was ready.
 bool Loop::linger() {
   const auto has_work = [this] { return woken_ || endpoint_.has_mail(); };

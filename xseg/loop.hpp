@@ -76,7 +76,10 @@ class Loop {
   void tick();
   bool exchange_mail();
   bool has_finished();
-  bool idle(int64_t now_ns) { return idler_.should_linger(now_ns) ? linger() : sleep(); }
+  bool idle(int64_t now_ns) {
+    return idler_.should_linger(now_ns) && !waits_for_servers() ? linger() : sleep();
+  }
+  bool waits_for_servers() const;
   bool poll(int timeout_ms);
   bool linger();
   bool sleep();

@@ -24,11 +24,12 @@ class Program : public xseg::Program {
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
     file_ = std::make_unique<RecordFile>(segment.directory(), port.name, settings_.record_bytes);
-    return {.kind = "proxy",
-            .lane_choice = xseg::LaneChoice::kByKey,
-            .partitions = xseg::limits::kPartitions,
-            .traits = xseg::kHoldsState | xseg::kEndsRoute | xseg::kReports,
-            .counters = {kCounterNames.begin(), kCounterNames.end()}};
+    return {
+        .kind = "proxy",
+        .lane_choice = xseg::LaneChoice::kByKey,
+        .partitions = xseg::limits::kPartitions,
+        .traits = xseg::kHoldsState | xseg::kEndsRoute | xseg::kReports | xseg::kWaitsForServers,
+        .counters = {kCounterNames.begin(), kCounterNames.end()}};
   }
 
   void acquire() override {

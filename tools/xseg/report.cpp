@@ -21,6 +21,7 @@ constexpr auto kTraits = std::to_array<std::pair<xseg::Trait, std::string_view>>
     {xseg::kNeedsNext, "needs_next"},
     {xseg::kReports, "reports"},
     {xseg::kLeavesHost, "leaves_host"},
+    {xseg::kWaitsForServers, "waits_for_servers"},
 });
 
 std::vector<std::string_view> traits_of(const PortReport& port) {

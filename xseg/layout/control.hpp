@@ -48,6 +48,8 @@ enum Trait : uint32_t {
   // Requests that are routed to it leave the host, and wait for another run if it dies. Its next
   // port gets only those that come from other hosts.
   kLeavesHost = 32,
+  // Its answers come from other servers, too late for it or the port before it to linger for them.
+  kWaitsForServers = 64,
 };
 constexpr std::string_view kReportTopic = "report";
 
