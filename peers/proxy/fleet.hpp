@@ -127,7 +127,7 @@ class Fleet {
   bool is_flushing_ = false;
   uint64_t refusals_before_ = 0;  // That flush.
   // These change under the mutex.
-  alignas(xseg::kLineBytes) std::atomic<uint64_t> version_{1};
+  std::atomic<uint64_t> version_{1};
   std::atomic<xseg::Seconds> flush_at_;
   std::atomic<uint64_t> flushes_{0};
   std::atomic<uint64_t> refusals_{0};

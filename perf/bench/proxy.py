@@ -11,11 +11,14 @@ from .servers import Cores, Running
 from .speed import KEYS, PIPELINED, VALUE
 
 
+def start_memcached(bench: Bench, cores: Cores) -> contextlib.AbstractContextManager[Running]:
+    return servers.start(bench.servers[1], ["-m", "1024", "-t", "1"], cores)
+
+
 @contextlib.contextmanager
 def three_backends(bench: Bench, cores: Cores) -> Iterator[list[Running]]:
     with contextlib.ExitStack() as stack:
-        yield [stack.enter_context(servers.start(bench.servers[1], ["-m", "1024", "-t", "1"], cores))
-               for _ in range(3)]
+        yield [stack.enter_context(start_memcached(bench, cores)) for _ in range(3)]
 
 
 def start_proxy(bench: Bench, backends: Sequence[Running], cores: Cores,
@@ -67,7 +70,7 @@ def proxy_clients(bench: Bench) -> Iterator[Row]:
     for replicas in (1, 2, 3):
         with (three_backends(bench, None) as backends,
               start_proxy(bench, backends, None, "--replicas", str(replicas)) as skerry,
-              servers.start(bench.servers[1], ["-m", "1024", "-t", "1"]) as alone):
+              start_memcached(bench, None) as alone):
             bench.fill(running := [skerry, alone], keys, VALUE)
             for clients in (4, 16, 64, 192):
                 latencies: list[list[float]] = [[], []]

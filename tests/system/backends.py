@@ -45,7 +45,8 @@ class Backend(Memcached):
     def state_of(self, key):
         """Its value, flags and seconds to live, or None."""
         with self.connect() as client:
-            found = re.fullmatch(rb"VA (\d+) f(\d+) t(-?\d+)", client.ask(b"mg %s v f t u\r\n" % key))
+            line = client.ask(b"mg %s v f t u\r\n" % key)
+            found = re.fullmatch(rb"VA (\d+) f(\d+) t(-?\d+)", line)
             return found and (client.replies.read(int(found[1])), int(found[2]), int(found[3]))
 
 

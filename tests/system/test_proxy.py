@@ -74,8 +74,8 @@ def test_replicas_end_up_equal(backends, proxied, replicas):
         expect(b"touch k 700\r\n", b"TOUCHED", b"x", 8, 700)
         expect(b"mg k T2000\r\n", b"HD", b"x", 8, 2000)
         far = 40 * 86400
-        expect(store_command(b"k", b"y", b"replace", 9, int(time.time()) + far - 5), b"STORED", b"y",
-               9, far)
+        expect(store_command(b"k", b"y", b"replace", 9, int(time.time()) + far - 5), b"STORED",
+               b"y", 9, far)
         expect(b"delete k\r\n", b"DELETED", None)
         expect(b"ma k N3000 J5\r\n", b"HD", b"5", 0, 3000)
 
@@ -100,7 +100,14 @@ def test_an_error_of_any_replica_is_passed_on_and_leaves_no_old_value(backends, 
 def test_keys_that_would_break_a_line_are_kept_apart(backends, proxied):
     keys = [b"a b", b"a", b"a\r\nflush_all", b"a\0b", b" " * 186, b" " * 187, b" " * 250,
             b" " * 249 + b"x"]
-    with proxied(backends(2), "--replicas", 2).connect() as client:
+    servers = backends(2)
+    with proxied(servers, "--replicas", 2).connect() as client:
+        for server in servers:
+            with server.connect() as direct:
+                direct.send(store_packet(Op.SET, b"from\r\nbefore", b"old", 0, 0))
+                assert read_reply(direct).status == 0
+        client.send(packet(Op.GET, b"from\r\nbefore"))
+        assert read_reply(client).value == b"old"
         for key in keys:
             client.send(store_packet(Op.SET, key, key, 0, 0))
             assert read_reply(client).status == 0

@@ -54,7 +54,7 @@ Record::Record(std::span<std::byte> memory, ServerList list,
 }
 
 void Record::order_flush() {
-  for (ServerId id = 0; id < header_.servers.size(); ++id) {
+  for (ServerId id = 0; id <= RecordHeader::kStrangers; ++id) {
     ServerRecord& server = header_.servers[id];
     if (std::ranges::count(listed_, id) == 0) {
       if (server.since != 0 || id == RecordHeader::kStrangers) debts_.require_flush(id);

@@ -11,7 +11,7 @@ namespace {
 
 constexpr size_t kPlacedKeys = 100'000;
 
-ServerList numbered_servers(size_t count, size_t replicas = 1, Hash hash = Hash::kRendezvous) {
+ServerList numbered_servers(ServerId count, size_t replicas = 1, Hash hash = Hash::kRendezvous) {
   ServerList list{.members = {}, .hash = hash, .replicas = replicas};
   for (ServerId id = 0; id < count; ++id) {
     list.members.push_back({"10.0.0." + std::to_string(id + 1), 1, id});

@@ -25,18 +25,8 @@ bool can_be_named(std::string_view key) {
 
 // It leaves the item's place in the order of eviction alone. kWithExpiry keeps it an `mg`.
 xseg::Command look_at(std::string_view key, bool wants_value) {
-  const int options = wants_value         ? xseg::kNotARead
-                      : is_plain_key(key) ? xseg::kNotARead | xseg::kNoValue
-                                          : xseg::kNotARead | xseg::kNoValue | xseg::kWithExpiry;
+  const int options = xseg::kNotARead | (wants_value ? 0 : xseg::kNoValue);
   return {.op = Op::kGet, .key = key, .options = static_cast<uint16_t>(options)};
-}
-
-// The codec has the key sent back, and memcached sends one that came by the binary protocol as it
-// is, with any spaces and line ends. So for such keys the line is written here.
-void send_look(Server& server, std::string_view key, bool wants_value) {
-  if (is_plain_key(key)) return server.send(look_at(key, wants_value));
-  server.send_line(
-      fmt::format("mg {} b f c t u{}", memcached::to_base64(key), wants_value ? " v" : ""));
 }
 
 // An empty item that somebody has won the right to fill is what `mg` with N leaves on a miss.
@@ -150,7 +140,7 @@ Copier::Items Copier::take_back_outdated(const Items& items, bool is_last_try) {
 Copier::Items Copier::look_up(Server& server, const Items& items, bool wants_values,
                               const Judge& judge) {
   const xseg::Seconds asked = server.now();
-  for (const Item* item : items) send_look(server, item->key, wants_values);
+  for (const Item* item : items) server.send(look_at(item->key, wants_values));
   Items kept;
   std::vector<xseg::Command> returns;
   for (Item* const item : items) {

@@ -45,7 +45,8 @@ void write_time(Writer& line, std::string_view flag, Seconds time, Seconds now) 
 // A flag acts at its place in the line, so `t` comes before those that change the expiry.
 void write_get(Writer& line, const Command& command, Seconds now) {
   const bool wants_value = returns_value(command.op) && !command.has(xseg::kNoValue);
-  line << (wants_value ? " v" : " s") << " f c t h l k";
+  line << (wants_value ? " v" : " s") << " f c t h l";
+  if (is_plain_key(command.key)) line << " k";
   if (command.has(xseg::kNotARead)) line << " u";
   const bool refreshes = command.has(xseg::kCompete) && command.refresh_before > now;
   const bool refreshes_late = command.has(xseg::kRefreshByNewExpiry);

@@ -17,18 +17,19 @@ bool is_plain_key(std::string_view key);
 // kControl whose key is a line such as "stats conns".
 //
 // A key that is not plain goes in base64. If that makes it too long for memcached, a shorter key
-// with a digest of the whole stands in for it.
+// with a digest of the whole stands in for it. It is never asked back, since memcached would send
+// one that came by the binary protocol as it is.
 //
 // Reads and touches become `mg`, which always competes for a stale item: the result may say kWins
-// though the command lacks kCompete. Only a get with both kNoValue and kNotARead does not.
+// though the command lacks kCompete. Only one that `only_inspects` does not.
 void write_command(bytes::ByteBuffer& out, const xseg::Command& command, xseg::Seconds now);
 
 // Whether that get only looks at its item, as `me` does. Its result has no flags, of the marks only
 // kFetched and kBinaryKey, and a size that may be a few bytes out.
-constexpr bool only_inspects(const xseg::Command& command) {
-  return command.op == xseg::Op::kGet && command.options == (xseg::kNoValue | xseg::kNotARead);
+inline bool only_inspects(const xseg::Command& command) {
+  return command.op == xseg::Op::kGet && command.options == (xseg::kNoValue | xseg::kNotARead) &&
+         is_plain_key(command.key);
 }
-
 constexpr xseg::Command inspection_of(std::string_view key) {
   return {.op = xseg::Op::kGet, .key = key, .options = xseg::kNoValue | xseg::kNotARead};
 }
