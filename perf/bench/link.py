@@ -18,11 +18,11 @@ from .servers import Running
 from .speed import KEYS, PIPELINED, VALUE
 
 BLOCK = 64 * objects.KIB
+TCP_CONGESTION = 13  # mypy does not know the socket module's.
 
 
 @contextlib.contextmanager
-def linked(bench: Bench, far: Running,
-           near_core: int, has_secret: bool) -> Iterator[Running]:
+def linked(bench: Bench, far: Running, near_core: int, has_secret: bool) -> Iterator[Running]:
     """Gives a server whose clients are routed to `far`."""
     place = f"127.0.0.1:{(port := servers.free_port())}"
     with (tempfile.NamedTemporaryFile("w") as secret,
@@ -82,7 +82,7 @@ def plain_stream(bench: Bench) -> float:
     """Blocks a second, from the far core to the near one."""
     with socket.create_server(("127.0.0.1", 0)) as listener, ProcessPoolExecutor(2) as pool:
         with contextlib.suppress(OSError):  # As a bridge does.
-            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
+            listener.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, b"cubic")
         pool.submit(send_blocks, listener, bench.server_core)
         port = listener.getsockname()[1]
         return pool.submit(receive_blocks, port, bench.load_core, bench.seconds).result()

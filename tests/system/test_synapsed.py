@@ -249,7 +249,7 @@ def test_a_slow_link_pushes_back_and_memory_stays_bounded(near, far):
 
     assert stores(near)
     before = [mib_of(each.bridge) for each in (near, far)]
-    command = store_command(b"key", bytes(MIB // 2))
+    command = store_command(b"flood", bytes(MIB // 2))
     with near.connect() as client:
         with stopped(far.bridge.pid):
             client.socket.settimeout(0.5)
