@@ -14,8 +14,11 @@ import pytest
 
 from harness import PATIENCE, Client, free_port, stopped, store_command, wait_until
 from links import Relay, hang_up
+from traffic import UNKNOWN
 
 DAY = 86400
+SAFE = "the import did not finish. It is safe to run it again"
+FLUSH = "Flush the target before you run it again"
 
 
 @pytest.fixture
@@ -197,25 +200,73 @@ def test_what_clients_do_between_the_read_and_the_write_wins(start, memcached, c
             b"target's", b"changed", None, None, None, b"old"]
 
 
-def test_an_item_that_never_rests_is_copied_with_a_warning(start, memcached, copy, watched):
+def test_an_item_that_never_rests_is_left_out(start, memcached, copy, watched):
     source, target = memcached(), start()
     fill(source, {b"hits": (b"0", 0, 0)})
     with source.connect() as client:
         def count(data):
             if b"ms hits" in data:
                 client.ask(b"incr hits 1\r\n")
-        assert "  1 of them kept changing" in copy(source, watched(target, count)).stdout
+        summary = copy(source, watched(target, count)).stdout
+        assert "copied 0 of 1" in summary and "  1 kept changing" in summary
+        assert client.get(b"hits") == b"3"
     with target.connect() as client:
-        assert client.get(b"hits") == b"2"
+        assert client.get(b"hits") is None
+
+
+def test_a_touch_between_the_read_and_the_write_reaches_the_copy(start, memcached, copy, watched):
+    source, target = memcached(), start()
+    spans = {b"shorter": (3600, 600), b"longer": (600, 3600), b"mortal": (0, 600),
+             b"immortal": (600, 0), b"dying": (0, 1)}
+    fill(source, {key: (b"v", 0, before) for key, (before, _) in spans.items()})
+
+    def touch():
+        with source.connect() as client:
+            for key, (_, after) in spans.items():
+                client.ask(b"touch %s %d\r\n" % (key, after))
+
+    copy(source, watched(target, once(b"ms ", touch)))
+    with target.connect() as client:
+        for key in b"shorter", b"longer", b"mortal":
+            assert abs(item_of(client, key)[2] - spans[key][1]) < PATIENCE
+        assert item_of(client, b"immortal")[2] == -1
+        wait_until(lambda: client.get(b"dying") is None)
+
+
+def test_a_source_that_fails_among_its_values_leaves_no_copy(memcached, copy, watched):
+    source, target = memcached(), memcached()
+    fill_plainly(source, 3)
+    broken = watched(source, once(b"mg key", lambda: b"VA 3 c1 t-1\r\nold\r\nnonsense\r\n"))
+    assert copy(broken, target, status=1).stdout.splitlines()[1:] == ["  3 not reached", SAFE]
+    with target.connect() as client:
+        assert (client.stats()["total_items"], client.stats()["curr_items"]) == (1, 0)
+
+
+@pytest.mark.parametrize("command", [b"ms key0", b"md key0"])
+def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, copy, watched, command):
+    source, target = memcached(), memcached()
+    fill_plainly(source, 1)
+
+    def hook(data):
+        if b"ms key0" in data:
+            with source.connect() as client:
+                client.ask(b"delete key0\r\n")
+        return command in data and UNKNOWN + b"\r\n"
+
+    summary = copy(source, watched(target, hook), status=2).stdout
+    assert "  1 sent, but not confirmed" in summary and FLUSH in summary
 
 
 @pytest.mark.parametrize("victim", ["source", "target"])
 @pytest.mark.parametrize("fate", ["dies", "hangs", "is interrupted"])
-def test_one_that_is_cut_short_says_how_far_it_came(programs, memcached, watched, victim, fate):
+def test_one_that_is_cut_short_takes_its_copies_back_or_says_so(programs, memcached, watched,
+                                                                victim, fate):
     servers = {"source": memcached(), "target": memcached()}
     fill_plainly(servers["source"], 5000)
     with contextlib.ExitStack() as stack:
         def strike():
+            with servers["target"].connect() as client:
+                client.set(b"bystander", b"v")
             if fate == "dies":
                 return servers[victim].stop()
             stack.enter_context(stopped(servers[victim].process.pid))
@@ -228,11 +279,34 @@ def test_one_that_is_cut_short_says_how_far_it_came(programs, memcached, watched
                                       3 if fate == "hangs" else PATIENCE))
         summary, log = started[0].communicate(timeout=PATIENCE)
     assert started[0].returncode == 1
-    assert summary.splitlines()[1:] == ["  2048 sent, but not confirmed", "  2952 not reached",
-                                        "the import did not finish. It is safe to run it again"]
+    if victim == "source":
+        assert summary.splitlines()[1:] == ["  5000 not reached", SAFE]
+        with servers["target"].connect() as client:
+            assert (client.stats()["total_items"], client.stats()["curr_items"]) == (2049, 1)
+    else:
+        assert summary.splitlines()[1:4] == [
+            "  2048 sent, but not confirmed", "  2952 not reached", "the import did not finish"]
+        assert FLUSH in summary and "safe" not in summary
     wanted = {"dies": (victim, "was lost"), "hangs": (victim, "silent"),
               "is interrupted": ("interrupted",)}[fate]
     assert all(word in log.splitlines()[-1] for word in wanted)
+
+
+def test_taking_back_after_sigterm_spares_what_a_client_stored(programs, start, memcached, watched):
+    source, target = memcached(), start()
+    fill_plainly(source, 3)
+    with contextlib.ExitStack() as stack, target.connect() as client:
+        def strike(data):
+            if b"mg key0 s" in data:
+                client.set(b"key1", b"client's")
+                stack.enter_context(stopped(source.process.pid))
+                wait_until(lambda: started)[0].terminate()
+
+        started = []
+        started.append(programs.spawn("skerry", *places(watched(source, strike), target)))
+        summary, _ = started[0].communicate(timeout=PATIENCE)
+        assert started[0].returncode == 1 and summary.splitlines()[2:] == ["  2 not reached", SAFE]
+        assert [client.get(b"key%d" % i) for i in range(3)] == [None, b"client's", None]
 
 
 def test_a_busy_crawler_is_waited_for(memcached, copy, watched):

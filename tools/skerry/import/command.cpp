@@ -48,7 +48,9 @@ void add_import_flags(CLI::App& app, Flags& flags) {
   xseg::add_duration(app, "--timeout", flags.timeout, std::chrono::hours(24),
                      "How long a server may be silent, or its crawler busy (default 30)");
   xseg::set_footer(
-      app, "Exit status: 0 if it finished, 2 if it did but some items failed, 1 if it did not.");
+      app,
+      "Exit status: 0 if it finished, 2 if it did but some items failed, 1 if it did not.\n"
+      "If it is killed while it copies, flush the target before you run it again.");
 }
 
 void check_flags(const Flags& flags) {
@@ -127,7 +129,12 @@ int import_items(const Flags& flags) {
   const Place to = place_of(flags.to, "target", flags.tls);
   Progress progress;
   Patience patience(progress, flags.timeout);
-  const auto sum_up = [&](const std::string& more) {
+  const auto sum_up = [&](std::string more) {
+    if (progress[Fate::kUnconfirmed] != 0) {
+      more +=
+          "the unconfirmed copies may be outdated, and another import would keep them. "
+          "Flush the target before you run it again\n";
+    }
     progress.erase();
     std::fputs((progress.summary() + more).c_str(), stdout);
     std::fflush(stdout);
@@ -140,11 +147,14 @@ int import_items(const Flags& flags) {
                : fmt::format("the target evicted {} items meanwhile, so it may lack some\n",
                              evictions));
   } catch (const xseg::Error&) {
-    if (progress.has_begun_copying())
-      sum_up("the import did not finish. It is safe to run it again\n");
+    if (progress.has_begun_copying()) {
+      sum_up(progress[Fate::kUnconfirmed] == 0
+                 ? "the import did not finish. It is safe to run it again\n"
+                 : "the import did not finish\n");
+    }
     throw;
   }
-  return progress[Fate::kFailed] == 0 ? EXIT_SUCCESS : kSomeFailed;
+  return progress[Fate::kFailed] + progress[Fate::kUnconfirmed] == 0 ? EXIT_SUCCESS : kSomeFailed;
 }
 
 }  // namespace

@@ -23,10 +23,15 @@ bool can_be_named(std::string_view key) {
   return is_plain_key(key) || memcached::to_base64(key).size() <= xseg::limits::kKeyBytes;
 }
 
-// It leaves the item's place in the order of eviction alone. kWithExpiry keeps it an `mg`.
-xseg::Command look_at(std::string_view key, bool wants_value) {
-  const int options = xseg::kNotARead | (wants_value ? 0 : xseg::kNoValue);
-  return {.op = Op::kGet, .key = key, .options = static_cast<uint16_t>(options)};
+// What to ask for. An `me`, which is the cheapest, gives the same time for an item in its last
+// second as for one that never expires.
+constexpr uint16_t kPresence = xseg::kNoValue;
+constexpr uint16_t kAllButValue = xseg::kNoValue | xseg::kWithExpiry;
+constexpr uint16_t kAll = 0;
+
+// It leaves the item's place in the order of eviction alone.
+xseg::Command look_at(std::string_view key, uint16_t detail) {
+  return {.op = Op::kGet, .key = key, .options = static_cast<uint16_t>(xseg::kNotARead | detail)};
 }
 
 // An empty item that somebody has won the right to fill is what `mg` with N leaves on a miss.
@@ -35,6 +40,16 @@ bool is_unfit_to_serve(const Result& item) {
 }
 
 }  // namespace
+
+// Our seconds and the server's do not begin together, so two readings may be one further apart.
+bool Copier::Expiry::may_equal(const Expiry& other) const {
+  if (earliest == xseg::kNever || other.earliest == xseg::kNever) return earliest == other.earliest;
+  return earliest <= other.latest + 1 && other.earliest <= latest + 1;
+}
+
+Copier::Expiry Copier::expiry_of(const Result& found, xseg::Seconds asked) const {
+  return {.earliest = found.expiry, .latest = int64_t{found.expiry} + (source_.now() - asked)};
+}
 
 bool Copier::copy_batch(KeyList& keys) {
   std::vector<Item> batch;
@@ -49,7 +64,8 @@ bool Copier::copy_batch(KeyList& keys) {
     if (can_be_named(item.key)) {
       items.push_back(&item);
     } else {
-      fail(item, "only the binary protocol can name this key");
+      item.fate = Fate::kFailed;
+      progress_.explain_failure(item.key, "only the binary protocol can name this key");
     }
   }
   const auto count = [&] {
@@ -58,6 +74,7 @@ bool Copier::copy_batch(KeyList& keys) {
   try {
     copy(std::move(items));
   } catch (const xseg::Error&) {
+    take_back_unconfirmed(batch);
     count();
     throw;
   }
@@ -66,18 +83,22 @@ bool Copier::copy_batch(KeyList& keys) {
 }
 
 void Copier::copy(Items items) {
-  for (int tries = 1; !items.empty(); ++tries) {
-    items = look_up(target_, items, false, [&](Item& item, const Result& found) {
+  for (int tries = 0; tries < kTries && !items.empty(); ++tries) {
+    items = look_up(target_, items, kPresence, [&](Item& item, const Result& found) {
       if (found.status == Status::kNotFound) return true;
       item.fate = Fate::kPresent;
       return found.status != Status::kOk && fail(item, target_, found);
     });
-    items = take_back_outdated(add_to_target(items), tries == kTries);
+    items = find_outdated(add_to_target(items));
+    take_back(items);
+    std::erase_if(items, [](const Item* item) { return item->fate != Fate::kNotReached; });
   }
+  for (Item* const item : items) item->fate = Fate::kInFlux;
 }
 
 Copier::Items Copier::add_to_target(const Items& items) {
-  const Items sent = look_up(source_, items, true, [&](Item& item, const Result& found) {
+  const xseg::Seconds asked = source_.now();
+  Items sent = look_up(source_, items, kAll, [&](Item& item, const Result& found) {
     if (found.status != Status::kOk && found.status != Status::kNotFound) {
       return fail(item, source_, found);
     }
@@ -90,61 +111,94 @@ Copier::Items Copier::add_to_target(const Items& items) {
     item.fate = is_unfit_to_serve(found) ? Fate::kStale : Fate::kUnconfirmed;
     if (item.fate == Fate::kStale) return false;
     item.source_cas = found.cas;
+    item.source_expiry = expiry_of(found, asked);
     item.value_bytes = found.value.size();
     const int64_t expiry = std::min<int64_t>(target_.now() + seconds_left, UINT32_MAX);
-    target_.send(
-        {.op = Op::kAdd,
-         .key = item.key,
-         .value = found.value,
-         .flags = found.flags,
-         .expiry = expires ? static_cast<xseg::Seconds>(expiry) : xseg::kNever,
-         .options = found.has(xtypes::kBinaryKey) ? xseg::kMarkBinaryKey : xseg::Option{}});
+    write(item, {.op = Op::kAdd,
+                 .key = item.key,
+                 .value = found.value,
+                 .flags = found.flags,
+                 .expiry = expires ? static_cast<xseg::Seconds>(expiry) : xseg::kNever,
+                 .options = found.has(xtypes::kBinaryKey) ? xseg::kMarkBinaryKey : xseg::Option{}});
     return true;
   });
-  return receive(target_, sent, Op::kAdd, [&](Item& item, const Result& added) {
-    item.target_cas = added.cas;
-    if (added.status == Status::kOk) return true;
-    item.fate = Fate::kPresent;
-    return added.status != Status::kNotStored && fail(item, target_, added);
+  settle_writes();
+  std::erase_if(sent, [](const Item* item) { return !item->target_cas; });
+  return sent;
+}
+
+Copier::Items Copier::find_outdated(const Items& items) {
+  const xseg::Seconds asked = source_.now();
+  return look_up(source_, items, kAllButValue, [&](Item& item, const Result& found) {
+    if (found.status == Status::kNotFound) {
+      item.fate_without_copy = Fate::kGone;
+    } else if (found.status != Status::kOk) {
+      explain(item, source_, found);
+      item.fate_without_copy = Fate::kFailed;
+    } else if (found.cas == item.source_cas &&
+               expiry_of(found, asked).may_equal(item.source_expiry)) {
+      item.fate = Fate::kCopied;
+      item.target_cas.reset();
+    }
+    return item.fate != Fate::kCopied;
   });
 }
 
-// Returns those that are to be copied again.
-Copier::Items Copier::take_back_outdated(const Items& items, bool is_last_try) {
-  const Items outdated = look_up(source_, items, false, [&](Item& item, const Result& found) {
-    item.has_changed = found.status != Status::kNotFound;
-    if (found.status == Status::kOk && (found.cas == item.source_cas || is_last_try)) {
-      item.fate = found.cas == item.source_cas ? Fate::kCopied : Fate::kCopiedInFlux;
-      return false;
-    }
-    target_.send(
-        {.op = Op::kDelete, .key = item.key, .cas = item.target_cas, .options = xseg::kIfCas});
-    return true;
-  });
-  return receive(target_, outdated, Op::kDelete, [&](Item& item, const Result& deleted) {
-    if (deleted.status == Status::kExists) {
+void Copier::take_back(const Items& items) {
+  for (Item* const item : items) {
+    if (const std::optional<uint64_t> cas = std::exchange(item->target_cas, std::nullopt))
+      write(*item, {.op = Op::kDelete, .key = item->key, .cas = *cas, .options = xseg::kIfCas});
+  }
+  settle_writes();
+}
+
+void Copier::take_back_unconfirmed(std::vector<Item>& batch) {
+  if (target_.has_failed()) return;
+  Items items;
+  for (Item& item : batch) items.push_back(&item);
+  try {
+    settle_writes();
+    take_back(items);
+  } catch (const xseg::Error&) {
+    return;  // The first error is the one to report, and the fates tell what is left.
+  }
+}
+
+void Copier::write(Item& item, const xseg::Command& command) {
+  writes_.emplace_back(&item, command.op);
+  target_.send(command);
+}
+
+void Copier::settle_writes() {
+  for (; !writes_.empty(); writes_.pop_front()) {
+    Item& item = *writes_.front().first;
+    const Op op = writes_.front().second;
+    const Result result = target_.receive({.op = op, .key = item.key}, target_.now());
+    const bool is_add = op == Op::kAdd;
+    if (result.status == (is_add ? Status::kNotStored : Status::kExists)) {
       item.fate = Fate::kPresent;
-      return false;
+    } else if (is_add && result.status == Status::kOk) {
+      item.target_cas = result.cas;
+    } else if (is_add && result.value != "SERVER_ERROR outcome unknown") {
+      fail(item, target_, result);
+    } else if (result.status == Status::kOk || result.status == Status::kNotFound) {
+      item.fate = item.fate_without_copy;
+    } else {
+      explain(item, target_, result);  // The copy may be there, so it stays unconfirmed.
     }
-    if (deleted.status != Status::kOk && deleted.status != Status::kNotFound) {
-      return fail(item, "it changed, and the target may still have the older value");
-    }
-    if (item.has_changed && is_last_try) return fail(item, "the source did not confirm it");
-    item.fate = item.has_changed ? Fate::kNotReached : Fate::kGone;
-    return item.has_changed;
-  });
+  }
 }
 
 // Any `mg` of a stale item takes the right to refresh it, and then no client would. Marking the
 // item stale once more gives that right back.
-Copier::Items Copier::look_up(Server& server, const Items& items, bool wants_values,
+Copier::Items Copier::look_up(Server& server, const Items& items, uint16_t detail,
                               const Judge& judge) {
   const xseg::Seconds asked = server.now();
-  for (const Item* item : items) server.send(look_at(item->key, wants_values));
+  for (const Item* item : items) server.send(look_at(item->key, detail));
   Items kept;
   std::vector<xseg::Command> returns;
   for (Item* const item : items) {
-    const Result found = server.receive(look_at(item->key, wants_values), asked);
+    const Result found = server.receive(look_at(item->key, detail), asked);
     if (found.has(xseg::kWins)) {
       returns.push_back({.op = Op::kDelete,
                          .key = item->key,
@@ -158,25 +212,17 @@ Copier::Items Copier::look_up(Server& server, const Items& items, bool wants_val
   return kept;
 }
 
-Copier::Items Copier::receive(Server& server, const Items& items, Op op, const Judge& judge) {
-  Items kept;
-  for (Item* const item : items) {
-    if (judge(*item, server.receive({.op = op, .key = item->key}, server.now())))
-      kept.push_back(item);
-  }
-  return kept;
-}
-
-// Both return false, as a Judge does for such an item.
-bool Copier::fail(Item& item, std::string_view reason) {
+// Returns false, as a Judge does for such an item.
+bool Copier::fail(Item& item, const Server& server, const Result& result) {
   item.fate = Fate::kFailed;
-  progress_.explain_failure(item.key, reason);
+  explain(item, server, result);
   return false;
 }
 
-bool Copier::fail(Item& item, const Server& server, const Result& result) {
+void Copier::explain(const Item& item, const Server& server, const Result& result) {
   const std::string_view answer = result.value.empty() ? name_of(result.status) : result.value;
-  return fail(item, fmt::format("{} says {}", server.name(), xseg::quoted(answer)));
+  progress_.explain_failure(item.key,
+                            fmt::format("{} says {}", server.name(), xseg::quoted(answer)));
 }
 
 }  // namespace skerry::importer

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 
 #include "tools/skerry/import/key_list.hpp"
@@ -12,25 +13,36 @@ namespace skerry::importer {
 //     that is refused for its size or for lack of memory deletes the item that is there.
 //  2. Read the item from the source.
 //  3. Add it to the target, so that a value that a client stored meanwhile wins.
-//  4. Look at the source again. If the item has changed or gone, a client may have deleted it from
-//     both servers between steps 2 and 3. Take the copy back, unless a client has replaced it; and
-//     if the item is still there, start again.
+//  4. Look at the source again. If the item has gone, or has another CAS or expiry, a client may
+//     have deleted it from the target between steps 2 and 3. Take the copy back, unless a client
+//     has replaced it; and if the item is still there, start again, a few times at most.
+//
+// No copy that step 4 has not confirmed stays at the target, unless it counts as kUnconfirmed.
 class Copier {
  public:
   Copier(Server& source, Server& target, Progress& progress)
       : source_(source), target_(target), progress_(progress) {}
 
-  // False if there are no keys left. If it throws xseg::Error, the batch is counted as it stood.
+  // False if there are no keys left. Before it throws xseg::Error, it takes back what it can of the
+  // unconfirmed copies, and counts the batch. Do not call it again then.
   bool copy_batch(KeyList& keys);
 
  private:
+  // A server tells the time that is left, at some moment between the question and the answer.
+  struct Expiry {
+    int64_t earliest = xseg::kNever;
+    int64_t latest = xseg::kNever;
+
+    bool may_equal(const Expiry& other) const;
+  };
   struct Item {
     std::string key;
     Fate fate = Fate::kNotReached;
     size_t value_bytes = 0;
     uint64_t source_cas = 0;
-    uint64_t target_cas = 0;
-    bool has_changed = false;
+    Expiry source_expiry{};
+    std::optional<uint64_t> target_cas{};        // While there is a copy to confirm or take back.
+    Fate fate_without_copy = Fate::kNotReached;  // Its fate once that is taken back.
   };
   using Items = std::vector<Item*>;
   // True keeps the item for the next step.
@@ -38,15 +50,20 @@ class Copier {
 
   void copy(Items items);
   Items add_to_target(const Items& items);
-  Items take_back_outdated(const Items& items, bool is_last_try);
-  static Items look_up(Server& server, const Items& items, bool wants_values, const Judge& judge);
-  static Items receive(Server& server, const Items& items, xseg::Op op, const Judge& judge);
-  bool fail(Item& item, std::string_view reason);
+  Items find_outdated(const Items& items);
+  void take_back(const Items& items);
+  void take_back_unconfirmed(std::vector<Item>& batch);
+  void write(Item& item, const xseg::Command& command);
+  void settle_writes();
+  static Items look_up(Server& server, const Items& items, uint16_t detail, const Judge& judge);
+  Expiry expiry_of(const xseg::Result& found, xseg::Seconds asked) const;
   bool fail(Item& item, const Server& server, const xseg::Result& result);
+  void explain(const Item& item, const Server& server, const xseg::Result& result);
 
   Server& source_;
   Server& target_;
   Progress& progress_;
+  std::deque<std::pair<Item*, xseg::Op>> writes_;  // That the target has yet to answer.
 };
 
 }  // namespace skerry::importer

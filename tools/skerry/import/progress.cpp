@@ -37,7 +37,7 @@ void Progress::count(Fate fate, size_t value_bytes) {
   if (fate == Fate::kNotReached) return;
   ++reached_;
   ++fates_[static_cast<size_t>(fate)];
-  if (fate == Fate::kCopied || fate == Fate::kCopiedInFlux) copied_bytes_ += value_bytes;
+  if (fate == Fate::kCopied) copied_bytes_ += value_bytes;
 }
 
 void Progress::explain_failure(std::string_view key, std::string_view reason) {
@@ -74,12 +74,12 @@ std::string Progress::line() const {
 
 std::string Progress::summary() const {
   std::string text =
-      fmt::format("copied {} of {} items ({:.1f} MiB) in {:.1f} s\n", copied(), listed_,
-                  static_cast<double>(copied_bytes_) / (1 << 20), seconds_since(start_));
+      fmt::format("copied {} of {} items ({:.1f} MiB) in {:.1f} s\n", (*this)[Fate::kCopied],
+                  listed_, static_cast<double>(copied_bytes_) / (1 << 20), seconds_since(start_));
   const auto add = [&](uint64_t count, std::string_view what) {
     if (count != 0) text += fmt::format("  {} {}\n", count, what);
   };
-  add((*this)[Fate::kCopiedInFlux], "of them kept changing, and may be out of date");
+  add((*this)[Fate::kInFlux], "kept changing, and left out");
   add((*this)[Fate::kPresent], "already at the target, which keeps its own");
   add((*this)[Fate::kGone], "gone: expired, evicted or deleted meanwhile");
   add((*this)[Fate::kStale], "stale or being computed, and left out");

@@ -13,10 +13,10 @@ using Clock = std::chrono::steady_clock;
 // What became of a key that was listed.
 enum class Fate : uint8_t {
   kNotReached,
-  kUnconfirmed,  // It was sent to the target, and the import ended before the last check.
+  kUnconfirmed,  // The target may have a copy that was neither confirmed nor taken back.
   kCopied,
-  kCopiedInFlux,  // The source had changed it again after each of several copies.
-  kPresent,       // The target has its own.
+  kInFlux,   // The source had changed it again after each of several copies, so none stays.
+  kPresent,  // The target has its own.
   kGone,
   kStale,
   kFailed,
@@ -50,7 +50,6 @@ class Progress {
 
  private:
   std::string line() const;
-  uint64_t copied() const { return (*this)[Fate::kCopied] + (*this)[Fate::kCopiedInFlux]; }
 
   bool is_on_terminal_;
   bool is_drawn_ = false;

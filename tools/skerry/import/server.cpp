@@ -130,7 +130,8 @@ uint64_t Server::statistic(std::string_view name) {
   return bytes::parse_unsigned(memcached::client::stat_in(report("stats"), name)).value_or(0);
 }
 
-void Server::throw_unexpected(std::string_view line) const {
+void Server::throw_unexpected(std::string_view line) {
+  has_failed_ = true;
   throw xseg::Error(fmt::format("{} gave an answer that no memcached would: {}", name(),
                                 xseg::quoted(line.substr(0, 80))));
 }
@@ -150,6 +151,7 @@ void Server::exchange(size_t wanted_input) {
     if (sent + received != 0) return;
     if (stream.at_end() || stream.is_broken()) continue;
     if (!patience_.wait(start, {epoll_.get()})) {
+      has_failed_ = true;
       throw xseg::Error(
           fmt::format("{} was silent for {:g} s. If it is only slow, raise --timeout.", name(),
                       patience_.timeout_seconds()));

@@ -43,7 +43,9 @@ class Server {
   // Zero if it does not say.
   uint64_t statistic(std::string_view name);
 
-  [[noreturn]] void throw_unexpected(std::string_view line) const;
+  [[noreturn]] void throw_unexpected(std::string_view line);
+  // It was silent for too long, or is out of step. After an interruption the calls can go on.
+  bool has_failed() const { return has_failed_; }
 
  private:
   void connect(const net::Address& address);
@@ -60,6 +62,7 @@ class Server {
   bytes::ByteBuffer input_;
   bytes::ByteBuffer output_;
   bool has_answered_ = false;
+  bool has_failed_ = false;
   int64_t clock_lead_ = 0;  // Of its Unix time over the seconds of `Clock`.
 };
 
