@@ -12,6 +12,7 @@ from urllib.parse import unquote_to_bytes
 import pytest
 
 from harness import PATIENCE, Logged, is_running, stopped, store_command, wait_until
+from links import Side
 
 TIMES = [f"{name}_ns" for name in
          ("received", "enqueued", "dequeued", "sent", "answered", "returned", "replied")]
@@ -92,6 +93,21 @@ def test_each_request_gives_a_row_with_its_hops_in_order(start, join, trace):
         assert abs(int(row["unix_us"]) / 1e6 - time.time()) < PATIENCE
     assert "wrote 5 samples, dropped 0" in tool.log()
     assert not (server.folder / "trace").exists()
+
+
+def test_the_proxy_and_a_bridge_say_when_they_sent(start, join, backends, proxied, trace):
+    far = Side(start(), join).listen()
+    near = Side(start("--request-timeout", PATIENCE), join).dial(far.link_port)
+    near.route_clients_across().wait_for_link()
+    for server, port in (proxied(backends(1)), "proxy"), (near.server, "bridge"):
+        tool = trace(server, "--sample", 1, "--count", 2)
+        with server.connect() as client:
+            assert client.set(b"k", b"v") == b"STORED" and client.get(b"k") == b"v"
+            rows = tool.rest()
+        assert [(row["op"], row["port"]) for row in rows] == [("set", port), ("get", port)]
+        for row in rows:
+            assert all(row[name] for name in TIMES) and times_of(row) == sorted(times_of(row))
+            assert int(row["sent_ns"]) < int(row["answered_ns"])
 
 
 def test_one_request_in_a_hundred_is_sampled_until_ctrl_c(start, trace):
