@@ -24,8 +24,17 @@ void Bridge::on_start() {
   acceptor_.emplace(loop(), listeners_, [this](xseg::Fd socket, size_t, bool may_stay) {
     if (may_stay) accept(std::move(socket));
   });
-  uint16_t number = 0;
-  for (const std::string& place : settings_.connect) open(number++, place);
+  roster_.emplace(loop().binding());
+  uint16_t dialed = 0;
+  for (const std::string& place : settings_.connect) open(dialed++, place);
+  for (const auto& [number, sender] : roster_->senders()) {
+    const auto [entry, is_new] = neighbours_.try_emplace(number, number, loop(), settings_);
+    if (!is_new) continue;
+    entry->second.sender = sender;
+    entry->second.address = "another host";
+    entry->second.problem = sender.empty() ? "an earlier bridge dialed it. Open it again."
+                                           : "it is kept for the link " + sender;
+  }
 }
 
 void Bridge::on_request(xseg::Request request) {
@@ -41,12 +50,16 @@ void Bridge::on_request(xseg::Request request) {
     return respond(std::move(request), {.status = status, .value = text});
   }
   const auto found = neighbours_.find(request.command().link);
-  if (found == neighbours_.end()) {
+  Neighbour* const neighbour = found == neighbours_.end() ? nullptr : &found->second;
+  if (neighbour != nullptr && !neighbour->was_used) {
+    neighbour->was_used = neighbour->dialer || try_to_keep(neighbour->number, neighbour->sender);
+    due_ns_ = 0;
+  }
+  if (neighbour == nullptr || !neighbour->was_used) {
     loop().counters().add(Counter::kUnavailable);
     return respond(std::move(request), xseg::Status::kUnavailable);
   }
-  found->second.was_used = true;
-  found->second.link.send(std::move(request));
+  neighbour->link.send(std::move(request));
 }
 
 bool Bridge::on_turn() {
@@ -90,6 +103,8 @@ void Bridge::on_hello(Connection& connection) {
   auto& line = static_cast<Line&>(connection);
   Neighbour* const neighbour = line.was_dialed() ? line.neighbour : neighbour_for(line);
   if (neighbour == nullptr) return line.fail(fmt::format("{} links is the most", kMostLinks));
+  if (neighbour->number == 0 && !neighbour->dialer && !try_to_keep(0, line.sender()))
+    return line.fail("its number cannot be recorded");
   if (Line* const old = neighbour->line; old != nullptr && old != &line) {
     old->fail(fmt::format(
         "it has connected again, from {}. If that is another host, give each its own --name.",
@@ -173,12 +188,22 @@ Bridge::Neighbour* Bridge::neighbour_for(const Line& accepted) {
   for (auto& [number, neighbour] : neighbours_) {
     if (neighbour.sender == accepted.sender()) return &neighbour;
   }
-  if (neighbours_.size() == kMostLinks) return nullptr;
+  if (neighbours_.size() >= kMostLinks) return nullptr;
   // Link 0 is where requests go by default. It never passes from a place that was named to a host
   // that happens to call.
   uint16_t number = settings_.connect.empty() && !neighbours_.contains(0) ? 0 : kFirstAcceptedLink;
   while (neighbours_.contains(number)) ++number;
   return &neighbours_.try_emplace(number, number, loop(), settings_).first->second;
+}
+
+bool Bridge::try_to_keep(uint16_t number, const std::string& sender) {
+  try {
+    roster_->keep(number, sender);
+    return true;
+  } catch (const xseg::Error& error) {
+    note_problem(neighbours_.at(number), error.what());
+    return false;
+  }
 }
 
 // The line has failed.
@@ -220,9 +245,9 @@ void Bridge::remove(Line& line) {
 void Bridge::keep_time() {
   due_ns_ = INT64_MAX;
   for (const auto& line : lines_) due_ns_ = std::min(due_ns_, line->keep_time());
-  std::erase_if(neighbours_, [](const auto& entry) {
-    const Neighbour& neighbour = entry.second;
-    return !neighbour.dialer && neighbour.line == nullptr && !neighbour.was_used;
+  std::erase_if(neighbours_, [this](const auto& entry) {
+    const auto& [number, neighbour] = entry;
+    return !neighbour.dialer && neighbour.line == nullptr && !roster_->senders().contains(number);
   });
   for (auto& [number, neighbour] : neighbours_) {
     if (!is_stopping_) dial(neighbour);
@@ -237,8 +262,11 @@ void Bridge::publish() {
   const auto is_up = [](const auto& entry) { return entry.second.link.is_up(); };
   const auto up = static_cast<size_t>(std::ranges::count_if(neighbours_, is_up));
   loop().counters().set(Counter::kLinksUp, up);
-  loop().endpoint().set_fault(up == neighbours_.size() ? xseg::Status::kOk
-                                                       : xseg::Status::kUnavailable);
+  const bool is_any_missed = std::ranges::any_of(neighbours_, [](const auto& entry) {
+    const Neighbour& neighbour = entry.second;
+    return !neighbour.link.is_up() && (neighbour.dialer || neighbour.was_used);
+  });
+  loop().endpoint().set_fault(is_any_missed ? xseg::Status::kUnavailable : xseg::Status::kOk);
 }
 
 std::string Bridge::obey(std::string_view topic) {
@@ -257,12 +285,16 @@ std::string Bridge::obey(std::string_view topic) {
 void Bridge::open(uint16_t number, const std::string& place) {
   if (const auto found = neighbours_.find(number); found != neighbours_.end()) {
     if (found->second.dialer && found->second.dialer->place() == place) return;
-    throw xseg::Error(fmt::format("link {} leads to {}. Close it first, or choose another number.",
-                                  number, found->second.address));
-  }
-  if (neighbours_.size() == kMostLinks)
+    if (found->second.dialer || !found->second.sender.empty()) {
+      throw xseg::Error(
+          fmt::format("link {} leads to {}. Close it first, or choose another number.", number,
+                      found->second.address));
+    }
+  } else if (neighbours_.size() >= kMostLinks) {
     throw xseg::Error(fmt::format("{} links is the most. Close one first.", kMostLinks));
+  }
   Dialer dialer(place, settings_);
+  if (number == 0) roster_->keep(0, {});  // No other dialed number is ever given to a caller.
   Neighbour& neighbour = neighbours_.try_emplace(number, number, loop(), settings_).first->second;
   neighbour.dialer.emplace(std::move(dialer));
   neighbour.address = place;
@@ -271,6 +303,7 @@ void Bridge::open(uint16_t number, const std::string& place) {
 void Bridge::close(uint16_t number) {
   const auto found = neighbours_.find(number);
   if (found == neighbours_.end()) return;
+  roster_->release(number);
   if (Line* const line = found->second.line) {
     line->fail("it was closed by request");
     detach(*line);

@@ -9,6 +9,7 @@
 #include "peers/synapsed/dialer.hpp"
 #include "peers/synapsed/gate.hpp"
 #include "peers/synapsed/link.hpp"
+#include "peers/synapsed/roster.hpp"
 #include "xseg/peer.hpp"
 
 namespace synapsed {
@@ -55,7 +56,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
     std::string name;
     std::string address;
     std::string problem;
-    bool was_used = false;  // Requests were routed to it, so its number must keep its meaning.
+    bool was_used = false;  // This process has had requests for it.
   };
 
   void schedule(Connection& connection) override;
@@ -67,6 +68,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void dial(Neighbour& neighbour);
   Line& add_line(net::Stream stream, std::string address, std::optional<uint16_t> dialed_as);
   Neighbour* neighbour_for(const Line& accepted);
+  bool try_to_keep(uint16_t number, const std::string& sender);
   void detach(Line& line);
   void note_problem(Neighbour& neighbour, const std::string& problem);
   void note_stranger(const Line& line);
@@ -86,6 +88,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::optional<Connection::Home> home_;
   std::optional<net::Acceptor> acceptor_;
   std::optional<Gate> gate_;
+  std::optional<Roster> roster_;
   std::map<uint16_t, Neighbour> neighbours_;
   std::vector<std::unique_ptr<Line>> lines_;  // The oldest first.
   std::vector<Line*> scheduled_;

@@ -306,7 +306,62 @@ def test_links_are_opened_and_closed_at_run_time(side, far, programs):
     near.xseg("ask", "bridge", "link close 7")
     assert list(near.links()) == [0]
     assert "unavailable" in programs.xseg_refusal("ask", near.name, "bridge", "stats", "--link", 7)
-    wait_until(lambda: not other.links())
+    other.wait_for_link(state="down")
+    assert other.report()["fault"] != "unavailable"
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_link_numbers_stay_with_their_hosts_when_a_listener_restarts(side, end):
+    listener, first, second = side().listen("--link-timeout", "2s"), side(), side()
+    listener.route_clients_across()
+
+    def arrives(host, name, number):
+        host.dial(listener.link_port, "--next", "cached", "--name", name)
+        listener.wait_for_link(number, name=name, state="up")
+
+    def restart():
+        getattr(listener.bridge, end)()
+        listener.start_bridge()
+
+    arrives(first, "first", 0)
+    arrives(second, "second", 32768)
+    assert stores(second, value=b"old") and stores(listener, value=b"new")
+    listener.xseg("ask", "bridge", "stats", "--link", 32768)
+    for each in (first, second):
+        each.bridge.stop()
+    restart()
+    arrives(second, "third", 32769)
+    with listener.connect() as client:
+        assert client.ask(b"get key\r\n") == UNAVAILABLE
+    arrives(first, "first", 0)
+    assert held_by(listener, b"key") == b"new"
+
+    for each in (first, second):
+        each.bridge.stop()
+    listener.xseg("ask", "bridge", "link close 0")
+    restart()
+    arrives(first, "second", 32768)
+    arrives(second, "fourth", 0)
+    assert held_by(listener, b"key") == b"old"
+
+
+def test_a_link_0_that_was_dialed_never_passes_to_a_caller(side, far, programs):
+    listener = side().listen().route_clients_across()
+    order = ("ask", "bridge", f"link open 0 127.0.0.1:{far.link_port}")
+    listener.xseg(*order)
+    assert stores(listener)
+    listener.bridge.stop()
+    listener.start_bridge()
+    side().dial(listener.link_port, "--next", "cached")
+    listener.wait_for_link(32768)
+    listener.xseg(*order)
+    assert held_by(listener, b"key") == b"value"
+
+    listener.bridge.stop()
+    file = listener.server.folder / "bridge.links"
+    file.write_bytes(file.read_bytes()[:-1])
+    result = programs.run("skerry-synapsed", "--segment", listener.name, "--port", "bridge")
+    assert result.returncode == 1 and "bridge.links is cut short" in result.stderr
 
 
 def test_a_remote_side_cannot_use_the_topics_of_a_bridge_behind_the_exported_port(side, join):
