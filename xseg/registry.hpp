@@ -34,6 +34,7 @@ struct PortSettings {
   bool is_supervised = false;
   bool takes_over = false;  // The port may have a live run, which is to make way.
   Placement placement{};
+  bool only_checks = false;  // The settings are to be judged, and no more.
 };
 
 // Throws unless a run with these settings could have the port now.

@@ -34,7 +34,6 @@ struct Basics {
   std::optional<std::string> cpus;
   Numa numa = Numa::kAuto;
   int verbosity = 0;
-  bool only_check = false;
   bool locks_memory = false;
 };
 
@@ -56,7 +55,7 @@ void add_basic_flags(CLI::App& app, Basics& basics) {
   add_switch(app, "--take-over", basics.port.takes_over, "Replace the peer that has the port");
   add_switch(app, "--supervised", basics.port.is_supervised,
              "For skerry: it will restart this peer");
-  add_switch(app, "--check", basics.only_check, "Check the settings and exit");
+  add_switch(app, "--check", basics.port.only_checks, "Check the settings and exit");
 }
 
 Placement placement_of(const Basics& basics) {
@@ -236,9 +235,9 @@ int run(Program& program, int argc, char** argv) {
     basics.port.placement = placement_of(basics);
     if (basics.locks_memory) lock_memory();
     program.check(basics.port);
-    if (!basics.only_check) program.use_privileges(basics.port);
+    if (!basics.port.only_checks) program.use_privileges(basics.port);
     if (!basics.user.empty()) become(basics.user, basics.locks_memory);
-    if (!basics.only_check) serve(program, basics, kind);
+    if (!basics.port.only_checks) serve(program, basics, kind);
     return 0;
   });
 }

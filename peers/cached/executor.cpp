@@ -138,9 +138,11 @@ bool Executor::execute_if_only_a_hit(Request& request) {
   const Item item = shard.find(hash, request.key(), loop_.now());
   if (!item) return false;
   const items::ItemState state = state_of(item, store_);
-  const bool is_fresh =
-      store_.copy_life == 0 || loop_.now() < item.last_access() + store_.copy_life;
-  if (is_fresh && state.value_size <= store_.largest_value &&
+  // Only its server can judge a write to a copy that may be behind.
+  const bool may_answer =
+      store_.copy_life == 0 ||
+      (!request.writes() && loop_.now() < item.last_access() + store_.copy_life);
+  if (may_answer && state.value_size <= store_.largest_value &&
       items::effect_of(request.command(), &state, store_.largest_value).change == Change::kNone) {
     execute(request);
     return true;

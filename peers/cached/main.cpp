@@ -28,9 +28,11 @@ class Program : public xseg::Program {
 
   void check(const xseg::PortSettings& settings) override {
     object_settings_.shape();
-    if (copy_life_.count() >= 0 &&
-        (copy_life_ < std::chrono::seconds(1) || settings.next.empty())) {
-      throw xseg::UsageError("--near-cache takes at least one second, and needs a next port");
+    if (copy_life_.count() >= 0 && copy_life_ < std::chrono::seconds(1)) {
+      throw xseg::UsageError("--near-cache takes at least one second");
+    }
+    if (copy_life_.count() >= 0 && settings.next.empty()) {
+      throw xseg::UsageError("--near-cache needs a --next to keep copies of");
     }
     const size_t needed = xtypes::Xcache::memory_for(largest_value_, settings.threads);
     if (needed > memory_bytes()) {

@@ -61,7 +61,7 @@ void Connection::open(const Server& server, const net::Address& address) {
   quickest_trip_ns_ = INT64_MAX;
   opened_ns_ = loop_.now_ns();
   memcached::client::write_command(greeting_, {.op = Op::kPing}, loop_.now());
-  note_progress();
+  note_progress(loop_.now_ns());
   loop_.wake_by(0);
 }
 
@@ -109,7 +109,7 @@ std::string Connection::receive() {
       return {};
     }
     if (stream_->read(input_, wanted_) == 0) break;
-    note_progress();
+    note_progress(loop_.now_ns());
     if (std::string fault = take_replies(); !fault.empty()) return fault;
   }
   if (!is_open()) return {};
@@ -118,9 +118,16 @@ std::string Connection::receive() {
   // It may be this process that stood still, and has not heard of the reply yet.
   stream_->note(EPOLLIN | EPOLLOUT);
   if (stream_->read(input_, wanted_) == 0) {
-    return fmt::format("it was silent for {} ms", settings_.timeout.count() / 1000);
+    // Then the server may have stood still with it, on one host.
+    const bool was_late = loop_.now_ns() - deadline_ns_ > timeout_ns() / 4;
+    if (!was_late || had_grace_) {
+      return fmt::format("it was silent for {} ms", settings_.timeout.count() / 1000);
+    }
+    note_progress(loop_.now_ns());
+    had_grace_ = true;
+    return {};
   }
-  note_progress();
+  note_progress(loop_.now_ns());
   loop_.wake();
   return take_replies();
 }
@@ -129,9 +136,13 @@ std::string Connection::send() {
   if (!is_open() || !is_waiting()) return {};
   bytes::ByteBuffer& bytes = phase_ == Phase::kGreeting ? greeting_ : output_;
   if (!bytes.empty() && !should_gather()) {
+    const bool begins_wait = phase_ == Phase::kGreeting || pending_.size() == unsent_;
     if (phase_ == Phase::kServing) note_sending();
-    // A socket takes the first bytes whether or not anyone reads them.
-    if (stream_->write(bytes) != 0 && is_blocked_) note_progress();
+    // A socket takes the first bytes whether or not anyone reads them. The clock is read afresh, as
+    // this process may have stood still since the round began.
+    if (stream_->write(bytes) != 0 && (begins_wait || is_blocked_)) {
+      note_progress(loop_.binding().segment().now_ns());
+    }
     is_blocked_ = !bytes.empty();
   }
   loop_.wake_by(deadline_ns_);
@@ -165,7 +176,7 @@ void Connection::start(Exchange& exchange, const xseg::Command& command) {
 }
 
 Connection::Pending& Connection::add_pending() {
-  if (!is_waiting()) note_progress();
+  if (!is_waiting()) note_progress(loop_.now_ns());
   ++unsent_;
   return pending_.emplace_back();
 }
@@ -264,10 +275,6 @@ void Connection::drain() {
 std::string Connection::why_it_ended() const {
   const std::string failure = stream_->failure();
   return failure.empty() ? "it closed the connection" : failure;
-}
-
-void Connection::note_progress() {
-  deadline_ns_ = loop_.now_ns() + std::chrono::nanoseconds(settings_.timeout).count();
 }
 
 }  // namespace proxy

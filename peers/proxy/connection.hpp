@@ -123,8 +123,15 @@ class Connection final : public xseg::Watcher {
   void drain();
   std::string why_it_ended() const;
   bool is_waiting() const { return phase_ == Phase::kGreeting || !pending_.empty(); }
-  bool is_overdue() const { return is_waiting() && loop_.now_ns() >= deadline_ns_; }
-  void note_progress();
+  bool is_overdue() const {
+    return (phase_ == Phase::kGreeting || pending_.size() > unsent_) &&
+           loop_.now_ns() >= deadline_ns_;
+  }
+  int64_t timeout_ns() const { return std::chrono::nanoseconds(settings_.timeout).count(); }
+  void note_progress(int64_t now_ns) {
+    deadline_ns_ = now_ns + timeout_ns();
+    had_grace_ = false;
+  }
 
   xseg::Loop& loop_;
   const Settings& settings_;
@@ -141,6 +148,7 @@ class Connection final : public xseg::Watcher {
   size_t open_gets_ = 0;     // The keys of the command at the end of the output.
   bool awaits_end_ = false;  // All keys of a command are answered, and its END is still to come.
   bool is_blocked_ = false;  // The socket refused some output.
+  bool had_grace_ = false;
   bool may_run_commands_ = false;
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;

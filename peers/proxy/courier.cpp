@@ -20,6 +20,13 @@ uint64_t own_cas(const xseg::Command& command, uint64_t shift) {
 Xjob<xseg::Result> Courier::run(ServerId server, Task task) {
   using xseg::Op;
   xseg::Command& command = task.command;
+  // A server would refuse it too, but would drop the old value, which only a set is to do.
+  if (stores_value(command.op) && command.op != Op::kSet) {
+    const size_t size = memcached::client::item_size_of(command);
+    for (const ServerId holder : task.holders) {
+      if (size > roster_[holder].largest_item) co_return xseg::Result{xseg::Status::kTooLarge};
+    }
+  }
   command.cas = own_cas(command, roster_[server].cas_shift);
   // The first trip may have changed the expiry that a refresh is judged by.
   if (const auto found = unclaimed_.find(task.hash); found != unclaimed_.end()) {

@@ -32,15 +32,15 @@ std::string_view name_of(Standing standing) {
 }
 
 Fleet::Fleet(const Settings& settings, std::span<std::byte> memory, unsigned threads,
-             xseg::Seconds now)
+             const xseg::Segment& segment)
     : settings_(settings),
-      record_(memory, settings.list, addresses_of(settings)),
+      record_(memory, settings.list, addresses_of(settings), segment.control().hash_seed),
       seen_(threads),
       flush_at_(record_.header().flush_at) {
   for (size_t i = 0; i < listed().size(); ++i) {
     ServerRecord& kept = record_[listed()[i]];
     State& state = states_[listed()[i]];
-    if (record_.is_new_list()) kept.refill_until = end_of_refill(settings, now);
+    if (record_.is_new_list()) kept.refill_until = end_of_refill(settings, segment.now());
     state.server = &settings.servers[i];
     // With no replica, waiting for a server costs less than failing its keys.
     state.standing =
@@ -84,11 +84,10 @@ bool Fleet::give_up(ServerId id, std::string_view why) {
   return true;
 }
 
-void Fleet::let_join(ServerId id, uint64_t cas_shift, size_t address) {
+void Fleet::let_join(ServerId id, const Facts& facts) {
   const std::lock_guard lock(mutex_);
   record_[id].ports.fill(0);
-  states_[id].cas_shift = cas_shift;
-  states_[id].address = address;
+  static_cast<Facts&>(states_[id]) = facts;
   states_[id].was_awaited = states_[id].standing == Standing::kAwaited;
   move(id, Standing::kJoining);
 }
@@ -159,12 +158,21 @@ uint64_t Fleet::flush_at(xseg::Seconds time, xseg::Seconds now) {
     xtypes::commit(record_.header().flush_at, flush_at_ = time);
     return 0;
   }
+  begin_flush();
+  return flushes_;
+}
+
+void Fleet::flush_as_planned(xseg::Seconds now) {
+  const std::lock_guard lock(mutex_);
+  if (is_flush_due(now)) begin_flush();  // Another thread may have come first.
+}
+
+void Fleet::begin_flush() {
   record_.order_flush();
   if (!std::exchange(is_flushing_, true)) refusals_before_ = refusals_;
   ++flushes_;
-  flush_at_ = xseg::kNever;
   announce();
-  return flushes_;
+  flush_at_ = xseg::kNever;  // Last, so that a thread which sees this sees the new version.
 }
 
 std::optional<uint64_t> Fleet::flush_debt(ServerId id) {

@@ -27,7 +27,15 @@ std::string_view name_of(Standing standing);
 // still carry an old write, and then none adds a debt for a key that the server holds.
 class Fleet {
  public:
-  struct View {
+  // What the warden learns of a server when it answers.
+  struct Facts {
+    // It is added to the server's CAS values, so that one from a replica never matches.
+    uint64_t cas_shift = 0;
+    size_t address = 0;  // The one that answered.
+    size_t largest_item = SIZE_MAX;
+  };
+
+  struct View : Facts {
     bool is_awaited() const {
       return standing == Standing::kAwaited || (standing == Standing::kJoining && was_awaited);
     }
@@ -36,9 +44,6 @@ class Fleet {
     // While it joins: its keys still wait, as it may be the only one to have them.
     bool was_awaited = false;
     xseg::Seconds refill_until = 0;
-    // It is added to the server's CAS values, so that one from a replica never matches.
-    uint64_t cas_shift = 0;
-    size_t address = 0;  // The one that answered.
   };
 
   struct Snapshot {
@@ -48,7 +53,8 @@ class Fleet {
     std::array<View, kKnownServers> servers{};
   };
 
-  Fleet(const Settings& settings, std::span<std::byte> memory, unsigned threads, xseg::Seconds now);
+  Fleet(const Settings& settings, std::span<std::byte> memory, unsigned threads,
+        const xseg::Segment& segment);
 
   const Settings& settings() const { return settings_; }
   const Record& record() const { return record_; }
@@ -68,7 +74,7 @@ class Fleet {
   bool take_out(ServerId id, std::string_view why, bool is_brief);
   // For the warden. `give_up` says whether the server was awaited until now.
   bool give_up(ServerId id, std::string_view why);
-  void let_join(ServerId id, uint64_t cas_shift, size_t address);
+  void let_join(ServerId id, const Facts& facts);
   // False if it is not joining, or owes a flush.
   bool admit(ServerId id, bool has_missed_writes, xseg::Seconds now);
 
@@ -89,8 +95,7 @@ class Fleet {
   // Flushes all servers at a time; or now, and then it gives the new count of `flushes`.
   uint64_t flush_at(xseg::Seconds time, xseg::Seconds now);
   void flush_if_due(xseg::Seconds now) {
-    if (const xseg::Seconds time = flush_at_; time != xseg::kNever && time <= now)
-      flush_at(time, now);
+    if (is_flush_due(now)) flush_as_planned(now);
   }
   bool plans_flush() const { return flush_at_ != xseg::kNever; }
   // How many were ordered, and how often a server refused one.
@@ -111,6 +116,12 @@ class Fleet {
 
   void move(ServerId id, Standing standing);
   void announce();
+  bool is_flush_due(xseg::Seconds now) const {
+    const xseg::Seconds time = flush_at_;
+    return time != xseg::kNever && time <= now;
+  }
+  void flush_as_planned(xseg::Seconds now);
+  void begin_flush();
   void end_flush_if_done();
   // It rises with whatever may have undone a flush that is under way.
   uint64_t upsets(ServerId id) {

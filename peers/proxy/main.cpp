@@ -16,7 +16,7 @@ class Program : public xseg::Program {
 
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::UsageError("the proxy ends its route. Leave out --next.");
-    settings_.settle();
+    settings_.settle(!port.only_checks && !port.takes_over);
     threads_ = port.threads;
     is_supervised_ = port.is_supervised;
   }
@@ -34,7 +34,13 @@ class Program : public xseg::Program {
 
   void acquire() override {
     const std::span<std::byte> memory = file_->acquire();
-    fleet_ = std::make_unique<Fleet>(settings_, memory, threads_, segment_->now());
+    // A dead server's name may have gone with it, which must not keep the proxy from restarting.
+    for (Server& server : settings_.servers) {
+      if (!server.addresses.empty()) continue;
+      const std::string last = Record::last_address_of(memory, server.member.name);
+      server.look_up(last.empty() ? server.host_and_port : last);
+    }
+    fleet_ = std::make_unique<Fleet>(settings_, memory, threads_, *segment_);
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
@@ -46,7 +52,9 @@ class Program : public xseg::Program {
     xseg::log(xseg::Level::kWarning, "to change the servers, start a proxy with --take-over");
   }
 
-  void close() override { file_->close(has_successor_ || fleet_->record().is_needed()); }
+  void close() override {
+    file_->close(has_successor_ || settings_.keeps_record || fleet_->record().is_needed());
+  }
 
  private:
   Settings settings_;

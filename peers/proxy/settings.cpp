@@ -7,6 +7,7 @@
 #include "peers/common/net/places.hpp"
 #include "peers/proxy/record/layout.hpp"
 #include "xseg/limits.hpp"
+#include "xseg/log.hpp"
 #include "xseg/os/text_file.hpp"
 
 namespace proxy {
@@ -35,8 +36,7 @@ Server Server::parse(const std::string& entry) {
   const auto port = static_cast<uint16_t>(number("port", port_text, UINT16_MAX));
 
   Server server{.host = std::string(host.starts_with('[') ? host.substr(1, host.size() - 2) : host),
-                .addresses = net::Address::resolve(std::string(host), port),
-                .id = {},
+                .host_and_port = fmt::format("{}:{}", host, port),
                 .member = {std::string(name)}};
   if (port_text.size() != numbers.size()) {
     server.member.weight =
@@ -50,10 +50,12 @@ Server Server::parse(const std::string& entry) {
   if (server.member.name.size() > kLongestName) {
     throw UsageError(fmt::format("the name of {} is over {} bytes", quoted(entry), kLongestName));
   }
-  for (const net::Address& address : server.addresses) {
-    if (server.id.empty() || address.text() < server.id) server.id = address.text();
-  }
   return server;
+}
+
+void Server::look_up(const std::string& place) {
+  addresses = net::Address::resolve(place, 0);
+  id = std::ranges::min(addresses, {}, &net::Address::text).text();
 }
 
 void Settings::add_flags(CLI::App& app) {
@@ -75,6 +77,8 @@ void Settings::add_flags(CLI::App& app) {
                      "How long a server that returns is refilled as keys are read (default 600)");
   xseg::add_number(app, "--record-size", record_bytes, 4 * sizeof(DebtPage), size_t{1} << 34,
                    "Room for the keys that servers have missed (default 16m)", true);
+  xseg::add_switch(app, "--keep-record", keeps_record,
+                   "Keep it after a stop, to guard a restart with other servers");
   xseg::add_switch(app, "--backend-tls", uses_tls_, "Speak TLS to the servers");
   xseg::add_text(app, "--backend-ca-cert", tls_settings_.ca_cert,
                  "The authorities that servers are judged by (default: the system's)");
@@ -84,8 +88,8 @@ void Settings::add_flags(CLI::App& app) {
   secret_files_.add_flag(app);
 }
 
-void Settings::settle() {
-  read_servers();
+void Settings::settle(bool may_recall) {
+  read_servers(may_recall);
   if (!list.tag.empty() && list.tag.size() != 2) {
     throw UsageError("--hash-tag takes two characters, such as {}, not " + quoted(list.tag));
   }
@@ -111,7 +115,7 @@ void Settings::settle() {
   secret_files_.close_all();
 }
 
-void Settings::read_servers() {
+void Settings::read_servers(bool may_recall) {
   if (entries_.size() > kMostServers) {
     throw UsageError(fmt::format("--backends names {} servers, and the most is {}", entries_.size(),
                                  kMostServers));
@@ -120,6 +124,12 @@ void Settings::read_servers() {
   std::set<std::string> names;
   for (const std::string& entry : entries_) {
     Server server = Server::parse(entry);
+    try {
+      server.look_up(server.host_and_port);
+    } catch (const xseg::Error& error) {
+      if (!may_recall) throw;
+      xseg::log(xseg::Level::kWarning, error.what());
+    }
     for (const net::Address& address : server.addresses) {
       if (addresses.contains(address.text())) {
         throw UsageError(fmt::format("--backends names {} twice", address.text()));

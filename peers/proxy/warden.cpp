@@ -70,7 +70,10 @@ void Warden::send() {
 
 Warden::Step Warden::greet(Greeting& greeting) {
   Exchange exchange(connection_, {.op = xseg::Op::kControl, .key = "stats"});
+  Exchange second(connection_, {.op = xseg::Op::kControl, .key = "stats settings"});
   const xseg::Result stats = co_await exchange;
+  const xseg::Result settings = co_await second;
+  if (is_lost(settings.status)) co_return false;
   if (stats.status != xseg::Status::kOk) co_return refuse(stats, "stats");
   if (is_too_old(stat_in(stats.value, "version"))) {
     why_ = "it is older than memcached 1.6.10";
@@ -84,6 +87,10 @@ Warden::Step Warden::greet(Greeting& greeting) {
       fmt::format("{} {} {}", fleet_.server(server_).member.name, number("pid").value_or(0),
                   number("time").value_or(0) - number("uptime").value_or(0)),
       0);
+  greeting.largest_item =
+      settings.status != xseg::Status::kOk
+          ? SIZE_MAX
+          : bytes::parse_unsigned(stat_in(settings.value, "item_size_max")).value_or(SIZE_MAX);
   greeting.is_empty = number("curr_items") == 0;
   co_return true;
 }
@@ -130,8 +137,8 @@ Warden::Step Warden::rejoin(Greeting greeting, size_t address) {
   if (!co_await flush_if_owed(greeting.is_empty && (has_restarted || !had_old_connections))) {
     co_return false;
   }
-  fleet_.let_join(server_, fleet_.settings().list.replicas == 1 ? 0 : greeting.instance >> 2,
-                  address);
+  const uint64_t cas_shift = fleet_.settings().list.replicas == 1 ? 0 : greeting.instance >> 2;
+  fleet_.let_join(server_, {cas_shift, address, greeting.largest_item});
   for (const uint64_t version = fleet_.version(); !fleet_.is_seen_by_all(version);) {
     if (!co_await bide_time()) co_return false;
   }

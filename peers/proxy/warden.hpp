@@ -34,6 +34,7 @@ class Warden {
 
   struct Greeting {
     uint64_t instance = 0;  // It differs from server to server, and after a restart.
+    size_t largest_item = SIZE_MAX;
     bool is_empty = false;
   };
 

@@ -80,11 +80,11 @@ class Proxied(Skerry):
     """The list of servers is in a file. Unless the test says otherwise, no server is ever ejected
     for being slow."""
 
-    def __init__(self, programs, folder, servers, flags):
+    def __init__(self, programs, folder, servers, flags, **options):
         self.config = folder / f"proxy-{next(config_numbers)}.toml"
         self.write_list(servers)
         super().__init__(programs, ["--config", self.config, "--backend-timeout", PATIENCE,
-                                    "--request-timeout", 0, *flags])
+                                    "--request-timeout", 0, *flags], **options)
 
     def write_list(self, servers):
         entries = [getattr(server, "address", server) for server in servers]

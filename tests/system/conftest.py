@@ -92,8 +92,8 @@ def proxied(backends, programs, tmp_path):
     and the record that it may leave is removed."""
     proxies = []
 
-    def start_one(servers, *flags, waits=True):
-        proxies.append(Proxied(programs, tmp_path, servers, flags))
+    def start_one(servers, *flags, waits=True, **options):
+        proxies.append(Proxied(programs, tmp_path, servers, flags, **options))
         if waits:
             proxies[-1].wait_until_all_are_up()
         return proxies[-1]

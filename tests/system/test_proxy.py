@@ -95,6 +95,10 @@ def test_an_error_of_any_replica_is_passed_on_and_leaves_no_old_value(backends, 
             assert client.set(key, b"old") == b"STORED"
             assert client.set(key, b"n" * 600_000) == b"SERVER_ERROR object too large for cache"
             assert holders_of(key, servers) == []
+            assert client.set(key, b"old") == b"STORED"
+            for verb in b"add", b"replace", b"append":
+                assert b"too large" in client.set(key, b"n" * 600_000, verb=verb)
+            assert [server.state_of(key)[0] for server in servers] == [b"old"] * 2
 
 
 def test_keys_that_would_break_a_line_are_kept_apart(backends, proxied):
@@ -169,7 +173,8 @@ def test_a_near_cache_answers_by_itself_but_not_past_its_time(backends, proxied)
             return is_new
 
         wait_until(has_caught_up)
-        assert client.set(b"k", b"own") == b"STORED"
+        assert direct.ask(b"delete k\r\n") == b"DELETED"
+        assert client.set(b"k", b"own", verb=b"add") == b"STORED"
         assert client.get(b"k") == direct.get(b"k") == b"own"
         assert client.stats()["limit_maxbytes"] == 256 << 20
 

@@ -78,6 +78,7 @@ struct alignas(64) RecordHeader {
   static constexpr ServerId kStrangers = kKnownServers;
 
   xseg::FileStamp stamp;
+  uint64_t segment;        // Tells the segment that had it last from any other.
   xseg::Seconds flush_at;  // A flush_all that is planned, or kNever.
   std::array<ServerRecord, kKnownServers + 1> servers;
   std::array<ListRecord, kKnownLists> lists;

@@ -35,7 +35,7 @@ void write_list(const ServerList& list, ListRecord& record) {
 }  // namespace
 
 Record::Record(std::span<std::byte> memory, ServerList list,
-               const std::vector<std::string>& addresses)
+               const std::vector<std::string>& addresses, uint64_t segment)
     : header_(*reinterpret_cast<RecordHeader*>(memory.data())),
       debts_(header_.servers, pages_in(memory)) {
   read_lists();
@@ -45,12 +45,25 @@ Record::Record(std::span<std::byte> memory, ServerList list,
   const Placement placement(std::move(list));
   const bool has_newcomer =
       std::ranges::any_of(listed_, [&](ServerId id) { return header_.servers[id].since == 0; });
-  if (!lists_.empty() && !has_newcomer && lists_.front().placement.list() == placement.list())
-    return;
-  is_new_list_ = !lists_.empty();
-  if (is_new_list_) charge_gains(placement);
-  put_in_force(placement.list());
-  read_lists();
+  if (lists_.empty() || has_newcomer || lists_.front().placement.list() != placement.list()) {
+    is_new_list_ = !lists_.empty();
+    // A new start may be before another fleet altogether, which must not be flushed.
+    if (is_new_list_ && header_.segment == segment) charge_gains(placement);
+    put_in_force(placement.list());
+    read_lists();
+  }
+  commit(header_.segment, segment);
+}
+
+std::string Record::last_address_of(std::span<const std::byte> memory, std::string_view name) {
+  const auto& header = *reinterpret_cast<const RecordHeader*>(memory.data());
+  const ListRecord& last = *std::ranges::max_element(header.lists, {}, &ListRecord::serial);
+  if (last.serial == 0) return {};
+  for (const ListRecord::Member& member : std::span(last.members).first(last.size)) {
+    if (member.name.view() == name)
+      return std::string(header.servers[member.server].address.view());
+  }
+  return {};
 }
 
 void Record::order_flush() {

@@ -14,7 +14,11 @@ class Record {
  public:
   // Takes over what an earlier run left in the memory, if anything, and puts a list in force. The
   // list's members name their servers by their places in `addresses`.
-  Record(std::span<std::byte> memory, ServerList list, const std::vector<std::string>& addresses);
+  Record(std::span<std::byte> memory, ServerList list, const std::vector<std::string>& addresses,
+         uint64_t segment);
+
+  // Where the server of this name was in the last run's list. Empty if there was none.
+  static std::string last_address_of(std::span<const std::byte> memory, std::string_view name);
 
   // In the order of the addresses.
   const std::vector<ServerId>& listed() const { return listed_; }

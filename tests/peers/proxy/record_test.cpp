@@ -24,7 +24,7 @@ Record open_record(std::span<std::byte> memory, const std::string& servers, size
     list.members.push_back({{server}, 1, static_cast<ServerId>(addresses.size())});
     addresses.push_back({server});
   }
-  return {memory, list, addresses};
+  return {memory, list, addresses, 1};
 }
 
 // A proxy with no I/O, whose servers are maps from keys to versions.

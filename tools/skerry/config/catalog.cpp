@@ -92,6 +92,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
    "How long a server that returns is refilled as keys are read (default 600)"},
   {"record-size", 0, kSize, kProxy, "Room for the keys that servers have missed (default 16m)",
    64 << 10, uint64_t{16} << 30},
+  {"keep-record", 0, kSwitch, kProxy, "Keep it after a stop, to guard a restart with other servers"},
   {"backend-tls", 0, kSwitch, kProxy, "Speak TLS to the servers"},
   {"backend-ca-cert", 0, kText, kProxy, "The authorities that they are judged by"},
   {"backend-cert", 0, kText, kProxy, "A certificate chain to show to them"},

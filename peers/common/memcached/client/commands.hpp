@@ -24,6 +24,11 @@ bool is_plain_key(std::string_view key);
 // though the command lacks kCompete. Only one that `only_inspects` does not.
 void write_command(bytes::ByteBuffer& out, const xseg::Command& command, xseg::Seconds now);
 
+// The size of the item that a command would store, as memcached counts it.
+constexpr size_t item_size_of(const xseg::Command& command) {
+  return 59 + command.key.size() + command.value.size() + (command.flags != 0 ? 4 : 0);
+}
+
 // Whether that get only looks at its item, as `me` does. Its result has no flags, of the marks only
 // kFetched and kBinaryKey, and a size that may be a few bytes out.
 inline bool only_inspects(const xseg::Command& command) {

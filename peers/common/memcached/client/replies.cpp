@@ -19,8 +19,6 @@ using xseg::Seconds;
 using xseg::Status;
 
 constexpr size_t kLongestReplyLine = 8192;
-// What memcached counts in an item's size beside its key and value, if it has a CAS and no flags.
-constexpr uint64_t kItemOverhead = 59;
 
 template <typename Number>
 bool read_digits(std::string_view word, Number& number) {
@@ -110,7 +108,7 @@ std::optional<Result> description_of(const Command& command, std::string_view wo
     if (name == "size") is_sound &= read_digits(value, result.number);
     if (word == "fetch=yes") result.marks |= xtypes::kFetched;
   }
-  result.number -= std::min(result.number, kItemOverhead + command.key.size());
+  result.number -= std::min(result.number, item_size_of(command));
   return is_sound ? std::optional(result) : std::nullopt;
 }
 
