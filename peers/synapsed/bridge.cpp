@@ -1,5 +1,8 @@
 #include "peers/synapsed/bridge.hpp"
 
+#include <poll.h>
+#include <sys/epoll.h>
+
 #include <fmt/core.h>
 
 #include "peers/synapsed/counters.hpp"
@@ -11,6 +14,8 @@ namespace {
 
 // Timers are looked at no more often, since that visits every link.
 constexpr int64_t kTimerStepNs = 2'000'000;
+// As long as the loop gives a peer to drain.
+constexpr int64_t kClosingNs = 1'000'000'000;
 // Of connections that never became a link: so many different ones are logged in so many seconds.
 constexpr size_t kMostComplaints = 10;
 constexpr xseg::Seconds kComplaintSeconds = 10;
@@ -65,6 +70,13 @@ void Bridge::on_request(xseg::Request request) {
 bool Bridge::on_turn() {
   const bool may_accept_more = acceptor_ && acceptor_->accept_some();
   if (loop().now_ns() >= due_ns_) keep_time();
+  serve_lines();
+  if (is_stopping_) close_links();
+  loop().wake_by(due_ns_);
+  return may_accept_more || !scheduled_.empty();
+}
+
+void Bridge::serve_lines() {
   being_served_.swap(scheduled_);
   for (Line* const line : being_served_) {
     line->is_scheduled = line->has_failed();
@@ -76,8 +88,26 @@ bool Bridge::on_turn() {
   }
   being_served_.clear();
   gate_->admit();
-  loop().wake_by(due_ns_);
-  return may_accept_more || !scheduled_.empty();
+}
+
+// A stopping loop ends as soon as the segment has drained, though requests and replies may still be
+// on the wire. So at such times this waits for the sockets itself, until a request has come or the
+// other sides have closed.
+void Bridge::close_links() {
+  while (loop().binding().segment().now_ns() < stop_by_ns_) {
+    std::vector<pollfd> sockets;
+    for (const auto& line : lines_) {
+      if (!line->visitor) continue;  // It has had no Beat from here, so it sends no requests.
+      const Link& link = line->neighbour->link;
+      if (link.in_flight() == 0 && link.waiting() == 0) line->send_closing();
+      sockets.push_back({.fd = line->socket(), .events = POLLIN, .revents = 0});
+    }
+    loop().endpoint().flush();
+    if (sockets.empty() || !loop().endpoint().is_drained()) return;
+    if (scheduled_.empty()) ::poll(sockets.data(), sockets.size(), 1);
+    for (const auto& line : lines_) line->on_ready(EPOLLIN | EPOLLOUT);
+    serve_lines();
+  }
 }
 
 void Bridge::on_tick() {
@@ -90,6 +120,7 @@ void Bridge::on_tick() {
 
 void Bridge::on_stop() {
   is_stopping_ = true;
+  stop_by_ns_ = loop().now_ns() + kClosingNs;
   acceptor_.reset();
   due_ns_ = 0;
 }
@@ -132,6 +163,10 @@ void Bridge::on_up(Connection& connection) {
   loop().counters().add(Counter::kConnections);
   neighbour.link.go_up(line);
   publish();
+}
+
+void Bridge::on_closing(Connection& connection) {
+  static_cast<Line&>(connection).neighbour->link.wind_down();
 }
 
 void Bridge::on_message(Connection& connection, const Parser::Piece& message) {
@@ -218,7 +253,7 @@ void Bridge::detach(Line& line) {
   neighbour.line = nullptr;
   neighbour.link.go_down();
   if (neighbour.dialer) neighbour.dialer->back_off(now_ns, was_up ? now_ns - line.up_since_ns : 0);
-  note_problem(neighbour, line.failure());
+  if (!line.has_sent_closing()) note_problem(neighbour, line.failure());
   due_ns_ = 0;
 }
 

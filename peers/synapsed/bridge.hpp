@@ -62,8 +62,11 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void schedule(Connection& connection) override;
   void on_hello(Connection& connection) override;
   void on_up(Connection& connection) override;
+  void on_closing(Connection& connection) override;
   void on_message(Connection& connection, const Parser::Piece& message) override;
 
+  void serve_lines();
+  void close_links();
   void accept(xseg::Fd socket);
   void dial(Neighbour& neighbour);
   Line& add_line(net::Stream stream, std::string address, std::optional<uint16_t> dialed_as);
@@ -96,6 +99,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::set<std::string> recent_complaints_;
   int64_t due_ns_ = 0;
   bool is_stopping_ = false;
+  int64_t stop_by_ns_ = 0;
 };
 
 }  // namespace synapsed

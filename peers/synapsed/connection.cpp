@@ -81,6 +81,12 @@ void Connection::fail(std::string_view why) {
   home_.owner.schedule(*this);
 }
 
+void Connection::send_closing() {
+  if (has_failed() || std::exchange(has_sent_closing_, true)) return;
+  outbox_.send_now(wire::FrameType::kClosing, {});
+  home_.owner.schedule(*this);
+}
+
 uint64_t Connection::send(xseg::Traffic traffic, std::string_view header, std::string_view key,
                           std::string_view value) {
   const uint64_t end = outbox_.add(traffic, header, key, value);
@@ -111,6 +117,8 @@ void Connection::take(const Parser::Piece& piece) {
       return take_hello(piece.bytes);
     case Parser::Kind::kBeat:
       return take_beat(piece.bytes);
+    case Parser::Kind::kClosing:
+      return home_.owner.on_closing(*this);
     case Parser::Kind::kRequest:
     case Parser::Kind::kReply:
       return home_.owner.on_message(*this, piece);

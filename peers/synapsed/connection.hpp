@@ -14,6 +14,9 @@ namespace synapsed {
 //
 // Each side answers the other's preamble with a Hello, and the other's Hello with a Beat. A side
 // sends messages only after it has had that Beat, so the other has seen its Hello by then.
+//
+// A side that is stopping sends a Closing once its own requests are answered. The other then sends
+// no more requests, and closes the connection when those that it has sent are answered.
 class Connection : public xseg::Watcher {
  public:
   // Any of these may `fail` the connection, and none may destroy it.
@@ -23,6 +26,7 @@ class Connection : public xseg::Watcher {
     virtual void schedule(Connection& connection) = 0;
     virtual void on_hello(Connection& connection) = 0;
     virtual void on_up(Connection& connection) = 0;
+    virtual void on_closing(Connection& connection) = 0;
     virtual void on_message(Connection& connection, const Parser::Piece& message) = 0;
 
    protected:
@@ -53,11 +57,15 @@ class Connection : public xseg::Watcher {
   // It reads and writes nothing more. The first reason stays.
   void fail(std::string_view why);
 
+  // From `on_hello` on. Only the first call counts.
+  void send_closing();
+  bool has_sent_closing() const { return has_sent_closing_; }
   // See Outbox::add.
   uint64_t send(xseg::Traffic traffic, std::string_view header, std::string_view key,
                 std::string_view value);
   const Outbox& outbox() const { return outbox_; }
 
+  int socket() const { return stream_.fd(); }
   const std::string& address() const { return address_; }
   bool was_dialed() const { return dialed_as_.has_value(); }
   bool has_failed() const { return !failure_.empty(); }
@@ -97,6 +105,7 @@ class Connection : public xseg::Watcher {
   size_t largest_value_ = 0;
   ClockGap gap_;
   bool is_up_ = false;
+  bool has_sent_closing_ = false;
   int64_t heard_ns_;  // Until it is up, when it began: a handshake cannot be drawn out.
   int64_t beat_interval_ns_ = 0;
   int64_t next_beat_ns_ = INT64_MAX;

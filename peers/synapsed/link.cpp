@@ -50,12 +50,18 @@ void Link::take_reply(Traffic traffic, std::string_view message) {
   own.free_ids.push_back(id);
   own.credit.give_back(sent->room);
   send_waiting(traffic);
+  close_if_drained();
 }
 
 void Link::go_up(Connection& connection) {
   connection_ = &connection;
-  has_given_up_ = has_told_of_limit_ = false;
+  is_winding_down_ = has_given_up_ = has_told_of_limit_ = false;
   for (size_t index = 0; index < wire::kClasses; ++index) send_waiting(static_cast<Traffic>(index));
+}
+
+void Link::wind_down() {
+  is_winding_down_ = true;
+  close_if_drained();
 }
 
 void Link::go_down() {
@@ -104,7 +110,7 @@ size_t Link::waiting() const {
 
 // It takes the request unless it is false.
 bool Link::try_to_send(Traffic traffic, Request& request) {
-  if (!is_up() || connection_->has_failed()) return false;
+  if (!is_up() || is_winding_down_ || connection_->has_failed()) return false;
   xseg::Command command = request.command();
   const size_t largest = connection_->largest_value();
   const bool is_refused =
@@ -136,6 +142,10 @@ bool Link::try_to_send(Traffic traffic, Request& request) {
   sent.request.emplace(std::move(request));
   loop_.counters().add(Counter::kRequestsSent);
   return true;
+}
+
+void Link::close_if_drained() {
+  if (is_winding_down_ && in_flight() == 0) connection_->fail("the other side is stopping");
 }
 
 void Link::send_waiting(Traffic traffic) {

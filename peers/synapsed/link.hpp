@@ -12,8 +12,8 @@ namespace synapsed {
 //
 // Invariants:
 //  1. A class's requests are sent in the order in which they came, each at most once.
-//  2. A request waits here while its class has no credit or the link is down, and holds its
-//     originator's slot. That is the only queue, so a slow link slows the originators.
+//  2. A request waits here while its class has no credit or the link is down or closing, and holds
+//     its originator's slot. That is the only queue, so a slow link slows the originators.
 //  3. Once the other side has not been heard for the timeout, no request is left, and new ones fail
 //     at once.
 class Link {
@@ -27,6 +27,8 @@ class Link {
   void take_reply(xseg::Traffic traffic, std::string_view message);
 
   void go_up(Connection& connection);
+  // Keeps new requests for the next connection, and ends this one once all are answered.
+  void wind_down();
   // Fails all that was sent and not answered.
   void go_down();
   // Fails all that waits, and all that comes until it is up again.
@@ -53,6 +55,7 @@ class Link {
   };
 
   bool try_to_send(xseg::Traffic traffic, xseg::Request& request);
+  void close_if_drained();
   void send_waiting(xseg::Traffic traffic);
   void answer(Sent& sent, xseg::Request request, xseg::Result result);
   void refuse_as_too_large(xseg::Request request);
@@ -63,6 +66,7 @@ class Link {
   Connection* connection_ = nullptr;
   std::array<Class, wire::kClasses> classes_;
   int64_t give_up_ns_;
+  bool is_winding_down_ = false;
   bool has_given_up_ = false;
   bool has_told_of_limit_ = false;
 };

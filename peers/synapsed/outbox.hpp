@@ -14,7 +14,7 @@ class Outbox {
   // It starts with the preamble. The stream outlives it.
   explicit Outbox(net::Stream& stream);
 
-  // A Hello or a Beat, ahead of all data that is queued.
+  // A frame that is not data, ahead of all data that is queued.
   void send_now(wire::FrameType type, std::string_view body, std::string_view more = {});
   // Adds a message. A large value goes straight to the socket, as far as that takes it. Returns the
   // place in its class's bytes at which the message ends.

@@ -23,6 +23,7 @@ Parser::Piece Parser::next(bytes::ByteBuffer& input) {
     input.consume(wanted_);
     if (header.type == wire::FrameType::kHello) return {Kind::kHello, body};
     if (header.type == wire::FrameType::kBeat) return {Kind::kBeat, body};
+    if (header.type == wire::FrameType::kClosing) return {Kind::kClosing};
     open_data(header.traffic, body);
   }
 }
@@ -80,6 +81,7 @@ bool Parser::is_expected(const wire::FrameHeader& header) const {
            size <= sizeof(wire::Hello) + wire::kNameBytes;
   }
   if (header.type == wire::FrameType::kBeat) return size == sizeof(wire::Beat);
+  if (header.type == wire::FrameType::kClosing) return frames_ > 1 && size == 0;
   return header.type == wire::FrameType::kData && frames_ > 1 && size <= wire::kFrameBytes &&
          wire::index_of(header.traffic) < wire::kClasses;
 }

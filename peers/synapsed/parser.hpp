@@ -19,6 +19,7 @@ class Parser {
     kPreamble,
     kHello,
     kBeat,  // The first one comes before any message.
+    kClosing,
     kRequest,
     kReply,
   };

@@ -2,9 +2,9 @@
 
 // What crosses a link. All numbers are little-endian, and nothing is aligned.
 //
-// Each side sends a Preamble, and then frames: a Hello, and then any Beats and data. The data
-// frames of one class, joined up, are that class's messages. So a message may span frames, and a
-// large one holds up no other class.
+// Each side sends a Preamble, and then frames: a Hello, and then any Beats, data and Closings.
+// The data frames of one class, joined up, are that class's messages. So a message may span frames,
+// and a large one holds up no other class.
 
 #include <array>
 #include <cstring>
@@ -47,7 +47,7 @@ struct Preamble {
 };
 static_assert(sizeof(Preamble) == 12);
 
-enum class FrameType : uint8_t { kHello = 1, kBeat, kData };
+enum class FrameType : uint8_t { kHello = 1, kBeat, kData, kClosing };
 
 struct FrameHeader {
   // For a body in two pieces. `number` counts the frames that this side has sent, so that a lost or

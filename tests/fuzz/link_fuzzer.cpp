@@ -33,7 +33,7 @@ std::string framed(std::string_view input) {
   while (input.size() >= 2) {
     const auto choice = static_cast<uint8_t>(input[0]);
     const std::string_view body = input.substr(2, static_cast<uint8_t>(input[1]));
-    add(choice < 128 ? wire::FrameType::kData : static_cast<wire::FrameType>(choice / 8 % 4),
+    add(choice < 128 ? wire::FrameType::kData : static_cast<wire::FrameType>(choice / 8 % 8),
         choice % 8, body);
     input.remove_prefix(2 + body.size());
   }

@@ -11,7 +11,7 @@ from collections import namedtuple
 
 from harness import PATIENCE, free_port, wait_until
 
-HELLO, BEAT, DATA = 1, 2, 3
+HELLO, BEAT, DATA, CLOSING = 1, 2, 3, 4
 CLIENT, CONTROL, COPY, BULK = range(4)
 GET, SET, ASK, PING = 0, 3, 21, 22
 OK, NOT_FOUND, DENIED = 1, 2, 9

@@ -14,8 +14,8 @@ import time
 import pytest
 
 from harness import PATIENCE, free_port, status_of, stopped, store_command, wait_until
-from links import (ASK, BULK, CLIENT, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET, Relay,
-                   Side, Speaker, hang_up, preamble, request)
+from links import (ASK, BULK, CLIENT, CLOSING, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET,
+                   Relay, Side, Speaker, hang_up, preamble, request)
 from pki import Pki
 from test_differential import replies_of
 from traffic import UNAVAILABLE, UNKNOWN, Traffic
@@ -147,7 +147,7 @@ def test_a_link_that_is_cut_or_damaged_mid_frame_gives_no_wrong_value(side, far,
         assert "its body fails its check" in each.bridge.log()
 
 
-def test_either_end_can_be_killed_stopped_or_paused_under_traffic(near, far):
+def test_either_end_can_be_killed_or_paused_under_traffic(near, far):
     with Traffic(near.server.port) as traffic:
         for each in (near, far, near, far):
             with traffic.outage():
@@ -160,13 +160,35 @@ def test_either_end_can_be_killed_stopped_or_paused_under_traffic(near, far):
             with stopped(each.bridge.pid):
                 wait_until(lambda: near.longest_wait_us() > 50_000)
             traffic.wait_for_progress()
-            with traffic.outage():
-                each.bridge.stop()
-                each.start_bridge()
-                near.wait_for_link()
-            traffic.wait_for_progress()
     for each in (near, far):
         each.xseg("verify")
+
+
+def test_either_end_can_be_restarted_under_traffic_both_ways_with_no_error(side, far):
+    near = side().dial(far.link_port, "--next", "cached").route_clients_across()
+    far.wait_for_link()
+    far.route_clients_across()
+    for each in (far, near):  # A cached that its frontend has left forgets at the first restart.
+        each.bridge.stop()
+        each.start_bridge()
+    with Traffic(near.server.port, 1) as out, Traffic(far.server.port, 1, seed=2) as back:
+        for each in (far, near) * 3:
+            each.bridge.stop()
+            each.start_bridge()
+            out.wait_for_progress()
+            back.wait_for_progress()
+
+
+def test_a_stopping_bridge_serves_what_was_on_its_way_and_does_not_wait_for_ever(far):
+    with Speaker(far.link_port) as speaker:
+        far.wait_for_link()
+        far.bridge.process.terminate()
+        while speaker.read_frame()[0] != CLOSING:
+            pass
+        speaker.send(request(1, SET, b"key", b"late"))
+        assert speaker.reply().status == OK
+        assert far.bridge.process.wait(PATIENCE) == 0
+    assert held_by(far, b"key") == b"late"
 
 
 def test_a_silent_link_fails_its_requests_in_time_and_sends_none_twice(side, far):
