@@ -3,5 +3,5 @@ skerry_library(synapsed
           wire.cpp
   COLD credentials.cpp roster.cpp settings.cpp topics.cpp
   PUBLIC xseg common_bytes common_net common_security
-  PRIVATE common_items nlohmann_json::nlohmann_json ${LIBXXHASH})
+  PRIVATE common_items common_memcached nlohmann_json::nlohmann_json ${LIBXXHASH})
 skerry_program(skerry-synapsed synapsed common_storage)

@@ -3,19 +3,13 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
+#include "peers/common/memcached/words.hpp"
 #include "peers/synapsed/settings.hpp"
 #include "xseg/layout/control.hpp"
 
 namespace synapsed {
-namespace {
 
-std::string_view take_word(std::string_view& text) {
-  const std::string_view word = text.substr(0, text.find(' '));
-  text.remove_prefix(std::min(word.size() + 1, text.size()));
-  return word;
-}
-
-}  // namespace
+using memcached::take_word;
 
 bool is_for_a_bridge(std::string_view topic) {
   return topic == xseg::kReportTopic || topic == "links" || take_word(topic) == "link";
