@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import mmap
+import os
 import random
 import re
 import signal
@@ -10,10 +11,12 @@ import socket
 import struct
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
-from harness import PATIENCE, free_port, status_of, stopped, store_command, wait_until
+from harness import (PATIENCE, Client, free_port, is_running, status_of, stopped, store_command,
+                     wait_until)
 from links import (ASK, BULK, CLIENT, CLOSING, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET,
                    Relay, Side, Speaker, hang_up, preamble, request)
 from pki import Pki
@@ -54,6 +57,40 @@ def stores(server, key=b"key", value=b"value"):
 def held_by(server, key):
     with server.connect() as client:
         return client.get(key)
+
+
+def test_the_first_example_of_the_manual_works(programs, name, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/synapsed.md").read_text()
+    ours = {"far": f"{name}-far", "near": f"{name}-near", "11211": free_port(),
+            "11212": free_port(), "7400": free_port()}
+    script = re.sub(rf"\b({'|'.join(ours)})\b", lambda word: str(ours[word[0]]),
+                    manual.split("```")[1].removeprefix("sh"))
+    if os.geteuid() == 0:
+        script = re.sub(r"(?m)^skerry\S*", r"\g<0> -u root", script)
+    path = f"{programs.folder.resolve()}:{os.environ['PATH']}"
+    try:
+        subprocess.run(["sh", "-ec", script], cwd=tmp_path, env={**os.environ, "PATH": path},
+                       timeout=PATIENCE, check=True)
+        with Client(ours["11212"]) as near, Client(ours["11211"]) as far:
+            assert near.set(b"key", b"value") == b"STORED" and far.get(b"key") == b"value"
+    finally:
+        for pid in [int(file.read_text()) for file in tmp_path.glob("*.pid")]:
+            os.kill(pid, signal.SIGTERM)
+            wait_until(lambda: not is_running(pid))
+
+
+def test_a_bridge_ends_with_its_server_and_so_does_the_route_to_it(start, near, far):
+    def restart(each):
+        each.server.stop()
+        assert each.bridge.process.wait(PATIENCE) == 0
+        each.server = start("--name", each.name, port=each.server.port)
+        each.start_bridge()
+
+    assert stores(near)
+    restart(far)
+    assert held_by(near, b"key") is None and stores(near, value=b"old")
+    restart(near)
+    assert stores(near, value=b"new") and held_by(far, b"key") == b"old"
 
 
 def test_the_replies_match_memcached_across_a_link(pair, near, far):
