@@ -194,6 +194,15 @@ Fd Directory::create_file(const std::string& file) const {
   return fd;
 }
 
+void Directory::replace_file(const std::string& file, std::string_view bytes) const {
+  const std::string draft = file + "-draft";
+  remove_file(draft);
+  if (::write(create_file(draft).get(), bytes.data(), bytes.size()) != std::ssize(bytes) ||
+      ::renameat(fd_.get(), draft.c_str(), fd_.get(), file.c_str()) != 0) {
+    throw_errno("write " + path(file));
+  }
+}
+
 void Directory::create_fifo(const std::string& file) const {
   if (::mkfifoat(fd_.get(), file.c_str(), kFileMode) != 0 && errno != EEXIST) {
     throw_errno("create " + path(file));

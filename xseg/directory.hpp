@@ -56,6 +56,8 @@ class Directory {
   bool has_file(const std::string& file) const;
   Fd open_file(const std::string& file) const;
   Fd create_file(const std::string& file) const;
+  // Whoever opens it finds the old contents or the new, whenever this process dies.
+  void replace_file(const std::string& file, std::string_view bytes) const;
   void create_fifo(const std::string& file) const;
   // It need not exist.
   void remove_file(const std::string& file) const;

@@ -45,8 +45,9 @@ void Loop::run(const std::function<void()>& on_finished) {
   }
   endpoint_.stop_accepting();
   peer_.on_stop();
-  const int64_t deadline = now_ns_ + kSecond;
-  for (turn(); !endpoint_.is_drained() && now_ns_ < deadline; turn()) poll(1);
+  const int64_t deadline = now_ns_ + std::chrono::nanoseconds(peer_.time_to_drain()).count();
+  const auto is_drained = [this] { return endpoint_.is_drained() && peer_.is_drained(); };
+  for (turn(); !is_drained() && now_ns_ < deadline; turn()) poll(1);
 }
 
 void Loop::stop() {

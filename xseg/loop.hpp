@@ -31,7 +31,7 @@ class Loop {
   // Calls the peer's `on_start`.
   Loop(Binding& binding, unsigned thread, Peer& peer);
 
-  // Returns after `stop`, once the lanes have drained or a second has passed. It calls
+  // Returns after `stop`, once all has drained or the peer's time for that is up. It calls
   // `on_finished` each time that `is_finished` becomes true.
   void run(const std::function<void()>& on_finished = [] {});
   void stop();

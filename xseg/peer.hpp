@@ -36,6 +36,10 @@ class Peer {
   virtual void on_tick() {}
   // The process is stopping: take no new work. The loop runs on until what it holds has drained.
   virtual void on_stop() {}
+  // After `on_stop`: whether it has nothing under way outside the segment either, and for how long
+  // the loop waits for both.
+  virtual bool is_drained() const { return true; }
+  virtual std::chrono::microseconds time_to_drain() const { return std::chrono::seconds(1); }
   // A successor has taken the port, and no more requests will come. Hand over or finish what is
   // left. There is no deadline, though `on_stop` may follow.
   virtual void on_retire() {}

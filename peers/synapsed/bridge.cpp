@@ -1,6 +1,5 @@
 #include "peers/synapsed/bridge.hpp"
 
-#include <poll.h>
 #include <sys/epoll.h>
 
 #include <fmt/core.h>
@@ -14,8 +13,6 @@ namespace {
 
 // Timers are looked at no more often, since that visits every link.
 constexpr int64_t kTimerStepNs = 2'000'000;
-// As long as the loop gives a peer to drain.
-constexpr int64_t kClosingNs = 1'000'000'000;
 // Of connections that never became a link: so many different ones are logged in so many seconds.
 constexpr size_t kMostComplaints = 10;
 constexpr xseg::Seconds kComplaintSeconds = 10;
@@ -70,8 +67,8 @@ void Bridge::on_request(xseg::Request request) {
 bool Bridge::on_turn() {
   const bool may_accept_more = acceptor_ && acceptor_->accept_some();
   if (loop().now_ns() >= due_ns_) keep_time();
-  serve_lines();
   if (is_stopping_) close_links();
+  serve_lines();
   loop().wake_by(due_ns_);
   return may_accept_more || !scheduled_.empty();
 }
@@ -90,24 +87,18 @@ void Bridge::serve_lines() {
   gate_->admit();
 }
 
-// A stopping loop ends as soon as the segment has drained, though requests and replies may still be
-// on the wire. So at such times this waits for the sockets itself, until a request has come or the
-// other sides have closed.
+// The other sides close once all that they had sent is answered. A line with no visitor has had no
+// Beat from here, so it sends no requests.
 void Bridge::close_links() {
-  while (loop().binding().segment().now_ns() < stop_by_ns_) {
-    std::vector<pollfd> sockets;
-    for (const auto& line : lines_) {
-      if (!line->visitor) continue;  // It has had no Beat from here, so it sends no requests.
-      const Link& link = line->neighbour->link;
-      if (link.in_flight() == 0 && link.waiting() == 0) line->send_closing();
-      sockets.push_back({.fd = line->socket(), .events = POLLIN, .revents = 0});
-    }
-    loop().endpoint().flush();
-    if (sockets.empty() || !loop().endpoint().is_drained()) return;
-    if (scheduled_.empty()) ::poll(sockets.data(), sockets.size(), 1);
-    for (const auto& line : lines_) line->on_ready(EPOLLIN | EPOLLOUT);
-    serve_lines();
+  for (const auto& line : lines_) {
+    if (!line->visitor) continue;
+    const Link& link = line->neighbour->link;
+    if (link.in_flight() == 0 && link.waiting() == 0) line->send_closing();
   }
+}
+
+bool Bridge::is_drained() const {
+  return std::ranges::none_of(lines_, [](const auto& line) { return line->visitor.has_value(); });
 }
 
 void Bridge::on_tick() {
@@ -120,7 +111,6 @@ void Bridge::on_tick() {
 
 void Bridge::on_stop() {
   is_stopping_ = true;
-  stop_by_ns_ = loop().now_ns() + kClosingNs;
   acceptor_.reset();
   due_ns_ = 0;
 }

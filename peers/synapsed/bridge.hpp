@@ -30,6 +30,8 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
+  bool is_drained() const override;
+  std::chrono::microseconds time_to_drain() const override { return settings_.timeout; }
 
  private:
   struct Neighbour;
@@ -99,7 +101,6 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::set<std::string> recent_complaints_;
   int64_t due_ns_ = 0;
   bool is_stopping_ = false;
-  int64_t stop_by_ns_ = 0;
 };
 
 }  // namespace synapsed

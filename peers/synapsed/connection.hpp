@@ -65,7 +65,6 @@ class Connection : public xseg::Watcher {
                 std::string_view value);
   const Outbox& outbox() const { return outbox_; }
 
-  int socket() const { return stream_.fd(); }
   const std::string& address() const { return address_; }
   bool was_dialed() const { return dialed_as_.has_value(); }
   bool has_failed() const { return !failure_.empty(); }

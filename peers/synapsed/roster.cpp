@@ -1,7 +1,5 @@
 #include "peers/synapsed/roster.hpp"
 
-#include <cstdio>
-
 #include <fmt/core.h>
 
 #include "peers/synapsed/wire.hpp"
@@ -66,12 +64,7 @@ void Roster::replace(Senders senders) {
     bytes += wire::bytes_of(RosterEntry{number, static_cast<uint16_t>(sender.size())});
     bytes += sender;
   }
-  const std::string draft = file_ + "-draft";
-  directory_.remove_file(draft);
-  const xseg::Fd fd = directory_.create_file(draft);
-  if (::write(fd.get(), bytes.data(), bytes.size()) != std::ssize(bytes) ||
-      std::rename(directory_.short_path(draft).c_str(), directory_.short_path(file_).c_str()) != 0)
-    xseg::throw_errno("write " + directory_.path(file_));
+  directory_.replace_file(file_, bytes);
   senders_ = std::move(senders);
 }
 

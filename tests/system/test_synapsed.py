@@ -216,7 +216,7 @@ def test_either_end_can_be_restarted_under_traffic_both_ways_with_no_error(side,
             back.wait_for_progress()
 
 
-def test_a_stopping_bridge_serves_what_was_on_its_way_and_does_not_wait_for_ever(far):
+def test_a_stopping_bridge_serves_what_was_on_its_way(far):
     with Speaker(far.link_port) as speaker:
         far.wait_for_link()
         far.bridge.process.terminate()
@@ -224,8 +224,16 @@ def test_a_stopping_bridge_serves_what_was_on_its_way_and_does_not_wait_for_ever
             pass
         speaker.send(request(1, SET, b"key", b"late"))
         assert speaker.reply().status == OK
-        assert far.bridge.process.wait(PATIENCE) == 0
+    assert far.bridge.process.wait(PATIENCE) == 0
     assert held_by(far, b"key") == b"late"
+
+
+def test_but_it_does_not_wait_for_ever(side):
+    far = side().listen("--link-timeout", "1s")
+    near = side().dial(far.link_port)
+    far.wait_for_link()
+    with stopped(near.bridge.pid):
+        far.bridge.stop()
 
 
 def test_a_silent_link_fails_its_requests_in_time_and_sends_none_twice(side, far):

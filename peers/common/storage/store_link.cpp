@@ -1,7 +1,6 @@
 #include "peers/common/storage/store_link.hpp"
 
 #include <climits>
-#include <cstdio>
 
 #include "xseg/os/error.hpp"
 #include "xseg/stamp.hpp"
@@ -39,12 +38,7 @@ void StoreLink::write_to(const xseg::Directory& segment) const {
   record.token = token;
   path.copy(record.path.data(), record.path.size() - 1);
   xseg::write_stamp(record.stamp, Record::kMagic, Record::kVersion);
-  const std::string draft = std::string(kFile) + "-draft";
-  segment.remove_file(draft);
-  if (::write(segment.create_file(draft).get(), &record, sizeof record) != sizeof record ||
-      std::rename(segment.short_path(draft).c_str(), segment.short_path(kFile).c_str()) != 0) {
-    xseg::throw_errno("write " + segment.path(kFile));
-  }
+  segment.replace_file(kFile, {reinterpret_cast<const char*>(&record), sizeof record});
 }
 
 }  // namespace storage
