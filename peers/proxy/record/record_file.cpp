@@ -32,15 +32,15 @@ RecordFile::RecordFile(const xseg::Directory& directory, const std::string& port
 
 std::span<std::byte> RecordFile::acquire() {
   xseg::lock_byte(fd_.get(), kLockByte);
-  while (status_of(fd_).st_nlink == 0) {  // The run before had no use for it.
+  // The run before may have had no use for it, or another may have enlarged it.
+  while (status_of(fd_).st_nlink == 0 || status_of(fd_).st_size != std::ssize(memory_)) {
+    mapping_.reset();  // A mapping keeps its descriptor's lock.
     open();
     xseg::lock_byte(fd_.get(), kLockByte);
   }
-  const std::span<std::byte> memory =
-      mapping_.emplace(fd_.get(), static_cast<size_t>(status_of(fd_).st_size)).bytes();
-  xseg::write_stamp(reinterpret_cast<RecordHeader*>(memory.data())->stamp, RecordHeader::kMagic,
+  xseg::write_stamp(reinterpret_cast<RecordHeader*>(memory_.data())->stamp, RecordHeader::kMagic,
                     RecordHeader::kVersion);
-  return memory;
+  return memory_;
 }
 
 void RecordFile::close(bool is_needed) {
@@ -56,12 +56,15 @@ void RecordFile::open() {
     xseg::check_stamp(fd_.get(), sizeof(RecordHeader), RecordHeader::kMagic, RecordHeader::kVersion,
                       directory_.path(name_));
   }
-  if (xseg::reserve_pages(fd_.get(), 0, bytes_)) return;
-  if (magic == 0) directory_.remove_file(name_);
-  throw xseg::Error(fmt::format(
-      "the proxy's record needs {} MiB in /dev/shm, which has {} MiB free. Lower --record-size or "
-      "enlarge /dev/shm.",
-      (bytes_ >> 20) + 1, directory_.free_bytes() >> 20));
+  if (!xseg::reserve_pages(fd_.get(), 0, bytes_)) {
+    if (magic == 0) directory_.remove_file(name_);
+    throw xseg::Error(fmt::format(
+        "the proxy's record needs {} MiB in /dev/shm, which has {} MiB free. Lower --record-size "
+        "or enlarge /dev/shm.",
+        (bytes_ >> 20) + 1, directory_.free_bytes() >> 20));
+  }
+  memory_ = mapping_.emplace(fd_.get(), static_cast<size_t>(status_of(fd_).st_size)).bytes();
+  xseg::prefault(memory_);
 }
 
 }  // namespace proxy

@@ -27,6 +27,7 @@ class RecordFile {
   size_t bytes_;
   xseg::Fd fd_;
   std::optional<xseg::Mapping> mapping_;
+  std::span<std::byte> memory_;
 };
 
 }  // namespace proxy
