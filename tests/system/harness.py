@@ -7,6 +7,7 @@ import errno
 import json
 import os
 import random
+import re
 import select
 import signal
 import socket
@@ -73,12 +74,28 @@ def children_of(pid):
     return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
 
 
+def holds_table_lock(pid):
+    """That is byte 1 of a segment's control file."""
+    for info in Path(f"/proc/{pid}/fdinfo").glob("*"):
+        with contextlib.suppress(OSError):
+            if re.search(r"^lock:.* WRITE .* 1 \d+$", info.read_text(), re.M):
+                return True
+    return False
+
+
 @contextlib.contextmanager
 def stopped(pid):
-    os.kill(pid, signal.SIGSTOP)
-    try:
+    """Never while it has the tables locked, which would hold up every tool."""
+    def stops():
+        os.kill(pid, signal.SIGSTOP)
         tasks = Path(f"/proc/{pid}/task")
         wait_until(lambda: all(status_of(task.name)["State"][0] == "T" for task in tasks.iterdir()))
+        if is_in_the_way := holds_table_lock(pid):
+            os.kill(pid, signal.SIGCONT)
+        return not is_in_the_way
+
+    try:
+        wait_until(stops)
         yield
     finally:
         with contextlib.suppress(ProcessLookupError):  # The test may have killed it.

@@ -9,8 +9,8 @@ import struct
 
 import pytest
 
-from harness import (PATIENCE, Client, children_of, free_port, namespace, needs_root, stopped,
-                     store_command, wait_until)
+from harness import (PATIENCE, Client, children_of, free_port, holds_table_lock, namespace,
+                     needs_root, stopped, store_command, wait_until)
 from traffic import Traffic
 
 
@@ -252,10 +252,19 @@ def test_tools_at_once_take_turns(server, traffic, join, programs):
         assert sorted(programs.route(server.name)[:-1]) == plugged
 
 
+def hasty_refusal(programs, *command):
+    """On a busy machine, a peer may have the tables locked for all of so short a timeout."""
+    def reason():
+        said = programs.xseg_refusal(*command, "--timeout", "50ms")
+        return "tables locked" not in said and said
+
+    return wait_until(reason)
+
+
 def test_a_drain_that_cannot_finish_keeps_the_old_route(server, traffic, tap, programs):
     with stopped(server.peers()["cached"]):
         wait_until_requests_wait_for(programs, server, "cached")
-        reason = programs.xseg_refusal("unplug", server.name, "tap", "--timeout", "50ms")
+        reason = hasty_refusal(programs, "unplug", server.name, "tap")
     assert "the old route stays" in reason and '"cached" is stalled' in reason
     traffic.wait_for_progress()
     assert programs.route(server.name) == ["tap", "cached"]
@@ -283,6 +292,7 @@ def test_the_peers_finish_a_change_that_a_tool_left_halfway(server, traffic, tap
 def test_a_tool_that_stands_still_with_the_tables_locked_holds_up_only_tools(
         server, traffic, tap, xseg, programs):
     with tables_locked(server):
+        assert holds_table_lock(os.getpid()) and not holds_table_lock(server.process.pid)
         for command in (["unplug", server.name, "tap"], ["recover", server.name]):
             assert "tables locked" in programs.xseg_refusal(*command, "--timeout", "20ms")
         traffic.wait_for_progress()
@@ -354,7 +364,7 @@ def test_a_port_is_not_moved_while_a_dead_frontends_request_is_beyond_it(
     join(name, "frontend", "frontend", "--next", "near" if has_upstream else "far",
          "--listen", f"127.0.0.1:{port}")
     changes = [("unplug", name, "near")] * has_upstream + [("plug", name, "near", "--after", "far")]
-    assert "the old route stays" in programs.xseg_refusal(*changes[0], "--timeout", "50ms")
+    assert "the old route stays" in hasty_refusal(programs, *changes[0])
 
     join(name, "cached", "cached")
     for change in changes:
