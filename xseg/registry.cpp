@@ -199,6 +199,14 @@ void add_link(const TableLock& lock, const Transport& transport, RunId from, Run
   const size_t bytes = lanes_bytes(control[from], control[to]);
   const Offset lanes = transport.allocate(lock, bytes);
   transport.require(lanes, bytes);
+#ifdef __SANITIZE_THREAD__
+  // This memory may be that of lanes which threads of this process have left and another process
+  // has freed. ThreadSanitizer cannot see that one's part, so these loads show it the order.
+  for (const LinkRecord& old : control.links) {
+    old.senders_left.load();
+    old.receivers_left.load();
+  }
+#endif
   std::uninitialized_default_construct_n(transport.at<Lane>(lanes), bytes / sizeof(Lane));
   link.senders_left = link.receivers_closed = link.receivers_left = 0;
   link.ends = {from, to, lanes};
