@@ -14,6 +14,7 @@
 #include "xseg/layout/file.hpp"
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_lock.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/os/folder.hpp"
 #include "xseg/os/patience.hpp"
 
@@ -230,8 +231,7 @@ std::string Directory::short_path(const std::string& file) const {
 }
 
 void Directory::adopt_file(const std::string& file) const {
-  struct stat folder {};
-  checked(::fstat(fd_.get(), &folder), "examine " + path());
+  const struct stat folder = status_of(fd_.get(), path());
   checked(::fchmodat(fd_.get(), file.c_str(), kFileMode, AT_SYMLINK_NOFOLLOW),
           "make " + path(file) + " private");
   if (folder.st_uid == ::geteuid()) return;
@@ -246,10 +246,8 @@ bool Directory::has_peers() const {
 
 bool Directory::try_to_own() const {
   if (::flock(fd_.get(), LOCK_EX | LOCK_NB) != 0) return false;
-  struct stat status {};
-  checked(::fstat(fd_.get(), &status), "examine " + path());
   // The last owner may have removed the folder between our open and our lock.
-  return status.st_nlink != 0 && !has_peers();
+  return status_of(fd_.get(), path()).st_nlink != 0 && !has_peers();
 }
 
 bool Directory::is_dirty(const std::string& file) const {

@@ -13,6 +13,7 @@
 #include <xxhash.h>
 
 #include "xseg/doorbell.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/os/patience.hpp"
 #include "xseg/stamp.hpp"
 #include "xseg/tables.hpp"
@@ -25,12 +26,6 @@ int64_t read_clock(clockid_t clock) {
   timespec time{};
   ::clock_gettime(clock, &time);
   return time.tv_sec * 1'000'000'000 + time.tv_nsec;
-}
-
-struct stat status_of(const Fd& fd) {
-  struct stat status {};
-  checked(::fstat(fd.get(), &status), "examine a segment file");
-  return status;
 }
 
 [[noreturn]] void throw_no_room(const std::string& file, size_t bytes) {
@@ -85,7 +80,7 @@ Segment Segment::open(const std::string& name) {
 int64_t Segment::now_ns() const { return control().boot_time_ns + read_clock(CLOCK_BOOTTIME); }
 
 bool Segment::has_ended() const {
-  return status_of(fd_).st_nlink == 0 ||
+  return status_of(fd_.get(), "a segment file").st_nlink == 0 ||
          (control().has_owner && !is_locked(probe_.get(), Control::kOwnerByte));
 }
 
@@ -123,13 +118,14 @@ void Segment::announce() const {
 Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
   const bool exists = find_file(file) != nullptr || directory_.has_file(file);
   Fd fd = exists ? open_file(file) : add_file(file, bytes, growth);
-  const auto size = static_cast<size_t>(status_of(fd).st_size);
+  const auto size = static_cast<size_t>(status_of(fd.get(), "a segment file").st_size);
   if (size != 0 && size != bytes) {
     throw Error(fmt::format("{} has {} bytes, not {}. Use the size that it was made with.",
                             directory_.path(file), size, bytes));
   }
   // Whoever made it may have died before all its pages were reserved.
-  if (exists && static_cast<size_t>(status_of(fd).st_blocks) * 512 < bytes &&
+  if (exists &&
+      static_cast<size_t>(status_of(fd.get(), "a segment file").st_blocks) * 512 < bytes &&
       !(size == 0 ? reserve_new_file(fd.get(), bytes) : reserve_pages(fd.get(), 0, bytes))) {
     throw_no_room(file, bytes);
   }
@@ -142,7 +138,7 @@ void Segment::keep_file(const std::string& file, Fd fd) {
   assert(is_owner_ && record != control().files.end());
   record->name.assign(file);
   record->keeper_fd = fd.get();
-  record->inode = status_of(fd).st_ino;
+  record->inode = status_of(fd.get(), "a segment file").st_ino;
   record->keeper_pid = ::getpid();
   kept_files_.push_back(std::move(fd));
 }

@@ -1,10 +1,9 @@
 #include "xseg/stamp.hpp"
 
-#include <sys/stat.h>
-
 #include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/os/mapping.hpp"
 
 namespace xseg {
@@ -15,9 +14,7 @@ void write_stamp(FileStamp& stamp, uint64_t magic, uint32_t version) {
 }
 
 void check_stamp(int fd, size_t bytes, uint64_t magic, uint32_t version, std::string_view what) {
-  struct stat status {};
-  checked(::fstat(fd, &status), "examine a segment file");
-  const auto size = static_cast<size_t>(status.st_size);
+  const auto size = static_cast<size_t>(status_of(fd, "a segment file").st_size);
   if (size >= sizeof(FileStamp)) {
     const Mapping mapping(fd, sizeof(FileStamp));
     const auto& stamp = *reinterpret_cast<const FileStamp*>(mapping.bytes().data());

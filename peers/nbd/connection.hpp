@@ -1,5 +1,6 @@
 #pragma once
 
+#include "peers/common/net/stream.hpp"
 #include "peers/nbd/striper.hpp"
 
 namespace nbd {
@@ -12,13 +13,13 @@ class Connection final : public xseg::Watcher {
  public:
   Connection(xseg::Fd socket, std::span<const Volume> volumes, Striper& striper,
              xtypes::Xscheduler& scheduler)
-      : socket_(std::move(socket)),
+      : stream_(std::move(socket)),
         striper_(striper),
         scheduler_(scheduler),
         codec_(volumes, out_) {}
 
-  int fd() const { return socket_.get(); }
-  void on_ready(uint32_t events) override;
+  int fd() const { return stream_.fd(); }
+  void on_ready(uint32_t events) override { stream_.note(events); }
 
   // Does what can be done now, up to a bound. True if there may be more.
   bool pump();
@@ -32,11 +33,9 @@ class Connection final : public xseg::Watcher {
  private:
   bool has_room() const;
   void take_orders();
-  void receive();
-  void send();
   Xjob<> serve(Order order);
 
-  xseg::Fd socket_;
+  net::Stream stream_;
   Striper& striper_;
   xtypes::Xscheduler& scheduler_;
   bytes::ByteBuffer in_;
@@ -46,10 +45,6 @@ class Connection final : public xseg::Watcher {
   size_t order_bytes_ = 0;
   unsigned seconds_negotiating_ = 0;
   bool takes_orders_ = true;
-  bool may_receive_ = true;
-  bool may_send_ = true;
-  bool has_hung_up_ = false;
-  bool is_broken_ = false;
 };
 
 }  // namespace nbd

@@ -2,10 +2,11 @@
 
 // The messages of the NBD protocol, as far as this server speaks it.
 
-#include <cstring>
 #include <string_view>
 
 #include <boost/endian/arithmetic.hpp>
+
+#include "peers/common/bytes/layout.hpp"
 
 namespace nbd::wire {
 
@@ -13,18 +14,8 @@ using U16 = boost::endian::big_uint16_t;
 using U32 = boost::endian::big_uint32_t;
 using U64 = boost::endian::big_uint64_t;
 
-template <typename Message>
-std::string_view bytes_of(const Message& message) {
-  return {reinterpret_cast<const char*>(&message), sizeof message};
-}
-
-// There must be enough bytes.
-template <typename Message>
-Message read(std::string_view bytes) {
-  Message message;
-  std::memcpy(static_cast<void*>(&message), bytes.data(), sizeof message);
-  return message;
-}
+using bytes::bytes_of;
+using bytes::read;
 
 constexpr uint64_t kOptionMagic = 0x4948'4156'454f'5054;  // "IHAVEOPT"
 constexpr uint16_t kFixedNewstyle = 1;

@@ -37,7 +37,7 @@ Xjob<xseg::Result> Courier::run(ServerId server, Task task) {
   // Only a look beforehand tells whether a counter is new.
   std::optional<Exchange> look;
   if (command.has(xseg::kCreate) && !returns_value(command.op)) {
-    look.emplace(connection, memcached::client::inspection_of(command.key));
+    look.emplace(connection, look_at(command.key, memcached::client::Detail::kPresence));
   }
   Exchange exchange(connection, command);
   bool is_new = false;

@@ -5,12 +5,14 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "peers/common/items/settings.hpp"
+
 namespace proxy {
 
 constexpr size_t kMostServers = 128;   // In one list.
 constexpr size_t kKnownServers = 256;  // Listed now, or earlier.
 constexpr size_t kKnownLists = 32;
-constexpr size_t kMostReplicas = 8;
+using items::kMostReplicas;
 constexpr size_t kLongestName = 255;
 constexpr uint32_t kHeaviest = 1'000'000;
 constexpr size_t kWritesUnderWay = 4096;  // With replicas, over all threads.

@@ -102,9 +102,7 @@ Xjob<> Relay::take_turn(Request request, Holders holders) {
 // Zero if it cannot be found. The task is ready afterwards.
 Xjob<size_t> Relay::size_of(const Task& task) {
   if (replication_.needs_refill(task.holders, task.hash)) co_await replication_.refill(task);
-  const xseg::Command look{.op = xseg::Op::kGet,
-                           .key = task.command.key,
-                           .options = xseg::kNoValue | xseg::kNotARead | xseg::kWithExpiry};
+  const xseg::Command look = look_at(task.command.key, memcached::client::Detail::kAllButValue);
   size_t size = 0;
   if (const std::optional<ServerId> leader = roster_.leader(task.holders)) {
     Xjob<xseg::Result> looking = courier_.run(*leader, {look, task.hash, 0, {}});

@@ -8,6 +8,7 @@
 namespace proxy {
 namespace {
 
+using memcached::client::Detail;
 using xseg::Command;
 using xseg::Op;
 using xseg::Result;
@@ -59,10 +60,9 @@ std::optional<Command> repetition_of(const Command& command, const Result& resul
   return again;
 }
 
-// No command can store an item as stale or as being refreshed, so such a one is not copied.
 Command copy_of(std::string_view key, const Result& state, Op op) {
-  const bool is_a_mark = state.has(xtypes::kWon) && state.value.empty();
-  if (state.status != Status::kOk || state.has(xtypes::kStale) || is_a_mark) return erasure_of(key);
+  if (state.status != Status::kOk || !memcached::client::can_be_copied(state))
+    return erasure_of(key);
   return {
       .op = op,
       .key = key,
@@ -177,8 +177,7 @@ Xjob<Result> Replication::lead(const Task& task, ServerId leader, std::string& v
 }
 
 Xjob<Result> Replication::read_state(const Task& task, ServerId server) {
-  const Command read{.op = Op::kGet, .key = task.command.key, .options = xseg::kNotARead};
-  return courier_.run(server, {read, task.hash, SIZE_MAX, {}});
+  return courier_.run(server, {look_at(task.command.key, Detail::kAll), task.hash, SIZE_MAX, {}});
 }
 
 // A holder that is up has the last value or none, so any of them can be the source.
@@ -190,7 +189,7 @@ Xjob<> Replication::fill(const Task& task, const Note& note) {
     if (roster_[server].standing != Standing::kUp) continue;
     looks.emplace_back(std::piecewise_construct, std::tuple(server),
                        std::forward_as_tuple(roster_.connection(server),
-                                             memcached::client::inspection_of(task.command.key)));
+                                             look_at(task.command.key, Detail::kPresence)));
   }
   std::optional<ServerId> source;
   Holders lacking;

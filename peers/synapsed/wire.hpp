@@ -7,11 +7,11 @@
 // and a large one holds up no other class.
 
 #include <array>
-#include <cstring>
 #include <string_view>
 
 #include <boost/endian/arithmetic.hpp>
 
+#include "peers/common/bytes/layout.hpp"
 #include "xseg/command.hpp"
 
 namespace synapsed::wire {
@@ -128,17 +128,7 @@ inline size_t message_size(const Envelope& envelope) {
   return header + envelope.key_size + envelope.value_size;
 }
 
-template <typename Layout>
-std::string_view bytes_of(const Layout& layout) {
-  return {reinterpret_cast<const char*>(&layout), sizeof layout};
-}
-
-// `bytes` are at least that many.
-template <typename Layout>
-Layout read(std::string_view bytes) {
-  Layout layout;
-  std::memcpy(static_cast<void*>(&layout), bytes.data(), sizeof layout);
-  return layout;
-}
+using bytes::bytes_of;
+using bytes::read;
 
 }  // namespace synapsed::wire

@@ -12,6 +12,7 @@ namespace items {
 
 constexpr size_t kDefaultMemoryMib = 64;
 constexpr size_t kDefaultLargestValue = size_t{1} << 20;
+constexpr size_t kMostReplicas = 8;  // Of a proxy.
 
 // The segment's file that holds the items of a port.
 inline std::string file_of(const std::string& port) { return port + ".items"; }

@@ -12,6 +12,7 @@
 #include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/os/process.hpp"
 #include "xtypes/xcache/layout.hpp"
 
@@ -47,8 +48,7 @@ bool is_blank(int fd, const std::string& what) {
 }  // namespace
 
 std::optional<uint64_t> seed_of_store(int fd, size_t bytes, const std::string& what) {
-  struct stat status {};
-  checked(::fstat(fd, &status), "examine " + what);
+  const struct stat status = xseg::status_of(fd, what);
   if (!S_ISREG(status.st_mode)) throw Error(what + " is not a regular file");
   // In this order, since another process may be formatting the file, which begins with the magic.
   if (is_blank(fd, what)) return std::nullopt;

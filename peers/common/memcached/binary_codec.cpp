@@ -10,7 +10,6 @@ namespace {
 
 using binary::Be32;
 using binary::Be64;
-using binary::read_at;
 using binary::Verb;
 using xseg::Op;
 
@@ -86,7 +85,7 @@ const Call& BinaryCodec::next(std::string_view& input, xseg::Seconds now) {
   if (static_cast<uint8_t>(input.front()) != binary::kRequestMagic) return call_;
   if (input.size() < kHeader) return kIncomplete;
 
-  const auto header = read_at<binary::Header>(input, 0);
+  const auto header = binary::read<binary::Header>(input);
   const auto [verb, quiet] = binary::meaning_of(header.opcode);
   call_.form.quiet = quiet;
   call_.form.verb = header.opcode;
@@ -170,14 +169,14 @@ const Call& BinaryCodec::request(const Packet& packet, xseg::Seconds now) {
   if (packet.extras.empty()) return call_;
 
   // Every kind of extras ends with an expiry time.
-  const uint32_t exptime = read_at<Be32>(packet.extras, packet.extras.size() - 4);
+  const uint32_t exptime = binary::read<Be32>(packet.extras, packet.extras.size() - 4);
   command.expiry = absolute_expiry(exptime, now);
   if (packet.extras.size() == 8) {
-    command.flags = read_at<Be32>(packet.extras, 0);
+    command.flags = binary::read<Be32>(packet.extras, 0);
     if (packet.cas != 0) command.op = Op::kCompareAndSwap;
   } else if (packet.extras.size() == 20) {
-    command.delta = read_at<Be64>(packet.extras, 0);
-    command.initial = read_at<Be64>(packet.extras, 8);
+    command.delta = binary::read<Be64>(packet.extras, 0);
+    command.initial = binary::read<Be64>(packet.extras, 8);
     command.create_expiry = command.expiry;
     if (exptime != UINT32_MAX) command.options |= xseg::kCreate;
   }

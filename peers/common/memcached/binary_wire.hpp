@@ -2,10 +2,11 @@
 
 // The binary protocol's packets: a header, then extras, key and value.
 
-#include <cstring>
 #include <string_view>
 
 #include <boost/endian/arithmetic.hpp>
+
+#include "peers/common/bytes/layout.hpp"
 
 namespace memcached::binary {
 
@@ -96,16 +97,7 @@ constexpr Failure kOutcomeUnknown{0x84, "Outcome unknown: a peer or server faile
 constexpr Failure kTimedOut{0x86, "Request timed out"};  // The protocol's "temporary failure".
 constexpr Failure kUnavailable{0x86, "Server unavailable"};
 
-template <typename T>
-T read_at(std::string_view bytes, size_t offset) {
-  T value;
-  std::memcpy(&value, &bytes[offset], sizeof value);
-  return value;
-}
-
-template <typename T>
-std::string_view bytes_of(const T& value) {
-  return {reinterpret_cast<const char*>(&value), sizeof value};
-}
+using bytes::bytes_of;
+using bytes::read;
 
 }  // namespace memcached::binary

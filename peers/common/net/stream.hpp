@@ -39,6 +39,7 @@ class Stream {
   void note(uint32_t epoll_events);
 
   bool can_read() const { return readable_ && !at_end_; }
+  bool can_write() const { return writable_ || broken_; }
   // No more input will come.
   bool at_end() const { return at_end_; }
   // Nothing more can be sent either.

@@ -1,6 +1,5 @@
 #include "peers/proxy/record/record_file.hpp"
 
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <fmt/format.h>
@@ -8,18 +7,14 @@
 #include "peers/common/items/settings.hpp"
 #include "peers/proxy/record/layout.hpp"
 #include "xseg/os/file_lock.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/stamp.hpp"
 
 namespace proxy {
 namespace {
 
 constexpr off_t kLockByte = 0;
-
-struct stat status_of(const xseg::Fd& fd) {
-  struct stat status {};
-  xseg::checked(::fstat(fd.get(), &status), "examine the proxy's record");
-  return status;
-}
+constexpr const char* kRecordInErrors = "the proxy's record";
 
 }  // namespace
 
@@ -33,7 +28,8 @@ RecordFile::RecordFile(const xseg::Directory& directory, const std::string& port
 std::span<std::byte> RecordFile::acquire() {
   xseg::lock_byte(fd_.get(), kLockByte);
   // The run before may have had no use for it, or another may have enlarged it.
-  while (status_of(fd_).st_nlink == 0 || status_of(fd_).st_size != std::ssize(memory_)) {
+  while (xseg::status_of(fd_.get(), kRecordInErrors).st_nlink == 0 ||
+         xseg::status_of(fd_.get(), kRecordInErrors).st_size != std::ssize(memory_)) {
     mapping_.reset();  // A mapping keeps its descriptor's lock.
     open();
     xseg::lock_byte(fd_.get(), kLockByte);
@@ -63,7 +59,10 @@ void RecordFile::open() {
         "or enlarge /dev/shm.",
         (bytes_ >> 20) + 1, directory_.free_bytes() >> 20));
   }
-  memory_ = mapping_.emplace(fd_.get(), static_cast<size_t>(status_of(fd_).st_size)).bytes();
+  memory_ = mapping_
+                .emplace(fd_.get(),
+                         static_cast<size_t>(xseg::status_of(fd_.get(), kRecordInErrors).st_size))
+                .bytes();
   xseg::prefault(memory_);
 }
 

@@ -223,7 +223,7 @@ enum Opcode : uint8_t {
 std::vector<uint16_t> statuses_in(std::string_view replies) {
   std::vector<uint16_t> statuses;
   while (!replies.empty()) {
-    const auto header = memcached::binary::read_at<memcached::binary::Header>(replies, 0);
+    const auto header = memcached::binary::read<memcached::binary::Header>(replies);
     statuses.push_back(header.status);
     replies = replies.substr(sizeof header + header.body_size);
   }

@@ -8,6 +8,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/limits.hpp"
@@ -79,7 +80,8 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"insecure", 0, kSwitch, kSkerry, "Let --nbd have an address other than loopback"},
 
   {"backends", 0, kList, kProxy, "Proxy to these memcached servers: HOST:PORT[:WEIGHT][ NAME],..."},
-  {"replicas", 0, kNumber, kProxy, "How many of them keep each key (default 1)", 1, 8},
+  {"replicas", 0, kNumber, kProxy, "How many of them keep each key (default 1)", 1,
+   items::kMostReplicas},
   {"hash", 0, kChoice, kProxy, "rendezvous, ketama or ketama-md5 (default rendezvous)", 0, 0,
    "rendezvous ketama ketama-md5"},
   {"hash-tag", 0, kText, kProxy, "Two characters, such as {}, around the part of a key to hash"},

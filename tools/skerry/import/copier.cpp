@@ -23,22 +23,6 @@ bool can_be_named(std::string_view key) {
   return is_plain_key(key) || memcached::to_base64(key).size() <= xseg::limits::kKeyBytes;
 }
 
-// What to ask for. An `me`, which is the cheapest, gives the same time for an item in its last
-// second as for one that never expires.
-constexpr uint16_t kPresence = xseg::kNoValue;
-constexpr uint16_t kAllButValue = xseg::kNoValue | xseg::kWithExpiry;
-constexpr uint16_t kAll = 0;
-
-// It leaves the item's place in the order of eviction alone.
-xseg::Command look_at(std::string_view key, uint16_t detail) {
-  return {.op = Op::kGet, .key = key, .options = static_cast<uint16_t>(xseg::kNotARead | detail)};
-}
-
-// An empty item that somebody has won the right to fill is what `mg` with N leaves on a miss.
-bool is_unfit_to_serve(const Result& item) {
-  return item.has(xtypes::kStale) || (item.has(xtypes::kWon) && item.value.empty());
-}
-
 }  // namespace
 
 // Our seconds and the server's do not begin together, so two readings may be one further apart.
@@ -84,7 +68,7 @@ bool Copier::copy_batch(KeyList& keys) {
 
 void Copier::copy(Items items) {
   for (int tries = 0; tries < kTries && !items.empty(); ++tries) {
-    items = look_up(target_, items, kPresence, [&](Item& item, const Result& found) {
+    items = look_up(target_, items, Detail::kPresence, [&](Item& item, const Result& found) {
       if (found.status == Status::kNotFound) return true;
       item.fate = Fate::kPresent;
       return found.status != Status::kOk && fail(item, target_, found);
@@ -98,7 +82,7 @@ void Copier::copy(Items items) {
 
 Copier::Items Copier::add_to_target(const Items& items) {
   const xseg::Seconds asked = source_.now();
-  Items sent = look_up(source_, items, kAll, [&](Item& item, const Result& found) {
+  Items sent = look_up(source_, items, Detail::kAll, [&](Item& item, const Result& found) {
     if (found.status != Status::kOk && found.status != Status::kNotFound) {
       return fail(item, source_, found);
     }
@@ -108,7 +92,7 @@ Copier::Items Copier::add_to_target(const Items& items) {
       item.fate = Fate::kGone;
       return false;
     }
-    item.fate = is_unfit_to_serve(found) ? Fate::kStale : Fate::kUnconfirmed;
+    item.fate = memcached::client::can_be_copied(found) ? Fate::kUnconfirmed : Fate::kStale;
     if (item.fate == Fate::kStale) return false;
     item.source_cas = found.cas;
     item.source_expiry = expiry_of(found, asked);
@@ -129,7 +113,7 @@ Copier::Items Copier::add_to_target(const Items& items) {
 
 Copier::Items Copier::find_outdated(const Items& items) {
   const xseg::Seconds asked = source_.now();
-  return look_up(source_, items, kAllButValue, [&](Item& item, const Result& found) {
+  return look_up(source_, items, Detail::kAllButValue, [&](Item& item, const Result& found) {
     if (found.status == Status::kNotFound) {
       item.fate_without_copy = Fate::kGone;
     } else if (found.status != Status::kOk) {
@@ -191,7 +175,7 @@ void Copier::settle_writes() {
 
 // Any `mg` of a stale item takes the right to refresh it, and then no client would. Marking the
 // item stale once more gives that right back.
-Copier::Items Copier::look_up(Server& server, const Items& items, uint16_t detail,
+Copier::Items Copier::look_up(Server& server, const Items& items, Detail detail,
                               const Judge& judge) {
   const xseg::Seconds asked = server.now();
   for (const Item* item : items) server.send(look_at(item->key, detail));

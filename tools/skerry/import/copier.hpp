@@ -3,6 +3,7 @@
 #include <deque>
 #include <functional>
 
+#include "peers/common/memcached/client/commands.hpp"
 #include "tools/skerry/import/key_list.hpp"
 
 namespace skerry::importer {
@@ -28,6 +29,8 @@ class Copier {
   bool copy_batch(KeyList& keys);
 
  private:
+  using Detail = memcached::client::Detail;
+
   // A server tells the time that is left, at some moment between the question and the answer.
   struct Expiry {
     int64_t earliest = xseg::kNever;
@@ -55,7 +58,7 @@ class Copier {
   void take_back_unconfirmed(std::vector<Item>& batch);
   void write(Item& item, const xseg::Command& command);
   void settle_writes();
-  static Items look_up(Server& server, const Items& items, uint16_t detail, const Judge& judge);
+  static Items look_up(Server& server, const Items& items, Detail detail, const Judge& judge);
   Expiry expiry_of(const xseg::Result& found, xseg::Seconds asked) const;
   bool fail(Item& item, const Server& server, const xseg::Result& result);
   void explain(const Item& item, const Server& server, const xseg::Result& result);

@@ -29,14 +29,32 @@ constexpr size_t item_size_of(const xseg::Command& command) {
   return 59 + command.key.size() + command.value.size() + (command.flags != 0 ? 4 : 0);
 }
 
-// Whether that get only looks at its item, as `me` does. Its result has no flags, of the marks only
-// kFetched and kBinaryKey, and a size that may be a few bytes out.
-inline bool only_inspects(const xseg::Command& command) {
-  return command.op == xseg::Op::kGet && command.options == (xseg::kNoValue | xseg::kNotARead) &&
-         is_plain_key(command.key);
+// How much a look at an item tells. None of them counts as a read.
+enum class Detail : uint16_t {
+  // An `me`, which is the cheapest and never competes. Its result has no flags, of the marks only
+  // kFetched and kBinaryKey, and a size that may be a few bytes out. It gives the same expiry for
+  // an
+  // item in its last second as for one that never expires.
+  kPresence = xseg::kNoValue,
+  kAllButValue = xseg::kNoValue | xseg::kWithExpiry,
+  kAll = 0,
+};
+
+constexpr xseg::Command look_at(std::string_view key, Detail detail) {
+  const auto options = static_cast<uint16_t>(xseg::kNotARead | static_cast<uint16_t>(detail));
+  return {.op = xseg::Op::kGet, .key = key, .options = options};
 }
-constexpr xseg::Command inspection_of(std::string_view key) {
-  return {.op = xseg::Op::kGet, .key = key, .options = xseg::kNoValue | xseg::kNotARead};
+
+// Whether that command goes as an `me`.
+inline bool only_inspects(const xseg::Command& command) {
+  return command.op == xseg::Op::kGet &&
+         command.options == look_at({}, Detail::kPresence).options && is_plain_key(command.key);
+}
+
+// No command can store an item as stale, or as the empty one that marks a refresh. A copy of either
+// would pass for a value.
+inline bool can_be_copied(const xseg::Result& item) {
+  return !item.has(xtypes::kStale) && !(item.has(xtypes::kWon) && item.value.empty());
 }
 
 }  // namespace memcached::client
