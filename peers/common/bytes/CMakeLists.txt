@@ -1,2 +1,3 @@
 skerry_library(common_bytes
-  SOURCES byte_buffer.cpp decimal.cpp stock.cpp)
+  SOURCES base64.cpp byte_buffer.cpp decimal.cpp stock.cpp
+  PRIVATE OpenSSL::Crypto)

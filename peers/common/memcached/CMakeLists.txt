@@ -1,5 +1,5 @@
 skerry_library(common_memcached
-  SOURCES base64.cpp binary_codec.cpp binary_replies.cpp codec.cpp meta_commands.cpp
+  SOURCES binary_codec.cpp binary_replies.cpp codec.cpp meta_commands.cpp
           meta_replies.cpp text_codec.cpp text_commands.cpp text_replies.cpp
           client/commands.cpp client/replies.cpp
   PUBLIC xseg common_bytes

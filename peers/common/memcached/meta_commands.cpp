@@ -2,8 +2,8 @@
 
 #include <bitset>
 
+#include "peers/common/bytes/base64.hpp"
 #include "peers/common/bytes/decimal.hpp"
-#include "peers/common/memcached/base64.hpp"
 #include "peers/common/memcached/text_commands.hpp"
 #include "peers/common/memcached/words.hpp"
 
@@ -47,7 +47,7 @@ class Flags {
     xseg::Command& command = call_.command;
     switch (letter) {
       case 'b':
-        command.key = from_base64(command.key, context_.decoded_key);
+        command.key = bytes::from_base64(command.key, context_.decoded_key);
         if (command.key.empty()) error_ = "CLIENT_ERROR error decoding key\r\n";
         return true;
       case 'T':
@@ -171,7 +171,8 @@ std::string_view finish_arithmetic(xseg::Command& command, const Flags& flags) {
 }
 
 std::string_view read_inspection(Call& call, std::string_view rest, const TextContext& context) {
-  if (take_word(rest) == "b") call.command.key = from_base64(call.command.key, context.decoded_key);
+  if (take_word(rest) == "b")
+    call.command.key = bytes::from_base64(call.command.key, context.decoded_key);
   call.form.inspects = true;
   call.command.options = xseg::kNoValue | xseg::kNotARead;
   return call.command.key.empty() ? kBadFormat : "";

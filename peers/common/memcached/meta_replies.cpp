@@ -1,7 +1,7 @@
 #include "peers/common/memcached/meta_replies.hpp"
 
+#include "peers/common/bytes/base64.hpp"
 #include "peers/common/bytes/decimal.hpp"
-#include "peers/common/memcached/base64.hpp"
 #include "peers/common/memcached/text_replies.hpp"
 #include "peers/common/memcached/words.hpp"
 #include "peers/common/memcached/writer.hpp"
@@ -69,7 +69,7 @@ void write_flags(Writer& line, const Answer& answer) {
     if (flag.front() == 'O') {
       line << " " << flag;
     } else if (flag.front() == 'k' && needs_base64(answer)) {
-      line << " k" << to_base64(answer.key) << " b";
+      line << " k" << bytes::to_base64(answer.key) << " b";
     } else if (flag.front() == 'k') {
       line << " k" << answer.key;
     } else if (verb == 's') {
@@ -86,7 +86,7 @@ void write_flags(Writer& line, const Answer& answer) {
 
 void write_description(Writer& line, const Answer& answer) {
   const xseg::Result& result = answer.result;
-  line << "ME " << (needs_base64(answer) ? to_base64(answer.key) : std::string(answer.key))
+  line << "ME " << (needs_base64(answer) ? bytes::to_base64(answer.key) : std::string(answer.key))
        << " exp=";
   write_ttl(line, result.expiry, answer.now);
   line << " la=" << idle_seconds(answer) << " cas=" << result.cas

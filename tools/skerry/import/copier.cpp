@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/memcached/base64.hpp"
+#include "peers/common/bytes/base64.hpp"
 #include "peers/common/memcached/client/commands.hpp"
 #include "xseg/limits.hpp"
 
@@ -20,7 +20,7 @@ constexpr int kTries = 3;
 
 // Only the binary protocol can store a key that needs base64 and is too long for it.
 bool can_be_named(std::string_view key) {
-  return is_plain_key(key) || memcached::to_base64(key).size() <= xseg::limits::kKeyBytes;
+  return is_plain_key(key) || bytes::to_base64(key).size() <= xseg::limits::kKeyBytes;
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 
 #include <openssl/sha.h>
 
-#include "peers/common/memcached/base64.hpp"
+#include "peers/common/bytes/base64.hpp"
 #include "peers/common/memcached/call.hpp"
 #include "peers/common/memcached/writer.hpp"
 #include "xseg/limits.hpp"
@@ -22,11 +22,11 @@ constexpr size_t kLongestLine = 512;
 constexpr size_t kLongestEncodable = xseg::limits::kKeyBytes / 4 * 3;
 
 std::string encoded_key(std::string_view key) {
-  if (key.size() <= kLongestEncodable) return to_base64(key);
+  if (key.size() <= kLongestEncodable) return bytes::to_base64(key);
   std::string shorter(key.substr(0, kLongestEncodable));
   SHA256(reinterpret_cast<const unsigned char*>(key.data()), key.size(),
          reinterpret_cast<unsigned char*>(&shorter[shorter.size() - SHA256_DIGEST_LENGTH]));
-  return to_base64(shorter);
+  return bytes::to_base64(shorter);
 }
 
 // A time goes as a span where it can, so that the server's clock need not agree with ours.

@@ -1,10 +1,10 @@
-#include "peers/common/memcached/base64.hpp"
+#include "peers/common/bytes/base64.hpp"
 
 #include <cassert>
 
 #include <openssl/evp.h>
 
-namespace memcached {
+namespace bytes {
 
 std::string to_base64(std::string_view bytes) {
   std::string text((bytes.size() + 2) / 3 * 4 + 1, '\0');  // OpenSSL ends it with a zero byte.
@@ -27,4 +27,4 @@ std::string_view from_base64(std::string_view text, std::span<char> room) {
   return {room.data(), static_cast<size_t>(size) - padding};
 }
 
-}  // namespace memcached
+}  // namespace bytes
