@@ -38,9 +38,9 @@ install_packages() {
 }
 
 install_build_packages() {
-  install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libfmt-dev \
-    libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev liburing-dev libxxhash-dev \
-    nlohmann-json3-dev zlib1g-dev
+  install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libcpp-httplib-dev \
+    libfmt-dev libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev liburing-dev \
+    libxxhash-dev nlohmann-json3-dev pkgconf zlib1g-dev
 }
 
 install_test_packages() {
@@ -56,19 +56,25 @@ install_lint_packages() {
   install_packages clang-format clang-tidy-22 flake8 mypy shellcheck
 }
 
-# Puts Debian's memcached and twemproxy on the PATH. Installing their packages would start and
-# enable servers, so they are only unpacked, under build/.
-provide_memcached() {
+# Puts the programs of Debian packages on the PATH. Installing the package of a server would start
+# and enable it, so they are only unpacked, under build/.
+unpack_packages() {
   local folder=$ROOT/build/debian package
-  install_packages libevent-2.1-7 libsasl2-2 libssl3 libyaml-0-2
-  for package in memcached nutcracker; do
-    [[ -x $folder/usr/bin/$package || -x $folder/usr/sbin/$package ]] && continue
+  for package in "$@"; do
+    [[ -d $folder/usr/share/doc/$package ]] && continue
     update_package_lists
     mkdir -p "$folder"
-    (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download $package &&
+    (cd "$folder" && apt-get -qq -o APT::Sandbox::User="$(id -un)" download "$package" &&
       dpkg-deb --extract "$package"_*.deb . && rm "$package"_*.deb) >&2
   done
-  PATH=$folder/usr/bin:$folder/usr/sbin:$folder/usr/share/memcached/scripts:$PATH
+  PATH=$folder/usr/bin:$folder/usr/sbin:$PATH
+}
+
+# And twemproxy.
+provide_memcached() {
+  install_packages libevent-2.1-7 libsasl2-2 libssl3 libyaml-0-2
+  unpack_packages memcached nutcracker
+  PATH=$ROOT/build/debian/usr/share/memcached/scripts:$PATH
 }
 
 # build FOLDER TARGET [CMAKE_OPTION...]

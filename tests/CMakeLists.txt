@@ -2,6 +2,18 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 
+# Makes a program of GoogleTest cases, built in units of `batch` files. ctest runs those that match
+# the filter.
+function(skerry_tests name batch filter)
+  target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_link_libraries(${name} PRIVATE GTest::gmock ${ARGN})
+  # The tests themselves need not be fast.
+  target_compile_options(${name} PRIVATE -O1)
+  set_target_properties(${name} PROPERTIES
+    INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD_BATCH_SIZE ${batch})
+  gtest_discover_tests(${name} TEST_FILTER ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+endfunction()
+
 add_executable(unit_tests
   main.cpp
   peers/cached/items_file_test.cpp
@@ -51,16 +63,6 @@ add_executable(unit_tests
   xtypes/xhash_test.cpp
   xtypes/xq_test.cpp
   xtypes/xworkq_test.cpp)
-target_include_directories(unit_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(unit_tests PRIVATE cached filed frontend proxy skerry_tool synapsed tap bench_tool
-  GTest::gmock rapidcheck)
-# The tests themselves need not be fast, and no fuzzer runs them.
-target_compile_options(unit_tests PRIVATE -O1)
-if(SKERRY_SANITIZE MATCHES fuzzer)
-  target_compile_options(unit_tests PRIVATE -fno-sanitize=fuzzer-no-link)
-endif()
-set_target_properties(unit_tests PROPERTIES
-  INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD_BATCH_SIZE 28)
 
 if(SKERRY_SANITIZE STREQUAL thread)
   # Only the tests with this word in their names run, so a file without it need not be built.
@@ -76,8 +78,26 @@ if(SKERRY_SANITIZE STREQUAL thread)
   endforeach()
 else()
   set(filter "*")
+  add_executable(ring_tests
+    peers/replicator/history_test.cpp
+    peers/replicator/node_test.cpp
+    peers/replicator/simulation/cluster.cpp
+    peers/replicator/simulation/history.cpp
+    peers/replicator/simulation/machine.cpp
+    peers/replicator/simulation/machine_cache.cpp
+    peers/replicator/simulation/trial.cpp
+    peers/replicator/simulation/world.cpp
+    peers/replicator/simulation_test.cpp
+    main.cpp
+    peers/common/ring/changes_test.cpp
+    peers/common/ring/id_test.cpp
+    peers/common/ring_store/list_json_test.cpp
+    peers/common/ring_store/store_test.cpp
+    peers/common/ring_store/test_etcd.cpp)
+  skerry_tests(ring_tests 9 ${filter} common_ring_store replicator)
 endif()
-gtest_discover_tests(unit_tests TEST_FILTER ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+skerry_tests(unit_tests 28 ${filter}
+  cached filed frontend proxy skerry_tool synapsed tap bench_tool rapidcheck)
 
 foreach(example readonly visits)
   add_executable(skerry-${example} ${PROJECT_SOURCE_DIR}/docs/examples/${example}.cpp)

@@ -1,0 +1,12 @@
+#pragma once
+
+#include <string_view>
+
+#include "peers/common/ring/range.hpp"
+
+namespace ring {
+
+// XXH3-64 with no seed, on every node and in every release.
+Hash hash_of(std::string_view key);
+
+}  // namespace ring

@@ -1,0 +1,4 @@
+skerry_library(common_ring_store
+  COLD etcd_gateway.cpp etcd_store.cpp file_store.cpp list_json.cpp store.cpp
+  PUBLIC common_ring
+  PRIVATE common_bytes common_net nlohmann_json::nlohmann_json PkgConfig::HTTPLIB)

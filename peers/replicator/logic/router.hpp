@@ -1,0 +1,58 @@
+#pragma once
+
+#include "peers/replicator/logic/gossip.hpp"
+#include "peers/replicator/logic/server.hpp"
+
+namespace replicator {
+
+// Gets each job to its key's master, in order for each key, whatever the list does meanwhile. Only
+// an eventual read keeps no order, since it may go to the backup.
+//
+// Invariants:
+//  1. A job waits behind any earlier one of its bucket that waits. Jobs from other nodes wait apart
+//     from this node's own, so that no two nodes wait for each other.
+//  2. The jobs that a bucket has out were all relayed with one version, and none has bounced.
+//  3. A job that was relayed with an older version than the receiver's bounces. So do all that
+//  follow
+//     it with that version, and they can be sent again in order.
+//  4. A job that has bounced for another reason, and been overtaken, fails.
+class Router {
+ public:
+  Router(Context& context, Server& server, Gossip& gossip)
+      : context_(context), server_(server), gossip_(gossip), buckets_(context.settings.buckets) {}
+
+  void take(Job& job);
+  void on_relayed(Job& job, bool has_bounced);
+  void on_turn();
+
+ private:
+  struct Bucket {
+    xtypes::Linked<Job> relayed;  // Those that are out or have bounced, in order.
+    Version version = 0;          // Of those that are out. Zero once one of them has bounced.
+    uint32_t out = 0;
+    std::array<uint32_t, 2> waiting{};  // By Job::is_relayed_here.
+  };
+
+  Bucket& bucket_of(const Job& job) { return buckets_[context_.bucket_of(job.hash)]; }
+  uint32_t& waiting_with(const Job& job) {
+    return bucket_of(job).waiting[job.is_relayed_here() ? 1 : 0];
+  }
+  void route(Job& job);
+  void park(Job& job);
+  // These return false if the job has to wait.
+  bool serve_visitor(Job& job);
+  bool dispatch(Job& job);
+  bool try_backup(Job& job, size_t master);
+  void relay(Job& job, size_t member);
+  void end(Job& job, Verdict verdict);
+
+  Context& context_;
+  Server& server_;
+  Gossip& gossip_;
+  std::vector<Bucket> buckets_;
+  std::vector<Job*> waiting_;
+  std::vector<Job*> retried_;
+  uint64_t sequence_ = 0;
+};
+
+}  // namespace replicator

@@ -1,0 +1,184 @@
+#include "peers/common/ring_store/store.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/wait.h>
+
+#include <csignal>
+#include <fstream>
+
+#include "tests/peers/common/ring/test_lists.hpp"
+#include "tests/peers/common/ring_store/test_etcd.hpp"
+#include "tests/xseg/test_segment.hpp"
+#include "xseg/os/patience.hpp"
+
+namespace ring {
+namespace {
+
+using namespace std::chrono_literals;
+using xseg::expect_error;
+
+class RingStore : public testing::Test {
+ protected:
+  RingStore() { std::signal(SIGPIPE, SIG_IGN); }
+
+  std::unique_ptr<Store> open() const { return Store::open(settings); }
+  void expect_refusal(const std::string& words) const {
+    expect_error([&] { open()->load(); }, words);
+  }
+  void use_etcd(const std::string& servers) { settings.place = "etcd://" + servers + "/test"; }
+
+  // Adds spares with the numbers from `low` to `high`, one at a time.
+  pid_t start_writer(Token low, Token high) const {
+    const pid_t pid = ::fork();
+    if (pid != 0) return pid;
+    const std::unique_ptr<Store> store = open();
+    for (Token token = low; token <= high;) {
+      List list = draft_of(*store->load());
+      list.spares.push_back(test_node(token));
+      token += store->compare_and_swap(list) ? 1U : 0U;
+    }
+    ::_exit(0);
+  }
+
+  void expect_one_winner_for_each_version() const {
+    const std::unique_ptr<Store> one = open();
+    const std::unique_ptr<Store> other = open();
+    EXPECT_EQ(other->load(), nullptr);
+    EXPECT_FALSE(one->compare_and_swap(draft_of(first)));
+    EXPECT_TRUE(one->compare_and_swap(first));
+    const List rival = first_list(test_node(2), {});
+    EXPECT_FALSE(other->compare_and_swap(rival));
+    EXPECT_FALSE(other->compare_and_swap(draft_of(rival)));
+    EXPECT_EQ(*other->load(), first);
+
+    for (const pid_t writer : {start_writer(10, 19), start_writer(20, 29), start_writer(30, 39)}) {
+      int status = -1;
+      ::waitpid(writer, &status, 0);
+      EXPECT_EQ(status, 0);
+    }
+    EXPECT_FALSE(other->compare_and_swap(draft_of(first)));
+    EXPECT_EQ(one->load()->spares.size(), 30);
+    EXPECT_EQ(one->load()->version, 31);
+  }
+
+  TestFolder folder;
+  const std::string path = folder / "ring.json";
+  StoreSettings settings{.place = "file:" + path, .timeout = 60s};
+  const List first = first_list(test_node(1), {});
+};
+
+TEST_F(RingStore, AFileHasOneWinnerForEachVersion) { expect_one_winner_for_each_version(); }
+
+TEST_F(RingStore, AFileIsWholeWheneverItsWriterIsKilled) {
+  const std::unique_ptr<Store> store = open();
+  ASSERT_TRUE(store->compare_and_swap(first));
+  for (Token round = 1; round <= 10; ++round) {
+    const Version before = store->load()->version;
+    const pid_t writer = start_writer(1000 * round, 1000 * round + 50);
+    EXPECT_TRUE(xseg::keep_trying(60s, [&] { return store->load()->version > before; }));
+    ::kill(writer, SIGKILL);
+    ::waitpid(writer, nullptr, 0);
+    EXPECT_EQ(store->load()->spares.size() + 1, store->load()->version);
+  }
+}
+
+TEST_F(RingStore, AFileKeepsItsModeAndTheLinkToIt) {
+  namespace fs = std::filesystem;
+  std::ofstream(path).flush();
+  fs::permissions(path, fs::perms{0640});
+  fs::create_symlink(path, folder / "link");
+  ASSERT_TRUE(Store::open({"file:" + folder / "link"})->compare_and_swap(first));
+  EXPECT_EQ(*open()->load(), first);
+  EXPECT_EQ(fs::status(path).permissions(), fs::perms{0640});
+}
+
+TEST_F(RingStore, AFileThatIsLockedCanStillBeRead) {
+  ASSERT_TRUE(open()->compare_and_swap(first));
+  const xseg::Fd lock(::open((path + ".lock").c_str(), O_RDONLY));
+  ASSERT_EQ(::flock(lock.get(), LOCK_EX), 0);
+  settings.timeout = 10ms;
+  expect_error([&] { open()->compare_and_swap(draft_of(first)); }, "stays locked");
+  EXPECT_EQ(*open()->load(), first);
+}
+
+TEST_F(RingStore, ADamagedFileIsLeftAlone) {
+  std::ofstream(path) << "{\"format\":";
+  expect_error([&] { open()->compare_and_swap(first); }, "ring.json\" is damaged");
+  EXPECT_EQ(std::filesystem::file_size(path), 10);
+}
+
+TEST_F(RingStore, AWrongPlaceIsNamed) {
+  for (const auto& [place, words] : std::vector<std::pair<std::string, std::string>>{
+           {"ring.json", "names no store"},
+           {"file:", "name the ring's file"},
+           {"file:" + folder / "absent/ring.json", "cannot open the folder"},
+           {"file:" + std::filesystem::temp_directory_path().native(), "is not a regular file"},
+           {"etcd://localhost:2379", "lacks the ring's name"},
+           {"etcd://localhost:2379/", "lacks the ring's name"},
+           {"etcd://localhost,/test", "a host is missing"},
+           {"etcd://localhost:http/test", "there is no port"}}) {
+    expect_error([&, &given = place] { Store::open({given})->load(); }, words);
+  }
+}
+
+TEST_F(RingStore, EtcdHasOneWinnerForEachVersion) {
+  const TestEtcd etcd(folder);
+  use_etcd(etcd.server());
+  expect_one_winner_for_each_version();
+  ASSERT_TRUE(etcd.control({"put", "/skerry/test", "rubbish"}));
+  expect_refusal("/test\" is damaged");
+}
+
+TEST_F(RingStore, EtcdIsFoundAmongItsServersAndAgainAfterAnOutage) {
+  const TestFolder other_folder;
+  TestEtcd dead(other_folder);
+  TestEtcd etcd(folder);
+  dead.kill();
+  use_etcd(dead.server() + "," + etcd.server());
+  const std::unique_ptr<Store> store = open();
+  ASSERT_TRUE(store->compare_and_swap(first));
+
+  ::kill(etcd.pid(), SIGSTOP);
+  ::waitpid(etcd.pid(), nullptr, WUNTRACED);
+  settings.timeout = 50ms;
+  expect_refusal(etcd.server() + "\" did not answer");
+  etcd.kill();
+  expect_error([&] { store->load(); }, etcd.server() + "\" cannot be reached");
+  etcd.start();
+  EXPECT_TRUE(store->compare_and_swap(draft_of(first)));
+}
+
+TEST_F(RingStore, EtcdTakesCertificatesAndALogin) {
+  for (const char* name : {"authority", "stranger"}) issue_certificate(folder, name);
+  for (const char* name : {"server", "client"}) issue_certificate(folder, name, "authority");
+  const TestEtcd etcd(folder, true);
+  ASSERT_TRUE(etcd.control({"user", "add", "root:secret"}) &&
+              etcd.control({"user", "grant-role", "root", "root"}) &&
+              etcd.control({"auth", "enable"}));
+
+  use_etcd(etcd.server());
+  expect_refusal("does it want TLS");
+  settings.ca_cert = folder / "authority.pem";
+  expect_refusal("or a certificate?");
+  settings.cert = folder / "client.pem";
+  expect_refusal("lacks its key");
+  settings.key = folder / "client.key";
+  expect_refusal("user name is empty");
+  settings.user = "root";
+  settings.password = "guess";
+  expect_refusal("invalid user ID or password");
+  settings.password = "secret";
+  const std::unique_ptr<Store> store = open();
+  EXPECT_TRUE(store->compare_and_swap(first));
+  // That ends its token.
+  ASSERT_TRUE(etcd.control({"--user=root:secret", "auth", "disable"}) &&
+              etcd.control({"auth", "enable"}));
+  EXPECT_TRUE(store->compare_and_swap(draft_of(first)));
+
+  settings.ca_cert = folder / "stranger.pem";
+  expect_refusal("has a certificate from another authority");
+}
+
+}  // namespace
+}  // namespace ring

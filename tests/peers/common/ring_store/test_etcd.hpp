@@ -1,0 +1,57 @@
+#pragma once
+
+#include <sys/types.h>
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+namespace ring {
+
+// It is removed at the end of the test.
+class TestFolder {
+ public:
+  TestFolder();
+  TestFolder(const TestFolder&) = delete;
+  TestFolder& operator=(const TestFolder&) = delete;
+  ~TestFolder() { std::filesystem::remove_all(path_); }
+
+  std::string operator/(const std::string& name) const { return path_ / name; }
+
+ private:
+  std::filesystem::path path_;
+};
+
+// Runs a program from the PATH to its end, with its output added to the folder's file "log".
+bool run_program(const TestFolder& folder, const std::vector<std::string>& arguments);
+// Makes NAME.pem and NAME.key, for localhost. It signs them itself unless an authority is named.
+void issue_certificate(const TestFolder& folder, const std::string& name,
+                       const std::string& authority = {});
+
+// A real etcd of one member, on loopback.
+class TestEtcd {
+ public:
+  // With TLS it shows "server" of the folder, and asks for a certificate from "authority".
+  explicit TestEtcd(const TestFolder& folder, bool uses_tls = false);
+  TestEtcd(const TestEtcd&) = delete;
+  TestEtcd& operator=(const TestEtcd&) = delete;
+  ~TestEtcd() { kill(); }
+
+  std::string server() const { return "localhost:" + std::to_string(port_); }
+  pid_t pid() const { return pid_; }
+  // It returns once it serves.
+  void start();
+  void kill();
+  bool control(std::vector<std::string> arguments) const;
+
+ private:
+  std::string url() const { return (uses_tls_ ? "https://" : "http://") + server(); }
+  bool try_to_start();
+
+  const TestFolder& folder_;
+  bool uses_tls_;
+  int port_ = 0;
+  pid_t pid_ = 0;
+};
+
+}  // namespace ring

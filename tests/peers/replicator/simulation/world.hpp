@@ -1,0 +1,92 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <set>
+
+#include "peers/replicator/logic/context.hpp"
+#include "tests/draws.hpp"
+
+namespace simulation {
+
+using namespace std::chrono_literals;
+using replicator::Time;
+using ListPointer = std::shared_ptr<const ring::List>;
+
+class Machine;
+
+// A fault that is planted around the nodes, to show that the checks would see it.
+enum class Bug : uint8_t {
+  kNone,
+  kSkippedLeaseWait,  // A ward's lease outlasts its guardian's wait.
+  kLostNotes,         // A restarted process forgets which keys were unconfirmed.
+  kSkippedErasure,    // A range is not dropped before it is filled, or after it was lost.
+};
+
+// Time, the network and the store of the list, for machines that each run a real replicator::Node.
+// All that happens follows from the seed.
+class World {
+ public:
+  using Event = std::function<void()>;
+  // In place of a machine's number.
+  static constexpr size_t kStore = SIZE_MAX;
+
+  explicit World(uint64_t seed);
+  ~World();
+
+  Time now() const { return now_; }
+  Time time_up_to(Time most) {
+    return Time(static_cast<int64_t>(draws.below(static_cast<size_t>(most.count()) + 1)));
+  }
+  // Of one message, or one step in a cache.
+  Time latency() { return 20us + time_up_to(draws.one_in(50) ? 10 * slowness : slowness); }
+  // Something fails that a quiet world would not let fail.
+  bool has_mishap(size_t one_in) { return is_rough && draws.one_in(one_in); }
+
+  // Events of one time keep their order.
+  void at(Time time, Event event) { events_.emplace(time, std::move(event)); }
+  void after(Time delay, Event event) { at(now_ + delay, std::move(event)); }
+  void run_for(Time span);
+  // False if it has not come true within that span. It is asked each millisecond.
+  bool run_until(const std::function<bool()>& is_true, Time span);
+
+  // It is not yet started.
+  Machine& add_machine(bool is_spare = false);
+  const std::vector<std::unique_ptr<Machine>>& machines() const { return machines_; }
+  Machine& machine_at(const std::string& address) const;
+
+  // One direction.
+  void cut(size_t from, size_t to) { cuts_.emplace(from, to); }
+  void cut_both_ways(size_t one, size_t other);
+  void mend_cuts() { cuts_.clear(); }
+  bool reaches(size_t from, size_t to) const { return !cuts_.contains({from, to}); }
+  // In order with the others from there to there. The event learns whether the way was open.
+  void cross(size_t from, size_t to, std::function<void(bool)> event);
+
+  const ListPointer& stored() const { return stored_; }
+  bool compare_and_swap(const ListPointer& list);
+  // As an operator does.
+  void change_list(const std::function<void(ring::List&)>& change);
+
+  Draws draws;
+  replicator::Settings settings{.buckets = 4};  // For machines that start from now on.
+  size_t notes = 8;
+  Time slowness = 200us;
+  bool is_rough = false;  // Messages are lost and late, and steps in a cache fail.
+  Bug bug = Bug::kNone;
+  size_t messages = 0;  // Between nodes, and to the store.
+  std::function<void(const ring::List&)> on_swap = [](const ring::List&) {};  // As it is sent.
+  std::function<void()> on_stored = [] {};
+  std::function<void()> on_fill = [] {};  // At each of its parcels.
+
+ private:
+  Time now_{};
+  std::multimap<Time, Event> events_;
+  std::vector<std::unique_ptr<Machine>> machines_;
+  std::set<std::pair<size_t, size_t>> cuts_;
+  std::map<std::pair<size_t, size_t>, Time> last_crossings_;
+  ListPointer stored_;
+};
+
+}  // namespace simulation
