@@ -20,7 +20,7 @@ skerry_fuzzer(link synapsed)
 skerry_fuzzer(config skerry_tool common_security)
 
 # No fuzzer is guided by these, and the counting would slow their build and every test.
-foreach(target xtypes common_ring common_ring_store cached filed proxy replicator tap bench_tool
-        xseg_tool ring_tests unit_tests)
+foreach(target xtypes xseg common_ring common_ring_store cached filed proxy replicator tap
+        bench_tool xseg_tool ring_tests unit_tests)
   target_compile_options(${target} PRIVATE -fno-sanitize=fuzzer-no-link)
 endforeach()
