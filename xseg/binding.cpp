@@ -17,7 +17,9 @@ size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next
 size_t largest_value_on(Control& control) {
   size_t largest = size_t{1} << 20;
   for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
-    if (run.pools == Offset::kNone || (run.profile.traits & kLeavesHost) != 0) return;
+    const bool has_clients =
+        (run.profile.traits & (kLeavesHost | kOnlyAsks)) == 0 && run.profile.remote.size == 0;
+    if (run.pools == Offset::kNone || !has_clients) return;
     largest = std::max(largest, Pool::largest_value_in(run.pool_lines * kLineBytes));
   });
   return largest;

@@ -34,12 +34,13 @@ void Calls::on_turn() {
 bool Calls::try_to_submit(Call& call) {
   const Command& command = *call.command_;
   while (out_.contains(id_of_own(++last_tag_))) continue;  // The tags have gone round.
-  const bool needs_room = command.op == Op::kRead || call.fill_ != nullptr;
+  const bool needs_room = returns_value(command.op) || call.fill_ != nullptr;
   const Submission submission{.command = command,
                               .hash = loop_.binding().segment().hash(command.key),
                               .room = needs_room ? command.length : 0,
                               .tag = last_tag_,
-                              .fill = call.fill_};
+                              .fill = call.fill_,
+                              .way = call.way_};
   if (!loop_.endpoint().submit(submission)) return false;
   out_[id_of_own(last_tag_)] = &call;
   return true;

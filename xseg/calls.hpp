@@ -30,13 +30,14 @@ class Calls {
    private:
     friend class Calls;
 
-    Call(Calls& calls, const Command* command, const Fill* fill, Request* request)
-        : calls_(calls), command_(command), fill_(fill), request_(request) {}
+    Call(Calls& calls, const Command* command, const Fill* fill, Request* request, Way way)
+        : calls_(calls), command_(command), fill_(fill), request_(request), way_(way) {}
 
     Calls& calls_;
     const Command* command_;
     const Fill* fill_;
     Request* request_;
+    Way way_;
     std::coroutine_handle<> job_;
     Result result_;
   };
@@ -44,13 +45,19 @@ class Calls {
   explicit Calls(Loop& loop) : loop_(loop) {}
 
   // Submits a command. If the pool is full, commands wait for it in order. With `fill`, the value
-  // has the command's `length`.
+  // has the command's `length`. A read, or a control request, offers that much room.
   Call ask(const Command& command, const Fill* fill = nullptr) {
-    return {*this, &command, fill, nullptr};
+    return {*this, &command, fill, nullptr, Way::kNext};
+  }
+  Call ask_remote(const Command& command) {
+    return {*this, &command, nullptr, nullptr, Way::kRemote};
   }
   // Forwards a request. The reply goes on upstream when the job next waits, or ends. If this
   // process dies, that may happen without the job, so nothing that it does then may be essential.
-  Call pass_on(Request& request) { return {*this, nullptr, nullptr, &request}; }
+  Call pass_on(Request& request) { return {*this, nullptr, nullptr, &request, Way::kNext}; }
+
+  // Whether a command would have to wait for the pool.
+  bool is_backed_up() const { return !waiting_.empty(); }
 
   // The peer passes these on; replies of both kinds go to the first.
   void on_reply(const Request& reply);

@@ -2,6 +2,7 @@
 
 // What a request asks, and what it answers. The numbers are part of the transport's layout.
 
+#include <algorithm>
 #include <cstdint>
 #include <string_view>
 
@@ -14,6 +15,12 @@ using xtypes::Seconds;
 
 // As an expiry: it has passed.
 constexpr Seconds kLongAgo = 1;
+
+// A time, for a clock that is so many seconds ahead.
+constexpr Seconds shifted(Seconds time, int64_t seconds) {
+  if (time == kNever || time == kLongAgo) return time;
+  return static_cast<Seconds>(std::clamp<int64_t>(time + seconds, kLongAgo, UINT32_MAX));
+}
 
 enum class Op : uint8_t {
   kGet,
@@ -76,11 +83,15 @@ enum Option : uint16_t {
   kForRefusedSet = 512,      // Delete: a note to the originator, which could not send the value.
   kForceUnitAccess = 1024,   // A change to an object: answer only once it is durable.
   kWithExpiry = 2048,        // Get: tell the expiry and the marks, even where that costs more.
+  kUnchecked = 4096,  // It came with a pass that no peer has checked yet, so it must not be served.
 };
 
 // Between hosts, each class has its own slots and credit, and control and copy never wait behind
 // the others.
 enum class Traffic : uint8_t { kClient, kControl, kCopy, kBulk };
+
+// Which of its routes a peer sends by. Few have the second, which leads to other hosts.
+enum class Way : uint8_t { kNext, kRemote };
 
 enum class Status : uint8_t {
   kPending,
@@ -125,6 +136,9 @@ struct Command {
   // For a port that leads to other hosts: by which of its links, and as what.
   uint16_t link = 0;
   Traffic traffic = Traffic::kClient;
+  // Unless it is zero: the terms on which a peer of another host sent it, for its like here to
+  // check.
+  uint64_t pass = 0;
 
   bool has(Option option) const { return (options & option) != 0; }
   // A get that competes may also mark the item, but it changes no value.

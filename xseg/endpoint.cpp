@@ -3,6 +3,7 @@
 #include "xseg/inlets.hpp"
 #include "xseg/log.hpp"
 #include "xseg/outlets.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg {
 namespace {
@@ -30,12 +31,15 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
       id_(binding.record().first_worker + thread),
       worker_(binding.control()[id_]),
       inlets_(std::make_unique<Inlets>(binding, thread)),
-      outlets_(std::make_unique<Outlets>(binding, thread)),
+      outlets_(std::make_unique<Outlets>(binding, thread, Way::kNext)),
       deadlines_(binding.request_timeout()),
       sampler_(binding, thread),
       now_ns_(binding.segment().now_ns()) {
   if (worker_.pool != Offset::kNone) {
     pool_.emplace(transport_, worker_.pool, worker_.pool_lines * kLineBytes);
+  }
+  if (!binding.record().profile.remote.view().empty()) {
+    remote_ = std::make_unique<Outlets>(binding, thread, Way::kRemote);
   }
   worker_.heartbeat_ns = now_ns_;
   wake();
@@ -44,6 +48,27 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
 Endpoint::~Endpoint() = default;
 
 RunId Endpoint::next() const { return outlets_->next(); }
+
+Outlets& Endpoint::outlets(Way way) const {
+  assert(way == Way::kNext || remote_);
+  return way == Way::kNext ? *outlets_ : *remote_;
+}
+
+template <typename Holds>
+bool Endpoint::any_way(Holds holds) const {
+  return std::invoke(holds, *outlets_) || (remote_ && std::invoke(holds, *remote_));
+}
+
+const RunRecord& Endpoint::originator_of(const Request& request) const {
+  Control& control = binding_.control();
+  return control[control[request.slot_->path.front()].run];
+}
+
+size_t Endpoint::number_of(const Request& request) const {
+  const WorkerId origin = request.slot_->path.front();
+  const Slot* const first = transport_.at<Slot>(binding_.control()[origin].pool);
+  return raw(origin) * limits::kPoolSlots + static_cast<size_t>(request.slot_ - first);
+}
 
 bool Endpoint::submit(const Submission& submission) {
   const Command& command = submission.command;
@@ -79,7 +104,9 @@ bool Endpoint::submit(const Submission& submission) {
   slot->create_expiry = command.create_expiry;
   slot->link = command.link;
   slot->traffic = command.traffic;
+  slot->pass = command.pass;
   slot->is_traced = false;
+  slot->judge = 0;
   if (has_range(command.op)) {
     slot->offset = command.offset;
     slot->length = command.op == Op::kWrite ? slot->value_size : command.length;
@@ -94,16 +121,16 @@ bool Endpoint::submit(const Submission& submission) {
   if (sampler_.is_due()) [[unlikely]] {
     sampler_.pick(*slot);
   }
-  outlets_->send(*slot);
+  outlets(submission.way).send(*slot);
   return true;
 }
 
-void Endpoint::forward(Request request) {
+void Endpoint::forward(Request request, Way way) {
   if (request.slot_->hops == limits::kHops) {
     respond(std::move(request), {.status = Status::kNoRoute});
   } else {
     note_sent(request);
-    outlets_->send(request.give_up());
+    outlets(way).send(request.give_up());
   }
 }
 
@@ -130,6 +157,10 @@ void Endpoint::respond(Request request, const Result& result) {
 
 void Endpoint::pass_back(Request reply) {
   note_answer(*reply.slot_);
+  if (reply.slot_->judge == reply.slot_->hops) [[unlikely]] {
+    order_stores();
+    reply.slot_->judge = 0;
+  }
   if (reply.slot_->is_traced) [[unlikely]] {
     stamp(*reply.slot_, &Trail::Stop::answered_ns);
   }
@@ -144,7 +175,7 @@ void Endpoint::release(Request reply) {
 }
 
 void Endpoint::receive(std::vector<Request>& replies) {
-  outlets_->take_all([&](Slot& slot) {
+  const auto take = [&](Slot& slot) {
     if (slot.hops == 0 && slot.is_given_up()) {
       deadlines_.note_given_up_is_back();
       return free_slot(slot);
@@ -154,7 +185,10 @@ void Endpoint::receive(std::vector<Request>& replies) {
       sampler_.note_back(slot, slot.status);
     }
     replies.push_back(hold(slot));
-  });
+  };
+  for (Outlets* const way : {outlets_.get(), remote_.get()}) {
+    if (way != nullptr) way->take_all(take);
+  }
   deadlines_.take_all([&](Slot& stand_in) {
     counters().add(Meter::kTimedOut);
     replies.push_back(hold(stand_in));
@@ -181,7 +215,7 @@ void Endpoint::accept(std::vector<Request>& requests) {
   if (pool_ && deadlines_.is_check_due(now_ns_)) give_up_on_the_late();
   if (now_ns_ >= next_probe_ns_) watch_next();
   // After the requests: one that was sent under new routes is then handled under them.
-  if (has_news() || must_retry_ || outlets_->is_unsettled()) keep_up();
+  if (has_news() || must_retry_ || any_way(&Outlets::is_unsettled)) keep_up();
 }
 
 void Endpoint::stop_accepting() { inlets_->stop_taking(); }
@@ -190,6 +224,7 @@ void Endpoint::send_replies() { inlets_->push(); }
 
 void Endpoint::flush() {
   outlets_->flush();
+  if (remote_) remote_->flush();
   inlets_->flush();
   sampler_.end_round();
   must_retry_ |= inlets_->leave_finished();
@@ -221,14 +256,15 @@ void Endpoint::wake() {
 }
 
 bool Endpoint::has_mail() const {
-  return inlets_->has_mail() || outlets_->has_mail() || deadlines_.has_stand_ins() || has_news();
+  return inlets_->has_mail() || any_way(&Outlets::has_mail) || deadlines_.has_stand_ins() ||
+         has_news();
 }
 
-bool Endpoint::is_drained() const { return inlets_->owed() == 0 && outlets_->is_drained(); }
+bool Endpoint::is_drained() const { return inlets_->owed() == 0 && !any_way(&Outlets::is_owed); }
 
 int Endpoint::patience_ms() const {
-  if (must_retry_ || outlets_->is_unsettled()) return has_warned_ ? kWatchMs : kRetryMs;
-  return outlets_->is_drained() ? kIdleMs : kWatchMs;
+  if (must_retry_ || any_way(&Outlets::is_unsettled)) return has_warned_ ? kWatchMs : kRetryMs;
+  return any_way(&Outlets::is_owed) ? kWatchMs : kIdleMs;
 }
 
 void Endpoint::keep_up() {
@@ -240,6 +276,10 @@ void Endpoint::keep_up() {
   is_being_left_ = view.must_be_clean;
   try {
     outlets_->follow(view);
+    if (remote_) {
+      const PortId port = find_port(binding_.control(), binding_.record().profile.remote.view());
+      remote_->follow({view.epoch, {.next = port}, false, false});
+    }
     inlets_->refresh();
     must_retry_ = !binding_.try_to_repair();
     has_warned_ = false;
@@ -255,7 +295,7 @@ void Endpoint::keep_up() {
 
 void Endpoint::watch_next() {
   next_probe_ns_ = now_ns_ + int64_t{kWatchMs} * 1'000'000;
-  if (!outlets_->is_drained()) binding_.segment().notice_deaths();
+  if (any_way(&Outlets::is_owed)) binding_.segment().notice_deaths();
 }
 
 bool Endpoint::is_well_formed(const Slot& slot) const {

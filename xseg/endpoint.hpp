@@ -58,8 +58,8 @@ class Endpoint {
   // False if the pool has no slot or buffer for now: try again after a `release`. The run must be
   // an originator, and the key and value within their limits.
   [[nodiscard]] bool submit(const Submission& submission);
-  // Passes a request to the next port. If there is none, it comes back as kNoRoute.
-  void forward(Request request);
+  // Passes a request on. If there is no port that way, it comes back as kNoRoute.
+  void forward(Request request, Way way = Way::kNext);
   // For `xseg trace`: this thread has just sent a request that it holds, and did not submit, to a
   // server or another host. The first call for a request counts.
   void note_sent(const Request& request) {
@@ -75,11 +75,15 @@ class Endpoint {
   // Ends a reply that came from `receive` and that this thread submitted.
   void release(Request reply);
   static bool originated_here(const Request& reply) { return reply.slot_->hops == 0; }
+  // The run that submitted it.
+  const RunRecord& originator_of(const Request& request) const;
+  // No two requests in flight share it. Its quotient by limits::kPoolSlots is a worker's number.
+  size_t number_of(const Request& request) const;
 
   // Each appends all that has arrived, in the order of each lane.
   void receive(std::vector<Request>& replies);
   // This also follows changes of routes and runs, recovers requests from the dead, and times them
-  // out. Every reply must have been released or passed back by then.
+  // out. Every reply that this thread submitted must have been released by then.
   void accept(std::vector<Request>& requests);
   // From now on `accept` gives nothing. Senders take their requests elsewhere when the run ends.
   void stop_accepting();
@@ -106,6 +110,10 @@ class Endpoint {
   bool has_news() const {
     return routes_.epoch.load() != epoch_seen_ || routes_.changes.load() != changes_seen_;
   }
+  Outlets& outlets(Way way) const;
+  // Whether `holds(const Outlets&)` for either way.
+  template <typename Holds>
+  bool any_way(Holds holds) const;
   void take_requests(std::vector<Request>& requests);
   void keep_up();
   void watch_next();
@@ -130,6 +138,7 @@ class Endpoint {
   WorkerRecord& worker_;
   std::unique_ptr<Inlets> inlets_;
   std::unique_ptr<Outlets> outlets_;
+  std::unique_ptr<Outlets> remote_;  // If the run has that route.
   std::optional<Pool> pool_;
   Deadlines deadlines_;
   Sampler sampler_;

@@ -100,8 +100,7 @@ bool Loop::exchange_mail() {
       peer_.on_reply(reply);
       endpoint_.release(std::move(reply));
     } else {
-      peer_.on_passing_reply(reply);
-      endpoint_.pass_back(std::move(reply));
+      peer_.on_return(std::move(reply));
     }
   }
   mail_.clear();

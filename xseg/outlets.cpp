@@ -6,12 +6,13 @@
 
 namespace xseg {
 
-Outlets::Outlets(Binding& binding, unsigned thread)
+Outlets::Outlets(Binding& binding, unsigned thread, Way way)
     : binding_(binding),
       control_(binding.control()),
       transport_(binding.transport()),
       thread_(thread),
-      id_(binding.record().first_worker + thread) {}
+      id_(binding.record().first_worker + thread),
+      way_(way) {}
 
 void Outlets::follow(const RouteView& view) {
   is_open_ = false;
@@ -79,10 +80,16 @@ bool Outlets::take_back_from_the_dead() {
   return turn_to(RunId::kNone);
 }
 
+Way Outlets::way_of(LinkEnds link) const {
+  const std::string_view port = control_[control_[link.to].port].name.view();
+  return port == control_[link.from].profile.remote.view() ? Way::kRemote : Way::kNext;
+}
+
 void Outlets::leave_dead_links() {
   for_each_link(control_, [&](LinkRecord& link, LinkEnds ends) {
     if (ends.from == binding_.id() && ends.to != next_ &&
-        is_held(link, ends, link.senders_left, thread_) && !control_.is_live(ends.to)) {
+        is_held(link, ends, link.senders_left, thread_) && !control_.is_live(ends.to) &&
+        way_of(ends) == way_) {
       link.senders_left |= uint64_t{1} << thread_;
     }
   });
@@ -126,13 +133,18 @@ bool Outlets::turn_to(RunId run) {
 
 // What the dead had sent must not come after what this run sends: neither what they sent to `next`,
 // nor what this port originated and sent along a route that it has since left.
+//
+// But another host may need this run to answer what the dead sent there. So by Way::kRemote it is
+// enough that those were taken, since a link keeps their order.
 bool Outlets::are_predecessors_done(RunId next) const {
   const RunRecord& own = binding_.record();
   bool are_done = true;
   for_each_link(control_, [&](const LinkRecord& link, LinkEnds ends) {
     if (control_.is_live(ends.from) || !control_.is_live(ends.to)) return;
     if (ends.to == next || (own.profile.originates && control_[ends.from].port == own.port)) {
-      are_done &= link.receivers_left == threads_of(control_[ends.to]);
+      const uint64_t done =
+          way_of(ends) == Way::kRemote ? link.receivers_closed : link.receivers_left;
+      are_done &= done == threads_of(control_[ends.to]);
     }
   });
   return are_done;

@@ -9,7 +9,7 @@
 
 namespace xseg {
 
-// One thread's lanes to its next port, and the requests that it has sent there.
+// One thread's lanes along one of its routes, and the requests that it has sent there.
 //
 // Invariants:
 //  1. It sends to one run at a time, and turns to another only when it has no request out. So no
@@ -19,7 +19,7 @@ namespace xseg {
 //  3. While it may not send, requests wait here in order, and hold their originators' slots.
 class Outlets {
  public:
-  Outlets(Binding& binding, unsigned thread);
+  Outlets(Binding& binding, unsigned thread, Way way);
 
   // Takes the steps that a change of routes or runs calls for, as far as it can without waiting.
   // Throws Error, and can be called again.
@@ -64,8 +64,8 @@ class Outlets {
     const auto has_notices = [](const Outlet& outlet) { return outlet.channel.has_mail(); };
     return !returned_.empty() || std::any_of(outlets_.begin(), outlets_.end(), has_notices);
   }
-  // Whether all that was sent is back.
-  bool is_drained() const { return out_ == 0 && waiting_.empty() && returned_.empty(); }
+  // Whether anything that was sent is not yet back.
+  bool is_owed() const { return out_ != 0 || !waiting_.empty() || !returned_.empty(); }
 
  private:
   struct Outlet {
@@ -89,8 +89,8 @@ class Outlets {
     const size_t index = index_of(slot);
     sent_[origin][index / 64] |= uint64_t{1} << index % 64;
     ++out_;
-    const size_t outlet = lane_choice_ == LaneChoice::kByKey && has_key(slot.op)
-                              ? outlet_of_[raw(slot.hash) >> 58]
+    const size_t outlet = lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
+                              ? outlet_of_[has_key(slot.op) ? raw(slot.hash) >> 58 : 0]
                               : (slot.stream + origin) % outlets_.size();
     outlets_[outlet].channel.hand_over(slot, Phase::kQueued);
   }
@@ -113,6 +113,7 @@ class Outlets {
   void give_back(Slot& slot, Status status);
   std::vector<Slot*> slots_out() const;
   bool take_back_from_the_dead();
+  Way way_of(LinkEnds link) const;
   void leave_dead_links();
   void pause_for(Epoch proposal);
   bool turn_to(RunId run);
@@ -124,6 +125,7 @@ class Outlets {
   const Transport& transport_;
   unsigned thread_;
   WorkerId id_;
+  Way way_;
 
   bool has_route_ = true;
   bool is_open_ = false;  // Then nothing is waiting.

@@ -30,6 +30,12 @@ class Peer {
   virtual void on_reply(const Request& /*reply*/) {}
   // The reply to a request that this thread forwarded. When the call returns it goes on upstream.
   virtual void on_passing_reply(const Request& /*reply*/) {}
+  // The same, for a peer that may keep the reply a while, to `pass_back`, to `respond` to in other
+  // words, or to reopen.
+  virtual void on_return(Request reply) {
+    on_passing_reply(reply);
+    pass_back(std::move(reply));
+  }
   // After each round of replies, requests and descriptors. True asks for another without sleeping.
   virtual bool on_turn() { return false; }
   // Once a second.
@@ -53,6 +59,7 @@ class Peer {
   // See Endpoint for these.
   [[nodiscard]] bool submit(const Submission& what) { return loop_->endpoint().submit(what); }
   void forward(Request request) { loop_->endpoint().forward(std::move(request)); }
+  void pass_back(Request reply) { loop_->endpoint().pass_back(std::move(reply)); }
   void note_sent(const Request& request) { loop_->endpoint().note_sent(request); }
   void respond(Request request, const Result& result) {
     loop_->endpoint().respond(std::move(request), result);

@@ -59,6 +59,7 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
   assert(std::has_single_bit(description.partitions) &&
          description.partitions <= limits::kPartitions);
   Profile profile{.kind = {},
+                  .remote = {},
                   .pid_namespace = pid_namespace(),
                   .pid = ::getpid(),
                   .traits = description.traits,
@@ -67,6 +68,7 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
                   .partitions = static_cast<uint8_t>(description.partitions),
                   .originates = description.largest_value.has_value()};
   profile.kind.assign(description.kind);
+  profile.remote.assign(description.remote);
   return profile;
 }
 

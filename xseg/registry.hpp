@@ -25,6 +25,7 @@ struct PortDescription {
   std::optional<size_t> largest_value{};
   // After this, a request that it submitted is answered kTimedOut. Zero is never.
   std::chrono::microseconds request_timeout{0};
+  std::string remote{};  // The port that Way::kRemote leads to, for as long as the run lasts.
 };
 
 struct PortSettings {

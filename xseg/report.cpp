@@ -33,6 +33,7 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
                     .state = state_of(segment, id),
                     .latest = port.latest,
                     .is_supervised = port.is_supervised,
+                    .is_anonymous = port.is_anonymous,
                     .restarts = std::max(port.runs.load(), 1U) - 1,
                     .dirty_bytes = port.dirty_bytes,
                     .fault = fault_of(control, id),

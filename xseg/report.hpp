@@ -32,6 +32,7 @@ struct PortReport {
   PortState state;
   Profile latest;  // Of the run that has the port, or had it last.
   bool is_supervised;
+  bool is_anonymous;
   uint32_t restarts;
   uint64_t dirty_bytes;
   Status fault;                    // kOk if it has none.

@@ -50,7 +50,8 @@ class Request {
             .offset = slot_->offset,
             .length = slot_->length,
             .link = slot_->link,
-            .traffic = slot_->traffic};
+            .traffic = slot_->traffic,
+            .pass = slot_->pass};
   }
   // Call this before a read changes anything, so that it is never run twice.
   void forbid_repeat() {
@@ -59,6 +60,17 @@ class Request {
   }
   // Before it is forwarded. The option must not change what the command does.
   void ask_also(Option option) { slot_->options |= option; }
+  // Before it is forwarded by Way::kRemote.
+  void address(uint16_t link, uint64_t pass) {
+    slot_->link = link;
+    slot_->pass = pass;
+  }
+  uint64_t pass() const { return slot_->pass; }
+  bool is_unchecked() const { return (slot_->options & kUnchecked) != 0; }
+  void note_pass_is_checked() { slot_->options &= uint16_t{UINT16_MAX - kUnchecked}; }
+  // Before it is forwarded: if this peer dies before it has passed the reply back, that reply is
+  // void, as if the peer had died holding the request.
+  void reserve_judgement() { slot_->judge = slot_->hops; }
   // Where a reply's value goes. It overlays the command's value.
   std::span<char> room() const { return {value_, slot_->room}; }
 
@@ -72,6 +84,16 @@ class Request {
             .expiry = slot_->expiry,
             .last_access = slot_->last_access,
             .marks = slot_->marks};
+  }
+  // Makes a request again of a reply that has no value, given the command that it had.
+  void reopen(const Command& command) {
+    slot_->value_size = static_cast<uint32_t>(command.value.size());
+    slot_->flags = command.flags;
+    slot_->cas = command.cas;
+    slot_->number = command.delta;
+    slot_->expiry = command.expiry;
+    std::atomic_signal_fence(std::memory_order_seq_cst);  // Slot invariant 5.
+    slot_->status = Status::kPending;
   }
 
  private:
@@ -93,6 +115,7 @@ struct Submission {
   uint32_t tag = 0;
   // If given, it writes the command's value, of `room` bytes, straight into the request.
   const std::function<void(std::span<char>)>* fill = nullptr;
+  Way way = Way::kNext;
 };
 
 }  // namespace xseg

@@ -28,14 +28,6 @@ PortId serving_port(const Segment& segment, const std::string& name) {
   return port;
 }
 
-bool is_plugged(const Control& control, const Routes& routes, PortId port) {
-  bool found = false;
-  for_each_port(control, [&](PortId id, const PortRecord& other) {
-    found |= routes[id].next == port && (other.latest.traits & kOnlyAsks) == 0;
-  });
-  return found;
-}
-
 PortId port_to_plug(const Segment& segment, const Routes& routes, const std::string& name,
                     PortId neighbour) {
   const PortId port = serving_port(segment, name);
@@ -46,7 +38,7 @@ PortId port_to_plug(const Segment& segment, const Routes& routes, const std::str
         "`xseg set-next`.",
         quoted(name)));
   }
-  if (is_plugged(segment.control(), routes, port)) {
+  if (routes.is_plugged(segment.control(), port)) {
     throw Error(fmt::format("{} is already plugged in. Unplug it first.", quoted(name)));
   }
   return port;
@@ -164,12 +156,16 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
     for_each_port(control, [&](PortId other, const PortRecord& record) {
       const bool is_source =
           record.latest.originates && (record.latest.traits & (kHoldsState | kOnlyAsks)) == 0;
-      if (routes[other].next == downstream && (is_source || is_plugged(control, routes, other))) {
+      // What others send by a port's own link to them may be what its requests are waiting for.
+      const bool is_its_remote =
+          record.name.view() == control.ports[raw(downstream)].latest.remote.view();
+      if (routes[other].next == downstream && !is_its_remote &&
+          (is_source || routes.is_plugged(control, other))) {
         routes[other].next = id;
       }
     });
     routes[id].next = downstream;
-    if (!is_plugged(control, routes, id)) {
+    if (!routes.is_plugged(control, id)) {
       throw Error(
           fmt::format("no route leads to {}, so there is none to plug into", quoted(before)));
     }
@@ -179,7 +175,7 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
 void unplug(const Segment& segment, const std::string& port, std::chrono::microseconds timeout) {
   change_routes(segment, timeout, [&](Routes& routes) {
     const PortId id = port_named(segment.control(), port);
-    if (!is_plugged(segment.control(), routes, id)) {
+    if (!routes.is_plugged(segment.control(), id)) {
       throw Error(fmt::format("{} is not plugged in: no route leads to it", quoted(port)));
     }
     if (routes.after(id) == PortId::kNone) {

@@ -94,6 +94,14 @@ bool Routes::has_upstream(PortId port) const {
                      [port](const Route& route) { return route.next == port; });
 }
 
+bool Routes::is_plugged(const Control& control, PortId port) const {
+  bool found = false;
+  for_each_port(control, [&](PortId id, const PortRecord& other) {
+    found |= (*this)[id].next == port && (other.latest.traits & kOnlyAsks) == 0;
+  });
+  return found;
+}
+
 void Routes::close_over(PortId port) {
   const PortId next = after(port);
   for (Route& route : routes_) {

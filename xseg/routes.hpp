@@ -28,6 +28,8 @@ class Routes {
   // The last of those, or kNone.
   PortId end_of(PortId port) const;
   bool has_upstream(PortId port) const;
+  // The same, but for ports that only ask.
+  bool is_plugged(const Control& control, PortId port) const;
   // Makes the routes that lead to `port` lead to the port after it, if there is one.
   void close_over(PortId port);
 

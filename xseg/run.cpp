@@ -184,7 +184,8 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   }
   if (binding.segment().has_ended()) {
     log(Level::kWarning, "stopping, because the segment has ended");
-  } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised) {
+  } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised &&
+             program.take_leave()) {
     unplug_self(binding);
     binding.give_up_port();
   }

@@ -11,7 +11,7 @@ class App;
 namespace xseg {
 
 // What the threads of a peer have in common. A peer with no flags or shared state needs none.
-// The calls come in this order, on the main thread, and all but the last two may throw Error.
+// The calls come in this order, on the main thread, and all but the last three may throw Error.
 class Program {
  public:
   Program() = default;
@@ -35,6 +35,9 @@ class Program {
   virtual std::unique_ptr<Peer> make_peer(unsigned thread) = 0;
   // At each SIGHUP, while the threads run.
   virtual void reload() {}
+  // It has been told to stop, and no supervisor will start it again. The threads still run. If this
+  // is true the port is unplugged, and otherwise it keeps its place.
+  virtual bool take_leave() { return true; }
   // The threads have ended. Lets go of what `acquire` took.
   virtual void close() {}
 };

@@ -48,6 +48,11 @@ Salvaged salvage(Slot& slot, WorkerId self) {
   std::atomic_thread_fence(std::memory_order_release);
   slot.hops =
       static_cast<uint8_t>(std::find(slot.path.begin(), slot.path.end(), self) - slot.path.begin());
+  if (slot.judge > slot.hops) {  // Slot invariant 7.
+    slot.status = Status::kPending;
+    order_stores();
+    slot.judge = 0;
+  }
   if (slot.status != Status::kPending) return Salvaged::kAnswered;
   if (before.phase == Phase::kQueued) return Salvaged::kToResend;
   if (!std::exchange(slot.repeatable, false)) {

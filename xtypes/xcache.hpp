@@ -61,6 +61,10 @@ class Xcache {
   }
   size_t lowest_limit(size_t largest_value) const;
   void set_limit(size_t bytes);
+  // No CAS that was issued is above the first. From the second on, each new one is above `floor`.
+  // Any thread may call them.
+  uint64_t highest_cas() const;
+  void raise_cas(uint64_t floor);
   unsigned writers() const { return writers_; }
   unsigned shard_count() const { return geometry_.shards; }
   Shard& shard_of(uint64_t hash) const { return *shards_[shard_index(hash)]; }

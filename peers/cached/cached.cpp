@@ -10,6 +10,7 @@ using xseg::Status;
 
 void Cached::on_start() {
   executor_ = std::make_unique<Executor>(store_, loop());
+  porter_.emplace(store_, loop());
   publish_counters();
 }
 
@@ -18,10 +19,12 @@ void Cached::on_requests(std::span<Request> requests) {
   while (!requests.empty()) {
     size_t count = 0;
     while (count < std::min(requests.size(), Executor::kGroupSize) &&
-           is_on_item(requests[count].op()))
+           is_on_item(requests[count].op()) && !requests[count].is_unchecked())
       ++count;
     if (count != 0) {
       serve_items(requests.first(count));
+    } else if (requests.front().is_unchecked()) {
+      respond(std::move(requests[count++]), Status::kUnavailable);
     } else {
       serve_other(std::move(requests[count++]));
     }
@@ -63,9 +66,17 @@ void Cached::serve_other(Request request) {
     respond(std::move(request), Status::kOk);
   } else if (request.op() == Op::kPing) {
     respond(std::move(request), Status::kOk);
-  } else if (const std::optional<xseg::Result> result =
-                 request.op() == Op::kControl ? answer_control(store_, request, loop().now())
-                                              : std::nullopt) {
+  } else if (request.op() != Op::kControl) {
+    forward(std::move(request));
+  } else if (const std::optional<xseg::Result> result = porter_->answer(request)) {
+    respond(std::move(request), *result);
+  } else {
+    serve_control(std::move(request));
+  }
+}
+
+void Cached::serve_control(Request request) {
+  if (const std::optional<xseg::Result> result = answer_control(store_, request, loop().now())) {
     tidying_ = true;  // The limit may have been lowered.
     respond(std::move(request), *result);
   } else {

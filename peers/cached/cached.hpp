@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "peers/cached/executor.hpp"
+#include "peers/cached/porter.hpp"
 #include "xseg/peer.hpp"
 
 namespace cached {
@@ -24,6 +25,8 @@ class Cached : public xseg::Peer {
   // A group of requests on items, and any other request.
   virtual void serve_items(std::span<xseg::Request> requests);
   virtual void serve_other(xseg::Request request);
+  // Answers the topics about this cache itself, and forwards all else.
+  void serve_control(xseg::Request request);
 
   void drop_items() { cache_.flush_at(xseg::kNever, loop().now()); }
   xtypes::FairMutex& own_lock() const { return cache_.lock_of(writer_); }
@@ -36,6 +39,7 @@ class Cached : public xseg::Peer {
   xtypes::Xcache& cache_;
   unsigned writer_;
   std::unique_ptr<Executor> executor_;
+  std::optional<Porter> porter_;
 
   bool tidying_ = false;
 };

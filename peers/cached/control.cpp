@@ -23,13 +23,11 @@ Result stats(const Store& store, std::span<char> room, xseg::Seconds now) {
   figures.set("last_evicted_age", ages.last_evicted);
   figures.set("memory_bytes", store.cache.memory_bytes());
   figures.set("limit_bytes", store.cache.limit());
+  figures.set("largest_value", store.largest_value);
   figures.set("evicts", store.evicts ? 1 : 0);
   figures.set("shows_cas", store.shows_cas ? 1 : 0);
   figures.add_own_cpu_time();
-
-  const std::string text = figures.text();
-  if (text.size() > room.size()) return {.status = Status::kNeedsRoom, .number = text.size()};
-  return {.status = Status::kOk, .value = {room.data(), text.copy(room.data(), room.size())}};
+  return figures.answer_in(room);
 }
 
 Result scan(const Store& store, uint64_t cursor, std::span<char> room, xseg::Seconds now) {

@@ -61,7 +61,7 @@ void Tier::serve_other(Request request) {
   if (request.op() != Op::kControl || is_near_) return forward(std::move(request));
   const auto answer = depot_ != nullptr ? answer_policy(*depot_, request.key()) : std::nullopt;
   if (answer) return respond(std::move(request), *answer);
-  Cached::serve_other(std::move(request));
+  serve_control(std::move(request));
 }
 
 bool Tier::answer_from_memory(Request& request) {

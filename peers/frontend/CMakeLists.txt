@@ -1,7 +1,7 @@
 skerry_library(frontend
   SOURCES adjustments.cpp connection.cpp counters.cpp credentials.cpp
           frontend.cpp listeners.cpp prefix_stats.cpp session.cpp
-          admin/commands.cpp admin/dumps.cpp admin/reports.cpp admin/stats.cpp admin/tally.cpp
+          admin/commands.cpp admin/discovery.cpp admin/dumps.cpp admin/reports.cpp admin/stats.cpp admin/tally.cpp
           admin/tuning.cpp
           handover/channel.cpp handover/format.cpp handover/inheritance.cpp handover/receiver.cpp
           handover/sender.cpp

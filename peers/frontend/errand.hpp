@@ -11,6 +11,7 @@ struct ErrandStep {
   memcached::AdminReply reply{};
   std::string topic{};  // A control topic to ask the pipeline next.
   bool closes = false;
+  size_t room = size_t{64} << 10;  // For the topic's answer.
 };
 
 // The work of one admin command. It is called first with null, and then with the answer to each

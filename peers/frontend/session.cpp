@@ -9,7 +9,6 @@ using xseg::Status;
 
 // From this size, a system call of its own costs a value less than a copy does.
 constexpr size_t kSendThroughBytes = size_t{32} << 10;
-constexpr size_t kErrandRoom = size_t{64} << 10;
 
 }  // namespace
 
@@ -181,6 +180,7 @@ void Session::take_errand_step(const xseg::Result* answer) {
   ErrandStep step = errand_(answer);
   codec_->encode(output_, errand_form_, step.reply);
   errand_topic_ = std::move(step.topic);
+  errand_room_ = step.room;
   over_ |= step.closes;
   if (errand_topic_.empty() && !step.reply.is_partial) errand_ = nullptr;
 }
@@ -193,7 +193,7 @@ Session::Needs Session::go_on_with_errand() {
     return Needs::kNothing;
   }
   const xseg::Command command{.op = Op::kControl, .key = errand_topic_};
-  xseg::Submission submission{.command = command, .room = kErrandRoom};
+  xseg::Submission submission{.command = command, .room = errand_room_};
   if (!host_.submit(submission)) return Needs::kPool;
   ++in_flight_;
   return Needs::kProgress;

@@ -162,6 +162,7 @@ class Session {
   Errand errand_;  // While there is one, the window is empty.
   memcached::ReplyForm errand_form_;
   std::string errand_topic_;
+  size_t errand_room_ = 0;
 };
 
 }  // namespace frontend

@@ -243,7 +243,12 @@ void Bridge::detach(Line& line) {
   neighbour.line = nullptr;
   neighbour.link.go_down();
   if (neighbour.dialer) neighbour.dialer->back_off(now_ns, was_up ? now_ns - line.up_since_ns : 0);
-  if (!line.has_sent_closing()) note_problem(neighbour, line.failure());
+  neighbour.was_refused = line.ending() == Connection::Ending::kRefusal;
+  // A caller that this side never needs may come and go.
+  const bool is_routine = line.has_sent_closing() ||
+                          (line.ending() == Connection::Ending::kClose && !neighbour.dialer &&
+                           !neighbour.was_used);
+  if (!is_routine) note_problem(neighbour, line.failure());
   due_ns_ = 0;
 }
 
@@ -331,6 +336,7 @@ void Bridge::close(uint16_t number) {
   roster_->release(number);
   if (Line* const line = found->second.line) {
     line->fail("it was closed by request");
+    found->second.problem = line->failure();  // It is no news.
     detach(*line);
   }
   found->second.link.give_up();
@@ -343,7 +349,8 @@ std::string Bridge::report() const {
     const Link& link = neighbour.link;
     const Line* const line = link.is_up() ? neighbour.line : nullptr;
     links.push_back({number, neighbour.dialer.has_value(), neighbour.address, neighbour.name,
-                     neighbour.problem, link.in_flight(), link.waiting(),
+                     neighbour.problem, line == nullptr && neighbour.was_refused, link.in_flight(),
+                     link.waiting(),
                      line != nullptr ? std::optional(line->version()) : std::nullopt,
                      line != nullptr ? line->gap().seconds() : 0});
   }

@@ -58,6 +58,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
     std::string name;
     std::string address;
     std::string problem;
+    bool was_refused = false;
     bool was_used = false;  // This process has had requests for it.
   };
 

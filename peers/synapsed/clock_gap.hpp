@@ -26,15 +26,10 @@ class ClockGap {
   int64_t lag_ns() const { return lag_ns_; }
 
   int64_t seconds() const { return seconds_; }
-  xseg::Seconds theirs(xseg::Seconds ours) const { return shifted(ours, seconds_); }
-  xseg::Seconds ours(xseg::Seconds theirs) const { return shifted(theirs, -seconds_); }
+  xseg::Seconds theirs(xseg::Seconds ours) const { return xseg::shifted(ours, seconds_); }
+  xseg::Seconds ours(xseg::Seconds theirs) const { return xseg::shifted(theirs, -seconds_); }
 
  private:
-  static xseg::Seconds shifted(xseg::Seconds time, int64_t seconds) {
-    if (time == xseg::kNever || time == xseg::kLongAgo) return time;
-    return static_cast<xseg::Seconds>(
-        std::clamp<int64_t>(time + seconds, xseg::kLongAgo, UINT32_MAX));
-  }
   void settle(int64_t gap_ns) {
     constexpr int64_t kSecond = 1'000'000'000;
     gap_ns_ = std::max(gap_ns, -kFarthestNs);

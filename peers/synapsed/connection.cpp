@@ -118,11 +118,13 @@ void Connection::take(const Parser::Piece& piece) {
     case Parser::Kind::kBeat:
       return take_beat(piece.bytes);
     case Parser::Kind::kClosing:
+      ending_ = Ending::kClose;
       return home_.owner.on_closing(*this);
     case Parser::Kind::kRequest:
     case Parser::Kind::kReply:
       return home_.owner.on_message(*this, piece);
     default:
+      ending_ = is_up_ ? Ending::kFault : Ending::kRefusal;
       return fail(piece.bytes);
   }
 }
@@ -169,6 +171,8 @@ void Connection::send_beat() {
 void Connection::fail_at_end() {
   std::string why = stream_.failure();
   const bool is_about_tls = why.starts_with("TLS") && !is_up_;
+  if (is_about_tls) ending_ = Ending::kRefusal;
+  if (why.empty() && input_.empty() && is_up_) ending_ = Ending::kClose;
   if (why.empty()) why = input_.empty() ? "the other side closed it" : "it was cut mid-frame";
   if (is_about_tls) {
     why += home_.settings.has_certificates()

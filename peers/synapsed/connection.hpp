@@ -32,6 +32,11 @@ class Connection : public xseg::Watcher {
    protected:
     ~Owner() = default;
   };
+  enum class Ending : uint8_t {
+    kFault,
+    kRefusal,  // The other side answered, but not with a link on this side's terms.
+    kClose,    // It ended the link in good order.
+  };
   // What all connections of a process share.
   struct Home {
     Owner& owner;
@@ -69,6 +74,7 @@ class Connection : public xseg::Watcher {
   bool was_dialed() const { return dialed_as_.has_value(); }
   bool has_failed() const { return !failure_.empty(); }
   const std::string& failure() const { return failure_; }
+  Ending ending() const { return ending_; }
   // When the last bytes came, once it is up.
   int64_t heard_ns() const { return heard_ns_; }
 
@@ -98,6 +104,7 @@ class Connection : public xseg::Watcher {
   Parser parser_;
   Outbox outbox_{stream_};
   std::string failure_;
+  Ending ending_ = Ending::kFault;
 
   std::string name_;
   std::string sender_;

@@ -7,8 +7,9 @@ namespace {
 
 constexpr size_t kShortestGoodSecret = 16;
 
-security::TlsContext context_for_secret_in(const std::string& path) {
-  const std::string secret = security::SecretFiles().read_secret(path);
+security::TlsContext context_for_secret_in(const std::string& path,
+                                           const security::SecretFiles& files) {
+  const std::string secret = files.read_secret(path);
   if (secret.size() < kShortestGoodSecret) {
     xseg::log(xseg::Level::kWarning,
               "the secret in " + xseg::quoted(path) +
@@ -25,9 +26,9 @@ void Credentials::load(const Settings& settings) {
   tls.verify_mode = 2;  // Required.
   tls.min_version = 3;
   const bool is_shared = !settings.has_certificates();
-  const auto server =
-      is_shared ? context_for_secret_in(settings.secret_file) : security::TlsContext(tls, {});
-  const auto client = is_shared ? server : security::TlsContext::for_client(tls, {});
+  const auto server = is_shared ? context_for_secret_in(settings.secret_file, settings.files)
+                                : security::TlsContext(tls, settings.files);
+  const auto client = is_shared ? server : security::TlsContext::for_client(tls, settings.files);
   const std::lock_guard lock(mutex_);
   server_ = server;
   client_ = client;

@@ -21,10 +21,10 @@ bool is_ip_address(const std::string& host) {
 Dialer::Dialer(std::string place, const Settings& settings)
     : settings_(settings),
       place_(std::move(place)),
-      host_(net::Address::split(place_, kDefaultPort).first),
+      host_(net::Address::split(place_, net::kLinkPort).first),
       is_numeric_(is_ip_address(host_)) {
   if (host_.empty()) throw xseg::Error("there is no host to connect to in " + xseg::quoted(place_));
-  if (is_numeric_) settings_.check(net::Address::resolve(place_, kDefaultPort).front());
+  if (is_numeric_) settings_.check(net::Address::resolve(place_, net::kLinkPort).front());
 }
 
 std::optional<net::Address> Dialer::next(int64_t now_ns) {
@@ -47,7 +47,7 @@ void Dialer::back_off(int64_t now_ns, int64_t lasted_ns) {
 }
 
 bool Dialer::has_looked_up() {
-  const auto look_up = [place = place_] { return net::Address::resolve(place, kDefaultPort); };
+  const auto look_up = [place = place_] { return net::Address::resolve(place, net::kLinkPort); };
   if (is_numeric_) {
     untried_ = look_up();
   } else if (!lookup_.valid()) {

@@ -120,8 +120,12 @@ bool Link::try_to_send(Traffic traffic, Request& request) {
     return true;
   }
   // A set that fails must not leave the older value to be read.
-  if (is_refused)
-    command = {.op = Op::kDelete, .key = command.key, .options = xseg::kForRefusedSet};
+  if (is_refused) {
+    command = {.op = Op::kDelete,
+               .key = command.key,
+               .options = xseg::kForRefusedSet,
+               .pass = command.pass};
+  }
   const size_t room = is_refused ? 0 : std::min(request.room().size(), largest);
   Class& own = classes_[wire::index_of(traffic)];
   if (!own.credit.allows(room)) return false;

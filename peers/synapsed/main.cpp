@@ -40,6 +40,8 @@ class Program : public xseg::Program {
     }
     settings_.check();
     credentials_.load(settings_);
+    settings_.files.close_all();
+    for (const int socket : settings_.listeners) settings_.check(net::Address::local_of(socket));
     for (const std::string& place : settings_.connect) {
       const Dialer is_well_formed(place, settings_);
       addresses_of(place);
@@ -69,11 +71,11 @@ class Program : public xseg::Program {
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    std::vector<int> sockets;
-    for (const net::Listener& listener : listeners_) {
-      settings_.tune(listener.fd());  // Its connections inherit that.
-      listener.open(net::kDefaultBacklog);
-      sockets.push_back(listener.fd());
+    std::vector<int> sockets = settings_.listeners;
+    for (const net::Listener& listener : listeners_) sockets.push_back(listener.fd());
+    for (const int socket : sockets) {
+      settings_.tune(socket);  // Its connections inherit that.
+      xseg::checked(::listen(socket, net::kDefaultBacklog), "listen for links");
     }
     return std::make_unique<Bridge>(settings_, credentials_, std::move(sockets));
   }
@@ -89,7 +91,7 @@ class Program : public xseg::Program {
 
  private:
   std::vector<net::Address> addresses_of(const std::string& place) const {
-    std::vector<net::Address> addresses = net::Address::resolve(place, kDefaultPort);
+    std::vector<net::Address> addresses = net::Address::resolve(place, net::kLinkPort);
     for (const net::Address& address : addresses) settings_.check(address);
     return addresses;
   }

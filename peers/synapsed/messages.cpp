@@ -24,7 +24,8 @@ wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room
       .refresh_before_or_length = is_ranged ? command.length : gap.theirs(command.refresh_before),
       .initial_or_offset = is_ranged ? command.offset : command.initial,
       .cas = command.cas,
-      .delta = command.delta};
+      .delta = command.delta,
+      .pass = command.pass};
 }
 
 wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
@@ -49,12 +50,14 @@ xseg::Command command_in(std::string_view message) {
           .expiry = request.expiry,
           .cas = request.cas,
           .delta = request.delta,
-          .options = request.options,
+          .options =
+              static_cast<uint16_t>(request.options | (request.pass != 0 ? xseg::kUnchecked : 0)),
           .initial = request.initial_or_offset,
           .create_expiry = request.create_expiry,
           .refresh_before = request.refresh_before_or_length,
           .offset = request.initial_or_offset,
-          .length = request.refresh_before_or_length};
+          .length = request.refresh_before_or_length,
+          .pass = request.pass};
 }
 
 xseg::Result result_in(std::string_view message, const ClockGap& gap) {

@@ -16,6 +16,7 @@ void Settings::add_flags(CLI::App& app) {
                         "cross a link, and those that come by a link go to --next.");
   xseg::add_list(app, "--listen", listen, "Accept links here (the default port is 7400)")
       .takes("HOST[:PORT]");
+  xseg::add_repeated(app, "--listen-fd", listeners, "A socket that is bound already");
   xseg::add_list(app, "--connect", connect, "Keep a link to here. The first is link 0")
       .takes("HOST[:PORT]");
   xseg::add_text(app, "--secret-file", secret_file, "A secret that both sides have").takes("FILE");
@@ -23,6 +24,7 @@ void Settings::add_flags(CLI::App& app) {
       .excludes("--secret-file");
   xseg::add_text(app, "--ssl-key", tls.key, "The private key, if it is not in the chain's file");
   xseg::add_text(app, "--ssl-ca-cert", tls.ca_cert, "The authorities that the other is judged by");
+  files.add_flag(app);
   xseg::add_switch(app, "--insecure", is_insecure,
                    "Allow plain links on addresses other than loopback");
   xseg::add_duration(app, "--link-timeout", timeout, xseg::limits::kLongestTimeout,

@@ -5,13 +5,13 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/address.hpp"
+#include "peers/common/net/places.hpp"
+#include "peers/common/security/secret_file.hpp"
 #include "peers/common/security/tls_context.hpp"
 #include "xseg/command_line.hpp"
 
 namespace synapsed {
 
-constexpr uint16_t kDefaultPort = 7400;
 // Links that this side opens have numbers below this, and those that it accepts have the next ones.
 constexpr uint16_t kFirstAcceptedLink = 32768;
 constexpr size_t kMostLinks = 4096;
@@ -32,9 +32,11 @@ struct Settings {
   int64_t timeout_ns() const { return std::chrono::nanoseconds(timeout).count(); }
 
   std::vector<std::string> listen;
+  std::vector<int> listeners;  // That are bound already.
   std::vector<std::string> connect;
   std::string secret_file;
   security::TlsSettings tls;
+  security::SecretFiles files;
   std::optional<std::string> congestion_control;
   bool is_insecure = false;
   std::chrono::microseconds timeout = std::chrono::seconds(3);

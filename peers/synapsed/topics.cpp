@@ -43,7 +43,8 @@ std::string json_of(std::string_view name, std::string_view security,
                     {"clock_gap_s", link.version ? Json(link.clock_gap) : Json()},
                     {"in_flight", link.in_flight},
                     {"waiting", link.waiting},
-                    {"problem", text(link.problem)}});
+                    {"problem", text(link.problem)},
+                    {"refused", link.was_refused}});
   }
   return Json{{"name", name}, {"security", security}, {"links", rows}}.dump(
       -1, ' ', true, Json::error_handler_t::replace);

@@ -30,6 +30,7 @@ struct LinkReport {
   std::string address;
   std::string name;  // Of the other side.
   std::string problem;
+  bool was_refused;  // Something answers there, but not with a link on these terms.
   size_t in_flight;
   size_t waiting;
   // While it is up.

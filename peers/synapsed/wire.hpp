@@ -26,7 +26,7 @@ constexpr uint16_t kLowestVersion = 1;
 constexpr uint16_t kHighestVersion = 1;
 
 // Ops, options, statuses and classes cross as xseg numbers them. To renumber them is a new version.
-static_assert(static_cast<int>(xseg::Op::kPing) == 22 && xseg::kWithExpiry == 2048 &&
+static_assert(static_cast<int>(xseg::Op::kPing) == 22 && xseg::kUnchecked == 4096 &&
               static_cast<int>(xseg::Status::kServerError) == 17 &&
               static_cast<int>(xseg::Traffic::kBulk) == 3);
 
@@ -107,8 +107,9 @@ struct Request {
   U64 initial_or_offset;
   U64 cas;
   U64 delta;
+  U64 pass;
 };
-static_assert(sizeof(Request) == 56);
+static_assert(sizeof(Request) == 64);
 
 struct Reply {
   Envelope envelope;

@@ -17,7 +17,7 @@ GET, SET, ASK, PING = 0, 3, 21, 22
 OK, NOT_FOUND, DENIED = 1, 2, 9
 
 FRAME = struct.Struct("<IBBHQ")
-REQUEST = struct.Struct("<BBHIBxHIIIIIQQQ")
+REQUEST = struct.Struct("<BBHIBxHIIIIIQQQQ")
 REPLY = struct.Struct("<BBHIBB2xIIIQQ")
 Reply = namedtuple("Reply", "traffic id status value")
 # Long enough that a loaded machine is never taken for a silent one.
@@ -33,7 +33,7 @@ def preamble(lowest=1, highest=1):
 
 def request(number, op, key=b"", value=b"", room=100):
     room = max(room, len(value))
-    return REQUEST.pack(1, len(key), number, len(value), op, 0, room, *[0] * 7) + key + value
+    return REQUEST.pack(1, len(key), number, len(value), op, 0, room, *[0] * 8) + key + value
 
 
 class Side:

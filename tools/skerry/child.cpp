@@ -1,6 +1,7 @@
 #include "tools/skerry/child.hpp"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
@@ -11,6 +12,7 @@
 #include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace skerry {
 namespace {
@@ -53,6 +55,16 @@ Executable Executable::now_on_disk() const {
   }
   if (opened < 0) xseg::throw_errno("find " + path + ", which belongs beside skerry");
   return {path, folder, std::make_shared<xseg::Fd>(opened)};
+}
+
+Complaints::Complaints()
+    : file_(xseg::checked(::memfd_create("complaints", MFD_CLOEXEC), "create a memfd")) {}
+
+std::string Complaints::first_words() const {
+  std::string text(2000, '\0');
+  const ssize_t count = ::pread(fd(), text.data(), text.size(), 0);
+  text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
+  return std::string(xseg::trimmed(text));
 }
 
 Child::Child(const Executable& program, std::vector<std::string> arguments,

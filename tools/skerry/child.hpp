@@ -23,6 +23,18 @@ struct Executable {
   std::shared_ptr<const xseg::Fd> file;
 };
 
+// Keeps what a child writes to its standard error, for a message.
+class Complaints {
+ public:
+  Complaints();
+
+  int fd() const { return file_.get(); }
+  std::string first_words() const;
+
+ private:
+  xseg::Fd file_;
+};
+
 // A process that this one started. It is killed if it outlives this object, or this process.
 class Child {
  public:

@@ -12,6 +12,8 @@
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/import/command.hpp"
 #include "tools/skerry/machine.hpp"
+#include "tools/skerry/ring/command.hpp"
+#include "tools/skerry/ring/start.hpp"
 #include "tools/skerry/segment_maker.hpp"
 #include "tools/skerry/supervisor.hpp"
 #include "xseg/log.hpp"
@@ -26,6 +28,7 @@ constexpr std::string_view kLicenses =
     R"(Skerry holds no code of memcached or libevent. It is built with:
   Boost          Boost Software License 1.0
   CLI11          BSD 3-Clause
+  cpp-httplib    MIT
   fmt            MIT
   libcap         BSD 3-Clause or GPL 2
   libnuma        LGPL 2.1
@@ -76,6 +79,7 @@ void raise_limits(const Settings& settings) {
   if (settings.is_on("enable-coredumps")) allow_core_files();
   const size_t connections = settings.number("conn-limit", 1024);
   const size_t wanted = connections + 128 + 8 * settings.number("threads", 1);
+  if (settings.has("ring")) allow_open_files(2 * ring::List::kMostMembers);
   if (const size_t allowed = allow_open_files(wanted); allowed < wanted) {
     warn(
         fmt::format("-c {} needs more than the {} open files that are allowed, so clients will be "
@@ -127,6 +131,7 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
   sockets.bind_paths();
   plan.pass_on(sockets);
   if (!peers_accept(plan)) return EX_USAGE;
+  if (plan.ring) ring_tool::check_ring(*plan.ring);
 
   console.begin_log();
   Supervisor supervisor(make_segment(plan), plan, signals);
@@ -176,6 +181,8 @@ int main(int argc, char** argv) {
   if (argc > 1 && std::string_view(argv[1]) == "import") {
     return skerry::importer::run(argc - 1, argv + 1);
   }
+  if (argc > 1 && std::string_view(argv[1]) == "ring")
+    return skerry::ring_tool::run(argc - 1, argv + 1);
   const std::string_view path = argc > 0 ? argv[0] : "";
   const bool is_called_memcached = path.substr(path.rfind('/') + 1) == "memcached";
   skerry::Invocation invocation;

@@ -5,8 +5,10 @@
 #include <fmt/core.h>
 
 #include "peers/common/items/settings.hpp"
+#include "peers/common/ring_store/flags.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "tools/skerry/config/modes.hpp"
+#include "tools/skerry/ring/survey.hpp"
 #include "xseg/binding.hpp"
 
 namespace skerry {
@@ -48,6 +50,18 @@ std::string sasl_file(const Settings& settings) {
       "-S needs MEMCACHED_SASL_PWDB to name a file of user:password lines. Set that variable.");
 }
 
+ring::StoreSettings store_of(const Settings& settings) {
+  ring::StoreFlags flags;
+  std::vector<std::string> words;
+  std::ranges::copy_if(settings.flags_for(Setting::Use::kReplicator), std::back_inserter(words),
+                       [](const std::string& flag) {
+                         return flag.starts_with("--ring=") || flag.starts_with("--etcd-");
+                       });
+  xseg::read_words(
+      words, [&](CLI::App& app) { flags.add_to(app); }, [](const std::string&) {});
+  return flags.settings({});
+}
+
 }  // namespace
 
 Plan::Plan(const Settings& settings, const Sockets& sockets,
@@ -62,7 +76,8 @@ Plan::Plan(const Settings& settings, const Sockets& sockets,
   }
   if (settings.has("backends")) add_proxy(settings, reread);
   if (has_cached(settings)) add_cached(settings);
-  const std::string next = "--next=" + peers.back().port;
+  if (settings.has("ring")) add_ring(settings, sockets);
+  const std::string next = "--next=" + (ring ? ring->port : peers.back().port);
   add_frontend(settings, sockets, next);
   if (!settings.has("nbd")) return;
   peers.push_back(plan_peer("nbd", Setting::Use::kNbd, settings));
@@ -109,6 +124,50 @@ void Plan::add_cached(const Settings& settings) {
   peers.push_back(std::move(cached));
 }
 
+// They stop in the opposite order, so the bridge can drain its links through the replicator.
+void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
+  PeerPlan replicator = plan_peer("replicator", Setting::Use::kReplicator, settings);
+  append(
+      replicator.arguments,
+      {"--next=" + peers.back().port, "--advertise=" + sockets.ring_address(),
+       "--client-address=" + sockets.client_address(), fmt::format("--supervisor={}", ::getpid())});
+  append(replicator.arguments, open_secrets(replicator, {settings.text("etcd-password-file")}));
+  if (settings.has("provisioner")) {
+    for (const std::string& flag :
+         settings.flags_except({"port", "listen", "name", "ring-listen", "advertise",
+                                "client-address", "dns", "dns-name", "dns-ttl", "spare", "instance",
+                                "daemon", "pidfile", "logfile", "threads", "cpus"})) {
+      replicator.arguments.push_back("--node-flag=" + flag);
+    }
+  }
+  const std::string next = "--next=" + replicator.port;
+
+  PeerPlan bridge = plan_peer("synapsed", Setting::Use::kBridge, settings);
+  const LinkSecurity security{settings.text("secret-file"), settings.text("ring-cert"),
+                              settings.text("ring-key"), settings.text("ring-ca-cert"),
+                              settings.is_on("insecure")};
+  std::vector<std::string> secured = security.flags();
+  append(secured, open_secrets(bridge, {security.secret_file, security.cert, security.key,
+                                        security.ca_cert}));
+  ring = {replicator.port,
+          sockets.ring_address(),
+          store_of(settings),
+          {bridge.port, bridge.program, secured, bridge.inherited}};
+  append(bridge.arguments, secured);
+  // A parcel is a little larger than the largest value in it.
+  const size_t largest = std::max(settings.number("max-item-size", 0), size_t{4} << 20);
+  append(bridge.arguments,
+         {next, "--name=" + ring->address,
+          fmt::format("--max-item-size={}", std::min(2 * largest, xseg::limits::kValueBytes))});
+  transport_bytes += 2 * xseg::transport_bytes_for(1, largest, 2);
+
+  peers.push_back(std::move(replicator));
+  peers.push_back(std::move(bridge));
+  if (!settings.has("dns")) return;
+  peers.push_back(plan_peer("dns", Setting::Use::kDns, settings));
+  peers.back().arguments.push_back(next);
+}
+
 void Plan::add_frontend(const Settings& settings, const Sockets& sockets, const std::string& next) {
   PeerPlan frontend = plan_peer("frontend", Setting::Use::kFrontend, settings);
   frontend.arguments.push_back(next);
@@ -145,6 +204,13 @@ void Plan::pass_on(const Sockets& sockets) {
   }
   for (const net::Listener& listener : sockets.bound_for_nbd()) {
     pass(peer("nbd"), "--listen-fd", listener);
+  }
+  for (const net::Listener& listener : sockets.bound_for_ring())
+    pass(peer("synapsed"), "--listen-fd", listener);
+  for (const bool is_udp : {true, false}) {
+    for (const net::Listener& listener : sockets.bound_for_dns(is_udp)) {
+      pass(peer("dns"), is_udp ? "--udp-fd" : "--listen-fd", listener);
+    }
   }
 }
 

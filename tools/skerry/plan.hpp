@@ -3,6 +3,7 @@
 #include <chrono>
 #include <functional>
 
+#include "peers/common/ring_store/store.hpp"
 #include "tools/skerry/child.hpp"
 #include "tools/skerry/sockets.hpp"
 
@@ -36,6 +37,13 @@ struct ItemsPlan {
   std::string path;  // Of -e.
 };
 
+struct RingPlan {
+  std::string port;  // Of the replicator.
+  std::string address;
+  ring::StoreSettings store;
+  PeerPlan bridge;  // With only the flags that secure its links.
+};
+
 // The segment and the peers that the settings call for. Make it before giving up root: it opens
 // the programs, and the files that hold keys and passwords.
 struct Plan {
@@ -55,11 +63,13 @@ struct Plan {
   // With a store, which is the first peer: one that writes a bucket file's dirty data to it, given
   // the flag --flush-file.
   std::optional<PeerPlan> flusher;
+  std::optional<RingPlan> ring;
 
  private:
   void add_store(const Settings& settings);
   void add_proxy(const Settings& settings, const std::function<Settings()>& reread);
   void add_cached(const Settings& settings);
+  void add_ring(const Settings& settings, const Sockets& sockets);
   void add_frontend(const Settings& settings, const Sockets& sockets, const std::string& next);
   // Adds the files that can be opened to what the peer inherits, and gives the flags that name
   // them.

@@ -10,6 +10,18 @@
 #include "xseg/segment.hpp"
 
 namespace skerry {
+namespace {
+
+std::string place_of(const std::string& host, uint16_t port) {
+  return host.find(':') == std::string::npos ? fmt::format("{}:{}", host, port)
+                                             : fmt::format("[{}]:{}", host, port);
+}
+
+std::string ring_place(const Settings& settings) {
+  return settings.has("ring-listen") ? settings.text("ring-listen") : net::kLoopback;
+}
+
+}  // namespace
 
 Sockets::Sockets(const Settings& settings, bool everywhere)
     : settings_(settings),
@@ -19,6 +31,16 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
       mask_(static_cast<mode_t>(settings.number("unix-mask", S_IRWXU))),
       path_(settings.text("unix-socket")) {
   if (settings.has("nbd")) nbd_.emplace("--nbd", settings.text("nbd"), settings.is_on("insecure"));
+  if (settings.has("ring")) ring_ = net::Address::resolve(ring_place(settings), net::kLinkPort);
+  if (settings.has("dns")) dns_ = net::Address::resolve(settings.text("dns"), net::kDnsPort);
+  const bool is_secured =
+      settings.has("secret-file") || settings.has("ring-cert") || settings.is_on("insecure");
+  if (!is_secured && !std::ranges::all_of(ring_, &net::Address::is_loopback)) {
+    throw xseg::UsageError(
+        "--ring-listen is beyond loopback, so anyone on the way could read and change the data. "
+        "Give "
+        "--secret-file or --ring-cert, or else --insecure.");
+  }
   const bool uses_tls = settings.is_on("enable-ssl");
   if (!path_.empty()) {
     if (uses_tls)
@@ -34,6 +56,9 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
 void Sockets::bind_ports() {
   bound_ = net::bind_places(places_);
   if (nbd_ && !nbd_->is_path()) bound_for_nbd_ = nbd_->bind(mask_);
+  bound_for_ring_ = net::Listener::bind(ring_, {}, "--ring-listen");
+  dns_udp_ = net::Listener::bind_datagrams(dns_, "--dns");
+  dns_tcp_ = net::Listener::bind(dns_, {}, "--dns");
 }
 
 void Sockets::bind_paths() {
@@ -44,6 +69,34 @@ void Sockets::bind_paths() {
 void Sockets::open() const {
   for (const Bound& socket : bound_) socket.listener.open(backlog_);
   for (const net::Listener& listener : bound_for_nbd_) listener.open(backlog_);
+  for (const net::Listener& listener : dns_tcp_) listener.open(backlog_);
+}
+
+std::string Sockets::ring_address() const {
+  const bool is_told = settings_.has("advertise");
+  if (!is_told && ring_.front().is_wildcard()) {
+    throw xseg::UsageError(
+        "--ring-listen names every interface, which other nodes cannot dial. Add --advertise "
+        "HOST.");
+  }
+  const auto [host, port] = net::Address::split(
+      is_told ? settings_.text("advertise") : ring_place(settings_), ring_.front().port());
+  return place_of(host, port);
+}
+
+// Clients on other hosts come first, and are told the host that other nodes are.
+std::string Sockets::client_address() const {
+  if (settings_.has("client-address")) {
+    const auto [host, port] = net::Address::split(settings_.text("client-address"), port_);
+    return place_of(host, port);
+  }
+  for (const net::Place& place : places_) {
+    const net::Address& address = place.addresses.front();
+    if (address.is_loopback()) continue;
+    if (!address.is_wildcard() && !settings_.has("advertise")) return address.text();
+    return place_of(net::Address::split(ring_address(), 0).first, address.port());
+  }
+  return places_.front().addresses.front().text();
 }
 
 std::string Sockets::segment_name() const {
@@ -70,6 +123,8 @@ std::string Sockets::description() const {
   for (const Bound& socket : bound_) add(socket.listener.address(), socket.is_tls ? " (TLS)" : "");
   if (is_default_) parts.emplace_back("(loopback only; add -l 0.0.0.0 to serve other hosts)");
   for (const net::Listener& listener : bound_for_nbd_) add(listener.address(), " (NBD)");
+  for (const net::Listener& listener : bound_for_ring_) add(listener.address(), " (ring)");
+  for (const net::Listener& listener : dns_udp_) add(listener.address(), " (DNS)");
   return fmt::format("{}", fmt::join(parts, " "));
 }
 

@@ -21,6 +21,13 @@ class Sockets {
 
   const std::vector<Bound>& bound() const { return bound_; }
   const std::vector<net::Listener>& bound_for_nbd() const { return bound_for_nbd_; }
+  const std::vector<net::Listener>& bound_for_ring() const { return bound_for_ring_; }
+  const std::vector<net::Listener>& bound_for_dns(bool is_udp) const {
+    return is_udp ? dns_udp_ : dns_tcp_;
+  }
+  // What a node of a ring publishes: where other nodes reach it, and where clients do.
+  std::string ring_address() const;
+  std::string client_address() const;
   // Two servers that can run side by side get different names, even in containers that share
   // /dev/shm.
   std::string segment_name() const;
@@ -40,6 +47,11 @@ class Sockets {
   std::vector<Bound> bound_;
   std::optional<storage::NbdPlace> nbd_;
   std::vector<net::Listener> bound_for_nbd_;
+  std::vector<net::Address> ring_;
+  std::vector<net::Listener> bound_for_ring_;  // The bridge listens, before the pipeline is ready.
+  std::vector<net::Address> dns_;
+  std::vector<net::Listener> dns_udp_;
+  std::vector<net::Listener> dns_tcp_;
 };
 
 }  // namespace skerry

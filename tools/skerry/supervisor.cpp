@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/ring/leave.hpp"
+#include "tools/skerry/ring/start.hpp"
 #include "xseg/cleaning.hpp"
 #include "xseg/log.hpp"
 #include "xseg/packet_socket.hpp"
@@ -23,6 +25,11 @@ Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
     if (plan.flusher && wards_.size() == 1) write_out_leftovers(*plan.flusher);
   }
   plan.flusher.reset();
+  if (plan.ring && !signals.stop_asked()) {
+    ring_port_ = plan.ring->port;
+    ring_tool::await_list(plan.segment, *ring_port_);
+  }
+  plan.ring.reset();
 }
 
 // What an earlier segment left may be of another shape, or from a port that this one will not have.
@@ -46,17 +53,26 @@ void Supervisor::write_out_leftovers(const PeerPlan& flusher) {
 bool Supervisor::run() {
   while (!signals_.stop_asked()) {
     hear_tools();
-    const bool reloads = signals_.take_reload();
-    std::chrono::milliseconds pause = 1h;
-    for (Ward& ward : wards_) {
-      if (reloads) ward.reload();
-      pause = std::min(pause, ward.tend());
-    }
+    const std::chrono::milliseconds pause = tend_wards();
     std::vector<int> sockets{listener_.get()};
     for (const xseg::Fd& tool : tools_) sockets.push_back(tool.get());
     signals_.wait(pause, sockets);
   }
+  if (ring_port_) {
+    ring::take_leave(segment_.directory().name(), *ring_port_,
+                     [this] { signals_.wait(std::min(tend_wards(), 10ms)); });
+  }
   return stop();
+}
+
+std::chrono::milliseconds Supervisor::tend_wards() {
+  const bool reloads = signals_.take_reload();
+  std::chrono::milliseconds pause = 1h;
+  for (Ward& ward : wards_) {
+    if (reloads) ward.reload();
+    pause = std::min(pause, ward.tend());
+  }
+  return pause;
 }
 
 bool Supervisor::stop() {

@@ -13,12 +13,14 @@ class Supervisor {
   // It takes the plans of the peers, so that a program which is replaced is let go.
   Supervisor(xseg::Segment segment, Plan& plan, Signals& signals);
 
-  // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream.
+  // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream. A
+  // node leaves its ring first.
   // False if one did not stop cleanly.
   bool run();
 
  private:
   void write_out_leftovers(const PeerPlan& flusher);
+  std::chrono::milliseconds tend_wards();
   bool stop();
   void clean_guests() const;
   void hear_tools();
@@ -26,6 +28,7 @@ class Supervisor {
 
   xseg::Segment segment_;
   Signals& signals_;
+  std::optional<std::string> ring_port_;
   xseg::Fd listener_;
   std::list<xseg::Fd> tools_;  // Connected, and yet to say what they want.
   std::list<Ward> wards_;      // From downstream to upstream.

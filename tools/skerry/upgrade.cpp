@@ -1,23 +1,13 @@
 #include "tools/skerry/upgrade.hpp"
 
-#include <sys/mman.h>
-
 #include <fmt/format.h>
 
-#include "xseg/os/text_file.hpp"
 #include "xseg/tables.hpp"
 
 namespace skerry {
 namespace {
 
 constexpr std::chrono::seconds kPatience{10};  // For each step.
-
-std::string first_words_in(const xseg::Fd& file) {
-  std::string text(2000, '\0');
-  const ssize_t count = ::pread(file.get(), text.data(), text.size(), 0);
-  text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
-  return std::string(xseg::trimmed(text));
-}
 
 }  // namespace
 
@@ -31,8 +21,7 @@ bool serves(const xseg::Segment& segment, const std::string& port, const Child& 
 Upgrade::Upgrade(PeerPlan plan, const xseg::Segment& segment)
     : plan_(std::move(plan)),
       segment_(segment),
-      complaints_(xseg::checked(::memfd_create("complaints", MFD_CLOEXEC), "create a memfd")),
-      check_(plan_.program, plan_.arguments_and("--check"), plan_.inherited, complaints_.get()),
+      check_(plan_.program, plan_.arguments_and("--check"), plan_.inherited, complaints_.fd()),
       deadline_(Clock::now() + kPatience) {}
 
 bool Upgrade::is_checked() {
@@ -42,7 +31,7 @@ bool Upgrade::is_checked() {
                                   plan_.program.path, kPatience.count()));
   }
   if (check_.succeeds()) return true;
-  const std::string words = first_words_in(complaints_);
+  const std::string words = complaints_.first_words();
   throw xseg::Error(fmt::format("{} failed its check: it {}{}", plan_.program.path, check_.fate(),
                                 words.empty() ? "" : ", saying " + xseg::quoted(words)));
 }

@@ -33,7 +33,7 @@ class Upgrade {
  private:
   PeerPlan plan_;
   const xseg::Segment& segment_;
-  xseg::Fd complaints_;
+  Complaints complaints_;
   Child check_;
   std::unique_ptr<Child> successor_;
   Clock::time_point deadline_;

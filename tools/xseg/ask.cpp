@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "tools/xseg/text.hpp"
+#include "peers/common/terminal/text.hpp"
 #include "xseg/client.hpp"
 #include "xseg/report.hpp"
 #include "xseg/tables.hpp"
@@ -29,7 +29,8 @@ Json answer_of(const xseg::Segment& segment, const std::string& port, std::strin
     throw xseg::Error(fmt::format("neither {} nor a port after it knows the topic {}",
                                   xseg::quoted(port), xseg::quoted(topic)));
   }
-  if (!reply.value.empty()) throw xseg::Error(printable(reply.value));  // The peer says why.
+  if (!reply.value.empty())
+    throw xseg::Error(terminal::printable(reply.value));  // The peer says why.
   throw xseg::Error(fmt::format("{} has no answer to {}: {}", xseg::quoted(port),
                                 xseg::quoted(topic), name_of(reply.status)));
 }

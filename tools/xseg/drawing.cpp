@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-#include "tools/xseg/text.hpp"
+#include "peers/common/terminal/text.hpp"
 
 namespace xseg_tool {
 namespace {
@@ -18,7 +18,7 @@ using Branch = std::vector<std::string>;
 bool leaves_host(const PortReport& port) { return (port.latest.traits & xseg::kLeavesHost) != 0; }
 
 std::string label_of(const PortReport& port, bool has_upstream) {
-  Row remarks;
+  terminal::Row remarks;
   if (port.state == PortState::kStalled) {
     remarks.emplace_back("stalled!");
   } else if (port.state != PortState::kServing) {
@@ -30,8 +30,10 @@ std::string label_of(const PortReport& port, bool has_upstream) {
   if (leaves_host(port) && has_upstream) remarks.emplace_back("to other hosts");
   if (leaves_host(port) && !has_upstream)
     remarks.emplace_back(port.next ? "from other hosts" : "unplugged");
+  if (const std::string_view remote = port.latest.remote.view(); !remote.empty())
+    remarks.push_back("to other hosts by " + terminal::printable(remote));
   if (!has_upstream && !is_source) remarks.emplace_back("unplugged");
-  return printable(port.name) +
+  return terminal::printable(port.name) +
          (remarks.empty() ? "" : fmt::format(" ({})", fmt::join(remarks, ", ")));
 }
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "tools/xseg/text.hpp"
+#include "peers/common/terminal/text.hpp"
 
 namespace xseg_tool {
 namespace {
@@ -23,19 +23,19 @@ bool fits_in_a_cell(const Json& json) {
 
 std::string cell_of(const Json& json) {
   if (json.empty()) return "-";
-  if (json.is_string()) return printable(json.get_ref<const std::string&>());
+  if (json.is_string()) return terminal::printable(json.get_ref<const std::string&>());
   if (json.is_number_float()) return fmt::format("{:.6g}", json.get<double>());
   if (json.is_primitive()) return json.dump();
-  Row parts;
+  terminal::Row parts;
   std::transform(json.begin(), json.end(), std::back_inserter(parts), cell_of);
   return fmt::format("{}", fmt::join(parts, ", "));
 }
 
 std::string table_of(const Json& objects, size_t indent) {
-  Row names;
-  std::vector<Row> rows(1);
+  terminal::Row names;
+  std::vector<terminal::Row> rows(1);
   for (const Json& object : objects) {
-    Row& row = rows.emplace_back();
+    terminal::Row& row = rows.emplace_back();
     for (const auto& [name, value] : object.items()) {
       const auto column =
           static_cast<size_t>(std::find(names.begin(), names.end(), name) - names.begin());
@@ -44,8 +44,8 @@ std::string table_of(const Json& objects, size_t indent) {
       row[column] = cell_of(value);
     }
   }
-  std::transform(names.begin(), names.end(), std::back_inserter(rows.front()), printable);
-  return table_text(rows, indent);
+  std::transform(names.begin(), names.end(), std::back_inserter(rows.front()), terminal::printable);
+  return terminal::table_text(rows, indent);
 }
 
 std::string lines_of(std::string_view text, size_t indent) {
@@ -54,7 +54,7 @@ std::string lines_of(std::string_view text, size_t indent) {
     std::string_view line = text.substr(0, text.find('\n'));
     text.remove_prefix(std::min(line.size() + 1, text.size()));
     if (line.ends_with('\r')) line.remove_suffix(1);
-    lines += table_text({{printable(line)}}, indent);
+    lines += terminal::table_text({{terminal::printable(line)}}, indent);
   }
   return lines;
 }
@@ -64,7 +64,7 @@ std::string lines_of(std::string_view text, size_t indent) {
 void print_json(const Json& object, Layout layout) {
   Json whole = {{"version", kVersion}};
   whole.update(object);
-  print(
+  terminal::print(
       whole.dump(layout == Layout::kIndented ? 2 : -1, ' ', true, Json::error_handler_t::replace) +
       '\n');
 }
@@ -77,21 +77,22 @@ Json read_answer(std::string_view answer) {
 
 std::string text_of(const Json& json, size_t indent) {
   if (json.is_string()) return lines_of(json.get_ref<const std::string&>(), indent);
-  if (fits_in_a_cell(json)) return table_text({{cell_of(json)}}, indent);
+  if (fits_in_a_cell(json)) return terminal::table_text({{cell_of(json)}}, indent);
   const auto is_row = [](const Json& part) { return part.is_object() && is_flat(part); };
   if (json.is_array() && std::all_of(json.begin(), json.end(), is_row))
     return table_of(json, indent);
 
-  std::vector<Row> members;
+  std::vector<terminal::Row> members;
   std::string nested;
   for (const auto& [name, value] : json.items()) {
     if (fits_in_a_cell(value)) {
-      members.push_back({printable(name), cell_of(value)});
+      members.push_back({terminal::printable(name), cell_of(value)});
     } else {
-      nested += table_text({{printable(name) + ':'}}, indent) + text_of(value, indent + 2);
+      nested += terminal::table_text({{terminal::printable(name) + ':'}}, indent) +
+                text_of(value, indent + 2);
     }
   }
-  return table_text(members, indent) + nested;
+  return terminal::table_text(members, indent) + nested;
 }
 
 }  // namespace xseg_tool

@@ -2,10 +2,10 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/terminal/text.hpp"
 #include "tools/xseg/ask.hpp"
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/snapshot.hpp"
-#include "tools/xseg/text.hpp"
 
 namespace xseg_tool {
 namespace {
@@ -65,24 +65,25 @@ Json facts_of(const PortReport& port) {
 
 std::string facts_text(const Snapshot& snapshot, const PortReport& port) {
   std::string text = fmt::format(
-      "\n{}: {}, {}, pid {}{}, {}, {}, {}\n", printable(port.name),
-      printable(port.latest.kind.view()), name_of(port.state), port.latest.pid,
+      "\n{}: {}, {}, pid {}{}, {}, {}, {}\n", terminal::printable(port.name),
+      terminal::printable(port.latest.kind.view()), name_of(port.state), port.latest.pid,
       is_in_another_pid_namespace(port) ? " in another PID namespace" : "",
-      counted(port.latest.threads, "thread"), port.is_supervised ? "supervised" : "started by hand",
-      counted(port.restarts, "restart"));
+      terminal::counted(port.latest.threads, "thread"),
+      port.is_supervised ? "supervised" : "started by hand",
+      terminal::counted(port.restarts, "restart"));
   if (!port.retiring_pids.empty()) {
     text += fmt::format("  retiring: pid {}\n", fmt::join(port.retiring_pids, ", "));
   }
   if (port.fault != xseg::Status::kOk) text += fmt::format("  fault: {}\n", name_of(port.fault));
   if (port.dirty_bytes != 0)
-    text += fmt::format("  dirty: {}\n", counted(port.dirty_bytes, "byte"));
+    text += fmt::format("  dirty: {}\n", terminal::counted(port.dirty_bytes, "byte"));
   if (const auto traits = traits_of(port); !traits.empty()) {
     text += fmt::format("  traits: {}\n", fmt::join(traits, ", "));
   }
   if (const auto load = snapshot.load_of(port); load && load->held + load->queued != 0) {
-    text +=
-        fmt::format("  requests: {} held and {} queued, the oldest for {}; from {}\n", load->held,
-                    load->queued, time_text(load->oldest_us), snapshot.senders_text(*load));
+    text += fmt::format("  requests: {} held and {} queued, the oldest for {}; from {}\n",
+                        load->held, load->queued, terminal::time_text(load->oldest_us),
+                        snapshot.senders_text(*load));
   }
   return text;
 }
@@ -92,11 +93,11 @@ std::string facts_text(const Snapshot& snapshot, const PortReport& port) {
 void report(const xseg::Segment& segment, Format format) {
   const Snapshot snapshot(segment);
   if (format == Format::kText) {
-    print(snapshot.heading());
+    terminal::print(snapshot.heading());
     for (const PortReport& port : snapshot.ports()) {
       Json figures = figures_of(segment, port);
       if (port.counters.empty()) figures.erase("counters");
-      print(facts_text(snapshot, port) + text_of(figures, 2));
+      terminal::print(facts_text(snapshot, port) + text_of(figures, 2));
     }
     return;
   }
@@ -113,7 +114,7 @@ void report(const xseg::Segment& segment, Format format) {
 void ask(const xseg::Segment& segment, const std::string& port, const std::string& topic,
          uint16_t link, std::chrono::microseconds timeout, Format format) {
   const Json answer = answer_of(segment, port, topic, timeout, link);
-  if (format == Format::kText) return print(text_of(answer, 0));
+  if (format == Format::kText) return terminal::print(text_of(answer, 0));
   print_json({{"port", port}, {"topic", topic}, {"answer", answer}});
 }
 

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/terminal/text.hpp"
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/snapshot.hpp"
-#include "tools/xseg/text.hpp"
 #include "xseg/binding.hpp"
 
 namespace xseg_tool {
@@ -40,16 +40,17 @@ Json entry_of(const std::string& name) {
 
 void list(Format format) {
   Json entries = Json::array();
-  std::vector<Row> rows;
+  std::vector<terminal::Row> rows;
   for (const std::string& name : xseg::Directory::names()) {
     const Json entry = entry_of(name);
     if (entry.contains("problem") && !exists(name)) continue;  // It was being removed.
     entries.push_back(entry);
     const bool is_dirty = entry.value("dirty", false);
-    rows.push_back({name, entry["state"].get<std::string>(),
-                    is_dirty ? "holds dirty data" : printable(entry.value("problem", ""))});
+    rows.push_back(
+        {name, entry["state"].get<std::string>(),
+         is_dirty ? "holds dirty data" : terminal::printable(entry.value("problem", ""))});
   }
-  if (format == Format::kText) return print(table_text(rows));
+  if (format == Format::kText) return terminal::print(terminal::table_text(rows));
   print_json({{"segments", entries}});
 }
 

@@ -2,8 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/terminal/text.hpp"
 #include "tools/xseg/drawing.hpp"
-#include "tools/xseg/text.hpp"
 #include "xseg/os/process.hpp"
 
 namespace xseg_tool {
@@ -22,8 +22,9 @@ Snapshot::Snapshot(const xseg::Segment& segment)
       state_(state_of(segment)),
       time_ns_(segment.now_ns()),
       ports_(xseg::report_ports(segment)) {
-  std::erase_if(ports_,
-                [](const auto& port) { return (port.latest.traits & xseg::kOnlyAsks) != 0; });
+  std::erase_if(ports_, [](const auto& port) {
+    return port.is_anonymous && (port.latest.traits & xseg::kOnlyAsks) != 0;
+  });
   try {
     loads_ = xseg::report_loads(segment, xseg::Transport(segment));
   } catch (const xseg::Error& error) {
@@ -37,16 +38,16 @@ std::optional<xseg::PortLoad> Snapshot::load_of(const xseg::PortReport& port) co
 }
 
 std::string Snapshot::senders_text(const xseg::PortLoad& load) const {
-  Row senders;
+  terminal::Row senders;
   for (const auto& [name, count] : senders_of(load)) {
-    senders.push_back(fmt::format("{} {}", printable(name), count));
+    senders.push_back(fmt::format("{} {}", terminal::printable(name), count));
   }
   return fmt::format("{}", fmt::join(senders, ", "));
 }
 
 std::string Snapshot::heading() const {
   std::string text = fmt::format("segment {}, {}\n", name_, state_);
-  if (problem_) text += fmt::format("Requests are not shown: {}\n", printable(*problem_));
+  if (problem_) text += fmt::format("Requests are not shown: {}\n", terminal::printable(*problem_));
   return text + '\n' + (ports_.empty() ? "It has no ports.\n" : draw_pipeline(ports_));
 }
 
@@ -67,6 +68,7 @@ std::map<std::string, size_t> Snapshot::senders_of(const xseg::PortLoad& load) c
 }
 
 Json Snapshot::json_of(const xseg::PortReport& port) const {
+  const std::string_view remote = port.latest.remote.view();
   Json requests;
   if (const std::optional<xseg::PortLoad> load = load_of(port)) {
     requests = {{"queued", load->queued},
@@ -79,6 +81,7 @@ Json Snapshot::json_of(const xseg::PortReport& port) const {
           {"pid", port.latest.pid},
           {"other_pid_namespace", is_in_another_pid_namespace(port)},
           {"next", port.next ? Json(*port.next) : Json()},
+          {"remote", remote.empty() ? Json() : Json(remote)},
           {"state", name_of(port.state)},
           {"dirty_bytes", port.dirty_bytes},
           {"fault", port.fault == xseg::Status::kOk ? Json() : Json(name_of(port.fault))},

@@ -8,9 +8,9 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/terminal/text.hpp"
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/snapshot.hpp"
-#include "tools/xseg/text.hpp"
 
 namespace xseg_tool {
 namespace {
@@ -58,23 +58,23 @@ Json frame_json(const Snapshot& before, const Snapshot& now) {
 }
 
 std::string frame_text(const Snapshot& before, const Snapshot& now) {
-  std::vector<Row> rows{
+  std::vector<terminal::Row> rows{
       {"PORT", "STATE", "PID", "REQ/S", "LATENCY", "ERRORS", "QUEUED", "HELD", "OLDEST", "FROM"}};
   for (const PortReport& port : now.ports()) {
     const Activity activity = activity_of(port, before, now);
     const std::optional<xseg::PortLoad> load = now.load_of(port);
     rows.push_back(
-        {printable(port.name), std::string(name_of(port.state)),
+        {terminal::printable(port.name), std::string(name_of(port.state)),
          fmt::format("{}{}", port.latest.pid, is_in_another_pid_namespace(port) ? "*" : ""),
          std::to_string(activity.requests_per_s),
-         activity.latency_us ? time_text(*activity.latency_us) : "-",
+         activity.latency_us ? terminal::time_text(*activity.latency_us) : "-",
          std::to_string(activity.errors), load ? std::to_string(load->queued) : "-",
          load ? std::to_string(load->held) : "-",
-         load && load->oldest_us != 0 ? time_text(load->oldest_us) : "-",
+         load && load->oldest_us != 0 ? terminal::time_text(load->oldest_us) : "-",
          load ? now.senders_text(*load) : ""});
   }
   const bool has_strangers = std::ranges::any_of(now.ports(), is_in_another_pid_namespace);
-  return now.heading() + '\n' + table_text(rows) +
+  return now.heading() + '\n' + terminal::table_text(rows) +
          (has_strangers ? "* in another PID namespace\n" : "");
 }
 
@@ -117,7 +117,7 @@ void top(const xseg::Segment& segment, std::chrono::microseconds interval, uint6
       print_json(frame_json(before, now), Layout::kOneLine);
     } else {
       const std::string text = frame_text(before, now);
-      print(is_terminal ? in_place(text) : text + '\n');
+      terminal::print(is_terminal ? in_place(text) : text + '\n');
     }
     before = std::move(now);
   }

@@ -1,5 +1,6 @@
 // `trace`: one thread keeps sampling on, and another writes the samples. So output that blocks
-// costs samples, which are counted, but neither ends the lease nor makes it last too long.
+// costs samples, which are terminal::counted, but neither ends the lease nor makes it last too
+// long.
 
 #include <fcntl.h>
 
@@ -9,9 +10,9 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/terminal/text.hpp"
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/csv.hpp"
-#include "tools/xseg/text.hpp"
 
 namespace xseg_tool {
 namespace {
@@ -53,7 +54,7 @@ class Recording {
     stopped_ns_ = segment_.now_ns();
     ::pthread_sigmask(SIG_UNBLOCK, &endings, nullptr);  // A second one ends a write that hangs.
     writer.get();
-    fmt::print(stderr, "xseg: wrote {}, dropped {}{}\n", counted(written_, "sample"),
+    fmt::print(stderr, "xseg: wrote {}, dropped {}{}\n", terminal::counted(written_, "sample"),
                tracing_.dropped(),
                tracing_.dropped() == 0
                    ? ""
@@ -74,7 +75,7 @@ class Recording {
     const int64_t now_ns = segment_.now_ns();
     if (const int64_t lapse_ns = std::min(now_ns, end_ns_) - lease_end_ns_; lapse_ns > 0) {
       fmt::print(stderr, "xseg: sampling was off for {}, because this process stood still\n",
-                 time_text(static_cast<double>(lapse_ns) / 1000));
+                 terminal::time_text(static_cast<double>(lapse_ns) / 1000));
     }
     if (segment_.has_ended()) {
       fmt::print(stderr, "xseg: the segment has ended\n");

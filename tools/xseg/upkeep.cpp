@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/terminal/text.hpp"
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/json.hpp"
-#include "tools/xseg/text.hpp"
 #include "xseg/census.hpp"
 #include "xseg/os/patience.hpp"
 #include "xseg/repair.hpp"
@@ -45,7 +45,7 @@ std::map<uint32_t, Remains> remains_of(const xseg::Segment& segment,
 void restart(const xseg::Segment& segment, const std::string& port, Format format) {
   const int pid = xseg::restart_peer(segment, port);
   if (format == Format::kText)
-    return print(fmt::format("{} is now pid {}\n", printable(port), pid));
+    return terminal::print(fmt::format("{} is now pid {}\n", terminal::printable(port), pid));
   print_json({{"port", port}, {"pid", pid}});
 }
 
@@ -65,13 +65,14 @@ void recover(const xseg::Segment& segment, std::chrono::microseconds timeout, Fo
     const bool is_left = left.contains(serial);
     json[is_left ? "in_use" : "reclaimed"].push_back(
         {{"port", run.port}, {"pid", run.pid}, {"slots", run.slots}});
-    const std::string what = fmt::format("the dead {} (pid {}), with {} in use",
-                                         printable(run.port), run.pid, counted(run.slots, "slot"));
+    const std::string what =
+        fmt::format("the dead {} (pid {}), with {} in use", terminal::printable(run.port), run.pid,
+                    terminal::counted(run.slots, "slot"));
     text += is_left ? fmt::format("Left {}: a stalled peer or an idle client has yet to let go.\n",
                                   what)
                     : fmt::format("Reclaimed {}.\n", what);
   }
-  if (format == Format::kText) return print(text);
+  if (format == Format::kText) return terminal::print(text);
   print_json(json);
 }
 
@@ -85,11 +86,12 @@ bool verify(const xseg::Segment& segment, Format format) {
                 {"faults", verdict.faults}});
   } else {
     for (const std::string& fault : verdict.faults)
-      print(fmt::format("fault: {}\n", printable(fault)));
-    print(fmt::format("{}: {} of {} in use, with {} of buffers\n",
-                      verdict.faults.empty() ? "clean" : counted(verdict.faults.size(), "fault"),
-                      verdict.slots_in_use, counted(verdict.slots, "slot"),
-                      counted(verdict.buffer_bytes_in_use, "byte")));
+      terminal::print(fmt::format("fault: {}\n", terminal::printable(fault)));
+    terminal::print(fmt::format(
+        "{}: {} of {} in use, with {} of buffers\n",
+        verdict.faults.empty() ? "clean" : terminal::counted(verdict.faults.size(), "fault"),
+        verdict.slots_in_use, terminal::counted(verdict.slots, "slot"),
+        terminal::counted(verdict.buffer_bytes_in_use, "byte")));
   }
   return verdict.faults.empty();
 }

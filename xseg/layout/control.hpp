@@ -32,7 +32,8 @@ static_assert(sizeof(FileRecord) == 80);
 
 enum class LaneChoice : uint8_t {
   kByStream,  // A connection's requests all go to one thread.
-  kByKey,     // A key's requests all go to thread `partition % threads`.
+  // A key's requests all go to thread `partition % threads`. Flushes and topics go to the first.
+  kByKey,
 };
 
 constexpr unsigned thread_for(KeyHash hash, unsigned partitions, unsigned threads) {
@@ -56,6 +57,7 @@ constexpr std::string_view kReportTopic = "report";
 // What a run says about itself.
 struct Profile {
   Name kind;
+  Name remote;  // The port of its second route, if it has one. It need not exist.
   uint64_t pid_namespace;
   int32_t pid;
   uint32_t traits;
@@ -64,7 +66,7 @@ struct Profile {
   uint8_t partitions;  // A power of two. A key's is the top six bits of its hash, modulo this.
   bool originates;
 };
-static_assert(sizeof(Profile) == 56);
+static_assert(sizeof(Profile) == 88);
 
 // What xseg counts for every thread. A peer's own counters follow these.
 enum class Meter : uint8_t {
@@ -115,7 +117,7 @@ struct PortRecord {
   std::atomic<uint64_t> dirty_bytes;
   std::atomic<int64_t> clean_until_ns;  // See cleaning.hpp.
 };
-static_assert(sizeof(PortRecord) == 2560);
+static_assert(sizeof(PortRecord) == 2592);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -135,7 +137,7 @@ struct RunRecord {
   uint32_t pool_lines;
   Profile profile;
 };
-static_assert(sizeof(RunRecord) == 80);
+static_assert(sizeof(RunRecord) == 112);
 
 struct alignas(8) LinkEnds {
   bool operator==(const LinkEnds&) const = default;
@@ -184,7 +186,7 @@ static_assert(sizeof(TraceSwitch) == 16);
 
 struct Control {
   static constexpr uint64_t kMagic = 0x4c52'544e'4359'4b53;  // "SKYCNTRL"
-  static constexpr uint32_t kVersion = 2;
+  static constexpr uint32_t kVersion = 3;
 
   // The bytes of the file that are used as locks, after Directory::kPresenceByte.
   static constexpr off_t kTablesByte = 1;
@@ -217,6 +219,6 @@ struct Control {
   std::array<LinkRecord, limits::kLinks> links;
   std::array<WorkerRecord, limits::kWorkers> workers;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 695680);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 707968);
 
 }  // namespace xseg

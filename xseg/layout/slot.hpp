@@ -42,10 +42,11 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 //  5. A reply is whole before `status` leaves kPending. Until then the command may be partly
 //     overwritten, but for its op, key, options, range, link and the times that only a command has.
 //  6. A reply with no value leaves the bytes of the command's value as they were.
+//  7. While `judge` is not zero, a reply counts only once it has come back through `path[judge]`.
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
-  static constexpr size_t kDataBytes = kBytes - 116;
+  static constexpr size_t kDataBytes = kBytes - 125;
   static constexpr uint32_t kGivenUp = 0;
 
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
@@ -90,12 +91,14 @@ struct alignas(kLineBytes) Slot {
     uint32_t length;  // Likewise.
   };
   Seconds last_access;
+  uint64_t pass;
   uint16_t link;
   Traffic traffic;
   bool is_traced;  // It has a Trail. Only the originator changes this.
+  uint8_t judge;
   std::array<char, kDataBytes> data;
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
-              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 116);
+              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 125);
 
 }  // namespace xseg

@@ -28,6 +28,7 @@ class Item {
   Seconds expiry() const { return header().expiry; }
   Seconds last_access() const { return header().last_access; }
   uint8_t marks() const { return header().record.marks; }
+  uint8_t reads() const { return header().record.reads; }
   uint64_t cas() const { return header().cas; }
   uint32_t flags() const {
     uint32_t flags = 0;

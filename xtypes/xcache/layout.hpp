@@ -36,7 +36,7 @@ struct alignas(64) CacheHeader {
   std::atomic<Seconds> flush_at;
   Geometry geometry;
   uint64_t hash_seed;
-  uint64_t cas_floor;  // No CAS that was issued before the memory was formatted is above this.
+  uint64_t cas_floor;  // Each new CAS is above this, and none from before the formatting is.
   uint64_t unflushed;  // While a flush is under way, a bit for each shard that it has yet to empty.
   std::atomic<uint64_t> slabs_to_withhold;
   // For whoever keeps the memory in a file. The cache never touches it.

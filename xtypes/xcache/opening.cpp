@@ -33,10 +33,13 @@ bool has_layout(const CacheHeader& header, Geometry geometry) {
 }
 
 // No CAS that was ever issued in this memory is above the result.
-uint64_t highest_cas(const CacheHeader& header, const Tables& tables) {
+uint64_t highest_cas_in(CacheHeader& header, const Tables& tables) {
   uint64_t highest = 0;
   // Contents that were discarded may be damaged, and must not make the count wrap around.
-  const auto consider = [&](uint64_t cas) { highest = std::max(highest, cas >> 63 ? 0 : cas); };
+  const auto consider = [&](uint64_t& place) {
+    const uint64_t cas = std::atomic_ref(place).load(std::memory_order_relaxed);
+    highest = std::max(highest, cas >> 63 ? 0 : cas);
+  };
   if (!has_layout(header, tables.geometry())) return highest;
   consider(header.cas_floor);
   for (unsigned i = 0; i < tables.geometry().shards; ++i) consider(tables.shard(i).last_cas);
@@ -45,7 +48,7 @@ uint64_t highest_cas(const CacheHeader& header, const Tables& tables) {
 
 void format(CacheHeader& header, const Tables& tables, uint64_t hash_seed) {
   header.discard();
-  commit(header.cas_floor, highest_cas(header, tables));
+  commit(header.cas_floor, highest_cas_in(header, tables));
   std::fill(tables.base() + sizeof header, tables.base() + tables.bytes(), std::byte{0});
   header.flush_at = kNever;
   header.geometry = tables.geometry();
@@ -68,13 +71,20 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
   if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options.hasher.seed);
   assert(has_layout(header_, geometry_) && header_.hash_seed == options.hasher.seed);
 
-  const uint64_t first_cas = std::max(options.first_cas, highest_cas(header_, tables_));
+  raise_cas(options.first_cas);
+  raise_cas(highest_cas());
   for (unsigned i = 0; i < geometry_.shards; ++i) {
-    commit(tables_.shard(i).last_cas, first_cas + i);  // Each counts in steps of the shard count.
     shards_.push_back(
         std::make_unique<Shard>(tables_, i, zone_of_shard(options, i), pool_, options.hasher));
   }
   recover();
+}
+
+uint64_t Xcache::highest_cas() const { return highest_cas_in(header_, tables_); }
+
+void Xcache::raise_cas(uint64_t floor) {
+  const std::atomic_ref kept(header_.cas_floor);
+  for (uint64_t old = kept; old < floor && !kept.compare_exchange_weak(old, floor);) continue;
 }
 
 void Xcache::recover() {

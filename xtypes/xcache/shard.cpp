@@ -15,6 +15,8 @@ size_t unchained_bytes(const NewItem& item) {
 
 Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Hasher hasher)
     : state_(tables.shard(number)),
+      cas_floor_(reinterpret_cast<CacheHeader*>(tables.base())->cas_floor),
+      number_(number),
       zone_(zone),
       geometry_(tables.geometry()),
       records_(tables.base(), geometry_.granule_shift),
@@ -32,6 +34,14 @@ void Shard::amend(Item item, const Amendment& amendment, Seconds now) {
   if (amendment.is_read) note_read(amended, now);
   commit(state_.intents.amending, item.ref());
   finish_amending();
+}
+
+// Each shard counts in steps of the shard count, so that no two issue the same value.
+uint64_t Shard::next_cas() {
+  const uint64_t floor = std::atomic_ref(cas_floor_).load(std::memory_order_relaxed);
+  const uint64_t last = std::max(state_.last_cas, floor) | (geometry_.shards - 1);
+  commit(state_.last_cas, last + 1 + number_);
+  return state_.last_cas;
 }
 
 void Shard::finish_amending() {
@@ -100,6 +110,7 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   header.record.chained = chained;
   header.record.has_flags = item.flags != 0;
   header.record.marks = item.marks & 0xfU;
+  header.record.reads = item.reads & RecordHeader::kMaxReads;
   header.expiry = item.expiry;
   header.last_access = now;
   header.cas = item.cas != 0 ? item.cas : next_cas();
@@ -154,7 +165,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
   ++state_.stats.stored;
   if (const Item old = lookup(hash, fresh.key())) {
     // A key that is read keeps its standing when it is written.
-    fresh.header().record.reads = old.header().record.reads;
+    if (old.reads() > fresh.reads()) fresh.header().record.reads = old.header().record.reads;
     commit(state_.intents.leaving, old.ref());
     index_.replace(hash, old.ref(), fresh.ref());
     release(old);

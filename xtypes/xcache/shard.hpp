@@ -25,7 +25,9 @@ struct NewItem {
   uint32_t flags;
   Seconds expiry;
   uint8_t marks = 0;
-  uint64_t cas = 0;  // For a copy of an item that another store holds. Zero issues a new one.
+  // For a copy of an item that another store holds. A CAS of zero issues a new one.
+  uint64_t cas = 0;
+  uint8_t reads = 0;
 };
 
 // A change to an item that leaves its value alone.
@@ -138,7 +140,7 @@ class Shard {
   size_t bytes_held() const;
   void note_index_size() { index_pages_.store(index_.pages(), std::memory_order_relaxed); }
   void finish_amending();
-  uint64_t next_cas() { return state_.last_cas += geometry_.shards; }
+  uint64_t next_cas();
   size_t slabs_needed(const NewItem& item) const;
   Item allocate(const NewItem& item, Seconds now);
   Ref begin_record(size_t bytes);
@@ -172,6 +174,8 @@ class Shard {
   void resume();
 
   ShardState& state_;
+  uint64_t& cas_floor_;
+  unsigned number_;
   unsigned zone_;
   Geometry geometry_;
   Records records_;

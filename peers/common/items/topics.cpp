@@ -47,6 +47,14 @@ std::string Figures::text() const {
   return text;
 }
 
+xseg::Result Figures::answer_in(std::span<char> room) const {
+  const std::string lines = text();
+  if (lines.size() > room.size())
+    return {.status = xseg::Status::kNeedsRoom, .number = lines.size()};
+  return {.status = xseg::Status::kOk,
+          .value = {room.data(), lines.copy(room.data(), room.size())}};
+}
+
 bool ScanPage::add(const ScannedItem& item, std::string_view key) {
   if (used_ + sizeof item + key.size() + sizeof(uint64_t) > room_.size()) return false;
   append(&item, sizeof item);

@@ -37,6 +37,8 @@ class Figures {
   // Zero if there is none.
   uint64_t operator[](std::string_view name) const;
   std::string text() const;
+  // The text, written into a request's room.
+  xseg::Result answer_in(std::span<char> room) const;
 
  private:
   std::map<std::string, uint64_t, std::less<>> numbers_;

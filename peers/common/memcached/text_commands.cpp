@@ -17,9 +17,9 @@ constexpr std::string_view kBadExpiry = "CLIENT_ERROR invalid exptime argument\r
 constexpr std::string_view kBadDelta = "CLIENT_ERROR invalid numeric delta argument\r\n";
 constexpr std::string_view kBadDelete =
     "CLIENT_ERROR bad command line format.  Usage: delete <key> [noreply]\r\n";
-constexpr auto kAdminCommands =
-    std::to_array<std::string_view>({"stats", "verbosity", "cache_memlimit", "slabs", "lru",
-                                     "lru_crawler", "refresh_certs", "shutdown", "watch"});
+constexpr auto kAdminCommands = std::to_array<std::string_view>(
+    {"stats", "verbosity", "cache_memlimit", "slabs", "lru", "lru_crawler", "refresh_certs",
+     "shutdown", "watch", "config"});
 
 Call request(const xseg::Command& command, const Arguments& arguments) {
   return {.kind = Call::Kind::kRequest, .form = {.quiet = arguments.noreply()}, .command = command};

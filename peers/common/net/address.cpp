@@ -91,13 +91,21 @@ bool Address::is_loopback() const {
              IN_LOOPBACKNET;
 }
 
+bool Address::is_wildcard() const {
+  if (storage.ss_family == AF_INET6) {
+    return IN6_IS_ADDR_UNSPECIFIED(&reinterpret_cast<const sockaddr_in6&>(storage).sin6_addr);
+  }
+  return storage.ss_family == AF_INET &&
+         reinterpret_cast<const sockaddr_in&>(storage).sin_addr.s_addr == INADDR_ANY;
+}
+
 // Both kinds of IP address have their port in one place.
 uint16_t Address::port() const {
   return is_path() ? 0 : ntohs(reinterpret_cast<const sockaddr_in&>(storage).sin_port);
 }
 
-xseg::Fd Address::open_socket() const {
-  return xseg::Fd(::socket(storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+xseg::Fd Address::open_socket(int type) const {
+  return xseg::Fd(::socket(storage.ss_family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 }
 
 std::string Address::text() const {

@@ -26,12 +26,14 @@ struct Address {
   const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage); }
   bool is_path() const { return storage.ss_family == AF_UNIX; }
   bool is_loopback() const;
+  // It stands for every interface.
+  bool is_wildcard() const;
   // Zero for a path.
   uint16_t port() const;
   // "127.0.0.1:11211", "[::1]:11211", or the path.
   std::string text() const;
-  // A non-blocking stream socket of this family, or none and errno.
-  xseg::Fd open_socket() const;
+  // A non-blocking socket of this family, or none and errno.
+  xseg::Fd open_socket(int type = SOCK_STREAM) const;
 
   sockaddr_storage storage{};
   socklen_t size = sizeof storage;

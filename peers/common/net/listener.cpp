@@ -40,15 +40,17 @@ void remove_if_abandoned(const Address& address) {
 }
 
 // Returns errno, or zero.
-int bind_socket(const Address& address, xseg::Fd& fd) {
+int bind_socket(const Address& address, int type, xseg::Fd& fd) {
   const int family = address.storage.ss_family;
-  fd = address.open_socket();
+  fd = address.open_socket(type);
   if (!fd) return errno;
   const auto turn_on = [&](int level, int option) {
     const int on = 1;
     xseg::checked(::setsockopt(fd.get(), level, option, &on, sizeof on), "set a socket option");
   };
-  if (!address.is_path()) {
+  if (type == SOCK_DGRAM) {
+    family == AF_INET6 ? turn_on(IPPROTO_IPV6, IPV6_RECVPKTINFO) : turn_on(IPPROTO_IP, IP_PKTINFO);
+  } else if (!address.is_path()) {
     turn_on(SOL_SOCKET, SO_REUSEADDR);
     turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Connections inherit this and the next.
     turn_on(IPPROTO_TCP, TCP_NODELAY);
@@ -68,6 +70,16 @@ int bind_socket(const Address& address, xseg::Fd& fd) {
 
 std::vector<Listener> Listener::bind(const std::vector<Address>& addresses,
                                      std::span<xseg::Fd> lent, std::string_view flag) {
+  return bind(addresses, SOCK_STREAM, lent, flag);
+}
+
+std::vector<Listener> Listener::bind_datagrams(const std::vector<Address>& addresses,
+                                               std::string_view flag) {
+  return bind(addresses, SOCK_DGRAM, {}, flag);
+}
+
+std::vector<Listener> Listener::bind(const std::vector<Address>& addresses, int type,
+                                     std::span<xseg::Fd> lent, std::string_view flag) {
   std::vector<Listener> listeners;
   size_t missing = 0;
   for (const Address& address : addresses) {
@@ -76,7 +88,7 @@ std::vector<Listener> Listener::bind(const std::vector<Address>& addresses,
       if (socket && Address::local_of(socket.get()).text() == address.text())
         fd = std::move(socket);
     }
-    const int error = fd ? 0 : bind_socket(address, fd);
+    const int error = fd ? 0 : bind_socket(address, type, fd);
     // A name such as localhost may stand for an IPv6 address on a machine that has none.
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
     if (is_missing && ++missing < addresses.size()) continue;
@@ -90,7 +102,7 @@ Listener Listener::bind_path(const std::string& path, mode_t permissions, std::s
   const Address address = Address::of_path(path);
   xseg::Fd fd;
   const mode_t before = ::umask(~permissions & ACCESSPERMS);
-  const int error = bind_socket(address, fd);
+  const int error = bind_socket(address, SOCK_STREAM, fd);
   ::umask(before);
   if (error != 0) throw_cannot_listen(address, error, flag);
   return {address, std::move(fd)};

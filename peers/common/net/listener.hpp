@@ -15,6 +15,9 @@ class Listener {
   // bound to an address already, that socket is taken.
   static std::vector<Listener> bind(const std::vector<Address>& addresses, std::span<xseg::Fd> lent,
                                     std::string_view flag = {});
+  // The same for UDP. Each datagram comes with the address that it was sent to.
+  static std::vector<Listener> bind_datagrams(const std::vector<Address>& addresses,
+                                              std::string_view flag);
   // It takes the place of a socket that nobody listens on, and is removed when the result ends.
   static Listener bind_path(const std::string& path, mode_t permissions,
                             std::string_view flag = {});
@@ -28,6 +31,8 @@ class Listener {
   int fd() const { return fd_.get(); }
 
  private:
+  static std::vector<Listener> bind(const std::vector<Address>& addresses, int type,
+                                    std::span<xseg::Fd> lent, std::string_view flag);
   Listener(const Address& address, xseg::Fd fd) : address_(address), fd_(std::move(fd)) {}
 
   Address address_;

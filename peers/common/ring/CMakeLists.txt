@@ -1,3 +1,4 @@
 skerry_library(common_ring
-  SOURCES changes.cpp flaws.cpp hash.cpp id.cpp list.cpp
+  SOURCES hash.cpp list.cpp
+  COLD changes.cpp flaws.cpp id.cpp leave.cpp topics.cpp
   PUBLIC xseg)

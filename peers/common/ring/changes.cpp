@@ -4,6 +4,8 @@
 #include <cassert>
 #include <utility>
 
+#include <fmt/core.h>
+
 namespace ring {
 namespace {
 
@@ -15,10 +17,6 @@ std::optional<Id> child_id(const List& list, size_t member) {
 
 auto place_for(const List& list, Id id) {
   return std::ranges::lower_bound(list.members, id, {}, &Member::id);
-}
-
-void forget_seat(List& list, std::string_view address) {
-  std::erase_if(list.seats, [&](const Seat& seat) { return seat.address == address; });
 }
 
 void forget_spare(List& list, std::string_view address) {
@@ -92,6 +90,27 @@ bool names_other_outsider_at(const List& list, const Contact& node) {
   return has_outsider(list, [&](const Contact& each) {
     return each.address == node.address && each.token != node.token;
   });
+}
+
+void forget_seat(List& list, std::string_view address) {
+  std::erase_if(list.seats, [&](const Seat& seat) { return seat.address == address; });
+}
+
+void dismiss_member(List& list, size_t member) {
+  list.members[member].is_leaving = true;
+  retire_instance(list, list.members[member].contact.instance);
+}
+
+std::string order_instance(List& list, Token buyer) {
+  list.instances.push_back(
+      {fmt::format("{}{:016x}-{}", kInstancePrefix, list.ring, list.version), buyer});
+  return list.instances.back().name;
+}
+
+void retire_instance(List& list, std::string_view name) {
+  if (name.empty()) return;
+  for (Instance& instance : list.instances) instance.is_retired |= instance.name == name;
+  std::erase_if(list.spares, [&](const Contact& spare) { return spare.instance == name; });
 }
 
 void set_guarded(List& list, size_t member, bool is_guarded) {

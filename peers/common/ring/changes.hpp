@@ -24,6 +24,15 @@ bool names_outsider(const List& list, const Contact& node);
 // With any token but that one.
 bool names_other_outsider_at(const List& list, const Contact& node);
 
+void forget_seat(List& list, std::string_view address);
+// Its node is to leave, and not come back.
+void dismiss_member(List& list, size_t member);
+
+// Returns the new instance's name.
+std::string order_instance(List& list, Token buyer);
+// Any spare that runs on it goes.
+void retire_instance(List& list, std::string_view name);
+
 // These are for the member itself to make.
 void set_guarded(List& list, size_t member, bool is_guarded);
 // Its guardian has been sent all that was not backed.

@@ -13,14 +13,35 @@ using Flaw = std::optional<std::string>;
 
 bool is_past(const List& list, Version version) { return version != 0 && version <= list.version; }
 
+// So that it is one word in a topic, a log or a client's reply.
+bool is_plain(std::string_view text) {
+  return text.size() <= kLongestName && std::ranges::all_of(text, [](char c) {
+           return (c >= '0' && c <= '9') || (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') ||
+                  std::string_view(".-_:[]%").find(c) != std::string_view::npos;
+         });
+}
+
+Flaw flaw_in_instances(const List& list) {
+  std::set<std::string_view> names;
+  for (const Instance& instance : list.instances) {
+    if (!instance.name.starts_with(kInstancePrefix) || !is_plain(instance.name) ||
+        !names.insert(instance.name).second) {
+      return "an instance has a name that it cannot have";
+    }
+  }
+  return std::nullopt;
+}
+
 Flaw flaw_in_contacts(const List& list) {
-  std::vector<Contact> contacts = list.spares;
-  for (const Member& member : list.members) contacts.push_back(member.contact);
-  if (list.move && list.move->kind != Move::Kind::kLeave) contacts.push_back(list.move->newcomer);
+  const std::vector<Contact> contacts = list.contacts();
   std::set<Token> tokens;
   std::set<std::string_view> addresses;
   for (const Contact& contact : contacts) {
     if (contact.token == 0 || contact.address.empty()) return "a node lacks its token or address";
+    if (!is_plain(contact.address) || !is_plain(contact.client_address) ||
+        !is_plain(contact.client_ip)) {
+      return "a node's address is too long, or has a character that no address has";
+    }
     if (!tokens.insert(contact.token).second) return "two nodes have the same token";
     if (!addresses.insert(contact.address).second) return "two nodes have the same address";
   }
@@ -63,15 +84,18 @@ bool can_be_finished(const List& list, const Move& move) {
 }  // namespace
 
 std::optional<std::string> flaw_in(const List& list) {
-  if (list.ring == 0 || !is_past(list, list.founded)) return "its ring or its versions are wrong";
+  if (list.ring == 0 || !is_past(list, list.founded) || list.version > kLastVersion) {
+    return "its ring or its versions are wrong";
+  }
   if (list.rules.lease < Rules::kShortestLease || list.rules.lease > Rules::kLongestLease) {
     return "its lease is too short or too long";
   }
   if (list.members.size() > List::kMostMembers || list.spares.size() > List::kMostSpares ||
-      list.seats.size() > List::kMostSeats) {
+      list.seats.size() > List::kMostSeats || list.instances.size() > List::kMostInstances) {
     return "it has too many nodes";
   }
   if (Flaw flaw = flaw_in_contacts(list)) return flaw;
+  if (Flaw flaw = flaw_in_instances(list)) return flaw;
   for (size_t member = 0; member < list.members.size(); ++member) {
     if (const Flaw flaw = flaw_in_member(list, member)) {
       return "node " + list.members[member].id.text() + " " + *flaw;

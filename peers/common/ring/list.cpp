@@ -38,6 +38,20 @@ std::optional<size_t> List::find_at(std::string_view address) const {
                       [&](const Member& member) { return member.contact.address == address; });
 }
 
+const Instance* List::find_instance(std::string_view name) const {
+  const auto found = std::ranges::find(instances, name, &Instance::name);
+  return found != instances.end() ? &*found : nullptr;
+}
+
+std::vector<Contact> List::contacts() const {
+  std::vector<Contact> all;
+  all.reserve(members.size() + spares.size() + 1);
+  for (const Member& member : members) all.push_back(member.contact);
+  all.insert(all.end(), spares.begin(), spares.end());
+  if (move && move->kind != Move::Kind::kLeave) all.push_back(move->newcomer);
+  return all;
+}
+
 size_t List::master_of(Hash hash) const {
   const Hash start = members.back().last + 1;
   const auto found = std::ranges::lower_bound(

@@ -15,8 +15,12 @@ namespace ring {
 
 // Counts the changes of a list, from one.
 using Version = uint64_t;
+constexpr Version kLastVersion = UINT32_MAX;
 // A random number for one life of a node: from its start until it stops, or its host does.
 using Token = uint64_t;
+
+constexpr size_t kLongestName = 200;  // Of an address or an instance.
+constexpr std::string_view kInstancePrefix = "skerry-";
 
 enum class Consistency : uint8_t { kStrong, kEventual };
 
@@ -40,6 +44,7 @@ struct Rules {
   std::chrono::milliseconds lease{1200};
   Consistency consistency = Consistency::kStrong;
   std::vector<Override> overrides{};
+  uint64_t largest_value = uint64_t{1} << 20;
 };
 
 struct Contact {
@@ -48,6 +53,8 @@ struct Contact {
   Token token = 0;
   std::string address{};  // For other nodes. No two live nodes have the same.
   std::string client_address{};
+  std::string client_ip{};  // Of that, which may have a name.
+  std::string instance{};   // If a provisioner made it.
 };
 
 // A range that lost its last copy. What its new master may have of it is out of date.
@@ -99,6 +106,15 @@ struct Move {
   Version version = 0;  // In which it began.
 };
 
+// Something that a provisioner was asked for, from before it is made until it has been released.
+struct Instance {
+  bool operator==(const Instance&) const = default;
+
+  std::string name;
+  Token buyer = 0;
+  bool is_retired = false;  // It is to be released, once no member runs on it.
+};
+
 // Invariants:
 //  1. Members are in the order of their ids, and their ranges go round the ring once in that order.
 //  2. Only a guarded member is backed, and a lone member is not guarded.
@@ -108,6 +124,7 @@ struct List {
   static constexpr size_t kMostMembers = 4096;
   static constexpr size_t kMostSpares = 1024;
   static constexpr size_t kMostSeats = 1024;
+  static constexpr size_t kMostInstances = kMostMembers + kMostSpares;
 
   bool operator==(const List&) const = default;
 
@@ -117,6 +134,9 @@ struct List {
   std::optional<size_t> find(Token token) const;
   std::optional<size_t> find(Id id) const;
   std::optional<size_t> find_at(std::string_view address) const;
+  const Instance* find_instance(std::string_view name) const;
+  // Members, then spares, then any newcomer.
+  std::vector<Contact> contacts() const;
   // There must be a member.
   size_t master_of(Hash hash) const;
 
@@ -140,6 +160,7 @@ struct List {
   std::vector<Contact> spares{};
   std::vector<Seat> seats{};  // The oldest first.
   std::optional<Move> move{};
+  std::vector<Instance> instances{};
 };
 
 }  // namespace ring

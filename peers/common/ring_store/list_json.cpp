@@ -22,7 +22,14 @@ std::string hex_of(uint64_t number) { return fmt::format("{:016x}", number); }
 Json json_of(const Contact& contact) {
   return {{"token", hex_of(contact.token)},
           {"address", contact.address},
-          {"client_address", contact.client_address}};
+          {"client_address", contact.client_address},
+          {"client_ip", contact.client_ip},
+          {"instance", contact.instance}};
+}
+
+Json json_of(const Instance& instance) {
+  return {
+      {"name", instance.name}, {"buyer", hex_of(instance.buyer)}, {"retired", instance.is_retired}};
 }
 
 Json json_of(const Rules::Override& rule) {
@@ -137,7 +144,12 @@ class Fields {
 };
 
 Contact contact_in(const Fields& fields) {
-  return {fields.hex("token"), fields.text("address"), fields.text("client_address")};
+  return {fields.hex("token"), fields.text("address"), fields.text("client_address"),
+          fields.text("client_ip"), fields.text("instance")};
+}
+
+Instance instance_in(const Fields& fields) {
+  return {fields.text("name"), fields.hex("buyer"), fields.truth("retired")};
 }
 
 Rules::Override override_in(const Fields& fields) {
@@ -177,9 +189,11 @@ std::string json_of(const List& list, bool is_indented) {
                   {"lease_ms", list.rules.lease.count()},
                   {"consistency", kConsistencies.at(static_cast<size_t>(list.rules.consistency))},
                   {"overrides", array_of(list.rules.overrides)},
+                  {"max_item_size", list.rules.largest_value},
                   {"members", array_of(list.members)},
                   {"spares", array_of(list.spares)},
                   {"seats", array_of(list.seats)},
+                  {"instances", array_of(list.instances)},
                   {"move", list.move ? json_of(*list.move) : Json()}};
   try {
     return json.dump(is_indented ? 2 : -1) + "\n";
@@ -207,6 +221,8 @@ List list_from_json(std::string_view text, const std::string& place) {
   list.rules.lease = std::chrono::milliseconds(static_cast<int64_t>(fields.number("lease_ms")));
   list.rules.consistency = fields.choice<Consistency>("consistency", kConsistencies);
   list.rules.overrides = fields.each("overrides", override_in);
+  list.rules.largest_value = fields.number("max_item_size");
+  list.instances = fields.each("instances", instance_in);
   list.members = fields.each("members", member_in);
   list.spares = fields.each("spares", contact_in);
   list.seats = fields.each("seats", seat_in);

@@ -79,6 +79,7 @@ Errand errand_for(Context context, std::string_view command) {
   if (name == "refresh_certs") return just(refresh_certs(context, arguments));
   if (name == "shutdown") return shutdown(settings, arguments);
   if (name == "lru_crawler") return lru_crawler(context, arguments);
+  if (name == "config") return config(arguments);
   if (name == "slabs") return just(slabs(arguments));
   if (name == "lru")
     return just(arguments.count() == 0 ? refusal() : unless_noreply(arguments, lru(arguments)));

@@ -38,6 +38,9 @@ inline AdminReply failure(xseg::Status status) {
 
 Errand stats(Context context, const Arguments& arguments);
 
+// `config get cluster`, as the clients of ElastiCache send it.
+Errand config(const Arguments& arguments);
+
 // These tune parts of memcached that Skerry does not have. They check their arguments as memcached
 // does, and change nothing.
 AdminReply slabs(const Arguments& arguments);

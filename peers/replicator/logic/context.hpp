@@ -9,16 +9,28 @@
 
 namespace replicator {
 
+struct Elasticity {
+  bool is_on() const { return most_members != 0; }
+
+  size_t most_members = 0;
+  size_t least_members = 2;
+  uint64_t busy_rate = 200'000;  // Of the requests that a node's cache serves, in a second.
+  Time split_after = std::chrono::seconds(30);
+  Time leave_after = std::chrono::minutes(10);
+  bool has_provisioner = false;
+  Time provision_timeout = std::chrono::minutes(5);
+};
+
 struct Settings {
-  std::string address{};
-  std::string client_address{};
-  ring::Rules rules{};    // For a ring that it founds.
-  bool is_spare = false;  // It joins only when a split names it, or to take its seat again.
+  ring::Contact contact{};  // But for the token.
+  ring::Rules rules{};      // For a ring that it founds.
+  bool is_spare = false;    // It joins only when a split names it, or to take its seat again.
   Time patience = std::chrono::seconds(3);  // How long a job may wait.
   // After this, a member that leaves and is backed waits no longer for new copies to be made.
   Time longest_leave = std::chrono::seconds(20);
   // Of the tables that know a key by its hash. A power of two. Keys that collide only wait longer.
   size_t buckets = size_t{1} << 14;
+  Elasticity elasticity{};
 };
 
 // Before what was refused is tried again.
@@ -27,8 +39,11 @@ constexpr Time kPause = std::chrono::milliseconds(5);
 // What the parts of a Node share.
 struct Context {
   ring::Contact contact() const {
-    return {memory.token, settings.address, settings.client_address};
+    ring::Contact own = settings.contact;
+    own.token = memory.token;
+    return own;
   }
+  const std::string& address() const { return settings.contact.address; }
   Time lease() const { return (view.list ? view.list->rules : settings.rules).lease; }
   Time beat() const { return lease() / 8; }
   size_t bucket_of(Hash hash) const { return hash & (settings.buckets - 1); }
@@ -57,11 +72,11 @@ struct Context {
 
   // These two need a list.
   Stamp stamp() const {
-    return {view.list->ring, view.version, memory.flushes, memory.token, settings.address};
+    return {view.list->ring, view.version, memory.flushes, memory.token, address()};
   }
-  void send(const std::string& address, Message message) {
+  void send(const std::string& to, Message message) {
     message.stamp = stamp();
-    if (address != settings.address) return host.send(address, message);
+    if (to != address()) return host.send(to, message);
     to_self.push_back(std::move(message));
   }
 

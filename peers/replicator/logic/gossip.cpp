@@ -53,7 +53,7 @@ void Gossip::announce(const View& old) {
     }
   }
   for (const std::string& address : addresses) {
-    if (!address.empty() && address != context_.settings.address) send_list(address);
+    if (!address.empty() && address != context_.address()) send_list(address);
   }
 }
 

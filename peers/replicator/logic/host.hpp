@@ -33,6 +33,8 @@ enum class Verdict : uint8_t {
   kOutcomeUnknown,
 };
 
+enum class Errand : uint8_t { kCreate, kRelease };
+
 // The world around a Node: its cache, its links and the store of the list.
 //
 // No call blocks, or calls the node before it returns. Where one names a call back, that comes
@@ -52,11 +54,15 @@ class Host {
   // The job ends here.
   virtual void answer(Job& job, Verdict verdict) = 0;
 
-  // Asks the cache about how many items it has in a range. Node::on_probed.
-  virtual void probe(std::optional<ring::Range> range) = 0;
-  // Takes one short step in dropping a range, from a cursor. Node::on_tidied, like the next.
+  // Asks the cache how full it is. Node::on_probed.
+  virtual void probe() = 0;
+  // And how many items it has in a range, which may take a while. Node::on_counted.
+  virtual void count(ring::Range range) = 0;
+  // Takes one short step in dropping a range, from a cursor. Node::on_tidied, like the next two.
   virtual void erase(ring::Range range, uint64_t cursor) = 0;
   virtual void flush() = 0;
+  // Has the cache's CAS values leap past any that another master can have issued.
+  virtual void leap() = 0;
 
   virtual void send(const std::string& address, const Message& message) = 0;
   // Packs a parcel from the cache and sends it. For kKeys it may take only the first of them.
@@ -73,6 +79,9 @@ class Host {
   virtual void swap(std::shared_ptr<const ring::List> list) = 0;
   // Keeps it beside the Memory, before it returns.
   virtual void keep(const std::shared_ptr<const ring::List>& list) = 0;
+
+  // Runs the provisioner. Node::on_provisioned, within Elasticity::provision_timeout.
+  virtual void provision(Errand errand, const std::string& instance) = 0;
 
  protected:
   ~Host() = default;

@@ -20,12 +20,14 @@ const ring::Loss* Keeper::next_loss() const {
 
 void Keeper::pass(Job& job) {
   ++jobs_;
+  ++jobs_ever_;
   passing_writes_ += job.may_write ? 1 : 0;
   context_.host.pass(job);
 }
 
 void Keeper::run(Job& job) {
   ++jobs_;
+  ++jobs_ever_;
   context_.host.run(job);
 }
 
@@ -58,13 +60,16 @@ void Keeper::on_view(const View& old) {
   is_settling_ = true;
   has_garbage_ |= !old.list || (old.kept && !(view.kept && view.kept->contains(*old.kept)));
   cursor_ = 0;
-  if (chore_ == Chore::kLoss || chore_ == Chore::kGarbage) chore_ = Chore::kOutdated;
+  if (chore_ != Chore::kNone && chore_ != Chore::kFlush) chore_ = Chore::kOutdated;
 }
 
 void Keeper::on_turn() {
   if (chore_ != Chore::kNone || !context_.has_come(retry_at_)) return;
   if (!is_ready() && (has_jobs() || has_parcels())) return;
-  is_settling_ = false;
+  if (is_settling_) {
+    chore_ = Chore::kLeap;
+    return context_.host.leap();
+  }
   if (!is_ready()) {
     chore_ = Chore::kFlush;
     flushing_ = context_.memory.flushes.due;
@@ -85,6 +90,8 @@ void Keeper::on_tidied(std::optional<uint64_t> cursor) {
   const Chore chore = std::exchange(chore_, Chore::kNone);
   if (!cursor) {
     retry_at_ = context_.now + kPause;
+  } else if (chore == Chore::kLeap) {
+    is_settling_ = false;
   } else if (chore == Chore::kFlush) {
     xtypes::commit(context_.memory.flushed, flushing_);
   } else if (chore != Chore::kOutdated) {

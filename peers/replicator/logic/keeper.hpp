@@ -9,8 +9,8 @@ namespace replicator {
 //
 // Invariants:
 //  1. When the node's ranges change, or a flush is due, nothing more enters the cache until all
-//  that
-//     is in it has come out. So work for one state never mixes with work for the next.
+//     that is in it has come out. So work for one state never mixes with work for the next. After
+//     a change of ranges its CAS values leap first.
 //  2. A parcel is taken only with this node's version and flushes, and never after a later one.
 //  3. A lost range is dropped before it is served or sent. What the node neither holds nor expects
 //     is dropped in the background.
@@ -24,6 +24,7 @@ class Keeper {
   bool has_losses() const { return next_loss() != nullptr; }
   bool is_lost(Hash hash) const;
 
+  uint64_t jobs_ever() const { return jobs_ever_; }
   bool has_jobs() const { return jobs_ != 0; }
   bool has_passing_writes() const { return passing_writes_ != 0; }
   bool has_parcels() const { return parcels_ != 0; }
@@ -40,13 +41,14 @@ class Keeper {
   void on_tidied(std::optional<uint64_t> cursor);
 
  private:
-  enum class Chore : uint8_t { kNone, kFlush, kLoss, kGarbage, kOutdated };
+  enum class Chore : uint8_t { kNone, kLeap, kFlush, kLoss, kGarbage, kOutdated };
 
   const ring::Loss* next_loss() const;
   void erase(Chore chore, ring::Range range);
 
   Context& context_;
   size_t jobs_ = 0;
+  uint64_t jobs_ever_ = 0;
   size_t passing_writes_ = 0;
   size_t parcels_ = 0;
   bool is_settling_ = false;

@@ -28,15 +28,15 @@ void Leases::impose_embargo(const View& old) {
 void Leases::on_turn() {
   if (is_probing_ || !context_.has_come(next_probe_)) return;
   is_probing_ = true;
-  context_.host.probe(context_.view.range);
+  context_.host.probe();
 }
 
-void Leases::on_probed(std::optional<uint64_t> items) {
+void Leases::on_probed(std::optional<Fullness> fullness) {
   const ring::Member* const guardian = context_.view.guardian;
   is_probing_ = false;
   next_probe_ = context_.now + context_.beat() / (guardian == nullptr || has_lease() ? 1 : 8);
-  if (!items) return;
-  items_ = *items;
+  if (!fullness) return;
+  fullness_ = *fullness;
   cache_alive_until_ = context_.now + context_.lease();
   if (guardian == nullptr) return;
   context_.send(guardian->contact.address,

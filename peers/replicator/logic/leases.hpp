@@ -30,11 +30,11 @@ class Leases {
   Time held_until() const { return std::max(held_until_, guardian_since_); }
   Time granted_until() const { return granted_until_; }
   bool is_cache_alive() const { return context_.now < cache_alive_until_; }
-  uint64_t items() const { return items_; }
+  Fullness fullness() const { return fullness_; }
 
   void on_view(const View& old);
   void on_turn();
-  void on_probed(std::optional<uint64_t> items);
+  void on_probed(std::optional<Fullness> fullness);
   void on_asked(const Message& message);
   void on_grant(const Message& message);
 
@@ -45,7 +45,7 @@ class Leases {
   bool is_probing_ = false;
   Time next_probe_{};
   Time cache_alive_until_{};
-  uint64_t items_ = 0;
+  Fullness fullness_;
   Time guardian_since_{};
   Time held_until_{};
   Time granted_until_{};

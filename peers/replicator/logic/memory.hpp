@@ -45,6 +45,7 @@ struct Memory {
   Version in_doubt = 0;
   uint8_t holds = 0;
   bool is_leaving = false;
+  bool is_shed = false;  // It leaves, or has left, because the ring can do without it.
 };
 static_assert(sizeof(Memory) == 104 && offsetof(Memory, flushes) == 48);
 

@@ -40,6 +40,20 @@ struct Stamp {
   std::string address;
 };
 
+// Of a cache's memory, in bytes.
+struct Fullness {
+  uint64_t used = 0;
+  uint64_t limit = 0;
+};
+
+// What a member tells of itself when it is called.
+struct Standing {
+  uint64_t items = 0;  // That it is master of, if the call asks for a count.
+  Fullness fullness{};
+  uint64_t rate = 0;        // Of the requests that its cache serves, in a second.
+  bool is_pressed = false;  // See Gauge.
+};
+
 // It may be lost, repeated, or overtaken.
 struct Message {
   enum class Kind : uint8_t {
@@ -54,9 +68,10 @@ struct Message {
   Kind kind = Kind::kHello;
   Stamp stamp{};
   std::shared_ptr<const ring::List> list{};
-  Time asked_at{};     // For a lease, on the clock of the node that asks.
-  uint64_t call = 0;   // Its number.
-  uint64_t items = 0;  // That a member is master of, in its kHere.
+  Time asked_at{};    // For a lease, on the clock of the node that asks.
+  uint64_t call = 0;  // Its number.
+  bool asks_for_count = false;
+  Standing standing{};
 };
 
 // What a parcel is. It has the states of keys as they are when it is packed: value, flags, expiry,

@@ -21,9 +21,17 @@ Node::Node(Host& host, Memory& memory, std::span<Note> notes, Settings settings,
       router_(context_, server_, gossip_),
       flusher_(context_),
       callers_(context_),
-      wishes_(context_, leases_, outflow_),
+      gauge_(context_, keeper_),
+      buyer_(context_),
+      sizer_(context_, gauge_, leases_, buyer_),
+      wishes_(context_, leases_, outflow_, sizer_),
       steward_(context_, wishes_, keeper_, outflow_) {
   adopt(kept);
+}
+
+void Node::leave() {
+  xtypes::commit(context_.memory.is_leaving, true);
+  xtypes::commit(context_.memory.is_shed, false);
 }
 
 // Gossip asks for a round at every beat.
@@ -57,10 +65,13 @@ void Node::take_turns() {
   gossip_.on_turn();
   keeper_.on_turn();
   outflow_.on_turn();
+  gauge_.on_turn();
+  buyer_.on_turn();
   steward_.on_turn();
   router_.on_turn();
   flusher_.on_turn();
-  if (server_.is_open()) callers_.answer_all(leases_.items());
+  if (!server_.is_open()) return;
+  callers_.answer({0, leases_.fullness(), gauge_.rate(), gauge_.is_pressed()});
 }
 
 void Node::on_ran(Job& job, bool has_changed) {
@@ -85,6 +96,7 @@ void Node::on_message(const Message& message) {
       return callers_.on_call(message);
     case Message::Kind::kHere:
       flusher_.on_here(message);
+      sizer_.on_here(message);
       return wishes_.on_here(message);
     case Message::Kind::kHello:
     case Message::Kind::kList:
@@ -124,7 +136,11 @@ void Node::adopt(const std::shared_ptr<const ring::List>& list) {
   leases_.on_view(old);
   keeper_.on_view(old);
   outflow_.on_view();
+  router_.on_view();
   callers_.on_view();
+  gauge_.on_view(old);
+  buyer_.on_view();
+  sizer_.on_view(old);
   wishes_.on_view(old);
   if (old.list) hang_up_on_the_dead(*old.list);
 }

@@ -19,10 +19,17 @@ class Node {
   Node& operator=(const Node&) = delete;
 
   const View& view() const { return context_.view; }
+  Token token() const { return context_.memory.token; }
   // It hands its range over and leaves the list, and goes on relaying. That needs the store and a
   // live backup, so a host that has to stop needs a deadline of its own.
-  void leave() { context_.memory.is_leaving = true; }
+  void leave();
   bool has_left() const { return wishes_.has_left(); }
+
+  void demand_split() { sizer_.demand_split(); }
+  // Whether it is a master that is free to serve.
+  bool is_open() const { return server_.is_open(); }
+  // The host tells it what the jobs of a master found.
+  Gauge& gauge() { return gauge_; }
 
   void set_time(Time now, xseg::Seconds wall_time);
   // Returns when the next round has to come, if no event does.
@@ -35,9 +42,10 @@ class Node {
   // It has bounced if the other node, or the link, says that it is unavailable.
   void on_relayed(Job& job, bool has_bounced) { router_.on_relayed(job, has_bounced); }
 
-  // In these three, nothing stands for a failure.
-  void on_probed(std::optional<uint64_t> items) { leases_.on_probed(items); }
-  // The next cursor, which is zero at the end and for a flush.
+  // In these four, nothing stands for a failure.
+  void on_probed(std::optional<Fullness> fullness) { leases_.on_probed(fullness); }
+  void on_counted(std::optional<uint64_t> items) { callers_.on_counted(items); }
+  // The next cursor, which is zero at the end, and for a flush or a leap.
   void on_tidied(std::optional<uint64_t> cursor) { keeper_.on_tidied(cursor); }
   // The next cursor, or how many keys it took, once the receiver has unpacked it.
   void on_shipped(uint64_t number, std::optional<uint64_t> progress) {
@@ -54,6 +62,7 @@ class Node {
   void on_loaded(const std::shared_ptr<const ring::List>& list);
   void on_swapped(bool is_stored);
   void on_store_failed() { steward_.on_store_failed(); }
+  void on_provisioned(bool has_succeeded) { buyer_.on_provisioned(has_succeeded); }
 
  private:
   bool is_of_this_ring(const Stamp& stamp) const;
@@ -71,6 +80,9 @@ class Node {
   Router router_;
   Flusher flusher_;
   Callers callers_;
+  Gauge gauge_;
+  Buyer buyer_;
+  Sizer sizer_;
   Wishes wishes_;
   Steward steward_;
   Time next_sweep_{};

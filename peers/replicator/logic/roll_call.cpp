@@ -1,5 +1,7 @@
 #include "peers/replicator/logic/roll_call.hpp"
 
+#include <utility>
+
 namespace replicator {
 
 bool RollCall::carry_on() {
@@ -11,7 +13,7 @@ bool RollCall::carry_on() {
     number_ = context_.next_number();
     missing_ = members.size();
     has_answered_.assign(missing_, false);
-    items_.assign(missing_, 0);
+    standings_.assign(missing_, {});
     next_call_ = context_.now;
   }
   if (missing_ == 0) return true;
@@ -19,8 +21,9 @@ bool RollCall::carry_on() {
     next_call_ = context_.now + context_.beat() / 2;
     for (size_t member = 0; member < members.size(); ++member) {
       if (has_answered_[member]) continue;
-      context_.send(members[member].contact.address,
-                    {.kind = Message::Kind::kCall, .call = number_});
+      context_.send(
+          members[member].contact.address,
+          {.kind = Message::Kind::kCall, .call = number_, .asks_for_count = asks_for_counts_});
     }
   }
   context_.wake_by(next_call_);
@@ -32,23 +35,45 @@ void RollCall::on_here(const Message& message) {
   const std::optional<size_t> member = context_.view.list->find(message.stamp.sender);
   if (message.stamp.version != version_ || !member || has_answered_[*member]) return;
   has_answered_[*member] = true;
-  items_[*member] = message.items;
+  standings_[*member] = message.standing;
   --missing_;
 }
 
 void Callers::on_call(const Message& message) {
-  std::pair call(message.stamp.address, message.call);
+  const auto is_same = [&](const Call& call) {
+    return call.number == message.call && call.address == message.stamp.address;
+  };
   if (message.stamp.version == context_.view.version && calls_.size() < kMostCalls &&
-      std::ranges::find(calls_, call) == calls_.end()) {
-    calls_.push_back(std::move(call));
+      std::ranges::none_of(calls_, is_same)) {
+    calls_.push_back({message.stamp.address, message.call,
+                      message.asks_for_count ? Count::kWanted : Count::kDone});
   }
 }
 
-void Callers::answer_all(uint64_t items) {
-  for (const auto& [address, number] : calls_) {
-    context_.send(address, {.kind = Message::Kind::kHere, .call = number, .items = items});
+void Callers::on_counted(std::optional<uint64_t> items) {
+  is_counting_ = false;
+  if (!items)
+    std::erase_if(calls_, [](const Call& call) { return call.count == Count::kUnderWay; });
+  for (Call& call : calls_) {
+    if (call.count != Count::kUnderWay) continue;
+    call.count = Count::kDone;
+    call.items = *items;
   }
-  calls_.clear();
+}
+
+void Callers::answer(Standing standing) {
+  const bool may_count = !is_counting_;
+  for (Call& call : calls_) {
+    if (call.count == Count::kWanted && may_count) {
+      call.count = Count::kUnderWay;
+      if (!std::exchange(is_counting_, true)) context_.host.count(*context_.view.range);
+    } else if (call.count == Count::kDone) {
+      standing.items = call.items;
+      context_.send(call.address,
+                    {.kind = Message::Kind::kHere, .call = call.number, .standing = standing});
+    }
+  }
+  std::erase_if(calls_, [](const Call& call) { return call.count == Count::kDone; });
 }
 
 }  // namespace replicator

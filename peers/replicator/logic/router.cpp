@@ -15,6 +15,15 @@ void Router::take(Job& job) {
   route(job);
 }
 
+size_t Router::master_of(const Job& job) const {
+  const View& view = context_.view;
+  return view.list && !view.list->members.empty() ? view.list->master_of(job.hash) : 0;
+}
+
+void Router::note_success(const Job& job) {
+  if (!failing_.empty()) failing_.erase(master_of(job));
+}
+
 void Router::route(Job& job) {
   const View& view = context_.view;
   if (job.is_overtaken || (job.is_relayed_here() && job.version < view.version)) {
@@ -24,7 +33,9 @@ void Router::route(Job& job) {
     job.is_eventual = view.list->rules.consistency_of(job.key) == ring::Consistency::kEventual;
     if (job.is_relayed_here() ? serve_visitor(job) : dispatch(job)) return;
   }
-  if (context_.now >= job.deadline) return end(job, Verdict::kUnavailable);
+  if (context_.now >= job.deadline) failing_.insert(master_of(job));
+  if (!failing_.empty() && failing_.contains(master_of(job)))
+    return end(job, Verdict::kUnavailable);
   park(job);
 }
 
@@ -33,12 +44,18 @@ void Router::park(Job& job) {
   waiting_.push_back(&job);
 }
 
+bool Router::serve_as_master(Job& job) {
+  if (!server_.serve_as_master(job)) return false;
+  note_success(job);
+  return true;
+}
+
 bool Router::serve_visitor(Job& job) {
   if (job.version > context_.view.version) {
     gossip_.compare_soon();
     return false;
   }
-  if (ring::lies_in(job.hash, context_.view.range)) return server_.serve_as_master(job);
+  if (ring::lies_in(job.hash, context_.view.range)) return serve_as_master(job);
   if (!server_.serve_as_backup(job)) end(job, Verdict::kUnavailable);
   return true;
 }
@@ -52,7 +69,7 @@ bool Router::dispatch(Job& job) {
   }
   const size_t master = view.list->master_of(job.hash);
   if (!keeps_order(job) && try_backup(job, master)) return true;
-  if (view.self != nullptr && master == view.index) return server_.serve_as_master(job);
+  if (view.self != nullptr && master == view.index) return serve_as_master(job);
   relay(job, master);
   return true;
 }
@@ -92,6 +109,7 @@ void Router::on_relayed(Job& job, bool has_bounced) {
   for (auto earlier = bucket.relayed.begin(); &*earlier != &job; ++earlier) {
     earlier->is_overtaken |= earlier->hash == job.hash && keeps_order(*earlier) && keeps_order(job);
   }
+  note_success(job);
   end(job, Verdict::kServed);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "peers/replicator/logic/gossip.hpp"
 #include "peers/replicator/logic/server.hpp"
 
@@ -13,9 +15,10 @@ namespace replicator {
 //     from this node's own, so that no two nodes wait for each other.
 //  2. The jobs that a bucket has out were all relayed with one version, and none has bounced.
 //  3. A job that was relayed with an older version than the receiver's bounces. So do all that
-//  follow
-//     it with that version, and they can be sent again in order.
+//     follow it with that version, and they can be sent again in order.
 //  4. A job that has bounced for another reason, and been overtaken, fails.
+//  5. Once a job has waited in vain, later ones for that master get one try and no wait, until one
+//     is served or the list changes. Otherwise they would hold every slot that the others need.
 class Router {
  public:
   Router(Context& context, Server& server, Gossip& gossip)
@@ -23,6 +26,7 @@ class Router {
 
   void take(Job& job);
   void on_relayed(Job& job, bool has_bounced);
+  void on_view() { failing_.clear(); }
   void on_turn();
 
  private:
@@ -37,9 +41,12 @@ class Router {
   uint32_t& waiting_with(const Job& job) {
     return bucket_of(job).waiting[job.is_relayed_here() ? 1 : 0];
   }
+  size_t master_of(const Job& job) const;
+  void note_success(const Job& job);
   void route(Job& job);
   void park(Job& job);
   // These return false if the job has to wait.
+  bool serve_as_master(Job& job);
   bool serve_visitor(Job& job);
   bool dispatch(Job& job);
   bool try_backup(Job& job, size_t master);
@@ -52,6 +59,7 @@ class Router {
   std::vector<Bucket> buckets_;
   std::vector<Job*> waiting_;
   std::vector<Job*> retried_;
+  std::set<size_t> failing_;  // Masters.
   uint64_t sequence_ = 0;
 };
 

@@ -20,13 +20,17 @@ std::optional<Wish> Wishes::next() {
 
 bool Wishes::has_left() const {
   const View& view = context_.view;
-  return context_.memory.is_leaving && view.self == nullptr &&
+  return context_.memory.is_leaving && !context_.memory.is_shed && view.self == nullptr &&
          !(view.list && names_outsider(*view.list, context_.contact()));
 }
 
 void Wishes::on_view(const View& old) {
   const View& view = context_.view;
-  if (view.self != nullptr && view.self->is_leaving) context_.memory.is_leaving = true;
+  Memory& memory = context_.memory;
+  if (view.self != nullptr && !memory.is_leaving) {
+    memory.is_shed &= view.self->is_leaving;
+    memory.is_leaving = view.self->is_leaving;
+  }
   // If it was the newcomer of a move that failed, others get a chance.
   if (old.self == nullptr && old.kept && !view.kept) next_join_ = context_.now + context_.lease();
 }
@@ -35,6 +39,13 @@ void Wishes::on_view(const View& old) {
 bool Wishes::has_waited(int leases, Time since) {
   return context_.has_come(std::max({since, context_.awake_since, store_failed_at_}) +
                            leases * context_.lease());
+}
+
+// Its instance is to be released, or may have been forgotten before it started.
+bool Wishes::is_unwanted() const {
+  const std::string& name = context_.settings.contact.instance;
+  const ring::Instance* const instance = context_.view.list->find_instance(name);
+  return !name.empty() && (instance == nullptr || instance->is_retired);
 }
 
 bool Wishes::is_ward_dead() {
@@ -67,7 +78,7 @@ std::optional<Wish> Wishes::as_member() {
     if (std::optional<Wish> wish = as_leaver()) return wish;
   }
   if (!view.is_mover) {
-    if (!outflow_.has_filled()) return std::nullopt;
+    if (!outflow_.has_filled()) return sizer_.next();
     return Wish{[self](List& list) { set_backed(list, self); }, kServing, Drain::kEveryStream};
   }
   if (outflow_.has_stalled()) return Wish{[](List& list) { list.move.reset(); }};
@@ -104,12 +115,24 @@ std::optional<Wish> Wishes::as_outsider() {
   if (const std::optional<size_t> earlier = now.find_at(self.address)) {
     return Wish{[earlier](List& list) { remove_member(list, *earlier, false); }};
   }
+  Memory& memory = context_.memory;
+  const bool has_seat = std::ranges::count(now.seats, self.address, &ring::Seat::address) != 0;
+  if ((memory.is_shed || is_unwanted()) && has_seat) {
+    return Wish{[self](List& list) { forget_seat(list, self.address); }};
+  }
+  if (is_unwanted()) {
+    xtypes::commit(memory.is_leaving, true);
+    xtypes::commit(memory.is_shed, false);
+  }
+  if (memory.is_shed) memory.is_leaving = false;  // It stays, as a spare.
+  if (!memory.is_leaving) leaving_since_.reset();
   const bool is_named = names_outsider(now, self);
-  if (names_other_outsider_at(now, self) || (is_named && context_.memory.is_leaving)) {
+  if (names_other_outsider_at(now, self) || (is_named && memory.is_leaving)) {
     return Wish{[self](List& list) { remove_outsider(list, self.address); }};
   }
-  if (context_.memory.is_leaving) return std::nullopt;
-  if (!context_.settings.is_spare || seat_at(now, self.address) != nullptr) return as_joiner();
+  if (memory.is_leaving) return std::nullopt;
+  const bool is_spare = context_.settings.is_spare || memory.is_shed;
+  if (!is_spare || seat_at(now, self.address) != nullptr) return as_joiner();
   if (is_named || now.spares.size() == List::kMostSpares) return std::nullopt;
   return Wish{[self](List& list) { list.spares.push_back(self); }};
 }
@@ -118,7 +141,12 @@ std::optional<Wish> Wishes::as_outsider() {
 std::optional<Wish> Wishes::as_joiner() {
   const View& view = context_.view;
   const ring::Contact self = context_.contact();
-  if (view.list->members.empty()) return Wish{[self](List& list) { found(list, self); }};
+  if (view.list->members.empty()) {
+    return Wish{[self, rules = context_.settings.rules](List& list) {
+      list.rules = rules;
+      found(list, self);
+    }};
+  }
   if (view.list->move || !view.is_in_step || !leases_.is_cache_alive() ||
       !context_.has_come(next_join_) || !census_.carry_on()) {
     return std::nullopt;
@@ -126,7 +154,9 @@ std::optional<Wish> Wishes::as_joiner() {
   if (seat_at(*view.list, self.address) != nullptr) {
     return Wish{[self](List& list) { begin_return(list, self); }};
   }
-  const std::optional<size_t> parent = fullest(*view.list, census_.items());
+  std::vector<uint64_t> items;
+  for (const Standing& standing : census_.standings()) items.push_back(standing.items);
+  const std::optional<size_t> parent = fullest(*view.list, items);
   if (!parent) return std::nullopt;
   return Wish{[self, parent](List& list) { begin_split(list, *parent, self); }};
 }

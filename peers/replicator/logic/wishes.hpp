@@ -1,28 +1,19 @@
 #pragma once
 
-#include <functional>
-
-#include "peers/replicator/logic/leases.hpp"
 #include "peers/replicator/logic/outflow.hpp"
-#include "peers/replicator/logic/roll_call.hpp"
+#include "peers/replicator/logic/sizer.hpp"
 
 namespace replicator {
 
-// A change of the list that a node wants, and what has to hold before it may be proposed.
-struct Wish {
-  enum class Drain : uint8_t { kNothing, kBackup, kEveryStream };
-
-  // Changes a draft of the list.
-  std::function<void(ring::List&)> change;
-  uint8_t holds = 0;
-  Drain drain = Drain::kNothing;
-};
-
-// Works out which change this node wants next. It is the ring's whole policy.
+// Works out which change this node wants next. With Sizer, it is the ring's whole policy.
 class Wishes {
  public:
-  Wishes(Context& context, const Leases& leases, const Outflow& outflow)
-      : context_(context), leases_(leases), outflow_(outflow), census_(context) {}
+  Wishes(Context& context, const Leases& leases, const Outflow& outflow, Sizer& sizer)
+      : context_(context),
+        leases_(leases),
+        outflow_(outflow),
+        sizer_(sizer),
+        census_(context, true) {}
 
   // There must be a list.
   std::optional<Wish> next();
@@ -37,12 +28,14 @@ class Wishes {
   std::optional<Wish> as_leaver();
   std::optional<Wish> as_outsider();
   std::optional<Wish> as_joiner();
+  bool is_unwanted() const;
   bool is_ward_dead();
   bool has_waited(int leases, Time since);
 
   Context& context_;
   const Leases& leases_;
   const Outflow& outflow_;
+  Sizer& sizer_;
   RollCall census_;
   Time store_failed_at_{};
   Time next_join_{};

@@ -9,6 +9,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/items/settings.hpp"
+#include "peers/common/ring/list.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/limits.hpp"
@@ -20,6 +21,8 @@ namespace {
 using enum Setting::Kind;
 using enum Setting::Use;
 using xtypes::Geometry;
+
+constexpr uint64_t kMonth = uint64_t{30} * 24 * 3600;
 
 // clang-format off
 constexpr auto kCatalog = std::to_array<Setting>({
@@ -38,7 +41,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
    Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20},
   {"max-item-size", 'I', kSize, kItemPeers, "The largest value, such as 512k (default 1m)",
    1024, xseg::limits::kValueBytes},
-  {"threads", 't', kNumber, kEveryPeer, "Threads of each peer (default: half the cores, 1 to 8)",
+  {"threads", 't', kNumber, kThreadedPeers, "Threads of each peer (default: half the cores, 1 to 8)",
    1, xseg::limits::kThreads},
   {"cpus", 0, kText, kEveryPeer, "CPUs that each peer's threads take in turn, such as 0-3,8"},
   {"numa", 0, kChoice, kEveryPeer, "auto, interleave or off (default auto)", 0, 0,
@@ -77,7 +80,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
    "Percent of the buckets above which dirty data is flushed (default 50)", 0, 100},
   {"nbd", 0, kText, kSkerry, "Serve the volumes by NBD at HOST[:PORT], or on a Unix socket's path"},
   {"volume", 0, kList, kNbd, "A volume, as NAME:SIZE; repeat for more. The first is the default"},
-  {"insecure", 0, kSwitch, kSkerry, "Let --nbd have an address other than loopback"},
+  {"insecure", 0, kSwitch, kSkerry, "Let --nbd, or a ring with no secret, go beyond loopback"},
 
   {"backends", 0, kList, kProxy, "Proxy to these memcached servers: HOST:PORT[:WEIGHT][ NAME],..."},
   {"replicas", 0, kNumber, kProxy, "How many of them keep each key (default 1)", 1,
@@ -100,6 +103,44 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"backend-cert", 0, kText, kProxy, "A certificate chain to show to them"},
   {"backend-key", 0, kText, kProxy, "Its key, if that is in another file"},
   {"near-cache", 0, kDuration, kCached, "Keep copies of the servers' items for at most this long"},
+
+  {"ring", 0, kText, kReplicator, "Be a node of this ring: file:PATH or etcd://HOST:PORT[,...]/NAME"},
+  {"ring-listen", 0, kText, kSkerry, "Where other nodes connect (default 127.0.0.1:7400)"},
+  {"advertise", 0, kText, kSkerry, "The HOST[:PORT] that they are told, if that is another"},
+  {"client-address", 0, kText, kSkerry, "The HOST:PORT that clients are told (default: from -l and -p)"},
+  {"spare", 0, kSwitch, kReplicator, "Join only when a split needs a node"},
+  {"join-only", 0, kSwitch, kReplicator, "Refuse to found a ring"},
+  {"secret-file", 0, kText, kSkerry, "A secret that all nodes have, to secure their links"},
+  {"ring-cert", 0, kText, kSkerry, "Or this node's certificate chain"},
+  {"ring-key", 0, kText, kSkerry, "Its key, if that is in another file"},
+  {"ring-ca-cert", 0, kText, kSkerry, "The authorities that other nodes are judged by"},
+  {"etcd-ca-cert", 0, kText, kReplicator, "Speak TLS to etcd, and judge it by these authorities"},
+  {"etcd-cert", 0, kText, kReplicator, "A certificate to show to etcd"},
+  {"etcd-key", 0, kText, kReplicator, "Its key, if that is in another file"},
+  {"etcd-user", 0, kText, kReplicator, "Log in to etcd as this user"},
+  {"etcd-password-file", 0, kText, kReplicator, "With the password in this file"},
+  {"lease", 0, kDuration, kReplicator, "The silence after which a node's backup takes over (default 1.2)"},
+  {"consistency", 0, kChoice, kReplicator, "Of the ring: strong or eventual (default strong)", 0, 0,
+   "strong eventual"},
+  {"strong-prefix", 0, kList, kReplicator, "Keys that are strong, whatever the ring is"},
+  {"eventual-prefix", 0, kList, kReplicator, "Keys that are eventual; the longest prefix decides"},
+  {"max-nodes", 0, kNumber, kReplicator, "Let the ring grow by itself up to this size, and shrink",
+   1, ring::List::kMostMembers},
+  {"min-nodes", 0, kNumber, kReplicator, "The size that it shrinks to (default 2)", 1,
+   ring::List::kMostMembers},
+  {"busy-rate", 0, kNumber, kReplicator,
+   "Requests a second that make a node too busy (default 200000)", 1, UINT32_MAX},
+  {"split-after", 0, kDuration, kReplicator,
+   "How long a node is too busy, or evicts what is read, before it splits (default 30)", 0, kMonth},
+  {"leave-after", 0, kDuration, kReplicator, "How long it is idle before it leaves (default 600)",
+   0, kMonth},
+  {"provisioner", 0, kText, kReplicator, "A command that creates and releases nodes"},
+  {"provision-timeout", 0, kDuration, kReplicator,
+   "How long that, and a new node, may take (default 300)", 0, kMonth},
+  {"instance", 0, kText, kReplicator, "For a provisioner: the name that it created this node under"},
+  {"dns", 0, kText, kSkerry, "Answer DNS queries for the ring's nodes at HOST[:PORT]"},
+  {"dns-name", 0, kText, kDns, "The ring's domain name"},
+  {"dns-ttl", 0, kNumber, kDns, "Seconds for which an answer may be kept (default 2)", 0, 86400},
 
   {"user", 'u', kText, kSkerry, "The user to become, when started as root"},
   {"enable-ssl", 'Z', kSwitch, kFrontend, "Speak TLS; needs -o ssl_chain_cert=FILE"},
@@ -236,7 +277,9 @@ std::string checked_value(const Setting& setting, std::string_view shown, std::s
     case kMebibytes:
       return std::to_string(mebibytes(setting, shown, value));
     case kDuration:
-      xseg::read_duration(shown, value, xseg::limits::kLongestTimeout);
+      xseg::read_duration(
+          shown, value,
+          setting.most != 0 ? std::chrono::seconds(setting.most) : xseg::limits::kLongestTimeout);
       break;
     case kOctal:
       require(!value.empty() && value.size() <= 4 &&

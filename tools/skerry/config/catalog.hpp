@@ -27,7 +27,7 @@ struct Setting {
     kAnything,  // With a value or without.
   };
   // Who acts on it. Each peer has a bit, and gets the setting as a flag of the same name.
-  enum class Use : uint8_t {
+  enum class Use : uint16_t {
     kSkerry = 0,
     kFrontend = 1,
     kCached = 2,
@@ -35,12 +35,16 @@ struct Setting {
     kNbd = 8,
     kTier = 16,  // A cached that stands before a store.
     kProxy = 32,
+    kReplicator = 64,
+    kBridge = 128,
+    kDns = 256,
     kItemHolders = kCached | kFiled,
     kItemPeers = kFrontend | kItemHolders,
     kObjectPeers = kTier | kNbd,
-    kEveryPeer = kItemPeers | kNbd | kProxy,
-    kIgnored = 64,
-    kRefused = 128,
+    kThreadedPeers = kItemPeers | kNbd | kProxy,
+    kEveryPeer = kThreadedPeers | kReplicator | kBridge | kDns,
+    kIgnored = 512,
+    kRefused = 1024,
   };
 
   bool is_for(Use peer) const { return (static_cast<int>(use) & static_cast<int>(peer)) != 0; }
@@ -54,7 +58,7 @@ struct Setting {
   Use use = Use::kIgnored;
   std::string_view help{};
   uint64_t least = 0;
-  uint64_t most = 0;
+  uint64_t most = 0;           // Of a duration, in seconds; zero is the longest timeout.
   std::string_view choices{};  // Words, and other spellings as "spelling=word".
 };
 

@@ -45,7 +45,8 @@ void add_settings(CLI::App& app, Settings& settings) {
 void add_flags(CLI::App& app, Invocation& invocation) {
   xseg::set_description(app,
                         "Skerry: a cache server that takes memcached's clients and flags.\n"
-                        "To copy a live server's items, see `skerry import --help`.");
+                        "To copy a live server's items, see `skerry import --help`.\n"
+                        "To watch and change a ring, see `skerry ring --help`.");
   xseg::add_text(app, "--config", invocation.config_file,
                  "Read settings from TOML or a memcached.conf; flags win")
       .takes("FILE");

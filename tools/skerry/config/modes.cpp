@@ -27,6 +27,8 @@ void check_modes(const Settings& settings) {
       needs(setting.name, "backing", "FOLDER");
     }
     if (setting.use == Use::kProxy) needs(setting.name, "backends", "HOST:PORT");
+    if (setting.use == Use::kReplicator) needs(setting.name, "ring", "file:ring.json");
+    if (setting.use == Use::kDns) needs(setting.name, "dns", "127.0.0.1:53");
     if (setting.use == Use::kTier) excludes(setting.name, "no-cache", "it sets up the cache");
   }
   needs("near-cache", "backends", "HOST:PORT");
@@ -34,7 +36,27 @@ void check_modes(const Settings& settings) {
   needs("nbd", "backing", "FOLDER");
   needs("nbd", "volume", "disk0:1G");
   needs("volume", "nbd", "127.0.0.1:10809");
-  needs("insecure", "nbd", "HOST:PORT");
+  if (!is_given("ring")) needs("insecure", "nbd", "HOST:PORT");
+  for (const std::string_view name :
+       {"ring-listen", "advertise", "client-address", "secret-file", "ring-cert", "dns"}) {
+    needs(name, "ring", "file:ring.json");
+  }
+  needs("ring-cert", "ring-ca-cert", "FILE");
+  needs("ring-ca-cert", "ring-cert", "FILE");
+  needs("ring-key", "ring-cert", "FILE");
+  excludes("secret-file", "ring-cert", "links are secured in one way");
+  needs("dns", "dns-name", "cache.example.com");
+  for (const std::string_view name : {"min-nodes", "busy-rate", "split-after"})
+    needs(name, "max-nodes", "8");
+  if (!is_given("provisioner")) needs("leave-after", "max-nodes", "8");
+  needs("provision-timeout", "provisioner", "COMMAND");
+  for (const std::string_view name : {"warm", "memory-file"}) {
+    excludes(name, "ring",
+             "a node that comes back is refilled, since its items have changed meanwhile");
+  }
+  for (const std::string_view name : {"backing", "backends"})
+    excludes(name, "ring", "its nodes keep the items themselves");
+  excludes("unix-socket", "ring", "a node has to have an address for its clients");
   if (is_given("no-cache")) needs("object-size", "nbd", "127.0.0.1:10809");
   for (const std::string_view name : {"warm", "memory-file"}) {
     excludes(name, "backing", "the store keeps the items, and may change while its cache is down");

@@ -116,6 +116,22 @@ std::vector<std::string> Settings::flags_for(Use peer) const {
   return flags;
 }
 
+std::vector<std::string> Settings::flags_except(
+    std::initializer_list<std::string_view> names) const {
+  std::vector<std::string> flags;
+  for (const auto& [setting, values] : values_) {
+    if (setting->use == Use::kIgnored || !is_in_effect(*setting) ||
+        std::ranges::count(names, setting->name) != 0)
+      continue;
+    const bool is_extended = setting->help.empty() || setting->kind == Kind::kCount;
+    for (const std::string& value : values) {
+      flags.push_back((is_extended ? "--extended=" : "--") + flag_of(*setting) +
+                      (setting->kind == Kind::kSwitch ? "" : "=" + value));
+    }
+  }
+  return flags;
+}
+
 std::vector<std::string_view> Settings::ignored() const {
   std::vector<std::string_view> names;
   for (const auto& [setting, values] : values_) {

@@ -34,6 +34,8 @@ class Settings {
 
   // The flags for the peer that has this use.
   std::vector<std::string> flags_for(Setting::Use peer) const;
+  // The flags for another `skerry` with the same settings, but for the named ones.
+  std::vector<std::string> flags_except(std::initializer_list<std::string_view> names) const;
   // The names of those that were given and have no effect.
   std::vector<std::string_view> ignored() const;
 

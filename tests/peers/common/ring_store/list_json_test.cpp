@@ -9,19 +9,24 @@ namespace {
 // What users have stored. It has to open in every later release.
 constexpr std::string_view kFormatOne = R"({
   "format": 1, "ring": "00000000000000aa", "version": 9, "founded": 1,
-  "lease_ms": 1500, "consistency": "strong",
+  "lease_ms": 1500, "max_item_size": 1048576, "consistency": "strong",
   "overrides": [{"prefix": "page:", "consistency": "eventual"}],
   "members": [
     {"id": "1", "token": "0000000000000001", "address": "a:7400", "client_address": "a:11211",
+     "client_ip": "10.0.0.1", "instance": "",
      "last": "3fffffffffffffff", "guarded": true, "backed_from": "0000000000000000",
      "leaving": false, "losses": []},
     {"id": "2.5", "token": "0000000000000002", "address": "b:7400", "client_address": "b:11211",
+     "client_ip": "", "instance": "",
      "last": "ffffffffffffffff", "guarded": true, "backed_from": "4000000000000000",
      "leaving": true, "losses": []}],
-  "spares": [{"token": "0000000000000003", "address": "c:7400", "client_address": "c:11211"}],
+  "spares": [{"token": "0000000000000003", "address": "c:7400", "client_address": "c:11211",
+              "client_ip": "", "instance": "skerry-aa-7"}],
+  "instances": [{"name": "skerry-aa-7", "buyer": "0000000000000001", "retired": false}],
   "seats": [{"id": "2", "address": "d:7400", "last": "7fffffffffffffff", "handed_over": true}],
   "move": {"kind": "return", "mover": "0000000000000002", "version": 8,
-           "newcomer": {"token": "0000000000000004", "address": "d:7400", "client_address": ""}}
+           "newcomer": {"token": "0000000000000004", "address": "d:7400", "client_address": "",
+                        "client_ip": "", "instance": ""}}
 })";
 
 void expect_damage(std::string_view old, std::string_view changed, const std::string& words) {
@@ -40,11 +45,12 @@ TEST(RingListJson, FormatOneOpensAsEditorsSaveIt) {
       .founded = 1,
       .rules = {.lease = std::chrono::milliseconds(1500),
                 .overrides = {{"page:", Consistency::kEventual}}},
-      .members = {{Id(1), {1, "a:7400", "a:11211"}, quarter - 1, true, 0},
+      .members = {{Id(1), {1, "a:7400", "a:11211", "10.0.0.1"}, quarter - 1, true, 0},
                   {*Id::parse("2.5"), {2, "b:7400", "b:11211"}, UINT64_MAX, true, quarter, true}},
-      .spares = {{3, "c:7400", "c:11211"}},
+      .spares = {{3, "c:7400", "c:11211", "", "skerry-aa-7"}},
       .seats = {{Id(2), "d:7400", 2 * quarter - 1, true}},
-      .move = Move{Move::Kind::kReturn, 2, {4, "d:7400", ""}, 8}};
+      .move = Move{Move::Kind::kReturn, 2, {4, "d:7400", ""}, 8},
+      .instances = {{"skerry-aa-7", 1}}};
   EXPECT_EQ(list_from_json(text, "here"), expected);
 }
 
@@ -72,6 +78,9 @@ TEST(RingListJson, DamageIsNamed) {
   expect_damage("2.5", "0.5", "node 0.5 is not in the order of ids");
   expect_damage("4000000000000000", "1000000000000000", "node 2.5 is backed where it cannot be");
   expect_damage("c:7400", "a:7400", "two nodes have the same address");
+  expect_damage("c:7400", "c 7400", "a character that no address has");
+  expect_damage(R"("name": "skerry-)", R"("name": "../)",
+                "an instance has a name that it cannot have");
   expect_damage("7fffffffffffffff", "1fffffffffffffff", "its move cannot be finished");
   xseg::expect_error([] { list_from_json("[]", "here"); }, R"("format" is not given)");
 }

@@ -32,7 +32,7 @@ void Machine::kill() {
 
 void Machine::start_process() {
   replicator::Settings settings = world_.settings;
-  settings.address = address();
+  settings.contact = {.address = address(), .instance = instance};
   settings.is_spare = is_spare_;
   if (world_.bug == Bug::kLostNotes) notes_.assign(world_.notes, {});
   node_.emplace(static_cast<Host&>(*this), memory_, notes_, std::move(settings), clock(), kept_);
@@ -219,6 +219,13 @@ void Machine::ask_store(std::function<World::Event()> work) {
 
 void Machine::keep(const ListPointer& list) {
   kept_ = list;
+  count_call();
+}
+
+void Machine::provision(replicator::Errand errand, const std::string& name) {
+  const bool has_succeeded = world_.provision(errand, name);
+  world_.after(100ms,
+               for_this_process([this, has_succeeded] { node_->on_provisioned(has_succeeded); }));
   count_call();
 }
 

@@ -48,7 +48,9 @@ class Machine final : private replicator::Host {
   void request(const Order& order, ring::Version version, Reply reply);
 
   std::array<Value, kKeys> cache{};
-  size_t reads = 0;  // That its cache has run.
+  size_t capacity = 10 * kKeys;  // Only what it tells others.
+  std::string instance;          // For its next life.
+  size_t reads = 0;              // That its cache has run.
 
  private:
   struct Request : replicator::Job {
@@ -76,9 +78,11 @@ class Machine final : private replicator::Host {
   void run(replicator::Job& job) override;
   void relay(replicator::Job& job, const ring::Contact& to, ring::Version version) override;
   void answer(replicator::Job& job, Verdict verdict) override;
-  void probe(std::optional<ring::Range> range) override;
+  void probe() override;
+  void count(ring::Range range) override;
   void erase(ring::Range range, uint64_t cursor) override;
   void flush() override;
+  void leap() override;
   void send(const std::string& address, const replicator::Message& message) override;
   void ship(const std::string& address, const replicator::Label& label,
             std::span<const std::string_view> keys) override;
@@ -86,6 +90,7 @@ class Machine final : private replicator::Host {
   void load() override;
   void swap(ListPointer list) override;
   void keep(const ListPointer& list) override;
+  void provision(replicator::Errand errand, const std::string& instance) override;
 
   // The process.
   Time clock() const;

@@ -66,14 +66,29 @@ void Machine::run(replicator::Job& job) {
   });
 }
 
-void Machine::probe(std::optional<ring::Range> range) {
+void Machine::probe() {
+  in_cache(kLaneWithoutKey, [this] {
+    std::optional<replicator::Fullness> fullness{
+        {kKeys - static_cast<size_t>(std::ranges::count(cache, kAbsent)), capacity}};
+    if (world_.has_mishap(100)) fullness.reset();
+    return [this, fullness] { node_->on_probed(fullness); };
+  });
+}
+
+void Machine::leap() {
+  in_cache(kLaneWithoutKey, [this] {
+    return [this, done = world_.has_mishap(20) ? Progress() : 0] { node_->on_tidied(done); };
+  });
+}
+
+void Machine::count(ring::Range range) {
   in_cache(kLaneWithoutKey, [this, range] {
     Progress items = 0;
     for (size_t key = 0; key < kKeys; ++key) {
-      if (cache[key] != kAbsent && ring::lies_in(hash_of(key), range)) ++*items;
+      if (cache[key] != kAbsent && range.contains(hash_of(key))) ++*items;
     }
     if (world_.has_mishap(100)) items.reset();
-    return [this, items] { node_->on_probed(items); };
+    return [this, items] { node_->on_counted(items); };
   });
 }
 

@@ -77,6 +77,7 @@ class World {
   Bug bug = Bug::kNone;
   size_t messages = 0;  // Between nodes, and to the store.
   std::function<void(const ring::List&)> on_swap = [](const ring::List&) {};  // As it is sent.
+  std::function<bool(replicator::Errand, const std::string& instance)> provision;
   std::function<void()> on_stored = [] {};
   std::function<void()> on_fill = [] {};  // At each of its parcels.
 

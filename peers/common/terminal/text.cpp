@@ -1,4 +1,4 @@
-#include "tools/xseg/text.hpp"
+#include "peers/common/terminal/text.hpp"
 
 #include <algorithm>
 #include <cstdio>
@@ -7,7 +7,7 @@
 
 #include "xseg/os/error.hpp"
 
-namespace xseg_tool {
+namespace terminal {
 namespace {
 
 // A dash stands for a number that is not known.
@@ -67,4 +67,4 @@ void print(std::string_view text) {
   }
 }
 
-}  // namespace xseg_tool
+}  // namespace terminal

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <vector>
 
-namespace xseg_tool {
+namespace terminal {
 
 // For all that comes from a segment or a peer: a byte that is not plain ASCII becomes \xNN.
 std::string printable(std::string_view text);
@@ -24,4 +24,4 @@ std::string table_text(const std::vector<Row>& rows, size_t indent = 0);
 // Writes and flushes. Throws xseg::Error if standard output does not take it.
 void print(std::string_view text);
 
-}  // namespace xseg_tool
+}  // namespace terminal

@@ -1,0 +1,27 @@
+#include "peers/common/ring/topics.hpp"
+
+#include <sstream>
+
+#include <fmt/core.h>
+
+namespace ring {
+
+Directory Directory::from_text(std::string_view text) {
+  std::istringstream words{std::string(text)};
+  Directory directory;
+  words >> directory.version;
+  for (Entry entry; words >> entry.host >> entry.ip >> entry.port >> entry.is_in_reach;) {
+    directory.entries.push_back(entry);
+  }
+  return directory;
+}
+
+std::string Directory::text() const {
+  std::string text = fmt::format("{}\n", version);
+  for (const Entry& entry : entries) {
+    text += fmt::format("{} {} {} {:d}\n", entry.host, entry.ip, entry.port, entry.is_in_reach);
+  }
+  return text;
+}
+
+}  // namespace ring

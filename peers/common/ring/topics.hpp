@@ -1,0 +1,44 @@
+#pragma once
+
+// The control topics that a node of a ring answers, for tools and other peers.
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "peers/common/ring/list.hpp"
+
+namespace ring {
+
+// Answered with the text of a Directory.
+constexpr std::string_view kNodesTopic = "nodes";
+// Answered with lines of a name and a number: the node's "ring", "token" and "version", its
+// machine's "boot", and whether it is "open" to serve as a master. The second also counts the
+// "items" that it is master of.
+constexpr std::string_view kStandingTopic = "standing";
+constexpr std::string_view kCensusTopic = "census";
+// The node splits once it has a spare. It is kDenied if it has no provisioner.
+constexpr std::string_view kSplitTopic = "split";
+// The node leaves the ring. Ask again while the answer is kExists, which it is for a bounded time.
+// Then it is kOk, or kDenied with the reason.
+constexpr std::string_view kLeaveTopic = "leave";
+
+// Where clients find a ring: its members, but for those that are leaving.
+struct Directory {
+  struct Entry {
+    bool operator==(const Entry&) const = default;
+
+    std::string host;
+    std::string ip;
+    uint16_t port = 0;
+    bool is_in_reach = true;  // As far as the node that was asked knows.
+  };
+
+  static Directory from_text(std::string_view text);
+  std::string text() const;
+
+  Version version = 0;
+  std::vector<Entry> entries;
+};
+
+}  // namespace ring

@@ -1,0 +1,3 @@
+skerry_library(common_terminal
+  COLD text.cpp
+  PUBLIC xseg)

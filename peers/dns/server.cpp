@@ -1,0 +1,105 @@
+#include "peers/dns/server.hpp"
+
+#include <sys/epoll.h>
+
+namespace dns {
+namespace {
+
+constexpr int64_t kAskEveryNs = 100'000'000;
+constexpr int64_t kStaleAfterNs = 5'000'000'000;
+constexpr int64_t kIdleCallerNs = 10'000'000'000;
+constexpr size_t kMostCallers = 256;
+constexpr int kQueriesInATurn = 64;
+
+}  // namespace
+
+void Server::on_start() {
+  for (const int socket : sockets_.udp) {
+    if (!loop().watch(socket, EPOLLIN, *this)) xseg::throw_errno("watch a UDP socket");
+  }
+  acceptor_.emplace(loop(), sockets_.tcp, [this](xseg::Fd socket, size_t, bool may_stay) {
+    if (!may_stay) return;
+    if (callers_.size() == kMostCallers) callers_.pop_front();
+    Caller& caller = callers_.emplace_back(std::move(socket), loop().now_ns() + kIdleCallerNs);
+    if (!loop().watch(caller.stream.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, caller))
+      callers_.pop_back();
+  });
+}
+
+void Server::on_reply(const xseg::Request& reply) {
+  const xseg::Result result = reply.result();
+  is_asking_ = false;
+  if (result.status == xseg::Status::kNeedsRoom)
+    room_ = std::min<size_t>(2 * result.number, kLargestDirectory);
+  if (result.status != xseg::Status::kOk) return;
+  zone_.set_nodes(ring::Directory::from_text(result.value));
+  stale_at_ns_ = loop().now_ns() + kStaleAfterNs;
+}
+
+void Server::ask_for_nodes() {
+  if (loop().now_ns() >= stale_at_ns_) zone_.set_nodes(std::nullopt);
+  if (loop().now_ns() >= next_question_ns_) {
+    next_question_ns_ = loop().now_ns() + kAskEveryNs;
+    const xseg::Command question{.op = xseg::Op::kControl, .key = ring::kNodesTopic};
+    is_asking_ = is_asking_ || submit({.command = question, .room = room_});
+  }
+  loop().wake_by(next_question_ns_);
+}
+
+bool Server::on_turn() {
+  if (is_retiring_) return false;
+  ask_for_nodes();
+  if (stale_at_ns_ == 0 && is_asking_) return false;  // A first answer is on its way.
+  bool has_more = acceptor_->accept_some();
+  if (std::exchange(may_have_datagrams_, false)) {
+    for (const int socket : sockets_.udp) may_have_datagrams_ |= serve_datagrams(socket);
+  }
+  callers_.remove_if([&](Caller& caller) {
+    const bool is_busy = serve(caller);
+    has_more |= is_busy;
+    return caller.stream.is_broken() || loop().now_ns() >= caller.deadline_ns ||
+           (caller.stream.at_end() && !is_busy && caller.output.empty());
+  });
+  return has_more || may_have_datagrams_;
+}
+
+// The reply goes back with the query's control data, and so from the address that was asked.
+bool Server::serve_datagrams(int socket) {
+  for (int count = 0; count < kQueriesInATurn; ++count) {
+    std::array<char, 4096> query;
+    alignas(cmsghdr) std::array<char, 128> control;
+    net::Address sender;
+    iovec bytes{query.data(), query.size()};
+    msghdr message{&sender.storage, sender.size, &bytes, 1, control.data(), control.size(), 0};
+    const ssize_t size = ::recvmsg(socket, &message, MSG_DONTWAIT);
+    if (size < 0) return errno == EINTR;
+    loop().counters().add(Counter::kUdpQueries);
+    std::string answer = zone_.answer({query.data(), static_cast<size_t>(size)}, Transport::kUdp);
+    bytes = {answer.data(), answer.size()};
+    if (!answer.empty()) ::sendmsg(socket, &message, MSG_DONTWAIT);
+  }
+  return true;
+}
+
+// One query in a turn, and only once the last answer has gone.
+bool Server::serve(Caller& caller) {
+  if (!caller.output.empty() && caller.stream.can_write()) caller.stream.write(caller.output);
+  if (!caller.output.empty()) return false;
+  const std::string_view input = caller.input.view();
+  const size_t size = input.size() < 2 ? 2
+                                       : 2 + size_t{static_cast<uint8_t>(input[0])} * 256 +
+                                             static_cast<uint8_t>(input[1]);
+  if (input.size() < size)
+    return caller.stream.can_read() && caller.stream.read(caller.input, size) != 0;
+  loop().counters().add(Counter::kTcpQueries);
+  const std::string answer = zone_.answer(input.substr(2, size - 2), Transport::kTcp);
+  caller.input.consume(size);
+  caller.deadline_ns = loop().now_ns() + kIdleCallerNs;
+  if (answer.empty()) caller.stream.abandon();
+  caller.output.append(
+      std::string{static_cast<char>(answer.size() >> 8), static_cast<char>(answer.size())});
+  caller.output.append(answer);
+  return true;
+}
+
+}  // namespace dns

@@ -1,0 +1,39 @@
+#include <fmt/core.h>
+
+#include "peers/common/ring/topics.hpp"
+#include "peers/frontend/admin/commands.hpp"
+
+namespace frontend::admin {
+namespace {
+
+// Every frontend's pool has this much.
+constexpr size_t kMostRoomForNodes = size_t{512} << 10;
+
+AdminReply listing_of(const ring::Directory& directory) {
+  std::string nodes;
+  for (const ring::Directory::Entry& entry : directory.entries) {
+    nodes += fmt::format("{}{}|{}|{}", nodes.empty() ? "" : " ", entry.host, entry.ip, entry.port);
+  }
+  const std::string value = fmt::format("{}\n{}\n", directory.version, nodes);
+  return {AdminReply::Kind::kListing,
+          fmt::format("CONFIG cluster 0 {}\r\n{}\r\nEND\r\n", value.size(), value)};
+}
+
+}  // namespace
+
+// Outside a ring there is no such command, as in memcached.
+Errand config(const Arguments& arguments) {
+  if (arguments.count() != 2 || arguments[0] != "get" || arguments[1] != "cluster")
+    return just(refusal());
+  return [](const xseg::Result* answer) -> ErrandStep {
+    if (answer == nullptr) return {.topic = std::string(ring::kNodesTopic)};
+    if (answer->status == xseg::Status::kNeedsRoom && answer->number <= kMostRoomForNodes) {
+      return {.topic = std::string(ring::kNodesTopic), .room = answer->number};
+    }
+    if (answer->status == xseg::Status::kOk)
+      return {listing_of(ring::Directory::from_text(answer->value))};
+    return {answer->status == xseg::Status::kNoRoute ? refusal() : failure(answer->status)};
+  };
+}
+
+}  // namespace frontend::admin

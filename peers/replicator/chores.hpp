@@ -1,0 +1,31 @@
+#pragma once
+
+#include "peers/replicator/workshop.hpp"
+
+namespace replicator {
+
+// What a node asks of its own cache, beside its jobs and parcels. See Host.
+class Chores {
+ public:
+  // A cache with more items than this has a sample of that size counted.
+  static constexpr uint64_t kMostCounted = uint64_t{1} << 20;
+
+  explicit Chores(Workshop& shop) : shop_(shop) {}
+
+  Xjob<> probe();
+  Xjob<> count(ring::Range range);
+  Xjob<> erase(ring::Range range, uint64_t cursor);
+  Xjob<> flush();
+  Xjob<> leap();
+
+  // These two tell the node nothing.
+  Xjob<std::optional<uint64_t>> items_in(ring::Range range);
+  Xjob<bool> empty_cache();
+
+ private:
+  Xjob<xseg::Result> ask(std::string topic);
+
+  Workshop& shop_;
+};
+
+}  // namespace replicator

@@ -1,0 +1,155 @@
+#include "peers/replicator/links.hpp"
+
+#include <fmt/core.h>
+#include <nlohmann/json.hpp>
+
+#include "peers/replicator/wire.hpp"
+#include "xseg/log.hpp"
+
+namespace replicator {
+namespace {
+
+using namespace std::chrono_literals;
+using xseg::Traffic;
+
+// No bridge has this link, so it answers that it is unavailable.
+constexpr uint16_t kNowhere = UINT16_MAX;
+// The least that a network is taken to carry.
+constexpr Time kTimeForAByte = 100ns;
+
+}  // namespace
+
+Links::Links(Workshop& shop, Time patience) : shop_(shop), patience_(patience) {}
+
+Links::Link& Links::to(const std::string& address) { return links_[address]; }
+
+uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffic, size_t bytes) {
+  const Time now = link.last_use_ = shop_.now();
+  Link::Load& load = link.loads_[static_cast<size_t>(traffic)];
+  if (load.out++ == 0) load.since = now;
+  load.since += kTimeForAByte * bytes;
+  if (stage_ != Stage::kReady || (link.has_hung_ && traffic == Traffic::kClient)) return kNowhere;
+  if (link.number_ == 0) {
+    for (link.number_ = 1; !numbers_.insert(link.number_).second;) ++link.number_;
+  }
+  if (!link.is_open_ && now >= link.may_reopen_at_) {
+    link.is_open_ = link.needs_closing_ = true;
+    link.may_reopen_at_ = now + 100ms;
+    shop_.scheduler.adopt(order(link, fmt::format("link open {} {}", link.number_, address)));
+  }
+  return link.number_;
+}
+
+// The bridge may be a new one, which lacks the link.
+void Links::note_back(Link& link, Traffic traffic, xseg::Status status) const {
+  Link::Load& load = link.loads_[static_cast<size_t>(traffic)];
+  --load.out;
+  load.since = shop_.now();
+  const bool has_failed = status == xseg::Status::kUnavailable || status == xseg::Status::kNoRoute;
+  link.is_open_ &= !has_failed;
+  if (traffic != Traffic::kControl) return;
+  link.is_in_reach_ = !has_failed;
+  link.has_hung_ &= has_failed;
+}
+
+Xjob<xseg::Result> Links::post(const std::string& address, xseg::Command command) {
+  Link& link = to(address);
+  command.op = xseg::Op::kControl;
+  command.link = note_sent(link, address, command.traffic, command.value.size());
+  command.pass = wire::Pass::of(*shop_.view().list).bits;
+  const xseg::Result result = co_await shop_.calls.ask_remote(command);
+  note_back(link, command.traffic, result.status);
+  co_return result;
+}
+
+void Links::hang_up(const std::string& address) {
+  if (const auto found = links_.find(address); found != links_.end()) close(found->second);
+}
+
+bool Links::is_in_reach(const std::string& address) const {
+  const auto found = links_.find(address);
+  return found == links_.end() || found->second.is_in_reach_;
+}
+
+void Links::tend() {
+  const Time now = shop_.now();
+  if (now < next_look_) return;
+  next_look_ = now + 50ms;
+  if (stage_ == Stage::kToAdopt) shop_.scheduler.adopt(adopt_old_links());
+  if (const View& view = shop_.view(); std::exchange(listed_in_, view.version) != view.version) {
+    listed_.clear();
+    for (const ring::Contact& node : view.list->contacts()) listed_[node.address] = false;
+    for (const ring::Member& member : view.list->members) listed_[member.contact.address] = true;
+  }
+  for (auto entry = links_.begin(); entry != links_.end();) {
+    auto& [address, link] = *entry;
+    bool is_idle = !listed_.contains(address) && now > link.last_use_ + 500ms;
+    for (const Traffic traffic :
+         {Traffic::kClient, Traffic::kControl, Traffic::kCopy, Traffic::kBulk}) {
+      const Link::Load& load = link.loads_[static_cast<size_t>(traffic)];
+      is_idle &= load.out == 0;
+      if (load.out == 0 || now < load.since + patience_for(address, traffic)) continue;
+      link.has_hung_ = true;
+      close(link);
+    }
+    if (is_idle && !link.needs_closing_) {
+      numbers_.erase(link.number_);
+      entry = links_.erase(entry);
+      continue;
+    }
+    if (is_idle) close(link);
+    ++entry;
+  }
+}
+
+// A member may keep a request waiting. Any other node answers at once, or has gone.
+Time Links::patience_for(const std::string& address, Traffic traffic) const {
+  const Time lease = shop_.view().list ? Time(shop_.view().list->rules.lease) : patience_;
+  const auto listed = listed_.find(address);
+  if (listed == listed_.end()) return lease;
+  return listed->second || traffic != Traffic::kBulk ? patience_ + lease : 2 * lease;
+}
+
+// Link 0 is for others.
+Xjob<> Links::adopt_old_links() {
+  stage_ = Stage::kAdopting;
+  xseg::Command question{.op = xseg::Op::kControl, .key = "links"};
+  xseg::Result answer{.status = xseg::Status::kNeedsRoom, .number = 4096};
+  while (answer.status == xseg::Status::kNeedsRoom) {
+    question.length = static_cast<uint32_t>(answer.number);
+    answer = co_await shop_.calls.ask_remote(question);
+  }
+  const auto report = nlohmann::json::parse(answer.value, nullptr, false);
+  stage_ = report.contains("links") ? Stage::kReady : Stage::kToAdopt;
+  if (stage_ != Stage::kReady) co_return;
+  for (const nlohmann::json& row : report["links"]) {
+    const auto number = row.value<uint16_t>("link", 0);
+    if (row.value("direction", "") != "dialed" || number == 0) continue;
+    numbers_.insert(number);
+    Link& link = to(row.value("address", ""));
+    link.number_ = number;
+    link.needs_closing_ = true;
+    link.last_use_ = shop_.now();
+  }
+}
+
+void Links::close(Link& link) {
+  if (!std::exchange(link.needs_closing_, false)) return;
+  link.is_open_ = false;
+  link.may_reopen_at_ = {};
+  shop_.scheduler.adopt(order(link, fmt::format("link close {}", link.number_)));
+}
+
+Xjob<> Links::order(Link& link, std::string topic) {
+  Link::Load& load = link.loads_[static_cast<size_t>(Traffic::kControl)];
+  if (load.out++ == 0) load.since = shop_.now();
+  const xseg::Command command{.op = xseg::Op::kControl, .key = topic, .length = 1024};
+  const xseg::Result result = co_await shop_.calls.ask_remote(command);
+  --load.out;
+  if (result.status == xseg::Status::kMalformed && !std::exchange(link.has_complained_, true)) {
+    xseg::log(xseg::Level::kWarning,
+              fmt::format("the bridge refuses {}: {}", xseg::quoted(topic), result.value));
+  }
+}
+
+}  // namespace replicator

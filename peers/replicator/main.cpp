@@ -1,0 +1,111 @@
+// skerry-replicator: makes a cache one node of a ring.
+
+#include <fmt/core.h>
+
+#include "peers/common/items/topics.hpp"
+#include "peers/common/ring/leave.hpp"
+#include "peers/replicator/replicator.hpp"
+#include "xseg/client.hpp"
+#include "xseg/os/patience.hpp"
+#include "xseg/run.hpp"
+#include "xseg/tables.hpp"
+
+namespace replicator {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A link has to carry such a value with its parcel.
+constexpr size_t kLargestValue = xseg::limits::kValueBytes / 2;
+
+size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
+  xseg::Client cache(segment.directory().name(), {.target = port, .only_asks = true});
+  const auto ask = [&](std::string_view topic) {
+    xseg::Client::Reply reply = cache.call({.op = xseg::Op::kControl, .key = topic});
+    if (reply.ok()) return std::move(reply.value);
+    throw xseg::Error(
+        fmt::format("a ring needs a cached that keeps its own items, with no store or proxy behind "
+                    "it, and {} answers: {}",
+                    xseg::quoted(port), name_of(reply.status)));
+  };
+  ask(items::kLeapTopic);
+  const size_t largest = items::Figures(ask(items::kStatsTopic))["largest_value"];
+  if (largest <= kLargestValue) return largest;
+  throw xseg::Error("a ring takes -I up to " + xseg::size_text(kLargestValue));
+}
+
+class Program : public xseg::Program {
+ public:
+  void add_flags(CLI::App& app) override { flags_.add_to(app); }
+
+  void check(const xseg::PortSettings& port) override {
+    if (port.threads != 1) throw xseg::UsageError("the replicator has one thread. Leave out -t.");
+    if (port.next.empty())
+      throw xseg::UsageError("the replicator needs a --next, which is its cached");
+    xseg::Directory::check_name("port", flags_.remote, xseg::limits::kNameBytes);
+    flags_.check();
+    store_settings_ = flags_.store.settings(flags_.files);
+    store_ = ring::Store::open(store_settings_);
+    flags_.files.close_all();
+  }
+
+  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
+    segment_ = segment.directory().name();
+    port_ = port.name;
+    if (!port.is_supervised) check_remote(segment.control());
+    flags_.node.rules.largest_value = largest_value_of(segment, port.next);
+    file_.emplace(segment.directory(), port.name);
+    // A node that lives on needs no store.
+    const std::shared_ptr<const ring::List> kept = file_->list();
+    flags_.settle_rules(kept ? kept.get() : first_look().get(), kept != nullptr);
+    return {.kind = "replicator",
+            .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
+            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .gauges = kGauges,
+            .largest_value = Courier::pool_bytes_for(flags_.node.rules.largest_value),
+            .remote = flags_.remote};
+  }
+
+  void acquire() override { file_->acquire(); }
+
+  std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
+    return std::make_unique<Replicator>(flags_, *file_, *store_);
+  }
+
+  bool take_leave() override {
+    return ring::take_leave(segment_, port_, [] { std::this_thread::sleep_for(10ms); });
+  }
+
+ private:
+  void check_remote(const xseg::Control& control) const {
+    const xseg::PortRecord& remote = control.ports[raw(port_named(control, flags_.remote))];
+    if ((remote.latest.traits & xseg::kLeavesHost) != 0) return;
+    throw xseg::Error(fmt::format("--remote {} leads to no other host. Name a bridge.",
+                                  xseg::quoted(flags_.remote)));
+  }
+
+  // Its founder may have been started at the same moment.
+  std::shared_ptr<const ring::List> first_look() {
+    const bool may_found = !flags_.node.is_spare && !flags_.only_joins;
+    std::shared_ptr<const ring::List> list;
+    if (xseg::keep_trying(3s, [&] { return (list = store_->load()) || may_found; })) return list;
+    throw xseg::Error(fmt::format(
+        "there is no ring at {}, and with {} a node founds none. Check the name.",
+        xseg::quoted(store_settings_.place), flags_.only_joins ? "--join-only" : "--spare"));
+  }
+
+  Flags flags_;
+  ring::StoreSettings store_settings_;
+  std::unique_ptr<ring::Store> store_;
+  std::optional<NodeFile> file_;
+  std::string segment_;
+  std::string port_;
+};
+
+}  // namespace
+}  // namespace replicator
+
+int main(int argc, char** argv) {
+  replicator::Program program;
+  return xseg::run(program, argc, argv);
+}

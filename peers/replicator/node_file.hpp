@@ -1,0 +1,46 @@
+#pragma once
+
+#include <optional>
+
+#include "peers/replicator/logic/memory.hpp"
+#include "xseg/segment.hpp"
+
+namespace replicator {
+
+// What a node keeps in the segment, so that it outlives its process: the Memory and the notes in
+// "<port>.node", and the list in "<port>.list". Calls throw xseg::Error.
+class NodeFile {
+ public:
+  NodeFile(const xseg::Directory& directory, const std::string& port);
+
+  // The last list that was kept, if a node has lived here and not ended.
+  std::shared_ptr<const ring::List> list() const;
+
+  // The rest needs this, which waits for the run before to end.
+  void acquire();
+  // Of the node that lives here. If none does, a new one begins.
+  Memory& memory();
+  std::span<Note> notes() { return layout().notes; }
+  bool has_node() const { return layout().memory.token != 0; }
+  void keep(const ring::List& list) const;
+  void end_node();
+
+ private:
+  struct Layout {
+    static constexpr uint64_t kMagic = 0x2e45'444f'4e59'4b53;  // "SKYNODE."
+
+    xseg::FileStamp stamp;
+    Memory memory;
+    alignas(256) std::array<Note, 4096> notes;
+  };
+  static_assert(sizeof(Layout) == 4097 * 256 && offsetof(Layout, memory) == 16);
+
+  Layout& layout() const { return *reinterpret_cast<Layout*>(mapping_->bytes().data()); }
+
+  const xseg::Directory& directory_;
+  std::string list_file_;
+  xseg::Fd fd_;
+  std::optional<xseg::Mapping> mapping_;
+};
+
+}  // namespace replicator

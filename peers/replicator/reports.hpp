@@ -1,0 +1,17 @@
+#pragma once
+
+// A node's answers about itself and its ring. There must be a list.
+
+#include "peers/replicator/chores.hpp"
+#include "peers/replicator/links.hpp"
+
+namespace replicator {
+
+// For xseg::kReportTopic.
+std::string report_of(const Node& node);
+// For ring::kNodesTopic.
+std::string directory_of(const ring::List& list, const Links& links);
+// Answers ring::kStandingTopic or ring::kCensusTopic.
+Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request);
+
+}  // namespace replicator

@@ -1,0 +1,60 @@
+#include "tools/skerry/ring/start.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/common/ring/topics.hpp"
+#include "tools/skerry/ring/survey.hpp"
+#include "xseg/client.hpp"
+#include "xseg/os/patience.hpp"
+
+namespace skerry::ring_tool {
+namespace {
+
+constexpr size_t kMembersAsked = 5;
+
+}  // namespace
+
+void check_ring(const RingPlan& plan) {
+  const std::shared_ptr<const ring::List> list = ring::Store::open(plan.store)->load();
+  if (!list) return;
+  std::vector<std::string> addresses;
+  for (const ring::Contact& node : list->contacts()) {
+    if (addresses.size() < kMembersAsked || node.address == plan.address)
+      addresses.push_back(node.address);
+  }
+  const std::vector<Finding> findings = survey(plan.bridge, addresses, ring::kStandingTopic);
+  std::string complaint;
+  bool has_found_ring = false;
+  for (size_t index = 0; index < findings.size(); ++index) {
+    const Finding& finding = findings[index];
+    const std::string& address = addresses[index];
+    if (finding.kind == Finding::Kind::kRefusal)
+      complaint = fmt::format("cannot link with the node at {}: {}", address, finding.text);
+    if (finding.kind != Finding::Kind::kAnswer) continue;
+    if (address == plan.address) {
+      throw xseg::Error(
+          fmt::format("another node runs at {}. Give this one its own --advertise.", address));
+    }
+    if (finding.figures()["ring"] == list->ring) {
+      has_found_ring = true;
+    } else {
+      complaint = fmt::format(
+          "the node at {} is of another ring than the list at {}, which names it. Check --ring.",
+          address, xseg::quoted(plan.store.place));
+    }
+  }
+  if (!has_found_ring && !complaint.empty()) throw xseg::Error(complaint);
+}
+
+void await_list(const std::string& segment, const std::string& port) {
+  xseg::Client node(segment, {.target = port, .only_asks = true});
+  if (xseg::keep_trying(std::chrono::seconds(10), [&] {
+        return node.call({.op = xseg::Op::kControl, .key = ring::kStandingTopic}).ok();
+      })) {
+    return;
+  }
+  throw xseg::Error(
+      "the ring could not be founded, because its store takes no list. The log says why.");
+}
+
+}  // namespace skerry::ring_tool
