@@ -30,9 +30,13 @@ if(SKERRY_TESTS)
   add_compile_options(-Werror)
 endif()
 if(SKERRY_SANITIZE)
-  add_compile_options(-O1 -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
+  # Clang takes twice as long to optimise checked code as to compile it, and tests gain little by it.
+  add_compile_options($<IF:$<CXX_COMPILER_ID:Clang>,-O0,-O1> -fsanitize=${SKERRY_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${SKERRY_SANITIZE})
+  # These are quicker to link, and to start.
+  add_compile_options(-fno-pie)
+  add_link_options(-no-pie -fuse-ld=gold)
   # Clang 14 cannot compile a coroutine with this check.
   add_compile_options($<$<CXX_COMPILER_ID:Clang>:-fno-sanitize=function>)
   # This one needs a pipe, and so raises a false alarm in a process that is out of descriptors.
@@ -62,6 +66,20 @@ find_library(LIBNUMA numa REQUIRED)
 find_library(LIBURING uring REQUIRED)
 find_library(LIBXXHASH xxhash REQUIRED)
 
+# The headers that nearly every unit reads are compiled once.
+file(CONFIGURE OUTPUT empty.cpp CONTENT "")
+add_library(usual_headers OBJECT ${PROJECT_BINARY_DIR}/empty.cpp)
+target_link_libraries(usual_headers PRIVATE fmt::fmt)
+target_precompile_headers(usual_headers PRIVATE
+  <algorithm> <array> <atomic> <bitset> <chrono> <condition_variable> <coroutine> <deque> <filesystem>
+  <functional> <list> <map> <memory> <memory_resource> <mutex> <optional> <random> <set> <span>
+  <string> <thread> <unordered_map> <vector> <boost/endian/arithmetic.hpp> <boost/intrusive/list.hpp>
+  <fmt/format.h>)
+function(use_usual_headers target)
+  target_precompile_headers(${target} REUSE_FROM usual_headers)
+  target_link_libraries(${target} PRIVATE fmt::fmt)
+endfunction()
+
 # Makes a library of the current folder. Its include path holds a link to that folder and nothing
 # else, so code can include only from the libraries that its target links. COLD are further sources.
 function(skerry_library name)
@@ -77,6 +95,9 @@ function(skerry_library name)
   elseif(ARG_COLD AND SKERRY_COLD)
     set_source_files_properties(${ARG_COLD} PROPERTIES COMPILE_OPTIONS "${SKERRY_COLD}")
   endif()
+  if(NOT name STREQUAL xtypes)
+    use_usual_headers(${name})
+  endif()
   target_include_directories(${name} PUBLIC ${root})
   target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
 endfunction()
@@ -88,6 +109,7 @@ function(skerry_program file)
   add_executable(${file}.bin main.cpp)
   set_target_properties(${file}.bin PROPERTIES OUTPUT_NAME ${file})
   target_compile_options(${file}.bin PRIVATE ${SKERRY_COLD})
+  use_usual_headers(${file}.bin)
   target_link_libraries(${file}.bin PRIVATE ${ARGN})
   add_dependencies(programs ${file}.bin)
 endfunction()
@@ -116,6 +138,17 @@ add_subdirectory(tools/bench)
 add_subdirectory(tools/skerry)
 add_subdirectory(tools/xseg)
 add_subdirectory(perf)
+foreach(kind local ec2)
+  configure_file(scripts/provision-${kind} bin/skerry-provision-${kind} COPYONLY)
+endforeach()
+
+# These two are worth optimising under any sanitizer: tests that fill a cache, and the fuzzers, spend
+# their time there.
+if(SKERRY_SANITIZE)
+  target_compile_options(xtypes PRIVATE -O1)
+  target_compile_options(common_memcached PRIVATE -O1)
+  set_target_properties(common_memcached PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
+endif()
 
 if(SKERRY_TESTS)
   enable_testing()

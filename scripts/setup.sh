@@ -45,7 +45,8 @@ install_build_packages() {
 
 install_test_packages() {
   install_build_packages
-  install_packages clang e2fsprogs fio libclang-rt-14-dev libgtest-dev libgmock-dev \
+  install_packages awscli bind9-dnsutils clang e2fsprogs fio iproute2 nftables \
+    libclang-rt-14-dev libgtest-dev libgmock-dev \
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
     php-memcached python3 python3-binary-memcached python3-pymemcache python3-pytest \
     python3-pytest-xdist qemu-utils util-linux
@@ -77,14 +78,15 @@ provide_memcached() {
   PATH=$ROOT/build/debian/usr/share/memcached/scripts:$PATH
 }
 
-# build FOLDER TARGET [CMAKE_OPTION...]
+# build FOLDER TARGETS [CMAKE_OPTION...]
 build() {
-  local folder=$ROOT/$1 target=$2
+  local folder=$ROOT/$1 targets
+  read -ra targets <<<"$2"
   shift 2
   if [[ ! -f $folder/build.ninja || $# -gt 0 ]]; then
     cmake -S "$ROOT" -B "$folder" -G Ninja --log-level=WARNING "$@" >&2
   fi
-  cmake --build "$folder" --target "$target" --parallel "$(nproc)" >&2
+  cmake --build "$folder" --target "${targets[@]}" --parallel "$(nproc)" >&2
 }
 
 # build_with_asan TARGET

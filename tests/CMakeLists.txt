@@ -2,20 +2,49 @@ find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 
-# Makes a program of GoogleTest cases, built in units of `batch` files. ctest runs those that match
-# the filter.
-function(skerry_tests name batch filter)
+# Makes a program of GoogleTest cases, built in units of BATCH files. Under ThreadSanitizer it has only
+# the tests with "Threads" in their names, so a file without that word need not be built.
+function(skerry_tests name)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "BATCH" "SOURCES;LIBRARIES")
+  set(filter "*")
+  if(SKERRY_SANITIZE STREQUAL thread)
+    set(filter "*Threads*")
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARG_SOURCES})
+    foreach(file IN LISTS ARG_SOURCES)
+      file(STRINGS ${file} lines REGEX Threads)
+      if(NOT lines AND file MATCHES "_test\\.cpp$")
+        list(REMOVE_ITEM ARG_SOURCES ${file})
+      endif()
+    endforeach()
+  endif()
+  add_executable(${name} main.cpp ${ARG_SOURCES})
   target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR})
-  target_link_libraries(${name} PRIVATE GTest::gmock ${ARGN})
+  target_link_libraries(${name} PRIVATE GTest::gmock ${ARG_LIBRARIES})
   # The tests themselves need not be fast.
-  target_compile_options(${name} PRIVATE -O1)
+  target_compile_options(${name} PRIVATE ${SKERRY_COLD})
   set_target_properties(${name} PROPERTIES
-    INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD_BATCH_SIZE ${batch})
-  gtest_discover_tests(${name} TEST_FILTER ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+    INTERPROCEDURAL_OPTIMIZATION_RELEASE OFF UNITY_BUILD_BATCH_SIZE ${ARG_BATCH})
+  gtest_discover_tests(${name} TEST_FILTER ${filter} PROPERTIES LABELS ${name}
+                       DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
 endfunction()
 
-add_executable(unit_tests
-  main.cpp
+skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
+  store_steps.cpp
+  xtypes/audit.cpp
+  xtypes/store_trace.cpp
+  xtypes/xcache_kill_test.cpp
+  xtypes/xcache_memory_test.cpp
+  xtypes/xcache_recovery_test.cpp
+  xtypes/xcache_test.cpp
+  xtypes/xhash_test.cpp
+  xtypes/xq_test.cpp
+  xtypes/xworkq_test.cpp)
+
+set(libraries cached xseg rapidcheck)
+if(NOT SKERRY_SANITIZE STREQUAL thread)
+  list(APPEND libraries dns filed frontend proxy skerry_tool synapsed tap bench_tool)
+endif()
+skerry_tests(unit_tests BATCH 21 LIBRARIES ${libraries} SOURCES
   peers/cached/items_file_test.cpp
   peers/cached/objects/object_cache_test.cpp
   peers/cached/objects/object_model_test.cpp
@@ -23,10 +52,12 @@ add_executable(unit_tests
   peers/common/bytes/byte_buffer_test.cpp
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
+  peers/common/items/states_test.cpp
   peers/common/items/store_file_test.cpp
   peers/common/memcached/client_test.cpp
   peers/common/memcached/text_codec_test.cpp
   peers/common/security/passwords_test.cpp
+  peers/dns/zone_test.cpp
   peers/filed/objects/object_files_test.cpp
   peers/frontend/adjustments_test.cpp
   peers/frontend/handover/format_test.cpp
@@ -54,57 +85,35 @@ add_executable(unit_tests
   xseg/segment_test.cpp
   xseg/test_pipeline.cpp
   xseg/tracing_test.cpp
-  xtypes/audit.cpp
-  xtypes/store_trace.cpp
-  xtypes/xcache_kill_test.cpp
-  xtypes/xcache_memory_test.cpp
-  xtypes/xcache_recovery_test.cpp
-  xtypes/xcache_test.cpp
-  xtypes/xhash_test.cpp
-  xtypes/xq_test.cpp
-  xtypes/xworkq_test.cpp)
+  xtypes/store_trace.cpp)
 
-if(SKERRY_SANITIZE STREQUAL thread)
-  # Only the tests with this word in their names run, so a file without it need not be built.
-  set(filter "*Threads*")
-  get_target_property(files unit_tests SOURCES)
-  list(FILTER files INCLUDE REGEX "_test\\.cpp$")
-  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
-  foreach(file IN LISTS files)
-    file(STRINGS ${file} lines REGEX Threads)
-    if(NOT lines)
-      set_source_files_properties(${file} PROPERTIES HEADER_FILE_ONLY ON)
-    endif()
-  endforeach()
-else()
-  set(filter "*")
-  add_executable(ring_tests
-    peers/replicator/history_test.cpp
-    peers/replicator/node_test.cpp
-    peers/replicator/simulation/cluster.cpp
-    peers/replicator/simulation/history.cpp
-    peers/replicator/simulation/machine.cpp
-    peers/replicator/simulation/machine_cache.cpp
-    peers/replicator/simulation/trial.cpp
-    peers/replicator/simulation/world.cpp
-    peers/replicator/simulation_test.cpp
-    main.cpp
-    peers/common/ring/changes_test.cpp
-    peers/common/ring/id_test.cpp
-    peers/common/ring_store/list_json_test.cpp
-    peers/common/ring_store/store_test.cpp
-    peers/common/ring_store/test_etcd.cpp)
-  skerry_tests(ring_tests 9 ${filter} common_ring_store replicator)
-endif()
-skerry_tests(unit_tests 28 ${filter}
-  cached filed frontend proxy skerry_tool synapsed tap bench_tool rapidcheck)
+skerry_tests(ring_tests BATCH 9 LIBRARIES replicator SOURCES
+  peers/replicator/elasticity_test.cpp
+  peers/replicator/history_test.cpp
+  peers/replicator/node_test.cpp
+  peers/replicator/simulation/cluster.cpp
+  peers/replicator/simulation/history.cpp
+  peers/replicator/simulation/machine.cpp
+  peers/replicator/simulation/machine_cache.cpp
+  peers/replicator/simulation/trial.cpp
+  peers/replicator/simulation/world.cpp
+  peers/replicator/simulation_test.cpp
+  peers/replicator/wire_test.cpp
+  peers/common/ring/changes_test.cpp
+  peers/common/ring/id_test.cpp
+  peers/common/ring_store/list_json_test.cpp
+  peers/common/ring_store/store_test.cpp
+  peers/common/ring_store/test_etcd.cpp)
 
-foreach(example readonly visits)
-  add_executable(skerry-${example} ${PROJECT_SOURCE_DIR}/docs/examples/${example}.cpp)
-  target_link_libraries(skerry-${example} PRIVATE xseg)
+add_custom_target(test_programs)
+foreach(source ../docs/examples/readonly.cpp ../docs/examples/visits.cpp system/usurper.cpp)
+  cmake_path(GET source STEM name)
+  add_executable(skerry-${name} ${source})
+  target_compile_options(skerry-${name} PRIVATE ${SKERRY_COLD})
+  use_usual_headers(skerry-${name})
+  target_link_libraries(skerry-${name} PRIVATE xseg)
+  add_dependencies(test_programs skerry-${name})
 endforeach()
-add_executable(skerry-usurper system/usurper.cpp)
-target_link_libraries(skerry-usurper PRIVATE xseg)
 
 if(SKERRY_SANITIZE MATCHES fuzzer)
   add_subdirectory(fuzz)

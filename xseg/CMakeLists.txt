@@ -1,12 +1,11 @@
 skerry_library(xseg
-  SOURCES binding.cpp buffer_map.cpp calls.cpp cleaning.cpp client.cpp client_calls.cpp command.cpp
-          counters.cpp deadlines.cpp directory.cpp endpoint.cpp inlets.cpp log.cpp loop.cpp
-          outlets.cpp packet_socket.cpp pool.cpp registry.cpp repair.cpp report.cpp rewire.cpp
-          route_rules.cpp routes.cpp salvage.cpp sample.cpp sampler.cpp segment.cpp stamp.cpp
-          supervision.cpp tables.cpp tracing.cpp transport.cpp verify.cpp
-          os/capabilities.cpp os/error.cpp os/file_lock.cpp os/folder.cpp os/mapping.cpp
-          os/placement.cpp os/privileges.cpp os/process.cpp os/text_file.cpp
-  COLD command_line.cpp run.cpp
+  SOURCES buffer_map.cpp calls.cpp client.cpp client_calls.cpp deadlines.cpp endpoint.cpp inlets.cpp
+          loop.cpp outlets.cpp pool.cpp sampler.cpp segment.cpp
+  COLD binding.cpp cleaning.cpp command.cpp command_line.cpp counters.cpp directory.cpp log.cpp
+       packet_socket.cpp registry.cpp repair.cpp report.cpp rewire.cpp route_rules.cpp routes.cpp
+       run.cpp salvage.cpp sample.cpp stamp.cpp supervision.cpp tables.cpp tracing.cpp transport.cpp
+       verify.cpp os/capabilities.cpp os/error.cpp os/file_lock.cpp os/folder.cpp os/mapping.cpp
+       os/placement.cpp os/privileges.cpp os/process.cpp os/text_file.cpp
   PUBLIC xtypes fmt::fmt
   PRIVATE CLI11::CLI11 spdlog::spdlog ${LIBCAP} ${LIBNUMA})
 target_compile_features(xseg PUBLIC cxx_std_20)

@@ -40,9 +40,8 @@ void Departure::on_turn() {
 }
 
 Xjob<> Departure::finish() {
-  if (supervisor_ == 0) {
-    while (!co_await chores_.empty_cache()) continue;
-  }
+  // GCC 12 miscompiles a co_await in a condition, if the function has no variable.
+  for (bool is_done = supervisor_ != 0; !is_done;) is_done = co_await chores_.empty_cache();
   stage_ = Stage::kGone;
   if (!asked_at_) ::kill(supervisor_ != 0 ? supervisor_ : ::getpid(), SIGTERM);
 }

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/ring/changes.hpp"
 #include "xseg/log.hpp"
 
 namespace replicator {
@@ -43,7 +44,7 @@ void note_news(const Workshop& shop, const ring::List* old, const ring::List& li
     if (before != nullptr) continue;
     if (old->members.empty()) {
       tell(member, "starts the ring again");
-    } else if (std::ranges::count(old->seats, member.contact.address, &ring::Seat::address) != 0) {
+    } else if (seat_at(*old, member.contact.address) != nullptr) {
       shop.count(Counter::kReturns);
       tell(member, "is back");
     } else {

@@ -33,7 +33,7 @@ class NodeFile {
     Memory memory;
     alignas(256) std::array<Note, 4096> notes;
   };
-  static_assert(sizeof(Layout) == 4097 * 256 && offsetof(Layout, memory) == 16);
+  static_assert(sizeof(Layout) == 4097 * sizeof(Note) && offsetof(Layout, memory) == 16);
 
   Layout& layout() const { return *reinterpret_cast<Layout*>(mapping_->bytes().data()); }
 

@@ -1,6 +1,7 @@
 #include "peers/synapsed/connection.hpp"
 
 #include <sys/epoll.h>
+#include <sys/socket.h>
 
 #include <fmt/core.h>
 
@@ -12,6 +13,7 @@ namespace {
 
 constexpr int kReadsPerTurn = 2;
 constexpr int kBeatsPerTimeout = 4;
+constexpr std::array<char, 7> kTlsAlert{21, 3, 3, 0, 2, 2, 40};  // Fatal: handshake_failure.
 
 }  // namespace
 
@@ -171,7 +173,11 @@ void Connection::send_beat() {
 void Connection::fail_at_end() {
   std::string why = stream_.failure();
   const bool is_about_tls = why.starts_with("TLS") && !is_up_;
-  if (is_about_tls) ending_ = Ending::kRefusal;
+  if (is_about_tls) {
+    ending_ = Ending::kRefusal;
+    // OpenSSL says nothing to a side that speaks no TLS, which could take that for a crash.
+    ::send(stream_.fd(), kTlsAlert.data(), kTlsAlert.size(), MSG_NOSIGNAL);
+  }
   if (why.empty() && input_.empty() && is_up_) ending_ = Ending::kClose;
   if (why.empty()) why = input_.empty() ? "the other side closed it" : "it was cut mid-frame";
   if (is_about_tls) {

@@ -1,5 +1,6 @@
 skerry_library(tap
-  SOURCES printer.cpp report.cpp tap.cpp
+  SOURCES tap.cpp
+  COLD printer.cpp report.cpp
   PUBLIC xseg
   PRIVATE common_bytes nlohmann_json::nlohmann_json)
 skerry_program(skerry-tap tap)

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, link, live, objects, proxy, speed, tracing, volumes
+from . import capacity, direct, link, live, objects, proxy, ring, speed, tracing, volumes
 from .bench import Bench
 from .rows import heading
 from .servers import Server
@@ -20,6 +20,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
 STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients,
+    ring.ring_speed, ring.ring_failover, ring.ring_moves, ring.ring_busy,
     tracing.trace_instructions, tracing.trace_speed)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 

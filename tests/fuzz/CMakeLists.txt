@@ -17,10 +17,11 @@ skerry_fuzzer(meta conversation)
 skerry_fuzzer(binary conversation)
 skerry_fuzzer(nbd nbd)
 skerry_fuzzer(link synapsed)
+skerry_fuzzer(ring replicator dns)
 skerry_fuzzer(config skerry_tool common_security)
 
 # No fuzzer is guided by these, and the counting would slow their build and every test.
-foreach(target xtypes xseg common_ring common_ring_store cached filed proxy replicator tap
-        bench_tool xseg_tool ring_tests unit_tests)
-  target_compile_options(${target} PRIVATE -fno-sanitize=fuzzer-no-link)
+foreach(target xtypes xseg cached filed proxy tap bench_tool xseg_tool ring_tests unit_tests xtypes_tests)
+  target_compile_options(${target} PRIVATE
+    -fno-sanitize-coverage=inline-8bit-counters,indirect-calls,pc-table,stack-depth,trace-cmp)
 endforeach()

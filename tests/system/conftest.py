@@ -6,6 +6,7 @@ import pytest
 from backends import Backend, Proxied
 from harness import Memcached, Peer, Programs, Skerry, free_port
 from pki import Pki
+from rings import LONG_LEASE, Etcd, Ring
 from volumes import Disk
 
 segment_numbers = itertools.count()
@@ -105,6 +106,42 @@ def proxied(backends, programs, tmp_path):
             proxy.stop()
     for proxy in proxies:
         programs.run("xseg", "destroy", proxy.name)
+
+
+@pytest.fixture
+def etcd(tmp_path):
+    """Starts a real etcd."""
+    servers = []
+
+    def start_one(**options):
+        servers.append(Etcd(tmp_path / "etcd", **options))
+        return servers[-1]
+
+    yield start_one
+    for server in servers:
+        server.kill()
+
+
+@pytest.fixture
+def new_ring(programs, etcd, tmp_path):
+    """Gives a ring with no node yet. The store is "file", "etcd" or an Etcd."""
+    rings = []
+
+    def make_one(*flags, store="file", lease=LONG_LEASE, access=()):
+        store = etcd() if store == "etcd" else store
+        place = f"file:{tmp_path}/ring.json" if store == "file" else f"etcd://{store.address}/test"
+        rings.append(Ring(programs, ["--ring", place, *access],
+                          ["-t", 1, "--lease", lease, *flags]))
+        return rings[-1]
+
+    yield make_one
+    for ring in rings:
+        try:
+            ring.stop()
+        finally:
+            for node in ring.nodes:
+                node.kill()
+                print(f"--- {node.address}\n{node.log()}")
 
 
 @pytest.fixture

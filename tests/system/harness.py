@@ -29,9 +29,10 @@ needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can do this
 
 def wait_until(condition):
     deadline = time.monotonic() + PATIENCE
+    pause = 0.005
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.01)
+        time.sleep(pause := min(1.3 * pause, 0.2))
     return result
 
 

@@ -149,6 +149,13 @@ def test_the_replies_match_with_a_store_but_for_the_mark_of_a_read(pair, start, 
         assert unmarked(got) == unmarked(expected), sent
 
 
+def test_the_replies_match_through_a_ring_of_three(pair, new_ring):
+    for seed, node in enumerate(new_ring().grow(3), 6):
+        ours, theirs = (replies_of(server, seed, 30) for server in (node, pair[1]))
+        for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
+            assert len(expected) > 5 and got == expected, sent
+
+
 def test_stats_count_what_memcached_counts(pair):
     names = """cmd_get cmd_touch get_misses touch_misses get_hits touch_hits cmd_set cmd_flush
         cmd_meta incr_hits incr_misses decr_hits decr_misses cas_hits cas_misses cas_badval

@@ -77,6 +77,27 @@ TEST(Recovery, WhatTheDeadHadForwardedFinishesFirst) {
   pipeline.expect_at_rest();
 }
 
+TEST(Recovery, AReplyIsVoidIfThePeerThatMeantToJudgeItHasDied) {
+  TestPipeline pipeline({"source", "middle", "store"});
+  for (const bool writes : {true, true, false}) pipeline.submit(writes);
+  pipeline.round("source");
+  Endpoint& middle = pipeline.node("middle").threads.front();
+  std::vector<Request> requests;
+  middle.accept(requests);
+  ASSERT_EQ(requests.size(), 3);
+  for (size_t number = 0; number < requests.size(); ++number) {
+    if (number != 0) requests[number].reserve_judgement();
+    middle.forward(std::move(requests[number]));
+  }
+  middle.flush();
+  pipeline.kill("middle");
+  pipeline.settle();
+  EXPECT_THAT(pipeline.replies(),
+              ElementsAre(Pair(0, kOk), Pair(1, kOutcomeUnknown), Pair(2, kOk)));
+  EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
+  pipeline.expect_at_rest();
+}
+
 TEST(Recovery, APoolOutlivesItsOriginatorForAsLongAsALivePeerHoldsASlot) {
   TestPipeline pipeline({"source", "store"});
   pipeline.submit(true);

@@ -120,6 +120,20 @@ TEST(Xcache, KeepsValuesOfEverySizeAroundAChunk) {
   }
 }
 
+TEST(Xcache, IssuesEachCasOnceAndAboveItsFloor) {
+  TestCache cache(64);
+  std::set<uint64_t> issued;
+  for (const uint64_t floor : {uint64_t{1} << 40, uint64_t{5}, (uint64_t{1} << 50) + 3}) {
+    cache->raise_cas(floor);
+    for (int key = 0; key < 100; ++key) {
+      const uint64_t cas = cache.set(std::to_string(key), "v");
+      EXPECT_TRUE(issued.insert(cas).second);
+      EXPECT_GT(cas, std::max(floor, uint64_t{1} << 40));
+    }
+    EXPECT_EQ(cache->highest_cas(), *issued.rbegin());
+  }
+}
+
 TEST(Xcache, FlushesAtTheTimeOfTheLatestPlan) {
   TestCache cache(8, 2);
   cache.set("old", "v");

@@ -143,6 +143,7 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
   const std::string next = "--next=" + replicator.port;
 
   PeerPlan bridge = plan_peer("synapsed", Setting::Use::kBridge, settings);
+  bridge.can_take_over = false;
   const LinkSecurity security{settings.text("secret-file"), settings.text("ring-cert"),
                               settings.text("ring-key"), settings.text("ring-ca-cert"),
                               settings.is_on("insecure")};

@@ -22,6 +22,7 @@ struct PeerPlan {
   std::vector<int> inherited{};
   std::string flag_to_start_empty{};  // If it holds state.
   std::chrono::seconds time_to_stop{10};
+  bool can_take_over = true;  // Otherwise a successor starts once the old process has ended.
   // For a peer that takes new settings only by being replaced, as it is at each SIGHUP: its
   // arguments as they would be now. It may throw xseg::Error.
   std::function<std::vector<std::string>()> reread{};

@@ -1,5 +1,7 @@
 #include "tools/skerry/upgrade.hpp"
 
+#include <csignal>
+
 #include <fmt/format.h>
 
 #include "xseg/tables.hpp"
@@ -36,13 +38,22 @@ bool Upgrade::is_checked() {
                                 words.empty() ? "" : ", saying " + xseg::quoted(words)));
 }
 
-void Upgrade::take_over() {
-  successor_ =
-      std::make_unique<Child>(plan_.program, plan_.arguments_and("--take-over"), plan_.inherited);
+void Upgrade::take_over(Child* old) {
   deadline_ = Clock::now() + kPatience;
+  stopping_ = plan_.can_take_over ? nullptr : old;
+  if (stopping_ != nullptr) return stopping_->signal(SIGTERM);
+  successor_ = std::make_unique<Child>(
+      plan_.program, plan_.can_take_over ? plan_.arguments_and("--take-over") : plan_.arguments,
+      plan_.inherited);
 }
 
 bool Upgrade::is_serving() {
+  if (stopping_ != nullptr) {
+    if (Clock::now() >= deadline_) stopping_->signal(SIGKILL);
+    if (!stopping_->has_ended()) return false;
+    segment_.notice_deaths();
+    take_over(nullptr);
+  }
   if (serves(segment_, plan_.port, *successor_)) return true;
   if (successor_->has_ended()) {
     throw xseg::Error(fmt::format("{} {} before it had taken over. skerry's log has what it said",

@@ -21,9 +21,9 @@ class Upgrade {
 
   // Whether the program has accepted its settings.
   bool is_checked();
-  // Starts it.
-  void take_over();
-  bool is_taking_over() const { return successor_ != nullptr; }
+  // Starts it, or first stops the old peer, if there is one. That has to outlive the attempt.
+  void take_over(Child* old);
+  bool is_taking_over() const { return successor_ != nullptr || stopping_ != nullptr; }
   bool is_serving();
 
   // Once it serves.
@@ -35,6 +35,7 @@ class Upgrade {
   const xseg::Segment& segment_;
   Complaints complaints_;
   Child check_;
+  Child* stopping_ = nullptr;
   std::unique_ptr<Child> successor_;
   Clock::time_point deadline_;
 };

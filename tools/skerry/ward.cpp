@@ -144,7 +144,7 @@ void Ward::advance(Upgrade& upgrade) {
     if (state_of(segment_, find_port(segment_.control(), port())) == xseg::PortState::kStalled) {
       throw xseg::Error("it is stalled, and could not hand over. Let it go on, or kill it");
     }
-    if (upgrade.is_checked() && (!peer_ || has_served_)) upgrade.take_over();
+    if (upgrade.is_checked() && (!peer_ || has_served_)) upgrade.take_over(peer_.get());
     return;
   }
   if (!upgrade.is_serving()) return;

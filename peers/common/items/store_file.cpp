@@ -7,7 +7,7 @@
 #include <sys/vfs.h>
 
 #include <algorithm>
-#include <vector>
+#include <cstring>
 
 #include <fmt/format.h>
 
@@ -40,9 +40,9 @@ bool may_have_lost_power(int fd, const CacheHeader::Custody& custody) {
 
 // Many kinds of file begin with some zeroes, so this looks well past the header.
 bool is_blank(int fd, const std::string& what) {
-  std::vector<char> start(Geometry::kMinBytes);
+  std::string start(Geometry::kMinBytes, '\0');
   checked(::pread(fd, start.data(), start.size(), 0), "read " + what);
-  return std::ranges::all_of(start, [](char byte) { return byte == 0; });
+  return start.front() == 0 && std::memcmp(start.data(), &start[1], start.size() - 1) == 0;
 }
 
 }  // namespace

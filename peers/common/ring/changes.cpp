@@ -25,14 +25,16 @@ void forget_spare(List& list, std::string_view address) {
 
 void seat_member(List& list, Id id, const Contact& contact, Hash last) {
   list.members.insert(place_for(list, id), {.id = id, .contact = contact, .last = last});
-  forget_seat(list, contact.address);
+  std::erase_if(list.seats, [&](const Seat& seat) { return seat.address == contact.address; });
   forget_spare(list, contact.address);
 }
 
 void unseat_member(List& list, size_t member, bool has_handed_over) {
   const auto place = list.members.begin() + static_cast<ptrdiff_t>(member);
   if (list.seats.size() == List::kMostSeats) list.seats.erase(list.seats.begin());
-  list.seats.push_back({place->id, place->contact.address, place->last, has_handed_over});
+  const Instance* const instance = list.find_instance(place->contact.instance);
+  list.seats.push_back({place->id, place->contact.address, place->last, has_handed_over,
+                        instance == nullptr || !instance->is_retired});
   list.members.erase(place);
 }
 
@@ -92,8 +94,13 @@ bool names_other_outsider_at(const List& list, const Contact& node) {
   });
 }
 
-void forget_seat(List& list, std::string_view address) {
-  std::erase_if(list.seats, [&](const Seat& seat) { return seat.address == address; });
+bool has_seat(const List& list, std::string_view address) {
+  const auto seat = std::ranges::find(list.seats, address, &Seat::address);
+  return seat != list.seats.end() && seat->is_kept;
+}
+
+void give_up_seat(List& list, std::string_view address) {
+  for (Seat& seat : list.seats) seat.is_kept &= seat.address != address;
 }
 
 void dismiss_member(List& list, size_t member) {
@@ -143,8 +150,8 @@ std::optional<size_t> fullest(const List& list, std::span<const uint64_t> items)
 }
 
 const Seat* seat_at(const List& list, std::string_view address) {
+  if (!has_seat(list, address) || list.members.size() == List::kMostMembers) return nullptr;
   const auto seat = std::ranges::find(list.seats, address, &Seat::address);
-  if (seat == list.seats.end() || list.members.size() == List::kMostMembers) return nullptr;
   if (list.members.empty()) return &*seat;
   const auto place = place_for(list, seat->id);
   const Member& next = place != list.members.end() ? *place : list.members.front();

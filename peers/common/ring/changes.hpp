@@ -24,7 +24,9 @@ bool names_outsider(const List& list, const Contact& node);
 // With any token but that one.
 bool names_other_outsider_at(const List& list, const Contact& node);
 
-void forget_seat(List& list, std::string_view address);
+bool has_seat(const List& list, std::string_view address);
+// It stays on the list, for those who have yet to learn how its member went.
+void give_up_seat(List& list, std::string_view address);
 // Its node is to leave, and not come back.
 void dismiss_member(List& list, size_t member);
 

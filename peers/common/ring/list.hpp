@@ -88,6 +88,7 @@ struct Seat {
   std::string address;
   Hash last = 0;
   bool was_handed_over = false;  // The member itself gave it up, and had stopped serving.
+  bool is_kept = true;           // Otherwise a node at that address is a new one.
 };
 
 // A change of members that waits for data. The mover holds all of that, as master or as backup.

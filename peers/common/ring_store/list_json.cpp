@@ -47,7 +47,8 @@ Json json_of(const Seat& seat) {
   return {{"id", seat.id.text()},
           {"address", seat.address},
           {"last", hex_of(seat.last)},
-          {"handed_over", seat.was_handed_over}};
+          {"handed_over", seat.was_handed_over},
+          {"kept", seat.is_kept}};
 }
 
 Json json_of(const Move& move) {
@@ -161,7 +162,8 @@ Loss loss_in(const Fields& fields) {
 }
 
 Seat seat_in(const Fields& fields) {
-  return {fields.id(), fields.text("address"), fields.hex("last"), fields.truth("handed_over")};
+  return {fields.id(), fields.text("address"), fields.hex("last"), fields.truth("handed_over"),
+          fields.truth("kept")};
 }
 
 Member member_in(const Fields& fields) {

@@ -45,7 +45,8 @@ struct Context {
   }
   const std::string& address() const { return settings.contact.address; }
   Time lease() const { return (view.list ? view.list->rules : settings.rules).lease; }
-  Time beat() const { return lease() / 8; }
+  // A long lease does not make the ring slow to hear of a change.
+  Time beat() const { return std::min<Time>(lease() / 8, std::chrono::milliseconds(150)); }
   size_t bucket_of(Hash hash) const { return hash & (settings.buckets - 1); }
 
   bool has_ripe_plan() const {

@@ -36,7 +36,7 @@ void Node::leave() {
 
 // Gossip asks for a round at every beat.
 void Node::set_time(Time now, xseg::Seconds wall_time) {
-  if (now > context_.now + 2 * context_.beat()) context_.awake_since = now;
+  if (now > context_.now + context_.lease() / 4) context_.awake_since = now;
   context_.now = now;
   context_.wall_time = wall_time;
 }

@@ -116,9 +116,8 @@ std::optional<Wish> Wishes::as_outsider() {
     return Wish{[earlier](List& list) { remove_member(list, *earlier, false); }};
   }
   Memory& memory = context_.memory;
-  const bool has_seat = std::ranges::count(now.seats, self.address, &ring::Seat::address) != 0;
-  if ((memory.is_shed || is_unwanted()) && has_seat) {
-    return Wish{[self](List& list) { forget_seat(list, self.address); }};
+  if ((memory.is_shed || is_unwanted()) && has_seat(now, self.address)) {
+    return Wish{[self](List& list) { give_up_seat(list, self.address); }};
   }
   if (is_unwanted()) {
     xtypes::commit(memory.is_leaving, true);

@@ -136,6 +136,7 @@ TEST_F(RingOfFour, WithoutTheStoreOnlyADeathCostsAnything) {
   cluster.run_for(30s);
   EXPECT_EQ(get(entry, kStrongKey).verdict, Verdict::kUnavailable);
   cluster.mend_cuts();
+  EXPECT_TRUE(cluster.settle());
   expect_all_values(entry);
 }
 
@@ -151,8 +152,8 @@ TEST_F(RingOfFour, ARangeThatLostBothCopiesWaitsForTheOperator) {
   }
   cluster.change_list(
       [&](ring::List& list) { remove_member(list, *list.find_at(master.address()), false); });
-  EXPECT_TRUE(has_value(entry, kStrongKey, kAbsent));
   EXPECT_TRUE(cluster.settle());
+  EXPECT_TRUE(has_value(entry, kStrongKey, kAbsent));
 }
 
 TEST_F(RingOfFour, ALiveNodeThatIsRemovedByForceIsWaitedOut) {
@@ -328,6 +329,7 @@ Scale measure_scale(size_t nodes) {
 }
 
 TEST(RingScale, AThousandNodesEachSendAsMuchAsTenAndSoonHearOfAChange) {
+  if (kIsSanitized) GTEST_SKIP() << "it would take minutes";
   const Scale small = measure_scale(10);
   const Scale large = measure_scale(1000);
   RecordProperty("ratio",

@@ -27,13 +27,16 @@ TEST(LinkMessages, ARequestHasFixedBytesAndItsTimesAreTheOtherSides) {
                               .options = 0x0102,
                               .initial = 0x44,
                               .create_expiry = 500,  // It has passed.
-                              .refresh_before = 2000};
+                              .refresh_before = 2000,
+                              .pass = 0x55};
   const wire::Request header = request_for(command, 0x0a0b, 0x1000, gap_of_100_seconds(), 500);
   const std::string message = std::string(wire::bytes_of(header)) + "keyv";
   EXPECT_EQ(message,
             "\1\3\x0b\x0a\1\0\0\0\x0a\0\2\1\0\x10\0\0\x11\0\0\0\x4c\4\0\0\1\0\0\0\x34\x08\0\0"
-            "\x44\0\0\0\0\0\0\0\x22\0\0\0\0\0\0\0\x33\0\0\0\0\0\0\0keyv"s);
-  const xseg::Command got = command_in(message);
+            "\x44\0\0\0\0\0\0\0\x22\0\0\0\0\0\0\0\x33\0\0\0\0\0\0\0\x55\0\0\0\0\0\0\0keyv"s);
+  xseg::Command got = command_in(message);
+  EXPECT_TRUE(got.has(xseg::kUnchecked));
+  got.options = command.options;
   EXPECT_EQ(wire::bytes_of(request_for(got, 0x0a0b, 0x1000, {}, 0)), wire::bytes_of(header));
   EXPECT_EQ(got.key, "key");
   EXPECT_EQ(got.value, "v");

@@ -52,7 +52,7 @@ TEST(CgroupLimits, FindsNoneWhereNoneIsSet) {
   EXPECT_FALSE(limits.memory_bytes);
 }
 
-TEST(DefaultThreads, SuitTheCoresAndNeverMakeTheMemoryTooSmall) {
+TEST(DefaultThreadCount, SuitsTheCoresAndNeverMakesTheMemoryTooSmall) {
   constexpr size_t kMib = 1 << 20;
   EXPECT_EQ(default_threads(1, 64 * kMib, kMib), 1);
   EXPECT_EQ(default_threads(8, 64 * kMib, kMib), 4);

@@ -23,7 +23,8 @@ constexpr std::string_view kFormatOne = R"({
   "spares": [{"token": "0000000000000003", "address": "c:7400", "client_address": "c:11211",
               "client_ip": "", "instance": "skerry-aa-7"}],
   "instances": [{"name": "skerry-aa-7", "buyer": "0000000000000001", "retired": false}],
-  "seats": [{"id": "2", "address": "d:7400", "last": "7fffffffffffffff", "handed_over": true}],
+  "seats": [{"id": "2", "address": "d:7400", "last": "7fffffffffffffff", "handed_over": true,
+             "kept": true}],
   "move": {"kind": "return", "mover": "0000000000000002", "version": 8,
            "newcomer": {"token": "0000000000000004", "address": "d:7400", "client_address": "",
                         "client_ip": "", "instance": ""}}

@@ -90,7 +90,7 @@ class Machine final : private replicator::Host {
   void load() override;
   void swap(ListPointer list) override;
   void keep(const ListPointer& list) override;
-  void provision(replicator::Errand errand, const std::string& instance) override;
+  void provision(replicator::Errand errand, const std::string& name) override;
 
   // The process.
   Time clock() const;

@@ -1,0 +1,68 @@
+"""Several hosts on one machine, as network namespaces. The machine's own network is not touched."""
+
+import contextlib
+import ctypes
+import os
+import subprocess
+
+from harness import namespace
+
+CLONE_NEWNET = 0x40000000
+
+
+def ip(script, wrapper=()):
+    subprocess.run([*wrapper, "ip", "-batch", "-"], input=script, text=True, check=True)
+
+
+class Host:
+    def __init__(self, number):
+        self.address = f"10.0.0.{number}"
+        self.keeper = subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; exec cat"],
+                                       stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        self.keeper.stdout.readline()
+        self.wrapper = ["nsenter", f"--net=/proc/{self.keeper.pid}/ns/net"]
+        ip(f"link add to{number} type veth peer eth0 netns {self.keeper.pid}\n"
+           f"link set to{number} master switch up")
+        ip(f"address add {self.address}/24 dev eth0\nlink set eth0 up\nlink set lo up",
+           self.wrapper)
+
+    @contextlib.contextmanager
+    def cut_off(self, but_for_port):
+        """Packets vanish, in both directions."""
+        rules = "table ip cut {\n" + "".join(
+            f"chain {hook} {{ type filter hook {hook} priority 0; policy drop; "
+            f"tcp {side} {but_for_port} accept; }}\n"
+            for hook, side in (("input", "dport"), ("output", "sport"))) + "}"
+        subprocess.run([*self.wrapper, "nft", "-f", "-"], input=rules, text=True, check=True)
+        yield
+        subprocess.run([*self.wrapper, "nft", "flush", "ruleset"], check=True)
+
+
+class Network:
+    """For a `with` block, this thread and all that it starts are on a switch with `count` hosts."""
+
+    address = "10.0.0.254"
+
+    def __init__(self, count):
+        self.count, self.hosts = count, []
+        self.libc = ctypes.CDLL(None)
+
+    def __enter__(self):
+        namespace("--net")
+        self.home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+        assert self.libc.unshare(CLONE_NEWNET) == 0
+        try:
+            ip(f"link add switch type bridge\naddress add {self.address}/24 dev switch\n"
+               "link set switch up\nlink set lo up")
+            self.hosts += map(Host, range(1, self.count + 1))
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        assert self.libc.setns(self.home, CLONE_NEWNET) == 0
+        os.close(self.home)
+        for host in self.hosts:
+            host.keeper.kill()
+            host.keeper.communicate()

@@ -1,0 +1,214 @@
+"""A ring while nothing fails: its commands, splits, leaves and two models of consistency."""
+
+import re
+import select
+import signal
+
+import pytest
+
+from harness import free_port, store_command, wait_until
+from rings import SHORT_LEASE, Witnesses, contents, fill, variants
+from traffic import Traffic
+
+
+def in_128ths(ring):
+    return {name: (first >> 57, last >> 57) for name, (_, first, last) in ring.shape().items()}
+
+
+@pytest.mark.unsanitized
+def test_five_splits_and_a_death_give_the_manuals_ring(new_ring):
+    ring = new_ring(lease=SHORT_LEASE)
+    first, _ = ring.grow(2)
+    items = fill(first)
+    assert in_128ths(ring) == {"1": (0, 63), "2": (64, 127)}
+    for name in "2", "2", "3", "1", "2":
+        ring.add("--spare")
+        ring.order("split", name)
+    assert in_128ths(ring) == {"1": (0, 31), "1.5": (32, 63), "2": (64, 71), "2.25": (72, 79),
+                               "2.5": (80, 95), "3": (96, 111), "4": (112, 127)}
+
+    ring.members()["2"].crash()
+    nodes = {node["id"]: node for node in ring.wait_for_health(6)["nodes"]}
+    assert in_128ths(ring)["2.25"] == (64, 79)
+    assert (nodes["1.5"]["backup"], nodes["2.25"]["backup"]) == ("2.25", "2.5")
+    assert sum(node["items"] for node in nodes.values()) == len(items)
+    assert contents(first, items) == items
+
+    def held_by(name):
+        with ring.members()[name].connect() as client:
+            return client.stats()["curr_items"]
+
+    for name, ward in ("2.25", "1.5"), ("2.5", "2.25"):
+        wait_until(lambda: held_by(name) == nodes[name]["items"] + nodes[ward]["items"])
+
+
+@variants("store", "file", "etcd")
+def test_joins_leaves_and_a_rolling_restart_cost_clients_nothing(new_ring, store):
+    ring = new_ring(store=store)
+    first = ring.add()
+    items = fill(first)
+    with Traffic(first.port, workers=1) as traffic:
+        others = ring.grow(3)
+        shape = ring.shape()
+        with Witnesses([first, others[2]]) as witnesses:
+            for node in others[:2]:
+                node.stop()
+                assert len(ring.shape()) == 3
+                witnesses.wait_for_service(first, others[2])
+                ring.restart(node)
+                traffic.wait_for_progress()
+        assert ring.shape() == shape
+
+        leaver = ring.members()["2"]
+        assert ring.order("leave", "2") == "node 2 has left\n"
+        assert leaver.process.wait() == 0
+    first.stop()
+    assert contents(ring.restart(first), items) == items
+
+
+@pytest.mark.unsanitized
+def test_a_joiner_splits_the_fullest_node_or_else_the_widest(new_ring):
+    ring = new_ring()
+    first, *_ = ring.grow(4)
+    assert [last - start for start, last in in_128ths(ring).values()] == [31] * 4
+    with first.connect() as client:
+        for key in ring.keys_of("3", 50):
+            assert client.set(key, b"") == b"STORED"
+    ring.add()
+    assert in_128ths(ring)["4"] == (112, 127)
+
+
+def test_multigets_flushes_and_large_values_span_the_ring(new_ring):
+    ring = new_ring("-I", "8m", "-m", 128)
+    nodes = ring.grow(3)
+    values = {key: key * size for name in ring.shape()
+              for key, size in zip(ring.keys_of(name, 3), (1, 1000, 1_000_000))}
+    with nodes[0].connect() as writer, nodes[2].connect() as reader:
+        for key, value in values.items():
+            assert writer.set(key, value) == b"STORED"
+        ring.add()
+        reader.send(b"get absent %s\r\n" % b" ".join(sorted(values)))
+        assert reader.values() == sorted(values.items())
+        assert writer.ask(b"flush_all\r\n") == b"OK"
+        nodes[1].stop()
+        assert not any(map(reader.get, values))
+
+
+def test_an_eventual_keys_backup_shares_its_reads_and_ends_up_equal(new_ring):
+    ring = new_ring("--consistency", "eventual", "--strong-prefix", "strong:")
+    ring.grow(3)
+    master, backup, entry = ring.members().values()
+    [hot], [strong] = ring.keys_of("1"), ring.keys_of("1", prefix=b"strong:")
+    with entry.connect() as client:
+        def read_often(key):
+            client.send(b"get %s\r\n" % key * 200)
+            return {client.values()[0][1] for _ in range(200)}
+
+        assert client.set(strong, b"v") == b"STORED" and read_often(strong) == {b"v"}
+        assert backup.counter("backup_reads") == 0
+
+        assert client.set(hot, b"0") == b"STORED"
+        with backup.standing_still():
+            client.send(b"incr %s 1\r\n" % hot * 100)
+            assert [int(client.line()) for _ in range(100)] == list(range(1, 101))
+
+        def has_converged():
+            before = backup.counter("backup_reads")
+            client.send(b"get %s\r\n" % hot * 200)
+            return all([client.values() == [(hot, b"100")] for _ in range(200)]) and (
+                50 < backup.counter("backup_reads") - before < 150)
+
+        wait_until(has_converged)
+
+
+def test_a_strong_write_waits_for_the_backup_and_is_hidden_until_then(new_ring):
+    ring = new_ring()
+    master, backup = ring.grow(2)
+    written, other = ring.keys_of("1", 2)
+    with master.connect() as writer, master.connect() as reader, master.connect() as bystander:
+        with backup.standing_still():
+            writer.send(store_command(written, b"new"))
+            wait_until(lambda: master.counter("served") == 1)
+            reader.send(b"get %s\r\n" % written)
+            wait_until(lambda: master.counter("served") == 2)
+            assert bystander.get(other) is None
+            assert not select.select([writer.socket, reader.socket], [], [], 0)[0]
+        assert writer.line() == b"STORED" and reader.values() == [(written, b"new")]
+
+
+def test_a_backup_hears_which_items_are_read(new_ring):
+    ring = new_ring()
+    master, backup = ring.grow(2)
+    read, unread = ring.keys_of("1", 2)
+    with master.connect() as client, backup.connect() as other:
+        assert client.set(read, b"v") == client.set(unread, b"v") == b"STORED"
+        assert client.get(read) == b"v"
+
+        def marks():
+            other.send(b"lru_crawler metadump all\r\n")
+            return dict(re.match(rb"key=(\S+) .*fetch=(\w+)", line).groups()
+                        for line in iter(lambda: other.line().strip(), b"END"))
+
+        wait_until(lambda: marks() == {read: b"yes", unread: b"no"})
+
+
+def test_running_servers_found_and_join_a_ring_by_hand(new_ring, start, join, programs):
+    ring = new_ring()
+    founder, joiner = start("-t", 2), start("-t", 1)
+    items = fill(founder)
+    with joiner.connect() as client:
+        assert client.set(b"its-own", b"") == b"STORED"
+
+    def plug_in(server):
+        address = f"127.0.0.1:{free_port()}"
+        join(server.name, "synapsed", "synapsed", "--listen", address, "--next", "cached")
+        replicator = join(server.name, "replicator", "replicator", "--next", "cached",
+                          "--advertise", address, "--client-address", f"127.0.0.1:{server.port}",
+                          "--lease", 60, *ring.access)
+        programs.xseg("plug", server.name, "replicator", "--before", "cached")
+        return replicator
+
+    with Traffic(founder.port, workers=1) as traffic:
+        plug_in(founder)
+        wait_until(lambda: ring.run("status").returncode == 0)
+        replicator = plug_in(joiner)
+        ring.wait_for_health(2)
+        assert contents(joiner, [*items, b"its-own"]) == {**items, b"its-own": None}
+        traffic.wait_for_progress()
+        replicator.stop(signal.SIGTERM)
+        assert list(ring.shape()) == ["1"]
+    assert contents(founder, items) == items
+
+
+@pytest.mark.threaded
+def test_each_peer_is_upgraded_with_no_error(new_ring, programs):
+    ring = new_ring("-m", 128)
+    nodes = [ring.add("-t", 2), ring.add()]
+    version = ring.status()["version"]
+    with Traffic(nodes[0].port, workers=1) as traffic:
+        for port in "replicator", "synapsed", "cached", "frontend":
+            for node in nodes:
+                programs.xseg("restart", node.name, port)
+                traffic.wait_for_progress()
+    assert ring.wait_for_health(2)["version"] == version
+    programs.xseg("verify", nodes[0].name)
+
+
+def test_status_shows_spares_and_warns_of_a_shared_host(new_ring):
+    ring = new_ring()
+    first = ring.add()
+    assert not ring.status()["healthy"] and "a lone node has no backup" in ring.order("status")
+    second, spare = ring.add(), ring.add("--spare")
+    items = fill(spare, 100)
+    status = ring.status()
+    assert [node["address"] for node in status["nodes"]] == [first.address, second.address]
+    assert [each["address"] for each in status["spares"]] == [spare.address]
+    assert sum(node["items"] for node in status["nodes"]) == len(items)
+    assert "node 1 and its backup, node 2, are on the same host" in ring.order("status")
+
+    assert "the ring has no node 7" in ring.run("leave", 7).stderr
+    assert "is no node's id" in ring.run("split", "x").stderr
+    assert "is alive" in ring.run("remove", 2, "--force").stderr
+    spare.stop()
+    assert "has no spare" in ring.run("split", 1).stderr
+    assert ring.wait_for_health(2)["spares"] == []
