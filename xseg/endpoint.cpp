@@ -84,7 +84,6 @@ bool Endpoint::submit(const Submission& submission) {
 
   const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
   slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);
-  slot->sequence = ++sequence_;
   slot->submitted_us.store(Slot::time_of(now_ns_), std::memory_order_relaxed);
   slot->hash = submission.hash;
   slot->stream = submission.stream;

@@ -142,7 +142,6 @@ class Endpoint {
   std::optional<Pool> pool_;
   Deadlines deadlines_;
   Sampler sampler_;
-  uint32_t sequence_ = 0;
   int64_t now_ns_;
   uint32_t sampled_us_ = Slot::kGivenUp;
 

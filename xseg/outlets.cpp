@@ -47,17 +47,18 @@ void Outlets::give_back(Slot& slot, Status status) {
 }
 
 std::vector<Slot*> Outlets::slots_out() const {
-  std::vector<Slot*> slots;
+  std::vector<std::pair<uint32_t, Slot*>> by_age;
   for (size_t origin = 0; origin < sent_.size(); ++origin) {
-    const auto first = static_cast<ptrdiff_t>(slots.size());
     for (size_t index = 0; index < limits::kPoolSlots; ++index) {
-      if ((sent_[origin][index / 64] >> index % 64 & 1) == 0) continue;
-      slots.push_back(&Pool::slots_of(transport_, control_.workers[origin])[index]);
+      if (sent_[origin][index] == 0) continue;
+      by_age.emplace_back(last_turn_ - sent_[origin][index],
+                          &Pool::slots_of(transport_, control_.workers[origin])[index]);
     }
-    std::sort(slots.begin() + first, slots.end(), [](const Slot* a, const Slot* b) {
-      return static_cast<int32_t>(a->sequence - b->sequence) < 0;
-    });
   }
+  std::sort(by_age.rbegin(), by_age.rend());
+  std::vector<Slot*> slots;
+  slots.reserve(by_age.size());
+  for (const auto& each : by_age) slots.push_back(each.second);
   return slots;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "xseg/binding.hpp"
 #include "xseg/channel.hpp"
@@ -15,7 +16,7 @@ namespace xseg {
 //  1. It sends to one run at a time, and turns to another only when it has no request out. So no
 //     change of route and no restart can reorder what it sends.
 //  2. When that run dies, it waits until every request that it has out is stranded: what the dead
-//     had forwarded finishes first. Then it takes them all back, in their originators' order.
+//     had forwarded finishes first. Then it takes them all back, in the order of their sending.
 //  3. While it may not send, requests wait here in order, and hold their originators' slots.
 class Outlets {
  public:
@@ -73,8 +74,9 @@ class Outlets {
     size_t in_lane = 0;  // Pushed, and not yet received back. See Lane's invariant 2.
   };
 
-  // A bit for each slot of a worker's pool.
-  using SlotSet = std::array<uint64_t, limits::kPoolSlots / 64>;
+  // For each slot of a worker's pool: zero, or an odd number that rises with each request that this
+  // thread sends, and goes round.
+  using Turns = std::array<uint32_t, limits::kPoolSlots>;
 
   size_t index_of(const Slot& slot) const {
     return static_cast<size_t>(&slot - transport_.at<Slot>(control_[slot.path.front()].pool));
@@ -86,8 +88,7 @@ class Outlets {
     ++slot.hops;
     const size_t origin = raw(slot.path.front());
     if (origin >= sent_.size()) sent_.resize(origin + 1);
-    const size_t index = index_of(slot);
-    sent_[origin][index / 64] |= uint64_t{1} << index % 64;
+    sent_[origin][index_of(slot)] = last_turn_ += 2;
     ++out_;
     const size_t outlet = lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
                               ? outlet_of_[has_key(slot.op) ? raw(slot.hash) >> 58 : 0]
@@ -99,10 +100,7 @@ class Outlets {
   bool strike_off(Slot& slot) {
     const size_t origin = raw(slot.path.front());
     const size_t index = origin < sent_.size() ? index_of(slot) : SIZE_MAX;
-    if (index >= limits::kPoolSlots || (sent_[origin][index / 64] >> index % 64 & 1) == 0) {
-      return false;
-    }
-    sent_[origin][index / 64] ^= uint64_t{1} << index % 64;
+    if (index >= limits::kPoolSlots || std::exchange(sent_[origin][index], 0) == 0) return false;
     --out_;
     // A damaged count of hops is mended, since only the path before this worker matters now.
     if (--slot.hops >= limits::kHops || slot.path[slot.hops] != id_) mend_hops(slot);
@@ -135,7 +133,8 @@ class Outlets {
   LaneChoice lane_choice_ = LaneChoice::kByStream;
   std::array<uint8_t, limits::kPartitions> outlet_of_{};  // By the top bits of a key's hash.
 
-  std::vector<SlotSet> sent_;  // By originator.
+  std::vector<Turns> sent_;  // By originator.
+  uint32_t last_turn_ = 1;
   size_t out_ = 0;
   std::vector<Slot*> waiting_;
   std::vector<Slot*> returned_;  // They have their replies, but came by no lane.

@@ -67,7 +67,7 @@ class Request {
   }
   uint64_t pass() const { return slot_->pass; }
   bool is_unchecked() const { return (slot_->options & kUnchecked) != 0; }
-  void note_pass_is_checked() { slot_->options &= uint16_t{UINT16_MAX - kUnchecked}; }
+  void withdraw(Option option) { slot_->options &= static_cast<uint16_t>(~option); }
   // Before it is forwarded: if this peer dies before it has passed the reply back, that reply is
   // void, as if the peer had died holding the request.
   void reserve_judgement() { slot_->judge = slot_->hops; }

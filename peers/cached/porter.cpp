@@ -1,5 +1,7 @@
 #include "peers/cached/porter.hpp"
 
+#include <random>
+
 #include "peers/common/items/topics.hpp"
 #include "peers/common/ring/hash.hpp"
 
@@ -12,8 +14,8 @@ using xseg::Result;
 using xseg::Status;
 using xtypes::Item;
 
-// Clients wait for a step, which these keep to about a millisecond.
-constexpr size_t kScansInStep = 8;
+// Clients wait for a step, which these keep to a few milliseconds.
+constexpr size_t kScansInStep = 32;
 // As many cache misses as are worth having under way at once.
 constexpr size_t kEntriesInGroup = 32;
 // More than a store can have issued since it last told another of its highest.
@@ -50,8 +52,10 @@ std::optional<Result> Porter::answer(const xseg::Request& request) {
   if (topic == items::kNoteReadsTopic) {
     note_reads(request.command().value);
   } else if (topic == items::kLeapTopic) {
-    // The clock covers a store that nobody has told of its highest.
-    cache_.raise_cas(std::max(cache_.highest_cas(), static_cast<uint64_t>(loop_.now_ns())) + kLeap);
+    // The clock covers a store that nobody has told of its highest, and chance parts two stores
+    // that leap from the same place.
+    const uint64_t leap = kLeap * (1 + std::random_device()() % 1024);
+    cache_.raise_cas(std::max(cache_.highest_cas(), static_cast<uint64_t>(loop_.now_ns())) + leap);
   } else {
     return std::nullopt;
   }

@@ -179,7 +179,7 @@ std::string Zone::answer(std::string_view query, Transport transport) {
 
 unsigned Zone::look_up(std::string_view name, unsigned type, Reply& reply) {
   if (!is_within(name, name_)) return ns_r_refused;
-  if (!serial_) return ns_r_servfail;
+  if (nodes_.empty()) return ns_r_servfail;
   std::ranges::shuffle(nodes_, random_);
   const std::string tcp = under("_tcp", name_);
   const bool is_service = name == under("_memcache", tcp) || name == under("_memcached", tcp);

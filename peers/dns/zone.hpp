@@ -19,7 +19,7 @@ class Zone {
   // Throws xseg::UsageError if the name cannot be one.
   Zone(std::string_view name, uint32_t ttl, uint32_t seed);
 
-  // Until the first, and with nothing, it answers SERVFAIL.
+  // While no node is in reach it answers SERVFAIL, so that resolvers ask another server.
   void set_nodes(const std::optional<ring::Directory>& directory);
   // Empty if the query deserves none.
   std::string answer(std::string_view query, Transport transport);

@@ -19,8 +19,10 @@ Clerk::~Clerk() {
 void Clerk::load() {
   ask([this, known = shop_.view().list]() -> Answer {
     const std::shared_ptr<const ring::List> list = store_.load();
-    if (known && (!list || list->ring != known->ring)) {
-      throw xseg::Error("its store has lost this ring's list. Put it back, or stop every node.");
+    if (known && (!list || list->ring != known->ring || list->version < known->version)) {
+      throw xseg::Error(
+          "its store has lost this ring's latest list. Put that back from replicator.list in a "
+          "node's segment, or stop every node.");
     }
     return [list](Node& node) { node.on_loaded(list); };
   });

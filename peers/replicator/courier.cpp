@@ -43,12 +43,14 @@ void Courier::send(const std::string& address, const Message& message) {
        (messages_out_ >= kMostMessages || message_bytes_out_ + bytes.size() > kMostMessageBytes))) {
     return;
   }
-  shop_.scheduler.adopt(post_message(address, std::move(bytes)));
+  shop_.scheduler.adopt(post_message(address, std::move(bytes), message.stamp.flushes.plan.at));
 }
 
-Xjob<> Courier::post_message(std::string address, std::string bytes) {
-  const xseg::Command command{
-      .key = wire::kMessageTopic, .value = bytes, .traffic = xseg::Traffic::kControl};
+Xjob<> Courier::post_message(std::string address, std::string bytes, xseg::Seconds flush_at) {
+  const xseg::Command command{.key = wire::kMessageTopic,
+                              .value = bytes,
+                              .expiry = flush_at,
+                              .traffic = xseg::Traffic::kControl};
   ++messages_out_;
   message_bytes_out_ += bytes.size();
   const xseg::Result result = co_await links_.post(address, command);
@@ -68,7 +70,8 @@ void Courier::ship(const std::string& address, const Label& label,
 
 Xjob<> Courier::post_parcel(std::string address, Label label, items::KeyList keys) {
   const bool is_erasure = label.cargo == Label::Cargo::kErasure;
-  xseg::Command command{.traffic = label.is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
+  xseg::Command command{.expiry = label.stamp.flushes.plan.at,
+                        .traffic = label.is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
   xseg::Result packed;
   std::string parcel;
   if (!is_erasure) {
@@ -120,12 +123,15 @@ void Courier::take(xseg::Request request) {
     return shop_.loop.endpoint().forward(std::move(request));
   const std::string_view value = request.command().value;
   if (request.key() == wire::kMessageTopic) {
-    const std::optional<Message> message = wire::message_in(value, shop_.view().version);
-    if (message) shop_.node->on_message(*message);
-    return shop_.respond(std::move(request), message ? Status::kOk : Status::kMalformed);
+    std::optional<Message> message = wire::message_in(value, shop_.view().version);
+    if (!message) return shop_.respond(std::move(request), Status::kMalformed);
+    message->stamp.flushes.plan.at = request.command().expiry;
+    shop_.node->on_message(*message);
+    return shop_.respond(std::move(request), Status::kOk);
   }
-  const std::optional<Label> label = wire::label_in(value);
+  std::optional<Label> label = wire::label_in(value);
   if (!label) return shop_.respond(std::move(request), Status::kMalformed);
+  label->stamp.flushes.plan.at = request.command().expiry;
   // It must not overtake what this node has asked of its cache.
   if (shop_.calls.is_backed_up() || !shop_.node->on_parcel(*label)) {
     return shop_.respond(std::move(request), Status::kDenied);

@@ -36,7 +36,7 @@ class Courier {
 
   static constexpr size_t kHitBytes = size_t{32} << 10;
 
-  Xjob<> post_message(std::string address, std::string bytes);
+  Xjob<> post_message(std::string address, std::string bytes, xseg::Seconds flush_at);
   Xjob<> post_parcel(std::string address, Label label, items::KeyList keys);
   Xjob<xseg::Result> pack(const Label& label, const items::KeyList& keys);
   Xjob<> post_hits(std::string address, items::KeyList keys);

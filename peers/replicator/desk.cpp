@@ -40,6 +40,7 @@ void Desk::take(xseg::Request request, Version version) {
   order.key = command.op == Op::kFlush ? std::string_view() : command.key;
   order.hash = ring::hash_of(order.key);
   order.may_write = command.writes() || command.has(xseg::kCompete);
+  order.only_competes = !command.writes();
   order.version = version;
   order.flush_at = command.expiry > shop_.loop.now() ? command.expiry : xseg::kNever;
   order.value = command.value;
@@ -55,6 +56,9 @@ void Desk::take(xseg::Request request, Version version) {
 void Desk::pass(Job& job) {
   auto& order = static_cast<Order&>(job);
   order.trip = Trip::kPassing;
+  // Only a master hands out the right to refresh an item.
+  if (order.may_write && !ring::lies_in(order.hash, shop_.view().range))
+    order.request->withdraw(xseg::kCompete);
   endpoint_.forward(take_out(order));
 }
 
@@ -95,7 +99,7 @@ void Desk::on_relayed(Order& order, xseg::Status status) {
   --relayed_;
   links_.note_back(*order.link, xseg::Traffic::kClient, status);
   const bool has_bounced = status == kUnavailable || status == kNoRoute ||
-                           (status == kOutcomeUnknown && !order.may_write);
+                           (status == kOutcomeUnknown && order.is_read());
   if (has_bounced) {
     shop_.count(Counter::kBounced);
     order.request->reopen({.value = order.value,

@@ -11,11 +11,9 @@ namespace replicator {
 //
 // Invariants:
 //  1. A number passes to another address only once the bridge has closed it and nothing is out on
-//  it,
-//     across restarts of either process too. So no request reaches the wrong node.
+//     it, across restarts of either process too. So no request reaches the wrong node.
 //  2. Whatever is sent comes back within a bounded time: a link on which a class makes no progress
-//  is
-//     closed, which fails all that it holds.
+//     is closed, which fails all that it holds.
 class Links {
  public:
   class Link {

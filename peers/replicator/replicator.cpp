@@ -69,7 +69,7 @@ void Replicator::take(xseg::Request request) {
     const std::shared_ptr<const ring::List>& list = parts_->shop.view().list;
     if (!list || !pass.is_for(*list))
       return respond(std::move(request), xseg::Status::kUnavailable);
-    request.note_pass_is_checked();
+    request.withdraw(xseg::kUnchecked);
   }
   if (is_on_item(request.op()) || request.op() == xseg::Op::kFlush) {
     parts_->desk.take(std::move(request), is_visitor ? pass.version() : 0);
@@ -102,8 +102,7 @@ void Replicator::take_topic(xseg::Request request) {
   } else if (asks_standing) {
     start(tell_standing(shop, parts_->chores, std::move(request)));
   } else {
-    shop.respond(std::move(request), xseg::Status::kOk,
-                 directory_of(*shop.view().list, parts_->links));
+    shop.respond(std::move(request), xseg::Status::kOk, directory_of(*shop.node, parts_->links));
   }
 }
 
@@ -116,7 +115,8 @@ void Replicator::on_return(xseg::Request reply) {
 bool Replicator::on_turn() {
   Parts& parts = *parts_;
   parts.shop.calls.on_turn();
-  if (is_retiring_ && parts.desk.local_jobs() == 0) stop_process();
+  if (parts.shop.now() >= retire_by_ || (retire_by_ != Time::max() && parts.desk.local_jobs() == 0))
+    stop_process();
   if (!attend()) {
     loop().wake_by(loop().now_ns() + kPause.count());  // Nobody announces that a bridge serves.
     return false;
@@ -129,6 +129,9 @@ bool Replicator::on_turn() {
   parts.departure.on_turn();
   return false;
 }
+
+// It no longer hears other nodes, and would soon take them for dead.
+void Replicator::on_retire() { retire_by_ = parts_->shop.now() + flags_.node.rules.lease / 4; }
 
 void Replicator::keep(const std::shared_ptr<const ring::List>& list) {
   file_.keep(*list);

@@ -25,7 +25,7 @@ class Replicator final : public xseg::Peer, private Host {
   void on_reply(const xseg::Request& reply) override { parts_->shop.calls.on_reply(reply); }
   void on_return(xseg::Request reply) override;
   bool on_turn() override;
-  void on_retire() override { is_retiring_ = true; }
+  void on_retire() override;
   void on_bypassed() override;
   // What it has relayed gets back without it. To wait for that could be to wait for a copy that
   // only its successor would take.
@@ -47,9 +47,7 @@ class Replicator final : public xseg::Peer, private Host {
 
   void pass(Job& job) override { parts_->desk.pass(job); }
   void run(Job& job) override { parts_->desk.run(job); }
-  void relay(Job& job, const ring::Contact& to, Version /*version*/) override {
-    parts_->desk.relay(job, to);
-  }
+  void relay(Job& job, const ring::Contact& to) override { parts_->desk.relay(job, to); }
   void answer(Job& job, Verdict verdict) override { parts_->desk.answer(job, verdict); }
   void probe() override { start(parts_->chores.probe()); }
   void count(ring::Range range) override { start(parts_->chores.count(range)); }
@@ -90,7 +88,7 @@ class Replicator final : public xseg::Peer, private Host {
   std::unique_ptr<Parts> parts_;
   std::shared_ptr<const ring::List> kept_;
   bool has_ended_ = false;
-  bool is_retiring_ = false;
+  Time retire_by_ = Time::max();
   bool is_stopping_ = false;
 };
 

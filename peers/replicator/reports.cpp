@@ -26,14 +26,17 @@ std::string report_of(const Node& node) {
       .dump();
 }
 
-std::string directory_of(const ring::List& list, const Links& links) {
+std::string directory_of(const Node& own, const Links& links) {
+  const ring::List& list = *own.view().list;
   ring::Directory directory{.version = list.version, .entries = {}};
   for (const ring::Member& member : list.members) {
     const ring::Contact& node = member.contact;
     if (member.is_leaving || node.client_ip.empty()) continue;
     try {
       const auto [host, port] = net::Address::split(node.client_address, net::kDefaultPort);
-      directory.entries.push_back({host, node.client_ip, port, links.is_in_reach(node.address)});
+      const bool is_in_reach =
+          &member == own.view().self ? own.is_listed() : links.is_in_reach(node.address);
+      directory.entries.push_back({host, node.client_ip, port, is_in_reach});
     } catch (const xseg::Error&) {
       // No client could use it either.
     }

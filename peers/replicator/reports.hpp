@@ -10,7 +10,7 @@ namespace replicator {
 // For xseg::kReportTopic.
 std::string report_of(const Node& node);
 // For ring::kNodesTopic.
-std::string directory_of(const ring::List& list, const Links& links);
+std::string directory_of(const Node& own, const Links& links);
 // Answers ring::kStandingTopic or ring::kCensusTopic.
 Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request);
 

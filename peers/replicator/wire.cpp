@@ -18,10 +18,9 @@ struct PackedStamp {
   U64 sender;
   U64 flush_due;
   U64 flush_planned;
-  U32 flush_at;
   uint8_t address_size;
 };
-static_assert(sizeof(PackedStamp) == 41);
+static_assert(sizeof(PackedStamp) == 37);
 
 // The sender's address follows it, and then any list.
 struct PackedMessage {
@@ -37,7 +36,7 @@ struct PackedMessage {
   U64 limit;
   U64 rate;
 };
-static_assert(sizeof(PackedMessage) == 93);
+static_assert(sizeof(PackedMessage) == 89);
 
 // It ends a parcel, after the sender's address.
 struct PackedLabel {
@@ -51,7 +50,7 @@ struct PackedLabel {
   uint8_t cargo;
   uint8_t format;
 };
-static_assert(sizeof(PackedLabel) == 84 && sizeof(PackedLabel) + UINT8_MAX <= kLongestLabel);
+static_assert(sizeof(PackedLabel) == 80 && sizeof(PackedLabel) + UINT8_MAX <= kLongestLabel);
 
 PackedStamp packed(const Stamp& stamp) {
   return {stamp.ring,
@@ -59,14 +58,13 @@ PackedStamp packed(const Stamp& stamp) {
           stamp.sender,
           stamp.flushes.due,
           stamp.flushes.plan.number,
-          stamp.flushes.plan.at,
           static_cast<uint8_t>(stamp.address.size())};
 }
 
 Stamp unpacked(const PackedStamp& stamp, std::string_view address) {
   return {stamp.ring,
           stamp.version,
-          {stamp.flush_due, {stamp.flush_planned, stamp.flush_at}},
+          {stamp.flush_due, {stamp.flush_planned}},
           stamp.sender,
           std::string(address)};
 }

@@ -12,6 +12,7 @@ namespace replicator::wire {
 constexpr uint8_t kFormat = 1;
 // Its value is a Message. A parcel has a topic of items/states.hpp, and a Label after its cargo.
 constexpr std::string_view kMessageTopic = "message";
+// The time of a planned flush is the expiry of either request, which bridges move between clocks.
 constexpr size_t kLongestLabel = 512;
 
 // The xseg::Command::pass of all that a node sends.

@@ -93,6 +93,12 @@ def test_multigets_flushes_and_large_values_span_the_ring(new_ring):
         nodes[1].stop()
         assert not any(map(reader.get, values))
 
+        assert all(writer.set(key, b"v") == b"STORED" for key in values)
+        assert writer.ask(b"flush_all 1000\r\n") == b"OK" and all(map(reader.get, values))
+        assert writer.ask(b"flush_all 1\r\n") == b"OK"
+        for key in values:
+            wait_until(lambda: reader.get(key) is None)
+
 
 def test_an_eventual_keys_backup_shares_its_reads_and_ends_up_equal(new_ring):
     ring = new_ring("--consistency", "eventual", "--strong-prefix", "strong:")
@@ -114,11 +120,14 @@ def test_an_eventual_keys_backup_shares_its_reads_and_ends_up_equal(new_ring):
 
         def has_converged():
             before = backup.counter("backup_reads")
-            client.send(b"get %s\r\n" % hot * 200)
-            return all([client.values() == [(hot, b"100")] for _ in range(200)]) and (
-                50 < backup.counter("backup_reads") - before < 150)
+            client.send(b"get %s\r\nmg %s v\r\n" % (hot, hot) * 100)
+            replies = [(client.values(), client.line(), client.line()) for _ in range(100)]
+            return replies == [([(hot, b"100")], b"VA 3", b"100")] * 100 and (
+                80 < backup.counter("backup_reads") - before < 120)
 
         wait_until(has_converged)
+        assert client.ask(b"md %s I\r\n" % hot) == b"HD"
+        assert sum(b"W" in client.ask(b"mg %s\r\n" % hot) for _ in range(100)) == 1
 
 
 def test_a_strong_write_waits_for_the_backup_and_is_hidden_until_then(new_ring):

@@ -11,7 +11,8 @@ def refused(refusal):
     return lambda *flags: refusal("-u", "root", "--ring-listen", f"127.0.0.1:{free_port()}", *flags)
 
 
-def test_a_store_that_cannot_be_used_is_named(refused, tmp_path):
+def test_a_store_that_cannot_be_used_is_named(refused, refusal, tmp_path):
+    assert "needs --ring-listen" in refusal("--ring", "etcd://127.0.0.1:1/name")
     (damaged := tmp_path / "damaged.json").write_text('{"format": 1, "version": ')
     assert "damaged.json" in (words := refused("--ring", f"file:{damaged}")) and "damaged" in words
     assert damaged.read_text() == '{"format": 1, "version": '

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from harness import needs_root, wait_until
+from harness import needs_root, stopped, wait_until
 from network import Network
 from rings import SHORT_LEASE, Witnesses, contents, fill, variants
 from traffic import UNAVAILABLE, Traffic
@@ -47,6 +47,33 @@ def test_killed_peers_come_back_with_no_takeover(new_ring, programs):
                     traffic.wait_for_progress()
     assert ring.status()["version"] == version
     programs.xseg("verify", nodes[0].name)
+
+
+@pytest.mark.unsanitized
+def test_a_node_whose_cached_keeps_crashing_stops_rather_than_miss(new_ring, tmp_path):
+    ring = new_ring(lease=SHORT_LEASE)
+    survivor, doomed = ring.add(), ring.add(cwd=tmp_path)
+    items = fill(survivor, 100)
+    with stopped(pid := doomed.peers()["cached"]):
+        with open(doomed.folder / "cached.items", "r+b") as file:
+            file.write(b"damaged!" * 8)
+        os.kill(pid, signal.SIGKILL)
+    assert doomed.process.wait() == 1 and "this node stops" in doomed.log()
+    ring.nodes.remove(doomed)
+    wait_until(lambda: len(ring.shape()) == 1)
+    assert contents(survivor, items) == items
+
+
+def test_a_list_that_goes_back_is_reported_and_can_be_put_right(new_ring, tmp_path):
+    ring, path = new_ring(), tmp_path / "ring.json"
+    first = ring.add()
+    old = path.read_bytes()
+    ring.add()
+    path.write_bytes(old)
+    wait_until(lambda: "has lost this ring's latest list" in first.log())
+    items = fill(first, 100)
+    path.write_bytes((first.folder / "replicator.list").read_bytes())
+    assert contents(ring.add(), items) == items
 
 
 @variants("ports", "cached", "frontend synapsed replicator cached")

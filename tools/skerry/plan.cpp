@@ -126,6 +126,7 @@ void Plan::add_cached(const Settings& settings) {
 
 // They stop in the opposite order, so the bridge can drain its links through the replicator.
 void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
+  peers.back().must_keep_state = true;
   PeerPlan replicator = plan_peer("replicator", Setting::Use::kReplicator, settings);
   append(
       replicator.arguments,

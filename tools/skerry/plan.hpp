@@ -21,6 +21,7 @@ struct PeerPlan {
   std::vector<std::string> arguments;
   std::vector<int> inherited{};
   std::string flag_to_start_empty{};  // If it holds state.
+  bool must_keep_state = false;       // Others count on it, so the server stops instead.
   std::chrono::seconds time_to_stop{10};
   bool can_take_over = true;  // Otherwise a successor starts once the old process has ended.
   // For a peer that takes new settings only by being replaced, as it is at each SIGHUP: its

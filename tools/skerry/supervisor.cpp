@@ -54,6 +54,12 @@ bool Supervisor::run() {
   while (!signals_.stop_asked()) {
     hear_tools();
     const std::chrono::milliseconds pause = tend_wards();
+    if (std::ranges::any_of(wards_, &Ward::has_given_up)) {
+      xseg::log(xseg::Level::kWarning,
+                "cached keeps crashing, so this node stops. Start it again, and it is refilled.");
+      stop();
+      return false;
+    }
     std::vector<int> sockets{listener_.get()};
     for (const xseg::Fd& tool : tools_) sockets.push_back(tool.get());
     signals_.wait(pause, sockets);

@@ -85,7 +85,7 @@ void Ward::tend_peer() {
     if (back_off_.distrusts_data()) back_off_.note_fresh_data();
   }
   if (peer_ && peer_->has_ended()) note_end();
-  if (peer_ || Clock::now() < restart_at_) return;
+  if (peer_ || Clock::now() < restart_at_ || has_given_up()) return;
   try {
     launch();
   } catch (const xseg::Error& error) {

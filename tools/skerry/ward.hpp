@@ -16,6 +16,7 @@ class Ward {
   Ward(PeerPlan plan, const xseg::Segment& segment) : plan_(std::move(plan)), segment_(segment) {}
 
   const std::string& port() const { return plan_.port; }
+  bool has_given_up() const { return plan_.must_keep_state && back_off_.distrusts_data(); }
 
   // Returns once the peer serves, or a stop is asked for. Throws xseg::Error.
   void start(Signals& signals);

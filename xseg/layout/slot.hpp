@@ -46,7 +46,7 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
-  static constexpr size_t kDataBytes = kBytes - 125;
+  static constexpr size_t kDataBytes = kBytes - 121;
   static constexpr uint32_t kGivenUp = 0;
 
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
@@ -59,7 +59,7 @@ struct alignas(kLineBytes) Slot {
   bool is_given_up() const { return submitted_us.load(std::memory_order_relaxed) == kGivenUp; }
 
   std::atomic<SlotState> state;
-  uint32_t sequence;  // The order in which the originator submitted. It goes round.
+  Seconds last_access;
   // The segment's clock, which goes round too; or kGivenUp once nobody waits for the reply.
   std::atomic<uint32_t> submitted_us;
   KeyHash hash;
@@ -90,15 +90,14 @@ struct alignas(kLineBytes) Slot {
     Seconds refresh_before;
     uint32_t length;  // Likewise.
   };
-  Seconds last_access;
-  uint64_t pass;
   uint16_t link;
   Traffic traffic;
   bool is_traced;  // It has a Trail. Only the originator changes this.
+  uint64_t pass;
   uint8_t judge;
   std::array<char, kDataBytes> data;
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
-              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 125);
+              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 121);
 
 }  // namespace xseg

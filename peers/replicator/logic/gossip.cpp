@@ -14,7 +14,7 @@ constexpr size_t kNeighboursTold = 3;
 void Gossip::notice(const Stamp& stamp) {
   Flushes& own = context_.memory.flushes;
   if (stamp.flushes.due > own.due) xtypes::commit(own.due, stamp.flushes.due);
-  if (stamp.flushes.plan > own.plan) {
+  if (stamp.flushes.plan.number > own.plan.number) {
     xtypes::commit(own.plan.at, stamp.flushes.plan.at);
     xtypes::commit(own.plan.number, stamp.flushes.plan.number);
   }
@@ -23,7 +23,7 @@ void Gossip::notice(const Stamp& stamp) {
   if (stamp.version < context_.view.version) {
     send_list(stamp.address);
   } else if (stamp.version > context_.view.version || stamp.flushes.due < own.due ||
-             stamp.flushes.plan < own.plan) {
+             stamp.flushes.plan.number < own.plan.number) {
     context_.send(stamp.address, {});
   }
 }

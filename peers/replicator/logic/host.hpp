@@ -10,11 +10,13 @@ namespace replicator {
 // A request on an item, or a flush. The host owns it, and fills in the first part.
 struct Job : xtypes::Link<Job> {
   bool is_relayed_here() const { return version != 0; }
+  bool is_read() const { return !may_write || only_competes; }
 
   std::string_view key{};  // Empty for a flush.
   Hash hash = 0;
-  bool may_write = false;  // Or change its item in any other way.
-  Version version = 0;     // If another node relayed it: of that node's list.
+  bool may_write = false;      // Or change its item in any other way.
+  bool only_competes = false;  // It reads, and changes at most who is to refresh the item.
+  Version version = 0;         // If another node relayed it: of that node's list.
   xseg::Seconds flush_at = xseg::kNever;
 
   uint64_t sequence = 0;
@@ -49,8 +51,9 @@ class Host {
   virtual void pass(Job& job) = 0;
   // Runs it on the cache, and keeps the result, which a crash must not let out. Node::on_ran.
   virtual void run(Job& job) = 0;
-  // Sends it to another node, in order with the others to there and never twice. Node::on_relayed.
-  virtual void relay(Job& job, const ring::Contact& to, Version version) = 0;
+  // Sends it to another node, in order with the others to there and never twice, marked with the
+  // version that it is `relayed_in`. Node::on_relayed.
+  virtual void relay(Job& job, const ring::Contact& to) = 0;
   // The job ends here.
   virtual void answer(Job& job, Verdict verdict) = 0;
 
@@ -72,7 +75,8 @@ class Host {
   // That node is gone. What is on its way there fails as soon as it can.
   virtual void hang_up(const ring::Contact& node) = 0;
 
-  // Node::on_loaded or Node::on_store_failed.
+  // Node::on_loaded or Node::on_store_failed. It is a failure if the store lacks the list that the
+  // node has now, and any later one of this ring.
   virtual void load() = 0;
   // Stores this list if the store has the version before it, or none for version one.
   // Node::on_swapped or Node::on_store_failed; after the latter it may still happen.

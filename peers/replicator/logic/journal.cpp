@@ -89,7 +89,7 @@ void Journal::release(Note& note) {
 }
 
 void Journal::fail(Job& job) {
-  context_.host.answer(job, job.may_write ? Verdict::kOutcomeUnknown : Verdict::kUnavailable);
+  context_.host.answer(job, job.is_read() ? Verdict::kUnavailable : Verdict::kOutcomeUnknown);
 }
 
 }  // namespace replicator

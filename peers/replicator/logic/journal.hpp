@@ -36,7 +36,9 @@ class Journal {
   Position end() const { return start_ + entries_.size(); }
   const Entry& operator[](Position position) const { return entries_[position - start_]; }
   // It may say so of a key that only shares its bucket with one.
-  bool is_unconfirmed(Hash hash) const { return unconfirmed_[context_.bucket_of(hash)] != 0; }
+  bool is_unconfirmed(Hash hash) const {
+    return own_ != 0 && unconfirmed_[context_.bucket_of(hash)] != 0;
+  }
   bool has_room() const { return own_ < capacity_; }
   bool has_room_to_pass_on() const { return passed_ < capacity_; }
 

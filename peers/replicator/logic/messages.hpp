@@ -21,10 +21,8 @@ using Time = std::chrono::nanoseconds;
 // The ring's flushes are numbered. A node takes the highest numbers that it hears of.
 struct Flushes {
   struct Plan {
-    auto operator<=>(const Plan&) const = default;
-
-    uint64_t number = 0;  // It is cancelled once `due` has reached this.
-    xseg::Seconds at = xseg::kNever;
+    uint64_t number = 0;              // It is cancelled once `due` has reached this.
+    xseg::Seconds at = xseg::kNever;  // On the clock of whoever reads it.
   };
 
   uint64_t due = 0;

@@ -116,9 +116,6 @@ void Node::on_unpacked(std::span<const std::string_view> keys) {
 }
 
 void Node::on_loaded(const std::shared_ptr<const ring::List>& list) {
-  const std::shared_ptr<const ring::List>& known = context_.view.list;
-  // The store has lost the list, or has another ring's.
-  if (known && (!list || list->ring != known->ring)) return on_store_failed();
   adopt(list);
   steward_.on_loaded();
 }

@@ -28,6 +28,7 @@ class Node {
   void demand_split() { sizer_.demand_split(); }
   // Whether it is a master that is free to serve.
   bool is_open() const { return server_.is_open(); }
+  bool is_listed() const { return leases_.is_listed(); }
   // The host tells it what the jobs of a master found.
   Gauge& gauge() { return gauge_; }
 

@@ -3,7 +3,7 @@
 namespace replicator {
 namespace {
 
-bool keeps_order(const Job& job) { return job.may_write || !job.is_eventual; }
+bool keeps_order(const Job& job) { return !job.is_read() || !job.is_eventual; }
 
 }  // namespace
 
@@ -29,7 +29,7 @@ void Router::route(Job& job) {
   if (job.is_overtaken || (job.is_relayed_here() && job.version < view.version)) {
     return end(job, Verdict::kUnavailable);
   }
-  if (view.list && waiting_with(job) == 0) {
+  if (view.list && (parked_ == 0 || waiting_with(job) == 0)) {
     job.is_eventual = view.list->rules.consistency_of(job.key) == ring::Consistency::kEventual;
     if (job.is_relayed_here() ? serve_visitor(job) : dispatch(job)) return;
   }
@@ -41,6 +41,7 @@ void Router::route(Job& job) {
 
 void Router::park(Job& job) {
   ++waiting_with(job);
+  ++parked_;
   waiting_.push_back(&job);
 }
 
@@ -63,7 +64,8 @@ bool Router::serve_visitor(Job& job) {
 bool Router::dispatch(Job& job) {
   const View& view = context_.view;
   const Bucket& bucket = bucket_of(job);
-  if (view.list->members.empty() || (bucket.out != 0 && bucket.version != view.version) ||
+  if (view.list->members.empty() ||
+      (out_ != 0 && bucket.out != 0 && bucket.version != view.version) ||
       (job.relayed_in == view.version && context_.now < job.retry_at)) {
     return false;
   }
@@ -89,15 +91,17 @@ bool Router::try_backup(Job& job, size_t master) {
 void Router::relay(Job& job, size_t member) {
   Bucket& bucket = bucket_of(job);
   ++bucket.out;
+  ++out_;
   bucket.version = job.relayed_in = context_.view.version;
   if (!job.is_linked()) bucket.relayed.push_back(job);
-  context_.host.relay(job, context_.view.list->members[member].contact, job.relayed_in);
+  context_.host.relay(job, context_.view.list->members[member].contact);
 }
 
 void Router::on_relayed(Job& job, bool has_bounced) {
   const View& view = context_.view;
   Bucket& bucket = bucket_of(job);
   --bucket.out;
+  --out_;
   if (has_bounced) {
     bucket.version = 0;
     job.retry_at = context_.now + kPause;
@@ -118,6 +122,7 @@ void Router::on_turn() {
   std::swap(waiting_, retried_);
   std::ranges::sort(retried_, {}, &Job::sequence);
   for (const Job* const job : retried_) --waiting_with(*job);
+  parked_ = 0;
   for (Job* const job : retried_) route(*job);
   retried_.clear();
   if (!waiting_.empty()) context_.wake_by(context_.now + kPause);

@@ -57,6 +57,8 @@ class Router {
   Server& server_;
   Gossip& gossip_;
   std::vector<Bucket> buckets_;
+  size_t out_ = 0;  // These two are sums over the buckets, which spare a cache miss.
+  size_t parked_ = 0;
   std::vector<Job*> waiting_;
   std::vector<Job*> retried_;
   std::set<size_t> failing_;  // Masters.

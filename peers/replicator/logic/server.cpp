@@ -19,7 +19,7 @@ bool Server::serve_as_master(Job& job) {
 
 // Its own lease shows that it has not just woken up to old messages.
 bool Server::serve_as_backup(Job& job) {
-  if (job.may_write || !job.is_eventual || !ring::lies_in(job.hash, context_.view.ward_backed) ||
+  if (!job.is_read() || !job.is_eventual || !ring::lies_in(job.hash, context_.view.ward_backed) ||
       !leases_.has_heard_ward() || !leases_.has_lease() || !may_use_cache()) {
     return false;
   }

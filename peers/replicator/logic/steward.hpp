@@ -10,9 +10,8 @@ namespace replicator {
 //  1. It holds nothing up until the store has just answered, so an outage of the store stops no
 //     traffic unless it begins in the middle of a change.
 //  2. A wish's holds begin before its drain, and last until a later list than the one that it
-//  changed
-//     is known. A proposal that seems to have failed may still land, until the version has moved
-//     on.
+//     changed is known. A proposal that seems to have failed may still land, until the version has
+//     moved on.
 class Steward {
  public:
   Steward(Context& context, Wishes& wishes, const Keeper& keeper, const Outflow& outflow)

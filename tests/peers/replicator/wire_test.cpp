@@ -16,8 +16,7 @@ const Stamp kTestStamp{
 std::string little(uint64_t number, size_t size = 8) {
   return static_cast<char>(number) + std::string(size - 1, '\0');
 }
-const std::string kStampBytes =
-    little(1) + little(2, 4) + little(6) + little(3) + little(4) + little(5, 4) + "\3";
+const std::string kStampBytes = little(1) + little(2, 4) + little(6) + little(3) + little(4) + "\3";
 
 // What nodes of different releases send each other.
 TEST(RingWire, FormatOneIsAsDocumented) {

@@ -41,6 +41,10 @@ void check_modes(const Settings& settings) {
        {"ring-listen", "advertise", "client-address", "secret-file", "ring-cert", "dns"}) {
     needs(name, "ring", "file:ring.json");
   }
+  // Or nodes of different hosts would publish one address, and each take the other for its past.
+  if (settings.text("ring").starts_with("etcd:") && !is_given("ring-listen")) {
+    throw xseg::UsageError("a ring on etcd needs --ring-listen, with an address of this host");
+  }
   needs("ring-cert", "ring-ca-cert", "FILE");
   needs("ring-ca-cert", "ring-cert", "FILE");
   needs("ring-key", "ring-cert", "FILE");

@@ -33,8 +33,7 @@ constexpr size_t item_size_of(const xseg::Command& command) {
 enum class Detail : uint16_t {
   // An `me`, which is the cheapest and never competes. Its result has no flags, of the marks only
   // kFetched and kBinaryKey, and a size that may be a few bytes out. It gives the same expiry for
-  // an
-  // item in its last second as for one that never expires.
+  // an item in its last second as for one that never expires.
   kPresence = xseg::kNoValue,
   kAllButValue = xseg::kNoValue | xseg::kWithExpiry,
   kAll = 0,

@@ -144,7 +144,8 @@ void Machine::answer(replicator::Job& job, Verdict verdict) {
   count_call();
 }
 
-void Machine::relay(replicator::Job& job, const ring::Contact& to, ring::Version version) {
+void Machine::relay(replicator::Job& job, const ring::Contact& to) {
+  const ring::Version version = job.relayed_in;
   auto& request = static_cast<Request&>(job);
   Machine& far = world_.machine_at(to.address);
   const uint64_t id = ++last_id_;

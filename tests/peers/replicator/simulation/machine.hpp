@@ -76,7 +76,7 @@ class Machine final : private replicator::Host {
 
   void pass(replicator::Job& job) override;
   void run(replicator::Job& job) override;
-  void relay(replicator::Job& job, const ring::Contact& to, ring::Version version) override;
+  void relay(replicator::Job& job, const ring::Contact& to) override;
   void answer(replicator::Job& job, Verdict verdict) override;
   void probe() override;
   void count(ring::Range range) override;
