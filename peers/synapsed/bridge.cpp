@@ -245,9 +245,8 @@ void Bridge::detach(Line& line) {
   if (neighbour.dialer) neighbour.dialer->back_off(now_ns, was_up ? now_ns - line.up_since_ns : 0);
   neighbour.was_refused = line.ending() == Connection::Ending::kRefusal;
   // A caller that this side never needs may come and go.
-  const bool is_routine = line.has_sent_closing() ||
-                          (line.ending() == Connection::Ending::kClose && !neighbour.dialer &&
-                           !neighbour.was_used);
+  const bool is_routine = line.has_sent_closing() || (line.ending() == Connection::Ending::kClose &&
+                                                      !neighbour.dialer && !neighbour.was_used);
   if (!is_routine) note_problem(neighbour, line.failure());
   due_ns_ = 0;
 }

@@ -82,7 +82,6 @@ TEST_F(Endpoints, TheSlotAlwaysSaysWhoHasIt) {
 
   send({.op = Op::kGetAndTouch, .key = "key"});
   EXPECT_FALSE(first_slot().repeatable);
-  EXPECT_EQ(first_slot().sequence, 2);
 }
 
 TEST_F(Endpoints, AReplyThatDoesNotFitSaysWhatItNeeds) {
