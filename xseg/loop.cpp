@@ -43,9 +43,10 @@ void Loop::run(const std::function<void()>& on_finished) {
     }
     had_events = idle(end);
   }
-  endpoint_.stop_accepting();
   peer_.on_stop();
   const int64_t deadline = now_ns_ + std::chrono::nanoseconds(peer_.time_to_drain()).count();
+  for (; peer_.needs_requests() && now_ns_ < deadline; turn()) poll(1);
+  endpoint_.stop_accepting();
   const auto is_drained = [this] { return endpoint_.is_drained() && peer_.is_drained(); };
   for (turn(); !is_drained() && now_ns_ < deadline; turn()) poll(1);
 }

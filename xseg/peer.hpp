@@ -42,6 +42,8 @@ class Peer {
   virtual void on_tick() {}
   // The process is stopping: take no new work. The loop runs on until what it holds has drained.
   virtual void on_stop() {}
+  // After `on_stop`: it is given requests for as long as it says that others cannot drain without.
+  virtual bool needs_requests() const { return false; }
   // After `on_stop`: whether it has nothing under way outside the segment either, and for how long
   // the loop waits for both.
   virtual bool is_drained() const { return true; }

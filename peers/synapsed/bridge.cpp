@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 
 #include "peers/synapsed/counters.hpp"
+#include "peers/synapsed/messages.hpp"
 #include "peers/synapsed/topics.hpp"
 #include "xseg/log.hpp"
 
@@ -57,7 +58,8 @@ void Bridge::on_request(xseg::Request request) {
     neighbour->was_used = neighbour->dialer || try_to_keep(neighbour->number, neighbour->sender);
     due_ns_ = 0;
   }
-  if (neighbour == nullptr || !neighbour->was_used) {
+  if (neighbour == nullptr || !neighbour->was_used ||
+      (is_stopping_ && is_relayed(request.command()))) {
     loop().counters().add(Counter::kUnavailable);
     return respond(std::move(request), xseg::Status::kUnavailable);
   }
@@ -67,7 +69,7 @@ void Bridge::on_request(xseg::Request request) {
 bool Bridge::on_turn() {
   const bool may_accept_more = acceptor_ && acceptor_->accept_some();
   if (loop().now_ns() >= due_ns_) keep_time();
-  if (is_stopping_) close_links();
+  if (is_stopping_ && !needs_requests()) close_links();
   serve_lines();
   loop().wake_by(due_ns_);
   return may_accept_more || !scheduled_.empty();
@@ -97,6 +99,11 @@ void Bridge::close_links() {
   }
 }
 
+bool Bridge::needs_requests() const {
+  const auto has_relayed = [](const auto& entry) { return entry.second.link.has_relayed(); };
+  return gate_->has_relayed() || std::ranges::any_of(neighbours_, has_relayed);
+}
+
 bool Bridge::is_drained() const {
   return std::ranges::none_of(lines_, [](const auto& line) { return line->visitor.has_value(); });
 }
@@ -111,6 +118,8 @@ void Bridge::on_tick() {
 
 void Bridge::on_stop() {
   is_stopping_ = true;
+  gate_->refuse_relayed();
+  for (auto& [number, neighbour] : neighbours_) neighbour.link.refuse_relayed();
   acceptor_.reset();
   due_ns_ = 0;
 }

@@ -18,6 +18,10 @@ namespace synapsed {
 //
 // A link has at most one connection. When its sender comes again, the old one is closed before the
 // new one's Hello is answered, so nothing more of the old is ever read.
+//
+// A relayed request may wait for others to cross, in either direction, such as its copy. So a
+// bridge that is stopping first refuses new ones, and carries all else until the old ones are
+// answered.
 class Bridge final : public xseg::Peer, private Connection::Owner {
  public:
   // All three outlive it.
@@ -30,6 +34,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
+  bool needs_requests() const override;
   bool is_drained() const override;
   std::chrono::microseconds time_to_drain() const override { return settings_.timeout; }
 

@@ -79,6 +79,12 @@ void Gate::dismiss(Visitor& visitor) {
   }
 }
 
+bool Gate::has_relayed() const {
+  return std::ranges::any_of(tickets_, [](const Ticket& ticket) {
+    return ticket.visitor != nullptr && ticket.is_relayed;
+  });
+}
+
 void Gate::trim(Visitor& visitor) {
   for (Visitor::Class& theirs : visitor.classes_) theirs.backlog.trim();
 }
@@ -99,6 +105,14 @@ bool Gate::admit_backlog(Visitor& visitor, xseg::Traffic traffic) {
   return count != 0;
 }
 
+// Or kOk.
+xseg::Status Gate::refusal_of(const xseg::Command& command) const {
+  // The next port may lead to a bridge, this one or another.
+  if (command.op == xseg::Op::kControl && is_for_a_bridge(command.key))
+    return xseg::Status::kDenied;
+  return refuses_relayed_ && is_relayed(command) ? xseg::Status::kUnavailable : xseg::Status::kOk;
+}
+
 // True if it was submitted, or refused for good.
 bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_view message) {
   const auto header = wire::read<wire::Request>(message);
@@ -112,16 +126,17 @@ bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_vi
 
   xseg::Command command = command_in(message);
   command.traffic = traffic;
-  // The next port may lead to a bridge, this one or another.
-  const bool is_denied = command.op == xseg::Op::kControl && is_for_a_bridge(command.key);
+  ticket.is_relayed = is_relayed(command);
+  const xseg::Status refusal = refusal_of(command);
+  const bool is_refused = refusal != xseg::Status::kOk;
   const xseg::KeyHash hash = loop_.binding().segment().hash(command.key);
   const bool is_submitted =
-      !is_denied && loop_.endpoint().submit({command, hash, ticket.room, visitor.stream_, tag});
-  if (!is_submitted && !is_denied && in_flight_ != 0) return false;
+      !is_refused && loop_.endpoint().submit({command, hash, ticket.room, visitor.stream_, tag});
+  if (!is_submitted && !is_refused && in_flight_ != 0) return false;
   ticket.visitor = &visitor;
   if (!is_submitted) {
-    // Unless it is denied, even an empty pool could not get the pages.
-    answer(ticket, {.status = is_denied ? xseg::Status::kDenied : xseg::Status::kNoMemory});
+    // Unless it is refused, even an empty pool could not get the pages.
+    answer(ticket, {.status = is_refused ? refusal : xseg::Status::kNoMemory});
     ticket.visitor = nullptr;
     return true;
   }

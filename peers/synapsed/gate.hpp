@@ -49,6 +49,9 @@ class Gate {
   void admit();
   // Drops what the visitor has waiting. It may then be destroyed, and its connection too.
   void dismiss(Visitor& visitor);
+  // From now on, relayed requests are answered as unavailable.
+  void refuse_relayed() { refuses_relayed_ = true; }
+  bool has_relayed() const;  // In flight.
   // Gives back spare memory.
   static void trim(Visitor& visitor);
 
@@ -60,6 +63,7 @@ class Gate {
     uint32_t room = 0;
     uint16_t id = 0;
     xseg::Traffic traffic{};
+    bool is_relayed = false;
   };
   struct Class {
     std::vector<uint32_t> free_tickets;
@@ -70,6 +74,7 @@ class Gate {
 
   static bool must_wait(const Class& own, const Visitor& visitor);
   bool admit_backlog(Visitor& visitor, xseg::Traffic traffic);
+  xseg::Status refusal_of(const xseg::Command& command) const;
   bool try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_view message);
   static void answer(const Ticket& ticket, xseg::Result result);
 
@@ -77,6 +82,7 @@ class Gate {
   std::array<Class, wire::kClasses> classes_;
   std::vector<Ticket> tickets_;  // By the request's tag.
   size_t in_flight_ = 0;
+  bool refuses_relayed_ = false;
 };
 
 }  // namespace synapsed

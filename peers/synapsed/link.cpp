@@ -89,11 +89,28 @@ void Link::give_up() {
   }
 }
 
+void Link::refuse_relayed() {
+  std::deque<Request>& waiting = classes_[wire::index_of(Traffic::kClient)].waiting;
+  for (Request& request : std::exchange(waiting, {})) {
+    if (is_relayed(request.command())) {
+      fail(std::move(request), false);
+    } else {
+      waiting.push_back(std::move(request));
+    }
+  }
+}
+
 int64_t Link::keep_time() {
   if (is_up() || has_given_up_) return INT64_MAX;
   if (loop_.now_ns() < give_up_ns_) return give_up_ns_;
   give_up();
   return INT64_MAX;
+}
+
+bool Link::has_relayed() const {
+  return std::ranges::any_of(classes_[wire::index_of(Traffic::kClient)].sent, [](const Sent& sent) {
+    return sent.request && is_relayed(sent.request->command());
+  });
 }
 
 size_t Link::in_flight() const {

@@ -33,10 +33,13 @@ class Link {
   void go_down();
   // Fails all that waits, and all that comes until it is up again.
   void give_up();
+  // Fails the relayed requests that wait.
+  void refuse_relayed();
   // Gives up if it is time. Returns when to call again.
   int64_t keep_time();
 
   bool is_up() const { return connection_ != nullptr; }
+  bool has_relayed() const;  // In flight.
   size_t in_flight() const;
   size_t waiting() const;
 

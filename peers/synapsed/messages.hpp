@@ -21,4 +21,10 @@ xseg::Result result_in(std::string_view message, const ClockGap& gap);
 // The answer to a control topic, with any times in it put on this side's clock.
 std::string with_our_times(std::string_view topic, std::string_view answer, const ClockGap& gap);
 
+// Whether it is a client's request that a peer passes to its like on another host. That peer tries
+// again if the answer is kUnavailable.
+inline bool is_relayed(const xseg::Command& command) {
+  return command.pass != 0 && command.traffic == xseg::Traffic::kClient;
+}
+
 }  // namespace synapsed

@@ -203,6 +203,26 @@ def test_each_peer_is_upgraded_with_no_error(new_ring, programs):
     programs.xseg("verify", nodes[0].name)
 
 
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("place", ["entry", "master"])
+def test_a_bridge_that_is_upgraded_carries_the_copies_of_its_last_writes(new_ring, programs, place):
+    ring = new_ring()
+    entry, master = ring.grow(2)
+    first, *others = ring.keys_of("2", 300)
+    with entry.connect() as client:
+        with master.standing_still("cached"):
+            client.send(store_command(first, b"under way"))
+            wait_until(lambda: entry.counter("relayed") == 1)
+            restart = programs.spawn("xseg", "restart", (entry if place == "entry" else master).name,
+                                     "synapsed")
+            later = []
+            wait_until(lambda: later.append(others.pop()) or client.send(
+                store_command(later[-1], b"later")) or entry.counter("bounced") > 0)
+        assert [client.line() for _ in [first, *later]] == [b"STORED"] * (1 + len(later))
+    restart.communicate()
+    assert restart.returncode == 0
+
+
 def test_status_shows_spares_and_warns_of_a_shared_host(new_ring):
     ring = new_ring()
     first = ring.add()
