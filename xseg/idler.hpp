@@ -12,22 +12,25 @@ namespace xseg {
 // in nanoseconds.
 class Idler {
  public:
-  static constexpr int64_t kLongestLinger = 50'000;
+  static constexpr int64_t kUsualLinger = 50'000;
+  static constexpr int64_t kLongestLinger = 250'000;
   static constexpr int64_t kSlowYield = 1'000'000;
   static constexpr int64_t kLoneYield = 1'000;
 
   // A round that had work to do ran from `start` to `end`.
   void note_work(int64_t start, int64_t end) {
-    const bool came_soon = start - idle_since_ <= kLongestLinger;
+    const bool came_soon = start - idle_since_ <= linger_;
     credit_ = std::clamp(credit_ + (came_soon ? 1 : -4), -8, 8);
     idle_since_ = end;
+    // The other peers on its core take about as long over a large batch as it does.
+    linger_ = std::clamp(kTurnsToWait * (end - start), kUsualLinger, kLongestLinger);
   }
 
   // A reply is on its way, from a peer that may first have to wake. Were both to sleep between
   // requests, neither would ever see work come soon.
   void expect_work(int64_t now) {
     credit_ = 8;
-    idle_since_ = now + 4 * kLongestLinger;
+    idle_since_ = now + 4 * kUsualLinger;
   }
 
   void note_yield(int64_t start, int64_t end) {
@@ -38,13 +41,16 @@ class Idler {
   }
 
   bool should_linger(int64_t now) const {
-    return credit_ > 0 && now >= shunned_until_ && now - idle_since_ < kLongestLinger;
+    return credit_ > 0 && now >= shunned_until_ && now - idle_since_ < linger_;
   }
 
   // Whether nobody else wanted the core at the last yield, so that a short spin keeps nobody out.
   bool is_alone() const { return is_alone_; }
 
  private:
+  static constexpr int64_t kTurnsToWait = 16;
+
+  int64_t linger_ = kUsualLinger;
   int64_t idle_since_ = 0;
   int64_t shunned_until_ = 0;
   int credit_ = 0;

@@ -20,6 +20,14 @@ TEST(Idler, LingersBrieflyWhenWorkComesCloseTogether) {
   Idler idler;
   const int64_t now = work_at_gaps(idler, 0, {20'000});
   EXPECT_TRUE(idler.should_linger(now));
+  EXPECT_FALSE(idler.should_linger(now + Idler::kUsualLinger));
+}
+
+TEST(Idler, LingersLongerBetweenLargeBatches) {
+  Idler idler;
+  int64_t now = 0;
+  for (int round = 0; round < 20; ++round, now += 200'000) idler.note_work(now - 30'000, now);
+  EXPECT_TRUE(idler.should_linger(now));
   EXPECT_FALSE(idler.should_linger(now + Idler::kLongestLinger));
 }
 
