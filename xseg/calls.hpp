@@ -59,6 +59,8 @@ class Calls {
   // Whether a command would have to wait for the pool.
   bool is_backed_up() const { return !waiting_.empty(); }
 
+  bool has_any_out() const { return !out_.empty(); }
+
   // The peer passes these on; replies of both kinds go to the first.
   void on_reply(const Request& reply);
   void on_turn();

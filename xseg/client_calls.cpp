@@ -15,6 +15,11 @@ size_t room_for(const Command& command) {
   return returns_value(command.op) && command.op != Op::kRead ? kUsualRoom : 0;
 }
 
+Command with_ticket(Command command, uint64_t ticket) {
+  if (returns_value(command.op)) command.cas = ticket;
+  return command;
+}
+
 Client::Reply reply_of(const Result& result) {
   return {result.status, std::string(result.value),
           result.flags,  result.cas,
@@ -32,7 +37,7 @@ class Batch {
   std::vector<Client::Reply> run() {
     const Client::OnReply on_reply = [this](uint32_t index, const Result& result) {
       if (result.status == Status::kNeedsRoom) {
-        to_ask_again_.emplace_back(index, result.number);
+        to_ask_again_.push_back({index, result.number, result.cas});
         return;
       }
       replies_[index] = reply_of(result);
@@ -47,14 +52,20 @@ class Batch {
   }
 
  private:
+  struct SecondTrip {
+    uint32_t index;
+    size_t room;
+    uint64_t ticket;
+  };
+
   void start_what_may() {
     for (; !to_ask_again_.empty(); to_ask_again_.pop_front()) {
-      const auto [index, room] = to_ask_again_.front();
-      if (!client_.submit(commands_[index], index, room)) return;
+      const auto [index, room, ticket] = to_ask_again_.front();
+      if (!client_.submit(with_ticket(commands_[index], ticket), index, room)) return;
     }
     for (; next_ < commands_.size() && may_start(commands_[next_]); ++next_, ++unanswered_) {
       const Command& command = commands_[next_];
-      if (!client_.submit(command, next_, room_for(command))) return;
+      if (!client_.submit(with_ticket(command, 0), next_, room_for(command))) return;
       if (room_for(command) != 0) unanswered_reads_.insert(command.key);
     }
   }
@@ -70,7 +81,7 @@ class Batch {
   uint32_t next_ = 0;
   size_t unanswered_ = 0;
   std::unordered_set<std::string_view> unanswered_reads_;
-  std::deque<std::pair<uint32_t, size_t>> to_ask_again_;
+  std::deque<SecondTrip> to_ask_again_;
 };
 
 }  // namespace
@@ -78,7 +89,8 @@ class Batch {
 Client::Reply Client::call(const Command& command) {
   Reply reply{.status = Status::kNeedsRoom, .number = room_for(command)};
   while (reply.status == Status::kNeedsRoom) {
-    if (!submit(command, 0, reply.number)) return {.status = Status::kNoMemory};
+    if (!submit(with_ticket(command, reply.cas), 0, reply.number))
+      return {.status = Status::kNoMemory};
     collect([&reply](uint32_t, const Result& result) { reply = reply_of(result); });
   }
   return reply;

@@ -84,6 +84,10 @@ enum Option : uint16_t {
   kForceUnitAccess = 1024,   // A change to an object: answer only once it is durable.
   kWithExpiry = 2048,        // Get: tell the expiry and the marks, even where that costs more.
   kUnchecked = 4096,  // It came with a pass that no peer has checked yet, so it must not be served.
+  kStrong = 8192,     // Whatever the key's consistency is, it is strong; and no near cache has it.
+  // Compare-and-swap: only if, besides, the item's expiry is `create_expiry` and nobody has won it.
+  kIfUntouched = 16384,
+  kClaim = 32768,  // With kCompete: win any item that nobody has. With kIfUntouched: it was won.
 };
 
 // Between hosts, each class has its own slots and credit, and control and copy never wait behind
@@ -101,8 +105,10 @@ enum class Status : uint8_t {
   kExists,     // The item has another CAS.
   kNotNumeric,
   kTooLarge,
-  kNoMemory,   // Only where eviction is turned off.
-  kNeedsRoom,  // Nothing was changed. Ask again, offering `Result::number` bytes.
+  kNoMemory,  // Only where eviction is turned off.
+  // Ask again, offering `Result::number` bytes, and with the result's `cas`. If that is zero
+  // nothing was changed. Otherwise it is a ticket for a reply that waits.
+  kNeedsRoom,
   kDenied,
   kNoRoute,  // The request passed the last port, or too many.
   kMalformed,
@@ -111,7 +117,7 @@ enum class Status : uint8_t {
   kNoSpace,         // The store is full.
   kStoreError,      // The store failed otherwise. Its log says how.
   kUnavailable,     // Its host or server is out of reach. Nothing was changed.
-  kServerError,     // Another server refused it. The value is that one's error, as a line of text.
+  kServerError,     // Another server, or a script, refused it. The value is the error's line.
 };
 
 // Such as "not found".
@@ -150,6 +156,7 @@ enum Outcome : uint8_t {
   kWins = 16,
   kCreated = 32,
   kKeepNoCopy = 64,  // The store is to flush its items at a set time, and will not say so then.
+  kIsFinal = 128,    // It must not be asked again, though it looks like a read.
 };
 
 struct Result {

@@ -155,7 +155,7 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
     const PortId id = port_to_plug(segment, routes, port, downstream);
     for_each_port(control, [&](PortId other, const PortRecord& record) {
       const bool is_source =
-          record.latest.originates && (record.latest.traits & (kHoldsState | kOnlyAsks)) == 0;
+          record.latest.has_own_work() && (record.latest.traits & (kHoldsState | kOnlyAsks)) == 0;
       // What others send by a port's own link to them may be what its requests are waiting for.
       const bool is_its_remote =
           record.name.view() == control.ports[raw(downstream)].latest.remote.view();
@@ -185,7 +185,7 @@ void unplug(const Segment& segment, const std::string& port, std::chrono::micros
           quoted(port)));
     }
     routes.close_over(id);
-    if (!segment.control()[id].latest.originates) routes[id].next = PortId::kNone;
+    if (!segment.control()[id].latest.has_own_work()) routes[id].next = PortId::kNone;
   });
 }
 

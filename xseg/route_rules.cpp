@@ -12,7 +12,7 @@ namespace {
 using Sources = std::bitset<limits::kPorts>;
 
 bool is_source(const PortRecord& port) {
-  return port.latest.originates && (port.latest.traits & kOnlyAsks) == 0;
+  return port.latest.has_own_work() && (port.latest.traits & kOnlyAsks) == 0;
 }
 
 bool reaches(const Routes& routes, PortId from, PortId to) {
@@ -130,7 +130,7 @@ void note_consequences(const Control& control, const Routes& before, Routes& aft
     // A port that is being plugged or unplugged goes on, so that its upstream can drain.
     after[id].must_drain =
         after[id].next != before[id].next &&
-        (port.latest.originates || (before.has_upstream(id) && after.has_upstream(id)));
+        (port.latest.has_own_work() || (before.has_upstream(id) && after.has_upstream(id)));
     if ((port.latest.traits & kHoldsState) == 0) return;
     note_bypass(sources_of(control, before, id), sources_of(control, after, id),
                 before.end_of(id) != after.end_of(id), after[id]);

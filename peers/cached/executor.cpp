@@ -140,8 +140,8 @@ bool Executor::execute_if_only_a_hit(Request& request) {
   const items::ItemState state = state_of(item, store_);
   // Only its server can judge a write to a copy that may be behind.
   const bool may_answer =
-      store_.copy_life == 0 ||
-      (!request.writes() && loop_.now() < item.last_access() + store_.copy_life);
+      store_.copy_life == 0 || (!request.writes() && !request.command().has(xseg::kStrong) &&
+                                loop_.now() < item.last_access() + store_.copy_life);
   if (may_answer && state.value_size <= store_.largest_value &&
       items::effect_of(request.command(), &state, store_.largest_value).change == Change::kNone) {
     execute(request);

@@ -78,10 +78,12 @@ Xjob<> Tier::ask_store(Request request) {
   const xseg::Command command = request.command();
   const uint64_t mark = flushes_.mark();
   if (returns_value(command.op)) loop().counters().add(Counter::kItemLoads);
+  const bool keeps_no_copy = is_near_ && command.has(xseg::kStrong);
   if (is_near_ && command.op == Op::kGet && command.options == 0)
     request.ask_also(xseg::kWithExpiry);
   const xseg::Seconds asked_at = loop().now();
   const xseg::Result result = co_await calls_->pass_on(request);
+  if (keeps_no_copy) co_return;
   if (const std::optional<items::ItemState> state = items::state_after(command, result)) {
     const std::lock_guard lock(own_lock());
     executor().install({hash, command.key, state->value_size, state->flags, state->expiry,

@@ -10,6 +10,12 @@ using xseg::Status;
 // From this size, a system call of its own costs a value less than a copy does.
 constexpr size_t kSendThroughBytes = size_t{32} << 10;
 
+// Rule 3.
+bool may_repeat(const xseg::Result& result) {
+  return (result.status == Status::kOk || result.status == Status::kNotFound) &&
+         !result.has(xseg::kIsFinal);
+}
+
 }  // namespace
 
 Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
@@ -48,7 +54,9 @@ void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& r
       return on_answer(tag, key, {.status = Status::kTooLarge});
     }
     room_.saw(size);
-    if (needs_room || (asked_again_ && has_unanswered_read(entry.hash, tag))) {  // Rule 3.
+    if (needs_room ||
+        (asked_again_ && may_repeat(result) && has_unanswered_read(entry.hash, tag))) {
+      entry.ticket = needs_room ? result.cas : 0;
       return plan_to_ask_again(entry, key, size, needs_room);
     }
   }
@@ -222,6 +230,7 @@ Session::Needs Session::ask_again() {
     const xseg::Command read{.op = entry.op,
                              .key = view(entry.reply),
                              .expiry = entry.expiry,
+                             .cas = entry.ticket,
                              .options = entry.options,
                              .create_expiry = entry.create_expiry,
                              .refresh_before = entry.refresh_before};

@@ -20,7 +20,8 @@ namespace frontend {
 // but a read may come back asking for more room, and be sent again. Hence:
 //  1. Output is in the order of the commands. A reply that is early waits in private memory.
 //  2. Anything but a plain get waits until no earlier read of its key is unanswered.
-//  3. A plain get that is answered before an earlier read of its key is sent again after that one.
+//  3. A plain get that is answered before an earlier read of its key is sent again after that one,
+//     unless it failed or its reply is final.
 //  4. A command with no key goes alone, after all earlier replies and before all later commands.
 //  5. Unsent output, early replies and offered room stay within a budget, give or take one value.
 class Session {
@@ -101,6 +102,7 @@ class Session {
 
   struct Entry {
     xseg::KeyHash hash{};
+    uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
     memcached::ReplyForm form{};
     Held text;   // The call's.
     Held reply;  // Until there is one, the key of a read to ask again.

@@ -41,6 +41,7 @@ void Desk::take(xseg::Request request, Version version) {
   order.hash = ring::hash_of(order.key);
   order.may_write = command.writes() || command.has(xseg::kCompete);
   order.only_competes = !command.writes();
+  order.is_strong = command.has(xseg::kStrong);
   order.version = version;
   order.flush_at = command.expiry > shop_.loop.now() ? command.expiry : xseg::kNever;
   order.value = command.value;

@@ -95,12 +95,14 @@ void Replicator::take_topic(xseg::Request request) {
   } else if (topic == ring::kSplitTopic) {
     shop.node->demand_split();
     respond(std::move(request), xseg::Status::kOk);
-  } else if (topic != ring::kNodesTopic && !asks_standing) {
+  } else if (topic != ring::kNodesTopic && topic != ring::kOwnerTopic && !asks_standing) {
     forward(std::move(request));
   } else if (!shop.view().list) {
     respond(std::move(request), xseg::Status::kUnavailable);
   } else if (asks_standing) {
     start(tell_standing(shop, parts_->chores, std::move(request)));
+  } else if (topic == ring::kOwnerTopic) {
+    tell_owner(shop, std::move(request));
   } else {
     shop.respond(std::move(request), xseg::Status::kOk, directory_of(*shop.node, parts_->links));
   }

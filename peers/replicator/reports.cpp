@@ -5,6 +5,7 @@
 
 #include "peers/common/items/topics.hpp"
 #include "peers/common/net/places.hpp"
+#include "peers/common/ring/hash.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "xseg/os/process.hpp"
 
@@ -42,6 +43,13 @@ std::string directory_of(const Node& own, const Links& links) {
     }
   }
   return directory.text();
+}
+
+void tell_owner(const Workshop& shop, xseg::Request request) {
+  const ring::List& list = *shop.view().list;
+  if (list.members.empty()) return shop.respond(std::move(request), xseg::Status::kUnavailable);
+  const ring::Member& master = list.members[list.master_of(ring::hash_of(request.command().value))];
+  shop.respond(std::move(request), xseg::Status::kOk, master.contact.client_address);
 }
 
 Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request) {

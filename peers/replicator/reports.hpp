@@ -13,5 +13,6 @@ std::string report_of(const Node& node);
 std::string directory_of(const Node& own, const Links& links);
 // Answers ring::kStandingTopic or ring::kCensusTopic.
 Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request);
+void tell_owner(const Workshop& shop, xseg::Request request);
 
 }  // namespace replicator

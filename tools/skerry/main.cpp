@@ -33,6 +33,7 @@ constexpr std::string_view kLicenses =
   libcap         BSD 3-Clause or GPL 2
   libnuma        LGPL 2.1
   liburing       MIT or LGPL 2.1
+  Lua            MIT
   nlohmann/json  MIT
   OpenSSL        Apache 2.0
   spdlog         MIT

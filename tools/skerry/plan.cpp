@@ -68,8 +68,9 @@ Plan::Plan(const Settings& settings, const Sockets& sockets,
            const std::function<Settings()>& reread)
     : segment(settings.text("name")) {
   const auto threads = static_cast<unsigned>(settings.number("threads", 1));
-  transport_bytes = xseg::transport_bytes_for(
+  const size_t for_clients = xseg::transport_bytes_for(
       threads, settings.number("max-item-size", items::kDefaultLargestValue), threads);
+  transport_bytes = for_clients;
   if (settings.has("backing")) {
     add_store(settings);
     transport_bytes += 2 * xseg::transport_bytes_for(threads, storage::kBytesInFlight, threads);
@@ -78,7 +79,13 @@ Plan::Plan(const Settings& settings, const Sockets& sockets,
   if (has_cached(settings)) add_cached(settings);
   if (settings.has("ring")) add_ring(settings, sockets);
   const std::string next = "--next=" + (ring ? ring->port : peers.back().port);
-  add_frontend(settings, sockets, next);
+  const bool has_scripts = settings.is_on("lua") || settings.has("lua-dir");
+  if (has_scripts) {
+    peers.push_back(plan_peer("scriptd", Setting::Use::kScriptd, settings));
+    peers.back().arguments.push_back(next);
+    transport_bytes += for_clients;
+  }
+  add_frontend(settings, sockets, has_scripts ? "--next=scriptd" : next);
   if (!settings.has("nbd")) return;
   peers.push_back(plan_peer("nbd", Setting::Use::kNbd, settings));
   peers.back().arguments.push_back(next);

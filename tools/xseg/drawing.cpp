@@ -26,7 +26,8 @@ std::string label_of(const PortReport& port, bool has_upstream) {
   }
   if (port.fault != xseg::Status::kOk) remarks.push_back(fmt::format("{}!", name_of(port.fault)));
   if (port.dirty_bytes != 0) remarks.emplace_back("dirty");
-  const bool is_source = port.latest.originates && (port.latest.traits & xseg::kHoldsState) == 0;
+  const bool is_source =
+      port.latest.has_own_work() && (port.latest.traits & xseg::kHoldsState) == 0;
   if (leaves_host(port) && has_upstream) remarks.emplace_back("to other hosts");
   if (leaves_host(port) && !has_upstream)
     remarks.emplace_back(port.next ? "from other hosts" : "unplugged");

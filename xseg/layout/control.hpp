@@ -51,11 +51,14 @@ enum Trait : uint32_t {
   kLeavesHost = 32,
   // Its answers come from other servers, too late for it or the port before it to linger for them.
   kWaitsForServers = 64,
+  kActsForOthers = 128,  // It submits requests only while it holds those that cause them.
 };
 constexpr std::string_view kReportTopic = "report";
 
 // What a run says about itself.
 struct Profile {
+  bool has_own_work() const { return originates && (traits & kActsForOthers) == 0; }
+
   Name kind;
   Name remote;  // The port of its second route, if it has one. It need not exist.
   uint64_t pid_namespace;

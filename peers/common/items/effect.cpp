@@ -29,8 +29,14 @@ Effect store(const Command& command) {
           .value_size = command.value.size()};
 }
 
+bool was_touched(const Command& command, const ItemState& item) {
+  return command.has(xseg::kIfUntouched) &&
+         (item.expiry != command.create_expiry ||
+          ((item.marks & kWon) != 0 && !command.has(xseg::kClaim)));
+}
+
 Effect swap(const Command& command, const ItemState& item) {
-  if (command.cas == 0) return {.status = Status::kExists};
+  if (command.cas == 0 || was_touched(command, item)) return {.status = Status::kExists};
   if (command.cas == item.cas) return store(command);
   if (!command.has(xseg::kInvalidate) || command.cas > item.cas) return {.status = Status::kExists};
   // A late answer to an earlier refresh: newer than nothing, but still in need of one.
@@ -44,9 +50,9 @@ Effect read(const Command& command, const ItemState& item) {
   const bool touches = command.op != Op::kGet;
   const xseg::Seconds expiry = touches ? command.expiry : item.expiry;
   const xseg::Seconds judged = command.has(xseg::kRefreshByNewExpiry) ? expiry : item.expiry;
-  const bool wins =
-      command.has(xseg::kCompete) && (item.marks & kWon) == 0 &&
-      ((item.marks & kStale) != 0 || (judged != xseg::kNever && judged < command.refresh_before));
+  const bool wins = command.has(xseg::kCompete) && (item.marks & kWon) == 0 &&
+                    ((item.marks & kStale) != 0 || command.has(xseg::kClaim) ||
+                     (judged != xseg::kNever && judged < command.refresh_before));
   return {.change = touches || wins ? Change::kAmend : Change::kNone,
           .counts_as_read = !command.has(xseg::kNotARead),
           .marks = marks_of(item.marks | (wins ? kWon : 0)),

@@ -13,6 +13,11 @@ namespace items {
 constexpr size_t kDefaultMemoryMib = 64;
 constexpr size_t kDefaultLargestValue = size_t{1} << 20;
 constexpr size_t kMostReplicas = 8;  // Of a proxy.
+// The range of each budget of a script's call.
+constexpr uint64_t kLeastLuaInstructions = 1000;
+constexpr uint64_t kMostLuaInstructions = 10'000'000'000;
+constexpr size_t kLeastLuaMemory = size_t{1} << 20;
+constexpr size_t kMostLuaMemory = size_t{16} << 30;
 
 // The segment's file that holds the items of a port.
 inline std::string file_of(const std::string& port) { return port + ".items"; }

@@ -164,8 +164,8 @@ const Call& BinaryCodec::request(const Packet& packet, xseg::Seconds now) {
   command.op = shape_of(packet.verb).op;
   command.key = packet.key;
   command.value = packet.value;
-  command.cas = packet.cas;
-  if (packet.cas != 0 && !returns_value(command.op)) command.options = xseg::kIfCas;
+  command.cas = returns_value(command.op) ? 0 : packet.cas;
+  if (command.cas != 0) command.options = xseg::kIfCas;
   if (packet.extras.empty()) return call_;
 
   // Every kind of extras ends with an expiry time.

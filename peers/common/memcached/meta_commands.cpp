@@ -130,6 +130,7 @@ void add_if(bool condition, xseg::Command& command, xseg::Option option) {
 
 std::string_view finish_get(xseg::Command& command, const Flags& flags) {
   command.op = flags.has('T') ? Op::kGetAndTouch : Op::kGet;
+  command.cas = 0;  // In a get it would be a ticket.
   command.options |= xseg::kCompete;
   add_if(flags.has('N'), command, xseg::kCreate);
   add_if(flags.has('u'), command, xseg::kNotARead);

@@ -12,6 +12,8 @@ namespace ring {
 
 // Answered with the text of a Directory.
 constexpr std::string_view kNodesTopic = "nodes";
+// With a key for its value. Answered with the client address of that key's master.
+constexpr std::string_view kOwnerTopic = "owner";
 // Answered with lines of a name and a number: the node's "ring", "token" and "version", its
 // machine's "boot", and whether it is "open" to serve as a master. The second also counts the
 // "items" that it is master of.

@@ -16,6 +16,7 @@ struct Job : xtypes::Link<Job> {
   Hash hash = 0;
   bool may_write = false;      // Or change its item in any other way.
   bool only_competes = false;  // It reads, and changes at most who is to refresh the item.
+  bool is_strong = false;      // Whatever the rules say of its key.
   Version version = 0;         // If another node relayed it: of that node's list.
   xseg::Seconds flush_at = xseg::kNever;
 

@@ -30,7 +30,8 @@ void Router::route(Job& job) {
     return end(job, Verdict::kUnavailable);
   }
   if (view.list && (parked_ == 0 || waiting_with(job) == 0)) {
-    job.is_eventual = view.list->rules.consistency_of(job.key) == ring::Consistency::kEventual;
+    job.is_eventual =
+        !job.is_strong && view.list->rules.consistency_of(job.key) == ring::Consistency::kEventual;
     if (job.is_relayed_here() ? serve_visitor(job) : dispatch(job)) return;
   }
   if (context_.now >= job.deadline) failing_.insert(master_of(job));

@@ -142,6 +142,13 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"dns-name", 0, kText, kDns, "The ring's domain name"},
   {"dns-ttl", 0, kNumber, kDns, "Seconds for which an answer may be kept (default 2)", 0, 86400},
 
+  {"lua", 0, kSwitch, kSkerry, "Run Lua objects, such as `get quota:addandcheck:NAME`"},
+  {"lua-dir", 0, kText, kScriptd, "The same, with a further type or hooks for each .lua file there"},
+  {"lua-instructions", 0, kNumber, kScriptd, "The most that one call runs (default 10000000)",
+   items::kLeastLuaInstructions, items::kMostLuaInstructions},
+  {"lua-memory", 0, kSize, kScriptd, "The most that one call takes (default 32m)",
+   items::kLeastLuaMemory, items::kMostLuaMemory},
+
   {"user", 'u', kText, kSkerry, "The user to become, when started as root"},
   {"enable-ssl", 'Z', kSwitch, kFrontend, "Speak TLS; needs -o ssl_chain_cert=FILE"},
   {"auth-file", 'Y', kText, kFrontend, "Require a text login from this file of user:password"},

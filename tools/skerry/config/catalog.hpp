@@ -38,13 +38,14 @@ struct Setting {
     kReplicator = 64,
     kBridge = 128,
     kDns = 256,
+    kScriptd = 512,
     kItemHolders = kCached | kFiled,
-    kItemPeers = kFrontend | kItemHolders,
+    kItemPeers = kFrontend | kScriptd | kItemHolders,
     kObjectPeers = kTier | kNbd,
     kThreadedPeers = kItemPeers | kNbd | kProxy,
     kEveryPeer = kThreadedPeers | kReplicator | kBridge | kDns,
-    kIgnored = 512,
-    kRefused = 1024,
+    kIgnored = 1024,
+    kRefused = 2048,
   };
 
   bool is_for(Use peer) const { return (static_cast<int>(use) & static_cast<int>(peer)) != 0; }

@@ -12,8 +12,8 @@ void check_modes(const Settings& settings) {
   };
   const auto needs = [&](std::string_view name, std::string_view other, std::string_view example) {
     if (!is_given(name) || is_given(other)) return;
-    throw xseg::UsageError(
-        fmt::format("--{0} needs --{1}. Add --{1} {2}, or leave out --{0}.", name, other, example));
+    throw xseg::UsageError(fmt::format("--{0} needs --{1}. Add --{1}{2}{3}, or leave out --{0}.",
+                                       name, other, example.empty() ? "" : " ", example));
   };
   const auto excludes = [&](std::string_view name, std::string_view other, std::string_view why) {
     if (!is_given(name) || !is_given(other)) return;
@@ -31,6 +31,11 @@ void check_modes(const Settings& settings) {
     if (setting.use == Use::kDns) needs(setting.name, "dns", "127.0.0.1:53");
     if (setting.use == Use::kTier) excludes(setting.name, "no-cache", "it sets up the cache");
   }
+  for (const std::string_view name : {"lua-instructions", "lua-memory"}) {
+    if (!is_given("lua-dir")) needs(name, "lua", "");
+  }
+  for (const std::string_view name : {"lua", "lua-dir"})
+    excludes(name, "disable-cas", "a call needs CAS to be atomic");
   needs("near-cache", "backends", "HOST:PORT");
   needs("no-cache", "backing", "FOLDER");
   needs("nbd", "backing", "FOLDER");

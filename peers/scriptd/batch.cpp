@@ -1,0 +1,242 @@
+#include "peers/scriptd/batch.hpp"
+
+#include "peers/scriptd/errands.hpp"
+#include "peers/scriptd/errors.hpp"
+
+namespace scriptd {
+namespace {
+
+using xseg::Op;
+using xseg::Status;
+
+// A batch ends once its answers and writes take this much.
+constexpr size_t kMostBytesOfABatch = size_t{4} << 20;
+constexpr unsigned kAttemptsWithNoPause = 4;
+constexpr int64_t kPauseNs = 1'000'000;
+constexpr int64_t kLongestClaimNs = 50'000'000;
+// It gives up once both of these have passed.
+constexpr unsigned kLeastAttempts = 64;
+constexpr int64_t kLongestTimeNs = 5'000'000'000;
+
+Ending error_of(std::string_view kind, std::string_view cause) {
+  return {.text = errors::text(kind, cause)};
+}
+
+class Batch {
+ public:
+  Batch(Workshop& shop, Tasks& line) : shop_(shop), line_(line), key_(line.front().call.item) {
+    const auto is_other = [this](const Task& task) {
+      return !task.is_call() || task.call.item != key_;
+    };
+    size_ = static_cast<size_t>(std::distance(line.begin(), std::ranges::find_if(line, is_other)));
+  }
+
+  Xjob<> run();
+
+ private:
+  // The item as it was read, and the object as the calls have left it.
+  struct Copy {
+    Status status = Status::kPending;
+    uint64_t cas = 0;
+    xseg::Seconds read_expiry = xseg::kNever;
+    bool is_claimed = false;  // By this batch.
+    Document::Flaw flaw = Document::Flaw::kNone;
+    bool exists = false;
+    Object object;
+    std::optional<size_t> first_change;  // The place of that call.
+  };
+
+  bool take(const xseg::Result& read, bool has_claimed);
+  bool may_run(Task& task) const;
+  Xjob<> run_calls();
+  void settle(Task& task, size_t place, std::optional<Object>& fresh, xseg::Seconds old_expiry);
+  xseg::Command store_command() const;
+  void fail_from(size_t first, const Ending& ending);
+  Ending ending_for(Status status) const;
+
+  Workshop& shop_;
+  Tasks& line_;
+  const std::string& key_;
+  size_t size_;
+  Copy copy_;
+  uint64_t claimed_cas_ = 0;  // Of the version that another had claimed, and since when.
+  int64_t claimed_since_ns_ = 0;
+};
+
+Xjob<> Batch::run() {
+  const int64_t deadline_ns = shop_.loop.now_ns() + kLongestTimeNs;
+  for (unsigned attempt = 0;; ++attempt) {
+    if (attempt >= kLeastAttempts && shop_.loop.now_ns() > deadline_ns) {
+      fail_from(0, error_of(errors::kConflict, "others keep changing the object"));
+      break;
+    }
+    if (attempt >= kAttemptsWithNoPause) co_await shop_.sleep_until(shop_.loop.now_ns() + kPauseNs);
+    const uint16_t options = xseg::kStrong | (attempt == 0 ? 0 : xseg::kCompete | xseg::kClaim);
+    shop_.count(Counter::kObjectReads);
+    Xjob<xseg::Result> reading = shop_.ask({.key = key_, .options = options});
+    const xseg::Result read = co_await reading;
+    if (read.status != Status::kOk && read.status != Status::kNotFound) {
+      fail_from(0, ending_for(read.status));
+      break;
+    }
+    if (!take(read, attempt != 0)) continue;
+    Xjob<> running = run_calls();
+    co_await running;
+    if (!copy_.first_change) break;
+    if (copy_.status == Status::kOk && copy_.cas == 0) {
+      fail_from(*copy_.first_change, error_of(errors::kSetUp, "objects need CAS, which is off"));
+      break;
+    }
+
+    std::for_each_n(line_.begin(), size_, [](Task& task) {
+      if (task.call.method->writes()) task.commit();
+    });
+    const xseg::Calls::Fill fill = [this](std::span<char> room) {
+      copy_.object.document.write(room);
+    };
+    const xseg::Command store = store_command();
+    shop_.count(Counter::kObjectStores);
+    const xseg::Result stored = co_await shop_.calls.ask(store, &fill);
+    const Status status = stored.status;
+    if (status == Status::kExists || status == Status::kNotFound || status == Status::kNotStored) {
+      shop_.count(Counter::kConflicts);
+    } else if (size_ > 1 && (status == Status::kTooLarge || status == Status::kNoMemory)) {
+      size_ = 1;  // Not every call is to blame.
+    } else {
+      if (status != Status::kOk) fail_from(*copy_.first_change, ending_for(status));
+      break;
+    }
+  }
+
+  for (; size_ != 0; --size_) {
+    Task& task = line_.front();
+    if (!task.writes.empty()) {
+      Xjob<> writing = make_writes(shop_, task);
+      co_await writing;
+    }
+    shop_.end(task);
+    shop_.lines.advance(line_);
+  }
+}
+
+// False if it has to wait for another's claim.
+bool Batch::take(const xseg::Result& read, bool has_claimed) {
+  if (has_claimed && read.has(xtypes::kWon)) {
+    if (std::exchange(claimed_cas_, read.cas) != read.cas) claimed_since_ns_ = shop_.loop.now_ns();
+    if (shop_.loop.now_ns() < claimed_since_ns_ + kLongestClaimNs) return false;
+  }
+  copy_ = {.status = read.status, .is_claimed = has_claimed, .object = {}, .first_change = {}};
+  if (read.status != Status::kOk) return true;
+  copy_.exists = true;
+  copy_.cas = read.cas;
+  copy_.read_expiry = copy_.object.expiry = read.expiry;
+  copy_.object.flags = read.flags;
+  copy_.flaw = copy_.object.document.open(read.value);
+  return true;
+}
+
+// If not, the task has its ending.
+bool Batch::may_run(Task& task) const {
+  const Method::Kind kind = task.call.method->kind;
+  if (kind == Method::Kind::kCreates) return true;
+  if (copy_.flaw == Document::Flaw::kDamaged) {
+    task.ending = error_of(errors::kDamaged, xseg::quoted(key_) + " holds no object");
+  } else if (copy_.flaw == Document::Flaw::kOtherVersion) {
+    task.ending =
+        error_of(errors::kDamaged, xseg::quoted(key_) + " is of another release's format");
+  } else if (!copy_.exists && kind != Method::Kind::kCreatesOrWrites) {
+    task.ending.text = errors::kCacheMiss;
+  }
+  return task.ending.text.empty();
+}
+
+Xjob<> Batch::run_calls() {
+  size_t bytes = 0;
+  auto next = line_.begin();
+  for (size_t place = 0; place < size_; ++place) {
+    Task& task = *next++;
+    reset_errands(task);
+    if (!may_run(task)) continue;
+    const Method& method = *task.call.method;
+    std::optional<Object> fresh;
+    if (method.kind == Method::Kind::kCreates || !copy_.exists) fresh.emplace();
+    const xseg::Seconds old_expiry = copy_.object.expiry;
+    Run run(task.call.script->interpreter(), shop_.budget,
+            {shop_.loop.now_ns(), method.writes(), fresh ? &*fresh : &copy_.object});
+    task.call.script->start(run, method, task.call.arguments);
+    if (run.is_waiting()) {
+      Xjob<> waiting = see_through(shop_, task, run, place == 0);
+      co_await waiting;
+    }
+    if (!run.is_waiting()) take_ending(task, run);
+    settle(task, place, fresh, old_expiry);
+    if (run.is_waiting() && place != 0) size_ = place;  // Invariant 1 of Lines.
+    bytes += task.ending.text.size();
+    for (const Write& write : task.writes) bytes += write.value.size();
+    if (bytes > kMostBytesOfABatch) size_ = std::min(size_, place + 1);
+  }
+}
+
+// Keeps what a call did to the object, or undoes it.
+void Batch::settle(Task& task, size_t place, std::optional<Object>& fresh,
+                   xseg::Seconds old_expiry) {
+  Object& object = copy_.object;
+  if (!task.ending.has_succeeded) {
+    object.document.undo();
+    object.expiry = old_expiry;
+    return;
+  }
+  if (fresh) {
+    object = std::move(*fresh);
+    copy_.flaw = Document::Flaw::kNone;
+  }
+  if (!object.document.keep() && !fresh && object.expiry == old_expiry) return;
+  copy_.exists = object.expiry != xseg::kLongAgo;
+  copy_.first_change = copy_.first_change.value_or(place);
+}
+
+xseg::Command Batch::store_command() const {
+  const Object& object = copy_.object;
+  const uint16_t claim = copy_.is_claimed ? xseg::kClaim : 0;
+  return {.op = copy_.status == Status::kOk ? Op::kCompareAndSwap : Op::kAdd,
+          .key = key_,
+          .flags = object.flags,
+          .expiry = object.expiry,
+          .cas = copy_.cas,
+          .options = static_cast<uint16_t>(xseg::kStrong | xseg::kIfUntouched | claim),
+          .create_expiry = copy_.read_expiry,
+          .length = static_cast<uint32_t>(object.document.size())};
+}
+
+// The calls before the first change saw only what was read, so their answers stand.
+void Batch::fail_from(size_t first, const Ending& ending) {
+  auto task = std::next(line_.begin(), static_cast<ptrdiff_t>(first));
+  for (size_t place = first; place < size_; ++place, ++task) {
+    task->ending = ending;
+    task->writes.clear();
+  }
+}
+
+Ending Batch::ending_for(Status status) const {
+  if (status != Status::kTooLarge) return {.status = status};
+  return error_of(errors::kTooLarge, xseg::quoted(key_) + " is past the limit on items");
+}
+
+}  // namespace
+
+Xjob<> run_batch(Workshop& shop, Tasks& line) {
+  Batch batch(shop, line);
+  Xjob<> running = batch.run();
+  co_await running;
+}
+
+Xjob<> run_alone(Workshop& shop, Task& task) {
+  Run run(task.call.script->interpreter(), shop.budget, {shop.loop.now_ns()});
+  task.call.script->start(run, *task.call.method, task.call.arguments);
+  Xjob<> waiting = see_through(shop, task, run, true);
+  co_await waiting;
+  if (!run.is_waiting()) take_ending(task, run);
+  shop.end(task);
+}
+
+}  // namespace scriptd

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "peers/scriptd/workshop.hpp"
+
+namespace scriptd {
+
+// Runs the calls at the front of a line, with one read of their object and one store, and ends
+// them. Some may be left for the next batch.
+//
+// The store succeeds only if the item is as it was read. If not, nothing was stored, and all is
+// repeated. Such a repeat claims the item, which makes other stores fail. So a node that is close
+// to the master cannot starve one that is far. A claim that stands too long is taken over.
+Xjob<> run_batch(Workshop& shop, Tasks& line);
+
+// Runs and ends one call whose method has no object.
+Xjob<> run_alone(Workshop& shop, Task& task);
+
+}  // namespace scriptd

@@ -1,0 +1,189 @@
+#include "peers/scriptd/document.hpp"
+
+#define XXH_INLINE_ALL
+#include <algorithm>
+#include <array>
+
+#include <boost/endian/arithmetic.hpp>
+#include <xxhash.h>
+
+#include "peers/common/bytes/layout.hpp"
+
+namespace scriptd {
+namespace {
+
+using FieldEnd = boost::endian::little_uint32_t;
+
+constexpr std::array<char, 3> kMagic{'S', 'K', 'O'};
+constexpr size_t kBytesOfAChange = 160;
+
+struct Header {
+  std::array<char, 3> magic;
+  uint8_t version;
+  boost::endian::little_uint32_t count;
+  boost::endian::little_uint64_t checksum;
+};
+
+uint64_t checksum_of(std::string_view document, size_t count) {
+  document.remove_prefix(sizeof(Header));
+  return XXH3_64bits_withSeed(document.data(), document.size(), count);
+}
+
+// Whether each field has room for its name, and the last ends with the bytes.
+bool fields_fit(std::string_view ends, std::string_view fields) {
+  size_t start = 0;
+  for (size_t at = 0; at < ends.size(); at += sizeof(FieldEnd)) {
+    const size_t end = bytes::read<FieldEnd>(ends, at);
+    if (end <= start || end > fields.size()) return false;
+    const auto name_size = static_cast<uint8_t>(fields[start]);
+    if (name_size == 0 || name_size >= end - start) return false;
+    start = end;
+  }
+  return start == fields.size();
+}
+
+size_t bytes_of_field(std::string_view name, std::optional<std::string_view> value) {
+  return value ? 1 + name.size() + value->size() : 0;
+}
+
+}  // namespace
+
+Document::Flaw Document::open(std::string_view bytes) {
+  static_assert(sizeof(Header) == kHeaderBytes && sizeof(FieldEnd) == kEndBytes);
+  if (bytes.size() < sizeof(Header)) return Flaw::kDamaged;
+  const auto header = bytes::read<Header>(bytes);
+  if (header.magic != kMagic) return Flaw::kDamaged;
+  if (header.version != kVersion) return Flaw::kOtherVersion;
+  const size_t count = header.count;
+  const size_t fields_at = kHeaderBytes + count * kEndBytes;
+  if (fields_at > bytes.size() || header.checksum != checksum_of(bytes, count) ||
+      !fields_fit(bytes.substr(kHeaderBytes, count * kEndBytes), bytes.substr(fields_at))) {
+    return Flaw::kDamaged;
+  }
+  bytes_ = bytes;
+  stored_count_ = count;
+  totals_ = kept_totals_ = {count, bytes.size() - fields_at};
+  return Flaw::kNone;
+}
+
+std::optional<std::string_view> Document::find(std::string_view name) const {
+  const auto change = changes_.find(name);
+  if (change == changes_.end()) return stored_value(place_for(name), name);
+  return change->second.value;
+}
+
+std::optional<Document::Field> Document::after(std::string_view name) const {
+  size_t place = place_for(name);
+  if (stored_value(place, name)) ++place;
+  for (auto next = changes_.upper_bound(name); next != changes_.end(); ++next) {
+    const Change& change = next->second;
+    if (place < change.place) break;
+    if (change.value) return Field{next->first, *change.value};
+    if (change.replaces) ++place;
+  }
+  return place < stored_count_ ? std::optional(stored(place)) : std::nullopt;
+}
+
+void Document::put(std::string_view name, std::optional<std::string_view> value) {
+  assert(!name.empty() && name.size() <= kLongestName);
+  auto entry = changes_.lower_bound(name);
+  if (entry == changes_.end() || entry->first != name) {
+    const size_t place = place_for(name);
+    const std::optional<std::string_view> old = stored_value(place, name);
+    if (old == value) return;
+    entry = changes_.emplace_hint(entry, name,
+                                  Change{std::optional<std::string>(old), place, old.has_value()});
+    change_bytes_ += kBytesOfAChange + name.size();
+  }
+  Change& change = entry->second;
+  if (change.value == value) return;
+  totals_.count = totals_.count + (value ? 1 : 0) - (change.value ? 1 : 0);
+  totals_.field_bytes += bytes_of_field(name, value) - bytes_of_field(name, change.value);
+  if (std::exchange(change.is_kept, false)) undos_.push_back({&change, std::move(change.value)});
+  change.value = std::optional<std::string>(value);
+}
+
+bool Document::keep() {
+  const bool had_any = !undos_.empty();
+  for (const Undo& undo : undos_) undo.change->is_kept = true;
+  undos_.clear();
+  kept_totals_ = totals_;
+  return had_any;
+}
+
+void Document::undo() {
+  for (Undo& undo : undos_) undo.change->value = std::move(undo.value);
+  totals_ = kept_totals_;
+  keep();
+}
+
+void Document::write(std::span<char> room) const {
+  assert(room.size() == size());
+  char* ends = room.data() + kHeaderBytes;
+  char* const fields = ends + totals_.count * kEndBytes;
+  size_t used = 0;
+  const auto append = [&](std::string_view bytes) {
+    used += bytes.copy(fields + used, bytes.size());
+  };
+  const auto end_field = [&ends](size_t end) {
+    ends += bytes::bytes_of(FieldEnd(static_cast<uint32_t>(end))).copy(ends, kEndBytes);
+  };
+  size_t place = 0;
+  const auto copy_stored = [&](size_t end) {
+    if (place == end) return;
+    const size_t shift = used - start_of(place);
+    append(stored_fields(place, end));
+    while (place < end) end_field(start_of(++place) + shift);
+  };
+  for (const auto& [name, change] : changes_) {
+    copy_stored(change.place);
+    if (change.replaces) ++place;
+    if (!change.value) continue;
+    fields[used++] = static_cast<char>(name.size());
+    append(name);
+    append(*change.value);
+    end_field(used);
+  }
+  copy_stored(stored_count_);
+  const Header header{kMagic, kVersion, static_cast<uint32_t>(totals_.count),
+                      checksum_of({room.data(), room.size()}, totals_.count)};
+  bytes::bytes_of(header).copy(room.data(), sizeof header);
+}
+
+size_t Document::start_of(size_t place) const {
+  if (place == 0) return 0;
+  return bytes::read<FieldEnd>(bytes_, kHeaderBytes + (place - 1) * kEndBytes);
+}
+
+std::string_view Document::stored_fields(size_t first, size_t end) const {
+  const size_t start = start_of(first);
+  return {&bytes_[kHeaderBytes + stored_count_ * kEndBytes + start], start_of(end) - start};
+}
+
+Document::Field Document::stored(size_t place) const {
+  const std::string_view field = stored_fields(place, place + 1);
+  const size_t name_size = static_cast<uint8_t>(field.front());
+  return {field.substr(1, name_size), field.substr(1 + name_size)};
+}
+
+// Nothing has checked the order of the names. Whatever it is, a greater name gets no earlier place.
+size_t Document::place_for(std::string_view name) const {
+  size_t low = 0;
+  for (size_t high = stored_count_; low < high;) {
+    const size_t middle = (low + high) / 2;
+    if (stored(middle).name < name) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return low;
+}
+
+std::optional<std::string_view> Document::stored_value(size_t place, std::string_view name) const {
+  if (place == stored_count_) return std::nullopt;
+  const Field field = stored(place);
+  return field.name == name ? std::optional(field.value) : std::nullopt;
+}
+
+}  // namespace scriptd

@@ -1,0 +1,200 @@
+#include "peers/scriptd/errands.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/common/ring/topics.hpp"
+#include "peers/scriptd/errors.hpp"
+
+namespace scriptd {
+namespace {
+
+using xseg::Status;
+
+constexpr size_t kCallsAtOnce = 64;
+
+Ending too_many_errands() {
+  return {.text = errors::text(errors::kBudget,
+                               fmt::format("it uses other items over {} times", kMostErrands))};
+}
+
+// The questions that one run has asked together.
+class Errands {
+ public:
+  Errands(Workshop& shop, Task& task, Run& run) : shop_(shop), task_(task), run_(run) {}
+
+  // It is not kOk if the task has got its ending.
+  Xjob<Status> answer(Question& question) {
+    if (has_failed_) co_return Status::kDenied;
+    if (++task_.root().errands > kMostErrands) co_return fail(too_many_errands());
+    Xjob<Status> asking = question.kind == Question::Kind::kCall  ? call(question)
+                          : question.kind == Question::Kind::kGet ? get(question)
+                                                                  : ask_ring(question);
+    const Status status = co_await asking;
+    if (status != Status::kOk) co_return fail({.status = status});
+    if ((bytes_ += question.answer.size()) <= shop_.budget.memory) co_return status;
+    co_return fail(errors::kBudget, "the answers that it asks for are larger than --lua-memory");
+  }
+
+ private:
+  Status fail(Ending ending) {
+    if (!std::exchange(has_failed_, true)) task_.ending = std::move(ending);
+    return Status::kDenied;
+  }
+  Status fail(std::string_view kind, std::string_view cause) {
+    return fail({.text = errors::text(kind, cause)});
+  }
+
+  Xjob<Status> get(Question& question) {
+    for (const Write& write : run_.writes()) {
+      if (write.key != question.subject) continue;
+      question.is_found = write.op == xseg::Op::kSet && write.expiry != xseg::kLongAgo;
+      question.answer = write.value;
+      question.flags = write.flags;
+      question.expiry = write.expiry;
+    }
+    if (std::ranges::count(run_.writes(), question.subject, &Write::key) != 0)
+      co_return Status::kOk;
+    const auto options =
+        static_cast<uint16_t>(shop_.options_for(question.subject) | xseg::kWithExpiry);
+    Xjob<xseg::Result> getting = shop_.ask({.key = question.subject, .options = options});
+    const xseg::Result result = co_await getting;
+    question.is_found = result.status == Status::kOk;
+    question.answer = result.value;
+    question.flags = result.flags;
+    question.expiry = result.expiry;
+    co_return result.status == Status::kNotFound ? Status::kOk : result.status;
+  }
+
+  Xjob<Status> ask_ring(Question& question) {
+    const bool asks_owner = question.kind == Question::Kind::kOwner;
+    Xjob<xseg::Result> asking =
+        shop_.ask({.op = xseg::Op::kControl,
+                   .key = asks_owner ? ring::kOwnerTopic : ring::kNodesTopic,
+                   .value = question.subject});
+    const xseg::Result result = co_await asking;
+    question.is_found = result.status == Status::kOk;
+    if (!question.is_found)
+      co_return result.status == Status::kNoRoute ? Status::kOk : result.status;
+    if (asks_owner) {
+      question.answer = result.value;
+      co_return Status::kOk;
+    }
+    for (const ring::Directory::Entry& node : ring::Directory::from_text(result.value).entries) {
+      const bool is_ipv6 = node.host.find(':') != std::string::npos;
+      question.answer +=
+          fmt::format("{}:{}\r\n", is_ipv6 ? "[" + node.host + "]" : node.host, node.port);
+    }
+    co_return Status::kOk;
+  }
+
+  Xjob<Status> call(Question& question) {
+    Tasks fresh(1);
+    Task& callee = fresh.front();
+    if (const Status status = prepare(callee, question.subject); status != Status::kOk)
+      co_return status;
+    const bool is_deed = callee.call.method->writes();
+    const size_t deed = is_deed ? task_.deeds_passed++ : 0;
+    Task::Asker asker(shop_.scheduler);
+    if (is_deed && deed < task_.deeds.size()) {
+      if (task_.deeds[deed].text != question.subject) {
+        co_return fail(errors::kConflict,
+                       "its object changed meanwhile, and it has written to another already");
+      }
+      asker.ending = task_.deeds[deed].ending;
+    } else {
+      if (is_deed) task_.deeds.push_back({question.subject});
+      callee.asker = &asker;
+      Xjob<> calling = run_in_turn(fresh);
+      co_await calling;
+      if (is_deed) task_.deeds[deed].ending = *asker.ending;
+    }
+    question.is_found = asker.ending->has_succeeded;
+    question.answer = std::move(asker.ending->text);
+    co_return asker.ending->status;
+  }
+
+  Status prepare(Task& callee, std::string_view text) {
+    callee.parent = &task_;
+    callee.depth = task_.depth + 1;
+    if (!shop_.library.read_call(text, callee.call))
+      return fail(errors::kScript, xseg::quoted(text.substr(0, 100)) + " names no method");
+    if (callee.depth > kDeepestCall)
+      return fail(errors::kBudget, fmt::format("its calls are over {} deep", kDeepestCall));
+    if (callee.call.method->writes() && !run_.scene().may_write)
+      return fail(errors::kScript, "a method that reads cannot call one that writes");
+    return Status::kOk;
+  }
+
+  Xjob<> run_in_turn(Tasks& fresh) {
+    Task& callee = fresh.front();
+    Task::Asker& asker = *callee.asker;
+    if (!callee.call.error.empty()) {
+      callee.ending.text = callee.call.error;
+      co_return shop_.end(callee);
+    }
+    if (task_.depth == 0 && callee.call.method->has_object())
+      co_await shop_.lines.after_those_before(task_, shop_.hash(callee.call.item));
+    shop_.line_up(fresh);
+    co_await asker.ended.until([&asker] { return asker.ending.has_value(); });
+  }
+
+  Workshop& shop_;
+  Task& task_;
+  Run& run_;
+  size_t bytes_ = 0;
+  bool has_failed_ = false;
+};
+
+}  // namespace
+
+void reset_errands(Task& task) {
+  task.errands = task.deeds_passed = 0;
+  task.ending = {};
+  task.writes.clear();
+}
+
+Xjob<> see_through(Workshop& shop, Task& task, Run& run, bool may_ask) {
+  while (run.is_waiting()) {
+    if (run.state() == Run::State::kPauses) {
+      co_await shop.give_way();
+    } else {
+      if (!may_ask) co_return;
+      Errands errands(shop, task, run);
+      Xjob<Status> asking = xseg::all_of(run.questions().size(), kCallsAtOnce, [&](size_t index) {
+        return errands.answer(run.questions()[index]);
+      });
+      const Status status = co_await asking;
+      if (status != Status::kOk) co_return;
+    }
+    run.resume(shop.loop.now_ns());
+  }
+}
+
+void take_ending(Task& task, Run& run) {
+  task.ending = {.has_succeeded = run.state() == Run::State::kDone,
+                 .text = std::move(run.answer())};
+  if (!task.ending.has_succeeded || run.writes().empty()) return;
+  if ((task.root().errands += run.writes().size()) > kMostErrands) {
+    task.ending = too_many_errands();
+  } else {
+    std::ranges::move(run.writes(), std::back_inserter(task.writes));
+  }
+}
+
+Xjob<> make_writes(Workshop& shop, Task& task) {
+  task.commit();
+  for (const Write& write : task.writes) {
+    const xseg::Command command{.op = write.op,
+                                .key = write.key,
+                                .value = write.value,
+                                .flags = write.flags,
+                                .expiry = write.expiry,
+                                .options = shop.options_for(write.key)};
+    const xseg::Result result = co_await shop.calls.ask(command);
+    if (result.status == Status::kOk || result.status == Status::kNotFound) continue;
+    task.ending = {.status = Status::kOutcomeUnknown};
+    break;
+  }
+}
+
+}  // namespace scriptd

@@ -1,0 +1,24 @@
+#pragma once
+
+// How the answer of a call that failed begins. But for the first, a space and the cause follow.
+
+#include <string>
+#include <string_view>
+
+namespace scriptd::errors {
+
+constexpr std::string_view kCacheMiss = "ERROR_CACHE_MISS";
+constexpr std::string_view kArgument = "ERROR_ARGUMENT";
+constexpr std::string_view kScript = "ERROR_SCRIPT";
+constexpr std::string_view kBudget = "ERROR_BUDGET";
+constexpr std::string_view kDamaged = "ERROR_DAMAGED";
+constexpr std::string_view kTooLarge = "ERROR_TOO_LARGE";
+constexpr std::string_view kConflict = "ERROR_CONFLICT";
+constexpr std::string_view kSetUp = "ERROR_SETUP";
+
+inline std::string text(std::string_view kind, std::string_view cause) {
+  constexpr size_t kLongestCause = 512;
+  return std::string(kind).append(" ").append(cause.substr(0, kLongestCause));
+}
+
+}  // namespace scriptd::errors

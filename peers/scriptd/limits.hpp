@@ -1,0 +1,27 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "peers/common/items/settings.hpp"
+
+namespace scriptd {
+
+// What one call, or one run of a hook, may use.
+struct Budget {
+  uint64_t instructions = 10'000'000;
+  size_t memory = size_t{32} << 20;
+  size_t largest_value = items::kDefaultLargestValue;  // Of an object, an item and an answer.
+};
+
+constexpr size_t kLongestTypeName = 32;
+constexpr size_t kLargestScript = size_t{1} << 20;
+constexpr size_t kMostScripts = 256;
+constexpr size_t kMostHooks = 64;  // Of one script.
+constexpr size_t kMostArguments = 1024;
+constexpr int kDeepestTable = 16;
+constexpr unsigned kDeepestCall = 4;  // A client's call has depth zero.
+// Reads, writes and calls of other items that one request may cause, at all depths together.
+constexpr size_t kMostErrands = 1024;
+
+}  // namespace scriptd

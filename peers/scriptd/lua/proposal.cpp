@@ -1,0 +1,113 @@
+#include "peers/scriptd/lua/proposal.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/scriptd/lua/api.hpp"
+#include "peers/scriptd/lua/run.hpp"
+#include "peers/scriptd/lua/values.hpp"
+#include "xseg/limits.hpp"
+
+namespace scriptd {
+namespace {
+
+using xseg::Command;
+using xseg::Op;
+
+std::string_view op_name_of(const Command& command) {
+  constexpr auto kNames =
+      std::to_array<std::string_view>({"get", "gat", "touch", "set", "add", "replace", "append",
+                                       "prepend", "cas", "delete", "incr", "decr"});
+  static_assert(kNames.size() == static_cast<size_t>(Op::kRead));
+  if (command.op == Op::kFlush) return "flush";
+  if (returns_value(command.op) && command.has(xseg::kCreate)) return "vivify";
+  return kNames[static_cast<size_t>(command.op)];
+}
+
+bool replaces_item(Op op) { return stores_value(op) && op != Op::kAppend && op != Op::kPrepend; }
+bool counts(Op op) { return op == Op::kIncrement || op == Op::kDecrement; }
+
+// The longest that the command may let an item live, if it has a say in that.
+std::optional<lua_Integer> ttl_of(const Command& command, xseg::Seconds now) {
+  std::optional<xseg::Seconds> expiry;
+  if (replaces_item(command.op) || command.op == Op::kGetAndTouch || command.op == Op::kTouch ||
+      command.has(xseg::kSetExpiry)) {
+    expiry = command.expiry;
+  }
+  if (command.has(xseg::kCreate) && expiry != xseg::kNever &&
+      (command.create_expiry == xseg::kNever || command.create_expiry > expiry)) {
+    expiry = command.create_expiry;
+  }
+  if (!expiry) return std::nullopt;
+  return *expiry == xseg::kNever ? 0 : *expiry > now ? lua_Integer{*expiry - now} : -1;
+}
+
+void set_text(lua_State* state, const char* field, std::string_view text) {
+  push_text(state, text);
+  lua_setfield(state, -2, field);
+}
+
+void set_integer(lua_State* state, const char* field, lua_Integer number) {
+  lua_pushinteger(state, number);
+  lua_setfield(state, -2, field);
+}
+
+// Each of these is true if the field has changed.
+bool take_text(lua_State* state, const char* field, std::string_view& view, std::string& holder) {
+  const int type = lua_getfield(state, -1, field);
+  if (type != LUA_TSTRING && type != LUA_TNUMBER)
+    raise_error(state, fmt::format("a command's {} must be text", field));
+  const bool is_new = text_at(state, -1) != view;
+  if (is_new) view = holder = text_at(state, -1);
+  lua_pop(state, 1);
+  return is_new;
+}
+
+template <typename Number>
+bool take_integer(lua_State* state, const char* field, Number& number) {
+  lua_getfield(state, -1, field);
+  int is_whole = 0;
+  const lua_Integer given = lua_tointegerx(state, -1, &is_whole);
+  lua_pop(state, 1);
+  if (is_whole != 0 && given == static_cast<lua_Integer>(number)) return false;
+  if (is_whole == 0 || !std::in_range<Number>(given))
+    raise_error(state, fmt::format("a command's {} must be an integer in its range", field));
+  number = static_cast<Number>(given);
+  return true;
+}
+
+}  // namespace
+
+void push_proposal(lua_State* state) {
+  const Scene& scene = Run::of(state).scene();
+  const Command& command = scene.proposal->command;
+  lua_createtable(state, 0, 6);
+  set_text(state, "op", op_name_of(command));
+  set_text(state, "key", command.key);
+  if (stores_value(command.op)) set_text(state, "value", command.value);
+  if (replaces_item(command.op)) set_integer(state, "flags", command.flags);
+  if (counts(command.op)) set_integer(state, "delta", static_cast<lua_Integer>(command.delta));
+  if (const std::optional<lua_Integer> ttl = ttl_of(command, scene.proposal->made_at))
+    set_integer(state, "ttl", *ttl);
+}
+
+void amend_proposal(lua_State* state) {
+  Proposal& proposal = *Run::of(state).scene().proposal;
+  Command& command = proposal.command;
+  if (command.op == Op::kFlush) return;
+  proposal.is_changed |= take_text(state, "key", command.key, proposal.key);
+  if (command.key.empty() || command.key.size() > xseg::limits::kKeyBytes)
+    raise_error(state, "a command's key has 1 to 250 bytes");
+  if (stores_value(command.op) && take_text(state, "value", command.value, proposal.value)) {
+    check_size(state, "the value", command.value.size());
+    proposal.is_changed = true;
+  }
+  if (replaces_item(command.op)) proposal.is_changed |= take_integer(state, "flags", command.flags);
+  if (counts(command.op)) proposal.is_changed |= take_integer(state, "delta", command.delta);
+  std::optional<lua_Integer> ttl = ttl_of(command, proposal.made_at);
+  if (!ttl || !take_integer(state, "ttl", *ttl)) return;
+  command.expiry = command.create_expiry =
+      expiry_after(static_cast<lua_Number>(*ttl), proposal.made_at);
+  proposal.is_changed = true;
+}
+
+}  // namespace scriptd

@@ -1,0 +1,82 @@
+// skerry-scriptd: runs Lua methods on objects in the cache, and hooks on ordinary commands.
+
+#include "peers/scriptd/scriptd.hpp"
+#include "xseg/command_line.hpp"
+#include "xseg/log.hpp"
+#include "xseg/run.hpp"
+
+namespace scriptd {
+namespace {
+
+class Program : public xseg::Program {
+ public:
+  void add_flags(CLI::App& app) override {
+    xseg::set_description(app, "Runs Lua methods on objects in the cache, and hooks on commands.");
+    xseg::add_text(app, "--lua-dir", folder_, "A folder with a .lua file for each further type")
+        .takes("FOLDER");
+    xseg::add_number(app, "--lua-instructions", budget_.instructions, items::kLeastLuaInstructions,
+                     items::kMostLuaInstructions, "The most that one call runs (default 10000000)");
+    xseg::add_number(app, "--lua-memory", budget_.memory, items::kLeastLuaMemory,
+                     items::kMostLuaMemory, "The most that one call takes (default 32m)", true);
+    xseg::add_number(app, "-I,--max-item-size", largest_value_, 1024, xseg::limits::kValueBytes,
+                     "The largest object (default: the segment's, and at least 1m)", true);
+  }
+
+  void check(const xseg::PortSettings& port) override {
+    sources_.emplace(folder_, budget_);
+    if (port.only_checks) sources_->load();
+  }
+
+  xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
+    budget_.largest_value =
+        largest_value_ != 0 ? largest_value_ : xseg::largest_value_on(segment.control());
+    directory_ = port.is_supervised ? &segment.directory() : nullptr;
+    file_ = port.name + ".scripts";
+    if (directory_ != nullptr && !port.takes_over && directory_->has_file(file_)) {
+      sources_->restore_from(*directory_, file_);
+    } else {
+      sources_->load();
+    }
+    return {.kind = "scriptd",
+            .traits = xseg::kNeedsNext | xseg::kActsForOthers,
+            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .largest_value = budget_.largest_value};
+  }
+
+  void acquire() override { keep_scripts(); }
+
+  std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
+    return std::make_unique<Scriptd>(*sources_, budget_);
+  }
+
+  void reload() override {
+    const std::vector<std::string> news = sources_->reload();
+    keep_scripts();
+    for (const std::string& line : news) xseg::log(xseg::Level::kWarning, line);
+  }
+
+ private:
+  void keep_scripts() {
+    try {
+      if (directory_ != nullptr) sources_->keep_in(*directory_, file_);
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning,
+                std::string("a restart may not find these scripts: ") + error.what());
+    }
+  }
+
+  std::string folder_;
+  Budget budget_;
+  size_t largest_value_ = 0;
+  std::optional<Sources> sources_;
+  const xseg::Directory* directory_ = nullptr;  // If a supervisor would restart it.
+  std::string file_;
+};
+
+}  // namespace
+}  // namespace scriptd
+
+int main(int argc, char** argv) {
+  scriptd::Program program;
+  return xseg::run(program, argc, argv);
+}

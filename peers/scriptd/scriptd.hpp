@@ -1,0 +1,35 @@
+#pragma once
+
+#include "peers/scriptd/workshop.hpp"
+#include "xseg/peer.hpp"
+
+namespace scriptd {
+
+// One thread of the peer. It passes on what concerns no script, and puts the rest in lines.
+class Scriptd final : public xseg::Peer {
+ public:
+  // Both outlive it.
+  Scriptd(const Sources& sources, const Budget& budget) : sources_(sources), budget_(budget) {}
+
+  void on_start() override;
+  void on_requests(std::span<xseg::Request> requests) override;
+  void on_reply(const xseg::Request& reply) override { shop_->calls.on_reply(reply); }
+  void on_passing_reply(const xseg::Request& reply) override;
+  bool on_turn() override;
+  void on_tick() override;
+  std::chrono::microseconds time_to_drain() const override { return std::chrono::seconds(5); }
+
+ private:
+  void follow_sources();
+  void take(xseg::Request request);
+  Xjob<> serve(Lines::Id id);
+
+  const Sources& sources_;
+  const Budget& budget_;
+  std::unique_ptr<Workshop> shop_;
+  uint64_t edition_ = 0;
+  uint64_t last_sequence_ = 0;
+  std::vector<Lines::Id> starting_;
+};
+
+}  // namespace scriptd

@@ -1,0 +1,137 @@
+#include "peers/scriptd/sources.hpp"
+
+#include <filesystem>
+
+#include <fmt/core.h>
+
+#include "peers/scriptd/lua/script.hpp"
+#include "xseg/os/text_file.hpp"
+
+namespace scriptd {
+namespace {
+
+constexpr std::string_view kEnding = ".lua";
+
+void check_script_name(const std::string& name) {
+  const auto is_allowed = [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '_' || c == '-';
+  };
+  if (name.size() <= kLongestTypeName && std::ranges::all_of(name, is_allowed)) return;
+  throw xseg::Error(fmt::format("{} cannot name a type. Use up to {} letters, digits, _ and -.",
+                                xseg::quoted(name + ".lua"), kLongestTypeName));
+}
+
+}  // namespace
+
+Texts built_in_texts() {
+  return {
+#include "built_in_types.inc"
+  };
+}
+
+void Sources::load() {
+  Texts own;
+  for (const std::string& name : names_in_folder()) {
+    const Script trial(name, own[name] = read(name), budget_);
+  }
+  put_in_force(std::move(own));
+}
+
+std::vector<std::string> Sources::reload() {
+  std::vector<std::string> names;
+  try {
+    names = names_in_folder();
+  } catch (const xseg::Error& error) {
+    return {std::string("not reloaded: ") + error.what()};
+  }
+  Texts own = own_;
+  std::vector<std::string> news;
+  std::erase_if(own, [&](const auto& script) {
+    const bool is_gone = !std::ranges::binary_search(names, script.first);
+    if (is_gone) news.push_back(script.first + ".lua is gone, and was unloaded");
+    return is_gone;
+  });
+  for (const std::string& name : names) {
+    try {
+      std::string text = read(name);
+      if (own.contains(name) && own[name] == text) continue;
+      const Script trial(name, text, budget_);
+      own[name] = std::move(text);
+      news.push_back(name + ".lua was loaded");
+    } catch (const xseg::Error& error) {
+      news.push_back(std::string("not reloaded: ") + error.what());
+    }
+  }
+  put_in_force(std::move(own));
+  return news;
+}
+
+void Sources::keep_in(const xseg::Directory& directory, const std::string& file) const {
+  Document document;
+  for (const auto& [name, text] : own_) document.put(name, text);
+  std::string bytes(document.size(), '\0');
+  document.write(bytes);
+  directory.replace_file(file, bytes);
+}
+
+void Sources::restore_from(const xseg::Directory& directory, const std::string& file) {
+  const std::string bytes = xseg::read_file(directory.open_file(file).get(), directory.path(file),
+                                            2 * kMostScripts * kLargestScript);
+  Document document;
+  if (document.open(bytes) != Document::Flaw::kNone) return load();
+  Texts own;
+  for (auto field = document.after({}); field; field = document.after(field->name))
+    own.emplace(field->name, field->value);
+  put_in_force(std::move(own));
+}
+
+Texts Sources::texts() const {
+  const std::lock_guard lock(mutex_);
+  Texts all = own_;
+  all.merge(built_in_texts());
+  return all;
+}
+
+// Sorted. Editors leave hidden files behind.
+std::vector<std::string> Sources::names_in_folder() const {
+  std::vector<std::string> names;
+  if (folder_.empty()) return names;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(folder_, error); !error && entry != end(entry);
+       entry.increment(error)) {
+    const std::string file = entry->path().filename();
+    if (file.ends_with(kEnding) && !file.starts_with('.'))
+      names.push_back(file.substr(0, file.size() - kEnding.size()));
+  }
+  if (error) {
+    throw xseg::Error(
+        fmt::format("cannot read --lua-dir {}: {}", xseg::quoted(folder_), error.message()));
+  }
+  if (names.size() > kMostScripts) {
+    throw xseg::Error(
+        fmt::format("--lua-dir has {} scripts, and the most is {}", names.size(), kMostScripts));
+  }
+  std::ranges::sort(names);
+  return names;
+}
+
+std::string Sources::read(const std::string& name) const {
+  check_script_name(name);
+  const std::string path = fmt::format("{}/{}{}", folder_, name, kEnding);
+  if (std::error_code error; !std::filesystem::is_regular_file(path, error))
+    throw xseg::Error(xseg::quoted(path) + " is not a file");
+  const std::string saved = xseg::read_file(xseg::open_to_read(path).get(), path, kLargestScript);
+  if (saved.starts_with(LUA_SIGNATURE))
+    throw xseg::Error(xseg::quoted(path) + " is bytecode. Only source is loaded.");
+  std::string text;
+  for (const std::string_view line : xseg::lines_of(saved, path)) text.append(line) += '\n';
+  return text;
+}
+
+void Sources::put_in_force(Texts own) {
+  const std::lock_guard lock(mutex_);
+  own_ = std::move(own);
+  ++edition_;
+}
+
+}  // namespace scriptd

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <list>
+#include <optional>
+
+#include "peers/scriptd/library.hpp"
+#include "xseg/request.hpp"
+#include "xtypes/xwaitq.hpp"
+
+namespace scriptd {
+
+// How a call ends. With kOk, the text is its answer, or the error that stands for one.
+struct Ending {
+  xseg::Status status = xseg::Status::kOk;
+  bool has_succeeded = false;
+  std::string text{};
+};
+
+// A call or a command that waits in a line. It stays where it is until it has ended.
+struct Task {
+  // Where a script waits for a call that it has made.
+  struct Asker {
+    explicit Asker(xtypes::Xscheduler& scheduler) : ended(scheduler) {}
+
+    std::optional<Ending> ending;
+    xtypes::Xwaitq ended;
+  };
+  // A call that may have changed another object, and that must not be made again.
+  struct Deed {
+    std::string text;
+    Ending ending{};
+  };
+
+  bool is_call() const { return call.method != nullptr; }
+  // The client's, which has caused it.
+  Task& root() { return parent == nullptr ? *this : parent->root(); }
+  // Before anything is changed for it.
+  void commit() {
+    is_committed = true;
+    if (request) request->forbid_repeat();
+    if (parent != nullptr) parent->commit();
+  }
+
+  Call call;
+  std::optional<xseg::Request> request;  // Of a client's task.
+  Asker* asker = nullptr;                // These two, of a script's.
+  Task* parent = nullptr;
+  unsigned depth = 0;
+  uint64_t sequence = 0;  // The order in which clients' tasks came.
+
+  bool is_committed = false;
+  size_t errands = 0;  // Of a root.
+  std::vector<Deed> deeds;
+  // Of its latest run.
+  size_t deeds_passed = 0;
+  Ending ending;
+  std::vector<Write> writes;
+};
+
+using Tasks = std::list<Task>;
+
+}  // namespace scriptd

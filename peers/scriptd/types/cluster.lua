@@ -1,0 +1,6 @@
+-- The ring, as the node that is asked knows it.
+
+return {
+  nodes = reads_others(function() return cache.nodes() or "" end),
+  owner = reads_others("key", function(key) return cache.owner(key) or "NOT_FOUND" end),
+}

@@ -1,0 +1,51 @@
+#include "peers/scriptd/workshop.hpp"
+
+#include "peers/scriptd/errors.hpp"
+
+namespace scriptd {
+
+Xjob<xseg::Result> Workshop::ask(xseg::Command command) {
+  uint32_t& room = rooms_[std::hash<std::string_view>()(command.key) % rooms_.size()];
+  // A value that has outgrown its room may go on growing.
+  const auto room_for = [this](uint64_t size) {
+    return static_cast<uint32_t>(std::min(size + size / 8, budget.largest_value));
+  };
+  for (command.length = room;;) {
+    const xseg::Result result = co_await calls.ask(command);
+    if (result.status != xseg::Status::kNeedsRoom) {
+      if (returns_value(command.op)) room = room_for(result.value.size());
+      co_return result;
+    }
+    if (result.number > budget.largest_value) co_return xseg::Result{xseg::Status::kTooLarge};
+    command.length = room_for(result.number);
+  }
+}
+
+void Workshop::end(Task& task) {
+  Ending& ending = task.ending;
+  // That status promises that nothing was changed.
+  if (ending.status == xseg::Status::kUnavailable && !task.deeds.empty())
+    ending.status = xseg::Status::kOutcomeUnknown;
+  count(Counter::kCalls);
+  if (!ending.has_succeeded && ending.text != errors::kCacheMiss) count(Counter::kFailedCalls);
+  if (task.asker != nullptr) {
+    task.asker->ending = std::move(ending);
+    return task.asker->ended.signal();
+  }
+  const bool shows_value = !task.request->command().has(xseg::kNoValue);
+  const xseg::Result result{.status = ending.status,
+                            .value = shows_value ? ending.text : std::string_view(),
+                            .number = ending.text.size(),
+                            .last_access = loop.now()};
+  replies.send(std::move(*task.request), result, task.is_committed);
+}
+
+void Workshop::begin_turn() {
+  calls.on_turn();
+  sleepers_.signal();
+  may_go_on_ = breathers_.has_waiters();
+  breathers_.signal();
+  scheduler.run();
+}
+
+}  // namespace scriptd

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "peers/scriptd/counters.hpp"
+#include "peers/scriptd/lines.hpp"
+#include "peers/scriptd/replies.hpp"
+#include "xseg/calls.hpp"
+
+namespace scriptd {
+
+using xtypes::Xjob;
+
+// What the jobs of one thread share.
+class Workshop {
+ public:
+  Workshop(xseg::Loop& its_loop, const Budget& its_budget)
+      : loop(its_loop), budget(its_budget), library(budget), calls(loop), replies(loop) {}
+  Workshop(const Workshop&) = delete;
+  Workshop& operator=(const Workshop&) = delete;
+  ~Workshop() { scheduler.abandon(); }
+
+  xseg::KeyHash hash(std::string_view key) const { return loop.binding().segment().hash(key); }
+  void count(Counter counter) const { loop.counters().add(counter); }
+  // What any command on that key needs.
+  uint16_t options_for(std::string_view key) const {
+    return library.is_object(key) ? xseg::kStrong : 0;
+  }
+
+  // Sends a command, with the room that its reply takes. The value is good until the job next
+  // waits.
+  Xjob<xseg::Result> ask(xseg::Command command);
+  // Puts the one call of `fresh` in the line of its object. One with no object has a line to
+  // itself.
+  void line_up(Tasks& fresh) {
+    const Call& call = fresh.front().call;
+    lines.join(
+        call.method->has_object() ? hash(call.item) : xseg::KeyHash{last_lone_ += kDeepestCall + 1},
+        fresh);
+  }
+  // Ends a call, for its client or for the script that made it.
+  void end(Task& task);
+
+  // For `co_await`. Of the jobs that give way, one goes on in each round, the oldest first.
+  auto give_way() {
+    return breathers_.until([this] { return std::exchange(may_go_on_, false); });
+  }
+  auto sleep_until(int64_t time_ns) {
+    return sleepers_.until([this, time_ns] {
+      if (loop.now_ns() < time_ns) loop.wake_by(time_ns);
+      return loop.now_ns() >= time_ns;
+    });
+  }
+  void begin_turn();
+  bool wants_a_turn() const { return breathers_.has_waiters(); }
+
+  xseg::Loop& loop;
+  const Budget& budget;
+  Library library;
+  xtypes::Xscheduler scheduler;
+  xseg::Calls calls;
+  Replies replies;
+  Lines lines{scheduler};
+
+ private:
+  xtypes::Xwaitq breathers_{scheduler};
+  xtypes::Xwaitq sleepers_{scheduler};
+  bool may_go_on_ = false;
+  uint64_t last_lone_ = 0;
+  std::array<uint32_t, 1024> rooms_{};  // What values of late took, by their keys' hashes.
+};
+
+}  // namespace scriptd
