@@ -42,9 +42,9 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
 
 set(libraries cached xseg rapidcheck)
 if(NOT SKERRY_SANITIZE STREQUAL thread)
-  list(APPEND libraries dns filed frontend proxy skerry_tool synapsed tap bench_tool)
+  list(APPEND libraries dns filed frontend proxy scriptd skerry_tool synapsed tap bench_tool)
 endif()
-skerry_tests(unit_tests BATCH 21 LIBRARIES ${libraries} SOURCES
+skerry_tests(unit_tests BATCH 23 LIBRARIES ${libraries} SOURCES
   peers/cached/items_file_test.cpp
   peers/cached/objects/object_cache_test.cpp
   peers/cached/objects/object_model_test.cpp
@@ -64,6 +64,9 @@ skerry_tests(unit_tests BATCH 21 LIBRARIES ${libraries} SOURCES
   peers/frontend/session_test.cpp
   peers/proxy/placement_test.cpp
   peers/proxy/record_test.cpp
+  peers/scriptd/document_test.cpp
+  peers/scriptd/lua/rehearsal_test.cpp
+  peers/scriptd/types_test.cpp
   peers/synapsed/clock_gap_test.cpp
   peers/synapsed/frames_test.cpp
   peers/synapsed/messages_test.cpp

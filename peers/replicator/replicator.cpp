@@ -151,7 +151,8 @@ void Replicator::keep(const std::shared_ptr<const ring::List>& list) {
 void Replicator::on_bypassed() {
   file_.end_node();
   if (!parts_->shop.node || std::exchange(has_ended_, true)) return;
-  xseg::log(xseg::Level::kWarning, "to the ring this node has died, so its replicator stops");
+  if (!parts_->shop.node->has_left())
+    xseg::log(xseg::Level::kWarning, "to the ring this node has died, so its replicator stops");
   start(end_life(kept_ && kept_->members.size() > 1));
 }
 

@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, link, live, objects, proxy, ring, speed, tracing, volumes
+from . import capacity, direct, link, live, lua, objects, proxy, ring, speed, tracing, volumes
 from .bench import Bench
 from .rows import heading
 from .servers import Server
@@ -21,6 +21,7 @@ STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients,
     ring.ring_speed, ring.ring_failover, ring.ring_moves, ring.ring_busy,
+    lua.lua_calls, lua.lua_set, lua.lua_ordinary,
     tracing.trace_instructions, tracing.trace_speed)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 

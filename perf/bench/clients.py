@@ -26,6 +26,16 @@ def mcload(folder: Path, server: Running, core: int | None, **options: int) -> d
 
 
 @contextlib.contextmanager
+def on_core(core: int | None) -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores if core is None else [core])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@contextlib.contextmanager
 def prober(server: Running, core: int | None) -> Iterator[Callable[[], None]]:
     """Gives a call that makes one get, which must hit. Meanwhile this process stays on `core`."""
     with socket.create_connection(("127.0.0.1", server.port), timeout=60) as client:
@@ -37,12 +47,8 @@ def prober(server: Running, core: int | None) -> Iterator[Callable[[], None]]:
                 raise SystemExit(f"perf/run: {command!r} was answered {reply!r}")
 
         ask(b"set probe 0 0 1\r\nv\r\n", b"STORED\r\n")
-        cores = os.sched_getaffinity(0)
-        os.sched_setaffinity(0, cores if core is None else [core])
-        try:
+        with on_core(core):
             yield lambda: ask(b"get probe\r\n", b"VALUE probe 0 1\r\nv\r\nEND\r\n")
-        finally:
-            os.sched_setaffinity(0, cores)
 
 
 def count_misses(server: Running, keys: Iterable[bytes], value_size: int) -> int:

@@ -18,6 +18,7 @@ skerry_fuzzer(binary conversation)
 skerry_fuzzer(nbd nbd)
 skerry_fuzzer(link synapsed)
 skerry_fuzzer(ring replicator dns)
+skerry_fuzzer(object scriptd common_bytes ${LIBXXHASH})
 skerry_fuzzer(config skerry_tool common_security)
 
 # No fuzzer is guided by these, and the counting would slow their build and every test.

@@ -1,5 +1,6 @@
 """A ring while nothing fails: its commands, splits, leaves and two models of consistency."""
 
+import os
 import re
 import select
 import signal
@@ -221,6 +222,15 @@ def test_a_bridge_that_is_upgraded_carries_the_copies_of_its_last_writes(new_rin
         assert [client.line() for _ in [first, *later]] == [b"STORED"] * (1 + len(later))
     restart.communicate()
     assert restart.returncode == 0
+
+
+@pytest.mark.unsanitized
+def test_a_signal_for_a_nodes_whole_group_is_a_clean_leave(new_ring):
+    ring = new_ring()
+    _, node = ring.add(), ring.add(start_new_session=True)
+    os.killpg(node.process.pid, signal.SIGTERM)
+    assert node.process.wait() == 0 and "restarting" not in node.log()
+    assert list(ring.shape()) == ["1"]
 
 
 def test_status_shows_spares_and_warns_of_a_shared_host(new_ring):

@@ -16,6 +16,8 @@ def test_a_store_that_cannot_be_used_is_named(refused, refusal, tmp_path):
     (damaged := tmp_path / "damaged.json").write_text('{"format": 1, "version": ')
     assert "damaged.json" in (words := refused("--ring", f"file:{damaged}")) and "damaged" in words
     assert damaged.read_text() == '{"format": 1, "version": '
+    damaged.write_text("")
+    assert "damaged: it is empty" in refused("--ring", f"file:{damaged}")
     assert "absent" in refused("--ring", f"file:{tmp_path}/absent/ring.json")
     assert (nowhere := f"127.0.0.1:{free_port()}") in refused("--ring", f"etcd://{nowhere}/name")
     assert "file:" in refused("--ring", "ring.json")
@@ -48,6 +50,14 @@ def test_a_node_that_does_not_fit_the_ring_changes_nothing(new_ring, refused, tm
     assert "another node runs" in refused(*ring.access, "--advertise",
                                           f"127.0.0.1:{first.ports[1]}")
     assert ring.status() == before
+
+
+@pytest.mark.unsanitized
+def test_a_ring_that_cannot_be_asked_is_not_healthy(new_ring, programs, tmp_path):
+    (secret := tmp_path / "secret").write_text("correct horse battery staple\n")
+    ring = new_ring(access=["--secret-file", secret])
+    ring.grow(2)
+    assert "not healthy" in programs.run("skerry", "ring", "status", *ring.access[:2]).stdout
 
 
 def test_a_ring_with_certificates_on_an_etcd_with_tls_and_a_login(new_ring, etcd, pki, refused):

@@ -118,6 +118,15 @@ def test_a_provisioner_that_fails_or_hangs_is_retried_and_leaks_nothing(
     assert "the provisioner failed to create" in first.log()
 
 
+@pytest.mark.unsanitized
+def test_a_split_says_that_its_provisioner_has_failed(new_ring):
+    ring = new_ring("--provisioner", "false")
+    ring.add()
+    result = ring.run("split", "1")
+    assert result.returncode == 1 and "the provisioner of node 1 has failed" in result.stderr
+    assert "has yet to release" in ring.order("status")
+
+
 class Ec2(http.server.BaseHTTPRequestHandler):
     """A stand-in for the three calls that the provisioner makes. Its instances are real nodes."""
 

@@ -21,7 +21,10 @@ namespace {
                          const std::vector<int>& inherited, pid_t parent) {
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (::getppid() != parent) ::_exit(EXIT_FAILURE);  // It died before the line above.
+  // A signal for the parent's whole group must not stop peers out of turn.
+  ::setpgid(0, 0);
   std::signal(SIGINT, SIG_IGN);
+  std::signal(SIGTTOU, SIG_IGN);  // It still logs to the terminal.
   for (const int fd : inherited) ::fcntl(fd, F_SETFD, 0);
 
   arguments.insert(arguments.begin(), program.path);

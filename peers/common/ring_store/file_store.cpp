@@ -58,7 +58,9 @@ std::string FileStore::read() {
   if (!S_ISREG(xseg::status_of(file.get(), name).st_mode)) {
     throw xseg::Error(name + " is not a regular file");
   }
-  return xseg::read_file(file.get(), path_, kLargestFile);
+  std::string text = xseg::read_file(file.get(), path_, kLargestFile);
+  if (!text.empty()) return text;
+  throw xseg::Error(name + " is damaged: it is empty. Restore it, or remove it if no node runs.");
 }
 
 // It is only read, so that it serves whoever made it.

@@ -61,6 +61,13 @@ std::optional<ring::Contact> live_spare(const Ring& ring) {
   return std::nullopt;
 }
 
+bool has_failed_to_provide(const List& before, const List& now, const ring::Contact& buyer) {
+  return std::ranges::any_of(now.instances, [&](const ring::Instance& instance) {
+    return instance.buyer == buyer.token && instance.is_retired &&
+           std::ranges::count(before.instances, instance.name, &ring::Instance::name) == 0;
+  });
+}
+
 }  // namespace
 
 ListPointer Ring::load() const {
@@ -71,6 +78,7 @@ ListPointer Ring::load() const {
 void split(const Ring& ring, ring::Id id) {
   const ring::Contact parent = contact_of(ring, id);
   const std::optional<ring::Contact> spare = live_spare(ring);
+  const ListPointer before = ring.load();
   ring::Hash last = 0;
   change(ring, parent, [&](List& list, size_t member) {
     if (!can_split(list, member) || list.members[member].is_leaving) {
@@ -95,6 +103,11 @@ void split(const Ring& ring, ring::Id id) {
   const ListPointer list = await(ring, 10min, "the split has not happened", [&](const List& now) {
     const std::optional<size_t> member = now.find(parent.token);
     if (member && now.members[*member].last != last) return true;
+    if (!spare && has_failed_to_provide(*before, now, parent)) {
+      throw xseg::Error(fmt::format(
+          "the provisioner of node {} has failed, and its log says how. The node goes on trying.",
+          id.text()));
+    }
     if (member && (!spare || (now.move && now.move->newcomer == *spare))) return false;
     throw xseg::Error(
         "the split was given up, because a node failed meanwhile. Nothing is lost by that.");

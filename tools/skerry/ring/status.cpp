@@ -34,6 +34,10 @@ class Status {
     }
     if (list_.members.size() < 2)
       warnings_.emplace_back(nodes.empty() ? "the ring has no node" : "a lone node has no backup");
+    for (const ring::Instance& instance : list_.instances) {
+      if (instance.is_retired)
+        warnings_.push_back(fmt::format("the provisioner has yet to release {}", instance.name));
+    }
     const bool is_healthy = list_.members.size() > 1 && list_.is_in_step() && are_all_serving_;
     return {{"format", kStatusFormat}, {"version", list_.version}, {"healthy", is_healthy},
             {"nodes", nodes},          {"spares", spares},         {"move", move()},
@@ -64,7 +68,7 @@ class Status {
                                        !is_open            ? "waiting"
                                        : member.is_leaving ? "leaving"
                                                            : "serving");
-    are_all_serving_ &= is_open || state == "unknown";
+    are_all_serving_ &= is_open;
     if (&guardian != &member && share_host(member.contact, guardian.contact)) {
       warnings_.push_back(fmt::format("node {} and its backup, node {}, are on the same host",
                                       member.id.text(), guardian.id.text()));

@@ -22,6 +22,22 @@ TEST(Effect, CountersWrapUpwardsAndStopAtZero) {
   EXPECT_EQ(on_value("5", {.op = Op::kDecrement, .delta = 9}).number, 0);
 }
 
+TEST(Effect, ASwapCanRequireThatNobodyHasTouchedOrClaimedTheItem) {
+  ItemState item{.expiry = 2000, .cas = 77};
+  const auto swap = [&item](xseg::Seconds expiry, uint16_t claim) {
+    const auto options = static_cast<uint16_t>(xseg::kIfUntouched | claim);
+    return effect_of(
+               {.op = Op::kCompareAndSwap, .cas = 77, .options = options, .create_expiry = expiry},
+               &item, 1024)
+        .status;
+  };
+  EXPECT_EQ(swap(2000, 0), Status::kOk);
+  EXPECT_EQ(swap(1999, 0), Status::kExists);
+  item.marks = effect_of({.options = xseg::kCompete | xseg::kClaim}, &item, 1024).marks;
+  EXPECT_EQ(swap(2000, 0), Status::kExists);
+  EXPECT_EQ(swap(2000, xseg::kClaim), Status::kOk);
+}
+
 TEST(Effect, ANumberIsNeverReadFromPartOfItself) {
   const xseg::Command add_one{.op = Op::kIncrement, .delta = 1};
   EXPECT_EQ(on_value(std::string(300, '0') + "7", add_one).status, Status::kNotNumeric);

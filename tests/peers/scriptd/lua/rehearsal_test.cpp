@@ -1,0 +1,57 @@
+#include "peers/scriptd/lua/rehearsal.hpp"
+
+#include <gtest/gtest.h>
+
+#include "peers/scriptd/lua/interpreter.hpp"
+#include "tests/draws.hpp"
+
+namespace scriptd {
+namespace {
+
+template <size_t kCount>
+std::string some_of(Draws& draws, const std::array<const char*, kCount>& pieces, size_t most) {
+  std::string text;
+  for (size_t count = draws.below(most); count != 0; --count) text += pieces[draws.below(kCount)];
+  return text;
+}
+
+TEST(Rehearsal, FindsWhatLuaFinds) {
+  constexpr std::array kOfTexts{"a", "a", "b", "(", ")", "1", " ", "]", "-"};
+  constexpr std::array kOfPatterns{
+      "a",  "b", ".", "%a", "%D", "*", "+",  "-",    "?",      "(",    ")",     "()",    "(a*)",
+      "%1", "^", "$", "[",  "]",  "%", "%(", "%b()", "%f[%w]", "[^a]", "[a-b]", "[]%d]", "%baa"};
+  const Interpreter lua;
+  lua_State* const state = lua.state();
+  luaL_openlibs(state);
+  ASSERT_EQ(luaL_loadstring(state, R"(local text, pattern = ...
+      local _, matches = text:gsub(pattern, "")
+      text:match(pattern)  -- It raises an error at a lone ")", which `find` takes for plain text.
+      return select(2, text:find(pattern)) or -1, matches)"), LUA_OK);
+  Draws draws(1);
+  int compared = 0;
+  for (int round = 0; round < 10'000; ++round, lua_settop(state, 1)) {
+    const std::string text = some_of(draws, kOfTexts, 10);
+    const std::string pattern = some_of(draws, kOfPatterns, 6);
+    const std::optional<size_t> end = Rehearsal(text, pattern, 100'000).find_first(0);
+    const size_t matches = Rehearsal(text, pattern, 100'000).find_all(0, true, SIZE_MAX);
+    lua_pushvalue(state, 1);
+    push_text(state, text);
+    push_text(state, pattern);
+    if (lua_pcall(state, 2, 2, 0) != LUA_OK) continue;
+    ++compared;
+    ASSERT_EQ(end ? static_cast<lua_Integer>(*end) : -1, lua_tointeger(state, -2))
+        << pattern << " in " << text;
+    ASSERT_EQ(matches, lua_tointeger(state, -1)) << pattern << " in " << text;
+  }
+  EXPECT_GT(compared, 5000);
+}
+
+TEST(Rehearsal, GivesUpOnASearchThatWouldNeverEnd) {
+  const std::string text(1000, 'a');
+  Rehearsal rehearsal(text, ".-.-.-.-.-.-b", 10'000);
+  EXPECT_FALSE(rehearsal.find_first(0));
+  EXPECT_NEAR(static_cast<double>(rehearsal.steps()), 10'000, 100);
+}
+
+}  // namespace
+}  // namespace scriptd
