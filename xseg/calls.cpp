@@ -33,7 +33,8 @@ void Calls::on_turn() {
 
 bool Calls::try_to_submit(Call& call) {
   const Command& command = *call.command_;
-  while (out_.contains(id_of_own(++last_tag_))) continue;  // The tags have gone round.
+  auto entry = out_.try_emplace(id_of_own(++last_tag_), &call);
+  while (!entry.second) entry = out_.try_emplace(id_of_own(++last_tag_), &call);  // Tags go round.
   const bool needs_room = returns_value(command.op) || call.fill_ != nullptr;
   const Submission submission{.command = command,
                               .hash = loop_.binding().segment().hash(command.key),
@@ -41,9 +42,9 @@ bool Calls::try_to_submit(Call& call) {
                               .tag = last_tag_,
                               .fill = call.fill_,
                               .way = call.way_};
-  if (!loop_.endpoint().submit(submission)) return false;
-  out_[id_of_own(last_tag_)] = &call;
-  return true;
+  const bool is_submitted = loop_.endpoint().submit(submission);
+  if (!is_submitted) out_.erase(entry.first);
+  return is_submitted;
 }
 
 }  // namespace xseg

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "xtypes/linked.hpp"
+#include "xtypes/recycler.hpp"
 
 namespace xtypes {
 
@@ -20,6 +21,10 @@ struct JobState : Link<JobState> {
     bool is_adopted;
     std::coroutine_handle<> waiter;
   };
+
+  // NOLINTNEXTLINE(misc-new-delete-overloads): its partner is the one that takes a size.
+  static void* operator new(size_t bytes) { return Recycler::allocate(bytes); }
+  static void operator delete(void* frame, size_t bytes) { Recycler::deallocate(frame, bytes); }
 
   static std::suspend_never initial_suspend() noexcept { return {}; }
   End final_suspend() const noexcept { return {is_linked(), waiter}; }

@@ -125,7 +125,9 @@ bool Batch::take(const xseg::Result& read, bool has_claimed) {
     if (std::exchange(claimed_cas_, read.cas) != read.cas) claimed_since_ns_ = shop_.loop.now_ns();
     if (shop_.loop.now_ns() < claimed_since_ns_ + kLongestClaimNs) return false;
   }
-  copy_ = {.status = read.status, .is_claimed = has_claimed, .object = {}, .first_change = {}};
+  if (copy_.status != Status::kPending) copy_ = {};
+  copy_.status = read.status;
+  copy_.is_claimed = has_claimed;
   if (read.status != Status::kOk) return true;
   copy_.exists = true;
   copy_.cas = read.cas;

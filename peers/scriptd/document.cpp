@@ -42,6 +42,13 @@ bool fields_fit(std::string_view ends, std::string_view fields) {
   return start == fields.size();
 }
 
+// Names are short, and mostly differ early, so a call of `memcmp` would cost more.
+bool is_less(std::string_view a, std::string_view b) {
+  const auto [in_a, in_b] = std::ranges::mismatch(a, b);
+  return in_b != b.end() &&
+         (in_a == a.end() || static_cast<uint8_t>(*in_a) < static_cast<uint8_t>(*in_b));
+}
+
 size_t bytes_of_field(std::string_view name, std::optional<std::string_view> value) {
   return value ? 1 + name.size() + value->size() : 0;
 }
@@ -171,7 +178,7 @@ size_t Document::place_for(std::string_view name) const {
   size_t low = 0;
   for (size_t high = stored_count_; low < high;) {
     const size_t middle = (low + high) / 2;
-    if (stored(middle).name < name) {
+    if (is_less(stored(middle).name, name)) {
       low = middle + 1;
     } else {
       high = middle;

@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include "xtypes/recycler.hpp"
+
 namespace scriptd {
 
 // The fields of an object, by name: as they were stored, and with the changes made since.
@@ -77,10 +79,10 @@ class Document {
   size_t place_for(std::string_view name) const;
   std::optional<std::string_view> stored_value(size_t place, std::string_view name) const;
 
-  std::string bytes_;
+  std::basic_string<char, std::char_traits<char>, xtypes::Recycled<char>> bytes_;
   size_t stored_count_ = 0;
-  std::map<std::string, Change, std::less<>> changes_;
-  std::vector<Undo> undos_;
+  std::map<std::string, Change, std::less<>, xtypes::RecycledEntries<std::string, Change>> changes_;
+  std::vector<Undo, xtypes::Recycled<Undo>> undos_;
   Totals totals_;
   Totals kept_totals_;
   size_t change_bytes_ = 0;

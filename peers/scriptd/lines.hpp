@@ -43,7 +43,8 @@ class Lines {
   }
 
  private:
-  std::unordered_map<Id, Tasks> lines_;
+  std::unordered_map<Id, Tasks, std::hash<Id>, std::equal_to<>, xtypes::RecycledEntries<Id, Tasks>>
+      lines_;
   std::vector<Id> unserved_;
   xtypes::Xwaitq moved_;
 };

@@ -57,6 +57,6 @@ struct Task {
   std::vector<Write> writes;
 };
 
-using Tasks = std::list<Task>;
+using Tasks = std::list<Task, xtypes::Recycled<Task>>;
 
 }  // namespace scriptd

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <new>
+#include <utility>
+
+namespace xtypes {
+
+// Small blocks that a thread has freed, kept for it to use again. With hundreds of jobs under way,
+// their frames would otherwise overflow the heap's own cache, which keeps seven of each size.
+class Recycler {
+ public:
+  static void* allocate(size_t bytes) {
+    if (bytes > kLargest) return ::operator new(bytes);
+    Recycler& own = of_this_thread();
+    Spare*& spare = own.spares_[class_of(bytes)];
+    if (spare == nullptr) return ::operator new(class_of(bytes) * kStep);
+    own.room_ += class_of(bytes) * kStep;
+    return std::exchange(spare, spare->next);
+  }
+
+  // On any thread.
+  static void deallocate(void* block, size_t bytes) {
+    Recycler& own = of_this_thread();
+    if (bytes > kLargest || own.room_ < kLargest) return ::operator delete(block);
+    own.room_ -= class_of(bytes) * kStep;
+    Spare*& spare = own.spares_[class_of(bytes)];
+    spare = new (block) Spare{spare};
+  }
+
+  ~Recycler() {
+    room_ = 0;
+    for (Spare*& spare : spares_) {
+      while (spare != nullptr) ::operator delete(std::exchange(spare, spare->next));
+    }
+  }
+
+ private:
+  static constexpr size_t kStep = 32;
+  static constexpr size_t kLargest = 2048;
+#ifdef _GLIBCXX_ASSERTIONS  // A sanitizer has to see each block freed.
+  static constexpr size_t kMostBytes = 0;
+#else
+  static constexpr size_t kMostBytes = size_t{1} << 20;
+#endif
+
+  struct Spare {
+    Spare* next;
+  };
+
+  static constexpr size_t class_of(size_t bytes) {
+    return bytes == 0 ? 1 : (bytes + kStep - 1) / kStep;
+  }
+  static Recycler& of_this_thread() {
+    static thread_local Recycler recycler;
+    return recycler;
+  }
+
+  std::array<Spare*, kLargest / kStep + 1> spares_{};
+  size_t room_ = kMostBytes;
+};
+
+// The same for containers.
+template <typename T>
+struct Recycled {
+  using value_type = T;
+
+  Recycled() = default;
+  template <typename Other>
+  Recycled(const Recycled<Other>& /*other*/) {}  // NOLINT(google-explicit-constructor)
+  bool operator==(const Recycled&) const = default;
+
+  // NOLINTBEGIN(bugprone-sizeof-expression): a hash table's buckets are pointers.
+  T* allocate(size_t count) { return static_cast<T*>(Recycler::allocate(count * sizeof(T))); }
+  void deallocate(T* block, size_t count) {
+    Recycler::deallocate(static_cast<void*>(block), count * sizeof(T));
+  }
+  // NOLINTEND(bugprone-sizeof-expression)
+};
+
+// Any of the standard maps' allocator.
+template <typename Key, typename Value>
+using RecycledEntries = Recycled<std::pair<const Key, Value>>;
+
+}  // namespace xtypes
