@@ -3,7 +3,6 @@
 #include <deque>
 #include <functional>
 #include <optional>
-#include <unordered_map>
 
 #include "xseg/loop.hpp"
 #include "xtypes/xwaitq.hpp"
@@ -71,9 +70,7 @@ class Calls {
   Loop& loop_;
   xtypes::Linked<Call> waiting_;
   // By the address of a forwarded request, or by an odd number for one of this thread's own.
-  std::unordered_map<uintptr_t, Call*, std::hash<uintptr_t>, std::equal_to<>,
-                     xtypes::RecycledEntries<uintptr_t, Call*>>
-      out_;
+  xtypes::RecycledMap<uintptr_t, Call*> out_;
   uint32_t last_tag_ = 0;
 };
 

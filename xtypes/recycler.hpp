@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <new>
+#include <unordered_map>
 #include <utility>
 
 namespace xtypes {
@@ -79,8 +80,8 @@ struct Recycled {
   // NOLINTEND(bugprone-sizeof-expression)
 };
 
-// Any of the standard maps' allocator.
 template <typename Key, typename Value>
-using RecycledEntries = Recycled<std::pair<const Key, Value>>;
+using RecycledMap = std::unordered_map<Key, Value, std::hash<Key>, std::equal_to<>,
+                                       Recycled<std::pair<const Key, Value>>>;
 
 }  // namespace xtypes

@@ -9,7 +9,7 @@ namespace {
 using xseg::Op;
 using xseg::Status;
 
-// A batch ends once its answers and writes take this much.
+// A batch ends once its answers and writes take this much, or it nears the end of a claim.
 constexpr size_t kMostBytesOfABatch = size_t{4} << 20;
 constexpr unsigned kAttemptsWithNoPause = 4;
 constexpr int64_t kPauseNs = 1'000'000;
@@ -25,10 +25,8 @@ Ending error_of(std::string_view kind, std::string_view cause) {
 class Batch {
  public:
   Batch(Workshop& shop, Tasks& line) : shop_(shop), line_(line), key_(line.front().call.item) {
-    const auto is_other = [this](const Task& task) {
-      return !task.is_call() || task.call.item != key_;
-    };
-    size_ = static_cast<size_t>(std::distance(line.begin(), std::ranges::find_if(line, is_other)));
+    for (auto task = line.begin(); task != line.end() && task->call.item == key_; ++task, ++size_)
+      claims_ |= task->call.method->uses_others && task->call.method->writes();
   }
 
   Xjob<> run();
@@ -46,7 +44,7 @@ class Batch {
     std::optional<size_t> first_change;  // The place of that call.
   };
 
-  bool take(const xseg::Result& read, bool has_claimed);
+  bool take(const xseg::Result& read);
   bool may_run(Task& task) const;
   Xjob<> run_calls();
   void settle(Task& task, size_t place, std::optional<Object>& fresh, xseg::Seconds old_expiry);
@@ -57,7 +55,8 @@ class Batch {
   Workshop& shop_;
   Tasks& line_;
   const std::string& key_;
-  size_t size_;
+  size_t size_ = 0;
+  bool claims_ = false;
   Copy copy_;
   uint64_t claimed_cas_ = 0;  // Of the version that another had claimed, and since when.
   int64_t claimed_since_ns_ = 0;
@@ -65,13 +64,13 @@ class Batch {
 
 Xjob<> Batch::run() {
   const int64_t deadline_ns = shop_.loop.now_ns() + kLongestTimeNs;
-  for (unsigned attempt = 0;; ++attempt) {
+  for (unsigned attempt = 0;; ++attempt, claims_ = true) {
     if (attempt >= kLeastAttempts && shop_.loop.now_ns() > deadline_ns) {
       fail_from(0, error_of(errors::kConflict, "others keep changing the object"));
       break;
     }
     if (attempt >= kAttemptsWithNoPause) co_await shop_.sleep_until(shop_.loop.now_ns() + kPauseNs);
-    const uint16_t options = xseg::kStrong | (attempt == 0 ? 0 : xseg::kCompete | xseg::kClaim);
+    const uint16_t options = xseg::kStrong | (claims_ ? xseg::kCompete | xseg::kClaim : 0);
     shop_.count(Counter::kObjectReads);
     Xjob<xseg::Result> reading = shop_.ask({.key = key_, .options = options});
     const xseg::Result read = co_await reading;
@@ -79,11 +78,12 @@ Xjob<> Batch::run() {
       fail_from(0, ending_for(read.status));
       break;
     }
-    if (!take(read, attempt != 0)) continue;
+    if (!take(read)) continue;
     Xjob<> running = run_calls();
     co_await running;
-    if (!copy_.first_change) break;
-    if (copy_.status == Status::kOk && copy_.cas == 0) {
+    // Only a store gives a claim back.
+    if (!copy_.first_change && !(copy_.is_claimed && copy_.flaw == Document::Flaw::kNone)) break;
+    if (copy_.first_change && copy_.status == Status::kOk && copy_.cas == 0) {
       fail_from(*copy_.first_change, error_of(errors::kSetUp, "objects need CAS, which is off"));
       break;
     }
@@ -98,6 +98,7 @@ Xjob<> Batch::run() {
     shop_.count(Counter::kObjectStores);
     const xseg::Result stored = co_await shop_.calls.ask(store, &fill);
     const Status status = stored.status;
+    if (!copy_.first_change) break;
     if (status == Status::kExists || status == Status::kNotFound || status == Status::kNotStored) {
       shop_.count(Counter::kConflicts);
     } else if (size_ > 1 && (status == Status::kTooLarge || status == Status::kNoMemory)) {
@@ -115,19 +116,19 @@ Xjob<> Batch::run() {
       co_await writing;
     }
     shop_.end(task);
-    shop_.lines.advance(line_);
+    line_.pop_front();
   }
 }
 
 // False if it has to wait for another's claim.
-bool Batch::take(const xseg::Result& read, bool has_claimed) {
-  if (has_claimed && read.has(xtypes::kWon)) {
+bool Batch::take(const xseg::Result& read) {
+  if (claims_ && read.has(xtypes::kWon)) {
     if (std::exchange(claimed_cas_, read.cas) != read.cas) claimed_since_ns_ = shop_.loop.now_ns();
     if (shop_.loop.now_ns() < claimed_since_ns_ + kLongestClaimNs) return false;
   }
   if (copy_.status != Status::kPending) copy_ = {};
   copy_.status = read.status;
-  copy_.is_claimed = has_claimed;
+  copy_.is_claimed = claims_ && (read.has(xseg::kWins) || read.has(xtypes::kWon));
   if (read.status != Status::kOk) return true;
   copy_.exists = true;
   copy_.cas = read.cas;
@@ -153,6 +154,7 @@ bool Batch::may_run(Task& task) const {
 }
 
 Xjob<> Batch::run_calls() {
+  const int64_t until_ns = shop_.loop.now_ns() + kLongestClaimNs / 4;
   size_t bytes = 0;
   auto next = line_.begin();
   for (size_t place = 0; place < size_; ++place) {
@@ -164,18 +166,20 @@ Xjob<> Batch::run_calls() {
     if (method.kind == Method::Kind::kCreates || !copy_.exists) fresh.emplace();
     const xseg::Seconds old_expiry = copy_.object.expiry;
     Run run(task.call.script->interpreter(), shop_.budget,
-            {shop_.loop.now_ns(), method.writes(), fresh ? &*fresh : &copy_.object});
+            {shop_.loop.now_ns(), method.writes(), method.uses_others,
+             fresh ? &*fresh : &copy_.object});
     task.call.script->start(run, method, task.call.arguments);
     if (run.is_waiting()) {
-      Xjob<> waiting = see_through(shop_, task, run, place == 0);
+      Xjob<> waiting = see_through(shop_, task, run);
       co_await waiting;
+    } else {
+      take_ending(task, run);
     }
-    if (!run.is_waiting()) take_ending(task, run);
     settle(task, place, fresh, old_expiry);
-    if (run.is_waiting() && place != 0) size_ = place;  // Invariant 1 of Lines.
     bytes += task.ending.text.size();
     for (const Write& write : task.writes) bytes += write.value.size();
-    if (bytes > kMostBytesOfABatch) size_ = std::min(size_, place + 1);
+    if (bytes > kMostBytesOfABatch || shop_.loop.now_ns() > until_ns)
+      size_ = std::min(size_, place + 1);
   }
 }
 
@@ -232,13 +236,16 @@ Xjob<> run_batch(Workshop& shop, Tasks& line) {
   co_await running;
 }
 
-Xjob<> run_alone(Workshop& shop, Task& task) {
-  Run run(task.call.script->interpreter(), shop.budget, {shop.loop.now_ns()});
-  task.call.script->start(run, *task.call.method, task.call.arguments);
-  Xjob<> waiting = see_through(shop, task, run, true);
-  co_await waiting;
-  if (!run.is_waiting()) take_ending(task, run);
+Xjob<> run_without_object(Workshop& shop, Tasks& line) {
+  Task& task = line.front();
+  {
+    Run run(task.call.script->interpreter(), shop.budget, {shop.loop.now_ns(), false, true});
+    task.call.script->start(run, *task.call.method, task.call.arguments);
+    Xjob<> running = see_through(shop, task, run);
+    co_await running;
+  }
   shop.end(task);
+  line.pop_front();
 }
 
 }  // namespace scriptd

@@ -37,17 +37,33 @@ Xjob<> run_hooks(Workshop& shop, Task& task, Proposal& proposal) {
     const Library::Hooked& hooked = (*hooks)[*place];
     if (proposal.command.op == xseg::Op::kFlush) proposal.command.key = hooked.hook->prefix;
     Run run(hooked.script->interpreter(), shop.budget,
-            {shop.loop.now_ns(), true, nullptr, &proposal});
+            {shop.loop.now_ns(), true, true, nullptr, &proposal});
     Script::start(run, *hooked.hook);
-    Xjob<> waiting = see_through(shop, task, run, true);
+    Xjob<> waiting = see_through(shop, task, run);
     co_await waiting;
-    if (!run.is_waiting()) take_ending(task, run);
     if (task.ending.has_succeeded || task.ending.status != xseg::Status::kOk) continue;
     const bool is_refusal = run.state() == Run::State::kRefused;
     task.ending = {
         .status = xseg::Status::kServerError,
         .text = error_line(is_refusal ? "CLIENT_ERROR " : "SERVER_ERROR ", task.ending.text)};
   }
+}
+
+// Sends the command as this peer's own, and then makes the hooks' writes.
+Xjob<> act_for(Workshop& shop, Task& task, xseg::Command command) {
+  if (!has_key(command.op)) command.key = {};
+  if (command.writes() || command.has(xseg::kCompete)) task.commit();
+  Xjob<xseg::Result> asking = shop.ask(command);
+  xseg::Result result = co_await asking;
+  std::string value;
+  const bool is_a_miss = result.status == xseg::Status::kNotFound && returns_value(command.op);
+  if (!task.writes.empty() && (result.status == xseg::Status::kOk || is_a_miss)) {
+    result.value = value = result.value;
+    Xjob<> writing = make_writes(shop, task);
+    co_await writing;
+    if (!task.ending.has_succeeded) result = {task.ending.status};
+  }
+  shop.replies.send(std::move(*task.request), result, task.is_committed);
 }
 
 }  // namespace
@@ -57,10 +73,6 @@ Xjob<> serve_command(Workshop& shop, Task& task) {
   Proposal proposal{request.command(), shop.loop.now()};
   Xjob<> hooking = run_hooks(shop, task, proposal);
   co_await hooking;
-  if (task.ending.has_succeeded && !task.writes.empty()) {
-    Xjob<> writing = make_writes(shop, task);
-    co_await writing;
-  }
   if (!task.ending.has_succeeded) {
     shop.count(Counter::kRefused);
     co_return shop.replies.send(std::move(request), {task.ending.status, task.ending.text}, false);
@@ -69,15 +81,15 @@ Xjob<> serve_command(Workshop& shop, Task& task) {
   xseg::Command& command = proposal.command;
   const uint16_t options = shop.options_for(command.key);
   // A read that is passed on may be asked again, and so go through its hooks again.
-  if (proposal.is_changed || (task.is_committed && returns_value(command.op))) {
+  if (proposal.is_changed || !task.writes.empty() ||
+      (task.is_committed && returns_value(command.op))) {
     command.options |= options;
-    if (command.writes() || command.has(xseg::kCompete)) task.commit();
-    Xjob<xseg::Result> asking = shop.ask(command);
-    const xseg::Result result = co_await asking;
-    co_return shop.replies.send(std::move(request), result, task.is_committed);
+    Xjob<> acting = act_for(shop, task, command);
+    co_await acting;
+    co_return;
   }
   request.ask_also(static_cast<xseg::Option>(options));
-  if (options == 0 && !command.writes()) co_return shop.loop.endpoint().forward(std::move(request));
+  if (options == 0) co_return shop.loop.endpoint().forward(std::move(request));
   co_await shop.calls.pass_on(request);
 }
 

@@ -5,7 +5,7 @@
 namespace scriptd {
 
 // Serves a client's ordinary command, on an object's item or on a key with hooks, or a flush. It is
-// answered or passed on when this ends, and no later request of its line can overtake it.
+// answered or passed on when this ends, and no later request can overtake it.
 //
 // Each hook whose prefix fits sees it once, the shortest first. If one changes the key, so do those
 // that fit the new key. Each hook sees a flush.

@@ -81,7 +81,8 @@ class Document {
 
   std::basic_string<char, std::char_traits<char>, xtypes::Recycled<char>> bytes_;
   size_t stored_count_ = 0;
-  std::map<std::string, Change, std::less<>, xtypes::RecycledEntries<std::string, Change>> changes_;
+  std::map<std::string, Change, std::less<>, xtypes::Recycled<std::pair<const std::string, Change>>>
+      changes_;
   std::vector<Undo, xtypes::Recycled<Undo>> undos_;
   Totals totals_;
   Totals kept_totals_;

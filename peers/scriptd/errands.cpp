@@ -31,7 +31,8 @@ class Errands {
                                                                   : ask_ring(question);
     const Status status = co_await asking;
     if (status != Status::kOk) co_return fail({.status = status});
-    if ((bytes_ += question.answer.size()) <= shop_.budget.memory) co_return status;
+    bytes_ += question.answer.size();
+    if (std::max(bytes_, task_.deed_bytes) <= shop_.budget.memory) co_return status;
     co_return fail(errors::kBudget, "the answers that it asks for are larger than --lua-memory");
   }
 
@@ -45,15 +46,16 @@ class Errands {
   }
 
   Xjob<Status> get(Question& question) {
-    for (const Write& write : run_.writes()) {
-      if (write.key != question.subject) continue;
-      question.is_found = write.op == xseg::Op::kSet && write.expiry != xseg::kLongAgo;
-      question.answer = write.value;
-      question.flags = write.flags;
-      question.expiry = write.expiry;
-    }
-    if (std::ranges::count(run_.writes(), question.subject, &Write::key) != 0)
+    const std::vector<Write>& writes = run_.writes();
+    const auto last =
+        std::ranges::find(writes.rbegin(), writes.rend(), question.subject, &Write::key);
+    if (last != writes.rend()) {
+      question.is_found = last->op == xseg::Op::kSet && last->expiry != xseg::kLongAgo;
+      question.answer = last->value;
+      question.flags = last->flags;
+      question.expiry = last->expiry;
       co_return Status::kOk;
+    }
     const auto options =
         static_cast<uint16_t>(shop_.options_for(question.subject) | xseg::kWithExpiry);
     Xjob<xseg::Result> getting = shop_.ask({.key = question.subject, .options = options});
@@ -104,9 +106,12 @@ class Errands {
     } else {
       if (is_deed) task_.deeds.push_back({question.subject});
       callee.asker = &asker;
-      Xjob<> calling = run_in_turn(fresh);
-      co_await calling;
-      if (is_deed) task_.deeds[deed].ending = *asker.ending;
+      shop_.line_up(fresh);
+      co_await asker.ended.until([&asker] { return asker.ending.has_value(); });
+      if (is_deed) {
+        task_.deeds[deed].ending = *asker.ending;
+        task_.deed_bytes += asker.ending->text.size();
+      }
     }
     question.is_found = asker.ending->has_succeeded;
     question.answer = std::move(asker.ending->text);
@@ -125,19 +130,6 @@ class Errands {
     return Status::kOk;
   }
 
-  Xjob<> run_in_turn(Tasks& fresh) {
-    Task& callee = fresh.front();
-    Task::Asker& asker = *callee.asker;
-    if (!callee.call.error.empty()) {
-      callee.ending.text = callee.call.error;
-      co_return shop_.end(callee);
-    }
-    if (task_.depth == 0 && callee.call.method->has_object())
-      co_await shop_.lines.after_those_before(task_, shop_.hash(callee.call.item));
-    shop_.line_up(fresh);
-    co_await asker.ended.until([&asker] { return asker.ending.has_value(); });
-  }
-
   Workshop& shop_;
   Task& task_;
   Run& run_;
@@ -153,12 +145,11 @@ void reset_errands(Task& task) {
   task.writes.clear();
 }
 
-Xjob<> see_through(Workshop& shop, Task& task, Run& run, bool may_ask) {
+Xjob<> see_through(Workshop& shop, Task& task, Run& run) {
   while (run.is_waiting()) {
     if (run.state() == Run::State::kPauses) {
       co_await shop.give_way();
     } else {
-      if (!may_ask) co_return;
       Errands errands(shop, task, run);
       Xjob<Status> asking = xseg::all_of(run.questions().size(), kCallsAtOnce, [&](size_t index) {
         return errands.answer(run.questions()[index]);
@@ -168,6 +159,7 @@ Xjob<> see_through(Workshop& shop, Task& task, Run& run, bool may_ask) {
     }
     run.resume(shop.loop.now_ns());
   }
+  take_ending(task, run);
 }
 
 void take_ending(Task& task, Run& run) {

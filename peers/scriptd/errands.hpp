@@ -13,11 +13,10 @@ namespace scriptd {
 // Before each run of a task.
 void reset_errands(Task& task);
 
-// Sees a run that waits to its end, or to a failure that is not the script's. Then the task has an
-// ending with that status or error. Without `may_ask`, it is left at its first question.
-Xjob<> see_through(Workshop& shop, Task& task, Run& run, bool may_ask);
-
-// Moves the answer and the writes of a run that has ended into its task.
+// Sees a run to its end, or to a failure that is not the script's. The task then has its ending,
+// and its writes if it has succeeded.
+Xjob<> see_through(Workshop& shop, Task& task, Run& run);
+// The same, for a run that is not waiting.
 void take_ending(Task& task, Run& run);
 
 // Makes the task's writes, in order. If any fails, the task's outcome is unknown.

@@ -22,12 +22,10 @@ void Scriptd::on_start() {
 
 void Scriptd::on_requests(std::span<xseg::Request> requests) {
   follow_sources();
-  const Library& library = shop_->library;
   for (xseg::Request& request : requests) {
-    const bool may_concern = is_on_item(request.op()) ? library.may_concern(request.key())
-                                                      : request.op() == xseg::Op::kFlush;
+    const bool may_wait = may_concern(request) || shop_->conversations.is_any_held();
     // What another node of a ring sends has been through the scripts of that one.
-    if (may_concern && !request.is_unchecked()) {
+    if (may_wait && !request.is_unchecked()) {
       take(std::move(request));
     } else {
       forward(std::move(request));
@@ -60,42 +58,79 @@ void Scriptd::follow_sources() {
   if (std::exchange(edition_, edition) != edition) shop_->library.update(sources_.texts());
 }
 
+bool Scriptd::may_concern(const xseg::Request& request) const {
+  if (is_on_item(request.op())) return shop_->library.may_concern(request.key());
+  return request.op() == xseg::Op::kFlush;
+}
+
 void Scriptd::take(xseg::Request request) {
+  if (may_concern(request) && shop_->replies.redeem(request)) return;
+  if (Conversation* const held = shop_->conversations.holding_up(request))
+    return held->waiting.push_back(std::move(request));
+  Tasks alone = dispatch(std::move(request));
+  if (!alone.empty()) shop_->scheduler.adopt(go_alone(std::move(alone)));
+}
+
+// Passes the request on, or starts its call. If it has to go alone, this gives its task instead.
+Tasks Scriptd::dispatch(xseg::Request request) {
   const Library& library = shop_->library;
   const std::string_view key = request.key();
-  const bool is_flush = request.op() == xseg::Op::kFlush;
-  if (!is_flush && shop_->replies.redeem(request)) return;
+  const bool has_item = is_on_item(request.op());
   Call call;
-  const bool is_call = !is_flush && may_be_call(request.command()) && library.read_call(key, call);
-  if (!is_call && !is_flush && !library.is_object(key) && !library.is_hooked(key))
-    return forward(std::move(request));
-
+  const bool is_call = has_item && may_be_call(request.command()) && library.read_call(key, call);
+  if (has_item ? !is_call && !library.is_object(key) && !library.is_hooked(key)
+               : request.op() != xseg::Op::kFlush) {
+    forward(std::move(request));
+    return {};
+  }
   Tasks fresh(1);
   Task& task = fresh.front();
-  task.sequence = ++last_sequence_;
   task.request.emplace(std::move(request));
-  if (!is_call) return shop_->lines.join(task.request->hash(), fresh);
   task.call = std::move(call);
+  if (!is_call || task.call.method->uses_others) return fresh;
+  start_call(fresh);
+  return {};
+}
+
+void Scriptd::start_call(Tasks& fresh) {
+  Task& task = fresh.front();
   // Whatever is before the link takes a get for safe to repeat.
   if ((loop().endpoint().originator_of(*task.request).profile.traits & xseg::kLeavesHost) != 0) {
     task.call.error =
         errors::text(errors::kSetUp, "a call cannot cross a link. Plug scriptd in before it.");
   }
-  if (task.call.error.empty()) return shop_->line_up(fresh);
-  task.ending.text = task.call.error;
-  shop_->end(task);
+  task.conversation = &shop_->conversations.of(*task.request);
+  ++task.conversation->calls;
+  shop_->line_up(fresh);
+}
+
+Xjob<> Scriptd::go_alone(Tasks alone) {
+  Workshop& shop = *shop_;
+  Conversation& conversation = shop.conversations.of(*alone.front().request);
+  shop.conversations.hold(conversation);
+  while (!alone.empty()) {
+    co_await conversation.calls_have_ended();
+    if (alone.front().is_call()) {
+      start_call(alone);
+      co_await conversation.calls_have_ended();
+    } else {
+      Xjob<> serving = serve_command(shop, alone.front());
+      co_await serving;
+    }
+    for (alone.clear(); alone.empty() && !conversation.waiting.empty();) {
+      alone = dispatch(std::move(conversation.waiting.front()));
+      conversation.waiting.pop_front();
+    }
+  }
+  shop.conversations.release(conversation);
 }
 
 Xjob<> Scriptd::serve(Lines::Id id) {
   Workshop& shop = *shop_;
   for (Tasks& line = shop.lines[id]; !line.empty();) {
-    Task& task = line.front();
-    const bool is_batch = task.is_call() && task.call.method->has_object();
-    Xjob<> serving = is_batch         ? run_batch(shop, line)
-                     : task.is_call() ? run_alone(shop, task)
-                                      : serve_command(shop, task);
+    const bool has_object = line.front().call.method->has_object();
+    Xjob<> serving = has_object ? run_batch(shop, line) : run_without_object(shop, line);
     co_await serving;
-    if (!is_batch) shop.lines.advance(line);
   }
   shop.lines.close(id);
 }

@@ -5,7 +5,7 @@
 
 namespace scriptd {
 
-// One thread of the peer. It passes on what concerns no script, and puts the rest in lines.
+// One thread of the peer. It passes on what concerns no script, and starts the rest in turn.
 class Scriptd final : public xseg::Peer {
  public:
   // Both outlive it.
@@ -21,14 +21,17 @@ class Scriptd final : public xseg::Peer {
 
  private:
   void follow_sources();
+  bool may_concern(const xseg::Request& request) const;
   void take(xseg::Request request);
+  Tasks dispatch(xseg::Request request);
+  void start_call(Tasks& fresh);
+  Xjob<> go_alone(Tasks alone);
   Xjob<> serve(Lines::Id id);
 
   const Sources& sources_;
   const Budget& budget_;
   std::unique_ptr<Workshop> shop_;
   uint64_t edition_ = 0;
-  uint64_t last_sequence_ = 0;
   std::vector<Lines::Id> starting_;
 };
 

@@ -14,7 +14,7 @@
 namespace scriptd {
 namespace {
 
-bool take_ending(std::string_view& word, std::string_view ending) {
+bool take_suffix(std::string_view& word, std::string_view ending) {
   const bool has_it = word.ends_with(ending);
   if (has_it) word.remove_suffix(ending.size());
   return has_it;
@@ -43,11 +43,11 @@ std::string Signature::declare(std::string_view words) {
       return "only the last argument can be repeated";
     std::string_view word = whole;
     Parameter& parameter = parameters_.emplace_back();
-    parameter.is_optional = take_ending(word, "?");
-    parameter.repeats = take_ending(word, "...");
-    if (take_ending(word, ":integer")) {
+    parameter.is_optional = take_suffix(word, "?");
+    parameter.repeats = take_suffix(word, "...");
+    if (take_suffix(word, ":integer")) {
       parameter.kind = Kind::kInteger;
-    } else if (take_ending(word, ":number")) {
+    } else if (take_suffix(word, ":number")) {
       parameter.kind = Kind::kNumber;
     }
     const auto is_of_a_name = [](unsigned char c) { return std::isalnum(c) != 0 || c == '_'; };

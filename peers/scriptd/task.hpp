@@ -3,9 +3,8 @@
 #include <list>
 #include <optional>
 
+#include "peers/scriptd/conversations.hpp"
 #include "peers/scriptd/library.hpp"
-#include "xseg/request.hpp"
-#include "xtypes/xwaitq.hpp"
 
 namespace scriptd {
 
@@ -16,7 +15,7 @@ struct Ending {
   std::string text{};
 };
 
-// A call or a command that waits in a line. It stays where it is until it has ended.
+// A call, or a command that scripts are concerned with. It stays where it is until it has ended.
 struct Task {
   // Where a script waits for a call that it has made.
   struct Asker {
@@ -43,14 +42,15 @@ struct Task {
 
   Call call;
   std::optional<xseg::Request> request;  // Of a client's task.
+  Conversation* conversation = nullptr;  // Of a client's call.
   Asker* asker = nullptr;                // These two, of a script's.
   Task* parent = nullptr;
   unsigned depth = 0;
-  uint64_t sequence = 0;  // The order in which clients' tasks came.
 
   bool is_committed = false;
   size_t errands = 0;  // Of a root.
   std::vector<Deed> deeds;
+  size_t deed_bytes = 0;
   // Of its latest run.
   size_t deeds_passed = 0;
   Ending ending;

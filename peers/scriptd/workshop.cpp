@@ -21,6 +21,16 @@ Xjob<xseg::Result> Workshop::ask(xseg::Command command) {
   }
 }
 
+void Workshop::line_up(Tasks& fresh) {
+  Task& task = fresh.front();
+  if (!task.call.error.empty()) {
+    task.ending.text = task.call.error;
+    return end(task);
+  }
+  if (task.call.method->has_object()) return lines.join(hash(task.call.item), fresh);
+  lines.join(xseg::KeyHash{last_lone_ += kDeepestCall + 1}, fresh);  // A line to itself.
+}
+
 void Workshop::end(Task& task) {
   Ending& ending = task.ending;
   // That status promises that nothing was changed.
@@ -38,6 +48,7 @@ void Workshop::end(Task& task) {
                             .number = ending.text.size(),
                             .last_access = loop.now()};
   replies.send(std::move(*task.request), result, task.is_committed);
+  if (task.conversation != nullptr) conversations.note_call_ended(*task.conversation);
 }
 
 void Workshop::begin_turn() {

@@ -28,14 +28,8 @@ class Workshop {
   // Sends a command, with the room that its reply takes. The value is good until the job next
   // waits.
   Xjob<xseg::Result> ask(xseg::Command command);
-  // Puts the one call of `fresh` in the line of its object. One with no object has a line to
-  // itself.
-  void line_up(Tasks& fresh) {
-    const Call& call = fresh.front().call;
-    lines.join(
-        call.method->has_object() ? hash(call.item) : xseg::KeyHash{last_lone_ += kDeepestCall + 1},
-        fresh);
-  }
+  // Puts the one call of `fresh` in the line of its object, or ends it if it has an error already.
+  void line_up(Tasks& fresh);
   // Ends a call, for its client or for the script that made it.
   void end(Task& task);
 
@@ -58,7 +52,8 @@ class Workshop {
   xtypes::Xscheduler scheduler;
   xseg::Calls calls;
   Replies replies;
-  Lines lines{scheduler};
+  Lines lines;
+  Conversations conversations{loop.endpoint(), scheduler};
 
  private:
   xtypes::Xwaitq breathers_{scheduler};

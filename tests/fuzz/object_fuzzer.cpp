@@ -35,7 +35,7 @@ void decode_and_change(std::string_view stored) {
                                 budget);
   scriptd::Object object;
   if (object.document.open(stored) != Document::Flaw::kNone) return;
-  scriptd::Run run(script.interpreter(), budget, {1, true, &object});
+  scriptd::Run run(script.interpreter(), budget, {1, true, false, &object});
   script.start(run, *script.method("shake"), {});
   while (run.is_waiting()) run.resume(1);
   assert(!run.answer().starts_with("ERROR_BUDGET"));

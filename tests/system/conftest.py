@@ -14,13 +14,14 @@ segment_numbers = itertools.count()
 
 def pytest_addoption(parser):
     parser.addoption("--bin", default="build/bin", help="the folder of the programs to test")
+    parser.addoption("--watch-bin", help="a folder with quicker tools, to poll reports with")
     parser.addoption("--chaos", type=int, default=200, help="how many kills, and changes of route")
     parser.addoption("--chaos-seed", type=int, default=1, help="what decides their order")
 
 
 @pytest.fixture(scope="session")
 def programs(request):
-    return Programs(request.config.getoption("--bin"))
+    return Programs(request.config.getoption("--bin"), request.config.getoption("--watch-bin"))
 
 
 @pytest.fixture

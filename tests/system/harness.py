@@ -193,10 +193,11 @@ class Client:
 
 
 class Programs:
-    """The folder of built programs."""
+    """The folder of built programs. Those of `watching` only look at what the others do."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, watching=None):
         self.folder = Path(folder).resolve()
+        self.watching = Programs(watching) if watching else self
 
     def run(self, program, *arguments, wrapper=()):
         return subprocess.run([*wrapper, self.folder / program, *map(str, arguments)], text=True,
@@ -221,7 +222,8 @@ class Programs:
         return result.stderr
 
     def report(self, name, **options):
-        return {port["name"]: port for port in self.xseg_json("report", name, **options)["ports"]}
+        ports = self.watching.xseg_json("report", name, **options)["ports"]
+        return {port["name"]: port for port in ports}
 
     def route(self, name):
         """The ports that the frontend's requests pass."""

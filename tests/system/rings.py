@@ -115,7 +115,9 @@ class Ring:
         return result.stdout
 
     def status(self):
-        return json.loads(self.order("status", "--json"))
+        result = self.programs.watching.run("skerry", "ring", "status", "--json", *self.access)
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)
 
     def has_settled_with(self, node):
         assert node.process.poll() is None, node.log()

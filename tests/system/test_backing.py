@@ -137,6 +137,7 @@ def test_a_folder_that_cannot_be_a_store_is_refused(refusal, tmp_path):
     assert "for --backing" in refusal("--backing", tmp_path / "objects")
 
 
+@pytest.mark.unsanitized
 @pytest.mark.parametrize("flags", [(), ("--no-cache",)])
 def test_memccapable_passes(start, store, flags):
     server = start("--backing", store, *flags)

@@ -16,6 +16,7 @@ from binary import Op, ask, packet
 from harness import Client, accepts, free_port, is_running, store_command, wait_until
 
 
+@pytest.mark.unsanitized
 def test_every_flag_and_option_of_memcached_is_known(programs):
     usage = subprocess.check_output(["memcached", "-h"], text=True)
     ours = programs.run("skerry", "-h").stdout

@@ -54,11 +54,18 @@ def test_threads_grant_exactly_the_limit_through_an_upgrade(start, programs):
     programs.xseg("verify", server.name)
 
 
+def test_a_call_that_changes_nothing_leaves_no_claim(start, tmp_path):
+    (tmp_path / "idle.lua").write_text("return {be = uses_others(creates_or_writes(print))}")
+    with start("--lua-dir", tmp_path).connect() as client:
+        assert [call(client, "idle:be:i") for _ in range(2)] == ["SUCCESS"] * 2
+        assert client.ask(b"mg idle$i\r\n") == b"HD"
+
+
 def test_a_touch_is_not_lost_to_a_call_that_it_overlaps(start, tmp_path):
-    (tmp_path / "gate.lua").write_text("""return {pass = creates_or_writes(function(self)
+    (tmp_path / "gate.lua").write_text("""return {pass = uses_others(creates_or_writes(function(self)
       self.passed = true
       while not cache.get("open") do for i = 1, 20000 do end end
-    end), new = creates(function() end)}""")
+    end)), new = creates(function() end)}""")
     server = start("--lua-dir", tmp_path, "-t", 2, "--lua-instructions", 10 ** 9,
                    "--request-timeout", 0)
     with server.connect() as caller, server.connect() as other:

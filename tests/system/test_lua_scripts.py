@@ -29,10 +29,12 @@ MISBEHAVIOURS = {
     "wide": ("for i = 1, 2000 do cache.get('k') end", "ERROR_BUDGET it uses other items over 1024"),
     "many": ("for i = 1, 2000 do cache.delete('k') end", "ERROR_BUDGET it uses other items"),
     "unknown": ("cache.call('no:such')", 'ERROR_SCRIPT "no:such" names no method'),
+    "hoard": ("for i = 1, 20 do cache.call('probe:count:hoard:900000') end", "ERROR_BUDGET"),
     "late": ("hook('k', print)", "ERROR_SCRIPT .*as the file is loaded"),
 }
 BAD = "return {\n  new = creates(function() end),\n" + "".join(
-    f"  ['{name}'] = writes(function(self) self.x = 1; cache.set('trace', 1); {code} end),\n"
+    f"  ['{name}'] = uses_others(writes(function(self)\n"
+    f"    self.x = 1; cache.set('trace', 1); {code} end)),\n"
     for name, (code, _) in MISBEHAVIOURS.items()) + "}"
 
 PROBE = """return {
@@ -47,18 +49,19 @@ PROBE = """return {
     table.insert(self.log.words, word)
     return self.log.words
   end),
-  copy = creates("from to", function(self, from, to)
+  copy = uses_others(creates("from to", function(self, from, to)
     local value, flags, expiry = cache.get(from)
     cache.set(to, value, expiry - cache.now(), flags + 1)
     cache.delete(from)
     cache.expire(5000)
     return {cache.get(to), tostring(cache.get(from)), select(2, cache.own()) - cache.now() // 1}
-  end),
+  end)),
+  peek = creates(function() cache.get("k") end),
   vanish = writes(function() cache.expire(-1) end),
-  cheat = reads("way", function(self, way)
+  cheat = uses_others(reads("way", function(self, way)
     if way == "self" then self.x = 1 elseif way == "set" then cache.set("k", 1) end
     cache.call("set:new:s")
-  end),
+  end)),
   deep = reads_others("depth:integer", function(depth)
     local answer, flaw = "bottom", nil
     if depth > 0 then answer, flaw = cache.call("probe:deep:" .. depth - 1) end
@@ -69,27 +72,28 @@ PROBE = """return {
     return self.n .. (" "):rep(size)
   end),
   -- Its own object changes under its first run.
-  race = creates_or_writes("step:integer", function(self, step)
+  race = uses_others(creates_or_writes("step:integer", function(self, step)
     local seen = self.n or 0
     self.raced = true
     cache.set("seen", seen)
     return cache.call("probe:count:racer:" .. seen * step)
-  end),
-  ping = creates_or_writes("other", function(self, other)
+  end)),
+  ping = uses_others(creates_or_writes("other", function(self, other)
     return cache.call("probe:count:" .. other .. ":0")
-  end),
+  end)),
 }"""
 
 HOOKS = """
 hook("spy:", function(command)
   refuse(table.concat({command.op, command.key, command.value or "-", command.flags or "-",
-                       command.delta or "-", command.ttl or "-"}, " ") .. "\\r\\nEND")
+                       command.initial or command.delta or "-", command.ttl or "-"}, " ") .. "\\r\\nEND")
 end)
 hook("old:", function(command) command.key = "login:" .. command.key:sub(5) end)
 hook("loud:", function(command)
   if command.value then command.value, command.flags = command.value:upper():rep(2000), 7 end
   if command.op == "get" then cache.call("probe:count:reads:0") end
 end)
+hook("twin:", function(command) if command.value then cache.set("copy", command.value) end end)
 hook("broken:", function(command) command.key = nil end)
 """
 
@@ -131,13 +135,13 @@ def test_a_script_has_only_these_globals(client):
     assert call(client, "probe:globals") == (
         "_G _VERSION assert cache creates creates_or_writes error hook ipairs math next pairs "
         "pcall print rawequal rawget rawlen rawset reads reads_others refuse select string table "
-        "tonumber tostring type utf8 writes")
+        "tonumber tostring type uses_others utf8 writes")
 
 
 @pytest.mark.unsanitized
 def test_others_are_served_during_a_long_call_and_slow_instructions_are_bounded(start, tmp_path):
     folder = folder_with(tmp_path / "lua", slow="""return {
-      wait = creates(function() while true do end end),
+      wait = uses_others(creates(function() cache.call("set:new:begun") while true do end end)),
       compare = creates(function()
         local a, b = ("x"):rep(1024):rep(8000), ("x"):rep(1024):rep(8000)
         while a == b do end
@@ -148,10 +152,11 @@ def test_others_are_served_during_a_long_call_and_slow_instructions_are_bounded(
     server = start("--lua-dir", folder, "-t", 1, "--lua-instructions", 10 ** 10)
     with server.connect() as busy, server.connect() as client:
         busy.send(b"get slow:wait:s\r\n")
-        wait_until(lambda: counters(server)["object_reads"] == 1)
+        wait_until(lambda: client.get(b"set$begun"))
         assert client.set(b"k", b"v") == b"STORED" and call(client, "set:new:a") == "CREATED"
-        assert counters(server)["calls"] == 1
+        assert counters(server)["calls"] == 2
         os.kill(server.peers()["scriptd"], signal.SIGKILL)
+        assert busy.line().startswith(b"SERVER_ERROR outcome unknown")
 
 
 def test_an_object_holds_tables_and_a_script_uses_other_items(client):
@@ -165,13 +170,33 @@ def test_an_object_holds_tables_and_a_script_uses_other_items(client):
     assert client.get(b"probe$c") is None
     for way in "self", "set", "call":
         assert "a method that reads cannot" in call(client, f"probe:cheat:p:{way}")
+    assert "wrap the method in uses_others()" in call(client, "probe:peek:p")
 
 
-def test_calls_go_to_a_bounded_depth_and_never_deadlock(client):
+def test_a_connection_keeps_its_order_across_keys(client):
+    assert calls(client, "set:new:a", "set:new:b", "set:put:b:early", "set:union:a:b",
+                 "set:put:b:late", "probe:ping:o:target", "probe:count:target:0")[3:] == [
+        "early\r\n", "SUCCESS", "1", "2"]
+    client.send(store_command(b"source", b"old", exptime=9000) + b"mg probe:copy:c:source:k\r\n"
+                + store_command(b"k", b"new") + store_command(b"old:k", b"old")
+                + store_command(b"login:k", b"new"))
+    assert [client.line() for _ in range(5)] == [b"STORED", b"HD"] + [b"STORED"] * 3
+    assert client.get(b"k") == client.get(b"login:k") == b"new"
+
+
+def test_a_hooks_writes_follow_only_a_command_that_succeeds(client):
+    assert [client.set(b"twin:k", value, verb=b"add") for value in (b"1", b"2")] == [
+        b"STORED", b"NOT_STORED"]
+    assert client.get(b"copy") == b"1"
+
+
+def test_calls_go_to_a_bounded_depth_and_never_deadlock(server, client):
     assert calls(client, "probe:deep:4", "probe:deep:5") == [
         "bottom", "ERROR_BUDGET its calls are over 4 deep"]
-    answers = calls(client, *["probe:ping:left:right", "probe:ping:right:left"] * 20)
-    assert answers[0::2] == answers[1::2] == [str(number) for number in range(1, 21)]
+    with server.connect() as other:
+        other.send(b"get%s\r\n" % (b" probe:ping:left:right" * 5))
+        assert calls(client, *["probe:ping:right:left"] * 5) == list("12345")
+        assert [value for _, value in other.values()] == [b"1", b"2", b"3", b"4", b"5"]
 
 
 def test_what_a_call_does_to_others_happens_at_most_once(client):
@@ -197,7 +222,7 @@ def test_no_dialect_or_command_gets_round_a_hook(server, client):
             (b"decr spy:k 2", b"decr spy:k - - 2 -"), (b"me spy:k", b"get spy:k - - - -"),
             (b"mg spy:k N0 q", b"vivify spy:k - - - 0"), (b"md spy:k I", b"delete spy:k - - - -"),
             (b"ms c3B5Oms= 1 b ME\r\nv", b"add spy:k v 0 - 0"),
-            (b"ma spy:k T5 N0", b"incr spy:k - - 1 0"), (b"flush_all", b"flush spy: - - - -")]:
+            (b"ma spy:k T5 N0 J99", b"incr spy:k - - 99 0"), (b"flush_all", b"flush spy: - - - -")]:
         assert client.ask(command + b"\r\n") == b"CLIENT_ERROR " + seen + b"  END"
     with server.connect() as other:
         reply = binary.ask(other, binary.store_packet(binary.Op.SETQ, b"spy:k", b"v"))

@@ -35,7 +35,7 @@ CONVERSATIONS = {
         ("intersection:a:b:a", "y\r\n"), ("intersection:a:b:c", ""),
         ("union:a:absent", "ERROR_CACHE_MISS"), ("new:a", "CREATED"), ("count:a", "0"),
         ("put:a", "ERROR_ARGUMENT set:put: member is missing"),
-        ("union:a", "ERROR_ARGUMENT set:union: other is missing"),
+        ("union:b", "y\r\nz\r\n"), ("intersection:c", "w\r\n"),
         ("new", "ERROR_ARGUMENT set:new: name is missing"),
         ("count:a:b", 'ERROR_ARGUMENT set:count: "b" is one argument too many')],
     "map": [
@@ -65,7 +65,7 @@ CONVERSATIONS = {
     "ratelimit": [
         ("take:r:0.0001:3:2", "ALLOWED"), ("take:r:0.0001:3", "ALLOWED"),
         ("take:r:1", "ERROR_ARGUMENT ratelimit:take: burst is missing"),
-        ("take:r:0:1", "ERROR_ARGUMENT ratelimit:take: rate must be above 0"),
+        ("take:r:0:1", "ERROR_ARGUMENT ratelimit:take: rate must be at least 1e-9"),
         ("take:r:1:1:2", "ERROR_ARGUMENT ratelimit:take: amount must be from 0 to burst")],
     "cluster": [("nodes", ""), ("owner:some:key", "NOT_FOUND")],
 }

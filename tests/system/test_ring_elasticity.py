@@ -165,6 +165,7 @@ class Ec2(http.server.BaseHTTPRequestHandler):
         return self.listing([name])
 
 
+@pytest.mark.unsanitized
 def test_the_ec2_provisioner_against_a_stand_in(new_ring, programs, start):
     with http.server.HTTPServer(("127.0.0.1", 0), Ec2) as service:
         service.instances, service.boot = {}, start

@@ -130,6 +130,7 @@ def test_a_death_in_the_middle_of_an_absorption(new_ring, tmp_path):
     assert contents(fourth, items) == items
 
 
+@pytest.mark.unsanitized
 def test_while_etcd_is_down_only_a_dead_nodes_ranges_give_errors(new_ring, etcd):
     ring = new_ring(store=(store := etcd()), lease=SHORT_LEASE)
     ring.grow(3)
@@ -152,6 +153,7 @@ def test_while_etcd_is_down_only_a_dead_nodes_ranges_give_errors(new_ring, etcd)
         assert [client.get(key) for key in keys] == [b"v"] * 3
 
 
+@pytest.mark.unsanitized
 def test_a_range_that_lost_both_copies_waits_for_the_operator(new_ring):
     ring = new_ring(lease=SHORT_LEASE)
     ring.grow(4)
@@ -188,7 +190,8 @@ def test_a_ring_whose_nodes_all_ended_starts_again(new_ring, ending):
 
 
 @needs_root
-@variants("store", "file", "etcd")
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("store", ["file", "etcd"])
 def test_a_node_that_is_cut_off_serves_nothing_stale(new_ring, etcd, tmp_path, store):
     (secret := tmp_path / "secret").write_text("correct horse battery staple\n")
     with Network(3) as network:

@@ -130,6 +130,7 @@ def test_the_crawler_can_be_disabled(client):
     assert client.ask(b"lru_crawler enable\r\n") == client.ask(b"lru_crawler crawl 1\r\n") == b"OK"
 
 
+@pytest.mark.unsanitized
 def test_a_dump_that_nobody_reads_stalls_no_traffic(start):
     server = start("-t", 1, "-m", 128)
     keys = [b"%0100d" % i for i in range(100_000)]  # Far more text than the sockets hold.

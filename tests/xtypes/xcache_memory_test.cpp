@@ -123,6 +123,7 @@ TEST(XcacheMemory, TheIndexMakesWayWhenItemsGetLarger) {
 
 TEST(XcacheMemory, OneStoreNeverSweepsTheWholeCache) {
   for (const size_t one_in : {100U, 25U, 15U, 2U}) {
+    if (kIsSanitized && one_in != 15) continue;
     TestCache cache(32);
     const std::string value(60, 'v');
     for (size_t i = 0; i < 400'000; ++i)

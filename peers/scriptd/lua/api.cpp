@@ -21,6 +21,13 @@ Run& serving_run(lua_State* state) {
   return run;
 }
 
+Run& run_with_others(lua_State* state) {
+  Run& run = serving_run(state);
+  if (!run.scene().may_use_others)
+    raise_error(state, "to reach other items, wrap the method in uses_others()");
+  return run;
+}
+
 Object& own_object(lua_State* state) {
   Object* const object = serving_run(state).scene().object;
   if (object == nullptr) raise_error(state, "there is no object here");
@@ -72,7 +79,7 @@ int push_all_answers(lua_State* state, int /*status*/, lua_KContext /*context*/)
 
 template <Kind kKind>
 int ask(lua_State* state) {
-  Run& run = serving_run(state);
+  Run& run = run_with_others(state);
   std::string subject;
   if (kKind == Kind::kCall) subject = text_argument(state, 1);
   if (kKind == Kind::kGet || kKind == Kind::kOwner) subject = key_argument(state);
@@ -82,7 +89,7 @@ int ask(lua_State* state) {
 }
 
 int call_all(lua_State* state) {
-  Run& run = serving_run(state);
+  Run& run = run_with_others(state);
   luaL_checktype(state, 1, LUA_TTABLE);
   run.questions().clear();
   for (lua_Integer number = 1; lua_rawgeti(state, 1, number) != LUA_TNIL; ++number) {
@@ -97,7 +104,7 @@ int call_all(lua_State* state) {
 template <xseg::Op kOp>
 int write_later(lua_State* state) {
   check_may_write(state);
-  Run& run = Run::of(state);
+  Run& run = run_with_others(state);
   Write write{kOp, key_argument(state)};
   if (kOp == xseg::Op::kSet) {
     append_as_text(state, 2, write.value);

@@ -25,6 +25,9 @@ std::string_view op_name_of(const Command& command) {
 
 bool replaces_item(Op op) { return stores_value(op) && op != Op::kAppend && op != Op::kPrepend; }
 bool counts(Op op) { return op == Op::kIncrement || op == Op::kDecrement; }
+bool starts_counter(const Command& command) {
+  return counts(command.op) && command.has(xseg::kCreate);
+}
 
 // The longest that the command may let an item live, if it has a say in that.
 std::optional<lua_Integer> ttl_of(const Command& command, xseg::Seconds now) {
@@ -86,6 +89,8 @@ void push_proposal(lua_State* state) {
   if (stores_value(command.op)) set_text(state, "value", command.value);
   if (replaces_item(command.op)) set_integer(state, "flags", command.flags);
   if (counts(command.op)) set_integer(state, "delta", static_cast<lua_Integer>(command.delta));
+  if (starts_counter(command))
+    set_integer(state, "initial", static_cast<lua_Integer>(command.initial));
   if (const std::optional<lua_Integer> ttl = ttl_of(command, scene.proposal->made_at))
     set_integer(state, "ttl", *ttl);
 }
@@ -103,6 +108,8 @@ void amend_proposal(lua_State* state) {
   }
   if (replaces_item(command.op)) proposal.is_changed |= take_integer(state, "flags", command.flags);
   if (counts(command.op)) proposal.is_changed |= take_integer(state, "delta", command.delta);
+  if (starts_counter(command))
+    proposal.is_changed |= take_integer(state, "initial", command.initial);
   std::optional<lua_Integer> ttl = ttl_of(command, proposal.made_at);
   if (!ttl || !take_integer(state, "ttl", *ttl)) return;
   command.expiry = command.create_expiry =

@@ -49,6 +49,7 @@ struct Proposal {
 struct Scene {
   int64_t now_ns = 0;  // Zero while a file is loaded.
   bool may_write = false;
+  bool may_use_others = false;
   Object* object = nullptr;      // Of a method that has one.
   Proposal* proposal = nullptr;  // Of a hook.
 

@@ -141,8 +141,17 @@ int Script::mark_method(lua_State* state) {
     raise_error(state, flaw);
   lua_settop(state, function);
   const auto kind = static_cast<Method::Kind>(lua_tointeger(state, lua_upvalueindex(2)));
-  script.marked_.push_back({kind, std::move(signature), luaL_ref(state, LUA_REGISTRYINDEX)});
+  script.marked_.push_back({kind, std::move(signature), luaL_ref(state, LUA_REGISTRYINDEX),
+                            kind == Method::Kind::kReadsOthers});
   lua_pushlightuserdata(state, &script.marked_.back());
+  return 1;
+}
+
+int Script::mark_as_using_others(lua_State* state) {
+  loading(state);
+  luaL_argcheck(state, lua_islightuserdata(state, 1), 1, "it takes a method that has its mark");
+  static_cast<Method*>(lua_touserdata(state, 1))->uses_others = true;
+  lua_settop(state, 1);
   return 1;
 }
 
@@ -166,9 +175,12 @@ void Script::open_declarations() {
     lua_pushcclosure(state, mark_method, 2);
     lua_setglobal(state, marker);
   }
+  lua_pushglobaltable(state);
   lua_pushlightuserdata(state, this);
-  lua_pushcclosure(state, add_hook, 1);
-  lua_setglobal(state, "hook");
+  constexpr auto kFunctions =
+      std::to_array<luaL_Reg>({{"uses_others", mark_as_using_others}, {"hook", add_hook}, {}});
+  luaL_setfuncs(state, kFunctions.data(), 1);
+  lua_pop(state, 1);
 }
 
 void Script::load(const std::string& file, std::string_view text) {

@@ -17,6 +17,7 @@ struct Method {
   Kind kind;
   Signature signature;
   int function;  // In Lua's registry.
+  bool uses_others = false;
 };
 
 struct Hook {
@@ -46,6 +47,7 @@ class Script {
  private:
   static Script& loading(lua_State* state);
   static int mark_method(lua_State* state);
+  static int mark_as_using_others(lua_State* state);
   static int add_hook(lua_State* state);
 
   void open_declarations();

@@ -8,8 +8,8 @@ return {
   take = creates_or_writes("rate:number burst:number amount:number?",
                            function(self, rate, burst, amount)
     amount = amount or 1
-    check(rate > 0, "rate must be above 0")
-    check(burst > 0, "burst must be above 0")
+    check(rate >= 1e-9, "rate must be at least 1e-9")
+    check(burst > 0 and burst <= 1e15, "burst must be above 0, and at most 1e15")
     check(amount >= 0 and amount <= burst, "amount must be from 0 to burst")
 
     -- The node that last took from it may have a clock that is ahead.

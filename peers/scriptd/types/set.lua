@@ -35,16 +35,16 @@ return {
     return list
   end),
 
-  union = reads("other...", function(self, ...)
+  union = uses_others(reads("other...?", function(self, ...)
     local present = {}
     for member in pairs(self) do present[member] = true end
     for _, list in ipairs(lists_of(...)) do
       for member in members_in(list) do present[member] = true end
     end
     return sorted_keys(present)
-  end),
+  end)),
 
-  intersection = reads("other...", function(self, ...)
+  intersection = uses_others(reads("other...?", function(self, ...)
     local present = self
     for _, list in ipairs(lists_of(...)) do
       local left = {}
@@ -52,5 +52,5 @@ return {
       present = left
     end
     return sorted_keys(present)
-  end),
+  end)),
 }

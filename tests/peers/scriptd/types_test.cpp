@@ -14,7 +14,7 @@ class BuiltInTypes : public testing::Test {
   std::string call_at(int64_t ms, std::string_view text) {
     Call call;
     EXPECT_TRUE(library.read_call(text, call));
-    scriptd::Run run(call.script->interpreter(), budget, {ms * 1'000'000, true, &object});
+    scriptd::Run run(call.script->interpreter(), budget, {ms * 1'000'000, true, false, &object});
     call.script->start(run, *call.method, call.arguments);
     while (run.is_waiting()) run.resume(ms * 1'000'000);
     return run.answer();

@@ -23,10 +23,12 @@ TEST(Rehearsal, FindsWhatLuaFinds) {
   const Interpreter lua;
   lua_State* const state = lua.state();
   luaL_openlibs(state);
-  ASSERT_EQ(luaL_loadstring(state, R"(local text, pattern = ...
+  // `match` raises an error at a lone ")", which `find` takes for plain text.
+  constexpr const char* kSearch = R"lua(local text, pattern = ...
       local _, matches = text:gsub(pattern, "")
-      text:match(pattern)  -- It raises an error at a lone ")", which `find` takes for plain text.
-      return select(2, text:find(pattern)) or -1, matches)"), LUA_OK);
+      text:match(pattern)
+      return select(2, text:find(pattern)) or -1, matches)lua";
+  ASSERT_EQ(luaL_loadstring(state, kSearch), LUA_OK);
   Draws draws(1);
   int compared = 0;
   for (int round = 0; round < 10'000; ++round, lua_settop(state, 1)) {
