@@ -74,8 +74,12 @@ def lua_set(bench: Bench) -> Iterator[Row]:
         store = b"set set$s 0 0 %d\r\n%s\r\n" % (len(value), value)
         draws = itertools.cycle(range(0, 2 * MEMBERS, 2 * 37))
 
-        def get() -> int:
-            return ask(b"get set$s\r\n", b"END\r\n")
+        def get() -> None:
+            ask(b"get set$s\r\n", b"END\r\n")
+
+        def get_and_set() -> None:
+            get()
+            ask(store, b"STORED\r\n")
 
         rounds = bench.take_turns(lambda i: _median_us(
             bench.seconds, get if i else lambda: call(b"exist", next(draws), b"EXISTS")), 2)
@@ -84,7 +88,7 @@ def lua_set(bench: Bench) -> Iterator[Row]:
         # Each put adds a member in the middle, which is taken out again off the clock.
         steps = [(lambda: call(b"put", MEMBERS + 1, b"SUCCESS"),
                   lambda: call(b"delete", MEMBERS + 1, b"SUCCESS")),
-                 (lambda: (get(), ask(store, b"STORED\r\n")), lambda: None)]
+                 (get_and_set, lambda: None)]
         rounds = bench.take_turns(lambda i: _median_us(bench.seconds, *steps[i]), 2)
         yield Row("`put` in that set; beside a get and a set of its item", "median µs", rounds,
                   ratio_at_most(2))

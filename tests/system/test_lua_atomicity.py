@@ -62,7 +62,8 @@ def test_a_call_that_changes_nothing_leaves_no_claim(start, tmp_path):
 
 
 def test_a_touch_is_not_lost_to_a_call_that_it_overlaps(start, tmp_path):
-    (tmp_path / "gate.lua").write_text("""return {pass = uses_others(creates_or_writes(function(self)
+    (tmp_path / "gate.lua").write_text("""return {
+    pass = uses_others(creates_or_writes(function(self)
       self.passed = true
       while not cache.get("open") do for i = 1, 20000 do end end
     end)), new = creates(function() end)}""")

@@ -86,7 +86,8 @@ PROBE = """return {
 HOOKS = """
 hook("spy:", function(command)
   refuse(table.concat({command.op, command.key, command.value or "-", command.flags or "-",
-                       command.initial or command.delta or "-", command.ttl or "-"}, " ") .. "\\r\\nEND")
+                       command.initial or command.delta or "-", command.ttl or "-"}, " ")
+         .. "\\r\\nEND")
 end)
 hook("old:", function(command) command.key = "login:" .. command.key:sub(5) end)
 hook("loud:", function(command)
@@ -215,7 +216,8 @@ def test_a_call_whose_answer_outgrows_its_room_runs_once(client):
 def test_no_dialect_or_command_gets_round_a_hook(server, client):
     for command, seen in [
             (b"get spy:k", b"get spy:k - - - -"), (b"gat 0 spy:k", b"gat spy:k - - - 0"),
-            (b"touch spy:k -1", b"touch spy:k - - - -1"), (b"delete spy:k", b"delete spy:k - - - -"),
+            (b"touch spy:k -1", b"touch spy:k - - - -1"),
+            (b"delete spy:k", b"delete spy:k - - - -"),
             (b"set spy:k 3 0 1\r\nv", b"set spy:k v 3 - 0"),
             (b"cas spy:k 3 0 1 9\r\nv", b"cas spy:k v 3 - 0"),
             (b"prepend spy:k 0 0 1\r\nv", b"prepend spy:k v - - -"),

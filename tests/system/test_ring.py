@@ -214,8 +214,8 @@ def test_a_bridge_that_is_upgraded_carries_the_copies_of_its_last_writes(new_rin
         with master.standing_still("cached"):
             client.send(store_command(first, b"under way"))
             wait_until(lambda: entry.counter("relayed") == 1)
-            restart = programs.spawn("xseg", "restart", (entry if place == "entry" else master).name,
-                                     "synapsed")
+            node = entry if place == "entry" else master
+            restart = programs.spawn("xseg", "restart", node.name, "synapsed")
             later = []
             wait_until(lambda: later.append(others.pop()) or client.send(
                 store_command(later[-1], b"later")) or entry.counter("bounced") > 0)

@@ -131,7 +131,8 @@ int expire_own(lua_State* state) {
 }
 
 int tell_time(lua_State* state) {
-  lua_pushnumber(state, static_cast<lua_Number>(serving_run(state).scene().now_ns) / 1e9);
+  const int64_t now_us = serving_run(state).scene().now_ns / 1000;  // A double holds no more.
+  lua_pushnumber(state, static_cast<lua_Number>(now_us) / 1e6);
   return 1;
 }
 
