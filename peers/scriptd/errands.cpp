@@ -166,7 +166,8 @@ void take_ending(Task& task, Run& run) {
   task.ending = {.has_succeeded = run.state() == Run::State::kDone,
                  .text = std::move(run.answer())};
   if (!task.ending.has_succeeded || run.writes().empty()) return;
-  if ((task.root().errands += run.writes().size()) > kMostErrands) {
+  task.root().errands += run.writes().size();
+  if (task.root().errands > kMostErrands) {
     task.ending = too_many_errands();
   } else {
     std::ranges::move(run.writes(), std::back_inserter(task.writes));

@@ -18,7 +18,13 @@ using PartSize = boost::endian::little_uint32_t;
 using Bits = boost::endian::little_uint64_t;
 using SortedBits = boost::endian::big_uint64_t;
 
-enum Tag : char { kFalse, kTrue, kInteger, kReal, kText, kTable };
+// The tags.
+constexpr char kFalse = 0;
+constexpr char kTrue = 1;
+constexpr char kInteger = 2;
+constexpr char kReal = 3;
+constexpr char kText = 4;
+constexpr char kTable = 5;
 
 constexpr uint64_t kTopBit = uint64_t{1} << 63;
 constexpr int kStackForATable = 4;
@@ -91,7 +97,7 @@ void push_at_depth(lua_State* state, std::string_view bytes, int depth) {
   const char tag = bytes.front();
   bytes.remove_prefix(1);
   if ((tag == kFalse || tag == kTrue) && bytes.empty()) {
-    lua_pushboolean(state, tag);
+    lua_pushboolean(state, tag == kTrue ? 1 : 0);
   } else if (tag == kInteger && bytes.size() == sizeof(Bits)) {
     lua_pushinteger(state, std::bit_cast<lua_Integer>(bytes::read<Bits>(bytes).value()));
   } else if (tag == kReal && bytes.size() == sizeof(Bits)) {
@@ -108,7 +114,7 @@ void push_at_depth(lua_State* state, std::string_view bytes, int depth) {
 }  // namespace
 
 std::string_view name_at(lua_State* state, int index, NameBuffer& buffer) {
-  const auto name = [&buffer](Tag tag, std::string_view rest) -> std::string_view {
+  const auto name = [&buffer](char tag, std::string_view rest) -> std::string_view {
     if (rest.size() >= buffer.size()) return {};
     buffer[0] = tag;
     return {buffer.data(), 1 + rest.copy(&buffer[1], rest.size())};
