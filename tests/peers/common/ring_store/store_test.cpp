@@ -85,11 +85,11 @@ TEST_F(RingStore, AFileIsWholeWheneverItsWriterIsKilled) {
 
 TEST_F(RingStore, AFileKeepsItsModeAndTheLinkToIt) {
   namespace fs = std::filesystem;
-  std::ofstream(path).flush();
+  ASSERT_TRUE(open()->compare_and_swap(first));
   fs::permissions(path, fs::perms{0640});
   fs::create_symlink(path, folder / "link");
-  ASSERT_TRUE(Store::open({"file:" + folder / "link"})->compare_and_swap(first));
-  EXPECT_EQ(*open()->load(), first);
+  ASSERT_TRUE(Store::open({"file:" + folder / "link"})->compare_and_swap(draft_of(first)));
+  EXPECT_EQ(*open()->load(), draft_of(first));
   EXPECT_EQ(fs::status(path).permissions(), fs::perms{0640});
 }
 
