@@ -103,6 +103,19 @@ function(skerry_library name)
   target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
 endfunction()
 
+# Gives a library a file to include, which has {"NAME", "TEXT"}, for each file that matches.
+function(skerry_embed library output pattern)
+  file(GLOB files CONFIGURE_DEPENDS ${pattern})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+  foreach(file IN LISTS files)
+    cmake_path(GET file FILENAME name)
+    file(READ ${file} text)
+    string(APPEND pairs "{\"${name}\", R\"text(${text})text\"},\n")
+  endforeach()
+  file(CONFIGURE OUTPUT ${output} CONTENT "@pairs@" @ONLY)
+  target_include_directories(${library} PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+endfunction()
+
 add_custom_target(programs)
 
 # Makes a program of the current folder's main.cpp.
@@ -130,6 +143,7 @@ add_subdirectory(peers/cached)
 add_subdirectory(peers/dns)
 add_subdirectory(peers/filed)
 add_subdirectory(peers/frontend)
+add_subdirectory(peers/monitor)
 add_subdirectory(peers/nbd)
 add_subdirectory(peers/proxy)
 add_subdirectory(peers/replicator)

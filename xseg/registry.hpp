@@ -20,7 +20,8 @@ struct PortDescription {
   uint32_t traits = 0;
   // Counts outlive a run. A later release keeps them by adding its new names at the end.
   std::vector<std::string> counters{};
-  uint64_t gauges = 0;  // A bit for each counter that the peer sets whole from what it holds.
+  uint64_t gauges = 0;     // A bit for each counter that the peer sets whole from what it holds.
+  uint64_t only_rise = 0;  // The same, for those of them that count events.
   // Set if the peer originates requests: the largest value that it sends or asks for.
   std::optional<size_t> largest_value{};
   // After this, a request that it submitted is answered kTimedOut. Zero is never.

@@ -39,6 +39,8 @@ bool close_routes(const TableLock& lock) {
     }
     impose(lock, [&](Routes& routes) {
       note_departure(control, routes, id);
+      if (routes.is_plugged(control, id) && routes.after(id) != PortId::kNone)
+        routes.explain(RouteChange::Kind::kDeath, id);
       routes.close_over(id);
       routes[id].next = PortId::kNone;
     });

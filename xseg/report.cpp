@@ -24,6 +24,11 @@ bool is_stalled(const Segment& segment, const RunRecord& run) {
          });
 }
 
+CounterKind kind_of(const Ledger& ledger, size_t counter) {
+  if ((ledger.gauges >> counter & 1) == 0) return CounterKind::kCount;
+  return (ledger.only_rise >> counter & 1) != 0 ? CounterKind::kKeptCount : CounterKind::kLevel;
+}
+
 PortReport report_port(const Segment& segment, const Routes& routes, PortId id) {
   Control& control = segment.control();
   const PortRecord& port = control[id];
@@ -48,7 +53,8 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
     }
   });
   for (size_t i = 0; i < std::min<size_t>(port.ledger.size, limits::kCounters); ++i) {
-    report.counters.emplace_back(port.ledger.names[i].view(), report.totals[i]);
+    report.counters.push_back(
+        {std::string(port.ledger.names[i].view()), report.totals[i], kind_of(port.ledger, i)});
   }
   return report;
 }

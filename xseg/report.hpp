@@ -5,7 +5,6 @@
 #include <map>
 #include <optional>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "xseg/counters.hpp"
@@ -24,6 +23,18 @@ std::string_view name_of(PortState state);
 PortState state_of(const Segment& segment, PortId port);
 PortState state_of(const Segment& segment, RunId run);
 
+enum class CounterKind : uint8_t {
+  kCount,
+  kKeptCount,  // One that is kept with the peer's state, and so is known only while it runs.
+  kLevel,
+};
+
+struct CounterReport {
+  std::string name;
+  uint64_t value;
+  CounterKind kind;
+};
+
 // What a port has published.
 struct PortReport {
   PortId id;
@@ -38,7 +49,7 @@ struct PortReport {
   Status fault;                    // kOk if it has none.
   std::vector<int> retiring_pids;  // Of earlier runs that are still finishing their work.
   Totals totals;                   // Index it by Meter.
-  std::vector<std::pair<std::string, uint64_t>> counters;
+  std::vector<CounterReport> counters;
 };
 
 // Upstream ports come first.

@@ -144,6 +144,7 @@ void plug(const Segment& segment, const std::string& port, const std::string& af
     const PortId id = port_to_plug(segment, routes, port, upstream);
     routes[id].next = routes[upstream].next;
     routes[upstream].next = id;
+    routes.explain(RouteChange::Kind::kPlug, id);
   });
 }
 
@@ -165,6 +166,7 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
       }
     });
     routes[id].next = downstream;
+    routes.explain(RouteChange::Kind::kPlug, id);
     if (!routes.is_plugged(control, id)) {
       throw Error(
           fmt::format("no route leads to {}, so there is none to plug into", quoted(before)));
@@ -184,6 +186,7 @@ void unplug(const Segment& segment, const std::string& port, std::chrono::micros
           "set-next`.",
           quoted(port)));
     }
+    routes.explain(RouteChange::Kind::kUnplug, id);
     routes.close_over(id);
     if (!segment.control()[id].latest.has_own_work()) routes[id].next = PortId::kNone;
   });
@@ -194,6 +197,7 @@ void set_next(const Segment& segment, const std::string& port, const std::string
   change_routes(segment, timeout, [&](Routes& routes) {
     const PortId id = port_named(segment.control(), port);
     routes[id].next = serving_port(segment, next);
+    routes.explain(RouteChange::Kind::kSetNext, id);
   });
 }
 

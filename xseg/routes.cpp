@@ -1,7 +1,9 @@
 #include "xseg/routes.hpp"
 
 #include <cassert>
+#include <numeric>
 
+#include "xseg/route_log.hpp"
 #include "xseg/tables.hpp"
 
 // Sequential consistency throughout: a reader that saw a write to a half also sees the epoch that
@@ -22,7 +24,22 @@ bool conclude(RouteTable& table, Epoch proposal, bool commits) {
                  static_cast<uint16_t>(proposal.outcomes * 2U + bit)});
 }
 
-void write_other_half(RouteTable& table, Epoch epoch, const Routes& routes) {
+void log_change(const Segment& segment, Epoch epoch, const std::optional<Routes::Change>& change) {
+  Control& control = segment.control();
+  ChangeCounts counts = count_changes(control.routes);
+  if (change) {
+    ++counts[static_cast<size_t>(change->kind)];
+    const uint64_t number = std::reduce(counts.begin(), counts.end());
+    control.routes.log[number % limits::kRouteChanges] = {
+        number, segment.now(), change->kind, control[change->port].name,
+        change->next == PortId::kNone ? Name{} : control[change->next].name};
+  }
+  std::ranges::copy(counts, control.routes.change_counts[epoch.other_half()].begin());
+}
+
+void write_other_half(const TableLock& lock, Epoch epoch, const Routes& routes) {
+  RouteTable& table = lock.control().routes;
+  log_change(lock.segment(), epoch, routes.change());
   for (size_t i = 0; i < limits::kPorts; ++i) {
     table.halves[epoch.other_half()][i] = routes[static_cast<PortId>(i)];
   }
@@ -127,7 +144,7 @@ void impose(const TableLock& lock, const std::function<void(Routes&)>& edit) {
   Routes routes(lock.control());
   edit(routes);
   Epoch epoch = table.epoch;
-  write_other_half(table, epoch, routes);
+  write_other_half(lock, epoch, routes);
   ++epoch.commits;
   table.epoch = epoch;
 }
@@ -136,7 +153,7 @@ Epoch propose(const TableLock& lock, const Routes& routes, int64_t deadline_ns) 
   RouteTable& table = lock.control().routes;
   Epoch epoch = table.epoch;
   assert(!epoch.has_proposal());
-  write_other_half(table, epoch, routes);
+  write_other_half(lock, epoch, routes);
   table.deadline_ns = deadline_ns;
   ++epoch.steps;
   table.epoch = epoch;

@@ -33,9 +33,20 @@ class Routes {
   // Makes the routes that lead to `port` lead to the port after it, if there is one.
   void close_over(PortId port);
 
+  // Says what is being done to `port`, for the log of changes. Call it while the port has its next.
+  void explain(RouteChange::Kind kind, PortId port) { change_ = {kind, port, (*this)[port].next}; }
+
+  struct Change {
+    RouteChange::Kind kind;
+    PortId port;
+    PortId next;
+  };
+  const std::optional<Change>& change() const { return change_; }
+
  private:
   std::array<Route, limits::kPorts> routes_;
   std::bitset<limits::kPorts> leaves_host_;
+  std::optional<Change> change_;
 };
 
 // What one port has to know.

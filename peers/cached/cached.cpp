@@ -1,6 +1,7 @@
 #include "peers/cached/cached.hpp"
 
 #include "peers/cached/control.hpp"
+#include "peers/cached/counters.hpp"
 
 namespace cached {
 
@@ -52,6 +53,7 @@ void Cached::publish_counters() {
   for (size_t i = 0; i < xtypes::kCacheStatFields.size(); ++i) {
     loop().counters().set(i, stats.*xtypes::kCacheStatFields[i].member);
   }
+  if (writer_ == 0) loop().counters().set(Counter::kLimitBytes, cache_.limit());
 }
 
 void Cached::serve_items(std::span<Request> requests) {

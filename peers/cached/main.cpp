@@ -102,10 +102,12 @@ class Program : public xseg::Program {
         .lane_choice = xseg::LaneChoice::kByKey,
         .partitions = partitions(),
         .traits = xseg::kHoldsState | (is_tier_ ? xseg::kNeedsNext : xseg::kEndsRoute),
-        .gauges = kGauges};
+        .gauges = kGauges,
+        .only_rise = kOnlyRise};
     std::vector<std::string>& names = description.counters;
     for (const auto& field : xtypes::kCacheStatFields) names.emplace_back(field.name);
-    if (is_tier_) names.insert(names.end(), kCounterNames.begin(), kCounterNames.end());
+    std::copy_n(kCounterNames.begin(), is_tier_ ? kCounterNames.size() : 1,
+                std::back_inserter(names));
     if (object_memory_) description.largest_value = storage::kBytesInFlight;
     return description;
   }

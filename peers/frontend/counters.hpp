@@ -39,9 +39,10 @@ enum class Counter : uint8_t {
   kBytesRead,
   kBytesWritten,
   kSecondTrips,
+  kConnections,  // The one gauge.
 };
 
-// In the order above. All but the last are memcached's.
+// The counts, in the order above. All but the last are memcached's.
 constexpr auto kCounterNames = std::to_array<std::string_view>({
     "total_connections",
     "rejected_connections",
@@ -74,7 +75,7 @@ constexpr auto kCounterNames = std::to_array<std::string_view>({
     "bytes_written",
     "second_trips",
 });
-static_assert(kCounterNames.size() == static_cast<size_t>(Counter::kSecondTrips) + 1);
+static_assert(kCounterNames.size() == static_cast<size_t>(Counter::kConnections));
 
 // Counts a command that was answered, as memcached would.
 void count_outcome(xseg::Counters counters, xseg::Op op, xseg::Status status);

@@ -67,6 +67,7 @@ void Frontend::on_tick() {
   for (const auto& connection : connections_) {
     if (connection) connection->on_tick(loop().now());
   }
+  if (thread_ == 0) loop().counters().set(Counter::kConnections, shared_.lobby.connections());
   give_memory_back();
 }
 

@@ -31,9 +31,12 @@ class Program : public xseg::Program {
     // Large buffers get their own mappings, so freeing one gives its memory back to the system.
     ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
     if (port.takes_over) follow_predecessor(segment, port.name);
+    std::vector<std::string> counters(kCounterNames.begin(), kCounterNames.end());
+    counters.emplace_back("connections");
     return {.kind = "frontend",
             .traits = xseg::kNeedsNext,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .counters = counters,
+            .gauges = uint64_t{1} << static_cast<unsigned>(Counter::kConnections),
             .largest_value = settings_.rules.largest_value,
             .request_timeout = settings_.request_timeout};
   }

@@ -88,6 +88,10 @@ void Replicator::take_topic(xseg::Request request) {
   const bool asks_standing = topic == ring::kStandingTopic || topic == ring::kCensusTopic;
   if (topic == xseg::kReportTopic) {
     shop.respond(std::move(request), xseg::Status::kOk, report_of(*shop.node));
+  } else if (topic == xseg::kReadyTopic) {
+    const std::string_view objection = objection_of(*shop.node);
+    if (objection.empty()) return forward(std::move(request));
+    shop.respond(std::move(request), xseg::Status::kDenied, objection);
   } else if (topic == ring::kLeaveTopic) {
     respond(std::move(request), parts_->departure.ask());
   } else if (topic == ring::kSplitTopic && !flags_.node.elasticity.has_provisioner) {
@@ -95,7 +99,8 @@ void Replicator::take_topic(xseg::Request request) {
   } else if (topic == ring::kSplitTopic) {
     shop.node->demand_split();
     respond(std::move(request), xseg::Status::kOk);
-  } else if (topic != ring::kNodesTopic && topic != ring::kOwnerTopic && !asks_standing) {
+  } else if (topic != ring::kNodesTopic && topic != ring::kOwnerTopic && topic != ring::kMapTopic &&
+             !asks_standing) {
     forward(std::move(request));
   } else if (!shop.view().list) {
     respond(std::move(request), xseg::Status::kUnavailable);
@@ -103,6 +108,8 @@ void Replicator::take_topic(xseg::Request request) {
     start(tell_standing(shop, parts_->chores, std::move(request)));
   } else if (topic == ring::kOwnerTopic) {
     tell_owner(shop, std::move(request));
+  } else if (topic == ring::kMapTopic) {
+    shop.respond(std::move(request), xseg::Status::kOk, map_of(*shop.node, parts_->links));
   } else {
     shop.respond(std::move(request), xseg::Status::kOk, directory_of(*shop.node, parts_->links));
   }

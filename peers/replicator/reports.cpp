@@ -10,13 +10,22 @@
 #include "xseg/os/process.hpp"
 
 namespace replicator {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+Json id_of(const ring::Member* member) {
+  return member != nullptr ? Json(member->id.text()) : Json();
+}
+
+bool is_in_reach(const ring::Member& member, const Node& own, const Links& links) {
+  return &member == own.view().self ? own.is_listed() : links.is_in_reach(member.contact.address);
+}
+
+}  // namespace
 
 std::string report_of(const Node& node) {
-  using Json = nlohmann::ordered_json;
   const View& view = node.view();
-  const auto id_of = [](const ring::Member* member) {
-    return member != nullptr ? Json(member->id.text()) : Json();
-  };
   return Json{{"id", id_of(view.self)},
               {"serving", node.is_open()},
               {"range", view.range ? Json(fmt::format("{:016x}-{:016x}", view.range->first,
@@ -27,6 +36,41 @@ std::string report_of(const Node& node) {
       .dump();
 }
 
+std::string_view objection_of(const Node& node) {
+  const View& view = node.view();
+  if (node.is_leaving()) return "it is leaving the ring";
+  if (view.self != nullptr) return node.is_listed() ? "" : "it has lost touch with the ring";
+  const bool is_spare =
+      view.list && std::ranges::count(view.list->spares, node.token(), &ring::Contact::token) != 0;
+  return is_spare ? "it is waiting to join the ring" : "it is joining the ring";
+}
+
+std::string map_of(const Node& own, const Links& links) {
+  const ring::List& list = *own.view().list;
+  Json nodes = Json::array();
+  for (size_t index = 0; index < list.members.size(); ++index) {
+    const ring::Member& member = list.members[index];
+    const ring::Range range = list.range_of(index);
+    const bool is_backed = !list.unbacked_part_of(index);
+    const char* const state = member.is_leaving ? "leaving" : "serving";
+    nodes.push_back(
+        {{"id", member.id.text()},
+         {"address", member.contact.client_address},
+         {"first", fmt::format("{:016x}", range.first)},
+         {"last", fmt::format("{:016x}", range.last)},
+         {"backup", id_of(is_backed ? &list.members[list.guardian_of(index)] : nullptr)},
+         {"state", is_in_reach(member, own, links) ? state : "unreachable"}});
+  }
+  Json spares = Json::array();
+  for (const ring::Contact& spare : list.spares) spares.push_back(spare.client_address);
+  return Json{{"list_version", list.version},
+              {"self", id_of(own.view().self)},
+              {"nodes", nodes},
+              {"spares", spares},
+              {"move", list.move ? Json(ring::text_of_move(list)) : Json()}}
+      .dump(-1, ' ', true, Json::error_handler_t::replace);
+}
+
 std::string directory_of(const Node& own, const Links& links) {
   const ring::List& list = *own.view().list;
   ring::Directory directory{.version = list.version, .entries = {}};
@@ -35,9 +79,7 @@ std::string directory_of(const Node& own, const Links& links) {
     if (member.is_leaving || node.client_ip.empty()) continue;
     try {
       const auto [host, port] = net::Address::split(node.client_address, net::kDefaultPort);
-      const bool is_in_reach =
-          &member == own.view().self ? own.is_listed() : links.is_in_reach(node.address);
-      directory.entries.push_back({host, node.client_ip, port, is_in_reach});
+      directory.entries.push_back({host, node.client_ip, port, is_in_reach(member, own, links)});
     } catch (const xseg::Error&) {
       // No client could use it either.
     }

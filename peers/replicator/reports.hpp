@@ -9,6 +9,10 @@ namespace replicator {
 
 // For xseg::kReportTopic.
 std::string report_of(const Node& node);
+// For xseg::kReadyTopic: why it should get no clients, or nothing. This one needs no list.
+std::string_view objection_of(const Node& node);
+// For ring::kMapTopic.
+std::string map_of(const Node& own, const Links& links);
 // For ring::kNodesTopic.
 std::string directory_of(const Node& own, const Links& links);
 // Answers ring::kStandingTopic or ring::kCensusTopic.

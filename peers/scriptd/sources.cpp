@@ -24,9 +24,12 @@ void check_script_name(const std::string& name) {
 }  // namespace
 
 Texts built_in_texts() {
-  return {
+  const Texts files{
 #include "built_in_types.inc"
   };
+  Texts texts;
+  for (const auto& [file, text] : files) texts[file.substr(0, file.rfind('.'))] = text;
+  return texts;
 }
 
 void Sources::load() {

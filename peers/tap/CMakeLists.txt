@@ -2,5 +2,5 @@ skerry_library(tap
   SOURCES tap.cpp
   COLD printer.cpp report.cpp
   PUBLIC xseg
-  PRIVATE common_bytes nlohmann_json::nlohmann_json)
+  PRIVATE common_bytes common_items nlohmann_json::nlohmann_json)
 skerry_program(skerry-tap tap)

@@ -1,5 +1,7 @@
 #include "peers/tap/tap.hpp"
 
+#include "peers/common/items/topics.hpp"
+
 namespace tap {
 namespace {
 
@@ -29,7 +31,8 @@ Report Survey::report() {
 void Tap::on_requests(std::span<xseg::Request> requests) {
   for (xseg::Request& request : requests) {
     const Op op = request.op();
-    if (op == Op::kControl && request.key() == xseg::kReportTopic) {
+    if (op == Op::kControl &&
+        (request.key() == xseg::kReportTopic || request.key() == items::kHotKeysTopic)) {
       publish();
       const std::string json = survey_.report().json();
       respond(std::move(request), {.status = Status::kOk, .value = json});

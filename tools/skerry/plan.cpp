@@ -86,9 +86,14 @@ Plan::Plan(const Settings& settings, const Sockets& sockets,
     transport_bytes += for_clients;
   }
   add_frontend(settings, sockets, has_scripts ? "--next=scriptd" : next);
-  if (!settings.has("nbd")) return;
-  peers.push_back(plan_peer("nbd", Setting::Use::kNbd, settings));
-  peers.back().arguments.push_back(next);
+  if (settings.has("nbd")) {
+    peers.push_back(plan_peer("nbd", Setting::Use::kNbd, settings));
+    peers.back().arguments.push_back(next);
+  }
+  if (settings.has("http")) {
+    peers.push_back(plan_peer("monitor", Setting::Use::kMonitor, settings));
+    peers.back().arguments.emplace_back("--next=frontend");
+  }
 }
 
 void Plan::add_store(const Settings& settings) {
@@ -141,10 +146,10 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
        "--client-address=" + sockets.client_address(), fmt::format("--supervisor={}", ::getpid())});
   append(replicator.arguments, open_secrets(replicator, {settings.text("etcd-password-file")}));
   if (settings.has("provisioner")) {
-    for (const std::string& flag :
-         settings.flags_except({"port", "listen", "name", "ring-listen", "advertise",
-                                "client-address", "dns", "dns-name", "dns-ttl", "spare", "instance",
-                                "daemon", "pidfile", "logfile", "threads", "cpus"})) {
+    for (const std::string& flag : settings.flags_except(
+             {"port", "listen", "name", "ring-listen", "advertise", "client-address", "dns",
+              "dns-name", "dns-ttl", "spare", "instance", "http", "http-keys", "daemon", "pidfile",
+              "logfile", "threads", "cpus"})) {
       replicator.arguments.push_back("--node-flag=" + flag);
     }
   }
@@ -216,6 +221,8 @@ void Plan::pass_on(const Sockets& sockets) {
   }
   for (const net::Listener& listener : sockets.bound_for_ring())
     pass(peer("synapsed"), "--listen-fd", listener);
+  for (const net::Listener& listener : sockets.bound_for_http())
+    pass(peer("monitor"), "--listen-fd", listener);
   for (const bool is_udp : {true, false}) {
     for (const net::Listener& listener : sockets.bound_for_dns(is_udp)) {
       pass(peer("dns"), is_udp ? "--udp-fd" : "--listen-fd", listener);

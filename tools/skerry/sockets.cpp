@@ -33,6 +33,7 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
   if (settings.has("nbd")) nbd_.emplace("--nbd", settings.text("nbd"), settings.is_on("insecure"));
   if (settings.has("ring")) ring_ = net::Address::resolve(ring_place(settings), net::kLinkPort);
   if (settings.has("dns")) dns_ = net::Address::resolve(settings.text("dns"), net::kDnsPort);
+  if (settings.has("http")) http_ = net::Address::resolve(settings.text("http"), net::kHttpPort);
   const bool is_secured =
       settings.has("secret-file") || settings.has("ring-cert") || settings.is_on("insecure");
   if (!is_secured && !std::ranges::all_of(ring_, &net::Address::is_loopback)) {
@@ -59,6 +60,7 @@ void Sockets::bind_ports() {
   bound_for_ring_ = net::Listener::bind(ring_, {}, "--ring-listen");
   dns_udp_ = net::Listener::bind_datagrams(dns_, "--dns");
   dns_tcp_ = net::Listener::bind(dns_, {}, "--dns");
+  bound_for_http_ = net::Listener::bind(http_, {}, "--http");
 }
 
 void Sockets::bind_paths() {
@@ -70,6 +72,7 @@ void Sockets::open() const {
   for (const Bound& socket : bound_) socket.listener.open(backlog_);
   for (const net::Listener& listener : bound_for_nbd_) listener.open(backlog_);
   for (const net::Listener& listener : dns_tcp_) listener.open(backlog_);
+  for (const net::Listener& listener : bound_for_http_) listener.open(backlog_);
 }
 
 std::string Sockets::ring_address() const {
@@ -125,6 +128,7 @@ std::string Sockets::description() const {
   for (const net::Listener& listener : bound_for_nbd_) add(listener.address(), " (NBD)");
   for (const net::Listener& listener : bound_for_ring_) add(listener.address(), " (ring)");
   for (const net::Listener& listener : dns_udp_) add(listener.address(), " (DNS)");
+  for (const net::Listener& listener : bound_for_http_) add(listener.address(), " (HTTP)");
   return fmt::format("{}", fmt::join(parts, " "));
 }
 

@@ -25,6 +25,7 @@ class Sockets {
   const std::vector<net::Listener>& bound_for_dns(bool is_udp) const {
     return is_udp ? dns_udp_ : dns_tcp_;
   }
+  const std::vector<net::Listener>& bound_for_http() const { return bound_for_http_; }
   // What a node of a ring publishes: where other nodes reach it, and where clients do.
   std::string ring_address() const;
   std::string client_address() const;
@@ -52,6 +53,8 @@ class Sockets {
   std::vector<net::Address> dns_;
   std::vector<net::Listener> dns_udp_;
   std::vector<net::Listener> dns_tcp_;
+  std::vector<net::Address> http_;
+  std::vector<net::Listener> bound_for_http_;
 };
 
 }  // namespace skerry

@@ -8,6 +8,7 @@
 #include "xseg/log.hpp"
 #include "xseg/packet_socket.hpp"
 #include "xseg/report.hpp"
+#include "xseg/route_log.hpp"
 #include "xseg/supervision.hpp"
 #include "xseg/tables.hpp"
 
@@ -73,7 +74,8 @@ bool Supervisor::run() {
 
 std::chrono::milliseconds Supervisor::tend_wards() {
   const bool reloads = signals_.take_reload();
-  std::chrono::milliseconds pause = 1h;
+  log_route_changes();
+  std::chrono::milliseconds pause = 1s;  // Nothing wakes it for those.
   for (Ward& ward : wards_) {
     if (reloads) ward.reload();
     pause = std::min(pause, ward.tend());
@@ -81,7 +83,19 @@ std::chrono::milliseconds Supervisor::tend_wards() {
   return pause;
 }
 
+void Supervisor::log_route_changes() {
+  for (const xseg::RouteChange& change :
+       changes_since(segment_.control().routes, changes_logged_)) {
+    if (const uint64_t missed = change.number - std::exchange(changes_logged_, change.number) - 1) {
+      xseg::log(xseg::Level::kWarning,
+                fmt::format("{} changes of routes came too fast to be logged", missed));
+    }
+    xseg::log(xseg::Level::kWarning, text_of(change));
+  }
+}
+
 bool Supervisor::stop() {
+  log_route_changes();
   bool is_clean = true;
   for (; !wards_.empty(); wards_.pop_back()) {
     const xseg::PortId port = find_port(segment_.control(), wards_.back().port());

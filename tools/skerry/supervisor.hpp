@@ -21,6 +21,7 @@ class Supervisor {
  private:
   void write_out_leftovers(const PeerPlan& flusher);
   std::chrono::milliseconds tend_wards();
+  void log_route_changes();
   bool stop();
   void clean_guests() const;
   void hear_tools();
@@ -32,6 +33,7 @@ class Supervisor {
   xseg::Fd listener_;
   std::list<xseg::Fd> tools_;  // Connected, and yet to say what they want.
   std::list<Ward> wards_;      // From downstream to upstream.
+  uint64_t changes_logged_ = 0;
 };
 
 }  // namespace skerry

@@ -54,6 +54,8 @@ enum Trait : uint32_t {
   kActsForOthers = 128,  // It submits requests only while it holds those that cause them.
 };
 constexpr std::string_view kReportTopic = "report";
+// A peer that should get no clients for now answers this with kDenied and the reason.
+constexpr std::string_view kReadyTopic = "ready";
 
 // What a run says about itself.
 struct Profile {
@@ -94,13 +96,14 @@ struct Ledger {
   };
 
   std::atomic<Fold> fold;
-  uint64_t gauges;   // A bit for each counter that a run sets, and that is not summed over runs.
-  uint32_t edition;  // Rises when a run brings other counters, which then start from zero.
+  uint64_t gauges;     // A bit for each counter that a run sets, and that is not summed over runs.
+  uint64_t only_rise;  // Of those, the ones that are counts all the same.
+  uint32_t edition;    // Rises when a run brings other counters, which then start from zero.
   uint32_t size;
   std::array<Name, limits::kCounters> names;
   std::array<Tallies, 2> halves;
 };
-static_assert(sizeof(Ledger) == 2424);
+static_assert(sizeof(Ledger) == 2432);
 
 struct PortRecord {
   std::atomic<bool> in_use;
@@ -120,7 +123,7 @@ struct PortRecord {
   std::atomic<uint64_t> dirty_bytes;
   std::atomic<int64_t> clean_until_ns;  // See cleaning.hpp.
 };
-static_assert(sizeof(PortRecord) == 2592);
+static_assert(sizeof(PortRecord) == 2600);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -189,7 +192,7 @@ static_assert(sizeof(TraceSwitch) == 16);
 
 struct Control {
   static constexpr uint64_t kMagic = 0x4c52'544e'4359'4b53;  // "SKYCNTRL"
-  static constexpr uint32_t kVersion = 3;
+  static constexpr uint32_t kVersion = 4;
 
   // The bytes of the file that are used as locks, after Directory::kPresenceByte.
   static constexpr off_t kTablesByte = 1;
@@ -222,6 +225,6 @@ struct Control {
   std::array<LinkRecord, limits::kLinks> links;
   std::array<WorkerRecord, limits::kWorkers> workers;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 707968);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 719296);
 
 }  // namespace xseg

@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "xseg/ids.hpp"
+#include "xseg/layout/file.hpp"
 #include "xseg/limits.hpp"
 
 namespace xseg {
@@ -31,6 +32,19 @@ struct alignas(8) Route {
 };
 static_assert(sizeof(Route) == 8 && std::atomic<Route>::is_always_lock_free);
 
+// A change that an operator would want to hear of.
+struct RouteChange {
+  enum class Kind : uint8_t { kPlug, kUnplug, kSetNext, kDeath };
+  static constexpr size_t kKinds = static_cast<size_t>(Kind::kDeath) + 1;
+
+  uint64_t number;  // From one.
+  uint32_t time;    // Unix time.
+  Kind kind;
+  Name port;
+  Name next;  // What follows the port, or did until it was taken out.
+};
+static_assert(sizeof(RouteChange) == 80);
+
 // Invariants:
 //  1. The half in force never changes. The other changes only under the table lock, and only while
 //     there is no proposal.
@@ -40,6 +54,8 @@ static_assert(sizeof(Route) == 8 && std::atomic<Route>::is_always_lock_free);
 //     run; the second at any time.
 //  3. A thread that has paused for a proposal has no request out, and sends none until the epoch
 //     changes.
+//  4. A half counts the changes that led to it. The entry after the last that the half in force
+//     counts is written with the other half, and no other entry changes.
 struct RouteTable {
   std::atomic<Epoch> epoch;
   // Rises after any change to the ports, runs or links. It shares the epoch's line, so a thread
@@ -47,7 +63,9 @@ struct RouteTable {
   std::atomic<uint64_t> changes;
   std::atomic<int64_t> deadline_ns;  // Of the proposal.
   alignas(kLineBytes) std::array<std::array<std::atomic<Route>, limits::kPorts>, 2> halves;
+  std::array<std::array<std::atomic<uint64_t>, RouteChange::kKinds>, 2> change_counts;
+  std::array<RouteChange, limits::kRouteChanges> log;  // By number, round and round.
 };
-static_assert(sizeof(RouteTable) == 2112);
+static_assert(sizeof(RouteTable) == 12416);
 
 }  // namespace xseg

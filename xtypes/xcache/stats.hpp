@@ -35,6 +35,7 @@ struct CacheStatField {
   uint64_t CacheStats::*member;
 };
 
+constexpr size_t kCacheLevels = 3;  // The first fields, which say how things stand.
 constexpr std::array kCacheStatFields{
     CacheStatField{"items", &CacheStats::items},
     CacheStatField{"item_bytes", &CacheStats::item_bytes},

@@ -20,6 +20,8 @@ constexpr std::string_view kStatsTopic = "stats";
 constexpr std::string_view kScanTopic = "scan";
 // With the MiB to use from now on. Answered with nothing, or refused with kTooLarge.
 constexpr std::string_view kLimitTopic = "limit";
+// Answered by a peer that watches the traffic, with the JSON that docs/tap.md describes.
+constexpr std::string_view kHotKeysTopic = "hot-keys";
 
 std::string topic_with(std::string_view name, uint64_t number);
 // The number, if `topic` is this name and a number.

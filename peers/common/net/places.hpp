@@ -7,6 +7,7 @@ namespace net {
 constexpr uint16_t kDefaultPort = 11211;
 constexpr uint16_t kLinkPort = 7400;
 constexpr uint16_t kDnsPort = 53;
+constexpr uint16_t kHttpPort = 9150;
 constexpr int kDefaultBacklog = 1024;
 constexpr const char* kLoopback = "127.0.0.1";
 

@@ -86,4 +86,12 @@ bool List::has_handed_over(const Contact& node) const {
   return seat != seats.end() && seat->was_handed_over;
 }
 
+std::string text_of_move(const List& list) {
+  const std::string mover = "node " + list.members[*list.find(list.move->mover)].id.text();
+  const std::string& newcomer = list.move->newcomer.client_address;
+  if (list.move->kind == Move::Kind::kLeave) return mover + " is handing its range over";
+  if (list.move->kind == Move::Kind::kSplit) return mover + " is splitting, with " + newcomer;
+  return mover + " is refilling " + newcomer + ", which is back";
+}
+
 }  // namespace ring

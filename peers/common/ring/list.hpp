@@ -164,4 +164,7 @@ struct List {
   std::vector<Instance> instances{};
 };
 
+// Such as "node 2 is handing its range over". The list must have a move.
+std::string text_of_move(const List& list);
+
 }  // namespace ring

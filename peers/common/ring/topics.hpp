@@ -12,6 +12,8 @@ namespace ring {
 
 // Answered with the text of a Directory.
 constexpr std::string_view kNodesTopic = "nodes";
+// Answered with JSON: the members and their ranges, as docs/monitoring.md describes.
+constexpr std::string_view kMapTopic = "map";
 // With a key for its value. Answered with the client address of that key's master.
 constexpr std::string_view kOwnerTopic = "owner";
 // Answered with lines of a name and a number: the node's "ring", "token" and "version", its

@@ -23,6 +23,7 @@ class Node {
   // It hands its range over and leaves the list, and goes on relaying. That needs the store and a
   // live backup, so a host that has to stop needs a deadline of its own.
   void leave();
+  bool is_leaving() const { return context_.memory.is_leaving; }
   bool has_left() const { return wishes_.has_left(); }
 
   void demand_split() { sizer_.demand_split(); }

@@ -149,6 +149,9 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"lua-memory", 0, kSize, kScriptd, "The most that one call takes (default 32m)",
    items::kLeastLuaMemory, items::kMostLuaMemory},
 
+  {"http", 0, kText, kSkerry, "Serve metrics, health checks and a status page at HOST[:PORT]"},
+  {"http-keys", 0, kSwitch, kMonitor, "Show hot keys there to clients beyond loopback too"},
+
   {"user", 'u', kText, kSkerry, "The user to become, when started as root"},
   {"enable-ssl", 'Z', kSwitch, kFrontend, "Speak TLS; needs -o ssl_chain_cert=FILE"},
   {"auth-file", 'Y', kText, kFrontend, "Require a text login from this file of user:password"},

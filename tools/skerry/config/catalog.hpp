@@ -39,13 +39,14 @@ struct Setting {
     kBridge = 128,
     kDns = 256,
     kScriptd = 512,
+    kMonitor = 1024,
     kItemHolders = kCached | kFiled,
     kItemPeers = kFrontend | kScriptd | kItemHolders,
     kObjectPeers = kTier | kNbd,
     kThreadedPeers = kItemPeers | kNbd | kProxy,
-    kEveryPeer = kThreadedPeers | kReplicator | kBridge | kDns,
-    kIgnored = 1024,
-    kRefused = 2048,
+    kEveryPeer = kThreadedPeers | kReplicator | kBridge | kDns | kMonitor,
+    kIgnored = 2048,
+    kRefused = 4096,
   };
 
   bool is_for(Use peer) const { return (static_cast<int>(use) & static_cast<int>(peer)) != 0; }

@@ -37,6 +37,7 @@ void check_modes(const Settings& settings) {
   for (const std::string_view name : {"lua", "lua-dir"})
     excludes(name, "disable-cas", "a call needs CAS to be atomic");
   needs("near-cache", "backends", "HOST:PORT");
+  needs("http-keys", "http", "HOST:PORT");
   needs("no-cache", "backing", "FOLDER");
   needs("nbd", "backing", "FOLDER");
   needs("nbd", "volume", "disk0:1G");

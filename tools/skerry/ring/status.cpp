@@ -39,9 +39,11 @@ class Status {
         warnings_.push_back(fmt::format("the provisioner has yet to release {}", instance.name));
     }
     const bool is_healthy = list_.members.size() > 1 && list_.is_in_step() && are_all_serving_;
-    return {{"format", kStatusFormat}, {"version", list_.version}, {"healthy", is_healthy},
-            {"nodes", nodes},          {"spares", spares},         {"move", move()},
-            {"warnings", warnings_}};
+    return {
+        {"format", kStatusFormat}, {"version", list_.version},
+        {"healthy", is_healthy},   {"nodes", nodes},
+        {"spares", spares},        {"move", list_.move ? Json(ring::text_of_move(list_)) : Json()},
+        {"warnings", warnings_}};
   }
 
  private:
@@ -92,17 +94,6 @@ class Status {
       return findings_[*list_.find(node.token)].figures()["boot"];
     };
     return host_of(one) == host_of(other) || (boot_of(one) != 0 && boot_of(one) == boot_of(other));
-  }
-
-  Json move() const {
-    if (!list_.move) return {};
-    const std::string mover = list_.members[*list_.find(list_.move->mover)].id.text();
-    const std::string& newcomer = list_.move->newcomer.client_address;
-    if (list_.move->kind == ring::Move::Kind::kLeave)
-      return fmt::format("node {} is handing its range over", mover);
-    if (list_.move->kind == ring::Move::Kind::kSplit)
-      return fmt::format("node {} is splitting, with {}", mover, newcomer);
-    return fmt::format("node {} is refilling {}, which is back", mover, newcomer);
   }
 
   const ring::List& list_;

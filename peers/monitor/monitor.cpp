@@ -1,0 +1,64 @@
+#include "peers/monitor/monitor.hpp"
+
+#include <sys/epoll.h>
+
+namespace monitor {
+
+void Monitor::on_start() {
+  calls_.emplace(loop());
+  acceptor_.emplace(loop(), sockets_, [this](xseg::Fd socket, size_t, bool may_stay) {
+    if (may_stay) admit(std::move(socket));
+  });
+}
+
+void Monitor::admit(xseg::Fd socket) {
+  if (visits_.size() == kMostCallers) visits_.pop_front();
+  Caller& caller = visits_.emplace_back(std::move(socket), loop().now_ns()).caller;
+  if (!loop().watch(caller.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, caller)) visits_.pop_back();
+}
+
+bool Monitor::on_turn() {
+  calls_->on_turn();
+  bool has_more = acceptor_ && acceptor_->accept_some();
+  Need most = Need::kNothing;
+  for (Visit& visit : visits_) {
+    has_more |= visit.caller.advance();
+    const std::optional<http::Question>& question = visit.caller.question();
+    if (!question) continue;
+    const Need need = need_of(*question);
+    if (need == Need::kNothing) answer(visit.caller, {});
+    most = std::max(most, need);
+  }
+  visits_.remove_if(
+      [this](const Visit& visit) { return visit.caller.is_finished(loop().now_ns()); });
+  survey_if_due(most);
+  return has_more;
+}
+
+void Monitor::survey_if_due(Need need) {
+  if (need == Need::kNothing || !scheduler_.is_idle()) return;
+  if (loop().now_ns() < next_survey_ns_) return loop().wake_by(next_survey_ns_);
+  next_survey_ns_ = loop().now_ns() + std::chrono::nanoseconds(kSurveyPeriod).count();
+  for (Visit& visit : visits_) visit.is_in_survey = visit.caller.question().has_value();
+  loop().counters().add(Counter::kSurveys);
+  scheduler_.adopt(run_survey(need == Need::kDetails));
+}
+
+xseg::Xjob<> Monitor::run_survey(bool is_detailed) {
+  const Findings findings = co_await survey(*calls_, loop().binding().segment(), is_detailed);
+  for (Visit& visit : visits_) {
+    if (visit.is_in_survey) answer(visit.caller, findings);
+  }
+}
+
+void Monitor::answer(Caller& caller, const Findings& findings) {
+  const std::optional<http::Question>& question = caller.question();
+  if (!question) return;
+  const bool shows_keys =
+      shows_keys_to_all_ || (caller.is_on_loopback() && is_addressed_to_loopback(*question));
+  caller.answer(answer_to(*question, loop().binding().segment(), findings, shows_keys));
+  loop().counters().add(Counter::kAnswers);
+  loop().wake();
+}
+
+}  // namespace monitor
