@@ -45,7 +45,7 @@ install_build_packages() {
 
 install_test_packages() {
   install_build_packages
-  install_packages awscli bind9-dnsutils clang e2fsprogs fio iproute2 nftables \
+  install_packages awscli bind9-dnsutils chromium-headless-shell clang e2fsprogs fio iproute2 nftables \
     libclang-rt-14-dev libgtest-dev libgmock-dev \
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
     php-memcached python3 python3-binary-memcached python3-pymemcache python3-pytest \

@@ -44,7 +44,7 @@ set(libraries cached xseg rapidcheck)
 if(NOT SKERRY_SANITIZE STREQUAL thread)
   list(APPEND libraries dns filed frontend proxy scriptd skerry_tool synapsed tap bench_tool)
 endif()
-skerry_tests(unit_tests BATCH 23 LIBRARIES ${libraries} SOURCES
+skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/cached/items_file_test.cpp
   peers/cached/objects/object_cache_test.cpp
   peers/cached/objects/object_model_test.cpp
@@ -54,6 +54,7 @@ skerry_tests(unit_tests BATCH 23 LIBRARIES ${libraries} SOURCES
   peers/common/items/effect_test.cpp
   peers/common/items/states_test.cpp
   peers/common/items/store_file_test.cpp
+  peers/common/links/topics_test.cpp
   peers/common/memcached/client_test.cpp
   peers/common/memcached/text_codec_test.cpp
   peers/common/security/passwords_test.cpp

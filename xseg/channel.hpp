@@ -12,10 +12,6 @@
 
 namespace xseg {
 
-// Keeps the compiler from moving stores across it, so that a process that is killed has made those
-// before it, if any after it.
-inline void order_stores() { std::atomic_signal_fence(std::memory_order_seq_cst); }
-
 // One thread's side of one lane.
 class Channel {
  public:
@@ -30,7 +26,6 @@ class Channel {
 
   WorkerId other() const { return other_; }
   bool has_mail() const { return in_->read_available() != 0; }
-  bool has_staged() const { return !staged_.empty(); }
 
   // Makes the slot the other side's. It hears of it at a `flush`.
   void hand_over(Slot& slot, Phase phase) {

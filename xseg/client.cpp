@@ -1,8 +1,19 @@
 #include "xseg/client.hpp"
 
 #include "xseg/peer.hpp"
+#include "xseg/routes.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg {
+namespace {
+
+std::string usual_target(Control& control) {
+  const PortId frontend = find_port(control, "frontend");
+  const PortId next = frontend == PortId::kNone ? frontend : Routes(control)[frontend].next;
+  return next == PortId::kNone ? "cached" : std::string(control[next].name.view());
+}
+
+}  // namespace
 
 // A peer whose loop runs only inside the client's calls.
 class Client::Attachment final : public Peer {
@@ -12,12 +23,14 @@ class Client::Attachment final : public Peer {
         largest_value_(std::min(options.largest_value != 0 ? options.largest_value
                                                            : largest_value_on(segment_.control()),
                                 limits::kValueBytes)),
-        binding_(segment_, {.next = options.target},
-                 {.kind = "client",
-                  .traits = options.only_asks ? kOnlyAsks : kNeedsNext,
-                  .largest_value = largest_value_,
-                  .request_timeout = std::min<std::chrono::microseconds>(options.timeout,
-                                                                         limits::kLongestTimeout)}),
+        binding_(
+            segment_,
+            {.next = options.target.empty() ? usual_target(segment_.control()) : options.target},
+            {.kind = "client",
+             .traits = options.only_asks ? kOnlyAsks : kNeedsNext,
+             .largest_value = largest_value_,
+             .request_timeout =
+                 std::min<std::chrono::microseconds>(options.timeout, limits::kLongestTimeout)}),
         own_loop_(binding_, 0, *this) {
     binding_.set_phase(RunPhase::kServing);
     own_loop_.endpoint().rest();
@@ -34,10 +47,8 @@ class Client::Attachment final : public Peer {
       if (in_flight_ != 0 || on_reply_ != nullptr) return false;
       fault = Status::kNoMemory;  // Even an empty pool could not get the pages.
     }
-    // A set that fails must not leave the older value to be read.
-    if (fault == Status::kTooLarge && command.op == Op::kSet) {
-      return send({.op = Op::kDelete, .key = command.key, .options = kForRefusedSet}, tag, 0);
-    }
+    if (fault == Status::kTooLarge && command.op == Op::kSet)
+      return send(delete_for_refused(command), tag, 0);
     refused_.emplace_back(tag, fault);
     return true;
   }
@@ -72,8 +83,8 @@ class Client::Attachment final : public Peer {
   void on_reply(const Request& reply) override {
     --in_flight_;
     has_had_reply_ = true;
-    const bool is_refusal = reply.command().has(kForRefusedSet);
-    (*on_reply_)(reply.tag(), is_refusal ? Result{.status = Status::kTooLarge} : reply.result());
+    if (!reply.command().has(kForRefusedSet)) return (*on_reply_)(reply.tag(), reply.result());
+    (*on_reply_)(reply.tag(), {.status = status_of_refused_set(reply.result().status)});
   }
 
   Segment segment_;
@@ -89,10 +100,8 @@ class Client::Attachment final : public Peer {
 
 Client::Client(const std::string& segment) : Client(segment, {}) {}
 
-Client::Client(const std::string& segment, const Options& options) {
-  if (options.target.empty()) throw Error("a client needs a port as its target");
-  attachment_ = std::make_unique<Attachment>(segment, options);
-}
+Client::Client(const std::string& segment, const Options& options)
+    : attachment_(std::make_unique<Attachment>(segment, options)) {}
 
 Client::Client(Client&&) noexcept = default;
 Client& Client::operator=(Client&&) noexcept = default;

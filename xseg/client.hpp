@@ -20,7 +20,9 @@ namespace xseg {
 class Client {
  public:
   struct Options {
-    std::string target = "cached";  // The port to send to.
+    // The port to send to. If none is named, it is where the frontend sends at this moment, so
+    // that no ring or script is gone around; and "cached" if there is no frontend.
+    std::string target{};
     // Zero is as large as the segment's other originators allow, and at least 1 MiB.
     size_t largest_value = 0;
     std::chrono::microseconds timeout = std::chrono::seconds(10);  // Zero is never.

@@ -151,6 +151,21 @@ struct Command {
   bool writes() const { return xseg::writes(op) || has(kCreate); }
 };
 
+// A set that is too large must not leave the older value to be read, so this goes in its place.
+constexpr Command delete_for_refused(const Command& set) {
+  return {.op = Op::kDelete,
+          .key = set.key,
+          .options = static_cast<uint16_t>(kForRefusedSet | (set.options & kStrong)),
+          .link = set.link,
+          .traffic = set.traffic,
+          .pass = set.pass};
+}
+
+// If that delete has failed, the older value may still be there, and its client has to know.
+constexpr Status status_of_refused_set(Status of_delete) {
+  return of_delete == Status::kOk || of_delete == Status::kNotFound ? Status::kTooLarge : of_delete;
+}
+
 // What a result may say beside the item's xtypes::Mark bits, which are as the command found them.
 enum Outcome : uint8_t {
   kWins = 16,

@@ -29,5 +29,7 @@ constexpr size_t kPoolSlots = 512;     // In flight from one originating thread.
 
 // A slot's clock of microseconds goes round in 71 minutes.
 constexpr std::chrono::minutes kLongestTimeout{30};
+// Of a setting that is a time, and no timeout.
+constexpr std::chrono::hours kLongestSpan{24 * 30};
 
 }  // namespace xseg::limits

@@ -47,7 +47,6 @@ void Loop::run(const std::function<void()>& on_finished) {
   const int64_t deadline = now_ns_ + std::chrono::nanoseconds(peer_.time_to_drain()).count();
   for (; peer_.needs_requests() && now_ns_ < deadline; turn()) poll(1);
   endpoint_.stop_accepting();
-  const auto is_drained = [this] { return endpoint_.is_drained() && peer_.is_drained(); };
   for (turn(); !is_drained() && now_ns_ < deadline; turn()) poll(1);
 }
 
@@ -124,8 +123,10 @@ bool Loop::has_finished() {
     peer_.on_retire();
     woken_ = true;
   }
-  return has_segment_ended_ || (is_retiring_ && peer_.is_finished() && endpoint_.is_drained());
+  return has_segment_ended_ || (is_retiring_ && is_drained());
 }
+
+bool Loop::is_drained() const { return endpoint_.is_drained() && peer_.is_finished(); }
 
 bool Loop::poll(int timeout_ms) {
   std::array<epoll_event, 128> events;

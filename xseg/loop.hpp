@@ -76,6 +76,7 @@ class Loop {
   void tick();
   bool exchange_mail();
   bool has_finished();
+  bool is_drained() const;
   bool idle(int64_t now_ns) {
     return idler_.should_linger(now_ns) && !waits_for_servers() ? linger() : sleep();
   }

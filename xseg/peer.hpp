@@ -44,14 +44,13 @@ class Peer {
   virtual void on_stop() {}
   // After `on_stop`: it is given requests for as long as it says that others cannot drain without.
   virtual bool needs_requests() const { return false; }
-  // After `on_stop`: whether it has nothing under way outside the segment either, and for how long
-  // the loop waits for both.
-  virtual bool is_drained() const { return true; }
+  // After `on_stop`: how long the loop waits for that, and for `is_finished`.
   virtual std::chrono::microseconds time_to_drain() const { return std::chrono::seconds(1); }
   // A successor has taken the port, and no more requests will come. Hand over or finish what is
   // left. There is no deadline, though `on_stop` may follow.
   virtual void on_retire() {}
-  // After `on_retire`: the process stops once all its threads say true, and have drained.
+  // After either: whether it has nothing under way outside the segment. The process ends once all
+  // its threads say so, and have drained.
   virtual bool is_finished() const { return true; }
   // For a peer that holds state: requests went around it for a while, so it has to forget what it
   // holds. It is called on one thread, before any thread sees a later request.

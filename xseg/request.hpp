@@ -56,7 +56,7 @@ class Request {
   // Call this before a read changes anything, so that it is never run twice.
   void forbid_repeat() {
     slot_->repeatable = false;
-    std::atomic_signal_fence(std::memory_order_seq_cst);  // Before the change, if this is killed.
+    order_stores();  // Before the change, if this is killed.
   }
   // Before it is forwarded. The option must not change what the command does.
   void ask_also(Option option) { slot_->options |= option; }
@@ -92,7 +92,7 @@ class Request {
     slot_->cas = command.cas;
     slot_->number = command.delta;
     slot_->expiry = command.expiry;
-    std::atomic_signal_fence(std::memory_order_seq_cst);  // Slot invariant 5.
+    order_stores();  // Slot invariant 5.
     slot_->status = Status::kPending;
   }
 

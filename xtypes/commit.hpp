@@ -5,6 +5,10 @@
 
 namespace xtypes {
 
+// Keeps the compiler from moving stores across it, so that a process that is killed has made those
+// before it, if any after it.
+inline void order_stores() { std::atomic_signal_fence(std::memory_order_seq_cst); }
+
 // A store that recovery relies on. If the process is killed, the memory shows it whole or not at
 // all, with everything that this thread stored before it, and without it nothing stored after.
 //
@@ -13,17 +17,17 @@ namespace xtypes {
 template <typename T>
 void commit(T& place, std::type_identity_t<T> value) {
   static_assert(std::atomic_ref<T>::is_always_lock_free);
-  std::atomic_signal_fence(std::memory_order_seq_cst);
+  order_stores();
   std::atomic_ref(place).store(value, std::memory_order_relaxed);
-  std::atomic_signal_fence(std::memory_order_seq_cst);
+  order_stores();
 }
 
 // The same, for what other threads read. It is also a release.
 template <typename T>
 void commit(std::atomic<T>& place, std::type_identity_t<T> value) {
-  std::atomic_signal_fence(std::memory_order_seq_cst);
+  order_stores();
   place.store(value, std::memory_order_release);
-  std::atomic_signal_fence(std::memory_order_seq_cst);
+  order_stores();
 }
 
 }  // namespace xtypes

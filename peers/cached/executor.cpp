@@ -76,10 +76,7 @@ void Executor::execute(Request& request) {
     }
     result.value = copy_value(item, request.room());
   }
-  if (effect.change != Change::kNone) {
-    request.forbid_repeat();
-    std::atomic_signal_fence(std::memory_order_seq_cst);  // No kill finds the change without it.
-  }
+  if (effect.change != Change::kNone) request.forbid_repeat();
   if (effect.change == Change::kErase) shard.erase(hash, item);
   if (effect.change == Change::kAmend || effect.change == Change::kInvalidate) {
     shard.amend(item,

@@ -21,7 +21,7 @@ class Program : public xseg::Program {
     xseg::add_switch(app, "--start-empty", starts_empty_,
                      "Discard all that is cached and not dirty");
     xseg::add_duration(
-        app, "--near-cache", copy_life_, xseg::limits::kLongestTimeout,
+        app, "--near-cache", copy_life_, xseg::limits::kLongestSpan,
         "Keep a copy only this long, as others may write to the next port's servers");
     object_settings_.add_flags(app);
   }
@@ -106,8 +106,8 @@ class Program : public xseg::Program {
         .only_rise = kOnlyRise};
     std::vector<std::string>& names = description.counters;
     for (const auto& field : xtypes::kCacheStatFields) names.emplace_back(field.name);
-    std::copy_n(kCounterNames.begin(), is_tier_ ? kCounterNames.size() : 1,
-                std::back_inserter(names));
+    names.insert(names.end(), kCounterNames.begin(),
+                 is_tier_ ? kCounterNames.end() : kCounterNames.begin() + 1);
     if (object_memory_) description.largest_value = storage::kBytesInFlight;
     return description;
   }

@@ -28,7 +28,8 @@ class Program : public xseg::Program {
     if (port.next.empty())
       throw xseg::UsageError("skerry-dns needs a --next, which is a replicator");
     zone_.emplace(name_, ttl_, std::random_device()());
-    if (sockets_.udp.empty()) addresses_ = net::Address::resolve(place_, net::kDnsPort);
+    if (sockets_.udp.empty())
+      addresses_ = net::Address::resolve(net::on_loopback_if_port(place_), net::kDnsPort);
   }
 
   void use_privileges(const xseg::PortSettings& /*port*/) override {

@@ -76,8 +76,15 @@ void Frontend::on_stop() {
   receiver_.reset();
   sender_.reset();
   for (const auto& connection : connections_) {
-    if (connection) connection->stop_reading();
+    if (!connection) continue;
+    connection->stop_reading();
+    schedule(*connection);
   }
+}
+
+// One that retires may get connections back from its successor, or from another thread.
+bool Frontend::is_finished() const {
+  return stopping_ ? free_streams_.size() == connections_.size() : shared_.lobby.is_deserted();
 }
 
 void Frontend::on_retire() {

@@ -25,7 +25,7 @@ class Frontend : public xseg::Peer {
   void on_tick() override;
   void on_stop() override;
   void on_retire() override;
-  bool is_finished() const override { return shared_.lobby.is_deserted(); }
+  bool is_finished() const override;
 
   // For its connections.
   using Peer::loop;

@@ -37,7 +37,8 @@ void Settings::add_flags(CLI::App& app) {
                    "The process that `shutdown` stops");
 
   items::add_largest_value_flag(app, rules.largest_value);
-  xseg::add_number(app, "--conn-limit", max_connections, 1, UINT32_MAX, "The most connections");
+  xseg::add_number(app, "--conn-limit", max_connections, 1, items::kMostConnections,
+                   "The most connections");
   xseg::add_number(app, "--max-reqs-per-event", window, 1, UINT32_MAX,
                    "The most requests that a connection has under way");
   xseg::add_number(app, "--idle-timeout", idle_timeout, 0, UINT32_MAX,

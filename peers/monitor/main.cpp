@@ -25,7 +25,8 @@ class Program : public xseg::Program {
     if (port.threads != 1) throw xseg::UsageError("skerry-monitor has one thread. Leave out -t.");
     if (port.next.empty())
       throw xseg::UsageError("skerry-monitor needs a --next, such as the frontend");
-    if (sockets_.empty()) addresses_ = net::Address::resolve(place_, net::kHttpPort);
+    if (sockets_.empty())
+      addresses_ = net::Address::resolve(net::on_loopback_if_port(place_), net::kHttpPort);
   }
 
   void use_privileges(const xseg::PortSettings& /*port*/) override {

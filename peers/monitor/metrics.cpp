@@ -1,5 +1,8 @@
 #include "peers/monitor/metrics.hpp"
 
+#include <locale>
+#include <map>
+
 #include <fmt/format.h>
 
 #include "xseg/command_line.hpp"
@@ -16,8 +19,8 @@ using xseg::PortState;
 // Anyone's peer may name its kind and its counters.
 std::string metric_name(std::string_view words) {
   std::string name;
-  for (const unsigned char c : words)
-    name += std::isalnum(c) != 0 ? static_cast<char>(std::tolower(c)) : '_';
+  const std::locale& ascii = std::locale::classic();
+  for (const char c : words) name += std::isalnum(c, ascii) ? std::tolower(c, ascii) : '_';
   return name;
 }
 

@@ -29,6 +29,7 @@ class Monitor final : public xseg::Peer {
   void on_reply(const xseg::Request& reply) override { calls_->on_reply(reply); }
   bool on_turn() override;
   void on_retire() override { acceptor_.reset(); }
+  std::chrono::microseconds time_to_drain() const override { return {}; }
   bool is_finished() const override { return visits_.empty(); }
 
  private:

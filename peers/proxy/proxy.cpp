@@ -42,9 +42,17 @@ void Proxy::serve_other(xseg::Request request) {
   if (request.op() == Op::kFlush) return scheduler_.adopt(relay_->flush(std::move(request)));
   if (request.op() == Op::kPing) return respond(std::move(request), xseg::Status::kOk);
   if (topic == items::kStatsTopic) return scheduler_.adopt(tell_figures(std::move(request)));
+  if (topic == xseg::kReadyTopic && gives_only_errors())
+    return respond(std::move(request), {xseg::Status::kDenied, "none of its servers is up"});
   if (topic != xseg::kReportTopic) return forward(std::move(request));
   const std::string report = report_of(fleet_, loop().now());
   respond(std::move(request), {.status = xseg::Status::kOk, .value = report});
+}
+
+bool Proxy::gives_only_errors() const {
+  return !fleet_.settings().misses_when_down &&
+         std::ranges::none_of(fleet_.listed(),
+                              [this](ServerId id) { return fleet_.standing(id) == Standing::kUp; });
 }
 
 Xjob<> Proxy::tell_figures(xseg::Request request) {

@@ -23,6 +23,7 @@ class Proxy final : public xseg::Peer {
 
  private:
   void serve_other(xseg::Request request);
+  bool gives_only_errors() const;
   Xjob<> tell_figures(xseg::Request request);
 
   Fleet& fleet_;

@@ -73,7 +73,7 @@ void Settings::add_flags(CLI::App& app) {
   xseg::add_choice(app, "--when-down", {"error", "miss"},
                    "What a key gives while all its servers are down (default error)",
                    [this](size_t choice) { misses_when_down = choice == 1; });
-  xseg::add_duration(app, "--refill-time", refill_time, xseg::limits::kLongestTimeout,
+  xseg::add_duration(app, "--refill-time", refill_time, xseg::limits::kLongestSpan,
                      "How long a server that returns is refilled as keys are read (default 600)");
   xseg::add_number(app, "--record-size", record_bytes, 4 * sizeof(DebtPage), size_t{1} << 34,
                    "Room for the keys that servers have missed (default 16m)", true);

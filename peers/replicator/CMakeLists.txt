@@ -6,5 +6,5 @@ skerry_library(replicator
        logic/view.cpp logic/wishes.cpp
        clerk.cpp departure.cpp flags.cpp news.cpp node_file.cpp provisioner.cpp reports.cpp
   PUBLIC common_items common_ring common_ring_store
-  PRIVATE common_bytes common_net nlohmann_json::nlohmann_json)
+  PRIVATE common_links common_bytes common_net nlohmann_json::nlohmann_json)
 skerry_program(skerry-replicator replicator)

@@ -5,16 +5,16 @@
 #include "peers/common/net/address.hpp"
 #include "peers/common/ring/flaws.hpp"
 #include "peers/common/ring_store/list_json.hpp"
+#include "xseg/limits.hpp"
 
 namespace replicator {
 namespace {
 
-constexpr std::chrono::hours kLongestSpan{24 * 30};
 constexpr size_t kMostOverrides = 256;
 
 void add_span(CLI::App& app, const std::string& flag, Time& target, const std::string& help) {
   const auto take = [flag, &target](const std::string& text) {
-    target = xseg::read_duration(flag, text, kLongestSpan);
+    target = xseg::read_duration(flag, text, xseg::limits::kLongestSpan);
     if (target < std::chrono::milliseconds(100))
       throw xseg::UsageError(flag + " takes at least 100ms");
   };

@@ -1,8 +1,8 @@
 #include "peers/replicator/links.hpp"
 
 #include <fmt/core.h>
-#include <nlohmann/json.hpp>
 
+#include "peers/common/links/topics.hpp"
 #include "peers/replicator/wire.hpp"
 #include "xseg/log.hpp"
 
@@ -10,6 +10,7 @@ namespace replicator {
 namespace {
 
 using namespace std::chrono_literals;
+using links::Order;
 using xseg::Traffic;
 
 // No bridge has this link, so it answers that it is unavailable.
@@ -35,7 +36,7 @@ uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffi
   if (!link.is_open_ && now >= link.may_reopen_at_) {
     link.is_open_ = link.needs_closing_ = true;
     link.may_reopen_at_ = now + 100ms;
-    shop_.scheduler.adopt(order(link, fmt::format("link open {} {}", link.number_, address)));
+    shop_.scheduler.adopt(order(link, Order{Order::Verb::kOpen, link.number_, address}.topic()));
   }
   return link.number_;
 }
@@ -113,21 +114,21 @@ Time Links::patience_for(const std::string& address, Traffic traffic) const {
 // Link 0 is for others.
 Xjob<> Links::adopt_old_links() {
   stage_ = Stage::kAdopting;
-  xseg::Command question{.op = xseg::Op::kControl, .key = "links"};
+  const std::string topic = Order().topic();
+  xseg::Command question{.op = xseg::Op::kControl, .key = topic};
   xseg::Result answer{.status = xseg::Status::kNeedsRoom, .number = 4096};
   while (answer.status == xseg::Status::kNeedsRoom) {
     question.length = static_cast<uint32_t>(answer.number);
     answer = co_await shop_.calls.ask_remote(question);
   }
-  const auto report = nlohmann::json::parse(answer.value, nullptr, false);
-  stage_ = report.contains("links") ? Stage::kReady : Stage::kToAdopt;
-  if (stage_ != Stage::kReady) co_return;
-  for (const nlohmann::json& row : report["links"]) {
-    const auto number = row.value<uint16_t>("link", 0);
-    if (row.value("direction", "") != "dialed" || number == 0) continue;
-    numbers_.insert(number);
-    Link& link = to(row.value("address", ""));
-    link.number_ = number;
+  const std::optional<std::vector<links::Report>> reports = links::reports_in(answer.value);
+  stage_ = reports ? Stage::kReady : Stage::kToAdopt;
+  if (!reports) co_return;
+  for (const links::Report& report : *reports) {
+    if (!report.was_dialed || report.number == 0) continue;
+    numbers_.insert(report.number);
+    Link& link = to(report.address);
+    link.number_ = report.number;
     link.needs_closing_ = true;
     link.last_use_ = shop_.now();
   }
@@ -137,7 +138,7 @@ void Links::close(Link& link) {
   if (!std::exchange(link.needs_closing_, false)) return;
   link.is_open_ = false;
   link.may_reopen_at_ = {};
-  shop_.scheduler.adopt(order(link, fmt::format("link close {}", link.number_)));
+  shop_.scheduler.adopt(order(link, Order{Order::Verb::kClose, link.number_}.topic()));
 }
 
 Xjob<> Links::order(Link& link, std::string topic) {

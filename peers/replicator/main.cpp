@@ -15,9 +15,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// A link has to carry such a value with its parcel.
-constexpr size_t kLargestValue = xseg::limits::kValueBytes / 2;
-
 size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
   xseg::Client cache(segment.directory().name(), {.target = port, .only_asks = true});
   const auto ask = [&](std::string_view topic) {
@@ -30,8 +27,8 @@ size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
   };
   ask(items::kLeapTopic);
   const size_t largest = items::Figures(ask(items::kStatsTopic))["largest_value"];
-  if (largest <= kLargestValue) return largest;
-  throw xseg::Error("a ring takes -I up to " + xseg::size_text(kLargestValue));
+  if (largest <= ring::Rules::kLargestValue) return largest;
+  throw xseg::Error("a ring takes -I up to " + xseg::size_text(ring::Rules::kLargestValue));
 }
 
 class Program : public xseg::Program {

@@ -14,6 +14,9 @@ namespace {
 
 using Json = nlohmann::ordered_json;
 
+// Of the report and the map. It rises when a field changes its meaning or goes away.
+constexpr int kReportVersion = 1;
+
 Json id_of(const ring::Member* member) {
   return member != nullptr ? Json(member->id.text()) : Json();
 }
@@ -26,7 +29,8 @@ bool is_in_reach(const ring::Member& member, const Node& own, const Links& links
 
 std::string report_of(const Node& node) {
   const View& view = node.view();
-  return Json{{"id", id_of(view.self)},
+  return Json{{"version", kReportVersion},
+              {"id", id_of(view.self)},
               {"serving", node.is_open()},
               {"range", view.range ? Json(fmt::format("{:016x}-{:016x}", view.range->first,
                                                       view.range->last))
@@ -63,7 +67,8 @@ std::string map_of(const Node& own, const Links& links) {
   }
   Json spares = Json::array();
   for (const ring::Contact& spare : list.spares) spares.push_back(spare.client_address);
-  return Json{{"list_version", list.version},
+  return Json{{"version", kReportVersion},
+              {"list_version", list.version},
               {"self", id_of(own.view().self)},
               {"nodes", nodes},
               {"spares", spares},

@@ -4,9 +4,9 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/links/topics.hpp"
 #include "peers/synapsed/counters.hpp"
 #include "peers/synapsed/messages.hpp"
-#include "peers/synapsed/topics.hpp"
 #include "xseg/log.hpp"
 
 namespace synapsed {
@@ -41,7 +41,7 @@ void Bridge::on_start() {
 }
 
 void Bridge::on_request(xseg::Request request) {
-  if (request.op() == xseg::Op::kControl && is_for_a_bridge(request.key())) {
+  if (request.op() == xseg::Op::kControl && links::is_for_a_bridge(request.key())) {
     xseg::Status status = xseg::Status::kOk;
     std::string text;
     try {
@@ -104,7 +104,7 @@ bool Bridge::needs_requests() const {
   return gate_->has_relayed() || std::ranges::any_of(neighbours_, has_relayed);
 }
 
-bool Bridge::is_drained() const {
+bool Bridge::is_finished() const {
   return std::ranges::none_of(lines_, [](const auto& line) { return line->visitor.has_value(); });
 }
 
@@ -225,7 +225,8 @@ Bridge::Neighbour* Bridge::neighbour_for(const Line& accepted) {
   if (neighbours_.size() >= kMostLinks) return nullptr;
   // Link 0 is where requests go by default. It never passes from a place that was named to a host
   // that happens to call.
-  uint16_t number = settings_.connect.empty() && !neighbours_.contains(0) ? 0 : kFirstAcceptedLink;
+  uint16_t number =
+      settings_.connect.empty() && !neighbours_.contains(0) ? 0 : links::kFirstAcceptedLink;
   while (neighbours_.contains(number)) ++number;
   return &neighbours_.try_emplace(number, number, loop(), settings_).first->second;
 }
@@ -308,6 +309,7 @@ void Bridge::publish() {
 }
 
 std::string Bridge::obey(std::string_view topic) {
+  using links::Order;
   const Order order = Order::of(topic);
   if (order.verb == Order::Verb::kList) return report();
   if (order.verb == Order::Verb::kOpen) {
@@ -352,20 +354,20 @@ void Bridge::close(uint16_t number) {
 }
 
 std::string Bridge::report() const {
-  std::vector<LinkReport> links;
+  std::vector<links::Report> reports;
   for (const auto& [number, neighbour] : neighbours_) {
     const Link& link = neighbour.link;
     const Line* const line = link.is_up() ? neighbour.line : nullptr;
-    links.push_back({number, neighbour.dialer.has_value(), neighbour.address, neighbour.name,
-                     neighbour.problem, line == nullptr && neighbour.was_refused, link.in_flight(),
-                     link.waiting(),
-                     line != nullptr ? std::optional(line->version()) : std::nullopt,
-                     line != nullptr ? line->gap().seconds() : 0});
+    reports.push_back({number, neighbour.dialer.has_value(), neighbour.address, neighbour.name,
+                       neighbour.problem, line == nullptr && neighbour.was_refused,
+                       link.in_flight(), link.waiting(),
+                       line != nullptr ? std::optional(line->version()) : std::nullopt,
+                       line != nullptr ? line->gap().seconds() : 0});
   }
   const char* const security = settings_.has_certificates() ? "certificates"
                                : settings_.uses_tls()       ? "secret"
                                                             : "none";
-  return json_of(settings_.name, security, links);
+  return json_of(settings_.name, security, reports);
 }
 
 }  // namespace synapsed

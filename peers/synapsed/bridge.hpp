@@ -35,7 +35,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void on_tick() override;
   void on_stop() override;
   bool needs_requests() const override;
-  bool is_drained() const override;
+  bool is_finished() const override;
   std::chrono::microseconds time_to_drain() const override { return settings_.timeout; }
 
  private:

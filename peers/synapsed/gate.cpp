@@ -1,8 +1,8 @@
 #include "peers/synapsed/gate.hpp"
 
+#include "peers/common/links/topics.hpp"
 #include "peers/synapsed/counters.hpp"
 #include "peers/synapsed/messages.hpp"
-#include "peers/synapsed/topics.hpp"
 
 namespace synapsed {
 namespace {
@@ -108,7 +108,7 @@ bool Gate::admit_backlog(Visitor& visitor, xseg::Traffic traffic) {
 // Or kOk.
 xseg::Status Gate::refusal_of(const xseg::Command& command) const {
   // The next port may lead to a bridge, this one or another.
-  if (command.op == xseg::Op::kControl && is_for_a_bridge(command.key))
+  if (command.op == xseg::Op::kControl && links::is_for_a_bridge(command.key))
     return xseg::Status::kDenied;
   return refuses_relayed_ && is_relayed(command) ? xseg::Status::kUnavailable : xseg::Status::kOk;
 }

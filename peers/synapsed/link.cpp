@@ -136,13 +136,7 @@ bool Link::try_to_send(Traffic traffic, Request& request) {
     refuse_as_too_large(std::move(request));
     return true;
   }
-  // A set that fails must not leave the older value to be read.
-  if (is_refused) {
-    command = {.op = Op::kDelete,
-               .key = command.key,
-               .options = xseg::kForRefusedSet,
-               .pass = command.pass};
-  }
+  if (is_refused) command = delete_for_refused(command);
   const size_t room = is_refused ? 0 : std::min(request.room().size(), largest);
   Class& own = classes_[wire::index_of(traffic)];
   if (!own.credit.allows(room)) return false;
@@ -175,8 +169,7 @@ void Link::send_waiting(Traffic traffic) {
 }
 
 void Link::answer(Sent& sent, Request request, xseg::Result result) {
-  const bool is_gone = result.status == Status::kOk || result.status == Status::kNotFound;
-  if ((sent.is_refused && is_gone) ||
+  if ((sent.is_refused && status_of_refused_set(result.status) == Status::kTooLarge) ||
       (result.status == Status::kNeedsRoom && result.number > connection_->largest_value())) {
     return refuse_as_too_large(std::move(request));
   }

@@ -1,8 +1,13 @@
 #include "peers/synapsed/messages.hpp"
 
+#include <bit>
+
 #include "peers/common/items/topics.hpp"
 
 namespace synapsed {
+
+// The answers to topics cross as they are, so to change one is a new version of the link too.
+static_assert(sizeof(items::ScannedItem) == 32 && std::endian::native == std::endian::little);
 
 wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room,
                           const ClockGap& gap, xseg::Seconds now) {

@@ -12,8 +12,6 @@
 
 namespace synapsed {
 
-// Links that this side opens have numbers below this, and those that it accepts have the next ones.
-constexpr uint16_t kFirstAcceptedLink = 32768;
 constexpr size_t kMostLinks = 4096;
 constexpr size_t kMostHandshakes = 256;  // Of connections that were accepted.
 

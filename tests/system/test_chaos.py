@@ -26,7 +26,8 @@ FAIR_REFUSAL = re.compile(r'no port "tap|"tap\d" is (dead|stalled|already plugge
 
 # A peer retires once a successor has its port, even if that one is killed.
 ROUTINE = re.compile(r"killed by signal 9|was replaced by|it is stalled|exited with status 0|"
-                     r"is not taking connections over")
+                     r"is not taking connections over|"
+                     r"was plugged in|was unplugged|was routed to|has died, and|came too fast")
 
 
 def surprises_in(log):

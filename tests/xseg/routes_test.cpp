@@ -4,6 +4,7 @@
 
 #include "tests/xseg/test_pipeline.hpp"
 #include "xseg/rewire.hpp"
+#include "xseg/route_log.hpp"
 #include "xseg/route_rules.hpp"
 #include "xseg/tables.hpp"
 
@@ -28,6 +29,7 @@ class Proposals : public testing::Test {
     const Routes before(control);
     Routes after = before;
     after[port("source")].next = port(next);
+    after.explain(RouteChange::Kind::kSetNext, port("source"));
     note_consequences(control, before, after);
     return propose(TableLock(pipeline.segment), after, pipeline.segment.now_ns() + time.count());
   }
@@ -52,6 +54,34 @@ TEST_F(Proposals, CommitOnceTheUpstreamHasDrainedAndNewRequestsWaitForThat) {
   EXPECT_EQ(Totals(control, port("middle"))[Meter::kRequests], 1);
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
   pipeline.expect_at_rest();
+}
+
+TEST_F(Proposals, AreLoggedOnlyIfTheyCommit) {
+  pipeline.submit(true);
+  pipeline.round("source");
+  ASSERT_TRUE(try_to_conclude(pipeline.segment, propose_next("middle", 0s)));
+  EXPECT_TRUE(changes_since(control.routes, 0).empty());
+
+  propose_next("middle", 1h);
+  EXPECT_TRUE(changes_since(control.routes, 0).empty());
+  pipeline.settle();
+  const std::vector<RouteChange> changes = changes_since(control.routes, 0);
+  ASSERT_EQ(changes.size(), 1);
+  EXPECT_EQ(text_of(changes[0]), "source was routed to middle");
+  EXPECT_TRUE(changes_since(control.routes, changes[0].number).empty());
+}
+
+TEST_F(Proposals, TheLogKeepsTheLatestAndCountsAll) {
+  constexpr uint64_t kChanges = 3 * limits::kRouteChanges;
+  for (uint64_t count = 0; count < kChanges; ++count) {
+    impose(TableLock(pipeline.segment),
+           [&](Routes& routes) { routes.explain(RouteChange::Kind::kPlug, port("middle")); });
+  }
+  const std::vector<RouteChange> changes = changes_since(control.routes, 0);
+  ASSERT_EQ(changes.size(), limits::kRouteChanges - 1);
+  for (size_t i = 0; i < changes.size(); ++i)
+    EXPECT_EQ(changes[i].number, kChanges - changes.size() + 1 + i);
+  EXPECT_THAT(count_changes(control.routes), ElementsAre(kChanges, 0, 0, 0));
 }
 
 TEST_F(Proposals, AreAbandonedByThePeersOnceTheirTimeIsUp) {

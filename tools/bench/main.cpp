@@ -35,7 +35,8 @@ void add_flags(CLI::App& app, Arguments& given) {
   Settings& settings = given.settings;
   xseg::set_description(app, "Sends requests straight onto a segment, and measures their replies.");
   xseg::add_text(app, "--segment", settings.segment, "The segment to join").required();
-  xseg::add_text(app, "--target", settings.target, "The port to send to").shows_default();
+  xseg::add_text(app, "--target", settings.target,
+                 "The port to send to (default: where the frontend sends)");
   xseg::add_text(app, "--op", given.ops,
                  "get, set, delete, ping, read, write, flush, or a mix such as get:9,set:1")
       .shows_default();

@@ -11,7 +11,7 @@ constexpr std::chrono::hours kLongestRun{24 * 365};
 // How a workload is sent.
 struct Settings {
   std::string segment;
-  std::string target = "cached";
+  std::string target;
   unsigned threads = 1;
   uint32_t depth = 1;       // Requests in flight from each thread.
   size_t value_size = 128;  // Or a block's.

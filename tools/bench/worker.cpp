@@ -23,8 +23,9 @@ xseg::Client connect(const Settings& settings) {
                       {.target = settings.target, .largest_value = largest_value});
   // This also makes the lanes, which is no part of a measurement.
   if (const xseg::Client::Reply reply = client.call({.op = Op::kPing}); !reply.ok()) {
-    throw xseg::Error(fmt::format("a ping to the port {} failed: {}. See `xseg report {}`.",
-                                  settings.target, name_of(reply.status), settings.segment));
+    throw xseg::Error(fmt::format("a ping{}{} failed: {}. See `xseg report {}`.",
+                                  settings.target.empty() ? "" : " to the port ", settings.target,
+                                  name_of(reply.status), settings.segment));
   }
   return client;
 }

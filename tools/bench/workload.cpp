@@ -4,15 +4,14 @@
 #include <numeric>
 
 #include "xseg/command_line.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace bench {
 
 Mix Mix::parse(std::string_view text) {
   const std::vector<std::string> names{"get", "set", "delete", "ping", "read", "write", "flush"};
   Mix mix;
-  for (size_t start = 0; start <= text.size();) {
-    const std::string_view part = text.substr(start, text.find(',', start) - start);
-    start += part.size() + 1;
+  for (const std::string_view part : xseg::split_at_commas(text)) {
     const size_t colon = part.find(':');
     const size_t place = xseg::read_choice("--op", part.substr(0, colon), names);
     if (mix.ends_[place] != 0) throw xseg::UsageError("--op names " + names[place] + " twice");

@@ -2,9 +2,10 @@ skerry_library(skerry_tool
   COLD child.cpp console.cpp machine.cpp plan.cpp segment_maker.cpp sockets.cpp
        supervisor.cpp upgrade.cpp ward.cpp
        config/catalog.cpp config/config_file.cpp config/flags.cpp config/modes.cpp
-       config/settings.cpp
+       config/settings.cpp config/values.cpp
        import/command.cpp import/copier.cpp import/key_list.cpp import/progress.cpp import/server.cpp
        ring/command.cpp ring/orders.cpp ring/start.cpp ring/status.cpp ring/survey.cpp
   PUBLIC xseg common_items common_net common_ring_store common_storage
-  PRIVATE common_bytes common_memcached common_terminal nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
+  PRIVATE common_bytes common_links common_memcached common_terminal
+          nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

@@ -50,16 +50,22 @@ std::string sasl_file(const Settings& settings) {
       "-S needs MEMCACHED_SASL_PWDB to name a file of user:password lines. Set that variable.");
 }
 
-ring::StoreSettings store_of(const Settings& settings) {
+// `words` are the flags that name the files which were opened for it.
+ring::StoreSettings store_of(const Settings& settings, std::vector<std::string> words) {
   ring::StoreFlags flags;
-  std::vector<std::string> words;
+  security::SecretFiles files;
   std::ranges::copy_if(settings.flags_for(Setting::Use::kReplicator), std::back_inserter(words),
                        [](const std::string& flag) {
                          return flag.starts_with("--ring=") || flag.starts_with("--etcd-");
                        });
   xseg::read_words(
-      words, [&](CLI::App& app) { flags.add_to(app); }, [](const std::string&) {});
-  return flags.settings({});
+      words,
+      [&](CLI::App& app) {
+        flags.add_to(app);
+        files.add_flag(app);
+      },
+      [](const std::string&) {});
+  return flags.settings(files);
 }
 
 }  // namespace
@@ -138,13 +144,18 @@ void Plan::add_cached(const Settings& settings) {
 
 // They stop in the opposite order, so the bridge can drain its links through the replicator.
 void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
+  if (settings.number("max-item-size", 0) > ring::Rules::kLargestValue)
+    throw xseg::UsageError("a ring takes -I up to " + xseg::size_text(ring::Rules::kLargestValue));
   peers.back().must_keep_state = true;
   PeerPlan replicator = plan_peer("replicator", Setting::Use::kReplicator, settings);
   append(
       replicator.arguments,
       {"--next=" + peers.back().port, "--advertise=" + sockets.ring_address(),
        "--client-address=" + sockets.client_address(), fmt::format("--supervisor={}", ::getpid())});
-  append(replicator.arguments, open_secrets(replicator, {settings.text("etcd-password-file")}));
+  const std::vector<std::string> opened = open_secrets(
+      replicator,
+      {settings.text("etcd-password-file"), settings.text("etcd-cert"), settings.text("etcd-key")});
+  append(replicator.arguments, opened);
   if (settings.has("provisioner")) {
     for (const std::string& flag : settings.flags_except(
              {"port", "listen", "name", "ring-listen", "advertise", "client-address", "dns",
@@ -165,7 +176,7 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
                                         security.ca_cert}));
   ring = {replicator.port,
           sockets.ring_address(),
-          store_of(settings),
+          store_of(settings, opened),
           {bridge.port, bridge.program, secured, bridge.inherited}};
   append(bridge.arguments, secured);
   // A parcel is a little larger than the largest value in it.

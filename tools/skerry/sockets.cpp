@@ -18,7 +18,8 @@ std::string place_of(const std::string& host, uint16_t port) {
 }
 
 std::string ring_place(const Settings& settings) {
-  return settings.has("ring-listen") ? settings.text("ring-listen") : net::kLoopback;
+  return settings.has("ring-listen") ? net::on_loopback_if_port(settings.text("ring-listen"))
+                                     : net::kLoopback;
 }
 
 }  // namespace
@@ -32,8 +33,10 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
       path_(settings.text("unix-socket")) {
   if (settings.has("nbd")) nbd_.emplace("--nbd", settings.text("nbd"), settings.is_on("insecure"));
   if (settings.has("ring")) ring_ = net::Address::resolve(ring_place(settings), net::kLinkPort);
-  if (settings.has("dns")) dns_ = net::Address::resolve(settings.text("dns"), net::kDnsPort);
-  if (settings.has("http")) http_ = net::Address::resolve(settings.text("http"), net::kHttpPort);
+  if (settings.has("dns"))
+    dns_ = net::Address::resolve(net::on_loopback_if_port(settings.text("dns")), net::kDnsPort);
+  if (settings.has("http"))
+    http_ = net::Address::resolve(net::on_loopback_if_port(settings.text("http")), net::kHttpPort);
   const bool is_secured =
       settings.has("secret-file") || settings.has("ring-cert") || settings.is_on("insecure");
   if (!is_secured && !std::ranges::all_of(ring_, &net::Address::is_loopback)) {

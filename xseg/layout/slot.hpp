@@ -9,8 +9,11 @@
 #include "xseg/command.hpp"
 #include "xseg/ids.hpp"
 #include "xseg/limits.hpp"
+#include "xtypes/commit.hpp"
 
 namespace xseg {
+
+using xtypes::order_stores;
 
 enum class Phase : uint16_t {
   kFree,

@@ -15,6 +15,7 @@
 
 #include "xseg/command_line.hpp"
 #include "xseg/os/mapping.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace xseg {
 namespace {
@@ -103,9 +104,7 @@ Topology Topology::of_this_thread() {
 
 std::vector<unsigned> read_cpu_list(std::string_view text, const Topology& topology) {
   std::vector<unsigned> cpus;
-  for (size_t at = 0; at <= text.size();) {
-    const std::string_view range = text.substr(at, text.find(',', at) - at);
-    at += range.size() + 1;
+  for (const std::string_view range : split_at_commas(text)) {
     const size_t dash = range.find('-');
     const std::optional<unsigned> first = number_in(range.substr(0, dash));
     const std::optional<unsigned> last =

@@ -18,7 +18,7 @@ void ObjectSettings::add_flags(CLI::App& app) {
              storage::kLargestBucketBytes, "The unit of caching (default 4k)", true);
   add_number(group, "--max-objects", objects, 1, Shape::kMostBuckets,
              "Objects cached at one time (default: one for every 16 buckets)");
-  xseg::add_duration(group, "--dirty-age", depot.dirty_age, std::chrono::minutes(30),
+  xseg::add_duration(group, "--dirty-age", depot.dirty_age, xseg::limits::kLongestSpan,
                      "Seconds after which dirty data is flushed (default 5)");
   add_number(group, "--dirty-share", depot.dirty_percent, 0, 100,
              "Percent of the pool above which dirty data is flushed (default 50)");

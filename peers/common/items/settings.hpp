@@ -12,6 +12,7 @@ namespace items {
 
 constexpr size_t kDefaultMemoryMib = 64;
 constexpr size_t kDefaultLargestValue = size_t{1} << 20;
+constexpr size_t kMostConnections = size_t{1} << 24;
 constexpr size_t kMostReplicas = 8;  // Of a proxy.
 // The range of each budget of a script's call.
 constexpr uint64_t kLeastLuaInstructions = 1000;

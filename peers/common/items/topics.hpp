@@ -1,7 +1,7 @@
 #pragma once
 
 // The control topics that a store of items answers. A request's key is the topic's name, and for
-// some a space and a number. The transport's layout version covers these formats.
+// some a space and a number. The versions of the transport and of a link cover these formats.
 
 #include <functional>
 #include <map>

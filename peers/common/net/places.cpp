@@ -29,4 +29,9 @@ std::vector<Bound> bind_places(const std::vector<Place>& places, std::span<xseg:
   return bound;
 }
 
+std::string on_loopback_if_port(const std::string& place) {
+  const bool is_port = place.find_first_not_of("0123456789") == std::string::npos;
+  return is_port ? kLoopback + (":" + place) : place;
+}
+
 }  // namespace net

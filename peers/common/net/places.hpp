@@ -11,6 +11,9 @@ constexpr uint16_t kHttpPort = 9150;
 constexpr int kDefaultBacklog = 1024;
 constexpr const char* kLoopback = "127.0.0.1";
 
+// A number alone is a port on loopback. Any other place stays as it is.
+std::string on_loopback_if_port(const std::string& place);
+
 // One entry of -l.
 struct Place {
   std::vector<Address> addresses;

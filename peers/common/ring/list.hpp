@@ -10,6 +10,7 @@
 
 #include "peers/common/ring/id.hpp"
 #include "peers/common/ring/range.hpp"
+#include "xseg/limits.hpp"
 
 namespace ring {
 
@@ -35,6 +36,8 @@ struct Rules {
 
   static constexpr std::chrono::milliseconds kShortestLease{100};
   static constexpr std::chrono::milliseconds kLongestLease{600'000};
+  // A link has to carry such a value with its parcel.
+  static constexpr uint64_t kLargestValue = xseg::limits::kValueBytes / 2;
 
   bool operator==(const Rules&) const = default;
 

@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "peers/common/net/address.hpp"
+#include "peers/common/security/tls_context.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/os/text_file.hpp"
 
@@ -52,14 +53,9 @@ EtcdGateway::EtcdGateway(std::string_view servers, StoreSettings settings)
   if (settings_.cert.empty() && !settings_.key.empty()) {
     throw xseg::UsageError("a key for etcd needs its certificate");
   }
-  for (const std::string& path : {settings_.ca_cert, settings_.cert, settings_.key}) {
-    if (!path.empty()) xseg::open_to_read(path);
-  }
-  for (size_t start = 0; start <= servers.size();) {
-    const size_t end = std::min(servers.find(',', start), servers.size());
-    add_server(std::string(servers.substr(start, end - start)));
-    start = end + 1;
-  }
+  if (!settings_.ca_cert.empty()) xseg::open_to_read(settings_.ca_cert);
+  for (const std::string_view place : xseg::split_at_commas(servers))
+    add_server(std::string(place));
 }
 
 EtcdGateway::~EtcdGateway() = default;
@@ -71,12 +67,14 @@ void EtcdGateway::add_server(const std::string& place) {
   if (settings_.ca_cert.empty()) {
     client = std::make_unique<httplib::ClientImpl>(host, port);
   } else {
-    const std::string& key = settings_.key.empty() ? settings_.cert : settings_.key;
-    client = std::make_unique<httplib::SSLClient>(host, port, settings_.cert, key);
-    client->set_ca_cert_path(settings_.ca_cert);
-  }
-  if (!client->is_valid()) {
-    throw xseg::Error(xseg::quoted(settings_.cert) + " is no PEM certificate, or lacks its key");
+    auto secured = std::make_unique<httplib::SSLClient>(host, port);
+    if (!secured->is_valid()) throw xseg::Error("cannot start OpenSSL");
+    secured->set_ca_cert_path(settings_.ca_cert);
+    security::TlsSettings identity;
+    identity.chain_cert = settings_.cert;
+    identity.key = settings_.key;
+    if (!settings_.cert.empty()) use_identity(secured->ssl_context(), identity, settings_.files);
+    client = std::move(secured);
   }
   client->set_connection_timeout(settings_.timeout);
   client->set_read_timeout(settings_.timeout);

@@ -23,6 +23,7 @@ StoreSettings StoreFlags::settings(const security::SecretFiles& files) const {
     throw xseg::UsageError("--etcd-user and --etcd-password-file go together. Give both.");
   }
   StoreSettings settings = settings_;
+  settings.files = files;
   if (!password_file_.empty()) settings.password = files.read_secret(password_file_);
   return settings;
 }

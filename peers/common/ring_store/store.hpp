@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "peers/common/ring/list.hpp"
+#include "peers/common/security/secret_file.hpp"
 
 namespace ring {
 
@@ -14,7 +15,8 @@ struct StoreSettings {
   // The rest is for etcd. With an authority it is reached by TLS. These are paths of PEM files.
   std::string ca_cert{};
   std::string cert{};
-  std::string key{};  // Unless it is in the certificate's file.
+  std::string key{};              // Unless it is in the certificate's file.
+  security::SecretFiles files{};  // For those two, when the store is opened.
   std::string user{};
   std::string password{};
 };

@@ -44,29 +44,6 @@ std::vector<Owned<X509>> certificates_in(const std::string& path, const SecretFi
   return certificates;
 }
 
-void use_identity(SSL_CTX* context, const TlsSettings& settings, const SecretFiles& files) {
-  const auto chain = certificates_in(settings.chain_cert, files);
-  const std::string unusable =
-      "cannot use the certificates in " + xseg::quoted(settings.chain_cert);
-  require(SSL_CTX_use_certificate(context, chain.front().get()) == 1, unusable);
-  for (size_t i = 1; i < chain.size(); ++i)
-    require(SSL_CTX_add1_chain_cert(context, chain[i].get()) == 1, unusable);
-
-  const std::string& path = settings.key.empty() ? settings.chain_cert : settings.key;
-  std::string bytes = files.read(path);
-  const Owned<EVP_PKEY> key(
-      settings.key_is_der
-          ? d2i_PrivateKey_bio(stream_of(bytes).get(), nullptr)
-          : PEM_read_bio_PrivateKey(stream_of(bytes).get(), nullptr, no_passphrase, nullptr),
-      EVP_PKEY_free);
-  OPENSSL_cleanse(bytes.data(), bytes.size());
-  require(key != nullptr, xseg::quoted(path) + " holds no unencrypted private key. Check ssl_key");
-  require(
-      SSL_CTX_use_PrivateKey(context, key.get()) == 1 && SSL_CTX_check_private_key(context) == 1,
-      fmt::format("the key in {} is not that of the certificate in {}", xseg::quoted(path),
-                  xseg::quoted(settings.chain_cert)));
-}
-
 void trust(SSL_CTX* context, const std::string& path, const SecretFiles& files) {
   for (const Owned<X509>& authority : certificates_in(path, files)) {
     require(X509_STORE_add_cert(SSL_CTX_get_cert_store(context), authority.get()) == 1 &&
@@ -123,6 +100,30 @@ int find_shared_key(SSL* ssl, const unsigned char* name, size_t size, SSL_SESSIO
 }
 
 }  // namespace
+
+void use_identity(SSL_CTX* context, const TlsSettings& settings, const SecretFiles& files) {
+  const auto chain = certificates_in(settings.chain_cert, files);
+  const std::string unusable =
+      "cannot use the certificates in " + xseg::quoted(settings.chain_cert);
+  require(SSL_CTX_use_certificate(context, chain.front().get()) == 1, unusable);
+  for (size_t i = 1; i < chain.size(); ++i)
+    require(SSL_CTX_add1_chain_cert(context, chain[i].get()) == 1, unusable);
+
+  const std::string& path = settings.key.empty() ? settings.chain_cert : settings.key;
+  std::string bytes = files.read(path);
+  const Owned<EVP_PKEY> key(
+      settings.key_is_der
+          ? d2i_PrivateKey_bio(stream_of(bytes).get(), nullptr)
+          : PEM_read_bio_PrivateKey(stream_of(bytes).get(), nullptr, no_passphrase, nullptr),
+      EVP_PKEY_free);
+  OPENSSL_cleanse(bytes.data(), bytes.size());
+  require(key != nullptr,
+          xseg::quoted(path) + " holds no unencrypted private key. Name the key's file");
+  require(
+      SSL_CTX_use_PrivateKey(context, key.get()) == 1 && SSL_CTX_check_private_key(context) == 1,
+      fmt::format("the key in {} is not that of the certificate in {}", xseg::quoted(path),
+                  xseg::quoted(settings.chain_cert)));
+}
 
 TlsContext::TlsContext(const TlsSettings& settings)
     : context_(SSL_CTX_new(TLS_method()), SSL_CTX_free) {

@@ -19,8 +19,7 @@ NbdPlace::NbdPlace(std::string flag, const std::string& text, bool is_insecure)
     net::Address::of_path(path_);
     return;
   }
-  const bool is_port = text.find_first_not_of("0123456789") == std::string::npos;
-  addresses_ = net::Address::resolve(is_port ? net::kLoopback + (":" + text) : text, kDefaultPort);
+  addresses_ = net::Address::resolve(net::on_loopback_if_port(text), kDefaultPort);
   if (is_insecure || std::ranges::all_of(addresses_, &net::Address::is_loopback)) return;
   throw xseg::UsageError(
       fmt::format("NBD has no authentication, so whoever can reach {} could read and change the "

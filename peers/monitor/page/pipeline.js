@@ -7,20 +7,24 @@ const HEIGHT = 84;
 const ACROSS = WIDTH + 40;
 const DOWN = HEIGHT + 16;
 
-// Routes merge and never fork, so they form trees. A port is drawn level with the first that leads to it.
+// Routes merge and never fork, so they form trees. A port is drawn level with the longest way to it.
 function layOut(ports) {
+  const feedersOf = (port) => ports.filter((other) => other.next === port.name);
+  const lengthTo = (port, most = 8) =>
+    most === 0 ? 0 : 1 + Math.max(0, ...feedersOf(port).map((feeder) => lengthTo(feeder, most - 1)));
   const places = new Map();
   let rows = 0;
   function place(port, depth) {
     places.set(port.name, { depth, row: rows });
-    const feeders = ports.filter((other) => other.next === port.name && !places.has(other.name));
+    const feeders = feedersOf(port).filter((other) => !places.has(other.name));
+    feeders.sort((a, b) => lengthTo(b) - lengthTo(a) || a.name.localeCompare(b.name));
     for (const feeder of feeders) place(feeder, depth + 1);
     if (feeders.length === 0) ++rows;
   }
   const isEnd = (port) => !ports.some((other) => other.name === port.next);
-  const isFed = (port) => ports.some((other) => other.next === port.name);
+  const ends = ports.filter(isEnd).sort((a, b) => lengthTo(b) - lengthTo(a));
   // What is left after the ends is a route that leaves the host and comes back.
-  for (const port of [...ports.filter(isFed).filter(isEnd), ...ports.filter(isEnd), ...ports]) {
+  for (const port of [...ends, ...ports]) {
     if (!places.has(port.name)) place(port, 0);
   }
   const columns = Math.max(0, ...[...places.values()].map((each) => each.depth)) + 1;

@@ -2,7 +2,6 @@
 
 #include <gtest/gtest.h>
 
-#include "peers/synapsed/topics.hpp"
 #include "xseg/os/error.hpp"
 
 namespace synapsed {
@@ -58,18 +57,6 @@ TEST(LinkMessages, AReplyKeepsAllButItsTimes) {
             std::tie(sent.status, sent.value, sent.flags, sent.cas, sent.number, sent.marks));
   EXPECT_EQ(got.expiry, 1000);
   EXPECT_EQ(got.last_access, 800);
-}
-
-TEST(LinkTopics, AreToldFromOthersAndReadStrictly) {
-  for (const char* const topic : {"stats", "scan 0", "linked", "", "reports"})
-    EXPECT_FALSE(is_for_a_bridge(topic)) << topic;
-  EXPECT_EQ(Order::of("link open 7 [::1]:9").place, "[::1]:9");
-  EXPECT_EQ(Order::of("link close 40000").link, 40000);
-  for (const char* const topic : {"link", "link open 7", "link open x h", "link open 7 h more",
-                                  "link close", "link close 7 h", "link close 65536"}) {
-    EXPECT_TRUE(is_for_a_bridge(topic));
-    EXPECT_THROW(Order::of(topic), xseg::Error) << topic;
-  }
 }
 
 }  // namespace

@@ -22,7 +22,10 @@ using enum Setting::Kind;
 using enum Setting::Use;
 using xtypes::Geometry;
 
-constexpr uint64_t kMonth = uint64_t{30} * 24 * 3600;
+constexpr uint64_t seconds_in(std::chrono::milliseconds time) {
+  return static_cast<uint64_t>(time.count() / 1000);
+}
+constexpr uint64_t kMonth = seconds_in(xseg::limits::kLongestSpan);
 
 // clang-format off
 constexpr auto kCatalog = std::to_array<Setting>({
@@ -34,7 +37,8 @@ constexpr auto kCatalog = std::to_array<Setting>({
    1, INT32_MAX},
   {"protocol", 'B', kChoice, kFrontend, "auto, ascii or binary (default auto)", 0, 0,
    "auto ascii binary auto-negotiate=auto"},
-  {"conn-limit", 'c', kNumber, kFrontend, "The most connections (default 1024)", 1, 1 << 24},
+  {"conn-limit", 'c', kNumber, kFrontend, "The most connections (default 1024)", 1,
+   items::kMostConnections},
   {"max-reqs-per-event", 'R', kNumber, kFrontend,
    "Requests that one connection has under way (default and most 256)", 1, INT32_MAX},
   {"memory-limit", 'm', kMebibytes, kCached, "MiB for items and index, reserved (default 64)",
@@ -75,7 +79,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
    storage::kSmallestBucketBytes, storage::kLargestBucketBytes},
   {"max-objects", 0, kNumber, kTier, "Objects cached at one time (default: a 16th of the buckets)",
    1, storage::kMostBuckets},
-  {"dirty-age", 0, kDuration, kTier, "The age at which dirty data is flushed (default 5)"},
+  {"dirty-age", 0, kDuration, kTier, "The age at which dirty data is flushed (default 5)", 0, kMonth},
   {"dirty-share", 0, kNumber, kTier,
    "Percent of the buckets above which dirty data is flushed (default 50)", 0, 100},
   {"nbd", 0, kText, kSkerry, "Serve the volumes by NBD at HOST[:PORT], or on a Unix socket's path"},
@@ -94,7 +98,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
    "What a key gives while all its servers are down: error or miss (default error)", 0, 0,
    "error miss"},
   {"refill-time", 0, kDuration, kProxy,
-   "How long a server that returns is refilled as keys are read (default 600)"},
+   "How long a server that returns is refilled as keys are read (default 600)", 0, kMonth},
   {"record-size", 0, kSize, kProxy, "Room for the keys that servers have missed (default 16m)",
    64 << 10, uint64_t{16} << 30},
   {"keep-record", 0, kSwitch, kProxy, "Keep it after a stop, to guard a restart with other servers"},
@@ -102,7 +106,8 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"backend-ca-cert", 0, kText, kProxy, "The authorities that they are judged by"},
   {"backend-cert", 0, kText, kProxy, "A certificate chain to show to them"},
   {"backend-key", 0, kText, kProxy, "Its key, if that is in another file"},
-  {"near-cache", 0, kDuration, kCached, "Keep copies of the servers' items for at most this long"},
+  {"near-cache", 0, kDuration, kCached, "Keep copies of the servers' items for at most this long",
+   0, kMonth},
 
   {"ring", 0, kText, kReplicator, "Be a node of this ring: file:PATH or etcd://HOST:PORT[,...]/NAME"},
   {"ring-listen", 0, kText, kSkerry, "Where other nodes connect (default 127.0.0.1:7400)"},
@@ -119,11 +124,12 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"etcd-key", 0, kText, kReplicator, "Its key, if that is in another file"},
   {"etcd-user", 0, kText, kReplicator, "Log in to etcd as this user"},
   {"etcd-password-file", 0, kText, kReplicator, "With the password in this file"},
-  {"lease", 0, kDuration, kReplicator, "The silence after which a node's backup takes over (default 1.2)"},
+  {"lease", 0, kDuration, kReplicator, "The silence after which a node's backup takes over (default 1.2)",
+   0, seconds_in(ring::Rules::kLongestLease)},
   {"consistency", 0, kChoice, kReplicator, "Of the ring: strong or eventual (default strong)", 0, 0,
    "strong eventual"},
-  {"strong-prefix", 0, kList, kReplicator, "Keys that are strong, whatever the ring is"},
-  {"eventual-prefix", 0, kList, kReplicator, "Keys that are eventual; the longest prefix decides"},
+  {"strong-prefix", 0, kRepeated, kReplicator, "Keys that are strong, whatever the ring is"},
+  {"eventual-prefix", 0, kRepeated, kReplicator, "Keys that are eventual; the longest prefix decides"},
   {"max-nodes", 0, kNumber, kReplicator, "Let the ring grow by itself up to this size, and shrink",
    1, ring::List::kMostMembers},
   {"min-nodes", 0, kNumber, kReplicator, "The size that it shrinks to (default 2)", 1,
@@ -222,29 +228,6 @@ size_t edit_distance(std::string_view from, std::string_view to) {
   return row.back();
 }
 
-std::string chosen_word(const Setting& setting, std::string_view shown, std::string_view value) {
-  std::vector<std::string> words;
-  for (std::string_view rest = setting.choices; !rest.empty();) {
-    const std::string_view choice = rest.substr(0, rest.find(' '));
-    rest.remove_prefix(std::min(choice.size() + 1, rest.size()));
-    const size_t equals = choice.find('=');
-    if (equals == std::string_view::npos) words.emplace_back(choice);
-    if (choice.substr(0, equals) == value) return std::string(choice.substr(equals + 1));
-  }
-  return words.at(xseg::read_choice(shown, value, words));
-}
-
-// memcached stops reading at the first letter, so people write "-m 64m" or "-m 64MB".
-uint64_t mebibytes(const Setting& setting, std::string_view shown, std::string_view value) {
-  if (value.ends_with('b') || value.ends_with('B')) {
-    if (value.find_first_of("mMgG") == value.size() - 2) value.remove_suffix(1);
-  }
-  const bool has_unit = value.find_first_of("mMgG") != std::string_view::npos;
-  const unsigned shift = has_unit ? 20 : 0;
-  return xseg::read_number(shown, value, setting.least << shift, setting.most << shift, has_unit) >>
-         shift;
-}
-
 }  // namespace
 
 std::span<const Setting> catalog() { return kCatalog; }
@@ -267,50 +250,6 @@ const Setting& find_setting(std::string_view name) {
   }
   throw xseg::UsageError(
       fmt::format("there is no setting {}. The nearest is {}.", xseg::quoted(name), nearest.name));
-}
-
-std::string checked_value(const Setting& setting, std::string_view shown, std::string_view value) {
-  const auto require = [&](bool holds, std::string_view what) {
-    if (!holds)
-      throw xseg::UsageError(fmt::format("{} takes {}, not {}", shown, what, xseg::quoted(value)));
-  };
-  switch (setting.kind) {
-    case kSwitch:
-      if (value == "1" || value == "0") return value == "1" ? "true" : "false";
-      require(value == "true" || value == "false", "true or false");
-      break;
-    case kCount:
-    case kNumber:
-    case kSize:
-      return std::to_string(
-          xseg::read_number(shown, value, setting.least, setting.most, setting.kind == kSize));
-    case kMebibytes:
-      return std::to_string(mebibytes(setting, shown, value));
-    case kDuration:
-      xseg::read_duration(
-          shown, value,
-          setting.most != 0 ? std::chrono::seconds(setting.most) : xseg::limits::kLongestTimeout);
-      break;
-    case kOctal:
-      require(!value.empty() && value.size() <= 4 &&
-                  value.find_first_not_of("01234567") == std::string_view::npos,
-              "permissions in octal, such as 770");
-      break;
-    case kCharacter:
-      require(value.size() == 1, "one character");
-      break;
-    case kChoice:
-    case kSwitchOrChoice:
-      return chosen_word(setting, shown, value);
-    case kText:
-    case kList:
-    case kExtended:
-      require(!value.empty() && value.find('\0') == std::string_view::npos, "some text");
-      break;
-    case kAnything:
-      break;
-  }
-  return std::string(value);
 }
 
 std::string flag_of(const Setting& setting) { return with_dashes(setting.name); }

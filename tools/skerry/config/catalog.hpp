@@ -23,6 +23,7 @@ struct Setting {
     kSwitchOrChoice,  // Given bare, it is "true".
     kText,
     kList,      // With commas, or repeated.
+    kRepeated,  // A comma in it is a byte like any other.
     kExtended,  // A list of other settings.
     kAnything,  // With a value or without.
   };
@@ -68,9 +69,6 @@ std::span<const Setting> catalog();
 
 // Throws xseg::UsageError, with the nearest name, if there is none.
 const Setting& find_setting(std::string_view name);
-
-// The value as it is kept and passed on. Throws xseg::UsageError. `shown` names it in a message.
-std::string checked_value(const Setting& setting, std::string_view shown, std::string_view value);
 
 // The name with dashes.
 std::string flag_of(const Setting& setting);

@@ -96,7 +96,8 @@ void read_table(const toml::table& table, const std::string& path, Settings& set
     const toml::node& node = entry.second;
     at_line(path, entry.first.source().begin.line, [&] {
       const Setting& setting = find_setting(entry.first.str());
-      const bool is_list = setting.kind == Kind::kList || setting.kind == Kind::kExtended;
+      const bool is_list = setting.kind == Kind::kList || setting.kind == Kind::kRepeated ||
+                           setting.kind == Kind::kExtended;
       if (!is_list && settings.has(setting.name)) {
         throw xseg::UsageError(fmt::format("{} is given twice. Keep one.", setting.name));
       }

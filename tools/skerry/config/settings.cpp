@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "tools/skerry/config/values.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/directory.hpp"
 #include "xseg/limits.hpp"
@@ -13,11 +14,9 @@ namespace {
 using Kind = Setting::Kind;
 using Use = Setting::Use;
 
-std::vector<std::string_view> split_at_commas(std::string_view text) {
+std::vector<std::string_view> entries_of(std::string_view text) {
   std::vector<std::string_view> parts;
-  while (!text.empty()) {
-    const std::string_view part = text.substr(0, text.find(','));
-    text.remove_prefix(std::min(part.size() + 1, text.size()));
+  for (const std::string_view part : xseg::split_at_commas(text)) {
     if (!xseg::trimmed(part).empty()) parts.push_back(xseg::trimmed(part));
   }
   return parts;
@@ -44,11 +43,13 @@ void Settings::assign(const Setting& setting, std::string_view shown, std::strin
     xseg::Directory::check_name("segment", checked, xseg::limits::kSegmentNameBytes);
 
   if (setting.kind == Kind::kExtended) {
-    for (const std::string_view option : split_at_commas(checked)) assign_extended(option);
+    for (const std::string_view option : entries_of(checked)) assign_extended(option);
   } else if (setting.kind == Kind::kList) {
-    const std::vector<std::string_view> parts = split_at_commas(checked);
+    const std::vector<std::string_view> parts = entries_of(checked);
     if (parts.empty()) throw xseg::UsageError(fmt::format("{} names nothing", shown));
     values_[&setting].insert(values_[&setting].end(), parts.begin(), parts.end());
+  } else if (setting.kind == Kind::kRepeated) {
+    values_[&setting].push_back(checked);
   } else {
     values_[&setting] = {checked};
   }

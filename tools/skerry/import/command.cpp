@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/net/places.hpp"
 #include "tools/skerry/import/copier.hpp"
 #include "xseg/command_line.hpp"
 
@@ -9,7 +10,6 @@ namespace skerry::importer {
 namespace {
 
 constexpr int kSomeFailed = 2;
-constexpr uint16_t kMemcachedPort = 11211;
 
 struct Side {
   std::string address;
@@ -81,9 +81,9 @@ Place place_of(const Side& side, std::string_view role, const security::TlsSetti
     place.addresses = {net::Address::of_path(side.address)};
     place.host = "localhost";
   } else {
-    place.host = net::Address::split(side.address, kMemcachedPort).first;
+    place.host = net::Address::split(side.address, net::kDefaultPort).first;
     if (place.host.empty()) throw xseg::UsageError(place.name + " names no host");
-    place.addresses = net::Address::resolve(side.address, kMemcachedPort);
+    place.addresses = net::Address::resolve(side.address, net::kDefaultPort);
   }
   if (side.uses_tls) place.tls = security::TlsContext::for_client(tls, {});
   if (side.login_file) place.login = login_in(*side.login_file);

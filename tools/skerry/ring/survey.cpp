@@ -4,8 +4,8 @@
 #include <random>
 
 #include <fmt/core.h>
-#include <nlohmann/json.hpp>
 
+#include "peers/common/links/topics.hpp"
 #include "tools/skerry/machine.hpp"
 #include "tools/skerry/upgrade.hpp"
 #include "xseg/client.hpp"
@@ -53,24 +53,24 @@ class Uninterrupted {
   sigset_t before_{};
 };
 
-xseg::Client::Reply tell_bridge(xseg::Client& client, const std::string& topic) {
-  return client.call({.op = xseg::Op::kControl, .key = topic});
+xseg::Client::Reply tell_bridge(xseg::Client& client, const links::Order& order) {
+  return client.call({.op = xseg::Op::kControl, .key = order.topic()});
 }
 
 // Returns the links that are up, once each of the others has failed.
 std::vector<uint16_t> await_links(xseg::Client& client, std::vector<Finding>& findings) {
   std::vector<uint16_t> up;
   xseg::keep_trying(kTimeToAnswer, [&] {
-    const auto report = nlohmann::json::parse(tell_bridge(client, "links").value, nullptr, false);
-    if (!report.contains("links")) return false;
+    const auto reports = links::reports_in(tell_bridge(client, {}).value);
+    if (!reports) return false;
     up.clear();
     bool is_settled = true;
-    for (const nlohmann::json& link : report["links"]) {
-      if (link["state"] == "up") {
-        up.push_back(link["link"]);
-      } else if (link["problem"].is_string()) {
-        findings.at(link["link"]) = {link["refused"] == true ? Kind::kRefusal : Kind::kSilence,
-                                     link["problem"]};
+    for (const links::Report& link : *reports) {
+      if (link.version) {
+        up.push_back(link.number);
+      } else if (!link.problem.empty()) {
+        findings.at(link.number) = {link.was_refused ? Kind::kRefusal : Kind::kSilence,
+                                    link.problem};
       } else {
         is_settled = false;
       }
@@ -84,8 +84,8 @@ std::vector<Finding> ask_all(xseg::Client& client, const std::vector<std::string
                              std::string_view topic) {
   std::vector<Finding> findings(addresses.size(), {.text = "it does not answer"});
   for (size_t link = 0; link < addresses.size(); ++link) {
-    const xseg::Client::Reply reply =
-        tell_bridge(client, fmt::format("link open {} {}", link, addresses[link]));
+    const xseg::Client::Reply reply = tell_bridge(
+        client, {links::Order::Verb::kOpen, static_cast<uint16_t>(link), addresses[link]});
     if (reply.status == xseg::Status::kMalformed) findings[link] = {Kind::kRefusal, reply.value};
   }
   const auto take = [&](uint32_t link, const xseg::Result& result) {

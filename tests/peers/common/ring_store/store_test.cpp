@@ -162,7 +162,7 @@ TEST_F(RingStore, EtcdTakesCertificatesAndALogin) {
   settings.ca_cert = folder / "authority.pem";
   expect_refusal("or a certificate?");
   settings.cert = folder / "client.pem";
-  expect_refusal("lacks its key");
+  expect_refusal("holds no unencrypted private key");
   settings.key = folder / "client.key";
   expect_refusal("user name is empty");
   settings.user = "root";

@@ -1,13 +1,13 @@
-#include "peers/synapsed/topics.hpp"
+#include "peers/common/links/topics.hpp"
 
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
 #include "peers/common/memcached/words.hpp"
-#include "peers/synapsed/settings.hpp"
+#include "xseg/command_line.hpp"
 #include "xseg/layout/control.hpp"
 
-namespace synapsed {
+namespace links {
 
 using memcached::take_word;
 
@@ -28,12 +28,17 @@ Order Order::of(std::string_view topic) {
   return {opens ? Verb::kOpen : Verb::kClose, static_cast<uint16_t>(link), std::string(place)};
 }
 
+std::string Order::topic() const {
+  if (verb == Verb::kOpen) return fmt::format("link open {} {}", link, place);
+  return verb == Verb::kClose ? fmt::format("link close {}", link) : "links";
+}
+
 std::string json_of(std::string_view name, std::string_view security,
-                    const std::vector<LinkReport>& links) {
+                    const std::vector<Report>& links) {
   using Json = nlohmann::ordered_json;
   const auto text = [](const std::string& words) { return words.empty() ? Json() : Json(words); };
   Json rows = Json::array();
-  for (const LinkReport& link : links) {
+  for (const Report& link : links) {
     rows.push_back({{"link", link.number},
                     {"state", link.version ? "up" : "down"},
                     {"direction", link.was_dialed ? "dialed" : "accepted"},
@@ -46,8 +51,37 @@ std::string json_of(std::string_view name, std::string_view security,
                     {"problem", text(link.problem)},
                     {"refused", link.was_refused}});
   }
-  return Json{{"name", name}, {"security", security}, {"links", rows}}.dump(
-      -1, ' ', true, Json::error_handler_t::replace);
+  return Json{{"version", kReportVersion}, {"name", name}, {"security", security}, {"links", rows}}
+      .dump(-1, ' ', true, Json::error_handler_t::replace);
 }
 
-}  // namespace synapsed
+std::optional<std::vector<Report>> reports_in(std::string_view json) {
+  using Json = nlohmann::ordered_json;
+  const auto text = [](const Json& words) {
+    return words.is_null() ? "" : words.get<std::string>();
+  };
+  try {
+    const Json whole = Json::parse(json);
+    if (whole.at("version") != kReportVersion) return std::nullopt;
+    std::vector<Report> links;
+    for (const Json& row : whole.at("links")) {
+      const bool is_up = row.at("state") == "up";
+      links.push_back(
+          {.number = row.at("link"),
+           .was_dialed = row.at("direction") == "dialed",
+           .address = text(row.at("address")),
+           .name = text(row.at("name")),
+           .problem = text(row.at("problem")),
+           .was_refused = row.at("refused"),
+           .in_flight = row.at("in_flight"),
+           .waiting = row.at("waiting"),
+           .version = is_up ? std::optional(row.at("version").get<uint16_t>()) : std::nullopt,
+           .clock_gap = is_up ? row.at("clock_gap_s").get<int64_t>() : 0});
+    }
+    return links;
+  } catch (const Json::exception&) {
+    return std::nullopt;
+  }
+}
+
+}  // namespace links
