@@ -12,6 +12,7 @@
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/import/command.hpp"
 #include "tools/skerry/machine.hpp"
+#include "tools/skerry/notifier.hpp"
 #include "tools/skerry/ring/command.hpp"
 #include "tools/skerry/ring/start.hpp"
 #include "tools/skerry/segment_maker.hpp"
@@ -121,7 +122,7 @@ std::string memory_text(const Settings& settings) {
 }
 
 int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
-          const std::function<Settings()>& reread) {
+          const std::function<Settings()>& reread, const Notifier& notifier) {
   Console console(settings.is_on("daemon"), settings.text("logfile"),
                   settings.number("verbose", 0) != 0);
   Signals signals;
@@ -139,11 +140,13 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
   const PidFile pid_file(settings.text("pidfile"));
   if (!signals.stop_asked()) {
     sockets.open();
-    console.announce(fmt::format("skerry {}: listening on {}, {}, -t {}, segment {}",
-                                 xseg::version(), sockets.description(), memory_text(settings),
-                                 settings.text("threads"), plan.segment));
+    const std::string status =
+        fmt::format("listening on {}, {}, -t {}, segment {}", sockets.description(),
+                    memory_text(settings), settings.text("threads"), plan.segment);
+    notifier.ready(status);
+    console.announce(fmt::format("skerry {}: {}", xseg::version(), status));
   }
-  return supervisor.run() ? EXIT_SUCCESS : EXIT_FAILURE;
+  return supervisor.run(notifier) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 int act_on(Invocation& invocation, bool is_called_memcached) {
@@ -171,8 +174,9 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
                      fmt::join(names, ", ")));
   }
   const std::optional<User> user = user_to_become(settings);
+  const Notifier notifier;
   return invocation.only_check ? check(settings, sockets, user)
-                               : serve(settings, sockets, user, read_settings);
+                               : serve(settings, sockets, user, read_settings, notifier);
 }
 
 }  // namespace

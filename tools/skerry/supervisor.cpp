@@ -50,13 +50,14 @@ void Supervisor::write_out_leftovers(const PeerPlan& flusher) {
   }
 }
 
-bool Supervisor::run() {
+bool Supervisor::run(const Notifier& notifier) {
   while (!signals_.stop_asked()) {
     hear_tools();
     const std::chrono::milliseconds pause = tend_wards();
     if (std::ranges::any_of(wards_, &Ward::has_given_up)) {
       xseg::log(xseg::Level::kWarning,
                 "cached keeps crashing, so this node stops. Start it again, and it is refilled.");
+      notifier.stopping();
       stop();
       return false;
     }
@@ -64,6 +65,7 @@ bool Supervisor::run() {
     for (const xseg::Fd& tool : tools_) sockets.push_back(tool.get());
     signals_.wait(pause, sockets);
   }
+  notifier.stopping();
   if (ring_port_) {
     ring::take_leave(segment_.directory().name(), *ring_port_,
                      [this] { signals_.wait(std::min(tend_wards(), 10ms)); });

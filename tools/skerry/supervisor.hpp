@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "tools/skerry/notifier.hpp"
 #include "tools/skerry/ward.hpp"
 
 namespace skerry {
@@ -16,7 +17,7 @@ class Supervisor {
   // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream. A
   // node leaves its ring first.
   // False if one did not stop cleanly.
-  bool run();
+  bool run(const Notifier& notifier);
 
  private:
   void write_out_leftovers(const PeerPlan& flusher);
