@@ -1,20 +1,9 @@
 cmake_minimum_required(VERSION 3.25)
 project(skerry VERSION 0.1.0 LANGUAGES CXX)
 
-option(SKERRY_TESTS "Build the tests, and treat warnings as errors" OFF)
-set(SKERRY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
-
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
-set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
-
-# Assertions stay on in every build: a cache that stops is better than one that answers wrongly.
-set(CMAKE_CXX_FLAGS_RELEASE "-O3 -g1")
-if(NOT CMAKE_BUILD_TYPE)
-  set(CMAKE_BUILD_TYPE Release)
-endif()
 
 # Most of a file's time goes to its headers, so each library is built, and linted, as one unit. Names
 # in unnamed namespaces must therefore differ within a library.
@@ -24,8 +13,60 @@ set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 
 # Shared memory holds different types at one address over time, hence no strict aliasing.
-add_compile_options(-fno-strict-aliasing -fstack-protector-strong
-                    -Wall -Wextra -Wpedantic -Wshadow -Wconversion)
+add_compile_options(-fno-strict-aliasing -fstack-protector-strong)
+
+# What the xseg library needs.
+find_package(Boost 1.74 REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(Threads REQUIRED)
+find_library(SKERRY_LIBCAP cap REQUIRED)
+find_library(SKERRY_LIBNUMA numa REQUIRED)
+
+# Makes a library of the current folder. Its include path holds a link to that folder and nothing
+# else, so code can include only from the libraries that its target links. COLD are further sources.
+function(skerry_library name)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;COLD;PUBLIC;PRIVATE")
+  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
+  set(root ${PROJECT_BINARY_DIR}/include/${name})
+  cmake_path(GET folder PARENT_PATH parent)
+  file(MAKE_DIRECTORY ${root}/${parent})
+  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/${folder} SYMBOLIC)
+  add_library(${name} STATIC ${ARG_SOURCES} ${ARG_COLD})
+  if(NOT ARG_SOURCES)
+    target_compile_options(${name} PRIVATE ${SKERRY_COLD})
+  elseif(ARG_COLD AND SKERRY_COLD)
+    set_source_files_properties(${ARG_COLD} PROPERTIES COMPILE_OPTIONS "${SKERRY_COLD}")
+  endif()
+  if(PROJECT_IS_TOP_LEVEL AND NOT name STREQUAL xtypes)
+    use_usual_headers(${name})
+  endif()
+  target_include_directories(${name} PUBLIC $<BUILD_INTERFACE:${root}>)
+  target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
+endfunction()
+
+# Another project gets that library and nothing else, built with its own flags.
+if(NOT PROJECT_IS_TOP_LEVEL)
+  add_compile_options(-UNDEBUG)
+  add_subdirectory(xtypes)
+  add_subdirectory(xseg)
+  return()
+endif()
+
+option(SKERRY_TESTS "Build the tests, and treat warnings as errors" OFF)
+set(SKERRY_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined or thread")
+
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+# Assertions stay on in every build: a cache that stops is better than one that answers wrongly.
+set(CMAKE_CXX_FLAGS_RELEASE "-O3 -g1")
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -Wconversion)
 if(SKERRY_TESTS)
   add_compile_options(-Werror)
 endif()
@@ -51,19 +92,12 @@ else()
   add_link_options($<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)
 endif()
 
-find_package(Boost 1.74 REQUIRED)
-find_package(CLI11 REQUIRED)
-find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(PkgConfig REQUIRED)
-find_package(spdlog REQUIRED)
 find_package(tomlplusplus REQUIRED)
-find_package(Threads REQUIRED)
 pkg_check_modules(HTTPLIB REQUIRED IMPORTED_TARGET cpp-httplib)
 pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.4-c++)
-find_library(LIBCAP cap REQUIRED)
-find_library(LIBNUMA numa REQUIRED)
 find_library(LIBURING uring REQUIRED)
 find_library(LIBXXHASH xxhash REQUIRED)
 
@@ -81,28 +115,6 @@ function(use_usual_headers target)
   target_link_libraries(${target} PRIVATE fmt::fmt)
 endfunction()
 
-# Makes a library of the current folder. Its include path holds a link to that folder and nothing
-# else, so code can include only from the libraries that its target links. COLD are further sources.
-function(skerry_library name)
-  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;COLD;PUBLIC;PRIVATE")
-  file(RELATIVE_PATH folder ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR})
-  set(root ${PROJECT_BINARY_DIR}/include/${name})
-  cmake_path(GET folder PARENT_PATH parent)
-  file(MAKE_DIRECTORY ${root}/${parent})
-  file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${root}/${folder} SYMBOLIC)
-  add_library(${name} STATIC ${ARG_SOURCES} ${ARG_COLD})
-  if(NOT ARG_SOURCES)
-    target_compile_options(${name} PRIVATE ${SKERRY_COLD})
-  elseif(ARG_COLD AND SKERRY_COLD)
-    set_source_files_properties(${ARG_COLD} PROPERTIES COMPILE_OPTIONS "${SKERRY_COLD}")
-  endif()
-  if(NOT name STREQUAL xtypes)
-    use_usual_headers(${name})
-  endif()
-  target_include_directories(${name} PUBLIC ${root})
-  target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
-endfunction()
-
 add_custom_target(programs)
 
 # Makes a program of the current folder's main.cpp.
@@ -113,6 +125,7 @@ function(skerry_program file)
   use_usual_headers(${file}.bin)
   target_link_libraries(${file}.bin PRIVATE ${ARGN})
   add_dependencies(programs ${file}.bin)
+  set_property(GLOBAL APPEND PROPERTY SKERRY_PROGRAMS ${file})
 endfunction()
 
 add_subdirectory(xtypes)
@@ -142,7 +155,13 @@ add_subdirectory(tools/xseg)
 add_subdirectory(perf)
 foreach(kind local ec2)
   configure_file(scripts/provision-${kind} bin/skerry-provision-${kind} COPYONLY)
+  set_property(GLOBAL APPEND PROPERTY SKERRY_SCRIPTS skerry-provision-${kind})
 endforeach()
+
+if(NOT SKERRY_SANITIZE)
+  include(scripts/packaging/install.cmake)
+  include(scripts/packaging/deb.cmake)
+endif()
 
 # These two are worth optimising under any sanitizer: tests that fill a cache, and the fuzzers, spend
 # their time there.

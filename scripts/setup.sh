@@ -43,13 +43,18 @@ install_build_packages() {
     liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf zlib1g-dev
 }
 
-install_test_packages() {
+install_packaging_packages() {
   install_build_packages
-  install_packages awscli bind9-dnsutils clang e2fsprogs fio iproute2 nftables \
+  install_packages dpkg-dev file
+}
+
+install_test_packages() {
+  install_packaging_packages
+  install_packages awscli bind9-dnsutils clang e2fsprogs fio git iproute2 man-db nftables \
     libclang-rt-14-dev libgtest-dev libgmock-dev \
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
     php-memcached python3 python3-binary-memcached python3-pymemcache python3-pytest \
-    python3-pytest-xdist qemu-utils util-linux
+    python3-pytest-xdist qemu-utils systemd util-linux
 }
 
 install_lint_packages() {

@@ -7,7 +7,9 @@ skerry_library(xseg
        verify.cpp os/capabilities.cpp os/error.cpp os/file_lock.cpp os/folder.cpp os/mapping.cpp
        os/placement.cpp os/privileges.cpp os/process.cpp os/text_file.cpp
   PUBLIC xtypes fmt::fmt
-  PRIVATE CLI11::CLI11 spdlog::spdlog ${LIBCAP} ${LIBNUMA})
-target_compile_features(xseg PUBLIC cxx_std_20)
+  PRIVATE $<BUILD_INTERFACE:CLI11::CLI11> spdlog::spdlog
+          $<BUILD_INTERFACE:${SKERRY_LIBCAP}> $<INSTALL_INTERFACE:cap>
+          $<BUILD_INTERFACE:${SKERRY_LIBNUMA}> $<INSTALL_INTERFACE:numa>)
+add_library(Skerry::xseg ALIAS xseg)
 set_source_files_properties(command_line.cpp PROPERTIES
   COMPILE_DEFINITIONS SKERRY_VERSION="${PROJECT_VERSION}")

@@ -3,3 +3,6 @@ skerry_library(xtypes
           xcache/shard_reclaim.cpp xcache/shard_recovery.cpp xcache/slab_log.cpp
           xcache/slab_pool.cpp xhash.cpp
   PUBLIC Boost::headers Threads::Threads)
+# Much of the code that reads shared memory is in headers, here and in xseg.
+target_compile_features(xtypes PUBLIC cxx_std_20)
+target_compile_options(xtypes INTERFACE -fno-strict-aliasing)
