@@ -52,6 +52,8 @@ class Program : public xseg::Program {
     }
     const std::string name = items::file_of(settings.name);
     if (segment.directory().has_file(name)) check_size(segment.open_file(name));
+    // What a tier holds are copies. To drop one loses nothing, so -M is for its store alone.
+    const bool evicts = is_tier_ || !never_evicts_;
     // The clock keeps CAS values from repeating even when the file is new.
     file_.emplace(
         segment.provide_file(name, memory_bytes()),
@@ -61,7 +63,7 @@ class Program : public xseg::Program {
                            .cache = {.hasher = {xseg::hash_key, segment.control().hash_seed},
                                      .writers = settings.threads,
                                      .first_cas = static_cast<uint64_t>(segment.now_ns()),
-                                     .evicts = !never_evicts_},
+                                     .evicts = evicts},
                            .placement = settings.placement});
     if (has_store && object_settings_.pool_mib != 0) {
       object_memory_.emplace(segment, settings, object_settings_);
