@@ -5,6 +5,40 @@
 #include "xseg/command_line.hpp"
 
 namespace skerry {
+namespace {
+
+constexpr std::string_view kServersDecide = "the servers keep the items, by their own settings";
+
+struct Clash {
+  std::string_view name;
+  std::string_view other;
+  std::string_view why;
+};
+
+// The modes that do not go together, as docs/modes.md lists them. The first that applies is told,
+// so --nbd comes before the --backing that it brings along.
+constexpr auto kClashes = std::to_array<Clash>({
+    {"nbd", "ring", "a volume needs --backing, which a ring cannot have"},
+    {"nbd", "backends", "a volume needs --backing, which a proxy cannot have"},
+    {"warm", "nbd", "a volume needs --backing, whose store may change while its cache is down"},
+    {"backends", "ring", "its nodes keep the items themselves"},
+    {"backing", "ring", "its nodes keep the items themselves"},
+    {"warm", "ring", "a node that comes back is refilled, since its items have changed meanwhile"},
+    {"disable-evictions", "ring",
+     "a full node drops the copies that it is sent, so a failover or a leave would lose items"},
+    {"backing", "backends", kServersDecide},
+    {"warm", "backends", kServersDecide},
+    {"disable-evictions", "backends", kServersDecide},
+    {"warm", "backing", "the store keeps the items, and may change while its cache is down"},
+});
+
+// As in "--disable-evictions (-M)".
+std::string spellings_of(std::string_view name) {
+  const char letter = find_setting(name).letter;
+  return letter == 0 ? fmt::format("--{}", name) : fmt::format("--{} (-{})", name, letter);
+}
+
+}  // namespace
 
 void check_modes(const Settings& settings) {
   const auto is_given = [&](std::string_view name) {
@@ -17,9 +51,15 @@ void check_modes(const Settings& settings) {
   };
   const auto excludes = [&](std::string_view name, std::string_view other, std::string_view why) {
     if (!is_given(name) || !is_given(other)) return;
-    throw xseg::UsageError(
-        fmt::format("--{} does not go with --{}: {}. Leave out one of them.", name, other, why));
+    throw xseg::UsageError(fmt::format("{} does not go with {}: {}. Leave out one of them.",
+                                       spellings_of(name), spellings_of(other), why));
   };
+
+  // These come first, so that nobody is told to add a flag that would then be refused.
+  for (const auto& [name, other, why] : kClashes) {
+    excludes(name, other, why);
+    if (name == "warm") excludes("memory-file", other, why);
+  }
 
   using Use = Setting::Use;
   for (const Setting& setting : catalog()) {
@@ -59,21 +99,9 @@ void check_modes(const Settings& settings) {
     needs(name, "max-nodes", "8");
   if (!is_given("provisioner")) needs("leave-after", "max-nodes", "8");
   needs("provision-timeout", "provisioner", "COMMAND");
-  for (const std::string_view name : {"warm", "memory-file"}) {
-    excludes(name, "ring",
-             "a node that comes back is refilled, since its items have changed meanwhile");
-  }
-  for (const std::string_view name : {"backing", "backends"})
-    excludes(name, "ring", "its nodes keep the items themselves");
   excludes("unix-socket", "ring", "a node has to have an address for its clients");
   if (is_given("no-cache")) needs("object-size", "nbd", "127.0.0.1:10809");
-  for (const std::string_view name : {"warm", "memory-file"}) {
-    excludes(name, "backing", "the store keeps the items, and may change while its cache is down");
-  }
-  for (const std::string_view name :
-       {"backing", "warm", "memory-file", "disable-evictions", "disable-cas"}) {
-    excludes(name, "backends", "the servers keep the items, by their own settings");
-  }
+  excludes("disable-cas", "backends", kServersDecide);
 }
 
 bool has_cached(const Settings& settings) {
