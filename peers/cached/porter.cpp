@@ -151,15 +151,23 @@ Result Porter::drop_range(Step step) {
 
 Result Porter::count_range(Step step, std::span<char> room) {
   uint64_t seen = 0;
+  uint64_t seen_bytes = 0;
   uint64_t within = 0;
+  uint64_t within_bytes = 0;
   const uint64_t cursor = walk(step.cursor, [&](Item item) {
     ++seen;
-    within += step.range.contains(ring::hash_of(item.key())) ? 1U : 0U;
+    seen_bytes += item.size();
+    if (step.range.contains(ring::hash_of(item.key()))) {
+      ++within;
+      within_bytes += item.size();
+    }
     return true;
   });
   items::Figures figures;
   figures.set("seen", seen);
+  figures.set("seen_bytes", seen_bytes);
   figures.set("within", within);
+  figures.set("within_bytes", within_bytes);
   Result result = figures.answer_in(room);
   if (result.status == Status::kOk) result.number = cursor;
   return result;

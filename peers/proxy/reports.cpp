@@ -10,20 +10,9 @@ namespace {
 
 constexpr int kReportVersion = 1;
 
-// Each figure, and memcached's name for it.
-constexpr auto kSums = std::to_array<std::pair<std::string_view, std::string_view>>({
-    {"items", "curr_items"},
-    {"item_bytes", "bytes"},
-    {"index_bytes", "hash_bytes"},
-    {"limit_bytes", "limit_maxbytes"},
-    {"memory_bytes", "limit_maxbytes"},
-    {"stored", "total_items"},
-    {"found_expired", "get_expired"},
-    {"expired", "reclaimed"},
-    {"expired_unfetched", "expired_unfetched"},
-    {"evicted", "evictions"},
-    {"evicted_unfetched", "evicted_unfetched"},
-});
+// By memcached's names.
+constexpr auto kSums = std::to_array<std::string_view>(
+    {"curr_items", "bytes", "limit_maxbytes", "total_items", "evictions"});
 
 }  // namespace
 
@@ -35,12 +24,14 @@ xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster) {
   items::Figures figures;
   for (Exchange& exchange : exchanges) {
     const xseg::Result stats = co_await exchange;
-    if (stats.status != xseg::Status::kOk) continue;
-    for (const auto& sum : kSums) {
-      const std::string_view text = memcached::client::stat_in(stats.value, sum.second);
-      figures.set(sum.first, figures[sum.first] + bytes::parse_unsigned(text).value_or(0));
+    const std::string_view lines = stats.status == xseg::Status::kOk ? stats.value : "";
+    for (const std::string_view name : kSums) {
+      const std::string sum = std::string(items::kOfBackends).append(name);
+      const std::string_view text = memcached::client::stat_in(lines, name);
+      figures.set(sum, figures[sum] + bytes::parse_unsigned(text).value_or(0));
     }
   }
+  figures.set("scope", static_cast<uint64_t>(items::Scope::kProxy));
   figures.set("evicts", 1);
   figures.set("shows_cas", 1);
   figures.add_own_cpu_time();

@@ -8,7 +8,8 @@
 
 namespace proxy {
 
-// For items::kStatsTopic: the sums over the servers that are up, so each copy of an item counts.
+// For items::kStatsTopic: no items of its own, and apart from that the sums over the servers that
+// are up.
 xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster);
 
 // For xseg::kReportTopic.

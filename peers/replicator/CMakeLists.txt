@@ -4,7 +4,8 @@ skerry_library(replicator
           chores.cpp courier.cpp desk.cpp links.cpp replicator.cpp wire.cpp
   COLD logic/buyer.cpp logic/gossip.cpp logic/roll_call.cpp logic/sizer.cpp logic/steward.cpp
        logic/view.cpp logic/wishes.cpp
-       clerk.cpp departure.cpp flags.cpp news.cpp node_file.cpp provisioner.cpp reports.cpp
+       accountant.cpp clerk.cpp departure.cpp flags.cpp news.cpp node_file.cpp provisioner.cpp
+       reports.cpp
   PUBLIC common_items common_ring common_ring_store
   PRIVATE common_bytes common_net nlohmann_json::nlohmann_json)
 skerry_program(skerry-replicator replicator)

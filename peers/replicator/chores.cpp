@@ -1,7 +1,6 @@
 #include "peers/replicator/chores.hpp"
 
 #include "peers/common/items/states.hpp"
-#include "peers/common/items/topics.hpp"
 
 namespace replicator {
 namespace {
@@ -18,11 +17,10 @@ Xjob<xseg::Result> Chores::ask(std::string topic) {
 }
 
 Xjob<> Chores::probe() {
-  const xseg::Result result = co_await ask(std::string(items::kStatsTopic));
-  if (!number_of(result)) co_return shop_.node->on_probed(std::nullopt);
-  const items::Figures figures(result.value);
+  const std::optional<items::Figures> held = co_await figures();
+  if (!held) co_return shop_.node->on_probed(std::nullopt);
   shop_.node->on_probed(
-      Fullness{figures["item_bytes"] + figures["index_bytes"], figures["limit_bytes"]});
+      Fullness{(*held)["item_bytes"] + (*held)["index_bytes"], (*held)["limit_bytes"]});
 }
 
 Xjob<> Chores::count(ring::Range range) {
@@ -46,22 +44,36 @@ Xjob<> Chores::leap() {
   shop_.node->on_tidied(number_of(result));
 }
 
-// A scan goes by the segment's own hash, so any part of it is a fair sample.
-Xjob<std::optional<uint64_t>> Chores::items_in(ring::Range range) {
-  uint64_t seen = 0;
-  uint64_t within = 0;
-  for (items::Step step{range}; seen < kMostCounted;) {
-    const xseg::Result result = co_await ask(step.topic(items::kCountRangeTopic));
-    if (!number_of(result)) co_return std::nullopt;
-    const items::Figures figures(result.value);
-    seen += figures["seen"];
-    within += figures["within"];
-    step.cursor = result.number;
-    if (step.cursor == 0) co_return within;
-  }
+Xjob<std::optional<items::Figures>> Chores::figures() {
   const xseg::Result result = co_await ask(std::string(items::kStatsTopic));
   if (!number_of(result)) co_return std::nullopt;
-  co_return items::Figures(result.value)["items"] * within / seen;
+  co_return items::Figures(result.value);
+}
+
+// A scan goes by the segment's own hash, so any part of it is a fair sample.
+Xjob<std::optional<Chores::Sample>> Chores::sample(ring::Range range, uint64_t enough_items) {
+  Sample sum;
+  for (items::Step step{range}; !sum.is_whole && sum.seen < enough_items;) {
+    const xseg::Result result = co_await ask(step.topic(items::kCountRangeTopic));
+    if (!number_of(result)) co_return std::nullopt;
+    const items::Figures part(result.value);
+    sum.seen += part["seen"];
+    sum.seen_bytes += part["seen_bytes"];
+    sum.within += part["within"];
+    sum.within_bytes += part["within_bytes"];
+    step.cursor = result.number;
+    sum.is_whole = step.cursor == 0;
+  }
+  co_return sum;
+}
+
+Xjob<std::optional<uint64_t>> Chores::items_in(ring::Range range) {
+  const std::optional<Sample> counted = co_await sample(range, kMostCounted);
+  if (!counted) co_return std::nullopt;
+  if (counted->is_whole) co_return counted->within;
+  const std::optional<items::Figures> held = co_await figures();
+  if (!held) co_return std::nullopt;
+  co_return (*held)["items"] * counted->within / counted->seen;
 }
 
 Xjob<bool> Chores::empty_cache() {

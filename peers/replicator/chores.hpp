@@ -1,5 +1,6 @@
 #pragma once
 
+#include "peers/common/items/topics.hpp"
 #include "peers/replicator/workshop.hpp"
 
 namespace replicator {
@@ -10,6 +11,15 @@ class Chores {
   // A cache with more items than this has a sample of that size counted.
   static constexpr uint64_t kMostCounted = uint64_t{1} << 20;
 
+  // Some or all of the cache's items, and those of them that lie within a range.
+  struct Sample {
+    uint64_t seen = 0;
+    uint64_t seen_bytes = 0;
+    uint64_t within = 0;
+    uint64_t within_bytes = 0;
+    bool is_whole = false;
+  };
+
   explicit Chores(Workshop& shop) : shop_(shop) {}
 
   Xjob<> probe();
@@ -18,7 +28,9 @@ class Chores {
   Xjob<> flush();
   Xjob<> leap();
 
-  // These two tell the node nothing.
+  // These tell the node nothing.
+  Xjob<std::optional<items::Figures>> figures();
+  Xjob<std::optional<Sample>> sample(ring::Range range, uint64_t enough_items);
   Xjob<std::optional<uint64_t>> items_in(ring::Range range);
   Xjob<bool> empty_cache();
 

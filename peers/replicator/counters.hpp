@@ -24,11 +24,12 @@ enum class Counter : uint8_t {
   kFailovers,
   kStoreFailures,
   kProvisionerFailures,
+  kStores,  // Of items, as their master.
 };
 constexpr auto kCounterNames = std::to_array<std::string_view>(
     {"list_version", "members", "served", "backup_reads", "relayed", "bounced", "unavailable",
      "outcome_unknown", "parcels_sent", "bytes_copied", "bytes_moved", "splits", "returns",
-     "leaves", "failovers", "store_failures", "provisioner_failures"});
+     "leaves", "failovers", "store_failures", "provisioner_failures", "stores"});
 constexpr uint64_t kGauges = (uint64_t{1} << static_cast<unsigned>(Counter::kServed)) - 1;
 
 }  // namespace replicator

@@ -19,6 +19,11 @@ bool may_have_changed(const xseg::Request& reply) {
   return reply.op() != Op::kGet || !is_sure || result.has(xseg::kWins | xseg::kCreated);
 }
 
+bool has_stored(Op op, const xseg::Result& result) {
+  return result.status == xseg::Status::kOk && (stores_value(op) || op == Op::kIncrement ||
+                                                op == Op::kDecrement || result.has(xseg::kCreated));
+}
+
 }  // namespace
 
 xseg::Request Desk::take_out(Order& order) {
@@ -119,6 +124,7 @@ void Desk::observe(const Order& order, const xseg::Request& reply) {
   const xseg::Result result = reply.result();
   const bool is_ok = result.status == xseg::Status::kOk;
   if (is_ok && reply.op() == Op::kGet && view.backed) courier_.note_hit(order.key, order.hash);
+  if (has_stored(reply.op(), result)) shop_.count(Counter::kStores);
   if (!is_gauged_) return;
   const auto if_ok = [is_ok](xseg::Seconds expiry) {
     return is_ok ? std::optional(expiry) : std::nullopt;

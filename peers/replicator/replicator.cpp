@@ -18,6 +18,7 @@ Replicator::Parts::Parts(xseg::Loop& loop, const Flags& flags, ring::Store& stor
       courier(shop, links, flags.node.rules.largest_value),
       desk(shop, links, courier, flags.node.elasticity.is_on()),
       chores(shop),
+      accountant(shop, chores),
       clerk(shop, store),
       provisioner(shop, flags.provisioner, flags.node.elasticity.provision_timeout),
       departure(shop, chores, flags.node, flags.supervisor) {}
@@ -77,6 +78,8 @@ void Replicator::take(xseg::Request request) {
     forward(std::move(request));
   } else if (is_visitor) {
     parts_->courier.take(std::move(request));
+  } else if (Accountant::answers(request.key())) {
+    parts_->accountant.take(std::move(request));
   } else {
     take_topic(std::move(request));
   }

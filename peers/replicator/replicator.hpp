@@ -1,5 +1,6 @@
 #pragma once
 
+#include "peers/replicator/accountant.hpp"
 #include "peers/replicator/clerk.hpp"
 #include "peers/replicator/departure.hpp"
 #include "peers/replicator/desk.hpp"
@@ -40,6 +41,7 @@ class Replicator final : public xseg::Peer, private Host {
     Courier courier;
     Desk desk;
     Chores chores;
+    Accountant accountant;
     Clerk clerk;
     Provisioner provisioner;
     Departure departure;

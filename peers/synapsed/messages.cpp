@@ -73,16 +73,11 @@ xseg::Result result_in(std::string_view message, const ClockGap& gap) {
 }
 
 std::string with_our_times(std::string_view topic, std::string_view answer, const ClockGap& gap) {
-  std::string ours(answer);
-  if (!items::number_in(topic, items::kScanTopic) || answer.size() < sizeof(uint64_t)) return ours;
-  items::ScanPage page(ours);
-  const uint64_t cursor =
-      items::ScanPage::read(answer, [&](items::ScannedItem item, std::string_view key) {
-        item.expiry = gap.ours(item.expiry);
-        item.last_access = gap.ours(item.last_access);
-        page.add(item, key);
-      });
-  return std::string(page.finish(cursor));
+  if (!items::number_in(topic, items::kScanTopic)) return std::string(answer);
+  return items::ScanPage::amended(answer, [&](items::ScannedItem& item, std::string_view /*key*/) {
+    item.expiry = gap.ours(item.expiry);
+    item.last_access = gap.ours(item.last_access);
+  });
 }
 
 }  // namespace synapsed

@@ -319,10 +319,11 @@ def test_a_busy_crawler_is_waited_for(memcached, copy, watched):
     assert "kept its crawler busy" in copy(always, target, "--timeout", 2, status=1).stderr
 
 
-def test_a_target_that_evicts_is_pointed_out(start, memcached, copy):
+def test_a_target_that_evicts_is_pointed_out(start, memcached, proxied, copy):
     source = memcached()
     fill(source, {b"key%d" % i: (bytes(10_000), 0, 0) for i in range(600)})
-    assert "the target evicted" in copy(source, start("-m", 4, "-t", 1)).stdout
+    assert "the target evicted" in copy(source, small := start("-m", 4, "-t", 1)).stdout
+    assert "the target evicted" in copy(source, proxied([f"127.0.0.1:{small.port}"])).stdout
 
 
 def test_what_cannot_work_is_refused_with_the_reason(programs, start, memcached, copy, watched):

@@ -46,7 +46,7 @@ def test_a_multiget_is_put_together_in_order(backends, proxied):
         asked = keys + keys[::-7]
         client.send(b"get %s\r\n" % b" ".join(asked))
         assert client.values() == [(key, stored[key]) for key in asked if key in stored]
-        assert client.stats()["curr_items"] == len(stored)
+        assert client.stats()["backend_curr_items"] == len(stored)
     assert all(len(read_all(server, keys)) > 500 for server in servers)
 
 
@@ -176,7 +176,7 @@ def test_a_near_cache_answers_by_itself_but_not_past_its_time(backends, proxied)
         assert direct.ask(b"delete k\r\n") == b"DELETED"
         assert client.set(b"k", b"own", verb=b"add") == b"STORED"
         assert client.get(b"k") == direct.get(b"k") == b"own"
-        assert client.stats()["limit_maxbytes"] == 256 << 20
+        assert client.stats()["backend_limit_maxbytes"] == 256 << 20
 
 
 def test_tls_on_both_sides(backends, proxied, pki):
@@ -240,7 +240,6 @@ def test_a_server_that_talks_nonsense_is_ejected_and_nothing_of_it_is_served(bac
     (["--backends", "127.0.0.1:1:1,127.0.0.1:2:999", "--hash", "ketama"], "would get no key"),
     (["--backends", "127.0.0.1:1", "--near-cache", 0.5], "at least one second"),
     (["--backends", "127.0.0.1:1", "--backend-ca-cert", os.devnull], "need --backend-tls"),
-    (["--backends", "127.0.0.1:1", "--warm"], "--warm does not go with --backends"),
     (["--backends", ",".join(f"127.0.0.1:{i + 1}" for i in range(129))], "the most is 128"),
 ])
 def test_wrong_settings_are_refused_by_name(refusal, flags, words):

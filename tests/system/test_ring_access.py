@@ -26,8 +26,6 @@ def test_a_store_that_cannot_be_used_is_named(refused, refusal, tmp_path):
 
 @pytest.mark.parametrize("flags, words", [
     (("--advertise", "0.0.0.0:7400"), "names no host"),
-    (("--warm",), "refilled"),
-    (("--backends", "127.0.0.1:1"), "keep the items themselves"),
     (("--lease", "1ms"), "at least 100ms"),
     (("--max-nodes", 2, "--min-nodes", 3), "above --max-nodes"),
     (("--busy-rate", 5), "--max-nodes"),

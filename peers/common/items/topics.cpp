@@ -80,6 +80,18 @@ uint64_t ScanPage::read(std::string_view page,
   return cursor;
 }
 
+std::string ScanPage::amended(std::string_view page,
+                              const std::function<void(ScannedItem&, std::string_view)>& amend) {
+  std::string bytes(page);
+  if (page.size() < sizeof(uint64_t)) return bytes;
+  ScanPage copy(bytes);
+  const uint64_t cursor = read(page, [&](ScannedItem item, std::string_view key) {
+    amend(item, key);
+    copy.add(item, key);
+  });
+  return std::string(copy.finish(cursor));
+}
+
 void ScanPage::append(const void* bytes, size_t size) {
   std::memcpy(&room_[used_], bytes, size);
   used_ += size;

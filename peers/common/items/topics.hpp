@@ -21,6 +21,12 @@ constexpr std::string_view kScanTopic = "scan";
 // With the MiB to use from now on. Answered with nothing, or refused with kTooLarge.
 constexpr std::string_view kLimitTopic = "limit";
 
+// The figure "scope": what the others cover. Those under the usual names can be summed over all the
+// servers of a fleet. What another server counts too has a name with one of these prefixes.
+enum class Scope : uint8_t { kServer, kRingNode, kProxy };
+constexpr std::string_view kOfBackup = "backup_";
+constexpr std::string_view kOfBackends = "backend_";
+
 std::string topic_with(std::string_view name, uint64_t number);
 // The number, if `topic` is this name and a number.
 std::optional<uint64_t> number_in(std::string_view topic, std::string_view name);
@@ -36,6 +42,7 @@ class Figures {
   void add_own_cpu_time();
   // Zero if there is none.
   uint64_t operator[](std::string_view name) const;
+  const auto& all() const { return numbers_; }
   std::string text() const;
   // The text, written into a request's room.
   xseg::Result answer_in(std::span<char> room) const;
@@ -53,7 +60,8 @@ struct ScannedItem {
   xseg::Seconds last_access;
   uint8_t marks;
   uint8_t key_size;
-  std::array<uint8_t, 6> unused{};
+  uint8_t is_backup = 0;  // Another node of a ring is its master.
+  std::array<uint8_t, 5> unused{};
 };
 static_assert(sizeof(ScannedItem) == 32);
 
@@ -69,6 +77,9 @@ class ScanPage {
   // Returns the next cursor.
   static uint64_t read(std::string_view page,
                        const std::function<void(const ScannedItem&, std::string_view key)>& visit);
+  // The same page, with each item as `amend` leaves it.
+  static std::string amended(std::string_view page,
+                             const std::function<void(ScannedItem&, std::string_view key)>& amend);
 
   static constexpr size_t kLeastRoom = sizeof(ScannedItem) + UINT8_MAX + sizeof(uint64_t);
 

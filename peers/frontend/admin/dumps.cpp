@@ -67,7 +67,7 @@ struct CacheDump : Listing {
 struct Sizes {
   static bool is_done() { return false; }
   void visit(const ScannedItem& item, std::string_view /*key*/, std::string& /*text*/) {
-    ++counts[(item.size + 31) / 32 * 32];
+    if (item.is_backup == 0) ++counts[(item.size + 31) / 32 * 32];
   }
   AdminReply finish(const std::string& /*text*/) {
     constexpr size_t kPage = 1024;

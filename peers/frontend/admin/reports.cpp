@@ -104,6 +104,15 @@ std::vector<Sighting> sight_connections(const Lobby& lobby, int first_fd, size_t
   return seen;
 }
 
+void add_scope(Report& report, const items::Figures& store) {
+  constexpr auto kScopes = std::to_array<std::string_view>({"server", "ring_node", "proxy"});
+  report.add("skerry_scope", store["scope"] < kScopes.size() ? kScopes.at(store["scope"]) : "");
+  for (const auto& [name, number] : store.all()) {
+    if (name.starts_with(items::kOfBackup) || name.starts_with(items::kOfBackends))
+      report.add(name, number);
+  }
+}
+
 void add_tls_settings(Report& report, const Settings& settings) {
   constexpr std::array<uint64_t, 4> kOpenSslModes{0, 1, 3, 7};
   report.add_switch("ssl_enabled", settings.uses_tls);
@@ -149,6 +158,7 @@ AdminReply general_report(Context context, const items::Figures& store) {
     report.add("time_since_server_cert_refresh", shared.credentials.seconds_since_tls_was_loaded());
   }
   for (const auto& [name, count] : counts_of(context, store)) report.add(name, count);
+  add_scope(report, store);
   report.add_zeroes(kAlwaysZero);
   report.add_zeroes(kAlwaysZeroOfItems);
   return report.reply();
@@ -218,8 +228,8 @@ AdminReply slabs_report(Context context, const items::Figures& store) {
   const uint64_t count = store["items"];
   if (count != 0) {
     const uint64_t chunk = std::max<uint64_t>(store["item_bytes"] / count, 1);
-    const uint64_t used =
-        std::min(store["item_bytes"] + store["index_bytes"], store["limit_bytes"]);
+    const uint64_t used = std::min(
+        store["item_bytes"] + store["backup_bytes"] + store["index_bytes"], store["limit_bytes"]);
     const uint64_t free_chunks = (store["limit_bytes"] - used) / chunk;
     report.add("chunk_size", chunk);
     report.add("chunks_per_page", std::max<uint64_t>(kPageBytes / chunk, 1));

@@ -118,9 +118,12 @@ uint64_t copy_all(KeyList keys, const Place& from, const Place& to, Progress& pr
   progress.enter(Progress::Phase::kCopying);
   Server source(from, patience);
   Server target(to, patience);
-  const uint64_t evictions = target.statistic("evictions");
+  const auto evictions = [&] {
+    return target.statistic("evictions") + target.statistic("backend_evictions");
+  };
+  const uint64_t before = evictions();
   for (Copier copier(source, target, progress); copier.copy_batch(keys);) patience.between_steps();
-  return std::max(target.statistic("evictions"), evictions) - evictions;
+  return std::max(evictions(), before) - before;
 }
 
 int import_items(const Flags& flags) {
