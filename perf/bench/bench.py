@@ -22,6 +22,12 @@ class Bench:
     traces: Path | None
     disk: Path  # Where stores are made.
 
+    @staticmethod
+    def plain(folder: Path) -> "Bench":
+        """For a run that only starts servers, and compares and pins nothing."""
+        return Bench([Server(str(folder / "skerry"), is_skerry=True), Server("memcached")],
+                     folder, rounds=1, seconds=0, cores=[], traces=None, disk=Path())
+
     @property
     def server_core(self) -> int:
         return self.cores[0]

@@ -21,23 +21,35 @@ from .speed import KEYS, PIPELINED, VALUE
 
 NONE = Target("none", lambda own, _: own == 0)
 BUSY_SECONDS = 600
+SECONDS_TO_JOIN = 120
 
 
 class Ring:
     def __init__(self, bench: Bench, stack: contextlib.ExitStack) -> None:
         self.bench, self.stack = bench, stack
         self.place = f"file:{stack.enter_context(tempfile.TemporaryDirectory())}/ring.json"
-        self.size = 0
 
     def add(self, *flags: str, cores: Cores = None) -> Running:
-        node = self.stack.enter_context(self.bench.start_skerry(
-            "-m", "1024", "-t", "1", "--ring", self.place, "--logfile", os.devnull,
-            "--ring-listen", f"127.0.0.1:{servers.free_port()}", *flags, cores=cores))
-        self.size += 1
-        while (len((status := self.status())["nodes"] + status["spares"]) < self.size
-               or not (status["healthy"] or len(status["nodes"]) == 1)):
-            time.sleep(0.05)
-        return node
+        return self.stack.enter_context(self.start(*flags, cores=cores))
+
+    @contextlib.contextmanager
+    def start(self, *flags: str, cores: Cores = None) -> Iterator[Running]:
+        """Gives the node once it is a member or a spare. `flags` override the ones here."""
+        with self.bench.start_skerry(
+                "-m", "1024", "-t", "1", "--ring", self.place, "--logfile", os.devnull,
+                "--ring-listen", f"127.0.0.1:{servers.free_port()}", *flags, cores=cores) as node:
+            deadline = time.monotonic() + SECONDS_TO_JOIN
+            while not self._has_settled_with(node):
+                if time.monotonic() > deadline:
+                    raise TimeoutError(f"a node did not join in {SECONDS_TO_JOIN} s")
+                time.sleep(0.05)
+            yield node
+
+    def _has_settled_with(self, node: Running) -> bool:
+        status = self.status()
+        listed = [each["address"] for each in status["nodes"] + status["spares"]]
+        return f"127.0.0.1:{node.port}" in listed and (
+            status["healthy"] or len(status["nodes"]) == 1)
 
     def order(self, *words: str) -> bytes:
         return subprocess.check_output([self.bench.bin / "skerry", "ring", *words,

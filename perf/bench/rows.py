@@ -49,9 +49,9 @@ class Row:
     def text(self, servers: int) -> str:
         cells = [self.load, self.unit, *map(self._cell, range(servers))]
         if not self.target:
-            return _line([*cells, "", ""])
+            return line_of([*cells, "", ""])
         verdict = "NO" if self.is_missed() else "yes" if self.rounds else "not measured"
-        return _line([*cells, self.target.text, verdict])
+        return line_of([*cells, self.target.text, verdict])
 
     def _cell(self, server: int) -> str:
         if not self.rounds or server >= len(self.rounds[0]):
@@ -61,9 +61,12 @@ class Row:
 
 
 def heading(labels: Sequence[str]) -> str:
-    cells = ["load", "unit", *labels, "target", "met"]
-    return _line(cells) + "\n" + _line(["---"] * len(cells))
+    return head_of(["load", "unit", *labels, "target", "met"])
 
 
-def _line(cells: Sequence[str]) -> str:
+def head_of(cells: Sequence[str]) -> str:
+    return line_of(cells) + "\n" + line_of(["---"] * len(cells))
+
+
+def line_of(cells: Sequence[str]) -> str:
     return "| " + " | ".join(cells) + " |"

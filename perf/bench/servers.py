@@ -39,6 +39,9 @@ class Running:
                  for line in (process / "smaps_rollup").read_text().splitlines()]
         return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
 
+    def descriptors(self) -> int:
+        return sum(len(os.listdir(process / "fd")) for process in self.processes())
+
     def cpu_seconds(self) -> float:
         """By each process's CPU clock, which also counts threads that have ended. Linux numbers
         those clocks as clock_getcpuclockid does here."""

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure  # type: ignore[import]
 
 from .bench import Bench
 from .proxy import start_proxy, three_backends
-from .servers import Running, Server
+from .servers import Running
 
 # Keys of 16 bytes, values of 128, and one set in a hundred.
 WORKLOAD = "key\n16 16 1\nvalue\n128 128 1\ncmd\n0 0.01\n1 0.99\n"
@@ -108,8 +108,7 @@ def draw(series: Series, path: Path) -> None:
 
 def main() -> int:
     arguments = read_arguments()
-    bench = Bench([Server(str(arguments.bin / "skerry"), is_skerry=True), Server("memcached")],
-                  arguments.bin, rounds=1, seconds=0, cores=[], traces=None, disk=Path())
+    bench = Bench.plain(arguments.bin)
     with (three_backends(bench, None) as backends,
           start_proxy(bench, backends, None, "--replicas", "3") as skerry,
           tempfile.TemporaryFile("w+", errors="replace") as output):

@@ -1,0 +1,1 @@
+"""The soak: a checked load on a ring with Lua objects, under kills and changes."""

@@ -1,0 +1,114 @@
+"""One client. It sends each batch to a node of its choice, and checks every reply."""
+
+import collections
+import random
+from collections.abc import Mapping, Sequence
+
+from .commands import Command
+from .connection import Connection, Reply, Request
+from .mix import Mix
+from .model import UNAVAILABLE, Events, History, Tally, Violation
+
+# An item's worlds multiply with its writes whose outcome is unknown, or may turn out to be.
+MOST_DOUBTS = 5
+CONFLICT = b"0 ERROR_CONFLICT"
+
+
+class Client:
+    def __init__(self, number: int, seed: int, events: Events,
+                 tallies: Mapping[Command, Tally]) -> None:
+        self.events, self.tallies = events, tallies
+        self.draws = random.Random(f"{seed} {number}")
+        self.mix = Mix(self.draws, number)
+        self.histories: dict[bytes, History] = collections.defaultdict(History)
+        self.in_doubt: set[History] = set()
+        # By port, each with the mark of the events from when it was made.
+        self.connections: dict[int, tuple[Connection, int]] = {}
+        self.counts: collections.Counter[str] = collections.Counter()
+
+    def send_a_batch(self, ports: Sequence[int]) -> bool:
+        """False if any of it failed, as an event allows."""
+        writes: collections.Counter[bytes] = collections.Counter()
+        batch = []
+        for request in (self.mix.next() for _ in range(self.draws.choice((1, 20, 200)))):
+            if (first := request[0]).writes and first not in self.tallies:
+                writes[first.item] += 1
+                if writes[first.item] + self.histories[first.item].doubts > MOST_DOUBTS:
+                    continue
+            batch.append(request)
+        return self.send(batch, self.draws.choice(ports))
+
+    def look_at_everything(self, port: int) -> None:
+        self.send([[command] for command in self.mix.looks_at_everything()], port)
+
+    def send(self, batch: Sequence[Request], port: int) -> bool:
+        mark = self.events.mark()
+        self._catch_up(mark)
+        unanswered = collections.deque(
+            (command, self.tallies[command].send() if command in self.tallies else 0)
+            for request in batch for command in request)
+        is_served = True
+        try:
+            if port not in self.connections:
+                self.connections[port] = Connection(port), mark
+            verb = self.draws.choice((b"get", b"gets"))
+            for reply in self.connections[port][0].exchange(batch, verb):
+                is_served &= self._judge(*unanswered.popleft(), reply, mark)
+        except ConnectionError as error:
+            if not self._may_have_closed(port, mark):
+                raise Violation(f"{error}, at port {port}") from error
+            self.counts["closed connections"] += 1
+            for command, _ in unanswered:
+                self._doubt(command)
+            return False
+        return is_served
+
+    def close(self) -> None:
+        while self.connections:
+            self.connections.popitem()[1][0].close()
+
+    def _catch_up(self, mark: int) -> None:
+        for port, (connection, made_at) in list(self.connections.items()):
+            if self._may_have_closed(port, made_at):
+                connection.close()
+                del self.connections[port]
+        if not self.events.since(mark):
+            while self.in_doubt:
+                self.in_doubt.pop().settle()
+
+    def _may_have_closed(self, port: int, mark: int) -> bool:
+        return any(event.closes_port == port for event in self.events.since(mark))
+
+    def _judge(self, command: Command, floor: int, reply: Reply, mark: int) -> bool:
+        self.counts["replies"] += 1
+        if reply.text.startswith(b"SERVER_ERROR"):
+            self._judge_error(command, reply.text, mark)
+            return False
+        if command not in self.tallies:
+            self.histories[command.item].check(command, reply.text)
+            if reply.token:
+                self.mix.tokens[command.item] = reply.token, int(reply.text.split(b" ", 1)[0])
+        elif (result := reply.text.removeprefix(b"0 ")).isdigit():
+            self.tallies[command].check(int(result), floor)
+        elif reply.text.startswith(CONFLICT):
+            self.counts["conflicts"] += 1
+            self.tallies[command].take_back()
+        else:
+            raise Violation(f"{command.text!r} got {reply.text!r}")
+        return True
+
+    def _judge_error(self, command: Command, error: bytes, mark: int) -> None:
+        events = self.events.since(mark)
+        if not any(event.excuses(command, error) for event in events):
+            during = " and ".join(event.name for event in events) or "no event"
+            raise Violation(f"{command.text[:60]!r} got {error!r}, during {during}")
+        self.counts["unavailable" if error == UNAVAILABLE else "unknown outcomes"] += 1
+        if error != UNAVAILABLE:
+            self._doubt(command)
+        elif command in self.tallies:
+            self.tallies[command].take_back()
+
+    def _doubt(self, command: Command) -> None:
+        if command.writes and command not in self.tallies:
+            self.histories[command.item].doubt(command)
+            self.in_doubt.add(self.histories[command.item])

@@ -1,0 +1,93 @@
+"""The clients, each on a thread of its own."""
+
+import collections
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from . import commands
+from .client import Client
+from .connection import PATIENCE, Connection
+from .mix import SHARED
+from .model import Events, Tally, Violation
+
+CLIENTS = 4
+
+
+class Load:
+    """Runs for a `with` block. Its waits raise whatever a client has found."""
+
+    def __init__(self, ports: Sequence[int], seed: int) -> None:
+        self.ports = ports  # Replace it to change it.
+        self.events = Events()
+        tallies = {command: Tally() for command in SHARED}
+        self.clients = [Client(number, seed, self.events, tallies) for number in range(CLIENTS)]
+        self.served = [0] * CLIENTS  # Batches with no failure.
+        self.sending = [threading.Lock() for _ in range(CLIENTS)]
+        self.may_send = threading.Event()
+        self.is_ending = False
+
+    def __enter__(self) -> "Load":
+        with contextlib.closing(Connection(self.ports[0])) as connection:
+            list(connection.exchange([[commands.start_counter(SHARED[0].item)]], b"get"))
+        self.may_send.set()
+        self.threads = ThreadPoolExecutor(CLIENTS)
+        self.runs = [self.threads.submit(self._run, number) for number in range(CLIENTS)]
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.is_ending = True
+        self.threads.shutdown()
+        for client in self.clients:
+            client.close()
+
+    def wait_until(self, what: str, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while self._check_clients() and not condition():
+            if time.monotonic() > deadline:
+                raise Violation(f"{PATIENCE} s were not enough for {what}")
+            time.sleep(0.05)
+
+    def wait_for_service(self, batches: int = 3) -> None:
+        """Until each client has had that many more batches served."""
+        goals = [served + batches for served in self.served]
+        self.wait_until("the clients to be served",
+                        lambda: all(served >= goal for served, goal in zip(self.served, goals)))
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """With no request under way, and the connections open."""
+        self.may_send.clear()
+        try:
+            with contextlib.ExitStack() as stack:
+                for lock in self.sending:
+                    stack.enter_context(lock)
+                self._check_clients()
+                yield
+        finally:
+            self.may_send.set()
+
+    def look_at_everything(self) -> None:
+        """Through each node. The load must be paused."""
+        for client in self.clients:
+            for port in self.ports:
+                client.look_at_everything(port)
+
+    def counts(self) -> collections.Counter[str]:
+        return sum((client.counts.copy() for client in self.clients), collections.Counter())
+
+    def _check_clients(self) -> bool:
+        for run in self.runs:
+            if run.done():
+                run.result()
+        return True
+
+    def _run(self, number: int) -> None:
+        while self.may_send.wait() and not self.is_ending:
+            with self.sending[number]:
+                is_served = self.clients[number].send_a_batch(self.ports)
+            self.served[number] += is_served
+            if not is_served:
+                time.sleep(0.01)

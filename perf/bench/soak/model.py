@@ -1,0 +1,118 @@
+"""Which replies the manual allows. It does no I/O."""
+
+import contextlib
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from .commands import Command, State
+
+UNKNOWN = b"SERVER_ERROR outcome unknown"
+UNAVAILABLE = b"SERVER_ERROR server unavailable"
+
+
+class Violation(Exception):
+    """The servers did what the manual rules out."""
+
+
+class History:
+    """An item that one client uses, through any node. It is linearizable, and never evicted.
+
+    A write whose outcome is unknown takes effect once or never, at any time until `settle`. So the
+    item is in one of several *worlds*: a state, and the writes that may yet come.
+    """
+
+    def __init__(self) -> None:
+        self.worlds: set[tuple[State, frozenset[Command]]] = {(None, frozenset())}
+        self.doubts = 0
+
+    def doubt(self, write: Command) -> None:
+        self.worlds = {(state, late | {write}) for state, late in self.worlds}
+        self.doubts += 1
+
+    def settle(self) -> None:
+        self._let_late_writes_land()
+        self.worlds = {(state, frozenset()) for state, _ in self.worlds}
+        self.doubts = 0
+
+    def check(self, command: Command, reply: bytes) -> None:
+        self._let_late_writes_land()
+        outcomes = [(command.effect(state), late) for state, late in self.worlds]
+        fitting = {(state, late) for (expected, state), late in outcomes if expected == reply}
+        if not fitting:
+            raise Violation(f"{command.text[:60]!r} got {reply[:80]!r} of {len(reply)} bytes, "
+                            f"in the states {({state for state, _ in self.worlds})}")
+        self.worlds = fitting
+
+    def _let_late_writes_land(self) -> None:
+        fresh = self.worlds
+        while fresh := {(write.effect(state)[1], late - {write})
+                        for state, late in fresh for write in late} - self.worlds:
+            self.worlds |= fresh
+
+
+class Tally:
+    """A counter that all clients raise at once. Each result is above all that anybody had seen
+    before it was asked for, is at most the number of increments sent, and comes only once."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.sent = self.highest = 0
+        self.results = bytearray()  # Whether each has come.
+
+    def send(self) -> int:
+        """Gives the floor to check the result with."""
+        with self.lock:
+            self.sent += 1
+            self.results.append(False)
+            return self.highest
+
+    def take_back(self) -> None:
+        """For an increment that is known to have changed nothing."""
+        with self.lock:
+            self.sent -= 1
+
+    def check(self, result: int, floor: int) -> None:
+        with self.lock:
+            if not floor < result <= self.sent:
+                raise Violation(f"a shared counter gave {result}, after it had been {floor}, with "
+                                f"{self.sent} increments sent")
+            if self.results[result - 1]:
+                raise Violation(f"a shared counter gave {result} twice")
+            self.results[result - 1] = True
+            self.highest = max(self.highest, result)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that is done to the ring, and what it may cost clients."""
+
+    name: str
+    loses_writes: bool = False  # Those under way have an unknown outcome.
+    stops_service: bool = False
+    closes_port: int | None = None  # Its connections.
+
+    def excuses(self, command: Command, error: bytes) -> bool:
+        if error.startswith(UNKNOWN):
+            return self.loses_writes and command.writes
+        return error == UNAVAILABLE and self.stops_service
+
+
+class Events:
+    """One at a time, each until the ring has healed. Any thread may ask which it has met."""
+
+    def __init__(self) -> None:
+        self.all: list[Event] = []
+        self.ended = 0
+
+    @contextlib.contextmanager
+    def happening(self, event: Event) -> Iterator[None]:
+        self.all.append(event)
+        yield
+        self.ended += 1
+
+    def mark(self) -> int:
+        return self.ended
+
+    def since(self, mark: int) -> Sequence[Event]:
+        return self.all[mark:]

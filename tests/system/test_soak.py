@@ -1,0 +1,92 @@
+"""The checks of perf/soak pass what the manual allows, and nothing else."""
+
+import contextlib
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import store_command
+from scripts import EXAMPLES
+
+sys.path.append(str(Path(__file__).parents[2] / "perf"))
+from bench.soak import commands, gauges  # noqa: E402
+from bench.soak.client import Client  # noqa: E402
+from bench.soak.mix import SHARED  # noqa: E402
+from bench.soak.model import (UNAVAILABLE, UNKNOWN, Event, Events, History, Tally,  # noqa: E402
+                              Violation)
+
+pytestmark = pytest.mark.unsanitized
+
+
+def is_allowed(*steps):
+    """Of a counter at 0. A step is an increment's result, "unknown" for one's outcome, or "healed"
+    for the end of the event."""
+    history = History()
+    history.check(commands.start_counter(b"k"), b"STORED")
+    with contextlib.suppress(Violation):
+        for step in steps:
+            if step == "unknown":
+                history.doubt(commands.increment(b"k"))
+            elif step == "healed":
+                history.settle()
+            else:
+                history.check(commands.increment(b"k"), b"%d" % step)
+        return True
+    return False
+
+
+def test_an_unknown_outcome_happens_once_or_never_until_the_ring_has_healed():
+    assert is_allowed(1, 2) and not is_allowed(1, 1) and not is_allowed(1, 3)
+    assert is_allowed("unknown", 1, 2) and is_allowed("unknown", 2, 3)
+    assert is_allowed("unknown", 1, 3) and is_allowed("unknown", "healed", 2)
+    assert not is_allowed("unknown", 3) and not is_allowed("unknown", 2, 4)
+    assert not is_allowed("unknown", 2, 2) and not is_allowed("unknown", "healed", 1, 3)
+
+
+@pytest.mark.parametrize("result, floor", [(2, 0), (1, 2), (4, 0)],
+                         ids=["twice", "stale", "never sent"])
+def test_a_shared_counter_is_linearizable(result, floor):
+    tally = Tally()
+    tally.check(2, [tally.send() for _ in range(3)][0])
+    with pytest.raises(Violation):
+        tally.check(result, floor)
+
+
+def test_an_error_needs_an_event_that_can_cause_it():
+    write, read = commands.put(b"k", 1), commands.get(b"k")
+    kill = Event("a kill of a peer", loses_writes=True)
+    assert kill.excuses(write, UNKNOWN) and not Event("a split").excuses(write, UNKNOWN)
+    assert not kill.excuses(read, UNKNOWN) and not kill.excuses(write, UNAVAILABLE)
+
+
+def test_the_client_sees_what_is_done_behind_its_back(start):
+    server = start("--lua-dir", EXAMPLES)
+    client = Client(0, 1, Events(), {command: Tally() for command in SHARED})
+    with contextlib.closing(client), server.connect() as meddler:
+        assert meddler.set(SHARED[0].item, b"0") == b"STORED"
+        assert all(client.send_a_batch([server.port]) for _ in range(30))
+        client.look_at_everything(server.port)
+        for write, meddling, look in [
+                (commands.put(b"lost", 1), b"delete lost\r\n", commands.get(b"lost")),
+                (commands.put(b"old", 2), commands.put(b"old", 1).text, commands.get(b"old")),
+                (commands.put(b"torn", 1), store_command(b"torn", b".", verb=b"append"),
+                 commands.get(b"torn")),
+                (commands.add_to_object(b"twice"), b"mg counter:add:twice\r\n",
+                 commands.sum_of_object(b"twice"))]:
+            assert client.send([[write], [look]], server.port)
+            meddler.ask(meddling)
+            with pytest.raises(Violation, match=f"{look.text.decode()}' got"):
+                client.send([[look]], server.port)
+        server.stop()
+        with pytest.raises(Violation, match=f"at port {server.port}"):
+            client.send_a_batch([server.port])
+
+
+def test_a_leak_is_not_flat_and_a_warm_up_or_a_spike_is():
+    def are_flat(figures):
+        readings = [dict.fromkeys(gauges.SLACK, figure) for figure in figures]
+        return {trend.is_flat() for trend in gauges.trends_of(readings)}
+
+    assert are_flat(range(0, 24, 2)) == {False}
+    assert are_flat([1, 10, 20, *[30] * 7, 90, 30]) == {True}
