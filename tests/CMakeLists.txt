@@ -77,9 +77,9 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   tools/skerry/back_off_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/machine_test.cpp
-  xseg/buffer_map_test.cpp
+  xseg/transport/buffer_map_test.cpp
   xseg/client_test.cpp
-  xseg/endpoint_test.cpp
+  xseg/transport/endpoint_test.cpp
   xseg/error_test.cpp
   xseg/idler_test.cpp
   xseg/loop_test.cpp
@@ -88,7 +88,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   xseg/routes_test.cpp
   xseg/segment_test.cpp
   xseg/test_pipeline.cpp
-  xseg/tracing_test.cpp
+  xseg/trace/tracing_test.cpp
   xtypes/store_trace.cpp)
 
 skerry_tests(ring_tests BATCH 9 LIBRARIES replicator SOURCES

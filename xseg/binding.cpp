@@ -2,11 +2,11 @@
 
 #include <fmt/format.h>
 
+#include "xseg/admin/repair.hpp"
 #include "xseg/layout/lane.hpp"
 #include "xseg/log.hpp"
-#include "xseg/pool.hpp"
-#include "xseg/repair.hpp"
 #include "xseg/tables.hpp"
+#include "xseg/transport/pool.hpp"
 
 namespace xseg {
 

@@ -3,8 +3,8 @@
 #include <map>
 #include <mutex>
 
-#include "xseg/doorbell.hpp"
-#include "xseg/registry.hpp"
+#include "xseg/admin/registry.hpp"
+#include "xseg/transport/doorbell.hpp"
 
 namespace xseg {
 

@@ -5,8 +5,8 @@
 #include <functional>
 #include <vector>
 
-#include "xseg/endpoint.hpp"
 #include "xseg/idler.hpp"
+#include "xseg/transport/endpoint.hpp"
 
 namespace xseg {
 

@@ -3,7 +3,7 @@
 #include <cassert>
 #include <numeric>
 
-#include "xseg/route_log.hpp"
+#include "xseg/admin/route_log.hpp"
 #include "xseg/tables.hpp"
 
 // Sequential consistency throughout: a reader that saw a write to a half also sees the epoch that

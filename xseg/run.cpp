@@ -9,14 +9,14 @@
 
 #include <fmt/format.h>
 
-#include "xseg/cleaning.hpp"
+#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/repair.hpp"
+#include "xseg/admin/rewire.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/capabilities.hpp"
 #include "xseg/os/patience.hpp"
 #include "xseg/os/privileges.hpp"
-#include "xseg/repair.hpp"
-#include "xseg/rewire.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
 

@@ -12,12 +12,12 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-#include "xseg/doorbell.hpp"
 #include "xseg/os/file_status.hpp"
 #include "xseg/os/patience.hpp"
 #include "xseg/stamp.hpp"
 #include "xseg/tables.hpp"
-#include "xseg/transport.hpp"
+#include "xseg/transport/doorbell.hpp"
+#include "xseg/transport/transport.hpp"
 
 namespace xseg {
 namespace {

@@ -1,5 +1,5 @@
 skerry_library(cached
-  SOURCES cached.cpp control.cpp executor.cpp items_file.cpp porter.cpp tier.cpp
+  SOURCES cached.cpp control.cpp executor.cpp items_file.cpp state_transfer.cpp tier.cpp
           objects/bucket_file.cpp objects/catalog.cpp objects/depot.cpp objects/flusher.cpp
           objects/object_cache.cpp objects/object_memory.cpp objects/object_reads.cpp
           objects/object_writes.cpp objects/shelf.cpp

@@ -10,8 +10,8 @@ using xseg::Request;
 using xseg::Status;
 
 void Cached::on_start() {
-  executor_ = std::make_unique<Executor>(store_, loop());
-  porter_.emplace(store_, loop());
+  executor_ = std::make_unique<Executor>(shared_, loop());
+  state_transfer_.emplace(shared_, loop());
   publish_counters();
 }
 
@@ -70,7 +70,7 @@ void Cached::serve_other(Request request) {
     respond(std::move(request), Status::kOk);
   } else if (request.op() != Op::kControl) {
     forward(std::move(request));
-  } else if (const std::optional<xseg::Result> result = porter_->answer(request)) {
+  } else if (const std::optional<xseg::Result> result = state_transfer_->answer(request)) {
     respond(std::move(request), *result);
   } else {
     serve_control(std::move(request));
@@ -78,7 +78,7 @@ void Cached::serve_other(Request request) {
 }
 
 void Cached::serve_control(Request request) {
-  if (const std::optional<xseg::Result> result = answer_control(store_, request, loop().now())) {
+  if (const std::optional<xseg::Result> result = answer_control(shared_, request, loop().now())) {
     tidying_ = true;  // The limit may have been lowered.
     respond(std::move(request), *result);
   } else {

@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "peers/cached/executor.hpp"
-#include "peers/cached/porter.hpp"
+#include "peers/cached/state_transfer.hpp"
 #include "xseg/peer.hpp"
 
 namespace cached {
@@ -12,8 +12,8 @@ namespace cached {
 // writers.
 class Cached : public xseg::Peer {
  public:
-  Cached(const Store& store, unsigned writer)
-      : store_(store), cache_(store.cache), writer_(writer) {}
+  Cached(const Shared& shared, unsigned writer)
+      : shared_(shared), cache_(shared.cache), writer_(writer) {}
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
@@ -35,11 +35,11 @@ class Cached : public xseg::Peer {
  private:
   void publish_counters();
 
-  Store store_;
+  Shared shared_;
   xtypes::Xcache& cache_;
   unsigned writer_;
   std::unique_ptr<Executor> executor_;
-  std::optional<Porter> porter_;
+  std::optional<StateTransfer> state_transfer_;
 
   bool tidying_ = false;
 };

@@ -8,35 +8,35 @@ namespace {
 using xseg::Result;
 using xseg::Status;
 
-Result stats(const Store& store, std::span<char> room, xseg::Seconds now) {
+Result stats(const Shared& shared, std::span<char> room, xseg::Seconds now) {
   xtypes::CacheStats total;
   xtypes::CacheAges ages;
-  for (unsigned writer = 0; writer < store.cache.writers(); ++writer) {
-    const std::lock_guard lock(store.cache.lock_of(writer));
-    total += store.cache.stats(writer);
-    const xtypes::CacheAges own = store.cache.ages(writer, now);
+  for (unsigned writer = 0; writer < shared.cache.writers(); ++writer) {
+    const std::lock_guard lock(shared.cache.lock_of(writer));
+    total += shared.cache.stats(writer);
+    const xtypes::CacheAges own = shared.cache.ages(writer, now);
     ages = {std::max(ages.oldest, own.oldest), std::max(ages.last_evicted, own.last_evicted)};
   }
   items::Figures figures;
   for (const auto& field : xtypes::kCacheStatFields) figures.set(field.name, total.*field.member);
   figures.set("oldest_age", ages.oldest);
   figures.set("last_evicted_age", ages.last_evicted);
-  figures.set("memory_bytes", store.cache.memory_bytes());
-  figures.set("limit_bytes", store.cache.limit());
-  figures.set("largest_value", store.largest_value);
-  figures.set("evicts", store.evicts ? 1 : 0);
-  figures.set("shows_cas", store.shows_cas ? 1 : 0);
+  figures.set("memory_bytes", shared.cache.memory_bytes());
+  figures.set("limit_bytes", shared.cache.limit());
+  figures.set("largest_value", shared.largest_value);
+  figures.set("evicts", shared.evicts ? 1 : 0);
+  figures.set("shows_cas", shared.shows_cas ? 1 : 0);
   figures.add_own_cpu_time();
   return figures.answer_in(room);
 }
 
-Result scan(const Store& store, uint64_t cursor, std::span<char> room, xseg::Seconds now) {
+Result scan(const Shared& shared, uint64_t cursor, std::span<char> room, xseg::Seconds now) {
   if (room.size() < items::ScanPage::kLeastRoom) {
     return {.status = Status::kNeedsRoom, .number = items::ScanPage::kLeastRoom};
   }
   items::ScanPage page(room);
-  const uint64_t next = store.cache.scan(cursor, now, [&](xtypes::Item item) {
-    return page.add({.cas = store.shown(item.cas()),
+  const uint64_t next = shared.cache.scan(cursor, now, [&](xtypes::Item item) {
+    return page.add({.cas = shared.shown(item.cas()),
                      .size = static_cast<uint32_t>(item.size()),
                      .value_size = static_cast<uint32_t>(item.value_size()),
                      .expiry = item.expiry(),
@@ -48,9 +48,9 @@ Result scan(const Store& store, uint64_t cursor, std::span<char> room, xseg::Sec
   return {.status = Status::kOk, .value = page.finish(next)};
 }
 
-Result limit(const Store& store, uint64_t mib) {
-  xtypes::Xcache& cache = store.cache;
-  if (mib > cache.memory_bytes() >> 20 || mib << 20 < cache.lowest_limit(store.largest_value)) {
+Result limit(const Shared& shared, uint64_t mib) {
+  xtypes::Xcache& cache = shared.cache;
+  if (mib > cache.memory_bytes() >> 20 || mib << 20 < cache.lowest_limit(shared.largest_value)) {
     return {.status = Status::kTooLarge};
   }
   cache.set_limit(mib << 20);
@@ -59,13 +59,13 @@ Result limit(const Store& store, uint64_t mib) {
 
 }  // namespace
 
-std::optional<Result> answer_control(const Store& store, const xseg::Request& request,
+std::optional<Result> answer_control(const Shared& shared, const xseg::Request& request,
                                      xseg::Seconds now) {
   const std::string_view topic = request.key();
-  if (topic == items::kStatsTopic) return stats(store, request.room(), now);
+  if (topic == items::kStatsTopic) return stats(shared, request.room(), now);
   if (const auto cursor = items::number_in(topic, items::kScanTopic))
-    return scan(store, *cursor, request.room(), now);
-  if (const auto mib = items::number_in(topic, items::kLimitTopic)) return limit(store, *mib);
+    return scan(shared, *cursor, request.room(), now);
+  if (const auto mib = items::number_in(topic, items::kLimitTopic)) return limit(shared, *mib);
   return std::nullopt;
 }
 

@@ -3,14 +3,14 @@
 #include <optional>
 
 #include "peers/cached/objects/depot.hpp"
-#include "peers/cached/store.hpp"
+#include "peers/cached/shared.hpp"
 #include "xseg/request.hpp"
 
 namespace cached {
 
 // Answers the topics of items/topics.hpp, writing into the request's room. It gives nothing for any
 // other topic. The caller holds no writer's lock.
-std::optional<xseg::Result> answer_control(const Store& store, const xseg::Request& request,
+std::optional<xseg::Result> answer_control(const Shared& shared, const xseg::Request& request,
                                            xseg::Seconds now);
 
 // The same for "write-policy", which tells the policy, and with a further word first sets it.

@@ -11,12 +11,12 @@ using xseg::Request;
 using xseg::Status;
 using xtypes::Item;
 
-items::ItemState state_of(Item item, const Store& store) {
+items::ItemState state_of(Item item, const Shared& shared) {
   items::ItemState state;
   if (item) {
     state.flags = item.flags();
     state.expiry = item.expiry();
-    state.cas = store.shown(item.cas());
+    state.cas = shared.shown(item.cas());
     state.marks = item.marks();
     state.value_size = item.value_size();
     state.value_start = {item.first_piece().data(), item.first_piece().size()};
@@ -60,13 +60,13 @@ void Executor::execute(Request& request) {
   const xseg::Seconds now = loop_.now();
   xtypes::Shard& shard = cache_.shard_of(hash);
   const Item item = shard.find(hash, command.key, now);
-  if (item && item.value_size() > store_.largest_value) [[unlikely]] {
+  if (item && item.value_size() > shared_.largest_value) [[unlikely]] {
     // It is from a run with a larger -I, and no request has room for it now.
     shard.erase(hash, item);
     return execute(request);
   }
-  const items::ItemState state = state_of(item, store_);
-  const Effect effect = items::effect_of(command, item ? &state : nullptr, store_.largest_value);
+  const items::ItemState state = state_of(item, shared_);
+  const Effect effect = items::effect_of(command, item ? &state : nullptr, shared_.largest_value);
 
   xseg::Result result = items::result_of(command, state, effect, item ? item.last_access() : now);
   if (item && returns_value(command.op) && !command.has(xseg::kNoValue)) {
@@ -85,17 +85,17 @@ void Executor::execute(Request& request) {
                  .renews_cas = effect.change == Change::kInvalidate,
                  .is_read = effect.counts_as_read},
                 now);
-    result.cas = store_.shown(item.cas());
+    result.cas = shared_.shown(item.cas());
   } else if (effect.counts_as_read) {
-    xtypes::Shard::mark_read(item, store_.copy_life == 0 ? now : item.last_access());
+    xtypes::Shard::mark_read(item, shared_.copy_life == 0 ? now : item.last_access());
   }
   if (effect.change == Change::kStore) {
     const xtypes::NewItem fresh{hash,         command.key,   effect.value_size,
                                 effect.flags, effect.expiry, effect.marks};
     result.flags = effect.flags;
     if (!shard.has_room(fresh)) return execute_with_room(request, fresh, effect, result);
-    result.cas = store_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),
-                                    [&](auto visit) { item.read_value(visit); }));
+    result.cas = shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),
+                                     [&](auto visit) { item.read_value(visit); }));
   }
   loop_.endpoint().respond(std::move(request), result);
 }
@@ -112,7 +112,7 @@ void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh,
   xtypes::Shard& shard = cache_.shard_of(fresh.hash);
   const Item old = shard.find(fresh.hash, fresh.key, now);
   if (!old && room.verdict() == Verdict::kOldInTheWay) return execute(request);  // It had expired.
-  if (!store_.evicts && request.op() != Op::kSet)
+  if (!shared_.evicts && request.op() != Op::kSet)
     return loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
   std::string old_value;
   if (old && effect.old_value != OldValue::kDropped) {
@@ -124,8 +124,8 @@ void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh,
   if (freed.verdict() != Verdict::kFound)
     return loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
   result.cas =
-      store_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(request.command()),
-                         [&](auto visit) { visit(old_value); }));
+      shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(request.command()),
+                          [&](auto visit) { visit(old_value); }));
   loop_.endpoint().respond(std::move(request), result);
 }
 
@@ -134,13 +134,13 @@ bool Executor::execute_if_only_a_hit(Request& request) {
   xtypes::Shard& shard = cache_.shard_of(hash);
   const Item item = shard.find(hash, request.key(), loop_.now());
   if (!item) return false;
-  const items::ItemState state = state_of(item, store_);
+  const items::ItemState state = state_of(item, shared_);
   // Only its server can judge a write to a copy that may be behind.
   const bool may_answer =
-      store_.copy_life == 0 || (!request.writes() && !request.command().has(xseg::kStrong) &&
-                                loop_.now() < item.last_access() + store_.copy_life);
-  if (may_answer && state.value_size <= store_.largest_value &&
-      items::effect_of(request.command(), &state, store_.largest_value).change == Change::kNone) {
+      shared_.copy_life == 0 || (!request.writes() && !request.command().has(xseg::kStrong) &&
+                                 loop_.now() < item.last_access() + shared_.copy_life);
+  if (may_answer && state.value_size <= shared_.largest_value &&
+      items::effect_of(request.command(), &state, shared_.largest_value).change == Change::kNone) {
     execute(request);
     return true;
   }
@@ -150,7 +150,7 @@ bool Executor::execute_if_only_a_hit(Request& request) {
 
 void Executor::install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds asked_at,
                        const std::function<bool()>& is_current) {
-  if (value.size() > store_.largest_value) return;
+  if (value.size() > shared_.largest_value) return;
   const xtypes::Shard::Room room = cache_.make_room(item, loop_.now());
   if (room.verdict() != xtypes::Shard::Room::Verdict::kFound || !is_current()) return;
   store(cache_.shard_of(item.hash), item, asked_at, OldValue::kDropped, value, [](auto) {});

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/cached/store.hpp"
+#include "peers/cached/shared.hpp"
 #include "peers/common/items/effect.hpp"
 #include "xseg/loop.hpp"
 
@@ -12,8 +12,8 @@ class Executor {
   // As many cache misses as are worth having under way at once.
   static constexpr size_t kGroupSize = 32;
 
-  Executor(const Store& store, xseg::Loop& loop)
-      : store_(store), cache_(store.cache), loop_(loop) {}
+  Executor(const Shared& shared, xseg::Loop& loop)
+      : shared_(shared), cache_(shared.cache), loop_(loop) {}
 
   void prefetch(std::span<const xseg::Request> requests) const;
   // Answers the request.
@@ -32,7 +32,7 @@ class Executor {
   void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh,
                          const items::Effect& effect, xseg::Result& result);
 
-  Store store_;
+  Shared shared_;
   xtypes::Xcache& cache_;
   xseg::Loop& loop_;
 };

@@ -88,10 +88,10 @@ class Program : public xseg::Program {
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    const Store store{*cache_, largest_value_, !hides_cas_, !never_evicts_,
-                      static_cast<xseg::Seconds>(copy_life_ / std::chrono::seconds(1))};
-    if (is_tier_) return std::make_unique<Tier>(store, thread, flushes_, depot_);
-    return std::make_unique<Cached>(store, thread);
+    const Shared shared{*cache_, largest_value_, !hides_cas_, !never_evicts_,
+                        static_cast<xseg::Seconds>(copy_life_ / std::chrono::seconds(1))};
+    if (is_tier_) return std::make_unique<Tier>(shared, thread, flushes_, depot_);
+    return std::make_unique<Cached>(shared, thread);
   }
 
  private:

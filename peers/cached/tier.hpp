@@ -29,12 +29,12 @@ class FlushWatch {
 class Tier final : public Cached {
  public:
   // With no depot, requests on objects are passed on.
-  Tier(const Store& store, unsigned thread, FlushWatch& flushes, Depot* depot)
-      : Cached(store, thread),
+  Tier(const Shared& shared, unsigned thread, FlushWatch& flushes, Depot* depot)
+      : Cached(shared, thread),
         thread_(thread),
         flushes_(flushes),
         depot_(depot),
-        is_near_(store.copy_life != 0) {}
+        is_near_(shared.copy_life != 0) {}
   ~Tier() override { scheduler_.abandon(); }
 
   void on_start() override;

@@ -5,9 +5,9 @@
 
 #include <fmt/format.h>
 
+#include "xseg/admin/report.hpp"
+#include "xseg/admin/route_log.hpp"
 #include "xseg/command_line.hpp"
-#include "xseg/report.hpp"
-#include "xseg/route_log.hpp"
 
 namespace monitor {
 namespace {

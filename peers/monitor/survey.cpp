@@ -4,7 +4,7 @@
 
 #include "peers/common/items/topics.hpp"
 #include "peers/common/ring/topics.hpp"
-#include "xseg/report.hpp"
+#include "xseg/admin/report.hpp"
 
 namespace monitor {
 namespace {

@@ -6,7 +6,7 @@
 #include "peers/common/storage/nbd_place.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "peers/nbd/server.hpp"
-#include "xseg/report.hpp"
+#include "xseg/admin/report.hpp"
 #include "xseg/run.hpp"
 
 namespace nbd {

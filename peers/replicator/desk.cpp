@@ -123,7 +123,7 @@ void Desk::observe(const Order& order, const xseg::Request& reply) {
   if (!ring::lies_in(order.hash, view.range)) return shop_.count(Counter::kBackupReads);
   const xseg::Result result = reply.result();
   const bool is_ok = result.status == xseg::Status::kOk;
-  if (is_ok && reply.op() == Op::kGet && view.backed) courier_.note_hit(order.key, order.hash);
+  if (is_ok && reply.op() == Op::kGet && view.backed) messenger_.note_hit(order.key, order.hash);
   if (has_stored(reply.op(), result)) shop_.count(Counter::kStores);
   if (!is_gauged_) return;
   const auto if_ok = [is_ok](xseg::Seconds expiry) {

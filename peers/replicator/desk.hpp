@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/replicator/courier.hpp"
+#include "peers/replicator/messenger.hpp"
 
 namespace replicator {
 
@@ -8,11 +8,11 @@ namespace replicator {
 // with the request what the node decides. No request is copied. Each travels on in its own slot.
 class Desk {
  public:
-  Desk(Workshop& shop, Links& links, Courier& courier, bool is_gauged)
+  Desk(Workshop& shop, Links& links, Messenger& messenger, bool is_gauged)
       : shop_(shop),
         endpoint_(shop.loop.endpoint()),
         links_(links),
-        courier_(courier),
+        messenger_(messenger),
         is_gauged_(is_gauged) {}
 
   // With a version if another node has relayed it.
@@ -51,7 +51,7 @@ class Desk {
   Workshop& shop_;
   xseg::Endpoint& endpoint_;
   Links& links_;
-  Courier& courier_;
+  Messenger& messenger_;
   bool is_gauged_;
   std::array<std::unique_ptr<Drawer>, xseg::limits::kWorkers> drawers_;  // By originator.
   size_t jobs_ = 0;

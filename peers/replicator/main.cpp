@@ -59,7 +59,7 @@ class Program : public xseg::Program {
             .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
             .counters = {kCounterNames.begin(), kCounterNames.end()},
             .gauges = kGauges,
-            .largest_value = Courier::pool_bytes_for(flags_.node.rules.largest_value),
+            .largest_value = Messenger::pool_bytes_for(flags_.node.rules.largest_value),
             .remote = flags_.remote};
   }
 

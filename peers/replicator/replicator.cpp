@@ -15,11 +15,11 @@ namespace replicator {
 Replicator::Parts::Parts(xseg::Loop& loop, const Flags& flags, ring::Store& store)
     : shop(loop),
       links(shop, flags.node.patience),
-      courier(shop, links, flags.node.rules.largest_value),
-      desk(shop, links, courier, flags.node.elasticity.is_on()),
+      messenger(shop, links, flags.node.rules.largest_value),
+      desk(shop, links, messenger, flags.node.elasticity.is_on()),
       chores(shop),
       accountant(shop, chores),
-      clerk(shop, store),
+      store_thread(shop, store),
       provisioner(shop, flags.provisioner, flags.node.elasticity.provision_timeout),
       departure(shop, chores, flags.node, flags.supervisor) {}
 
@@ -77,7 +77,7 @@ void Replicator::take(xseg::Request request) {
   } else if (request.op() != xseg::Op::kControl) {
     forward(std::move(request));
   } else if (is_visitor) {
-    parts_->courier.take(std::move(request));
+    parts_->messenger.take(std::move(request));
   } else if (Accountant::answers(request.key())) {
     parts_->accountant.take(std::move(request));
   } else {
@@ -134,10 +134,10 @@ bool Replicator::on_turn() {
     return false;
   }
   parts.links.tend();
-  parts.clerk.on_turn();
+  parts.store_thread.on_turn();
   parts.provisioner.on_turn();
   loop().wake_by(parts.shop.node->end_round().count());
-  parts.courier.on_turn();
+  parts.messenger.on_turn();
   parts.departure.on_turn();
   return false;
 }

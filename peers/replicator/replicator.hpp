@@ -1,11 +1,11 @@
 #pragma once
 
 #include "peers/replicator/accountant.hpp"
-#include "peers/replicator/clerk.hpp"
 #include "peers/replicator/departure.hpp"
 #include "peers/replicator/desk.hpp"
 #include "peers/replicator/flags.hpp"
 #include "peers/replicator/node_file.hpp"
+#include "peers/replicator/store_thread.hpp"
 #include "xseg/peer.hpp"
 
 namespace replicator {
@@ -38,11 +38,11 @@ class Replicator final : public xseg::Peer, private Host {
 
     Workshop shop;
     Links links;
-    Courier courier;
+    Messenger messenger;
     Desk desk;
     Chores chores;
     Accountant accountant;
-    Clerk clerk;
+    StoreThread store_thread;
     Provisioner provisioner;
     Departure departure;
   };
@@ -59,16 +59,16 @@ class Replicator final : public xseg::Peer, private Host {
   void flush() override { start(parts_->chores.flush()); }
   void leap() override { start(parts_->chores.leap()); }
   void send(const std::string& address, const Message& message) override {
-    parts_->courier.send(address, message);
+    parts_->messenger.send(address, message);
   }
   void ship(const std::string& address, const Label& label,
             std::span<const std::string_view> keys) override {
-    parts_->courier.ship(address, label, keys);
+    parts_->messenger.ship(address, label, keys);
   }
   void hang_up(const ring::Contact& node) override { parts_->links.hang_up(node.address); }
-  void load() override { parts_->clerk.load(); }
+  void load() override { parts_->store_thread.load(); }
   void swap(std::shared_ptr<const ring::List> list) override {
-    parts_->clerk.swap(std::move(list));
+    parts_->store_thread.swap(std::move(list));
   }
   void keep(const std::shared_ptr<const ring::List>& list) override;
   void provision(Errand errand, const std::string& instance) override {

@@ -2,7 +2,7 @@
 
 #include <list>
 
-#include "xseg/endpoint.hpp"
+#include "xseg/transport/endpoint.hpp"
 #include "xtypes/xwaitq.hpp"
 
 namespace scriptd {

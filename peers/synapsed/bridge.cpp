@@ -27,10 +27,10 @@ void Bridge::on_start() {
   acceptor_.emplace(loop(), listeners_, [this](xseg::Fd socket, size_t, bool may_stay) {
     if (may_stay) accept(std::move(socket));
   });
-  roster_.emplace(loop().binding());
+  link_file_.emplace(loop().binding());
   uint16_t dialed = 0;
   for (const std::string& place : settings_.connect) open(dialed++, place);
-  for (const auto& [number, sender] : roster_->senders()) {
+  for (const auto& [number, sender] : link_file_->senders()) {
     const auto [entry, is_new] = neighbours_.try_emplace(number, number, loop(), settings_);
     if (!is_new) continue;
     entry->second.sender = sender;
@@ -233,7 +233,7 @@ Bridge::Neighbour* Bridge::neighbour_for(const Line& accepted) {
 
 bool Bridge::try_to_keep(uint16_t number, const std::string& sender) {
   try {
-    roster_->keep(number, sender);
+    link_file_->keep(number, sender);
     return true;
   } catch (const xseg::Error& error) {
     note_problem(neighbours_.at(number), error.what());
@@ -286,7 +286,8 @@ void Bridge::keep_time() {
   for (const auto& line : lines_) due_ns_ = std::min(due_ns_, line->keep_time());
   std::erase_if(neighbours_, [this](const auto& entry) {
     const auto& [number, neighbour] = entry;
-    return !neighbour.dialer && neighbour.line == nullptr && !roster_->senders().contains(number);
+    return !neighbour.dialer && neighbour.line == nullptr &&
+           !link_file_->senders().contains(number);
   });
   for (auto& [number, neighbour] : neighbours_) {
     if (!is_stopping_) dial(neighbour);
@@ -334,7 +335,7 @@ void Bridge::open(uint16_t number, const std::string& place) {
     throw xseg::Error(fmt::format("{} links is the most. Close one first.", kMostLinks));
   }
   Dialer dialer(place, settings_);
-  if (number == 0) roster_->keep(0, {});  // No other dialed number is ever given to a caller.
+  if (number == 0) link_file_->keep(0, {});  // No other dialed number is ever given to a caller.
   Neighbour& neighbour = neighbours_.try_emplace(number, number, loop(), settings_).first->second;
   neighbour.dialer.emplace(std::move(dialer));
   neighbour.address = place;
@@ -343,7 +344,7 @@ void Bridge::open(uint16_t number, const std::string& place) {
 void Bridge::close(uint16_t number) {
   const auto found = neighbours_.find(number);
   if (found == neighbours_.end()) return;
-  roster_->release(number);
+  link_file_->release(number);
   if (Line* const line = found->second.line) {
     line->fail("it was closed by request");
     found->second.problem = line->failure();  // It is no news.

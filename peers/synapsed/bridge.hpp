@@ -9,7 +9,7 @@
 #include "peers/synapsed/dialer.hpp"
 #include "peers/synapsed/gate.hpp"
 #include "peers/synapsed/link.hpp"
-#include "peers/synapsed/roster.hpp"
+#include "peers/synapsed/link_file.hpp"
 #include "xseg/peer.hpp"
 
 namespace synapsed {
@@ -99,7 +99,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::optional<Connection::Home> home_;
   std::optional<net::Acceptor> acceptor_;
   std::optional<Gate> gate_;
-  std::optional<Roster> roster_;
+  std::optional<LinkFile> link_file_;
   std::map<uint16_t, Neighbour> neighbours_;
   std::vector<std::unique_ptr<Line>> lines_;  // The oldest first.
   std::vector<Line*> scheduled_;

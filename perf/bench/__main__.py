@@ -1,4 +1,4 @@
-"""Prints the table. Exits with 1 if a target is missed."""
+"""Prints the tables, and draws the chart. Exits with 1 if a target is missed."""
 
 import argparse
 import os
@@ -7,15 +7,16 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import capacity, direct, link, live, lua, objects, proxy, ring, speed, tracing, volumes
+from . import (capacity, chart, direct, link, live, lua, objects, proxy, ring, speed, tracing,
+               volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import Server
 
 ITEM_GROUPS = {group.__name__: group for group in (
-    speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density, capacity.traces,
-    capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads, live.rewire,
-    live.crash, live.tap, link.link_gets)}
+    speed.one_core, speed.dialects, speed.latency, speed.tail, speed.values, capacity.density,
+    capacity.traces, capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads,
+    live.rewire, live.crash, live.tap, link.link_gets)}
 # Their rows each name what Skerry is measured beside.
 STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
@@ -24,6 +25,7 @@ STORAGE_GROUPS = {group.__name__: group for group in (
     lua.lua_calls, lua.lua_set, lua.lua_ordinary,
     tracing.trace_instructions, tracing.trace_speed)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
+README_CHART = Path(__file__).parents[2] / "docs/images/speed.png"
 
 
 def read_arguments() -> argparse.Namespace:
@@ -41,6 +43,9 @@ def read_arguments() -> argparse.Namespace:
                         help="where to make stores, with 2 GiB free; default /var/tmp")
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
                         help="the groups of rows to measure")
+    parser.add_argument("--chart", type=Path, metavar="FILE",
+                        help="where to draw the rows of one_core and density; a run of all "
+                        "groups draws the README's")
     parser.add_argument("--rounds", type=int, default=5, help="default 5")
     parser.add_argument("--seconds", type=int, default=2, help="of load in a round; default 2")
     arguments = parser.parse_args()
@@ -48,6 +53,10 @@ def read_arguments() -> argparse.Namespace:
         parser.error("--rounds and --seconds must be at least 1")
     if arguments.traces and not any(arguments.traces.glob("*.bin.gz")):
         parser.error(f"{arguments.traces} holds no *.bin.gz")
+    if arguments.chart and not {"one_core", "density"} & set(arguments.only):
+        parser.error("--chart needs the group one_core or density")
+    if not arguments.chart and set(arguments.only) == set(GROUPS):
+        arguments.chart = README_CHART
     if not arguments.disk.is_dir():
         parser.error(f"{arguments.disk} is not a folder")
     for path in arguments.memcached + arguments.skerry:
@@ -78,24 +87,28 @@ def main() -> int:
                *(Server(path, is_skerry=True, name=path) for path in arguments.skerry)]
     bench = Bench(servers, arguments.bin, arguments.rounds, arguments.seconds,
                   sorted(os.sched_getaffinity(0)), arguments.traces, arguments.disk)
-    print(f"{describe_machine()}. Medians of {bench.rounds} rounds of {bench.seconds} s. "
-          "In brackets, Skerry's figure over that server's.")
-    all_met = True
+    method = f"{describe_machine()}. Medians of {bench.rounds} rounds of {bench.seconds} s."
+    print(method, "In brackets, Skerry's figure over that server's.")
+    names = [server.label() for server in servers]
+    rows = []
     ticks_before = cpu_ticks()
-    for table, labels in ((ITEM_GROUPS, [server.label() for server in servers]),
-                          (STORAGE_GROUPS, [servers[0].label(), "beside it"])):
+    for table, labels in (ITEM_GROUPS, names), (STORAGE_GROUPS, [names[0], "beside it"]):
         groups = [table[name] for name in arguments.only if name in table]
         if groups:
             print("\n" + heading(labels), flush=True)
         for row in (row for group in groups for row in group(bench)):
             print(row.text(len(labels)), flush=True)
-            all_met &= not row.is_missed()
+            rows.append(row)
     stolen, total = (now - before for now, before in zip(cpu_ticks(), ticks_before))
     print(f"\nSteal time during the run: {stolen / max(total, 1):.1%} of all cores' time.")
     if "traces" in arguments.only:
         print("\n" + (capacity.TRACE_CREDIT if bench.traces else
                       "The trace rows were not measured: they need --traces."))
-    return 0 if all_met else 1
+    if arguments.chart:
+        chart.draw([row for row in rows if row.chart], names,
+                   f"{method} Ratios are to {names[1]}, within rounds.", arguments.chart)
+        print(f"\nThe chart is in {arguments.chart}.")
+    return 1 if any(row.is_missed() for row in rows) else 0
 
 
 sys.exit(main())

@@ -6,10 +6,12 @@ import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from . import clients, servers
 from .servers import Cores, Running, Server
+
+Figure = TypeVar("Figure")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Bench:
         core = self.load_core if pinned else None
         return clients.mcload(self.bin, server, core, seconds=self.seconds, **options)
 
-    def take_turns(self, measure: Callable[[int], float], count: int = 0) -> list[list[float]]:
+    def take_turns(self, measure: Callable[[int], Figure], count: int = 0) -> list[list[Figure]]:
         """Measures each server, or each of `count` set-ups, by number, once in each round. Each
         round starts with the next."""
         count = count or len(self.servers)

@@ -19,7 +19,8 @@ def density(bench: Bench) -> Iterator[Row]:
         with bench.start("-m", "256") as running:
             bench.fill(running, keys, size)
             figures = [count_held(server, keys) / server.pss_mib() for server in running]
-        yield Row(f"{size} B values held", "items/MiB", [figures], ratio_at_least(least))
+        yield Row(f"{size} B values held", "items/MiB", [figures], ratio_at_least(least),
+                  chart="Values of 128 B, in real memory" if size == 128 else "")
 
 
 def traces(bench: Bench) -> Iterator[Row]:

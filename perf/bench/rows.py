@@ -31,6 +31,7 @@ class Row:
     rounds: Sequence[Sequence[float]]
     target: Target | None = None  # None for a figure that only explains another.
     digits: int = 0
+    chart: str = ""  # Its title, if it is in the chart.
 
     def figure(self, server: int) -> float:
         return statistics.median(figures[server] for figures in self.rounds)

@@ -12,15 +12,16 @@ PIPELINED = {"conns": 8, "depth": 32, "sets": 10}
 
 
 def one_core(bench: Bench) -> Iterator[Row]:
-    loads = [("pipelined", PIPELINED, 12),
-             ("multiget", {"conns": 8, "multi": 32, "sets": 0}, 3),
+    loads = [("pipelined", PIPELINED, 15),
+             ("multiget", {"conns": 8, "multi": 32, "sets": 0}, 4),
              ("one request at a time", {"conns": 64}, 1)]
     with bench.start("-m", "1024", "-t", "1", pinned=True) as running:
         bench.fill(running, KEYS, VALUE)
         for name, options, least in loads:
             rounds = bench.compare(running, "keys_per_s", True, keys=KEYS, value=VALUE, **options)
             flags = " ".join(f"{k}={v}" for k, v in options.items())
-            yield Row(f"{name}: `{flags}`", "keys/s", rounds, ratio_at_least(least))
+            yield Row(f"{name}: `{flags}`", "keys/s", rounds, ratio_at_least(least),
+                      chart=f"{name.capitalize()}, on one core")
 
 
 def dialects(bench: Bench) -> Iterator[Row]:
@@ -47,6 +48,22 @@ def latency(bench: Bench) -> Iterator[Row]:
         time.sleep(10)
         shares = [(server.cpu_seconds() - used) / 10 * 100 for server, used in zip(running, before)]
         yield Row("idle", "% of a core", [shares], Target("< 1%", lambda own, _: own < 1), digits=3)
+
+
+def tail(bench: Bench) -> Iterator[Row]:
+    """Every server is offered the same rate, which memcached can sustain."""
+    loads = [("20,000 requests/s", True, {"conns": 64, "rate": 20_000}),
+             ("50,000 requests/s", True, {"conns": 64, "rate": 50_000}),
+             ("2,000 batches of 32 a second", True, {**PIPELINED, "rate": 2_000}),
+             ("20,000 requests/s, unpinned", False, {"conns": 64, "rate": 20_000})]
+    for name, pinned, options in loads:
+        with bench.start("-m", "1024", *(["-t", "1"] if pinned else []), pinned=pinned) as running:
+            bench.fill(running, KEYS, VALUE)
+            rounds = bench.take_turns(
+                lambda i: bench.load(running[i], pinned, keys=KEYS, value=VALUE, **options))
+        for figure, unit in ("p99_us", "p99 µs"), ("p999_us", "p99.9 µs"):
+            yield Row(name, unit, [[each[figure] for each in turn] for turn in rounds],
+                      ratio_at_most(1))
 
 
 def values(bench: Bench) -> Iterator[Row]:

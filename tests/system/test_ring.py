@@ -251,3 +251,11 @@ def test_status_shows_spares_and_warns_of_a_shared_host(new_ring):
     spare.stop()
     assert "has no spare" in ring.run("split", 1).stderr
     assert ring.wait_for_health(2)["spares"] == []
+
+
+def test_a_direct_client_does_not_go_around_the_ring(new_ring, programs):
+    first, second = new_ring().grow(2)
+    result = programs.run("xseg-bench", "--segment", first.name, "--op", "set", "--keys", 16,
+                          "--count", 1000)
+    assert result.returncode == 0, result.stderr
+    assert all(contents(second, (b"bench:%010d" % number for number in range(16))).values())

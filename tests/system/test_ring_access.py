@@ -1,8 +1,11 @@
 """What a node refuses at its start, and what secures a ring's links and its store."""
 
+import os
+import tempfile
+
 import pytest
 
-from harness import free_port
+from harness import free_port, needs_root
 from rings import contents, fill
 
 
@@ -28,6 +31,8 @@ def test_a_store_that_cannot_be_used_is_named(refused, refusal, tmp_path):
     (("--advertise", "0.0.0.0:7400"), "names no host"),
     (("--lease", "1ms"), "at least 100ms"),
     (("--max-nodes", 2, "--min-nodes", 3), "above --max-nodes"),
+    (("-I", "600m", "-m", 1300, "--check-config"), "-I up to 512m"),
+    (("--strong-prefix", "a,b", "--eventual-prefix", "a,b"), '"a,b" is given twice'),
     (("--busy-rate", 5), "--max-nodes"),
     (("--dns", "127.0.0.1:53"), "--dns-name")])
 def test_flags_that_cannot_work_are_refused(refused, tmp_path, flags, words):
@@ -56,6 +61,20 @@ def test_a_ring_that_cannot_be_asked_is_not_healthy(new_ring, programs, tmp_path
     ring = new_ring(access=["--secret-file", secret])
     ring.grow(2)
     assert "not healthy" in programs.run("skerry", "ring", "status", *ring.access[:2]).stdout
+
+
+@needs_root
+def test_a_key_for_etcd_that_only_root_can_read_is_usable(programs, pki):
+    (pki.folder / "server.key").chmod(0o600)
+    with tempfile.NamedTemporaryFile() as authority:
+        authority.write((pki.folder / "authority.pem").read_bytes())
+        authority.flush()
+        os.chmod(authority.name, 0o644)
+        result = programs.run(
+            "skerry", "--check-config", "-u", "nobody", "--ring", "etcd://localhost/test",
+            "--ring-listen", free_port(), "--etcd-ca-cert", authority.name,
+            "--etcd-cert", pki.folder / "server.pem", "--etcd-key", pki.folder / "server.key")
+    assert result.returncode == 0, result.stderr
 
 
 def test_a_ring_with_certificates_on_an_etcd_with_tls_and_a_login(new_ring, etcd, pki, refused):

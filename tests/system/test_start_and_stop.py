@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import Client, accepts, is_running, needs_root
+from harness import Client, accepts, is_running, needs_root, wait_until
 
 
 def test_the_start_line_gives_address_memory_and_segment(start, name):
@@ -124,6 +124,25 @@ def test_a_clean_stop_ends_the_peers_and_removes_the_segment(start, number):
         server.stop(number)
         assert client.replies.read() == b""
     assert not server.folder.exists() and not any(map(is_running, peers))
+
+
+def test_a_stop_sends_the_replies_that_were_begun(start):
+    value = os.urandom(16 << 20)  # More than a socket holds.
+
+    def arrives():
+        server = start("-I", "16m", "-t", 1)
+        frontend = server.peers()["frontend"]
+        with server.connect() as client:
+            assert client.set(b"key", value) == b"STORED"
+            assert client.ask(b"get key\r\n") == b"VALUE key 0 %d" % len(value)
+            server.process.terminate()
+            wait_until(lambda: not is_running(frontend) or "stopping" in server.programs.run(
+                "xseg", "report", server.name).stdout)
+            rest = client.replies.read()
+        assert server.process.wait() == 0
+        return rest == value + b"\r\nEND\r\n"
+
+    wait_until(arrives)  # A stop waits only a second, which a busy machine may use up.
 
 
 def test_ctrl_c_reaches_all_and_still_stops_cleanly(start):

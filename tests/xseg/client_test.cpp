@@ -6,7 +6,7 @@
 
 #include "tests/draws.hpp"
 #include "tests/xseg/test_threads.hpp"
-#include "xseg/report.hpp"
+#include "xseg/admin/report.hpp"
 
 namespace xseg {
 namespace {
@@ -94,6 +94,8 @@ TEST_F(ClientThreads, TimesOutWithoutAStoreAndGoesOnWithTheNext) {
   Client hasty(name, {.timeout = 10ms});
   store.reset();
   EXPECT_EQ(hasty.set("key", "late").status, Status::kTimedOut);
+  // Not "too large", which would say that the older value is gone.
+  EXPECT_EQ(hasty.set("key", std::string(2 << 20, 'v')).status, Status::kTimedOut);
   start_store();
   EXPECT_EQ(patient.get("key").status, Status::kNotFound);
   while (hasty.get("key").status == Status::kTimedOut) {

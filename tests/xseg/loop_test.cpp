@@ -6,7 +6,7 @@
 
 #include "tests/draws.hpp"
 #include "tests/xseg/test_threads.hpp"
-#include "xseg/rewire.hpp"
+#include "xseg/admin/rewire.hpp"
 
 namespace xseg {
 namespace {

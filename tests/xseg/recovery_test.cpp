@@ -6,9 +6,9 @@
 #include "tests/draws.hpp"
 #include "tests/store_steps.hpp"
 #include "tests/xseg/test_pipeline.hpp"
-#include "xseg/repair.hpp"
-#include "xseg/report.hpp"
-#include "xseg/verify.hpp"
+#include "xseg/admin/repair.hpp"
+#include "xseg/admin/report.hpp"
+#include "xseg/admin/verify.hpp"
 
 namespace xseg {
 namespace {

@@ -3,9 +3,9 @@
 #include <gmock/gmock.h>
 
 #include "tests/xseg/test_pipeline.hpp"
-#include "xseg/rewire.hpp"
-#include "xseg/route_log.hpp"
-#include "xseg/route_rules.hpp"
+#include "xseg/admin/rewire.hpp"
+#include "xseg/admin/route_log.hpp"
+#include "xseg/admin/route_rules.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg {

@@ -7,7 +7,7 @@
 #include <gmock/gmock.h>
 
 #include "tests/xseg/test_segment.hpp"
-#include "xseg/report.hpp"
+#include "xseg/admin/report.hpp"
 
 namespace xseg {
 namespace {

@@ -8,8 +8,8 @@
 #include <gmock/gmock.h>
 
 #include "tests/store_steps.hpp"
-#include "xseg/repair.hpp"
-#include "xseg/verify.hpp"
+#include "xseg/admin/repair.hpp"
+#include "xseg/admin/verify.hpp"
 
 namespace xseg {
 namespace {

@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "tests/xseg/test_segment.hpp"
-#include "xseg/endpoint.hpp"
+#include "xseg/transport/endpoint.hpp"
 
 namespace xseg {
 

@@ -10,8 +10,9 @@
 #include "tools/skerry/config/flags.hpp"
 #include "tools/skerry/config/modes.hpp"
 #include "tools/skerry/console.hpp"
+#include "tools/skerry/fitting.hpp"
 #include "tools/skerry/import/command.hpp"
-#include "tools/skerry/machine.hpp"
+#include "tools/skerry/licenses.hpp"
 #include "tools/skerry/notifier.hpp"
 #include "tools/skerry/ring/command.hpp"
 #include "tools/skerry/ring/start.hpp"
@@ -25,48 +26,7 @@ namespace {
 
 using xseg::User;
 
-constexpr std::string_view kLicenses =
-    R"(Skerry holds no code of memcached or libevent. It is built with:
-  Boost          Boost Software License 1.0
-  CLI11          BSD 3-Clause
-  cpp-httplib    MIT
-  fmt            MIT
-  libcap         BSD 3-Clause or GPL 2
-  libnuma        LGPL 2.1
-  liburing       MIT or LGPL 2.1
-  Lua            MIT
-  nlohmann/json  MIT
-  OpenSSL        Apache 2.0
-  spdlog         MIT
-  toml++         MIT
-  xxHash         BSD 2-Clause
-  zlib           zlib License
-)";
-
 void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message); }
-
-// Chooses what was left to the machine, and refuses what it cannot give.
-void fit_to_machine(Settings& settings) {
-  const Machine machine = Machine::probe();
-  const size_t mib = settings.number("memory-limit", items::kDefaultMemoryMib);
-  if (mib >= machine.memory_bytes >> 20) {
-    throw xseg::Error(
-        fmt::format("-m {} does not fit in the {} MiB of this machine or container. Lower -m.", mib,
-                    machine.memory_bytes >> 20));
-  }
-  const size_t pool_mib = settings.number("object-memory", storage::kDefaultPoolMib);
-  if (settings.has("backing") && !settings.is_on("no-cache") &&
-      mib + pool_mib >= machine.memory_bytes >> 20) {
-    throw xseg::Error(fmt::format(
-        "-m {} and --object-memory {} do not fit in the {} MiB of this machine or container. Lower "
-        "them.",
-        mib, pool_mib, machine.memory_bytes >> 20));
-  }
-  if (settings.has("threads")) return;
-  const size_t largest_value = settings.number("max-item-size", items::kDefaultLargestValue);
-  settings.assign(find_setting("threads"), "-t",
-                  std::to_string(default_threads(machine.cores, mib << 20, largest_value)));
-}
 
 // As in memcached, only root heeds -u.
 std::optional<User> user_to_become(const Settings& settings) {
@@ -75,19 +35,6 @@ std::optional<User> user_to_become(const Settings& settings) {
   if (::geteuid() == 0) warn("running as root. Add -u USER to give that up.");
   if (!name.empty()) xseg::log(xseg::Level::kInfo, "-u has no effect, because this is not root");
   return std::nullopt;
-}
-
-void raise_limits(const Settings& settings) {
-  if (settings.is_on("enable-coredumps")) allow_core_files();
-  const size_t connections = settings.number("conn-limit", 1024);
-  const size_t wanted = connections + 128 + 8 * settings.number("threads", 1);
-  if (settings.has("ring")) allow_open_files(2 * ring::List::kMostMembers);
-  if (const size_t allowed = allow_open_files(wanted); allowed < wanted) {
-    warn(
-        fmt::format("-c {} needs more than the {} open files that are allowed, so clients will be "
-                    "turned away sooner. Raise `ulimit -n`.",
-                    connections, allowed));
-  }
 }
 
 // Each peer says for itself what is wrong.
@@ -151,7 +98,7 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
 
 int act_on(Invocation& invocation, bool is_called_memcached) {
   if (invocation.shows_license)
-    return std::fputs(kLicenses.data(), stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    return std::fputs(kLicenses, stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
   const auto read_settings = [&invocation] {
     Settings settings = invocation.settings;
     if (invocation.config_file) settings.fall_back_on(read_config(*invocation.config_file));

@@ -4,12 +4,12 @@
 
 #include "peers/common/ring/leave.hpp"
 #include "tools/skerry/ring/start.hpp"
-#include "xseg/cleaning.hpp"
+#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/report.hpp"
+#include "xseg/admin/route_log.hpp"
+#include "xseg/admin/supervision.hpp"
 #include "xseg/log.hpp"
 #include "xseg/packet_socket.hpp"
-#include "xseg/report.hpp"
-#include "xseg/route_log.hpp"
-#include "xseg/supervision.hpp"
 #include "xseg/tables.hpp"
 
 namespace skerry {
@@ -55,9 +55,10 @@ bool Supervisor::run(const Notifier& notifier) {
   while (!signals_.stop_asked()) {
     hear_tools();
     const std::chrono::milliseconds pause = tend_wards();
-    if (std::ranges::any_of(wards_, &Ward::has_given_up)) {
+    if (const auto ward = std::ranges::find_if(wards_, &Ward::has_given_up); ward != wards_.end()) {
       xseg::log(xseg::Level::kWarning,
-                "cached keeps crashing, so this node stops. Start it again, and it is refilled.");
+                ward->port() +
+                    " keeps crashing, so this node stops. Start it again, and it is refilled.");
       notifier.stopping();
       stop();
       return false;

@@ -2,9 +2,9 @@
 
 #include <fmt/format.h>
 
+#include "xseg/admin/report.hpp"
+#include "xseg/admin/supervision.hpp"
 #include "xseg/log.hpp"
-#include "xseg/report.hpp"
-#include "xseg/supervision.hpp"
 #include "xseg/tables.hpp"
 
 namespace skerry {

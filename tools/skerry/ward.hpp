@@ -22,7 +22,7 @@ class Ward {
   void start(Signals& signals);
   // Does what is due, and says how soon to call again if no child ends first.
   std::chrono::milliseconds tend();
-  // The answer goes to `asker`, a socket of xseg/supervision.hpp.
+  // The answer goes to `asker`, a socket of xseg/admin/supervision.hpp.
   void ask_for_upgrade(xseg::Fd asker) { askers_.push_back(std::move(asker)); }
   // Passes SIGHUP on, or replaces a peer that takes new settings only so.
   void reload();

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "peers/common/terminal/text.hpp"
+#include "xseg/admin/report.hpp"
 #include "xseg/client.hpp"
-#include "xseg/report.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg_tool {

@@ -8,7 +8,7 @@
 #include <string>
 
 #include "xseg/segment.hpp"
-#include "xseg/tracing.hpp"
+#include "xseg/trace/tracing.hpp"
 
 namespace xseg_tool {
 

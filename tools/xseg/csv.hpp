@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "xseg/tracing.hpp"
+#include "xseg/trace/tracing.hpp"
 
 namespace xseg_tool {
 

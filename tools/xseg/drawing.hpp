@@ -3,7 +3,7 @@
 #include <span>
 #include <string>
 
-#include "xseg/report.hpp"
+#include "xseg/admin/report.hpp"
 
 namespace xseg_tool {
 

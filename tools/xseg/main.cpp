@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "tools/xseg/commands.hpp"
+#include "xseg/admin/rewire.hpp"
 #include "xseg/command_line.hpp"
-#include "xseg/rewire.hpp"
 
 namespace xseg_tool {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "tools/xseg/json.hpp"
-#include "xseg/report.hpp"
+#include "xseg/admin/report.hpp"
 
 namespace xseg_tool {
 

@@ -5,11 +5,11 @@
 #include "peers/common/terminal/text.hpp"
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/json.hpp"
-#include "xseg/census.hpp"
+#include "xseg/admin/repair.hpp"
+#include "xseg/admin/supervision.hpp"
+#include "xseg/admin/verify.hpp"
 #include "xseg/os/patience.hpp"
-#include "xseg/repair.hpp"
-#include "xseg/supervision.hpp"
-#include "xseg/verify.hpp"
+#include "xseg/transport/census.hpp"
 
 namespace xseg_tool {
 namespace {

@@ -132,7 +132,7 @@ void TestTier::restart() {
                                           .traits = xseg::kHoldsState | xseg::kNeedsNext,
                                           .largest_value = storage::kBytesInFlight};
   cached_.emplace(segment_, port, description, [this](unsigned thread) {
-    return std::make_unique<Tier>(Store{items_, 1024, true, true}, thread, flushes_, &*depot_);
+    return std::make_unique<Tier>(Shared{items_, 1024, true, true}, thread, flushes_, &*depot_);
   });
 }
 

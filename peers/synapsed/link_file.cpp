@@ -1,0 +1,71 @@
+#include "peers/synapsed/link_file.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/synapsed/wire.hpp"
+#include "xseg/os/text_file.hpp"
+#include "xseg/stamp.hpp"
+
+namespace synapsed {
+namespace {
+
+constexpr uint64_t kRosterMagic = 0x5254'534f'5259'4b53;  // "SKYROSTR"
+constexpr uint32_t kLinkFileVersion = 1;
+constexpr size_t kMostRosterBytes = size_t{2} << 20;
+
+// The file is a stamp and then these, each followed by its sender.
+struct RosterEntry {
+  wire::U16 number;
+  wire::U16 sender_size;
+};
+static_assert(sizeof(RosterEntry) == 4);
+
+}  // namespace
+
+LinkFile::LinkFile(const xseg::Binding& binding)
+    : directory_(binding.segment().directory()),
+      file_(fmt::format("{}.links", binding.port().name.view())) {
+  if (!directory_.has_file(file_)) return;
+  const std::string path = directory_.path(file_);
+  const xseg::Fd fd = directory_.open_file(file_);
+  xseg::check_stamp(fd.get(), sizeof(xseg::FileStamp), kRosterMagic, kLinkFileVersion, path);
+  const std::string bytes = xseg::read_file(fd.get(), path, kMostRosterBytes);
+  std::string_view rest = bytes;
+  const auto take = [&](size_t size) {
+    if (rest.size() < size)
+      throw xseg::Error(path + " is cut short. Remove it, and the links are numbered anew.");
+    return std::exchange(rest, rest.substr(size)).substr(0, size);
+  };
+  take(sizeof(xseg::FileStamp));
+  while (!rest.empty()) {
+    const auto entry = wire::read<RosterEntry>(take(sizeof(RosterEntry)));
+    senders_[entry.number] = take(entry.sender_size);
+  }
+}
+
+void LinkFile::keep(uint16_t number, const std::string& sender) {
+  const auto found = senders_.find(number);
+  if (found != senders_.end() && found->second == sender) return;
+  Senders senders = senders_;
+  senders[number] = sender;
+  replace(std::move(senders));
+}
+
+void LinkFile::release(uint16_t number) {
+  Senders senders = senders_;
+  if (senders.erase(number) != 0) replace(std::move(senders));
+}
+
+void LinkFile::replace(Senders senders) {
+  xseg::FileStamp stamp{};
+  xseg::write_stamp(stamp, kRosterMagic, kLinkFileVersion);
+  std::string bytes(wire::bytes_of(stamp));
+  for (const auto& [number, sender] : senders) {
+    bytes += wire::bytes_of(RosterEntry{number, static_cast<uint16_t>(sender.size())});
+    bytes += sender;
+  }
+  directory_.replace_file(file_, bytes);
+  senders_ = std::move(senders);
+}
+
+}  // namespace synapsed

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "tools/skerry/config/settings.hpp"
+
+namespace skerry {
+
+// Chooses what was left to the machine, and throws xseg::Error for what that cannot give.
+void fit_to_machine(Settings& settings);
+// Raises this process's limits to what the settings need, and warns where it cannot.
+void raise_limits(const Settings& settings);
+
+}  // namespace skerry

@@ -1,0 +1,218 @@
+#include "xseg/admin/registry.hpp"
+
+#include <bit>
+#include <bitset>
+#include <cassert>
+#include <memory>
+
+#include <fmt/format.h>
+
+#include "xseg/admin/route_rules.hpp"
+#include "xseg/counters.hpp"
+#include "xseg/layout/lane.hpp"
+#include "xseg/log.hpp"
+#include "xseg/os/process.hpp"
+#include "xseg/tables.hpp"
+#include "xseg/transport/doorbell.hpp"
+#include "xseg/transport/pool.hpp"
+
+namespace xseg {
+namespace {
+
+template <typename Records, typename IsFree>
+size_t first_free(const Records& records, std::string_view what, IsFree is_free) {
+  const auto found = std::find_if(records.begin(), records.end(), is_free);
+  if (found == records.end()) {
+    throw Error(fmt::format("a segment holds at most {} {}", records.size(), what));
+  }
+  return static_cast<size_t>(found - records.begin());
+}
+
+WorkerId free_workers(Control& control, unsigned threads) {
+  std::bitset<limits::kWorkers> taken;
+  for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
+    for (unsigned i = 0; i < run.profile.threads; ++i) taken[raw(run.first_worker + i)] = true;
+  });
+  for (size_t end = 0, row = 0; end < limits::kWorkers;) {
+    row = taken[end++] ? 0 : row + 1;
+    if (row == threads) return static_cast<WorkerId>(end - threads);
+  }
+  throw Error(fmt::format("a segment holds at most {} threads", limits::kWorkers));
+}
+
+PortId add_port(const TableLock& lock, const std::string& name, const Profile& profile) {
+  const auto id = static_cast<PortId>(
+      first_free(lock.control().ports, "ports", [](auto& port) { return !port.in_use; }));
+  PortRecord& port = *new (&lock.control()[id]) PortRecord{};
+  port.run = RunId::kNone;
+  port.bypasses_heeded = view_of(lock.control().routes, id).route.bypasses;
+  port.since = lock.segment().now();
+  port.name.assign(name);
+  port.latest = profile;
+  port.in_use = true;
+  return id;
+}
+
+Profile profile_of(const PortDescription& description, unsigned threads) {
+  assert(threads >= 1 && threads <= limits::kThreads);
+  assert(description.counters.size() <= limits::kCounters);
+  assert(std::has_single_bit(description.partitions) &&
+         description.partitions <= limits::kPartitions);
+  Profile profile{.kind = {},
+                  .remote = {},
+                  .pid_namespace = pid_namespace(),
+                  .pid = ::getpid(),
+                  .traits = description.traits,
+                  .threads = static_cast<uint16_t>(threads),
+                  .lane_choice = description.lane_choice,
+                  .partitions = static_cast<uint8_t>(description.partitions),
+                  .originates = description.largest_value.has_value()};
+  profile.kind.assign(description.kind);
+  profile.remote.assign(description.remote);
+  return profile;
+}
+
+// The route of a port that has no run.
+void set_first_route(const TableLock& lock, PortId port, const std::string& next_name) {
+  const Control& control = lock.control();
+  // A cache that was plugged in, and is started again, still stands before the same store.
+  const Profile& profile = control.ports[raw(port)].latest;
+  const uint32_t tier = kHoldsState | kNeedsNext;
+  if (next_name.empty() && (profile.traits & tier) == tier) return;
+  const PortId next = next_name.empty() ? PortId::kNone : port_named(control, next_name);
+  if (view_of(control.routes, port).route.next == next) return;
+  impose(lock, [&](Routes& routes) {
+    routes[port].next = next;
+    check_route(control, routes, port);
+    note_arrival(control, routes, port);
+  });
+}
+
+void warn_of_kept_route(const Control& control, PortId port, const std::string& next_name) {
+  const PortId next = view_of(control.routes, port).route.next;
+  if (next_name.empty() || find_port(control, next_name) == next) return;
+  log(Level::kWarning,
+      fmt::format("a port that is taken over keeps its route, so it does not lead to {}. Change "
+                  "that with `xseg set-next`.",
+                  quoted(next_name)));
+}
+
+void add_workers(const TableLock& lock, const Transport& transport, RunId id) {
+  const RunRecord& run = lock.control()[id];
+  for (unsigned thread = 0; thread < run.profile.threads; ++thread) {
+    lock.segment().directory().create_fifo(Doorbell::file_of(run.first_worker + thread));
+    WorkerRecord& worker = *new (&lock.control()[run.first_worker + thread]) WorkerRecord{};
+    worker.run = id;
+    worker.paused_for = WorkerRecord::kResting;
+    worker.heartbeat_ns = lock.segment().now_ns();
+    if (run.pools == Offset::kNone) continue;
+    worker.pool = run.pools + size_t{thread} * run.pool_lines * kLineBytes;
+    worker.pool_lines = run.pool_lines;
+    transport.require(worker.pool, Pool::resting_bytes());
+  }
+}
+
+}  // namespace
+
+void check_port_is_free(Control& control, const PortSettings& settings) {
+  if (settings.name.empty()) return;
+  Directory::check_name("port", settings.name, limits::kNameBytes);
+  const PortId port = find_port(control, settings.name);
+  for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
+    if (run.port != port || !state.is_live()) return;
+    const bool has_it = control[port].run == id;
+    if (has_it ? settings.takes_over : state.phase != RunPhase::kStarting) return;
+    throw Error(fmt::format("the port {} is in use by process {}. Choose another --port.",
+                            quoted(settings.name), run.profile.pid));
+  });
+  if (port != PortId::kNone && control[port].is_supervised && !settings.is_supervised) {
+    throw Error(fmt::format("the port {} belongs to skerry. Choose another --port.",
+                            quoted(settings.name)));
+  }
+}
+
+RunId add_run(const TableLock& lock, const Transport& transport, const PortSettings& settings,
+              const PortDescription& description, Fd& life) {
+  Control& control = lock.control();
+  check_port_is_free(control, settings);
+  const Profile profile = profile_of(description, settings.threads);
+  life = lock.segment().directory().open_file(Directory::kControlFile);
+  // A guest of an owner's segment does not stand in the way of that owner's next start.
+  if (settings.is_supervised || !control.has_owner)
+    share_byte(life.get(), Directory::kPresenceByte);
+  RunState state{0, RunPhase::kStarting};
+  do {
+    state.serial = ++control.last_serial;
+  } while (!try_lock_byte(life.get(), Control::byte_of(state)));
+
+  const std::string name = settings.name.empty()
+                               ? fmt::format("{:.20}-{}", description.kind, state.serial)
+                               : settings.name;
+  if (!settings.next.empty() && !settings.takes_over && !settings.is_supervised) {
+    port_named(control, settings.next);  // Before its own port is among those that the error names.
+  }
+  PortId port = find_port(control, name);
+  if (port == PortId::kNone) port = add_port(lock, name, profile);
+  const bool is_vacant = live_run_of(control, port) == RunId::kNone;
+  if (!is_vacant) {
+    check_successor(control[port], profile);
+    if (!settings.is_supervised) warn_of_kept_route(control, port, settings.next);
+  } else if (!control[port].is_supervised) {
+    control[port].latest = profile;
+    control[port].is_anonymous = settings.name.empty();
+    set_first_route(lock, port, settings.next);
+  }
+  control[port].is_supervised = settings.is_supervised;
+  name_counters(control[port].ledger, description.counters, description.gauges);
+  control[port].ledger.only_rise = description.only_rise;
+
+  const auto id = static_cast<RunId>(first_free(
+      control.runs, "runs", [](auto& run) { return run.state.load().phase == RunPhase::kFree; }));
+  RunRecord& run = control[id];
+  run.port = port;
+  run.first_worker = free_workers(control, settings.threads);
+  run.ledger_edition = control[port].ledger.edition;
+  run.profile = profile;
+  run.pool_lines = static_cast<uint32_t>(
+      description.largest_value ? Pool::bytes_for(*description.largest_value) / kLineBytes : 0);
+  run.pools = run.pool_lines == 0 ? Offset::kNone : transport.allocate(lock, pools_bytes(run));
+  add_workers(lock, transport, id);
+  run.state = state;
+  if (is_vacant) give_port_to(lock, id);
+  return id;
+}
+
+void give_port_to(const TableLock& lock, RunId run) {
+  const RunRecord& record = lock.control()[run];
+  PortRecord& port = lock.control()[record.port];
+  if (port.run == run) return;
+  port.latest = record.profile;
+  port.is_given_up = false;
+  ++port.runs;
+  port.run = run;
+}
+
+void add_link(const TableLock& lock, const Transport& transport, RunId from, RunId to) {
+  Control& control = lock.control();
+  if (!control.is_live(from) || !control.is_live(to) || find_link(control, from, to) != nullptr) {
+    return;
+  }
+  LinkRecord& link = control.links[first_free(
+      control.links, "links", [](auto& other) { return !other.ends.load().in_use(); })];
+  const size_t bytes = lanes_bytes(control[from], control[to]);
+  const Offset lanes = transport.allocate(lock, bytes);
+  transport.require(lanes, bytes);
+#ifdef __SANITIZE_THREAD__
+  // This memory may be that of lanes which threads of this process have left and another process
+  // has freed. ThreadSanitizer cannot see that one's part, so these loads show it the order.
+  for (const LinkRecord& old : control.links) {
+    old.senders_left.load();
+    old.receivers_left.load();
+  }
+#endif
+  std::uninitialized_default_construct_n(transport.at<Lane>(lanes), bytes / sizeof(Lane));
+  link.senders_left = link.receivers_closed = link.receivers_left = 0;
+  link.ends = {from, to, lanes};
+}
+
+}  // namespace xseg

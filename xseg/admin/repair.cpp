@@ -1,0 +1,145 @@
+#include "xseg/admin/repair.hpp"
+
+#include <bitset>
+
+#include "xseg/admin/route_rules.hpp"
+#include "xseg/counters.hpp"
+#include "xseg/tables.hpp"
+
+namespace xseg {
+namespace {
+
+using RunSet = std::bitset<limits::kRuns>;
+using PortSet = std::bitset<limits::kPorts>;
+
+RunSet runs_that_are(Control& control, bool live) {
+  RunSet runs;
+  for_each_run(control, [&](RunId id, const RunRecord&, RunState state) {
+    runs[raw(id)] = state.is_live() == live;
+  });
+  return runs;
+}
+
+PortSet ports_of(Control& control, const RunSet& runs) {
+  PortSet ports;
+  for (size_t i = 0; i < limits::kRuns; ++i) {
+    if (runs[i]) ports[raw(control.runs[i].port)] = true;
+  }
+  return ports;
+}
+
+bool close_routes(const TableLock& lock) {
+  Control& control = lock.control();
+  const PortSet served = ports_of(control, runs_that_are(control, true));
+  bool any = false;
+  for_each_port(control, [&](PortId id, const PortRecord& port) {
+    if (served[raw(id)] || port.is_supervised || (port.latest.traits & kHoldsState) != 0 ||
+        view_of(control.routes, id).route.next == PortId::kNone) {
+      return;
+    }
+    impose(lock, [&](Routes& routes) {
+      note_departure(control, routes, id);
+      if (routes.is_plugged(control, id) && routes.after(id) != PortId::kNone)
+        routes.explain(RouteChange::Kind::kDeath, id);
+      routes.close_over(id);
+      routes[id].next = PortId::kNone;
+    });
+    any = true;
+  });
+  return any;
+}
+
+// A request may have passed several runs that are now dead, and names them all. So whatever a live
+// run still deals with holds on to the dead beyond it too.
+RunSet dead_in_use(Control& control, const RunSet& dead) {
+  RunSet in_use;
+  for (RunSet before = ~in_use; before != in_use;) {
+    before = in_use;
+    for_each_link(control, [&](const LinkRecord& link, LinkEnds ends) {
+      const size_t from = raw(ends.from);
+      const size_t to = raw(ends.to);
+      const bool may_have_requests = link.senders_left != threads_of(control[ends.from]) &&
+                                     link.receivers_left != threads_of(control[ends.to]);
+      if (may_have_requests && (dead[from] != dead[to] || in_use[from] || in_use[to])) {
+        in_use[from] = dead[from];
+        in_use[to] = dead[to];
+      }
+    });
+  }
+  return in_use;
+}
+
+// Returns the runs that still have links.
+RunSet free_links(Control& control, const Transport& transport, const RunSet& dead) {
+  const RunSet in_use = dead_in_use(control, dead);
+  RunSet linked;
+  for_each_link(control, [&](LinkRecord& link, LinkEnds ends) {
+    const size_t from = raw(ends.from);
+    const size_t to = raw(ends.to);
+    const bool is_done = link.senders_left == threads_of(control[ends.from]) ||
+                         link.receivers_left == threads_of(control[ends.to]) ||
+                         (dead[from] && dead[to] && !in_use[from]);
+    if (!is_done) {
+      linked[from] = linked[to] = true;
+      return;
+    }
+    link.ends = LinkEnds{};
+    transport.free(ends.lanes, lanes_bytes(control[ends.from], control[ends.to]));
+  });
+  return linked;
+}
+
+void free_run(Control& control, const Transport& transport, RunId id) {
+  RunRecord& run = control[id];
+  keep_counts(control, run);
+  if (control[run.port].run == id) control[run.port].run = RunId::kNone;
+  if (run.pools != Offset::kNone) transport.free(run.pools, pools_bytes(run));
+  run.state = {0, RunPhase::kFree};
+}
+
+void free_ports(const TableLock& lock) {
+  Control& control = lock.control();
+  const PortSet with_runs =
+      ports_of(control, runs_that_are(control, true) | runs_that_are(control, false));
+  for_each_port(control, [&](PortId id, PortRecord& port) {
+    const bool has_state = (port.latest.traits & kHoldsState) != 0 && port.runs != 0;
+    if (with_runs[raw(id)] || port.is_supervised || (has_state && !port.is_given_up) ||
+        port.dirty_bytes != 0 || Routes(control).has_upstream(id)) {
+      return;
+    }
+    bool is_unused = false;
+    // A proposal may be about to lead here.
+    impose(lock, [&](Routes& routes) {
+      is_unused = !routes.has_upstream(id);
+      if (is_unused) routes[id] = {};
+    });
+    if (!is_unused) return;
+    lock.segment().directory().remove_files_of(port.name.view());
+    port.in_use = false;
+  });
+}
+
+}  // namespace
+
+size_t repair(const TableLock& lock, const Transport& transport) {
+  Control& control = lock.control();
+  const bool has_new_routes = close_routes(lock);
+  const RunSet dead = runs_that_are(control, false);
+  RunSet to_free = dead & ~free_links(control, transport, dead);
+  const size_t freed = to_free.count();
+  // First those whose counts were kept by a repair that died before it freed them.
+  for (const bool only_kept : {true, false}) {
+    for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
+      const bool is_kept = control[run.port].ledger.fold.load().serial == state.serial;
+      if (to_free[raw(id)] && (is_kept || !only_kept)) free_run(control, transport, id);
+    });
+  }
+  const Epoch before = control.routes.epoch;
+  free_ports(lock);
+  if (has_new_routes || control.routes.epoch.load() != before) lock.segment().announce();
+  return freed;
+}
+
+bool has_dead_runs(Control& control) { return runs_that_are(control, false).any(); }
+
+}  // namespace xseg

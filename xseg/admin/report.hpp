@@ -1,0 +1,69 @@
+#pragma once
+
+// Looks at a live or dead segment without taking a lock or disturbing it.
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "xseg/counters.hpp"
+#include "xseg/transport/transport.hpp"
+
+namespace xseg {
+
+enum class PortState : uint8_t {
+  kDead,
+  kStarting,
+  kServing,
+  kStalled,  // Alive, but stopped by a signal or silent for seconds. It is waited for.
+  kStopping,
+};
+std::string_view name_of(PortState state);
+PortState state_of(const Segment& segment, PortId port);
+PortState state_of(const Segment& segment, RunId run);
+
+enum class CounterKind : uint8_t {
+  kCount,
+  kKeptCount,  // One that is kept with the peer's state, and so is known only while it runs.
+  kLevel,
+};
+
+struct CounterReport {
+  std::string name;
+  uint64_t value;
+  CounterKind kind;
+};
+
+// What a port has published.
+struct PortReport {
+  PortId id;
+  std::string name;
+  std::optional<std::string> next;
+  PortState state;
+  Profile latest;  // Of the run that has the port, or had it last.
+  bool is_supervised;
+  bool is_anonymous;
+  uint32_t restarts;
+  uint64_t dirty_bytes;
+  Status fault;                    // kOk if it has none.
+  std::vector<int> retiring_pids;  // Of earlier runs that are still finishing their work.
+  Totals totals;                   // Index it by Meter.
+  std::vector<CounterReport> counters;
+};
+
+// Upstream ports come first.
+std::vector<PortReport> report_ports(const Segment& segment);
+
+// The requests that are at one port.
+struct PortLoad {
+  size_t queued = 0;  // On their way to it, as requests or as replies.
+  size_t held = 0;
+  uint32_t oldest_us = 0;  // Since it was submitted. Those that have timed out do not count.
+  std::map<PortId, size_t> by_originator;
+};
+
+// From the slots themselves. They move while it looks, so on a busy segment it is only a sample.
+std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport& transport);
+
+}  // namespace xseg

@@ -1,0 +1,225 @@
+#include "xseg/trace/sampler.hpp"
+
+#include <random>
+#include <unordered_map>
+
+#include "xseg/log.hpp"
+#include "xseg/request.hpp"
+#include "xseg/stamp.hpp"
+#include "xseg/trace/sample.hpp"
+#include "xseg/transport/pool.hpp"
+
+namespace xseg {
+
+// What a thread holds while one tool traces.
+struct Sampler::Session {
+  // Samples that may wait for clients that do not read their replies.
+  static constexpr size_t kMostUnwritten = 4096;
+
+  struct Unwritten {
+    Sample sample;
+    size_t left = SIZE_MAX;  // The bytes to be written, up to the end of its reply at least.
+  };
+  struct Connection {
+    int64_t read_ns = 0;
+    std::vector<Unwritten> unwritten;
+  };
+
+  Session(const Segment& segment, WorkerId id)
+      : fd(open_file(segment)),
+        mapping(fd.get(), sizeof(TraceFile)),
+        file(*reinterpret_cast<TraceFile*>(mapping.bytes().data())),
+        source(file.header.sources[raw(id)]),
+        queue(file.queues[raw(id)].queue),
+        one_in(std::max(file.header.one_in, 1U)),
+        random(static_cast<uint32_t>(segment.now_ns())) {
+    const size_t start = sizeof file.header + raw(id) * sizeof(TraceFile::Pages);
+    if (reserve_pages(fd.get(), start, sizeof(TraceFile::Pages))) source.has_queue = true;
+  }
+
+  static Fd open_file(const Segment& segment) {
+    Fd opened = segment.directory().open_file(TraceFile::kName);
+    check_stamp(opened.get(), sizeof(TraceFile), TraceFile::kMagic, TraceFile::kVersion,
+                segment.directory().path(TraceFile::kName));
+    return opened;
+  }
+
+  // The requests until the next to pick. That is one of each `one_in` in a row, at a random place
+  // among them, so that the count is exact and no pattern in the traffic can keep in step with it.
+  uint64_t next_gap() {
+    const uint64_t place = std::uniform_int_distribution<uint32_t>(1, one_in)(random);
+    return std::exchange(rest_of_row, one_in - place) + place;
+  }
+
+  int64_t received_ns(uint32_t stream, int64_t otherwise) const {
+    const auto connection = connections.find(stream);
+    return connection == connections.end() ? otherwise : connection->second.read_ns;
+  }
+
+  Sample sample_of(const Binding& binding, unsigned thread, std::string_view key) const {
+    Sample sample;
+    sample.head.origin = binding.port().name;
+    sample.head.thread = static_cast<uint8_t>(thread);
+    sample.head.returned_ns = binding.segment().now_ns();
+    if (file.header.shows_keys) {
+      sample.head.key_size = static_cast<uint8_t>(key.copy(sample.key.data(), sample.key.size()));
+    }
+    return sample;
+  }
+
+  void await_reply(const Sample& sample) {
+    const auto connection = connections.find(sample.head.stream);
+    if (connection == connections.end()) return back_this_round.push_back(sample);
+    if (unwritten == kMostUnwritten) return drop();
+    connection->second.unwritten.push_back({sample});
+    ++unwritten;
+  }
+
+  void finish(Sample& sample, int64_t replied_ns) {
+    sample.head.replied_ns = replied_ns;
+    sample.head.dropped_before = dropped_since_push;
+    if (!source.has_queue || !sample.push_to(queue)) return drop();
+    dropped_since_push = 0;
+  }
+
+  void drop() {
+    source.dropped.fetch_add(1, std::memory_order_relaxed);
+    if (dropped_since_push != UINT32_MAX) ++dropped_since_push;
+  }
+
+  Fd fd;
+  Mapping mapping;
+  TraceFile& file;
+  TraceFile::Source& source;
+  TraceFile::Queue& queue;
+  uint32_t one_in;
+  std::minstd_rand random;
+  uint64_t rest_of_row = 0;
+  uint32_t dropped_since_push = 0;
+  std::vector<Sample> back_this_round;
+  std::unordered_map<uint32_t, Connection> connections;  // Those that have noted a read.
+  size_t unwritten = 0;
+};
+
+Sampler::Sampler(Binding& binding, unsigned thread)
+    : binding_(binding),
+      switch_(binding.control().trace),
+      thread_(thread),
+      id_(binding.record().first_worker + thread) {}
+
+Sampler::~Sampler() = default;
+
+void Sampler::join() {
+  const uint32_t number = switch_.session;
+  if (std::exchange(joined_, number) == number || !binding_.record().profile.originates) return;
+  session_.reset();
+  try {
+    session_ = std::make_unique<Session>(binding_.segment(), id_);
+    countdown_ = session_->next_gap();
+    has_trails_ = has_trails_ || binding_.transport().reserve(
+                                     Pool::trails_of(binding_.control()[id_]), Pool::kTrailsBytes);
+  } catch (const Error& error) {
+    if (std::exchange(warned_, number) == number || !is_wanted(clock())) return;
+    log(Level::kWarning, std::string("this thread's requests are not traced: ") + error.what());
+  }
+}
+
+bool Sampler::is_wanted(int64_t now_ns) const {
+  return now_ns < switch_.until_ns && switch_.session == joined_;
+}
+
+// False if the request that was due is not to be traced after all.
+bool Sampler::count_anew(int64_t now_ns) {
+  countdown_ = is_on() ? session_->next_gap() : UINT64_MAX;
+  return is_on() && is_wanted(now_ns);
+}
+
+void Sampler::pick(Slot& slot) {
+  const int64_t now_ns = clock();
+  if (!count_anew(now_ns)) return;
+  if (!has_trails_) return session_->drop();
+  Trail& trail = Pool::trail_of(binding_.transport(), binding_.control()[id_], slot);
+  trail.session = joined_;
+  trail.received_ns = session_->received_ns(slot.stream, now_ns);
+  trail.enqueued_ns = now_ns;
+  trail.size.store(0, std::memory_order_relaxed);
+  slot.is_traced = true;
+}
+
+void Sampler::pick_unsent(const Submission& submission) {
+  if (!count_anew(clock())) return;
+  Sample sample = session_->sample_of(binding_, thread_, submission.command.key);
+  sample.head.received_ns = session_->received_ns(submission.stream, sample.head.returned_ns);
+  sample.head.stream = submission.stream;
+  sample.head.op = submission.command.op;
+  sample.head.status = Status::kTimedOut;
+  session_->await_reply(sample);
+}
+
+void Sampler::note_back(const Slot& slot, Status status) {
+  if (!is_on() || !has_trails_) return;
+  Control& control = binding_.control();
+  const Trail& trail = Pool::trail_of(binding_.transport(), control[id_], slot);
+  if (trail.session != joined_) return;
+  Sample sample = session_->sample_of(binding_, thread_, {slot.data.data(), slot.key_size});
+  sample.head.received_ns = trail.received_ns;
+  sample.head.enqueued_ns = trail.enqueued_ns;
+  sample.head.stream = slot.stream;
+  sample.head.op = slot.op;
+  sample.head.status = status;
+  sample.head.stop_count = static_cast<uint8_t>(std::min<size_t>(trail.size, limits::kHops));
+  for (size_t i = 0; i < sample.head.stop_count; ++i) {
+    const Trail::Stop& stop = trail.stops[i];
+    sample.stops[i] = {control.ports[raw(stop.port.load()) % limits::kPorts].name, stop.dequeued_ns,
+                       stop.sent_ns, stop.answered_ns};
+  }
+  session_->await_reply(sample);
+}
+
+void Sampler::finish_replies() {
+  if (session_->back_this_round.empty()) return;
+  const int64_t now_ns = clock();
+  for (Sample& sample : session_->back_this_round) session_->finish(sample, now_ns);
+  session_->back_this_round.clear();
+}
+
+// A session is kept for a second after its end, for the requests that were under way.
+void Sampler::on_tick() {
+  if (is_on() && is_wanted(clock() - 1'000'000'000)) return;
+  session_.reset();
+  joined_ = 0;
+  if (!has_trails_) return;
+  const WorkerRecord& worker = binding_.control()[id_];
+  const auto is_out = [](const Slot& slot) {
+    return slot.is_traced && slot.state.load(std::memory_order_relaxed).phase != Phase::kFree;
+  };
+  if (std::ranges::any_of(Pool::slots_of(binding_.transport(), worker), is_out)) return;
+  binding_.transport().unreserve(Pool::trails_of(worker), Pool::kTrailsBytes);
+  has_trails_ = false;
+}
+
+void Sampler::on_read(uint32_t stream) { session_->connections[stream].read_ns = clock(); }
+
+void Sampler::on_written(uint32_t stream, size_t sent, size_t left) {
+  if (session_->unwritten == 0) return;
+  const auto connection = session_->connections.find(stream);
+  if (connection == session_->connections.end() || connection->second.unwritten.empty()) return;
+  const int64_t now_ns = clock();
+  std::vector<Session::Unwritten>& replies = connection->second.unwritten;
+  for (Session::Unwritten& reply : replies) {
+    reply.left = std::min(reply.left - std::min(reply.left, sent), left);
+    if (reply.left == 0) session_->finish(reply.sample, now_ns);
+  }
+  session_->unwritten -=
+      std::erase_if(replies, [](const Session::Unwritten& reply) { return reply.left == 0; });
+  if (replies.empty()) replies.shrink_to_fit();
+}
+
+void Sampler::on_closed(uint32_t stream) {
+  const auto connection = session_->connections.extract(stream);
+  if (connection.empty()) return;
+  for (Session::Unwritten& reply : connection.mapped().unwritten) session_->finish(reply.sample, 0);
+  session_->unwritten -= connection.mapped().unwritten.size();
+}
+
+}  // namespace xseg

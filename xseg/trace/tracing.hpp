@@ -1,0 +1,46 @@
+#pragma once
+
+#include <functional>
+
+#include "xseg/segment.hpp"
+#include "xseg/trace/sample.hpp"
+
+namespace xseg {
+
+// A tool's hold on a segment's tracing. There is one at a time.
+//
+// Sampling is on only under a lease, which `renew` extends. So it ends by itself when the tool is
+// killed or stopped. One thread may call `renew` and `stop` while another collects.
+class Tracing {
+ public:
+  struct Options {
+    uint32_t one_in = 100;  // Of the requests of each originating thread. At least 1.
+    bool shows_keys = false;
+  };
+
+  // Sampling is off until the first `renew`. Throws Error if another tool is tracing.
+  Tracing(const Segment& segment, const Options& options);
+  Tracing(const Tracing&) = delete;
+  Tracing& operator=(const Tracing&) = delete;
+  ~Tracing();
+
+  // Keeps sampling on until the segment's clock reaches this time.
+  void renew(int64_t until_ns) const { segment_.control().trace.until_ns = until_ns; }
+  // Requests that were picked by now still give their samples, for about a second.
+  void stop() const;
+
+  // Calls `visit` for the samples that have come, up to a bound for each thread, and returns how
+  // many. One thread's are in the order in which it replied. Throws Error.
+  size_t collect(const std::function<void(const Sample&)>& visit) const;
+  // The samples that threads had no room for.
+  uint64_t dropped() const;
+
+ private:
+  TraceFile& file() const { return *reinterpret_cast<TraceFile*>(mapping_.bytes().data()); }
+
+  const Segment& segment_;
+  Fd lock_;
+  Mapping mapping_;
+};
+
+}  // namespace xseg

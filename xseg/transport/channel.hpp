@@ -1,0 +1,109 @@
+#pragma once
+
+#include <cassert>
+#include <utility>
+#include <vector>
+
+#include "xseg/layout/lane.hpp"
+#include "xseg/layout/slot.hpp"
+#include "xseg/transport/doorbell.hpp"
+#include "xseg/transport/transport.hpp"
+#include "xtypes/prefetch.hpp"
+
+namespace xseg {
+
+// One thread's side of one lane.
+class Channel {
+ public:
+  Channel(const Transport& transport, NoticeQueue& in, NoticeQueue& out, WorkerId self,
+          WorkerId other, Doorbell doorbell)
+      : transport_(&transport),
+        in_(&in),
+        out_(&out),
+        self_(self),
+        other_(other),
+        doorbell_(doorbell) {}
+
+  WorkerId other() const { return other_; }
+  bool has_mail() const { return in_->read_available() != 0; }
+
+  // Makes the slot the other side's. It hears of it at a `flush`.
+  void hand_over(Slot& slot, Phase phase) {
+    const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
+    note_buffer_leaves(slot);
+    slot.state.store({generation, other_, phase}, std::memory_order_release);  // Slot invariant 2.
+    staged_.push_back({transport_->offset_of(&slot), generation});
+  }
+
+  // Pushes up to `limit` notices, and returns how many. A `flush` has to follow.
+  size_t push(size_t limit) {
+    if (staged_.empty() || limit == 0) return 0;
+    const size_t count = out_->push(staged_.data(), std::min(staged_.size(), limit));
+    staged_.erase(staged_.begin(), staged_.begin() + static_cast<ptrdiff_t>(count));
+    owes_ring_ = true;
+    return count;
+  }
+  // The same, and rings once for all that was pushed.
+  size_t flush(size_t limit) {
+    const size_t count = push(limit);
+    if (std::exchange(owes_ring_, false)) doorbell_.ring();
+    return count;
+  }
+
+  // Marks each slot that has arrived in this phase as taken, and calls `visit(Slot&)`.
+  template <typename Visit>
+  void take_all(Phase phase, Visit visit) {
+    if (!has_mail()) return;
+    // One request at a time keeps using one slot, whose lines can then travel beside the notice's.
+    if (lone_slot_ != nullptr)
+      xtypes::prefetch(reinterpret_cast<const char*>(lone_slot_), 2 * kLineBytes);
+    const size_t count = in_->consume_all([&](const Notice& notice) {
+      if (!transport_->contains(notice.slot, sizeof(Slot))) return;
+      Slot& slot = *transport_->at<Slot>(notice.slot);
+      lone_slot_ = &slot;
+      const SlotState expected{notice.generation, self_, phase};
+      if (slot.state.load(std::memory_order_acquire) != expected) return;  // Slot invariant 2.
+      slot.state.store({notice.generation, self_, Phase::kTaken}, std::memory_order_relaxed);
+      order_stores();
+      note_buffer_arrives(slot);
+      visit(slot);
+    });
+    if (count != 1) lone_slot_ = nullptr;
+  }
+
+ private:
+  // A buffer goes from one thread of this process to another by way of its originator, whose part
+  // ThreadSanitizer cannot see. These two show it that order.
+#ifdef __SANITIZE_THREAD__
+  static inline std::atomic<int> buffer_order;
+  static void note_buffer_leaves(const Slot& slot) {
+    if (slot.buffer != Offset::kNone) ++buffer_order;
+  }
+  static void note_buffer_arrives(const Slot& slot) {
+    if (slot.buffer != Offset::kNone) buffer_order.load();
+  }
+#else
+  static void note_buffer_leaves(const Slot& /*slot*/) {}
+  static void note_buffer_arrives(const Slot& /*slot*/) {}
+#endif
+
+  const Transport* transport_;
+  NoticeQueue* in_;
+  NoticeQueue* out_;
+  WorkerId self_;
+  WorkerId other_;
+  Doorbell doorbell_;
+  std::vector<Notice> staged_;
+  bool owes_ring_ = false;
+  const Slot* lone_slot_ = nullptr;
+};
+
+// Answers a slot that this thread holds with a status and nothing else.
+inline void fail(Slot& slot, Status status) {
+  slot.value_size = 0;
+  slot.marks = 0;
+  order_stores();
+  slot.status = status;  // Slot invariant 5.
+}
+
+}  // namespace xseg

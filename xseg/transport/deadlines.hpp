@@ -1,0 +1,54 @@
+#pragma once
+
+#include <chrono>
+#include <deque>
+
+#include "xseg/request.hpp"
+#include "xseg/transport/pool.hpp"
+
+namespace xseg {
+
+// Gives up on the requests of one originating thread that have waited too long.
+//
+// A slot that a peer holds cannot be freed, so it is only marked. A stand-in in private memory
+// carries the reply kTimedOut, and the true reply is dropped when it comes.
+class Deadlines {
+ public:
+  // Zero is never.
+  explicit Deadlines(std::chrono::microseconds timeout) : timeout_(timeout) {}
+
+  bool is_check_due(int64_t now_ns) const {
+    return timeout_.count() != 0 && now_ns >= next_check_ns_;
+  }
+  // Shows `visit` each slot that it gives up.
+  void give_up_on_the_late(const Pool& pool, int64_t now_ns,
+                           const std::function<void(const Slot&)>& visit);
+  // Whether the pool has requests out, and all have been given up: then one more would only wait
+  // for a slot until it timed out as well.
+  bool have_all_passed(const Pool& pool) const {
+    return given_up_ != 0 && given_up_ == pool.in_use();
+  }
+  void time_out_at_once(const Submission& submission);
+  void note_given_up_is_back() { --given_up_; }
+
+  bool has_stand_ins() const { return handed_out_ != stand_ins_.size(); }
+  // Calls `visit(Slot&)` for each new stand-in. It lasts until a `release` for each.
+  template <typename Visit>
+  void take_all(Visit visit) {
+    while (has_stand_ins()) visit(stand_ins_[handed_out_++]);
+  }
+  static bool is_stand_in(const Slot& slot) {
+    return slot.state.load(std::memory_order_relaxed).phase == Phase::kFree;
+  }
+  void release();
+
+ private:
+  std::chrono::microseconds timeout_;
+  int64_t next_check_ns_ = 0;
+  size_t given_up_ = 0;
+  std::deque<Slot> stand_ins_;
+  size_t handed_out_ = 0;
+  size_t released_ = 0;
+};
+
+}  // namespace xseg

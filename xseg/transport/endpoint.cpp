@@ -1,0 +1,350 @@
+#include "xseg/transport/endpoint.hpp"
+
+#include "xseg/log.hpp"
+#include "xseg/tables.hpp"
+#include "xseg/transport/inlets.hpp"
+#include "xseg/transport/outlets.hpp"
+
+namespace xseg {
+namespace {
+
+constexpr int kRetryMs = 1;
+// While requests are out. It bounds how late a timeout is, and how long a death in another PID
+// namespace goes unseen.
+constexpr int kWatchMs = 20;
+constexpr int kIdleMs = 1000;
+
+bool is_well_formed_on_objects(const Slot& slot) {
+  if (slot.op == Op::kCopy) return slot.value_size != 0 && slot.value_size <= limits::kKeyBytes;
+  if (!has_range(slot.op)) return true;
+  return slot.length != 0 && slot.offset <= limits::kObjectBytes - slot.length &&
+         (slot.op != Op::kRead || slot.length <= slot.room) &&
+         (slot.op != Op::kWrite || slot.length == slot.value_size);
+}
+
+}  // namespace
+
+Endpoint::Endpoint(Binding& binding, unsigned thread)
+    : binding_(binding),
+      transport_(binding.transport()),
+      routes_(binding.control().routes),
+      id_(binding.record().first_worker + thread),
+      worker_(binding.control()[id_]),
+      inlets_(std::make_unique<Inlets>(binding, thread)),
+      outlets_(std::make_unique<Outlets>(binding, thread, Way::kNext)),
+      deadlines_(binding.request_timeout()),
+      sampler_(binding, thread),
+      now_ns_(binding.segment().now_ns()) {
+  if (worker_.pool != Offset::kNone) {
+    pool_.emplace(transport_, worker_.pool, worker_.pool_lines * kLineBytes);
+  }
+  if (!binding.record().profile.remote.view().empty()) {
+    remote_ = std::make_unique<Outlets>(binding, thread, Way::kRemote);
+  }
+  worker_.heartbeat_ns = now_ns_;
+  wake();
+}
+
+Endpoint::~Endpoint() = default;
+
+RunId Endpoint::next() const { return outlets_->next(); }
+
+Outlets& Endpoint::outlets(Way way) const {
+  assert(way == Way::kNext || remote_);
+  return way == Way::kNext ? *outlets_ : *remote_;
+}
+
+template <typename Holds>
+bool Endpoint::any_way(Holds holds) const {
+  return std::invoke(holds, *outlets_) || (remote_ && std::invoke(holds, *remote_));
+}
+
+const RunRecord& Endpoint::originator_of(const Request& request) const {
+  Control& control = binding_.control();
+  return control[control[request.slot_->path.front()].run];
+}
+
+size_t Endpoint::number_of(const Request& request) const {
+  const WorkerId origin = request.slot_->path.front();
+  const Slot* const first = transport_.at<Slot>(binding_.control()[origin].pool);
+  return raw(origin) * limits::kPoolSlots + static_cast<size_t>(request.slot_ - first);
+}
+
+bool Endpoint::submit(const Submission& submission) {
+  const Command& command = submission.command;
+  assert(pool_ && command.key.size() <= limits::kKeyBytes);
+  Slot* const slot =
+      pool_->take(command.key.size(), std::max(command.value.size(), submission.room));
+  if (slot == nullptr) {
+    if (!deadlines_.have_all_passed(*pool_)) return false;
+    deadlines_.time_out_at_once(submission);
+    if (sampler_.is_due()) sampler_.pick_unsent(submission);
+    return true;
+  }
+
+  const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
+  slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);
+  slot->submitted_us.store(Slot::time_of(now_ns_), std::memory_order_relaxed);
+  slot->hash = submission.hash;
+  slot->stream = submission.stream;
+  slot->tag = submission.tag;
+  slot->path.front() = id_;  // It names the pool, even if the request is never sent.
+  slot->hops = 0;
+  slot->op = command.op;
+  slot->status = Status::kPending;
+  slot->value_size =
+      static_cast<uint32_t>(submission.fill != nullptr ? submission.room : command.value.size());
+  slot->repeatable = !command.writes() && slot->value_size == 0;
+  slot->cas = command.cas;
+  slot->number = command.delta;
+  slot->flags = command.flags;
+  slot->expiry = command.expiry;
+  slot->options = command.options;
+  slot->create_expiry = command.create_expiry;
+  slot->link = command.link;
+  slot->traffic = command.traffic;
+  slot->pass = command.pass;
+  slot->is_traced = false;
+  slot->judge = 0;
+  if (has_range(command.op)) {
+    slot->offset = command.offset;
+    slot->length = command.op == Op::kWrite ? slot->value_size : command.length;
+  } else {
+    slot->initial = command.initial;
+    slot->refresh_before = command.refresh_before;
+  }
+  std::copy(command.key.begin(), command.key.end(), slot->data.data());
+  std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
+  if (submission.fill != nullptr) (*submission.fill)({hold(*slot).value_, submission.room});
+  counters().add(Meter::kRequests);
+  if (sampler_.is_due()) [[unlikely]] {
+    sampler_.pick(*slot);
+  }
+  outlets(submission.way).send(*slot);
+  return true;
+}
+
+void Endpoint::forward(Request request, Way way) {
+  if (request.slot_->hops == limits::kHops) {
+    respond(std::move(request), {.status = Status::kNoRoute});
+  } else {
+    note_sent(request);
+    outlets(way).send(request.give_up());
+  }
+}
+
+void Endpoint::respond(Request request, const Result& result) {
+  Slot& slot = *request.slot_;
+  if (result.value.size() > slot.room) {
+    respond(std::move(request), {.status = Status::kNeedsRoom, .number = result.value.size()});
+    return;
+  }
+  if (result.value.data() != request.value_) {
+    std::copy(result.value.begin(), result.value.end(), request.value_);
+  }
+  slot.value_size = static_cast<uint32_t>(result.value.size());
+  slot.flags = result.flags;
+  slot.cas = result.cas;
+  slot.number = result.number;
+  slot.expiry = result.expiry;
+  slot.last_access = result.last_access;
+  slot.marks = result.marks;
+  order_stores();
+  slot.status = result.status;  // Slot invariant 5.
+  pass_back(std::move(request));
+}
+
+void Endpoint::pass_back(Request reply) {
+  note_answer(*reply.slot_);
+  if (reply.slot_->judge == reply.slot_->hops) [[unlikely]] {
+    order_stores();
+    reply.slot_->judge = 0;
+  }
+  if (reply.slot_->is_traced) [[unlikely]] {
+    stamp(*reply.slot_, &Trail::Stop::answered_ns);
+  }
+  inlets_->pass_back(reply.give_up());
+}
+
+void Endpoint::release(Request reply) {
+  Slot& slot = reply.give_up();
+  if (Deadlines::is_stand_in(slot)) return deadlines_.release();
+  note_answer(slot);
+  free_slot(slot);
+}
+
+void Endpoint::receive(std::vector<Request>& replies) {
+  const auto take = [&](Slot& slot) {
+    if (slot.hops == 0 && slot.is_given_up()) {
+      deadlines_.note_given_up_is_back();
+      return free_slot(slot);
+    }
+    if (!has_room_for_value(slot)) fail(slot, Status::kMalformed);
+    if (slot.is_traced && slot.hops == 0) [[unlikely]] {
+      sampler_.note_back(slot, slot.status);
+    }
+    replies.push_back(hold(slot));
+  };
+  for (Outlets* const way : {outlets_.get(), remote_.get()}) {
+    if (way != nullptr) way->take_all(take);
+  }
+  deadlines_.take_all([&](Slot& stand_in) {
+    counters().add(Meter::kTimedOut);
+    replies.push_back(hold(stand_in));
+  });
+}
+
+// Left to itself, the compiler may make a call of each `push_back`, for every request.
+[[gnu::flatten]] void Endpoint::take_requests(std::vector<Request>& requests) {
+  const size_t before = requests.size();
+  inlets_->take_all([&](Slot& slot) {
+    if (!is_well_formed(slot)) return Status::kMalformed;
+    if (slot.is_given_up()) return Status::kTimedOut;
+    if (slot.is_traced) [[unlikely]] {
+      stamp_arrival(slot);
+    }
+    requests.push_back(hold(slot));
+    return Status::kPending;
+  });
+  if (requests.size() != before) counters().add(Meter::kRequests, requests.size() - before);
+}
+
+void Endpoint::accept(std::vector<Request>& requests) {
+  take_requests(requests);
+  if (pool_ && deadlines_.is_check_due(now_ns_)) give_up_on_the_late();
+  if (now_ns_ >= next_probe_ns_) watch_next();
+  // After the requests: one that was sent under new routes is then handled under them.
+  if (has_news() || must_retry_ || any_way(&Outlets::is_unsettled)) keep_up();
+}
+
+void Endpoint::stop_accepting() { inlets_->stop_taking(); }
+
+void Endpoint::send_replies() { inlets_->push(); }
+
+void Endpoint::flush() {
+  outlets_->flush();
+  if (remote_) remote_->flush();
+  inlets_->flush();
+  sampler_.end_round();
+  must_retry_ |= inlets_->leave_finished();
+  const size_t holding = inlets_->owed() + (pool_ ? pool_->in_use() : 0);
+  worker_.holding.store(static_cast<uint32_t>(holding), std::memory_order_relaxed);
+}
+
+void Endpoint::note_round_ended(int64_t end_ns) {
+  if (sampled_us_ == Slot::kGivenUp) return;
+  const auto took = static_cast<int32_t>(Slot::time_of(end_ns) - sampled_us_);
+  counters().add(Meter::kLatencyUs, static_cast<uint64_t>(std::max(took, 0)));
+  counters().add(Meter::kLatencySamples);
+  sampled_us_ = Slot::kGivenUp;
+}
+
+void Endpoint::on_tick() {
+  worker_.heartbeat_ns = now_ns_;
+  if (pool_) pool_->trim();
+  sampler_.on_tick();
+  if (id_ == binding_.record().first_worker) binding_.segment().notice_deaths();
+  must_retry_ = true;  // Whoever last changed the tables may have died before announcing it.
+}
+
+void Endpoint::wake() {
+  if (worker_.paused_for.load(std::memory_order_relaxed) != WorkerRecord::kResting) return;
+  // A full fence: either this thread sees a proposal, or nobody commits it without this thread.
+  worker_.paused_for = 0;
+  if (has_news() || outlets_->next() == RunId::kNone) keep_up();
+}
+
+bool Endpoint::has_mail() const {
+  return inlets_->has_mail() || any_way(&Outlets::has_mail) || deadlines_.has_stand_ins() ||
+         has_news();
+}
+
+bool Endpoint::is_drained() const { return inlets_->owed() == 0 && !any_way(&Outlets::is_owed); }
+
+int Endpoint::patience_ms() const {
+  if (must_retry_ || any_way(&Outlets::is_unsettled)) return has_warned_ ? kWatchMs : kRetryMs;
+  return any_way(&Outlets::is_owed) ? kWatchMs : kIdleMs;
+}
+
+void Endpoint::keep_up() {
+  const uint64_t changes = routes_.changes;
+  const RouteView view = view_of(routes_, binding_.record().port);
+  const bool is_new = std::exchange(changes_seen_, changes) != changes;
+  epoch_seen_ = view.epoch;
+  bypasses_ = view.route.bypasses;
+  is_being_left_ = view.must_be_clean;
+  try {
+    outlets_->follow(view);
+    if (remote_) {
+      const PortId port = find_port(binding_.control(), binding_.record().profile.remote.view());
+      remote_->follow({view.epoch, {.next = port}, false, false});
+    }
+    inlets_->refresh();
+    must_retry_ = !binding_.try_to_repair();
+    has_warned_ = false;
+  } catch (const Error& error) {
+    must_retry_ = true;
+    if (!std::exchange(has_warned_, true)) {
+      log(Level::kWarning, std::string("requests have to wait: ") + error.what());
+    }
+  }
+  if (is_new && pool_) worker_.pool_faults = static_cast<uint32_t>(pool_->audit());
+  worker_.changes_seen = changes;
+}
+
+void Endpoint::watch_next() {
+  next_probe_ns_ = now_ns_ + int64_t{kWatchMs} * 1'000'000;
+  if (any_way(&Outlets::is_owed)) binding_.segment().notice_deaths();
+}
+
+bool Endpoint::is_well_formed(const Slot& slot) const {
+  if (raw(slot.path.front()) >= limits::kWorkers) return false;
+  const std::span<Slot> pool = Pool::slots_of(transport_, binding_.control()[slot.path.front()]);
+  const auto at =
+      static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) - std::bit_cast<uintptr_t>(pool.data()));
+  return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for_value(slot) &&
+         is_valid(slot.op) && slot.traffic <= Traffic::kBulk &&
+         slot.key_size <= limits::kKeyBytes && (slot.key_size != 0 || !has_key(slot.op)) &&
+         (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
+}
+
+bool Endpoint::has_room_for_value(const Slot& slot) const {
+  return slot.value_size <= slot.room &&
+         (slot.buffer == Offset::kNone
+              ? size_t{slot.key_size} + slot.room <= Slot::kDataBytes
+              : Pool::has_buffer(binding_.control()[slot.path.front()], slot.buffer, slot.room));
+}
+
+void Endpoint::free_slot(Slot& slot) {
+  const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
+  slot.state.store({generation + 1, id_, Phase::kFree}, std::memory_order_relaxed);
+  pool_->give_back(slot);
+}
+
+Request Endpoint::hold(Slot& slot) const {
+  return {slot, slot.buffer == Offset::kNone ? slot.data.data() + slot.key_size
+                                             : transport_.at<char>(slot.buffer)};
+}
+
+void Endpoint::give_up_on_the_late() {
+  deadlines_.give_up_on_the_late(*pool_, now_ns_, [this](const Slot& slot) {
+    if (slot.is_traced) sampler_.note_back(slot, Status::kTimedOut);
+  });
+}
+
+Trail& Endpoint::trail_of(const Slot& slot) const {
+  return Pool::trail_of(transport_, binding_.control()[slot.path.front()], slot);
+}
+
+[[gnu::cold, gnu::noinline]] void Endpoint::stamp_arrival(const Slot& slot) const {
+  trail_of(slot).arrive(slot.hops, binding_.record().port, binding_.segment().now_ns());
+}
+
+[[gnu::cold, gnu::noinline]] void Endpoint::stamp(const Slot& slot,
+                                                  std::atomic<int64_t> Trail::Stop::*time) const {
+  if (slot.hops == 0) return;
+  std::atomic<int64_t>& stamped = trail_of(slot).stops[slot.hops - 1U].*time;
+  if (stamped == 0) stamped.store(binding_.segment().now_ns(), std::memory_order_relaxed);
+}
+
+}  // namespace xseg

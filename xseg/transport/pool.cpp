@@ -1,0 +1,63 @@
+#include "xseg/transport/pool.hpp"
+
+#include <utility>
+
+namespace xseg {
+
+size_t Pool::bytes_for(size_t largest_value) {
+  return kSlotsBytes + units_for(largest_value + kForOthers) * kUnitBytes + kTrailsBytes;
+}
+
+size_t Pool::largest_value_in(size_t bytes) {
+  return bytes - kSlotsBytes - kForOthers - kTrailsBytes;
+}
+
+Pool::Pool(const Transport& transport, Offset start, size_t bytes)
+    : transport_(transport),
+      slots_(transport.at<Slot>(start)),
+      buffers_(start + kSlotsBytes),
+      buffer_map_((bytes - kSlotsBytes - kTrailsBytes) / kUnitBytes),
+      free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
+      free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
+  for (uint32_t i = limits::kPoolSlots; i-- > 0;) free_slots_.push_back(i);
+  transport.require(start, resting_bytes());  // They are reserved, but not yet mapped.
+}
+
+void Pool::trim() {
+  if (std::exchange(was_stretched_, false) || reserved_units_ == kRestingUnits ||
+      !buffer_map_.is_free_from(kRestingUnits)) {
+    return;
+  }
+  transport_.unreserve(buffers_ + kRestingUnits * kUnitBytes,
+                       (reserved_units_ - kRestingUnits) * kUnitBytes);
+  reserved_units_ = kRestingUnits;
+}
+
+size_t Pool::audit() const {
+  size_t slots = 0;
+  size_t units = 0;
+  for (size_t i = 0; i < limits::kPoolSlots; ++i) {
+    if (slots_[i].state.load(std::memory_order_relaxed).phase == Phase::kFree) continue;
+    ++slots;
+    units += loans_[i].units;
+  }
+  const auto difference = [](size_t a, size_t b) { return std::max(a, b) - std::min(a, b); };
+  return difference(slots, in_use()) + difference(units, buffer_map_.taken());
+}
+
+std::optional<size_t> Pool::take_units(size_t count) {
+  const std::optional<size_t> first = buffer_map_.take(count);
+  if (!first || *first + count <= kRestingUnits) return first;
+  was_stretched_ = true;
+  if (const size_t end = *first + count; end > reserved_units_) {
+    if (!transport_.reserve(buffers_ + reserved_units_ * kUnitBytes,
+                            (end - reserved_units_) * kUnitBytes)) {
+      buffer_map_.give_back(*first, count);
+      return std::nullopt;
+    }
+    reserved_units_ = end;
+  }
+  return first;
+}
+
+}  // namespace xseg

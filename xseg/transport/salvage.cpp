@@ -1,0 +1,66 @@
+#include "xseg/transport/salvage.hpp"
+
+#include "xseg/tables.hpp"
+#include "xseg/transport/channel.hpp"
+
+namespace xseg {
+namespace {
+
+// The path of a slot that may be changing hands. The caller checks afterwards that it did not.
+std::vector<WorkerId> hops_after(const Slot& slot, WorkerId self) {
+  const auto* const end = slot.path.begin() + std::min<size_t>(slot.hops, limits::kHops);
+  const auto* const own = std::find(slot.path.begin(), end, self);
+  return {own == end ? end : own + 1, end};
+}
+
+// A dead sender may never have pushed the notice. That is certain once the receiver has closed.
+bool will_never_take(Control& control, WorkerId receiver, WorkerId dead_sender) {
+  const RunId run = control[receiver].run;
+  const LinkRecord* const link = find_link(control, control[dead_sender].run, run);
+  const size_t thread = raw(receiver) - raw(control[run].first_worker);
+  return link == nullptr || (link->receivers_closed >> thread & 1) != 0;
+}
+
+}  // namespace
+
+bool is_stranded(Control& control, const Slot& slot, WorkerId self) {
+  const SlotState state = slot.state;
+  if (state.holder == self) return true;
+  const bool holder_lives = control.is_live(state.holder);
+  if (holder_lives && state.phase != Phase::kQueued) return false;
+
+  const std::vector<WorkerId> hops = hops_after(slot, self);
+  const auto is_dead = [&](WorkerId hop) {
+    return raw(hop) < limits::kWorkers && !control.is_live(hop);
+  };
+  if (!std::all_of(hops.begin(), hops.end(), is_dead)) return false;
+  if (holder_lives && (hops.empty() || !will_never_take(control, state.holder, hops.back()))) {
+    return false;
+  }
+  std::atomic_thread_fence(std::memory_order_acquire);  // Pairs with the one in `salvage`.
+  return slot.state.load() == state;
+}
+
+Salvaged salvage(Slot& slot, WorkerId self) {
+  const SlotState before = slot.state;
+  slot.state = {before.generation, self, Phase::kTaken};
+  // A worker upstream that sees the shorter path also sees that this one holds the slot.
+  std::atomic_thread_fence(std::memory_order_release);
+  slot.hops =
+      static_cast<uint8_t>(std::find(slot.path.begin(), slot.path.end(), self) - slot.path.begin());
+  if (slot.judge > slot.hops) {  // Slot invariant 7.
+    slot.status = Status::kPending;
+    order_stores();
+    slot.judge = 0;
+  }
+  if (slot.status != Status::kPending) return Salvaged::kAnswered;
+  if (before.phase == Phase::kQueued) return Salvaged::kToResend;
+  if (!std::exchange(slot.repeatable, false)) {
+    fail(slot, Status::kOutcomeUnknown);
+    return Salvaged::kFailed;
+  }
+  slot.value_size = 0;  // Slot invariant 5. No repeatable command has a value.
+  return Salvaged::kToResend;
+}
+
+}  // namespace xseg
