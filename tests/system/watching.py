@@ -31,7 +31,8 @@ class Monitor:
         """By name and labels, with no `skerry_`."""
         status, text = self.ask("/metrics")
         assert status == 200
-        return {name: float(value) for name, value in re.findall(r"^skerry_(.*) (\S+)$", text, re.M)}
+        samples = re.findall(r"^skerry_(.*) (\S+)$", text, re.M)
+        return {name: float(value) for name, value in samples}
 
     def check_metrics(self):
         check = subprocess.run(["promtool", "check", "metrics"], input=self.ask("/metrics")[1],
