@@ -50,8 +50,8 @@ install_packaging_packages() {
 
 install_test_packages() {
   install_packaging_packages
-  install_packages awscli bind9-dnsutils clang e2fsprogs fio git iproute2 man-db nftables \
-    libclang-rt-14-dev libgtest-dev libgmock-dev \
+  install_packages awscli bind9-dnsutils chromium-headless-shell clang e2fsprogs fio git iproute2 \
+    man-db nftables libclang-rt-14-dev libgtest-dev libgmock-dev \
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
     php-memcached python3 python3-binary-memcached python3-pymemcache python3-pytest \
     python3-pytest-xdist qemu-utils systemd util-linux

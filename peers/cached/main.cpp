@@ -21,7 +21,7 @@ class Program : public xseg::Program {
     xseg::add_switch(app, "--start-empty", starts_empty_,
                      "Discard all that is cached and not dirty");
     xseg::add_duration(
-        app, "--near-cache", copy_life_, xseg::limits::kLongestTimeout,
+        app, "--near-cache", copy_life_, xseg::limits::kLongestSpan,
         "Keep a copy only this long, as others may write to the next port's servers");
     object_settings_.add_flags(app);
   }
@@ -52,6 +52,8 @@ class Program : public xseg::Program {
     }
     const std::string name = items::file_of(settings.name);
     if (segment.directory().has_file(name)) check_size(segment.open_file(name));
+    // What a tier holds are copies. To drop one loses nothing, so -M is for its store alone.
+    const bool evicts = is_tier_ || !never_evicts_;
     // The clock keeps CAS values from repeating even when the file is new.
     file_.emplace(
         segment.provide_file(name, memory_bytes()),
@@ -61,7 +63,7 @@ class Program : public xseg::Program {
                            .cache = {.hasher = {xseg::hash_key, segment.control().hash_seed},
                                      .writers = settings.threads,
                                      .first_cas = static_cast<uint64_t>(segment.now_ns()),
-                                     .evicts = !never_evicts_},
+                                     .evicts = evicts},
                            .placement = settings.placement});
     if (has_store && object_settings_.pool_mib != 0) {
       object_memory_.emplace(segment, settings, object_settings_);
@@ -106,8 +108,8 @@ class Program : public xseg::Program {
         .only_rise = kOnlyRise};
     std::vector<std::string>& names = description.counters;
     for (const auto& field : xtypes::kCacheStatFields) names.emplace_back(field.name);
-    std::copy_n(kCounterNames.begin(), is_tier_ ? kCounterNames.size() : 1,
-                std::back_inserter(names));
+    names.insert(names.end(), kCounterNames.begin(),
+                 is_tier_ ? kCounterNames.end() : kCounterNames.begin() + 1);
     if (object_memory_) description.largest_value = storage::kBytesInFlight;
     return description;
   }

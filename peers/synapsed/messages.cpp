@@ -1,8 +1,13 @@
 #include "peers/synapsed/messages.hpp"
 
+#include <bit>
+
 #include "peers/common/items/topics.hpp"
 
 namespace synapsed {
+
+// The answers to topics cross as they are, so to change one is a new version of the link too.
+static_assert(sizeof(items::ScannedItem) == 32 && std::endian::native == std::endian::little);
 
 wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room,
                           const ClockGap& gap, xseg::Seconds now) {
@@ -73,16 +78,11 @@ xseg::Result result_in(std::string_view message, const ClockGap& gap) {
 }
 
 std::string with_our_times(std::string_view topic, std::string_view answer, const ClockGap& gap) {
-  std::string ours(answer);
-  if (!items::number_in(topic, items::kScanTopic) || answer.size() < sizeof(uint64_t)) return ours;
-  items::ScanPage page(ours);
-  const uint64_t cursor =
-      items::ScanPage::read(answer, [&](items::ScannedItem item, std::string_view key) {
-        item.expiry = gap.ours(item.expiry);
-        item.last_access = gap.ours(item.last_access);
-        page.add(item, key);
-      });
-  return std::string(page.finish(cursor));
+  if (!items::number_in(topic, items::kScanTopic)) return std::string(answer);
+  return items::ScanPage::amended(answer, [&](items::ScannedItem& item, std::string_view /*key*/) {
+    item.expiry = gap.ours(item.expiry);
+    item.last_access = gap.ours(item.last_access);
+  });
 }
 
 }  // namespace synapsed

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/net/places.hpp"
 #include "tools/skerry/import/copier.hpp"
 #include "xseg/command_line.hpp"
 
@@ -9,7 +10,6 @@ namespace skerry::importer {
 namespace {
 
 constexpr int kSomeFailed = 2;
-constexpr uint16_t kMemcachedPort = 11211;
 
 struct Side {
   std::string address;
@@ -81,9 +81,9 @@ Place place_of(const Side& side, std::string_view role, const security::TlsSetti
     place.addresses = {net::Address::of_path(side.address)};
     place.host = "localhost";
   } else {
-    place.host = net::Address::split(side.address, kMemcachedPort).first;
+    place.host = net::Address::split(side.address, net::kDefaultPort).first;
     if (place.host.empty()) throw xseg::UsageError(place.name + " names no host");
-    place.addresses = net::Address::resolve(side.address, kMemcachedPort);
+    place.addresses = net::Address::resolve(side.address, net::kDefaultPort);
   }
   if (side.uses_tls) place.tls = security::TlsContext::for_client(tls, {});
   if (side.login_file) place.login = login_in(*side.login_file);
@@ -118,9 +118,12 @@ uint64_t copy_all(KeyList keys, const Place& from, const Place& to, Progress& pr
   progress.enter(Progress::Phase::kCopying);
   Server source(from, patience);
   Server target(to, patience);
-  const uint64_t evictions = target.statistic("evictions");
+  const auto evictions = [&] {
+    return target.statistic("evictions") + target.statistic("backend_evictions");
+  };
+  const uint64_t before = evictions();
   for (Copier copier(source, target, progress); copier.copy_batch(keys);) patience.between_steps();
-  return std::max(target.statistic("evictions"), evictions) - evictions;
+  return std::max(evictions(), before) - before;
 }
 
 int import_items(const Flags& flags) {
