@@ -190,7 +190,8 @@ def test_no_route_lets_two_of_a_kind_see_different_data(disk, join, tmp_path):
     served.xseg("unplug", "cached")
     assert "different data" in served.programs.xseg_refusal(
         "plug", served.name, "cached", "--after", "nbd")
-    bench = served.programs.run("xseg-bench", "--segment", served.name, "--count", 1)
+    bench = served.programs.run("xseg-bench", "--segment", served.name, "--target", "cached",
+                                "--count", 1)
     assert bench.returncode == 1 and "is not plugged in" in bench.stderr
 
 
