@@ -25,6 +25,7 @@ class Request {
 
   Op op() const { return slot_->op; }
   bool writes() const { return command().writes(); }
+  bool is_plain_get() const { return op() == Op::kGet && slot_->options == 0; }
   KeyHash hash() const { return slot_->hash; }
   // Or the topic of a control request.
   std::string_view key() const { return {slot_->data.data(), slot_->key_size}; }

@@ -7,6 +7,10 @@
 #include <functional>
 #include <optional>
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 #include "xtypes/prefetch.hpp"
 
 namespace xtypes {
@@ -129,6 +133,21 @@ class Xhash {
   static uint16_t tag_of(uint64_t hash) { return static_cast<uint16_t>(hash >> 32); }
   static uint8_t& passed(Bucket& bucket, uint16_t tag) { return bucket.passed[tag >> 14]; }
 
+  // A bit for each.
+  static unsigned entries_with(const Bucket& bucket, uint16_t tag) {
+#ifdef __SSE2__
+    const auto* const halves = reinterpret_cast<const __m128i*>(&bucket);
+    const __m128i wanted = _mm_set1_epi16(static_cast<int16_t>(tag));
+    const int bits = _mm_movemask_epi8(
+        _mm_packs_epi16(_mm_cmpeq_epi16(halves[0], wanted), _mm_cmpeq_epi16(halves[1], wanted)));
+    return static_cast<unsigned>(bits) & ((1U << kBucketEntries) - 1);
+#else
+    unsigned bits = 0;
+    for (unsigned i = 0; i < kBucketEntries; ++i) bits |= unsigned{bucket.tags[i] == tag} << i;
+    return bits;
+#endif
+  }
+
   Page& page_of(uint64_t hash) const { return pages_[directory_[tag_of(hash) & group_mask_]]; }
   Bucket* buckets_of(const Page& page) const {
     return base_ + size_t{page.number} * (bucket_mask_ + 1);
@@ -145,11 +164,7 @@ class Xhash {
     const uint16_t tag = tag_of(hash);
     for (uint32_t distance = 0; distance <= bucket_mask_; ++distance) {
       Bucket& bucket = buckets[(hash + distance) & bucket_mask_];
-      unsigned same_tag = 0;
-#pragma GCC unroll 10
-      for (unsigned i = 0; i < kBucketEntries; ++i)
-        same_tag |= unsigned{bucket.tags[i] == tag} << i;
-      for (; same_tag != 0; same_tag &= same_tag - 1) {
+      for (unsigned same_tag = entries_with(bucket, tag); same_tag != 0; same_tag &= same_tag - 1) {
         Ref& ref = bucket.refs[static_cast<size_t>(std::countr_zero(same_tag))];
         if (ref != Ref::kNone && matches(ref)) return {&ref, distance};
       }

@@ -45,7 +45,7 @@ uint64_t store(xtypes::Shard& shard, const xtypes::NewItem& fresh, xseg::Seconds
 
 }  // namespace
 
-void Executor::prefetch(std::span<const Request> requests) const {
+[[gnu::flatten]] void Executor::prefetch(std::span<const Request> requests) const {
   for (const Request& request : requests) {
     cache_.shard_of(raw(request.hash())).prefetch_bucket(raw(request.hash()));
   }
@@ -55,7 +55,19 @@ void Executor::prefetch(std::span<const Request> requests) const {
 }
 
 void Executor::execute(Request& request) {
-  const xseg::Command command = request.command();
+  request.is_plain_get() ? execute_plain_get(request) : execute_any(request);
+}
+
+// With the command known, the compiler keeps only what a get does.
+[[gnu::flatten]] void Executor::execute_plain_get(Request& request) {
+  apply({.op = Op::kGet, .key = request.key()}, request);
+}
+
+[[gnu::noinline]] void Executor::execute_any(Request& request) {
+  apply(request.command(), request);
+}
+
+[[gnu::always_inline]] inline void Executor::apply(const xseg::Command& command, Request& request) {
   const uint64_t hash = raw(request.hash());
   const xseg::Seconds now = loop_.now();
   xtypes::Shard& shard = cache_.shard_of(hash);
@@ -63,7 +75,7 @@ void Executor::execute(Request& request) {
   if (item && item.value_size() > shared_.largest_value) [[unlikely]] {
     // It is from a run with a larger -I, and no request has room for it now.
     shard.erase(hash, item);
-    return execute(request);
+    return execute_any(request);
   }
   const items::ItemState state = state_of(item, shared_);
   const Effect effect = items::effect_of(command, item ? &state : nullptr, shared_.largest_value);
@@ -100,8 +112,8 @@ void Executor::execute(Request& request) {
   loop_.endpoint().respond(std::move(request), result);
 }
 
-void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh,
-                                 const Effect& effect, xseg::Result& result) {
+[[gnu::noinline]] void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh,
+                                                   const Effect& effect, xseg::Result& result) {
   using Verdict = xtypes::Shard::Room::Verdict;
   const xseg::Seconds now = loop_.now();
   const xtypes::Shard::Room room = cache_.make_room(fresh, now);

@@ -29,6 +29,9 @@ class Executor {
                const std::function<bool()>& is_current);
 
  private:
+  void execute_plain_get(xseg::Request& request);
+  void execute_any(xseg::Request& request);
+  void apply(const xseg::Command& command, xseg::Request& request);
   void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh,
                          const items::Effect& effect, xseg::Result& result);
 

@@ -125,7 +125,7 @@ bool Connection::submit(xseg::Submission& submission) {
   return frontend_.submit_for(*this, submission);
 }
 
-void Connection::send_through(std::string_view value, std::string_view tail) {
+[[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {
   const size_t sent = socket_.write(session_.output(), value, tail);
   frontend_.loop().counters().add(Counter::kBytesWritten, sent);
 }
@@ -135,11 +135,11 @@ void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status)
   if (prefixes.is_on()) prefixes.count(op, key, status);
 }
 
-bool Connection::accepts_login(std::string_view user, std::string_view password) {
+[[gnu::noinline]] bool Connection::accepts_login(std::string_view user, std::string_view password) {
   return frontend_.shared().credentials.passwords()->accepts(user, password);
 }
 
-Errand Connection::errand_for(std::string_view admin_command) {
+[[gnu::noinline]] Errand Connection::errand_for(std::string_view admin_command) {
   return admin::errand_for({frontend_.shared(), frontend_.loop()}, admin_command);
 }
 

@@ -28,7 +28,7 @@ void Frontend::on_start() {
   receiver_.emplace(loop(), shared_);
 }
 
-void Frontend::on_reply(const xseg::Request& reply) {
+[[gnu::flatten]] void Frontend::on_reply(const xseg::Request& reply) {
   Connection& connection = *connections_[reply.stream()];
   connection.on_reply(reply);
   schedule(connection);

@@ -8,7 +8,7 @@
 
 namespace frontend {
 
-void PrefixStats::count(xseg::Op op, std::string_view key, xseg::Status status) {
+[[gnu::noinline]] void PrefixStats::count(xseg::Op op, std::string_view key, xseg::Status status) {
   const size_t end = key.find(delimiter_);
   const bool is_set = op >= xseg::Op::kSet && op <= xseg::Op::kCompareAndSwap;
   if (end == std::string_view::npos || !(returns_value(op) || is_set || op == xseg::Op::kDelete))

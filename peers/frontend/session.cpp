@@ -18,7 +18,7 @@ bool may_repeat(const xseg::Result& result) {
 
 }  // namespace
 
-Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
+[[gnu::flatten]] Session::Needs Session::advance(std::string_view& input, xseg::Seconds now) {
   now_ = now;
   if (!codec_ && input.empty()) return Needs::kInput;
   if (!codec_) codec_ = memcached::Codec::make(rules_, input.front());
@@ -105,7 +105,7 @@ Session::Entry& Session::add_entry() {
   return window_.emplace_back();
 }
 
-Session::Held Session::hold(std::string_view bytes) {
+[[gnu::noinline]] Session::Held Session::hold(std::string_view bytes) {
   const Held held{static_cast<uint32_t>(held_.size()), static_cast<uint32_t>(bytes.size())};
   held_.append(bytes);
   return held;
@@ -169,7 +169,7 @@ Session::Needs Session::start_request(const Call& call) {
   return Needs::kNothing;
 }
 
-void Session::start_reply(std::string_view text) {
+[[gnu::noinline]] void Session::start_reply(std::string_view text) {
   if (window_.empty()) {
     output_.append(text);
   } else {
@@ -177,14 +177,14 @@ void Session::start_reply(std::string_view text) {
   }
 }
 
-void Session::log_in(const xseg::Command& login) {
+[[gnu::noinline]] void Session::log_in(const xseg::Command& login) {
   const bool accepted = host_.accepts_login(login.key, login.value);
   counters_.add(Counter::kAuthCmds);
   if (!accepted) counters_.add(Counter::kAuthErrors);
   start_reply(codec_->settle_login(accepted));
 }
 
-void Session::take_errand_step(const xseg::Result* answer) {
+[[gnu::noinline]] void Session::take_errand_step(const xseg::Result* answer) {
   ErrandStep step = errand_(answer);
   codec_->encode(output_, errand_form_, step.reply);
   errand_topic_ = std::move(step.topic);
@@ -194,7 +194,7 @@ void Session::take_errand_step(const xseg::Result* answer) {
 }
 
 // A long errand goes only as fast as its client reads.
-Session::Needs Session::go_on_with_errand() {
+[[gnu::noinline]] Session::Needs Session::go_on_with_errand() {
   if (in_flight_ != 0 || output_.size() >= kBudget / 4) return Needs::kProgress;
   if (errand_topic_.empty()) {
     take_errand_step(nullptr);
@@ -208,7 +208,8 @@ Session::Needs Session::go_on_with_errand() {
 }
 
 // A value that has outgrown its room twice is growing, and would outgrow an exact fit for ever.
-void Session::plan_to_ask_again(Entry& entry, std::string_view key, size_t size, bool needs_room) {
+[[gnu::noinline]] void Session::plan_to_ask_again(Entry& entry, std::string_view key, size_t size,
+                                                  bool needs_room) {
   entry.room =
       static_cast<uint32_t>(entry.lacked_room ? std::min(2 * size, rules_.largest_value) : size);
   entry.lacked_room |= needs_room;
@@ -253,7 +254,7 @@ bool Session::submit(size_t index, const xseg::Command& command) {
   return true;
 }
 
-bool Session::has_unanswered_read(xseg::KeyHash hash, size_t before) const {
+[[gnu::noinline]] bool Session::has_unanswered_read(xseg::KeyHash hash, size_t before) const {
   for (size_t i = head_; i < before; ++i) {
     const Entry& entry = window_[i];
     if (entry.hash == hash && entry.state != State::kAnswered && returns_value(entry.op))

@@ -134,7 +134,7 @@ bool Sampler::count_anew(int64_t now_ns) {
   return is_on() && is_wanted(now_ns);
 }
 
-void Sampler::pick(Slot& slot) {
+[[gnu::noinline]] void Sampler::pick(Slot& slot) {
   const int64_t now_ns = clock();
   if (!count_anew(now_ns)) return;
   if (!has_trails_) return session_->drop();
@@ -146,7 +146,7 @@ void Sampler::pick(Slot& slot) {
   slot.is_traced = true;
 }
 
-void Sampler::pick_unsent(const Submission& submission) {
+[[gnu::noinline]] void Sampler::pick_unsent(const Submission& submission) {
   if (!count_anew(clock())) return;
   Sample sample = session_->sample_of(binding_, thread_, submission.command.key);
   sample.head.received_ns = session_->received_ns(submission.stream, sample.head.returned_ns);
@@ -156,7 +156,7 @@ void Sampler::pick_unsent(const Submission& submission) {
   session_->await_reply(sample);
 }
 
-void Sampler::note_back(const Slot& slot, Status status) {
+[[gnu::noinline]] void Sampler::note_back(const Slot& slot, Status status) {
   if (!is_on() || !has_trails_) return;
   Control& control = binding_.control();
   const Trail& trail = Pool::trail_of(binding_.transport(), control[id_], slot);

@@ -4,7 +4,7 @@ namespace xseg {
 
 using namespace std::chrono_literals;
 
-void Deadlines::time_out_at_once(const Submission& submission) {
+[[gnu::noinline]] void Deadlines::time_out_at_once(const Submission& submission) {
   const std::string_view key = submission.command.key;
   Slot& stand_in = stand_ins_.emplace_back();
   stand_in.hash = submission.hash;
@@ -15,7 +15,7 @@ void Deadlines::time_out_at_once(const Submission& submission) {
   stand_in.key_size = static_cast<uint8_t>(key.copy(stand_in.data.data(), limits::kKeyBytes));
 }
 
-void Deadlines::release() {
+[[gnu::noinline]] void Deadlines::release() {
   if (++released_ != stand_ins_.size()) return;
   stand_ins_.clear();
   handed_out_ = released_ = 0;

@@ -70,7 +70,7 @@ size_t Endpoint::number_of(const Request& request) const {
   return raw(origin) * limits::kPoolSlots + static_cast<size_t>(request.slot_ - first);
 }
 
-bool Endpoint::submit(const Submission& submission) {
+[[gnu::flatten]] bool Endpoint::submit(const Submission& submission) {
   const Command& command = submission.command;
   assert(pool_ && command.key.size() <= limits::kKeyBytes);
   Slot* const slot =
@@ -135,9 +135,8 @@ void Endpoint::forward(Request request, Way way) {
 
 void Endpoint::respond(Request request, const Result& result) {
   Slot& slot = *request.slot_;
-  if (result.value.size() > slot.room) {
-    respond(std::move(request), {.status = Status::kNeedsRoom, .number = result.value.size()});
-    return;
+  if (result.value.size() > slot.room) [[unlikely]] {
+    return ask_for_room(std::move(request), result.value.size());
   }
   if (result.value.data() != request.value_) {
     std::copy(result.value.begin(), result.value.end(), request.value_);
@@ -154,6 +153,10 @@ void Endpoint::respond(Request request, const Result& result) {
   pass_back(std::move(request));
 }
 
+[[gnu::noinline]] void Endpoint::ask_for_room(Request request, size_t bytes) {
+  respond(std::move(request), {.status = Status::kNeedsRoom, .number = bytes});
+}
+
 void Endpoint::pass_back(Request reply) {
   note_answer(*reply.slot_);
   if (reply.slot_->judge == reply.slot_->hops) [[unlikely]] {
@@ -166,14 +169,14 @@ void Endpoint::pass_back(Request reply) {
   inlets_->pass_back(reply.give_up());
 }
 
-void Endpoint::release(Request reply) {
+[[gnu::flatten]] void Endpoint::release(Request reply) {
   Slot& slot = reply.give_up();
   if (Deadlines::is_stand_in(slot)) return deadlines_.release();
   note_answer(slot);
   free_slot(slot);
 }
 
-void Endpoint::receive(std::vector<Request>& replies) {
+[[gnu::flatten]] void Endpoint::receive(std::vector<Request>& replies) {
   const auto take = [&](Slot& slot) {
     if (slot.hops == 0 && slot.is_given_up()) {
       deadlines_.note_given_up_is_back();

@@ -119,6 +119,7 @@ class Endpoint {
   void watch_next();
   bool is_well_formed(const Slot& slot) const;
   bool has_room_for_value(const Slot& slot) const;
+  void ask_for_room(Request request, size_t bytes);
   void free_slot(Slot& slot);
   void note_answer(const Slot& slot) {
     if (sampled_us_ == Slot::kGivenUp)

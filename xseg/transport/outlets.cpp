@@ -35,13 +35,13 @@ void Outlets::follow(const RouteView& view) {
   send_waiting();
 }
 
-void Outlets::mend_hops(Slot& slot) const {
+[[gnu::noinline]] void Outlets::mend_hops(Slot& slot) const {
   const auto* const own = std::find(slot.path.begin(), slot.path.end() - 1, id_);
   slot.hops = static_cast<uint8_t>(own - slot.path.begin());
   fail(slot, Status::kMalformed);
 }
 
-void Outlets::give_back(Slot& slot, Status status) {
+[[gnu::noinline]] void Outlets::give_back(Slot& slot, Status status) {
   fail(slot, status);
   returned_.push_back(&slot);
 }

@@ -45,7 +45,7 @@ size_t Pool::audit() const {
   return difference(slots, in_use()) + difference(units, buffer_map_.taken());
 }
 
-std::optional<size_t> Pool::take_units(size_t count) {
+[[gnu::noinline]] std::optional<size_t> Pool::take_units(size_t count) {
   const std::optional<size_t> first = buffer_map_.take(count);
   if (!first || *first + count <= kRestingUnits) return first;
   was_stretched_ = true;

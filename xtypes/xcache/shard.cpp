@@ -181,7 +181,7 @@ Shard::Room::~Room() {
   while (!shard_.reserved_.empty()) shard_.pool_.give_back(shard_.take_reserved());
 }
 
-void Shard::drop(uint64_t hash, Item item, Cause cause) {
+[[gnu::noinline]] void Shard::drop(uint64_t hash, Item item, Cause cause) {
   CacheStats& stats = state_.stats;
   const bool unfetched = (item.marks() & kFetched) == 0;
   if (cause == Cause::kExpired) {

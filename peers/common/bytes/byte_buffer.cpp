@@ -8,7 +8,7 @@
 namespace bytes {
 
 // Either way, the bytes that move are paid for by as many that were added or consumed.
-void ByteBuffer::make_space(size_t count) {
+[[gnu::noinline]] void ByteBuffer::make_space(size_t count) {
   if (size() + count > capacity_ || begin_ < size() / 2) {
     move_to(Stock::block_for(std::max(size() + std::max(count, size()), guess_)));
     return;

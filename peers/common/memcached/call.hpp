@@ -48,9 +48,7 @@ struct Call {
 struct Answer {
   // What the client is told. "Too large" promises that the older value is gone.
   xseg::Status status() const {
-    const bool is_gone =
-        result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound;
-    return form.too_large && is_gone ? xseg::Status::kTooLarge : result.status;
+    return form.too_large ? status_of_refused_set(result.status) : result.status;
   }
   // With kServerError: what the server said, without the end of the line.
   std::string_view server_error() const {

@@ -22,7 +22,7 @@ Call login_with(std::string_view data) {
 
 }  // namespace
 
-const Call& TextCodec::next(std::string_view& input, xseg::Seconds now) {
+[[gnu::flatten]] const Call& TextCodec::next(std::string_view& input, xseg::Seconds now) {
   if (!command_.keys.empty()) return next_key();
   if (!has_enough(input)) return kIncomplete;
 
@@ -68,7 +68,7 @@ const Call& TextCodec::next_key() {
   return command_.call;
 }
 
-const Call& TextCodec::with_data(size_t line_bytes, std::string_view& input) {
+[[gnu::noinline]] const Call& TextCodec::with_data(size_t line_bytes, std::string_view& input) {
   Call& call = command_.call;
   const bool is_login = call.kind == Call::Kind::kLogin;
   const size_t data_bytes = command_.data_bytes.value_or(0);

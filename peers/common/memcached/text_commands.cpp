@@ -110,9 +110,7 @@ Call version() {
   return reply_with(reply);
 }
 
-}  // namespace
-
-TextCommand parse_text_command(std::string_view line, const TextContext& context) {
+[[gnu::noinline]] TextCommand parse_any(std::string_view line, const TextContext& context) {
   const Seconds now = context.now;
   skip_spaces(line);
   const std::string_view whole = line;
@@ -146,7 +144,17 @@ TextCommand parse_text_command(std::string_view line, const TextContext& context
   return {reply_with(kUnknownCommand)};
 }
 
-TextCommand parse_login(std::string_view line) {
+}  // namespace
+
+// Most lines are of this one command, so its part of the grammar is inlined by itself.
+TextCommand parse_text_command(std::string_view line, const TextContext& context) {
+  if (!line.starts_with("get ")) return parse_any(line, context);
+  line.remove_prefix(4);
+  skip_spaces(line);
+  return retrieval(Op::kGet, false, line, context.now);
+}
+
+[[gnu::noinline]] TextCommand parse_login(std::string_view line) {
   skip_spaces(line);
   const Arguments words(line);
   const std::optional<size_t> size = parse_data_size(words[4]);
@@ -165,7 +173,7 @@ std::optional<uint32_t> parse_client_flags(std::string_view word) {
   return static_cast<uint32_t>(*flags);
 }
 
-bool takes_many_keys(std::string_view line_start) {
+[[gnu::noinline]] bool takes_many_keys(std::string_view line_start) {
   line_start = line_start.substr(0, 128);
   skip_spaces(line_start);
   const std::string_view name = take_word(line_start);

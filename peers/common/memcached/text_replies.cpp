@@ -5,6 +5,7 @@
 namespace memcached {
 namespace {
 
+using namespace std::string_view_literals;
 using xseg::Op;
 using xseg::Status;
 
@@ -58,20 +59,20 @@ std::string_view error_line_of(Status status) {
   }
 }
 
-ReplyRest error_of(const Answer& answer) {
+[[gnu::noinline]] ReplyRest error_of(const Answer& answer) {
   if (answer.status() != Status::kServerError || answer.server_error().empty()) {
     return {.tail = error_line_of(answer.status()), .aborts_command = true};
   }
   return {.value = answer.server_error(), .tail = "\r\n", .aborts_command = true};
 }
 
-ReplyRest encode_text_reply(bytes::ByteBuffer& out, const Answer& answer) {
+[[gnu::flatten]] ReplyRest encode_text_reply(bytes::ByteBuffer& out, const Answer& answer) {
   const auto& [form, op, key, text, result, now] = answer;
   if (form.quiet) return {};  // Even an error: the client would take it for its next reply.
   if (form.too_large) return error_of(answer);
   const bool is_get = op == Op::kGet || op == Op::kGetAndTouch;
   if (is_get && result.status == Status::kNotFound) {
-    return {.tail = form.ends_command ? "END\r\n" : ""};
+    return {.tail = form.ends_command ? "END\r\n"sv : ""sv};
   }
   if (result.status != Status::kOk) return error_of(answer);
   if (is_get) {
@@ -79,7 +80,7 @@ ReplyRest encode_text_reply(bytes::ByteBuffer& out, const Answer& answer) {
     line << "VALUE " << key << " " << result.flags << " " << result.value.size();
     if (form.with_cas) line << " " << result.cas;
     line << "\r\n";
-    return {.value = result.value, .tail = form.ends_command ? "\r\nEND\r\n" : "\r\n"};
+    return {.value = result.value, .tail = form.ends_command ? "\r\nEND\r\n"sv : "\r\n"sv};
   }
   if (op != Op::kIncrement && op != Op::kDecrement) return {.tail = success_of(op)};
   Writer(out, Writer::kLongestNumber) << result.number;
