@@ -93,8 +93,9 @@ void add_counters(Exposition& out, const PortReport& port, const std::string& la
     // Between runs these are zero, which would pass for a reset and then a leap.
     if (counter.kind != xseg::CounterKind::kCount && !has_run) continue;
     const std::string name = metric_name(counter.name);
-    out.add(counter.kind == xseg::CounterKind::kLevel ? "gauge" : "counter", kind + '_' + name,
-            fmt::format("What a {} publishes as {}.", kind, name), labels, counter.value);
+    out.add(counter.kind == xseg::CounterKind::kLevel ? "gauge" : "counter",
+            fmt::format("{}_{}", kind, name), fmt::format("What a {} publishes as {}.", kind, name),
+            labels, counter.value);
   }
 }
 
