@@ -48,6 +48,7 @@ class Batch {
   bool may_run(Task& task) const;
   Xjob<> run_calls();
   void settle(Task& task, size_t place, std::optional<Object>& fresh, xseg::Seconds old_expiry);
+  void commit_calls();
   xseg::Command store_command() const;
   void fail_from(size_t first, const Ending& ending);
   Ending ending_for(Status status) const;
@@ -88,9 +89,7 @@ Xjob<> Batch::run() {
       break;
     }
 
-    std::for_each_n(line_.begin(), size_, [](Task& task) {
-      if (task.call.method->writes()) task.commit();
-    });
+    commit_calls();
     const xseg::Calls::Fill fill = [this](std::span<char> room) {
       copy_.object.document.write(room);
     };
@@ -199,6 +198,22 @@ void Batch::settle(Task& task, size_t place, std::optional<Object>& fresh,
   if (!object.document.keep() && !fresh && object.expiry == old_expiry) return;
   copy_.exists = object.expiry != xseg::kLongAgo;
   copy_.first_change = copy_.first_change.value_or(place);
+}
+
+// Those that write must not be run again after a crash. Nor must one that reads before a write of
+// its own connection, since it would then see that write.
+void Batch::commit_calls() {
+  auto task = line_.begin();
+  for (size_t place = 0; place < size_; ++place, ++task) {
+    if (task->conversation != nullptr) task->conversation->writes_later = false;
+  }
+  while (task != line_.begin()) {
+    Conversation* const conversation = (--task)->conversation;
+    if (!task->call.method->writes() && (conversation == nullptr || !conversation->writes_later))
+      continue;
+    task->commit();
+    if (conversation != nullptr) conversation->writes_later = true;
+  }
 }
 
 xseg::Command Batch::store_command() const {

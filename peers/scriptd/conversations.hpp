@@ -27,7 +27,8 @@ class Conversations {
     Id id;
     size_t calls = 0;
     xtypes::Xwaitq settled;
-    bool is_held = false;  // Something goes alone, and these wait for it.
+    bool writes_later = false;  // For a batch's walk back over its calls.
+    bool is_held = false;       // Something goes alone, and these wait for it.
     std::list<xseg::Request, xtypes::Recycled<xseg::Request>> waiting;
   };
 

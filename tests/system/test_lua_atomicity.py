@@ -7,9 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import wait_until
+from backends import Delayer
+from harness import is_running, wait_until
 from rings import SHORT_LEASE
 from scripts import EXAMPLES, call, calls, counters
+from traffic import UNKNOWN
 
 OK, EXCEEDED = b"QUOTA_OK", b"QUOTA_EXCEEDED"
 
@@ -114,6 +116,20 @@ def test_a_quota_is_never_exceeded_when_scriptd_or_its_master_is_killed(new_ring
 
     granted, failures = use_up(others * 2, name, 2500, kill_some)
     assert 2500 - failures <= granted <= 2500
+
+
+def test_a_read_is_not_repeated_after_its_connections_later_write(backends, proxied):
+    with Delayer(backends(1)[0].port) as delayer:
+        server = proxied([delayer], "--lua", "-t", 1)
+        with server.connect() as client:
+            assert call(client, "set:new:s") == "CREATED"
+            with delayer.holding_writes():
+                client.send(b"mg set:count:s v\r\nmg set:put:s:x v\r\n")
+                wait_until(lambda: counters(server)["object_stores"] == 2)
+                os.kill(pid := server.peers()["scriptd"], signal.SIGKILL)
+                wait_until(lambda: not is_running(pid))
+            assert (line := client.line()).startswith(UNKNOWN) or client.line() == b"0", line
+            assert client.line().startswith(UNKNOWN)
 
 
 def test_objects_are_never_near_cached(backends, proxied):
