@@ -54,10 +54,11 @@ def test_a_shared_counter_is_linearizable(result, floor):
 
 
 def test_an_error_needs_an_event_that_can_cause_it():
-    write, read = commands.put(b"k", 1), commands.get(b"k")
+    write, read = [commands.put(b"k", 1)], [commands.get(b"k")]
     kill = Event("a kill of a peer", loses_writes=True)
     assert kill.excuses(write, UNKNOWN) and not Event("a split").excuses(write, UNKNOWN)
     assert not kill.excuses(read, UNKNOWN) and not kill.excuses(write, UNAVAILABLE)
+    assert kill.excuses([*read, commands.list_set(b"s")], UNKNOWN)
 
 
 def test_the_client_sees_what_is_done_behind_its_back(start):

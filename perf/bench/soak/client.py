@@ -4,8 +4,8 @@ import collections
 import random
 from collections.abc import Mapping, Sequence
 
-from .commands import Command
-from .connection import Connection, Reply, Request
+from .commands import Command, Request
+from .connection import Connection, Reply
 from .mix import Mix
 from .model import UNAVAILABLE, Events, History, Tally, Violation
 
@@ -45,7 +45,7 @@ class Client:
         mark = self.events.mark()
         self._catch_up(mark)
         unanswered = collections.deque(
-            (command, self.tallies[command].send() if command in self.tallies else 0)
+            (request, command, self.tallies[command].send() if command in self.tallies else 0)
             for request in batch for command in request)
         is_served = True
         try:
@@ -58,7 +58,7 @@ class Client:
             if not self._may_have_closed(port, mark):
                 raise Violation(f"{error}, at port {port}") from error
             self.counts["closed connections"] += 1
-            for command, _ in unanswered:
+            for _, command, _ in unanswered:
                 self._doubt(command)
             return False
         return is_served
@@ -79,10 +79,11 @@ class Client:
     def _may_have_closed(self, port: int, mark: int) -> bool:
         return any(event.closes_port == port for event in self.events.since(mark))
 
-    def _judge(self, command: Command, floor: int, reply: Reply, mark: int) -> bool:
+    def _judge(self, request: Request, command: Command, floor: int, reply: Reply,
+               mark: int) -> bool:
         self.counts["replies"] += 1
         if reply.text.startswith(b"SERVER_ERROR"):
-            self._judge_error(command, reply.text, mark)
+            self._judge_error(request, command, reply.text, mark)
             return False
         if command not in self.tallies:
             self.histories[command.item].check(command, reply.text)
@@ -97,9 +98,9 @@ class Client:
             raise Violation(f"{command.text!r} got {reply.text!r}")
         return True
 
-    def _judge_error(self, command: Command, error: bytes, mark: int) -> None:
+    def _judge_error(self, request: Request, command: Command, error: bytes, mark: int) -> None:
         events = self.events.since(mark)
-        if not any(event.excuses(command, error) for event in events):
+        if not any(event.excuses(request, error, command in self.tallies) for event in events):
             during = " and ".join(event.name for event in events) or "no event"
             raise Violation(f"{command.text[:60]!r} got {error!r}, during {during}")
         self.counts["unavailable" if error == UNAVAILABLE else "unknown outcomes"] += 1

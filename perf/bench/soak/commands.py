@@ -1,6 +1,6 @@
 """The commands of the load, each with what it does to its item."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 # A value's version, a counter, or the bits of a set's members. None is an item that is absent.
@@ -18,6 +18,13 @@ class Command:
     effect: Callable[[State], tuple[bytes, State]]
     is_get: bool = False
     writes: bool = True
+
+    @property
+    def is_call(self) -> bool:
+        return self.is_get and self.text != self.item
+
+
+Request = Sequence[Command]  # Several make a multiget, of different keys.
 
 
 def value_of(key: bytes, version: int) -> bytes:

@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
-from .commands import MISS, Command
+from .commands import MISS, Request
 from .model import Violation
 
 PATIENCE = 120  # Seconds. It only bounds how long a failure takes.
-
-Request = Sequence[Command]  # Several make a multiget, of different keys.
 
 
 class Reply(NamedTuple):

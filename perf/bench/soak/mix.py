@@ -3,8 +3,7 @@
 import random
 
 from . import commands
-from .commands import Command
-from .connection import Request
+from .commands import Command, Request
 
 VALUES, COUNTERS, OBJECTS = 1000, 20, 20  # Of each client.
 # These two are raised by all clients.

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from .commands import Command, State
+from .commands import Command, Request, State
 
 UNKNOWN = b"SERVER_ERROR outcome unknown"
 UNAVAILABLE = b"SERVER_ERROR server unavailable"
@@ -92,10 +92,12 @@ class Event:
     stops_service: bool = False
     closes_port: int | None = None  # Its connections.
 
-    def excuses(self, command: Command, error: bytes) -> bool:
+    def excuses(self, request: Request, error: bytes, is_shared: bool = False) -> bool:
+        """A lost write takes with it the calls that were run together with it, and may have
+        overtaken another client's read of its item."""
         if error.startswith(UNKNOWN):
-            return self.loses_writes and command.writes
-        return error == UNAVAILABLE and self.stops_service
+            return self.loses_writes and any(each.writes or each.is_call for each in request)
+        return error == UNAVAILABLE and (self.stops_service or self.loses_writes and is_shared)
 
 
 class Events:
