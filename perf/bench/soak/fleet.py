@@ -65,6 +65,7 @@ class Fleet:
         pid, version = self._port(node, peer)["pid"], self.ring.status()["version"]
         with self.load.events.happening(Event(
                 f"a kill of {peer}", loses_writes=True,
+                turns_away=peer in ("replicator", "synapsed"),  # They carry what is relayed.
                 closes_port=node.port if peer == "frontend" else None)):
             os.kill(pid, signal.SIGKILL)
             self.load.wait_until(f"{peer} to restart", lambda: (
@@ -76,7 +77,7 @@ class Fleet:
     def _kill_node(self) -> None:
         node = self.draws.choice(self.nodes[2:])
         with self.load.events.happening(Event(
-                "a kill of a node", loses_writes=True, stops_service=True, closes_port=node.port)):
+                "a kill of a node", loses_writes=True, turns_away=True, closes_port=node.port)):
             for process in node.running.processes():
                 with contextlib.suppress(ProcessLookupError):  # Peers end with `skerry`.
                     os.kill(int(process.name), signal.SIGKILL)

@@ -89,7 +89,7 @@ class Event:
 
     name: str
     loses_writes: bool = False  # Those under way have an unknown outcome.
-    stops_service: bool = False
+    turns_away: bool = False  # Any request may be unavailable.
     closes_port: int | None = None  # Its connections.
 
     def excuses(self, request: Request, error: bytes, is_shared: bool = False) -> bool:
@@ -97,7 +97,7 @@ class Event:
         overtaken another client's read of its item."""
         if error.startswith(UNKNOWN):
             return self.loses_writes and any(each.writes or each.is_call for each in request)
-        return error == UNAVAILABLE and (self.stops_service or self.loses_writes and is_shared)
+        return error == UNAVAILABLE and (self.turns_away or self.loses_writes and is_shared)
 
 
 class Events:
