@@ -19,17 +19,18 @@ void Cached::on_requests(std::span<Request> requests) {
   cache_.flush_if_due(loop().now());
   while (!requests.empty()) {
     size_t count = 0;
-    while (count < requests.size() && is_on_item(requests[count].op()) &&
-           !requests[count].is_unchecked())
+    while (count < std::min(requests.size(), Executor::kGroupSize) &&
+           is_on_item(requests[count].op()) && !requests[count].is_unchecked())
       ++count;
     if (count != 0) {
-      serve_run(requests.first(count));
+      serve_items(requests.first(count));
     } else if (requests.front().is_unchecked()) {
       respond(std::move(requests[count++]), Status::kUnavailable);
     } else {
       serve_other(std::move(requests[count++]));
     }
     requests = requests.subspan(count);
+    if (count == Executor::kGroupSize && !requests.empty()) loop().endpoint().send_replies();
   }
 }
 
@@ -55,21 +56,10 @@ void Cached::publish_counters() {
   if (writer_ == 0) loop().counters().set(Counter::kLimitBytes, cache_.limit());
 }
 
-// After each group its sender can work on the replies, and another thread can have the lock.
-void Cached::serve_run(std::span<Request> run) {
-  constexpr size_t kGroupSize = 32;
-  for (size_t first = 0; first < run.size(); first += kGroupSize) {
-    if (first != 0) loop().endpoint().send_replies();
-    serve_items(run, first, std::min(first + kGroupSize, run.size()));
-  }
-}
-
-void Cached::serve_items(std::span<Request> run, size_t first, size_t end) {
+void Cached::serve_items(std::span<Request> requests) {
   const std::lock_guard lock(own_lock());
-  for (size_t next = first; next < end; ++next) {
-    executor_->look_ahead(run, next);
-    executor_->execute(run[next]);
-  }
+  executor_->prefetch(requests);
+  for (Request& request : requests) executor_->execute(request);
 }
 
 void Cached::serve_other(Request request) {

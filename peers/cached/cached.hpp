@@ -22,8 +22,8 @@ class Cached : public xseg::Peer {
   void on_bypassed() override { drop_items(); }
 
  protected:
-  // A part of a run of requests on items, and any other request.
-  virtual void serve_items(std::span<xseg::Request> run, size_t first, size_t end);
+  // A group of requests on items, and any other request.
+  virtual void serve_items(std::span<xseg::Request> requests);
   virtual void serve_other(xseg::Request request);
   // Answers the topics about this cache itself, and forwards all else.
   void serve_control(xseg::Request request);
@@ -33,7 +33,6 @@ class Cached : public xseg::Peer {
   Executor& executor() const { return *executor_; }
 
  private:
-  void serve_run(std::span<xseg::Request> run);
   void publish_counters();
 
   Shared shared_;

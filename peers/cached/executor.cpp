@@ -45,23 +45,13 @@ uint64_t store(xtypes::Shard& shard, const xtypes::NewItem& fresh, xseg::Seconds
 
 }  // namespace
 
-// A request's bucket is fetched two strides ahead, and then its item one stride ahead.
-[[gnu::flatten]] void Executor::look_ahead(std::span<const Request> run, size_t next) const {
-  constexpr size_t kStride = 6;
-  const auto bucket = [&](size_t index) {
-    const uint64_t hash = raw(run[index].hash());
-    cache_.shard_of(hash).prefetch_bucket(hash);
-  };
-  const auto item = [&](size_t index) {
-    const uint64_t hash = raw(run[index].hash());
-    cache_.shard_of(hash).prefetch_item(hash);
-  };
-  if (next == 0) {
-    for (size_t index = 0; index < std::min(run.size(), 2 * kStride); ++index) bucket(index);
-    for (size_t index = 0; index < std::min(run.size(), kStride); ++index) item(index);
+[[gnu::flatten]] void Executor::prefetch(std::span<const Request> requests) const {
+  for (const Request& request : requests) {
+    cache_.shard_of(raw(request.hash())).prefetch_bucket(raw(request.hash()));
   }
-  if (next + 2 * kStride < run.size()) bucket(next + 2 * kStride);
-  if (next + kStride < run.size()) item(next + kStride);
+  for (const Request& request : requests) {
+    cache_.shard_of(raw(request.hash())).prefetch_item(raw(request.hash()));
+  }
 }
 
 void Executor::execute(Request& request) {

@@ -9,12 +9,13 @@ namespace cached {
 // Runs commands on the items in memory. Every call needs the lock of the items' writer.
 class Executor {
  public:
+  // As many cache misses as are worth having under way at once.
+  static constexpr size_t kGroupSize = 32;
+
   Executor(const Shared& shared, xseg::Loop& loop)
       : shared_(shared), cache_(shared.cache), loop_(loop) {}
 
-  // Call it before each of a run of requests on items is served. It starts the loads from memory
-  // that later ones will need, so that they come while this one is worked on.
-  void look_ahead(std::span<const xseg::Request> run, size_t next) const;
+  void prefetch(std::span<const xseg::Request> requests) const;
   // Answers the request.
   void execute(xseg::Request& request);
 

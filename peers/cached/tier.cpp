@@ -43,11 +43,11 @@ void Tier::on_bypassed() {
   if (depot_ != nullptr) ++depot_->file.header().epoch;
 }
 
-void Tier::serve_items(std::span<Request> run, size_t first, size_t end) {
+void Tier::serve_items(std::span<Request> requests) {
   own_lock().lock();
-  for (size_t next = first; next < end; ++next) executor().look_ahead(run, next);
+  executor().prefetch(requests);
   own_lock().unlock();
-  for (Request& request : run.subspan(first, end - first)) {
+  for (Request& request : requests) {
     if (turns_.is_busy(raw(request.hash())) || !answer_from_memory(request)) {
       scheduler_.adopt(ask_store(std::move(request)));
     }

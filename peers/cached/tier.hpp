@@ -49,7 +49,7 @@ class Tier final : public Cached {
   void on_bypassed() override;
 
  private:
-  void serve_items(std::span<xseg::Request> run, size_t first, size_t end) override;
+  void serve_items(std::span<xseg::Request> requests) override;
   void serve_other(xseg::Request request) override;
   bool answer_from_memory(xseg::Request& request);
   Xjob<> ask_store(xseg::Request request);
