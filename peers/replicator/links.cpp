@@ -10,11 +10,10 @@ namespace replicator {
 namespace {
 
 using namespace std::chrono_literals;
+using links::kNowhere;
 using links::Order;
 using xseg::Traffic;
 
-// No bridge has this link, so it answers that it is unavailable.
-constexpr uint16_t kNowhere = UINT16_MAX;
 // The least that a network is taken to carry.
 constexpr Time kTimeForAByte = 100ns;
 
@@ -26,6 +25,7 @@ Links::Link& Links::to(const std::string& address) { return links_[address]; }
 
 uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffic, size_t bytes) {
   const Time now = link.last_use_ = shop_.now();
+  const bool may_reopen = now >= link.may_reopen_at_ && link.out(Traffic::kClient) == 0;
   Link::Load& load = link.loads_[static_cast<size_t>(traffic)];
   if (load.out++ == 0) load.since = now;
   load.since += kTimeForAByte * bytes;
@@ -33,7 +33,7 @@ uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffi
   if (link.number_ == 0) {
     for (link.number_ = 1; !numbers_.insert(link.number_).second;) ++link.number_;
   }
-  if (!link.is_open_ && now >= link.may_reopen_at_) {
+  if (!link.is_open_ && may_reopen) {
     link.is_open_ = link.needs_closing_ = true;
     link.may_reopen_at_ = now + 100ms;
     shop_.scheduler.adopt(order(link, Order{Order::Verb::kOpen, link.number_, address}.topic()));
@@ -41,7 +41,7 @@ uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffi
   return link.number_;
 }
 
-// The bridge may be a new one, which lacks the link.
+// The bridge may be a new one, which lacks the link. Or it has lost a connection.
 void Links::note_back(Link& link, Traffic traffic, xseg::Status status) const {
   Link::Load& load = link.loads_[static_cast<size_t>(traffic)];
   --load.out;

@@ -14,6 +14,8 @@ namespace replicator {
 //     it, across restarts of either process too. So no request reaches the wrong node.
 //  2. Whatever is sent comes back within a bounded time: a link on which a class makes no progress
 //     is closed, which fails all that it holds.
+//  3. A link is opened only while no client's request is out on it. A bridge that turns one back
+//     turns back all until then, so none overtakes another.
 class Links {
  public:
   class Link {

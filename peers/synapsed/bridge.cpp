@@ -52,7 +52,10 @@ void Bridge::on_request(xseg::Request request) {
     }
     return respond(std::move(request), {.status = status, .value = text});
   }
-  const auto found = neighbours_.find(request.command().link);
+  const uint16_t number = request.command().link;
+  if (number == links::kNowhere && request.op() == xseg::Op::kPing)
+    return respond(std::move(request), xseg::Status::kOk);
+  const auto found = neighbours_.find(number);
   Neighbour* const neighbour = found == neighbours_.end() ? nullptr : &found->second;
   if (neighbour != nullptr && !neighbour->was_used) {
     neighbour->was_used = neighbour->dialer || try_to_keep(neighbour->number, neighbour->sender);
@@ -69,7 +72,7 @@ void Bridge::on_request(xseg::Request request) {
 bool Bridge::on_turn() {
   const bool may_accept_more = acceptor_ && acceptor_->accept_some();
   if (loop().now_ns() >= due_ns_) keep_time();
-  if (is_stopping_ && !needs_requests()) close_links();
+  if (is_closing()) close_links();
   serve_lines();
   loop().wake_by(due_ns_);
   return may_accept_more || !scheduled_.empty();
@@ -92,6 +95,8 @@ void Bridge::serve_lines() {
 // The other sides close once all that they had sent is answered. A line with no visitor has had no
 // Beat from here, so it sends no requests.
 void Bridge::close_links() {
+  if (acceptor_) due_ns_ = 0;
+  acceptor_.reset();
   for (const auto& line : lines_) {
     if (!line->visitor) continue;
     const Link& link = line->neighbour->link;
@@ -120,7 +125,6 @@ void Bridge::on_stop() {
   is_stopping_ = true;
   gate_->refuse_relayed();
   for (auto& [number, neighbour] : neighbours_) neighbour.link.refuse_relayed();
-  acceptor_.reset();
   due_ns_ = 0;
 }
 
@@ -282,6 +286,7 @@ void Bridge::remove(Line& line) {
 }
 
 void Bridge::keep_time() {
+  const bool closes = is_closing();
   due_ns_ = INT64_MAX;
   for (const auto& line : lines_) due_ns_ = std::min(due_ns_, line->keep_time());
   std::erase_if(neighbours_, [this](const auto& entry) {
@@ -290,8 +295,8 @@ void Bridge::keep_time() {
            !link_file_->senders().contains(number);
   });
   for (auto& [number, neighbour] : neighbours_) {
-    if (!is_stopping_) dial(neighbour);
-    if (is_stopping_ && !neighbour.link.is_up()) neighbour.link.give_up();
+    if (!closes) dial(neighbour);
+    if (closes && !neighbour.link.is_up()) neighbour.link.give_up();
     due_ns_ = std::min(due_ns_, neighbour.link.keep_time());
   }
   due_ns_ = std::max(due_ns_, loop().now_ns() + kTimerStepNs);
@@ -325,7 +330,8 @@ std::string Bridge::obey(std::string_view topic) {
 // Like `close`, it can be repeated.
 void Bridge::open(uint16_t number, const std::string& place) {
   if (const auto found = neighbours_.find(number); found != neighbours_.end()) {
-    if (found->second.dialer && found->second.dialer->place() == place) return;
+    if (found->second.dialer && found->second.dialer->place() == place)
+      return found->second.link.admit_relayed();
     if (found->second.dialer || !found->second.sender.empty()) {
       throw xseg::Error(
           fmt::format("link {} leads to {}. Close it first, or choose another number.", number,

@@ -20,8 +20,8 @@ namespace synapsed {
 // new one's Hello is answered, so nothing more of the old is ever read.
 //
 // A relayed request may wait for others to cross, in either direction, such as its copy. So a
-// bridge that is stopping first refuses new ones, and carries all else until the old ones are
-// answered.
+// bridge that is stopping first refuses new ones, and until the old ones are answered it carries
+// all else, and still makes connections.
 class Bridge final : public xseg::Peer, private Connection::Owner {
  public:
   // All three outlive it.
@@ -74,6 +74,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void on_message(Connection& connection, const Parser::Piece& message) override;
 
   void serve_lines();
+  bool is_closing() const { return is_stopping_ && !needs_requests(); }
   void close_links();
   void accept(xseg::Fd socket);
   void dial(Neighbour& neighbour);

@@ -28,7 +28,8 @@ Link::Link(xseg::Loop& loop, const Settings& settings)
     : loop_(loop), settings_(settings), give_up_ns_(loop.now_ns() + settings.timeout_ns()) {}
 
 void Link::send(Request request) {
-  if (has_given_up_) return fail(std::move(request), false);
+  if (has_given_up_ || (refuses_relayed_ && is_relayed(request.command())))
+    return fail(std::move(request), false);
   const Traffic traffic = class_of(request.command());
   std::deque<Request>& waiting = classes_[wire::index_of(traffic)].waiting;
   if (!waiting.empty() || !try_to_send(traffic, request)) waiting.push_back(std::move(request));
@@ -79,6 +80,7 @@ void Link::go_down() {
   }
   give_up_ns_ = connection_->heard_ns() + settings_.timeout_ns();
   connection_ = nullptr;
+  refuse_relayed();
 }
 
 void Link::give_up() {
@@ -90,6 +92,7 @@ void Link::give_up() {
 }
 
 void Link::refuse_relayed() {
+  refuses_relayed_ = true;
   std::deque<Request>& waiting = classes_[wire::index_of(Traffic::kClient)].waiting;
   for (Request& request : std::exchange(waiting, {})) {
     if (is_relayed(request.command())) {
@@ -193,6 +196,7 @@ void Link::refuse_as_too_large(Request request) {
 
 void Link::fail(Request request, bool may_have_run) {
   const bool is_unknown = may_have_run && request.writes();
+  refuses_relayed_ |= is_relayed(request.command());
   loop_.counters().add(is_unknown ? Counter::kOutcomeUnknown : Counter::kUnavailable);
   loop_.endpoint().respond(std::move(request),
                            {.status = is_unknown ? Status::kOutcomeUnknown : Status::kUnavailable});

@@ -16,6 +16,8 @@ namespace synapsed {
 //     its originator's slot. That is the only queue, so a slow link slows the originators.
 //  3. Once the other side has not been heard for the timeout, no request is left, and new ones fail
 //     at once.
+//  4. Once it has lost a connection or failed a relayed request, it fails every relayed one until
+//     `admit_relayed`. So none overtakes an earlier one that its node is about to send again.
 class Link {
  public:
   // It starts down, as if it had just been heard.
@@ -33,8 +35,9 @@ class Link {
   void go_down();
   // Fails all that waits, and all that comes until it is up again.
   void give_up();
-  // Fails the relayed requests that wait.
+  // Fails the relayed requests that wait, and those that come until the next call.
   void refuse_relayed();
+  void admit_relayed() { refuses_relayed_ = false; }
   // Gives up if it is time. Returns when to call again.
   int64_t keep_time();
 
@@ -71,6 +74,7 @@ class Link {
   int64_t give_up_ns_;
   bool is_winding_down_ = false;
   bool has_given_up_ = false;
+  bool refuses_relayed_ = false;
   bool has_told_of_limit_ = false;
 };
 

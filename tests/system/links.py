@@ -31,9 +31,10 @@ def preamble(lowest=1, highest=1):
     return b"SKYLINK\n" + struct.pack("<HH", lowest, highest)
 
 
-def request(number, op, key=b"", value=b"", room=100):
+def request(number, op, key=b"", value=b"", room=100, ring_pass=0):
     room = max(room, len(value))
-    return REQUEST.pack(1, len(key), number, len(value), op, 0, room, *[0] * 8) + key + value
+    return REQUEST.pack(1, len(key), number, len(value), op, 0, room, *[0] * 7,
+                        ring_pass) + key + value
 
 
 class Side:

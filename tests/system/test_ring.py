@@ -205,6 +205,23 @@ def test_each_peer_is_upgraded_with_no_error(new_ring, programs):
 
 
 @pytest.mark.unsanitized
+def test_a_bridge_is_upgraded_again_before_its_neighbour_has_dialed_it(new_ring, programs):
+    """A write that it has relayed waits for the copy, which comes by the neighbour's link."""
+    ring = new_ring("-m", 128)
+    node, _ = ring.add(), ring.add()
+
+    def relayed():
+        return programs.report(node.name)["replicator"]["counters"]["relayed"]
+
+    with Traffic(node.port) as traffic:
+        for _ in range(12):
+            programs.xseg("restart", node.name, "synapsed")
+            before = relayed()
+            wait_until(lambda: relayed() > before)
+        traffic.wait_for_progress()
+
+
+@pytest.mark.unsanitized
 @pytest.mark.parametrize("place", ["entry", "master"])
 def test_a_bridge_that_is_upgraded_carries_the_copies_of_its_last_writes(new_ring, programs, place):
     ring = new_ring()

@@ -236,6 +236,26 @@ def test_but_it_does_not_wait_for_ever(side):
         far.bridge.stop()
 
 
+def test_after_a_lost_connection_relayed_requests_bounce_until_the_link_is_opened(side, far, join):
+    """A second bridge lets requests with a pass in."""
+    near = side().dial(far.link_port)
+    join(near.name, "synapsed", "door", "--listen", f"127.0.0.1:{(door := free_port())}",
+         "--next", "bridge")
+    with Speaker(door) as speaker:
+        def crosses(ring_pass):
+            before = near.report()["counters"]["requests_sent"]
+            speaker.send(request(1, GET, b"key", ring_pass=ring_pass))
+            speaker.reply()
+            return near.report()["counters"]["requests_sent"] > before
+
+        assert crosses(1)
+        far.bridge.stop()
+        far.start_bridge()
+        assert crosses(0) and not crosses(1)
+        near.xseg("ask", "bridge", "link", "open", 0, f"127.0.0.1:{far.link_port}")
+        assert crosses(1)
+
+
 def test_a_silent_link_fails_its_requests_in_time_and_sends_none_twice(side, far):
     near = side().dial(far.link_port, "--link-timeout", "2s").route_clients_across()
     wait_until(lambda: stores(near, b"count", b"0"))

@@ -16,6 +16,8 @@ namespace links {
 constexpr int kReportVersion = 1;
 // The numbers below it are for links that are dialed.
 constexpr uint16_t kFirstAcceptedLink = 32768;
+// No bridge has this link. It answers a ping for it by itself, and all else as unavailable.
+constexpr uint16_t kNowhere = UINT16_MAX;
 
 bool is_for_a_bridge(std::string_view topic);
 
