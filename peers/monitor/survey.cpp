@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/items/topics.hpp"
+#include "peers/common/links/topics.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "xseg/admin/report.hpp"
 
@@ -56,7 +57,7 @@ std::optional<std::string> objection_in(Said said) {
 
 xseg::Xjob<Findings> survey(xseg::Calls& calls, const xseg::Segment& segment, bool is_detailed) {
   Findings findings;
-  const xseg::Command ping{.op = Op::kPing};
+  const xseg::Command ping{.op = Op::kPing, .link = links::kNowhere};
   const xseg::Result pong = co_await calls.ask(ping);
   findings.unready = findings.unhealthy = complaint_of(pong.status, segment);
   if (pong.status != Status::kOk) co_return findings;

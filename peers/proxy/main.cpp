@@ -29,7 +29,8 @@ class Program : public xseg::Program {
         .lane_choice = xseg::LaneChoice::kByKey,
         .partitions = xseg::limits::kPartitions,
         .traits = xseg::kHoldsState | xseg::kEndsRoute | xseg::kReports | xseg::kWaitsForServers,
-        .counters = {kCounterNames.begin(), kCounterNames.end()}};
+        .counters = {kCounterNames.begin(), kCounterNames.end()},
+        .gauges = kGauges};
   }
 
   void acquire() override {

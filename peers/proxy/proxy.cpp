@@ -1,6 +1,7 @@
 #include "peers/proxy/proxy.hpp"
 
 #include "peers/common/items/topics.hpp"
+#include "peers/proxy/counters.hpp"
 #include "peers/proxy/reports.hpp"
 
 namespace proxy {
@@ -34,6 +35,15 @@ bool Proxy::on_turn() {
   roster.send();
   for (Warden& warden : wardens_) warden.send();
   return false;
+}
+
+void Proxy::on_tick() {
+  relay_->roster().give_memory_back();
+  if (thread_ != 0) return;
+  const auto is_down = [this](ServerId id) { return fleet_.standing(id) == Standing::kDown; };
+  const auto down = static_cast<size_t>(std::ranges::count_if(fleet_.listed(), is_down));
+  loop().counters().set(Counter::kServers, fleet_.listed().size());
+  loop().counters().set(Counter::kServersDown, down);
 }
 
 void Proxy::serve_other(xseg::Request request) {

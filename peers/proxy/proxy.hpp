@@ -18,7 +18,7 @@ class Proxy final : public xseg::Peer {
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
   bool on_turn() override;
-  void on_tick() override { relay_->roster().give_memory_back(); }
+  void on_tick() override;
   void on_retire() override { has_successor_ = true; }
 
  private:

@@ -45,9 +45,9 @@ xtypes::Xjob<> Warden::watch() {
     if (was_back) co_await keep();
 
     const bool is_brief = was_back && is_worth_a_retry_;
-    if (fleet_.take_out(server_, why_, is_brief)) {
-      loop_.counters().add(Counter::kEjections);
-    } else if (!was_back && !fleet_.give_up(server_, why_) && why_ != told) {
+    if (fleet_.take_out(server_, why_, is_brief) || (!was_back && fleet_.give_up(server_, why_))) {
+      loop_.counters().add(is_brief ? Counter::kReconnections : Counter::kEjections);
+    } else if (!was_back && why_ != told) {
       xseg::log(xseg::Level::kWarning, fmt::format("the server {} stays out: {}", server.id, why_));
     }
     told = why_;
@@ -201,8 +201,9 @@ Warden::Step Warden::pay_debts() {
 // Looks again soon at first, and less often as the wait goes on.
 Warden::Step Warden::bide_time() {
   const std::chrono::nanoseconds waited(loop_.now_ns() - attempt_began_ns_);
-  if (waited > fleet_.settings().timeout + 2 * kPatienceIfHidden) {
-    fleet_.give_up(server_, "its old connections are still open");
+  if (waited > fleet_.settings().timeout + 2 * kPatienceIfHidden &&
+      fleet_.give_up(server_, "its old connections are still open")) {
+    loop_.counters().add(Counter::kEjections);
   }
   co_await sleep(std::clamp<std::chrono::nanoseconds>(waited / 8, 1ns, kProbePeriod));
   co_return connection_.is_open();

@@ -23,7 +23,7 @@ from .servers import Running
 WORKLOAD = "key\n16 16 1\nvalue\n128 128 1\ncmd\n0 0.01\n1 0.99\n"
 POINTS = 120
 MOST_DRIFT = {"speed": 0.10, "memory": 0.02}
-TROUBLES = ("ejections", "failovers", "unserved")
+TROUBLES = ("ejections", "reconnections", "failovers", "unserved")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import socket
 
 import pytest
 
-from harness import PATIENCE, accepts, needs_root, stopped, wait_until
+from harness import PATIENCE, accepts, free_port, needs_root, stopped, wait_until
+from links import Side
 from network import Network
 from rings import SHORT_LEASE
 from watching import Monitor
@@ -133,6 +134,38 @@ def test_an_ejection_is_logged_and_counted(backends, proxied, monitor):
     kept.stop()
     wait_until(lambda: monitor.ask("/readyz") == (503, "none of its servers is up\n"))
     wait_until(lambda: monitor.ask("/healthz") == OK)
+
+
+def test_a_server_that_is_down_from_the_start_shows(backends, proxied, monitor):
+    lost, kept = backends(2)
+    lost.stop()
+    proxy = proxied([lost, kept], "-t", 2, *monitor.flags, waits=False)
+    expected = {f'proxy_{name}{{port="proxy"}}': count
+                for name, count in {"ejections_total": 1, "servers": 2, "servers_down": 1}.items()}
+    wait_until(lambda: expected.items() <= monitor.metrics().items())
+    assert lines_with(proxy, "is ejected") == 1
+
+
+def test_another_hosts_trouble_fails_only_the_readiness(start, join, monitor):
+    far = Side(start("-t", 1), join).listen()
+    near = Side(start("-t", 1, *monitor.flags), join)
+    near.dial(far.link_port, "--link-timeout", "2s").route_clients_across()
+    wait_until(lambda: monitor.ask("/readyz") == OK)
+    far.bridge.stop()
+    wait_until(lambda: monitor.ask("/readyz") == (503, "unavailable\n"))
+    wait_until(lambda: monitor.ask("/healthz") == OK)
+
+
+@pytest.mark.parametrize("flag", ["--http", "-l"])
+def test_a_mistyped_port_is_a_wrong_setting(programs, flag):
+    result = programs.run("skerry", flag, "127.0.0.1:99999", "--check-config")
+    assert result.returncode == 64 and "there is no port" in result.stderr
+
+
+def test_the_clients_port_cannot_serve_http_too(programs, name):
+    result = programs.run("skerry", "-u", "root", "--name", name, "-p", port := free_port(),
+                          "--http", port)
+    assert result.returncode == 1 and "choose another with --http" in result.stderr
 
 
 def test_a_split_and_a_failover_are_logged_and_counted(new_ring, monitor):

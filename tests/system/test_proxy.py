@@ -152,7 +152,8 @@ def test_a_refused_flush_is_an_error_and_ejects_nobody(backends, proxied):
     with proxy.connect() as client:
         assert client.ask(b"flush_all\r\n") == b"CLIENT_ERROR flush_all not allowed"
     store_all(proxy, keys_of(20), b"v")
-    assert proxy.report()["counters"]["ejections"] == 0
+    counters = proxy.report()["counters"]
+    assert counters["ejections"] == counters["reconnections"] == 0
 
 
 def test_a_near_cache_answers_by_itself_but_not_past_its_time(backends, proxied):

@@ -28,6 +28,8 @@ def test_the_page_follows_a_live_node(new_ring, join, programs, tmp_path):
                                         *page.texts("[data-port=cached] .rate")))
         under_load(lambda: page.texts("#hit-ratio strong") == ["75.0%"])
         under_load(lambda: page.texts("#items strong") == ["1"])
+        join(node.name, "cached", "unused", "-m", 32)
+        wait_until(lambda: page.texts("[data-port=unused] .rate") == ["0/s · –"])
         assert "of 16 MiB" in page.texts("#memory")[0]
         assert "Plug in a tap" in page.texts("#hot-keys")[0]
 

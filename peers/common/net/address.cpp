@@ -10,6 +10,7 @@
 
 #include <fmt/format.h>
 
+#include "xseg/command_line.hpp"
 #include "xseg/os/error.hpp"
 
 namespace net {
@@ -26,7 +27,7 @@ std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16
     host = host.substr(0, colon);
   }
   if (port == 0) {
-    throw xseg::Error(
+    throw xseg::UsageError(
         fmt::format("there is no port in {}. Give one from 1 to 65535, such as HOST:PORT.",
                     xseg::quoted(place)));
   }

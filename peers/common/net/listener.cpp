@@ -93,7 +93,7 @@ std::vector<Listener> Listener::bind(const std::vector<Address>& addresses, int 
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
     if (is_missing && ++missing < addresses.size()) continue;
     if (error != 0) throw_cannot_listen(address, error, flag);
-    listeners.push_back({address, std::move(fd)});
+    listeners.push_back({address, std::move(fd), flag});
   }
   return listeners;
 }
@@ -105,7 +105,7 @@ Listener Listener::bind_path(const std::string& path, mode_t permissions, std::s
   const int error = bind_socket(address, SOCK_STREAM, fd);
   ::umask(before);
   if (error != 0) throw_cannot_listen(address, error, flag);
-  return {address, std::move(fd)};
+  return {address, std::move(fd), flag};
 }
 
 Listener::~Listener() {
@@ -114,7 +114,7 @@ Listener::~Listener() {
 }
 
 void Listener::open(int backlog) const {
-  if (::listen(fd(), backlog) != 0) throw_cannot_listen(address_, errno, "the addresses");
+  if (::listen(fd(), backlog) != 0) throw_cannot_listen(address_, errno, flag_);
 }
 
 }  // namespace net

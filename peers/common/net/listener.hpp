@@ -33,10 +33,12 @@ class Listener {
  private:
   static std::vector<Listener> bind(const std::vector<Address>& addresses, int type,
                                     std::span<xseg::Fd> lent, std::string_view flag);
-  Listener(const Address& address, xseg::Fd fd) : address_(address), fd_(std::move(fd)) {}
+  Listener(const Address& address, xseg::Fd fd, std::string_view flag)
+      : address_(address), fd_(std::move(fd)), flag_(flag) {}
 
   Address address_;
   xseg::Fd fd_;
+  std::string flag_;
 };
 
 }  // namespace net

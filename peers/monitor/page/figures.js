@@ -1,4 +1,4 @@
-// The headline figures. They come from counters by name, whichever ports have them.
+// The headline figures. They come from counters by name, whichever ports on a route have them.
 
 import { bytes, count, html, percent, svg } from "./dom.js";
 
@@ -7,7 +7,11 @@ const history = new Map();
 
 // NaN if no port has it.
 function total(status, name) {
-  const values = (status?.ports ?? []).map((port) => port.counters[name]).filter(Number.isFinite);
+  const ports = status?.ports ?? [];
+  const takesClients = (port) => "connections" in port.counters;  // Or other hosts.
+  const reached = new Set(ports.filter(takesClients));
+  for (const port of reached) ports.filter((next) => next.name === port.next).forEach((next) => reached.add(next));
+  const values = [...reached].map((port) => port.counters[name]).filter(Number.isFinite);
   return values.length === 0 ? NaN : values.reduce((sum, value) => sum + value);
 }
 

@@ -42,7 +42,8 @@ function arrow(from, to) {
 }
 
 function remarkOn(port) {
-  const remarks = [port.fault ?? port.state];
+  const { servers, servers_down: down } = port.counters;
+  const remarks = [port.fault ?? (down > 0 ? `${down} of ${servers} servers down` : port.state)];
   if (port.restarts > 0) remarks.push(port.restarts === 1 ? "1 restart" : `${port.restarts} restarts`);
   if (port.dirty_bytes > 0) remarks.push(`${bytes(port.dirty_bytes)} dirty`);
   if (port.errors > 0) remarks.push(`${count(port.errors)} failed`);
@@ -53,7 +54,7 @@ function box(port, earlier, seconds, { x, y }) {
   const rise = (name) => Math.max(port[name] - earlier?.[name], 0);
   const line = (kind, down, text, most) =>
     svg("text", { class: kind, x: 12, y: down }, text.length > most ? text.slice(0, most - 1) + "…" : text);
-  const isTroubled = port.state !== "serving" || port.fault !== null;
+  const isTroubled = port.state !== "serving" || port.fault !== null || port.counters.servers_down > 0;
   return svg("g", { class: isTroubled ? "port troubled" : "port", transform: `translate(${x},${y})`, "data-port": port.name },
     svg("title", {}, `${port.name} (${port.kind}): ${remarkOn(port)}`),
     svg("rect", { width: WIDTH, height: HEIGHT, rx: 8 }),
