@@ -92,7 +92,8 @@ void Flags::add_elasticity_to(CLI::App& app) {
 void Flags::check() {
   Elasticity& elasticity = node.elasticity;
   elasticity.has_provisioner = !provisioner.line.empty();
-  if (elasticity.most_members > 1 && elasticity.least_members > elasticity.most_members) {
+  if (elasticity.is_on() &&
+      elasticity.least_members > std::max(elasticity.most_members, Elasticity().least_members)) {
     throw xseg::UsageError("--min-nodes is above --max-nodes");
   }
   if (lease_.count() >= 0 && lease_ < ring::Rules::kShortestLease) {

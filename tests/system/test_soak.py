@@ -11,7 +11,8 @@ from scripts import EXAMPLES
 
 sys.path.append(str(Path(__file__).parents[2] / "perf"))
 from bench.soak import commands, gauges  # noqa: E402
-from bench.soak.client import Client  # noqa: E402
+from bench.soak.client import CONFLICT, Client  # noqa: E402
+from bench.soak.connection import Reply  # noqa: E402
 from bench.soak.mix import SHARED  # noqa: E402
 from bench.soak.model import (UNAVAILABLE, UNKNOWN, Event, Events, History, Tally,  # noqa: E402
                               Violation)
@@ -82,6 +83,22 @@ def test_the_client_sees_what_is_done_behind_its_back(start):
         server.stop()
         with pytest.raises(Violation, match=f"at port {server.port}"):
             client.send_a_batch([server.port])
+
+
+def test_a_conflict_needs_a_call_and_an_event():
+    events = Events()
+    client = Client(0, 1, events, {command: Tally() for command in SHARED})
+    increment, call = SHARED
+
+    def judge(command):
+        return client._judge([command], command, 0, Reply(CONFLICT), 0)
+
+    with pytest.raises(Violation):
+        judge(call)
+    with events.happening(Event("a split")):
+        assert judge(call)
+        with pytest.raises(Violation):
+            judge(increment)
 
 
 def test_a_leak_is_not_flat_and_a_warm_up_or_a_spike_is():

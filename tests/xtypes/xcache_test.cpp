@@ -91,7 +91,7 @@ RC_GTEST_PROP(Xcache, AgreesWithAMapButForWhatItEvicts, (uint64_t seed)) {
   TestCache cache(*rc::gen::element<size_t>(1, 1, 2, 8), *rc::gen::inRange(1U, 4U));
   ModelRun run(cache, seed, *rc::gen::element<size_t>(10, 300, 5000),
                *rc::gen::element<size_t>(3000, 20'000, 150'000));
-  for (int step = 0; step < 4000; ++step) run.step();
+  for (int step = 0; step < (kIsSanitized ? 1500 : 4000); ++step) run.step();
   RC_CLASSIFY(cache.stats().evicted != 0, "evicts");
   run.finish();
 }

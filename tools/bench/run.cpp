@@ -56,8 +56,10 @@ void fill(std::deque<Worker>& workers, const Workload& workload) {
               .ends_at_error = true};
   const Summary summary = run_stage(workers, stage, "filling");
   if (summary.error_count() != 0) {
-    throw xseg::Error("cannot store " + summary.first_error +
-                      ". Ask for less, or leave the cache as it is with --no-fill.");
+    const char* const advice = summary.errors.contains(name_of(xseg::Status::kNoRoute))
+                                   ? ". Objects need a server with --backing."
+                                   : ". Ask for less, or leave the cache as it is with --no-fill.";
+    throw xseg::Error("cannot store " + summary.first_error + advice);
   }
 }
 

@@ -7,7 +7,6 @@
 #include "peers/common/items/settings.hpp"
 #include "peers/common/ring_store/flags.hpp"
 #include "peers/common/storage/settings.hpp"
-#include "tools/skerry/config/modes.hpp"
 #include "tools/skerry/ring/survey.hpp"
 #include "xseg/binding.hpp"
 
@@ -69,6 +68,10 @@ ring::StoreSettings store_of(const Settings& settings, std::vector<std::string> 
 }
 
 }  // namespace
+
+bool has_cached(const Settings& settings) {
+  return settings.has("backends") ? settings.has("near-cache") : !settings.is_on("no-cache");
+}
 
 Plan::Plan(const Settings& settings, const Sockets& sockets,
            const std::function<Settings()>& reread)

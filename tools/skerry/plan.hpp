@@ -46,6 +46,8 @@ struct RingPlan {
   PeerPlan bridge;  // With only the flags that secure its links.
 };
 
+bool has_cached(const Settings& settings);
+
 // The segment and the peers that the settings call for. Make it before giving up root: it opens
 // the programs, and the files that hold keys and passwords.
 struct Plan {

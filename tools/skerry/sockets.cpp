@@ -42,8 +42,7 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
   if (!is_secured && !std::ranges::all_of(ring_, &net::Address::is_loopback)) {
     throw xseg::UsageError(
         "--ring-listen is beyond loopback, so anyone on the way could read and change the data. "
-        "Give "
-        "--secret-file or --ring-cert, or else --insecure.");
+        "Give --secret-file or --ring-cert, or else --insecure.");
   }
   const bool uses_tls = settings.is_on("enable-ssl");
   if (!path_.empty()) {

@@ -168,8 +168,8 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
     routes[id].next = downstream;
     routes.explain(RouteChange::Kind::kPlug, id);
     if (!routes.is_plugged(control, id)) {
-      throw Error(
-          fmt::format("no route leads to {}, so there is none to plug into", quoted(before)));
+      throw Error(fmt::format("no route leads to {}, so there is none to plug into. Try --after.",
+                              quoted(before)));
     }
   });
 }

@@ -91,7 +91,7 @@ class Client:
                 self.mix.tokens[command.item] = reply.token, int(reply.text.split(b" ", 1)[0])
         elif (result := reply.text.removeprefix(b"0 ")).isdigit():
             self.tallies[command].check(int(result), floor)
-        elif reply.text.startswith(CONFLICT):
+        elif reply.text.startswith(CONFLICT) and command.is_call and self.events.since(mark):
             self.counts["conflicts"] += 1
             self.tallies[command].take_back()
         else:

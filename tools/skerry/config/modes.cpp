@@ -8,6 +8,7 @@ namespace skerry {
 namespace {
 
 constexpr std::string_view kServersDecide = "the servers keep the items, by their own settings";
+constexpr std::string_view kCallsNeedCas = "a call needs CAS to be atomic";
 
 struct Clash {
   std::string_view name;
@@ -15,8 +16,8 @@ struct Clash {
   std::string_view why;
 };
 
-// The modes that do not go together, as docs/modes.md lists them. The first that applies is told,
-// so --nbd comes before the --backing that it brings along.
+// The settings that do not go together, with the modes of docs/modes.md at the top. The first that
+// applies is told, so --nbd comes before the --backing that it brings along.
 constexpr auto kClashes = std::to_array<Clash>({
     {"nbd", "ring", "a volume needs --backing, which a ring cannot have"},
     {"nbd", "backends", "a volume needs --backing, which a proxy cannot have"},
@@ -30,6 +31,11 @@ constexpr auto kClashes = std::to_array<Clash>({
     {"warm", "backends", kServersDecide},
     {"disable-evictions", "backends", kServersDecide},
     {"warm", "backing", "the store keeps the items, and may change while its cache is down"},
+    {"disable-cas", "backends", kServersDecide},
+    {"lua", "disable-cas", kCallsNeedCas},
+    {"lua-dir", "disable-cas", kCallsNeedCas},
+    {"secret-file", "ring-cert", "links are secured in one way"},
+    {"unix-socket", "ring", "a node has to have an address for its clients"},
 });
 
 // As in "--disable-evictions (-M)".
@@ -74,8 +80,6 @@ void check_modes(const Settings& settings) {
   for (const std::string_view name : {"lua-instructions", "lua-memory"}) {
     if (!is_given("lua-dir")) needs(name, "lua", "");
   }
-  for (const std::string_view name : {"lua", "lua-dir"})
-    excludes(name, "disable-cas", "a call needs CAS to be atomic");
   needs("near-cache", "backends", "HOST:PORT");
   needs("http-keys", "http", "HOST:PORT");
   needs("no-cache", "backing", "FOLDER");
@@ -94,19 +98,12 @@ void check_modes(const Settings& settings) {
   needs("ring-cert", "ring-ca-cert", "FILE");
   needs("ring-ca-cert", "ring-cert", "FILE");
   needs("ring-key", "ring-cert", "FILE");
-  excludes("secret-file", "ring-cert", "links are secured in one way");
   needs("dns", "dns-name", "cache.example.com");
   for (const std::string_view name : {"min-nodes", "busy-rate", "split-after"})
     needs(name, "max-nodes", "8");
   if (!is_given("provisioner")) needs("leave-after", "max-nodes", "8");
   needs("provision-timeout", "provisioner", "COMMAND");
-  excludes("unix-socket", "ring", "a node has to have an address for its clients");
   if (is_given("no-cache")) needs("object-size", "nbd", "127.0.0.1:10809");
-  excludes("disable-cas", "backends", kServersDecide);
-}
-
-bool has_cached(const Settings& settings) {
-  return settings.has("backends") ? settings.has("near-cache") : !settings.is_on("no-cache");
 }
 
 }  // namespace skerry

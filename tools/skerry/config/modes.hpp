@@ -8,6 +8,4 @@ namespace skerry {
 // Throws xseg::UsageError.
 void check_modes(const Settings& settings);
 
-bool has_cached(const Settings& settings);
-
 }  // namespace skerry
