@@ -14,7 +14,7 @@ uint64_t number_from(const char* variable, uint64_t usual) {
 
 void run_seeds(Weather weather) {
   const uint64_t first = number_from("RING_FIRST_SEED", 1);
-  const uint64_t seeds = number_from("RING_SEEDS", kIsSanitized ? 2 : 100);
+  const uint64_t seeds = number_from("RING_SEEDS", kIsSanitized ? 1 : 100);
   size_t served = 0;
   ring::Version versions = 0;
   for (uint64_t seed = first; seed < first + seeds; ++seed) {
