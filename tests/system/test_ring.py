@@ -270,6 +270,27 @@ def test_status_shows_spares_and_warns_of_a_shared_host(new_ring):
     assert ring.wait_for_health(2)["spares"] == []
 
 
+@pytest.mark.unsanitized
+def test_a_split_names_a_spare_that_is_out_of_reach(new_ring):
+    ring = new_ring()
+    _, spare = ring.add(), ring.add("--spare")
+    spare.crash()
+    refusal = ring.run("split", 1)
+    assert refusal.returncode == 1
+    assert f"the spare at 127.0.0.1:{spare.ports[1]} is out of reach" in refusal.stderr
+
+
+@pytest.mark.unsanitized
+def test_a_spare_at_the_address_of_a_member_that_left_takes_its_range(new_ring):
+    ring = new_ring()
+    _, second = ring.grow(2)
+    shape = ring.shape()
+    second.stop()
+    assert list(ring.shape()) == ["1"]
+    ring.add("--spare", ports=second.ports)
+    assert ring.shape() == shape and ring.status()["spares"] == []
+
+
 def test_a_direct_client_does_not_go_around_the_ring(new_ring, programs):
     first, second = new_ring().grow(2)
     result = programs.run("xseg-bench", "--segment", first.name, "--op", "set", "--keys", 16,

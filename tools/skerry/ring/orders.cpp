@@ -48,7 +48,12 @@ void change(const Ring& ring, const ring::Contact& node,
   });
 }
 
-std::optional<ring::Contact> live_spare(const Ring& ring) {
+struct Spare {
+  std::optional<ring::Contact> contact{};
+  std::string why_none = "the ring has no spare";
+};
+
+Spare live_spare(const Ring& ring) {
   std::vector<std::string> addresses;
   const ListPointer list = ring.load();
   for (const ring::Contact& spare : list->spares) addresses.push_back(spare.address);
@@ -56,9 +61,10 @@ std::optional<ring::Contact> live_spare(const Ring& ring) {
   for (size_t index = 0; index < findings.size(); ++index) {
     const ring::Contact& spare = list->spares[index];
     if (findings[index].is_from(spare) || findings[index].kind == Finding::Kind::kRefusal)
-      return spare;
+      return {spare};
   }
-  return std::nullopt;
+  if (addresses.empty()) return {};
+  return {.why_none = fmt::format("the spare at {} is out of reach", addresses.front())};
 }
 
 bool has_failed_to_provide(const List& before, const List& now, const ring::Contact& buyer) {
@@ -77,7 +83,8 @@ ListPointer Ring::load() const {
 
 void split(const Ring& ring, ring::Id id) {
   const ring::Contact parent = contact_of(ring, id);
-  const std::optional<ring::Contact> spare = live_spare(ring);
+  const Spare found = live_spare(ring);
+  const std::optional<ring::Contact>& spare = found.contact;
   const ListPointer before = ring.load();
   ring::Hash last = 0;
   change(ring, parent, [&](List& list, size_t member) {
@@ -95,9 +102,9 @@ void split(const Ring& ring, ring::Id id) {
   if (!spare) {
     const Finding finding = survey(ring.bridge, {parent.address}, ring::kSplitTopic).front();
     if (finding.kind != Finding::Kind::kAnswer) {
-      throw xseg::Error(fmt::format(
-          "the ring has no spare, and node {} cannot make one: {}. Start a node with --spare.",
-          id.text(), finding.text));
+      throw xseg::Error(
+          fmt::format("{}, and node {} cannot make one: {}. Start a node with --spare.",
+                      found.why_none, id.text(), finding.text));
     }
   }
   const ListPointer list = await(ring, 10min, "the split has not happened", [&](const List& now) {
