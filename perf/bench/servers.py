@@ -1,7 +1,9 @@
 """Starts and stops the servers under test, and reads what they cost."""
 
 import contextlib
+import itertools
 import os
+import random
 import socket
 import subprocess
 import time
@@ -10,6 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 Cores = int | Sequence[int] | None  # None is any.
+# Neither the kernel's outgoing connections nor the system tests take these.
+_RANGE = [*range(12000, 15000), *range(61000, 65536)]
+_PORTS = itertools.cycle(random.sample(_RANGE, len(_RANGE)))
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,11 @@ def on_cores(cores: Cores, command: Sequence[object]) -> list[str]:
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+    """Each in turn, since a ring remembers the addresses of members that have gone."""
+    for port in itertools.islice(_PORTS, len(_RANGE)):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise SystemExit("perf: no port is free")
 
 
 @contextlib.contextmanager

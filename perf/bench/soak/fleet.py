@@ -39,8 +39,7 @@ class Fleet:
     def __init__(self, ring: Ring, flags: Sequence[str], logs: Path, seed: int) -> None:
         self.ring, self.bench, self.flags, self.logs = ring, ring.bench, flags, logs
         self.draws = random.Random(seed)
-        self.ring_ports: set[int] = set()
-        self.nodes = [self._start(self._new_ring_port()) for _ in range(3)]
+        self.nodes = [self._start(free_port()) for _ in range(3)]
         self.load = Load([node.port for node in self.nodes], seed)
         self.tap: tuple[Node, str, subprocess.Popen[bytes]] | None = None
         ring.stack.callback(self._end_tap)
@@ -100,7 +99,7 @@ class Fleet:
             # By width, or the lasting nodes would end up with no keys.
             widths = [(last - first) % 2**64 for first, last in (m["range"] for m in members)]
             with self.load.events.happening(Event("a split")):
-                self._add(self._new_ring_port(), "--spare")
+                self._add(free_port(), "--spare")
                 self.ring.order("split", self.draws.choices(members, widths)[0]["id"])
                 self._wait_for_health()
             return
@@ -142,13 +141,6 @@ class Fleet:
             self.tap[2].terminate()
             self.tap[2].wait()
         self.tap = None
-
-    def _new_ring_port(self) -> int:
-        """At the address of a member that has gone, a spare would take that member's range."""
-        while (port := free_port()) in self.ring_ports:
-            pass
-        self.ring_ports.add(port)
-        return port
 
     def _start(self, ring_port: int, *flags: str) -> Node:
         life = self.ring.stack.enter_context(contextlib.ExitStack())
