@@ -76,6 +76,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   tools/bench/bench_test.cpp
   tools/skerry/back_off_test.cpp
   tools/skerry/config/config_file_test.cpp
+  tools/skerry/fitting_test.cpp
   tools/skerry/machine_test.cpp
   xseg/transport/buffer_map_test.cpp
   xseg/client_test.cpp

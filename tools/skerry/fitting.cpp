@@ -5,14 +5,12 @@
 #include "peers/common/items/settings.hpp"
 #include "peers/common/ring/list.hpp"
 #include "peers/common/storage/settings.hpp"
-#include "tools/skerry/machine.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/placement.hpp"
 
 namespace skerry {
 
-void fit_to_machine(Settings& settings) {
-  const Machine machine = Machine::probe();
+void fit_to_machine(Settings& settings, const Machine& machine) {
   const size_t mib = settings.number("memory-limit", items::kDefaultMemoryMib);
   if (mib >= machine.memory_bytes >> 20) {
     throw xseg::Error(

@@ -1,11 +1,12 @@
 #pragma once
 
 #include "tools/skerry/config/settings.hpp"
+#include "tools/skerry/machine.hpp"
 
 namespace skerry {
 
 // Chooses what was left to the machine, and throws xseg::Error for what that cannot give.
-void fit_to_machine(Settings& settings);
+void fit_to_machine(Settings& settings, const Machine& machine);
 // Raises this process's limits to what the settings need, and warns where it cannot.
 void raise_limits(const Settings& settings);
 

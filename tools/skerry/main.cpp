@@ -112,7 +112,7 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
         fmt::format("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
                     settings.has("backends") ? "--backends and no --near-cache" : "--no-cache"));
   }
-  fit_to_machine(settings);
+  fit_to_machine(settings, Machine::probe());
   Sockets sockets(settings, is_called_memcached);
   if (!settings.has("name"))
     settings.assign(find_setting("name"), "--name", sockets.segment_name());
