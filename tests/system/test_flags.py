@@ -82,6 +82,22 @@ def test_a_unix_socket(start, refusal, tmp_path):
     assert "cannot listen" in refusal("-s", path) and path.read_text() == "precious"
 
 
+def test_two_sockets_in_one_place_are_refused_before_anything_starts(refusal, start, tmp_path):
+    port, ring = free_port(), tmp_path / "ring.json"
+    node = "--ring", f"file:{ring}", "--ring-listen"
+    volume = "--backing", tmp_path / "store", "--volume", "a:8m", "--nbd"
+    for flags in ((*node, port), (*volume, port), ("--http", port),
+                  (*node, free_port(), "--dns-name", "ring.test", "--dns", port)):
+        assert (f"127.0.0.1:{port} of {flags[-2]} overlaps 127.0.0.1:{port} of -l and -p"
+                in refusal("-p", port, *flags))
+    assert "of --http overlaps" in refusal(*node, port, "--http", port)
+    assert "overlaps 0.0.0.0:" in refusal("--check-config", "-l", "0.0.0.0,127.0.0.1")
+    (tmp_path / "link").symlink_to(tmp_path)
+    assert "its own path" in refusal("-s", tmp_path / "s", *volume, tmp_path / "link/s")
+    assert not ring.exists() and not (tmp_path / "store").exists()
+    assert "(HTTP)" in start("-l", f"127.0.0.1:{port}", "--http", f"127.0.0.2:{port}").start_line
+
+
 def test_a_daemon_returns_once_it_serves_or_with_the_reason(programs, refusal, tmp_path):
     port, pid_file = free_port(), tmp_path / "pid"
     assert programs.run("skerry", "-d", "-p", port, "-P", pid_file).returncode == 0

@@ -7,7 +7,7 @@ import socket
 
 import pytest
 
-from harness import PATIENCE, accepts, free_port, needs_root, stopped, wait_until
+from harness import PATIENCE, accepts, needs_root, stopped, wait_until
 from links import Side
 from network import Network
 from rings import SHORT_LEASE
@@ -162,10 +162,9 @@ def test_a_mistyped_port_is_a_wrong_setting(programs, flag):
     assert result.returncode == 64 and "there is no port" in result.stderr
 
 
-def test_the_clients_port_cannot_serve_http_too(programs, name):
-    result = programs.run("skerry", "-u", "root", "--name", name, "-p", port := free_port(),
-                          "--http", port)
-    assert result.returncode == 1 and "choose another with --http" in result.stderr
+def test_a_port_that_is_taken_is_refused_by_its_flag(refusal):
+    with socket.create_server(("127.0.0.1", 0)) as holder:
+        assert "choose another with --http" in refusal("--http", holder.getsockname()[1])
 
 
 def test_a_split_and_a_failover_are_logged_and_counted(new_ring, monitor):

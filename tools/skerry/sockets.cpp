@@ -17,6 +17,10 @@ std::string place_of(const std::string& host, uint16_t port) {
                                              : fmt::format("[{}]:{}", host, port);
 }
 
+std::string text_of(const net::Address& address) {
+  return address.is_path() ? xseg::quoted(address.text()) : address.text();
+}
+
 std::string ring_place(const Settings& settings) {
   return settings.has("ring-listen") ? net::on_loopback_if_port(settings.text("ring-listen"))
                                      : net::kLoopback;
@@ -45,15 +49,37 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
         "Give --secret-file or --ring-cert, or else --insecure.");
   }
   const bool uses_tls = settings.is_on("enable-ssl");
-  if (!path_.empty()) {
-    if (uses_tls)
-      throw xseg::UsageError("-Z is for TCP, which -s turns off. Leave out one of them.");
-    net::Address::of_path(path_);
-    return;
+  if (path_.empty()) {
+    std::vector<std::string> places = settings.list("listen");
+    if (places.empty()) places.emplace_back(everywhere ? "" : net::kLoopback);
+    places_ = net::resolve_places(places, port_, uses_tls);
+  } else if (uses_tls) {
+    throw xseg::UsageError("-Z is for TCP, which -s turns off. Leave out one of them.");
   }
-  std::vector<std::string> places = settings.list("listen");
-  if (places.empty()) places.emplace_back(everywhere ? "" : net::kLoopback);
-  places_ = net::resolve_places(places, port_, uses_tls);
+  refuse_overlaps();
+}
+
+// The kernel would object only at `open`, when a node has already joined its ring. And the second
+// of two Unix sockets would take the first for abandoned.
+void Sockets::refuse_overlaps() const {
+  std::vector<std::pair<net::Address, std::string_view>> taken;
+  const auto take = [&taken](const std::vector<net::Address>& addresses, std::string_view flag) {
+    for (const net::Address& address : addresses) {
+      for (const auto& [other, other_flag] : taken) {
+        if (!address.overlaps(other)) continue;
+        throw xseg::UsageError(fmt::format("{} of {} overlaps {} of {}. Give each its own {}.",
+                                           text_of(address), flag, text_of(other), other_flag,
+                                           address.is_path() ? "path" : "port"));
+      }
+      taken.emplace_back(address, flag);
+    }
+  };
+  if (!path_.empty()) take({net::Address::of_path(path_)}, "-s");
+  for (const net::Place& place : places_) take(place.addresses, "-l and -p");
+  if (nbd_) take(nbd_->addresses(), "--nbd");
+  take(ring_, "--ring-listen");
+  take(dns_, "--dns");
+  take(http_, "--http");
 }
 
 void Sockets::bind_ports() {
@@ -122,8 +148,7 @@ std::string Sockets::segment_name() const {
 std::string Sockets::description() const {
   std::vector<std::string> parts;
   const auto add = [&parts](const net::Address& address, std::string_view note) {
-    parts.push_back(fmt::format(
-        "{}{}", address.is_path() ? xseg::quoted(address.text()) : address.text(), note));
+    parts.push_back(fmt::format("{}{}", text_of(address), note));
   };
   for (const Bound& socket : bound_) add(socket.listener.address(), socket.is_tls ? " (TLS)" : "");
   if (is_default_) parts.emplace_back("(loopback only; add -l 0.0.0.0 to serve other hosts)");

@@ -38,6 +38,8 @@ class Sockets {
   std::map<std::string, std::string> shown() const;
 
  private:
+  void refuse_overlaps() const;
+
   const Settings& settings_;
   bool is_default_;
   uint16_t port_;

@@ -3,9 +3,11 @@
 #include <netdb.h>
 #include <sys/un.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cstring>
+#include <filesystem>
 #include <memory>
 
 #include <fmt/format.h>
@@ -44,6 +46,13 @@ Address ask(Ask call, int fd) {
   return address;
 }
 
+// It need not exist. One that cannot be followed stays as it is, for `bind` to refuse.
+std::filesystem::path true_path(const std::filesystem::path& path) {
+  std::error_code error;
+  const auto found = weakly_canonical(absolute(path, error), error);
+  return found.empty() ? path : found;
+}
+
 }  // namespace
 
 std::vector<Address> Address::resolve(const std::string& place, uint16_t default_port) {
@@ -60,9 +69,11 @@ std::vector<Address> Address::resolve(const std::string& place, uint16_t default
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, ::freeaddrinfo);
   std::vector<Address> addresses;
   for (const addrinfo* info = found; info != nullptr; info = info->ai_next) {
-    Address& address = addresses.emplace_back();
-    address.size = info->ai_addrlen;
+    Address address{.size = info->ai_addrlen};
     std::memcpy(&address.storage, info->ai_addr, info->ai_addrlen);
+    // /etc/hosts may give a name the same address twice.
+    if (std::ranges::count(addresses, address.text(), &Address::text) == 0)
+      addresses.push_back(address);
   }
   return addresses;
 }
@@ -98,6 +109,12 @@ bool Address::is_wildcard() const {
   }
   return storage.ss_family == AF_INET &&
          reinterpret_cast<const sockaddr_in&>(storage).sin_addr.s_addr == INADDR_ANY;
+}
+
+bool Address::overlaps(const Address& other) const {
+  if (storage.ss_family != other.storage.ss_family || port() != other.port()) return false;
+  if (is_path()) return true_path(text()) == true_path(other.text());
+  return is_wildcard() || other.is_wildcard() || text() == other.text();
 }
 
 // Both kinds of IP address have their port in one place.

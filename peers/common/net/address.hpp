@@ -28,6 +28,8 @@ struct Address {
   bool is_loopback() const;
   // It stands for every interface.
   bool is_wildcard() const;
+  // Sockets cannot listen on both.
+  bool overlaps(const Address& other) const;
   // Zero for a path.
   uint16_t port() const;
   // "127.0.0.1:11211", "[::1]:11211", or the path.

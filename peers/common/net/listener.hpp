@@ -7,8 +7,8 @@
 
 namespace net {
 
-// A server socket. It holds its address from the start, and refuses clients until `open`. Failures
-// throw xseg::Error, which names `flag`, or else the flags of memcached.
+// A server socket. It refuses clients until `open`, and until then another can take its address.
+// Failures throw xseg::Error, which names `flag`, or else the flags of memcached.
 class Listener {
  public:
   // One for each of the addresses that this machine has. It must have one. If a socket in `lent` is

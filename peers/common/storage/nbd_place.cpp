@@ -14,9 +14,9 @@ NbdPlace::NbdPlace(std::string flag, const std::string& text, bool is_insecure)
   constexpr uint16_t kDefaultPort = 10809;
   constexpr std::string_view kUnix = "unix:";
   if (text.starts_with(kUnix) || text.find('/') != std::string::npos) {
-    path_ = text.substr(text.starts_with(kUnix) ? kUnix.size() : 0);
-    if (path_.empty()) throw xseg::UsageError(flag_ + " needs a path after unix:");
-    net::Address::of_path(path_);
+    const std::string path = text.substr(text.starts_with(kUnix) ? kUnix.size() : 0);
+    if (path.empty()) throw xseg::UsageError(flag_ + " needs a path after unix:");
+    addresses_.push_back(net::Address::of_path(path));
     return;
   }
   addresses_ = net::Address::resolve(net::on_loopback_if_port(text), kDefaultPort);
@@ -30,7 +30,7 @@ NbdPlace::NbdPlace(std::string flag, const std::string& text, bool is_insecure)
 std::vector<net::Listener> NbdPlace::bind(mode_t permissions) const {
   if (!is_path()) return net::Listener::bind(addresses_, {}, flag_);
   std::vector<net::Listener> one;
-  one.push_back(net::Listener::bind_path(path_, permissions, flag_));
+  one.push_back(net::Listener::bind_path(addresses_.front().text(), permissions, flag_));
   return one;
 }
 

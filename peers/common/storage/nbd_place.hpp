@@ -12,13 +12,13 @@ class NbdPlace {
   // `is_insecure`.
   NbdPlace(std::string flag, const std::string& text, bool is_insecure);
 
-  bool is_path() const { return !path_.empty(); }
+  const std::vector<net::Address>& addresses() const { return addresses_; }
+  bool is_path() const { return addresses_.front().is_path(); }
   // `permissions` are for a path.
   std::vector<net::Listener> bind(mode_t permissions) const;
 
  private:
   std::string flag_;
-  std::string path_;
   std::vector<net::Address> addresses_;
 };
 
