@@ -71,7 +71,7 @@ void Flags::add_elasticity_to(CLI::App& app) {
   Elasticity& elasticity = node.elasticity;
   xseg::add_number(app, "--max-nodes", elasticity.most_members, 1, ring::List::kMostMembers,
                    "Let the ring grow by itself up to this size, and shrink");
-  xseg::add_number(app, "--min-nodes", elasticity.least_members, 1, ring::List::kMostMembers,
+  xseg::add_number(app, "--min-nodes", least_members_, 1, ring::List::kMostMembers,
                    "The size that it shrinks to (default 2)");
   xseg::add_number(app, "--busy-rate", elasticity.busy_rate, 1, UINT32_MAX,
                    "Requests a second that make a node too busy (default 200000)");
@@ -92,10 +92,9 @@ void Flags::add_elasticity_to(CLI::App& app) {
 void Flags::check() {
   Elasticity& elasticity = node.elasticity;
   elasticity.has_provisioner = !provisioner.line.empty();
-  if (elasticity.is_on() &&
-      elasticity.least_members > std::max(elasticity.most_members, Elasticity().least_members)) {
+  if (elasticity.is_on() && least_members_ > elasticity.most_members)
     throw xseg::UsageError("--min-nodes is above --max-nodes");
-  }
+  elasticity.least_members = least_members_.value_or(elasticity.least_members);
   if (lease_.count() >= 0 && lease_ < ring::Rules::kShortestLease) {
     throw xseg::UsageError(
         fmt::format("--lease takes at least {}ms", ring::Rules::kShortestLease.count()));

@@ -28,6 +28,7 @@ struct Flags {
 
   std::chrono::microseconds lease_{-1};  // If it is not given.
   std::optional<ring::Consistency> consistency_;
+  std::optional<size_t> least_members_;
   std::vector<ring::Rules::Override> overrides_;
 };
 

@@ -31,7 +31,7 @@ def test_a_store_that_cannot_be_used_is_named(refused, refusal, tmp_path):
     (("--advertise", "0.0.0.0:7400"), "names no host"),
     (("--lease", "1ms"), "at least 100ms"),
     (("--max-nodes", 2, "--min-nodes", 3), "above --max-nodes"),
-    (("--max-nodes", 1, "--min-nodes", 5), "above --max-nodes"),
+    (("--max-nodes", 1, "--min-nodes", 2), "above --max-nodes"),
     (("-I", "600m", "-m", 1300, "--check-config"), "-I up to 512m"),
     (("--strong-prefix", "a,b", "--eventual-prefix", "a,b"), '"a,b" is given twice'),
     (("--busy-rate", 5), "--max-nodes"),
