@@ -88,14 +88,22 @@ def test_two_sockets_in_one_place_are_refused_before_anything_starts(refusal, st
     volume = "--backing", tmp_path / "store", "--volume", "a:8m", "--nbd"
     for flags in ((*node, port), (*volume, port), ("--http", port),
                   (*node, free_port(), "--dns-name", "ring.test", "--dns", port)):
-        assert (f"127.0.0.1:{port} of {flags[-2]} overlaps 127.0.0.1:{port} of -l and -p"
+        assert (f"127.0.0.1:{port} ({flags[-2]}) overlaps 127.0.0.1:{port} (-l, -p)"
                 in refusal("-p", port, *flags))
-    assert "of --http overlaps" in refusal(*node, port, "--http", port)
+    assert "(--http) overlaps" in refusal(*node, port, "--http", port)
     assert "overlaps 0.0.0.0:" in refusal("--check-config", "-l", "0.0.0.0,127.0.0.1")
     (tmp_path / "link").symlink_to(tmp_path)
     assert "its own path" in refusal("-s", tmp_path / "s", *volume, tmp_path / "link/s")
     assert not ring.exists() and not (tmp_path / "store").exists()
     assert "(HTTP)" in start("-l", f"127.0.0.1:{port}", "--http", f"127.0.0.2:{port}").start_line
+
+
+def test_an_address_that_is_repeated_counts_once(start, refusal, pki, tmp_path):
+    node = start("-l", "localhost,127.0.0.1", "--ring", f"file:{tmp_path}/ring.json",
+                 "--ring-listen", free_port())
+    assert node.start_line.count(f"127.0.0.1:{node.port}") == 1
+    for places in "notls:127.0.0.1,127.0.0.1", "127.0.0.1,notls:127.0.0.1":
+        assert "both with TLS and without" in refusal(*pki.flags(), "-l", places)
 
 
 def test_a_daemon_returns_once_it_serves_or_with_the_reason(programs, refusal, tmp_path):

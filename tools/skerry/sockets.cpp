@@ -67,7 +67,7 @@ void Sockets::refuse_overlaps() const {
     for (const net::Address& address : addresses) {
       for (const auto& [other, other_flag] : taken) {
         if (!address.overlaps(other)) continue;
-        throw xseg::UsageError(fmt::format("{} of {} overlaps {} of {}. Give each its own {}.",
+        throw xseg::UsageError(fmt::format("{} ({}) overlaps {} ({}). Give each its own {}.",
                                            text_of(address), flag, text_of(other), other_flag,
                                            address.is_path() ? "path" : "port"));
       }
@@ -75,7 +75,7 @@ void Sockets::refuse_overlaps() const {
     }
   };
   if (!path_.empty()) take({net::Address::of_path(path_)}, "-s");
-  for (const net::Place& place : places_) take(place.addresses, "-l and -p");
+  for (const net::Place& place : places_) take(place.addresses, "-l, -p");
   if (nbd_) take(nbd_->addresses(), "--nbd");
   take(ring_, "--ring-listen");
   take(dns_, "--dns");

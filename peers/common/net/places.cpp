@@ -1,21 +1,30 @@
 #include "peers/common/net/places.hpp"
 
-#include <set>
+#include <map>
+
+#include <fmt/format.h>
+
+#include "xseg/command_line.hpp"
 
 namespace net {
 
 std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_t default_port,
                                   bool uses_tls) {
   std::vector<Place> places;
-  std::set<std::string> seen;
+  std::map<std::string, bool> has_tls;
   for (std::string name : names) {
     const std::string_view exemption = "notls:";
     const bool is_exempt = name.starts_with(exemption);
     if (is_exempt) name.erase(0, exemption.size());
-    std::vector<Address> addresses = Address::resolve(name, default_port);
-    std::erase_if(addresses,
-                  [&](const Address& address) { return !seen.insert(address.text()).second; });
-    places.push_back({addresses, uses_tls && !is_exempt});
+    Place place{{}, uses_tls && !is_exempt};
+    for (const Address& address : Address::resolve(name, default_port)) {
+      const auto [known, is_new] = has_tls.emplace(address.text(), place.is_tls);
+      if (is_new) place.addresses.push_back(address);
+      if (known->second == place.is_tls) continue;
+      throw xseg::UsageError(fmt::format(
+          "-l has {} both with TLS and without. Give each its own port.", address.text()));
+    }
+    if (!place.addresses.empty()) places.push_back(std::move(place));
   }
   return places;
 }

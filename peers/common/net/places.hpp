@@ -25,8 +25,8 @@ struct Bound {
   bool is_tls;
 };
 
-// Each name is as for Address::resolve, and "notls:" before it exempts it from TLS. No address is
-// given twice. This and the next throw xseg::Error.
+// Each name is as for Address::resolve, and "notls:" before it exempts it from TLS. An address that
+// is repeated counts once, and no place is empty. This and the next throw xseg::Error.
 std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_t default_port,
                                   bool uses_tls);
 // See Listener::bind for `lent`.
