@@ -14,7 +14,7 @@ from pathlib import Path
 Cores = int | Sequence[int] | None  # None is any.
 # Neither the kernel's outgoing connections nor the system tests take these.
 _RANGE = [*range(12000, 15000), *range(61000, 65536)]
-_PORTS = itertools.cycle(random.sample(_RANGE, len(_RANGE)))
+_PORTS: Iterator[int] = itertools.cycle(random.sample(_RANGE, len(_RANGE)))
 
 
 @dataclass(frozen=True)
