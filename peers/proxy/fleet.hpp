@@ -3,6 +3,7 @@
 #include <atomic>
 #include <mutex>
 
+#include "peers/common/memcached/client/version.hpp"
 #include "peers/proxy/record/record.hpp"
 #include "peers/proxy/settings.hpp"
 #include "xseg/loop.hpp"
@@ -33,6 +34,7 @@ class Fleet {
     uint64_t cas_shift = 0;
     size_t address = 0;  // The one that answered.
     size_t largest_item = SIZE_MAX;
+    memcached::client::Version version{};  // Valid while the server takes writes.
   };
 
   struct View : Facts {

@@ -10,6 +10,7 @@ namespace proxy {
 namespace {
 
 using namespace std::chrono_literals;
+using memcached::client::kOldestServer;
 using memcached::client::stat_in;
 
 constexpr auto kProbePeriod = 100ms;  // While it is down.
@@ -19,12 +20,6 @@ constexpr auto kRelapsePause = 1s;
 // How long an abandoned connection is waited for: if the server shows it, and if it cannot.
 constexpr auto kPatienceIfShown = 30s;
 constexpr auto kPatienceIfHidden = 1s;
-
-// The meta commands have had their present form since 1.6.10.
-bool is_too_old(std::string_view version) {
-  return version.starts_with("1.6.") &&
-         version.substr(4, version.find_first_not_of("0123456789", 4) - 4).size() < 2;
-}
 
 }  // namespace
 
@@ -75,8 +70,10 @@ Warden::Step Warden::greet(Greeting& greeting) {
   const xseg::Result settings = co_await second;
   if (is_lost(settings.status)) co_return false;
   if (stats.status != xseg::Status::kOk) co_return refuse(stats, "stats");
-  if (is_too_old(stat_in(stats.value, "version"))) {
-    why_ = "it is older than memcached 1.6.10";
+  greeting.version = memcached::client::Version::parse(stat_in(stats.value, "version"));
+  if (greeting.version.is_known() && greeting.version < kOldestServer) {
+    why_ = fmt::format("it is memcached {}, and the proxy needs {} or later. Upgrade it",
+                       greeting.version.text(), kOldestServer.text());
     co_return false;
   }
   const auto number = [&](std::string_view name) {
@@ -138,7 +135,7 @@ Warden::Step Warden::rejoin(Greeting greeting, size_t address) {
     co_return false;
   }
   const uint64_t cas_shift = fleet_.settings().list.replicas == 1 ? 0 : greeting.instance >> 2;
-  fleet_.let_join(server_, {cas_shift, address, greeting.largest_item});
+  fleet_.let_join(server_, {cas_shift, address, greeting.largest_item, greeting.version});
   for (const uint64_t version = fleet_.version(); !fleet_.is_seen_by_all(version);) {
     if (!co_await bide_time()) co_return false;
   }

@@ -35,6 +35,7 @@ class Warden {
   struct Greeting {
     uint64_t instance = 0;  // It differs from server to server, and after a restart.
     size_t largest_item = SIZE_MAX;
+    memcached::client::Version version{};
     bool is_empty = false;
   };
 
