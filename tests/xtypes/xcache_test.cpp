@@ -134,6 +134,23 @@ TEST(Xcache, IssuesEachCasOnceAndAboveItsFloor) {
   }
 }
 
+TEST(Xcache, KeepsAGivenCasWithoutChangingThoseThatItIssues) {
+  const Pages memory(1 << 20);
+  for (const uint64_t given : {UINT64_MAX, uint64_t{1} << 62, uint64_t{1}, uint64_t{0}}) {
+    TestCache cache(memory, {TestCache::kHasher, 1, 0});
+    const uint64_t issued = cache.set("amended", "v");
+    const NewItem item{cache.hasher("stored"), "stored", 0, 0, kNever, 0, given};
+    EXPECT_EQ(cache->shard_of(item.hash).store(item, cache.now, [](ValueWriter&) {}), given);
+    cache.with("amended", [&](Shard& shard, uint64_t, Item old) {
+      shard.amend(old, {.expiry = kNever, .marks = kStale, .renews_cas = true, .cas = given}, 0);
+    });
+    EXPECT_EQ(cache.get("stored")->cas, given);
+    EXPECT_EQ(cache.get("amended")->cas, given);
+    EXPECT_EQ(cache->highest_cas(), issued);
+    EXPECT_EQ(TestCache(memory, {TestCache::kHasher, 1, 0}).set("next", "v"), issued + 1);
+  }
+}
+
 TEST(Xcache, FlushesAtTheTimeOfTheLatestPlan) {
   TestCache cache(8, 2);
   cache.set("old", "v");

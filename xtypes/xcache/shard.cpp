@@ -30,7 +30,7 @@ void Shard::amend(Item item, const Amendment& amendment, Seconds now) {
   ItemHeader& amended = state_.intents.amended = item.header();
   amended.expiry = amendment.expiry;
   amended.record.marks = amendment.marks & 0xfU;
-  if (amendment.renews_cas) amended.cas = next_cas();
+  if (amendment.renews_cas) amended.cas = amendment.cas ? *amendment.cas : next_cas();
   if (amendment.is_read) note_read(amended, now);
   commit(state_.intents.amending, item.ref());
   finish_amending();
@@ -113,7 +113,7 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   header.record.reads = item.reads & RecordHeader::kMaxReads;
   header.expiry = item.expiry;
   header.last_access = now;
-  header.cas = item.cas != 0 ? item.cas : next_cas();
+  header.cas = item.cas ? *item.cas : next_cas();
   char* const key = records_.bytes(ref) + Item::prefix_bytes(chained, item.flags != 0);
   if (item.flags != 0) std::memcpy(key - sizeof item.flags, &item.flags, sizeof item.flags);
   std::memcpy(key, item.key.data(), item.key.size());

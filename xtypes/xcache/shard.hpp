@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -25,8 +26,9 @@ struct NewItem {
   uint32_t flags;
   Seconds expiry;
   uint8_t marks = 0;
-  // For a copy of an item that another store holds. A CAS of zero issues a new one.
-  uint64_t cas = 0;
+  // The CAS that a client chose, or that of an item in another store. Any number will do, and it
+  // has no effect on the values that the cache issues. If there is none, the cache issues one.
+  std::optional<uint64_t> cas{};
   uint8_t reads = 0;
 };
 
@@ -36,6 +38,7 @@ struct Amendment {
   uint8_t marks;
   bool renews_cas = false;  // It makes the item a new version of itself.
   bool is_read = false;
+  std::optional<uint64_t> cas{};  // With `renews_cas`: the new CAS, as in NewItem.
 };
 
 // The items of one part of the keyspace. The caller holds the lock of the shard's writer.
@@ -44,7 +47,8 @@ struct Amendment {
 //  1. An item is in the index exactly while its records are not dead, unless an intent names it.
 //  2. An item is whole before one store to the index publishes it. After that its key, value
 //     and flags never change; it may be copied elsewhere, and the index pointed at the copy.
-//  3. No CAS value is issued twice.
+//  3. No CAS value is issued twice. An item may carry one that its caller gave instead, so the
+//     CAS of an item says nothing about its age.
 class Shard {
  public:
   // Slabs set aside for a `store`. Those it did not use go back to the pool when this ends.
