@@ -20,6 +20,7 @@ using xseg::Status;
 constexpr size_t kKeysPerCommand = 256;
 constexpr size_t kWorthSending = size_t{16} << 10;
 constexpr int kReadsPerRound = 8;
+constexpr int64_t kTripMemoryNs = 100'000'000;  // How long the quickest round trip is remembered.
 constexpr Result kMiss{.status = Status::kNotFound};
 
 // A socket that is closed, by the death of the process too, takes its unsent bytes with it. One
@@ -188,8 +189,13 @@ void Connection::end_gets() {
 }
 
 std::string Connection::take_replies() {
-  if (pending_.size() > unsent_) {
-    quickest_trip_ns_ = std::min(quickest_trip_ns_, loop_.now_ns() - pending_.front().sent_ns);
+  if (pending_.size() > unsent_ && !awaits_end_) {
+    const int64_t trip_ns = loop_.now_ns() - pending_.front().sent_ns;
+    // The network may have become slower, which must not pass for a server that is behind.
+    if (trip_ns <= quickest_trip_ns_ || loop_.now_ns() - quickest_trip_seen_ns_ > kTripMemoryNs) {
+      quickest_trip_ns_ = trip_ns;
+      quickest_trip_seen_ns_ = loop_.now_ns();
+    }
   }
   while (is_open() && !input_.empty() && input_.size() >= wanted_) {
     if (expects_hit() && take_hit(memcached::client::next_hit(input_.view()))) continue;

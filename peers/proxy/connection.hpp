@@ -153,6 +153,7 @@ class Connection final : public xseg::Watcher {
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;
   int64_t quickest_trip_ns_ = INT64_MAX;
+  int64_t quickest_trip_seen_ns_ = 0;
 };
 
 }  // namespace proxy

@@ -75,7 +75,7 @@ std::string describe(const net::Address& address) {
 }
 
 void add_listeners(Report& report, Context context) {
-  context.shared.listeners.for_each([&](int fd, bool /*is_tls*/) {
+  context.shared.listeners.for_each([&](int fd, const auto& /*options*/) {
     report.set_prefix(fmt::format("{}:", fd));
     report.add("addr", describe(net::Address::local_of(fd)));
     report.add("state", "conn_listening");
