@@ -52,6 +52,9 @@ enum Trait : uint32_t {
   // Its answers come from other servers, too late for it or the port before it to linger for them.
   kWaitsForServers = 64,
   kActsForOthers = 128,  // It submits requests only while it holds those that cause them.
+  // Its clients have to log in, so no other peer may give keys or values to strangers.
+  kNeedsLogin = 256,
+  kHasOpenLinks = 512,  // It exchanges requests with processes whose identity it does not check.
 };
 constexpr std::string_view kReportTopic = "report";
 // A peer that should get no clients for now answers this with kDenied and the reason.
