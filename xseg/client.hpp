@@ -65,7 +65,7 @@ class Client {
     return call({.op = Op::kRead, .key = object, .offset = offset, .length = length});
   }
   Reply write(std::string_view object, uint64_t offset, std::string_view bytes,
-              uint16_t options = 0) {
+              uint32_t options = 0) {
     return call(
         {.op = Op::kWrite, .key = object, .value = bytes, .options = options, .offset = offset});
   }

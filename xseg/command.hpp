@@ -57,6 +57,7 @@ constexpr bool has_key(Op op) { return op < Op::kFlushObjects; }
 constexpr bool is_on_item(Op op) { return op < Op::kRead; }
 constexpr bool is_on_objects(Op op) { return op >= Op::kRead && op <= Op::kFlushObjects; }
 constexpr bool stores_value(Op op) { return op >= Op::kSet && op <= Op::kCompareAndSwap; }
+constexpr bool joins_value(Op op) { return op == Op::kAppend || op == Op::kPrepend; }
 constexpr bool has_range(Op op) { return op >= Op::kRead && op <= Op::kZero; }
 constexpr bool writes(Op op) {
   return op != Op::kGet && op != Op::kRead && op != Op::kInfo && op != Op::kFlushObject &&
@@ -67,9 +68,10 @@ constexpr bool returns_value(Op op) {
 }
 
 // What a command may ask beside its op.
-enum Option : uint16_t {
-  kIfCas = 1,      // Delete, append, prepend, increment, decrement: only if the item has `cas`.
-  kCreate = 2,     // Get, increment, decrement: on a miss, make an item, with `create_expiry`.
+enum Option : uint32_t {
+  kIfCas = 1,  // Delete, append, prepend, increment, decrement: only if the item has `cas`.
+  // Get, append, prepend, increment, decrement: on a miss, make an item, with `create_expiry`.
+  kCreate = 2,
   kSetExpiry = 4,  // Increment, decrement, and delete with kInvalidate: apply `expiry` too.
   // Delete: mark the item stale instead. Compare-and-swap: with an older CAS, store it as stale.
   kInvalidate = 8,
@@ -85,9 +87,14 @@ enum Option : uint16_t {
   kWithExpiry = 2048,        // Get: tell the expiry and the marks, even where that costs more.
   kUnchecked = 4096,  // It came with a pass that no peer has checked yet, so it must not be served.
   kStrong = 8192,     // Whatever the key's consistency is, it is strong; and no near cache has it.
-  // Compare-and-swap: only if, besides, the item's expiry is `create_expiry` and nobody has won it.
+  // Compare-and-swap: only if, besides, the item's expiry is `create_expiry`, nobody has won it,
+  // and its value has `delta` bytes, unless that is zero. These can change while the CAS stays.
   kIfUntouched = 16384,
-  kClaim = 32768,  // With kCompete: win any item that nobody has. With kIfUntouched: it was won.
+  kClaim = 32768,     // With kCompete: win any item that nobody has. With kIfUntouched: it was won.
+  kNewCas = 1 << 16,  // If the command gives the item a new CAS, that is `new_cas`.
+  // Delete: keep the item and its CAS, but with an empty value and the command's flags and expiry.
+  kEmptyValue = 1 << 17,
+  kWithSize = 1 << 18,  // Append, prepend: the result's `number` must be the value's new size.
 };
 
 // Between hosts, each class has its own slots and credit, and control and copy never wait behind
@@ -132,7 +139,7 @@ struct Command {
   Seconds expiry = kNever;
   uint64_t cas = 0;
   uint64_t delta = 0;
-  uint16_t options = 0;
+  uint32_t options = 0;
   uint64_t initial = 0;  // A counter's value, if it is created.
   Seconds create_expiry = kNever;
   Seconds refresh_before = kNever;
@@ -145,6 +152,7 @@ struct Command {
   // Unless it is zero: the terms on which a peer of another host sent it, for its like here to
   // check.
   uint64_t pass = 0;
+  uint64_t new_cas = 0;  // See kNewCas.
 
   bool has(Option option) const { return (options & option) != 0; }
   // A get that competes may also mark the item, but it changes no value.
@@ -155,7 +163,7 @@ struct Command {
 constexpr Command delete_for_refused(const Command& set) {
   return {.op = Op::kDelete,
           .key = set.key,
-          .options = static_cast<uint16_t>(kForRefusedSet | (set.options & kStrong)),
+          .options = kForRefusedSet | (set.options & kStrong),
           .link = set.link,
           .traffic = set.traffic,
           .pass = set.pass};
@@ -179,7 +187,7 @@ struct Result {
   std::string_view value{};
   uint32_t flags = 0;
   uint64_t cas = 0;
-  uint64_t number = 0;      // A counter's new value, or the size of a value that was asked for.
+  uint64_t number = 0;  // A counter's new value, or the size of a value that was read or joined.
   Seconds expiry = kNever;  // This and the next two are as the command found them.
   Seconds last_access = 0;
   uint8_t marks = 0;

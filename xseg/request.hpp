@@ -52,7 +52,8 @@ class Request {
             .length = slot_->length,
             .link = slot_->link,
             .traffic = slot_->traffic,
-            .pass = slot_->pass};
+            .pass = slot_->pass,
+            .new_cas = (slot_->options & kNewCas) != 0 ? slot_->new_cas : 0};
   }
   // Call this before a read changes anything, so that it is never run twice.
   void forbid_repeat() {
@@ -68,7 +69,7 @@ class Request {
   }
   uint64_t pass() const { return slot_->pass; }
   bool is_unchecked() const { return (slot_->options & kUnchecked) != 0; }
-  void withdraw(Option option) { slot_->options &= static_cast<uint16_t>(~option); }
+  void withdraw(Option option) { slot_->options &= ~option; }
   // Before it is forwarded: if this peer dies before it has passed the reply back, that reply is
   // void, as if the peer had died holding the request.
   void reserve_judgement() { slot_->judge = slot_->hops; }

@@ -95,15 +95,16 @@ void Executor::execute(Request& request) {
                 {.expiry = effect.expiry,
                  .marks = effect.marks,
                  .renews_cas = effect.change == Change::kInvalidate,
-                 .is_read = effect.counts_as_read},
+                 .is_read = effect.counts_as_read,
+                 .cas = effect.cas},
                 now);
     result.cas = shared_.shown(item.cas());
   } else if (effect.counts_as_read) {
     xtypes::Shard::mark_read(item, shared_.copy_life == 0 ? now : item.last_access());
   }
   if (effect.change == Change::kStore) {
-    const xtypes::NewItem fresh{hash,         command.key,   effect.value_size,
-                                effect.flags, effect.expiry, effect.marks};
+    const xtypes::NewItem fresh{hash,          command.key,  effect.value_size, effect.flags,
+                                effect.expiry, effect.marks, effect.cas};
     result.flags = effect.flags;
     if (!shard.has_room(fresh)) return execute_with_room(request, fresh, effect, result);
     result.cas = shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),

@@ -150,10 +150,11 @@ void Root::load() {
   const ssize_t size =
       checked(::pread(ledger_file_.get(), &found, sizeof found, 0), "read " + name);
   if (size == 0) return;
-  if (found.magic == Ledger::kMagic && found.version != Ledger::kVersion) {
-    throw Error(
-        fmt::format("{} has version {}, and this program reads {}. Use the release that made it.",
-                    name, found.version, Ledger::kVersion));
+  if (found.magic == Ledger::kMagic &&
+      (found.version < Ledger::kOldestVersion || found.version > Ledger::kVersion)) {
+    throw Error(fmt::format(
+        "{} has version {}, and this program reads {} to {}. Use the release that made it.", name,
+        found.version, Ledger::kOldestVersion, Ledger::kVersion));
   }
   if (size != sizeof found || found.checksum != checksum_of(found)) {
     throw Error(fmt::format(
@@ -162,6 +163,7 @@ void Root::load() {
         name));
   }
   ledger_ = found;
+  ledger_.version = Ledger::kVersion;  // It is saved before any item is.
 }
 
 // A segment that is gone, or out of sight, cannot come back: its token will no longer fit.

@@ -15,12 +15,13 @@ namespace filed {
 // version covers the names and formats of all the store's files. Numbers are little-endian.
 struct Ledger {
   static constexpr uint64_t kMagic = 0x4552'4f54'5359'4b53;  // "SKYSTORE"
-  static constexpr uint32_t kVersion = 1;
+  static constexpr uint32_t kVersion = 2;
+  static constexpr uint32_t kOldestVersion = 1;  // Its files are all valid in the current version.
 
   uint64_t magic = kMagic;
   uint32_t version = kVersion;
   xseg::Seconds flush_at = xseg::kNever;  // A flush of all items that is planned.
-  uint64_t flushed_up_to = 0;             // Items with this CAS or a lower one are gone.
+  uint64_t flushed_up_to = 0;             // Items with this sequence or a lower one are gone.
   uint64_t cas_ceiling = 0;               // No higher CAS has been issued.
   uint64_t token = 0;                     // See storage::StoreLink.
   xseg::FixedText<103> segment{};         // The one that used the store last.

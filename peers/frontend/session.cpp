@@ -158,6 +158,7 @@ Session::Needs Session::start_request(const Call& call) {
   entry.create_expiry = command.create_expiry;
   entry.refresh_before = command.refresh_before;
   entry.options = command.options;
+  entry.new_cas = command.new_cas;
   entry.op = command.op;
   if (!submit(window_.size() - 1, command)) {
     window_.pop_back();
@@ -234,7 +235,8 @@ Session::Needs Session::ask_again() {
                              .cas = entry.ticket,
                              .options = entry.options,
                              .create_expiry = entry.create_expiry,
-                             .refresh_before = entry.refresh_before};
+                             .refresh_before = entry.refresh_before,
+                             .new_cas = entry.new_cas};
     if (!submit(i, read)) return Needs::kPool;
     --to_ask_again_;
   }

@@ -103,6 +103,7 @@ class Session {
   struct Entry {
     xseg::KeyHash hash{};
     uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
+    uint64_t new_cas = 0;
     memcached::ReplyForm form{};
     Held text;   // The call's.
     Held reply;  // Until there is one, the key of a read to ask again.
@@ -111,7 +112,7 @@ class Session {
     xseg::Seconds expiry = xseg::kNever;
     xseg::Seconds create_expiry = xseg::kNever;
     xseg::Seconds refresh_before = xseg::kNever;
-    uint16_t options = 0;
+    uint32_t options = 0;
     xseg::Op op = xseg::Op::kGet;
     State state = State::kAnswered;
     bool aborts_command = false;

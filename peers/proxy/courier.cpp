@@ -1,5 +1,7 @@
 #include "peers/proxy/courier.hpp"
 
+#include <fmt/core.h>
+
 #include "peers/common/memcached/client/commands.hpp"
 #include "xtypes/xcache/record.hpp"
 
@@ -7,13 +9,6 @@ namespace proxy {
 namespace {
 
 constexpr size_t kMostUnclaimed = 4096;
-
-// A CAS from below the shift is another server's, and must not match. It still counts as older.
-uint64_t own_cas(const xseg::Command& command, uint64_t shift) {
-  if (command.cas > shift) return command.cas - shift;
-  if (command.cas == 0) return 0;
-  return command.op == xseg::Op::kCompareAndSwap && command.has(xseg::kInvalidate) ? 1 : UINT64_MAX;
-}
 
 }  // namespace
 
@@ -27,7 +22,8 @@ Xjob<xseg::Result> Courier::run(ServerId server, Task task) {
       if (size > roster_[holder].largest_item) co_return xseg::Result{xseg::Status::kTooLarge};
     }
   }
-  command.cas = own_cas(command, roster_[server].cas_shift);
+  command.cas = own_cas(server, command.cas);
+  command.new_cas = own_cas(server, command.new_cas);
   // The first trip may have changed the expiry that a refresh is judged by.
   if (const auto found = unclaimed_.find(task.hash); found != unclaimed_.end()) {
     if (found->second.lacked_room) command.refresh_before = xseg::kNever;
@@ -36,7 +32,8 @@ Xjob<xseg::Result> Courier::run(ServerId server, Task task) {
 
   // Only a look beforehand tells whether a counter is new.
   std::optional<Exchange> look;
-  if (command.has(xseg::kCreate) && !returns_value(command.op)) {
+  if (command.has(xseg::kCreate) &&
+      (command.op == Op::kIncrement || command.op == Op::kDecrement)) {
     look.emplace(connection, look_at(command.key, memcached::client::Detail::kPresence));
   }
   Exchange exchange(connection, command);
@@ -54,6 +51,18 @@ Xjob<xseg::Result> Courier::run(ServerId server, Task task) {
     settle_marks(task, result);
   }
   co_return result;
+}
+
+std::string Courier::refusal_of_flags(const Task& task) const {
+  const auto [flag, since] = memcached::client::requirement_of(task.command);
+  for (const ServerId server : task.holders) {
+    if (!takes_writes(roster_[server].standing) || roster_[server].version >= since) continue;
+    return fmt::format(
+        "SERVER_ERROR the flag {} needs memcached {} or later, and this key's server is too old: "
+        "memcached {}",
+        flag, since.text(), roster_[server].version.text());
+  }
+  return {};
 }
 
 void Courier::owe(ServerId server, const Task& task) {

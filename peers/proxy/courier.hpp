@@ -31,6 +31,14 @@ class Courier {
   uint64_t shown_cas(ServerId server, uint64_t cas) const {
     return cas == 0 ? 0 : cas + roster_[server].cas_shift;
   }
+  // The reverse. Both wrap around, so that any CAS that a client chooses comes back as it was.
+  uint64_t own_cas(ServerId server, uint64_t cas) const {
+    if (cas == 0) return 0;
+    return cas == roster_[server].cas_shift ? UINT64_MAX : cas - roster_[server].cas_shift;
+  }
+  // The error line for a command with a flag that one of its key's servers is too old for, or
+  // nothing.
+  std::string refusal_of_flags(const Task& task) const;
 
   // The server has to delete the key before it is asked for it again.
   void owe(ServerId server, const Task& task);

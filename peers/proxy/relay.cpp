@@ -68,6 +68,9 @@ Xjob<> Relay::take_turn(Request request, Holders holders) {
   xseg::Result result{.status = xseg::Status::kUnavailable};
   std::string value;
   co_await roster_.ready(holders);
+  if (const std::string refusal = courier_.refusal_of_flags(task); !refusal.empty()) {
+    co_return respond(std::move(request), {xseg::Status::kServerError, refusal});
+  }
   if (task.command.op == xseg::Op::kGetAndTouch && task.command.expiry != xseg::kNever &&
       task.command.expiry <= loop_.now() && !task.command.has(xseg::kNoValue)) {
     // It ends its item, so there would be nothing to ask for again.

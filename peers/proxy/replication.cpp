@@ -26,11 +26,20 @@ Holders without(const Holders& holders, ServerId one) {
 
 Command erasure_of(std::string_view key) { return {.op = Op::kDelete, .key = key}; }
 
+bool may_store_stale(const Command& command) {
+  return command.op == Op::kCompareAndSwap && command.has(xseg::kInvalidate);
+}
+
 // Whether what a command leaves, if it succeeds, depends on what it found.
 bool builds_on_item(const Command& command) {
-  return command.op == Op::kAppend || command.op == Op::kPrepend || command.op == Op::kIncrement ||
-         command.op == Op::kDecrement ||
-         (command.op == Op::kCompareAndSwap && command.has(xseg::kInvalidate));
+  return joins_value(command.op) || command.op == Op::kIncrement || command.op == Op::kDecrement ||
+         may_store_stale(command);
+}
+
+Command with_cas(Command command, uint64_t cas) {
+  if (cas != 0) command.options |= xseg::kNewCas;
+  command.new_cas = cas;
+  return command;
 }
 
 bool changed_nothing(const Command& command, Status status) {
@@ -53,23 +62,24 @@ std::optional<Command> repetition_of(const Command& command, const Result& resul
                 .value = command.value,
                 .flags = command.flags,
                 .expiry = command.expiry,
-                .options = static_cast<uint16_t>(command.options & xseg::kMarkBinaryKey)};
+                .options = command.options & xseg::kMarkBinaryKey};
   if (command.op == Op::kDelete)
-    again.options = command.options & (xseg::kInvalidate | xseg::kSetExpiry);
+    again.options = command.options & (xseg::kInvalidate | xseg::kSetExpiry | xseg::kEmptyValue);
   if (command.op == Op::kGetAndTouch) again.op = Op::kTouch;
-  return again;
+  return command.op == Op::kGetAndTouch ? again : with_cas(again, command.new_cas);
 }
 
+// It keeps the CAS, which a client may have chosen.
 Command copy_of(std::string_view key, const Result& state, Op op) {
   if (state.status != Status::kOk || !memcached::client::can_be_copied(state))
     return erasure_of(key);
-  return {
-      .op = op,
-      .key = key,
-      .value = state.value,
-      .flags = state.flags,
-      .expiry = state.expiry,
-      .options = static_cast<uint16_t>(state.has(xtypes::kBinaryKey) ? xseg::kMarkBinaryKey : 0)};
+  return with_cas({.op = op,
+                   .key = key,
+                   .value = state.value,
+                   .flags = state.flags,
+                   .expiry = state.expiry,
+                   .options = state.has(xtypes::kBinaryKey) ? xseg::kMarkBinaryKey : 0U},
+                  state.cas);
 }
 
 }  // namespace
@@ -145,8 +155,13 @@ Xjob<> Replication::fill_until_done(const Task& task, const Note& note) {
 
 Xjob<Result> Replication::lead(const Task& task, ServerId leader, std::string& value) {
   const Command& command = task.command;
+  Task to_run = task;
+  if (may_store_stale(command) && command.cas != 0) {
+    const Status status = co_await settle_age(to_run, leader);
+    if (status != Status::kOk) co_return Result{.status = status};
+  }
   const uint64_t flushes = roster_.known().flushes;
-  Xjob<Result> running = courier_.run(leader, task);
+  Xjob<Result> running = courier_.run(leader, to_run);
   std::optional<Xjob<Result>> reading;
   if (builds_on_item(command)) reading.emplace(read_state(task, leader));
   Result result = co_await running;
@@ -174,6 +189,22 @@ Xjob<Result> Replication::lead(const Task& task, ServerId leader, std::string& v
   if (copied.status != Status::kOk)
     result = {.status = copied.status, .value = value.assign(error)};
   co_return result;
+}
+
+// Shifting does not keep the order of CAS values, so the server cannot tell whether the command's
+// is the older. This compares them as clients see them, and gives the command one that the server
+// judges alike. Any status but kOk is the command's result.
+Xjob<Status> Replication::settle_age(Task& task, ServerId leader) {
+  Xjob<Result> looking =
+      courier_.run(leader, {look_at(task.command.key, Detail::kPresence), task.hash, 0, {}});
+  const Result item = co_await looking;
+  if (is_lost(item.status) || roster_.leader(task.holders) != leader)
+    co_return Status::kUnavailable;
+  if (item.status != Status::kOk || task.command.cas == item.cas) co_return Status::kOk;
+  const uint64_t oldest = courier_.shown_cas(leader, 1);
+  if (task.command.cas > item.cas || item.cas == oldest) co_return Status::kExists;
+  task.command.cas = oldest;
+  co_return Status::kOk;
 }
 
 Xjob<Result> Replication::read_state(const Task& task, ServerId server) {
@@ -229,6 +260,10 @@ Xjob<Result> Replication::spread(const Task& task, Command command, Holders serv
 // Each is a job of its own, so that a loss is on record at once. See Roster's invariant 2.
 Xjob<Status> Replication::copy(const Task& task, Command command, ServerId server,
                                std::string& value) {
+  command.new_cas = courier_.own_cas(server, command.new_cas);
+  if (roster_[server].version < memcached::client::requirement_of(command).since) {
+    command.options &= ~xseg::kNewCas;  // The copy does as well with a CAS of its own.
+  }
   Exchange exchange(roster_.connection(server), command);
   const Result result = co_await exchange;
   const bool is_done = result.status == Status::kOk || result.status == Status::kNotFound ||

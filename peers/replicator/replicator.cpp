@@ -72,7 +72,9 @@ void Replicator::take(xseg::Request request) {
       return respond(std::move(request), xseg::Status::kUnavailable);
     request.withdraw(xseg::kUnchecked);
   }
-  if (is_on_item(request.op()) || request.op() == xseg::Op::kFlush) {
+  if (is_on_item(request.op()) && request.key() == ring::kElastiCacheKey) {
+    answer_elasticache_key(parts_->shop, parts_->links, std::move(request));
+  } else if (is_on_item(request.op()) || request.op() == xseg::Op::kFlush) {
     parts_->desk.take(std::move(request), is_visitor ? pass.version() : 0);
   } else if (request.op() != xseg::Op::kControl) {
     forward(std::move(request));
@@ -114,7 +116,8 @@ void Replicator::take_topic(xseg::Request request) {
   } else if (topic == ring::kMapTopic) {
     shop.respond(std::move(request), xseg::Status::kOk, map_of(*shop.node, parts_->links));
   } else {
-    shop.respond(std::move(request), xseg::Status::kOk, directory_of(*shop.node, parts_->links));
+    shop.respond(std::move(request), xseg::Status::kOk,
+                 directory_of(*shop.node, parts_->links).text());
   }
 }
 

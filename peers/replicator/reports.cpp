@@ -76,7 +76,7 @@ std::string map_of(const Node& own, const Links& links) {
       .dump(-1, ' ', true, Json::error_handler_t::replace);
 }
 
-std::string directory_of(const Node& own, const Links& links) {
+ring::Directory directory_of(const Node& own, const Links& links) {
   const ring::List& list = *own.view().list;
   ring::Directory directory{.version = list.version, .entries = {}};
   for (const ring::Member& member : list.members) {
@@ -89,7 +89,24 @@ std::string directory_of(const Node& own, const Links& links) {
       // No client could use it either.
     }
   }
-  return directory.text();
+  return directory;
+}
+
+void answer_elasticache_key(const Workshop& shop, const Links& links, xseg::Request request) {
+  if (request.writes()) {
+    return shop.respond(std::move(request), xseg::Status::kServerError,
+                        "CLIENT_ERROR this key lists the ring's nodes, and cannot be changed");
+  }
+  if (!shop.view().list) return shop.respond(std::move(request), xseg::Status::kUnavailable);
+  const std::string config = directory_of(*shop.node, links).elasticache_config();
+  const bool gives_value = !request.command().has(xseg::kNoValue);
+  shop.loop.endpoint().respond(std::move(request),
+                               {.status = xseg::Status::kOk,
+                                .value = gives_value ? config : std::string_view(),
+                                .cas = shop.view().list->version,
+                                .number = config.size(),
+                                .last_access = shop.loop.now(),
+                                .marks = xseg::kKeepNoCopy});
 }
 
 void tell_owner(const Workshop& shop, xseg::Request request) {

@@ -37,6 +37,7 @@ class Batch {
     Status status = Status::kPending;
     uint64_t cas = 0;
     xseg::Seconds read_expiry = xseg::kNever;
+    size_t read_size = 0;
     bool is_claimed = false;  // By this batch.
     Document::Flaw flaw = Document::Flaw::kNone;
     bool exists = false;
@@ -71,7 +72,7 @@ Xjob<> Batch::run() {
       break;
     }
     if (attempt >= kAttemptsWithNoPause) co_await shop_.sleep_until(shop_.loop.now_ns() + kPauseNs);
-    const uint16_t options = xseg::kStrong | (claims_ ? xseg::kCompete | xseg::kClaim : 0);
+    const uint32_t options = xseg::kStrong | (claims_ ? xseg::kCompete | xseg::kClaim : 0U);
     shop_.count(Counter::kObjectReads);
     Xjob<xseg::Result> reading = shop_.ask({.key = key_, .options = options});
     const xseg::Result read = co_await reading;
@@ -131,6 +132,7 @@ bool Batch::take(const xseg::Result& read) {
   if (read.status != Status::kOk) return true;
   copy_.exists = true;
   copy_.cas = read.cas;
+  copy_.read_size = read.value.size();
   copy_.read_expiry = copy_.object.expiry = read.expiry;
   copy_.object.flags = read.flags;
   copy_.flaw = copy_.object.document.open(read.value);
@@ -218,13 +220,14 @@ void Batch::commit_calls() {
 
 xseg::Command Batch::store_command() const {
   const Object& object = copy_.object;
-  const uint16_t claim = copy_.is_claimed ? xseg::kClaim : 0;
+  const uint32_t claim = copy_.is_claimed ? xseg::kClaim : 0U;
   return {.op = copy_.status == Status::kOk ? Op::kCompareAndSwap : Op::kAdd,
           .key = key_,
           .flags = object.flags,
           .expiry = object.expiry,
           .cas = copy_.cas,
-          .options = static_cast<uint16_t>(xseg::kStrong | xseg::kIfUntouched | claim),
+          .delta = copy_.read_size,
+          .options = xseg::kStrong | xseg::kIfUntouched | claim,
           .create_expiry = copy_.read_expiry,
           .length = static_cast<uint32_t>(object.document.size())};
 }

@@ -79,7 +79,7 @@ Xjob<> serve_command(Workshop& shop, Task& task) {
   }
 
   xseg::Command& command = proposal.command;
-  const uint16_t options = shop.options_for(command.key);
+  const uint32_t options = shop.options_for(command.key);
   // A read that is passed on may be asked again, and so go through its hooks again.
   if (proposal.is_changed || !task.writes.empty() ||
       (task.is_committed && returns_value(command.op))) {

@@ -56,8 +56,7 @@ class Errands {
       question.expiry = last->expiry;
       co_return Status::kOk;
     }
-    const auto options =
-        static_cast<uint16_t>(shop_.options_for(question.subject) | xseg::kWithExpiry);
+    const uint32_t options = shop_.options_for(question.subject) | xseg::kWithExpiry;
     Xjob<xseg::Result> getting = shop_.ask({.key = question.subject, .options = options});
     const xseg::Result result = co_await getting;
     question.is_found = result.status == Status::kOk;

@@ -21,8 +21,8 @@ class Workshop {
   xseg::KeyHash hash(std::string_view key) const { return loop.binding().segment().hash(key); }
   void count(Counter counter) const { loop.counters().add(counter); }
   // What any command on that key needs.
-  uint16_t options_for(std::string_view key) const {
-    return library.is_object(key) ? xseg::kStrong : 0;
+  uint32_t options_for(std::string_view key) const {
+    return library.is_object(key) ? xseg::kStrong : 0U;
   }
 
   // Sends a command, with the room that its reply takes. The value is good until the job next

@@ -14,6 +14,9 @@ using xseg::Request;
 using xseg::Status;
 using xseg::Traffic;
 
+constexpr std::string_view kTooOldForFlag =
+    "SERVER_ERROR the key is on a host whose Skerry is too old for a flag of this command";
+
 // Objects move in large pieces, which should not use up the credit of items.
 Traffic class_of(const xseg::Command& command) {
   const bool is_named =
@@ -132,6 +135,10 @@ size_t Link::waiting() const {
 bool Link::try_to_send(Traffic traffic, Request& request) {
   if (!is_up() || is_winding_down_ || connection_->has_failed()) return false;
   xseg::Command command = request.command();
+  if (needs_extension(command) && connection_->version() < wire::kVersionWithExtensions) {
+    loop_.endpoint().respond(std::move(request), {Status::kServerError, kTooOldForFlag});
+    return true;
+  }
   const size_t largest = connection_->largest_value();
   const bool is_refused =
       (command.op == Op::kRead ? command.length : command.value.size()) > largest;
@@ -151,10 +158,11 @@ bool Link::try_to_send(Traffic traffic, Request& request) {
   }
   const uint16_t id = own.free_ids.back();
   own.free_ids.pop_back();
-  const wire::Request header = request_for(command, id, room, connection_->gap(), loop_.now());
+  const wire::ExtendedRequest header =
+      request_for(command, id, room, connection_->gap(), loop_.now());
   Sent& sent = own.sent[id];
   loop_.endpoint().note_sent(request);
-  sent.end = connection_->send(traffic, wire::bytes_of(header), command.key, command.value);
+  sent.end = connection_->send(traffic, header_of(header), command.key, command.value);
   sent.room = static_cast<uint32_t>(room);
   sent.is_refused = is_refused;
   sent.request.emplace(std::move(request));

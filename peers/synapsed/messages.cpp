@@ -9,19 +9,21 @@ namespace synapsed {
 // The answers to topics cross as they are, so to change one is a new version of the link too.
 static_assert(sizeof(items::ScannedItem) == 32 && std::endian::native == std::endian::little);
 
-wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room,
-                          const ClockGap& gap, xseg::Seconds now) {
+wire::ExtendedRequest request_for(const xseg::Command& command, uint16_t id, size_t room,
+                                  const ClockGap& gap, xseg::Seconds now) {
   // The gap is rounded, which must not give time to what has expired here.
   const auto expiry = [&](xseg::Seconds time) {
     return xtypes::has_expired(time, now) ? xseg::kLongAgo : gap.theirs(time);
   };
   const bool is_ranged = has_range(command.op);
-  return {
-      .envelope = {wire::MessageType::kRequest, static_cast<uint8_t>(command.key.size()), id,
+  const wire::MessageType type =
+      needs_extension(command) ? wire::MessageType::kExtendedRequest : wire::MessageType::kRequest;
+  const wire::Request request{
+      .envelope = {type, static_cast<uint8_t>(command.key.size()), id,
                    static_cast<uint32_t>(command.value.size())},
       .op = command.op,
       .unused = 0,
-      .options = command.options,
+      .options = static_cast<uint16_t>(command.options),
       .room = static_cast<uint32_t>(room),
       .flags = command.flags,
       .expiry = expiry(command.expiry),
@@ -31,6 +33,7 @@ wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room
       .cas = command.cas,
       .delta = command.delta,
       .pass = command.pass};
+  return {request, {command.options, command.new_cas}};
 }
 
 wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
@@ -48,21 +51,25 @@ wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
 
 xseg::Command command_in(std::string_view message) {
   const auto request = wire::read<wire::Request>(message);
+  const size_t key_at = header_size(request.envelope.type);
+  const wire::Extension extension = key_at > sizeof request
+                                        ? wire::read<wire::Extension>(message, sizeof request)
+                                        : wire::Extension{request.options.value(), 0};
   return {.op = request.op,
-          .key = message.substr(sizeof request, request.envelope.key_size),
-          .value = message.substr(sizeof request + request.envelope.key_size),
+          .key = message.substr(key_at, request.envelope.key_size),
+          .value = message.substr(key_at + request.envelope.key_size),
           .flags = request.flags,
           .expiry = request.expiry,
           .cas = request.cas,
           .delta = request.delta,
-          .options =
-              static_cast<uint16_t>(request.options | (request.pass != 0 ? xseg::kUnchecked : 0)),
+          .options = extension.options | (request.pass != 0 ? xseg::kUnchecked : 0U),
           .initial = request.initial_or_offset,
           .create_expiry = request.create_expiry,
           .refresh_before = request.refresh_before_or_length,
           .offset = request.initial_or_offset,
           .length = request.refresh_before_or_length,
-          .pass = request.pass};
+          .pass = request.pass,
+          .new_cas = extension.new_cas};
 }
 
 xseg::Result result_in(std::string_view message, const ClockGap& gap) {

@@ -9,10 +9,19 @@
 
 namespace synapsed {
 
-// The key and the value are to follow each of these.
-wire::Request request_for(const xseg::Command& command, uint16_t id, size_t room,
-                          const ClockGap& gap, xseg::Seconds now);
+// Whether the command asks for something that version 1 of the link cannot say.
+inline bool needs_extension(const xseg::Command& command) {
+  return command.options > UINT16_MAX || (joins_value(command.op) && command.has(xseg::kCreate));
+}
+
+// The key and the value are to follow each of these. Of a request, only `header_of` is sent.
+wire::ExtendedRequest request_for(const xseg::Command& command, uint16_t id, size_t room,
+                                  const ClockGap& gap, xseg::Seconds now);
 wire::Reply reply_for(const xseg::Result& result, uint16_t id);
+
+inline std::string_view header_of(const wire::ExtendedRequest& whole) {
+  return wire::bytes_of(whole).substr(0, header_size(whole.request.envelope.type));
+}
 
 // Each takes a whole message that Parser has passed, and gives views of it.
 xseg::Command command_in(std::string_view message);

@@ -65,7 +65,7 @@ Parser::Piece Parser::next_message() {
       if (!is_sound(message)) return fail("a message is malformed");
       rest_.remove_prefix(size);
       if (!unfinished.empty()) unfinished.consume(size);
-      const bool asks = envelope.type == wire::MessageType::kRequest;
+      const bool asks = envelope.type != wire::MessageType::kReply;
       return {asks ? Kind::kRequest : Kind::kReply, message, traffic_};
     }
   }
@@ -88,7 +88,9 @@ bool Parser::is_expected(const wire::FrameHeader& header) const {
 
 bool Parser::is_sound(std::string_view message) const {
   const auto envelope = wire::read<wire::Envelope>(message);
-  if (envelope.type == wire::MessageType::kRequest) {
+  if (envelope.type == wire::MessageType::kRequest ||
+      (envelope.type == wire::MessageType::kExtendedRequest &&
+       version_ >= wire::kVersionWithExtensions)) {
     const auto request = wire::read<wire::Request>(message);
     return is_valid(request.op) && envelope.key_size <= xseg::limits::kKeyBytes &&
            envelope.value_size <= request.room && request.room <= largest_value_;

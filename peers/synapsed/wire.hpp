@@ -23,7 +23,7 @@ using I64 = boost::endian::little_int64_t;
 
 // The versions that this release speaks. A link uses the highest that both sides do.
 constexpr uint16_t kLowestVersion = 1;
-constexpr uint16_t kHighestVersion = 1;
+constexpr uint16_t kHighestVersion = 2;
 
 // Ops, options, statuses and classes cross as xseg numbers them. To renumber them is a new version.
 static_assert(static_cast<int>(xseg::Op::kPing) == 22 && xseg::kUnchecked == 4096 &&
@@ -83,7 +83,9 @@ struct Beat {
 };
 static_assert(sizeof(Beat) == 16);
 
-enum class MessageType : uint8_t { kRequest = 1, kReply };
+// kExtendedRequest is from version 2: a Request, and then an Extension.
+enum class MessageType : uint8_t { kRequest = 1, kReply, kExtendedRequest };
+constexpr uint16_t kVersionWithExtensions = 2;
 
 // Every message starts so, and ends with its key and its value.
 struct Envelope {
@@ -98,8 +100,8 @@ struct Request {
   Envelope envelope;
   xseg::Op op;
   uint8_t unused;
-  U16 options;
-  U32 room;  // For the value, of the request and then of the reply.
+  U16 options;  // The low half.
+  U32 room;     // For the value, of the request and then of the reply.
   U32 flags;
   U32 expiry;
   U32 create_expiry;
@@ -110,6 +112,18 @@ struct Request {
   U64 pass;
 };
 static_assert(sizeof(Request) == 64);
+
+struct Extension {
+  U32 options;  // All of them.
+  U64 new_cas;
+};
+static_assert(sizeof(Extension) == 12);
+
+// A Request is sent from one of these, with or without its second part.
+struct ExtendedRequest {
+  Request request;
+  Extension extension;
+};
 
 struct Reply {
   Envelope envelope;
@@ -124,9 +138,14 @@ struct Reply {
 };
 static_assert(sizeof(Reply) == 40);
 
+// What comes before the key.
+constexpr size_t header_size(MessageType type) {
+  if (type == MessageType::kExtendedRequest) return sizeof(ExtendedRequest);
+  return type == MessageType::kRequest ? sizeof(Request) : sizeof(Reply);
+}
+
 inline size_t message_size(const Envelope& envelope) {
-  const size_t header = envelope.type == MessageType::kRequest ? sizeof(Request) : sizeof(Reply);
-  return header + envelope.key_size + envelope.value_size;
+  return header_size(envelope.type) + envelope.key_size + envelope.value_size;
 }
 
 using bytes::bytes_of;

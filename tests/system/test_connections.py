@@ -103,7 +103,7 @@ def test_a_stopped_cached_is_waited_for_and_nothing_is_lost(start):
         for client in clients:
             client.send(b"incr n 1\r\n" * 1000)  # Together, more than the frontend has slots for.
         with server.connect() as other:
-            assert other.ask(b"version\r\n") == b"VERSION 1.6.18"
+            assert other.ask(b"version\r\n") == b"VERSION 1.6.45"
         os.kill(cached, signal.SIGCONT)
         counts = pool.map(lambda client: [int(client.line()) for _ in range(1000)], clients)
         assert sorted(sum(counts, [])) == list(range(1, 10_001))

@@ -146,7 +146,7 @@ def test_one_protocol_can_be_chosen(start):
     with start("-B", "ascii").connect() as client:
         assert client.ask(packet(Op.VERSION) + b"\r\n") == b"ERROR"
     with start("-B", "binary").connect() as client:
-        assert ask(client, packet(Op.VERSION)).value == b"1.6.18"
+        assert ask(client, packet(Op.VERSION)).value == b"1.6.45"
         assert client.ask(b"version\r\n") == b""
 
 

@@ -49,7 +49,7 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
-  static constexpr size_t kDataBytes = kBytes - 121;
+  static constexpr size_t kDataBytes = kBytes - 131;
   static constexpr uint32_t kGivenUp = 0;
 
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
@@ -73,9 +73,7 @@ struct alignas(kLineBytes) Slot {
   Op op;
   Status status;
   bool repeatable;  // Running it once more does no harm, and it has not been through a crash.
-  uint8_t key_size;
-  uint8_t marks;
-  uint16_t options;
+  uint32_t options;
   uint32_t value_size;
   uint32_t room;
 
@@ -98,9 +96,12 @@ struct alignas(kLineBytes) Slot {
   bool is_traced;  // It has a Trail. Only the originator changes this.
   uint64_t pass;
   uint8_t judge;
+  uint8_t key_size;
+  uint8_t marks;
   std::array<char, kDataBytes> data;
+  uint64_t new_cas;  // Only with kNewCas, so that other requests do not touch its cache line.
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
-              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 121);
+              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 123);
 
 }  // namespace xseg

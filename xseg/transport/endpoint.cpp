@@ -104,6 +104,7 @@ size_t Endpoint::number_of(const Request& request) const {
   slot->link = command.link;
   slot->traffic = command.traffic;
   slot->pass = command.pass;
+  if (command.has(kNewCas)) slot->new_cas = command.new_cas;
   slot->is_traced = false;
   slot->judge = 0;
   if (has_range(command.op)) {

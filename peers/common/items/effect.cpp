@@ -21,17 +21,23 @@ bool has_wrong_cas(const Command& command, const ItemState& item) {
   return command.has(xseg::kIfCas) && command.cas != item.cas;
 }
 
+std::optional<uint64_t> chosen_cas(const Command& command) {
+  return command.has(xseg::kNewCas) ? std::optional(command.new_cas) : std::nullopt;
+}
+
 Effect store(const Command& command) {
   return {.change = Change::kStore,
           .marks = marks_of(command.has(xseg::kMarkBinaryKey) ? xtypes::kBinaryKey : 0),
           .flags = command.flags,
           .expiry = command.expiry,
-          .value_size = command.value.size()};
+          .value_size = command.value.size(),
+          .cas = chosen_cas(command)};
 }
 
 bool was_touched(const Command& command, const ItemState& item) {
   return command.has(xseg::kIfUntouched) &&
          (item.expiry != command.create_expiry ||
+          (command.delta != 0 && command.delta != item.value_size) ||
           ((item.marks & kWon) != 0 && !command.has(xseg::kClaim)));
 }
 
@@ -60,12 +66,23 @@ Effect read(const Command& command, const ItemState& item) {
           .expiry = expiry};
 }
 
+Effect empty_value(const Command& command, const ItemState& item) {
+  const bool invalidates = command.has(xseg::kInvalidate);
+  return {.change = Change::kStore,
+          .marks = marks_of(invalidates ? kStale : 0),
+          .flags = command.flags,
+          .expiry = command.expiry,
+          .cas = invalidates || command.has(xseg::kNewCas) ? chosen_cas(command) : item.cas};
+}
+
 Effect erase(const Command& command, const ItemState& item) {
   if (has_wrong_cas(command, item)) return {.status = Status::kExists};
+  if (command.has(xseg::kEmptyValue)) return empty_value(command, item);
   if (!command.has(xseg::kInvalidate)) return {.change = Change::kErase};
   return {.change = Change::kInvalidate,
           .marks = marks_of((item.marks | kStale) & ~unsigned{kWon}),
-          .expiry = command.has(xseg::kSetExpiry) ? command.expiry : item.expiry};
+          .expiry = command.has(xseg::kSetExpiry) ? command.expiry : item.expiry,
+          .cas = chosen_cas(command)};
 }
 
 Effect join(const Command& command, const ItemState& item, size_t largest_value) {
@@ -76,7 +93,17 @@ Effect join(const Command& command, const ItemState& item, size_t largest_value)
           .old_value = command.op == Op::kAppend ? OldValue::kFirst : OldValue::kLast,
           .flags = item.flags,
           .expiry = item.expiry,
-          .value_size = size};
+          .value_size = size,
+          .cas = chosen_cas(command),
+          .number = size};
+}
+
+Effect join_to_nothing(const Command& command) {
+  if (!command.has(xseg::kCreate)) return {.status = Status::kNotStored};
+  Effect effect = store(command);
+  effect.expiry = command.create_expiry;
+  effect.number = effect.value_size;
+  return effect;
 }
 
 Effect with_number(Effect effect, uint64_t number) {
@@ -98,7 +125,8 @@ Effect count(const Command& command, const ItemState& item) {
   return with_number(
       {.marks = item.marks,
        .flags = item.flags,
-       .expiry = command.has(xseg::kSetExpiry) ? command.expiry : item.expiry},
+       .expiry = command.has(xseg::kSetExpiry) ? command.expiry : item.expiry,
+       .cas = chosen_cas(command)},
       command.op == Op::kIncrement ? *old + command.delta : *old - std::min(*old, command.delta));
 }
 
@@ -108,21 +136,24 @@ Effect on_absent(const Command& command) {
     case Op::kAdd:
       return store(command);
     case Op::kReplace:
+      return {.status = Status::kNotStored};
     case Op::kAppend:
     case Op::kPrepend:
-      return {.status = Status::kNotStored};
+      return join_to_nothing(command);
     case Op::kGet:
     case Op::kGetAndTouch:
       if (!command.has(xseg::kCreate)) break;
       return {.change = Change::kStore,
               .marks = marks_of(kWon | (command.has(xseg::kNotARead) ? 0 : xtypes::kFetched)),
               .outcome = xseg::kCreated | xseg::kWins,
-              .expiry = command.create_expiry};
+              .expiry = command.create_expiry,
+              .cas = chosen_cas(command)};
     case Op::kIncrement:
     case Op::kDecrement:
       if (!command.has(xseg::kCreate)) break;
-      return with_number({.outcome = xseg::kCreated, .expiry = command.create_expiry},
-                         command.initial);
+      return with_number(
+          {.outcome = xseg::kCreated, .expiry = command.create_expiry, .cas = chosen_cas(command)},
+          command.initial);
     default:
       break;
   }

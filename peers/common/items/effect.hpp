@@ -46,7 +46,9 @@ struct Effect {
   uint32_t flags = 0;
   xseg::Seconds expiry = xseg::kNever;
   size_t value_size = 0;
-  uint64_t number = 0;  // A counter's new value.
+  // For kInvalidate and kStore: the item's CAS afterwards. If it is empty, the store issues one.
+  std::optional<uint64_t> cas{};
+  uint64_t number = 0;  // A counter's new value, or the size of a value that was joined.
   uint8_t digit_count = 0;
   std::array<char, 20> digits{};
 };

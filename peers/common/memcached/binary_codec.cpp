@@ -13,6 +13,9 @@ using binary::Be64;
 using binary::Verb;
 using xseg::Op;
 
+// memcached takes a larger size for a broken stream, and does not skip so much.
+constexpr size_t kLargestBody = size_t{1} << 30;
+
 // What a verb's packet must look like, and the op that it stands for.
 struct Shape {
   uint8_t extras_size;
@@ -50,6 +53,8 @@ constexpr Shape shape_of(Verb verb) {
       return {20, true, false, Op::kDecrement};
     case kFlush:
       return {0, false, false, Op::kFlush};
+    case kGetConfig:
+      return {0, true, false};
     case kLogin:
     case kLoginStep:
       return {0, true, true};
@@ -94,6 +99,7 @@ const Call& BinaryCodec::next(std::string_view& input, xseg::Seconds now) {
   const size_t value_at = kHeader + header.extras_size + key_size;
   const size_t total = kHeader + size_t{header.body_size};
   if (value_at > total) return reply(binary::kUnknownCommand, Call::Kind::kClose);
+  if (header.body_size > kLargestBody) return reply(binary::kInvalid, Call::Kind::kClose);
   if (!may_act() && !is_sasl(verb)) return reply(binary::kNotAllowed, Call::Kind::kClose);
   if (key_size > xseg::limits::kKeyBytes ||
       (verb != Verb::kUnknown &&
@@ -146,16 +152,22 @@ const Call& BinaryCodec::act_on(const Packet& packet, xseg::Seconds now) {
       return login(packet);
     case Verb::kStat:
       if (packet.key.find("cachedump") != std::string_view::npos) return reply(binary::kNotFound);
-      text_.clear();
-      text_.append("stats ");
-      text_.append(packet.key);
-      call_.kind = Call::Kind::kAdmin;
-      call_.text = text_.view();
-      return call_;
+      return admin("stats ", packet.key);
+    case Verb::kGetConfig:
+      return admin("config get ", packet.key);
     default:
       if (packet.verb == Verb::kFlush && !rules().allows_flush) return reply(binary::kNotAllowed);
       return request(packet, now);
   }
+}
+
+const Call& BinaryCodec::admin(std::string_view command, std::string_view argument) {
+  text_.clear();
+  text_.append(command);
+  text_.append(argument);
+  call_.kind = Call::Kind::kAdmin;
+  call_.text = text_.view();
+  return call_;
 }
 
 const Call& BinaryCodec::request(const Packet& packet, xseg::Seconds now) {

@@ -26,6 +26,7 @@ class BinaryCodec final : public Codec {
   };
 
   const Call& act_on(const Packet& packet, xseg::Seconds now);
+  const Call& admin(std::string_view command, std::string_view argument);
   const Call& request(const Packet& packet, xseg::Seconds now);
   const Call& login(const Packet& packet);
   const Call& refuse_value(const Packet& packet);

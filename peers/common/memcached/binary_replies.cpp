@@ -78,10 +78,19 @@ void write_reply(bytes::ByteBuffer& out, const ReplyForm& form, const Failure& f
   out.append(failure.text);
 }
 
-// Only `stats` reaches here, and this protocol can list nothing but its details.
+// Only `stats` and `config` reach here, and this protocol can list nothing but the details of
+// stats.
 void write_reply(bytes::ByteBuffer& out, const ReplyForm& form, const AdminReply& reply) {
   if (reply.kind == AdminReply::Kind::kNothing) return;
-  if (reply.kind == AdminReply::Kind::kRefusal) return write_reply(out, form, kNotFound);
+  if (reply.kind == AdminReply::Kind::kRefusal) {
+    const bool is_stat = meaning_of(form.verb).verb == Verb::kStat;
+    return write_reply(out, form, is_stat ? kNotFound : kUnknownCommand);
+  }
+  if (reply.kind == AdminReply::Kind::kConfig) {
+    const Be32 flags = 0;
+    write_start(out, form, {.extras = bytes_of(flags), .value_size = reply.text.size()});
+    return out.append(reply.text);
+  }
   if (reply.kind == AdminReply::Kind::kFailure) {
     return write_reply(out, form, failure_of(Op::kControl, reply.status));
   }

@@ -51,6 +51,7 @@ enum class Verb : uint8_t {
   kNoop,
   kVersion,
   kStat,
+  kGetConfig,
   kListMechanisms,
   kLogin,
   kLoginStep,
@@ -75,6 +76,7 @@ constexpr Meaning meaning_of(uint8_t opcode) {
       /* 0x20 */ {kListMechanisms}, {kLogin}, {kLoginStep}, {kGetAndTouchWithKey},
       /* 0x24 */ {kGetAndTouchWithKey, true}};
   // clang-format on
+  if (opcode == 0x60) return {kGetConfig};  // ElastiCache's own.
   return opcode < std::size(kMeanings) ? kMeanings[opcode] : Meaning{};
 }
 

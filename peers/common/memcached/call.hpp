@@ -11,14 +11,14 @@
 namespace memcached {
 
 // The release whose behaviour the codecs follow. Clients parse it to decide what they may send.
-constexpr std::string_view kVersion = "1.6.18";
+constexpr std::string_view kVersion = "1.6.45";
 
 // What a codec has to be told again of a command, to word its reply.
 struct ReplyForm {
   bool is_meta_get() const { return verb == 'g'; }
 
-  bool quiet : 1 = false;  // Each dialect says which replies that hides.
-  bool with_cas : 1 = false;
+  bool quiet : 1 = false;     // Each dialect says which replies that hides.
+  bool with_cas : 1 = false;  // A `gets` shows the CAS, and an `mg` compares it.
   bool with_value : 1 = false;
   bool too_large : 1 = false;    // The value was refused. A request only deletes the older one.
   bool ends_command : 1 = true;  // False for all but the last key of a get.
@@ -83,6 +83,7 @@ struct AdminReply {
     kRefusal,  // The same.
     kListing,  // `text` is whole lines.
     kStats,
+    kConfig,   // `text` is the value of ElastiCache's "cluster" setting.
     kFailure,  // The pipeline gave `status` for an answer.
   };
 
@@ -100,6 +101,14 @@ constexpr xseg::Seconds absolute_expiry(int64_t exptime, xseg::Seconds now) {
   if (exptime <= 0) return exptime == 0 ? xseg::kNever : xseg::kLongAgo;
   if (exptime <= kLongestRelativeExpiry) exptime += now;
   return exptime < UINT32_MAX ? static_cast<xseg::Seconds>(exptime) : UINT32_MAX;
+}
+
+// The same for a time that was written in decimal. Some clients, such as libmemcached, write a
+// negative one as its unsigned 32 bits. So the last year of that range, from 2105, is in the past.
+constexpr xseg::Seconds absolute_expiry_of_text(int64_t exptime, xseg::Seconds now) {
+  constexpr int64_t kYear = int64_t{366} * 24 * 60 * 60;
+  const bool has_wrapped = exptime <= UINT32_MAX && exptime > UINT32_MAX - kYear;
+  return has_wrapped ? xseg::kLongAgo : absolute_expiry(exptime, now);
 }
 
 }  // namespace memcached

@@ -12,7 +12,7 @@ enum class Protocol : uint8_t { kEither, kText, kBinary };
 
 // What a server allows.
 struct Rules {
-  static constexpr size_t kLongestLogin = 1024;
+  static constexpr size_t kLongestLogin = 16384;
 
   size_t largest_value;
   Protocol protocol = Protocol::kEither;

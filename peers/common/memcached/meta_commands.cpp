@@ -12,8 +12,9 @@ namespace {
 
 using xseg::Op;
 
-constexpr size_t kMostWords = 19;
+constexpr size_t kMostWords = 20;
 constexpr size_t kLongestOpaque = 32;  // With its letter.
+constexpr std::string_view kInvalidFlag = "CLIENT_ERROR invalid flag\r\n";
 constexpr std::string_view kBadToken = "CLIENT_ERROR bad token in command line format\r\n";
 
 // Reads a command's flags into its call.
@@ -23,19 +24,21 @@ class Flags {
 
   // Returns the reply that refuses them, or nothing.
   std::string_view read(std::string_view text) {
-    call_.text = text;
     while (!text.empty()) {
       const std::string_view word = take_word(text);
       const auto letter = static_cast<unsigned char>(word.front());
-      if (letter >= seen_.size() || seen_[letter]) return "CLIENT_ERROR duplicate flag\r\n";
+      if (letter >= seen_.size()) return kInvalidFlag;
+      if (seen_[letter]) return "CLIENT_ERROR duplicate flag\r\n";
       seen_[letter] = true;
-      if (!read_flag(word.front(), word.substr(1))) return "CLIENT_ERROR invalid flag\r\n";
+      if (!read_flag(word.front(), word.substr(1))) return kInvalidFlag;
     }
     return error_;
   }
 
   bool has(char letter) const { return seen_[static_cast<size_t>(letter)]; }
   char mode() const { return mode_; }
+  // The time of N, wherever that stands. `create_expiry` is that of the last of N and T.
+  xseg::Seconds time_of_n() const { return time_of_n_; }
   // The reply that refuses the opaque token, or nothing.
   std::string_view opaque_error() const {
     return opaque_size_ > kLongestOpaque ? "CLIENT_ERROR opaque token too long\r\n" : "";
@@ -54,7 +57,7 @@ class Flags {
         command.expiry = command.create_expiry = time_of(token);
         return true;
       case 'N':
-        command.create_expiry = time_of(token);
+        command.create_expiry = time_of_n_ = time_of(token);
         return true;
       case 'R':
         command.refresh_before = time_of(token);
@@ -64,6 +67,8 @@ class Flags {
         return take(parse_client_flags(token), command.flags, error_.empty() ? kBadFormat : error_);
       case 'C':
         return take(bytes::parse_unsigned(token), command.cas, kBadToken);
+      case 'E':
+        return take(bytes::parse_unsigned(token), command.new_cas, kBadToken);
       case 'J':
         return take(bytes::parse_unsigned(token), command.initial,
                     "CLIENT_ERROR invalid numeric initial value\r\n");
@@ -71,8 +76,8 @@ class Flags {
         return take(bytes::parse_unsigned(token), command.delta,
                     "CLIENT_ERROR invalid numeric delta value\r\n");
       case 'M':
-        return take(token.size() == 1 ? std::optional(token.front()) : std::nullopt, mode_,
-                    "CLIENT_ERROR incorrect length for M token\r\n");
+        mode_ = token.empty() ? ' ' : token.front();
+        return true;
       case 'O':
         opaque_size_ = 1 + token.size();
         return true;
@@ -86,6 +91,7 @@ class Flags {
       case 't':
       case 'u':
       case 'v':
+      case 'x':
       case 'I':
       case 'L':
       case 'P':
@@ -104,7 +110,7 @@ class Flags {
   xseg::Seconds time_of(std::string_view token) {
     int64_t exptime = 0;
     take(bytes::parse_signed(token), exptime, kBadToken);
-    return absolute_expiry(exptime, context_.now);
+    return absolute_expiry_of_text(exptime, context_.now);
   }
 
   Call& call_;
@@ -112,6 +118,7 @@ class Flags {
   std::bitset<127> seen_;
   std::string_view error_;
   char mode_ = 0;
+  xseg::Seconds time_of_n_ = xseg::kNever;
   size_t opaque_size_ = 0;
 };
 
@@ -130,7 +137,7 @@ void add_if(bool condition, xseg::Command& command, xseg::Option option) {
 
 std::string_view finish_get(xseg::Command& command, const Flags& flags) {
   command.op = flags.has('T') ? Op::kGetAndTouch : Op::kGet;
-  command.cas = 0;  // In a get it would be a ticket.
+  command.cas = 0;  // In a get it would be a ticket. The reply is where C is compared.
   command.options |= xseg::kCompete;
   add_if(flags.has('N'), command, xseg::kCreate);
   add_if(flags.has('u'), command, xseg::kNotARead);
@@ -147,6 +154,11 @@ std::string_view finish_set(xseg::Command& command, const Flags& flags) {
   add_if(command.cas != 0, command, xseg::kIfCas);
   add_if(flags.has('I'), command, xseg::kInvalidate);
   add_if(flags.has('b'), command, xseg::kMarkBinaryKey);
+  if (joins_value(command.op)) {
+    command.create_expiry = flags.time_of_n();
+    add_if(flags.has('N'), command, xseg::kCreate);
+    add_if(flags.has('s'), command, xseg::kWithSize);
+  }
   return {};
 }
 
@@ -155,6 +167,7 @@ std::string_view finish_delete(xseg::Command& command, const Flags& flags) {
   add_if(flags.has('C'), command, xseg::kIfCas);
   add_if(flags.has('I'), command, xseg::kInvalidate);
   add_if(flags.has('T'), command, xseg::kSetExpiry);
+  add_if(flags.has('x'), command, xseg::kEmptyValue);
   return {};
 }
 
@@ -172,6 +185,7 @@ std::string_view finish_arithmetic(xseg::Command& command, const Flags& flags) {
 }
 
 std::string_view read_inspection(Call& call, std::string_view rest, const TextContext& context) {
+  if (is_too_long(call.command.key)) return kBadFormat;
   if (take_word(rest) == "b")
     call.command.key = bytes::from_base64(call.command.key, context.decoded_key);
   call.form.inspects = true;
@@ -179,30 +193,43 @@ std::string_view read_inspection(Call& call, std::string_view rest, const TextCo
   return call.command.key.empty() ? kBadFormat : "";
 }
 
+bool has_unreadable_flag(std::string_view flags) {
+  while (!flags.empty()) {
+    const char first = take_word(flags).front();
+    if ((first < 'A' || first > 'z') && (first < '0' || first > '9')) return true;
+  }
+  return false;
+}
+
 std::string_view read_command(TextCommand& parsed, char verb, std::string_view rest,
                               const TextContext& context) {
   if (std::string_view("gsdae").find(verb) == std::string_view::npos) return kUnknownCommand;
-  if (rest.empty()) return verb == 'e' ? kBadFormat : kUnknownCommand;
+  if (rest.empty()) return kBadFormat;
   Call& call = parsed.call;
   call.kind = Call::Kind::kRequest;
   call.form.verb = static_cast<uint8_t>(verb);
   call.command.key = take_word(rest);
-  if (is_too_long(call.command.key)) return kBadFormat;
   if (verb == 'e') return read_inspection(call, rest, context);
-  if (has_more_words(rest, kMostWords - 2)) {
-    return verb == 'g' ? "CLIENT_ERROR options flags are too long\r\n"
-                       : "CLIENT_ERROR options flags too long\r\n";
-  }
+  call.text = rest;  // Of an `ms`, it starts with the size of the value.
+  const bool has_too_many_flags = has_more_words(rest, kMostWords - 2);
   if (verb == 's') {
     parsed.data_bytes = parse_data_size(take_word(rest));
     if (!parsed.data_bytes) return kBadFormat;
   }
 
   Flags flags(call, context);
-  if (const std::string_view error = flags.read(rest); !error.empty()) {
-    return verb == 'd' || verb == 'a' ? "CLIENT_ERROR invalid or duplicate flag\r\n" : error;
+  const std::string_view refusal = is_too_long(call.command.key) ? kBadFormat
+                                   : has_too_many_flags
+                                       ? "CLIENT_ERROR options flags are too long\r\n"
+                                       : flags.read(rest);
+  if (!refusal.empty()) {
+    if (has_unreadable_flag(rest)) return kBadFormat;
+    return verb == 'a' ? "CLIENT_ERROR invalid or duplicate flag\r\n" : refusal;
   }
+  // To all commands, a CAS of zero is none.
+  add_if(call.command.new_cas != 0, call.command, xseg::kNewCas);
   call.form.quiet = flags.has('q');
+  call.form.with_cas = flags.has('C') && verb == 'g';
   call.form.with_value = flags.has('v') && (verb == 'g' || verb == 'a');
   const auto finish = verb == 'g'   ? finish_get
                       : verb == 's' ? finish_set

@@ -14,18 +14,34 @@ using xseg::Status;
 // Beside the flags' own text: a key in base64, and a number for each flag that gives one.
 constexpr size_t kLongestReply = 512;
 
-bool has_flag(std::string_view flags, char letter) {
+// What follows the flag's letter, if the flag is there.
+std::optional<std::string_view> token_of(std::string_view flags, char letter) {
   while (!flags.empty()) {
-    if (take_word(flags).front() == letter) return true;
+    const std::string_view flag = take_word(flags);
+    if (flag.front() == letter) return flag.substr(1);
   }
-  return false;
+  return std::nullopt;
+}
+
+// Whether an `mg` has named the item's CAS with C, and so has its value already.
+bool is_unchanged(const Answer& answer) {
+  const std::optional<std::string_view> cas =
+      answer.form.with_cas ? token_of(answer.text, 'C') : std::nullopt;
+  return cas && bytes::parse_unsigned(*cas) == answer.result.cas;
+}
+
+// For an `ms`: the size of the value that it stored, or else of the one that it sent.
+uint64_t stored_size(const Answer& answer) {
+  if (answer.result.status == Status::kOk && joins_value(answer.op)) return answer.result.number;
+  return bytes::parse_unsigned(answer.text).value_or(0);
 }
 
 // A key that could break the line is never sent as it is.
 bool needs_base64(const Answer& answer) {
   const bool describes_item =
       answer.result.status == Status::kOk && (answer.form.verb == 'g' || answer.form.inspects);
-  return (describes_item ? answer.result.has(xtypes::kBinaryKey) : has_flag(answer.text, 'b')) ||
+  return (describes_item ? answer.result.has(xtypes::kBinaryKey)
+                         : token_of(answer.text, 'b').has_value()) ||
          answer.key.find(' ') != std::string_view::npos ||
          answer.key.find('\n') != std::string_view::npos;
 }
@@ -49,7 +65,7 @@ void write_item_flag(Writer& line, std::string_view flag, const Answer& answer,
   const xseg::Result& result = answer.result;
   const char letter = flag.front();
   if (letter == 'T' || (letter == 'N' && result.has(xseg::kCreated))) {
-    expiry = absolute_expiry(bytes::parse_signed(flag.substr(1)).value_or(0), answer.now);
+    expiry = absolute_expiry_of_text(bytes::parse_signed(flag.substr(1)).value_or(0), answer.now);
   }
   if (letter == 't') write_ttl(line << " t", expiry, answer.now);
   if (letter == 'c') line << " c" << result.cas;
@@ -74,6 +90,7 @@ void write_flags(Writer& line, const Answer& answer) {
       line << " k" << answer.key;
     } else if (verb == 's') {
       if (flag.front() == 'c') line << " c" << (is_ok ? answer.result.cas : 0);
+      if (flag.front() == 's') line << " s" << stored_size(answer);
     } else if (is_ok && verb != 'd') {
       write_item_flag(line, flag, answer, expiry);
     }
@@ -114,7 +131,7 @@ std::string_view code_of(const Answer& answer) {
 bool is_hidden(const Answer& answer) {
   if (!answer.form.quiet) return false;
   if (answer.form.verb == 'g') return answer.result.status == Status::kNotFound;
-  return answer.result.status == Status::kOk && !answer.result.has(xseg::kCreated);
+  return answer.result.status == Status::kOk;
 }
 
 }  // namespace
@@ -128,13 +145,14 @@ ReplyRest encode_meta_reply(bytes::ByteBuffer& out, const Answer& answer) {
 
   Writer line(out, answer.text.size() + kLongestReply);
   const bool is_ok = result.status == Status::kOk;
+  const bool with_value = answer.form.with_value && is_ok && !is_unchanged(answer);
   if (answer.form.inspects && is_ok) {
     write_description(line, answer);
-  } else if (answer.form.with_value && is_ok && answer.form.verb == 'g') {
+  } else if (with_value && answer.form.verb == 'g') {
     write_flags(line << "VA " << result.value.size(), answer);
     line << "\r\n";
     return {.value = result.value, .tail = "\r\n"};
-  } else if (answer.form.with_value && is_ok) {
+  } else if (with_value) {
     const std::string digits = std::to_string(result.number);
     write_flags(line << "VA " << digits.size(), answer);
     line << "\r\n" << digits;

@@ -11,13 +11,14 @@ namespace {
 
 constexpr Call kLineTooLong{.kind = Call::Kind::kClose, .text = "CLIENT_ERROR line too long\r\n"};
 constexpr Call kBadLogin = reply_with("CLIENT_ERROR bad authentication token format\r\n");
+constexpr Call kLoginTooLong = reply_with("CLIENT_ERROR auth token too long\r\n");
 
-// The data of a login is a user and a password.
+// The data of a login is a user, a space, and a password, which may hold spaces.
 Call login_with(std::string_view data) {
-  skip_spaces(data);
-  const Arguments words(data);
-  if (words.count() < 2) return kBadLogin;
-  return {.kind = Call::Kind::kLogin, .command = {.key = words[0], .value = words[1]}};
+  const size_t space = data.find(' ');
+  if (space == std::string_view::npos) return kBadLogin;
+  return {.kind = Call::Kind::kLogin,
+          .command = {.key = data.substr(0, space), .value = data.substr(space + 1)}};
 }
 
 }  // namespace
@@ -78,7 +79,7 @@ const Call& TextCodec::next_key() {
     input.remove_prefix(line_bytes);
     discard(total - line_bytes);
     if (call.kind == Call::Kind::kRequest) refuse_value();
-    return is_login ? kBadLogin : call;
+    return is_login ? kLoginTooLong : call;
   }
   if (input.size() < total) return want(total);  // The line is read again once its data is here.
 

@@ -15,8 +15,6 @@ using xseg::Seconds;
 
 constexpr std::string_view kBadExpiry = "CLIENT_ERROR invalid exptime argument\r\n";
 constexpr std::string_view kBadDelta = "CLIENT_ERROR invalid numeric delta argument\r\n";
-constexpr std::string_view kBadDelete =
-    "CLIENT_ERROR bad command line format.  Usage: delete <key> [noreply]\r\n";
 constexpr auto kAdminCommands = std::to_array<std::string_view>(
     {"stats", "verbosity", "cache_memlimit", "slabs", "lru", "lru_crawler", "refresh_certs",
      "shutdown", "watch", "config"});
@@ -26,13 +24,13 @@ Call request(const xseg::Command& command, const Arguments& arguments) {
 }
 
 TextCommand retrieval(Op op, bool with_cas, std::string_view rest, Seconds now) {
-  if (rest.empty()) return {reply_with(kUnknownCommand)};
+  if (rest.empty()) return {reply_with(kBadFormat)};
   Seconds expiry = xseg::kNever;
   if (op == Op::kGetAndTouch) {
     const auto exptime = parse_signed(take_word(rest));
+    if (rest.empty()) return {reply_with(kBadFormat)};
     if (!exptime) return {reply_with(kBadExpiry)};
-    if (rest.empty()) return {reply_with("END\r\n")};
-    expiry = absolute_expiry(*exptime, now);
+    expiry = absolute_expiry_of_text(*exptime, now);
   }
   // A key is too long only if some stretch of 251 bytes has no space, so most can be skipped.
   for (std::string_view keys = rest; is_too_long(keys);) {
@@ -47,26 +45,25 @@ TextCommand retrieval(Op op, bool with_cas, std::string_view rest, Seconds now) 
 }
 
 TextCommand storage(Op op, const Arguments& arguments, Seconds now) {
-  const size_t count = op == Op::kCompareAndSwap ? 5 : 4;
-  if (!arguments.count_is(count, count + 1)) return {reply_with(kUnknownCommand)};
+  const auto size = parse_data_size(arguments[3]);
+  if (!size) return {reply_with(kBadFormat)};
   const auto flags = parse_client_flags(arguments[1]);
   const auto exptime = parse_signed(arguments[2]);
-  const auto size = parse_data_size(arguments[3]);
   const auto cas = op == Op::kCompareAndSwap ? parse_unsigned(arguments[4]) : 0;
-  if (is_too_long(arguments[0]) || !flags || !exptime || !size || !cas) {
-    return {reply_with(kBadFormat, arguments.noreply())};
+  if (is_too_long(arguments[0]) || !flags || !exptime || !cas) {
+    return {.call = reply_with(kBadFormat, arguments.noreply()), .data_bytes = size};
   }
   return {.call = request({.op = op,
                            .key = arguments[0],
                            .flags = *flags,
-                           .expiry = absolute_expiry(*exptime, now),
+                           .expiry = absolute_expiry_of_text(*exptime, now),
                            .cas = *cas},
                           arguments),
           .data_bytes = size};
 }
 
 Call arithmetic(Op op, const Arguments& arguments) {
-  if (!arguments.count_is(2, 3)) return reply_with(kUnknownCommand);
+  if (arguments.count() < 2) return reply_with(kBadFormat);
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, arguments.noreply());
   const auto delta = parse_unsigned(arguments[1]);
   if (!delta) return reply_with(kBadDelta, arguments.noreply());
@@ -74,22 +71,19 @@ Call arithmetic(Op op, const Arguments& arguments) {
 }
 
 Call touch(const Arguments& arguments, Seconds now) {
-  if (!arguments.count_is(2, 3)) return reply_with(kUnknownCommand);
+  if (arguments.count() < 2) return reply_with(kBadFormat);
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, arguments.noreply());
   const auto exptime = parse_signed(arguments[1]);
   if (!exptime) return reply_with(kBadExpiry, arguments.noreply());
-  return request({.op = Op::kTouch, .key = arguments[0], .expiry = absolute_expiry(*exptime, now)},
-                 arguments);
+  return request(
+      {.op = Op::kTouch, .key = arguments[0], .expiry = absolute_expiry_of_text(*exptime, now)},
+      arguments);
 }
 
 Call deletion(const Arguments& arguments) {
-  if (!arguments.count_is(1, 3)) return reply_with(kUnknownCommand);
-  // "noreply" may be the key. Old clients send a hold time, which has to be zero.
+  if (arguments.count() == 0) return reply_with(kBadFormat);
+  // "noreply" may be the key. Old clients send a hold time, which is ignored.
   const bool silent = arguments.count() > 1 && arguments.noreply();
-  const size_t hold_words = arguments.count() - (silent ? 2 : 1);
-  if (hold_words > 1 || (hold_words == 1 && arguments[1] != "0")) {
-    return reply_with(kBadDelete, silent);
-  }
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, silent);
   return {.kind = Call::Kind::kRequest,
           .form = {.quiet = silent},
@@ -97,12 +91,11 @@ Call deletion(const Arguments& arguments) {
 }
 
 Call flush(const Arguments& arguments, Seconds now, bool is_allowed) {
-  if (!arguments.count_is(0, 2)) return reply_with(kUnknownCommand);
   if (!is_allowed) return reply_with("CLIENT_ERROR flush_all not allowed\r\n", arguments.noreply());
   const bool has_delay = arguments.count() > (arguments.noreply() ? 1U : 0U);
   const auto delay = has_delay ? parse_signed(arguments[0]) : 0;
   if (!delay) return reply_with(kBadExpiry, arguments.noreply());
-  return request({.op = Op::kFlush, .expiry = absolute_expiry(*delay, now)}, arguments);
+  return request({.op = Op::kFlush, .expiry = absolute_expiry_of_text(*delay, now)}, arguments);
 }
 
 Call version() {
@@ -141,7 +134,7 @@ Call version() {
   // A web page can make a browser post here. Its body must not be run as commands.
   if (name == "quit" || arguments.last().starts_with("HTTP/"))
     return {{.kind = Call::Kind::kClose}};
-  return {reply_with(kUnknownCommand)};
+  return {reply_with(kUnknownCommand, arguments.noreply())};
 }
 
 }  // namespace

@@ -92,7 +92,11 @@ void encode_text_reply(bytes::ByteBuffer& out, const AdminReply& reply) {
   for (const auto& [name, value] : reply.stats) {
     Writer(out, name.size() + value.size() + 8) << "STAT " << name << " " << value << "\r\n";
   }
+  if (reply.kind == Kind::kConfig) {
+    Writer(out, 2 * Writer::kLongestNumber) << "CONFIG cluster 0 " << reply.text.size() << "\r\n";
+  }
   out.append(reply.text);
+  if (reply.kind == Kind::kConfig) out.append("\r\nEND\r\n");
   if (reply.kind == Kind::kFailure) out.append(error_line_of(reply.status));
   if (reply.kind == Kind::kStats && !reply.is_partial) out.append("END\r\n");
   if (reply.kind == Kind::kDone || reply.kind == Kind::kRefusal) out.append("\r\n");

@@ -24,4 +24,12 @@ std::string Directory::text() const {
   return text;
 }
 
+std::string Directory::elasticache_config() const {
+  std::string nodes;
+  for (const Entry& entry : entries) {
+    nodes += fmt::format("{}{}|{}|{}", nodes.empty() ? "" : " ", entry.host, entry.ip, entry.port);
+  }
+  return fmt::format("{}\n{}\n", version, nodes);
+}
+
 }  // namespace ring

@@ -27,6 +27,9 @@ constexpr std::string_view kSplitTopic = "split";
 // Then it is kOk, or kDenied with the reason.
 constexpr std::string_view kLeaveTopic = "leave";
 
+// The key under which ElastiCache's older clients ask for the nodes. A ring stores nothing there.
+constexpr std::string_view kElastiCacheKey = "AmazonElastiCache:cluster";
+
 // Where clients find a ring: its members, but for those that are leaving.
 struct Directory {
   struct Entry {
@@ -40,6 +43,8 @@ struct Directory {
 
   static Directory from_text(std::string_view text);
   std::string text() const;
+  // The value that ElastiCache's clients expect.
+  std::string elasticache_config() const;
 
   Version version = 0;
   std::vector<Entry> entries;

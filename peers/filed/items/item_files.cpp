@@ -18,7 +18,12 @@ namespace filed {
 namespace {
 
 constexpr int kReadFlags = O_RDONLY | O_NOFOLLOW | O_CLOEXEC;
-constexpr size_t kLargestFile = sizeof(ItemHeader) + UINT8_MAX + xseg::limits::kValueBytes;
+constexpr size_t kLargestFile =
+    sizeof(ItemHeader) + sizeof(uint64_t) + UINT8_MAX + xseg::limits::kValueBytes;
+
+size_t own_cas_size(const ItemHeader& header) {
+  return header.has_own_cas != 0 ? sizeof(uint64_t) : 0;
+}
 
 int64_t cost_of_item(size_t file_bytes) {
   return Space::whole_blocks(file_bytes) + Space::kNameBytes;
@@ -75,7 +80,9 @@ Status ItemFiles::load(const Place& place, std::string_view key, Item& item) {
     remove(place);
     return Status::kNotFound;
   }
-  const std::string_view rest = std::string_view(item.file).substr(sizeof(ItemHeader));
+  std::string_view rest = std::string_view(item.file).substr(sizeof(ItemHeader));
+  item.cas = item.header.sequence;
+  rest.remove_prefix(rest.copy(reinterpret_cast<char*>(&item.cas), own_cas_size(item.header)));
   if (rest.substr(0, item.header.key_size) != key) return Status::kNotFound;
   item.value = rest.substr(key.size());
   return Status::kOk;
@@ -104,15 +111,16 @@ int64_t ItemFiles::time_of(const Place& place) const {
   return file.st_mtim.tv_sec * 1'000'000'000 + file.st_mtim.tv_nsec;
 }
 
-int64_t ItemFiles::growth_for(const Place& place, size_t key_and_value) const {
-  return cost_of_item(sizeof(ItemHeader) + key_and_value) - cost_of(place);
+int64_t ItemFiles::growth_for(const Place& place, const ItemHeader& header,
+                              size_t key_and_value) const {
+  return cost_of_item(sizeof header + own_cas_size(header) + key_and_value) - cost_of(place);
 }
 
-Status ItemFiles::save(const Place& place, ItemHeader header, std::string_view key,
+Status ItemFiles::save(const Place& place, ItemHeader header, uint64_t cas, std::string_view key,
                        std::string_view value) {
   header.key_size = static_cast<uint8_t>(key.size());
   std::string file(reinterpret_cast<const char*>(&header), sizeof header);
-  file.append(key).append(value);
+  file.append(reinterpret_cast<const char*>(&cas), own_cas_size(header)).append(key).append(value);
   header.checksum = checksum_of_item(file);
   std::memcpy(file.data(), &header, sizeof header);
   Root::Draft draft(root_);

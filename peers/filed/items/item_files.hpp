@@ -8,16 +8,20 @@
 
 namespace filed {
 
-// Opens an item's file. Its key and its value follow. The ledger's version covers it.
+// Opens an item's file. Then come the item's CAS if `has_own_cas`, its key and its value. The
+// ledger's version covers it.
 struct ItemHeader {
   uint64_t checksum = 0;  // Of the rest of the file.
-  uint64_t cas = 0;
+  // It grows with each store, so a flush can name the items before it. It is also the item's CAS,
+  // unless a client has chosen another.
+  uint64_t sequence = 0;
   uint32_t flags = 0;
   xseg::Seconds expiry = xseg::kNever;
   xseg::Seconds written = 0;
   uint8_t marks = 0;
   uint8_t key_size = 0;
-  uint16_t unused = 0;
+  uint8_t has_own_cas = 0;
+  uint8_t unused = 0;
 };
 static_assert(sizeof(ItemHeader) == 32);
 
@@ -36,6 +40,7 @@ class ItemFiles {
 
   struct Item {
     ItemHeader header;
+    uint64_t cas = 0;
     std::string file;
     std::string_view value;
   };
@@ -55,8 +60,9 @@ class ItemFiles {
   int64_t time_of(const Place& place) const;
 
   // By how much the Space would grow.
-  int64_t growth_for(const Place& place, size_t key_and_value) const;
-  Status save(const Place& place, ItemHeader header, std::string_view key, std::string_view value);
+  int64_t growth_for(const Place& place, const ItemHeader& header, size_t key_and_value) const;
+  Status save(const Place& place, ItemHeader header, uint64_t cas, std::string_view key,
+              std::string_view value);
   // Makes saves and removals durable. It needs no lock.
   Status sync(const Place& place) const;
 

@@ -78,7 +78,7 @@ void ItemStore::attempt(xseg::Request& request, Attempt& attempt) {
   xseg::Result& result = attempt.result = {.status = found};
   if (found != Status::kOk && found != Status::kNotFound) return;
 
-  const items::ItemState state{item.header.flags, item.header.expiry, shown(item.header.cas),
+  const items::ItemState state{item.header.flags, item.header.expiry, shown(item.cas),
                                item.value.size(), item.value,         item.header.marks};
   const items::Effect effect =
       items::effect_of(command, found == Status::kOk ? &state : nullptr, rules_.largest_value);
@@ -122,17 +122,21 @@ Status ItemStore::change(const xseg::Command& command, const items::Effect& effe
     if (effect.old_value == items::OldValue::kFirst) value = joined.append(old.value).append(value);
     if (effect.old_value == items::OldValue::kLast) value = joined.append(value).append(old.value);
   }
-  const int64_t growth = files_.growth_for(attempt.place, command.key.size() + value.size());
+  const bool is_new_version = effect.change != Change::kAmend;
+  if (is_new_version) header.has_own_cas = effect.cas.has_value();
+  const int64_t growth =
+      files_.growth_for(attempt.place, header, command.key.size() + value.size());
   attempt.room_wanted = growth - attempt.room_held;
   if (!space_.try_to_take(attempt.room_wanted)) {
     return attempt.lacks_room ? Status::kNoSpace : Status::kPending;
   }
   attempt.room_held = growth;
-  Status status = effect.change == Change::kAmend ? Status::kOk : issue_cas(header.cas);
-  if (status == Status::kOk) status = files_.save(attempt.place, header, command.key, value);
+  Status status = is_new_version ? issue_cas(header.sequence) : Status::kOk;
+  const uint64_t cas = is_new_version ? effect.cas.value_or(header.sequence) : old.cas;
+  if (status == Status::kOk) status = files_.save(attempt.place, header, cas, command.key, value);
   if (status != Status::kOk) return status;
   attempt.room_held = 0;
-  attempt.result.cas = shown(header.cas);
+  attempt.result.cas = shown(cas);
   reaper_.expect(attempt.place.folder, end_of(header));
   return Status::kOk;
 }
@@ -147,7 +151,7 @@ Status ItemStore::look_up(std::string_view key, const ItemFiles::Place& place,
 // A planned flush that is due is saved before any later item is, and then withdrawn.
 xseg::Seconds ItemStore::end_of(const ItemHeader& header) const {
   const xseg::Seconds planned = flush_at_;
-  if (header.cas <= flushed_up_to_) return xseg::kLongAgo;
+  if (header.sequence <= flushed_up_to_) return xseg::kLongAgo;
   const bool both = planned != xseg::kNever && header.expiry != xseg::kNever;
   return both ? std::min(planned, header.expiry) : std::max(planned, header.expiry);
 }

@@ -1,5 +1,3 @@
-#include <fmt/core.h>
-
 #include "peers/common/ring/topics.hpp"
 #include "peers/frontend/admin/commands.hpp"
 
@@ -8,16 +6,6 @@ namespace {
 
 // Every frontend's pool has this much.
 constexpr size_t kMostRoomForNodes = size_t{512} << 10;
-
-AdminReply listing_of(const ring::Directory& directory) {
-  std::string nodes;
-  for (const ring::Directory::Entry& entry : directory.entries) {
-    nodes += fmt::format("{}{}|{}|{}", nodes.empty() ? "" : " ", entry.host, entry.ip, entry.port);
-  }
-  const std::string value = fmt::format("{}\n{}\n", directory.version, nodes);
-  return {AdminReply::Kind::kListing,
-          fmt::format("CONFIG cluster 0 {}\r\n{}\r\nEND\r\n", value.size(), value)};
-}
 
 }  // namespace
 
@@ -31,7 +19,8 @@ Errand config(const Arguments& arguments) {
       return {.topic = std::string(ring::kNodesTopic), .room = answer->number};
     }
     if (answer->status == xseg::Status::kOk)
-      return {listing_of(ring::Directory::from_text(answer->value))};
+      return {{AdminReply::Kind::kConfig,
+               ring::Directory::from_text(answer->value).elasticache_config()}};
     return {answer->status == xseg::Status::kNoRoute ? refusal() : failure(answer->status)};
   };
 }

@@ -34,8 +34,7 @@ class Frames : public testing::Test {
 
   uint64_t add(Traffic traffic, const std::string& value) {
     const xseg::Command set{.op = xseg::Op::kSet, .key = "key", .value = value};
-    return outbox.add(traffic, wire::bytes_of(request_for(set, 0, value.size(), {}, 0)), set.key,
-                      value);
+    return outbox.add(traffic, header_of(request_for(set, 0, value.size(), {}, 0)), set.key, value);
   }
 
   // What one turn of both sides moves.

@@ -57,8 +57,8 @@ void write_get(Writer& line, const Command& command, Seconds now) {
 }
 
 void write_store(Writer& line, const Command& command, Seconds now) {
-  const bool joins = command.op == Op::kAppend || command.op == Op::kPrepend;
-  line << " c";
+  const bool joins = joins_value(command.op);
+  line << (command.has(xseg::kWithSize) ? " c s" : " c");
   if (command.flags != 0) line << " F" << command.flags;
   if (command.expiry != xseg::kNever) write_time(line, " T", command.expiry, now);
   if (command.op == Op::kAdd) line << " ME";
@@ -68,12 +68,14 @@ void write_store(Writer& line, const Command& command, Seconds now) {
     line << " C" << command.cas;
   }
   if (command.op == Op::kCompareAndSwap && command.has(xseg::kInvalidate)) line << " I";
+  if (joins && command.has(xseg::kCreate)) write_time(line, " N", command.create_expiry, now);
 }
 
 void write_change(Writer& line, const Command& command, Seconds now) {
   if (command.op != Op::kDelete) line << " v c t D" << command.delta;
   if (command.op == Op::kDecrement) line << " MD";
   if (command.op == Op::kDelete && command.has(xseg::kInvalidate)) line << " I";
+  if (command.has(xseg::kEmptyValue)) line << " x F" << command.flags;
   if (command.has(xseg::kIfCas)) line << " C" << command.cas;
   if (command.has(xseg::kSetExpiry)) write_time(line, " T", command.expiry, now);
   if (!command.has(xseg::kCreate)) return;
@@ -95,6 +97,7 @@ void write_line(Writer& line, const Command& command, Seconds now) {
   if (stores_value(command.op)) line << " " << command.value.size();
   if (is_encoded) line << " b";
   if (only_inspects(command)) return;
+  if (command.has(xseg::kNewCas)) line << " E" << command.new_cas;
   if (command.op <= Op::kTouch) return write_get(line, command, now);
   if (stores_value(command.op)) return write_store(line, command, now);
   write_change(line, command, now);
@@ -111,6 +114,14 @@ bool is_plain_key(std::string_view key) {
   }
   return std::ranges::none_of(
       key, [](char c) { return c == ' ' || c == '\n' || c == '\r' || c == '\0'; });
+}
+
+Requirement requirement_of(const Command& command) {
+  if (command.has(xseg::kNewCas)) return {"E", {1, 6, 27}};
+  if (command.has(xseg::kEmptyValue)) return {"x", {1, 6, 27}};
+  if (command.has(xseg::kCreate) && joins_value(command.op)) return {"N", {1, 6, 20}};
+  if (command.has(xseg::kWithSize)) return {"s", {1, 6, 20}};
+  return {};
 }
 
 void write_command(bytes::ByteBuffer& out, const Command& command, Seconds now) {

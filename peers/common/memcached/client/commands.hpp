@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "peers/common/bytes/byte_buffer.hpp"
+#include "peers/common/memcached/client/version.hpp"
 #include "xseg/command.hpp"
 
 namespace memcached::client {
@@ -24,13 +25,21 @@ bool is_plain_key(std::string_view key);
 // though the command lacks kCompete. Only one that `only_inspects` does not.
 void write_command(bytes::ByteBuffer& out, const xseg::Command& command, xseg::Seconds now);
 
+// The newest meta flag that a command is sent with, and the first release that acts on it. An older
+// server refuses the flag, or ignores it. Both are empty if any usable release will do.
+struct Requirement {
+  std::string_view flag{};
+  Version since{};
+};
+Requirement requirement_of(const xseg::Command& command);
+
 // The size of the item that a command would store, as memcached counts it.
 constexpr size_t item_size_of(const xseg::Command& command) {
   return 59 + command.key.size() + command.value.size() + (command.flags != 0 ? 4 : 0);
 }
 
 // How much a look at an item tells. None of them counts as a read.
-enum class Detail : uint16_t {
+enum class Detail : uint32_t {
   // An `me`, which is the cheapest and never competes. Its result has no flags, of the marks only
   // kFetched and kBinaryKey, and a size that may be a few bytes out. It gives the same expiry for
   // an item in its last second as for one that never expires.
@@ -40,8 +49,8 @@ enum class Detail : uint16_t {
 };
 
 constexpr xseg::Command look_at(std::string_view key, Detail detail) {
-  const auto options = static_cast<uint16_t>(xseg::kNotARead | static_cast<uint16_t>(detail));
-  return {.op = xseg::Op::kGet, .key = key, .options = options};
+  return {
+      .op = xseg::Op::kGet, .key = key, .options = xseg::kNotARead | static_cast<uint32_t>(detail)};
 }
 
 // Whether that command goes as an `me`.

@@ -89,7 +89,8 @@ std::optional<Result> success_of(const Command& command, const Reply& reply, Sec
   }
   const bool looks_new = result.marks == xseg::kWins && result.number == 0 &&
                          result.expiry == xseg::kNever && result.last_access == now;
-  if (command.has(xseg::kCreate) && looks_new) result.marks |= xseg::kCreated;
+  if (command.has(xseg::kCreate) && returns_value(command.op) && looks_new)
+    result.marks |= xseg::kCreated;
   if (command.op <= Op::kTouch && !is_plain_key(command.key)) result.marks |= xtypes::kBinaryKey;
   return result;
 }
