@@ -98,6 +98,7 @@ else()
   add_link_options($<$<CXX_COMPILER_ID:GNU>:-Wno-stringop-overflow>)
 endif()
 
+find_package(CURL 7.87 REQUIRED)
 find_package(nlohmann_json REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(PkgConfig REQUIRED)

@@ -27,7 +27,8 @@ def variants(name, first, *others):
 
 
 class Etcd(Logged):
-    def __init__(self, folder, host="127.0.0.1", pki=None):
+    def __init__(self, folder, host="127.0.0.1", pki=None, flags=()):
+        self.folder = folder
         self.address = f"{host}:{free_port()}"
         url = f"{'https' if pki else 'http'}://{self.address}"
         peers = f"http://127.0.0.1:{free_port()}"
@@ -35,7 +36,7 @@ class Etcd(Logged):
                         f"--advertise-client-urls={url}", f"--listen-peer-urls={peers}",
                         f"--initial-advertise-peer-urls={peers}",
                         f"--initial-cluster=default={peers}", "--heartbeat-interval=20",
-                        "--election-timeout=100", "--bcrypt-cost=4"]
+                        "--election-timeout=100", "--bcrypt-cost=4", *flags]
         self.client = ["etcdctl", f"--endpoints={url}", "--dial-timeout=60s",
                        "--command-timeout=60s"]
         if pki:
@@ -51,6 +52,13 @@ class Etcd(Logged):
 
     def control(self, *arguments):
         subprocess.run([*self.client, *arguments], check=True, capture_output=True)
+
+    def enable_auth(self):
+        """With the user root, whose password is s3cret."""
+        self.control("user", "add", "root:s3cret")
+        self.control("user", "grant-role", "root", "root")
+        self.control("auth", "enable")
+        self.client.append("--user=root:s3cret")
 
 
 class Node(Skerry):

@@ -159,7 +159,7 @@ def test_the_package_is_fit_for_debian(deb, root, prefix, user):
         assert re.match(r"([d-]rwxr-xr-x|-rw-r--r--) root/root ", line)
     assert "not stripped" not in output_of("file", *(root / "usr/bin").iterdir())
     depends = output_of("dpkg-deb", "--field", deb, "Depends")
-    for library in "libc6", "libcap2", "libnuma1", "liblua5.4-0", "libssl3", "liburing2":
+    for library in "libc6 libcap2 libcurl4 libnuma1 liblua5.4-0 libssl3 liburing2".split():
         assert f"{library} (>= " in depends
 
 

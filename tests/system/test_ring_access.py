@@ -80,9 +80,7 @@ def test_a_key_for_etcd_that_only_root_can_read_is_usable(programs, pki):
 
 def test_a_ring_with_certificates_on_an_etcd_with_tls_and_a_login(new_ring, etcd, pki, refused):
     store = etcd(host="localhost", pki=pki)
-    store.control("user", "add", "root:s3cret")
-    store.control("user", "grant-role", "root", "root")
-    store.control("auth", "enable")
+    store.enable_auth()
     folder = pki.folder
     (password := folder / "password").write_text("s3cret\r\n")
     ring = new_ring(store=store, access=[

@@ -9,6 +9,7 @@ constexpr const char* kLicenses =
   cpp-httplib    MIT
   fmt            MIT
   libcap         BSD 3-Clause or GPL 2
+  libcurl        curl License
   libnuma        LGPL 2.1
   liburing       MIT or LGPL 2.1
   Lua            MIT

@@ -1,7 +1,8 @@
 #include "peers/common/ring_store/etcd_gateway.hpp"
 
+#include <array>
+
 #include <fmt/core.h>
-#include <httplib.h>
 #include <nlohmann/json.hpp>
 
 #include "peers/common/net/address.hpp"
@@ -12,22 +13,51 @@
 namespace ring {
 namespace {
 
+using Outcome = EtcdGateway::Outcome;
+
 constexpr uint16_t kEtcdPort = 2379;
 
-std::string words_for(httplib::Error error) {
-  switch (error) {
-    case httplib::Error::Connection:
-    case httplib::Error::ConnectionTimeout:
-      return "cannot be reached";
-    case httplib::Error::SSLConnection:
-      return "failed the TLS handshake";
-    case httplib::Error::SSLLoadingCerts:
-      return "cannot be checked, since the authority's file has no certificate";
-    case httplib::Error::SSLServerVerification:
-      return "has a certificate from another authority, or for another name";
-    default:
-      return "did not answer. Is it etcd, and does it want TLS or a certificate?";
+// Errors are told apart by their words, which etcd keeps for the sake of its own client. Their HTTP
+// statuses differ between versions.
+constexpr std::string_view kAuthIsOff = "authentication is not enabled";
+constexpr std::string_view kNoUser = "user name is empty";
+constexpr std::string_view kLapsedToken = "invalid auth token";
+constexpr std::string_view kOutdatedToken = "revision of auth store is old";
+
+struct KnownError {
+  std::string_view words;
+  Outcome outcome;
+  std::string_view advice{};
+};
+
+constexpr std::array kKnownErrors{
+    KnownError{kNoUser, Outcome::kRejected,
+               "It needs a login. Give --etcd-user and --etcd-password-file."},
+    KnownError{kLapsedToken, Outcome::kRejected}, KnownError{kOutdatedToken, Outcome::kRejected},
+    KnownError{"invalid user ID or password", Outcome::kRejected,
+               "Check --etcd-user and --etcd-password-file."},
+    KnownError{"permission denied", Outcome::kRejected,
+               "Give the --etcd-user a role that may read and write the ring's key, /skerry/NAME."},
+    KnownError{
+        "CommonName of client", Outcome::kRejected,
+        "With authentication on, etcd's JSON gateway refuses a client certificate that has a "
+        "common name. Give --etcd-cert one with no CN, and log in with --etcd-user."},
+    KnownError{
+        "404 page not found", Outcome::kRejected,
+        "Its JSON gateway is switched off, or it is older than 3.4. Start etcd with "
+        "--enable-grpc-gateway=true, or put enable-grpc-gateway: true in its --config-file."},
+    KnownError{"too many requests", Outcome::kRejected},
+    KnownError{"request is too large", Outcome::kRejected, "Raise its --max-request-bytes."},
+    // etcd applies the write that takes it over its quota, and then answers with this error.
+    KnownError{"database space exceeded", Outcome::kFinished,
+               "Compact and defragment etcd, or raise its --quota-backend-bytes. Then run "
+               "`etcdctl alarm disarm`."}};
+
+KnownError known_error_in(std::string_view message) {
+  for (const KnownError& known : kKnownErrors) {
+    if (message.find(known.words) != std::string_view::npos) return known;
   }
+  return {{}, Outcome::kUnknown};
 }
 
 // Empty unless it has one.
@@ -36,103 +66,103 @@ std::string text_in(const nlohmann::json& object, const char* name) {
   return field != object.end() && field->is_string() ? field->get<std::string>() : "";
 }
 
+std::optional<HttpClient::Tls> tls_of(const StoreSettings& settings) {
+  if (settings.ca_cert.empty() && !(settings.cert + settings.key).empty()) {
+    throw xseg::UsageError("a certificate for etcd needs etcd's authority too, which turns TLS on");
+  }
+  if (settings.cert.empty() && !settings.key.empty()) {
+    throw xseg::UsageError("a key for etcd needs its certificate");
+  }
+  if (settings.ca_cert.empty()) return std::nullopt;
+  // libcurl would find a wrong file only when it connects, and would not name it.
+  security::TlsSettings paths;
+  paths.ca_cert = settings.ca_cert;
+  paths.chain_cert = settings.cert;
+  paths.key = settings.key;
+  security::TlsContext::for_client(paths, settings.files);
+
+  HttpClient::Tls tls{settings.files.read(settings.ca_cert)};
+  if (settings.cert.empty()) return tls;
+  tls.certificate = settings.files.read(settings.cert);
+  tls.key = settings.key.empty() ? tls.certificate : settings.files.read(settings.key);
+  return tls;
+}
+
 }  // namespace
 
 struct EtcdGateway::Answer {
+  bool says(std::string_view words) const { return message.find(words) != std::string::npos; }
+  bool needs_login() const { return says(kNoUser) || says(kLapsedToken) || says(kOutdatedToken); }
+
   nlohmann::json body{};
   std::string failure{};  // Empty for a success.
-  bool may_have_run = false;
-  bool needs_login = false;
+  Outcome outcome = Outcome::kUnknown;
+  std::string message{};  // The error in etcd's own words.
 };
 
 EtcdGateway::EtcdGateway(std::string_view servers, StoreSettings settings)
     : settings_(std::move(settings)) {
-  if (settings_.ca_cert.empty() && !(settings_.cert + settings_.key).empty()) {
-    throw xseg::UsageError("a certificate for etcd needs etcd's authority too, which turns TLS on");
+  const std::optional<HttpClient::Tls> tls = tls_of(settings_);
+  for (const std::string_view place : xseg::split_at_commas(servers)) {
+    const auto [host, port] = net::Address::split(std::string(place), kEtcdPort);
+    if (host.empty())
+      throw xseg::UsageError("a host is missing in " + xseg::quoted(settings_.place));
+    servers_.push_back({xseg::quoted(place), HttpClient(host, port, tls, settings_.timeout)});
   }
-  if (settings_.cert.empty() && !settings_.key.empty()) {
-    throw xseg::UsageError("a key for etcd needs its certificate");
-  }
-  if (!settings_.ca_cert.empty()) xseg::open_to_read(settings_.ca_cert);
-  for (const std::string_view place : xseg::split_at_commas(servers))
-    add_server(std::string(place));
-}
-
-EtcdGateway::~EtcdGateway() = default;
-
-void EtcdGateway::add_server(const std::string& place) {
-  const auto [host, port] = net::Address::split(place, kEtcdPort);
-  if (host.empty()) throw xseg::UsageError("a host is missing in " + xseg::quoted(settings_.place));
-  std::unique_ptr<httplib::ClientImpl> client;
-  if (settings_.ca_cert.empty()) {
-    client = std::make_unique<httplib::ClientImpl>(host, port);
-  } else {
-    auto secured = std::make_unique<httplib::SSLClient>(host, port);
-    if (!secured->is_valid()) throw xseg::Error("cannot start OpenSSL");
-    secured->set_ca_cert_path(settings_.ca_cert);
-    security::TlsSettings identity;
-    identity.chain_cert = settings_.cert;
-    identity.key = settings_.key;
-    if (!settings_.cert.empty()) use_identity(secured->ssl_context(), identity, settings_.files);
-    client = std::move(secured);
-  }
-  client->set_connection_timeout(settings_.timeout);
-  client->set_read_timeout(settings_.timeout);
-  client->set_write_timeout(settings_.timeout);
-  client->set_keep_alive(true);
-  client->set_tcp_nodelay(true);
-  servers_.push_back({xseg::quoted(place), std::move(client)});
 }
 
 nlohmann::json EtcdGateway::call(const std::string& path, const nlohmann::json& request,
                                  bool is_repeatable) {
   std::string failures;
-  for (size_t tries = 0; tries < servers_.size(); ++tries) {
+  for (size_t tries = 1;; ++tries) {
     Server& server = servers_[current_];
-    Answer answer = call_as_user(server, path, request);
+    Answer answer = call_as_user(server, path, request, is_repeatable);
     if (answer.failure.empty()) return std::move(answer.body);
-    failures += fmt::format("{}etcd at {} {}", tries == 0 ? "" : "; ", server.name, answer.failure);
-    current_ = (current_ + 1) % servers_.size();
-    if (answer.may_have_run && !is_repeatable) break;
+    failures += fmt::format("{}etcd at {} {}", tries == 1 ? "" : "; ", server.name, answer.failure);
+    const bool may_go_on = is_repeatable || answer.outcome == Outcome::kNotSent;
+    // A server that refuses a write speaks for the whole cluster, and has not failed.
+    if (may_go_on || answer.outcome == Outcome::kUnknown)
+      current_ = (current_ + 1) % servers_.size();
+    if (!may_go_on || tries == servers_.size()) throw Failure(failures, answer.outcome);
   }
-  throw xseg::Error(failures);
 }
 
 EtcdGateway::Answer EtcdGateway::call_as_user(Server& server, const std::string& path,
-                                              const nlohmann::json& request) const {
-  if (settings_.user.empty() || !server.token.empty()) {
-    Answer answer = post(server, path, request);
-    if (settings_.user.empty() || !answer.needs_login) return answer;
-    server.token.clear();
+                                              const nlohmann::json& request,
+                                              bool is_repeatable) const {
+  if (settings_.user.empty() || server.token) {
+    Answer answer = post(server, path, request, is_repeatable);
+    if (settings_.user.empty() || !answer.needs_login()) return answer;
+    server.token.reset();
   }
   Answer login = post(server, "/v3/auth/authenticate",
-                      {{"name", settings_.user}, {"password", settings_.password}});
-  login.may_have_run = false;
+                      {{"name", settings_.user}, {"password", settings_.password}}, true);
+  if (!login.failure.empty() && !login.says(kAuthIsOff))
+    return {.failure = login.failure, .outcome = Outcome::kNotSent};
   server.token = text_in(login.body, "token");
-  return login.failure.empty() ? post(server, path, request) : login;
+  return post(server, path, request, is_repeatable);
 }
 
 EtcdGateway::Answer EtcdGateway::post(Server& server, const std::string& path,
-                                      const nlohmann::json& request) {
-  httplib::Headers headers;
-  if (!server.token.empty()) headers.emplace("Authorization", server.token);
+                                      const nlohmann::json& request, bool is_repeatable) {
   const std::string text = request.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
-  const httplib::Result result = server.client->Post(path, headers, text, "application/json");
-  if (!result) {
-    using enum httplib::Error;
-    const httplib::Error error = result.error();
-    return {.failure = words_for(error),
-            .may_have_run = error != Connection && error != ConnectionTimeout &&
-                            error != SSLConnection && error != SSLServerVerification};
+  const HttpClient::Response response =
+      server.client.post(path, text, server.token.value_or(""), is_repeatable);
+  if (!response.failure.empty()) {
+    // An etcd that was restored from a snapshot never answers a token that is newer than that.
+    server.token.reset();
+    return {.failure = response.failure,
+            .outcome = response.was_sent ? Outcome::kUnknown : Outcome::kNotSent};
   }
-  nlohmann::json body = nlohmann::json::parse(result->body, nullptr, false);
-  if (result->status == 200 && body.contains("header")) return {.body = std::move(body)};
-  std::string said = text_in(body, "message");
-  if (said.empty()) said = xseg::trimmed(std::string_view(result->body).substr(0, 200));
-  const bool needs_login = result->status == 401 || said.ends_with("revision of auth store is old");
-  return {.failure = fmt::format("says {} {}", result->status, xseg::quoted(said)),
-          .may_have_run = !needs_login,
-          .needs_login = needs_login};
+  nlohmann::json body = nlohmann::json::parse(response.body, nullptr, false);
+  if (response.status == 200 && body.contains("header")) return {.body = std::move(body)};
+  std::string message = text_in(body, "message");
+  if (message.empty()) message = xseg::trimmed(std::string_view(response.body).substr(0, 200));
+  const KnownError known = known_error_in(message);
+  return {.failure = fmt::format("says {} {}{}{}", response.status, xseg::quoted(message),
+                                 known.advice.empty() ? "" : ". ", known.advice),
+          .outcome = known.outcome,
+          .message = message};
 }
 
 }  // namespace ring

@@ -47,8 +47,19 @@ bool EtcdStore::replace(const std::string& /*old*/, const std::string& text) {
   request["compare"][0] = {
       {"key", key_}, {"target", "MOD"}, {"result", "EQUAL"}, {"mod_revision", revision_}};
   request["success"][0]["request_put"] = {{"key", key_}, {"value", bytes::to_base64(text)}};
-  const nlohmann::json answer = gateway_.call("/v3/kv/txn", request, false);
-  return answer.contains("succeeded") && answer["succeeded"] == true;
+  try {
+    const nlohmann::json answer = gateway_.call("/v3/kv/txn", request, false);
+    return answer.contains("succeeded") && answer["succeeded"] == true;
+  } catch (const EtcdGateway::Failure& failure) {
+    if (failure.outcome == EtcdGateway::Outcome::kUnknown) throw;
+    if (failure.outcome == EtcdGateway::Outcome::kFinished) {
+      // A read is linearizable, so it shows the write if that was applied.
+      const std::string compared = revision_;
+      if (read() == text) return true;
+      if (revision_ != compared) throw;
+    }
+    throw NotStored(failure.what());
+  }
 }
 
 }  // namespace ring

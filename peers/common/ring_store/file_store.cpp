@@ -77,12 +77,23 @@ Fd FileStore::lock() const {
 }
 
 bool FileStore::replace(const std::string& old, const std::string& text) {
-  const Fd held = lock();
-  if (read() != old) return false;
   const std::string draft = path_ + ".draft";
   const std::string action = "replace " + xseg::quoted(path_);
-  write_draft(draft, text);
-  checked(::rename(draft.c_str(), path_.c_str()), action);
+  Fd held;
+  try {
+    held = lock();
+    if (read() != old) return false;
+    write_draft(draft, text);
+  } catch (const xseg::Error& error) {
+    throw NotStored(error.what());
+  }
+  try {
+    checked(::rename(draft.c_str(), path_.c_str()), action);
+  } catch (const xseg::Error& error) {
+    // After an I/O error, or on a network file system, the rename may have happened all the same.
+    if (read() != old) throw;
+    throw NotStored(error.what());
+  }
   checked(::fsync(open_folder_of(path_).get()), action);
   return true;
 }

@@ -33,7 +33,11 @@ bool Store::is_next(const List& list) const {
 
 bool Store::compare_and_swap(const List& list) {
   assert(!flaw_in(list));
-  if (!has_loaded_ || !is_next(list)) load();
+  try {
+    if (!has_loaded_ || !is_next(list)) load();
+  } catch (const xseg::Error& error) {
+    throw NotStored(error.what());
+  }
   has_loaded_ = false;
   return is_next(list) && replace(text_, json_of(list, indents_));
 }

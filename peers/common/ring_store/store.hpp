@@ -4,6 +4,7 @@
 
 #include "peers/common/ring/list.hpp"
 #include "peers/common/security/secret_file.hpp"
+#include "xseg/os/error.hpp"
 
 namespace ring {
 
@@ -21,6 +22,12 @@ struct StoreSettings {
   std::string password{};
 };
 
+// A write failed, and it is certain that the list was not stored and never will be.
+class NotStored : public xseg::Error {
+ public:
+  using Error::Error;
+};
+
 // Where a ring's list is kept. One thread calls it at a time. The calls block, and throw
 // xseg::Error with the cause. The process has to ignore SIGPIPE.
 class Store {
@@ -35,7 +42,7 @@ class Store {
   // Null if there is no list.
   std::shared_ptr<const List> load();
   // Stores the list if it is the next version of the stored one, or version one and there is none.
-  // After an error it may have been stored, or may be yet.
+  // After any error but NotStored it may have been stored, or may be yet.
   bool compare_and_swap(const List& list);
 
  protected:
@@ -44,7 +51,8 @@ class Store {
  private:
   // Empty if there is none.
   virtual std::string read() = 0;
-  // False if another has written since the last `read`, which gave `old`.
+  // False if another has written since the last `read`, which gave `old`. It throws NotStored
+  // where it can.
   virtual bool replace(const std::string& old, const std::string& text) = 0;
 
   bool is_next(const List& list) const;

@@ -6,7 +6,9 @@
 
 #include <csignal>
 #include <fstream>
+#include <future>
 
+#include "peers/common/ring_store/list_json.hpp"
 #include "tests/peers/common/ring/test_lists.hpp"
 #include "tests/peers/common/ring_store/test_etcd.hpp"
 #include "tests/xseg/test_segment.hpp"
@@ -25,6 +27,10 @@ class RingStore : public testing::Test {
   std::unique_ptr<Store> open() const { return Store::open(settings); }
   void expect_refusal(const std::string& words) const {
     expect_error([&] { open()->load(); }, words);
+  }
+  static void expect_not_stored(Store& store, const List& list, const std::string& words) {
+    EXPECT_THAT([&] { store.compare_and_swap(list); },
+                testing::ThrowsMessage<NotStored>(testing::HasSubstr(words)));
   }
   void use_etcd(const std::string& servers) { settings.place = "etcd://" + servers + "/test"; }
 
@@ -98,7 +104,7 @@ TEST_F(RingStore, AFileThatIsLockedCanStillBeRead) {
   const xseg::Fd lock(::open((path + ".lock").c_str(), O_RDONLY));
   ASSERT_EQ(::flock(lock.get(), LOCK_EX), 0);
   settings.timeout = 10ms;
-  expect_error([&] { open()->compare_and_swap(draft_of(first)); }, "stays locked");
+  expect_not_stored(*open(), draft_of(first), "stays locked");
   EXPECT_EQ(*open()->load(), first);
 }
 
@@ -145,8 +151,64 @@ TEST_F(RingStore, EtcdIsFoundAmongItsServersAndAgainAfterAnOutage) {
   expect_refusal(etcd.server() + "\" did not answer");
   etcd.kill();
   expect_error([&] { store->load(); }, etcd.server() + "\" cannot be reached");
+  expect_not_stored(*store, draft_of(first), "cannot be reached");
   etcd.start();
   EXPECT_TRUE(store->compare_and_swap(draft_of(first)));
+}
+
+TEST_F(RingStore, AWriteThatEtcdDiesOverHasAnUnknownOutcome) {
+  const TestFolder other_folder;
+  const TestEtcd other(other_folder, false, {"--pre-vote"});
+  TestEtcd etcd(folder);
+  etcd.join_and_lead(other);
+  use_etcd(etcd.server());
+  const std::unique_ptr<Store> store = open();
+  ASSERT_EQ(store->load(), nullptr);
+
+  ::kill(other.pid(), SIGSTOP);
+  ::waitpid(other.pid(), nullptr, WUNTRACED);
+  auto write = std::async(std::launch::async, [&] { store->compare_and_swap(first); });
+  EXPECT_TRUE(xseg::keep_trying(60s, [&] { return etcd.has_logged("/skerry/test"); }));
+  etcd.kill();
+  try {
+    write.get();
+    ADD_FAILURE() << "the write did not fail";
+  } catch (const xseg::Error& error) {
+    EXPECT_EQ(dynamic_cast<const NotStored*>(&error), nullptr) << error.what();
+  }
+}
+
+// etcd checks its quota when a write arrives, and again when it applies it. With one of two members
+// stopped, two writes pass the first check together.
+TEST_F(RingStore, TheWriteThatFillsEtcdIsStoredAndTheNextIsNot) {
+  const std::vector<std::string> flags{"--quota-backend-bytes=170000", "--backend-batch-limit=1",
+                                       "--pre-vote"};
+  const TestFolder other_folder;
+  const TestEtcd other(other_folder, false, flags);
+  TestEtcd etcd(folder, false, flags);
+  etcd.join_and_lead(other);
+  use_etcd(etcd.server());
+  const std::unique_ptr<Store> store = open();
+  ASSERT_EQ(store->load(), nullptr);
+  List large = first;
+  for (Token token = 2; json_of(large, false).size() < 60'000; ++token)
+    large.spares.push_back(test_node(token));
+
+  ::kill(other.pid(), SIGSTOP);
+  ::waitpid(other.pid(), nullptr, WUNTRACED);
+  auto ballast = std::async(std::launch::async, [&] {
+    return etcd.control({"put", "ballast", std::string(100'000, '.')});
+  });
+  EXPECT_TRUE(xseg::keep_trying(60s, [&] { return etcd.has_logged("ballast"); }));
+  auto write = std::async(std::launch::async, [&] { return store->compare_and_swap(large); });
+  EXPECT_TRUE(xseg::keep_trying(60s, [&] { return etcd.has_logged("/skerry/test"); }));
+  ::kill(other.pid(), SIGCONT);
+  EXPECT_TRUE(ballast.get());
+  EXPECT_TRUE(write.get());
+  EXPECT_THAT(etcd.log(), testing::HasSubstr("exceeded backend quota"));
+
+  expect_not_stored(*store, draft_of(large), "database space exceeded");
+  EXPECT_EQ(*store->load(), large);
 }
 
 TEST_F(RingStore, EtcdTakesCertificatesAndALogin) {

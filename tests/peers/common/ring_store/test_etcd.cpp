@@ -77,22 +77,24 @@ void issue_certificate(const TestFolder& folder, const std::string& name,
 }
 
 // Below the ports that the kernel hands out. If another test has one of the two, it draws again.
-TestEtcd::TestEtcd(const TestFolder& folder, bool uses_tls) : folder_(folder), uses_tls_(uses_tls) {
+TestEtcd::TestEtcd(const TestFolder& folder, bool uses_tls, std::vector<std::string> flags)
+    : folder_(folder), uses_tls_(uses_tls), flags_(std::move(flags)) {
   std::random_device random;
   for (int tries = 0; tries < 10; ++tries) {
     port_ = 20'000 + 2 * static_cast<int>(random() % 5000);
     if (try_to_start()) return;
   }
-  throw xseg::Error(text_of_log(folder_ / "etcd.log"));
+  throw xseg::Error(log());
 }
 
+std::string TestEtcd::log() const { return text_of_log(folder_ / "etcd.log"); }
+
 void TestEtcd::start() {
-  if (!try_to_start()) throw xseg::Error(text_of_log(folder_ / "etcd.log"));
+  if (!try_to_start()) throw xseg::Error(log());
 }
 
 bool TestEtcd::try_to_start() {
-  const std::string log = folder_ / "etcd.log";
-  const std::string peers = "http://127.0.0.1:" + std::to_string(port_ + 1);
+  const std::string peers = peer_url();
   std::vector<std::string> arguments{"etcd",
                                      "--data-dir=" + folder_ / "etcd",
                                      "--listen-client-urls=" + url(),
@@ -109,12 +111,13 @@ bool TestEtcd::try_to_start() {
         {"--cert-file=" + folder_ / "server.pem", "--key-file=" + folder_ / "server.key",
          "--trusted-ca-file=" + folder_ / "authority.pem", "--client-cert-auth"});
   }
-  std::filesystem::remove(log);
-  pid_ = start_program(log, arguments);
+  arguments.insert(arguments.end(), flags_.begin(), flags_.end());
+  std::filesystem::remove(folder_ / "etcd.log");
+  pid_ = start_program(folder_ / "etcd.log", arguments);
   bool serves = false;
   xseg::keep_trying(std::chrono::seconds(120), [&] {
     if (::waitpid(pid_, nullptr, WNOHANG) == pid_) pid_ = 0;
-    serves = text_of_log(log).find("client requests on") != std::string::npos;
+    serves = log().find("client requests on") != std::string::npos;
     return serves || pid_ == 0;
   });
   if (!serves) kill();
@@ -137,6 +140,35 @@ bool TestEtcd::control(std::vector<std::string> arguments) const {
                       "--key=" + folder_ / "server.key"});
   }
   return run_program(folder_, arguments);
+}
+
+void TestEtcd::join_and_lead(const TestEtcd& other) {
+  kill();
+  std::filesystem::remove_all(folder_ / "etcd");
+  const std::string output = other.folder_ / "log";
+  std::filesystem::remove(output);
+  if (!other.control({"member", "add", "second", "--peer-urls=" + peer_url()}))
+    throw xseg::Error(text_of_log(output));
+  std::string word;
+  std::string id;
+  std::istringstream(text_of_log(output)) >> word >> id;  // "Member ID added to cluster ..."
+  flags_.insert(flags_.end(),
+                {"--name=second", "--initial-cluster-state=existing", "--election-timeout=10000",
+                 "--initial-cluster=default=" + other.peer_url() + ",second=" + peer_url()});
+  start();
+  const auto leads = [&] {
+    other.control({"--command-timeout=2s", "move-leader", id});
+    return control({"move-leader", id});  // Only the leader accepts this.
+  };
+  if (!xseg::keep_trying(std::chrono::seconds(120), leads)) throw xseg::Error(text_of_log(output));
+}
+
+// The file is made at its full size of 64 MB.
+bool TestEtcd::has_logged(std::string_view bytes) const {
+  std::string start(size_t{1} << 20, '\0');
+  std::ifstream(folder_ / "etcd/member/wal/0000000000000000-0000000000000000.wal")
+      .read(start.data(), std::ssize(start));
+  return start.find(bytes) != std::string::npos;
 }
 
 }  // namespace ring

@@ -28,28 +28,37 @@ bool run_program(const TestFolder& folder, const std::vector<std::string>& argum
 void issue_certificate(const TestFolder& folder, const std::string& name,
                        const std::string& authority = {});
 
-// A real etcd of one member, on loopback.
+// A member of a real etcd, on loopback.
 class TestEtcd {
  public:
   // With TLS it shows "server" of the folder, and asks for a certificate from "authority".
-  explicit TestEtcd(const TestFolder& folder, bool uses_tls = false);
+  explicit TestEtcd(const TestFolder& folder, bool uses_tls = false,
+                    std::vector<std::string> flags = {});
   TestEtcd(const TestEtcd&) = delete;
   TestEtcd& operator=(const TestEtcd&) = delete;
   ~TestEtcd() { kill(); }
 
   std::string server() const { return "localhost:" + std::to_string(port_); }
   pid_t pid() const { return pid_; }
+  std::string log() const;
   // It returns once it serves.
   void start();
   void kill();
   bool control(std::vector<std::string> arguments) const;
+  // Starts again, empty, as a second member of the other's cluster, and becomes its leader. It
+  // stays that for ten seconds without the other.
+  void join_and_lead(const TestEtcd& other);
+  // Whether its write-ahead log has these bytes yet, in an entry that may not be committed.
+  bool has_logged(std::string_view bytes) const;
 
  private:
   std::string url() const { return (uses_tls_ ? "https://" : "http://") + server(); }
+  std::string peer_url() const { return "http://127.0.0.1:" + std::to_string(port_ + 1); }
   bool try_to_start();
 
   const TestFolder& folder_;
   bool uses_tls_;
+  std::vector<std::string> flags_;
   int port_ = 0;
   pid_t pid_ = 0;
 };
