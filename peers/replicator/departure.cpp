@@ -23,8 +23,8 @@ xseg::Result Departure::ask() {
       *asked_at_ + kTimeForTheStore + (has_begun ? settings_.longest_leave : Time())) {
     return {xseg::Status::kExists};
   }
-  return {xseg::Status::kDenied,
-          has_begun ? "it has no backup to hand over to" : "the ring's store does not answer"};
+  return {xseg::Status::kDenied, has_begun ? "it has no backup to hand over to"
+                                           : "the ring's store is down or refuses writes"};
 }
 
 void Departure::on_turn() {

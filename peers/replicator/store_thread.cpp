@@ -3,6 +3,11 @@
 #include "xseg/log.hpp"
 
 namespace replicator {
+namespace {
+
+constexpr std::chrono::seconds kTimeBetweenWarnings{5};
+
+}  // namespace
 
 StoreThread::StoreThread(Workshop& shop, ring::Store& store)
     : shop_(shop), store_(store), thread_([this] { work(); }) {}
@@ -30,7 +35,14 @@ void StoreThread::load() {
 
 void StoreThread::swap(std::shared_ptr<const ring::List> list) {
   ask([this, list = std::move(list)]() -> Answer {
-    return [is_stored = store_.compare_and_swap(*list)](Node& node) { node.on_swapped(is_stored); };
+    try {
+      const bool is_stored = store_.compare_and_swap(*list);
+      if (is_stored) write_problem_.clear();
+      return [is_stored](Node& node) { node.on_swapped(is_stored); };
+    } catch (const xseg::Error& error) {
+      write_problem_ = error.what();
+      throw;
+    }
   });
 }
 
@@ -52,6 +64,9 @@ void StoreThread::work() {
     try {
       answer_ = question();
       problem_.clear();
+    } catch (const ring::NotStored& error) {
+      answer_ = [](Node& node) { node.on_swap_refused(); };
+      problem_ = error.what();
     } catch (const xseg::Error& error) {
       answer_ = [](Node& node) { node.on_store_failed(); };
       problem_ = error.what();
@@ -64,12 +79,23 @@ void StoreThread::work() {
 void StoreThread::deliver() {
   has_answer_ = false;
   if (!problem_.empty()) shop_.count(Counter::kStoreFailures);
-  if (std::exchange(logged_problem_, problem_) != problem_) {
-    xseg::log(xseg::Level::kWarning, problem_.empty()
-                                         ? "the ring's store answers again"
-                                         : "the ring cannot change for now: " + problem_);
-  }
+  log_changes();
   std::exchange(answer_, nullptr)(*shop_.node);
+}
+
+// A read that succeeds does not show that writes work again. A warning that is held back is logged
+// after a later question, if it still applies.
+void StoreThread::log_changes() {
+  const std::string& problem = problem_.empty() ? write_problem_ : problem_;
+  if (problem == logged_problem_) return;
+  if (problem.empty()) {
+    xseg::log(xseg::Level::kWarning, "the ring's store works again");
+  } else {
+    if (shop_.now() < next_warning_) return;
+    next_warning_ = shop_.now() + kTimeBetweenWarnings;
+    xseg::log(xseg::Level::kWarning, "the ring cannot change for now: " + problem);
+  }
+  logged_problem_ = problem;
 }
 
 }  // namespace replicator

@@ -30,6 +30,7 @@ class StoreThread {
   void ask(Question question);
   void work();
   void deliver();
+  void log_changes();
 
   Workshop& shop_;
   ring::Store& store_;
@@ -37,11 +38,13 @@ class StoreThread {
   std::condition_variable has_work_;
   Question question_;
   bool is_ending_ = false;
-  // The thread writes these two, and then sets the flag.
+  // The thread writes these three, and then sets the flag.
   Answer answer_;
-  std::string problem_;
+  std::string problem_;        // Of the last question.
+  std::string write_problem_;  // Of the last write that failed, until a list is stored.
   std::atomic<bool> has_answer_{false};
   std::string logged_problem_;
+  Time next_warning_{};
   std::thread thread_;
 };
 

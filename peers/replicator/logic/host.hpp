@@ -80,7 +80,8 @@ class Host {
   // node has now, and any later one of this ring.
   virtual void load() = 0;
   // Stores this list if the store has the version before it, or none for version one.
-  // Node::on_swapped or Node::on_store_failed; after the latter it may still happen.
+  // Node::on_swapped; Node::on_swap_refused if it failed and can never happen; or else
+  // Node::on_store_failed, after which it may still happen.
   virtual void swap(std::shared_ptr<const ring::List> list) = 0;
   // Keeps it beside the Memory, before it returns.
   virtual void keep(const std::shared_ptr<const ring::List>& list) = 0;

@@ -41,7 +41,8 @@ struct Memory {
   Flushes flushes{};
   uint64_t flushed = 0;  // The last flush that the cache has been through.
   Version emptied = 0;   // The range of each Loss up to this version has been dropped.
-  // A change to this version has been proposed. The holds last until a later one is known.
+  // A change to this version has been proposed. The holds last until a later one is known, or
+  // the store has refused the change.
   Version in_doubt = 0;
   uint8_t holds = 0;
   bool is_leaving = false;

@@ -63,6 +63,7 @@ class Node {
   // Null if the store has no list.
   void on_loaded(const std::shared_ptr<const ring::List>& list);
   void on_swapped(bool is_stored);
+  void on_swap_refused() { steward_.on_swap_refused(); }
   void on_store_failed() { steward_.on_store_failed(); }
   void on_provisioned(bool has_succeeded) { buyer_.on_provisioned(has_succeeded); }
 

@@ -3,11 +3,18 @@
 #include <utility>
 
 namespace replicator {
+namespace {
 
-// A change of nothing ends a doubt as well as any other.
+// Each try costs etcd a write to its disk and a line in its log.
+constexpr int kBeatsAfterRefusal = 4;
+
+}  // namespace
+
+// Once a no-op change is stored, no earlier proposal can land, and the store is known to take
+// writes.
 std::optional<Wish> Steward::next_wish() {
   if (context_.is_in_doubt()) return Wish{[](ring::List&) {}, context_.memory.holds};
-  if (context_.view.list) return wishes_.next();
+  if (context_.view.list) return has_write_failed_ ? Wish{[](ring::List&) {}} : wishes_.next();
   if (context_.settings.is_spare || context_.memory.is_leaving) return std::nullopt;
   return Wish{};
 }
@@ -50,6 +57,7 @@ void Steward::propose(const Wish& wish) {
   ring::List list =
       view.list ? draft_of(*view.list) : first_list(context_.contact(), context_.settings.rules);
   if (view.list) wish.change(list);
+  was_in_doubt_ = context_.is_in_doubt();
   if (wish.holds != 0) {
     xtypes::commit(context_.memory.holds, wish.holds);
     xtypes::commit(context_.memory.in_doubt, view.version);
@@ -72,12 +80,25 @@ void Steward::on_loaded() {
 
 std::shared_ptr<const ring::List> Steward::on_swapped(bool is_stored) {
   is_asking_ = false;
-  if (!is_stored) retry_at_ = context_.now + kPause;
-  return is_stored ? proposed_ : nullptr;
+  if (is_stored) {
+    has_write_failed_ = false;
+    return std::exchange(proposed_, nullptr);
+  }
+  proposed_.reset();
+  retry_at_ = context_.now + kPause;
+  return nullptr;
+}
+
+// A refusal says nothing about an earlier proposal whose outcome is unknown.
+void Steward::on_swap_refused() {
+  if (!was_in_doubt_) xtypes::commit(context_.memory.in_doubt, Version{0});
+  on_store_failed();
+  retry_at_ = context_.now + kBeatsAfterRefusal * context_.beat();
 }
 
 void Steward::on_store_failed() {
   is_asking_ = false;
+  has_write_failed_ |= std::exchange(proposed_, nullptr) != nullptr;
   retry_at_ = context_.now + context_.beat();
   wishes_.on_store_failed();
 }

@@ -11,7 +11,9 @@ namespace replicator {
 //     traffic unless it begins in the middle of a change.
 //  2. A wish's holds begin before its drain, and last until a later list than the one that it
 //     changed is known. A proposal that seems to have failed may still land, until the version has
-//     moved on.
+//     moved on. Only the store's word that it refused the proposal ends the holds sooner.
+//  3. After a write has failed, it proposes only no-op changes until one is stored. So a store that
+//     can be read but not written counts as down, and no new hold begins.
 class Steward {
  public:
   Steward(Context& context, Wishes& wishes, const Keeper& keeper, const Outflow& outflow)
@@ -22,6 +24,7 @@ class Steward {
   void on_loaded();
   // The list that it proposed, if that was stored.
   std::shared_ptr<const ring::List> on_swapped(bool is_stored);
+  void on_swap_refused();
   void on_store_failed();
 
  private:
@@ -36,7 +39,9 @@ class Steward {
   const Outflow& outflow_;
   bool is_asking_ = false;  // The store.
   bool has_wish_ = false;
-  std::shared_ptr<const ring::List> proposed_;
+  std::shared_ptr<const ring::List> proposed_;  // Until the store answers.
+  bool was_in_doubt_ = false;                   // Before that proposal.
+  bool has_write_failed_ = false;
   Time fresh_until_{};
   Time retry_at_{};
   Time next_drain_{};

@@ -140,6 +140,77 @@ TEST_F(RingOfFour, WithoutTheStoreOnlyADeathCostsAnything) {
   expect_all_values(entry);
 }
 
+TEST_F(RingOfFour, WithAFullStoreAStallCostsNothingOnceItIsOver) {
+  Machine& entry = bystander();
+  size_t writes = 0;
+  cluster.on_swap = [&](const ring::List&) { ++writes; };
+  cluster.space = Space::kFull;
+  for (const auto& each : cluster.machines()) {
+    each->stop_process(2500ms);
+    cluster.run_for(3s);
+    expect_all_values(entry);
+    for (size_t key = 0; key < kKeys; ++key)
+      EXPECT_EQ(cluster.ask(entry, {Action::kSet, key, key + 1}).verdict, Verdict::kServed) << key;
+  }
+  writes = 0;
+  cluster.run_for(10s);
+  EXPECT_GT(writes, 0);
+  EXPECT_LE(writes, 4 * 20);
+}
+
+TEST_F(RingOfFour, ADeathIsFailedOverOnceAFullStoreHasRoom) {
+  Machine& entry = bystander();
+  cluster.space = Space::kFull;
+  cluster.master_of(kStrongKey).kill();
+  cluster.run_for(30s);
+  EXPECT_EQ(get(entry, kStrongKey).verdict, Verdict::kUnavailable);
+  cluster.space = Space::kEnough;
+  cluster.run_for(1s);
+  expect_all_values(entry);
+  EXPECT_TRUE(cluster.settle());
+}
+
+TEST_F(RingOfFour, AMoveWhoseCommitIsRefusedHoldsNoRequestUp) {
+  Machine& entry = bystander();
+  Machine& leaver = cluster.master_of(kStrongKey);
+  size_t commits = 0;
+  cluster.on_swap = [&](const ring::List& list) {
+    if (list.members.size() == 3 && ++commits == 1) cluster.space = Space::kFull;
+  };
+  leaver.leave();
+  for (const Time end = cluster.now() + 5s; cluster.now() < end;) expect_all_values(entry);
+  EXPECT_LT(cluster.longest_wait, 250ms);
+  EXPECT_EQ(commits, 1);
+  cluster.space = Space::kEnough;
+  ASSERT_TRUE(cluster.settle());
+  EXPECT_FALSE(leaver.is_up());
+  expect_all_values(entry);
+}
+
+TEST_F(RingOfFour, ATakeoverThatFillsTheStoreTakesEffect) {
+  Machine& entry = bystander();
+  cluster.space = Space::kAlmostFull;
+  cluster.master_of(kStrongKey).kill();
+  expect_all_values(entry);
+  EXPECT_EQ(cluster.space, Space::kFull);
+}
+
+TEST_F(RingOfFour, ARefusalDoesNotEndTheDoubtAboutAnEarlierCommit) {
+  Machine& entry = bystander();
+  Machine& leaver = cluster.master_of(kStrongKey);
+  // The commit of the leave gets no answer, so it may yet land.
+  cluster.on_swap = [&](const ring::List& list) {
+    if (list.members.size() == 3) cut_off_store();
+  };
+  leaver.leave();
+  cluster.run_for(2s);
+  cluster.on_swap = [](const ring::List&) {};
+  cluster.space = Space::kFull;
+  cluster.mend_cuts();
+  cluster.run_for(2s);
+  EXPECT_EQ(get(entry, kStrongKey).verdict, Verdict::kUnavailable);
+}
+
 TEST_F(RingOfFour, ARangeThatLostBothCopiesWaitsForTheOperator) {
   Machine& entry = bystander();
   Machine& master = cluster.master_of(kStrongKey);

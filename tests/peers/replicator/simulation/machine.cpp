@@ -236,7 +236,13 @@ void Machine::load() {
 
 void Machine::swap(ListPointer list) {
   world_.on_swap(*list);
-  ask_store([this, list = std::move(list)] {
+  ask_store([this, list = std::move(list)]() -> World::Event {
+    if (world_.space == Space::kFull) return [this] { node_->on_swap_refused(); };
+    if (world_.space == Space::kAlmostFull) {
+      world_.space = Space::kFull;
+      world_.compare_and_swap(list);
+      return [this] { node_->on_store_failed(); };
+    }
     return [this, is_stored = world_.compare_and_swap(list)] { node_->on_swapped(is_stored); };
   });
 }

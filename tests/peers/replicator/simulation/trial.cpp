@@ -98,6 +98,7 @@ class Trial {
       if (draws_.one_in(3)) change_members();
       if (draws_.one_in(2)) strike();
       if (draws_.one_in(4)) cluster_.mend_cuts();
+      if (draws_.one_in(3)) cluster_.space = Space::kEnough;
       if (draws_.one_in(3)) restart_one();
       if (draws_.one_in(8)) remove_one_by_force();
       const bool aims = draws_.one_in(2);
@@ -134,7 +135,7 @@ class Trial {
     const bool is_only_copy = cluster_.stored()->members.size() < 2;
     quiet_at_ = std::max(quiet_at_, cluster_.now() + span);
     cluster_.stirred_at = cluster_.now();
-    switch (draws_.below(9)) {
+    switch (draws_.below(10)) {
       case 0:
       case 1:
         if (weather_ == Weather::kStorm || !is_only_copy) victim->kill();
@@ -147,6 +148,9 @@ class Trial {
         return victim->stop_cache(span);
       case 5:
         return victim->kill_process_after(draws_.between(1, 40));
+      case 6:
+        cluster_.space = draws_.one_in(2) ? Space::kFull : Space::kAlmostFull;
+        return;
       default:
         return cut_around(victim->number());
     }
@@ -187,6 +191,7 @@ class Trial {
 
   void heal() {
     cluster_.is_rough = false;
+    cluster_.space = Space::kEnough;
     cluster_.mend_cuts();
     for (const auto& machine : cluster_.machines()) machine->kill_process_after(0);
     const auto is_leaving = [](const Machine& each) { return each.is_up() && each.is_leaving(); };

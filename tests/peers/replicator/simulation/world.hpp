@@ -24,6 +24,13 @@ enum class Bug : uint8_t {
   kSkippedErasure,    // A range is not dropped before it is filled, or after it was lost.
 };
 
+// How the store answers a write.
+enum class Space : uint8_t {
+  kEnough,
+  kAlmostFull,  // It applies the next write, reports a failure all the same, and is then full.
+  kFull,        // It refuses every write. Reads work.
+};
+
 // Time, the network and the store of the list, for machines that each run a real replicator::Node.
 // All that happens follows from the seed.
 class World {
@@ -75,6 +82,7 @@ class World {
   Time slowness = 200us;
   bool is_rough = false;  // Messages are lost and late, and steps in a cache fail.
   Bug bug = Bug::kNone;
+  Space space = Space::kEnough;
   size_t messages = 0;  // Between nodes, and to the store.
   std::function<void(const ring::List&)> on_swap = [](const ring::List&) {};  // As it is sent.
   std::function<bool(replicator::Errand, const std::string& instance)> provision;
