@@ -19,6 +19,9 @@ class Program : public xseg::Program {
         .excludes("--dns");
     xseg::add_repeated(app, "--listen-fd", sockets_.tcp, "The same for TCP").excludes("--dns");
     xseg::add_text(app, "--dns-name", name_, "The ring's domain name").required();
+    xseg::add_text(app, "--dns-ns", name_servers_,
+                   "The name servers that it is delegated to (default ns.NAME)")
+        .takes("NAME[,...]");
     xseg::add_number(app, "--dns-ttl", ttl_, 0, 86400,
                      "Seconds for which an answer may be kept (default 2)");
   }
@@ -27,7 +30,7 @@ class Program : public xseg::Program {
     if (port.threads != 1) throw xseg::UsageError("skerry-dns has one thread. Leave out -t.");
     if (port.next.empty())
       throw xseg::UsageError("skerry-dns needs a --next, which is a replicator");
-    zone_.emplace(name_, ttl_, std::random_device()());
+    zone_.emplace(name_, name_servers_, ttl_, std::random_device()());
     if (sockets_.udp.empty())
       addresses_ = net::Address::resolve(net::on_loopback_if_port(place_), net::kDnsPort);
   }
@@ -58,6 +61,7 @@ class Program : public xseg::Program {
  private:
   std::string place_ = net::kLoopback;
   std::string name_;
+  std::string name_servers_;
   uint32_t ttl_ = 2;
   std::optional<Zone> zone_;
   std::vector<net::Address> addresses_;

@@ -1,5 +1,6 @@
 #include "peers/dns/server.hpp"
 
+#include <netinet/in.h>
 #include <sys/epoll.h>
 
 namespace dns {
@@ -10,6 +11,29 @@ constexpr int64_t kStaleAfterNs = 5'000'000'000;
 constexpr int64_t kIdleCallerNs = 10'000'000'000;
 constexpr size_t kMostCallers = 256;
 constexpr int kQueriesInATurn = 64;
+
+template <typename Ip>
+std::string bytes_of(const Ip& ip) {
+  return {reinterpret_cast<const char*>(&ip), sizeof ip};
+}
+
+std::string ip_of(const net::Address& address) {
+  if (address.storage.ss_family == AF_INET6)
+    return bytes_of(reinterpret_cast<const sockaddr_in6&>(address.storage).sin6_addr);
+  return bytes_of(reinterpret_cast<const sockaddr_in&>(address.storage).sin_addr);
+}
+
+// The address that a datagram was sent to. A socket that is bound to every interface has several.
+std::string destination_of(msghdr& message, int socket) {
+  for (cmsghdr* data = CMSG_FIRSTHDR(&message); data != nullptr;
+       data = CMSG_NXTHDR(&message, data)) {
+    if (data->cmsg_level == IPPROTO_IP && data->cmsg_type == IP_PKTINFO)
+      return bytes_of(reinterpret_cast<const in_pktinfo*>(CMSG_DATA(data))->ipi_spec_dst);
+    if (data->cmsg_level == IPPROTO_IPV6 && data->cmsg_type == IPV6_PKTINFO)
+      return bytes_of(reinterpret_cast<const in6_pktinfo*>(CMSG_DATA(data))->ipi6_addr);
+  }
+  return ip_of(net::Address::local_of(socket));
+}
 
 }  // namespace
 
@@ -74,7 +98,8 @@ bool Server::serve_datagrams(int socket) {
     const ssize_t size = ::recvmsg(socket, &message, MSG_DONTWAIT);
     if (size < 0) return errno == EINTR;
     loop().counters().add(Counter::kUdpQueries);
-    std::string answer = zone_.answer({query.data(), static_cast<size_t>(size)}, Transport::kUdp);
+    std::string answer = zone_.answer({query.data(), static_cast<size_t>(size)}, Transport::kUdp,
+                                      destination_of(message, socket));
     bytes = {answer.data(), answer.size()};
     if (!answer.empty()) ::sendmsg(socket, &message, MSG_DONTWAIT);
   }
@@ -92,7 +117,8 @@ bool Server::serve(Caller& caller) {
   if (input.size() < size)
     return caller.stream.can_read() && caller.stream.read(caller.input, size) != 0;
   loop().counters().add(Counter::kTcpQueries);
-  const std::string answer = zone_.answer(input.substr(2, size - 2), Transport::kTcp);
+  const std::string answer = zone_.answer(input.substr(2, size - 2), Transport::kTcp,
+                                          ip_of(net::Address::local_of(caller.stream.fd())));
   caller.input.consume(size);
   caller.deadline_ns = loop().now_ns() + kIdleCallerNs;
   if (answer.empty()) caller.stream.abandon();

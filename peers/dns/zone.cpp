@@ -8,6 +8,7 @@
 #include <set>
 
 #include "xseg/command_line.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace dns {
 namespace {
@@ -37,6 +38,15 @@ std::string packed(const std::string& text) {
   // No label is so long that its size is a letter.
   for (char& c : name) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;
   return name;
+}
+
+// The same for a user's name of a host or a zone, which has no escapes and is not the root.
+std::string packed_if_plain(std::string_view text) {
+  const bool is_plain = std::ranges::all_of(text, [](unsigned char c) {
+    return std::isalnum(c) != 0 || c == '-' || c == '_' || c == '.';
+  });
+  const std::string name = packed(std::string(text));
+  return is_plain && name.size() > 1 ? name : "";
 }
 
 std::string under(const std::string& label, const std::string& name) {
@@ -106,7 +116,7 @@ class Zone::Reply {
     const std::string record =
         std::string(name) + be16(type) + be16(ns_c_in) + be32(ttl_) + be16(data.size()) + data;
     if (is_cut_short || record.size() > room_ - records.size()) {
-      is_cut_short |= section == ns_s_an;
+      is_cut_short |= section != ns_s_ar;
       return;
     }
     records += record;
@@ -122,14 +132,26 @@ class Zone::Reply {
   uint32_t ttl_;
 };
 
-Zone::Zone(std::string_view name, uint32_t ttl, uint32_t seed)
-    : name_(packed(std::string(name))), ttl_(ttl), random_(seed) {
-  const bool is_plain = std::ranges::all_of(name, [](unsigned char c) {
-    return std::isalnum(c) != 0 || c == '-' || c == '_' || c == '.';
-  });
-  if (is_plain && name_.size() > 1 && name_.size() <= kLongestZone) return;
-  throw xseg::UsageError("--dns-name takes a domain name of under " + std::to_string(kLongestZone) +
-                         " bytes, such as cache.example.com, not " + xseg::quoted(name));
+Zone::Zone(std::string_view name, std::string_view name_servers, uint32_t ttl, uint32_t seed)
+    : name_(packed_if_plain(name)), ttl_(ttl), random_(seed) {
+  if (name_.empty() || name_.size() > kLongestZone) {
+    throw xseg::UsageError("--dns-name takes a domain name of under " +
+                           std::to_string(kLongestZone) +
+                           " bytes, such as cache.example.com, not " + xseg::quoted(name));
+  }
+  if (name_servers.empty()) {
+    name_servers_ = {under("ns", name_)};
+    return;
+  }
+  for (const std::string_view given : xseg::split_at_commas(name_servers)) {
+    const std::string server = packed_if_plain(given);
+    if (server.empty() || is_within(server, name_) || !bytes_of_ip(std::string(given)).empty()) {
+      throw xseg::UsageError(
+          "--dns-ns takes names of hosts outside --dns-name, such as node1.example.com, not " +
+          xseg::quoted(given));
+    }
+    if (std::ranges::count(name_servers_, server) == 0) name_servers_.push_back(server);
+  }
 }
 
 void Zone::set_nodes(const std::optional<ring::Directory>& directory) {
@@ -149,7 +171,7 @@ void Zone::set_nodes(const std::optional<ring::Directory>& directory) {
   }
 }
 
-std::string Zone::answer(std::string_view query, Transport transport) {
+std::string Zone::answer(std::string_view query, Transport transport, const std::string& own_ip) {
   if (query.size() < NS_HFIXEDSZ || (query[2] & 0x80) != 0) return {};
   const Query asked = read_query(query);
   const size_t size =
@@ -157,7 +179,7 @@ std::string Zone::answer(std::string_view query, Transport transport) {
   Reply reply(size - NS_HFIXEDSZ - asked.question.size() - (asked.datagram_size ? kOptionBytes : 0),
               ttl_);
   const unsigned code =
-      asked.code != ns_r_noerror ? asked.code : look_up(asked.name, asked.type, reply);
+      asked.code != ns_r_noerror ? asked.code : look_up(asked.name, asked.type, own_ip, reply);
   const bool is_authoritative = code == ns_r_noerror || code == ns_r_nxdomain;
   if (is_authoritative && reply.counts[ns_s_an] == 0 && !reply.is_cut_short) {
     reply.add(ns_s_ns, name_, ns_t_soa, start_of_authority());
@@ -177,7 +199,8 @@ std::string Zone::answer(std::string_view query, Transport transport) {
          reply.records;
 }
 
-unsigned Zone::look_up(std::string_view name, unsigned type, Reply& reply) {
+unsigned Zone::look_up(std::string_view name, unsigned type, const std::string& own_ip,
+                       Reply& reply) {
   if (!is_within(name, name_)) return ns_r_refused;
   if (nodes_.empty()) return ns_r_servfail;
   std::ranges::shuffle(nodes_, random_);
@@ -187,10 +210,15 @@ unsigned Zone::look_up(std::string_view name, unsigned type, Reply& reply) {
     add_services(reply);
   } else if (name == name_ && type == ns_t_soa) {
     reply.add(ns_s_an, kTheQuestion, type, start_of_authority());
+  } else if (name == name_ && type == ns_t_ns) {
+    add_name_servers(reply, own_ip);
   } else if (name == name_) {
     add_addresses(reply, type, {});
   } else if (std::ranges::count(nodes_, name, &Node::name) != 0) {
     add_addresses(reply, type, name);
+  } else if (name == name_servers_.front()) {
+    if (type == type_of_ip(own_ip) || type == ns_t_any)
+      reply.add(ns_s_an, kTheQuestion, type_of_ip(own_ip), own_ip);
   } else if (name != tcp && !is_service) {
     return ns_r_nxdomain;
   }
@@ -220,10 +248,18 @@ void Zone::add_services(Reply& reply) const {
   }
 }
 
+// A node does not know which others answer DNS. So all share one name, and each gives its own
+// address for it.
+void Zone::add_name_servers(Reply& reply, const std::string& own_ip) const {
+  for (const std::string& server : name_servers_) reply.add(ns_s_an, kTheQuestion, ns_t_ns, server);
+  const std::string& first = name_servers_.front();
+  if (is_within(first, name_)) reply.add(ns_s_ar, first, type_of_ip(own_ip), own_ip);
+}
+
 // Nothing copies the zone, so only the last of its times matters: how long a "no" may be kept.
 std::string Zone::start_of_authority() const {
-  return name_ + under("hostmaster", name_) + be32(serial_.value_or(0)) + be32(3600) + be32(600) +
-         be32(86400) + be32(ttl_);
+  return name_servers_.front() + under("hostmaster", name_) + be32(serial_.value_or(0)) +
+         be32(3600) + be32(600) + be32(86400) + be32(ttl_);
 }
 
 }  // namespace dns

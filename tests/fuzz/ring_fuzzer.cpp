@@ -26,9 +26,10 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   items::KeyList::read(bytes, [](std::string_view key) { return !key.empty(); });
   items::Step::in(bytes, "");
 
-  dns::Zone zone("cache.test", 2, 1);
+  dns::Zone zone("cache.test", "", 2, 1);
   zone.set_nodes(ring::Directory::from_text("7\n10.0.0.1 10.0.0.1 11211 1\nb.test ::1 11212 1\n"));
-  const std::string answer = zone.answer(bytes, dns::Transport::kUdp);
-  assert(answer.size() <= 1232 && zone.answer(answer, dns::Transport::kUdp).empty());
+  const std::string own_ip(16, '\1');
+  const std::string answer = zone.answer(bytes, dns::Transport::kUdp, own_ip);
+  assert(answer.size() <= 1232 && zone.answer(answer, dns::Transport::kUdp, own_ip).empty());
   return 0;
 }

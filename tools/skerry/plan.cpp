@@ -162,8 +162,8 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
   if (settings.has("provisioner")) {
     for (const std::string& flag : settings.flags_except(
              {"port", "listen", "name", "ring-listen", "advertise", "client-address", "dns",
-              "dns-name", "dns-ttl", "spare", "instance", "http", "http-keys", "daemon", "pidfile",
-              "logfile", "threads", "cpus"})) {
+              "dns-name", "dns-ns", "dns-ttl", "spare", "instance", "http", "http-keys", "daemon",
+              "pidfile", "logfile", "threads", "cpus"})) {
       replicator.arguments.push_back("--node-flag=" + flag);
     }
   }

@@ -146,6 +146,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"instance", 0, kText, kReplicator, "For a provisioner: the name that it created this node under"},
   {"dns", 0, kText, kSkerry, "Answer DNS queries for the ring's nodes at HOST[:PORT]"},
   {"dns-name", 0, kText, kDns, "The ring's domain name"},
+  {"dns-ns", 0, kText, kDns, "The name servers that it is delegated to (default ns.NAME)"},
   {"dns-ttl", 0, kNumber, kDns, "Seconds for which an answer may be kept (default 2)", 0, 86400},
 
   {"lua", 0, kSwitch, kSkerry, "Run Lua objects, such as `get quota:addandcheck:NAME`"},
