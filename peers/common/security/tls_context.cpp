@@ -99,8 +99,6 @@ int find_shared_key(SSL* ssl, const unsigned char* name, size_t size, SSL_SESSIO
   return 1;
 }
 
-}  // namespace
-
 void use_identity(SSL_CTX* context, const TlsSettings& settings, const SecretFiles& files) {
   const auto chain = certificates_in(settings.chain_cert, files);
   const std::string unusable =
@@ -124,6 +122,8 @@ void use_identity(SSL_CTX* context, const TlsSettings& settings, const SecretFil
       fmt::format("the key in {} is not that of the certificate in {}", xseg::quoted(path),
                   xseg::quoted(settings.chain_cert)));
 }
+
+}  // namespace
 
 TlsContext::TlsContext(const TlsSettings& settings)
     : context_(SSL_CTX_new(TLS_method()), SSL_CTX_free) {

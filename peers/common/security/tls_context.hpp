@@ -21,9 +21,6 @@ struct TlsSettings {
   bool session_cache = false;
 };
 
-// Gives a context the certificate chain and its key. Throws xseg::Error.
-void use_identity(ssl_ctx_st* context, const TlsSettings& settings, const SecretFiles& files);
-
 // One end's certificate and rules. It never changes, so any thread may use it; connections that
 // were made with it keep it alive.
 class TlsContext {
