@@ -9,6 +9,8 @@ namespace {
 using Needs = Session::Needs;
 
 constexpr int kStepsPerTurn = 4;
+// How long a reply waits for the rest of its batch.
+constexpr int64_t kLongestHoldNs = 1'000'000;
 
 }  // namespace
 
@@ -57,7 +59,10 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
     sampler().note_written(stream_, 0, session_.output().size());
   }
   for (int step = 0; !socket_.is_broken(); ++step) {
-    if (step == kStepsPerTurn) return Outcome::kHasMore;
+    if (step == kStepsPerTurn) {
+      flush();  // Input that never stops must not hold the replies back.
+      return Outcome::kHasMore;
+    }
     if (needs_ == Needs::kInput && socket_.can_read()) receive();
     advance(now);
     if (needs_ == Needs::kInput && socket_.can_read()) continue;
@@ -103,13 +108,29 @@ void Connection::advance(xseg::Seconds now) {
   input_.consume(input_.size() - rest.size());
 }
 
-// True if some output went. A little of it waits for the replies that are on their way, so that a
-// batch of commands costs one system call.
+// Sets the timer for output that may wait a little.
+bool Connection::is_output_due() {
+  const Session::Urgency urgency = session_.urgency();
+  if (urgency != Session::Urgency::kSoon) {
+    send_by_ns_.reset();
+    return urgency == Session::Urgency::kNow;
+  }
+  const int64_t now_ns = frontend_.loop().now_ns();
+  if (!send_by_ns_) {
+    send_by_ns_ = now_ns + kLongestHoldNs;
+    frontend_.watch_timer(*this);
+  }
+  return now_ns >= *send_by_ns_;
+}
+
+// True if some output went.
 bool Connection::flush() {
-  bytes::ByteBuffer& output = session_.output();
+  if (!is_output_due()) return false;
+  send_by_ns_.reset();
+  const bytes::ByteBuffer& output = session_.output();
   const size_t before = output.size();
-  if (before == 0 || (session_.in_flight() != 0 && before < Session::kBudget / 4)) return false;
   send_through({}, {});
+  session_.note_write();
   sampler().note_written(stream_, before - output.size(), output.size());
   return output.size() < before;
 }

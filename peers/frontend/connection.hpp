@@ -33,6 +33,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
     had_reply_ = true;
     session_.on_reply(reply.tag(), reply.key(), reply.result());
   }
+  // If it holds replies back: when it has to be served again, to send them.
+  std::optional<int64_t> send_by_ns() const { return send_by_ns_; }
   // Gives back spare memory, and ends if its client has neither sent nor read for too long.
   void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
@@ -44,9 +46,10 @@ class Connection final : public xseg::Watcher, private Session::Host {
   // What another connection needs to take its place. This one is then only fit to be destroyed.
   Arrival depart();
 
-  // The frontend's marks for its two queues.
+  // The frontend's marks for its queues.
   bool is_ready = false;
   bool is_starved = false;
+  bool is_timed = false;
 
  private:
   xseg::KeyHash hash(std::string_view key) override;
@@ -59,6 +62,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Outcome work(xseg::Seconds now);
   void advance(xseg::Seconds now);
   void receive();
+  bool is_output_due();
   bool flush();
   xseg::Sampler& sampler() const;
 
@@ -69,6 +73,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Session session_;
   Session::Needs needs_ = Session::Needs::kInput;
   bool had_reply_ = false;
+  std::optional<int64_t> send_by_ns_;
   Presence presence_;
 };
 

@@ -23,6 +23,7 @@ void log_event(const Connection& connection, std::string_view event) {
 
 void Frontend::on_start() {
   shared_.lobby.introduce(thread_, loop());
+  timer_.emplace(loop());
   if (thread_ != 0) return;
   start_accepting();
   receiver_.emplace(loop(), shared_);
@@ -50,6 +51,7 @@ bool Frontend::on_turn() {
     settle(*connection, connection->serve(loop().now()));
   }
   serving_.clear();
+  check_timers();
 
   if (stopping_) return !ready_.empty();
   const bool more_clients = acceptor_ && acceptor_->accept_some();
@@ -147,6 +149,23 @@ void Frontend::settle(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kFinished) close(connection);
 }
 
+// All wait equally long, so a timer that is running is early enough for any newcomer.
+void Frontend::check_timers() {
+  if (timed_.empty() || timer_->is_running()) return;
+  int64_t next_ns = INT64_MAX;
+  std::erase_if(timed_, [&](Connection* connection) {
+    const std::optional<int64_t> due_ns = connection->send_by_ns();
+    connection->is_timed = due_ns && *due_ns > loop().now_ns();
+    if (connection->is_timed) {
+      next_ns = std::min(next_ns, *due_ns);
+    } else if (due_ns) {
+      schedule(*connection);
+    }
+    return !connection->is_timed;
+  });
+  if (!timed_.empty()) timer_->start(next_ns - loop().now_ns());
+}
+
 // Left to itself, the heap keeps every free page that lies below one in use.
 void Frontend::give_memory_back() {
   freed_bytes_ += stock_.sweep();
@@ -197,6 +216,7 @@ void Frontend::let_go(Connection& connection) {
 
 void Frontend::destroy(Connection& connection) {
   loop().endpoint().sampler().note_closed(connection.stream());
+  if (connection.is_timed) std::erase(timed_, &connection);
   freed_bytes_ += sizeof connection;
   free_streams_.push_back(connection.stream());
   connections_[connection.stream()].reset();

@@ -10,6 +10,7 @@
 #include "peers/frontend/handover/receiver.hpp"
 #include "peers/frontend/handover/sender.hpp"
 #include "peers/frontend/shared.hpp"
+#include "peers/frontend/timer.hpp"
 #include "xseg/peer.hpp"
 
 namespace frontend {
@@ -34,6 +35,10 @@ class Frontend : public xseg::Peer {
   void schedule(Connection& connection) {
     if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
   }
+  // Has the connection served at its `send_by_ns`, if it still has one then.
+  void watch_timer(Connection& connection) {
+    if (!std::exchange(connection.is_timed, true)) timed_.push_back(&connection);
+  }
   // Nobody passes a starved connection, or small requests could keep a large one out for ever.
   bool submit_for(const Connection& connection, const xseg::Submission& submission) {
     return (starved_.empty() || starved_.front() == &connection) && submit(submission);
@@ -43,6 +48,7 @@ class Frontend : public xseg::Peer {
   void start_accepting();
   void adopt(Arrival arrival);
   void settle(Connection& connection, Connection::Outcome outcome);
+  void check_timers();
   void give_memory_back();
   bool hand_over();
   void offer(Connection& connection);
@@ -68,6 +74,8 @@ class Frontend : public xseg::Peer {
   std::vector<Connection*> ready_;
   std::vector<Connection*> serving_;
   std::deque<Connection*> starved_;
+  std::vector<Connection*> timed_;
+  std::optional<Timer> timer_;  // For the first of those.
 };
 
 }  // namespace frontend

@@ -22,6 +22,7 @@ bool may_repeat(const xseg::Result& result) {
   now_ = now;
   if (!codec_ && input.empty()) return Needs::kInput;
   if (!codec_) codec_ = memcached::Codec::make(rules_, input.front());
+  if (2 * head_ > window_.size()) slide_window();
   if (const Needs needs = ask_again(); needs != Needs::kNothing) return needs;
   while (!over_) {
     if (errand_) {
@@ -30,10 +31,12 @@ bool may_repeat(const xseg::Result& result) {
     }
     if (is_paused_ && !is_mid_command()) return Needs::kProgress;
     const bool is_alone = !window_.empty() && !has_key(window_.front().op);  // Rule 4.
-    if (is_alone || window_.size() == window_size_ || load() >= kBudget) return Needs::kProgress;
+    const bool is_full = window_.size() - head_ == window_size_ || load() >= kBudget;
+    if (is_alone || is_full) return Needs::kProgress;
     if (next_call_ == nullptr) next_call_ = &codec_->next(input, now);
     if (const Needs needs = start(*next_call_); needs != Needs::kNothing) {
       if (needs == Needs::kInput) next_call_ = nullptr;
+      starts_batch_ |= needs == Needs::kInput;
       return needs;
     }
     if (next_call_->form.too_large) counters_.add(Counter::kStoreTooLarge);
@@ -45,22 +48,23 @@ bool may_repeat(const xseg::Result& result) {
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   --in_flight_;
   if (errand_) return take_errand_step(&result);
-  Entry& entry = window_[tag];
+  const size_t index = tag - first_tag_;
+  Entry& entry = window_[index];
   offered_ -= entry.room;
   if (returns_value(entry.op)) {
     const bool needs_room = result.status == Status::kNeedsRoom;
     const size_t size = needs_room ? result.number : result.value.size();
     if (needs_room && size > rules_.largest_value) {  // It might never fit the pool.
-      return on_answer(tag, key, {.status = Status::kTooLarge});
+      return on_answer(index, key, {.status = Status::kTooLarge});
     }
     room_.saw(size);
     if (needs_room ||
-        (asked_again_ && may_repeat(result) && has_unanswered_read(entry.hash, tag))) {
+        (asked_again_ && may_repeat(result) && has_unanswered_read(entry.hash, index))) {
       entry.ticket = needs_room ? result.cas : 0;
       return plan_to_ask_again(entry, key, size, needs_room);
     }
   }
-  on_answer(tag, key, result);
+  on_answer(index, key, result);
 }
 
 void Session::on_answer(size_t index, std::string_view key, const xseg::Result& result) {
@@ -98,11 +102,34 @@ void Session::resume(const Bookmark& bookmark) {
   }
   over_ = bookmark.is_over;
   output_.append(bookmark.output);
+  urgency_ = Urgency::kNow;
 }
 
 Session::Entry& Session::add_entry() {
   if (window_.empty()) window_.reserve(usual_window_);
-  return window_.emplace_back();
+  Entry& entry = window_.emplace_back();
+  entry.starts_batch = std::exchange(starts_batch_, false);
+  return entry;
+}
+
+// Drops the entries before the head, and all that was kept for them.
+[[gnu::noinline]] void Session::slide_window() {
+  window_.erase(window_.begin(), window_.begin() + static_cast<ptrdiff_t>(head_));
+  first_tag_ += static_cast<uint32_t>(std::exchange(head_, 0));
+  read_hashes_.reset();
+  asked_again_ = false;
+  for (Entry& entry : window_) {
+    if (returns_value(entry.op)) read_hashes_[filter_bit(entry.hash)] = true;
+    asked_again_ |= entry.was_asked_again;
+    for (Held* const held : {&entry.text, &entry.reply}) {
+      const std::string_view bytes = view(*held);
+      held->at = static_cast<uint32_t>(early_.size());
+      early_.append(bytes);
+    }
+  }
+  held_.clear();
+  held_.append(early_.view());
+  early_.clear();
 }
 
 [[gnu::noinline]] Session::Held Session::hold(std::string_view bytes) {
@@ -137,14 +164,15 @@ Session::Needs Session::start(const Call& call) {
 }
 
 Session::Needs Session::start_request(const Call& call) {
-  if (skipping_ && window_.empty()) {  // Each further key might wait out a timeout of its own.
+  if (skipping_) {  // Each further key might wait out a timeout of its own.
+    if (!window_.empty()) return Needs::kProgress;
     skipping_ = !call.form.ends_command;
     return Needs::kNothing;
   }
   const xseg::Command& command = call.command;
   if (!has_key(command.op) && !window_.empty()) return Needs::kProgress;  // Rule 4.
   const xseg::KeyHash hash = host_.hash(command.key);
-  const size_t bit = raw(hash) % read_hashes_.size();
+  const size_t bit = filter_bit(hash);
   const bool is_plain_get = command.op == Op::kGet && command.options == 0;
   if (!is_plain_get && read_hashes_[bit] && has_unanswered_read(hash, window_.size())) {
     return Needs::kProgress;  // Rule 2.
@@ -161,6 +189,7 @@ Session::Needs Session::start_request(const Call& call) {
   entry.new_cas = command.new_cas;
   entry.op = command.op;
   if (!submit(window_.size() - 1, command)) {
+    starts_batch_ = entry.starts_batch;
     window_.pop_back();
     return Needs::kPool;
   }
@@ -173,6 +202,7 @@ Session::Needs Session::start_request(const Call& call) {
 [[gnu::noinline]] void Session::start_reply(std::string_view text) {
   if (window_.empty()) {
     output_.append(text);
+    urgency_ = std::max(urgency_, Urgency::kSoon);
   } else {
     add_entry().reply = hold(text);
   }
@@ -188,6 +218,7 @@ Session::Needs Session::start_request(const Call& call) {
 [[gnu::noinline]] void Session::take_errand_step(const xseg::Result* answer) {
   ErrandStep step = errand_(answer);
   codec_->encode(output_, errand_form_, step.reply);
+  urgency_ = Urgency::kNow;
   errand_topic_ = std::move(step.topic);
   errand_room_ = step.room;
   over_ |= step.closes;
@@ -216,7 +247,7 @@ Session::Needs Session::start_request(const Call& call) {
   entry.lacked_room |= needs_room;
   entry.state = State::kAskAgain;
   entry.reply = hold(key);
-  asked_again_ = true;
+  entry.was_asked_again = asked_again_ = true;
   ++to_ask_again_;
   counters_.add(Counter::kSecondTrips);
 }
@@ -248,7 +279,7 @@ bool Session::submit(size_t index, const xseg::Command& command) {
   xseg::Submission submission{.command = command,
                               .hash = entry.hash,
                               .room = entry.room,
-                              .tag = static_cast<uint32_t>(index)};
+                              .tag = first_tag_ + static_cast<uint32_t>(index)};
   if (!host_.submit(submission)) return false;
   entry.state = State::kInFlight;
   ++in_flight_;
@@ -291,8 +322,14 @@ void Session::answer(size_t index, std::string_view key, const xseg::Result& res
 void Session::pass_head() {
   const Entry& entry = window_[head_];
   if (entry.reply.size != 0 && !skipping_) output_.append(view(entry.reply));
+  if (entry.form.ends_command || entry.aborts_command)
+    urgency_ = std::max(urgency_, Urgency::kSoon);
   skipping_ = (skipping_ || entry.aborts_command) && !entry.form.ends_command;
-  if (++head_ < window_.size()) return;
+  if (++head_ < window_.size()) {
+    if (window_[head_].starts_batch) urgency_ = Urgency::kNow;
+    return;
+  }
+  if (starts_batch_) urgency_ = Urgency::kNow;
   window_.clear();
   head_ = 0;
   held_.clear();

@@ -16,8 +16,9 @@ namespace frontend {
 // One client's conversation: it turns input into requests, and their replies into output. It does
 // no I/O.
 //
-// A window of commands is under way at once. The pipeline keeps the order of requests on one key,
-// but a read may come back asking for more room, and be sent again. Hence:
+// A window of commands is under way at once, and each reply that reaches the output makes room for
+// another command. The pipeline keeps the order of requests on one key, but a read may come back
+// asking for more room, and be sent again. Hence:
 //  1. Output is in the order of the commands. A reply that is early waits in private memory.
 //  2. Anything but a plain get waits until no earlier read of its key is unanswered.
 //  3. A plain get that is answered before an earlier read of its key is sent again after that one,
@@ -55,6 +56,14 @@ class Session {
     kNothing,   // `advance` goes on by itself, and never returns this.
   };
 
+  // When the output should be sent. A batch is the commands that arrived together. To send its
+  // replies together saves system calls at both ends, but no reply waits for a later batch.
+  enum class Urgency : uint8_t {
+    kNone,  // It holds no whole reply.
+    kSoon,  // It holds a whole reply, and the rest of that batch is under way.
+    kNow,
+  };
+
   // `rules` and `memory` outlive the session. `window` is the most requests that it has under way.
   Session(Host& host, xseg::Counters counters, const memcached::Rules& rules, size_t window,
           std::pmr::memory_resource& memory)
@@ -73,6 +82,12 @@ class Session {
   void on_reply(uint32_t tag, std::string_view key, const xseg::Result& result);
 
   bytes::ByteBuffer& output() { return output_; }
+  Urgency urgency() const {
+    if (output_.empty()) return Urgency::kNone;
+    return in_flight_ == 0 || output_.size() >= kBudget / 4 ? Urgency::kNow : urgency_;
+  }
+  // The output was offered to the socket. What that refused goes as soon as it can.
+  void note_write() { urgency_ = output_.empty() ? Urgency::kNone : Urgency::kNow; }
   size_t wanted_input() const { return codec_ ? codec_->wanted() : 0; }
   size_t in_flight() const { return in_flight_; }
   bool has_answered_all() const { return window_.empty(); }
@@ -117,11 +132,15 @@ class Session {
     State state = State::kAnswered;
     bool aborts_command = false;
     bool lacked_room = false;
+    bool was_asked_again = false;
+    bool starts_batch = false;
   };
 
   size_t load() const { return output_.size() + held_.size() + offered_; }
   std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
+  size_t filter_bit(xseg::KeyHash hash) const { return raw(hash) % read_hashes_.size(); }
   Entry& add_entry();
+  void slide_window();
   Held hold(std::string_view bytes);
   Needs start(const memcached::Call& call);
   Needs start_request(const memcached::Call& call);
@@ -145,13 +164,17 @@ class Session {
   std::unique_ptr<memcached::Codec> codec_;     // Chosen by the first byte.
   const memcached::Call* next_call_ = nullptr;  // Decoded, and waiting for its turn.
   bytes::ByteBuffer output_;
+  Urgency urgency_ = Urgency::kNone;
+  bool starts_batch_ = true;  // Whether the next entry does.
 
-  // The window fills up, and starts afresh once every entry has reached the output.
+  // Entries before the head have reached the output. They are dropped when they are the majority,
+  // so the window is empty exactly when every command has been answered.
   std::pmr::vector<Entry> window_;
   size_t usual_window_ = 0;  // Its capacity when it was last given back.
-  size_t head_ = 0;          // The first entry that has not.
+  size_t head_ = 0;
+  uint32_t first_tag_ = 0;  // Tags count up from the window's first entry, and wrap around.
   bytes::ByteBuffer held_;
-  bytes::ByteBuffer early_;        // The start of an early reply, on its way to `held_`.
+  bytes::ByteBuffer early_;        // Bytes on their way to `held_`.
   std::bitset<1024> read_hashes_;  // A filter over the window's reads.
   bool asked_again_ = false;       // Whether any entry of the window has had to.
   size_t to_ask_again_ = 0;

@@ -7,11 +7,11 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import (capacity, chart, direct, link, live, lua, objects, proxy, ring, speed, tracing,
-               volumes)
+from . import (capacity, chart, direct, distant, link, live, lua, objects, proxy, ring, speed,
+               tracing, volumes)
 from .bench import Bench
 from .rows import heading
-from .servers import Server
+from .servers import REFERENCE, Server
 
 ITEM_GROUPS = {group.__name__: group for group in (
     speed.one_core, speed.dialects, speed.latency, speed.tail, speed.values, capacity.density,
@@ -20,7 +20,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
 # Their rows each name what Skerry is measured beside.
 STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
-    proxy.proxy_cpu, proxy.proxy_clients,
+    proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
     ring.ring_speed, ring.ring_failover, ring.ring_moves, ring.ring_busy,
     lua.lua_calls, lua.lua_set, lua.lua_ordinary,
     tracing.trace_instructions, tracing.trace_speed)}
@@ -30,7 +30,8 @@ README_CHART = Path(__file__).parents[2] / "docs/images/speed.png"
 
 def read_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        "perf/run", description="Measures Skerry beside Debian's memcached and nbdkit.")
+        "perf/run", description="Measures Skerry beside Debian's nbdkit, and beside the memcached "
+        "whose path is in SKERRY_MEMCACHED, or else Debian's.")
     parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--memcached", action="append", default=[], metavar="PATH",
                         help="another memcached to measure; may be repeated")
@@ -59,7 +60,7 @@ def read_arguments() -> argparse.Namespace:
         arguments.chart = README_CHART
     if not arguments.disk.is_dir():
         parser.error(f"{arguments.disk} is not a folder")
-    for path in arguments.memcached + arguments.skerry:
+    for path in [REFERENCE, *arguments.memcached, *arguments.skerry]:
         if not shutil.which(path):
             parser.error(f"{path} is not a program")
     if len(os.sched_getaffinity(0)) < 2:
@@ -83,7 +84,7 @@ def cpu_ticks() -> tuple[int, int]:
 def main() -> int:
     arguments = read_arguments()
     servers = [Server(str(arguments.bin / "skerry"), is_skerry=True),
-               *(Server(path) for path in ["memcached", *arguments.memcached]),
+               *(Server(path) for path in [REFERENCE, *arguments.memcached]),
                *(Server(path, is_skerry=True, name=path) for path in arguments.skerry)]
     bench = Bench(servers, arguments.bin, arguments.rounds, arguments.seconds,
                   sorted(os.sched_getaffinity(0)), arguments.traces, arguments.disk)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from . import clients, servers
-from .servers import Cores, Running, Server
+from .servers import REFERENCE, Cores, Running, Server
 
 Figure = TypeVar("Figure")
 
@@ -27,7 +27,7 @@ class Bench:
     @staticmethod
     def plain(folder: Path) -> "Bench":
         """For a run that only starts servers, and compares and pins nothing."""
-        return Bench([Server(str(folder / "skerry"), is_skerry=True), Server("memcached")],
+        return Bench([Server(str(folder / "skerry"), is_skerry=True), Server(REFERENCE)],
                      folder, rounds=1, seconds=0, cores=[], traces=None, disk=Path())
 
     @property

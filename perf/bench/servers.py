@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 Cores = int | Sequence[int] | None  # None is any.
+# The memcached that targets are judged against, and that stands behind the proxies.
+REFERENCE = os.environ.get("SKERRY_MEMCACHED") or "memcached"
 # Neither the kernel's outgoing connections nor the system tests take these.
 _RANGE = [*range(12000, 15000), *range(61000, 65536)]
 _PORTS: Iterator[int] = itertools.cycle(random.sample(_RANGE, len(_RANGE)))

@@ -275,6 +275,84 @@ TEST(Session, AGetCatchesUpWithAValueThatKeepsGrowing) {
   EXPECT_TRUE(pipeline.converse("get k\r\n").starts_with("VALUE k 0 602000\r\n"));
 }
 
+// The test answers each request itself, in any order.
+class ManualHost final : public Session::Host {
+ public:
+  explicit ManualHost(size_t window)
+      : session(*this, xseg::Counters(worker_), rules_, window, stock_) {}
+
+  void send(std::string_view commands) {
+    input_ = commands;
+    session.advance(input_, 1000);
+  }
+  void answer(const std::string& key, std::string_view value = "v") {
+    session.on_reply(in_flight.at(key), key, {.status = Status::kOk, .value = value});
+    in_flight.erase(key);
+    session.advance(input_, 1000);
+  }
+  std::string take_output() {
+    std::string output(session.output().view());
+    session.output().clear();
+    session.note_write();
+    return output;
+  }
+
+ private:
+  xseg::KeyHash hash(std::string_view key) override {
+    return xseg::KeyHash{std::hash<std::string_view>()(key)};
+  }
+  bool submit(xseg::Submission& what) override {
+    return in_flight.emplace(what.command.key, what.tag).second;
+  }
+  void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
+  void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
+  bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
+    return false;
+  }
+  Errand errand_for(std::string_view /*admin_command*/) override { return {}; }
+
+  xseg::WorkerRecord worker_{};
+  memcached::Rules rules_{1 << 20};
+  bytes::Stock stock_;
+  std::string_view input_;
+
+ public:
+  std::map<std::string, uint32_t> in_flight;  // The tag of each key.
+  Session session;
+};
+
+TEST(Session, AReplyWaitsBrieflyForItsOwnBatchAndNeverForALaterOne) {
+  using enum Session::Urgency;
+  ManualHost host(8);
+  host.send("get a b\r\nget c\r\n");
+  host.send("get d\r\n");
+  host.answer("a");
+  EXPECT_EQ(host.session.urgency(), kNone);
+  host.answer("b");
+  EXPECT_EQ(host.session.urgency(), kSoon);
+  host.answer("c");
+  EXPECT_EQ(host.session.urgency(), kNow);
+  EXPECT_EQ(host.in_flight.size(), 1);
+}
+
+// Every other reply is early, and together those are many times the budget.
+TEST(Session, AWindowThatNeverEmptiesStaysFull) {
+  constexpr int kCommands = 4000;
+  constexpr size_t kWindow = 8;
+  std::string input;
+  for (int i = 0; i < kCommands; ++i) input += fmt::format("mg {0} v O{0}\r\n", i);
+  ManualHost host(kWindow);
+  host.send(input);
+  for (int i = 0; i < kCommands - 8; i += 2) {
+    ASSERT_EQ(host.in_flight.size(), kWindow);
+    const std::string early(1000, static_cast<char>('a' + i % 26));
+    host.answer(std::to_string(i + 1), early);
+    host.answer(std::to_string(i));
+    ASSERT_EQ(host.take_output(),
+              fmt::format("VA 1 O{}\r\nv\r\nVA 1000 O{}\r\n{}\r\n", i, i + 1, early));
+  }
+}
+
 TEST(Session, AValueOverTheFrontendsLimitIsAnError) {
   Pipeline pipeline(1, {.largest_value = 4096});
   pipeline.values["k"] = std::string(4097, 'v');
