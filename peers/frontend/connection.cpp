@@ -1,16 +1,33 @@
 #include "peers/frontend/connection.hpp"
 
+#include <linux/sockios.h>
+#include <poll.h>
+#include <sys/ioctl.h>
+
 #include "peers/frontend/admin/commands.hpp"
 #include "peers/frontend/frontend.hpp"
+#include "xseg/log.hpp"
 
 namespace frontend {
 namespace {
 
 using Needs = Session::Needs;
+using Stage = Retirement::Stage;
 
 constexpr int kStepsPerTurn = 4;
 // How long a reply waits for the rest of its batch.
 constexpr int64_t kLongestHoldNs = 1'000'000;
+
+// If it has none, an EPOLLOUT follows.
+bool has_room_to_send(int socket) {
+  pollfd writable{.fd = socket, .events = POLLOUT, .revents = 0};
+  return ::poll(&writable, 1, 0) == 1;
+}
+
+bool has_delivered_all(int socket) {
+  int unacknowledged = 0;
+  return ::ioctl(socket, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged == 0;
+}
 
 }  // namespace
 
@@ -37,7 +54,8 @@ Arrival Connection::depart() {
 }
 
 Connection::Outcome Connection::serve(xseg::Seconds now) {
-  const Outcome outcome = work(now);
+  Outcome outcome = is_lingering_ ? linger() : work(now);
+  if (frontend_.stage() != Stage::kServing) outcome = wind_down(outcome);
   if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter::kConnYields);
   session_.release_buffers();
   if (!session_.is_mid_command() && session_.wanted_input() == 0) input_.trim_lightly();
@@ -78,6 +96,44 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
   return session_.is_paused() && session_.is_at_rest() ? Outcome::kAtRest : Outcome::kWaiting;
 }
 
+// Takes the outcome of the usual work, and gives that for a frontend which has to end.
+[[gnu::noinline]] Connection::Outcome Connection::wind_down(Outcome outcome) {
+  if (outcome == Outcome::kFinished || socket_.is_broken()) return outcome;
+  if (!can_move() && !is_lingering_) outcome = close_between_commands(outcome);
+  if (frontend_.stage() != Stage::kOverdue) return outcome;
+  if (is_lingering_) return Outcome::kFinished;
+  // One that can move is paused only while a successor takes connections.
+  if (session_.is_paused() && outcome == Outcome::kWaiting && session_.in_flight() == 0) {
+    xseg::log(xseg::Level::kInfo, "closed a connection whose client had not read its replies");
+    return Outcome::kFinished;
+  }
+  return outcome;
+}
+
+// The commands that had begun to arrive are run and answered. No later one is run.
+Connection::Outcome Connection::close_between_commands(Outcome outcome) {
+  if (frontend_.stage() == Stage::kOverdue) late_bytes_ = SIZE_MAX;
+  session_.pause(late_bytes_);
+  if (outcome == Outcome::kHasMore || outcome == Outcome::kStarved) return outcome;
+  const bool has_answered_all =
+      session_.is_at_rest() && input_.size() <= late_bytes_ && session_.output().empty();
+  if (!has_answered_all || !has_room_to_send(fd())) return Outcome::kWaiting;
+  socket_.stop_writing();
+  is_lingering_ = true;
+  return linger();
+}
+
+// Discards input until the client closes. To close a socket that has unread input resets the
+// connection, and drops the replies that the kernel has not yet delivered.
+Connection::Outcome Connection::linger() {
+  for (int step = 0; socket_.can_read() && !socket_.is_broken(); ++step) {
+    if (step == kStepsPerTurn) return Outcome::kHasMore;
+    socket_.read(input_, 0);
+    input_.clear();
+  }
+  return socket_.at_end() || socket_.is_broken() ? Outcome::kFinished : Outcome::kWaiting;
+}
+
 void Connection::on_ready(uint32_t events) {
   socket_.note(events);
   frontend_.schedule(*this);
@@ -86,6 +142,11 @@ void Connection::on_ready(uint32_t events) {
 void Connection::on_tick(xseg::Seconds now) {
   session_.output().trim();
   if (!session_.is_mid_command()) input_.trim();
+  if (is_lingering_) {
+    if (now - presence_.last_active <= 1 || !has_delivered_all(fd())) return;
+    socket_.abandon();
+    return frontend_.schedule(*this);
+  }
   const xseg::Seconds timeout = frontend_.shared().settings.idle_timeout;
   const bool waits_for_client = session_.in_flight() == 0 && !is_starved && !is_ready;
   if (timeout == 0 || now - presence_.last_active <= timeout || !waits_for_client) return;
@@ -99,7 +160,14 @@ void Connection::receive() {
   const size_t count = socket_.read(input_, session_.wanted_input());
   counters.add(Counter::kBytesRead, count);
   if (count != 0) sampler().note_read(stream_);
-  if (socket_.has_failed_handshake()) counters.add(Counter::kSslHandshakeErrors);
+  if (session_.is_paused() && !can_move() && late_bytes_ != SIZE_MAX) {
+    session_.pause(late_bytes_ += count);
+  }
+  if (socket_.has_failed_handshake()) {
+    counters.add(Counter::kSslHandshakeErrors);
+  } else if (socket_.at_end() && socket_.failure().starts_with("TLS")) {
+    counters.add(Counter::kSslProtoErrors);
+  }
 }
 
 void Connection::advance(xseg::Seconds now) {

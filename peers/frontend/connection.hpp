@@ -26,7 +26,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
   int fd() const { return socket_.fd(); }
   const Presence& presence() const { return presence_; }
 
-  // Reads, submits and writes what it can, up to a bound.
+  // Reads, submits and writes what it can, up to a bound. It follows the frontend's stage of
+  // retirement, so it has to be called when that changes.
   Outcome serve(xseg::Seconds now);
   void on_ready(uint32_t events) override;
   void on_reply(const xseg::Request& reply) {
@@ -41,8 +42,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
 
   // The state of TLS cannot leave the process.
   bool can_move() const { return !socket_.is_tls(); }
-  void pause() { session_.set_paused(true); }
-  void unpause() { session_.set_paused(false); }
+  void pause() { session_.pause(); }
+  void unpause() { session_.unpause(); }
   // What another connection needs to take its place. This one is then only fit to be destroyed.
   Arrival depart();
 
@@ -60,6 +61,9 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Errand errand_for(std::string_view admin_command) override;
 
   Outcome work(xseg::Seconds now);
+  Outcome wind_down(Outcome outcome);
+  Outcome close_between_commands(Outcome outcome);
+  Outcome linger();
   void advance(xseg::Seconds now);
   void receive();
   bool is_output_due();
@@ -74,6 +78,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Session::Needs needs_ = Session::Needs::kInput;
   bool had_reply_ = false;
   std::optional<int64_t> send_by_ns_;
+  size_t late_bytes_ = 0;      // Read since it was told to close.
+  bool is_lingering_ = false;  // It has sent its last byte.
   Presence presence_;
 };
 

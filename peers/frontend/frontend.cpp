@@ -23,6 +23,8 @@ void log_event(const Connection& connection, std::string_view event) {
 
 void Frontend::on_start() {
   shared_.lobby.introduce(thread_, loop());
+  const xseg::PortRecord& port = loop().binding().port();
+  run_number_ = port.runs + (port.run == loop().binding().id() ? 0 : 1);  // It is about to take it.
   timer_.emplace(loop());
   if (thread_ != 0) return;
   start_accepting();
@@ -36,6 +38,7 @@ void Frontend::on_start() {
 }
 
 bool Frontend::on_turn() {
+  follow_retirement();
   while (!starved_.empty()) {
     Connection& connection = *starved_.front();
     const Outcome outcome = connection.serve(loop().now());
@@ -97,6 +100,7 @@ void Frontend::on_retire() {
     shared_.lobby.close();
   }
   sender_.emplace(loop(), shared_);
+  retirement_.emplace(loop().now_ns(), shared_.settings.retire_timeout);
 }
 
 void Frontend::start_accepting() {
@@ -172,6 +176,17 @@ void Frontend::give_memory_back() {
   if (freed_bytes_ < kBytesWorthATrim) return;
   freed_bytes_ = 0;
   ::malloc_trim(0);
+}
+
+void Frontend::follow_retirement() {
+  if (!retirement_) return;
+  const uint32_t successors = loop().binding().port().runs - run_number_;
+  const Retirement::Stage stage = retirement_->stage(loop().now_ns(), successors);
+  loop().wake_by(retirement_->end_ns(stage));
+  if (std::exchange(stage_, stage) == stage) return;
+  for (const auto& connection : connections_) {
+    if (connection) schedule(*connection);
+  }
 }
 
 // Pauses a few connections at a time, so that the rest stay at work. True if it has more to do.

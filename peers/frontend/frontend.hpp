@@ -9,6 +9,7 @@
 #include "peers/frontend/connection.hpp"
 #include "peers/frontend/handover/receiver.hpp"
 #include "peers/frontend/handover/sender.hpp"
+#include "peers/frontend/retirement.hpp"
 #include "peers/frontend/shared.hpp"
 #include "peers/frontend/timer.hpp"
 #include "xseg/peer.hpp"
@@ -31,6 +32,7 @@ class Frontend : public xseg::Peer {
   // For its connections.
   using Peer::loop;
   Shared& shared() const { return shared_; }
+  Retirement::Stage stage() const { return stage_; }
   bytes::Stock& stock() { return stock_; }
   void schedule(Connection& connection) {
     if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
@@ -50,6 +52,7 @@ class Frontend : public xseg::Peer {
   void settle(Connection& connection, Connection::Outcome outcome);
   void check_timers();
   void give_memory_back();
+  void follow_retirement();
   bool hand_over();
   void offer(Connection& connection);
   void close(Connection& connection);
@@ -63,6 +66,9 @@ class Frontend : public xseg::Peer {
   std::optional<handover::Receiver> receiver_;
   std::optional<handover::Sender> sender_;  // Once it has retired.
   uint32_t next_to_pause_ = 0;              // Those before it are paused, or cannot move.
+  uint32_t run_number_ = 0;                 // Among the runs that have had the port.
+  std::optional<Retirement> retirement_;
+  Retirement::Stage stage_ = Retirement::Stage::kServing;
   bool stopping_ = false;
   bytes::Stock stock_;
   size_t freed_bytes_ = 0;  // Since the heap was last trimmed.

@@ -29,7 +29,7 @@ bool may_repeat(const xseg::Result& result) {
       if (const Needs needs = go_on_with_errand(); needs != Needs::kNothing) return needs;
       continue;
     }
-    if (is_paused_ && !is_mid_command()) return Needs::kProgress;
+    if (late_bytes_ && input.size() <= *late_bytes_ && !is_mid_command()) return Needs::kProgress;
     const bool is_alone = !window_.empty() && !has_key(window_.front().op);  // Rule 4.
     const bool is_full = window_.size() - head_ == window_size_ || load() >= kBudget;
     if (is_alone || is_full) return Needs::kProgress;

@@ -2,6 +2,7 @@
 
 #include <bitset>
 #include <memory_resource>
+#include <optional>
 #include <vector>
 
 #include "peers/common/memcached/codec.hpp"
@@ -97,9 +98,11 @@ class Session {
   // Gives back the buffers that are empty.
   void release_buffers();
 
-  // While it is paused, it finishes the commands that it has begun and begins no other.
-  void set_paused(bool is_paused) { is_paused_ = is_paused; }
-  bool is_paused() const { return is_paused_; }
+  // While it is paused, it finishes the commands that it has begun, and begins none that starts in
+  // the last `late_bytes` of its input.
+  void pause(size_t late_bytes = SIZE_MAX) { late_bytes_ = late_bytes; }
+  void unpause() { late_bytes_.reset(); }
+  bool is_paused() const { return late_bytes_.has_value(); }
   bool is_at_rest() const { return window_.empty() && !errand_ && !is_mid_command(); }
   // For a session at rest. The input and the time are for the caller to add.
   Bookmark bookmark() const;
@@ -182,7 +185,7 @@ class Session {
   size_t offered_ = 0;
   bool skipping_ = false;  // The rest of a command that failed.
   bool over_ = false;
-  bool is_paused_ = false;
+  std::optional<size_t> late_bytes_;
   RoomGuess room_;
 
   Errand errand_;  // While there is one, the window is empty.

@@ -45,6 +45,8 @@ void Settings::add_flags(CLI::App& app) {
                    "Seconds until an idle connection is closed");
   xseg::add_duration(app, "--request-timeout", request_timeout, xseg::limits::kLongestTimeout,
                      "How long a request may wait for the pipeline (default 10; 0 is for ever)");
+  xseg::add_duration(app, "--retire-timeout", retire_timeout, xseg::limits::kLongestSpan,
+                     "How long a frontend that was replaced waits for its clients (default 20)");
   xseg::add_choice(app, "--protocol", {"auto", "ascii", "binary"}, "The protocol to speak",
                    [this](size_t choice) { rules.protocol = static_cast<Protocol>(choice); });
 

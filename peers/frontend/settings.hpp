@@ -31,6 +31,7 @@ struct Settings {
   size_t window = 256;
   xseg::Seconds idle_timeout = 0;
   std::chrono::microseconds request_timeout = std::chrono::seconds(10);
+  std::chrono::microseconds retire_timeout = std::chrono::seconds(20);
 
   bool uses_tls = false;
   security::TlsSettings tls;

@@ -264,7 +264,8 @@ def test_logins_move_with_their_connections(pipeline, password_file, keep):
 @pytest.mark.threaded
 def test_tls_connections_finish_with_the_old_process(pipeline, pki, keep):
     port = free_port()
-    flags = ["-t", 2, "-p", port, "--enable-ssl", "--ssl-chain-cert", pki.folder / "server.pem",
+    flags = ["--retire-timeout", 2 * PATIENCE,
+             "-t", 2, "-p", port, "--enable-ssl", "--ssl-chain-cert", pki.folder / "server.pem",
              "--ssl-key", pki.folder / "server.key"]
     old = pipeline.frontend(*flags)
     plain = keep(pipeline.connect())
@@ -308,11 +309,12 @@ def test_requests_to_a_stopped_cached_time_out_in_every_dialect(pipeline, keep):
 def xseg_restart_moves_plain_connections_and_leaves_tls_ones(pipeline, keep):
     programs, pki = pipeline.programs, Pki(Path(keep(tempfile.TemporaryDirectory())))
     port = free_port()
-    server = Skerry(programs, ["-t", 2, *pki.flags(), "-l", f"127.0.0.1,notls:127.0.0.1:{port}"])
+    server = Skerry(programs, ["-t", 2, *pki.flags(), "-l", f"127.0.0.1,notls:127.0.0.1:{port}",
+                               "--retire-timeout", 2 * PATIENCE])
     keep(contextlib.ExitStack()).callback(server.stop)
     plain, pids = keep(Client(port)), []
-    with server.connect(tls=pki.client_context()) as secure:
-        for value in (b"1", b"2", b"3"):
+    for value in (b"1", b"2", b"3"):
+        with server.connect(tls=pki.client_context()) as secure:
             plain.send(b"set k 0 0 1\r\n")
             pids.append(server.peers()["frontend"])
             result = programs.run("xseg", "restart", server.name, "frontend")

@@ -28,12 +28,14 @@ void Sender::offer(Arrival arrival) {
 }
 
 bool Sender::exchange() {
+  if (has_untried_successor()) connect();
   if (!channel_ || !std::exchange(may_move_, false)) return false;
   for (int left = kPacketsPerTurn; left != 0; --left) {
     const Transfer received = take_receipt();
     const Transfer sent = channel_->has_posts() ? channel_->send() : Transfer::kLater;
     if (received == Transfer::kEnded || sent == Transfer::kEnded) hang_up();
-    if (!channel_ || (received == Transfer::kLater && sent == Transfer::kLater)) return false;
+    if (!channel_) return has_untried_successor();
+    if (received == Transfer::kLater && sent == Transfer::kLater) return false;
     quiet_ticks_ = 0;
   }
   return may_move_ = true;
@@ -51,6 +53,7 @@ void Sender::on_tick() {
 
 void Sender::connect() {
   const xseg::Binding& binding = loop_.binding();
+  runs_tried_ = binding.port().runs;
   xseg::Fd socket =
       xseg::connect_for_packets(binding.segment().directory(), file_of(binding.port().name.view()));
   if (!socket || !loop_.watch(socket.get(), EPOLLIN | EPOLLOUT, *this)) return warn();
@@ -58,6 +61,10 @@ void Sender::connect() {
   quiet_ticks_ = 0;
   edition_.reset();
   post_changes();
+}
+
+bool Sender::has_untried_successor() const {
+  return !channel_ && runs_tried_ != loop_.binding().port().runs;
 }
 
 // The first on a channel is also its greeting.

@@ -11,7 +11,8 @@ namespace frontend::handover {
 //  2. The sender keeps its own copy, untouched, until it has that receipt.
 //  3. Before the sender takes any back, it shuts the channel and reads the receipts that were sent.
 //
-// When a channel fails or stalls, the next tick makes another.
+// When a channel fails or stalls, another is made at the next tick, or at once if the port has
+// changed hands.
 class Sender final : public xseg::Watcher {
  public:
   Sender(xseg::Loop& loop, Shared& shared);
@@ -32,6 +33,7 @@ class Sender final : public xseg::Watcher {
 
  private:
   void connect();
+  bool has_untried_successor() const;
   void post_changes();
   xseg::Transfer take_receipt();
   void hang_up();
@@ -43,6 +45,7 @@ class Sender final : public xseg::Watcher {
   bool is_open_ = false;
   bool may_move_ = false;
   int quiet_ticks_ = 0;
+  uint32_t runs_tried_ = 0;          // The port's count of runs at the last `connect`.
   std::optional<uint64_t> edition_;  // Of the adjustments, as last posted on this channel.
   std::deque<Arrival> unanswered_;   // One for each message. That of Changes has no socket.
   std::vector<Arrival> refused_;

@@ -35,7 +35,7 @@ class Pipeline final : public Session::Host {
   std::string converse_across_a_hand_over(std::string_view input, size_t cut) {
     std::string_view read = input.substr(0, cut);
     for (size_t left = draws_.any_scale(200); left != 0 && take_turn(read);) --left;
-    session_->set_paused(true);
+    session_->pause();
     while (!session_->is_at_rest()) take_turn(read);
     Bookmark sent = session_->bookmark();
     sent.input = read;

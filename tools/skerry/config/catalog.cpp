@@ -58,6 +58,8 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"memory-file", 'e', kText, kSkerry, "The same, with the items in this file"},
   {"request-timeout", 0, kDuration, kFrontend,
    "How long a request may wait for a stalled peer (default 10; 0 is for ever)"},
+  {"retire-timeout", 0, kDuration, kFrontend,
+   "How long a frontend that was replaced waits for its clients (default 20)"},
 
   {"backing", 0, kText, kFiled, "Keep items and volumes as files in this folder"},
   {"backing-size", 0, kSize, kFiled, "The most that the folder takes on its disk, such as 20g",
