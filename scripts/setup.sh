@@ -39,8 +39,8 @@ install_packages() {
 
 install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcli11-dev libcpp-httplib-dev \
-    libfmt-dev liblua5.4-dev libnuma-dev libspdlog-dev libssl-dev libtomlplusplus-dev \
-    liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf zlib1g-dev
+    libcurl4-openssl-dev libfmt-dev liblua5.4-dev libnuma-dev libspdlog-dev libssl-dev \
+    libtomlplusplus-dev liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf zlib1g-dev
 }
 
 install_packaging_packages() {
@@ -53,8 +53,8 @@ install_test_packages() {
   install_packages awscli bind9-dnsutils chromium-headless-shell clang e2fsprogs fio git iproute2 \
     man-db nftables libclang-rt-14-dev libgtest-dev libgmock-dev \
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
-    php-memcached python3 python3-binary-memcached python3-pymemcache python3-pytest \
-    python3-pytest-xdist qemu-utils systemd util-linux
+    php-memcached python3 python3-binary-memcached python3-django python3-pylibmc \
+    python3-pymemcache python3-pytest python3-pytest-xdist qemu-utils systemd util-linux
 }
 
 install_lint_packages() {

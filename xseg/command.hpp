@@ -112,7 +112,7 @@ enum class Status : uint8_t {
   kExists,     // The item has another CAS.
   kNotNumeric,
   kTooLarge,
-  kNoMemory,  // Only where eviction is turned off.
+  kNoMemory,  // Eviction is turned off, or /dev/shm has no room for the request's buffer.
   // Ask again, offering `Result::number` bytes, and with the result's `cas`. If that is zero
   // nothing was changed. Otherwise it is a ticket for a reply that waits.
   kNeedsRoom,

@@ -4,8 +4,9 @@ import os
 import pytest
 
 from backends import Backend, Proxied
-from harness import Memcached, Peer, Programs, Skerry, free_port
+from harness import Peer, Programs, Skerry, free_port
 from pki import Pki
+from reference import PROGRAM, Reference
 from rings import LONG_LEASE, Etcd, Ring
 from volumes import Disk
 
@@ -17,6 +18,7 @@ def pytest_addoption(parser):
     parser.addoption("--watch-bin", help="a folder with quicker tools, to poll reports with")
     parser.addoption("--chaos", type=int, default=200, help="how many kills, and changes of route")
     parser.addoption("--chaos-seed", type=int, default=1, help="what decides their order")
+    parser.addoption("--record", action="store_true", help="save the replies of $SKERRY_MEMCACHED")
 
 
 @pytest.fixture(scope="session")
@@ -89,7 +91,17 @@ def backends():
 
 
 @pytest.fixture
-def proxied(backends, programs, tmp_path):
+def current_backends(backends, start):
+    """Starts some servers that have all of today's meta flags: the memcached of SKERRY_MEMCACHED,
+    or else Skerry's own."""
+    def start_some(count):
+        return backends(count, program=PROGRAM) if PROGRAM else [start() for _ in range(count)]
+
+    return start_some
+
+
+@pytest.fixture
+def proxied(backends, start, programs, tmp_path):
     """Starts a `skerry` before some servers, and returns once it uses them. It must stop cleanly,
     and the record that it may leave is removed."""
     proxies = []
@@ -152,13 +164,18 @@ def client(start):
 
 
 @pytest.fixture(scope="module")
-def pair(programs):
-    """Skerry and the real memcached, for tests that compare them."""
-    memcached = Memcached()
-    skerry = Skerry(programs, ["-t", 3])
-    yield skerry, memcached
+def skerry(programs):
+    """One server for all the tests of a file."""
+    server = Skerry(programs, ["-t", 3])
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="module")
+def reference(request):
+    memcached = Reference(request.config.getoption("--record"))
+    yield memcached
     memcached.stop()
-    skerry.stop()
 
 
 @pytest.fixture

@@ -75,6 +75,20 @@ def children_of(pid):
     return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
 
 
+def has_killed_descendant(pid):
+    """Whether a process below this one has ended or was sent SIGKILL, and its parent has yet to
+    notice. The signal stays pending until then."""
+    try:
+        for child in children_of(pid):
+            status = status_of(child)
+            is_killed = int(status["ShdPnd"][0], 16) >> (signal.SIGKILL - 1) & 1
+            if is_killed or status["State"][0] == "Z" or has_killed_descendant(child):
+                return True
+    except (FileNotFoundError, ProcessLookupError):
+        return is_running(pid)  # One has just gone, so look again.
+    return False
+
+
 def holds_table_lock(pid):
     """That is byte 1 of a segment's control file."""
     for info in Path(f"/proc/{pid}/fdinfo").glob("*"):
@@ -275,9 +289,12 @@ class Peer(Logged):
 class Skerry(Logged):
     """A running `skerry`. `wrapper` is a command that ends by running its arguments."""
 
+    host = "127.0.0.1"
+
     def __init__(self, programs, flags, port=None, wrapper=(), user="root", program=None, **popen):
         self.programs = programs
         self.port = port or free_port()
+        self.address = f"{self.host}:{self.port}"
         as_user = [] if user is None else ["-u", user]
         program = program or programs.folder / "skerry"
         super().__init__([*wrapper, program, "-p", self.port, *as_user, *flags],
@@ -288,6 +305,13 @@ class Skerry(Logged):
         self.name = self.start_line.split()[-1]
         self.folder = Path("/dev/shm") / f"skerry-{self.name}"
 
+    def stop(self, number=signal.SIGTERM):
+        """A peer whose death `skerry` notices only while it stops makes it fail. So this waits
+        until it has noticed those that the test has killed."""
+        wait_until(lambda: self.process.poll() is not None
+                   or not has_killed_descendant(self.process.pid))
+        super().stop(number)
+
     def connect(self, **options):
         return Client(self.port, **options)
 
@@ -296,11 +320,11 @@ class Skerry(Logged):
 
 
 class Memcached:
-    def __init__(self, *flags, port=None, host="127.0.0.1"):
+    def __init__(self, *flags, port=None, host="127.0.0.1", program="memcached"):
         self.port, self.host = port or free_port(), host
         as_root = ["-u", "root"] if os.geteuid() == 0 else []
         self.process = subprocess.Popen(
-            ["memcached", "-l", host, "-p", str(self.port), *as_root, *flags])
+            [program, "-l", host, "-p", str(self.port), *as_root, *flags])
         wait_until(lambda: accepts(self.port, host))
 
     def connect(self, **options):

@@ -1,4 +1,4 @@
-"""Random commands in all three dialects, split at random bytes, to Skerry and to a real memcached.
+"""Random commands in all three dialects, split at random bytes, to Skerry and to memcached 1.6.45.
 
 The replies must match, apart from what `normalize` hides and from the padding of counters, whose
 values are never read as bytes. docs/compatibility.md lists these.
@@ -14,17 +14,22 @@ import pytest
 
 from binary import Op, counter_packet, packet, read_reply, store_packet
 from harness import store_command
+from reference import digest_of
 
 KEYS = [b"k%d" % i for i in range(8)]
 COUNTERS = [b"n0", b"n1"]
+# Far above the CAS values that servers issue, so that all of them compare alike with a chosen one.
+CHOSEN_CAS = 7 << 60
+MARKS_OF_A_READ = rb" h[01]| fetch=\w+"
 
 
 class Commands:
     """One seed gives the same commands for any server, but for its own CAS values in them."""
 
-    def __init__(self, seed, cas_of):
+    def __init__(self, seed, cas_of, new_flags):
         self.draws = random.Random(seed)
         self.cas_of = cas_of
+        self.new_flags = new_flags  # Whether to use those that a memcached 1.6.18 lacks.
 
     def pick(self, *choices):
         return self.draws.choice(choices)
@@ -58,14 +63,18 @@ class Commands:
         verb = self.pick(b"mg", b"mg", b"mg", b"ms", b"ms", b"md", b"ma", b"me")
         key = self.pick(*(COUNTERS if verb == b"ma" else KEYS))
         cas, ttl = b"C%d" % self.cas(key), b"T%d" % self.pick(0, 1000, 5000)
-        own = {b"mg": [*b"c f h l s t u v v".split(), ttl, b"N2000", b"R3000"],
-               b"ms": [b"c", b"F9", b"I", cas, ttl, b"M" + self.pick(*b"E A P R S".split())],
-               b"md": [b"I", b"I", cas, ttl],
+        chosen = b"E%d" % (CHOSEN_CAS | self.draws.getrandbits(60))
+        own = {b"mg": [*b"c f h l s t u v v".split(), ttl, b"N2000", b"R3000", cas, chosen],
+               b"ms": [b"c", b"s", b"F9", b"I", b"N2000", cas, ttl, chosen,
+                       b"M" + self.pick(*b"E A P R S".split())],
+               b"md": [b"I", b"I", b"x", b"F8", cas, ttl, chosen],
                # No T: memcached loses it whenever it has to copy the item.
                b"ma": [b"c", b"t", b"v", b"N2000", b"J7", b"D%d" % self.draws.getrandbits(63), cas,
-                       b"M" + self.pick(*b"I + D -".split())],
+                       chosen, b"M" + self.pick(*b"I + D -".split())],
                b"me": []}[verb]
-        flags = [*own, b"b", b"k", b"q", b"O%d" % self.draws.getrandbits(20)] if own else [b"b"]
+        lacking = () if self.new_flags else (b"E", b"x", *([b"s", b"N"] if verb == b"ms" else []))
+        own = [flag for flag in own if not flag.startswith(lacking)]
+        flags = [*own, b"b", b"k", b"q", b"O%d" % self.draws.getrandbits(20)] if own else []
         flags = list(dict.fromkeys(self.draws.sample(flags, self.draws.randint(0, len(flags)))))
         words = [verb, base64.b64encode(key) if b"b" in flags else key, *flags]
         if verb != b"ms":
@@ -95,20 +104,21 @@ class Commands:
 
 def normalize(line):
     line = re.sub(rb"^(VALUE \S+ \d+ \d+) \d+", rb"\1 cas", line)
-    line = re.sub(rb" c[1-9]\d*", b" cas", line)
+    line = re.sub(rb" c([1-9]\d*)", lambda cas: cas[0] if int(cas[1]) >= CHOSEN_CAS else b" cas",
+                  line)
     line = re.sub(rb" l\d+", b" idle", line)
     line = re.sub(rb" t(\d+)", lambda ttl: b" t%d" % round(int(ttl[1]), -3), line)
     return re.sub(rb"^(ME \S+) .*(fetch=\w+).*", rb"\1 \2", line)
 
 
-def replies_of(server, seed, rounds):
+def replies_of(server, seed, rounds, new_flags=True):
     """Each round is one pipelined batch, of text and meta commands mixed or of binary ones."""
     with server.connect() as text, server.connect() as binary, ThreadPoolExecutor() as pool:
         assert text.ask(b"flush_all\r\nset spacer 0 0 0 noreply\r\n\r\n") == b"OK"
         for number in range(rounds):
             cas_of = {key: int([*re.findall(rb"cas=(\d+)", text.ask(b"me %s\r\n" % key)), 1][0])
                       for key in KEYS + COUNTERS}
-            commands = Commands(f"{seed}/{number}", cas_of)
+            commands = Commands(f"{seed}/{number}", cas_of, new_flags)
             if number % 3 == 2:
                 client, sent = binary, [commands.binary() for _ in range(40)] + [packet(Op.NOOP)]
                 replies = (reply.without_cas() for reply in iter(lambda: read_reply(binary), None))
@@ -129,42 +139,66 @@ def until(end, reply):
     return None if end in (reply, getattr(reply, "opcode", None)) else reply
 
 
+def assert_matches(server, reference, seed, rounds, hidden=rb"^$", new_flags=True):
+    """`hidden` is a pattern for what may differ besides. Only a digest of each round's replies is
+    recorded, so a live memcached is needed to see how they differ."""
+    def shown(source):
+        for sent, replies in replies_of(source, seed, rounds, new_flags):
+            yield sent, [re.sub(hidden, b"", reply) if isinstance(reply, bytes) else tuple(reply)
+                         for reply in replies]
+
+    theirs = []
+
+    def digests_of(memcached):
+        theirs.extend(replies for _, replies in shown(memcached))
+        return " ".join(map(digest_of, theirs))
+
+    digests = reference.answer(f"random/{seed}", digests_of).split()
+    for number, ((sent, got), digest) in enumerate(zip(shown(server), digests, strict=True)):
+        assert len(got) > 5 and (not theirs or got == theirs[number]), sent
+        assert digest_of(got) == digest, ("set SKERRY_MEMCACHED to see the difference", sent, got)
+
+
 @pytest.mark.threaded
 @pytest.mark.parametrize("seed", range(4))
-def test_the_replies_match(pair, seed):
-    ours, theirs = (replies_of(server, seed, 90) for server in pair)
-    for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
-        assert len(expected) > 5 and got == expected, sent
+def test_the_replies_match(skerry, reference, seed):
+    assert_matches(skerry, reference, seed, 90)
 
 
 @pytest.mark.parametrize("flags", [(), ("--no-cache",)])
-def test_the_replies_match_with_a_store_but_for_the_mark_of_a_read(pair, start, tmp_path, flags):
-    def unmarked(replies):
-        return [re.sub(rb" h[01]| fetch=\w+", b"", reply) if isinstance(reply, bytes) else reply
-                for reply in replies]
-
+def test_the_replies_match_with_a_store_but_for_the_mark_of_a_read(reference, start, tmp_path,
+                                                                   flags):
     backed = start("--backing", tmp_path, "--backing-sync", "none", "-t", 2, *flags)
-    ours, theirs = (replies_of(server, 5, 60) for server in (backed, pair[1]))
-    for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
-        assert unmarked(got) == unmarked(expected), sent
+    assert_matches(backed, reference, 5, 60, hidden=MARKS_OF_A_READ)
 
 
-def test_the_replies_match_through_a_ring_of_three(pair, new_ring):
+def test_the_replies_match_through_a_ring_of_three(reference, new_ring):
     for seed, node in enumerate(new_ring().grow(3), 6):
-        ours, theirs = (replies_of(server, seed, 30) for server in (node, pair[1]))
-        for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
-            assert len(expected) > 5 and got == expected, sent
+        assert_matches(node, reference, seed, 30)
 
 
-def test_stats_count_what_memcached_counts(pair):
+@pytest.mark.threaded
+@pytest.mark.parametrize("new_flags", [False, True], ids=["old_servers", "new_servers"])
+@pytest.mark.parametrize("replicas, near_cache", [(1, 0), (3, 0), (2, 600)])
+def test_the_replies_match_through_the_proxy(reference, backends, current_backends, proxied,
+                                             new_flags, replicas, near_cache):
+    """A near cache has its own marks of a read."""
+    proxy = proxied((current_backends if new_flags else backends)(3), "-t", 2,
+                    "--replicas", replicas, *(["--near-cache", near_cache] if near_cache else []))
+    assert_matches(proxy, reference, 20 + replicas + 10 * new_flags, 45, new_flags=new_flags,
+                   hidden=MARKS_OF_A_READ if near_cache else rb"^$")
+
+
+def test_stats_count_what_memcached_counts(skerry, reference):
     names = """cmd_get cmd_touch get_misses touch_misses get_hits touch_hits cmd_set cmd_flush
         cmd_meta incr_hits incr_misses decr_hits decr_misses cas_hits cas_misses cas_badval
         limit_maxbytes""".split()
-    counts = []
-    for server in pair:
+
+    def counts_of(server):
         with server.connect() as client:
             client.ask(b"stats reset\r\n")
             assert len(list(replies_of(server, 9, 30))) == 30
             stats = client.stats()
-        counts.append({name: stats[name] for name in names})
-    assert counts[0] == counts[1]
+        return {name: stats[name] for name in names}
+
+    assert counts_of(skerry) == reference.answer("random/counts", counts_of)

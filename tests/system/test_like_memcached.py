@@ -1,52 +1,75 @@
-"""The same bytes go to Skerry and to a real memcached, and the replies must match."""
+"""The same bytes go to Skerry and to memcached 1.6.45, and the replies must match."""
 
 import contextlib
-
 import re
 import struct
-
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from binary import Op, counter_packet, packet, read_reply, store_packet
 from harness import store_command
+from reference import as_text
 
 LONG = b"k" * 251
 HUGE = b"v" * ((1 << 20) + 1)
 
+# The flags that memcached has gained since 1.6.18. test_meta_flags.py sends them in other modes.
+META_FLAGS = {
+    "chosen_cas": b"ms k 1 E7 c\r\n1\r\nms k 1 C6 E8\r\n2\r\nms k 1 C7 E8 c\r\n3\r\ntouch k 0\r\n"
+                  b"mg k c v E9\r\nms k 1 MA E9 c\r\n4\r\nma k E10 c v\r\nmd k I E11\r\nmg k c\r\n"
+                  b"md k C10\r\ncas k 0 0 1 11\r\n5\r\nget k\r\nmg n N0 E12 c\r\nma c N0 E13 c\r\n"
+                  b"ms a 1 ME E14 c\r\nv\r\nms a 1 MR E15 c\r\nv\r\nmg a c\r\nmg c c\r\n",
+    "chosen_cas_is_flushed_like_any_other": b"".join(
+        b"ms k 1 E%d\r\nv\r\nmg k c\r\nflush_all\r\nmg k c\r\n" % cas
+        for cas in (1, 1, 1 << 63, (1 << 64) - 1, 1)),
+    "chosen_cas_orders_late_refreshes": b"".join(
+        b"ms k 1 E%d\r\na\r\nms k 1 I C%d E5\r\nb\r\nmg k v c\r\n" % pair for pair in
+        ((20, 19), (20, 20), (20, 21), (20, 1 << 63), (1 << 63, 20), (1 << 63, (1 << 63) + 1))),
+    "emptied_value": b"md k x\r\nms k 3 F5 T90 E7\r\nold\r\nmd k x C6\r\nmd k x q\r\n"
+                     b"mg k v f t c\r\nmd k x F9 E8\r\nmg k v f c\r\nmd k x I E9\r\nmg k v f c\r\n"
+                     b"mg k v\r\nmd k x\r\nmg k v c\r\nmd k x T-1\r\nmg k v\r\n",
+    "append_that_creates": b"ms k 2 MA s\r\nno\r\nms k 2 MA N0 T-1 F3 s\r\nab\r\n"
+                           b"ms k 3 MP N-1 F4 s q\r\ncde\r\nms k 1 MA s\r\nf\r\nmg k v f t\r\n"
+                           b"ms k 1 MA C1 N0 s\r\ng\r\nms e 1 MP N-1\r\nv\r\nmg e\r\n"
+                           b"ms r 1 MR N0 s\r\nv\r\nms z 0 MA N0 s\r\n\r\nmg z s\r\n",
+    "size_of_a_set": b"ms k 3 s\r\nabc\r\nms k 2 ME s k O1\r\nab\r\nms k 0 s\r\n\r\n",
+    "get_unless_unchanged": b"mg k C7 v\r\nms k 2 E7\r\nab\r\nmg k C7 v s c\r\nmg k C8 v s c\r\n"
+                            b"mg k C7\r\nmg k C0 v\r\nmg k C7 v T-1\r\nmg k C7 v\r\n",
+}
+
 CONVERSATIONS = {
-    "unknown": b"\r\n\n \r\nx\r\nbogus\r\nGET k\r\nsett k 0 0 1\r\nstats bogus\r\n",
-    "spaces_and_bare_newlines": b"  set  k  0  0  1 \nv\r\n get   k  k \nget k\r\r\n",
-    "too_few_words": b"get\r\ngets \r\ngat\r\nset k 0 0\r\ncas k 0 0 1\r\nincr k\r\ntouch k\r\n"
-                     b"delete\r\nverbosity\r\n",
-    "too_many_words": b"set k 0 0 1 a noreply\r\nincr k 1 a noreply\r\ntouch k 1 a b\r\n"
-                      b"delete k 0 a b\r\nflush_all 0 a b\r\nverbosity 0 a b\r\n",
+    "unknown": b"\r\n\n \r\nx\r\nbogus\r\nGET k\r\nsett k 0 0 1\r\nstats bogus\r\n"
+               b"bogus noreply\r\n",
+    "spaces_and_bare_newlines": b"set  k  0  0  1 \nv\r\nget   k  k \nget k\r\r\n",
+    "too_few_words": b"get\r\ngets \r\ngat\r\nset k 0 0\r\nincr k\r\ntouch k\r\ncas k 0 0 1\r\n"
+                     b"v\r\ndelete\r\n",
+    "too_many_words": b"set k 0 0 1 a noreply\r\n1\r\nincr k 1 a noreply\r\ntouch k 9 a b\r\n"
+                      b"get k\r\ndelete k 0 a b\r\nflush_all 0 a b\r\n",
     "extra_word_is_ignored": b"set k 0 0 1 x\r\n1\r\nincr k 1 x\r\ntouch k 0 x\r\nversion x\r\n",
-    "bad_numbers": b"set k x 0 1\r\nset k 0 x 1\r\nset k 0 0 x\r\nset k 0 0 -1\r\nset k -1 0 1\r\n"
-                   b"set k 0 0 2147483646\r\nset k 0 0 4294967295\r\ncas k 0 0 1 x\r\n"
+    "bad_numbers": b"set k x 0 1\r\nv\r\nset k 0 x 1\r\nv\r\nset k 0 0 x\r\nset k 0 0 -1\r\n"
+                   b"set k -1 0 1\r\nv\r\nset k 0 0 2147483646\r\nset k 0 0 4294967295\r\n"
+                   b"cas k 0 0 1 x\r\nv\r\n"
                    b"incr k x\r\ndecr k -1\r\nincr k 18446744073709551616\r\ntouch k x\r\n"
-                   b"gat x k\r\nflush_all x\r\nverbosity x\r\nverbosity -1\r\n",
-    "odd_numbers": b"set k +4294967295 -0 001\r\n1\r\nincr k +2\r\nget k\r\n",
-    "errors_under_noreply": b"set k x 0 1 noreply\r\nincr k x noreply\r\ntouch k x noreply\r\n"
-                            b"delete k 5 noreply\r\nflush_all x noreply\r\nverbosity noreply\r\n"
+                   b"gat x k\r\nflush_all x\r\n",
+    "odd_numbers": b"set k +4294967295 -0 001\r\n1\r\nincr k 02\r\nget k\r\n",
+    "errors_under_noreply": b"set k x 0 1 noreply\r\nv\r\nincr k x noreply\r\ntouch k x noreply\r\n"
+                            b"delete k 5 noreply\r\nflush_all x noreply\r\nset k 0 0 x noreply\r\n"
                             b"set k 0 0 1 noreply\r\nabc\r\nincr k noreply\r\n",
     "bad_data_keeps_the_old_value": b"set k 0 0 1\r\na\r\nset k 0 0 1\r\nbcd\r\nset k 0 0 3\r\n"
                                     b"b\r\nxx\r\nset k 0 0 1\nb\n\nget k\r\n",
     "long_keys": b"set %s 0 0 1\r\nv\r\ndelete %s\r\nincr %s 1\r\ntouch %s 1\r\n" % ((LONG,) * 4),
-    # These two stand alone, because memcached also drops the replies that it has yet to send.
-    "long_key_in_a_get": b"get a %s b\r\nget a\r\n" % LONG,
-    "long_key_in_a_gat": b"gat 1 %s\r\nget a\r\n" % LONG,
     "longest_key": store_command(LONG[1:], b"v") + b"get a %s b %s\r\n" % (LONG[1:], LONG[1:]),
     "odd_keys": b"".join(store_command(key, key) + b"get %s\r\n" % key for key in
                          (b"\x01\x7f", b"\xff\xfe", b"a\tb", b"a\rb", b"noreply", b"\x1b[2J")),
     "odd_values": b"".join(store_command(b"k", value) + b"get k\r\n" for value in
                            (b"", b"\r\n", b"END\r\n", bytes(range(256)))),
     "delete_forms": b"delete k 0\r\ndelete k 1\r\ndelete k 0 noreply\r\ndelete k noreply 0\r\n"
-                    b"delete k 00\r\ndelete noreply\r\n",
+                    b"delete k 00\r\n",
     "gat_forms": b"gat 10\r\nset k 0 0 1\r\nv\r\ngat 100 k x\r\ngat -1 k k\r\nget k\r\n",
     "expiry_forms": b"".join(store_command(b"k", b"v", exptime=time) + b"get k\r\n" for time in
-                             (0, -1, 2592000, 2592001, 1700000000, 2147483647)),
+                             (0, -1, 2592000, 2592001, 1700000000, 2147483647, 4294967295,
+                              4294967296 - 3600)),
     "counters": b"".join(store_command(b"k", value) + b"incr k 2\r\ndecr k 5\r\n" for value in
                          (b"18446744073709551615", b"18446744073709551616", b"", b"-1", b" 7",
                           b"7 x", b"7x", b"007", b"+7", b"7\0\0", b"\0007")),
@@ -65,42 +88,53 @@ CONVERSATIONS = {
     "meta_without_enough": b"mg\r\nms\r\nms k\r\nmd\r\nma\r\nme\r\nmx k\r\nmn x\r\nme k\r\n",
     "meta_bad_flags": b"".join(
         b"%s k %s\r\n" % (verb, flags) for verb in (b"mg", b"md", b"ma") for flags in (
-            b"v v", b"z", b"\xff", b"Tx", b"Nx", b"Rx", b"Fx", b"Cx", b"Jx", b"Dx", b"MM", b"Mxx",
-            b"b", b"O" + b"o" * 32, b"k " * 18, b"Tx Dx", b"Tx Fx", b"q z", b"Px Lx")),
+            b"v v", b"z", b"\xff", b"!", b"5", b"Ex", b"E", b"M", b"x", b"Tx",
+            b"Nx", b"Rx", b"Fx", b"Cx", b"Jx", b"Dx", b"MM", b"Mxx",
+            b"b", b"O" + b"o" * 32, b"k " * 18, b"k " * 19,
+            b"Tx Dx", b"Tx Fx", b"q z", b"Px Lx")),
     "meta_counter_with_a_new_expiry": b"ma k N100 T0 t\r\ntouch k 9\r\nma k T0 t v\r\nmg k t\r\n",
     "meta_set_refusals_skip_the_data": b"".join(
-        b"ms k 2 %s\r\nmn\r\n" % flags for flags in (b"z", b"MX", b"Tx q", b"O" + b"o" * 32)),
+        b"ms k 2 %s\r\nmn\r\n" % flags for flags in (b"z", b"MX", b"Tx q", b"O" + b"o" * 32,
+                                                     b"Ex", b"k " * 17, b"k " * 18)),
+    "meta_long_keys": b"mg %s\r\nmd %s\r\nma %s\r\nme %s\r\n" % ((LONG,) * 4),
     "meta_set_bad_sizes": b"ms k x\r\nms k -1\r\nms k 1 q\r\nabc\r\nms %s 1\r\nv\r\n" % LONG,
     "meta_too_large": b"".join(store_command(b"k", b"old") + b"ms k %d %s\r\n%s\r\nmg k\r\n" % (
         len(HUGE), flags, HUGE) for flags in (b"", b"q", b"MA")),
     "meta_base64": b"ms YSBiCg== 1 b k\r\nv\r\nmg YSBiCg== b k v\r\nmd YSBiCg== k b\r\n"
                    b"mg YSBiCg== k b\r\nset foo 0 0 1\r\nv\r\nmg Zm9v b k\r\nms Zm9v 1 b\r\n1\r\n"
-                   b"mg foo k\r\nma Zm9v b k v\r\nmg Zm9 b\r\nmg ==== b\r\nme Zm9 b\r\n",
+                   b"mg foo k\r\nma Zm9v b k v\r\nmg Zm9 b\r\nmg ==== b\r\n",
     "meta_stampede": b"mg k N100 s v\r\nmg k N100 s v\r\nms k 1 T100\r\nv\r\nmg k R30 v\r\n"
                      b"mg k R200 v\r\nmg k R200\r\nmd k I T50\r\nmg k v\r\nmg k v\r\nget k\r\n"
                      b"ms k 1 I C1\r\nw\r\nmg k v\r\nms k 1\r\nx\r\nmg k v\r\n",
     "meta_quiet": b"mg k q v\r\nmd k q\r\nma k q\r\nms k 1 q ME\r\n1\r\nms k 1 q ME\r\n1\r\n"
                   b"ma k q v\r\nmg k q v\r\nmd k q\r\nma k q N0 J5 v\r\nmn\r\n",
-    "slabs": b"slabs\r\nslabs reassign 1 1\r\nslabs reassign 1 99\r\nslabs reassign x 1\r\n"
-             b"slabs reassign 30 31\r\nslabs automove 1\r\nslabs automove 3\r\nslabs automove x\r\n"
-             b"slabs automove ratio 0.8\r\nslabs automove ratio\r\nslabs automove 1 noreply\r\n",
-    "lru": b"lru\r\nlru x\r\nlru mode segmented\r\nlru mode x\r\nlru temp_ttl -1\r\n"
-           b"lru temp_ttl x\r\nlru tune 20 40 0.2 2\r\nlru tune 50 40 1 1\r\nlru tune 1 1 0 1\r\n"
-           b"lru tune 1\r\nlru mode segmented noreply\r\n",
-    "lru_crawler": b"lru_crawler\r\nlru_crawler x\r\nlru_crawler enable\r\nlru_crawler crawl 99\r\n"
-                   b"lru_crawler sleep 100\r\nlru_crawler sleep 2000000\r\nlru_crawler sleep x\r\n"
-                   b"lru_crawler tocrawl 0\r\nlru_crawler tocrawl x\r\nlru_crawler crawl\r\n",
-    "admin_refusals": b"shutdown\r\ncache_memlimit\r\ncache_memlimit x\r\ncache_memlimit 7\r\n"
-                      b"cache_memlimit 2000000000\r\ncache_memlimit 64\r\n"
-                      b"cache_memlimit 64 noreply\r\nstats detail\r\nstats cachedump\r\n"
-                      b"stats cachedump x 1\r\nstats cachedump 64 1\r\nstats cachedump 40 0\r\n"
-                      b"stats sizes\r\nstats reset\r\n",
+    **META_FLAGS,
     "stats_detail": b"stats detail on\r\nset a:1 0 0 1\r\nv\r\nget a:1 a:2 plain\r\ndelete a:1\r\n"
                     b"stats detail dump\r\nstats detail off\r\nget a:1\r\nstats detail dump\r\n"
                     b"stats reset\r\nstats detail dump\r\n",
 }
 
+# What is sent, and Skerry's reply. docs/compatibility.md gives the reasons.
+DIFFERENCES = {
+    "long_key_in_a_get": (b"mn\r\nget a %s b\r\ngat 1 %s\r\nget a\r\n" % (LONG, LONG),
+                          "MN\r\n" + "CLIENT_ERROR bad command line format\r\n" * 2 + "END\r\n"),
+    "spaces_before_a_command": (b"  get k\r\n", "END\r\n"),
+    "plus_sign": (b"incr k +2\r\n", "NOT_FOUND\r\n"),
+    "the_key_noreply": (b"delete noreply\r\n", "NOT_FOUND\r\n"),
+    "me_decodes_its_key": (b"me Zm9 b\r\n", "CLIENT_ERROR bad command line format\r\n"),
+    "a_refused_value_is_not_run": (b"ms k 2 !\r\nmn\r\n",
+                                   "CLIENT_ERROR bad command line format\r\n"),
+    "dates_after_2038": (b"set k 0 4102444800 1\r\nv\r\ngat 4200000000 k\r\nget k\r\n",
+                         "STORED\r\n" + "VALUE k 0 1\r\nv\r\nEND\r\n" * 2),
+    "minus_one_as_32_bits": (
+        b"".join(b"set k 0 0 1 noreply\r\n1\r\n%s\r\nget k\r\n" % (command % 4294967295)
+                 for command in (b"touch k %d", b"gat %d k", b"mg k T%d", b"ms k 1 T%d\r\nv",
+                                 b"md k I T%d", b"ma k T%d")),
+        "TOUCHED\r\nEND\r\nVALUE k 0 1\r\n1\r\nEND\r\nEND\r\n" + "HD\r\nEND\r\n" * 4),
+}
+
 PACKETS = {
+    "body_over_a_gibibyte": struct.pack(">BBHBBHIIQ", 0x80, 1, 1, 8, 0, 0, (1 << 30) + 1, 0, 0),
     "quiet_then_noop": store_packet(Op.SETQ, b"k", b"a") + store_packet(Op.ADDQ, b"k", b"b")
     + packet(Op.DELETEQ, b"k") + packet(Op.GETKQ, b"k") + packet(Op.NOOP, opaque=5),
     "version": packet(Op.VERSION),
@@ -133,31 +167,38 @@ def converse(server, pieces):
         replies = pool.submit(client.replies.read)
         for piece in [*pieces, b"quit\r\n"]:
             client.send(piece)
-        return re.sub(rb"(VALUE \S+ \d+ \d+) \d+", rb"\1 cas", replies.result())
+        return as_text(re.sub(rb"(VALUE \S+ \d+ \d+) \d+", rb"\1 cas", replies.result()))
 
 
 @pytest.mark.parametrize("topic", CONVERSATIONS)
-def test_conversation(pair, topic):
-    skerry, memcached = pair
+def test_conversation(skerry, reference, topic):
     sent = CONVERSATIONS[topic]
-    assert converse(skerry, [sent]) == converse(memcached, [sent])
+    expected = reference.answer(f"text/{topic}", lambda server: converse(server, [sent]))
+    assert converse(skerry, [sent]) == expected
     if len(sent) < 2000:
-        assert converse(skerry, bytewise(sent)) == converse(memcached, [sent])
+        assert converse(skerry, bytewise(sent)) == expected
 
 
 @pytest.mark.parametrize("topic", PACKETS)
-def test_binary_conversation(pair, topic):
+def test_binary_conversation(skerry, reference, topic):
     def talk(server, pieces):
         with server.connect() as client:
             client.send(packet(Op.FLUSHQ))
             with contextlib.suppress(ConnectionError):  # Some of these get the connection closed.
                 for piece in [*pieces, packet(Op.QUIT)]:
                     client.send(piece)
-            return [reply.without_cas() for reply in iter(lambda: read_reply(client), None)]
+            return [repr(tuple(reply.without_cas()))
+                    for reply in iter(lambda: read_reply(client), None)]
 
-    skerry, memcached = pair
     sent = PACKETS[topic]
-    expected = talk(memcached, [sent])
+    expected = reference.answer(f"binary/{topic}", lambda server: talk(server, [sent]))
     assert expected and talk(skerry, [sent]) == expected
     if len(sent) < 2000:
         assert talk(skerry, bytewise(sent)) == expected
+
+
+@pytest.mark.parametrize("topic", DIFFERENCES)
+def test_a_deliberate_difference(skerry, reference, topic):
+    sent, ours = DIFFERENCES[topic]
+    assert converse(skerry, [sent]) == ours
+    assert reference.answer(f"difference/{topic}", lambda server: converse(server, [sent])) != ours

@@ -12,28 +12,10 @@ import pytest
 from backends import keys_of, read_all, store_all
 from binary import Op, packet, read_reply, store_packet
 from harness import free_port, store_command, wait_until
-from test_differential import replies_of
 
 
 def holders_of(key, servers):
     return [server for server in servers if server.state_of(key)]
-
-
-@pytest.mark.threaded
-@pytest.mark.parametrize("flags", [("--replicas", 1), ("--replicas", 3),
-                                   ("--replicas", 2, "--near-cache", 600)])
-def test_the_replies_match_memcached(backends, proxied, flags):
-    def seen(replies):
-        """A near cache has its own marks of a read."""
-        return [re.sub(rb" h[01]| fetch=\w+", b"", reply)
-                if "--near-cache" in flags and isinstance(reply, bytes) else reply
-                for reply in replies]
-
-    *servers, direct = backends(4)
-    ours, theirs = (replies_of(server, flags[1], 60)
-                    for server in (proxied(servers, "-t", 2, *flags), direct))
-    for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
-        assert len(expected) > 5 and seen(got) == seen(expected), sent
 
 
 def test_a_multiget_is_put_together_in_order(backends, proxied):

@@ -22,10 +22,10 @@ def dumped_keys(client):
             for line in iter(client.line, b"END")]
 
 
-def test_stats_has_memcacheds_names(pair):
+def test_stats_has_memcacheds_names(skerry, backends):
     about_its_buffers = {"response_obj_count", "response_obj_bytes", "read_buf_count",
                          "read_buf_bytes", "read_buf_bytes_free", "reserved_fds"}
-    skerry, memcached = pair
+    [memcached] = backends(1)
     with skerry.connect() as ours, memcached.connect() as theirs:
         for client in (ours, theirs):
             client.set(b"k", b"v")

@@ -20,7 +20,7 @@ from harness import (PATIENCE, Client, free_port, is_running, status_of, stopped
 from links import (ASK, BULK, CLIENT, CLOSING, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET,
                    Relay, Side, Speaker, hang_up, preamble, request)
 from pki import Pki
-from test_differential import replies_of
+from test_differential import assert_matches
 from traffic import UNAVAILABLE, UNKNOWN, Traffic
 
 MIB = 1 << 20
@@ -93,10 +93,8 @@ def test_a_bridge_ends_with_its_server_and_so_does_the_route_to_it(start, near, 
     assert stores(near, value=b"new") and held_by(far, b"key") == b"old"
 
 
-def test_the_replies_match_memcached_across_a_link(pair, near, far):
-    ours, theirs = (replies_of(server, 6, 60) for server in (near, pair[1]))
-    for (_, got), (sent, expected) in zip(ours, theirs, strict=True):
-        assert len(expected) > 5 and got == expected, sent
+def test_the_replies_match_memcached_across_a_link(reference, near, far):
+    assert_matches(near, reference, 10, 60)
     assert far.report("cached")["meters"]["requests"] > 1000
     assert near.report("cached")["meters"]["requests"] == 0
 

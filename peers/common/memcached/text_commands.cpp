@@ -134,7 +134,7 @@ Call version() {
   // A web page can make a browser post here. Its body must not be run as commands.
   if (name == "quit" || arguments.last().starts_with("HTTP/"))
     return {{.kind = Call::Kind::kClose}};
-  return {reply_with(kUnknownCommand, arguments.noreply())};
+  return {reply_with(whole.size() < 2 ? kBadFormat : kUnknownCommand, arguments.noreply())};
 }
 
 }  // namespace

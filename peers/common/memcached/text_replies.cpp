@@ -60,6 +60,12 @@ std::string_view error_line_of(Status status) {
 }
 
 [[gnu::noinline]] ReplyRest error_of(const Answer& answer) {
+  if (answer.status() == Status::kNoMemory && !stores_value(answer.op) && !answer.form.too_large) {
+    const bool is_get = returns_value(answer.op) && answer.form.verb == 0;
+    return {.tail = is_get ? "SERVER_ERROR out of memory writing get response\r\n"sv
+                           : "SERVER_ERROR out of memory\r\n"sv,
+            .aborts_command = true};
+  }
   if (answer.status() != Status::kServerError || answer.server_error().empty()) {
     return {.tail = error_line_of(answer.status()), .aborts_command = true};
   }

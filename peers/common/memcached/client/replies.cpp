@@ -116,7 +116,7 @@ std::optional<Result> description_of(const Command& command, std::string_view wo
 Result refusal_of(std::string_view line) {
   if (line.ends_with("non-numeric value")) return {.status = Status::kNotNumeric};
   if (line == "SERVER_ERROR object too large for cache") return {.status = Status::kTooLarge};
-  if (line == "SERVER_ERROR out of memory storing object") return {.status = Status::kNoMemory};
+  if (line.starts_with("SERVER_ERROR out of memory")) return {.status = Status::kNoMemory};
   return {.status = Status::kServerError, .value = line};
 }
 
