@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import time
 
 import pytest
 
@@ -133,3 +134,12 @@ def test_a_peer_that_was_started_by_hand_neither_outlives_skerry_nor_blocks_the_
     server.kill()
     start(port=server.port)
     assert tap.process.wait() == 0 and "the segment has ended" in tap.log()
+
+
+@pytest.mark.parametrize("port", ["frontend", "scriptd", "cached", "filed"])
+def test_a_stop_is_clean_at_any_moment_of_a_restart(start, name, tmp_path, port):
+    for pause in 0, 0.002, 0.02:
+        server = start("--name", name, "--lua", "--backing", tmp_path)
+        os.kill(server.peers()[port], signal.SIGKILL)
+        time.sleep(pause)
+        server.stop()
