@@ -151,7 +151,7 @@ class Speaker:
         self.stream = self.socket.makefile("rb")
         self.sent, self.received, self.data = 0, 0, [b""] * 4
         self.socket.sendall(preamble(*versions))
-        assert self.stream.read(len(preamble())) == preamble()
+        assert self.stream.read(len(preamble())) == preamble(1, 2)
         self.send_frame(HELLO, struct.pack("<QqIIH", random.getrandbits(64), time.time_ns(),
                                            1 << 20, 1000 * PATIENCE, 0) + name)
         assert [self.read_frame()[0] for _ in range(2)] == [HELLO, BEAT]

@@ -125,9 +125,9 @@ def test_a_damaged_file_is_a_miss_and_never_a_wrong_value(backed, store):
 def test_a_store_of_another_version_is_refused_and_left_alone(backed, store, refusal):
     backed().stop()
     ledger = bytearray((store / "skerry-store").read_bytes())
-    ledger[8] = 2
+    ledger[8] = 3
     (store / "skerry-store").write_bytes(ledger)
-    assert "has version 2" in refusal("--backing", store)
+    assert "has version 3" in refusal("--backing", store)
     assert (store / "skerry-store").read_bytes() == ledger
 
 

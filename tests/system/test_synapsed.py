@@ -459,6 +459,15 @@ def test_a_remote_side_cannot_use_the_topics_of_a_bridge_behind_the_exported_por
     assert far.report("inner")["details"]["links"] == []
 
 
+def test_a_link_of_version_1_refuses_the_flags_that_it_cannot_carry(side):
+    listener = side().listen()
+    with Speaker(listener.link_port, versions=(1, 1)), listener.connect() as client:
+        listener.wait_for_link(0, state="up")
+        listener.route_clients_across()
+        for command in b"ms k 1 E5\r\nv", b"ms k 1 MA N0\r\nv", b"md k x":
+            assert b"too old for a flag" in client.ask(command + b"\r\n")
+
+
 def test_clients_of_a_bridge_that_ends_never_fall_through_to_its_next_port(start, join, far,
                                                                            programs):
     near = Side(start("--request-timeout", "200ms"), join).dial(far.link_port, "--next", "cached")
@@ -485,7 +494,7 @@ def test_a_store_cannot_be_exported_past_its_cache(side, programs, tmp_path):
 
 
 @pytest.mark.parametrize("opening, complaint", [
-    (preamble(2, 3), "no common version: it speaks 2 to 3, and this side 1 to 1"),
+    (preamble(3, 4), "no common version: it speaks 3 to 4, and this side 1 to 2"),
     (b"get key\r\n", "it is not a skerry-synapsed"),
     (preamble() + bytes(16), "a frame is damaged"),
 ])

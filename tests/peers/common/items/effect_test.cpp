@@ -24,8 +24,8 @@ TEST(Effect, CountersWrapUpwardsAndStopAtZero) {
 
 TEST(Effect, ASwapCanRequireThatNobodyHasTouchedOrClaimedTheItem) {
   ItemState item{.expiry = 2000, .cas = 77};
-  const auto swap = [&item](xseg::Seconds expiry, uint16_t claim) {
-    const auto options = static_cast<uint16_t>(xseg::kIfUntouched | claim);
+  const auto swap = [&item](xseg::Seconds expiry, uint32_t claim) {
+    const uint32_t options = xseg::kIfUntouched | claim;
     return effect_of(
                {.op = Op::kCompareAndSwap, .cas = 77, .options = options, .create_expiry = expiry},
                &item, 1024)
@@ -36,6 +36,17 @@ TEST(Effect, ASwapCanRequireThatNobodyHasTouchedOrClaimedTheItem) {
   item.marks = effect_of({.options = xseg::kCompete | xseg::kClaim}, &item, 1024).marks;
   EXPECT_EQ(swap(2000, 0), Status::kExists);
   EXPECT_EQ(swap(2000, xseg::kClaim), Status::kOk);
+}
+
+TEST(Effect, SuchASwapNoticesThatTheValueWasEmptiedUnderTheSameCas) {
+  const xseg::Command swap{.op = Op::kCompareAndSwap,
+                           .cas = 77,
+                           .delta = 5,
+                           .options = xseg::kIfUntouched,
+                           .create_expiry = 2000};
+  EXPECT_EQ(on_value("value", {.op = Op::kDelete, .options = xseg::kEmptyValue}).cas, 77);
+  EXPECT_EQ(on_value("value", swap).status, Status::kOk);
+  EXPECT_EQ(on_value("", swap).status, Status::kExists);
 }
 
 TEST(Effect, ANumberIsNeverReadFromPartOfItself) {

@@ -108,6 +108,15 @@ TEST(TextCodec, NumbersThatDoNotFitAreRefusedAndNotCutDown) {
   }
 }
 
+TEST(AbsoluteExpiry, ASmallNegativeNumberInUnsigned32BitsHasPassed) {
+  for (const int32_t negative : {-1, -3600, -365 * 86400}) {
+    EXPECT_EQ(absolute_expiry_of_text(static_cast<uint32_t>(negative), kNow), xseg::kLongAgo);
+  }
+  for (const xseg::Seconds date : {2'147'483'648U, 4'102'444'800U, 4'260'000'000U}) {
+    EXPECT_EQ(absolute_expiry_of_text(date, kNow), date);
+  }
+}
+
 TEST(AbsoluteExpiry, IsRelativeUpToThirtyDays) {
   EXPECT_EQ(absolute_expiry(0, kNow), xseg::kNever);
   EXPECT_EQ(absolute_expiry(-1, kNow), xseg::kLongAgo);
