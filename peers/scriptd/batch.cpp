@@ -11,6 +11,8 @@ using xseg::Status;
 
 // A batch ends once its answers and writes take this much, or it nears the end of a claim.
 constexpr size_t kMostBytesOfABatch = size_t{4} << 20;
+// The event loop encodes and frees an object's changes, so more than these are merged in a step.
+constexpr size_t kMostChangeBytes = size_t{256} << 10;
 constexpr unsigned kAttemptsWithNoPause = 4;
 constexpr int64_t kPauseNs = 1'000'000;
 constexpr int64_t kLongestClaimNs = 50'000'000;
@@ -20,6 +22,19 @@ constexpr int64_t kLongestTimeNs = 5'000'000'000;
 
 Ending error_of(std::string_view kind, std::string_view cause) {
   return {.text = errors::text(kind, cause)};
+}
+
+// For `co_await`. The method has then ended, or `run` is waiting.
+auto start_method(Workshop& shop, const Call& call, Object* object, std::optional<Run>& run) {
+  return shop.executor->run(
+      call.script->strand(),
+      [&shop, &call, object, &run](int64_t now_ns) {
+        const Method& method = *call.method;
+        run.emplace(call.script->interpreter(), shop.budget,
+                    Scene{now_ns, method.writes(), method.uses_others, object});
+        call.script->start(*run, method, call.arguments);
+      },
+      Executor::Order::kAtOnce);
 }
 
 class Batch {
@@ -81,6 +96,7 @@ Xjob<> Batch::run() {
       break;
     }
     if (!take(read)) continue;
+    co_await shop_.executor->turn();
     Xjob<> running = run_calls();
     co_await running;
     // Only a store gives a claim back.
@@ -166,17 +182,24 @@ Xjob<> Batch::run_calls() {
     std::optional<Object> fresh;
     if (method.kind == Method::Kind::kCreates || !copy_.exists) fresh.emplace();
     const xseg::Seconds old_expiry = copy_.object.expiry;
-    Run run(task.call.script->interpreter(), shop_.budget,
-            {shop_.loop.now_ns(), method.writes(), method.uses_others,
-             fresh ? &*fresh : &copy_.object});
-    task.call.script->start(run, method, task.call.arguments);
-    if (run.is_waiting()) {
-      Xjob<> waiting = see_through(shop_, task, run);
+    Strand& strand = task.call.script->strand();
+    std::optional<Run> run;
+    co_await start_method(shop_, task.call, fresh ? &*fresh : &copy_.object, run);
+    if (run->is_waiting()) {
+      Xjob<> waiting = see_through(shop_, task, strand, *run);
       co_await waiting;
     } else {
-      take_ending(task, run);
+      take_ending(shop_, task, *run);
     }
-    settle(task, place, fresh, old_expiry);
+    if ((fresh ? *fresh : copy_.object).document.change_bytes() <= kMostChangeBytes) {
+      settle(task, place, fresh, old_expiry);
+    } else {
+      co_await shop_.executor->run(strand, [&](int64_t) {
+        settle(task, place, fresh, old_expiry);
+        fresh.reset();
+        copy_.object.document.compact();
+      });
+    }
     bytes += task.ending.text.size();
     for (const Write& write : task.writes) bytes += write.value.size();
     if (bytes > kMostBytesOfABatch || shop_.loop.now_ns() > until_ns)
@@ -256,12 +279,10 @@ Xjob<> run_batch(Workshop& shop, Tasks& line) {
 
 Xjob<> run_without_object(Workshop& shop, Tasks& line) {
   Task& task = line.front();
-  {
-    Run run(task.call.script->interpreter(), shop.budget, {shop.loop.now_ns(), false, true});
-    task.call.script->start(run, *task.call.method, task.call.arguments);
-    Xjob<> running = see_through(shop, task, run);
-    co_await running;
-  }
+  std::optional<Run> run;
+  co_await start_method(shop, task.call, nullptr, run);
+  Xjob<> running = see_through(shop, task, task.call.script->strand(), *run);
+  co_await running;
   shop.end(task);
   line.pop_front();
 }

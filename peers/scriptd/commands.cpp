@@ -1,9 +1,14 @@
 #include "peers/scriptd/commands.hpp"
 
+#include <fmt/core.h>
+
 #include "peers/scriptd/errands.hpp"
+#include "xseg/log.hpp"
 
 namespace scriptd {
 namespace {
+
+constexpr xseg::Seconds kSecondsBetweenWarnings = 60;
 
 // The place of the first that has yet to see the command.
 std::optional<size_t> next_hook(const Library::Hooks& hooks, const std::vector<size_t>& passed,
@@ -24,6 +29,20 @@ std::string error_line(std::string_view start, std::string_view words) {
   return line;
 }
 
+// The error line for a command that must not reach the item under a call's key. Otherwise empty.
+// After a CLIENT_ERROR, a proxy or an import could not trust the replies that follow.
+std::string_view refusal_for(const Library& library, const xseg::Command& command) {
+  const bool stores = stores_value(command.op) || command.op == xseg::Op::kIncrement ||
+                      command.op == xseg::Op::kDecrement || command.has(xseg::kCreate);
+  // Tools that copy items read them this way. They must neither make a call nor copy its answer.
+  const bool peeks = command.has(xseg::kNotARead) && command.has(xseg::kCompete);
+  if (!is_on_item(command.op) || !(stores || peeks) || !library.names_call(command.key)) return {};
+  return stores ? "SERVER_ERROR this key names a Lua call (Type:method:...), so a get would never "
+                  "return what is stored. Use another key."
+                : "SERVER_ERROR this key names a Lua call (Type:method:...), which is not an item. "
+                  "To make the call, leave out the flag u.";
+}
+
 // The task has succeeded afterwards, unless a hook stops it.
 Xjob<> run_hooks(Workshop& shop, Task& task, Proposal& proposal) {
   const std::shared_ptr<const Library::Hooks> hooks = shop.library.hooks();
@@ -36,13 +55,16 @@ Xjob<> run_hooks(Workshop& shop, Task& task, Proposal& proposal) {
     passed.push_back(*place);
     const Library::Hooked& hooked = (*hooks)[*place];
     if (proposal.command.op == xseg::Op::kFlush) proposal.command.key = hooked.hook->prefix;
-    Run run(hooked.script->interpreter(), shop.budget,
-            {shop.loop.now_ns(), true, true, nullptr, &proposal});
-    Script::start(run, *hooked.hook);
-    Xjob<> waiting = see_through(shop, task, run);
+    Script& script = *hooked.script;
+    std::optional<Run> run;
+    co_await shop.executor->run(script.strand(), [&](int64_t now_ns) {
+      run.emplace(script.interpreter(), shop.budget, Scene{now_ns, true, true, nullptr, &proposal});
+      Script::start(*run, *hooked.hook);
+    });
+    Xjob<> waiting = see_through(shop, task, script.strand(), *run);
     co_await waiting;
     if (task.ending.has_succeeded || task.ending.status != xseg::Status::kOk) continue;
-    const bool is_refusal = run.state() == Run::State::kRefused;
+    const bool is_refusal = run->state() == Run::State::kRefused;
     task.ending = {
         .status = xseg::Status::kServerError,
         .text = error_line(is_refusal ? "CLIENT_ERROR " : "SERVER_ERROR ", task.ending.text)};
@@ -66,19 +88,51 @@ Xjob<> act_for(Workshop& shop, Task& task, xseg::Command command) {
   shop.replies.send(std::move(*task.request), result, task.is_committed);
 }
 
+// An item from before the script was loaded would be read again if the script were unloaded. So a
+// refused set deletes it, as a set that is too large does.
+Xjob<> refuse_call_key(Workshop& shop, Task& task, const xseg::Command& command,
+                       std::string_view line) {
+  shop.count(Counter::kRefused);
+  if (command.op == xseg::Op::kSet) {
+    const xseg::Command removal{.op = xseg::Op::kDelete, .key = command.key};
+    co_await shop.calls.ask(removal);
+  }
+  // A client that sends `noreply` gets no error.
+  if (shop.loop.now() >= shop.next_refusal_warning) {
+    shop.next_refusal_warning = shop.loop.now() + kSecondsBetweenWarnings;
+    std::string_view key = command.key;
+    const std::string_view type = take_part(key);
+    xseg::log(xseg::Level::kWarning,
+              fmt::format("refused a command whose key names the Lua call {}:{}. No item can be "
+                          "stored under such a key.",
+                          type, take_part(key)));
+  }
+  shop.replies.send(std::move(*task.request), {xseg::Status::kServerError, line}, false);
+}
+
 }  // namespace
 
 Xjob<> serve_command(Workshop& shop, Task& task) {
   xseg::Request& request = *task.request;
   Proposal proposal{request.command(), shop.loop.now()};
-  Xjob<> hooking = run_hooks(shop, task, proposal);
-  co_await hooking;
-  if (!task.ending.has_succeeded) {
-    shop.count(Counter::kRefused);
-    co_return shop.replies.send(std::move(request), {task.ending.status, task.ending.text}, false);
+  xseg::Command& command = proposal.command;
+  std::string_view refusal = refusal_for(shop.library, command);
+  if (refusal.empty()) {
+    Xjob<> hooking = run_hooks(shop, task, proposal);
+    co_await hooking;
+    if (!task.ending.has_succeeded) {
+      shop.count(Counter::kRefused);
+      co_return shop.replies.send(std::move(request), {task.ending.status, task.ending.text},
+                                  false);
+    }
+    if (proposal.is_changed) refusal = refusal_for(shop.library, command);
+  }
+  if (!refusal.empty()) {
+    Xjob<> refusing = refuse_call_key(shop, task, command, refusal);
+    co_await refusing;
+    co_return;
   }
 
-  xseg::Command& command = proposal.command;
   const uint32_t options = shop.options_for(command.key);
   // A read that is passed on may be asked again, and so go through its hooks again.
   if (proposal.is_changed || !task.writes.empty() ||

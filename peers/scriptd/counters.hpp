@@ -13,7 +13,7 @@ enum class Counter : uint8_t {
   kObjectStores,
   kConflicts,  // Stores that found the object changed.
   kHooked,     // Commands that a hook saw.
-  kRefused,    // Those that it refused, or failed at.
+  kRefused,    // Commands that a hook refused or failed at, or whose key names a call.
 };
 
 constexpr auto kCounterNames = std::to_array<std::string_view>(

@@ -157,6 +157,20 @@ void Document::write(std::span<char> room) const {
   bytes::bytes_of(header).copy(room.data(), sizeof header);
 }
 
+std::string Document::to_bytes() const {
+  std::string bytes(size(), '\0');
+  write(bytes);
+  return bytes;
+}
+
+void Document::compact() {
+  assert(undos_.empty());
+  bytes_ = to_bytes();
+  stored_count_ = totals_.count;
+  changes_.clear();
+  change_bytes_ = 0;
+}
+
 size_t Document::start_of(size_t place) const {
   if (place == 0) return 0;
   return bytes::read<FieldEnd>(bytes_, kHeaderBytes + (place - 1) * kEndBytes);

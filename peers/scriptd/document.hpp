@@ -53,6 +53,9 @@ class Document {
   void undo();
 
   void write(std::span<char> room) const;
+  std::string to_bytes() const;
+  // Merges the changes, which must all be kept, into the stored bytes.
+  void compact();
 
  private:
   static constexpr size_t kHeaderBytes = 16;

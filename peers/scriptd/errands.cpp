@@ -12,20 +12,16 @@ using xseg::Status;
 
 constexpr size_t kCallsAtOnce = 64;
 
-Ending too_many_errands() {
-  return {.text = errors::text(errors::kBudget,
-                               fmt::format("it uses other items over {} times", kMostErrands))};
-}
-
 // The questions that one run has asked together.
 class Errands {
  public:
-  Errands(Workshop& shop, Task& task, Run& run) : shop_(shop), task_(task), run_(run) {}
+  Errands(Workshop& shop, Task& task, Strand& strand, Run& run)
+      : shop_(shop), task_(task), strand_(strand), run_(run) {}
 
   // It is not kOk if the task has got its ending.
   Xjob<Status> answer(Question& question) {
     if (has_failed_) co_return Status::kDenied;
-    if (++task_.root().errands > kMostErrands) co_return fail(too_many_errands());
+    if (++task_.root().errands > kMostErrands) co_return fail({.text = errors::too_many_errands()});
     Xjob<Status> asking = question.kind == Question::Kind::kCall  ? call(question)
                           : question.kind == Question::Kind::kGet ? get(question)
                                                                   : ask_ring(question);
@@ -94,6 +90,13 @@ class Errands {
     if (const Status status = prepare(callee, question.subject); status != Status::kOk)
       co_return status;
     const bool is_deed = callee.call.method->writes();
+    std::string deed_text;
+    // The text may have megabytes.
+    co_await shop_.executor->run(strand_, [&](int64_t) {
+      callee.call.read_arguments(question.subject);
+      if (is_deed) deed_text = question.subject;
+    });
+    if (has_failed_) co_return Status::kDenied;
     const size_t deed = is_deed ? task_.deeds_passed++ : 0;
     Task::Asker asker(shop_.scheduler);
     if (is_deed && deed < task_.deeds.size()) {
@@ -103,7 +106,7 @@ class Errands {
       }
       asker.ending = task_.deeds[deed].ending;
     } else {
-      if (is_deed) task_.deeds.push_back({question.subject});
+      if (is_deed) task_.deeds.push_back({std::move(deed_text)});
       callee.asker = &asker;
       shop_.line_up(fresh);
       co_await asker.ended.until([&asker] { return asker.ending.has_value(); });
@@ -120,7 +123,7 @@ class Errands {
   Status prepare(Task& callee, std::string_view text) {
     callee.parent = &task_;
     callee.depth = task_.depth + 1;
-    if (!shop_.library.read_call(text, callee.call))
+    if (!shop_.library.find_method(text, callee.call))
       return fail(errors::kScript, xseg::quoted(text.substr(0, 100)) + " names no method");
     if (callee.depth > kDeepestCall)
       return fail(errors::kBudget, fmt::format("its calls are over {} deep", kDeepestCall));
@@ -131,6 +134,7 @@ class Errands {
 
   Workshop& shop_;
   Task& task_;
+  Strand& strand_;
   Run& run_;
   size_t bytes_ = 0;
   bool has_failed_ = false;
@@ -144,30 +148,43 @@ void reset_errands(Task& task) {
   task.writes.clear();
 }
 
-Xjob<> see_through(Workshop& shop, Task& task, Run& run) {
+Xjob<> see_through(Workshop& shop, Task& task, Strand& strand, Run& run) {
   while (run.is_waiting()) {
-    if (run.state() == Run::State::kPauses) {
-      co_await shop.give_way();
-    } else {
-      Errands errands(shop, task, run);
+    Executor::Order order = Executor::Order::kSlice;
+    if (run.state() == Run::State::kAsks) {
+      order = Executor::Order::kInOrder;
+      Errands errands(shop, task, strand, run);
       Xjob<Status> asking = xseg::all_of(run.questions().size(), kCallsAtOnce, [&](size_t index) {
         return errands.answer(run.questions()[index]);
       });
       const Status status = co_await asking;
-      if (status != Status::kOk) co_return;
+      if (status != Status::kOk) {
+        co_await shop.executor->run(strand, [&](int64_t) { run.release(); });
+        co_return;
+      }
     }
-    run.resume(shop.loop.now_ns());
+    co_await shop.executor->run(
+        strand, [&](int64_t now_ns) { run.resume(now_ns); }, order);
   }
-  take_ending(task, run);
+  take_ending(shop, task, run);
 }
 
-void take_ending(Task& task, Run& run) {
+void take_ending(Workshop& shop, Task& task, Run& run) {
   task.ending = {.has_succeeded = run.state() == Run::State::kDone,
                  .text = std::move(run.answer())};
   if (!task.ending.has_succeeded || run.writes().empty()) return;
   task.root().errands += run.writes().size();
-  if (task.root().errands > kMostErrands) {
-    task.ending = too_many_errands();
+  const auto hidden = std::ranges::find_if(run.writes(), [&](const Write& write) {
+    return write.op == xseg::Op::kSet && shop.library.names_call(write.key);
+  });
+  if (hidden != run.writes().end()) {
+    task.ending = {.text =
+                       errors::text(errors::kScript,
+                                    fmt::format("cache.set: the key {} names a call, so a get "
+                                                "would never return the value. Use another key.",
+                                                xseg::quoted(hidden->key)))};
+  } else if (task.root().errands > kMostErrands) {
+    task.ending = {.text = errors::too_many_errands()};
   } else {
     std::ranges::move(run.writes(), std::back_inserter(task.writes));
   }

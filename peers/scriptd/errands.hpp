@@ -13,11 +13,11 @@ namespace scriptd {
 // Before each run of a task.
 void reset_errands(Task& task);
 
-// Sees a run to its end, or to a failure that is not the script's. The task then has its ending,
-// and its writes if it has succeeded.
-Xjob<> see_through(Workshop& shop, Task& task, Run& run);
+// Sees a run of that strand to its end, or to a failure that is not the script's. The task then has
+// its ending, and its writes if it has succeeded.
+Xjob<> see_through(Workshop& shop, Task& task, Strand& strand, Run& run);
 // The same, for a run that is not waiting.
-void take_ending(Task& task, Run& run);
+void take_ending(Workshop& shop, Task& task, Run& run);
 
 // Makes the task's writes, in order. If any fails, the task's outcome is unknown.
 Xjob<> make_writes(Workshop& shop, Task& task);

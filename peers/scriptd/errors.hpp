@@ -5,6 +5,8 @@
 #include <string>
 #include <string_view>
 
+#include "peers/scriptd/limits.hpp"
+
 namespace scriptd::errors {
 
 constexpr std::string_view kCacheMiss = "ERROR_CACHE_MISS";
@@ -19,6 +21,10 @@ constexpr std::string_view kSetUp = "ERROR_SETUP";
 inline std::string text(std::string_view kind, std::string_view cause) {
   constexpr size_t kLongestCause = 512;
   return std::string(kind).append(" ").append(cause.substr(0, kLongestCause));
+}
+
+inline std::string too_many_errands() {
+  return text(kBudget, "it uses other items over " + std::to_string(kMostErrands) + " times");
 }
 
 }  // namespace scriptd::errors

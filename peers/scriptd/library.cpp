@@ -4,45 +4,81 @@
 
 #include "peers/scriptd/errors.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/error.hpp"
 
 namespace scriptd {
 
-void Library::update(const Texts& texts) {
-  std::erase_if(entries_, [&](const auto& entry) { return !texts.contains(entry.first); });
-  for (const auto& [name, text] : texts) {
-    if (const auto old = entries_.find(name); old == entries_.end() || old->second.text != text)
-      load(name, text);
+void Call::read_arguments(std::string_view text) {
+  const std::string_view type = take_part(text);
+  const std::string_view method_name = take_part(text);
+  std::string flaw;
+  if (method->has_object()) {
+    const std::string_view name = take_part(text);
+    item.append(type).append(1, '$').append(name);
+    if (name.empty()) flaw = "name is missing";
+    if (item.size() > xseg::limits::kKeyBytes) flaw = "name is too long";
+  }
+  if (flaw.empty()) flaw = method->signature.read(text, arguments);
+  if (!flaw.empty())
+    error = errors::text(errors::kArgument, fmt::format("{}:{}: {}", type, method_name, flaw));
+}
+
+// It has passed a trial, so it fails here only if it does something else each time.
+std::optional<Library::Entry> Library::load(const std::string& name,
+                                            const std::shared_ptr<const std::string>& text,
+                                            const Budget& budget) {
+  try {
+    Entry entry{name, text};
+    auto script = std::make_shared<Script>(name, *text, budget);
+    if (script->is_a_type()) entry.for_calls = script;
+    if (!script->hooks().empty()) {
+      entry.for_hooks = entry.for_calls ? std::make_shared<Script>(name, *text, budget) : script;
+      entry.for_hooks->strand().serves_hooks = true;
+    }
+    return entry;
+  } catch (const xseg::Error& error) {
+    xseg::log(xseg::Level::kWarning, std::string("not loaded: ") + error.what());
+    return std::nullopt;
+  }
+}
+
+void Library::update(std::vector<Entry> changes) {
+  for (Entry& change : changes) {
+    if (auto old = entries_.extract(change.name)) retire(old.mapped());
+    if (change.text) entries_.emplace(std::string(change.name), std::move(change));
   }
   index();
 }
 
-void Library::renew_bloated() {
-  for (auto& [name, entry] : entries_) {
-    if (!entry.script->is_bloated()) continue;
-    xseg::log(xseg::Level::kWarning, name + ".lua keeps too much memory, so it is loaded afresh");
-    load(name, entry.text);
-    index();
-  }
+void Library::renew(Entry fresh) {
+  const auto old = entries_.find(fresh.name);
+  if (old == entries_.end() || old->second.text != fresh.text) return retire(fresh);
+  update({std::move(fresh)});
 }
 
-bool Library::read_call(std::string_view text, Call& call) const {
+std::vector<Library::Entry> Library::entries() const {
+  std::vector<Entry> all;
+  all.reserve(entries_.size());
+  for (const auto& [name, entry] : entries_) all.push_back(entry);
+  return all;
+}
+
+std::vector<std::shared_ptr<Script>> Library::take_unused() {
+  std::vector<std::shared_ptr<Script>> unused;
+  for (std::shared_ptr<Script>& script : retired_) {
+    if (script.use_count() == 1) unused.push_back(std::move(script));
+  }
+  std::erase(retired_, nullptr);
+  return unused;
+}
+
+bool Library::find_method(std::string_view text, Call& call) const {
   const Entry* const entry = type_before(':', text);
   if (entry == nullptr) return false;
-  const std::string_view type = take_part(text);
-  const std::string_view method = take_part(text);
-  call.method = entry->script->method(method);
+  take_part(text);
+  call.method = entry->for_calls->method(take_part(text));
   if (call.method == nullptr) return false;
-  call.script = entry->script;
-  std::string flaw;
-  if (call.method->has_object()) {
-    const std::string_view name = take_part(text);
-    call.item.append(type).append(1, '$').append(name);
-    if (name.empty()) flaw = "name is missing";
-    if (call.item.size() > xseg::limits::kKeyBytes) flaw = "name is too long";
-  }
-  if (flaw.empty()) flaw = call.method->signature.read(text, call.arguments);
-  if (!flaw.empty())
-    call.error = errors::text(errors::kArgument, fmt::format("{}:{}: {}", type, method, flaw));
+  call.script = entry->for_calls;
   return true;
 }
 
@@ -55,17 +91,12 @@ const Library::Entry* Library::type_before(char mark, std::string_view key) cons
   const size_t end = key.substr(0, kLongestTypeName + 1).find(mark);
   if (end == std::string_view::npos) return nullptr;
   const auto found = entries_.find(key.substr(0, end));
-  return found != entries_.end() && found->second.script->is_a_type() ? &found->second : nullptr;
+  return found != entries_.end() && found->second.for_calls ? &found->second : nullptr;
 }
 
-// It has passed a trial, so it fails here only if it does something else each time.
-void Library::load(const std::string& name, const std::string& text) {
-  try {
-    Entry entry{text, std::make_shared<Script>(name, text, budget_)};
-    entries_[name] = std::move(entry);
-  } catch (const xseg::Error& error) {
-    xseg::log(xseg::Level::kWarning, std::string("not loaded: ") + error.what());
-  }
+void Library::retire(Entry& entry) {
+  if (entry.for_calls) retired_.push_back(std::move(entry.for_calls));
+  if (entry.for_hooks) retired_.push_back(std::move(entry.for_hooks));
 }
 
 void Library::index() {
@@ -79,10 +110,11 @@ void Library::index() {
     }
   };
   for (const auto& [name, entry] : entries_) {
-    if (entry.script->is_a_type()) note(name);
-    for (const Hook& hook : entry.script->hooks()) {
+    if (entry.for_calls) note(name);
+    if (!entry.for_hooks) continue;
+    for (const Hook& hook : entry.for_hooks->hooks()) {
       note(hook.prefix);
-      hooks.push_back({entry.script, &hook});
+      hooks.push_back({entry.for_hooks, &hook});
     }
   }
   std::ranges::stable_sort(hooks, {}, [](const Hooked& each) { return each.hook->prefix.size(); });

@@ -20,6 +20,10 @@ class Lines {
   std::vector<Id>& unserved() { return unserved_; }
   Tasks& operator[](Id id) { return lines_.at(id); }
   void close(Id id) { lines_.erase(id); }
+  template <typename Visit>
+  void for_each(Visit visit) {
+    for (auto& [id, line] : lines_) std::ranges::for_each(line, visit);
+  }
 
  private:
   xtypes::RecycledMap<Id, Tasks> lines_;

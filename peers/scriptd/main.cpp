@@ -23,7 +23,8 @@ class Program : public xseg::Program {
   }
 
   void check(const xseg::PortSettings& port) override {
-    sources_.emplace(folder_, budget_);
+    sources_.emplace(folder_, budget_, port.only_checks ? 0 : port.threads);
+    placement_ = port.placement;
     if (port.only_checks) sources_->load();
   }
 
@@ -45,8 +46,8 @@ class Program : public xseg::Program {
 
   void acquire() override { keep_scripts(); }
 
-  std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    return std::make_unique<Scriptd>(*sources_, budget_);
+  std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
+    return std::make_unique<Scriptd>(*sources_, budget_, placement_, thread);
   }
 
   void reload() override {
@@ -68,6 +69,7 @@ class Program : public xseg::Program {
   std::string folder_;
   Budget budget_;
   size_t largest_value_ = 0;
+  xseg::Placement placement_;
   std::optional<Sources> sources_;
   const xseg::Directory* directory_ = nullptr;  // If a supervisor would restart it.
   std::string file_;

@@ -1,6 +1,13 @@
 #include "peers/scriptd/replies.hpp"
 
 namespace scriptd {
+namespace {
+
+uint64_t ticket_of(const xseg::Request& request) {
+  return returns_value(request.op()) ? request.command().cas : 0;
+}
+
+}  // namespace
 
 void Replies::send(xseg::Request request, xseg::Result result, bool has_changed_things) {
   result.marks |= xseg::kIsFinal | xseg::kKeepNoCopy;
@@ -9,27 +16,34 @@ void Replies::send(xseg::Request request, xseg::Result result, bool has_changed_
     result.value = result.value.substr(0, request.room().size());
   const bool is_kept = result.value.size() > request.room().size() &&
                        (has_changed_things || bytes_ + size <= kMostBytes / 2);
-  if (is_kept) {
-    while (!kept_.empty() && bytes_ + size > kMostBytes) drop(kept_.begin());
-    const uint64_t ticket = (last_ticket_ += 2) + (has_changed_things ? 1 : 0);
-    kept_.emplace(ticket, Kept{result, std::string(result.value), loop_.now()});
-    bytes_ += size;
-    result = {.status = xseg::Status::kNeedsRoom, .cas = ticket, .number = size};
-  }
-  loop_.endpoint().respond(std::move(request), result);
+  if (!is_kept) return loop_.endpoint().respond(std::move(request), result);
+  const uint64_t ticket = new_ticket(has_changed_things);
+  keep(ticket, result);
+  give_ticket(std::move(request), ticket, size);
 }
 
 bool Replies::redeem(xseg::Request& request) {
-  const uint64_t ticket = returns_value(request.op()) ? request.command().cas : 0;
+  const uint64_t ticket = ticket_of(request);
   if (ticket == 0) return false;
+  if (const auto deferred = deferred_.find(ticket);
+      deferred != deferred_.end() && !deferred->second) {
+    deferred->second.emplace(std::move(request));
+    return true;
+  }
   const auto found = kept_.find(ticket);
   if (found == kept_.end()) {
     if (ticket % 2 == 0) return false;
     loop_.endpoint().respond(std::move(request), {.status = xseg::Status::kOutcomeUnknown});
     return true;
   }
-  found->second.result.value = found->second.value;
-  loop_.endpoint().respond(std::move(request), found->second.result);
+  Kept& kept = found->second;
+  if (kept.value.size() > request.room().size()) {
+    give_ticket(std::move(request), ticket, kept.value.size());
+    return true;
+  }
+  kept.result.value = kept.value;
+  kept.result.marks |= xseg::kIsFinal | xseg::kKeepNoCopy;
+  loop_.endpoint().respond(std::move(request), kept.result);
   drop(found);
   return true;
 }
@@ -37,6 +51,46 @@ bool Replies::redeem(xseg::Request& request) {
 void Replies::on_tick() {
   while (!kept_.empty() && kept_.begin()->second.since + kLifetime < loop_.now())
     drop(kept_.begin());
+}
+
+uint64_t Replies::defer(xseg::Request request) {
+  const uint64_t ticket = new_ticket(true);
+  deferred_.try_emplace(ticket);
+  give_ticket(std::move(request), ticket, 0);
+  return ticket;
+}
+
+void Replies::defer_again(const std::function<bool(const xseg::Request&)>& is_needed) {
+  for (auto& [ticket, request] : deferred_) {
+    if (!request || !is_needed(*request)) continue;
+    give_ticket(std::move(*request), ticket, 0);
+    request.reset();
+  }
+}
+
+void Replies::send_deferred(uint64_t ticket, const xseg::Result& result) {
+  auto deferred = deferred_.extract(ticket);
+  if (std::optional<xseg::Request>& request = deferred.mapped()) {
+    send(std::move(*request), result, true);
+  } else {
+    keep(ticket, result);
+  }
+}
+
+bool Replies::has_ticket_of(const xseg::Request& request) const {
+  const uint64_t ticket = ticket_of(request);
+  return ticket != 0 && (deferred_.contains(ticket) || kept_.contains(ticket));
+}
+
+void Replies::give_ticket(xseg::Request request, uint64_t ticket, size_t bytes) {
+  loop_.endpoint().respond(std::move(request),
+                           {.status = xseg::Status::kNeedsRoom, .cas = ticket, .number = bytes});
+}
+
+void Replies::keep(uint64_t ticket, const xseg::Result& result) {
+  while (!kept_.empty() && bytes_ + result.value.size() > kMostBytes) drop(kept_.begin());
+  kept_.emplace(ticket, Kept{result, std::string(result.value), loop_.now()});
+  bytes_ += result.value.size();
 }
 
 void Replies::drop(Shelf::iterator kept) {

@@ -3,27 +3,28 @@
 #include "peers/scriptd/batch.hpp"
 #include "peers/scriptd/commands.hpp"
 #include "peers/scriptd/errors.hpp"
+#include "peers/scriptd/housekeeping.hpp"
 
 namespace scriptd {
 namespace {
 
+// Whether it makes a call, if its key names one.
 bool may_be_call(const xseg::Command& command) {
-  const bool only_inspects =
-      command.has(xseg::kNotARead) && !command.has(xseg::kCompete) && command.has(xseg::kNoValue);
-  return returns_value(command.op) && !only_inspects;
+  return returns_value(command.op) && !command.has(xseg::kCreate) && !command.has(xseg::kNotARead);
 }
 
 }  // namespace
 
 void Scriptd::on_start() {
-  shop_ = std::make_unique<Workshop>(loop(), budget_);
+  shop_ = std::make_unique<Workshop>(loop(), budget_, [this] { placement_.place(thread_); });
   follow_sources();
 }
 
 void Scriptd::on_requests(std::span<xseg::Request> requests) {
   follow_sources();
   for (xseg::Request& request : requests) {
-    const bool may_wait = may_concern(request) || shop_->conversations.is_any_held();
+    const bool may_wait =
+        may_concern(request) || shop_->conversations.is_any_held() || shop_->replies.has_tickets();
     // What another node of a ring sends has been through the scripts of that one.
     if (may_wait && !request.is_unchecked()) {
       take(std::move(request));
@@ -39,23 +40,40 @@ void Scriptd::on_passing_reply(const xseg::Request& reply) {
 
 bool Scriptd::on_turn() {
   shop_->begin_turn();
+  start_lines();
+  shop_->executor->on_turn();
+  shop_->scheduler.run();
+  start_lines();
+  backlog_.on_turn(*shop_);
+  return shop_->executor->wants_a_turn();
+}
+
+void Scriptd::start_lines() {
   while (!shop_->lines.unserved().empty()) {
     starting_.swap(shop_->lines.unserved());
     for (const Lines::Id id : starting_) shop_->scheduler.adopt(serve(id));
     starting_.clear();
     shop_->scheduler.run();
   }
-  return shop_->wants_a_turn();
 }
 
 void Scriptd::on_tick() {
   shop_->replies.on_tick();
-  shop_->library.renew_bloated();
+  follow_sources();
+  if (!is_tidying_) shop_->scheduler.adopt(tidy());
+}
+
+Xjob<> Scriptd::tidy() {
+  is_tidying_ = true;
+  Xjob<> tidying = tidy_scripts(*shop_);
+  co_await tidying;
+  is_tidying_ = false;
 }
 
 void Scriptd::follow_sources() {
   const uint64_t edition = sources_.edition();
-  if (std::exchange(edition_, edition) != edition) shop_->library.update(sources_.texts());
+  if (std::exchange(edition_, edition) != edition)
+    shop_->library.update(sources_.take_changes(thread_));
 }
 
 bool Scriptd::may_concern(const xseg::Request& request) const {
@@ -64,7 +82,8 @@ bool Scriptd::may_concern(const xseg::Request& request) const {
 }
 
 void Scriptd::take(xseg::Request request) {
-  if (may_concern(request) && shop_->replies.redeem(request)) return;
+  Replies& replies = shop_->replies;
+  if ((may_concern(request) || replies.has_ticket_of(request)) && replies.redeem(request)) return;
   if (Conversation* const held = shop_->conversations.holding_up(request))
     return held->waiting.push_back(std::move(request));
   Tasks alone = dispatch(std::move(request));
@@ -77,8 +96,9 @@ Tasks Scriptd::dispatch(xseg::Request request) {
   const std::string_view key = request.key();
   const bool has_item = is_on_item(request.op());
   Call call;
-  const bool is_call = has_item && may_be_call(request.command()) && library.read_call(key, call);
-  if (has_item ? !is_call && !library.is_object(key) && !library.is_hooked(key)
+  const bool names_call = has_item && library.find_method(key, call);
+  const bool is_call = names_call && may_be_call(request.command());
+  if (has_item ? !names_call && !library.is_object(key) && !library.is_hooked(key)
                : request.op() != xseg::Op::kFlush) {
     forward(std::move(request));
     return {};
@@ -86,8 +106,11 @@ Tasks Scriptd::dispatch(xseg::Request request) {
   Tasks fresh(1);
   Task& task = fresh.front();
   task.request.emplace(std::move(request));
+  if (!is_call) return fresh;
+  task.shows_value = !task.request->command().has(xseg::kNoValue);
   task.call = std::move(call);
-  if (!is_call || task.call.method->uses_others) return fresh;
+  task.call.read_arguments({task.key.data(), key.copy(task.key.data(), task.key.size())});
+  if (task.call.method->uses_others) return fresh;
   start_call(fresh);
   return {};
 }

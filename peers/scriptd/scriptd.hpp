@@ -1,6 +1,7 @@
 #pragma once
 
-#include "peers/scriptd/workshop.hpp"
+#include "peers/scriptd/backlog.hpp"
+#include "peers/scriptd/sources.hpp"
 #include "xseg/peer.hpp"
 
 namespace scriptd {
@@ -8,8 +9,9 @@ namespace scriptd {
 // One thread of the peer. It passes on what concerns no script, and starts the rest in turn.
 class Scriptd final : public xseg::Peer {
  public:
-  // Both outlive it.
-  Scriptd(const Sources& sources, const Budget& budget) : sources_(sources), budget_(budget) {}
+  // The first three outlive it.
+  Scriptd(Sources& sources, const Budget& budget, const xseg::Placement& placement, unsigned thread)
+      : sources_(sources), budget_(budget), placement_(placement), thread_(thread) {}
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
@@ -18,6 +20,7 @@ class Scriptd final : public xseg::Peer {
   bool on_turn() override;
   void on_tick() override;
   std::chrono::microseconds time_to_drain() const override { return std::chrono::seconds(5); }
+  bool is_finished() const override { return !shop_->replies.has_deferred(); }
 
  private:
   void follow_sources();
@@ -26,12 +29,18 @@ class Scriptd final : public xseg::Peer {
   Tasks dispatch(xseg::Request request);
   void start_call(Tasks& fresh);
   Xjob<> go_alone(Tasks alone);
+  void start_lines();
   Xjob<> serve(Lines::Id id);
+  Xjob<> tidy();
 
-  const Sources& sources_;
+  Sources& sources_;
   const Budget& budget_;
+  const xseg::Placement& placement_;
+  unsigned thread_;
   std::unique_ptr<Workshop> shop_;
+  Backlog backlog_;
   uint64_t edition_ = 0;
+  bool is_tidying_ = false;
   std::vector<Lines::Id> starting_;
 };
 

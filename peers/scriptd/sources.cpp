@@ -21,8 +21,6 @@ void check_script_name(const std::string& name) {
                                 xseg::quoted(name + ".lua"), kLongestTypeName));
 }
 
-}  // namespace
-
 Texts built_in_texts() {
   const Texts files{
 #include "built_in_types.inc"
@@ -31,6 +29,8 @@ Texts built_in_texts() {
   for (const auto& [file, text] : files) texts[file.substr(0, file.rfind('.'))] = text;
   return texts;
 }
+
+}  // namespace
 
 void Sources::load() {
   Texts own;
@@ -72,9 +72,7 @@ std::vector<std::string> Sources::reload() {
 void Sources::keep_in(const xseg::Directory& directory, const std::string& file) const {
   Document document;
   for (const auto& [name, text] : own_) document.put(name, text);
-  std::string bytes(document.size(), '\0');
-  document.write(bytes);
-  directory.replace_file(file, bytes);
+  directory.replace_file(file, document.to_bytes());
 }
 
 void Sources::restore_from(const xseg::Directory& directory, const std::string& file) {
@@ -88,11 +86,9 @@ void Sources::restore_from(const xseg::Directory& directory, const std::string& 
   put_in_force(std::move(own));
 }
 
-Texts Sources::texts() const {
+std::vector<Library::Entry> Sources::take_changes(unsigned thread) {
   const std::lock_guard lock(mutex_);
-  Texts all = own_;
-  all.merge(built_in_texts());
-  return all;
+  return std::exchange(changes_[thread], {});
 }
 
 // Sorted. Editors leave hidden files behind.
@@ -132,8 +128,25 @@ std::string Sources::read(const std::string& name) const {
 }
 
 void Sources::put_in_force(Texts own) {
+  own_ = own;
+  own.merge(built_in_texts());
+  const Texts old = std::exchange(in_force_, std::move(own));
+  std::vector<std::vector<Library::Entry>> changes(changes_.size());
+  for (const auto& [name, text] : old) {
+    if (in_force_.contains(name)) continue;
+    for (std::vector<Library::Entry>& of_thread : changes) of_thread.push_back({name});
+  }
+  for (const auto& [name, text] : in_force_) {
+    if (const auto before = old.find(name); before != old.end() && before->second == text) continue;
+    const auto shared_text = std::make_shared<const std::string>(text);
+    for (std::vector<Library::Entry>& of_thread : changes) {
+      if (std::optional<Library::Entry> entry = Library::load(name, shared_text, budget_))
+        of_thread.push_back(std::move(*entry));
+    }
+  }
   const std::lock_guard lock(mutex_);
-  own_ = std::move(own);
+  for (size_t thread = 0; thread < changes.size(); ++thread)
+    std::ranges::move(changes[thread], std::back_inserter(changes_[thread]));
   ++edition_;
 }
 

@@ -5,7 +5,7 @@
 #include <memory>
 #include <mutex>
 
-#include "peers/scriptd/limits.hpp"
+#include "peers/scriptd/library.hpp"
 #include "xseg/directory.hpp"
 
 namespace scriptd {
@@ -13,14 +13,14 @@ namespace scriptd {
 // The texts of scripts, by name.
 using Texts = std::map<std::string, std::string, std::less<>>;
 
-Texts built_in_texts();
-
 // The scripts that are in force: the built-in ones, and those of a folder. Each has been loaded
-// once, as a trial. One thread changes them, and any may read them.
+// once, as a trial. One thread changes them, and loads a copy for each event loop. The loops call
+// only `edition` and `take_changes`.
 class Sources {
  public:
   // With no folder, there are only the built-in ones. `budget` outlives it.
-  Sources(std::string folder, const Budget& budget) : folder_(std::move(folder)), budget_(budget) {}
+  Sources(std::string folder, const Budget& budget, unsigned threads)
+      : folder_(std::move(folder)), budget_(budget), changes_(threads) {}
 
   // Throws xseg::Error at the first flaw.
   void load();
@@ -34,7 +34,8 @@ class Sources {
 
   // It rises with each change.
   uint64_t edition() const { return edition_.load(std::memory_order_acquire); }
-  Texts texts() const;
+  // For Library::update: what has changed since that thread last asked.
+  std::vector<Library::Entry> take_changes(unsigned thread);
 
  private:
   std::vector<std::string> names_in_folder() const;
@@ -43,8 +44,10 @@ class Sources {
 
   std::string folder_;
   const Budget& budget_;
-  mutable std::mutex mutex_;
-  Texts own_;  // The folder's.
+  Texts own_;       // The folder's.
+  Texts in_force_;  // With the built-in ones.
+  std::mutex mutex_;
+  std::vector<std::vector<Library::Entry>> changes_;  // For each thread. The mutex guards them.
   std::atomic<uint64_t> edition_{1};
 };
 

@@ -30,6 +30,8 @@ struct Task {
     Ending ending{};
   };
 
+  Task();
+
   bool is_call() const { return call.method != nullptr; }
   // The client's, which has caused it.
   Task& root() { return parent == nullptr ? *this : parent->root(); }
@@ -41,7 +43,9 @@ struct Task {
   }
 
   Call call;
-  std::optional<xseg::Request> request;  // Of a client's task.
+  std::optional<xseg::Request> request;  // Of a client's task, unless it has a ticket.
+  uint64_t ticket = 0;                   // See Replies::defer.
+  bool shows_value = true;
   Conversation* conversation = nullptr;  // Of a client's call.
   Asker* asker = nullptr;                // These two, of a script's.
   Task* parent = nullptr;
@@ -55,7 +59,13 @@ struct Task {
   size_t deeds_passed = 0;
   Ending ending;
   std::vector<Write> writes;
+
+  // Of a client's call. Its arguments point here, since the request may end before the call does.
+  std::array<char, xseg::limits::kKeyBytes> key;
 };
+
+// Defined apart, so that a new task's key is not filled with zeros.
+inline Task::Task() = default;
 
 using Tasks = std::list<Task, xtypes::Recycled<Task>>;
 

@@ -42,20 +42,21 @@ void Workshop::end(Task& task) {
     task.asker->ending = std::move(ending);
     return task.asker->ended.signal();
   }
-  const bool shows_value = !task.request->command().has(xseg::kNoValue);
   const xseg::Result result{.status = ending.status,
-                            .value = shows_value ? ending.text : std::string_view(),
+                            .value = task.shows_value ? ending.text : std::string_view(),
                             .number = ending.text.size(),
                             .last_access = loop.now()};
-  replies.send(std::move(*task.request), result, task.is_committed);
+  if (task.request) {
+    replies.send(std::move(*task.request), result, task.is_committed);
+  } else {
+    replies.send_deferred(task.ticket, result);
+  }
   if (task.conversation != nullptr) conversations.note_call_ended(*task.conversation);
 }
 
 void Workshop::begin_turn() {
   calls.on_turn();
   sleepers_.signal();
-  may_go_on_ = breathers_.has_waiters();
-  breathers_.signal();
   scheduler.run();
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "peers/scriptd/counters.hpp"
+#include "peers/scriptd/executor.hpp"
 #include "peers/scriptd/lines.hpp"
 #include "peers/scriptd/replies.hpp"
 #include "xseg/calls.hpp"
@@ -12,11 +13,17 @@ using xtypes::Xjob;
 // What the jobs of one thread share.
 class Workshop {
  public:
-  Workshop(xseg::Loop& its_loop, const Budget& its_budget)
-      : loop(its_loop), budget(its_budget), library(budget), calls(loop), replies(loop) {}
+  Workshop(xseg::Loop& its_loop, const Budget& its_budget,
+           const std::function<void()>& place_thread)
+      : loop(its_loop), budget(its_budget), calls(loop), replies(loop) {
+    executor.emplace(loop, place_thread);
+  }
   Workshop(const Workshop&) = delete;
   Workshop& operator=(const Workshop&) = delete;
-  ~Workshop() { scheduler.abandon(); }
+  ~Workshop() {
+    executor.reset();
+    scheduler.abandon();
+  }
 
   xseg::KeyHash hash(std::string_view key) const { return loop.binding().segment().hash(key); }
   void count(Counter counter) const { loop.counters().add(counter); }
@@ -33,10 +40,7 @@ class Workshop {
   // Ends a call, for its client or for the script that made it.
   void end(Task& task);
 
-  // For `co_await`. Of the jobs that give way, one goes on in each round, the oldest first.
-  auto give_way() {
-    return breathers_.until([this] { return std::exchange(may_go_on_, false); });
-  }
+  // For `co_await`.
   auto sleep_until(int64_t time_ns) {
     return sleepers_.until([this, time_ns] {
       if (loop.now_ns() < time_ns) loop.wake_by(time_ns);
@@ -44,21 +48,20 @@ class Workshop {
     });
   }
   void begin_turn();
-  bool wants_a_turn() const { return breathers_.has_waiters(); }
 
   xseg::Loop& loop;
   const Budget& budget;
   Library library;
   xtypes::Xscheduler scheduler;
+  std::optional<Executor> executor;  // Its threads end before the jobs are destroyed.
   xseg::Calls calls;
   Replies replies;
   Lines lines;
   Conversations conversations{loop.endpoint(), scheduler};
+  xseg::Seconds next_refusal_warning = 0;
 
  private:
-  xtypes::Xwaitq breathers_{scheduler};
   xtypes::Xwaitq sleepers_{scheduler};
-  bool may_go_on_ = false;
   uint64_t last_lone_ = 0;
   std::array<uint32_t, 1024> rooms_{};  // What values of late took, by their keys' hashes.
 };

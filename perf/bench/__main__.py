@@ -22,7 +22,7 @@ STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
     ring.ring_speed, ring.ring_failover, ring.ring_moves, ring.ring_busy,
-    lua.lua_calls, lua.lua_set, lua.lua_ordinary,
+    lua.lua_calls, lua.lua_set, lua.lua_ordinary, lua.lua_delay,
     tracing.trace_instructions, tracing.trace_speed)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
 README_CHART = Path(__file__).parents[2] / "docs/images/speed.png"

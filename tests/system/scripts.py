@@ -1,6 +1,10 @@
 """For the tests of Lua objects."""
 
+import os
+import signal
 from pathlib import Path
+
+from harness import wait_until
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
@@ -22,6 +26,16 @@ def folder_with(folder, **scripts):
     for name, text in scripts.items():
         (folder / f"{name}.lua").write_text(text)
     return folder
+
+
+def crash_scriptd(server):
+    """Returns once its successor serves, so that a stop cannot race the restart."""
+    os.kill(pid := server.peers()["scriptd"], signal.SIGKILL)
+
+    def is_back():
+        port = server.programs.report(server.name)["scriptd"]
+        return port["state"] == "serving" and port["pid"] != pid
+    wait_until(is_back)
 
 
 def counters(server):

@@ -1,16 +1,14 @@
 """Calls that compete: on threads, nodes and proxies, and while those fail."""
 
 import collections
-import os
-import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from backends import Delayer
-from harness import is_running, wait_until
+from harness import wait_until
 from rings import SHORT_LEASE
-from scripts import EXAMPLES, call, calls, counters
+from scripts import EXAMPLES, call, calls, counters, crash_scriptd
 from traffic import UNKNOWN
 
 OK, EXCEEDED = b"QUOTA_OK", b"QUOTA_EXCEEDED"
@@ -110,8 +108,7 @@ def test_a_quota_is_never_exceeded_when_scriptd_or_its_master_is_killed(new_ring
     def kill_some(granted):
         for share, node in enumerate(others * 2, 1):
             wait_until(lambda: granted() >= 200 * share)
-            os.kill(wait_until(lambda: node.programs.report(node.name)["scriptd"]["state"]
-                               == "serving" and node.peers()["scriptd"]), signal.SIGKILL)
+            crash_scriptd(node)
         master.crash()
 
     granted, failures = use_up(others * 2, name, 2500, kill_some)
@@ -126,8 +123,7 @@ def test_a_read_is_not_repeated_after_its_connections_later_write(backends, prox
             with delayer.holding_writes():
                 client.send(b"mg set:count:s v\r\nmg set:put:s:x v\r\n")
                 wait_until(lambda: counters(server)["object_stores"] == 2)
-                os.kill(pid := server.peers()["scriptd"], signal.SIGKILL)
-                wait_until(lambda: not is_running(pid))
+                crash_scriptd(server)
             assert (line := client.line()).startswith(UNKNOWN) or client.line() == b"0", line
             assert client.line().startswith(UNKNOWN)
 

@@ -1,6 +1,5 @@
 """Users' own scripts: the API, hooks, reloads, and scripts that misbehave."""
 
-import os
 import re
 import signal
 import time
@@ -9,7 +8,7 @@ import pytest
 
 import binary
 from harness import Skerry, store_command, wait_until
-from scripts import EXAMPLES, call, calls, counters, folder_with
+from scripts import EXAMPLES, call, calls, counters, crash_scriptd, folder_with
 
 MISBEHAVIOURS = {
     "loop": ("while true do end", "ERROR_BUDGET it needs more than --lua-instructions"),
@@ -156,7 +155,7 @@ def test_others_are_served_during_a_long_call_and_slow_instructions_are_bounded(
         wait_until(lambda: client.get(b"set$begun"))
         assert client.set(b"k", b"v") == b"STORED" and call(client, "set:new:a") == "CREATED"
         assert counters(server)["calls"] == 2
-        os.kill(server.peers()["scriptd"], signal.SIGKILL)
+        crash_scriptd(server)
         assert busy.line().startswith(b"SERVER_ERROR outcome unknown")
 
 
@@ -259,9 +258,7 @@ def test_a_reload_takes_what_loads_and_keeps_the_rest_even_through_a_crash(start
         for _ in "as reloaded", "after a crash":
             assert calls(client, "one:get", "two:get", "new:get") == ["2", "1", "3"]
             assert client.get(b"gone:get") is None
-            pid = server.peers()["scriptd"]
-            os.kill(pid, signal.SIGKILL)
-            wait_until(lambda: server.peers()["scriptd"] not in (pid, None))
+            crash_scriptd(server)
 
 
 def test_a_check_loads_the_scripts_as_people_save_them(programs, tmp_path):

@@ -39,6 +39,11 @@ void check_may_write(lua_State* state) {
     raise_error(state, "a method that reads cannot change anything");
 }
 
+// The event loop goes through a run's questions and writes, so it must not get a huge list.
+void check_room_for_errand(Run& run, size_t errands) {
+  if (errands == kMostErrands) run.stop(Run::State::kFailed, errors::too_many_errands());
+}
+
 std::string key_argument(lua_State* state) {
   const std::string_view key = text_argument(state, 1);
   luaL_argcheck(state, !key.empty() && key.size() <= xseg::limits::kKeyBytes, 1,
@@ -94,6 +99,7 @@ int call_all(lua_State* state) {
   run.questions().clear();
   for (lua_Integer number = 1; lua_rawgeti(state, 1, number) != LUA_TNIL; ++number) {
     luaL_argcheck(state, lua_type(state, -1) == LUA_TSTRING, 1, "a call is text");
+    check_room_for_errand(run, run.questions().size());
     run.hold(sizeof(Question) + lua_rawlen(state, -1));
     run.questions().push_back({Kind::kCall, std::string(text_at(state, -1))});
     lua_pop(state, 1);
@@ -114,6 +120,7 @@ int write_later(lua_State* state) {
     luaL_argcheck(state, std::in_range<uint32_t>(flags), 4, "flags have 32 bits");
     write.flags = static_cast<uint32_t>(flags);
   }
+  check_room_for_errand(run, run.writes().size());
   run.hold(sizeof write + write.key.size() + write.value.size());
   run.writes().push_back(std::move(write));
   return 0;

@@ -24,9 +24,11 @@ Run::Run(Interpreter& interpreter, const Budget& budget, const Scene& scene)
       coroutine_(interpreter.lend()),
       meter_(budget.instructions) {}
 
-Run::~Run() {
+void Run::release() {
+  if (stack() == nullptr) return;
   luaL_unref(interpreter_.state(), LUA_REGISTRYINDEX, scratch_);
-  interpreter_.take_back(coroutine_, state_ == State::kDone);
+  interpreter_.take_back(std::exchange(coroutine_, {}), state_ == State::kDone);
+  questions_.clear();
 }
 
 void Run::start() {
@@ -95,10 +97,16 @@ void Run::step(int arguments) {
   const int status = lua_resume(stack(), nullptr, arguments, &results);
   interpreter_.leave();
   grown_ = std::max(grown_ + interpreter_.used(), before) - before;
-  if (is_stopped_ || status == LUA_YIELD) return;
-  if (status != LUA_OK) return note_error(status);
-  state_ = State::kDone;
-  lua_settop(stack(), 0);
+  if (!is_stopped_) {
+    if (status == LUA_YIELD) return;
+    if (status == LUA_OK) {
+      state_ = State::kDone;
+      lua_settop(stack(), 0);
+    } else {
+      note_error(status);
+    }
+  }
+  release();
 }
 
 void Run::note_error(int status) {

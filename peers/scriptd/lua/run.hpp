@@ -7,7 +7,8 @@
 
 namespace scriptd {
 
-// One run of a method, a hook or a file, within a budget. It may be dropped while it waits.
+// One run of a method, a hook or a file, within a budget. Once it has ended or was released, it
+// no longer uses its interpreter, so another thread may be using that while this is destroyed.
 class Run {
  public:
   enum class State : uint8_t {
@@ -22,12 +23,14 @@ class Run {
   Run(Interpreter& interpreter, const Budget& budget, const Scene& scene);
   Run(const Run&) = delete;
   Run& operator=(const Run&) = delete;
-  ~Run();
+  ~Run() { release(); }
 
   // Push a function and its arguments here, and then start.
   lua_State* stack() const { return coroutine_.state; }
   void start();
   void resume(int64_t now_ns);
+  // Gives up a run that is waiting.
+  void release();
 
   State state() const { return state_; }
   bool is_waiting() const { return state_ == State::kAsks || state_ == State::kPauses; }

@@ -118,7 +118,7 @@ void Script::start(Run& run, const Hook& hook) {
 }
 
 bool Script::is_bloated() {
-  if (interpreter_.used() > budget_.memory / 2) lua_gc(interpreter_.state(), LUA_GCCOLLECT);
+  if (may_be_bloated()) lua_gc(interpreter_.state(), LUA_GCCOLLECT);
   return interpreter_.used() > 2 * budget_.memory;
 }
 

@@ -5,6 +5,7 @@
 
 #include "peers/scriptd/lua/run.hpp"
 #include "peers/scriptd/signature.hpp"
+#include "peers/scriptd/strand.hpp"
 
 namespace scriptd {
 
@@ -36,12 +37,15 @@ class Script {
   const Method* method(std::string_view name) const;
   const std::vector<Hook>& hooks() const { return hooks_; }
 
+  // While it serves, its interpreter is used only in steps of this strand.
+  Strand& strand() { return strand_; }
   Interpreter& interpreter() { return interpreter_; }
   // `run` was made with that interpreter, and with the scene that the method or hook needs.
   void start(Run& run, const Method& method, const Arguments& arguments) const;
   static void start(Run& run, const Hook& hook);
 
-  // Whether it keeps so much between its runs that they would soon lack memory.
+  bool may_be_bloated() const { return interpreter_.used() > budget_.memory / 2; }
+  // Collects its garbage, and says whether it keeps so much that its runs would soon lack memory.
   bool is_bloated();
 
  private:
@@ -55,6 +59,7 @@ class Script {
   void take_methods(const std::string& file);
 
   const Budget& budget_;
+  Strand strand_;
   Interpreter interpreter_;
   int self_ = LUA_NOREF;
   bool is_loaded_ = false;

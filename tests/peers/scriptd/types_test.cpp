@@ -2,18 +2,23 @@
 
 #include <gtest/gtest.h>
 
-#include "peers/scriptd/library.hpp"
+#include "peers/scriptd/sources.hpp"
 
 namespace scriptd {
 namespace {
 
 class BuiltInTypes : public testing::Test {
  protected:
-  BuiltInTypes() { library.update(built_in_texts()); }
+  BuiltInTypes() {
+    Sources sources("", budget, 1);
+    sources.load();
+    library.update(sources.take_changes(0));
+  }
 
   std::string call_at(int64_t ms, std::string_view text) {
     Call call;
-    EXPECT_TRUE(library.read_call(text, call));
+    EXPECT_TRUE(library.find_method(text, call));
+    call.read_arguments(text);
     scriptd::Run run(call.script->interpreter(), budget, {ms * 1'000'000, true, false, &object});
     call.script->start(run, *call.method, call.arguments);
     while (run.is_waiting()) run.resume(ms * 1'000'000);
@@ -21,7 +26,7 @@ class BuiltInTypes : public testing::Test {
   }
 
   Budget budget;
-  Library library{budget};
+  Library library;
   Object object;
 };
 
