@@ -34,7 +34,6 @@ class Io::InRing final : public Waiter {
     ::io_uring_prep_rw(transfer_.kind == Transfer::Kind::kRead ? IORING_OP_READ : IORING_OP_WRITE,
                        entry, transfer_.fd, transfer_.rest.data(),
                        static_cast<unsigned>(transfer_.rest.size()), transfer_.offset);
-    entry->rw_flags = transfer_.kind == Transfer::Kind::kSyncedWrite ? RWF_DSYNC : 0;
     ::io_uring_sqe_set_data(entry, this);
   }
   int await_resume() const { return result; }

@@ -1,5 +1,7 @@
 #include "peers/filed/store.hpp"
 
+#include <fmt/format.h>
+
 #include "xseg/log.hpp"
 #include "xseg/os/process.hpp"
 
@@ -39,13 +41,20 @@ Store::Store(Root& own_root, const Settings& own_settings, const xseg::Segment& 
 void Store::close() {
   items.stop();
   Ledger ledger = root.ledger();
-  if (objects.flush_all() == Status::kOk &&
-      (!ledger.items_may_be_unsynced || ::syncfs(root.fd()) == 0)) {
+  Status status = objects.sync_all();
+  if (status == Status::kOk && ledger.items_may_be_unsynced)
+    status = status_of(::syncfs(root.fd()), "sync the store");
+  if (status == Status::kOk) {
     ledger.open_in_boot = {};
     ledger.items_may_be_unsynced = false;
     root.save(ledger);
   }
   root.unlock();
+  if (status == Status::kOk) return;
+  throw xseg::Error(
+      fmt::format("the store {} could not be synced ({}), so writes since the last flush that "
+                  "succeeded may be lost",
+                  xseg::quoted(root.path()), name_of(status)));
 }
 
 }  // namespace filed

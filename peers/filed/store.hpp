@@ -23,7 +23,8 @@ struct Settings {
 struct Store {
   Store(Root& own_root, const Settings& own_settings, const xseg::Segment& segment);
 
-  // Once no thread uses it: makes everything durable, and says so in the ledger.
+  // Once no thread uses it: makes everything durable, and says so in the ledger. Throws
+  // xseg::Error if that fails.
   void close();
 
   bool was_left_open;

@@ -16,9 +16,7 @@ Status Transfer::run() {
     const iovec piece{rest.data(), rest.size()};
     const auto at = static_cast<off_t>(offset);
     const ssize_t result =
-        kind == Kind::kRead
-            ? ::preadv(fd, &piece, 1, at)
-            : ::pwritev2(fd, &piece, 1, at, kind == Kind::kSyncedWrite ? RWF_DSYNC : 0);
+        kind == Kind::kRead ? ::preadv(fd, &piece, 1, at) : ::pwritev(fd, &piece, 1, at);
     status = note(result < 0 ? -errno : result);
   }
   return status;

@@ -11,7 +11,7 @@ namespace filed {
 // A read or a write of a whole range of a file, however many calls that takes. A read past the end
 // gives zeros.
 struct Transfer {
-  enum class Kind : uint8_t { kRead, kWrite, kSyncedWrite };
+  enum class Kind : uint8_t { kRead, kWrite };
 
   // Does it all on this thread.
   Status run();
@@ -26,11 +26,8 @@ struct Transfer {
 };
 
 // `bytes` are only read.
-inline Transfer write_of(int fd, std::string_view bytes, uint64_t offset, bool is_synced = false) {
-  return {is_synced ? Transfer::Kind::kSyncedWrite : Transfer::Kind::kWrite,
-          fd,
-          {const_cast<char*>(bytes.data()), bytes.size()},
-          offset};
+inline Transfer write_of(int fd, std::string_view bytes, uint64_t offset) {
+  return {Transfer::Kind::kWrite, fd, {const_cast<char*>(bytes.data()), bytes.size()}, offset};
 }
 
 }  // namespace filed

@@ -10,6 +10,7 @@
 
 #include "peers/common/bytes/escape.hpp"
 #include "peers/filed/transfer.hpp"
+#include "xseg/log.hpp"
 #include "xseg/os/error.hpp"
 #include "xseg/os/folder.hpp"
 
@@ -33,6 +34,13 @@ void check_direct_io(Root& root) {
   throw xseg::Error(
       fmt::format("the file system of {} cannot do direct I/O. Leave out --direct-io.",
                   xseg::quoted(root.path())));
+}
+
+void warn_of_loss(const std::string& file) {
+  xseg::log(xseg::Level::kWarning,
+            fmt::format("unsynced writes to objects/{} may be lost. Flushes fail until those bytes "
+                        "are written again, or filed is restarted to accept the loss.",
+                        file));
 }
 
 // Holes stay holes.
@@ -72,7 +80,7 @@ ObjectFiles::ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_u
       space_(space),
       folder_(root.open_folder(root.fd(), "objects")),
       is_direct_(is_direct),
-      last_unlisted_change_(may_be_unsynced ? 1 : 0) {
+      unsynced_(may_be_unsynced) {
   if (is_direct) check_direct_io(root);
   if (!space.is_bounded()) return;
   for (const std::string& file : xseg::entries_of(folder_.get())) space.add(cost_of(file));
@@ -151,6 +159,7 @@ Status ObjectFiles::copy(std::string_view from, std::string_view to,
     status = copy_data(source.buffered.get(), draft.fd(), static_cast<off_t>(size));
   }
   if (status == Status::kOk) status = draft.move_to(folder_.get(), name, true);
+  if (status == Status::kOk) unsynced_.forget(to);
   ++names_changed_;
   space_.add(cost_of(name) - cost_before - source.counted);
   return status;
@@ -162,52 +171,69 @@ Status ObjectFiles::remove(std::string_view object) {
   if (::unlinkat(folder_.get(), name.c_str(), 0) != 0) {
     return errno == ENOENT ? Status::kNotFound : failure("remove the file objects/" + name);
   }
+  unsynced_.forget(object);
   ++names_changed_;
   space_.add(-cost);
   return Status::kOk;
 }
 
-void ObjectFiles::note_change(std::string_view object) {
-  const std::lock_guard lock(mutex_);
-  ++changes_;
-  if (const auto entry = unsynced_.find(object); entry != unsynced_.end()) {
-    entry->second = changes_;
-  } else if (unsynced_.size() < kMostUnsynced) {
-    unsynced_.emplace(object, changes_);
-  } else {
-    last_unlisted_change_ = changes_;
-  }
+// Each kind of sync has a mutex, so that a failure is noted before another such sync can succeed.
+Status ObjectFiles::sync_names() {
+  const uint64_t wanted = names_changed_;
+  if (names_synced_ >= wanted) return Status::kOk;
+  const std::lock_guard one_sync(names_sync_);
+  const uint64_t changed = names_changed_;
+  if (names_synced_ >= wanted || names_failure_ != Status::kOk) return names_failure_;
+  names_failure_ = status_of(::fsync(folder_.get()), "sync the folder objects");
+  if (names_failure_ == Status::kOk) names_synced_ = changed;
+  return names_failure_;
 }
 
-Status ObjectFiles::sync_names() {
-  const uint64_t changed = names_changed_;
-  if (names_synced_ >= changed) return Status::kOk;
-  if (::fsync(folder_.get()) != 0) return failure("sync the folder objects");
-  names_synced_ = changed;  // If a slower thread lowers it again, that costs one more sync.
-  return Status::kOk;
+// The kernel tells a new descriptor of a failure to write back that none has been told of yet.
+Status ObjectFiles::sync_file(std::string_view object) {
+  const std::lock_guard one_sync(syncs_[std::hash<std::string_view>{}(object) % syncs_.size()]);
+  const std::string name = file_name_of(object);
+  const xseg::Fd fd(::openat(folder_.get(), name.c_str(), kOpenFlags));
+  if (!fd && errno != ENOENT) return failure("open the file objects/" + name);
+  if (!unsynced_.begin_sync(object)) return Status::kOk;
+  const Status status =
+      fd ? status_of(::fdatasync(fd.get()), "sync the file objects/" + name) : Status::kOk;
+  const bool had_loss = status != Status::kOk && unsynced_.loss_in(object) != Status::kOk;
+  unsynced_.end_sync(object, status);
+  if (status == Status::kOk) return status;
+  failures_.note(object, status);
+  if (!had_loss && unsynced_.loss_in(object) != Status::kOk) warn_of_loss(name);
+  return status;
+}
+
+Status ObjectFiles::sync_all() {
+  Status outcome = Status::kOk;
+  const auto note = [&outcome](Status status) {
+    if (outcome == Status::kOk) outcome = status;
+  };
+  {
+    const std::lock_guard one_sync(sync_of_all_);
+    if (const uint64_t unlisted = unsynced_.last_unlisted_change(); unlisted != 0) {
+      note(status_of(::syncfs(root_.fd()), "sync the store"));
+      unsynced_.end_sync_of_all(unlisted, outcome);
+    }
+  }
+  for (const std::string& object : unsynced_.objects()) note(sync_file(object));
+  note(unsynced_.any_loss());
+  return outcome == Status::kOk ? sync_names() : outcome;
 }
 
 Status ObjectFiles::flush(std::string_view object) {
   Status status = sync_file(object);
   if (const Status owed = failures_.tell_flush_of(object); status == Status::kOk) status = owed;
+  if (status == Status::kOk) status = unsynced_.loss_in(object);
   return status == Status::kOk ? sync_names() : status;
 }
 
 Status ObjectFiles::flush_all() {
-  std::unique_lock lock(mutex_);
-  const auto listed = unsynced_;
-  const uint64_t unlisted = last_unlisted_change_;
-  lock.unlock();
-  Status outcome = unlisted != 0 ? status_of(::syncfs(root_.fd()), "sync the store") : Status::kOk;
-  lock.lock();
-  if (outcome == Status::kOk && last_unlisted_change_ == unlisted) last_unlisted_change_ = 0;
-  lock.unlock();
-  for (const auto& [object, change] : listed) {
-    const Status status = sync_file(object);
-    if (outcome == Status::kOk) outcome = status;
-  }
-  if (const Status owed = failures_.tell_flush_of_all(); outcome == Status::kOk) outcome = owed;
-  return outcome == Status::kOk ? sync_names() : outcome;
+  const Status status = sync_all();
+  const Status owed = failures_.tell_flush_of_all();
+  return status == Status::kOk ? owed : status;
 }
 
 int64_t ObjectFiles::cost_of(const std::string& file) const {
@@ -215,27 +241,6 @@ int64_t ObjectFiles::cost_of(const std::string& file) const {
   const bool counts = space_.is_bounded() &&
                       ::fstatat(folder_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) == 0;
   return counts ? cost_of_file(status) : 0;
-}
-
-// The kernel tells a new descriptor of a failure to write back that none has been told of yet.
-Status ObjectFiles::sync_file(std::string_view object) {
-  // So that a failure is noted before another sync of the file can succeed.
-  const std::lock_guard one_sync(syncs_[std::hash<std::string_view>{}(object) % syncs_.size()]);
-  std::unique_lock lock(mutex_);
-  const uint64_t began = changes_;
-  lock.unlock();
-  const std::string name = file_name_of(object);
-  const xseg::Fd fd(::openat(folder_.get(), name.c_str(), kOpenFlags));
-  if (!fd && errno != ENOENT) return failure("open the file objects/" + name);
-  if (fd && ::fdatasync(fd.get()) != 0) {
-    const Status status = failure("sync the file objects/" + name);
-    failures_.note(object, status);
-    return status;
-  }
-  lock.lock();
-  const auto entry = unsynced_.find(object);
-  if (entry != unsynced_.end() && entry->second <= began) unsynced_.erase(entry);
-  return Status::kOk;
 }
 
 }  // namespace filed

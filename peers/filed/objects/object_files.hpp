@@ -1,10 +1,10 @@
 #pragma once
 
 #include <functional>
-#include <map>
 #include <mutex>
 
 #include "peers/filed/objects/sync_failures.hpp"
+#include "peers/filed/objects/unsynced_writes.hpp"
 #include "peers/filed/root.hpp"
 #include "peers/filed/space.hpp"
 
@@ -22,7 +22,7 @@ struct OpenFile {
 };
 
 // The folder `objects`, with a plain file for each. Any thread may call, and all calls but
-// `note_change` and `has_unsynced_names` block. The caller keeps one object's calls from
+// `has_unsynced_names` and the last two block. The caller keeps one object's calls from
 // conflicting.
 class ObjectFiles {
  public:
@@ -41,20 +41,21 @@ class ObjectFiles {
               const std::function<bool(int64_t)>& make_room);
   Status remove(std::string_view object);
 
-  // Call this after a change that is not synced, and before it is acknowledged.
-  void note_change(std::string_view object);
   bool has_unsynced_names() const { return names_synced_ < names_changed_; }
   Status sync_names();
+  // For a forced write. It says only whether this sync succeeded.
+  Status sync_file(std::string_view object);
+  // These three also fail while acknowledged bytes are lost. The flushes also report what is in
+  // `failures`.
+  Status sync_all();
   Status flush(std::string_view object);
   Status flush_all();
+
+  UnsyncedWrites& unsynced() { return unsynced_; }
   SyncFailures& failures() { return failures_; }
 
  private:
-  // Past so many, the whole file system is synced instead.
-  static constexpr size_t kMostUnsynced = 4096;
-
   int64_t cost_of(const std::string& file) const;
-  Status sync_file(std::string_view object);
 
   Root& root_;
   Space& space_;
@@ -62,14 +63,12 @@ class ObjectFiles {
   bool is_direct_;
   std::atomic<uint64_t> names_changed_{1};
   std::atomic<uint64_t> names_synced_{0};
+  std::mutex names_sync_;
+  Status names_failure_ = Status::kOk;  // It lasts: nobody knows which names were lost.
   std::array<std::mutex, 64> syncs_;
+  std::mutex sync_of_all_;
   SyncFailures failures_;
-
-  std::mutex mutex_;
-  uint64_t changes_ = 1;
-  // Each with its last change. It stays until a sync that began after that has succeeded.
-  std::map<std::string, uint64_t, std::less<>> unsynced_;
-  uint64_t last_unlisted_change_;  // Or zero.
+  UnsyncedWrites unsynced_;
 };
 
 }  // namespace filed

@@ -96,15 +96,12 @@ Xjob<Status> ObjectServer::write(const Request& request) {
     status = co_await io_.run(find_room);
   }
   if (status != Status::kOk) co_return status;
-  const Transfer transfer =
-      write_of(fd_for(request, *file), command.value, command.offset, must_sync(command));
+  const uint64_t failures = files_.unsynced().failures();
+  const Transfer transfer = write_of(fd_for(request, *file), command.value, command.offset);
   status = co_await io_.transfer(transfer);
   files_.recount(*file);
   store_.space.add(-taken);
-  if (!must_sync(command)) files_.note_change(command.key);
-  if (must_sync(command) && status == Status::kStoreError)
-    files_.failures().note(command.key, status);
-  co_return status;
+  co_return co_await finish_change(command, status, failures);
 }
 
 Xjob<Status> ObjectServer::zero(const Request& request) {
@@ -112,13 +109,28 @@ Xjob<Status> ObjectServer::zero(const Request& request) {
   File file;
   Status status = co_await open(request, file);
   if (status != Status::kOk) co_return status == Status::kNotFound ? Status::kOk : status;
-  const auto work = [&] {
-    const Status zeroed = ObjectFiles::zero(*file, command.offset, command.length);
-    files_.note_change(command.key);
-    return zeroed == Status::kOk && must_sync(command) ? files_.flush(command.key) : zeroed;
-  };
+  const uint64_t failures = files_.unsynced().failures();
+  const auto work = [&] { return ObjectFiles::zero(*file, command.offset, command.length); };
   status = co_await io_.run(work);
   files_.recount(*file);
+  co_return co_await finish_change(command, status, failures);
+}
+
+// A forced write is synced in a step of its own. With RWF_DSYNC it could take the kernel's one
+// report of a failed write-back, and nothing would tell that from a write that was merely refused.
+Xjob<Status> ObjectServer::finish_change(const Command& command, Status status, uint64_t failures) {
+  UnsyncedWrites& unsynced = files_.unsynced();
+  const bool is_forced = must_sync(command);
+  if (is_forced || status != Status::kOk) unsynced.note_change(command.key);
+  if (is_forced && status == Status::kOk) {
+    const auto sync = [&] { return files_.sync_file(command.key); };
+    status = co_await io_.run(sync);
+  }
+  if (status == Status::kOk) {
+    const xtypes::Span bytes{command.offset, command.offset + command.length};
+    status = unsynced.acknowledge(command.key, bytes, failures, is_forced);
+  }
+  if (is_forced && status != Status::kOk) files_.failures().note(command.key, status);
   co_return status;
 }
 

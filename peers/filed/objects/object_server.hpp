@@ -34,6 +34,7 @@ class ObjectServer {
   Xjob<Status> read(const xseg::Request& request);
   Xjob<Status> write(const xseg::Request& request);
   Xjob<Status> zero(const xseg::Request& request);
+  Xjob<Status> finish_change(const xseg::Command& command, Status status, uint64_t failures);
   Xjob<Status> measure(const xseg::Request& request, uint64_t& size);
   Status do_on_a_worker(const xseg::Command& command);
 

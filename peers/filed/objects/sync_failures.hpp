@@ -9,9 +9,9 @@
 
 namespace filed {
 
-// The kernel tells of a failure to write a file back only once, and then takes the pages for clean.
-// But two parties may rely on them: a cache, which flushes that object, and a client, which flushes
-// all. This tells each of them, whoever met the failure. Any thread may call.
+// Reports each failed sync or forced write to the next flush of that object, which is what a cache
+// sends, and to the next flush of all, which is what a client sends. That does not depend on
+// knowing which bytes were lost: see UnsyncedWrites for those. Any thread may call.
 class SyncFailures {
  public:
   void note(std::string_view object, Status status) {
