@@ -25,6 +25,11 @@ size_t largest_value_on(Control& control) {
   return largest;
 }
 
+size_t reserved_bytes_of(Control& control, std::string_view port) {
+  const PortId id = find_port(control, port);
+  return id == PortId::kNone ? 0 : size_t{control[id].latest.reserved_mib} << 20;
+}
+
 Binding::Binding(const Segment& segment, const PortSettings& settings,
                  const PortDescription& description)
     : segment_(segment),

@@ -14,6 +14,8 @@ struct Lane;
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads);
 // The largest value that any of this host's own originators deals in, and at least 1 MiB.
 size_t largest_value_on(Control& control);
+// The PortDescription::reserved_bytes of a port's latest run, or zero if there is no such port.
+size_t reserved_bytes_of(Control& control, std::string_view port);
 
 // One run: this process's hold on a port. It is shared by the run's threads, any of which may call.
 // When it ends the run is dead, exactly as if its process had been killed, and it says so.

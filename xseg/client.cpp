@@ -41,12 +41,8 @@ class Client::Attachment final : public Peer {
 
   bool start(const Command& command, uint32_t tag, size_t room) {
     if (command.op == Op::kRead) room = command.length;
-    Status fault = fault_of(command, room);
-    if (fault == Status::kOk) {
-      if (send(command, tag, room)) return true;
-      if (in_flight_ != 0 || on_reply_ != nullptr) return false;
-      fault = Status::kNoMemory;  // Even an empty pool could not get the pages.
-    }
+    const Status fault = fault_of(command, room);
+    if (fault == Status::kOk) return send(command, tag, room);
     if (fault == Status::kTooLarge && command.op == Op::kSet)
       return send(delete_for_refused(command), tag, 0);
     refused_.emplace_back(tag, fault);

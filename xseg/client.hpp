@@ -53,7 +53,8 @@ class Client {
   // The clock that expiry times are on: Unix time.
   Seconds now() const;
 
-  // Blocking calls. A miss is kNotFound. A key that is empty or over 250 bytes is kMalformed.
+  // Blocking calls. A value for which /dev/shm has no room is kNoMemory. A miss is kNotFound. A key
+  // that is empty or over 250 bytes is kMalformed.
   Reply get(std::string_view key) { return call({.op = Op::kGet, .key = key}); }
   Reply set(std::string_view key, std::string_view value, Seconds expiry = kNever,
             uint32_t flags = 0) {

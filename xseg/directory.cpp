@@ -16,7 +16,9 @@
 #include "xseg/os/file_lock.hpp"
 #include "xseg/os/file_status.hpp"
 #include "xseg/os/folder.hpp"
+#include "xseg/os/mapping.hpp"
 #include "xseg/os/patience.hpp"
+#include "xseg/spare_space.hpp"
 
 namespace xseg {
 namespace {
@@ -25,6 +27,7 @@ constexpr const char* kRoot = "/dev/shm";
 constexpr std::string_view kPrefix = "skerry-";
 constexpr int kFileFlags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
 constexpr mode_t kFileMode = S_IRUSR | S_IWUSR;
+constexpr mode_t kRemovalMark = S_ISVTX;  // Linux gives it no meaning on anything but a folder.
 
 std::string path_of(std::string_view name) { return fmt::format("{}/{}{}", kRoot, kPrefix, name); }
 
@@ -157,6 +160,13 @@ bool Directory::in_use() const {
   return ::flock(probe.get(), LOCK_SH | LOCK_NB) != 0 || has_peers();
 }
 
+bool Directory::is_in_place() const {
+  struct stat named {};
+  if (::lstat(path().c_str(), &named) != 0) return errno != ENOENT;
+  const struct stat own = status_of(fd_.get(), path());
+  return named.st_dev == own.st_dev && named.st_ino == own.st_ino;
+}
+
 size_t Directory::free_bytes() const {
   struct statvfs status {};
   checked(::fstatvfs(fd_.get(), &status), "measure " + path());
@@ -196,12 +206,23 @@ Fd Directory::create_file(const std::string& file) const {
 }
 
 void Directory::replace_file(const std::string& file, std::string_view bytes) const {
-  const std::string draft = file + "-draft";
+  const std::string draft = file + kDraftEnding;
   remove_file(draft);
-  if (::write(create_file(draft).get(), bytes.data(), bytes.size()) != std::ssize(bytes) ||
-      ::renameat(fd_.get(), draft.c_str(), fd_.get(), file.c_str()) != 0) {
-    throw_errno("write " + path(file));
+  const Fd fd = create_file(draft);
+  const auto reserve = [&] { return bytes.empty() || reserve_pages(fd.get(), 0, bytes.size()); };
+  if (!try_with_spare_space(*this, bytes.size(), reserve)) {
+    throw ShmFullError(
+        fmt::format("cannot write {}, because /dev/shm is full. Make room there.", path(file)));
   }
+  if (::write(fd.get(), bytes.data(), bytes.size()) != std::ssize(bytes))
+    throw_errno("write " + path(file));
+  rename_file(draft, file);
+}
+
+void Directory::rename_file(const std::string& file, const std::string& new_name) const {
+  mark_for_removal(new_name);
+  checked(::renameat(fd_.get(), file.c_str(), fd_.get(), new_name.c_str()),
+          "write " + path(new_name));
 }
 
 void Directory::create_fifo(const std::string& file) const {
@@ -212,16 +233,25 @@ void Directory::create_fifo(const std::string& file) const {
 }
 
 void Directory::remove_file(const std::string& file) const {
-  if (::unlinkat(fd_.get(), file.c_str(), 0) != 0 && errno != ENOENT) {
-    throw_errno("remove " + quoted(path(file)));
-  }
+  if (!discard_file(file)) throw_errno("remove " + quoted(path(file)));
 }
+
+bool Directory::discard_file(const std::string& file) const {
+  mark_for_removal(file);
+  return ::unlinkat(fd_.get(), file.c_str(), 0) == 0 || errno == ENOENT;
+}
+
+void Directory::mark_for_removal(const std::string& file) const {
+  ::fchmodat(fd_.get(), file.c_str(), kFileMode | kRemovalMark, AT_SYMLINK_NOFOLLOW);
+}
+
+bool Directory::was_removed_on_purpose(mode_t mode) { return (mode & kRemovalMark) != 0; }
 
 void Directory::remove_files_of(std::string_view port) const {
   for (const std::string& file : files()) {
     const size_t dot = file.rfind('.');
     if (dot != std::string::npos && file.substr(0, dot) == port && !is_dirty(file)) {
-      ::unlinkat(fd_.get(), file.c_str(), 0);
+      discard_file(file);
     }
   }
 }
@@ -258,8 +288,12 @@ bool Directory::is_dirty(const std::string& file) const {
   }
   const Fd fd(::openat(fd_.get(), file.c_str(), kFileFlags));
   if (!fd) return errno == EMFILE || errno == ENFILE || errno == ENOMEM;  // It cannot tell.
+  return holds_dirty_data(fd.get());
+}
+
+bool Directory::holds_dirty_data(int fd) {
   DirtyStamp start{};
-  return ::pread(fd.get(), &start, sizeof start, 0) == sizeof start &&
+  return ::pread(fd, &start, sizeof start, 0) == sizeof start &&
          start.stamp.magic == DirtyStamp::kMagic && start.dirty_bytes != 0;
 }
 

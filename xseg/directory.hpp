@@ -17,6 +17,8 @@ class Directory {
   static constexpr const char* kControlFile = "control";
   // Names the segment's store, if it has one. It stays for as long as any file holds dirty data.
   static constexpr const char* kStoreFile = "store";
+  // Ends the name of a file that is still being written.
+  static constexpr const char* kDraftEnding = "-draft";
   // Peers that keep the segment in use share a lock on this byte of that file.
   static constexpr off_t kPresenceByte = 0;
 
@@ -40,8 +42,12 @@ class Directory {
   std::string path(std::string_view file = {}) const;
   // Whether its owner or any peer is alive.
   bool in_use() const;
+  // False once the folder has been removed or renamed.
+  bool is_in_place() const;
   size_t free_bytes() const;
-  // See DirtyStamp.
+  std::vector<std::string> files() const;
+  // See DirtyStamp for these two. `fd` is open for reading.
+  static bool holds_dirty_data(int fd);
   std::vector<std::string> dirty_files() const;
 
   // For the owner. Both spare dirty data.
@@ -56,11 +62,19 @@ class Directory {
   bool has_file(const std::string& file) const;
   Fd open_file(const std::string& file) const;
   Fd create_file(const std::string& file) const;
-  // Whoever opens it finds the old contents or the new, whenever this process dies.
+  // Whoever opens it finds the old contents or the new, whenever this process dies. If /dev/shm is
+  // full, it uses the segment's spare space.
   void replace_file(const std::string& file, std::string_view bytes) const;
+  // It replaces any file that has the new name.
+  void rename_file(const std::string& file, const std::string& new_name) const;
   void create_fifo(const std::string& file) const;
   // It need not exist.
   void remove_file(const std::string& file) const;
+  // The same, but a failure gives false, with errno set.
+  bool discard_file(const std::string& file) const;
+  // Given the mode of a file that is still open: whether this class removed or replaced it, rather
+  // than another program.
+  static bool was_removed_on_purpose(mode_t mode);
   // Removes the files that belong to a port: those named "<port>.<anything without a dot>". It
   // spares dirty data too.
   void remove_files_of(std::string_view port) const;
@@ -76,7 +90,7 @@ class Directory {
   bool has_peers() const;
   bool try_to_own() const;
   bool is_dirty(const std::string& file) const;
-  std::vector<std::string> files() const;
+  void mark_for_removal(const std::string& file) const;
 
   std::string name_;
   Fd fd_;

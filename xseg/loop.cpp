@@ -87,6 +87,8 @@ bool Loop::turn() {
 
 void Loop::tick() {
   last_tick_ = now();
+  // A successor may remove the files that it has no use for.
+  if (!binding_.is_superseded()) binding_.segment().end_if_files_are_missing(endpoint_.id());
   has_segment_ended_ = binding_.segment().has_ended();
   endpoint_.on_tick();
   peer_.on_tick();

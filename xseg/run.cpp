@@ -3,6 +3,7 @@
 #include <pthread.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sysexits.h>
 
 #include <csignal>
 #include <thread>
@@ -124,6 +125,36 @@ bool write_out(const Binding& binding) {
   }
 }
 
+bool was_removed(const Segment& segment) {
+  return !segment.control().has_owner && segment.has_ended();
+}
+
+// All peers of a removed segment notice that within a second, in any order. Each serves on until
+// those upstream have written their dirty data out through it, and have ended.
+void outlast_upstream(const Binding& binding) {
+  const Segment& segment = binding.segment();
+  Control& control = segment.control();
+  const PortId own = binding.record().port;
+  const Routes routes(control);
+  std::vector<PortId> upstream;
+  for_each_port(control, [&](PortId id, const PortRecord& port) {
+    if (!port.is_anonymous && std::ranges::count(routes.downstream_of(id), own) != 0)
+      upstream.push_back(id);
+  });
+  try {
+    for (const PortId port : upstream) await_clean(segment, port, kStoppingPatience);
+    await_clean(segment, own, kStoppingPatience);
+  } catch (const Error& error) {
+    return log(Level::kWarning, error.what());
+  }
+  keep_trying(std::chrono::seconds(5), [&] {
+    segment.notice_deaths();
+    return std::ranges::all_of(
+        upstream, [&](PortId port) { return live_run_of(control, port) == RunId::kNone; });
+  });
+  write_out(binding);
+}
+
 // The kernel may still be finishing the I/O of a run whose process has ended.
 void await_predecessor(const Segment& segment, const PortSettings& port) {
   keep_trying(std::chrono::seconds(port.is_supervised && !port.takes_over ? 5 : 0), [&] {
@@ -182,7 +213,9 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
     if (signal == SIGHUP) program.reload();
     if (signal != SIGHUP && signal != kFinishedSignal) break;
   }
-  if (binding.segment().has_ended()) {
+  if (was_removed(binding.segment())) {
+    outlast_upstream(binding);
+  } else if (binding.segment().has_ended()) {
     log(Level::kWarning, "stopping, because the segment has ended");
   } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised &&
              program.take_leave()) {
@@ -210,6 +243,14 @@ void serve(Program& program, const Basics& basics, const std::string& default_ki
   program.acquire();
   serve_until_stopped(program, binding, basics.port.placement, signals);
   program.close();
+  if (was_removed(segment)) {
+    throw Error(fmt::format(
+        "stopped{}, because files of {} were removed. Make the segment anew with `xseg destroy` "
+        "and "
+        "`xseg create`. {}",
+        binding.dirty_bytes() != 0 ? " with dirty data that its store did not take" : "",
+        segment.directory().path(), kRemovalAdvice));
+  }
   if (binding.dirty_bytes() != 0 && !binding.is_superseded()) {
     throw Error("stopped with dirty data, which stays in the segment for the next start");
   }
@@ -238,7 +279,12 @@ int run(Program& program, int argc, char** argv) {
     program.check(basics.port);
     if (!basics.port.only_checks) program.use_privileges(basics.port);
     if (!basics.user.empty()) become(basics.user, basics.locks_memory);
-    if (!basics.port.only_checks) serve(program, basics, kind);
+    try {
+      if (!basics.port.only_checks) serve(program, basics, kind);
+    } catch (const ShmFullError& error) {
+      log(Level::kWarning, error.what());
+      return EX_TEMPFAIL;
+    }
     return 0;
   });
 }

@@ -11,7 +11,8 @@ class App;
 namespace xseg {
 
 // What the threads of a peer have in common. A peer with no flags or shared state needs none.
-// The calls come in this order, on the main thread, and all but the last three may throw Error.
+// The calls come in this order, on the main thread, and all but `reload` and `take_leave` may throw
+// Error.
 class Program {
  public:
   Program() = default;
@@ -45,6 +46,7 @@ class Program {
 // The whole of a peer's `main`: reads the flags, binds the port, and runs one Peer on each thread
 // until a successor takes over, the segment ends, or SIGTERM, SIGUSR1 or SIGINT comes. At a signal,
 // a peer first writes out any dirty data, and one that was started by hand unplugs itself.
+// The result is the exit status, which is EX_TEMPFAIL if /dev/shm had no room for the run.
 int run(Program& program, int argc, char** argv);
 
 template <typename PeerType>

@@ -80,8 +80,19 @@ Segment Segment::open(const std::string& name) {
 int64_t Segment::now_ns() const { return control().boot_time_ns + read_clock(CLOCK_BOOTTIME); }
 
 bool Segment::has_ended() const {
-  return status_of(fd_.get(), "a segment file").st_nlink == 0 ||
-         (control().has_owner && !is_locked(probe_.get(), Control::kOwnerByte));
+  return control().has_owner ? !is_locked(probe_.get(), Control::kOwnerByte)
+                             : status_of(fd_.get(), "a segment file").st_nlink == 0;
+}
+
+void Segment::end_if_files_are_missing(WorkerId worker) const {
+  if (control().has_owner || has_ended()) return;
+  const auto is_missing = [this](const std::string& file) {
+    return !directory_.has_file(file) && errno == ENOENT;
+  };
+  if (is_missing(Transport::kFile) || is_missing(Doorbell::file_of(worker)) ||
+      std::ranges::any_of(provided_files_, is_missing)) {
+    directory_.discard_file(Directory::kControlFile);
+  }
 }
 
 bool Segment::is_alive(RunState run) const {
@@ -129,6 +140,7 @@ Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
       !(size == 0 ? reserve_new_file(fd.get(), bytes) : reserve_pages(fd.get(), 0, bytes))) {
     throw_no_room(file, bytes);
   }
+  if (directory_.has_file(file)) provided_files_.push_back(file);
   return fd;
 }
 

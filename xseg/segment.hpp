@@ -17,6 +17,11 @@
 
 namespace xseg {
 
+// Ends every message about a segment that was removed while it was in use.
+constexpr std::string_view kRemovalAdvice =
+    "systemd-logind does that when an ordinary user logs out. To prevent it, run as a system user, "
+    "run `loginctl enable-linger`, or set RemoveIPC=no in logind.conf.";
+
 // The hash of keys within a segment.
 uint64_t hash_key(std::string_view key, uint64_t seed);
 
@@ -49,8 +54,12 @@ class Segment {
   int64_t now_ns() const;
   Seconds now() const { return static_cast<Seconds>(now_ns() / 1'000'000'000); }
 
-  // Whether it was removed, or its owner is gone.
+  // Whether its owner is gone; or, with no owner, whether it was removed. An owner notices a
+  // removal itself, and its peers serve on until it stops them.
   bool has_ended() const;
+  // Ends a segment with no owner, for all its peers, if another program has removed its transport,
+  // this worker's doorbell, or a file that `provide_file` gave. Not at the same time as that call.
+  void end_if_files_are_missing(WorkerId worker) const;
   bool is_alive(RunState run) const;
   // Marks the runs whose locks are gone as dead, and announces it.
   void notice_deaths() const;
@@ -83,7 +92,8 @@ class Segment {
   std::unique_ptr<std::mutex> tables_mutex_ = std::make_unique<std::mutex>();
   bool is_owner_ = false;
   std::vector<Fd> kept_files_;
-  size_t shm_margin_ = kShmMargin;  // Left free, for files to grow and for other segments.
+  std::vector<std::string> provided_files_;  // Those that are in the folder.
+  size_t shm_margin_ = kShmMargin;           // Left free, for files to grow and for other segments.
 };
 
 // The right to change a segment's tables, for a scope. It excludes other threads too.

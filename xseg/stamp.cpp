@@ -1,10 +1,11 @@
 #include "xseg/stamp.hpp"
 
+#include <unistd.h>
+
 #include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_status.hpp"
-#include "xseg/os/mapping.hpp"
 
 namespace xseg {
 
@@ -16,9 +17,10 @@ void write_stamp(FileStamp& stamp, uint64_t magic, uint32_t version) {
 void check_stamp(int fd, size_t bytes, uint64_t magic, uint32_t version, std::string_view what) {
   const auto size = static_cast<size_t>(status_of(fd, "a segment file").st_size);
   if (size >= sizeof(FileStamp)) {
-    const Mapping mapping(fd, sizeof(FileStamp));
-    const auto& stamp = *reinterpret_cast<const FileStamp*>(mapping.bytes().data());
-    if (stamp.magic.load(std::memory_order_acquire) != magic) {
+    // Not through a mapping: an unfinished file may lack the page, and /dev/shm may be full.
+    FileStamp stamp{};
+    checked(::pread(fd, &stamp, sizeof stamp, 0), fmt::format("read {}", what));
+    if (stamp.magic != magic) {
       throw Error(fmt::format("{} is not a Skerry file, or was never finished", what));
     }
     if (stamp.version != version) {

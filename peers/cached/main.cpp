@@ -110,7 +110,10 @@ class Program : public xseg::Program {
     for (const auto& field : xtypes::kCacheStatFields) names.emplace_back(field.name);
     names.insert(names.end(), kCounterNames.begin(),
                  is_tier_ ? kCounterNames.end() : kCounterNames.begin() + 1);
-    if (object_memory_) description.largest_value = storage::kBytesInFlight;
+    if (object_memory_) {
+      description.largest_value = storage::kBytesInFlight;
+      description.reserved_bytes = storage::kLargestBucketBytes;  // One flush or load at a time.
+    }
     return description;
   }
 

@@ -60,6 +60,7 @@ class Program : public xseg::Program {
             .counters = {kCounterNames.begin(), kCounterNames.end()},
             .gauges = kGauges,
             .largest_value = Messenger::pool_bytes_for(flags_.node.rules.largest_value),
+            .reserved_bytes = Messenger::reserved_bytes_for(flags_.node.rules.largest_value),
             .remote = flags_.remote};
   }
 

@@ -18,6 +18,7 @@ constexpr size_t kMostStreams = 3;
 constexpr size_t kMostMessagesOnALink = 16;
 constexpr size_t kMostMessages = xseg::limits::kPoolSlots / 2;
 constexpr size_t kMostMessageBytes = size_t{4} << 20;
+constexpr size_t kMostReservedValue = size_t{16} << 20;
 constexpr std::chrono::milliseconds kPauseBetweenHits{25};
 
 size_t largest_page(size_t largest_value) {
@@ -28,6 +29,10 @@ size_t largest_page(size_t largest_value) {
 
 size_t Messenger::pool_bytes_for(size_t largest_value) {
   return 2 * kMostStreams * (largest_page(largest_value) + wire::kLongestLabel) + kMostMessageBytes;
+}
+
+size_t Messenger::reserved_bytes_for(size_t largest_value) {
+  return largest_page(std::min(largest_value, kMostReservedValue)) + wire::kLongestLabel;
 }
 
 void Messenger::send(const std::string& address, const Message& message) {

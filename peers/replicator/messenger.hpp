@@ -12,6 +12,8 @@ class Messenger {
  public:
   // What the port has to declare as its largest value.
   static size_t pool_bytes_for(size_t largest_value);
+  // And as its reserved bytes: one parcel, since every later write waits for a copy that is stuck.
+  static size_t reserved_bytes_for(size_t largest_value);
 
   Messenger(Workshop& shop, Links& links, size_t largest_value)
       : shop_(shop), links_(links), largest_value_(largest_value) {}

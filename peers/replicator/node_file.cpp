@@ -14,7 +14,7 @@ NodeFile::NodeFile(const xseg::Directory& directory, const std::string& port)
   const std::string name = port + ".node";
   fd_ = directory.has_file(name) ? directory.open_file(name) : directory.create_file(name);
   if (!xseg::reserve_pages(fd_.get(), 0, sizeof(Layout))) {
-    throw xseg::Error(
+    throw xseg::ShmFullError(
         "a node of a ring needs 2 MiB more in /dev/shm. Lower -m or enlarge /dev/shm.");
   }
   mapping_.emplace(fd_.get(), sizeof(Layout));
@@ -29,7 +29,8 @@ std::shared_ptr<const ring::List> NodeFile::list() const {
   const std::string path = directory_.path(list_file_);
   const std::string text =
       xseg::read_file(directory_.open_file(list_file_).get(), path, SIZE_MAX / 2);
-  return std::make_shared<const ring::List>(ring::list_from_json(text, xseg::quoted(path)));
+  auto list = std::make_shared<const ring::List>(ring::list_from_json(text, xseg::quoted(path)));
+  return list->version >= layout().least_list ? list : nullptr;
 }
 
 void NodeFile::acquire() { xseg::lock_byte(fd_.get(), 0); }
@@ -39,6 +40,7 @@ Memory& NodeFile::memory() {
   if (has_node()) return own.memory;
   directory_.remove_file(list_file_);
   own.memory = {};
+  own.least_list = 0;
   own.notes.fill({});
   std::random_device random;
   xtypes::commit(own.memory.token, std::max<Token>(Token{random()} << 32 | random(), 1));
@@ -46,7 +48,12 @@ Memory& NodeFile::memory() {
 }
 
 void NodeFile::keep(const ring::List& list) const {
-  directory_.replace_file(list_file_, json_of(list, false));
+  try {
+    directory_.replace_file(list_file_, json_of(list, false));
+  } catch (const xseg::Error&) {
+    xtypes::commit(layout().least_list, list.version);
+    throw;
+  }
 }
 
 void NodeFile::end_node() { xtypes::commit(layout().memory.token, 0); }

@@ -13,7 +13,8 @@ class NodeFile {
  public:
   NodeFile(const xseg::Directory& directory, const std::string& port);
 
-  // The last list that was kept, if a node has lived here and not ended.
+  // The last list that was given to `keep`, if a node has lived here and not ended. Null if that
+  // list could not be written: an older one must not be acted on, so the store has to be asked.
   std::shared_ptr<const ring::List> list() const;
 
   // The rest needs this, which waits for the run before to end.
@@ -22,6 +23,7 @@ class NodeFile {
   Memory& memory();
   std::span<Note> notes() { return layout().notes; }
   bool has_node() const { return layout().memory.token != 0; }
+  // If it throws, it may be called again.
   void keep(const ring::List& list) const;
   void end_node();
 
@@ -31,6 +33,7 @@ class NodeFile {
 
     xseg::FileStamp stamp;
     Memory memory;
+    Version least_list;  // Zero, or the version of the last list that could not be written.
     alignas(256) std::array<Note, 4096> notes;
   };
   static_assert(sizeof(Layout) == 4097 * sizeof(Note) && offsetof(Layout, memory) == 16);

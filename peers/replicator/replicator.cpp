@@ -149,7 +149,7 @@ bool Replicator::on_turn() {
 void Replicator::on_retire() { retire_by_ = parts_->shop.now() + flags_.node.rules.lease / 4; }
 
 void Replicator::keep(const std::shared_ptr<const ring::List>& list) {
-  file_.keep(*list);
+  write_list(*list);
   if (!kept_ && list->version == 1 && list->ring == file_.memory().token) {
     xseg::log(xseg::Level::kWarning,
               "there was no ring in the store, so this node has founded one");
@@ -159,6 +159,22 @@ void Replicator::keep(const std::shared_ptr<const ring::List>& list) {
   }
   note_news(parts_->shop, kept_.get(), *list);
   kept_ = list;
+}
+
+void Replicator::write_list(const ring::List& list) {
+  try {
+    file_.keep(list);
+    is_list_unwritten_ = false;
+  } catch (const xseg::Error& error) {
+    if (std::exchange(is_list_unwritten_, true)) return;
+    xseg::log(xseg::Level::kWarning,
+              std::string("for now, a restarted replicator would need the ring's store: ") +
+                  error.what());
+  }
+}
+
+void Replicator::on_tick() {
+  if (is_list_unwritten_) write_list(*kept_);
 }
 
 void Replicator::on_bypassed() {

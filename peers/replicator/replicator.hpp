@@ -26,6 +26,7 @@ class Replicator final : public xseg::Peer, private Host {
   void on_reply(const xseg::Request& reply) override { parts_->shop.calls.on_reply(reply); }
   void on_return(xseg::Request reply) override;
   bool on_turn() override;
+  void on_tick() override;
   void on_retire() override;
   void on_bypassed() override;
   // What it has relayed gets back without it. To wait for that could be to wait for a copy that
@@ -81,6 +82,7 @@ class Replicator final : public xseg::Peer, private Host {
   bool may_begin() const;
   void take(xseg::Request request);
   void take_topic(xseg::Request request);
+  void write_list(const ring::List& list);
   Xjob<> end_life(bool had_company);
   void stop_process();
 
@@ -89,6 +91,7 @@ class Replicator final : public xseg::Peer, private Host {
   ring::Store& store_;
   std::unique_ptr<Parts> parts_;
   std::shared_ptr<const ring::List> kept_;
+  bool is_list_unwritten_ = false;
   bool has_ended_ = false;
   Time retire_by_ = Time::max();
   bool is_stopping_ = false;

@@ -67,7 +67,9 @@ class Program : public xseg::Program {
             .traits = xseg::kLeavesHost | xseg::kReports,
             .counters = {kCounterNames.begin(), kCounterNames.end()},
             .gauges = kGauges,
-            .largest_value = Gate::pool_bytes_for(settings_.largest_value)};
+            .largest_value = Gate::pool_bytes_for(settings_.largest_value),
+            // The same kind of peer on another host sends as much as the next port reserves.
+            .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {

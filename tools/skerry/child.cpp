@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
+#include <sysexits.h>
 
 #include <algorithm>
 #include <csignal>
@@ -98,9 +99,14 @@ std::string Child::fate() const {
 
 bool Child::ended_by_own_fault() const {
   const int status = status_.value_or(0);
-  if (!WIFSIGNALED(status)) return status != 0;
+  if (!WIFSIGNALED(status)) return status != 0 && !found_shm_full();
   const auto faults = {SIGSEGV, SIGBUS, SIGABRT, SIGILL, SIGFPE, SIGTRAP, SIGSYS};
   return std::find(faults.begin(), faults.end(), WTERMSIG(status)) != faults.end();
+}
+
+bool Child::found_shm_full() const {
+  const int status = status_.value_or(0);
+  return WIFEXITED(status) && WEXITSTATUS(status) == EX_TEMPFAIL;
 }
 
 bool Child::reap(bool wait) {

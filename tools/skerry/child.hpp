@@ -54,6 +54,8 @@ class Child {
   std::string fate() const;
   // The same: whether it failed or crashed, rather than being told to stop or being killed.
   bool ended_by_own_fault() const;
+  // The same: whether it could not start because /dev/shm is full, which is not its own fault.
+  bool found_shm_full() const;
 
  private:
   bool reap(bool wait);

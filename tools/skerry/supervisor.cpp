@@ -4,12 +4,14 @@
 
 #include "peers/common/ring/leave.hpp"
 #include "tools/skerry/ring/start.hpp"
+#include "tools/skerry/segment_maker.hpp"
 #include "xseg/admin/cleaning.hpp"
 #include "xseg/admin/report.hpp"
 #include "xseg/admin/route_log.hpp"
 #include "xseg/admin/supervision.hpp"
 #include "xseg/log.hpp"
 #include "xseg/packet_socket.hpp"
+#include "xseg/spare_space.hpp"
 #include "xseg/tables.hpp"
 
 namespace skerry {
@@ -17,15 +19,9 @@ namespace skerry {
 using namespace std::chrono_literals;
 
 Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
-    : segment_(std::move(segment)),
-      signals_(signals),
-      listener_(xseg::listen_for_packets(segment_.directory(), xseg::kSupervisorSocket)) {
-  for (PeerPlan& peer : plan.peers) {
-    if (signals.stop_asked()) break;
-    wards_.emplace_back(std::move(peer), segment_).start(signals);
-    if (plan.flusher && wards_.size() == 1) write_out_leftovers(*plan.flusher);
-  }
-  plan.flusher.reset();
+    : segment_(std::move(segment)), plan_(plan), signals_(signals) {
+  if (plan.flusher) plan.flusher->program.file.reset();
+  start(std::exchange(plan.peers, {}));
   if (plan.ring && !signals.stop_asked()) {
     ring_port_ = plan.ring->port;
     ring_tool::await_list(plan.segment, *ring_port_);
@@ -33,26 +29,85 @@ Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
   plan.ring.reset();
 }
 
+void Supervisor::start(std::vector<PeerPlan> peers) {
+  held_files_.refresh(*segment_);
+  listener_ = xseg::listen_for_packets(segment_->directory(), xseg::kSupervisorSocket);
+  for (PeerPlan& peer : peers) {
+    if (signals_.stop_asked()) break;
+    wards_.emplace_back(std::move(peer), *segment_).start(signals_);
+    if (plan_.flusher && wards_.size() == 1) write_out_leftovers();
+  }
+  segment_->directory().create_file(xseg::kSpareFile);
+  refill_spare_space(segment_->directory(), segment_->control());
+  held_files_.refresh(*segment_);
+}
+
 // What an earlier segment left may be of another shape, or from a port that this one will not have.
 // A cache flushes as it stops, so one is started on each such file, and stopped.
-void Supervisor::write_out_leftovers(const PeerPlan& flusher) {
-  for (const std::string& file : segment_.directory().dirty_files()) {
+void Supervisor::write_out_leftovers() {
+  for (const std::string& file : segment_->directory().dirty_files()) {
     if (signals_.stop_asked()) return;
     xseg::log(xseg::Level::kWarning, "writing out the dirty data that was left in " + file);
-    PeerPlan plan = flusher;
+    PeerPlan plan = *plan_.flusher;
+    plan.program = plan.program.now_on_disk();
     plan.arguments.push_back("--flush-file=" + file);
-    Ward ward(std::move(plan), segment_);
+    Ward ward(std::move(plan), *segment_);
     ward.start(signals_);
     if (ward.stop(signals_) || signals_.stop_asked()) continue;
     throw xseg::Error(fmt::format(
         "the dirty data could not be written out, and is kept. Put the store right and start "
         "again, or give the data up with `xseg destroy --force {}`.",
-        segment_.directory().name()));
+        plan_.segment));
   }
+}
+
+// The sockets stay open meanwhile, so new clients only wait.
+void Supervisor::make_anew(const std::string& removed) {
+  xseg::log(xseg::Level::kWarning,
+            fmt::format("{} was removed, so the server restarts on a new segment. {}", removed,
+                        xseg::kRemovalAdvice));
+  std::vector<PeerPlan> peers;
+  for (const Ward& ward : wards_) peers.push_back(ward.plan());
+  for (int tries_left = 3; tries_left-- != 0;) {
+    // With the store's peer dead, a cache could only wait. Its dirty data is restored instead.
+    if (plan_.flusher && !wards_.empty() && !wards_.front().is_running()) wards_.clear();
+    stop_wards();
+    try {
+      close_removed_segment();
+      segment_.emplace(make_segment(plan_));
+      changes_logged_ = 0;
+      start(peers);
+      return xseg::log(xseg::Level::kWarning, "the segment was made anew");
+    } catch (const xseg::Error& error) {
+      // The other program may not have finished removing.
+      if (tries_left != 0 && segment_ && held_files_.refresh(*segment_)) continue;
+      throw xseg::Error(
+          fmt::format("{} was removed, and the server cannot restart: {}", removed, error.what()));
+    }
+  }
+}
+
+// The peers have stopped. It leaves the folder as a stop would have, and says whether that has
+// dirty data.
+bool Supervisor::close_removed_segment() {
+  std::vector<std::string> lasting = plan_.lasting_files;
+  if (plan_.items.warmth != Warmth::kCold) lasting.push_back(plan_.items.file);
+  held_files_.refresh(*segment_);
+  held_files_.keep_leftovers(lasting);
+  const bool has_dirty_data = held_files_.has_dirty_data();
+  segment_.reset();
+  held_files_.restore(plan_.segment);
+  return has_dirty_data;
 }
 
 bool Supervisor::run(const Notifier& notifier) {
   while (!signals_.stop_asked()) {
+    // Before a dead peer is restarted, which would make a blank file in the place of a lost one.
+    if (const std::optional<std::string> removed = held_files_.refresh(*segment_)) {
+      make_anew(*removed);
+      continue;
+    }
+    refill_spare_space(segment_->directory(), segment_->control());
     hear_tools();
     const std::chrono::milliseconds pause = tend_wards();
     if (const auto ward = std::ranges::find_if(wards_, &Ward::has_given_up); ward != wards_.end()) {
@@ -69,7 +124,7 @@ bool Supervisor::run(const Notifier& notifier) {
   }
   notifier.stopping();
   if (ring_port_) {
-    ring::take_leave(segment_.directory().name(), *ring_port_,
+    ring::take_leave(plan_.segment, *ring_port_,
                      [this] { signals_.wait(std::min(tend_wards(), 10ms)); });
   }
   return stop();
@@ -88,7 +143,7 @@ std::chrono::milliseconds Supervisor::tend_wards() {
 
 void Supervisor::log_route_changes() {
   for (const xseg::RouteChange& change :
-       changes_since(segment_.control().routes, changes_logged_)) {
+       changes_since(segment_->control().routes, changes_logged_)) {
     if (const uint64_t missed = change.number - std::exchange(changes_logged_, change.number) - 1) {
       xseg::log(xseg::Level::kWarning,
                 fmt::format("{} changes of routes came too fast to be logged", missed));
@@ -97,31 +152,39 @@ void Supervisor::log_route_changes() {
   }
 }
 
-bool Supervisor::stop() {
+bool Supervisor::stop_wards() {
   log_route_changes();
   bool is_clean = true;
   for (; !wards_.empty(); wards_.pop_back()) {
-    const xseg::PortId port = find_port(segment_.control(), wards_.back().port());
+    const xseg::PortId port = find_port(segment_->control(), wards_.back().port());
     if (port != xseg::PortId::kNone &&
-        (segment_.control()[port].latest.traits & xseg::kHoldsState) != 0) {
+        (segment_->control()[port].latest.traits & xseg::kHoldsState) != 0) {
       clean_guests();
     }
     is_clean &= wards_.back().stop(signals_);
   }
-  if (segment_.directory().dirty_files().empty()) return is_clean;
+  return is_clean;
+}
+
+bool Supervisor::stop() {
+  const bool is_clean = stop_wards();
+  const bool has_dirty_data = held_files_.refresh(*segment_)
+                                  ? close_removed_segment()
+                                  : !segment_->directory().dirty_files().empty();
+  if (!has_dirty_data) return is_clean;
   xseg::log(xseg::Level::kWarning,
             fmt::format("dirty data stays in the segment {}. The next start writes it out, unless "
                         "the machine restarts first.",
-                        xseg::quoted(segment_.directory().name())));
+                        xseg::quoted(plan_.segment)));
   return false;
 }
 
 // Caches that were started by hand need their routes to the store for this.
 void Supervisor::clean_guests() const {
-  for (const xseg::PortReport& port : xseg::report_ports(segment_)) {
+  for (const xseg::PortReport& port : xseg::report_ports(*segment_)) {
     try {
       if (port.is_supervised || port.dirty_bytes == 0) continue;
-      await_clean(segment_, port.id, xseg::kStoppingPatience);
+      await_clean(*segment_, port.id, xseg::kStoppingPatience);
     } catch (const xseg::Error& error) {
       xseg::log(xseg::Level::kWarning, error.what());
     }

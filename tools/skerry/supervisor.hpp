@@ -2,33 +2,44 @@
 
 #include <list>
 
+#include "tools/skerry/held_files.hpp"
 #include "tools/skerry/notifier.hpp"
 #include "tools/skerry/ward.hpp"
 
 namespace skerry {
 
 // Owns a segment, and keeps its peers running. When it ends they are gone.
+//
+// If another program removes the segment's files, it stops the peers, and starts them again on a
+// new segment. That keeps what a restart keeps: dirty data, warm items and a proxy's record.
 class Supervisor {
  public:
   // Returns once every peer serves, or a stop is asked for. Throws xseg::Error.
-  // It takes the plans of the peers, so that a program which is replaced is let go.
+  // It takes the plans of the peers, so that a program which is replaced is let go. `plan` has to
+  // outlive it.
   Supervisor(xseg::Segment segment, Plan& plan, Signals& signals);
 
   // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream. A
   // node leaves its ring first.
-  // False if one did not stop cleanly.
+  // False if one did not stop cleanly. Throws xseg::Error if a removed segment cannot be made anew.
   bool run(const Notifier& notifier);
 
  private:
-  void write_out_leftovers(const PeerPlan& flusher);
+  void start(std::vector<PeerPlan> peers);
+  void write_out_leftovers();
+  void make_anew(const std::string& removed);
+  bool close_removed_segment();
   std::chrono::milliseconds tend_wards();
   void log_route_changes();
   bool stop();
+  bool stop_wards();
   void clean_guests() const;
   void hear_tools();
   void act_on(const std::string& request, xseg::Fd asker);
 
-  xseg::Segment segment_;
+  std::optional<xseg::Segment> segment_;  // Empty only after a removal.
+  HeldFiles held_files_;
+  const Plan& plan_;
   Signals& signals_;
   std::optional<std::string> ring_port_;
   xseg::Fd listener_;

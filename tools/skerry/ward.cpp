@@ -97,7 +97,8 @@ void Ward::tend_peer() {
 void Ward::note_end() {
   segment_.notice_deaths();
   const auto lived = std::chrono::duration_cast<milliseconds>(Clock::now() - started_);
-  const milliseconds pause = back_off_.note_end(lived, peer_->ended_by_own_fault());
+  const milliseconds pause =
+      peer_->found_shm_full() ? 1s : back_off_.note_end(lived, peer_->ended_by_own_fault());
   warn(fmt::format("{} {}; restarting it{}", port(), peer_->fate(),
                    pause == 0ms ? "" : fmt::format(" in {} ms", pause.count())));
   restart_at_ = Clock::now() + pause;

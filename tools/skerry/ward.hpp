@@ -16,6 +16,9 @@ class Ward {
   Ward(PeerPlan plan, const xseg::Segment& segment) : plan_(std::move(plan)), segment_(segment) {}
 
   const std::string& port() const { return plan_.port; }
+  // As the last upgrade or reload has left it.
+  const PeerPlan& plan() const { return plan_; }
+  bool is_running() const { return peer_ && !peer_->has_ended(); }
   bool has_given_up() const { return plan_.must_keep_state && back_off_.distrusts_data(); }
 
   // Returns once the peer serves, or a stop is asked for. Throws xseg::Error.

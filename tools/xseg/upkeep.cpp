@@ -33,7 +33,7 @@ std::map<uint32_t, Remains> remains_of(const xseg::Segment& segment,
     dead[state.serial] = {std::string(control[run.port].name.view()), run.profile.pid};
   });
   xseg::for_each_slot_in_use(
-      control, transport, [&](xseg::WorkerId origin, const xseg::Slot&, xseg::SlotState) {
+      control, transport, [&](xseg::WorkerId origin, xseg::Offset, const xseg::Slot&) {
         const auto found = dead.find(control[control[origin].run].state.load().serial);
         if (found != dead.end()) ++found->second.slots;
       });

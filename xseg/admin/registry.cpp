@@ -12,6 +12,7 @@
 #include "xseg/layout/lane.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/process.hpp"
+#include "xseg/spare_space.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport/doorbell.hpp"
 #include "xseg/transport/pool.hpp"
@@ -58,6 +59,8 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
   assert(description.counters.size() <= limits::kCounters);
   assert(std::has_single_bit(description.partitions) &&
          description.partitions <= limits::kPartitions);
+  const size_t reserved =
+      std::min(description.reserved_bytes, description.largest_value.value_or(0));
   Profile profile{.kind = {},
                   .remote = {},
                   .pid_namespace = pid_namespace(),
@@ -66,7 +69,8 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
                   .threads = static_cast<uint16_t>(threads),
                   .lane_choice = description.lane_choice,
                   .partitions = static_cast<uint8_t>(description.partitions),
-                  .originates = description.largest_value.has_value()};
+                  .originates = description.largest_value.has_value(),
+                  .reserved_mib = static_cast<uint16_t>((reserved + (1 << 20) - 1) >> 20)};
   profile.kind.assign(description.kind);
   profile.remote.assign(description.remote);
   return profile;
@@ -97,7 +101,35 @@ void warn_of_kept_route(const Control& control, PortId port, const std::string& 
                   quoted(next_name)));
 }
 
-void add_workers(const TableLock& lock, const Transport& transport, RunId id) {
+void require_pages(const TableLock& lock, const Transport& transport, Offset start, size_t bytes,
+                   bool may_use_spare) {
+  const auto reserve = [&] { return transport.reserve(start, bytes); };
+  if (may_use_spare ? try_with_spare_space(lock.segment().directory(), bytes, reserve) : reserve())
+    return;
+  throw ShmFullError(fmt::format(
+      "the segment has no room for {} KiB more of lanes and buffers, because /dev/shm is full. "
+      "Make room there, or use fewer threads.",
+      bytes >> 10));
+}
+
+// A client that only asks is part of a peer's start, or of an operator's command.
+Offset add_pools(const TableLock& lock, const Transport& transport, const RunRecord& run) {
+  const bool may_use_spare =
+      lock.control()[run.port].is_supervised || (run.profile.traits & kOnlyAsks) != 0;
+  const Offset pools = transport.allocate(lock, pools_bytes(run));
+  try {
+    for (size_t thread = 0; thread < run.profile.threads; ++thread) {
+      require_pages(lock, transport, pools + thread * run.pool_lines * kLineBytes,
+                    Pool::resting_bytes(run.profile), may_use_spare);
+    }
+  } catch (const Error&) {
+    transport.free(pools, pools_bytes(run));
+    throw;
+  }
+  return pools;
+}
+
+void add_workers(const TableLock& lock, RunId id) {
   const RunRecord& run = lock.control()[id];
   for (unsigned thread = 0; thread < run.profile.threads; ++thread) {
     lock.segment().directory().create_fifo(Doorbell::file_of(run.first_worker + thread));
@@ -108,7 +140,6 @@ void add_workers(const TableLock& lock, const Transport& transport, RunId id) {
     if (run.pools == Offset::kNone) continue;
     worker.pool = run.pools + size_t{thread} * run.pool_lines * kLineBytes;
     worker.pool_lines = run.pool_lines;
-    transport.require(worker.pool, Pool::resting_bytes());
   }
 }
 
@@ -173,10 +204,12 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
   run.first_worker = free_workers(control, settings.threads);
   run.ledger_edition = control[port].ledger.edition;
   run.profile = profile;
-  run.pool_lines = static_cast<uint32_t>(
-      description.largest_value ? Pool::bytes_for(*description.largest_value) / kLineBytes : 0);
-  run.pools = run.pool_lines == 0 ? Offset::kNone : transport.allocate(lock, pools_bytes(run));
-  add_workers(lock, transport, id);
+  const size_t largest =
+      std::max(description.largest_value.value_or(0), size_t{profile.reserved_mib} << 20);
+  run.pool_lines =
+      static_cast<uint32_t>(profile.originates ? Pool::bytes_for(largest) / kLineBytes : 0);
+  run.pools = run.pool_lines == 0 ? Offset::kNone : add_pools(lock, transport, run);
+  add_workers(lock, id);
   run.state = state;
   if (is_vacant) give_port_to(lock, id);
   return id;
@@ -201,7 +234,7 @@ void add_link(const TableLock& lock, const Transport& transport, RunId from, Run
       control.links, "links", [](auto& other) { return !other.ends.load().in_use(); })];
   const size_t bytes = lanes_bytes(control[from], control[to]);
   const Offset lanes = transport.allocate(lock, bytes);
-  transport.require(lanes, bytes);
+  require_pages(lock, transport, lanes, bytes, true);
 #ifdef __SANITIZE_THREAD__
   // This memory may be that of lanes which threads of this process have left and another process
   // has freed. ThreadSanitizer cannot see that one's part, so these loads show it the order.

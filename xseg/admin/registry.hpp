@@ -24,6 +24,9 @@ struct PortDescription {
   uint64_t only_rise = 0;  // The same, for those of them that count events.
   // Set if the peer originates requests: the largest value that it sends or asks for.
   std::optional<size_t> largest_value{};
+  // Up to `largest_value`, and for each thread: buffers that keep their pages, beside the 256 KiB
+  // that always do. Requests that fit in them are sent even when /dev/shm is full.
+  size_t reserved_bytes = 0;
   // After this, a request that it submitted is answered kTimedOut. Zero is never.
   std::chrono::microseconds request_timeout{0};
   std::string remote{};  // The port that Way::kRemote leads to, for as long as the run lasts.

@@ -4,6 +4,7 @@
 
 #include "xseg/admin/route_rules.hpp"
 #include "xseg/counters.hpp"
+#include "xseg/spare_space.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg {
@@ -134,6 +135,8 @@ size_t repair(const TableLock& lock, const Transport& transport) {
       if (to_free[raw(id)] && (is_kept || !only_kept)) free_run(control, transport, id);
     });
   }
+  // At once, before whatever fills /dev/shm takes the pages that were freed.
+  if (dead.any()) refill_spare_space(lock.segment().directory(), control);
   const Epoch before = control.routes.epoch;
   free_ports(lock);
   if (has_new_routes || control.routes.epoch.load() != before) lock.segment().announce();

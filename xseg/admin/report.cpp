@@ -96,7 +96,8 @@ std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport&
   Control& control = segment.control();
   const int64_t now = segment.now_ns();
   std::map<PortId, PortLoad> loads;
-  for_each_slot_in_use(control, transport, [&](WorkerId origin, const Slot& slot, SlotState state) {
+  for_each_slot_in_use(control, transport, [&](WorkerId origin, Offset, const Slot& slot) {
+    const SlotState state = slot.state;
     if (raw(state.holder) >= limits::kWorkers) return;
     PortLoad& load = loads[control[control[state.holder].run].port];
     ++(state.phase == Phase::kTaken ? load.held : load.queued);

@@ -95,13 +95,13 @@ struct Sighting {
   Offset buffer;
   uint32_t room;
 };
-using Sightings = std::map<const Slot*, Sighting>;
+using Sightings = std::map<Offset, Sighting>;
 
 Sightings sight_slots(Control& control, const Transport& transport) {
   Sightings sightings;
-  for_each_slot_in_use(control, transport, [&](WorkerId origin, const Slot& slot, SlotState state) {
+  for_each_slot_in_use(control, transport, [&](WorkerId origin, Offset place, const Slot& slot) {
     const uint32_t serial = control[control[origin].run].state.load().serial;
-    sightings[&slot] = {origin, serial, state, slot.buffer, slot.room};
+    sightings[place] = {origin, serial, slot.state, slot.buffer, slot.room};
   });
   return sightings;
 }

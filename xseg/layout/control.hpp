@@ -73,6 +73,7 @@ struct Profile {
   LaneChoice lane_choice;
   uint8_t partitions;  // A power of two. A key's is the top six bits of its hash, modulo this.
   bool originates;
+  uint16_t reserved_mib;  // See PortDescription::reserved_bytes.
 };
 static_assert(sizeof(Profile) == 88);
 

@@ -13,6 +13,12 @@ class Error : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// /dev/shm is full. The same attempt can succeed once there is room.
+class ShmFullError : public Error {
+ public:
+  using Error::Error;
+};
+
 // Throws "cannot <action>: <what errno means>".
 [[noreturn]] void throw_errno(std::string_view action);
 

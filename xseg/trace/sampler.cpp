@@ -146,13 +146,13 @@ bool Sampler::count_anew(int64_t now_ns) {
   slot.is_traced = true;
 }
 
-[[gnu::noinline]] void Sampler::pick_unsent(const Submission& submission) {
+[[gnu::noinline]] void Sampler::pick_unsent(const Submission& submission, Status status) {
   if (!count_anew(clock())) return;
   Sample sample = session_->sample_of(binding_, thread_, submission.command.key);
   sample.head.received_ns = session_->received_ns(submission.stream, sample.head.returned_ns);
   sample.head.stream = submission.stream;
   sample.head.op = submission.command.op;
-  sample.head.status = Status::kTimedOut;
+  sample.head.status = status;
   session_->await_reply(sample);
 }
 

@@ -51,7 +51,7 @@ class Sampler {
   bool is_due() { return --countdown_ == 0; }
   void pick(Slot& slot);
   // For one that times out without ever having a slot.
-  void pick_unsent(const Submission& submission);
+  void pick_unsent(const Submission& submission, Status status);
   // The originator has a traced request's reply, or has given it up.
   void note_back(const Slot& slot, Status status);
   void end_round() {

@@ -27,7 +27,8 @@ Mapping make_trace_file(const Directory& directory) {
   const Fd fd = directory.create_file(TraceFile::kName);
   checked(::ftruncate(fd.get(), sizeof(TraceFile)), "size " + directory.path(TraceFile::kName));
   if (!reserve_pages(fd.get(), 0, sizeof(TraceFile::Header))) {
-    throw Error("/dev/shm is full, and tracing needs some of it. Make room there.");
+    directory.remove_file(TraceFile::kName);
+    throw ShmFullError("/dev/shm is full, and tracing needs some of it. Make room there.");
   }
   return {fd.get(), sizeof(TraceFile)};
 }

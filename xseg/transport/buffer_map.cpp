@@ -11,6 +11,7 @@ std::optional<size_t> BufferMap::take(size_t count) {
     const size_t obstacle = find(true, first, first + count);
     if (obstacle == first + count) {
       flip(first, count);
+      taken_units_ += count;
       return first;
     }
     first = find(false, obstacle, units_);
@@ -20,13 +21,8 @@ std::optional<size_t> BufferMap::take(size_t count) {
 
 void BufferMap::give_back(size_t first, size_t count) {
   flip(first, count);
+  taken_units_ -= count;
   lowest_free_ = std::min(lowest_free_, first);
-}
-
-size_t BufferMap::taken() const {
-  size_t count = 0;
-  for (const uint64_t word : taken_) count += static_cast<size_t>(std::popcount(word));
-  return count;
 }
 
 size_t BufferMap::find(bool taken, size_t from, size_t end) const {

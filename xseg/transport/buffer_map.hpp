@@ -16,7 +16,8 @@ class BufferMap {
   // The first unit of a run of `count`, which is at least 1.
   std::optional<size_t> take(size_t count);
   void give_back(size_t first, size_t count);
-  size_t taken() const;
+  size_t units() const { return units_; }
+  size_t taken() const { return taken_units_; }
   bool is_free_from(size_t first) const { return find(true, first, units_) == units_; }
 
  private:
@@ -26,6 +27,7 @@ class BufferMap {
 
   size_t units_;
   std::vector<uint64_t> taken_;
+  size_t taken_units_ = 0;
   size_t lowest_free_ = 0;  // No unit below this is free.
 };
 

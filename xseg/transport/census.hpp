@@ -5,18 +5,23 @@
 
 namespace xseg {
 
-// Calls `visit(WorkerId originator, const Slot&, SlotState)` for each slot of every pool that is
-// not free. Any process may, but unless it holds the slot, it must expect it to change meanwhile.
+// Calls `visit(WorkerId originator, Offset place, const Slot& copy)` for each slot of every pool
+// that is not free. Any process may. The slots change meanwhile, so a copy may mix two states.
 template <typename Visit>
 void for_each_slot_in_use(Control& control, const Transport& transport, Visit visit) {
+  std::vector<Slot> slots(limits::kPoolSlots);
   for_each_run(control, [&](RunId, const RunRecord& run, RunState before) {
     for (const WorkerRecord& worker : workers_of(control, run)) {
-      if (!transport.contains(worker.pool, Pool::resting_bytes())) continue;
-      for (const Slot& slot : Pool::slots_of(transport, worker)) {
-        const SlotState state = slot.state;
-        if (run.state.load().serial != before.serial) return;  // The pool was freed.
-        if (state.phase == Phase::kFree) continue;
-        visit(static_cast<WorkerId>(&worker - control.workers.data()), slot, state);
+      const Offset pool = worker.pool;
+      if (pool == Offset::kNone ||
+          !transport.copy_out(pool, std::as_writable_bytes(std::span(slots)))) {
+        continue;
+      }
+      if (run.state.load().serial != before.serial) return;  // The pool was freed.
+      const auto id = static_cast<WorkerId>(&worker - control.workers.data());
+      for (size_t i = 0; i < slots.size(); ++i) {
+        if (slots[i].state.load().phase != Phase::kFree)
+          visit(id, pool + i * sizeof(Slot), slots[i]);
       }
     }
   });

@@ -4,14 +4,14 @@ namespace xseg {
 
 using namespace std::chrono_literals;
 
-[[gnu::noinline]] void Deadlines::time_out_at_once(const Submission& submission) {
+[[gnu::noinline]] void Deadlines::fail_at_once(const Submission& submission, Status status) {
   const std::string_view key = submission.command.key;
   Slot& stand_in = stand_ins_.emplace_back();
   stand_in.hash = submission.hash;
   stand_in.stream = submission.stream;
   stand_in.tag = submission.tag;
   stand_in.op = submission.command.op;
-  stand_in.status = Status::kTimedOut;
+  stand_in.status = status;
   stand_in.key_size = static_cast<uint8_t>(key.copy(stand_in.data.data(), limits::kKeyBytes));
 }
 
@@ -35,8 +35,8 @@ void Deadlines::give_up_on_the_late(const Pool& pool, int64_t now_ns,
     ++given_up_;
     visit(slot);
     const Command command{.op = slot.op, .key = {slot.data.data(), slot.key_size}};
-    time_out_at_once(
-        {.command = command, .hash = slot.hash, .stream = slot.stream, .tag = slot.tag});
+    fail_at_once({.command = command, .hash = slot.hash, .stream = slot.stream, .tag = slot.tag},
+                 Status::kTimedOut);
   }
 }
 

@@ -28,7 +28,8 @@ class Deadlines {
   bool have_all_passed(const Pool& pool) const {
     return given_up_ != 0 && given_up_ == pool.in_use();
   }
-  void time_out_at_once(const Submission& submission);
+  // Answers a request that has no slot, through a stand-in.
+  void fail_at_once(const Submission& submission, Status status);
   void note_given_up_is_back() { --given_up_; }
 
   bool has_stand_ins() const { return handed_out_ != stand_ins_.size(); }

@@ -13,6 +13,13 @@ constexpr int kRetryMs = 1;
 // namespace goes unseen.
 constexpr int kWatchMs = 20;
 constexpr int kIdleMs = 1000;
+// What a read offers if the room that it wants cannot be had. Every pool has pages for several.
+constexpr size_t kFallbackRoom = size_t{64} << 10;
+constexpr int64_t kBetweenFullWarningsNs = 60'000'000'000;
+
+size_t room_needed_by(const Submission& submission) {
+  return std::max(submission.command.value.size(), submission.room);
+}
 
 bool is_well_formed_on_objects(const Slot& slot) {
   if (slot.op == Op::kCopy) return slot.value_size != 0 && slot.value_size <= limits::kKeyBytes;
@@ -36,7 +43,7 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
       sampler_(binding, thread),
       now_ns_(binding.segment().now_ns()) {
   if (worker_.pool != Offset::kNone) {
-    pool_.emplace(transport_, worker_.pool, worker_.pool_lines * kLineBytes);
+    pool_.emplace(transport_, worker_, binding.record().profile);
   }
   if (!binding.record().profile.remote.view().empty()) {
     remote_ = std::make_unique<Outlets>(binding, thread, Way::kRemote);
@@ -73,15 +80,68 @@ size_t Endpoint::number_of(const Request& request) const {
 [[gnu::flatten]] bool Endpoint::submit(const Submission& submission) {
   const Command& command = submission.command;
   assert(pool_ && command.key.size() <= limits::kKeyBytes);
-  Slot* const slot =
-      pool_->take(command.key.size(), std::max(command.value.size(), submission.room));
-  if (slot == nullptr) {
-    if (!deadlines_.have_all_passed(*pool_)) return false;
-    deadlines_.time_out_at_once(submission);
-    if (sampler_.is_due()) sampler_.pick_unsent(submission);
+  Slot* const slot = pool_->take(command.key.size(), room_needed_by(submission));
+  if (slot == nullptr) return submit_without_slot(submission);
+  send(slot, submission);
+  return true;
+}
+
+[[gnu::noinline]] bool Endpoint::submit_without_slot(const Submission& submission) {
+  if (pool_->lacks_pages_for(room_needed_by(submission)) && submit_without_pages(submission))
+    return true;
+  if (!deadlines_.have_all_passed(*pool_)) return false;
+  fail_at_once(submission, Status::kTimedOut);
+  return true;
+}
+
+// False if the request that goes in its place has to wait.
+bool Endpoint::submit_without_pages(const Submission& submission) {
+  if (now_ns_ >= next_full_warning_ns_) {
+    next_full_warning_ns_ = now_ns_ + kBetweenFullWarningsNs;
+    log(Level::kWarning, "/dev/shm is full, so requests with large values fail. Make room there.");
+  }
+  const Command& wanted = submission.command;
+  // The room for such a reply is a guess, and its value may well fit in less.
+  const bool may_need_less =
+      returns_value(wanted.op) && wanted.op != Op::kRead && wanted.value.size() <= kFallbackRoom;
+  if (wanted.op != Op::kSet && !may_need_less) {
+    fail_at_once(submission, Status::kNoMemory);
     return true;
   }
+  Command command = may_need_less ? wanted : delete_for_refused(wanted);
+  command.options |= wanted.options & kUnchecked;
+  const Submission substitute{.command = command,
+                              .hash = submission.hash,
+                              .room = may_need_less ? kFallbackRoom : 0,
+                              .stream = submission.stream,
+                              .tag = submission.tag,
+                              .way = submission.way};
+  Slot* const slot = pool_->take(command.key.size(), substitute.room);
+  if (slot == nullptr) return false;
+  substitutes_.insert(slot);
+  send(slot, substitute);
+  return true;
+}
 
+// Turns the reply to a substitute into the reply to the request that it replaced.
+[[gnu::noinline]] void Endpoint::settle_substitute(Slot& slot) {
+  if (slot.hops != 0 || substitutes_.erase(&slot) == 0) return;
+  if (slot.op == Op::kDelete) {
+    slot.op = Op::kSet;
+    if (slot.status == Status::kOk || slot.status == Status::kNotFound)
+      fail(slot, Status::kNoMemory);
+  } else if (slot.status == Status::kNeedsRoom) {
+    fail(slot, Status::kNoMemory);
+  }
+}
+
+void Endpoint::fail_at_once(const Submission& submission, Status status) {
+  deadlines_.fail_at_once(submission, status);
+  if (sampler_.is_due()) sampler_.pick_unsent(submission, status);
+}
+
+void Endpoint::send(Slot* slot, const Submission& submission) {
+  const Command& command = submission.command;
   const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
   slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);
   slot->submitted_us.store(Slot::time_of(now_ns_), std::memory_order_relaxed);
@@ -122,7 +182,6 @@ size_t Endpoint::number_of(const Request& request) const {
     sampler_.pick(*slot);
   }
   outlets(submission.way).send(*slot);
-  return true;
 }
 
 void Endpoint::forward(Request request, Way way) {
@@ -179,6 +238,9 @@ void Endpoint::pass_back(Request reply) {
 
 [[gnu::flatten]] void Endpoint::receive(std::vector<Request>& replies) {
   const auto take = [&](Slot& slot) {
+    if (!substitutes_.empty()) [[unlikely]] {
+      settle_substitute(slot);
+    }
     if (slot.hops == 0 && slot.is_given_up()) {
       deadlines_.note_given_up_is_back();
       return free_slot(slot);
@@ -193,7 +255,7 @@ void Endpoint::pass_back(Request reply) {
     if (way != nullptr) way->take_all(take);
   }
   deadlines_.take_all([&](Slot& stand_in) {
-    counters().add(Meter::kTimedOut);
+    if (stand_in.status == Status::kTimedOut) counters().add(Meter::kTimedOut);
     replies.push_back(hold(stand_in));
   });
 }

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "xseg/binding.hpp"
@@ -57,7 +58,12 @@ class Endpoint {
 
   // False if the pool has no slot or buffer for now: try again after a `release`. The run must be
   // an originator, and the key and value within their limits.
+  //
+  // If /dev/shm has no room for its buffer, the reply is kNoMemory. A kSet then deletes its key
+  // first, so that the older value cannot be read; if that fails, the reply says how.
   [[nodiscard]] bool submit(const Submission& submission);
+  // Whether what is left of the pool should be kept for clients that have nothing in flight.
+  bool is_pool_low() const { return pool_->is_low(); }
   // Passes a request on. If there is no port that way, it comes back as kNoRoute.
   void forward(Request request, Way way = Way::kNext);
   // For `xseg trace`: this thread has just sent a request that it holds, and did not submit, to a
@@ -114,6 +120,11 @@ class Endpoint {
   // Whether `holds(const Outlets&)` for either way.
   template <typename Holds>
   bool any_way(Holds holds) const;
+  void send(Slot* slot, const Submission& submission);
+  bool submit_without_slot(const Submission& submission);
+  bool submit_without_pages(const Submission& submission);
+  void fail_at_once(const Submission& submission, Status status);
+  void settle_substitute(Slot& slot);
   void take_requests(std::vector<Request>& requests);
   void keep_up();
   void watch_next();
@@ -141,6 +152,9 @@ class Endpoint {
   std::unique_ptr<Outlets> outlets_;
   std::unique_ptr<Outlets> remote_;  // If the run has that route.
   std::optional<Pool> pool_;
+  // Sent in place of requests whose buffers could not get their pages.
+  std::set<const Slot*> substitutes_;
+  int64_t next_full_warning_ns_ = 0;
   Deadlines deadlines_;
   Sampler sampler_;
   int64_t now_ns_;

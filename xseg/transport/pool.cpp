@@ -12,25 +12,27 @@ size_t Pool::largest_value_in(size_t bytes) {
   return bytes - kSlotsBytes - kForOthers - kTrailsBytes;
 }
 
-Pool::Pool(const Transport& transport, Offset start, size_t bytes)
+Pool::Pool(const Transport& transport, const WorkerRecord& owner, const Profile& profile)
     : transport_(transport),
-      slots_(transport.at<Slot>(start)),
-      buffers_(start + kSlotsBytes),
-      buffer_map_((bytes - kSlotsBytes - kTrailsBytes) / kUnitBytes),
+      slots_(transport.at<Slot>(owner.pool)),
+      buffers_(owner.pool + kSlotsBytes),
+      buffer_map_((owner.pool_lines * kLineBytes - kSlotsBytes - kTrailsBytes) / kUnitBytes),
+      resting_units_((resting_bytes(profile) - kSlotsBytes) / kUnitBytes),
+      reserved_units_(resting_units_),
       free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
       free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
   for (uint32_t i = limits::kPoolSlots; i-- > 0;) free_slots_.push_back(i);
-  transport.require(start, resting_bytes());  // They are reserved, but not yet mapped.
+  prefault({transport.at<std::byte>(owner.pool), resting_bytes(profile)});
 }
 
 void Pool::trim() {
-  if (std::exchange(was_stretched_, false) || reserved_units_ == kRestingUnits ||
-      !buffer_map_.is_free_from(kRestingUnits)) {
+  if (std::exchange(was_stretched_, false) || reserved_units_ == resting_units_ ||
+      !buffer_map_.is_free_from(resting_units_)) {
     return;
   }
-  transport_.unreserve(buffers_ + kRestingUnits * kUnitBytes,
-                       (reserved_units_ - kRestingUnits) * kUnitBytes);
-  reserved_units_ = kRestingUnits;
+  transport_.unreserve(buffers_ + resting_units_ * kUnitBytes,
+                       (reserved_units_ - resting_units_) * kUnitBytes);
+  reserved_units_ = resting_units_;
 }
 
 size_t Pool::audit() const {
@@ -46,13 +48,15 @@ size_t Pool::audit() const {
 }
 
 [[gnu::noinline]] std::optional<size_t> Pool::take_units(size_t count) {
+  was_denied_pages_ = false;
   const std::optional<size_t> first = buffer_map_.take(count);
-  if (!first || *first + count <= kRestingUnits) return first;
+  if (!first || *first + count <= resting_units_) return first;
   was_stretched_ = true;
   if (const size_t end = *first + count; end > reserved_units_) {
     if (!transport_.reserve(buffers_ + reserved_units_ * kUnitBytes,
                             (end - reserved_units_) * kUnitBytes)) {
       buffer_map_.give_back(*first, count);
+      was_denied_pages_ = true;
       return std::nullopt;
     }
     reserved_units_ = end;

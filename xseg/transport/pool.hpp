@@ -24,7 +24,11 @@ class Pool {
   static constexpr size_t kTrailsBytes = limits::kPoolSlots * sizeof(Trail);
 
   static size_t bytes_for(size_t largest_value);
-  static constexpr size_t resting_bytes() { return kSlotsBytes + kRestingUnits * kUnitBytes; }
+  // How much of each of a run's pools always has its pages.
+  static size_t resting_bytes(const Profile& profile) {
+    const size_t units = kLeastRestingUnits + units_for(size_t{profile.reserved_mib} << 20);
+    return kSlotsBytes + units * kUnitBytes;
+  }
 
   // The largest value that a pool of this size is sure to have room for.
   static size_t largest_value_in(size_t bytes);
@@ -44,13 +48,18 @@ class Pool {
     return transport.at<Trail>(trails_of(owner))[&slot - transport.at<Slot>(owner.pool)];
   }
 
-  Pool(const Transport& transport, Offset start, size_t bytes);
+  Pool(const Transport& transport, const WorkerRecord& owner, const Profile& profile);
 
   std::span<Slot> slots() const { return {slots_, limits::kPoolSlots}; }
   size_t in_use() const { return limits::kPoolSlots - free_slots_.size(); }
+  // Whether three quarters of the slots or of the buffers are in use.
+  bool is_low() const {
+    return free_slots_.size() < limits::kPoolSlots / 4 ||
+           buffer_map_.taken() > buffer_map_.units() / 4 * 3;
+  }
 
   // A slot with `key_size`, `room` and `buffer` set, or null if there is none for now. A value up
-  // to the largest can always be had once all slots are back.
+  // to the largest can be had once all slots are back, unless `lacks_pages_for` it.
   Slot* take(size_t key_size, size_t room) {
     if (free_slots_.empty()) return nullptr;
     Loan loan{};
@@ -73,6 +82,12 @@ class Pool {
     return slot;
   }
 
+  // After `take` has failed: whether that was because /dev/shm is full, and would not change when
+  // all slots are back.
+  bool lacks_pages_for(size_t room) const {
+    return !free_slots_.empty() && was_denied_pages_ && units_for(room) > reserved_units_;
+  }
+
   void give_back(Slot& slot) {
     const auto index = static_cast<uint32_t>(&slot - slots_);
     if (const Loan loan = loans_[index]; loan.units != 0) {
@@ -88,7 +103,7 @@ class Pool {
 
  private:
   static constexpr size_t kUnitBytes = 512;
-  static constexpr size_t kRestingUnits = (size_t{256} << 10) / kUnitBytes;
+  static constexpr size_t kLeastRestingUnits = (size_t{256} << 10) / kUnitBytes;
   static constexpr size_t kSlotsBytes = limits::kPoolSlots * sizeof(Slot);
   static constexpr size_t kForOthers = size_t{512} << 10;  // While a largest value is in flight.
 
@@ -107,7 +122,9 @@ class Pool {
   Offset buffers_;
   BufferMap buffer_map_;
   std::array<Loan, limits::kPoolSlots> loans_{};
-  size_t reserved_units_ = kRestingUnits;
+  size_t resting_units_;
+  size_t reserved_units_;
+  bool was_denied_pages_ = false;  // In the last `take_units`.
   bool was_stretched_ = false;
   std::vector<std::byte> free_slots_memory_;
   xtypes::Xq<uint32_t> free_slots_;

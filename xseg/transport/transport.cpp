@@ -11,7 +11,6 @@
 namespace xseg {
 namespace {
 
-constexpr const char* kFile = "transport";
 constexpr size_t kLargest = (size_t{1} << 32) * kLineBytes;  // What an Offset can reach.
 
 [[noreturn]] void throw_no_room(size_t bytes) {
@@ -84,8 +83,9 @@ bool Transport::reserve(Offset start, size_t bytes) const {
   return true;
 }
 
-void Transport::require(Offset start, size_t bytes) const {
-  if (!reserve(start, bytes)) throw_no_room(bytes);
+bool Transport::copy_out(Offset start, std::span<std::byte> into) const {
+  const auto at = static_cast<off_t>(size_t{raw(start)} * kLineBytes);
+  return ::pread(fd_.get(), into.data(), into.size(), at) == std::ssize(into);
 }
 
 void Transport::unreserve(Offset start, size_t bytes) const {

@@ -16,6 +16,9 @@ size_t lanes_bytes(const RunRecord& from, const RunRecord& to);
 // others run, and addresses never change.
 class Transport {
  public:
+  static constexpr const char* kFile = "transport";
+
+  static constexpr size_t whole_pages(size_t bytes) { return (bytes + 4095) / 4096 * 4096; }
   // It goes in /dev/shm if `bytes` would fit there.
   static void create(Segment& segment, size_t bytes);
 
@@ -27,10 +30,12 @@ class Transport {
   // Gives back the pages of what `allocate` gave.
   void free(Offset start, size_t bytes) const { unreserve(start, whole_pages(bytes)); }
 
-  // Any thread may call these. `reserve` is false if there is no memory; `require` throws Error.
+  // Any thread may call these. `reserve` is false if there is no memory.
   [[nodiscard]] bool reserve(Offset start, size_t bytes) const;
-  void require(Offset start, size_t bytes) const;
   void unreserve(Offset start, size_t bytes) const;
+  // Copies memory that may be freed meanwhile, and then reads as zeros. To touch it instead would
+  // take a page, or raise SIGBUS if /dev/shm is full.
+  [[nodiscard]] bool copy_out(Offset start, std::span<std::byte> into) const;
   template <typename T>
   T* at(Offset offset) const {
     return reinterpret_cast<T*>(base_ + size_t{raw(offset)} * kLineBytes);
@@ -56,7 +61,6 @@ class Transport {
   };
   static_assert(sizeof(Header) == 64 && offsetof(Header, used) == 24);
 
-  static constexpr size_t whole_pages(size_t bytes) { return (bytes + 4095) / 4096 * 4096; }
   static size_t capacity_of(const Segment& segment, const Fd& fd);
   Header& header() const { return *reinterpret_cast<Header*>(base_); }
 

@@ -40,7 +40,7 @@ std::span<std::byte> RecordFile::acquire() {
 }
 
 void RecordFile::close(bool is_needed) {
-  if (!is_needed) ::unlink(directory_.short_path(name_).c_str());
+  if (!is_needed) directory_.discard_file(name_);
   xseg::unlock_byte(fd_.get(), kLockByte);
 }
 

@@ -1,0 +1,124 @@
+#include "tools/skerry/held_files.hpp"
+
+#include <fcntl.h>
+
+#include <fmt/format.h>
+
+#include "xseg/layout/trace_file.hpp"
+#include "xseg/os/file_status.hpp"
+#include "xseg/os/patience.hpp"
+#include "xseg/tables.hpp"
+
+namespace skerry {
+namespace {
+
+using xseg::Directory;
+
+constexpr std::chrono::seconds kRestorePatience{10};
+
+xseg::Fd reopened(const xseg::Fd& held, const std::string& name) {
+  const std::string path = fmt::format("/proc/self/fd/{}", held.get());
+  return xseg::Fd(xseg::checked(::open(path.c_str(), O_RDWR | O_CLOEXEC), "open " + name));
+}
+
+bool is_dirty_file(const xseg::Fd& held, const std::string& name) {
+  return S_ISREG(xseg::status_of(held.get(), name).st_mode) &&
+         Directory::holds_dirty_data(reopened(held, name).get());
+}
+
+// A port's socket is put back by its peer, and the clean files of a peer that was started by hand
+// are no reason to interrupt the server.
+bool is_needed_file(xseg::Control& control, const xseg::Fd& held, const std::string& name) {
+  const size_t dot = name.rfind('.');
+  if (dot == std::string::npos) return true;
+  if (!S_ISREG(xseg::status_of(held.get(), name).st_mode)) return false;
+  const xseg::PortId port = find_port(control, name.substr(0, dot));
+  return (port != xseg::PortId::kNone && control[port].is_supervised) || is_dirty_file(held, name);
+}
+
+// A file that has lost its name cannot be given one again. So its bytes are copied, and each piece
+// gives up its pages first.
+void move_file_into(const Directory& directory, const xseg::Fd& held, const std::string& name) {
+  const xseg::Fd from = reopened(held, name);
+  // A cached that was started by hand takes a moment to see that the old segment has ended.
+  xseg::keep_trying(kRestorePatience, [&] { return !xseg::is_locked(from.get(), 0); });
+  const bool has_no_name = xseg::status_of(from.get(), name).st_nlink == 0;
+  const std::string draft = name + Directory::kDraftEnding;
+  directory.remove_file(draft);
+  const xseg::Fd to = directory.create_file(draft);
+  std::vector<char> piece(size_t{1} << 20);
+  for (off_t at = 0;; at += std::ssize(piece)) {
+    const auto size = static_cast<size_t>(
+        xseg::checked(::pread(from.get(), piece.data(), piece.size(), at), "read " + name));
+    if (size == 0) break;
+    if (has_no_name) xseg::free_pages(from.get(), static_cast<size_t>(at), piece.size());
+    const bool is_written = xseg::keep_trying(kRestorePatience, [&] {
+      return ::pwrite(to.get(), piece.data(), size, at) == static_cast<ssize_t>(size);
+    });
+    if (!is_written) xseg::throw_errno("restore " + directory.path(name));
+  }
+  directory.rename_file(draft, name);
+}
+
+}  // namespace
+
+std::optional<std::string> HeldFiles::refresh(const xseg::Segment& segment) {
+  const Directory& directory = segment.directory();
+  std::optional<std::string> lost;
+  std::erase_if(files_, [&](const auto& entry) {
+    const auto& [name, held] = entry;
+    const struct stat status = xseg::status_of(held.get(), name);
+    if (status.st_nlink != 0) return false;
+    if (Directory::was_removed_on_purpose(status.st_mode)) return true;
+    if (is_needed_file(segment.control(), held, name)) {
+      lost = directory.path(name);
+      return false;
+    }
+    // It is kept while a peer uses it, since it may yet become dirty.
+    return directory.has_file(name) || !S_ISREG(status.st_mode) ||
+           !xseg::is_locked(reopened(held, name).get(), 0);
+  });
+  if (!directory.is_in_place()) return directory.path();
+  hold_new_files(directory);
+  return lost;
+}
+
+void HeldFiles::hold_new_files(const Directory& directory) {
+  for (const std::string& name : directory.files()) {
+    if (files_.contains(name) || name == xseg::TraceFile::kName ||
+        name.ends_with(Directory::kDraftEnding)) {
+      continue;
+    }
+    xseg::Fd held(::open(directory.short_path(name).c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+    if (held) files_.emplace(name, std::move(held));
+  }
+}
+
+void HeldFiles::keep_leftovers(const std::vector<std::string>& lasting) {
+  const bool keeps_store = has_dirty_data();
+  std::erase_if(files_, [&](const auto& entry) {
+    const auto& [name, held] = entry;
+    if (name == Directory::kStoreFile) return !keeps_store;
+    return std::ranges::count(lasting, name) == 0 && !is_dirty_file(held, name);
+  });
+}
+
+bool HeldFiles::has_dirty_data() const {
+  return std::ranges::any_of(
+      files_, [](const auto& entry) { return is_dirty_file(entry.second, entry.first); });
+}
+
+void HeldFiles::restore(const std::string& segment) {
+  if (files_.empty()) return;
+  const Directory directory = Directory::claim(segment);
+  const auto put_back = [&](const std::string& name, const xseg::Fd& held) {
+    if (!directory.has_file(name)) move_file_into(directory, held, name);
+  };
+  // First, so that dirty data is never there without it.
+  if (const auto store = files_.extract(Directory::kStoreFile))
+    put_back(store.key(), store.mapped());
+  for (const auto& [name, held] : std::exchange(files_, {})) put_back(name, held);
+  hold_new_files(directory);
+}
+
+}  // namespace skerry

@@ -1,0 +1,34 @@
+#pragma once
+
+// Room in /dev/shm that a supervised segment keeps for itself, as the file `spare`. When something
+// else has filled /dev/shm, this is what lets a peer restart, and a small file be replaced.
+// Clients' values never take any of it.
+//
+// Any thread of any process may call these. They do not throw, and do nothing if the segment has no
+// such file.
+
+#include "xseg/directory.hpp"
+#include "xseg/layout/control.hpp"
+
+namespace xseg {
+
+constexpr const char* kSpareFile = "spare";
+
+// Brings the file to the size that restarting any one supervised peer takes, as far as there is
+// room.
+void refill_spare_space(const Directory& directory, Control& control);
+// Gives at least `bytes` of it back to /dev/shm, or all that is left. False if nothing was left.
+bool release_spare_space(const Directory& directory, size_t bytes);
+
+// Calls `attempt`, which takes `bytes` of /dev/shm or returns false. After a failure, it releases
+// that much and tries again. Another process may be quicker to take it, so there are a few tries.
+template <typename Attempt>
+bool try_with_spare_space(const Directory& directory, size_t bytes, Attempt attempt) {
+  constexpr int kMostReleases = 3;
+  for (int releases = 0; !attempt(); ++releases) {
+    if (releases == kMostReleases || !release_spare_space(directory, bytes)) return false;
+  }
+  return true;
+}
+
+}  // namespace xseg
