@@ -13,7 +13,7 @@ import nbd_client as wire
 from harness import (Peer, Programs, free_port, needs_root, small_shm, stopped, store_command,
                      wait_until)
 from links import PATIENT
-from scripts import call
+from scripts import call, calls
 from volumes import HOLDING, MIB
 
 pytestmark = needs_root  # To enter the server's mount namespace.
@@ -140,7 +140,7 @@ def test_a_lua_call_on_a_large_object_gets_an_error(start):
         assert client.set(b"set$large", LARGE) == b"STORED"
         with shm.full():
             assert client.ask(b"get set:count:large\r\n").startswith(b"SERVER_ERROR out of memory")
-            assert call(client, "set:new:s") == call(client, "set:put:s:one") == "SUCCESS"
+            assert calls(client, "set:new:s", "set:put:s:one") == ["CREATED", "SUCCESS"]
             assert call(client, "set:count:s") == "1"
 
 

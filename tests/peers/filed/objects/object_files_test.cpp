@@ -1,5 +1,6 @@
 #include "peers/filed/objects/object_files.hpp"
 
+#include <bitset>
 #include <climits>
 
 #include <gtest/gtest.h>
@@ -36,6 +37,60 @@ TEST(SyncFailures, AreToldOnceToEachKindOfFlush) {
   for (const Status expected : {Status::kStoreError, Status::kOk}) {
     EXPECT_EQ(failures.tell_flush_of_all(), expected);
     EXPECT_EQ(failures.tell_flush_of("a"), expected);
+  }
+}
+
+// The model has a bit for each byte of one object.
+RC_GTEST_PROP(UnsyncedWrites, KnowExactlyWhichBytesAreLost, (const std::vector<uint16_t>& steps)) {
+  UnsyncedWrites writes(false);
+  std::bitset<16> waiting;
+  std::bitset<16> syncing;
+  std::bitset<16> lost;
+  bool is_syncing = false;
+  for (const unsigned step : steps) {
+    const unsigned kind = step % 8;
+    if (kind < 4) {
+      const xtypes::Span bytes{step / 8 % 8, step / 8 % 8 + step / 64 % 8 + 1};
+      const bool is_synced = kind == 0;
+      RC_ASSERT(writes.acknowledge("a", bytes, writes.failures(), is_synced) == Status::kOk);
+      for (size_t i = bytes.begin; i < bytes.end; ++i) {
+        waiting[i] = waiting[i] || !is_synced;
+        lost[i] = false;
+      }
+    } else if (kind == 4) {
+      writes.forget("a");
+      waiting = syncing = lost = 0;
+    } else if (!is_syncing) {
+      is_syncing = writes.begin_sync("a");
+      RC_ASSERT(is_syncing || waiting.none());
+      syncing = std::exchange(waiting, 0);
+    } else {
+      writes.end_sync("a", kind == 5 ? Status::kOk : Status::kNoSpace);
+      if (kind != 5) lost |= syncing | std::exchange(waiting, 0);
+      is_syncing = false;
+    }
+    const Status expected = lost.any() ? Status::kNoSpace : Status::kOk;
+    RC_ASSERT(writes.loss_in("a") == expected && writes.any_loss() == expected);
+  }
+}
+
+TEST(UnsyncedWrites, FailAWriteThatWasUnderWayWhenASyncFailed) {
+  UnsyncedWrites writes(false);
+  const uint64_t failures = writes.failures();
+  writes.note_change("a");
+  ASSERT_TRUE(writes.begin_sync("a"));
+  writes.end_sync("a", Status::kStoreError);
+  EXPECT_EQ(writes.acknowledge("a", {0, 1}, failures, false), Status::kStoreError);
+}
+
+TEST(UnsyncedWrites, KeepALossAmongTooManyObjectsToList) {
+  UnsyncedWrites writes(false);
+  for (size_t i = 0; i <= UnsyncedWrites::kMostObjects; ++i) {
+    ASSERT_EQ(writes.acknowledge(std::to_string(i), {0, 1}, 0, false), Status::kOk);
+  }
+  for (const Status status : {Status::kNoSpace, Status::kOk}) {
+    writes.end_sync_of_all(writes.last_unlisted_change(), status);
+    EXPECT_EQ(writes.any_loss(), Status::kNoSpace);
   }
 }
 
