@@ -3,13 +3,15 @@
 import contextlib
 import itertools
 import json
+import os
 import re
 import signal
 import socket
+import subprocess
 import threading
 
-from harness import PATIENCE, Memcached, Skerry, store_command, wait_until
-from links import Relay
+from harness import PATIENCE, Client, Memcached, Skerry, store_command, wait_until
+from links import Relay, hang_up
 
 config_numbers = itertools.count()
 
@@ -48,6 +50,56 @@ class Backend(Memcached):
             line = client.ask(b"mg %s v f t u\r\n" % key)
             found = re.fullmatch(rb"VA (\d+) f(\d+) t(-?\d+)", line)
             return found and (client.replies.read(int(found[1])), int(found[2]), int(found[3]))
+
+
+class UnixBackend:
+    def __init__(self, path):
+        self.path, self.address = path, str(path)
+        as_root = ["-u", "root"] if os.geteuid() == 0 else []
+        self.process = subprocess.Popen(["memcached", "-s", path, *as_root])
+
+        def accepts():
+            with socket.socket(socket.AF_UNIX) as probe:
+                return probe.connect_ex(self.address) == 0
+
+        wait_until(accepts)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+
+    def connect(self):
+        return Client(self.path)
+
+
+class Watched(Relay):
+    """Stands before a server. `hook` sees what clients send before the server does, and may return
+    a reply to give in its place, or raise OSError to hang up. `edit` may change what comes back."""
+
+    def __init__(self, server, hook, edit=lambda data: data):
+        self.hook, self.edit = hook, edit
+        super().__init__(server.port)
+        self.address = f"127.0.0.1:{self.port}"
+
+    def pump(self, direction, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 20):
+                if direction == "back":
+                    sink.sendall(self.edit(data))
+                elif reply := self.hook(data):
+                    source.sendall(reply)
+                else:
+                    sink.sendall(data)
+        hang_up(sink)
+
+
+def once(marker, action):
+    """A hook that runs the action when the marker is first sent."""
+    pending = [action]
+    return lambda data: pending.pop()() if pending and marker in data else None
 
 
 class Delayer(Relay):

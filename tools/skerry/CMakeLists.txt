@@ -3,9 +3,9 @@ skerry_library(skerry_tool
        held_files.cpp supervisor.cpp upgrade.cpp ward.cpp
        config/catalog.cpp config/config_file.cpp config/flags.cpp config/modes.cpp
        config/settings.cpp config/values.cpp
-       import/command.cpp import/copier.cpp import/key_list.cpp import/progress.cpp import/server.cpp
+       import/command.cpp import/copier.cpp import/key_list.cpp import/progress.cpp
        ring/command.cpp ring/orders.cpp ring/start.cpp ring/status.cpp ring/survey.cpp
   PUBLIC xseg common_items common_net common_ring_store common_storage
-  PRIVATE common_bytes common_links common_memcached common_terminal
+  PRIVATE common_bytes common_links common_memcached_blocking common_terminal
           nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

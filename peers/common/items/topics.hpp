@@ -18,6 +18,11 @@ namespace items {
 constexpr std::string_view kStatsTopic = "stats";
 // With a cursor, zero at first. Answered with a ScanPage.
 constexpr std::string_view kScanTopic = "scan";
+// Answered by a proxy, with Figures: the sums over its servers, under the names of a cache's own.
+constexpr std::string_view kBackendStatsTopic = "backend-stats";
+// Answered by a proxy, whose scans give no `value_size`. With the most items wanted, or zero. It is
+// the first step of a scan of what its servers' `stats cachedump` shows, and kScanTopic goes on.
+constexpr std::string_view kCacheDumpTopic = "cachedump";
 // With the MiB to use from now on. Answered with nothing, or refused with kTooLarge.
 constexpr std::string_view kLimitTopic = "limit";
 // Answered by a peer that watches the traffic, with the JSON that docs/tap.md describes.
@@ -63,7 +68,8 @@ struct ScannedItem {
   uint8_t marks;
   uint8_t key_size;
   uint8_t is_backup = 0;  // Another node of a ring is its master.
-  std::array<uint8_t, 5> unused{};
+  uint8_t has_flags = 0;  // Not if it comes from a server that does not tell them.
+  uint32_t flags = 0;
 };
 static_assert(sizeof(ScannedItem) == 32);
 

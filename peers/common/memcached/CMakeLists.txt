@@ -4,3 +4,4 @@ skerry_library(common_memcached
           client/commands.cpp client/replies.cpp
   PUBLIC xseg common_bytes
   PRIVATE Boost::headers OpenSSL::Crypto)
+add_subdirectory(blocking)

@@ -4,6 +4,7 @@
 
 #include "peers/common/bytes/base64.hpp"
 #include "peers/common/memcached/client/commands.hpp"
+#include "peers/common/memcached/text_replies.hpp"
 #include "xseg/limits.hpp"
 
 namespace skerry::importer {
@@ -21,6 +22,16 @@ constexpr int kTries = 3;
 // Only the binary protocol can store a key that needs base64 and is too long for it.
 bool can_be_named(std::string_view key) {
   return is_plain_key(key) || bytes::to_base64(key).size() <= xseg::limits::kKeyBytes;
+}
+
+// Whether a write that failed is known to have stored nothing. After any other error, such as a
+// timeout or one from a proxy that lost its server, it may have taken effect, or may yet.
+bool was_refused(const Result& result) {
+  if (result.status != Status::kServerError) return true;
+  const std::string line = std::string(result.value) + "\r\n";
+  return std::ranges::any_of(
+      std::array{Status::kDenied, Status::kNoRoute, Status::kNoSpace, Status::kUnavailable},
+      [&](Status status) { return line == memcached::error_line_of(status); });
 }
 
 }  // namespace
@@ -163,7 +174,7 @@ void Copier::settle_writes() {
       item.fate = Fate::kPresent;
     } else if (is_add && result.status == Status::kOk) {
       item.target_cas = result.cas;
-    } else if (is_add && result.value != "SERVER_ERROR outcome unknown") {
+    } else if (is_add && was_refused(result)) {
       fail(item, target_, result);
     } else if (result.status == Status::kOk || result.status == Status::kNotFound) {
       item.fate = item.fate_without_copy;

@@ -1,18 +1,17 @@
 #pragma once
 
-#include <cstdio>
-#include <memory>
+#include <optional>
 
-#include "tools/skerry/import/server.hpp"
+#include "peers/common/memcached/blocking/key_file.hpp"
+#include "peers/common/memcached/blocking/server.hpp"
+#include "tools/skerry/import/patience.hpp"
 
 namespace skerry::importer {
 
-// The keys of a server, in a file that has no name and ends with this process.
-//
-// memcached can list its keys in two ways. `metadump all` walks the LRUs, and skips items that move
-// meanwhile, which are the ones in use. `metadump hash` misses none, but it keeps a lock on some
-// items while it waits for a slow reader, and then the server's clients hang, this one too. So the
-// list is taken at full speed, before any item is asked for.
+using memcached::blocking::Place;
+using memcached::blocking::Server;
+
+// The keys of a server. The list is taken whole, at full speed, before any item is asked for.
 class KeyList {
  public:
   struct Entry {
@@ -27,11 +26,7 @@ class KeyList {
   std::optional<Entry> next();
 
  private:
-  void add(const Entry& entry);
-  void require(bool success) const;
-
-  std::string folder_;
-  std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_;
+  memcached::blocking::KeyFile file_;
 };
 
 }  // namespace skerry::importer

@@ -154,7 +154,8 @@ std::optional<Result> result_of(const Command& command, const Reply& reply, Seco
   if (reply.is_error()) return refusal_of(reply.line);
   if (command.op == Op::kPing) return only_if(code == "MN", Status::kOk);
   if (command.op == Op::kFlush) return only_if(code == "OK", Status::kOk);
-  if (!is_on_item(command.op)) return only_if(code == "END", Status::kOk);
+  if (command.op == Op::kControl && code.starts_with("MEMLIMIT_")) return refusal_of(reply.line);
+  if (!is_on_item(command.op)) return only_if(code == "END" || code == "OK", Status::kOk);
   const bool gets = command.op <= Op::kTouch;
   if (code == "EN") return only_if(gets, Status::kNotFound);
   if (only_inspects(command)) {

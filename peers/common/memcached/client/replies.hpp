@@ -29,8 +29,8 @@ Reply next_reply(std::string_view input);
 // What a whole reply says of a command. Nothing if no memcached would answer that command so.
 //
 // An error with no status of its own is kServerError, with the line as its value. A counter's
-// result never says kCreated, since memcached does not tell. A kControl is answered by END, after
-// any STAT lines, which are for the caller to take first.
+// result never says kCreated, since memcached does not tell. A kControl is answered by OK, or by
+// END after any STAT lines, which are for the caller to take first.
 std::optional<xseg::Result> result_of(const xseg::Command& command, const Reply& reply,
                                       xseg::Seconds now);
 

@@ -27,6 +27,8 @@ struct Version {
   auto operator<=>(const Version&) const = default;
 
   bool is_known() const { return *this != Version{}; }
+  // Whether it is known to be older than kOldestServer.
+  bool is_too_old() const;
   // Fits after the word "memcached" in a message.
   std::string text() const {
     if (!is_known()) return "of an unknown version";
@@ -40,5 +42,7 @@ struct Version {
 
 // Before it, `md` with a CAS value does not work, and `ms` can return a wrong CAS value.
 constexpr Version kOldestServer{1, 6, 13};
+
+inline bool Version::is_too_old() const { return is_known() && *this < kOldestServer; }
 
 }  // namespace memcached::client

@@ -1,10 +1,10 @@
 #pragma once
 
+#include "peers/common/memcached/blocking/waiter.hpp"
 #include "peers/common/memcached/client/replies.hpp"
 #include "peers/common/net/stream.hpp"
-#include "tools/skerry/import/patience.hpp"
 
-namespace skerry::importer {
+namespace memcached::blocking {
 
 // How to reach a server.
 struct Place {
@@ -20,8 +20,8 @@ struct Place {
 // A view that one returns lasts until the next call.
 class Server {
  public:
-  // Tries the addresses in turn, logs in, and makes sure that the meta commands are known.
-  Server(const Place& place, Patience& patience);
+  // Tries the addresses in turn, logs in, and makes sure that the server is not too old.
+  Server(const Place& place, Waiter& waiter);
 
   const std::string& name() const { return place_.name; }
   net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
@@ -50,20 +50,21 @@ class Server {
  private:
   void connect(const net::Address& address);
   void greet();
-  memcached::client::Reply receive_reply();
+  std::string_view log_in_and_ask(std::string_view line);
+  client::Reply receive_reply();
   void limit_output();
   // Returns once some bytes have moved, either way.
   void exchange(size_t wanted_input);
 
   const Place& place_;
-  Patience& patience_;
+  Waiter& waiter_;
   xseg::Fd epoll_;
   std::optional<net::Stream> stream_;
   bytes::ByteBuffer input_;
   bytes::ByteBuffer output_;
   bool has_answered_ = false;
   bool has_failed_ = false;
-  int64_t clock_lead_ = 0;  // Of its Unix time over the seconds of `Clock`.
+  int64_t clock_lead_ = 0;  // Of its Unix time over the seconds of `Waiter::Clock`.
 };
 
-}  // namespace skerry::importer
+}  // namespace memcached::blocking

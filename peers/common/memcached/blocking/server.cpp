@@ -1,4 +1,4 @@
-#include "tools/skerry/import/server.hpp"
+#include "peers/common/memcached/blocking/server.hpp"
 
 #include <sys/epoll.h>
 
@@ -6,9 +6,12 @@
 
 #include "peers/common/bytes/decimal.hpp"
 #include "peers/common/memcached/client/commands.hpp"
+#include "peers/common/memcached/client/version.hpp"
 
-namespace skerry::importer {
+namespace memcached::blocking {
 namespace {
+
+using Clock = Waiter::Clock;
 
 constexpr size_t kMostQueuedBytes = size_t{1} << 20;
 constexpr size_t kLongestListingLine = 4096;
@@ -18,9 +21,9 @@ int64_t steady_seconds() { return Clock::now().time_since_epoch() / std::chrono:
 
 }  // namespace
 
-Server::Server(const Place& place, Patience& patience)
+Server::Server(const Place& place, Waiter& waiter)
     : place_(place),
-      patience_(patience),
+      waiter_(waiter),
       epoll_(xseg::checked(::epoll_create1(EPOLL_CLOEXEC), "create an epoll instance")) {
   for (const net::Address& address : place.addresses) {
     try {
@@ -29,7 +32,7 @@ Server::Server(const Place& place, Patience& patience)
       break;
     } catch (const xseg::Error&) {
       if (has_answered_ || &address == &place.addresses.back()) throw;
-      patience_.between_steps();
+      waiter_.between_steps();
     }
   }
   const auto time = static_cast<int64_t>(statistic("time"));
@@ -46,23 +49,34 @@ void Server::connect(const net::Address& address) {
   xseg::checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, stream_->fd(), &event), "watch a socket");
 }
 
-// A server that did not know `ms` would take the bytes of each value for commands. One that wants
-// no login would store it as an item, so it goes only to one that asks.
+// A server that did not know `ms` would take the bytes of each value for commands.
 void Server::greet() {
-  send_line("mn");
-  std::string_view answer = receive_line();
-  if (answer == "CLIENT_ERROR unauthenticated") {
-    if (place_.login.empty())
-      throw xseg::Error(name() + " wants a login. See `skerry import --help`.");
-    send_line(fmt::format("set login 0 0 {}\r\n{}", place_.login.size(), place_.login));
-    if (receive_line() != "STORED") throw xseg::Error(name() + " refused the login");
-    send_line("mn");
-    answer = receive_line();
+  constexpr std::string_view kStart = "VERSION ";
+  const std::string_view line = log_in_and_ask("version");
+  const auto version =
+      client::Version::parse(line.starts_with(kStart) ? line.substr(kStart.size()) : "");
+  if (version.is_too_old()) {
+    throw xseg::Error(fmt::format("{} is memcached {}. Upgrade it to {} or later.", name(),
+                                  version.text(), client::kOldestServer.text()));
   }
+  send_line("mn");
+  const std::string_view answer = receive_line();
   if (answer == "MN") return;
-  throw xseg::Error(fmt::format(
-      "{} answers a meta command with {}. It must be Skerry, or memcached 1.6.10 or later.", name(),
-      xseg::quoted(answer.substr(0, 80))));
+  throw xseg::Error(
+      fmt::format("{} answers a meta command with {}. It must be Skerry, or memcached {} or later.",
+                  name(), xseg::quoted(answer.substr(0, 80)), client::kOldestServer.text()));
+}
+
+// A server that wants no login would store it as an item, so it goes only to one that asks.
+std::string_view Server::log_in_and_ask(std::string_view line) {
+  send_line(line);
+  const std::string_view answer = receive_line();
+  if (answer != "CLIENT_ERROR unauthenticated") return answer;
+  if (place_.login.empty()) throw xseg::Error(name() + " wants a login, and none was given");
+  send_line(fmt::format("set login 0 0 {}\r\n{}", place_.login.size(), place_.login));
+  if (receive_line() != "STORED") throw xseg::Error(name() + " refused the login");
+  send_line(line);
+  return receive_line();
 }
 
 xseg::Seconds Server::now() const {
@@ -70,7 +84,7 @@ xseg::Seconds Server::now() const {
 }
 
 void Server::send(const xseg::Command& command) {
-  memcached::client::write_command(output_, command, now());
+  client::write_command(output_, command, now());
   limit_output();
 }
 
@@ -86,16 +100,16 @@ void Server::limit_output() {
 }
 
 xseg::Result Server::receive(const xseg::Command& command, xseg::Seconds asked) {
-  const memcached::client::Reply reply = receive_reply();
-  const std::optional<xseg::Result> result = memcached::client::result_of(command, reply, asked);
+  const client::Reply reply = receive_reply();
+  const std::optional<xseg::Result> result = client::result_of(command, reply, asked);
   // After any other error, the replies may be out of step with the commands.
   if (!result || (reply.is_error() && reply.code != "SERVER_ERROR")) throw_unexpected(reply.line);
   return *result;
 }
 
-memcached::client::Reply Server::receive_reply() {
+client::Reply Server::receive_reply() {
   for (;;) {
-    const memcached::client::Reply reply = memcached::client::next_reply(input_.view());
+    const client::Reply reply = client::next_reply(input_.view());
     if (reply.is_garbled) throw_unexpected(input_.view());
     if (reply.is_whole()) {
       input_.consume(reply.size);
@@ -119,7 +133,7 @@ std::string_view Server::receive_line() {
 std::string Server::report(std::string_view command) {
   send_line(command);
   for (std::string lines;;) {
-    const memcached::client::Reply reply = receive_reply();
+    const client::Reply reply = receive_reply();
     if (reply.code == "END" || reply.is_error()) return lines;
     if (reply.code != "STAT" || lines.size() > kLongestReport) throw_unexpected(reply.line);
     lines.append(reply.line).append("\r\n");
@@ -127,7 +141,7 @@ std::string Server::report(std::string_view command) {
 }
 
 uint64_t Server::statistic(std::string_view name) {
-  return bytes::parse_unsigned(memcached::client::stat_in(report("stats"), name)).value_or(0);
+  return bytes::parse_unsigned(client::stat_in(report("stats"), name)).value_or(0);
 }
 
 void Server::throw_unexpected(std::string_view line) {
@@ -150,15 +164,13 @@ void Server::exchange(size_t wanted_input) {
     has_answered_ |= received != 0;
     if (sent + received != 0) return;
     if (stream.at_end() || stream.is_broken()) continue;
-    if (!patience_.wait(start, {epoll_.get()})) {
+    if (!waiter_.wait(start, {epoll_.get()})) {
       has_failed_ = true;
-      throw xseg::Error(
-          fmt::format("{} was silent for {:g} s. If it is only slow, raise --timeout.", name(),
-                      patience_.timeout_seconds()));
+      throw xseg::Error(fmt::format("{} was silent for {}", name(), waiter_.timeout_text()));
     }
     if (epoll_event event{}; ::epoll_wait(epoll_.get(), &event, 1, 0) == 1)
       stream.note(event.events);
   }
 }
 
-}  // namespace skerry::importer
+}  // namespace memcached::blocking

@@ -1,0 +1,3 @@
+skerry_library(common_memcached_blocking
+  COLD key_file.cpp listing.cpp server.cpp
+  PUBLIC xseg common_items common_memcached common_net)

@@ -1,0 +1,58 @@
+#include "peers/common/memcached/blocking/key_file.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <fmt/format.h>
+
+#include "xseg/os/error.hpp"
+
+namespace memcached::blocking {
+namespace {
+
+std::string folder_for_keys() {
+  const char* const folder = std::getenv("TMPDIR");
+  return folder != nullptr && *folder != '\0' ? folder : "/tmp";
+}
+
+// Null, with errno set, if it cannot be made.
+std::FILE* make_nameless_file(const std::string& folder) {
+  std::string path = folder + "/skerry-keys-XXXXXX";
+  const int fd = ::mkostemp(path.data(), O_CLOEXEC);
+  if (fd < 0) return nullptr;
+  ::unlink(path.c_str());
+  return ::fdopen(fd, "w+");
+}
+
+}  // namespace
+
+KeyFile::KeyFile() : folder_(folder_for_keys()), file_(make_nameless_file(folder_), std::fclose) {
+  require(file_ != nullptr);
+}
+
+void KeyFile::rewind() {
+  require(std::fflush(file_.get()) == 0 && std::fseek(file_.get(), 0, SEEK_SET) == 0);
+}
+
+void KeyFile::write(std::string_view key, std::span<const std::byte> details) {
+  require(std::fputc(static_cast<int>(key.size()), file_.get()) != EOF &&
+          std::fwrite(key.data(), key.size(), 1, file_.get()) == 1 &&
+          std::fwrite(details.data(), details.size(), 1, file_.get()) == 1);
+}
+
+bool KeyFile::read(std::string& key, std::span<std::byte> details) {
+  const int key_size = std::fgetc(file_.get());
+  require(std::ferror(file_.get()) == 0);
+  if (key_size == EOF) return false;
+  key.resize(static_cast<size_t>(key_size));
+  require(std::fread(key.data(), key.size(), 1, file_.get()) == 1 &&
+          std::fread(details.data(), details.size(), 1, file_.get()) == 1);
+  return true;
+}
+
+void KeyFile::require(bool success) const {
+  if (success) return;
+  xseg::throw_errno(fmt::format("keep the list of keys in {} (TMPDIR)", xseg::quoted(folder_)));
+}
+
+}  // namespace memcached::blocking

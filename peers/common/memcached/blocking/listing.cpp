@@ -1,0 +1,148 @@
+#include "peers/common/memcached/blocking/listing.hpp"
+
+#include <charconv>
+
+#include <fmt/format.h>
+
+#include "peers/common/bytes/decimal.hpp"
+#include "peers/common/memcached/words.hpp"
+#include "xseg/limits.hpp"
+#include "xtypes/xcache/record.hpp"
+
+namespace memcached::blocking {
+namespace {
+
+using items::ScannedItem;
+
+constexpr uint64_t kKeysBetweenChecks = 4096;
+
+// Empty if an escape is cut short.
+std::string percent_decoded(std::string_view text) {
+  std::string decoded;
+  for (size_t i = 0; i < text.size(); ++i) {
+    auto byte = static_cast<uint8_t>(text[i]);
+    if (byte == '%') {
+      const std::string_view digits = text.substr(i + 1, 2);
+      if (std::from_chars(digits.begin(), digits.end(), byte, 16).ptr - digits.begin() != 2)
+        return {};
+      i += 2;
+    }
+    decoded += static_cast<char>(byte);
+  }
+  return decoded;
+}
+
+// Zero for -1, which is how memcached writes that an item never expires.
+uint32_t small_number_in(std::string_view text) {
+  return static_cast<uint32_t>(
+      std::min<uint64_t>(bytes::parse_unsigned(text).value_or(0), UINT32_MAX));
+}
+
+// Gives the key. Fields that a later release adds are skipped.
+std::string read_metadump_line(std::string_view line, ScannedItem& item) {
+  std::string key;
+  while (!line.empty()) {
+    const std::string_view word = take_word(line);
+    const std::string_view name = word.substr(0, word.find('='));
+    const std::string_view value = word.substr(std::min(name.size() + 1, word.size()));
+    if (name == "key") key = percent_decoded(value);
+    if (name == "exp") item.expiry = small_number_in(value);
+    if (name == "la") item.last_access = small_number_in(value);
+    if (name == "cas") item.cas = bytes::parse_unsigned(value).value_or(0);
+    if (name == "size") item.size = small_number_in(value);
+    if (name == "flags") item.flags = small_number_in(value);
+    if (name == "flags") item.has_flags = 1;
+    if (word == "fetch=yes") item.marks |= xtypes::kFetched;
+  }
+  return key;
+}
+
+// "ITEM key [5 b; 0 s]". Gives the key, or nothing for another line.
+std::string_view read_cachedump_line(std::string_view line, ScannedItem& item) {
+  const size_t bracket = line.rfind(" [");
+  if (!line.starts_with("ITEM ") || !line.ends_with(" s]") || bracket == line.npos) return {};
+  std::string_view numbers = line.substr(bracket + 2);
+  item.value_size = small_number_in(take_word(numbers));
+  take_word(numbers);
+  item.expiry = small_number_in(take_word(numbers));
+  line = line.substr(0, bracket);
+  take_word(line);
+  return line;
+}
+
+bool is_key(std::string_view key) { return !key.empty() && key.size() <= xseg::limits::kKeyBytes; }
+
+[[noreturn]] void throw_refusal(const Server& server, std::string_view line) {
+  throw xseg::Error(fmt::format("{} does not list its keys: {}.{}", server.name(),
+                                xseg::quoted(line.substr(0, 400)),
+                                line.ends_with("disabled") ? " Send it `lru_crawler enable` first."
+                                : line.ends_with("not allowed") ? " It was started with -X."
+                                                                : ""));
+}
+
+// Returns the first line of the list.
+std::string_view start_metadump(Server& server, Waiter& waiter,
+                                const std::function<void()>& on_busy) {
+  for (const Waiter::Clock::time_point start = Waiter::Clock::now();;) {
+    server.send_line("lru_crawler metadump hash");
+    std::string_view line = server.receive_line();
+    if (line == "OK") line = server.receive_line();  // From 1.6.43 on.
+    if (line.starts_with("key=") || line == "END") return line;
+    // From 1.6.28 on, the second is the answer while the hash table grows.
+    if (!line.starts_with("BUSY") && !line.starts_with("ERROR locked")) throw_refusal(server, line);
+    on_busy();
+    if (!waiter.wait(start, {})) {
+      throw xseg::Error(
+          fmt::format("{} kept its crawler busy for {}", server.name(), waiter.timeout_text()));
+    }
+  }
+}
+
+// From lines such as "STAT items:3:number 10".
+std::vector<std::string> size_classes_of(Server& server) {
+  constexpr std::string_view kStart = "STAT items:";
+  const std::string report = server.report("stats items");
+  std::vector<std::string> classes;
+  for (size_t at = report.find(kStart); at != report.npos; at = report.find(kStart, at)) {
+    at += kStart.size();
+    const std::string id = report.substr(at, report.find(':', at) - at);
+    if (classes.empty() || classes.back() != id) classes.push_back(id);
+  }
+  return classes;
+}
+
+}  // namespace
+
+void list_all_keys(Server& server, Waiter& waiter, const KeyVisitor& visit,
+                   const std::function<void()>& on_busy) {
+  std::string_view line = start_metadump(server, waiter, on_busy);
+  for (uint64_t count = 1; line != "END"; line = server.receive_line(), ++count) {
+    ScannedItem item{};
+    const std::string key = read_metadump_line(line, item);
+    if (!is_key(key)) {
+      throw xseg::Error(fmt::format("{} broke off its list of keys with {}", server.name(),
+                                    xseg::quoted(line.substr(0, 400))));
+    }
+    item.key_size = static_cast<uint8_t>(key.size());
+    visit(item, key);
+    if (count % kKeysBetweenChecks == 0) waiter.between_steps();
+  }
+}
+
+void list_cold_keys(Server& server, uint64_t most, const KeyVisitor& visit) {
+  for (const std::string& size_class : size_classes_of(server)) {
+    server.send_line(
+        fmt::format("stats cachedump {} {}", size_class, std::min<uint64_t>(most, UINT32_MAX)));
+    std::string_view line = server.receive_line();
+    if (line != "END" && !line.starts_with("ITEM ")) throw_refusal(server, line);
+    // Keys come as they are, so one from the binary protocol may be cut into several lines.
+    for (; line != "END"; line = server.receive_line()) {
+      ScannedItem item{};
+      const std::string_view key = read_cachedump_line(line, item);
+      item.key_size = static_cast<uint8_t>(key.size());
+      if (is_key(key)) visit(item, key);
+    }
+  }
+}
+
+}  // namespace memcached::blocking
