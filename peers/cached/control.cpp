@@ -42,7 +42,9 @@ Result scan(const Shared& shared, uint64_t cursor, std::span<char> room, xseg::S
                      .expiry = item.expiry(),
                      .last_access = item.last_access(),
                      .marks = item.marks(),
-                     .key_size = static_cast<uint8_t>(item.key().size())},
+                     .key_size = static_cast<uint8_t>(item.key().size()),
+                     .has_flags = 1,
+                     .flags = item.flags()},
                     item.key());
   });
   return {.status = Status::kOk, .value = page.finish(next)};

@@ -155,7 +155,7 @@ def test_a_backup_hears_which_items_are_read(new_ring):
         assert client.get(read) == b"v"
 
         def marks():
-            other.send(b"lru_crawler metadump all\r\n")
+            assert other.ask(b"lru_crawler metadump all\r\n") == b"OK"
             return dict(re.match(rb"key=(\S+) .*fetch=(\w+)", line).groups()
                         for line in iter(lambda: other.line().strip(), b"END"))
 

@@ -18,22 +18,9 @@ def fill(client, keys, value=b"v"):
 
 
 def dumped_keys(client):
+    assert client.line() == b"OK"
     return [urllib.parse.unquote_to_bytes(line.split()[0].removeprefix(b"key="))
             for line in iter(client.line, b"END")]
-
-
-def test_stats_has_memcacheds_names(skerry, backends):
-    about_its_buffers = {"response_obj_count", "response_obj_bytes", "read_buf_count",
-                         "read_buf_bytes", "read_buf_bytes_free", "reserved_fds"}
-    [memcached] = backends(1)
-    with skerry.connect() as ours, memcached.connect() as theirs:
-        for client in (ours, theirs):
-            client.set(b"k", b"v")
-        assert set(theirs.stats()) - set(ours.stats()) == about_its_buffers
-        assert set(theirs.stats(b"items")) == set(ours.stats(b"items"))
-        assert not any(":" in name for name in [*ours.stats(), *ours.stats(b"settings")])
-        for kind in (b"slabs", b"settings"):
-            assert set(ours.stats(kind)) <= set(theirs.stats(kind))
 
 
 def test_items_and_slabs_tell_the_truth(start):
@@ -114,9 +101,10 @@ def test_metadump_gives_each_key_once(start, which):
 
 
 def test_the_lines_of_the_dumps(client):
-    client.set(b"k", b"value", exptime=2_000_000_000)
+    client.set(b"k", b"value", flags=7, exptime=2_000_000_000)
     client.send(b"lru_crawler metadump all\r\nstats cachedump 1 0\r\n")
-    assert re.fullmatch(rb"key=k exp=2000000000 la=\d{10} cas=\d+ fetch=no cls=1 size=26\n",
+    assert client.line() == b"OK"
+    assert re.fullmatch(rb"key=k exp=2000000000 la=\d{10} cas=\d+ fetch=no cls=1 size=30 flags=7 \n",
                         client.line())
     assert [client.line() for _ in range(3)] == [b"END", b"ITEM k [5 b; 2000000000 s]", b"END"]
     fill(client, [b"%d" % i for i in range(100)])

@@ -2,6 +2,8 @@
 
 // The commands that are about the server, not about an item.
 
+#include <charconv>
+
 #include "peers/common/items/topics.hpp"
 #include "peers/common/memcached/words.hpp"
 #include "peers/frontend/errand.hpp"
@@ -23,6 +25,18 @@ using memcached::AdminReply;
 using memcached::Arguments;
 
 constexpr std::string_view kBadFormat = "CLIENT_ERROR bad command line format";
+
+// Nothing unless the whole word is a number of this type.
+template <typename Number>
+std::optional<Number> number_from(std::string_view word) {
+  Number number{};
+  const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
+  return error == std::errc() && end == word.end() ? std::optional(number) : std::nullopt;
+}
+
+inline bool is_of_proxy(const items::Figures& store) {
+  return store["scope"] == static_cast<uint64_t>(items::Scope::kProxy);
+}
 
 // Errands that only reply.
 Errand just(AdminReply reply);
@@ -49,6 +63,7 @@ Errand lru_crawler(Context context, const Arguments& arguments);
 
 // These walk over all items, a page at a time.
 Errand metadump();
+Errand mgdump();
 Errand cachedump(uint64_t most_items);
 Errand sizes();
 

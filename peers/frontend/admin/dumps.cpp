@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/bytes/base64.hpp"
 #include "peers/common/bytes/escape.hpp"
+#include "peers/common/memcached/client/commands.hpp"
 #include "peers/frontend/admin/commands.hpp"
 
 namespace frontend::admin {
@@ -10,20 +12,32 @@ namespace {
 
 using items::ScannedItem;
 
-// `walker.visit(item, key, text)` may add to the page's text. `walker.is_done()` ends the walk
-// early, and `walker.finish(text)` gives the last reply, or the next part of it.
+// A tool that waits for the end of a dump takes an error line for one more item. So the connection
+// closes after an error that comes in the middle, or from a proxy's servers.
+ErrandStep failure_of_walk(const xseg::Result& answer, bool has_begun) {
+  if (answer.status != xseg::Status::kServerError)
+    return {.reply = failure(answer.status), .closes = has_begun};
+  return {.reply = refusal(answer.value), .closes = true};
+}
+
+// `Walker::kHeading` comes before the first item. `walker.visit(item, key, text)` may add to the
+// page's text. `walker.is_done()` ends the walk early, and `walker.finish(text)` gives the last
+// reply, or the next part of it.
 template <typename Walker>
-Errand walk(Walker walker) {
-  return [walker, has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
+Errand walk(Walker walker, std::string first_topic = items::topic_with(items::kScanTopic, 0)) {
+  return [walker, first_topic, has_begun = false,
+          has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
     if (has_walked) return {walker.finish({})};
-    if (answer == nullptr) return {.topic = items::topic_with(items::kScanTopic, 0)};
-    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
+    if (answer == nullptr) return {.topic = first_topic};
+    if (answer->status != xseg::Status::kOk) return failure_of_walk(*answer, has_begun);
     std::string text;
     const uint64_t cursor =
         items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {
           if (!walker.is_done()) walker.visit(item, key, text);
         });
     has_walked = cursor == 0 || walker.is_done();
+    if ((has_walked || !text.empty()) && !std::exchange(has_begun, true))
+      text.insert(0, Walker::kHeading);
     if (has_walked) return {walker.finish(text)};
     return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text},
             items::topic_with(items::kScanTopic, cursor)};
@@ -37,16 +51,38 @@ struct Listing {
 };
 
 struct MetaDump : Listing {
+  static constexpr std::string_view kHeading = "OK\r\n";
+
   static bool is_done() { return false; }
   static void visit(const ScannedItem& item, std::string_view key, std::string& text) {
     text += fmt::format(
-        "key={} exp={} la={} cas={} fetch={} cls={} size={}\n", bytes::uri_encoded(key),
+        "key={} exp={} la={} cas={} fetch={} cls={} size={} ", bytes::uri_encoded(key),
         item.expiry == xseg::kNever ? -1 : int64_t{item.expiry}, item.last_access, item.cas,
         (item.marks & xtypes::kFetched) != 0 ? "yes" : "no", kOnlyClass, item.size);
+    if (item.has_flags != 0) text += fmt::format("flags={} ", item.flags);
+    text += '\n';
+  }
+};
+
+// Each line is a meta command that reads the item.
+struct MgDump {
+  static constexpr std::string_view kHeading = "OK\r\n";
+
+  static bool is_done() { return false; }
+  static void visit(const ScannedItem& item, std::string_view key, std::string& text) {
+    if ((item.marks & xtypes::kBinaryKey) != 0 || !memcached::client::is_plain_key(key)) {
+      text += fmt::format("mg {} b\r\n", bytes::to_base64(key));
+    } else {
+      text += fmt::format("mg {}\r\n", key);
+    }
+  }
+  static AdminReply finish(const std::string& text) {
+    return {AdminReply::Kind::kListing, text + "EN\r\n"};
   }
 };
 
 struct CacheDump : Listing {
+  static constexpr std::string_view kHeading{};
   static constexpr size_t kMostBytes = size_t{2} << 20;
 
   bool is_done() const { return items_left == 0 || bytes >= kMostBytes; }
@@ -65,6 +101,8 @@ struct CacheDump : Listing {
 };
 
 struct Sizes {
+  static constexpr std::string_view kHeading{};
+
   static bool is_done() { return false; }
   void visit(const ScannedItem& item, std::string_view /*key*/, std::string& /*text*/) {
     if (item.is_backup == 0) ++counts[(item.size + 31) / 32 * 32];
@@ -86,8 +124,18 @@ struct Sizes {
 }  // namespace
 
 Errand metadump() { return walk(MetaDump{}); }
+Errand mgdump() { return walk(MgDump{}); }
 Errand cachedump(uint64_t most_items) {
-  return walk(CacheDump{{}, most_items == 0 ? UINT64_MAX : most_items});
+  return [most_items, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
+    if (dump) return dump(answer);
+    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
+    const CacheDump walker{{}, most_items == 0 ? UINT64_MAX : most_items};
+    dump = is_of_proxy(items::Figures(answer->value))
+               ? walk(walker, items::topic_with(items::kCacheDumpTopic, most_items))
+               : walk(walker);
+    return dump(nullptr);
+  };
 }
 Errand sizes() { return walk(Sizes{}); }
 

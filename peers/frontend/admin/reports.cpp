@@ -21,7 +21,8 @@ constexpr std::string_view kAlwaysZero =
     "get_flushed listen_disabled_num time_in_listen_disabled_us hash_is_expanding malloc_fails "
     "response_obj_oom read_buf_oom slab_reassign_rescues slab_reassign_chunk_rescues "
     "slab_reassign_evictions_nomem slab_reassign_inline_reclaim slab_reassign_busy_items "
-    "slab_reassign_busy_deletes slab_reassign_running slabs_moved slab_global_page_pool "
+    "slab_reassign_busy_deletes slab_reassign_busy_nomem slab_reassign_running slabs_moved "
+    "slab_global_page_pool "
     "lru_crawler_running lru_crawler_starts lru_maintainer_juggles log_worker_dropped "
     "log_worker_written log_watcher_skipped log_watcher_sent log_watchers unexpected_napi_ids "
     "round_robin_fallback lru_bumps_dropped";
@@ -159,6 +160,7 @@ AdminReply general_report(Context context, const items::Figures& store) {
   }
   for (const auto& [name, count] : counts_of(context, store)) report.add(name, count);
   add_scope(report, store);
+  report.add("slab_reassign_last_busy_status", "none");
   report.add_zeroes(kAlwaysZero);
   report.add_zeroes(kAlwaysZeroOfItems);
   return report.reply();
@@ -185,6 +187,7 @@ AdminReply settings_report(Context context, const items::Figures& store) {
   report.add("item_size_max", settings.rules.largest_value);
   report.add_switch("flush_enabled", settings.rules.allows_flush);
   report.add_switch("dump_enabled", settings.allows_dumps);
+  report.add("client_flags_size", sizeof(xseg::Command::flags));
   report.add("hash_algorithm", "xxh3");
   report.add("idle_timeout", settings.idle_timeout);
   report.add_switch("track_sizes", context.shared.tracks_sizes);

@@ -1,17 +1,29 @@
 // `stats` and its subcommands.
 
-#include "peers/common/bytes/decimal.hpp"
 #include "peers/frontend/admin/reports.hpp"
 #include "peers/frontend/admin/tally.hpp"
 
 namespace frontend::admin {
 namespace {
 
-Errand with_figures(Context context, AdminReply (*report)(Context, const items::Figures&)) {
+using Reporter = AdminReply (*)(Context, const items::Figures&);
+
+Errand with_figures(Context context, Reporter report) {
   return [context, report](const xseg::Result* answer) -> ErrandStep {
     if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     return {report(context, items::Figures(answer->value))};
+  };
+}
+
+// For the reports on size classes, which lead tools to the dumps. A proxy's cover its servers.
+Errand with_item_figures(Context context, Reporter report) {
+  return [context, report](const xseg::Result* answer) -> ErrandStep {
+    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
+    const items::Figures store(answer->value);
+    if (is_of_proxy(store)) return {.topic = std::string(items::kBackendStatsTopic)};
+    return {report(context, store)};
   };
 }
 
@@ -39,8 +51,8 @@ AdminReply detail(Shared& shared, std::string_view word) {
 Errand dump(const Settings& settings, const Arguments& arguments) {
   if (!settings.allows_dumps) return just(refusal("CLIENT_ERROR stats cachedump not allowed"));
   if (arguments.count() < 3) return just(refusal("CLIENT_ERROR bad command line"));
-  const auto id = bytes::parse_unsigned(arguments[1]);
-  const auto most = bytes::parse_unsigned(arguments[2]);
+  const auto id = number_from<uint32_t>(arguments[1]);
+  const auto most = number_from<uint32_t>(arguments[2]);
   if (!id || !most) return just(refusal(kBadFormat));
   if (*id >= kClassLimit) return just(refusal("CLIENT_ERROR Illegal slab id"));
   return *id == kOnlyClass ? cachedump(*most) : just(done("END"));
@@ -58,10 +70,12 @@ Errand stats(Context context, const Arguments& arguments) {
   const std::string_view name = arguments[0];
   if (name.empty()) return with_figures(context, general_report);
   if (name == "settings") return with_figures(context, settings_report);
-  if (name == "items") return with_figures(context, items_report);
-  if (name == "slabs") return with_figures(context, slabs_report);
+  if (name == "items") return with_item_figures(context, items_report);
+  if (name == "slabs") return with_item_figures(context, slabs_report);
   if (name == "reset") return with_figures(context, reset);
   if (name == "conns") return connections_report(context);
+  if (name == "detail" && !shared.settings.allows_dumps)
+    return just(refusal("CLIENT_ERROR stats detail not allowed"));
   if (name == "detail" && arguments[1] == "dump") return prefix_dump(shared.prefixes);
   if (name == "detail") return just(detail(shared, arguments[1]));
   if (name == "cachedump") return dump(shared.settings, arguments);
