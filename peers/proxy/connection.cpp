@@ -39,6 +39,11 @@ void bound_its_life(int fd) {
 
 }  // namespace
 
+std::string why_too_old(memcached::client::Version version) {
+  return fmt::format("it is memcached {}, and the proxy needs {} or later. Upgrade it",
+                     version.text(), memcached::client::kOldestServer.text());
+}
+
 Exchange::Exchange(Connection& connection, const xseg::Command& command) : command_(command) {
   connection.start(*this, command);
 }
@@ -58,7 +63,7 @@ void Connection::open(const Server& server, const net::Address& address) {
     if (!loop_.watch(stream_->fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, *this)) stream_->abandon();
   }
   phase_ = Phase::kGreeting;
-  may_run_commands_ = false;
+  may_run_commands_ = asked_version_ = false;
   quickest_trip_ns_ = INT64_MAX;
   opened_ns_ = loop_.now_ns();
   memcached::client::write_command(greeting_, {.op = Op::kPing}, loop_.now());
@@ -205,8 +210,10 @@ std::string Connection::take_replies() {
     if (!reply.is_whole()) return {};
     input_.consume(reply.size);
     if (take(reply)) continue;
-    return fmt::format("it answered {}{}", xseg::quoted(reply.line.substr(0, 100)),
-                       reply.line == "ERROR" ? ", as a memcached before 1.6 would" : "");
+    if (phase_ == Phase::kGreeting && reply.code == "VERSION") {
+      return why_too_old(memcached::client::Version::parse(reply.rest));
+    }
+    return "it answered " + xseg::quoted(reply.line.substr(0, 100));
   }
   return {};
 }
@@ -214,7 +221,12 @@ std::string Connection::take_replies() {
 // False if the reply makes no sense here.
 bool Connection::take(const Reply& reply) {
   if (phase_ == Phase::kGreeting) {
-    if (reply.code != "MN") return false;
+    // A memcached before 1.6 answers in one of these ways. Its version is only for the log.
+    if ((reply.line == "ERROR" || reply.line == "EN") && !std::exchange(asked_version_, true)) {
+      greeting_.append("version\r\n");
+      return true;
+    }
+    if (reply.code != "MN" || asked_version_) return false;
     phase_ = Phase::kServing;
     return true;
   }

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "peers/common/memcached/client/replies.hpp"
+#include "peers/common/memcached/client/version.hpp"
 #include "peers/common/net/stream.hpp"
 #include "peers/proxy/settings.hpp"
 #include "xseg/loop.hpp"
@@ -17,6 +18,9 @@ class Connection;
 constexpr bool is_lost(xseg::Status status) {
   return status == xseg::Status::kUnavailable || status == xseg::Status::kOutcomeUnknown;
 }
+
+// The reason for not using a server of that version.
+std::string why_too_old(memcached::client::Version version);
 
 // One command to a server, which is sent when this is made. A job has to `co_await` it before it
 // ends. The status is kUnavailable if the command never left, and kOutcomeUnknown if it may have.
@@ -149,6 +153,7 @@ class Connection final : public xseg::Watcher {
   bool awaits_end_ = false;  // All keys of a command are answered, and its END is still to come.
   bool is_blocked_ = false;  // The socket refused some output.
   bool had_grace_ = false;
+  bool asked_version_ = false;
   bool may_run_commands_ = false;
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;

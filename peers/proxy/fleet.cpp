@@ -8,10 +8,10 @@
 namespace proxy {
 namespace {
 
-std::vector<std::string> addresses_of(const Settings& settings) {
+std::vector<std::string> record_keys_of(const Settings& settings) {
   std::vector<std::string> addresses;
   addresses.reserve(settings.servers.size());
-  for (const Server& server : settings.servers) addresses.push_back(server.id);
+  for (const Server& server : settings.servers) addresses.push_back(Record::key_of(server.id));
   return addresses;
 }
 
@@ -34,7 +34,7 @@ std::string_view name_of(Standing standing) {
 Fleet::Fleet(const Settings& settings, std::span<std::byte> memory, unsigned threads,
              const xseg::Segment& segment)
     : settings_(settings),
-      record_(memory, settings.list, addresses_of(settings), segment.control().hash_seed),
+      record_(memory, settings.list, record_keys_of(settings), segment.control().hash_seed),
       seen_(threads),
       flush_at_(record_.header().flush_at) {
   for (size_t i = 0; i < listed().size(); ++i) {
@@ -81,6 +81,20 @@ bool Fleet::give_up(ServerId id, std::string_view why) {
   tell(server(id), fmt::format("is ejected: {}", why));
   states_[id].was_out = true;
   move(id, Standing::kDown);
+  return true;
+}
+
+bool Fleet::note_addresses(ServerId id, const std::vector<net::Address>& addresses) {
+  const std::lock_guard lock(mutex_);
+  for (const net::Address& address : addresses) {
+    for (const ServerId other : listed()) {
+      if (record_[other].address.view() == address.text() ||
+          std::ranges::count(server(other).addresses, address.text(), &net::Address::text) != 0) {
+        return false;
+      }
+    }
+  }
+  Record::note_address(record_.header(), server(id).place, id_of(addresses));
   return true;
 }
 

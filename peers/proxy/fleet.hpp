@@ -32,7 +32,7 @@ class Fleet {
   struct Facts {
     // It is added to the server's CAS values, so that one from a replica never matches.
     uint64_t cas_shift = 0;
-    size_t address = 0;  // The one that answered.
+    net::Address address{};  // The one that answered.
     size_t largest_item = SIZE_MAX;
     memcached::client::Version version{};  // Valid while the server takes writes.
   };
@@ -76,6 +76,8 @@ class Fleet {
   bool take_out(ServerId id, std::string_view why, bool is_brief);
   // For the warden. `give_up` says whether the server was awaited until now.
   bool give_up(ServerId id, std::string_view why);
+  // For a server whose host was not found until now. False if a listed server has that address.
+  bool note_addresses(ServerId id, const std::vector<net::Address>& addresses);
   void let_join(ServerId id, const Facts& facts);
   // False if it is not joining, or owes a flush.
   bool admit(ServerId id, bool has_missed_writes, xseg::Seconds now);

@@ -14,8 +14,8 @@ constexpr size_t kKnownServers = 256;  // Listed now, or earlier.
 constexpr size_t kKnownLists = 32;
 using items::kMostReplicas;
 constexpr size_t kLongestName = 255;
-constexpr uint32_t kHeaviest = 1'000'000;
-constexpr size_t kWritesUnderWay = 4096;  // With replicas, over all threads.
+constexpr uint32_t kHeaviest = INT32_MAX;  // As in twemproxy.
+constexpr size_t kWritesUnderWay = 4096;   // With replicas, over all threads.
 
 // A server's place in the record. It keeps it from list to list.
 using ServerId = uint16_t;

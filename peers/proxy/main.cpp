@@ -16,7 +16,8 @@ class Program : public xseg::Program {
 
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::UsageError("the proxy ends its route. Leave out --next.");
-    settings_.settle(!port.only_checks && !port.takes_over);
+    // A reload with a misspelt host must leave the old list in force.
+    settings_.settle(port.takes_over);
     threads_ = port.threads;
     is_supervised_ = port.is_supervised;
   }
@@ -35,17 +36,21 @@ class Program : public xseg::Program {
 
   void acquire() override {
     const std::span<std::byte> memory = file_->acquire();
-    // A dead server's name may have gone with it, which must not keep the proxy from restarting.
-    for (Server& server : settings_.servers) {
-      if (!server.addresses.empty()) continue;
-      const std::string last = Record::last_address_of(memory, server.member.name);
-      server.look_up(last.empty() ? server.host_and_port : last);
+    for (const ListEntry& entry : settings_.entries) {
+      if (entry.addresses.empty()) continue;
+      Record::note_address(*reinterpret_cast<RecordHeader*>(memory.data()), entry.place,
+                           settings_.servers[entry.member.server].id);
     }
+    // A proxy that restarts goes on using a server whose name has gone meanwhile.
+    settings_.recall_addresses([&](std::string_view name) {
+      return Record::last_address_of(memory, segment_->control().hash_seed, name);
+    });
     fleet_ = std::make_unique<Fleet>(settings_, memory, threads_, *segment_);
+    dumps_ = std::make_unique<DumpTable>(*fleet_);
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    return std::make_unique<Proxy>(*fleet_, thread, has_successor_);
+    return std::make_unique<Proxy>(*fleet_, *dumps_, thread, has_successor_);
   }
 
   void reload() override {
@@ -54,6 +59,7 @@ class Program : public xseg::Program {
   }
 
   void close() override {
+    dumps_.reset();
     file_->close(has_successor_ || settings_.keeps_record || fleet_->record().is_needed());
   }
 
@@ -64,6 +70,7 @@ class Program : public xseg::Program {
   const xseg::Segment* segment_ = nullptr;
   std::unique_ptr<RecordFile> file_;
   std::unique_ptr<Fleet> fleet_;
+  std::unique_ptr<DumpTable> dumps_;
   std::atomic<bool> has_successor_{false};
 };
 

@@ -68,18 +68,9 @@ Holders Placement::holders(std::string_view key) const {
   return list_.hash == Hash::kRendezvous ? by_lots(text) : by_circle(text);
 }
 
-const Member* Placement::left_out() const {
-  for (const Member& member : list_.members) {
-    if (!circle_.empty() && std::ranges::count(circle_, member.server, &Point::server) == 0) {
-      return &member;
-    }
-  }
-  return nullptr;
-}
-
 // The rounding of these floats is twemproxy's, and decides how many points a server gets.
 void Placement::lay_out_circle() {
-  uint32_t total = 0;
+  uint64_t total = 0;
   for (const Member& member : list_.members) total += member.weight;
   for (const Member& member : list_.members) {
     const float share = static_cast<float>(member.weight) / static_cast<float>(total);
@@ -119,7 +110,8 @@ Holders Placement::by_lots(std::string_view text) const {
   while (holders.size() < list_.replicas) {
     size_t best = 0;
     for (size_t i = 1; i < count; ++i) best = lots[i] > lots[best] ? i : best;
-    holders.add(list_.members[best].server);
+    assert(lots[best] != 0);
+    if (!holders.has(list_.members[best].server)) holders.add(list_.members[best].server);
     lots[best] = 0;
   }
   return holders;
@@ -136,6 +128,11 @@ Holders Placement::by_circle(std::string_view text) const {
     if (point == circle_.end()) point = circle_.begin();
     if (!holders.has(point->server)) holders.add(point->server);
     ++point;
+  }
+  // A server can be too light for any point, and still be needed as a replica.
+  for (auto member = list_.members.begin(); holders.size() < list_.replicas; ++member) {
+    assert(member != list_.members.end());
+    if (!holders.has(member->server)) holders.add(member->server);
   }
   return holders;
 }

@@ -20,7 +20,7 @@ struct ServerList {
 
     std::string name;  // It is hashed, so a server keeps its keys when its address changes.
     uint32_t weight = 1;
-    ServerId server = 0;
+    ServerId server = 0;  // Several members may name one server, which keeps one copy of a key.
   };
 
   bool operator==(const ServerList&) const = default;
@@ -53,13 +53,11 @@ class Holders {
 // primary is where twemproxy puts the key, and the replicas are the next servers on the circle.
 class Placement {
  public:
-  // The list has at least as many members as replicas.
+  // The list has at least as many different servers as replicas.
   explicit Placement(ServerList list);
 
   const ServerList& list() const { return list_; }
   Holders holders(std::string_view key) const;
-  // A member whose weight is too small to get a point on the circle, if there is one.
-  const ServerList::Member* left_out() const;
 
  private:
   struct Point {

@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "peers/proxy/dumps/dump_table.hpp"
 #include "peers/proxy/relay.hpp"
 #include "peers/proxy/warden.hpp"
 #include "xseg/peer.hpp"
@@ -11,8 +12,8 @@ namespace proxy {
 // One thread of skerry-proxy. The first also has the wardens.
 class Proxy final : public xseg::Peer {
  public:
-  Proxy(Fleet& fleet, unsigned thread, std::atomic<bool>& has_successor)
-      : fleet_(fleet), thread_(thread), has_successor_(has_successor) {}
+  Proxy(Fleet& fleet, DumpTable& dumps, unsigned thread, std::atomic<bool>& has_successor)
+      : fleet_(fleet), dumps_(dumps), thread_(thread), has_successor_(has_successor) {}
   ~Proxy() override { scheduler_.abandon(); }
 
   void on_start() override;
@@ -25,11 +26,15 @@ class Proxy final : public xseg::Peer {
   void serve_other(xseg::Request request);
   bool gives_only_errors() const;
   Xjob<> tell_figures(xseg::Request request);
+  Xjob<> limit_memory(xseg::Request request, uint64_t mib);
+  Xjob<> scan(xseg::Request request, uint64_t cursor, std::optional<uint64_t> most_cold);
 
   Fleet& fleet_;
+  DumpTable& dumps_;
   unsigned thread_;
   std::atomic<bool>& has_successor_;
   xtypes::Xscheduler scheduler_;
+  xtypes::Xwaitq scans_{scheduler_};  // That wait for keys.
   std::unique_ptr<Relay> relay_;
   std::list<Warden> wardens_;
 };

@@ -12,6 +12,9 @@ namespace proxy {
 // are up.
 xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster);
 
+// For items::kBackendStatsTopic.
+xtypes::Xjob<std::string> backend_figures_of(const Fleet& fleet, const Roster& roster);
+
 // For xseg::kReportTopic.
 std::string report_of(Fleet& fleet, xseg::Seconds now);
 

@@ -85,9 +85,11 @@ void Roster::catch_up() {
 }
 
 void Roster::open(ServerId server) {
-  const Server& given = fleet_.server(server);
-  connection(server).open(given, given.addresses[(*this)[server].address]);
-  fleet_.note_opened(server, thread_, connection(server).local_address().port());
+  const net::Address& address = (*this)[server].address;
+  connection(server).open(fleet_.server(server), address);
+  fleet_.note_opened(
+      server, thread_,
+      address.is_path() ? ServerRecord::kUnixPort : connection(server).local_address().port());
   seats_[server].is_on_record = true;
   ++seats_[server].returns;
 }

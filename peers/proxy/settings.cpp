@@ -4,63 +4,19 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/net/places.hpp"
-#include "peers/proxy/record/layout.hpp"
+#include "peers/proxy/record/record.hpp"
 #include "xseg/limits.hpp"
 #include "xseg/log.hpp"
-#include "xseg/os/text_file.hpp"
 
 namespace proxy {
 
 using xseg::quoted;
 using xseg::UsageError;
 
-Server Server::parse(const std::string& entry) {
-  const std::string_view text = xseg::trimmed(entry);
-  const std::string_view place = text.substr(0, text.find_first_of(" \t"));
-  const std::string_view name = xseg::trimmed(text.substr(place.size()));
-  const size_t colon = place.find(':', place.starts_with('[') ? place.find(']') : 0);
-  const std::string_view host = place.substr(0, colon);
-  if (colon == std::string_view::npos || host.empty() || host.starts_with('/') ||
-      name.find_first_of(" \t") != std::string_view::npos) {
-    throw UsageError(fmt::format(
-        "--backends takes HOST:PORT, HOST:PORT:WEIGHT, or either with a space and a name, not {}",
-        quoted(entry)));
-  }
-  const std::string_view numbers = place.substr(colon + 1);
-  const std::string_view port_text = numbers.substr(0, numbers.find(':'));
-  const auto number = [&](std::string_view what, std::string_view digits, uint64_t most) {
-    return xseg::read_number(fmt::format("the {} of {}", what, quoted(entry)), digits, 1, most,
-                             false);
-  };
-  const auto port = static_cast<uint16_t>(number("port", port_text, UINT16_MAX));
-
-  Server server{.host = std::string(host.starts_with('[') ? host.substr(1, host.size() - 2) : host),
-                .host_and_port = fmt::format("{}:{}", host, port),
-                .member = {std::string(name)}};
-  if (port_text.size() != numbers.size()) {
-    server.member.weight =
-        static_cast<uint32_t>(number("weight", numbers.substr(port_text.size() + 1), kHeaviest));
-  }
-  // Twemproxy leaves memcached's own port out of a name, as libmemcached does.
-  if (name.empty()) {
-    server.member.name =
-        port == net::kDefaultPort ? server.host : fmt::format("{}:{}", server.host, port_text);
-  }
-  if (server.member.name.size() > kLongestName) {
-    throw UsageError(fmt::format("the name of {} is over {} bytes", quoted(entry), kLongestName));
-  }
-  return server;
-}
-
-void Server::look_up(const std::string& place) {
-  addresses = net::Address::resolve(place, 0);
-  id = std::ranges::min(addresses, {}, &net::Address::text).text();
-}
-
 void Settings::add_flags(CLI::App& app) {
   xseg::set_description(app, "Spreads and replicates items over memcached servers.");
-  xseg::add_list(app, "--backends", entries_, "The servers: HOST:PORT[:WEIGHT][ NAME],...")
+  xseg::add_list(app, "--backends", entry_texts_,
+                 "The servers: HOST:PORT[:WEIGHT][ NAME] or /PATH[:WEIGHT][ NAME],...")
       .required();
   xseg::add_number(app, "--replicas", list.replicas, 1, kMostReplicas,
                    "How many servers keep each key (default 1)");
@@ -88,22 +44,14 @@ void Settings::add_flags(CLI::App& app) {
   secret_files_.add_flag(app);
 }
 
-void Settings::settle(bool may_recall) {
-  read_servers(may_recall);
+void Settings::settle(bool needs_all_hosts) {
+  read_entries(needs_all_hosts);
+  group_entries();
   if (!list.tag.empty() && list.tag.size() != 2) {
     throw UsageError("--hash-tag takes two characters, such as {}, not " + quoted(list.tag));
   }
   if (timeout < std::chrono::milliseconds(1)) {
     throw UsageError("--backend-timeout must be at least 1ms");
-  }
-  if (list.replicas > servers.size()) {
-    throw UsageError(fmt::format("--replicas {} needs as many servers, and --backends names {}",
-                                 list.replicas, servers.size()));
-  }
-  const Placement placement(list);
-  if (const ServerList::Member* const member = placement.left_out()) {
-    throw UsageError(fmt::format("with ketama, {} would get no key. Raise its weight.",
-                                 quoted(entries_[member->server])));
   }
   if (!uses_tls_ && !(tls_settings_.ca_cert + tls_settings_.chain_cert).empty()) {
     throw UsageError("--backend-ca-cert and --backend-cert need --backend-tls");
@@ -115,34 +63,46 @@ void Settings::settle(bool may_recall) {
   secret_files_.close_all();
 }
 
-void Settings::read_servers(bool may_recall) {
-  if (entries_.size() > kMostServers) {
-    throw UsageError(fmt::format("--backends names {} servers, and the most is {}", entries_.size(),
-                                 kMostServers));
+void Settings::recall_addresses(
+    const std::function<std::string(std::string_view name)>& last_address_of) {
+  for (ListEntry& entry : entries) {
+    if (!entry.addresses.empty()) continue;
+    const std::string last = last_address_of(entry.member.name);
+    if (last.empty() || last == Record::key_of(entry.place)) continue;
+    entry.addresses = addresses_of(last);
   }
-  std::set<std::string> addresses;
+  group_entries();
+}
+
+void Settings::read_entries(bool needs_all_hosts) {
+  if (entry_texts_.size() > kMostServers) {
+    throw UsageError(fmt::format("--backends names {} servers, and the most is {}",
+                                 entry_texts_.size(), kMostServers));
+  }
   std::set<std::string> names;
-  for (const std::string& entry : entries_) {
-    Server server = Server::parse(entry);
+  for (const std::string& text : entry_texts_) {
+    ListEntry& entry = entries.emplace_back(ListEntry::parse(text));
+    if (!names.insert(entry.member.name).second) {
+      throw UsageError("--backends has two servers named " + quoted(entry.member.name));
+    }
     try {
-      server.look_up(server.host_and_port);
+      entry.addresses = addresses_of(entry.place);
     } catch (const xseg::Error& error) {
-      if (!may_recall) throw;
+      if (needs_all_hosts || entry.place.starts_with('/')) throw;
       xseg::log(xseg::Level::kWarning, error.what());
     }
-    for (const net::Address& address : server.addresses) {
-      if (addresses.contains(address.text())) {
-        throw UsageError(fmt::format("--backends names {} twice", address.text()));
-      }
-    }
-    for (const net::Address& address : server.addresses) addresses.insert(address.text());
-    if (!names.insert(server.member.name).second) {
-      throw UsageError("--backends has two servers named " + quoted(server.member.name));
-    }
-    server.member.server = static_cast<ServerId>(servers.size());
-    list.members.push_back(server.member);
-    servers.push_back(std::move(server));
   }
+}
+
+void Settings::group_entries() {
+  servers = servers_of(entries);
+  list.members.clear();
+  for (const ListEntry& entry : entries) list.members.push_back(entry.member);
+  if (list.replicas <= servers.size()) return;
+  throw UsageError(fmt::format(
+      "--replicas {} needs as many servers, and --backends names {}{}", list.replicas,
+      servers.size(),
+      servers.size() < entries.size() ? ". Names that share an address are one server." : ""));
 }
 
 }  // namespace proxy

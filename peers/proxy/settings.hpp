@@ -1,37 +1,27 @@
 #pragma once
 
 #include <chrono>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "peers/common/net/address.hpp"
 #include "peers/common/security/tls_context.hpp"
-#include "peers/proxy/placement.hpp"
+#include "peers/proxy/server_list.hpp"
 #include "xseg/command_line.hpp"
 
 namespace proxy {
 
-// One entry of --backends: "HOST:PORT[:WEIGHT] [NAME]", as in twemproxy's list of servers.
-struct Server {
-  // Both throw xseg::Error.
-  static Server parse(const std::string& entry);
-  void look_up(const std::string& place);
-
-  std::string host;
-  std::string host_and_port;
-  ServerList::Member member;
-  std::vector<net::Address> addresses{};  // They are tried in turn.
-  std::string id{};                       // The lowest of them, as text.
-};
-
 class Settings {
  public:
   void add_flags(CLI::App& app);
-  // Judges the flags, and fills in the rest. Throws xseg::Error. If it `may_recall`, a host that
-  // cannot be found is left with no address.
-  void settle(bool may_recall);
+  // Judges the flags, and fills in the rest. Throws xseg::Error. Unless it `needs_all_hosts`, a
+  // host that cannot be found is left with no address.
+  void settle(bool needs_all_hosts);
+  // Gives those hosts the addresses that `last_address_of` has for their names, if any.
+  void recall_addresses(const std::function<std::string(std::string_view name)>& last_address_of);
 
+  std::vector<ListEntry> entries;
   std::vector<Server> servers;
   ServerList list;  // Each member's `server` is its place in `servers`.
   std::chrono::microseconds timeout = std::chrono::seconds(1);
@@ -42,9 +32,10 @@ class Settings {
   std::optional<security::TlsContext> tls;
 
  private:
-  void read_servers(bool may_recall);
+  void read_entries(bool needs_all_hosts);
+  void group_entries();
 
-  std::vector<std::string> entries_;
+  std::vector<std::string> entry_texts_;
   bool uses_tls_ = false;
   security::TlsSettings tls_settings_;
   security::SecretFiles secret_files_;

@@ -1,5 +1,7 @@
 #include "peers/proxy/warden.hpp"
 
+#include <future>
+
 #include <fmt/format.h>
 
 #include "peers/common/bytes/decimal.hpp"
@@ -10,12 +12,11 @@ namespace proxy {
 namespace {
 
 using namespace std::chrono_literals;
-using memcached::client::kOldestServer;
 using memcached::client::stat_in;
 
 constexpr auto kProbePeriod = 100ms;  // While it is down.
 constexpr auto kPingPeriod = 250ms;   // While it is up.
-// For a server that fails as soon as it is back.
+// For a server that fails as soon as it is back, or whose host cannot be found.
 constexpr auto kRelapsePause = 1s;
 // How long an abandoned connection is waited for: if the server shows it, and if it cannot.
 constexpr auto kPatienceIfShown = 30s;
@@ -28,14 +29,15 @@ xtypes::Xjob<> Warden::watch() {
   for (std::string told;;) {
     attempt_began_ns_ = loop_.now_ns();
     Greeting greeting;
+    if (addresses_.empty()) co_await find_host();
     size_t address = 0;
-    for (; address < server.addresses.size(); ++address) {
+    for (; address < addresses_.size(); ++address) {
       connection_.close(true);
-      connection_.open(server, server.addresses[address]);
+      connection_.open(server, addresses_[address]);
       if (co_await greet(greeting)) break;
     }
     bool was_back = false;
-    if (address < server.addresses.size()) was_back = co_await rejoin(greeting, address);
+    if (address < addresses_.size()) was_back = co_await rejoin(greeting, address);
     const int64_t back_since_ns = loop_.now_ns();
     if (was_back) co_await keep();
 
@@ -49,7 +51,7 @@ xtypes::Xjob<> Warden::watch() {
     connection_.close(true);
     if (fleet_.standing(server_) == Standing::kAwaited) continue;
     const bool has_relapsed = was_back && relapses(back_since_ns);
-    co_await sleep(has_relapsed ? kRelapsePause : kProbePeriod);
+    co_await sleep(has_relapsed || addresses_.empty() ? kRelapsePause : kProbePeriod);
   }
 }
 
@@ -63,6 +65,29 @@ void Warden::send() {
   if (alarm_.has_waiters()) loop_.wake_by(sleeps_until_ns_);
 }
 
+// A look-up blocks, so it runs on a thread of its own. The server's keys do not wait for it.
+xtypes::Xjob<> Warden::find_host() {
+  if (fleet_.give_up(server_, "its host cannot be found"))
+    loop_.counters().add(Counter::kEjections);
+  std::packaged_task look_up(
+      [place = fleet_.server(server_).place] { return addresses_of(place); });
+  std::future<std::vector<net::Address>> found = look_up.get_future();
+  try {
+    std::thread(std::move(look_up)).detach();
+  } catch (const std::system_error& error) {
+    why_ = error.what();
+    co_return;
+  }
+  while (found.wait_for(0s) != std::future_status::ready) co_await sleep(kProbePeriod);
+  try {
+    std::vector<net::Address> addresses = found.get();
+    if (fleet_.note_addresses(server_, addresses)) addresses_ = std::move(addresses);
+    why_ = "its host has the address of another server. Reload, so that the two count as one";
+  } catch (const xseg::Error& error) {
+    why_ = error.what();
+  }
+}
+
 Warden::Step Warden::greet(Greeting& greeting) {
   Exchange exchange(connection_, {.op = xseg::Op::kControl, .key = "stats"});
   Exchange second(connection_, {.op = xseg::Op::kControl, .key = "stats settings"});
@@ -71,19 +96,18 @@ Warden::Step Warden::greet(Greeting& greeting) {
   if (is_lost(settings.status)) co_return false;
   if (stats.status != xseg::Status::kOk) co_return refuse(stats, "stats");
   greeting.version = memcached::client::Version::parse(stat_in(stats.value, "version"));
-  if (greeting.version.is_known() && greeting.version < kOldestServer) {
-    why_ = fmt::format("it is memcached {}, and the proxy needs {} or later. Upgrade it",
-                       greeting.version.text(), kOldestServer.text());
+  if (greeting.version.is_too_old()) {
+    why_ = why_too_old(greeting.version);
     co_return false;
   }
   const auto number = [&](std::string_view name) {
     return bytes::parse_unsigned(stat_in(stats.value, name));
   };
   // Every proxy comes to the same, so a CAS from one is good at another.
-  greeting.instance = xseg::hash_key(
-      fmt::format("{} {} {}", fleet_.server(server_).member.name, number("pid").value_or(0),
-                  number("time").value_or(0) - number("uptime").value_or(0)),
-      0);
+  greeting.instance =
+      xseg::hash_key(fmt::format("{} {} {}", fleet_.server(server_).name, number("pid").value_or(0),
+                                 number("time").value_or(0) - number("uptime").value_or(0)),
+                     0);
   greeting.largest_item =
       settings.status != xseg::Status::kOk
           ? SIZE_MAX
@@ -113,7 +137,8 @@ Warden::Step Warden::outwait_abandoned_connections() {
     const auto is_listed = [&](uint16_t port) {
       return listing.value.find(fmt::format(":{}:{}\n", host, port)) != std::string_view::npos;
     };
-    const bool shows_ours = is_listed(own.port());  // Not if addresses are translated on the way.
+    // Not over a Unix socket, or if addresses are translated on the way.
+    const bool shows_ours = is_listed(own.port());
     const std::chrono::nanoseconds waited(loop_.now_ns() - start_ns);
     if (shows_ours && std::ranges::none_of(ports, is_listed)) break;
     if (waited > (shows_ours ? kPatienceIfShown : kPatienceIfHidden)) break;
@@ -135,7 +160,8 @@ Warden::Step Warden::rejoin(Greeting greeting, size_t address) {
     co_return false;
   }
   const uint64_t cas_shift = fleet_.settings().list.replicas == 1 ? 0 : greeting.instance >> 2;
-  fleet_.let_join(server_, {cas_shift, address, greeting.largest_item, greeting.version});
+  fleet_.let_join(server_,
+                  {cas_shift, addresses_[address], greeting.largest_item, greeting.version});
   for (const uint64_t version = fleet_.version(); !fleet_.is_seen_by_all(version);) {
     if (!co_await bide_time()) co_return false;
   }

@@ -20,6 +20,7 @@ class Warden {
       : fleet_(fleet),
         loop_(loop),
         server_(server),
+        addresses_(fleet.server(server).addresses),
         connection_(loop, fleet.settings(), server),
         alarm_(scheduler) {}
 
@@ -39,6 +40,7 @@ class Warden {
     bool is_empty = false;
   };
 
+  xtypes::Xjob<> find_host();
   Step greet(Greeting& greeting);
   Step outwait_own_connections();
   Step outwait_abandoned_connections();
@@ -62,6 +64,7 @@ class Warden {
   Fleet& fleet_;
   xseg::Loop& loop_;
   ServerId server_;
+  std::vector<net::Address> addresses_;
   Connection connection_;
   std::string why_;
   bool is_worth_a_retry_ = false;

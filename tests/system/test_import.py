@@ -12,9 +12,8 @@ import time
 
 import pytest
 
+from backends import Delayer, Watched, once
 from harness import PATIENCE, Client, free_port, stopped, store_command, wait_until
-from links import Relay, hang_up
-from traffic import UNKNOWN
 
 DAY = 86400
 SAFE = "the import did not finish. It is safe to run it again"
@@ -69,33 +68,10 @@ def binary_set(server, key):
         assert client.replies.read(24)[6:8] == bytes(2)
 
 
-class Watched(Relay):
-    """Stands before a server. `hook` sees what clients send before the server does, and may return
-    a reply to give in its place."""
-
-    def __init__(self, server, hook):
-        self.hook = hook
-        super().__init__(server.port)
-
-    def pump(self, direction, source, sink):
-        with contextlib.suppress(OSError):
-            while data := source.recv(1 << 20):
-                if reply := direction == "out" and self.hook(data):
-                    source.sendall(reply)
-                else:
-                    sink.sendall(data)
-        hang_up(sink)
-
-
 @pytest.fixture
 def watched():
     with contextlib.ExitStack() as stack:
-        yield lambda server, hook: stack.enter_context(Watched(server, hook))
-
-
-def once(marker, action):
-    pending = [action]
-    return lambda data: pending.pop()() if pending and marker in data else None
+        yield lambda *arguments: stack.enter_context(Watched(*arguments))
 
 
 def test_items_go_to_skerry_and_back_with_their_flags_and_expiry(start, memcached, copy):
@@ -125,15 +101,17 @@ def test_items_go_to_skerry_and_back_with_their_flags_and_expiry(start, memcache
     assert "2510 already at the target" in copy(old, new).stdout
 
 
-def test_a_proxy_spreads_an_import_and_is_refused_as_a_source(backends, proxied, copy):
-    source, *servers = backends(4)
+def test_a_proxy_spreads_an_import_and_is_a_source_too(backends, proxied, copy):
+    source, target, *servers = backends(5)
     proxy = proxied(servers, "--replicas", 2)
     fill(source, {b"key%d" % i: (b"v", i, 0) for i in range(100)} | {b"a b": (b"v", 0, 0)})
     assert "copied 101 of 101" in copy(source, proxy).stdout
     assert sum(server.connect().stats()["curr_items"] for server in servers) == 202
     with proxy.connect() as client:
         assert item_of(client, b"key7") == (b"v", 7, -1)
-    assert "from each server behind it" in copy(proxy, source, status=1).stderr
+    assert "copied 101 of 101" in copy(proxy, target).stdout
+    with target.connect() as client:
+        assert item_of(client, b"key7") == (b"v", 7, -1)
 
 
 def test_keys_from_the_binary_protocol_are_copied_or_named(start, memcached, copy):
@@ -243,18 +221,56 @@ def test_a_source_that_fails_among_its_values_leaves_no_copy(memcached, copy, wa
 
 
 @pytest.mark.parametrize("command", [b"ms key0", b"md key0"])
-def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, copy, watched, command):
-    source, target = memcached(), memcached()
+def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, proxied, copy, watched,
+                                                           command):
+    source, behind = memcached(), memcached()
     fill_plainly(source, 1)
 
     def hook(data):
         if b"ms key0" in data:
             with source.connect() as client:
                 client.ask(b"delete key0\r\n")
-        return command in data and UNKNOWN + b"\r\n"
+        if command in data:
+            raise OSError("the proxy loses its server")
 
-    summary = copy(source, watched(target, hook), status=2).stdout
-    assert "  1 sent, but not confirmed" in summary and FLUSH in summary
+    result = copy(source, proxied([watched(behind, hook)]), status=2)
+    assert "SERVER_ERROR outcome unknown" in result.stderr
+    assert "  1 sent, but not confirmed" in result.stdout and FLUSH in result.stdout
+
+
+def test_so_does_one_that_timed_out_and_may_yet_arrive(start, memcached, copy, watched):
+    source, behind = memcached(), memcached()
+    fill_plainly(source, 1)
+    with Delayer(behind.port) as delayer:
+        target = start("--backends", delayer.address, "--backend-timeout", PATIENCE,
+                       "--request-timeout", 3)
+        wait_until(lambda: target.connect().ask(b"mg k\r\n") == b"EN")
+
+        def deliver_after_the_timeout(reply):
+            if b"timed out" in reply:
+                delayer.may_write.set()
+            return reply
+
+        with delayer.holding_writes():
+            result = copy(source, watched(target, lambda _: None, deliver_after_the_timeout),
+                          status=2)
+        wait_until(lambda: behind.state_of(b"key0"))
+    assert "SERVER_ERROR request timed out" in result.stderr
+    assert "  1 sent, but not confirmed" in result.stdout and FLUSH in result.stdout
+
+
+def test_a_write_that_no_server_took_has_only_failed(memcached, proxied, copy, watched):
+    source, behind = memcached(), memcached()
+    fill_plainly(source, 1)
+    proxy = proxied([behind])
+
+    def lose_server():
+        behind.stop()
+        proxy.wait_until_out(behind)
+
+    result = copy(source, watched(proxy, once(b"ms key0", lose_server)), status=2)
+    assert "SERVER_ERROR server unavailable" in result.stderr
+    assert result.stdout.splitlines()[1:] == ["  1 failed"]
 
 
 @pytest.mark.parametrize("victim", ["source", "target"])
@@ -342,7 +358,7 @@ def test_what_cannot_work_is_refused_with_the_reason(programs, start, memcached,
     assert "Connection refused" in refusal(source, nobody)
     assert "lru_crawler enable" in refusal(memcached("-o", "no_lru_crawler"), target)
     assert "with -X" in refusal(memcached("-X"), target)
-    assert "1.6.10 or later" in refusal(target, answering(b"mn", b"ERROR\r\n"))
+    assert "1.6.13 or later" in refusal(target, answering(b"mn", b"ERROR\r\n"))
     for listing in b"key=a\nSERVER_ERROR oh\r\n", b"key=a%4\n", b"key=%s\n" % (b"k" * 251):
         assert "broke off its list" in refusal(answering(b"metadump", listing), target)
     assert "TMPDIR" in refusal(source, target, wrapper=["env", "TMPDIR=/no/such"])

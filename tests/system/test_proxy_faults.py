@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from backends import Delayer, keys_of, read_all, store_all
-from harness import accepts, namespace, stopped, store_command, wait_until
+from harness import accepts, stopped, store_command, wait_until
 from traffic import Traffic
 
 UNAVAILABLE = b"SERVER_ERROR server unavailable"
@@ -242,17 +242,3 @@ def test_a_kept_record_guards_a_restart_but_flushes_no_other_fleet(backends, pro
     proxy.stop()
     store_all(other, keys, b"its own")
     assert read_all(proxied([other], *flags), keys) == dict.fromkeys(keys, b"its own")
-
-
-def test_a_proxy_restarts_though_the_name_of_a_server_is_gone(backends, proxied, tmp_path):
-    server, = backends(1)
-    (hosts := tmp_path / "hosts").write_text("127.0.0.1 cache.test\n")
-    (switch := tmp_path / "nsswitch.conf").write_text("passwd: files\nhosts: files\n")
-    wrapper = namespace("--mount", "sh", "-c", 'mount --bind "$0" /etc/hosts && '
-                        'mount --bind "$1" /etc/nsswitch.conf && shift && exec "$@"', hosts, switch)
-    proxy = proxied([f"cache.test:{server.port}"], wrapper=wrapper)
-    store_all(proxy, [b"k"], b"v")
-    hosts.write_text("")
-    os.kill(proxy.report()["pid"], signal.SIGKILL)
-    assert read_all(proxy, [b"k"]) == {b"k": b"v"}
-    assert "cannot find the address" in proxy.log()

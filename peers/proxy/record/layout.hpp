@@ -29,12 +29,15 @@ enum class FlushDebt : uint8_t {
 };
 
 struct ServerRecord {
+  static constexpr uint16_t kUnixPort = 1;  // Stands for a Unix socket, which has no port.
+
   xseg::FixedText<79> address;  // Empty while the record is free.
   uint32_t since;  // It holds nothing from lists before this one. Zero if never listed.
   xseg::Seconds refill_until;
   FlushDebt flush;
   bool is_down;
-  std::array<uint16_t, xseg::limits::kThreads> ports;  // The local end of each thread's connection.
+  // The local end of each thread's connection, or kUnixPort.
+  std::array<uint16_t, xseg::limits::kThreads> ports;
 };
 static_assert(sizeof(ServerRecord) == 220);
 

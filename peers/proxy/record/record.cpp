@@ -1,5 +1,8 @@
 #include "peers/proxy/record/record.hpp"
 
+#include <fmt/format.h>
+
+#include "xseg/segment.hpp"
 #include "xtypes/commit.hpp"
 
 namespace proxy {
@@ -11,6 +14,8 @@ std::span<DebtPage> pages_in(std::span<std::byte> memory) {
   const std::span<std::byte> rest = memory.subspan(sizeof(RecordHeader));
   return {reinterpret_cast<DebtPage*>(rest.data()), rest.size() / sizeof(DebtPage)};
 }
+
+std::string_view address_in(const ServerRecord& server) { return server.address.view(); }
 
 ServerList list_in(const ListRecord& record) {
   ServerList list{{}, record.hash, std::string(record.tag.view()), record.replicas};
@@ -55,10 +60,32 @@ Record::Record(std::span<std::byte> memory, ServerList list,
   commit(header_.segment, segment);
 }
 
-std::string Record::last_address_of(std::span<const std::byte> memory, std::string_view name) {
+std::string Record::key_of(std::string_view address) {
+  constexpr size_t kRoom = sizeof ServerRecord::address.bytes;
+  if (address.size() <= kRoom) return std::string(address);
+  return fmt::format("{}#{:016x}", address.substr(0, kRoom - 17), xseg::hash_key(address, 0));
+}
+
+void Record::note_address(RecordHeader& header, std::string_view place, std::string_view address) {
+  const auto find = [&](std::string_view text) {
+    return std::ranges::find(header.servers, key_of(text), address_in);
+  };
+  auto* const server = find(place);
+  auto* const earlier = find(address);
+  if (server == header.servers.end() || server == earlier) return;
+  if (earlier != header.servers.end()) {
+    commit(server->flush, FlushDebt::kRequired);
+    commit(earlier->since, 0);
+    commit(earlier->address.size, 0);
+  }
+  server->address.assign(key_of(address));
+}
+
+std::string Record::last_address_of(std::span<const std::byte> memory, uint64_t segment,
+                                    std::string_view name) {
   const auto& header = *reinterpret_cast<const RecordHeader*>(memory.data());
   const ListRecord& last = *std::ranges::max_element(header.lists, {}, &ListRecord::serial);
-  if (last.serial == 0) return {};
+  if (last.serial == 0 || header.segment != segment) return {};
   for (const ListRecord::Member& member : std::span(last.members).first(last.size)) {
     if (member.name.view() == name)
       return std::string(header.servers[member.server].address.view());
@@ -130,8 +157,7 @@ void Record::enlist(const std::vector<std::string>& addresses) {
     return std::ranges::count(addresses, server.address.view()) != 0;
   };
   for (const std::string& address : addresses) {
-    auto found = std::ranges::find(
-        servers, address, [](const ServerRecord& server) { return server.address.view(); });
+    auto found = std::ranges::find(servers, address, address_in);
     if (found == servers.end()) {
       found = std::ranges::min_element(servers, {}, [&](const ServerRecord& server) {
         return is_wanted(server) ? UINT32_MAX : server.since;

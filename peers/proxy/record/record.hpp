@@ -13,12 +13,18 @@ namespace proxy {
 class Record {
  public:
   // Takes over what an earlier run left in the memory, if anything, and puts a list in force. The
-  // list's members name their servers by their places in `addresses`.
+  // list's members name their servers by their places in `addresses`, each from `key_of`.
   Record(std::span<std::byte> memory, ServerList list, const std::vector<std::string>& addresses,
          uint64_t segment);
 
-  // Where the server of this name was in the last run's list. Empty if there was none.
-  static std::string last_address_of(std::span<const std::byte> memory, std::string_view name);
+  // How the record spells an address: as it is, or cut short and with a hash if it is too long.
+  static std::string key_of(std::string_view address);
+  // Where the server of this name was in the last list of this segment. Empty if there was none.
+  static std::string last_address_of(std::span<const std::byte> memory, uint64_t segment,
+                                     std::string_view name);
+  // A server whose host could not be found is on record under its place. This puts it there under
+  // its address, with all that it owes. If the address is on record too, it owes a flush.
+  static void note_address(RecordHeader& header, std::string_view place, std::string_view address);
 
   // In the order of the addresses.
   const std::vector<ServerId>& listed() const { return listed_; }

@@ -1,0 +1,93 @@
+#include "peers/proxy/dumps/dump_table.hpp"
+
+#include <random>
+
+namespace proxy {
+namespace {
+
+using xseg::Result;
+
+constexpr size_t kMostDumps = 16;
+constexpr xseg::Seconds kIdleLife = 600;
+constexpr xseg::Seconds kIdleLifeWhenFull = 5;
+
+Result error_in(std::span<char> room, const std::string& line) {
+  return {.status = xseg::Status::kServerError,
+          .value = {room.data(), line.copy(room.data(), room.size())}};
+}
+
+}  // namespace
+
+DumpTable::DumpTable(const Fleet& fleet)
+    : fleet_(fleet), last_cursor_(uint64_t{std::random_device()()} << 31) {}
+
+Result DumpTable::start(std::optional<uint64_t> most_cold, std::span<char> room,
+                        xseg::Seconds now) {
+  const std::lock_guard lock(mutex_);
+  if (!make_room(now)) return error_in(room, "BUSY currently processing crawler request");
+  try {
+    entries_.push_back({++last_cursor_, now, std::make_unique<Dump>(fleet_, now, most_cold)});
+  } catch (const std::system_error& error) {
+    return error_in(room, std::string("SERVER_ERROR cannot start a thread: ") + error.what());
+  }
+  return {.status = xseg::Status::kOk, .value = items::ScanPage(room).finish(last_cursor_)};
+}
+
+Result DumpTable::next_page(uint64_t cursor, std::span<char> room, xseg::Seconds now) {
+  const std::lock_guard lock(mutex_);
+  const auto entry = std::ranges::find(entries_, cursor, &Entry::cursor);
+  if (entry == entries_.end()) {
+    return error_in(room,
+                    "SERVER_ERROR the dump was not read for too long, or the proxy was replaced");
+  }
+  items::ScanPage page(room);
+  try {
+    entry->cursor = entry->dump->fill(page) ? ++last_cursor_ : 0;
+  } catch (const xseg::Error& error) {
+    retire(*entry);
+    return error_in(room, std::string("SERVER_ERROR ") + error.what());
+  }
+  entry->last_asked = now;
+  return {.status = xseg::Status::kOk, .value = page.finish(entry->cursor)};
+}
+
+bool DumpTable::has_news(uint64_t cursor) {
+  const std::lock_guard lock(mutex_);
+  const auto entry = std::ranges::find(entries_, cursor, &Entry::cursor);
+  return entry == entries_.end() || entry->dump->has_news();
+}
+
+void DumpTable::tidy(xseg::Seconds now) {
+  const std::lock_guard lock(mutex_);
+  for (Entry& entry : entries_) {
+    if (entry.last_asked + kIdleLife < now) retire(entry);
+  }
+  remove_ended();
+}
+
+bool DumpTable::make_room(xseg::Seconds now) {
+  remove_ended();
+  size_t live = 0;
+  Entry* idlest = nullptr;
+  for (Entry& entry : entries_) {
+    if (entry.cursor == 0) continue;
+    ++live;
+    if (idlest == nullptr || entry.last_asked < idlest->last_asked) idlest = &entry;
+  }
+  if (live < kMostDumps) return true;
+  if (idlest->last_asked + kIdleLifeWhenFull > now) return false;
+  retire(*idlest);
+  return true;
+}
+
+void DumpTable::remove_ended() {
+  entries_.remove_if(
+      [](const Entry& entry) { return entry.cursor == 0 && entry.dump->has_ended(); });
+}
+
+void DumpTable::retire(Entry& entry) {
+  entry.cursor = 0;
+  entry.dump->cancel();
+}
+
+}  // namespace proxy

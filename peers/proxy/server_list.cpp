@@ -1,0 +1,139 @@
+#include "peers/proxy/server_list.hpp"
+
+#include <arpa/inet.h>
+
+#include <fmt/format.h>
+
+#include "peers/common/net/places.hpp"
+#include "xseg/command_line.hpp"
+#include "xseg/os/text_file.hpp"
+
+namespace proxy {
+namespace {
+
+using xseg::quoted;
+
+[[noreturn]] void refuse_entry(const std::string& entry) {
+  throw xseg::UsageError(
+      fmt::format("--backends takes HOST:PORT or /PATH, then :WEIGHT and a space and a name if you "
+                  "like, not {}. Put an IPv6 address in brackets.",
+                  quoted(entry)));
+}
+
+// Takes what follows the last colon off the text.
+std::string_view take_last_field(std::string_view& text) {
+  const size_t colon = text.rfind(':');
+  const std::string_view field = text.substr(colon + 1);
+  text = text.substr(0, colon);
+  return field;
+}
+
+// A comma would end the entry, so it is written as %2C.
+std::string with_commas(std::string text) {
+  for (size_t at = 0; (at = text.find("%2C", at)) != std::string::npos;) text.replace(at, 3, ",");
+  return text;
+}
+
+// It may end in a zone, such as "%eth0".
+bool is_six_address(const std::string& host) {
+  in6_addr address{};
+  return ::inet_pton(AF_INET6, host.substr(0, host.find('%')).c_str(), &address) == 1;
+}
+
+// One socket may have several paths, by way of symbolic links.
+bool is_same_address(const net::Address& one, const net::Address& other) {
+  return one.is_path() ? one.overlaps(other) : one.text() == other.text();
+}
+
+// False, with nothing changed, if the entry names another server.
+bool add_alias(Server& server, const ListEntry& entry) {
+  std::vector<net::Address> common = server.addresses;
+  std::erase_if(common, [&](const net::Address& address) {
+    return std::ranges::none_of(entry.addresses, std::bind_front(is_same_address, address));
+  });
+  if (common.empty() && server.place != entry.place) return false;
+  if (!common.empty()) server.addresses = common;
+  server.name = std::min(server.name, entry.member.name);
+  server.weight += entry.member.weight;
+  return true;
+}
+
+}  // namespace
+
+// Like twemproxy, it reads from the end, so an IPv6 address with a weight needs no brackets.
+ListEntry ListEntry::parse(const std::string& text) {
+  const std::string whole = with_commas(text);
+  std::string_view rest = xseg::trimmed(whole);
+  ListEntry entry;
+  if (const size_t space = rest.find_last_of(" \t"); space != std::string_view::npos) {
+    entry.member.name = rest.substr(space + 1);
+    rest = xseg::trimmed(rest.substr(0, space));
+  }
+  const auto number = [&](std::string_view what, std::string_view digits, uint64_t most) {
+    return xseg::read_number(fmt::format("the {} of {}", what, quoted(text)), digits, 1, most,
+                             false);
+  };
+  const bool is_path = rest.starts_with('/');
+  const size_t bracket = rest.starts_with('[') ? rest.find(']') : 0;
+  if (bracket == std::string_view::npos) refuse_entry(text);
+  const auto colons = std::ranges::count(rest.substr(bracket), ':');
+  if (!is_path && colons == 0) refuse_entry(text);
+  if (colons > (is_path ? 0 : 1)) {
+    entry.member.weight = static_cast<uint32_t>(number("weight", take_last_field(rest), kHeaviest));
+  }
+
+  // The default names are twemproxy's. It leaves memcached's own port out, as libmemcached does.
+  std::string default_name;
+  if (is_path) {
+    entry.host = "localhost";
+    entry.place = rest;
+    default_name = entry.place + ":";
+  } else {
+    const std::string_view port_text = take_last_field(rest);
+    entry.host = rest.starts_with('[') ? rest.substr(1, bracket - 1) : rest;
+    const bool is_six = entry.host.find(':') != std::string::npos;
+    if (entry.host.empty() || entry.host.find_first_of(" \t") != std::string::npos ||
+        (bracket != 0 && bracket + 1 != rest.size()) || (is_six && !is_six_address(entry.host))) {
+      refuse_entry(text);
+    }
+    const uint64_t port = number("port", port_text, UINT16_MAX);
+    entry.place =
+        is_six ? fmt::format("[{}]:{}", entry.host, port) : fmt::format("{}:{}", entry.host, port);
+    default_name =
+        port == net::kDefaultPort ? entry.host : fmt::format("{}:{}", entry.host, port_text);
+  }
+  if (entry.member.name.empty()) entry.member.name = default_name;
+  if (entry.member.name.size() > kLongestName) {
+    throw xseg::UsageError(
+        fmt::format("the name of {} is over {} bytes", quoted(text), kLongestName));
+  }
+  return entry;
+}
+
+std::vector<net::Address> addresses_of(const std::string& place) {
+  if (place.starts_with('/')) return {net::Address::of_path(place)};
+  return net::Address::resolve(place, 0);
+}
+
+std::string id_of(const std::vector<net::Address>& addresses) {
+  return std::ranges::min(addresses, {}, &net::Address::text).text();
+}
+
+std::vector<Server> servers_of(std::vector<ListEntry>& entries) {
+  std::vector<Server> servers;
+  for (ListEntry& entry : entries) {
+    size_t index = 0;
+    while (index < servers.size() && !add_alias(servers[index], entry)) ++index;
+    if (index == servers.size()) {
+      servers.push_back(
+          {entry.host, entry.place, entry.member.name, entry.member.weight, entry.addresses, {}});
+    }
+    entry.member.server = static_cast<ServerId>(index);
+  }
+  for (Server& server : servers) {
+    server.id = server.addresses.empty() ? server.place : id_of(server.addresses);
+  }
+  return servers;
+}
+
+}  // namespace proxy

@@ -1,0 +1,110 @@
+"""Lists of servers in which a name is not simply one reachable server."""
+
+import os
+import signal
+
+import pytest
+
+from backends import UnixBackend, keys_of, read_all, store_all
+from harness import namespace, stopped, wait_until
+
+
+@pytest.fixture
+def hosts(tmp_path):
+    """A file that stands for /etc/hosts, and a wrapper under which no other source of names is."""
+    (path := tmp_path / "hosts").write_text("")
+    (switch := tmp_path / "nsswitch.conf").write_text("passwd: files\nhosts: files\n")
+    return path, namespace("--mount", "sh", "-c", 'mount --bind "$0" /etc/hosts && mount --bind '
+                           '"$1" /etc/nsswitch.conf && shift && exec "$@"', path, switch)
+
+
+@pytest.mark.parametrize("hash", ["rendezvous", "ketama"])
+def test_the_names_of_one_address_are_one_copy(backends, proxied, hash):
+    first, second, light = backends(3)
+    proxy = proxied([f"{first.address}:1000 a", f"localhost:{first.port}:1000 b",
+                     f"{first.address}:1000 c", f"{second.address}:1000", f"{light.address}:1"],
+                    "--replicas", 3, "--hash", hash)
+    store_all(proxy, keys := keys_of(200), b"v")
+    assert [len(read_all(server, keys)) for server in (first, second, light)] == [200] * 3
+    assert proxy.servers()[first.address]["weight"] == 3000
+    with proxy.connect() as client:
+        assert client.stats()["backend_curr_items"] == 600
+    first.stop()
+    second.stop()
+    assert len(read_all(proxy, keys)) == 200
+
+
+def test_a_name_that_is_added_to_a_server_brings_back_nothing_old(backends, proxied):
+    first, second = backends(2)
+    lists = [[f"{first.address} a", f"{second.address} b", *more]
+             for more in ([f"{first.address} c"], [], [f"{second.address} c"])]
+    proxy = proxied(lists[0])
+    for number, entries in enumerate(lists[1:] + lists):
+        store_all(proxy, keys := keys_of(200), b"%d" % number)
+        proxy.reload(entries)
+        assert set(read_all(proxy, keys).values()) == {b"%d" % number}
+
+
+def test_a_server_on_a_unix_socket_returns_with_nothing_old(backends, proxied, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("s")
+    other, = backends(1)
+    # The path is longer than the record has room for, and would break JSON.
+    with UnixBackend(folder / '"'.ljust(100 - len(str(folder)), "s")) as hung:
+        proxy = proxied([hung, other], "--replicas", 2, "--backend-timeout", 2)
+        store_all(proxy, (keys := keys_of(100)) + [b"untouched"], b"first")
+        with stopped(hung.process.pid):
+            store_all(proxy, keys, b"second")
+            store_all(proxy, keys, b"third")
+            os.kill(proxy.report()["pid"], signal.SIGKILL)
+        assert set(read_all(proxy, keys).values()) == {b"third"}
+        proxy.wait_until_all_are_up()
+        assert set(read_all(hung, keys).values()) <= {b"third"}
+        assert read_all(hung, [b"untouched"])
+
+
+@pytest.mark.threaded
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_host_that_cannot_be_found_is_down_until_it_can(backends, proxied, hosts, name, restarts):
+    late, other = backends(2)
+    path, wrapper = hosts
+    store_all(late, (keys := keys_of(50)) + [b"untouched"], b"old")
+    arguments = [f"late.test:{late.port}", other], "--replicas", 2, "--name", name
+    proxy = proxied(*arguments, wrapper=wrapper, waits=False)
+    store_all(proxy, keys, b"new")
+    assert "cannot find the address" in proxy.log()
+    if restarts:
+        proxy.stop()
+    path.write_text("127.0.0.1 late.test\n")
+    if restarts:
+        proxy = proxied(*arguments, wrapper=wrapper)
+    proxy.wait_until_all_are_up()
+    assert list(read_all(late, keys + [b"untouched"])) == [b"untouched"]
+    assert read_all(proxy, keys) == dict.fromkeys(keys, b"new")
+
+
+def test_a_host_that_turns_out_to_be_another_name_is_no_second_copy(backends, proxied, hosts):
+    server, other = backends(2)
+    path, wrapper = hosts
+    entries = [f"late.test:{server.port}", server, other]
+    proxy = proxied(entries, "--replicas", 2, wrapper=wrapper, waits=False)
+    store_all(proxy, keys := keys_of(100), b"old")
+    proxy.process.send_signal(signal.SIGHUP)  # A reload needs every host.
+    wait_until(lambda: "stays with the settings" in proxy.log())
+    path.write_text("127.0.0.1 late.test\n")
+    wait_until(lambda: "the address of another server" in proxy.log())
+    proxy.reload(entries)
+    proxy.wait_until_all_are_up()
+    store_all(proxy, keys, b"new")
+    assert read_all(server, keys) == read_all(other, keys) == dict.fromkeys(keys, b"new")
+
+
+def test_a_proxy_restarts_though_the_name_of_a_server_is_gone(backends, proxied, hosts):
+    server, = backends(1)
+    path, wrapper = hosts
+    path.write_text("127.0.0.1 cache.test\n")
+    proxy = proxied([f"cache.test:{server.port}"], wrapper=wrapper)
+    store_all(proxy, [b"k"], b"v")
+    path.write_text("")
+    os.kill(proxy.report()["pid"], signal.SIGKILL)
+    assert read_all(proxy, [b"k"]) == {b"k": b"v"}
+    assert "cannot find the address" in proxy.log()
