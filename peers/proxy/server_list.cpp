@@ -77,7 +77,7 @@ ListEntry ListEntry::parse(const std::string& text) {
   const size_t bracket = rest.starts_with('[') ? rest.find(']') : 0;
   if (bracket == std::string_view::npos) refuse_entry(text);
   const auto colons = std::ranges::count(rest.substr(bracket), ':');
-  if (!is_path && colons == 0) refuse_entry(text);
+  if (!is_path && (colons == 0 || rest.find_first_of(" \t") != rest.npos)) refuse_entry(text);
   if (colons > (is_path ? 0 : 1)) {
     entry.member.weight = static_cast<uint32_t>(number("weight", take_last_field(rest), kHeaviest));
   }
@@ -92,8 +92,8 @@ ListEntry ListEntry::parse(const std::string& text) {
     const std::string_view port_text = take_last_field(rest);
     entry.host = rest.starts_with('[') ? rest.substr(1, bracket - 1) : rest;
     const bool is_six = entry.host.find(':') != std::string::npos;
-    if (entry.host.empty() || entry.host.find_first_of(" \t") != std::string::npos ||
-        (bracket != 0 && bracket + 1 != rest.size()) || (is_six && !is_six_address(entry.host))) {
+    if (entry.host.empty() || (bracket != 0 && bracket + 1 != rest.size()) ||
+        (is_six && !is_six_address(entry.host))) {
       refuse_entry(text);
     }
     const uint64_t port = number("port", port_text, UINT16_MAX);

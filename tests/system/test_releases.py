@@ -9,17 +9,24 @@ from backends import Watched, keys_of, once, read_all, store_all
 from harness import wait_until
 
 KEYS = [b"key0", b"key1", b"key2"]
-METADUMPS = {
-    "1.6.38": b"key=key1 exp=-1 la=1798721482 cas=3 fetch=no cls=1 size=70 flags=1\n"
-              b"key=key2 exp=-1 la=1798721482 cas=4 fetch=no cls=1 size=70 flags=2\n"
-              b"key=key0 exp=-1 la=1798721482 cas=2 fetch=no cls=1 size=66 flags=0\nEND\r\n",
-    "1.6.45": b"OK\r\nkey=key1 exp=-1 la=1798721487 cas=3 fetch=no cls=1 size=70 flags=1 \n"
-              b"key=key2 exp=-1 la=1798721487 cas=4 fetch=no cls=1 size=70 flags=2 \n"
-              b"key=key0 exp=-1 la=1798721487 cas=2 fetch=no cls=1 size=66 flags=0 \nEND\r\n",
-}
-# While the hash table grows.
+# What they were seen to answer to a metadump while their hash tables grew.
 LOCKED = {"1.6.38": b"ERROR locked try again later\r\n",
           "1.6.45": b"OK\r\nERROR locked try again later\r\n"}
+
+
+@pytest.fixture
+def listing(reference):
+    """memcached 1.6.45's metadump of KEYS, with a fixed time of the last access."""
+    def ask(server):
+        with server.connect() as client:
+            assert client.ask(b"flush_all\r\n") == b"OK"
+            for number, key in enumerate(KEYS):
+                assert client.ask(b"ms %s 3 F%d E7\r\nold\r\n" % (key, number)) == b"HD"
+            wait_until(lambda: client.ask(b"lru_crawler metadump hash\r\n") == b"OK")
+            lines = b"".join(sorted(iter(client.replies.readline, b"END\r\n"))).decode()
+            return "OK\r\n%sEND\r\n" % re.sub(r"la=\d+", "la=1700000000", lines)
+
+    return reference.answer("releases/metadump", ask).encode()
 
 
 def run_import(programs, source, target):
@@ -27,33 +34,37 @@ def run_import(programs, source, target):
                         "--to", f"127.0.0.1:{target.port}")
 
 
-def with_recorded_dumps(server, release):
+def with_recorded_dumps(server, release, listing):
     locked = once(b"metadump", lambda: LOCKED[release])
-    return Watched(server, lambda data: locked(data) or b"metadump" in data and METADUMPS[release])
+    return Watched(server, lambda data: locked(data) or b"metadump" in data and listing)
 
 
 def with_version(server, release):
-    """Before 1.5.19 there are no meta commands."""
+    """memcached 1.4 has no meta commands."""
+    def edit(reply):
+        return re.sub(rb"(?i)(version )[\d.]+", rb"\g<1>" + release.encode(), reply)
+
     return Watched(server, lambda data: release < "1.5" and data == b"mn\r\n" and b"ERROR\r\n",
-                   lambda data: re.sub(rb"(?i)(version )[\d.]+", rb"\g<1>" + release.encode(), data))
+                   edit)
 
 
-@pytest.mark.parametrize("release", METADUMPS)
-def test_an_import_waits_out_a_locked_table_and_reads_the_list(programs, backends, release):
+@pytest.mark.parametrize("release", LOCKED)
+def test_an_import_retries_a_locked_dump_and_reads_it(programs, backends, listing, release):
     source, target = backends(2)
     store_all(source, KEYS, b"old")
-    with with_recorded_dumps(source, release) as relay:
+    with with_recorded_dumps(source, release, listing) as relay:
         result = run_import(programs, relay, target)
     assert result.returncode == 0 and "waiting for the source's crawler" in result.stderr
     assert read_all(target, KEYS) == dict.fromkeys(KEYS, b"old")
 
 
-@pytest.mark.parametrize("release", METADUMPS)
-def test_so_does_the_proxy_and_it_passes_the_flags_on(backends, proxied, release):
-    with with_recorded_dumps(*backends(1), release) as relay, proxied([relay]).connect() as client:
+@pytest.mark.parametrize("release", LOCKED)
+def test_so_does_the_proxy_and_it_passes_the_flags_on(backends, proxied, listing, release):
+    with (with_recorded_dumps(*backends(1), release, listing) as relay,
+          proxied([relay]).connect() as client):
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
         assert [line.split() for line in iter(client.line, b"END")] == [
-            line.split() for line in METADUMPS[release].splitlines() if b"=" in line]
+            line.split() for line in listing.splitlines() if b"=" in line]
 
 
 @pytest.mark.parametrize("release", ["1.4.25", "1.6.9", "1.6.12"])

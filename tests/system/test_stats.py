@@ -104,8 +104,8 @@ def test_the_lines_of_the_dumps(client):
     client.set(b"k", b"value", flags=7, exptime=2_000_000_000)
     client.send(b"lru_crawler metadump all\r\nstats cachedump 1 0\r\n")
     assert client.line() == b"OK"
-    assert re.fullmatch(rb"key=k exp=2000000000 la=\d{10} cas=\d+ fetch=no cls=1 size=30 flags=7 \n",
-                        client.line())
+    assert re.fullmatch(rb"key=k exp=2000000000 la=\d{10} cas=\d+ fetch=no cls=1 size=30 flags=7 "
+                        rb"\n", client.line())
     assert [client.line() for _ in range(3)] == [b"END", b"ITEM k [5 b; 2000000000 s]", b"END"]
     fill(client, [b"%d" % i for i in range(100)])
     client.send(b"stats cachedump 1 7\r\n")
