@@ -42,14 +42,23 @@ def complaint(ring, *flags):
 
 
 @pytest.mark.unsanitized
-def test_a_token_that_has_lapsed_is_renewed(new_ring, any_etcd, login):
-    store, access = any_etcd("--auth-token-ttl=2")
+def test_a_token_that_has_lapsed_is_renewed(new_ring, any_etcd, login, tmp_path):
+    (key := tmp_path / "token.key").write_text("signs the tokens")
+    store, access = any_etcd(f"--auth-token=jwt,sign-method=HS256,priv-key={key},ttl=3s")
     store.enable_auth()
     ring = new_ring(store=store, access=access + login())
     first = ring.add()
-    with first.standing_still("replicator"):
-        wait_until(lambda: store.log().count("deleting token")
-                   >= store.log().count("authorized root"))
+    wait_until(lambda: "invalid auth token" in store.log())
+    assert contents(ring.add(), items := fill(first, 100)) == items
+
+
+@pytest.mark.unsanitized
+def test_a_token_from_before_a_change_of_roles_is_renewed(new_ring, etcd, login, tmp_path):
+    (key := tmp_path / "token.key").write_text("signs the tokens")
+    (store := etcd(flags=[f"--auth-token=jwt,sign-method=HS256,priv-key={key}"])).enable_auth()
+    ring = new_ring(store=store, access=login())
+    first = ring.add()
+    store.control("role", "add", "other")
     assert contents(ring.add(), items := fill(first, 100)) == items
 
 
@@ -227,11 +236,11 @@ def test_a_stall_is_no_outage_while_the_store_refuses_writes(new_ring, etcd, log
     guardian, sleeper = ring.grow(2)
     items, keys = fill(guardian, 100), [ring.keys_of(name)[0] for name in ring.shape()]
     with fault(store, tmp_path) as cause, guardian.connect() as client:
-        with sleeper.standing_still():
-            wait_until(lambda: cause in guardian.log())
-        wait_until(lambda: all(client.set(key, b"v") == b"STORED" for key in keys))
         failures = guardian.counter("store_failures")
-        wait_until(lambda: guardian.counter("store_failures") >= failures + 3)
+        with sleeper.standing_still():
+            wait_until(lambda: guardian.counter("store_failures") >= failures + 3)
+        wait_until(lambda: all(client.set(key, b"v") == b"STORED" for key in keys))
+        wait_until(lambda: cause in guardian.log())
         since = guardian.log().partition(cause)[2]
         assert " again" not in since and since.count(cause) <= since.count("\n") // 2
     wait_until(lambda: "store works again" in guardian.log().partition(cause)[2])

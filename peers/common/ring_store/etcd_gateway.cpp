@@ -20,44 +20,48 @@ constexpr uint16_t kEtcdPort = 2379;
 // Errors are told apart by their words, which etcd keeps for the sake of its own client. Their HTTP
 // statuses differ between versions.
 constexpr std::string_view kAuthIsOff = "authentication is not enabled";
-constexpr std::string_view kNoUser = "user name is empty";
-constexpr std::string_view kLapsedToken = "invalid auth token";
-constexpr std::string_view kOutdatedToken = "revision of auth store is old";
 
 struct KnownError {
-  std::string_view words;
-  Outcome outcome;
+  std::string_view words{};
   std::string_view advice{};
+  bool needs_login = false;
+  Outcome outcome = Outcome::kRejected;
 };
 
-constexpr std::array kKnownErrors{
-    KnownError{kNoUser, Outcome::kRejected,
-               "It needs a login. Give --etcd-user and --etcd-password-file."},
-    KnownError{kLapsedToken, Outcome::kRejected}, KnownError{kOutdatedToken, Outcome::kRejected},
-    KnownError{"invalid user ID or password", Outcome::kRejected,
-               "Check --etcd-user and --etcd-password-file."},
-    KnownError{"permission denied", Outcome::kRejected,
-               "Give the --etcd-user a role that may read and write the ring's key, /skerry/NAME."},
-    KnownError{
-        "CommonName of client", Outcome::kRejected,
-        "With authentication on, etcd's JSON gateway refuses a client certificate that has a "
-        "common name. Give --etcd-cert one with no CN, and log in with --etcd-user."},
-    KnownError{
-        "404 page not found", Outcome::kRejected,
-        "Its JSON gateway is switched off, or it is older than 3.4. Start etcd with "
-        "--enable-grpc-gateway=true, or put enable-grpc-gateway: true in its --config-file."},
-    KnownError{"too many requests", Outcome::kRejected},
-    KnownError{"request is too large", Outcome::kRejected, "Raise its --max-request-bytes."},
+constexpr auto kKnownErrors = std::to_array<KnownError>({
+    {.words = "user name is empty",
+     .advice = "It needs a login. Give --etcd-user and --etcd-password-file.",
+     .needs_login = true},
+    {.words = "invalid auth token", .needs_login = true},
+    {.words = "revision of auth store is old", .needs_login = true},
+    {.words = "revision in header is old", .needs_login = true},  // The same, in early releases.
+    {.words = "invalid user ID or password",
+     .advice = "Check --etcd-user and --etcd-password-file."},
+    {.words = "etcdserver: permission denied",
+     .advice = "Give the --etcd-user a role that may read and write the key /skerry/NAME."},
+    {.words = "CommonName of client",
+     .advice = "With authentication on, etcd's JSON gateway refuses a client certificate that has "
+               "a common name. Give --etcd-cert one with no CN, and log in with --etcd-user."},
+    {.words = "404 page not found",
+     .advice =
+         "Its JSON gateway is switched off, or it is older than 3.4. Start etcd with "
+         "--enable-grpc-gateway=true, or put enable-grpc-gateway: true in its --config-file."},
+    {.words = "etcdserver: too many requests"},
     // etcd applies the write that takes it over its quota, and then answers with this error.
-    KnownError{"database space exceeded", Outcome::kFinished,
-               "Compact and defragment etcd, or raise its --quota-backend-bytes. Then run "
-               "`etcdctl alarm disarm`."}};
+    {.words = "database space exceeded",
+     .advice = "Compact and defragment etcd, or raise its --quota-backend-bytes. Then run "
+               "`etcdctl alarm disarm`.",
+     .outcome = Outcome::kFinished},
+});
 
-KnownError known_error_in(std::string_view message) {
+KnownError classify_error(long status, std::string_view message) {
   for (const KnownError& known : kKnownErrors) {
     if (message.find(known.words) != std::string_view::npos) return known;
   }
-  return {{}, Outcome::kUnknown};
+  // The gateway gives 408 or 499 for a call that was cancelled, and 429 for one that ran out of a
+  // resource. Those may have got half way.
+  const bool is_rejected = status / 100 == 4 && status != 408 && status != 429 && status != 499;
+  return {.outcome = is_rejected ? Outcome::kRejected : Outcome::kUnknown};
 }
 
 // Empty unless it has one.
@@ -91,13 +95,11 @@ std::optional<HttpClient::Tls> tls_of(const StoreSettings& settings) {
 }  // namespace
 
 struct EtcdGateway::Answer {
-  bool says(std::string_view words) const { return message.find(words) != std::string::npos; }
-  bool needs_login() const { return says(kNoUser) || says(kLapsedToken) || says(kOutdatedToken); }
-
   nlohmann::json body{};
   std::string failure{};  // Empty for a success.
   Outcome outcome = Outcome::kUnknown;
-  std::string message{};  // The error in etcd's own words.
+  bool needs_login = false;
+  bool is_auth_off = false;
 };
 
 EtcdGateway::EtcdGateway(std::string_view servers, StoreSettings settings)
@@ -132,12 +134,12 @@ EtcdGateway::Answer EtcdGateway::call_as_user(Server& server, const std::string&
                                               bool is_repeatable) const {
   if (settings_.user.empty() || server.token) {
     Answer answer = post(server, path, request, is_repeatable);
-    if (settings_.user.empty() || !answer.needs_login()) return answer;
+    if (settings_.user.empty() || !answer.needs_login) return answer;
     server.token.reset();
   }
   Answer login = post(server, "/v3/auth/authenticate",
                       {{"name", settings_.user}, {"password", settings_.password}}, true);
-  if (!login.failure.empty() && !login.says(kAuthIsOff))
+  if (!login.failure.empty() && !login.is_auth_off)
     return {.failure = login.failure, .outcome = Outcome::kNotSent};
   server.token = text_in(login.body, "token");
   return post(server, path, request, is_repeatable);
@@ -158,11 +160,12 @@ EtcdGateway::Answer EtcdGateway::post(Server& server, const std::string& path,
   if (response.status == 200 && body.contains("header")) return {.body = std::move(body)};
   std::string message = text_in(body, "message");
   if (message.empty()) message = xseg::trimmed(std::string_view(response.body).substr(0, 200));
-  const KnownError known = known_error_in(message);
+  const KnownError known = classify_error(response.status, message);
   return {.failure = fmt::format("says {} {}{}{}", response.status, xseg::quoted(message),
                                  known.advice.empty() ? "" : ". ", known.advice),
           .outcome = known.outcome,
-          .message = message};
+          .needs_login = known.needs_login,
+          .is_auth_off = message.ends_with(kAuthIsOff)};
 }
 
 }  // namespace ring

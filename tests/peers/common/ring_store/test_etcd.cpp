@@ -155,6 +155,10 @@ void TestEtcd::join_and_lead(const TestEtcd& other) {
   flags_.insert(flags_.end(),
                 {"--name=second", "--initial-cluster-state=existing", "--election-timeout=10000",
                  "--initial-cluster=default=" + other.peer_url() + ",second=" + peer_url()});
+  // Alone, the other soon gives up the lead. If this one had heard from it before that, it would
+  // ignore its call for an election for ten seconds.
+  xseg::keep_trying(std::chrono::seconds(120),
+                    [&] { return other.log().find("stepped down") != std::string::npos; });
   start();
   const auto leads = [&] {
     other.control({"--command-timeout=2s", "move-leader", id});
