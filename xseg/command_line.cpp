@@ -43,26 +43,18 @@ CLI::Option* add_reader(CLI::App& app, const std::string& flag,
   return app.add_option(flag, take_all, help);
 }
 
+void add_version_flag(CLI::App& app) {
+  app.set_version_flag("-V,--version", fmt::format("{} {}", app.get_name(), version()),
+                       "Print the version and exit");
+}
+
 }  // namespace
 
 std::string_view version() { return SKERRY_VERSION; }
 
-int run_command_line(const std::string& program, int argc, char** argv,
-                     const std::function<void(CLI::App&)>& add_flags,
-                     const std::function<int()>& body) {
+int run_and_report(const std::string& program, const std::function<int()>& body) {
   try {
-    CLI::App app("", program);
     start_log(program);
-    app.set_version_flag("-V,--version", fmt::format("{} {}", program, version()),
-                         "Print the version and exit");
-    add_flags(app);
-    try {
-      app.parse(argc, argv);
-    } catch (const CLI::Success& request) {
-      return app.exit(request);
-    } catch (const CLI::ParseError& error) {
-      throw UsageError(error.what());
-    }
     return body();
   } catch (const UsageError& error) {
     std::fprintf(stderr, "%s: %s\nRun `%s --help` for the flags.\n", program.c_str(), error.what(),
@@ -74,16 +66,39 @@ int run_command_line(const std::string& program, int argc, char** argv,
   }
 }
 
+int run_command_line(const std::string& program, int argc, char** argv,
+                     const std::function<void(CLI::App&)>& add_flags,
+                     const std::function<int()>& body) {
+  return run_and_report(program, [&] {
+    CLI::App app("", program);
+    add_version_flag(app);
+    add_flags(app);
+    try {
+      app.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+      return app.exit(request);
+    } catch (const CLI::ParseError& error) {
+      throw UsageError(error.what());
+    }
+    return body();
+  });
+}
+
+std::string help_of(const std::string& program, const std::function<void(CLI::App&)>& add_flags) {
+  CLI::App app("", program);
+  add_version_flag(app);
+  add_flags(app);
+  return app.help();
+}
+
 void read_words(const std::vector<std::string>& words,
-                const std::function<void(CLI::App&)>& add_flags,
-                const std::function<void(const std::string&)>& explain) {
+                const std::function<void(CLI::App&)>& add_flags) {
   CLI::App app;
   app.set_help_flag();
   add_flags(app);
   try {
     app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
   } catch (const CLI::ParseError& error) {
-    for (const std::string& word : app.remaining()) explain(word);
     throw UsageError(error.what());
   }
 }

@@ -28,17 +28,22 @@ class UsageError : public Error {
   using Error::Error;
 };
 
-// The frame of every program: `--help` and `--version`, the log, and the reporting of errors.
-// Returns what `body` does, or 1 if it throws, or 64 (EX_USAGE) if the flags are wrong.
+// Starts the log and runs `body`. Returns what that does. If it throws, this prints the error and
+// returns 1, or 64 (EX_USAGE) for a UsageError.
+int run_and_report(const std::string& program, const std::function<int()>& body);
+
+// The frame of a program: the same, after it has read the flags, `--help` and `--version`.
 int run_command_line(const std::string& program, int argc, char** argv,
                      const std::function<void(CLI::App&)>& add_flags,
                      const std::function<int()>& body);
 
+// What `--help` would print for these flags.
+std::string help_of(const std::string& program, const std::function<void(CLI::App&)>& add_flags);
+
 // Reads words that were written as on a command line, where there is no `--help`. Throws
-// UsageError, after `explain` has had the chance to throw a better one for each word left over.
+// UsageError.
 void read_words(const std::vector<std::string>& words,
-                const std::function<void(CLI::App&)>& add_flags,
-                const std::function<void(const std::string&)>& explain);
+                const std::function<void(CLI::App&)>& add_flags);
 
 // What `--help` prints before and after the flags.
 void set_description(CLI::App& app, const std::string& text);

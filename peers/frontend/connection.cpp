@@ -39,8 +39,13 @@ Connection::Connection(Frontend& frontend, uint32_t stream, Arrival arrival)
       session_(*this, frontend.loop().counters(), frontend.shared().settings.rules,
                frontend.shared().settings.window, frontend.stock()),
       presence_{socket_.fd(), frontend.loop().now()} {
-  if (arrival.is_tls) socket_.use_tls(*frontend.shared().credentials.tls());
-  if (!arrival.bookmark) return;
+  if (arrival.listener.tls != net::Tls::kNone)
+    socket_.use_tls(*frontend.shared().credentials.tls(arrival.listener.tls));
+  if (!arrival.bookmark) {
+    // As the session's own protocol, the listener's goes with it in a hand-over.
+    session_.resume({.standing = {.protocol = arrival.listener.protocol}});
+    return;
+  }
   session_.resume(*arrival.bookmark);
   input_.append(arrival.bookmark->input);
   presence_.last_active = std::min(arrival.bookmark->last_active, frontend.loop().now());

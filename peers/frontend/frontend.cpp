@@ -105,15 +105,15 @@ void Frontend::on_retire() {
 
 void Frontend::start_accepting() {
   std::vector<int> sockets;
-  std::vector<bool> are_tls;
-  shared_.listeners.for_each([&](int fd, bool is_tls) {
+  std::vector<ListenerRules> rules;
+  shared_.listeners.for_each([&](int fd, ListenerRules listener) {
     sockets.push_back(fd);
-    are_tls.push_back(is_tls);
+    rules.push_back(listener);
   });
-  acceptor_.emplace(loop(), sockets, [this, are_tls](xseg::Fd socket, size_t from, bool may_stay) {
+  acceptor_.emplace(loop(), sockets, [this, rules](xseg::Fd socket, size_t from, bool may_stay) {
     if (may_stay && !shared_.lobby.is_full()) {
       loop().counters().add(Counter::kTotalConnections);
-      return shared_.lobby.admit({std::move(socket), are_tls[from]});
+      return shared_.lobby.admit({std::move(socket), rules[from]});
     }
     constexpr std::string_view kReply = "ERROR Too many open connections\r\n";
     loop().counters().add(Counter::kRejectedConnections);

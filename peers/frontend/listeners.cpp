@@ -3,16 +3,17 @@
 namespace frontend {
 
 void Listeners::inherit(const Settings& settings) {
-  for (const int fd : settings.listeners) inherited_.emplace_back(fd, false);
-  for (const int fd : settings.tls_listeners) inherited_.emplace_back(fd, true);
+  for (const auto& [fd, options] : settings.inherited)
+    inherited_.emplace_back(fd, settings.rules_for(options));
 }
 
 void Listeners::bind(const Settings& settings, std::span<xseg::Fd> lent) {
-  bound_ = net::bind_places(settings.places, lent);
+  for (auto& [listener, options] : net::bind_places(settings.places, lent))
+    bound_.emplace_back(std::move(listener), settings.rules_for(options));
 }
 
 void Listeners::open() const {
-  for (const net::Bound& socket : bound_) socket.listener.open(net::kDefaultBacklog);
+  for (const auto& [listener, rules] : bound_) listener.open(net::kDefaultBacklog);
 }
 
 void Listeners::close() {

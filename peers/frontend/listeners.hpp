@@ -17,19 +17,19 @@ class Listeners {
   void open() const;
 
   void close();
-  // Calls `visit(int fd, bool is_tls)`.
+  // Calls `visit(int fd, ListenerRules rules)`.
   template <typename Visit>
   void for_each(Visit visit) const {
     const std::lock_guard lock(mutex_);
-    for (const auto& [fd, is_tls] : inherited_) visit(fd.get(), is_tls);
-    for (const auto& [listener, is_tls] : bound_) visit(listener.fd(), is_tls);
+    for (const auto& [fd, rules] : inherited_) visit(fd.get(), rules);
+    for (const auto& [listener, rules] : bound_) visit(listener.fd(), rules);
   }
   size_t size() const;
 
  private:
   mutable std::mutex mutex_;
-  std::vector<std::pair<xseg::Fd, bool>> inherited_;
-  std::vector<net::Bound> bound_;
+  std::vector<std::pair<xseg::Fd, ListenerRules>> inherited_;
+  std::vector<std::pair<net::Listener, ListenerRules>> bound_;
 };
 
 }  // namespace frontend

@@ -7,13 +7,14 @@
 #include <vector>
 
 #include "peers/frontend/bookmark.hpp"
+#include "peers/frontend/settings.hpp"
 #include "xseg/loop.hpp"
 
 namespace frontend {
 
 struct Arrival {
   xseg::Fd socket{};
-  bool is_tls = false;
+  ListenerRules listener{};
   std::optional<Bookmark> bookmark{};  // If it has been served before.
 };
 

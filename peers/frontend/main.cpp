@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include "peers/common/security/login_policy.hpp"
 #include "peers/frontend/frontend.hpp"
 #include "peers/frontend/handover/inheritance.hpp"
 #include "xseg/log.hpp"
@@ -30,18 +31,29 @@ class Program : public xseg::Program {
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     // Large buffers get their own mappings, so freeing one gives its memory back to the system.
     ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
+    segment_ = &segment;
+    warn_of_credentials();
     if (port.takes_over) follow_predecessor(segment, port.name);
     std::vector<std::string> counters(kCounterNames.begin(), kCounterNames.end());
     counters.emplace_back("connections");
-    return {.kind = "frontend",
-            .traits = xseg::kNeedsNext,
-            .counters = counters,
-            .gauges = uint64_t{1} << static_cast<unsigned>(Counter::kConnections),
-            .largest_value = settings_.rules.largest_value,
-            .request_timeout = settings_.request_timeout};
+    return {
+        .kind = "frontend",
+        .traits = xseg::kNeedsNext | (settings_.authenticates_clients() ? xseg::kNeedsLogin : 0U),
+        .counters = counters,
+        .gauges = uint64_t{1} << static_cast<unsigned>(Counter::kConnections),
+        .largest_value = settings_.rules.largest_value,
+        .request_timeout = settings_.request_timeout};
   }
 
-  void acquire() override { shared_->listeners.open(); }
+  void acquire() override {
+    const std::optional<std::string> bridge = security::port_with_open_links(*segment_);
+    if (bridge && settings_.authenticates_clients()) {
+      throw xseg::Error(
+          "clients would need a login, but the bridge " + xseg::quoted(*bridge) +
+          " gives every item to any local user. Start it with --secret-file, or else --insecure.");
+    }
+    shared_->listeners.open();
+  }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
     return std::make_unique<Frontend>(*shared_, thread);
@@ -56,9 +68,15 @@ class Program : public xseg::Program {
         xseg::log(xseg::Level::kWarning, std::string("not reloaded: ") + error.what());
       }
     }
+    warn_of_credentials();
   }
 
  private:
+  void warn_of_credentials() const {
+    for (const std::string& warning : credentials_->warnings())
+      xseg::log(xseg::Level::kWarning, warning);
+  }
+
   void follow_predecessor(const xseg::Segment& segment, const std::string& port) {
     std::optional<handover::Inheritance> inheritance = handover::ask_predecessor(segment, port);
     if (inheritance) {
@@ -72,6 +90,7 @@ class Program : public xseg::Program {
   }
 
   Settings settings_;
+  const xseg::Segment* segment_ = nullptr;
   std::unique_ptr<Credentials> credentials_;
   std::unique_ptr<Shared> shared_;
 };

@@ -1,5 +1,7 @@
 #include "peers/frontend/settings.hpp"
 
+#include <algorithm>
+
 #include "xseg/command_line.hpp"
 
 namespace frontend {
@@ -20,6 +22,11 @@ void add_tls_flags(CLI::App& app, security::TlsSettings& tls) {
   xseg::add_switch(app, "--ssl-session-cache", tls.session_cache, "Keep sessions, to be resumed");
 }
 
+std::pair<int, net::ListenerOptions> inherited_listener(std::string_view text, bool is_tls) {
+  const auto options = net::ListenerOptions::take_from(text, is_tls);
+  return {static_cast<int>(xseg::read_number("--listen-fd", text, 0, INT32_MAX, false)), options};
+}
+
 }  // namespace
 
 void Settings::add_flags(CLI::App& app) {
@@ -27,8 +34,8 @@ void Settings::add_flags(CLI::App& app) {
                  "HOST[:PORT] to listen on (default 127.0.0.1); repeat it, or use commas");
   xseg::add_number(app, "-p,--tcp-port", tcp_port, 1, UINT16_MAX,
                    "The TCP port, where -l names none (default 11211)");
-  xseg::add_repeated(app, "--listen-fd", listeners, "An inherited server socket; repeat for more");
-  xseg::add_repeated(app, "--tls-listen-fd", tls_listeners, "The same, for TLS");
+  xseg::add_repeated(app, "--listen-fd", listen_fds, "An inherited server socket; repeat for more");
+  xseg::add_repeated(app, "--tls-listen-fd", tls_listen_fds, "The same, for TLS");
   secret_files.add_flag(app);
   xseg::add_pairs(
       app, "--shown", "NAME=VALUE: a line for `stats settings`",
@@ -48,7 +55,7 @@ void Settings::add_flags(CLI::App& app) {
   xseg::add_duration(app, "--retire-timeout", retire_timeout, xseg::limits::kLongestSpan,
                      "How long a frontend that was replaced waits for its clients (default 20)");
   xseg::add_choice(app, "--protocol", {"auto", "ascii", "binary"}, "The protocol to speak",
-                   [this](size_t choice) { rules.protocol = static_cast<Protocol>(choice); });
+                   [this](size_t choice) { protocol = static_cast<Protocol>(choice); });
 
   xseg::add_switch(app, "--enable-ssl", uses_tls, "Load the certificate");
   add_tls_flags(app, tls);
@@ -65,21 +72,62 @@ void Settings::add_flags(CLI::App& app) {
 }
 
 void Settings::settle() {
-  if (!tls_listeners.empty() && !uses_tls) throw xseg::Error("--tls-listen-fd needs --enable-ssl.");
-  const bool inherits = !listeners.empty() || !tls_listeners.empty();
-  if (listen.empty() && (tcp_port != 0 || !inherits)) listen.emplace_back(net::kLoopback);
+  if (!tls_listen_fds.empty() && !uses_tls)
+    throw xseg::Error("--tls-listen-fd needs --enable-ssl.");
+  for (const std::string& text : listen_fds) inherited.push_back(inherited_listener(text, false));
+  for (const std::string& text : tls_listen_fds)
+    inherited.push_back(inherited_listener(text, true));
+  if (listen.empty() && (tcp_port != 0 || inherited.empty())) listen.emplace_back(net::kLoopback);
   places = net::resolve_places(listen, tcp_port != 0 ? tcp_port : net::kDefaultPort, uses_tls);
 
   if (!auth_file.empty() && !sasl_file.empty()) {
     throw xseg::Error("-Y is for the text protocol and -S for the binary one. Choose one of them.");
   }
   rules.needs_login = !auth_file.empty() || !sasl_file.empty();
-  if (!rules.needs_login) return;
-  const Protocol needed = auth_file.empty() ? Protocol::kBinary : Protocol::kText;
-  if (rules.protocol != Protocol::kEither && rules.protocol != needed) {
-    throw xseg::Error("-Y needs the text protocol, and -S the binary one. Leave out -B.");
+  if (rules.needs_login) {
+    const Protocol needed = auth_file.empty() ? Protocol::kBinary : Protocol::kText;
+    if (protocol != Protocol::kEither && protocol != needed) {
+      throw xseg::Error("-Y needs the text protocol, and -S the binary one. Leave out -B.");
+    }
+    protocol = needed;
   }
-  rules.protocol = needed;
+
+  // A connection whose listener leaves the protocol open goes by `rules`.
+  rules.protocol = protocol;
+  for (const net::ListenerOptions options : listener_options()) {
+    if (rules_for(options).protocol == Protocol::kEither) rules.protocol = Protocol::kEither;
+    if (!auth_file.empty() && options.dialect == net::Dialect::kBinary)
+      throw xseg::Error("-Y needs the text protocol. Leave proto[binary] out of -l.");
+  }
+}
+
+ListenerRules Settings::rules_for(net::ListenerOptions options) const {
+  switch (options.dialect) {
+    case net::Dialect::kAscii:
+      return {options.tls, Protocol::kText};
+    case net::Dialect::kBinary:
+      return {options.tls, Protocol::kBinary};
+    case net::Dialect::kNegotiating:
+      return {options.tls, auth_file.empty() ? Protocol::kEither : Protocol::kText};
+    case net::Dialect::kDefault:
+      break;
+  }
+  return {options.tls, protocol};
+}
+
+std::vector<net::ListenerOptions> Settings::listener_options() const {
+  std::vector<net::ListenerOptions> all;
+  all.reserve(inherited.size() + places.size());
+  for (const auto& [fd, options] : inherited) all.push_back(options);
+  for (const net::Place& place : places) all.push_back(place.options);
+  return all;
+}
+
+bool Settings::authenticates_clients() const {
+  return rules.needs_login ||
+         std::ranges::any_of(listener_options(), [this](net::ListenerOptions options) {
+           return options.requires_certificate(tls.verify_mode);
+         });
 }
 
 }  // namespace frontend

@@ -11,10 +11,23 @@
 
 namespace frontend {
 
+// What a listener asks of its connections.
+struct ListenerRules {
+  net::Tls tls = net::Tls::kNone;
+  memcached::Protocol protocol = memcached::Protocol::kEither;
+};
+
 struct Settings {
   void add_flags(CLI::App& app);
   // Fills in what follows from the flags. Throws xseg::Error if they conflict.
   void settle();
+
+  // These are for after `settle`.
+  ListenerRules rules_for(net::ListenerOptions options) const;
+  // Of every listener, whether it is inherited or not.
+  std::vector<net::ListenerOptions> listener_options() const;
+  // Whether there are passwords, or a listener that requires a client certificate.
+  bool authenticates_clients() const;
 
   // Where it listens by itself.
   std::vector<std::string> listen;
@@ -22,10 +35,12 @@ struct Settings {
   std::vector<net::Place> places;
 
   // Descriptors that the process inherited.
-  std::vector<int> listeners;
-  std::vector<int> tls_listeners;
+  std::vector<std::string> listen_fds;  // Each is a listener's options, and then a number.
+  std::vector<std::string> tls_listen_fds;
+  std::vector<std::pair<int, net::ListenerOptions>> inherited;
   security::SecretFiles secret_files;
 
+  memcached::Protocol protocol = memcached::Protocol::kEither;  // Unless a listener has its own.
   memcached::Rules rules{.largest_value = items::kDefaultLargestValue};
   size_t max_connections = 1024;
   size_t window = 256;

@@ -2,6 +2,8 @@
 
 #include <sys/epoll.h>
 
+#include "peers/common/security/login_policy.hpp"
+
 namespace monitor {
 
 void Monitor::on_start() {
@@ -54,11 +56,16 @@ xseg::Xjob<> Monitor::run_survey(bool is_detailed) {
 void Monitor::answer(Caller& caller, const Findings& findings) {
   const std::optional<http::Question>& question = caller.question();
   if (!question) return;
-  const bool shows_keys =
-      shows_keys_to_all_ || (caller.is_on_loopback() && is_addressed_to_loopback(*question));
-  caller.answer(answer_to(*question, loop().binding().segment(), findings, shows_keys));
+  caller.answer(
+      answer_to(*question, loop().binding().segment(), findings, key_access_of(caller, *question)));
   loop().counters().add(Counter::kAnswers);
   loop().wake();
+}
+
+KeyAccess Monitor::key_access_of(const Caller& caller, const http::Question& question) {
+  if (security::port_that_needs_login(loop().binding().segment())) return KeyAccess::kNeedsLogin;
+  const bool is_local = caller.is_on_loopback() && is_addressed_to_loopback(question);
+  return is_local || shows_keys_to_all_ ? KeyAccess::kShown : KeyAccess::kNeedsLoopback;
 }
 
 }  // namespace monitor

@@ -44,6 +44,7 @@ class Monitor final : public xseg::Peer {
   void survey_if_due(Need need);
   xseg::Xjob<> run_survey(bool is_detailed);
   void answer(Caller& caller, const Findings& findings);
+  KeyAccess key_access_of(const Caller& caller, const http::Question& question);
 
   std::vector<int> sockets_;
   bool shows_keys_to_all_;

@@ -4,7 +4,6 @@
 
 #include "peers/common/net/places.hpp"
 #include "peers/monitor/metrics.hpp"
-#include "peers/monitor/status.hpp"
 #include "xseg/os/error.hpp"
 
 namespace monitor {
@@ -52,14 +51,13 @@ bool is_addressed_to_loopback(const http::Question& question) {
 }
 
 http::Answer answer_to(const http::Question& question, const xseg::Segment& segment,
-                       const Findings& findings, bool shows_keys) {
+                       const Findings& findings, KeyAccess keys) {
   const std::string& path = question.path;
   if (!only_reads(question)) return {405, "Nothing here can be changed. Use GET.\n"};
   if (path == "/metrics") return {200, metrics_of(segment), kMetricsType};
   if (path == "/healthz") return verdict(findings.unhealthy);
   if (path == "/readyz") return verdict(findings.unready);
-  if (path == "/status.json")
-    return {200, status_of(segment, findings, shows_keys), "application/json"};
+  if (path == "/status.json") return {200, status_of(segment, findings, keys), "application/json"};
   for (const File& file : kFiles) {
     if ((path == "/" ? "/index.html" : path) == '/' + std::string(file.name))
       return {200, std::string(file.text), type_of(file.name)};

@@ -3,7 +3,7 @@
 // What is at each path.
 
 #include "peers/monitor/http.hpp"
-#include "peers/monitor/survey.hpp"
+#include "peers/monitor/status.hpp"
 
 namespace monitor {
 
@@ -17,6 +17,6 @@ Need need_of(const http::Question& question);
 bool is_addressed_to_loopback(const http::Question& question);
 
 http::Answer answer_to(const http::Question& question, const xseg::Segment& segment,
-                       const Findings& findings, bool shows_keys);
+                       const Findings& findings, KeyAccess keys);
 
 }  // namespace monitor

@@ -44,7 +44,7 @@ Json json_of(const xseg::PortReport& port) {
 
 }  // namespace
 
-std::string status_of(const xseg::Segment& segment, const Findings& findings, bool shows_keys) {
+std::string status_of(const xseg::Segment& segment, const Findings& findings, KeyAccess keys) {
   Json ports = Json::array();
   for (const xseg::PortReport& port : xseg::report_ports(segment)) {
     if ((port.latest.traits & xseg::kOnlyAsks) == 0) ports.push_back(json_of(port));
@@ -55,7 +55,10 @@ std::string status_of(const xseg::Segment& segment, const Findings& findings, bo
     changes.push_back({{"time", change.time}, {"text", text_of(change)}});
   }
   Json tap = object_in(findings.hot_keys);
-  if (!tap.is_null() && !shows_keys) tap = {{"withheld", true}};
+  if (!tap.is_null() && keys != KeyAccess::kShown) {
+    tap = {{"withheld", true}};
+    if (keys == KeyAccess::kNeedsLogin) tap["needs_login"] = true;
+  }
   const Json status{{"version", kStatusVersion},
                     {"release", xseg::version()},
                     {"segment", segment.directory().name()},

@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 
 #include "peers/common/net/places.hpp"
+#include "peers/common/security/login_policy.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "peers/synapsed/bridge.hpp"
 #include "peers/synapsed/counters.hpp"
@@ -57,6 +58,7 @@ class Program : public xseg::Program {
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
+    segment_ = &segment;
     if (settings_.name.empty()) settings_.name = default_name(segment, port);
     if (settings_.largest_value == 0) {
       settings_.largest_value = std::clamp(xseg::largest_value_on(segment.control()),
@@ -64,12 +66,22 @@ class Program : public xseg::Program {
     }
     // It has no timeout of its own: it has to know when what it submitted can no longer land.
     return {.kind = "synapsed",
-            .traits = xseg::kLeavesHost | xseg::kReports,
+            .traits =
+                xseg::kLeavesHost | xseg::kReports | (has_open_links() ? xseg::kHasOpenLinks : 0U),
             .counters = {kCounterNames.begin(), kCounterNames.end()},
             .gauges = kGauges,
             .largest_value = Gate::pool_bytes_for(settings_.largest_value),
             // The same kind of peer on another host sends as much as the next port reserves.
             .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
+  }
+
+  void acquire() override {
+    const std::optional<std::string> port = security::port_that_needs_login(*segment_);
+    if (!port || !has_open_links()) return;
+    throw xseg::Error(fmt::format(
+        "the clients of {} need a login, which any local user could get round by a plain link. "
+        "Give both bridges --secret-file or certificates, or else --insecure.",
+        xseg::quoted(*port)));
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
@@ -92,6 +104,9 @@ class Program : public xseg::Program {
   }
 
  private:
+  // With --insecure the operator has chosen that, so it does not count.
+  bool has_open_links() const { return !settings_.uses_tls() && !settings_.is_insecure; }
+
   std::vector<net::Address> addresses_of(const std::string& place) const {
     std::vector<net::Address> addresses = net::Address::resolve(place, net::kLinkPort);
     for (const net::Address& address : addresses) settings_.check(address);
@@ -99,6 +114,7 @@ class Program : public xseg::Program {
   }
 
   Settings settings_;
+  const xseg::Segment* segment_ = nullptr;
   Credentials credentials_;
   std::vector<std::vector<net::Address>> places_;
   std::vector<net::Listener> listeners_;

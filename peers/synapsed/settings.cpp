@@ -26,7 +26,7 @@ void Settings::add_flags(CLI::App& app) {
   xseg::add_text(app, "--ssl-ca-cert", tls.ca_cert, "The authorities that the other is judged by");
   files.add_flag(app);
   xseg::add_switch(app, "--insecure", is_insecure,
-                   "Allow plain links on addresses other than loopback");
+                   "Allow plain links beyond loopback, or where clients need a login");
   xseg::add_duration(app, "--link-timeout", timeout, xseg::limits::kLongestTimeout,
                      "Fail a link's requests after this much silence (default 3)");
   xseg::add_text(app, "--congestion-control", congestion_control,

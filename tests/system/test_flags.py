@@ -91,7 +91,7 @@ def test_two_sockets_in_one_place_are_refused_before_anything_starts(refusal, st
         assert (f"127.0.0.1:{port} ({flags[-2]}) overlaps 127.0.0.1:{port} (-l, -p)"
                 in refusal("-p", port, *flags))
     assert "(--http) overlaps" in refusal(*node, port, "--http", port)
-    assert "overlaps 0.0.0.0:" in refusal("--check-config", "-l", "0.0.0.0,127.0.0.1")
+    assert "overlaps 127.0.0.1:" in refusal("--check-config", "-l", "127.0.0.1,0.0.0.0")
     (tmp_path / "link").symlink_to(tmp_path)
     assert "its own path" in refusal("-s", tmp_path / "s", *volume, tmp_path / "link/s")
     assert not ring.exists() and not (tmp_path / "store").exists()

@@ -109,7 +109,6 @@ def test_certificates_are_reloaded_and_a_bad_one_changes_nothing(start, pki):
 def test_bad_tls_settings_are_named(refusal, pki):
     assert "is not that of" in refusal(*pki.flags(f"ssl_key={pki.folder}/authority.key"))
     assert "not hold PEM" in refusal(*pki.flags(f"ssl_chain_cert={pki.folder}/server.key"))
-    assert "needs ssl_ca_cert" in refusal(*pki.flags("ssl_verify_mode=2"))
     assert "ssl_ciphers" in refusal(*pki.flags("ssl_ciphers=NONESUCH"))
 
 
@@ -120,8 +119,8 @@ def test_nothing_works_before_a_text_login(start, password_file):
                      b"lru_crawler metadump all", packet(Op.FLUSH)):
             assert client.ask(line + b"\r\n") == b"CLIENT_ERROR unauthenticated"
         assert client.set(b"k", b"ann other") == b"CLIENT_ERROR authentication failure"
-        for data in (b"ann", b"ann " + b"x" * 5000):
-            assert client.set(b"k", data) == b"CLIENT_ERROR bad authentication token format"
+        assert client.set(b"k", b"ann") == b"CLIENT_ERROR bad authentication token format"
+        assert client.set(b"k", b"ann " + b"x" * 20_000) == b"CLIENT_ERROR auth token too long"
         client.send(store_command(b"k", b"ann s3cret") + b"get k\r\n")
         assert (client.line(), client.values()) == (b"STORED", [])
         assert [client.stats()[name] for name in ("auth_cmds", "auth_errors")] == [2, 1]

@@ -59,14 +59,14 @@ def test_verbosity_comes_from_the_flag_and_the_command(start):
 
 @pytest.mark.parametrize("flags, words", [
     ("-p 0", "from 1 to 65535"), ("-p 65536", "-p takes"), ("-m 0", "-m takes"),
-    ("-m 1x", '"1x"'), ("-m -5", "-m"), ("-c 0", "-c takes"),
+    ("-m x1", '"x1"'), ("-c 0", "-c takes"),
     ("-I 2g", "from 1k to 1g"), ("-I 100", "from 1k to 1g"), ("--bogus", "--bogus"),
     ("-m 1", "Raise -m to 2"), ("-I 128m", "Raise -m to 256"),
     ("--name ../x", "cannot name"),
     ("-l 192.0.2.1", "an address of this machine"), ("-l 127.0.0.1:x", "no port"),
     ("-U 11211", "UDP"), ("-e /", "for -e"), ("-o ext_path=/x:1G", "extstore"),
     ("-o sock_cookie_id=1", "sock_cookie_id"), ("-o idle_timeuot=1", "nearest is idle_timeout"),
-    ("-o idle_timeout", "needs a setting and its value"), ("-a 999", "octal"), ("-B udp", "binary"),
+    ("-o idle_timeout", "needs a setting and its value"), ("-B udp", "binary"),
     ("--warm=maybe", "true or try"), ("--request-timeout 1h", "takes a time"),
     ("-Z", "ssl_chain_cert"), ("-S", "MEMCACHED_SASL_PWDB"), ("-Y /no/such", "/no/such"),
 ])

@@ -104,4 +104,14 @@ PidFile::~PidFile() {
   if (!path_.empty()) ::unlink(path_.c_str());
 }
 
+void write_port_file(const std::string& port_list) {
+  const char* const path = std::getenv("MEMCACHED_PORT_FILENAME");
+  if (path == nullptr || port_list.empty()) return;
+  const std::string draft = std::string(path) + ".lck";
+  const xseg::Fd fd(
+      ::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644));
+  if (!fd || !write_all(fd.get(), port_list) || ::rename(draft.c_str(), path) != 0)
+    warn_cannot_write("port file", path);
+}
+
 }  // namespace skerry

@@ -42,4 +42,8 @@ class PidFile {
   std::string path_;
 };
 
+// Writes the file that $MEMCACHED_PORT_FILENAME names, if any, so that it appears whole. One that
+// cannot be written gets a warning.
+void write_port_file(const std::string& port_list);
+
 }  // namespace skerry

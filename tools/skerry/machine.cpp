@@ -9,6 +9,7 @@
 #include <fstream>
 #include <vector>
 
+#include "xseg/os/capabilities.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace skerry {
@@ -68,11 +69,19 @@ Machine Machine::probe() {
   return {static_cast<unsigned>(*cores), static_cast<size_t>(*memory)};
 }
 
+unsigned affordable_threads(unsigned wanted, size_t memory_bytes, size_t largest_value) {
+  while (wanted > 1 && xtypes::Xcache::memory_for(largest_value, wanted) > memory_bytes) --wanted;
+  return wanted;
+}
+
 unsigned default_threads(unsigned cores, size_t memory_bytes, size_t largest_value) {
-  constexpr size_t kMost = 8;
-  const size_t affordable = memory_bytes / xtypes::Xcache::memory_for(largest_value, 1);
-  return static_cast<unsigned>(
-      std::clamp<size_t>(std::min<size_t>(cores / 2, affordable), 1, kMost));
+  constexpr unsigned kMost = 8;
+  return affordable_threads(std::clamp(cores / 2, 1U, kMost), memory_bytes, largest_value);
+}
+
+bool allow_locked_memory() {
+  const rlimit unlimited{RLIM_INFINITY, RLIM_INFINITY};
+  return ::setrlimit(RLIMIT_MEMLOCK, &unlimited) == 0 || xseg::has_capability(CAP_IPC_LOCK);
 }
 
 void allow_core_files() {

@@ -24,9 +24,13 @@ struct Machine {
   size_t memory_bytes;
 };
 
+// As many of the `wanted` threads as the cache has room for, and at least one.
+unsigned affordable_threads(unsigned wanted, size_t memory_bytes, size_t largest_value);
 // The frontend and cached each get this many, so together they have a thread for each core.
 unsigned default_threads(unsigned cores, size_t memory_bytes, size_t largest_value);
 
+// Lifts the limit on locked memory. False if it stays, and binds this process.
+bool allow_locked_memory();
 void allow_core_files();
 // Lets this process and its children open `count` files. Returns how many they can, if fewer.
 size_t allow_open_files(size_t count);

@@ -8,6 +8,7 @@
 #include "peers/common/storage/settings.hpp"
 #include "tools/skerry/config/config_file.hpp"
 #include "tools/skerry/config/flags.hpp"
+#include "tools/skerry/config/help.hpp"
 #include "tools/skerry/config/modes.hpp"
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/fitting.hpp"
@@ -32,9 +33,23 @@ void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message);
 std::optional<User> user_to_become(const Settings& settings) {
   const std::string name = settings.text("user");
   if (::geteuid() == 0 && !name.empty()) return User::named(name);
+  if (::geteuid() == 0 && settings.is_void("user"))
+    throw xseg::UsageError("-u is empty, and this is root. Name the user to become.");
   if (::geteuid() == 0) warn("running as root. Add -u USER to give that up.");
   if (!name.empty()) xseg::log(xseg::Level::kInfo, "-u has no effect, because this is not root");
   return std::nullopt;
+}
+
+// For a server whose clients need a login.
+void warn_of_other_listeners(const Settings& settings) {
+  if (settings.is_on("http-keys"))
+    warn("--http-keys has no effect: clients need a login, so --http shows no keys");
+  if (settings.has("ring") && settings.is_on("insecure") && !settings.has("secret-file") &&
+      !settings.has("ring-cert")) {
+    warn(
+        "with --insecure, whoever reaches --ring-listen can read and change every item with no "
+        "login. Give --secret-file in its place.");
+  }
 }
 
 // Each peer says for itself what is wrong.
@@ -80,13 +95,15 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
   sockets.bind_paths();
   plan.pass_on(sockets);
   if (!peers_accept(plan)) return EX_USAGE;
+  plan.secure_ring();
   if (plan.ring) ring_tool::check_ring(*plan.ring);
 
   console.begin_log();
   Supervisor supervisor(make_segment(plan), plan, signals);
-  const PidFile pid_file(settings.text("pidfile"));
+  if (!signals.stop_asked()) sockets.open();
+  const PidFile pid_file(settings.text("pidfile"));  // Scripts connect once it is there.
   if (!signals.stop_asked()) {
-    sockets.open();
+    write_port_file(sockets.port_list());
     const std::string status =
         fmt::format("listening on {}, {}, -t {}, segment {}", sockets.description(),
                     memory_text(settings), settings.text("threads"), plan.segment);
@@ -96,9 +113,7 @@ int serve(const Settings& settings, Sockets& sockets, std::optional<User> user,
   return supervisor.run(notifier) ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-int act_on(Invocation& invocation, bool is_called_memcached) {
-  if (invocation.shows_license)
-    return std::fputs(kLicenses, stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+int run_server(const Invocation& invocation, bool is_called_memcached) {
   const auto read_settings = [&invocation] {
     Settings settings = invocation.settings;
     if (invocation.config_file) settings.fall_back_on(read_config(*invocation.config_file));
@@ -106,6 +121,7 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
   };
   Settings settings = read_settings();
   xseg::set_verbosity(static_cast<unsigned>(settings.number("verbose", 0)));
+  drop_unused(settings);
   check_modes(settings);
   if (!has_cached(settings) && settings.has("memory-limit")) {
     warn(
@@ -113,17 +129,33 @@ int act_on(Invocation& invocation, bool is_called_memcached) {
                     settings.has("backends") ? "--backends and no --near-cache" : "--no-cache"));
   }
   fit_to_machine(settings, Machine::probe());
+  for (const std::string& warning : settings.warnings()) warn(warning);
   Sockets sockets(settings, is_called_memcached);
   if (!settings.has("name"))
     settings.assign(find_setting("name"), "--name", sockets.segment_name());
-  if (const auto names = settings.ignored(); !names.empty()) {
-    warn(fmt::format("these only tune memcached's internals, and have no effect: {}",
-                     fmt::join(names, ", ")));
-  }
+  if (needs_login(settings, sockets)) warn_of_other_listeners(settings);
   const std::optional<User> user = user_to_become(settings);
   const Notifier notifier;
-  return invocation.only_check ? check(settings, sockets, user)
-                               : serve(settings, sockets, user, read_settings, notifier);
+  return invocation.action == Invocation::Action::kCheck
+             ? check(settings, sockets, user)
+             : serve(settings, sockets, user, read_settings, notifier);
+}
+
+int print(const std::string& text) {
+  return std::fputs(text.c_str(), stdout) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int act_on(const Invocation& invocation, bool is_called_memcached) {
+  switch (invocation.action) {
+    case Invocation::Action::kLicense:
+      return print(kLicenses);
+    case Invocation::Action::kVersion:
+      return print(version_text(is_called_memcached));
+    case Invocation::Action::kHelp:
+      return print(help_text(is_called_memcached));
+    default:
+      return run_server(invocation, is_called_memcached);
+  }
 }
 
 }  // namespace
@@ -137,8 +169,8 @@ int main(int argc, char** argv) {
     return skerry::ring_tool::run(argc - 1, argv + 1);
   const std::string_view path = argc > 0 ? argv[0] : "";
   const bool is_called_memcached = path.substr(path.rfind('/') + 1) == "memcached";
-  skerry::Invocation invocation;
-  return xseg::run_command_line(
-      "skerry", argc, argv, [&](CLI::App& app) { skerry::add_flags(app, invocation); },
-      [&] { return skerry::act_on(invocation, is_called_memcached); });
+  return xseg::run_and_report("skerry", [&] {
+    const std::vector<std::string> words(argv + std::min(argc, 1), argv + argc);
+    return skerry::act_on(skerry::read_command_line(words), is_called_memcached);
+  });
 }

@@ -7,6 +7,7 @@
 #include "peers/common/items/settings.hpp"
 #include "peers/common/ring_store/flags.hpp"
 #include "peers/common/storage/settings.hpp"
+#include "tools/skerry/ring/local_secret.hpp"
 #include "tools/skerry/ring/survey.hpp"
 #include "xseg/binding.hpp"
 
@@ -57,13 +58,10 @@ ring::StoreSettings store_of(const Settings& settings, std::vector<std::string> 
                        [](const std::string& flag) {
                          return flag.starts_with("--ring=") || flag.starts_with("--etcd-");
                        });
-  xseg::read_words(
-      words,
-      [&](CLI::App& app) {
-        flags.add_to(app);
-        files.add_flag(app);
-      },
-      [](const std::string&) {});
+  xseg::read_words(words, [&](CLI::App& app) {
+    flags.add_to(app);
+    files.add_flag(app);
+  });
   return flags.settings(files);
 }
 
@@ -71,6 +69,11 @@ ring::StoreSettings store_of(const Settings& settings, std::vector<std::string> 
 
 bool has_cached(const Settings& settings) {
   return settings.has("backends") ? settings.has("near-cache") : !settings.is_on("no-cache");
+}
+
+bool needs_login(const Settings& settings, const Sockets& sockets) {
+  return settings.has("auth-file") || settings.is_on("enable-sasl") ||
+         sockets.requires_certificates();
 }
 
 Plan::Plan(const Settings& settings, const Sockets& sockets,
@@ -166,6 +169,9 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
               "pidfile", "logfile", "threads", "cpus"})) {
       replicator.arguments.push_back("--node-flag=" + flag);
     }
+    // A new node gets no -l, so "mtls:" there would not make it ask for certificates.
+    if (sockets.requires_certificates() && settings.number("ssl_verify_mode", 0) < 2)
+      replicator.arguments.emplace_back("--node-flag=--extended=ssl_verify_mode=2");
   }
   const std::string next = "--next=" + replicator.port;
 
@@ -180,7 +186,8 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
   ring = {replicator.port,
           sockets.ring_address(),
           store_of(settings, opened),
-          {bridge.port, bridge.program, secured, bridge.inherited}};
+          {bridge.port, bridge.program, secured, bridge.inherited},
+          security.flags().empty() && needs_login(settings, sockets)};
   append(bridge.arguments, secured);
   // A parcel is a little larger than the largest value in it.
   const size_t largest = std::max(settings.number("max-item-size", 0), size_t{4} << 20);
@@ -223,12 +230,14 @@ std::vector<std::string> Plan::open_secrets(PeerPlan& peer, const std::vector<st
 }
 
 void Plan::pass_on(const Sockets& sockets) {
-  const auto pass = [](PeerPlan& to, std::string_view flag, const net::Listener& listener) {
-    to.arguments.push_back(fmt::format("{}={}", flag, listener.fd()));
+  const auto pass = [](PeerPlan& to, std::string_view flag, const net::Listener& listener,
+                       const std::string& prefixes = {}) {
+    to.arguments.push_back(fmt::format("{}={}{}", flag, prefixes, listener.fd()));
     to.inherited.push_back(listener.fd());
   };
-  for (const auto& [listener, is_tls] : sockets.bound()) {
-    pass(peer("frontend"), is_tls ? "--tls-listen-fd" : "--listen-fd", listener);
+  for (const auto& [listener, options] : sockets.bound()) {
+    pass(peer("frontend"), options.is_tls() ? "--tls-listen-fd" : "--listen-fd", listener,
+         options.prefixes());
   }
   for (const net::Listener& listener : sockets.bound_for_nbd()) {
     pass(peer("nbd"), "--listen-fd", listener);
@@ -242,6 +251,13 @@ void Plan::pass_on(const Sockets& sockets) {
       pass(peer("dns"), is_udp ? "--udp-fd" : "--listen-fd", listener);
     }
   }
+}
+
+void Plan::secure_ring() {
+  if (!ring || !ring->uses_local_secret) return;
+  secret_files.push_back(ring_tool::open_or_make_local_secret(ring->store.place));
+  ring_tool::give_secret(ring->bridge, secret_files.back());
+  ring_tool::give_secret(peer(ring->bridge.port), secret_files.back());
 }
 
 PeerPlan& Plan::peer(std::string_view port) {

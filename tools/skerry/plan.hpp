@@ -43,10 +43,13 @@ struct RingPlan {
   std::string port;  // Of the replicator.
   std::string address;
   ring::StoreSettings store;
-  PeerPlan bridge;  // With only the flags that secure its links.
+  PeerPlan bridge;                 // With only the flags that secure its links.
+  bool uses_local_secret = false;  // See ring/local_secret.hpp.
 };
 
 bool has_cached(const Settings& settings);
+// By a password, or on some listener by a certificate.
+bool needs_login(const Settings& settings, const Sockets& sockets);
 
 // The segment and the peers that the settings call for. Make it before giving up root: it opens
 // the programs, and the files that hold keys and passwords.
@@ -57,6 +60,8 @@ struct Plan {
 
   // Passes on the sockets that are bound by now.
   void pass_on(const Sockets& sockets);
+  // Gives the ring's bridge its local secret, if it uses one. Call it after giving up root.
+  void secure_ring();
 
   std::string segment;
   size_t transport_bytes;

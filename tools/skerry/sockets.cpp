@@ -26,12 +26,26 @@ std::string ring_place(const Settings& settings) {
                                      : net::kLoopback;
 }
 
+// An empty -l or -s, as from a variable that is not set, must not open the server to other hosts.
+bool uses_loopback(const Settings& settings, bool everywhere) {
+  if (settings.has("listen") || settings.has("unix-socket")) return false;
+  return !everywhere || settings.is_void("listen") || settings.is_void("unix-socket");
+}
+
+std::string note_on(net::ListenerOptions options) {
+  std::vector<std::string_view> words;
+  if (options.is_tls()) words.emplace_back(options.tls == net::Tls::kClientCert ? "mTLS" : "TLS");
+  if (options.dialect == net::Dialect::kAscii) words.emplace_back("ascii");
+  if (options.dialect == net::Dialect::kBinary) words.emplace_back("binary");
+  return words.empty() ? "" : fmt::format(" ({})", fmt::join(words, ", "));
+}
+
 }  // namespace
 
 Sockets::Sockets(const Settings& settings, bool everywhere)
     : settings_(settings),
-      is_default_(!everywhere && !settings.has("listen") && !settings.has("unix-socket")),
-      port_(static_cast<uint16_t>(settings.number("port", net::kDefaultPort))),
+      is_default_(uses_loopback(settings, everywhere)),
+      port_(settings.has("port") ? std::stoi(settings.text("port")) : net::kDefaultPort),
       backlog_(static_cast<int>(settings.number("listen-backlog", net::kDefaultBacklog))),
       mask_(static_cast<mode_t>(settings.number("unix-mask", S_IRWXU))),
       path_(settings.text("unix-socket")) {
@@ -48,14 +62,14 @@ Sockets::Sockets(const Settings& settings, bool everywhere)
         "--ring-listen is beyond loopback, so anyone on the way could read and change the data. "
         "Give --secret-file or --ring-cert, or else --insecure.");
   }
-  const bool uses_tls = settings.is_on("enable-ssl");
   if (path_.empty()) {
     std::vector<std::string> places = settings.list("listen");
-    if (places.empty()) places.emplace_back(everywhere ? "" : net::kLoopback);
-    places_ = net::resolve_places(places, port_, uses_tls);
-  } else if (uses_tls) {
-    throw xseg::UsageError("-Z is for TCP, which -s turns off. Leave out one of them.");
+    if (places.empty()) places.emplace_back(is_default_ ? net::kLoopback : "*");
+    places_ = net::resolve_places(places, port_, settings.is_on("enable-ssl"));
+    if (places_.empty()) throw xseg::UsageError("-l names nothing");
   }
+  if (settings.has("ring") && (port_ == net::kAnyPort || has_any_port()))
+    throw xseg::UsageError("a node publishes its clients' port before it listens. Name that port.");
   refuse_overlaps();
 }
 
@@ -82,6 +96,18 @@ void Sockets::refuse_overlaps() const {
   take(http_, "--http");
 }
 
+bool Sockets::has_any_port() const {
+  return std::ranges::any_of(
+      places_, [](const net::Place& place) { return place.addresses.front().port() == 0; });
+}
+
+bool Sockets::requires_certificates() const {
+  const auto mode = static_cast<unsigned>(settings_.number("ssl_verify_mode", 0));
+  return std::ranges::any_of(places_, [mode](const net::Place& place) {
+    return place.options.requires_certificate(mode);
+  });
+}
+
 void Sockets::bind_ports() {
   bound_ = net::bind_places(places_);
   if (nbd_ && !nbd_->is_path()) bound_for_nbd_ = nbd_->bind(mask_);
@@ -93,7 +119,7 @@ void Sockets::bind_ports() {
 
 void Sockets::bind_paths() {
   if (nbd_ && nbd_->is_path()) bound_for_nbd_ = nbd_->bind(mask_);
-  if (!path_.empty()) bound_.push_back({net::Listener::bind_path(path_, mask_), false});
+  if (!path_.empty()) bound_.push_back({net::Listener::bind_path(path_, mask_), {}});
 }
 
 void Sockets::open() const {
@@ -118,7 +144,8 @@ std::string Sockets::ring_address() const {
 // Clients on other hosts come first, and are told the host that other nodes are.
 std::string Sockets::client_address() const {
   if (settings_.has("client-address")) {
-    const auto [host, port] = net::Address::split(settings_.text("client-address"), port_);
+    const auto [host, port] =
+        net::Address::split(settings_.text("client-address"), static_cast<uint16_t>(port_));
     return place_of(host, port);
   }
   for (const net::Place& place : places_) {
@@ -142,6 +169,7 @@ std::string Sockets::segment_name() const {
   std::erase_if(name, [](char c) { return c == '[' || c == ']'; });
   std::replace_if(
       name.begin(), name.end(), [](char c) { return c == ':' || c == '%'; }, '_');
+  if (places_.front().addresses.front().port() == 0) name += fmt::format("-pid{}", ::getpid());
   return fmt::format("{}-net{}", name, space.st_ino);
 }
 
@@ -150,13 +178,24 @@ std::string Sockets::description() const {
   const auto add = [&parts](const net::Address& address, std::string_view note) {
     parts.push_back(fmt::format("{}{}", text_of(address), note));
   };
-  for (const Bound& socket : bound_) add(socket.listener.address(), socket.is_tls ? " (TLS)" : "");
+  for (const Bound& socket : bound_) add(socket.listener.address(), note_on(socket.options));
   if (is_default_) parts.emplace_back("(loopback only; add -l 0.0.0.0 to serve other hosts)");
   for (const net::Listener& listener : bound_for_nbd_) add(listener.address(), " (NBD)");
   for (const net::Listener& listener : bound_for_ring_) add(listener.address(), " (ring)");
   for (const net::Listener& listener : dns_udp_) add(listener.address(), " (DNS)");
   for (const net::Listener& listener : bound_for_http_) add(listener.address(), " (HTTP)");
   return fmt::format("{}", fmt::join(parts, " "));
+}
+
+std::string Sockets::port_list() const {
+  std::string text;
+  for (const Bound& socket : bound_) {
+    const net::Address& address = socket.listener.address();
+    if (address.is_path()) continue;
+    text += fmt::format("TCP {}: {}\n", address.storage.ss_family == AF_INET6 ? "INET6" : "INET",
+                        address.port());
+  }
+  return text;
 }
 
 std::map<std::string, std::string> Sockets::shown() const {

@@ -14,6 +14,9 @@ class Sockets {
   // Only works out the addresses. With no -l they are loopback, or all if `everywhere`.
   Sockets(const Settings& settings, bool everywhere);
 
+  // Whether some listener requires a client certificate.
+  bool requires_certificates() const;
+
   // A low port may need root. A Unix socket is bound after that is given up, to be the user's.
   void bind_ports();
   void bind_paths();
@@ -34,15 +37,18 @@ class Sockets {
   std::string segment_name() const;
   // For the start line.
   std::string description() const;
+  // The clients' TCP ports, as memcached writes them to $MEMCACHED_PORT_FILENAME.
+  std::string port_list() const;
   // For `stats settings`.
   std::map<std::string, std::string> shown() const;
 
  private:
   void refuse_overlaps() const;
+  bool has_any_port() const;
 
   const Settings& settings_;
   bool is_default_;
-  uint16_t port_;
+  int port_;  // It may be net::kAnyPort.
   int backlog_;
   mode_t mask_;
   std::string path_;

@@ -1,3 +1,3 @@
 skerry_library(common_net
-  SOURCES acceptor.cpp address.cpp listener.cpp places.cpp stream.cpp
+  SOURCES acceptor.cpp address.cpp listener.cpp listener_options.cpp places.cpp stream.cpp
   PUBLIC xseg common_bytes common_security)

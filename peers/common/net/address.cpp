@@ -14,27 +14,39 @@
 
 #include "xseg/command_line.hpp"
 #include "xseg/os/error.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace net {
 
-std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16_t default_port) {
-  uint16_t port = default_port;
-  std::string_view host = place;
-  const size_t colon = host.rfind(':');
+std::pair<std::string, std::optional<std::string>> Address::split_text(std::string_view place) {
+  std::optional<std::string> port;
+  const size_t colon = place.rfind(':');
   const bool has_port =
-      host.starts_with('[') ? host.find("]:") + 1 == colon : host.find(':') == colon;
+      place.starts_with('[') ? place.find("]:") + 1 == colon : place.find(':') == colon;
   if (colon != std::string_view::npos && has_port) {
-    const auto [end, error] = std::from_chars(host.begin() + colon + 1, host.end(), port);
-    if (error != std::errc() || end != host.end()) port = 0;
-    host = host.substr(0, colon);
+    std::string_view digits = xseg::trimmed(place.substr(colon + 1));
+    if (digits.starts_with('+')) digits.remove_prefix(1);  // As strtol does, in memcached.
+    port = digits;
+    place = place.substr(0, colon);
+  }
+  if (place.starts_with('[') && place.ends_with(']')) place = place.substr(1, place.size() - 2);
+  return {std::string(place), port};
+}
+
+std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16_t default_port) {
+  const auto [host, text] = split_text(place);
+  uint16_t port = default_port;
+  if (text) {
+    const char* const last = text->data() + text->size();
+    const auto [end, error] = std::from_chars(text->data(), last, port);
+    if (error != std::errc() || end != last) port = 0;
   }
   if (port == 0) {
     throw xseg::UsageError(
         fmt::format("there is no port in {}. Give one from 1 to 65535, such as HOST:PORT.",
                     xseg::quoted(place)));
   }
-  if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
-  return {std::string(host), port};
+  return {host, port};
 }
 
 namespace {
@@ -57,6 +69,10 @@ std::filesystem::path true_path(const std::filesystem::path& path) {
 
 std::vector<Address> Address::resolve(const std::string& place, uint16_t default_port) {
   const auto [host, port] = split(place, default_port);
+  return resolve_host(host, port);
+}
+
+std::vector<Address> Address::resolve_host(const std::string& host, uint16_t port) {
   addrinfo hints{};
   hints.ai_socktype = SOCK_STREAM;
   hints.ai_flags = AI_NUMERICSERV | AI_PASSIVE;
@@ -114,7 +130,7 @@ bool Address::is_wildcard() const {
 bool Address::overlaps(const Address& other) const {
   if (storage.ss_family != other.storage.ss_family || port() != other.port()) return false;
   if (is_path()) return true_path(text()) == true_path(other.text());
-  return is_wildcard() || other.is_wildcard() || text() == other.text();
+  return port() != 0 && (is_wildcard() || other.is_wildcard() || text() == other.text());
 }
 
 // Both kinds of IP address have their port in one place.

@@ -3,6 +3,7 @@
 #include <sys/socket.h>
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -14,11 +15,15 @@ namespace net {
 // An IPv4 or IPv6 address and port, or the path of a Unix socket.
 struct Address {
   // Every address of "host", "host:port" or "[IPv6]:port". An empty host is every interface. This
-  // and the next two throw xseg::Error.
+  // and the next three throw xseg::Error.
   static std::vector<Address> resolve(const std::string& place, uint16_t default_port);
+  // With port zero, a socket that is bound to one of them gets a free port.
+  static std::vector<Address> resolve_host(const std::string& host, uint16_t port);
   // The host and the port of such a place, with no look-up.
   static std::pair<std::string, uint16_t> split(const std::string& place, uint16_t default_port);
   static Address of_path(const std::string& path);
+  // As `split`, but the port is left as text, if there is one.
+  static std::pair<std::string, std::optional<std::string>> split_text(std::string_view place);
   // The two ends of a socket.
   static Address local_of(int fd);
   static Address remote_of(int fd);

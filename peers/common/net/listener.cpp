@@ -61,6 +61,8 @@ int bind_socket(const Address& address, int type, xseg::Fd& fd) {
   xseg::keep_trying(std::chrono::seconds(1), [&] {
     if (address.is_path()) remove_if_abandoned(address);
     error = ::bind(fd.get(), address.get(), address.size) == 0 ? 0 : errno;
+    // Scripts wait for a Unix socket's file and then connect, so it listens at once.
+    if (error == 0 && address.is_path() && ::listen(fd.get(), SOMAXCONN) != 0) error = errno;
     return error != EADDRINUSE;
   });
   return error;
@@ -93,7 +95,8 @@ std::vector<Listener> Listener::bind(const std::vector<Address>& addresses, int 
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
     if (is_missing && ++missing < addresses.size()) continue;
     if (error != 0) throw_cannot_listen(address, error, flag);
-    listeners.push_back({address, std::move(fd), flag});
+    const Address bound = address.port() == 0 ? Address::local_of(fd.get()) : address;
+    listeners.push_back({bound, std::move(fd), flag});
   }
   return listeners;
 }

@@ -7,7 +7,8 @@
 
 namespace net {
 
-// A server socket. It refuses clients until `open`, and until then another can take its address.
+// A server socket. A TCP socket refuses clients until `open`, and until then another can take its
+// address. A Unix socket queues clients from the start.
 // Failures throw xseg::Error, which names `flag`, or else the flags of memcached.
 class Listener {
  public:

@@ -1,30 +1,65 @@
 #include "peers/common/net/places.hpp"
 
-#include <map>
+#include <algorithm>
 
 #include <fmt/format.h>
 
 #include "xseg/command_line.hpp"
+#include "xseg/log.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace net {
+namespace {
 
-std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_t default_port,
+Place resolve_entry(std::string_view entry, int default_port, bool uses_tls) {
+  const ListenerOptions options = ListenerOptions::take_from(entry, uses_tls);
+  const auto [host, port_text] = Address::split_text(entry);
+  const bool is_any_port =
+      port_text ? *port_text == "0" || *port_text == "-1" : default_port == kAnyPort;
+  const uint16_t port =
+      is_any_port ? uint16_t{0}
+                  : Address::split(std::string(entry), static_cast<uint16_t>(default_port)).second;
+  return {Address::resolve_host(host == "*" ? "" : host, port), options};
+}
+
+// Takes out the addresses that overlap those of earlier places. If that leaves clients without what
+// the entry asks for, it warns, or throws if nothing is left.
+void drop_overlaps(Place& place, const std::vector<Place>& earlier_places) {
+  std::string conflict;
+  for (const Place& earlier : earlier_places) {
+    for (const Address& taken : earlier.addresses) {
+      std::erase_if(place.addresses, [&](const Address& address) {
+        if (!address.overlaps(taken)) return false;
+        if (address.is_wildcard() && !taken.is_wildcard()) {
+          conflict = fmt::format("-l {} overlaps {}", address.text(), taken.text());
+        } else if (place.options != earlier.options) {
+          conflict = fmt::format("-l has {} {}", address.text(),
+                                 place.options.is_tls() != earlier.options.is_tls()
+                                     ? "both with TLS and without"
+                                     : "twice, with different prefixes");
+        }
+        return true;
+      });
+    }
+  }
+  if (conflict.empty()) return;
+  if (place.addresses.empty()) throw xseg::UsageError(conflict + ". Give each its own port.");
+  xseg::log(xseg::Level::kWarning, conflict + ". The earlier entry is used.");
+}
+
+}  // namespace
+
+std::vector<Place> resolve_places(const std::vector<std::string>& names, int default_port,
                                   bool uses_tls) {
   std::vector<Place> places;
-  std::map<std::string, bool> has_tls;
   for (std::string name : names) {
-    const std::string_view exemption = "notls:";
-    const bool is_exempt = name.starts_with(exemption);
-    if (is_exempt) name.erase(0, exemption.size());
-    Place place{{}, uses_tls && !is_exempt};
-    for (const Address& address : Address::resolve(name, default_port)) {
-      const auto [known, is_new] = has_tls.emplace(address.text(), place.is_tls);
-      if (is_new) place.addresses.push_back(address);
-      if (known->second == place.is_tls) continue;
-      throw xseg::UsageError(fmt::format(
-          "-l has {} both with TLS and without. Give each its own port.", address.text()));
+    std::ranges::replace(name, ';', ',');
+    for (const std::string_view part : xseg::split_at_commas(name)) {
+      if (xseg::trimmed(part).empty()) continue;
+      Place place = resolve_entry(xseg::trimmed(part), default_port, uses_tls);
+      drop_overlaps(place, places);
+      if (!place.addresses.empty()) places.push_back(std::move(place));
     }
-    if (!place.addresses.empty()) places.push_back(std::move(place));
   }
   return places;
 }
@@ -33,7 +68,7 @@ std::vector<Bound> bind_places(const std::vector<Place>& places, std::span<xseg:
   std::vector<Bound> bound;
   for (const Place& place : places) {
     for (Listener& listener : Listener::bind(place.addresses, lent))
-      bound.push_back({std::move(listener), place.is_tls});
+      bound.push_back({std::move(listener), place.options});
   }
   return bound;
 }

@@ -1,10 +1,12 @@
 #pragma once
 
 #include "peers/common/net/listener.hpp"
+#include "peers/common/net/listener_options.hpp"
 
 namespace net {
 
 constexpr uint16_t kDefaultPort = 11211;
+constexpr int kAnyPort = -1;  // The kernel chooses a free one.
 constexpr uint16_t kLinkPort = 7400;
 constexpr uint16_t kDnsPort = 53;
 constexpr uint16_t kHttpPort = 9150;
@@ -17,17 +19,19 @@ std::string on_loopback_if_port(const std::string& place);
 // One entry of -l.
 struct Place {
   std::vector<Address> addresses;
-  bool is_tls;
+  ListenerOptions options;
 };
 
 struct Bound {
   Listener listener;
-  bool is_tls;
+  ListenerOptions options;
 };
 
-// Each name is as for Address::resolve, and "notls:" before it exempts it from TLS. An address that
-// is repeated counts once, and no place is empty. This and the next throw xseg::Error.
-std::vector<Place> resolve_places(const std::vector<std::string>& names, uint16_t default_port,
+// Each name is a list of entries with ";" between them. An entry is a listener's options, and then
+// a place as for Address::resolve, where the host "*" is every interface and the port 0 or -1 is
+// any free one. `default_port` may be kAnyPort. Of addresses that overlap the first counts, and no
+// place is empty. This and the next throw xseg::Error.
+std::vector<Place> resolve_places(const std::vector<std::string>& names, int default_port,
                                   bool uses_tls);
 // See Listener::bind for `lent`.
 std::vector<Bound> bind_places(const std::vector<Place>& places, std::span<xseg::Fd> lent = {});

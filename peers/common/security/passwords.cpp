@@ -26,31 +26,34 @@ Passwords::Passwords(std::string_view text, const std::string& path, Format form
   for (const std::string_view line : xseg::lines_of(text, path)) {
     ++number;
     if (xseg::trimmed(line).empty() || line.starts_with('#')) continue;
+    const auto about_line = [&](std::string_view words) {
+      return fmt::format("{} line {}: {}", xseg::quoted(path), number, words);
+    };
     const size_t colon = line.find(':');
-    if (colon == std::string_view::npos || colon == 0 || colon + 1 == line.size()) {
-      throw xseg::Error(
-          fmt::format("{} line {}: write each line as user:password", xseg::quoted(path), number));
+    if (colon == std::string_view::npos && format == Format::kAuthFile)
+      throw xseg::Error(about_line("write each line as user:password"));
+    const std::string_view user = line.substr(0, colon);
+    const std::string_view password = line.substr(std::min(user.size() + 1, line.size()));
+    if (user.empty() || xseg::trimmed(password).empty()) {
+      warnings_.push_back(about_line("skipped, because it lacks a user or a password"));
+      continue;
     }
-    if (format == Format::kAuthFile && line.find(' ') != std::string_view::npos) {
-      throw xseg::Error(fmt::format(
-          "{} line {}: a text login cannot carry a space. Remove it from the user and the "
-          "password, and from the end of the line.",
-          xseg::quoted(path), number));
+    if (format == Format::kAuthFile && user.find(' ') != std::string_view::npos) {
+      warnings_.push_back(about_line("skipped, because a text login's user cannot hold a space"));
+      continue;
     }
-    std::vector users{line.substr(0, colon)};
-    std::vector passwords{line.substr(colon + 1)};
-    if (format == Format::kSaslDatabase) {
-      if (users[0].ends_with(realm)) users.push_back(users[0].substr(0, colon - realm.size()));
-      passwords.push_back(passwords[0].substr(0, passwords[0].find(':')));
+    if (xseg::trimmed(user) != user || xseg::trimmed(password) != password) {
+      warnings_.push_back(
+          about_line("white space at either end of the user or the password is part of it"));
     }
-    for (const std::string_view user : users) {
-      for (const std::string_view password : passwords)
-        digests_.push_back(digest_of(user, password));
-    }
+    digests_.push_back(digest_of(user, password));
+    if (format == Format::kSaslDatabase && user.ends_with(realm))
+      digests_.push_back(digest_of(user.substr(0, user.size() - realm.size()), password));
   }
   if (digests_.empty()) {
-    throw xseg::Error(
-        fmt::format("{} names no user. Add a line user:password.", xseg::quoted(path)));
+    throw xseg::Error(fmt::format("{} names no user{}. Add a line user:password.",
+                                  xseg::quoted(path),
+                                  warnings_.empty() ? "" : " (" + warnings_.front() + ")"));
   }
 }
 

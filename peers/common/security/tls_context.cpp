@@ -57,11 +57,8 @@ void judge_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFi
   constexpr std::array kModes{SSL_VERIFY_NONE, SSL_VERIFY_PEER, kRequire,
                               kRequire | SSL_VERIFY_CLIENT_ONCE};
   SSL_CTX_set_verify(context, kModes.at(settings.verify_mode), nullptr);
-  if (settings.ca_cert.empty()) {
-    require(settings.verify_mode == 0, "ssl_verify_mode needs ssl_ca_cert, to judge clients by");
-    return;
-  }
-  trust(context, settings.ca_cert, files);
+  // With no authority, every certificate is refused.
+  if (!settings.ca_cert.empty()) trust(context, settings.ca_cert, files);
 }
 
 // Both ends name their key so. Another way of making it would need another name.

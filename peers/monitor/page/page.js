@@ -9,6 +9,7 @@ const part = (id) => document.getElementById(id);
 
 function drawHotKeys(tap) {
   if (tap === null) return [note("Plug in a tap to see them: start skerry-tap, and run xseg plug.")];
+  if (tap.needs_login) return [note("Keys are not shown here, because clients need a login. xseg report shows them on the server.")];
   if (tap.withheld) return [note("Keys are shown only on loopback. Start with --http-keys to show them here.")];
   const keys = table([
     ["Key", "text", (row) => row.key],

@@ -29,12 +29,12 @@ constexpr uint64_t kMonth = seconds_in(xseg::limits::kLongestSpan);
 
 // clang-format off
 constexpr auto kCatalog = std::to_array<Setting>({
-  {"port", 'p', kNumber, kSkerry, "The TCP port (default 11211)", 0, UINT16_MAX},
-  {"listen", 'l', kList, kSkerry, "Where to listen: [notls:]HOST[:PORT],... (default 127.0.0.1)"},
+  {"port", 'p', kPort, kSkerry, "The TCP port (default 11211)", 0, UINT16_MAX},
+  {"listen", 'l', kList, kSkerry, "Where to listen: [PREFIX:]HOST[:PORT],... (default 127.0.0.1)"},
   {"unix-socket", 's', kText, kSkerry, "Listen on this Unix socket, and not on TCP"},
   {"unix-mask", 'a', kOctal, kSkerry, "The Unix socket's permissions (default 700)"},
   {"listen-backlog", 'b', kNumber, kSkerry, "Connections waiting to be accepted (default 1024)",
-   1, INT32_MAX},
+   0, INT32_MAX},
   {"protocol", 'B', kChoice, kFrontend, "auto, ascii or binary (default auto)", 0, 0,
    "auto ascii binary auto-negotiate=auto"},
   {"conn-limit", 'c', kNumber, kFrontend, "The most connections (default 1024)", 1,
@@ -42,11 +42,11 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"max-reqs-per-event", 'R', kNumber, kFrontend,
    "Requests that one connection has under way (default and most 256)", 1, INT32_MAX},
   {"memory-limit", 'm', kMebibytes, kCached, "MiB for items and index, reserved (default 64)",
-   Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20},
+   Geometry::kMinBytes >> 20, INT32_MAX},
   {"max-item-size", 'I', kSize, kItemPeers, "The largest value, such as 512k (default 1m)",
    1024, xseg::limits::kValueBytes},
   {"threads", 't', kNumber, kThreadedPeers, "Threads of each peer (default: half the cores, 1 to 8)",
-   1, xseg::limits::kThreads},
+   1, INT32_MAX},
   {"cpus", 0, kText, kEveryPeer, "CPUs that each peer's threads take in turn, such as 0-3,8"},
   {"numa", 0, kChoice, kEveryPeer, "auto, interleave or off (default auto)", 0, 0,
    "auto interleave off"},
@@ -86,7 +86,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
    "Percent of the buckets above which dirty data is flushed (default 50)", 0, 100},
   {"nbd", 0, kText, kSkerry, "Serve the volumes by NBD at HOST[:PORT], or on a Unix socket's path"},
   {"volume", 0, kList, kNbd, "A volume, as NAME:SIZE; repeat for more. The first is the default"},
-  {"insecure", 0, kSwitch, kSkerry, "Let --nbd, or a ring with no secret, go beyond loopback"},
+  {"insecure", 0, kSwitch, kSkerry, "Let --nbd go beyond loopback, or a ring's links have no secret"},
 
   {"backends", 0, kList, kProxy, "Proxy to these memcached servers: HOST:PORT[:WEIGHT][ NAME],..."},
   {"replicas", 0, kNumber, kProxy, "How many of them keep each key (default 1)", 1,
@@ -205,9 +205,18 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"slab_automove_window"}, {"slab_automove_freeratio"}, {"slab_chunk_max"}, {"slab_sizes"},
   {"chunked_items"}, {"inline_ascii_resp"}, {"read_buf_mem_limit"}, {"resp_obj_mem_limit"},
   {"watcher_logbuf_size"}, {"worker_logbuf_size"}, {"ssl_wbuf_size"}, {"ssl_kernel_tls"},
+  {"relaxed_privileges"},
+  // These do nothing in memcached either, without ext_path or proxy_config.
+  {"ext_page_size"}, {"ext_wbuf_size"}, {"ext_threads"}, {"ext_io_depth"}, {"ext_item_size"},
+  {"ext_item_age"}, {"ext_low_ttl"}, {"ext_recache_rate"}, {"ext_compact_under"},
+  {"ext_drop_under"}, {"ext_max_sleep"}, {"ext_max_frag"}, {"ext_drop_unread"},
+  {"proxy_arg"}, {"proxy_uring"}, {"proxy_memprofile"},
 
-  {"sock_cookie_id", 0, kAnything, kRefused},
-  {"drop_privileges", 0, kAnything, kRefused},
+  // modes.cpp refuses or warns of these.
+  {"ext_path", 0, kAnything, kSkerry},
+  {"proxy_config", 0, kAnything, kSkerry},
+  {"sock_cookie_id", 0, kAnything, kSkerry},
+  {"drop_privileges", 0, kAnything, kSkerry},
 });
 // clang-format on
 
@@ -236,23 +245,19 @@ size_t edit_distance(std::string_view from, std::string_view to) {
 std::span<const Setting> catalog() { return kCatalog; }
 
 const Setting& find_setting(std::string_view name) {
-  const std::string wanted = with_dashes(name.substr(0, 64));
+  const std::string wanted = with_dashes(name);
   for (const Setting& setting : kCatalog) {
     if (setting.name.size() == wanted.size() && flag_of(setting) == wanted) return setting;
   }
-  const auto distance = [&](const Setting& setting) {
-    return edit_distance(wanted, flag_of(setting));
-  };
-  const Setting& nearest = *std::min_element(
-      kCatalog.begin(), kCatalog.end(),
-      [&](const Setting& a, const Setting& b) { return distance(a) < distance(b); });
+  throw xseg::UsageError(fmt::format("there is no setting {}. The nearest is {}.",
+                                     xseg::quoted(name), nearest_setting(name).name));
+}
 
-  if (wanted.starts_with("ext-")) {
-    throw xseg::UsageError(fmt::format(
-        "{} is part of extstore, which Skerry does not have. Leave it out.", xseg::quoted(name)));
-  }
-  throw xseg::UsageError(
-      fmt::format("there is no setting {}. The nearest is {}.", xseg::quoted(name), nearest.name));
+const Setting& nearest_setting(std::string_view name) {
+  const std::string wanted = with_dashes(name.substr(0, 64));
+  return *std::ranges::min_element(kCatalog, {}, [&](const Setting& setting) {
+    return edit_distance(wanted, flag_of(setting));
+  });
 }
 
 std::string flag_of(const Setting& setting) { return with_dashes(setting.name); }

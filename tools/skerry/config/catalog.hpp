@@ -14,6 +14,7 @@ struct Setting {
     kSwitch,
     kCount,  // A switch that may be repeated.
     kNumber,
+    kPort,  // A number, or -1 for any free port.
     kSize,
     kMebibytes,
     kDuration,
@@ -47,13 +48,14 @@ struct Setting {
     kThreadedPeers = kItemPeers | kNbd | kProxy,
     kEveryPeer = kThreadedPeers | kReplicator | kBridge | kDns | kMonitor,
     kIgnored = 2048,
-    kRefused = 4096,
   };
 
   bool is_for(Use peer) const { return (static_cast<int>(use) & static_cast<int>(peer)) != 0; }
   bool may_be_bare() const {
     return kind == Kind::kSwitch || kind == Kind::kSwitchOrChoice || kind == Kind::kAnything;
   }
+  // memcached has it too, as a flag or for -o.
+  bool is_memcacheds() const { return letter != 0 || help.empty(); }
 
   std::string_view name;  // A dash and an underscore are the same in it.
   char letter = 0;        // If there is none, and no help, it is given with -o.
@@ -69,6 +71,8 @@ std::span<const Setting> catalog();
 
 // Throws xseg::UsageError, with the nearest name, if there is none.
 const Setting& find_setting(std::string_view name);
+// The one whose name is most like this.
+const Setting& nearest_setting(std::string_view name);
 
 // The name with dashes.
 std::string flag_of(const Setting& setting);

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "tools/skerry/config/memcached_values.hpp"
 #include "tools/skerry/config/values.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/directory.hpp"
@@ -24,26 +25,39 @@ std::vector<std::string_view> entries_of(std::string_view text) {
 
 }  // namespace
 
-void Settings::assign(const Setting& setting, std::string_view shown, std::string_view value) {
+std::string Settings::read_value(const Setting& setting, std::string_view shown,
+                                 std::string_view value, Syntax syntax) {
+  try {
+    return checked_value(setting, shown, value);
+  } catch (const xseg::UsageError& refusal) {
+    const auto meant =
+        syntax == Syntax::kMemcached ? as_memcached_reads(setting, value) : std::nullopt;
+    if (!meant) throw;
+    std::string checked;
+    try {
+      checked = checked_value(setting, shown, *meant);
+    } catch (const xseg::UsageError&) {
+      throw xseg::UsageError(refusal.what());  // It quotes what the user wrote.
+    }
+    warn(fmt::format("reading {} {} as {}, as memcached does", shown, xseg::quoted(value), *meant));
+    return checked;
+  }
+}
+
+void Settings::assign(const Setting& setting, std::string_view shown, std::string_view value,
+                      Syntax syntax) {
   // "-m 64" as one argument leaves a space in front.
   if (!xseg::trimmed(value).empty()) value = xseg::trimmed(value);
-  const std::string checked = checked_value(setting, shown, value);
-  if (setting.use == Use::kRefused && checked != "false") {
-    const std::string name = setting.letter == 0
-                                 ? std::string(shown)
-                                 : fmt::format("-{} (--{})", setting.letter, setting.name);
-    throw xseg::UsageError(name + " asks for something that Skerry does not do. Leave it out.");
+  if (syntax == Syntax::kMemcached && is_void_in_memcached(setting, value)) {
+    void_.insert(&setting);
+    return warn(fmt::format("ignoring {} {}", shown, xseg::quoted(value)));
   }
-  if (setting.name == "udp-port" && checked != "0") {
-    throw xseg::UsageError(
-        fmt::format("{} {} asks for UDP, which Skerry does not speak. Use -U 0, or leave it out.",
-                    shown, checked));
-  }
+  const std::string checked = read_value(setting, shown, value, syntax);
   if (setting.name == "name")
     xseg::Directory::check_name("segment", checked, xseg::limits::kSegmentNameBytes);
 
   if (setting.kind == Kind::kExtended) {
-    for (const std::string_view option : entries_of(checked)) assign_extended(option);
+    for (const std::string_view option : entries_of(checked)) assign_extended(option, syntax);
   } else if (setting.kind == Kind::kList) {
     const std::vector<std::string_view> parts = entries_of(checked);
     if (parts.empty()) throw xseg::UsageError(fmt::format("{} names nothing", shown));
@@ -59,23 +73,30 @@ void Settings::raise(const Setting& setting) {
   values_[&setting] = {std::to_string(std::min(number(setting.name, 0) + 1, setting.most))};
 }
 
-void Settings::assign_extended(std::string_view option) {
+void Settings::assign_extended(std::string_view option, Syntax syntax) {
   const size_t equals = option.find('=');
   const bool is_bare = equals == std::string_view::npos;
-  const bool is_negated = is_bare && option.starts_with("no_");
+  const bool is_negated = option.starts_with("no_");
   const std::string_view name = option.substr(0, equals);
   const Setting& setting = find_setting(name.substr(is_negated ? 3 : 0));
-  if (setting.kind == Kind::kExtended || (is_bare && !setting.may_be_bare())) {
+  if (setting.kind == Kind::kExtended || ((is_bare || is_negated) && !setting.may_be_bare())) {
     throw xseg::UsageError(
         fmt::format("-o {} needs a setting and its value, as in idle_timeout=60", name));
   }
-  assign(setting, name, is_bare ? (is_negated ? "false" : "true") : option.substr(equals + 1));
+  assign(setting, name,
+         is_negated ? "false"
+         : is_bare  ? "true"
+                    : option.substr(equals + 1),
+         syntax);
 }
 
 void Settings::fall_back_on(const Settings& other) {
   // A Unix socket turns TCP off, so it gives way to an address or a port that is given here.
-  const bool chooses_tcp = !has("unix-socket") && (has("listen") || number("port", 0) != 0);
+  const bool chooses_tcp =
+      !has("unix-socket") && (has("listen") || (has("port") && text("port") != "0"));
   values_.insert(other.values_.begin(), other.values_.end());
+  void_.insert(other.void_.begin(), other.void_.end());
+  warnings_.insert(warnings_.end(), other.warnings_.begin(), other.warnings_.end());
   if (chooses_tcp) erase("unix-socket");
 }
 

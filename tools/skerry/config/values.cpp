@@ -44,6 +44,9 @@ std::string checked_value(const Setting& setting, std::string_view shown, std::s
       if (value == "1" || value == "0") return value == "1" ? "true" : "false";
       require(value == "true" || value == "false", "true or false");
       break;
+    case kPort:
+      if (value == "-1") break;
+      [[fallthrough]];
     case kCount:
     case kNumber:
     case kSize:

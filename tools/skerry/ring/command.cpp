@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "peers/common/ring_store/flags.hpp"
+#include "tools/skerry/ring/local_secret.hpp"
 #include "tools/skerry/ring/orders.hpp"
 #include "tools/skerry/ring/survey.hpp"
 
@@ -40,9 +41,12 @@ class Invocation {
     if (!order_) throw xseg::UsageError("say what to do: status, split, leave or remove");
     std::signal(SIGPIPE, SIG_IGN);
     const ring::StoreSettings settings = store_.settings({});
+    const xseg::Fd secret =
+        security_.flags().empty() ? open_local_secret(settings.place) : xseg::Fd();
     order_({settings.place,
             ring::Store::open(settings),
-            {"synapsed", Executable::beside_skerry("skerry-synapsed"), security_.flags()}});
+            {"synapsed", Executable::beside_skerry("skerry-synapsed"), security_.flags()},
+            secret});
     return EXIT_SUCCESS;
   }
 

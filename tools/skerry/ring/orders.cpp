@@ -6,7 +6,7 @@
 
 #include "peers/common/ring/changes.hpp"
 #include "peers/common/ring/topics.hpp"
-#include "tools/skerry/ring/survey.hpp"
+#include "tools/skerry/ring/local_secret.hpp"
 
 namespace skerry::ring_tool {
 namespace {
@@ -57,7 +57,7 @@ Spare live_spare(const Ring& ring) {
   std::vector<std::string> addresses;
   const ListPointer list = ring.load();
   for (const ring::Contact& spare : list->spares) addresses.push_back(spare.address);
-  const std::vector<Finding> findings = survey(ring.bridge, addresses, ring::kStandingTopic);
+  const std::vector<Finding> findings = ring.ask(addresses, ring::kStandingTopic);
   for (size_t index = 0; index < findings.size(); ++index) {
     const ring::Contact& spare = list->spares[index];
     if (findings[index].is_from(spare) || findings[index].kind == Finding::Kind::kRefusal)
@@ -81,6 +81,20 @@ ListPointer Ring::load() const {
   throw xseg::Error(fmt::format("there is no ring at {}. Check the name.", xseg::quoted(place)));
 }
 
+// The secret may be left from a time when the ring's clients needed a login.
+std::vector<Finding> Ring::ask(const std::vector<std::string>& addresses,
+                               std::string_view topic) const {
+  if (!local_secret) return survey(bridge, addresses, topic);
+  PeerPlan secured = bridge;
+  give_secret(secured, local_secret);
+  std::vector<Finding> findings = survey(secured, addresses, topic);
+  const auto some_are = [&findings](Finding::Kind kind) {
+    return std::ranges::count(findings, kind, &Finding::kind) != 0;
+  };
+  const bool fits = some_are(Finding::Kind::kAnswer) || some_are(Finding::Kind::kDenial);
+  return fits || !some_are(Finding::Kind::kRefusal) ? findings : survey(bridge, addresses, topic);
+}
+
 void split(const Ring& ring, ring::Id id) {
   const ring::Contact parent = contact_of(ring, id);
   const Spare found = live_spare(ring);
@@ -100,7 +114,7 @@ void split(const Ring& ring, ring::Id id) {
     return true;
   });
   if (!spare) {
-    const Finding finding = survey(ring.bridge, {parent.address}, ring::kSplitTopic).front();
+    const Finding finding = ring.ask({parent.address}, ring::kSplitTopic).front();
     if (finding.kind != Finding::Kind::kAnswer) {
       throw xseg::Error(
           fmt::format("{}, and node {} cannot make one: {}. Start a node with --spare.",
@@ -137,7 +151,7 @@ void leave(const Ring& ring, ring::Id id) {
 
 void remove(const Ring& ring, ring::Id id) {
   const ring::Contact node = contact_of(ring, id);
-  const Finding finding = survey(ring.bridge, {node.address}, ring::kStandingTopic).front();
+  const Finding finding = ring.ask({node.address}, ring::kStandingTopic).front();
   if (finding.is_from(node)) {
     throw xseg::Error(
         fmt::format("node {} is alive. Stop it, or use `skerry ring leave`.", id.text()));

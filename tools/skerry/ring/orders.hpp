@@ -2,17 +2,20 @@
 
 // What `skerry ring` does. Each prints its outcome, or throws xseg::Error.
 
-#include "tools/skerry/plan.hpp"
+#include "tools/skerry/ring/survey.hpp"
 
 namespace skerry::ring_tool {
 
 struct Ring {
   // Throws if there is no list.
   std::shared_ptr<const ring::List> load() const;
+  // As `survey`.
+  std::vector<Finding> ask(const std::vector<std::string>& addresses, std::string_view topic) const;
 
   std::string place;
   std::unique_ptr<ring::Store> store;
-  PeerPlan bridge;  // For `survey`.
+  PeerPlan bridge;
+  const xseg::Fd& local_secret;  // If there is one, and no flag says what secures the links.
 };
 
 void show_status(const Ring& ring, bool as_json);

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "peers/common/ring/topics.hpp"
+#include "tools/skerry/ring/local_secret.hpp"
 #include "tools/skerry/ring/survey.hpp"
 #include "xseg/client.hpp"
 #include "xseg/os/patience.hpp"
@@ -11,6 +12,19 @@ namespace skerry::ring_tool {
 namespace {
 
 constexpr size_t kMembersAsked = 5;
+
+std::string note_on_local_secret(const RingPlan& plan) {
+  const std::string path = xseg::quoted(local_secret_path(plan.store.place));
+  if (plan.uses_local_secret) {
+    return fmt::format(
+        "\nThis node's clients need a login, so it uses the secret {}. So must every node: start "
+        "them all anew with a login, or give all one --secret-file.",
+        path);
+  }
+  if (!plan.bridge.arguments.empty() || !open_local_secret(plan.store.place)) return {};
+  return fmt::format(
+      "\nNodes whose clients need a login use the secret {}. Give this one the same login.", path);
+}
 
 }  // namespace
 
@@ -28,8 +42,10 @@ void check_ring(const RingPlan& plan) {
   for (size_t index = 0; index < findings.size(); ++index) {
     const Finding& finding = findings[index];
     const std::string& address = addresses[index];
-    if (finding.kind == Finding::Kind::kRefusal)
-      complaint = fmt::format("cannot link with the node at {}: {}", address, finding.text);
+    if (finding.kind == Finding::Kind::kRefusal) {
+      complaint = fmt::format("cannot link with the node at {}: {}{}", address, finding.text,
+                              note_on_local_secret(plan));
+    }
     if (finding.kind != Finding::Kind::kAnswer) continue;
     if (address == plan.address) {
       throw xseg::Error(

@@ -137,7 +137,7 @@ void show_status(const Ring& ring, bool as_json) {
   for (int tries = 3;;) {
     std::vector<std::string> addresses;
     for (const ring::Contact& node : list->contacts()) addresses.push_back(node.address);
-    findings = survey(ring.bridge, addresses, ring::kCensusTopic);
+    findings = ring.ask(addresses, ring::kCensusTopic);
     std::shared_ptr<const ring::List> later = ring.load();
     if (later->version == list->version || --tries == 0) break;
     list = std::move(later);

@@ -28,12 +28,22 @@ TEST(Passwords, AcceptOnlyAWholeUserWithItsWholePassword) {
   }
 }
 
-TEST(Passwords, TheSaslDatabaseMayNameThisHostAndHaveMoreFields) {
+TEST(Passwords, APasswordIsTheWholeRestOfTheLine) {
+  for (const auto format : {kAuthFile, Passwords::Format::kSaslDatabase}) {
+    const Passwords passwords("ann:first:second\nbob:two words\n", "file", format);
+    EXPECT_TRUE(passwords.accepts("ann", "first:second"));
+    EXPECT_TRUE(passwords.accepts("bob", "two words"));
+    EXPECT_FALSE(passwords.accepts("ann", "first"));
+    EXPECT_FALSE(passwords.accepts("bob", "two"));
+    EXPECT_THAT(passwords.warnings(), testing::IsEmpty());
+  }
+}
+
+TEST(Passwords, TheSaslDatabaseMayNameThisHost) {
   std::array<char, 256> host{};
   ASSERT_EQ(::gethostname(host.data(), host.size()), 0);
-  const Passwords passwords(
-      "ann@" + std::string(host.data()) + ":pw:more\nbob@elsewhere.example:pw\n", "file",
-      Passwords::Format::kSaslDatabase);
+  const Passwords passwords("ann@" + std::string(host.data()) + ":pw\nbob@elsewhere.example:pw\n",
+                            "file", Passwords::Format::kSaslDatabase);
   EXPECT_TRUE(passwords.accepts("ann", "pw"));
   EXPECT_FALSE(passwords.accepts("bob", "pw"));
   EXPECT_TRUE(passwords.accepts("bob@elsewhere.example", "pw"));
@@ -47,14 +57,15 @@ TEST(Passwords, AnErrorNamesTheLineAndShowsNothingOfIt) {
   EXPECT_THROW(Passwords("\n", "file", kAuthFile), xseg::Error);
 }
 
-TEST(Passwords, ASpaceIsRefusedWhereNoLoginCouldCarryIt) {
+TEST(Passwords, ADoubtfulLineGetsAWarningThatShowsNothingOfIt) {
   using testing::HasSubstr;
-  for (const char* text : {"a:b\nann:hunter 2", "a:b\nann:hunter2 \n", "a:b\n ann:hunter2"}) {
-    EXPECT_THAT(
-        [&] { Passwords(text, "file", kAuthFile); },
-        testing::ThrowsMessage<xseg::Error>(AllOf(HasSubstr("line 2"), Not(HasSubstr("hunter")))));
+  for (const char* line : {"ann:hunter2 ", "ann: hunter2", " ann:hunter2", ":hunter2", "ann:"}) {
+    const Passwords passwords(std::string("a:b\n") + line, "file", kAuthFile);
+    EXPECT_THAT(passwords.warnings(),
+                testing::ElementsAre(AllOf(HasSubstr("line 2"), Not(HasSubstr("hunter")))));
+    EXPECT_TRUE(passwords.accepts("a", "b"));
+    EXPECT_FALSE(passwords.accepts("ann", "hunter2") || passwords.accepts("ann", "")) << line;
   }
-  EXPECT_TRUE(Passwords("ann:a b", "file", Passwords::Format::kSaslDatabase).accepts("ann", "a b"));
 }
 
 }  // namespace
