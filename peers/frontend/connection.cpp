@@ -15,8 +15,9 @@ using Needs = Session::Needs;
 using Stage = Retirement::Stage;
 
 constexpr int kStepsPerTurn = 4;
-// How long a reply waits for the rest of its batch.
-constexpr int64_t kLongestHoldNs = 1'000'000;
+// How long a reply waits for the rest of its batch. A deep pipeline takes longer, and gains more.
+constexpr int64_t kHoldNsPerReply = 250'000;
+constexpr int64_t kLongestHoldNs = 4'000'000;
 
 // If it has none, an EPOLLOUT follows.
 bool has_room_to_send(int socket) {
@@ -190,8 +191,9 @@ bool Connection::is_output_due() {
   }
   const int64_t now_ns = frontend_.loop().now_ns();
   if (!send_by_ns_) {
-    send_by_ns_ = now_ns + kLongestHoldNs;
-    frontend_.watch_timer(*this);
+    send_by_ns_ = now_ns + std::min(kHoldNsPerReply * static_cast<int64_t>(session_.pending()),
+                                    kLongestHoldNs);
+    frontend_.watch_timer(*this, *send_by_ns_);
   }
   return now_ns >= *send_by_ns_;
 }
@@ -218,6 +220,8 @@ bool Connection::submit(xseg::Submission& submission) {
   submission.stream = stream_;
   return frontend_.submit_for(*this, submission);
 }
+
+bool Connection::is_pool_low() { return frontend_.loop().endpoint().is_pool_low(); }
 
 [[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {
   const size_t sent = socket_.write(session_.output(), value, tail);

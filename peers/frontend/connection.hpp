@@ -55,6 +55,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
  private:
   xseg::KeyHash hash(std::string_view key) override;
   bool submit(xseg::Submission& submission) override;
+  bool is_pool_low() override;
   void send_through(std::string_view value, std::string_view tail) override;
   void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
   bool accepts_login(std::string_view user, std::string_view password) override;

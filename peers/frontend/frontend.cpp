@@ -39,6 +39,7 @@ void Frontend::on_start() {
 
 bool Frontend::on_turn() {
   follow_retirement();
+  check_timers();
   while (!starved_.empty()) {
     Connection& connection = *starved_.front();
     const Outcome outcome = connection.serve(loop().now());
@@ -54,7 +55,6 @@ bool Frontend::on_turn() {
     settle(*connection, connection->serve(loop().now()));
   }
   serving_.clear();
-  check_timers();
 
   if (stopping_) return !ready_.empty();
   const bool more_clients = acceptor_ && acceptor_->accept_some();
@@ -153,21 +153,18 @@ void Frontend::settle(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kFinished) close(connection);
 }
 
-// All wait equally long, so a timer that is running is early enough for any newcomer.
 void Frontend::check_timers() {
-  if (timed_.empty() || timer_->is_running()) return;
-  int64_t next_ns = INT64_MAX;
-  std::erase_if(timed_, [&](Connection* connection) {
+  if (timer_->is_running()) return;
+  std::erase_if(timed_, [this](Connection* connection) {
     const std::optional<int64_t> due_ns = connection->send_by_ns();
     connection->is_timed = due_ns && *due_ns > loop().now_ns();
     if (connection->is_timed) {
-      next_ns = std::min(next_ns, *due_ns);
+      timer_->wake_by(*due_ns);
     } else if (due_ns) {
       schedule(*connection);
     }
     return !connection->is_timed;
   });
-  if (!timed_.empty()) timer_->start(next_ns - loop().now_ns());
 }
 
 // Left to itself, the heap keeps every free page that lies below one in use.

@@ -38,7 +38,8 @@ class Frontend : public xseg::Peer {
     if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
   }
   // Has the connection served at its `send_by_ns`, if it still has one then.
-  void watch_timer(Connection& connection) {
+  void watch_timer(Connection& connection, int64_t due_ns) {
+    timer_->wake_by(due_ns);
     if (!std::exchange(connection.is_timed, true)) timed_.push_back(&connection);
   }
   // Nobody passes a starved connection, or small requests could keep a large one out for ever.

@@ -31,7 +31,7 @@ bool may_repeat(const xseg::Result& result) {
     }
     if (late_bytes_ && input.size() <= *late_bytes_ && !is_mid_command()) return Needs::kProgress;
     const bool is_alone = !window_.empty() && !has_key(window_.front().op);  // Rule 4.
-    const bool is_full = window_.size() - head_ == window_size_ || load() >= kBudget;
+    const bool is_full = pending() == window_size_ || load() >= kBudget;
     if (is_alone || is_full) return Needs::kProgress;
     if (next_call_ == nullptr) next_call_ = &codec_->next(input, now);
     if (const Needs needs = start(*next_call_); needs != Needs::kNothing) {
@@ -177,6 +177,7 @@ Session::Needs Session::start_request(const Call& call) {
   if (!is_plain_get && read_hashes_[bit] && has_unanswered_read(hash, window_.size())) {
     return Needs::kProgress;  // Rule 2.
   }
+  if (must_yield_pool()) return Needs::kProgress;  // Rule 6.
   const bool reads = returns_value(command.op);
   Entry& entry = add_entry();
   entry.hash = hash;
@@ -260,6 +261,7 @@ Session::Needs Session::ask_again() {
     if (entry.state != State::kAskAgain) continue;
     const bool is_due = i == head_ && output_.size() < kBudget / 4;
     if (!is_due && load() + entry.room > kBudget) return Needs::kProgress;
+    if (i != head_ && must_yield_pool()) return Needs::kProgress;
     const xseg::Command read{.op = entry.op,
                              .key = view(entry.reply),
                              .expiry = entry.expiry,

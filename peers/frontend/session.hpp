@@ -26,6 +26,7 @@ namespace frontend {
 //     unless it failed or its reply is final.
 //  4. A command with no key goes alone, after all earlier replies and before all later commands.
 //  5. Unsent output, early replies and offered room stay within a budget, give or take one value.
+//  6. While the pool is low, only its oldest request is sent, so deep pipelines starve nobody.
 class Session {
  public:
   static constexpr size_t kLargestWindow = 256;
@@ -37,6 +38,8 @@ class Session {
     virtual xseg::KeyHash hash(std::string_view key) = 0;
     // False if there is no slot or buffer for now.
     virtual bool submit(xseg::Submission& submission) = 0;
+    // Whether the slots and buffers that are left are for sessions with nothing in flight.
+    virtual bool is_pool_low() = 0;
     // Offers what follows the output. It must be sent or appended to the output before returning.
     virtual void send_through(std::string_view value, std::string_view tail) = 0;
     // Sees each request on a key that was answered.
@@ -91,6 +94,8 @@ class Session {
   void note_write() { urgency_ = output_.empty() ? Urgency::kNone : Urgency::kNow; }
   size_t wanted_input() const { return codec_ ? codec_->wanted() : 0; }
   size_t in_flight() const { return in_flight_; }
+  // How many replies have yet to reach the output, with those that came early.
+  size_t pending() const { return window_.size() - head_; }
   bool has_answered_all() const { return window_.empty(); }
   bool is_mid_command() const {
     return next_call_ != nullptr || (codec_ && codec_->is_mid_command());
@@ -142,6 +147,7 @@ class Session {
   size_t load() const { return output_.size() + held_.size() + offered_; }
   std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
   size_t filter_bit(xseg::KeyHash hash) const { return raw(hash) % read_hashes_.size(); }
+  bool must_yield_pool() { return in_flight_ != 0 && host_.is_pool_low(); }
   Entry& add_entry();
   void slide_window();
   Held hold(std::string_view bytes);

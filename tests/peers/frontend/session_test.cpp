@@ -95,6 +95,7 @@ class Pipeline final : public Session::Host {
                                           std::string(what.command.value), what.room, what.tag});
     return true;
   }
+  bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
     session_->output().append(value);
     session_->output().append(tail);
@@ -304,6 +305,7 @@ class ManualHost final : public Session::Host {
   bool submit(xseg::Submission& what) override {
     return in_flight.emplace(what.command.key, what.tag).second;
   }
+  bool is_pool_low() override { return has_low_pool; }
   void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
   bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
@@ -318,6 +320,7 @@ class ManualHost final : public Session::Host {
 
  public:
   std::map<std::string, uint32_t> in_flight;  // The tag of each key.
+  bool has_low_pool = false;
   Session session;
 };
 
@@ -333,6 +336,18 @@ TEST(Session, AReplyWaitsBrieflyForItsOwnBatchAndNeverForALaterOne) {
   host.answer("c");
   EXPECT_EQ(host.session.urgency(), kNow);
   EXPECT_EQ(host.in_flight.size(), 1);
+}
+
+TEST(Session, WhileThePoolIsLowOneRequestIsInFlight) {
+  ManualHost host(8);
+  host.has_low_pool = true;
+  host.send("get a b c d\r\n");
+  EXPECT_EQ(host.in_flight.size(), 1);
+  host.answer("a");
+  EXPECT_EQ(host.in_flight.size(), 1);
+  host.has_low_pool = false;
+  host.answer("b");
+  EXPECT_EQ(host.in_flight.size(), 2);
 }
 
 // Every other reply is early, and together those are many times the budget.
