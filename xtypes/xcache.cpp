@@ -15,6 +15,12 @@ constexpr unsigned kPatience = 64;
 constexpr double kProvenLease = 2;
 // A writer reclaims from its own shards unless another's is this much the better choice.
 constexpr double kOwnShardBias = 1.25;
+// Compacting the shard that needs the room helps at once, and another only once a slab is free.
+constexpr double kSameShardBias = 2;
+// With items of one size no attempt helps, so there are few.
+constexpr unsigned kRepackAttempts = 4;
+// A Quota's headroom does not follow the largest item while that is under this part of the memory.
+constexpr size_t kSmallHeadroomDivisor = 256;
 // With this share held by items and index, over 80% is live even if all that may have expired has.
 constexpr double kFull = 0.86;
 // A writer takes up to this many steps to win a slab of its own zone before it borrows one.
@@ -37,37 +43,159 @@ struct Best {
 }  // namespace
 
 struct Xcache::Step {
-  enum class Kind : uint8_t { kCompact, kHarvest, kEvict } kind;
+  enum class Kind : uint8_t { kCompact, kRemoveDead, kHarvest, kTrim, kEvict } kind;
   unsigned shard;
   Generation generation = Generation::kFresh;
 };
 
-Shard::Room Xcache::make_room(const NewItem& item, Seconds now) {
+Shard::Room Xcache::make_room(const NewItem& item, Seconds now, IfFull if_full) {
   using Verdict = Shard::Room::Verdict;
   Shard& shard = shard_of(item.hash);
+  std::unique_lock exclusive(exclusive_mutex_, std::defer_lock);
+  bool is_found = true;
+  if (shard.has_room(item)) {
+    // There is nothing to do.
+  } else if (evicts_) {
+    gather_by_evicting(item, now, exclusive);
+  } else {
+    lock_exclusive(exclusive, writer_of(item.hash));  // The Quota has headroom for one store.
+    is_found = gather_within_quota(item, now, if_full);
+  }
+  return {shard, is_found ? Verdict::kFound : Verdict::kNone, std::move(exclusive)};
+}
+
+void Xcache::lock_exclusive(std::unique_lock<std::recursive_mutex>& exclusive, unsigned writer) {
+  if (exclusive.try_lock()) return;
+  locks_[writer].unlock();
+  exclusive.lock();
+  locks_[writer].lock();
+}
+
+void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
+                                std::unique_lock<std::recursive_mutex>& exclusive) {
+  Shard& shard = shard_of(item.hash);
   const unsigned writer = writer_of(item.hash);
+  const auto stop_sparing_old = [&] {
+    std::erase_if(shard.being_replaced_, [&](auto key) { return key.data() == item.key.data(); });
+  };
+  if (const Item old = shard.lookup(item.hash, item.key)) {
+    shard.being_replaced_.push_back(item.key);
+    // If every writer held two values of this size, none of them might be able to finish.
+    if (memory_for(old.value_size() + item.value_size, writers_) > limit()) {
+      lock_exclusive(exclusive, writer);
+    }
+  }
+  // After this many evictions in vain, nothing is left but items that are being replaced.
+  const size_t hopeless = (RecordHeader::kMaxReads + 1) * (kPatience + size_t{geometry_.slabs});
+
   unsigned steps = 0;  // Since a slab was last won.
   unsigned evictions = 0;
-  const auto win_slab = [&](bool borrows) {
-    const std::optional<SlabId> slab = pool_.take(shard.zone_, borrows);
-    if (!slab) return false;
-    shard.reserved_.push_back(*slab);
+  const auto win = [&](bool borrows) {
+    if (!win_slab(shard, borrows)) return false;
     steps = evictions = 0;
     return true;
   };
-  while (!shard.has_room(item)) {
-    if (win_slab(steps >= kStepsBeforeBorrowing)) continue;
+  while (!shard.has_slabs(item)) {
+    if (win(steps >= kStepsBeforeBorrowing)) continue;
     const Step step = choose_step(writer, now);
     if (step.kind == Step::Kind::kEvict) {
-      if (pool_.zone_ends().size() > 1 && !(evicts_ && is_full()) && win_slab(true)) continue;
-      if (is_old_in_the_way(shard, item)) return {shard, Verdict::kOldInTheWay};
-      if (!evicts_) return {shard, Verdict::kNone};
-      ++evictions;
+      if (pool_.zone_ends().size() > 1 && !is_full() && win(true)) continue;
+      if (++evictions == hopeless) stop_sparing_old();
     }
     take_step(step, writer, now, 1 + evictions / kPatience);
     ++steps;
   }
-  return {shard, Verdict::kFound};
+  stop_sparing_old();
+}
+
+bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_full) {
+  Shard& shard = shard_of(item.hash);
+  const unsigned writer = writer_of(item.hash);
+  const auto erase_old = [&] {
+    const Item old = shard.lookup(item.hash, item.key);
+    if (!old || if_full == IfFull::kKeepOld) return false;
+    shard.erase(item.hash, old);
+    return true;
+  };
+  for (bool is_old_erased = false;;) {
+    if (!is_old_erased && !shard.is_within_quota(item)) {
+      if (free_some_quota(writer, now)) continue;
+      erase_old();
+      return false;
+    }
+    if (shard.has_slabs(item)) return true;
+    if (win_slab(shard, true) || compact_for(shard, now)) continue;
+    await_other_writers(writer);  // One of them may be about to give a slab back.
+    if (win_slab(shard, true)) continue;
+    // Only a cache that was filled past its quota, under other options, can get here.
+    if (repack(shard, now)) continue;
+    // A refusal would erase the old item as well, so the new one may take its place.
+    if (!erase_old()) return false;
+    is_old_erased = true;
+  }
+}
+
+// Records that are moved may leave less of a slab unused than they did. Returns whether they do.
+bool Xcache::repack(Shard& shard, Seconds now) {
+  const std::atomic<uint64_t>& slack = shard.log_.summary().slack;
+  const uint64_t before = slack;
+  for (unsigned i = 0; i < kRepackAttempts && slack >= before; ++i)
+    shard.compact(shard.log_.emptiest(), now);
+  return slack < before;
+}
+
+bool Xcache::win_slab(Shard& shard, bool borrows) {
+  const std::optional<SlabId> slab = pool_.take(shard.zone_, borrows);
+  if (slab) shard.reserved_.push_back(*slab);
+  return slab.has_value();
+}
+
+void Xcache::await_other_writers(unsigned writer) {
+  for (unsigned other = 0; other < writers_; ++other) {
+    if (other == writer) continue;
+    locks_[writer].unlock();
+    locks_[other].lock();
+    locks_[other].unlock();
+    locks_[writer].lock();
+  }
+}
+
+// Does one step, or returns false if there is none to do.
+bool Xcache::free_some_quota(unsigned writer, Seconds now) {
+  const size_t headroom = quota_.headroom();
+  size_t largest = 0;
+  for (const auto& shard : shards_) largest = std::max(largest, shard->largest());
+  quota_.set_largest(largest);
+  if (quota_.headroom() < headroom) return true;
+
+  const auto shard = std::ranges::find_if(shards_, [&](auto& each) { return each->may_trim(now); });
+  if (shard == shards_.end()) return false;
+  take_step({Step::Kind::kTrim, (*shard)->number_}, writer, now, 0);
+  return true;
+}
+
+// Does one step that evicts nothing, or returns false if no dead record is left to remove.
+bool Xcache::compact_for(Shard& shard, Seconds now) {
+  const unsigned writer = shard.number_ % writers_;
+  Step step = choose_step(writer, now);
+  if (step.kind == Step::Kind::kEvict) {
+    Best best;
+    for (const auto& each : shards_) {
+      const SlabLog::Summary& summary = each->log_.summary();
+      const auto dead = static_cast<double>(summary.dead.load(std::memory_order_relaxed));
+      const double bias = each.get() == &shard ? kSameShardBias : 1;
+      best.offer(each->number_, bias * dead / (1 + summary.sealed.load(std::memory_order_relaxed)));
+    }
+    if (best.score == 0) {
+      const SlabId open = shard.log_.open_slab(Generation::kFresh);
+      if (open == SlabId::kNone || shard.log_.dead_in(open) == 0) return false;
+      shard.compact_open_slab(Generation::kFresh);
+      return true;
+    }
+    step = {Step::Kind::kRemoveDead, best.shard};
+  }
+  take_step(step, writer, now, 0);
+  return true;
 }
 
 // Whether promise 2 allows an eviction.
@@ -75,14 +203,6 @@ bool Xcache::is_full() const {
   size_t held = 0;
   for (const auto& shard : shards_) held += shard->bytes_held();
   return static_cast<double>(held) >= kFull * static_cast<double>(limit());
-}
-
-// A kill between erasing the old value and storing the new leaves neither. So wherever an ordinary
-// eviction is allowed, it comes first. Promise 2 already allows for gathering one slab.
-bool Xcache::is_old_in_the_way(const Shard& shard, const NewItem& item) const {
-  if (evicts_ && item.value_size <= geometry_.slab_bytes()) return false;
-  const Item old = shard.lookup(item.hash, item.key);
-  return old && old.size() > geometry_.chunk_bytes() && !(evicts_ && is_full());
 }
 
 Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
@@ -127,7 +247,13 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
   Shard& shard = *shards_[step.shard];
   switch (step.kind) {
     case Step::Kind::kCompact:
-      shard.compact(now);
+      shard.compact(shard.log_.emptiest(), now);
+      break;
+    case Step::Kind::kRemoveDead:
+      shard.compact(shard.log_.most_dead(), now);
+      break;
+    case Step::Kind::kTrim:
+      shard.trim(now);
       break;
     case Step::Kind::kHarvest:
       shard.harvest(now);
@@ -151,15 +277,29 @@ size_t Xcache::lowest_limit(size_t largest_value) const {
 void Xcache::set_limit(size_t bytes) {
   assert(bytes <= memory_bytes());
   header_.slabs_to_withhold = (memory_bytes() - bytes) / geometry_.slab_bytes();
-  pool_.withhold(header_.slabs_to_withhold);
+  apply_limit();
+}
+
+void Xcache::apply_limit() {
+  if (evicts_) {
+    pool_.withhold(header_.slabs_to_withhold);
+    return;
+  }
+  // Each shard has an open slab and a page of its index that may be all but empty. A store may need
+  // a slab for the index, and one more than its size suggests.
+  const size_t overhead = tables_.first_slab() + pool_.spares() + 2 * size_t{geometry_.shards} + 2;
+  const size_t slab_bytes = geometry_.slab_bytes();
+  const size_t slabs = std::max(limit() / slab_bytes, overhead) - overhead;
+  // The unused end of a slab is smaller than the largest record.
+  quota_.set_capacity(
+      slabs * (slab_bytes - geometry_.chunk_bytes()),
+      std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
 }
 
 bool Xcache::tidy(unsigned writer, Seconds now) {
-  if (!pool_.withhold(header_.slabs_to_withhold)) {
-    if (const Step step = choose_step(writer, now); evicts_ || step.kind != Step::Kind::kEvict) {
-      take_step(step, writer, now, 1);
-      return true;
-    }
+  if (evicts_ && !pool_.withhold(header_.slabs_to_withhold)) {
+    take_step(choose_step(writer, now), writer, now, 1);
+    return true;
   }
   for (unsigned i = writer; i < geometry_.shards; i += writers_) {
     if (shards_[i]->sweep(now) || shards_[i]->shrink_index()) return true;

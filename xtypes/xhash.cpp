@@ -140,6 +140,14 @@ void Xhash::clear(const std::function<void(uint32_t)>& give_back) {
   for (const Page& page : held) give_back(page.number);
 }
 
+void Xhash::reset(std::span<const uint32_t> numbers) {
+  *state_ = {};
+  for (const uint32_t number : numbers) add_page(number);
+  for (uint32_t group = 0; group <= group_mask_; ++group) {
+    directory_[group] = static_cast<uint16_t>(group % std::max(pages(), 1U));
+  }
+}
+
 bool Xhash::lacks_spare_page() const {
   return pages() < max_pages_ && !can_receive(*emptiest_page(nullptr));
 }

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <span>
 
 #ifdef __SSE2__
 #include <emmintrin.h>
@@ -104,6 +105,9 @@ class Xhash {
   std::optional<uint32_t> shrink();
   // Drops every entry and gives back every page.
   void clear(const std::function<void(uint32_t)>& give_back);
+  // Starts again with no entries, whatever the state holds, and shares the groups evenly among
+  // these pages. It is not safe against a kill.
+  void reset(std::span<const uint32_t> numbers);
 
  private:
   static constexpr unsigned kBucketEntries = 10;

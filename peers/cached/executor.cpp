@@ -106,40 +106,21 @@ void Executor::execute(Request& request) {
     const xtypes::NewItem fresh{hash,          command.key,  effect.value_size, effect.flags,
                                 effect.expiry, effect.marks, effect.cas};
     result.flags = effect.flags;
-    if (!shard.has_room(fresh)) return execute_with_room(request, fresh, effect, result);
+    if (!shard.has_room(fresh)) return execute_with_room(request, fresh);
     result.cas = shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),
                                      [&](auto visit) { item.read_value(visit); }));
   }
   loop_.endpoint().respond(std::move(request), result);
 }
 
-[[gnu::noinline]] void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh,
-                                                   const Effect& effect, xseg::Result& result) {
-  using Verdict = xtypes::Shard::Room::Verdict;
-  const xseg::Seconds now = loop_.now();
-  const xtypes::Shard::Room room = cache_.make_room(fresh, now);
-  // Making room may move or evict the old item, so the command is judged again.
-  if (room.verdict() == Verdict::kFound) return execute(request);
-
+[[gnu::noinline]] void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh) {
+  using IfFull = xtypes::Xcache::IfFull;
   // A set that fails must not leave the older value to be read. Any other refusal keeps it.
-  xtypes::Shard& shard = cache_.shard_of(fresh.hash);
-  const Item old = shard.find(fresh.hash, fresh.key, now);
-  if (!old && room.verdict() == Verdict::kOldInTheWay) return execute(request);  // It had expired.
-  if (!shared_.evicts && request.op() != Op::kSet)
-    return loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
-  std::string old_value;
-  if (old && effect.old_value != OldValue::kDropped) {
-    old.read_value([&](std::string_view piece) { old_value += piece; });
-  }
-  // A kill from here until the store leaves the key absent, as an eviction or a refusal would.
-  if (old) shard.erase(fresh.hash, old);
-  const xtypes::Shard::Room freed = cache_.make_room(fresh, now);
-  if (freed.verdict() != Verdict::kFound)
-    return loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
-  result.cas =
-      shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(request.command()),
-                          [&](auto visit) { visit(old_value); }));
-  loop_.endpoint().respond(std::move(request), result);
+  const xtypes::Shard::Room room = cache_.make_room(
+      fresh, loop_.now(), request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld);
+  // Making room may move the old item, so the command is judged again.
+  if (room.verdict() == xtypes::Shard::Room::Verdict::kFound) return execute(request);
+  loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
 }
 
 bool Executor::execute_if_only_a_hit(Request& request) {

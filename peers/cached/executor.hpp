@@ -32,8 +32,7 @@ class Executor {
   void execute_plain_get(xseg::Request& request);
   void execute_any(xseg::Request& request);
   void apply(const xseg::Command& command, xseg::Request& request);
-  void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh,
-                         const items::Effect& effect, xseg::Result& result);
+  void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh);
 
   Shared shared_;
   xtypes::Xcache& cache_;

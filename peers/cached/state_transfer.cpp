@@ -128,10 +128,7 @@ void StateTransfer::install(const Entry& entry) {
     return true;
   };
   if (is_stored()) return;
-  if (const Item old = shard.find(entry.hash, state.key, loop_.now())) {
-    shard.erase(entry.hash, old);
-    is_stored();
-  }
+  if (const Item old = shard.find(entry.hash, state.key, loop_.now())) shard.erase(entry.hash, old);
 }
 
 Result StateTransfer::drop_range(Step step) {

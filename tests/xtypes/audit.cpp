@@ -20,11 +20,7 @@ class Audit {
         hasher_(hasher) {}
 
   void check_shard(unsigned shard) {
-    const Intents& intents = tables_.shard(shard).intents;
-    require(intents.arriving == Ref::kNone && intents.leaving == Ref::kNone &&
-                intents.moving == Ref::kNone && intents.amending == Ref::kNone &&
-                intents.vacating == SlabId::kNone,
-            "no intent stands");
+    require(!tables_.shard(shard).intents.any_stands(), "no intent stands");
     const Xhash index(tables_.index_state(shard), tables_.base(), geometry_.index_shape(),
                       [&](Ref ref) { return hasher_(Item(records_, ref).key()); });
     index.for_each_page([&](uint32_t page) {

@@ -30,16 +30,14 @@ class TestCache {
   TestCache(std::span<std::byte> memory, const Xcache::Options& options)
       : hasher(options.hasher), cache_(memory, options) {}
 
+  // Returns the CAS, or zero if a cache that may not evict refuses the item.
   uint64_t set(std::string_view key, std::string_view value, Seconds expiry = kNever,
-               uint32_t flags = 0) {
+               uint32_t flags = 0, Xcache::IfFull if_full = Xcache::IfFull::kKeepOld) {
     const NewItem item{hasher(key), key, value.size(), flags, expiry};
     const std::lock_guard lock(cache_.lock_of(cache_.writer_of(item.hash)));
     Shard& shard = cache_.shard_of(item.hash);
-    const Shard::Room room = cache_.make_room(item, now);
-    if (room.verdict() == Shard::Room::Verdict::kOldInTheWay) {
-      if (const Item old = shard.find(item.hash, key, now)) shard.erase(item.hash, old);
-    }
-    const Shard::Room rest = cache_.make_room(item, now);
+    const Shard::Room room = cache_.make_room(item, now, if_full);
+    if (room.verdict() != Shard::Room::Verdict::kFound) return 0;
     return shard.store(item, now, [&](ValueWriter& out) { out.write(value); });
   }
 

@@ -1,5 +1,7 @@
 // What the cache keeps, and what it evicts.
 
+#include <thread>
+
 #include <gtest/gtest.h>
 
 #include "tests/draws.hpp"
@@ -74,20 +76,45 @@ TEST(XcacheMemory, OneShardCanUseAllOfIt) {
   EXPECT_EQ(cache.stats().items, keys);
 }
 
-TEST(XcacheMemory, ReplacingALargeValueEvictsNoOther) {
-  TestCache cache(4);
-  const std::string value(1 << 20, 'v');
-  for (size_t step = 0; step < 30; ++step) cache.set(key_of(step % 3), value);
-  EXPECT_EQ(cache.stats().evicted, 0);
+TEST(XcacheMemory, AValueStaysUntilItsReplacementIsStored) {
+  for (const size_t size : {400U, 3000U, 200'000U, 1U << 20, 1'800'000U}) {
+    TestCache cache(4);
+    const std::string value(size, 'v');
+    size_t keys = 0;
+    while (cache.stats().evicted == 0) cache.set(key_of(keys++), value);
+    // The oldest key is the next to be evicted, and its replacement needs a slab.
+    size_t oldest = 0;
+    while (!cache.with(key_of(oldest), [](Shard&, uint64_t, Item) {})) ++oldest;
+    const std::string key = key_of(oldest);
+    const NewItem next{cache.hasher(key), key, std::max<size_t>(size, 100'000), 0, kNever};
+    EXPECT_EQ(cache->make_room(next, cache.now).verdict(), Shard::Room::Verdict::kFound);
+    EXPECT_TRUE(cache.get(key)) << size;
+  }
 }
 
-TEST(XcacheMemory, AFullCacheKeepsALargeValueUntilItsReplacementIsStored) {
-  TestCache cache(8);
-  for (size_t i = 0; i < 10'000; ++i) cache.set(key_of(i), std::string(1000, 'v'));
-  cache.set("large", std::string(200'000, 'v'));
-  const NewItem next{cache.hasher("large"), "large", 200'000, 0, kNever};
-  EXPECT_EQ(cache->make_room(next, cache.now).verdict(), Shard::Room::Verdict::kFound);
-  EXPECT_TRUE(cache.get("large"));
+TEST(XcacheMemory, AValueOfHalfTheMemoryIsEvictedForItsReplacement) {
+  TestCache cache(2);
+  for (const char letter : {'a', 'b'}) cache.set("key", std::string(1 << 20, letter));
+  EXPECT_EQ(cache.get("key")->value, std::string(1 << 20, 'b'));
+  EXPECT_EQ(cache.stats().evicted, 1);
+}
+
+TEST(XcacheMemoryThreads, TakeTurnsToReplaceValuesThatFillHalfTheMemory) {
+  constexpr unsigned kWriters = 2;
+  const std::string value(1 << 20, 'v');
+  TestCache cache(Xcache::memory_for(value.size(), kWriters) >> 20, kWriters);
+  std::array<std::string, kWriters> keys;
+  for (size_t i = 0; i < 100; ++i) keys.at(cache->writer_of(cache.hasher(key_of(i)))) = key_of(i);
+  for (const std::string& key : keys) cache.set(key, value);
+  std::vector<std::jthread> threads;
+  threads.reserve(kWriters);
+  for (const std::string& key : keys) {
+    threads.emplace_back([&] {
+      for (int step = 0; step < 50; ++step) cache.set(key, value);
+    });
+  }
+  threads.clear();
+  EXPECT_EQ(cache.stats().evicted, 0);
 }
 
 TEST(XcacheMemory, TheLargestValueFitsInACacheFullOfHotTinyOnes) {

@@ -33,11 +33,12 @@ class XcacheStopped : public testing::Test {
     start(1, 1);
   }
 
-  void start(size_t mib, unsigned writers) {
+  void start(size_t mib, unsigned writers, bool evicts = true) {
+    evicts_ = evicts;
     cache_.reset();
     memory_.emplace(mib * kMib);
     scratch_.emplace(mib * kMib);
-    cache_.emplace(*memory_, Xcache::Options{TestCache::kHasher, writers, 0});
+    cache_.emplace(*memory_, Xcache::Options{TestCache::kHasher, writers, 0, evicts_});
   }
   TestCache& cache() { return cache_.value(); }
   std::span<std::byte> memory() { return memory_.value(); }
@@ -50,7 +51,7 @@ class XcacheStopped : public testing::Test {
     const auto restore = [&] {
       const Seconds now = cache().now;
       std::ranges::copy(saved, memory().begin());
-      cache_.emplace(memory(), Xcache::Options{TestCache::kHasher, 1, 0}).now = now;
+      cache_.emplace(memory(), Xcache::Options{TestCache::kHasher, 1, 0, evicts_}).now = now;
     };
     size_t count = 0;
     for (restore(); step(count), !until(cache().stats());) ++count;
@@ -91,7 +92,8 @@ class XcacheStopped : public testing::Test {
   std::vector<Seen> open(std::span<const std::byte> state, size_t writers = 1) {
     std::ranges::copy(state, scratch_.value().begin());
     try {
-      const Xcache opened(*scratch_, {TestCache::kHasher, static_cast<unsigned>(writers), 0});
+      const Xcache opened(*scratch_,
+                          {TestCache::kHasher, static_cast<unsigned>(writers), 0, evicts_});
       return audit(*scratch_, opened, TestCache::kHasher);
     } catch (const std::logic_error& error) {
       ADD_FAILURE() << error.what();
@@ -136,6 +138,7 @@ class XcacheStopped : public testing::Test {
     });
   }
 
+  bool evicts_ = true;
   std::optional<Pages> memory_;
   std::optional<Pages> scratch_;
   std::optional<TestCache> cache_;
@@ -240,6 +243,33 @@ TEST_F(XcacheStoppedWhenFull, InASweep) {
   ++cache().now;
   stop_at_each_store([&] { cache().tidy(); }, Changes::kKeyByKey);
   EXPECT_EQ(cache().stats().expired, 30);
+}
+
+// The key is the oldest, so it would be the first to be evicted.
+TEST_F(XcacheStoppedWhenFull, InAnEvictionForAReplacement) {
+  cache().set("key", draws.bytes(20'000));
+  const auto add = [&](size_t i) { cache().set(numbered_key(i), std::string(5000, 'v')); };
+  run_up_to(add, [](const CacheStats& stats) { return stats.evicted != 0; });
+  stop_at_each_store([&] { cache().set("key", draws.bytes(20'000)); }, Changes::kKeyByKey);
+  EXPECT_GT(cache().stats().evicted, 0);
+}
+
+TEST_F(XcacheStoppedWhenFull, InReplacementsThatMayNotEvict) {
+  start(1, 1, false);
+  const auto size_of = [](size_t i) -> size_t { return i % 50 == 0 ? 3000 : 450; };
+  size_t keys = 0;
+  while (cache().set(numbered_key(keys), draws.bytes(size_of(keys))) != 0) ++keys;
+  for (const size_t stride : {7U, 50U}) {  // Mostly single records, and then chains.
+    const auto replace = [&](size_t step) {
+      const size_t i = step * stride % (keys / 50 * 50);
+      EXPECT_NE(cache().set(numbered_key(i), std::string(size_of(i), 'v')), 0);
+    };
+    const uint64_t moved = cache().stats().moved_bytes;
+    const size_t next =
+        run_up_to(replace, [&](const CacheStats& stats) { return stats.moved_bytes != moved; });
+    stop_at_each_store([&] { replace(next); });
+  }
+  EXPECT_EQ(cache().stats().items, keys);
 }
 
 TEST_F(XcacheStopped, InAFlushOfSeveralShards) {

@@ -26,6 +26,14 @@ Geometry Geometry::of(size_t bytes) {
           .granule_shift = static_cast<uint32_t>(std::countr_zero(granule))};
 }
 
+// Every record of a chain but the last is as large as a record can be.
+size_t Geometry::footprint(size_t unchained_bytes) const {
+  if (unchained_bytes <= chunk_bytes()) return padded(unchained_bytes);
+  const size_t piece = chunk_bytes() - sizeof(ChunkHeader);
+  const size_t chunks = (unchained_bytes + sizeof(Chain) - chunk_bytes() + piece - 1) / piece;
+  return padded(unchained_bytes + sizeof(Chain) + chunks * sizeof(ChunkHeader));
+}
+
 Xhash::Shape Geometry::index_shape() const {
   // Enough for twice a shard's share of the smallest items.
   const size_t items = size_t{slabs} / shards * (slab_bytes() / padded(sizeof(ItemHeader) + 1));

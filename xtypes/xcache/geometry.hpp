@@ -19,6 +19,9 @@ struct Geometry {
 
   bool operator==(const Geometry&) const = default;
 
+  unsigned shard_of(uint64_t hash) const {
+    return static_cast<unsigned>(hash >> 58) & (shards - 1);
+  }
   size_t slab_bytes() const { return size_t{1} << slab_shift; }
   // The largest record. A slab's unusable tail is smaller than this.
   size_t chunk_bytes() const { return std::min(slab_bytes() / 32, RecordHeader::kMaxBytes); }
@@ -26,6 +29,8 @@ struct Geometry {
     const size_t mask = (size_t{1} << granule_shift) - 1;
     return (record_bytes + mask) & ~mask;
   }
+  // The bytes of all the records of an item that would take `unchained_bytes` as one record.
+  size_t footprint(size_t unchained_bytes) const;
   Xhash::Shape index_shape() const;
 
   uint32_t shards;  // A power of two.

@@ -30,6 +30,7 @@ struct alignas(64) CacheHeader {
   }
   // With one store, gives up the contents: the next Xcache in this memory starts empty.
   void discard() { commit(magic, kUnfinished); }
+  bool has_layout(Geometry wanted) const { return version == kVersion && geometry == wanted; }
 
   uint64_t magic;
   uint32_t version;
@@ -41,7 +42,8 @@ struct alignas(64) CacheHeader {
   std::atomic<uint64_t> slabs_to_withhold;
   // For whoever keeps the memory in a file. The cache never touches it.
   struct Custody {
-    std::array<char, 56> boot;
+    std::array<char, 48> boot;
+    uint64_t checksum;
     uint64_t is_closed;
   } custody;
 };
@@ -61,11 +63,13 @@ struct Slab {
   // fields mean nothing.
   uint16_t owner;
   Generation generation;
-  uint32_t used;       // Bytes appended.
-  uint32_t live;       // Bytes of records that are not dead.
-  Seconds sweep_at;    // When it is next worth a look in the background.
-  Seconds ripe_at;     // When so much has expired that a sweep is sure to win space.
-  uint32_t unplanned;  // Bytes whose expiry was brought forward since `ripe_at` was worked out.
+  uint32_t used;     // Bytes appended.
+  uint32_t live;     // Bytes of records that are not dead.
+  Seconds sweep_at;  // When it is next worth a look in the background.
+  Seconds ripe_at;   // When so much has expired that a sweep is sure to win space.
+  // At least the bytes whose expiry was brought forward since `ripe_at` was worked out. Too high a
+  // number only has that worked out again, so a closed cache keeps the slab's checksum here.
+  uint32_t unplanned;
   uint64_t sealed_at;  // On the pool's clock. Zero while it is open.
 };
 static_assert(sizeof(Slab) == 32);
@@ -73,6 +77,11 @@ static_assert(sizeof(Slab) == 32);
 // The changes of several stores that a shard is in the middle of. Each is announced by its first
 // field, once the others are in place, and withdrawn before any slab that it names is given back.
 struct Intents {
+  bool any_stands() const {
+    return arriving != Ref::kNone || leaving != Ref::kNone || moving != Ref::kNone ||
+           amending != Ref::kNone || vacating != SlabId::kNone;
+  }
+
   // Items on their way into and out of the index. If it lacks them, recovery makes them dead.
   Ref arriving;
   Ref leaving;
@@ -92,8 +101,14 @@ struct alignas(64) ShardState {
   uint64_t last_cas;
   Seconds last_evicted_idle;
   Intents intents;
+  // Zero unless the cache is closed. See checksums.hpp.
+  struct Checksums {
+    uint64_t state;
+    uint64_t contents;
+  } checksums;
 };
-static_assert(sizeof(ShardState) == 192 && offsetof(ShardState, intents) == 100);
+static_assert(sizeof(ShardState) == 192 && offsetof(ShardState, intents) == 100 &&
+              offsetof(ShardState, checksums) == 152);
 
 // Finds the tables in a cache's memory.
 class Tables {
@@ -101,27 +116,36 @@ class Tables {
   explicit Tables(std::span<std::byte> memory)
       : base_(memory.data()), geometry_(Geometry::of(memory.size())) {}
 
+  static size_t offset_of_shard(Geometry geometry, unsigned number) {
+    return sizeof(CacheHeader) + whole_lines(geometry.slabs * sizeof(Slab)) +
+           number * (sizeof(ShardState) + whole_lines(Xhash::state_bytes(geometry.index_shape())));
+  }
+
   std::byte* base() const { return base_; }
   Geometry geometry() const { return geometry_; }
+  CacheHeader& header() const { return *reinterpret_cast<CacheHeader*>(base_); }
+  std::byte* start_of(uint32_t slab) const {
+    return base_ + (size_t{slab} << geometry_.slab_shift);
+  }
   Slab* slabs() const { return reinterpret_cast<Slab*>(base_ + sizeof(CacheHeader)); }
   ShardState& shard(unsigned number) const {
-    return *reinterpret_cast<ShardState*>(base_ + start_of_shard(number));
+    return *reinterpret_cast<ShardState*>(base_ + offset_of_shard(geometry_, number));
   }
   void* index_state(unsigned number) const { return &shard(number) + 1; }
   // With the header.
-  size_t bytes() const { return start_of_shard(geometry_.shards); }
+  size_t bytes() const { return offset_of_shard(geometry_, geometry_.shards); }
   // The first slab that the tables leave alone.
   uint32_t first_slab() const {
     return static_cast<uint32_t>((bytes() - 1) / geometry_.slab_bytes() + 1);
   }
+  // No CAS that was ever issued in this memory is above the result. The memory may hold anything.
+  uint64_t highest_cas() const;
+  // These two are for a cache that nobody has open.
+  void for_each_index_page(unsigned number, const std::function<void(uint32_t)>& visit) const;
+  SlabId first_free_slab() const;
 
  private:
   static constexpr size_t whole_lines(size_t bytes) { return (bytes + 63) & ~size_t{63}; }
-
-  size_t start_of_shard(unsigned number) const {
-    return sizeof(CacheHeader) + whole_lines(geometry_.slabs * sizeof(Slab)) +
-           number * (sizeof(ShardState) + whole_lines(Xhash::state_bytes(geometry_.index_shape())));
-  }
 
   std::byte* base_;
   Geometry geometry_;

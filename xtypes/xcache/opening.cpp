@@ -28,27 +28,9 @@ std::vector<uint32_t> zone_ends(const Xcache::Options& options, Geometry geometr
   return ends;
 }
 
-bool has_layout(const CacheHeader& header, Geometry geometry) {
-  return header.version == CacheHeader::kVersion && header.geometry == geometry;
-}
-
-// No CAS that was ever issued in this memory is above the result.
-uint64_t highest_cas_in(CacheHeader& header, const Tables& tables) {
-  uint64_t highest = 0;
-  // Contents that were discarded may be damaged, and must not make the count wrap around.
-  const auto consider = [&](uint64_t& place) {
-    const uint64_t cas = std::atomic_ref(place).load(std::memory_order_relaxed);
-    highest = std::max(highest, cas >> 63 ? 0 : cas);
-  };
-  if (!has_layout(header, tables.geometry())) return highest;
-  consider(header.cas_floor);
-  for (unsigned i = 0; i < tables.geometry().shards; ++i) consider(tables.shard(i).last_cas);
-  return highest;
-}
-
 void format(CacheHeader& header, const Tables& tables, uint64_t hash_seed) {
   header.discard();
-  commit(header.cas_floor, highest_cas_in(header, tables));
+  commit(header.cas_floor, tables.highest_cas());
   std::fill(tables.base() + sizeof header, tables.base() + tables.bytes(), std::byte{0});
   header.flush_at = kNever;
   header.geometry = tables.geometry();
@@ -64,23 +46,23 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
     : geometry_(Geometry::of(memory.size())),
       writers_(options.writers),
       evicts_(options.evicts),
+      largest_footprint_(
+          geometry_.footprint(Item::prefix_bytes(false, true) + UINT8_MAX + options.largest_value)),
       tables_(memory),
       header_(CacheHeader::of(memory)),
       locks_(writers_),
       pool_(tables_.slabs(), zone_ends(options, geometry_), std::min(writers_, geometry_.shards)) {
   if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options.hasher.seed);
-  assert(has_layout(header_, geometry_) && header_.hash_seed == options.hasher.seed);
+  assert(header_.has_layout(geometry_) && header_.hash_seed == options.hasher.seed);
 
   raise_cas(options.first_cas);
   raise_cas(highest_cas());
   for (unsigned i = 0; i < geometry_.shards; ++i) {
-    shards_.push_back(
-        std::make_unique<Shard>(tables_, i, zone_of_shard(options, i), pool_, options.hasher));
+    shards_.push_back(std::make_unique<Shard>(tables_, i, zone_of_shard(options, i), pool_,
+                                              evicts_ ? nullptr : &quota_, options.hasher));
   }
   recover();
 }
-
-uint64_t Xcache::highest_cas() const { return highest_cas_in(header_, tables_); }
 
 void Xcache::raise_cas(uint64_t floor) {
   const std::atomic_ref kept(header_.cas_floor);
@@ -113,7 +95,14 @@ void Xcache::recover() {
   for (unsigned i = 0; i < geometry_.shards; ++i) shards_[i]->adopt(std::move(owned[i]));
   if (is_flushing) finish_flush();
   for (const auto& shard : shards_) shard->resume();
-  pool_.withhold(header_.slabs_to_withhold);
+  apply_limit();
+  if (evicts_) return;
+  for (const auto& shard : shards_) {
+    shard->compact_open_slab(Generation::kProven);
+    if (shard->state_.stats.items == 0) continue;
+    shard->largest_ = largest_footprint_;  // Until a store depends on the true size.
+    quota_.set_largest(largest_footprint_);
+  }
 }
 
 std::span<std::byte> Xcache::memory_of_zone(unsigned zone) const {

@@ -7,15 +7,12 @@ namespace {
 
 constexpr Generation kFresh = Generation::kFresh;
 
-size_t unchained_bytes(const NewItem& item) {
-  return Item::prefix_bytes(false, item.flags != 0) + item.key.size() + item.value_size;
-}
-
 }  // namespace
 
-Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Hasher hasher)
+Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Quota* quota,
+             Hasher hasher)
     : state_(tables.shard(number)),
-      cas_floor_(reinterpret_cast<CacheHeader*>(tables.base())->cas_floor),
+      cas_floor_(tables.header().cas_floor),
       number_(number),
       zone_(zone),
       geometry_(tables.geometry()),
@@ -24,6 +21,7 @@ Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& poo
       hasher_(hasher),
       index_(tables.index_state(number), tables.base(), geometry_.index_shape(),
              [this](Ref ref) { return hash_of(ref); }),
+      quota_(quota),
       log_(number, pool, geometry_, records_) {}
 
 void Shard::amend(Item item, const Amendment& amendment, Seconds now) {
@@ -81,14 +79,12 @@ Seconds Shard::oldest_access(Seconds now) const {
 }
 
 size_t Shard::slabs_needed(const NewItem& item) const {
-  const size_t for_index = index_.wants_page(item.hash) ? 1 : 0;
-  const size_t bytes = unchained_bytes(item);
+  const size_t for_index = needs_page(item) ? 1 : 0;
+  const size_t bytes = item.unchained_bytes();
   const size_t chunk = geometry_.chunk_bytes();
   if (bytes <= chunk) return for_index + (geometry_.padded(bytes) <= log_.room(kFresh) ? 0 : 1);
 
-  // Every record of a chain but the last is as large as a record can be.
-  const size_t piece = chunk - sizeof(ChunkHeader);
-  const size_t records = 1 + (bytes + sizeof(Chain) - chunk + piece - 1) / piece;
+  const size_t records = (geometry_.footprint(bytes) + chunk - 1) / chunk;
   const size_t beyond_open_slab = records - std::min(records, log_.room(kFresh) / chunk);
   const size_t per_slab = geometry_.slab_bytes() / chunk;
   return for_index + (beyond_open_slab + per_slab - 1) / per_slab;
@@ -96,14 +92,15 @@ size_t Shard::slabs_needed(const NewItem& item) const {
 
 Item Shard::allocate(const NewItem& item, Seconds now) {
   assert(!item.key.empty() && item.key.size() <= UINT8_MAX && item.value_size <= UINT32_MAX);
-  if (index_.wants_page(item.hash)) {
+  if (quota_ != nullptr) charge_in_advance(item);
+  if (needs_page(item)) {
     index_.add_page(static_cast<uint32_t>(take_reserved()));
     note_index_size();
   }
 
   const size_t chunk = geometry_.chunk_bytes();
-  const bool chained = unchained_bytes(item) > chunk;
-  const size_t bytes = std::min(unchained_bytes(item), chunk);
+  const bool chained = item.unchained_bytes() > chunk;
+  const size_t bytes = std::min(item.unchained_bytes(), chunk);
   const Ref ref = begin_record(bytes);
   ItemHeader& header = records_.item(ref);
   header.record.key_size = static_cast<uint8_t>(item.key.size());
@@ -168,6 +165,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
     if (old.reads() > fresh.reads()) fresh.header().record.reads = old.header().record.reads;
     commit(state_.intents.leaving, old.ref());
     index_.replace(hash, old.ref(), fresh.ref());
+    if (quota_ != nullptr && footprint(fresh) < footprint(old)) note_departure(old);
     release(old);
   } else {
     while (const Item obstacle{records_, index_.insert(hash, fresh.ref())}) {
@@ -175,9 +173,16 @@ void Shard::publish(uint64_t hash, Item fresh) {
     }
   }
   commit(state_.intents.arriving, Ref::kNone);
+  update_charge();
+}
+
+Shard::Room::Room(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive)
+    : shard_(shard), verdict_(verdict), exclusive_(std::move(exclusive)) {
+  shard_.is_admitted_ = verdict == Verdict::kFound;
 }
 
 Shard::Room::~Room() {
+  shard_.is_admitted_ = false;
   while (!shard_.reserved_.empty()) shard_.pool_.give_back(shard_.take_reserved());
 }
 
@@ -194,7 +199,9 @@ Shard::Room::~Room() {
   }
   commit(state_.intents.leaving, item.ref());
   index_.erase(hash, item.ref());
+  if (quota_ != nullptr) note_departure(item);
   release(item);
+  update_charge();
 }
 
 // For the item that is leaving, once the index has let go of it.
@@ -213,6 +220,8 @@ void Shard::clear() {
   log_.clear();
   state_.stats.items = 0;
   state_.stats.item_bytes = 0;
+  largest_.store(0, std::memory_order_relaxed);
+  update_charge();
 }
 
 }  // namespace xtypes

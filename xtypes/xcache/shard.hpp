@@ -1,10 +1,12 @@
 #pragma once
 
+#include <mutex>
 #include <optional>
 #include <string_view>
 #include <vector>
 
 #include "xtypes/xcache/item.hpp"
+#include "xtypes/xcache/quota.hpp"
 #include "xtypes/xcache/slab_log.hpp"
 #include "xtypes/xcache/stats.hpp"
 
@@ -20,6 +22,11 @@ struct Hasher {
 
 // Everything about a new item but the bytes of its value.
 struct NewItem {
+  // Its size if it were one record.
+  size_t unchained_bytes() const {
+    return Item::prefix_bytes(false, flags != 0) + key.size() + value_size;
+  }
+
   uint64_t hash;
   std::string_view key;  // 1 to 255 bytes.
   size_t value_size;
@@ -56,11 +63,10 @@ class Shard {
    public:
     enum class Verdict : uint8_t {
       kFound,
-      kNone,         // It would take an eviction, and none is allowed.
-      kOldInTheWay,  // Only erasing the key's large value first can keep Xcache's promise 2.
+      kNone,  // It would take an eviction, and none is allowed.
     };
 
-    Room(Shard& shard, Verdict verdict) : shard_(shard), verdict_(verdict) {}
+    Room(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive);
     Room(const Room&) = delete;
     Room& operator=(const Room&) = delete;
     ~Room();
@@ -70,9 +76,12 @@ class Shard {
    private:
     Shard& shard_;
     Verdict verdict_;
+    std::unique_lock<std::recursive_mutex> exclusive_;
   };
 
-  Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Hasher hasher);
+  // `quota` is null in a cache that evicts.
+  Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Quota* quota,
+        Hasher hasher);
   Shard(const Shard&) = delete;
   Shard& operator=(const Shard&) = delete;
 
@@ -97,7 +106,9 @@ class Shard {
   void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
 
   // If not, Xcache::make_room makes it so.
-  bool has_room(const NewItem& item) const { return slabs_needed(item) <= reserved_.size(); }
+  bool has_room(const NewItem& item) const {
+    return has_slabs(item) && (quota_ == nullptr || is_admitted_ || is_within_quota(item));
+  }
 
   // Stores an item in place of any with its key, and returns its CAS. There must be room.
   // `fill(ValueWriter&)` writes exactly the value, and may read the item that is being replaced.
@@ -145,7 +156,11 @@ class Shard {
   void note_index_size() { index_pages_.store(index_.pages(), std::memory_order_relaxed); }
   void finish_amending();
   uint64_t next_cas();
+  bool needs_page(const NewItem& item) const {
+    return index_.wants_page(item.hash) && !lookup(item.hash, item.key);
+  }
   size_t slabs_needed(const NewItem& item) const;
+  bool has_slabs(const NewItem& item) const { return slabs_needed(item) <= reserved_.size(); }
   Item allocate(const NewItem& item, Seconds now);
   Ref begin_record(size_t bytes);
   void append_record(size_t bytes, Ref& link, Ref ref);
@@ -159,13 +174,31 @@ class Shard {
   bool sweep(Seconds now);
   void harvest(Seconds now);
   bool shrink_index();
-  void compact(Seconds now);
+  void compact(SlabId slab, Seconds now);
+  void compact_open_slab(Generation generation);
   void evict(Generation generation, Seconds now, unsigned reads_to_stay);
   void sift(SlabId slab, Seconds now, unsigned reads_to_stay);
 
+  Generation generation_for_survivors(SlabId slab) const;
   void vacate(SlabId slab, Generation into);
   void move(uint64_t hash, Ref from, Generation into);
   void relink(Ref copy);
+
+  // These are in shard_quota.cpp. Only `footprint` and `update_charge` work without a Quota.
+  size_t footprint(const NewItem& item) const;
+  size_t footprint(Item item) const;
+  size_t growth(const NewItem& item) const;
+  bool is_within_quota(const NewItem& item) const;
+  void charge(size_t bytes);
+  void charge_in_advance(const NewItem& item);
+  void update_charge();
+  void note_departure(Item item);
+  // No item that needs more than a slab has a larger footprint. Any thread may ask.
+  size_t largest() const { return largest_.load(std::memory_order_relaxed); }
+  // Whether `trim` may free some of the quota. Any thread may ask.
+  bool may_trim(Seconds now) const;
+  // Does one step: drops expired items, shrinks the index, or lowers `largest`.
+  void trim(Seconds now);
 
   // Opening takes three steps, each for all shards before the next. They are in shard_recovery.cpp.
   // 1. Makes the index and the Slabs true again, or gives them up for a flush. It needs no pool.
@@ -187,7 +220,14 @@ class Shard {
   Hasher hasher_;
   Xhash index_;
   std::atomic<uint32_t> index_pages_{0};
-  std::vector<SlabId> reserved_;  // Taken from the pool for the next `store`.
+  std::vector<SlabId> reserved_;                  // Taken from the pool for the next `store`.
+  std::vector<std::string_view> being_replaced_;  // The items with these keys are not evicted.
+  Quota* quota_;
+  size_t charged_ = 0;        // This shard's share of the Quota.
+  bool is_admitted_ = false;  // The Quota has been asked for the next `store`.
+  bool is_largest_exact_ = false;
+  std::atomic<bool> is_trimmed_{false};
+  std::atomic<size_t> largest_{0};
   SlabLog log_;
 };
 

@@ -56,7 +56,7 @@ void Shard::harvest(Seconds now) {
   if (slab == SlabId::kNone) return;
   log_.hold(slab);
   sift(slab, now, 0);
-  if (log_.slack_of(slab) >= log_.ripe_bytes()) vacate(slab, pool_[slab].generation);
+  if (log_.slack_of(slab) >= log_.ripe_bytes()) vacate(slab, generation_for_survivors(slab));
   log_.let_go();
 }
 
@@ -64,16 +64,30 @@ bool Shard::shrink_index() {
   const std::optional<uint32_t> page = index_.shrink();
   if (page) pool_.give_back(static_cast<SlabId>(*page));
   note_index_size();
+  update_charge();
   return page.has_value();
 }
 
-void Shard::compact(Seconds now) {
-  const SlabId slab = log_.emptiest();
+void Shard::compact(SlabId slab, Seconds now) {
   if (slab == SlabId::kNone) return;
   log_.hold(slab);
   if (pool_[slab].sweep_at <= now) sift(slab, now, 0);
-  vacate(slab, pool_[slab].generation);
+  vacate(slab, generation_for_survivors(slab));
   log_.let_go();
+}
+
+void Shard::compact_open_slab(Generation generation) {
+  const SlabId slab = log_.open_slab(generation);
+  if (slab == SlabId::kNone) return;
+  log_.hold(slab);
+  log_.seal(generation);
+  vacate(slab, Generation::kFresh);
+  log_.let_go();
+}
+
+// Without eviction there is no use for a second generation, or for the open slab that it takes.
+Generation Shard::generation_for_survivors(SlabId slab) const {
+  return quota_ != nullptr ? Generation::kFresh : pool_[slab].generation;
 }
 
 void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
@@ -90,7 +104,8 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
 }
 
 // Drops the slab's items that have expired or have too few reads. If reads are asked for, those
-// that stay pay one. A chunk shares the fate of its item, wherever that is.
+// that stay pay one. A chunk shares the fate of its item, wherever that is. An item that is being
+// replaced needs no reads.
 void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
   Prefetched doomed(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);
@@ -103,11 +118,12 @@ void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
     RecordHeader& header = records_.header(ref);
     if (!header.is_item()) return;
     const Item item(records_, ref);
-    if (has_expired(item.expiry(), now) || header.reads < reads_to_stay) {
+    if (has_expired(item.expiry(), now) ||
+        (header.reads < reads_to_stay && std::ranges::count(being_replaced_, item.key()) == 0)) {
       doomed.add(hasher_(item.key()), ref);
       return;
     }
-    if (reads_to_stay != 0) --header.reads;
+    if (reads_to_stay != 0 && header.reads != 0) --header.reads;
   });
   doomed.finish();
   if (pool_[slab].sweep_at != SlabLog::kNoSweep) log_.plan_sweep(slab, now + kSweepInterval);

@@ -45,6 +45,7 @@ void Shard::adopt(std::vector<SlabId> slabs) {
   state_.stats.item_bytes = log_.adopt(std::move(slabs));
   state_.stats.items = index_.size();
   note_index_size();
+  update_charge();
 }
 
 void Shard::resume() {

@@ -76,14 +76,18 @@ size_t SlabLog::adopt(std::vector<SlabId> slabs) {
   return live;
 }
 
+void SlabLog::seal(Generation generation) {
+  const SlabId full = std::exchange(queue(generation).open, SlabId::kNone);
+  if (full == SlabId::kNone) return;
+  // First, so that no sealed slab lacks a plan.
+  if (pool_[full].sweep_at != kNoSweep) plan_sweep(full, 0);
+  commit(pool_[full].sealed_at, pool_.advance_clock());
+  link_as_newest(full);
+  if (is_spent(full)) give_back(full);
+}
+
 void SlabLog::open(Generation generation, SlabId id) {
-  if (const SlabId full = queue(generation).open; full != SlabId::kNone) {
-    // First, so that no sealed slab lacks a plan.
-    if (pool_[full].sweep_at != kNoSweep) plan_sweep(full, 0);
-    commit(pool_[full].sealed_at, pool_.advance_clock());
-    link_as_newest(full);
-    if (is_spent(full)) give_back(full);
-  }
+  seal(generation);
   pool_[id] = {};
   pool_[id].generation = generation;
   pool_[id].sweep_at = pool_[id].ripe_at = kNoSweep;
@@ -98,7 +102,10 @@ size_t SlabLog::release(Ref ref) {
   const size_t bytes = geometry_.padded(header.bytes);
   const SlabId id = slab_of(ref);
   pool_[id].live -= static_cast<uint32_t>(bytes);
-  if (!is_open(id)) increase(summary_.slack, bytes);
+  if (!is_open(id)) {
+    increase(summary_.slack, bytes);
+    increase(summary_.dead, bytes);
+  }
   if (is_spent(id)) emptied_.push_back(id);
   return bytes;
 }
@@ -149,6 +156,15 @@ SlabId SlabLog::emptiest() const {
   return best;
 }
 
+SlabId SlabLog::most_dead() const {
+  SlabId best = SlabId::kNone;
+  size_t most = 0;
+  for_each_slab([&](SlabId id) {
+    if (!is_open(id) && dead_in(id) > most) most = dead_in(best = id);
+  });
+  return best;
+}
+
 SlabId SlabLog::first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, Seconds now) {
   if (earliest.load(std::memory_order_relaxed) > now) return SlabId::kNone;
   SlabId first = SlabId::kNone;
@@ -190,6 +206,7 @@ void SlabLog::link_as_newest(SlabId id) {
   (older == SlabId::kNone ? order.oldest : pool_.links(older).newer) = id;
   increase(summary_.sealed, 1);
   increase(summary_.slack, slack_of(id));
+  increase(summary_.dead, dead_in(id));
   publish_oldest(pool_[id].generation);
 }
 
@@ -200,6 +217,7 @@ void SlabLog::unlink(SlabId id) {
   (newer == SlabId::kNone ? order.newest : pool_.links(newer).older) = older;
   decrease(summary_.sealed, 1);
   decrease(summary_.slack, slack_of(id));
+  decrease(summary_.dead, dead_in(id));
   publish_oldest(pool_[id].generation);
 }
 

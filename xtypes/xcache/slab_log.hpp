@@ -22,6 +22,7 @@ class SlabLog {
   // Hints for choosing where to reclaim. They order no other memory, so all access is relaxed.
   struct Summary {
     std::atomic<uint64_t> slack{0};  // Bytes of sealed slabs that hold nothing live.
+    std::atomic<uint64_t> dead{0};   // Of those, the bytes of dead records.
     std::atomic<uint32_t> sealed{0};
     std::atomic<Seconds> sweep_at{kNoSweep};                  // No slab is due before this,
     std::atomic<Seconds> ripe_at{kNoSweep};                   // or ripe before this.
@@ -46,6 +47,8 @@ class SlabLog {
     const SlabId open = queue(generation).open;
     return open == SlabId::kNone ? 0 : geometry_.slab_bytes() - pool_[open].used;
   }
+  // Seals the open slab, if there is one.
+  void seal(Generation generation);
   // Seals the open slab and opens this one.
   void open(Generation generation, SlabId id);
   // Where the room begins. A record's header is written there before it is appended.
@@ -79,13 +82,17 @@ class SlabLog {
   SlabId oldest_or_open(Generation generation) const {
     return oldest(generation) != SlabId::kNone ? oldest(generation) : queue(generation).open;
   }
+  SlabId open_slab(Generation generation) const { return queue(generation).open; }
   SlabId emptiest() const;
+  // Of the sealed slabs that have any dead records.
+  SlabId most_dead() const;
   SlabId due_for_sweep(Seconds now) { return first_due(&Slab::sweep_at, summary_.sweep_at, now); }
   SlabId ripe(Seconds now) { return first_due(&Slab::ripe_at, summary_.ripe_at, now); }
 
   size_t slack_of(SlabId id) const {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
   }
+  size_t dead_in(SlabId id) const { return pool_[id].used - pool_[id].live; }
   // Makes a sealed slab the newest of a generation.
   void requeue(SlabId id, Generation generation);
 

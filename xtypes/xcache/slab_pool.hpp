@@ -36,6 +36,7 @@ class SlabPool {
   // with more threads is short of spares at first, and then this waits for another thread's slab.
   SlabId take_spare(unsigned zone);
   void give_back(SlabId id);
+  size_t spares() const { return spares_; }
   // With the spares, and those withheld.
   size_t size() const;
 
