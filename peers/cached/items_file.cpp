@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/items/store_file.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_lock.hpp"
@@ -10,13 +9,18 @@
 namespace cached {
 namespace {
 
+using Kind = items::StoreContents::Kind;
+
 constexpr off_t kLockByte = 0;
+// A run that is going to take over holds this one until it has the other.
+constexpr off_t kSuccessorByte = 1;
 
 }  // namespace
 
 ItemsFile::ItemsFile(xseg::Fd fd, Options options)
     : fd_(std::move(fd)), options_(std::move(options)), mapping_(fd_.get(), options_.bytes) {
-  holds_cache_to_keep();
+  examine();
+  std::ignore = xseg::try_lock_byte(fd_.get(), kSuccessorByte);
   for (unsigned writer = 0; writer < options_.cache.writers; ++writer) {
     const std::vector<unsigned> nodes = options_.placement.nodes_of(writer);
     const auto zone = std::ranges::find(nodes_of_zone_, nodes);
@@ -25,27 +29,41 @@ ItemsFile::ItemsFile(xseg::Fd fd, Options options)
   }
 }
 
-bool ItemsFile::holds_cache_to_keep() const {
-  if (options_.starts_empty) return false;
-  try {
-    const auto seed = items::seed_of_store(fd_.get(), options_.bytes, options_.name);
-    if (seed && *seed != options_.cache.hasher.seed) {
-      throw xseg::Error(options_.name + " was made for a segment with another hash seed");
-    }
-    return seed.has_value();
-  } catch (const xseg::Error& error) {
-    throw xseg::Error(fmt::format("{}. To overwrite it, add --start-empty.", error.what()));
+items::StoreContents ItemsFile::examine() const {
+  if (options_.starts_empty) return {Kind::kNothing};
+  items::StoreContents contents = items::examine_store(fd_.get(), options_.bytes, options_.name);
+  if (contents.kind == Kind::kCache && contents.hash_seed != options_.cache.hasher.seed) {
+    contents = {Kind::kUnsuitable,
+                options_.name + " was made for a segment with another hash seed"};
   }
+  if (contents.kind == Kind::kUnsuitable || contents.kind == Kind::kForeign) {
+    throw xseg::Error(contents.reason + ". To overwrite it, add --start-empty.");
+  }
+  return contents;
 }
 
 xtypes::Xcache& ItemsFile::acquire() {
   xseg::lock_byte(fd_.get(), kLockByte);
-  const bool keeps = holds_cache_to_keep();
+  xseg::unlock_byte(fd_.get(), kSuccessorByte);
+  const items::StoreContents contents = examine();
+  if (!contents.reason.empty())
+    xseg::log(xseg::Level::kWarning, "starting cold: " + contents.reason);
+  const bool keeps = contents.kind == Kind::kCache;
+  const bool is_damaged = keeps && items::repair_if_closed(mapping_.bytes(), options_.cache.hasher);
   if (!keeps) xtypes::CacheHeader::of(mapping_.bytes()).discard();
   items::mark_in_use(fd_.get(), mapping_.bytes());
   cache_ = std::make_unique<xtypes::Xcache>(mapping_.bytes(), options_.cache);
-  xseg::log(xseg::Level::kInfo,
-            (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);
+  if (is_damaged) {
+    uint64_t items = 0;
+    for (unsigned writer = 0; writer < cache_->writers(); ++writer)
+      items += cache_->stats(writer).items;
+    xseg::log(xseg::Level::kWarning,
+              fmt::format("{} is damaged. Dropped any items in the damaged parts, and kept {}.",
+                          options_.name, items));
+  } else {
+    xseg::log(xseg::Level::kInfo,
+              (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);
+  }
 
   background_ = std::jthread([this](const std::stop_token& stop) { bring_in(stop); });
   // Only at a first start is no client waiting.
@@ -64,6 +82,7 @@ void ItemsFile::close() {
   if (!cache_) return;
   xseg::unlock_byte(fd_.get(), kLockByte);
   background_ = {};
+  if (!options_.is_persistent && items::is_in_memory(fd_.get())) return;
   try {
     close_cleanly();
   } catch (const xseg::Error& error) {
@@ -72,9 +91,9 @@ void ItemsFile::close() {
   }
 }
 
-// A disk takes its time, so a successor gets the lock first. Closing the file is then left to it.
+// This takes its time, so a successor gets the lock first. Closing the file is then left to it.
 void ItemsFile::close_cleanly() const {
-  if (xseg::is_locked(fd_.get(), kLockByte)) return;
+  if (xseg::is_locked(fd_.get(), kSuccessorByte) || xseg::is_locked(fd_.get(), kLockByte)) return;
   items::write_out(fd_.get(), mapping_.bytes());
   if (!xseg::try_lock_byte(fd_.get(), kLockByte)) return;
   items::mark_closed(fd_.get(), mapping_.bytes());

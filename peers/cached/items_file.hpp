@@ -4,6 +4,7 @@
 #include <string>
 #include <thread>
 
+#include "peers/common/items/store_file.hpp"
 #include "xseg/os/fd.hpp"
 #include "xseg/os/mapping.hpp"
 #include "xseg/os/placement.hpp"
@@ -21,18 +22,20 @@ class ItemsFile {
     bool starts_empty;
     xtypes::Xcache::Options cache;  // Its zones follow from the placement.
     xseg::Placement placement{};
+    bool is_persistent = false;  // It outlives the segment. A file on a disk always does.
   };
 
   // Refuses a file that `acquire` would. It changes nothing, so another run may still be serving.
   ItemsFile(xseg::Fd fd, Options options);
 
-  // Waits for the lock, and then recovers the cache that is there or makes an empty one.
+  // Waits for the lock, and then recovers the cache that is there or makes an empty one. It logs
+  // and drops what was damaged while the file was closed.
   xtypes::Xcache& acquire();
   // Once no thread uses the cache. A failure here is only logged.
   void close();
 
  private:
-  bool holds_cache_to_keep() const;
+  items::StoreContents examine() const;
   void close_cleanly() const;
   void bring_in(const std::stop_token& stop) const;
 

@@ -20,6 +20,8 @@ class Program : public xseg::Program {
     xseg::add_switch(app, "--disable-cas", hides_cas_, "Show every CAS as zero");
     xseg::add_switch(app, "--start-empty", starts_empty_,
                      "Discard all that is cached and not dirty");
+    xseg::add_switch(app, "--persistent", is_persistent_,
+                     "The items outlive the segment, so write checksums at a stop");
     xseg::add_duration(
         app, "--near-cache", copy_life_, xseg::limits::kLongestSpan,
         "Keep a copy only this long, as others may write to the next port's servers");
@@ -63,8 +65,10 @@ class Program : public xseg::Program {
                            .cache = {.hasher = {xseg::hash_key, segment.control().hash_seed},
                                      .writers = settings.threads,
                                      .first_cas = static_cast<uint64_t>(segment.now_ns()),
-                                     .evicts = evicts},
-                           .placement = settings.placement});
+                                     .evicts = evicts,
+                                     .largest_value = largest_value_},
+                           .placement = settings.placement,
+                           .is_persistent = is_persistent_});
     if (has_store && object_settings_.pool_mib != 0) {
       object_memory_.emplace(segment, settings, object_settings_);
     } else {
@@ -131,6 +135,7 @@ class Program : public xseg::Program {
   bool never_evicts_ = false;
   bool hides_cas_ = false;
   bool starts_empty_ = false;
+  bool is_persistent_ = false;
   std::chrono::microseconds copy_life_{-1};  // If it is not given.
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;

@@ -76,9 +76,7 @@ def test_without_the_flag_a_start_is_cold(start, name):
 
 @pytest.mark.parametrize("memory, damage, words", [
     (16, None, "made with -m 8"),
-    (8, lambda file: (file.seek(8), file.write(b"\x63")), "layout version 99"),
-    (8, lambda file: file.truncate(1 << 20), "cut short"),
-    (8, lambda file: file.write(b"a letter to the editor"), "not a Skerry file"),
+    (8, lambda file: file.write(b"SKYITEMS\x63".ljust(128, b"\0")), "layout version 99"),
 ])
 def test_what_cannot_be_used_is_refused_untouched_unless_it_is_only_tried(
         start, refusal, warm, memory, damage, words):

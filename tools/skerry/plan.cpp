@@ -140,7 +140,8 @@ void Plan::add_cached(const Settings& settings) {
   items = {items::file_of(cached.port),
            settings.number("memory-limit", items::kDefaultMemoryMib) << 20, warmth_of(settings),
            settings.text("memory-file")};
-  if (!items.path.empty() || flusher) cached.time_to_stop = kTimeForDisk;
+  if (items.warmth != Warmth::kCold) cached.arguments.emplace_back("--persistent");
+  if (items.warmth != Warmth::kCold || flusher) cached.time_to_stop = kTimeForDisk;
   if (!peers.empty()) {
     append(cached.arguments, settings.flags_for(Setting::Use::kTier));
     cached.arguments.push_back("--next=" + peers.back().port);

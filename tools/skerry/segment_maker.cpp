@@ -8,14 +8,17 @@
 
 #include "peers/common/items/store_file.hpp"
 #include "peers/common/storage/store_link.hpp"
+#include "tools/skerry/memcached_file.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/patience.hpp"
 
 namespace skerry {
 namespace {
 
+using items::StoreContents;
 using xseg::Directory;
 using xseg::Segment;
+using Found = StoreContents::Kind;
 
 size_t mib_of(size_t bytes) { return (bytes + (1 << 20) - 1) >> 20; }
 
@@ -30,20 +33,34 @@ Directory claim_for(const Plan& plan) {
       xseg::quoted(plan.segment), store ? xseg::quoted(store->path) : "FOLDER", plan.segment));
 }
 
-// The hash seed of the items to keep, or nothing for a cold start.
-std::optional<uint64_t> seed_to_keep(const xseg::Fd& file, const std::string& path,
-                                     const ItemsPlan& items, std::string_view to_remove) {
-  try {
-    return items::seed_of_store(file.get(), items.bytes, xseg::quoted(path));
-  } catch (const xseg::Error& error) {
-    if (items.warmth == Warmth::kTry) {
-      xseg::log(xseg::Level::kWarning, fmt::format("starting cold: {}", error.what()));
-      return std::nullopt;
-    }
+// Decides what becomes of a file's items, and logs why if any are lost. It changes nothing.
+StoreContents judge(StoreContents contents, const ItemsPlan& items, std::string_view to_remove) {
+  if (contents.kind == Found::kWrongSize) {
+    xseg::log(xseg::Level::kWarning, contents.reason + ". Keeping the items that are whole.");
+  } else if (contents.kind == Found::kDamaged ||
+             (!contents.reason.empty() && items.warmth == Warmth::kTry)) {
+    xseg::log(xseg::Level::kWarning, "starting cold: " + contents.reason);
+  } else if (!contents.reason.empty()) {
     throw xseg::Error(fmt::format(
         "cannot start warm: {}. It is left as it was. To keep its items, start with the release "
         "and the -m that made it; to start cold, add --warm=try or {}.",
-        error.what(), to_remove));
+        contents.reason, to_remove));
+  }
+  return contents;
+}
+
+// The hash seed of the items to keep, or nothing for a cold start.
+std::optional<uint64_t> seed_of(const StoreContents& contents) {
+  const bool keeps = contents.kind == Found::kCache || contents.kind == Found::kWrongSize;
+  return keeps ? std::optional(contents.hash_seed) : std::nullopt;
+}
+
+// cached then finds by its checksums which items were cut off.
+void restore_size(const xseg::Fd& file, size_t bytes, const std::string& path) {
+  if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0 ||
+      !xseg::reserve_pages(file.get(), 0, bytes)) {
+    throw xseg::Error(fmt::format("{} needs {} MiB, and has no such room. Free some space.",
+                                  xseg::quoted(path), mib_of(bytes)));
   }
 }
 
@@ -68,9 +85,18 @@ xseg::Fd open_memory_file(const std::string& path) {
 Segment with_memory_file(const Plan& plan) {
   const ItemsPlan& items = plan.items;
   xseg::Fd file = open_memory_file(items.path);
-  const auto seed = seed_to_keep(file, items.path, items, "remove the file");
+  StoreContents contents = items::examine_store(file.get(), items.bytes, xseg::quoted(items.path));
+  if ((contents.kind == Found::kForeign || contents.kind == Found::kNothing) &&
+      is_memcached_file(file.get(), items.path)) {
+    contents = {Found::kDamaged,
+                xseg::quoted(items.path) + " is memcached's, and Skerry cannot read its items"};
+  }
+  if (contents.kind != Found::kCache) check_memcached_has_left(file.get(), items.path);
+  const auto seed = seed_of(judge(contents, items, "remove the file"));
   Segment segment = Segment::create(claim_for(plan),
                                     {.transport_bytes = plan.transport_bytes, .hash_seed = seed});
+  remove_memcached_metadata(items.path);
+  if (contents.kind == Found::kWrongSize) restore_size(file, items.bytes, items.path);
   if (!seed &&
       (::ftruncate(file.get(), 0) != 0 || !xseg::reserve_new_file(file.get(), items.bytes))) {
     [[maybe_unused]] const int emptied = ::ftruncate(file.get(), 0);
@@ -86,8 +112,15 @@ Segment with_lasting_file(const Plan& plan) {
   Directory directory = claim_for(plan);
   std::optional<uint64_t> seed;
   if (directory.has_file(items.file)) {
-    seed = seed_to_keep(directory.open_file(items.file), directory.path(items.file), items,
-                        fmt::format("run `xseg destroy {}`", plan.segment));
+    const xseg::Fd file = directory.open_file(items.file);
+    const std::string path = directory.path(items.file);
+    StoreContents contents = items::examine_store(file.get(), items.bytes, xseg::quoted(path));
+    // No other program keeps a file under this name.
+    if (contents.kind == Found::kForeign) {
+      contents = {Found::kDamaged, xseg::quoted(path) + " has a damaged header"};
+    }
+    seed = seed_of(judge(contents, items, fmt::format("run `xseg destroy {}`", plan.segment)));
+    if (contents.kind == Found::kWrongSize) restore_size(file, items.bytes, path);
   }
   if (!seed) {
     directory.clear_except({});

@@ -14,7 +14,9 @@
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_status.hpp"
 #include "xseg/os/process.hpp"
-#include "xtypes/xcache/layout.hpp"
+#include "xseg/segment.hpp"
+#include "xtypes/xcache/checksums.hpp"
+#include "xtypes/xcache/repair.hpp"
 
 namespace items {
 namespace {
@@ -23,6 +25,7 @@ using xseg::checked;
 using xseg::Error;
 using xtypes::CacheHeader;
 using xtypes::Geometry;
+using xtypes::Tables;
 using BootId = decltype(CacheHeader::Custody::boot);
 
 // All zeroes if the kernel does not tell.
@@ -32,55 +35,129 @@ BootId this_boot() {
   return id;
 }
 
+// A closed file has this in place of the boot, and at the start of one free slab. So it is known
+// for what it is even if its header is lost. Another layout version needs another text.
+constexpr BootId kClosedMark{"Skerry's items, layout 1, closed with checksums"};
+// As `is_closed`. A file that was closed without checksums has 1 there.
+constexpr uint64_t kClosedWithChecksums = 0x5345'4d55'534b'4843;
+// The function that cached gives to its cache. The checksums bring their own seeds.
+constexpr xtypes::Hasher kChecksumHasher{xseg::hash_key, 0};
+
+// Three fields say so, and one is enough. Otherwise damage to them could turn the checks off.
+bool claims_checksums(const CacheHeader::Custody& custody) {
+  return custody.boot == kClosedMark || custody.checksum != 0 || custody.is_closed > 1;
+}
+
 bool may_have_lost_power(int fd, const CacheHeader::Custody& custody) {
-  if (custody.is_closed != 0) return false;
+  if (custody.is_closed != 0 || claims_checksums(custody)) return false;
   const BootId boot = this_boot();
   return boot == BootId{} || custody.boot == BootId{} ? !is_in_memory(fd) : boot != custody.boot;
 }
 
-// Many kinds of file begin with some zeroes, so this looks well past the header.
-bool is_blank(int fd, const std::string& what) {
-  std::string start(Geometry::kMinBytes, '\0');
-  checked(::pread(fd, start.data(), start.size(), 0), "read " + what);
-  return start.front() == 0 && std::memcmp(start.data(), &start[1], start.size() - 1) == 0;
+// A file that may be shorter than what is read from it.
+class Reader {
+ public:
+  Reader(int fd, const std::string& what) : fd_(fd), what_(what) {}
+
+  void read(void* into, size_t bytes, size_t offset) const {
+    checked(::pread(fd_, into, bytes, static_cast<off_t>(offset)), "read " + what_);
+  }
+  // Many kinds of file begin with some zeroes, so this looks well past the header.
+  bool is_blank() const {
+    std::string start(Geometry::kMinBytes, '\0');
+    read(start.data(), start.size(), 0);
+    return start.front() == 0 && std::memcmp(start.data(), &start[1], start.size() - 1) == 0;
+  }
+  bool has_closed_mark_in_a_slab(size_t bytes) const {
+    const size_t step = Geometry::of(bytes).slab_bytes();
+    for (size_t at = step; at < bytes; at += step) {
+      BootId start{};
+      read(start.data(), start.size(), at);
+      if (start == kClosedMark) return true;
+    }
+    return false;
+  }
+  // Whether the custody is blank, although the first shard shows that the file was closed.
+  bool has_lost_custody(const CacheHeader& header, size_t made) const {
+    if (header.custody.boot != BootId{}) return false;
+    uint64_t checksum = 0;
+    read(&checksum, sizeof checksum,
+         Tables::offset_of_shard(Geometry::of(made), 0) + offsetof(xtypes::ShardState, checksums));
+    return checksum != 0;
+  }
+
+ private:
+  int fd_;
+  const std::string& what_;
+};
+
+// The size of the cache, or zero if the geometry is none that a size gives.
+size_t size_in(const CacheHeader& header) {
+  const size_t made = size_t{header.geometry.slabs} << (header.geometry.slab_shift % 32);
+  const bool is_valid = made >= Geometry::kMinBytes && made <= Geometry::kMaxBytes &&
+                        header.geometry == Geometry::of(made);
+  return is_valid ? made : 0;
 }
 
 }  // namespace
 
-std::optional<uint64_t> seed_of_store(int fd, size_t bytes, const std::string& what) {
+StoreContents examine_store(int fd, size_t bytes, const std::string& what) {
+  using Kind = StoreContents::Kind;
   const struct stat status = xseg::status_of(fd, what);
   if (!S_ISREG(status.st_mode)) throw Error(what + " is not a regular file");
-  // In this order, since another process may be formatting the file, which begins with the magic.
-  if (is_blank(fd, what)) return std::nullopt;
-  CacheHeader header{};
-  checked(::pread(fd, &header, sizeof header, 0), "read " + what);
-  if (header.magic == CacheHeader::kUnfinished) return std::nullopt;
-  if (header.magic != CacheHeader::kFinished) throw Error(what + " is not a Skerry file of items");
-
   const auto size = static_cast<size_t>(status.st_size);
+  const Reader file(fd, what);
+  // In this order, since another process may be formatting the file, which begins with the magic.
+  const bool is_blank = file.is_blank();
+  CacheHeader header{};
+  if (!is_blank) file.read(&header, sizeof header, 0);
+  const bool is_marked = header.custody.boot == kClosedMark;
+  if (header.magic == CacheHeader::kUnfinished) return {Kind::kNothing};
+
+  const std::string damaged = what + " has a damaged header";
   const std::string cut_short = fmt::format("{} is cut short, at {} bytes", what, size);
-  if (size < sizeof header) throw Error(cut_short);
+  if (size != 0 && size < sizeof header &&
+      std::memcmp(&header.magic, &CacheHeader::kFinished, std::min(size, sizeof header.magic)) ==
+          0) {
+    return {Kind::kDamaged, cut_short};
+  }
+  const size_t made = size_in(header);
+  if (header.magic != CacheHeader::kFinished) {
+    if (is_marked || (made != 0 && made == size) ||
+        (size != 0 && file.has_closed_mark_in_a_slab(bytes))) {
+      return {Kind::kDamaged, damaged};
+    }
+    if (is_blank) return {Kind::kNothing};
+    return {Kind::kForeign, what + " is not a Skerry file of items"};
+  }
   if (header.version != CacheHeader::kVersion) {
-    throw Error(fmt::format("{} has layout version {}, and this program reads {}", what,
-                            header.version, CacheHeader::kVersion));
+    if (is_marked || header.version == 0 || header.version > UINT8_MAX)
+      return {Kind::kDamaged, damaged};
+    return {Kind::kUnsuitable, fmt::format("{} has layout version {}, and this program reads {}",
+                                           what, header.version, CacheHeader::kVersion)};
   }
-  const size_t made = size_t{header.geometry.slabs} << (header.geometry.slab_shift % 32);
-  if (made < Geometry::kMinBytes || made > Geometry::kMaxBytes ||
-      header.geometry != Geometry::of(made)) {
-    throw Error(what + " has a damaged header");
+  const bool has_checksums = claims_checksums(header.custody);
+  if (made == 0 || file.has_lost_custody(header, made) ||
+      (has_checksums && header.custody.checksum != xtypes::checksum_of(header, kChecksumHasher))) {
+    return {Kind::kDamaged, damaged};
   }
-  if (size < made) throw Error(cut_short);
-  if (size > made) {
-    throw Error(fmt::format("{} has {} bytes, and was made with {}", what, size, made));
+
+  if (size != made) {
+    return {has_checksums && made == bytes ? Kind::kWrongSize : Kind::kDamaged,
+            size < made ? cut_short
+                        : fmt::format("{} has {} bytes, and was made with {}", what, size, made),
+            header.hash_seed};
   }
   if (made != bytes) {
-    throw Error(fmt::format("{} was made with -m {}, not -m {}", what, made >> 20, bytes >> 20));
+    return {Kind::kUnsuitable,
+            fmt::format("{} was made with -m {}, not -m {}", what, made >> 20, bytes >> 20)};
   }
   if (may_have_lost_power(fd, header.custody)) {
-    throw Error(
-        what + " was not closed cleanly before the machine restarted, so parts of it may be stale");
+    return {
+        Kind::kUnsuitable,
+        what + " was not closed cleanly before the machine restarted, so parts of it may be stale"};
   }
-  return header.hash_seed;
+  return {Kind::kCache, {}, header.hash_seed};
 }
 
 bool is_in_memory(int fd) {
@@ -90,11 +167,21 @@ bool is_in_memory(int fd) {
   return type == TMPFS_MAGIC || type == RAMFS_MAGIC || type == HUGETLBFS_MAGIC;
 }
 
+bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher) {
+  const Tables tables(memory);
+  const CacheHeader::Custody& custody = tables.header().custody;
+  if (claims_checksums(custody)) return xtypes::repair_by_checksums(tables, hasher);
+  return custody.is_closed != 0 && xtypes::repair_by_structure(tables, hasher);
+}
+
+// In both directions, a kill leaves the header's checksum in place whenever the custody claims one.
 void mark_in_use(int fd, std::span<std::byte> memory) {
   CacheHeader::Custody& custody = CacheHeader::of(memory).custody;
   custody.boot = this_boot();
   xtypes::commit(custody.is_closed, 0);
+  xtypes::commit(custody.checksum, 0);
   write_out(fd, memory.first(sizeof(CacheHeader)));
+  xtypes::clear_checksums(Tables(memory));
 }
 
 void write_out(int fd, std::span<std::byte> memory) {
@@ -103,8 +190,16 @@ void write_out(int fd, std::span<std::byte> memory) {
 }
 
 void mark_closed(int fd, std::span<std::byte> memory) {
+  const Tables tables(memory);
+  xtypes::write_checksums(tables, kChecksumHasher);
+  if (const xtypes::SlabId free = tables.first_free_slab(); free != xtypes::SlabId::kNone) {
+    std::memcpy(tables.start_of(static_cast<uint32_t>(free)), &kClosedMark, sizeof kClosedMark);
+  }
   write_out(fd, memory);
-  xtypes::commit(CacheHeader::of(memory).custody.is_closed, 1);
+  CacheHeader::Custody& custody = tables.header().custody;
+  xtypes::commit(custody.checksum, xtypes::checksum_of(tables.header(), kChecksumHasher));
+  xtypes::commit(custody.is_closed, kClosedWithChecksums);
+  custody.boot = kClosedMark;
   write_out(fd, memory.first(sizeof(CacheHeader)));
 }
 

@@ -3,8 +3,9 @@
 // The file that holds a cache between the runs of cached.
 //
 // A killed process leaves all its stores in the file's pages, and the cache recovers from that. A
-// power cut leaves a disk with pages of different ages, and nothing recovers from that. So the file
-// names the boot in which it was last used, and says whether it was written out since.
+// power cut leaves a disk with pages of different ages, and nothing recovers from that. So a file
+// that is in use names the current boot, and one that is closed has been written out and has
+// checksums.
 
 #include <cstddef>
 #include <cstdint>
@@ -12,25 +13,45 @@
 #include <span>
 #include <string>
 
+#include "xtypes/xcache/shard.hpp"
+
 namespace items {
 
-// The hash seed of the cache in a file, if it can be opened as one of `bytes`. Nothing if the file
-// is empty, blank or was never finished. Otherwise it throws xseg::Error, which calls the file
-// `what` and gives the reason as a clause without a full stop. It only reads, and the file may be
-// in use.
-std::optional<uint64_t> seed_of_store(int fd, size_t bytes, const std::string& what);
+// What a file of items holds. Each reason is a clause without a full stop.
+struct StoreContents {
+  enum class Kind : uint8_t {
+    kNothing,     // It is empty or blank, or was never finished.
+    kCache,       // A cache that can be opened.
+    kWrongSize,   // The same, once the file has its old size again.
+    kDamaged,     // A cache of which nothing can be kept.
+    kUnsuitable,  // A cache of another size or version, or one that lost power.
+    kForeign,     // Nothing shows that Skerry wrote it.
+  };
+
+  Kind kind;
+  std::string reason{};  // Unless it is kNothing or kCache.
+  uint64_t hash_seed = 0;
+};
+
+// Examines the header of a file that is to hold a cache of `bytes`, and calls the file `what`. It
+// only reads, and the file may be in use. It throws xseg::Error if the file cannot be read.
+StoreContents examine_store(int fd, size_t bytes, const std::string& what);
 
 // Whether the file has no disk behind it.
 bool is_in_memory(int fd);
 
 // For the one process that may change the file. `memory` maps all of it. They throw xseg::Error.
 
+// For a kCache, before `mark_in_use`. If the file was closed, this reads all of it and drops what
+// is damaged. Returns whether there was any damage.
+bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher);
 // Marks the file as in use in this boot, durably. Call it before the cache is opened, and if the
 // contents are to be discarded, after that.
 void mark_in_use(int fd, std::span<std::byte> memory);
 // Waits until the disk, if there is one, has every change so far. Any process may call this one.
 void write_out(int fd, std::span<std::byte> memory);
-// Writes the file out, and then marks it as closed cleanly. Nothing may change it afterwards.
+// Adds checksums, writes the file out, and then marks it as closed. Nothing may change it
+// afterwards.
 void mark_closed(int fd, std::span<std::byte> memory);
 
 }  // namespace items

@@ -39,7 +39,8 @@ class ItemsFileThreads : public testing::Test {
     EXPECT_TRUE(std::ranges::equal(before, mapping.bytes()));
   }
 
-  ItemsFile::Options options{"the file", kBytes, false, {xtypes::TestCache::kHasher, 1, 0}};
+  ItemsFile::Options options{"the file", kBytes, false, {xtypes::TestCache::kHasher, 1, 0},
+                             {},         true};
   std::unique_ptr<FILE, int (*)(FILE*)> file{std::tmpfile(), std::fclose};
   int fd = ::fileno(file.get());
   xseg::Mapping mapping{fd, kBytes};
@@ -56,7 +57,7 @@ TEST_F(ItemsFileThreads, PassesToASuccessorThatWaits) {
   EXPECT_EQ(taken.get(), 1);
   EXPECT_EQ(custody.is_closed, 0);
   second.close();
-  EXPECT_EQ(custody.is_closed, 1);
+  EXPECT_NE(custody.is_closed, 0);
 }
 
 TEST_F(ItemsFileThreads, IsLeftUntouchedIfRefusedAndCanThenStartEmpty) {

@@ -18,6 +18,8 @@ constexpr size_t kBytes = size_t{2} << 20;
 
 class StoreFile : public testing::Test {
  protected:
+  using Kind = StoreContents::Kind;
+
   StoreFile() { resize(kBytes); }
 
   void resize(size_t bytes) const { ASSERT_EQ(::ftruncate(fd, static_cast<off_t>(bytes)), 0); }
@@ -26,16 +28,12 @@ class StoreFile : public testing::Test {
     mark_in_use(fd, mapping.bytes());
     xtypes::TestCache(mapping.bytes(), {{xseg::hash_key, 42}, 1, 0}).set("key", "value");
   }
-  std::optional<uint64_t> seed(size_t bytes = kBytes) const {
-    return seed_of_store(fd, bytes, "the file");
+  StoreContents contents(size_t bytes = kBytes) const {
+    return examine_store(fd, bytes, "the file");
   }
-  std::string refusal(size_t bytes = kBytes) const {
-    try {
-      seed(bytes);
-    } catch (const xseg::Error& error) {
-      return error.what();
-    }
-    return "none";
+  void expect(Kind kind, const std::string& reason = "", size_t bytes = kBytes) const {
+    EXPECT_EQ(contents(bytes).kind, kind) << contents(bytes).reason;
+    EXPECT_THAT(contents(bytes).reason, HasSubstr(reason));
   }
 
   std::unique_ptr<FILE, int (*)(FILE*)> file{std::tmpfile(), std::fclose};
@@ -45,47 +43,76 @@ class StoreFile : public testing::Test {
 };
 
 TEST_F(StoreFile, HasASeedOnlyOnceItIsFinished) {
-  EXPECT_EQ(seed(), std::nullopt);
+  expect(Kind::kNothing);
   fill();
-  EXPECT_EQ(seed(), 42);
+  expect(Kind::kCache);
+  EXPECT_EQ(contents().hash_seed, 42);
   header.discard();
-  EXPECT_EQ(seed(), std::nullopt);
+  expect(Kind::kNothing);
   resize(0);
-  EXPECT_EQ(seed(), std::nullopt);
+  expect(Kind::kNothing);
 }
 
 TEST_F(StoreFile, IsNotAFileOfAnotherKindThatBeginsWithZeroes) {
   mapping.bytes()[40'000] = std::byte{1};
-  EXPECT_THAT(refusal(), HasSubstr("the file is not a Skerry file"));
+  expect(Kind::kForeign, "the file is not a Skerry file");
   resize(0);
   ASSERT_EQ(::write(fd, "hi", 2), 2);
-  EXPECT_THAT(refusal(), HasSubstr("the file is not a Skerry file"));
+  expect(Kind::kForeign);
 }
 
 TEST_F(StoreFile, MustBeOfTheSameSizeAndVersion) {
   fill();
-  EXPECT_EQ(refusal(2 * kBytes), "the file was made with -m 2, not -m 4");
+  expect(Kind::kUnsuitable, "the file was made with -m 2, not -m 4", 2 * kBytes);
   resize(kBytes + 1);
-  EXPECT_THAT(refusal(), HasSubstr("has 2097153 bytes"));
+  expect(Kind::kDamaged, "has 2097153 bytes");
   resize(kBytes / 2);
-  EXPECT_THAT(refusal(kBytes / 2), HasSubstr("is cut short"));
+  expect(Kind::kDamaged, "is cut short", kBytes / 2);
   header.geometry.shards = 3;
-  EXPECT_THAT(refusal(), HasSubstr("damaged header"));
+  expect(Kind::kDamaged, "damaged header");
   ++header.version;
-  EXPECT_THAT(refusal(), HasSubstr("has layout version 2, and this program reads 1"));
-  resize(9);
-  EXPECT_THAT(refusal(), HasSubstr("is cut short, at 9 bytes"));
+  expect(Kind::kUnsuitable, "has layout version 2, and this program reads 1");
+  resize(5);
+  expect(Kind::kDamaged, "is cut short, at 5 bytes");
 }
 
 TEST_F(StoreFile, OutlivesABootOnlyIfItWasClosed) {
   fill();
   mark_closed(fd, mapping.bytes());
-  header.custody.boot.front() = 'x';
-  EXPECT_EQ(seed(), 42);
+  expect(Kind::kCache);
   mark_in_use(fd, mapping.bytes());
-  EXPECT_EQ(seed(), 42);
+  expect(Kind::kCache);
   header.custody.boot.front() = 'x';
-  EXPECT_THAT(refusal(), HasSubstr("was not closed cleanly before the machine restarted"));
+  expect(Kind::kUnsuitable, "was not closed cleanly before the machine restarted");
+}
+
+// With damage to a record as well, no change to the header may lead to a start without checks.
+TEST_F(StoreFile, IsFoundDamagedWhateverHappensToItsHeader) {
+  fill();
+  mark_closed(fd, mapping.bytes());
+  const std::string_view text(reinterpret_cast<char*>(mapping.bytes().data()), kBytes);
+  mapping.bytes()[text.find("keyvalue")] = std::byte{'K'};
+  const std::vector<std::byte> closed(mapping.bytes().begin(), mapping.bytes().end());
+  const auto is_found_damaged = [&] {
+    const Kind kind = contents().kind;
+    const bool is_found =
+        kind == Kind::kDamaged ||
+        (kind == Kind::kCache && repair_if_closed(mapping.bytes(), {xseg::hash_key, 42}));
+    std::copy_n(closed.begin(), 64 << 10, mapping.bytes().begin());
+    return is_found;
+  };
+  for (size_t bit = 0; bit < 8 * sizeof header; ++bit) {
+    mapping.bytes()[bit / 8] ^= std::byte{1} << bit % 8;
+    ASSERT_TRUE(is_found_damaged()) << bit;
+  }
+  for (const std::byte filler : {std::byte{0}, std::byte{0xff}}) {
+    for (size_t start = 0; start < sizeof header; start += 8) {
+      for (size_t end = start + 8; end <= sizeof header + 8; end += 8) {
+        std::ranges::fill(mapping.bytes().subspan(start, end - start), filler);
+        ASSERT_TRUE(is_found_damaged()) << start << " to " << end;
+      }
+    }
+  }
 }
 
 }  // namespace
