@@ -1,4 +1,4 @@
-"""A ring's store: logins to a real etcd, its errors, and stores that can be read but not written."""
+"""A ring's store: logins to a real etcd, its errors, and stores that refuse writes."""
 
 import contextlib
 import http.client
@@ -81,7 +81,7 @@ def test_a_ring_goes_on_with_an_etcd_that_was_restored(new_ring, etcd, login, tm
     ring = new_ring(store=store, access=login())
     for number in range(10):  # So the node's token is far ahead of the restored log.
         store.control("put", "other", str(number))
-    first = ring.add()
+    ring.add()
     store.control("snapshot", "save", snapshot := tmp_path / "snapshot")
     store.kill()
     shutil.rmtree(store.folder)

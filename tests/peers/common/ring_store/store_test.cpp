@@ -191,8 +191,10 @@ TEST_F(RingStore, TheWriteThatFillsEtcdIsStoredAndTheNextIsNot) {
   const std::unique_ptr<Store> store = open();
   ASSERT_EQ(store->load(), nullptr);
   List large = first;
-  for (Token token = 2; json_of(large, false).size() < 60'000; ++token)
-    large.spares.push_back(test_node(token));
+  while (json_of(large, false).size() < 60'000) {
+    for (int count = 0; count < 20; ++count)
+      large.spares.push_back(test_node(large.spares.size() + 2));
+  }
 
   ::kill(other.pid(), SIGSTOP);
   ::waitpid(other.pid(), nullptr, WUNTRACED);
