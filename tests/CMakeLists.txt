@@ -34,7 +34,9 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   xtypes/store_trace.cpp
   xtypes/xcache_kill_test.cpp
   xtypes/xcache_memory_test.cpp
+  xtypes/xcache_quota_test.cpp
   xtypes/xcache_recovery_test.cpp
+  xtypes/xcache_repair_test.cpp
   xtypes/xcache_test.cpp
   xtypes/xhash_test.cpp
   xtypes/xq_test.cpp

@@ -130,13 +130,12 @@ bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_vi
   const xseg::Status refusal = refusal_of(command);
   const bool is_refused = refusal != xseg::Status::kOk;
   const xseg::KeyHash hash = loop_.binding().segment().hash(command.key);
-  const bool is_submitted =
-      !is_refused && loop_.endpoint().submit({command, hash, ticket.room, visitor.stream_, tag});
-  if (!is_submitted && !is_refused && in_flight_ != 0) return false;
+  if (!is_refused && !loop_.endpoint().submit({command, hash, ticket.room, visitor.stream_, tag})) {
+    return false;
+  }
   ticket.visitor = &visitor;
-  if (!is_submitted) {
-    // Unless it is refused, even an empty pool could not get the pages.
-    answer(ticket, {.status = is_refused ? refusal : xseg::Status::kNoMemory});
+  if (is_refused) {
+    answer(ticket, {.status = refusal});
     ticket.visitor = nullptr;
     return true;
   }

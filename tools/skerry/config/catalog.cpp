@@ -88,7 +88,7 @@ constexpr auto kCatalog = std::to_array<Setting>({
   {"volume", 0, kList, kNbd, "A volume, as NAME:SIZE; repeat for more. The first is the default"},
   {"insecure", 0, kSwitch, kSkerry, "Let --nbd go beyond loopback, or a ring's links have no secret"},
 
-  {"backends", 0, kList, kProxy, "Proxy to these memcached servers: HOST:PORT[:WEIGHT][ NAME],..."},
+  {"backends", 0, kList, kProxy, "Proxy to these memcached servers: {HOST:PORT|/PATH}[:WEIGHT][ NAME],..."},
   {"replicas", 0, kNumber, kProxy, "How many of them keep each key (default 1)", 1,
    items::kMostReplicas},
   {"hash", 0, kChoice, kProxy, "rendezvous, ketama or ketama-md5 (default rendezvous)", 0, 0,

@@ -1,4 +1,4 @@
-// The client's side of the text protocol: how a command is put to a memcached of 1.6.10 or later.
+// The client's side of the text protocol: how a command is put to a memcached of 1.6.13 or later.
 // replies.hpp reads what comes back. Neither does any I/O.
 
 #pragma once
