@@ -53,6 +53,7 @@ Fleet::Fleet(const Settings& settings, std::span<std::byte> memory, unsigned thr
 Fleet::Snapshot Fleet::snapshot() const {
   const std::lock_guard lock(mutex_);
   Snapshot snapshot{version_, is_flushing_, flushes_};
+  snapshot.servers.resize(std::ranges::max(listed()) + 1U);
   for (const ServerId id : listed()) snapshot.servers[id] = static_cast<const View&>(states_[id]);
   return snapshot;
 }

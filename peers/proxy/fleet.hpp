@@ -52,7 +52,7 @@ class Fleet {
     uint64_t version = 0;
     bool is_flushing = false;  // No request starts meanwhile.
     uint64_t flushes = 0;
-    std::array<View, kKnownServers> servers{};
+    std::vector<View> servers{};  // By ServerId.
   };
 
   Fleet(const Settings& settings, std::span<std::byte> memory, unsigned threads,

@@ -1,5 +1,7 @@
 // skerry-proxy: spreads and replicates items over memcached servers.
 
+#include <sys/resource.h>
+
 #include "peers/proxy/counters.hpp"
 #include "peers/proxy/proxy.hpp"
 #include "peers/proxy/record/record_file.hpp"
@@ -8,6 +10,14 @@
 
 namespace proxy {
 namespace {
+
+// Each thread has a connection to each server.
+void allow_all_open_files() {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  limit.rlim_cur = limit.rlim_max;
+  ::setrlimit(RLIMIT_NOFILE, &limit);
+}
 
 // A run has one list of servers for life. A new list comes with a successor.
 class Program : public xseg::Program {
@@ -24,6 +34,7 @@ class Program : public xseg::Program {
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
+    allow_all_open_files();
     file_ = std::make_unique<RecordFile>(segment.directory(), port.name, settings_.record_bytes);
     return {
         .kind = "proxy",

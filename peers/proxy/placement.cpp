@@ -17,7 +17,8 @@ using Md5 = std::array<unsigned char, 16>;
 
 constexpr uint64_t kKeySeed = 0;
 constexpr uint64_t kNameSeed = 1;
-constexpr float kDigestsPerServer = 40;  // Each gives four points.
+constexpr float kDigestsPerServer = 40;    // Each gives four points.
+constexpr size_t kLongestPointName = 272;  // Twemproxy cuts it short there.
 constexpr unsigned kArcShift = 20;
 
 Md5 md5_of(std::string_view text) {
@@ -77,7 +78,8 @@ void Placement::lay_out_circle() {
     const auto digests =
         static_cast<size_t>(share * kDigestsPerServer * static_cast<float>(list_.members.size()));
     for (size_t i = 0; i < digests; ++i) {
-      const Md5 digest = md5_of(member.name + "-" + std::to_string(i));
+      const Md5 digest =
+          md5_of((member.name + "-" + std::to_string(i)).substr(0, kLongestPointName));
       for (size_t at = 0; at < digest.size(); at += 4) {
         circle_.push_back({boost::endian::load_little_u32(&digest[at]), member.server});
       }
@@ -86,7 +88,7 @@ void Placement::lay_out_circle() {
   std::ranges::stable_sort(circle_, {}, &Point::place);
   for (uint64_t start = 0; start <= UINT32_MAX; start += uint64_t{1} << kArcShift) {
     const auto first = std::ranges::lower_bound(circle_, start, {}, &Point::place);
-    first_of_arc_.push_back(static_cast<uint16_t>(first - circle_.begin()));
+    first_of_arc_.push_back(static_cast<uint32_t>(first - circle_.begin()));
   }
 }
 

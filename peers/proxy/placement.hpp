@@ -74,7 +74,7 @@ class Placement {
   std::vector<uint64_t> seeds_;  // By member.
   bool has_weights_ = false;
   std::vector<Point> circle_;
-  std::vector<uint16_t> first_of_arc_;  // The first point from the start of each arc on.
+  std::vector<uint32_t> first_of_arc_;  // The first point from the start of each arc on.
 };
 
 }  // namespace proxy

@@ -7,6 +7,7 @@ namespace proxy {
 Roster::Roster(Fleet& fleet, xseg::Loop& loop, unsigned thread, xtypes::Xscheduler& scheduler,
                Connection::Reader& reader)
     : fleet_(fleet), loop_(loop), thread_(thread), changes_(scheduler) {
+  known_.servers.resize(std::ranges::max(fleet.listed()) + 1U);
   for (const ServerId id : fleet.listed()) {
     seats_[id].connection = std::make_unique<Connection>(loop, fleet.settings(), id, &reader);
   }
@@ -72,7 +73,8 @@ bool Roster::is_settled() const {
 }
 
 void Roster::catch_up() {
-  known_ = fleet_.snapshot();
+  const Fleet::Snapshot latest = fleet_.snapshot();
+  known_ = latest;  // Copied and not moved, so that a job's reference to a View stays good.
   for (const ServerId id : fleet_.listed()) {
     if (takes_writes((*this)[id].standing) && !connection(id).is_open()) open(id);
   }

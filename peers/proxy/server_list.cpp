@@ -2,6 +2,8 @@
 
 #include <arpa/inet.h>
 
+#include <cstring>
+
 #include <fmt/format.h>
 
 #include "peers/common/net/places.hpp"
@@ -42,7 +44,8 @@ bool is_six_address(const std::string& host) {
 
 // One socket may have several paths, by way of symbolic links.
 bool is_same_address(const net::Address& one, const net::Address& other) {
-  return one.is_path() ? one.overlaps(other) : one.text() == other.text();
+  if (one.is_path()) return one.overlaps(other);
+  return one.size == other.size && std::memcmp(one.get(), other.get(), one.size) == 0;
 }
 
 // False, with nothing changed, if the entry names another server.
@@ -103,10 +106,6 @@ ListEntry ListEntry::parse(const std::string& text) {
         port == net::kDefaultPort ? entry.host : fmt::format("{}:{}", entry.host, port_text);
   }
   if (entry.member.name.empty()) entry.member.name = default_name;
-  if (entry.member.name.size() > kLongestName) {
-    throw xseg::UsageError(
-        fmt::format("the name of {} is over {} bytes", quoted(text), kLongestName));
-  }
   return entry;
 }
 

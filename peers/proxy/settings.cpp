@@ -80,10 +80,16 @@ void Settings::read_entries(bool needs_all_hosts) {
                                  entry_texts_.size(), kMostServers));
   }
   std::set<std::string> names;
+  size_t name_bytes = 0;
   for (const std::string& text : entry_texts_) {
     ListEntry& entry = entries.emplace_back(ListEntry::parse(text));
     if (!names.insert(entry.member.name).second) {
       throw UsageError("--backends has two servers named " + quoted(entry.member.name));
+    }
+    name_bytes += entry.member.name.size();
+    if (name_bytes >= kNameBytes) {
+      throw UsageError(fmt::format(
+          "the names in --backends must be under {} KiB in all. Shorten them.", kNameBytes >> 10));
     }
     try {
       entry.addresses = addresses_of(entry.place);

@@ -140,7 +140,7 @@ class Proxied(Skerry):
 
     def write_list(self, servers):
         entries = [getattr(server, "address", server) for server in servers]
-        self.config.write_text(f"backends = {json.dumps(entries)}\n")
+        self.config.write_text(f"backends = {json.dumps(entries, indent=2)}\n")
 
     def report(self):
         return self.programs.report(self.name)["proxy"]

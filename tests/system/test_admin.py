@@ -1,10 +1,12 @@
 """The commands that are about the server, beside memcached 1.6.45."""
 
+import os
 import re
 
 import pytest
 
 from binary import Op, ask, packet
+from harness import wait_until
 
 COMMANDS = {
     "verbosity": "verbosity;verbosity x;verbosity -1;verbosity 4294967296;verbosity 0;"
@@ -92,3 +94,14 @@ def test_disable_dumping_covers_everything_that_shows_keys(start):
         "ERROR key dump not allowed\r\n" + "CLIENT_ERROR stats detail not allowed\r\n" * 2)
     with server.connect() as client:
         assert ask(client, packet(Op.STAT, b"detail dump")).status == 1
+
+
+def test_tls_that_fails_after_its_handshake_is_counted(start, pki):
+    server = start(*pki.flags())
+    with server.connect(tls=pki.client_context()) as client:
+        with server.connect(tls=pki.client_context()) as broken:
+            assert broken.ask(b"mn\r\n") == b"MN" and client.stats()["ssl_proto_errors"] == 0
+            # A record of 32 bytes that cannot be decrypted.
+            os.write(broken.socket.fileno(), b"\x17\x03\x03\x00\x20" + bytes(32))
+            wait_until(lambda: client.stats()["ssl_proto_errors"])
+        assert [client.stats()[f"ssl_{name}_errors"] for name in ("proto", "handshake")] == [1, 0]

@@ -226,7 +226,8 @@ def test_a_server_that_talks_nonsense_is_ejected_and_nothing_of_it_is_served(bac
     (["--backends", "127.0.0.1:1", "--hash-tag", "{"], "two characters"),
     (["--backends", "127.0.0.1:1", "--near-cache", 0.5], "at least one second"),
     (["--backends", "127.0.0.1:1", "--backend-ca-cert", os.devnull], "need --backend-tls"),
-    (["--backends", ",".join(f"127.0.0.1:{i + 1}" for i in range(129))], "the most is 128"),
+    (["--backends", ",".join(f"127.0.0.1:{i + 1}" for i in range(1025))], "the most is 1024"),
+    (["--backends", "127.0.0.1:1 " + "n" * 65536], "under 64 KiB in all"),
 ])
 def test_wrong_settings_are_refused_by_name(refusal, flags, words):
     assert words in refusal(*flags)

@@ -85,7 +85,8 @@ LISTS = {
     "a server too light for any key": ["{0}:100000", "{1}:1", "{2}:70000"],
     "the largest weight": ["{0}:2147483647", "{1}:1000000001", "{2}:999999999"],
     "leading zeroes": ["127.0.0.1:0{port}:010", "{1}:08"],
-    "odd names": ["{0}:1 a,b", "{1}:1 10.0.0.1:11211:1", "{2}:1 " + "n" * 255],
+    "odd names": ["{0}:1 a,b", "{1}:1 10.0.0.1:11211:1", "{2}:1 " + "n" * 270],
+    "a long list": ["{%d}:%d name-%d" % (i % 3, 1 + i % 7, i) for i in range(1024)],
     "unix sockets": ["{folder}/a:1", "{folder}/b c:2 spaced", "{folder}/a:1 again", "{0}:1"],
     "ipv6": ["::1:{six}:2", "{0}:1", "::ffff:127.0.0.1:{other}:1 mapped"],
 }

@@ -1,7 +1,9 @@
 """Lists of servers in which a name is not simply one reachable server."""
 
+import gzip
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -108,3 +110,39 @@ def test_a_proxy_restarts_though_the_name_of_a_server_is_gone(backends, proxied,
     os.kill(proxy.report()["pid"], signal.SIGKILL)
     assert read_all(proxy, [b"k"]) == {b"k": b"v"}
     assert "cannot find the address" in proxy.log()
+
+
+@pytest.mark.unsanitized
+def test_hundreds_of_servers_are_within_the_usual_limit_on_open_files(backends, proxied):
+    addresses = [f"127.0.{1 + i // 100}.{1 + i % 100}" for i in range(260)]
+    server, = backends(1, "-c", "4096", "-l", ",".join(addresses))
+    proxy = proxied([f"{address}:{server.port}" for address in addresses], "-t", 4,
+                    wrapper=["prlimit", "--nofile=1024:"])
+    store_all(proxy, keys := keys_of(2000), b"v")
+    assert len(read_all(proxy, keys)) == 2000 and len(proxy.servers()) == 260
+
+
+def test_a_record_of_version_1_is_converted_with_all_that_it_holds(backends, proxied, name):
+    """Skerry 0.1.0 left this one. With `--record-size 64k`, it had the list of "one" alone while
+    the keys "early-N" were written. Then it had "one" and "two" with two replicas, and "two" was
+    down while the keys "missed-N" were written."""
+    one, two, new = backends(3)
+    record = gzip.decompress((Path(__file__).parent / "data" / "proxy-record-1.gz").read_bytes())
+    assert record.count(b"127.0.0.1:10001") == record.count(b"127.0.0.1:10002") == 1
+    (folder := Path("/dev/shm") / f"skerry-{name}").mkdir(0o700)
+    (folder / "proxy.record").touch(0o600)
+    (folder / "proxy.record").write_bytes(
+        record.replace(b"127.0.0.1:10001", one.address.encode())
+        .replace(b"127.0.0.1:10002", two.address.encode()))
+    early, missed, untouched = keys_of(20, b"early"), keys_of(20, b"missed"), [b"untouched"]
+    for server in one, two, new:
+        store_all(server, early + missed + untouched, b"v")
+
+    entries = [f"{one.address} one", f"{two.address} two"]
+    proxy = proxied(entries, "--replicas", 2, "--name", name, "--record-size", "64k")
+    assert list(read_all(two, early + missed + untouched)) == early + untouched
+    assert len(read_all(one, early + missed + untouched)) == 41
+    # A new server must lose what was written before it came, and nothing else.
+    proxy.reload([f"{one.address} one", f"{new.address} new"])
+    proxy.wait_until_all_are_up()
+    assert list(read_all(new, early + missed + untouched)) == untouched

@@ -14,6 +14,7 @@
 #pragma once
 
 #include <array>
+#include <span>
 
 #include "peers/proxy/placement.hpp"
 #include "xseg/command.hpp"
@@ -43,19 +44,24 @@ static_assert(sizeof(ServerRecord) == 220);
 
 struct ListRecord {
   struct Member {
-    xseg::FixedText<kLongestName> name;
     uint32_t weight;
     ServerId server;
+    uint16_t name_size;
   };
+
+  ServerList read() const;
+  // All but the serial. The list is within the bounds of limits.hpp.
+  void write(const ServerList& list);
 
   uint32_t serial;  // The highest is in force. Zero while the record is free.
   Hash hash;
   uint8_t replicas;
-  uint8_t size;
+  uint16_t size;
   xseg::FixedText<2> tag;
   std::array<Member, kMostServers> members;
+  std::array<char, kNameBytes> names;  // The members', one after another.
 };
-static_assert(sizeof(ListRecord) == 33804);
+static_assert(sizeof(ListRecord) == 73740);
 
 // A write under way. If the process dies, only `leader` keeps the key.
 struct WriteNote {
@@ -75,7 +81,7 @@ static_assert(sizeof(DebtPage) == 16384);
 
 struct alignas(64) RecordHeader {
   static constexpr uint64_t kMagic = 0x5958'4f52'5059'4b53;  // "SKYPROXY"
-  static constexpr uint32_t kVersion = 1;
+  static constexpr uint32_t kVersion = 2;
   // An account beside those of the servers. It has every key that was written, for servers that
   // come to hold keys which no known list gave them, and so owes a flush before long.
   static constexpr ServerId kStrangers = kKnownServers;
@@ -87,6 +93,8 @@ struct alignas(64) RecordHeader {
   std::array<ListRecord, kKnownLists> lists;
   std::array<WriteNote, kWritesUnderWay> notes;
 };
-static_assert(sizeof(RecordHeader) == 2186880);
+static_assert(sizeof(RecordHeader) == 3859072);
+
+std::span<DebtPage> pages_in(std::span<std::byte> record);
 
 }  // namespace proxy

@@ -1,5 +1,7 @@
 #include "peers/proxy/record/record.hpp"
 
+#include <unordered_set>
+
 #include <fmt/format.h>
 
 #include "xseg/segment.hpp"
@@ -10,32 +12,7 @@ namespace {
 
 using xtypes::commit;
 
-std::span<DebtPage> pages_in(std::span<std::byte> memory) {
-  const std::span<std::byte> rest = memory.subspan(sizeof(RecordHeader));
-  return {reinterpret_cast<DebtPage*>(rest.data()), rest.size() / sizeof(DebtPage)};
-}
-
 std::string_view address_in(const ServerRecord& server) { return server.address.view(); }
-
-ServerList list_in(const ListRecord& record) {
-  ServerList list{{}, record.hash, std::string(record.tag.view()), record.replicas};
-  for (const ListRecord::Member& member : std::span(record.members).first(record.size)) {
-    list.members.push_back({std::string(member.name.view()), member.weight, member.server});
-  }
-  return list;
-}
-
-void write_list(const ServerList& list, ListRecord& record) {
-  record.hash = list.hash;
-  record.replicas = static_cast<uint8_t>(list.replicas);
-  record.size = static_cast<uint8_t>(list.members.size());
-  record.tag.assign(list.tag);
-  for (size_t i = 0; i < list.members.size(); ++i) {
-    record.members[i].name.assign(list.members[i].name);
-    record.members[i].weight = list.members[i].weight;
-    record.members[i].server = list.members[i].server;
-  }
-}
 
 }  // namespace
 
@@ -86,9 +63,8 @@ std::string Record::last_address_of(std::span<const std::byte> memory, uint64_t 
   const auto& header = *reinterpret_cast<const RecordHeader*>(memory.data());
   const ListRecord& last = *std::ranges::max_element(header.lists, {}, &ListRecord::serial);
   if (last.serial == 0 || header.segment != segment) return {};
-  for (const ListRecord::Member& member : std::span(last.members).first(last.size)) {
-    if (member.name.view() == name)
-      return std::string(header.servers[member.server].address.view());
+  for (const ServerList::Member& member : last.read().members) {
+    if (member.name == name) return std::string(header.servers[member.server].address.view());
   }
   return {};
 }
@@ -130,7 +106,7 @@ void Record::read_lists() {
   serial_ = records.empty() ? 0 : records.front()->serial;
   lists_.clear();
   for (const ListRecord* const record : records) {
-    KnownList list{Placement(list_in(*record)), {}};
+    KnownList list{Placement(record->read()), {}};
     for (const ServerList::Member& member : list.placement.list().members) {
       const uint32_t since = header_.servers[member.server].since;
       list.counts_for[member.server] = since != 0 && since <= record->serial;
@@ -153,14 +129,12 @@ void Record::settle_notes() {
 // A server that is forgotten to make room is a stranger if it ever comes back.
 void Record::enlist(const std::vector<std::string>& addresses) {
   const std::span servers = std::span(header_.servers).first(kKnownServers);
-  const auto is_wanted = [&](const ServerRecord& server) {
-    return std::ranges::count(addresses, server.address.view()) != 0;
-  };
+  const std::unordered_set<std::string_view> wanted(addresses.begin(), addresses.end());
   for (const std::string& address : addresses) {
     auto found = std::ranges::find(servers, address, address_in);
     if (found == servers.end()) {
       found = std::ranges::min_element(servers, {}, [&](const ServerRecord& server) {
-        return is_wanted(server) ? UINT32_MAX : server.since;
+        return wanted.contains(address_in(server)) ? UINT32_MAX : server.since;
       });
       commit(found->since, 0);
       *found = {};
@@ -188,12 +162,12 @@ void Record::charge_gains(const Placement& placement) {
 void Record::put_in_force(const ServerList& list) {
   const uint32_t serial = serial_ + 1;
   auto* record = std::ranges::find_if(header_.lists, [&](const ListRecord& known) {
-    return known.serial != 0 && list_in(known) == list;
+    return known.serial != 0 && known.read() == list;
   });
   if (record == header_.lists.end()) {
     record = std::ranges::min_element(header_.lists, {}, &ListRecord::serial);
     forget(*record);
-    write_list(list, *record);
+    record->write(list);
   }
   commit(record->serial, serial);
   for (const ServerId id : listed_) {

@@ -12,7 +12,7 @@ namespace proxy {
 class RecordFile {
  public:
   // Refuses a file that `acquire` would. It changes nothing that another run relies on, and a file
-  // that has more than `page_bytes` for debts keeps them.
+  // that has more than `page_bytes` for debts keeps them. A file of version 1 is converted.
   RecordFile(const xseg::Directory& directory, const std::string& port, size_t page_bytes);
 
   // Waits for the lock. The memory is all zeroes if the record is new.
@@ -21,6 +21,8 @@ class RecordFile {
 
  private:
   void open();
+  void convert_from_version1();
+  void reserve(const xseg::Fd& fd, const std::string& name, size_t bytes, bool is_new) const;
 
   const xseg::Directory& directory_;
   std::string name_;
