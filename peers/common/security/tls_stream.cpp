@@ -52,6 +52,7 @@ TlsStream::Progress TlsStream::move(size_t total, Step step) {
   size_t done = 0;
   while (!has_failed() && done < total) {
     size_t count = 0;
+    had_shaken_hands_ = had_shaken_hands_ || has_shaken_hands();
     ERR_clear_error();  // What one connection left in the thread's queue would be blamed on the
                         // next.
     if (step(done, &count) == 1) {

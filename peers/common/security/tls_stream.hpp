@@ -39,7 +39,7 @@ class TlsStream {
   void say_goodbye();
 
   bool has_shaken_hands() const;
-  bool has_failed_handshake() const { return has_failed() && !has_shaken_hands(); }
+  bool has_failed_handshake() const { return has_failed() && !had_shaken_hands_; }
   // Why it stopped with kFailed.
   const std::string& failure() const { return failure_; }
 
@@ -51,6 +51,7 @@ class TlsStream {
 
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
   std::string failure_;
+  bool had_shaken_hands_ = false;  // After a fatal error, OpenSSL says that it has not.
 };
 
 }  // namespace security
