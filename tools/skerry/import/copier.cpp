@@ -28,6 +28,7 @@ bool can_be_named(std::string_view key) {
 // timeout or one from a proxy that lost its server, it may have taken effect, or may yet.
 bool was_refused(const Result& result) {
   if (result.status != Status::kServerError) return true;
+  if (result.value.starts_with("SERVER_ERROR this key names a Lua call")) return true;
   const std::string line = std::string(result.value) + "\r\n";
   return std::ranges::any_of(
       std::array{Status::kDenied, Status::kNoRoute, Status::kNoSpace, Status::kUnavailable},
