@@ -26,10 +26,12 @@ namespace frontend {
 //     unless it failed or its reply is final.
 //  4. A command with no key goes alone, after all earlier replies and before all later commands.
 //  5. Unsent output, early replies and offered room stay within a budget, give or take one value.
-//  6. While the pool is low, only its oldest request is sent, so deep pipelines starve nobody.
+//  6. While the pool is low, the window is smaller, so a few deep pipelines cannot take it all.
 class Session {
  public:
   static constexpr size_t kLargestWindow = 256;
+  // For rule 6. A smaller one would break up usual batches, and so cost more system calls.
+  static constexpr size_t kAssuredWindow = 32;
   static constexpr size_t kBudget = size_t{256} << 10;
 
   // The session's surroundings.
@@ -38,7 +40,7 @@ class Session {
     virtual xseg::KeyHash hash(std::string_view key) = 0;
     // False if there is no slot or buffer for now.
     virtual bool submit(xseg::Submission& submission) = 0;
-    // Whether the slots and buffers that are left are for sessions with nothing in flight.
+    // Whether the slots and buffers that are left are for sessions with little in flight.
     virtual bool is_pool_low() = 0;
     // Offers what follows the output. It must be sent or appended to the output before returning.
     virtual void send_through(std::string_view value, std::string_view tail) = 0;
@@ -147,7 +149,7 @@ class Session {
   size_t load() const { return output_.size() + held_.size() + offered_; }
   std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
   size_t filter_bit(xseg::KeyHash hash) const { return raw(hash) % read_hashes_.size(); }
-  bool must_yield_pool() { return in_flight_ != 0 && host_.is_pool_low(); }
+  bool must_yield_pool() { return in_flight_ >= kAssuredWindow && host_.is_pool_low(); }
   Entry& add_entry();
   void slide_window();
   Held hold(std::string_view bytes);

@@ -338,16 +338,18 @@ TEST(Session, AReplyWaitsBrieflyForItsOwnBatchAndNeverForALaterOne) {
   EXPECT_EQ(host.in_flight.size(), 1);
 }
 
-TEST(Session, WhileThePoolIsLowOneRequestIsInFlight) {
-  ManualHost host(8);
+TEST(Session, TheWindowIsSmallerWhileThePoolIsLow) {
+  std::string input;
+  for (int i = 0; i < 100; ++i) input += fmt::format("get {}\r\n", i);
+  ManualHost host(64);
   host.has_low_pool = true;
-  host.send("get a b c d\r\n");
-  EXPECT_EQ(host.in_flight.size(), 1);
-  host.answer("a");
-  EXPECT_EQ(host.in_flight.size(), 1);
+  host.send(input);
+  EXPECT_EQ(host.in_flight.size(), Session::kAssuredWindow);
+  host.answer("0");
+  EXPECT_EQ(host.in_flight.size(), Session::kAssuredWindow);
   host.has_low_pool = false;
-  host.answer("b");
-  EXPECT_EQ(host.in_flight.size(), 2);
+  host.answer("1");
+  EXPECT_EQ(host.in_flight.size(), 64);
 }
 
 // Every other reply is early, and together those are many times the budget.
