@@ -5,10 +5,11 @@ import mmap
 import os
 import random
 import signal
+import time
 
 import pytest
 
-from harness import store_command, wait_until
+from harness import PATIENCE, store_command, wait_until
 
 FULL = b"SERVER_ERROR out of memory storing object"
 
@@ -108,7 +109,7 @@ def test_every_command_that_needs_no_more_room_succeeds(start):
 
 @pytest.mark.parametrize("flags", [[], ["-M"]], ids=str)
 def test_a_kill_during_a_large_overwrite_leaves_the_old_value_or_the_new(start, tmp_path, flags):
-    size = 11_500_000
+    size = 11_300_000  # Five fit in the memory, and six do not.
     server = start("-m", 64, "-I", "16m", "-t", 1, "-e", tmp_path / "items", *flags)
     with server.connect() as client, open(tmp_path / "items", "rb") as file:
         memory = mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ)
@@ -130,4 +131,6 @@ def wait_for_copy(memory, letter):
     """Without a pause, so that the kill mostly comes while the rest is being copied."""
     run = bytes([letter]) * 8
     places = range(1000, len(memory), 1 << 20)
-    wait_until(lambda: any(memory[at:at + 8] == run for _ in range(500) for at in places))
+    deadline = time.monotonic() + PATIENCE
+    while not any(memory[at:at + 8] == run for at in places):
+        assert time.monotonic() < deadline, "the value was never copied"
