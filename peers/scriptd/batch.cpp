@@ -173,17 +173,17 @@ bool Batch::may_run(Task& task) const {
 Xjob<> Batch::run_calls() {
   const int64_t until_ns = shop_.loop.now_ns() + kLongestClaimNs / 4;
   size_t bytes = 0;
+  std::optional<Run> run;
+  std::optional<Object> fresh;
   auto next = line_.begin();
   for (size_t place = 0; place < size_; ++place) {
     Task& task = *next++;
     reset_errands(task);
     if (!may_run(task)) continue;
     const Method& method = *task.call.method;
-    std::optional<Object> fresh;
     if (method.kind == Method::Kind::kCreates || !copy_.exists) fresh.emplace();
     const xseg::Seconds old_expiry = copy_.object.expiry;
     Strand& strand = task.call.script->strand();
-    std::optional<Run> run;
     co_await start_method(shop_, task.call, fresh ? &*fresh : &copy_.object, run);
     if (run->is_waiting()) {
       Xjob<> waiting = see_through(shop_, task, strand, *run);
@@ -196,7 +196,6 @@ Xjob<> Batch::run_calls() {
     } else {
       co_await shop_.executor->run(strand, [&](int64_t) {
         settle(task, place, fresh, old_expiry);
-        fresh.reset();
         copy_.object.document.compact();
       });
     }
@@ -207,20 +206,22 @@ Xjob<> Batch::run_calls() {
   }
 }
 
-// Keeps what a call did to the object, or undoes it.
+// Keeps what a call did to the object, or undoes it. `fresh` is empty afterwards.
 void Batch::settle(Task& task, size_t place, std::optional<Object>& fresh,
                    xseg::Seconds old_expiry) {
   Object& object = copy_.object;
   if (!task.ending.has_succeeded) {
     object.document.undo();
     object.expiry = old_expiry;
-    return;
+    return fresh.reset();
   }
-  if (fresh) {
+  const bool is_new = fresh.has_value();
+  if (is_new) {
     object = std::move(*fresh);
+    fresh.reset();
     copy_.flaw = Document::Flaw::kNone;
   }
-  if (!object.document.keep() && !fresh && object.expiry == old_expiry) return;
+  if (!object.document.keep() && !is_new && object.expiry == old_expiry) return;
   copy_.exists = object.expiry != xseg::kLongAgo;
   copy_.first_change = copy_.first_change.value_or(place);
 }

@@ -9,18 +9,19 @@
 namespace scriptd {
 
 void Call::read_arguments(std::string_view text) {
-  const std::string_view type = take_part(text);
-  const std::string_view method_name = take_part(text);
+  const std::string_view type_and_method = text.substr(0, method_end);
+  text.remove_prefix(std::min(method_end + 1, text.size()));
   std::string flaw;
   if (method->has_object()) {
     const std::string_view name = take_part(text);
-    item.append(type).append(1, '$').append(name);
+    item.append(type_and_method.substr(0, type_end)).push_back('$');
+    item.append(name);
     if (name.empty()) flaw = "name is missing";
     if (item.size() > xseg::limits::kKeyBytes) flaw = "name is too long";
   }
   if (flaw.empty()) flaw = method->signature.read(text, arguments);
   if (!flaw.empty())
-    error = errors::text(errors::kArgument, fmt::format("{}:{}: {}", type, method_name, flaw));
+    error = errors::text(errors::kArgument, fmt::format("{}: {}", type_and_method, flaw));
 }
 
 // It has passed a trial, so it fails here only if it does something else each time.
@@ -75,8 +76,11 @@ std::vector<std::shared_ptr<Script>> Library::take_unused() {
 bool Library::find_method(std::string_view text, Call& call) const {
   const Entry* const entry = type_before(':', text);
   if (entry == nullptr) return false;
-  take_part(text);
-  call.method = entry->for_calls->method(take_part(text));
+  call.type_end = entry->name.size();
+  text.remove_prefix(call.type_end + 1);
+  const std::string_view name = take_part(text);
+  call.method_end = call.type_end + 1 + name.size();
+  call.method = entry->for_calls->method(name);
   if (call.method == nullptr) return false;
   call.script = entry->for_calls;
   return true;
@@ -90,8 +94,8 @@ bool Library::is_hooked(std::string_view key) const {
 const Library::Entry* Library::type_before(char mark, std::string_view key) const {
   const size_t end = key.substr(0, kLongestTypeName + 1).find(mark);
   if (end == std::string_view::npos) return nullptr;
-  const auto found = entries_.find(key.substr(0, end));
-  return found != entries_.end() && found->second.for_calls ? &found->second : nullptr;
+  const auto found = types_.find(key.substr(0, end));
+  return found != types_.end() ? found->second : nullptr;
 }
 
 void Library::retire(Entry& entry) {
@@ -102,6 +106,7 @@ void Library::retire(Entry& entry) {
 void Library::index() {
   Hooks hooks;
   first_bytes_.reset();
+  types_.clear();
   const auto note = [this](std::string_view prefix) {
     if (prefix.empty()) {
       first_bytes_.set();
@@ -110,7 +115,10 @@ void Library::index() {
     }
   };
   for (const auto& [name, entry] : entries_) {
-    if (entry.for_calls) note(name);
+    if (entry.for_calls) {
+      note(name);
+      types_.emplace(name, &entry);
+    }
     if (!entry.for_hooks) continue;
     for (const Hook& hook : entry.for_hooks->hooks()) {
       note(hook.prefix);

@@ -14,6 +14,8 @@ struct Call {
 
   std::shared_ptr<Script> script;
   const Method* method = nullptr;
+  size_t type_end = 0;  // Where those two parts of the text end.
+  size_t method_end = 0;
   std::string item;  // "Type$name", if the method has an object.
   Arguments arguments;
   std::string error;  // The answer, if the arguments are wrong.
@@ -70,6 +72,7 @@ class Library {
   void index();
 
   std::map<std::string, Entry, std::less<>> entries_;
+  std::map<std::string_view, const Entry*, ShorterFirst> types_;  // Those that have methods.
   std::vector<std::shared_ptr<Script>> retired_;
   std::shared_ptr<const Hooks> hooks_ = std::make_shared<Hooks>();
   std::bitset<256> first_bytes_;

@@ -191,7 +191,7 @@ def _delay_by_calls(bench: Bench, key: str, connections: int, depth: int) -> flo
         unsent = list(others.values())
 
         def keep_calling() -> None:
-            while unsent:
+            for _ in range(min(len(unsent), 16)):  # Or the get would wait for hundreds of reads.
                 other, command = unsent.pop()
                 other.sendall(command * depth)
             for descriptor, _ in ready.poll(0):

@@ -26,6 +26,15 @@ struct Hook {
   int function;
 };
 
+// Orders names so that a lookup seldom compares their bytes.
+struct ShorterFirst {
+  using is_transparent = void;  // NOLINT(readability-identifier-naming): the library names it.
+
+  bool operator()(std::string_view a, std::string_view b) const {
+    return a.size() != b.size() ? a.size() < b.size() : a < b;
+  }
+};
+
 // One file, loaded into a Lua state of its own, so that no script can disturb another.
 class Script {
  public:
@@ -64,7 +73,7 @@ class Script {
   int self_ = LUA_NOREF;
   bool is_loaded_ = false;
   std::deque<Method> marked_;
-  std::map<std::string, const Method*, std::less<>> methods_;
+  std::map<std::string, const Method*, ShorterFirst> methods_;
   std::vector<Hook> hooks_;
 };
 
