@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from harness import wait_until
+from harness import store_command, wait_until
 from scripts import call, calls, counters, folder_with
 
 # Each stays for minutes inside one library function, where Lua cannot yield.
@@ -112,6 +112,22 @@ def test_calls_that_wait_leave_slots_for_ordinary_keys_and_run_once(start, tmp_p
         answers = [[int(value) for _, value in each.values()] for each in others]
     assert all(numbers == sorted(numbers) for numbers in answers)
     assert sorted(sum(answers, [])) == list(range(1, connections * depth + 1))
+
+
+def test_commands_that_wait_behind_calls_leave_slots_for_other_connections(start, tmp_path):
+    server = start("--lua-dir", folder_with(tmp_path / "lua", gate=GATE), *NO_LIMITS)
+    with contextlib.ExitStack() as stack:
+        client, first, *others = (stack.enter_context(server.connect()) for _ in range(6))
+        assert all(each.ask(b"mn\r\n") == b"MN" for each in others)
+        first.send(b"get gate:wait:g\r\n")
+        wait_until(lambda: "begun" in server.log())
+        for each in others:
+            each.send(b"mg gate:alone:g\r\n" + store_command(b"k", b"v") * 255)
+        assert client.get(b"absent") is None and counters(server)["calls"] == 0
+        assert client.set(b"open", b"") == b"STORED"
+        assert first.values()[0][1] == b"CREATED"
+        for each in others:
+            assert [each.line() for _ in range(256)] == [b"HD"] + [b"STORED"] * 255
 
 
 @pytest.mark.threaded
