@@ -198,7 +198,8 @@ def _delay_by_calls(bench: Bench, key: str, connections: int, depth: int) -> flo
                 other, command = others[descriptor]
                 other.sendall(command * other.recv(1 << 16).count(b"\n"))
 
-        return _worst_delay_ms(bench, server, keep_calling)
+        delay = _worst_delay_ms(bench, server, keep_calling)
+    return delay
 
 
 def _delay_by_reloads(bench: Bench) -> float:
