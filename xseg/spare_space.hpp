@@ -2,7 +2,8 @@
 
 // Room in /dev/shm that a supervised segment keeps for itself, as the file `spare`. When something
 // else has filled /dev/shm, this is what lets a peer restart, and a small file be replaced.
-// Clients' values never take any of it.
+// It has a small usual size, and the pages of a dead peer until its successor takes them. Clients'
+// values never take any of it.
 //
 // Any thread of any process may call these. They do not throw, and do nothing if the segment has no
 // such file.
@@ -14,9 +15,16 @@ namespace xseg {
 
 constexpr const char* kSpareFile = "spare";
 
-// Brings the file to the size that restarting any one supervised peer takes, as far as there is
-// room.
-void refill_spare_space(const Directory& directory, Control& control);
+// A client that only asks is part of a peer's start, or of an operator's command.
+inline bool may_use_spare_space(Control& control, const RunRecord& run) {
+  return control[run.port].is_supervised || (run.profile.traits & kOnlyAsks) != 0;
+}
+
+// Brings the file to its usual size. It grows as far as there is room, and shrinks only if /dev/shm
+// has as much free as the file holds.
+void tend_spare_space(const Directory& directory, size_t usual_bytes);
+// Takes pages that were just freed, before whatever fills /dev/shm does.
+void add_spare_space(const Directory& directory, size_t bytes);
 // Gives at least `bytes` of it back to /dev/shm, or all that is left. False if nothing was left.
 bool release_spare_space(const Directory& directory, size_t bytes);
 

@@ -166,7 +166,7 @@ def test_a_volume_is_read_written_and_flushed_whole(disk):
         assert served.stored(11 * MIB, MIB) == data[11 * MIB:]
 
 
-def test_each_peer_restarts_and_is_upgraded(disk):
+def test_each_peer_restarts(disk):
     served = disk(*HOLDING, "-m", 16, "--object-memory", 4, "-t", 2, "--lua", **own_shm())
     shm = PrivateShm(served.server)
     with served.connect() as volume, served.server.connect() as client:
@@ -178,9 +178,20 @@ def test_each_peer_restarts_and_is_upgraded(disk):
             with served.connect() as volume, served.server.connect() as client:
                 assert (volume.read(0, 5), client.get(b"k")) == (b"dirty", b"v")
             shm.fill()
-        shm.xseg("restart", shm.name, "frontend")
+        shm.xseg("restart", shm.name, "filed")
         with served.server.connect() as client:
             assert client.get(b"k") == b"v"
+
+
+def test_the_peers_of_a_plain_server_restart_too(start):
+    server = start("-m", 16, "-t", 4, **own_shm())
+    shm = PrivateShm(server)
+    with shm.full():
+        for port in "cached", "frontend":
+            shm.kill(port)
+            with server.connect() as client:
+                assert client.set(b"k", b"v") == b"STORED"
+            shm.fill()
 
 
 def test_a_peer_that_finds_no_room_at_all_is_started_once_there_is_some(disk):

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import signal
 from pathlib import Path
 
@@ -19,10 +20,10 @@ ANEW = "the segment was made anew"
 
 def remove(folder, *files):
     """With no files, as logind does: it unlinks each entry, and then removes the folder."""
-    for path in [folder / file for file in files] or list(folder.iterdir()):
-        path.unlink()
-    if not files:
-        folder.rmdir()
+    for file in files:
+        (folder / file).unlink()
+    while not files and folder.exists():  # A peer may add or remove a file meanwhile.
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def remove_and_wait(server, *files, killing=()):

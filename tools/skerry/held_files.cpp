@@ -79,22 +79,30 @@ std::optional<std::string> HeldFiles::refresh(const xseg::Segment& segment) {
            !xseg::is_locked(reopened(held, name).get(), 0);
   });
   if (!directory.is_in_place()) return directory.path();
+  for (const std::string& name : doorbells_) {
+    if (!directory.has_file(name) && errno == ENOENT) lost = directory.path(name);
+  }
   hold_new_files(directory);
   return lost;
 }
 
 void HeldFiles::hold_new_files(const Directory& directory) {
   for (const std::string& name : directory.files()) {
-    if (files_.contains(name) || name == xseg::TraceFile::kName ||
+    if (files_.contains(name) || doorbells_.contains(name) || name == xseg::TraceFile::kName ||
         name.ends_with(Directory::kDraftEnding)) {
       continue;
     }
     xseg::Fd held(::open(directory.short_path(name).c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
-    if (held) files_.emplace(name, std::move(held));
+    if (held && S_ISFIFO(xseg::status_of(held.get(), name).st_mode)) {
+      doorbells_.insert(name);
+    } else if (held) {
+      files_.emplace(name, std::move(held));
+    }
   }
 }
 
 void HeldFiles::keep_leftovers(const std::vector<std::string>& lasting) {
+  doorbells_.clear();
   const bool keeps_store = has_dirty_data();
   std::erase_if(files_, [&](const auto& entry) {
     const auto& [name, held] = entry;
@@ -119,6 +127,7 @@ void HeldFiles::restore(const std::string& segment) {
     put_back(store.key(), store.mapped());
   for (const auto& [name, held] : std::exchange(files_, {})) put_back(name, held);
   hold_new_files(directory);
+  doorbells_.clear();  // Any that are left belong to the old segment.
 }
 
 }  // namespace skerry

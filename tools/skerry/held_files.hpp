@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 
 #include "xseg/segment.hpp"
 
@@ -27,8 +28,9 @@ class HeldFiles {
  private:
   void hold_new_files(const xseg::Directory& directory);
 
-  // By name. They are O_PATH descriptors, which hold no lock and work for FIFOs and sockets too.
+  // By name. They are O_PATH descriptors, which hold no lock and work for sockets too.
   std::map<std::string, xseg::Fd> files_;
+  std::set<std::string> doorbells_;  // They hold no data, and no peer ever removes one.
 };
 
 }  // namespace skerry

@@ -19,7 +19,11 @@ namespace skerry {
 using namespace std::chrono_literals;
 
 Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
-    : segment_(std::move(segment)), plan_(plan), signals_(signals) {
+    : segment_(std::move(segment)),
+      plan_(plan),
+      // nbd and the replicator each start with a client of their own. Others need only lanes.
+      spare_bytes_(plan.flusher || plan.ring ? size_t{1} << 20 : size_t{64} << 10),
+      signals_(signals) {
   if (plan.flusher) plan.flusher->program.file.reset();
   start(std::exchange(plan.peers, {}));
   if (plan.ring && !signals.stop_asked()) {
@@ -38,7 +42,7 @@ void Supervisor::start(std::vector<PeerPlan> peers) {
     if (plan_.flusher && wards_.size() == 1) write_out_leftovers();
   }
   segment_->directory().create_file(xseg::kSpareFile);
-  refill_spare_space(segment_->directory(), segment_->control());
+  tend_spare_space(segment_->directory(), spare_bytes_);
   held_files_.refresh(*segment_);
 }
 
@@ -107,7 +111,7 @@ bool Supervisor::run(const Notifier& notifier) {
       make_anew(*removed);
       continue;
     }
-    refill_spare_space(segment_->directory(), segment_->control());
+    tend_spare_space(segment_->directory(), spare_bytes_);
     hear_tools();
     const std::chrono::milliseconds pause = tend_wards();
     if (const auto ward = std::ranges::find_if(wards_, &Ward::has_given_up); ward != wards_.end()) {

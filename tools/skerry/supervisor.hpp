@@ -40,6 +40,7 @@ class Supervisor {
   std::optional<xseg::Segment> segment_;  // Empty only after a removal.
   HeldFiles held_files_;
   const Plan& plan_;
+  size_t spare_bytes_;  // See xseg/spare_space.hpp.
   Signals& signals_;
   std::optional<std::string> ring_port_;
   xseg::Fd listener_;

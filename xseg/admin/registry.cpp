@@ -112,10 +112,8 @@ void require_pages(const TableLock& lock, const Transport& transport, Offset sta
       bytes >> 10));
 }
 
-// A client that only asks is part of a peer's start, or of an operator's command.
 Offset add_pools(const TableLock& lock, const Transport& transport, const RunRecord& run) {
-  const bool may_use_spare =
-      lock.control()[run.port].is_supervised || (run.profile.traits & kOnlyAsks) != 0;
+  const bool may_use_spare = may_use_spare_space(lock.control(), run);
   const Offset pools = transport.allocate(lock, pools_bytes(run));
   try {
     for (size_t thread = 0; thread < run.profile.threads; ++thread) {
@@ -124,6 +122,10 @@ Offset add_pools(const TableLock& lock, const Transport& transport, const RunRec
     }
   } catch (const Error&) {
     transport.free(pools, pools_bytes(run));
+    if (may_use_spare) {
+      add_spare_space(lock.segment().directory(),
+                      run.profile.threads * Pool::resting_bytes(run.profile));
+    }
     throw;
   }
   return pools;

@@ -6,6 +6,7 @@
 #include "xseg/counters.hpp"
 #include "xseg/spare_space.hpp"
 #include "xseg/tables.hpp"
+#include "xseg/transport/pool.hpp"
 
 namespace xseg {
 namespace {
@@ -70,8 +71,15 @@ RunSet dead_in_use(Control& control, const RunSet& dead) {
   return in_use;
 }
 
+// So that a supervised peer's successor finds room, even if /dev/shm is full.
+void keep_freed_pages(const TableLock& lock, size_t bytes) {
+  const Directory& directory = lock.segment().directory();
+  if (directory.has_file(Transport::kFile)) add_spare_space(directory, bytes);
+}
+
 // Returns the runs that still have links.
-RunSet free_links(Control& control, const Transport& transport, const RunSet& dead) {
+RunSet free_links(const TableLock& lock, const Transport& transport, const RunSet& dead) {
+  Control& control = lock.control();
   const RunSet in_use = dead_in_use(control, dead);
   RunSet linked;
   for_each_link(control, [&](LinkRecord& link, LinkEnds ends) {
@@ -85,16 +93,23 @@ RunSet free_links(Control& control, const Transport& transport, const RunSet& de
       return;
     }
     link.ends = LinkEnds{};
-    transport.free(ends.lanes, lanes_bytes(control[ends.from], control[ends.to]));
+    const size_t bytes = lanes_bytes(control[ends.from], control[ends.to]);
+    transport.free(ends.lanes, bytes);
+    if (control[control[ends.from].port].is_supervised) keep_freed_pages(lock, bytes);
   });
   return linked;
 }
 
-void free_run(Control& control, const Transport& transport, RunId id) {
+void free_run(const TableLock& lock, const Transport& transport, RunId id) {
+  Control& control = lock.control();
   RunRecord& run = control[id];
   keep_counts(control, run);
   if (control[run.port].run == id) control[run.port].run = RunId::kNone;
-  if (run.pools != Offset::kNone) transport.free(run.pools, pools_bytes(run));
+  if (run.pools != Offset::kNone) {
+    transport.free(run.pools, pools_bytes(run));
+    if (may_use_spare_space(control, run))
+      keep_freed_pages(lock, run.profile.threads * Pool::resting_bytes(run.profile));
+  }
   run.state = {0, RunPhase::kFree};
 }
 
@@ -126,17 +141,15 @@ size_t repair(const TableLock& lock, const Transport& transport) {
   Control& control = lock.control();
   const bool has_new_routes = close_routes(lock);
   const RunSet dead = runs_that_are(control, false);
-  RunSet to_free = dead & ~free_links(control, transport, dead);
+  RunSet to_free = dead & ~free_links(lock, transport, dead);
   const size_t freed = to_free.count();
   // First those whose counts were kept by a repair that died before it freed them.
   for (const bool only_kept : {true, false}) {
     for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
       const bool is_kept = control[run.port].ledger.fold.load().serial == state.serial;
-      if (to_free[raw(id)] && (is_kept || !only_kept)) free_run(control, transport, id);
+      if (to_free[raw(id)] && (is_kept || !only_kept)) free_run(lock, transport, id);
     });
   }
-  // At once, before whatever fills /dev/shm takes the pages that were freed.
-  if (dead.any()) refill_spare_space(lock.segment().directory(), control);
   const Epoch before = control.routes.epoch;
   free_ports(lock);
   if (has_new_routes || control.routes.epoch.load() != before) lock.segment().announce();
