@@ -53,7 +53,8 @@ class Closed:
             assert [key for key, value in left.items() if value != VALUES[key]] == []
             assert client.stats()["curr_items"] == len(left)
             for version in (1, 2):
-                assert set(set_all(client, values := values_of(range(2500), version))) == {b"STORED"}
+                values = values_of(range(2500), version)
+                assert set(set_all(client, values)) == {b"STORED"}
         assert server.peers()["cached"] == cached
         server.stop()
         again = self.start(*self.flags)

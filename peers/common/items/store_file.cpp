@@ -77,9 +77,11 @@ class Reader {
     }
     return false;
   }
-  // Whether the custody is blank, although the first shard shows that the file was closed.
+  // Whether only the first shard still shows that the file was closed.
   bool has_lost_custody(const CacheHeader& header, size_t made) const {
-    if (header.custody.boot != BootId{}) return false;
+    const CacheHeader::Custody& custody = header.custody;
+    if (custody.is_closed != 0 || claims_checksums(custody)) return false;
+    if (custody.boot != BootId{} && custody.boot == this_boot()) return false;
     uint64_t checksum = 0;
     read(&checksum, sizeof checksum,
          Tables::offset_of_shard(Geometry::of(made), 0) + offsetof(xtypes::ShardState, checksums));
