@@ -45,10 +45,11 @@ COMMAND_LINES = {
 
 
 @contextlib.contextmanager
-def memcached_with(flags):
+def memcached_with(flags, folder):
     port = free_port()
     program = os.environ.get("SKERRY_MEMCACHED", "memcached")
-    process = subprocess.Popen([program, "-u", "root", "-l", "127.0.0.1", "-p", str(port), *flags])
+    process = subprocess.Popen([program, "-u", "root", "-l", "127.0.0.1", "-p", str(port), *flags],
+                               cwd=folder)
     try:
         wait_until(lambda: accepts(port) or process.poll() is not None)
         with Client(port) as client:
@@ -65,10 +66,10 @@ def as_memcached(programs, tmp_path):
 
 
 @pytest.mark.parametrize("case", COMMAND_LINES)
-def test_it_starts_and_serves_where_memcached_does(start, case):
+def test_it_starts_and_serves_where_memcached_does(start, tmp_path, case):
     flags, expected, words = COMMAND_LINES[case]
     server = start(*flags)
-    with server.connect() as client, memcached_with(flags) as reference:
+    with server.connect() as client, memcached_with(flags, tmp_path) as reference:
         assert client.set(b"k", b"v") == b"STORED" and client.get(b"k") == b"v"
         ours, theirs = client.stats(b"settings"), reference.stats(b"settings")
     assert {name: ours[name] for name in expected} == expected

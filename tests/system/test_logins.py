@@ -1,8 +1,11 @@
 """What a password is, and that no listener gives keys or values to a client that has no login."""
 
 import concurrent.futures
+import contextlib
 import os
 import re
+import shlex
+import signal
 import stat
 import tempfile
 from pathlib import Path
@@ -10,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from binary import Op, ask, packet
-from harness import Client, free_port, needs_root, wait_until
+from harness import Client, free_port, is_running, needs_root, wait_until
 from rings import Ring
 from watching import Monitor
 
@@ -172,7 +175,8 @@ def test_a_ring_with_a_login_links_only_with_its_own_secret(start, join, program
     start(*login.flags, "--ring", place, "--ring-listen", port, **login.options)
     assert not links_with_no_secret(start, join, programs, port)
     assert stat.S_IMODE((tmp_path / "ring.json.secret").stat().st_mode) == 0o600
-    wait_until(lambda: "serving" in programs.run("skerry", "ring", "status", "--ring", place).stdout)
+    status = "ring", "status", "--ring", place
+    wait_until(lambda: "serving" in programs.run("skerry", *status).stdout)
 
 
 @pytest.mark.parametrize("store", ["file", "etcd"])
@@ -240,6 +244,29 @@ def test_the_secret_is_the_servers_users_and_root_finds_it(programs, login):
             assert Path(folder, "ring.json.secret").owner() == "nobody"
         finally:
             ring.stop()
+
+
+@pytest.mark.unsanitized
+def test_a_provisioned_node_requires_a_certificate_as_its_parent_does(
+        start, programs, pki, password_file, tmp_path):
+    login, folder = Login("mtls", password_file, pki), tmp_path / "nodes"
+    command = shlex.join([str(programs.folder / "skerry-provision-local"), "--folder", str(folder),
+                          "--first-port", str(free_port())])
+    ring = Ring(programs, ["--ring", f"file:{tmp_path}/ring.json"], [])
+    start(*login.flags, *ring.access, "--ring-listen", free_port(), "--provisioner", command,
+          "--lease", 60)
+    try:
+        wait_until(lambda: ring.status()["nodes"][0]["state"] == "serving")
+        ring.order("split", 1)
+        port = int(ring.wait_for_health(2)["nodes"][1]["address"].split(":")[1])
+        with Client(port, tls=pki.client_context("server")) as client:
+            assert client.get(b"k") is None
+        with contextlib.suppress(OSError), Client(port, tls=pki.client_context()) as client:
+            assert client.ask(b"mn\r\n") == b""
+    finally:
+        for pid in [int(path.read_text()) for path in folder.glob("*.pid")]:
+            os.kill(pid, signal.SIGTERM)
+            wait_until(lambda: not is_running(pid))
 
 
 def test_only_insecure_leaves_a_rings_links_plain(start, join, programs, login, tmp_path):
