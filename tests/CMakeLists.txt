@@ -108,7 +108,7 @@ skerry_tests(ring_tests BATCH 9 LIBRARIES replicator SOURCES
   peers/replicator/wire_test.cpp
   peers/common/ring/changes_test.cpp
   peers/common/ring/id_test.cpp
-  peers/common/ring_store/list_json_test.cpp
+  peers/common/ring/list_json_test.cpp
   peers/common/ring_store/store_test.cpp
   peers/common/ring_store/test_etcd.cpp)
 

@@ -4,7 +4,7 @@
 
 #include "peers/common/net/address.hpp"
 #include "peers/common/ring/flaws.hpp"
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 #include "xseg/limits.hpp"
 
 namespace replicator {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 #include "peers/replicator/wire.hpp"
 #include "xseg/log.hpp"
 

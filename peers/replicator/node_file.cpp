@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 #include "xseg/os/text_file.hpp"
 #include "xseg/stamp.hpp"
 #include "xtypes/commit.hpp"

@@ -3,7 +3,7 @@
 #include <boost/endian/arithmetic.hpp>
 
 #include "peers/common/bytes/layout.hpp"
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 #include "xseg/os/error.hpp"
 
 namespace replicator::wire {

@@ -47,7 +47,6 @@ void Gate::take_reply(const xseg::Request& reply) {
   ticket.visitor = nullptr;
   own.buffers.give_back(ticket.room);
   own.free_tickets.push_back(reply.tag());
-  --in_flight_;
 }
 
 void Gate::admit() {
@@ -141,7 +140,6 @@ bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_vi
   }
   own.free_tickets.pop_back();
   own.buffers.take(ticket.room);
-  ++in_flight_;
   loop_.counters().add(Counter::kRequestsServed);
   return true;
 }

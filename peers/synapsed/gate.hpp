@@ -81,7 +81,6 @@ class Gate {
   xseg::Loop& loop_;
   std::array<Class, wire::kClasses> classes_;
   std::vector<Ticket> tickets_;  // By the request's tag.
-  size_t in_flight_ = 0;
   bool refuses_relayed_ = false;
 };
 

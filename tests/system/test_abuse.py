@@ -125,12 +125,12 @@ def test_prefix_dumps_go_only_as_fast_as_they_are_read(start):
         assert [line[7:12] for line in iter(stalled.line, b"END")] == [p[:5] for p in prefixes]
 
 
-def test_a_length_of_4_gb_is_refused_at_once_and_never_kept(start):
+def test_a_huge_length_is_refused_at_once_and_never_kept(start):
     server = start()
     with server.connect() as client, server.connect() as binary:
         for line in (b"set k 0 0 4294967295\r\n", b"ms k 4294967296\r\n"):
             assert client.ask(line) == b"CLIENT_ERROR bad command line format"
-        header = HEADER.pack(0x80, Op.SET, 1, 8, 0, 0, 0xffffffff, 0, 0)
+        header = HEADER.pack(0x80, Op.SET, 1, 8, 0, 0, 1 << 30, 0, 0)
         assert ask(binary, header + bytes(8) + b"k").value == b"Too large."
         for _ in range(100):
             binary.send(VALUE)

@@ -45,7 +45,7 @@ CONVERSATIONS = {
     "too_few_words": b"get\r\ngets \r\ngat\r\nset k 0 0\r\nincr k\r\ntouch k\r\ncas k 0 0 1\r\n"
                      b"v\r\ndelete\r\n",
     "too_many_words": b"set k 0 0 1 a noreply\r\n1\r\nincr k 1 a noreply\r\ntouch k 9 a b\r\n"
-                      b"get k\r\ndelete k 0 a b\r\nflush_all 0 a b\r\n",
+                      b"get k\r\ndelete k 0 a\r\nflush_all 0 a b\r\n",
     "extra_word_is_ignored": b"set k 0 0 1 x\r\n1\r\nincr k 1 x\r\ntouch k 0 x\r\nversion x\r\n",
     "bad_numbers": b"set k x 0 1\r\nv\r\nset k 0 x 1\r\nv\r\nset k 0 0 x\r\nset k 0 0 -1\r\n"
                    b"set k -1 0 1\r\nv\r\nset k 0 0 2147483646\r\nset k 0 0 4294967295\r\n"
@@ -120,6 +120,7 @@ DIFFERENCES = {
                           "MN\r\n" + "CLIENT_ERROR bad command line format\r\n" * 2 + "END\r\n"),
     "spaces_before_a_command": (b"  get k\r\n", "END\r\n"),
     "plus_sign": (b"incr k +2\r\n", "NOT_FOUND\r\n"),
+    "delete_of_many_keys": (b"delete a b c d\r\n", "CLIENT_ERROR bad command line format\r\n"),
     "the_key_noreply": (b"delete noreply\r\n", "NOT_FOUND\r\n"),
     "me_decodes_its_key": (b"me Zm9 b\r\n", "CLIENT_ERROR bad command line format\r\n"),
     "a_refused_value_is_not_run": (b"ms k 2 !\r\nmn\r\n",

@@ -4,9 +4,8 @@ skerry_library(skerry_tool
        config/catalog.cpp config/config_file.cpp config/flags.cpp config/help.cpp
        config/memcached_values.cpp config/modes.cpp config/settings.cpp config/values.cpp
        import/command.cpp import/copier.cpp import/key_list.cpp import/progress.cpp
-       ring/command.cpp ring/local_secret.cpp ring/orders.cpp ring/start.cpp ring/status.cpp
-       ring/survey.cpp
-  PUBLIC xseg common_items common_net common_ring_store common_storage
+       ring/local_secret.cpp ring/start.cpp ring/survey.cpp
+  PUBLIC xseg common_items common_net common_ring common_security common_storage
   PRIVATE common_bytes common_links common_memcached_blocking common_terminal
           nlohmann_json::nlohmann_json tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

@@ -18,6 +18,18 @@
 namespace skerry {
 namespace {
 
+// If it returns, errno says why.
+void try_exec(const Executable& program, std::vector<std::string>& arguments) {
+  arguments.insert(arguments.begin(), program.path);
+  std::vector<char*> argv;
+  argv.reserve(arguments.size() + 1);
+  for (std::string& argument : arguments) argv.push_back(argument.data());
+  argv.push_back(nullptr);
+  ::fexecve(program.file->get(), argv.data(), environ);
+  // A script's interpreter needs the descriptor too.
+  if (errno == ENOENT) ::fexecve(::dup(program.file->get()), argv.data(), environ);
+}
+
 [[noreturn]] void become(const Executable& program, std::vector<std::string>& arguments,
                          const std::vector<int>& inherited, pid_t parent) {
   ::prctl(PR_SET_PDEATHSIG, SIGKILL);
@@ -27,15 +39,7 @@ namespace {
   std::signal(SIGINT, SIG_IGN);
   std::signal(SIGTTOU, SIG_IGN);  // It still logs to the terminal.
   for (const int fd : inherited) ::fcntl(fd, F_SETFD, 0);
-
-  arguments.insert(arguments.begin(), program.path);
-  std::vector<char*> argv;
-  argv.reserve(arguments.size() + 1);
-  for (std::string& argument : arguments) argv.push_back(argument.data());
-  argv.push_back(nullptr);
-  ::fexecve(program.file->get(), argv.data(), environ);
-  // A script's interpreter needs the descriptor too.
-  if (errno == ENOENT) ::fexecve(::dup(program.file->get()), argv.data(), environ);
+  try_exec(program, arguments);
   std::perror(("skerry: cannot run " + program.path).c_str());
   ::_exit(EXIT_FAILURE);
 }
@@ -61,10 +65,15 @@ Executable Executable::now_on_disk() const {
   return {path, folder, std::make_shared<xseg::Fd>(opened)};
 }
 
-Complaints::Complaints()
-    : file_(xseg::checked(::memfd_create("complaints", MFD_CLOEXEC), "create a memfd")) {}
+void Executable::exec(std::vector<std::string> arguments) const {
+  try_exec(*this, arguments);
+  xseg::throw_errno("run " + path);
+}
 
-std::string Complaints::first_words() const {
+CapturedOutput::CapturedOutput()
+    : file_(xseg::checked(::memfd_create("output", MFD_CLOEXEC), "create a memfd")) {}
+
+std::string CapturedOutput::first_words() const {
   std::string text(2000, '\0');
   const ssize_t count = ::pread(fd(), text.data(), text.size(), 0);
   text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));
@@ -72,11 +81,12 @@ std::string Complaints::first_words() const {
 }
 
 Child::Child(const Executable& program, std::vector<std::string> arguments,
-             const std::vector<int>& inherited, int standard_error) {
+             const std::vector<int>& inherited, int standard_error, int standard_output) {
   const pid_t parent = ::getpid();
   pid_ = xseg::checked(::fork(), "start " + program.path);
   if (pid_ != 0) return;
   ::dup2(standard_error, STDERR_FILENO);
+  ::dup2(standard_output, STDOUT_FILENO);
   become(program, arguments, inherited, parent);
 }
 

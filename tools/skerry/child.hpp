@@ -17,16 +17,18 @@ struct Executable {
   // Both throw xseg::Error.
   static Executable beside_skerry(const std::string& name);
   Executable now_on_disk() const;
+  // Replaces this process with the program. It returns only by throwing xseg::Error.
+  [[noreturn]] void exec(std::vector<std::string> arguments) const;
 
   std::string path;
   std::shared_ptr<const xseg::Fd> folder;
   std::shared_ptr<const xseg::Fd> file;
 };
 
-// Keeps what a child writes to its standard error, for a message.
-class Complaints {
+// Keeps what a child writes to its standard error or output.
+class CapturedOutput {
  public:
-  Complaints();
+  CapturedOutput();
 
   int fd() const { return file_.get(); }
   std::string first_words() const;
@@ -40,7 +42,8 @@ class Child {
  public:
   // The child ignores SIGINT: a terminal sends that to all, and the parent decides the order.
   Child(const Executable& program, std::vector<std::string> arguments,
-        const std::vector<int>& inherited, int standard_error = STDERR_FILENO);
+        const std::vector<int>& inherited, int standard_error = STDERR_FILENO,
+        int standard_output = STDOUT_FILENO);
   Child(const Child&) = delete;
   Child& operator=(const Child&) = delete;
   ~Child();

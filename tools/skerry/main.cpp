@@ -15,7 +15,6 @@
 #include "tools/skerry/import/command.hpp"
 #include "tools/skerry/licenses.hpp"
 #include "tools/skerry/notifier.hpp"
-#include "tools/skerry/ring/command.hpp"
 #include "tools/skerry/ring/start.hpp"
 #include "tools/skerry/segment_maker.hpp"
 #include "tools/skerry/supervisor.hpp"
@@ -165,12 +164,13 @@ int main(int argc, char** argv) {
   if (argc > 1 && std::string_view(argv[1]) == "import") {
     return skerry::importer::run(argc - 1, argv + 1);
   }
-  if (argc > 1 && std::string_view(argv[1]) == "ring")
-    return skerry::ring_tool::run(argc - 1, argv + 1);
   const std::string_view path = argc > 0 ? argv[0] : "";
   const bool is_called_memcached = path.substr(path.rfind('/') + 1) == "memcached";
   return xseg::run_and_report("skerry", [&] {
     const std::vector<std::string> words(argv + std::min(argc, 1), argv + argc);
+    if (!words.empty() && words.front() == "ring") {
+      skerry::Executable::beside_skerry("skerry-ring").exec({words.begin() + 1, words.end()});
+    }
     return skerry::act_on(skerry::read_command_line(words), is_called_memcached);
   });
 }

@@ -5,7 +5,6 @@
 #include <fmt/core.h>
 
 #include "peers/common/items/settings.hpp"
-#include "peers/common/ring_store/flags.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "tools/skerry/ring/local_secret.hpp"
 #include "tools/skerry/ring/survey.hpp"
@@ -50,19 +49,15 @@ std::string sasl_file(const Settings& settings) {
       "-S needs MEMCACHED_SASL_PWDB to name a file of user:password lines. Set that variable.");
 }
 
-// `words` are the flags that name the files which were opened for it.
-ring::StoreSettings store_of(const Settings& settings, std::vector<std::string> words) {
-  ring::StoreFlags flags;
-  security::SecretFiles files;
-  std::ranges::copy_if(settings.flags_for(Setting::Use::kReplicator), std::back_inserter(words),
+// `opened` are the flags that name the files which were opened for the replicator.
+PeerPlan plan_list_reader(const PeerPlan& replicator, const std::vector<std::string>& opened) {
+  PeerPlan reader{"", Executable::beside_skerry("skerry-ring"), {"list"}, replicator.inherited};
+  std::ranges::copy_if(replicator.arguments, std::back_inserter(reader.arguments),
                        [](const std::string& flag) {
                          return flag.starts_with("--ring=") || flag.starts_with("--etcd-");
                        });
-  xseg::read_words(words, [&](CLI::App& app) {
-    flags.add_to(app);
-    files.add_flag(app);
-  });
-  return flags.settings(files);
+  append(reader.arguments, opened);
+  return reader;
 }
 
 }  // namespace
@@ -186,7 +181,8 @@ void Plan::add_ring(const Settings& settings, const Sockets& sockets) {
                                         security.ca_cert}));
   ring = {replicator.port,
           sockets.ring_address(),
-          store_of(settings, opened),
+          settings.text("ring"),
+          plan_list_reader(replicator, opened),
           {bridge.port, bridge.program, secured, bridge.inherited},
           security.flags().empty() && needs_login(settings, sockets)};
   append(bridge.arguments, secured);
@@ -256,7 +252,7 @@ void Plan::pass_on(const Sockets& sockets) {
 
 void Plan::secure_ring() {
   if (!ring || !ring->uses_local_secret) return;
-  secret_files.push_back(ring_tool::open_or_make_local_secret(ring->store.place));
+  secret_files.push_back(ring_tool::open_or_make_local_secret(ring->store));
   ring_tool::give_secret(ring->bridge, secret_files.back());
   ring_tool::give_secret(peer(ring->bridge.port), secret_files.back());
 }

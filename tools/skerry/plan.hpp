@@ -3,7 +3,7 @@
 #include <chrono>
 #include <functional>
 
-#include "peers/common/ring_store/store.hpp"
+#include "peers/common/ring/list.hpp"
 #include "tools/skerry/child.hpp"
 #include "tools/skerry/sockets.hpp"
 
@@ -42,7 +42,8 @@ struct ItemsPlan {
 struct RingPlan {
   std::string port;  // Of the replicator.
   std::string address;
-  ring::StoreSettings store;
+  std::string store;               // As given to --ring.
+  PeerPlan reader;                 // Prints the list that the store has.
   PeerPlan bridge;                 // With only the flags that secure its links.
   bool uses_local_secret = false;  // See ring/local_secret.hpp.
 };

@@ -33,7 +33,7 @@ class Upgrade {
  private:
   PeerPlan plan_;
   const xseg::Segment& segment_;
-  Complaints complaints_;
+  CapturedOutput complaints_;
   Child check_;
   Child* stopping_ = nullptr;
   std::unique_ptr<Child> successor_;

@@ -81,7 +81,8 @@ Call touch(const Arguments& arguments, Seconds now) {
 }
 
 Call deletion(const Arguments& arguments) {
-  if (arguments.count() == 0) return reply_with(kBadFormat);
+  // More words would be further keys, which their client must not take for deleted.
+  if (!arguments.count_is(1, 3)) return reply_with(kBadFormat);
   // "noreply" may be the key. Old clients send a hold time, which is ignored.
   const bool silent = arguments.count() > 1 && arguments.noreply();
   if (is_too_long(arguments[0])) return reply_with(kBadFormat, silent);

@@ -10,7 +10,7 @@ namespace {
 
 // Where the servers end.
 size_t slash_in(const std::string& place) {
-  const size_t slash = place.find('/', EtcdStore::kScheme.size());
+  const size_t slash = place.find('/', kEtcdScheme.size());
   if (slash >= place.size() - 1) {
     throw xseg::UsageError(xseg::quoted(place) +
                            " lacks the ring's name. Give etcd://HOST:PORT/NAME.");
@@ -23,7 +23,7 @@ size_t slash_in(const std::string& place) {
 EtcdStore::EtcdStore(const StoreSettings& settings)
     : Store(xseg::quoted(settings.place), false),
       key_(bytes::to_base64("/skerry" + settings.place.substr(slash_in(settings.place)))),
-      gateway_(settings.place.substr(0, slash_in(settings.place)).substr(kScheme.size()),
+      gateway_(settings.place.substr(0, slash_in(settings.place)).substr(kEtcdScheme.size()),
                settings) {}
 
 // The gateway leaves out what is empty, zero or false, and gives large numbers as text.

@@ -7,8 +7,6 @@ namespace ring {
 // A list under the key /skerry/NAME of an etcd cluster.
 class EtcdStore final : public Store {
  public:
-  static constexpr std::string_view kScheme = "etcd://";
-
   explicit EtcdStore(const StoreSettings& settings);
 
  private:

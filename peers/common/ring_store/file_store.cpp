@@ -24,7 +24,7 @@ std::string path_in(const StoreSettings& settings) {
   if (!(settings.ca_cert + settings.cert + settings.key + settings.user).empty()) {
     throw xseg::UsageError("certificates and a user are for a ring on etcd, and not in a file");
   }
-  const fs::path given = settings.place.substr(FileStore::kScheme.size());
+  const fs::path given = settings.place.substr(kFileScheme.size());
   if (!given.has_filename()) throw xseg::UsageError("name the ring's file, as in file:ring.json");
   std::error_code error;
   fs::path path = fs::absolute(given, error);

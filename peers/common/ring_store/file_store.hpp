@@ -9,8 +9,6 @@ namespace ring {
 // rename. So a reader needs no lock, and a kill or a power cut leaves the old list or the new.
 class FileStore final : public Store {
  public:
-  static constexpr std::string_view kScheme = "file:";
-
   explicit FileStore(const StoreSettings& settings);
 
  private:

@@ -3,16 +3,16 @@
 #include <cassert>
 
 #include "peers/common/ring/flaws.hpp"
+#include "peers/common/ring/list_json.hpp"
 #include "peers/common/ring_store/etcd_store.hpp"
 #include "peers/common/ring_store/file_store.hpp"
-#include "peers/common/ring_store/list_json.hpp"
 #include "xseg/command_line.hpp"
 
 namespace ring {
 
 std::unique_ptr<Store> Store::open(const StoreSettings& settings) {
-  if (settings.place.starts_with(FileStore::kScheme)) return std::make_unique<FileStore>(settings);
-  if (settings.place.starts_with(EtcdStore::kScheme)) return std::make_unique<EtcdStore>(settings);
+  if (settings.place.starts_with(kFileScheme)) return std::make_unique<FileStore>(settings);
+  if (settings.place.starts_with(kEtcdScheme)) return std::make_unique<EtcdStore>(settings);
   throw xseg::UsageError(xseg::quoted(settings.place) +
                          " names no store. Give file:PATH or etcd://HOST:PORT/NAME.");
 }

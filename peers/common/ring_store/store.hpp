@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "peers/common/ring/list.hpp"
+#include "peers/common/ring/store_schemes.hpp"
 #include "peers/common/security/secret_file.hpp"
 #include "xseg/os/error.hpp"
 

@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "peers/common/ring/changes.hpp"
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 
 namespace replicator::wire {
 namespace {

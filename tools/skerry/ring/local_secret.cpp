@@ -8,7 +8,7 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/ring_store/file_store.hpp"
+#include "peers/common/ring/store_schemes.hpp"
 #include "xseg/os/file_status.hpp"
 #include "xseg/segment.hpp"
 
@@ -47,8 +47,8 @@ bool is_private(const xseg::Fd& file, const std::string& path) {
 }  // namespace
 
 std::string local_secret_path(const std::string& store) {
-  if (store.starts_with(ring::FileStore::kScheme)) {
-    const std::string list = store.substr(ring::FileStore::kScheme.size());
+  if (store.starts_with(ring::kFileScheme)) {
+    const std::string list = store.substr(ring::kFileScheme.size());
     std::error_code error;
     const std::string found = std::filesystem::weakly_canonical(list, error);
     return (error ? list : found) + ".secret";

@@ -2,34 +2,54 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/ring/list_json.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "tools/skerry/ring/local_secret.hpp"
 #include "tools/skerry/ring/survey.hpp"
 #include "xseg/client.hpp"
 #include "xseg/os/patience.hpp"
+#include "xseg/os/text_file.hpp"
 
 namespace skerry::ring_tool {
 namespace {
 
 constexpr size_t kMembersAsked = 5;
+constexpr size_t kLargestList = size_t{64} << 20;
+constexpr std::string_view kErrorPrefix = "skerry ring: ";
 
 std::string note_on_local_secret(const RingPlan& plan) {
-  const std::string path = xseg::quoted(local_secret_path(plan.store.place));
+  const std::string path = xseg::quoted(local_secret_path(plan.store));
   if (plan.uses_local_secret) {
     return fmt::format(
         "\nThis node's clients need a login, so it uses the secret {}. So must every node: start "
         "them all anew with a login, or give all one --secret-file.",
         path);
   }
-  if (!plan.bridge.arguments.empty() || !open_local_secret(plan.store.place)) return {};
+  if (!plan.bridge.arguments.empty() || !open_local_secret(plan.store)) return {};
   return fmt::format(
       "\nNodes whose clients need a login use the secret {}. Give this one the same login.", path);
+}
+
+// Null if the store has none.
+std::unique_ptr<const ring::List> read_list(const RingPlan& plan) {
+  const CapturedOutput errors;
+  const CapturedOutput output;
+  const PeerPlan& reader = plan.reader;
+  if (!Child(reader.program, reader.arguments, reader.inherited, errors.fd(), output.fd())
+           .succeeds()) {
+    const std::string error = errors.first_words();
+    throw xseg::Error(error.starts_with(kErrorPrefix) ? error.substr(kErrorPrefix.size())
+                                                      : "cannot read the ring's list. " + error);
+  }
+  const std::string json = xseg::read_file(output.fd(), plan.store, kLargestList);
+  if (json.empty()) return nullptr;
+  return std::make_unique<const ring::List>(ring::list_from_json(json, plan.store));
 }
 
 }  // namespace
 
 void check_ring(const RingPlan& plan) {
-  const std::shared_ptr<const ring::List> list = ring::Store::open(plan.store)->load();
+  const std::unique_ptr<const ring::List> list = read_list(plan);
   if (!list) return;
   std::vector<std::string> addresses;
   for (const ring::Contact& node : list->contacts()) {
@@ -56,7 +76,7 @@ void check_ring(const RingPlan& plan) {
     } else {
       complaint = fmt::format(
           "the node at {} is of another ring than the list at {}, which names it. Check --ring.",
-          address, xseg::quoted(plan.store.place));
+          address, xseg::quoted(plan.store));
     }
   }
   if (!has_found_ring && !complaint.empty()) throw xseg::Error(complaint);

@@ -117,7 +117,7 @@ std::vector<Finding> survey(const PeerPlan& bridge, const std::vector<std::strin
   std::vector<std::string> arguments = bridge.arguments;
   arguments.insert(arguments.end(), {"--segment=" + name, "--port=" + bridge.port, "--supervised",
                                      "--link-timeout=2"});
-  const Complaints complaints;
+  const CapturedOutput complaints;
   Child child(bridge.program, arguments, bridge.inherited, complaints.fd());
   xseg::keep_trying(kTimeToStart,
                     [&] { return child.has_ended() || serves(segment, bridge.port, child); });

@@ -8,7 +8,7 @@
 #include <fstream>
 #include <future>
 
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 #include "tests/peers/common/ring/test_lists.hpp"
 #include "tests/peers/common/ring_store/test_etcd.hpp"
 #include "tests/xseg/test_segment.hpp"

@@ -1,10 +1,14 @@
-#include "tools/skerry/ring/command.hpp"
+// skerry-ring: shows and changes a ring, as `skerry ring`.
+//
+// It is a program of its own so that `skerry`, which runs as long as its server, need not load
+// etcd's client and the libraries behind it.
 
 #include <csignal>
 
+#include "peers/common/ring/list_json.hpp"
 #include "peers/common/ring_store/flags.hpp"
+#include "tools/ring/orders.hpp"
 #include "tools/skerry/ring/local_secret.hpp"
-#include "tools/skerry/ring/orders.hpp"
 #include "tools/skerry/ring/survey.hpp"
 
 namespace skerry::ring_tool {
@@ -19,6 +23,12 @@ class Invocation {
         add_command(app, "status", "Show the nodes, and whether every range has both copies",
                     [this](const Ring& ring) { show_status(ring, as_json_); });
     xseg::add_switch(status, "--json", as_json_, "Print JSON");
+    files_.add_flag(add_command(app, "list",
+                                "Print the ring's list as JSON, or nothing if there is none",
+                                [](const Ring& ring) {
+                                  if (const auto list = ring.store->load())
+                                    std::puts(json_of(*list, true).c_str());
+                                }));
     add_id(add_command(app, "split",
                        "Give the upper half of a node's range to a spare, or a provisioned node",
                        [this](const Ring& ring) { split(ring, id()); }));
@@ -38,9 +48,9 @@ class Invocation {
   }
 
   int act() const {
-    if (!order_) throw xseg::UsageError("say what to do: status, split, leave or remove");
+    if (!order_) throw xseg::UsageError("say what to do: status, list, split, leave or remove");
     std::signal(SIGPIPE, SIG_IGN);
-    const ring::StoreSettings settings = store_.settings({});
+    const ring::StoreSettings settings = store_.settings(files_);
     const xseg::Fd secret =
         security_.flags().empty() ? open_local_secret(settings.place) : xseg::Fd();
     order_({settings.place,
@@ -84,6 +94,7 @@ class Invocation {
   }
 
   ring::StoreFlags store_;
+  security::SecretFiles files_;
   LinkSecurity security_;
   std::string id_;
   bool as_json_ = false;
@@ -92,12 +103,11 @@ class Invocation {
 };
 
 }  // namespace
+}  // namespace skerry::ring_tool
 
-int run(int argc, char** argv) {
-  Invocation invocation;
+int main(int argc, char** argv) {
+  skerry::ring_tool::Invocation invocation;
   return xseg::run_command_line(
       "skerry ring", argc, argv, [&](CLI::App& app) { invocation.add_flags(app); },
       [&] { return invocation.act(); });
 }
-
-}  // namespace skerry::ring_tool

@@ -1,4 +1,4 @@
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 
 #include "tests/peers/common/ring/test_lists.hpp"
 #include "tests/xseg/test_segment.hpp"

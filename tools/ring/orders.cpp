@@ -1,4 +1,4 @@
-#include "tools/skerry/ring/orders.hpp"
+#include "tools/ring/orders.hpp"
 
 #include <thread>
 

@@ -3,7 +3,7 @@
 
 #include "peers/common/ring/topics.hpp"
 #include "peers/common/terminal/text.hpp"
-#include "tools/skerry/ring/orders.hpp"
+#include "tools/ring/orders.hpp"
 #include "tools/skerry/ring/survey.hpp"
 
 namespace skerry::ring_tool {

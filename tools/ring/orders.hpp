@@ -2,6 +2,7 @@
 
 // What `skerry ring` does. Each prints its outcome, or throws xseg::Error.
 
+#include "peers/common/ring_store/store.hpp"
 #include "tools/skerry/ring/survey.hpp"
 
 namespace skerry::ring_tool {

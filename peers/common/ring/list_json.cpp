@@ -1,4 +1,4 @@
-#include "peers/common/ring_store/list_json.hpp"
+#include "peers/common/ring/list_json.hpp"
 
 #include <charconv>
 
