@@ -131,7 +131,7 @@ bool was_removed(const Segment& segment) {
 
 // All peers of a removed segment notice that within a second, in any order. Each serves on until
 // those upstream have written their dirty data out through it, and have ended.
-void outlast_upstream(const Binding& binding) {
+void wait_for_upstream_to_flush(const Binding& binding) {
   const Segment& segment = binding.segment();
   Control& control = segment.control();
   const PortId own = binding.record().port;
@@ -214,7 +214,7 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
     if (signal != SIGHUP && signal != kFinishedSignal) break;
   }
   if (was_removed(binding.segment())) {
-    outlast_upstream(binding);
+    wait_for_upstream_to_flush(binding);
   } else if (binding.segment().has_ended()) {
     log(Level::kWarning, "stopping, because the segment has ended");
   } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised &&

@@ -12,11 +12,12 @@ size_t size_of_spare(const Fd& spare) {
 
 }  // namespace
 
-void tend_spare_space(const Directory& directory, size_t usual_bytes) {
+void tend_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting) {
   try {
+    if (!directory.has_file(kSpareFile)) directory.create_file(kSpareFile);
     const size_t size = size_of_spare(directory.open_file(kSpareFile));
     if (size < usual_bytes) return add_spare_space(directory, usual_bytes - size);
-    if (size > usual_bytes && directory.free_bytes() >= size) {
+    if (size > usual_bytes && (!is_starting || directory.free_bytes() >= size)) {
       checked(::ftruncate(directory.open_file(kSpareFile).get(), static_cast<off_t>(usual_bytes)),
               "shrink a file");
     }

@@ -5,8 +5,8 @@
 // It has a small usual size, and the pages of a dead peer until its successor takes them. Clients'
 // values never take any of it.
 //
-// Any thread of any process may call these. They do not throw, and do nothing if the segment has no
-// such file.
+// Any thread of any process may call these. They do not throw. All but the first do nothing if the
+// segment has no such file.
 
 #include "xseg/directory.hpp"
 #include "xseg/layout/control.hpp"
@@ -20,9 +20,10 @@ inline bool may_use_spare_space(Control& control, const RunRecord& run) {
   return control[run.port].is_supervised || (run.profile.traits & kOnlyAsks) != 0;
 }
 
-// Brings the file to its usual size. It grows as far as there is room, and shrinks only if /dev/shm
-// has as much free as the file holds.
-void tend_spare_space(const Directory& directory, size_t usual_bytes);
+// Brings the file to its usual size. It grows as far as there is room, and is made if it is
+// missing. While a peer `is_starting`, it shrinks only if /dev/shm has as much free as the file
+// holds.
+void tend_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting);
 // Takes pages that were just freed, before whatever fills /dev/shm does.
 void add_spare_space(const Directory& directory, size_t bytes);
 // Gives at least `bytes` of it back to /dev/shm, or all that is left. False if nothing was left.

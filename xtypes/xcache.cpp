@@ -91,7 +91,7 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
   unsigned steps = 0;  // Since a slab was last won.
   unsigned evictions = 0;
   const auto win = [&](bool borrows) {
-    if (!win_slab(shard, borrows)) return false;
+    if (!try_reserve_slab(shard, borrows)) return false;
     steps = evictions = 0;
     return true;
   };
@@ -124,9 +124,9 @@ bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_ful
       return false;
     }
     if (shard.has_slabs(item)) return true;
-    if (win_slab(shard, true) || compact_for(shard, now)) continue;
+    if (try_reserve_slab(shard, true) || compact_for(shard, now)) continue;
     await_other_writers(writer);  // One of them may be about to give a slab back.
-    if (win_slab(shard, true)) continue;
+    if (try_reserve_slab(shard, true)) continue;
     // Only a cache that was filled past its quota, under other options, can get here.
     if (repack(shard, now)) continue;
     // A refusal would erase the old item as well, so the new one may take its place.
@@ -144,7 +144,7 @@ bool Xcache::repack(Shard& shard, Seconds now) {
   return slack < before;
 }
 
-bool Xcache::win_slab(Shard& shard, bool borrows) {
+bool Xcache::try_reserve_slab(Shard& shard, bool borrows) {
   const std::optional<SlabId> slab = pool_.take(shard.zone_, borrows);
   if (slab) shard.reserved_.push_back(*slab);
   return slab.has_value();

@@ -116,7 +116,7 @@ class Xcache {
                           std::unique_lock<std::recursive_mutex>& exclusive);
   bool gather_within_quota(const NewItem& item, Seconds now, IfFull if_full);
   static bool repack(Shard& shard, Seconds now);
-  bool win_slab(Shard& shard, bool borrows);
+  bool try_reserve_slab(Shard& shard, bool borrows);
   void await_other_writers(unsigned writer);
   bool free_some_quota(unsigned writer, Seconds now);
   bool compact_for(Shard& shard, Seconds now);

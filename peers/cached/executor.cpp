@@ -10,6 +10,7 @@ using xseg::Op;
 using xseg::Request;
 using xseg::Status;
 using xtypes::Item;
+using xtypes::Xcache;
 
 items::ItemState state_of(Item item, const Shared& shared) {
   items::ItemState state;
@@ -106,7 +107,13 @@ void Executor::execute(Request& request) {
     const xtypes::NewItem fresh{hash,          command.key,  effect.value_size, effect.flags,
                                 effect.expiry, effect.marks, effect.cas};
     result.flags = effect.flags;
-    if (!shard.has_room(fresh)) return execute_with_room(request, fresh);
+    if (!shard.has_room(fresh)) {
+      const bool may_not_fit_both =
+          item && Xcache::memory_for(state.value_size + effect.value_size, 1) > cache_.limit();
+      if (may_not_fit_both && shared_.evicts && cache_.writers() == 1)
+        return replace_huge_item(request, fresh, effect, result);
+      return execute_with_room(request, fresh);
+    }
     result.cas = shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(command),
                                      [&](auto visit) { item.read_value(visit); }));
   }
@@ -114,13 +121,33 @@ void Executor::execute(Request& request) {
 }
 
 [[gnu::noinline]] void Executor::execute_with_room(Request& request, const xtypes::NewItem& fresh) {
-  using IfFull = xtypes::Xcache::IfFull;
+  using IfFull = Xcache::IfFull;
   // A set that fails must not leave the older value to be read. Any other refusal keeps it.
   const xtypes::Shard::Room room = cache_.make_room(
       fresh, loop_.now(), request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld);
   // Making room may move the old item, so the command is judged again.
   if (room.verdict() == xtypes::Shard::Room::Verdict::kFound) return execute(request);
   loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
+}
+
+// Where the memory cannot hold both versions, making room evicts the old one. So the command is not
+// judged again, and the bytes that it needs are kept aside. With one writer, nothing else can
+// change the item meanwhile; with more, -m is always enough for both.
+[[gnu::noinline]] void Executor::replace_huge_item(Request& request, const xtypes::NewItem& fresh,
+                                                   const Effect& effect, xseg::Result result) {
+  const xseg::Seconds now = loop_.now();
+  xtypes::Shard& shard = cache_.shard_of(fresh.hash);
+  std::string old_value;
+  if (effect.old_value != OldValue::kDropped) {
+    shard.find(fresh.hash, fresh.key, now).read_value([&](std::string_view piece) {
+      old_value += piece;
+    });
+  }
+  const xtypes::Shard::Room room = cache_.make_room(fresh, now);
+  result.cas =
+      shared_.shown(store(shard, fresh, now, effect.old_value, effect.new_bytes(request.command()),
+                          [&](auto visit) { visit(old_value); }));
+  loop_.endpoint().respond(std::move(request), result);
 }
 
 bool Executor::execute_if_only_a_hit(Request& request) {

@@ -33,6 +33,8 @@ class Executor {
   void execute_any(xseg::Request& request);
   void apply(const xseg::Command& command, xseg::Request& request);
   void execute_with_room(xseg::Request& request, const xtypes::NewItem& fresh);
+  void replace_huge_item(xseg::Request& request, const xtypes::NewItem& fresh,
+                         const items::Effect& effect, xseg::Result result);
 
   Shared shared_;
   xtypes::Xcache& cache_;

@@ -49,13 +49,14 @@ class Program : public xseg::Program {
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
+    marker_ = std::make_unique<LossMarker>(segment.directory(), port.name);
     Root::check_is_there(settings_.path, segment.directory());
     root_ = std::make_unique<Root>(settings_.path);
     if (port.takes_over) {
       root_->check_is_claimed(segment.directory());
     } else {
       root_->claim(segment.directory());
-      store_ = std::make_unique<Store>(*root_, settings_, segment);
+      store_ = std::make_unique<Store>(*root_, settings_, segment, *marker_);
     }
     return {.kind = "filed",
             .lane_choice = xseg::LaneChoice::kByKey,
@@ -68,7 +69,8 @@ class Program : public xseg::Program {
   void acquire() override {
     if (store_) return;
     root_->inherit();
-    store_ = std::make_unique<Store>(*root_, settings_, *segment_);
+    marker_->clear();  // A take-over is how an operator accepts a loss.
+    store_ = std::make_unique<Store>(*root_, settings_, *segment_, *marker_);
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
@@ -81,6 +83,7 @@ class Program : public xseg::Program {
   Settings settings_;
   const xseg::Segment* segment_ = nullptr;
   std::unique_ptr<Root> root_;
+  std::unique_ptr<LossMarker> marker_;
   std::unique_ptr<Store> store_;
 };
 

@@ -28,12 +28,13 @@ Root& begin_run(Root& root, Sync sync) {
 
 }  // namespace
 
-Store::Store(Root& own_root, const Settings& own_settings, const xseg::Segment& segment)
+Store::Store(Root& own_root, const Settings& own_settings, const xseg::Segment& segment,
+             LossMarker& marker)
     : was_left_open(!own_root.ledger().open_in_boot.view().empty()),
       root(begin_run(own_root, own_settings.sync)),
       settings(own_settings),
       space(settings.most_bytes),
-      objects(root, space, settings.is_direct, was_left_open),
+      objects(root, space, settings.is_direct, was_left_open, marker),
       items(root, space, settings.items, settings.sync != Sync::kNone, segment) {
   xseg::checked(::fsync(root.fd()), "sync " + xseg::quoted(root.path()));
 }

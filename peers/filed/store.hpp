@@ -21,7 +21,8 @@ struct Settings {
 
 // What filed's threads have in common, from when the store is locked. Throws xseg::Error.
 struct Store {
-  Store(Root& own_root, const Settings& own_settings, const xseg::Segment& segment);
+  Store(Root& own_root, const Settings& own_settings, const xseg::Segment& segment,
+        LossMarker& marker);
 
   // Once no thread uses it: makes everything durable, and says so in the ledger. Throws
   // xseg::Error if that fails.

@@ -19,7 +19,7 @@ constexpr int kStepsPerTurn = 4;
 constexpr int64_t kHoldNsPerReply = 250'000;
 constexpr int64_t kLongestHoldNs = 4'000'000;
 
-// If it has none, an EPOLLOUT follows.
+// If the socket is not writable, EPOLLOUT will report when it is.
 bool has_room_to_send(int socket) {
   pollfd writable{.fd = socket, .events = POLLOUT, .revents = 0};
   return ::poll(&writable, 1, 0) == 1;
@@ -43,7 +43,7 @@ Connection::Connection(Frontend& frontend, uint32_t stream, Arrival arrival)
   if (arrival.listener.tls != net::Tls::kNone)
     socket_.use_tls(*frontend.shared().credentials.tls(arrival.listener.tls));
   if (!arrival.bookmark) {
-    // As the session's own protocol, the listener's goes with it in a hand-over.
+    // The listener's protocol is stored in the session, so that a hand-over keeps it.
     session_.resume({.standing = {.protocol = arrival.listener.protocol}});
     return;
   }
@@ -60,7 +60,7 @@ Arrival Connection::depart() {
 }
 
 Connection::Outcome Connection::serve(xseg::Seconds now) {
-  Outcome outcome = is_lingering_ ? linger() : work(now);
+  Outcome outcome = is_half_closed_ ? discard_input() : work(now);
   if (frontend_.stage() != Stage::kServing) outcome = wind_down(outcome);
   if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter::kConnYields);
   session_.release_buffers();
@@ -102,12 +102,12 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
   return session_.is_paused() && session_.is_at_rest() ? Outcome::kAtRest : Outcome::kWaiting;
 }
 
-// Takes the outcome of the usual work, and gives that for a frontend which has to end.
+// Applies the stage of retirement to the outcome of `work`.
 [[gnu::noinline]] Connection::Outcome Connection::wind_down(Outcome outcome) {
   if (outcome == Outcome::kFinished || socket_.is_broken()) return outcome;
-  if (!can_move() && !is_lingering_) outcome = close_between_commands(outcome);
+  if (!can_move() && !is_half_closed_) outcome = close_between_commands(outcome);
   if (frontend_.stage() != Stage::kOverdue) return outcome;
-  if (is_lingering_) return Outcome::kFinished;
+  if (is_half_closed_) return Outcome::kFinished;
   // One that can move is paused only while a successor takes connections.
   if (session_.is_paused() && outcome == Outcome::kWaiting && session_.in_flight() == 0) {
     xseg::log(xseg::Level::kInfo, "closed a connection whose client had not read its replies");
@@ -125,13 +125,13 @@ Connection::Outcome Connection::close_between_commands(Outcome outcome) {
       session_.is_at_rest() && input_.size() <= late_bytes_ && session_.output().empty();
   if (!has_answered_all || !has_room_to_send(fd())) return Outcome::kWaiting;
   socket_.stop_writing();
-  is_lingering_ = true;
-  return linger();
+  is_half_closed_ = true;
+  return discard_input();
 }
 
 // Discards input until the client closes. To close a socket that has unread input resets the
 // connection, and drops the replies that the kernel has not yet delivered.
-Connection::Outcome Connection::linger() {
+Connection::Outcome Connection::discard_input() {
   for (int step = 0; socket_.can_read() && !socket_.is_broken(); ++step) {
     if (step == kStepsPerTurn) return Outcome::kHasMore;
     socket_.read(input_, 0);
@@ -148,7 +148,7 @@ void Connection::on_ready(uint32_t events) {
 void Connection::on_tick(xseg::Seconds now) {
   session_.output().trim();
   if (!session_.is_mid_command()) input_.trim();
-  if (is_lingering_) {
+  if (is_half_closed_) {
     if (now - presence_.last_active <= 1 || !has_delivered_all(fd())) return;
     socket_.abandon();
     return frontend_.schedule(*this);

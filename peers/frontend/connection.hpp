@@ -64,7 +64,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Outcome work(xseg::Seconds now);
   Outcome wind_down(Outcome outcome);
   Outcome close_between_commands(Outcome outcome);
-  Outcome linger();
+  Outcome discard_input();
   void advance(xseg::Seconds now);
   void receive();
   bool is_output_due();
@@ -79,8 +79,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Session::Needs needs_ = Session::Needs::kInput;
   bool had_reply_ = false;
   std::optional<int64_t> send_by_ns_;
-  size_t late_bytes_ = 0;      // Read since it was told to close.
-  bool is_lingering_ = false;  // It has sent its last byte.
+  size_t late_bytes_ = 0;        // Read since it was told to close.
+  bool is_half_closed_ = false;  // It has sent its last byte.
   Presence presence_;
 };
 

@@ -126,7 +126,7 @@ Xjob<> Proxy::scan(xseg::Request request, uint64_t cursor, std::optional<uint64_
     co_return respond(std::move(request), dumps_.start(most_cold, room, loop().now()));
   }
   const int64_t end_ns = loop().now_ns() + kScanWaitNs;
-  co_await scans_.until([&] { return loop().now_ns() >= end_ns || dumps_.has_news(cursor); });
+  co_await scans_.until([&] { return loop().now_ns() >= end_ns || dumps_.has_page_ready(cursor); });
   respond(std::move(request), dumps_.next_page(cursor, room, loop().now()));
 }
 

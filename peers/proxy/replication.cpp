@@ -157,7 +157,7 @@ Xjob<Result> Replication::lead(const Task& task, ServerId leader, std::string& v
   const Command& command = task.command;
   Task to_run = task;
   if (may_store_stale(command) && command.cas != 0) {
-    const Status status = co_await settle_age(to_run, leader);
+    const Status status = co_await translate_stale_cas(to_run, leader);
     if (status != Status::kOk) co_return Result{.status = status};
   }
   const uint64_t flushes = roster_.known().flushes;
@@ -194,7 +194,7 @@ Xjob<Result> Replication::lead(const Task& task, ServerId leader, std::string& v
 // Shifting does not keep the order of CAS values, so the server cannot tell whether the command's
 // is the older. This compares them as clients see them, and gives the command one that the server
 // judges alike. Any status but kOk is the command's result.
-Xjob<Status> Replication::settle_age(Task& task, ServerId leader) {
+Xjob<Status> Replication::translate_stale_cas(Task& task, ServerId leader) {
   Xjob<Result> looking =
       courier_.run(leader, {look_at(task.command.key, Detail::kPresence), task.hash, 0, {}});
   const Result item = co_await looking;

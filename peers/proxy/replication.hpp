@@ -49,7 +49,7 @@ class Replication {
   }
 
   Xjob<xseg::Result> lead(const Task& task, ServerId leader, std::string& value);
-  Xjob<xseg::Status> settle_age(Task& task, ServerId leader);
+  Xjob<xseg::Status> translate_stale_cas(Task& task, ServerId leader);
   Xjob<xseg::Result> read_state(const Task& task, ServerId server);
   Xjob<> fill_until_done(const Task& task, const Note& note);
   Xjob<> fill(const Task& task, const Note& note);

@@ -37,7 +37,7 @@ std::string with_commas(std::string text) {
 }
 
 // It may end in a zone, such as "%eth0".
-bool is_six_address(const std::string& host) {
+bool is_ipv6_address(const std::string& host) {
   in6_addr address{};
   return ::inet_pton(AF_INET6, host.substr(0, host.find('%')).c_str(), &address) == 1;
 }
@@ -96,7 +96,7 @@ ListEntry ListEntry::parse(const std::string& text) {
     entry.host = rest.starts_with('[') ? rest.substr(1, bracket - 1) : rest;
     const bool is_six = entry.host.find(':') != std::string::npos;
     if (entry.host.empty() || (bracket != 0 && bracket + 1 != rest.size()) ||
-        (is_six && !is_six_address(entry.host))) {
+        (is_six && !is_ipv6_address(entry.host))) {
       refuse_entry(text);
     }
     const uint64_t port = number("port", port_text, UINT16_MAX);

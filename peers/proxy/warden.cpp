@@ -81,8 +81,11 @@ xtypes::Xjob<> Warden::find_host() {
   while (found.wait_for(0s) != std::future_status::ready) co_await sleep(kProbePeriod);
   try {
     std::vector<net::Address> addresses = found.get();
-    if (fleet_.note_addresses(server_, addresses)) addresses_ = std::move(addresses);
-    why_ = "its host has the address of another server. Reload, so that the two count as one";
+    if (fleet_.note_addresses(server_, addresses)) {
+      addresses_ = std::move(addresses);
+    } else {
+      why_ = "its host has the address of another server. Reload, so that the two count as one";
+    }
   } catch (const xseg::Error& error) {
     why_ = error.what();
   }

@@ -112,8 +112,11 @@ Xjob<xseg::Result> Messenger::pack(const Label& label, const items::KeyList& key
   xseg::Command command{
       .op = xseg::Op::kControl, .key = topic, .value = keys.bytes(), .length = kPageBytes};
   xseg::Result result = co_await shop_.calls.ask(command);
-  if (result.status == Status::kNeedsRoom) {
-    command.length = static_cast<uint32_t>(largest_page(largest_value_));
+  // A value may grow meanwhile, so each try offers at least twice as much.
+  const size_t most = largest_page(largest_value_);
+  while (result.status == Status::kNeedsRoom && command.length < most) {
+    command.length = static_cast<uint32_t>(
+        std::min(most, std::max<size_t>(result.number, size_t{2} * command.length)));
     result = co_await shop_.calls.ask(command);
   }
   if (result.status == Status::kNeedsRoom) {

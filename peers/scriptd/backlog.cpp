@@ -21,7 +21,7 @@ size_t buffer_bytes_of(const xseg::Request& request) {
 }  // namespace
 
 void Backlog::on_turn(Workshop& shop) {
-  if (!shop.executor->is_behind()) return;
+  if (!shop.steps->is_behind()) return;
   xseg::Loop& loop = shop.loop;
   if (loop.now_ns() >= next_check_ns_) {
     next_check_ns_ = loop.now_ns() + kCheckEveryNs;

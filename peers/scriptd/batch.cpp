@@ -26,7 +26,7 @@ Ending error_of(std::string_view kind, std::string_view cause) {
 
 // For `co_await`. The method has then ended, or `run` is waiting.
 auto start_method(Workshop& shop, const Call& call, Object* object, std::optional<Run>& run) {
-  return shop.executor->run(
+  return shop.steps->run(
       call.script->strand(),
       [&shop, &call, object, &run](int64_t now_ns) {
         const Method& method = *call.method;
@@ -34,7 +34,7 @@ auto start_method(Workshop& shop, const Call& call, Object* object, std::optiona
                     Scene{now_ns, method.writes(), method.uses_others, object});
         call.script->start(*run, method, call.arguments);
       },
-      Executor::Order::kAtOnce);
+      StepScheduler::Order::kAtOnce);
 }
 
 class Batch {
@@ -96,7 +96,7 @@ Xjob<> Batch::run() {
       break;
     }
     if (!take(read)) continue;
-    co_await shop_.executor->turn();
+    co_await shop_.steps->turn();
     Xjob<> running = run_calls();
     co_await running;
     // Only a store gives a claim back.
@@ -194,7 +194,7 @@ Xjob<> Batch::run_calls() {
     if ((fresh ? *fresh : copy_.object).document.change_bytes() <= kMostChangeBytes) {
       settle(task, place, fresh, old_expiry);
     } else {
-      co_await shop_.executor->run(strand, [&](int64_t) {
+      co_await shop_.steps->run(strand, [&](int64_t) {
         settle(task, place, fresh, old_expiry);
         copy_.object.document.compact();
       });

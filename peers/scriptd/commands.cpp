@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/items/errors.hpp"
 #include "peers/scriptd/errands.hpp"
 #include "xseg/log.hpp"
 
@@ -37,10 +38,13 @@ std::string_view refusal_for(const Library& library, const xseg::Command& comman
   // Tools that copy items read them this way. They must neither make a call nor copy its answer.
   const bool peeks = command.has(xseg::kNotARead) && command.has(xseg::kCompete);
   if (!is_on_item(command.op) || !(stores || peeks) || !library.names_call(command.key)) return {};
-  return stores ? "SERVER_ERROR this key names a Lua call (Type:method:...), so a get would never "
-                  "return what is stored. Use another key."
-                : "SERVER_ERROR this key names a Lua call (Type:method:...), which is not an item. "
-                  "To make the call, leave out the flag u.";
+  static const std::string for_store = fmt::format(
+      "{} (Type:method:...), so a get would never return what is stored. Use another key.",
+      items::kKeyNamesACall);
+  static const std::string for_peek = fmt::format(
+      "{} (Type:method:...), which is not an item. To make the call, leave out the flag u.",
+      items::kKeyNamesACall);
+  return stores ? for_store : for_peek;
 }
 
 // The task has succeeded afterwards, unless a hook stops it.
@@ -57,7 +61,7 @@ Xjob<> run_hooks(Workshop& shop, Task& task, Proposal& proposal) {
     if (proposal.command.op == xseg::Op::kFlush) proposal.command.key = hooked.hook->prefix;
     Script& script = *hooked.script;
     std::optional<Run> run;
-    co_await shop.executor->run(script.strand(), [&](int64_t now_ns) {
+    co_await shop.steps->run(script.strand(), [&](int64_t now_ns) {
       run.emplace(script.interpreter(), shop.budget, Scene{now_ns, true, true, nullptr, &proposal});
       Script::start(*run, *hooked.hook);
     });

@@ -92,7 +92,7 @@ class Errands {
     const bool is_deed = callee.call.method->writes();
     std::string deed_text;
     // The text may have megabytes.
-    co_await shop_.executor->run(strand_, [&](int64_t) {
+    co_await shop_.steps->run(strand_, [&](int64_t) {
       callee.call.read_arguments(question.subject);
       if (is_deed) deed_text = question.subject;
     });
@@ -150,20 +150,20 @@ void reset_errands(Task& task) {
 
 Xjob<> see_through(Workshop& shop, Task& task, Strand& strand, Run& run) {
   while (run.is_waiting()) {
-    Executor::Order order = Executor::Order::kSlice;
+    StepScheduler::Order order = StepScheduler::Order::kSlice;
     if (run.state() == Run::State::kAsks) {
-      order = Executor::Order::kInOrder;
+      order = StepScheduler::Order::kInOrder;
       Errands errands(shop, task, strand, run);
       Xjob<Status> asking = xseg::all_of(run.questions().size(), kCallsAtOnce, [&](size_t index) {
         return errands.answer(run.questions()[index]);
       });
       const Status status = co_await asking;
       if (status != Status::kOk) {
-        co_await shop.executor->run(strand, [&](int64_t) { run.release(); });
+        co_await shop.steps->run(strand, [&](int64_t) { run.release(); });
         co_return;
       }
     }
-    co_await shop.executor->run(
+    co_await shop.steps->run(
         strand, [&](int64_t now_ns) { run.resume(now_ns); }, order);
   }
   take_ending(shop, task, run);

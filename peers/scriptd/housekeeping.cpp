@@ -8,13 +8,13 @@ namespace {
 Xjob<> renew_if_bloated(Workshop& shop, const Library::Entry& entry, Script& script) {
   if (!script.strand().is_running() && !script.may_be_bloated()) co_return;
   bool is_bloated = false;
-  co_await shop.executor->run(script.strand(), [&](int64_t) { is_bloated = script.is_bloated(); });
+  co_await shop.steps->run(script.strand(), [&](int64_t) { is_bloated = script.is_bloated(); });
   if (!is_bloated) co_return;
   xseg::log(xseg::Level::kWarning,
             entry.name + ".lua keeps too much memory, so it is loaded afresh");
   Strand loading;
   std::optional<Library::Entry> fresh;
-  co_await shop.executor->run(
+  co_await shop.steps->run(
       loading, [&](int64_t) { fresh = Library::load(entry.name, entry.text, shop.budget); });
   if (fresh) shop.library.renew(std::move(*fresh));
 }
@@ -24,7 +24,7 @@ Xjob<> renew_if_bloated(Workshop& shop, const Library::Entry& entry, Script& scr
 Xjob<> tidy_scripts(Workshop& shop) {
   if (std::vector<std::shared_ptr<Script>> unused = shop.library.take_unused(); !unused.empty()) {
     Strand freeing;
-    co_await shop.executor->run(freeing, [&](int64_t) { unused.clear(); });
+    co_await shop.steps->run(freeing, [&](int64_t) { unused.clear(); });
   }
   const std::vector<Library::Entry> entries = shop.library.entries();
   for (const Library::Entry& entry : entries) {

@@ -41,11 +41,11 @@ void Scriptd::on_passing_reply(const xseg::Request& reply) {
 bool Scriptd::on_turn() {
   shop_->begin_turn();
   start_lines();
-  shop_->executor->on_turn();
+  shop_->steps->on_turn();
   shop_->scheduler.run();
   start_lines();
   backlog_.on_turn(*shop_);
-  return shop_->executor->wants_a_turn();
+  return shop_->steps->wants_a_turn();
 }
 
 void Scriptd::start_lines() {

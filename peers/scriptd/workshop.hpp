@@ -1,9 +1,9 @@
 #pragma once
 
 #include "peers/scriptd/counters.hpp"
-#include "peers/scriptd/executor.hpp"
 #include "peers/scriptd/lines.hpp"
 #include "peers/scriptd/replies.hpp"
+#include "peers/scriptd/step_scheduler.hpp"
 #include "xseg/calls.hpp"
 
 namespace scriptd {
@@ -16,12 +16,12 @@ class Workshop {
   Workshop(xseg::Loop& its_loop, const Budget& its_budget,
            const std::function<void()>& place_thread)
       : loop(its_loop), budget(its_budget), calls(loop), replies(loop) {
-    executor.emplace(loop, place_thread);
+    steps.emplace(loop, place_thread);
   }
   Workshop(const Workshop&) = delete;
   Workshop& operator=(const Workshop&) = delete;
   ~Workshop() {
-    executor.reset();
+    steps.reset();
     scheduler.abandon();
   }
 
@@ -53,7 +53,7 @@ class Workshop {
   const Budget& budget;
   Library library;
   xtypes::Xscheduler scheduler;
-  std::optional<Executor> executor;  // Its threads end before the jobs are destroyed.
+  std::optional<StepScheduler> steps;  // Its threads end before the jobs are destroyed.
   xseg::Calls calls;
   Replies replies;
   Lines lines;

@@ -65,19 +65,20 @@ class Program : public xseg::Program {
                                            kLeastDefaultValue, xseg::limits::kValueBytes);
     }
     // It has no timeout of its own: it has to know when what it submitted can no longer land.
-    return {.kind = "synapsed",
-            .traits =
-                xseg::kLeavesHost | xseg::kReports | (has_open_links() ? xseg::kHasOpenLinks : 0U),
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
-            .gauges = kGauges,
-            .largest_value = Gate::pool_bytes_for(settings_.largest_value),
-            // The same kind of peer on another host sends as much as the next port reserves.
-            .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
+    return {
+        .kind = "synapsed",
+        .traits = xseg::kLeavesHost | xseg::kReports |
+                  (conflicts_with_login() ? xseg::kConflictsWithLogin : 0U),
+        .counters = {kCounterNames.begin(), kCounterNames.end()},
+        .gauges = kGauges,
+        .largest_value = Gate::pool_bytes_for(settings_.largest_value),
+        // As much as the next port, whose counterpart on another host sends requests of that size.
+        .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
   }
 
   void acquire() override {
     const std::optional<std::string> port = security::port_that_needs_login(*segment_);
-    if (!port || !has_open_links()) return;
+    if (!port || !conflicts_with_login()) return;
     throw xseg::Error(fmt::format(
         "the clients of {} need a login, which any local user could get round by a plain link. "
         "Give both bridges --secret-file or certificates, or else --insecure.",
@@ -105,7 +106,7 @@ class Program : public xseg::Program {
 
  private:
   // With --insecure the operator has chosen that, so it does not count.
-  bool has_open_links() const { return !settings_.uses_tls() && !settings_.is_insecure; }
+  bool conflicts_with_login() const { return !settings_.uses_tls() && !settings_.is_insecure; }
 
   std::vector<net::Address> addresses_of(const std::string& place) const {
     std::vector<net::Address> addresses = net::Address::resolve(place, net::kLinkPort);

@@ -114,7 +114,9 @@ def test_memory_that_cannot_be_locked_is_only_a_warning(start):
     (["--li"], "could be --license or --listen or --listen-backlog"),
     (["--threds=2"], "The nearest is --threads"), (["-q"], 'no flag "-q"'),
     (["-m"], "-m needs a value"), (["-t", "many"], '"many"'), (["-Y", ""], "-Y takes"),
-    (["-o", "ssl_verify_mode=two"], '"two"'), (["-o", "proxy_config=routes.lua"], "--backends")])
+    (["-o", "ssl_verify_mode=two"], '"two"'), (["-o", "proxy_config=routes.lua"], "--backends"),
+    (["--backends", "127.0.0.1:1", "127.0.0.1:2"], '"127.0.0.1:2" after --backends belongs to no'),
+    (["--insecure", "false"], "takes no separate value")])
 def test_what_memcached_refuses_or_skerry_lacks_is_refused(refusal, flags, words):
     assert words in refusal(*flags)
 

@@ -110,14 +110,14 @@ def test_a_large_value_gets_an_error_and_the_rest_are_served(start, tmp_path, fl
     refuses_only_large_values(server, PrivateShm(server))
 
 
-def test_the_same_through_a_proxy(backends, proxied):
+def test_a_full_shm_fails_only_large_values_through_a_proxy(backends, proxied):
     proxy = proxied(backends(2), "--replicas", 2, "-t", 1, waits=False, **own_shm())
     shm = PrivateShm(proxy)
     proxy.wait_until_all_are_up()
     refuses_only_large_values(proxy, shm)
 
 
-def test_the_same_beyond_a_bridge(start, join, programs):
+def test_a_full_shm_fails_only_large_values_beyond_a_bridge(start, join, programs):
     near, far = start("-m", 16, "-t", 1), start("-m", 16, "-t", 1, **own_shm())
     shm, place = PrivateShm(far), f"127.0.0.1:{free_port()}"
     with shm.peer("synapsed", "bridge", *PATIENT, "--listen", place, "--next", "cached"):
@@ -222,8 +222,9 @@ def test_tracing_is_refused_and_a_peer_can_be_plugged(start):
         assert client.get(b"k") == b"v"
 
 
-def test_a_ring_changes_its_list_and_copies_large_values(new_ring):
-    ring = new_ring("-m", 16)
+@pytest.mark.parametrize("flags", ["-m 16", "-m 64 -I 32m"])
+def test_a_ring_changes_its_list_and_copies_large_values(new_ring, flags):
+    ring = new_ring(*flags.split())
     full = ring.add(**own_shm())
     shm = PrivateShm(full)
     with shm.full():

@@ -211,6 +211,18 @@ def test_a_touch_between_the_read_and_the_write_reaches_the_copy(start, memcache
         wait_until(lambda: client.get(b"dying") is None)
 
 
+def test_a_value_that_is_emptied_under_the_same_cas_is_not_left_at_the_target(start, copy, watched):
+    source, target = start(), start()
+    fill(source, {b"k": (b"old", 0, 0)})
+
+    def empty():
+        with source.connect() as client:
+            client.ask(b"md k x\r\n")
+
+    copy(source, watched(target, once(b"ms ", empty)))
+    assert target.connect().get(b"k") == b""
+
+
 def test_a_source_that_fails_among_its_values_leaves_no_copy(memcached, copy, watched):
     source, target = memcached(), memcached()
     fill_plainly(source, 3)
@@ -238,12 +250,12 @@ def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, proxied, c
     assert "  1 sent, but not confirmed" in result.stdout and FLUSH in result.stdout
 
 
-def test_so_does_one_that_timed_out_and_may_yet_arrive(start, memcached, copy, watched):
+def test_an_add_that_timed_out_is_not_confirmed(start, memcached, copy, watched):
     source, behind = memcached(), memcached()
     fill_plainly(source, 1)
     with Delayer(behind.port) as delayer:
         target = start("--backends", delayer.address, "--backend-timeout", PATIENCE,
-                       "--request-timeout", 3)
+                       "--request-timeout", 6)
         wait_until(lambda: target.connect().ask(b"mg k\r\n") == b"EN")
 
         def deliver_after_the_timeout(reply):

@@ -78,8 +78,9 @@ def test_a_set_never_fails_as_sizes_shift_in_a_full_cache(start):
 
 
 @pytest.mark.parametrize("verb", [b"set", b"replace", b"append", b"prepend"])
-@pytest.mark.parametrize("flags, count, size", [("-m 2", 1, 1 << 20), ("-m 32 -I 8m", 3, 8 << 20)])
+@pytest.mark.parametrize("flags, count, size", [("-m 2", 1, 1 << 20), ("-m 32 -I 8m", 2, 8 << 20)])
 def test_changing_a_large_value_evicts_neither_it_nor_others(start, verb, flags, count, size):
+    """The first has no room for both versions. The second has, beside the other value."""
     values = {b"k%d" % i: random.Random(i).randbytes(size - 1) for i in range(count)}
     with start("-t", 1, *flags.split()).connect() as client:
         for key, value in values.items():

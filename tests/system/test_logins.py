@@ -152,7 +152,7 @@ def test_a_plain_bridge_does_not_start_beside_a_login(start, join, programs, log
              "--listen", f"127.0.0.1:{free_port()}", *flags)
 
 
-def test_nor_a_login_beside_a_plain_bridge(start, join, programs, password_file):
+def test_a_login_is_refused_beside_a_plain_bridge(start, join, programs, password_file):
     server = start()
     join(server.name, "synapsed", "bridge", "--next", "cached",
          "--listen", f"127.0.0.1:{free_port()}")

@@ -20,7 +20,7 @@ def server(request, start, new_ring, current_backends, proxied, tmp_path):
             "lua": lambda: start("--lua")}[request.param]()
 
 
-def test_they_work_as_in_memcached(server, reference):
+def test_the_newer_meta_flags_work_as_in_memcached(server, reference):
     for topic, sent in META_FLAGS.items():
         expected = reference.answer(f"text/{topic}", lambda memcached: converse(memcached, [sent]))
         assert converse(server, [sent]) == expected, topic
@@ -47,7 +47,7 @@ def test_a_store_keeps_a_chosen_cas_across_a_restart_and_a_flush(start, name, tm
 
 
 def test_a_store_of_version_1_opens_whole(start, tmp_path):
-    """Commit 9263790 wrote it: `set gone`, `flush_all`, and then the two other items."""
+    """The first release wrote it: `set gone`, `flush_all`, and then the two other items."""
     with tarfile.open(Path(__file__).parent / "data" / "store-version-1.tar.gz") as archive:
         archive.extractall(tmp_path)
     with start("--backing", tmp_path / "store").connect() as client:

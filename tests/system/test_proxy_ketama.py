@@ -93,7 +93,7 @@ LISTS = {
 
 
 @pytest.mark.parametrize("form", LISTS)
-def test_so_it_is_with_every_form_of_list(backends, proxied, tmp_path_factory, form):
+def test_placement_is_twemproxys_with_every_form_of_list(backends, proxied, tmp_path_factory, form):
     folder, servers = tmp_path_factory.mktemp("s"), backends(3)
     if form == "ipv6" and not has_ipv6():
         pytest.skip("this machine has no IPv6")

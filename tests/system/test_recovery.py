@@ -137,7 +137,7 @@ def test_a_peer_that_was_started_by_hand_neither_outlives_skerry_nor_blocks_the_
 
 
 @pytest.mark.parametrize("port", ["frontend", "scriptd", "cached", "filed"])
-def test_a_stop_is_clean_at_any_moment_of_a_restart(start, name, tmp_path, port):
+def test_a_stop_is_clean_while_a_killed_peer_starts_again(start, name, tmp_path, port):
     for pause in 0, 0.002, 0.02:
         server = start("--name", name, "--lua", "--backing", tmp_path)
         os.kill(server.peers()[port], signal.SIGKILL)

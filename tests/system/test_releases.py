@@ -59,7 +59,7 @@ def test_an_import_retries_a_locked_dump_and_reads_it(programs, backends, listin
 
 
 @pytest.mark.parametrize("release", LOCKED)
-def test_so_does_the_proxy_and_it_passes_the_flags_on(backends, proxied, listing, release):
+def test_the_proxy_reads_each_releases_dump_with_its_flags(backends, proxied, listing, release):
     with (with_recorded_dumps(*backends(1), release, listing) as relay,
           proxied([relay]).connect() as client):
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
@@ -81,7 +81,7 @@ def test_a_server_before_1_6_13_is_refused_with_both_versions(programs, backends
 
 
 @pytest.mark.parametrize("release", ["1.6.13", "1.6.100", "1.7.0"])
-def test_later_ones_are_taken(programs, backends, proxied, release):
+def test_servers_from_1_6_13_are_taken(programs, backends, proxied, release):
     server, other = backends(2)
     with with_version(server, release) as relay:
         store_all(proxied([relay]), keys := keys_of(5), b"v")

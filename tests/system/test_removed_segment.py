@@ -157,3 +157,20 @@ def test_a_node_of_a_ring_joins_again_and_no_item_is_lost(new_ring):
     wait_until(lambda: ring.has_settled_with(second))
     ring.wait_for_health(2)
     assert contents(second, items) == items
+
+
+def test_the_spare_file_is_made_again_with_no_restart(start):
+    server = start()
+    with server.connect() as client:
+        client.set(b"k", b"v")
+        remove(server.folder, "spare")
+        wait_until((server.folder / "spare").exists)
+        assert client.get(b"k") == b"v" and ANEW not in server.log()
+
+
+def test_a_rings_own_secret_is_put_back(new_ring, password_file, tmp_path):
+    node = new_ring("-m", 16, "-Y", password_file, lease=SHORT_LEASE).add()
+    secret = (path := tmp_path / "ring.json.secret").read_text()
+    path.unlink()
+    remove_and_wait(node)
+    assert path.read_text() == secret

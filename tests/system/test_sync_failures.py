@@ -110,6 +110,19 @@ def test_a_write_back_cache_writes_it_again_by_itself(thin, serve):
 
 
 @needs_root
+def test_a_crash_of_filed_does_not_forget_a_loss_and_a_restart_accepts_it(thin, serve, programs):
+    served = serve()
+    with served.connect() as client:
+        with thin.full():
+            client.write(256 << 10, DATA)
+            assert flush(client) in FAILURES
+        served.kill("filed")
+        assert all(flush(client) in FAILURES for _ in range(3))
+        programs.xseg("restart", served.server.name, "filed")
+        assert 0 in (flush(client) for _ in range(3))
+
+
+@needs_root
 def test_a_stop_after_a_loss_fails_and_the_next_start_accepts_it(thin, serve):
     served = serve()
     with served.connect() as client, thin.full():

@@ -4,10 +4,12 @@
 
 #include <fmt/format.h>
 
+#include "xseg/admin/supervision.hpp"
 #include "xseg/layout/trace_file.hpp"
 #include "xseg/os/file_status.hpp"
 #include "xseg/os/patience.hpp"
 #include "xseg/tables.hpp"
+#include "xseg/transport/transport.hpp"
 
 namespace skerry {
 namespace {
@@ -30,7 +32,10 @@ bool is_dirty_file(const xseg::Fd& held, const std::string& name) {
 // are no reason to interrupt the server.
 bool is_needed_file(xseg::Control& control, const xseg::Fd& held, const std::string& name) {
   const size_t dot = name.rfind('.');
-  if (dot == std::string::npos) return true;
+  if (dot == std::string::npos) {
+    return name == Directory::kControlFile || name == xseg::Transport::kFile ||
+           name == Directory::kStoreFile || name == xseg::kSupervisorSocket;
+  }
   if (!S_ISREG(xseg::status_of(held.get(), name).st_mode)) return false;
   const xseg::PortId port = find_port(control, name.substr(0, dot));
   return (port != xseg::PortId::kNone && control[port].is_supervised) || is_dirty_file(held, name);
@@ -41,8 +46,9 @@ bool is_needed_file(xseg::Control& control, const xseg::Fd& held, const std::str
 void move_file_into(const Directory& directory, const xseg::Fd& held, const std::string& name) {
   const xseg::Fd from = reopened(held, name);
   // A cached that was started by hand takes a moment to see that the old segment has ended.
-  xseg::keep_trying(kRestorePatience, [&] { return !xseg::is_locked(from.get(), 0); });
-  const bool has_no_name = xseg::status_of(from.get(), name).st_nlink == 0;
+  const bool is_unused =
+      xseg::keep_trying(kRestorePatience, [&] { return !xseg::is_locked(from.get(), 0); });
+  const bool may_free = is_unused && xseg::status_of(from.get(), name).st_nlink == 0;
   const std::string draft = name + Directory::kDraftEnding;
   directory.remove_file(draft);
   const xseg::Fd to = directory.create_file(draft);
@@ -51,7 +57,7 @@ void move_file_into(const Directory& directory, const xseg::Fd& held, const std:
     const auto size = static_cast<size_t>(
         xseg::checked(::pread(from.get(), piece.data(), piece.size(), at), "read " + name));
     if (size == 0) break;
-    if (has_no_name) xseg::free_pages(from.get(), static_cast<size_t>(at), piece.size());
+    if (may_free) xseg::free_pages(from.get(), static_cast<size_t>(at), piece.size());
     const bool is_written = xseg::keep_trying(kRestorePatience, [&] {
       return ::pwrite(to.get(), piece.data(), size, at) == static_cast<ssize_t>(size);
     });

@@ -32,7 +32,7 @@ void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message);
 std::optional<User> user_to_become(const Settings& settings) {
   const std::string name = settings.text("user");
   if (::geteuid() == 0 && !name.empty()) return User::named(name);
-  if (::geteuid() == 0 && settings.is_void("user"))
+  if (::geteuid() == 0 && settings.was_ignored("user"))
     throw xseg::UsageError("-u is empty, and this is root. Name the user to become.");
   if (::geteuid() == 0) warn("running as root. Add -u USER to give that up.");
   if (!name.empty()) xseg::log(xseg::Level::kInfo, "-u has no effect, because this is not root");

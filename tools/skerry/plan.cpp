@@ -252,9 +252,15 @@ void Plan::pass_on(const Sockets& sockets) {
 
 void Plan::secure_ring() {
   if (!ring || !ring->uses_local_secret) return;
+  local_secret_path_ = ring_tool::local_secret_path(ring->store);
   secret_files.push_back(ring_tool::open_or_make_local_secret(ring->store));
   ring_tool::give_secret(ring->bridge, secret_files.back());
   ring_tool::give_secret(peer(ring->bridge.port), secret_files.back());
+}
+
+void Plan::restore_local_secret() const {
+  if (!local_secret_path_.empty())
+    ring_tool::restore_local_secret(local_secret_path_, secret_files.back());
 }
 
 PeerPlan& Plan::peer(std::string_view port) {

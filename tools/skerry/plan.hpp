@@ -63,6 +63,8 @@ struct Plan {
   void pass_on(const Sockets& sockets);
   // Gives the ring's bridge its local secret, if it uses one. Call it after giving up root.
   void secure_ring();
+  // Puts that secret's file back, if it was removed with the segment.
+  void restore_local_secret() const;
 
   std::string segment;
   size_t transport_bytes;
@@ -85,6 +87,8 @@ struct Plan {
   // them.
   std::vector<std::string> open_secrets(PeerPlan& peer, const std::vector<std::string>& paths);
   PeerPlan& peer(std::string_view port);
+
+  std::string local_secret_path_;  // If there is one, it is open as the last of `secret_files`.
 };
 
 }  // namespace skerry

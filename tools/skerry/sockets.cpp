@@ -29,7 +29,7 @@ std::string ring_place(const Settings& settings) {
 // An empty -l or -s, as from a variable that is not set, must not open the server to other hosts.
 bool uses_loopback(const Settings& settings, bool everywhere) {
   if (settings.has("listen") || settings.has("unix-socket")) return false;
-  return !everywhere || settings.is_void("listen") || settings.is_void("unix-socket");
+  return !everywhere || settings.was_ignored("listen") || settings.was_ignored("unix-socket");
 }
 
 std::string note_on(net::ListenerOptions options) {

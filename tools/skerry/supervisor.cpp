@@ -41,8 +41,7 @@ void Supervisor::start(std::vector<PeerPlan> peers) {
     wards_.emplace_back(std::move(peer), *segment_).start(signals_);
     if (plan_.flusher && wards_.size() == 1) write_out_leftovers();
   }
-  segment_->directory().create_file(xseg::kSpareFile);
-  tend_spare_space(segment_->directory(), spare_bytes_);
+  tend_spare_space(segment_->directory(), spare_bytes_, false);
   held_files_.refresh(*segment_);
 }
 
@@ -66,7 +65,7 @@ void Supervisor::write_out_leftovers() {
 }
 
 // The sockets stay open meanwhile, so new clients only wait.
-void Supervisor::make_anew(const std::string& removed) {
+void Supervisor::recreate_segment(const std::string& removed) {
   xseg::log(xseg::Level::kWarning,
             fmt::format("{} was removed, so the server restarts on a new segment. {}", removed,
                         xseg::kRemovalAdvice));
@@ -81,6 +80,7 @@ void Supervisor::make_anew(const std::string& removed) {
       segment_.emplace(make_segment(plan_));
       changes_logged_ = 0;
       start(peers);
+      plan_.restore_local_secret();
       return xseg::log(xseg::Level::kWarning, "the segment was made anew");
     } catch (const xseg::Error& error) {
       // The other program may not have finished removing.
@@ -108,10 +108,11 @@ bool Supervisor::run(const Notifier& notifier) {
   while (!signals_.stop_asked()) {
     // Before a dead peer is restarted, which would make a blank file in the place of a lost one.
     if (const std::optional<std::string> removed = held_files_.refresh(*segment_)) {
-      make_anew(*removed);
+      recreate_segment(*removed);
       continue;
     }
-    tend_spare_space(segment_->directory(), spare_bytes_);
+    tend_spare_space(segment_->directory(), spare_bytes_,
+                     std::ranges::any_of(wards_, &Ward::is_starting));
     hear_tools();
     const std::chrono::milliseconds pause = tend_wards();
     if (const auto ward = std::ranges::find_if(wards_, &Ward::has_given_up); ward != wards_.end()) {

@@ -27,7 +27,7 @@ class Supervisor {
  private:
   void start(std::vector<PeerPlan> peers);
   void write_out_leftovers();
-  void make_anew(const std::string& removed);
+  void recreate_segment(const std::string& removed);
   bool close_removed_segment();
   std::chrono::milliseconds tend_wards();
   void log_route_changes();

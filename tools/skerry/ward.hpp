@@ -19,6 +19,8 @@ class Ward {
   // As the last upgrade or reload has left it.
   const PeerPlan& plan() const { return plan_; }
   bool is_running() const { return peer_ && !peer_->has_ended(); }
+  // Whether a process is yet to start, or to take over.
+  bool is_starting() const { return !is_running() || !has_served_ || !askers_.empty(); }
   bool has_given_up() const { return plan_.must_keep_state && back_off_.distrusts_data(); }
 
   // Returns once the peer serves, or a stop is asked for. Throws xseg::Error.

@@ -23,7 +23,7 @@ constexpr auto kTraits = std::to_array<std::pair<xseg::Trait, std::string_view>>
     {xseg::kLeavesHost, "leaves_host"},
     {xseg::kWaitsForServers, "waits_for_servers"},
     {xseg::kNeedsLogin, "needs_login"},
-    {xseg::kHasOpenLinks, "has_open_links"},
+    {xseg::kConflictsWithLogin, "conflicts_with_login"},
 });
 
 std::vector<std::string_view> traits_of(const PortReport& port) {

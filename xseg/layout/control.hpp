@@ -54,7 +54,8 @@ enum Trait : uint32_t {
   kActsForOthers = 128,  // It submits requests only while it holds those that cause them.
   // Its clients have to log in, so no other peer may give keys or values to strangers.
   kNeedsLogin = 256,
-  kHasOpenLinks = 512,  // It exchanges requests with processes whose identity it does not check.
+  // Its links are not authenticated, and the operator has not allowed that with --insecure.
+  kConflictsWithLogin = 512,
 };
 constexpr std::string_view kReportTopic = "report";
 // A peer that should get no clients for now answers this with kDenied and the reason.

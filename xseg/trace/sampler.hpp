@@ -50,7 +50,7 @@ class Sampler {
   // Counts a request. If it is due, `pick` or `pick_unsent` must follow.
   bool is_due() { return --countdown_ == 0; }
   void pick(Slot& slot);
-  // For one that times out without ever having a slot.
+  // For one that fails without ever having a slot.
   void pick_unsent(const Submission& submission, Status status);
   // The originator has a traced request's reply, or has given it up.
   void note_back(const Slot& slot, Status status);

@@ -124,7 +124,7 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
 }
 
 // Turns the reply to a substitute into the reply to the request that it replaced.
-[[gnu::noinline]] void Endpoint::settle_substitute(Slot& slot) {
+[[gnu::noinline]] void Endpoint::translate_substitute_reply(Slot& slot) {
   if (slot.hops != 0 || substitutes_.erase(&slot) == 0) return;
   if (slot.op == Op::kDelete) {
     slot.op = Op::kSet;
@@ -239,7 +239,7 @@ void Endpoint::pass_back(Request reply) {
 [[gnu::flatten]] void Endpoint::receive(std::vector<Request>& replies) {
   const auto take = [&](Slot& slot) {
     if (!substitutes_.empty()) [[unlikely]] {
-      settle_substitute(slot);
+      translate_substitute_reply(slot);
     }
     if (slot.hops == 0 && slot.is_given_up()) {
       deadlines_.note_given_up_is_back();

@@ -124,7 +124,7 @@ class Endpoint {
   bool submit_without_slot(const Submission& submission);
   bool submit_without_pages(const Submission& submission);
   void fail_at_once(const Submission& submission, Status status);
-  void settle_substitute(Slot& slot);
+  void translate_substitute_reply(Slot& slot);
   void take_requests(std::vector<Request>& requests);
   void keep_up();
   void watch_next();

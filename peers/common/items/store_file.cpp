@@ -43,7 +43,7 @@ constexpr uint64_t kClosedWithChecksums = 0x5345'4d55'534b'4843;
 // The function that cached gives to its cache. The checksums bring their own seeds.
 constexpr xtypes::Hasher kChecksumHasher{xseg::hash_key, 0};
 
-// Three fields say so, and one is enough. Otherwise damage to them could turn the checks off.
+// Any one of three fields marks a file as checksummed, so damage to one cannot turn the checks off.
 bool claims_checksums(const CacheHeader::Custody& custody) {
   return custody.boot == kClosedMark || custody.checksum != 0 || custody.is_closed > 1;
 }
@@ -78,7 +78,7 @@ class Reader {
     return false;
   }
   // Whether only the first shard still shows that the file was closed.
-  bool has_lost_custody(const CacheHeader& header, size_t made) const {
+  bool is_close_mark_erased(const CacheHeader& header, size_t made) const {
     const CacheHeader::Custody& custody = header.custody;
     if (custody.is_closed != 0 || claims_checksums(custody)) return false;
     if (custody.boot != BootId{} && custody.boot == this_boot()) return false;
@@ -139,7 +139,7 @@ StoreContents examine_store(int fd, size_t bytes, const std::string& what) {
                                            what, header.version, CacheHeader::kVersion)};
   }
   const bool has_checksums = claims_checksums(header.custody);
-  if (made == 0 || file.has_lost_custody(header, made) ||
+  if (made == 0 || file.is_close_mark_erased(header, made) ||
       (has_checksums && header.custody.checksum != xtypes::checksum_of(header, kChecksumHasher))) {
     return {Kind::kDamaged, damaged};
   }

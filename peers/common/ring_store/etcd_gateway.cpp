@@ -51,7 +51,7 @@ constexpr auto kKnownErrors = std::to_array<KnownError>({
     {.words = "database space exceeded",
      .advice = "Compact and defragment etcd, or raise its --quota-backend-bytes. Then run "
                "`etcdctl alarm disarm`.",
-     .outcome = Outcome::kFinished},
+     .outcome = Outcome::kMaybeApplied},
 });
 
 KnownError classify_error(long status, std::string_view message) {

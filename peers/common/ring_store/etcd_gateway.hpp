@@ -14,9 +14,9 @@ class EtcdGateway {
   // What became of a request that failed.
   enum class Outcome : uint8_t {
     kNotSent,
-    kRejected,  // etcd did not apply it.
-    kFinished,  // etcd may have applied it, but will not do so later.
-    kUnknown,   // etcd may have applied it, or may yet.
+    kRejected,      // etcd did not apply it.
+    kMaybeApplied,  // etcd may have applied it, but will not do so later.
+    kUnknown,       // etcd may have applied it, or may yet.
   };
 
   // Its message has what each server said.

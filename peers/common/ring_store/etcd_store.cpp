@@ -52,7 +52,7 @@ bool EtcdStore::replace(const std::string& /*old*/, const std::string& text) {
     return answer.contains("succeeded") && answer["succeeded"] == true;
   } catch (const EtcdGateway::Failure& failure) {
     if (failure.outcome == EtcdGateway::Outcome::kUnknown) throw;
-    if (failure.outcome == EtcdGateway::Outcome::kFinished) {
+    if (failure.outcome == EtcdGateway::Outcome::kMaybeApplied) {
       // A read is linearizable, so it shows the write if that was applied.
       const std::string compared = revision_;
       if (read() == text) return true;

@@ -33,11 +33,11 @@ struct CurlList {
 };
 
 // One request, as libcurl's callbacks see it.
-struct Transfer {
+struct PendingRequest {
   // If a reused connection closes with no response, libcurl connects and sends again by itself.
   static int on_connected(void* self, char* /*ip*/, char* /*own_ip*/, int /*port*/,
                           int /*own_port*/) {
-    Transfer& transfer = *static_cast<Transfer*>(self);
+    PendingRequest& transfer = *static_cast<PendingRequest*>(self);
     if (transfer.response.was_sent && !transfer.is_repeatable) return CURL_PREREQFUNC_ABORT;
     transfer.response.was_sent = true;
     transfer.deadline = Clock::now() + transfer.timeout;
@@ -45,7 +45,7 @@ struct Transfer {
   }
 
   static size_t on_body(char* bytes, size_t /*one*/, size_t size, void* self) {
-    Transfer& transfer = *static_cast<Transfer*>(self);
+    PendingRequest& transfer = *static_cast<PendingRequest*>(self);
     if (transfer.response.body.size() + size > kLargestResponse) return CURL_WRITEFUNC_ERROR;
     transfer.response.body.append(bytes, size);
     transfer.deadline = Clock::now() + transfer.timeout;
@@ -103,8 +103,8 @@ HttpClient::HttpClient(std::string host, uint16_t port, const std::optional<Tls>
   set_option(easy, CURLOPT_NOSIGNAL, 1L);
   set_option(easy, CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_1_1});
   set_option(easy, CURLOPT_CONNECTTIMEOUT_MS, long{timeout.count()});
-  set_option(easy, CURLOPT_PREREQFUNCTION, Transfer::on_connected);
-  set_option(easy, CURLOPT_WRITEFUNCTION, Transfer::on_body);
+  set_option(easy, CURLOPT_PREREQFUNCTION, PendingRequest::on_connected);
+  set_option(easy, CURLOPT_WRITEFUNCTION, PendingRequest::on_body);
   if (!tls) return;
   // By default these two name the system's authorities.
   set_option(easy, CURLOPT_CAINFO, nullptr);
@@ -144,7 +144,7 @@ HttpClient::Response HttpClient::post(const std::string& path, const std::string
   headers.add("Expect:");
   if (!authorization.empty()) headers.add("Authorization: " + authorization);
   const std::string url = fmt::format("{}://{}{}", uses_tls_ ? "https" : "http", place(), path);
-  Transfer transfer{is_repeatable, timeout_};
+  PendingRequest transfer{is_repeatable, timeout_};
 
   CURL* const easy = easy_.get();
   set_option(easy, CURLOPT_URL, url.c_str());

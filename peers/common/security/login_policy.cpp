@@ -26,7 +26,7 @@ std::optional<std::string> port_that_needs_login(const xseg::Segment& segment) {
 }
 
 std::optional<std::string> port_with_open_links(const xseg::Segment& segment) {
-  return port_of_live_run_with(segment, xseg::kHasOpenLinks);
+  return port_of_live_run_with(segment, xseg::kConflictsWithLogin);
 }
 
 }  // namespace security

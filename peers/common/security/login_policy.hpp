@@ -1,8 +1,9 @@
 #pragma once
 
 // Where a segment's clients have to log in, no other peer of it gives keys or values to strangers.
-// The peers learn of each other by two traits, xseg::kNeedsLogin and xseg::kHasOpenLinks. Each
-// looks after it has published its own, so of two that start together at least one sees the other.
+// The peers learn of each other by two traits, xseg::kNeedsLogin and xseg::kConflictsWithLogin.
+// Each looks after it has published its own, so of two that start together at least one sees the
+// other.
 
 #include <optional>
 #include <string>

@@ -75,12 +75,20 @@ std::string file_name_of(std::string_view object) {
   return fmt::format("{:.150}%%{:02x}", name, fmt::join(digest, ""));
 }
 
-ObjectFiles::ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_unsynced)
+ObjectFiles::ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_unsynced,
+                         LossMarker& marker)
     : root_(root),
       space_(space),
       folder_(root.open_folder(root.fd(), "objects")),
       is_direct_(is_direct),
-      unsynced_(may_be_unsynced) {
+      unsynced_(may_be_unsynced),
+      marker_(marker) {
+  if (marker.is_set()) {
+    unsynced_.inherit_loss();
+    xseg::log(xseg::Level::kWarning,
+              "a failed sync lost writes before filed died, so flushes fail. Check the volumes, "
+              "and then accept the loss with `xseg restart`.");
+  }
   if (is_direct) check_direct_io(root);
   if (!space.is_bounded()) return;
   for (const std::string& file : xseg::entries_of(folder_.get())) space.add(cost_of(file));
@@ -200,6 +208,7 @@ Status ObjectFiles::sync_file(std::string_view object) {
       fd ? status_of(::fdatasync(fd.get()), "sync the file objects/" + name) : Status::kOk;
   const bool had_loss = status != Status::kOk && unsynced_.loss_in(object) != Status::kOk;
   unsynced_.end_sync(object, status);
+  update_marker(status);
   if (status == Status::kOk) return status;
   failures_.note(object, status);
   if (!had_loss && unsynced_.loss_in(object) != Status::kOk) warn_of_loss(name);
@@ -220,6 +229,7 @@ Status ObjectFiles::sync_all() {
   }
   for (const std::string& object : unsynced_.objects()) note(sync_file(object));
   note(unsynced_.any_loss());
+  update_marker(outcome);
   return outcome == Status::kOk ? sync_names() : outcome;
 }
 
@@ -234,6 +244,11 @@ Status ObjectFiles::flush_all() {
   const Status status = sync_all();
   const Status owed = failures_.tell_flush_of_all();
   return status == Status::kOk ? owed : status;
+}
+
+void ObjectFiles::update_marker(Status outcome) {
+  if (outcome == Status::kOk && !marker_.is_set()) return;
+  marker_.update([this] { return unsynced_.any_loss() != Status::kOk; });
 }
 
 int64_t ObjectFiles::cost_of(const std::string& file) const {

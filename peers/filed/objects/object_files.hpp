@@ -3,6 +3,7 @@
 #include <functional>
 #include <mutex>
 
+#include "peers/filed/objects/loss_marker.hpp"
 #include "peers/filed/objects/sync_failures.hpp"
 #include "peers/filed/objects/unsynced_writes.hpp"
 #include "peers/filed/root.hpp"
@@ -27,7 +28,7 @@ struct OpenFile {
 class ObjectFiles {
  public:
   // `may_be_unsynced` if an earlier run did not stop cleanly. Throws xseg::Error.
-  ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_unsynced);
+  ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_unsynced, LossMarker& marker);
 
   // kNotFound unless it `creates`.
   Status open(std::string_view object, bool creates, OpenFile& file);
@@ -56,6 +57,7 @@ class ObjectFiles {
 
  private:
   int64_t cost_of(const std::string& file) const;
+  void update_marker(Status outcome);
 
   Root& root_;
   Space& space_;
@@ -69,6 +71,7 @@ class ObjectFiles {
   std::mutex sync_of_all_;
   SyncFailures failures_;
   UnsyncedWrites unsynced_;
+  LossMarker& marker_;
 };
 
 }  // namespace filed

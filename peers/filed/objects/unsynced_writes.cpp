@@ -112,6 +112,11 @@ Status UnsyncedWrites::any_loss() const {
   return unlisted_loss_;
 }
 
+void UnsyncedWrites::inherit_loss() {
+  const std::lock_guard lock(mutex_);
+  unlisted_loss_ = Status::kStoreError;
+}
+
 // Notes a change. Null if there are too many objects to list another.
 UnsyncedWrites::Object* UnsyncedWrites::list(std::string_view object) {
   auto entry = objects_.find(object);

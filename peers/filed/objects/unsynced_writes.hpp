@@ -55,6 +55,8 @@ class UnsyncedWrites {
   // kOk, or the status of the sync that lost bytes which have not been written again.
   Status loss_in(std::string_view object) const;
   Status any_loss() const;
+  // An earlier run lost bytes, and nobody knows which.
+  void inherit_loss();
 
  private:
   struct Object;

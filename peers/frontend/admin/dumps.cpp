@@ -13,11 +13,12 @@ namespace {
 using items::ScannedItem;
 
 // A tool that waits for the end of a dump takes an error line for one more item. So the connection
-// closes after an error that comes in the middle, or from a proxy's servers.
+// closes after an error that comes in the middle, or from a proxy's servers. After BUSY, a tool
+// asks again.
 ErrandStep failure_of_walk(const xseg::Result& answer, bool has_begun) {
   if (answer.status != xseg::Status::kServerError)
     return {.reply = failure(answer.status), .closes = has_begun};
-  return {.reply = refusal(answer.value), .closes = true};
+  return {.reply = refusal(answer.value), .closes = has_begun || !answer.value.starts_with("BUSY")};
 }
 
 // `Walker::kHeading` comes before the first item. `walker.visit(item, key, text)` may add to the

@@ -16,7 +16,7 @@ constexpr int kPollMilliseconds = 20;
 Dump::Dump(const Fleet& fleet, xseg::Seconds now, std::optional<uint64_t> most_cold)
     : walk_(fleet, now, *this), thread_([this, most_cold] { run(most_cold); }) {}
 
-bool Dump::has_news() const {
+bool Dump::has_page_ready() const {
   const std::lock_guard lock(mutex_);
   return has_ended_ || !queue_.empty();
 }

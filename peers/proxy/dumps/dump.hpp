@@ -19,7 +19,7 @@ class Dump final : private memcached::blocking::Waiter {
   ~Dump() { cancel(); }
 
   // Whether `fill` would give items, or the end.
-  bool has_news() const;
+  bool has_page_ready() const;
   // Moves items to the page while they fit. False if there will be no more. Throws xseg::Error if
   // the walk has failed.
   bool fill(items::ScanPage& page);

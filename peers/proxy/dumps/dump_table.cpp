@@ -51,10 +51,10 @@ Result DumpTable::next_page(uint64_t cursor, std::span<char> room, xseg::Seconds
   return {.status = xseg::Status::kOk, .value = page.finish(entry->cursor)};
 }
 
-bool DumpTable::has_news(uint64_t cursor) {
+bool DumpTable::has_page_ready(uint64_t cursor) {
   const std::lock_guard lock(mutex_);
   const auto entry = std::ranges::find(entries_, cursor, &Entry::cursor);
-  return entry == entries_.end() || entry->dump->has_news();
+  return entry == entries_.end() || entry->dump->has_page_ready();
 }
 
 void DumpTable::tidy(xseg::Seconds now) {

@@ -20,7 +20,7 @@ class DumpTable {
   xseg::Result start(std::optional<uint64_t> most_cold, std::span<char> room, xseg::Seconds now);
   xseg::Result next_page(uint64_t cursor, std::span<char> room, xseg::Seconds now);
   // False if `next_page` would give an empty page that is not the last.
-  bool has_news(uint64_t cursor);
+  bool has_page_ready(uint64_t cursor);
 
   // Call it now and then.
   void tidy(xseg::Seconds now);

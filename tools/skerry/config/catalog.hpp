@@ -55,7 +55,7 @@ struct Setting {
     return kind == Kind::kSwitch || kind == Kind::kSwitchOrChoice || kind == Kind::kAnything;
   }
   // memcached has it too, as a flag or for -o.
-  bool is_memcacheds() const { return letter != 0 || help.empty(); }
+  bool exists_in_memcached() const { return letter != 0 || help.empty(); }
 
   std::string_view name;  // A dash and an underscore are the same in it.
   char letter = 0;        // If there is none, and no help, it is given with -o.

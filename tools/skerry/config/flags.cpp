@@ -41,7 +41,7 @@ std::vector<Flag> all_flags() {
 }
 
 // memcached has every flag that has a letter, and a long name for each but -D.
-bool is_memcacheds(const Flag& flag) { return flag.letter != 0 && flag.letter != 'D'; }
+bool has_long_name_in_memcached(const Flag& flag) { return flag.letter != 0 && flag.letter != 'D'; }
 
 // Every long name, with the index of its flag. getopt_long takes any prefix that is unique. One
 // that is unique among memcached's flags is listed whole, so that Skerry's own cannot make it
@@ -52,10 +52,10 @@ std::map<std::string, size_t> long_names_of(const std::vector<Flag>& flags) {
     const Flag& flag = flags[index];
     names[flag.name] = index;
     if (flag.setting != nullptr) names[std::string(flag.setting->name)] = index;
-    if (!is_memcacheds(flag)) continue;
+    if (!has_long_name_in_memcached(flag)) continue;
     for (std::string prefix = flag.name; !prefix.empty(); prefix.pop_back()) {
       const auto fits = [&](const Flag& other) {
-        return is_memcacheds(other) && other.name.starts_with(prefix);
+        return has_long_name_in_memcached(other) && other.name.starts_with(prefix);
       };
       if (std::ranges::count_if(flags, fits) == 1) names.emplace(prefix, index);
     }
@@ -119,6 +119,7 @@ class FlagReader {
   void take(const Flag& flag, const char* value) {
     const bool is_bare = !flag.needs_value && (value == nullptr || *value == '\0');
     open_choice_ = nullptr;
+    last_flag_ = &flag;
     if (flag.action) {
       invocation_.action = *flag.action;
     } else if (flag.setting == nullptr) {
@@ -133,8 +134,18 @@ class FlagReader {
   }
 
   void take_stray(const char* word) {
-    if (open_choice_ == nullptr || *word == '\0') return ignore(word);
-    take(*open_choice_, word);
+    if (*word == '\0') return ignore(word);
+    if (open_choice_ != nullptr) return take(*open_choice_, word);
+    // After one of Skerry's own flags it is most likely a part of the value, as in a list of
+    // servers.
+    if (last_flag_ != nullptr && last_flag_->setting != nullptr &&
+        !last_flag_->setting->exists_in_memcached()) {
+      throw xseg::UsageError(fmt::format(
+          "{} after {} belongs to no flag. {}", xseg::quoted(word), shown(*last_flag_),
+          last_flag_->needs_value ? "Quote a value that has spaces, and join a list with commas."
+                                  : "That flag takes no separate value."));
+    }
+    ignore(word);
   }
 
   void ignore(std::string_view word) {
@@ -169,8 +180,9 @@ class FlagReader {
   std::vector<char*> argv_;
   std::string letters_ = "-:";  // Words stay in order, and getopt_long prints nothing.
   std::vector<option> options_;
-  const Flag* open_choice_ =
-      nullptr;  // The last flag, if its value may follow, as in "--warm try".
+  const Flag* last_flag_ = nullptr;
+  // The same, if its value may follow, as in "--warm try".
+  const Flag* open_choice_ = nullptr;
 };
 
 }  // namespace

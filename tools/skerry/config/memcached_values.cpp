@@ -26,8 +26,8 @@ bool is_void_in_memcached(const Setting& setting, std::string_view value) {
 
 std::optional<std::string> as_memcached_reads(const Setting& setting, std::string_view value) {
   using enum Setting::Kind;
-  if (!setting.is_memcacheds()) return std::nullopt;
-  // It wants this one exact, and to read a misspelt one as 0 would let clients in unchecked.
+  if (!setting.exists_in_memcached()) return std::nullopt;
+  // memcached refuses a malformed one. Reading it as 0 would turn certificate checks off.
   if (setting.name == "ssl_verify_mode") return std::nullopt;
   switch (setting.kind) {
     case kNumber:

@@ -35,7 +35,7 @@ class Settings {
 
   bool has(std::string_view name) const { return !list(name).empty(); }
   // It was given only with a value that was ignored, such as an empty one.
-  bool is_void(std::string_view name) const {
+  bool was_ignored(std::string_view name) const {
     return !has(name) && void_.contains(&find_setting(name));
   }
   bool is_on(std::string_view name) const { return text(name) == "true"; }

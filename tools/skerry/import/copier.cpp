@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/bytes/base64.hpp"
+#include "peers/common/items/errors.hpp"
 #include "peers/common/memcached/client/commands.hpp"
 #include "peers/common/memcached/text_replies.hpp"
 #include "xseg/limits.hpp"
@@ -28,7 +29,7 @@ bool can_be_named(std::string_view key) {
 // timeout or one from a proxy that lost its server, it may have taken effect, or may yet.
 bool was_refused(const Result& result) {
   if (result.status != Status::kServerError) return true;
-  if (result.value.starts_with("SERVER_ERROR this key names a Lua call")) return true;
+  if (result.value.starts_with(items::kKeyNamesACall)) return true;
   const std::string line = std::string(result.value) + "\r\n";
   return std::ranges::any_of(
       std::array{Status::kDenied, Status::kNoRoute, Status::kNoSpace, Status::kUnavailable},
@@ -107,6 +108,7 @@ Copier::Items Copier::add_to_target(const Items& items) {
     item.fate = memcached::client::can_be_copied(found) ? Fate::kUnconfirmed : Fate::kStale;
     if (item.fate == Fate::kStale) return false;
     item.source_cas = found.cas;
+    item.source_flags = found.flags;
     item.source_expiry = expiry_of(found, asked);
     item.value_bytes = found.value.size();
     const int64_t expiry = std::min<int64_t>(target_.now() + seconds_left, UINT32_MAX);
@@ -131,7 +133,8 @@ Copier::Items Copier::find_outdated(const Items& items) {
     } else if (found.status != Status::kOk) {
       explain(item, source_, found);
       item.fate_without_copy = Fate::kFailed;
-    } else if (found.cas == item.source_cas &&
+    } else if (found.cas == item.source_cas && found.number == item.value_bytes &&
+               found.flags == item.source_flags &&  // `md x` keeps the CAS.
                expiry_of(found, asked).may_equal(item.source_expiry)) {
       item.fate = Fate::kCopied;
       item.target_cas.reset();

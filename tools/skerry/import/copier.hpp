@@ -42,6 +42,7 @@ class Copier {
     std::string key;
     Fate fate = Fate::kNotReached;
     size_t value_bytes = 0;
+    uint32_t source_flags = 0;
     uint64_t source_cas = 0;
     Expiry source_expiry{};
     std::optional<uint64_t> target_cas{};        // While there is a copy to confirm or take back.

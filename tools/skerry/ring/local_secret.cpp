@@ -9,7 +9,9 @@
 #include <fmt/format.h>
 
 #include "peers/common/ring/store_schemes.hpp"
+#include "peers/common/security/secret_file.hpp"
 #include "xseg/os/file_status.hpp"
+#include "xseg/os/text_file.hpp"
 #include "xseg/segment.hpp"
 
 namespace skerry::ring_tool {
@@ -19,13 +21,15 @@ xseg::Fd open_secret_at(const std::string& path) {
   return xseg::Fd(::open(path.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC | O_NOCTTY));
 }
 
-// The file appears whole or not at all, and the first one to appear stays.
-void make_secret_at(const std::string& path) {
-  const std::string action = "make the ring's secret " + xseg::quoted(path);
+std::string new_secret() {
   std::array<unsigned char, 32> bytes{};
-  xseg::checked(::getentropy(bytes.data(), bytes.size()), action);
-  const std::string text = fmt::format("{:02x}\n", fmt::join(bytes, ""));
+  xseg::checked(::getentropy(bytes.data(), bytes.size()), "draw the ring's secret");
+  return fmt::format("{:02x}\n", fmt::join(bytes, ""));
+}
 
+// The file appears whole or not at all, and the first one to appear stays.
+void make_secret_at(const std::string& path, const std::string& text) {
+  const std::string action = "make the ring's secret " + xseg::quoted(path);
   std::string draft = path + ".XXXXXX";
   const xseg::Fd file(xseg::checked(::mkostemp(draft.data(), O_CLOEXEC), action));
   errno = ENOSPC;  // Which is what a short write means.
@@ -63,7 +67,7 @@ xseg::Fd open_or_make_local_secret(const std::string& store) {
   const std::string path = local_secret_path(store);
   xseg::Fd file = open_secret_at(path);
   if (!file && errno == ENOENT) {
-    make_secret_at(path);
+    make_secret_at(path, new_secret());
     file = open_secret_at(path);
   }
   if (!file && errno != EACCES && errno != ELOOP) xseg::throw_errno("open " + xseg::quoted(path));
@@ -72,6 +76,11 @@ xseg::Fd open_or_make_local_secret(const std::string& store) {
       "the ring's secret {} is not a file that only this user can read. Run all nodes as one "
       "user, and remove the file while none runs; or give each a --secret-file.",
       xseg::quoted(path)));
+}
+
+void restore_local_secret(const std::string& path, const xseg::Fd& secret) {
+  if (::access(path.c_str(), F_OK) == 0) return;
+  make_secret_at(path, xseg::read_file(secret.get(), path, security::SecretFiles::kLargest));
 }
 
 xseg::Fd open_local_secret(const std::string& store) {

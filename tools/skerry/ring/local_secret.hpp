@@ -16,6 +16,9 @@ std::string local_secret_path(const std::string& store);
 // For a node, once it is the user that it will stay. Nodes that start together get the same secret.
 xseg::Fd open_or_make_local_secret(const std::string& store);
 
+// Writes the open `secret` to that path, unless a file is there.
+void restore_local_secret(const std::string& path, const xseg::Fd& secret);
+
 // For a tool. None if there is no such file, or this user may not read it.
 xseg::Fd open_local_secret(const std::string& store);
 

@@ -13,10 +13,10 @@
 namespace scriptd {
 
 // A thread that runs steps for an event loop, in order, and wakes the loop after each.
-class Worker {
+class StepThread {
  public:
   // The new thread first calls `place_thread`.
-  Worker(xseg::Loop& loop, const std::function<void()>& place_thread);
+  StepThread(xseg::Loop& loop, const std::function<void()>& place_thread);
 
   void post(Step& step);
   // Whether it has steps that `take_finished` has yet to give.

@@ -1,4 +1,4 @@
-#include "peers/scriptd/executor.hpp"
+#include "peers/scriptd/step_scheduler.hpp"
 
 namespace scriptd {
 namespace {
@@ -9,8 +9,8 @@ constexpr int64_t kBehindAfterNs = 2'000'000;
 
 }  // namespace
 
-void Executor::on_turn() {
-  for (Worker* const worker : {&for_calls_, &for_hooks_}) {
+void StepScheduler::on_turn() {
+  for (StepThread* const worker : {&for_calls_, &for_hooks_}) {
     if (!worker->has_steps()) continue;
     for (Step* const step : worker->take_finished()) {
       step->strand.end_step(*step);
@@ -25,9 +25,9 @@ void Executor::on_turn() {
   if (is_busy && !is_behind()) loop_.wake_by(busy_since_ns_ + kBehindAfterNs);
 }
 
-bool Executor::is_behind() const { return loop_.now_ns() - kBehindAfterNs >= busy_since_ns_; }
+bool StepScheduler::is_behind() const { return loop_.now_ns() - kBehindAfterNs >= busy_since_ns_; }
 
-void Executor::start_steps() {
+void StepScheduler::start_steps() {
   now_ns_ = loop_.binding().segment().now_ns();
   turn_ends_ns_ = now_ns_ + kLongestTurnNs;
   while (!ready_.empty() && has_time()) {
@@ -50,7 +50,7 @@ void Executor::start_steps() {
   turn_ends_ns_ = 0;
 }
 
-bool Executor::try_to_run_here(Step& step) {
+bool StepScheduler::try_to_run_here(Step& step) {
   Strand& strand = step.strand;
   if (!has_time() || standby_.has_loop() || strand.is_running()) return false;
   const bool is_likely_slow = step.is_slice || strand.was_slow();

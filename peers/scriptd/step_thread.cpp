@@ -1,4 +1,4 @@
-#include "peers/scriptd/worker.hpp"
+#include "peers/scriptd/step_thread.hpp"
 
 namespace scriptd {
 namespace {
@@ -7,13 +7,13 @@ constexpr int64_t kSlowStepNs = 500'000;
 
 }  // namespace
 
-Worker::Worker(xseg::Loop& loop, const std::function<void()>& place_thread)
+StepThread::StepThread(xseg::Loop& loop, const std::function<void()>& place_thread)
     : loop_(loop), thread_([this, place_thread](const std::stop_token& stop) {
         place_thread();
         run(stop);
       }) {}
 
-void Worker::post(Step& step) {
+void StepThread::post(Step& step) {
   ++posted_;
   {
     const std::lock_guard lock(mutex_);
@@ -22,13 +22,13 @@ void Worker::post(Step& step) {
   has_work_.notify_one();
 }
 
-std::vector<Step*> Worker::take_finished() {
+std::vector<Step*> StepThread::take_finished() {
   const std::lock_guard lock(mutex_);
   posted_ -= finished_.size();
   return std::exchange(finished_, {});
 }
 
-void Worker::run(const std::stop_token& stop) {
+void StepThread::run(const std::stop_token& stop) {
   const xseg::Segment& segment = loop_.binding().segment();
   for (;;) {
     std::unique_lock lock(mutex_);

@@ -1,0 +1,12 @@
+#pragma once
+
+// The starts of error lines that one program sends and another has to recognise.
+
+#include <string_view>
+
+namespace items {
+
+// scriptd has refused a command, and stored nothing.
+constexpr std::string_view kKeyNamesACall = "SERVER_ERROR this key names a Lua call";
+
+}  // namespace items

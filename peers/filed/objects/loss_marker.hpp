@@ -1,0 +1,45 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <string>
+
+#include "xseg/directory.hpp"
+#include "xseg/log.hpp"
+#include "xseg/os/error.hpp"
+
+namespace filed {
+
+// The segment's empty file PORT.lost. It exists while a failed sync may have lost acknowledged
+// writes, so that the run after a crash knows of the loss too. Any thread may call.
+class LossMarker {
+ public:
+  LossMarker(const xseg::Directory& directory, const std::string& port)
+      : directory_(directory), file_(port + ".lost"), is_set_(directory.has_file(file_)) {}
+
+  bool is_set() const { return is_set_; }
+  // Sets or clears it by what `has_loss()` says, which no other thread's update overtakes.
+  template <typename HasLoss>
+  void update(HasLoss has_loss) {
+    const std::lock_guard lock(mutex_);
+    if (const bool is_lost = has_loss(); is_lost != is_set_) is_lost ? set() : clear();
+  }
+  void clear() { is_set_ = !directory_.discard_file(file_) && directory_.has_file(file_); }
+
+ private:
+  void set() {
+    try {
+      directory_.create_file(file_);
+      is_set_ = true;
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning, error.what());  // The next failed flush tries again.
+    }
+  }
+
+  const xseg::Directory& directory_;
+  std::string file_;
+  std::mutex mutex_;
+  std::atomic<bool> is_set_;
+};
+
+}  // namespace filed
