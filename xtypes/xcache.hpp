@@ -135,12 +135,12 @@ class Xcache {
   CacheHeader& header_;
   std::vector<std::unique_ptr<Shard>> shards_;
   std::vector<FairMutex> locks_;
-  SlabPool pool_;
-  Quota quota_;
   // Held by a Room that may need more than its writer's share of the free memory. Nobody waits for
   // it while holding a writer's lock.
   std::recursive_mutex exclusive_mutex_;
   std::mutex flush_mutex_;
+  SlabPool pool_;
+  Quota quota_;
 };
 
 }  // namespace xtypes

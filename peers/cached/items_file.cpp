@@ -1,5 +1,7 @@
 #include "peers/cached/items_file.hpp"
 
+#include <filesystem>
+
 #include <fmt/format.h>
 
 #include "xseg/log.hpp"
@@ -14,6 +16,12 @@ using Kind = items::StoreContents::Kind;
 constexpr off_t kLockByte = 0;
 // A run that is going to take over holds this one until it has the other.
 constexpr off_t kSuccessorByte = 1;
+
+// The file of -e has a name in the segment too, but its user knows it by this one.
+std::string path_of(const xseg::Fd& file) {
+  return xseg::quoted(
+      std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", file.get())).string());
+}
 
 }  // namespace
 
@@ -49,6 +57,12 @@ xtypes::Xcache& ItemsFile::acquire() {
   if (!contents.reason.empty())
     xseg::log(xseg::Level::kWarning, "starting cold: " + contents.reason);
   const bool keeps = contents.kind == Kind::kCache;
+  if (keeps && items::is_closed_without_checksums(mapping_.bytes())) {
+    xseg::log(
+        xseg::Level::kWarning,
+        path_of(fd_) +
+            " has no checksums yet, so only its structure can be checked, and not its values");
+  }
   const bool is_damaged = keeps && items::repair_if_closed(mapping_.bytes(), options_.cache.hasher);
   if (!keeps) xtypes::CacheHeader::of(mapping_.bytes()).discard();
   items::mark_in_use(fd_.get(), mapping_.bytes());
@@ -59,7 +73,7 @@ xtypes::Xcache& ItemsFile::acquire() {
       items += cache_->stats(writer).items;
     xseg::log(xseg::Level::kWarning,
               fmt::format("{} is damaged. Dropped any items in the damaged parts, and kept {}.",
-                          options_.name, items));
+                          path_of(fd_), items));
   } else {
     xseg::log(xseg::Level::kInfo,
               (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);

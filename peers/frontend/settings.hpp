@@ -31,8 +31,9 @@ struct Settings {
 
   // Where it listens by itself.
   std::vector<std::string> listen;
-  uint16_t tcp_port = 0;
   std::vector<net::Place> places;
+  uint16_t tcp_port = 0;
+  memcached::Protocol protocol = memcached::Protocol::kEither;  // Unless a listener has its own.
 
   // Descriptors that the process inherited.
   std::vector<std::string> listen_fds;  // Each is a listener's options, and then a number.
@@ -40,7 +41,6 @@ struct Settings {
   std::vector<std::pair<int, net::ListenerOptions>> inherited;
   security::SecretFiles secret_files;
 
-  memcached::Protocol protocol = memcached::Protocol::kEither;  // Unless a listener has its own.
   memcached::Rules rules{.largest_value = items::kDefaultLargestValue};
   size_t max_connections = 1024;
   size_t window = 256;

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/items/topics.hpp"
 #include "peers/common/ring/list_json.hpp"
 #include "peers/replicator/wire.hpp"
 #include "xseg/log.hpp"
@@ -127,7 +128,7 @@ Xjob<xseg::Result> Messenger::pack(const Label& label, const items::KeyList& key
 }
 
 void Messenger::take(xseg::Request request) {
-  if (request.key() == items::kNoteReadsTopic)
+  if (request.key() == items::kNoteReadsTopic || items::number_in(request.key(), items::kScanTopic))
     return shop_.loop.endpoint().forward(std::move(request));
   const std::string_view value = request.command().value;
   if (request.key() == wire::kMessageTopic) {

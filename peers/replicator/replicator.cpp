@@ -5,6 +5,7 @@
 #include "peers/common/ring/topics.hpp"
 #include "peers/replicator/news.hpp"
 #include "peers/replicator/reports.hpp"
+#include "peers/replicator/ring_scan.hpp"
 #include "peers/replicator/wire.hpp"
 #include "xseg/log.hpp"
 #include "xseg/routes.hpp"
@@ -91,6 +92,7 @@ void Replicator::take_topic(xseg::Request request) {
   Workshop& shop = parts_->shop;
   const std::string_view topic = request.key();
   const bool asks_standing = topic == ring::kStandingTopic || topic == ring::kCensusTopic;
+  const std::optional<ring::ScanStep> scan = ring::ScanStep::in(topic);
   if (topic == xseg::kReportTopic) {
     shop.respond(std::move(request), xseg::Status::kOk, report_of(*shop.node));
   } else if (topic == xseg::kReadyTopic) {
@@ -105,10 +107,12 @@ void Replicator::take_topic(xseg::Request request) {
     shop.node->demand_split();
     respond(std::move(request), xseg::Status::kOk);
   } else if (topic != ring::kNodesTopic && topic != ring::kOwnerTopic && topic != ring::kMapTopic &&
-             !asks_standing) {
+             !asks_standing && !scan) {
     forward(std::move(request));
   } else if (!shop.view().list) {
     respond(std::move(request), xseg::Status::kUnavailable);
+  } else if (scan) {
+    start(answer_ring_scan(shop, parts_->links, *scan, std::move(request)));
   } else if (asks_standing) {
     start(tell_standing(shop, parts_->chores, std::move(request)));
   } else if (topic == ring::kOwnerTopic) {

@@ -119,7 +119,8 @@ def test_a_file_without_checksums_opens_whole(start, old_file, flags):
         server = start(*SMALL, "-e", old_file, *flags)
         with server.connect() as client:
             held = read_all(client, values)
-        assert len(held) == OLD_COUNT and held.items() <= values.items() and server.log() == ""
+        assert len(held) == OLD_COUNT and held.items() <= values.items()
+        assert "is damaged" not in server.log()
         server.stop()
 
 

@@ -38,7 +38,7 @@ def tool(server, *arguments):
 def test_each_line_of_mgdump_reads_its_item(start, new_ring, backends, proxied, tmp_path, mode):
     server = {"alone": start,
               "store": lambda: start("--backing", tmp_path / "store"),
-              "ring": lambda: new_ring().grow(2)[0],
+              "ring": lambda: new_ring().grow(3)[0],
               "proxy": lambda: proxied(backends(3), "--replicas", 2),
               "near cache": lambda: proxied(backends(2), "--near-cache", 600)}[mode]()
     store_all(server, keys := keys_of(100), b"v")
@@ -49,6 +49,24 @@ def test_each_line_of_mgdump_reads_its_item(start, new_ring, backends, proxied, 
         assert sorted(lines) == sorted([b"mg %s b" % base64.b64encode(odd),
                                         *(b"mg " + key for key in keys)])
         assert {client.ask(line + b" s\r\n") for line in lines} == {b"HD s1"}
+
+
+def test_mgdump_lists_a_whole_ring_or_fails(new_ring, programs, start):
+    nodes = new_ring().grow(3)
+    store_all(nodes[0], keys := keys_of(12_000), b"v")
+    for node in nodes:
+        with node.connect() as client:
+            assert client.ask(b"lru_crawler mgdump all\r\n") == b"OK"
+            assert sorted(iter(client.line, b"EN")) == sorted(b"mg " + key for key in keys)
+    result = programs.run("skerry", "import", "--from", nodes[0].address, "--to", start().address)
+    assert result.returncode == 0 and "one node of a ring" in result.stderr
+
+    nodes[2].crash()
+    with nodes[0].connect() as client:
+        client.send(b"lru_crawler mgdump all\r\n")
+        assert client.replies.read().splitlines()[-1].startswith(b"SERVER_ERROR the ")
+    nodes[0].crash()
+    nodes[1].crash()
 
 
 @pytest.mark.threaded

@@ -169,6 +169,11 @@ bool is_in_memory(int fd) {
   return type == TMPFS_MAGIC || type == RAMFS_MAGIC || type == HUGETLBFS_MAGIC;
 }
 
+bool is_closed_without_checksums(std::span<std::byte> memory) {
+  const CacheHeader::Custody& custody = CacheHeader::of(memory).custody;
+  return custody.is_closed != 0 && !claims_checksums(custody);
+}
+
 bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher) {
   const Tables tables(memory);
   const CacheHeader::Custody& custody = tables.header().custody;

@@ -42,6 +42,8 @@ bool is_in_memory(int fd);
 
 // For the one process that may change the file. `memory` maps all of it. They throw xseg::Error.
 
+// Whether a kCache was closed by the first release, which wrote no checksums.
+bool is_closed_without_checksums(std::span<std::byte> memory);
 // For a kCache, before `mark_in_use`. If the file was closed, this reads all of it and drops what
 // is damaged. Returns whether there was any damage.
 bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher);

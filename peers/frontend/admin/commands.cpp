@@ -88,7 +88,8 @@ Errand errand_for(Context context, std::string_view command) {
                             : "CLIENT_ERROR watch commands not allowed"));
   }
   Errand errand = change(context, name, arguments);
-  return arguments.noreply() ? without_replies(std::move(errand)) : errand;
+  if (arguments.noreply()) return without_replies(std::move(errand));
+  return errand;
 }
 
 }  // namespace frontend::admin

@@ -5,6 +5,7 @@
 #include "peers/common/bytes/base64.hpp"
 #include "peers/common/bytes/escape.hpp"
 #include "peers/common/memcached/client/commands.hpp"
+#include "peers/common/ring/topics.hpp"
 #include "peers/frontend/admin/commands.hpp"
 
 namespace frontend::admin {
@@ -21,13 +22,28 @@ ErrandStep failure_of_walk(const xseg::Result& answer, bool has_begun) {
   return {.reply = refusal(answer.value), .closes = has_begun || !answer.value.starts_with("BUSY")};
 }
 
+// Gives the topic for the page after an answer, whose cursor is passed too; or nothing at the end.
+using NextTopic = std::function<std::string(const xseg::Result& answer, uint64_t cursor)>;
+
+std::string next_in_cache(const xseg::Result& /*answer*/, uint64_t cursor) {
+  return cursor == 0 ? "" : items::topic_with(items::kScanTopic, cursor);
+}
+
+NextTopic next_in_ring() {
+  return [member = uint64_t{0}](const xseg::Result& answer, uint64_t cursor) mutable {
+    if (cursor == 0 && ++member == answer.number) return std::string();
+    return ring::ScanStep{answer.cas, member, cursor}.topic();
+  };
+}
+
 // `Walker::kHeading` comes before the first item. `walker.visit(item, key, text)` may add to the
 // page's text. `walker.is_done()` ends the walk early, and `walker.finish(text)` gives the last
 // reply, or the next part of it.
 template <typename Walker>
-Errand walk(Walker walker, std::string first_topic = items::topic_with(items::kScanTopic, 0)) {
-  return [walker, first_topic, has_begun = false,
-          has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
+Errand walk(Walker walker, std::string first_topic = items::topic_with(items::kScanTopic, 0),
+            NextTopic next_topic = next_in_cache) {
+  return [walker, first_topic = std::move(first_topic), next_topic = std::move(next_topic),
+          has_begun = false, has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
     if (has_walked) return {walker.finish({})};
     if (answer == nullptr) return {.topic = first_topic};
     if (answer->status != xseg::Status::kOk) return failure_of_walk(*answer, has_begun);
@@ -36,12 +52,25 @@ Errand walk(Walker walker, std::string first_topic = items::topic_with(items::kS
         items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {
           if (!walker.is_done()) walker.visit(item, key, text);
         });
-    has_walked = cursor == 0 || walker.is_done();
+    std::string topic = next_topic(*answer, cursor);
+    has_walked = topic.empty() || walker.is_done();
     if ((has_walked || !text.empty()) && !std::exchange(has_begun, true))
       text.insert(0, Walker::kHeading);
     if (has_walked) return {walker.finish(text)};
     return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text},
-            items::topic_with(items::kScanTopic, cursor)};
+            std::move(topic)};
+  };
+}
+
+// Runs the errand that `choose(figures)` gives for this kind of server.
+template <typename Choose>
+Errand by_figures(Choose choose) {
+  return [choose, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
+    if (dump) return dump(answer);
+    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
+    dump = choose(items::Figures(answer->value));
+    return dump(nullptr);
   };
 }
 
@@ -125,18 +154,19 @@ struct Sizes {
 }  // namespace
 
 Errand metadump() { return walk(MetaDump{}); }
-Errand mgdump() { return walk(MgDump{}); }
+// Any node of a ring answers its lines, so it lists the keys of all.
+Errand mgdump() {
+  return by_figures([](const items::Figures& store) {
+    const bool is_ring = store["scope"] == static_cast<uint64_t>(items::Scope::kRingNode);
+    return is_ring ? walk(MgDump{}, ring::ScanStep{}.topic(), next_in_ring()) : walk(MgDump{});
+  });
+}
 Errand cachedump(uint64_t most_items) {
-  return [most_items, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
-    if (dump) return dump(answer);
-    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
-    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
+  return by_figures([most_items](const items::Figures& store) {
     const CacheDump walker{{}, most_items == 0 ? UINT64_MAX : most_items};
-    dump = is_of_proxy(items::Figures(answer->value))
-               ? walk(walker, items::topic_with(items::kCacheDumpTopic, most_items))
-               : walk(walker);
-    return dump(nullptr);
-  };
+    return is_of_proxy(store) ? walk(walker, items::topic_with(items::kCacheDumpTopic, most_items))
+                              : walk(walker);
+  });
 }
 Errand sizes() { return walk(Sizes{}); }
 

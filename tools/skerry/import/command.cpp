@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/memcached/client/replies.hpp"
 #include "peers/common/net/places.hpp"
 #include "tools/skerry/import/copier.hpp"
 #include "xseg/command_line.hpp"
+#include "xseg/log.hpp"
 
 namespace skerry::importer {
 namespace {
@@ -107,6 +109,11 @@ KeyList list_keys(const Place& from, const Place& to, Progress& progress, Patien
   Server source(from, patience);
   if (Server target(to, patience); are_one(source, target)) {
     throw xseg::UsageError("--from and --to are the same server");
+  }
+  if (memcached::client::stat_in(source.report("stats"), "skerry_scope") == "ring_node") {
+    xseg::log(xseg::Level::kWarning,
+              "the source is one node of a ring, and lists only the keys that it holds. Import "
+              "from each of the ring's nodes.");
   }
   return {source, progress, patience};
 }
