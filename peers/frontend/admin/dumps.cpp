@@ -62,18 +62,6 @@ Errand walk(Walker walker, std::string first_topic = items::topic_with(items::kS
   };
 }
 
-// Runs the errand that `choose(figures)` gives for this kind of server.
-template <typename Choose>
-Errand by_figures(Choose choose) {
-  return [choose, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
-    if (dump) return dump(answer);
-    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
-    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
-    dump = choose(items::Figures(answer->value));
-    return dump(nullptr);
-  };
-}
-
 struct Listing {
   static AdminReply finish(const std::string& text) {
     return {AdminReply::Kind::kListing, text + "END\r\n"};
@@ -156,17 +144,26 @@ struct Sizes {
 Errand metadump() { return walk(MetaDump{}); }
 // Any node of a ring answers its lines, so it lists the keys of all.
 Errand mgdump() {
-  return by_figures([](const items::Figures& store) {
-    const bool is_ring = store["scope"] == static_cast<uint64_t>(items::Scope::kRingNode);
-    return is_ring ? walk(MgDump{}, ring::ScanStep{}.topic(), next_in_ring()) : walk(MgDump{});
-  });
+  return [dump = walk(MgDump{}, ring::ScanStep{}.topic(), next_in_ring()),
+          is_first_answer = true](const xseg::Result* answer) mutable {
+    const bool has_no_ring = answer != nullptr && std::exchange(is_first_answer, false) &&
+                             answer->status == xseg::Status::kNoRoute;
+    if (!has_no_ring) return dump(answer);
+    dump = walk(MgDump{});
+    return dump(nullptr);
+  };
 }
 Errand cachedump(uint64_t most_items) {
-  return by_figures([most_items](const items::Figures& store) {
+  return [most_items, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
+    if (dump) return dump(answer);
+    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     const CacheDump walker{{}, most_items == 0 ? UINT64_MAX : most_items};
-    return is_of_proxy(store) ? walk(walker, items::topic_with(items::kCacheDumpTopic, most_items))
-                              : walk(walker);
-  });
+    dump = is_of_proxy(items::Figures(answer->value))
+               ? walk(walker, items::topic_with(items::kCacheDumpTopic, most_items))
+               : walk(walker);
+    return dump(nullptr);
+  };
 }
 Errand sizes() { return walk(Sizes{}); }
 
