@@ -305,11 +305,13 @@ class Skerry(Logged):
         self.name = self.start_line.split()[-1]
         self.folder = Path("/dev/shm") / f"skerry-{self.name}"
 
-    def stop(self, number=signal.SIGTERM):
-        """A peer whose death `skerry` notices only while it stops makes it fail. So this waits
-        until it has noticed those that the test has killed."""
+    def wait_until_kills_are_noticed(self):
+        """A peer whose death `skerry` notices only while it stops makes that stop fail."""
         wait_until(lambda: self.process.poll() is not None
                    or not has_killed_descendant(self.process.pid))
+
+    def stop(self, number=signal.SIGTERM):
+        self.wait_until_kills_are_noticed()
         super().stop(number)
 
     def connect(self, **options):

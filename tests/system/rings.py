@@ -158,13 +158,17 @@ class Ring:
         """All at once. They must stop cleanly."""
         running = [node for node in self.nodes if node.process.returncode is None]
         for node in running:
+            node.wait_until_kills_are_noticed()
+        for node in running:
             node.process.terminate()
         for node in running:
             node.process.wait(PATIENCE)
         for node in running:
             node.stop()
+        # Status 75 is no crash: the peer found /dev/shm full, and was started again.
+        crash = r"skerry warning: .*(killed by signal (?!9)|exited(?! with status 75))"
         for node in self.nodes:
-            assert not re.search(r"skerry warning: .*(killed by signal (?!9)|exited)", node.log())
+            assert not re.search(crash, node.log())
 
 
 def fill(node, count=2000, size=100):

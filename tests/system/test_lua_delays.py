@@ -22,7 +22,12 @@ NO_LIMITS = "-t", 1, "-v", "--lua-instructions", 10 ** 10, "--request-timeout", 
 GATE = """return {
   wait = uses_others(creates(function(self)
     print("begun")
-    while not cache.get("open") do for i = 1, 3e6 do end end
+    -- A call may get only 1,024 items, so the pauses grow, and take minutes in all.
+    local long, longer, pause = ("x"):rep(1e6), ("x"):rep(1e6 + 1), 200
+    while not cache.get("open") do
+      for i = 1, pause do assert(long < longer) end
+      pause = pause + 20
+    end
   end)),
   add = writes("size:integer", function(self, size)
     self.n = (self.n or 0) + 1

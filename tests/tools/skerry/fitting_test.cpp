@@ -45,7 +45,7 @@ TEST(FitToMachine, LowersTheMemoryAndThenWhatDependsOnIt) {
   EXPECT_EQ(settings.warnings().size(), 3);
 }
 
-TEST(FitToMachine, DoesNotLimitAProxysThreadsByMemoryThatItDoesNotUse) {
+TEST(FitToMachine, DoesNotLimitAProxyByMemoryThatItDoesNotUse) {
   EXPECT_EQ(fitted_to_one_gibibyte({"--backends", "a:1", "-I", "32m", "-t", "4"}).text("threads"),
             "4");
 }
