@@ -1,5 +1,7 @@
 #include "xseg/calls.hpp"
 
+#include "xseg/loop.hpp"
+
 namespace xseg {
 namespace {
 
@@ -9,39 +11,43 @@ uintptr_t id_of_own(uint32_t tag) { return 2 * uintptr_t{tag} + 1; }
 
 void Calls::Call::await_suspend(std::coroutine_handle<> job) {
   job_ = job;
-  if (request_ != nullptr) {
-    calls_.out_[request_->id()] = this;
-    calls_.loop_.endpoint().forward(std::move(*request_));
-  } else if (!calls_.waiting_.empty() || !calls_.try_to_submit(*this)) {
-    calls_.waiting_.push_back(*this);
-  }
+  if (request_ == nullptr) return calls_.start(*this);
+  calls_.out_[request_->id()] = this;
+  calls_.loop_.endpoint().forward(std::move(*request_));
 }
 
-void Calls::on_reply(const Request& reply) {
-  const auto entry =
-      out_.find(Endpoint::originated_here(reply) ? id_of_own(reply.tag()) : reply.id());
-  if (entry == out_.end()) return;
+bool Calls::resume(const Request& reply) {
+  const bool is_own = Endpoint::originated_here(reply);
+  if (is_own && reply.stream() != stream_) return false;
+  const auto entry = out_.find(is_own ? id_of_own(reply.tag()) : reply.id());
+  if (entry == out_.end()) return false;
   Call& call = *entry->second;
   out_.erase(entry);
   call.result_ = reply.result();
-  call.job_.resume();
+  if (is_own && call.result_.status == Status::kNeedsRoom &&
+      call.room_.retry_after(call.result_,
+                             std::min(call.most_room_, loop_.endpoint().largest_value()))) {
+    start(call);
+  } else {
+    call.job_.resume();
+  }
+  return true;
 }
 
-void Calls::on_turn() {
-  while (!waiting_.empty() && try_to_submit(waiting_.front())) waiting_.pop_front();
+void Calls::start(Call& call) {
+  if (!waiting_.empty() || !try_to_submit(call)) waiting_.push_back(call);
 }
 
 bool Calls::try_to_submit(Call& call) {
-  const Command& command = *call.command_;
   auto entry = out_.try_emplace(id_of_own(++last_tag_), &call);
-  while (!entry.second) entry = out_.try_emplace(id_of_own(++last_tag_), &call);  // Tags go round.
-  const bool needs_room = returns_value(command.op) || call.fill_ != nullptr;
-  const Submission submission{.command = command,
-                              .hash = loop_.binding().segment().hash(command.key),
-                              .room = needs_room ? command.length : 0,
-                              .tag = last_tag_,
-                              .fill = call.fill_,
-                              .way = call.way_};
+  while (!entry.second)
+    entry = out_.try_emplace(id_of_own(++last_tag_), &call);  // Tags wrap around.
+  Submission& submission = call.submission_;
+  submission.hash = loop_.binding().segment().hash(submission.command.key);
+  submission.room = call.room_.bytes;
+  submission.stream = stream_;
+  submission.tag = last_tag_;
+  submission.ticket = call.room_.ticket;
   const bool is_submitted = loop_.endpoint().submit(submission);
   if (!is_submitted) out_.erase(entry.first);
   return is_submitted;

@@ -1,25 +1,30 @@
 #pragma once
 
+#include <coroutine>
 #include <deque>
 #include <functional>
-#include <optional>
+#include <span>
 
-#include "xseg/loop.hpp"
-#include "xtypes/xwaitq.hpp"
+#include "xseg/request.hpp"
+#include "xseg/room_offer.hpp"
+#include "xtypes/xjob.hpp"
 
 namespace xseg {
 
+class Loop;
+
 using xtypes::Xjob;
 
-// Lets the jobs of one thread wait for the next port: `Result result = co_await calls.ask(...)`.
+// Lets the jobs of one thread wait for replies: `Result result = co_await loop.calls().ask(...)`.
 //
-// The job goes on inside the peer's call for that reply. So the result's value, and the views of a
-// request that was passed on, are good until the job next waits.
+// The job resumes while the loop holds the reply. So the result's value, and the views of a request
+// that was passed on, are valid until the job next waits.
 class Calls {
  public:
   // Writes a command's value. It runs when the request is sent, which may be after a wait.
   using Fill = std::function<void(std::span<char>)>;
 
+  // What a job awaits.
   class [[nodiscard]] Call : public xtypes::Link<Call> {
    public:
     static bool await_ready() { return false; }
@@ -29,47 +34,64 @@ class Calls {
    private:
     friend class Calls;
 
-    Call(Calls& calls, const Command* command, const Fill* fill, Request* request, Way way)
-        : calls_(calls), command_(command), fill_(fill), request_(request), way_(way) {}
+    Call(Calls& calls, const Submission& submission, Request* request, size_t most_room)
+        : calls_(calls),
+          submission_(submission),
+          request_(request),
+          room_{submission.room},
+          most_room_(most_room) {}
 
     Calls& calls_;
-    const Command* command_;
-    const Fill* fill_;
-    Request* request_;
-    Way way_;
+    Submission submission_;
+    Request* request_;  // If it passes one on, and submits nothing.
+    RoomOffer room_;
+    size_t most_room_;
     std::coroutine_handle<> job_;
     Result result_;
   };
 
-  explicit Calls(Loop& loop) : loop_(loop) {}
+  // Its requests have this stream, which nothing else on the thread may submit with. Each loop has
+  // one Calls, and drives it. Whoever makes another has to call its `on_reply` and `on_turn`.
+  explicit Calls(Loop& loop, uint32_t stream = 0) : loop_(loop), stream_(stream) {}
 
-  // Submits a command. If the pool is full, commands wait for it in order. With `fill`, the value
-  // has the command's `length`. A read, or a control request, offers that much room.
-  Call ask(const Command& command, const Fill* fill = nullptr) {
-    return {*this, &command, fill, nullptr, Way::kNext};
+  // Sets the hash, the stream and the tag, and submits. If the pool is full, calls wait for it in
+  // order. If the reply needs more room, it asks again; so the result is never kNeedsRoom, but
+  // kTooLarge for a value that is over `most_room` or that the pool cannot hold. What the
+  // submission points to must outlive the call.
+  Call submit(const Submission& submission, size_t most_room = SIZE_MAX) {
+    return {*this, submission, nullptr, most_room};
   }
-  Call ask_remote(const Command& command) {
-    return {*this, &command, nullptr, nullptr, Way::kRemote};
+  // The same for a command alone. A read, or a `fill`, gets room for the command's `length`.
+  Call ask(const Command& command, const Fill* fill = nullptr) {
+    const bool needs_room = returns_value(command.op) || fill != nullptr;
+    return submit({.command = command, .room = needs_room ? command.length : 0, .fill = fill});
   }
   // Forwards a request. The reply goes on upstream when the job next waits, or ends. If this
   // process dies, that may happen without the job, so nothing that it does then may be essential.
-  Call pass_on(Request& request) { return {*this, nullptr, nullptr, &request, Way::kNext}; }
+  Call pass_on(Request& request) {
+    static constexpr Command kNone;
+    return {*this, {.command = kNone}, &request, 0};
+  }
 
-  // Whether a command would have to wait for the pool.
+  // Whether a new call would have to wait for the pool.
   bool is_backed_up() const { return !waiting_.empty(); }
 
-  bool has_any_out() const { return !out_.empty(); }
-
-  // The peer passes these on; replies of both kinds go to the first.
-  void on_reply(const Request& reply);
-  void on_turn();
+  // Resumes the job that waits for this reply. False if there is none.
+  bool on_reply(const Request& reply) { return !out_.empty() && resume(reply); }
+  // Submits the calls that wait for the pool.
+  void on_turn() {
+    while (!waiting_.empty() && try_to_submit(waiting_.front())) waiting_.pop_front();
+  }
 
  private:
+  bool resume(const Request& reply);
+  void start(Call& call);
   bool try_to_submit(Call& call);
 
   Loop& loop_;
+  uint32_t stream_;
   xtypes::Linked<Call> waiting_;
-  // By the address of a forwarded request, or by an odd number for one of this thread's own.
+  // By the id of a forwarded request, or by an odd number for one of this thread's own.
   xtypes::RecycledMap<uintptr_t, Call*> out_;
   uint32_t last_tag_ = 0;
 };

@@ -7,10 +7,22 @@
 namespace xseg {
 namespace {
 
+// The port with this trait that has its kind's name, as it does unless it is given another.
+PortId default_port_with(Control& control, Trait trait) {
+  PortId found = PortId::kNone;
+  for_each_port(control, [&](PortId id, const PortRecord& port) {
+    if ((port.latest.traits & trait) != 0 && port.name.view() == port.latest.kind.view())
+      found = id;
+  });
+  return found;
+}
+
 std::string usual_target(Control& control) {
-  const PortId frontend = find_port(control, "frontend");
-  const PortId next = frontend == PortId::kNone ? frontend : Routes(control)[frontend].next;
-  return next == PortId::kNone ? "cached" : std::string(control[next].name.view());
+  const PortId entry = default_port_with(control, kServesClients);
+  PortId target = entry == PortId::kNone ? entry : Routes(control)[entry].next;
+  if (target == PortId::kNone) target = default_port_with(control, kCachesItems);
+  if (target != PortId::kNone) return std::string(control[target].name.view());
+  throw Error("the segment has no default port to send to. Start its cache, or name a target.");
 }
 
 }  // namespace
@@ -37,14 +49,15 @@ class Client::Attachment final : public Peer {
   }
 
   const Segment& segment() const { return segment_; }
+  size_t largest_value() const { return largest_value_; }
   size_t in_flight() const { return in_flight_ + refused_.size(); }
 
-  bool start(const Command& command, uint32_t tag, size_t room) {
-    if (command.op == Op::kRead) room = command.length;
-    const Status fault = fault_of(command, room);
+  bool start(const Command& command, uint32_t tag, RoomOffer room) {
+    if (command.op == Op::kRead) room.bytes = command.length;
+    const Status fault = fault_of(command, room.bytes);
     if (fault == Status::kOk) return send(command, tag, room);
     if (fault == Status::kTooLarge && command.op == Op::kSet)
-      return send(delete_for_refused(command), tag, 0);
+      return send(delete_for_refused(command), tag, {});
     refused_.emplace_back(tag, fault);
     return true;
   }
@@ -60,16 +73,21 @@ class Client::Attachment final : public Peer {
   }
 
  private:
-  bool send(const Command& command, uint32_t tag, size_t room) {
+  bool send(const Command& command, uint32_t tag, RoomOffer room) {
     if (!std::exchange(has_begun_, true)) own_loop_.begin();
     const KeyHash hash = has_key(command.op) ? segment_.hash(command.key) : KeyHash{};
-    if (!submit({command, hash, room, 0, tag})) return false;
+    if (!submit({.command = command,
+                 .hash = hash,
+                 .room = room.bytes,
+                 .tag = tag,
+                 .ticket = room.ticket}))
+      return false;
     ++in_flight_;
     return true;
   }
 
   Status fault_of(const Command& command, size_t room) const {
-    if (!is_valid(command.op) || command.key.size() > limits::kKeyBytes ||
+    if (!is_known(command.op) || command.key.size() > limits::kKeyBytes ||
         (has_key(command.op) && command.key.empty())) {
       return Status::kMalformed;
     }
@@ -79,7 +97,8 @@ class Client::Attachment final : public Peer {
   void on_reply(const Request& reply) override {
     --in_flight_;
     has_had_reply_ = true;
-    if (!reply.command().has(kForRefusedSet)) return (*on_reply_)(reply.tag(), reply.result());
+    if (reply.op() == Op::kGet || !reply.command().has(kForRefusedSet))
+      return (*on_reply_)(reply.tag(), reply.result());
     (*on_reply_)(reply.tag(), {.status = status_of_refused_set(reply.result().status)});
   }
 
@@ -105,11 +124,13 @@ Client::~Client() = default;
 
 Seconds Client::now() const { return attachment_->segment().now(); }
 
-bool Client::submit(const Command& command, uint32_t tag, size_t room) {
-  return attachment_->start(command, tag, room);
+bool Client::submit(const Command& command, uint32_t tag, size_t room, uint64_t ticket) {
+  return attachment_->start(command, tag, {room, ticket});
 }
 
 void Client::collect(const OnReply& on_reply) { attachment_->collect(on_reply); }
+
+size_t Client::largest_value() const { return attachment_->largest_value(); }
 
 size_t Client::in_flight() const { return attachment_->in_flight(); }
 

@@ -20,8 +20,8 @@ namespace xseg {
 class Client {
  public:
   struct Options {
-    // The port to send to. If none is named, it is where the frontend sends at this moment, so
-    // that no ring or script is gone around; and "cached" if there is no frontend.
+    // The port to send to. If none is named, it is where the requests of network clients go at
+    // this moment, so that no ring or script is bypassed; or else the segment's cache.
     std::string target{};
     // Zero is as large as the segment's other originators allow, and at least 1 MiB.
     size_t largest_value = 0;
@@ -52,6 +52,8 @@ class Client {
 
   // The clock that expiry times are on: Unix time.
   Seconds now() const;
+  // Any larger value is kTooLarge.
+  size_t largest_value() const;
 
   // Blocking calls. A value for which /dev/shm has no room is kNoMemory. A miss is kNotFound. A key
   // that is empty or over 250 bytes is kMalformed.
@@ -79,9 +81,10 @@ class Client {
   // call `collect` promptly: a change of this client's route waits for it.
   //
   // `submit` copies the command, and offers `room` for the reply's value; a larger one is answered
-  // kNeedsRoom. A read needs none. It is false if there is no slot or buffer until some replies are
-  // collected.
-  [[nodiscard]] bool submit(const Command& command, uint32_t tag, size_t room = 0);
+  // kNeedsRoom: submit it again, with that result's `ticket`. A read needs no room. It is false if
+  // there is no slot or buffer until some replies are collected.
+  [[nodiscard]] bool submit(const Command& command, uint32_t tag, size_t room = 0,
+                            uint64_t ticket = 0);
   // Sends what was submitted, waits until a reply has come, and passes on all that have. A result
   // lasts for its call, in which `submit` may be used. Returns at once if nothing is out.
   using OnReply = std::function<void(uint32_t tag, const Result& result)>;

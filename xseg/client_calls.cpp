@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "xseg/client.hpp"
+#include "xseg/room_offer.hpp"
 
 namespace xseg {
 namespace {
@@ -13,11 +14,6 @@ constexpr size_t kUsualRoom = 2048;
 
 size_t room_for(const Command& command) {
   return returns_value(command.op) && command.op != Op::kRead ? kUsualRoom : 0;
-}
-
-Command with_ticket(Command command, uint64_t ticket) {
-  if (returns_value(command.op)) command.cas = ticket;
-  return command;
 }
 
 Client::Reply reply_of(const Result& result) {
@@ -32,14 +28,12 @@ Client::Reply reply_of(const Result& result) {
 class Batch {
  public:
   Batch(Client& client, std::span<const Command> commands)
-      : client_(client), commands_(commands), replies_(commands.size()) {}
+      : client_(client), commands_(commands), replies_(commands.size()), rooms_(commands.size()) {}
 
   std::vector<Client::Reply> run() {
-    const Client::OnReply on_reply = [this](uint32_t index, const Result& result) {
-      if (result.status == Status::kNeedsRoom) {
-        to_ask_again_.push_back({index, result.number, result.cas});
-        return;
-      }
+    const Client::OnReply on_reply = [this](uint32_t index, Result result) {
+      if (rooms_[index].retry_after(result, client_.largest_value()))
+        return to_ask_again_.push_back(index);
       replies_[index] = reply_of(result);
       if (room_for(commands_[index]) != 0) unanswered_reads_.erase(commands_[index].key);
       --unanswered_;
@@ -52,20 +46,18 @@ class Batch {
   }
 
  private:
-  struct SecondTrip {
-    uint32_t index;
-    size_t room;
-    uint64_t ticket;
-  };
+  bool submit(uint32_t index) {
+    return client_.submit(commands_[index], index, rooms_[index].bytes, rooms_[index].ticket);
+  }
 
   void start_what_may() {
     for (; !to_ask_again_.empty(); to_ask_again_.pop_front()) {
-      const auto [index, room, ticket] = to_ask_again_.front();
-      if (!client_.submit(with_ticket(commands_[index], ticket), index, room)) return;
+      if (!submit(to_ask_again_.front())) return;
     }
     for (; next_ < commands_.size() && may_start(commands_[next_]); ++next_, ++unanswered_) {
       const Command& command = commands_[next_];
-      if (!client_.submit(with_ticket(command, 0), next_, room_for(command))) return;
+      rooms_[next_] = {room_for(command)};
+      if (!submit(next_)) return;
       if (room_for(command) != 0) unanswered_reads_.insert(command.key);
     }
   }
@@ -78,22 +70,28 @@ class Batch {
   Client& client_;
   std::span<const Command> commands_;
   std::vector<Client::Reply> replies_;
+  std::vector<RoomOffer> rooms_;
   uint32_t next_ = 0;
   size_t unanswered_ = 0;
   std::unordered_set<std::string_view> unanswered_reads_;
-  std::deque<SecondTrip> to_ask_again_;
+  std::deque<uint32_t> to_ask_again_;
 };
 
 }  // namespace
 
 Client::Reply Client::call(const Command& command) {
-  Reply reply{.status = Status::kNeedsRoom, .number = room_for(command)};
-  while (reply.status == Status::kNeedsRoom) {
-    if (!submit(with_ticket(command, reply.cas), 0, reply.number))
+  struct {
+    Reply reply;
+    RoomOffer room;
+  } call{{}, {room_for(command)}};
+  while (call.reply.status == Status::kPending) {
+    if (!submit(command, 0, call.room.bytes, call.room.ticket))
       return {.status = Status::kNoMemory};
-    collect([&reply](uint32_t, const Result& result) { reply = reply_of(result); });
+    collect([this, &call](uint32_t, Result result) {
+      if (!call.room.retry_after(result, largest_value())) call.reply = reply_of(result);
+    });
   }
-  return reply;
+  return std::move(call.reply);
 }
 
 std::vector<Client::Reply> Client::call_all(std::span<const Command> commands) {

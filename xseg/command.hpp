@@ -1,11 +1,13 @@
 #pragma once
 
-// What a request asks, and what it answers. The numbers are part of the transport's layout.
+// What a caller asks for, and what it gets back. payload.hpp has the form in which that travels.
+// The numbers of options and statuses are fixed: they are in the segment, and cross links.
 
 #include <algorithm>
 #include <cstdint>
 #include <string_view>
 
+#include "xseg/ops.hpp"
 #include "xtypes/xcache/record.hpp"
 
 namespace xseg {
@@ -20,51 +22,6 @@ constexpr Seconds kLongAgo = 1;
 constexpr Seconds shifted(Seconds time, int64_t seconds) {
   if (time == kNever || time == kLongAgo) return time;
   return static_cast<Seconds>(std::clamp<int64_t>(time + seconds, kLongAgo, UINT32_MAX));
-}
-
-enum class Op : uint8_t {
-  kGet,
-  kGetAndTouch,
-  kTouch,
-  kSet,
-  kAdd,
-  kReplace,
-  kAppend,
-  kPrepend,
-  kCompareAndSwap,
-  kDelete,
-  kIncrement,
-  kDecrement,
-
-  // On objects: arrays of bytes whose names are apart from the keys of items. What was never
-  // written reads as zeros. Requests on one object run in order where their ranges overlap.
-  kRead,          // Gives exactly `length` bytes from `offset`.
-  kWrite,         // Puts the value at `offset`. If it fails, each of those bytes is old or new.
-  kZero,          // Gives back the space of `length` bytes from `offset`. The size stays.
-  kInfo,          // The `number` of the result is the size: the furthest end of any write.
-  kCopy,          // Replaces the object with a copy of the one that the value names.
-  kDeleteObject,  // This and the last two are kNotFound for an object that was never written.
-  kFlushObject,   // Makes the changes to the object that were acknowledged before it durable.
-  kFlushObjects,  // No key. The same for all objects.
-
-  kFlush,    // No key. Drops every item at `expiry`, or at once if that is kNever.
-  kControl,  // In place of a key, a topic. A peer forwards those that it does not know.
-  kPing,     // No key. The last port answers it.
-};
-
-constexpr bool is_valid(Op op) { return op <= Op::kPing; }
-constexpr bool has_key(Op op) { return op < Op::kFlushObjects; }
-constexpr bool is_on_item(Op op) { return op < Op::kRead; }
-constexpr bool is_on_objects(Op op) { return op >= Op::kRead && op <= Op::kFlushObjects; }
-constexpr bool stores_value(Op op) { return op >= Op::kSet && op <= Op::kCompareAndSwap; }
-constexpr bool joins_value(Op op) { return op == Op::kAppend || op == Op::kPrepend; }
-constexpr bool has_range(Op op) { return op >= Op::kRead && op <= Op::kZero; }
-constexpr bool writes(Op op) {
-  return op != Op::kGet && op != Op::kRead && op != Op::kInfo && op != Op::kFlushObject &&
-         op != Op::kFlushObjects && op < Op::kControl;
-}
-constexpr bool returns_value(Op op) {
-  return op == Op::kGet || op == Op::kGetAndTouch || op == Op::kRead || op == Op::kControl;
 }
 
 // What a command may ask beside its op.
@@ -85,16 +42,16 @@ enum Option : uint32_t {
   kForRefusedSet = 512,      // Delete: a note to the originator, which could not send the value.
   kForceUnitAccess = 1024,   // A change to an object: answer only once it is durable.
   kWithExpiry = 2048,        // Get: tell the expiry and the marks, even where that costs more.
-  kUnchecked = 4096,  // It came with a pass that no peer has checked yet, so it must not be served.
-  kStrong = 8192,     // Whatever the key's consistency is, it is strong; and no near cache has it.
-  // Compare-and-swap: only if, besides, the item's expiry is `create_expiry`, nobody has won it,
-  // and its value has `delta` bytes, unless that is zero. These can change while the CAS stays.
+  kStrong = 8192,  // Whatever the key's consistency is, it is strong; and no near cache has it.
+  // Compare-and-swap: also require that the item has `expected_expiry`, that nobody has won it, and
+  // that its value has `expected_size` bytes, unless that is zero. These change without the CAS.
   kIfUntouched = 16384,
   kClaim = 32768,     // With kCompete: win any item that nobody has. With kIfUntouched: it was won.
   kNewCas = 1 << 16,  // If the command gives the item a new CAS, that is `new_cas`.
   // Delete: keep the item and its CAS, but with an empty value and the command's flags and expiry.
   kEmptyValue = 1 << 17,
   kWithSize = 1 << 18,  // Append, prepend: the result's `number` must be the value's new size.
+  kFirstUnusedOption = 1 << 19,  // A new option takes this bit, and moves this one up.
 };
 
 // Between hosts, each class has its own slots and credit, and control and copy never wait behind
@@ -113,8 +70,7 @@ enum class Status : uint8_t {
   kNotNumeric,
   kTooLarge,
   kNoMemory,  // Eviction is turned off, or /dev/shm has no room for the request's buffer.
-  // Ask again, offering `Result::number` bytes, and with the result's `cas`. If that is zero
-  // nothing was changed. Otherwise it is a ticket for a reply that waits.
+  // The value does not fit. Ask again with `Result::number` bytes of room, and `Result::ticket`.
   kNeedsRoom,
   kDenied,
   kNoRoute,  // The request passed the last port, or too many.
@@ -125,6 +81,7 @@ enum class Status : uint8_t {
   kStoreError,      // The store failed otherwise. Its log says how.
   kUnavailable,     // Its host or server is out of reach. Nothing was changed.
   kServerError,     // Another server, or a script, refused it. The value is the error's line.
+  kUnsupported,     // The peer that has to run it was built before its op or one of its options.
 };
 
 // Such as "not found".
@@ -149,14 +106,21 @@ struct Command {
   // For a port that leads to other hosts: by which of its links, and as what.
   uint16_t link = 0;
   Traffic traffic = Traffic::kClient;
-  // Unless it is zero: the terms on which a peer of another host sent it, for its like here to
-  // check.
-  uint64_t pass = 0;
-  uint64_t new_cas = 0;  // See kNewCas.
+  uint64_t new_cas = 0;              // See kNewCas.
+  Seconds expected_expiry = kNever;  // See kIfUntouched for these two.
+  uint32_t expected_size = 0;
 
   bool has(Option option) const { return (options & option) != 0; }
   // A get that competes may also mark the item, but it changes no value.
   bool writes() const { return xseg::writes(op) || has(kCreate); }
+  // Those of its op, except that a command which may create an item is a write.
+  OpTraits traits() const {
+    const uint8_t bits = traits_of(op).bits;
+    if (!has(kCreate)) return {bits};
+    return {static_cast<uint8_t>((bits | OpTraits::kWrites) & ~OpTraits::kMayRepeat)};
+  }
+  // False if it comes from a newer program, and has an op or an option that this one lacks.
+  bool is_supported() const { return is_known(op) && options < kFirstUnusedOption; }
 };
 
 // A set that is too large must not leave the older value to be read, so this goes in its place.
@@ -165,8 +129,7 @@ constexpr Command delete_for_refused(const Command& set) {
           .key = set.key,
           .options = kForRefusedSet | (set.options & kStrong),
           .link = set.link,
-          .traffic = set.traffic,
-          .pass = set.pass};
+          .traffic = set.traffic};
 }
 
 // If that delete has failed, the older value may still be there, and its client has to know.
@@ -191,6 +154,9 @@ struct Result {
   Seconds expiry = kNever;  // This and the next two are as the command found them.
   Seconds last_access = 0;
   uint8_t marks = 0;
+  // With kNeedsRoom. If it is zero, nothing was changed. Otherwise the command has run, and this
+  // names the reply that its responder has kept.
+  uint64_t ticket = 0;
 
   bool has(unsigned mark) const { return (marks & mark) != 0; }
 };

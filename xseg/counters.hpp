@@ -1,14 +1,50 @@
 #pragma once
 
-#include <string>
-#include <vector>
+#include <concepts>
+#include <span>
+#include <string_view>
 
 #include "xseg/layout/control.hpp"
 
 namespace xseg {
 
+// Declares one of a peer's counters. `xseg report` and the metrics show it under this name.
+struct CounterInfo {
+  CounterInfo() = default;
+  // The unit is a plural noun, such as "requests" or "bytes", and the help is a whole sentence.
+  template <std::convertible_to<std::string_view> Text>
+  constexpr CounterInfo(const Text& its_name,
+                        std::string_view its_unit = {},  // NOLINT(google-explicit-constructor)
+                        std::string_view its_help = {}, CounterKind its_kind = CounterKind::kCount)
+      : unit(its_unit), help(its_help), kind(its_kind) {
+    name.assign(its_name);
+  }
+
+  Name name{};
+  std::string_view unit;
+  std::string_view help;
+  CounterKind kind = CounterKind::kCount;
+};
+
+// A counter of a peer's table, found by its name at compile time. A misspelt name does not compile.
+//
+//   inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({{"hits", "gets", "..."}});
+//   using Counter = xseg::CounterIn<kCounters>;
+//   loop().counters().add(Counter("hits"));
+template <const auto& kTable>
+class CounterIn {
+ public:
+  explicit consteval CounterIn(const char* name) {
+    while (kTable.at(index_).name.view() != name) ++index_;
+  }
+  explicit constexpr operator size_t() const { return index_; }
+
+ private:
+  size_t index_ = 0;
+};
+
 // One thread's share of its port's counters. Only that thread calls it. An `Index` is a Meter, or a
-// position in PortDescription::counters as a number or an enum.
+// position in PortDescription::counters as a number, an enum or a CounterIn.
 class Counters {
  public:
   explicit Counters(WorkerRecord& worker) : worker_(&worker) {}
@@ -45,10 +81,13 @@ class Totals {
   std::array<uint64_t, std::tuple_size_v<Tallies>> values_{};
 };
 
+std::string_view text_at(const Control& control, TextRef place);
+
 // Both need the table lock.
 
-// Gives a port these counters. Those that it has keep their counts if the names only add to them.
-void name_counters(Ledger& ledger, const std::vector<std::string>& names, uint64_t gauges);
+// Gives a port these counters. Those that it has keep their counts if the new ones only add to
+// them. Units and help texts that no longer fit in the segment are left out.
+void declare_counters(Control& control, Ledger& ledger, std::span<const CounterInfo> counters);
 // Adds a dead run's counts to its port's, once however often it is called. The run must be freed
 // before another of that port is added.
 void keep_counts(Control& control, const RunRecord& run);

@@ -23,6 +23,13 @@
 namespace xseg {
 namespace {
 
+// It belongs to no port, and is none of xseg's own.
+bool is_segment_wide_peer_file(const std::string& file) {
+  const auto own = {"control", "transport", "trace", "spare", "supervisor", "doorbell-"};
+  return file.find('.') == std::string::npos && !file.ends_with(Directory::kDraftEnding) &&
+         std::ranges::none_of(own, [&](const char* name) { return file.starts_with(name); });
+}
+
 constexpr const char* kRoot = "/dev/shm";
 constexpr std::string_view kPrefix = "skerry-";
 constexpr int kFileFlags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
@@ -183,7 +190,7 @@ std::vector<std::string> Directory::dirty_files() const {
 void Directory::clear_except(std::vector<std::string> kept) const {
   if (const std::vector<std::string> dirty = dirty_files(); !dirty.empty()) {
     kept.insert(kept.end(), dirty.begin(), dirty.end());
-    kept.emplace_back(kStoreFile);
+    std::ranges::copy_if(files(), std::back_inserter(kept), is_segment_wide_peer_file);
   }
   for (const std::string& file : files()) {
     if (std::find(kept.begin(), kept.end(), file) == kept.end()) remove_file(file);

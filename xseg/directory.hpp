@@ -15,8 +15,6 @@ namespace xseg {
 class Directory {
  public:
   static constexpr const char* kControlFile = "control";
-  // Names the segment's store, if it has one. It stays for as long as any file holds dirty data.
-  static constexpr const char* kStoreFile = "store";
   // Ends the name of a file that is still being written.
   static constexpr const char* kDraftEnding = "-draft";
   // Peers that keep the segment in use share a lock on this byte of that file.
@@ -50,7 +48,8 @@ class Directory {
   static bool holds_dirty_data(int fd);
   std::vector<std::string> dirty_files() const;
 
-  // For the owner. Both spare dirty data.
+  // For the owner. While a file holds dirty data, both spare it, and also the files that peers keep
+  // for the whole segment, which may say where that data belongs.
   void clear_except(std::vector<std::string> kept) const;
   // Not if it has one of the `lasting` files by then.
   void remove_at_end(std::vector<std::string> lasting = {}) {

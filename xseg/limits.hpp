@@ -21,7 +21,8 @@ constexpr size_t kFiles = 16;
 constexpr size_t kCounters = 48;    // Of one port.
 constexpr size_t kPartitions = 64;  // Of the keyspace.
 
-constexpr size_t kRouteChanges = 128;  // That are remembered.
+constexpr size_t kCounterTextBytes = 16384;  // The units and help texts of all counters.
+constexpr size_t kRouteChanges = 128;        // That are remembered.
 
 constexpr size_t kHops = 8;
 constexpr size_t kLaneRequests = 512;  // In flight on one lane.

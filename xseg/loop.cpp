@@ -26,6 +26,8 @@ Loop::Loop(Binding& binding, unsigned thread, Peer& peer)
       last_tick_(now()) {
   epoll_event event{.events = EPOLLIN, .data = {.ptr = &doorbell_}};
   checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, doorbell_.fd(), &event), "watch a doorbell");
+  event = {.events = EPOLLIN | EPOLLET, .data = {.ptr = &timers_}};
+  checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, timers_.fd(), &event), "watch a timer");
   peer.loop_ = this;
   peer.on_start();
 }
@@ -55,6 +57,11 @@ void Loop::stop() {
   wake();
 }
 
+void Loop::close() {
+  peer_.on_close();
+  scheduler_.abandon();
+}
+
 void Loop::wake() {
   woken_ = true;
   doorbell_.ring();
@@ -80,7 +87,11 @@ bool Loop::turn() {
   if (woken_) woken_ = false;
   wake_by_ns_ = INT64_MAX;
   const bool had_mail = exchange_mail();
+  calls_.on_turn();
+  timers_.fire_due(now_ns_);
+  scheduler_.run();
   if (peer_.on_turn()) woken_ = true;
+  if (scheduler_.run()) woken_ = true;  // The jobs may have left work for the peer.
   endpoint_.flush();
   return had_mail;
 }
@@ -99,8 +110,10 @@ bool Loop::exchange_mail() {
   const bool had_replies = !mail_.empty();
   for (Request& reply : mail_) {
     if (Endpoint::originated_here(reply)) {
-      peer_.on_reply(reply);
+      if (!calls_.on_reply(reply)) peer_.on_reply(reply);
       endpoint_.release(std::move(reply));
+    } else if (calls_.on_reply(reply)) {
+      endpoint_.pass_back(std::move(reply));
     } else {
       peer_.on_return(std::move(reply));
     }
@@ -138,6 +151,8 @@ bool Loop::poll(int timeout_ms) {
        std::span(events).first(static_cast<size_t>(std::max(count, 0)))) {
     if (event.data.ptr == &doorbell_) {
       doorbell_.drain();
+    } else if (event.data.ptr == &timers_) {
+      timers_.note_expiry();
     } else if (event.data.ptr == &next_process_) {
       binding_.segment().notice_deaths();
     } else {
@@ -176,6 +191,7 @@ bool Loop::sleep() {
     doorbell_.announce_waking();
     return has_watchers_ && poll(0);
   }
+  timers_.arm(binding_.control().boot_time_ns);
   const int64_t until_due =
       std::clamp<int64_t>(wake_by_ns_ - now_ns_, 0, kSecond - now_ns_ % kSecond);
   return poll(std::min(static_cast<int>(until_due / kMillisecond + 1), endpoint_.patience_ms()));

@@ -2,11 +2,15 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <functional>
 #include <vector>
 
+#include "xseg/calls.hpp"
 #include "xseg/idler.hpp"
+#include "xseg/timers.hpp"
 #include "xseg/transport/endpoint.hpp"
+#include "xtypes/xwaitq.hpp"
 
 namespace xseg {
 
@@ -22,7 +26,10 @@ class Watcher {
   ~Watcher() = default;
 };
 
-// The event loop of one thread of a peer: its lanes, its descriptors and its clock.
+// The event loop of one thread of a peer: its lanes, descriptors, jobs, timers and clock.
+//
+// A round gives the peer its replies and requests, fires the timers that are due, runs the jobs
+// that can go on, calls the peer's `on_turn`, runs the jobs again, and sends all that was staged.
 //
 // Any thread may call `wake`, `stop` and `is_finished`. The rest are for the loop's own thread, or
 // for the one that made it until `run` begins.
@@ -35,13 +42,28 @@ class Loop {
   // `on_finished` each time that `is_finished` becomes true.
   void run(const std::function<void()>& on_finished = [] {});
   void stop();
+  // Calls the peer's `on_close`, and destroys the unfinished jobs. Call it once, when the loop no
+  // longer runs, before destroying a peer that has jobs.
+  void close();
   // Whether it has no more reason to run: it has retired and drained, or the segment has ended.
   bool is_finished() const { return is_finished_; }
   // Makes the peer's `on_turn` run soon.
   void wake();
-  // The same, once the segment's clock has reached this time. It holds until the next `on_turn`,
-  // which has to ask again if that came earlier.
+  // The same, within a millisecond after the segment's clock has reached this time. It holds until
+  // the next `on_turn`, which has to ask again if that came earlier.
   void wake_by(int64_t time_ns) { wake_by_ns_ = std::min(wake_by_ns_, time_ns); }
+
+  // Keeps a job until it ends.
+  void spawn(Xjob<> job) { scheduler_.adopt(std::move(job)); }
+  bool has_jobs() const { return !scheduler_.is_idle(); }
+  // For the queues that jobs wait in.
+  xtypes::Xscheduler& scheduler() { return scheduler_; }
+  Calls& calls() { return calls_; }
+  Timers& timers() { return timers_; }
+  // For `co_await`.
+  Timers::Sleep sleep_for(std::chrono::nanoseconds time) {
+    return {timers_, now_ns_ + std::max<int64_t>(time.count(), 1)};
+  }
 
   // In place of `run`, for a thread that has other work: `begin`, any calls on the endpoint, and
   // then this, which runs rounds until `is_done()`. A loop that is drained then rests.
@@ -91,6 +113,9 @@ class Loop {
   Endpoint endpoint_;
   Doorbell doorbell_;
   Fd epoll_;
+  Timers timers_;
+  Calls calls_{*this, UINT32_MAX};
+  xtypes::Xscheduler scheduler_;
   bool has_watchers_ = false;
   Idler idler_;
   int64_t now_ns_;

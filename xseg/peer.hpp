@@ -25,10 +25,10 @@ class Peer {
   virtual void on_requests(std::span<Request> requests) {
     for (Request& request : requests) on_request(std::move(request));
   }
-  // The reply to a request that this thread submitted. When the call returns the slot is freed, so
-  // nothing shared can be held while waiting on a socket.
+  // The reply to a request that this thread submitted, but not through `loop().calls()`. When the
+  // call returns the slot is freed, so nothing shared can be held while waiting on a socket.
   virtual void on_reply(const Request& /*reply*/) {}
-  // The reply to a request that this thread forwarded. When the call returns it goes on upstream.
+  // The same for a request that this thread forwarded. When the call returns it goes on upstream.
   virtual void on_passing_reply(const Request& /*reply*/) {}
   // The same, for a peer that may keep the reply a while, to `pass_back`, to `respond` to in other
   // words, or to reopen.
@@ -55,6 +55,9 @@ class Peer {
   // For a peer that holds state: requests went around it for a while, so it has to forget what it
   // holds. It is called on one thread, before any thread sees a later request.
   virtual void on_bypassed() {}
+  // The loop has ended, and its unfinished jobs are about to be destroyed. End whatever else still
+  // uses them, such as other threads. This call may come on the main thread.
+  virtual void on_close() {}
 
  protected:
   // See Endpoint for these.

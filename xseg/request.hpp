@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cassert>
+#include <cstring>
 #include <functional>
+#include <optional>
 #include <span>
 #include <utility>
 
@@ -24,84 +26,90 @@ class Request {
   ~Request() = default;
 
   Op op() const { return slot_->op; }
-  bool writes() const { return command().writes(); }
-  bool is_plain_get() const { return op() == Op::kGet && slot_->options == 0; }
+  // These come from the originator, so they are right even for an op that this peer does not know.
+  OpTraits traits() const { return slot_->traits; }
+  bool writes() const { return traits().has(OpTraits::kWrites); }
+  bool is_on_item() const { return traits().is_on_item(); }
+  bool is_plain_get() const { return op() == Op::kGet && options() == 0; }
   KeyHash hash() const { return slot_->hash; }
   // Or the topic of a control request.
-  std::string_view key() const { return {slot_->data.data(), slot_->key_size}; }
-  // Tells it from all others that are in flight. It is even.
+  std::string_view key() const { return slot_->key(); }
+  // Distinguishes it from all other requests that are in flight. It is even.
   uintptr_t id() const { return reinterpret_cast<uintptr_t>(slot_); }
-  // As they were submitted.
+  // As they were submitted. See Submission.
   uint32_t stream() const { return slot_->stream; }
   uint32_t tag() const { return slot_->tag; }
+  uint64_t ticket() const { return slot_->ticket; }
+  uint64_t fencing_token() const { return slot_->fencing_token; }
+  uint16_t link() const { return slot_->link; }
+  Traffic traffic() const { return slot_->traffic; }
 
-  // Before the request is answered.
+  // The request's value. A reply that has a value overwrites these bytes.
+  std::string_view value() const { return {value_, slot_->value_size}; }
+  // What a request on items or objects asks for.
   Command command() const {
-    return {.op = op(),
-            .key = key(),
-            .value = {value_, slot_->value_size},
-            .flags = slot_->flags,
-            .expiry = slot_->expiry,
-            .cas = slot_->cas,
-            .delta = slot_->number,
-            .options = slot_->options,
-            .initial = slot_->initial,
-            .create_expiry = slot_->create_expiry,
-            .refresh_before = slot_->refresh_before,
-            .offset = slot_->offset,
-            .length = slot_->length,
-            .link = slot_->link,
-            .traffic = slot_->traffic,
-            .pass = slot_->pass,
-            .new_cas = (slot_->options & kNewCas) != 0 ? slot_->new_cas : 0};
+    Command command = command_of(op(), traits().family(), key(), value(), slot_->payload());
+    command.link = link();
+    command.traffic = traffic();
+    return command;
   }
+  // The payload of any family, as bytes or as that family's struct.
+  Payload payload() const { return Payload(slot_->payload()); }
+  template <typename Fields>
+  Fields payload_as() const {
+    return Payload::read<Fields>(slot_->payload());
+  }
+
   // Call this before a read changes anything, so that it is never run twice.
   void forbid_repeat() {
     slot_->repeatable = false;
-    order_stores();  // Before the change, if this is killed.
+    order_stores();  // Before the change, in case this process is killed.
   }
-  // Before it is forwarded. The option must not change what the command does.
-  void ask_also(Option option) { slot_->options |= option; }
+  // For a request on items or objects, before it is forwarded. An added option must not change what
+  // the command does.
+  void add_option(Option option) { set_options(options() | option); }
+  void remove_option(Option option) { set_options(options() & ~option); }
   // Before it is forwarded by Way::kRemote.
-  void address(uint16_t link, uint64_t pass) {
+  void address(uint16_t link, uint64_t fencing_token) {
     slot_->link = link;
-    slot_->pass = pass;
+    slot_->fencing_token = fencing_token;
   }
-  uint64_t pass() const { return slot_->pass; }
-  bool is_unchecked() const { return (slot_->options & kUnchecked) != 0; }
-  void withdraw(Option option) { slot_->options &= ~option; }
-  // Before it is forwarded: if this peer dies before it has passed the reply back, that reply is
-  // void, as if the peer had died holding the request.
-  void reserve_judgement() { slot_->judge = slot_->hops; }
-  // Where a reply's value goes. It overlays the command's value.
+  // Whether it came from another host with a fencing token that no peer has checked yet. Such a
+  // request must not be served.
+  bool is_unchecked() const { return slot_->is_unchecked; }
+  void mark_checked() { slot_->is_unchecked = false; }
+  // Call this before forwarding, if the reply is not valid until this peer has seen it. Should this
+  // peer die first, the reply is discarded, as if the peer had died holding the request. Any number
+  // of peers on a route may do so.
+  void reserve_judgement() { slot_->judges |= static_cast<uint8_t>(1U << (slot_->hops - 1U)); }
+  // Where a reply's value goes. It overlays the request's value.
   std::span<char> room() const { return {value_, slot_->room}; }
 
   // After the request is answered.
   Result result() const {
     return {.status = slot_->status,
-            .value = {value_, slot_->value_size},
+            .value = {value_, slot_->reply_value_size},
             .flags = slot_->flags,
             .cas = slot_->cas,
             .number = slot_->number,
             .expiry = slot_->expiry,
             .last_access = slot_->last_access,
-            .marks = slot_->marks};
+            .marks = slot_->marks,
+            .ticket = slot_->status == Status::kNeedsRoom ? slot_->ticket : 0};
   }
-  // Makes a request again of a reply that has no value, given the command that it had.
-  void reopen(const Command& command) {
-    slot_->value_size = static_cast<uint32_t>(command.value.size());
-    slot_->flags = command.flags;
-    slot_->cas = command.cas;
-    slot_->number = command.delta;
-    slot_->expiry = command.expiry;
-    order_stores();  // Slot invariant 5.
-    slot_->status = Status::kPending;
-  }
+  // Discards a reply that has no value, so that the request can be forwarded again.
+  void reopen() { slot_->status = Status::kPending; }
 
  private:
   friend class Endpoint;
 
   Request(Slot& slot, char* value) : slot_(&slot), value_(value) {}
+  uint32_t options() const {
+    uint32_t options = 0;
+    std::memcpy(&options, slot_->data.data(), sizeof options);
+    return options;
+  }
+  void set_options(uint32_t options) { std::memcpy(slot_->data.data(), &options, sizeof options); }
   Slot& give_up() { return *std::exchange(slot_, nullptr); }
 
   Slot* slot_;
@@ -118,6 +126,15 @@ struct Submission {
   // If given, it writes the command's value, of `room` bytes, straight into the request.
   const std::function<void(std::span<char>)>* fill = nullptr;
   Way way = Way::kNext;
+  // If given, it is sent instead of the command's own. Ops of other families than items and objects
+  // need it.
+  const Payload* payload = nullptr;
+  uint64_t ticket = 0;  // Result::ticket, if this asks again after kNeedsRoom.
+  // Lets a peer of another host reject requests from a sender that is out of date. Zero is none.
+  // The bridge that receives it submits it by Way::kNext, which makes the request unchecked.
+  uint64_t fencing_token = 0;
+  // For a bridge, which may not know the op. If not given, they are the command's.
+  std::optional<OpTraits> traits{};
 };
 
 }  // namespace xseg

@@ -163,13 +163,14 @@ void await_predecessor(const Segment& segment, const PortSettings& port) {
   });
 }
 
-// The threads of a run. When it ends they have drained and stopped.
+// The threads of a run. Its destructor stops them, and waits until they have drained.
 class Crew {
  public:
   Crew(Program& program, Binding& binding) {
     for (unsigned thread = 0; thread < binding.record().profile.threads; ++thread) {
       peers_.push_back(program.make_peer(thread));
       loops_.push_back(std::make_unique<Loop>(binding, thread, *peers_.back()));
+      closers_.emplace_back(loops_.back().get(), [](Loop* loop) { loop->close(); });
     }
   }
   Crew(const Crew&) = delete;
@@ -196,8 +197,10 @@ class Crew {
   }
 
  private:
+  // Jobs refer to peers, and peers to loops. So they end in that order.
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<std::unique_ptr<Peer>> peers_;
+  std::vector<std::unique_ptr<Loop, void (*)(Loop*)>> closers_;
   std::vector<std::thread> threads_;
 };
 

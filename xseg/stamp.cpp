@@ -14,6 +14,12 @@ void write_stamp(FileStamp& stamp, uint64_t magic, uint32_t version) {
   stamp.magic.store(magic, std::memory_order_release);
 }
 
+uint32_t version_in(int fd, std::string_view what) {
+  FileStamp stamp{};
+  checked(::pread(fd, &stamp, sizeof stamp, 0), fmt::format("read {}", what));
+  return stamp.magic == 0 ? 0 : std::max(stamp.version, 1U);
+}
+
 void check_stamp(int fd, size_t bytes, uint64_t magic, uint32_t version, std::string_view what) {
   const auto size = static_cast<size_t>(status_of(fd, "a segment file").st_size);
   if (size >= sizeof(FileStamp)) {

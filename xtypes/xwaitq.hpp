@@ -38,17 +38,21 @@ class Xscheduler {
   }
   bool is_idle() const { return jobs_.empty(); }
 
-  // Runs the jobs whose queues were signalled and whose conditions hold, until there are none.
-  void run() {
+  // Runs the jobs whose queues were signalled and whose conditions hold, until there are none. True
+  // if it ran any.
+  bool run() {
+    bool has_run = false;
     while (!signalled_.empty()) {
       Parked& parked = signalled_.front();
       signalled_.pop_front();
       if (parked.may_go()) {
+        has_run = true;
         parked.job_.resume();
       } else {
         parked.home_.push_back(parked);
       }
     }
+    return has_run;
   }
 
   // Destroys the jobs that are left. Call it while all that they refer to is still there.

@@ -20,7 +20,7 @@ void Cached::on_requests(std::span<Request> requests) {
   while (!requests.empty()) {
     size_t count = 0;
     while (count < std::min(requests.size(), Executor::kGroupSize) &&
-           is_on_item(requests[count].op()) && !requests[count].is_unchecked())
+           requests[count].is_on_item() && !requests[count].is_unchecked())
       ++count;
     if (count != 0) {
       serve_items(requests.first(count));
@@ -53,7 +53,7 @@ void Cached::publish_counters() {
   for (size_t i = 0; i < xtypes::kCacheStatFields.size(); ++i) {
     loop().counters().set(i, stats.*xtypes::kCacheStatFields[i].member);
   }
-  if (writer_ == 0) loop().counters().set(Counter::kLimitBytes, cache_.limit());
+  if (writer_ == 0) loop().counters().set(Counter("limit_bytes"), cache_.limit());
 }
 
 void Cached::serve_items(std::span<Request> requests) {
@@ -68,8 +68,6 @@ void Cached::serve_other(Request request) {
     respond(std::move(request), Status::kOk);
   } else if (request.op() == Op::kPing) {
     respond(std::move(request), Status::kOk);
-  } else if (request.op() != Op::kControl) {
-    forward(std::move(request));
   } else if (const std::optional<xseg::Result> result = state_transfer_->answer(request)) {
     respond(std::move(request), *result);
   } else {

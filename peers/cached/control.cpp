@@ -1,5 +1,6 @@
 #include "peers/cached/control.hpp"
 
+#include "peers/common/items/replication.hpp"
 #include "peers/common/items/topics.hpp"
 
 namespace cached {
@@ -63,10 +64,11 @@ Result limit(const Shared& shared, uint64_t mib) {
 
 std::optional<Result> answer_control(const Shared& shared, const xseg::Request& request,
                                      xseg::Seconds now) {
-  const std::string_view topic = request.key();
+  if (request.op() == xseg::Op::kScan)
+    return scan(shared, request.payload_as<items::ReplicationPayload>().cursor, request.room(),
+                now);
+  const std::string_view topic = request.op() == xseg::Op::kControl ? request.key() : "";
   if (topic == items::kStatsTopic) return stats(shared, request.room(), now);
-  if (const auto cursor = items::number_in(topic, items::kScanTopic))
-    return scan(shared, *cursor, request.room(), now);
   if (const auto mib = items::number_in(topic, items::kLimitTopic)) return limit(shared, *mib);
   return std::nullopt;
 }

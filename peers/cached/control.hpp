@@ -8,8 +8,8 @@
 
 namespace cached {
 
-// Answers the topics of items/topics.hpp, writing into the request's room. It gives nothing for any
-// other topic. The caller holds no writer's lock.
+// Answers Op::kScan and the topics of items/topics.hpp, writing into the request's room. It returns
+// nothing for any other request. The caller holds no writer's lock.
 std::optional<xseg::Result> answer_control(const Shared& shared, const xseg::Request& request,
                                            xseg::Seconds now);
 

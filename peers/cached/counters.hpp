@@ -1,35 +1,42 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
-#include <string_view>
 
+#include "xseg/counters.hpp"
 #include "xtypes/xcache/stats.hpp"
 
 namespace cached {
 
-// They follow the counters of its items. Only a cached before a store has more than the first.
-enum class Counter : uint8_t {
-  kLimitBytes = xtypes::kCacheStatFields.size(),
-  kObjects,
-  kBuckets,
-  kItemLoads,  // This is the first that is no gauge.
-  kReadHits,
-  kReadMisses,
-  kLoads,
-  kWritesHeld,
-  kWritesPassed,
-  kWaitsForRoom,
-  kFlushes,
-  kFlushWrites,
-  kFlushFailures,
-  kEvictedBuckets,
-};
-constexpr auto kCounterNames = std::to_array<std::string_view>(
-    {"limit_bytes", "objects", "buckets", "item_loads", "read_hits", "read_misses", "loads",
-     "writes_held", "writes_passed", "waits_for_room", "flushes", "flush_writes", "flush_failures",
-     "evicted_buckets"});
-constexpr uint64_t kGauges = (uint64_t{1} << static_cast<unsigned>(Counter::kItemLoads)) - 1;
-constexpr uint64_t kOnlyRise =
-    (uint64_t{1} << xtypes::kCacheStatFields.size()) - (uint64_t{1} << xtypes::kCacheLevels);
+// All but the first are only for a cached before a store.
+inline constexpr auto kOwnCounters = std::to_array<xseg::CounterInfo>({
+    {"limit_bytes", "bytes", "The memory that items and their index may use.",
+     xseg::CounterKind::kLevel},
+    {"objects", "objects", "Objects that have buckets in the cache.", xseg::CounterKind::kLevel},
+    {"buckets", "buckets", "Buckets that hold data.", xseg::CounterKind::kLevel},
+    {"item_loads", "requests", "Reads of items that went to the store."},
+    {"read_hits", "requests", "Reads of objects that were answered from memory."},
+    {"read_misses", "requests", "Reads of objects that needed the store."},
+    {"loads", "requests", "Reads sent to the store to fill buckets."},
+    {"writes_held", "requests", "Writes that were acknowledged before the store had them."},
+    {"writes_passed", "requests", "Writes that went to the store before they were acknowledged."},
+    {"waits_for_room", "requests", "Times that a write waited for dirty buckets to be flushed."},
+    {"flushes", "flushes", "Flushes of an object's dirty buckets that succeeded."},
+    {"flush_writes", "requests", "Writes that flushes sent to the store."},
+    {"flush_failures", "flushes", "Flushes of an object's dirty buckets that failed."},
+    {"evicted_buckets", "buckets", "Buckets that were evicted to make room."},
+});
+
+// The cache's own stats, and then those.
+inline constexpr auto kCounters = [] {
+  std::array<xseg::CounterInfo, xtypes::kCacheStatFields.size() + kOwnCounters.size()> all{};
+  auto* next = all.begin();
+  for (const auto& [name, member, unit, help, is_level] : xtypes::kCacheStatFields)
+    *next++ = {name, unit, help,
+               is_level ? xseg::CounterKind::kLevel : xseg::CounterKind::kKeptCount};
+  std::ranges::copy(kOwnCounters, next);
+  return all;
+}();
+using Counter = xseg::CounterIn<kCounters>;
 
 }  // namespace cached

@@ -156,12 +156,13 @@ bool Executor::execute_if_only_a_hit(Request& request) {
   const Item item = shard.find(hash, request.key(), loop_.now());
   if (!item) return false;
   const items::ItemState state = state_of(item, shared_);
+  const xseg::Command command = request.command();
   // Only its server can judge a write to a copy that may be behind.
   const bool may_answer =
-      shared_.copy_life == 0 || (!request.writes() && !request.command().has(xseg::kStrong) &&
+      shared_.copy_life == 0 || (!request.writes() && !command.has(xseg::kStrong) &&
                                  loop_.now() < item.last_access() + shared_.copy_life);
-  if (may_answer && state.value_size <= shared_.largest_value &&
-      items::effect_of(request.command(), &state, shared_.largest_value).change == Change::kNone) {
+  if (may_answer && command.is_supported() && state.value_size <= shared_.largest_value &&
+      items::effect_of(command, &state, shared_.largest_value).change == Change::kNone) {
     execute(request);
     return true;
   }

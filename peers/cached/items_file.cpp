@@ -13,22 +13,21 @@ namespace {
 
 using Kind = items::StoreContents::Kind;
 
-constexpr off_t kLockByte = 0;
-// A run that is going to take over holds this one until it has the other.
+// A run that is going to take over holds a lock on this byte until it has acquired the file.
 constexpr off_t kSuccessorByte = 1;
 
 // The file of -e has a name in the segment too, but its user knows it by this one.
-std::string path_of(const xseg::Fd& file) {
+std::string path_of(const xseg::StateFile& file) {
   return xseg::quoted(
-      std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", file.get())).string());
+      std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", file.fd())).string());
 }
 
 }  // namespace
 
 ItemsFile::ItemsFile(xseg::Fd fd, Options options)
-    : fd_(std::move(fd)), options_(std::move(options)), mapping_(fd_.get(), options_.bytes) {
+    : options_(std::move(options)), file_(std::move(fd), options_.bytes) {
   examine();
-  std::ignore = xseg::try_lock_byte(fd_.get(), kSuccessorByte);
+  std::ignore = xseg::try_lock_byte(file_.fd(), kSuccessorByte);
   for (unsigned writer = 0; writer < options_.cache.writers; ++writer) {
     const std::vector<unsigned> nodes = options_.placement.nodes_of(writer);
     const auto zone = std::ranges::find(nodes_of_zone_, nodes);
@@ -39,7 +38,7 @@ ItemsFile::ItemsFile(xseg::Fd fd, Options options)
 
 items::StoreContents ItemsFile::examine() const {
   if (options_.starts_empty) return {Kind::kNothing};
-  items::StoreContents contents = items::examine_store(fd_.get(), options_.bytes, options_.name);
+  items::StoreContents contents = items::examine_store(file_.fd(), options_.bytes, options_.name);
   if (contents.kind == Kind::kCache && contents.hash_seed != options_.cache.hasher.seed) {
     contents = {Kind::kUnsuitable,
                 options_.name + " was made for a segment with another hash seed"};
@@ -51,29 +50,29 @@ items::StoreContents ItemsFile::examine() const {
 }
 
 xtypes::Xcache& ItemsFile::acquire() {
-  xseg::lock_byte(fd_.get(), kLockByte);
-  xseg::unlock_byte(fd_.get(), kSuccessorByte);
+  file_.acquire();
+  xseg::unlock_byte(file_.fd(), kSuccessorByte);
   const items::StoreContents contents = examine();
   if (!contents.reason.empty())
     xseg::log(xseg::Level::kWarning, "starting cold: " + contents.reason);
   const bool keeps = contents.kind == Kind::kCache;
-  if (keeps && items::is_closed_without_checksums(mapping_.bytes())) {
+  if (keeps && items::is_closed_without_checksums(file_.memory())) {
     xseg::log(
         xseg::Level::kWarning,
-        path_of(fd_) +
+        path_of(file_) +
             " has no checksums yet, so only its structure can be checked, and not its values");
   }
-  const bool is_damaged = keeps && items::repair_if_closed(mapping_.bytes(), options_.cache.hasher);
-  if (!keeps) xtypes::CacheHeader::of(mapping_.bytes()).discard();
-  items::mark_in_use(fd_.get(), mapping_.bytes());
-  cache_ = std::make_unique<xtypes::Xcache>(mapping_.bytes(), options_.cache);
+  const bool is_damaged = keeps && items::repair_if_closed(file_.memory(), options_.cache.hasher);
+  if (!keeps) xtypes::CacheHeader::of(file_.memory()).discard();
+  items::mark_in_use(file_.fd(), file_.memory());
+  cache_ = std::make_unique<xtypes::Xcache>(file_.memory(), options_.cache);
   if (is_damaged) {
     uint64_t items = 0;
     for (unsigned writer = 0; writer < cache_->writers(); ++writer)
       items += cache_->stats(writer).items;
     xseg::log(xseg::Level::kWarning,
               fmt::format("{} is damaged. Dropped any items in the damaged parts, and kept {}.",
-                          path_of(fd_), items));
+                          path_of(file_), items));
   } else {
     xseg::log(xseg::Level::kInfo,
               (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);
@@ -86,7 +85,7 @@ xtypes::Xcache& ItemsFile::acquire() {
 }
 
 void ItemsFile::bring_in(const std::stop_token& stop) const {
-  if (!items::is_in_memory(fd_.get())) return;  // It would have every page written to the disk.
+  if (!items::is_in_memory(file_.fd())) return;  // It would have every page written to the disk.
   for (unsigned zone = 0; zone < nodes_of_zone_.size(); ++zone) {
     xseg::bring_in(cache_->memory_of_zone(zone), nodes_of_zone_[zone], stop);
   }
@@ -94,9 +93,9 @@ void ItemsFile::bring_in(const std::stop_token& stop) const {
 
 void ItemsFile::close() {
   if (!cache_) return;
-  xseg::unlock_byte(fd_.get(), kLockByte);
+  file_.release();
   background_ = {};
-  if (!options_.is_persistent && items::is_in_memory(fd_.get())) return;
+  if (!options_.is_persistent && items::is_in_memory(file_.fd())) return;
   try {
     close_cleanly();
   } catch (const xseg::Error& error) {
@@ -107,11 +106,11 @@ void ItemsFile::close() {
 
 // This takes its time, so a successor gets the lock first. Closing the file is then left to it.
 void ItemsFile::close_cleanly() const {
-  if (xseg::is_locked(fd_.get(), kSuccessorByte) || xseg::is_locked(fd_.get(), kLockByte)) return;
-  items::write_out(fd_.get(), mapping_.bytes());
-  if (!xseg::try_lock_byte(fd_.get(), kLockByte)) return;
-  items::mark_closed(fd_.get(), mapping_.bytes());
-  xseg::unlock_byte(fd_.get(), kLockByte);
+  if (xseg::is_locked(file_.fd(), kSuccessorByte) || file_.is_held_by_another()) return;
+  items::write_out(file_.fd(), file_.memory());
+  if (!file_.try_to_acquire()) return;
+  items::mark_closed(file_.fd(), file_.memory());
+  file_.release();
 }
 
 }  // namespace cached

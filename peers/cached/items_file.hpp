@@ -5,9 +5,8 @@
 #include <thread>
 
 #include "peers/common/items/store_file.hpp"
-#include "xseg/os/fd.hpp"
-#include "xseg/os/mapping.hpp"
 #include "xseg/os/placement.hpp"
+#include "xseg/state_file.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace cached {
@@ -39,9 +38,8 @@ class ItemsFile {
   void close_cleanly() const;
   void bring_in(const std::stop_token& stop) const;
 
-  xseg::Fd fd_;
   Options options_;
-  xseg::Mapping mapping_;
+  xseg::StateFile file_;
   std::vector<std::vector<unsigned>> nodes_of_zone_;
   std::unique_ptr<xtypes::Xcache> cache_;
   std::jthread background_;

@@ -6,6 +6,7 @@
 #include "peers/cached/objects/object_memory.hpp"
 #include "peers/cached/tier.hpp"
 #include "peers/common/items/settings.hpp"
+#include "peers/common/storage/store_link.hpp"
 #include "xseg/run.hpp"
 
 namespace cached {
@@ -47,7 +48,7 @@ class Program : public xseg::Program {
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
-    const bool has_store = segment.directory().has_file(xseg::Directory::kStoreFile);
+    const bool has_store = segment.directory().has_file(storage::kStoreFile);
     is_tier_ = has_store || !settings.next.empty();
     if (object_settings_.was_given && !has_store) {
       throw xseg::Error("the flags of the object cache need a store. Start skerry-filed first.");
@@ -107,13 +108,10 @@ class Program : public xseg::Program {
         .kind = "cached",
         .lane_choice = xseg::LaneChoice::kByKey,
         .partitions = partitions(),
-        .traits = xseg::kHoldsState | (is_tier_ ? xseg::kNeedsNext : xseg::kEndsRoute),
-        .gauges = kGauges,
-        .only_rise = kOnlyRise};
-    std::vector<std::string>& names = description.counters;
-    for (const auto& field : xtypes::kCacheStatFields) names.emplace_back(field.name);
-    names.insert(names.end(), kCounterNames.begin(),
-                 is_tier_ ? kCounterNames.end() : kCounterNames.begin() + 1);
+        .traits = xseg::kHoldsState | xseg::kCachesItems |
+                  (is_tier_ ? xseg::kNeedsNext : xseg::kEndsRoute),
+        .counters = {kCounters.begin(),
+                     kCounters.end() - (is_tier_ ? 0 : kOwnCounters.size() - 1)}};
     if (object_memory_) {
       description.largest_value = storage::kBytesInFlight;
       description.reserved_bytes = storage::kLargestBucketBytes;  // One flush or load at a time.

@@ -8,8 +8,8 @@
 namespace cached {
 namespace {
 
+using items::ReplicationPayload;
 using items::StatePage;
-using items::Step;
 using xseg::Result;
 using xseg::Status;
 using xtypes::Item;
@@ -41,30 +41,38 @@ Result room_for(Item item) {
 }  // namespace
 
 std::optional<Result> StateTransfer::answer(const xseg::Request& request) {
-  const std::string_view topic = request.key();
-  if (topic == items::kPackTopic) return pack(request);
-  if (topic == items::kInstallTopic) return install(request.command());
-  if (const auto step = Step::in(topic, items::kPackRangeTopic))
-    return pack_range(*step, request.room());
-  if (const auto step = Step::in(topic, items::kDropRangeTopic)) return drop_range(*step);
-  if (const auto step = Step::in(topic, items::kCountRangeTopic))
-    return count_range(*step, request.room());
-  if (topic == items::kNoteReadsTopic) {
-    note_reads(request.command().value);
-  } else if (topic == items::kLeapTopic) {
-    // The clock covers a store that nobody has told of its highest, and chance parts two stores
-    // that leap from the same place.
-    const uint64_t leap = kLeap * (1 + std::random_device()() % 1024);
-    cache_.raise_cas(std::max(cache_.highest_cas(), static_cast<uint64_t>(loop_.now_ns())) + leap);
-  } else {
-    return std::nullopt;
+  const auto payload = request.payload_as<ReplicationPayload>();
+  switch (request.op()) {
+    case xseg::Op::kExportKeys:
+      return pack(request);
+    case xseg::Op::kExportRange:
+      return pack_range(payload, request.room());
+    case xseg::Op::kInstall:
+      return install(request.value(), payload.page_time);
+    case xseg::Op::kDropRange:
+      return drop_range(payload);
+    case xseg::Op::kCountRange:
+      return count_range(payload, request.room());
+    case xseg::Op::kMarkRead:
+      return note_reads(request.value());
+    case xseg::Op::kAdvanceCas:
+      return advance_cas();
+    default:
+      return std::nullopt;
   }
-  return Result{Status::kOk};
+}
+
+// The clock covers a cache that was never told the highest CAS of the ring. The random part
+// separates two caches that advance from the same value.
+Result StateTransfer::advance_cas() {
+  const uint64_t leap = kLeap * (1 + std::random_device()() % 1024);
+  cache_.raise_cas(std::max(cache_.highest_cas(), static_cast<uint64_t>(loop_.now_ns())) + leap);
+  return {.status = Status::kOk};
 }
 
 Result StateTransfer::pack(const xseg::Request& request) {
   if (request.room().size() < kLacksRoom.number) return kLacksRoom;
-  list_keys(keys_ = request.command().value);  // The page overlays them.
+  list_keys(keys_ = request.value());  // The page overlays them.
   StatePage page(request.room());
   std::optional<Result> refusal;
   for_each_entry([&](const Entry& entry, xtypes::Shard& shard) {
@@ -79,7 +87,7 @@ Result StateTransfer::pack(const xseg::Request& request) {
   return refusal ? *refusal : finish(page, page.states());
 }
 
-Result StateTransfer::pack_range(Step step, std::span<char> room) {
+Result StateTransfer::pack_range(const ReplicationPayload& step, std::span<char> room) {
   if (room.size() < kLacksRoom.number) return kLacksRoom;
   StatePage page(room);
   std::optional<Result> refusal;
@@ -94,15 +102,15 @@ Result StateTransfer::pack_range(Step step, std::span<char> room) {
   return refusal ? *refusal : finish(page, cursor);
 }
 
-Result StateTransfer::install(const xseg::Command& command) {
-  const std::optional<StatePage::Heading> heading = StatePage::check(command.value);
+Result StateTransfer::install(std::string_view page, xseg::Seconds page_time) {
+  const std::optional<StatePage::Heading> heading = StatePage::check(page);
   if (!heading) return {.status = Status::kMalformed};
   cache_.raise_cas(heading->highest_cas);
-  const auto ours = [gap = int64_t{command.refresh_before} - heading->now](xseg::Seconds time) {
+  const auto ours = [gap = int64_t{page_time} - heading->now](xseg::Seconds time) {
     return xseg::shifted(time, gap);
   };
   entries_.clear();
-  StatePage::read(command.value, [&](items::State state, std::string_view value) {
+  StatePage::read(page, [&](items::State state, std::string_view value) {
     state.expiry = ours(state.expiry);
     state.last_access = std::min(ours(state.last_access), loop_.now());
     entries_.push_back({raw(loop_.binding().segment().hash(state.key)), state, value});
@@ -131,7 +139,7 @@ void StateTransfer::install(const Entry& entry) {
   if (const Item old = shard.find(entry.hash, state.key, loop_.now())) shard.erase(entry.hash, old);
 }
 
-Result StateTransfer::drop_range(Step step) {
+Result StateTransfer::drop_range(const ReplicationPayload& step) {
   items::KeyList doomed;
   const uint64_t cursor = walk(step.cursor, [&](Item item) {
     if (step.range.contains(ring::hash_of(item.key()))) doomed.add(item.key());
@@ -146,7 +154,7 @@ Result StateTransfer::drop_range(Step step) {
   return {.status = Status::kOk, .number = cursor};
 }
 
-Result StateTransfer::count_range(Step step, std::span<char> room) {
+Result StateTransfer::count_range(const ReplicationPayload& step, std::span<char> room) {
   uint64_t seen = 0;
   uint64_t seen_bytes = 0;
   uint64_t within = 0;
@@ -170,7 +178,7 @@ Result StateTransfer::count_range(Step step, std::span<char> room) {
   return result;
 }
 
-void StateTransfer::note_reads(std::string_view keys) {
+Result StateTransfer::note_reads(std::string_view keys) {
   list_keys(keys);
   for_each_entry([this](const Entry& entry, xtypes::Shard& shard) {
     if (const Item item = shard.find(entry.hash, entry.state.key, loop_.now())) {
@@ -178,6 +186,7 @@ void StateTransfer::note_reads(std::string_view keys) {
     }
     return true;
   });
+  return {.status = Status::kOk};
 }
 
 void StateTransfer::list_keys(std::string_view keys) {

@@ -5,19 +5,20 @@
 #include <vector>
 
 #include "peers/cached/shared.hpp"
+#include "peers/common/items/replication.hpp"
 #include "peers/common/items/states.hpp"
 #include "xseg/loop.hpp"
 
 namespace cached {
 
-// Carries the states of items out of the cache and into it: it answers the topics of
-// items/states.hpp. Any thread's may touch any key, so the caller holds no writer's lock.
+// Carries the states of items out of the cache and into it: it answers the ops of
+// items/replication.hpp. Any thread's may touch any key, so the caller holds no writer's lock.
 class StateTransfer {
  public:
   StateTransfer(const Shared& shared, const xseg::Loop& loop)
       : shared_(shared), cache_(shared.cache), loop_(loop) {}
 
-  // Nothing for any other topic. A value is written into the request's room.
+  // Nothing for any other op. A value is written into the request's room.
   std::optional<xseg::Result> answer(const xseg::Request& request);
 
  private:
@@ -29,12 +30,13 @@ class StateTransfer {
   };
 
   xseg::Result pack(const xseg::Request& request);
-  xseg::Result pack_range(items::Step step, std::span<char> room);
-  xseg::Result install(const xseg::Command& command);
+  xseg::Result pack_range(const items::ReplicationPayload& step, std::span<char> room);
+  xseg::Result install(std::string_view page, xseg::Seconds page_time);
   void install(const Entry& entry);
-  xseg::Result drop_range(items::Step step);
-  xseg::Result count_range(items::Step step, std::span<char> room);
-  void note_reads(std::string_view keys);
+  xseg::Result drop_range(const items::ReplicationPayload& step);
+  xseg::Result count_range(const items::ReplicationPayload& step, std::span<char> room);
+  xseg::Result note_reads(std::string_view keys);
+  xseg::Result advance_cas();
 
   void list_keys(std::string_view keys);
   // Calls `visit(const Entry&, Shard&)` under the lock of each, until it says false.

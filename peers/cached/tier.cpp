@@ -9,9 +9,8 @@ using xseg::Request;
 
 void Tier::on_start() {
   Cached::on_start();
-  calls_ = std::make_unique<xseg::Calls>(loop());
-  if (depot_ == nullptr) return;
-  objects_ = std::make_unique<ObjectCache>(*depot_, thread_, loop(), scheduler_, *calls_);
+  turns_.emplace(loop().scheduler());
+  if (depot_ != nullptr) objects_ = std::make_unique<ObjectCache>(*depot_, thread_, loop());
 }
 
 void Tier::on_requests(std::span<Request> requests) {
@@ -20,10 +19,7 @@ void Tier::on_requests(std::span<Request> requests) {
 }
 
 bool Tier::on_turn() {
-  calls_->on_turn();
-  scheduler_.run();
   if (objects_) objects_->on_turn();
-  scheduler_.run();
   return Cached::on_turn();
 }
 
@@ -48,17 +44,22 @@ void Tier::serve_items(std::span<Request> requests) {
   executor().prefetch(requests);
   own_lock().unlock();
   for (Request& request : requests) {
-    if (turns_.is_busy(raw(request.hash())) || !answer_from_memory(request)) {
-      scheduler_.adopt(ask_store(std::move(request)));
+    if (turns_->is_busy(raw(request.hash())) || !answer_from_memory(request)) {
+      loop().spawn(ask_store(std::move(request)));
     }
   }
 }
 
 void Tier::serve_other(Request request) {
   if (is_on_objects(request.op()) && objects_) return objects_->serve(std::move(request));
-  if (request.op() == Op::kFlush) return scheduler_.adopt(flush_items(std::move(request)));
+  // It could change what the buckets hold, in a way that this program cannot follow.
+  if (!is_known(request.op()) && request.traits().family() == xseg::Family::kObjects &&
+      request.writes())
+    return respond(std::move(request), xseg::Status::kUnsupported);
+  if (request.op() == Op::kFlush) return loop().spawn(flush_items(std::move(request)));
   // What clients ask about the items of a near cache, they mean of its servers.
-  if (request.op() != Op::kControl || is_near_) return forward(std::move(request));
+  if ((request.op() != Op::kControl && request.op() != Op::kScan) || is_near_)
+    return forward(std::move(request));
   const auto answer = depot_ != nullptr ? answer_policy(*depot_, request.key()) : std::nullopt;
   if (answer) return respond(std::move(request), *answer);
   serve_control(std::move(request));
@@ -71,18 +72,18 @@ bool Tier::answer_from_memory(Request& request) {
 
 Xjob<> Tier::ask_store(Request request) {
   const uint64_t hash = raw(request.hash());
-  xtypes::Xworkq::Turn turn(turns_, hash);
+  xtypes::Xworkq::Turn turn(*turns_, hash);
   co_await turn.comes();
   if (answer_from_memory(request)) co_return;
 
   const xseg::Command command = request.command();
   const uint64_t mark = flushes_.mark();
-  if (returns_value(command.op)) loop().counters().add(Counter::kItemLoads);
+  if (returns_value(command.op)) loop().counters().add(Counter("item_loads"));
   const bool keeps_no_copy = is_near_ && command.has(xseg::kStrong);
   if (is_near_ && command.op == Op::kGet && command.options == 0)
-    request.ask_also(xseg::kWithExpiry);
+    request.add_option(xseg::kWithExpiry);
   const xseg::Seconds asked_at = loop().now();
-  const xseg::Result result = co_await calls_->pass_on(request);
+  const xseg::Result result = co_await loop().calls().pass_on(request);
   if (keeps_no_copy) co_return;
   if (const std::optional<items::ItemState> state = items::state_after(command, result)) {
     const std::lock_guard lock(own_lock());
@@ -96,7 +97,7 @@ Xjob<> Tier::ask_store(Request request) {
 Xjob<> Tier::flush_items(Request request) {
   flushes_.begin();
   drop_items();
-  co_await calls_->pass_on(request);
+  co_await loop().calls().pass_on(request);
   flushes_.end();
 }
 

@@ -35,17 +35,14 @@ class Tier final : public Cached {
         flushes_(flushes),
         depot_(depot),
         is_near_(shared.copy_life != 0) {}
-  ~Tier() override { scheduler_.abandon(); }
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
-  void on_reply(const xseg::Request& reply) override { calls_->on_reply(reply); }
-  void on_passing_reply(const xseg::Request& reply) override { calls_->on_reply(reply); }
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
   void on_retire() override { on_stop(); }
-  bool is_finished() const override { return scheduler_.is_idle(); }
+  bool is_finished() const override { return !loop().has_jobs(); }
   void on_bypassed() override;
 
  private:
@@ -59,9 +56,7 @@ class Tier final : public Cached {
   FlushWatch& flushes_;
   Depot* depot_;
   bool is_near_;
-  xtypes::Xscheduler scheduler_;
-  xtypes::Xworkq turns_{scheduler_};
-  std::unique_ptr<xseg::Calls> calls_;
+  std::optional<xtypes::Xworkq> turns_;
   std::unique_ptr<ObjectCache> objects_;
 };
 

@@ -49,7 +49,7 @@ class Program : public xseg::Program {
     }
     return {.kind = "dns",
             .traits = xseg::kOnlyAsks,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = kLargestDirectory,
             .request_timeout = std::chrono::seconds(1)};
   }

@@ -6,7 +6,7 @@
 namespace dns {
 namespace {
 
-constexpr int64_t kAskEveryNs = 100'000'000;
+constexpr std::chrono::milliseconds kPollPeriod{100};
 constexpr int64_t kStaleAfterNs = 5'000'000'000;
 constexpr int64_t kIdleCallerNs = 10'000'000'000;
 constexpr size_t kMostCallers = 256;
@@ -48,32 +48,26 @@ void Server::on_start() {
     if (!loop().watch(caller.stream.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, caller))
       callers_.pop_back();
   });
+  loop().spawn(poll_nodes());
 }
 
-void Server::on_reply(const xseg::Request& reply) {
-  const xseg::Result result = reply.result();
-  is_asking_ = false;
-  if (result.status == xseg::Status::kNeedsRoom)
-    room_ = std::min<size_t>(2 * result.number, kLargestDirectory);
-  if (result.status != xseg::Status::kOk) return;
-  zone_.set_nodes(ring::Directory::from_text(result.value));
-  stale_at_ns_ = loop().now_ns() + kStaleAfterNs;
-}
-
-void Server::ask_for_nodes() {
-  if (loop().now_ns() >= stale_at_ns_) zone_.set_nodes(std::nullopt);
-  if (loop().now_ns() >= next_question_ns_) {
-    next_question_ns_ = loop().now_ns() + kAskEveryNs;
-    const xseg::Command question{.op = xseg::Op::kControl, .key = ring::kNodesTopic};
-    is_asking_ = is_asking_ || submit({.command = question, .room = room_});
+xseg::Xjob<> Server::poll_nodes() {
+  xseg::Command question{.op = xseg::Op::kControl, .key = ring::kNodesTopic, .length = 4096};
+  while (!is_retiring_) {
+    const xseg::Result result = co_await loop().calls().ask(question);
+    has_first_answer_ = true;
+    if (result.status == xseg::Status::kOk) {
+      question.length = static_cast<uint32_t>(result.value.size());
+      zone_.set_nodes(ring::Directory::from_text(result.value));
+      stale_at_ns_ = loop().now_ns() + kStaleAfterNs;
+    }
+    co_await loop().sleep_for(kPollPeriod);
   }
-  loop().wake_by(next_question_ns_);
 }
 
 bool Server::on_turn() {
-  if (is_retiring_) return false;
-  ask_for_nodes();
-  if (stale_at_ns_ == 0 && is_asking_) return false;  // A first answer is on its way.
+  if (is_retiring_ || !has_first_answer_) return false;
+  if (loop().now_ns() >= stale_at_ns_) zone_.set_nodes(std::nullopt);
   bool has_more = acceptor_->accept_some();
   if (std::exchange(may_have_datagrams_, false)) {
     for (const int socket : sockets_.udp) may_have_datagrams_ |= serve_datagrams(socket);
@@ -97,7 +91,7 @@ bool Server::serve_datagrams(int socket) {
     msghdr message{&sender.storage, sender.size, &bytes, 1, control.data(), control.size(), 0};
     const ssize_t size = ::recvmsg(socket, &message, MSG_DONTWAIT);
     if (size < 0) return errno == EINTR;
-    loop().counters().add(Counter::kUdpQueries);
+    loop().counters().add(Counter("udp_queries"));
     std::string answer = zone_.answer({query.data(), static_cast<size_t>(size)}, Transport::kUdp,
                                       destination_of(message, socket));
     bytes = {answer.data(), answer.size()};
@@ -116,7 +110,7 @@ bool Server::serve(Caller& caller) {
                                              static_cast<uint8_t>(input[1]);
   if (input.size() < size)
     return caller.stream.can_read() && caller.stream.read(caller.input, size) != 0;
-  loop().counters().add(Counter::kTcpQueries);
+  loop().counters().add(Counter("tcp_queries"));
   const std::string answer = zone_.answer(input.substr(2, size - 2), Transport::kTcp,
                                           ip_of(net::Address::local_of(caller.stream.fd())));
   caller.input.consume(size);

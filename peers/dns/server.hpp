@@ -9,8 +9,12 @@
 
 namespace dns {
 
-enum class Counter : uint8_t { kUdpQueries, kTcpQueries };
-constexpr auto kCounterNames = std::to_array<std::string_view>({"udp_queries", "tcp_queries"});
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"udp_queries", "queries", "DNS queries over UDP."},
+    {"tcp_queries", "queries", "DNS queries over TCP."},
+});
+using Counter = xseg::CounterIn<kCounters>;
+
 // Of the answer to ring::kNodesTopic.
 constexpr size_t kLargestDirectory = size_t{2} << 20;
 
@@ -29,7 +33,6 @@ class Server final : public xseg::Peer, private xseg::Watcher {
   void on_request(xseg::Request request) override {
     respond(std::move(request), xseg::Status::kNoRoute);
   }
-  void on_reply(const xseg::Request& reply) override;
   bool on_turn() override;
   void on_retire() override { is_retiring_ = true; }
   void on_stop() override { is_retiring_ = true; }
@@ -47,7 +50,7 @@ class Server final : public xseg::Peer, private xseg::Watcher {
   };
 
   void on_ready(uint32_t /*events*/) override { may_have_datagrams_ = true; }
-  void ask_for_nodes();
+  xseg::Xjob<> poll_nodes();
   // These two are true if there is more to do.
   bool serve_datagrams(int socket);
   bool serve(Caller& caller);
@@ -57,10 +60,8 @@ class Server final : public xseg::Peer, private xseg::Watcher {
   std::optional<net::Acceptor> acceptor_;
   std::list<Caller> callers_;  // The oldest first.
   bool may_have_datagrams_ = true;
-  bool is_asking_ = false;
+  bool has_first_answer_ = false;
   bool is_retiring_ = false;
-  size_t room_ = 4096;
-  int64_t next_question_ns_ = 0;
   int64_t stale_at_ns_ = 0;
 };
 

@@ -13,15 +13,10 @@ constexpr xseg::Seconds kFaultShownFor = 5;
 
 }  // namespace
 
-Filed::~Filed() {
-  if (io_) io_->finish();
-  scheduler_.abandon();
-}
-
 void Filed::on_start() {
-  io_ = std::make_unique<Io>(loop(), scheduler_, store_.workers, store_.settings.tries_ring,
-                             store_.root.fd());
-  objects_ = std::make_unique<ObjectServer>(store_, scheduler_, *io_);
+  item_turns_.emplace(loop().scheduler());
+  io_ = std::make_unique<Io>(loop(), store_.workers, store_.settings.tries_ring, store_.root.fd());
+  objects_ = std::make_unique<ObjectServer>(store_, loop().scheduler(), *io_);
   if (thread_ != 0) return;
   xseg::log(xseg::Level::kInfo, io_->has_ring() ? "using io_uring" : "using threads for I/O");
   on_tick();
@@ -30,13 +25,14 @@ void Filed::on_start() {
 void Filed::on_request(Request request) {
   if (request.op() == Op::kPing) return respond(std::move(request), Status::kOk);
   if (request.op() == Op::kControl) return answer_control(std::move(request));
-  if (is_on_objects(request.op())) return scheduler_.adopt(serve_objects(std::move(request)));
-  scheduler_.adopt(serve_items(std::move(request)));
+  if (is_on_objects(request.op())) return loop().spawn(serve_objects(std::move(request)));
+  if (request.traits().family() != xseg::Family::kItems) return forward(std::move(request));
+  loop().spawn(serve_items(std::move(request)));
 }
 
 bool Filed::on_turn() {
   io_->resume_finished();
-  scheduler_.run();
+  loop().scheduler().run();
   return io_->submit();
 }
 
@@ -44,10 +40,10 @@ void Filed::on_tick() {
   if (loop().now() >= failed_at_ + kFaultShownFor) loop().endpoint().set_fault(Status::kOk);
   if (thread_ != 0) return;
   const xseg::Counters counters = loop().counters();
-  counters.set(Counter::kUsedBytes,
+  counters.set(Counter("used_bytes"),
                static_cast<uint64_t>(std::max<int64_t>(store_.space.used(), 0)));
-  counters.set(Counter::kEvictedItems, store_.items.reaper().evicted());
-  counters.set(Counter::kReclaimedItems, store_.items.reaper().reclaimed());
+  counters.set(Counter("evicted_items"), store_.items.reaper().evicted());
+  counters.set(Counter("reclaimed_items"), store_.items.reaper().reclaimed());
 }
 
 Xjob<> Filed::serve_objects(Request request) {
@@ -55,17 +51,17 @@ Xjob<> Filed::serve_objects(Request request) {
   const xseg::Result result = co_await objects_->serve(request);
   const xseg::Counters counters = loop().counters();
   if (command.op == Op::kRead || command.op == Op::kWrite) {
-    counters.add(command.op == Op::kRead ? Counter::kReads : Counter::kWrites);
-    counters.add(command.op == Op::kRead ? Counter::kBytesRead : Counter::kBytesWritten,
+    counters.add(command.op == Op::kRead ? Counter("reads") : Counter("writes"));
+    counters.add(command.op == Op::kRead ? Counter("bytes_read") : Counter("bytes_written"),
                  result.status == Status::kOk ? command.length : 0);
   }
   if (command.op == Op::kFlushObject || command.op == Op::kFlushObjects)
-    counters.add(Counter::kFlushes);
+    counters.add(Counter("flushes"));
   answer(std::move(request), result);
 }
 
 Xjob<> Filed::serve_items(Request request) {
-  xtypes::Xworkq::Turn turn(item_turns_, raw(request.hash()));
+  xtypes::Xworkq::Turn turn(*item_turns_, raw(request.hash()));
   co_await turn.comes();
   xseg::Result result;
   const auto work = [&] {
@@ -74,7 +70,7 @@ Xjob<> Filed::serve_items(Request request) {
   };
   const Status status = co_await io_->run(work);
   result.status = status;
-  loop().counters().add(Counter::kItemCommands);
+  loop().counters().add(Counter("item_commands"));
   answer(std::move(request), result);
 }
 
@@ -92,7 +88,7 @@ void Filed::answer_control(Request request) {
 
 void Filed::answer(Request request, const xseg::Result& result) {
   if (result.status == Status::kNoSpace || result.status == Status::kStoreError) {
-    loop().counters().add(Counter::kErrors);
+    loop().counters().add(Counter("errors"));
     loop().endpoint().set_fault(result.status);
     failed_at_ = loop().now();
   }

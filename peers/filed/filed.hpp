@@ -5,34 +5,32 @@
 
 namespace filed {
 
-enum class Counter : uint8_t {
-  kUsedBytes,  // Only with --backing-size.
-  kEvictedItems,
-  kReclaimedItems,
-  kReads,
-  kWrites,
-  kBytesRead,
-  kBytesWritten,
-  kFlushes,
-  kItemCommands,
-  kErrors,
-};
-constexpr auto kCounterNames = std::to_array<std::string_view>(
-    {"used_bytes", "evicted_items", "reclaimed_items", "reads", "writes", "bytes_read",
-     "bytes_written", "flushes", "item_commands", "errors"});
-constexpr uint64_t kGauges = 1;
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"used_bytes", "bytes", "Disk space that the store takes. Only counted with --backing-size.",
+     xseg::CounterKind::kLevel},
+    {"evicted_items", "items", "Live items that were removed to stay within --backing-size."},
+    {"reclaimed_items", "items", "Expired or flushed items whose files were removed."},
+    {"reads", "requests", "Reads of objects."},
+    {"writes", "requests", "Writes to objects."},
+    {"bytes_read", "bytes", "Bytes read from objects."},
+    {"bytes_written", "bytes", "Bytes written to objects."},
+    {"flushes", "requests", "Flushes of one object or of all."},
+    {"item_commands", "requests", "Commands on items."},
+    {"errors", "requests", "Requests that failed because the disk was full or failing."},
+});
+using Counter = xseg::CounterIn<kCounters>;
 
 // One thread of skerry-filed.
 class Filed final : public xseg::Peer {
  public:
   Filed(Store& store, unsigned thread) : store_(store), thread_(thread) {}
-  ~Filed() override;
 
   void on_start() override;
   void on_request(xseg::Request request) override;
   bool on_turn() override;
   void on_tick() override;
-  bool is_finished() const override { return scheduler_.is_idle(); }
+  void on_close() override { io_->finish(); }
+  bool is_finished() const override { return !loop().has_jobs(); }
 
  private:
   Xjob<> serve_objects(xseg::Request request);
@@ -42,8 +40,7 @@ class Filed final : public xseg::Peer {
 
   Store& store_;
   unsigned thread_;
-  xtypes::Xscheduler scheduler_;
-  xtypes::Xworkq item_turns_{scheduler_};
+  std::optional<xtypes::Xworkq> item_turns_;
   std::unique_ptr<Io> io_;
   std::unique_ptr<ObjectServer> objects_;
   xseg::Seconds failed_at_ = 0;

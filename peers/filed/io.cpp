@@ -45,12 +45,11 @@ class Io::InRing final : public Waiter {
   const Transfer& transfer_;
 };
 
-Io::Io(xseg::Loop& loop, xtypes::Xscheduler& scheduler, Workers& workers, bool tries_ring,
-       int store_lock)
+Io::Io(xseg::Loop& loop, Workers& workers, bool tries_ring, int store_lock)
     : loop_(loop),
       workers_(workers),
       ring_(tries_ring ? make_ring({loop.binding().life(), store_lock}) : nullptr),
-      ring_has_room_(scheduler) {
+      ring_has_room_(loop.scheduler()) {
   if (ring_ && !loop.watch(ring_->ring_fd, EPOLLIN, *this)) xseg::throw_errno("watch an io_uring");
 }
 

@@ -4,7 +4,7 @@
 
 #include "peers/filed/transfer.hpp"
 #include "peers/filed/workers.hpp"
-#include "xseg/calls.hpp"
+#include "xseg/loop.hpp"
 
 struct io_uring;
 
@@ -52,8 +52,7 @@ class Io final : public xseg::Watcher {
     Status status_ = Status::kPending;
   };
 
-  Io(xseg::Loop& loop, xtypes::Xscheduler& scheduler, Workers& workers, bool tries_ring,
-     int store_lock);
+  Io(xseg::Loop& loop, Workers& workers, bool tries_ring, int store_lock);
   Io(const Io&) = delete;
   Io& operator=(const Io&) = delete;
   ~Io();

@@ -62,8 +62,7 @@ class Program : public xseg::Program {
             .lane_choice = xseg::LaneChoice::kByKey,
             .partitions = xseg::limits::kPartitions,
             .traits = xseg::kHoldsState | xseg::kEndsRoute,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
-            .gauges = kGauges};
+            .counters = {kCounters.begin(), kCounters.end()}};
   }
 
   void acquire() override {

@@ -62,7 +62,7 @@ Arrival Connection::depart() {
 Connection::Outcome Connection::serve(xseg::Seconds now) {
   Outcome outcome = is_half_closed_ ? discard_input() : work(now);
   if (frontend_.stage() != Stage::kServing) outcome = wind_down(outcome);
-  if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter::kConnYields);
+  if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter("conn_yields"));
   session_.release_buffers();
   if (!session_.is_mid_command() && session_.wanted_input() == 0) input_.trim_lightly();
   const bool had_traffic = socket_.had_traffic();
@@ -156,7 +156,7 @@ void Connection::on_tick(xseg::Seconds now) {
   const xseg::Seconds timeout = frontend_.shared().settings.idle_timeout;
   const bool waits_for_client = session_.in_flight() == 0 && !is_starved && !is_ready;
   if (timeout == 0 || now - presence_.last_active <= timeout || !waits_for_client) return;
-  frontend_.loop().counters().add(Counter::kIdleKicks);
+  frontend_.loop().counters().add(Counter("idle_kicks"));
   socket_.abandon();
   frontend_.schedule(*this);
 }
@@ -164,15 +164,15 @@ void Connection::on_tick(xseg::Seconds now) {
 void Connection::receive() {
   xseg::Counters counters = frontend_.loop().counters();
   const size_t count = socket_.read(input_, session_.wanted_input());
-  counters.add(Counter::kBytesRead, count);
+  counters.add(Counter("bytes_read"), count);
   if (count != 0) sampler().note_read(stream_);
   if (session_.is_paused() && !can_move() && late_bytes_ != SIZE_MAX) {
     session_.pause(late_bytes_ += count);
   }
   if (socket_.has_failed_handshake()) {
-    counters.add(Counter::kSslHandshakeErrors);
+    counters.add(Counter("ssl_handshake_errors"));
   } else if (socket_.at_end() && socket_.failure().starts_with("TLS")) {
-    counters.add(Counter::kSslProtoErrors);
+    counters.add(Counter("ssl_proto_errors"));
   }
 }
 
@@ -225,7 +225,7 @@ bool Connection::is_pool_low() { return frontend_.loop().endpoint().is_pool_low(
 
 [[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {
   const size_t sent = socket_.write(session_.output(), value, tail);
-  frontend_.loop().counters().add(Counter::kBytesWritten, sent);
+  frontend_.loop().counters().add(Counter("bytes_written"), sent);
 }
 
 void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status) {

@@ -1,21 +1,33 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
+#include "peers/common/items/replication.hpp"
 #include "peers/common/memcached/call.hpp"
 
 namespace frontend {
 
+// What an admin command asks the pipeline: a control topic, or a step of a scan.
+struct Query {
+  xseg::Op op = xseg::Op::kControl;
+  std::string topic{};
+  items::ReplicationPayload payload{};
+};
+
 struct ErrandStep {
+  static ErrandStep ask(std::string_view topic) {
+    return {.query = Query{.topic = std::string(topic)}};
+  }
+
   memcached::AdminReply reply{};
-  std::string topic{};  // A control topic to ask the pipeline next.
+  std::optional<Query> query{};  // To send next.
   bool closes = false;
-  size_t room = size_t{64} << 10;  // For the topic's answer.
 };
 
 // The work of one admin command. It is called first with null, and then with the answer to each
-// topic that it asks for, or with null again after a partial reply. A step with neither is the
+// query that it makes, or with null again after a partial reply. A step with neither is the
 // last.
 using Errand = std::function<ErrandStep(const xseg::Result* answer)>;
 

@@ -25,7 +25,6 @@ void Frontend::on_start() {
   shared_.lobby.introduce(thread_, loop());
   const xseg::PortRecord& port = loop().binding().port();
   run_number_ = port.runs + (port.run == loop().binding().id() ? 0 : 1);  // It is about to take it.
-  timer_.emplace(loop());
   if (thread_ != 0) return;
   start_accepting();
   receiver_.emplace(loop(), shared_);
@@ -39,7 +38,6 @@ void Frontend::on_start() {
 
 bool Frontend::on_turn() {
   follow_retirement();
-  check_timers();
   while (!starved_.empty()) {
     Connection& connection = *starved_.front();
     const Outcome outcome = connection.serve(loop().now());
@@ -72,7 +70,7 @@ void Frontend::on_tick() {
   for (const auto& connection : connections_) {
     if (connection) connection->on_tick(loop().now());
   }
-  if (thread_ == 0) loop().counters().set(Counter::kConnections, shared_.lobby.connections());
+  if (thread_ == 0) loop().counters().set(Counter("connections"), shared_.lobby.connections());
   give_memory_back();
 }
 
@@ -112,11 +110,11 @@ void Frontend::start_accepting() {
   });
   acceptor_.emplace(loop(), sockets, [this, rules](xseg::Fd socket, size_t from, bool may_stay) {
     if (may_stay && !shared_.lobby.is_full()) {
-      loop().counters().add(Counter::kTotalConnections);
+      loop().counters().add(Counter("total_connections"));
       return shared_.lobby.admit({std::move(socket), rules[from]});
     }
     constexpr std::string_view kReply = "ERROR Too many open connections\r\n";
-    loop().counters().add(Counter::kRejectedConnections);
+    loop().counters().add(Counter("rejected_connections"));
     ::send(socket.get(), kReply.data(), kReply.size(), MSG_NOSIGNAL);
     xseg::log(xseg::Level::kInfo, "turned a client away: too many open connections");
   });
@@ -154,12 +152,11 @@ void Frontend::settle(Connection& connection, Outcome outcome) {
 }
 
 void Frontend::check_timers() {
-  if (timer_->is_running()) return;
   std::erase_if(timed_, [this](Connection* connection) {
     const std::optional<int64_t> due_ns = connection->send_by_ns();
     connection->is_timed = due_ns && *due_ns > loop().now_ns();
     if (connection->is_timed) {
-      timer_->wake_by(*due_ns);
+      loop().timers().fire_by(timer_, *due_ns);
     } else if (due_ns) {
       schedule(*connection);
     }

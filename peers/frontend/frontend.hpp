@@ -11,7 +11,6 @@
 #include "peers/frontend/handover/sender.hpp"
 #include "peers/frontend/retirement.hpp"
 #include "peers/frontend/shared.hpp"
-#include "peers/frontend/timer.hpp"
 #include "xseg/peer.hpp"
 
 namespace frontend {
@@ -39,7 +38,7 @@ class Frontend : public xseg::Peer {
   }
   // Has the connection served at its `send_by_ns`, if it still has one then.
   void watch_timer(Connection& connection, int64_t due_ns) {
-    timer_->wake_by(due_ns);
+    loop().timers().fire_by(timer_, due_ns);
     if (!std::exchange(connection.is_timed, true)) timed_.push_back(&connection);
   }
   // Nobody passes a starved connection, or small requests could keep a large one out for ever.
@@ -82,7 +81,7 @@ class Frontend : public xseg::Peer {
   std::vector<Connection*> serving_;
   std::deque<Connection*> starved_;
   std::vector<Connection*> timed_;
-  std::optional<Timer> timer_;  // For the first of those.
+  xseg::Timer timer_{[this] { check_timers(); }};  // For the first of those.
 };
 
 }  // namespace frontend

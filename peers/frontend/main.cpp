@@ -34,15 +34,12 @@ class Program : public xseg::Program {
     segment_ = &segment;
     warn_of_credentials();
     if (port.takes_over) follow_predecessor(segment, port.name);
-    std::vector<std::string> counters(kCounterNames.begin(), kCounterNames.end());
-    counters.emplace_back("connections");
-    return {
-        .kind = "frontend",
-        .traits = xseg::kNeedsNext | (settings_.authenticates_clients() ? xseg::kNeedsLogin : 0U),
-        .counters = counters,
-        .gauges = uint64_t{1} << static_cast<unsigned>(Counter::kConnections),
-        .largest_value = settings_.rules.largest_value,
-        .request_timeout = settings_.request_timeout};
+    return {.kind = "frontend",
+            .traits = xseg::kNeedsNext | xseg::kServesClients |
+                      (settings_.authenticates_clients() ? xseg::kNeedsLogin : 0U),
+            .counters = {kCounters.begin(), kCounters.end()},
+            .largest_value = settings_.rules.largest_value,
+            .request_timeout = settings_.request_timeout};
   }
 
   void acquire() override {

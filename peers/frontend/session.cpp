@@ -10,6 +10,10 @@ using xseg::Status;
 // From this size, a system call of its own costs a value less than a copy does.
 constexpr size_t kSendThroughBytes = size_t{32} << 10;
 
+// For the answer to an admin command's query. Every frontend's pool has room for the second.
+constexpr size_t kUsualQueryRoom = size_t{64} << 10;
+constexpr size_t kMostQueryRoom = size_t{512} << 10;
+
 // Rule 3.
 bool may_repeat(const xseg::Result& result) {
   return (result.status == Status::kOk || result.status == Status::kNotFound) &&
@@ -39,7 +43,7 @@ bool may_repeat(const xseg::Result& result) {
       starts_batch_ |= needs == Needs::kInput;
       return needs;
     }
-    if (next_call_->form.too_large) counters_.add(Counter::kStoreTooLarge);
+    if (next_call_->form.too_large) counters_.add(Counter("store_too_large"));
     next_call_ = nullptr;
   }
   return Needs::kEnd;
@@ -47,7 +51,7 @@ bool may_repeat(const xseg::Result& result) {
 
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   --in_flight_;
-  if (errand_) return take_errand_step(&result);
+  if (errand_) return on_errand_reply(result);
   const size_t index = tag - first_tag_;
   Entry& entry = window_[index];
   offered_ -= entry.room;
@@ -60,7 +64,7 @@ void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& r
     room_.saw(size);
     if (needs_room ||
         (asked_again_ && may_repeat(result) && has_unanswered_read(entry.hash, index))) {
-      entry.ticket = needs_room ? result.cas : 0;
+      entry.ticket = result.ticket;
       return plan_to_ask_again(entry, key, size, needs_room);
     }
   }
@@ -70,7 +74,7 @@ void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& r
 void Session::on_answer(size_t index, std::string_view key, const xseg::Result& result) {
   const Entry& entry = window_[index];
   if (entry.form.inspects) {
-    counters_.add(Counter::kCmdMeta);
+    counters_.add(Counter("cmd_meta"));
   } else if (!entry.form.too_large && (returns_value(entry.op) || !result.has(xseg::kCreated))) {
     // To memcached, an `mg` is a touch only if it hits.
     const bool is_get = result.status != Status::kOk && entry.form.is_meta_get();
@@ -211,30 +215,35 @@ Session::Needs Session::start_request(const Call& call) {
 
 [[gnu::noinline]] void Session::log_in(const xseg::Command& login) {
   const bool accepted = host_.accepts_login(login.key, login.value);
-  counters_.add(Counter::kAuthCmds);
-  if (!accepted) counters_.add(Counter::kAuthErrors);
+  counters_.add(Counter("auth_cmds"));
+  if (!accepted) counters_.add(Counter("auth_errors"));
   start_reply(codec_->settle_login(accepted));
+}
+
+[[gnu::noinline]] void Session::on_errand_reply(xseg::Result result) {
+  if (!errand_room_.retry_after(result, kMostQueryRoom)) take_errand_step(&result);
 }
 
 [[gnu::noinline]] void Session::take_errand_step(const xseg::Result* answer) {
   ErrandStep step = errand_(answer);
   codec_->encode(output_, errand_form_, step.reply);
   urgency_ = Urgency::kNow;
-  errand_topic_ = std::move(step.topic);
-  errand_room_ = step.room;
+  errand_query_ = step.query ? std::make_unique<Query>(*step.query) : nullptr;
+  errand_room_ = {kUsualQueryRoom};
   over_ |= step.closes;
-  if (errand_topic_.empty() && !step.reply.is_partial) errand_ = nullptr;
+  if (!errand_query_ && !step.reply.is_partial) errand_ = nullptr;
 }
 
 // A long errand goes only as fast as its client reads.
 [[gnu::noinline]] Session::Needs Session::go_on_with_errand() {
   if (in_flight_ != 0 || output_.size() >= kBudget / 4) return Needs::kProgress;
-  if (errand_topic_.empty()) {
+  if (!errand_query_) {
     take_errand_step(nullptr);
     return Needs::kNothing;
   }
-  const xseg::Command command{.op = Op::kControl, .key = errand_topic_};
-  xseg::Submission submission{.command = command, .room = errand_room_};
+  const xseg::Command command{.op = errand_query_->op, .key = errand_query_->topic};
+  const auto payload = xseg::Payload::of(errand_query_->payload);
+  xseg::Submission submission{.command = command, .room = errand_room_.bytes, .payload = &payload};
   if (!host_.submit(submission)) return Needs::kPool;
   ++in_flight_;
   return Needs::kProgress;
@@ -250,7 +259,7 @@ Session::Needs Session::start_request(const Call& call) {
   entry.reply = hold(key);
   entry.was_asked_again = asked_again_ = true;
   ++to_ask_again_;
-  counters_.add(Counter::kSecondTrips);
+  counters_.add(Counter("second_trips"));
 }
 
 // Oldest first. The head may pass the budget once the output is low, so that something always
@@ -265,7 +274,6 @@ Session::Needs Session::ask_again() {
     const xseg::Command read{.op = entry.op,
                              .key = view(entry.reply),
                              .expiry = entry.expiry,
-                             .cas = entry.ticket,
                              .options = entry.options,
                              .create_expiry = entry.create_expiry,
                              .refresh_before = entry.refresh_before,
@@ -281,7 +289,8 @@ bool Session::submit(size_t index, const xseg::Command& command) {
   xseg::Submission submission{.command = command,
                               .hash = entry.hash,
                               .room = entry.room,
-                              .tag = first_tag_ + static_cast<uint32_t>(index)};
+                              .tag = first_tag_ + static_cast<uint32_t>(index),
+                              .ticket = entry.ticket};
   if (!host_.submit(submission)) return false;
   entry.state = State::kInFlight;
   ++in_flight_;

@@ -11,6 +11,7 @@
 #include "peers/frontend/errand.hpp"
 #include "peers/frontend/room_guess.hpp"
 #include "xseg/request.hpp"
+#include "xseg/room_offer.hpp"
 
 namespace frontend {
 
@@ -157,6 +158,7 @@ class Session {
   Needs start_request(const memcached::Call& call);
   void start_reply(std::string_view text);
   void log_in(const xseg::Command& login);
+  void on_errand_reply(xseg::Result result);
   void take_errand_step(const xseg::Result* answer);
   Needs go_on_with_errand();
   void plan_to_ask_again(Entry& entry, std::string_view key, size_t size, bool needs_room);
@@ -198,8 +200,8 @@ class Session {
 
   Errand errand_;  // While there is one, the window is empty.
   memcached::ReplyForm errand_form_;
-  std::string errand_topic_;
-  size_t errand_room_ = 0;
+  std::unique_ptr<Query> errand_query_;  // To send, or in flight.
+  xseg::RoomOffer errand_room_;
 };
 
 }  // namespace frontend

@@ -41,7 +41,7 @@ class Program : public xseg::Program {
     }
     return {.kind = "monitor",
             .traits = xseg::kOnlyAsks,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = kLargestAnswer,
             .request_timeout = kPatience};
   }

@@ -94,7 +94,9 @@ void add_counters(Exposition& out, const PortReport& port, const std::string& la
     if (counter.kind != xseg::CounterKind::kCount && !has_run) continue;
     const std::string name = metric_name(counter.name);
     out.add(counter.kind == xseg::CounterKind::kLevel ? "gauge" : "counter",
-            fmt::format("{}_{}", kind, name), fmt::format("What a {} publishes as {}.", kind, name),
+            fmt::format("{}_{}", kind, name),
+            counter.help.empty() ? fmt::format("The counter {} of a {} peer.", name, kind)
+                                 : fmt::format("{} Unit: {}.", counter.help, counter.unit),
             labels, counter.value);
   }
 }

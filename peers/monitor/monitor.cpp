@@ -7,7 +7,6 @@
 namespace monitor {
 
 void Monitor::on_start() {
-  calls_.emplace(loop());
   acceptor_.emplace(loop(), sockets_, [this](xseg::Fd socket, size_t, bool may_stay) {
     if (may_stay) admit(std::move(socket));
   });
@@ -20,7 +19,6 @@ void Monitor::admit(xseg::Fd socket) {
 }
 
 bool Monitor::on_turn() {
-  calls_->on_turn();
   bool has_more = acceptor_ && acceptor_->accept_some();
   Need most = Need::kNothing;
   for (Visit& visit : visits_) {
@@ -38,16 +36,17 @@ bool Monitor::on_turn() {
 }
 
 void Monitor::survey_if_due(Need need) {
-  if (need == Need::kNothing || !scheduler_.is_idle()) return;
+  if (need == Need::kNothing || loop().has_jobs()) return;
   if (loop().now_ns() < next_survey_ns_) return loop().wake_by(next_survey_ns_);
   next_survey_ns_ = loop().now_ns() + std::chrono::nanoseconds(kSurveyPeriod).count();
   for (Visit& visit : visits_) visit.is_in_survey = visit.caller.question().has_value();
-  loop().counters().add(Counter::kSurveys);
-  scheduler_.adopt(run_survey(need == Need::kDetails));
+  loop().counters().add(Counter("surveys"));
+  loop().spawn(run_survey(need == Need::kDetails));
 }
 
 xseg::Xjob<> Monitor::run_survey(bool is_detailed) {
-  const Findings findings = co_await survey(*calls_, loop().binding().segment(), is_detailed);
+  const Findings findings =
+      co_await survey(loop().calls(), loop().binding().segment(), is_detailed);
   for (Visit& visit : visits_) {
     if (visit.is_in_survey) answer(visit.caller, findings);
   }
@@ -58,7 +57,7 @@ void Monitor::answer(Caller& caller, const Findings& findings) {
   if (!question) return;
   caller.answer(
       answer_to(*question, loop().binding().segment(), findings, key_access_of(caller, *question)));
-  loop().counters().add(Counter::kAnswers);
+  loop().counters().add(Counter("answers"));
   loop().wake();
 }
 

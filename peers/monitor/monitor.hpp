@@ -9,8 +9,12 @@
 
 namespace monitor {
 
-enum class Counter : uint8_t { kAnswers, kSurveys };
-constexpr auto kCounterNames = std::to_array<std::string_view>({"answers", "surveys"});
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"answers", "requests", "HTTP requests that were answered."},
+    {"surveys", "surveys",
+     "Times that the pipeline was probed for a health check or the status page."},
+});
+using Counter = xseg::CounterIn<kCounters>;
 
 // The peer, which has one thread. Callers share its surveys of the pipeline, so however many they
 // are, and however quick or slow, the other peers get a few requests in each kSurveyPeriod.
@@ -26,7 +30,6 @@ class Monitor final : public xseg::Peer {
   void on_request(xseg::Request request) override {
     respond(std::move(request), xseg::Status::kNoRoute);
   }
-  void on_reply(const xseg::Request& reply) override { calls_->on_reply(reply); }
   bool on_turn() override;
   void on_retire() override { acceptor_.reset(); }
   std::chrono::microseconds time_to_drain() const override { return {}; }
@@ -50,8 +53,6 @@ class Monitor final : public xseg::Peer {
   bool shows_keys_to_all_;
   std::optional<net::Acceptor> acceptor_;
   std::list<Visit> visits_;  // The oldest first.
-  std::optional<xseg::Calls> calls_;
-  xtypes::Xscheduler scheduler_;
   int64_t next_survey_ns_ = 0;
 };
 

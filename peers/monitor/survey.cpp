@@ -19,12 +19,8 @@ struct Said {
 };
 
 xseg::Xjob<Said> ask(xseg::Calls& calls, std::string_view topic) {
-  xseg::Command question{.op = Op::kControl, .key = topic, .length = 16 << 10};
-  xseg::Result result = co_await calls.ask(question);
-  if (result.status == Status::kNeedsRoom) {
-    question.length = kLargestAnswer;
-    result = co_await calls.ask(question);
-  }
+  const xseg::Command question{.op = Op::kControl, .key = topic, .length = 16 << 10};
+  const xseg::Result result = co_await calls.ask(question);
   co_return Said{result.status, std::string(result.value)};
 }
 

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "xseg/calls.hpp"
+#include "xseg/segment.hpp"
 
 namespace monitor {
 

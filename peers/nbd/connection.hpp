@@ -2,6 +2,7 @@
 
 #include "peers/common/net/stream.hpp"
 #include "peers/nbd/striper.hpp"
+#include "xseg/loop.hpp"
 
 namespace nbd {
 

@@ -53,8 +53,7 @@ class Program : public xseg::Program {
     // A disk waits for its store however long that takes, so there is no timeout.
     return {.kind = "nbd",
             .traits = xseg::kNeedsNext,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
-            .gauges = kGauges,
+            .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = storage::kBytesInFlight};
   }
 

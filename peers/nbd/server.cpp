@@ -7,8 +7,7 @@
 namespace nbd {
 
 void Server::on_start() {
-  calls_ = std::make_unique<xseg::Calls>(loop());
-  striper_ = std::make_unique<Striper>(*calls_, loop().counters());
+  striper_ = std::make_unique<Striper>(loop().calls(), loop().counters());
   acceptor_ = std::make_unique<net::Acceptor>(
       loop(), shared_.listeners, [this](xseg::Fd socket, size_t /*listener*/, bool may_stay) {
         admit(std::move(socket), may_stay);
@@ -16,12 +15,11 @@ void Server::on_start() {
 }
 
 bool Server::on_turn() {
-  calls_->on_turn();
   bool has_more = acceptor_ && acceptor_->accept_some();
   for (Connection& connection : connections_) has_more |= connection.pump();
   if (const size_t ended = connections_.remove_if(std::mem_fn(&Connection::is_finished))) {
     shared_.connections -= ended;
-    loop().counters().set(Counter::kConnections, connections_.size());
+    loop().counters().set(Counter("connections"), connections_.size());
   }
   return has_more;
 }
@@ -38,10 +36,10 @@ void Server::on_stop() {
 // The protocol has no way to say why, before the greeting.
 void Server::admit(xseg::Fd socket, bool may_stay) {
   if (shared_.connections++ < kMostConnections && may_stay) {
-    Connection& connection =
-        connections_.emplace_back(std::move(socket), shared_.volumes, *striper_, scheduler_);
+    Connection& connection = connections_.emplace_back(std::move(socket), shared_.volumes,
+                                                       *striper_, loop().scheduler());
     if (loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection)) {
-      return loop().counters().set(Counter::kConnections, connections_.size());
+      return loop().counters().set(Counter("connections"), connections_.size());
     }
     connections_.pop_back();
   }

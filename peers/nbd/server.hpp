@@ -21,10 +21,8 @@ class Server final : public xseg::Peer {
   static constexpr size_t kMostConnections = 256;  // Of all threads.
 
   explicit Server(Shared& shared) : shared_(shared) {}
-  ~Server() override { scheduler_.abandon(); }
 
   void on_start() override;
-  void on_reply(const xseg::Request& reply) override { calls_->on_reply(reply); }
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
@@ -35,8 +33,6 @@ class Server final : public xseg::Peer {
   void admit(xseg::Fd socket, bool may_stay);
 
   Shared& shared_;
-  xtypes::Xscheduler scheduler_;
-  std::unique_ptr<xseg::Calls> calls_;
   std::unique_ptr<Striper> striper_;
   std::unique_ptr<net::Acceptor> acceptor_;
   std::list<Connection> connections_;

@@ -57,20 +57,20 @@ Xjob<Status> Striper::carry_out(const Order& order, std::span<char> data) {
 }
 
 void Striper::count(const Order& order, Status status) const {
-  if (status != Status::kOk) return counters_.add(Counter::kErrors);
+  if (status != Status::kOk) return counters_.add(Counter("errors"));
   switch (order.type) {
     case wire::Type::kRead:
-      counters_.add(Counter::kBytesRead, order.length);
-      return counters_.add(Counter::kReads);
+      counters_.add(Counter("bytes_read"), order.length);
+      return counters_.add(Counter("reads"));
     case wire::Type::kWrite:
-      counters_.add(Counter::kBytesWritten, order.length);
-      return counters_.add(Counter::kWrites);
+      counters_.add(Counter("bytes_written"), order.length);
+      return counters_.add(Counter("writes"));
     case wire::Type::kFlush:
-      return counters_.add(Counter::kFlushes);
+      return counters_.add(Counter("flushes"));
     case wire::Type::kTrim:
-      return counters_.add(Counter::kTrims);
+      return counters_.add(Counter("trims"));
     default:
-      return counters_.add(Counter::kWriteZeroes);
+      return counters_.add(Counter("write_zeroes"));
   }
 }
 
@@ -84,7 +84,7 @@ Xjob<Status> Striper::send(const Order& order, uint64_t from, uint64_t to, std::
     return result.status == Status::kOutcomeUnknown || result.status == Status::kUnavailable;
   };
   for (unsigned tries = 1; was_cut_off() && tries < kMostTries; ++tries) {
-    counters_.add(Counter::kSentAgain);
+    counters_.add(Counter("sent_again"));
     result = co_await calls_.ask(command);
   }
   if (command.op == Op::kRead && result.status == Status::kOk) {

@@ -2,27 +2,25 @@
 
 #include "peers/nbd/codec.hpp"
 #include "xseg/calls.hpp"
+#include "xseg/counters.hpp"
 
 namespace nbd {
 
 using xseg::Xjob;
 
-enum class Counter : uint8_t {
-  kConnections,
-  kReads,
-  kWrites,
-  kFlushes,
-  kTrims,
-  kWriteZeroes,
-  kBytesRead,
-  kBytesWritten,
-  kSentAgain,
-  kErrors,
-};
-constexpr auto kCounterNames = std::to_array<std::string_view>(
-    {"connections", "reads", "writes", "flushes", "trims", "write_zeroes", "bytes_read",
-     "bytes_written", "sent_again", "errors"});
-constexpr uint64_t kGauges = 1;
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"connections", "connections", "Client connections that are open.", xseg::CounterKind::kLevel},
+    {"reads", "commands", "NBD reads."},
+    {"writes", "commands", "NBD writes."},
+    {"flushes", "commands", "NBD flushes."},
+    {"trims", "commands", "NBD trims."},
+    {"write_zeroes", "commands", "NBD commands that write zeros."},
+    {"bytes_read", "bytes", "Bytes that clients read."},
+    {"bytes_written", "bytes", "Bytes that clients wrote."},
+    {"sent_again", "requests", "Requests on objects that were sent again after a peer failed."},
+    {"errors", "commands", "NBD commands that failed."},
+});
+using Counter = xseg::CounterIn<kCounters>;
 
 // Carries out orders, as requests on the objects of their volumes.
 class Striper {

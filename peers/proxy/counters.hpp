@@ -1,29 +1,25 @@
 #pragma once
 
 #include <array>
-#include <cstdint>
-#include <string_view>
+
+#include "xseg/counters.hpp"
 
 namespace proxy {
 
-enum class Counter : uint8_t {
-  kEjections,      // Times that a server was given up on.
-  kReconnections,  // Times that one was taken out, to be tried again at once.
-  kReturns,        // Times that one was taken into use, at a start too.
-  kFailovers,      // Requests that were sent to another server, since theirs failed.
-  kUnserved,       // Requests whose servers were all down.
-  kCopies,         // Writes to replicas.
-  kRefills,
-  kLateDeletes,  // Debts that were paid.
-  kFlushes,
-  kServers,  // These two are levels.
-  kServersDown,
-};
-
-constexpr uint64_t kGauges = uint64_t{3} << static_cast<unsigned>(Counter::kServers);
-
-constexpr auto kCounterNames = std::to_array<std::string_view>(
-    {"ejections", "reconnections", "returns", "failovers", "unserved", "copies", "refills",
-     "late_deletes", "flushes", "servers", "servers_down"});
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"ejections", "events", "Times that a server was ejected."},
+    {"reconnections", "events",
+     "Times that a server's connection broke, and was tried again at once."},
+    {"returns", "events", "Times that a server was taken into use, at a start too."},
+    {"failovers", "requests", "Requests that went to another server because theirs failed."},
+    {"unserved", "requests", "Requests whose servers were all down."},
+    {"copies", "requests", "Writes that were copied to a replica."},
+    {"refills", "items", "Items that were copied to a server which lacked them."},
+    {"late_deletes", "keys", "Keys deleted from a server because it had missed a write to them."},
+    {"flushes", "events", "Times that a server was flushed before it was used again."},
+    {"servers", "servers", "Servers in the list.", xseg::CounterKind::kLevel},
+    {"servers_down", "servers", "Servers in the list that are ejected.", xseg::CounterKind::kLevel},
+});
+using Counter = xseg::CounterIn<kCounters>;
 
 }  // namespace proxy

@@ -1,5 +1,6 @@
 #include "peers/proxy/proxy.hpp"
 
+#include "peers/common/items/replication.hpp"
 #include "peers/common/items/topics.hpp"
 #include "peers/proxy/counters.hpp"
 #include "peers/proxy/reports.hpp"
@@ -9,27 +10,29 @@ namespace {
 
 // A scan looks for keys this often. It is answered in time even if there are none yet, so that a
 // long listing does not run into the frontend's timeout.
-constexpr int64_t kScanPollNs = 2'000'000;
+constexpr std::chrono::milliseconds kScanPollPeriod{2};
 constexpr int64_t kScanWaitNs = 20'000'000;
 
 }  // namespace
 
 void Proxy::on_start() {
   fleet_.introduce(loop());
-  relay_ = std::make_unique<Relay>(fleet_, loop(), thread_, scheduler_);
+  relay_ = std::make_unique<Relay>(fleet_, loop(), thread_);
   if (thread_ != 0) return;
   for (const ServerId id : fleet_.listed()) {
-    scheduler_.adopt(wardens_.emplace_back(fleet_, loop(), id, scheduler_).watch());
+    loop().spawn(wardens_.emplace_back(fleet_, loop(), id).watch());
   }
 }
 
 void Proxy::on_requests(std::span<xseg::Request> requests) {
   relay_->roster().keep_up();
   for (xseg::Request& request : requests) {
-    if (is_on_item(request.op())) {
+    if (!request.is_on_item()) {
+      serve_other(std::move(request));
+    } else if (request.is_plain_get() || request.command().is_supported()) {
       relay_->serve(std::move(request));
     } else {
-      serve_other(std::move(request));
+      respond(std::move(request), xseg::Status::kUnsupported);
     }
   }
 }
@@ -39,9 +42,7 @@ bool Proxy::on_turn() {
   roster.keep_up();
   roster.receive();
   for (Warden& warden : wardens_) warden.receive();
-  if (scans_.has_waiters()) scans_.signal();
-  scheduler_.run();
-  if (scans_.has_waiters()) loop().wake_by(loop().now_ns() + kScanPollNs);
+  loop().scheduler().run();
   roster.send();
   for (Warden& warden : wardens_) warden.send();
   return false;
@@ -53,23 +54,25 @@ void Proxy::on_tick() {
   dumps_.tidy(loop().now());
   const auto is_down = [this](ServerId id) { return fleet_.standing(id) == Standing::kDown; };
   const auto down = static_cast<size_t>(std::ranges::count_if(fleet_.listed(), is_down));
-  loop().counters().set(Counter::kServers, fleet_.listed().size());
-  loop().counters().set(Counter::kServersDown, down);
+  loop().counters().set(Counter("servers"), fleet_.listed().size());
+  loop().counters().set(Counter("servers_down"), down);
 }
 
 void Proxy::serve_other(xseg::Request request) {
   using xseg::Op;
   const std::string_view topic = request.op() == Op::kControl ? request.key() : "";
-  if (request.op() == Op::kFlush) return scheduler_.adopt(relay_->flush(std::move(request)));
+  if (request.op() == Op::kFlush) return loop().spawn(relay_->flush(std::move(request)));
   if (request.op() == Op::kPing) return respond(std::move(request), xseg::Status::kOk);
   if (topic == items::kStatsTopic || topic == items::kBackendStatsTopic)
-    return scheduler_.adopt(tell_figures(std::move(request)));
+    return loop().spawn(tell_figures(std::move(request)));
   if (const auto mib = items::number_in(topic, items::kLimitTopic))
-    return scheduler_.adopt(limit_memory(std::move(request), *mib));
-  if (const auto cursor = items::number_in(topic, items::kScanTopic))
-    return scheduler_.adopt(scan(std::move(request), *cursor, std::nullopt));
+    return loop().spawn(limit_memory(std::move(request), *mib));
+  if (request.op() == Op::kScan) {
+    const uint64_t cursor = request.payload_as<items::ReplicationPayload>().cursor;
+    return loop().spawn(scan(std::move(request), cursor, std::nullopt));
+  }
   if (const auto most = items::number_in(topic, items::kCacheDumpTopic))
-    return scheduler_.adopt(scan(std::move(request), 0, most));
+    return loop().spawn(scan(std::move(request), 0, most));
   if (topic == xseg::kReadyTopic && gives_only_errors())
     return respond(std::move(request), {xseg::Status::kDenied, "none of its servers is up"});
   if (topic != xseg::kReportTopic) return forward(std::move(request));
@@ -126,7 +129,8 @@ Xjob<> Proxy::scan(xseg::Request request, uint64_t cursor, std::optional<uint64_
     co_return respond(std::move(request), dumps_.start(most_cold, room, loop().now()));
   }
   const int64_t end_ns = loop().now_ns() + kScanWaitNs;
-  co_await scans_.until([&] { return loop().now_ns() >= end_ns || dumps_.has_page_ready(cursor); });
+  while (loop().now_ns() < end_ns && !dumps_.has_page_ready(cursor))
+    co_await loop().sleep_for(kScanPollPeriod);
   respond(std::move(request), dumps_.next_page(cursor, room, loop().now()));
 }
 

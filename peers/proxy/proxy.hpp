@@ -14,7 +14,6 @@ class Proxy final : public xseg::Peer {
  public:
   Proxy(Fleet& fleet, DumpTable& dumps, unsigned thread, std::atomic<bool>& has_successor)
       : fleet_(fleet), dumps_(dumps), thread_(thread), has_successor_(has_successor) {}
-  ~Proxy() override { scheduler_.abandon(); }
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
@@ -33,8 +32,6 @@ class Proxy final : public xseg::Peer {
   DumpTable& dumps_;
   unsigned thread_;
   std::atomic<bool>& has_successor_;
-  xtypes::Xscheduler scheduler_;
-  xtypes::Xwaitq scans_{scheduler_};  // That wait for keys.
   std::unique_ptr<Relay> relay_;
   std::list<Warden> wardens_;
 };

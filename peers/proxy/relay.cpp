@@ -21,15 +21,14 @@ std::span<WriteNote> notes_of(const Fleet& fleet, unsigned thread, unsigned thre
 
 }  // namespace
 
-Relay::Relay(Fleet& fleet, xseg::Loop& loop, unsigned thread, xtypes::Xscheduler& scheduler)
+Relay::Relay(Fleet& fleet, xseg::Loop& loop, unsigned thread)
     : fleet_(fleet),
       loop_(loop),
-      scheduler_(scheduler),
-      roster_(fleet, loop, thread, scheduler, *this),
+      roster_(fleet, loop, thread, *this),
       courier_(fleet, roster_, loop.binding().record().profile.threads),
       replication_(fleet, roster_, courier_, loop,
-                   notes_of(fleet, thread, loop.binding().record().profile.threads), scheduler),
-      turns_(scheduler) {}
+                   notes_of(fleet, thread, loop.binding().record().profile.threads)),
+      turns_(loop.scheduler()) {}
 
 void Relay::serve(Request request) {
   const Holders holders = fleet_.record().holders(request.key());
@@ -40,7 +39,7 @@ void Relay::serve(Request request) {
       return roster_.connection(*leader).get(std::move(request));
     }
   }
-  scheduler_.adopt(take_turn(std::move(request), holders));
+  loop_.spawn(take_turn(std::move(request), holders));
 }
 
 Xjob<> Relay::flush(Request request) {
@@ -95,7 +94,7 @@ Xjob<> Relay::take_turn(Request request, Holders holders) {
       if (!is_lost(result.status) || writes) break;
       result.status = xseg::Status::kUnavailable;
       server = roster_.leader(holders, server);
-      if (server) loop_.counters().add(Counter::kFailovers);
+      if (server) loop_.counters().add(Counter("failovers"));
     }
   }
   if (result.status == xseg::Status::kUnavailable) result.status = without_server(task);
@@ -125,7 +124,7 @@ void Relay::on_got(Request request, ServerId server, const xseg::Result& result)
   }
   const Holders holders = fleet_.record().holders(request.key());
   if (const std::optional<ServerId> next = roster_.leader(holders, server)) {
-    loop_.counters().add(Counter::kFailovers);
+    loop_.counters().add(Counter("failovers"));
     return roster_.connection(*next).get(std::move(request));
   }
   const xseg::Status status = without_server({request.command(), 0, 0, holders});
@@ -135,7 +134,7 @@ void Relay::on_got(Request request, ServerId server, const xseg::Result& result)
 // To answer a write as if its key were absent, the key has to be absent from then on.
 xseg::Status Relay::without_server(const Task& task) {
   using xseg::Status;
-  loop_.counters().add(Counter::kUnserved);
+  loop_.counters().add(Counter("unserved"));
   if (!fleet_.settings().misses_when_down) return Status::kUnavailable;
   if (!task.command.writes()) return Status::kNotFound;
   const auto is_out = [this](ServerId id) { return !takes_writes(roster_[id].standing); };

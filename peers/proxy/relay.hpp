@@ -11,7 +11,7 @@ namespace proxy {
 // key's turn only until that is sent, and a plain get that finds the key free needs no job at all.
 class Relay final : private Connection::Reader {
  public:
-  Relay(Fleet& fleet, xseg::Loop& loop, unsigned thread, xtypes::Xscheduler& scheduler);
+  Relay(Fleet& fleet, xseg::Loop& loop, unsigned thread);
 
   Roster& roster() { return roster_; }
   void serve(xseg::Request request);
@@ -26,7 +26,6 @@ class Relay final : private Connection::Reader {
 
   Fleet& fleet_;
   xseg::Loop& loop_;
-  xtypes::Xscheduler& scheduler_;
   Roster roster_;
   Courier courier_;
   Replication replication_;

@@ -100,12 +100,12 @@ void Replication::Note::end() const {
 }
 
 Replication::Replication(Fleet& fleet, Roster& roster, Courier& courier, xseg::Loop& loop,
-                         std::span<WriteNote> notes, xtypes::Xscheduler& scheduler)
+                         std::span<WriteNote> notes)
     : fleet_(fleet),
       roster_(roster),
       courier_(courier),
       loop_(loop),
-      freed_(scheduler),
+      freed_(loop.scheduler()),
       checked_(kKeysChecked) {
   for (WriteNote& note : notes) free_notes_.push_back(&note);
 }
@@ -121,7 +121,7 @@ Xjob<Result> Replication::write(const Task& task, std::string& value) {
     }
     const std::optional<ServerId> leader = roster_.leader(task.holders);
     if (!leader) break;
-    if (attempt != 0) loop_.counters().add(Counter::kFailovers);
+    if (attempt != 0) loop_.counters().add(Counter("failovers"));
     note.show(*leader, task.command.key);
     result = co_await lead(task, *leader, value);
     if (!is_lost(result.status)) break;
@@ -235,7 +235,7 @@ Xjob<> Replication::fill(const Task& task, const Note& note) {
   note.show(*source, task.command.key);
   const Command addition = copy_of(task.command.key, co_await read_state(task, *source), Op::kAdd);
   if (addition.op != Op::kAdd) co_return;
-  loop_.counters().add(Counter::kRefills);
+  loop_.counters().add(Counter("refills"));
   std::string ignored;  // A server that refuses the value only goes on lacking it.
   co_await spread(task, addition, lacking, ignored);
   if (fleet_.flushes() != flushes) co_await erase(task, lacking);
@@ -269,7 +269,7 @@ Xjob<Status> Replication::copy(const Task& task, Command command, ServerId serve
   const bool is_done = result.status == Status::kOk || result.status == Status::kNotFound ||
                        (result.status == Status::kNotStored && command.op == Op::kAdd);
   if (is_done) {
-    loop_.counters().add(Counter::kCopies);
+    loop_.counters().add(Counter("copies"));
     co_return Status::kOk;
   }
   if (!is_lost(result.status) && command.op != Op::kDelete) {

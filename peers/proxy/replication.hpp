@@ -13,7 +13,7 @@ namespace proxy {
 class Replication {
  public:
   Replication(Fleet& fleet, Roster& roster, Courier& courier, xseg::Loop& loop,
-              std::span<WriteNote> notes, xtypes::Xscheduler& scheduler);
+              std::span<WriteNote> notes);
 
   // `value` keeps the result's. The status is kUnavailable if no holder has run it.
   Xjob<xseg::Result> write(const Task& task, std::string& value);

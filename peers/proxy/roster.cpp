@@ -4,9 +4,8 @@
 
 namespace proxy {
 
-Roster::Roster(Fleet& fleet, xseg::Loop& loop, unsigned thread, xtypes::Xscheduler& scheduler,
-               Connection::Reader& reader)
-    : fleet_(fleet), loop_(loop), thread_(thread), changes_(scheduler) {
+Roster::Roster(Fleet& fleet, xseg::Loop& loop, unsigned thread, Connection::Reader& reader)
+    : fleet_(fleet), loop_(loop), thread_(thread), changes_(loop.scheduler()) {
   known_.servers.resize(std::ranges::max(fleet.listed()) + 1U);
   for (const ServerId id : fleet.listed()) {
     seats_[id].connection = std::make_unique<Connection>(loop, fleet.settings(), id, &reader);
@@ -38,7 +37,7 @@ void Roster::give_memory_back() {
 
 void Roster::take_out(ServerId server, std::string_view why) {
   const bool is_brief = connection(server).is_worth_a_retry();
-  if (fleet_.take_out(server, why, is_brief)) loop_.counters().add(Counter::kEjections);
+  if (fleet_.take_out(server, why, is_brief)) loop_.counters().add(Counter("ejections"));
   known_.servers[server].standing = is_brief ? Standing::kAwaited : Standing::kDown;
   connection(server).close();
   changes_.signal();

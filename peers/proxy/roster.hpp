@@ -16,8 +16,7 @@ namespace proxy {
 //     fleet hears that this thread has seen the change.
 class Roster {
  public:
-  Roster(Fleet& fleet, xseg::Loop& loop, unsigned thread, xtypes::Xscheduler& scheduler,
-         Connection::Reader& reader);
+  Roster(Fleet& fleet, xseg::Loop& loop, unsigned thread, Connection::Reader& reader);
   Roster(const Roster&) = delete;
   Roster& operator=(const Roster&) = delete;
   ~Roster();

@@ -43,7 +43,7 @@ xtypes::Xjob<> Warden::watch() {
 
     const bool is_brief = was_back && is_worth_a_retry_;
     if (fleet_.take_out(server_, why_, is_brief) || (!was_back && fleet_.give_up(server_, why_))) {
-      loop_.counters().add(is_brief ? Counter::kReconnections : Counter::kEjections);
+      loop_.counters().add(is_brief ? Counter("reconnections") : Counter("ejections"));
     } else if (!was_back && why_ != told) {
       xseg::log(xseg::Level::kWarning, fmt::format("the server {} stays out: {}", server.id, why_));
     }
@@ -68,7 +68,7 @@ void Warden::send() {
 // A look-up blocks, so it runs on a thread of its own. The server's keys do not wait for it.
 xtypes::Xjob<> Warden::find_host() {
   if (fleet_.give_up(server_, "its host cannot be found"))
-    loop_.counters().add(Counter::kEjections);
+    loop_.counters().add(Counter("ejections"));
   std::packaged_task look_up(
       [place = fleet_.server(server_).place] { return addresses_of(place); });
   std::future<std::vector<net::Address>> found = look_up.get_future();
@@ -172,7 +172,7 @@ Warden::Step Warden::rejoin(Greeting greeting, size_t address) {
   while (fleet_.standing(server_) == Standing::kJoining) {
     if (!co_await flush_if_owed() || !co_await pay_debts()) co_return false;
     if (fleet_.admit(server_, has_missed_writes, loop_.now()))
-      loop_.counters().add(Counter::kReturns);
+      loop_.counters().add(Counter("returns"));
   }
   co_return true;
 }
@@ -199,7 +199,7 @@ Warden::Step Warden::flush_if_owed(bool is_empty) {
   if (is_lost(result.status) || !fleet_.settle_flush(server_, *debt, was_refused)) {
     co_return refuse(result, "the flush that it needs, so restart it");
   }
-  loop_.counters().add(Counter::kFlushes);
+  loop_.counters().add(Counter("flushes"));
   co_return true;
 }
 
@@ -219,7 +219,7 @@ Warden::Step Warden::pay_debts() {
     }
     if (!is_paid) co_return false;
     fleet_.settle(server_);
-    loop_.counters().add(Counter::kLateDeletes, keys.size());
+    loop_.counters().add(Counter("late_deletes"), keys.size());
   }
   co_return true;
 }
@@ -229,7 +229,7 @@ Warden::Step Warden::bide_time() {
   const std::chrono::nanoseconds waited(loop_.now_ns() - attempt_began_ns_);
   if (waited > fleet_.settings().timeout + 2 * kPatienceIfHidden &&
       fleet_.give_up(server_, "its old connections are still open")) {
-    loop_.counters().add(Counter::kEjections);
+    loop_.counters().add(Counter("ejections"));
   }
   co_await sleep(std::clamp<std::chrono::nanoseconds>(waited / 8, 1ns, kProbePeriod));
   co_return connection_.is_open();

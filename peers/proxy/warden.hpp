@@ -16,13 +16,13 @@ namespace proxy {
 //  4. It deletes the keys that it has missed, or is flushed.
 class Warden {
  public:
-  Warden(Fleet& fleet, xseg::Loop& loop, ServerId server, xtypes::Xscheduler& scheduler)
+  Warden(Fleet& fleet, xseg::Loop& loop, ServerId server)
       : fleet_(fleet),
         loop_(loop),
         server_(server),
         addresses_(fleet.server(server).addresses),
         connection_(loop, fleet.settings(), server),
-        alarm_(scheduler) {}
+        alarm_(loop.scheduler()) {}
 
   // It never ends.
   xtypes::Xjob<> watch();

@@ -16,15 +16,15 @@ uint64_t share_of(uint64_t total, uint64_t part, uint64_t whole) {
 
 }  // namespace
 
-bool Accountant::answers(std::string_view topic) {
-  return topic == items::kStatsTopic || items::number_in(topic, items::kScanTopic);
+bool Accountant::answers(const xseg::Request& request) {
+  return request.op() == xseg::Op::kScan ||
+         (request.op() == xseg::Op::kControl && request.key() == items::kStatsTopic);
 }
 
 void Accountant::take(xseg::Request request) {
-  if (request.key() != items::kStatsTopic)
-    return shop_.scheduler.adopt(mark_backups(std::move(request)));
+  if (request.op() == xseg::Op::kScan) return shop_.loop.spawn(mark_backups(std::move(request)));
   waiting_.push_back(std::move(request));
-  if (!std::exchange(is_answering_, true)) shop_.scheduler.adopt(answer_waiting());
+  if (!std::exchange(is_answering_, true)) shop_.loop.spawn(answer_waiting());
 }
 
 Xjob<> Accountant::answer_waiting() {
@@ -58,7 +58,7 @@ Xjob<std::optional<items::Figures>> Accountant::own_figures() {
   figures.set("backup_items", backup_items);
   figures.set("backup_bytes", backup_bytes);
   const xseg::Binding& binding = shop_.loop.binding();
-  figures.set("stored", xseg::Totals(binding.control(), binding.record().port)[Counter::kStores]);
+  figures.set("stored", xseg::Totals(binding.control(), binding.record().port)[Counter("stores")]);
   co_return held;
 }
 
@@ -74,7 +74,7 @@ Xjob<bool> Accountant::take_sample(ring::Range range, uint64_t items) {
 
 Xjob<> Accountant::mark_backups(xseg::Request scan) {
   const std::span<char> room = scan.room();
-  const xseg::Result result = co_await shop_.calls.pass_on(scan);
+  const xseg::Result result = co_await shop_.loop.calls().pass_on(scan);
   if (result.status != xseg::Status::kOk) co_return;
   const std::string page =
       items::ScanPage::amended(result.value, [&](items::ScannedItem& item, std::string_view key) {

@@ -6,7 +6,7 @@
 
 namespace replicator {
 
-// Answers items::kStatsTopic and items::kScanTopic with the cache's own answer, in which it sets
+// Answers items::kStatsTopic and Op::kScan with the cache's own answer, in which it sets
 // the backup copies apart. So a sum over all nodes counts each item once.
 //
 // The cache does not know which items are copies, so their share comes from a walk over a sample.
@@ -20,7 +20,7 @@ class Accountant {
 
   Accountant(Workshop& shop, Chores& chores) : shop_(shop), chores_(chores) {}
 
-  static bool answers(std::string_view topic);
+  static bool answers(const xseg::Request& request);
   void take(xseg::Request request);
 
  private:

@@ -1,6 +1,6 @@
 #include "peers/replicator/chores.hpp"
 
-#include "peers/common/items/states.hpp"
+#include "peers/common/items/replication.hpp"
 
 namespace replicator {
 namespace {
@@ -11,9 +11,11 @@ std::optional<uint64_t> number_of(const xseg::Result& result) {
 
 }  // namespace
 
-Xjob<xseg::Result> Chores::ask(std::string topic) {
-  const xseg::Command command{.op = xseg::Op::kControl, .key = topic, .length = 2048};
-  co_return co_await shop_.calls.ask(command);
+Xjob<xseg::Result> Chores::ask(xseg::Op op, ring::Range range, uint64_t cursor) {
+  const xseg::Command command{.op = op};
+  const auto payload = xseg::Payload::of(items::ReplicationPayload{cursor, range});
+  const xseg::Submission submission{.command = command, .payload = &payload};
+  co_return co_await shop_.loop.calls().submit(submission);
 }
 
 Xjob<> Chores::probe() {
@@ -29,8 +31,7 @@ Xjob<> Chores::count(ring::Range range) {
 }
 
 Xjob<> Chores::erase(ring::Range range, uint64_t cursor) {
-  const items::Step step{range, cursor};
-  const xseg::Result result = co_await ask(step.topic(items::kDropRangeTopic));
+  const xseg::Result result = co_await ask(xseg::Op::kDropRange, range, cursor);
   shop_.node->on_tidied(number_of(result));
 }
 
@@ -40,12 +41,14 @@ Xjob<> Chores::flush() {
 }
 
 Xjob<> Chores::leap() {
-  const xseg::Result result = co_await ask(std::string(items::kLeapTopic));
+  const xseg::Command command{.op = xseg::Op::kAdvanceCas};
+  const xseg::Result result = co_await shop_.loop.calls().ask(command);
   shop_.node->on_tidied(number_of(result));
 }
 
 Xjob<std::optional<items::Figures>> Chores::figures() {
-  const xseg::Result result = co_await ask(std::string(items::kStatsTopic));
+  const xseg::Command command{.op = xseg::Op::kControl, .key = items::kStatsTopic, .length = 2048};
+  const xseg::Result result = co_await shop_.loop.calls().ask(command);
   if (!number_of(result)) co_return std::nullopt;
   co_return items::Figures(result.value);
 }
@@ -53,16 +56,16 @@ Xjob<std::optional<items::Figures>> Chores::figures() {
 // A scan goes by the segment's own hash, so any part of it is a fair sample.
 Xjob<std::optional<Chores::Sample>> Chores::sample(ring::Range range, uint64_t enough_items) {
   Sample sum;
-  for (items::Step step{range}; !sum.is_whole && sum.seen < enough_items;) {
-    const xseg::Result result = co_await ask(step.topic(items::kCountRangeTopic));
+  for (uint64_t cursor = 0; !sum.is_whole && sum.seen < enough_items;) {
+    const xseg::Result result = co_await ask(xseg::Op::kCountRange, range, cursor);
     if (!number_of(result)) co_return std::nullopt;
     const items::Figures part(result.value);
     sum.seen += part["seen"];
     sum.seen_bytes += part["seen_bytes"];
     sum.within += part["within"];
     sum.within_bytes += part["within_bytes"];
-    step.cursor = result.number;
-    sum.is_whole = step.cursor == 0;
+    cursor = result.number;
+    sum.is_whole = cursor == 0;
   }
   co_return sum;
 }
@@ -78,7 +81,7 @@ Xjob<std::optional<uint64_t>> Chores::items_in(ring::Range range) {
 
 Xjob<bool> Chores::empty_cache() {
   const xseg::Command command{.op = xseg::Op::kFlush};
-  const xseg::Result result = co_await shop_.calls.ask(command);
+  const xseg::Result result = co_await shop_.loop.calls().ask(command);
   co_return result.status == xseg::Status::kOk;
 }
 

@@ -35,7 +35,7 @@ class Chores {
   Xjob<bool> empty_cache();
 
  private:
-  Xjob<xseg::Result> ask(std::string topic);
+  Xjob<xseg::Result> ask(xseg::Op op, ring::Range range, uint64_t cursor);
 
   Workshop& shop_;
 };

@@ -1,35 +1,32 @@
 #pragma once
 
 #include <array>
-#include <cstdint>
-#include <string_view>
+
+#include "xseg/counters.hpp"
 
 namespace replicator {
 
-enum class Counter : uint8_t {
-  kListVersion,
-  kMembers,
-  kServed,  // By this node's cache. This is the first that is no gauge.
-  kBackupReads,
-  kRelayed,
-  kBounced,
-  kUnavailable,
-  kOutcomeUnknown,
-  kParcelsSent,
-  kBytesCopied,
-  kBytesMoved,
-  kSplits,  // These four are of the whole ring.
-  kReturns,
-  kLeaves,
-  kFailovers,
-  kStoreFailures,
-  kProvisionerFailures,
-  kStores,  // Of items, as their master.
-};
-constexpr auto kCounterNames = std::to_array<std::string_view>(
-    {"list_version", "members", "served", "backup_reads", "relayed", "bounced", "unavailable",
-     "outcome_unknown", "parcels_sent", "bytes_copied", "bytes_moved", "splits", "returns",
-     "leaves", "failovers", "store_failures", "provisioner_failures", "stores"});
-constexpr uint64_t kGauges = (uint64_t{1} << static_cast<unsigned>(Counter::kServed)) - 1;
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"list_version", "versions", "The version of the ring's list that this node has.",
+     xseg::CounterKind::kLevel},
+    {"members", "nodes", "Members of the ring.", xseg::CounterKind::kLevel},
+    {"served", "requests", "Requests that this node's cache answered."},
+    {"backup_reads", "requests", "Requests that it answered from a backup copy."},
+    {"relayed", "requests", "Requests that it sent to another node."},
+    {"bounced", "requests", "Relayed requests that came back unserved, to be routed again."},
+    {"unavailable", "requests", "Requests that failed because no node could serve them."},
+    {"outcome_unknown", "requests", "Writes that failed, and may or may not have taken effect."},
+    {"parcels_sent", "batches", "Batches of items that other nodes accepted."},
+    {"bytes_copied", "bytes", "Changed items sent to other nodes."},
+    {"bytes_moved", "bytes", "Items sent to fill another node with a range."},
+    {"splits", "events", "Splits in the whole ring since this node started."},
+    {"returns", "events", "Returns of a node to the ring since this node started."},
+    {"leaves", "events", "Leaves from the ring since this node started."},
+    {"failovers", "events", "Failovers in the whole ring since this node started."},
+    {"store_failures", "calls", "Calls to the store of the ring's list that failed."},
+    {"provisioner_failures", "calls", "Runs of the provisioner that failed."},
+    {"stores", "items", "Items that this node stored as their master."},
+});
+using Counter = xseg::CounterIn<kCounters>;
 
 }  // namespace replicator

@@ -29,17 +29,14 @@ xseg::Result Departure::ask() {
 
 void Departure::on_turn() {
   if (stage_ == Stage::kStaying && shop_.node->has_left()) {
-    stage_ = Stage::kLingering;
-    const bool has_company = shop_.view().list && !shop_.view().list->members.empty();
-    linger_until_ = shop_.now() + (has_company ? kLinger : Time());
+    stage_ = Stage::kEmptying;
+    shop_.loop.spawn(finish());
   }
-  if (stage_ != Stage::kLingering) return;
-  if (shop_.now() < linger_until_) return shop_.loop.wake_by(linger_until_.count());
-  stage_ = Stage::kEmptying;
-  shop_.scheduler.adopt(finish());
 }
 
 Xjob<> Departure::finish() {
+  if (shop_.view().list && !shop_.view().list->members.empty())
+    co_await shop_.loop.sleep_for(kLinger);
   // GCC 12 miscompiles a co_await in a condition, if the function has no variable.
   for (bool is_done = supervisor_ != 0; !is_done;) is_done = co_await chores_.empty_cache();
   stage_ = Stage::kGone;

@@ -16,7 +16,7 @@ class Departure {
   void on_turn();
 
  private:
-  enum class Stage : uint8_t { kStaying, kLingering, kEmptying, kGone };
+  enum class Stage : uint8_t { kStaying, kEmptying, kGone };
 
   Xjob<> finish();
 
@@ -26,7 +26,6 @@ class Departure {
   pid_t supervisor_;
   Stage stage_ = Stage::kStaying;
   std::optional<Time> asked_at_;
-  Time linger_until_{};
 };
 
 }  // namespace replicator

@@ -44,16 +44,11 @@ void Desk::take(xseg::Request request, Version version) {
   Order& order = order_for(request);
   order.key = command.op == Op::kFlush ? std::string_view() : command.key;
   order.hash = ring::hash_of(order.key);
-  order.may_write = command.writes() || command.has(xseg::kCompete);
-  order.only_competes = !command.writes();
+  order.may_write = request.writes() || command.has(xseg::kCompete);
+  order.only_competes = !request.writes();
   order.is_strong = command.has(xseg::kStrong);
   order.version = version;
   order.flush_at = command.expiry > shop_.loop.now() ? command.expiry : xseg::kNever;
-  order.value = command.value;
-  order.flags = command.flags;
-  order.expiry = command.expiry;
-  order.cas = command.cas;
-  order.delta = command.delta;
   order.request.emplace(std::move(request));
   ++jobs_;
   shop_.node->on_job(order);
@@ -64,7 +59,7 @@ void Desk::pass(Job& job) {
   order.trip = Trip::kPassing;
   // Only a master hands out the right to refresh an item.
   if (order.may_write && !ring::lies_in(order.hash, shop_.view().range))
-    order.request->withdraw(xseg::kCompete);
+    order.request->remove_option(xseg::kCompete);
   endpoint_.forward(take_out(order));
 }
 
@@ -79,11 +74,11 @@ void Desk::relay(Job& job, const ring::Contact& to) {
   auto& order = static_cast<Order&>(job);
   order.trip = Trip::kRelayed;
   order.link = &links_.to(to.address);
-  order.request->address(
-      links_.note_sent(*order.link, to.address, xseg::Traffic::kClient, order.value.size()),
-      wire::Pass::of(*shop_.view().list).bits);
+  order.request->address(links_.note_sent(*order.link, to.address, xseg::Traffic::kClient,
+                                          order.request->value().size()),
+                         wire::Pass::of(*shop_.view().list).bits);
   ++relayed_;
-  shop_.count(Counter::kRelayed);
+  shop_.count(Counter("relayed"));
   endpoint_.forward(take_out(order), xseg::Way::kRemote);
 }
 
@@ -107,24 +102,20 @@ void Desk::on_relayed(Order& order, xseg::Status status) {
   const bool has_bounced = status == kUnavailable || status == kNoRoute ||
                            (status == kOutcomeUnknown && order.is_read());
   if (has_bounced) {
-    shop_.count(Counter::kBounced);
-    order.request->reopen({.value = order.value,
-                           .flags = order.flags,
-                           .expiry = order.expiry,
-                           .cas = order.cas,
-                           .delta = order.delta});
+    shop_.count(Counter("bounced"));
+    order.request->reopen();
   }
   shop_.node->on_relayed(order, has_bounced);
 }
 
 void Desk::observe(const Order& order, const xseg::Request& reply) {
   const View& view = shop_.view();
-  shop_.count(Counter::kServed);
-  if (!ring::lies_in(order.hash, view.range)) return shop_.count(Counter::kBackupReads);
+  shop_.count(Counter("served"));
+  if (!ring::lies_in(order.hash, view.range)) return shop_.count(Counter("backup_reads"));
   const xseg::Result result = reply.result();
   const bool is_ok = result.status == xseg::Status::kOk;
   if (is_ok && reply.op() == Op::kGet && view.backed) messenger_.note_hit(order.key, order.hash);
-  if (has_stored(reply.op(), result)) shop_.count(Counter::kStores);
+  if (has_stored(reply.op(), result)) shop_.count(Counter("stores"));
   if (!is_gauged_) return;
   const auto if_ok = [is_ok](xseg::Seconds expiry) {
     return is_ok ? std::optional(expiry) : std::nullopt;
@@ -133,7 +124,7 @@ void Desk::observe(const Order& order, const xseg::Request& reply) {
   if (reply.op() != Op::kGet) {
     const bool sets_expiry =
         stores_value(reply.op()) && reply.op() != Op::kAppend && reply.op() != Op::kPrepend;
-    gauge.note_write(order.hash, sets_expiry ? if_ok(order.expiry) : std::nullopt);
+    gauge.note_write(order.hash, sets_expiry ? if_ok(reply.command().expiry) : std::nullopt);
   } else if (is_ok || result.status == xseg::Status::kNotFound) {
     gauge.note_read(order.hash, result.has(xseg::kCreated) ? std::nullopt : if_ok(result.expiry));
   }
@@ -148,7 +139,7 @@ void Desk::answer(Job& job, Verdict verdict) {
   const bool is_unknown = verdict == Verdict::kOutcomeUnknown;
   // The node that relayed it tries again, and counts it if that fails too.
   if (!order.is_relayed_here())
-    shop_.count(is_unknown ? Counter::kOutcomeUnknown : Counter::kUnavailable);
+    shop_.count(is_unknown ? Counter("outcome_unknown") : Counter("unavailable"));
   shop_.respond(take_out(order),
                 is_unknown ? xseg::Status::kOutcomeUnknown : xseg::Status::kUnavailable);
 }

@@ -34,12 +34,6 @@ class Desk {
     std::optional<xseg::Request> request;  // While it is here.
     Trip trip{};
     Links::Link* link = nullptr;
-    // What a reply overwrites of the command.
-    std::string_view value;
-    uint32_t flags = 0;
-    xseg::Seconds expiry = xseg::kNever;
-    uint64_t cas = 0;
-    uint64_t delta = 0;
   };
   using Drawer = std::array<Order, xseg::limits::kPoolSlots>;
 

@@ -36,7 +36,7 @@ uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffi
   if (!link.is_open_ && may_reopen) {
     link.is_open_ = link.needs_closing_ = true;
     link.may_reopen_at_ = now + 100ms;
-    shop_.scheduler.adopt(order(link, Order{Order::Verb::kOpen, link.number_, address}.topic()));
+    shop_.loop.spawn(order(link, Order{Order::Verb::kOpen, link.number_, address}.topic()));
   }
   return link.number_;
 }
@@ -53,12 +53,17 @@ void Links::note_back(Link& link, Traffic traffic, xseg::Status status) const {
   link.has_hung_ &= has_failed;
 }
 
-Xjob<xseg::Result> Links::post(const std::string& address, xseg::Command command) {
+Xjob<xseg::Result> Links::post(const std::string& address, xseg::Command command,
+                               items::ReplicationPayload fields) {
   Link& link = to(address);
-  command.op = xseg::Op::kControl;
   command.link = note_sent(link, address, command.traffic, command.value.size());
-  command.pass = wire::Pass::of(*shop_.view().list).bits;
-  const xseg::Result result = co_await shop_.calls.ask_remote(command);
+  const auto payload = xseg::Payload::of(fields);
+  const xseg::Submission submission{.command = command,
+                                    .room = command.length,
+                                    .way = xseg::Way::kRemote,
+                                    .payload = &payload,
+                                    .fencing_token = wire::Pass::of(*shop_.view().list).bits};
+  const xseg::Result result = co_await shop_.loop.calls().submit(submission);
   note_back(link, command.traffic, result.status);
   co_return result;
 }
@@ -76,7 +81,7 @@ void Links::tend() {
   const Time now = shop_.now();
   if (now < next_look_) return;
   next_look_ = now + 50ms;
-  if (stage_ == Stage::kToAdopt) shop_.scheduler.adopt(adopt_old_links());
+  if (stage_ == Stage::kToAdopt) shop_.loop.spawn(adopt_old_links());
   if (const View& view = shop_.view(); std::exchange(listed_in_, view.version) != view.version) {
     listed_.clear();
     for (const ring::Contact& node : view.list->contacts()) listed_[node.address] = false;
@@ -111,16 +116,16 @@ Time Links::patience_for(const std::string& address, Traffic traffic) const {
   return listed->second || traffic != Traffic::kBulk ? patience_ + lease : 2 * lease;
 }
 
+xseg::Calls::Call Links::ask_bridge(const xseg::Command& command) {
+  return shop_.loop.calls().submit({.command = command, .room = 1024, .way = xseg::Way::kRemote});
+}
+
 // Link 0 is for others.
 Xjob<> Links::adopt_old_links() {
   stage_ = Stage::kAdopting;
   const std::string topic = Order().topic();
-  xseg::Command question{.op = xseg::Op::kControl, .key = topic};
-  xseg::Result answer{.status = xseg::Status::kNeedsRoom, .number = 4096};
-  while (answer.status == xseg::Status::kNeedsRoom) {
-    question.length = static_cast<uint32_t>(answer.number);
-    answer = co_await shop_.calls.ask_remote(question);
-  }
+  const xseg::Command question{.op = xseg::Op::kControl, .key = topic};
+  const xseg::Result answer = co_await ask_bridge(question);
   const std::optional<std::vector<links::Report>> reports = links::reports_in(answer.value);
   stage_ = reports ? Stage::kReady : Stage::kToAdopt;
   if (!reports) co_return;
@@ -138,14 +143,14 @@ void Links::close(Link& link) {
   if (!std::exchange(link.needs_closing_, false)) return;
   link.is_open_ = false;
   link.may_reopen_at_ = {};
-  shop_.scheduler.adopt(order(link, Order{Order::Verb::kClose, link.number_}.topic()));
+  shop_.loop.spawn(order(link, Order{Order::Verb::kClose, link.number_}.topic()));
 }
 
 Xjob<> Links::order(Link& link, std::string topic) {
   Link::Load& load = link.loads_[static_cast<size_t>(Traffic::kControl)];
   if (load.out++ == 0) load.since = shop_.now();
-  const xseg::Command command{.op = xseg::Op::kControl, .key = topic, .length = 1024};
-  const xseg::Result result = co_await shop_.calls.ask_remote(command);
+  const xseg::Command command{.op = xseg::Op::kControl, .key = topic};
+  const xseg::Result result = co_await ask_bridge(command);
   --load.out;
   if (result.status == xseg::Status::kMalformed && !std::exchange(link.has_complained_, true)) {
     xseg::log(xseg::Level::kWarning,

@@ -3,6 +3,7 @@
 #include <set>
 #include <unordered_map>
 
+#include "peers/common/items/replication.hpp"
 #include "peers/replicator/workshop.hpp"
 
 namespace replicator {
@@ -49,8 +50,9 @@ class Links {
   uint16_t note_sent(Link& link, const std::string& address, xseg::Traffic traffic,
                      size_t bytes = 0);
   void note_back(Link& link, xseg::Traffic traffic, xseg::Status status) const;
-  // Submits a control request, and gives its result.
-  Xjob<xseg::Result> post(const std::string& address, xseg::Command command);
+  // Submits a request of the replication family, with room for the command's `length`.
+  Xjob<xseg::Result> post(const std::string& address, xseg::Command command,
+                          items::ReplicationPayload fields);
 
   void hang_up(const std::string& address);
   bool is_in_reach(const std::string& address) const;
@@ -58,6 +60,7 @@ class Links {
   void tend();
 
  private:
+  xseg::Calls::Call ask_bridge(const xseg::Command& command);
   Xjob<> adopt_old_links();
   void close(Link& link);
   Xjob<> order(Link& link, std::string topic);

@@ -17,16 +17,17 @@ using namespace std::chrono_literals;
 
 size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
   xseg::Client cache(segment.directory().name(), {.target = port, .only_asks = true});
-  const auto ask = [&](std::string_view topic) {
-    xseg::Client::Reply reply = cache.call({.op = xseg::Op::kControl, .key = topic});
+  const auto ask = [&](const xseg::Command& command) {
+    xseg::Client::Reply reply = cache.call(command);
     if (reply.ok()) return std::move(reply.value);
     throw xseg::Error(
         fmt::format("a ring needs a cached that keeps its own items, with no store or proxy behind "
                     "it, and {} answers: {}",
                     xseg::quoted(port), name_of(reply.status)));
   };
-  ask(items::kLeapTopic);
-  const size_t largest = items::Figures(ask(items::kStatsTopic))["largest_value"];
+  ask({xseg::Op::kAdvanceCas});
+  const size_t largest =
+      items::Figures(ask({xseg::Op::kControl, items::kStatsTopic}))["largest_value"];
   if (largest <= ring::Rules::kLargestValue) return largest;
   throw xseg::Error("a ring takes -I up to " + xseg::size_text(ring::Rules::kLargestValue));
 }
@@ -57,8 +58,7 @@ class Program : public xseg::Program {
     flags_.settle_rules(kept ? kept.get() : first_look().get(), kept != nullptr);
     return {.kind = "replicator",
             .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
-            .gauges = kGauges,
+            .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = Messenger::pool_bytes_for(flags_.node.rules.largest_value),
             .reserved_bytes = Messenger::reserved_bytes_for(flags_.node.rules.largest_value),
             .remote = flags_.remote};

@@ -10,6 +10,8 @@
 namespace replicator {
 namespace {
 
+using items::ReplicationPayload;
+using xseg::Op;
 using xseg::Status;
 
 constexpr size_t kPageBytes = size_t{512} << 10;
@@ -49,17 +51,16 @@ void Messenger::send(const std::string& address, const Message& message) {
        (messages_out_ >= kMostMessages || message_bytes_out_ + bytes.size() > kMostMessageBytes))) {
     return;
   }
-  shop_.scheduler.adopt(post_message(address, std::move(bytes), message.stamp.flushes.plan.at));
+  shop_.loop.spawn(post_message(address, std::move(bytes), message.stamp.flushes.plan.at));
 }
 
 Xjob<> Messenger::post_message(std::string address, std::string bytes, xseg::Seconds flush_at) {
-  const xseg::Command command{.key = wire::kMessageTopic,
-                              .value = bytes,
-                              .expiry = flush_at,
-                              .traffic = xseg::Traffic::kControl};
+  const xseg::Command command{
+      .op = Op::kRingMessage, .value = bytes, .traffic = xseg::Traffic::kControl};
+  const ReplicationPayload fields{.flush_at = flush_at};
   ++messages_out_;
   message_bytes_out_ += bytes.size();
-  const xseg::Result result = co_await links_.post(address, command);
+  const xseg::Result result = co_await links_.post(address, command, fields);
   --messages_out_;
   message_bytes_out_ -= bytes.size();
   if (result.status == Status::kMalformed) {
@@ -71,13 +72,13 @@ void Messenger::ship(const std::string& address, const Label& label,
                      std::span<const std::string_view> keys) {
   items::KeyList list;
   for (const std::string_view key : keys) list.add(key);
-  shop_.scheduler.adopt(post_parcel(address, label, std::move(list)));
+  shop_.loop.spawn(post_parcel(address, label, std::move(list)));
 }
 
 Xjob<> Messenger::post_parcel(std::string address, Label label, items::KeyList keys) {
   const bool is_erasure = label.cargo == Label::Cargo::kErasure;
-  xseg::Command command{.expiry = label.stamp.flushes.plan.at,
-                        .traffic = label.is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
+  ReplicationPayload fields{
+      .cursor = label.cursor, .range = label.range, .flush_at = label.stamp.flushes.plan.at};
   xseg::Result packed;
   std::string parcel;
   if (!is_erasure) {
@@ -85,42 +86,33 @@ Xjob<> Messenger::post_parcel(std::string address, Label label, items::KeyList k
     if (packed.status != Status::kOk) co_return shop_.node->on_shipped(label.number, std::nullopt);
     parcel.reserve(packed.value.size() + wire::kLongestLabel);
     parcel = packed.value;
-    // The bridge moves this by the gap between the clocks.
-    command.refresh_before = items::StatePage::time_of(parcel);
+    fields.page_time = items::StatePage::time_of(parcel);
   }
   wire::append(parcel, label);
-  const std::string topic =
-      is_erasure ? items::Step{label.range, label.cursor}.topic(items::kDropRangeTopic)
-                 : std::string(items::kInstallTopic);
-  command.key = topic;
-  command.value = parcel;
-  const xseg::Result result = co_await links_.post(address, command);
+  const xseg::Command command{
+      .op = is_erasure ? Op::kDropRange : Op::kInstall,
+      .value = parcel,
+      .traffic = label.is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
+  const xseg::Result result = co_await links_.post(address, command, fields);
   if (result.status == Status::kTooLarge) {
     complain(fmt::format("the link to {} cannot carry {} bytes. Raise -I on both bridges.", address,
                          parcel.size()));
   }
   if (result.status != Status::kOk) co_return shop_.node->on_shipped(label.number, std::nullopt);
-  shop_.count(Counter::kParcelsSent);
-  shop_.count(label.is_fill ? Counter::kBytesMoved : Counter::kBytesCopied, parcel.size());
+  shop_.count(Counter("parcels_sent"));
+  shop_.count(label.is_fill ? Counter("bytes_moved") : Counter("bytes_copied"), parcel.size());
   shop_.node->on_shipped(label.number, is_erasure ? result.number : packed.number);
 }
 
 Xjob<xseg::Result> Messenger::pack(const Label& label, const items::KeyList& keys) {
-  const std::string topic =
-      label.cargo == Label::Cargo::kPage
-          ? items::Step{label.range, label.cursor}.topic(items::kPackRangeTopic)
-          : std::string(items::kPackTopic);
-  xseg::Command command{
-      .op = xseg::Op::kControl, .key = topic, .value = keys.bytes(), .length = kPageBytes};
-  xseg::Result result = co_await shop_.calls.ask(command);
-  // A value may grow meanwhile, so each try offers at least twice as much.
-  const size_t most = largest_page(largest_value_);
-  while (result.status == Status::kNeedsRoom && command.length < most) {
-    command.length = static_cast<uint32_t>(
-        std::min(most, std::max<size_t>(result.number, size_t{2} * command.length)));
-    result = co_await shop_.calls.ask(command);
-  }
-  if (result.status == Status::kNeedsRoom) {
+  const xseg::Command command{
+      .op = label.cargo == Label::Cargo::kPage ? Op::kExportRange : Op::kExportKeys,
+      .value = keys.bytes()};
+  const auto payload = xseg::Payload::of(ReplicationPayload{label.cursor, label.range});
+  const xseg::Submission submission{.command = command, .room = kPageBytes, .payload = &payload};
+  const xseg::Result result =
+      co_await shop_.loop.calls().submit(submission, largest_page(largest_value_));
+  if (result.status == Status::kTooLarge) {
     complain(
         "the cache has taken a value that is larger than the ring's -I, so it cannot be copied");
   }
@@ -128,31 +120,31 @@ Xjob<xseg::Result> Messenger::pack(const Label& label, const items::KeyList& key
 }
 
 void Messenger::take(xseg::Request request) {
-  if (request.key() == items::kNoteReadsTopic || items::number_in(request.key(), items::kScanTopic))
+  if (request.op() != Op::kRingMessage && request.op() != Op::kInstall && request.op() != Op::kDropRange)
     return shop_.loop.endpoint().forward(std::move(request));
-  const std::string_view value = request.command().value;
-  if (request.key() == wire::kMessageTopic) {
+  const std::string_view value = request.value();
+  const xseg::Seconds flush_at = request.payload_as<ReplicationPayload>().flush_at;
+  if (request.op() == Op::kRingMessage) {
     std::optional<Message> message = wire::message_in(value, shop_.view().version);
     if (!message) return shop_.respond(std::move(request), Status::kMalformed);
-    message->stamp.flushes.plan.at = request.command().expiry;
+    message->stamp.flushes.plan.at = flush_at;
     shop_.node->on_message(*message);
     return shop_.respond(std::move(request), Status::kOk);
   }
   std::optional<Label> label = wire::label_in(value);
   if (!label) return shop_.respond(std::move(request), Status::kMalformed);
-  label->stamp.flushes.plan.at = request.command().expiry;
+  label->stamp.flushes.plan.at = flush_at;
   // It must not overtake what this node has asked of its cache.
-  if (shop_.calls.is_backed_up() || !shop_.node->on_parcel(*label)) {
+  if (shop_.loop.calls().is_backed_up() || !shop_.node->on_parcel(*label)) {
     return shop_.respond(std::move(request), Status::kDenied);
   }
-  shop_.scheduler.adopt(unpack(std::move(request)));
+  shop_.loop.spawn(unpack(std::move(request)));
 }
 
 Xjob<> Messenger::unpack(xseg::Request request) {
-  const std::string_view page =
-      request.key() == items::kInstallTopic ? request.command().value : "";
+  const std::string_view page = request.op() == Op::kInstall ? request.value() : "";
   request.reserve_judgement();
-  co_await shop_.calls.pass_on(request);
+  co_await shop_.loop.calls().pass_on(request);
   std::vector<std::string_view> keys;
   if (shop_.view().is_mover && items::StatePage::check(page)) {
     items::StatePage::read(page,
@@ -167,15 +159,15 @@ void Messenger::on_turn() {
   items::KeyList hits = std::exchange(hits_, {});
   next_hits_ = shop_.now() + kPauseBetweenHits;
   const ring::Member* const guardian = shop_.view().guardian;
-  if (guardian != nullptr)
-    shop_.scheduler.adopt(post_hits(guardian->contact.address, std::move(hits)));
+  if (guardian != nullptr) shop_.loop.spawn(post_hits(guardian->contact.address, std::move(hits)));
 }
 
 Xjob<> Messenger::post_hits(std::string address, items::KeyList keys) {
   const xseg::Command command{
-      .key = items::kNoteReadsTopic, .value = keys.bytes(), .traffic = xseg::Traffic::kBulk};
+      .op = Op::kMarkRead, .value = keys.bytes(), .traffic = xseg::Traffic::kBulk};
+  const ReplicationPayload none;
   next_hits_ = Time::max();
-  co_await links_.post(address, command);
+  co_await links_.post(address, command, none);
   next_hits_ = shop_.now() + kPauseBetweenHits;
 }
 

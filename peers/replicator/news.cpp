@@ -22,13 +22,13 @@ void tell(const ring::Member& member, std::string_view what) {
 }  // namespace
 
 void note_news(const Workshop& shop, const ring::List* old, const ring::List& list) {
-  shop.loop.counters().set(Counter::kListVersion, list.version);
-  shop.loop.counters().set(Counter::kMembers, list.members.size());
+  shop.loop.counters().set(Counter("list_version"), list.version);
+  shop.loop.counters().set(Counter("members"), list.members.size());
   if (old == nullptr) return;
   for (const ring::Member& member : old->members) {
     if (same_in(list, member) != nullptr) continue;
     const bool has_left = list.has_handed_over(member.contact) || member.is_leaving;
-    shop.count(has_left ? Counter::kLeaves : Counter::kFailovers);
+    shop.count(has_left ? Counter("leaves") : Counter("failovers"));
     if (has_left || list.members.empty()) {
       tell(member, has_left ? "has left" : "is lost");
     } else {
@@ -45,10 +45,10 @@ void note_news(const Workshop& shop, const ring::List* old, const ring::List& li
     if (old->members.empty()) {
       tell(member, "starts the ring again");
     } else if (seat_at(*old, member.contact.address) != nullptr) {
-      shop.count(Counter::kReturns);
+      shop.count(Counter("returns"));
       tell(member, "is back");
     } else {
-      shop.count(Counter::kSplits);
+      shop.count(Counter("splits"));
       tell(member, fmt::format("has joined, by a split of node {}",
                                old->members[old->master_of(member.last)].id.text()));
     }

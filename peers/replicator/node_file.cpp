@@ -4,24 +4,20 @@
 
 #include "peers/common/ring/list_json.hpp"
 #include "xseg/os/text_file.hpp"
-#include "xseg/stamp.hpp"
 #include "xtypes/commit.hpp"
 
 namespace replicator {
 
 NodeFile::NodeFile(const xseg::Directory& directory, const std::string& port)
-    : directory_(directory), list_file_(port + ".list") {
-  const std::string name = port + ".node";
-  fd_ = directory.has_file(name) ? directory.open_file(name) : directory.create_file(name);
-  if (!xseg::reserve_pages(fd_.get(), 0, sizeof(Layout))) {
+    : directory_(directory),
+      list_file_(port + ".list"),
+      file_(xseg::StateFile::provide(directory, port + ".node", Layout::kMagic, Memory::kVersion,
+                                     sizeof(Layout), sizeof(Layout))) {
+  if (!file_) {
     throw xseg::ShmFullError(
         "a node of a ring needs 2 MiB more in /dev/shm. Lower -m or enlarge /dev/shm.");
   }
-  mapping_.emplace(fd_.get(), sizeof(Layout));
-  if (layout().stamp.magic == 0)
-    xseg::write_stamp(layout().stamp, Layout::kMagic, Memory::kVersion);
-  xseg::check_stamp(fd_.get(), sizeof(Layout), Layout::kMagic, Memory::kVersion,
-                    directory.path(name));
+  file_->stamp(Layout::kMagic, Memory::kVersion);
 }
 
 std::shared_ptr<const ring::List> NodeFile::list() const {
@@ -32,8 +28,6 @@ std::shared_ptr<const ring::List> NodeFile::list() const {
   auto list = std::make_shared<const ring::List>(ring::list_from_json(text, xseg::quoted(path)));
   return list->version >= layout().least_list ? list : nullptr;
 }
-
-void NodeFile::acquire() { xseg::lock_byte(fd_.get(), 0); }
 
 Memory& NodeFile::memory() {
   Layout& own = layout();

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "peers/replicator/logic/memory.hpp"
-#include "xseg/segment.hpp"
+#include "xseg/state_file.hpp"
 
 namespace replicator {
 
@@ -18,7 +18,7 @@ class NodeFile {
   std::shared_ptr<const ring::List> list() const;
 
   // The rest needs this, which waits for the run before to end.
-  void acquire();
+  void acquire() { file_->acquire(); }
   // Of the node that lives here. If none does, a new one begins.
   Memory& memory();
   std::span<Note> notes() { return layout().notes; }
@@ -38,12 +38,11 @@ class NodeFile {
   };
   static_assert(sizeof(Layout) == 4097 * sizeof(Note) && offsetof(Layout, memory) == 16);
 
-  Layout& layout() const { return *reinterpret_cast<Layout*>(mapping_->bytes().data()); }
+  Layout& layout() const { return file_->as<Layout>(); }
 
   const xseg::Directory& directory_;
   std::string list_file_;
-  xseg::Fd fd_;
-  std::optional<xseg::Mapping> mapping_;
+  std::optional<xseg::StateFile> file_;
 };
 
 }  // namespace replicator

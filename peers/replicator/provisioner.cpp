@@ -78,7 +78,7 @@ void Provisioner::look() {
         : WIFEXITED(status) ? fmt::format("it exited with status {}", WEXITSTATUS(status))
                             : "it was killed, or ran past --provision-timeout";
     xseg::log(xseg::Level::kWarning, fmt::format("the provisioner failed to {}: {}", task, why));
-    shop_.count(Counter::kProvisionerFailures);
+    shop_.count(Counter("provisioner_failures"));
   }
   shop_.node->on_provisioned(has_succeeded);
 }

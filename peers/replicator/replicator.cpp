@@ -63,7 +63,7 @@ void Replicator::on_requests(std::span<xseg::Request> requests) {
 
 void Replicator::take(xseg::Request request) {
   // A client's own request has a pass too, if a run that died had meant to relay it.
-  const wire::Pass pass{request.pass()};
+  const wire::Pass pass{request.fencing_token()};
   const bool is_visitor =
       pass.bits != 0 &&
       (loop().endpoint().originator_of(request).profile.traits & xseg::kLeavesHost) != 0;
@@ -71,20 +71,22 @@ void Replicator::take(xseg::Request request) {
     const std::shared_ptr<const ring::List>& list = parts_->shop.view().list;
     if (!list || !pass.is_for(*list))
       return respond(std::move(request), xseg::Status::kUnavailable);
-    request.withdraw(xseg::kUnchecked);
+    request.mark_checked();
   }
-  if (is_on_item(request.op()) && request.key() == ring::kElastiCacheKey) {
+  if (request.is_on_item() && request.key() == ring::kElastiCacheKey) {
     answer_elasticache_key(parts_->shop, parts_->links, std::move(request));
-  } else if (is_on_item(request.op()) || request.op() == xseg::Op::kFlush) {
+  } else if (request.is_on_item() || request.op() == xseg::Op::kFlush) {
     parts_->desk.take(std::move(request), is_visitor ? pass.version() : 0);
-  } else if (request.op() != xseg::Op::kControl) {
-    forward(std::move(request));
-  } else if (is_visitor) {
+  } else if (is_visitor && request.traits().family() == xseg::Family::kReplication) {
     parts_->messenger.take(std::move(request));
-  } else if (Accountant::answers(request.key())) {
+  } else if (Accountant::answers(request)) {
     parts_->accountant.take(std::move(request));
-  } else {
+  } else if (request.op() == xseg::Op::kScanRing) {
+    start(answer_ring_scan(parts_->shop, parts_->links, std::move(request)));
+  } else if (request.op() == xseg::Op::kControl) {
     take_topic(std::move(request));
+  } else {
+    forward(std::move(request));
   }
 }
 
@@ -92,7 +94,6 @@ void Replicator::take_topic(xseg::Request request) {
   Workshop& shop = parts_->shop;
   const std::string_view topic = request.key();
   const bool asks_standing = topic == ring::kStandingTopic || topic == ring::kCensusTopic;
-  const std::optional<ring::ScanStep> scan = ring::ScanStep::in(topic);
   if (topic == xseg::kReportTopic) {
     shop.respond(std::move(request), xseg::Status::kOk, report_of(*shop.node));
   } else if (topic == xseg::kReadyTopic) {
@@ -107,12 +108,10 @@ void Replicator::take_topic(xseg::Request request) {
     shop.node->demand_split();
     respond(std::move(request), xseg::Status::kOk);
   } else if (topic != ring::kNodesTopic && topic != ring::kOwnerTopic && topic != ring::kMapTopic &&
-             !asks_standing && !scan) {
+             !asks_standing) {
     forward(std::move(request));
   } else if (!shop.view().list) {
     respond(std::move(request), xseg::Status::kUnavailable);
-  } else if (scan) {
-    start(answer_ring_scan(shop, parts_->links, *scan, std::move(request)));
   } else if (asks_standing) {
     start(tell_standing(shop, parts_->chores, std::move(request)));
   } else if (topic == ring::kOwnerTopic) {
@@ -126,14 +125,12 @@ void Replicator::take_topic(xseg::Request request) {
 }
 
 void Replicator::on_return(xseg::Request reply) {
-  if (is_on_item(reply.op())) return parts_->desk.on_return(std::move(reply));
-  parts_->shop.calls.on_reply(reply);
+  if (reply.is_on_item()) return parts_->desk.on_return(std::move(reply));
   pass_back(std::move(reply));
 }
 
 bool Replicator::on_turn() {
   Parts& parts = *parts_;
-  parts.shop.calls.on_turn();
   if (parts.shop.now() >= retire_by_ || (retire_by_ != Time::max() && parts.desk.local_jobs() == 0))
     stop_process();
   if (!attend()) {

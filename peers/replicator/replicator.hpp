@@ -23,7 +23,6 @@ class Replicator final : public xseg::Peer, private Host {
 
   void on_start() override { parts_ = std::make_unique<Parts>(loop(), flags_, store_); }
   void on_requests(std::span<xseg::Request> requests) override;
-  void on_reply(const xseg::Request& reply) override { parts_->shop.calls.on_reply(reply); }
   void on_return(xseg::Request reply) override;
   bool on_turn() override;
   void on_tick() override;
@@ -76,7 +75,7 @@ class Replicator final : public xseg::Peer, private Host {
     parts_->provisioner.start(errand, instance);
   }
 
-  void start(Xjob<> job) { parts_->shop.scheduler.adopt(std::move(job)); }
+  void start(Xjob<> job) { parts_->shop.loop.spawn(std::move(job)); }
   // Whether there is a node, whose time it has then set.
   bool attend();
   bool may_begin() const;

@@ -112,7 +112,7 @@ void answer_elasticache_key(const Workshop& shop, const Links& links, xseg::Requ
 void tell_owner(const Workshop& shop, xseg::Request request) {
   const ring::List& list = *shop.view().list;
   if (list.members.empty()) return shop.respond(std::move(request), xseg::Status::kUnavailable);
-  const ring::Member& master = list.members[list.master_of(ring::hash_of(request.command().value))];
+  const ring::Member& master = list.members[list.master_of(ring::hash_of(request.value()))];
   shop.respond(std::move(request), xseg::Status::kOk, master.contact.client_address);
 }
 

@@ -22,23 +22,26 @@ std::string_view keep_range(std::string_view page, ring::Range range, std::span<
 
 }  // namespace
 
-Xjob<> answer_ring_scan(Workshop& shop, Links& links, ring::ScanStep step, xseg::Request request) {
+Xjob<> answer_ring_scan(Workshop& shop, Links& links, xseg::Request request) {
   using xseg::Status;
   const std::shared_ptr<const ring::List> list = shop.view().list;
-  if ((step.version != 0 && step.version != list->version) || step.member >= list->members.size()) {
+  if (!list) co_return shop.respond(std::move(request), Status::kUnavailable);
+  const auto step = request.payload_as<items::ReplicationPayload>();
+  if ((step.list_version != 0 && step.list_version != list->version) ||
+      step.member >= list->members.size()) {
     co_return shop.respond(std::move(request), Status::kServerError, kRingChanged);
   }
   const ring::Contact& node = list->members[step.member].contact;
-  const std::string topic = items::topic_with(items::kScanTopic, step.cursor);
-  const xseg::Command scan{.op = xseg::Op::kControl,
-                           .key = topic,
+  const auto payload = xseg::Payload::of(step);
+  const xseg::Command scan{.op = xseg::Op::kScan,
                            .length = static_cast<uint32_t>(request.room().size()),
                            .traffic = xseg::Traffic::kBulk};
   xseg::Result page;
   if (node.token == token_of(shop.view().self)) {
-    page = co_await shop.calls.ask(scan);
+    const xseg::Submission submission{.command = scan, .room = scan.length, .payload = &payload};
+    page = co_await shop.loop.calls().submit(submission);
   } else {
-    page = co_await links.post(node.address, scan);
+    page = co_await links.post(node.address, scan, step);
   }
   if (shop.view().version != list->version) {
     co_return shop.respond(std::move(request), Status::kServerError, kRingChanged);

@@ -1,12 +1,11 @@
 #pragma once
 
-#include "peers/common/ring/topics.hpp"
+#include "peers/common/items/replication.hpp"
 #include "peers/replicator/links.hpp"
 
 namespace replicator {
 
-// Answers one step of a scan of the whole ring, from the cache of the member that the step names.
-// There must be a list.
-Xjob<> answer_ring_scan(Workshop& shop, Links& links, ring::ScanStep step, xseg::Request request);
+// Answers Op::kScanRing, from the cache of the member that its payload names.
+Xjob<> answer_ring_scan(Workshop& shop, Links& links, xseg::Request request);
 
 }  // namespace replicator

@@ -78,7 +78,7 @@ void StoreThread::work() {
 
 void StoreThread::deliver() {
   has_answer_ = false;
-  if (!problem_.empty()) shop_.count(Counter::kStoreFailures);
+  if (!problem_.empty()) shop_.count(Counter("store_failures"));
   log_changes();
   std::exchange(answer_, nullptr)(*shop_.node);
 }

@@ -10,12 +10,11 @@
 namespace replicator::wire {
 
 constexpr uint8_t kFormat = 1;
-// Its value is a Message. A parcel has a topic of items/states.hpp, and a Label after its cargo.
-constexpr std::string_view kMessageTopic = "message";
-// The time of a planned flush is the expiry of either request, which bridges move between clocks.
+// The value of Op::kRingMessage is a Message. Those of kInstall and kDropRange end with a Label.
+// The time of a planned flush is in their payload instead, which bridges convert between clocks.
 constexpr size_t kLongestLabel = 512;
 
-// The xseg::Command::pass of all that a node sends.
+// The fencing token of all that a node sends.
 struct Pass {
   static Pass of(const ring::List& list) { return {list.ring << 32 | list.version}; }
 

@@ -4,7 +4,7 @@
 
 #include "peers/replicator/counters.hpp"
 #include "peers/replicator/logic/node.hpp"
-#include "xseg/calls.hpp"
+#include "xseg/loop.hpp"
 
 namespace replicator {
 
@@ -12,7 +12,7 @@ using xtypes::Xjob;
 
 // What the parts of the peer share. They act only once there is a node.
 struct Workshop {
-  explicit Workshop(xseg::Loop& its_loop) : loop(its_loop), calls(its_loop) {}
+  explicit Workshop(xseg::Loop& its_loop) : loop(its_loop) {}
 
   Time now() const { return Time(loop.now_ns()); }
   const View& view() const { return node->view(); }
@@ -22,8 +22,6 @@ struct Workshop {
   }
 
   xseg::Loop& loop;
-  xseg::Calls calls;
-  xtypes::Xscheduler scheduler;
   std::optional<Node> node;
 };
 

@@ -86,9 +86,10 @@ Xjob<> Batch::run() {
       fail_from(0, error_of(errors::kConflict, "others keep changing the object"));
       break;
     }
-    if (attempt >= kAttemptsWithNoPause) co_await shop_.sleep_until(shop_.loop.now_ns() + kPauseNs);
+    if (attempt >= kAttemptsWithNoPause)
+      co_await shop_.loop.sleep_for(std::chrono::nanoseconds(kPauseNs));
     const uint32_t options = xseg::kStrong | (claims_ ? xseg::kCompete | xseg::kClaim : 0U);
-    shop_.count(Counter::kObjectReads);
+    shop_.count(Counter("object_reads"));
     Xjob<xseg::Result> reading = shop_.ask({.key = key_, .options = options});
     const xseg::Result read = co_await reading;
     if (read.status != Status::kOk && read.status != Status::kNotFound) {
@@ -111,12 +112,12 @@ Xjob<> Batch::run() {
       copy_.object.document.write(room);
     };
     const xseg::Command store = store_command();
-    shop_.count(Counter::kObjectStores);
-    const xseg::Result stored = co_await shop_.calls.ask(store, &fill);
+    shop_.count(Counter("object_stores"));
+    const xseg::Result stored = co_await shop_.loop.calls().ask(store, &fill);
     const Status status = stored.status;
     if (!copy_.first_change) break;
     if (status == Status::kExists || status == Status::kNotFound || status == Status::kNotStored) {
-      shop_.count(Counter::kConflicts);
+      shop_.count(Counter("conflicts"));
     } else if (size_ > 1 && (status == Status::kTooLarge || status == Status::kNoMemory)) {
       size_ = 1;  // Not every call is to blame.
     } else {
@@ -250,10 +251,10 @@ xseg::Command Batch::store_command() const {
           .flags = object.flags,
           .expiry = object.expiry,
           .cas = copy_.cas,
-          .delta = copy_.read_size,
           .options = xseg::kStrong | xseg::kIfUntouched | claim,
-          .create_expiry = copy_.read_expiry,
-          .length = static_cast<uint32_t>(object.document.size())};
+          .length = static_cast<uint32_t>(object.document.size()),
+          .expected_expiry = copy_.read_expiry,
+          .expected_size = static_cast<uint32_t>(copy_.read_size)};
 }
 
 // The calls before the first change saw only what was read, so their answers stand.

@@ -55,7 +55,7 @@ Xjob<> run_hooks(Workshop& shop, Task& task, Proposal& proposal) {
   while (task.ending.has_succeeded) {
     const std::optional<size_t> place = next_hook(*hooks, passed, proposal.command);
     if (!place) break;
-    if (passed.empty()) shop.count(Counter::kHooked);
+    if (passed.empty()) shop.count(Counter("hooked"));
     passed.push_back(*place);
     const Library::Hooked& hooked = (*hooks)[*place];
     if (proposal.command.op == xseg::Op::kFlush) proposal.command.key = hooked.hook->prefix;
@@ -96,10 +96,10 @@ Xjob<> act_for(Workshop& shop, Task& task, xseg::Command command) {
 // refused set deletes it, as a set that is too large does.
 Xjob<> refuse_call_key(Workshop& shop, Task& task, const xseg::Command& command,
                        std::string_view line) {
-  shop.count(Counter::kRefused);
+  shop.count(Counter("refused"));
   if (command.op == xseg::Op::kSet) {
     const xseg::Command removal{.op = xseg::Op::kDelete, .key = command.key};
-    co_await shop.calls.ask(removal);
+    co_await shop.loop.calls().ask(removal);
   }
   // A client that sends `noreply` gets no error.
   if (shop.loop.now() >= shop.next_refusal_warning) {
@@ -125,7 +125,7 @@ Xjob<> serve_command(Workshop& shop, Task& task) {
     Xjob<> hooking = run_hooks(shop, task, proposal);
     co_await hooking;
     if (!task.ending.has_succeeded) {
-      shop.count(Counter::kRefused);
+      shop.count(Counter("refused"));
       co_return shop.replies.send(std::move(request), {task.ending.status, task.ending.text},
                                   false);
     }
@@ -146,9 +146,9 @@ Xjob<> serve_command(Workshop& shop, Task& task) {
     co_await acting;
     co_return;
   }
-  request.ask_also(static_cast<xseg::Option>(options));
+  request.add_option(static_cast<xseg::Option>(options));
   if (options == 0) co_return shop.loop.endpoint().forward(std::move(request));
-  co_await shop.calls.pass_on(request);
+  co_await shop.loop.calls().pass_on(request);
 }
 
 }  // namespace scriptd

@@ -98,7 +98,7 @@ class Errands {
     });
     if (has_failed_) co_return Status::kDenied;
     const size_t deed = is_deed ? task_.deeds_passed++ : 0;
-    Task::Asker asker(shop_.scheduler);
+    Task::Asker asker(shop_.loop.scheduler());
     if (is_deed && deed < task_.deeds.size()) {
       if (task_.deeds[deed].text != question.subject) {
         co_return fail(errors::kConflict,
@@ -199,7 +199,7 @@ Xjob<> make_writes(Workshop& shop, Task& task) {
                                 .flags = write.flags,
                                 .expiry = write.expiry,
                                 .options = shop.options_for(write.key)};
-    const xseg::Result result = co_await shop.calls.ask(command);
+    const xseg::Result result = co_await shop.loop.calls().ask(command);
     if (result.status == Status::kOk || result.status == Status::kNotFound) continue;
     task.ending = {.status = Status::kOutcomeUnknown};
     break;

@@ -40,7 +40,7 @@ class Program : public xseg::Program {
     }
     return {.kind = "scriptd",
             .traits = xseg::kNeedsNext | xseg::kActsForOthers,
-            .counters = {kCounterNames.begin(), kCounterNames.end()},
+            .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = budget_.largest_value};
   }
 

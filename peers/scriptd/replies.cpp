@@ -1,13 +1,6 @@
 #include "peers/scriptd/replies.hpp"
 
 namespace scriptd {
-namespace {
-
-uint64_t ticket_of(const xseg::Request& request) {
-  return returns_value(request.op()) ? request.command().cas : 0;
-}
-
-}  // namespace
 
 void Replies::send(xseg::Request request, xseg::Result result, bool has_changed_things) {
   result.marks |= xseg::kIsFinal | xseg::kKeepNoCopy;
@@ -23,7 +16,7 @@ void Replies::send(xseg::Request request, xseg::Result result, bool has_changed_
 }
 
 bool Replies::redeem(xseg::Request& request) {
-  const uint64_t ticket = ticket_of(request);
+  const uint64_t ticket = request.ticket();
   if (ticket == 0) return false;
   if (const auto deferred = deferred_.find(ticket);
       deferred != deferred_.end() && !deferred->second) {
@@ -78,13 +71,13 @@ void Replies::send_deferred(uint64_t ticket, const xseg::Result& result) {
 }
 
 bool Replies::has_ticket_of(const xseg::Request& request) const {
-  const uint64_t ticket = ticket_of(request);
+  const uint64_t ticket = request.ticket();
   return ticket != 0 && (deferred_.contains(ticket) || kept_.contains(ticket));
 }
 
 void Replies::give_ticket(xseg::Request request, uint64_t ticket, size_t bytes) {
   loop_.endpoint().respond(std::move(request),
-                           {.status = xseg::Status::kNeedsRoom, .cas = ticket, .number = bytes});
+                           {.status = xseg::Status::kNeedsRoom, .number = bytes, .ticket = ticket});
 }
 
 void Replies::keep(uint64_t ticket, const xseg::Result& result) {

@@ -34,15 +34,10 @@ void Scriptd::on_requests(std::span<xseg::Request> requests) {
   }
 }
 
-void Scriptd::on_passing_reply(const xseg::Request& reply) {
-  if (shop_->calls.has_any_out()) shop_->calls.on_reply(reply);
-}
-
 bool Scriptd::on_turn() {
-  shop_->begin_turn();
   start_lines();
   shop_->steps->on_turn();
-  shop_->scheduler.run();
+  shop_->loop.scheduler().run();
   start_lines();
   backlog_.on_turn(*shop_);
   return shop_->steps->wants_a_turn();
@@ -51,16 +46,16 @@ bool Scriptd::on_turn() {
 void Scriptd::start_lines() {
   while (!shop_->lines.unserved().empty()) {
     starting_.swap(shop_->lines.unserved());
-    for (const Lines::Id id : starting_) shop_->scheduler.adopt(serve(id));
+    for (const Lines::Id id : starting_) shop_->loop.spawn(serve(id));
     starting_.clear();
-    shop_->scheduler.run();
+    shop_->loop.scheduler().run();
   }
 }
 
 void Scriptd::on_tick() {
   shop_->replies.on_tick();
   follow_sources();
-  if (!is_tidying_) shop_->scheduler.adopt(tidy());
+  if (!is_tidying_) shop_->loop.spawn(tidy());
 }
 
 Xjob<> Scriptd::tidy() {
@@ -87,7 +82,7 @@ void Scriptd::take(xseg::Request request) {
   if (Conversation* const held = shop_->conversations.holding_up(request))
     return held->waiting.push_back(std::move(request));
   Tasks alone = dispatch(std::move(request));
-  if (!alone.empty()) shop_->scheduler.adopt(go_alone(std::move(alone)));
+  if (!alone.empty()) shop_->loop.spawn(go_alone(std::move(alone)));
 }
 
 // Passes the request on, or starts its call. If it has to go alone, this gives its task instead.

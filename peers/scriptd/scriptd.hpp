@@ -15,10 +15,9 @@ class Scriptd final : public xseg::Peer {
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
-  void on_reply(const xseg::Request& reply) override { shop_->calls.on_reply(reply); }
-  void on_passing_reply(const xseg::Request& reply) override;
   bool on_turn() override;
   void on_tick() override;
+  void on_close() override { shop_->steps.reset(); }
   std::chrono::microseconds time_to_drain() const override { return std::chrono::seconds(5); }
   bool is_finished() const override { return !shop_->replies.has_deferred(); }
 

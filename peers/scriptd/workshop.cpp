@@ -6,19 +6,13 @@ namespace scriptd {
 
 Xjob<xseg::Result> Workshop::ask(xseg::Command command) {
   uint32_t& room = rooms_[std::hash<std::string_view>()(command.key) % rooms_.size()];
-  // A value that has outgrown its room may go on growing.
-  const auto room_for = [this](uint64_t size) {
-    return static_cast<uint32_t>(std::min(size + size / 8, budget.largest_value));
-  };
-  for (command.length = room;;) {
-    const xseg::Result result = co_await calls.ask(command);
-    if (result.status != xseg::Status::kNeedsRoom) {
-      if (returns_value(command.op)) room = room_for(result.value.size());
-      co_return result;
-    }
-    if (result.number > budget.largest_value) co_return xseg::Result{xseg::Status::kTooLarge};
-    command.length = room_for(result.number);
-  }
+  const xseg::Submission submission{.command = command,
+                                    .room = returns_value(command.op) ? room : 0};
+  const xseg::Result result = co_await loop.calls().submit(submission, budget.largest_value);
+  const size_t size = result.value.size();  // It may go on growing.
+  if (returns_value(command.op))
+    room = static_cast<uint32_t>(std::min(size + size / 8, budget.largest_value));
+  co_return result;
 }
 
 void Workshop::line_up(Tasks& fresh) {
@@ -36,8 +30,8 @@ void Workshop::end(Task& task) {
   // That status promises that nothing was changed.
   if (ending.status == xseg::Status::kUnavailable && !task.deeds.empty())
     ending.status = xseg::Status::kOutcomeUnknown;
-  count(Counter::kCalls);
-  if (!ending.has_succeeded && ending.text != errors::kCacheMiss) count(Counter::kFailedCalls);
+  count(Counter("calls"));
+  if (!ending.has_succeeded && ending.text != errors::kCacheMiss) count(Counter("failed_calls"));
   if (task.asker != nullptr) {
     task.asker->ending = std::move(ending);
     return task.asker->ended.signal();
@@ -52,12 +46,6 @@ void Workshop::end(Task& task) {
     replies.send_deferred(task.ticket, result);
   }
   if (task.conversation != nullptr) conversations.note_call_ended(*task.conversation);
-}
-
-void Workshop::begin_turn() {
-  calls.on_turn();
-  sleepers_.signal();
-  scheduler.run();
 }
 
 }  // namespace scriptd

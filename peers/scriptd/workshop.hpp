@@ -4,7 +4,7 @@
 #include "peers/scriptd/lines.hpp"
 #include "peers/scriptd/replies.hpp"
 #include "peers/scriptd/step_scheduler.hpp"
-#include "xseg/calls.hpp"
+#include "xseg/loop.hpp"
 
 namespace scriptd {
 
@@ -15,15 +15,11 @@ class Workshop {
  public:
   Workshop(xseg::Loop& its_loop, const Budget& its_budget,
            const std::function<void()>& place_thread)
-      : loop(its_loop), budget(its_budget), calls(loop), replies(loop) {
+      : loop(its_loop), budget(its_budget), replies(loop) {
     steps.emplace(loop, place_thread);
   }
   Workshop(const Workshop&) = delete;
   Workshop& operator=(const Workshop&) = delete;
-  ~Workshop() {
-    steps.reset();
-    scheduler.abandon();
-  }
 
   xseg::KeyHash hash(std::string_view key) const { return loop.binding().segment().hash(key); }
   void count(Counter counter) const { loop.counters().add(counter); }
@@ -40,28 +36,16 @@ class Workshop {
   // Ends a call, for its client or for the script that made it.
   void end(Task& task);
 
-  // For `co_await`.
-  auto sleep_until(int64_t time_ns) {
-    return sleepers_.until([this, time_ns] {
-      if (loop.now_ns() < time_ns) loop.wake_by(time_ns);
-      return loop.now_ns() >= time_ns;
-    });
-  }
-  void begin_turn();
-
   xseg::Loop& loop;
   const Budget& budget;
   Library library;
-  xtypes::Xscheduler scheduler;
   std::optional<StepScheduler> steps;  // Its threads end before the jobs are destroyed.
-  xseg::Calls calls;
   Replies replies;
   Lines lines;
-  Conversations conversations{loop.endpoint(), scheduler};
+  Conversations conversations{loop.endpoint(), loop.scheduler()};
   xseg::Seconds next_refusal_warning = 0;
 
  private:
-  xtypes::Xwaitq sleepers_{scheduler};
   uint64_t last_lone_ = 0;
   std::array<uint32_t, 1024> rooms_{};  // What values of late took, by their keys' hashes.
 };

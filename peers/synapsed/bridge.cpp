@@ -52,7 +52,7 @@ void Bridge::on_request(xseg::Request request) {
     }
     return respond(std::move(request), {.status = status, .value = text});
   }
-  const uint16_t number = request.command().link;
+  const uint16_t number = request.link();
   if (number == links::kNowhere && request.op() == xseg::Op::kPing)
     return respond(std::move(request), xseg::Status::kOk);
   const auto found = neighbours_.find(number);
@@ -61,9 +61,8 @@ void Bridge::on_request(xseg::Request request) {
     neighbour->was_used = neighbour->dialer || try_to_keep(neighbour->number, neighbour->sender);
     due_ns_ = 0;
   }
-  if (neighbour == nullptr || !neighbour->was_used ||
-      (is_stopping_ && is_relayed(request.command()))) {
-    loop().counters().add(Counter::kUnavailable);
+  if (neighbour == nullptr || !neighbour->was_used || (is_stopping_ && is_relayed(request))) {
+    loop().counters().add(Counter("unavailable"));
     return respond(std::move(request), xseg::Status::kUnavailable);
   }
   neighbour->link.send(std::move(request));
@@ -163,7 +162,7 @@ void Bridge::on_up(Connection& connection) {
                         xseg::quoted(line.name()), line.version()));
   neighbour.problem.clear();
   line.up_since_ns = loop().now_ns();
-  loop().counters().add(Counter::kConnections);
+  loop().counters().add(Counter("connections"));
   neighbour.link.go_up(line);
   publish();
 }
@@ -250,7 +249,7 @@ void Bridge::detach(Line& line) {
   Neighbour& neighbour = *std::exchange(line.neighbour, nullptr);
   const bool was_up = neighbour.link.is_up();
   const int64_t now_ns = loop().now_ns();
-  loop().counters().add(was_up ? Counter::kConnectionsLost : Counter::kHandshakesFailed);
+  loop().counters().add(was_up ? Counter("connections_lost") : Counter("handshakes_failed"));
   if (line.visitor) gate_->dismiss(*line.visitor);
   line.visitor.reset();
   line.was_attached = true;
@@ -272,7 +271,7 @@ void Bridge::note_problem(Neighbour& neighbour, const std::string& problem) {
 }
 
 void Bridge::note_stranger(const Line& line) {
-  loop().counters().add(Counter::kHandshakesFailed);
+  loop().counters().add(Counter("handshakes_failed"));
   const std::string host = line.address().substr(0, line.address().rfind(':'));
   std::string complaint = fmt::format("a link from {} is refused: {}", host, line.failure());
   if (recent_complaints_.size() < kMostComplaints && recent_complaints_.insert(complaint).second)
@@ -306,7 +305,7 @@ void Bridge::keep_time() {
 void Bridge::publish() {
   const auto is_up = [](const auto& entry) { return entry.second.link.is_up(); };
   const auto up = static_cast<size_t>(std::ranges::count_if(neighbours_, is_up));
-  loop().counters().set(Counter::kLinksUp, up);
+  loop().counters().set(Counter("links_up"), up);
   const bool is_any_missed = std::ranges::any_of(neighbours_, [](const auto& entry) {
     const Neighbour& neighbour = entry.second;
     return !neighbour.link.is_up() && (neighbour.dialer || neighbour.was_used);

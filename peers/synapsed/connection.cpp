@@ -43,7 +43,7 @@ void Connection::serve() {
   if (stream_.is_broken()) stream_.note(EPOLLERR);
   for (int reads = 0; reads < kReadsPerTurn && stream_.can_read() && !has_failed(); ++reads)
     receive();
-  home_.loop.counters().add(Counter::kBytesSent, outbox_.take_count());
+  home_.loop.counters().add(Counter("bytes_sent"), outbox_.take_count());
   if (stream_.can_read()) {
     home_.owner.schedule(*this);
   } else if (stream_.at_end() || stream_.is_broken()) {
@@ -102,7 +102,7 @@ uint64_t Connection::send(xseg::Traffic traffic, std::string_view header, std::s
 void Connection::receive() {
   const size_t count = stream_.read(input_, parser_.wanted());
   if (count == 0) return;
-  home_.loop.counters().add(Counter::kBytesReceived, count);
+  home_.loop.counters().add(Counter("bytes_received"), count);
   while (!has_failed()) {
     const Parser::Piece piece = parser_.next(input_);
     if (piece.kind == Parser::Kind::kNothing) break;

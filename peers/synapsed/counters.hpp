@@ -1,26 +1,23 @@
 #pragma once
 
 #include <array>
-#include <cstdint>
+
+#include "xseg/counters.hpp"
 
 namespace synapsed {
 
-enum class Counter : uint8_t {
-  kLinksUp,
-  kConnections,
-  kConnectionsLost,
-  kHandshakesFailed,
-  kRequestsSent,
-  kRequestsServed,
-  kUnavailable,
-  kOutcomeUnknown,
-  kBytesSent,
-  kBytesReceived,
-};
-constexpr std::array kCounterNames{
-    "links_up",        "connections", "connections_lost", "handshakes_failed", "requests_sent",
-    "requests_served", "unavailable", "outcome_unknown",  "bytes_sent",        "bytes_received"};
-static_assert(kCounterNames.size() == static_cast<size_t>(Counter::kBytesReceived) + 1);
-constexpr uint64_t kGauges = 1;  // kLinksUp.
+inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
+    {"links_up", "links", "Links that are connected.", xseg::CounterKind::kLevel},
+    {"connections", "connections", "Connections that completed their handshake."},
+    {"connections_lost", "connections", "Connections that ended after their handshake."},
+    {"handshakes_failed", "connections", "Connections that failed before or in their handshake."},
+    {"requests_sent", "requests", "Requests sent to other hosts."},
+    {"requests_served", "requests", "Requests from other hosts that were passed to the next port."},
+    {"unavailable", "requests", "Requests that failed because their link was down."},
+    {"outcome_unknown", "requests", "Writes whose connection was lost before their reply came."},
+    {"bytes_sent", "bytes", "Bytes sent on links."},
+    {"bytes_received", "bytes", "Bytes received on links."},
+});
+using Counter = xseg::CounterIn<kCounters>;
 
 }  // namespace synapsed

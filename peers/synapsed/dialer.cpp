@@ -8,7 +8,7 @@ namespace synapsed {
 namespace {
 
 constexpr int64_t kShortestPauseNs = 10'000'000;
-constexpr int64_t kLongestPauseNs = 1'000'000'000;
+constexpr std::chrono::seconds kLongestPause{1};
 
 bool is_ip_address(const std::string& host) {
   in6_addr bytes{};
@@ -40,10 +40,10 @@ std::optional<net::Address> Dialer::next(int64_t now_ns) {
 }
 
 void Dialer::back_off(int64_t now_ns, int64_t lasted_ns) {
-  if (lasted_ns >= kLongestPauseNs) pause_ns_ = 0;
+  if (std::chrono::nanoseconds(lasted_ns) >= kLongestPause) backoff_.reset();
+  const int64_t pause_ns = std::chrono::nanoseconds(backoff_.next(kLongestPause)).count();
   // Many links that broke together should not all come back together.
-  due_ns_ = now_ns + std::uniform_int_distribution<int64_t>(pause_ns_ / 2, pause_ns_)(jitter_);
-  pause_ns_ = std::clamp(2 * pause_ns_, kShortestPauseNs, kLongestPauseNs);
+  due_ns_ = now_ns + std::uniform_int_distribution<int64_t>(pause_ns / 2, pause_ns)(jitter_);
 }
 
 bool Dialer::has_looked_up() {

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "peers/synapsed/settings.hpp"
+#include "xtypes/backoff.hpp"
 
 namespace synapsed {
 
@@ -34,7 +35,7 @@ class Dialer {
   std::future<std::vector<net::Address>> lookup_;
   std::vector<net::Address> untried_;
   int64_t due_ns_ = 0;
-  int64_t pause_ns_ = 0;
+  xtypes::Backoff backoff_;
   std::minstd_rand jitter_{std::random_device()()};
 };
 

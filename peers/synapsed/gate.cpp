@@ -97,7 +97,7 @@ bool Gate::admit_backlog(Visitor& visitor, xseg::Traffic traffic) {
   bytes::ByteBuffer& backlog = visitor.classes_[wire::index_of(traffic)].backlog;
   int count = 0;
   for (; count < kRequestsInATurn && !backlog.empty(); ++count) {
-    const size_t size = message_size(wire::read<wire::Envelope>(backlog.view()));
+    const size_t size = wire::message_size(backlog.view());
     if (!try_to_submit(visitor, traffic, backlog.view().substr(0, size))) break;
     backlog.consume(size);
   }
@@ -105,11 +105,11 @@ bool Gate::admit_backlog(Visitor& visitor, xseg::Traffic traffic) {
 }
 
 // Or kOk.
-xseg::Status Gate::refusal_of(const xseg::Command& command) const {
+xseg::Status Gate::refusal_of(const xseg::Command& command, bool is_relayed) const {
   // The next port may lead to a bridge, this one or another.
   if (command.op == xseg::Op::kControl && links::is_for_a_bridge(command.key))
     return xseg::Status::kDenied;
-  return refuses_relayed_ && is_relayed(command) ? xseg::Status::kUnavailable : xseg::Status::kOk;
+  return refuses_relayed_ && is_relayed ? xseg::Status::kUnavailable : xseg::Status::kOk;
 }
 
 // True if it was submitted, or refused for good.
@@ -123,15 +123,23 @@ bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_vi
   ticket.id = header.envelope.id;
   ticket.traffic = traffic;
 
-  xseg::Command command = command_in(message);
+  const LinkRequest request = request_in(message);
+  xseg::Command command = request.command();
   command.traffic = traffic;
-  ticket.is_relayed = is_relayed(command);
-  const xseg::Status refusal = refusal_of(command);
+  ticket.is_relayed = is_relayed(request.fencing_token, traffic);
+  const xseg::Status refusal = refusal_of(command, ticket.is_relayed);
   const bool is_refused = refusal != xseg::Status::kOk;
   const xseg::KeyHash hash = loop_.binding().segment().hash(command.key);
-  if (!is_refused && !loop_.endpoint().submit({command, hash, ticket.room, visitor.stream_, tag})) {
-    return false;
-  }
+  const xseg::Submission submission{.command = command,
+                                    .hash = hash,
+                                    .room = ticket.room,
+                                    .stream = visitor.stream_,
+                                    .tag = tag,
+                                    .payload = &request.payload,
+                                    .ticket = request.ticket,
+                                    .fencing_token = request.fencing_token,
+                                    .traits = request.traits};
+  if (!is_refused && !loop_.endpoint().submit(submission)) return false;
   ticket.visitor = &visitor;
   if (is_refused) {
     answer(ticket, {.status = refusal});
@@ -140,7 +148,7 @@ bool Gate::try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_vi
   }
   own.free_tickets.pop_back();
   own.buffers.take(ticket.room);
-  loop_.counters().add(Counter::kRequestsServed);
+  loop_.counters().add(Counter("requests_served"));
   return true;
 }
 

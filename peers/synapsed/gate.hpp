@@ -74,7 +74,7 @@ class Gate {
 
   static bool must_wait(const Class& own, const Visitor& visitor);
   bool admit_backlog(Visitor& visitor, xseg::Traffic traffic);
-  xseg::Status refusal_of(const xseg::Command& command) const;
+  xseg::Status refusal_of(const xseg::Command& command, bool is_relayed) const;
   bool try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_view message);
   static void answer(const Ticket& ticket, xseg::Result result);
 

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "peers/synapsed/counters.hpp"
-#include "peers/synapsed/messages.hpp"
+#include "peers/synapsed/version1.hpp"
 #include "xseg/log.hpp"
 
 namespace synapsed {
@@ -18,11 +18,11 @@ constexpr std::string_view kTooOldForFlag =
     "SERVER_ERROR the key is on a host whose Skerry is too old for a flag of this command";
 
 // Objects move in large pieces, which should not use up the credit of items.
-Traffic class_of(const xseg::Command& command) {
+Traffic class_of(const Request& request) {
   const bool is_named =
-      command.traffic != Traffic::kClient && wire::index_of(command.traffic) < wire::kClasses;
-  if (is_named) return command.traffic;
-  return is_on_objects(command.op) ? Traffic::kBulk : Traffic::kClient;
+      request.traffic() != Traffic::kClient && wire::index_of(request.traffic()) < wire::kClasses;
+  if (is_named) return request.traffic();
+  return request.traits().family() == xseg::Family::kObjects ? Traffic::kBulk : Traffic::kClient;
 }
 
 }  // namespace
@@ -31,9 +31,9 @@ Link::Link(xseg::Loop& loop, const Settings& settings)
     : loop_(loop), settings_(settings), give_up_ns_(loop.now_ns() + settings.timeout_ns()) {}
 
 void Link::send(Request request) {
-  if (has_given_up_ || (refuses_relayed_ && is_relayed(request.command())))
+  if (has_given_up_ || (refuses_relayed_ && is_relayed(request)))
     return fail(std::move(request), false);
-  const Traffic traffic = class_of(request.command());
+  const Traffic traffic = class_of(request);
   std::deque<Request>& waiting = classes_[wire::index_of(traffic)].waiting;
   if (!waiting.empty() || !try_to_send(traffic, request)) waiting.push_back(std::move(request));
 }
@@ -98,7 +98,7 @@ void Link::refuse_relayed() {
   refuses_relayed_ = true;
   std::deque<Request>& waiting = classes_[wire::index_of(Traffic::kClient)].waiting;
   for (Request& request : std::exchange(waiting, {})) {
-    if (is_relayed(request.command())) {
+    if (is_relayed(request)) {
       fail(std::move(request), false);
     } else {
       waiting.push_back(std::move(request));
@@ -115,7 +115,7 @@ int64_t Link::keep_time() {
 
 bool Link::has_relayed() const {
   return std::ranges::any_of(classes_[wire::index_of(Traffic::kClient)].sent, [](const Sent& sent) {
-    return sent.request && is_relayed(sent.request->command());
+    return sent.request && is_relayed(*sent.request);
   });
 }
 
@@ -134,39 +134,49 @@ size_t Link::waiting() const {
 // It takes the request unless it is false.
 bool Link::try_to_send(Traffic traffic, Request& request) {
   if (!is_up() || is_winding_down_ || connection_->has_failed()) return false;
-  xseg::Command command = request.command();
-  if (needs_extension(command) && connection_->version() < wire::kVersionWithExtensions) {
-    loop_.endpoint().respond(std::move(request), {Status::kServerError, kTooOldForFlag});
-    return true;
-  }
   const size_t largest = connection_->largest_value();
   const bool is_refused =
-      (command.op == Op::kRead ? command.length : command.value.size()) > largest;
-  if (is_refused && command.op != Op::kSet) {
+      (request.op() == Op::kRead ? request.command().length : request.value().size()) > largest;
+  if (is_refused && request.op() != Op::kSet) {
     refuse_as_too_large(std::move(request));
     return true;
   }
-  if (is_refused) command = delete_for_refused(command);
   const size_t room = is_refused ? 0 : std::min(request.room().size(), largest);
   Class& own = classes_[wire::index_of(traffic)];
   if (!own.credit.allows(room)) return false;
 
-  own.credit.take(room);
   if (own.free_ids.empty()) {
     own.free_ids.push_back(static_cast<uint16_t>(own.sent.size()));
     own.sent.emplace_back();
   }
-  const uint16_t id = own.free_ids.back();
-  own.free_ids.pop_back();
-  const wire::ExtendedRequest header =
-      request_for(command, id, room, connection_->gap(), loop_.now());
-  Sent& sent = own.sent[id];
+  LinkRequest message = is_refused ? LinkRequest::of(delete_for_refused(request.command()))
+                                   : LinkRequest{request.op(), request.traits(), request.key(),
+                                                 request.value(), request.payload()};
+  message.room = static_cast<uint32_t>(room);
+  message.id = own.free_ids.back();
+  message.ticket = request.ticket();
+  message.fencing_token = request.fencing_token();
+  convert_times(message, connection_->gap(), loop_.now());
+  Sent& sent = own.sent[message.id];
   loop_.endpoint().note_sent(request);
-  sent.end = connection_->send(traffic, header_of(header), command.key, command.value);
+  if (connection_->version() != 1) {
+    sent.end =
+        connection_->send(traffic, RequestHeader(message).bytes(), message.key, message.value);
+  } else if (const std::optional<std::string> start = version1::start_of(message)) {
+    sent.end = connection_->send(traffic, *start, {}, message.value);
+  } else {
+    const xseg::Result refusal = request.is_on_item()
+                                     ? xseg::Result{Status::kServerError, kTooOldForFlag}
+                                     : xseg::Result{Status::kNoRoute};
+    loop_.endpoint().respond(std::move(request), refusal);
+    return true;
+  }
+  own.credit.take(room);
+  own.free_ids.pop_back();
   sent.room = static_cast<uint32_t>(room);
   sent.is_refused = is_refused;
   sent.request.emplace(std::move(request));
-  loop_.counters().add(Counter::kRequestsSent);
+  loop_.counters().add(Counter("requests_sent"));
   return true;
 }
 
@@ -184,8 +194,9 @@ void Link::answer(Sent& sent, Request request, xseg::Result result) {
       (result.status == Status::kNeedsRoom && result.number > connection_->largest_value())) {
     return refuse_as_too_large(std::move(request));
   }
-  if (request.op() == Op::kControl && result.status == Status::kOk) {
-    const std::string text = with_our_times(request.key(), result.value, connection_->gap());
+  if ((request.op() == Op::kScan || request.op() == Op::kScanRing) &&
+      result.status == Status::kOk) {
+    const std::string text = with_our_times(result.value, connection_->gap());
     result.value = text;
     return loop_.endpoint().respond(std::move(request), result);
   }
@@ -203,9 +214,9 @@ void Link::refuse_as_too_large(Request request) {
 }
 
 void Link::fail(Request request, bool may_have_run) {
-  const bool is_unknown = may_have_run && request.writes();
-  refuses_relayed_ |= is_relayed(request.command());
-  loop_.counters().add(is_unknown ? Counter::kOutcomeUnknown : Counter::kUnavailable);
+  const bool is_unknown = may_have_run && !request.traits().has(xseg::OpTraits::kMayRepeat);
+  refuses_relayed_ |= is_relayed(request);
+  loop_.counters().add(is_unknown ? Counter("outcome_unknown") : Counter("unavailable"));
   loop_.endpoint().respond(std::move(request),
                            {.status = is_unknown ? Status::kOutcomeUnknown : Status::kUnavailable});
 }

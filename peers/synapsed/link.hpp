@@ -4,9 +4,14 @@
 
 #include "peers/synapsed/connection.hpp"
 #include "peers/synapsed/credit.hpp"
+#include "peers/synapsed/messages.hpp"
 #include "xseg/request.hpp"
 
 namespace synapsed {
+
+inline bool is_relayed(const xseg::Request& request) {
+  return is_relayed(request.fencing_token(), request.traffic());
+}
 
 // The requests that this side sends to one other bridge, over one connection after another.
 //

@@ -69,8 +69,7 @@ class Program : public xseg::Program {
         .kind = "synapsed",
         .traits = xseg::kLeavesHost | xseg::kReports |
                   (conflicts_with_login() ? xseg::kConflictsWithLogin : 0U),
-        .counters = {kCounterNames.begin(), kCounterNames.end()},
-        .gauges = kGauges,
+        .counters = {kCounters.begin(), kCounters.end()},
         .largest_value = Gate::pool_bytes_for(settings_.largest_value),
         // As much as the next port, whose counterpart on another host sends requests of that size.
         .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};

@@ -2,38 +2,49 @@
 
 #include <bit>
 
+#include "peers/common/items/replication.hpp"
 #include "peers/common/items/topics.hpp"
+#include "peers/synapsed/version1.hpp"
 
 namespace synapsed {
 
-// The answers to topics cross as they are, so to change one is a new version of the link too.
+// Payloads and the answers to scans cross in this machine's byte order.
 static_assert(sizeof(items::ScannedItem) == 32 && std::endian::native == std::endian::little);
 
-wire::ExtendedRequest request_for(const xseg::Command& command, uint16_t id, size_t room,
-                                  const ClockGap& gap, xseg::Seconds now) {
+void convert_times(LinkRequest& request, const ClockGap& gap, xseg::Seconds now) {
   // The gap is rounded, which must not give time to what has expired here.
   const auto expiry = [&](xseg::Seconds time) {
     return xtypes::has_expired(time, now) ? xseg::kLongAgo : gap.theirs(time);
   };
-  const bool is_ranged = has_range(command.op);
-  const wire::MessageType type =
-      needs_extension(command) ? wire::MessageType::kExtendedRequest : wire::MessageType::kRequest;
-  const wire::Request request{
-      .envelope = {type, static_cast<uint8_t>(command.key.size()), id,
-                   static_cast<uint32_t>(command.value.size())},
-      .op = command.op,
+  if (request.traits.family() == xseg::Family::kItems &&
+      request.payload.bytes() != xseg::Payload().bytes()) {
+    auto item = request.payload.as<xseg::ItemPayload>();
+    item.expiry = expiry(item.expiry);
+    item.create_expiry = expiry(item.create_expiry);
+    item.expected_expiry = expiry(item.expected_expiry);
+    item.refresh_before = gap.theirs(item.refresh_before);
+    request.payload.assign(item);
+  } else if (request.traits.family() == xseg::Family::kReplication) {
+    auto fields = request.payload.as<items::ReplicationPayload>();
+    fields.flush_at = expiry(fields.flush_at);
+    fields.page_time = gap.theirs(fields.page_time);
+    request.payload.assign(fields);
+  }
+}
+
+RequestHeader::RequestHeader(const LinkRequest& request)
+    : size_(sizeof(wire::Request) + request.payload.bytes().size()) {
+  const wire::Request header{
+      .envelope = {wire::MessageType::kRequest, static_cast<uint8_t>(request.key.size()),
+                   request.id, static_cast<uint32_t>(request.value.size())},
+      .op = request.op,
+      .traits = request.traits,
+      .payload_size = static_cast<uint8_t>(request.payload.bytes().size()),
       .unused = 0,
-      .options = static_cast<uint16_t>(command.options),
-      .room = static_cast<uint32_t>(room),
-      .flags = command.flags,
-      .expiry = expiry(command.expiry),
-      .create_expiry = expiry(command.create_expiry),
-      .refresh_before_or_length = is_ranged ? command.length : gap.theirs(command.refresh_before),
-      .initial_or_offset = is_ranged ? command.offset : command.initial,
-      .cas = command.cas,
-      .delta = command.delta,
-      .pass = command.pass};
-  return {request, {command.options, command.new_cas}};
+      .room = request.room,
+      .ticket = request.ticket,
+      .fencing_token = request.fencing_token};
+  request.payload.copy_to(&bytes_[wire::bytes_of(header).copy(bytes_.data(), sizeof header)]);
 }
 
 wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
@@ -45,48 +56,40 @@ wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
       .flags = result.flags,
       .expiry = result.expiry,
       .last_access = result.last_access,
-      .cas = result.cas,
+      .cas_or_ticket = result.status == xseg::Status::kNeedsRoom ? result.ticket : result.cas,
       .number = result.number};
 }
 
-xseg::Command command_in(std::string_view message) {
-  const auto request = wire::read<wire::Request>(message);
-  const size_t key_at = header_size(request.envelope.type);
-  const wire::Extension extension = key_at > sizeof request
-                                        ? wire::read<wire::Extension>(message, sizeof request)
-                                        : wire::Extension{request.options.value(), 0};
-  return {.op = request.op,
-          .key = message.substr(key_at, request.envelope.key_size),
-          .value = message.substr(key_at + request.envelope.key_size),
-          .flags = request.flags,
-          .expiry = request.expiry,
-          .cas = request.cas,
-          .delta = request.delta,
-          .options = extension.options | (request.pass != 0 ? xseg::kUnchecked : 0U),
-          .initial = request.initial_or_offset,
-          .create_expiry = request.create_expiry,
-          .refresh_before = request.refresh_before_or_length,
-          .offset = request.initial_or_offset,
-          .length = request.refresh_before_or_length,
-          .pass = request.pass,
-          .new_cas = extension.new_cas};
+LinkRequest request_in(std::string_view message) {
+  const auto header = wire::read<wire::Request>(message);
+  if (header.envelope.type == wire::MessageType::kRequestV1) return version1::request_in(message);
+  const std::string_view rest = message.substr(sizeof header + header.payload_size);
+  return {header.op,
+          header.traits,
+          rest.substr(0, header.envelope.key_size),
+          rest.substr(header.envelope.key_size),
+          xseg::Payload(message.substr(sizeof header, header.payload_size)),
+          header.room,
+          header.envelope.id,
+          header.ticket,
+          header.fencing_token};
 }
 
 xseg::Result result_in(std::string_view message, const ClockGap& gap) {
   const auto reply = wire::read<wire::Reply>(message);
-  return {.status = reply.status,
-          .value = message.substr(sizeof reply),
-          .flags = reply.flags,
-          .cas = reply.cas,
-          .number = reply.number,
-          .expiry = gap.ours(reply.expiry),
-          .last_access = gap.ours(reply.last_access),
-          .marks = reply.marks};
+  xseg::Result result{.status = reply.status,
+                      .value = message.substr(sizeof reply),
+                      .flags = reply.flags,
+                      .number = reply.number,
+                      .expiry = gap.ours(reply.expiry),
+                      .last_access = gap.ours(reply.last_access),
+                      .marks = reply.marks};
+  (reply.status == xseg::Status::kNeedsRoom ? result.ticket : result.cas) = reply.cas_or_ticket;
+  return result;
 }
 
-std::string with_our_times(std::string_view topic, std::string_view answer, const ClockGap& gap) {
-  if (!items::number_in(topic, items::kScanTopic)) return std::string(answer);
-  return items::ScanPage::amended(answer, [&](items::ScannedItem& item, std::string_view /*key*/) {
+std::string with_our_times(std::string_view page, const ClockGap& gap) {
+  return items::ScanPage::amended(page, [&](items::ScannedItem& item, std::string_view /*key*/) {
     item.expiry = gap.ours(item.expiry);
     item.last_access = gap.ours(item.last_access);
   });

@@ -1,39 +1,66 @@
 #pragma once
 
-// Commands and results, as messages. The side that asks converts all times.
+// Requests and results, as messages. The side that asks converts all times.
 
+#include <array>
 #include <string>
+#include <string_view>
 
 #include "peers/synapsed/clock_gap.hpp"
 #include "peers/synapsed/wire.hpp"
+#include "xseg/payload.hpp"
 
 namespace synapsed {
 
-// Whether the command asks for something that version 1 of the link cannot say.
-inline bool needs_extension(const xseg::Command& command) {
-  return command.options > UINT16_MAX || (joins_value(command.op) && command.has(xseg::kCreate));
-}
+// A request on its way across a link. The views belong to its slot, or to its message.
+struct LinkRequest {
+  static LinkRequest of(const xseg::Command& command) {
+    return {command.op, command.traits(), command.key, command.value,
+            payload_of(command, command.value.size())};
+  }
+  xseg::Command command() const {
+    return command_of(op, traits.family(), key, value, payload.bytes());
+  }
 
-// The key and the value are to follow each of these. Of a request, only `header_of` is sent.
-wire::ExtendedRequest request_for(const xseg::Command& command, uint16_t id, size_t room,
-                                  const ClockGap& gap, xseg::Seconds now);
+  xseg::Op op;
+  xseg::OpTraits traits;
+  std::string_view key;
+  std::string_view value;
+  xseg::Payload payload;
+  uint32_t room = 0;
+  uint16_t id = 0;
+  uint64_t ticket = 0;
+  uint64_t fencing_token = 0;
+};
+
+// Puts the times of its payload on the other side's clock. `now` is this side's.
+void convert_times(LinkRequest& request, const ClockGap& gap, xseg::Seconds now);
+
+// The part of a request's message that comes before its key and value.
+class RequestHeader {
+ public:
+  explicit RequestHeader(const LinkRequest& request);
+  std::string_view bytes() const { return {bytes_.data(), size_}; }
+
+ private:
+  std::array<char, sizeof(wire::Request) + xseg::Payload::kMostBytes> bytes_;
+  size_t size_;
+};
+
+// The result's value has to follow it.
 wire::Reply reply_for(const xseg::Result& result, uint16_t id);
 
-inline std::string_view header_of(const wire::ExtendedRequest& whole) {
-  return wire::bytes_of(whole).substr(0, header_size(whole.request.envelope.type));
-}
-
-// Each takes a whole message that Parser has passed, and gives views of it.
-xseg::Command command_in(std::string_view message);
+// Each takes a whole message that Parser has passed, and returns views of it.
+LinkRequest request_in(std::string_view message);
 xseg::Result result_in(std::string_view message, const ClockGap& gap);
 
-// The answer to a control topic, with any times in it put on this side's clock.
-std::string with_our_times(std::string_view topic, std::string_view answer, const ClockGap& gap);
+// A ScanPage from the other side, with its times on this side's clock.
+std::string with_our_times(std::string_view page, const ClockGap& gap);
 
-// Whether it is a client's request that a peer passes to its like on another host. That peer tries
+// Whether it is a client's request that one node of a ring has passed to another. That node tries
 // again if the answer is kUnavailable.
-inline bool is_relayed(const xseg::Command& command) {
-  return command.pass != 0 && command.traffic == xseg::Traffic::kClient;
+constexpr bool is_relayed(uint64_t fencing_token, xseg::Traffic traffic) {
+  return fencing_token != 0 && traffic == xseg::Traffic::kClient;
 }
 
 }  // namespace synapsed

@@ -1,5 +1,7 @@
 #include "peers/synapsed/parser.hpp"
 
+#include "xseg/payload.hpp"
+
 #include <fmt/core.h>
 
 #include "xseg/limits.hpp"
@@ -57,10 +59,10 @@ Parser::Piece Parser::next_preamble(bytes::ByteBuffer& input) {
 Parser::Piece Parser::next_message() {
   if (rest_.empty()) return {};
   bytes::ByteBuffer& unfinished = unfinished_[wire::index_of(traffic_)];
-  if (rest_.size() >= sizeof(wire::Envelope)) {
+  if (rest_.size() >= wire::kShortestMessage) {
     const auto envelope = wire::read<wire::Envelope>(rest_);
     if (envelope.value_size > largest_value_) return fail("a message is larger than was agreed");
-    if (const size_t size = message_size(envelope); size <= rest_.size()) {
+    if (const size_t size = wire::message_size(rest_); size <= rest_.size()) {
       const std::string_view message = rest_.substr(0, size);
       if (!is_sound(message)) return fail("a message is malformed");
       rest_.remove_prefix(size);
@@ -87,17 +89,17 @@ bool Parser::is_expected(const wire::FrameHeader& header) const {
 }
 
 bool Parser::is_sound(std::string_view message) const {
-  const auto envelope = wire::read<wire::Envelope>(message);
-  if (envelope.type == wire::MessageType::kRequest ||
-      (envelope.type == wire::MessageType::kExtendedRequest &&
-       version_ >= wire::kVersionWithExtensions)) {
-    const auto request = wire::read<wire::Request>(message);
-    return is_valid(request.op) && envelope.key_size <= xseg::limits::kKeyBytes &&
-           envelope.value_size <= request.room && request.room <= largest_value_;
-  }
-  const xseg::Status status = wire::read<wire::Reply>(message).status;
-  return envelope.type == wire::MessageType::kReply && envelope.key_size == 0 &&
-         status != xseg::Status::kPending && status <= xseg::Status::kServerError;
+  const auto header = wire::read<wire::Request>(message);
+  const wire::Envelope& envelope = header.envelope;
+  if (envelope.type == wire::MessageType::kReply)
+    return envelope.key_size == 0 &&
+           wire::read<wire::Reply>(message).status != xseg::Status::kPending;
+  const bool is_of_version = version_ == 1 ? envelope.type == wire::MessageType::kRequestV1
+                                           : envelope.type == wire::MessageType::kRequest &&
+                                                 xseg::Payload::is_valid_size(header.payload_size);
+  // Both versions have the room in the same place.
+  return is_of_version && envelope.key_size <= xseg::limits::kKeyBytes &&
+         envelope.value_size <= header.room && header.room <= largest_value_;
 }
 
 void Parser::open_data(xseg::Traffic traffic, std::string_view body) {

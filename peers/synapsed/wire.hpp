@@ -25,11 +25,6 @@ using I64 = boost::endian::little_int64_t;
 constexpr uint16_t kLowestVersion = 1;
 constexpr uint16_t kHighestVersion = 2;
 
-// Ops, options, statuses and classes cross as xseg numbers them. To renumber them is a new version.
-static_assert(static_cast<int>(xseg::Op::kPing) == 22 && xseg::kUnchecked == 4096 &&
-              static_cast<int>(xseg::Status::kServerError) == 17 &&
-              static_cast<int>(xseg::Traffic::kBulk) == 3);
-
 constexpr size_t kClasses = 4;
 constexpr size_t index_of(xseg::Traffic traffic) { return static_cast<size_t>(traffic); }
 
@@ -83,9 +78,8 @@ struct Beat {
 };
 static_assert(sizeof(Beat) == 16);
 
-// kExtendedRequest is from version 2: a Request, and then an Extension.
-enum class MessageType : uint8_t { kRequest = 1, kReply, kExtendedRequest };
-constexpr uint16_t kVersionWithExtensions = 2;
+// The messages of version 1 have a request of their own. See version1.hpp.
+enum class MessageType : uint8_t { kRequestV1 = 1, kReply, kRequest };
 
 // Every message starts so, and ends with its key and its value.
 struct Envelope {
@@ -95,35 +89,21 @@ struct Envelope {
   U32 value_size;
 };
 
-// Its times, and those of a reply, are on the clock of the side that answers.
+// The payload follows it, and then the key and the value. Ops, traits, payloads and statuses cross
+// as they are in the segment, so a new one needs no new version. Times, also those of a reply, are
+// on the clock of the side that answers.
 struct Request {
   Envelope envelope;
   xseg::Op op;
+  xseg::OpTraits traits;
+  uint8_t payload_size;
   uint8_t unused;
-  U16 options;  // The low half.
-  U32 room;     // For the value, of the request and then of the reply.
-  U32 flags;
-  U32 expiry;
-  U32 create_expiry;
-  U32 refresh_before_or_length;  // The second of each if the op has a range.
-  U64 initial_or_offset;
-  U64 cas;
-  U64 delta;
-  U64 pass;
+  U32 room;  // For the value, of the request and then of the reply.
+  U64 ticket;
+  U64 fencing_token;
 };
-static_assert(sizeof(Request) == 64);
-
-struct Extension {
-  U32 options;  // All of them.
-  U64 new_cas;
-};
-static_assert(sizeof(Extension) == 12);
-
-// A Request is sent from one of these, with or without its second part.
-struct ExtendedRequest {
-  Request request;
-  Extension extension;
-};
+static_assert(sizeof(Request) == 32);
+constexpr size_t kRequestV1Bytes = 64;
 
 struct Reply {
   Envelope envelope;
@@ -133,19 +113,20 @@ struct Reply {
   U32 flags;
   U32 expiry;
   U32 last_access;
-  U64 cas;
+  U64 cas_or_ticket;  // The second with Status::kNeedsRoom.
   U64 number;
 };
 static_assert(sizeof(Reply) == 40);
 
-// What comes before the key.
-constexpr size_t header_size(MessageType type) {
-  if (type == MessageType::kExtendedRequest) return sizeof(ExtendedRequest);
-  return type == MessageType::kRequest ? sizeof(Request) : sizeof(Reply);
-}
+// No message is shorter, and this much of one tells its size.
+constexpr size_t kShortestMessage = sizeof(Request);
 
-inline size_t message_size(const Envelope& envelope) {
-  return header_size(envelope.type) + envelope.key_size + envelope.value_size;
+inline size_t message_size(std::string_view start) {
+  const auto header = bytes::read<Request>(start);
+  const size_t rest = size_t{header.envelope.key_size} + header.envelope.value_size;
+  if (header.envelope.type == MessageType::kRequest)
+    return sizeof header + header.payload_size + rest;
+  return (header.envelope.type == MessageType::kReply ? sizeof(Reply) : kRequestV1Bytes) + rest;
 }
 
 using bytes::bytes_of;

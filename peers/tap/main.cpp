@@ -32,7 +32,8 @@ class Program : public xseg::Program {
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& settings) override {
     survey_.emplace(settings.threads, Traffic(delimiter_[0], segment.control().hash_seed), top_);
     xseg::PortDescription description{.kind = "tap", .traits = xseg::kNeedsNext | xseg::kReports};
-    for (const TallyField& field : kTallyFields) description.counters.emplace_back(field.name);
+    for (const TallyField& field : kTallyFields)
+      description.counters.emplace_back(field.name, field.unit, field.help);
     return description;
   }
 

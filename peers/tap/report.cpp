@@ -50,7 +50,7 @@ std::vector<Row> top_rows(std::span<const Traffic> threads, SketchOf sketch_of, 
 }
 
 void add_fields(Json& object, const Tally& tally) {
-  for (const auto& [name, member] : kTallyFields) object[std::string(name)] = tally.*member;
+  for (const auto& [name, member, unit, help] : kTallyFields) object[std::string(name)] = tally.*member;
 }
 
 Json json_of(const std::vector<Row>& rows, const char* heading) {
@@ -68,12 +68,12 @@ Json json_of(const std::vector<Row>& rows, const char* heading) {
 std::string table_of(const std::vector<Row>& rows, std::string_view heading) {
   const auto width_of = [](std::string_view name) { return std::max<size_t>(name.size(), 9) + 2; };
   std::string text = "\n\n";
-  for (const auto& [name, member] : kTallyFields)
+  for (const auto& [name, member, unit, help] : kTallyFields)
     text += fmt::format("{:>{}}", name, width_of(name));
   text += fmt::format(" {:>9}  {}", "error", heading);
   for (const Row& row : rows) {
     text += '\n';
-    for (const auto& [name, member] : kTallyFields) {
+    for (const auto& [name, member, unit, help] : kTallyFields) {
       text += fmt::format(" {:>{}}", row.tally.*member, width_of(name) - 1);
     }
     text += fmt::format(" {:>9}  {}", row.error, row.name);

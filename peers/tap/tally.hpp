@@ -23,15 +23,19 @@ struct Tally {
 struct TallyField {
   std::string_view name;
   uint64_t Tally::*member;
+  std::string_view unit;
+  std::string_view help;
 };
 
-// These name the port's counters too, so new ones go at the end.
-constexpr std::array<TallyField, 6> kTallyFields{{{"count", &Tally::count},
-                                                  {"hits", &Tally::hits},
-                                                  {"misses", &Tally::misses},
-                                                  {"sets", &Tally::sets},
-                                                  {"bytes_read", &Tally::bytes_read},
-                                                  {"bytes_written", &Tally::bytes_written}}};
+// These are the port's counters too, so new ones go at the end.
+constexpr auto kTallyFields = std::to_array<TallyField>({
+    {"count", &Tally::count, "requests", "Requests on keys or objects that passed the tap."},
+    {"hits", &Tally::hits, "requests", "Reads that found their value."},
+    {"misses", &Tally::misses, "requests", "Reads that found no value."},
+    {"sets", &Tally::sets, "requests", "Requests that store a value."},
+    {"bytes_read", &Tally::bytes_read, "bytes", "The values that reads found."},
+    {"bytes_written", &Tally::bytes_written, "bytes", "The values that stores carried."},
+});
 
 inline Tally& Tally::operator+=(const Tally& other) {
   for (const TallyField& field : kTallyFields) this->*field.member += other.*field.member;

@@ -39,7 +39,7 @@ void Tap::on_requests(std::span<xseg::Request> requests) {
       continue;
     }
     if (is_store(op)) {
-      count(request, {.count = 1, .sets = 1, .bytes_written = request.command().value.size()});
+      count(request, {.count = 1, .sets = 1, .bytes_written = request.value().size()});
     } else if (has_key(op) && !is_get(op)) {
       count(request, {.count = 1});
     }

@@ -20,8 +20,8 @@ void require(bool holds) {
 
 // A Hello and a Beat, and then frames that each take one byte for their type and class, and one for
 // their size.
-std::string framed(std::string_view input) {
-  std::string stream(wire::bytes_of(wire::Preamble{}));
+std::string framed(std::string_view input, uint16_t version) {
+  std::string stream(wire::bytes_of(wire::Preamble{.highest = version}));
   uint64_t number = 0;
   const auto add = [&](wire::FrameType type, unsigned traffic, std::string_view body) {
     stream += wire::bytes_of(
@@ -46,14 +46,15 @@ void use(const synapsed::Parser::Piece& piece, synapsed::ClockGap& gap) {
     gap.note_their_lag(beat.lag_ns);
     gap.note_stamp(beat.clock_ns, 1'800'000'000'000'000'000);
   } else if (piece.kind == Kind::kRequest) {
-    const xseg::Command command = synapsed::command_in(piece.bytes);
-    const size_t room = wire::read<wire::Request>(piece.bytes).room;
-    require(is_valid(command.op) && command.key.size() <= 250 && command.value.size() <= room &&
-            room <= kLargestValue && wire::index_of(piece.traffic) < wire::kClasses);
+    const synapsed::LinkRequest request = synapsed::request_in(piece.bytes);
+    const xseg::Command command = request.command();
+    const size_t room = request.room;
+    require(command.key.size() <= 250 && command.value.size() <= room && room <= kLargestValue &&
+            wire::index_of(piece.traffic) < wire::kClasses);
   } else if (piece.kind == Kind::kReply) {
     const xseg::Result result = synapsed::result_in(piece.bytes, gap);
     require(result.status != xseg::Status::kPending && result.value.size() <= kLargestValue &&
-            synapsed::with_our_times("scan 0", result.value, gap).size() <= result.value.size());
+            synapsed::with_our_times(result.value, gap).size() <= result.value.size());
   }
 }
 
@@ -80,7 +81,7 @@ std::string pieces_of(std::string_view stream, size_t piece_size) {
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   const std::string input(data, size);
-  for (const std::string& stream : {input, framed(input)})
+  for (const std::string& stream : {input, framed(input, 1), framed(input, 2)})
     require(pieces_of(stream, 1) == pieces_of(stream, stream.size()));
   return 0;
 }

@@ -17,7 +17,8 @@ GET, SET, ASK, PING = 0, 3, 21, 22
 OK, NOT_FOUND, DENIED = 1, 2, 9
 
 FRAME = struct.Struct("<IBBHQ")
-REQUEST = struct.Struct("<BBHIBxHIIIIIQQQQ")
+REQUEST = struct.Struct("<BBHIBBBxIQQ")
+TRAITS = {GET: 52, SET: 76, ASK: 51, PING: 19}
 REPLY = struct.Struct("<BBHIBB2xIIIQQ")
 Reply = namedtuple("Reply", "traffic id status value")
 # Long enough that a loaded machine is never taken for a silent one.
@@ -31,10 +32,10 @@ def preamble(lowest=1, highest=1):
     return b"SKYLINK\n" + struct.pack("<HH", lowest, highest)
 
 
-def request(number, op, key=b"", value=b"", room=100, ring_pass=0):
+def request(number, op, key=b"", value=b"", room=100, fencing_token=0):
     room = max(room, len(value))
-    return REQUEST.pack(1, len(key), number, len(value), op, 0, room, *[0] * 7,
-                        ring_pass) + key + value
+    return REQUEST.pack(3, len(key), number, len(value), op, TRAITS.get(op, 3), 8, room, 0,
+                        fencing_token) + bytes(8) + key + value
 
 
 class Side:
@@ -146,7 +147,7 @@ def hang_up(*sockets):
 class Speaker:
     """The dialing side of a plain link, written from docs/synapsed.md. It sends one beat."""
 
-    def __init__(self, port, name=b"speaker", versions=(1, 1)):
+    def __init__(self, port, name=b"speaker", versions=(2, 2)):
         self.socket = socket.create_connection(("127.0.0.1", port), PATIENCE)
         self.stream = self.socket.makefile("rb")
         self.sent, self.received, self.data = 0, 0, [b""] * 4

@@ -242,7 +242,7 @@ def test_after_a_lost_connection_relayed_requests_bounce_until_the_link_is_opene
     with Speaker(door) as speaker:
         def crosses(ring_pass):
             before = near.report()["counters"]["requests_sent"]
-            speaker.send(request(1, GET, b"key", ring_pass=ring_pass))
+            speaker.send(request(1, GET, b"key", fencing_token=ring_pass))
             speaker.reply()
             return near.report()["counters"]["requests_sent"] > before
 

@@ -113,14 +113,14 @@ def test_a_stalled_peer_is_shown_with_the_requests_that_wait_for_it(start, progr
         assert client.values() == []
 
 
-def test_ask_shows_the_answer_to_any_topic(start, programs):
-    server = start("-m", 2, "-t", 1)  # One shard, so one page of a scan has every key.
+def test_ask_shows_the_answer_to_any_topic(start, programs, backends, proxied):
+    server = start()
     with server.connect() as client:
-        client.set(b"\x1b[2J\xff", b"v")
+        client.set(b"key", b"v")
     assert re.search(r"^items\W+1$", programs.xseg("ask", server.name, "cached", "stats"), re.M)
     assert "items" in programs.xseg_json("ask", server.name, "cached", "stats")["answer"]
-    page = programs.xseg("ask", server.name, "cached", "scan 0")
-    assert r"\x1b[2J\xff" in page and page.replace("\n", "").isprintable()
+    page = programs.xseg("ask", proxied(backends(1)).name, "proxy", "cachedump 0")
+    assert r"\x00" in page and page.replace("\n", "").isprintable()
     assert 'the topic "tides"' in programs.xseg_refusal("ask", server.name, "cached", "tides")
     assert list(programs.report(server.name)) == ["frontend", "cached"]
 

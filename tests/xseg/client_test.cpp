@@ -43,7 +43,10 @@ class MapStore : public Peer {
 class ClientThreads : public testing::Test {
  protected:
   void start_store() {
-    store.emplace(*segment, PortSettings{"cached"}, by_key(),
+    PortDescription description = by_key();
+    description.kind = "cached";
+    description.traits |= kCachesItems;
+    store.emplace(*segment, PortSettings{"cached"}, description,
                   [](unsigned) { return std::make_unique<MapStore>(); });
   }
   void SetUp() override { start_store(); }

@@ -71,5 +71,73 @@ TEST(LoopThreads, KeepEachKeyInOrderWhileAPortIsPluggedAndUnplugged) {
   }
 }
 
+// Answers with 5,000 bytes, which it keeps under a ticket if they do not fit.
+class TicketGiver : public Peer {
+  void on_request(Request request) override {
+    const std::string value(5000, 'v');
+    const uint64_t ticket = request.ticket();
+    if (request.room().size() >= value.size())
+      return respond(std::move(request), {.status = Status::kOk, .value = value, .number = ticket});
+    respond(std::move(request), {.status = Status::kNeedsRoom, .number = value.size(), .ticket = 7});
+  }
+};
+
+// Runs some jobs, and counts the latch down after each.
+class JobRunner : public Peer {
+ public:
+  using Job = std::function<Xjob<>(Loop&)>;
+
+  JobRunner(std::vector<Job> jobs, std::latch& done) : jobs_(std::move(jobs)), done_(done) {}
+
+ private:
+  void on_start() override {
+    for (const Job& job : jobs_) loop().spawn(run(job));
+  }
+  Xjob<> run(const Job& job) {
+    Xjob<> running = job(loop());
+    co_await running;
+    done_.count_down();
+  }
+
+  std::vector<Job> jobs_;
+  std::latch& done_;
+};
+
+void run_jobs(const std::vector<JobRunner::Job>& jobs, ptrdiff_t that_end) {
+  const Segment segment = make_test_segment();
+  std::latch done(that_end);
+  const Threads store(segment, {"store"}, by_key(), [](unsigned) { return std::make_unique<TicketGiver>(); });
+  const Threads source(segment, {"source", "store"}, originator(), [&](unsigned) { return std::make_unique<JobRunner>(jobs, done); });
+  done.wait();
+}
+
+Xjob<> ask_with_too_little_room(Loop& loop) {
+  const Command get{.key = "key"};
+  const Submission submission{.command = get};
+  const Result whole = co_await loop.calls().submit(submission);
+  EXPECT_EQ(whole.value.size(), 5000);
+  EXPECT_EQ(whole.number, 7);
+  const Result refused = co_await loop.calls().submit(submission, 4999);
+  EXPECT_EQ(refused.status, Status::kTooLarge);
+}
+
+TEST(LoopThreads, ACallAsksAgainWithMoreRoomAndTheTicket) { run_jobs({ask_with_too_little_room}, 1); }
+
+Xjob<> sleep_and_note(Loop& loop, int milliseconds, std::vector<int>& woken) {
+  const int64_t start_ns = loop.now_ns();
+  co_await loop.sleep_for(std::chrono::milliseconds(milliseconds));
+  EXPECT_GE(loop.now_ns() - start_ns, int64_t{milliseconds} * 1'000'000);
+  woken.push_back(milliseconds);
+}
+
+TEST(LoopThreads, SleepingJobsWakeInOrderOfTimeAndOneThatIsLeftIsDestroyed) {
+  std::vector<int> woken;
+  std::vector<JobRunner::Job> jobs;
+  for (const int milliseconds : {30, 3'600'000, 10, 20})
+    jobs.emplace_back([milliseconds, &woken](Loop& loop) { return sleep_and_note(loop, milliseconds, woken); });
+  run_jobs(jobs, 3);
+  EXPECT_EQ(woken, (std::vector{10, 20, 30}));
+}
+
 }  // namespace
 }  // namespace xseg

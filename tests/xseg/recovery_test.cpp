@@ -98,6 +98,27 @@ TEST(Recovery, AReplyIsVoidIfThePeerThatMeantToJudgeItHasDied) {
   pipeline.expect_at_rest();
 }
 
+TEST(Recovery, TwoPeersOnARouteCanBothReserveJudgement) {
+  for (const std::string victim : {"first", "second", ""}) {
+    TestPipeline pipeline({"source", "first", "second", "store"});
+    pipeline.submit(true);
+    pipeline.round("source");
+    for (const char* const port : {"first", "second"}) {
+      Endpoint& judge = pipeline.node(port).threads.front();
+      std::vector<Request> requests;
+      judge.accept(requests);
+      requests.at(0).reserve_judgement();
+      judge.forward(std::move(requests.at(0)));
+      judge.flush();
+    }
+    if (!victim.empty()) pipeline.kill(victim);
+    pipeline.settle();
+    EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, victim.empty() ? kOk : kOutcomeUnknown)))
+        << victim;
+    EXPECT_THAT(pipeline.writes_run(), ElementsAre(0));
+  }
+}
+
 TEST(Recovery, APoolOutlivesItsOriginatorForAsLongAsALivePeerHoldsASlot) {
   TestPipeline pipeline({"source", "store"});
   pipeline.submit(true);

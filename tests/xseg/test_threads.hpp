@@ -26,13 +26,14 @@ class Threads {
   ~Threads() {
     for (Loop& loop : loops_) loop.stop();
     for (std::thread& thread : threads_) thread.join();
+    for (Loop& loop : loops_) loop.close();
   }
 
  private:
   Segment segment_;
   Binding binding_;
-  std::vector<std::unique_ptr<Peer>> peers_;
   std::deque<Loop> loops_;
+  std::vector<std::unique_ptr<Peer>> peers_;
   std::vector<std::thread> threads_;
 };
 

@@ -1,7 +1,8 @@
 #pragma once
 
-#include <algorithm>
 #include <chrono>
+
+#include "xtypes/backoff.hpp"
 
 namespace skerry {
 
@@ -21,17 +22,15 @@ class BackOff {
     using namespace std::chrono_literals;
     if (lived > 60s) faults_ = 0;
     if (is_own_fault) ++faults_;
-    if (lived > (is_own_fault ? 10s : 1s)) next_pause_ = 0ms;
-    const Duration pause = std::min<Duration>(next_pause_, is_own_fault ? 5s : 200ms);
-    next_pause_ = 2 * pause + 10ms;
-    return pause;
+    if (lived > (is_own_fault ? 10s : 1s)) backoff_.reset();
+    return backoff_.next(is_own_fault ? 5s : 200ms);
   }
 
   bool distrusts_data() const { return faults_ >= kFaultsToDistrust; }
   void note_fresh_data() { faults_ = 0; }
 
  private:
-  Duration next_pause_{0};
+  xtypes::Backoff backoff_;
   unsigned faults_ = 0;  // With no long run between them.
 };
 

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/storage/store_link.hpp"
 #include "xseg/admin/supervision.hpp"
 #include "xseg/layout/trace_file.hpp"
 #include "xseg/os/file_status.hpp"
@@ -34,7 +35,7 @@ bool is_needed_file(xseg::Control& control, const xseg::Fd& held, const std::str
   const size_t dot = name.rfind('.');
   if (dot == std::string::npos) {
     return name == Directory::kControlFile || name == xseg::Transport::kFile ||
-           name == Directory::kStoreFile || name == xseg::kSupervisorSocket;
+           name == storage::kStoreFile || name == xseg::kSupervisorSocket;
   }
   if (!S_ISREG(xseg::status_of(held.get(), name).st_mode)) return false;
   const xseg::PortId port = find_port(control, name.substr(0, dot));
@@ -112,7 +113,7 @@ void HeldFiles::keep_leftovers(const std::vector<std::string>& lasting) {
   const bool keeps_store = has_dirty_data();
   std::erase_if(files_, [&](const auto& entry) {
     const auto& [name, held] = entry;
-    if (name == Directory::kStoreFile) return !keeps_store;
+    if (name == storage::kStoreFile) return !keeps_store;
     return std::ranges::count(lasting, name) == 0 && !is_dirty_file(held, name);
   });
 }
@@ -129,8 +130,7 @@ void HeldFiles::restore(const std::string& segment) {
     if (!directory.has_file(name)) move_file_into(directory, held, name);
   };
   // First, so that dirty data is never there without it.
-  if (const auto store = files_.extract(Directory::kStoreFile))
-    put_back(store.key(), store.mapped());
+  if (const auto store = files_.extract(storage::kStoreFile)) put_back(store.key(), store.mapped());
   for (const auto& [name, held] : std::exchange(files_, {})) put_back(name, held);
   hold_new_files(directory);
   doorbells_.clear();  // Any that are left belong to the old segment.

@@ -11,16 +11,6 @@ namespace {
 
 using xseg::Status;
 
-std::string_view name_of(xseg::Op op) {
-  constexpr auto kNames = std::to_array<std::string_view>(
-      {"get",          "gat",           "touch", "set",     "add",  "replace",
-       "append",       "prepend",       "cas",   "delete",  "incr", "decr",
-       "read",         "write",         "zero",  "info",    "copy", "delete object",
-       "flush object", "flush objects", "flush", "control", "ping"});
-  static_assert(kNames.size() == static_cast<size_t>(xseg::Op::kPing) + 1);
-  return is_valid(op) ? kNames[static_cast<size_t>(op)] : "unknown";
-}
-
 // Whether the client gets no error. A miss is none, nor is a condition that does not hold.
 bool is_success(Status status) {
   return status == Status::kOk || status == Status::kNotFound || status == Status::kNotStored ||

@@ -46,7 +46,8 @@ Json figures_of(const xseg::Segment& segment, const PortReport& port) {
         {"failed", totals[Meter::kFailed]},
         {"timed_out", totals[Meter::kTimedOut]}}},
       {"counters", Json::object()}};
-  for (const auto& [name, value, kind] : port.counters) figures["counters"][name] = value;
+  for (const xseg::CounterReport& counter : port.counters)
+    figures["counters"][counter.name] = counter.value;
   if ((port.latest.traits & xseg::kReports) == 0) return figures;
   try {
     figures["details"] = answer_of(segment, port.name, xseg::kReportTopic, kDetailsTimeout);

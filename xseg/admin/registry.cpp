@@ -196,8 +196,7 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
     set_first_route(lock, port, settings.next);
   }
   control[port].is_supervised = settings.is_supervised;
-  name_counters(control[port].ledger, description.counters, description.gauges);
-  control[port].ledger.only_rise = description.only_rise;
+  declare_counters(control, control[port].ledger, description.counters);
 
   const auto id = static_cast<RunId>(first_free(
       control.runs, "runs", [](auto& run) { return run.state.load().phase == RunPhase::kFree; }));

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "xseg/counters.hpp"
 #include "xseg/os/placement.hpp"
 #include "xseg/transport/transport.hpp"
 
@@ -19,9 +20,7 @@ struct PortDescription {
   unsigned partitions = 1;  // With kByKey: a power of two, at most limits::kPartitions.
   uint32_t traits = 0;
   // Counts outlive a run. A later release keeps them by adding its new names at the end.
-  std::vector<std::string> counters{};
-  uint64_t gauges = 0;     // A bit for each counter that the peer sets whole from what it holds.
-  uint64_t only_rise = 0;  // The same, for those of them that count events.
+  std::vector<CounterInfo> counters{};
   // Set if the peer originates requests: the largest value that it sends or asks for.
   std::optional<size_t> largest_value{};
   // Up to `largest_value`, and for each thread: buffers that keep their pages, beside the 256 KiB

@@ -24,11 +24,6 @@ bool is_stalled(const Segment& segment, const RunRecord& run) {
          });
 }
 
-CounterKind kind_of(const Ledger& ledger, size_t counter) {
-  if ((ledger.gauges >> counter & 1) == 0) return CounterKind::kCount;
-  return (ledger.only_rise >> counter & 1) != 0 ? CounterKind::kKeptCount : CounterKind::kLevel;
-}
-
 PortReport report_port(const Segment& segment, const Routes& routes, PortId id) {
   Control& control = segment.control();
   const PortRecord& port = control[id];
@@ -53,8 +48,9 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
     }
   });
   for (size_t i = 0; i < std::min<size_t>(port.ledger.size, limits::kCounters); ++i) {
-    report.counters.push_back(
-        {std::string(port.ledger.names[i].view()), report.totals[i], kind_of(port.ledger, i)});
+    const CounterRecord& counter = port.ledger.counters[i];
+    report.counters.push_back({std::string(counter.name.view()), report.totals[i], counter.kind,
+                               text_at(control, counter.unit), text_at(control, counter.help)});
   }
   return report;
 }

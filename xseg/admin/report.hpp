@@ -23,16 +23,12 @@ std::string_view name_of(PortState state);
 PortState state_of(const Segment& segment, PortId port);
 PortState state_of(const Segment& segment, RunId run);
 
-enum class CounterKind : uint8_t {
-  kCount,
-  kKeptCount,  // One that is kept with the peer's state, and so is known only while it runs.
-  kLevel,
-};
-
 struct CounterReport {
   std::string name;
   uint64_t value;
   CounterKind kind;
+  std::string_view unit;  // These two are in the segment, and may be empty.
+  std::string_view help;
 };
 
 // What a port has published.

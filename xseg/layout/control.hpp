@@ -56,6 +56,10 @@ enum Trait : uint32_t {
   kNeedsLogin = 256,
   // Its links are not authenticated, and the operator has not allowed that with --insecure.
   kConflictsWithLogin = 512,
+  // A Client that names no target sends to the next port of the first of these, or else to the
+  // second.
+  kServesClients = 1024,
+  kCachesItems = 2048,
 };
 constexpr std::string_view kReportTopic = "report";
 // A peer that should get no clients for now answers this with kDenied and the reason.
@@ -90,6 +94,25 @@ enum class Meter : uint8_t {
 constexpr size_t kMeters = static_cast<size_t>(Meter::kTimedOut) + 1;
 using Tallies = std::array<std::atomic<uint64_t>, kMeters + limits::kCounters>;
 
+enum class CounterKind : uint8_t {
+  kCount,      // It only rises, and is summed over the port's runs.
+  kKeptCount,  // It only rises, but the peer keeps it with its state and sets it whole.
+  kLevel,      // The peer sets it to how things stand now.
+};
+
+// A part of Control::texts.
+struct TextRef {
+  uint16_t at;
+  uint16_t size;
+};
+
+struct CounterRecord {
+  Name name;
+  TextRef unit;
+  TextRef help;
+  CounterKind kind;
+};
+
 // The counts of a port's runs that are gone. A run's are added to the half that is not in force,
 // and one store to `fold` both switches halves and says that the run is in.
 struct Ledger {
@@ -101,14 +124,12 @@ struct Ledger {
   };
 
   std::atomic<Fold> fold;
-  uint64_t gauges;     // A bit for each counter that a run sets, and that is not summed over runs.
-  uint64_t only_rise;  // Of those, the ones that are counts all the same.
-  uint32_t edition;    // Rises when a run brings other counters, which then start from zero.
+  uint32_t edition;  // Rises when a run brings other counters, which then start from zero.
   uint32_t size;
-  std::array<Name, limits::kCounters> names;
+  std::array<CounterRecord, limits::kCounters> counters;
   std::array<Tallies, 2> halves;
 };
-static_assert(sizeof(Ledger) == 2432);
+static_assert(sizeof(Ledger) == 2896);
 
 struct PortRecord {
   std::atomic<bool> in_use;
@@ -128,7 +149,7 @@ struct PortRecord {
   std::atomic<uint64_t> dirty_bytes;
   std::atomic<int64_t> clean_until_ns;  // See cleaning.hpp.
 };
-static_assert(sizeof(PortRecord) == 2600);
+static_assert(sizeof(PortRecord) == 3064);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -229,7 +250,10 @@ struct Control {
   std::array<RunRecord, limits::kRuns> runs;
   std::array<LinkRecord, limits::kLinks> links;
   std::array<WorkerRecord, limits::kWorkers> workers;
+  // The units and help texts of all ports' counters. Each is here once, and is never removed.
+  uint64_t text_bytes;
+  std::array<char, limits::kCounterTextBytes - 8> texts;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 719296);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 795072);
 
 }  // namespace xseg

@@ -32,10 +32,12 @@ static_assert(sizeof(DirtyStamp) == 24);
 
 template <size_t kCapacity>
 struct FixedText {
-  void assign(std::string_view text) {
+  constexpr void assign(std::string_view text) {
     size = static_cast<uint8_t>(text.copy(bytes.data(), kCapacity));
   }
-  std::string_view view() const { return {bytes.data(), std::min<size_t>(size, kCapacity)}; }
+  constexpr std::string_view view() const {
+    return {bytes.data(), std::min<size_t>(size, kCapacity)};
+  }
 
   uint8_t size;
   std::array<char, kCapacity> bytes;

@@ -6,9 +6,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "xseg/command.hpp"
 #include "xseg/ids.hpp"
 #include "xseg/limits.hpp"
+#include "xseg/payload.hpp"
 #include "xtypes/commit.hpp"
 
 namespace xseg {
@@ -31,7 +31,8 @@ struct alignas(8) SlotState {
 };
 static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_free);
 
-// One request, from submit until its reply is back with the originator.
+// One request, from submit until its reply is back with the originator: an envelope, the fields of
+// the reply, and `data`, which has the payload, the key and perhaps the value.
 //
 // Invariants:
 //  1. Only the worker that `state` names as holder touches the slot, or its buffer. But the
@@ -42,14 +43,15 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 //  3. `path[0..hops)` are the workers that wait for the reply, the originator first.
 //  4. The value, of the request and then of the reply, is in the buffer if there is one, and
 //     otherwise in `data` after the key. It has at most `room` bytes.
-//  5. A reply is whole before `status` leaves kPending. Until then the command may be partly
-//     overwritten, but for its op, key, options, range, link and the times that only a command has.
-//  6. A reply with no value leaves the bytes of the command's value as they were.
-//  7. While `judge` is not zero, a reply counts only once it has come back through `path[judge]`.
+//  5. A reply is whole before `status` leaves kPending.
+//  6. A reply overwrites nothing of the request but the bytes of its value, and only if it has a
+//     value itself.
+//  7. While bit i of `judges` is set, a reply counts only once it has come back through
+//     `path[i + 1]`.
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
-  static constexpr size_t kDataBytes = kBytes - 131;
+  static constexpr size_t kDataBytes = kBytes - 120;
   static constexpr uint32_t kGivenUp = 0;
 
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
@@ -60,48 +62,49 @@ struct alignas(kLineBytes) Slot {
     return then == kGivenUp || age < 0 ? 0 : static_cast<uint32_t>(age);
   }
   bool is_given_up() const { return submitted_us.load(std::memory_order_relaxed) == kGivenUp; }
+  std::string_view payload() const { return {data.data(), payload_size}; }
+  std::string_view key() const { return {data.data() + payload_size, key_size}; }
+  size_t inline_value_at() const { return size_t{payload_size} + key_size; }
 
+  // The envelope.
   std::atomic<SlotState> state;
-  Seconds last_access;
-  // The segment's clock, which goes round too; or kGivenUp once nobody waits for the reply.
-  std::atomic<uint32_t> submitted_us;
   KeyHash hash;
+  // On the segment's clock, which wraps around here; or kGivenUp once nobody waits for the reply.
+  std::atomic<uint32_t> submitted_us;
   uint32_t stream;  // The originator's connection.
   uint32_t tag;     // The originator's own note.
   std::array<WorkerId, limits::kHops> path;
   uint8_t hops;
+  uint8_t judges;
   Op op;
+  OpTraits traits;
   Status status;
   bool repeatable;  // Running it once more does no harm, and it has not been through a crash.
-  uint32_t options;
+  uint8_t payload_size;
+  uint8_t key_size;
   uint32_t value_size;
   uint32_t room;
+  Offset buffer;
+  uint64_t ticket;
+  uint64_t fencing_token;
+  uint16_t link;
+  Traffic traffic;
+  bool is_unchecked;  // See Request::is_unchecked.
+  bool is_traced;     // It has a Trail. Only the originator changes this.
 
+  // The reply. See Result.
+  uint8_t marks;
   uint64_t cas;
   uint64_t number;
   uint32_t flags;
   Seconds expiry;
-  Offset buffer;
-  Seconds create_expiry;
-  union {
-    uint64_t initial;
-    uint64_t offset;  // If the op has a range.
-  };
-  union {
-    Seconds refresh_before;
-    uint32_t length;  // Likewise.
-  };
-  uint16_t link;
-  Traffic traffic;
-  bool is_traced;  // It has a Trail. Only the originator changes this.
-  uint64_t pass;
-  uint8_t judge;
-  uint8_t key_size;
-  uint8_t marks;
+  Seconds last_access;
+  uint32_t reply_value_size;
+
   std::array<char, kDataBytes> data;
-  uint64_t new_cas;  // Only with kNewCas, so that other requests do not touch its cache line.
 };
-static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, path) == 32 &&
-              offsetof(Slot, cas) == 64 && offsetof(Slot, data) == 123);
+static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, ticket) == 64 &&
+              offsetof(Slot, data) == 120 && limits::kHops <= 8 * sizeof(Slot::judges));
+static_assert(Payload::kMostBytes + limits::kKeyBytes <= Slot::kDataBytes);
 
 }  // namespace xseg

@@ -161,7 +161,7 @@ bool Sampler::count_anew(int64_t now_ns) {
   Control& control = binding_.control();
   const Trail& trail = Pool::trail_of(binding_.transport(), control[id_], slot);
   if (trail.session != joined_) return;
-  Sample sample = session_->sample_of(binding_, thread_, {slot.data.data(), slot.key_size});
+  Sample sample = session_->sample_of(binding_, thread_, slot.key());
   sample.head.received_ns = trail.received_ns;
   sample.head.enqueued_ns = trail.enqueued_ns;
   sample.head.stream = slot.stream;

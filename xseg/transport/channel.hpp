@@ -100,7 +100,7 @@ class Channel {
 
 // Answers a slot that this thread holds with a status and nothing else.
 inline void fail(Slot& slot, Status status) {
-  slot.value_size = 0;
+  slot.reply_value_size = 0;
   slot.marks = 0;
   order_stores();
   slot.status = status;  // Slot invariant 5.

@@ -12,7 +12,10 @@ using namespace std::chrono_literals;
   stand_in.tag = submission.tag;
   stand_in.op = submission.command.op;
   stand_in.status = status;
-  stand_in.key_size = static_cast<uint8_t>(key.copy(stand_in.data.data(), limits::kKeyBytes));
+  stand_in.traits = traits_of(stand_in.op);
+  stand_in.payload_size = Payload::kWordBytes;
+  stand_in.key_size =
+      static_cast<uint8_t>(key.copy(&stand_in.data[Payload::kWordBytes], limits::kKeyBytes));
 }
 
 [[gnu::noinline]] void Deadlines::release() {
@@ -34,7 +37,7 @@ void Deadlines::give_up_on_the_late(const Pool& pool, int64_t now_ns,
     slot.submitted_us.store(Slot::kGivenUp, std::memory_order_relaxed);
     ++given_up_;
     visit(slot);
-    const Command command{.op = slot.op, .key = {slot.data.data(), slot.key_size}};
+    const Command command{.op = slot.op, .key = slot.key()};
     fail_at_once({.command = command, .hash = slot.hash, .stream = slot.stream, .tag = slot.tag},
                  Status::kTimedOut);
   }

@@ -24,9 +24,20 @@ size_t room_needed_by(const Submission& submission) {
 bool is_well_formed_on_objects(const Slot& slot) {
   if (slot.op == Op::kCopy) return slot.value_size != 0 && slot.value_size <= limits::kKeyBytes;
   if (!has_range(slot.op)) return true;
-  return slot.length != 0 && slot.offset <= limits::kObjectBytes - slot.length &&
-         (slot.op != Op::kRead || slot.length <= slot.room) &&
-         (slot.op != Op::kWrite || slot.length == slot.value_size);
+  const auto range = Payload::read<ObjectPayload>(slot.payload());
+  return range.length != 0 && range.offset <= limits::kObjectBytes - range.length &&
+         (slot.op != Op::kRead || range.length <= slot.room) &&
+         (slot.op != Op::kWrite || range.length == slot.value_size);
+}
+
+// An option may make a write of a known op, but nothing else about it can differ from the table.
+bool has_possible_traits(const Slot& slot) {
+  const int differences = slot.traits.bits ^ traits_of(slot.op).bits;
+  return (differences & ~(OpTraits::kWrites | OpTraits::kMayRepeat)) == 0 || !is_known(slot.op);
+}
+
+size_t value_size_of(const Submission& submission) {
+  return submission.fill != nullptr ? submission.room : submission.command.value.size();
 }
 
 }  // namespace
@@ -56,6 +67,10 @@ Endpoint::~Endpoint() = default;
 
 RunId Endpoint::next() const { return outlets_->next(); }
 
+size_t Endpoint::largest_value() const {
+  return Pool::largest_value_in(worker_.pool_lines * kLineBytes);
+}
+
 Outlets& Endpoint::outlets(Way way) const {
   assert(way == Way::kNext || remote_);
   return way == Way::kNext ? *outlets_ : *remote_;
@@ -78,12 +93,8 @@ size_t Endpoint::number_of(const Request& request) const {
 }
 
 [[gnu::flatten]] bool Endpoint::submit(const Submission& submission) {
-  const Command& command = submission.command;
-  assert(pool_ && command.key.size() <= limits::kKeyBytes);
-  Slot* const slot = pool_->take(command.key.size(), room_needed_by(submission));
-  if (slot == nullptr) return submit_without_slot(submission);
-  send(slot, submission);
-  return true;
+  assert(pool_ && submission.command.key.size() <= limits::kKeyBytes);
+  return try_to_send(submission) != nullptr || submit_without_slot(submission);
 }
 
 [[gnu::noinline]] bool Endpoint::submit_without_slot(const Submission& submission) {
@@ -108,19 +119,19 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
     fail_at_once(submission, Status::kNoMemory);
     return true;
   }
-  Command command = may_need_less ? wanted : delete_for_refused(wanted);
-  command.options |= wanted.options & kUnchecked;
-  const Submission substitute{.command = command,
-                              .hash = submission.hash,
-                              .room = may_need_less ? kFallbackRoom : 0,
-                              .stream = submission.stream,
-                              .tag = submission.tag,
-                              .way = submission.way};
-  Slot* const slot = pool_->take(command.key.size(), substitute.room);
-  if (slot == nullptr) return false;
-  substitutes_.insert(slot);
-  send(slot, substitute);
-  return true;
+  const Command removal = delete_for_refused(wanted);
+  Submission smaller = submission;
+  smaller.room = kFallbackRoom;
+  const Slot* const slot =
+      try_to_send(may_need_less ? smaller
+                                : Submission{.command = removal,
+                                             .hash = submission.hash,
+                                             .stream = submission.stream,
+                                             .tag = submission.tag,
+                                             .way = submission.way,
+                                             .fencing_token = submission.fencing_token});
+  if (slot != nullptr) substitutes_.insert(slot);
+  return slot != nullptr;
 }
 
 // Turns the reply to a substitute into the reply to the request that it replaced.
@@ -140,8 +151,14 @@ void Endpoint::fail_at_once(const Submission& submission, Status status) {
   if (sampler_.is_due()) sampler_.pick_unsent(submission, status);
 }
 
-void Endpoint::send(Slot* slot, const Submission& submission) {
+// Null if the pool has no slot or buffer for it.
+Slot* Endpoint::try_to_send(const Submission& submission) {
   const Command& command = submission.command;
+  const Payload own = payload_of(command, value_size_of(submission));
+  const Payload& payload = submission.payload != nullptr ? *submission.payload : own;
+  Slot* const slot =
+      pool_->take(payload.bytes().size(), command.key.size(), room_needed_by(submission));
+  if (slot == nullptr) return nullptr;
   const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
   slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);
   slot->submitted_us.store(Slot::time_of(now_ns_), std::memory_order_relaxed);
@@ -150,31 +167,20 @@ void Endpoint::send(Slot* slot, const Submission& submission) {
   slot->tag = submission.tag;
   slot->path.front() = id_;  // It names the pool, even if the request is never sent.
   slot->hops = 0;
+  slot->judges = 0;
   slot->op = command.op;
+  slot->traits = submission.traits.value_or(command.traits());
   slot->status = Status::kPending;
-  slot->value_size =
-      static_cast<uint32_t>(submission.fill != nullptr ? submission.room : command.value.size());
-  slot->repeatable = !command.writes() && slot->value_size == 0;
-  slot->cas = command.cas;
-  slot->number = command.delta;
-  slot->flags = command.flags;
-  slot->expiry = command.expiry;
-  slot->options = command.options;
-  slot->create_expiry = command.create_expiry;
+  slot->value_size = static_cast<uint32_t>(value_size_of(submission));
+  slot->repeatable = slot->traits.has(OpTraits::kMayRepeat) && slot->value_size == 0;
+  slot->ticket = submission.ticket;
+  slot->fencing_token = submission.fencing_token;
   slot->link = command.link;
   slot->traffic = command.traffic;
-  slot->pass = command.pass;
-  if (command.has(kNewCas)) slot->new_cas = command.new_cas;
+  slot->is_unchecked = submission.fencing_token != 0 && submission.way == Way::kNext;
   slot->is_traced = false;
-  slot->judge = 0;
-  if (has_range(command.op)) {
-    slot->offset = command.offset;
-    slot->length = command.op == Op::kWrite ? slot->value_size : command.length;
-  } else {
-    slot->initial = command.initial;
-    slot->refresh_before = command.refresh_before;
-  }
-  std::copy(command.key.begin(), command.key.end(), slot->data.data());
+  payload.copy_to(slot->data.data());
+  std::copy(command.key.begin(), command.key.end(), &slot->data[slot->payload_size]);
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
   if (submission.fill != nullptr) (*submission.fill)({hold(*slot).value_, submission.room});
   counters().add(Meter::kRequests);
@@ -182,6 +188,7 @@ void Endpoint::send(Slot* slot, const Submission& submission) {
     sampler_.pick(*slot);
   }
   outlets(submission.way).send(*slot);
+  return slot;
 }
 
 void Endpoint::forward(Request request, Way way) {
@@ -201,13 +208,14 @@ void Endpoint::respond(Request request, const Result& result) {
   if (result.value.data() != request.value_) {
     std::copy(result.value.begin(), result.value.end(), request.value_);
   }
-  slot.value_size = static_cast<uint32_t>(result.value.size());
+  slot.reply_value_size = static_cast<uint32_t>(result.value.size());
   slot.flags = result.flags;
   slot.cas = result.cas;
   slot.number = result.number;
   slot.expiry = result.expiry;
   slot.last_access = result.last_access;
   slot.marks = result.marks;
+  if (result.status == Status::kNeedsRoom) slot.ticket = result.ticket;
   order_stores();
   slot.status = result.status;  // Slot invariant 5.
   pass_back(std::move(request));
@@ -219,9 +227,9 @@ void Endpoint::respond(Request request, const Result& result) {
 
 void Endpoint::pass_back(Request reply) {
   note_answer(*reply.slot_);
-  if (reply.slot_->judge == reply.slot_->hops) [[unlikely]] {
+  if (reply.slot_->judges != 0) [[unlikely]] {
     order_stores();
-    reply.slot_->judge = 0;
+    reply.slot_->judges &= static_cast<uint8_t>(~(1U << (reply.slot_->hops - 1U)));
   }
   if (reply.slot_->is_traced) [[unlikely]] {
     stamp(*reply.slot_, &Trail::Stop::answered_ns);
@@ -245,7 +253,7 @@ void Endpoint::pass_back(Request reply) {
       deadlines_.note_given_up_is_back();
       return free_slot(slot);
     }
-    if (!has_room_for_value(slot)) fail(slot, Status::kMalformed);
+    if (!has_room_for(slot, slot.reply_value_size)) fail(slot, Status::kMalformed);
     if (slot.is_traced && slot.hops == 0) [[unlikely]] {
       sampler_.note_back(slot, slot.status);
     }
@@ -368,16 +376,17 @@ bool Endpoint::is_well_formed(const Slot& slot) const {
   const std::span<Slot> pool = Pool::slots_of(transport_, binding_.control()[slot.path.front()]);
   const auto at =
       static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) - std::bit_cast<uintptr_t>(pool.data()));
-  return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for_value(slot) &&
-         is_valid(slot.op) && slot.traffic <= Traffic::kBulk &&
-         slot.key_size <= limits::kKeyBytes && (slot.key_size != 0 || !has_key(slot.op)) &&
+  return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for(slot, slot.value_size) &&
+         Payload::is_valid_size(slot.payload_size) && has_possible_traits(slot) &&
+         slot.traffic <= Traffic::kBulk && slot.key_size <= limits::kKeyBytes &&
+         (slot.key_size != 0 || !slot.traits.has(OpTraits::kHasKey)) &&
          (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
 }
 
-bool Endpoint::has_room_for_value(const Slot& slot) const {
-  return slot.value_size <= slot.room &&
+bool Endpoint::has_room_for(const Slot& slot, size_t value_size) const {
+  return value_size <= slot.room &&
          (slot.buffer == Offset::kNone
-              ? size_t{slot.key_size} + slot.room <= Slot::kDataBytes
+              ? slot.inline_value_at() + slot.room <= Slot::kDataBytes
               : Pool::has_buffer(binding_.control()[slot.path.front()], slot.buffer, slot.room));
 }
 
@@ -388,7 +397,7 @@ void Endpoint::free_slot(Slot& slot) {
 }
 
 Request Endpoint::hold(Slot& slot) const {
-  return {slot, slot.buffer == Offset::kNone ? slot.data.data() + slot.key_size
+  return {slot, slot.buffer == Offset::kNone ? slot.data.data() + slot.inline_value_at()
                                              : transport_.at<char>(slot.buffer)};
 }
 

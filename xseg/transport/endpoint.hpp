@@ -62,6 +62,8 @@ class Endpoint {
   // If /dev/shm has no room for its buffer, the reply is kNoMemory. A kSet then deletes its key
   // first, so that the older value cannot be read; if that fails, the reply says how.
   [[nodiscard]] bool submit(const Submission& submission);
+  // The most room that a submission can have.
+  size_t largest_value() const;
   // Whether what is left of the pool should be kept for clients that have nothing in flight.
   bool is_pool_low() const { return pool_->is_low(); }
   // Passes a request on. If there is no port that way, it comes back as kNoRoute.
@@ -120,7 +122,7 @@ class Endpoint {
   // Whether `holds(const Outlets&)` for either way.
   template <typename Holds>
   bool any_way(Holds holds) const;
-  void send(Slot* slot, const Submission& submission);
+  Slot* try_to_send(const Submission& submission);
   bool submit_without_slot(const Submission& submission);
   bool submit_without_pages(const Submission& submission);
   void fail_at_once(const Submission& submission, Status status);
@@ -129,7 +131,7 @@ class Endpoint {
   void keep_up();
   void watch_next();
   bool is_well_formed(const Slot& slot) const;
-  bool has_room_for_value(const Slot& slot) const;
+  bool has_room_for(const Slot& slot, size_t value_size) const;
   void ask_for_room(Request request, size_t bytes);
   void free_slot(Slot& slot);
   void note_answer(const Slot& slot) {

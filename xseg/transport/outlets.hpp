@@ -90,9 +90,10 @@ class Outlets {
     if (origin >= sent_.size()) sent_.resize(origin + 1);
     sent_[origin][index_of(slot)] = last_turn_ += 2;
     ++out_;
-    const size_t outlet = lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
-                              ? outlet_of_[has_key(slot.op) ? raw(slot.hash) >> 58 : 0]
-                              : (slot.stream + origin) % outlets_.size();
+    const size_t outlet =
+        lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
+            ? outlet_of_[slot.traits.has(OpTraits::kHasKey) ? raw(slot.hash) >> 58 : 0]
+            : (slot.stream + origin) % outlets_.size();
     outlets_[outlet].channel.hand_over(slot, Phase::kQueued);
   }
 

@@ -58,14 +58,14 @@ class Pool {
            buffer_map_.taken() > buffer_map_.units() / 4 * 3;
   }
 
-  // A slot with `key_size`, `room` and `buffer` set, or null if there is none for now. A value up
+  // A slot with its sizes, `room` and `buffer` set, or null if there is none for now. A value up
   // to the largest can be had once all slots are back, unless `lacks_pages_for` it.
-  Slot* take(size_t key_size, size_t room) {
+  Slot* take(size_t payload_size, size_t key_size, size_t room) {
     if (free_slots_.empty()) return nullptr;
     Loan loan{};
     Offset buffer = Offset::kNone;
-    if (key_size + room <= Slot::kDataBytes) {
-      room = Slot::kDataBytes - key_size;
+    if (payload_size + key_size + room <= Slot::kDataBytes) {
+      room = Slot::kDataBytes - payload_size - key_size;
     } else if (const std::optional<size_t> unit = take_units(units_for(room))) {
       buffer = buffers_ + *unit * kUnitBytes;
       loan = {static_cast<uint32_t>(*unit), static_cast<uint32_t>(units_for(room))};
@@ -76,6 +76,7 @@ class Pool {
     const uint32_t index = free_slots_.pop_back();
     loans_[index] = loan;
     Slot* const slot = slots_ + index;
+    slot->payload_size = static_cast<uint8_t>(payload_size);
     slot->key_size = static_cast<uint8_t>(key_size);
     slot->room = static_cast<uint32_t>(room);
     slot->buffer = buffer;

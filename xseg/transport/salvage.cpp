@@ -48,10 +48,10 @@ Salvaged salvage(Slot& slot, WorkerId self) {
   std::atomic_thread_fence(std::memory_order_release);
   slot.hops =
       static_cast<uint8_t>(std::find(slot.path.begin(), slot.path.end(), self) - slot.path.begin());
-  if (slot.judge > slot.hops) {  // Slot invariant 7.
+  if (slot.judges >> slot.hops != 0) {  // Slot invariant 7.
     slot.status = Status::kPending;
     order_stores();
-    slot.judge = 0;
+    slot.judges &= static_cast<uint8_t>((1U << slot.hops) - 1);
   }
   if (slot.status != Status::kPending) return Salvaged::kAnswered;
   if (before.phase == Phase::kQueued) return Salvaged::kToResend;
@@ -59,7 +59,6 @@ Salvaged salvage(Slot& slot, WorkerId self) {
     fail(slot, Status::kOutcomeUnknown);
     return Salvaged::kFailed;
   }
-  slot.value_size = 0;  // Slot invariant 5. No repeatable command has a value.
   return Salvaged::kToResend;
 }
 

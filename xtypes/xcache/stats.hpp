@@ -33,22 +33,26 @@ struct CacheAges {
 struct CacheStatField {
   std::string_view name;
   uint64_t CacheStats::*member;
+  std::string_view unit;
+  std::string_view help;
+  bool is_level = false;  // It says how things stand now, and can fall.
 };
 
-constexpr size_t kCacheLevels = 3;  // The first fields, which say how things stand.
-constexpr std::array kCacheStatFields{
-    CacheStatField{"items", &CacheStats::items},
-    CacheStatField{"item_bytes", &CacheStats::item_bytes},
-    CacheStatField{"index_bytes", &CacheStats::index_bytes},
-    CacheStatField{"stored", &CacheStats::stored},
-    CacheStatField{"evicted", &CacheStats::evicted},
-    CacheStatField{"evicted_unfetched", &CacheStats::evicted_unfetched},
-    CacheStatField{"evicted_with_expiry", &CacheStats::evicted_with_expiry},
-    CacheStatField{"expired", &CacheStats::expired},
-    CacheStatField{"expired_unfetched", &CacheStats::expired_unfetched},
-    CacheStatField{"found_expired", &CacheStats::found_expired},
-    CacheStatField{"moved_bytes", &CacheStats::moved_bytes},
-};
+constexpr auto kCacheStatFields = std::to_array<CacheStatField>({
+    {"items", &CacheStats::items, "items", "Items in memory.", true},
+    {"item_bytes", &CacheStats::item_bytes, "bytes", "Memory used by items, with their headers.",
+     true},
+    {"index_bytes", &CacheStats::index_bytes, "bytes", "Memory used by the index.", true},
+    {"stored", &CacheStats::stored, "items", "Items that were stored."},
+    {"evicted", &CacheStats::evicted, "items", "Live items that were evicted."},
+    {"evicted_unfetched", &CacheStats::evicted_unfetched, "items", "Evicted items never read."},
+    {"evicted_with_expiry", &CacheStats::evicted_with_expiry, "items",
+     "Evicted items with an expiry."},
+    {"expired", &CacheStats::expired, "items", "Expired items that were removed."},
+    {"expired_unfetched", &CacheStats::expired_unfetched, "items", "Expired items never read."},
+    {"found_expired", &CacheStats::found_expired, "items", "Expired items that a lookup found."},
+    {"moved_bytes", &CacheStats::moved_bytes, "bytes", "Items copied to free their slabs."},
+});
 static_assert(sizeof(CacheStats) == kCacheStatFields.size() * sizeof(uint64_t));
 
 inline CacheStats& CacheStats::operator+=(const CacheStats& other) {

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "xseg/command_line.hpp"
-#include "xseg/os/file_lock.hpp"
 #include "xseg/stamp.hpp"
 #include "xtypes/xcache/geometry.hpp"
 
@@ -48,18 +47,15 @@ Shape BucketFile::shape_of(int fd, const std::string& name) {
 }
 
 BucketFile::BucketFile(xseg::Fd fd, Shape shape, const std::string& name)
-    : fd_(std::move(fd)),
-      shape_(shape),
-      mapping_(fd_.get(), bytes_for(shape)),
+    : shape_(shape),
+      file_(std::move(fd), bytes_for(shape)),
       records_(reinterpret_cast<BucketRecord*>(&memory()[records_start(shape)])),
       buckets_(reinterpret_cast<char*>(&memory()[buckets_start(shape)])) {
-  check_shape(fd_.get(), shape, name);
+  check_shape(file_.fd(), shape, name);
 }
 
 void BucketFile::check_shape(int fd, Shape shape, const std::string& name) {
-  uint64_t magic = 0;
-  xseg::checked(::pread(fd, &magic, sizeof magic, 0), "read " + name);
-  if (magic == 0) return;
+  if (xseg::version_in(fd, name) == 0) return;
   if (const Shape found = shape_of(fd, name); found != shape) {
     throw xseg::Error(fmt::format("{} was made with {}. Give the same.", name, flags_for(found)));
   }
@@ -67,19 +63,17 @@ void BucketFile::check_shape(int fd, Shape shape, const std::string& name) {
 
 // A file is all zeroes until it is stamped, which is an empty catalog and invalid buckets.
 void BucketFile::acquire(uint64_t hash_seed, WritePolicy policy) {
-  xseg::lock_byte(fd_.get(), 0);
+  file_.acquire();
   BucketHeader& own = header();
-  if (own.start.stamp.magic == 0) {
+  if (file_.is_new()) {
     own.shape = shape_;
     own.hash_seed = hash_seed;
     own.epoch = BucketState::kInvalid + 1;
-    xseg::write_stamp(own.start.stamp, xseg::DirtyStamp::kMagic, BucketHeader::kVersion);
+    file_.stamp(xseg::DirtyStamp::kMagic, BucketHeader::kVersion);
   }
   if (own.policy_of_flag != policy) own.policy = policy;
   own.policy_of_flag = policy;
 }
-
-void BucketFile::release() { xseg::unlock_byte(fd_.get(), 0); }
 
 std::span<std::byte> BucketFile::catalog() const {
   return memory().subspan(kPageBytes, catalog_bytes(shape_));

@@ -3,12 +3,11 @@
 #include <span>
 
 #include "peers/cached/objects/layout.hpp"
-#include "xseg/os/fd.hpp"
-#include "xseg/os/mapping.hpp"
+#include "xseg/state_file.hpp"
 
 namespace cached {
 
-// One run's hold on a bucket file, which passes from run to run by a lock on its first byte.
+// One run's hold on a bucket file.
 // Failures throw xseg::Error. `name` is for messages.
 class BucketFile {
  public:
@@ -23,19 +22,18 @@ class BucketFile {
 
   // Waits for the lock, and formats the file if it is new. The rest may be called after this.
   void acquire(uint64_t hash_seed, WritePolicy policy);
-  void release();
+  void release() const { file_.release(); }
 
   const Shape& shape() const { return shape_; }
-  BucketHeader& header() const { return *reinterpret_cast<BucketHeader*>(mapping_.bytes().data()); }
-  std::span<std::byte> memory() const { return mapping_.bytes(); }
+  BucketHeader& header() const { return file_.as<BucketHeader>(); }
+  std::span<std::byte> memory() const { return file_.memory(); }
   std::span<std::byte> catalog() const;
   BucketRecord& record(uint32_t bucket) const { return records_[bucket]; }
   char* bytes(uint32_t bucket) const { return buckets_ + size_t{bucket} * shape_.bucket_bytes; }
 
  private:
-  xseg::Fd fd_;
   Shape shape_;
-  xseg::Mapping mapping_;
+  xseg::StateFile file_;
   BucketRecord* records_;
   char* buckets_;
 };

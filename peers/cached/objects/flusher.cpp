@@ -20,17 +20,14 @@ constexpr unsigned kTriesAtOnce =
 
 }  // namespace
 
-Flusher::Flusher(Depot& depot, unsigned thread, Shelf& shelf, xseg::Loop& loop,
-                 xtypes::Xscheduler& scheduler, xseg::Calls& calls)
+Flusher::Flusher(Depot& depot, unsigned thread, Shelf& shelf, xseg::Loop& loop)
     : depot_(depot),
       mailbox_(depot.mailboxes[thread]),
       shelf_(shelf),
       loop_(loop),
-      scheduler_(scheduler),
-      calls_(calls),
-      flushes_(scheduler),
-      progress_(scheduler),
-      answers_(scheduler) {
+      flushes_(loop.scheduler()),
+      progress_(loop.scheduler()),
+      answers_(loop.scheduler()) {
   mailbox_.loop = &loop;
 }
 
@@ -51,12 +48,12 @@ void Flusher::tend(bool is_hurried) {
     const auto errands = std::exchange(mailbox_.errands, {});
     mailbox_.has_errands = false;
     lock.unlock();
-    for (const auto& errand : errands) scheduler_.adopt(run_errand(errand));
+    for (const auto& errand : errands) loop_.spawn(run_errand(errand));
   }
   answers_.signal();
   while (in_background_ < kObjectsAtOnce && !shelf_.dirty_objects().empty() &&
          is_due(shelf_.dirty_objects().front(), is_hurried)) {
-    scheduler_.adopt(flush_in_background(shelf_.dirty_objects().front().name));
+    loop_.spawn(flush_in_background(shelf_.dirty_objects().front().name));
   }
 }
 
@@ -115,7 +112,7 @@ Xjob<Status> Flusher::flush(std::string_view name) {
   for (unsigned tries = 0; status == Status::kOutcomeUnknown && tries < kTriesAtOnce; ++tries) {
     status = co_await write_out(*object);
   }
-  loop_.counters().add(status == Status::kOk ? Counter::kFlushes : Counter::kFlushFailures);
+  loop_.counters().add(status == Status::kOk ? Counter("flushes") : Counter("flush_failures"));
   note_outcome(name, status);
   co_return status;
 }
@@ -126,7 +123,7 @@ Xjob<Status> Flusher::write_out(Object& object) {
   Status status = co_await xseg::all_of(runs.size(), kWritesAtOnce, write_one);
   if (status == Status::kOk) {
     const Command sync{.op = Op::kFlushObject, .key = object.name};
-    const xseg::Result result = co_await calls_.ask(sync);
+    const xseg::Result result = co_await loop_.calls().ask(sync);
     status = result.status;
   }
   shelf_.settle(object, status == Status::kOk);
@@ -150,8 +147,8 @@ Xjob<Status> Flusher::write_run(Object& object, Span run) {
       entry.is_sent = shelf_.dirty_end(entry) <= count;
     }
   };
-  loop_.counters().add(Counter::kFlushWrites);
-  const xseg::Result result = co_await calls_.ask(write, &fill);
+  loop_.counters().add(Counter("flush_writes"));
+  const xseg::Result result = co_await loop_.calls().ask(write, &fill);
   co_return result.status;
 }
 

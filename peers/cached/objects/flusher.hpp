@@ -3,7 +3,7 @@
 #include <set>
 
 #include "peers/cached/objects/shelf.hpp"
-#include "xseg/calls.hpp"
+#include "xseg/loop.hpp"
 
 namespace cached {
 
@@ -20,8 +20,7 @@ using xseg::Xjob;
 //  3. A bucket stays dirty if it changes after that, or if any part of the flush fails.
 class Flusher {
  public:
-  Flusher(Depot& depot, unsigned thread, Shelf& shelf, xseg::Loop& loop,
-          xtypes::Xscheduler& scheduler, xseg::Calls& calls);
+  Flusher(Depot& depot, unsigned thread, Shelf& shelf, xseg::Loop& loop);
 
   // Each makes durable what is dirty now, on whichever thread.
   Xjob<xseg::Status> flush_anywhere(std::string_view name);
@@ -56,8 +55,6 @@ class Flusher {
   Depot::Mailbox& mailbox_;
   Shelf& shelf_;
   xseg::Loop& loop_;
-  xtypes::Xscheduler& scheduler_;
-  xseg::Calls& calls_;
   xtypes::Xworkq flushes_;
   xtypes::Xwaitq progress_;
   xtypes::Xwaitq answers_;

@@ -7,17 +7,14 @@ namespace cached {
 using xseg::Command;
 using xseg::Op;
 
-ObjectCache::ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop,
-                         xtypes::Xscheduler& scheduler, xseg::Calls& calls)
+ObjectCache::ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop)
     : depot_(depot),
       loop_(loop),
-      scheduler_(scheduler),
-      calls_(calls),
       bucket_bytes_(depot.file.shape().bucket_bytes),
       bucket_shift_(static_cast<unsigned>(std::countr_zero(bucket_bytes_))),
       shelf_(depot, thread, loop.binding().dirty_bytes()),
-      flusher_(depot, thread, shelf_, loop, scheduler, calls),
-      turns_(scheduler) {
+      flusher_(depot, thread, shelf_, loop),
+      turns_(loop.scheduler()) {
   on_tick();
 }
 
@@ -42,12 +39,12 @@ void ObjectCache::serve(xseg::Request request) {
     case Op::kZero:
       return serve_write(std::move(request));
     case Op::kInfo:
-      return scheduler_.adopt(tell_size(std::move(request)));
+      return loop_.spawn(tell_size(std::move(request)));
     case Op::kCopy:
     case Op::kDeleteObject:
-      return scheduler_.adopt(replace(std::move(request)));
+      return loop_.spawn(replace(std::move(request)));
     default:
-      return scheduler_.adopt(flush(std::move(request)));
+      return loop_.spawn(flush(std::move(request)));
   }
 }
 
@@ -55,9 +52,9 @@ void ObjectCache::on_tick() {
   shelf_.keep_up(loop_.now());
   shelf_.share_out();
   const xseg::Counters counters = loop_.counters();
-  counters.set(Counter::kObjects, shelf_.objects());
-  counters.set(Counter::kBuckets, shelf_.buckets());
-  counters.set(Counter::kEvictedBuckets, shelf_.evicted_buckets());
+  counters.set(Counter("objects"), shelf_.objects());
+  counters.set(Counter("buckets"), shelf_.buckets());
+  counters.set(Counter("evicted_buckets"), shelf_.evicted_buckets());
 }
 
 Span ObjectCache::span_of(const Command& command) const {

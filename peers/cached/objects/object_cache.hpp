@@ -14,8 +14,7 @@ namespace cached {
 //     the change first, since the reply to a forwarded request can outlive this process.
 class ObjectCache {
  public:
-  ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop, xtypes::Xscheduler& scheduler,
-              xseg::Calls& calls);
+  ObjectCache(Depot& depot, unsigned thread, xseg::Loop& loop);
 
   // Call this before a batch, with all its requests.
   void begin_batch(std::span<const xseg::Request> requests);
@@ -60,8 +59,6 @@ class ObjectCache {
 
   Depot& depot_;
   xseg::Loop& loop_;
-  xtypes::Xscheduler& scheduler_;
-  xseg::Calls& calls_;
   size_t bucket_bytes_;
   unsigned bucket_shift_;
   Shelf shelf_;

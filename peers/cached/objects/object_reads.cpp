@@ -17,15 +17,15 @@ void ObjectCache::serve_read(xseg::Request request) {
       std::exchange(read_ends_[key % read_ends_.size()], key + command.offset + command.length) ==
       key + command.offset;
   Span span = span_of(command);
-  if (turns_.is_busy(key, span)) return scheduler_.adopt(read(std::move(request), span));
+  if (turns_.is_busy(key, span)) return loop_.spawn(read(std::move(request), span));
   copy_present(request, span);
-  if (missing_.empty()) return answer_read(std::move(request), Counter::kReadHits);
+  if (missing_.empty()) return answer_read(std::move(request), Counter("read_hits"));
   if (is_in_sequence) {
     const Shape& shape = depot_.file.shape();
     const uint64_t ahead = std::min<uint64_t>(kReadAhead >> bucket_shift_, shape.buckets / 16);
     span.end = std::max(span.end, std::min<uint64_t>(span.end + ahead, shape.buckets_per_object));
   }
-  scheduler_.adopt(read(std::move(request), span));
+  loop_.spawn(read(std::move(request), span));
 }
 
 // One load covers all that is missing, and whatever lies between. Those buckets are copied out
@@ -33,16 +33,16 @@ void ObjectCache::serve_read(xseg::Request request) {
 Xjob<> ObjectCache::read(xseg::Request request, Span span) {
   xtypes::Xworkq::Turn turn(turns_, key_of(request), span);
   co_await turn.comes();
-  Counter counter = Counter::kReadHits;
+  Counter counter = Counter("read_hits");
   const uint64_t step = kLongestLoad >> bucket_shift_;
   for (uint64_t first = span.begin; first < span.end; first += step) {
     copy_present(request, {first, std::min(first + step, span.end)});
     if (missing_.empty()) continue;
-    counter = Counter::kReadMisses;
+    counter = Counter("read_misses");
     const std::vector<uint64_t> missing = missing_;
     const uint32_t epoch = shelf_.epoch();
     const xseg::Command load = load_of(request.key(), {missing.front(), missing.back() + 1});
-    const xseg::Result loaded = co_await calls_.ask(load);
+    const xseg::Result loaded = co_await loop_.calls().ask(load);
     if (loaded.status != xseg::Status::kOk) {
       loop_.endpoint().respond(std::move(request), {.status = loaded.status});
       co_return;
@@ -75,7 +75,7 @@ void ObjectCache::copy_out(const xseg::Request& request, uint64_t index, const c
 }
 
 xseg::Command ObjectCache::load_of(std::string_view name, Span span) const {
-  loop_.counters().add(Counter::kLoads);
+  loop_.counters().add(Counter("loads"));
   return {.op = xseg::Op::kRead,
           .key = name,
           .offset = span.begin << bucket_shift_,
@@ -94,7 +94,7 @@ Xjob<> ObjectCache::tell_size(xseg::Request request) {
   const Object* const object = shelf_.find(request.key());
   const uint64_t dirty_end = object != nullptr ? shelf_.dirty_end(*object) : 0;
   const xseg::Command info{.op = xseg::Op::kInfo, .key = request.key()};
-  xseg::Result result = co_await calls_.ask(info);
+  xseg::Result result = co_await loop_.calls().ask(info);
   if (dirty_end != 0 && result.status == xseg::Status::kNotFound) result = {xseg::Status::kOk};
   result.number = std::max(result.number, dirty_end);
   loop_.endpoint().respond(std::move(request), result);

@@ -15,10 +15,10 @@ void ObjectCache::serve_write(Request request) {
   const Span span = span_of(command);
   if (can_hold(command) && !turns_.is_busy(key_of(request), span) &&
       hold_what_fits(command, span.begin) == span.end) {
-    loop_.counters().add(Counter::kWritesHeld);
+    loop_.counters().add(Counter("writes_held"));
     return loop_.endpoint().respond(std::move(request), {.status = Status::kOk});
   }
-  scheduler_.adopt(write(std::move(request)));
+  loop_.spawn(write(std::move(request)));
 }
 
 // A write that cannot be held goes through, and gets the store's own answer.
@@ -27,14 +27,14 @@ Xjob<> ObjectCache::write(Request request) {
   Turn turn(turns_, key_of(request), span_of(command));
   co_await turn.comes();
   const bool is_held = co_await hold(command);
-  loop_.counters().add(is_held ? Counter::kWritesHeld : Counter::kWritesPassed);
+  loop_.counters().add(is_held ? Counter("writes_held") : Counter("writes_passed"));
   if (is_held) {
     loop_.endpoint().respond(std::move(request), {.status = Status::kOk});
     co_return;
   }
   make_way(command);
   const uint32_t epoch = shelf_.epoch();
-  const xseg::Result result = co_await calls_.pass_on(request);
+  const xseg::Result result = co_await loop_.calls().pass_on(request);
   if (result.status == Status::kOk) keep_written(command, epoch);
 }
 
@@ -64,7 +64,7 @@ Xjob<bool> ObjectCache::hold(const Command& command) {
     const Piece piece = piece_of(command, index);
     if (piece.size != bucket_bytes_ && merged.empty()) {
       const Command load = load_of(command.key, {index, index + 1});
-      const xseg::Result loaded = co_await calls_.ask(load);
+      const xseg::Result loaded = co_await loop_.calls().ask(load);
       if (loaded.status != Status::kOk) break;
       merged = loaded.value;
       command.value.copy(&merged[piece.in_bucket], piece.size, piece.in_command);
@@ -73,7 +73,7 @@ Xjob<bool> ObjectCache::hold(const Command& command) {
       merged.clear();
       ++index;
     } else if (flusher_.will_make_room()) {
-      loop_.counters().add(Counter::kWaitsForRoom);
+      loop_.counters().add(Counter("waits_for_room"));
       co_await flusher_.progress();
     } else {
       break;
@@ -123,7 +123,7 @@ Xjob<> ObjectCache::replace(Request request) {
     Turn no_flush(flusher_.flushes(), key_of(request));
     co_await no_flush.comes();
     if (Object* const object = shelf_.find(command.key)) shelf_.drop_clean(*object);
-    const xseg::Result result = co_await calls_.ask(command);
+    const xseg::Result result = co_await loop_.calls().ask(command);
     status = result.status;
     if (Object* const object = shelf_.find(command.key)) {
       if (command.op == Op::kDeleteObject && status == Status::kNotFound) status = Status::kOk;

@@ -36,8 +36,8 @@ Effect store(const Command& command) {
 
 bool was_touched(const Command& command, const ItemState& item) {
   return command.has(xseg::kIfUntouched) &&
-         (item.expiry != command.create_expiry ||
-          (command.delta != 0 && command.delta != item.value_size) ||
+         (item.expiry != command.expected_expiry ||
+          (command.expected_size != 0 && command.expected_size != item.value_size) ||
           ((item.marks & kWon) != 0 && !command.has(xseg::kClaim)));
 }
 
@@ -163,6 +163,7 @@ Effect on_absent(const Command& command) {
 }  // namespace
 
 Effect effect_of(const Command& command, const ItemState* item, size_t largest_value) {
+  if (!command.is_supported()) return {.status = Status::kUnsupported};
   if (command.value.size() > largest_value) {
     // A set that fails must not leave the older value to be read.
     const bool erases = command.op == Op::kSet && item != nullptr;
@@ -195,7 +196,8 @@ Effect effect_of(const Command& command, const ItemState* item, size_t largest_v
 }
 
 std::optional<ItemState> state_after(const Command& command, const xseg::Result& result) {
-  if (result.status != Status::kOk || result.has(xseg::kKeepNoCopy)) return std::nullopt;
+  if (result.status != Status::kOk || result.has(xseg::kKeepNoCopy) || !command.is_supported())
+    return std::nullopt;
   if (command.op == Op::kGet && !command.has(xseg::kNoValue) &&
       !result.has(xseg::kWins | xseg::kCreated)) {
     return ItemState{result.flags,        result.expiry, result.cas,

@@ -1,7 +1,5 @@
 #include "peers/common/items/states.hpp"
 
-#include <charconv>
-
 #include <boost/endian/arithmetic.hpp>
 #include <fmt/core.h>
 
@@ -39,24 +37,6 @@ static_assert(sizeof(StateHeader) == 28);
 constexpr bool is_key_size(size_t size) { return size != 0 && size <= xseg::limits::kKeyBytes; }
 
 }  // namespace
-
-std::optional<Step> Step::in(std::string_view topic, std::string_view name) {
-  if (!topic.starts_with(name)) return std::nullopt;
-  Step step;
-  const char* at = topic.data() + name.size();
-  const char* const end = topic.data() + topic.size();
-  for (uint64_t* const number : {&step.range.first, &step.range.last, &step.cursor}) {
-    if (at == end || *at != ' ') return std::nullopt;
-    const std::from_chars_result read = std::from_chars(at + 1, end, *number);
-    if (read.ec != std::errc()) return std::nullopt;
-    at = read.ptr;
-  }
-  return at == end ? std::optional(step) : std::nullopt;
-}
-
-std::string Step::topic(std::string_view name) const {
-  return fmt::format("{} {} {} {}", name, range.first, range.last, cursor);
-}
 
 void KeyList::add(std::string_view key) {
   bytes_ += static_cast<char>(key.size());

@@ -1,7 +1,7 @@
 #pragma once
 
-// The states of items, on their way from one store to another, perhaps of another host; and the
-// control topics by which a store gives and takes them. Numbers are little-endian.
+// The states of items, on their way from one store to another, perhaps of another host, by the ops
+// of replication.hpp. Numbers are little-endian.
 
 #include <functional>
 #include <optional>
@@ -9,36 +9,9 @@
 #include <string>
 #include <string_view>
 
-#include "peers/common/ring/range.hpp"
 #include "xseg/command.hpp"
 
 namespace items {
-
-// The value of these two is a KeyList.
-// Answered with a StatePage of the first keys, and how many as the number.
-constexpr std::string_view kPackTopic = "pack";
-// Counts each as read.
-constexpr std::string_view kNoteReadsTopic = "note-reads";
-
-// The value starts with a StatePage. Its times are moved by as much as the command's
-// `refresh_before` is past the page's own. A state that cannot be stored drops the old one.
-constexpr std::string_view kInstallTopic = "install";
-// From now on, each new CAS is far above all that the store has issued or been told of.
-constexpr std::string_view kLeapTopic = "leap";
-
-// These take one Step of a walk, and answer with the next cursor as the number: zero at the end.
-constexpr std::string_view kPackRangeTopic = "pack-range";    // And with a StatePage.
-constexpr std::string_view kDropRangeTopic = "drop-range";    // And with nothing.
-constexpr std::string_view kCountRangeTopic = "count-range";  // And with Figures.
-
-struct Step {
-  // Nothing unless the topic is of this name.
-  static std::optional<Step> in(std::string_view topic, std::string_view name);
-  std::string topic(std::string_view name) const;
-
-  ring::Range range;  // Of the ring's hashes.
-  uint64_t cursor = 0;
-};
 
 // Keys, each after a byte with its size.
 class KeyList {

@@ -16,12 +16,10 @@ namespace items {
 
 // Answered with Figures.
 constexpr std::string_view kStatsTopic = "stats";
-// With a cursor, zero at first. Answered with a ScanPage.
-constexpr std::string_view kScanTopic = "scan";
 // Answered by a proxy, with Figures: the sums over its servers, under the names of a cache's own.
 constexpr std::string_view kBackendStatsTopic = "backend-stats";
 // Answered by a proxy, whose scans give no `value_size`. With the most items wanted, or zero. It is
-// the first step of a scan of what its servers' `stats cachedump` shows, and kScanTopic goes on.
+// the first step of a scan of what its servers' `stats cachedump` shows, and Op::kScan goes on.
 constexpr std::string_view kCacheDumpTopic = "cachedump";
 // With the MiB to use from now on. Answered with nothing, or refused with kTooLarge.
 constexpr std::string_view kLimitTopic = "limit";

@@ -54,6 +54,8 @@ std::string_view error_line_of(Status status) {
       return "SERVER_ERROR server unavailable\r\n";
     case Status::kServerError:
       return "SERVER_ERROR another server refused the request\r\n";
+    case Status::kUnsupported:
+      return "SERVER_ERROR a peer is too old for this command\r\n";
     default:
       return "SERVER_ERROR malformed request in the segment\r\n";
   }

@@ -6,18 +6,6 @@
 
 namespace ring {
 
-std::optional<ScanStep> ScanStep::in(std::string_view topic) {
-  std::istringstream words{std::string(topic)};
-  std::string name;
-  ScanStep step;
-  words >> name >> step.version >> step.member >> step.cursor;
-  return words && name == "scan-ring" ? std::optional(step) : std::nullopt;
-}
-
-std::string ScanStep::topic() const {
-  return fmt::format("scan-ring {} {} {}", version, member, cursor);
-}
-
 Directory Directory::from_text(std::string_view text) {
   std::istringstream words{std::string(text)};
   Directory directory;

@@ -28,18 +28,6 @@ constexpr std::string_view kSplitTopic = "split";
 // Then it is kOk, or kDenied with the reason.
 constexpr std::string_view kLeaveTopic = "leave";
 
-// A topic for one step of a scan of all members' own items. It is answered with an items::ScanPage,
-// with the list's version as the CAS and its count of members as the number. It fails if the list
-// has changed since the first step.
-struct ScanStep {
-  static std::optional<ScanStep> in(std::string_view topic);
-  std::string topic() const;
-
-  uint64_t version = 0;  // Zero in the first step.
-  uint64_t member = 0;   // Its place in the list.
-  uint64_t cursor = 0;   // In that member's cache.
-};
-
 // The key under which ElastiCache's older clients ask for the nodes. A ring stores nothing there.
 constexpr std::string_view kElastiCacheKey = "AmazonElastiCache:cluster";
 

@@ -8,8 +8,6 @@
 namespace storage {
 namespace {
 
-constexpr const char* kFile = xseg::Directory::kStoreFile;
-
 struct Record {
   static constexpr uint64_t kMagic = 0x4b4e'494c'5359'4b53;  // "SKYSLINK"
   static constexpr uint32_t kVersion = 1;
@@ -23,12 +21,12 @@ static_assert(sizeof(Record) == 4120);
 }  // namespace
 
 std::optional<StoreLink> StoreLink::of(const xseg::Directory& segment) {
-  if (!segment.has_file(kFile)) return std::nullopt;
-  const xseg::Fd fd = segment.open_file(kFile);
+  if (!segment.has_file(kStoreFile)) return std::nullopt;
+  const xseg::Fd fd = segment.open_file(kStoreFile);
   xseg::check_stamp(fd.get(), sizeof(Record), Record::kMagic, Record::kVersion,
-                    segment.path(kFile));
+                    segment.path(kStoreFile));
   Record record{};
-  xseg::checked(::pread(fd.get(), &record, sizeof record, 0), "read " + segment.path(kFile));
+  xseg::checked(::pread(fd.get(), &record, sizeof record, 0), "read " + segment.path(kStoreFile));
   record.path.back() = '\0';
   return StoreLink{record.token, record.path.data()};
 }
@@ -38,7 +36,7 @@ void StoreLink::write_to(const xseg::Directory& segment) const {
   record.token = token;
   path.copy(record.path.data(), record.path.size() - 1);
   xseg::write_stamp(record.stamp, Record::kMagic, Record::kVersion);
-  segment.replace_file(kFile, {reinterpret_cast<const char*>(&record), sizeof record});
+  segment.replace_file(kStoreFile, {reinterpret_cast<const char*>(&record), sizeof record});
 }
 
 }  // namespace storage

@@ -8,6 +8,8 @@
 
 namespace storage {
 
+constexpr const char* kStoreFile = "store";
+
 // A segment has at most one store in its life, and a file in its folder names it. That file stays
 // for as long as dirty data does, so the data can go to no other store. The store in turn names the
 // segment that used it last, with the same token. Failures throw xseg::Error.

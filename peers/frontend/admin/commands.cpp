@@ -34,7 +34,7 @@ Errand memory_limit(const Arguments& arguments) {
   if (*mib > 1'000'000'000)
     return just(refusal("MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes"));
   return [mib = *mib](const xseg::Result* answer) -> ErrandStep {
-    if (answer == nullptr) return {.topic = items::topic_with(items::kLimitTopic, mib)};
+    if (answer == nullptr) return ErrandStep::ask(items::topic_with(items::kLimitTopic, mib));
     if (answer->status == xseg::Status::kOk) return {done()};
     if (is_lost(answer->status)) return {failure(answer->status)};
     return {refusal("MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust")};

@@ -2,22 +2,13 @@
 #include "peers/frontend/admin/commands.hpp"
 
 namespace frontend::admin {
-namespace {
-
-// Every frontend's pool has this much.
-constexpr size_t kMostRoomForNodes = size_t{512} << 10;
-
-}  // namespace
 
 // Outside a ring there is no such command, as in memcached.
 Errand config(const Arguments& arguments) {
   if (arguments.count() != 2 || arguments[0] != "get" || arguments[1] != "cluster")
     return just(refusal());
   return [](const xseg::Result* answer) -> ErrandStep {
-    if (answer == nullptr) return {.topic = std::string(ring::kNodesTopic)};
-    if (answer->status == xseg::Status::kNeedsRoom && answer->number <= kMostRoomForNodes) {
-      return {.topic = std::string(ring::kNodesTopic), .room = answer->number};
-    }
+    if (answer == nullptr) return ErrandStep::ask(ring::kNodesTopic);
     if (answer->status == xseg::Status::kOk)
       return {{AdminReply::Kind::kConfig,
                ring::Directory::from_text(answer->value).elasticache_config()}};

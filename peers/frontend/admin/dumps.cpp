@@ -5,7 +5,6 @@
 #include "peers/common/bytes/base64.hpp"
 #include "peers/common/bytes/escape.hpp"
 #include "peers/common/memcached/client/commands.hpp"
-#include "peers/common/ring/topics.hpp"
 #include "peers/frontend/admin/commands.hpp"
 
 namespace frontend::admin {
@@ -22,43 +21,40 @@ ErrandStep failure_of_walk(const xseg::Result& answer, bool has_begun) {
   return {.reply = refusal(answer.value), .closes = has_begun || !answer.value.starts_with("BUSY")};
 }
 
-// Gives the topic for the page after an answer, whose cursor is passed too; or nothing at the end.
-using NextTopic = std::function<std::string(const xseg::Result& answer, uint64_t cursor)>;
-
-std::string next_in_cache(const xseg::Result& /*answer*/, uint64_t cursor) {
-  return cursor == 0 ? "" : items::topic_with(items::kScanTopic, cursor);
-}
-
-NextTopic next_in_ring() {
-  return [member = uint64_t{0}](const xseg::Result& answer, uint64_t cursor) mutable {
-    if (cursor == 0 && ++member == answer.number) return std::string();
-    return ring::ScanStep{answer.cas, member, cursor}.topic();
-  };
+// The query for the page after an answer, which ended with `cursor`; or nothing after the last
+// page. A scan of a ring goes on with the next member.
+std::optional<Query> next_page(const Query& last, const xseg::Result& answer, uint64_t cursor) {
+  const bool is_of_ring = last.op == xseg::Op::kScanRing;
+  const uint32_t member = last.payload.member + (cursor == 0 ? 1 : 0);
+  if (cursor == 0 && (!is_of_ring || member == answer.number)) return std::nullopt;
+  if (!is_of_ring) return Query{.op = xseg::Op::kScan, .payload = {.cursor = cursor}};
+  return Query{
+      .op = last.op,
+      .payload = {
+          .cursor = cursor, .list_version = static_cast<uint32_t>(answer.cas), .member = member}};
 }
 
 // `Walker::kHeading` comes before the first item. `walker.visit(item, key, text)` may add to the
 // page's text. `walker.is_done()` ends the walk early, and `walker.finish(text)` gives the last
 // reply, or the next part of it.
 template <typename Walker>
-Errand walk(Walker walker, std::string first_topic = items::topic_with(items::kScanTopic, 0),
-            NextTopic next_topic = next_in_cache) {
-  return [walker, first_topic = std::move(first_topic), next_topic = std::move(next_topic),
-          has_begun = false, has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
+Errand walk(Walker walker, const Query& first = {xseg::Op::kScan}) {
+  return [walker, query = std::optional(first), has_begun = false,
+          has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
     if (has_walked) return {walker.finish({})};
-    if (answer == nullptr) return {.topic = first_topic};
+    if (answer == nullptr) return {.query = query};
     if (answer->status != xseg::Status::kOk) return failure_of_walk(*answer, has_begun);
     std::string text;
     const uint64_t cursor =
         items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {
           if (!walker.is_done()) walker.visit(item, key, text);
         });
-    std::string topic = next_topic(*answer, cursor);
-    has_walked = topic.empty() || walker.is_done();
+    query = next_page(*query, *answer, cursor);
+    has_walked = !query || walker.is_done();
     if ((has_walked || !text.empty()) && !std::exchange(has_begun, true))
       text.insert(0, Walker::kHeading);
     if (has_walked) return {walker.finish(text)};
-    return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text},
-            std::move(topic)};
+    return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text}, query};
   };
 }
 
@@ -144,7 +140,7 @@ struct Sizes {
 Errand metadump() { return walk(MetaDump{}); }
 // Any node of a ring answers its lines, so it lists the keys of all.
 Errand mgdump() {
-  return [dump = walk(MgDump{}, ring::ScanStep{}.topic(), next_in_ring()),
+  return [dump = walk(MgDump{}, {xseg::Op::kScanRing}),
           is_first_answer = true](const xseg::Result* answer) mutable {
     const bool has_no_ring = answer != nullptr && std::exchange(is_first_answer, false) &&
                              answer->status == xseg::Status::kNoRoute;
@@ -156,11 +152,11 @@ Errand mgdump() {
 Errand cachedump(uint64_t most_items) {
   return [most_items, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
     if (dump) return dump(answer);
-    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     const CacheDump walker{{}, most_items == 0 ? UINT64_MAX : most_items};
     dump = is_of_proxy(items::Figures(answer->value))
-               ? walk(walker, items::topic_with(items::kCacheDumpTopic, most_items))
+               ? walk(walker, {.topic = items::topic_with(items::kCacheDumpTopic, most_items)})
                : walk(walker);
     return dump(nullptr);
   };

@@ -10,7 +10,7 @@ using Reporter = AdminReply (*)(Context, const items::Figures&);
 
 Errand with_figures(Context context, Reporter report) {
   return [context, report](const xseg::Result* answer) -> ErrandStep {
-    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     return {report(context, items::Figures(answer->value))};
   };
@@ -19,10 +19,10 @@ Errand with_figures(Context context, Reporter report) {
 // For the reports on size classes, which lead tools to the dumps. A proxy's cover its servers.
 Errand with_item_figures(Context context, Reporter report) {
   return [context, report](const xseg::Result* answer) -> ErrandStep {
-    if (answer == nullptr) return {.topic = std::string(items::kStatsTopic)};
+    if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     const items::Figures store(answer->value);
-    if (is_of_proxy(store)) return {.topic = std::string(items::kBackendStatsTopic)};
+    if (is_of_proxy(store)) return ErrandStep::ask(items::kBackendStatsTopic);
     return {report(context, store)};
   };
 }

@@ -21,7 +21,9 @@ Counts totals(const xseg::Binding& frontend, const items::Figures& store) {
       {"moved_bytes", store["moved_bytes"]},
   };
   const xseg::Totals own(frontend.control(), frontend.record().port);
-  for (size_t i = 0; i < kCounterNames.size(); ++i) counts[kCounterNames[i]] = own[i];
+  for (size_t i = 0; i < kCounters.size(); ++i) {
+    if (kCounters[i].kind == xseg::CounterKind::kCount) counts[kCounters[i].name.view()] = own[i];
+  }
   return counts;
 }
 

@@ -2,13 +2,12 @@
 
 #include <optional>
 
-#include "xseg/os/mapping.hpp"
-#include "xseg/segment.hpp"
+#include "xseg/state_file.hpp"
 
 namespace proxy {
 
-// One run's hold on the file of a port's record, which passes from run to run by a lock on its
-// first byte. The calls come in this order, and all but the last may throw xseg::Error.
+// One run's hold on the file of a port's record. The calls come in this order, and all but the last
+// may throw xseg::Error.
 class RecordFile {
  public:
   // Refuses a file that `acquire` would. It changes nothing that another run relies on, and a file
@@ -21,15 +20,13 @@ class RecordFile {
 
  private:
   void open();
-  void convert_from_version1();
-  void reserve(const xseg::Fd& fd, const std::string& name, size_t bytes, bool is_new) const;
+  void convert_from_version1() const;
+  xseg::StateFile provide(const std::string& name, uint32_t version, size_t bytes) const;
 
   const xseg::Directory& directory_;
   std::string name_;
   size_t bytes_;
-  xseg::Fd fd_;
-  std::optional<xseg::Mapping> mapping_;
-  std::span<std::byte> memory_;
+  std::optional<xseg::StateFile> file_;
 };
 
 }  // namespace proxy

@@ -60,7 +60,7 @@ void Buyer::on_view() {
     }
     if (std::exchange(charge.use, use) != use) {
       charge.since = context_.now;
-      if (use == Use::kMember) pause_ = {};
+      if (use == Use::kMember) backoff_.reset();
     }
     if (!instance.is_retired || charge.stage >= Stage::kRetired) continue;
     if (charge.stage == Stage::kCreated && use == Use::kNone) back_off();
@@ -94,10 +94,6 @@ void Buyer::on_provisioned(bool has_succeeded) {
     stage = Stage::kFailed;
 }
 
-void Buyer::back_off() {
-  using namespace std::chrono_literals;
-  pause_ = std::clamp<Time>(2 * pause_, 500ms, 5min);
-  retry_at_ = context_.now + pause_;
-}
+void Buyer::back_off() { retry_at_ = context_.now + backoff_.next(std::chrono::minutes(5)); }
 
 }  // namespace replicator

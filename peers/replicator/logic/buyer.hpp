@@ -4,6 +4,7 @@
 
 #include "peers/replicator/logic/context.hpp"
 #include "peers/replicator/logic/wish.hpp"
+#include "xtypes/backoff.hpp"
 
 namespace replicator {
 
@@ -46,7 +47,7 @@ class Buyer {
   size_t pending_ = 0;
   std::string ordered_;  // The name in its last proposal.
   std::optional<std::pair<Errand, std::string>> errand_;
-  Time pause_{};
+  xtypes::Backoff backoff_{std::chrono::milliseconds(500)};
   Time retry_at_{};
 };
 

@@ -106,7 +106,7 @@ class Pipeline final : public Session::Host {
   }
   Errand errand_for(std::string_view /*admin_command*/) override {
     return [](const xseg::Result* answer) -> ErrandStep {
-      if (answer == nullptr) return {.topic = "count"};
+      if (answer == nullptr) return ErrandStep::ask("count");
       if (answer->status != Status::kOk) {
         return {{.kind = memcached::AdminReply::Kind::kFailure, .status = answer->status}};
       }

@@ -33,8 +33,9 @@ class Frames : public testing::Test {
   }
 
   uint64_t add(Traffic traffic, const std::string& value) {
-    const xseg::Command set{.op = xseg::Op::kSet, .key = "key", .value = value};
-    return outbox.add(traffic, header_of(request_for(set, 0, value.size(), {}, 0)), set.key, value);
+    LinkRequest set = LinkRequest::of({.op = xseg::Op::kSet, .key = "key", .value = value});
+    set.room = static_cast<uint32_t>(value.size());
+    return outbox.add(traffic, RequestHeader(set).bytes(), set.key, value);
   }
 
   // What one turn of both sides moves.
@@ -66,7 +67,7 @@ class Frames : public testing::Test {
            heard.fault.empty() && (piece = parser.next(input)).kind != Parser::Kind::kNothing;) {
         if (piece.kind == Parser::Kind::kFault) heard.fault = piece.bytes;
         if (piece.kind == Parser::Kind::kRequest)
-          heard.values.emplace_back(piece.traffic, command_in(piece.bytes).value);
+          heard.values.emplace_back(piece.traffic, request_in(piece.bytes).value);
       }
     }
     return heard;

@@ -9,7 +9,7 @@ using namespace std::chrono_literals;
 
 TEST(BackOff, RestartsAtOnceAndThenEverMoreSlowly) {
   BackOff back_off;
-  for (const auto pause : {0ms, 10ms, 30ms, 70ms}) EXPECT_EQ(back_off.note_end(5ms, true), pause);
+  for (const auto pause : {0ms, 10ms, 20ms, 40ms}) EXPECT_EQ(back_off.note_end(5ms, true), pause);
   for (int i = 0; i < 20; ++i) back_off.note_end(5ms, true);
   EXPECT_EQ(back_off.note_end(5ms, true), 5s);
   EXPECT_EQ(back_off.note_end(1min, true), 0ms);

@@ -49,7 +49,7 @@ class Endpoints : public testing::Test {
 };
 
 TEST_F(Endpoints, CarryACommandAndItsResultInlineOrInABuffer) {
-  for (const size_t size : {0U, 461U, 462U, 100'000U}) {
+  for (const size_t size : {0U, 421U, 422U, 100'000U}) {
     const std::string value(size, 'v');
     send({Op::kCompareAndSwap, "key", value, 1, 2, 3, 4});
     Request request = std::move(accept(store).at(0));
@@ -65,6 +65,22 @@ TEST_F(Endpoints, CarryACommandAndItsResultInlineOrInABuffer) {
     source.release(std::move(reply));
     EXPECT_TRUE(source.is_drained() && store.is_drained());
   }
+}
+
+TEST_F(Endpoints, CarryAnOpAndAPayloadThatTheyDoNotKnow) {
+  std::array<uint64_t, Payload::kMostBytes / Payload::kWordBytes> fields{};
+  fields.back() = 77;
+  const Payload payload = Payload::of(fields);
+  const Command command{.op = Op{200}, .key = "key", .value = "value"};
+  ASSERT_TRUE(source.submit({.command = command, .payload = &payload, .traits = traits_of(Op::kSet)}));
+  source.flush();
+  Request request = std::move(accept(store).at(0));
+  EXPECT_TRUE(request.op() == command.op && request.writes() && request.is_on_item());
+  EXPECT_EQ(request.payload_as<decltype(fields)>(), fields);
+  EXPECT_EQ(request.key(), "key");
+  EXPECT_EQ(request.value(), "value");
+  EXPECT_FALSE(request.command().is_supported());
+  source.release(answer(std::move(request), {Status::kUnsupported}));
 }
 
 TEST_F(Endpoints, TheSlotAlwaysSaysWhoHasIt) {
@@ -149,7 +165,9 @@ TEST_F(Endpoints, ARequestThatPointsOutOfBoundsIsRefused) {
       [](Slot& slot) { slot.key_size = 0; },
       [](Slot& slot) { slot.buffer = Offset{1}; },
       [](Slot& slot) { slot.hops = 200; },
-      [](Slot& slot) { slot.op = Op{200}; },
+      [](Slot& slot) { slot.op = Op::kWrite; },
+      [](Slot& slot) { slot.payload_size = 0; },
+      [](Slot& slot) { slot.payload_size = 200; },
   };
   for (const auto damage : damages) {
     send({.key = "key"});

@@ -26,9 +26,11 @@ TEST(Effect, ASwapCanRequireThatNobodyHasTouchedOrClaimedTheItem) {
   ItemState item{.expiry = 2000, .cas = 77};
   const auto swap = [&item](xseg::Seconds expiry, uint32_t claim) {
     const uint32_t options = xseg::kIfUntouched | claim;
-    return effect_of(
-               {.op = Op::kCompareAndSwap, .cas = 77, .options = options, .create_expiry = expiry},
-               &item, 1024)
+    return effect_of({.op = Op::kCompareAndSwap,
+                      .cas = 77,
+                      .options = options,
+                      .expected_expiry = expiry},
+                     &item, 1024)
         .status;
   };
   EXPECT_EQ(swap(2000, 0), Status::kOk);
@@ -41,12 +43,21 @@ TEST(Effect, ASwapCanRequireThatNobodyHasTouchedOrClaimedTheItem) {
 TEST(Effect, SuchASwapNoticesThatTheValueWasEmptiedUnderTheSameCas) {
   const xseg::Command swap{.op = Op::kCompareAndSwap,
                            .cas = 77,
-                           .delta = 5,
                            .options = xseg::kIfUntouched,
-                           .create_expiry = 2000};
+                           .expected_expiry = 2000,
+                           .expected_size = 5};
   EXPECT_EQ(on_value("value", {.op = Op::kDelete, .options = xseg::kEmptyValue}).cas, 77);
   EXPECT_EQ(on_value("value", swap).status, Status::kOk);
   EXPECT_EQ(on_value("", swap).status, Status::kExists);
+}
+
+TEST(Effect, AnOpOrAnOptionFromANewerProgramChangesNothing) {
+  for (const xseg::Command& command :
+       {xseg::Command{.op = Op::kDelete, .options = xseg::kFirstUnusedOption},
+        xseg::Command{.op = Op{200}}}) {
+    EXPECT_EQ(on_value("value", command).status, Status::kUnsupported);
+    EXPECT_EQ(on_value("value", command).change, Change::kNone);
+  }
 }
 
 TEST(Effect, ANumberIsNeverReadFromPartOfItself) {

@@ -33,17 +33,5 @@ TEST(StatePage, HoldsWhatFitsAndIsReadBackBeforeOtherBytes) {
   EXPECT_FALSE(StatePage::check("\x02" + bytes.substr(1)));
 }
 
-TEST(RangeStep, IsReadOnlyFromItsOwnTopic) {
-  const std::string topic = Step{{UINT64_MAX, 5}, 77}.topic(kDropRangeTopic);
-  const std::optional<Step> step = Step::in(topic, kDropRangeTopic);
-  ASSERT_TRUE(step);
-  EXPECT_TRUE(step->range == (ring::Range{UINT64_MAX, 5}) && step->cursor == 77);
-  EXPECT_FALSE(Step::in(topic, kPackRangeTopic));
-  for (const char* const other :
-       {"drop-range", "drop-range 1 2", "drop-range 1 2 3 4", "drop-range 1 -2 3"}) {
-    EXPECT_FALSE(Step::in(other, kDropRangeTopic)) << other;
-  }
-}
-
 }  // namespace
 }  // namespace items

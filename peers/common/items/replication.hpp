@@ -1,0 +1,44 @@
+#pragma once
+
+// The replication family of ops, which move many items at once, and their payload.
+//
+// An op with a `cursor` takes one bounded step of a scan of the cache. The cursor is zero in the
+// first step. Unless noted, the reply's `number` is the next cursor, which is zero after the last
+// step.
+//
+//   op            payload               value         reply
+//   kScan         cursor                              A ScanPage, which ends with the next cursor
+//   kScanRing     cursor, list_version,               A ScanPage of that member's own items. `cas`
+//   is
+//                 member                              the list's version, and `number` its members.
+//   kExportKeys                         a KeyList     A StatePage of the first `number` keys
+//   kExportRange  cursor, range                       A StatePage
+//   kInstall      page_time, flush_at   a StatePage   Nothing. A state that cannot be stored drops
+//                                                     the key's old item.
+//   kDropRange    cursor, range, flush_at             Nothing
+//   kCountRange   cursor, range                       Figures
+//   kMarkRead                           a KeyList     Nothing. Each item counts as read.
+//   kAdvanceCas                                       Nothing. Every later CAS is far above all
+//   that
+//                                                     the cache has issued or been sent.
+//   kRingMessage  flush_at              a message     Nothing. See peers/replicator/wire.hpp.
+
+#include <cstdint>
+
+#include "peers/common/ring/range.hpp"
+#include "xseg/payload.hpp"
+
+namespace items {
+
+// A bridge converts its times to the receiver's clock.
+struct ReplicationPayload {
+  uint64_t cursor = 0;
+  ring::Range range{};  // Of the ring's hashes.
+  // When the page was made. The page's times are moved by as much as this differs from its own.
+  xseg::Seconds page_time = xseg::kNever;
+  xseg::Seconds flush_at = xseg::kNever;  // The ring's delayed flush, as the sending node knows it.
+  uint32_t list_version = 0;  // Zero in the first step. The scan fails if the ring's list changes.
+  uint32_t member = 0;        // A position in that list.
+};
+
+}  // namespace items

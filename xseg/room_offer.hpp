@@ -1,0 +1,30 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "xseg/command.hpp"
+
+namespace xseg {
+
+// The room that a caller offers for a reply's value, over all attempts at one command.
+struct RoomOffer {
+  // Whether to ask again after this result, in which case it updates the offer. The room at least
+  // doubles, so that it catches up with a value that keeps growing. If the value is larger than
+  // `most`, this makes the result kTooLarge instead.
+  bool retry_after(Result& result, size_t most) {
+    if (result.status != Status::kNeedsRoom) return false;
+    if (result.number > most) {
+      result = {.status = Status::kTooLarge};
+      return false;
+    }
+    if (result.number > bytes) bytes = std::clamp<size_t>(2 * bytes, result.number, most);
+    ticket = result.ticket;
+    return true;
+  }
+
+  size_t bytes = 0;
+  uint64_t ticket = 0;
+};
+
+}  // namespace xseg
