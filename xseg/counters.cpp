@@ -59,8 +59,8 @@ void declare_counters(Control& control, Ledger& ledger, std::span<const CounterI
     for (Tallies& half : ledger.halves) std::fill(half.begin() + kMeters, half.end(), 0);
   }
   std::ranges::transform(counters, ledger.counters.begin(), [&](const CounterInfo& counter) {
-    return CounterRecord{counter.name, intern(control, counter.unit),
-                         intern(control, counter.help), counter.kind};
+    return CounterRecord{counter.name, intern(control, counter.unit), intern(control, counter.help),
+                         counter.kind};
   });
   ledger.size = static_cast<uint32_t>(counters.size());
 }

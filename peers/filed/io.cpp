@@ -56,6 +56,9 @@ Io::Io(xseg::Loop& loop, Workers& workers, bool tries_ring, int store_lock)
 Io::~Io() {
   if (!ring_) return;
   ::io_uring_unregister_files(ring_.get());
+  // liburing would close it without libc, unseen by tools that track descriptors, such as
+  // sanitizers.
+  ::close(std::exchange(ring_->ring_fd, -1));
   ::io_uring_queue_exit(ring_.get());
 }
 

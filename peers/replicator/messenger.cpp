@@ -120,7 +120,8 @@ Xjob<xseg::Result> Messenger::pack(const Label& label, const items::KeyList& key
 }
 
 void Messenger::take(xseg::Request request) {
-  if (request.op() != Op::kRingMessage && request.op() != Op::kInstall && request.op() != Op::kDropRange)
+  if (request.op() != Op::kRingMessage && request.op() != Op::kInstall &&
+      request.op() != Op::kDropRange)
     return shop_.loop.endpoint().forward(std::move(request));
   const std::string_view value = request.value();
   const xseg::Seconds flush_at = request.payload_as<ReplicationPayload>().flush_at;

@@ -1,10 +1,9 @@
 #include "peers/synapsed/parser.hpp"
 
-#include "xseg/payload.hpp"
-
 #include <fmt/core.h>
 
 #include "xseg/limits.hpp"
+#include "xseg/payload.hpp"
 
 namespace synapsed {
 

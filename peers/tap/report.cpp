@@ -50,7 +50,8 @@ std::vector<Row> top_rows(std::span<const Traffic> threads, SketchOf sketch_of, 
 }
 
 void add_fields(Json& object, const Tally& tally) {
-  for (const auto& [name, member, unit, help] : kTallyFields) object[std::string(name)] = tally.*member;
+  for (const auto& [name, member, unit, help] : kTallyFields)
+    object[std::string(name)] = tally.*member;
 }
 
 Json json_of(const std::vector<Row>& rows, const char* heading) {

@@ -78,7 +78,8 @@ class TicketGiver : public Peer {
     const uint64_t ticket = request.ticket();
     if (request.room().size() >= value.size())
       return respond(std::move(request), {.status = Status::kOk, .value = value, .number = ticket});
-    respond(std::move(request), {.status = Status::kNeedsRoom, .number = value.size(), .ticket = 7});
+    respond(std::move(request),
+            {.status = Status::kNeedsRoom, .number = value.size(), .ticket = 7});
   }
 };
 
@@ -106,8 +107,10 @@ class JobRunner : public Peer {
 void run_jobs(const std::vector<JobRunner::Job>& jobs, ptrdiff_t that_end) {
   const Segment segment = make_test_segment();
   std::latch done(that_end);
-  const Threads store(segment, {"store"}, by_key(), [](unsigned) { return std::make_unique<TicketGiver>(); });
-  const Threads source(segment, {"source", "store"}, originator(), [&](unsigned) { return std::make_unique<JobRunner>(jobs, done); });
+  const Threads store(segment, {"store"}, by_key(),
+                      [](unsigned) { return std::make_unique<TicketGiver>(); });
+  const Threads source(segment, {"source", "store"}, originator(),
+                       [&](unsigned) { return std::make_unique<JobRunner>(jobs, done); });
   done.wait();
 }
 
@@ -121,7 +124,9 @@ Xjob<> ask_with_too_little_room(Loop& loop) {
   EXPECT_EQ(refused.status, Status::kTooLarge);
 }
 
-TEST(LoopThreads, ACallAsksAgainWithMoreRoomAndTheTicket) { run_jobs({ask_with_too_little_room}, 1); }
+TEST(LoopThreads, ACallAsksAgainWithMoreRoomAndTheTicket) {
+  run_jobs({ask_with_too_little_room}, 1);
+}
 
 Xjob<> sleep_and_note(Loop& loop, int milliseconds, std::vector<int>& woken) {
   const int64_t start_ns = loop.now_ns();
@@ -134,7 +139,8 @@ TEST(LoopThreads, SleepingJobsWakeInOrderOfTimeAndOneThatIsLeftIsDestroyed) {
   std::vector<int> woken;
   std::vector<JobRunner::Job> jobs;
   for (const int milliseconds : {30, 3'600'000, 10, 20})
-    jobs.emplace_back([milliseconds, &woken](Loop& loop) { return sleep_and_note(loop, milliseconds, woken); });
+    jobs.emplace_back(
+        [milliseconds, &woken](Loop& loop) { return sleep_and_note(loop, milliseconds, woken); });
   run_jobs(jobs, 3);
   EXPECT_EQ(woken, (std::vector{10, 20, 30}));
 }

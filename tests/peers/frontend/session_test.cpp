@@ -238,7 +238,7 @@ RC_GTEST_PROP(Session, AnswersAsIfCommandsRanOneAtATime, (uint64_t seed)) {
   Pipeline pipeline(seed);
   const bool agrees = pipeline.converse(script.input) == script.output;
   RC_ASSERT(agrees);
-  RC_ASSERT(pipeline.count(Counter::kCmdGet) == script.gets);
+  RC_ASSERT(pipeline.count(Counter("cmd_get")) == script.gets);
 }
 
 RC_GTEST_PROP(Session, ReadsOfAKeyNeverGoBackInTimeWhileOthersWriteIt, (uint64_t seed)) {
@@ -395,7 +395,7 @@ RC_GTEST_PROP(Session, AHandOverUnderLoadChangesNoReply, (uint64_t seed)) {
   const size_t cut = draws.below(script.input.size() + 1);
   const bool agrees = pipeline.converse_across_a_hand_over(script.input, cut) == script.output;
   RC_ASSERT(agrees);
-  RC_ASSERT(pipeline.count(Counter::kCmdGet) == script.gets);
+  RC_ASSERT(pipeline.count(Counter("cmd_get")) == script.gets);
 }
 
 TEST(Session, AHandOverAtAnyByteChangesNoReply) {
@@ -469,8 +469,8 @@ TEST_P(FailedRequests, AreErrorsInTextAndMetaEvenWhenQuiet) {
     expected += GetParam().line + std::string("MN\r\n");
   }
   EXPECT_EQ(pipeline_.converse(input), expected);
-  for (const Counter counter : {Counter::kGetHits, Counter::kGetMisses, Counter::kTouchHits,
-                                Counter::kTouchMisses, Counter::kDeleteMisses}) {
+  for (const Counter counter : {Counter("get_hits"), Counter("get_misses"), Counter("touch_hits"),
+                                Counter("touch_misses"), Counter("delete_misses")}) {
     EXPECT_EQ(pipeline_.count(counter), 0);
   }
 }
@@ -484,7 +484,7 @@ TEST_P(FailedRequests, EndALongGetWithoutAskingForAllItsKeys) {
   for (int i = 0; i < 5000; ++i) input += " x a";
   const std::string hit = "VALUE a 0 1\r\n1\r\n";
   EXPECT_EQ(pipeline_.converse(input + "\r\nget a\r\n"), hit + GetParam().line + hit + "END\r\n");
-  EXPECT_LE(pipeline_.count(Counter::kCmdGet), Session::kLargestWindow + 1);
+  EXPECT_LE(pipeline_.count(Counter("cmd_get")), Session::kLargestWindow + 1);
 }
 
 TEST_P(FailedRequests, AreErrorsInBinaryEvenWhenQuiet) {

@@ -72,7 +72,8 @@ TEST_F(Endpoints, CarryAnOpAndAPayloadThatTheyDoNotKnow) {
   fields.back() = 77;
   const Payload payload = Payload::of(fields);
   const Command command{.op = Op{200}, .key = "key", .value = "value"};
-  ASSERT_TRUE(source.submit({.command = command, .payload = &payload, .traits = traits_of(Op::kSet)}));
+  ASSERT_TRUE(
+      source.submit({.command = command, .payload = &payload, .traits = traits_of(Op::kSet)}));
   source.flush();
   Request request = std::move(accept(store).at(0));
   EXPECT_TRUE(request.op() == command.op && request.writes() && request.is_on_item());

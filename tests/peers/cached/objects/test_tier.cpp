@@ -126,11 +126,12 @@ void TestTier::restart() {
   });
   const xseg::PortSettings port{
       .name = "cached", .next = "store", .threads = kTierThreads, .is_supervised = true};
-  const xseg::PortDescription description{.kind = "cached",
-                                          .lane_choice = xseg::LaneChoice::kByKey,
-                                          .partitions = partitions,
-                                          .traits = xseg::kHoldsState | xseg::kNeedsNext,
-                                          .largest_value = storage::kBytesInFlight};
+  const xseg::PortDescription description{
+      .kind = "cached",
+      .lane_choice = xseg::LaneChoice::kByKey,
+      .partitions = partitions,
+      .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kCachesItems,
+      .largest_value = storage::kBytesInFlight};
   cached_.emplace(segment_, port, description, [this](unsigned thread) {
     return std::make_unique<Tier>(Shared{items_, 1024, true, true}, thread, flushes_, &*depot_);
   });
