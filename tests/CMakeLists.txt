@@ -77,6 +77,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   store_steps.cpp
   tools/bench/bench_test.cpp
   tools/skerry/back_off_test.cpp
+  tools/skerry/config/catalog_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/fitting_test.cpp
   tools/skerry/machine_test.cpp
@@ -90,6 +91,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   xseg/recovery_test.cpp
   xseg/routes_test.cpp
   xseg/segment_test.cpp
+  xseg/settings/config_test.cpp
   xseg/test_pipeline.cpp
   xseg/trace/tracing_test.cpp
   xtypes/store_trace.cpp)
@@ -113,6 +115,9 @@ skerry_tests(ring_tests BATCH 9 LIBRARIES replicator SOURCES
   peers/common/ring_store/test_etcd.cpp)
 
 add_custom_target(test_programs)
+if(NOT SKERRY_SANITIZE)
+  add_dependencies(test_programs skerry-settings-page)
+endif()
 foreach(source ../docs/examples/readonly.cpp ../docs/examples/visits.cpp system/usurper.cpp)
   cmake_path(GET source STEM name)
   add_executable(skerry-${name} ${source})

@@ -19,6 +19,8 @@
 #include "xseg/os/patience.hpp"
 #include "xseg/os/privileges.hpp"
 #include "xseg/routes.hpp"
+#include "xseg/settings/flags.hpp"
+#include "xseg/settings/peer_flags.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg {
@@ -27,42 +29,27 @@ namespace {
 // A loop sends this to the main thread when it has finished.
 constexpr int kFinishedSignal = SIGUSR2;
 
-// The flags that every peer takes.
-struct Basics {
-  std::string segment;
-  PortSettings port;
-  std::string user;
-  std::optional<std::string> cpus;
-  Numa numa = Numa::kAuto;
-  int verbosity = 0;
-  bool locks_memory = false;
-};
-
-void add_basic_flags(CLI::App& app, Basics& basics) {
-  set_description(app, "A Skerry peer.");
-  add_text(app, "--segment", basics.segment, "The segment to join").required();
-  add_text(app, "--port", basics.port.name, "The port to serve").shows_default();
-  add_text(app, "--next", basics.port.next, "The port to pass requests on to");
-  add_number(app, "-t,--threads", basics.port.threads, 1, limits::kThreads,
-             "Threads to serve with");
-  add_text(app, "--cpus", basics.cpus, "CPUs that the threads take in turn, such as 0-3,8");
-  add_choice(app, "--numa", {"auto", "interleave", "off"}, "Where memory goes (default auto)",
-             [&basics](size_t choice) { basics.numa = static_cast<Numa>(choice); });
-  add_text(app, "-u,--user", basics.user, "The user to become, when started as root");
-  add_choice(app, "--log-level", {"warning", "info", "debug"}, "What to log (default warning)",
-             [&basics](size_t level) { basics.verbosity = static_cast<int>(level); });
-  add_count(app, "-v,--verbose", basics.verbosity, "Log more; repeat for still more");
-  add_switch(app, "--lock-memory", basics.locks_memory, "Keep all memory from being swapped out");
-  add_switch(app, "--take-over", basics.port.takes_over, "Replace the peer that has the port");
-  add_switch(app, "--supervised", basics.port.is_supervised,
-             "For skerry: it will restart this peer");
-  add_switch(app, "--check", basics.port.only_checks, "Check the settings and exit");
-}
-
-Placement placement_of(const Basics& basics) {
+// Reads the flags that every peer takes. Throws UsageError.
+PortSettings port_settings_of(const Config& config, const std::string& kind) {
   const Topology topology = Topology::of_this_thread();
-  return {basics.cpus ? read_cpu_list(*basics.cpus, topology) : std::vector<unsigned>{},
-          basics.numa, topology};
+  const std::vector<unsigned> cpus =
+      config.has("cpus") ? read_cpu_list(config.text("cpus"), topology) : std::vector<unsigned>{};
+  PortSettings port{.name = config.has("port") ? config.text("port") : kind,
+                    .next = config.text("next"),
+                    .is_supervised = config.has("supervised"),
+                    .takes_over = config.has("take-over"),
+                    .placement = {cpus, config.choice<Numa>("numa"), topology},
+                    .only_checks = config.has("check")};
+  if (config.has("threads")) port.threads = config.number<unsigned>("threads");
+  Directory::check_name("port", port.name, limits::kNameBytes);
+  if (config.manifest().has_one_thread && port.threads != 1)
+    throw UsageError("this peer has one thread. Leave out -t.");
+  if (!config.manifest().can_take_over && port.takes_over) {
+    throw UsageError(
+        "this peer cannot take over from another. Stop that one and start this: requests wait "
+        "meanwhile.");
+  }
+  return port;
 }
 
 // Blocks the signals that a peer waits for, in this thread and those it starts. A supervisor keeps
@@ -228,23 +215,24 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   binding.set_phase(RunPhase::kStopping);
 }
 
-void serve(Program& program, const Basics& basics, const std::string& default_kind) {
-  const sigset_t signals = block_signals(basics.port.is_supervised);
-  Segment segment = Segment::open(basics.segment);
+void serve(Program& program, const std::string& segment_name, const PortSettings& port,
+           const std::string& default_kind) {
+  const sigset_t signals = block_signals(port.is_supervised);
+  Segment segment = Segment::open(segment_name);
   if (segment.has_ended()) {
     throw Error(fmt::format("the segment {} is stale: its skerry is gone. Start that again first.",
-                            xseg::quoted(basics.segment)));
+                            xseg::quoted(segment_name)));
   }
-  await_predecessor(segment, basics.port);
+  await_predecessor(segment, port);
   // Before the program opens the files of a port, which may be another's or about to be removed.
   repair(TableLock(segment), Transport(segment));
-  check_port_is_free(segment.control(), basics.port);
-  PortDescription description = program.open(segment, basics.port);
+  check_port_is_free(segment.control(), port);
+  PortDescription description = program.open(segment, port);
   if (description.kind.empty()) description.kind = default_kind;
-  Binding binding(segment, basics.port, description);
+  Binding binding(segment, port, description);
   if ((description.traits & kHoldsState) != 0) binding.take_port();
   program.acquire();
-  serve_until_stopped(program, binding, basics.port.placement, signals);
+  serve_until_stopped(program, binding, port.placement, signals);
   program.close();
   if (was_removed(segment)) {
     throw Error(fmt::format(
@@ -261,35 +249,36 @@ void serve(Program& program, const Basics& basics, const std::string& default_ki
 
 }  // namespace
 
-int run(Program& program, int argc, char** argv) {
+int run(Manifest manifest, const std::function<Program&(const Config&)>& make_program, int argc,
+        char** argv) {
   const std::string_view path = argc > 0 ? argv[0] : "peer";
   const std::string name(path.substr(path.rfind('/') + 1));
   const std::string_view prefix = "skerry-";
   const std::string kind = name.starts_with(prefix) ? name.substr(prefix.size()) : name;
   ::pthread_setname_np(::pthread_self(), name.substr(0, 15).c_str());
 
-  Basics basics;
-  basics.port.name = kind;
-  const auto add_flags = [&](CLI::App& app) {
-    add_basic_flags(app, basics);
-    program.add_flags(app);
-  };
-  return run_command_line(name, argc, argv, add_flags, [&] {
-    set_verbosity(static_cast<unsigned>(std::max(basics.verbosity, 0)));
-    Directory::check_name("port", basics.port.name, limits::kNameBytes);
-    basics.port.placement = placement_of(basics);
-    if (basics.locks_memory) lock_memory();
-    program.check(basics.port);
-    if (!basics.port.only_checks) program.use_privileges(basics.port);
-    if (!basics.user.empty()) become(basics.user, basics.locks_memory);
+  const auto body = [&](const Config& config) {
+    set_verbosity(
+        std::max(config.number<unsigned>("verbose"), config.choice<unsigned>("log-level")));
+    const PortSettings port = port_settings_of(config, kind);
+    if (config.has("lock-memory")) lock_memory();
+    Program& program = make_program(config);
+    program.check(port);
+    if (!port.only_checks) program.use_privileges(port);
+    if (config.has("user")) become(config.text("user"), config.has("lock-memory"));
     try {
-      if (!basics.port.only_checks) serve(program, basics, kind);
+      if (!port.only_checks) serve(program, config.text("segment"), port, kind);
     } catch (const ShmFullError& error) {
       log(Level::kWarning, error.what());
-      return EX_TEMPFAIL;
+      throw ExitStatus(EX_TEMPFAIL);
     }
-    return 0;
-  });
+  };
+  return run_tool({name, with_peer_flags(std::move(manifest)), body}, argc, argv);
+}
+
+int run(Program& program, int argc, char** argv) {
+  const auto same = [&](const Config& /*config*/) -> Program& { return program; };
+  return run({.summary = "A Skerry peer."}, same, argc, argv);
 }
 
 }  // namespace xseg

@@ -1,12 +1,11 @@
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <optional>
 
 #include "xseg/peer.hpp"
-
-namespace CLI {
-class App;
-}
+#include "xseg/settings/config.hpp"
 
 namespace xseg {
 
@@ -20,7 +19,6 @@ class Program {
   Program& operator=(const Program&) = delete;
   virtual ~Program() = default;
 
-  virtual void add_flags(CLI::App& /*app*/) {}
   // Judges the settings without changing anything outside the process. `--check` stops after this.
   virtual void check(const PortSettings& /*settings*/) {}
   // Takes what may need root, such as a low TCP port, just before `--user` takes effect.
@@ -47,6 +45,19 @@ class Program {
 // until a successor takes over, the segment ends, or SIGTERM, SIGUSR1 or SIGINT comes. At a signal,
 // a peer first writes out any dirty data, and one that was started by hand unplugs itself.
 // The result is the exit status, which is EX_TEMPFAIL if /dev/shm had no room for the run.
+// `make_program` is called once, with the values of the flags, and may throw Error.
+int run(Manifest manifest, const std::function<Program&(const Config&)>& make_program, int argc,
+        char** argv);
+
+// For a peer with flags of its own. `ProgramType` is constructed from their values, a Config.
+template <typename ProgramType>
+int run(Manifest manifest, int argc, char** argv) {
+  std::optional<ProgramType> program;
+  const auto make = [&](const Config& config) -> Program& { return program.emplace(config); };
+  return run(std::move(manifest), make, argc, argv);
+}
+
+// For a peer with only the flags that every peer takes.
 int run(Program& program, int argc, char** argv);
 
 template <typename PeerType>

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "peers/cached/items_file.hpp"
+#include "peers/cached/manifest.hpp"
 #include "peers/cached/objects/object_memory.hpp"
 #include "peers/cached/tier.hpp"
 #include "peers/common/items/settings.hpp"
@@ -14,27 +15,11 @@ namespace {
 
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override {
-    items::add_memory_flag(app, memory_mib_);
-    items::add_largest_value_flag(app, largest_value_);
-    xseg::add_switch(app, "--disable-evictions", never_evicts_, "Refuse a store that does not fit");
-    xseg::add_switch(app, "--disable-cas", hides_cas_, "Show every CAS as zero");
-    xseg::add_switch(app, "--start-empty", starts_empty_,
-                     "Discard all that is cached and not dirty");
-    xseg::add_switch(app, "--persistent", is_persistent_,
-                     "The items outlive the segment, so write checksums at a stop");
-    xseg::add_duration(
-        app, "--near-cache", copy_life_, xseg::limits::kLongestSpan,
-        "Keep a copy only this long, as others may write to the next port's servers");
-    object_settings_.add_flags(app);
-  }
+  explicit Program(xseg::Config config) : config_(std::move(config)) {}
 
   void check(const xseg::PortSettings& settings) override {
     object_settings_.shape();
-    if (copy_life_.count() >= 0 && copy_life_ < std::chrono::seconds(1)) {
-      throw xseg::UsageError("--near-cache takes at least one second");
-    }
-    if (copy_life_.count() >= 0 && settings.next.empty()) {
+    if (copy_life_.count() != 0 && settings.next.empty()) {
       throw xseg::UsageError("--near-cache needs a --next to keep copies of");
     }
     const size_t needed = xtypes::Xcache::memory_for(largest_value_, settings.threads);
@@ -128,18 +113,19 @@ class Program : public xseg::Program {
         size >> 20, memory_mib_));
   }
 
-  size_t memory_mib_ = items::kDefaultMemoryMib;
-  size_t largest_value_ = items::kDefaultLargestValue;
-  bool never_evicts_ = false;
-  bool hides_cas_ = false;
-  bool starts_empty_ = false;
-  bool is_persistent_ = false;
-  std::chrono::microseconds copy_life_{-1};  // If it is not given.
+  xseg::Config config_;
+  size_t memory_mib_ = config_.number("memory-limit");
+  size_t largest_value_ = config_.number("max-item-size");
+  bool never_evicts_ = config_.has("disable-evictions");
+  bool hides_cas_ = config_.has("disable-cas");
+  bool starts_empty_ = config_.has("start-empty");
+  bool is_persistent_ = config_.has("persistent");
+  std::chrono::microseconds copy_life_ = config_.duration("near-cache");  // Zero if not given.
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
   bool is_tier_ = false;
   FlushWatch flushes_;
-  ObjectSettings object_settings_;
+  ObjectSettings object_settings_{config_};
   std::optional<ObjectMemory> object_memory_;
   std::function<void()> discard_objects_;  // If there is no object cache.
   Depot* depot_ = nullptr;
@@ -149,6 +135,5 @@ class Program : public xseg::Program {
 }  // namespace cached
 
 int main(int argc, char** argv) {
-  cached::Program program;
-  return xseg::run(program, argc, argv);
+  return xseg::run<cached::Program>(cached::manifest(), argc, argv);
 }

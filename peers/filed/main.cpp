@@ -1,49 +1,31 @@
 // skerry-filed: keeps objects and items as files in a folder.
 
-#include <sys/resource.h>
-
 #include <csignal>
 
-#include "peers/common/storage/settings.hpp"
 #include "peers/filed/filed.hpp"
+#include "peers/filed/manifest.hpp"
+#include "xseg/os/open_files.hpp"
 #include "xseg/run.hpp"
 
 namespace filed {
 namespace {
 
-// A quarter of what the process may have, since direct I/O opens each file twice.
-size_t open_files_for_each_of(unsigned threads) {
-  rlimit limit{};
-  ::getrlimit(RLIMIT_NOFILE, &limit);
-  limit.rlim_cur = limit.rlim_max;
-  ::setrlimit(RLIMIT_NOFILE, &limit);
-  return std::clamp<size_t>(limit.rlim_max / 4 / threads, 1, 4096);
-}
-
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override {
-    xseg::add_text(app, "--backing", settings_.path, "The folder of the store").required();
-    xseg::add_number(app, "--backing-size", settings_.most_bytes, 1 << 20,
-                     storage::kLargestStoreBytes,
-                     "The most that the store takes on its disk, such as 20g", true);
-    xseg::add_choice(app, "--backing-sync", {"items", "all", "none"},
-                     "Which changes are durable before their reply (default items)",
-                     [this](size_t choice) { settings_.sync = static_cast<Sync>(choice); });
-    xseg::add_switch(app, "--direct-io", settings_.is_direct,
-                     "Keep objects out of the kernel's page cache");
-    xseg::add_choice(app, "--io-engine", {"auto", "threads"},
-                     "auto is io_uring where that is allowed (default auto)",
-                     [this](size_t choice) { settings_.tries_ring = choice == 0; });
-    items::add_largest_value_flag(app, settings_.items.largest_value);
-    xseg::add_switch(app, "--disable-evictions", settings_.items.never_evicts,
-                     "Refuse an item that does not fit in --backing-size");
-    xseg::add_switch(app, "--disable-cas", settings_.items.hides_cas, "Show every CAS as zero");
-  }
+  explicit Program(const xseg::Config& config)
+      : settings_{.path = config.text("backing"),
+                  .most_bytes = config.number("backing-size"),
+                  .is_direct = config.has("direct-io"),
+                  .sync = config.choice<Sync>("backing-sync"),
+                  .tries_ring = config.text("io-engine") == "auto",
+                  .items = {.largest_value = config.number("max-item-size"),
+                            .never_evicts = config.has("disable-evictions"),
+                            .hides_cas = config.has("disable-cas")}} {}
 
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::Error("filed ends a pipeline. Leave out --next.");
-    settings_.open_files = open_files_for_each_of(port.threads);
+    // A quarter of what the process may have, since direct I/O opens each file twice.
+    settings_.open_files = std::clamp<size_t>(xseg::allow_open_files() / 4 / port.threads, 1, 4096);
     std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files then shows as a full store.
   }
 
@@ -89,7 +71,4 @@ class Program : public xseg::Program {
 }  // namespace
 }  // namespace filed
 
-int main(int argc, char** argv) {
-  filed::Program program;
-  return xseg::run(program, argc, argv);
-}
+int main(int argc, char** argv) { return xseg::run<filed::Program>(filed::manifest(), argc, argv); }

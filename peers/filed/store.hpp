@@ -13,8 +13,8 @@ struct Settings {
   std::string path;
   uint64_t most_bytes = 0;  // Zero is no bound.
   bool is_direct = false;
-  Sync sync = Sync::kItems;
-  bool tries_ring = true;
+  Sync sync{};
+  bool tries_ring = false;
   size_t open_files = 64;  // For each thread.
   ItemRules items;
 };

@@ -19,7 +19,7 @@ void Credentials::reload_tls() {
     fresh[options.tls] = std::make_shared<const security::TlsContext>(tls, settings_.secret_files);
   };
   load({.tls = net::Tls::kDefault});  // The files are checked even if no listener uses them.
-  for (const net::ListenerOptions options : settings_.listener_options()) load(options);
+  for (const net::ListenerOptions options : settings_.listener_options) load(options);
   const std::lock_guard lock(mutex_);
   tls_ = std::move(fresh);
   tls_loaded_ = std::chrono::steady_clock::now();
@@ -57,7 +57,7 @@ std::vector<std::string> Credentials::warnings() const {
   if (settings_.rules.needs_login) warnings = passwords()->warnings();
   bool some_ask = false;
   bool all_require = true;
-  for (const net::ListenerOptions options : settings_.listener_options()) {
+  for (const net::ListenerOptions options : settings_.listener_options) {
     some_ask |= options.verify_mode(settings_.tls.verify_mode) != 0;
     all_require &= options.requires_certificate(settings_.tls.verify_mode);
   }

@@ -104,9 +104,9 @@ void Frontend::on_retire() {
 void Frontend::start_accepting() {
   std::vector<int> sockets;
   std::vector<ListenerRules> rules;
-  shared_.listeners.for_each([&](int fd, ListenerRules listener) {
-    sockets.push_back(fd);
-    rules.push_back(listener);
+  shared_.listeners.for_each([&](const net::ListenerSet::Listener& listener) {
+    sockets.push_back(listener.fd.get());
+    rules.push_back(shared_.settings.rules_for(listener.options));
   });
   acceptor_.emplace(loop(), sockets, [this, rules](xseg::Fd socket, size_t from, bool may_stay) {
     if (may_stay && !shared_.lobby.is_full()) {

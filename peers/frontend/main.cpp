@@ -5,6 +5,7 @@
 #include "peers/common/security/login_policy.hpp"
 #include "peers/frontend/frontend.hpp"
 #include "peers/frontend/handover/inheritance.hpp"
+#include "peers/frontend/manifest.hpp"
 #include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
@@ -13,19 +14,18 @@ namespace {
 
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override { settings_.add_flags(app); }
+  explicit Program(const xseg::Config& config) : settings_(config) {}
 
   void check(const xseg::PortSettings& port) override {
     if (port.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
-    settings_.settle();
+    settings_.set_listeners(listeners_);
     credentials_ = std::make_unique<Credentials>(settings_);
     settings_.secret_files.close_all();
-    shared_ = std::make_unique<Shared>(settings_, *credentials_, port.threads);
+    shared_ = std::make_unique<Shared>(settings_, *credentials_, listeners_, port.threads);
   }
 
   void use_privileges(const xseg::PortSettings& port) override {
-    shared_->listeners.inherit(settings_);
-    if (!port.takes_over) shared_->listeners.bind(settings_);
+    if (!port.takes_over) listeners_.bind_ports();
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
@@ -49,7 +49,7 @@ class Program : public xseg::Program {
           "clients would need a login, but the bridge " + xseg::quoted(*bridge) +
           " gives every item to any local user. Start it with --secret-file, or else --insecure.");
     }
-    shared_->listeners.open();
+    listeners_.listen();
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
@@ -78,7 +78,7 @@ class Program : public xseg::Program {
     std::optional<handover::Inheritance> inheritance = handover::ask_predecessor(segment, port);
     if (inheritance) {
       shared_->adjustments.merge(inheritance->changes);
-      shared_->listeners.bind(settings_, inheritance->listeners);
+      listeners_.bind_ports(inheritance->listeners);
     } else if (!settings_.places.empty()) {
       throw xseg::Error(
           "the peer that has the port did not pass on its listening sockets: it is stalled, or of "
@@ -87,6 +87,7 @@ class Program : public xseg::Program {
   }
 
   Settings settings_;
+  net::ListenerSet listeners_{settings_.config, settings_.places};
   const xseg::Segment* segment_ = nullptr;
   std::unique_ptr<Credentials> credentials_;
   std::unique_ptr<Shared> shared_;
@@ -96,6 +97,5 @@ class Program : public xseg::Program {
 }  // namespace frontend
 
 int main(int argc, char** argv) {
-  frontend::Program program;
-  return xseg::run(program, argc, argv);
+  return xseg::run<frontend::Program>(frontend::manifest(), argc, argv);
 }

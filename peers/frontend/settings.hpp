@@ -4,10 +4,10 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/items/settings.hpp"
 #include "peers/common/memcached/codec.hpp"
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listener_set.hpp"
 #include "peers/common/security/tls_context.hpp"
+#include "xseg/settings/config.hpp"
 
 namespace frontend {
 
@@ -17,50 +17,56 @@ struct ListenerRules {
   memcached::Protocol protocol = memcached::Protocol::kEither;
 };
 
+// The values of manifest.hpp, and what follows from them.
 struct Settings {
-  void add_flags(CLI::App& app);
-  // Fills in what follows from the flags. Throws xseg::Error if they conflict.
-  void settle();
+  // Throws xseg::Error if the settings conflict, or an address cannot be found.
+  explicit Settings(xseg::Config given);
 
-  // These are for after `settle`.
+  // Takes note of the listeners. Throws xseg::Error if one conflicts with the settings.
+  void set_listeners(const net::ListenerSet& listeners);
+
   ListenerRules rules_for(net::ListenerOptions options) const;
-  // Of every listener, whether it is inherited or not.
-  std::vector<net::ListenerOptions> listener_options() const;
   // Whether there are passwords, or a listener that requires a client certificate.
   bool authenticates_clients() const;
 
-  // Where it listens by itself.
-  std::vector<std::string> listen;
-  std::vector<net::Place> places;
-  uint16_t tcp_port = 0;
-  memcached::Protocol protocol = memcached::Protocol::kEither;  // Unless a listener has its own.
+  xseg::Config config;
+  std::vector<net::Place> places;  // Where it listens by itself.
+  // Of every listener, whether it is inherited or not. `set_listeners` fills it in.
+  std::vector<net::ListenerOptions> listener_options;
+  // Unless a listener has its own.
+  memcached::Protocol protocol = config.choice<memcached::Protocol>("protocol");
+  security::SecretFiles secret_files{config};
 
-  // Descriptors that the process inherited.
-  std::vector<std::string> listen_fds;  // Each is a listener's options, and then a number.
-  std::vector<std::string> tls_listen_fds;
-  std::vector<std::pair<int, net::ListenerOptions>> inherited;
-  security::SecretFiles secret_files;
+  size_t max_connections = config.number("conn-limit");
+  size_t window = config.number("max-reqs-per-event");
+  xseg::Seconds idle_timeout = config.number<xseg::Seconds>("idle_timeout");
+  std::chrono::microseconds request_timeout = config.duration("request-timeout");
+  std::chrono::microseconds retire_timeout = config.duration("retire-timeout");
 
-  memcached::Rules rules{.largest_value = items::kDefaultLargestValue};
-  size_t max_connections = 1024;
-  size_t window = 256;
-  xseg::Seconds idle_timeout = 0;
-  std::chrono::microseconds request_timeout = std::chrono::seconds(10);
-  std::chrono::microseconds retire_timeout = std::chrono::seconds(20);
+  bool uses_tls = config.has("enable-ssl");
+  security::TlsSettings tls{.chain_cert = config.text("ssl_chain_cert"),
+                            .key = config.text("ssl_key"),
+                            .key_is_der = config.text("ssl_keyformat") == "DER",
+                            .ca_cert = config.text("ssl_ca_cert"),
+                            .ciphers = config.text("ssl_ciphers"),
+                            .verify_mode = config.number<unsigned>("ssl_verify_mode"),
+                            .min_version = config.number<unsigned>("ssl_min_version"),
+                            .session_cache = config.has("ssl_session_cache")};
+  std::string auth_file = config.text("auth-file");
+  std::string sasl_file = config.text("sasl-file");
+  memcached::Rules rules{.largest_value = config.number("max-item-size"),
+                         .needs_login = !auth_file.empty() || !sasl_file.empty(),
+                         .allows_flush = !config.has("disable-flush-all")};
 
-  bool uses_tls = false;
-  security::TlsSettings tls;
-  std::string auth_file;
-  std::string sasl_file;
-
-  bool allows_dumps = true;
-  bool allows_watch = true;
-  bool allows_shutdown = false;
-  bool tracks_sizes = false;
-  std::string prefix_delimiter;  // If given, prefixes are counted from the start.
-  int supervisor_pid = 0;
+  bool allows_dumps = !config.has("disable-dumping");
+  bool allows_watch = !config.has("disable-watch");
+  bool allows_shutdown = config.has("enable-shutdown");
+  bool tracks_sizes = config.has("track_sizes");
+  char prefix_delimiter = config.text("prefix-delimiter").front();
+  bool counts_prefixes = config.has("prefix-delimiter");  // From the start.
+  int supervisor_pid = config.number<int>("supervisor");
   // For `stats settings`: what only the supervisor knows.
-  std::map<std::string, std::string> shown;
+  std::map<std::string, std::string> shown = config.pairs("shown");
 };
 
 }  // namespace frontend

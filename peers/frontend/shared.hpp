@@ -1,8 +1,8 @@
 #pragma once
 
+#include "peers/common/net/listener_set.hpp"
 #include "peers/frontend/adjustments.hpp"
 #include "peers/frontend/credentials.hpp"
-#include "peers/frontend/listeners.hpp"
 #include "peers/frontend/lobby.hpp"
 #include "peers/frontend/prefix_stats.hpp"
 #include "xseg/log.hpp"
@@ -11,17 +11,17 @@ namespace frontend {
 
 // What the frontend's threads have in common.
 struct Shared {
-  Shared(const Settings& given, Credentials& loaded, unsigned threads)
+  Shared(const Settings& given, Credentials& loaded, net::ListenerSet& sockets, unsigned threads)
       : settings(given),
         credentials(loaded),
+        listeners(sockets),
         lobby(threads, given.max_connections),
-        prefixes(given.prefix_delimiter.empty() ? ':' : given.prefix_delimiter.front(),
-                 !given.prefix_delimiter.empty()),
+        prefixes(given.prefix_delimiter, given.counts_prefixes),
         tracks_sizes(given.tracks_sizes) {}
 
   const Settings& settings;
   Credentials& credentials;
-  Listeners listeners;
+  net::ListenerSet& listeners;
   Lobby lobby;
   std::atomic<bool> has_warned_of_refusal{false};  // Of a hand-over.
   PrefixStats prefixes;

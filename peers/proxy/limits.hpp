@@ -12,7 +12,7 @@ namespace proxy {
 constexpr size_t kMostServers = 1024;   // In one list.
 constexpr size_t kKnownServers = 2048;  // Listed now, or earlier.
 constexpr size_t kKnownLists = 32;
-using items::kMostReplicas;
+constexpr size_t kMostReplicas = 8;
 constexpr size_t kNameBytes = 65536;       // Of all the names in one list.
 constexpr uint32_t kHeaviest = INT32_MAX;  // As in twemproxy.
 constexpr size_t kWritesUnderWay = 4096;   // With replicas, over all threads.

@@ -1,28 +1,20 @@
 // skerry-proxy: spreads and replicates items over memcached servers.
 
-#include <sys/resource.h>
-
 #include "peers/proxy/counters.hpp"
+#include "peers/proxy/manifest.hpp"
 #include "peers/proxy/proxy.hpp"
 #include "peers/proxy/record/record_file.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/open_files.hpp"
 #include "xseg/run.hpp"
 
 namespace proxy {
 namespace {
 
-// Each thread has a connection to each server.
-void allow_all_open_files() {
-  rlimit limit{};
-  ::getrlimit(RLIMIT_NOFILE, &limit);
-  limit.rlim_cur = limit.rlim_max;
-  ::setrlimit(RLIMIT_NOFILE, &limit);
-}
-
 // A run has one list of servers for life. A new list comes with a successor.
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override { settings_.add_flags(app); }
+  explicit Program(const xseg::Config& config) : settings_(config) {}
 
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::UsageError("the proxy ends its route. Leave out --next.");
@@ -34,7 +26,7 @@ class Program : public xseg::Program {
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
-    allow_all_open_files();
+    xseg::allow_open_files();  // Each thread has a connection to each server.
     file_ = std::make_unique<RecordFile>(segment.directory(), port.name, settings_.record_bytes);
     return {
         .kind = "proxy",
@@ -87,7 +79,4 @@ class Program : public xseg::Program {
 }  // namespace
 }  // namespace proxy
 
-int main(int argc, char** argv) {
-  proxy::Program program;
-  return xseg::run(program, argc, argv);
-}
+int main(int argc, char** argv) { return xseg::run<proxy::Program>(proxy::manifest(), argc, argv); }

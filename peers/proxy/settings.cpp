@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 
 #include "peers/proxy/record/record.hpp"
-#include "xseg/limits.hpp"
+#include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 
 namespace proxy {
@@ -13,54 +13,23 @@ namespace proxy {
 using xseg::quoted;
 using xseg::UsageError;
 
-void Settings::add_flags(CLI::App& app) {
-  xseg::set_description(app, "Spreads and replicates items over memcached servers.");
-  xseg::add_list(app, "--backends", entry_texts_,
-                 "The servers: HOST:PORT[:WEIGHT][ NAME] or /PATH[:WEIGHT][ NAME],...")
-      .required();
-  xseg::add_number(app, "--replicas", list.replicas, 1, kMostReplicas,
-                   "How many servers keep each key (default 1)");
-  xseg::add_choice(app, "--hash", {"rendezvous", "ketama", "ketama-md5"},
-                   "How keys are placed (default rendezvous)",
-                   [this](size_t choice) { list.hash = static_cast<Hash>(choice); });
-  xseg::add_text(app, "--hash-tag", list.tag, "Two characters around the part of a key to hash");
-  xseg::add_duration(app, "--backend-timeout", timeout, xseg::limits::kLongestTimeout,
-                     "The silence after which a server is ejected (default 1)");
-  xseg::add_choice(app, "--when-down", {"error", "miss"},
-                   "What a key gives while all its servers are down (default error)",
-                   [this](size_t choice) { misses_when_down = choice == 1; });
-  xseg::add_duration(app, "--refill-time", refill_time, xseg::limits::kLongestSpan,
-                     "How long a server that returns is refilled as keys are read (default 600)");
-  xseg::add_number(app, "--record-size", record_bytes, 4 * sizeof(DebtPage), size_t{1} << 34,
-                   "Room for the keys that servers have missed (default 16m)", true);
-  xseg::add_switch(app, "--keep-record", keeps_record,
-                   "Keep it after a stop, to guard a restart with other servers");
-  xseg::add_switch(app, "--backend-tls", uses_tls_, "Speak TLS to the servers");
-  xseg::add_text(app, "--backend-ca-cert", tls_settings_.ca_cert,
-                 "The authorities that servers are judged by (default: the system's)");
-  xseg::add_text(app, "--backend-cert", tls_settings_.chain_cert,
-                 "A certificate chain to show to the servers");
-  xseg::add_text(app, "--backend-key", tls_settings_.key, "Its key, if that is in another file");
-  secret_files_.add_flag(app);
-}
-
 void Settings::settle(bool needs_all_hosts) {
   read_entries(needs_all_hosts);
   group_entries();
   if (!list.tag.empty() && list.tag.size() != 2) {
     throw UsageError("--hash-tag takes two characters, such as {}, not " + quoted(list.tag));
   }
-  if (timeout < std::chrono::milliseconds(1)) {
-    throw UsageError("--backend-timeout must be at least 1ms");
-  }
-  if (!uses_tls_ && !(tls_settings_.ca_cert + tls_settings_.chain_cert).empty()) {
+  security::TlsSettings files;
+  files.ca_cert = config_.text("backend-ca-cert");
+  files.chain_cert = config_.text("backend-cert");
+  files.key = config_.text("backend-key");
+  security::SecretFiles secrets(config_);
+  if (config_.has("backend-tls")) {
+    tls = security::TlsContext::for_client(files, secrets);
+  } else if (!(files.ca_cert + files.chain_cert).empty()) {
     throw UsageError("--backend-ca-cert and --backend-cert need --backend-tls");
   }
-  if (!tls_settings_.key.empty() && tls_settings_.chain_cert.empty()) {
-    throw UsageError("--backend-key needs --backend-cert");
-  }
-  if (uses_tls_) tls = security::TlsContext::for_client(tls_settings_, secret_files_);
-  secret_files_.close_all();
+  secrets.close_all();
 }
 
 void Settings::recall_addresses(
@@ -75,13 +44,14 @@ void Settings::recall_addresses(
 }
 
 void Settings::read_entries(bool needs_all_hosts) {
-  if (entry_texts_.size() > kMostServers) {
-    throw UsageError(fmt::format("--backends names {} servers, and the most is {}",
-                                 entry_texts_.size(), kMostServers));
+  const std::vector<std::string> texts = config_.list("backends");
+  if (texts.size() > kMostServers) {
+    throw UsageError(
+        fmt::format("--backends names {} servers, and the most is {}", texts.size(), kMostServers));
   }
   std::set<std::string> names;
   size_t name_bytes = 0;
-  for (const std::string& text : entry_texts_) {
+  for (const std::string& text : texts) {
     ListEntry& entry = entries.emplace_back(ListEntry::parse(text));
     if (!names.insert(entry.member.name).second) {
       throw UsageError("--backends has two servers named " + quoted(entry.member.name));

@@ -8,13 +8,16 @@
 
 #include "peers/common/security/tls_context.hpp"
 #include "peers/proxy/server_list.hpp"
-#include "xseg/command_line.hpp"
+#include "xseg/settings/config.hpp"
 
 namespace proxy {
 
 class Settings {
+  xseg::Config config_;  // First, because the other members are read from it.
+
  public:
-  void add_flags(CLI::App& app);
+  explicit Settings(xseg::Config config) : config_(std::move(config)) {}
+
   // Judges the flags, and fills in the rest. Throws xseg::Error. Unless it `needs_all_hosts`, a
   // host that cannot be found is left with no address.
   void settle(bool needs_all_hosts);
@@ -23,22 +26,21 @@ class Settings {
 
   std::vector<ListEntry> entries;
   std::vector<Server> servers;
-  ServerList list;  // Each member's `server` is its place in `servers`.
-  std::chrono::microseconds timeout = std::chrono::seconds(1);
-  std::chrono::microseconds refill_time = std::chrono::minutes(10);
-  bool misses_when_down = false;
-  bool keeps_record = false;
-  size_t record_bytes = size_t{16} << 20;
+  // Each member's `server` is its place in `servers`.
+  ServerList list{.members = {},
+                  .hash = config_.choice<Hash>("hash"),
+                  .tag = config_.text("hash-tag"),
+                  .replicas = config_.number("replicas")};
+  std::chrono::microseconds timeout = config_.duration("backend-timeout");
+  std::chrono::microseconds refill_time = config_.duration("refill-time");
+  bool misses_when_down = config_.text("when-down") == "miss";
+  bool keeps_record = config_.has("keep-record");
+  size_t record_bytes = config_.number("record-size");
   std::optional<security::TlsContext> tls;
 
  private:
   void read_entries(bool needs_all_hosts);
   void group_entries();
-
-  std::vector<std::string> entry_texts_;
-  bool uses_tls_ = false;
-  security::TlsSettings tls_settings_;
-  security::SecretFiles secret_files_;
 };
 
 }  // namespace proxy

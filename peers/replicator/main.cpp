@@ -4,6 +4,8 @@
 
 #include "peers/common/items/topics.hpp"
 #include "peers/common/ring/leave.hpp"
+#include "peers/common/ring_store/flags.hpp"
+#include "peers/replicator/manifest.hpp"
 #include "peers/replicator/replicator.hpp"
 #include "xseg/client.hpp"
 #include "xseg/os/patience.hpp"
@@ -34,17 +36,15 @@ size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
 
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override { flags_.add_to(app); }
+  explicit Program(const xseg::Config& config)
+      : flags_(config), store_settings_(ring::read_store_settings(config)) {}
 
   void check(const xseg::PortSettings& port) override {
-    if (port.threads != 1) throw xseg::UsageError("the replicator has one thread. Leave out -t.");
     if (port.next.empty())
       throw xseg::UsageError("the replicator needs a --next, which is its cached");
     xseg::Directory::check_name("port", flags_.remote, xseg::limits::kNameBytes);
-    flags_.check();
-    store_settings_ = flags_.store.settings(flags_.files);
     store_ = ring::Store::open(store_settings_);
-    flags_.files.close_all();
+    store_settings_.files.close_all();
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
@@ -104,6 +104,5 @@ class Program : public xseg::Program {
 }  // namespace replicator
 
 int main(int argc, char** argv) {
-  replicator::Program program;
-  return xseg::run(program, argc, argv);
+  return xseg::run<replicator::Program>(replicator::manifest(), argc, argv);
 }

@@ -9,9 +9,9 @@ namespace scriptd {
 
 // What one call, or one run of a hook, may use.
 struct Budget {
-  uint64_t instructions = 10'000'000;
-  size_t memory = size_t{32} << 20;
-  size_t largest_value = items::kDefaultLargestValue;  // Of an object, an item and an answer.
+  uint64_t instructions = 0;
+  size_t memory = 0;
+  size_t largest_value = 0;  // Of an object, an item and an answer.
 };
 
 constexpr size_t kLongestTypeName = 32;

@@ -1,7 +1,7 @@
 // skerry-scriptd: runs Lua methods on objects in the cache, and hooks on ordinary commands.
 
+#include "peers/scriptd/manifest.hpp"
 #include "peers/scriptd/scriptd.hpp"
-#include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
@@ -10,17 +10,11 @@ namespace {
 
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override {
-    xseg::set_description(app, "Runs Lua methods on objects in the cache, and hooks on commands.");
-    xseg::add_text(app, "--lua-dir", folder_, "A folder with a .lua file for each further type")
-        .takes("FOLDER");
-    xseg::add_number(app, "--lua-instructions", budget_.instructions, items::kLeastLuaInstructions,
-                     items::kMostLuaInstructions, "The most that one call runs (default 10000000)");
-    xseg::add_number(app, "--lua-memory", budget_.memory, items::kLeastLuaMemory,
-                     items::kMostLuaMemory, "The most that one call takes (default 32m)", true);
-    xseg::add_number(app, "-I,--max-item-size", largest_value_, 1024, xseg::limits::kValueBytes,
-                     "The largest object (default: the segment's, and at least 1m)", true);
-  }
+  explicit Program(const xseg::Config& config)
+      : folder_(config.text("lua-dir")),
+        budget_{config.number("lua-instructions"), config.number("lua-memory"),
+                xseg::limits::kValueBytes},
+        largest_value_(config.number("max-item-size")) {}
 
   void check(const xseg::PortSettings& port) override {
     sources_.emplace(folder_, budget_, port.only_checks ? 0 : port.threads);
@@ -68,7 +62,7 @@ class Program : public xseg::Program {
 
   std::string folder_;
   Budget budget_;
-  size_t largest_value_ = 0;
+  size_t largest_value_;  // Zero if it was not given.
   xseg::Placement placement_;
   std::optional<Sources> sources_;
   const xseg::Directory* directory_ = nullptr;  // If a supervisor would restart it.
@@ -79,6 +73,5 @@ class Program : public xseg::Program {
 }  // namespace scriptd
 
 int main(int argc, char** argv) {
-  scriptd::Program program;
-  return xseg::run(program, argc, argv);
+  return xseg::run<scriptd::Program>(scriptd::manifest(), argc, argv);
 }

@@ -4,11 +4,13 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/net/listener_set.hpp"
 #include "peers/common/net/places.hpp"
 #include "peers/common/security/login_policy.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "peers/synapsed/bridge.hpp"
 #include "peers/synapsed/counters.hpp"
+#include "peers/synapsed/manifest.hpp"
 #include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
@@ -26,36 +28,19 @@ std::string default_name(const xseg::Segment& segment, const xseg::PortSettings&
 
 class Program : public xseg::Program {
  public:
-  void add_flags(CLI::App& app) override { settings_.add_flags(app); }
+  explicit Program(const xseg::Config& config) : settings_(config), listeners_(config) {}
 
-  void check(const xseg::PortSettings& port) override {
-    if (port.threads != 1) {
-      throw xseg::UsageError(
-          "a bridge has one thread, which keeps each link in order. Leave out -t, and start more "
-          "bridges on ports of their own.");
-    }
-    if (port.takes_over) {
-      throw xseg::UsageError(
-          "a bridge cannot take over another's links. Stop that one and start this: requests wait "
-          "meanwhile.");
-    }
-    settings_.check();
+  void check(const xseg::PortSettings& /*port*/) override {
     credentials_.load(settings_);
     settings_.files.close_all();
-    for (const int socket : settings_.listeners) settings_.check(net::Address::local_of(socket));
     for (const std::string& place : settings_.connect) {
       const Dialer is_well_formed(place, settings_);
-      addresses_of(place);
+      for (const net::Address& address : net::Address::resolve(place, net::kLinkPort))
+        settings_.check(address);
     }
-    for (const std::string& place : settings_.listen) places_.push_back(addresses_of(place));
   }
 
-  void use_privileges(const xseg::PortSettings& /*port*/) override {
-    for (const std::vector<net::Address>& addresses : places_) {
-      for (net::Listener& listener : net::Listener::bind(addresses, {}, "--listen"))
-        listeners_.push_back(std::move(listener));
-    }
-  }
+  void use_privileges(const xseg::PortSettings& /*port*/) override { listeners_.bind_ports(); }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
@@ -85,8 +70,7 @@ class Program : public xseg::Program {
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    std::vector<int> sockets = settings_.listeners;
-    for (const net::Listener& listener : listeners_) sockets.push_back(listener.fd());
+    std::vector<int> sockets = listeners_.fds();
     for (const int socket : sockets) {
       settings_.tune(socket);  // Its connections inherit that.
       xseg::checked(::listen(socket, net::kDefaultBacklog), "listen for links");
@@ -107,23 +91,15 @@ class Program : public xseg::Program {
   // With --insecure the operator has chosen that, so it does not count.
   bool conflicts_with_login() const { return !settings_.uses_tls() && !settings_.is_insecure; }
 
-  std::vector<net::Address> addresses_of(const std::string& place) const {
-    std::vector<net::Address> addresses = net::Address::resolve(place, net::kLinkPort);
-    for (const net::Address& address : addresses) settings_.check(address);
-    return addresses;
-  }
-
   Settings settings_;
   const xseg::Segment* segment_ = nullptr;
   Credentials credentials_;
-  std::vector<std::vector<net::Address>> places_;
-  std::vector<net::Listener> listeners_;
+  net::ListenerSet listeners_;
 };
 
 }  // namespace
 }  // namespace synapsed
 
 int main(int argc, char** argv) {
-  synapsed::Program program;
-  return xseg::run(program, argc, argv);
+  return xseg::run<synapsed::Program>(synapsed::manifest(), argc, argv);
 }

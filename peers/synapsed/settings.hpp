@@ -1,14 +1,13 @@
 #pragma once
 
 #include <chrono>
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "peers/common/net/places.hpp"
 #include "peers/common/security/secret_file.hpp"
 #include "peers/common/security/tls_context.hpp"
-#include "xseg/command_line.hpp"
+#include "xseg/settings/config.hpp"
 
 namespace synapsed {
 
@@ -16,9 +15,8 @@ constexpr size_t kMostLinks = 4096;
 constexpr size_t kMostHandshakes = 256;  // Of connections that were accepted.
 
 struct Settings {
-  void add_flags(CLI::App& app);
   // This and the next throw xseg::Error.
-  void check() const;
+  explicit Settings(xseg::Config given);
   // Whether a link may use this address.
   void check(const net::Address& address) const;
 
@@ -29,18 +27,17 @@ struct Settings {
   bool uses_tls() const { return has_certificates() || !secret_file.empty(); }
   int64_t timeout_ns() const { return std::chrono::nanoseconds(timeout).count(); }
 
-  std::vector<std::string> listen;
-  std::vector<int> listeners;  // That are bound already.
-  std::vector<std::string> connect;
-  std::string secret_file;
+  xseg::Config config;
+  std::vector<std::string> connect = config.list("connect");
+  std::string secret_file = config.text("secret-file");
   security::TlsSettings tls;
-  security::SecretFiles files;
-  std::optional<std::string> congestion_control;
-  bool is_insecure = false;
-  std::chrono::microseconds timeout = std::chrono::seconds(3);
+  security::SecretFiles files{config};
+  std::string congestion_control = config.text("congestion-control");
+  bool is_insecure = config.has("insecure");
+  std::chrono::microseconds timeout = config.duration("link-timeout");
   // These two get their defaults once the segment is known.
-  std::string name;
-  size_t largest_value = 0;
+  std::string name = config.text("name");
+  size_t largest_value = config.number("max-item-size");
 };
 
 }  // namespace synapsed

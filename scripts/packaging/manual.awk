@@ -14,38 +14,24 @@ function trimmed(text) {
   return text
 }
 
-# Turns "-p,--port N REQUIRED" into bold names and an italic value, and the rest into `notes`.
-function tag_of(text,    names, value) {
-  notes = ""
-  if (match(text, / Excludes: /)) {
-    notes = " Not with " substr(text, RSTART + RLENGTH) "."
+# Turns "-p, --port N" or "-o name=N" into bold names and an italic value.
+function tag_of(text,    value) {
+  if (text !~ /^-/) return "\\fI" escaped(text) "\\fR"
+  if (match(text, /[ =][A-Z].*/)) {
+    value = "\\fR" substr(text, RSTART, 1) "\\fI" escaped(substr(text, RSTART + 1))
     text = substr(text, 1, RSTART - 1)
   }
-  if (sub(/ REQUIRED/, "", text)) notes = " Required." notes
-  if (match(text, /=[^ ]+/)) {
-    notes = " The default is " substr(text, RSTART + 1, RLENGTH - 1) "." notes
-    sub(/=[^ ]+/, "", text)
-  }
-  gsub(/[{]false[}]/, "", text)
-  names = value = text
-  sub(/ .*/, "", names)
-  value = trimmed(substr(value, length(names) + 1))
-  if (names !~ /^-/) return "\\fI" escaped(names) "\\fR"
-  names = escaped(names)
-  gsub(/,/, "\\fR, \\fB", names)
-  return "\\fB" names "\\fR" (value == "" ? "" : " \\fI" escaped(value) "\\fR")
+  text = escaped(text)
+  gsub(/, /, "\\fR, \\fB", text)
+  return "\\fB" text value "\\fR"
 }
 
-# An entry's text may be on a line after its tag, so it is kept until something else begins.
+# An entry's text may go on over further lines, so it is kept until something else begins. The
+# heading of its group is kept until there is an entry to show.
 function end_entry() {
-  # The widest tag that shares a line with its text has only one space after it.
-  if (words == "" && substr(tag, 28, 1) == " ") {
-    words = substr(tag, 29)
-    tag = substr(tag, 1, 27)
-  }
-  if (tag != "" && !(commands > 1 && tag ~ /^-h,/)) {
-    entries = entries ".TP\n" tag_of(tag) "\n"
-    entries = entries escaped(trimmed(words (words ~ /(^|\.)$/ ? "" : ".") notes)) "\n"
+  if (tag != "" && !(commands > 1 && tag ~ /^-[hV],/)) {
+    entries = entries heading ".TP\n" tag_of(tag) "\n" escaped(words) "\n"
+    heading = ""
   }
   tag = words = ""
 }
@@ -82,18 +68,15 @@ BEGIN {
   next
 }
 
-/^ *(Options|Positionals|Subcommands):$/ {
-  end_entry()
-  list = $1
+usage != "" && after_blank && /^[A-Z].*:$/ {
+  list = $0
+  heading = (commands == 1 ? ".SS " : ".PP\n") escaped(substr($0, 1, length($0) - 1)) "\n"
+  if (list == "Options:" && entries == "") heading = ""
+  after_blank = 0
   next
 }
 
-/^\[Option Group: / {
-  end_entry()
-  gsub(/^\[Option Group: |\]$/, "")
-  entries = entries (commands == 1 ? ".SS " : ".PP\n") escaped($0) "\n"
-  next
-}
+{ after_blank = /^ *$/ }
 
 /^ *$/ {
   end_entry()
@@ -119,14 +102,14 @@ list != "" && /^ / {
 }
 
 entries == "" && tag == "" {
-  prose = prose escaped($0) ($0 ~ /[^.]$/ && commands > 1 ? "." : "") "\n"
+  prose = prose escaped($0) "\n"
   next
 }
 
 {
   end_entry()
   list = ""
-  footer = footer (footer == "" ? ".PP\n" : ".br\n") escaped($0) "\n"
+  footer = footer (footer == "" ? ".PP\n" : "") escaped($0) "\n"
 }
 
 END {

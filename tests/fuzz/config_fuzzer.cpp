@@ -8,7 +8,7 @@
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   const std::string_view text(data, size);
   try {
-    skerry::parse_config(text, "fuzz").flags_for(skerry::Setting::Use::kFrontend);
+    skerry::parse_config(text, "fuzz").flags();
   } catch (const xseg::Error&) {
   }
   try {

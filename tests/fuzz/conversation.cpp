@@ -4,8 +4,10 @@
 
 #include "peers/common/items/effect.hpp"
 #include "peers/frontend/admin/commands.hpp"
+#include "peers/frontend/manifest.hpp"
 #include "tests/xseg/test_segment.hpp"
 #include "xseg/peer.hpp"
+#include "xseg/settings/peer_flags.hpp"
 
 namespace {
 
@@ -20,9 +22,10 @@ struct Server {
   xseg::Binding binding{segment, {.name = "frontend"}, {}};
   xseg::Peer peer;
   xseg::Loop loop{binding, 0, peer};
-  frontend::Settings settings;
+  frontend::Settings settings{xseg::Config(xseg::with_peer_flags(frontend::manifest()))};
+  net::ListenerSet listeners{settings.config, settings.places};
   frontend::Credentials credentials{settings};
-  frontend::Shared shared{settings, credentials, 1};
+  frontend::Shared shared{settings, credentials, listeners, 1};
 };
 
 class Conversation {

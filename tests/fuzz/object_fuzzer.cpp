@@ -23,7 +23,8 @@ std::string with_a_header(std::string_view input) {
 }
 
 void decode_and_change(std::string_view stored) {
-  static const scriptd::Budget budget;
+  static const scriptd::Budget budget{
+      .instructions = 10'000'000, .memory = 32 << 20, .largest_value = 1 << 20};
   static scriptd::Script script("any", R"(return {shake = writes(function(self)
       local is_odd = false
       for name, value in pairs(self) do

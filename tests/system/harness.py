@@ -4,6 +4,7 @@ import collections
 import contextlib
 import ctypes
 import errno
+import fcntl
 import json
 import os
 import random
@@ -247,11 +248,19 @@ class Programs:
         return route[1:]
 
 
+def log_file():
+    """TemporaryFile ignores "a". Without O_APPEND, a process that logs just after a reader's seek
+    would overwrite its first lines."""
+    file = tempfile.TemporaryFile("w+")
+    fcntl.fcntl(file, fcntl.F_SETFL, os.O_APPEND)
+    return file
+
+
 class Logged:
     """A process whose standard error is kept."""
 
     def __init__(self, command, **popen):
-        self.errors = tempfile.TemporaryFile("a+")
+        self.errors = log_file()
         self.process = subprocess.Popen(list(map(str, command)), stderr=self.errors, text=True,
                                         **popen)
 

@@ -18,8 +18,8 @@ from pathlib import Path
 import pytest
 
 from binary import Op, ask, counter_packet, packet, read_reply, store_packet
-from harness import (PATIENCE, Client, Skerry, accepts, free_port, is_running, needs_root,
-                     status_of, store_command, wait_until)
+from harness import (PATIENCE, Client, Skerry, accepts, free_port, is_running, log_file,
+                     needs_root, status_of, store_command, wait_until)
 from pki import Pki
 
 RECEIPT = struct.pack("=IIQ", 1, 0, 0)
@@ -27,7 +27,7 @@ RECEIPT = struct.pack("=IIQ", 1, 0, 0)
 
 class Peer:
     def __init__(self, command, **popen):
-        self.errors = tempfile.TemporaryFile("a+")
+        self.errors = log_file()
         self.process = subprocess.Popen(list(map(str, command)), stderr=self.errors, **popen)
         wait_until(lambda: "serving the port" in self.log() or self.process.poll() is not None)
 

@@ -136,8 +136,10 @@ def test_the_manual_pages_have_every_flag_and_command(prefix, programs):
         page, text = pages[name], programs.run(name, *words, "--help").stdout
         assert f"{name} - " in page and " ".join([name, *words, "[OPTIONS]"]) in page
         assert set(re.findall(r"--[\w-]+", text)) <= set(re.findall(r"--[\w-]+", page))
-        for sentence in re.findall(r"^  .{27} ([A-Z][a-z]* [a-z].*)", text, re.M):
-            assert re.search(r"^.{7,14}" + re.escape(sentence.replace("`", "")), page, re.M)
+        entries = re.findall(r"^  \S.*?(?:  |\n) *(\S.*(?:\n {30}.*)*)", text, re.M)
+        assert entries
+        for entry in entries:
+            assert " ".join(entry.replace("`", "").split()) in " ".join(page.split())
     assert "skerry-provision-local --folder DIR release NAME" in pages["skerry-provision-local"]
 
 

@@ -8,7 +8,6 @@ import pytest
 pytestmark = pytest.mark.unsanitized
 
 ROOT = Path(__file__).parents[2]
-FLAG = r"(?<![\w-])--?[A-Za-z][\w-]*"
 
 
 def prose_of(page):
@@ -25,13 +24,30 @@ def anchors_of(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
+def test_the_tables_of_settings_are_those_of_the_manifests(programs, tmp_path):
+    page = (ROOT / "docs/settings.md").read_text()
+    emptied = re.sub(r"(<!-- table: .*? -->\n).*?(<!-- end -->)", r"\1\2", page, flags=re.S)
+    (copy := tmp_path / "settings.md").write_text(emptied)
+    assert programs.run("skerry-settings-page", copy).returncode == 0
+    assert copy.read_text() == page, "run `ninja -C build settings_page`"
+
+
 def test_settings_are_those_of_the_help(programs):
-    flags, _, options = programs.run("skerry", "--help").stdout.partition("With -o:")
-    offered = set(re.findall(FLAG, " ".join(re.findall(r"^  (-\S+)", flags, re.M))))
-    offered |= {"-o " + name for name in re.findall(r"^  (\w+)$", options, re.M)}
-    tables = prose_of(ROOT / "docs/settings.md").partition("## What goes together")[0]
-    described = re.findall(r"`(-[^`]+)`", " ".join(row[0] for row in rows_of(tables)))
+    usage = programs.run("skerry", "--help").stdout
+    rows = re.findall(r"^  (-o \w+|(?:-\w, )?--[\w-]+)", usage, re.M)
+    offered = [name for row in rows for name in row.split(", ")]
+    offered += ["-o " + name for name in re.findall(r"\w+", usage.rpartition("no effect:")[2])]
+    tables = re.findall(r"<!-- table: (?!Conflicts).*?<!-- end -->",
+                        prose_of(ROOT / "docs/settings.md"), re.S)
+    described = re.findall(r"`(-[^`]+)`", " ".join(row[0] for row in rows_of("\n".join(tables))))
     assert sorted(described) == sorted(offered)
+
+
+def test_the_help_has_memcacheds_flags_first_and_describes_their_options(programs):
+    usage = programs.run("skerry", "--help").stdout
+    theirs, _, ours = usage.partition("\nListening:\n")
+    assert "--conn-limit" in theirs and "  --backing" in ours and "\n  --" not in theirs
+    assert re.search(r"^  -o idle_timeout=N +Closes a connection", theirs, re.M)
 
 
 def test_versions_are_those_of_the_code():

@@ -585,6 +585,7 @@ def test_flags_that_cannot_work_are_refused(programs, tmp_path):
     everywhere = f"0.0.0.0:{free_port()}"
     for flags, problem in [
             (("--listen", everywhere), "not a loopback address"),
+            (("--listen", everywhere, "--secret-file", ""), "not a loopback address"),
             (("--connect", everywhere), "not a loopback address"),
             (("--connect", ":1"), "no host"),
             (("-t", 2), "one thread"),

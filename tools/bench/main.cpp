@@ -5,135 +5,116 @@
 #include "peers/common/storage/settings.hpp"
 #include "tools/bench/checker.hpp"
 #include "tools/bench/run.hpp"
-#include "xseg/command_line.hpp"
 #include "xseg/limits.hpp"
+#include "xseg/settings/flags.hpp"
 
 namespace bench {
 namespace {
 
-constexpr std::chrono::seconds kDefaultTime{5};
+// clang-format off
+xseg::Manifest manifest() {
+  using namespace xseg::types;
+  return {
+    .summary = "Sends requests straight onto a segment, and measures their replies.",
+    .groups = {
+      {"Items", {}, {
+        {"--keys", number(1, UINT32_MAX), "100000", "The keys to choose from."},
+        {"--size", byte_size(0, xseg::limits::kValueBytes), "128", "The bytes in a value."}}},
+      {"Objects", {}, {
+        storage::object_size_setting(),
+        {"--block-size", byte_size(1, storage::kLargestObjectBytes), "4k",
+         "The bytes in a read or write."},
+        {"--total-size", byte_size(1, INT64_MAX), "32m", "The bytes in all objects together."},
+        {"--fua", kSwitch, "", "Writes with force-unit-access."}}}},
+    .flags = {
+      {"--segment", text("NAME"), kRequired, "The segment to join."},
+      {"--target", text("PORT"), "(where the frontend sends)", "The port to send to."},
+      {"--op", text("OPS"), "get", "get, set, delete, ping, read, write, flush, or a mix such as "
+       "get:9,set:1."},
+      {"--pattern", choice({"seq", "uniform", "zipf", "random=uniform"}), "uniform",
+       "How keys or blocks are chosen. random is the same as uniform."},
+      {"--trace", kFile, "", "Takes the keys from a run of big-endian 32-bit numbers.",
+       {.conflicts = {{"pattern"}, {"keys"}}}},
+      {"--count", number(1, kMostRequests), "", "The requests to send, in all."},
+      {"--seconds", duration(1ms, kLongestRun), "5", "The time to run for. Without it, a trace is "
+       "played once.", {.conflicts = {{"count"}}}},
+      {"--iodepth", number(1, xseg::limits::kPoolSlots), "1", "Requests in flight from each thread."},
+      {"--threads", number(1, xseg::limits::kThreads), "1", "The threads to send from."},
+      {"--seed", number(0, UINT64_MAX), "1", "The same seed gives the same requests."},
+      {"--no-fill", kSwitch, "", "Does not store the keys first."},
+      {"--verify", kSwitch, "", "Counts a wrong, torn or stale value as an error."},
+      {"--json", kSwitch, "", "Prints JSON."}}};
+}
+// clang-format on
 
-struct Arguments {
-  Settings settings;
-  std::string ops = "get";
-  Pattern pattern = Pattern::kUniform;
-  std::optional<std::string> trace;
-  uint32_t keys = 100'000;
-  uint64_t object_bytes = storage::kDefaultObjectBytes;
-  uint64_t block_bytes = 4096;
-  uint64_t total_bytes = uint64_t{32} << 20;
-  std::string flag_for_items;  // One that was given, if any.
-  std::string flag_for_objects;
-  uint64_t seed = 1;
-  bool has_length = false;  // By --count or --seconds.
-  bool skips_fill = false;
-  bool as_json = false;
-};
-
-void add_flags(CLI::App& app, Arguments& given) {
-  using xseg::add_number;
-  Settings& settings = given.settings;
-  xseg::set_description(app, "Sends requests straight onto a segment, and measures their replies.");
-  xseg::add_text(app, "--segment", settings.segment, "The segment to join").required();
-  xseg::add_text(app, "--target", settings.target,
-                 "The port to send to (default: where the frontend sends)");
-  xseg::add_text(app, "--op", given.ops,
-                 "get, set, delete, ping, read, write, flush, or a mix such as get:9,set:1")
-      .shows_default();
-  xseg::add_choice(app, "--pattern", {"seq", "uniform", "zipf", "random"},
-                   "How keys or blocks are chosen (default uniform, which is random too)",
-                   [&given](size_t word) {
-                     given.pattern = word == 3 ? Pattern::kUniform : static_cast<Pattern>(word);
-                   });
-  add_number(app, "--keys", given.keys, 1, UINT32_MAX, "Keys to choose from (default 100000)");
-  xseg::add_text(app, "--trace", given.trace, "Take keys from a run of big-endian 32-bit numbers")
-      .takes("FILE")
-      .excludes("--pattern")
-      .excludes("--keys");
-  add_number(app, "--count", settings.count, 1, kMostRequests, "Requests to send, in all");
-  xseg::add_duration(app, "--seconds", settings.time, kLongestRun,
-                     "Time to run for (default 5, or once through a trace)")
-      .excludes("--count");
-  add_number(app, "--size", settings.value_size, 0, xseg::limits::kValueBytes,
-             "Bytes in a value (default 128)", true);
-  storage::add_object_size_flag(app, given.object_bytes);
-  add_number(app, "--block-size", given.block_bytes, 1, storage::kLargestObjectBytes,
-             "Bytes in a read or write (default 4k)", true);
-  add_number(app, "--total-size", given.total_bytes, 1, INT64_MAX,
-             "Bytes in all objects together (default 32m)", true);
-  xseg::add_switch(app, "--fua", settings.forces_unit_access, "Write with force-unit-access");
-  add_number(app, "--iodepth", settings.depth, 1, xseg::limits::kPoolSlots,
-             "Requests in flight from each thread (default 1)");
-  add_number(app, "--threads", settings.threads, 1, xseg::limits::kThreads,
-             "Threads to send from (default 1)");
-  add_number(app, "--seed", given.seed, 0, UINT64_MAX, "Chooses the requests (default 1)");
-  xseg::add_switch(app, "--no-fill", given.skips_fill, "Do not store the keys first");
-  xseg::add_switch(app, "--verify", settings.verifies,
-                   "Count a wrong, torn or stale value as an error");
-  xseg::add_switch(app, "--json", given.as_json, "Print JSON");
-  xseg::after_reading(app, [&] {
-    given.has_length = xseg::was_given(app, "--count") || xseg::was_given(app, "--seconds");
-    for (const char* const flag : {"--keys", "--size"}) {
-      if (xseg::was_given(app, flag)) given.flag_for_items = flag;
-    }
-    for (const char* const flag : {"--object-size", "--block-size", "--total-size", "--fua"}) {
-      if (xseg::was_given(app, flag)) given.flag_for_objects = flag;
-    }
-  });
+// Refuses the flags for items in a run on objects, and the other way round.
+void check_family(const xseg::Config& config, bool is_on_objects) {
+  for (const xseg::Setting& setting : config.manifest().groups[is_on_objects ? 0 : 1].settings) {
+    if (!config.has(setting.name)) continue;
+    throw xseg::UsageError(setting.flag() +
+                           (is_on_objects
+                                ? " is for items. For objects, give --block-size and --total-size."
+                                : " is for objects. Add --op read or write."));
+  }
 }
 
 // Returns the number of blocks.
-uint32_t lay_out_objects(const Arguments& given, Settings& settings) {
-  if (!given.flag_for_items.empty()) {
-    throw xseg::UsageError(given.flag_for_items +
-                           " is for items. For objects, give --block-size and --total-size.");
-  }
-  const uint64_t blocks = given.total_bytes / given.block_bytes;
-  if (given.block_bytes > given.object_bytes || blocks == 0 || blocks > UINT32_MAX) {
+uint32_t lay_out_objects(const xseg::Config& config, Settings& settings) {
+  const uint64_t object_bytes = config.number("object-size");
+  settings.value_size = config.number("block-size");
+  const uint64_t blocks = config.number("total-size") / settings.value_size;
+  if (settings.value_size > object_bytes || blocks == 0 || blocks > UINT32_MAX) {
     throw xseg::UsageError(
         "--block-size must fit in --object-size, and --total-size must hold 1 to 4294967295 "
         "blocks");
   }
-  settings.value_size = given.block_bytes;
-  settings.blocks_per_object = static_cast<uint32_t>(given.object_bytes / given.block_bytes);
+  settings.blocks_per_object = static_cast<uint32_t>(object_bytes / settings.value_size);
   return static_cast<uint32_t>(blocks);
 }
 
-int measure(const Arguments& given) {
-  Settings settings = given.settings;
-  settings.fills = !given.skips_fill;
-  const Mix mix = Mix::parse(given.ops);
+void measure(const xseg::Config& config) {
+  Settings settings{.segment = config.text("segment"),
+                    .target = config.text("target"),
+                    .threads = config.number<unsigned>("threads"),
+                    .depth = config.number<uint32_t>("iodepth"),
+                    .value_size = config.number("size"),
+                    .forces_unit_access = config.has("fua"),
+                    .fills = !config.has("no-fill"),
+                    .verifies = config.has("verify")};
+  const Mix mix = Mix::parse(config.text("op"));
   const bool is_on_objects = mix.has_any(xseg::is_on_objects);
-  if (!is_on_objects && !given.flag_for_objects.empty()) {
-    throw xseg::UsageError(given.flag_for_objects + " is for objects. Add --op read or write.");
-  }
-  const uint32_t keys = is_on_objects ? lay_out_objects(given, settings) : given.keys;
+  check_family(config, is_on_objects);
+  const uint32_t keys =
+      is_on_objects ? lay_out_objects(config, settings) : config.number<uint32_t>("keys");
   if (settings.verifies && settings.value_size < kSmallestDescribedValue) {
     throw xseg::UsageError(std::string("--verify needs a ") +
                            (is_on_objects ? "--block-size" : "--size") + " of at least " +
                            std::to_string(kSmallestDescribedValue));
   }
-  if (settings.time.count() == 0) throw xseg::UsageError("--seconds takes a time above zero");
-  Trace trace = given.trace ? Trace::read(*given.trace) : Trace();
-  if (!given.has_length && given.trace) settings.count = trace.requests.size();
-  if (!given.has_length && !given.trace) settings.time = kDefaultTime;
+  const bool has_trace = config.has("trace");
+  Trace trace = has_trace ? Trace::read(config.text("trace")) : Trace();
+  if (config.has("count")) {
+    settings.count = config.number("count");
+  } else if (has_trace && !config.has("seconds")) {
+    settings.count = trace.requests.size();
+  } else {
+    settings.time = config.duration("seconds");
+  }
 
-  const Workload workload = given.trace ? Workload(mix, std::move(trace), given.seed)
-                                        : Workload(mix, given.pattern, keys, given.seed);
+  const uint64_t seed = config.number("seed");
+  const Workload workload = has_trace
+                                ? Workload(mix, std::move(trace), seed)
+                                : Workload(mix, config.choice<Pattern>("pattern"), keys, seed);
   const Summary summary = run(settings, workload);
-  std::cout << (given.as_json ? summary.json() : summary.text()) << std::flush;
+  std::cout << (config.has("json") ? summary.json() : summary.text()) << std::flush;
   if (summary.error_count() != 0) {
     throw xseg::Error("some requests failed, such as " + summary.first_error);
   }
-  return EXIT_SUCCESS;
 }
 
 }  // namespace
 }  // namespace bench
 
 int main(int argc, char** argv) {
-  bench::Arguments given;
-  return xseg::run_command_line(
-      "xseg-bench", argc, argv, [&](CLI::App& app) { bench::add_flags(app, given); },
-      [&] { return bench::measure(given); });
+  return xseg::run_tool({"xseg-bench", bench::manifest(), bench::measure}, argc, argv);
 }

@@ -12,9 +12,9 @@ constexpr std::chrono::hours kLongestRun{24 * 365};
 struct Settings {
   std::string segment;
   std::string target;
-  unsigned threads = 1;
-  uint32_t depth = 1;       // Requests in flight from each thread.
-  size_t value_size = 128;  // Or a block's.
+  unsigned threads;
+  uint32_t depth;     // Requests in flight from each thread.
+  size_t value_size;  // Or a block's.
   // For requests on objects, where a workload's keys are blocks. Zero for items.
   uint32_t blocks_per_object = 0;
   bool forces_unit_access = false;

@@ -6,7 +6,7 @@
 
 #include "peers/common/ring/changes.hpp"
 #include "peers/common/ring/topics.hpp"
-#include "tools/skerry/ring/local_secret.hpp"
+#include "tools/ring/survey/local_secret.hpp"
 
 namespace skerry::ring_tool {
 namespace {
@@ -85,8 +85,8 @@ ListPointer Ring::load() const {
 std::vector<Finding> Ring::ask(const std::vector<std::string>& addresses,
                                std::string_view topic) const {
   if (!local_secret) return survey(bridge, addresses, topic);
-  PeerPlan secured = bridge;
-  give_secret(secured, local_secret);
+  const ChildCommand secured{
+      bridge.program, {"--secret-file=" + inherited_path_of(local_secret)}, {local_secret.get()}};
   std::vector<Finding> findings = survey(secured, addresses, topic);
   const auto some_are = [&findings](Finding::Kind kind) {
     return std::ranges::count(findings, kind, &Finding::kind) != 0;

@@ -3,7 +3,7 @@
 // What `skerry ring` does. Each prints its outcome, or throws xseg::Error.
 
 #include "peers/common/ring_store/store.hpp"
-#include "tools/skerry/ring/survey.hpp"
+#include "tools/ring/survey/survey.hpp"
 
 namespace skerry::ring_tool {
 
@@ -15,8 +15,8 @@ struct Ring {
 
   std::string place;
   std::unique_ptr<ring::Store> store;
-  PeerPlan bridge;
-  const xseg::Fd& local_secret;  // If there is one, and no flag says what secures the links.
+  ChildCommand bridge;
+  xseg::Fd local_secret;  // If there is one, and no flag says what secures the links.
 };
 
 void show_status(const Ring& ring, bool as_json);

@@ -4,7 +4,7 @@
 #include "peers/common/ring/topics.hpp"
 #include "peers/common/terminal/text.hpp"
 #include "tools/ring/orders.hpp"
-#include "tools/skerry/ring/survey.hpp"
+#include "tools/ring/survey/survey.hpp"
 
 namespace skerry::ring_tool {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/wait.h>
+#include <systemd/sd-daemon.h>
 
 #include <array>
 #include <csignal>
@@ -31,6 +32,13 @@ void warn_cannot_write(std::string_view what, const std::string& path) {
   const char* const cause = std::strerror(errno);
   xseg::log(xseg::Level::kWarning,
             fmt::format("going on without the {} {}: {}", what, xseg::quoted(path), cause));
+}
+
+void notify(const std::string& state) {
+  const int result = ::sd_notify(0, state.c_str());
+  if (result >= 0) return;
+  xseg::log(xseg::Level::kWarning,
+            fmt::format("going on without telling NOTIFY_SOCKET: {}", std::strerror(-result)));
 }
 
 }  // namespace
@@ -103,6 +111,13 @@ PidFile::PidFile(std::string path) : path_(std::move(path)) {
 PidFile::~PidFile() {
   if (!path_.empty()) ::unlink(path_.c_str());
 }
+
+// After -d, this is not the process that the manager started.
+void notify_ready(const std::string& status) {
+  notify(fmt::format("READY=1\nMAINPID={}\nSTATUS={}\n", ::getpid(), status));
+}
+
+void notify_stopping() { notify("STOPPING=1\nSTATUS=stopping\n"); }
 
 void write_port_file(const std::string& port_list) {
   const char* const path = std::getenv("MEMCACHED_PORT_FILENAME");

@@ -42,6 +42,11 @@ class PidFile {
   std::string path_;
 };
 
+// These two tell the service manager that NOTIFY_SOCKET names, if any. A message that cannot be
+// sent gets a warning. `status` is one line, for people.
+void notify_ready(const std::string& status);
+void notify_stopping();
+
 // Writes the file that $MEMCACHED_PORT_FILENAME names, if any, so that it appears whole. One that
 // cannot be written gets a warning.
 void write_port_file(const std::string& port_list);

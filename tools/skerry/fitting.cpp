@@ -2,11 +2,9 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/items/settings.hpp"
-#include "peers/common/ring/list.hpp"
-#include "peers/common/storage/settings.hpp"
-#include "tools/skerry/plan.hpp"
+#include "tools/skerry/recipes/recipes.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/open_files.hpp"
 #include "xseg/os/placement.hpp"
 #include "xtypes/xcache.hpp"
 
@@ -16,34 +14,29 @@ namespace {
 using xtypes::Xcache;
 
 void lower(Settings& settings, std::string_view name, size_t value, std::string_view why) {
-  const Setting& setting = find_setting(name);
-  settings.warn(fmt::format("using -{} {} in place of {}: {}", setting.letter, value,
+  settings.warn(fmt::format("using -{} {} in place of {}: {}", find_setting(name).letter, value,
                             settings.has(name) ? settings.text(name) : "the default", why));
-  settings.assign(setting, name, std::to_string(value));
+  settings.set(name, std::to_string(value));
 }
 
-size_t memory_mib(const Settings& settings) {
-  return settings.number("memory-limit", items::kDefaultMemoryMib);
-}
+size_t memory_mib(const Settings& settings) { return settings.number("memory-limit"); }
 
-size_t largest_value(const Settings& settings) {
-  return settings.number("max-item-size", items::kDefaultLargestValue);
-}
+size_t largest_value(const Settings& settings) { return settings.number("max-item-size"); }
 
 // memcached takes memory only as it fills, so it starts with any -m. Skerry reserves it.
 void fit_memory(Settings& settings, const Machine& machine) {
+  constexpr size_t kMost = xtypes::Geometry::kMaxBytes >> 20;
   const size_t machine_mib = machine.memory_bytes >> 20;
   const size_t asked_mib = memory_mib(settings);
   if (asked_mib >= machine_mib) {
-    lower(settings, "memory-limit", std::max<size_t>(machine_mib * 3 / 4, 1),
+    lower(settings, "memory-limit", std::clamp<size_t>(machine_mib * 3 / 4, 1, kMost),
           fmt::format("all of it is reserved at start, and this machine or container has {} MiB",
                       machine_mib));
   }
-  if (constexpr size_t kMost = xtypes::Geometry::kMaxBytes >> 20; memory_mib(settings) > kMost)
-    lower(settings, "memory-limit", kMost, "that is the most");
+  if (memory_mib(settings) > kMost) lower(settings, "memory-limit", kMost, "that is the most");
 
   const size_t mib = memory_mib(settings);
-  const size_t pool_mib = settings.number("object-memory", storage::kDefaultPoolMib);
+  const size_t pool_mib = settings.number("object-memory");
   if (settings.has("backing") && mib + pool_mib >= machine_mib) {
     throw xseg::Error(fmt::format(
         "-m {} and --object-memory {} do not fit in the {} MiB of this machine or container. Lower "
@@ -60,10 +53,10 @@ void fit_memory(Settings& settings, const Machine& machine) {
 }
 
 void fit_threads(Settings& settings) {
-  if (settings.number("threads", 1) > xseg::limits::kThreads)
+  if (settings.number("threads") > xseg::limits::kThreads)
     lower(settings, "threads", xseg::limits::kThreads, "that is the most that a peer has");
   if (!has_cached(settings)) return;
-  const auto asked = static_cast<unsigned>(settings.number("threads", 1));
+  const auto asked = settings.number<unsigned>("threads");
   const unsigned threads =
       affordable_threads(asked, memory_mib(settings) << 20, largest_value(settings));
   if (threads == asked) return;
@@ -78,9 +71,8 @@ void choose_threads(Settings& settings, unsigned cores) {
         read_cpu_list(settings.text("cpus"), xseg::Topology::of_this_thread()).size();
     cores = std::min(cores, static_cast<unsigned>(2 * listed));  // The peers' threads share them.
   }
-  settings.assign(
-      find_setting("threads"), "-t",
-      std::to_string(default_threads(cores, memory_mib(settings) << 20, largest_value(settings))));
+  settings.set("threads", std::to_string(default_threads(cores, memory_mib(settings) << 20,
+                                                         largest_value(settings))));
 }
 
 }  // namespace
@@ -92,7 +84,7 @@ void fit_to_machine(Settings& settings, const Machine& machine) {
   } else {
     choose_threads(settings, machine.cores);
   }
-  if (settings.is_on("lock-memory") && !allow_locked_memory()) {
+  if (settings.has("lock-memory") && !allow_locked_memory()) {
     settings.erase("lock-memory");
     settings.warn(
         "ignoring -k, so memory may be swapped out. It needs `ulimit -l unlimited` or the "
@@ -101,11 +93,10 @@ void fit_to_machine(Settings& settings, const Machine& machine) {
 }
 
 void raise_limits(const Settings& settings) {
-  if (settings.is_on("enable-coredumps")) allow_core_files();
-  const size_t connections = settings.number("conn-limit", 1024);
-  const size_t wanted = connections + 128 + 8 * settings.number("threads", 1);
-  if (settings.has("ring")) allow_open_files(2 * ring::List::kMostMembers);
-  if (const size_t allowed = allow_open_files(wanted); allowed < wanted) {
+  if (settings.has("enable-coredumps")) allow_core_files();
+  const size_t connections = settings.number("conn-limit");
+  const size_t wanted = connections + 128 + 8 * settings.number("threads");
+  if (const size_t allowed = xseg::allow_open_files(wanted); allowed < wanted) {
     xseg::log(
         xseg::Level::kWarning,
         fmt::format("-c {} needs more than the {} open files that are allowed, so clients will be "

@@ -5,12 +5,12 @@ namespace skerry {
 constexpr const char* kLicenses =
     R"(Skerry holds no code of memcached or libevent. It is built with:
   Boost          Boost Software License 1.0
-  CLI11          BSD 3-Clause
   cpp-httplib    MIT
   fmt            MIT
   libcap         BSD 3-Clause or GPL 2
   libcurl        curl License
   libnuma        LGPL 2.1
+  libsystemd     LGPL 2.1
   liburing       MIT or LGPL 2.1
   Lua            MIT
   nlohmann/json  MIT

@@ -92,15 +92,4 @@ void allow_core_files() {
   ::setrlimit(RLIMIT_CORE, &limit);
 }
 
-size_t allow_open_files(size_t count) {
-  rlimit limit{};
-  ::getrlimit(RLIMIT_NOFILE, &limit);
-  if (limit.rlim_cur >= count) return count;
-  const rlimit wanted{count, std::max<rlim_t>(count, limit.rlim_max)};
-  if (::setrlimit(RLIMIT_NOFILE, &wanted) == 0) return count;
-  limit.rlim_cur = limit.rlim_max;
-  ::setrlimit(RLIMIT_NOFILE, &limit);
-  return limit.rlim_max;
-}
-
 }  // namespace skerry

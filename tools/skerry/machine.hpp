@@ -32,7 +32,5 @@ unsigned default_threads(unsigned cores, size_t memory_bytes, size_t largest_val
 // Lifts the limit on locked memory. False if it stays, and binds this process.
 bool allow_locked_memory();
 void allow_core_files();
-// Lets this process and its children open `count` files. Returns how many they can, if fewer.
-size_t allow_open_files(size_t count);
 
 }  // namespace skerry

@@ -1,32 +1,41 @@
 #pragma once
 
+// A plan is what the supervisor runs: a segment, and a list of peers. recipes/ makes one from the
+// settings, and is the only code that knows the modes.
+
 #include <chrono>
 #include <functional>
+#include <list>
+#include <optional>
+#include <string>
+#include <vector>
 
-#include "peers/common/ring/list.hpp"
-#include "tools/skerry/child.hpp"
+#include "tools/common/child.hpp"
+#include "tools/skerry/config/settings.hpp"
 #include "tools/skerry/sockets.hpp"
 
 namespace skerry {
 
+// How to start one peer.
 struct PeerPlan {
-  std::vector<std::string> arguments_and(const std::string& one_more) const {
-    std::vector<std::string> all = arguments;
-    all.push_back(one_more);
-    return all;
-  }
+  // For the program skerry-KIND, on the port of that name, with no setting given yet. It opens the
+  // program, and throws xseg::Error.
+  explicit PeerPlan(const std::string& kind);
+
+  // Runs the peer with its settings, and then `extra_flag` unless that is empty.
+  ChildCommand command(const std::string& extra_flag = {}) const;
+  // Whether the peer has settings that SIGHUP changes, by replacing it.
+  bool is_replaced_at_reload() const;
+  // Takes the new values of those settings.
+  void reload_from(const Settings& settings);
 
   std::string port;
   Executable program;
-  std::vector<std::string> arguments;
-  std::vector<int> inherited{};
-  std::string flag_to_start_empty{};  // If it holds state.
-  bool must_keep_state = false;       // Others count on it, so the server stops instead.
+  xseg::Config config;  // Against the peer's own manifest.
+  std::vector<int> inherited;
+  net::ListenerSet* listeners = nullptr;  // In the plan's `sockets`, if the peer has any.
+  bool must_keep_state = false;  // Others count on it, so the server stops before it starts empty.
   std::chrono::seconds time_to_stop{10};
-  bool can_take_over = true;  // Otherwise a successor starts once the old process has ended.
-  // For a peer that takes new settings only by being replaced, as it is at each SIGHUP: its
-  // arguments as they would be now. It may throw xseg::Error.
-  std::function<std::vector<std::string>()> reread{};
 };
 
 enum class Warmth : uint8_t { kCold, kWarm, kTry };
@@ -39,56 +48,40 @@ struct ItemsPlan {
   std::string path;  // Of -e.
 };
 
-struct RingPlan {
-  std::string port;  // Of the replicator.
-  std::string address;
-  std::string store;               // As given to --ring.
-  PeerPlan reader;                 // Prints the list that the store has.
-  PeerPlan bridge;                 // With only the flags that secure its links.
-  bool uses_local_secret = false;  // See ring/local_secret.hpp.
-};
-
-bool has_cached(const Settings& settings);
-// By a password, or on some listener by a certificate.
-bool needs_login(const Settings& settings, const Sockets& sockets);
-
-// The segment and the peers that the settings call for. Make it before giving up root: it opens
-// the programs, and the files that hold keys and passwords.
+// Make it before giving up root: it opens the programs, and the files that hold keys and passwords.
+// Failures throw xseg::Error.
 struct Plan {
-  // The settings have a name and a number of threads.
-  // `reread` gives them as they would be at a start now.
-  Plan(const Settings& settings, const Sockets& sockets, const std::function<Settings()>& reread);
+  // Appends a supervised peer that sends to the port `next`, or to none if that is empty. The peer
+  // gets each of the settings that its manifest offers. If one is a socket, it gets the addresses
+  // of that setting, or else `client_places`. The result stays valid as more peers are added.
+  PeerPlan& add(const std::string& kind, const std::string& next,
+                std::optional<std::vector<net::Place>> client_places = {});
+  // Opens each file that a peer's settings name and its manifest marks as secret, for that peer.
+  void open_secret_files();
+  // Gives each peer its sockets, which are bound by now, in place of their addresses.
+  void pass_on_sockets();
 
-  // Passes on the sockets that are bound by now.
-  void pass_on(const Sockets& sockets);
-  // Gives the ring's bridge its local secret, if it uses one. Call it after giving up root.
-  void secure_ring();
-  // Puts that secret's file back, if it was removed with the segment.
-  void restore_local_secret() const;
+  Settings settings;
+  std::string segment = settings.text("name");
+  std::string summary{};  // For the start line.
+  size_t transport_bytes = 0;
+  size_t spare_bytes = size_t{64} << 10;  // See xseg/spare_space.hpp. Most peers need only lanes.
+  ItemsPlan items{};
+  std::vector<std::string> lasting_files{};  // A peer's own, which it leaves for the next start.
+  std::list<PeerPlan> peers{};  // From downstream to upstream, the order in which they start.
+  Sockets sockets{};
+  std::list<xseg::Fd> secret_files{};
+  // If a peer stores dirty data: one that writes a bucket file's to it, given --flush-file. It runs
+  // as soon as its next port serves.
+  std::optional<PeerPlan> flusher{};
 
-  std::string segment;
-  size_t transport_bytes;
-  ItemsPlan items;
-  std::vector<std::string> lasting_files;  // A peer's own, which it leaves for the next start.
-  std::vector<PeerPlan> peers;  // From downstream to upstream, the order in which they start.
-  std::vector<xseg::Fd> secret_files;
-  // With a store, which is the first peer: one that writes a bucket file's dirty data to it, given
-  // the flag --flush-file.
-  std::optional<PeerPlan> flusher;
-  std::optional<RingPlan> ring;
-
- private:
-  void add_store(const Settings& settings);
-  void add_proxy(const Settings& settings, const std::function<Settings()>& reread);
-  void add_cached(const Settings& settings);
-  void add_ring(const Settings& settings, const Sockets& sockets);
-  void add_frontend(const Settings& settings, const Sockets& sockets, const std::string& next);
-  // Adds the files that can be opened to what the peer inherits, and gives the flags that name
-  // them.
-  std::vector<std::string> open_secrets(PeerPlan& peer, const std::vector<std::string>& paths);
-  PeerPlan& peer(std::string_view port);
-
-  std::string local_secret_path_;  // If there is one, it is open as the last of `secret_files`.
+  // A recipe may set these steps. The first runs once, as the server's user, before the segment is
+  // made. The second runs once all peers first serve, and the third after a removed segment is made
+  // anew. The last runs before a clean stop, and calls `tend` whenever it has to wait.
+  std::function<void()> before_start = [] {};
+  std::function<void()> after_start = [] {};
+  std::function<void()> after_recreation = [] {};
+  std::function<void(const std::function<void()>& tend)> before_stop = [](const auto&) {};
 };
 
 }  // namespace skerry

@@ -1,68 +1,27 @@
 #pragma once
 
-#include "peers/common/net/places.hpp"
-#include "peers/common/storage/nbd_place.hpp"
-#include "tools/skerry/config/settings.hpp"
+#include <list>
+#include <string>
+
+#include "peers/common/net/listener_set.hpp"
 
 namespace skerry {
 
-// Where the server listens. Failures throw xseg::Error.
-class Sockets {
- public:
-  using Bound = net::Bound;
+// The server sockets of all peers. `skerry` binds and keeps them, so they outlive a peer's process.
+// Failures throw xseg::Error.
+struct Sockets {
+  // Refuses two sockets at one address. The kernel would object only at `listen`, when a node has
+  // already joined its ring. And the second of two Unix sockets would take the first for abandoned.
+  void refuse_overlaps() const;
+  // Opens the sockets to clients, but for those that their peer opens.
+  void listen(int backlog) const;
 
-  // Only works out the addresses. With no -l they are loopback, or all if `everywhere`.
-  Sockets(const Settings& settings, bool everywhere);
-
-  // Whether some listener requires a client certificate.
-  bool requires_certificates() const;
-
-  // A low port may need root. A Unix socket is bound after that is given up, to be the user's.
-  void bind_ports();
-  void bind_paths();
-  void open() const;
-
-  const std::vector<Bound>& bound() const { return bound_; }
-  const std::vector<net::Listener>& bound_for_nbd() const { return bound_for_nbd_; }
-  const std::vector<net::Listener>& bound_for_ring() const { return bound_for_ring_; }
-  const std::vector<net::Listener>& bound_for_dns(bool is_udp) const {
-    return is_udp ? dns_udp_ : dns_tcp_;
-  }
-  const std::vector<net::Listener>& bound_for_http() const { return bound_for_http_; }
-  // What a node of a ring publishes: where other nodes reach it, and where clients do.
-  std::string ring_address() const;
-  std::string client_address() const;
-  // Two servers that can run side by side get different names, even in containers that share
-  // /dev/shm.
-  std::string segment_name() const;
-  // For the start line.
-  std::string description() const;
+  // For the start line. `client_note` follows the addresses of memcached's clients.
+  std::string description(std::string_view client_note) const;
   // The clients' TCP ports, as memcached writes them to $MEMCACHED_PORT_FILENAME.
   std::string port_list() const;
-  // For `stats settings`.
-  std::map<std::string, std::string> shown() const;
 
- private:
-  void refuse_overlaps() const;
-  bool has_any_port() const;
-
-  const Settings& settings_;
-  bool is_default_;
-  int port_;  // It may be net::kAnyPort.
-  int backlog_;
-  mode_t mask_;
-  std::string path_;
-  std::vector<net::Place> places_;
-  std::vector<Bound> bound_;
-  std::optional<storage::NbdPlace> nbd_;
-  std::vector<net::Listener> bound_for_nbd_;
-  std::vector<net::Address> ring_;
-  std::vector<net::Listener> bound_for_ring_;  // The bridge listens, before the pipeline is ready.
-  std::vector<net::Address> dns_;
-  std::vector<net::Listener> dns_udp_;
-  std::vector<net::Listener> dns_tcp_;
-  std::vector<net::Address> http_;
-  std::vector<net::Listener> bound_for_http_;
+  std::list<net::ListenerSet> sets;  // The first is for memcached's clients.
 };
 
 }  // namespace skerry

@@ -2,8 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/ring/leave.hpp"
-#include "tools/skerry/ring/start.hpp"
+#include "tools/skerry/console.hpp"
 #include "tools/skerry/segment_maker.hpp"
 #include "xseg/admin/cleaning.hpp"
 #include "xseg/admin/report.hpp"
@@ -18,30 +17,27 @@ namespace skerry {
 
 using namespace std::chrono_literals;
 
-Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
-    : segment_(std::move(segment)),
-      plan_(plan),
-      // nbd and the replicator each start with a client of their own. Others need only lanes.
-      spare_bytes_(plan.flusher || plan.ring ? size_t{1} << 20 : size_t{64} << 10),
-      signals_(signals) {
+Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals,
+                       SupervisedProcess::Reread reread)
+    : segment_(std::move(segment)), plan_(plan), signals_(signals), reread_(std::move(reread)) {
   if (plan.flusher) plan.flusher->program.file.reset();
   start(std::exchange(plan.peers, {}));
-  if (plan.ring && !signals.stop_asked()) {
-    ring_port_ = plan.ring->port;
-    ring_tool::await_list(plan.segment, *ring_port_);
-  }
-  plan.ring.reset();
+  if (!signals.stop_asked()) plan.after_start();
 }
 
-void Supervisor::start(std::vector<PeerPlan> peers) {
+bool Supervisor::takes_dirty_data(const SupervisedProcess& process) const {
+  return plan_.flusher && plan_.flusher->config.text("next") == process.port();
+}
+
+void Supervisor::start(std::list<PeerPlan> peers) {
   held_files_.refresh(*segment_);
   listener_ = xseg::listen_for_packets(segment_->directory(), xseg::kSupervisorSocket);
   for (PeerPlan& peer : peers) {
     if (signals_.stop_asked()) break;
-    wards_.emplace_back(std::move(peer), *segment_).start(signals_);
-    if (plan_.flusher && wards_.size() == 1) write_out_leftovers();
+    processes_.emplace_back(std::move(peer), *segment_, reread_).start(signals_);
+    if (takes_dirty_data(processes_.back())) write_out_leftovers();
   }
-  tend_spare_space(segment_->directory(), spare_bytes_, false);
+  tend_spare_space(segment_->directory(), plan_.spare_bytes, false);
   held_files_.refresh(*segment_);
 }
 
@@ -53,10 +49,10 @@ void Supervisor::write_out_leftovers() {
     xseg::log(xseg::Level::kWarning, "writing out the dirty data that was left in " + file);
     PeerPlan plan = *plan_.flusher;
     plan.program = plan.program.now_on_disk();
-    plan.arguments.push_back("--flush-file=" + file);
-    Ward ward(std::move(plan), *segment_);
-    ward.start(signals_);
-    if (ward.stop(signals_) || signals_.stop_asked()) continue;
+    plan.config.set("flush-file", file);
+    SupervisedProcess process(std::move(plan), *segment_, reread_);
+    process.start(signals_);
+    if (process.stop(signals_) || signals_.stop_asked()) continue;
     throw xseg::Error(fmt::format(
         "the dirty data could not be written out, and is kept. Put the store right and start "
         "again, or give the data up with `xseg destroy --force {}`.",
@@ -69,18 +65,21 @@ void Supervisor::recreate_segment(const std::string& removed) {
   xseg::log(xseg::Level::kWarning,
             fmt::format("{} was removed, so the server restarts on a new segment. {}", removed,
                         xseg::kRemovalAdvice));
-  std::vector<PeerPlan> peers;
-  for (const Ward& ward : wards_) peers.push_back(ward.plan());
+  std::list<PeerPlan> peers;
+  for (const SupervisedProcess& process : processes_) peers.push_back(process.plan());
   for (int tries_left = 3; tries_left-- != 0;) {
     // With the store's peer dead, a cache could only wait. Its dirty data is restored instead.
-    if (plan_.flusher && !wards_.empty() && !wards_.front().is_running()) wards_.clear();
-    stop_wards();
+    const auto is_dead_store = [this](const SupervisedProcess& process) {
+      return takes_dirty_data(process) && !process.is_running();
+    };
+    if (std::ranges::any_of(processes_, is_dead_store)) processes_.clear();
+    stop_processes();
     try {
       close_removed_segment();
       segment_.emplace(make_segment(plan_));
       changes_logged_ = 0;
       start(peers);
-      plan_.restore_local_secret();
+      plan_.after_recreation();
       return xseg::log(xseg::Level::kWarning, "the segment was made anew");
     } catch (const xseg::Error& error) {
       // The other program may not have finished removing.
@@ -104,22 +103,23 @@ bool Supervisor::close_removed_segment() {
   return has_dirty_data;
 }
 
-bool Supervisor::run(const Notifier& notifier) {
+bool Supervisor::run() {
   while (!signals_.stop_asked()) {
     // Before a dead peer is restarted, which would make a blank file in the place of a lost one.
     if (const std::optional<std::string> removed = held_files_.refresh(*segment_)) {
       recreate_segment(*removed);
       continue;
     }
-    tend_spare_space(segment_->directory(), spare_bytes_,
-                     std::ranges::any_of(wards_, &Ward::is_starting));
+    tend_spare_space(segment_->directory(), plan_.spare_bytes,
+                     std::ranges::any_of(processes_, &SupervisedProcess::is_starting));
     hear_tools();
-    const std::chrono::milliseconds pause = tend_wards();
-    if (const auto ward = std::ranges::find_if(wards_, &Ward::has_given_up); ward != wards_.end()) {
+    const std::chrono::milliseconds pause = tend_processes();
+    if (const auto process = std::ranges::find_if(processes_, &SupervisedProcess::has_given_up);
+        process != processes_.end()) {
       xseg::log(xseg::Level::kWarning,
-                ward->port() +
+                process->port() +
                     " keeps crashing, so this node stops. Start it again, and it is refilled.");
-      notifier.stopping();
+      notify_stopping();
       stop();
       return false;
     }
@@ -127,21 +127,18 @@ bool Supervisor::run(const Notifier& notifier) {
     for (const xseg::Fd& tool : tools_) sockets.push_back(tool.get());
     signals_.wait(pause, sockets);
   }
-  notifier.stopping();
-  if (ring_port_) {
-    ring::take_leave(plan_.segment, *ring_port_,
-                     [this] { signals_.wait(std::min(tend_wards(), 10ms)); });
-  }
+  notify_stopping();
+  plan_.before_stop([this] { signals_.wait(std::min(tend_processes(), 10ms)); });
   return stop();
 }
 
-std::chrono::milliseconds Supervisor::tend_wards() {
+std::chrono::milliseconds Supervisor::tend_processes() {
   const bool reloads = signals_.take_reload();
   log_route_changes();
   std::chrono::milliseconds pause = 1s;  // Nothing wakes it for those.
-  for (Ward& ward : wards_) {
-    if (reloads) ward.reload();
-    pause = std::min(pause, ward.tend());
+  for (SupervisedProcess& process : processes_) {
+    if (reloads) process.reload();
+    pause = std::min(pause, process.tend());
   }
   return pause;
 }
@@ -157,22 +154,22 @@ void Supervisor::log_route_changes() {
   }
 }
 
-bool Supervisor::stop_wards() {
+bool Supervisor::stop_processes() {
   log_route_changes();
   bool is_clean = true;
-  for (; !wards_.empty(); wards_.pop_back()) {
-    const xseg::PortId port = find_port(segment_->control(), wards_.back().port());
+  for (; !processes_.empty(); processes_.pop_back()) {
+    const xseg::PortId port = find_port(segment_->control(), processes_.back().port());
     if (port != xseg::PortId::kNone &&
         (segment_->control()[port].latest.traits & xseg::kHoldsState) != 0) {
       clean_guests();
     }
-    is_clean &= wards_.back().stop(signals_);
+    is_clean &= processes_.back().stop(signals_);
   }
   return is_clean;
 }
 
 bool Supervisor::stop() {
-  const bool is_clean = stop_wards();
+  const bool is_clean = stop_processes();
   const bool has_dirty_data = held_files_.refresh(*segment_)
                                   ? close_removed_segment()
                                   : !segment_->directory().dirty_files().empty();
@@ -208,8 +205,8 @@ void Supervisor::hear_tools() {
 
 void Supervisor::act_on(const std::string& request, xseg::Fd asker) {
   const std::optional<std::string> port = xseg::port_to_restart(request);
-  for (Ward& ward : wards_) {
-    if (ward.port() == port) return ward.ask_for_upgrade(std::move(asker));
+  for (SupervisedProcess& process : processes_) {
+    if (process.port() == port) return process.ask_for_upgrade(std::move(asker));
   }
   xseg::answer_refused(asker.get(), "skerry does not know the request " + xseg::quoted(request) +
                                         ". Use the xseg of its release.");

@@ -3,8 +3,7 @@
 #include <list>
 
 #include "tools/skerry/held_files.hpp"
-#include "tools/skerry/notifier.hpp"
-#include "tools/skerry/ward.hpp"
+#include "tools/skerry/supervised_process.hpp"
 
 namespace skerry {
 
@@ -17,22 +16,23 @@ class Supervisor {
   // Returns once every peer serves, or a stop is asked for. Throws xseg::Error.
   // It takes the plans of the peers, so that a program which is replaced is let go. `plan` has to
   // outlive it.
-  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals);
+  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals, SupervisedProcess::Reread reread);
 
-  // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream. A
-  // node leaves its ring first.
+  // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream. The
+  // plan's `before_stop` runs first.
   // False if one did not stop cleanly. Throws xseg::Error if a removed segment cannot be made anew.
-  bool run(const Notifier& notifier);
+  bool run();
 
  private:
-  void start(std::vector<PeerPlan> peers);
+  void start(std::list<PeerPlan> peers);
+  bool takes_dirty_data(const SupervisedProcess& process) const;
   void write_out_leftovers();
   void recreate_segment(const std::string& removed);
   bool close_removed_segment();
-  std::chrono::milliseconds tend_wards();
+  std::chrono::milliseconds tend_processes();
   void log_route_changes();
   bool stop();
-  bool stop_wards();
+  bool stop_processes();
   void clean_guests() const;
   void hear_tools();
   void act_on(const std::string& request, xseg::Fd asker);
@@ -40,12 +40,11 @@ class Supervisor {
   std::optional<xseg::Segment> segment_;  // Empty only after a removal.
   HeldFiles held_files_;
   const Plan& plan_;
-  size_t spare_bytes_;  // See xseg/spare_space.hpp.
   Signals& signals_;
-  std::optional<std::string> ring_port_;
+  SupervisedProcess::Reread reread_;
   xseg::Fd listener_;
-  std::list<xseg::Fd> tools_;  // Connected, and yet to say what they want.
-  std::list<Ward> wards_;      // From downstream to upstream.
+  std::list<xseg::Fd> tools_;               // Connected, and yet to say what they want.
+  std::list<SupervisedProcess> processes_;  // From downstream to upstream.
   uint64_t changes_logged_ = 0;
 };
 

@@ -4,8 +4,6 @@
 
 #include <fmt/format.h>
 
-#include "xseg/tables.hpp"
-
 namespace skerry {
 namespace {
 
@@ -13,17 +11,10 @@ constexpr std::chrono::seconds kPatience{10};  // For each step.
 
 }  // namespace
 
-bool serves(const xseg::Segment& segment, const std::string& port, const Child& child) {
-  xseg::Control& control = segment.control();
-  const xseg::RunId run = live_run_of(control, find_port(control, port));
-  return run != xseg::RunId::kNone && control[run].profile.pid == child.pid() &&
-         control[run].state.load().phase == xseg::RunPhase::kServing;
-}
-
 Upgrade::Upgrade(PeerPlan plan, const xseg::Segment& segment)
     : plan_(std::move(plan)),
       segment_(segment),
-      check_(plan_.program, plan_.arguments_and("--check"), plan_.inherited, complaints_.fd()),
+      check_(plan_.command("--check"), complaints_.fd()),
       deadline_(Clock::now() + kPatience) {}
 
 bool Upgrade::is_checked() {
@@ -40,11 +31,10 @@ bool Upgrade::is_checked() {
 
 void Upgrade::take_over(Child* old) {
   deadline_ = Clock::now() + kPatience;
-  stopping_ = plan_.can_take_over ? nullptr : old;
+  const bool can_take_over = plan_.config.manifest().can_take_over;
+  stopping_ = can_take_over ? nullptr : old;
   if (stopping_ != nullptr) return stopping_->signal(SIGTERM);
-  successor_ = std::make_unique<Child>(
-      plan_.program, plan_.can_take_over ? plan_.arguments_and("--take-over") : plan_.arguments,
-      plan_.inherited);
+  successor_ = std::make_unique<Child>(plan_.command(can_take_over ? "--take-over" : ""));
 }
 
 bool Upgrade::is_serving() {
@@ -54,7 +44,7 @@ bool Upgrade::is_serving() {
     segment_.notice_deaths();
     take_over(nullptr);
   }
-  if (serves(segment_, plan_.port, *successor_)) return true;
+  if (successor_->serves(segment_, plan_.port)) return true;
   if (successor_->has_ended()) {
     throw xseg::Error(fmt::format("{} {} before it had taken over. skerry's log has what it said",
                                   plan_.program.path, successor_->fate()));

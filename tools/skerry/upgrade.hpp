@@ -10,9 +10,6 @@ namespace skerry {
 
 using Clock = std::chrono::steady_clock;
 
-// Whether this process has the port, and serves it.
-bool serves(const xseg::Segment& segment, const std::string& port, const Child& child);
-
 // One attempt to have a peer's port taken over by a new process, with this plan. No call waits.
 // They throw xseg::Error, with the reason, when the attempt has failed.
 class Upgrade {

@@ -4,149 +4,121 @@
 
 #include "tools/xseg/commands.hpp"
 #include "xseg/admin/rewire.hpp"
-#include "xseg/command_line.hpp"
+#include "xseg/settings/flags.hpp"
 
 namespace xseg_tool {
 namespace {
 
-using namespace std::chrono_literals;
+using xseg::Config;
 
-class Tool {
- public:
-  void add_commands(CLI::App& app) {
-    xseg::set_description(app, "Looks after Skerry's shared-memory segments.");
-    add_views(app);
-    add_tracing(app);
-    add_rewiring(app);
-    add_upkeep(app);
+xseg::Segment segment_of(const Config& config) { return xseg::Segment::open(config.text("NAME")); }
+
+xseg::Segment live_segment_of(const Config& config) {
+  xseg::Segment segment = segment_of(config);
+  if (segment.has_ended()) {
+    throw xseg::Error("the segment's skerry is not running. `xseg report` shows what it left.");
   }
+  return segment;
+}
 
-  int run() {
-    if (!chosen_) throw xseg::UsageError("give a command, such as `list` or `report NAME`");
-    if (timeout_ < 1ms || interval_ < 1ms) throw xseg::UsageError("a time must be at least 1ms");
-    chosen_();
-    return status_;
-  }
+Format format_of(const Config& config) {
+  return config.has("json") ? Format::kJson : Format::kText;
+}
 
- private:
-  // What a command takes.
-  enum Takes : uint8_t { kName = 1, kPort = 2, kTimeout = 4, kJson = 8 };
+void run_ask(const Config& config) {
+  const std::vector<std::string> words = config.list("TOPIC");
+  ask(segment_of(config), config.text("PORT"), fmt::format("{}", fmt::join(words, " ")),
+      config.number<uint16_t>("link"), config.duration("timeout"), format_of(config));
+}
 
-  CLI::App& add(CLI::App& app, const std::string& word, unsigned takes, const std::string& help,
-                const std::function<void()>& action) {
-    CLI::App& command = xseg::add_command(app, word, help);
-    xseg::after_reading(command, [this, action] { chosen_ = action; });
-    if ((takes & kName) != 0) xseg::add_text(command, "name", name_, "The segment").required();
-    if ((takes & kPort) != 0) xseg::add_text(command, "port", port_, "The port").required();
-    if ((takes & kTimeout) != 0) {
-      xseg::add_duration(
-          command, "--timeout", timeout_, xseg::limits::kLongestTimeout,
-          fmt::format("When to give up (default {})", xseg::kDefaultDrainTimeout.count()));
-    }
-    if ((takes & kJson) != 0) xseg::add_switch(command, "--json", as_json_, "Print JSON");
-    return command;
-  }
+void run_trace(const Config& config) {
+  TraceSettings settings;
+  settings.options = {config.number<uint32_t>("sample"), config.has("keys")};
+  settings.duration = config.duration("duration");
+  if (config.has("output")) settings.output = config.text("output");
+  if (config.has("count")) settings.count = config.number("count");
+  trace(live_segment_of(config), settings);
+}
 
-  void add_views(CLI::App& app) {
-    add(app, "list", kJson, "Show every segment, and whether it is in use",
-        [this] { list(format()); });
-    add(app, "report", kName | kJson, "Draw the pipeline, and show each port's state and counters",
-        [this] { report(open(), format()); });
-    CLI::App& watch = add(app, "top", kName | kJson, "Watch each port's rate, queue and latency",
-                          [this] { top(open_live(), interval_, count_, format()); });
-    xseg::add_duration(watch, "--interval", interval_, 1h, "The time between frames (default 1)");
-    xseg::add_number(watch, "--count", count_, 1, UINT32_MAX, "End after this many frames");
-    CLI::App& asking = add(app, "ask", kName | kPort | kTimeout | kJson,
-                           "Show a port's answer to a control topic", [this] {
-                             ask(open(), port_, fmt::format("{}", fmt::join(words_, " ")), link_,
-                                 timeout_, format());
-                           });
-    xseg::add_repeated(asking, "topic", words_, "The topic, and any value to set").required();
-    xseg::add_number(asking, "--link", link_, 0, UINT16_MAX,
-                     "The link to take, if the way leads to other hosts (default 0)");
-  }
+void run_plug(const Config& config) {
+  if (!config.has("after") && !config.has("before"))
+    throw xseg::UsageError("--after or --before is required");
+  const std::string port = config.text("PORT");
+  const std::chrono::microseconds timeout = config.duration("timeout");
+  if (config.has("after")) return plug(segment_of(config), port, config.text("after"), timeout);
+  plug_before(segment_of(config), port, config.text("before"), timeout);
+}
 
-  void add_tracing(CLI::App& app) {
-    CLI::App& command =
-        add(app, "trace", kName, "Sample requests, and write the time of each hop as CSV",
-            [this] { trace(open_live(), trace_); });
-    xseg::add_number(command, "--sample", trace_.options.one_in, 1, UINT32_MAX,
-                     "Trace one request in this many (default 100)");
-    xseg::add_text(command, "-o,--output", trace_.output, "Write here, and not to standard output")
-        .takes("FILE");
-    xseg::add_duration(command, "--duration", trace_.duration, 24h * 365,
-                       "End after this long (default 0, for no limit)");
-    xseg::add_number(command, "--count", trace_.count, 1, UINT32_MAX,
-                     "End after this many samples");
-    xseg::add_switch(command, "--keys", trace_.options.shows_keys,
-                     "Add a column with each request's key");
-  }
+void run_verify(const Config& config) {
+  if (!verify(segment_of(config), format_of(config))) throw xseg::ExitStatus(EXIT_FAILURE);
+}
 
-  void add_rewiring(CLI::App& app) {
-    constexpr unsigned kTakes = kName | kPort | kTimeout;
-    CLI::App& plug = add(app, "plug", kTakes, "Splice a port into a route", [this] {
-      if (other_.empty() && before_.empty())
-        throw xseg::UsageError("--after or --before is required");
-      if (before_.empty()) return xseg::plug(open(), port_, other_, timeout_);
-      xseg::plug_before(open(), port_, before_, timeout_);
-    });
-    xseg::add_text(plug, "--after", other_, "The port that is to send to it");
-    xseg::add_text(plug, "--before", before_, "The port that it is to stand before, in every route")
-        .excludes("--after");
-    add(app, "unplug", kTakes, "Drain a port, and route around it",
-        [this] { xseg::unplug(open(), port_, timeout_); });
-    CLI::App& set_next = add(app, "set-next", kTakes, "Change a port's route",
-                             [this] { xseg::set_next(open(), port_, other_, timeout_); });
-    xseg::add_text(set_next, "next", other_, "The port that it is to send to").required();
-  }
+xseg::Tool subcommand(const char* name, const char* summary, std::vector<xseg::Setting> flags,
+                      std::function<void(const Config&)> body) {
+  return {name, {.summary = summary, .flags = std::move(flags)}, std::move(body)};
+}
 
-  void add_upkeep(CLI::App& app) {
-    add(app, "restart", kName | kPort | kJson,
-        "Replace a supervised peer with the program now on disk",
-        [this] { restart(open(), port_, format()); });
-    add(app, "verify", kName | kJson, "Account for every slot and buffer; exit with 1 at a fault",
-        [this] { status_ = verify(open(), format()) ? EXIT_SUCCESS : EXIT_FAILURE; });
-    add(app, "recover", kName | kTimeout | kJson, "Reclaim what dead peers and clients left",
-        [this] { recover(open(), timeout_, format()); });
-    add(app, "create", kName, "Make a segment for peers that are started by hand",
-        [this] { create(name_); });
-    CLI::App& destroy = add(app, "destroy", kName, "Remove a segment that nobody uses",
-                            [this] { xseg::Directory::destroy(name_, force_); });
-    xseg::add_switch(destroy, "--force", force_, "Even if it holds dirty data, which is then lost");
-  }
-
-  xseg::Segment open() const { return xseg::Segment::open(name_); }
-  xseg::Segment open_live() const {
-    xseg::Segment segment = open();
-    if (segment.has_ended()) {
-      throw xseg::Error("the segment's skerry is not running. `xseg report` shows what it left.");
-    }
-    return segment;
-  }
-  Format format() const { return as_json_ ? Format::kJson : Format::kText; }
-
-  std::function<void()> chosen_;
-  std::string name_;
-  std::string port_;
-  std::string other_;
-  std::string before_;
-  std::vector<std::string> words_;
-  bool force_ = false;
-  std::chrono::microseconds timeout_ = xseg::kDefaultDrainTimeout;
-  std::chrono::microseconds interval_ = 1s;
-  uint64_t count_ = 0;
-  uint16_t link_ = 0;
-  TraceSettings trace_;
-  bool as_json_ = false;
-  int status_ = EXIT_SUCCESS;
-};
+// clang-format off
+std::vector<xseg::Tool> subcommands() {
+  using namespace xseg::types;
+  const xseg::Setting name{"NAME", text("NAME"), kRequired, "The segment."};
+  const xseg::Setting port{"PORT", text("PORT"), kRequired, "The port."};
+  const xseg::Setting json{"--json", kSwitch, "", "Prints JSON."};
+  const xseg::Setting timeout{"--timeout", duration(1ms),
+                              std::to_string(xseg::kDefaultDrainTimeout.count()), "When to give up."};
+  return {
+    subcommand("list", "Shows every segment, and whether it is in use.", {json},
+      [](const Config& c) { list(format_of(c)); }),
+    subcommand("report", "Draws the pipeline, and shows each port's state and counters.", {name, json},
+      [](const Config& c) { report(segment_of(c), format_of(c)); }),
+    subcommand("top", "Watches each port's rate, queue and latency.", {name, json,
+        {"--interval", duration(1ms, 1h), "1", "The time between frames."},
+        {"--count", number(1, UINT32_MAX), "", "Ends after this many frames."}},
+      [](const Config& c) {
+        top(live_segment_of(c), c.duration("interval"), c.number("count"), format_of(c));
+      }),
+    subcommand("ask", "Shows a port's answer to a control topic.", {name, port,
+        {"TOPIC", repeated("TOPIC"), kRequired, "The topic, and any value to set."}, timeout, json,
+        {"--link", number(0, UINT16_MAX), "0", "The link to take, if the way leads to other hosts."}},
+      run_ask),
+    subcommand("trace", "Samples requests, and writes the time of each hop as CSV.", {name,
+        {"--sample", number(1, UINT32_MAX), std::to_string(xseg::Tracing::Options().one_in),
+         "Traces one request in this many."},
+        {"-o --output", kFile, "(standard output)", "Where to write."},
+        {"--duration", duration(0s, 24h * 365), "0", "Ends after this long. 0 is no limit."},
+        {"--count", number(1, UINT32_MAX), "", "Ends after this many samples."},
+        {"--keys", kSwitch, "", "Adds a column with each request's key."}},
+      run_trace),
+    subcommand("plug", "Splices a port into a route.", {name, port, timeout,
+        {"--after", text("PORT"), "", "The port that is to send to it."},
+        {"--before", text("PORT"), "", "The port that it is to stand before, in every route.",
+         {.conflicts = {{"after"}}}}},
+      run_plug),
+    subcommand("unplug", "Drains a port, and routes around it.", {name, port, timeout},
+      [](const Config& c) { unplug(segment_of(c), c.text("PORT"), c.duration("timeout")); }),
+    subcommand("set-next", "Changes a port's route.", {name, port,
+        {"NEXT", text("NEXT"), kRequired, "The port that it is to send to."}, timeout},
+      [](const Config& c) {
+        set_next(segment_of(c), c.text("PORT"), c.text("NEXT"), c.duration("timeout"));
+      }),
+    subcommand("restart", "Replaces a supervised peer with the program now on disk.", {name, port, json},
+      [](const Config& c) { restart(segment_of(c), c.text("PORT"), format_of(c)); }),
+    subcommand("verify", "Accounts for every slot and buffer, and exits with 1 at a fault.",
+      {name, json}, run_verify),
+    subcommand("recover", "Reclaims what dead peers and clients left.", {name, timeout, json},
+      [](const Config& c) { recover(segment_of(c), c.duration("timeout"), format_of(c)); }),
+    subcommand("create", "Makes a segment for peers that are started by hand.", {name},
+      [](const Config& c) { create(c.text("NAME")); }),
+    subcommand("destroy", "Removes a segment that nobody uses.", {name,
+        {"--force", kSwitch, "", "Even if it holds dirty data, which is then lost."}},
+      [](const Config& c) { xseg::Directory::destroy(c.text("NAME"), c.has("force")); })};
+}
+// clang-format on
 
 }  // namespace
 }  // namespace xseg_tool
 
 int main(int argc, char** argv) {
-  xseg_tool::Tool tool;
-  return xseg::run_command_line(
-      "xseg", argc, argv, [&](CLI::App& app) { tool.add_commands(app); },
-      [&] { return tool.run(); });
+  const xseg::Manifest manifest{"Looks after Skerry's shared-memory segments."};
+  return xseg::run_tool({"xseg", manifest, {}, xseg_tool::subcommands()}, argc, argv);
 }

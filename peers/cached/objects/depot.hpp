@@ -52,8 +52,8 @@ struct FlushErrand {
 // What the threads of the object cache have in common.
 struct Depot {
   struct Settings {
-    std::chrono::microseconds dirty_age = std::chrono::seconds(5);
-    unsigned dirty_percent = 50;
+    std::chrono::microseconds dirty_age{};
+    unsigned dirty_percent = 0;
     bool may_write_back = true;  // The file outlives the process.
   };
 

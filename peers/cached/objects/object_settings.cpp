@@ -2,32 +2,24 @@
 
 #include <fmt/format.h>
 
+#include "peers/cached/manifest.hpp"
+
 namespace cached {
 
-void ObjectSettings::add_flags(CLI::App& app) {
-  using xseg::add_number;
-  CLI::App& group = xseg::add_group(app, "Before a store");
-  xseg::after_reading(group, [this] { was_given = true; });
-  xseg::add_choice(group, "--write-policy", {kWritePolicies.begin(), kWritePolicies.end()},
-                   "What a write to an object does (default writethrough)",
-                   [this](size_t choice) { policy = static_cast<WritePolicy>(choice); });
-  add_number(group, "--object-memory", pool_mib, 0, storage::kLargestPoolMib,
-             "MiB for the buckets of objects, reserved at start (default 64)");
-  storage::add_object_size_flag(group, object_bytes);
-  add_number(group, "--bucket-size", bucket_bytes, storage::kSmallestBucketBytes,
-             storage::kLargestBucketBytes, "The unit of caching (default 4k)", true);
-  add_number(group, "--max-objects", objects, 1, Shape::kMostBuckets,
-             "Objects cached at one time (default: one for every 16 buckets)");
-  xseg::add_duration(group, "--dirty-age", depot.dirty_age, xseg::limits::kLongestSpan,
-                     "Seconds after which dirty data is flushed (default 5)");
-  add_number(group, "--dirty-share", depot.dirty_percent, 0, 100,
-             "Percent of the pool above which dirty data is flushed (default 50)");
-  xseg::add_text(group, "--flush-file", file_to_flush,
-                 "For skerry: serve from a bucket file that an earlier segment left");
+ObjectSettings::ObjectSettings(const xseg::Config& config)
+    : pool_mib(config.number("object-memory")),
+      object_bytes(config.number("object-size")),
+      bucket_bytes(config.number("bucket-size")),
+      objects(config.number("max-objects")),
+      policy(config.choice<WritePolicy>("write-policy")),
+      depot{config.duration("dirty-age"), config.number<unsigned>("dirty-share")},
+      file_to_flush(config.text("flush-file")),
+      was_given(config.has("flush-file")) {
+  for (const xseg::Setting& setting : object_cache_settings().settings)
+    was_given |= !setting.only_in_skerry && config.has(setting.name);
 }
 
 Shape ObjectSettings::shape() const {
-  storage::require_power_of_two("--bucket-size", bucket_bytes);
   constexpr uint64_t kMostPerObject = 1 << 16;
   if (bucket_bytes > object_bytes || object_bytes / bucket_bytes > kMostPerObject) {
     throw xseg::UsageError(fmt::format(

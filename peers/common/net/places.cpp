@@ -64,15 +64,6 @@ std::vector<Place> resolve_places(const std::vector<std::string>& names, int def
   return places;
 }
 
-std::vector<Bound> bind_places(const std::vector<Place>& places, std::span<xseg::Fd> lent) {
-  std::vector<Bound> bound;
-  for (const Place& place : places) {
-    for (Listener& listener : Listener::bind(place.addresses, lent))
-      bound.push_back({std::move(listener), place.options});
-  }
-  return bound;
-}
-
 std::string on_loopback_if_port(const std::string& place) {
   const bool is_port = place.find_first_not_of("0123456789") == std::string::npos;
   return is_port ? kLoopback + (":" + place) : place;

@@ -5,12 +5,9 @@
 
 namespace security {
 
-void SecretFiles::add_flag(CLI::App& app) {
-  xseg::add_pairs(app, "--opened", "FD=PATH: a key or password file that is already open",
-                  [this](const std::string& fd, const std::string& path) {
-                    opened_[path] =
-                        static_cast<int>(xseg::read_number("--opened", fd, 0, INT32_MAX, false));
-                  });
+SecretFiles::SecretFiles(const xseg::Config& config) {
+  for (const auto& [fd, path] : config.pairs("opened"))
+    opened_[path] = static_cast<int>(xseg::read_number("--opened", fd, 0, INT32_MAX, false));
 }
 
 void SecretFiles::close_all() {

@@ -3,7 +3,7 @@
 #include <map>
 #include <string>
 
-#include "xseg/command_line.hpp"
+#include "xseg/settings/config.hpp"
 
 namespace security {
 
@@ -16,8 +16,10 @@ class SecretFiles {
  public:
   static constexpr size_t kLargest = size_t{4} << 20;
 
-  // Adds --opened, by which the descriptors come.
-  void add_flag(CLI::App& app);
+  SecretFiles() = default;
+  // Takes the descriptors of --opened. Throws xseg::UsageError.
+  explicit SecretFiles(const xseg::Config& config);
+
   // From now on only the paths are used, so a file that was replaced is never read in its old form.
   void close_all();
 

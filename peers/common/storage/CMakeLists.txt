@@ -1,3 +1,3 @@
 skerry_library(common_storage
-  SOURCES nbd_place.cpp store_link.cpp
-  PUBLIC xseg common_net)
+  SOURCES store_link.cpp
+  PUBLIC xseg)

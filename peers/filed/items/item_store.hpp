@@ -8,7 +8,7 @@
 namespace filed {
 
 struct ItemRules {
-  size_t largest_value = items::kDefaultLargestValue;
+  size_t largest_value = 0;
   bool never_evicts = false;
   bool hides_cas = false;
 };

@@ -76,9 +76,9 @@ std::string describe(const net::Address& address) {
 }
 
 void add_listeners(Report& report, Context context) {
-  context.shared.listeners.for_each([&](int fd, const auto& /*options*/) {
-    report.set_prefix(fmt::format("{}:", fd));
-    report.add("addr", describe(net::Address::local_of(fd)));
+  context.shared.listeners.for_each([&](const net::ListenerSet::Listener& listener) {
+    report.set_prefix(fmt::format("{}:", listener.fd.get()));
+    report.add("addr", describe(listener.address));
     report.add("state", "conn_listening");
     report.add("secs_since_last_cmd", uptime(context.loop));
   });
@@ -148,7 +148,7 @@ AdminReply general_report(Context context, const items::Figures& store) {
   report.add("threads", context.loop.binding().record().profile.threads);
   report.add("max_connections", shared.lobby.limit());
   report.add("curr_connections", shared.lobby.connections());
-  report.add("connection_structures", shared.lobby.connections() + shared.listeners.size());
+  report.add("connection_structures", shared.lobby.connections() + shared.listeners.fds().size());
   report.add("accepting_conns", 1U);
   report.add("limit_maxbytes", store["limit_bytes"]);
   report.add("bytes", store["item_bytes"]);

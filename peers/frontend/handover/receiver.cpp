@@ -68,7 +68,7 @@ bool Receiver::serve(Channel& channel) {
 
 bool Receiver::take(Channel& channel, Channel::Delivery delivery) {
   if (std::holds_alternative<Inquiry>(delivery.message)) {
-    shared_.listeners.for_each([&](int fd, const auto& /*options*/) { channel.post(Loan{}, fd); });
+    shared_.listeners.for_each([&](const auto& each) { channel.post(Loan{}, each.fd.get()); });
     channel.post(shared_.adjustments.changes());
     return channel.send_all();
   }

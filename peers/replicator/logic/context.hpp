@@ -13,12 +13,12 @@ struct Elasticity {
   bool is_on() const { return most_members != 0; }
 
   size_t most_members = 0;
-  size_t least_members = 2;
-  uint64_t busy_rate = 200'000;  // Of the requests that a node's cache serves, in a second.
-  Time split_after = std::chrono::seconds(30);
-  Time leave_after = std::chrono::minutes(10);
+  size_t least_members = 0;
+  uint64_t busy_rate = 0;  // Of the requests that a node's cache serves, in a second.
+  Time split_after{};
+  Time leave_after{};
   bool has_provisioner = false;
-  Time provision_timeout = std::chrono::minutes(5);
+  Time provision_timeout{};
 };
 
 struct Settings {

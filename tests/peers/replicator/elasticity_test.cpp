@@ -12,6 +12,7 @@ class ElasticRing : public testing::Test {
  protected:
   void SetUp() override {
     cluster.settings.elasticity = {.most_members = 5,
+                                   .least_members = 2,
                                    .busy_rate = 400,
                                    .split_after = 1s,
                                    .leave_after = 4s,

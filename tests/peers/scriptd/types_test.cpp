@@ -25,7 +25,7 @@ class BuiltInTypes : public testing::Test {
     return run.answer();
   }
 
-  Budget budget;
+  Budget budget{.instructions = 10'000'000, .memory = 32 << 20, .largest_value = 1 << 20};
   Library library;
   Object object;
 };

@@ -40,7 +40,7 @@ TEST(FitToMachine, LeavesWhatFits) {
 TEST(FitToMachine, LowersTheMemoryAndThenWhatDependsOnIt) {
   const Settings settings = fitted_to_one_gibibyte({"-m", "4096", "-I", "1024m", "-t", "4"});
   EXPECT_EQ(settings.text("memory-limit"), "768");
-  EXPECT_EQ(settings.number("max-item-size", 0), 256 << 20);
+  EXPECT_EQ(settings.number("max-item-size"), 256 << 20);
   EXPECT_EQ(settings.text("threads"), "1");
   EXPECT_EQ(settings.warnings().size(), 3);
 }

@@ -10,7 +10,8 @@
 namespace skerry {
 namespace {
 
-using Kind = Setting::Kind;
+using xseg::Setting;
+using Kind = xseg::ValueType::Kind;
 using Lines = std::vector<std::string_view>;
 
 constexpr size_t kLargestFile = size_t{1} << 20;
@@ -62,10 +63,9 @@ void read_conf_line(std::string_view line, Settings& settings) {
   if (words[0] == "logfile") words[0] = "--logfile";
   if (!words[0].starts_with('-')) {
     const Setting& meant = find_setting(words[0]);
-    throw xseg::UsageError(fmt::format("write {} as a flag: {}{}", meant.name,
-                                       meant.help.empty() ? "-o " : "--", meant.name));
+    throw xseg::UsageError(fmt::format("write {} as a flag: {}", meant.name, meant.flag()));
   }
-  read_flags(words, settings);
+  read_flags(words, settings, Settings::Source::kConfFile);
 }
 
 Settings parse_conf(const Lines& lines, const std::string& path) {
@@ -79,13 +79,11 @@ Settings parse_conf(const Lines& lines, const std::string& path) {
 std::string text_of(const toml::node& node, const Setting& setting) {
   if (const auto* const text = node.as_string()) return text->get();
   if (const auto* const real = node.as_floating_point()) return fmt::format("{:#}", real->get());
-  if (const auto* const truth = node.as_boolean()) {
-    if (setting.kind == Kind::kCount) return truth->get() ? "1" : "0";
-    if (setting.may_be_bare()) return truth->get() ? "true" : "false";
-  }
+  if (node.is_boolean() && !setting.type.needs_value())
+    return node.as_boolean()->get() ? "true" : "false";
   if (const auto* const number = node.as_integer()) {
     const bool is_octal =
-        number->flags() == toml::value_flags::format_as_octal && setting.kind == Kind::kOctal;
+        number->flags() == toml::value_flags::format_as_octal && setting.type.kind == Kind::kOctal;
     return is_octal ? fmt::format("{:o}", number->get()) : std::to_string(number->get());
   }
   throw xseg::UsageError(fmt::format("{} does not take that kind of value", setting.name));
@@ -96,18 +94,17 @@ void read_table(const toml::table& table, const std::string& path, Settings& set
     const toml::node& node = entry.second;
     at_line(path, entry.first.source().begin.line, [&] {
       const Setting& setting = find_setting(entry.first.str());
-      const bool is_list = setting.kind == Kind::kList || setting.kind == Kind::kRepeated ||
-                           setting.kind == Kind::kExtended;
-      if (!is_list && settings.has(setting.name)) {
+      const bool is_list = setting.type.is_list() || setting.name == "extended";
+      if (!is_list && settings.is_given(setting.name)) {
         throw xseg::UsageError(fmt::format("{} is given twice. Keep one.", setting.name));
       }
-      if (node.is_table() && setting.kind == Kind::kExtended) {
+      if (node.is_table() && setting.name == "extended") {
         read_table(*node.as_table(), path, settings);
       } else if (node.is_array() && is_list) {
         for (const toml::node& element : *node.as_array())
-          settings.assign(setting, setting.name, text_of(element, setting));
+          settings.read(setting, setting.name, text_of(element, setting), Settings::Source::kToml);
       } else {
-        settings.assign(setting, setting.name, text_of(node, setting));
+        settings.read(setting, setting.name, text_of(node, setting), Settings::Source::kToml);
       }
     });
   }

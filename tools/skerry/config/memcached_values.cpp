@@ -13,23 +13,24 @@ long leading_number(std::string_view text, int base) {
 
 }  // namespace
 
-bool is_void_in_memcached(const Setting& setting, std::string_view value) {
+bool is_void_in_memcached(const xseg::Setting& setting, std::string_view value) {
   const std::string_view name = setting.name;
   if (name == "memory-limit" || name == "listen-backlog" || name == "idle_timeout")
     return leading_number(value, 10) < 0;
   if (name == "listen") return value.find_first_not_of(" \t,;") == std::string_view::npos;
-  const bool may_be_empty = name == "user" || name == "pidfile" || name == "unix-socket" ||
-                            name == "extended" ||
-                            (name.starts_with("ssl_") && setting.kind == Setting::Kind::kText);
+  const bool may_be_empty =
+      name == "user" || name == "pidfile" || name == "unix-socket" || name == "extended" ||
+      (name.starts_with("ssl_") && setting.type.kind >= xseg::ValueType::Kind::kText);
   return may_be_empty && value.find_first_not_of(" \t") == std::string_view::npos;
 }
 
-std::optional<std::string> as_memcached_reads(const Setting& setting, std::string_view value) {
-  using enum Setting::Kind;
-  if (!setting.exists_in_memcached()) return std::nullopt;
+std::optional<std::string> as_memcached_reads(const xseg::Setting& setting,
+                                              std::string_view value) {
+  using enum xseg::ValueType::Kind;
+  if (!exists_in_memcached(setting)) return std::nullopt;
   // memcached refuses a malformed one. Reading it as 0 would turn certificate checks off.
   if (setting.name == "ssl_verify_mode") return std::nullopt;
-  switch (setting.kind) {
+  switch (setting.type.kind) {
     case kNumber:
     case kPort:
     case kMebibytes:

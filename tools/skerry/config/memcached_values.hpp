@@ -9,9 +9,9 @@
 namespace skerry {
 
 // Whether memcached starts with this value, though it sets nothing that Skerry could follow.
-bool is_void_in_memcached(const Setting& setting, std::string_view value);
+bool is_void_in_memcached(const xseg::Setting& setting, std::string_view value);
 
-// What memcached makes of a value that `checked_value` refuses. Nothing if it refuses it too.
-std::optional<std::string> as_memcached_reads(const Setting& setting, std::string_view value);
+// What memcached makes of a value that its type refuses. Nothing if it refuses it too.
+std::optional<std::string> as_memcached_reads(const xseg::Setting& setting, std::string_view value);
 
 }  // namespace skerry

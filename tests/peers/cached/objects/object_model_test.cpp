@@ -48,7 +48,9 @@ class ModelRun {
  public:
   ModelRun(WritePolicy policy, uint64_t seed)
       : draws_(seed),
-        tier_(kTinyShape, policy, seed, {.dirty_percent = seed % 2 == 0 ? 50U : 100U}) {}
+        tier_(kTinyShape, policy, seed,
+              {.dirty_age = std::chrono::seconds(5), .dirty_percent = seed % 2 == 0 ? 50U : 100U}) {
+  }
 
   void run(size_t batches, size_t fails_one_in, bool switches_policy) {
     tier_.with_disk([&](TestDisk& disk) { disk.fails_one_in = fails_one_in; });

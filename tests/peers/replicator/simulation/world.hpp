@@ -77,7 +77,12 @@ class World {
   void change_list(const std::function<void(ring::List&)>& change);
 
   Draws draws;
-  replicator::Settings settings{.buckets = 4};  // For machines that start from now on.
+  // For machines that start from now on.
+  replicator::Settings settings{.buckets = 4,
+                                .elasticity = {.busy_rate = 200'000,
+                                               .split_after = std::chrono::seconds(30),
+                                               .leave_after = std::chrono::minutes(10),
+                                               .provision_timeout = std::chrono::minutes(5)}};
   size_t notes = 8;
   Time slowness = 200us;
   bool is_rough = false;  // Messages are lost and late, and steps in a cache fail.

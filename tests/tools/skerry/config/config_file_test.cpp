@@ -18,13 +18,13 @@ std::vector<std::string> variants_of(const std::string& text) {
 }
 
 void expect_the_example(const Settings& settings) {
-  EXPECT_EQ(settings.number("memory-limit", 0), 2048);
-  EXPECT_EQ(settings.number("unix-mask", 0), 0770);
-  EXPECT_EQ(settings.number("verbose", 0), 2);
-  EXPECT_EQ(settings.number("idle_timeout", 0), 30);
+  EXPECT_EQ(settings.number("memory-limit"), 2048);
+  EXPECT_EQ(settings.number("unix-mask"), 0770);
+  EXPECT_EQ(settings.number("verbose"), 2);
+  EXPECT_EQ(settings.number("idle_timeout"), 30);
   EXPECT_EQ(settings.text("logfile"), "/var/log/a b#.log");
-  EXPECT_TRUE(settings.is_on("disable-evictions"));
-  EXPECT_FALSE(settings.is_on("daemon"));
+  EXPECT_TRUE(settings.has("disable-evictions"));
+  EXPECT_FALSE(settings.has("daemon"));
   EXPECT_THAT(settings.list("listen"), ElementsAre("127.0.0.1", "[::1]:5"));
   EXPECT_THAT(settings.ignored(), ElementsAre("modern"));
 }
@@ -79,6 +79,7 @@ TEST(ConfigFile, NamesTheLineAndWhatWasMeant) {
       {"threads = 0", "line 1: threads takes a whole number from 1 to"},
       {"threads = '2x'", "line 1: threads takes a whole number"},
       {"-p 1\n--config other", "line 2: --config"},
+      {"help = true", "line 1: --help is only for the command line"},
       {"user = true", "line 1: user does not take that kind"},
       {"port = [1]", "line 1: port does not take that kind"},
       {std::string("\xff\xfep\0", 4), "UTF-16"},
@@ -93,8 +94,8 @@ TEST(ConfigFile, WhatIsGivenFirstWinsOverItEvenInAList) {
   Settings settings = parse_config("-l a\n-t 2", "flags");
   settings.fall_back_on(parse_config("-l b\n-t 3\n-p 4", "file"));
   EXPECT_THAT(settings.list("listen"), ElementsAre("a"));
-  EXPECT_EQ(settings.number("threads", 0), 2);
-  EXPECT_EQ(settings.number("port", 0), 4);
+  EXPECT_EQ(settings.number("threads"), 2);
+  EXPECT_EQ(settings.number("port"), 4);
 }
 
 TEST(ConfigFile, ItsUnixSocketGivesWayToFlagsThatAskForTcp) {
@@ -107,10 +108,10 @@ TEST(ConfigFile, ItsUnixSocketGivesWayToFlagsThatAskForTcp) {
 }
 
 TEST(ConfigFile, TakesValuesAsPeopleWriteThem) {
-  EXPECT_EQ(parse_config("-m 64MB", "file").number("memory-limit", 0), 64);
-  EXPECT_TRUE(parse_config("-o track_sizes=1", "file").is_on("track_sizes"));
-  EXPECT_TRUE(parse_config("--warm -t 2", "file").is_on("warm"));
-  EXPECT_TRUE(parse_config("warm = true", "file").is_on("warm"));
+  EXPECT_EQ(parse_config("-m 64MB", "file").number("memory-limit"), 64);
+  EXPECT_TRUE(parse_config("-o track_sizes=1", "file").has("track_sizes"));
+  EXPECT_TRUE(parse_config("--warm -t 2", "file").has("warm"));
+  EXPECT_TRUE(parse_config("warm = true", "file").has("warm"));
   EXPECT_EQ(parse_config("--warm=try", "file").text("warm"), "try");
   EXPECT_EQ(parse_config("request_timeout = 0.5", "file").text("request-timeout"), "0.5");
 }

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "peers/cached/objects/layout.hpp"
+#include "peers/common/items/settings.hpp"
+#include "peers/common/storage/settings.hpp"
+#include "xseg/settings/manifest.hpp"
+#include "xtypes/xcache/geometry.hpp"
+
+namespace cached {
+
+// clang-format off
+inline xseg::Group object_cache_settings() {
+  using namespace xseg::types;
+  const xseg::SettingDetails with_cache{.conflicts = {{"no-cache", "it sets up the cache"}}};
+  return {"The object cache", {"backing"}, {
+    {"--no-cache", kSwitch, "", "Starts no cached. One can be plugged in later.",
+     {.only_in_skerry = true}},
+    {"--write-policy", choice({kWritePolicies.begin(), kWritePolicies.end()}), "writethrough",
+     "What a write to an object does.", with_cache},
+    {"--object-memory", mebibytes(0, 1 << 21), "64",
+     "MiB for the pool of buckets, reserved at start beside -m. 0 caches only items.", with_cache},
+    storage::object_size_setting(),
+    {"--bucket-size", byte_size(512, storage::kLargestBucketBytes, Kind::kPowerOfTwo), "4k",
+     "The unit of caching. An object has 1 to 65536 buckets.", with_cache},
+    {"--max-objects", number(1, Shape::kMostBuckets), "(a 16th of the buckets, and at least 1024)",
+     "The objects cached at one time. More than the buckets counts as that many.", with_cache},
+    {"--dirty-age", duration(0s, xseg::limits::kLongestSpan), "5",
+     "Dirty data is flushed when it is this old.", with_cache},
+    {"--dirty-share", number(0, 100), "50",
+     "Dirty data is flushed when it takes more than this percentage of the pool.", with_cache}}};
+}
+
+inline xseg::Manifest manifest() {
+  using namespace xseg::types;
+  using xtypes::Geometry;
+  return {
+    .summary = "Holds the items, or stands before a store and caches its items and objects.",
+    .groups = {
+      {"Memory and threads", {}, {
+        {"-m --memory-limit", mebibytes(Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20), "64",
+         "MiB for the items and their index, or a size such as 2g. All of it is reserved at start. "
+         "It must be at least twice -I."}}},
+      items::holder_settings(),
+      object_cache_settings(),
+      {"The near cache", {"backends"}, {
+        {"--near-cache", duration(1s, xseg::limits::kLongestSpan), "", "Keeps copies of the servers' "
+         "items in -m of local memory, each for at most this many whole seconds."}}}},
+    .flags = {
+      {"--start-empty", kSwitch, "", "Discards all that is cached and not dirty."},
+      {"--persistent", kSwitch, "", "The items outlive the segment, so a stop writes checksums."},
+      {"--flush-file", kFile, "", "For skerry: a bucket file that an earlier segment left."}}};
+}
+// clang-format on
+
+}  // namespace cached

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "peers/common/items/settings.hpp"
+#include "xseg/settings/manifest.hpp"
+
+namespace filed {
+
+// clang-format off
+inline xseg::Manifest manifest() {
+  using namespace xseg::types;
+  return {.summary = "Keeps objects and items as files in a folder.", .groups = {
+    {"Storage", {"backing"}, {
+      {"--backing", text("FOLDER"), kRequired, "The store, which keeps items and volumes as files. "
+       "The folder is made if it is not there, by the user of -u.", {.conflicts = {
+         {"ring", "its nodes keep the items themselves"}, {"backends", items::kServersDecide}}}},
+      {"--backing-size", byte_size(1 << 20, uint64_t{1} << 60), "(no limit)", "The most that "
+       "objects and items take on the disk, in blocks of 4 KiB. The oldest items are evicted to "
+       "make room, unless there is -M. Objects never are."},
+      {"--backing-sync", choice({"items", "all", "none"}), "items",
+       "What is synced before its reply. A flush and force-unit-access always are."},
+      {"--direct-io", kSwitch, "",
+       "Objects stay out of the kernel's page cache, for requests aligned to 4 KiB."},
+      {"--io-engine", choice({"auto", "threads"}), "auto",
+       "auto is io_uring where that is allowed, and otherwise threads."}}},
+    items::holder_settings()}};
+}
+// clang-format on
+
+}  // namespace filed

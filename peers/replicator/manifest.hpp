@@ -1,0 +1,63 @@
+#pragma once
+
+#include <string>
+
+#include "peers/common/ring/list.hpp"
+#include "peers/common/ring_store/flags.hpp"
+#include "xseg/settings/manifest.hpp"
+#include "xseg/settings/peer_flags.hpp"
+
+namespace replicator {
+
+// clang-format off
+inline xseg::Manifest manifest() {
+  using namespace xseg::types;
+  using ring::Rules;
+  const xseg::ValueType nodes = number(1, ring::List::kMostMembers);
+  const xseg::ValueType span = duration(100ms, xseg::limits::kLongestSpan);
+  const xseg::ValueType models = choice({"strong", "eventual"});
+  const xseg::SettingDetails local{.is_local = true};
+  const xseg::SettingDetails elastic{.needs = {"max-nodes"}};
+  return {
+    .summary = "Makes the cache at --next a node of a ring, once it is plugged in.",
+    .has_one_thread = true,
+    .groups = {
+      ring::store_settings(),
+      {"A ring", {"ring"}, {
+        {"--advertise", text("HOST[:PORT]"), kRequired, "The address that other nodes are told. "
+         "skerry's default is --ring-listen, unless that is every address.", local},
+        {"--client-address", text("HOST[:PORT]"), kRequired, "The address that clients are told. "
+         "skerry's default comes from -l, -p and --advertise.", local},
+        {"--spare", kSwitch, "", "The node serves clients, but takes a range only when a split "
+         "needs it. At the address of a member that has gone, it takes that range back.", local},
+        {"--join-only", kSwitch, "", "Refuses to found a ring."},
+        {"--lease", duration(Rules::kShortestLease, Rules::kLongestLease),
+         std::to_string(Rules().lease.count()) + "ms", "The silence after which a backup takes "
+         "over. The default is for a new ring: a node that joins one takes the ring's."},
+        {"--consistency", models, models.choices.at(static_cast<size_t>(Rules().consistency)),
+         "The ring's model. The default is for a new ring: a node that joins one takes the ring's."},
+        {"--strong-prefix", repeated("PREFIX"), "(the ring's)", "Keys that are strong, whatever "
+         "the ring's model is. Repeat it for more. The longest prefix that fits a key decides."},
+        {"--eventual-prefix", repeated("PREFIX"), "(the ring's)", "The same for eventual keys."}}},
+      {"Growing and shrinking", {"ring"}, {
+        {"--max-nodes", nodes, "", "Lets the ring grow by itself up to this size, and shrink."},
+        {"--min-nodes", nodes, "2", "The size that the ring shrinks down to.", elastic},
+        {"--busy-rate", number(1, UINT32_MAX), "200000", "The requests a second, served by its own "
+         "cache, above which a node is overloaded.", elastic},
+        {"--split-after", span, "30", "How long a node is overloaded before it splits.", elastic},
+        {"--leave-after", span, "600", "How long a node stays under an eighth of the busy rate "
+         "before it leaves.", {.needs = {"max-nodes", "provisioner"}}},
+        {"--provisioner", text("COMMAND"), "",
+         "Makes a node when there is no spare, and releases it afterwards."},
+        {"--provision-timeout", span, "300", "How long that command may run, and a new node may "
+         "take to appear.", {.needs = {"provisioner"}}},
+        {"--instance", text("NAME"), "", "Among the flags that a provisioner is given: the name "
+         "under which it makes the node.", local}}}},
+    .flags = {
+      {"--remote", text("PORT"), "synapsed", "The port of the bridge to the other nodes."},
+      {"--node-flag", repeated("FLAG"), "", "A flag for the nodes that the provisioner makes."},
+      xseg::supervisor_setting()}};
+}
+// clang-format on
+
+}  // namespace replicator

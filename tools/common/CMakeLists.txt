@@ -1,0 +1,3 @@
+skerry_library(tools_common
+  COLD child.cpp
+  PUBLIC xseg)

@@ -1,0 +1,154 @@
+// skerry-import: copies the items of a live server to another, as `skerry import`.
+
+#include <fmt/format.h>
+
+#include "peers/common/memcached/client/replies.hpp"
+#include "peers/common/net/places.hpp"
+#include "tools/import/copier.hpp"
+#include "xseg/log.hpp"
+#include "xseg/settings/flags.hpp"
+
+namespace skerry::importer {
+namespace {
+
+constexpr int kSomeFailed = 2;
+
+// clang-format off
+xseg::Manifest manifest() {
+  using namespace xseg::types;
+  return {
+    .summary = "Copies the items of a live memcached or Skerry to another, with their flags and "
+               "expiry.\nAn item that the target has is never overwritten.",
+    .flags = {
+      {"--from", text("HOST:PORT"), kRequired, "The source, or the path of its socket."},
+      {"--from-tls", kSwitch, "", "Reaches the source over TLS."},
+      {"--from-login", kFile, "", "Holds user:password, for the source's -Y."},
+      {"--to", text("HOST:PORT"), kRequired, "The target, or the path of its socket."},
+      {"--to-tls", kSwitch, "", "Reaches the target over TLS."},
+      {"--to-login", kFile, "", "Holds user:password, for the target's -Y."},
+      {"--tls-ca", kFile, "(the system's)", "The authorities to trust."},
+      {"--tls-cert", kFile, "", "A certificate to present."},
+      {"--tls-key", kFile, "", "Its key, if that is in another file.", {.needs = {"tls-cert"}}},
+      {"--timeout", duration(1ms, 24h), "30", "How long a server may be silent, or its crawler busy."}},
+    .footer = "Exit status: 0 if it finished, 2 if it did but some items failed, 1 if it did not.\n"
+              "If it is killed while it copies, flush the target before you run it again."};
+}
+// clang-format on
+
+std::string login_in(const std::string& path) {
+  std::string login = security::SecretFiles().read(path);
+  login.resize(std::min(login.size(), login.find_first_of("\r\n")));
+  const size_t colon = login.find(':');
+  if (colon == std::string::npos)
+    throw xseg::Error(xseg::quoted(path) + " does not start with user:password");
+  login[colon] = ' ';
+  return login;
+}
+
+// `side` is "from" or "to".
+Place place_of(const xseg::Config& config, const std::string& side, std::string_view role) {
+  const std::string address = config.text(side);
+  Place place;
+  place.name = fmt::format("the {} {}", role, xseg::quoted(address));
+  if (address.find('/') != std::string::npos) {
+    place.addresses = {net::Address::of_path(address)};
+    place.host = "localhost";
+  } else {
+    place.host = net::Address::split(address, net::kDefaultPort).first;
+    if (place.host.empty()) throw xseg::UsageError(place.name + " names no host");
+    place.addresses = net::Address::resolve(address, net::kDefaultPort);
+  }
+  security::TlsSettings tls;
+  tls.ca_cert = config.text("tls-ca");
+  tls.chain_cert = config.text("tls-cert");
+  tls.key = config.text("tls-key");
+  if (config.has(side + "-tls")) place.tls = security::TlsContext::for_client(tls, {});
+  if (config.has(side + "-login")) place.login = login_in(config.text(side + "-login"));
+  return place;
+}
+
+// A server may have several addresses, and in containers all servers may have one pid. But only one
+// has the connection to the target among its own.
+bool are_one(Server& source, Server& target) {
+  if (source.remote_address().text() == target.remote_address().text()) return true;
+  if (source.statistic("pid") != target.statistic("pid")) return false;
+  const auto serves = [](Server& server, const Server& other) {
+    const net::Address client = other.local_address();
+    return !client.is_path() &&
+           server.report("stats conns").find(":" + client.text() + "\r\n") != std::string::npos;
+  };
+  return serves(source, target) || serves(target, source);
+}
+
+KeyList list_keys(const Place& from, const Place& to, Progress& progress, Patience& patience) {
+  Server source(from, patience);
+  if (Server target(to, patience); are_one(source, target)) {
+    throw xseg::UsageError("--from and --to are the same server");
+  }
+  if (memcached::client::stat_in(source.report("stats"), "skerry_scope") == "ring_node") {
+    xseg::log(xseg::Level::kWarning,
+              "the source is one node of a ring, and lists only the keys that it holds. Import "
+              "from each of the ring's nodes.");
+  }
+  return {source, progress, patience};
+}
+
+// Returns how many items the target evicted meanwhile. It connects anew, since a server may close
+// a connection that was idle while the keys were listed.
+uint64_t copy_all(KeyList keys, const Place& from, const Place& to, Progress& progress,
+                  Patience& patience) {
+  progress.enter(Progress::Phase::kCopying);
+  Server source(from, patience);
+  Server target(to, patience);
+  const auto evictions = [&] {
+    return target.statistic("evictions") + target.statistic("backend_evictions");
+  };
+  const uint64_t before = evictions();
+  for (Copier copier(source, target, progress); copier.copy_batch(keys);) patience.between_steps();
+  return std::max(evictions(), before) - before;
+}
+
+void import_items(const xseg::Config& config) {
+  const bool has_tls_files = config.has("tls-ca") || config.has("tls-cert");
+  if (has_tls_files && !config.has("from-tls") && !config.has("to-tls"))
+    throw xseg::UsageError("--tls-ca and --tls-cert need --from-tls or --to-tls");
+  const Place from = place_of(config, "from", "source");
+  const Place to = place_of(config, "to", "target");
+  Progress progress;
+  Patience patience(progress, config.duration("timeout"));
+  const auto sum_up = [&](std::string more) {
+    if (progress[Fate::kUnconfirmed] != 0) {
+      more +=
+          "the unconfirmed copies may be outdated, and another import would keep them. "
+          "Flush the target before you run it again\n";
+    }
+    progress.erase();
+    std::fputs((progress.summary() + more).c_str(), stdout);
+    std::fflush(stdout);
+  };
+  try {
+    const uint64_t evictions =
+        copy_all(list_keys(from, to, progress, patience), from, to, progress, patience);
+    sum_up(evictions == 0
+               ? ""
+               : fmt::format("the target evicted {} items meanwhile, so it may lack some\n",
+                             evictions));
+  } catch (const xseg::Error&) {
+    if (progress.has_begun_copying()) {
+      sum_up(progress[Fate::kUnconfirmed] == 0
+                 ? "the import did not finish. It is safe to run it again\n"
+                 : "the import did not finish\n");
+    }
+    throw;
+  }
+  if (progress[Fate::kFailed] + progress[Fate::kUnconfirmed] != 0)
+    throw xseg::ExitStatus(kSomeFailed);
+}
+
+}  // namespace
+}  // namespace skerry::importer
+
+int main(int argc, char** argv) {
+  using namespace skerry::importer;
+  return xseg::run_tool({"skerry import", manifest(), import_items}, argc, argv);
+}

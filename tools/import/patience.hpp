@@ -1,0 +1,47 @@
+#pragma once
+
+#include <fmt/format.h>
+
+#include "peers/common/memcached/blocking/waiter.hpp"
+#include "tools/common/signals.hpp"
+#include "tools/import/progress.hpp"
+
+namespace skerry::importer {
+
+// All waiting, so that progress is shown and a signal is heard whatever the servers do. The calls
+// throw xseg::Error at a signal to stop.
+class Patience final : public memcached::blocking::Waiter {
+ public:
+  Patience(Progress& progress, std::chrono::microseconds timeout)
+      : progress_(progress), timeout_(timeout) {}
+
+  void between_steps() override {
+    wait_for(std::chrono::milliseconds(0), {});
+    if (signals_.stop_asked()) throw xseg::Error("interrupted");
+  }
+
+  // After a signal, a server has a second to finish what is half done.
+  bool wait(Clock::time_point since, const std::vector<int>& readable) override {
+    if (Clock::now() - since >= timeout_) return false;
+    if (Clock::now() - since >= std::chrono::seconds(1)) between_steps();
+    wait_for(std::chrono::milliseconds(100), readable);
+    return true;
+  }
+
+  std::string timeout_text() const override {
+    return fmt::format("{:g} s. If it is only slow, raise --timeout.",
+                       std::chrono::duration<double>(timeout_).count());
+  }
+
+ private:
+  void wait_for(std::chrono::milliseconds time, const std::vector<int>& readable) {
+    progress_.show();
+    signals_.wait(time, readable);
+  }
+
+  Progress& progress_;
+  std::chrono::microseconds timeout_;
+  Signals signals_;
+};
+
+}  // namespace skerry::importer

@@ -1,0 +1,150 @@
+#include "tools/skerry/recipes/recipes.hpp"
+
+#include <fmt/format.h>
+
+#include "peers/common/items/settings.hpp"
+#include "peers/common/storage/settings.hpp"
+#include "xseg/binding.hpp"
+#include "xseg/log.hpp"
+
+namespace skerry {
+namespace {
+
+// For a peer that waits for a disk as it stops.
+constexpr std::chrono::minutes kTimeForDisk{30};
+
+// The room that a peer needs if each of its threads originates values of this size.
+size_t transport_bytes(const Settings& settings, size_t largest_value) {
+  const auto threads = settings.number<unsigned>("threads");
+  return xseg::transport_bytes_for(threads, largest_value, threads);
+}
+
+// Each of the following returns the port of the peer that it adds.
+
+std::string add_store(Plan& plan) {
+  PeerPlan& filed = plan.add("filed", "");
+  filed.time_to_stop = kTimeForDisk;
+  plan.transport_bytes += 2 * transport_bytes(plan.settings, storage::kBytesInFlight);
+  plan.spare_bytes = size_t{1} << 20;  // nbd starts with a client of its own.
+  plan.summary = "store " + xseg::quoted(plan.settings.text("backing"));
+
+  PeerPlan& flusher = plan.flusher.emplace("cached");
+  flusher.port = "flush";
+  flusher.time_to_stop = kTimeForDisk;
+  flusher.config.set("segment", plan.segment);
+  flusher.config.set("next", filed.port);
+  flusher.config.set("memory-limit", "2");
+  flusher.config.set("max-item-size", "1k");
+  return filed.port;
+}
+
+std::string add_proxy(Plan& plan) {
+  const PeerPlan& proxy = plan.add("proxy", "");
+  plan.lasting_files.push_back(items::record_file_of(proxy.port));
+  const size_t servers = plan.settings.list("backends").size();
+  plan.summary = fmt::format("proxy to {} server{} with --replicas {}", servers,
+                             servers == 1 ? "" : "s", plan.settings.text("replicas"));
+  return proxy.port;
+}
+
+Warmth warmth_of(const Settings& settings) {
+  if (settings.text("warm") == "try") return Warmth::kTry;
+  if (settings.text("warm") == "false" && settings.has("memory-file")) {
+    throw xseg::UsageError("-e asks for a warm start, and --warm=false for none. Leave out one.");
+  }
+  return settings.has("warm") || settings.has("memory-file") ? Warmth::kWarm : Warmth::kCold;
+}
+
+std::string add_cache(Plan& plan, const std::string& next) {
+  const Settings& settings = plan.settings;
+  PeerPlan& cached = plan.add("cached", next);
+  const uint64_t mib = settings.number("memory-limit");
+  plan.items = {items::file_of(cached.port), mib << 20, warmth_of(settings),
+                settings.text("memory-file")};
+  if (plan.items.warmth != Warmth::kCold) cached.config.set("persistent");
+  if (plan.items.warmth != Warmth::kCold || plan.flusher) cached.time_to_stop = kTimeForDisk;
+  if (plan.flusher) {
+    plan.summary = fmt::format("{} MiB for items and {} for objects, {}", mib,
+                               settings.text("object-memory"), plan.summary);
+  } else {
+    plan.summary += fmt::format("{}{} MiB", next.empty() ? "" : " and a near cache of ", mib);
+  }
+  return cached.port;
+}
+
+void go_without_cache(Plan& plan) {
+  const Settings& settings = plan.settings;
+  if (settings.has("object-size") && !settings.has("nbd"))
+    throw xseg::UsageError(
+        "with --no-cache, --object-size needs --nbd. Add that, or leave it out.");
+  if (plan.flusher) plan.summary += " with no cache";
+  if (!settings.has("memory-limit")) return;
+  xseg::log(
+      xseg::Level::kWarning,
+      fmt::format("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
+                  plan.flusher ? "--no-cache" : "--backends and no --near-cache"));
+}
+
+std::string add_scripts(Plan& plan, const std::string& next) {
+  plan.transport_bytes += transport_bytes(plan.settings, plan.settings.number("max-item-size"));
+  return plan.add("scriptd", next).port;
+}
+
+std::string add_frontend(Plan& plan, const std::string& next, const ClientAddresses& clients) {
+  const Settings& settings = plan.settings;
+  plan.transport_bytes += transport_bytes(settings, settings.number("max-item-size"));
+  PeerPlan& frontend = plan.add("frontend", next, clients.places);
+  frontend.config.erase("listen");  // `clients` has taken these two into account.
+  frontend.config.erase("tcp-port");
+  const bool shows_address = clients.is_default || settings.has("listen");
+  const std::vector<std::string> addresses = settings.list("listen");
+  for (const std::string& line :
+       {"tcpport=" + (settings.has("unix-socket") ? "0" : settings.text("port")),
+        "inter=" + (shows_address ? fmt::format("{}", fmt::join(addresses, ",")) : ""),
+        "domain_socket=" + settings.text("unix-socket"),
+        fmt::format("umask={:o}", settings.number("unix-mask")),
+        "tcp_backlog=" + settings.text("listen-backlog")}) {
+    frontend.config.set("shown", line);
+  }
+  if (settings.has("enable-sasl")) {
+    const char* const path = std::getenv("MEMCACHED_SASL_PWDB");
+    if (path == nullptr || *path == '\0') {
+      throw xseg::UsageError(
+          "-S needs MEMCACHED_SASL_PWDB to name a file of user:password lines. Set that variable.");
+    }
+    frontend.config.set("sasl-file", path);
+  }
+  return frontend.port;
+}
+
+}  // namespace
+
+bool has_cached(const Settings& settings) {
+  return settings.has("backends") ? settings.has("near-cache") : !settings.has("no-cache");
+}
+
+void follow_recipes(Plan& plan, const ClientAddresses& clients) {
+  const Settings& settings = plan.settings;
+  std::string next;  // The port that the peer which is added next sends to.
+  if (settings.has("backing")) next = add_store(plan);
+  if (settings.has("backends")) next = add_proxy(plan);
+  if (has_cached(settings)) {
+    next = add_cache(plan, next);
+  } else {
+    go_without_cache(plan);
+  }
+  if (settings.has("ring")) next = add_ring(plan, clients);
+  const std::string behind_scripts = next;
+  if (settings.has("lua") || settings.has("lua-dir")) next = add_scripts(plan, next);
+  next = add_frontend(plan, next, clients);
+  if (settings.has("nbd")) plan.add("nbd", behind_scripts);
+  if (settings.has("http")) plan.add("monitor", next);
+  if (settings.has("http-keys") && clients.needs_login) {
+    xseg::log(xseg::Level::kWarning,
+              "--http-keys has no effect: clients need a login, so --http shows no keys");
+  }
+  plan.sockets.refuse_overlaps();
+  plan.open_secret_files();
+}
+
+}  // namespace skerry

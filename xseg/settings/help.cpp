@@ -1,0 +1,85 @@
+#include "xseg/settings/help.hpp"
+
+#include <fmt/format.h>
+
+namespace xseg {
+namespace {
+
+constexpr size_t kHelpWidth = 100;
+constexpr size_t kTextColumn = 30;
+
+std::string help_row(const Setting& setting, const Manifest& manifest) {
+  std::string label = setting.letter == 0 ? "  " : fmt::format("  -{}, ", setting.letter);
+  label += setting.flag();
+  if (setting.form != Setting::Form::kPositional && setting.type.needs_value()) {
+    label += setting.form == Setting::Form::kOption ? '=' : ' ';
+    label += setting.type.placeholder;
+  }
+  std::vector<std::string> notes{setting.type.range_text(), default_text_of(setting)};
+  if (!notes[1].empty() && setting.default_value != types::kRequired)
+    notes[1].insert(0, "default: ");
+  std::erase(notes, "");
+  std::string text = description_of(setting, manifest);
+  if (!notes.empty()) text += fmt::format(" [{}]", fmt::join(notes, "; "));
+  if (label.size() + 2 > kTextColumn) label += '\n' + std::string(kTextColumn, ' ');
+  return fmt::format("{:{}}{}\n", label, kTextColumn, wrapped(text, kTextColumn));
+}
+
+}  // namespace
+
+std::string help_text(std::string_view command, const Manifest& manifest) {
+  std::string text = fmt::format("{}\nUsage: {} [OPTIONS]", wrapped(manifest.summary, 0), command);
+  for (const Setting& setting : manifest.flags) {
+    if (setting.form == Setting::Form::kPositional)
+      text += fmt::format(" {}{}", setting.name, setting.type.is_list() ? "..." : "");
+  }
+  std::vector<Group> groups = manifest.groups;
+  if (!groups.empty() && groups.front().title == "Subcommands") text += " SUBCOMMAND";
+  text += '\n';
+  groups.push_back({"Options", {}, manifest.flags});
+  for (const Group& group : groups) {
+    if (!group.settings.empty()) text += fmt::format("\n{}:\n", group.title);
+    for (const Setting& setting : group.settings) text += help_row(setting, manifest);
+  }
+  return manifest.footer.empty() ? text : text + '\n' + wrapped(manifest.footer, 0) + '\n';
+}
+
+std::string description_of(const Setting& setting, const Manifest& manifest) {
+  std::string text = setting.help;
+  const auto add_rule = [&](std::string_view opening, const SettingNames& names) {
+    std::vector<std::string> flags;
+    for (const std::string_view name : names) {
+      if (const Setting* const other = manifest.find(name)) flags.push_back(other->flag());
+    }
+    if (!flags.empty()) text += fmt::format(" {} {}.", opening, fmt::join(flags, " or "));
+  };
+  SettingNames excluded;
+  for (const Setting::Conflict& conflict : setting.conflicts) excluded.push_back(conflict.other);
+  if (setting.is_socket() && !setting.socket.label.empty())
+    text += fmt::format(" The usual port is {}.", setting.socket.port);
+  add_rule("Needs", setting.needs);
+  add_rule("Not with", excluded);
+  if (setting.reload == Reload::kFile) text += " SIGHUP reads it again.";
+  if (setting.reload == Reload::kValue) text += " SIGHUP to skerry takes a new value.";
+  return text;
+}
+
+std::string default_text_of(const Setting& setting) {
+  const std::string& text = setting.default_value;
+  return text.starts_with('(') ? text.substr(1, text.size() - 2) : text;
+}
+
+std::string wrapped(std::string_view text, size_t indent) {
+  const size_t width = kHelpWidth - indent;
+  std::string lines;
+  for (;;) {
+    size_t end = text.find('\n');
+    if (std::min(end, text.size()) > width) end = text.rfind(' ', width);
+    lines += text.substr(0, end);
+    if (end == std::string_view::npos) return lines;
+    lines += '\n' + std::string(indent, ' ');
+    text.remove_prefix(end + 1);
+  }
+}
+
+}  // namespace xseg
