@@ -55,7 +55,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp
   peers/common/items/states_test.cpp
-  peers/common/items/store_file_test.cpp
+  peers/common/items/cache_file_test.cpp
   peers/common/links/topics_test.cpp
   peers/common/memcached/client_test.cpp
   peers/common/memcached/text_codec_test.cpp

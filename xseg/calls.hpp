@@ -25,7 +25,7 @@ class Calls {
   using Fill = std::function<void(std::span<char>)>;
 
   // What a job awaits.
-  class [[nodiscard]] Call : public xtypes::Link<Call> {
+  class [[nodiscard]] Call : public xtypes::ListHook<Call> {
    public:
     static bool await_ready() { return false; }
     void await_suspend(std::coroutine_handle<> job);
@@ -90,7 +90,7 @@ class Calls {
 
   Loop& loop_;
   uint32_t stream_;
-  xtypes::Linked<Call> waiting_;
+  xtypes::IntrusiveList<Call> waiting_;
   // By the id of a forwarded request, or by an odd number for one of this thread's own.
   xtypes::RecycledMap<uintptr_t, Call*> out_;
   uint32_t last_tag_ = 0;

@@ -5,17 +5,18 @@
 namespace xseg {
 namespace {
 
-constexpr size_t kPlaces = std::tuple_size_v<Tallies>;
+constexpr size_t kPlaces = std::tuple_size_v<CounterValues>;
 
 // What a run adds to its port's total at one place.
 uint64_t share_of(Control& control, const RunRecord& run, size_t place, bool with_gauges) {
-  const Ledger& ledger = control[run.port].ledger;
-  if (place >= kMeters) {
-    const bool is_gauge = ledger.counters[place - kMeters].kind != CounterKind::kCount;
-    if (run.ledger_edition != ledger.edition || (is_gauge && !with_gauges)) return 0;
+  const CounterTable& counter_table = control[run.port].counter_table;
+  if (place >= kTransportCounters) {
+    const bool is_gauge =
+        counter_table.counters[place - kTransportCounters].kind != CounterKind::kCount;
+    if (run.counter_table_edition != counter_table.edition || (is_gauge && !with_gauges)) return 0;
   }
   uint64_t sum = 0;
-  for (const WorkerRecord& worker : workers_of(control, run)) sum += worker.tallies[place];
+  for (const WorkerRecord& worker : workers_of(control, run)) sum += worker.counters[place];
   return sum;
 }
 
@@ -30,18 +31,18 @@ TextRef intern(Control& control, std::string_view text) {
 }  // namespace
 
 Totals::Totals(Control& control, PortId port) {
-  const Ledger& ledger = control[port].ledger;
-  Ledger::Fold fold{};
+  const CounterTable& counter_table = control[port].counter_table;
+  CounterTable::Fold fold{};
   do {
-    fold = ledger.fold;
-    std::copy_n(ledger.halves[fold.count % 2].begin(), kPlaces, values_.begin());
+    fold = counter_table.fold;
+    std::copy_n(counter_table.halves[fold.count % 2].begin(), kPlaces, values_.begin());
     for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
       if (run.port != port || state.serial == fold.serial) return;
       for (size_t place = 0; place < kPlaces; ++place) {
         values_[place] += share_of(control, run, place, id == control[port].run);
       }
     });
-  } while (ledger.fold.load() != fold);
+  } while (counter_table.fold.load() != fold);
 }
 
 std::string_view text_at(const Control& control, TextRef place) {
@@ -49,32 +50,34 @@ std::string_view text_at(const Control& control, TextRef place) {
   return all.substr(std::min<size_t>(place.at, all.size()), place.size);
 }
 
-void declare_counters(Control& control, Ledger& ledger, std::span<const CounterInfo> counters) {
-  bool only_adds = counters.size() >= ledger.size;
-  for (size_t i = 0; only_adds && i < ledger.size; ++i) {
-    only_adds = ledger.counters[i].name.view() == counters[i].name.view();
+void declare_counters(Control& control, CounterTable& counter_table,
+                      std::span<const CounterInfo> counters) {
+  bool only_adds = counters.size() >= counter_table.size;
+  for (size_t i = 0; only_adds && i < counter_table.size; ++i) {
+    only_adds = counter_table.counters[i].name.view() == counters[i].name.view();
   }
   if (!only_adds) {
-    ++ledger.edition;
-    for (Tallies& half : ledger.halves) std::fill(half.begin() + kMeters, half.end(), 0);
+    ++counter_table.edition;
+    for (CounterValues& half : counter_table.halves)
+      std::fill(half.begin() + kTransportCounters, half.end(), 0);
   }
-  std::ranges::transform(counters, ledger.counters.begin(), [&](const CounterInfo& counter) {
+  std::ranges::transform(counters, counter_table.counters.begin(), [&](const CounterInfo& counter) {
     return CounterRecord{counter.name, intern(control, counter.unit), intern(control, counter.help),
                          counter.kind};
   });
-  ledger.size = static_cast<uint32_t>(counters.size());
+  counter_table.size = static_cast<uint32_t>(counters.size());
 }
 
 void keep_counts(Control& control, const RunRecord& run) {
-  Ledger& ledger = control[run.port].ledger;
-  const Ledger::Fold fold = ledger.fold;
+  CounterTable& counter_table = control[run.port].counter_table;
+  const CounterTable::Fold fold = counter_table.fold;
   const uint32_t serial = run.state.load().serial;
   if (fold.serial == serial) return;
   for (size_t place = 0; place < kPlaces; ++place) {
-    ledger.halves[(fold.count + 1) % 2][place] =
-        ledger.halves[fold.count % 2][place] + share_of(control, run, place, false);
+    counter_table.halves[(fold.count + 1) % 2][place] =
+        counter_table.halves[fold.count % 2][place] + share_of(control, run, place, false);
   }
-  ledger.fold = {fold.count + 1, serial};
+  counter_table.fold = {fold.count + 1, serial};
 }
 
 }  // namespace xseg

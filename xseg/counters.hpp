@@ -43,24 +43,25 @@ class CounterIn {
   size_t index_ = 0;
 };
 
-// One thread's share of its port's counters. Only that thread calls it. An `Index` is a Meter, or a
-// position in PortDescription::counters as a number, an enum or a CounterIn.
+// One thread's share of its port's counters. Only that thread calls it. An `Index` is a
+// TransportCounter, or a position in PortDescription::counters as a number, an enum or a CounterIn.
 class Counters {
  public:
   explicit Counters(WorkerRecord& worker) : worker_(&worker) {}
 
   template <typename Index>
   void set(Index index, uint64_t value) const {
-    worker_->tallies[place_of(index)].store(value, std::memory_order_relaxed);
+    worker_->counters[place_of(index)].store(value, std::memory_order_relaxed);
   }
   template <typename Index>
   void add(Index index, uint64_t amount = 1) const {
-    set(index, worker_->tallies[place_of(index)].load(std::memory_order_relaxed) + amount);
+    set(index, worker_->counters[place_of(index)].load(std::memory_order_relaxed) + amount);
   }
 
   template <typename Index>
   static constexpr size_t place_of(Index index) {
-    return static_cast<size_t>(index) + (std::is_same_v<Index, Meter> ? 0 : kMeters);
+    return static_cast<size_t>(index) +
+           (std::is_same_v<Index, TransportCounter> ? 0 : kTransportCounters);
   }
 
  private:
@@ -78,7 +79,7 @@ class Totals {
   }
 
  private:
-  std::array<uint64_t, std::tuple_size_v<Tallies>> values_{};
+  std::array<uint64_t, std::tuple_size_v<CounterValues>> values_{};
 };
 
 std::string_view text_at(const Control& control, TextRef place);
@@ -87,7 +88,8 @@ std::string_view text_at(const Control& control, TextRef place);
 
 // Gives a port these counters. Those that it has keep their counts if the new ones only add to
 // them. Units and help texts that no longer fit in the segment are left out.
-void declare_counters(Control& control, Ledger& ledger, std::span<const CounterInfo> counters);
+void declare_counters(Control& control, CounterTable& counter_table,
+                      std::span<const CounterInfo> counters);
 // Adds a dead run's counts to its port's, once however often it is called. The run must be freed
 // before another of that port is added.
 void keep_counts(Control& control, const RunRecord& run);

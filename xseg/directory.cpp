@@ -17,7 +17,7 @@
 #include "xseg/os/file_status.hpp"
 #include "xseg/os/folder.hpp"
 #include "xseg/os/mapping.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/spare_space.hpp"
 
 namespace xseg {
@@ -77,7 +77,7 @@ Directory Directory::claim(const std::string& name) {
   const std::string path = path_of(name);
   std::optional<Directory> claimed;
   // The processes of a server that was just killed take a moment to end.
-  const bool free = keep_trying(std::chrono::seconds(2), [&] {
+  const bool free = retry_for(std::chrono::seconds(2), [&] {
     if (::mkdir(path.c_str(), S_IRWXU) != 0 && errno != EEXIST) throw_errno("create " + path);
     claimed.emplace(open_as(name, false));
     return claimed->fd_ && claimed->try_to_own();
@@ -122,7 +122,7 @@ Directory Directory::open_as(const std::string& name, bool is_guest) {
 
 void Directory::destroy(const std::string& name, bool force) {
   const Directory directory = open(name);
-  if (!keep_trying(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
+  if (!retry_for(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
     throw Error(fmt::format("the segment {} is in use. Stop its server, or its peers, first.",
                             quoted(name)));
   }

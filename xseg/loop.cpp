@@ -194,7 +194,8 @@ bool Loop::sleep() {
   timers_.arm(binding_.control().boot_time_ns);
   const int64_t until_due =
       std::clamp<int64_t>(wake_by_ns_ - now_ns_, 0, kSecond - now_ns_ % kSecond);
-  return poll(std::min(static_cast<int>(until_due / kMillisecond + 1), endpoint_.patience_ms()));
+  return poll(
+      std::min(static_cast<int>(until_due / kMillisecond + 1), endpoint_.poll_timeout_ms()));
 }
 
 // Only for prompt notice: the endpoint also asks after the run while it has requests out.

@@ -16,8 +16,8 @@
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/capabilities.hpp"
-#include "xseg/os/patience.hpp"
 #include "xseg/os/privileges.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/settings/flags.hpp"
 #include "xseg/settings/peer_flags.hpp"
@@ -104,7 +104,7 @@ bool write_out(const Binding& binding) {
     log(Level::kWarning, fmt::format("writing out {} KiB of dirty data", (bytes + 1023) / 1024));
   }
   try {
-    await_clean(binding.segment(), binding.record().port, kStoppingPatience);
+    await_clean(binding.segment(), binding.record().port, kStopTimeout);
     return true;
   } catch (const Error& error) {
     log(Level::kWarning, error.what());
@@ -129,12 +129,12 @@ void wait_for_upstream_to_flush(const Binding& binding) {
       upstream.push_back(id);
   });
   try {
-    for (const PortId port : upstream) await_clean(segment, port, kStoppingPatience);
-    await_clean(segment, own, kStoppingPatience);
+    for (const PortId port : upstream) await_clean(segment, port, kStopTimeout);
+    await_clean(segment, own, kStopTimeout);
   } catch (const Error& error) {
     return log(Level::kWarning, error.what());
   }
-  keep_trying(std::chrono::seconds(5), [&] {
+  retry_for(std::chrono::seconds(5), [&] {
     segment.notice_deaths();
     return std::ranges::all_of(
         upstream, [&](PortId port) { return live_run_of(control, port) == RunId::kNone; });
@@ -144,7 +144,7 @@ void wait_for_upstream_to_flush(const Binding& binding) {
 
 // The kernel may still be finishing the I/O of a run whose process has ended.
 void await_predecessor(const Segment& segment, const PortSettings& port) {
-  keep_trying(std::chrono::seconds(port.is_supervised && !port.takes_over ? 5 : 0), [&] {
+  retry_for(std::chrono::seconds(port.is_supervised && !port.takes_over ? 5 : 0), [&] {
     segment.notice_deaths();
     return live_run_of(segment.control(), find_port(segment.control(), port.name)) == RunId::kNone;
   });
@@ -208,7 +208,7 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   } else if (binding.segment().has_ended()) {
     log(Level::kWarning, "stopping, because the segment has ended");
   } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised &&
-             program.take_leave()) {
+             program.leave()) {
     unplug_self(binding);
     binding.give_up_port();
   }

@@ -10,7 +10,7 @@
 namespace xseg {
 
 // What the threads of a peer have in common. A peer with no flags or shared state needs none.
-// The calls come in this order, on the main thread, and all but `reload` and `take_leave` may throw
+// The calls come in this order, on the main thread, and all but `reload` and `leave` may throw
 // Error.
 class Program {
  public:
@@ -36,7 +36,7 @@ class Program {
   virtual void reload() {}
   // It has been told to stop, and no supervisor will start it again. The threads still run. If this
   // is true the port is unplugged, and otherwise it keeps its place.
-  virtual bool take_leave() { return true; }
+  virtual bool leave() { return true; }
   // The threads have ended. Lets go of what `acquire` took.
   virtual void close() {}
 };

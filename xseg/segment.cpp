@@ -13,7 +13,7 @@
 #include <xxhash.h>
 
 #include "xseg/os/file_status.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/stamp.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport/doorbell.hpp"
@@ -206,8 +206,8 @@ TableLock::TableLock(const Segment& segment, std::try_to_lock_t)
 
 TableLock::TableLock(const Segment& segment, std::chrono::microseconds patience)
     : segment_(segment), in_process_(*segment.tables_mutex_) {
-  if (!keep_trying(std::chrono::ceil<std::chrono::milliseconds>(patience),
-                   [&] { return try_lock_byte(segment.fd_.get(), Control::kTablesByte); })) {
+  if (!retry_for(std::chrono::ceil<std::chrono::milliseconds>(patience),
+                 [&] { return try_lock_byte(segment.fd_.get(), Control::kTablesByte); })) {
     throw Error(
         "another process keeps the segment's tables locked, so nothing was changed. If a tool or a "
         "peer is stopped, continue it or kill it.");

@@ -6,13 +6,13 @@
 #include <utility>
 
 #include "xseg/os/fd.hpp"
-#include "xtypes/linked.hpp"
+#include "xtypes/intrusive_list.hpp"
 
 namespace xseg {
 
 // Calls a function on its loop's thread, once for each time that it is set. Destroying it cancels
 // it.
-class Timer : public xtypes::Link<Timer> {
+class Timer : public xtypes::ListHook<Timer> {
  public:
   explicit Timer(std::function<void()> on_due = {}) : on_due_(std::move(on_due)) {}
 
@@ -64,7 +64,7 @@ class Timers {
  private:
   void fire_first();
 
-  xtypes::Linked<Timer> set_;  // The earliest first.
+  xtypes::IntrusiveList<Timer> set_;  // The earliest first.
   Fd fd_;
   int64_t armed_ns_ = INT64_MAX;
 };

@@ -4,13 +4,13 @@
 #include <exception>
 #include <utility>
 
-#include "xtypes/linked.hpp"
+#include "xtypes/intrusive_list.hpp"
 #include "xtypes/recycler.hpp"
 
 namespace xtypes {
 
 // What every job keeps beside its own variables.
-struct JobState : Link<JobState> {
+struct JobState : ListHook<JobState> {
   struct End {
     bool await_ready() const noexcept { return is_adopted; }  // Then the job frees itself.
     std::coroutine_handle<> await_suspend(std::coroutine_handle<> /*job*/) const noexcept {

@@ -5,9 +5,9 @@
 namespace xtypes {
 
 // A job that waits in an Xwaitq.
-class Parked : public Link<Parked> {
+class Parked : public ListHook<Parked> {
  protected:
-  explicit Parked(Linked<Parked>& home) : home_(home) {}
+  explicit Parked(IntrusiveList<Parked>& home) : home_(home) {}
   ~Parked() = default;
 
   void park(std::coroutine_handle<> job) {
@@ -20,7 +20,7 @@ class Parked : public Link<Parked> {
 
   virtual bool may_go() const = 0;
 
-  Linked<Parked>& home_;
+  IntrusiveList<Parked>& home_;
   std::coroutine_handle<> job_;
 };
 
@@ -63,8 +63,8 @@ class Xscheduler {
  private:
   friend class Xwaitq;
 
-  Linked<JobState> jobs_;
-  Linked<Parked> signalled_;
+  IntrusiveList<JobState> jobs_;
+  IntrusiveList<Parked> signalled_;
 };
 
 // Parks jobs until their conditions hold. It outlives them.
@@ -77,7 +77,7 @@ class Xwaitq {
   template <typename Condition>
   class Until final : public Parked {
    public:
-    Until(Linked<Parked>& home, Condition condition) : Parked(home), condition_(condition) {}
+    Until(IntrusiveList<Parked>& home, Condition condition) : Parked(home), condition_(condition) {}
 
     bool await_ready() const { return condition_(); }
     void await_suspend(std::coroutine_handle<> job) { park(job); }
@@ -102,7 +102,7 @@ class Xwaitq {
 
  private:
   Xscheduler& scheduler_;
-  Linked<Parked> parked_;
+  IntrusiveList<Parked> parked_;
 };
 
 }  // namespace xtypes

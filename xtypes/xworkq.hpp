@@ -28,11 +28,11 @@ struct Span {
 class Xworkq {
  public:
   // A place in the queue, from when it is made until it ends.
-  class Turn : public Link<Turn> {
+  class Turn : public ListHook<Turn> {
    public:
     Turn(Xworkq& queue, uint64_t key, Span span = {})
         : queue_(queue), key_(key), span_(span), unblocked_(queue.scheduler_) {
-      Linked<Turn>& turns = queue.turns_[key];
+      IntrusiveList<Turn>& turns = queue.turns_[key];
       for (const Turn& earlier : turns) blockers_ += earlier.span_.overlaps(span) ? 1U : 0U;
       turns.push_back(*this);
     }
@@ -40,7 +40,7 @@ class Xworkq {
     Turn& operator=(const Turn&) = delete;
     ~Turn() {
       const auto entry = queue_.turns_.find(key_);
-      Linked<Turn>& turns = entry->second;
+      IntrusiveList<Turn>& turns = entry->second;
       for (auto later = turns.erase(turns.iterator_to(*this)); later != turns.end(); ++later) {
         if (later->span_.overlaps(span_) && --later->blockers_ == 0) later->unblocked_.signal();
       }
@@ -74,7 +74,7 @@ class Xworkq {
 
  private:
   Xscheduler& scheduler_;
-  std::unordered_map<uint64_t, Linked<Turn>> turns_;
+  std::unordered_map<uint64_t, IntrusiveList<Turn>> turns_;
 };
 
 }  // namespace xtypes

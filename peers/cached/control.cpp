@@ -18,7 +18,7 @@ Result stats(const Shared& shared, std::span<char> room, xseg::Seconds now) {
     const xtypes::CacheAges own = shared.cache.ages(writer, now);
     ages = {std::max(ages.oldest, own.oldest), std::max(ages.last_evicted, own.last_evicted)};
   }
-  items::Figures figures;
+  items::Stats figures;
   for (const auto& field : xtypes::kCacheStatFields) figures.set(field.name, total.*field.member);
   figures.set("oldest_age", ages.oldest);
   figures.set("last_evicted_age", ages.last_evicted);

@@ -11,7 +11,7 @@
 namespace cached {
 namespace {
 
-using Kind = items::StoreContents::Kind;
+using Kind = items::CacheFileContents::Kind;
 
 // A run that is going to take over holds a lock on this byte until it has acquired the file.
 constexpr off_t kSuccessorByte = 1;
@@ -36,9 +36,10 @@ ItemsFile::ItemsFile(xseg::Fd fd, Options options)
   }
 }
 
-items::StoreContents ItemsFile::examine() const {
+items::CacheFileContents ItemsFile::examine() const {
   if (options_.starts_empty) return {Kind::kNothing};
-  items::StoreContents contents = items::examine_store(file_.fd(), options_.bytes, options_.name);
+  items::CacheFileContents contents =
+      items::examine_cache_file(file_.fd(), options_.bytes, options_.name);
   if (contents.kind == Kind::kCache && contents.hash_seed != options_.cache.hasher.seed) {
     contents = {Kind::kUnsuitable,
                 options_.name + " was made for a segment with another hash seed"};
@@ -52,7 +53,7 @@ items::StoreContents ItemsFile::examine() const {
 xtypes::Xcache& ItemsFile::acquire() {
   file_.acquire();
   xseg::unlock_byte(file_.fd(), kSuccessorByte);
-  const items::StoreContents contents = examine();
+  const items::CacheFileContents contents = examine();
   if (!contents.reason.empty())
     xseg::log(xseg::Level::kWarning, "starting cold: " + contents.reason);
   const bool keeps = contents.kind == Kind::kCache;

@@ -4,7 +4,7 @@
 #include <string>
 #include <thread>
 
-#include "peers/common/items/store_file.hpp"
+#include "peers/common/items/cache_file.hpp"
 #include "xseg/os/placement.hpp"
 #include "xseg/state_file.hpp"
 #include "xtypes/xcache.hpp"
@@ -34,7 +34,7 @@ class ItemsFile {
   void close();
 
  private:
-  items::StoreContents examine() const;
+  items::CacheFileContents examine() const;
   void close_cleanly() const;
   void bring_in(const std::stop_token& stop) const;
 

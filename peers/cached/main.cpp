@@ -7,7 +7,7 @@
 #include "peers/cached/objects/object_memory.hpp"
 #include "peers/cached/tier.hpp"
 #include "peers/common/items/settings.hpp"
-#include "peers/common/storage/store_link.hpp"
+#include "peers/common/storage/store_identity.hpp"
 #include "xseg/run.hpp"
 
 namespace cached {

@@ -168,7 +168,7 @@ Result StateTransfer::count_range(const ReplicationPayload& step, std::span<char
     }
     return true;
   });
-  items::Figures figures;
+  items::Stats figures;
   figures.set("seen", seen);
   figures.set("seen_bytes", seen_bytes);
   figures.set("within", within);

@@ -58,7 +58,7 @@ xseg::Xjob<> Server::poll_nodes() {
     has_first_answer_ = true;
     if (result.status == xseg::Status::kOk) {
       question.length = static_cast<uint32_t>(result.value.size());
-      zone_.set_nodes(ring::Directory::from_text(result.value));
+      zone_.set_nodes(ring::NodeDirectory::from_text(result.value));
       stale_at_ns_ = loop().now_ns() + kStaleAfterNs;
     }
     co_await loop().sleep_for(kPollPeriod);

@@ -154,11 +154,11 @@ Zone::Zone(std::string_view name, std::string_view name_servers, uint32_t ttl, u
   }
 }
 
-void Zone::set_nodes(const std::optional<ring::Directory>& directory) {
+void Zone::set_nodes(const std::optional<ring::NodeDirectory>& directory) {
   nodes_.clear();
   serial_ = directory ? std::optional(static_cast<uint32_t>(directory->version)) : std::nullopt;
   if (!directory) return;
-  for (const ring::Directory::Entry& entry : directory->entries) {
+  for (const ring::NodeDirectory::Entry& entry : directory->entries) {
     std::string label = "ip-" + entry.ip;
     std::ranges::replace_if(
         label, [](char c) { return c == '.' || c == ':'; }, '-');

@@ -21,7 +21,7 @@ class Zone {
   Zone(std::string_view name, std::string_view name_servers, uint32_t ttl, uint32_t seed);
 
   // While no node is in reach it answers SERVFAIL, so that resolvers ask another server.
-  void set_nodes(const std::optional<ring::Directory>& directory);
+  void set_nodes(const std::optional<ring::NodeDirectory>& directory);
   // Empty if the query deserves none. `own_ip` is the 4 or 16 bytes of the address that was asked.
   std::string answer(std::string_view query, Transport transport, const std::string& own_ip);
 

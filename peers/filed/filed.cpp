@@ -77,7 +77,7 @@ Xjob<> Filed::serve_items(Request request) {
 // For a frontend with no cached before the store.
 void Filed::answer_control(Request request) {
   if (request.key() != items::kStatsTopic) return forward(std::move(request));
-  items::Figures figures;
+  items::Stats figures;
   figures.set("evicted", store_.items.reaper().evicted());
   figures.set("expired", store_.items.reaper().reclaimed());
   figures.set("evicts", store_.settings.items.never_evicts ? 0 : 1);

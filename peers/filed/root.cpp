@@ -9,15 +9,15 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/storage/store_link.hpp"
+#include "peers/common/storage/store_identity.hpp"
 #include "xseg/os/folder.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/segment.hpp"
 
 namespace filed {
 namespace {
 
-using storage::StoreLink;
+using storage::StoreIdentity;
 using xseg::checked;
 using xseg::Error;
 using xseg::quoted;
@@ -57,7 +57,7 @@ xseg::Fd open_root(const std::string& path) {
 }  // namespace
 
 void Root::check_is_there(const std::string& path, const xseg::Directory& segment) {
-  const std::optional<StoreLink> link = StoreLink::of(segment);
+  const std::optional<StoreIdentity> link = StoreIdentity::of(segment);
   if (!link || ::access((path + "/" + kLedgerFile).c_str(), F_OK) == 0) return;
   throw_other_store(segment, fmt::format("the store {}, and there is none in {}",
                                          quoted(link->path), quoted(path)));
@@ -80,13 +80,13 @@ Root::Root(const std::string& path) : path_(path), folder_(open_root(path)) {
 
 void Root::claim(const xseg::Directory& segment) {
   // A peer that was just killed holds it for a moment.
-  const bool is_locked = xseg::keep_trying(
-      std::chrono::seconds(2), [this] { return ::flock(fd(), LOCK_EX | LOCK_NB) == 0; });
+  const bool is_locked = xseg::retry_for(std::chrono::seconds(2),
+                                         [this] { return ::flock(fd(), LOCK_EX | LOCK_NB) == 0; });
   if (!is_locked) {
     throw Error(fmt::format("the store {} is in use. Stop its server, or give --backing another.",
                             quoted(path_)));
   }
-  if (StoreLink::of(segment)) {
+  if (StoreIdentity::of(segment)) {
     check_is_claimed(segment);
   } else {
     load();
@@ -96,14 +96,14 @@ void Root::claim(const xseg::Directory& segment) {
     ledger.segment.assign(segment.name());
     if (save(ledger) != Status::kOk) throw Error("cannot write to the store " + quoted(path_));
     checked(::fsync(fd()), "sync " + quoted(path_));
-    StoreLink{ledger.token, std::filesystem::absolute(path_)}.write_to(segment);
+    StoreIdentity{ledger.token, std::filesystem::absolute(path_)}.write_to(segment);
   }
   clear_drafts();
 }
 
 void Root::check_is_claimed(const xseg::Directory& segment) {
   load();
-  const std::optional<StoreLink> link = StoreLink::of(segment);
+  const std::optional<StoreIdentity> link = StoreIdentity::of(segment);
   std::error_code ignored;
   const bool is_in_place = link && std::filesystem::equivalent(link->path, path_, ignored);
   // A store may be moved, but a copy does not stand in for one that is still there.
@@ -171,7 +171,7 @@ void Root::check_last_user(const xseg::Directory& segment) const {
   const std::string name(ledger_.segment.view());
   if (name == segment.name() || !std::ranges::binary_search(xseg::Directory::names(), name)) return;
   const xseg::Directory other = xseg::Directory::open(name);
-  const std::optional<StoreLink> link = StoreLink::of(other);
+  const std::optional<StoreIdentity> link = StoreIdentity::of(other);
   if (!link || link->token != ledger_.token) return;
   if (other.in_use()) {
     throw Error(fmt::format("the store {} is in use by the segment {}. Stop that server first.",

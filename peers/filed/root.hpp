@@ -23,7 +23,7 @@ struct Ledger {
   xseg::Seconds flush_at = xseg::kNever;  // A flush of all items that is planned.
   uint64_t flushed_up_to = 0;             // Items with this sequence or a lower one are gone.
   uint64_t cas_ceiling = 0;               // No higher sequence has been issued.
-  uint64_t token = 0;                     // See storage::StoreLink.
+  uint64_t token = 0;                     // See storage::StoreIdentity.
   xseg::FixedText<103> segment{};         // The one that used the store last.
   xseg::FixedText<38> open_in_boot{};     // Empty once everything was synced, at a clean stop.
   bool items_may_be_unsynced = false;

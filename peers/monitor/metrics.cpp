@@ -12,9 +12,9 @@
 namespace monitor {
 namespace {
 
-using xseg::Meter;
 using xseg::PortReport;
 using xseg::PortState;
+using xseg::TransportCounter;
 
 // Anyone's peer may name its kind and its counters.
 std::string metric_name(std::string_view words) {
@@ -71,19 +71,22 @@ void add_standing(Exposition& out, const PortReport& port, const std::string& la
 }
 
 void add_meters(Exposition& out, const PortReport& port, const std::string& labels) {
-  const auto add = [&](const std::string& name, std::string_view help, Meter meter) {
+  const auto add = [&](const std::string& name, std::string_view help, TransportCounter meter) {
     out.add("counter", name, help, labels, port.totals[meter]);
   };
-  add("port_requests", "Requests that it submitted or accepted.", Meter::kRequests);
-  add("port_resent_requests", "Requests that it sent again after a crash.", Meter::kResent);
-  add("port_failed_requests", "Requests whose outcome a crash left unknown.", Meter::kFailed);
-  add("port_timed_out_requests", "Requests of its own that timed out.", Meter::kTimedOut);
+  add("port_requests", "Requests that it submitted or accepted.", TransportCounter::kRequests);
+  add("port_resent_requests", "Requests that it sent again after a crash.",
+      TransportCounter::kResent);
+  add("port_failed_requests", "Requests whose outcome a crash left unknown.",
+      TransportCounter::kFailed);
+  add("port_timed_out_requests", "Requests of its own that timed out.",
+      TransportCounter::kTimedOut);
   const auto add_latency = [&](auto value, std::string_view part) {
     out.add("summary", "port_latency_seconds",
             "From submit until this port answered, for a sample of requests.", labels, value, part);
   };
-  add_latency(static_cast<double>(port.totals[Meter::kLatencyUs]) / 1e6, "_sum");
-  add_latency(port.totals[Meter::kLatencySamples], "_count");
+  add_latency(static_cast<double>(port.totals[TransportCounter::kLatencyUs]) / 1e6, "_sum");
+  add_latency(port.totals[TransportCounter::kLatencySamples], "_count");
 }
 
 void add_counters(Exposition& out, const PortReport& port, const std::string& labels) {

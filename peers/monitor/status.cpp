@@ -25,21 +25,22 @@ Json object_in(const std::string& text) {
 }
 
 Json json_of(const xseg::PortReport& port) {
-  using xseg::Meter;
+  using xseg::TransportCounter;
   Json counters = Json::object();
   for (const xseg::CounterReport& counter : port.counters) counters[counter.name] = counter.value;
-  return {{"name", port.name},
-          {"kind", port.latest.kind.view()},
-          {"next", or_null(port.next)},
-          {"state", name_of(port.state)},
-          {"restarts", port.restarts},
-          {"dirty_bytes", port.dirty_bytes},
-          {"fault", port.fault == xseg::Status::kOk ? Json() : Json(name_of(port.fault))},
-          {"requests", port.totals[Meter::kRequests]},
-          {"errors", port.totals[Meter::kFailed] + port.totals[Meter::kTimedOut]},
-          {"latency_us", port.totals[Meter::kLatencyUs]},
-          {"latency_samples", port.totals[Meter::kLatencySamples]},
-          {"counters", counters}};
+  return {
+      {"name", port.name},
+      {"kind", port.latest.kind.view()},
+      {"next", or_null(port.next)},
+      {"state", name_of(port.state)},
+      {"restarts", port.restarts},
+      {"dirty_bytes", port.dirty_bytes},
+      {"fault", port.fault == xseg::Status::kOk ? Json() : Json(name_of(port.fault))},
+      {"requests", port.totals[TransportCounter::kRequests]},
+      {"errors", port.totals[TransportCounter::kFailed] + port.totals[TransportCounter::kTimedOut]},
+      {"latency_us", port.totals[TransportCounter::kLatencyUs]},
+      {"latency_samples", port.totals[TransportCounter::kLatencySamples]},
+      {"counters", counters}};
 }
 
 }  // namespace

@@ -29,12 +29,12 @@ void bound_its_life(int fd) {
   const linger abort{.l_onoff = 1, .l_linger = 0};
   const int on = 1;
   const int probe_seconds = 5;
-  const unsigned patience_ms = 30'000;
+  const unsigned poll_timeout_ms = 30'000;
   ::setsockopt(fd, SOL_SOCKET, SO_LINGER, &abort, sizeof abort);
   ::setsockopt(fd, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
   ::setsockopt(fd, IPPROTO_TCP, TCP_KEEPIDLE, &probe_seconds, sizeof probe_seconds);
   ::setsockopt(fd, IPPROTO_TCP, TCP_KEEPINTVL, &probe_seconds, sizeof probe_seconds);
-  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &patience_ms, sizeof patience_ms);
+  ::setsockopt(fd, IPPROTO_TCP, TCP_USER_TIMEOUT, &poll_timeout_ms, sizeof poll_timeout_ms);
 }
 
 }  // namespace

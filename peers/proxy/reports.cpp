@@ -61,7 +61,7 @@ xtypes::Xjob<> gather_stats(const Fleet& fleet, const Roster& roster, std::strin
 }  // namespace
 
 xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster) {
-  items::Figures figures;
+  items::Stats figures;
   const auto sum_of = [](std::string_view name) {
     return std::string(items::kOfBackends).append(name);
   };
@@ -80,7 +80,7 @@ xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster) {
 }
 
 xtypes::Xjob<std::string> backend_figures_of(const Fleet& fleet, const Roster& roster) {
-  items::Figures figures;
+  items::Stats figures;
   for (const char* const command : kCommands) {
     const auto add = [&](std::string_view name, uint64_t number) {
       for (const Translation& row : kTranslations) {

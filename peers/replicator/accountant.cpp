@@ -30,7 +30,7 @@ void Accountant::take(xseg::Request request) {
 Xjob<> Accountant::answer_waiting() {
   while (!waiting_.empty()) {
     std::vector<xseg::Request> asked = std::exchange(waiting_, {});
-    const std::optional<items::Figures> figures = co_await own_figures();
+    const std::optional<items::Stats> figures = co_await own_figures();
     const xseg::Status status = figures ? xseg::Status::kOk : xseg::Status::kUnavailable;
     const std::string text = figures ? figures->text() : "";
     for (xseg::Request& request : asked) shop_.respond(std::move(request), status, text);
@@ -38,10 +38,10 @@ Xjob<> Accountant::answer_waiting() {
   is_answering_ = false;
 }
 
-Xjob<std::optional<items::Figures>> Accountant::own_figures() {
-  std::optional<items::Figures> held = co_await chores_.figures();
+Xjob<std::optional<items::Stats>> Accountant::own_figures() {
+  std::optional<items::Stats> held = co_await chores_.figures();
   if (!held) co_return std::nullopt;
-  items::Figures& figures = *held;
+  items::Stats& figures = *held;
   const std::optional<ring::Range> own = shop_.view().range;
   uint64_t backup_items = own ? 0 : figures["items"];
   uint64_t backup_bytes = own ? 0 : figures["item_bytes"];

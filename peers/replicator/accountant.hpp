@@ -31,7 +31,7 @@ class Accountant {
   };
 
   Xjob<> answer_waiting();
-  Xjob<std::optional<items::Figures>> own_figures();
+  Xjob<std::optional<items::Stats>> own_figures();
   Xjob<bool> take_sample(ring::Range range, uint64_t items);
   Xjob<> mark_backups(xseg::Request scan);
 

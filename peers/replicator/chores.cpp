@@ -19,7 +19,7 @@ Xjob<xseg::Result> Chores::ask(xseg::Op op, ring::Range range, uint64_t cursor) 
 }
 
 Xjob<> Chores::probe() {
-  const std::optional<items::Figures> held = co_await figures();
+  const std::optional<items::Stats> held = co_await figures();
   if (!held) co_return shop_.node->on_probed(std::nullopt);
   shop_.node->on_probed(
       Fullness{(*held)["item_bytes"] + (*held)["index_bytes"], (*held)["limit_bytes"]});
@@ -46,11 +46,11 @@ Xjob<> Chores::leap() {
   shop_.node->on_tidied(number_of(result));
 }
 
-Xjob<std::optional<items::Figures>> Chores::figures() {
+Xjob<std::optional<items::Stats>> Chores::figures() {
   const xseg::Command command{.op = xseg::Op::kControl, .key = items::kStatsTopic, .length = 2048};
   const xseg::Result result = co_await shop_.loop.calls().ask(command);
   if (!number_of(result)) co_return std::nullopt;
-  co_return items::Figures(result.value);
+  co_return items::Stats(result.value);
 }
 
 // A scan goes by the segment's own hash, so any part of it is a fair sample.
@@ -59,7 +59,7 @@ Xjob<std::optional<Chores::Sample>> Chores::sample(ring::Range range, uint64_t e
   for (uint64_t cursor = 0; !sum.is_whole && sum.seen < enough_items;) {
     const xseg::Result result = co_await ask(xseg::Op::kCountRange, range, cursor);
     if (!number_of(result)) co_return std::nullopt;
-    const items::Figures part(result.value);
+    const items::Stats part(result.value);
     sum.seen += part["seen"];
     sum.seen_bytes += part["seen_bytes"];
     sum.within += part["within"];
@@ -74,7 +74,7 @@ Xjob<std::optional<uint64_t>> Chores::items_in(ring::Range range) {
   const std::optional<Sample> counted = co_await sample(range, kMostCounted);
   if (!counted) co_return std::nullopt;
   if (counted->is_whole) co_return counted->within;
-  const std::optional<items::Figures> held = co_await figures();
+  const std::optional<items::Stats> held = co_await figures();
   if (!held) co_return std::nullopt;
   co_return (*held)["items"] * counted->within / counted->seen;
 }

@@ -29,7 +29,7 @@ class Chores {
   Xjob<> leap();
 
   // These tell the node nothing.
-  Xjob<std::optional<items::Figures>> figures();
+  Xjob<std::optional<items::Stats>> figures();
   Xjob<std::optional<Sample>> sample(ring::Range range, uint64_t enough_items);
   Xjob<std::optional<uint64_t>> items_in(ring::Range range);
   Xjob<bool> empty_cache();

@@ -8,7 +8,7 @@
 #include "peers/replicator/manifest.hpp"
 #include "peers/replicator/replicator.hpp"
 #include "xseg/client.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/run.hpp"
 #include "xseg/tables.hpp"
 
@@ -29,7 +29,7 @@ size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
   };
   ask({xseg::Op::kAdvanceCas});
   const size_t largest =
-      items::Figures(ask({xseg::Op::kControl, items::kStatsTopic}))["largest_value"];
+      items::Stats(ask({xseg::Op::kControl, items::kStatsTopic}))["largest_value"];
   if (largest <= ring::Rules::kLargestValue) return largest;
   throw xseg::Error("a ring takes -I up to " + xseg::size_text(ring::Rules::kLargestValue));
 }
@@ -70,7 +70,7 @@ class Program : public xseg::Program {
     return std::make_unique<Replicator>(flags_, *file_, *store_);
   }
 
-  bool take_leave() override {
+  bool leave() override {
     return ring::take_leave(segment_, port_, [] { std::this_thread::sleep_for(10ms); });
   }
 
@@ -86,7 +86,7 @@ class Program : public xseg::Program {
   std::shared_ptr<const ring::List> first_look() {
     const bool may_found = !flags_.node.is_spare && !flags_.only_joins;
     std::shared_ptr<const ring::List> list;
-    if (xseg::keep_trying(3s, [&] { return (list = store_->load()) || may_found; })) return list;
+    if (xseg::retry_for(3s, [&] { return (list = store_->load()) || may_found; })) return list;
     throw xseg::Error(fmt::format(
         "there is no ring at {}, and with {} a node founds none. Check the name.",
         xseg::quoted(store_settings_.place), flags_.only_joins ? "--join-only" : "--spare"));

@@ -76,9 +76,9 @@ std::string map_of(const Node& own, const Links& links) {
       .dump(-1, ' ', true, Json::error_handler_t::replace);
 }
 
-ring::Directory directory_of(const Node& own, const Links& links) {
+ring::NodeDirectory directory_of(const Node& own, const Links& links) {
   const ring::List& list = *own.view().list;
-  ring::Directory directory{.version = list.version, .entries = {}};
+  ring::NodeDirectory directory{.version = list.version, .entries = {}};
   for (const ring::Member& member : list.members) {
     const ring::Contact& node = member.contact;
     if (member.is_leaving || node.client_ip.empty()) continue;
@@ -117,7 +117,7 @@ void tell_owner(const Workshop& shop, xseg::Request request) {
 }
 
 Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request) {
-  items::Figures figures;
+  items::Stats figures;
   if (request.key() == ring::kCensusTopic && shop.view().range) {
     const std::optional<uint64_t> items = co_await chores.items_in(*shop.view().range);
     if (!items) co_return shop.respond(std::move(request), xseg::Status::kUnavailable);

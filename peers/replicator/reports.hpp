@@ -15,7 +15,7 @@ std::string_view objection_of(const Node& node);
 // For ring::kMapTopic.
 std::string map_of(const Node& own, const Links& links);
 // For ring::kNodesTopic.
-ring::Directory directory_of(const Node& own, const Links& links);
+ring::NodeDirectory directory_of(const Node& own, const Links& links);
 // Answers ring::kStandingTopic or ring::kCensusTopic.
 Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request);
 void tell_owner(const Workshop& shop, xseg::Request request);

@@ -76,7 +76,8 @@ class Errands {
       question.answer = result.value;
       co_return Status::kOk;
     }
-    for (const ring::Directory::Entry& node : ring::Directory::from_text(result.value).entries) {
+    for (const ring::NodeDirectory::Entry& node :
+         ring::NodeDirectory::from_text(result.value).entries) {
       const bool is_ipv6 = node.host.find(':') != std::string::npos;
       question.answer +=
           fmt::format("{}:{}\r\n", is_ipv6 ? "[" + node.host + "]" : node.host, node.port);

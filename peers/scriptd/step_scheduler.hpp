@@ -48,7 +48,7 @@ class StepScheduler {
     Work work_;
   };
 
-  class [[nodiscard]] Turn : public xtypes::Link<Turn> {
+  class [[nodiscard]] Turn : public xtypes::ListHook<Turn> {
    public:
     explicit Turn(StepScheduler& steps) : steps_(steps) {}
 
@@ -99,8 +99,8 @@ class StepScheduler {
   bool try_to_run_here(Step& step);
 
   xseg::Loop& loop_;
-  xtypes::Linked<Strand> ready_;
-  xtypes::Linked<Turn> waiting_for_turn_;
+  xtypes::IntrusiveList<Strand> ready_;
+  xtypes::IntrusiveList<Turn> waiting_for_turn_;
   int64_t now_ns_ = 0;  // As of a few steps ago.
   unsigned steps_ = 0;
   int64_t turn_ends_ns_ = 0;  // Zero outside `start_steps`.

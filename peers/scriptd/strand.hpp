@@ -3,14 +3,14 @@
 #include <coroutine>
 #include <cstdint>
 
-#include "xtypes/linked.hpp"
+#include "xtypes/intrusive_list.hpp"
 
 namespace scriptd {
 
 class Strand;
 
 // Work that may take any time, such as running Lua, and the job that waits for it.
-class Step : public xtypes::Link<Step> {
+class Step : public xtypes::ListHook<Step> {
  public:
   // Runs on any thread. `now_ns` is the segment's time.
   virtual void work(int64_t now_ns) = 0;
@@ -30,7 +30,7 @@ class Step : public xtypes::Link<Step> {
 //
 // Ordinary steps run in order, and so do slices. Ordinary steps go first, up to a limit, so a short
 // call waits for one slice however many long calls there are.
-class Strand : public xtypes::Link<Strand> {
+class Strand : public xtypes::ListHook<Strand> {
  public:
   bool is_running() const { return is_running_; }
   bool is_ready() const { return !is_running_ && !(steps_.empty() && slices_.empty()); }
@@ -57,8 +57,8 @@ class Strand : public xtypes::Link<Strand> {
  private:
   static constexpr size_t kStepsBetweenSlices = 256;
 
-  xtypes::Linked<Step> steps_;
-  xtypes::Linked<Step> slices_;
+  xtypes::IntrusiveList<Step> steps_;
+  xtypes::IntrusiveList<Step> slices_;
   size_t steps_since_slice_ = 0;
   bool is_running_ = false;
   bool was_slow_ = false;

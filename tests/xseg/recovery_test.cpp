@@ -158,7 +158,7 @@ TEST(Recovery, CountsAndRecordsLastThroughAnyNumberOfRuns) {
   }
   pipeline.settle();
   const PortReport store = report_ports(pipeline.segment).back();
-  EXPECT_EQ(store.totals[Meter::kRequests], kRuns);
+  EXPECT_EQ(store.totals[TransportCounter::kRequests], kRuns);
   EXPECT_EQ(store.restarts, kRuns);
   pipeline.expect_at_rest();
 }
@@ -274,7 +274,7 @@ class KilledAtEachStore : public testing::Test {
       for (const auto& [number, status] : pipeline.replies()) {
         EXPECT_TRUE(status == kOk || (number % 2 == 0 && status == kOutcomeUnknown)) << number;
       }
-      EXPECT_GE(report_ports(pipeline.segment).back().totals[Meter::kRequests], 2);
+      EXPECT_GE(report_ports(pipeline.segment).back().totals[TransportCounter::kRequests], 2);
     }
     EXPECT_GT(stores, 20);
   }

@@ -51,7 +51,7 @@ TEST_F(Proposals, CommitOnceTheUpstreamHasDrainedAndNewRequestsWaitForThat) {
 
   pipeline.settle();
   EXPECT_EQ(has_committed(control.routes, proposal), true);
-  EXPECT_EQ(Totals(control, port("middle"))[Meter::kRequests], 1);
+  EXPECT_EQ(Totals(control, port("middle"))[TransportCounter::kRequests], 1);
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
   pipeline.expect_at_rest();
 }

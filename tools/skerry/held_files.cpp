@@ -4,11 +4,11 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/storage/store_link.hpp"
+#include "peers/common/storage/store_identity.hpp"
 #include "xseg/admin/supervision.hpp"
 #include "xseg/layout/trace_file.hpp"
 #include "xseg/os/file_status.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport/transport.hpp"
 
@@ -48,7 +48,7 @@ void move_file_into(const Directory& directory, const xseg::Fd& held, const std:
   const xseg::Fd from = reopened(held, name);
   // A cached that was started by hand takes a moment to see that the old segment has ended.
   const bool is_unused =
-      xseg::keep_trying(kRestorePatience, [&] { return !xseg::is_locked(from.get(), 0); });
+      xseg::retry_for(kRestorePatience, [&] { return !xseg::is_locked(from.get(), 0); });
   const bool may_free = is_unused && xseg::status_of(from.get(), name).st_nlink == 0;
   const std::string draft = name + Directory::kDraftEnding;
   directory.remove_file(draft);
@@ -59,7 +59,7 @@ void move_file_into(const Directory& directory, const xseg::Fd& held, const std:
         xseg::checked(::pread(from.get(), piece.data(), piece.size(), at), "read " + name));
     if (size == 0) break;
     if (may_free) xseg::free_pages(from.get(), static_cast<size_t>(at), piece.size());
-    const bool is_written = xseg::keep_trying(kRestorePatience, [&] {
+    const bool is_written = xseg::retry_for(kRestorePatience, [&] {
       return ::pwrite(to.get(), piece.data(), size, at) == static_cast<ssize_t>(size);
     });
     if (!is_written) xseg::throw_errno("restore " + directory.path(name));

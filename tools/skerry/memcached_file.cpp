@@ -12,7 +12,7 @@
 #include "xseg/os/error.hpp"
 #include "xseg/os/fd.hpp"
 #include "xseg/os/file_status.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace skerry {
 namespace {
@@ -71,7 +71,7 @@ void check_memcached_has_left(int fd, const std::string& path) {
   const auto is_ours_alone = [fd] {
     return ::fcntl(fd, F_SETLEASE, F_WRLCK) == 0 || errno != EAGAIN;
   };
-  if (!xseg::keep_trying(std::chrono::seconds(2), is_ours_alone)) {
+  if (!xseg::retry_for(std::chrono::seconds(2), is_ours_alone)) {
     throw xseg::Error(
         fmt::format("{} is open in another process, such as a running memcached. Stop that first, "
                     "or give -e another file.",

@@ -6,19 +6,19 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/items/store_file.hpp"
-#include "peers/common/storage/store_link.hpp"
+#include "peers/common/items/cache_file.hpp"
+#include "peers/common/storage/store_identity.hpp"
 #include "tools/skerry/memcached_file.hpp"
 #include "xseg/log.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace skerry {
 namespace {
 
-using items::StoreContents;
+using items::CacheFileContents;
 using xseg::Directory;
 using xseg::Segment;
-using Found = StoreContents::Kind;
+using Found = CacheFileContents::Kind;
 
 size_t mib_of(size_t bytes) { return (bytes + (1 << 20) - 1) >> 20; }
 
@@ -26,7 +26,7 @@ size_t mib_of(size_t bytes) { return (bytes + (1 << 20) - 1) >> 20; }
 Directory claim_for(const Plan& plan) {
   Directory directory = Directory::claim(plan.segment);
   if (plan.flusher || directory.dirty_files().empty()) return directory;
-  const std::optional<storage::StoreLink> store = storage::StoreLink::of(directory);
+  const std::optional<storage::StoreIdentity> store = storage::StoreIdentity::of(directory);
   throw xseg::Error(fmt::format(
       "the segment {} holds dirty data for a store. Start with --backing {} to write it out, or "
       "give it up with `xseg destroy --force {}`.",
@@ -34,7 +34,8 @@ Directory claim_for(const Plan& plan) {
 }
 
 // Decides what becomes of a file's items, and logs why if any are lost. It changes nothing.
-StoreContents judge(StoreContents contents, const ItemsPlan& items, std::string_view to_remove) {
+CacheFileContents judge(CacheFileContents contents, const ItemsPlan& items,
+                        std::string_view to_remove) {
   if (contents.kind == Found::kWrongSize) {
     xseg::log(xseg::Level::kWarning, contents.reason + ". Keeping the items that are whole.");
   } else if (contents.kind == Found::kDamaged ||
@@ -50,7 +51,7 @@ StoreContents judge(StoreContents contents, const ItemsPlan& items, std::string_
 }
 
 // The hash seed of the items to keep, or nothing for a cold start.
-std::optional<uint64_t> seed_of(const StoreContents& contents) {
+std::optional<uint64_t> seed_of(const CacheFileContents& contents) {
   const bool keeps = contents.kind == Found::kCache || contents.kind == Found::kWrongSize;
   return keeps ? std::optional(contents.hash_seed) : std::nullopt;
 }
@@ -74,8 +75,8 @@ xseg::Fd open_memory_file(const std::string& path) {
     throw xseg::Error(fmt::format("-e needs a plain file, and {} is none", xseg::quoted(path)));
   }
   // A server that was just killed holds it for a moment.
-  if (!xseg::keep_trying(std::chrono::seconds(2),
-                         [&] { return ::flock(file.get(), LOCK_EX | LOCK_NB) == 0; })) {
+  if (!xseg::retry_for(std::chrono::seconds(2),
+                       [&] { return ::flock(file.get(), LOCK_EX | LOCK_NB) == 0; })) {
     throw xseg::Error(
         fmt::format("{} is in use by another server. Give -e another file.", xseg::quoted(path)));
   }
@@ -85,7 +86,8 @@ xseg::Fd open_memory_file(const std::string& path) {
 Segment with_memory_file(const Plan& plan) {
   const ItemsPlan& items = plan.items;
   xseg::Fd file = open_memory_file(items.path);
-  StoreContents contents = items::examine_store(file.get(), items.bytes, xseg::quoted(items.path));
+  CacheFileContents contents =
+      items::examine_cache_file(file.get(), items.bytes, xseg::quoted(items.path));
   if ((contents.kind == Found::kForeign || contents.kind == Found::kNothing) &&
       is_memcached_file(file.get(), items.path)) {
     contents = {Found::kDamaged,
@@ -114,7 +116,8 @@ Segment with_lasting_file(const Plan& plan) {
   if (directory.has_file(items.file)) {
     const xseg::Fd file = directory.open_file(items.file);
     const std::string path = directory.path(items.file);
-    StoreContents contents = items::examine_store(file.get(), items.bytes, xseg::quoted(path));
+    CacheFileContents contents =
+        items::examine_cache_file(file.get(), items.bytes, xseg::quoted(path));
     // No other program keeps a file under this name.
     if (contents.kind == Found::kForeign) {
       contents = {Found::kDamaged, xseg::quoted(path) + " has a damaged header"};

@@ -186,7 +186,7 @@ void Supervisor::clean_guests() const {
   for (const xseg::PortReport& port : xseg::report_ports(*segment_)) {
     try {
       if (port.is_supervised || port.dirty_bytes == 0) continue;
-      await_clean(*segment_, port.id, xseg::kStoppingPatience);
+      await_clean(*segment_, port.id, xseg::kStopTimeout);
     } catch (const xseg::Error& error) {
       xseg::log(xseg::Level::kWarning, error.what());
     }

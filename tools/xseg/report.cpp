@@ -10,8 +10,8 @@
 namespace xseg_tool {
 namespace {
 
-using xseg::Meter;
 using xseg::PortReport;
+using xseg::TransportCounter;
 
 constexpr std::chrono::seconds kDetailsTimeout{2};
 
@@ -37,15 +37,15 @@ std::vector<std::string_view> traits_of(const PortReport& port) {
 // What is a number, or comes from the peer itself: the part that text and JSON show alike.
 Json figures_of(const xseg::Segment& segment, const PortReport& port) {
   const xseg::Totals& totals = port.totals;
-  const uint64_t samples = totals[Meter::kLatencySamples];
-  Json figures = {
-      {"meters",
-       {{"requests", totals[Meter::kRequests]},
-        {"mean_latency_us", samples == 0 ? Json() : Json(totals[Meter::kLatencyUs] / samples)},
-        {"resent", totals[Meter::kResent]},
-        {"failed", totals[Meter::kFailed]},
-        {"timed_out", totals[Meter::kTimedOut]}}},
-      {"counters", Json::object()}};
+  const uint64_t samples = totals[TransportCounter::kLatencySamples];
+  Json figures = {{"meters",
+                   {{"requests", totals[TransportCounter::kRequests]},
+                    {"mean_latency_us",
+                     samples == 0 ? Json() : Json(totals[TransportCounter::kLatencyUs] / samples)},
+                    {"resent", totals[TransportCounter::kResent]},
+                    {"failed", totals[TransportCounter::kFailed]},
+                    {"timed_out", totals[TransportCounter::kTimedOut]}}},
+                  {"counters", Json::object()}};
   for (const xseg::CounterReport& counter : port.counters)
     figures["counters"][counter.name] = counter.value;
   if ((port.latest.traits & xseg::kReports) == 0) return figures;

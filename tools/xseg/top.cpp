@@ -16,8 +16,8 @@ namespace xseg_tool {
 namespace {
 
 using namespace std::chrono_literals;
-using xseg::Meter;
 using xseg::PortReport;
+using xseg::TransportCounter;
 
 struct Activity {
   uint64_t requests_per_s;
@@ -27,18 +27,19 @@ struct Activity {
 
 Activity activity_of(const PortReport& port, const Snapshot& before, const Snapshot& now) {
   const auto earlier = std::ranges::find(before.ports(), port.name, &PortReport::name);
-  const auto rise = [&](Meter meter) {
+  const auto rise = [&](TransportCounter meter) {
     const uint64_t from = earlier == before.ports().end() ? 0 : earlier->totals[meter];
     // A port that was given up and registered again counts from zero.
     return port.totals[meter] - (from <= port.totals[meter] ? from : 0);
   };
   const double seconds = static_cast<double>(now.time_ns() - before.time_ns()) / 1e9;
   Activity activity{
-      static_cast<uint64_t>(std::ceil(static_cast<double>(rise(Meter::kRequests)) / seconds)),
-      rise(Meter::kFailed) + rise(Meter::kTimedOut), std::nullopt};
-  if (const uint64_t samples = rise(Meter::kLatencySamples); samples != 0) {
+      static_cast<uint64_t>(
+          std::ceil(static_cast<double>(rise(TransportCounter::kRequests)) / seconds)),
+      rise(TransportCounter::kFailed) + rise(TransportCounter::kTimedOut), std::nullopt};
+  if (const uint64_t samples = rise(TransportCounter::kLatencySamples); samples != 0) {
     activity.latency_us =
-        static_cast<double>(rise(Meter::kLatencyUs)) / static_cast<double>(samples);
+        static_cast<double>(rise(TransportCounter::kLatencyUs)) / static_cast<double>(samples);
   }
   return activity;
 }

@@ -8,7 +8,7 @@
 #include "xseg/admin/repair.hpp"
 #include "xseg/admin/supervision.hpp"
 #include "xseg/admin/verify.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/transport/census.hpp"
 
 namespace xseg_tool {
@@ -52,7 +52,7 @@ void restart(const xseg::Segment& segment, const std::string& port, Format forma
 void recover(const xseg::Segment& segment, std::chrono::microseconds timeout, Format format) {
   const xseg::Transport transport(segment);
   const std::map<uint32_t, Remains> found = remains_of(segment, transport);
-  xseg::keep_trying(kPatience, [&] {
+  xseg::retry_for(kPatience, [&] {
     segment.notice_deaths();
     xseg::repair(xseg::TableLock(segment, timeout), transport);
     return !xseg::has_dead_runs(segment.control());

@@ -9,7 +9,7 @@
 namespace xseg {
 
 // How long a stop waits for a store that takes nothing.
-constexpr std::chrono::seconds kStoppingPatience{30};
+constexpr std::chrono::seconds kStopTimeout{30};
 
 // Why a port's run cannot do its work, or kOk.
 Status fault_of(Control& control, PortId port);

@@ -196,14 +196,14 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
     set_first_route(lock, port, settings.next);
   }
   control[port].is_supervised = settings.is_supervised;
-  declare_counters(control, control[port].ledger, description.counters);
+  declare_counters(control, control[port].counter_table, description.counters);
 
   const auto id = static_cast<RunId>(first_free(
       control.runs, "runs", [](auto& run) { return run.state.load().phase == RunPhase::kFree; }));
   RunRecord& run = control[id];
   run.port = port;
   run.first_worker = free_workers(control, settings.threads);
-  run.ledger_edition = control[port].ledger.edition;
+  run.counter_table_edition = control[port].counter_table.edition;
   run.profile = profile;
   const size_t largest =
       std::max(description.largest_value.value_or(0), size_t{profile.reserved_mib} << 20);

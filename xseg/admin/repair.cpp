@@ -146,7 +146,7 @@ size_t repair(const TableLock& lock, const Transport& transport) {
   // First those whose counts were kept by a repair that died before it freed them.
   for (const bool only_kept : {true, false}) {
     for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
-      const bool is_kept = control[run.port].ledger.fold.load().serial == state.serial;
+      const bool is_kept = control[run.port].counter_table.fold.load().serial == state.serial;
       if (to_free[raw(id)] && (is_kept || !only_kept)) free_run(lock, transport, id);
     });
   }

@@ -47,8 +47,8 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
       report.retiring_pids.push_back(run.profile.pid);
     }
   });
-  for (size_t i = 0; i < std::min<size_t>(port.ledger.size, limits::kCounters); ++i) {
-    const CounterRecord& counter = port.ledger.counters[i];
+  for (size_t i = 0; i < std::min<size_t>(port.counter_table.size, limits::kCounters); ++i) {
+    const CounterRecord& counter = port.counter_table.counters[i];
     report.counters.push_back({std::string(counter.name.view()), report.totals[i], counter.kind,
                                text_at(control, counter.unit), text_at(control, counter.help)});
   }

@@ -44,7 +44,7 @@ struct PortReport {
   uint64_t dirty_bytes;
   Status fault;                    // kOk if it has none.
   std::vector<int> retiring_pids;  // Of earlier runs that are still finishing their work.
-  Totals totals;                   // Index it by Meter.
+  Totals totals;                   // Index it by TransportCounter.
   std::vector<CounterReport> counters;
 };
 

@@ -6,7 +6,7 @@
 #include <fmt/format.h>
 
 #include "xseg/admin/report.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/transport/census.hpp"
 
@@ -74,7 +74,7 @@ void check_pools(const Segment& segment, Faults& faults) {
   for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
     for (const WorkerRecord& worker : workers_of(control, run)) {
       if (worker.pool == Offset::kNone) continue;
-      keep_trying(kPatience, [&] {
+      retry_for(kPatience, [&] {
         return worker.changes_seen >= asked || worker.paused_for == WorkerRecord::kResting ||
                state_of(segment, id) != PortState::kServing;
       });
@@ -166,7 +166,7 @@ Verdict verify(const Segment& segment) {
   Faults faults;
   // Without the lock, which a stopped process may have, a change can look like a fault for a
   // moment.
-  const bool has_sound_tables = keep_trying(200ms, [&] {
+  const bool has_sound_tables = retry_for(200ms, [&] {
     faults.clear();
     check_tables(control, transport, faults);
     return faults.empty();
@@ -182,7 +182,7 @@ Verdict verify(const Segment& segment) {
       verdict.buffer_bytes_in_use += seen.buffer == Offset::kNone ? 0 : seen.room;
     }
     Faults of_slots;
-    keep_trying(segment.directory().in_use() ? kPatience : 0s, [&] {
+    retry_for(segment.directory().in_use() ? kPatience : 0s, [&] {
       const Sightings again = sight_slots(control, transport);
       std::erase_if(still, [&](const auto& entry) {
         return !again.contains(entry.first) || again.at(entry.first) != entry.second;

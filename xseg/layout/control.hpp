@@ -83,7 +83,7 @@ struct Profile {
 static_assert(sizeof(Profile) == 88);
 
 // What xseg counts for every thread. A peer's own counters follow these.
-enum class Meter : uint8_t {
+enum class TransportCounter : uint8_t {
   kRequests,   // Submitted or accepted.
   kLatencyUs,  // The sum, over some requests, of the time from submit until this thread answered.
   kLatencySamples,
@@ -91,8 +91,8 @@ enum class Meter : uint8_t {
   kFailed,    // As "outcome unknown".
   kTimedOut,  // Of those that it submitted.
 };
-constexpr size_t kMeters = static_cast<size_t>(Meter::kTimedOut) + 1;
-using Tallies = std::array<std::atomic<uint64_t>, kMeters + limits::kCounters>;
+constexpr size_t kTransportCounters = static_cast<size_t>(TransportCounter::kTimedOut) + 1;
+using CounterValues = std::array<std::atomic<uint64_t>, kTransportCounters + limits::kCounters>;
 
 enum class CounterKind : uint8_t {
   kCount,      // It only rises, and is summed over the port's runs.
@@ -115,7 +115,7 @@ struct CounterRecord {
 
 // The counts of a port's runs that are gone. A run's are added to the half that is not in force,
 // and one store to `fold` both switches halves and says that the run is in.
-struct Ledger {
+struct CounterTable {
   struct alignas(8) Fold {
     bool operator==(const Fold&) const = default;
 
@@ -127,9 +127,9 @@ struct Ledger {
   uint32_t edition;  // Rises when a run brings other counters, which then start from zero.
   uint32_t size;
   std::array<CounterRecord, limits::kCounters> counters;
-  std::array<Tallies, 2> halves;
+  std::array<CounterValues, 2> halves;
 };
-static_assert(sizeof(Ledger) == 2896);
+static_assert(sizeof(CounterTable) == 2896);
 
 struct PortRecord {
   std::atomic<bool> in_use;
@@ -144,7 +144,7 @@ struct PortRecord {
   // If it holds state: a bit for the name of each originator that ended while routed here.
   uint64_t former_sources;
   Profile latest;
-  Ledger ledger;
+  CounterTable counter_table;
   // What it has acknowledged and its store lacks. It rises before the reply, and outlives the run.
   std::atomic<uint64_t> dirty_bytes;
   std::atomic<int64_t> clean_until_ns;  // See cleaning.hpp.
@@ -164,7 +164,7 @@ struct RunRecord {
   std::atomic<RunState> state;
   PortId port;
   WorkerId first_worker;
-  uint32_t ledger_edition;
+  uint32_t counter_table_edition;
   Offset pools;  // One for each thread, if the run originates requests.
   uint32_t pool_lines;
   Profile profile;
@@ -203,7 +203,7 @@ struct WorkerRecord {
   std::atomic<uint64_t> changes_seen;
   std::atomic<uint32_t> pool_faults;  // See Pool::audit. As of `changes_seen`.
   std::atomic<Status> fault;          // kPending if it has none.
-  alignas(kLineBytes) Tallies tallies;
+  alignas(kLineBytes) CounterValues counters;
 };
 static_assert(sizeof(WorkerRecord) == 640);
 

@@ -183,7 +183,7 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   std::copy(command.key.begin(), command.key.end(), &slot->data[slot->payload_size]);
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
   if (submission.fill != nullptr) (*submission.fill)({hold(*slot).value_, submission.room});
-  counters().add(Meter::kRequests);
+  counters().add(TransportCounter::kRequests);
   if (sampler_.is_due()) [[unlikely]] {
     sampler_.pick(*slot);
   }
@@ -263,7 +263,7 @@ void Endpoint::pass_back(Request reply) {
     if (way != nullptr) way->take_all(take);
   }
   deadlines_.take_all([&](Slot& stand_in) {
-    if (stand_in.status == Status::kTimedOut) counters().add(Meter::kTimedOut);
+    if (stand_in.status == Status::kTimedOut) counters().add(TransportCounter::kTimedOut);
     replies.push_back(hold(stand_in));
   });
 }
@@ -280,7 +280,8 @@ void Endpoint::pass_back(Request reply) {
     requests.push_back(hold(slot));
     return Status::kPending;
   });
-  if (requests.size() != before) counters().add(Meter::kRequests, requests.size() - before);
+  if (requests.size() != before)
+    counters().add(TransportCounter::kRequests, requests.size() - before);
 }
 
 void Endpoint::accept(std::vector<Request>& requests) {
@@ -308,8 +309,8 @@ void Endpoint::flush() {
 void Endpoint::note_round_ended(int64_t end_ns) {
   if (sampled_us_ == Slot::kGivenUp) return;
   const auto took = static_cast<int32_t>(Slot::time_of(end_ns) - sampled_us_);
-  counters().add(Meter::kLatencyUs, static_cast<uint64_t>(std::max(took, 0)));
-  counters().add(Meter::kLatencySamples);
+  counters().add(TransportCounter::kLatencyUs, static_cast<uint64_t>(std::max(took, 0)));
+  counters().add(TransportCounter::kLatencySamples);
   sampled_us_ = Slot::kGivenUp;
 }
 
@@ -335,7 +336,7 @@ bool Endpoint::has_mail() const {
 
 bool Endpoint::is_drained() const { return inlets_->owed() == 0 && !any_way(&Outlets::is_owed); }
 
-int Endpoint::patience_ms() const {
+int Endpoint::poll_timeout_ms() const {
   if (must_retry_ || any_way(&Outlets::is_unsettled)) return has_warned_ ? kWatchMs : kRetryMs;
   return any_way(&Outlets::is_owed) ? kWatchMs : kIdleMs;
 }

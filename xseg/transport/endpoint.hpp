@@ -112,7 +112,7 @@ class Endpoint {
   // Whether all that was accepted is answered, and all that was sent is back.
   bool is_drained() const;
   // How soon the next round has to come even if nothing rings, in milliseconds.
-  int patience_ms() const;
+  int poll_timeout_ms() const;
 
  private:
   bool has_news() const {

@@ -72,9 +72,9 @@ bool Outlets::take_back_from_the_dead() {
   for (Slot* const slot : slots) {
     const Salvaged salvaged = salvage(*slot, id_);
     (salvaged == Salvaged::kToResend ? to_resend : returned_).push_back(slot);
-    if (salvaged == Salvaged::kFailed) counters.add(Meter::kFailed);
+    if (salvaged == Salvaged::kFailed) counters.add(TransportCounter::kFailed);
   }
-  counters.add(Meter::kResent, to_resend.size());
+  counters.add(TransportCounter::kResent, to_resend.size());
   waiting_.insert(waiting_.begin(), to_resend.begin(), to_resend.end());
   sent_.clear();
   out_ = 0;

@@ -52,7 +52,7 @@ class Checksummer {
 
 uint64_t checksum_of(const CacheHeader& header, Hasher hasher) {
   const std::string_view bytes(reinterpret_cast<const char*>(&header),
-                               offsetof(CacheHeader, custody));
+                               offsetof(CacheHeader, open_state));
   return hasher.function(bytes, 0) | 1;
 }
 

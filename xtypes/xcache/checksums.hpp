@@ -16,7 +16,7 @@
 
 namespace xtypes {
 
-// Of all but the Custody. It is never zero.
+// Of all but the OpenState. It is never zero.
 uint64_t checksum_of(const CacheHeader& header, Hasher hasher);
 
 // Reads all the records and the index. The cache can still be opened if this is cut short.

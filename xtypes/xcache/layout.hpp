@@ -41,14 +41,14 @@ struct alignas(64) CacheHeader {
   uint64_t unflushed;  // While a flush is under way, a bit for each shard that it has yet to empty.
   std::atomic<uint64_t> slabs_to_withhold;
   // For whoever keeps the memory in a file. The cache never touches it.
-  struct Custody {
+  struct OpenState {
     std::array<char, 48> boot;
     uint64_t checksum;
     uint64_t is_closed;
-  } custody;
+  } open_state;
 };
 static_assert(sizeof(CacheHeader) == 128 && offsetof(CacheHeader, version) == 8 &&
-              offsetof(CacheHeader, custody) == 64);
+              offsetof(CacheHeader, open_state) == 64);
 
 // Slab 0 holds the cache's own tables, so its number is free to mean "none".
 enum class SlabId : uint32_t { kNone = 0 };

@@ -7,7 +7,7 @@
 #include "peers/cached/objects/catalog.hpp"
 #include "peers/cached/objects/spares.hpp"
 #include "xseg/loop.hpp"
-#include "xtypes/linked.hpp"
+#include "xtypes/intrusive_list.hpp"
 
 namespace cached {
 
@@ -16,7 +16,7 @@ struct WithDirty;
 
 // What the process knows of a cached object. It has at least one bucket, and only one thread
 // touches it.
-struct Object : xtypes::Link<WithClean>, xtypes::Link<WithDirty> {
+struct Object : xtypes::ListHook<WithClean>, xtypes::ListHook<WithDirty> {
   struct Entry {
     static constexpr uint32_t kNone = Shape::kMostBuckets;
 

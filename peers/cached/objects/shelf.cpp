@@ -8,8 +8,8 @@
 namespace cached {
 namespace {
 
-xtypes::Link<WithClean>& clean_link(Object& object) { return object; }
-xtypes::Link<WithDirty>& dirty_link(Object& object) { return object; }
+xtypes::ListHook<WithClean>& clean_link(Object& object) { return object; }
+xtypes::ListHook<WithDirty>& dirty_link(Object& object) { return object; }
 
 }  // namespace
 

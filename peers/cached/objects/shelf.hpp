@@ -53,7 +53,7 @@ class Shelf {
   size_t dirty_end(Object::Entry entry) const { return file_.record(entry.bucket).state.dirty_end; }
   const char* bytes_of(Object::Entry entry) const { return file_.bytes(entry.bucket); }
   // Oldest first.
-  xtypes::Linked<Object, WithDirty>& dirty_objects() { return with_dirty_; }
+  xtypes::IntrusiveList<Object, WithDirty>& dirty_objects() { return with_dirty_; }
   void make_youngest(Object& object);
   // Ends a flush. If it was durable, the buckets that it had are valid.
   void settle(Object& object, bool is_durable);
@@ -81,8 +81,8 @@ class Shelf {
   std::atomic<uint64_t>& published_;
   Spares::Share buckets_;
   Spares::Share numbers_;
-  xtypes::Linked<Object, WithClean> with_clean_;  // Eviction goes round these.
-  xtypes::Linked<Object, WithDirty> with_dirty_;
+  xtypes::IntrusiveList<Object, WithClean> with_clean_;  // Eviction goes round these.
+  xtypes::IntrusiveList<Object, WithDirty> with_dirty_;
   // Objects that were found lately. It spares the catalog, whose lock all threads share.
   std::array<Object*, 4096> recent_{};
   std::vector<const Object::Entry*> wanted_;  // During `prefetch`.

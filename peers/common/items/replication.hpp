@@ -16,7 +16,7 @@
 //   kInstall      page_time, flush_at   a StatePage   Nothing. A state that cannot be stored drops
 //                                                     the key's old item.
 //   kDropRange    cursor, range, flush_at             Nothing
-//   kCountRange   cursor, range                       Figures
+//   kCountRange   cursor, range                       Stats
 //   kMarkRead                           a KeyList     Nothing. Each item counts as read.
 //   kAdvanceCas                                       Nothing. Every later CAS is far above all
 //   that

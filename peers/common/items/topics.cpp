@@ -17,7 +17,7 @@ std::optional<uint64_t> number_in(std::string_view topic, std::string_view name)
   return bytes::parse_unsigned(topic.substr(name.size()));
 }
 
-Figures::Figures(std::string_view text) {
+Stats::Stats(std::string_view text) {
   while (!text.empty()) {
     const std::string_view line = text.substr(0, text.find('\n'));
     text.remove_prefix(std::min(line.size() + 1, text.size()));
@@ -26,7 +26,7 @@ Figures::Figures(std::string_view text) {
   }
 }
 
-void Figures::add_own_cpu_time() {
+void Stats::add_own_cpu_time() {
   const auto microseconds = [](timeval time) {
     return static_cast<uint64_t>(time.tv_sec * 1'000'000 + time.tv_usec);
   };
@@ -36,18 +36,18 @@ void Figures::add_own_cpu_time() {
   set("system_us", microseconds(usage.ru_stime));
 }
 
-uint64_t Figures::operator[](std::string_view name) const {
+uint64_t Stats::operator[](std::string_view name) const {
   const auto found = numbers_.find(name);
   return found == numbers_.end() ? 0 : found->second;
 }
 
-std::string Figures::text() const {
+std::string Stats::text() const {
   std::string text;
   for (const auto& [name, number] : numbers_) text += topic_with(name, number) + "\n";
   return text;
 }
 
-xseg::Result Figures::answer_in(std::span<char> room) const {
+xseg::Result Stats::answer_in(std::span<char> room) const {
   const std::string lines = text();
   if (lines.size() > room.size())
     return {.status = xseg::Status::kNeedsRoom, .number = lines.size()};

@@ -14,9 +14,9 @@
 
 namespace items {
 
-// Answered with Figures.
+// Answered with Stats.
 constexpr std::string_view kStatsTopic = "stats";
-// Answered by a proxy, with Figures: the sums over its servers, under the names of a cache's own.
+// Answered by a proxy, with Stats: the sums over its servers, under the names of a cache's own.
 constexpr std::string_view kBackendStatsTopic = "backend-stats";
 // Answered by a proxy, whose scans give no `value_size`. With the most items wanted, or zero. It is
 // the first step of a scan of what its servers' `stats cachedump` shows, and Op::kScan goes on.
@@ -37,10 +37,10 @@ std::string topic_with(std::string_view name, uint64_t number);
 std::optional<uint64_t> number_in(std::string_view topic, std::string_view name);
 
 // Named numbers, sent as lines of "name number".
-class Figures {
+class Stats {
  public:
-  Figures() = default;
-  explicit Figures(std::string_view text);
+  Stats() = default;
+  explicit Stats(std::string_view text);
 
   void set(std::string_view name, uint64_t number) { numbers_[std::string(name)] = number; }
   // As "user_us" and "system_us".

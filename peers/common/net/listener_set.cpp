@@ -9,7 +9,7 @@
 #include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace net {
 namespace {
@@ -45,7 +45,7 @@ int bind_socket(const Address& address, int type, xseg::Fd& fd) {
   if (family == AF_INET6) turn_on(IPPROTO_IPV6, IPV6_V6ONLY);
   int error = 0;
   // A server that was just killed holds its port for a moment.
-  xseg::keep_trying(std::chrono::seconds(1), [&] {
+  xseg::retry_for(std::chrono::seconds(1), [&] {
     if (address.is_path()) remove_if_abandoned(address);
     error = ::bind(fd.get(), address.get(), address.size) == 0 ? 0 : errno;
     // Scripts wait for a Unix socket's file and then connect, so it listens at once.

@@ -6,9 +6,9 @@
 
 namespace ring {
 
-Directory Directory::from_text(std::string_view text) {
+NodeDirectory NodeDirectory::from_text(std::string_view text) {
   std::istringstream words{std::string(text)};
-  Directory directory;
+  NodeDirectory directory;
   words >> directory.version;
   for (Entry entry; words >> entry.host >> entry.ip >> entry.port >> entry.is_in_reach;) {
     directory.entries.push_back(entry);
@@ -16,7 +16,7 @@ Directory Directory::from_text(std::string_view text) {
   return directory;
 }
 
-std::string Directory::text() const {
+std::string NodeDirectory::text() const {
   std::string text = fmt::format("{}\n", version);
   for (const Entry& entry : entries) {
     text += fmt::format("{} {} {} {:d}\n", entry.host, entry.ip, entry.port, entry.is_in_reach);
@@ -24,7 +24,7 @@ std::string Directory::text() const {
   return text;
 }
 
-std::string Directory::elasticache_config() const {
+std::string NodeDirectory::elasticache_config() const {
   std::string nodes;
   for (const Entry& entry : entries) {
     nodes += fmt::format("{}{}|{}|{}", nodes.empty() ? "" : " ", entry.host, entry.ip, entry.port);

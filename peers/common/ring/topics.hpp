@@ -11,7 +11,7 @@
 
 namespace ring {
 
-// Answered with the text of a Directory.
+// Answered with the text of a NodeDirectory.
 constexpr std::string_view kNodesTopic = "nodes";
 // Answered with JSON: the members and their ranges, as docs/monitoring.md describes.
 constexpr std::string_view kMapTopic = "map";
@@ -32,7 +32,7 @@ constexpr std::string_view kLeaveTopic = "leave";
 constexpr std::string_view kElastiCacheKey = "AmazonElastiCache:cluster";
 
 // Where clients find a ring: its members, but for those that are leaving.
-struct Directory {
+struct NodeDirectory {
   struct Entry {
     bool operator==(const Entry&) const = default;
 
@@ -42,7 +42,7 @@ struct Directory {
     bool is_in_reach = true;  // As far as the node that was asked knows.
   };
 
-  static Directory from_text(std::string_view text);
+  static NodeDirectory from_text(std::string_view text);
   std::string text() const;
   // The value that ElastiCache's clients expect.
   std::string elasticache_config() const;

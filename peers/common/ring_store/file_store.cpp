@@ -7,7 +7,7 @@
 
 #include "xseg/command_line.hpp"
 #include "xseg/os/file_status.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/os/text_file.hpp"
 
 namespace ring {
@@ -70,7 +70,7 @@ Fd FileStore::lock() const {
   Fd file(::open(path.c_str(), O_RDONLY | O_NOFOLLOW | kOpenFlags));
   if (!file) file = Fd(::open(path.c_str(), O_RDONLY | O_CREAT | O_NOFOLLOW | kOpenFlags, 0666));
   if (!file) xseg::throw_errno("open " + name);
-  if (!xseg::keep_trying(timeout_, [&] { return ::flock(file.get(), LOCK_EX | LOCK_NB) == 0; })) {
+  if (!xseg::retry_for(timeout_, [&] { return ::flock(file.get(), LOCK_EX | LOCK_NB) == 0; })) {
     throw xseg::Error(name + " stays locked. Is a process that holds it stopped?");
   }
   return file;

@@ -1,3 +1,3 @@
 skerry_library(common_storage
-  SOURCES store_link.cpp
+  SOURCES store_identity.cpp
   PUBLIC xseg)

@@ -34,7 +34,7 @@ std::optional<Number> number_from(std::string_view word) {
   return error == std::errc() && end == word.end() ? std::optional(number) : std::nullopt;
 }
 
-inline bool is_of_proxy(const items::Figures& store) {
+inline bool is_of_proxy(const items::Stats& store) {
   return store["scope"] == static_cast<uint64_t>(items::Scope::kProxy);
 }
 

@@ -11,7 +11,7 @@ Errand config(const Arguments& arguments) {
     if (answer == nullptr) return ErrandStep::ask(ring::kNodesTopic);
     if (answer->status == xseg::Status::kOk)
       return {{AdminReply::Kind::kConfig,
-               ring::Directory::from_text(answer->value).elasticache_config()}};
+               ring::NodeDirectory::from_text(answer->value).elasticache_config()}};
     return {answer->status == xseg::Status::kNoRoute ? refusal() : failure(answer->status)};
   };
 }

@@ -155,7 +155,7 @@ Errand cachedump(uint64_t most_items) {
     if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
     const CacheDump walker{{}, most_items == 0 ? UINT64_MAX : most_items};
-    dump = is_of_proxy(items::Figures(answer->value))
+    dump = is_of_proxy(items::Stats(answer->value))
                ? walk(walker, {.topic = items::topic_with(items::kCacheDumpTopic, most_items)})
                : walk(walker);
     return dump(nullptr);

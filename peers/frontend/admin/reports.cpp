@@ -105,7 +105,7 @@ std::vector<Sighting> sight_connections(const Lobby& lobby, int first_fd, size_t
   return seen;
 }
 
-void add_scope(Report& report, const items::Figures& store) {
+void add_scope(Report& report, const items::Stats& store) {
   constexpr auto kScopes = std::to_array<std::string_view>({"server", "ring_node", "proxy"});
   report.add("skerry_scope", store["scope"] < kScopes.size() ? kScopes.at(store["scope"]) : "");
   for (const auto& [name, number] : store.all()) {
@@ -129,7 +129,7 @@ void add_tls_settings(Report& report, const Settings& settings) {
 
 }  // namespace
 
-AdminReply general_report(Context context, const items::Figures& store) {
+AdminReply general_report(Context context, const items::Stats& store) {
   const Shared& shared = context.shared;
   rusage usage{};
   ::getrusage(RUSAGE_SELF, &usage);
@@ -166,7 +166,7 @@ AdminReply general_report(Context context, const items::Figures& store) {
   return report.reply();
 }
 
-AdminReply settings_report(Context context, const items::Figures& store) {
+AdminReply settings_report(Context context, const items::Stats& store) {
   constexpr std::array kProtocols{"auto-negotiate", "ascii", "binary"};
   const Settings& settings = context.shared.settings;
   Report report;
@@ -204,7 +204,7 @@ AdminReply settings_report(Context context, const items::Figures& store) {
   return report.reply();
 }
 
-AdminReply items_report(Context context, const items::Figures& store) {
+AdminReply items_report(Context context, const items::Stats& store) {
   Report report(fmt::format("items:{}:", kOnlyClass));
   if (store["items"] == 0) return report.reply();
   const Counts counts = counts_of(context, store);
@@ -226,7 +226,7 @@ AdminReply items_report(Context context, const items::Figures& store) {
 }
 
 // A chunk is an item of the average size, and a page is a MiB.
-AdminReply slabs_report(Context context, const items::Figures& store) {
+AdminReply slabs_report(Context context, const items::Stats& store) {
   Report report(fmt::format("{}:", kOnlyClass));
   const uint64_t count = store["items"];
   if (count != 0) {

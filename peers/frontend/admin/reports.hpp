@@ -7,10 +7,10 @@
 namespace frontend::admin {
 
 // `store` is the pipeline's answer to items::kStatsTopic.
-AdminReply general_report(Context context, const items::Figures& store);
-AdminReply settings_report(Context context, const items::Figures& store);
-AdminReply items_report(Context context, const items::Figures& store);
-AdminReply slabs_report(Context context, const items::Figures& store);
+AdminReply general_report(Context context, const items::Stats& store);
+AdminReply settings_report(Context context, const items::Stats& store);
+AdminReply items_report(Context context, const items::Stats& store);
+AdminReply slabs_report(Context context, const items::Stats& store);
 Errand connections_report(Context context);
 
 }  // namespace frontend::admin

@@ -6,13 +6,13 @@
 namespace frontend::admin {
 namespace {
 
-using Reporter = AdminReply (*)(Context, const items::Figures&);
+using Reporter = AdminReply (*)(Context, const items::Stats&);
 
 Errand with_figures(Context context, Reporter report) {
   return [context, report](const xseg::Result* answer) -> ErrandStep {
     if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
-    return {report(context, items::Figures(answer->value))};
+    return {report(context, items::Stats(answer->value))};
   };
 }
 
@@ -21,13 +21,13 @@ Errand with_item_figures(Context context, Reporter report) {
   return [context, report](const xseg::Result* answer) -> ErrandStep {
     if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
     if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
-    const items::Figures store(answer->value);
+    const items::Stats store(answer->value);
     if (is_of_proxy(store)) return ErrandStep::ask(items::kBackendStatsTopic);
     return {report(context, store)};
   };
 }
 
-AdminReply reset(Context context, const items::Figures& store) {
+AdminReply reset(Context context, const items::Stats& store) {
   reset_counts(context, store);
   context.shared.prefixes.clear();
   return done("RESET");

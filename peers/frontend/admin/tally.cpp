@@ -9,7 +9,7 @@ std::string at_reset(std::string_view name) {
   return std::string(Adjustments::kAtReset).append(name);
 }
 
-Counts totals(const xseg::Binding& frontend, const items::Figures& store) {
+Counts totals(const xseg::Binding& frontend, const items::Stats& store) {
   Counts counts{
       {"get_expired", store["found_expired"]},
       {"total_items", store["stored"]},
@@ -29,7 +29,7 @@ Counts totals(const xseg::Binding& frontend, const items::Figures& store) {
 
 }  // namespace
 
-Counts counts_of(Context context, const items::Figures& store) {
+Counts counts_of(Context context, const items::Stats& store) {
   const Adjustments::Changes changes = context.shared.adjustments.changes();
   Counts counts = totals(context.loop.binding(), store);
   for (auto& [name, count] : counts) {
@@ -39,7 +39,7 @@ Counts counts_of(Context context, const items::Figures& store) {
   return counts;
 }
 
-void reset_counts(Context context, const items::Figures& store) {
+void reset_counts(Context context, const items::Stats& store) {
   for (const auto& [name, count] : totals(context.loop.binding(), store)) {
     context.shared.adjustments.set(at_reset(name), count);
   }

@@ -11,7 +11,7 @@ namespace frontend::admin {
 using Counts = std::map<std::string_view, uint64_t>;
 
 // `store` is the pipeline's answer to items::kStatsTopic.
-Counts counts_of(Context context, const items::Figures& store);
-void reset_counts(Context context, const items::Figures& store);
+Counts counts_of(Context context, const items::Stats& store);
+void reset_counts(Context context, const items::Stats& store);
 
 }  // namespace frontend::admin

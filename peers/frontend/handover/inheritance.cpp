@@ -1,7 +1,7 @@
 #include "peers/frontend/handover/inheritance.hpp"
 
 #include "peers/frontend/handover/channel.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/tables.hpp"
 
 namespace frontend::handover {
@@ -20,7 +20,7 @@ bool has_live_run(xseg::Control& control, const std::string& name) {
 std::optional<Inheritance> ask_predecessor(const xseg::Segment& segment, const std::string& port) {
   if (!has_live_run(segment.control(), port)) return Inheritance{};
   xseg::Fd socket;
-  xseg::keep_trying(kPatience, [&] {
+  xseg::retry_for(kPatience, [&] {
     socket = xseg::connect_for_packets(segment.directory(), file_of(port));
     return static_cast<bool>(socket);
   });
@@ -30,7 +30,7 @@ std::optional<Inheritance> ask_predecessor(const xseg::Segment& segment, const s
 
   std::vector<xseg::Fd> listeners;
   std::optional<Inheritance> answer;
-  xseg::keep_trying(kPatience, [&] {
+  xseg::retry_for(kPatience, [&] {
     for (;;) {
       std::optional<Channel::Delivery> delivery;
       const xseg::Transfer transfer = channel.receive(delivery);

@@ -3,12 +3,12 @@
 #include <span>
 
 #include "peers/replicator/logic/memory.hpp"
-#include "xtypes/linked.hpp"
+#include "xtypes/intrusive_list.hpp"
 
 namespace replicator {
 
 // A request on an item, or a flush. The host owns it, and fills in the first part.
-struct Job : xtypes::Link<Job> {
+struct Job : xtypes::ListHook<Job> {
   bool is_relayed_here() const { return version != 0; }
   bool is_read() const { return !may_write || only_competes; }
 

@@ -31,8 +31,8 @@ class Router {
 
  private:
   struct Bucket {
-    xtypes::Linked<Job> relayed;  // Those that are out or have bounced, in order.
-    Version version = 0;          // Of those that are out. Zero once one of them has bounced.
+    xtypes::IntrusiveList<Job> relayed;  // Those that are out or have bounced, in order.
+    Version version = 0;  // Of those that are out. Zero once one of them has bounced.
     uint32_t out = 0;
     std::array<uint32_t, 2> waiting{};  // By Job::is_relayed_here.
   };

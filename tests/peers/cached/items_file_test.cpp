@@ -44,7 +44,7 @@ class ItemsFileThreads : public testing::Test {
   std::unique_ptr<FILE, int (*)(FILE*)> file{std::tmpfile(), std::fclose};
   int fd = ::fileno(file.get());
   xseg::Mapping mapping{fd, kBytes};
-  CacheHeader::Custody& custody = CacheHeader::of(mapping.bytes()).custody;
+  CacheHeader::OpenState& open_state = CacheHeader::of(mapping.bytes()).open_state;
 };
 
 TEST_F(ItemsFileThreads, PassesToASuccessorThatWaits) {
@@ -55,16 +55,16 @@ TEST_F(ItemsFileThreads, PassesToASuccessorThatWaits) {
   store_in(cache);
   first.close();
   EXPECT_EQ(taken.get(), 1);
-  EXPECT_EQ(custody.is_closed, 0);
+  EXPECT_EQ(open_state.is_closed, 0);
   second.close();
-  EXPECT_NE(custody.is_closed, 0);
+  EXPECT_NE(open_state.is_closed, 0);
 }
 
 TEST_F(ItemsFileThreads, IsLeftUntouchedIfRefusedAndCanThenStartEmpty) {
   const uint64_t cas = store_in(run().acquire());
   ++options.cache.hasher.seed;
   expect_refusal("another hash seed. To overwrite it, add --start-empty.");
-  custody.boot.front() = 'x';
+  open_state.boot.front() = 'x';
   expect_refusal("not closed cleanly");
 
   options.starts_empty = true;

@@ -18,7 +18,7 @@ unsigned flags_of(const std::string& reply) { return number_at(reply, 2); }
 unsigned answers_in(const std::string& reply) { return number_at(reply, 6); }
 
 Zone zone_of(size_t nodes) {
-  ring::Directory directory{.version = 1, .entries = {}};
+  ring::NodeDirectory directory{.version = 1, .entries = {}};
   for (size_t node = 0; node < nodes; ++node) {
     const std::string ip = "10.0." + std::to_string(node / 256) + "." + std::to_string(node % 256);
     directory.entries.push_back({ip, ip, 11211, node != 0});

@@ -8,7 +8,7 @@
 #include "peers/common/links/topics.hpp"
 #include "xseg/client.hpp"
 #include "xseg/os/open_files.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace skerry::ring_tool {
 namespace {
@@ -42,7 +42,7 @@ xseg::Client::Reply tell_bridge(xseg::Client& client, const links::Order& order)
 // Returns the links that are up, once each of the others has failed.
 std::vector<uint16_t> await_links(xseg::Client& client, std::vector<Finding>& findings) {
   std::vector<uint16_t> up;
-  xseg::keep_trying(kTimeToAnswer, [&] {
+  xseg::retry_for(kTimeToAnswer, [&] {
     const auto reports = links::reports_in(tell_bridge(client, {}).value);
     if (!reports) return false;
     up.clear();
@@ -101,13 +101,13 @@ std::vector<Finding> survey(ChildCommand bridge, const std::vector<std::string>&
                                                    "--supervised", "--link-timeout=2"});
   const CapturedOutput complaints;
   Child child(std::move(bridge), complaints.fd());
-  xseg::keep_trying(kTimeToStart, [&] { return child.has_ended() || child.serves(segment, port); });
+  xseg::retry_for(kTimeToStart, [&] { return child.has_ended() || child.serves(segment, port); });
   if (!child.serves(segment, port))
     throw xseg::Error("cannot reach the nodes: " + complaints.first_words());
   xseg::Client client(name, {.target = port, .timeout = kTimeToAnswer, .only_asks = true});
   std::vector<Finding> findings = ask_all(client, addresses, topic);
   child.signal(SIGTERM);  // So that the nodes see their links end in good order.
-  xseg::keep_trying(std::chrono::milliseconds(500), [&] { return child.has_ended(); });
+  xseg::retry_for(std::chrono::milliseconds(500), [&] { return child.has_ended(); });
   return findings;
 }
 

@@ -19,7 +19,7 @@ struct Finding {
   bool is_from(const ring::Contact& node) const {
     return kind == Kind::kAnswer && figures()["token"] == node.token;
   }
-  items::Figures figures() const { return items::Figures(text); }
+  items::Stats figures() const { return items::Stats(text); }
 
   Kind kind = Kind::kSilence;
   std::string text{};  // The answer, or what went wrong.

@@ -7,7 +7,7 @@
 #include "tools/ring/survey/local_secret.hpp"
 #include "tools/ring/survey/survey.hpp"
 #include "xseg/client.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 #include "xseg/os/text_file.hpp"
 
 namespace skerry {
@@ -87,7 +87,7 @@ void check_ring(const NewNode& self) {
 
 void await_ring_list(const std::string& segment, const std::string& port) {
   xseg::Client node(segment, {.target = port, .only_asks = true});
-  if (xseg::keep_trying(std::chrono::seconds(10), [&] {
+  if (xseg::retry_for(std::chrono::seconds(10), [&] {
         return node.call({.op = xseg::Op::kControl, .key = ring::kStandingTopic}).ok();
       })) {
     return;

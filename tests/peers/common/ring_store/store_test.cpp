@@ -12,7 +12,7 @@
 #include "tests/peers/common/ring/test_lists.hpp"
 #include "tests/peers/common/ring_store/test_etcd.hpp"
 #include "tests/xseg/test_segment.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace ring {
 namespace {
@@ -82,7 +82,7 @@ TEST_F(RingStore, AFileIsWholeWheneverItsWriterIsKilled) {
   for (Token round = 1; round <= 10; ++round) {
     const Version before = store->load()->version;
     const pid_t writer = start_writer(1000 * round, 1000 * round + 50);
-    EXPECT_TRUE(xseg::keep_trying(60s, [&] { return store->load()->version > before; }));
+    EXPECT_TRUE(xseg::retry_for(60s, [&] { return store->load()->version > before; }));
     ::kill(writer, SIGKILL);
     ::waitpid(writer, nullptr, 0);
     EXPECT_EQ(store->load()->spares.size() + 1, store->load()->version);
@@ -168,7 +168,7 @@ TEST_F(RingStore, AWriteThatEtcdDiesOverHasAnUnknownOutcome) {
   ::kill(other.pid(), SIGSTOP);
   ::waitpid(other.pid(), nullptr, WUNTRACED);
   auto write = std::async(std::launch::async, [&] { store->compare_and_swap(first); });
-  EXPECT_TRUE(xseg::keep_trying(60s, [&] { return etcd.has_logged("/skerry/test"); }));
+  EXPECT_TRUE(xseg::retry_for(60s, [&] { return etcd.has_logged("/skerry/test"); }));
   etcd.kill();
   try {
     write.get();
@@ -201,9 +201,9 @@ TEST_F(RingStore, TheWriteThatFillsEtcdIsStoredAndTheNextIsNot) {
   auto ballast = std::async(std::launch::async, [&] {
     return etcd.control({"put", "ballast", std::string(100'000, '.')});
   });
-  EXPECT_TRUE(xseg::keep_trying(60s, [&] { return etcd.has_logged("ballast"); }));
+  EXPECT_TRUE(xseg::retry_for(60s, [&] { return etcd.has_logged("ballast"); }));
   auto write = std::async(std::launch::async, [&] { return store->compare_and_swap(large); });
-  EXPECT_TRUE(xseg::keep_trying(60s, [&] { return etcd.has_logged("/skerry/test"); }));
+  EXPECT_TRUE(xseg::retry_for(60s, [&] { return etcd.has_logged("/skerry/test"); }));
   ::kill(other.pid(), SIGCONT);
   EXPECT_TRUE(ballast.get());
   EXPECT_TRUE(write.get());

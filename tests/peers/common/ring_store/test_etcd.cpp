@@ -10,7 +10,7 @@
 #include <sstream>
 
 #include "xseg/os/error.hpp"
-#include "xseg/os/patience.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace ring {
 namespace {
@@ -115,7 +115,7 @@ bool TestEtcd::try_to_start() {
   std::filesystem::remove(folder_ / "etcd.log");
   pid_ = start_program(folder_ / "etcd.log", arguments);
   bool serves = false;
-  xseg::keep_trying(std::chrono::seconds(120), [&] {
+  xseg::retry_for(std::chrono::seconds(120), [&] {
     if (::waitpid(pid_, nullptr, WNOHANG) == pid_) pid_ = 0;
     serves = log().find("client requests on") != std::string::npos;
     return serves || pid_ == 0;
@@ -157,14 +157,14 @@ void TestEtcd::join_and_lead(const TestEtcd& other) {
                  "--initial-cluster=default=" + other.peer_url() + ",second=" + peer_url()});
   // Alone, the other soon gives up the lead. If this one had heard from it before that, it would
   // ignore its call for an election for ten seconds.
-  xseg::keep_trying(std::chrono::seconds(120),
-                    [&] { return other.log().find("stepped down") != std::string::npos; });
+  xseg::retry_for(std::chrono::seconds(120),
+                  [&] { return other.log().find("stepped down") != std::string::npos; });
   start();
   const auto leads = [&] {
     other.control({"--command-timeout=2s", "move-leader", id});
     return control({"move-leader", id});  // Only the leader accepts this.
   };
-  if (!xseg::keep_trying(std::chrono::seconds(120), leads)) throw xseg::Error(text_of_log(output));
+  if (!xseg::retry_for(std::chrono::seconds(120), leads)) throw xseg::Error(text_of_log(output));
 }
 
 // The file is made at its full size of 64 MB.

@@ -1,4 +1,4 @@
-#include "peers/common/items/store_file.hpp"
+#include "peers/common/items/cache_file.hpp"
 
 #include <sys/mman.h>
 
@@ -18,7 +18,7 @@ constexpr size_t kBytes = size_t{2} << 20;
 
 class StoreFile : public testing::Test {
  protected:
-  using Kind = StoreContents::Kind;
+  using Kind = CacheFileContents::Kind;
 
   StoreFile() { resize(kBytes); }
 
@@ -28,8 +28,8 @@ class StoreFile : public testing::Test {
     mark_in_use(fd, mapping.bytes());
     xtypes::TestCache(mapping.bytes(), {{xseg::hash_key, 42}, 1, 0}).set("key", "value");
   }
-  StoreContents contents(size_t bytes = kBytes) const {
-    return examine_store(fd, bytes, "the file");
+  CacheFileContents contents(size_t bytes = kBytes) const {
+    return examine_cache_file(fd, bytes, "the file");
   }
   void expect(Kind kind, const std::string& reason = "", size_t bytes = kBytes) const {
     EXPECT_EQ(contents(bytes).kind, kind) << contents(bytes).reason;
@@ -82,7 +82,7 @@ TEST_F(StoreFile, OutlivesABootOnlyIfItWasClosed) {
   expect(Kind::kCache);
   mark_in_use(fd, mapping.bytes());
   expect(Kind::kCache);
-  header.custody.boot.front() = 'x';
+  header.open_state.boot.front() = 'x';
   expect(Kind::kUnsuitable, "was not closed cleanly before the machine restarted");
 }
 

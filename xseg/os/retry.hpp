@@ -8,7 +8,7 @@ namespace xseg {
 // Tries until `attempt` returns true or the time is up. It is for what a killed process has yet to
 // let go of, where the kernel offers nothing to wait on.
 template <typename Attempt>
-bool keep_trying(std::chrono::milliseconds patience, Attempt attempt) {
+bool retry_for(std::chrono::milliseconds patience, Attempt attempt) {
   const auto deadline = std::chrono::steady_clock::now() + patience;
   while (!attempt()) {
     if (std::chrono::steady_clock::now() >= deadline) return false;

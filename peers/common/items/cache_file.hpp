@@ -18,7 +18,7 @@
 namespace items {
 
 // What a file of items holds. Each reason is a clause without a full stop.
-struct StoreContents {
+struct CacheFileContents {
   enum class Kind : uint8_t {
     kNothing,     // It is empty or blank, or was never finished.
     kCache,       // A cache that can be opened.
@@ -35,7 +35,7 @@ struct StoreContents {
 
 // Examines the header of a file that is to hold a cache of `bytes`, and calls the file `what`. It
 // only reads, and the file may be in use. It throws xseg::Error if the file cannot be read.
-StoreContents examine_store(int fd, size_t bytes, const std::string& what);
+CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& what);
 
 // Whether the file has no disk behind it.
 bool is_in_memory(int fd);

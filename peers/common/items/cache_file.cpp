@@ -1,4 +1,4 @@
-#include "peers/common/items/store_file.hpp"
+#include "peers/common/items/cache_file.hpp"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -26,7 +26,7 @@ using xseg::Error;
 using xtypes::CacheHeader;
 using xtypes::Geometry;
 using xtypes::Tables;
-using BootId = decltype(CacheHeader::Custody::boot);
+using BootId = decltype(CacheHeader::OpenState::boot);
 
 // All zeroes if the kernel does not tell.
 BootId this_boot() {
@@ -44,14 +44,15 @@ constexpr uint64_t kClosedWithChecksums = 0x5345'4d55'534b'4843;
 constexpr xtypes::Hasher kChecksumHasher{xseg::hash_key, 0};
 
 // Any one of three fields marks a file as checksummed, so damage to one cannot turn the checks off.
-bool claims_checksums(const CacheHeader::Custody& custody) {
-  return custody.boot == kClosedMark || custody.checksum != 0 || custody.is_closed > 1;
+bool claims_checksums(const CacheHeader::OpenState& open_state) {
+  return open_state.boot == kClosedMark || open_state.checksum != 0 || open_state.is_closed > 1;
 }
 
-bool may_have_lost_power(int fd, const CacheHeader::Custody& custody) {
-  if (custody.is_closed != 0 || claims_checksums(custody)) return false;
+bool may_have_lost_power(int fd, const CacheHeader::OpenState& open_state) {
+  if (open_state.is_closed != 0 || claims_checksums(open_state)) return false;
   const BootId boot = this_boot();
-  return boot == BootId{} || custody.boot == BootId{} ? !is_in_memory(fd) : boot != custody.boot;
+  return boot == BootId{} || open_state.boot == BootId{} ? !is_in_memory(fd)
+                                                         : boot != open_state.boot;
 }
 
 // A file that may be shorter than what is read from it.
@@ -79,9 +80,9 @@ class Reader {
   }
   // Whether only the first shard still shows that the file was closed.
   bool is_close_mark_erased(const CacheHeader& header, size_t made) const {
-    const CacheHeader::Custody& custody = header.custody;
-    if (custody.is_closed != 0 || claims_checksums(custody)) return false;
-    if (custody.boot != BootId{} && custody.boot == this_boot()) return false;
+    const CacheHeader::OpenState& open_state = header.open_state;
+    if (open_state.is_closed != 0 || claims_checksums(open_state)) return false;
+    if (open_state.boot != BootId{} && open_state.boot == this_boot()) return false;
     uint64_t checksum = 0;
     read(&checksum, sizeof checksum,
          Tables::offset_of_shard(Geometry::of(made), 0) + offsetof(xtypes::ShardState, checksums));
@@ -103,8 +104,8 @@ size_t size_in(const CacheHeader& header) {
 
 }  // namespace
 
-StoreContents examine_store(int fd, size_t bytes, const std::string& what) {
-  using Kind = StoreContents::Kind;
+CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& what) {
+  using Kind = CacheFileContents::Kind;
   const struct stat status = xseg::status_of(fd, what);
   if (!S_ISREG(status.st_mode)) throw Error(what + " is not a regular file");
   const auto size = static_cast<size_t>(status.st_size);
@@ -113,7 +114,7 @@ StoreContents examine_store(int fd, size_t bytes, const std::string& what) {
   const bool is_blank = file.is_blank();
   CacheHeader header{};
   if (!is_blank) file.read(&header, sizeof header, 0);
-  const bool is_marked = header.custody.boot == kClosedMark;
+  const bool is_marked = header.open_state.boot == kClosedMark;
   if (header.magic == CacheHeader::kUnfinished) return {Kind::kNothing};
 
   const std::string damaged = what + " has a damaged header";
@@ -138,9 +139,10 @@ StoreContents examine_store(int fd, size_t bytes, const std::string& what) {
     return {Kind::kUnsuitable, fmt::format("{} has layout version {}, and this program reads {}",
                                            what, header.version, CacheHeader::kVersion)};
   }
-  const bool has_checksums = claims_checksums(header.custody);
+  const bool has_checksums = claims_checksums(header.open_state);
   if (made == 0 || file.is_close_mark_erased(header, made) ||
-      (has_checksums && header.custody.checksum != xtypes::checksum_of(header, kChecksumHasher))) {
+      (has_checksums &&
+       header.open_state.checksum != xtypes::checksum_of(header, kChecksumHasher))) {
     return {Kind::kDamaged, damaged};
   }
 
@@ -154,7 +156,7 @@ StoreContents examine_store(int fd, size_t bytes, const std::string& what) {
     return {Kind::kUnsuitable,
             fmt::format("{} was made with -m {}, not -m {}", what, made >> 20, bytes >> 20)};
   }
-  if (may_have_lost_power(fd, header.custody)) {
+  if (may_have_lost_power(fd, header.open_state)) {
     return {
         Kind::kUnsuitable,
         what + " was not closed cleanly before the machine restarted, so parts of it may be stale"};
@@ -170,23 +172,23 @@ bool is_in_memory(int fd) {
 }
 
 bool is_closed_without_checksums(std::span<std::byte> memory) {
-  const CacheHeader::Custody& custody = CacheHeader::of(memory).custody;
-  return custody.is_closed != 0 && !claims_checksums(custody);
+  const CacheHeader::OpenState& open_state = CacheHeader::of(memory).open_state;
+  return open_state.is_closed != 0 && !claims_checksums(open_state);
 }
 
 bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher) {
   const Tables tables(memory);
-  const CacheHeader::Custody& custody = tables.header().custody;
-  if (claims_checksums(custody)) return xtypes::repair_by_checksums(tables, hasher);
-  return custody.is_closed != 0 && xtypes::repair_by_structure(tables, hasher);
+  const CacheHeader::OpenState& open_state = tables.header().open_state;
+  if (claims_checksums(open_state)) return xtypes::repair_by_checksums(tables, hasher);
+  return open_state.is_closed != 0 && xtypes::repair_by_structure(tables, hasher);
 }
 
 // In both directions, a kill leaves the header's checksum in place whenever the custody claims one.
 void mark_in_use(int fd, std::span<std::byte> memory) {
-  CacheHeader::Custody& custody = CacheHeader::of(memory).custody;
-  custody.boot = this_boot();
-  xtypes::commit(custody.is_closed, 0);
-  xtypes::commit(custody.checksum, 0);
+  CacheHeader::OpenState& open_state = CacheHeader::of(memory).open_state;
+  open_state.boot = this_boot();
+  xtypes::commit(open_state.is_closed, 0);
+  xtypes::commit(open_state.checksum, 0);
   write_out(fd, memory.first(sizeof(CacheHeader)));
   xtypes::clear_checksums(Tables(memory));
 }
@@ -203,10 +205,10 @@ void mark_closed(int fd, std::span<std::byte> memory) {
     std::memcpy(tables.start_of(static_cast<uint32_t>(free)), &kClosedMark, sizeof kClosedMark);
   }
   write_out(fd, memory);
-  CacheHeader::Custody& custody = tables.header().custody;
-  xtypes::commit(custody.checksum, xtypes::checksum_of(tables.header(), kChecksumHasher));
-  xtypes::commit(custody.is_closed, kClosedWithChecksums);
-  custody.boot = kClosedMark;
+  CacheHeader::OpenState& open_state = tables.header().open_state;
+  xtypes::commit(open_state.checksum, xtypes::checksum_of(tables.header(), kChecksumHasher));
+  xtypes::commit(open_state.is_closed, kClosedWithChecksums);
+  open_state.boot = kClosedMark;
   write_out(fd, memory.first(sizeof(CacheHeader)));
 }
 

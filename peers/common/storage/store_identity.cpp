@@ -1,4 +1,4 @@
-#include "peers/common/storage/store_link.hpp"
+#include "peers/common/storage/store_identity.hpp"
 
 #include <climits>
 
@@ -20,7 +20,7 @@ static_assert(sizeof(Record) == 4120);
 
 }  // namespace
 
-std::optional<StoreLink> StoreLink::of(const xseg::Directory& segment) {
+std::optional<StoreIdentity> StoreIdentity::of(const xseg::Directory& segment) {
   if (!segment.has_file(kStoreFile)) return std::nullopt;
   const xseg::Fd fd = segment.open_file(kStoreFile);
   xseg::check_stamp(fd.get(), sizeof(Record), Record::kMagic, Record::kVersion,
@@ -28,10 +28,10 @@ std::optional<StoreLink> StoreLink::of(const xseg::Directory& segment) {
   Record record{};
   xseg::checked(::pread(fd.get(), &record, sizeof record, 0), "read " + segment.path(kStoreFile));
   record.path.back() = '\0';
-  return StoreLink{record.token, record.path.data()};
+  return StoreIdentity{record.token, record.path.data()};
 }
 
-void StoreLink::write_to(const xseg::Directory& segment) const {
+void StoreIdentity::write_to(const xseg::Directory& segment) const {
   Record record{};
   record.token = token;
   path.copy(record.path.data(), record.path.size() - 1);
