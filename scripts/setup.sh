@@ -60,7 +60,7 @@ install_test_packages() {
 
 install_lint_packages() {
   install_test_packages
-  install_packages clang-format clang-tidy-22 flake8 mypy shellcheck
+  install_packages clang-format clang-tidy-22 clang-tools-22 flake8 mypy shellcheck
 }
 
 # Puts the programs of Debian packages on the PATH. Installing the package of a server would start

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bit>
+#include <cstdlib>
 #include <cstring>
 #include <random>
 #include <string>
@@ -11,10 +13,16 @@ constexpr bool kIsSanitized = true;
 constexpr bool kIsSanitized = false;
 #endif
 
+// Zero, unless the environment asks for other random choices than usual.
+inline uint64_t base_seed() {
+  const char* const text = std::getenv("SKERRY_SEED");
+  return text != nullptr ? std::stoull(text) : 0;
+}
+
 // Seeded random choices, for runs that are too long for RapidCheck to generate step by step.
 class Draws {
  public:
-  explicit Draws(uint64_t seed) : engine_(seed) {}
+  explicit Draws(uint64_t seed) : engine_(seed + (base_seed() << 32)) {}
 
   size_t below(size_t end) { return engine_() % end; }
   size_t between(size_t least, size_t most) { return least + below(most - least + 1); }

@@ -16,9 +16,19 @@ segment_numbers = itertools.count()
 def pytest_addoption(parser):
     parser.addoption("--bin", default="build/bin", help="the folder of the programs to test")
     parser.addoption("--watch-bin", help="a folder with quicker tools, to poll reports with")
+    parser.addoption("--sanitized", action="store_true", help="a sanitizer checks those programs")
     parser.addoption("--chaos", type=int, default=200, help="how many kills, and changes of route")
     parser.addoption("--chaos-seed", type=int, default=1, help="what decides their order")
     parser.addoption("--record", action="store_true", help="save the replies of $SKERRY_MEMCACHED")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    """Root has every right that a test needs, so a skip would hide a broken test or machine."""
+    report = (yield).get_result()
+    if report.skipped and os.geteuid() == 0:
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip as root. {report.longrepr[-1]}"
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,6 @@ import pytest
 from binary import HEADER, Op, ask
 from harness import store_command, wait_until
 
-pytestmark = pytest.mark.unsanitized
-
 VALUE = b"v" * 900_000
 
 
@@ -26,10 +24,18 @@ def kib_outside_the_items(server):
     return private + sum(file.stat().st_blocks for file in files) // 2
 
 
+@pytest.fixture
+def stays_within(request):
+    """Whether a server takes less than so many KiB outside its items. A sanitizer's own memory
+    would swamp that figure, so under one these tests check only the replies and its findings."""
+    is_sanitized = request.config.getoption("--sanitized")
+    return lambda server, kib: is_sanitized or kib_outside_the_items(server) < kib
+
+
 @pytest.mark.parametrize("sent", [b"get k\r\n" * 500, b"get" + b" k" * 500 + b"\r\n",
                                   b"mg k v\r\n" * 500, b"set k 0 0 1000000\r\n" + VALUE],
                          ids=["gets", "multiget", "meta", "unfinished set"])
-def test_clients_that_stall_hold_up_nobody_and_cost_about_one_value(start, sent):
+def test_clients_that_stall_hold_up_nobody_and_cost_about_one_value(start, sent, stays_within):
     server = start("-t", 1)
     with server.connect() as client, contextlib.ExitStack() as stack:
         client.set(b"k", VALUE)
@@ -40,22 +46,22 @@ def test_clients_that_stall_hold_up_nobody_and_cost_about_one_value(start, sent)
         wait_until(lambda: client.stats()["bytes_read"] >= 200 * len(sent))
         for _ in range(50):
             assert client.get(b"k") == VALUE
-        assert kib_outside_the_items(server) < (16 << 10) + 200 * 1100
+        assert stays_within(server, (16 << 10) + 200 * 1100)
 
 
 @pytest.mark.parametrize("gets", [b"get k\r\n" * 500, b"get" + b" k" * 500 + b"\r\n"],
                          ids=["gets", "multiget"])
-def test_a_stalled_client_does_not_keep_the_value_that_it_sent(start, gets):
+def test_a_stalled_client_does_not_keep_the_value_that_it_sent(start, gets, stays_within):
     server = start("-t", 1)
     sent = store_command(b"k", VALUE) + gets
     with server.connect() as client, contextlib.ExitStack() as stack:
         for _ in range(60):
             stack.enter_context(server.connect()).send(sent)
         wait_until(lambda: client.stats()["cmd_set"] == 60)
-        wait_until(lambda: kib_outside_the_items(server) < (16 << 10) + 60 * 1100)
+        wait_until(lambda: stays_within(server, (16 << 10) + 60 * 1100))
 
 
-def test_pooled_clients_that_take_turns_share_their_buffers(start):
+def test_pooled_clients_that_take_turns_share_their_buffers(start, stays_within):
     server = start("-t", 2)
     keys, value = [b"k%d" % i for i in range(100)], b"v" * 2000
     with server.connect() as first, contextlib.ExitStack() as stack:
@@ -66,10 +72,10 @@ def test_pooled_clients_that_take_turns_share_their_buffers(start):
             assert client.set(b"large", VALUE[:100_000]) == b"STORED"
             client.send(b"get %s\r\n" % b" ".join(keys))
             assert len(client.values()) == 100
-        assert kib_outside_the_items(server) < (16 << 10) + 300 * 5
+        assert stays_within(server, (16 << 10) + 300 * 5)
 
 
-def test_memory_goes_back_when_clients_leave(start):
+def test_memory_goes_back_when_clients_leave(start, stays_within):
     server = start("-t", 1)
     unfinished = store_command(b"k", VALUE[:120_000])[:-1]
     with contextlib.ExitStack() as staying:
@@ -78,10 +84,10 @@ def test_memory_goes_back_when_clients_leave(start):
                 leaving.enter_context(server.connect()).send(unfinished)
                 assert staying.enter_context(server.connect()).ask(b"mn\r\n") == b"MN"
             wait_until(lambda: kib_outside_the_items(server) > 30_000)
-        wait_until(lambda: kib_outside_the_items(server) < 16 << 10)
+        wait_until(lambda: stays_within(server, 16 << 10))
 
 
-def test_ten_thousand_connections(start):
+def test_ten_thousand_connections(start, stays_within):
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     if hard < 10_200:
         pytest.skip("this machine allows too few open files")
@@ -92,14 +98,14 @@ def test_ten_thousand_connections(start):
         for i, client in enumerate(clients):
             assert client.set(b"k%d" % i, b"%d" % i) == b"STORED"
         assert all(client.get(b"k%d" % i) == b"%d" % i for i, client in enumerate(clients[::-1]))
-        assert kib_outside_the_items(server) < (16 << 10) + 10_000 * 5
+        assert stays_within(server, (16 << 10) + 10_000 * 5)
         assert sum(name.endswith("listen_addr") for name in clients[0].stats(b"conns")) == 10_000
         with server.connect() as another:
             assert another.line() == b"ERROR Too many open connections"
 
 
 @pytest.mark.parametrize("flags", ["-m 256 -t 8", "-m 256 -t 2 -I 64m"])
-def test_memory_outside_the_items_stays_within_16_mib(start, flags):
+def test_memory_outside_the_items_stays_within_16_mib(start, flags, stays_within):
     server = start(*flags.split())
     with contextlib.ExitStack() as stack:
         clients = [stack.enter_context(server.connect()) for _ in range(8)]
@@ -108,10 +114,10 @@ def test_memory_outside_the_items_stays_within_16_mib(start, flags):
             assert client.set(b"k", value) == b"STORED" and client.get(b"k") == value
         # The connections stay busy with small requests.
         wait_until(lambda: all(client.get(b"absent") is None for client in clients)
-                   and kib_outside_the_items(server) < 16 << 10)
+                   and stays_within(server, 16 << 10))
 
 
-def test_prefix_dumps_go_only_as_fast_as_they_are_read(start):
+def test_prefix_dumps_go_only_as_fast_as_they_are_read(start, stays_within):
     server = start("-t", 1, "-D", ":")
     prefixes = [b"%05d" % i + b"\1" * 240 for i in range(10_000)]
     with server.connect() as client, contextlib.ExitStack() as stack:
@@ -121,11 +127,11 @@ def test_prefix_dumps_go_only_as_fast_as_they_are_read(start):
             stalled = stack.enter_context(server.connect())
             stalled.send(b"stats detail dump\r\n")
             stalled.socket.recv(1, socket.MSG_PEEK)
-        assert kib_outside_the_items(server) < 24 << 10
+        assert stays_within(server, 24 << 10)
         assert [line[7:12] for line in iter(stalled.line, b"END")] == [p[:5] for p in prefixes]
 
 
-def test_a_huge_length_is_refused_at_once_and_never_kept(start):
+def test_a_huge_length_is_refused_at_once_and_never_kept(start, stays_within):
     server = start()
     with server.connect() as client, server.connect() as binary:
         for line in (b"set k 0 0 4294967295\r\n", b"ms k 4294967296\r\n"):
@@ -134,7 +140,7 @@ def test_a_huge_length_is_refused_at_once_and_never_kept(start):
         assert ask(binary, header + bytes(8) + b"k").value == b"Too large."
         for _ in range(100):
             binary.send(VALUE)
-        assert kib_outside_the_items(server) < 16 << 10
+        assert stays_within(server, 16 << 10)
 
 
 def test_a_get_line_may_be_long_but_not_endless(client):
