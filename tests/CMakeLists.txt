@@ -76,10 +76,10 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/tap/report_test.cpp
   store_steps.cpp
   tools/bench/bench_test.cpp
-  tools/skerry/back_off_test.cpp
+  tools/skerry/restart_policy_test.cpp
   tools/skerry/config/catalog_test.cpp
   tools/skerry/config/config_file_test.cpp
-  tools/skerry/fitting_test.cpp
+  tools/skerry/sizing_test.cpp
   tools/skerry/machine_test.cpp
   xseg/transport/buffer_map_test.cpp
   xseg/client_test.cpp

@@ -1,6 +1,5 @@
 #include "tools/bench/checker.hpp"
 
-#include <array>
 #include <cstring>
 
 #include "tools/bench/random.hpp"
@@ -22,16 +21,11 @@ void for_each_word(uint32_t number, uint64_t stamp, size_t size, Visit visit) {
 
 }  // namespace
 
-void describe(uint32_t number, uint64_t stamp, std::span<char> value) {
+void write_test_value(uint32_t number, uint64_t stamp, std::span<char> value) {
   std::memcpy(value.data(), &stamp, kWord);
   for_each_word(number, stamp, value.size(), [value](size_t offset, uint64_t word, size_t bytes) {
     std::memcpy(&value[offset], &word, bytes);
   });
-}
-
-std::string_view name_of(Flaw flaw) {
-  constexpr std::array kNames{"no flaw", "wrong value", "torn value", "stale value"};
-  return kNames[static_cast<size_t>(flaw)];
 }
 
 void Checker::note_set(size_t key, uint64_t stamp, xseg::Status status) {
@@ -43,18 +37,17 @@ void Checker::note_delete(size_t key, xseg::Status status) {
   stamps_[key] = is_gone ? kDeleted : kUnknown;
 }
 
-Flaw Checker::judge(size_t key, uint32_t number, std::string_view value) const {
-  if (value.size() < kSmallestDescribedValue) return Flaw::kWrong;
+std::string_view Checker::check(size_t key, uint32_t number, std::string_view value) const {
+  if (value.size() < kSmallestTestValue) return "wrong value";
   uint64_t stamp = 0;
   std::memcpy(&stamp, value.data(), kWord);
-  Flaw flaw = Flaw::kNone;
+  std::string_view error;
   for_each_word(number, stamp, value.size(), [&](size_t offset, uint64_t word, size_t bytes) {
-    if (flaw == Flaw::kNone && std::memcmp(&value[offset], &word, bytes) != 0) {
-      flaw = offset == kWord ? Flaw::kWrong : Flaw::kTorn;
-    }
+    if (error.empty() && std::memcmp(&value[offset], &word, bytes) != 0)
+      error = offset == kWord ? "wrong value" : "torn value";
   });
-  if (flaw != Flaw::kNone) return flaw;
-  return stamps_[key] == kUnknown || stamps_[key] == stamp ? Flaw::kNone : Flaw::kStale;
+  if (!error.empty() || stamps_[key] == kUnknown || stamps_[key] == stamp) return error;
+  return "stale value";
 }
 
 }  // namespace bench

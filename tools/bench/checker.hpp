@@ -7,30 +7,27 @@
 
 namespace bench {
 
-// A value that describes itself opens with a stamp that tells it from other writes of its key.
-// Every later byte follows from that stamp, the number in the key's name and the value's size.
-constexpr size_t kSmallestDescribedValue = 16;
-void describe(uint32_t number, uint64_t stamp, std::span<char> value);
+// Fills `value` with bytes that a Checker can verify. The value begins with `stamp`, which is
+// unique to this write of the key. Every later byte is derived from the stamp, the `number` in the
+// key's name, and the value's size.
+void write_test_value(uint32_t number, uint64_t stamp, std::span<char> value);
+constexpr size_t kSmallestTestValue = 16;
 
-enum class Flaw : uint8_t {
-  kNone,
-  kWrong,  // It was not written for this key, or not at this size.
-  kTorn,   // It begins as one write of this key, and goes on as something else.
-  kStale,  // It is whole, but not what the key's last write left.
-};
-
-// Such as "torn value".
-std::string_view name_of(Flaw flaw);
-
-// Knows what some keys must hold. It has to be told of every write to them, in the order served.
-// An item that misses is never a flaw, since a cache may evict.
+// Remembers the last write of each key, and verifies the values that are read, for --verify. It
+// must be told of every write to its keys, in the order in which they were served. A miss is never
+// an error, since a cache may evict.
 class Checker {
  public:
   explicit Checker(size_t keys) : stamps_(keys, kUnknown) {}
 
   void note_set(size_t key, uint64_t stamp, xseg::Status status);
   void note_delete(size_t key, xseg::Status status);
-  Flaw judge(size_t key, uint32_t number, std::string_view value) const;
+  // Returns the name of the error, or nothing if the value is correct:
+  //   "wrong value"  It was not written for this key, or not at this size.
+  //   "torn value"   It begins as one write of this key, and continues as something else.
+  //   "stale value"  It is intact, but is not what the key's last write stored.
+  std::string_view check(size_t key, uint32_t number, std::string_view value) const;
+  // False before the key's first write, and after a write that failed.
   bool knows(size_t key) const { return stamps_[key] != kUnknown; }
 
  private:

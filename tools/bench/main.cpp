@@ -33,10 +33,10 @@ xseg::Manifest manifest() {
        "get:9,set:1."},
       {"--pattern", choice({"seq", "uniform", "zipf", "random=uniform"}), "uniform",
        "How keys or blocks are chosen. random is the same as uniform."},
-      {"--trace", kFile, "", "Takes the keys from a run of big-endian 32-bit numbers.",
+      {"--trace", kFile, "", "Takes the keys from a file of big-endian 32-bit numbers.",
        {.conflicts = {{"pattern"}, {"keys"}}}},
-      {"--count", number(1, kMostRequests), "", "The requests to send, in all."},
-      {"--seconds", duration(1ms, kLongestRun), "5", "The time to run for. Without it, a trace is "
+      {"--count", number(1, kMaxRequests), "", "The requests to send, in all."},
+      {"--seconds", duration(1ms, kMaxRunTime), "5", "The time to run for. Without it, a trace is "
        "played once.", {.conflicts = {{"count"}}}},
       {"--iodepth", number(1, xseg::limits::kPoolSlots), "1", "Requests in flight from each thread."},
       {"--threads", number(1, xseg::limits::kThreads), "1", "The threads to send from."},
@@ -58,7 +58,7 @@ void check_family(const xseg::Config& config, bool is_on_objects) {
   }
 }
 
-// Returns the number of blocks.
+// Sets the block size and the blocks per object in `settings`. Returns the total number of blocks.
 uint32_t lay_out_objects(const xseg::Config& config, Settings& settings) {
   const uint64_t object_bytes = config.number("object-size");
   settings.value_size = config.number("block-size");
@@ -86,10 +86,10 @@ void measure(const xseg::Config& config) {
   check_family(config, is_on_objects);
   const uint32_t keys =
       is_on_objects ? lay_out_objects(config, settings) : config.number<uint32_t>("keys");
-  if (settings.verifies && settings.value_size < kSmallestDescribedValue) {
+  if (settings.verifies && settings.value_size < kSmallestTestValue) {
     throw xseg::UsageError(std::string("--verify needs a ") +
                            (is_on_objects ? "--block-size" : "--size") + " of at least " +
-                           std::to_string(kSmallestDescribedValue));
+                           std::to_string(kSmallestTestValue));
   }
   const bool has_trace = config.has("trace");
   Trace trace = has_trace ? Trace::read(config.text("trace")) : Trace();
@@ -107,9 +107,8 @@ void measure(const xseg::Config& config) {
                                 : Workload(mix, config.choice<Pattern>("pattern"), keys, seed);
   const Summary summary = run(settings, workload);
   std::cout << (config.has("json") ? summary.json() : summary.text()) << std::flush;
-  if (summary.error_count() != 0) {
+  if (summary.error_count() != 0)
     throw xseg::Error("some requests failed, such as " + summary.first_error);
-  }
 }
 
 }  // namespace

@@ -14,7 +14,7 @@ constexpr uint64_t random_at(uint64_t seed, uint64_t position) {
   return bits ^ (bits >> 31);
 }
 
-// A number below `end`, by the high bits of `random`.
+// Maps `random` uniformly to a number below `end`, using its high bits.
 constexpr uint32_t scaled(uint64_t random, uint32_t end) {
   return static_cast<uint32_t>(((random >> 32) * end + ((random & UINT32_MAX) * end >> 32)) >> 32);
 }

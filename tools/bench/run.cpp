@@ -11,10 +11,10 @@
 namespace bench {
 namespace {
 
+using xseg::Op;
 using Seconds = std::chrono::duration<double>;
 
-constexpr std::chrono::milliseconds kGlance{100};
-constexpr uint32_t kFillDepth = 64;
+constexpr std::chrono::milliseconds kProgressInterval{100};
 
 std::atomic<bool> is_interrupted{false};
 
@@ -22,39 +22,34 @@ void on_signals(void (*handler)(int)) {
   for (const int number : {SIGINT, SIGTERM}) std::signal(number, handler);
 }
 
-Summary run_stage(std::deque<Worker>& workers, Stage& stage, std::string_view label) {
-  const ProgressBar bar(label);
+Summary run_phase(std::deque<Worker>& workers, Phase& phase, std::string_view label) {
   const Clock::time_point start = Clock::now();
   std::vector<std::future<Summary>> parts;
   parts.reserve(workers.size());
-  for (Worker& worker : workers) {
-    parts.push_back(std::async(std::launch::async, &Worker::run, &worker, std::ref(stage)));
-  }
+  for (Worker& worker : workers)
+    parts.push_back(std::async(std::launch::async, &Worker::run, &worker, std::ref(phase)));
   Summary summary;
   for (std::future<Summary>& part : parts) {
-    while (part.wait_for(kGlance) != std::future_status::ready) {
-      // If the target is slow to finish what it holds, another signal ends the process.
-      if (is_interrupted && stage.is_stopped.exchange(true)) on_signals(SIG_DFL);
+    while (part.wait_for(kProgressInterval) != std::future_status::ready) {
+      // The requests in flight may be slow to finish, so a second signal ends the process.
+      if (is_interrupted && phase.is_stopped.exchange(true)) on_signals(SIG_DFL);
       double ops = 0;
       for (const Worker& worker : workers) ops += static_cast<double>(worker.progress());
       const Seconds elapsed = Clock::now() - start;
-      bar.show(std::max(ops / static_cast<double>(stage.count), elapsed / stage.time),
-               ops / elapsed.count());
+      show_progress(label, std::max(ops / static_cast<double>(phase.count), elapsed / phase.time),
+                    ops / elapsed.count());
     }
     summary += part.get();
   }
+  set_progress_line("");
   return summary;
 }
 
+// Stores every key once. Throws xseg::Error at the first failure.
 void fill(std::deque<Worker>& workers, const Workload& workload) {
-  const Workload filling = workload.sweep(workload.mix().has(xseg::Op::kRead) ? "write" : "set");
-  Stage stage{.workload = filling,
-              .count = filling.keys(),
-              .time = kLongestRun,
-              .depth = kFillDepth,
-              .first_stamp = 0,
-              .ends_at_error = true};
-  const Summary summary = run_stage(workers, stage, "filling");
+  const Workload filling = workload.sweep(workload.mix().has(Op::kRead) ? "write" : "set");
+  Phase phase{.workload = filling, .stops_at_error = true};
+  const Summary summary = run_phase(workers, phase, "filling");
   if (summary.error_count() != 0) {
     const char* const advice = summary.errors.contains(name_of(xseg::Status::kNoRoute))
                                    ? ". Objects need a server with --backing."
@@ -63,21 +58,11 @@ void fill(std::deque<Worker>& workers, const Workload& workload) {
   }
 }
 
-// Only its errors count.
-void read_back(std::deque<Worker>& workers, const Workload& workload, Summary& summary) {
+// Reads every block that was written. Only the errors of this phase count.
+Summary read_back(std::deque<Worker>& workers, const Workload& workload) {
   const Workload reading = workload.sweep("read");
-  Stage stage{.workload = reading,
-              .count = reading.keys(),
-              .time = kLongestRun,
-              .depth = kFillDepth,
-              .first_stamp = 0,
-              .ends_at_error = false,
-              .takes_only_known_keys = true};
-  Summary found = run_stage(workers, stage, "reading back");
-  Summary errors;
-  errors.errors = std::move(found.errors);
-  errors.first_error = std::move(found.first_error);
-  summary += errors;
+  Phase phase{.workload = reading, .skips_unknown_keys = true};
+  return run_phase(workers, phase, "reading back");
 }
 
 }  // namespace
@@ -88,18 +73,16 @@ Summary run(const Settings& settings, const Workload& workload) {
     workers.emplace_back(settings, i, workload.keys());
   on_signals([](int) { is_interrupted = true; });
   const Mix& mix = workload.mix();
-  const bool finds_keys =
-      mix.has(xseg::Op::kGet) || mix.has(xseg::Op::kDelete) || mix.has(xseg::Op::kRead);
-  if (settings.fills && finds_keys) fill(workers, workload);
-  Stage stage{.workload = workload,
+  if (settings.fills && (mix.has(Op::kGet) || mix.has(Op::kDelete) || mix.has(Op::kRead)))
+    fill(workers, workload);
+  Phase phase{.workload = workload,
               .count = is_interrupted ? 0 : settings.count,
               .time = settings.time,
               .depth = settings.depth,
-              .first_stamp = workload.keys(),
-              .ends_at_error = false};
-  Summary summary = run_stage(workers, stage, "running");
-  if (settings.verifies && mix.has(xseg::Op::kWrite) && !is_interrupted)
-    read_back(workers, workload, summary);
+              .first_stamp = workload.keys()};
+  Summary summary = run_phase(workers, phase, "running");
+  if (settings.verifies && mix.has(Op::kWrite) && !is_interrupted)
+    summary.add_errors(read_back(workers, workload));
   summary.was_interrupted = is_interrupted;
   return summary;
 }

@@ -6,8 +6,9 @@
 
 namespace bench {
 
-// Stores the keys if the workload looks for any, and then measures it. SIGINT or SIGTERM ends it
-// early. Throws Error if the target cannot be reached or filled.
+// Runs the workload and measures it. If the workload reads or deletes, every key is stored first.
+// SIGINT or SIGTERM ends the run early. Throws xseg::Error if the target cannot be reached or
+// filled.
 Summary run(const Settings& settings, const Workload& workload);
 
 }  // namespace bench

@@ -5,22 +5,22 @@
 
 namespace bench {
 
-constexpr uint64_t kMostRequests = 1'000'000'000'000'000;
-constexpr std::chrono::hours kLongestRun{24 * 365};
+constexpr uint64_t kMaxRequests = 1'000'000'000'000'000;
+constexpr std::chrono::hours kMaxRunTime{24 * 365};
 
-// How a workload is sent.
+// Where a workload is sent, with how much concurrency, and for how long.
 struct Settings {
   std::string segment;
   std::string target;
   unsigned threads;
   uint32_t depth;     // Requests in flight from each thread.
-  size_t value_size;  // Or a block's.
-  // For requests on objects, where a workload's keys are blocks. Zero for items.
+  size_t value_size;  // The size of a value, or of a block.
+  // In a run on objects, each key of the workload stands for one block. Zero in a run on items.
   uint32_t blocks_per_object = 0;
   bool forces_unit_access = false;
-  // It ends at whichever comes first.
-  uint64_t count = kMostRequests;
-  std::chrono::microseconds time = kLongestRun;
+  // The run ends at whichever of these two limits comes first.
+  uint64_t count = kMaxRequests;
+  std::chrono::microseconds time = kMaxRunTime;
   bool fills = true;
   bool verifies = false;
 };

@@ -44,11 +44,14 @@ Summary& Summary::operator+=(const Summary& other) {
   ops += other.ops;
   hits += other.hits;
   misses += other.misses;
+  add_errors(other);
+  latency_ns += other.latency_ns;
+  return *this;
+}
+
+void Summary::add_errors(const Summary& other) {
   for (const auto& [name, count] : other.errors) errors[name] += count;
   if (first_error.empty()) first_error = other.first_error;
-  latency_ns += other.latency_ns;
-  was_interrupted |= other.was_interrupted;
-  return *this;
 }
 
 uint64_t Summary::error_count() const {
@@ -64,8 +67,7 @@ std::string Summary::json() const {
   for (const Percentile& each : kPercentiles) object[each.field] = latency_ns.quantile(each.share);
   object["max_ns"] = latency_ns.max();
   object["errors"] = error_count();
-  auto& by_status = object["errors_by_status"] = nlohmann::ordered_json::object();
-  for (const auto& [name, count] : errors) by_status[std::string(name)] = count;
+  object["errors_by_status"] = errors;
   object["interrupted"] = was_interrupted;
   return object.dump() + '\n';
 }
@@ -74,18 +76,16 @@ std::string Summary::text() const {
   std::string text = fmt::format(
       "requests    {} in {:.3f} s{}\nthroughput  {}/s\nlatency     ", fmt::group_digits(ops),
       seconds_of(*this), was_interrupted ? ", interrupted" : "", fmt::group_digits(rate_of(*this)));
-  for (const Percentile& each : kPercentiles) {
+  for (const Percentile& each : kPercentiles)
     text += fmt::format("{} {}, ", each.label, time_text(latency_ns.quantile(each.share)));
-  }
   text += fmt::format("max {}\n", time_text(latency_ns.max()));
   if (hits + misses != 0) {
     text += fmt::format("found       {} hits, {} misses\n", fmt::group_digits(hits),
                         fmt::group_digits(misses));
   }
   text += fmt::format("errors      {}\n", fmt::group_digits(error_count()));
-  for (const auto& [name, count] : errors) {
+  for (const auto& [name, count] : errors)
     text += fmt::format("            {} {}\n", fmt::group_digits(count), name);
-  }
   return text;
 }
 

@@ -14,7 +14,7 @@
 namespace bench {
 namespace {
 
-constexpr size_t kLongestTrace = size_t{1} << 28;
+constexpr size_t kMaxTraceLength = size_t{1} << 28;
 
 std::vector<uint32_t> read_numbers(const std::string& path) {
   const std::string name = "the trace " + xseg::quoted(path);
@@ -32,8 +32,8 @@ std::vector<uint32_t> read_numbers(const std::string& path) {
     if (status != Z_OK) throw xseg::Error(name + " is damaged or cut short: gzip cannot unpack it");
     std::transform(chunk.begin(), chunk.begin() + size / 4, std::back_inserter(numbers),
                    [](uint32_t number) { return be32toh(number); });
-    if (numbers.size() > kLongestTrace) {
-      throw xseg::Error(fmt::format("{} has over {} requests. Split it.", name, kLongestTrace));
+    if (numbers.size() > kMaxTraceLength) {
+      throw xseg::Error(fmt::format("{} has over {} requests. Split it.", name, kMaxTraceLength));
     }
   }
   if (numbers.empty() || size % 4 != 0) {
@@ -51,10 +51,8 @@ Trace Trace::read(const std::string& path) {
   std::sort(keys.begin(), keys.end());
   keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
   keys.shrink_to_fit();
-  for (uint32_t& request : requests) {
-    request =
-        static_cast<uint32_t>(std::lower_bound(keys.begin(), keys.end(), request) - keys.begin());
-  }
+  for (uint32_t& request : requests)
+    request = static_cast<uint32_t>(std::ranges::lower_bound(keys, request) - keys.begin());
   return {std::move(keys), std::move(requests)};
 }
 

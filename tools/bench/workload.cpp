@@ -1,6 +1,5 @@
 #include "tools/bench/workload.hpp"
 
-#include <algorithm>
 #include <numeric>
 
 #include "xseg/command_line.hpp"
@@ -18,26 +17,16 @@ Mix Mix::parse(std::string_view text) {
     const std::string_view weight = colon == std::string_view::npos ? "1" : part.substr(colon + 1);
     mix.ends_[place] =
         static_cast<uint32_t>(xseg::read_number("a weight in --op", weight, 0, 1'000'000, false));
+    if (mix.ends_[place] != 0) mix.used_.push_back(kOps[place]);
   }
   std::partial_sum(mix.ends_.begin(), mix.ends_.end(), mix.ends_.begin());
-  if (mix.ends_.back() == 0) throw xseg::UsageError("--op needs a weight above zero");
+  if (mix.used_.empty()) throw xseg::UsageError("--op needs a weight above zero");
   if (mix.has_any(xseg::is_on_item) && mix.has_any(xseg::is_on_objects)) {
     throw xseg::UsageError(
         "--op takes get, set and delete for items, or read, write and flush for objects, but not "
         "both");
   }
   return mix;
-}
-
-bool Mix::has(xseg::Op op) const {
-  for (size_t place = 0; place < kOps.size(); ++place) {
-    if (kOps[place] == op) return ends_[place] != (place == 0 ? 0 : ends_[place - 1]);
-  }
-  return false;
-}
-
-bool Mix::has_any(bool (*is_sought)(xseg::Op)) const {
-  return std::ranges::any_of(kOps, [&](xseg::Op op) { return is_sought(op) && has(op); });
 }
 
 Workload::Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed)

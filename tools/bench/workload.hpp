@@ -1,19 +1,22 @@
 #pragma once
 
+#include <algorithm>
+
 #include "tools/bench/trace.hpp"
 #include "tools/bench/zipf.hpp"
 #include "xseg/command.hpp"
 
 namespace bench {
 
-// Ops, and how often each is drawn.
+// A weighted mix of ops, for --op.
 class Mix {
  public:
-  // Such as "get" or "get:9,set:1". Throws UsageError.
+  // Parses a text such as "get" or "get:9,set:1". Throws xseg::UsageError.
   static Mix parse(std::string_view text);
 
-  bool has(xseg::Op op) const;
-  bool has_any(bool (*is_sought)(xseg::Op)) const;
+  bool has(xseg::Op op) const { return std::ranges::count(used_, op) != 0; }
+  bool has_any(bool (*matches)(xseg::Op)) const { return std::ranges::any_of(used_, matches); }
+  // Picks an op by its weight.
   xseg::Op op_for(uint64_t random) const {
     const uint32_t point = scaled(random, ends_.back());
     size_t place = 0;
@@ -27,18 +30,17 @@ class Mix {
                                    xseg::Op::kFlushObject};
 
   std::array<uint32_t, kOps.size()> ends_{};  // Running sums of the weights.
+  std::vector<xseg::Op> used_;                // The ops whose weight is above zero.
 };
 
 enum class Pattern : uint8_t { kSequential, kUniform, kZipf, kTrace };
 
-struct Step {
-  bool operator==(const Step&) const = default;
-
+struct Operation {
   xseg::Op op;
   uint32_t key;  // Below the workload's `keys()`. A ping has one too, which is not sent.
 };
 
-// "bench:" and ten digits.
+// A key as it is sent: "bench:" and ten digits.
 class KeyName {
  public:
   explicit KeyName(uint32_t number) {
@@ -59,14 +61,14 @@ class Workload {
   Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed);
   Workload(const Mix& mix, Trace trace, uint64_t seed);
 
-  // One op on each key in turn.
+  // A workload that runs `op` on each of these keys in turn.
   Workload sweep(std::string_view op) const;
 
   const Mix& mix() const { return mix_; }
   uint32_t keys() const { return keys_; }
   // The number in a key's name.
   uint32_t number_of(uint32_t key) const { return trace_.keys.empty() ? key : trace_.keys[key]; }
-  Step at(uint64_t position) const {
+  Operation at(uint64_t position) const {
     return {mix_.op_for(random_at(op_seed_, position)), key_at(position)};
   }
 

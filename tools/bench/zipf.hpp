@@ -7,9 +7,9 @@
 
 namespace bench {
 
-// Draws key k with a chance in proportion to 1 / (k + 1)^0.99, to within 1%.
+// Draws key k with a probability proportional to 1 / (k + 1)^0.99, to within 1%.
 //
-// Keys whose chances are that close share a band, so the tables stay in a core's cache for any
+// Keys whose probabilities are that close share a band, so the tables fit in a core's cache for any
 // number of keys, and a draw needs no floating point.
 class Zipf {
  public:

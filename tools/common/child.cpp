@@ -3,8 +3,6 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/wait.h>
-#include <sysexits.h>
 
 #include <algorithm>
 #include <csignal>
@@ -19,7 +17,7 @@
 namespace skerry {
 namespace {
 
-// If it returns, errno says why.
+// Returns only on failure, with errno set.
 void try_exec(const Executable& program, std::vector<std::string>& arguments) {
   arguments.insert(arguments.begin(), program.path);
   std::vector<char*> argv;
@@ -31,20 +29,6 @@ void try_exec(const Executable& program, std::vector<std::string>& arguments) {
   if (errno == ENOENT) ::fexecve(::dup(program.file->get()), argv.data(), environ);
 }
 
-[[noreturn]] void become(ChildCommand& command, pid_t parent) {
-  ::prctl(PR_SET_PDEATHSIG, SIGKILL);
-  if (::getppid() != parent) ::_exit(EXIT_FAILURE);  // It died before the line above.
-  // A signal for the parent's whole group must not stop peers out of turn.
-  ::setpgid(0, 0);
-  std::signal(SIGINT, SIG_IGN);
-  std::signal(SIGTTOU, SIG_IGN);  // It still logs to the terminal.
-  ::unsetenv("NOTIFY_SOCKET");
-  for (const int fd : command.inherited) ::fcntl(fd, F_SETFD, 0);
-  try_exec(command.program, command.arguments);
-  std::perror(("skerry: cannot run " + command.program.path).c_str());
-  ::_exit(EXIT_FAILURE);
-}
-
 }  // namespace
 
 Executable Executable::beside_skerry(const std::string& name) {
@@ -54,8 +38,8 @@ Executable Executable::beside_skerry(const std::string& name) {
   return Executable{folder / name, std::make_shared<xseg::Fd>(fd), {}}.now_on_disk();
 }
 
-// By its path, in case the whole folder was replaced; or else in the folder that was opened as
-// root.
+// The path comes first, in case the whole folder was replaced. A user who cannot follow the path
+// falls back on the folder's descriptor, which was opened as root.
 Executable Executable::now_on_disk() const {
   int opened = ::open(path.c_str(), O_PATH | O_CLOEXEC);
   if (opened < 0 && errno == EACCES) {
@@ -87,12 +71,22 @@ Child::Child(ChildCommand command, int standard_error, int standard_output) {
   if (pid_ != 0) return;
   ::dup2(standard_error, STDERR_FILENO);
   ::dup2(standard_output, STDOUT_FILENO);
-  become(command, parent);
+  ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (::getppid() != parent) ::_exit(EXIT_FAILURE);  // The parent died before the prctl.
+  // A signal to the parent's process group must not stop the peers in the wrong order.
+  ::setpgid(0, 0);
+  std::signal(SIGINT, SIG_IGN);
+  std::signal(SIGTTOU, SIG_IGN);  // The child is now in the background, but logs to the terminal.
+  ::unsetenv("NOTIFY_SOCKET");
+  for (const int fd : command.inherited) ::fcntl(fd, F_SETFD, 0);
+  try_exec(command.program, command.arguments);
+  std::perror(("skerry: cannot run " + command.program.path).c_str());
+  ::_exit(EXIT_FAILURE);
 }
 
 Child::~Child() {
   signal(SIGKILL);
-  reap(true);
+  reap(0);
 }
 
 bool Child::serves(const xseg::Segment& segment, const std::string& port) const {
@@ -103,35 +97,23 @@ bool Child::serves(const xseg::Segment& segment, const std::string& port) const 
 }
 
 void Child::signal(int number) const {
-  if (!status_) ::kill(pid_, number);
+  if (!is_reaped_) ::kill(pid_, number);
 }
 
-bool Child::succeeds() { return reap(true) && status_ == 0; }
-
-std::string Child::fate() const {
-  const int status = status_.value_or(0);
-  return WIFSIGNALED(status) ? fmt::format("was killed by signal {}", WTERMSIG(status))
-                             : fmt::format("exited with status {}", WEXITSTATUS(status));
+std::string Child::exit_text() const {
+  return WIFSIGNALED(status_) ? fmt::format("was killed by signal {}", WTERMSIG(status_))
+                              : fmt::format("exited with status {}", WEXITSTATUS(status_));
 }
 
-bool Child::ended_by_own_fault() const {
-  const int status = status_.value_or(0);
-  if (!WIFSIGNALED(status)) return status != 0 && !found_shm_full();
+bool Child::has_crashed() const {
+  if (!WIFSIGNALED(status_)) return status_ != 0 && !found_shm_full();
   const auto faults = {SIGSEGV, SIGBUS, SIGABRT, SIGILL, SIGFPE, SIGTRAP, SIGSYS};
-  return std::find(faults.begin(), faults.end(), WTERMSIG(status)) != faults.end();
+  return std::ranges::count(faults, WTERMSIG(status_)) != 0;
 }
 
-bool Child::found_shm_full() const {
-  const int status = status_.value_or(0);
-  return WIFEXITED(status) && WEXITSTATUS(status) == EX_TEMPFAIL;
-}
-
-bool Child::reap(bool wait) {
-  int status = 0;
-  if (!status_ && TEMP_FAILURE_RETRY(::waitpid(pid_, &status, wait ? 0 : WNOHANG)) == pid_) {
-    status_ = status;
-  }
-  return status_.has_value();
+bool Child::reap(int wait_options) {
+  if (!is_reaped_) is_reaped_ = TEMP_FAILURE_RETRY(::waitpid(pid_, &status_, wait_options)) == pid_;
+  return is_reaped_;
 }
 
 }  // namespace skerry

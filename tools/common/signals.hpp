@@ -13,7 +13,8 @@
 
 namespace skerry {
 
-// Takes the signals that matter out of the way, to be waited for. Make it before any child.
+// Blocks the signals for a stop, a reload and a child's exit, and receives them through a signalfd.
+// Construct it before starting any child process.
 class Signals {
  public:
   Signals() {
@@ -21,13 +22,13 @@ class Signals {
     sigemptyset(&set);
     for (const int number : {SIGINT, SIGTERM, SIGUSR1, SIGHUP, SIGCHLD}) sigaddset(&set, number);
     ::sigprocmask(SIG_BLOCK, &set, nullptr);
-    std::signal(SIGCHLD, SIG_DFL);  // If it came ignored, no child could be waited for.
+    std::signal(SIGCHLD, SIG_DFL);  // An inherited SIG_IGN would make waitpid fail.
     std::signal(SIGPIPE, SIG_IGN);
     fd_ =
         xseg::Fd(xseg::checked(::signalfd(-1, &set, SFD_NONBLOCK | SFD_CLOEXEC), "watch signals"));
   }
 
-  // Returns at one of the signals, when one of the descriptors is readable, or when the time is up.
+  // Waits until a signal arrives, one of the descriptors is readable, or `time` has passed.
   void wait(std::chrono::milliseconds time, const std::vector<int>& readable = {}) {
     std::vector<pollfd> watched{{fd_.get(), POLLIN, 0}};
     for (const int fd : readable) watched.push_back({fd, POLLIN, 0});
@@ -38,9 +39,11 @@ class Signals {
       reload_asked_ |= number == SIGHUP;
     }
   }
-  bool stop_asked() const { return stop_asked_; }
 
-  bool take_reload() { return std::exchange(reload_asked_, false); }
+  // Whether `wait` has ever received SIGINT, SIGTERM or SIGUSR1.
+  bool stop_asked() const { return stop_asked_; }
+  // Whether `wait` has received SIGHUP since the last call.
+  bool take_reload_request() { return std::exchange(reload_asked_, false); }
 
  private:
   xseg::Fd fd_;

@@ -13,7 +13,7 @@
 namespace skerry {
 namespace {
 
-// An empty -l or -s, as from a variable that is not set, must not open the server to other hosts.
+// An empty -l or -s, as from an unset shell variable, must not open the server to other hosts.
 bool uses_loopback(const Settings& settings, bool everywhere) {
   if (settings.has("listen") || settings.has("unix-socket")) return false;
   return !everywhere || settings.was_ignored("listen") || settings.was_ignored("unix-socket");
@@ -39,19 +39,18 @@ ClientAddresses::ClientAddresses(const Settings& settings, bool everywhere)
 
 std::string ClientAddresses::default_segment_name() const {
   const net::Address& first = places.front().addresses.front();
-  struct stat space {};
-  ::stat(first.is_path() ? "/proc/self/ns/mnt" : "/proc/self/ns/net", &space);
+  struct stat name_space {};
+  ::stat(first.is_path() ? "/proc/self/ns/mnt" : "/proc/self/ns/net", &name_space);
   std::string name = first.text();
   if (first.is_path()) {
     return fmt::format("unix-{:x}",
-                       xseg::hash_key(std::filesystem::absolute(name).native(), space.st_ino));
+                       xseg::hash_key(std::filesystem::absolute(name).native(), name_space.st_ino));
   }
   name[name.rfind(':')] = '-';
   std::erase_if(name, [](char c) { return c == '[' || c == ']'; });
-  std::replace_if(
-      name.begin(), name.end(), [](char c) { return c == ':' || c == '%'; }, '_');
+  for (const char c : {':', '%'}) std::ranges::replace(name, c, '_');
   if (first.port() == 0) name += fmt::format("-pid{}", ::getpid());
-  return fmt::format("{}-net{}", name, space.st_ino);
+  return fmt::format("{}-net{}", name, name_space.st_ino);
 }
 
 }  // namespace skerry

@@ -8,19 +8,19 @@
 
 namespace skerry {
 
-// Where memcached's clients connect, from -l, -p and -s. It binds nothing.
+// The addresses that memcached clients connect to, resolved from -l, -p and -s but not yet bound.
 struct ClientAddresses {
-  // With no -l the address is loopback, or every one if `everywhere`. Throws xseg::Error.
+  // Without -l, the address is loopback, or the wildcard if `everywhere`. Throws xseg::Error.
   ClientAddresses(const Settings& settings, bool everywhere);
 
-  // Two servers that can run side by side get different names, even in containers that share
-  // /dev/shm.
+  // The segment's name if there is no --name. Two servers that can run at the same time get
+  // different names, even in containers that share /dev/shm.
   std::string default_segment_name() const;
 
-  bool is_default;                 // Nothing was given, so it is only loopback.
+  bool is_default;                 // No address was given, so the server is on loopback only.
   std::vector<net::Place> places;  // Never empty.
-  bool requires_certificates;      // Some listener does.
-  bool needs_login;                // By a password, or on some listener by a certificate.
+  bool requires_certificates;      // At least one listener requires a client certificate.
+  bool needs_login;                // Clients need a password or, on some listener, a certificate.
 };
 
 }  // namespace skerry

@@ -11,12 +11,13 @@
 #include "tools/skerry/config/help.hpp"
 #include "tools/skerry/config/unsupported.hpp"
 #include "tools/skerry/console.hpp"
-#include "tools/skerry/fitting.hpp"
 #include "tools/skerry/licenses.hpp"
+#include "tools/skerry/readiness.hpp"
 #include "tools/skerry/recipes/recipes.hpp"
-#include "tools/skerry/segment_maker.hpp"
+#include "tools/skerry/segment_setup.hpp"
+#include "tools/skerry/sizing.hpp"
 #include "tools/skerry/supervisor.hpp"
-#include "xseg/log.hpp"
+#include "tools/skerry/warn.hpp"
 #include "xseg/os/privileges.hpp"
 
 namespace skerry {
@@ -24,9 +25,7 @@ namespace {
 
 using xseg::User;
 
-void warn(std::string_view message) { xseg::log(xseg::Level::kWarning, message); }
-
-// As in memcached, only root heeds -u.
+// As in memcached, -u has an effect only for root.
 std::optional<User> user_to_become(const Settings& settings) {
   const std::string name = settings.text("user");
   if (::geteuid() == 0 && !name.empty()) return User::named(name);
@@ -37,7 +36,7 @@ std::optional<User> user_to_become(const Settings& settings) {
   return std::nullopt;
 }
 
-// Each peer says for itself what is wrong.
+// Runs each peer with --check. A peer that refuses its settings prints the reason itself.
 bool peers_accept(const Plan& plan) {
   return std::ranges::all_of(
       plan.peers, [](const PeerPlan& peer) { return Child(peer.command("--check")).succeeds(); });
@@ -54,14 +53,14 @@ int check(const Settings& settings, const ClientAddresses& clients) {
 }
 
 int serve(const Settings& settings, const ClientAddresses& clients,
-          const SupervisedProcess::Reread& reread) {
+          const SettingsReader& read_settings) {
   Console console(settings.has("daemon"), settings.text("logfile"),
                   settings.number("verbose") != 0);
   Signals signals;
-  Plan plan{settings};
+  Plan plan{settings, read_settings};
   follow_recipes(plan, clients);
   const std::optional<User> user = user_to_become(settings);
-  // A low port may need root. A Unix socket is bound after that is given up, to be the user's.
+  // A low TCP port may need root. Unix sockets are bound afterwards, so that the user owns them.
   for (net::ListenerSet& set : plan.sockets.sets) set.bind_ports();
   raise_limits(settings);
   give_up_privileges(user, settings.has("lock-memory"));
@@ -69,19 +68,20 @@ int serve(const Settings& settings, const ClientAddresses& clients,
     set.bind_paths(settings.number<mode_t>("unix-mask"));
   plan.pass_on_sockets();
   if (!peers_accept(plan)) return EX_USAGE;
-  std::exchange(plan.before_start, {})();  // So that it lets go of the programs that it holds.
+  std::exchange(plan.before_start, {})();  // The exchange closes the programs that it holds open.
 
   console.begin_log();
-  Supervisor supervisor(make_segment(plan), plan, signals, reread);
+  Supervisor supervisor(make_segment(plan), plan, signals);
   if (!signals.stop_asked()) plan.sockets.listen(settings.number<int>("listen-backlog"));
-  const PidFile pid_file(settings.text("pidfile"));  // Scripts connect once it is there.
+  const PidFile pid_file(settings.text("pidfile"));  // Scripts connect once it exists.
   if (!signals.stop_asked()) {
     write_port_file(plan.sockets.port_list());
     const std::string addresses = plan.sockets.description(
         clients.is_default ? " (loopback only; add -l 0.0.0.0 to serve other hosts)" : "");
     const std::string status = fmt::format("listening on {}, {}, -t {}, segment {}", addresses,
                                            plan.summary, settings.text("threads"), plan.segment);
-    notify_ready(status);
+    // After -d, this is not the process that the service manager started.
+    notify_service_manager(fmt::format("READY=1\nMAINPID={}\nSTATUS={}\n", ::getpid(), status));
     console.announce(fmt::format("skerry {}: {}", xseg::version(), status));
   }
   return supervisor.run() ? EXIT_SUCCESS : EXIT_FAILURE;
@@ -98,7 +98,7 @@ int run_server(const Settings& flags, bool is_called_memcached) {
   drop_or_refuse_unsupported(settings);
   settings.check();
   fit_to_machine(settings, Machine::probe());
-  for (const std::string& warning : settings.warnings()) warn(warning);
+  for (const std::string& warning : settings.warnings()) warn("{}", warning);
   const ClientAddresses clients(settings, is_called_memcached);
   if (!settings.has("name")) settings.set("name", clients.default_segment_name());
   return settings.has("check-config") ? check(settings, clients)

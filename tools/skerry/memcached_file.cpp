@@ -9,7 +9,6 @@
 
 #include <fmt/format.h>
 
-#include "xseg/os/error.hpp"
 #include "xseg/os/fd.hpp"
 #include "xseg/os/file_status.hpp"
 #include "xseg/os/retry.hpp"
@@ -19,8 +18,8 @@ namespace {
 
 constexpr off_t kMemcachedPageBytes = 1 << 20;
 
-// How each slab page of a 64-bit memcached begins, whether with an item, a part of a large one or a
-// free chunk. In a page that is not in use, it is all zeroes.
+// The first bytes of a slab page of a 64-bit memcached. An item, a chunk of a large item and a free
+// chunk all begin with these fields. In an unused page they are all zero.
 struct PageStart {
   bool operator==(const PageStart&) const = default;
 
@@ -66,8 +65,8 @@ bool is_memcached_file(int fd, const std::string& path) {
 }
 
 // The kernel refuses a write lease with EAGAIN while the file is open elsewhere.
-void check_memcached_has_left(int fd, const std::string& path) {
-  ::fcntl(fd, F_SETSIG, SIGURG);  // Whoever opens the file during the lease must not end us.
+void check_not_open_elsewhere(int fd, const std::string& path) {
+  ::fcntl(fd, F_SETSIG, SIGURG);  // A lease break sends SIGIO by default, which is fatal.
   const auto is_ours_alone = [fd] {
     return ::fcntl(fd, F_SETLEASE, F_WRLCK) == 0 || errno != EAGAIN;
   };

@@ -34,18 +34,22 @@ struct PeerPlan {
   xseg::Config config;  // Against the peer's own manifest.
   std::vector<int> inherited;
   net::ListenerSet* listeners = nullptr;  // In the plan's `sockets`, if the peer has any.
-  bool must_keep_state = false;  // Others count on it, so the server stops before it starts empty.
-  std::chrono::seconds time_to_stop{10};
+  bool must_keep_state = false;  // If so, the server stops rather than restart the peer empty.
+  std::chrono::seconds stop_timeout{10};
 };
 
-enum class Warmth : uint8_t { kCold, kWarm, kTry };
+// Reads the flags and the configuration file again, for a reload. It may throw xseg::Error.
+using SettingsReader = std::function<Settings()>;
+
+// The value of --warm. With kTry, items that cannot be used are dropped rather than refused.
+enum class WarmStart : uint8_t { kOff, kRequired, kTry };
 
 // `skerry` makes the file of items, so that it outlives cached.
 struct ItemsPlan {
   std::string file;  // Its name in the segment. Empty if there is no cached.
   size_t bytes = 0;
-  Warmth warmth = Warmth::kCold;
-  std::string path;  // Of -e.
+  WarmStart warm_start = WarmStart::kOff;
+  std::string path;  // The value of -e, if any.
 };
 
 // Make it before giving up root: it opens the programs, and the files that hold keys and passwords.
@@ -62,26 +66,29 @@ struct Plan {
   void pass_on_sockets();
 
   Settings settings;
+  SettingsReader read_settings{};
   std::string segment = settings.text("name");
   std::string summary{};  // For the start line.
   size_t transport_bytes = 0;
-  size_t spare_bytes = size_t{64} << 10;  // See xseg/spare_space.hpp. Most peers need only lanes.
+  size_t spare_bytes = size_t{64} << 10;  // See xseg/spare_space.hpp. Enough for a peer's lanes.
   ItemsPlan items{};
-  std::vector<std::string> lasting_files{};  // A peer's own, which it leaves for the next start.
+  std::vector<std::string> lasting_files{};  // Files that peers keep for the next start.
   std::list<PeerPlan> peers{};  // From downstream to upstream, the order in which they start.
   Sockets sockets{};
   std::list<xseg::Fd> secret_files{};
-  // If a peer stores dirty data: one that writes a bucket file's to it, given --flush-file. It runs
-  // as soon as its next port serves.
+  // With a store: the peer that writes the dirty data of a leftover bucket file to the store, given
+  // --flush-file. It runs as soon as the store's port serves.
   std::optional<PeerPlan> flusher{};
 
-  // A recipe may set these steps. The first runs once, as the server's user, before the segment is
-  // made. The second runs once all peers first serve, and the third after a removed segment is made
-  // anew. The last runs before a clean stop, and calls `tend` whenever it has to wait.
+  // Hooks that a recipe may set.
+  // Runs once, as the server's user, before the segment is made.
   std::function<void()> before_start = [] {};
+  // Runs once, when all peers serve for the first time.
   std::function<void()> after_start = [] {};
+  // Runs each time that the peers have restarted on a new segment, after a removal.
   std::function<void()> after_recreation = [] {};
-  std::function<void(const std::function<void()>& tend)> before_stop = [](const auto&) {};
+  // Runs before a clean stop. To wait, it calls `pause`, which goes on supervising the peers.
+  std::function<void(const std::function<void()>& pause)> before_stop = [](const auto&) {};
 };
 
 }  // namespace skerry

@@ -13,7 +13,7 @@ std::string text_of(const net::Address& address) {
   return address.is_path() ? xseg::quoted(address.text()) : address.text();
 }
 
-// The address, and in parentheses what sets the socket apart.
+// The address and its options, such as "127.0.0.1:11211 (TLS, ascii)".
 std::string text_of(const Listener& listener, std::string_view label) {
   const net::ListenerOptions options = listener.options;
   std::vector<std::string_view> words;

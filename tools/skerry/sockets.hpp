@@ -10,13 +10,13 @@ namespace skerry {
 // The server sockets of all peers. `skerry` binds and keeps them, so they outlive a peer's process.
 // Failures throw xseg::Error.
 struct Sockets {
-  // Refuses two sockets at one address. The kernel would object only at `listen`, when a node has
-  // already joined its ring. And the second of two Unix sockets would take the first for abandoned.
+  // Throws if two sockets have overlapping addresses. The kernel would object only at `listen`,
+  // after a node has joined its ring, and a second Unix socket would replace the first as stale.
   void refuse_overlaps() const;
-  // Opens the sockets to clients, but for those that their peer opens.
+  // Starts listening, except on the sockets whose peer calls `listen` itself.
   void listen(int backlog) const;
 
-  // For the start line. `client_note` follows the addresses of memcached's clients.
+  // All addresses, for the start line. `client_note` follows those for memcached clients.
   std::string description(std::string_view client_note) const;
   // The clients' TCP ports, as memcached writes them to $MEMCACHED_PORT_FILENAME.
   std::string port_list() const;

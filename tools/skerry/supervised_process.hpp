@@ -4,63 +4,63 @@
 #include <list>
 
 #include "tools/common/signals.hpp"
-#include "tools/skerry/back_off.hpp"
+#include "tools/skerry/restart_policy.hpp"
 #include "tools/skerry/upgrade.hpp"
 
 namespace skerry {
 
-// Keeps one port served: it starts the peer, starts it again when it dies, and replaces it when
-// asked. Only `start` and `stop` wait.
+// Keeps one port served: it starts the peer, restarts it when it dies, and replaces it on request.
+// Only `start` and `stop` block. Destroying it kills every process that it has started.
 class SupervisedProcess {
  public:
-  // Returns the settings as they would be at a start now. It may throw xseg::Error.
-  using Reread = std::function<Settings()>;
-
-  SupervisedProcess(PeerPlan plan, const xseg::Segment& segment, Reread reread)
-      : plan_(std::move(plan)), segment_(segment), reread_(std::move(reread)) {}
+  SupervisedProcess(PeerPlan plan, const xseg::Segment& segment, SettingsReader read_settings)
+      : plan_(std::move(plan)), segment_(segment), read_settings_(std::move(read_settings)) {}
 
   const std::string& port() const { return plan_.port; }
-  // As the last upgrade or reload has left it.
+  // The plan as changed by the latest upgrade or reload.
   const PeerPlan& plan() const { return plan_; }
   bool is_running() const { return peer_ && !peer_->has_ended(); }
-  // Whether a process is yet to start, or to take over.
-  bool is_starting() const { return !is_running() || !has_served_ || !askers_.empty(); }
-  bool has_given_up() const { return plan_.must_keep_state && back_off_.distrusts_data(); }
+  // Whether a restart or an upgrade is pending or under way.
+  bool is_starting() const { return !is_running() || !has_served_ || !requesters_.empty(); }
+  // Whether the peer keeps crashing and must not start empty, so that it is no longer restarted.
+  bool has_given_up() const { return plan_.must_keep_state && restart_policy_.suspects_data(); }
 
-  // Returns once the peer serves, or a stop is asked for. Throws xseg::Error.
+  // Starts the peer, and waits until it serves or a stop signal arrives. Throws xseg::Error.
   void start(Signals& signals);
-  // Does what is due, and says how soon to call again if no child ends first.
-  std::chrono::milliseconds tend();
-  // The answer goes to `asker`, a socket of xseg/admin/supervision.hpp.
-  void ask_for_upgrade(xseg::Fd asker) { askers_.push_back(std::move(asker)); }
-  // Passes SIGHUP on, or replaces a peer that takes new settings only so.
+  // Advances any restart or upgrade. Returns how soon to call again, unless a child ends first.
+  std::chrono::milliseconds poll();
+  // Queues an upgrade to the program that is now on disk. The outcome is sent to `requester`, a
+  // socket that speaks the protocol of xseg/admin/supervision.hpp.
+  void request_upgrade(xseg::Fd requester) { requesters_.push_back(std::move(requester)); }
+  // Forwards SIGHUP to the peer, or queues its replacement if it takes new settings only at start.
   void reload();
-  void signal(int number) const;
-  // False if a process did not stop cleanly.
+  // Stops the peer and its retiring predecessors, and kills any that exceed the plan's timeout.
+  // Returns false if one of them did not exit with status 0.
   bool stop(Signals& signals);
 
  private:
+  void signal(int number) const;
   void launch();
-  void tend_peer();
-  void note_end();
-  void tend_upgrade();
+  void poll_peer();
+  void poll_upgrade();
   PeerPlan next_plan() const;
   void advance(Upgrade& upgrade);
 
   PeerPlan plan_;
   const xseg::Segment& segment_;
-  Reread reread_;
-  std::unique_ptr<Child> peer_;
-  std::list<std::unique_ptr<Child>> retiring_;
+  SettingsReader read_settings_;
+  std::unique_ptr<Child> peer_;                 // Null between a death and the restart.
+  std::list<std::unique_ptr<Child>> retiring_;  // Replaced processes that have not yet ended.
   Clock::time_point started_;
-  bool has_served_ = false;
-  BackOff back_off_;
+  bool has_served_ = false;  // Whether `peer_` has finished starting.
+  RestartPolicy restart_policy_;
   Clock::time_point restart_at_;
 
-  std::deque<xseg::Fd> askers_;  // The first is being served. A reload has no socket.
+  // One entry for each queued upgrade, of which the first is under way. A reload's has no socket.
+  std::deque<xseg::Fd> requesters_;
   std::optional<Upgrade> upgrade_;
-  // After an upgrade, its answer waits this long for the old process to end.
-  std::optional<Clock::time_point> answer_by_;
+  // After an upgrade, the answer is held back until the old process ends, or until this time.
+  std::optional<Clock::time_point> answer_deadline_;
 };
 
 }  // namespace skerry

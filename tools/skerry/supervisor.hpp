@@ -2,50 +2,51 @@
 
 #include <list>
 
-#include "tools/skerry/held_files.hpp"
+#include "tools/skerry/segment_watcher.hpp"
 #include "tools/skerry/supervised_process.hpp"
 
 namespace skerry {
 
-// Owns a segment, and keeps its peers running. When it ends they are gone.
+// Owns a segment, and keeps its peers running. Destroying it kills any peer that is left.
 //
-// If another program removes the segment's files, it stops the peers, and starts them again on a
-// new segment. That keeps what a restart keeps: dirty data, warm items and a proxy's record.
+// If another program removes the segment's files, the supervisor stops the peers and starts them
+// again on a new segment. As in a normal restart, dirty data, warm items and a proxy's record are
+// kept.
 class Supervisor {
  public:
-  // Returns once every peer serves, or a stop is asked for. Throws xseg::Error.
-  // It takes the plans of the peers, so that a program which is replaced is let go. `plan` has to
-  // outlive it.
-  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals, SupervisedProcess::Reread reread);
+  // Starts the peers, and waits until all of them serve or a stop signal arrives. It moves the
+  // peers out of `plan`, so that an upgrade closes the old program's file. `plan` has to outlive
+  // the supervisor. Throws xseg::Error.
+  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals);
 
-  // Returns after a stop is asked for, and the peers have stopped, from upstream to downstream. The
-  // plan's `before_stop` runs first.
-  // False if one did not stop cleanly. Throws xseg::Error if a removed segment cannot be made anew.
+  // Supervises until a stop signal arrives. It then runs the plan's `before_stop`, and stops the
+  // peers from upstream to downstream. Returns false if a peer did not stop cleanly, if dirty data
+  // is left, or if a peer could not be restarted. Throws xseg::Error if a removed segment cannot be
+  // recreated.
   bool run();
 
  private:
   void start(std::list<PeerPlan> peers);
-  bool takes_dirty_data(const SupervisedProcess& process) const;
-  void write_out_leftovers();
+  bool is_store(const SupervisedProcess& process) const;
+  void flush_leftover_files();
   void recreate_segment(const std::string& removed);
   bool close_removed_segment();
-  std::chrono::milliseconds tend_processes();
+  std::chrono::milliseconds poll_processes();
   void log_route_changes();
   bool stop();
   bool stop_processes();
-  void clean_guests() const;
-  void hear_tools();
-  void act_on(const std::string& request, xseg::Fd asker);
+  void flush_unsupervised_caches() const;
+  void read_tool_requests();
+  void handle_request(const std::string& request, xseg::Fd requester);
 
-  std::optional<xseg::Segment> segment_;  // Empty only after a removal.
-  HeldFiles held_files_;
+  std::optional<xseg::Segment> segment_;  // Empty only while a removed segment is replaced.
+  SegmentWatcher watcher_;
   const Plan& plan_;
   Signals& signals_;
-  SupervisedProcess::Reread reread_;
-  xseg::Fd listener_;
-  std::list<xseg::Fd> tools_;               // Connected, and yet to say what they want.
+  xseg::Fd listener_;                       // `xseg restart` connects here.
+  std::list<xseg::Fd> tools_;               // Connections that have not yet sent a request.
   std::list<SupervisedProcess> processes_;  // From downstream to upstream.
-  uint64_t changes_logged_ = 0;
+  uint64_t changes_logged_ = 0;             // The number of the last route change that was logged.
 };
 
 }  // namespace skerry

@@ -7,34 +7,35 @@
 namespace skerry {
 namespace {
 
-constexpr std::chrono::seconds kPatience{10};  // For each step.
+constexpr std::chrono::seconds kStepTimeout{10};
 
 }  // namespace
 
-Upgrade::Upgrade(PeerPlan plan, const xseg::Segment& segment)
-    : plan_(std::move(plan)),
+Upgrade::Upgrade(PeerPlan new_plan, const xseg::Segment& segment)
+    : plan(std::move(new_plan)),
       segment_(segment),
-      check_(plan_.command("--check"), complaints_.fd()),
-      deadline_(Clock::now() + kPatience) {}
+      check_(plan.command("--check"), check_errors_.fd()),
+      deadline_(Clock::now() + kStepTimeout) {}
 
 bool Upgrade::is_checked() {
   if (!check_.has_ended()) {
     if (Clock::now() < deadline_) return false;
     throw xseg::Error(fmt::format("{} did not finish its check within {} seconds",
-                                  plan_.program.path, kPatience.count()));
+                                  plan.program.path, kStepTimeout.count()));
   }
   if (check_.succeeds()) return true;
-  const std::string words = complaints_.first_words();
-  throw xseg::Error(fmt::format("{} failed its check: it {}{}", plan_.program.path, check_.fate(),
-                                words.empty() ? "" : ", saying " + xseg::quoted(words)));
+  const std::string errors = check_errors_.first_words();
+  throw xseg::Error(fmt::format("{} failed its check: it {}{}", plan.program.path,
+                                check_.exit_text(),
+                                errors.empty() ? "" : ", saying " + xseg::quoted(errors)));
 }
 
 void Upgrade::take_over(Child* old) {
-  deadline_ = Clock::now() + kPatience;
-  const bool can_take_over = plan_.config.manifest().can_take_over;
+  deadline_ = Clock::now() + kStepTimeout;
+  const bool can_take_over = plan.config.manifest().can_take_over;
   stopping_ = can_take_over ? nullptr : old;
   if (stopping_ != nullptr) return stopping_->signal(SIGTERM);
-  successor_ = std::make_unique<Child>(plan_.command(can_take_over ? "--take-over" : ""));
+  successor = std::make_unique<Child>(plan.command(can_take_over ? "--take-over" : ""));
 }
 
 bool Upgrade::is_serving() {
@@ -44,14 +45,14 @@ bool Upgrade::is_serving() {
     segment_.notice_deaths();
     take_over(nullptr);
   }
-  if (successor_->serves(segment_, plan_.port)) return true;
-  if (successor_->has_ended()) {
+  if (successor->serves(segment_, plan.port)) return true;
+  if (successor->has_ended()) {
     throw xseg::Error(fmt::format("{} {} before it had taken over. skerry's log has what it said",
-                                  plan_.program.path, successor_->fate()));
+                                  plan.program.path, successor->exit_text()));
   }
   if (Clock::now() < deadline_) return false;
-  throw xseg::Error(
-      fmt::format("{} did not take over within {} seconds", plan_.program.path, kPatience.count()));
+  throw xseg::Error(fmt::format("{} did not take over within {} seconds", plan.program.path,
+                                kStepTimeout.count()));
 }
 
 }  // namespace skerry

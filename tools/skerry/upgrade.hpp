@@ -10,31 +10,32 @@ namespace skerry {
 
 using Clock = std::chrono::steady_clock;
 
-// One attempt to have a peer's port taken over by a new process, with this plan. No call waits.
-// They throw xseg::Error, with the reason, when the attempt has failed.
+// One attempt to replace a peer's process with a new one. The constructor runs the new program with
+// --check. The caller then polls `is_checked`, calls `take_over`, and polls `is_serving`. No method
+// blocks, and each throws xseg::Error, with the reason, if the attempt has failed.
 class Upgrade {
  public:
-  Upgrade(PeerPlan plan, const xseg::Segment& segment);
+  Upgrade(PeerPlan new_plan, const xseg::Segment& segment);
 
-  // Whether the program has accepted its settings.
+  // Whether the new program has accepted its settings.
   bool is_checked();
-  // Starts it, or first stops the old peer, if there is one. That has to outlive the attempt.
+  // Starts the successor. If this kind of peer cannot take over a live port, `old` is stopped
+  // first. `old` may be null, and otherwise has to outlive the attempt.
   void take_over(Child* old);
-  bool is_taking_over() const { return successor_ != nullptr || stopping_ != nullptr; }
+  bool is_taking_over() const { return successor != nullptr || stopping_ != nullptr; }
+  // Whether the successor serves the port.
   bool is_serving();
 
-  // Once it serves.
-  PeerPlan take_plan() { return std::move(plan_); }
-  std::unique_ptr<Child> take_successor() { return std::move(successor_); }
+  // The caller takes both once the successor serves.
+  PeerPlan plan;
+  std::unique_ptr<Child> successor;
 
  private:
-  PeerPlan plan_;
   const xseg::Segment& segment_;
-  CapturedOutput complaints_;
+  CapturedOutput check_errors_;
   Child check_;
-  Child* stopping_ = nullptr;
-  std::unique_ptr<Child> successor_;
-  Clock::time_point deadline_;
+  Child* stopping_ = nullptr;   // The old process, while the successor waits for it to end.
+  Clock::time_point deadline_;  // Of the current step.
 };
 
 }  // namespace skerry

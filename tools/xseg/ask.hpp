@@ -8,9 +8,10 @@
 
 namespace xseg_tool {
 
-// Sends a control request to a port, from a port of its own. A peer passes on a topic that it does
-// not know. Throws xseg::Error if the port is not serving, or if no answer comes within `timeout`.
-Json answer_of(const xseg::Segment& segment, const std::string& port, std::string_view topic,
-               std::chrono::microseconds timeout, uint16_t link = 0);
+// Sends a control request to a port, as a temporary client, and returns the answer. A peer forwards
+// a topic that it does not know. Throws xseg::Error if the port is not serving, if the request
+// fails, or if no answer comes within `timeout`.
+Json ask_port(const xseg::Segment& segment, const std::string& port, std::string_view topic,
+              std::chrono::microseconds timeout, uint16_t link = 0);
 
 }  // namespace xseg_tool

@@ -1,45 +1,35 @@
 #pragma once
 
-// The commands that do more than call the library. Each prints to standard output, as text or as
-// JSON, and throws xseg::Error with the reason if it cannot do its job.
-
-#include <chrono>
-#include <cstdint>
-#include <string>
+// The subcommands that do more than call the library. Each takes its parsed command line, which
+// main.cpp declares, prints its result to standard output, and throws xseg::Error on failure.
 
 #include "xseg/segment.hpp"
-#include "xseg/trace/tracing.hpp"
+#include "xseg/settings/config.hpp"
 
 namespace xseg_tool {
 
-enum class Format : uint8_t { kText, kJson };
+using xseg::Config;
 
-// segments.cpp
-void list(Format format);
-void create(const std::string& name);
+void list(const Config& config);     // segments.cpp
+void create(const Config& config);   // segments.cpp
+void report(const Config& config);   // report.cpp
+void ask(const Config& config);      // ask.cpp
+void top(const Config& config);      // top.cpp
+void trace(const Config& config);    // trace.cpp
+void restart(const Config& config);  // maintenance.cpp
+void recover(const Config& config);  // maintenance.cpp
+void verify(const Config& config);   // maintenance.cpp
 
-// report.cpp
-void report(const xseg::Segment& segment, Format format);
-void ask(const xseg::Segment& segment, const std::string& port, const std::string& topic,
-         uint16_t link, std::chrono::microseconds timeout, Format format);
+// Opens the segment that the command line names.
+inline xseg::Segment segment_of(const Config& config) {
+  return xseg::Segment::open(config.text("NAME"));
+}
 
-// top.cpp. It ends after `count` frames, unless that is zero, or with the segment.
-void top(const xseg::Segment& segment, std::chrono::microseconds interval, uint64_t count,
-         Format format);
-
-// trace.cpp. It writes CSV, and ends at either limit, at SIGINT or SIGTERM, or with the segment.
-struct TraceSettings {
-  xseg::Tracing::Options options;
-  std::optional<std::string> output;      // In place of standard output.
-  std::chrono::microseconds duration{0};  // Zero is no limit.
-  uint64_t count = UINT64_MAX;
-};
-void trace(const xseg::Segment& segment, const TraceSettings& settings);
-
-// upkeep.cpp
-void restart(const xseg::Segment& segment, const std::string& port, Format format);
-void recover(const xseg::Segment& segment, std::chrono::microseconds timeout, Format format);
-// False if it finds a fault.
-bool verify(const xseg::Segment& segment, Format format);
+// Opens the segment that the command line names, and throws if its `skerry` has ended.
+inline xseg::Segment live_segment_of(const Config& config) {
+  xseg::Segment segment = segment_of(config);
+  if (!segment.has_ended()) return segment;
+  throw xseg::Error("the segment's skerry is not running. `xseg report` shows what it left.");
+}
 
 }  // namespace xseg_tool

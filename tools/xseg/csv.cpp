@@ -11,7 +11,7 @@ namespace {
 
 using xseg::Status;
 
-// Whether the client gets no error. A miss is none, nor is a condition that does not hold.
+// Whether the client gets no error. A miss and a failed condition are not errors.
 bool is_success(Status status) {
   return status == Status::kOk || status == Status::kNotFound || status == Status::kNotStored ||
          status == Status::kExists || status == Status::kNeedsRoom;
@@ -25,22 +25,20 @@ std::string key_field(std::string_view key) {
   return key.empty() ? "" : '\'' + bytes::percent_encoded(key, is_plain);
 }
 
-void append_number(std::string& text, char separator, int64_t number) {
-  const fmt::format_int digits(number);
-  text += separator;
-  text.append(digits.data(), digits.size());
-}
-
 }  // namespace
 
 std::string SampleCsv::heading() const {
   return fmt::format(
       "version,unix_us,origin,thread,stream,op,status,ok,received_ns,enqueued_ns,dequeued_ns,"
       "sent_ns,answered_ns,returned_ns,replied_ns,port,path,one_in,dropped_before{}\n",
-      options_.shows_keys ? ",key" : "");
+      options.shows_keys ? ",key" : "");
 }
 
 void SampleCsv::append_row(std::string& text, const xseg::Sample& sample) const {
+  const auto append_time = [&](char separator, int64_t time_ns) {
+    text += separator;
+    if (time_ns != 0) text += fmt::format_int(time_ns - start_ns).c_str();
+  };
   const xseg::SampleHead& head = sample.head;
   const std::span stops(sample.stops.data(), head.stop_count);
   const xseg::SampleStop last = stops.empty() ? xseg::SampleStop{} : stops.back();
@@ -50,28 +48,19 @@ void SampleCsv::append_row(std::string& text, const xseg::Sample& sample) const 
                  is_success(head.status));
   for (const int64_t time_ns : {head.received_ns, head.enqueued_ns, last.dequeued_ns, last.sent_ns,
                                 last.answered_ns, head.returned_ns, head.replied_ns}) {
-    append_time(text, ',', time_ns);
+    append_time(',', time_ns);
   }
   text += ',' + bytes::uri_encoded(last.port.view()) + ',';
   for (const xseg::SampleStop& stop : stops) {
     if (&stop != stops.data()) text += ' ';
     text += bytes::uri_encoded(stop.port.view());
     for (const int64_t time_ns : {stop.dequeued_ns, stop.sent_ns, stop.answered_ns}) {
-      append_time(text, ':', time_ns);
+      append_time(':', time_ns);
     }
   }
-  append_number(text, ',', options_.one_in);
-  append_number(text, ',', head.dropped_before);
-  if (options_.shows_keys) text += ',' + key_field({sample.key.data(), head.key_size});
+  fmt::format_to(std::back_inserter(text), ",{},{}", options.one_in, head.dropped_before);
+  if (options.shows_keys) text += ',' + key_field({sample.key.data(), head.key_size});
   text += '\n';
-}
-
-void SampleCsv::append_time(std::string& text, char separator, int64_t time_ns) const {
-  if (time_ns == 0) {
-    text += separator;
-  } else {
-    append_number(text, separator, time_ns - start_ns_);
-  }
 }
 
 }  // namespace xseg_tool

@@ -1,44 +1,12 @@
-// xseg: looks at segments, rewires them and repairs them.
-
-#include <fmt/format.h>
+// xseg: inspects segments, rewires them and repairs them.
 
 #include "tools/xseg/commands.hpp"
 #include "xseg/admin/rewire.hpp"
 #include "xseg/settings/flags.hpp"
+#include "xseg/trace/tracing.hpp"
 
 namespace xseg_tool {
 namespace {
-
-using xseg::Config;
-
-xseg::Segment segment_of(const Config& config) { return xseg::Segment::open(config.text("NAME")); }
-
-xseg::Segment live_segment_of(const Config& config) {
-  xseg::Segment segment = segment_of(config);
-  if (segment.has_ended()) {
-    throw xseg::Error("the segment's skerry is not running. `xseg report` shows what it left.");
-  }
-  return segment;
-}
-
-Format format_of(const Config& config) {
-  return config.has("json") ? Format::kJson : Format::kText;
-}
-
-void run_ask(const Config& config) {
-  const std::vector<std::string> words = config.list("TOPIC");
-  ask(segment_of(config), config.text("PORT"), fmt::format("{}", fmt::join(words, " ")),
-      config.number<uint16_t>("link"), config.duration("timeout"), format_of(config));
-}
-
-void run_trace(const Config& config) {
-  TraceSettings settings;
-  settings.options = {config.number<uint32_t>("sample"), config.has("keys")};
-  settings.duration = config.duration("duration");
-  if (config.has("output")) settings.output = config.text("output");
-  if (config.has("count")) settings.count = config.number("count");
-  trace(live_segment_of(config), settings);
-}
 
 void run_plug(const Config& config) {
   if (!config.has("after") && !config.has("before"))
@@ -47,10 +15,6 @@ void run_plug(const Config& config) {
   const std::chrono::microseconds timeout = config.duration("timeout");
   if (config.has("after")) return plug(segment_of(config), port, config.text("after"), timeout);
   plug_before(segment_of(config), port, config.text("before"), timeout);
-}
-
-void run_verify(const Config& config) {
-  if (!verify(segment_of(config), format_of(config))) throw xseg::ExitStatus(EXIT_FAILURE);
 }
 
 xseg::Tool subcommand(const char* name, const char* summary, std::vector<xseg::Setting> flags,
@@ -67,20 +31,17 @@ std::vector<xseg::Tool> subcommands() {
   const xseg::Setting timeout{"--timeout", duration(1ms),
                               std::to_string(xseg::kDefaultDrainTimeout.count()), "When to give up."};
   return {
-    subcommand("list", "Shows every segment, and whether it is in use.", {json},
-      [](const Config& c) { list(format_of(c)); }),
+    subcommand("list", "Shows every segment, and whether it is in use.", {json}, list),
     subcommand("report", "Draws the pipeline, and shows each port's state and counters.", {name, json},
-      [](const Config& c) { report(segment_of(c), format_of(c)); }),
+      report),
     subcommand("top", "Watches each port's rate, queue and latency.", {name, json,
         {"--interval", duration(1ms, 1h), "1", "The time between frames."},
         {"--count", number(1, UINT32_MAX), "", "Ends after this many frames."}},
-      [](const Config& c) {
-        top(live_segment_of(c), c.duration("interval"), c.number("count"), format_of(c));
-      }),
+      top),
     subcommand("ask", "Shows a port's answer to a control topic.", {name, port,
         {"TOPIC", repeated("TOPIC"), kRequired, "The topic, and any value to set."}, timeout, json,
-        {"--link", number(0, UINT16_MAX), "0", "The link to take, if the way leads to other hosts."}},
-      run_ask),
+        {"--link", number(0, UINT16_MAX), "0", "The link to take, if the route leads to other hosts."}},
+      ask),
     subcommand("trace", "Samples requests, and writes the time of each hop as CSV.", {name,
         {"--sample", number(1, UINT32_MAX), std::to_string(xseg::Tracing::Options().one_in),
          "Traces one request in this many."},
@@ -88,10 +49,10 @@ std::vector<xseg::Tool> subcommands() {
         {"--duration", duration(0s, 24h * 365), "0", "Ends after this long. 0 is no limit."},
         {"--count", number(1, UINT32_MAX), "", "Ends after this many samples."},
         {"--keys", kSwitch, "", "Adds a column with each request's key."}},
-      run_trace),
+      trace),
     subcommand("plug", "Splices a port into a route.", {name, port, timeout,
         {"--after", text("PORT"), "", "The port that is to send to it."},
-        {"--before", text("PORT"), "", "The port that it is to stand before, in every route.",
+        {"--before", text("PORT"), "", "The port to splice it in front of, in every route.",
          {.conflicts = {{"after"}}}}},
       run_plug),
     subcommand("unplug", "Drains a port, and routes around it.", {name, port, timeout},
@@ -102,13 +63,12 @@ std::vector<xseg::Tool> subcommands() {
         set_next(segment_of(c), c.text("PORT"), c.text("NEXT"), c.duration("timeout"));
       }),
     subcommand("restart", "Replaces a supervised peer with the program now on disk.", {name, port, json},
-      [](const Config& c) { restart(segment_of(c), c.text("PORT"), format_of(c)); }),
+      restart),
     subcommand("verify", "Accounts for every slot and buffer, and exits with 1 at a fault.",
-      {name, json}, run_verify),
+      {name, json}, verify),
     subcommand("recover", "Reclaims what dead peers and clients left.", {name, timeout, json},
-      [](const Config& c) { recover(segment_of(c), c.duration("timeout"), format_of(c)); }),
-    subcommand("create", "Makes a segment for peers that are started by hand.", {name},
-      [](const Config& c) { create(c.text("NAME")); }),
+      recover),
+    subcommand("create", "Makes a segment for peers that are started by hand.", {name}, create),
     subcommand("destroy", "Removes a segment that nobody uses.", {name,
         {"--force", kSwitch, "", "Even if it holds dirty data, which is then lost."}},
       [](const Config& c) { xseg::Directory::destroy(c.text("NAME"), c.has("force")); })};

@@ -1,4 +1,4 @@
-// `report` and `ask`: what ports publish, and what they answer.
+// `xseg report`: the pipeline, and each port's state and counters.
 
 #include <fmt/format.h>
 
@@ -34,7 +34,7 @@ std::vector<std::string_view> traits_of(const PortReport& port) {
   return names;
 }
 
-// What is a number, or comes from the peer itself: the part that text and JSON show alike.
+// A port's meters and counters, and the peer's own report. Text and JSON both show these members.
 Json figures_of(const xseg::Segment& segment, const PortReport& port) {
   const xseg::Totals& totals = port.totals;
   const uint64_t samples = totals[TransportCounter::kLatencySamples];
@@ -50,23 +50,26 @@ Json figures_of(const xseg::Segment& segment, const PortReport& port) {
     figures["counters"][counter.name] = counter.value;
   if ((port.latest.traits & xseg::kReports) == 0) return figures;
   try {
-    figures["details"] = answer_of(segment, port.name, xseg::kReportTopic, kDetailsTimeout);
+    figures["details"] = ask_port(segment, port.name, xseg::kReportTopic, kDetailsTimeout);
   } catch (const xseg::Error& error) {
     figures["problem"] = error.what();
   }
   return figures;
 }
 
-Json facts_of(const PortReport& port) {
-  return {{"threads", port.latest.threads},
-          {"lanes_by", port.latest.lane_choice == xseg::LaneChoice::kByKey ? "key" : "connection"},
-          {"supervised", port.is_supervised},
-          {"restarts", port.restarts},
-          {"retiring_pids", port.retiring_pids},
-          {"traits", traits_of(port)}};
+Json port_json(const xseg::Segment& segment, const PortReport& port) {
+  Json json = {
+      {"threads", port.latest.threads},
+      {"lanes_by", port.latest.lane_choice == xseg::LaneChoice::kByKey ? "key" : "connection"},
+      {"supervised", port.is_supervised},
+      {"restarts", port.restarts},
+      {"retiring_pids", port.retiring_pids},
+      {"traits", traits_of(port)}};
+  json.update(figures_of(segment, port));
+  return json;
 }
 
-std::string facts_text(const Snapshot& snapshot, const PortReport& port) {
+std::string port_text(const Snapshot& snapshot, const PortReport& port) {
   std::string text = fmt::format(
       "\n{}: {}, {}, pid {}{}, {}, {}, {}\n", terminal::printable(port.name),
       terminal::printable(port.latest.kind.view()), name_of(port.state), port.latest.pid,
@@ -74,15 +77,13 @@ std::string facts_text(const Snapshot& snapshot, const PortReport& port) {
       terminal::counted(port.latest.threads, "thread"),
       port.is_supervised ? "supervised" : "started by hand",
       terminal::counted(port.restarts, "restart"));
-  if (!port.retiring_pids.empty()) {
+  if (!port.retiring_pids.empty())
     text += fmt::format("  retiring: pid {}\n", fmt::join(port.retiring_pids, ", "));
-  }
   if (port.fault != xseg::Status::kOk) text += fmt::format("  fault: {}\n", name_of(port.fault));
   if (port.dirty_bytes != 0)
     text += fmt::format("  dirty: {}\n", terminal::counted(port.dirty_bytes, "byte"));
-  if (const auto traits = traits_of(port); !traits.empty()) {
+  if (const auto traits = traits_of(port); !traits.empty())
     text += fmt::format("  traits: {}\n", fmt::join(traits, ", "));
-  }
   if (const auto load = snapshot.load_of(port); load && load->held + load->queued != 0) {
     text += fmt::format("  requests: {} held and {} queued, the oldest for {}; from {}\n",
                         load->held, load->queued, terminal::time_text(load->oldest_us),
@@ -93,32 +94,17 @@ std::string facts_text(const Snapshot& snapshot, const PortReport& port) {
 
 }  // namespace
 
-void report(const xseg::Segment& segment, Format format) {
+void report(const Config& config) {
+  const xseg::Segment segment = segment_of(config);
   const Snapshot snapshot(segment);
-  if (format == Format::kText) {
-    terminal::print(snapshot.heading());
-    for (const PortReport& port : snapshot.ports()) {
-      Json figures = figures_of(segment, port);
-      if (port.counters.empty()) figures.erase("counters");
-      terminal::print(facts_text(snapshot, port) + text_of(figures, 2));
-    }
-    return;
-  }
-  Json json = snapshot.json();
-  auto entry = json["ports"].begin();
+  if (config.has("json"))
+    return print_json(snapshot.json([&](const auto& port) { return port_json(segment, port); }));
+  terminal::print(snapshot.heading());
   for (const PortReport& port : snapshot.ports()) {
-    entry->update(facts_of(port));
-    entry->update(figures_of(segment, port));
-    ++entry;
+    Json figures = figures_of(segment, port);
+    if (port.counters.empty()) figures.erase("counters");
+    terminal::print(port_text(snapshot, port) + text_of(figures, 2));
   }
-  print_json(json);
-}
-
-void ask(const xseg::Segment& segment, const std::string& port, const std::string& topic,
-         uint16_t link, std::chrono::microseconds timeout, Format format) {
-  const Json answer = answer_of(segment, port, topic, timeout, link);
-  if (format == Format::kText) return terminal::print(text_of(answer, 0));
-  print_json({{"port", port}, {"topic", topic}, {"answer", answer}});
 }
 
 }  // namespace xseg_tool

@@ -1,4 +1,4 @@
-// `list` and `create`: segments as wholes.
+// `xseg list` and `xseg create`.
 
 #include <fmt/format.h>
 
@@ -22,7 +22,7 @@ Json entry_of(const std::string& name) {
     entry["dirty"] = !directory.dirty_files().empty();
     const xseg::Segment segment = xseg::Segment::open(name);
     entry["state"] = state_of(segment);
-    const xseg::Transport is_in_reach(segment);
+    const xseg::Transport probe(segment);  // Throws if this process cannot open the transport.
   } catch (const xseg::Error& error) {
     entry["problem"] = error.what();
   }
@@ -38,27 +38,27 @@ Json entry_of(const std::string& name) {
 
 }  // namespace
 
-void list(Format format) {
+void list(const Config& config) {
   Json entries = Json::array();
   std::vector<terminal::Row> rows;
   for (const std::string& name : xseg::Directory::names()) {
     const Json entry = entry_of(name);
-    if (entry.contains("problem") && !exists(name)) continue;  // It was being removed.
+    if (entry.contains("problem") && !exists(name)) continue;  // It was removed just now.
     entries.push_back(entry);
     const bool is_dirty = entry.value("dirty", false);
     rows.push_back(
         {name, entry["state"].get<std::string>(),
          is_dirty ? "holds dirty data" : terminal::printable(entry.value("problem", ""))});
   }
-  if (format == Format::kText) return terminal::print(terminal::table_text(rows));
-  print_json({{"segments", entries}});
+  print_result(config, {{"segments", entries}}, terminal::table_text(rows));
 }
 
-void create(const std::string& name) {
+void create(const Config& config) {
+  const std::string name = config.text("NAME");
   if (exists(name)) throw_exists(name);
   xseg::Directory directory = xseg::Directory::claim(name);
-  if (directory.has_file(xseg::Directory::kControlFile))
-    throw_exists(name);  // Another was quicker.
+  // Another process may have created the segment since the check above.
+  if (directory.has_file(xseg::Directory::kControlFile)) throw_exists(name);
   try {
     // Enough for a first peer that originates requests. The file grows as more come.
     const size_t bytes = xseg::transport_bytes_for(1, size_t{1} << 20, 1);

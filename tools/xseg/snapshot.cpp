@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/terminal/text.hpp"
-#include "tools/xseg/drawing.hpp"
+#include "tools/xseg/diagram.hpp"
 #include "xseg/os/process.hpp"
 
 namespace xseg_tool {
@@ -39,9 +39,8 @@ std::optional<xseg::PortLoad> Snapshot::load_of(const xseg::PortReport& port) co
 
 std::string Snapshot::senders_text(const xseg::PortLoad& load) const {
   terminal::Row senders;
-  for (const auto& [name, count] : senders_of(load)) {
+  for (const auto& [name, count] : senders_of(load))
     senders.push_back(fmt::format("{} {}", terminal::printable(name), count));
-  }
   return fmt::format("{}", fmt::join(senders, ", "));
 }
 
@@ -51,11 +50,12 @@ std::string Snapshot::heading() const {
   return text + '\n' + (ports_.empty() ? "It has no ports.\n" : draw_pipeline(ports_));
 }
 
-Json Snapshot::json() const {
+Json Snapshot::json(const std::function<Json(const xseg::PortReport&)>& details) const {
   Json json = {{"name", name_}, {"state", state_}};
   if (problem_) json["problem"] = *problem_;
   json["ports"] = Json::array();
-  for (const xseg::PortReport& port : ports_) json["ports"].push_back(json_of(port));
+  for (const xseg::PortReport& port : ports_)
+    json["ports"].emplace_back(json_of(port)).update(details(port));
   return json;
 }
 

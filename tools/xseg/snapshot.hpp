@@ -10,26 +10,27 @@
 
 namespace xseg_tool {
 
-// "live" if it is in use; "idle" if it was made by hand and has no peer; or else "stale".
+// "live" if the segment is in use; "idle" if it was made by hand and has no peer; or else "stale".
 std::string_view state_of(const xseg::Segment& segment);
 
-// A segment at one moment. Taking one needs no lock, and disturbs nothing.
+// A copy of a segment's ports and queues at one moment. Taking it needs no lock, and does not
+// affect the peers.
 class Snapshot {
  public:
   explicit Snapshot(const xseg::Segment& segment);
 
   int64_t time_ns() const { return time_ns_; }
-  // Upstream ports come first. Those of tools that are asking a question are left out.
+  // Upstream ports come first. The temporary ports of tools such as `xseg ask` are left out.
   const std::vector<xseg::PortReport>& ports() const { return ports_; }
-  // Nothing if the transport is out of reach.
+  // The requests at a port, or nothing if this process cannot open the transport.
   std::optional<xseg::PortLoad> load_of(const xseg::PortReport& port) const;
-  // Such as "frontend 12, client-7 3".
+  // The originators of those requests, with their counts, such as "frontend 12, client-7 3".
   std::string senders_text(const xseg::PortLoad& load) const;
 
-  // The segment's name and state, what could not be seen, and the pipeline.
+  // As text: the segment's name and state, any problem with the transport, and the pipeline.
   std::string heading() const;
-  // The same, with the members that all views give a port.
-  Json json() const;
+  // As JSON: the segment and its ports. `details` returns further members for each port.
+  Json json(const std::function<Json(const xseg::PortReport&)>& details) const;
 
  private:
   std::map<std::string, size_t> senders_of(const xseg::PortLoad& load) const;
@@ -40,10 +41,10 @@ class Snapshot {
   int64_t time_ns_;
   std::vector<xseg::PortReport> ports_;
   std::map<xseg::PortId, xseg::PortLoad> loads_;
-  std::optional<std::string> problem_;  // Why there are no loads.
+  std::optional<std::string> problem_;  // Why the transport could not be opened.
 };
 
-// Its pid then means nothing here.
+// Whether the port's pid is from another PID namespace, and so means nothing in this one.
 bool is_in_another_pid_namespace(const xseg::PortReport& port);
 
 }  // namespace xseg_tool

@@ -1,4 +1,4 @@
-// `top`: what each port did between two snapshots.
+// `xseg top`: each port's activity between two snapshots.
 
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -21,40 +21,33 @@ using xseg::TransportCounter;
 
 struct Activity {
   uint64_t requests_per_s;
-  uint64_t errors;                   // Requests that it failed after a crash, or that timed out.
-  std::optional<double> latency_us;  // The mean of those that were sampled, if any.
+  uint64_t errors;                   // Requests that timed out, or failed after a crash downstream.
+  std::optional<double> latency_us;  // The mean of the sampled requests, if there were any.
 };
 
 Activity activity_of(const PortReport& port, const Snapshot& before, const Snapshot& now) {
   const auto earlier = std::ranges::find(before.ports(), port.name, &PortReport::name);
-  const auto rise = [&](TransportCounter meter) {
-    const uint64_t from = earlier == before.ports().end() ? 0 : earlier->totals[meter];
-    // A port that was given up and registered again counts from zero.
-    return port.totals[meter] - (from <= port.totals[meter] ? from : 0);
+  const auto increase = [&](TransportCounter counter) {
+    const uint64_t from = earlier == before.ports().end() ? 0 : earlier->totals[counter];
+    // A port that was released and registered again counts from zero.
+    return static_cast<double>(port.totals[counter] - (from <= port.totals[counter] ? from : 0));
   };
+  using enum TransportCounter;
   const double seconds = static_cast<double>(now.time_ns() - before.time_ns()) / 1e9;
-  Activity activity{
-      static_cast<uint64_t>(
-          std::ceil(static_cast<double>(rise(TransportCounter::kRequests)) / seconds)),
-      rise(TransportCounter::kFailed) + rise(TransportCounter::kTimedOut), std::nullopt};
-  if (const uint64_t samples = rise(TransportCounter::kLatencySamples); samples != 0) {
-    activity.latency_us =
-        static_cast<double>(rise(TransportCounter::kLatencyUs)) / static_cast<double>(samples);
-  }
-  return activity;
+  const double samples = increase(kLatencySamples);
+  return {static_cast<uint64_t>(std::ceil(increase(kRequests) / seconds)),
+          static_cast<uint64_t>(increase(kFailed) + increase(kTimedOut)),
+          samples == 0 ? std::nullopt : std::optional(increase(kLatencyUs) / samples)};
 }
 
 Json frame_json(const Snapshot& before, const Snapshot& now) {
   Json json = {{"time_ms", now.time_ns() / 1'000'000}};
-  json.update(now.json());
-  auto entry = json["ports"].begin();
-  for (const PortReport& port : now.ports()) {
+  json.update(now.json([&](const PortReport& port) -> Json {
     const Activity activity = activity_of(port, before, now);
-    entry->update({{"requests_per_s", activity.requests_per_s},
-                   {"latency_us", activity.latency_us ? Json(*activity.latency_us) : Json()},
-                   {"errors", activity.errors}});
-    ++entry;
-  }
+    return {{"requests_per_s", activity.requests_per_s},
+            {"latency_us", activity.latency_us ? Json(*activity.latency_us) : Json()},
+            {"errors", activity.errors}};
+  }));
   return json;
 }
 
@@ -74,12 +67,13 @@ std::string frame_text(const Snapshot& before, const Snapshot& now) {
          load && load->oldest_us != 0 ? terminal::time_text(load->oldest_us) : "-",
          load ? now.senders_text(*load) : ""});
   }
-  const bool has_strangers = std::ranges::any_of(now.ports(), is_in_another_pid_namespace);
+  const bool has_footnote = std::ranges::any_of(now.ports(), is_in_another_pid_namespace);
   return now.heading() + '\n' + terminal::table_text(rows) +
-         (has_strangers ? "* in another PID namespace\n" : "");
+         (has_footnote ? "* in another PID namespace\n" : "");
 }
 
-// Writes over the last frame, as much as fits. No mode is set, so none is left set at a Ctrl-C.
+// Adds the escape codes that draw a frame over the previous one, cropped to the window. It sets no
+// terminal mode, so Ctrl-C leaves nothing to restore.
 std::string in_place(std::string_view frame) {
   winsize window{};
   ::ioctl(STDOUT_FILENO, TIOCGWINSZ, &window);
@@ -93,29 +87,21 @@ std::string in_place(std::string_view frame) {
   return screen + "\x1b[J";
 }
 
-// False if the segment ends meanwhile.
-bool sit_out(const xseg::Segment& segment, std::chrono::microseconds time) {
-  for (constexpr std::chrono::microseconds kStep = 200ms; time > 0us && !segment.has_ended();
-       time -= kStep) {
-    std::this_thread::sleep_for(std::min(time, kStep));
-  }
-  return !segment.has_ended();
-}
-
 }  // namespace
 
-void top(const xseg::Segment& segment, std::chrono::microseconds interval, uint64_t count,
-         Format format) {
+void top(const Config& config) {
+  const xseg::Segment segment = live_segment_of(config);
   const bool is_terminal = ::isatty(STDOUT_FILENO) != 0;
   Snapshot before(segment);
-  for (uint64_t frame = 0; count == 0 || frame < count; ++frame) {
-    if (!sit_out(segment, interval)) {
-      fmt::print(stderr, "xseg: the segment has ended\n");
-      return;
-    }
+  for (uint64_t frame = 0; !config.has("count") || frame < config.number("count"); ++frame) {
+    // The sleep is in steps, so that the end of the segment is noticed during a long interval.
+    constexpr std::chrono::microseconds kStep = 200ms;
+    for (auto left = config.duration("interval"); left > 0us && !segment.has_ended(); left -= kStep)
+      std::this_thread::sleep_for(std::min(left, kStep));
+    if (segment.has_ended()) return fmt::print(stderr, "xseg: the segment has ended\n");
     Snapshot now(segment);
-    if (format == Format::kJson) {
-      print_json(frame_json(before, now), Layout::kOneLine);
+    if (config.has("json")) {
+      print_json(frame_json(before, now), -1);
     } else {
       const std::string text = frame_text(before, now);
       terminal::print(is_terminal ? in_place(text) : text + '\n');

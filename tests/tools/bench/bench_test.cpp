@@ -39,9 +39,9 @@ TEST(BenchWorkload, DrawsOpsAndKeysInTheirProportions) {
     std::vector<double> drawn(kKeys);
     double deletes = 0;
     for (uint64_t position = 0; position < static_cast<uint64_t>(kDraws); ++position) {
-      const Step step = workload.at(position);
-      ++drawn.at(step.key);
-      if (step.op != Op::kGet) deletes += step.op == Op::kDelete ? 1 : kDraws;
+      const Operation operation = workload.at(position);
+      ++drawn.at(operation.key);
+      if (operation.op != Op::kGet) deletes += operation.op == Op::kDelete ? 1 : kDraws;
     }
     EXPECT_NEAR(deletes / kDraws, 0.1, 0.005);
 
@@ -57,7 +57,7 @@ TEST(BenchWorkload, DrawsOpsAndKeysInTheirProportions) {
   }
 }
 
-TEST(BenchWorkload, CoversTheLeastAndTheMostKeys) {
+TEST(BenchWorkload, CoversTheSmallestAndLargestKeyCounts) {
   EXPECT_EQ(Zipf(1).key_for(UINT64_MAX), 0U);
   EXPECT_EQ(Zipf(UINT32_MAX).key_for(0), 0U);
   EXPECT_EQ(Zipf(UINT32_MAX).key_for(UINT64_MAX), UINT32_MAX - 1);
@@ -65,37 +65,37 @@ TEST(BenchWorkload, CoversTheLeastAndTheMostKeys) {
   EXPECT_EQ(KeyName(UINT32_MAX).view(), "bench:4294967295");
 }
 
-std::string described(uint32_t number, uint64_t stamp, size_t size) {
+std::string test_value(uint32_t number, uint64_t stamp, size_t size) {
   std::string value(size, '\0');
-  describe(number, stamp, value);
+  write_test_value(number, stamp, value);
   return value;
 }
 
 TEST(BenchChecker, FindsAChangeToAnyByteOrToTheSize) {
   const Checker checker(1);
-  for (size_t size = kSmallestDescribedValue; size < 50; ++size) {
-    const std::string value = described(7, 3, size);
-    EXPECT_EQ(checker.judge(0, 7, value), Flaw::kNone);
-    EXPECT_EQ(checker.judge(0, 8, value), Flaw::kWrong);
+  for (size_t size = kSmallestTestValue; size < 50; ++size) {
+    const std::string value = test_value(7, 3, size);
+    EXPECT_EQ(checker.check(0, 7, value), "");
+    EXPECT_EQ(checker.check(0, 8, value), "wrong value");
     for (size_t i = 0; i < size; ++i) {
       std::string changed = value;
       changed[i] ^= 1;
-      EXPECT_NE(checker.judge(0, 7, changed), Flaw::kNone);
-      EXPECT_EQ(checker.judge(0, 7, value.substr(0, i)), Flaw::kWrong);
+      EXPECT_NE(checker.check(0, 7, changed), "");
+      EXPECT_EQ(checker.check(0, 7, value.substr(0, i)), "wrong value");
     }
   }
 }
 
 TEST(BenchChecker, ExpectsTheLastWriteUnlessItsOutcomeIsUnknown) {
   Checker checker(1);
-  const auto judge = [&](uint64_t stamp) { return checker.judge(0, 7, described(7, stamp, 16)); };
+  const auto check = [&](uint64_t stamp) { return checker.check(0, 7, test_value(7, stamp, 16)); };
   checker.note_set(0, 2, Status::kOk);
-  EXPECT_EQ(judge(2), Flaw::kNone);
-  EXPECT_EQ(judge(1), Flaw::kStale);
+  EXPECT_EQ(check(2), "");
+  EXPECT_EQ(check(1), "stale value");
   checker.note_delete(0, Status::kOk);
-  EXPECT_EQ(judge(2), Flaw::kStale);
+  EXPECT_EQ(check(2), "stale value");
   checker.note_set(0, 3, Status::kOutcomeUnknown);
-  EXPECT_EQ(judge(3), Flaw::kNone);
+  EXPECT_EQ(check(3), "");
 }
 
 }  // namespace

@@ -16,10 +16,10 @@ using Lines = std::vector<std::string_view>;
 
 constexpr size_t kLargestFile = size_t{1} << 20;
 
-// An error that already says where it is.
-class PlacedError : public xseg::UsageError {
+// An error that already names the file and the line.
+class LineError : public xseg::UsageError {
  public:
-  PlacedError(const std::string& path, size_t line, std::string_view problem)
+  LineError(const std::string& path, size_t line, std::string_view problem)
       : UsageError(fmt::format("{} line {}: {}", xseg::quoted(path), line, problem)) {}
 };
 
@@ -27,14 +27,15 @@ template <typename Read>
 void at_line(const std::string& path, size_t line, Read read) {
   try {
     read();
-  } catch (const PlacedError&) {
+  } catch (const LineError&) {
     throw;
   } catch (const xseg::Error& error) {
-    throw PlacedError(path, line, error.what());
+    throw LineError(path, line, error.what());
   }
 }
 
-// As the shell that Debian's start script hands them to would cut them, but with nothing expanded.
+// Splits a line into words as a shell would, since Debian's start script passes the flags to one.
+// Nothing is expanded.
 std::vector<std::string> words_of(std::string_view line) {
   std::vector<std::string> words;
   bool in_word = false;
@@ -112,17 +113,17 @@ void read_table(const toml::table& table, const std::string& path, Settings& set
 
 Settings parse_toml(const Lines& lines, const std::string& path) {
   // toml++ recurses once for each part of a dotted key, with no limit.
-  constexpr ptrdiff_t kMostDots = 1000;
+  constexpr ptrdiff_t kMaxDots = 1000;
   for (size_t i = 0; i < lines.size(); ++i) {
-    if (std::count(lines[i].begin(), lines[i].end(), '.') > kMostDots)
-      throw PlacedError(path, i + 1, "the line has too many dots");
+    if (std::count(lines[i].begin(), lines[i].end(), '.') > kMaxDots)
+      throw LineError(path, i + 1, "the line has too many dots");
   }
   try {
     Settings settings;
     read_table(toml::parse(fmt::format("{}", fmt::join(lines, "\n"))), path, settings);
     return settings;
   } catch (const toml::parse_error& error) {
-    throw PlacedError(path, error.source().begin.line, error.description());
+    throw LineError(path, error.source().begin.line, error.description());
   }
 }
 

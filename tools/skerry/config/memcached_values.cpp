@@ -13,7 +13,7 @@ long leading_number(std::string_view text, int base) {
 
 }  // namespace
 
-bool is_void_in_memcached(const xseg::Setting& setting, std::string_view value) {
+bool is_ignored_value(const xseg::Setting& setting, std::string_view value) {
   const std::string_view name = setting.name;
   if (name == "memory-limit" || name == "listen-backlog" || name == "idle_timeout")
     return leading_number(value, 10) < 0;
@@ -24,7 +24,7 @@ bool is_void_in_memcached(const xseg::Setting& setting, std::string_view value) 
   return may_be_empty && value.find_first_not_of(" \t") == std::string_view::npos;
 }
 
-std::optional<std::string> as_memcached_reads(const xseg::Setting& setting,
+std::optional<std::string> parse_as_memcached(const xseg::Setting& setting,
                                               std::string_view value) {
   using enum xseg::ValueType::Kind;
   if (!exists_in_memcached(setting)) return std::nullopt;

@@ -8,10 +8,12 @@
 
 namespace skerry {
 
-// Whether memcached starts with this value, though it sets nothing that Skerry could follow.
-bool is_void_in_memcached(const xseg::Setting& setting, std::string_view value);
+// Whether Skerry ignores this value, such as an empty path or a negative size, which memcached
+// starts with but which has no meaning here.
+bool is_ignored_value(const xseg::Setting& setting, std::string_view value);
 
-// What memcached makes of a value that its type refuses. Nothing if it refuses it too.
-std::optional<std::string> as_memcached_reads(const xseg::Setting& setting, std::string_view value);
+// For a value that the setting's type refuses: the value that memcached would read, or nothing if
+// memcached refuses it too.
+std::optional<std::string> parse_as_memcached(const xseg::Setting& setting, std::string_view value);
 
 }  // namespace skerry

@@ -19,8 +19,8 @@ void Settings::read(const xseg::Setting& setting, std::string_view shown, std::s
   }
   // "-m 64" as one argument leaves a space in front.
   if (!xseg::trimmed(value).empty()) value = xseg::trimmed(value);
-  if (source != Source::kToml && is_void_in_memcached(setting, value)) {
-    void_.insert(setting.name);
+  if (source != Source::kToml && is_ignored_value(setting, value)) {
+    ignored_values_.insert(setting.name);
     return warn(fmt::format("ignoring {} {}", shown, xseg::quoted(value)));
   }
   const bool is_text = setting.type.kind >= xseg::ValueType::Kind::kText;
@@ -42,7 +42,7 @@ void Settings::read_value(xseg::Setting setting, std::string_view shown, std::st
   try {
     assign(setting, shown, value);
   } catch (const xseg::UsageError& refusal) {
-    const auto meant = source == Source::kToml ? std::nullopt : as_memcached_reads(setting, value);
+    const auto meant = source == Source::kToml ? std::nullopt : parse_as_memcached(setting, value);
     if (!meant) throw;
     try {
       assign(setting, shown, *meant);
@@ -71,7 +71,7 @@ void Settings::fall_back_on(const Settings& other) {
   const bool chooses_tcp =
       !has("unix-socket") && (has("listen") || (has("port") && text("port") != "0"));
   values_.insert(other.values_.begin(), other.values_.end());
-  void_.insert(other.void_.begin(), other.void_.end());
+  ignored_values_.insert(other.ignored_values_.begin(), other.ignored_values_.end());
   warnings_.insert(warnings_.end(), other.warnings_.begin(), other.warnings_.end());
   if (chooses_tcp) erase("unix-socket");
 }

@@ -14,7 +14,7 @@ namespace skerry {
 class Settings : public xseg::Config {
  public:
   enum class Source : uint8_t {
-    // In these two, a malformed value that memcached starts with is taken, with a warning.
+    // Except in TOML, a malformed value that memcached starts with is accepted, with a warning.
     kCommandLine,
     kConfFile,
     kToml,
@@ -26,14 +26,16 @@ class Settings : public xseg::Config {
   // in messages. Throws xseg::UsageError.
   void read(const xseg::Setting& setting, std::string_view shown, std::string_view value,
             Source source);
-  // Takes from `other` what has not been given here.
+  // Copies from `other` each setting that was not given here.
   void fall_back_on(const Settings& other);
 
-  // Notes something that was not taken as it was written, for the log.
+  // Records a warning, to be logged once all settings are read.
   void warn(std::string warning) { warnings_.push_back(std::move(warning)); }
   const std::vector<std::string>& warnings() const { return warnings_; }
-  // Whether it was given only with a value that was ignored, such as an empty one.
-  bool was_ignored(const std::string& name) const { return !has(name) && void_.contains(name); }
+  // Whether the setting was given only with a value that was ignored, such as an empty one.
+  bool was_ignored(const std::string& name) const {
+    return !has(name) && ignored_values_.contains(name);
+  }
   // The names of the given settings that have no effect.
   std::vector<std::string> ignored() const;
 
@@ -42,7 +44,7 @@ class Settings : public xseg::Config {
                   Source source);
   void read_option(std::string_view option, Source source);
 
-  std::set<std::string> void_;
+  std::set<std::string> ignored_values_;
   std::vector<std::string> warnings_;
 };
 

@@ -4,33 +4,33 @@
 
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
+#include "tools/skerry/warn.hpp"
 #include "xseg/binding.hpp"
-#include "xseg/log.hpp"
 
 namespace skerry {
 namespace {
 
-// For a peer that waits for a disk as it stops.
-constexpr std::chrono::minutes kTimeForDisk{30};
+// The stop timeout of a peer that writes to a disk as it stops.
+constexpr std::chrono::minutes kDiskStopTimeout{30};
 
-// The room that a peer needs if each of its threads originates values of this size.
+// The transport space that a peer needs if each of its threads originates values of this size.
 size_t transport_bytes(const Settings& settings, size_t largest_value) {
   const auto threads = settings.number<unsigned>("threads");
   return xseg::transport_bytes_for(threads, largest_value, threads);
 }
 
-// Each of the following returns the port of the peer that it adds.
+// Each add_ function returns the port of the peer that it adds.
 
 std::string add_store(Plan& plan) {
   PeerPlan& filed = plan.add("filed", "");
-  filed.time_to_stop = kTimeForDisk;
+  filed.stop_timeout = kDiskStopTimeout;
   plan.transport_bytes += 2 * transport_bytes(plan.settings, storage::kBytesInFlight);
   plan.spare_bytes = size_t{1} << 20;  // nbd starts with a client of its own.
   plan.summary = "store " + xseg::quoted(plan.settings.text("backing"));
 
   PeerPlan& flusher = plan.flusher.emplace("cached");
   flusher.port = "flush";
-  flusher.time_to_stop = kTimeForDisk;
+  flusher.stop_timeout = kDiskStopTimeout;
   flusher.config.set("segment", plan.segment);
   flusher.config.set("next", filed.port);
   flusher.config.set("memory-limit", "2");
@@ -47,22 +47,23 @@ std::string add_proxy(Plan& plan) {
   return proxy.port;
 }
 
-Warmth warmth_of(const Settings& settings) {
-  if (settings.text("warm") == "try") return Warmth::kTry;
-  if (settings.text("warm") == "false" && settings.has("memory-file")) {
+WarmStart warm_start_of(const Settings& settings) {
+  if (settings.text("warm") == "try") return WarmStart::kTry;
+  if (settings.text("warm") == "false" && settings.has("memory-file"))
     throw xseg::UsageError("-e asks for a warm start, and --warm=false for none. Leave out one.");
-  }
-  return settings.has("warm") || settings.has("memory-file") ? Warmth::kWarm : Warmth::kCold;
+  return settings.has("warm") || settings.has("memory-file") ? WarmStart::kRequired
+                                                             : WarmStart::kOff;
 }
 
 std::string add_cache(Plan& plan, const std::string& next) {
   const Settings& settings = plan.settings;
   PeerPlan& cached = plan.add("cached", next);
   const uint64_t mib = settings.number("memory-limit");
-  plan.items = {items::file_of(cached.port), mib << 20, warmth_of(settings),
+  plan.items = {items::file_of(cached.port), mib << 20, warm_start_of(settings),
                 settings.text("memory-file")};
-  if (plan.items.warmth != Warmth::kCold) cached.config.set("persistent");
-  if (plan.items.warmth != Warmth::kCold || plan.flusher) cached.time_to_stop = kTimeForDisk;
+  if (plan.items.warm_start != WarmStart::kOff) cached.config.set("persistent");
+  if (plan.items.warm_start != WarmStart::kOff || plan.flusher)
+    cached.stop_timeout = kDiskStopTimeout;
   if (plan.flusher) {
     plan.summary = fmt::format("{} MiB for items and {} for objects, {}", mib,
                                settings.text("object-memory"), plan.summary);
@@ -72,17 +73,15 @@ std::string add_cache(Plan& plan, const std::string& next) {
   return cached.port;
 }
 
-void go_without_cache(Plan& plan) {
+void check_cacheless_mode(Plan& plan) {
   const Settings& settings = plan.settings;
   if (settings.has("object-size") && !settings.has("nbd"))
     throw xseg::UsageError(
         "with --no-cache, --object-size needs --nbd. Add that, or leave it out.");
   if (plan.flusher) plan.summary += " with no cache";
   if (!settings.has("memory-limit")) return;
-  xseg::log(
-      xseg::Level::kWarning,
-      fmt::format("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
-                  plan.flusher ? "--no-cache" : "--backends and no --near-cache"));
+  warn("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
+       plan.flusher ? "--no-cache" : "--backends and no --near-cache");
 }
 
 std::string add_scripts(Plan& plan, const std::string& next) {
@@ -125,13 +124,13 @@ bool has_cached(const Settings& settings) {
 
 void follow_recipes(Plan& plan, const ClientAddresses& clients) {
   const Settings& settings = plan.settings;
-  std::string next;  // The port that the peer which is added next sends to.
+  std::string next;  // The most upstream port so far. The next peer to be added sends to it.
   if (settings.has("backing")) next = add_store(plan);
   if (settings.has("backends")) next = add_proxy(plan);
   if (has_cached(settings)) {
     next = add_cache(plan, next);
   } else {
-    go_without_cache(plan);
+    check_cacheless_mode(plan);
   }
   if (settings.has("ring")) next = add_ring(plan, clients);
   const std::string behind_scripts = next;
@@ -139,10 +138,8 @@ void follow_recipes(Plan& plan, const ClientAddresses& clients) {
   next = add_frontend(plan, next, clients);
   if (settings.has("nbd")) plan.add("nbd", behind_scripts);
   if (settings.has("http")) plan.add("monitor", next);
-  if (settings.has("http-keys") && clients.needs_login) {
-    xseg::log(xseg::Level::kWarning,
-              "--http-keys has no effect: clients need a login, so --http shows no keys");
-  }
+  if (settings.has("http-keys") && clients.needs_login)
+    warn("--http-keys has no effect: clients need a login, so --http shows no keys");
   plan.sockets.refuse_overlaps();
   plan.open_secret_files();
 }

@@ -1,4 +1,4 @@
-#include "tools/skerry/fitting.hpp"
+#include "tools/skerry/sizing.hpp"
 
 #include <sched.h>
 
@@ -9,18 +9,25 @@
 namespace skerry {
 namespace {
 
-std::string threads_on_twelve_cores(const std::vector<std::string>& flags) {
+std::string threads_on(size_t cores, const std::vector<std::string>& flags) {
   Settings settings;
   read_flags(flags, settings);
-  fit_to_machine(settings, {.cores = 12, .memory_bytes = size_t{1} << 30});
+  fit_to_machine(settings, {.cores = cores, .memory_bytes = size_t{4} << 30});
   return settings.text("threads");
+}
+
+TEST(FitToMachine, ChoosesThreadsThatSuitTheCoresAndTheMemory) {
+  EXPECT_EQ(threads_on(1, {}), "1");
+  EXPECT_EQ(threads_on(8, {}), "4");
+  EXPECT_EQ(threads_on(128, {}), "8");
+  EXPECT_EQ(threads_on(128, {"-m", "1024", "-I", "128m"}), "4");
 }
 
 TEST(FitToMachine, GivesEachListedCpuOneThreadUnlessTheCountIsGiven) {
   const std::string cpu = std::to_string(::sched_getcpu());
-  EXPECT_EQ(threads_on_twelve_cores({}), "6");
-  EXPECT_EQ(threads_on_twelve_cores({"--cpus", cpu}), "1");
-  EXPECT_EQ(threads_on_twelve_cores({"--cpus", cpu, "-t", "3"}), "3");
+  EXPECT_EQ(threads_on(12, {}), "6");
+  EXPECT_EQ(threads_on(12, {"--cpus", cpu}), "1");
+  EXPECT_EQ(threads_on(12, {"--cpus", cpu, "-t", "3"}), "3");
 }
 
 Settings fitted_to_one_gibibyte(const std::vector<std::string>& flags) {

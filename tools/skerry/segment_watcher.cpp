@@ -1,8 +1,8 @@
-#include "tools/skerry/held_files.hpp"
+#include "tools/skerry/segment_watcher.hpp"
 
 #include <fcntl.h>
 
-#include <fmt/format.h>
+#include <algorithm>
 
 #include "peers/common/storage/store_identity.hpp"
 #include "xseg/admin/supervision.hpp"
@@ -17,10 +17,10 @@ namespace {
 
 using xseg::Directory;
 
-constexpr std::chrono::seconds kRestorePatience{10};
+constexpr std::chrono::seconds kRestoreTimeout{10};
 
 xseg::Fd reopened(const xseg::Fd& held, const std::string& name) {
-  const std::string path = fmt::format("/proc/self/fd/{}", held.get());
+  const std::string path = "/proc/self/fd/" + std::to_string(held.get());
   return xseg::Fd(xseg::checked(::open(path.c_str(), O_RDWR | O_CLOEXEC), "open " + name));
 }
 
@@ -29,8 +29,8 @@ bool is_dirty_file(const xseg::Fd& held, const std::string& name) {
          Directory::holds_dirty_data(reopened(held, name).get());
 }
 
-// A port's socket is put back by its peer, and the clean files of a peer that was started by hand
-// are no reason to interrupt the server.
+// Whether the loss of this file calls for a new segment. A peer recreates its own socket, and the
+// clean files of a hand-started peer are not worth interrupting the server for.
 bool is_needed_file(xseg::Control& control, const xseg::Fd& held, const std::string& name) {
   const size_t dot = name.rfind('.');
   if (dot == std::string::npos) {
@@ -42,25 +42,26 @@ bool is_needed_file(xseg::Control& control, const xseg::Fd& held, const std::str
   return (port != xseg::PortId::kNone && control[port].is_supervised) || is_dirty_file(held, name);
 }
 
-// A file that has lost its name cannot be given one again. So its bytes are copied, and each piece
-// gives up its pages first.
-void move_file_into(const Directory& directory, const xseg::Fd& held, const std::string& name) {
+// An unlinked file cannot be linked again, so its bytes are copied. Each chunk's old pages are
+// freed before the chunk is written, so that the copy needs no extra space.
+void restore_file(const Directory& directory, const xseg::Fd& held, const std::string& name) {
+  if (directory.has_file(name)) return;
   const xseg::Fd from = reopened(held, name);
   // A cached that was started by hand takes a moment to see that the old segment has ended.
   const bool is_unused =
-      xseg::retry_for(kRestorePatience, [&] { return !xseg::is_locked(from.get(), 0); });
+      xseg::retry_for(kRestoreTimeout, [&] { return !xseg::is_locked(from.get(), 0); });
   const bool may_free = is_unused && xseg::status_of(from.get(), name).st_nlink == 0;
   const std::string draft = name + Directory::kDraftEnding;
   directory.remove_file(draft);
   const xseg::Fd to = directory.create_file(draft);
-  std::vector<char> piece(size_t{1} << 20);
-  for (off_t at = 0;; at += std::ssize(piece)) {
+  std::vector<char> chunk(size_t{1} << 20);
+  for (off_t at = 0;; at += std::ssize(chunk)) {
     const auto size = static_cast<size_t>(
-        xseg::checked(::pread(from.get(), piece.data(), piece.size(), at), "read " + name));
+        xseg::checked(::pread(from.get(), chunk.data(), chunk.size(), at), "read " + name));
     if (size == 0) break;
-    if (may_free) xseg::free_pages(from.get(), static_cast<size_t>(at), piece.size());
-    const bool is_written = xseg::retry_for(kRestorePatience, [&] {
-      return ::pwrite(to.get(), piece.data(), size, at) == static_cast<ssize_t>(size);
+    if (may_free) xseg::free_pages(from.get(), static_cast<size_t>(at), chunk.size());
+    const bool is_written = xseg::retry_for(kRestoreTimeout, [&] {
+      return ::pwrite(to.get(), chunk.data(), size, at) == static_cast<ssize_t>(size);
     });
     if (!is_written) xseg::throw_errno("restore " + directory.path(name));
   }
@@ -69,7 +70,7 @@ void move_file_into(const Directory& directory, const xseg::Fd& held, const std:
 
 }  // namespace
 
-std::optional<std::string> HeldFiles::refresh(const xseg::Segment& segment) {
+std::optional<std::string> SegmentWatcher::refresh(const xseg::Segment& segment) {
   const Directory& directory = segment.directory();
   std::optional<std::string> lost;
   std::erase_if(files_, [&](const auto& entry) {
@@ -81,7 +82,7 @@ std::optional<std::string> HeldFiles::refresh(const xseg::Segment& segment) {
       lost = directory.path(name);
       return false;
     }
-    // It is kept while a peer uses it, since it may yet become dirty.
+    // A clean file stays open while a peer uses it, since it may yet become dirty.
     return directory.has_file(name) || !S_ISREG(status.st_mode) ||
            !xseg::is_locked(reopened(held, name).get(), 0);
   });
@@ -89,11 +90,11 @@ std::optional<std::string> HeldFiles::refresh(const xseg::Segment& segment) {
   for (const std::string& name : doorbells_) {
     if (!directory.has_file(name) && errno == ENOENT) lost = directory.path(name);
   }
-  hold_new_files(directory);
+  open_new_files(directory);
   return lost;
 }
 
-void HeldFiles::hold_new_files(const Directory& directory) {
+void SegmentWatcher::open_new_files(const Directory& directory) {
   for (const std::string& name : directory.files()) {
     if (files_.contains(name) || doorbells_.contains(name) || name == xseg::TraceFile::kName ||
         name.ends_with(Directory::kDraftEnding)) {
@@ -108,7 +109,7 @@ void HeldFiles::hold_new_files(const Directory& directory) {
   }
 }
 
-void HeldFiles::keep_leftovers(const std::vector<std::string>& lasting) {
+void SegmentWatcher::keep_only_persistent(const std::vector<std::string>& lasting) {
   doorbells_.clear();
   const bool keeps_store = has_dirty_data();
   std::erase_if(files_, [&](const auto& entry) {
@@ -118,22 +119,20 @@ void HeldFiles::keep_leftovers(const std::vector<std::string>& lasting) {
   });
 }
 
-bool HeldFiles::has_dirty_data() const {
+bool SegmentWatcher::has_dirty_data() const {
   return std::ranges::any_of(
       files_, [](const auto& entry) { return is_dirty_file(entry.second, entry.first); });
 }
 
-void HeldFiles::restore(const std::string& segment) {
+void SegmentWatcher::restore(const std::string& segment) {
   if (files_.empty()) return;
   const Directory directory = Directory::claim(segment);
-  const auto put_back = [&](const std::string& name, const xseg::Fd& held) {
-    if (!directory.has_file(name)) move_file_into(directory, held, name);
-  };
-  // First, so that dirty data is never there without it.
-  if (const auto store = files_.extract(storage::kStoreFile)) put_back(store.key(), store.mapped());
-  for (const auto& [name, held] : std::exchange(files_, {})) put_back(name, held);
-  hold_new_files(directory);
-  doorbells_.clear();  // Any that are left belong to the old segment.
+  // The store's identity comes first, so that dirty data is never in the folder without it.
+  if (const auto store = files_.extract(storage::kStoreFile))
+    restore_file(directory, store.mapped(), store.key());
+  for (const auto& [name, held] : std::exchange(files_, {})) restore_file(directory, held, name);
+  open_new_files(directory);
+  doorbells_.clear();  // Any FIFOs in the folder belong to the old segment.
 }
 
 }  // namespace skerry

@@ -1,4 +1,4 @@
-#include "tools/xseg/drawing.hpp"
+#include "tools/xseg/diagram.hpp"
 
 #include <algorithm>
 #include <set>
@@ -12,32 +12,30 @@ namespace {
 
 using xseg::PortReport;
 using xseg::PortState;
-// A port, at the end of the first line, and all that leads to it.
+// The lines that show one port and every port upstream of it. The port ends the first line.
 using Branch = std::vector<std::string>;
 
 bool leaves_host(const PortReport& port) { return (port.latest.traits & xseg::kLeavesHost) != 0; }
 
 std::string label_of(const PortReport& port, bool has_upstream) {
-  terminal::Row remarks;
-  if (port.state == PortState::kStalled) {
-    remarks.emplace_back("stalled!");
-  } else if (port.state != PortState::kServing) {
-    remarks.emplace_back(name_of(port.state));
-  }
-  if (port.fault != xseg::Status::kOk) remarks.push_back(fmt::format("{}!", name_of(port.fault)));
-  if (port.dirty_bytes != 0) remarks.emplace_back("dirty");
+  terminal::Row notes;
+  if (port.state != PortState::kServing) notes.emplace_back(name_of(port.state));
+  if (port.state == PortState::kStalled) notes.back() += '!';
+  if (port.fault != xseg::Status::kOk) notes.push_back(fmt::format("{}!", name_of(port.fault)));
+  if (port.dirty_bytes != 0) notes.emplace_back("dirty");
   const bool is_source =
       port.latest.has_own_work() && (port.latest.traits & xseg::kHoldsState) == 0;
-  if (leaves_host(port) && has_upstream) remarks.emplace_back("to other hosts");
+  if (leaves_host(port) && has_upstream) notes.emplace_back("to other hosts");
   if (leaves_host(port) && !has_upstream)
-    remarks.emplace_back(port.next ? "from other hosts" : "unplugged");
+    notes.emplace_back(port.next ? "from other hosts" : "unplugged");
   if (const std::string_view remote = port.latest.remote.view(); !remote.empty())
-    remarks.push_back("to other hosts by " + terminal::printable(remote));
-  if (!has_upstream && !is_source) remarks.emplace_back("unplugged");
+    notes.push_back("to other hosts by " + terminal::printable(remote));
+  if (!has_upstream && !is_source) notes.emplace_back("unplugged");
   return terminal::printable(port.name) +
-         (remarks.empty() ? "" : fmt::format(" ({})", fmt::join(remarks, ", ")));
+         (notes.empty() ? "" : fmt::format(" ({})", fmt::join(notes, ", ")));
 }
 
+// Stacks branches that lead to the same port, and joins their right-hand ends.
 Branch merge(const std::vector<Branch>& branches) {
   size_t width = 0;
   for (const Branch& branch : branches) width = std::max(width, branch.front().size());
@@ -52,8 +50,8 @@ Branch merge(const std::vector<Branch>& branches) {
   return merged;
 }
 
-// Routes that are damaged may go round, so each port is drawn only once. One that leaves the host
-// ends a route, and may start another.
+// Damaged routes may form a cycle, so each port is drawn only once. A bridge is the exception: it
+// ends one route, and may start another.
 Branch draw(std::span<const PortReport> ports, const PortReport& port,
             std::set<xseg::PortId>& drawn) {
   drawn.insert(port.id);
@@ -83,9 +81,8 @@ std::string draw_pipeline(std::span<const PortReport> ports) {
     if (!port.next || (leaves_host(port) && std::ranges::any_of(ports, leads_here)))
       trees.push_back(draw(ports, port, drawn));
   }
-  std::stable_sort(trees.begin(), trees.end(), [](const Branch& a, const Branch& b) {
-    return std::ranges::count(a.front(), '>') > std::ranges::count(b.front(), '>');
-  });
+  const auto hops = [](const Branch& tree) { return std::ranges::count(tree.front(), '>'); };
+  std::ranges::stable_sort(trees, std::greater(), hops);
   std::string text;
   for (const Branch& tree : trees) text += fmt::format("{}\n", fmt::join(tree, "\n"));
   return text;

@@ -7,7 +7,7 @@
 
 namespace xseg_tool {
 
-// The routes between these ports, with a remark on each port that is not simply at work:
+// Draws the routes between these ports as text, with a note on each port in an unusual state:
 //
 //     frontend -> tap1 -+-> cached (stalled!)
 //     client-7 ---------+

@@ -1,15 +1,15 @@
-#include "tools/skerry/segment_maker.hpp"
+#include "tools/skerry/segment_setup.hpp"
 
 #include <fcntl.h>
 #include <sys/file.h>
-#include <sys/stat.h>
 
 #include <fmt/format.h>
 
 #include "peers/common/items/cache_file.hpp"
 #include "peers/common/storage/store_identity.hpp"
 #include "tools/skerry/memcached_file.hpp"
-#include "xseg/log.hpp"
+#include "tools/skerry/warn.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/os/retry.hpp"
 
 namespace skerry {
@@ -22,8 +22,8 @@ using Found = CacheFileContents::Kind;
 
 size_t mib_of(size_t bytes) { return (bytes + (1 << 20) - 1) >> 20; }
 
-// Dirty data stays as it is, for the store to take.
-Directory claim_for(const Plan& plan) {
+// Claims the segment's folder. Throws if it holds dirty data and the plan has no store to flush to.
+Directory claim_directory(const Plan& plan) {
   Directory directory = Directory::claim(plan.segment);
   if (plan.flusher || directory.dirty_files().empty()) return directory;
   const std::optional<storage::StoreIdentity> store = storage::StoreIdentity::of(directory);
@@ -33,30 +33,27 @@ Directory claim_for(const Plan& plan) {
       xseg::quoted(plan.segment), store ? xseg::quoted(store->path) : "FOLDER", plan.segment));
 }
 
-// Decides what becomes of a file's items, and logs why if any are lost. It changes nothing.
-CacheFileContents judge(CacheFileContents contents, const ItemsPlan& items,
-                        std::string_view to_remove) {
-  if (contents.kind == Found::kWrongSize) {
-    xseg::log(xseg::Level::kWarning, contents.reason + ". Keeping the items that are whole.");
-  } else if (contents.kind == Found::kDamaged ||
-             (!contents.reason.empty() && items.warmth == Warmth::kTry)) {
-    xseg::log(xseg::Level::kWarning, "starting cold: " + contents.reason);
-  } else if (!contents.reason.empty()) {
+// Decides whether to keep an item file's contents. Returns their hash seed, or nothing for a cold
+// start. Logs the reason if items are lost, and throws if the start is refused. Changes no file.
+// `to_remove` tells the user how to discard the file.
+std::optional<uint64_t> seed_to_keep(const CacheFileContents& contents, const ItemsPlan& items,
+                                     std::string_view to_remove) {
+  if (contents.kind == Found::kWrongSize)
+    warn("{}. Keeping the items that are whole.", contents.reason);
+  if (contents.kind == Found::kCache || contents.kind == Found::kWrongSize)
+    return contents.hash_seed;
+  if (contents.kind == Found::kNothing) return std::nullopt;
+  if (contents.kind != Found::kDamaged && items.warm_start != WarmStart::kTry) {
     throw xseg::Error(fmt::format(
         "cannot start warm: {}. It is left as it was. To keep its items, start with the release "
         "and the -m that made it; to start cold, add --warm=try or {}.",
         contents.reason, to_remove));
   }
-  return contents;
+  warn("starting cold: {}", contents.reason);
+  return std::nullopt;
 }
 
-// The hash seed of the items to keep, or nothing for a cold start.
-std::optional<uint64_t> seed_of(const CacheFileContents& contents) {
-  const bool keeps = contents.kind == Found::kCache || contents.kind == Found::kWrongSize;
-  return keeps ? std::optional(contents.hash_seed) : std::nullopt;
-}
-
-// cached then finds by its checksums which items were cut off.
+// Gives a file its old size again. cached then finds the missing items by their checksums.
 void restore_size(const xseg::Fd& file, size_t bytes, const std::string& path) {
   if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0 ||
       !xseg::reserve_pages(file.get(), 0, bytes)) {
@@ -70,11 +67,9 @@ xseg::Fd open_memory_file(const std::string& path) {
   xseg::Fd file(xseg::checked(
       ::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, S_IRUSR | S_IWUSR),
       action));
-  struct stat status {};
-  if (::fstat(file.get(), &status) != 0 || !S_ISREG(status.st_mode)) {
+  if (!S_ISREG(xseg::status_of(file.get(), xseg::quoted(path)).st_mode))
     throw xseg::Error(fmt::format("-e needs a plain file, and {} is none", xseg::quoted(path)));
-  }
-  // A server that was just killed holds it for a moment.
+  // A server that was just killed still holds the lock for a moment.
   if (!xseg::retry_for(std::chrono::seconds(2),
                        [&] { return ::flock(file.get(), LOCK_EX | LOCK_NB) == 0; })) {
     throw xseg::Error(
@@ -83,6 +78,7 @@ xseg::Fd open_memory_file(const std::string& path) {
   return file;
 }
 
+// For -e: the items are in a file outside the segment.
 Segment with_memory_file(const Plan& plan) {
   const ItemsPlan& items = plan.items;
   xseg::Fd file = open_memory_file(items.path);
@@ -93,9 +89,9 @@ Segment with_memory_file(const Plan& plan) {
     contents = {Found::kDamaged,
                 xseg::quoted(items.path) + " is memcached's, and Skerry cannot read its items"};
   }
-  if (contents.kind != Found::kCache) check_memcached_has_left(file.get(), items.path);
-  const auto seed = seed_of(judge(contents, items, "remove the file"));
-  Segment segment = Segment::create(claim_for(plan),
+  if (contents.kind != Found::kCache) check_not_open_elsewhere(file.get(), items.path);
+  const auto seed = seed_to_keep(contents, items, "remove the file");
+  Segment segment = Segment::create(claim_directory(plan),
                                     {.transport_bytes = plan.transport_bytes, .hash_seed = seed});
   remove_memcached_metadata(items.path);
   if (contents.kind == Found::kWrongSize) restore_size(file, items.bytes, items.path);
@@ -109,20 +105,20 @@ Segment with_memory_file(const Plan& plan) {
   return segment;
 }
 
-Segment with_lasting_file(const Plan& plan) {
+// For --warm: the items are in a file that stays in the segment's folder.
+Segment with_shm_file(const Plan& plan) {
   const ItemsPlan& items = plan.items;
-  Directory directory = claim_for(plan);
+  Directory directory = claim_directory(plan);
   std::optional<uint64_t> seed;
   if (directory.has_file(items.file)) {
     const xseg::Fd file = directory.open_file(items.file);
     const std::string path = directory.path(items.file);
     CacheFileContents contents =
         items::examine_cache_file(file.get(), items.bytes, xseg::quoted(path));
-    // No other program keeps a file under this name.
-    if (contents.kind == Found::kForeign) {
+    // No other program writes a file of this name, so an unknown header is a damaged one.
+    if (contents.kind == Found::kForeign)
       contents = {Found::kDamaged, xseg::quoted(path) + " has a damaged header"};
-    }
-    seed = seed_of(judge(contents, items, fmt::format("run `xseg destroy {}`", plan.segment)));
+    seed = seed_to_keep(contents, items, fmt::format("run `xseg destroy {}`", plan.segment));
     if (contents.kind == Found::kWrongSize) restore_size(file, items.bytes, path);
   }
   if (!seed) {
@@ -150,9 +146,9 @@ Segment with_lasting_file(const Plan& plan) {
 
 Segment make_segment(const Plan& plan) {
   if (!plan.items.path.empty()) return with_memory_file(plan);
-  if (plan.items.warmth != Warmth::kCold) return with_lasting_file(plan);
-  Segment segment = Segment::create(claim_for(plan), {.transport_bytes = plan.transport_bytes,
-                                                      .lasting_files = plan.lasting_files});
+  if (plan.items.warm_start != WarmStart::kOff) return with_shm_file(plan);
+  Segment segment = Segment::create(claim_directory(plan), {.transport_bytes = plan.transport_bytes,
+                                                            .lasting_files = plan.lasting_files});
   if (!plan.items.file.empty()) segment.provide_file(plan.items.file, plan.items.bytes);
   return segment;
 }

@@ -1,9 +1,12 @@
-#include "tools/skerry/fitting.hpp"
+#include "tools/skerry/sizing.hpp"
+
+#include <sys/resource.h>
 
 #include <fmt/format.h>
 
 #include "tools/skerry/recipes/recipes.hpp"
-#include "xseg/log.hpp"
+#include "tools/skerry/warn.hpp"
+#include "xseg/os/capabilities.hpp"
 #include "xseg/os/open_files.hpp"
 #include "xseg/os/placement.hpp"
 #include "xtypes/xcache.hpp"
@@ -23,17 +26,17 @@ size_t memory_mib(const Settings& settings) { return settings.number("memory-lim
 
 size_t largest_value(const Settings& settings) { return settings.number("max-item-size"); }
 
-// memcached takes memory only as it fills, so it starts with any -m. Skerry reserves it.
+// memcached allocates memory only as it fills, so it starts with any -m. Skerry reserves all of -m.
 void fit_memory(Settings& settings, const Machine& machine) {
-  constexpr size_t kMost = xtypes::Geometry::kMaxBytes >> 20;
+  constexpr size_t kMaxMib = xtypes::Geometry::kMaxBytes >> 20;
   const size_t machine_mib = machine.memory_bytes >> 20;
   const size_t asked_mib = memory_mib(settings);
   if (asked_mib >= machine_mib) {
-    lower(settings, "memory-limit", std::clamp<size_t>(machine_mib * 3 / 4, 1, kMost),
+    lower(settings, "memory-limit", std::clamp<size_t>(machine_mib * 3 / 4, 1, kMaxMib),
           fmt::format("all of it is reserved at start, and this machine or container has {} MiB",
                       machine_mib));
   }
-  if (memory_mib(settings) > kMost) lower(settings, "memory-limit", kMost, "that is the most");
+  if (memory_mib(settings) > kMaxMib) lower(settings, "memory-limit", kMaxMib, "that is the most");
 
   const size_t mib = memory_mib(settings);
   const size_t pool_mib = settings.number("object-memory");
@@ -44,7 +47,7 @@ void fit_memory(Settings& settings, const Machine& machine) {
         mib, pool_mib, machine_mib));
   }
 
-  // Past half of -m, memcached refuses it, and so does cached.
+  // An -I over half of the given -m is left for cached to refuse, as memcached does.
   size_t value = largest_value(settings);
   if (!settings.has("max-item-size") || value > (asked_mib << 20) / 2) return;
   while (Xcache::memory_for(value, 1) > mib << 20) value /= 2;
@@ -52,27 +55,39 @@ void fit_memory(Settings& settings, const Machine& machine) {
     lower(settings, "max-item-size", value, fmt::format("-m {} has no room for more", mib));
 }
 
+// The largest thread count up to `wanted` at which each thread can store a value of size -I.
+size_t affordable_threads(const Settings& settings, size_t wanted) {
+  auto threads = static_cast<unsigned>(wanted);
+  const size_t bytes = memory_mib(settings) << 20;
+  while (threads > 1 && Xcache::memory_for(largest_value(settings), threads) > bytes) --threads;
+  return threads;
+}
+
 void fit_threads(Settings& settings) {
   if (settings.number("threads") > xseg::limits::kThreads)
     lower(settings, "threads", xseg::limits::kThreads, "that is the most that a peer has");
-  if (!has_cached(settings)) return;
-  const auto asked = settings.number<unsigned>("threads");
-  const unsigned threads =
-      affordable_threads(asked, memory_mib(settings) << 20, largest_value(settings));
-  if (threads == asked) return;
+  const size_t threads = affordable_threads(settings, settings.number("threads"));
+  if (!has_cached(settings) || threads == settings.number("threads")) return;
   lower(settings, "threads", threads,
         fmt::format("-m {} has no room for more threads that each store a value of -I {}",
                     memory_mib(settings), xseg::size_text(largest_value(settings))));
 }
 
-void choose_threads(Settings& settings, unsigned cores) {
+// The frontend and cached each get half of the cores, so together they have one thread for each.
+// With --cpus, each gets one thread for each listed CPU, and the two peers share those CPUs.
+size_t default_threads(const Settings& settings, size_t cores) {
+  size_t threads = std::clamp<size_t>(cores / 2, 1, 8);
   if (settings.has("cpus")) {
-    const size_t listed =
-        read_cpu_list(settings.text("cpus"), xseg::Topology::of_this_thread()).size();
-    cores = std::min(cores, static_cast<unsigned>(2 * listed));  // The peers' threads share them.
+    const auto listed = read_cpu_list(settings.text("cpus"), xseg::Topology::of_this_thread());
+    threads = std::min(threads, listed.size());
   }
-  settings.set("threads", std::to_string(default_threads(cores, memory_mib(settings) << 20,
-                                                         largest_value(settings))));
+  return affordable_threads(settings, threads);
+}
+
+// Lifts a resource limit altogether if this process may, and returns whether it could.
+bool remove_limit(int resource) {
+  const rlimit unlimited{RLIM_INFINITY, RLIM_INFINITY};
+  return ::setrlimit(resource, &unlimited) == 0;
 }
 
 }  // namespace
@@ -82,9 +97,10 @@ void fit_to_machine(Settings& settings, const Machine& machine) {
   if (settings.has("threads")) {
     fit_threads(settings);
   } else {
-    choose_threads(settings, machine.cores);
+    settings.set("threads", std::to_string(default_threads(settings, machine.cores)));
   }
-  if (settings.has("lock-memory") && !allow_locked_memory()) {
+  if (settings.has("lock-memory") && !remove_limit(RLIMIT_MEMLOCK) &&
+      !xseg::has_capability(CAP_IPC_LOCK)) {
     settings.erase("lock-memory");
     settings.warn(
         "ignoring -k, so memory may be swapped out. It needs `ulimit -l unlimited` or the "
@@ -93,15 +109,18 @@ void fit_to_machine(Settings& settings, const Machine& machine) {
 }
 
 void raise_limits(const Settings& settings) {
-  if (settings.has("enable-coredumps")) allow_core_files();
+  if (rlimit limit{}; settings.has("enable-coredumps") && !remove_limit(RLIMIT_CORE)) {
+    ::getrlimit(RLIMIT_CORE, &limit);
+    limit.rlim_cur = limit.rlim_max;
+    ::setrlimit(RLIMIT_CORE, &limit);
+  }
   const size_t connections = settings.number("conn-limit");
   const size_t wanted = connections + 128 + 8 * settings.number("threads");
   if (const size_t allowed = xseg::allow_open_files(wanted); allowed < wanted) {
-    xseg::log(
-        xseg::Level::kWarning,
-        fmt::format("-c {} needs more than the {} open files that are allowed, so clients will be "
-                    "turned away sooner. Raise `ulimit -n`.",
-                    connections, allowed));
+    warn(
+        "-c {} needs more than the {} open files that are allowed, so clients will be turned away "
+        "sooner. Raise `ulimit -n`.",
+        connections, allowed);
   }
 }
 
