@@ -4,8 +4,8 @@
 //   callload PORT SECONDS CONNECTIONS DEPTH OBJECTS calls|cas
 //
 // calls: each connection sends DEPTH gets of quota:addandcheck at a time, on quotas drawn
-// uniformly. cas: each connection raises one of the counters by gets and cas, and only successes
-// count.
+// uniformly. cas: each connection increments one of the counters by gets and cas, and only
+// successes count.
 #include <arpa/inet.h>
 #include <netinet/tcp.h>
 #include <sys/epoll.h>
@@ -55,8 +55,8 @@ struct Connection {
 
   int fd;
   std::string input;
-  std::string expected;  // Of calls.
-  std::string key;       // Of a counter.
+  std::string expected;  // The replies to a batch of calls.
+  std::string key;       // The counter that the cas loop is on.
 };
 
 struct Load {

@@ -79,7 +79,7 @@ void accept_from(const Listener& listener, std::vector<Direction>& directions) {
   directions.push_back({far, near});
 }
 
-// It blocks while the socket is full, which the small loads that it is meant for never cause.
+// Blocks while the socket is full. The light loads that this relay is meant for never fill one.
 void deliver(const Chunk& chunk) {
   const bool has_sent = send(chunk.to->fd, chunk.bytes.data(), chunk.bytes.size(), MSG_NOSIGNAL) ==
                         ssize_t(chunk.bytes.size());

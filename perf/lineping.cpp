@@ -20,7 +20,7 @@
 namespace {
 
 using Clock = std::chrono::steady_clock;
-// Odd while the other process has to answer.
+// A line's counter is odd while the other process has to answer.
 using Turn = std::atomic<uint64_t>;
 
 constexpr uint64_t kEnd = UINT64_MAX;

@@ -77,7 +77,7 @@ unpack_packages() {
   PATH=$folder/usr/bin:$folder/usr/sbin:$PATH
 }
 
-# And twemproxy.
+# Puts memcached and twemproxy on the PATH.
 provide_memcached() {
   install_packages libevent-2.1-7 libsasl2-2 libssl3 libyaml-0-2
   unpack_packages memcached nutcracker

@@ -17,7 +17,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
     speed.one_core, speed.dialects, speed.latency, speed.tail, speed.values, capacity.density,
     capacity.traces, capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads,
     live.rewire, live.crash, live.tap, link.link_gets)}
-# Their rows each name what Skerry is measured beside.
+# Each row of these groups names what Skerry is compared with.
 STORAGE_GROUPS = {group.__name__: group for group in (
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
@@ -76,7 +76,7 @@ def describe_machine() -> str:
 
 
 def cpu_ticks() -> tuple[int, int]:
-    """Since boot: those that the hypervisor gave to other guests, and all."""
+    """Returns the steal ticks and the total ticks since boot."""
     ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
     return ticks[7], sum(ticks)
 

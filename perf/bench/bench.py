@@ -66,8 +66,8 @@ class Bench:
         return clients.mcload(self.bin, server, core, seconds=self.seconds, **options)
 
     def take_turns(self, measure: Callable[[int], Figure], count: int = 0) -> list[list[Figure]]:
-        """Measures each server, or each of `count` set-ups, by number, once in each round. Each
-        round starts with the next."""
+        """Calls `measure` with the number of each server, or of each of `count` set-ups, once in
+        each round. The order rotates from round to round."""
         count = count or len(self.servers)
         rounds = []
         for first in range(self.rounds):

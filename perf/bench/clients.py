@@ -37,7 +37,7 @@ def on_core(core: int | None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def prober(server: Running, core: int | None) -> Iterator[Callable[[], None]]:
-    """Gives a call that makes one get, which must hit. Meanwhile this process stays on `core`."""
+    """Yields a function that makes one get, which must hit. This process is pinned to `core`."""
     with socket.create_connection(("127.0.0.1", server.port), timeout=60) as client:
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 

@@ -22,7 +22,7 @@ LOADS = [("hits", KEYS, "misses"), ("misses", 1 << 60, "hits")]
 
 @contextlib.contextmanager
 def start_relay(bench: Bench, targets: Sequence[int]) -> Iterator[tuple[int, list[int]]]:
-    """Gives its pid, and a port for each target. SIGUSR1 turns the delay on."""
+    """Returns the relay's pid, and a port for each target. SIGUSR1 turns the delay on."""
     ports = [servers.free_port() for _ in targets]
     pairs = [str(port) for pair in zip(ports, targets) for port in pair]
     command = [str(bench.bin / "delayrelay"), str(ROUND_TRIP_US // 2), *pairs]

@@ -23,7 +23,7 @@ TCP_CONGESTION = 13  # mypy does not know the socket module's.
 
 @contextlib.contextmanager
 def linked(bench: Bench, far: Running, near_core: int, has_secret: bool) -> Iterator[Running]:
-    """Gives a server whose clients are routed to `far`."""
+    """Returns a server whose clients are routed to `far`."""
     place = f"127.0.0.1:{(port := servers.free_port())}"
     with (tempfile.NamedTemporaryFile("w") as secret,
           bench.start_skerry("-t", "1", cores=near_core) as near):
@@ -58,8 +58,8 @@ def link_gets(bench: Bench) -> Iterator[Row]:
 
 
 def send_blocks(listener: socket.socket, core: int) -> None:
-    """From as much memory as the link's blocks come from. Writes of one block would be easier to
-    beat, so each has as many as the link has in flight."""
+    """Sends from as much memory as the link reads from. Each write has as many blocks as the link
+    has in flight, since writes of one block would be easier to beat."""
     os.sched_setaffinity(0, [core])
     pool, step = memoryview(b"x" * objects.FITS), objects.DEPTH * BLOCK
     with listener.accept()[0] as stream, contextlib.suppress(OSError):

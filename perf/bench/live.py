@@ -14,15 +14,15 @@ from .rows import Row, Target
 from .servers import Running, on_cores
 from .speed import KEYS, PIPELINED, VALUE
 
-CHANGES = 20  # Of each kind, in a round.
+CHANGES = 20  # Plugs, and as many unplugs, in each round.
 KEY_BYTES = 16
 # Between kills, so that the supervisor does not take them for a peer that keeps crashing.
-CALM_SECONDS = 2
+WAIT_SECONDS = 2
 
 
 @contextlib.contextmanager
 def _tap(bench: Bench, server: Running) -> Iterator[tuple[list[str], list[str]]]:
-    """Runs a tap on the servers' core. Gives the commands that plug it and unplug it."""
+    """Runs a tap on the servers' core. Returns the commands that plug it and unplug it."""
     command = [bench.bin / "skerry-tap", "--segment", server.segment]
     with subprocess.Popen(on_cores(bench.server_core, command),
                           stdout=subprocess.DEVNULL) as process:
@@ -39,7 +39,7 @@ def _tap(bench: Bench, server: Running) -> Iterator[tuple[list[str], list[str]]]
 
 
 def _longest_wait_ms(probe: Callable[[], None], command: Sequence[str]) -> float:
-    """Of gets sent back to back while a command runs, and a hundred more."""
+    """The longest wait among gets sent back to back while a command runs, and a hundred more."""
     # At idle priority, so that starting a program does not keep this client from its core.
     with subprocess.Popen(["chrt", "--idle", "0", *command], stdout=subprocess.DEVNULL) as tool:
         longest, last, left = 0.0, time.perf_counter(), 100
@@ -72,7 +72,7 @@ def crash(bench: Bench) -> Iterator[Row]:
     with bench.start_skerry("-m", "2048") as server, prober(server, None) as probe:
         bench.fill([server], keys, VALUE)
         for number in range(bench.rounds):
-            time.sleep(CALM_SECONDS if number else 0)
+            time.sleep(WAIT_SECONDS if number else 0)
             pid = bench.ports(server)["cached"]["pid"]
             killed_at = time.perf_counter()
             os.kill(pid, signal.SIGKILL)

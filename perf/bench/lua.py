@@ -160,7 +160,7 @@ def lua_ordinary(bench: Bench) -> Iterator[Row]:
 
 
 def _worst_delay_ms(bench: Bench, server: Running, meanwhile: Callable[[], None]) -> float:
-    """Of a get that is sent every millisecond or so."""
+    """The worst delay of a get that is sent about every millisecond."""
     worst, end = 0.0, time.perf_counter() + bench.seconds
     with clients.prober(server, bench.load_core) as probe:
         while time.perf_counter() < end:

@@ -1,4 +1,4 @@
-"""The object cache before a store, through xseg-bench."""
+"""The object cache in front of a store, through xseg-bench."""
 
 import contextlib
 import tempfile

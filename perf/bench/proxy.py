@@ -1,4 +1,4 @@
-"""The proxy before three memcached servers, beside twemproxy and beside one server alone."""
+"""The proxy in front of three memcached servers, compared with twemproxy and with one server."""
 
 import contextlib
 import tempfile

@@ -34,7 +34,7 @@ class Ring:
 
     @contextlib.contextmanager
     def start(self, *flags: str, cores: Cores = None) -> Iterator[Running]:
-        """Gives the node once it is a member or a spare. `flags` override the ones here."""
+        """Returns the node once it is a member or a spare. `flags` override the ones here."""
         with self.bench.start_skerry(
                 "-m", "1024", "-t", "1", "--ring", self.place, "--logfile", os.devnull,
                 "--ring-listen", f"127.0.0.1:{servers.free_port()}", *flags, cores=cores) as node:
@@ -51,12 +51,12 @@ class Ring:
         return f"127.0.0.1:{node.port}" in listed and (
             status["healthy"] or len(status["nodes"]) == 1)
 
-    def order(self, *words: str) -> bytes:
+    def admin(self, *words: str) -> bytes:
         return subprocess.check_output([self.bench.bin / "skerry", "ring", *words,
                                         "--ring", self.place])
 
     def status(self) -> Any:
-        return json.loads(self.order("status", "--json"))
+        return json.loads(self.admin("status", "--json"))
 
     def counter(self, node: Running, name: str) -> int:
         return int(self.bench.ports(node)["replicator"]["counters"][name])
@@ -88,7 +88,7 @@ def ring_speed(bench: Bench) -> Iterator[Row]:
 
 
 def _raise_counters(entry: Running, victim: Running) -> tuple[float, int]:
-    """Kills the victim meanwhile. Gives the ms until all are served again, and the lost writes."""
+    """Increments counters and kills the victim. Returns the ms of outage, and the lost writes."""
     keys = [b"counter%d" % number for number in range(64)]
     acknowledged = dict.fromkeys(keys, 0)
     lost = 0
@@ -132,13 +132,13 @@ def ring_failover(bench: Bench) -> Iterator[Row]:
 
 def _move_under_load(ring: Ring, nodes: list[Running], mover: Running,
                      *order: str) -> tuple[float, float, float]:
-    """Gives MB/s, the slowest batch's ms, and the misses. The load ends at the first error."""
+    """Returns MB/s, the slowest batch's ms, and the misses. The load ends at the first error."""
     with ThreadPoolExecutor() as pool:
         load = pool.submit(clients.mcload, ring.bench.bin, nodes[0], None, seconds=8, keys=KEYS,
                            value=VALUE, **PIPELINED)
         time.sleep(0.5)
         before, began = ring.counter(mover, "bytes_moved"), time.perf_counter()
-        ordering = pool.submit(ring.order, *order)
+        ordering = pool.submit(ring.admin, *order)
         moved, ended = before, began
         while not ordering.done():
             with contextlib.suppress(KeyError, subprocess.CalledProcessError):  # It has left.

@@ -37,7 +37,7 @@ class Row:
         return statistics.median(figures[server] for figures in self.rounds)
 
     def ratio(self, server: int) -> float:
-        """Taken within each round, because a machine's speed drifts between them."""
+        """The median of the ratios within rounds, since a machine's speed drifts between rounds."""
         if any(server >= len(figures) or figures[server] == 0 for figures in self.rounds):
             return float("nan")
         return statistics.median(figures[0] / figures[server] for figures in self.rounds)

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-Cores = int | Sequence[int] | None  # None is any.
-# The memcached that targets are judged against, and that stands behind the proxies.
+Cores = int | Sequence[int] | None  # None means any core.
+# The memcached that targets are relative to, and that the proxies use as backends.
 REFERENCE = os.environ.get("SKERRY_MEMCACHED") or "memcached"
 # Neither the kernel's outgoing connections nor the system tests take these.
 _RANGE = [*range(12000, 15000), *range(61000, 65536)]
@@ -25,7 +25,7 @@ class Server:
 
     path: str
     is_skerry: bool = False
-    name: str = ""  # In place of its version.
+    name: str = ""  # A label to show in place of its version.
 
     def label(self) -> str:
         return self.name or subprocess.check_output([self.path, "-V"], text=True).strip()
@@ -35,7 +35,7 @@ class Server:
 class Running:
     port: int
     pid: int
-    segment: str  # If it is a Skerry.
+    segment: str  # Empty for memcached.
 
     def processes(self) -> list[Path]:
         children = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split()
@@ -63,7 +63,7 @@ def on_cores(cores: Cores, command: Sequence[object]) -> list[str]:
 
 
 def free_port() -> int:
-    """Each in turn, since a ring remembers the addresses of members that have gone."""
+    """Cycles through the ports, since a ring remembers the addresses of former members."""
     for port in itertools.islice(_PORTS, len(_RANGE)):
         with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port
@@ -72,7 +72,7 @@ def free_port() -> int:
 
 @contextlib.contextmanager
 def launch(command: Sequence[str], port: int, cores: Cores) -> Iterator[int]:
-    """Gives the pid, once the port accepts."""
+    """Runs a command for a `with` block. Yields its pid once the port accepts connections."""
     with subprocess.Popen(on_cores(cores, command), stdout=subprocess.DEVNULL) as process:
         try:
             while not _accepts(port):

@@ -22,8 +22,8 @@ from .servers import Running
 # Keys of 16 bytes, values of 128, and one set in a hundred.
 WORKLOAD = "key\n16 16 1\nvalue\n128 128 1\ncmd\n0 0.01\n1 0.99\n"
 POINTS = 120
-MOST_DRIFT = {"speed": 0.10, "memory": 0.02}
-TROUBLES = ("ejections", "reconnections", "failovers", "unserved")
+MAX_DRIFT = {"speed": 0.10, "memory": 0.02}
+FAILURES = ("ejections", "reconnections", "failovers", "unserved")
 
 
 @dataclass(frozen=True)
@@ -120,15 +120,15 @@ def main() -> int:
 
     counts = {name: int(count) for name, count in re.findall(r"^(\w+): (\d+)$", said, re.M)}
     faults = {name: counts[name] for name in ("verify_failed", "verify_misses", "get_misses")}
-    faults |= {name: proxy["counters"][name] for name in TROUBLES}
+    faults |= {name: proxy["counters"][name] for name in FAILURES}
     faults |= {"restarts": proxy["restarts"], "error replies": said.count("ERROR")}
     drifts = {"speed": drift_of(series.speed), "memory": drift_of(series.memory)}
     print(f"{counts['cmd_get']:,} gets and {counts['cmd_set']:,} sets in {arguments.minutes} min: "
           f"{statistics.median(series.speed):,.0f} requests/s, {series.memory[-1]:.1f} MiB.")
     print(", ".join(f"{name} {count}" for name, count in faults.items()))
-    print(", ".join(f"drift in {name} {drift:+.1%} (at most {MOST_DRIFT[name]:.0%})"
+    print(", ".join(f"drift in {name} {drift:+.1%} (at most {MAX_DRIFT[name]:.0%})"
                     for name, drift in drifts.items()))
-    has_drifted = any(abs(drift) > MOST_DRIFT[name] for name, drift in drifts.items())
+    has_drifted = any(abs(drift) > MAX_DRIFT[name] for name, drift in drifts.items())
     return 1 if has_drifted or any(faults.values()) else 0
 
 

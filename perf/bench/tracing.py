@@ -49,7 +49,7 @@ def _get_batches(port: int, batches: int) -> None:
 
 
 def _instructions(folder: Path, one_in: int, batches: int) -> int:
-    """Of a frontend and a cached, from start to end, in user mode."""
+    """Counts the user-mode instructions of a frontend and a cached, from start to exit."""
     port = free_port()
     segment = f"perf-{os.getpid()}-{port}"
     with tempfile.TemporaryDirectory() as counts:

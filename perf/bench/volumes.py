@@ -25,7 +25,7 @@ def _nbdkit(bench: Bench) -> Iterator[Running]:
 
 
 def _fio(bench: Bench, port: int, *flags: str) -> tuple[float, float]:
-    """Its requests, and their rate."""
+    """Runs fio. Returns the number of requests, and their rate."""
     output = subprocess.check_output(on_cores(bench.load_core, [
         "fio", "--name=load", "--ioengine=nbd", f"--uri=nbd://127.0.0.1:{port}",
         f"--size={objects.FITS}", f"--iodepth={objects.DEPTH}", "--output-format=json", *flags]))

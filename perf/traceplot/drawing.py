@@ -12,7 +12,7 @@ from .figures import Periods
 from .samples import Sample
 
 PALETTE = [*colormaps["tab10"].colors, *colormaps["Set3"].colors]
-BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+LEGEND = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 
 
 def _throughput(axes: Any, samples: Sequence[Sample], periods: Periods) -> None:
@@ -21,7 +21,7 @@ def _throughput(axes: Any, samples: Sequence[Sample], periods: Periods) -> None:
         axes.plot(periods.middles_s(), figures.failures(samples, periods), "r", label="failed")
     axes.set(title="Throughput", ylabel="requests/s", ylim=0)
     axes.yaxis.set_major_formatter("{x:,.0f}")
-    axes.legend(**BESIDE)
+    axes.legend(**LEGEND)
 
 
 def _latency(axes: Any, parts: Sequence[Sequence[Sample]], periods: Periods) -> None:
@@ -32,7 +32,7 @@ def _latency(axes: Any, parts: Sequence[Sequence[Sample]], periods: Periods) -> 
     axes.yaxis.get_major_locator().set_params(subs=(1, 2, 5))
     axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.yaxis.set_minor_formatter("")
-    axes.legend(**BESIDE)
+    axes.legend(**LEGEND)
 
 
 def _stages(axes: Any, parts: Sequence[Sequence[Sample]], periods: Periods,
@@ -41,7 +41,7 @@ def _stages(axes: Any, parts: Sequence[Sequence[Sample]], periods: Periods,
     axes.stackplot(periods.middles_s(), *zip(*means), labels=names, colors=PALETTE, step="mid")
     axes.set(title="Mean latency by stage", ylabel="µs", xlabel="seconds since the trace began")
     handles, labels = axes.get_legend_handles_labels()
-    axes.legend(handles[::-1], labels[::-1], **BESIDE)
+    axes.legend(handles[::-1], labels[::-1], **LEGEND)
 
 
 def _breakdown(axes: Any, title: str, samples: Sequence[Sample], names: Sequence[str]) -> None:

@@ -67,7 +67,7 @@ def failures(samples: Sequence[Sample], periods: Periods) -> list[float]:
 
 
 def percentile_us(samples: Sequence[Sample], percent: int) -> float:
-    """The least latency that so many are within. Not a number if there are none."""
+    """A percentile of the latencies, or NaN if there are no samples."""
     latencies = sorted(sample.latency_ns for sample in samples)
     return latencies[math.ceil(len(latencies) * percent / 100) - 1] / 1e3 if samples else math.nan
 
@@ -78,7 +78,7 @@ def slowest(samples: Sequence[Sample], percent: int) -> list[Sample]:
 
 
 def stage_names(samples: Sequence[Sample]) -> list[str]:
-    """In the order of a request's way, though different requests may go different ways."""
+    """The stages in the order that requests pass them, even if their routes differ."""
     names: list[str] = []
     for way in dict.fromkeys(tuple(name for name, _ in sample.stages) for sample in samples):
         place = len(names)

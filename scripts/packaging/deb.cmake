@@ -16,14 +16,14 @@ The suggested -dev packages are for programs that link its C++ library.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION web)
 
-# So the unit names /usr, and not the folder in which the package is put together.
+# With DESTDIR, the unit names /usr, and not the folder in which the package is staged.
 set(CPACK_SET_DESTDIR ON)
 set(CPACK_INSTALL_PREFIX /usr)
 set(CPACK_STRIP_FILES ON)
 set(CPACK_PRE_BUILD_SCRIPTS ${debian}/compress.cmake)
 
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-# systemd provides the second. The first spares a container the rest of systemd.
+# systemd provides systemd-sysusers. The standalone package saves a container from installing systemd.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "systemd-standalone-sysusers | systemd-sysusers")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS
     "awscli, libboost-dev, libcap-dev, libfmt-dev, libnuma-dev, libspdlog-dev")

@@ -10,7 +10,7 @@ import socket
 import subprocess
 import threading
 
-from harness import PATIENCE, Client, Memcached, Skerry, store_command, wait_until
+from harness import MAX_WAIT, Client, Memcached, Skerry, store_command, wait_until
 from links import Relay, hang_up
 
 config_numbers = itertools.count()
@@ -45,7 +45,7 @@ class Backend(Memcached):
         self.__init__(*self.flags, port=self.port, host=self.host)
 
     def state_of(self, key):
-        """Its value, flags and seconds to live, or None."""
+        """Returns the key's value, flags and seconds to live, or None."""
         with self.connect() as client:
             line = client.ask(b"mg %s v f t u\r\n" % key)
             found = re.fullmatch(rb"VA (\d+) f(\d+) t(-?\d+)", line)
@@ -75,9 +75,9 @@ class UnixBackend:
         return Client(self.path)
 
 
-class Watched(Relay):
-    """Stands before a server. `hook` sees what clients send before the server does, and may return
-    a reply to give in its place, or raise OSError to hang up. `edit` may change what comes back."""
+class Interceptor(Relay):
+    """A relay in front of a server. `hook` sees what clients send before the server does. It may
+    return a reply in the server's place, or raise OSError to hang up. `edit` rewrites replies."""
 
     def __init__(self, server, hook, edit=lambda data: data):
         self.hook, self.edit = hook, edit
@@ -102,8 +102,8 @@ def once(marker, action):
     return lambda data: pending.pop()() if pending and marker in data else None
 
 
-class Delayer(Relay):
-    """Stands before a server, as a network that can hold up one connection and not the next."""
+class DelayRelay(Relay):
+    """A relay in front of a server that can delay the writes on one connection while others run."""
 
     def __init__(self, target):
         self.may_write, self.connections = threading.Event(), 0
@@ -129,13 +129,13 @@ class Delayer(Relay):
 
 
 class Proxied(Skerry):
-    """The list of servers is in a file. Unless the test says otherwise, no server is ever ejected
-    for being slow."""
+    """A `skerry` that is a proxy, with its list of servers in a file. Unless the test says
+    otherwise, no server is ever ejected for being slow."""
 
     def __init__(self, programs, folder, servers, flags, **options):
         self.config = folder / f"proxy-{next(config_numbers)}.toml"
         self.write_list(servers)
-        super().__init__(programs, ["--config", self.config, "--backend-timeout", PATIENCE,
+        super().__init__(programs, ["--config", self.config, "--backend-timeout", MAX_WAIT,
                                     "--request-timeout", 0, *flags], **options)
 
     def write_list(self, servers):

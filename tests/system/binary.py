@@ -38,7 +38,7 @@ def counter_packet(opcode, key, delta, initial, exptime, **options):
 
 
 def read_reply(client):
-    """None once the connection is closed."""
+    """Returns the next reply, or None once the connection is closed."""
     try:
         header = client.replies.read(HEADER.size)
     except ConnectionResetError:

@@ -7,11 +7,11 @@ import os
 import select
 import subprocess
 
-from harness import PATIENCE, wait_until
+from harness import MAX_WAIT, wait_until
 
 
 class Browser:
-    """One page, for a `with` block. `events` has all that the browser has said of it."""
+    """One page, for a `with` block. `events` has every DevTools event received so far."""
 
     def __init__(self, profile, width=1240, height=720):
         flags = ["--remote-debugging-pipe", "--disable-gpu", "--disable-background-networking",
@@ -46,7 +46,7 @@ class Browser:
 
     def receive(self):
         while b"\0" not in self.input:
-            assert select.select([self.process.stdout], [], [], PATIENCE)[0]
+            assert select.select([self.process.stdout], [], [], MAX_WAIT)[0]
             self.input += (more := self.process.stdout.read(1 << 20))
             assert more, "the browser has ended"
         message, _, self.input = self.input.partition(b"\0")
@@ -65,7 +65,7 @@ class Browser:
         return self.evaluate(f"[...document.querySelectorAll({json.dumps(selector)})]"
                              ".map(each => each.textContent)")
 
-    def heard(self, method):
+    def events_of(self, method):
         return [event["params"] for event in self.events if event.get("method") == method]
 
     def screenshot(self):

@@ -102,7 +102,7 @@ def current_backends(backends, start):
 
 @pytest.fixture
 def proxied(backends, start, programs, tmp_path):
-    """Starts a `skerry` before some servers, and returns once it uses them. It must stop cleanly,
+    """Starts a proxy in front of some servers, and returns once it uses them. It must stop cleanly,
     and the record that it may leave is removed."""
     proxies = []
 
@@ -137,7 +137,7 @@ def etcd(tmp_path):
 
 @pytest.fixture
 def new_ring(programs, etcd, tmp_path):
-    """Gives a ring with no node yet. The store is "file", "etcd" or an Etcd."""
+    """Returns a ring with no node yet. The store is "file", "etcd" or an Etcd."""
     rings = []
 
     def make_one(*flags, store="file", lease=LONG_LEASE, access=()):
@@ -180,7 +180,7 @@ def reference(request):
 
 @pytest.fixture
 def refusal(programs, name):
-    """Runs `skerry` with flags that it must refuse, and gives what it says."""
+    """Runs `skerry` with flags that it must refuse, and returns its standard error."""
     def run(*flags):
         result = programs.run("skerry", "-p", free_port(), "--name", name, *flags)
         assert result.returncode in (1, 64) and result.stdout == ""

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import pytest
 
-PATIENCE = 120  # Seconds. It only bounds how long a failure takes.
+MAX_WAIT = 120  # Seconds. It only bounds how long a failure takes.
 
 # These have the same numbers on every architecture.
 IO_URING_SETUP, IO_URING_REGISTER = 425, 427
@@ -29,7 +29,7 @@ needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can do this
 
 
 def wait_until(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + MAX_WAIT
     pause = 0.005
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
@@ -41,8 +41,8 @@ port_claims = collections.deque()
 
 
 def free_port():
-    """It is below the ports that the kernel hands out, and tests that run beside this one keep off
-    it, since an abstract socket is named after it."""
+    """Returns a TCP port below the kernel's ephemeral range. An abstract socket that is named after
+    the port reserves it against tests that run in parallel."""
     while True:
         port = random.SystemRandom().randrange(15000, 32000)
         claim = socket.socket(socket.AF_UNIX)
@@ -86,12 +86,12 @@ def has_killed_descendant(pid):
             if is_killed or status["State"][0] == "Z" or has_killed_descendant(child):
                 return True
     except (FileNotFoundError, ProcessLookupError):
-        return is_running(pid)  # One has just gone, so look again.
+        return is_running(pid)  # A child has just ended, so look again.
     return False
 
 
 def holds_table_lock(pid):
-    """That is byte 1 of a segment's control file."""
+    """Whether the process has locked byte 1 of a segment's control file."""
     for info in Path(f"/proc/{pid}/fdinfo").glob("*"):
         with contextlib.suppress(OSError):
             if re.search(r"^lock:.* WRITE .* 1 \d+$", info.read_text(), re.M):
@@ -101,14 +101,15 @@ def holds_table_lock(pid):
 
 @contextlib.contextmanager
 def stopped(pid):
-    """Never while it has the tables locked, which would hold up every tool."""
+    """Keeps a process stopped for a `with` block. It is never stopped while it holds the table
+    lock, since that would block every tool."""
     def stops():
         os.kill(pid, signal.SIGSTOP)
         tasks = Path(f"/proc/{pid}/task")
         wait_until(lambda: all(status_of(task.name)["State"][0] == "T" for task in tasks.iterdir()))
-        if is_in_the_way := holds_table_lock(pid):
+        if holds_lock := holds_table_lock(pid):
             os.kill(pid, signal.SIGCONT)
-        return not is_in_the_way
+        return not holds_lock
 
     try:
         wait_until(stops)
@@ -119,7 +120,7 @@ def stopped(pid):
 
 
 def namespace(flags, *command):
-    """A wrapper that runs its arguments in new namespaces, or else a skip."""
+    """Returns a wrapper command that runs its arguments in new namespaces, or skips the test."""
     wrapper = ["unshare", *flags.split(), *([] if os.geteuid() == 0 else ["--map-root-user"]),
                *command]
     if subprocess.run([*wrapper, "true"], capture_output=True).returncode != 0:
@@ -159,7 +160,7 @@ class Client:
         else:
             self.socket = socket.create_connection((host, port))
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.socket.settimeout(PATIENCE)
+        self.socket.settimeout(MAX_WAIT)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")
         self.replies = self.socket.makefile("rb")
@@ -208,22 +209,22 @@ class Client:
 
 
 class Programs:
-    """The folder of built programs. Those of `watching` only look at what the others do."""
+    """Runs the programs in a folder. `polling` is a folder of faster builds, for reports only."""
 
-    def __init__(self, folder, watching=None):
+    def __init__(self, folder, polling=None):
         self.folder = Path(folder).resolve()
-        self.watching = Programs(watching) if watching else self
+        self.polling = Programs(polling) if polling else self
 
     def run(self, program, *arguments, wrapper=()):
         return subprocess.run([*wrapper, self.folder / program, *map(str, arguments)], text=True,
-                              capture_output=True, timeout=PATIENCE)
+                              capture_output=True, timeout=MAX_WAIT)
 
     def spawn(self, program, *arguments):
         return subprocess.Popen([self.folder / program, *map(str, arguments)], text=True,
                                 stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
     def xseg(self, *arguments, **options):
-        """What the tool prints, for a command that must succeed."""
+        """Runs an `xseg` command that must succeed, and returns its output."""
         result = self.run("xseg", *arguments, **options)
         assert result.returncode == 0, result.stdout + result.stderr
         return result.stdout
@@ -237,7 +238,7 @@ class Programs:
         return result.stderr
 
     def report(self, name, **options):
-        ports = self.watching.xseg_json("report", name, **options)["ports"]
+        ports = self.polling.xseg_json("report", name, **options)["ports"]
         return {port["name"]: port for port in ports}
 
     def route(self, name):
@@ -256,7 +257,7 @@ def log_file():
     return file
 
 
-class Logged:
+class Process:
     """A process whose standard error is kept."""
 
     def __init__(self, command, **popen):
@@ -271,7 +272,7 @@ class Logged:
     def stop(self, number=signal.SIGTERM):
         """A sanitizer's finding in any process makes the status non-zero, or is in the log."""
         self.process.send_signal(number)
-        assert self.process.wait(PATIENCE) == 0, self.log()
+        assert self.process.wait(MAX_WAIT) == 0, self.log()
         assert "Sanitizer" not in self.log() and "runtime error" not in self.log(), self.log()
 
     def kill(self):
@@ -279,7 +280,7 @@ class Logged:
         self.process.wait()
 
 
-class Peer(Logged):
+class Peer(Process):
     """A `skerry-KIND` that was started by hand, and serves its port."""
 
     def __init__(self, programs, segment, kind, port, flags, wrapper=(), **popen):
@@ -295,7 +296,7 @@ class Peer(Logged):
         wait_until(serves)
 
 
-class Skerry(Logged):
+class Skerry(Process):
     """A running `skerry`. `wrapper` is a command that ends by running its arguments."""
 
     host = "127.0.0.1"
@@ -308,14 +309,14 @@ class Skerry(Logged):
         program = program or programs.folder / "skerry"
         super().__init__([*wrapper, program, "-p", self.port, *as_user, *flags],
                          stdout=subprocess.PIPE, **popen)
-        select.select([self.process.stdout], [], [], PATIENCE)
+        select.select([self.process.stdout], [], [], MAX_WAIT)
         self.start_line = self.process.stdout.readline()
         assert self.start_line, self.log()
         self.name = self.start_line.split()[-1]
         self.folder = Path("/dev/shm") / f"skerry-{self.name}"
 
     def wait_until_kills_are_noticed(self):
-        """A peer whose death `skerry` notices only while it stops makes that stop fail."""
+        """If `skerry` first notices a peer's death during its own stop, that stop fails."""
         wait_until(lambda: self.process.poll() is not None
                    or not has_killed_descendant(self.process.pid))
 

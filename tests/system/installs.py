@@ -12,7 +12,7 @@ CHECKOUT = Path(__file__).parents[2]
 
 
 def output_of(*command, **options):
-    """What a command prints, which must succeed. A build may take longer than PATIENCE."""
+    """Returns the output of a command that must succeed. A build may take longer than MAX_WAIT."""
     result = subprocess.run(list(map(str, command)), text=True, stdout=subprocess.PIPE,
                             stderr=subprocess.STDOUT, **options)
     assert result.returncode == 0, result.stdout
@@ -20,7 +20,7 @@ def output_of(*command, **options):
 
 
 class User:
-    """Whoever runs the tests, or nobody in place of root, with a bare environment."""
+    """The user who runs the tests, or `nobody` in place of root, with a bare environment."""
 
     def __init__(self, home):
         self.home, self.uid, self.gid = home, os.geteuid(), os.getegid()
@@ -42,11 +42,11 @@ class User:
         return shutil.copy(file, self.home)
 
     def options(self, prefix):
-        """For `start`, to run the server that is installed there."""
+        """Returns the options for `start` that run the server installed under `prefix`."""
         return {"wrapper": self.wrapper, "user": None, "program": prefix / "bin/skerry"}
 
     def build(self, lists, sources, *options):
-        """Builds a CMake project, and gives its programs."""
+        """Builds a CMake project, and returns its programs."""
         folder = self.home / "project"
         folder.mkdir(exist_ok=True)
         (folder / "CMakeLists.txt").write_text(lists)

@@ -1,4 +1,4 @@
-"""Two servers with a link between them, a relay that can spoil it, and a bridge played by hand."""
+"""Two servers with a link between them, a relay that injects faults, and a fake bridge."""
 
 import contextlib
 import ctypes
@@ -9,7 +9,7 @@ import threading
 import time
 from collections import namedtuple
 
-from harness import PATIENCE, free_port, wait_until
+from harness import MAX_WAIT, free_port, wait_until
 
 HELLO, BEAT, DATA, CLOSING = 1, 2, 3, 4
 CLIENT, CONTROL, COPY, BULK = range(4)
@@ -22,7 +22,7 @@ TRAITS = {GET: 52, SET: 76, ASK: 51, PING: 19}
 REPLY = struct.Struct("<BBHIBB2xIIIQQ")
 Reply = namedtuple("Reply", "traffic id status value")
 # Long enough that a loaded machine is never taken for a silent one.
-PATIENT = ("--link-timeout", PATIENCE)
+LONG_TIMEOUT = ("--link-timeout", MAX_WAIT)
 
 xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
 xxh3.argtypes, xxh3.restype = (ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64), ctypes.c_uint64
@@ -38,7 +38,7 @@ def request(number, op, key=b"", value=b"", room=100, fencing_token=0):
                         fencing_token) + bytes(8) + key + value
 
 
-class Side:
+class LinkEnd:
     """A server, and the bridge that is started on it."""
 
     def __init__(self, server, join):
@@ -46,9 +46,9 @@ class Side:
         self.connect, self.name = server.connect, server.name
 
     def start_bridge(self, *flags):
-        """With no flags, as it was started last."""
+        """With no flags, it reuses those of the last start."""
         self.flags = flags or self.flags
-        self.bridge = self.join(self.name, "synapsed", "bridge", *PATIENT, *self.flags)
+        self.bridge = self.join(self.name, "synapsed", "bridge", *LONG_TIMEOUT, *self.flags)
 
     def listen(self, *flags, exported="cached"):
         self.link_port = free_port()
@@ -70,7 +70,7 @@ class Side:
         return self.programs.report(self.name)[port]
 
     def longest_wait_us(self):
-        """It asks the bridge nothing, since that may be stopped."""
+        """The oldest request's age. It sends the bridge no request, since that may be stopped."""
         frame = self.programs.xseg_json("top", self.name, "--count", 1, "--interval", "10ms")
         return max(port["requests"]["oldest_us"] for port in frame["ports"])
 
@@ -87,7 +87,7 @@ class Side:
 
 
 class Relay:
-    """Passes a link's bytes on. `spoil` has it do something else to one data frame."""
+    """Forwards a link's bytes. `tamper` injects a fault at the next data frame."""
 
     def __init__(self, target, is_plain=True):
         self.target, self.is_plain = target, is_plain
@@ -105,7 +105,7 @@ class Relay:
             hang_up(each)
             each.close()
 
-    def spoil(self, direction, action):
+    def tamper(self, direction, action):
         """`action(frame, source, sink)` gets the next data frame, and ends the relaying of that
         direction. Returns an event that is set afterwards."""
         self.plans[direction].append((action, done := threading.Event()))
@@ -144,17 +144,17 @@ def hang_up(*sockets):
             each.shutdown(socket.SHUT_RDWR)
 
 
-class Speaker:
+class FakeBridge:
     """The dialing side of a plain link, written from docs/synapsed.md. It sends one beat."""
 
-    def __init__(self, port, name=b"speaker", versions=(2, 2)):
-        self.socket = socket.create_connection(("127.0.0.1", port), PATIENCE)
+    def __init__(self, port, name=b"fake", versions=(2, 2)):
+        self.socket = socket.create_connection(("127.0.0.1", port), MAX_WAIT)
         self.stream = self.socket.makefile("rb")
         self.sent, self.received, self.data = 0, 0, [b""] * 4
         self.socket.sendall(preamble(*versions))
         assert self.stream.read(len(preamble())) == preamble(1, 2)
         self.send_frame(HELLO, struct.pack("<QqIIH", random.getrandbits(64), time.time_ns(),
-                                           1 << 20, 1000 * PATIENCE, 0) + name)
+                                           1 << 20, 1000 * MAX_WAIT, 0) + name)
         assert [self.read_frame()[0] for _ in range(2)] == [HELLO, BEAT]
         self.send_frame(BEAT, struct.pack("<qq", time.time_ns(), 0))
 

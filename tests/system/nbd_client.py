@@ -1,10 +1,10 @@
-"""A plain NBD client, which can also say what no real one would."""
+"""A plain NBD client, which can also send invalid requests."""
 
 import socket
 import struct
 from pathlib import Path
 
-from harness import PATIENCE
+from harness import MAX_WAIT
 
 READ, WRITE, DISCONNECT, FLUSH, TRIM, CACHE, WRITE_ZEROES = range(7)
 FUA, NO_HOLE = 1, 2
@@ -17,7 +17,7 @@ class Nbd:
         """`place` is a port or a path. With no export, the negotiation is left to the caller."""
         is_path = isinstance(place, Path)
         self.socket = socket.socket(socket.AF_UNIX if is_path else socket.AF_INET)
-        self.socket.settimeout(PATIENCE)
+        self.socket.settimeout(MAX_WAIT)
         self.socket.connect(str(place) if is_path else ("127.0.0.1", place))
         self.replies = self.socket.makefile("rb")
         assert self.replies.read(18) == b"NBDMAGICIHAVEOPT\0\3"
@@ -35,7 +35,7 @@ class Nbd:
         self.socket.close()
 
     def option(self, number, data=b"", length=None):
-        """Gives the (type, data) of each answer."""
+        """Returns the (type, data) of each answer."""
         self.socket.sendall(b"IHAVEOPT" + struct.pack(">II", number, length or len(data)) + data)
         answers = []
         while not answers or ACK < answers[-1][0] < 2**31:
@@ -48,7 +48,7 @@ class Nbd:
                                         length or len(data)) + data)
 
     def error(self):
-        """Of the next reply, or 0."""
+        """Returns the next reply's error number, or 0."""
         magic, error = struct.unpack(">II8x", self.replies.read(16))
         assert magic == 0x67446698
         return error

@@ -17,21 +17,21 @@ def ip(script, wrapper=()):
 class Host:
     def __init__(self, number):
         self.address = f"10.0.0.{number}"
-        self.keeper = subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; exec cat"],
+        self.holder = subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; exec cat"],
                                        stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        self.keeper.stdout.readline()
-        self.wrapper = ["nsenter", f"--net=/proc/{self.keeper.pid}/ns/net"]
-        ip(f"link add to{number} type veth peer eth0 netns {self.keeper.pid}\n"
+        self.holder.stdout.readline()
+        self.wrapper = ["nsenter", f"--net=/proc/{self.holder.pid}/ns/net"]
+        ip(f"link add to{number} type veth peer eth0 netns {self.holder.pid}\n"
            f"link set to{number} master switch up")
         ip(f"address add {self.address}/24 dev eth0\nlink set eth0 up\nlink set lo up",
            self.wrapper)
 
     @contextlib.contextmanager
-    def cut_off(self, but_for_port):
-        """Packets vanish, in both directions."""
+    def cut_off(self, except_port):
+        """Drops all packets in both directions, except those of one TCP port."""
         rules = "table ip cut {\n" + "".join(
             f"chain {hook} {{ type filter hook {hook} priority 0; policy drop; "
-            f"tcp {side} {but_for_port} accept; }}\n"
+            f"tcp {side} {except_port} accept; }}\n"
             for hook, side in (("input", "dport"), ("output", "sport"))) + "}"
         subprocess.run([*self.wrapper, "nft", "-f", "-"], input=rules, text=True, check=True)
         yield
@@ -64,5 +64,5 @@ class Network:
         assert self.libc.setns(self.home, CLONE_NEWNET) == 0
         os.close(self.home)
         for host in self.hosts:
-            host.keeper.kill()
-            host.keeper.communicate()
+            host.holder.kill()
+            host.holder.communicate()

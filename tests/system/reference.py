@@ -38,7 +38,7 @@ class Reference:
                 assert client.ask(b"version\r\n") == f"VERSION {VERSION}".encode()
 
     def answer(self, name, ask):
-        """What `ask(server)` gives for memcached. That must survive a trip through JSON."""
+        """Returns the result of `ask(server)` for memcached, which JSON must be able to hold."""
         if not self.server:
             return json.loads(RECORDINGS.read_text())[name]
         answer = ask(self.server)

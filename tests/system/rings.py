@@ -11,22 +11,22 @@ import time
 
 import pytest
 
-from harness import (PATIENCE, Client, Logged, Skerry, free_port, is_running, stopped,
+from harness import (MAX_WAIT, Client, Process, Skerry, free_port, is_running, stopped,
                      store_command, wait_until)
 from links import xxh3
 from traffic import UNAVAILABLE, UNKNOWN
 
-# Seconds. A test that waits for a takeover has the short one. No other can be misled by a stall.
+# Seconds. Only tests that wait for a takeover use the short lease, so a stall upsets no other test.
 SHORT_LEASE, LONG_LEASE = 3, 60
 
 
 def variants(name, first, *others):
-    """Runs a test with each, and under a sanitizer with the first."""
+    """Parametrizes a test. Under a sanitizer it runs only with the first value."""
     return pytest.mark.parametrize(
         name, [first, *(pytest.param(each, marks=pytest.mark.unsanitized) for each in others)])
 
 
-class Etcd(Logged):
+class Etcd(Process):
     def __init__(self, folder, host="127.0.0.1", pki=None, flags=()):
         self.folder = folder
         self.address = f"{host}:{free_port()}"
@@ -50,14 +50,14 @@ class Etcd(Logged):
         wait_until(lambda: "client requests on" in self.log() or self.process.poll() is not None)
         assert self.process.poll() is None, self.log()
 
-    def control(self, *arguments):
+    def etcdctl(self, *arguments):
         subprocess.run([*self.client, *arguments], check=True, capture_output=True)
 
     def enable_auth(self):
-        """With the user root, whose password is s3cret."""
-        self.control("user", "add", "root:s3cret")
-        self.control("user", "grant-role", "root", "root")
-        self.control("auth", "enable")
+        """Turns on authentication, with the user root and the password s3cret."""
+        self.etcdctl("user", "add", "root:s3cret")
+        self.etcdctl("user", "grant-role", "root", "root")
+        self.etcdctl("auth", "enable")
         self.client.append("--user=root:s3cret")
 
 
@@ -76,14 +76,14 @@ class Node(Skerry):
         return self.programs.report(self.name)["replicator"]["counters"][name]
 
     def crash(self):
-        """As by a loss of power: its segment goes too."""
+        """Kills the node as a power cut would: its segment is removed too."""
         pids = self.peers().values()
         self.kill()
         wait_until(lambda: not any(map(is_running, pids)))
         self.programs.xseg("destroy", "--force", self.name)
 
     @contextlib.contextmanager
-    def standing_still(self, *ports):
+    def paused(self, *ports):
         with contextlib.ExitStack() as stack:
             for port, pid in self.peers().items():
                 if port in ports or not ports:
@@ -117,13 +117,13 @@ class Ring:
     def run(self, *arguments):
         return self.programs.run("skerry", "ring", *arguments, *self.access)
 
-    def order(self, *arguments):
+    def admin(self, *arguments):
         result = self.run(*arguments)
         assert result.returncode == 0, result.stderr
         return result.stdout
 
     def status(self):
-        result = self.programs.watching.run("skerry", "ring", "status", "--json", *self.access)
+        result = self.programs.polling.run("skerry", "ring", "status", "--json", *self.access)
         assert result.returncode == 0, result.stderr
         return json.loads(result.stdout)
 
@@ -139,30 +139,30 @@ class Ring:
         return wait_until(lambda: (status := self.status())["healthy"] and not status["move"]
                           and len(status["nodes"]) == size and status)
 
-    def shape(self):
+    def layout(self):
         return {node["id"]: (node["address"], *node["range"]) for node in self.status()["nodes"]}
 
     def members(self):
-        """By id."""
+        """Returns the member nodes by id."""
         latest = {node.address: node for node in self.nodes}
-        return {name: latest[address] for name, (address, *_) in self.shape().items()}
+        return {name: latest[address] for name, (address, *_) in self.layout().items()}
 
     def keys_of(self, name, count=1, prefix=b"key"):
-        """Of which the node with that id is master."""
-        _, first, last = self.shape()[name]
+        """Returns keys whose master is the node with the id `name`."""
+        _, first, last = self.layout()[name]
         keys = (b"%s%d" % (prefix, number) for number in range(1 << 20))
         own = (key for key in keys if first <= xxh3(key, len(key), 0) <= last)
         return [next(own) for _ in range(count)]
 
     def stop(self):
-        """All at once. They must stop cleanly."""
+        """Stops all nodes at once. They must stop cleanly."""
         running = [node for node in self.nodes if node.process.returncode is None]
         for node in running:
             node.wait_until_kills_are_noticed()
         for node in running:
             node.process.terminate()
         for node in running:
-            node.process.wait(PATIENCE)
+            node.process.wait(MAX_WAIT)
         for node in running:
             node.stop()
         # Status 75 is no crash: the peer found /dev/shm full, and was started again.
@@ -172,7 +172,7 @@ class Ring:
 
 
 def fill(node, count=2000, size=100):
-    """Stores items with flags and expiry, and gives all that `contents` must show of them."""
+    """Stores items with flags and expiry, and returns what `contents` must show for them."""
     keys = [b"item%d" % number for number in range(count)]
     with node.connect() as client:
         client.send(b"".join(
@@ -198,8 +198,8 @@ def contents(node, keys):
     return found
 
 
-class Witnesses:
-    """A client at each node raises and reads the same counters, for a `with` block.
+class HistoryChecker:
+    """A client at each node increments and reads the same counters, for a `with` block.
 
     Each key's history must be linearizable: no value is below one that anybody had seen before the
     request was sent, or above the number of increments sent, no increment's result comes twice, and
@@ -226,11 +226,11 @@ class Witnesses:
     def __exit__(self, failure, *_):
         self.is_ending = True
         for thread in self.threads:
-            thread.join(0 if failure else PATIENCE)
+            thread.join(0 if failure else MAX_WAIT)
         assert failure or not (self.faults or any(each.is_alive() for each in self.threads))
 
     def wait_for_service(self, *nodes):
-        """Until each of these has served every key, with no failure."""
+        """Waits until each of these nodes has served every key with no failure."""
         for node, goal in [(node, self.rounds[node.address] + 2) for node in nodes]:
             wait_until(lambda: self.rounds[node.address] >= goal or self.faults)
         assert not self.faults

@@ -1,4 +1,4 @@
-"""For the tests of Lua objects."""
+"""Helpers for the tests of Lua objects."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 
 
 def calls(client, *texts):
-    """The answers to one multiget."""
+    """Makes the calls in one multiget, and returns their answers."""
     client.send(f"get {' '.join(texts)}\r\n".encode())
     found = client.values()
     assert [key.decode() for key, _ in found] == list(texts)
@@ -29,7 +29,7 @@ def folder_with(folder, **scripts):
 
 
 def crash_scriptd(server):
-    """Returns once its successor serves, so that a stop cannot race the restart."""
+    """Kills scriptd, and waits until its successor serves, so a stop cannot race the restart."""
     os.kill(pid := server.peers()["scriptd"], signal.SIGKILL)
 
     def is_back():

@@ -29,7 +29,7 @@ def kib_outside_the_items(server):
 @pytest.mark.parametrize("sent", [b"get k\r\n" * 500, b"get" + b" k" * 500 + b"\r\n",
                                   b"mg k v\r\n" * 500, b"set k 0 0 1000000\r\n" + VALUE],
                          ids=["gets", "multiget", "meta", "unfinished set"])
-def test_clients_that_stall_hold_up_nobody_and_cost_about_one_value(start, sent):
+def test_stalled_clients_block_nobody_and_cost_about_one_value(start, sent):
     server = start("-t", 1)
     with server.connect() as client, contextlib.ExitStack() as stack:
         client.set(b"k", VALUE)
@@ -74,7 +74,7 @@ def test_memory_goes_back_when_clients_leave(start):
     unfinished = store_command(b"k", VALUE[:120_000])[:-1]
     with contextlib.ExitStack() as staying:
         with contextlib.ExitStack() as leaving:
-            for _ in range(300):  # What those that stay hold is spread all over the heap.
+            for _ in range(300):  # The memory of the clients that stay is spread all over the heap.
                 leaving.enter_context(server.connect()).send(unfinished)
                 assert staying.enter_context(server.connect()).ask(b"mn\r\n") == b"MN"
             wait_until(lambda: kib_outside_the_items(server) > 30_000)

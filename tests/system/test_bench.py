@@ -10,7 +10,7 @@ import subprocess
 
 import pytest
 
-from harness import PATIENCE, wait_until
+from harness import MAX_WAIT, wait_until
 
 FIRST_KEY = b"bench:0000000000"
 
@@ -93,7 +93,7 @@ def test_verify_catches_what_another_client_wrote(server, flaw):
             wait_until_read(client, FIRST_KEY)
             process.send_signal(signal.SIGINT)
             figures = json.loads(process.stdout.read())
-            assert process.wait(PATIENCE) == 1
+            assert process.wait(MAX_WAIT) == 1
     assert figures["errors_by_status"] == {f"{flaw} value": figures["errors"]}
 
 
@@ -107,18 +107,18 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_the_figures_so_far(server):
         wait_until_read(client, FIRST_KEY)
         process.send_signal(signal.SIGINT)
         output = process.stdout.read()
-        assert process.wait(PATIENCE) == 0
+        assert process.wait(MAX_WAIT) == 0
     os.close(screen)
     assert ", interrupted\n" in output and " hits, 0 misses\n" in output
 
 
-def test_it_ends_with_the_server(server):
+def test_the_benchmark_ends_with_the_server(server):
     with endless_bench(server, "--keys", 1, "--json") as process:
         with server.connect() as client:
             wait_until_read(client, FIRST_KEY)
         server.stop()
         assert "no route" in json.loads(process.stdout.read())["errors_by_status"]
-        assert process.wait(PATIENCE) == 1
+        assert process.wait(MAX_WAIT) == 1
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

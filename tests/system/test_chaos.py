@@ -14,24 +14,24 @@ from pathlib import Path
 
 import pytest
 
-from harness import PATIENCE, children_of, is_running, wait_until
+from harness import MAX_WAIT, children_of, is_running, wait_until
 from traffic import Traffic
 
 TAPS = ["tap1", "tap2", "tap3"]
 VICTIMS = {"cached": 5, "frontend": 3, "tap": 5, "bench": 2, "tool": 5}
 
-# A kill, or a change that a killed tool left to the peers, can make a command senseless.
-FAIR_REFUSAL = re.compile(r'no port "tap|"tap\d" is (dead|stalled|already plugged|not plugged)|'
+# A kill, or a change that a killed tool left to the peers, can make a command invalid.
+BENIGN_ERROR = re.compile(r'no port "tap|"tap\d" is (dead|stalled|already plugged|not plugged)|'
                           r'only passes them on|stays with the program that it had')
 
 # A peer retires once a successor has its port, even if that one is killed.
-ROUTINE = re.compile(r"killed by signal 9|was replaced by|it is stalled|exited with status 0|"
-                     r"is not taking connections over|"
-                     r"was plugged in|was unplugged|was routed to|has died, and|came too fast")
+EXPECTED = re.compile(r"killed by signal 9|was replaced by|it is stalled|exited with status 0|"
+                      r"is not taking connections over|"
+                      r"was plugged in|was unplugged|was routed to|has died, and|came too fast")
 
 
-def surprises_in(log):
-    return [line for line in log.splitlines() if not ROUTINE.search(line)]
+def unexpected_in(log):
+    return [line for line in log.splitlines() if not EXPECTED.search(line)]
 
 
 def descriptors_of(pid):
@@ -51,7 +51,7 @@ class Chaos:
 
     def step(self):
         """One command, with kills at some instant of it or just after."""
-        self.replace_the_dead()
+        self.restart_killed()
         command = self.choose_command()
         started = time.monotonic()
         with self.programs.spawn("xseg", command[0], self.server.name, *command[1:]) as tool:
@@ -60,17 +60,17 @@ class Chaos:
             if victims:
                 time.sleep(self.random.uniform(0, 1.5 * self.tool_seconds))
                 self.kill(set(victims), tool)
-            complaint = tool.communicate(timeout=PATIENCE)[1]
+            stderr = tool.communicate(timeout=MAX_WAIT)[1]
         if tool.returncode == 0 and command[0] in ("plug", "unplug"):
             self.changes += 1
             if not victims:
                 self.tool_seconds = min(time.monotonic() - started, 1.5 * self.tool_seconds)
-        assert tool.returncode in (0, -signal.SIGKILL) or FAIR_REFUSAL.search(complaint), (
-            command, victims, complaint)
+        assert tool.returncode in (0, -signal.SIGKILL) or BENIGN_ERROR.search(stderr), (
+            command, victims, stderr)
         if self.random.random() < 0.8:  # Or else the next kill may hit a recovery.
             self.traffic.wait_for_progress()
 
-    def replace_the_dead(self):
+    def restart_killed(self):
         for port in TAPS:
             if port not in self.taps:
                 self.taps[port] = self.join(self.server.name, "tap", port,
@@ -79,7 +79,7 @@ class Chaos:
             self.start_bench()
 
     def start_bench(self):
-        """It keeps the peers busy, so that kills find them at work."""
+        """Starts xseg-bench to keep the peers busy, so that kills hit them in mid-request."""
         name = self.server.name
         self.bench = self.programs.spawn(
             "xseg-bench", "--segment", name, "--target", self.programs.route(name)[0], "--no-fill",
@@ -89,8 +89,8 @@ class Chaos:
             port["pid"] == self.bench.pid and port["meters"]["requests"] > 1
             for port in self.programs.report(name).values()))
         if self.bench.returncode is not None:  # Its target has gone meanwhile.
-            complaint = self.bench.communicate()[1]
-            assert FAIR_REFUSAL.search(complaint), complaint
+            stderr = self.bench.communicate()[1]
+            assert BENIGN_ERROR.search(stderr), stderr
             self.start_bench()
 
     def choose_command(self):
@@ -103,7 +103,7 @@ class Chaos:
         return ["plug", port, "--after", self.random.choice(["frontend", *plugged])]
 
     def supervised(self, kind):
-        """Those that are starting or retiring too."""
+        """`skerry`'s peers, including those that are starting or retiring."""
         found = []
         for pid in children_of(self.server.process.pid):
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):
@@ -124,15 +124,15 @@ class Chaos:
             if running := self.supervised(kind):
                 pids[kind] = self.random.choice(running)
         if self.random.random() < 0.5 and pids:
-            self.catch_at_work(min(pids.values()))
+            self.stop_while_busy(min(pids.values()))
         self.traffic.kill(*pids.values(), with_frontend="frontend" in pids)
         self.kills.update(pids.keys())
         if tap:
             assert tap.process.wait() == -signal.SIGKILL and tap.log() == "", tap.log()
             tap.errors.close()  # A long run would run out of descriptors.
 
-    def catch_at_work(self, pid):
-        """Most instants find a peer asleep. This tries to stop it outside any system call."""
+    def stop_while_busy(self, pid):
+        """A peer is asleep most of the time, so this tries to stop it outside any system call."""
         with contextlib.suppress(OSError):
             for _ in range(40):
                 os.kill(pid, signal.SIGCONT)
@@ -147,10 +147,10 @@ class Chaos:
         bench, self.bench = self.bench, None
         if bench:
             bench.kill()
-            complaint = bench.communicate()[1]
-            assert bench.returncode == -signal.SIGKILL, complaint
+            stderr = bench.communicate()[1]
+            assert bench.returncode == -signal.SIGKILL, stderr
 
-    def calm_down(self):
+    def clean_up(self):
         """Leaves the pipeline as `skerry` made it."""
         self.kill_bench()
         for tap in self.taps.values():
@@ -176,21 +176,21 @@ def test_nothing_is_lost_through_changes_of_route_and_kills(start, join, program
             while chaos.changes < goal or chaos.kills.total() < goal:
                 chaos.step()
             programs.xseg("verify", server.name)
-            chaos.calm_down()
+            chaos.clean_up()
         finally:
             chaos.kill_bench()
             print(f"{chaos.changes} changes of route; kills: {dict(chaos.kills)}; "
                   f"{traffic.unknown_outcomes()} unknown outcomes",
-                  *surprises_in(server.log()), sep="\n")
+                  *unexpected_in(server.log()), sep="\n")
 
-    # Every death was one of these kills, and nothing is left of the dead.
-    assert surprises_in(server.log()) == []
+    # Every death was one of these kills, and dead processes have left nothing behind.
+    assert unexpected_in(server.log()) == []
     wait_until(lambda: programs.xseg_json("verify", server.name) == {
         "version": 1, "clean": True, "slots": slots, "slots_in_use": 0, "buffer_bytes_in_use": 0,
         "faults": []})
     assert programs.xseg_json("recover", server.name)["reclaimed"] == []
     assert descriptors_of(server.process.pid) <= descriptors.pop(server.process.pid)
-    # What is used again is bounded by the most that were there at one time, however long the run.
+    # Reusable resources are bounded by their peak use, however long the run.
     doorbells = len(list(server.folder.glob("doorbell-*")))
     assert doorbells <= 40 and transport.stat().st_size <= 6 * size
     for pid in server.peers().values():

@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from harness import PATIENCE, Client, accepts, children_of, free_port, namespace, wait_until
+from harness import MAX_WAIT, Client, accepts, children_of, free_port, namespace, wait_until
 
 # Each has the flags, what `stats settings` then shows, and what the log says.
 COMMAND_LINES = {
@@ -66,7 +66,7 @@ def as_memcached(programs, tmp_path):
 
 
 @pytest.mark.parametrize("case", COMMAND_LINES)
-def test_it_starts_and_serves_where_memcached_does(start, tmp_path, case):
+def test_skerry_starts_and_serves_where_memcached_does(start, tmp_path, case):
     flags, expected, words = COMMAND_LINES[case]
     server = start(*flags)
     with server.connect() as client, memcached_with(flags, tmp_path) as reference:
@@ -163,7 +163,7 @@ def test_a_unix_socket_accepts_as_soon_as_its_file_exists(programs, name, tmp_pa
             assert client.set(b"login", b"ann s3cret") == b"STORED"
     finally:
         process.kill()
-        process.communicate(timeout=PATIENCE)
+        process.communicate(timeout=MAX_WAIT)
 
 
 def test_the_kernel_may_choose_the_port(start, tmp_path):

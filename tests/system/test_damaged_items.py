@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from harness import PATIENCE, Client, accepts, free_port, wait_until
-from test_no_evictions import FULL, key_of, read_all, set_all, value_of
+from batches import FULL, key_of, read_all, set_all, value_of
+from harness import MAX_WAIT, Client, accepts, free_port, wait_until
 
 MEMORY = 4 << 20
 SMALL = ["-m", 4, "-t", 1]
@@ -152,7 +152,7 @@ def test_a_damaged_file_without_checksums_neither_crashes_nor_hangs(start, old_f
 
 @pytest.fixture
 def memcached_on():
-    """Starts a real memcached with `-e`, and gives its process and a client."""
+    """Starts a real memcached with `-e`, and returns its process and a client."""
     processes = []
 
     def start_one(path):
@@ -177,7 +177,7 @@ def test_memcacheds_own_file_gives_a_cold_start(start, memcached_on, tmp_path, e
     set_all(client, values_of(range(count)) | dict.fromkeys(
         map(key_of, range(9000, 9000 + count // 100)), bytes(700_000)))
     process.send_signal(ending)
-    process.wait(PATIENCE)
+    process.wait(MAX_WAIT)
     assert (tmp_path / "items.meta").exists() == (ending == signal.SIGUSR1)
 
     server = start("-e", path)

@@ -8,8 +8,8 @@ import signal
 import pytest
 
 import nbd_client as wire
-from harness import PATIENCE, stopped, wait_until
-from volumes import HOLDING, MIB
+from harness import MAX_WAIT, stopped, wait_until
+from volumes import NO_FLUSH, MIB
 
 DATA = b"not on the disk yet".ljust(4096, b".")
 FAR = 3 * MIB // 4  # Where a failing store cannot write.
@@ -28,8 +28,8 @@ def read_back(served):
         return client.read(FAR, 4096)
 
 
-def test_it_survives_a_kill_of_cached_and_whatever_befalls_the_items(disk):
-    served = make_dirty(disk(*HOLDING, "-m", 4, "-I", "64k", "--backing-size", "2m"))
+def test_dirty_data_survives_a_kill_of_cached_and_lost_items(disk):
+    served = make_dirty(disk(*NO_FLUSH, "-m", 4, "-I", "64k", "--backing-size", "2m"))
     with served.server.connect() as client:
         for number in range(100):
             assert client.set(b"disk0.%08x" % number, b"x" * 60000) == b"STORED"
@@ -54,21 +54,21 @@ def switch_policy(served):
 
 @pytest.mark.parametrize("act", [flush, switch_policy, lambda served: served.server.stop(),
                                  lambda served: served.xseg("unplug", "cached")])
-def test_what_writes_it_out(disk, act):
-    served = make_dirty(disk(*HOLDING))
+def test_what_flushes_dirty_data(disk, act):
+    served = make_dirty(disk(*NO_FLUSH))
     act(served)
     assert served.stored(FAR, 4096) == DATA
 
 
 def test_a_forced_write_is_in_the_store_before_its_reply(disk):
-    served = disk(*HOLDING)
+    served = disk(*NO_FLUSH)
     with served.connect() as client:
         client.write(FAR, DATA, wire.FUA)
     assert served.stored(FAR, 4096) == DATA
 
 
 @pytest.mark.parametrize("age, share", [(1, 100), (1800, 10)])
-def test_it_is_flushed_by_age_and_by_share(disk, age, share):
+def test_dirty_data_is_flushed_by_age_and_by_share(disk, age, share):
     served = disk("--write-policy", "writeback", "--object-memory", 1, "--dirty-age", age,
                   "--dirty-share", share, "-t", 1)
     with served.connect() as client:
@@ -77,7 +77,7 @@ def test_it_is_flushed_by_age_and_by_share(disk, age, share):
 
 
 def test_a_failing_store_is_shown_and_tried_again(disk):
-    served = make_dirty(disk(*HOLDING))
+    served = make_dirty(disk(*NO_FLUSH))
     with served.failing(), served.connect() as client:
         assert client.ask(wire.FLUSH) == errno.ENOSPC
         assert client.ask(wire.WRITE, FAR + 4096, data=DATA, flags=wire.FUA) == errno.ENOSPC
@@ -92,7 +92,7 @@ def test_a_failing_store_is_shown_and_tried_again(disk):
 
 
 def test_a_full_store_takes_writes_again_after_a_trim(disk):
-    served = disk(*HOLDING, "--backing-size", "3m")
+    served = disk(*NO_FLUSH, "--backing-size", "3m")
     with served.connect() as client:
         client.write(0, DATA * 512, wire.FUA)
         client.write(8 * MIB, DATA * 512)
@@ -112,24 +112,24 @@ def test_a_failed_load_is_an_error_and_never_zeros(disk):
 
 
 @pytest.mark.parametrize("flags", [(), ("--no-cache",), ("--bucket-size", "64k", "-t", 3)])
-def test_the_next_start_writes_it_out_whatever_its_flags(disk, flags):
-    make_dirty(disk(*HOLDING)).crash()
+def test_the_next_start_flushes_dirty_data_with_any_flags(disk, flags):
+    make_dirty(disk(*NO_FLUSH)).crash()
     served = disk(*flags)
     assert served.stored(FAR, 4096) == read_back(served) == DATA
     assert "flush" not in served.programs.report(served.name)
 
 
-def test_a_stop_that_cannot_write_it_out_says_so_and_keeps_it(disk):
-    served = make_dirty(disk(*HOLDING))
+def test_a_stop_that_cannot_flush_warns_and_keeps_the_data(disk):
+    served = make_dirty(disk(*NO_FLUSH))
     with served.failing():
         served.server.process.terminate()
-        assert served.server.process.wait(PATIENCE) == 1
+        assert served.server.process.wait(MAX_WAIT) == 1
     assert "dirty data stays in the segment" in served.server.log()
     assert read_back(disk()) == DATA
 
 
-def test_nothing_discards_it_without_force(disk, programs, name, refusal, tmp_path):
-    make_dirty(disk(*HOLDING)).crash()
+def test_nothing_discards_dirty_data_without_force(disk, programs, name, refusal, tmp_path):
+    make_dirty(disk(*NO_FLUSH)).crash()
     for flags in (), ("--warm",), ("--warm=try",), ("--backing", tmp_path / "other"):
         assert "holds dirty data" in refusal(*flags)
     assert "holds dirty data" in refusal("--backing", tmp_path / "store", "--name", f"{name}-2")
@@ -139,7 +139,7 @@ def test_nothing_discards_it_without_force(disk, programs, name, refusal, tmp_pa
     assert "holds dirty data" in refusal("--backing", tmp_path / "copy")
     listed = {each["name"]: each for each in programs.xseg_json("list")["segments"]}
     assert listed[name]["dirty"]
-    served = disk(*HOLDING)
+    served = disk(*NO_FLUSH)
     assert read_back(served) == DATA
 
     with served.connect() as client:
@@ -149,18 +149,17 @@ def test_nothing_discards_it_without_force(disk, programs, name, refusal, tmp_pa
     assert read_back(disk()) == DATA
 
 
-def test_it_follows_a_store_that_was_moved(disk, start, name, tmp_path):
-    served = make_dirty(disk(*HOLDING))
+def test_dirty_data_follows_a_store_that_was_moved(disk, start, name, tmp_path):
+    served = make_dirty(disk(*NO_FLUSH))
     served.crash()
     served.folder = served.folder.rename(tmp_path / "moved")
     start("--name", name, "--backing", served.folder)
     assert served.stored(FAR, 4096) == DATA
 
 
-def test_a_cache_that_starts_again_with_no_pool_neither_hides_it_nor_leaves_stale_buckets(
-        disk, join):
+def test_a_cache_restarted_with_no_pool_hides_no_dirty_data_and_leaves_no_stale_buckets(disk, join):
     served = disk("--no-cache")
-    cache = join(served.name, "cached", "late", *HOLDING)
+    cache = join(served.name, "cached", "late", *NO_FLUSH)
     served.xseg("plug", "late", "--before", "filed")
     make_dirty(served, "late")
     cache.kill()
@@ -179,7 +178,7 @@ def test_a_cache_that_starts_again_with_no_pool_neither_hides_it_nor_leaves_stal
 
 
 def test_no_route_lets_two_of_a_kind_see_different_data(disk, join, tmp_path):
-    served = make_dirty(disk(*HOLDING))
+    served = make_dirty(disk(*NO_FLUSH))
     flags = ("--volume", "disk0:16M", "--object-size", "1m", "--listen", tmp_path / "nbd")
     around = served.programs.run("skerry-nbd", "--segment", served.name, "--port", "second",
                                  "--next", "filed", *flags)
@@ -202,7 +201,7 @@ def test_a_store_in_use_is_refused(disk, refusal, name, tmp_path):
 
 def test_a_cache_that_is_plugged_in_later_is_never_bypassed_while_dirty(disk, join):
     served = disk("--no-cache")
-    cache = join(served.name, "cached", "late", *HOLDING)
+    cache = join(served.name, "cached", "late", *NO_FLUSH)
     served.xseg("plug", "late", "--before", "filed")
     make_dirty(served, "late")
     cache.kill()
@@ -212,16 +211,16 @@ def test_a_cache_that_is_plugged_in_later_is_never_bypassed_while_dirty(disk, jo
             assert "dirty data" in served.programs.xseg_refusal(*change)
         served.programs.run("xseg", "recover", served.name)
         assert served.report("nbd")["next"] == "late"
-        cache = join(served.name, "cached", "late", *HOLDING)
+        cache = join(served.name, "cached", "late", *NO_FLUSH)
         assert client.error() == 0 and client.replies.read(4096) == DATA
     cache.stop()
     assert served.report("nbd")["next"] == "filed" and served.stored(FAR, 4096) == DATA
 
 
-def test_a_peer_that_starts_again_cannot_go_around_it(programs, name, join, tmp_path):
+def test_a_restarted_peer_cannot_bypass_dirty_data(programs, name, join, tmp_path):
     programs.xseg("create", name)
     join(name, "filed", "filed", "--backing", tmp_path / "store")
-    join(name, "cached", "cached", "--next", "filed", *HOLDING)
+    join(name, "cached", "cached", "--next", "filed", *NO_FLUSH)
     flags = ("--volume", "v:1M", "--listen", tmp_path / "nbd")
     nbd = join(name, "nbd", "nbd", "--next", "cached", *flags)
     with wire.Nbd(tmp_path / "nbd") as client:
@@ -236,14 +235,14 @@ def test_a_peer_that_starts_again_cannot_go_around_it(programs, name, join, tmp_
 
 def test_a_stop_of_the_server_first_cleans_a_cache_that_was_started_by_hand(disk, join):
     served = disk("--no-cache")
-    cache = join(served.name, "cached", "late", *HOLDING)
+    cache = join(served.name, "cached", "late", *NO_FLUSH)
     served.xseg("plug", "late", "--after", "nbd")
     make_dirty(served, "late").server.stop(signal.SIGINT)
     assert served.stored(FAR, 4096) == DATA
-    assert cache.process.wait(PATIENCE) == 0
+    assert cache.process.wait(MAX_WAIT) == 0
 
 
-def test_a_cache_that_was_out_comes_back_empty(disk):
+def test_an_unplugged_cache_comes_back_empty(disk):
     served = disk()
     with served.connect() as client, served.server.connect() as items:
         client.write(0, DATA)

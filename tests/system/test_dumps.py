@@ -15,7 +15,7 @@ import pytest
 
 from backends import keys_of, read_all, store_all
 from binary import Op, ask, store_packet
-from harness import PATIENCE, stopped, wait_until
+from harness import MAX_WAIT, stopped, wait_until
 
 
 def metadump(server):
@@ -31,7 +31,7 @@ def metadump(server):
 
 def tool(server, *arguments):
     return subprocess.run(["memcached-tool", f"127.0.0.1:{server.port}", *arguments],
-                          capture_output=True, timeout=PATIENCE, env={**os.environ, "LC_ALL": "C"})
+                          capture_output=True, timeout=MAX_WAIT, env={**os.environ, "LC_ALL": "C"})
 
 
 @pytest.mark.parametrize("mode", ["alone", "store", "ring", "proxy", "near cache"])
@@ -143,7 +143,7 @@ def test_dumps_past_the_limit_are_told_to_wait(backends, proxied):
         with stopped(server.process.pid):
             for client in clients:
                 client.send(b"lru_crawler mgdump all\r\n")
-            assert select.select([client.socket for client in clients], [], [], PATIENCE)[0]
+            assert select.select([client.socket for client in clients], [], [], MAX_WAIT)[0]
         assert sorted(client.line() for client in clients) == [
             b"BUSY currently processing crawler request", *[b"OK"] * 16]
 
@@ -201,5 +201,5 @@ def test_the_integration_tests_of_pymemcache_pass_through_a_proxy(backends, prox
         [sys.executable, "-B", "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not tls",
          os.path.join(os.path.dirname(pymemcache.__file__), "test", "test_integration.py"),
          "--server", "127.0.0.1", "--port", str(proxy.port)],
-        cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
+        cwd=tmp_path, capture_output=True, text=True, timeout=MAX_WAIT)
     assert result.returncode == 0 and " passed" in result.stdout, result.stdout + result.stderr

@@ -12,9 +12,9 @@ import pytest
 import nbd_client as wire
 from harness import (Peer, Programs, free_port, needs_root, small_shm, stopped, store_command,
                      wait_until)
-from links import PATIENT
+from links import LONG_TIMEOUT
 from scripts import call, calls
-from volumes import HOLDING, MIB
+from volumes import NO_FLUSH, MIB
 
 pytestmark = needs_root  # To enter the server's mount namespace.
 
@@ -46,7 +46,7 @@ class PrivateShm(Programs):
 
     @contextlib.contextmanager
     def full(self):
-        """It first waits until the pools have given back what earlier large values took."""
+        """Fills /dev/shm, once the pools have freed the buffers of earlier large values."""
         wait_until(lambda: self.transport_bytes() <= self.resting_bytes)
         self.fill()
         try:
@@ -63,7 +63,7 @@ class PrivateShm(Programs):
             peer.stop()
 
     def take_the_spare_space(self):
-        """As a program would that is always quicker to take what is released. `skerry` has to be
+        """Imitates a program that always takes released space first. `skerry` has to be
         stopped meanwhile."""
         os.truncate(self.segment / "spare", 0)
         self.fill()
@@ -72,7 +72,7 @@ class PrivateShm(Programs):
         return (self.segment / "transport").stat().st_blocks * 512
 
     def kill(self, port):
-        """Returns once it serves again."""
+        """Kills a peer, and waits until its port serves again."""
         pid = self.report(self.name)[port]["pid"]
         os.kill(pid, signal.SIGKILL)
         wait_until(lambda: (now := self.report(self.name)[port])["pid"] != pid
@@ -120,8 +120,8 @@ def test_a_full_shm_fails_only_large_values_through_a_proxy(backends, proxied):
 def test_a_full_shm_fails_only_large_values_beyond_a_bridge(start, join, programs):
     near, far = start("-m", 16, "-t", 1), start("-m", 16, "-t", 1, **own_shm())
     shm, place = PrivateShm(far), f"127.0.0.1:{free_port()}"
-    with shm.peer("synapsed", "bridge", *PATIENT, "--listen", place, "--next", "cached"):
-        join(near.name, "synapsed", "bridge", *PATIENT, "--connect", place)
+    with shm.peer("synapsed", "bridge", *LONG_TIMEOUT, "--listen", place, "--next", "cached"):
+        join(near.name, "synapsed", "bridge", *LONG_TIMEOUT, "--connect", place)
         programs.xseg("set-next", near.name, "frontend", "bridge")
         with near.connect() as client:
             wait_until(lambda: client.set(b"old", b"old") == b"STORED")
@@ -157,7 +157,7 @@ def test_a_direct_client_gets_an_error(start):
 
 
 def test_a_volume_is_read_written_and_flushed_whole(disk):
-    served = disk(*HOLDING, "-m", 16, "--object-memory", 4, "-t", 1, **own_shm())
+    served = disk(*NO_FLUSH, "-m", 16, "--object-memory", 4, "-t", 1, **own_shm())
     data = random.Random(2).randbytes(12 * MIB)
     with PrivateShm(served.server).full(), served.connect() as client:
         client.write(0, data)
@@ -167,7 +167,7 @@ def test_a_volume_is_read_written_and_flushed_whole(disk):
 
 
 def test_each_peer_restarts(disk):
-    served = disk(*HOLDING, "-m", 16, "--object-memory", 4, "-t", 2, "--lua", **own_shm())
+    served = disk(*NO_FLUSH, "-m", 16, "--object-memory", 4, "-t", 2, "--lua", **own_shm())
     shm = PrivateShm(served.server)
     with served.connect() as volume, served.server.connect() as client:
         volume.write(0, b"dirty")
@@ -230,7 +230,7 @@ def test_a_ring_changes_its_list_and_copies_large_values(new_ring, flags):
     with shm.full():
         other = ring.add()
         shm.fill()
-        keys = [key for name in ring.shape() for key in ring.keys_of(name, 2)]
+        keys = [key for name in ring.layout() for key in ring.keys_of(name, 2)]
         with other.connect() as client:
             assert {client.set(key, LARGE) for key in keys} == {b"STORED"}
             assert [client.get(key) for key in keys] == [LARGE] * len(keys)

@@ -1,4 +1,4 @@
-"""A frontend that is started by hand, is replaced under its clients, or waits in vain."""
+"""A hand-started frontend: its sockets, its timeouts, and the hand-over to a successor."""
 
 import contextlib
 import functools
@@ -9,7 +9,6 @@ import select
 import signal
 import socket
 import struct
-import subprocess
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -18,70 +17,12 @@ from pathlib import Path
 import pytest
 
 from binary import Op, ask, counter_packet, packet, read_reply, store_packet
-from harness import (PATIENCE, Client, Skerry, accepts, free_port, is_running, log_file,
-                     needs_root, status_of, store_command, wait_until)
+from harness import (MAX_WAIT, Client, Skerry, accepts, free_port, is_running, needs_root,
+                     status_of, store_command, wait_until)
+from pipelines import Pipeline
 from pki import Pki
 
 RECEIPT = struct.pack("=IIQ", 1, 0, 0)
-
-
-class Peer:
-    def __init__(self, command, **popen):
-        self.errors = log_file()
-        self.process = subprocess.Popen(list(map(str, command)), stderr=self.errors, **popen)
-        wait_until(lambda: "serving the port" in self.log() or self.process.poll() is not None)
-
-    def log(self):
-        return os.pread(self.errors.fileno(), 1 << 20, 0).decode()
-
-    def wait(self):
-        """A sanitizer's finding makes the status non-zero."""
-        assert self.process.wait(PATIENCE) == 0, self.log()
-
-
-class Pipeline:
-    """A segment with no supervisor. The test holds the server socket, as a supervisor would."""
-
-    def __init__(self, programs, name, cached_flags=("-m", 8)):
-        self.programs, self.name, self.peers = programs, name, []
-        assert programs.run("xseg", "create", name).returncode == 0
-        self.handover_file = Path("/dev/shm") / f"skerry-{name}" / "frontend.handover"
-        self.listener = socket.create_server(("127.0.0.1", 0), backlog=4096)
-        self.listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.port = self.listener.getsockname()[1]
-        self.cached = self.start("skerry-cached", "-t", 1, *cached_flags)
-
-    def start(self, program, *flags, wrapper=(), **popen):
-        command = [*wrapper, self.programs.folder / program, "--segment", self.name, "-v",
-                   *flags]
-        self.peers.append(Peer(command, **popen))
-        return self.peers[-1]
-
-    def by_hand(self, *flags):
-        return self.start("skerry-frontend", "--next", "cached", *flags)
-
-    def frontend(self, *flags, also=(), **popen):
-        """Starts one that takes over, if there is one before it."""
-        fds = [listener.fileno() for listener in (self.listener, *also)]
-        peer = self.start("skerry-frontend", "--next", "cached", "--take-over", *flags,
-                          *(f"--listen-fd={fd}" for fd in fds), pass_fds=fds, **popen)
-        assert peer.process.poll() is None, peer.log()
-        return peer
-
-    def connect(self):
-        return Client(self.port)
-
-    def stop(self):
-        self.listener.close()
-        try:
-            for peer in reversed(self.peers):
-                if peer.process.returncode is None:
-                    peer.process.terminate()
-                    peer.wait()
-        finally:
-            for peer in self.peers:
-                peer.process.kill()
-                peer.process.wait()
 
 
 @pytest.fixture
@@ -264,7 +205,7 @@ def test_logins_move_with_their_connections(pipeline, password_file, keep):
 @pytest.mark.threaded
 def test_tls_connections_finish_with_the_old_process(pipeline, pki, keep):
     port = free_port()
-    flags = ["--retire-timeout", 2 * PATIENCE,
+    flags = ["--retire-timeout", 2 * MAX_WAIT,
              "-t", 2, "-p", port, "--enable-ssl", "--ssl-chain-cert", pki.folder / "server.pem",
              "--ssl-key", pki.folder / "server.key"]
     old = pipeline.frontend(*flags)
@@ -310,7 +251,7 @@ def xseg_restart_moves_plain_connections_and_leaves_tls_ones(pipeline, keep):
     programs, pki = pipeline.programs, Pki(Path(keep(tempfile.TemporaryDirectory())))
     port = free_port()
     server = Skerry(programs, ["-t", 2, *pki.flags(), "-l", f"127.0.0.1,notls:127.0.0.1:{port}",
-                               "--retire-timeout", 2 * PATIENCE])
+                               "--retire-timeout", 2 * MAX_WAIT])
     keep(contextlib.ExitStack()).callback(server.stop)
     plain, pids = keep(Client(port)), []
     for value in (b"1", b"2", b"3"):
@@ -373,8 +314,8 @@ def connections_outlast_a_successor_that_does_not_take_them(pipeline, keep, faul
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
         listener.bind(str(pipeline.handover_file))
         listener.listen()
-        listener.settimeout(PATIENCE)
-        usurper = pipeline.start("skerry-usurper", "--port", "frontend", "--take-over")
+        listener.settimeout(MAX_WAIT)
+        stub = pipeline.start("skerry-stub", "--port", "frontend", "--take-over")
 
         def greet():
             """The old frontend hangs up and calls again if the answer is slow to come."""
@@ -393,12 +334,12 @@ def connections_outlast_a_successor_that_does_not_take_them(pipeline, keep, faul
     if fault != "dies":
         hang_up = select.poll()
         hang_up.register(channel, select.POLLHUP)
-        assert hang_up.poll(PATIENCE * 1000)
+        assert hang_up.poll(MAX_WAIT * 1000)
         with pytest.raises(ConnectionError):
             channel.send(RECEIPT)
 
-    usurper.process.kill()
-    usurper.process.wait()
+    stub.process.kill()
+    stub.process.wait()
     assert_all_answer(clients)
     pipeline.frontend()
     old.wait()
@@ -418,18 +359,18 @@ def another_version_is_refused_and_a_failed_successor_does_no_harm(pipeline, _ke
     with Client(port) as client:
         assert client.set(b"k", b"v") == b"STORED"
 
-        def is_mended():
+        def is_restored():
             with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as probe:
                 return probe.connect_ex(str(pipeline.handover_file)) == 0
 
-        wait_until(is_mended)
+        wait_until(is_restored)
         pipeline.by_hand("-p", port, "--take-over")
         old.wait()
         assert client.get(b"k") == b"v"
 
 
 # These spend seconds waiting for a peer's clock, so they run at once, beside the tests above.
-SLOW_STORIES = {
+SLOW_CASES = {
     "xseg restart": xseg_restart_moves_plain_connections_and_leaves_tls_ones,
     "carry over": settings_counts_and_ages_carry_over,
     "out of descriptors": a_successor_that_is_out_of_descriptors_takes_the_rest_later,
@@ -440,28 +381,28 @@ SLOW_STORIES = {
 
 
 @pytest.fixture(scope="module", autouse=True)
-def slow_stories(programs, request):
-    """Starts those that are selected, each on its own pipeline, and gives their futures."""
-    def play(title):
+def slow_cases(programs, request):
+    """Starts the selected cases, each on its own pipeline, and returns their futures."""
+    def run_case(title):
         name = f"test-{os.getpid()}-{title.replace(' ', '-')}"
         with contextlib.ExitStack() as stack:
             stack.callback(programs.run, "xseg", "destroy", name)
             pipeline = Pipeline(programs, name)
             stack.callback(pipeline.stop)
-            SLOW_STORIES[title](pipeline, stack.enter_context)
+            SLOW_CASES[title](pipeline, stack.enter_context)
 
     titles = [item.callspec.params["title"] for item in request.session.items
-              if item.function is test_slow_story]
-    with ThreadPoolExecutor(len(SLOW_STORIES)) as pool:
-        yield {title: pool.submit(play, title) for title in titles}
+              if item.function is test_slow_case]
+    with ThreadPoolExecutor(len(SLOW_CASES)) as pool:
+        yield {title: pool.submit(run_case, title) for title in titles}
 
 
-@pytest.mark.parametrize("title", SLOW_STORIES)
-def test_slow_story(slow_stories, title):
-    slow_stories[title].result()
+@pytest.mark.parametrize("title", SLOW_CASES)
+def test_slow_case(slow_cases, title):
+    slow_cases[title].result()
 
 
-# After the stories, which would be short of descriptors beside it.
+# After the slow cases, which would be short of descriptors beside it.
 @pytest.mark.unsanitized
 def test_ten_thousand_connections_move(pipeline, keep):
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)

@@ -12,8 +12,8 @@ import time
 
 import pytest
 
-from backends import Delayer, Watched, once
-from harness import PATIENCE, Client, free_port, stopped, store_command, wait_until
+from backends import DelayRelay, Interceptor, once
+from harness import MAX_WAIT, Client, free_port, stopped, store_command, wait_until
 
 DAY = 86400
 SAFE = "the import did not finish. It is safe to run it again"
@@ -54,7 +54,7 @@ def fill_plainly(server, count):
 
 
 def item_of(client, key):
-    """Its value, flags and seconds left, or None."""
+    """Returns the item's value, flags and seconds left, or None."""
     words = client.ask(b"mg %s b v f t\r\n" % base64.b64encode(key)).split()
     if words == [b"EN"]:
         return None
@@ -69,9 +69,9 @@ def binary_set(server, key):
 
 
 @pytest.fixture
-def watched():
+def hooked():
     with contextlib.ExitStack() as stack:
-        yield lambda *arguments: stack.enter_context(Watched(*arguments))
+        yield lambda *arguments: stack.enter_context(Interceptor(*arguments))
 
 
 def test_items_go_to_skerry_and_back_with_their_flags_and_expiry(start, memcached, copy):
@@ -154,7 +154,7 @@ def test_stale_items_are_left_out_and_can_still_be_won(start, memcached, copy, f
         assert client.stats()["curr_items"] == 1
 
 
-def test_what_clients_do_between_the_read_and_the_write_wins(start, memcached, copy, watched):
+def test_what_clients_do_between_the_read_and_the_write_wins(start, memcached, copy, hooked):
     source, target = memcached(), start()
     fill_plainly(source, 6)
 
@@ -170,7 +170,7 @@ def test_what_clients_do_between_the_read_and_the_write_wins(start, memcached, c
             old.ask(b"delete key4\r\n")
 
     hooks = once(b"me key", delete), once(b"ms key", change)
-    result = copy(source, watched(target, lambda data: hooks[0](data) or hooks[1](data)))
+    result = copy(source, hooked(target, lambda data: hooks[0](data) or hooks[1](data)))
     assert "copied 2 of 6" in result.stdout
     assert "  1 already" in result.stdout and "  3 gone" in result.stdout
     with target.connect() as client:
@@ -178,21 +178,21 @@ def test_what_clients_do_between_the_read_and_the_write_wins(start, memcached, c
             b"target's", b"changed", None, None, None, b"old"]
 
 
-def test_an_item_that_never_rests_is_left_out(start, memcached, copy, watched):
+def test_an_item_that_keeps_changing_is_left_out(start, memcached, copy, hooked):
     source, target = memcached(), start()
     fill(source, {b"hits": (b"0", 0, 0)})
     with source.connect() as client:
         def count(data):
             if b"ms hits" in data:
                 client.ask(b"incr hits 1\r\n")
-        summary = copy(source, watched(target, count)).stdout
+        summary = copy(source, hooked(target, count)).stdout
         assert "copied 0 of 1" in summary and "  1 kept changing" in summary
         assert client.get(b"hits") == b"3"
     with target.connect() as client:
         assert client.get(b"hits") is None
 
 
-def test_a_touch_between_the_read_and_the_write_reaches_the_copy(start, memcached, copy, watched):
+def test_a_touch_between_the_read_and_the_write_reaches_the_copy(start, memcached, copy, hooked):
     source, target = memcached(), start()
     spans = {b"shorter": (3600, 600), b"longer": (600, 3600), b"mortal": (0, 600),
              b"immortal": (600, 0), b"dying": (0, 1)}
@@ -203,15 +203,15 @@ def test_a_touch_between_the_read_and_the_write_reaches_the_copy(start, memcache
             for key, (_, after) in spans.items():
                 client.ask(b"touch %s %d\r\n" % (key, after))
 
-    copy(source, watched(target, once(b"ms ", touch)))
+    copy(source, hooked(target, once(b"ms ", touch)))
     with target.connect() as client:
         for key in b"shorter", b"longer", b"mortal":
-            assert abs(item_of(client, key)[2] - spans[key][1]) < PATIENCE
+            assert abs(item_of(client, key)[2] - spans[key][1]) < MAX_WAIT
         assert item_of(client, b"immortal")[2] == -1
         wait_until(lambda: client.get(b"dying") is None)
 
 
-def test_a_value_that_is_emptied_under_the_same_cas_is_not_left_at_the_target(start, copy, watched):
+def test_a_value_that_is_emptied_under_the_same_cas_is_not_left_at_the_target(start, copy, hooked):
     source, target = start(), start()
     fill(source, {b"k": (b"old", 0, 0)})
 
@@ -219,21 +219,21 @@ def test_a_value_that_is_emptied_under_the_same_cas_is_not_left_at_the_target(st
         with source.connect() as client:
             client.ask(b"md k x\r\n")
 
-    copy(source, watched(target, once(b"ms ", empty)))
+    copy(source, hooked(target, once(b"ms ", empty)))
     assert target.connect().get(b"k") == b""
 
 
-def test_a_source_that_fails_among_its_values_leaves_no_copy(memcached, copy, watched):
+def test_a_source_that_fails_among_its_values_leaves_no_copy(memcached, copy, hooked):
     source, target = memcached(), memcached()
     fill_plainly(source, 3)
-    broken = watched(source, once(b"mg key", lambda: b"VA 3 c1 t-1\r\nold\r\nnonsense\r\n"))
+    broken = hooked(source, once(b"mg key", lambda: b"VA 3 c1 t-1\r\nold\r\nnonsense\r\n"))
     assert copy(broken, target, status=1).stdout.splitlines()[1:] == ["  3 not reached", SAFE]
     with target.connect() as client:
         assert (client.stats()["total_items"], client.stats()["curr_items"]) == (1, 0)
 
 
 @pytest.mark.parametrize("command", [b"ms key0", b"md key0"])
-def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, proxied, copy, watched,
+def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, proxied, copy, hooked,
                                                            command):
     source, behind = memcached(), memcached()
     fill_plainly(source, 1)
@@ -245,16 +245,16 @@ def test_a_write_with_an_unknown_outcome_calls_for_a_flush(memcached, proxied, c
         if command in data:
             raise OSError("the proxy loses its server")
 
-    result = copy(source, proxied([watched(behind, hook)]), status=2)
+    result = copy(source, proxied([hooked(behind, hook)]), status=2)
     assert "SERVER_ERROR outcome unknown" in result.stderr
     assert "  1 sent, but not confirmed" in result.stdout and FLUSH in result.stdout
 
 
-def test_an_add_that_timed_out_is_not_confirmed(start, memcached, copy, watched):
+def test_an_add_that_timed_out_is_not_confirmed(start, memcached, copy, hooked):
     source, behind = memcached(), memcached()
     fill_plainly(source, 1)
-    with Delayer(behind.port) as delayer:
-        target = start("--backends", delayer.address, "--backend-timeout", PATIENCE,
+    with DelayRelay(behind.port) as delayer:
+        target = start("--backends", delayer.address, "--backend-timeout", MAX_WAIT,
                        "--request-timeout", 6)
         wait_until(lambda: target.connect().ask(b"mg k\r\n") == b"EN")
 
@@ -264,14 +264,14 @@ def test_an_add_that_timed_out_is_not_confirmed(start, memcached, copy, watched)
             return reply
 
         with delayer.holding_writes():
-            result = copy(source, watched(target, lambda _: None, deliver_after_the_timeout),
+            result = copy(source, hooked(target, lambda _: None, deliver_after_the_timeout),
                           status=2)
         wait_until(lambda: behind.state_of(b"key0"))
     assert "SERVER_ERROR request timed out" in result.stderr
     assert "  1 sent, but not confirmed" in result.stdout and FLUSH in result.stdout
 
 
-def test_a_write_that_no_server_took_has_only_failed(memcached, proxied, copy, watched):
+def test_a_write_that_no_server_took_has_only_failed(memcached, proxied, copy, hooked):
     source, behind = memcached(), memcached()
     fill_plainly(source, 1)
     proxy = proxied([behind])
@@ -280,19 +280,19 @@ def test_a_write_that_no_server_took_has_only_failed(memcached, proxied, copy, w
         behind.stop()
         proxy.wait_until_out(behind)
 
-    result = copy(source, watched(proxy, once(b"ms key0", lose_server)), status=2)
+    result = copy(source, hooked(proxy, once(b"ms key0", lose_server)), status=2)
     assert "SERVER_ERROR server unavailable" in result.stderr
     assert result.stdout.splitlines()[1:] == ["  1 failed"]
 
 
 @pytest.mark.parametrize("victim", ["source", "target"])
 @pytest.mark.parametrize("fate", ["dies", "hangs", "is interrupted"])
-def test_one_that_is_cut_short_takes_its_copies_back_or_says_so(programs, memcached, watched,
-                                                                victim, fate):
+def test_an_interrupted_import_deletes_its_copies_or_says_so(
+        programs, memcached, hooked, victim, fate):
     servers = {"source": memcached(), "target": memcached()}
     fill_plainly(servers["source"], 5000)
     with contextlib.ExitStack() as stack:
-        def strike():
+        def interrupt():
             with servers["target"].connect() as client:
                 client.set(b"bystander", b"v")
             if fate == "dies":
@@ -302,10 +302,10 @@ def test_one_that_is_cut_short_takes_its_copies_back_or_says_so(programs, memcac
                 wait_until(lambda: started)[0].send_signal(signal.SIGINT)
 
         started = []
-        relay = watched(servers["target"], once(b"ms ", strike))
+        relay = hooked(servers["target"], once(b"ms ", interrupt))
         started.append(programs.spawn("skerry", *places(servers["source"], relay), "--timeout",
-                                      3 if fate == "hangs" else PATIENCE))
-        summary, log = started[0].communicate(timeout=PATIENCE)
+                                      3 if fate == "hangs" else MAX_WAIT))
+        summary, log = started[0].communicate(timeout=MAX_WAIT)
     assert started[0].returncode == 1
     if victim == "source":
         assert summary.splitlines()[1:] == ["  5000 not reached", SAFE]
@@ -320,30 +320,30 @@ def test_one_that_is_cut_short_takes_its_copies_back_or_says_so(programs, memcac
     assert all(word in log.splitlines()[-1] for word in wanted)
 
 
-def test_taking_back_after_sigterm_spares_what_a_client_stored(programs, start, memcached, watched):
+def test_the_rollback_after_sigterm_keeps_what_a_client_stored(programs, start, memcached, hooked):
     source, target = memcached(), start()
     fill_plainly(source, 3)
     with contextlib.ExitStack() as stack, target.connect() as client:
-        def strike(data):
+        def interrupt(data):
             if b"mg key0 s" in data:
                 client.set(b"key1", b"client's")
                 stack.enter_context(stopped(source.process.pid))
                 wait_until(lambda: started)[0].terminate()
 
         started = []
-        started.append(programs.spawn("skerry", *places(watched(source, strike), target)))
-        summary, _ = started[0].communicate(timeout=PATIENCE)
+        started.append(programs.spawn("skerry", *places(hooked(source, interrupt), target)))
+        summary, _ = started[0].communicate(timeout=MAX_WAIT)
         assert started[0].returncode == 1 and summary.splitlines()[2:] == ["  2 not reached", SAFE]
         assert [client.get(b"key%d" % i) for i in range(3)] == [None, b"client's", None]
 
 
-def test_a_busy_crawler_is_waited_for(memcached, copy, watched):
+def test_a_busy_crawler_is_waited_for(memcached, copy, hooked):
     source, target = memcached(), memcached()
     fill_plainly(source, 3)
     busy = b"BUSY currently processing crawler request\r\n"
-    result = copy(watched(source, once(b"metadump", lambda: busy)), target)
+    result = copy(hooked(source, once(b"metadump", lambda: busy)), target)
     assert "waiting for the source's crawler" in result.stderr and "copied 3" in result.stdout
-    always = watched(source, lambda data: b"metadump" in data and busy)
+    always = hooked(source, lambda data: b"metadump" in data and busy)
     assert "kept its crawler busy" in copy(always, target, "--timeout", 2, status=1).stderr
 
 
@@ -354,7 +354,7 @@ def test_a_target_that_evicts_is_pointed_out(start, memcached, proxied, copy):
     assert "the target evicted" in copy(source, proxied([f"127.0.0.1:{small.port}"])).stdout
 
 
-def test_what_cannot_work_is_refused_with_the_reason(programs, start, memcached, copy, watched):
+def test_what_cannot_work_is_refused_with_the_reason(programs, start, memcached, copy, hooked):
     source, target = memcached(), start("-l", "127.0.0.1,127.0.0.2")
 
     def refusal(*arguments, status=1, **options):
@@ -363,7 +363,7 @@ def test_what_cannot_work_is_refused_with_the_reason(programs, start, memcached,
         return result.stderr
 
     def answering(marker, reply):
-        return watched(source, lambda data: marker in data and reply)
+        return hooked(source, lambda data: marker in data and reply)
 
     nobody = memcached()
     nobody.stop()
@@ -408,7 +408,7 @@ def test_a_terminal_has_one_line_that_is_redrawn(programs, start, memcached, tmp
     screen, terminal = pty.openpty()
     subprocess.run([programs.folder / "skerry", "import", "--from", source.address,
                     "--to", tmp_path / "socket"],
-                   check=True, stdout=terminal, stderr=terminal, timeout=PATIENCE)
+                   check=True, stdout=terminal, stderr=terminal, timeout=MAX_WAIT)
     shown = b""
     while not shown.endswith(b"\n"):
         shown += os.read(screen, 1 << 16)

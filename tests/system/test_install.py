@@ -44,7 +44,7 @@ def prefix(programs, user):
 
 @pytest.fixture(scope="session")
 def deb(tmp_path_factory, request):
-    """It is built once, by whichever of pytest's processes comes first."""
+    """The package. It is built once, by whichever of pytest's processes comes first."""
     folder = tmp_path_factory.getbasetemp()
     if hasattr(request.config, "workerinput"):
         folder = folder.parent
@@ -69,7 +69,7 @@ def names_in(folder, pattern="*"):
 
 
 def program_names():
-    """From the sources, and not from the list that the install rules use."""
+    """Finds the programs in the sources, independently of the install rules."""
     lists = "".join(path.read_text() for top in ("peers", "tools")
                     for path in (CHECKOUT / top).rglob("CMakeLists.txt"))
     return {*re.findall(r"skerry_program\((\S+)", lists),

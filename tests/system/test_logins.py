@@ -15,7 +15,7 @@ import pytest
 from binary import Op, ask, packet
 from harness import Client, free_port, is_running, needs_root, wait_until
 from rings import Ring
-from watching import Monitor
+from monitor_client import Monitor
 
 UNAUTHENTICATED = b"CLIENT_ERROR unauthenticated"
 WAYS = ["-Y", "-S", "verify_mode", "mtls"]
@@ -194,7 +194,7 @@ def test_nodes_that_start_together_share_a_secret_that_tools_find(
         ring.wait_for_health(3)
         with nodes[0].connect() as client:
             assert text_accepts(client, b"ann", b"s3cret") and client.set(b"k", b"v") == b"STORED"
-        ring.order("leave", ring.status()["nodes"][1]["id"])
+        ring.admin("leave", ring.status()["nodes"][1]["id"])
         ring.wait_for_health(2)
         assert all(login.read(node, b"k") == b"v" for node in ring.members().values())
     finally:
@@ -205,7 +205,7 @@ def test_a_bridge_that_is_restarted_keeps_a_secret_that_was_removed(
         new_ring, programs, login, tmp_path):
     ring = new_ring(*login.flags)
     first, second = ring.grow(2)
-    keys = [ring.keys_of(name)[0] for name in ring.shape()]
+    keys = [ring.keys_of(name)[0] for name in ring.layout()]
     (tmp_path / "ring.json.secret").unlink()
     programs.xseg("restart", first.name, "synapsed")
     assert [login.read(first, key) for key in keys] == [None, None]
@@ -257,7 +257,7 @@ def test_a_provisioned_node_requires_a_certificate_as_its_parent_does(
           "--lease", 60)
     try:
         wait_until(lambda: ring.status()["nodes"][0]["state"] == "serving")
-        ring.order("split", 1)
+        ring.admin("split", 1)
         port = int(ring.wait_for_health(2)["nodes"][1]["address"].split(":")[1])
         with Client(port, tls=pki.client_context("server")) as client:
             assert client.get(b"k") is None

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from backends import Delayer
+from backends import DelayRelay
 from harness import wait_until
 from rings import SHORT_LEASE
 from scripts import EXAMPLES, call, calls, counters, crash_scriptd
@@ -14,8 +14,8 @@ from traffic import UNKNOWN
 OK, EXCEEDED = b"QUOTA_OK", b"QUOTA_EXCEEDED"
 
 
-def draw_on(server, name, tally):
-    """Until the quota is used up. `tally` counts the answers, and the failures as None."""
+def consume(server, name, tally):
+    """Calls until the quota is used up. `tally` counts the answers, and the failures as None."""
     with server.connect() as client:
         while not tally[EXCEEDED]:
             client.send(b"get quota:addandcheck:%s\r\n" % name * 3)
@@ -32,7 +32,7 @@ def use_up(servers, name, limit, meanwhile=lambda granted: None):
         assert call(client, f"quota:new:{name.decode()}:{limit}:month") == "CREATED"
     tallies = [collections.Counter() for _ in servers]
     with ThreadPoolExecutor(len(servers)) as pool:
-        draws = [pool.submit(draw_on, server, name, tally)
+        draws = [pool.submit(consume, server, name, tally)
                  for server, tally in zip(servers, tallies)]
         meanwhile(lambda: sum(tally[OK] for tally in tallies))
         for draw in draws:
@@ -85,8 +85,8 @@ def test_nodes_of_an_eventual_ring_grant_exactly_the_limit_and_share_objects(new
     assert use_up(nodes * 2, b"q", 600) == (600, 0)
     assert sum(node.counter("backup_reads") for node in nodes) == 0
 
-    names = [ring.keys_of(node, prefix=b"counter$c")[0].decode()[8:] for node in ring.shape()]
-    sets = [ring.keys_of(node, prefix=b"set$s")[0].decode()[4:] for node in ring.shape()]
+    names = [ring.keys_of(node, prefix=b"counter$c")[0].decode()[8:] for node in ring.layout()]
+    sets = [ring.keys_of(node, prefix=b"set$s")[0].decode()[4:] for node in ring.layout()]
     with nodes[0].connect() as first, nodes[1].connect() as second:
         for number, (name, each) in enumerate(zip(names, sets), 1):
             calls(first, f"counter:add:{name}:{number}", f"set:new:{each}",
@@ -94,7 +94,7 @@ def test_nodes_of_an_eventual_ring_grant_exactly_the_limit_and_share_objects(new
         assert call(second, f"counter:sum:{':'.join(names)}") == "6"
         assert call(second, f"set:union:{':'.join(sets)}") == "1\r\n2\r\n3\r\nall\r\n"
         assert call(second, f"set:intersection:{':'.join(sets)}") == "all\r\n"
-        addresses = [address for address, *_ in ring.shape().values()]
+        addresses = [address for address, *_ in ring.layout().values()]
         assert call(second, "cluster:nodes").split() == addresses
         assert calls(second, *(f"cluster:owner:counter${name}" for name in names)) == addresses
 
@@ -116,7 +116,7 @@ def test_a_quota_is_never_exceeded_when_scriptd_or_its_master_is_killed(new_ring
 
 
 def test_a_read_is_not_repeated_after_its_connections_later_write(backends, proxied):
-    with Delayer(backends(1)[0].port) as delayer:
+    with DelayRelay(backends(1)[0].port) as delayer:
         server = proxied([delayer], "--lua", "-t", 1)
         with server.connect() as client:
             assert call(client, "set:new:s") == "CREATED"

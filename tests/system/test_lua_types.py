@@ -121,7 +121,7 @@ def test_the_stored_format_stays_readable(client):
     assert call(client, "map:getall:copy") == "a : b\r\nk : v\r\n"
 
 
-def test_rubbish_in_an_objects_item_is_an_error_until_it_is_replaced(client):
+def test_a_damaged_object_is_an_error_until_it_is_replaced(client):
     call(client, "set:new:x")
     for rubbish in b"", b"return os.exit()", client.get(b"set$x") + b"more":
         client.set(b"set$x", rubbish)
@@ -148,7 +148,7 @@ def test_calls_that_wait_together_share_one_read_and_one_store(server, client):
     assert used["calls"] == 60 and used["object_reads"] == used["object_stores"] < 30
 
 
-def test_it_is_off_by_default_and_can_be_plugged_in_and_out(start, join, programs):
+def test_lua_is_off_by_default_and_can_be_plugged_in_and_out(start, join, programs):
     plain = start()
     with plain.connect() as client:
         assert client.get(b"set:new:a") is None

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from conversations import META_FLAGS, converse
 from harness import store_command
-from test_like_memcached import META_FLAGS, converse
 
 LARGEST = (1 << 64) - 1
 

@@ -17,12 +17,12 @@ TABLE = re.findall(r"^\| `(\S+)` \| `(\S+)` \| (\w+) \| (.+)\. \|$",
                    (Path(__file__).parents[2] / "docs" / "modes.md").read_text(), re.M)
 NO_MEMORY = b"SERVER_ERROR out of memory"
 
-shown_to_work = set()
+covered_pairs = set()
 
 
-def shows(*pair):
-    """Marks the test of a pair that works. Other tests take each of its peers under sanitizers."""
-    shown_to_work.add(pair)
+def covers(*pair):
+    """Marks the test of a pair that works. Other tests run its peers under sanitizers."""
+    covered_pairs.add(pair)
     return pytest.mark.unsanitized
 
 
@@ -31,7 +31,7 @@ def pairs_that_are(verdict):
 
 
 def fill_up(client, prefix, size):
-    """Gives the keys that were stored before the first refusal."""
+    """Returns the keys that were stored before the first refusal."""
     keys = keys_of(10_000, prefix)
     for count, key in enumerate(keys):
         if (reply := client.set(key, bytes(size))) != b"STORED":
@@ -42,8 +42,8 @@ def fill_up(client, prefix, size):
 
 def test_the_table_has_every_pair_and_each_that_works_has_a_test():
     assert [row[:2] for row in TABLE] == list(itertools.combinations(MODES, 2))
-    assert set(itertools.combinations(MODES, 2)) - set(pairs_that_are("refused")) == shown_to_work
-    assert set(pairs_that_are("works")) == shown_to_work
+    assert set(itertools.combinations(MODES, 2)) - set(pairs_that_are("refused")) == covered_pairs
+    assert set(pairs_that_are("works")) == covered_pairs
 
 
 @pytest.mark.unsanitized
@@ -65,7 +65,7 @@ def test_a_refusal_names_both_flags_and_the_reason(refusal, tmp_path, pair):
     assert not any(tmp_path.iterdir())
 
 
-@shows("--ring", "--lua")
+@covers("--ring", "--lua")
 def test_any_node_takes_a_call_and_objects_outlast_a_node(new_ring):
     first, second = new_ring("--lua").grow(2)
     names = [f"s{number}" for number in range(20)]
@@ -78,7 +78,7 @@ def test_any_node_takes_a_call_and_objects_outlast_a_node(new_ring):
         assert call(one, f"set:union:{':'.join(names)}").split() == sorted(names)
 
 
-@shows("--backends", "--lua")
+@covers("--backends", "--lua")
 def test_objects_are_replicated_on_a_proxys_servers(backends, proxied):
     servers = backends(2)
     with proxied(servers, "--replicas", 2, "--lua").connect() as client:
@@ -91,7 +91,7 @@ def test_objects_are_replicated_on_a_proxys_servers(backends, proxied):
             "QUOTA_EXCEEDED", "SUCCESS", "2"]
 
 
-@shows("--backing", "--nbd")
+@covers("--backing", "--nbd")
 def test_one_store_keeps_items_and_a_volume(disk):
     first = disk()
     with first.connect() as volume, first.server.connect() as client:
@@ -105,7 +105,7 @@ def test_one_store_keeps_items_and_a_volume(disk):
         assert (client.get(b"flushed"), client.get(b"disk0.00000000")) == (None, b"item")
 
 
-@shows("--backing", "--lua")
+@covers("--backing", "--lua")
 def test_objects_are_in_the_store(start, tmp_path):
     flags = "--backing", tmp_path / "store", "--lua"
     first = start(*flags)
@@ -116,7 +116,7 @@ def test_objects_are_in_the_store(start, tmp_path):
         assert calls(client, "map:put:m:l:w", "map:getall:m") == ["SUCCESS", "k : v\r\nl : w\r\n"]
 
 
-@shows("--backing", "-M")
+@covers("--backing", "-M")
 def test_a_full_store_refuses_while_memory_still_takes_copies(start, tmp_path):
     server = start("--backing", tmp_path / "store", "--backing-size", "6m", "--backing-sync",
                    "none", "-M", "-m", 2, "-I", "128k", "-t", 1)
@@ -130,7 +130,7 @@ def test_a_full_store_refuses_while_memory_still_takes_copies(start, tmp_path):
                 assert client.get(key)
 
 
-@shows("--nbd", "--lua")
+@covers("--nbd", "--lua")
 def test_a_volume_goes_around_the_scripts(disk, tmp_path):
     scripts = folder_with(tmp_path / "lua", veto='hook("disk0", function() refuse("no") end)')
     served = disk("--lua", "--lua-dir", scripts)
@@ -143,7 +143,7 @@ def test_a_volume_goes_around_the_scripts(disk, tmp_path):
         assert call(client, "set:count:s") == "0"
 
 
-@shows("--nbd", "-M")
+@covers("--nbd", "-M")
 def test_a_volume_evicts_no_item(disk):
     served = disk("-M", "--backing-size", "2m", "--backing-sync", "none", "--no-cache")
     with served.connect() as volume, served.server.connect() as client:
@@ -157,7 +157,7 @@ def test_a_volume_evicts_no_item(disk):
         volume.write(1 << 20, b"x" * 200_000)
 
 
-@shows("--lua", "--warm")
+@covers("--lua", "--warm")
 def test_objects_outlive_a_warm_restart_and_scripts_are_read_afresh(start, name, tmp_path):
     script = """return {{add = creates_or_writes(function(self)
                   self.total = (self.total or 0) + {}
@@ -171,7 +171,7 @@ def test_objects_outlive_a_warm_restart_and_scripts_are_read_afresh(start, name,
         server.stop()
 
 
-@shows("--lua", "-M")
+@covers("--lua", "-M")
 def test_a_call_that_finds_no_room_leaves_its_object(start):
     with start("--lua", "-M", "-m", 2, "-I", "128k", "-t", 1).connect() as client:
         assert call(client, "set:new:s") == "CREATED"
@@ -186,7 +186,7 @@ def test_a_call_that_finds_no_room_leaves_its_object(start):
         assert calls(client, "set:put:s:x", "set:count:s") == ["SUCCESS", str(count + 1)]
 
 
-@shows("--warm", "-M")
+@covers("--warm", "-M")
 def test_a_full_cache_comes_back_whole_and_still_refuses(start, name):
     flags = "--name", name, "--warm", "-M", "-m", 2, "-I", "128k", "-t", 1
     first = start(*flags)

@@ -7,11 +7,11 @@ import socket
 
 import pytest
 
-from harness import PATIENCE, accepts, needs_root, stopped, wait_until
-from links import Side
+from harness import MAX_WAIT, accepts, needs_root, stopped, wait_until
+from links import LinkEnd
 from network import Network
 from rings import SHORT_LEASE
-from watching import Monitor
+from monitor_client import Monitor
 
 OK = (200, "ok\n")
 TIMED_OUT = "a request through the pipeline failed: timed out"
@@ -27,7 +27,7 @@ def lines_with(server, text):
 
 
 def exchange(monitor, request):
-    with socket.create_connection((monitor.host, monitor.port), PATIENCE) as caller:
+    with socket.create_connection((monitor.host, monitor.port), MAX_WAIT) as caller:
         caller.sendall(request)
         return caller.makefile("rb").read()
 
@@ -63,7 +63,7 @@ def test_every_kind_of_peer_gives_valid_metrics(disk, join, monitor):
 
 
 @pytest.mark.parametrize("port", ["frontend", "cached"])
-def test_health_fails_while_a_peer_stands_still(start, monitor, port):
+def test_health_fails_while_a_peer_is_paused(start, monitor, port):
     server = start(*monitor.flags)
     with stopped(server.peers()[port]):
         status, reason = monitor.ask("/healthz")
@@ -94,7 +94,7 @@ def test_each_restart_is_logged_and_counted(start, monitor):
         assert lines_with(server, port) == 1
 
 
-def test_it_is_upgraded_and_outlives_upgrades(start, programs, monitor):
+def test_the_monitor_is_upgraded_and_outlives_upgrades(start, programs, monitor):
     server = start(*monitor.flags)
     for port in ("frontend", "monitor"):
         programs.xseg("restart", server.name, port)
@@ -146,9 +146,9 @@ def test_a_server_that_is_down_from_the_start_shows(backends, proxied, monitor):
     assert lines_with(proxy, "is ejected") == 1
 
 
-def test_another_hosts_trouble_fails_only_the_readiness(start, join, monitor):
-    far = Side(start("-t", 1), join).listen()
-    near = Side(start("-t", 1, *monitor.flags), join)
+def test_another_hosts_failure_fails_only_the_readiness(start, join, monitor):
+    far = LinkEnd(start("-t", 1), join).listen()
+    near = LinkEnd(start("-t", 1, *monitor.flags), join)
     near.dial(far.link_port, "--link-timeout", "2s").route_clients_across()
     wait_until(lambda: monitor.ask("/readyz") == OK)
     far.bridge.stop()
@@ -175,7 +175,7 @@ def test_a_split_and_a_failover_are_logged_and_counted(new_ring, monitor):
     assert lines_with(first, "has joined, by a split") == 1
     drawn = wait_until(lambda: monitor.status()["ring"])["nodes"]
     assert {node["id"]: (node["address"], int(node["first"], 16), int(node["last"], 16))
-            for node in drawn} == ring.shape()
+            for node in drawn} == ring.layout()
     monitor.check_metrics()
     second.crash()
     wait_until(lambda: monitor.metrics()['replicator_failovers_total{port="replicator"}'] == 1)
@@ -186,20 +186,20 @@ def test_a_split_and_a_failover_are_logged_and_counted(new_ring, monitor):
 def test_a_node_is_not_ready_while_it_joins_or_leaves(new_ring, monitor):
     ring = new_ring()
     first = ring.add()
-    with first.standing_still("cached"):
+    with first.paused("cached"):
         second = ring.start(*monitor.flags)
         wait_until(lambda: monitor.ask("/healthz") == OK)
         wait_until(lambda: "join" in monitor.ask("/readyz")[1])
         assert monitor.ask("/readyz")[0] == 503
     ring.wait_for_health(2)
     wait_until(lambda: monitor.ask("/readyz") == OK)
-    with first.standing_still("cached"):
+    with first.paused("cached"):
         second.process.terminate()
         wait_until(lambda: monitor.ask("/readyz") == (503, "it is leaving the ring\n"))
-    assert second.process.wait(PATIENCE) == 0 and not accepts(monitor.port)
+    assert second.process.wait(MAX_WAIT) == 0 and not accepts(monitor.port)
 
 
-def test_slow_callers_hold_up_nobody(start, monitor):
+def test_slow_http_clients_block_nobody(start, monitor):
     server = start(*monitor.flags)
     with contextlib.ExitStack() as stack, server.connect() as client:
         for number in range(300):  # More than it keeps.
@@ -212,7 +212,7 @@ def test_slow_callers_hold_up_nobody(start, monitor):
             assert client.set(b"key", b"value") == b"STORED" and client.get(b"key") == b"value"
 
 
-def test_callers_share_a_survey(start, monitor):
+def test_concurrent_http_clients_share_one_survey(start, monitor):
     server = start(*monitor.flags)
     with contextlib.ExitStack() as stack:
         with stopped(server.peers()["monitor"]):

@@ -10,14 +10,14 @@ import subprocess
 import pytest
 
 import nbd_client as wire
-from harness import PATIENCE, forbid_io_uring, free_port, stopped, wait_until
+from harness import MAX_WAIT, forbid_io_uring, free_port, stopped, wait_until
 from nbd_client import Nbd
-from volumes import HOLDING, MIB
+from volumes import NO_FLUSH, MIB
 
 
 def run(*command, **options):
     result = subprocess.run(list(map(str, command)), text=True, capture_output=True,
-                            timeout=PATIENCE, **options)
+                            timeout=MAX_WAIT, **options)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -154,14 +154,14 @@ def test_fio_verifies_while_cached_is_killed_unplugged_and_plugged_back(disk, tm
                            or fio.poll() is not None)
                 steps[taken % len(steps)]()
                 taken += 1
-            output = fio.communicate(timeout=PATIENCE)[0]
+            output = fio.communicate(timeout=MAX_WAIT)[0]
             assert fio.returncode == 0, output
     assert served.report("nbd")["counters"]["errors"] == 0
     served.xseg("verify")
 
 
 def test_a_write_of_unknown_outcome_is_sent_again(disk):
-    served = disk(*HOLDING)
+    served = disk(*NO_FLUSH)
     with served.connect() as client:
         with stopped(served.report("filed")["pid"]):
             client.send(wire.WRITE, 5, data=b"needs a load")
@@ -197,7 +197,7 @@ def test_an_upgrade_of_nbd_keeps_its_clients(disk):
 def test_a_whole_pipeline_by_hand_on_a_unix_socket(programs, name, join, tmp_path):
     programs.xseg("create", name)
     join(name, "filed", "filed", "--backing", tmp_path / "store")
-    join(name, "cached", "cached", "--next", "filed", *HOLDING)
+    join(name, "cached", "cached", "--next", "filed", *NO_FLUSH)
     join(name, "nbd", "nbd", "--next", "cached", "--volume", "v:1M", "--listen", tmp_path / "nbd")
     with Nbd(tmp_path / "nbd") as client:
         client.write(0, b"by hand")

@@ -9,42 +9,12 @@ import time
 
 import pytest
 
-from harness import PATIENCE, store_command, wait_until
-
-FULL = b"SERVER_ERROR out of memory storing object"
-
-
-def key_of(number):
-    return b"key%07d" % number
-
-
-def value_of(number, size, version=0):
-    return (b"%d.%d;" % (version, number) * (size // 4 + 1))[:size]
-
-
-def ask_all(client, commands):
-    """Each has a reply of one line."""
-    commands, replies = iter(commands), []
-    while batch := list(itertools.islice(commands, 200)):
-        client.send(b"".join(batch))
-        replies += [client.line() for _ in batch]
-    return replies
-
-
-def set_all(client, values):
-    return ask_all(client, itertools.starmap(store_command, values.items()))
-
-
-def read_all(client, keys):
-    keys, found = iter(keys), {}
-    while batch := list(itertools.islice(keys, 200)):
-        client.send(b"get %s\r\n" % b" ".join(batch))
-        found.update(client.values())
-    return found
+from batches import FULL, ask_all, key_of, read_all, set_all, value_of
+from harness import MAX_WAIT, store_command, wait_until
 
 
 def fill_up(client, sizes):
-    """Stores until a whole batch is refused, and gives the size under each number that was not."""
+    """Stores until a whole batch is refused, and returns the size of each stored item by number."""
     held, count = {}, 5 if min(sizes) > 10_000 else 200
     for first in itertools.count(0, count):
         batch = {i: sizes[i % len(sizes)] for i in range(first, first + count)}
@@ -128,9 +98,9 @@ def test_a_kill_during_a_large_overwrite_leaves_the_old_value_or_the_new(start, 
 
 
 def wait_for_copy(memory, letter):
-    """Without a pause, so that the kill mostly comes while the rest is being copied."""
+    """Polls without a pause, so that the kill mostly comes while the rest is being copied."""
     run = bytes([letter]) * 8
     places = range(1000, len(memory), 1 << 20)
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + MAX_WAIT
     while not any(memory[at:at + 8] == run for at in places):
         assert time.monotonic() < deadline, "the value was never copied"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import (PATIENCE, Logged, accepts, children_of, free_port, is_running, stopped,
+from harness import (MAX_WAIT, Process, accepts, children_of, free_port, is_running, stopped,
                      wait_until)
 
 pytestmark = pytest.mark.unsanitized
@@ -17,20 +17,20 @@ class Manager:
     def __init__(self, address):
         self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self.socket.bind("\0" + address[1:] if address.startswith("@") else address)
-        self.socket.settimeout(PATIENCE)
+        self.socket.settimeout(MAX_WAIT)
         self.environment = {**os.environ, "NOTIFY_SOCKET": address}
 
-    def hear(self):
+    def receive(self):
         return dict(line.split("=", 1) for line in self.socket.recv(4096).decode().splitlines())
 
-    def has_heard_nothing(self):
+    def is_silent(self):
         self.socket.setblocking(False)
         try:
             return not self.socket.recv(4096)
         except BlockingIOError:
             return True
         finally:
-            self.socket.settimeout(PATIENCE)
+            self.socket.settimeout(MAX_WAIT)
 
 
 @pytest.fixture
@@ -39,21 +39,21 @@ def manager(name):
 
 
 @pytest.mark.parametrize("kind", ["path", "abstract"])
-def test_it_says_that_it_is_ready_and_that_it_stops(start, name, tmp_path, kind):
+def test_skerry_notifies_when_ready_and_when_stopping(start, name, tmp_path, kind):
     manager = Manager(f"@{name}" if kind == "abstract" else str(tmp_path / "notify"))
     server = start(env=manager.environment)
-    assert manager.hear() == {"READY": "1", "MAINPID": str(server.process.pid),
-                              "STATUS": server.start_line.strip().split(": ", 1)[1]}
-    assert manager.has_heard_nothing()
+    assert manager.receive() == {"READY": "1", "MAINPID": str(server.process.pid),
+                                 "STATUS": server.start_line.strip().split(": ", 1)[1]}
+    assert manager.is_silent()
     cached = server.peers()["cached"]
     with stopped(cached):
         server.process.terminate()
-        assert manager.hear()["STOPPING"] == "1"
+        assert manager.receive()["STOPPING"] == "1"
     server.stop()
-    assert not is_running(cached) and manager.has_heard_nothing()
+    assert not is_running(cached) and manager.is_silent()
 
 
-def test_it_is_not_ready_while_a_peer_is_starting(programs, manager, name, tmp_path):
+def test_skerry_is_not_ready_while_a_peer_is_starting(programs, manager, name, tmp_path):
     """The frontend is a script here, which waits for a word before it becomes the real one."""
     os.mkfifo(gate := tmp_path / "gate")
     (tmp_path / "skerry").write_bytes((programs.folder / "skerry").read_bytes())
@@ -65,11 +65,11 @@ def test_it_is_not_ready_while_a_peer_is_starting(programs, manager, name, tmp_p
     for program in "skerry", "skerry-frontend":
         (tmp_path / program).chmod(0o755)
     port = free_port()
-    server = Logged([tmp_path / "skerry", "-p", port, "--name", name], env=manager.environment)
+    server = Process([tmp_path / "skerry", "-p", port, "--name", name], env=manager.environment)
     try:
         with gate.open("w"):
-            assert manager.has_heard_nothing() and not accepts(port)
-        assert manager.hear()["READY"] == "1" and accepts(port)
+            assert manager.is_silent() and not accepts(port)
+        assert manager.receive()["READY"] == "1" and accepts(port)
     finally:
         server.stop()
 
@@ -77,7 +77,7 @@ def test_it_is_not_ready_while_a_peer_is_starting(programs, manager, name, tmp_p
 def test_a_server_that_cannot_start_says_nothing(start, programs, manager):
     result = programs.run("skerry", "-p", free_port(), "--name", start().name,
                           wrapper=["env", "NOTIFY_SOCKET=" + manager.environment["NOTIFY_SOCKET"]])
-    assert result.returncode == 1 and manager.has_heard_nothing()
+    assert result.returncode == 1 and manager.is_silent()
 
 
 def test_a_daemon_names_the_process_that_stays(programs, manager, name, tmp_path):
@@ -86,7 +86,7 @@ def test_a_daemon_names_the_process_that_stays(programs, manager, name, tmp_path
     assert result.returncode == 0, result.stderr
     pid = int((tmp_path / "pid").read_text())
     os.kill(pid, signal.SIGTERM)
-    assert manager.hear()["MAINPID"] == str(pid)
+    assert manager.receive()["MAINPID"] == str(pid)
     wait_until(lambda: not is_running(pid))
 
 

@@ -1,4 +1,4 @@
-"""The proxy before healthy servers."""
+"""The proxy in front of healthy servers."""
 
 import os
 import re
@@ -182,7 +182,7 @@ def test_tls_on_both_sides(backends, proxied, pki):
     assert "mismatch" in misnamed.log()
 
 
-def test_a_server_that_talks_nonsense_is_ejected_and_nothing_of_it_is_served(backends, proxied):
+def test_a_server_with_invalid_replies_is_ejected_and_none_of_them_is_served(backends, proxied):
     def misbehave(connection):
         with connection, connection.makefile("rb") as lines:
             answers = {b"mn": b"MN\r\n", b"stats": b"END\r\n",

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from backends import Delayer, keys_of, read_all, store_all
+from backends import DelayRelay, keys_of, read_all, store_all
 from harness import accepts, stopped, store_command, wait_until
 from traffic import Traffic
 
@@ -87,7 +87,7 @@ def test_writes_that_a_hung_server_still_has_to_read_never_surface(backends, pro
 
 def test_a_server_stays_out_while_an_old_connection_may_still_bring_it_a_write(backends, proxied):
     slow, other = backends(2)
-    with Delayer(slow.port) as delayer:
+    with DelayRelay(slow.port) as delayer:
         proxy = proxied([delayer, other], "--replicas", 2, "-t", 1, *TIMEOUT)
         with delayer.holding_writes():
             store_all(proxy, [b"k"], b"delayed")
@@ -162,7 +162,7 @@ def test_with_no_replica_the_keys_of_a_dead_server_give_an_error(backends, proxi
         wait_until(lambda: client.set(lost, b"w") == b"STORED")
 
 
-def test_or_else_a_miss_that_stays_true(backends, proxied):
+def test_a_dead_servers_keys_can_miss_instead_and_stay_missing(backends, proxied):
     server, = backends(1)
     proxy = proxied([server], "--when-down", "miss", *TIMEOUT)
     store_all(proxy, keys := [b"read", b"set", b"deleted", b"counted"], b"1")
@@ -178,7 +178,7 @@ def test_or_else_a_miss_that_stays_true(backends, proxied):
     assert read_all(proxy, keys) == {b"read": b"1"}
 
 
-def test_it_starts_without_its_servers_and_leaves_nothing_behind(backends, proxied):
+def test_a_proxy_starts_with_no_server_up_and_leaves_nothing(backends, proxied):
     server, = backends(1)
     server.stop()
     proxy = proxied([server], waits=False)
@@ -198,7 +198,7 @@ def test_reloads_drop_no_connection_and_bring_back_nothing_old(backends, proxied
     # The record is too small for all keys, as it is in any proxy that has run for a while.
     proxy = proxied(servers[:2], "--replicas", replicas, "-t", 2, "--record-size", "256k")
     store_all(proxy, keys_of(400, b"k" * 200), b"v")
-    with Traffic(proxy.port, keys_move=True) as traffic, traffic.emptying():
+    with Traffic(proxy.port, keys_move=True) as traffic, traffic.data_loss():
         for _ in range(8):
             proxy.reload(draws.sample(servers, draws.randint(2, 4)))
             traffic.wait_for_progress()
@@ -231,7 +231,7 @@ def test_a_bad_list_leaves_the_old_one_in_force(backends, proxied):
     assert read_all(proxy, [b"k"]) == {b"k": b"v"}
 
 
-def test_a_kept_record_guards_a_restart_but_flushes_no_other_fleet(backends, proxied, name):
+def test_a_kept_record_guards_a_restart_but_flushes_no_other_list(backends, proxied, name):
     *servers, other = backends(3)
     keys = keys_of(400, b"k" * 200)
     flags = ("--name", name, "--keep-record", "--record-size", "256k")

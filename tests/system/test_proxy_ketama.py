@@ -30,7 +30,7 @@ class Twemproxy:
 
 
 def own_loopback_address():
-    """One on which memcached's own port is free."""
+    """Returns a loopback address on which memcached's own port is free."""
     host = "127.%d.%d.%d" % tuple(random.SystemRandom().randrange(1, 255) for _ in range(3))
     try:
         socket.create_server((host, 11211)).close()

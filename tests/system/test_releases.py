@@ -1,11 +1,11 @@
-"""The proxy and the import before other releases of memcached than Debian's. Each is Debian's
+"""The proxy and the import with other releases of memcached than Debian's. Each is Debian's
 server behind a relay that puts in what that release was recorded to answer."""
 
 import re
 
 import pytest
 
-from backends import Watched, keys_of, once, read_all, store_all
+from backends import Interceptor, keys_of, once, read_all, store_all
 from harness import wait_until
 
 KEYS = [b"key0", b"key1", b"key2"]
@@ -36,7 +36,7 @@ def run_import(programs, source, target):
 
 def with_recorded_dumps(server, release, listing):
     locked = once(b"metadump", lambda: LOCKED[release])
-    return Watched(server, lambda data: locked(data) or b"metadump" in data and listing)
+    return Interceptor(server, lambda data: locked(data) or b"metadump" in data and listing)
 
 
 def with_version(server, release):
@@ -44,8 +44,8 @@ def with_version(server, release):
     def edit(reply):
         return re.sub(rb"(?i)(version )[\d.]+", rb"\g<1>" + release.encode(), reply)
 
-    return Watched(server, lambda data: release < "1.5" and data == b"mn\r\n" and b"ERROR\r\n",
-                   edit)
+    return Interceptor(server, lambda data: release < "1.5" and data == b"mn\r\n" and b"ERROR\r\n",
+                       edit)
 
 
 @pytest.mark.parametrize("release", LOCKED)

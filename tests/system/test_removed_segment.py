@@ -9,13 +9,13 @@ from pathlib import Path
 import pytest
 
 from backends import keys_of, read_all, store_all
-from harness import PATIENCE, free_port, is_running, stopped, wait_until
+from harness import MAX_WAIT, free_port, is_running, stopped, wait_until
 from nbd_client import Nbd
 from rings import SHORT_LEASE, contents, fill
-from volumes import HOLDING, MIB
+from volumes import NO_FLUSH, MIB
 
 DATA = random.Random(1).randbytes(3 * MIB)
-ANEW = "the segment was made anew"
+REMADE = "the segment was made anew"
 
 
 def remove(folder, *files):
@@ -27,14 +27,14 @@ def remove(folder, *files):
 
 
 def remove_and_wait(server, *files, killing=()):
-    """`skerry` stands still meanwhile, so that it finds all of it done."""
-    peers, renewals = server.peers(), server.log().count(ANEW)
+    """`skerry` is paused during the removal, so that it never sees a partial one."""
+    peers, renewals = server.peers(), server.log().count(REMADE)
     with stopped(server.process.pid):
         remove(server.folder, *files)
         for port in killing:
             os.kill(peers[port], signal.SIGKILL)
             wait_until(lambda: not is_running(peers[port]))
-    wait_until(lambda: server.log().count(ANEW) > renewals or server.process.poll() is not None)
+    wait_until(lambda: server.log().count(REMADE) > renewals or server.process.poll() is not None)
 
 
 def dirty(served, port="cached"):
@@ -52,7 +52,7 @@ def stored(served):
     ((), ()), ((), ["cached"]), ((), ["filed"]), (["control"], ()), (["doorbell-0"], ()),
     (["cached.buckets"], ["cached"]), (["store"], ["cached", "filed"])])
 def test_dirty_data_reaches_the_store_and_the_server_goes_on(disk, files, killing):
-    served = dirty(disk(*HOLDING, "-t", 2, "--object-memory", 8))
+    served = dirty(disk(*NO_FLUSH, "-t", 2, "--object-memory", 8))
     remove_and_wait(served.server, *files, killing=killing)
     assert stored(served) == DATA
     assert "RemoveIPC=no" in served.server.log()
@@ -61,8 +61,8 @@ def test_dirty_data_reaches_the_store_and_the_server_goes_on(disk, files, killin
         assert client.read(0, len(DATA)) == DATA
 
 
-def test_a_stop_just_after_the_removal_writes_it_out(disk):
-    served = dirty(disk(*HOLDING))
+def test_a_stop_just_after_the_removal_flushes_dirty_data(disk):
+    served = dirty(disk(*NO_FLUSH))
     with stopped(served.server.process.pid):
         remove(served.server.folder)
         served.server.process.terminate()
@@ -71,18 +71,18 @@ def test_a_stop_just_after_the_removal_writes_it_out(disk):
 
 
 def test_what_a_failing_store_does_not_take_is_written_out_when_it_works_again(disk):
-    served = dirty(disk(*HOLDING))
+    served = dirty(disk(*NO_FLUSH))
     with served.failing():  # Only this filed.
         remove_and_wait(served.server)
     assert stored(served) == DATA
 
 
 def test_if_the_server_cannot_restart_it_says_why_and_keeps_the_dirty_data(disk):
-    served = dirty(disk(*HOLDING))
+    served = dirty(disk(*NO_FLUSH))
     ledger = served.folder / "skerry-store"
     ledger.rename(away := served.folder / "away")
     remove_and_wait(served.server, killing=["cached"])
-    assert served.server.process.wait(PATIENCE) == 1
+    assert served.server.process.wait(MAX_WAIT) == 1
     assert "was removed, and the server cannot restart" in served.server.log()
     away.rename(ledger)
     assert stored(disk()) == DATA
@@ -90,19 +90,18 @@ def test_if_the_server_cannot_restart_it_says_why_and_keeps_the_dirty_data(disk)
 
 def test_the_dirty_data_of_a_cache_that_was_started_by_hand(disk, join):
     served = disk("--no-cache")
-    cache = join(served.name, "cached", "late", *HOLDING)
+    cache = join(served.name, "cached", "late", *NO_FLUSH)
     served.xseg("plug", "late", "--after", "nbd")
     remove_and_wait(dirty(served, "late").server)
-    assert stored(served) == DATA and cache.process.wait(PATIENCE) == 0
+    assert stored(served) == DATA and cache.process.wait(MAX_WAIT) == 0
 
 
 @pytest.mark.parametrize("files", [(), ["cached.buckets"], ["transport"]])
-def test_a_pipeline_that_was_built_by_hand_writes_it_out_and_exits(programs, name, join, tmp_path,
-                                                                   files):
+def test_a_pipeline_that_was_built_by_hand_flushes_and_exits(programs, name, join, tmp_path, files):
     programs.xseg("create", name)
     port = free_port()
     peers = [join(name, "filed", "filed", "--backing", tmp_path / "store"),
-             join(name, "cached", "cached", "--next", "filed", *HOLDING),
+             join(name, "cached", "cached", "--next", "filed", *NO_FLUSH),
              join(name, "nbd", "nbd", "--next", "cached", "--volume", "disk0:16M",
                   "--listen", f"127.0.0.1:{port}")]
     with Nbd(port) as client:
@@ -110,7 +109,7 @@ def test_a_pipeline_that_was_built_by_hand_writes_it_out_and_exits(programs, nam
     assert programs.report(name)["cached"]["dirty_bytes"] == len(DATA)
     remove(Path(f"/dev/shm/skerry-{name}"), *files)
     for peer in peers:
-        assert peer.process.wait(PATIENCE) == 1 and "RemoveIPC=no" in peer.log()
+        assert peer.process.wait(MAX_WAIT) == 1 and "RemoveIPC=no" in peer.log()
     assert (tmp_path / "store/objects/disk0.00000000").read_bytes() == DATA
 
 
@@ -165,7 +164,7 @@ def test_the_spare_file_is_made_again_with_no_restart(start):
         client.set(b"k", b"v")
         remove(server.folder, "spare")
         wait_until((server.folder / "spare").exists)
-        assert client.get(b"k") == b"v" and ANEW not in server.log()
+        assert client.get(b"k") == b"v" and REMADE not in server.log()
 
 
 def test_a_rings_own_secret_is_put_back(new_ring, password_file, tmp_path):

@@ -9,7 +9,7 @@ from harness import stopped, store_command, wait_until
 
 @pytest.fixture
 def proxy_and_servers(backends, proxied):
-    """Gives a proxy, and its three servers. Each has a `key` whose value is "v"."""
+    """Returns a proxy, and its three servers. Each has a `key` whose value is "v"."""
     def start(*flags):
         servers = backends(3)
         proxy = proxied(servers, "-t", 1, *flags)
@@ -59,7 +59,7 @@ def test_a_reply_does_not_wait_for_a_later_command_to_another_node(new_ring):
     _, healthy_key, hung_key = (ring.keys_of(name)[0] for name in members)
     store_all(entry, [healthy_key, hung_key], b"v")
     with entry.connect() as client:
-        with hung.standing_still("cached"):
+        with hung.paused("cached"):
             client.send(b"get %s\r\nget %s\r\n" % (healthy_key, hung_key))
             assert client.values() == [(healthy_key, b"v")]
         assert client.values() == [(hung_key, b"v")]

@@ -9,14 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import PATIENCE, Client, free_port, is_running, store_command, wait_until
-from test_handover import Pipeline
+from harness import MAX_WAIT, Client, free_port, is_running, store_command, wait_until
+from pipelines import Pipeline
 
 LARGE = os.urandom(900_000)
 
 
 class Frontends:
-    """They take TLS on `tls_port`, and plain text on the pipeline's port."""
+    """Frontends that take TLS on `tls_port`, and plain text on the pipeline's port."""
 
     def __init__(self, pipeline, pki, stack):
         self.pipeline, self.pki, self.stack, self.tls_port = pipeline, pki, stack, free_port()
@@ -30,7 +30,7 @@ class Frontends:
         return self.stack.enter_context(self.pipeline.connect())
 
     def secure(self):
-        """Its reads raise an error if the connection ends without TLS's close_notify."""
+        """Returns a TLS client whose reads fail if the connection ends without close_notify."""
         context = self.pki.client_context()
         context.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
         client = self.stack.enter_context(Client(self.tls_port, tls=context))
@@ -59,14 +59,14 @@ def wait_for_bytes_read(control, before, count):
     wait_until(has_read)
 
 
-def test_it_ends_in_time_whatever_its_clients_do(frontends):
+def test_an_old_frontend_ends_in_time_whatever_clients_do(frontends):
     old = frontends.start("-t", 2, "--retire-timeout", 1)
     plain = frontends.plain()
     assert plain.set(b"large", LARGE) == b"STORED"
     idle, in_value, deaf = (frontends.secure() for _ in range(3))
     deaf_plain, movable = frontends.plain(), frontends.plain()
     silent = frontends.stack.enter_context(
-        socket.create_connection(("127.0.0.1", frontends.tls_port), PATIENCE))
+        socket.create_connection(("127.0.0.1", frontends.tls_port), MAX_WAIT))
     wait_until(lambda: plain.stats()["curr_connections"] == 7)
     in_value.send(b"set k 0 0 4\r\nha")
     movable.send(b"set moved 0 0 4\r\nha")
@@ -83,7 +83,7 @@ def test_it_ends_in_time_whatever_its_clients_do(frontends):
 
 @pytest.mark.threaded
 def test_commands_that_were_read_are_answered_whole_before_the_close(frontends):
-    old = frontends.start("-t", 1, "--retire-timeout", 10 * PATIENCE)
+    old = frontends.start("-t", 1, "--retire-timeout", 10 * MAX_WAIT)
     control = frontends.plain()
     assert control.set(b"large", LARGE) == b"STORED"
     idle, in_value, slow_reader = (frontends.secure() for _ in range(3))
@@ -110,7 +110,7 @@ def test_commands_that_were_read_are_answered_whole_before_the_close(frontends):
 
 @pytest.mark.threaded
 def test_a_client_that_never_pauses_gets_a_reply_to_each_command_that_ran(frontends):
-    old = frontends.start("-t", 2, "--retire-timeout", 10 * PATIENCE)
+    old = frontends.start("-t", 2, "--retire-timeout", 10 * MAX_WAIT)
     control, busy = frontends.plain(), frontends.secure()
     assert control.set(b"n", b"0") == b"STORED"
     is_under_way = threading.Event()
@@ -129,11 +129,11 @@ def test_a_client_that_never_pauses_gets_a_reply_to_each_command_that_ran(fronte
 
     with ThreadPoolExecutor(1) as pool:
         counting = pool.submit(count)
-        assert is_under_way.wait(PATIENCE)
+        assert is_under_way.wait(MAX_WAIT)
         frontends.start()
         frontends.start()
         try:
-            replies = counting.result(PATIENCE)
+            replies = counting.result(MAX_WAIT)
         finally:
             busy.socket.close()
     old.wait()
@@ -143,7 +143,7 @@ def test_a_client_that_never_pauses_gets_a_reply_to_each_command_that_ran(fronte
 @pytest.mark.unsanitized
 def test_a_burst_of_restarts_does_not_fill_the_segment(frontends):
     """The segment has room for 15 of these, and none reaches its timeout."""
-    flags = ("-t", 32, "--retire-timeout", 10 * PATIENCE)
+    flags = ("-t", 32, "--retire-timeout", 10 * MAX_WAIT)
     runs = [frontends.start(*flags)]
     plain = frontends.plain()
     for number in range(18):

@@ -9,7 +9,7 @@ import struct
 
 import pytest
 
-from harness import (PATIENCE, Client, children_of, free_port, holds_table_lock, namespace,
+from harness import (MAX_WAIT, Client, children_of, free_port, holds_table_lock, namespace,
                      needs_root, stopped, store_command, wait_until)
 from traffic import Traffic
 
@@ -27,7 +27,7 @@ def traffic(server):
 
 @pytest.fixture
 def xseg(programs, server):
-    """Runs a command on the server's segment, and gives the frontend's route after it."""
+    """Runs a command on the server's segment, and returns the frontend's route after it."""
     def run(command, *arguments, **options):
         programs.xseg(command, server.name, *arguments, **options)
         return programs.route(server.name)
@@ -91,7 +91,7 @@ def test_a_peer_that_is_told_to_stop_unplugs_itself_and_gives_up_its_port(
 @pytest.mark.threaded
 def test_a_successor_takes_over_a_port_that_is_plugged_in(server, traffic, tap, join, programs):
     join(server.name, "tap", "tap", "--take-over")
-    assert tap.process.wait(PATIENCE) == 0
+    assert tap.process.wait(MAX_WAIT) == 0
     traffic.wait_for_progress()
     assert programs.route(server.name) == ["tap", "cached"]
     assert "--take-over" in programs.xseg_refusal("restart", server.name, "tap")
@@ -130,7 +130,7 @@ def test_a_pipeline_is_built_by_hand_and_its_cached_is_swapped(programs, name, j
     with Traffic(port) as traffic, Client(port) as client:
         for cached in ("new", "old", "new"):
             assert client.set(b"k", b"v") == b"STORED"
-            with traffic.emptying():
+            with traffic.data_loss():
                 programs.xseg("set-next", name, "frontend", cached)
             assert client.get(b"k") is None
             traffic.wait_for_progress()
@@ -206,7 +206,7 @@ def test_a_successor_is_told_what_it_cannot_change(programs, name, join):
         result = programs.run(program, "--segment", name, "--port", "old", "--take-over", *flags)
         assert result.returncode == 1 and reason in result.stderr
     second = join(name, "tap", "tap", "--next", "new", "--take-over")
-    assert first.process.wait(PATIENCE) == 0
+    assert first.process.wait(MAX_WAIT) == 0
     assert "keeps its route" in second.log() and programs.report(name)["tap"]["next"] == "old"
 
 
@@ -248,11 +248,11 @@ def test_tools_at_once_take_turns(server, traffic, join, programs):
         join(server.name, "tap", port)
     for command, flags, plugged in (("plug", ["--after", "frontend"], ports), ("unplug", [], [])):
         tools = [programs.spawn("xseg", command, server.name, port, *flags) for port in ports]
-        assert [tool.communicate(timeout=PATIENCE)[1] for tool in tools] == [""] * len(ports)
+        assert [tool.communicate(timeout=MAX_WAIT)[1] for tool in tools] == [""] * len(ports)
         assert sorted(programs.route(server.name)[:-1]) == plugged
 
 
-def hasty_refusal(programs, *command):
+def quick_refusal(programs, *command):
     """On a busy machine, a peer may have the tables locked for all of so short a timeout."""
     def reason():
         said = programs.xseg_refusal(*command, "--timeout", "50ms")
@@ -264,7 +264,7 @@ def hasty_refusal(programs, *command):
 def test_a_drain_that_cannot_finish_keeps_the_old_route(server, traffic, tap, programs):
     with stopped(server.peers()["cached"]):
         wait_until_requests_wait_for(programs, server, "cached")
-        reason = hasty_refusal(programs, "unplug", server.name, "tap")
+        reason = quick_refusal(programs, "unplug", server.name, "tap")
     assert "the old route stays" in reason and '"cached" is stalled' in reason
     traffic.wait_for_progress()
     assert programs.route(server.name) == ["tap", "cached"]
@@ -276,7 +276,7 @@ def test_the_peers_finish_a_change_that_a_tool_left_halfway(server, traffic, tap
         wait_until_requests_wait_for(programs, server, "cached")
         # Reclaiming the port that a report used would drop the proposal.
         wait_until(lambda: not programs.xseg_json("recover", server.name)["in_use"])
-        tool = programs.spawn("xseg", "unplug", server.name, "tap", "--timeout", PATIENCE)
+        tool = programs.spawn("xseg", "unplug", server.name, "tap", "--timeout", MAX_WAIT)
         wait_until(lambda: has_proposal(server))
         with tables_locked(server):
             tool.send_signal(number)
@@ -289,7 +289,7 @@ def test_the_peers_finish_a_change_that_a_tool_left_halfway(server, traffic, tap
     assert tool.returncode == (0 if number == signal.SIGSTOP else -number)
 
 
-def test_a_tool_that_stands_still_with_the_tables_locked_holds_up_only_tools(
+def test_a_tool_that_is_paused_with_the_tables_locked_blocks_only_tools(
         server, traffic, tap, xseg, programs):
     with tables_locked(server):
         assert holds_table_lock(os.getpid()) and not holds_table_lock(server.process.pid)
@@ -364,7 +364,7 @@ def test_a_port_is_not_moved_while_a_dead_frontends_request_is_beyond_it(
     join(name, "frontend", "frontend", "--next", "near" if has_upstream else "far",
          "--listen", f"127.0.0.1:{port}")
     changes = [("unplug", name, "near")] * has_upstream + [("plug", name, "near", "--after", "far")]
-    assert "the old route stays" in hasty_refusal(programs, *changes[0])
+    assert "the old route stays" in quick_refusal(programs, *changes[0])
 
     join(name, "cached", "cached")
     for change in changes:

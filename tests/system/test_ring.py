@@ -8,12 +8,12 @@ import signal
 import pytest
 
 from harness import free_port, store_command, wait_until
-from rings import SHORT_LEASE, Witnesses, contents, fill, variants
+from rings import SHORT_LEASE, HistoryChecker, contents, fill, variants
 from traffic import Traffic
 
 
 def in_128ths(ring):
-    return {name: (first >> 57, last >> 57) for name, (_, first, last) in ring.shape().items()}
+    return {name: (first >> 57, last >> 57) for name, (_, first, last) in ring.layout().items()}
 
 
 @pytest.mark.unsanitized
@@ -24,7 +24,7 @@ def test_five_splits_and_a_death_give_the_manuals_ring(new_ring):
     assert in_128ths(ring) == {"1": (0, 63), "2": (64, 127)}
     for name in "2", "2", "3", "1", "2":
         ring.add("--spare")
-        ring.order("split", name)
+        ring.admin("split", name)
     assert in_128ths(ring) == {"1": (0, 31), "1.5": (32, 63), "2": (64, 71), "2.25": (72, 79),
                                "2.5": (80, 95), "3": (96, 111), "4": (112, 127)}
 
@@ -50,18 +50,18 @@ def test_joins_leaves_and_a_rolling_restart_cost_clients_nothing(new_ring, store
     items = fill(first)
     with Traffic(first.port, workers=1) as traffic:
         others = ring.grow(3)
-        shape = ring.shape()
-        with Witnesses([first, others[2]]) as witnesses:
+        shape = ring.layout()
+        with HistoryChecker([first, others[2]]) as checker:
             for node in others[:2]:
                 node.stop()
-                assert len(ring.shape()) == 3
-                witnesses.wait_for_service(first, others[2])
+                assert len(ring.layout()) == 3
+                checker.wait_for_service(first, others[2])
                 ring.restart(node)
                 traffic.wait_for_progress()
-        assert ring.shape() == shape
+        assert ring.layout() == shape
 
         leaver = ring.members()["2"]
-        assert ring.order("leave", "2") == "node 2 has left\n"
+        assert ring.admin("leave", "2") == "node 2 has left\n"
         assert leaver.process.wait() == 0
     first.stop()
     assert contents(ring.restart(first), items) == items
@@ -82,7 +82,7 @@ def test_a_joiner_splits_the_fullest_node_or_else_the_widest(new_ring):
 def test_multigets_flushes_and_large_values_span_the_ring(new_ring):
     ring = new_ring("-I", "8m", "-m", 128)
     nodes = ring.grow(3)
-    values = {key: key * size for name in ring.shape()
+    values = {key: key * size for name in ring.layout()
               for key, size in zip(ring.keys_of(name, 3), (1, 1000, 1_000_000))}
     with nodes[0].connect() as writer, nodes[2].connect() as reader:
         for key, value in values.items():
@@ -115,7 +115,7 @@ def test_an_eventual_keys_backup_shares_its_reads_and_ends_up_equal(new_ring):
         assert backup.counter("backup_reads") == 0
 
         assert client.set(hot, b"0") == b"STORED"
-        with backup.standing_still():
+        with backup.paused():
             client.send(b"incr %s 1\r\n" % hot * 100)
             assert [int(client.line()) for _ in range(100)] == list(range(1, 101))
 
@@ -136,7 +136,7 @@ def test_a_strong_write_waits_for_the_backup_and_is_hidden_until_then(new_ring):
     master, backup = ring.grow(2)
     written, other = ring.keys_of("1", 2)
     with master.connect() as writer, master.connect() as reader, master.connect() as bystander:
-        with backup.standing_still():
+        with backup.paused():
             writer.send(store_command(written, b"new"))
             wait_until(lambda: master.counter("served") == 1)
             reader.send(b"get %s\r\n" % written)
@@ -146,7 +146,7 @@ def test_a_strong_write_waits_for_the_backup_and_is_hidden_until_then(new_ring):
         assert writer.line() == b"STORED" and reader.values() == [(written, b"new")]
 
 
-def test_a_backup_hears_which_items_are_read(new_ring):
+def test_a_backup_is_told_which_items_are_read(new_ring):
     ring = new_ring()
     master, backup = ring.grow(2)
     read, unread = ring.keys_of("1", 2)
@@ -186,7 +186,7 @@ def test_running_servers_found_and_join_a_ring_by_hand(new_ring, start, join, pr
         assert contents(joiner, [*items, b"its-own"]) == {**items, b"its-own": None}
         traffic.wait_for_progress()
         replicator.stop(signal.SIGTERM)
-        assert list(ring.shape()) == ["1"]
+        assert list(ring.layout()) == ["1"]
     assert contents(founder, items) == items
 
 
@@ -228,7 +228,7 @@ def test_a_bridge_that_is_upgraded_carries_the_copies_of_its_last_writes(new_rin
     entry, master = ring.grow(2)
     first, *others = ring.keys_of("2", 300)
     with entry.connect() as client:
-        with master.standing_still("cached"):
+        with master.paused("cached"):
             client.send(store_command(first, b"under way"))
             wait_until(lambda: entry.counter("relayed") == 1)
             node = entry if place == "entry" else master
@@ -247,20 +247,20 @@ def test_a_signal_for_a_nodes_whole_group_is_a_clean_leave(new_ring):
     _, node = ring.add(), ring.add(start_new_session=True)
     os.killpg(node.process.pid, signal.SIGTERM)
     assert node.process.wait() == 0 and "restarting" not in node.log()
-    assert list(ring.shape()) == ["1"]
+    assert list(ring.layout()) == ["1"]
 
 
 def test_status_shows_spares_and_warns_of_a_shared_host(new_ring):
     ring = new_ring()
     first = ring.add()
-    assert not ring.status()["healthy"] and "a lone node has no backup" in ring.order("status")
+    assert not ring.status()["healthy"] and "a lone node has no backup" in ring.admin("status")
     second, spare = ring.add(), ring.add("--spare")
     items = fill(spare, 100)
     status = ring.status()
     assert [node["address"] for node in status["nodes"]] == [first.address, second.address]
     assert [each["address"] for each in status["spares"]] == [spare.address]
     assert sum(node["items"] for node in status["nodes"]) == len(items)
-    assert "node 1 and its backup, node 2, are on the same host" in ring.order("status")
+    assert "node 1 and its backup, node 2, are on the same host" in ring.admin("status")
 
     assert "the ring has no node 7" in ring.run("leave", 7).stderr
     assert "is no node's id" in ring.run("split", "x").stderr
@@ -284,11 +284,11 @@ def test_a_split_names_a_spare_that_is_out_of_reach(new_ring):
 def test_a_spare_at_the_address_of_a_member_that_left_takes_its_range(new_ring):
     ring = new_ring()
     _, second = ring.grow(2)
-    shape = ring.shape()
+    shape = ring.layout()
     second.stop()
-    assert list(ring.shape()) == ["1"]
+    assert list(ring.layout()) == ["1"]
     ring.add("--spare", ports=second.ports)
-    assert ring.shape() == shape and ring.status()["spares"] == []
+    assert ring.layout() == shape and ring.status()["spares"] == []
 
 
 def test_a_direct_client_does_not_go_around_the_ring(new_ring, programs):

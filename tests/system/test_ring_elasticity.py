@@ -19,7 +19,7 @@ from rings import contents, fill
 
 @contextlib.contextmanager
 def load(node, batches):
-    """Sends one batch after another, for a `with` block. Gives a list of those that were sent."""
+    """Sends one batch after another, for a `with` block. Returns a list of those that were sent."""
     is_ending, sent = threading.Event(), []
 
     def run():
@@ -46,7 +46,7 @@ def quiet_write(key, size):
 
 
 MISSES = itertools.repeat(quiet_reads(b"absent%d" % number for number in range(50)))
-EAGER = ("--busy-rate", 50, "--split-after", "400ms")
+SPLIT_SOON = ("--busy-rate", 50, "--split-after", "400ms")
 
 
 def size_of(ring):
@@ -58,7 +58,7 @@ def test_a_busy_ring_makes_a_local_node_and_releases_it_when_idle(new_ring, prog
     command = shlex.join([str(programs.folder / "skerry-provision-local"), "--folder", str(folder),
                           "--first-port", str(free_port())])
     # Only the new node is quick to leave.
-    ring = new_ring("--max-nodes", 2, "--min-nodes", 1, *EAGER,
+    ring = new_ring("--max-nodes", 2, "--min-nodes", 1, *SPLIT_SOON,
                     "--provisioner", f'with() {{ {command} "$@" --leave-after 1s; }}; with')
     first = ring.add()
     items = fill(first, 20)
@@ -103,7 +103,7 @@ def test_a_provisioner_that_fails_or_hangs_is_retried_and_leaks_nothing(
     (script := tmp_path / "provide").write_text(
         f'echo "$1 $2" >>{calls}\nif [ "$1" = create ]; then {trouble}; fi\n')
     calls.touch()
-    ring = new_ring("--max-nodes", 2, *EAGER, "--provisioner", f"sh {script}",
+    ring = new_ring("--max-nodes", 2, *SPLIT_SOON, "--provisioner", f"sh {script}",
                     "--provision-timeout", "1s")
     first = ring.add()
     with load(first, MISSES):
@@ -124,7 +124,7 @@ def test_a_split_says_that_its_provisioner_has_failed(new_ring):
     ring.add()
     result = ring.run("split", "1")
     assert result.returncode == 1 and "the provisioner of node 1 has failed" in result.stderr
-    assert "has yet to release" in ring.order("status")
+    assert "has yet to release" in ring.admin("status")
 
 
 class Ec2(http.server.BaseHTTPRequestHandler):
@@ -178,9 +178,9 @@ def test_the_ec2_provisioner_against_a_stand_in(new_ring, programs, start):
             "none", "--endpoint-url", f"http://127.0.0.1:{service.server_port}"]))
         first = ring.add(env=environment)
         items = fill(first, 100)
-        ring.order("split", 1)
+        ring.admin("split", 1)
         assert size_of(ring) == 2 and len(service.instances) == 1
-        ring.order("leave", 2)
+        ring.admin("leave", 2)
         wait_until(lambda: not service.instances)
         assert contents(first, items) == items
         service.shutdown()

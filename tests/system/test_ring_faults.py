@@ -8,7 +8,7 @@ import pytest
 
 from harness import needs_root, stopped, wait_until
 from network import Network
-from rings import SHORT_LEASE, Witnesses, contents, fill, variants
+from rings import SHORT_LEASE, HistoryChecker, contents, fill, variants
 from traffic import UNAVAILABLE, Traffic
 
 
@@ -16,19 +16,19 @@ from traffic import UNAVAILABLE, Traffic
 def test_nodes_die_one_after_another_and_nothing_is_lost(new_ring, store):
     ring = new_ring(store=store, lease=SHORT_LEASE)
     nodes = ring.grow(3)
-    items, shape = fill(nodes[0]), ring.shape()
-    with Witnesses(nodes) as witnesses:
-        witnesses.wait_for_service(*nodes)
-        witnesses.may_fail = True
+    items, shape = fill(nodes[0]), ring.layout()
+    with HistoryChecker(nodes) as checker:
+        checker.wait_for_service(*nodes)
+        checker.may_fail = True
         nodes[0].crash()
         ring.wait_for_health(2)
         back = ring.restart(nodes[0])
-        assert ring.shape() == shape
+        assert ring.layout() == shape
         # This one is back before its death has been noticed.
         nodes[1].crash()
         ring.restart(nodes[1])
-        witnesses.wait_for_service(*nodes)
-    assert ring.shape() == shape and contents(back, items) == items
+        checker.wait_for_service(*nodes)
+    assert ring.layout() == shape and contents(back, items) == items
 
 
 @pytest.mark.threaded
@@ -52,15 +52,15 @@ def test_killed_peers_come_back_with_no_takeover(new_ring, programs):
 @pytest.mark.unsanitized
 def test_a_node_whose_cached_keeps_crashing_stops_rather_than_miss(new_ring, tmp_path):
     ring = new_ring(lease=SHORT_LEASE)
-    survivor, doomed = ring.add(), ring.add(cwd=tmp_path)
+    survivor, victim = ring.add(), ring.add(cwd=tmp_path)
     items = fill(survivor, 100)
-    with stopped(pid := doomed.peers()["cached"]):
-        with open(doomed.folder / "cached.items", "r+b") as file:
+    with stopped(pid := victim.peers()["cached"]):
+        with open(victim.folder / "cached.items", "r+b") as file:
             file.write(b"damaged!" * 8)
         os.kill(pid, signal.SIGKILL)
-    assert doomed.process.wait() == 1 and "this node stops" in doomed.log()
-    ring.nodes.remove(doomed)
-    wait_until(lambda: len(ring.shape()) == 1)
+    assert victim.process.wait() == 1 and "this node stops" in victim.log()
+    ring.nodes.remove(victim)
+    wait_until(lambda: len(ring.layout()) == 1)
     assert contents(survivor, items) == items
 
 
@@ -77,20 +77,20 @@ def test_a_list_that_goes_back_is_reported_and_can_be_put_right(new_ring, tmp_pa
 
 
 @variants("ports", "cached", "frontend synapsed replicator cached")
-def test_a_node_that_stood_still_serves_nothing_stale(new_ring, ports):
+def test_a_node_that_was_paused_serves_nothing_stale(new_ring, ports):
     ring = new_ring(lease=SHORT_LEASE)
     sleeper, other, _ = nodes = ring.grow(3)
-    [key], shape = ring.keys_of("1"), ring.shape()
-    with sleeper.connect() as early, other.connect() as writer, Witnesses(nodes) as witnesses:
+    [key], shape = ring.keys_of("1"), ring.layout()
+    with sleeper.connect() as early, other.connect() as writer, HistoryChecker(nodes) as checker:
         assert early.set(key, b"old") == b"STORED"
-        witnesses.may_fail = True
-        with sleeper.standing_still(*ports.split()):
+        checker.may_fail = True
+        with sleeper.paused(*ports.split()):
             wait_until(lambda: writer.set(key, b"new") == b"STORED")
             early.send(b"mg %s v\r\n" % key)
         assert (reply := early.line()) == UNAVAILABLE or (reply, early.line()) == (b"VA 3", b"new")
         ring.wait_for_health(3)
-        witnesses.wait_for_service(*nodes)
-        assert early.get(key) == b"new" and ring.shape() == shape
+        checker.wait_for_service(*nodes)
+        assert early.get(key) == b"new" and ring.layout() == shape
 
 
 @variants("victim", "child", "parent", "successor")
@@ -99,16 +99,16 @@ def test_a_death_in_the_middle_of_a_split(new_ring, programs, tmp_path, victim):
     ring.grow(3)
     parent, successor, bystander = ring.members().values()
     child, items = ring.add("--spare"), fill(bystander)
-    with Witnesses([bystander]) as witnesses:
-        witnesses.may_fail = True
+    with HistoryChecker([bystander]) as checker:
+        checker.may_fail = True
         # Its cached takes no page, so the split cannot end.
-        with child.standing_still("cached"):
+        with child.paused("cached"):
             order = programs.spawn("skerry", "ring", "split", 1, *ring.access)
             wait_until(lambda: '"mover"' in (tmp_path / "ring.json").read_text())
             {"parent": parent, "child": child, "successor": successor}[victim].crash()
         order.communicate()
         wait_until(lambda: (status := ring.status())["healthy"] and not status["move"])
-        witnesses.wait_for_service(bystander)
+        checker.wait_for_service(bystander)
     assert contents(bystander, items) == items
 
 
@@ -118,15 +118,15 @@ def test_a_death_in_the_middle_of_an_absorption(new_ring, tmp_path):
     ring.grow(5)
     first, _, third, fourth, last = ring.members().values()
     items, path = fill(last), tmp_path / "ring.json"
-    with Witnesses([last]) as witnesses:
-        witnesses.may_fail = True
+    with HistoryChecker([last]) as checker:
+        checker.may_fail = True
         first.crash()
-        # This is the node that has to take the heir's new copy.
-        with third.standing_still("cached"):
+        # This is the node that has to take the new master's copy.
+        with third.paused("cached"):
             wait_until(lambda: len(json.loads(path.read_text())["members"]) < 5)
             third.crash()
         ring.wait_for_health(3)
-        witnesses.wait_for_service(last)
+        checker.wait_for_service(last)
     assert contents(fourth, items) == items
 
 
@@ -134,19 +134,19 @@ def test_a_death_in_the_middle_of_an_absorption(new_ring, tmp_path):
 def test_while_etcd_is_down_only_a_dead_nodes_ranges_give_errors(new_ring, etcd):
     ring = new_ring(store=(store := etcd()), lease=SHORT_LEASE)
     ring.grow(3)
-    keys = [ring.keys_of(name)[0] for name in ring.shape()]
-    entry, doomed, last = nodes = list(ring.members().values())
-    with Witnesses(nodes) as witnesses:
+    keys = [ring.keys_of(name)[0] for name in ring.layout()]
+    entry, victim, last = nodes = list(ring.members().values())
+    with HistoryChecker(nodes) as checker:
         store.kill()
         wait_until(lambda: entry.counter("store_failures") > 0)
-        witnesses.wait_for_service(*nodes)
+        checker.wait_for_service(*nodes)
     assert store.address in ring.run("status").stderr
 
     with entry.connect() as client:
         assert all(client.set(key, b"v") == b"STORED" for key in keys)
-        doomed.crash()
+        victim.crash()
         assert client.ask(b"get %s\r\n" % keys[1]) == UNAVAILABLE
-        assert client.ask(b"get %s\r\n" % keys[0]) == UNAVAILABLE  # It had this one's backup.
+        assert client.ask(b"get %s\r\n" % keys[0]) == UNAVAILABLE  # Its backup is dead.
         assert client.set(keys[2], b"v") == b"STORED"
         store.start()
         ring.wait_for_health(2)
@@ -166,7 +166,7 @@ def test_a_range_that_lost_both_copies_waits_for_the_operator(new_ring):
         assert client.ask(b"get %s\r\n" % gone) == UNAVAILABLE
         assert not ring.status()["healthy"]
         assert "add --force" in ring.run("remove", lost).stderr
-        assert "starts empty" in ring.order("remove", lost, "--force")
+        assert "starts empty" in ring.admin("remove", lost, "--force")
         ring.wait_for_health(2)
         assert (client.get(gone), client.get(kept)) == (None, b"v")
 
@@ -175,7 +175,7 @@ def test_a_range_that_lost_both_copies_waits_for_the_operator(new_ring):
 def test_a_ring_whose_nodes_all_ended_starts_again(new_ring, ending):
     ring = new_ring(lease=SHORT_LEASE)
     nodes = ring.grow(3)
-    items, shape = fill(nodes[0], 100), ring.shape()
+    items, shape = fill(nodes[0], 100), ring.layout()
     if ending == "sigterm":
         ring.stop()
     else:
@@ -185,7 +185,7 @@ def test_a_ring_whose_nodes_all_ended_starts_again(new_ring, ending):
             node.crash()
     back = [ring.start(ports=node.ports) for node in reversed(nodes)]
     ring.wait_for_health(3)
-    assert ring.shape() == shape and not any(contents(back[0], items).values())
+    assert ring.layout() == shape and not any(contents(back[0], items).values())
     assert fill(back[1], 100) == contents(back[2], items)
 
 
@@ -199,15 +199,15 @@ def test_a_node_that_is_cut_off_serves_nothing_stale(new_ring, etcd, tmp_path, s
         ring = new_ring(store=store, lease=SHORT_LEASE, access=["--secret-file", secret])
         lonely, other, _ = nodes = [ring.add(host=host.address, wrapper=host.wrapper)
                                     for host in network.hosts]
-        [key], shape = ring.keys_of("1"), ring.shape()
-        with lonely.connect() as near, other.connect() as far, Witnesses(nodes) as witnesses:
+        [key], shape = ring.keys_of("1"), ring.layout()
+        with lonely.connect() as near, other.connect() as far, HistoryChecker(nodes) as checker:
             assert near.set(key, b"old") == b"STORED"
-            witnesses.may_fail = True
+            checker.may_fail = True
             with network.hosts[0].cut_off(but_for_port=lonely.port):
                 wait_until(lambda: far.set(key, b"new") == b"STORED")
                 assert near.ask(b"get %s\r\n" % key) == UNAVAILABLE
-                witnesses.wait_for_service(*nodes[1:])
+                checker.wait_for_service(*nodes[1:])
             ring.wait_for_health(3)
-            witnesses.wait_for_service(*nodes)
-            assert near.get(key) == b"new" and ring.shape() == shape
+            checker.wait_for_service(*nodes)
+            assert near.get(key) == b"new" and ring.layout() == shape
         ring.stop()

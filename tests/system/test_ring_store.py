@@ -18,7 +18,7 @@ QUOTA = 1 << 20
 
 @pytest.fixture(params=["plain", pytest.param("tls", marks=pytest.mark.unsanitized)])
 def any_etcd(request, etcd, pki):
-    """Starts an etcd with or without TLS, and gives it with the flags that reach it."""
+    """Starts an etcd with or without TLS, and returns it with the flags that reach it."""
     def start(*flags):
         if request.param == "plain":
             return etcd(flags=flags), []
@@ -35,7 +35,7 @@ def login(tmp_path):
     return flags
 
 
-def complaint(ring, *flags):
+def error_of(ring, *flags):
     result = ring.run("status", *flags)
     assert result.returncode == 1
     return result.stderr
@@ -58,7 +58,7 @@ def test_a_token_from_before_a_change_of_roles_is_renewed(new_ring, etcd, login,
     (store := etcd(flags=[f"--auth-token=jwt,sign-method=HS256,priv-key={key}"])).enable_auth()
     ring = new_ring(store=store, access=login())
     first = ring.add()
-    store.control("role", "add", "other")
+    store.etcdctl("role", "add", "other")
     assert contents(ring.add(), items := fill(first, 100)) == items
 
 
@@ -66,12 +66,12 @@ def test_a_death_after_a_restart_of_etcd_is_failed_over(new_ring, any_etcd, logi
     store, access = any_etcd()
     store.enable_auth()
     ring = new_ring(store=store, lease=SHORT_LEASE, access=access + login())
-    survivor, doomed = ring.grow(2)
+    survivor, victim = ring.grow(2)
     items = fill(survivor, 100)
     store.kill()
     store.start()
-    doomed.crash()
-    wait_until(lambda: len(ring.shape()) == 1)
+    victim.crash()
+    wait_until(lambda: len(ring.layout()) == 1)
     assert contents(survivor, items) == items
 
 
@@ -80,12 +80,12 @@ def test_a_ring_goes_on_with_an_etcd_that_was_restored(new_ring, etcd, login, tm
     (store := etcd()).enable_auth()
     ring = new_ring(store=store, access=login())
     for number in range(10):  # So the node's token is far ahead of the restored log.
-        store.control("put", "other", str(number))
+        store.etcdctl("put", "other", str(number))
     ring.add()
-    store.control("snapshot", "save", snapshot := tmp_path / "snapshot")
+    store.etcdctl("snapshot", "save", snapshot := tmp_path / "snapshot")
     store.kill()
     shutil.rmtree(store.folder)
-    store.control("snapshot", "restore", snapshot,
+    store.etcdctl("snapshot", "restore", snapshot,
                   *(flag for flag in store.command if flag.startswith(("--data", "--initial"))))
     store.start()
     ring.add()
@@ -98,27 +98,27 @@ def test_a_login_works_before_and_after_auth_is_switched_on(new_ring, any_etcd, 
     items = fill(first, 100)
     store.enable_auth()
     second = ring.add()
-    store.control("auth", "disable")
+    store.etcdctl("auth", "disable")
     second.stop()
-    assert len(ring.shape()) == 1 and contents(first, items) == items
+    assert len(ring.layout()) == 1 and contents(first, items) == items
 
 
 def test_a_wrong_or_missing_login_is_named(new_ring, any_etcd, login):
     store, access = any_etcd()
-    store.control("user", "add", "idle:s3cret")
+    store.etcdctl("user", "add", "idle:s3cret")
     store.enable_auth()
     ring = new_ring(store=store, access=access)
-    assert "needs a login. Give --etcd-user" in complaint(ring)
-    words = complaint(ring, *login(password="guess"))
+    assert "needs a login. Give --etcd-user" in error_of(ring)
+    words = error_of(ring, *login(password="guess"))
     assert "invalid user ID or password" in words and "--etcd-password-file" in words
     assert "guess" not in words
-    words = complaint(ring, *login("idle"))
+    words = error_of(ring, *login("idle"))
     assert "permission denied" in words and "read and write" in words
 
 
 def test_a_gateway_that_is_switched_off_is_named(new_ring, any_etcd):
     store, access = any_etcd("--enable-grpc-gateway=false")
-    words = complaint(new_ring(store=store, access=access))
+    words = error_of(new_ring(store=store, access=access))
     assert "gateway is switched off" in words and "--enable-grpc-gateway=true" in words
 
 
@@ -135,9 +135,9 @@ def test_a_client_certificate_with_a_common_name_is_named(new_ring, etcd, pki, l
     store.client += [f"--cert={folder}/named.pem", f"--key={folder}/named.key"]
     ring = new_ring(store=store, access=["--etcd-ca-cert", folder / "authority.pem", *login()])
     store.enable_auth()
-    words = complaint(ring, *showing("named"))
+    words = error_of(ring, *showing("named"))
     assert "has a common name" in words and "--etcd-cert one with no CN" in words
-    assert "there is no ring" in complaint(ring, *showing("nameless"))
+    assert "there is no ring" in error_of(ring, *showing("nameless"))
 
 
 @pytest.mark.unsanitized
@@ -153,7 +153,7 @@ def test_proxies_in_the_environment_are_not_used(new_ring, any_etcd, programs):
 
 @contextlib.contextmanager
 def relay_that_loses_answers_to_writes(store):
-    """Gives its address, and the list of the writes that it has passed on."""
+    """Returns its address, and the list of the writes that it has passed on."""
     writes = []
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -189,7 +189,7 @@ def test_a_write_with_no_answer_is_not_sent_again(new_ring, etcd, programs):
         result = programs.run("skerry", "ring", "remove", 1, "--force",
                               "--ring", f"etcd://{address},{address}/test")
     assert "did not answer" in result.stderr and len(writes) == 1
-    assert not ring.shape()
+    assert not ring.layout()
 
 
 @contextlib.contextmanager
@@ -203,14 +203,14 @@ def out_of_space(store, _):
     store.kill()
     store.command.append(f"--quota-backend-bytes={100 * QUOTA}")
     store.start()
-    store.control("alarm", "disarm")
+    store.etcdctl("alarm", "disarm")
 
 
 @contextlib.contextmanager
 def read_only_user(store, _):
-    store.control("role", "grant-permission", "cache", "read", "/skerry/test")
+    store.etcdctl("role", "grant-permission", "cache", "read", "/skerry/test")
     yield "permission denied"
-    store.control("role", "grant-permission", "cache", "readwrite", "/skerry/test")
+    store.etcdctl("role", "grant-permission", "cache", "readwrite", "/skerry/test")
 
 
 @contextlib.contextmanager
@@ -226,18 +226,18 @@ def test_a_stall_is_no_outage_while_the_store_refuses_writes(new_ring, etcd, log
                                                              fault):
     store = "file" if fault is no_new_file else etcd(flags=[f"--quota-backend-bytes={QUOTA}"])
     if fault is read_only_user:
-        store.control("role", "add", "cache")
-        store.control("role", "grant-permission", "cache", "readwrite", "/skerry/test")
-        store.control("user", "add", "cache:s3cret")
-        store.control("user", "grant-role", "cache", "cache")
+        store.etcdctl("role", "add", "cache")
+        store.etcdctl("role", "grant-permission", "cache", "readwrite", "/skerry/test")
+        store.etcdctl("user", "add", "cache:s3cret")
+        store.etcdctl("user", "grant-role", "cache", "cache")
         store.enable_auth()
     ring = new_ring(store=store, lease=SHORT_LEASE,
                     access=login("cache") if fault is read_only_user else [])
     guardian, sleeper = ring.grow(2)
-    items, keys = fill(guardian, 100), [ring.keys_of(name)[0] for name in ring.shape()]
+    items, keys = fill(guardian, 100), [ring.keys_of(name)[0] for name in ring.layout()]
     with fault(store, tmp_path) as cause, guardian.connect() as client:
         failures = guardian.counter("store_failures")
-        with sleeper.standing_still():
+        with sleeper.paused():
             wait_until(lambda: guardian.counter("store_failures") >= failures + 3)
         wait_until(lambda: all(client.set(key, b"v") == b"STORED" for key in keys))
         wait_until(lambda: cause in guardian.log())

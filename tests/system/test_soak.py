@@ -14,21 +14,21 @@ from bench.soak import commands, gauges  # noqa: E402
 from bench.soak.client import CONFLICT, Client  # noqa: E402
 from bench.soak.connection import Reply  # noqa: E402
 from bench.soak.mix import SHARED  # noqa: E402
-from bench.soak.model import (UNAVAILABLE, UNKNOWN, Event, Events, History, Tally,  # noqa: E402
-                              Violation)
+from bench.soak.model import (UNAVAILABLE, UNKNOWN, Event, Events, History,  # noqa: E402
+                              SharedCounter, Violation)
 
 pytestmark = pytest.mark.unsanitized
 
 
 def is_allowed(*steps):
-    """Of a counter at 0. A step is an increment's result, "unknown" for one's outcome, or "healed"
-    for the end of the event."""
+    """Whether the model allows these steps on a counter at 0. A step is an increment's result,
+    "unknown" for an unknown outcome, or "healed" for the end of the event."""
     history = History()
     history.check(commands.start_counter(b"k"), b"STORED")
     with contextlib.suppress(Violation):
         for step in steps:
             if step == "unknown":
-                history.doubt(commands.increment(b"k"))
+                history.add_unknown(commands.increment(b"k"))
             elif step == "healed":
                 history.settle()
             else:
@@ -48,28 +48,28 @@ def test_an_unknown_outcome_happens_once_or_never_until_the_ring_has_healed():
 @pytest.mark.parametrize("result, floor", [(2, 0), (1, 2), (4, 0)],
                          ids=["twice", "stale", "never sent"])
 def test_a_shared_counter_is_linearizable(result, floor):
-    tally = Tally()
-    tally.check(2, [tally.send() for _ in range(3)][0])
+    counter = SharedCounter()
+    counter.check(2, [counter.send() for _ in range(3)][0])
     with pytest.raises(Violation):
-        tally.check(result, floor)
+        counter.check(result, floor)
 
 
 def test_an_error_needs_an_event_that_can_cause_it():
     write, read = [commands.put(b"k", 1)], [commands.get(b"k")]
     kill = Event("a kill of a peer", loses_writes=True)
-    assert kill.excuses(write, UNKNOWN) and not Event("a split").excuses(write, UNKNOWN)
-    assert not kill.excuses(read, UNKNOWN) and not kill.excuses(write, UNAVAILABLE)
-    assert kill.excuses([*read, commands.list_set(b"s")], UNKNOWN)
+    assert kill.permits(write, UNKNOWN) and not Event("a split").permits(write, UNKNOWN)
+    assert not kill.permits(read, UNKNOWN) and not kill.permits(write, UNAVAILABLE)
+    assert kill.permits([*read, commands.list_set(b"s")], UNKNOWN)
 
 
-def test_the_client_sees_what_is_done_behind_its_back(start):
+def test_the_client_detects_changes_by_another_client(start):
     server = start("--lua-dir", EXAMPLES)
-    client = Client(0, 1, Events(), {command: Tally() for command in SHARED})
-    with contextlib.closing(client), server.connect() as meddler:
-        assert meddler.set(SHARED[0].item, b"0") == b"STORED"
+    client = Client(0, 1, Events(), {command: SharedCounter() for command in SHARED})
+    with contextlib.closing(client), server.connect() as other:
+        assert other.set(SHARED[0].item, b"0") == b"STORED"
         assert all(client.send_a_batch([server.port]) for _ in range(30))
-        client.look_at_everything(server.port)
-        for write, meddling, look in [
+        client.read_all(server.port)
+        for write, change, look in [
                 (commands.put(b"lost", 1), b"delete lost\r\n", commands.get(b"lost")),
                 (commands.put(b"old", 2), commands.put(b"old", 1).text, commands.get(b"old")),
                 (commands.put(b"torn", 1), store_command(b"torn", b".", verb=b"append"),
@@ -77,7 +77,7 @@ def test_the_client_sees_what_is_done_behind_its_back(start):
                 (commands.add_to_object(b"twice"), b"mg counter:add:twice\r\n",
                  commands.sum_of_object(b"twice"))]:
             assert client.send([[write], [look]], server.port)
-            meddler.ask(meddling)
+            other.ask(change)
             with pytest.raises(Violation, match=f"{look.text.decode()}' got"):
                 client.send([[look]], server.port)
         server.stop()
@@ -87,23 +87,23 @@ def test_the_client_sees_what_is_done_behind_its_back(start):
 
 def test_a_conflict_needs_a_call_and_an_event():
     events = Events()
-    client = Client(0, 1, events, {command: Tally() for command in SHARED})
+    client = Client(0, 1, events, {command: SharedCounter() for command in SHARED})
     increment, call = SHARED
 
-    def judge(command):
-        return client._judge([command], command, 0, Reply(CONFLICT), 0)
+    def check(command):
+        return client._check_reply([command], command, 0, Reply(CONFLICT), 0)
 
     with pytest.raises(Violation):
-        judge(call)
+        check(call)
     with events.happening(Event("a split")):
-        assert judge(call)
+        assert check(call)
         with pytest.raises(Violation):
-            judge(increment)
+            check(increment)
 
 
 def test_a_leak_is_not_flat_and_a_warm_up_or_a_spike_is():
     def are_flat(figures):
-        readings = [dict.fromkeys(gauges.SLACK, figure) for figure in figures]
+        readings = [dict.fromkeys(gauges.MAX_RISE, figure) for figure in figures]
         return {trend.is_flat() for trend in gauges.trends_of(readings)}
 
     assert are_flat(range(0, 24, 2)) == {False}

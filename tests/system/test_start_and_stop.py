@@ -27,7 +27,7 @@ def test_help_and_version(programs):
     assert all(f" {flag}" in help_text for flag in "-p -l -m -t -c -I -u -v --name".split())
 
 
-def test_it_listens_on_loopback_or_where_it_is_told(start):
+def test_skerry_listens_on_loopback_or_where_it_is_told(start):
     assert not accepts(start().port, "127.0.0.2")
     port = start("-l", "127.0.0.2,127.0.0.3").port
     assert [accepts(port, f"127.0.0.{i}") for i in (1, 2, 3)] == [False, True, True]
@@ -151,7 +151,7 @@ def test_ctrl_c_reaches_all_and_still_stops_cleanly(start):
     assert server.process.wait() == 0 and server.log() == ""
 
 
-def test_a_killed_server_takes_its_peers_along_and_never_blocks_the_next(start):
+def test_a_kill_of_skerry_ends_its_peers_and_never_blocks_the_next_start(start):
     server = start()
     for _ in range(3):
         peers = server.peers().values()

@@ -23,7 +23,7 @@ def dumped_keys(client):
             for line in iter(client.line, b"END")]
 
 
-def test_items_and_slabs_tell_the_truth(start):
+def test_stats_items_and_slabs_are_accurate(start):
     with start("-m", 4, "-t", 1).connect() as client:
         assert client.stats(b"items") == {} and client.stats(b"slabs")["active_slabs"] == 0
         fill(client, [b"%05d" % i for i in range(6000)], b"v" * 103)

@@ -6,7 +6,7 @@ import pytest
 
 from browser import Browser
 from harness import stopped, wait_until
-from watching import Monitor
+from monitor_client import Monitor
 
 MARKUP = "<img/src=x/onerror=document.title='run'>"
 
@@ -50,9 +50,9 @@ def test_the_page_follows_a_live_node(new_ring, join, programs, tmp_path):
             wait_until(lambda: page.texts(".troubled .name") == ["cached"])
             assert page.texts("#health")[0].startswith("not healthy")
 
-        asked = {each["request"]["url"] for each in page.heard("Network.requestWillBeSent")}
+        asked = {each["request"]["url"] for each in page.events_of("Network.requestWillBeSent")}
         assert all(url.startswith((monitor.url, "data:")) for url in asked) and len(asked) > 3
-        assert page.heard("Runtime.exceptionThrown") + page.heard("Log.entryAdded") == []
+        assert page.events_of("Runtime.exceptionThrown") + page.events_of("Log.entryAdded") == []
 
         node.process.terminate()
         wait_until(lambda: page.texts("#health") == ["the server does not answer"])

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import pytest
 
-from harness import (PATIENCE, Client, free_port, is_running, status_of, stopped, store_command,
+from differential import assert_matches
+from harness import (MAX_WAIT, Client, free_port, is_running, status_of, stopped, store_command,
                      wait_until)
 from links import (ASK, BULK, CLIENT, CLOSING, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET,
-                   Relay, Side, Speaker, hang_up, preamble, request)
+                   Relay, LinkEnd, FakeBridge, hang_up, preamble, request)
 from pki import Pki
-from test_differential import assert_matches
 from traffic import UNAVAILABLE, UNKNOWN, Traffic
 
 MIB = 1 << 20
@@ -30,7 +30,7 @@ KEY_NAME = "skerry shared secret 1"
 
 @pytest.fixture
 def side(start, join):
-    return lambda *flags: Side(start("-t", 2, "--request-timeout", PATIENCE, *flags), join)
+    return lambda *flags: LinkEnd(start("-t", 2, "--request-timeout", MAX_WAIT, *flags), join)
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_the_first_example_of_the_manual_works(programs, name, tmp_path):
     path = f"{programs.folder.resolve()}:{os.environ['PATH']}"
     try:
         subprocess.run(["sh", "-ec", script], cwd=tmp_path, env={**os.environ, "PATH": path},
-                       timeout=PATIENCE, check=True)
+                       timeout=MAX_WAIT, check=True)
         with Client(ours["11212"]) as near, Client(ours["11211"]) as far:
             assert near.set(b"key", b"value") == b"STORED" and far.get(b"key") == b"value"
     finally:
@@ -82,7 +82,7 @@ def test_the_first_example_of_the_manual_works(programs, name, tmp_path):
 def test_a_bridge_ends_with_its_server_and_so_does_the_route_to_it(start, near, far):
     def restart(each):
         each.server.stop()
-        assert each.bridge.process.wait(PATIENCE) == 0
+        assert each.bridge.process.wait(MAX_WAIT) == 0
         each.server = start("--name", each.name, port=each.server.port)
         each.start_bridge()
 
@@ -127,16 +127,16 @@ def test_items_keep_their_time_to_live_between_clocks_that_differ(side):
                if abs(word - booted) < 10**11]
         struct.pack_into("q", head, at, struct.unpack_from("q", head, at)[0] + 50_000 * 10**9)
     near = side().dial(far.listen().link_port).route_clients_across()
-    assert stores(near) and abs(near.links()[0]["clock_gap_s"] - 50_000) < PATIENCE
+    assert stores(near) and abs(near.links()[0]["clock_gap_s"] - 50_000) < MAX_WAIT
 
     with near.connect() as client, far.connect() as direct:
         assert client.set(b"timed", b"v", exptime=1000) == b"STORED"
         for each in (client, direct):
-            assert abs(int(each.ask(b"mg timed t\r\n")[4:]) - 1000) < PATIENCE
+            assert abs(int(each.ask(b"mg timed t\r\n")[4:]) - 1000) < MAX_WAIT
             assert each.ask(b"mg key t\r\n") == b"HD t-1"
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
         dump = b"\n".join(iter(client.line, b"END"))
-        assert abs(int(re.search(rb"key=timed exp=(\d+)", dump)[1]) - time.time() - 1000) < PATIENCE
+        assert abs(int(re.search(rb"key=timed exp=(\d+)", dump)[1]) - time.time() - 1000) < MAX_WAIT
 
 
 def test_both_directions_share_one_link_without_deadlock(side):
@@ -173,7 +173,7 @@ def test_a_link_that_is_cut_or_damaged_mid_frame_gives_no_wrong_value(side, far,
         for count, action in enumerate([cut, cut, flip(2), flip(-1)], 1):
             for number, direction in enumerate(("out", "back"), 2 * count):
                 with traffic.outage():
-                    assert relay.spoil(direction, action).wait(PATIENCE)
+                    assert relay.tamper(direction, action).wait(MAX_WAIT)
                     wait_until(lambda: near.report()["counters"]["connections"] == number)
                 traffic.wait_for_progress()
         assert traffic.unknown_outcomes() > 0
@@ -215,18 +215,18 @@ def test_either_end_can_be_restarted_under_traffic_both_ways_with_no_error(side,
 
 
 def test_a_stopping_bridge_serves_what_was_on_its_way(far):
-    with Speaker(far.link_port) as speaker:
+    with FakeBridge(far.link_port) as fake:
         far.wait_for_link()
         far.bridge.process.terminate()
-        while speaker.read_frame()[0] != CLOSING:
+        while fake.read_frame()[0] != CLOSING:
             pass
-        speaker.send(request(1, SET, b"key", b"late"))
-        assert speaker.reply().status == OK
-    assert far.bridge.process.wait(PATIENCE) == 0
+        fake.send(request(1, SET, b"key", b"late"))
+        assert fake.reply().status == OK
+    assert far.bridge.process.wait(MAX_WAIT) == 0
     assert held_by(far, b"key") == b"late"
 
 
-def test_but_it_does_not_wait_for_ever(side):
+def test_a_stopping_bridge_has_a_timeout(side):
     far = side().listen("--link-timeout", "1s")
     near = side().dial(far.link_port)
     far.wait_for_link()
@@ -235,15 +235,15 @@ def test_but_it_does_not_wait_for_ever(side):
 
 
 def test_after_a_lost_connection_relayed_requests_bounce_until_the_link_is_opened(side, far, join):
-    """A second bridge lets requests with a pass in."""
+    """A second bridge lets in requests with a fencing token."""
     near = side().dial(far.link_port)
     join(near.name, "synapsed", "door", "--listen", f"127.0.0.1:{(door := free_port())}",
          "--next", "bridge")
-    with Speaker(door) as speaker:
+    with FakeBridge(door) as fake:
         def crosses(ring_pass):
             before = near.report()["counters"]["requests_sent"]
-            speaker.send(request(1, GET, b"key", fencing_token=ring_pass))
-            speaker.reply()
+            fake.send(request(1, GET, b"key", fencing_token=ring_pass))
+            fake.reply()
             return near.report()["counters"]["requests_sent"] > before
 
         assert crosses(1)
@@ -278,9 +278,9 @@ def test_a_write_that_was_held_up_never_lands_after_a_later_one(side, far, relay
         held.extend((frame, source, sink))
 
     with near.connect() as client:
-        is_held = relay.spoil("out", hold)
+        is_held = relay.tamper("out", hold)
         client.send(store_command(b"key", b"older"))
-        assert is_held.wait(PATIENCE)
+        assert is_held.wait(MAX_WAIT)
         frame, source, sink = held
         relay.keep_open.add(sink)
         if restarts:
@@ -302,10 +302,10 @@ def test_a_new_connection_waits_for_the_old_ones_requests_in_its_own_class_only(
 
     with contextlib.ExitStack() as stack:
         with stopped(far.server.peers()["cached"]):
-            old = stack.enter_context(Speaker(far.link_port))
+            old = stack.enter_context(FakeBridge(far.link_port))
             old.send(request(1, SET, b"key", b"older"))
             wait_until(lambda: served() == 1)
-            new = stack.enter_context(Speaker(far.link_port))
+            new = stack.enter_context(FakeBridge(far.link_port))
             new.send(request(1, SET, b"key", b"newer"))
             new.send(request(2, PING), CONTROL)
             new.send(request(3, ASK, b"links"), CONTROL)
@@ -316,12 +316,12 @@ def test_a_new_connection_waits_for_the_old_ones_requests_in_its_own_class_only(
 
 def test_control_and_copy_have_slots_when_client_and_bulk_have_used_theirs(far):
     gets = b"".join(request(number, GET, b"key") for number in range(1000))
-    with Speaker(far.link_port) as speaker:
+    with FakeBridge(far.link_port) as fake:
         with stopped(far.server.peers()["cached"]):
             for traffic in (CLIENT, BULK, COPY, CONTROL):
-                speaker.send(gets, traffic)
+                fake.send(gets, traffic)
             wait_until(lambda: far.report()["counters"]["requests_served"] == 288 + 64 + 128 + 32)
-        replies = [speaker.reply() for _ in range(4000)]
+        replies = [fake.reply() for _ in range(4000)]
     for traffic in range(4):
         assert [reply[1:3] for reply in replies if reply.traffic == traffic] == [
             (number, NOT_FOUND) for number in range(1000)]
@@ -343,7 +343,7 @@ def test_a_slow_link_pushes_back_and_memory_stays_bounded(near, far):
                     client.send(command)
             assert mib_of(near.bridge) < before[0] + 16
 
-    with Speaker(far.link_port) as deaf, pytest.raises(OSError):
+    with FakeBridge(far.link_port) as deaf, pytest.raises(OSError):
         assert stores(far, b"large", bytes(MIB // 2))
         for number in range(10**6):
             deaf.send(request(number % 1000, GET, b"large", room=MIB // 2))
@@ -358,9 +358,9 @@ def test_objects_cross_to_a_far_filed(side, disk, join, programs, tmp_path):
     local = disk("--no-cache")
     data = random.Random(2).randbytes(3 * MIB)
     with Relay(far.link_port) as relay, local.connect() as nbd:
-        near = Side(local.server, join).dial(relay.port).route_clients_across("nbd")
+        near = LinkEnd(local.server, join).dial(relay.port).route_clients_across("nbd")
         for direction in ("out", "back"):
-            is_cut = relay.spoil(direction, lambda frame, source, sink: hang_up(source, sink))
+            is_cut = relay.tamper(direction, lambda frame, source, sink: hang_up(source, sink))
             if direction == "out":
                 nbd.write(0, data)
             assert nbd.read(0, len(data)) == data and is_cut.is_set()
@@ -452,16 +452,16 @@ def test_a_link_0_that_was_dialed_never_passes_to_a_caller(side, far, programs):
 def test_a_remote_side_cannot_use_the_topics_of_a_bridge_behind_the_exported_port(side, join):
     far = side()
     join(far.name, "synapsed", "inner")
-    with Speaker(far.listen(exported="inner").link_port, versions=(1, 9)) as speaker:
+    with FakeBridge(far.listen(exported="inner").link_port, versions=(1, 9)) as fake:
         for topic in (b"link open 1 127.0.0.1:%d" % far.link_port, b"links", b"report"):
-            speaker.send(request(1, ASK, topic))
-            assert speaker.reply().status == DENIED
+            fake.send(request(1, ASK, topic))
+            assert fake.reply().status == DENIED
     assert far.report("inner")["details"]["links"] == []
 
 
 def test_a_link_of_version_1_refuses_the_flags_that_it_cannot_carry(side):
     listener = side().listen()
-    with Speaker(listener.link_port, versions=(1, 1)), listener.connect() as client:
+    with FakeBridge(listener.link_port, versions=(1, 1)), listener.connect() as client:
         listener.wait_for_link(0, state="up")
         listener.route_clients_across()
         for command in b"ms k 1 E5\r\nv", b"ms k 1 MA N0\r\nv", b"md k x":
@@ -470,7 +470,8 @@ def test_a_link_of_version_1_refuses_the_flags_that_it_cannot_carry(side):
 
 def test_clients_of_a_bridge_that_ends_never_fall_through_to_its_next_port(start, join, far,
                                                                            programs):
-    near = Side(start("--request-timeout", "200ms"), join).dial(far.link_port, "--next", "cached")
+    near = LinkEnd(start("--request-timeout", "200ms"), join).dial(
+        far.link_port, "--next", "cached")
     assert "cannot stand between" in programs.xseg_refusal(
         "plug", near.name, "bridge", "--after", "frontend")
     near.route_clients_across()
@@ -493,18 +494,18 @@ def test_a_store_cannot_be_exported_past_its_cache(side, programs, tmp_path):
     assert result.returncode == 1 and "would see different data" in result.stderr
 
 
-@pytest.mark.parametrize("opening, complaint", [
+@pytest.mark.parametrize("opening, log_entry", [
     (preamble(3, 4), "no common version: it speaks 3 to 4, and this side 1 to 2"),
     (b"get key\r\n", "it is not a skerry-synapsed"),
     (preamble() + bytes(16), "a frame is damaged"),
 ])
-def test_a_stranger_is_turned_away_and_other_links_go_on(near, far, opening, complaint):
+def test_a_bad_handshake_is_refused_and_other_links_go_on(near, far, opening, log_entry):
     assert stores(near)
-    with socket.create_connection(("127.0.0.1", far.link_port), PATIENCE) as stranger:
+    with socket.create_connection(("127.0.0.1", far.link_port), MAX_WAIT) as stranger:
         stranger.sendall(opening)
         while stranger.recv(1000):
             pass
-    far.wait_for_log(complaint)
+    far.wait_for_log(log_entry)
     assert stores(near) and near.report()["counters"]["connections"] == 1
 
 
@@ -514,9 +515,9 @@ def test_handshakes_are_bounded_in_number_and_time(side):
         for _ in range(260):
             stack.enter_context(socket.create_connection(("127.0.0.1", far.link_port)))
         wait_until(lambda: far.report()["counters"]["handshakes_failed"] == 4)
-        with Speaker(far.link_port) as speaker:
-            speaker.send(request(1, PING))
-            assert speaker.reply().status == OK
+        with FakeBridge(far.link_port) as fake:
+            fake.send(request(1, PING))
+            assert fake.reply().status == OK
     far.bridge.stop()
     with socket.create_connection(("127.0.0.1", far.listen("--link-timeout", "100ms").link_port)):
         far.wait_for_log("no handshake within 0.1 s")
@@ -562,13 +563,13 @@ def test_certificates_are_checked_both_ways(side, pki, tmp_path):
                 identity.folder / "server.key", "--ssl-ca-cert", authority.folder / "authority.pem")
 
     far, near = side().listen(*flags(pki, pki)), side()
-    for credentials, host, judge, problem in [
+    for credentials, host, verifier, problem in [
             (flags(foreign, pki), "localhost", far, "the certificate is refused"),
             (flags(pki, foreign), "localhost", near, "the certificate is refused"),
             (("--secret-file", tmp_path / "secret"), "localhost", near, "certificate is refused"),
             (flags(pki, pki), "127.0.0.1", near, "IP address mismatch")]:
         near.dial(far.link_port, *credentials, host=host)
-        judge.wait_for_log(problem)
+        verifier.wait_for_log(problem)
         near.bridge.stop()
     assert far.report()["counters"]["connections"] == 0
     near.dial(far.link_port, *flags(pki, pki), host="localhost").route_clients_across()

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import nbd_client as wire
-from harness import PATIENCE, namespace, needs_root
-from volumes import HOLDING, MIB, Disk
+from harness import MAX_WAIT, namespace, needs_root
+from volumes import NO_FLUSH, MIB, Disk
 
 DATA = random.Random(1).randbytes(64 << 10)
 FAILURES = errno.ENOSPC, errno.EIO  # Which it is depends on the kernel.
@@ -63,7 +63,7 @@ def thin(tmp_path):
     disk = ThinDisk(tmp_path)
     disk.back_all_but_the_free_blocks()
     yield disk
-    disk.holder.communicate(timeout=PATIENCE)
+    disk.holder.communicate(timeout=MAX_WAIT)
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_no_flush_succeeds_until_what_was_lost_is_written_again(thin, serve, syn
 
 @needs_root
 def test_a_write_back_cache_writes_it_again_by_itself(thin, serve):
-    with serve(*HOLDING).connect() as client:
+    with serve(*NO_FLUSH).connect() as client:
         client.write(256 << 10, DATA)
         with thin.full():
             assert flush(client) in FAILURES
@@ -129,7 +129,7 @@ def test_a_stop_after_a_loss_fails_and_the_next_start_accepts_it(thin, serve):
         client.write(256 << 10, DATA)
         assert flush(client) in FAILURES
     served.server.process.terminate()
-    assert served.server.process.wait(PATIENCE) == 1
+    assert served.server.process.wait(MAX_WAIT) == 1
     assert "may be lost" in served.server.log()
     with serve().connect() as client:
         assert 0 in (flush(client) for _ in range(2))

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import PATIENCE, wait_until
+from harness import MAX_WAIT, wait_until
 
 
 class Tap:
@@ -19,10 +19,10 @@ class Tap:
             "xseg", "plug", server.name, "tap", "--after", "frontend").returncode == 0)
 
     def stop(self):
-        """Gives what is left of its output."""
+        """Stops the tap, and returns the rest of its output."""
         self.process.terminate()
         output = self.process.stdout.read()
-        assert self.process.wait(PATIENCE) == 0
+        assert self.process.wait(MAX_WAIT) == 0
         return output
 
 

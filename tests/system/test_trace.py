@@ -11,15 +11,15 @@ from urllib.parse import unquote_to_bytes
 
 import pytest
 
-from harness import PATIENCE, Logged, is_running, stopped, store_command, wait_until
-from links import Side
+from harness import MAX_WAIT, Process, is_running, stopped, store_command, wait_until
+from links import LinkEnd
 
 TIMES = [f"{name}_ns" for name in
          ("received", "enqueued", "dequeued", "sent", "answered", "returned", "replied")]
 
 
-class Trace(Logged):
-    """Sampling is on once this is made."""
+class Trace(Process):
+    """A running `xseg trace`. Sampling is on once the constructor returns."""
 
     def __init__(self, server, flags):
         super().__init__([server.programs.folder / "xseg", "trace", server.name, *flags],
@@ -32,7 +32,7 @@ class Trace(Logged):
 
     def rest(self):
         rows = list(self.rows)
-        assert self.process.wait(PATIENCE) == 0, self.log()
+        assert self.process.wait(MAX_WAIT) == 0, self.log()
         return rows
 
 
@@ -90,14 +90,14 @@ def test_each_request_gives_a_row_with_its_hops_in_order(start, join, trace):
             "frontend", ["tap", "cached"], "cached")
         assert [name for name in TIMES if not row[name]] == ["sent_ns"] and "key" not in row
         assert times_of(row) == sorted(set(times_of(row)))
-        assert abs(int(row["unix_us"]) / 1e6 - time.time()) < PATIENCE
+        assert abs(int(row["unix_us"]) / 1e6 - time.time()) < MAX_WAIT
     assert "wrote 5 samples, dropped 0" in tool.log()
     assert not (server.folder / "trace").exists()
 
 
 def test_the_proxy_and_a_bridge_say_when_they_sent(start, join, backends, proxied, trace):
-    far = Side(start(), join).listen()
-    near = Side(start("--request-timeout", PATIENCE), join).dial(far.link_port)
+    far = LinkEnd(start(), join).listen()
+    near = LinkEnd(start("--request-timeout", MAX_WAIT), join).dial(far.link_port)
     near.route_clients_across().wait_for_link()
     for server, port in (proxied(backends(1)), "proxy"), (near.server, "bridge"):
         tool = trace(server, "--sample", 1, "--count", 2)
@@ -233,7 +233,7 @@ def test_sampling_ends_by_itself_when_the_tool_is_stopped_or_killed(start, trace
     assert "sampling was off for" in tools[0].log()
 
 
-def test_it_ends_after_a_time_and_names_what_is_wrong(start, programs, tmp_path):
+def test_a_trace_ends_on_time_and_names_what_is_wrong(start, programs, tmp_path):
     name = start().name
     assert programs.xseg("trace", name, "--duration", "50ms", "-o", tmp_path / "t.csv") == ""
     assert (tmp_path / "t.csv").read_text().startswith("version,")

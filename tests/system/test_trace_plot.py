@@ -68,7 +68,7 @@ def test_a_file_that_cannot_be_plotted_is_refused(lines, words):
         figures.Periods.covering(read(lines), 10)
 
 
-def test_it_reads_what_the_tool_writes(programs, start):
+def test_the_plotter_reads_what_the_tool_writes(programs, start):
     server = start()
     tool = programs.spawn("xseg", "trace", server.name, "--sample", 1, "--count", 1)
     heading = tool.stdout.readline()

@@ -101,7 +101,7 @@ def test_a_frontend_is_started_if_the_successor_takes_the_port_and_dies(start, p
     # It is the script's child, so skerry does not see that it serves.
     install(installed / "skerry-frontend", f"""#!/bin/sh
         case "$*" in *--check) exit 0;; esac
-        {programs.folder}/skerry-usurper --segment {server.name} --port frontend \\
+        {programs.folder}/skerry-stub --segment {server.name} --port frontend \\
             --supervised --take-over
         exit 4""".encode())
     with server.connect() as staying:

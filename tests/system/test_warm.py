@@ -78,7 +78,7 @@ def test_without_the_flag_a_start_is_cold(start, name):
     (16, None, "made with -m 8"),
     (8, lambda file: file.write(b"SKYITEMS\x63".ljust(128, b"\0")), "layout version 99"),
 ])
-def test_what_cannot_be_used_is_refused_untouched_unless_it_is_only_tried(
+def test_an_unusable_file_is_refused_untouched_unless_warm_is_try(
         start, refusal, warm, memory, damage, words):
     flags, path = warm
     fill(start(*flags, "-m", 8)).stop()

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import (PATIENCE, Client, free_port, is_running, namespace, needs_root, small_shm,
+from harness import (MAX_WAIT, Client, free_port, is_running, namespace, needs_root, small_shm,
                      stopped, store_command, wait_until)
 from traffic import Traffic
 
@@ -145,7 +145,7 @@ def test_top_gives_rates_and_ends_with_the_segment(start, programs):
                     port["requests_per_s"] and port["latency_us"] for port in frame["ports"]))
         finally:
             server.stop()
-        assert "has ended" in top.communicate(timeout=PATIENCE)[1] and top.returncode == 0
+        assert "has ended" in top.communicate(timeout=MAX_WAIT)[1] and top.returncode == 0
     assert frame["version"] == 1
     assert [port["name"] for port in frame["ports"]] == ["frontend", "cached"]
 
@@ -158,7 +158,7 @@ def test_top_redraws_in_place_only_on_a_terminal(start, programs):
     subprocess.run([programs.folder / "xseg", *command], stdout=terminal, check=True)
     os.close(terminal)
     drawn = b""
-    with contextlib.suppress(OSError):  # Which is how a terminal says that it has ended.
+    with contextlib.suppress(OSError):  # This is how a terminal reports the end of output.
         while part := os.read(screen, 4096):
             drawn += part
     os.close(screen)
@@ -180,19 +180,19 @@ def test_create_leaves_nothing_behind_if_there_is_no_room(programs, size):
     assert "/dev/shm" in programs.xseg_refusal("create", "tight", wrapper=wrapper)
 
 
-@pytest.mark.parametrize("file, damage, complaint", [
+@pytest.mark.parametrize("file, damage, stderr", [
     ("control", Path.unlink, "is not a segment"),
     ("control", lambda path: path.write_bytes(b"x" * 1_000_000), "is not a Skerry file"),
     ("control", lambda path: os.truncate(path, 5000), "is cut short"),
     ("transport", lambda path: os.truncate(path, 20), "is cut short")])
-def test_a_damaged_file_is_named(programs, name, file, damage, complaint):
+def test_a_damaged_file_is_named(programs, name, file, damage, stderr):
     programs.xseg("create", name)
     damage(Path(f"/dev/shm/skerry-{name}/{file}"))
     for command in (["verify"], ["recover"], ["unplug", "tap"]):
-        assert complaint in programs.xseg_refusal(command[0], name, *command[1:])
-    assert complaint in listed(programs, name)["problem"]
+        assert stderr in programs.xseg_refusal(command[0], name, *command[1:])
+    assert stderr in listed(programs, name)["problem"]
     report = programs.run("xseg", "report", name)
-    assert complaint in report.stdout + report.stderr
+    assert stderr in report.stdout + report.stderr
     programs.xseg("destroy", name)
 
 

@@ -19,7 +19,7 @@ import select
 import signal
 from collections import namedtuple
 
-from harness import PATIENCE, Client, store_command, wait_until
+from harness import MAX_WAIT, Client, store_command, wait_until
 
 UNKNOWN = b"SERVER_ERROR outcome unknown"
 UNAVAILABLE = b"SERVER_ERROR server unavailable"
@@ -32,7 +32,7 @@ Command = namedtuple("Command", "key text effect")
 
 
 def value_of(key, version):
-    """It names its key and version throughout. Some fit in a slot, and some need several slabs."""
+    """A value that repeats its key and version. Some fit in a slot, and some need several slabs."""
     size = (version * 7919) % (200_000 if version % 50 == 0 else 3000 if version % 5 == 0 else 400)
     size += 200_000 * key.startswith(b"large")
     return b"<%s %d>" % (key, version) * (size // 16 + 1)
@@ -53,7 +53,7 @@ def delete(key):
 
 
 def copy(key):
-    """It costs the client little, and keeps cached in the middle of a write for long."""
+    """An empty append. It is cheap for the client, but keeps cached busy copying the value."""
     return Command(key, store_command(key, b"", verb=b"append"),
                    lambda state: (b"NOT_STORED" if state is None else b"STORED", state))
 
@@ -69,7 +69,7 @@ def increment(key):
 
 
 class Events:
-    """Counts things that take a while, so that a worker can tell how many overlapped a request."""
+    """Counts the starts and ends of events, so a worker can tell how many overlap a request."""
 
     def __init__(self):
         self.begun, self.ended = processes.RawValue("q"), processes.RawValue("q")
@@ -96,7 +96,7 @@ class Worker:
         self.values = [b"value:%s-%d" % (prefix, i) for i in range(VALUES)]
         self.large = b"large:" + prefix
         self.states = {key: {None} for key in [*self.counters, *self.values, self.large]}
-        self.last_seen = dict.fromkeys(self.states, 0)  # As a mark of `traffic.emptyings`.
+        self.last_seen = dict.fromkeys(self.states, 0)  # As a mark of `traffic.losses`.
         self.version = 0
         self.client = None
         self.batches, self.unknowns = processes.RawValue("q"), processes.RawValue("q")
@@ -132,7 +132,7 @@ class Worker:
         if self.client is None:
             self.connected_at = traffic.frontend_crashes.mark()
             self.client = Client(traffic.port)
-        crashes, emptyings = traffic.crashes.mark(), traffic.emptyings.mark()
+        crashes, losses = traffic.crashes.mark(), traffic.losses.mark()
         outages = traffic.outages.mark()
         sending = self.sender.submit(self.client.send, b"".join(each.text for each in batch))
         for index, command in enumerate(batch):
@@ -154,11 +154,11 @@ class Worker:
                 assert traffic.outages.since(outages), (command.text[:60], reply)
             else:
                 self.check(command, reply)
-                self.last_seen[command.key] = emptyings
+                self.last_seen[command.key] = losses
         return True
 
     def read_reply(self, command):
-        """A value, or else the line. None if the connection closed first."""
+        """Returns a hit's value, or else the reply's line. None if the connection closed first."""
         replies = self.client.replies
         try:
             line = replies.readline()
@@ -177,7 +177,7 @@ class Worker:
 
     def check(self, command, reply):
         states = self.states[command.key]
-        if self.traffic.emptyings.since(self.last_seen[command.key]):
+        if self.traffic.losses.since(self.last_seen[command.key]):
             states.add(None)
         outcomes = [command.effect(state) for state in states]
         self.states[command.key] = {state for expected, state in outcomes if expected == reply}
@@ -193,7 +193,7 @@ class Traffic:
 
     def __init__(self, port, workers=2, seed=1, keys_move=False):
         self.port, self.seed, self.keys_move = port, seed, keys_move
-        self.crashes, self.frontend_crashes, self.emptyings = Events(), Events(), Events()
+        self.crashes, self.frontend_crashes, self.losses = Events(), Events(), Events()
         self.outages = Events()
         self.is_ending = processes.RawValue("b")
         self.workers = [Worker(self, number) for number in range(workers)]
@@ -205,20 +205,20 @@ class Traffic:
     def __exit__(self, failure, *_):
         self.is_ending.value = True
         for worker in self.workers:
-            worker.process.join(0 if failure else PATIENCE)
+            worker.process.join(0 if failure else MAX_WAIT)
             worker.process.kill()
             worker.process.join()
         assert failure or all(worker.process.exitcode == 0 for worker in self.workers), (
             "the traffic found a fault, which is in the standard error")
 
     def wait_for_progress(self):
-        """Until each worker has had all the replies to a batch that it sent after this call."""
+        """Waits until each worker has completed a batch that it sent after this call."""
         for worker, goal in [(worker, worker.batches.value + 2) for worker in self.workers]:
             wait_until(lambda: worker.batches.value >= goal or not worker.process.is_alive())
             assert worker.process.is_alive(), "the traffic found a fault; see the standard error"
 
     def kill(self, *pids, with_frontend=False):
-        """Kills peers that are on the way of this traffic, and waits until they are gone."""
+        """Kills peers that are on the route of this traffic, and waits until they are gone."""
         with self.crashes.happening(len(pids)), self.frontend_crashes.happening(int(with_frontend)):
             handles = []
             for pid in pids:
@@ -226,7 +226,7 @@ class Traffic:
                     handles.append(os.pidfd_open(pid))
                     signal.pidfd_send_signal(handles[-1], signal.SIGKILL)
             for handle in handles:
-                assert select.select([handle], [], [], PATIENCE)[0]
+                assert select.select([handle], [], [], MAX_WAIT)[0]
                 os.close(handle)
 
     @contextlib.contextmanager
@@ -235,9 +235,9 @@ class Traffic:
         with self.crashes.happening(), self.outages.happening():
             yield
 
-    def emptying(self):
+    def data_loss(self):
         """For a `with` block, in which each key may be lost. None may go back to an older value."""
-        return self.emptyings.happening()
+        return self.losses.happening()
 
     def unknown_outcomes(self):
         return sum(worker.unknowns.value for worker in self.workers)

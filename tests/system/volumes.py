@@ -10,7 +10,7 @@ from nbd_client import Nbd
 
 MIB = 1 << 20
 # Nothing is flushed unless something asks for it.
-HOLDING = ("--write-policy", "writeback", "--dirty-age", 1800, "--dirty-share", 100)
+NO_FLUSH = ("--write-policy", "writeback", "--dirty-age", 1800, "--dirty-share", 100)
 
 
 class Disk:
@@ -33,13 +33,13 @@ class Disk:
         return self.programs.xseg(command, self.name, *arguments)
 
     def stored(self, offset, length):
-        """Within one object."""
+        """Returns bytes from the store itself. The range must lie within one object."""
         path = self.folder / "objects" / f"disk0.{offset // MIB:08x}"
         data = path.read_bytes() if path.exists() else b""
         return data[offset % MIB:][:length].ljust(length, b"\0")
 
     def kill(self, port):
-        """Returns once it serves again."""
+        """Kills a peer, and waits until its port serves again."""
         pid = self.report(port)["pid"]
         os.kill(pid, signal.SIGKILL)
         wait_until(lambda: (now := self.report(port))["pid"] != pid and now["state"] == "serving")
@@ -51,7 +51,7 @@ class Disk:
 
     @contextlib.contextmanager
     def failing(self):
-        """Meanwhile the kernel lets filed write no further than half of an object."""
+        """For a `with` block, filed's writes fail beyond the first half of an object."""
         pid = self.report("filed")["pid"]
         before = resource.prlimit(pid, resource.RLIMIT_FSIZE, (512 << 10, resource.RLIM_INFINITY))
         try:

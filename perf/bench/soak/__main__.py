@@ -16,7 +16,7 @@ from ..bench import Bench
 from ..ring import Ring
 from ..rows import head_of, line_of
 from . import gauges
-from .fleet import Fleet
+from .cluster import Cluster
 from .gauges import Reading
 from .model import Violation
 
@@ -25,7 +25,7 @@ def read_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("perf/soak", description=__doc__)
     parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--minutes", type=float, default=30,
-                        help=f"default 30; it runs at least {gauges.LEAST_READINGS} rounds")
+                        help=f"default 30; it runs at least {gauges.MIN_READINGS} rounds")
     parser.add_argument("--seed", type=int, default=1,
                         help="what decides the commands and the events; default 1")
     parser.add_argument("--lease", metavar="TIME",
@@ -33,17 +33,17 @@ def read_arguments() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def soak(fleet: Fleet, minutes: float) -> Mapping[str, Sequence[Reading]]:
-    """Gives a reading of each lasting node after each round."""
+def soak(cluster: Cluster, minutes: float) -> Mapping[str, Sequence[Reading]]:
+    """Returns a reading of each lasting node after each round."""
     readings = collections.defaultdict(list)
     began, rounds = time.monotonic(), 0
-    while rounds < gauges.LEAST_READINGS or time.monotonic() < began + 60 * minutes:
-        fleet.go_round()
+    while rounds < gauges.MIN_READINGS or time.monotonic() < began + 60 * minutes:
+        cluster.run_round()
         rounds += 1
-        with fleet.load.paused():
-            fleet.load.look_at_everything()
-            for name, node in fleet.lasting().items():
-                readings[name].append(gauges.read(fleet.bench.bin, node))
+        with cluster.load.paused():
+            cluster.load.read_all()
+            for name, node in cluster.lasting().items():
+                readings[name].append(gauges.read(cluster.bench.bin, node))
         print(f"{time.monotonic() - began:5.0f} s:", "; ".join(
             ", ".join(f"{figure:.5g}" for figure in series[-1].values())
             for series in readings.values()), file=sys.stderr)
@@ -56,13 +56,13 @@ def print_counts(counts: Mapping[str, int]) -> None:
 
 
 def print_trends(readings: Mapping[str, Sequence[Reading]]) -> bool:
-    """Whether all are flat."""
+    """Prints the trends, and returns whether all of them are flat."""
     trends = [(node, trend) for node in readings for trend in gauges.trends_of(readings[node])]
     print("\n" + head_of(["node", "measure", "first quarter", "second", "third", "last",
                           "may rise by", "flat"]))
     for node, trend in trends:
         print(line_of([node, trend.name, *(f"{round(each, 1):,g}" for each in trend.quarters),
-                       str(gauges.SLACK[trend.name]), "yes" if trend.is_flat() else "NO"]))
+                       str(gauges.MAX_RISE[trend.name]), "yes" if trend.is_flat() else "NO"]))
     return all(trend.is_flat() for _, trend in trends)
 
 
@@ -73,17 +73,17 @@ def main() -> int:
     flags += ["--lease", arguments.lease] if arguments.lease else []
     logs = Path(tempfile.mkdtemp(prefix="skerry-soak-"))
     print(f"The nodes' logs are in {logs}, and stay there after a failure. Each round's line has, "
-          f"for two nodes: {'; '.join(gauges.SLACK)}.", file=sys.stderr)
+          f"for two nodes: {'; '.join(gauges.MAX_RISE)}.", file=sys.stderr)
     with contextlib.ExitStack() as stack:
-        fleet = Fleet(Ring(Bench.plain(arguments.bin), stack), flags, logs, arguments.seed)
+        cluster = Cluster(Ring(Bench.plain(arguments.bin), stack), flags, logs, arguments.seed)
         try:
-            with fleet.load:
-                readings = soak(fleet, arguments.minutes)
+            with cluster.load:
+                readings = soak(cluster, arguments.minutes)
         except (Violation, TimeoutError, subprocess.CalledProcessError) as failure:
-            last = ", ".join(event.name for event in fleet.load.events.all[-3:])
+            last = ", ".join(event.name for event in cluster.load.events.all[-3:])
             raise SystemExit(f"perf/soak: {failure}\nThe last events were: {last}.")
-    print_counts(fleet.load.counts())
-    print_counts(collections.Counter(event.name for event in fleet.load.events.all))
+    print_counts(cluster.load.counts())
+    print_counts(collections.Counter(event.name for event in cluster.load.events.all))
     if not print_trends(readings):
         return 1
     shutil.rmtree(logs)

@@ -7,45 +7,45 @@ from collections.abc import Mapping, Sequence
 from .commands import Command, Request
 from .connection import Connection, Reply
 from .mix import Mix
-from .model import UNAVAILABLE, Events, History, Tally, Violation
+from .model import UNAVAILABLE, Events, History, SharedCounter, Violation
 
-# An item's worlds multiply with its writes whose outcome is unknown, or may turn out to be.
-MOST_DOUBTS = 5
+# An item's possible cases multiply with each write whose outcome is, or may become, unknown.
+MAX_UNKNOWNS = 5
 CONFLICT = b"0 ERROR_CONFLICT"
 
 
 class Client:
     def __init__(self, number: int, seed: int, events: Events,
-                 tallies: Mapping[Command, Tally]) -> None:
-        self.events, self.tallies = events, tallies
+                 shared: Mapping[Command, SharedCounter]) -> None:
+        self.events, self.shared = events, shared
         self.draws = random.Random(f"{seed} {number}")
         self.mix = Mix(self.draws, number)
         self.histories: dict[bytes, History] = collections.defaultdict(History)
-        self.in_doubt: set[History] = set()
-        # By port, each with the mark of the events from when it was made.
+        self.unsettled: set[History] = set()
+        # By TCP port, each with the mark of `events` at the time when it was opened.
         self.connections: dict[int, tuple[Connection, int]] = {}
         self.counts: collections.Counter[str] = collections.Counter()
 
     def send_a_batch(self, ports: Sequence[int]) -> bool:
-        """False if any of it failed, as an event allows."""
+        """Returns False if a request failed in a way that an event permits."""
         writes: collections.Counter[bytes] = collections.Counter()
         batch = []
         for request in (self.mix.next() for _ in range(self.draws.choice((1, 20, 200)))):
-            if (first := request[0]).writes and first not in self.tallies:
+            if (first := request[0]).writes and first not in self.shared:
                 writes[first.item] += 1
-                if writes[first.item] + self.histories[first.item].doubts > MOST_DOUBTS:
+                if writes[first.item] + self.histories[first.item].unknowns > MAX_UNKNOWNS:
                     continue
             batch.append(request)
         return self.send(batch, self.draws.choice(ports))
 
-    def look_at_everything(self, port: int) -> None:
-        self.send([[command] for command in self.mix.looks_at_everything()], port)
+    def read_all(self, port: int) -> None:
+        self.send([[command] for command in self.mix.all_reads()], port)
 
     def send(self, batch: Sequence[Request], port: int) -> bool:
         mark = self.events.mark()
         self._catch_up(mark)
         unanswered = collections.deque(
-            (request, command, self.tallies[command].send() if command in self.tallies else 0)
+            (request, command, self.shared[command].send() if command in self.shared else 0)
             for request in batch for command in request)
         is_served = True
         try:
@@ -53,13 +53,13 @@ class Client:
                 self.connections[port] = Connection(port), mark
             verb = self.draws.choice((b"get", b"gets"))
             for reply in self.connections[port][0].exchange(batch, verb):
-                is_served &= self._judge(*unanswered.popleft(), reply, mark)
+                is_served &= self._check_reply(*unanswered.popleft(), reply, mark)
         except ConnectionError as error:
             if not self._may_have_closed(port, mark):
                 raise Violation(f"{error}, at port {port}") from error
             self.counts["closed connections"] += 1
             for _, command, _ in unanswered:
-                self._doubt(command)
+                self._add_unknown(command)
             return False
         return is_served
 
@@ -73,43 +73,43 @@ class Client:
                 connection.close()
                 del self.connections[port]
         if not self.events.since(mark):
-            while self.in_doubt:
-                self.in_doubt.pop().settle()
+            while self.unsettled:
+                self.unsettled.pop().settle()
 
     def _may_have_closed(self, port: int, mark: int) -> bool:
         return any(event.closes_port == port for event in self.events.since(mark))
 
-    def _judge(self, request: Request, command: Command, floor: int, reply: Reply,
-               mark: int) -> bool:
+    def _check_reply(self, request: Request, command: Command, floor: int, reply: Reply,
+                     mark: int) -> bool:
         self.counts["replies"] += 1
         if reply.text.startswith(b"SERVER_ERROR"):
-            self._judge_error(request, command, reply.text, mark)
+            self._check_error(request, command, reply.text, mark)
             return False
-        if command not in self.tallies:
+        if command not in self.shared:
             self.histories[command.item].check(command, reply.text)
             if reply.token:
                 self.mix.tokens[command.item] = reply.token, int(reply.text.split(b" ", 1)[0])
         elif (result := reply.text.removeprefix(b"0 ")).isdigit():
-            self.tallies[command].check(int(result), floor)
+            self.shared[command].check(int(result), floor)
         elif reply.text.startswith(CONFLICT) and command.is_call and self.events.since(mark):
             self.counts["conflicts"] += 1
-            self.tallies[command].take_back()
+            self.shared[command].cancel()
         else:
             raise Violation(f"{command.text!r} got {reply.text!r}")
         return True
 
-    def _judge_error(self, request: Request, command: Command, error: bytes, mark: int) -> None:
+    def _check_error(self, request: Request, command: Command, error: bytes, mark: int) -> None:
         events = self.events.since(mark)
-        if not any(event.excuses(request, error, command in self.tallies) for event in events):
+        if not any(event.permits(request, error, command in self.shared) for event in events):
             during = " and ".join(event.name for event in events) or "no event"
             raise Violation(f"{command.text[:60]!r} got {error!r}, during {during}")
         self.counts["unavailable" if error == UNAVAILABLE else "unknown outcomes"] += 1
         if error != UNAVAILABLE:
-            self._doubt(command)
-        elif command in self.tallies:
-            self.tallies[command].take_back()
+            self._add_unknown(command)
+        elif command in self.shared:
+            self.shared[command].cancel()
 
-    def _doubt(self, command: Command) -> None:
-        if command.writes and command not in self.tallies:
-            self.histories[command.item].doubt(command)
-            self.in_doubt.add(self.histories[command.item])
+    def _add_unknown(self, command: Command) -> None:
+        if command.writes and command not in self.shared:
+            self.histories[command.item].add_unknown(command)
+            self.unsettled.add(self.histories[command.item])

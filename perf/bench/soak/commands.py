@@ -13,7 +13,7 @@ MEMBERS = 10
 @dataclass(frozen=True, eq=False)
 class Command:
     item: bytes
-    text: bytes  # Of a get, only the key.
+    text: bytes  # For a get, only the key.
     # From the item's state to the reply and the next state. A hit is its flags and its value.
     effect: Callable[[State], tuple[bytes, State]]
     is_get: bool = False
@@ -28,7 +28,7 @@ Request = Sequence[Command]  # Several make a multiget, of different keys.
 
 
 def value_of(key: bytes, version: int) -> bytes:
-    """It names its key and version throughout. Most fit in a slot, and some need several slabs."""
+    """A value that repeats its key and version. Most fit in a slot, and some need several slabs."""
     most = 200_000 if version % 100 == 0 else 5000 if version % 5 == 0 else 400
     stamp = b"<%s %d>" % (key, version)
     return stamp * (version * 7919 % most // len(stamp) + 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .commands import MISS, Request
 from .model import Violation
 
-PATIENCE = 120  # Seconds. It only bounds how long a failure takes.
+MAX_WAIT = 120  # Seconds. It only bounds how long a failure takes.
 
 
 class Reply(NamedTuple):
@@ -18,7 +18,7 @@ class Reply(NamedTuple):
 
 class Connection:
     def __init__(self, port: int) -> None:
-        self.socket = socket.create_connection(("127.0.0.1", port), PATIENCE)
+        self.socket = socket.create_connection(("127.0.0.1", port), MAX_WAIT)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.replies = self.socket.makefile("rb")
         # A server stops reading from a client that does not read, so another thread sends.
@@ -30,7 +30,7 @@ class Connection:
         self.sender.shutdown(wait=False)
 
     def exchange(self, requests: Sequence[Request], get_verb: bytes) -> Iterator[Reply]:
-        """Gives a reply for each command, or raises ConnectionError."""
+        """Returns a reply for each command, or raises ConnectionError."""
         self.sender.submit(self.socket.sendall, b"".join(
             b"%s %s\r\n" % (get_verb, b" ".join(command.text for command in request))
             if request[0].is_get else request[0].text for request in requests))

@@ -1,4 +1,4 @@
-"""What a node holds at rest, and whether that stays flat."""
+"""An idle node's memory, descriptors and slots, and whether they stay flat."""
 
 import json
 import statistics
@@ -11,26 +11,26 @@ from ..servers import Running
 from .model import Violation
 
 Reading = Mapping[str, float]
-LEAST_READINGS = 8
+MIN_READINGS = 8
 # By how much each may rise. Buffers are given back a little after their use, and a ring at rest
-# still beats. A peer keeps a doorbell open for each thread's number that it has met, and a new
+# sends heartbeats. A peer keeps a doorbell open for each thread's number that it has met, and a new
 # thread takes the lowest free one, so those descriptors vary within a bound.
-SLACK = {"PSS, MiB": 3, "descriptors": 8, "slots": 0, "slots in use": 2}
+MAX_RISE = {"PSS, MiB": 3, "descriptors": 8, "slots": 0, "slots in use": 2}
 
 
 def read(folder: Path, node: Running) -> Reading:
-    """The least of a few looks: what has leaked is in all of them."""
+    """Returns the minimum of a few samples, since a leak shows in all of them."""
     looks = [_look(folder, node) for _ in range(3)]
-    return {name: min(look[name] for look in looks) for name in SLACK}
+    return {name: min(look[name] for look in looks) for name in MAX_RISE}
 
 
 def _look(folder: Path, node: Running) -> Reading:
-    verdict = json.loads(subprocess.run([folder / "xseg", "verify", node.segment, "--json"],
-                                        stdout=subprocess.PIPE).stdout)
-    if not verdict["clean"]:
-        raise Violation(f"`xseg verify` says: {verdict['faults']}")
+    result = json.loads(subprocess.run([folder / "xseg", "verify", node.segment, "--json"],
+                                       stdout=subprocess.PIPE).stdout)
+    if not result["clean"]:
+        raise Violation(f"`xseg verify` says: {result['faults']}")
     return {"PSS, MiB": node.pss_mib(), "descriptors": node.descriptors(),
-            "slots": verdict["slots"], "slots in use": verdict["slots_in_use"]}
+            "slots": result["slots"], "slots in use": result["slots_in_use"]}
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class Trend:
 
     def is_flat(self) -> bool:
         """The first quarter is for pools and allocators to reach their sizes."""
-        return self.quarters[3] - self.quarters[1] <= SLACK[self.name]
+        return self.quarters[3] - self.quarters[1] <= MAX_RISE[self.name]
 
 
 def trends_of(readings: Sequence[Reading]) -> Iterator[Trend]:
     count = len(readings)
     quarters = [readings[count * i // 4:count * (i + 1) // 4] for i in range(4)]
-    for name in SLACK:
+    for name in MAX_RISE:
         yield Trend(name, [statistics.median(each[name] for each in part) for part in quarters])

@@ -9,21 +9,21 @@ from concurrent.futures import ThreadPoolExecutor
 
 from . import commands
 from .client import Client
-from .connection import PATIENCE, Connection
+from .connection import MAX_WAIT, Connection
 from .mix import SHARED
-from .model import Events, Tally, Violation
+from .model import Events, SharedCounter, Violation
 
 CLIENTS = 4
 
 
 class Load:
-    """Runs for a `with` block. Its waits raise whatever a client has found."""
+    """Runs for a `with` block. Its waits re-raise any error that a client has found."""
 
     def __init__(self, ports: Sequence[int], seed: int) -> None:
         self.ports = ports  # Replace it to change it.
         self.events = Events()
-        tallies = {command: Tally() for command in SHARED}
-        self.clients = [Client(number, seed, self.events, tallies) for number in range(CLIENTS)]
+        shared = {command: SharedCounter() for command in SHARED}
+        self.clients = [Client(number, seed, self.events, shared) for number in range(CLIENTS)]
         self.served = [0] * CLIENTS  # Batches with no failure.
         self.sending = [threading.Lock() for _ in range(CLIENTS)]
         self.may_send = threading.Event()
@@ -44,21 +44,21 @@ class Load:
             client.close()
 
     def wait_until(self, what: str, condition: Callable[[], object]) -> None:
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + MAX_WAIT
         while self._check_clients() and not condition():
             if time.monotonic() > deadline:
-                raise Violation(f"{PATIENCE} s were not enough for {what}")
+                raise Violation(f"{MAX_WAIT} s were not enough for {what}")
             time.sleep(0.05)
 
     def wait_for_service(self, batches: int = 3) -> None:
-        """Until each client has had that many more batches served."""
+        """Waits until each client has had that many more batches served."""
         goals = [served + batches for served in self.served]
         self.wait_until("the clients to be served",
                         lambda: all(served >= goal for served, goal in zip(self.served, goals)))
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """With no request under way, and the connections open."""
+        """Pauses the load for a `with` block: no request is in flight, and connections stay up."""
         self.may_send.clear()
         try:
             with contextlib.ExitStack() as stack:
@@ -69,11 +69,11 @@ class Load:
         finally:
             self.may_send.set()
 
-    def look_at_everything(self) -> None:
-        """Through each node. The load must be paused."""
+    def read_all(self) -> None:
+        """Reads every item through each node. The load must be paused."""
         for client in self.clients:
             for port in self.ports:
-                client.look_at_everything(port)
+                client.read_all(port)
 
     def counts(self) -> collections.Counter[str]:
         return sum((client.counts.copy() for client in self.clients), collections.Counter())

@@ -5,8 +5,8 @@ import random
 from . import commands
 from .commands import Command, Request
 
-VALUES, COUNTERS, OBJECTS = 1000, 20, 20  # Of each client.
-# These two are raised by all clients.
+VALUES, COUNTERS, OBJECTS = 1000, 20, 20  # For each client.
+# These two are incremented by all clients.
 SHARED = commands.increment(b"shared"), commands.add_to_object(b"shared")
 
 
@@ -25,7 +25,7 @@ class Mix:
             [60, 10, 20, 5, 5])
         return [kind()] if kind else self._multiget()
 
-    def looks_at_everything(self) -> list[Command]:
+    def all_reads(self) -> list[Command]:
         return [*map(commands.get, self.values), *map(commands.increment, self.counters),
                 *map(commands.sum_of_object, self.objects), *map(commands.list_set, self.objects),
                 *SHARED]

@@ -19,56 +19,56 @@ class History:
     """An item that one client uses, through any node. It is linearizable, and never evicted.
 
     A write whose outcome is unknown takes effect once or never, at any time until `settle`. So the
-    item is in one of several *worlds*: a state, and the writes that may yet come.
+    item is in one of several *cases*: a state, and the writes that may still take effect.
     """
 
     def __init__(self) -> None:
-        self.worlds: set[tuple[State, frozenset[Command]]] = {(None, frozenset())}
-        self.doubts = 0
+        self.cases: set[tuple[State, frozenset[Command]]] = {(None, frozenset())}
+        self.unknowns = 0
 
-    def doubt(self, write: Command) -> None:
-        self.worlds = {(state, late | {write}) for state, late in self.worlds}
-        self.doubts += 1
+    def add_unknown(self, write: Command) -> None:
+        self.cases = {(state, late | {write}) for state, late in self.cases}
+        self.unknowns += 1
 
     def settle(self) -> None:
-        self._let_late_writes_land()
-        self.worlds = {(state, frozenset()) for state, _ in self.worlds}
-        self.doubts = 0
+        self._apply_late_writes()
+        self.cases = {(state, frozenset()) for state, _ in self.cases}
+        self.unknowns = 0
 
     def check(self, command: Command, reply: bytes) -> None:
-        self._let_late_writes_land()
-        outcomes = [(command.effect(state), late) for state, late in self.worlds]
+        self._apply_late_writes()
+        outcomes = [(command.effect(state), late) for state, late in self.cases]
         fitting = {(state, late) for (expected, state), late in outcomes if expected == reply}
         if not fitting:
             raise Violation(f"{command.text[:60]!r} got {reply[:80]!r} of {len(reply)} bytes, "
-                            f"in the states {({state for state, _ in self.worlds})}")
-        self.worlds = fitting
+                            f"in the states {({state for state, _ in self.cases})}")
+        self.cases = fitting
 
-    def _let_late_writes_land(self) -> None:
-        fresh = self.worlds
+    def _apply_late_writes(self) -> None:
+        fresh = self.cases
         while fresh := {(write.effect(state)[1], late - {write})
-                        for state, late in fresh for write in late} - self.worlds:
-            self.worlds |= fresh
+                        for state, late in fresh for write in late} - self.cases:
+            self.cases |= fresh
 
 
-class Tally:
-    """A counter that all clients raise at once. Each result is above all that anybody had seen
+class SharedCounter:
+    """A counter that all clients increment. Each result is above all that anybody had seen
     before it was asked for, is at most the number of increments sent, and comes only once."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.sent = self.highest = 0
-        self.results = bytearray()  # Whether each has come.
+        self.results = bytearray()  # Whether each result has been seen.
 
     def send(self) -> int:
-        """Gives the floor to check the result with."""
+        """Records an increment. Returns the floor to check its result against."""
         with self.lock:
             self.sent += 1
             self.results.append(False)
             return self.highest
 
-    def take_back(self) -> None:
-        """For an increment that is known to have changed nothing."""
+    def cancel(self) -> None:
+        """Withdraws an increment that is known to have changed nothing."""
         with self.lock:
             self.sent -= 1
 
@@ -88,20 +88,21 @@ class Event:
     """Something that is done to the ring, and what it may cost clients."""
 
     name: str
-    loses_writes: bool = False  # Those under way have an unknown outcome.
-    turns_away: bool = False  # Any request may be unavailable.
-    closes_port: int | None = None  # Its connections.
+    loses_writes: bool = False  # Writes in flight have an unknown outcome.
+    rejects: bool = False  # Any request may be unavailable.
+    closes_port: int | None = None  # Connections to this TCP port may close.
 
-    def excuses(self, request: Request, error: bytes, is_shared: bool = False) -> bool:
-        """A lost write takes with it the calls that were run together with it, and may have
-        overtaken another client's read of its item."""
+    def permits(self, request: Request, error: bytes, is_shared: bool = False) -> bool:
+        """Whether the event can explain the error. A lost write also fails the calls that were
+        batched with it, and may have overtaken another client's read of its item."""
         if error.startswith(UNKNOWN):
             return self.loses_writes and any(each.writes or each.is_call for each in request)
-        return error == UNAVAILABLE and (self.turns_away or self.loses_writes and is_shared)
+        return error == UNAVAILABLE and (self.rejects or self.loses_writes and is_shared)
 
 
 class Events:
-    """One at a time, each until the ring has healed. Any thread may ask which it has met."""
+    """The events so far. They run one at a time, and each lasts until the ring has healed. Any
+    thread may ask which of them have overlapped its requests."""
 
     def __init__(self) -> None:
         self.all: list[Event] = []

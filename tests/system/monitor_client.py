@@ -5,7 +5,7 @@ import json
 import re
 import subprocess
 
-from harness import PATIENCE, free_port
+from harness import MAX_WAIT, free_port
 
 
 class Monitor:
@@ -15,8 +15,8 @@ class Monitor:
         self.url = f"http://{host}:{self.port}/"
 
     def ask(self, path, method="GET", **headers):
-        """The status and the body."""
-        connection = http.client.HTTPConnection(self.host, self.port, timeout=PATIENCE)
+        """Returns the status and the body."""
+        connection = http.client.HTTPConnection(self.host, self.port, timeout=MAX_WAIT)
         try:
             connection.request(method, path, headers=headers)
             response = connection.getresponse()
@@ -28,7 +28,7 @@ class Monitor:
         return json.loads(self.ask("/status.json", **headers)[1])
 
     def metrics(self):
-        """By name and labels, with no `skerry_`."""
+        """Returns the samples by name and labels, without the prefix `skerry_`."""
         status, text = self.ask("/metrics")
         assert status == 200
         samples = re.findall(r"^skerry_(.*) (\S+)$", text, re.M)

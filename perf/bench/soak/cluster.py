@@ -1,6 +1,6 @@
 """The ring under test, and what is done to it.
 
-A process that is restarted forgets its leaks. So no process of the first node is ever killed, and
+A restart would hide a leak. So no process of the first node is ever killed, and
 the second only loses peers, and keeps its segment. The others are also killed whole, and leave.
 """
 
@@ -28,14 +28,14 @@ SCRIPTS = Path(__file__).parents[3] / "docs" / "examples"
 class Node:
     running: Running
     ring_port: int
-    life: contextlib.ExitStack
+    stack: contextlib.ExitStack
 
     @property
     def port(self) -> int:
         return self.running.port
 
 
-class Fleet:
+class Cluster:
     def __init__(self, ring: Ring, flags: Sequence[str], logs: Path, seed: int) -> None:
         self.ring, self.bench, self.flags, self.logs = ring, ring.bench, flags, logs
         self.draws = random.Random(seed)
@@ -47,8 +47,8 @@ class Fleet:
     def lasting(self) -> dict[str, Running]:
         return {"never killed": self.nodes[0].running, "peers killed": self.nodes[1].running}
 
-    def go_round(self) -> None:
-        """Does some of everything in a random order, and ends with three nodes and no tap."""
+    def run_round(self) -> None:
+        """Runs every kind of event in a random order, and ends with three nodes and no tap."""
         steps: list[Callable[[], None]] = [
             self._kill_node, *[self._kill_peer] * 4, *[self._resize] * 2, *[self._move_tap] * 4]
         self.draws.shuffle(steps)
@@ -65,7 +65,7 @@ class Fleet:
         pid, version = self._port(node, peer)["pid"], self.ring.status()["version"]
         with self.load.events.happening(Event(
                 f"a kill of {peer}", loses_writes=True,
-                turns_away=peer in ("replicator", "synapsed"),  # They carry what is relayed.
+                rejects=peer in ("replicator", "synapsed"),  # They carry what is relayed.
                 closes_port=node.port if peer == "frontend" else None)):
             os.kill(pid, signal.SIGKILL)
             self.load.wait_until(f"{peer} to restart", lambda: (
@@ -77,7 +77,7 @@ class Fleet:
     def _kill_node(self) -> None:
         node = self.draws.choice(self.nodes[2:])
         with self.load.events.happening(Event(
-                "a kill of a node", loses_writes=True, turns_away=True, closes_port=node.port)):
+                "a kill of a node", loses_writes=True, rejects=True, closes_port=node.port)):
             for process in node.running.processes():
                 with contextlib.suppress(ProcessLookupError):  # Peers end with `skerry`.
                     os.kill(int(process.name), signal.SIGKILL)
@@ -100,12 +100,12 @@ class Fleet:
             widths = [(last - first) % 2**64 for first, last in (m["range"] for m in members)]
             with self.load.events.happening(Event("a split")):
                 self._add(free_port(), "--spare")
-                self.ring.order("split", self.draws.choices(members, widths)[0]["id"])
+                self.ring.admin("split", self.draws.choices(members, widths)[0]["id"])
                 self._wait_for_health()
             return
         node = self.draws.choice(self.nodes[2:])
         with self.load.events.happening(Event("a leave", closes_port=node.port)):
-            self.ring.order("leave", next(member["id"] for member in members
+            self.ring.admin("leave", next(member["id"] for member in members
                                           if member["address"] == f"127.0.0.1:{node.port}"))
             self._forget(node)
             self._wait_for_health()
@@ -143,11 +143,11 @@ class Fleet:
         self.tap = None
 
     def _start(self, ring_port: int, *flags: str) -> Node:
-        life = self.ring.stack.enter_context(contextlib.ExitStack())
-        running = life.enter_context(self.ring.start(
+        stack = self.ring.stack.enter_context(contextlib.ExitStack())
+        running = stack.enter_context(self.ring.start(
             "--lua", "--lua-dir", str(SCRIPTS), "--ring-listen", f"127.0.0.1:{ring_port}",
             "--logfile", str(self.logs / f"{ring_port}.log"), *self.flags, *flags))
-        return Node(running, ring_port, life)
+        return Node(running, ring_port, stack)
 
     def _add(self, ring_port: int, *flags: str) -> None:
         self.nodes.append(self._start(ring_port, *flags))
@@ -156,7 +156,7 @@ class Fleet:
     def _forget(self, node: Node) -> None:
         self.nodes.remove(node)
         self.load.ports = [each.port for each in self.nodes]
-        node.life.close()
+        node.stack.close()
 
     def _wait_for_health(self) -> None:
         self.load.wait_until("the ring to heal", lambda: (

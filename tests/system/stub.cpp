@@ -1,10 +1,10 @@
-// A peer that may take a frontend's port, and then does nothing, so that a test can speak for it.
+// A peer that may take a frontend's port, and then does nothing, so that a test can impersonate it.
 
 #include "xseg/run.hpp"
 
 namespace {
 
-class Usurper : public xseg::Program {
+class Stub : public xseg::Program {
   xseg::PortDescription open(xseg::Segment& /*segment*/,
                              const xseg::PortSettings& /*settings*/) override {
     return {.traits = xseg::kNeedsNext, .largest_value = 1024};
@@ -17,6 +17,6 @@ class Usurper : public xseg::Program {
 }  // namespace
 
 int main(int argc, char** argv) {
-  Usurper program;
+  Stub program;
   return xseg::run(program, argc, argv);
 }
