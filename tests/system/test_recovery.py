@@ -108,7 +108,7 @@ def test_a_cached_that_keeps_crashing_backs_off_and_starts_empty(start, tmp_path
             kill_and_await_successor(server, "cached", signal.SIGABRT)
         assert client.get(b"k") is None
         assert server.log().count("cached keeps crashing, so it starts empty") == 1
-        assert re.findall(r"restarting it in (\d+) ms", server.log()) == ["10", "30", "70", "150"]
+        assert re.findall(r"restarting it in (\d+) ms", server.log()) == ["10", "20", "40", "80"]
 
         client.set(b"k", b"again")
         kill_and_await_successor(server, "cached", signal.SIGABRT)

@@ -29,8 +29,8 @@ Mix Mix::parse(std::string_view text) {
   return mix;
 }
 
-Workload::Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed)
-    : mix_(mix),
+Workload::Workload(Mix mix, Pattern pattern, uint32_t keys, uint64_t seed)
+    : mix_(std::move(mix)),
       pattern_(pattern),
       keys_(keys),
       op_seed_(random_at(seed, 0)),

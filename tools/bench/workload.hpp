@@ -58,7 +58,7 @@ class KeyName {
 // is the same however threads share it out.
 class Workload {
  public:
-  Workload(const Mix& mix, Pattern pattern, uint32_t keys, uint64_t seed);
+  Workload(Mix mix, Pattern pattern, uint32_t keys, uint64_t seed);
   Workload(const Mix& mix, Trace trace, uint64_t seed);
 
   // A workload that runs `op` on each of these keys in turn.
