@@ -76,10 +76,10 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/tap/report_test.cpp
   store_steps.cpp
   tools/bench/bench_test.cpp
-  tools/skerry/back_off_test.cpp
+  tools/skerry/restart_policy_test.cpp
   tools/skerry/config/catalog_test.cpp
   tools/skerry/config/config_file_test.cpp
-  tools/skerry/fitting_test.cpp
+  tools/skerry/sizing_test.cpp
   tools/skerry/machine_test.cpp
   xseg/transport/buffer_map_test.cpp
   xseg/client_test.cpp
@@ -118,7 +118,7 @@ add_custom_target(test_programs)
 if(NOT SKERRY_SANITIZE)
   add_dependencies(test_programs skerry-settings-page)
 endif()
-foreach(source ../docs/examples/readonly.cpp ../docs/examples/visits.cpp system/usurper.cpp)
+foreach(source ../docs/examples/readonly.cpp ../docs/examples/visits.cpp system/stub.cpp)
   cmake_path(GET source STEM name)
   add_executable(skerry-${name} ${source})
   target_compile_options(skerry-${name} PRIVATE ${SKERRY_COLD})
