@@ -1,5 +1,6 @@
+pkg_check_modules(LDNS REQUIRED IMPORTED_TARGET GLOBAL ldns)
 skerry_library(dns
-  COLD server.cpp zone.cpp
+  COLD message.cpp server.cpp zone.cpp
   PUBLIC xseg common_bytes common_net common_ring
-  PRIVATE resolv)
+  PRIVATE PkgConfig::LDNS)
 skerry_program(skerry-dns dns)

@@ -1,6 +1,5 @@
 // skerry-dns: tells clients where the nodes of a ring are.
 
-#include "peers/common/net/listener_set.hpp"
 #include "peers/dns/manifest.hpp"
 #include "peers/dns/server.hpp"
 #include "xseg/command_line.hpp"
@@ -34,7 +33,7 @@ class Program : public xseg::Program {
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    return std::make_unique<Server>(zone_, Sockets{listeners_.fds(SOCK_DGRAM), listeners_.fds()});
+    return std::make_unique<Server>(zone_, listeners_);
   }
 
  private:

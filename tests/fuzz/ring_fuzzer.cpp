@@ -29,7 +29,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   dns::Zone zone("cache.test", "", 2, 1);
   zone.set_nodes(
       ring::NodeDirectory::from_text("7\n10.0.0.1 10.0.0.1 11211 1\nb.test ::1 11212 1\n"));
-  const std::string own_ip(16, '\1');
+  const std::string own_ip = "2001:db8::53";
   const std::string answer = zone.answer(bytes, dns::Transport::kUdp, own_ip);
   assert(answer.size() <= 1232 && zone.answer(answer, dns::Transport::kUdp, own_ip).empty());
   return 0;
