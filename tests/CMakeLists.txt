@@ -44,7 +44,7 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
 
 set(libraries cached xseg rapidcheck)
 if(NOT SKERRY_SANITIZE STREQUAL thread)
-  list(APPEND libraries dns filed frontend proxy scriptd skerry_tool synapsed tap bench_tool)
+  list(APPEND libraries dns filed frontend monitor proxy scriptd skerry_tool synapsed tap bench_tool)
 endif()
 skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/cached/items_file_test.cpp
@@ -65,10 +65,11 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/frontend/adjustments_test.cpp
   peers/frontend/handover/format_test.cpp
   peers/frontend/session_test.cpp
+  peers/monitor/metrics_test.cpp
   peers/proxy/placement_test.cpp
   peers/proxy/record_test.cpp
   peers/scriptd/document_test.cpp
-  peers/scriptd/lua/rehearsal_test.cpp
+  peers/scriptd/lua/pattern_cost_test.cpp
   peers/scriptd/types_test.cpp
   peers/synapsed/clock_gap_test.cpp
   peers/synapsed/frames_test.cpp

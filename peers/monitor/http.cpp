@@ -5,26 +5,26 @@
 namespace monitor::http {
 namespace {
 
-// The page runs only its own script, and can reach only this server.
+// The status page may run only its own scripts, and may reach only this server.
 constexpr const char* kContentPolicy =
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
-// One request and its response.
+// Runs cpp-httplib's server on one request in memory, and collects the response.
 class Exchange final : httplib::Server, httplib::Stream {
  public:
-  // `handle` is not called if the head is no request.
+  // Calls `handle`, unless the head is not a valid request.
   Exchange(std::string_view head, const Handler& handle) : input_(head) {
-    set_pre_routing_handler([&handle](const httplib::Request& asked, httplib::Response& response) {
-      handle(asked, response);
+    set_pre_routing_handler([&handle](const httplib::Request& in, httplib::Response& out) {
+      handle(in, out);
       return HandlerResponse::Handled;
     });
     bool is_closed = false;
-    // Answers are small, so they go whole and plain.
-    process_request(*this, true, is_closed, [](httplib::Request& asked) {
-      asked.ranges.clear();
-      asked.headers.erase("Accept-Encoding");
-      asked.headers.erase("Expect");
+    // Responses are small, so they are sent whole and not compressed.
+    process_request(*this, true, is_closed, [](httplib::Request& in) {
+      in.ranges.clear();
+      in.headers.erase("Accept-Encoding");
+      in.headers.erase("Expect");
     });
   }
 
@@ -53,29 +53,30 @@ class Exchange final : httplib::Server, httplib::Stream {
 }  // namespace
 
 std::optional<std::string_view> head_in(std::string_view input) {
-  // A line that ends with no CR is refused, but that should not have to wait.
+  input = input.substr(0, kLongestHead);
+  // Lines that end without a CR are invalid. They end a head too, so that the error comes at once.
   const size_t bare = input.find("\n\n");
   const size_t proper = input.find("\n\r\n");
   if (bare == proper) return std::nullopt;
   return input.substr(0, bare < proper ? bare + 2 : proper + 3);
 }
 
-std::optional<Question> read(std::string_view head) {
-  std::optional<Question> question;
-  const Exchange exchange(head, [&](const httplib::Request& asked, httplib::Response&) {
-    question = {asked.method, asked.path, asked.get_header_value("Host")};
+std::optional<Request> read(std::string_view head) {
+  std::optional<Request> request;
+  const Exchange exchange(head, [&](const httplib::Request& in, httplib::Response&) {
+    request = {in.method, in.path, in.get_header_value("Host")};
   });
-  return question;
+  return request;
 }
 
-std::string write(std::string_view head, const Answer& answer) {
-  const auto fill = [&](const httplib::Request&, httplib::Response& response) {
-    response.status = answer.status;
-    response.set_content(answer.body, std::string(answer.type));
-    response.set_header("Allow", "GET, HEAD");
-    response.set_header("Cache-Control", "no-store");
-    response.set_header("Content-Security-Policy", kContentPolicy);
-    response.set_header("X-Content-Type-Options", "nosniff");
+std::string write(std::string_view head, const Response& response) {
+  const auto fill = [&](const httplib::Request&, httplib::Response& out) {
+    out.status = response.status;
+    out.set_content(response.body, std::string(response.type));
+    out.set_header("Allow", "GET, HEAD");
+    out.set_header("Cache-Control", "no-store");
+    out.set_header("Content-Security-Policy", kContentPolicy);
+    out.set_header("X-Content-Type-Options", "nosniff");
   };
   return Exchange(read(head) ? head : "GET / HTTP/1.1\r\n\r\n", fill).take_output();
 }

@@ -1,7 +1,7 @@
 #pragma once
 
-// HTTP/1, with one request on a connection. cpp-httplib reads and writes it, in memory, so that the
-// sockets stay on the peer's event loop. Nothing here does I/O.
+// HTTP/1, with one request on each connection. cpp-httplib parses and formats it in memory, so that
+// the sockets stay on the peer's event loop. Nothing here does I/O.
 
 #include <optional>
 #include <string>
@@ -9,25 +9,26 @@
 
 namespace monitor::http {
 
+// The limit on a request's head: its request line and headers.
 constexpr size_t kLongestHead = 8192;
 
-struct Question {
+struct Request {
   std::string method;
   std::string path;  // Decoded, and without its query.
-  std::string host;  // As the client has named this server.
+  std::string host;  // The Host header.
 };
 
-struct Answer {
+struct Response {
   int status = 200;
   std::string body{};
   std::string_view type = "text/plain; charset=utf-8";
 };
 
-// The request line and headers that `input` starts with, once they are whole.
+// Returns the head that `input` starts with, if it is complete and within the limit.
 std::optional<std::string_view> head_in(std::string_view input);
-// Nothing if it is no request.
-std::optional<Question> read(std::string_view head);
-// All that is to be sent. To a head that is no request, it is as to a GET.
-std::string write(std::string_view head, const Answer& answer);
+// Parses a head. Returns nothing if it is not a valid request.
+std::optional<Request> read(std::string_view head);
+// Returns the bytes of the response to a head. An invalid head is treated as a GET.
+std::string write(std::string_view head, const Response& response);
 
 }  // namespace monitor::http

@@ -27,8 +27,8 @@ class Program : public xseg::Program {
     return {.kind = "monitor",
             .traits = xseg::kOnlyAsks,
             .counters = {kCounters.begin(), kCounters.end()},
-            .largest_value = kLargestAnswer,
-            .request_timeout = kPatience};
+            .largest_value = kLargestReply,
+            .request_timeout = kProbeTimeout};
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {

@@ -1,9 +1,12 @@
 #include "peers/monitor/metrics.hpp"
 
+#include <prometheus/text_serializer.h>
+
 #include <locale>
 #include <map>
 
 #include <fmt/format.h>
+#include <nlohmann/json.hpp>
 
 #include "xseg/admin/report.hpp"
 #include "xseg/admin/route_log.hpp"
@@ -12,11 +15,14 @@
 namespace monitor {
 namespace {
 
-using xseg::PortReport;
 using xseg::PortState;
 using xseg::TransportCounter;
+using Labels = std::vector<prometheus::ClientMetric::Label>;
 
-// Anyone's peer may name its kind and its counters.
+constexpr auto kCounter = prometheus::MetricType::Counter;
+constexpr auto kGauge = prometheus::MetricType::Gauge;
+
+// Makes part of a metric's name from a peer's kind or counter, which a user's peer may name freely.
 std::string metric_name(std::string_view words) {
   std::string name;
   const std::locale& ascii = std::locale::classic();
@@ -24,106 +30,98 @@ std::string metric_name(std::string_view words) {
   return name;
 }
 
-std::string label(std::string_view name, std::string_view value) {
-  std::string text = fmt::format("{}=\"", name);
-  for (const char c : value) {
-    if (c == '"' || c == '\\') text += '\\';
-    text += c >= ' ' && c <= '~' ? c : '?';
-  }
-  return text + '"';
+// Returns the text of a counter's HELP line. A user's peer may declare any bytes, and
+// prometheus-cpp writes them as they are. One line break, backslash or malformed character would
+// fail the scrape.
+std::string help_of(const xseg::CounterReport& counter, const std::string& kind) {
+  using nlohmann::json;
+  std::string help(counter.help);
+  if (help.empty()) help = fmt::format("The counter {} of a {} peer.", counter.name, kind);
+  if (!counter.unit.empty()) help += fmt::format(" Unit: {}.", counter.unit);
+  // The round trip replaces whatever is not UTF-8.
+  help = json::parse(json(help).dump(-1, ' ', false, json::error_handler_t::replace));
+  std::string line;
+  for (const char c : help) line.append(c == '\\' ? 2 : 1, static_cast<uint8_t>(c) < ' ' ? ' ' : c);
+  return line;
 }
 
-// The format wants all samples of a metric together.
-class Exposition {
+// Groups samples by their metric, as the text format requires.
+class Families {
  public:
+  // Adds a sample. The name gets the prefix "skerry_", and a counter's also the suffix "_total".
+  // The first sample of a metric decides its type and help. For a summary, `value` is the sum of
+  // `count` observations.
   template <typename Number>
-  void add(std::string_view type, const std::string& name, std::string_view help,
-           const std::string& labels, Number value, std::string_view part = {}) {
-    const std::string full = "skerry_" + name + (type == "counter" ? "_total" : "");
-    std::string& family = families_[full];
-    if (family.empty()) family = fmt::format("# HELP {0} {1}\n# TYPE {0} {2}\n", full, help, type);
-    family += fmt::format("{}{}{{{}}} {}\n", full, part, labels, value);
+  void add(prometheus::MetricType type, const std::string& name, const std::string& help,
+           Labels labels, Number value, uint64_t count = 0) {
+    const std::string full_name = "skerry_" + name + (type == kCounter ? "_total" : "");
+    const auto [entry, is_new] = indexes_.try_emplace(full_name, all.size());
+    if (is_new) all.push_back({full_name, help, type, {}});
+    const auto is_unprintable = [](char c) { return c < ' ' || c > '~'; };
+    for (auto& label : labels) std::ranges::replace_if(label.value, is_unprintable, '?');
+    prometheus::ClientMetric& sample = all[entry->second].metric.emplace_back();
+    sample.label = std::move(labels);
+    sample.counter.value = sample.gauge.value = static_cast<double>(value);
+    sample.summary = {count, static_cast<double>(value), {}};
   }
 
-  std::string text() const {
-    std::string text;
-    for (const auto& [name, family] : families_) text += family;
-    return text;
-  }
+  std::vector<prometheus::MetricFamily> all;
 
  private:
-  std::map<std::string, std::string> families_;
+  std::map<std::string, size_t> indexes_;  // In `all`, by name.
 };
 
-void add_standing(Exposition& out, const PortReport& port, const std::string& labels) {
-  const auto add_fact = [&](const std::string& name, std::string_view help, bool holds) {
-    out.add("gauge", name, help, labels, holds ? 1 : 0);
-  };
-  out.add("gauge", "port_info", "A port's kind, and where it sends requests.",
-          fmt::format("{},{},{}", labels, label("kind", port.latest.kind.view()),
-                      label("next", port.next.value_or(""))),
-          1);
-  add_fact("port_up", "Whether a peer serves the port.", port.state == PortState::kServing);
-  add_fact("port_faulty", "Whether the peer reports a fault.", port.fault != xseg::Status::kOk);
-  out.add("counter", "port_restarts", "Restarts and upgrades of its peer.", labels, port.restarts);
-  out.add("gauge", "port_dirty_bytes", "Acknowledged writes that its store lacks.", labels,
+void add_port(Families& out, const xseg::PortReport& port) {
+  const Labels labels{{"port", port.name}};
+  const std::string kind(port.latest.kind.view());
+  out.add(kGauge, "port_info", "A port's kind, and where it sends requests.",
+          {labels[0], {"kind", kind}, {"next", port.next.value_or("")}}, 1);
+  out.add(kGauge, "port_up", "Whether a peer serves the port.", labels,
+          port.state == PortState::kServing);
+  out.add(kGauge, "port_faulty", "Whether the peer reports a fault.", labels,
+          port.fault != xseg::Status::kOk);
+  out.add(kCounter, "port_restarts", "Restarts and upgrades of the peer.", labels, port.restarts);
+  out.add(kGauge, "port_dirty_bytes", "Acknowledged writes that are not yet in the store.", labels,
           port.dirty_bytes);
-}
+  out.add(kCounter, "port_requests", "Requests that the port submitted or accepted.", labels,
+          port.totals[TransportCounter::kRequests]);
+  out.add(kCounter, "port_resent_requests", "Requests that were sent again after a crash.", labels,
+          port.totals[TransportCounter::kResent]);
+  out.add(kCounter, "port_failed_requests", "Requests whose outcome a crash left unknown.", labels,
+          port.totals[TransportCounter::kFailed]);
+  out.add(kCounter, "port_timed_out_requests", "The port's own requests that timed out.", labels,
+          port.totals[TransportCounter::kTimedOut]);
+  out.add(prometheus::MetricType::Summary, "port_latency_seconds",
+          "From submit until this port answered, for a sample of requests.", labels,
+          static_cast<double>(port.totals[TransportCounter::kLatencyUs]) / 1e6,
+          port.totals[TransportCounter::kLatencySamples]);
 
-void add_meters(Exposition& out, const PortReport& port, const std::string& labels) {
-  const auto add = [&](const std::string& name, std::string_view help, TransportCounter meter) {
-    out.add("counter", name, help, labels, port.totals[meter]);
-  };
-  add("port_requests", "Requests that it submitted or accepted.", TransportCounter::kRequests);
-  add("port_resent_requests", "Requests that it sent again after a crash.",
-      TransportCounter::kResent);
-  add("port_failed_requests", "Requests whose outcome a crash left unknown.",
-      TransportCounter::kFailed);
-  add("port_timed_out_requests", "Requests of its own that timed out.",
-      TransportCounter::kTimedOut);
-  const auto add_latency = [&](auto value, std::string_view part) {
-    out.add("summary", "port_latency_seconds",
-            "From submit until this port answered, for a sample of requests.", labels, value, part);
-  };
-  add_latency(static_cast<double>(port.totals[TransportCounter::kLatencyUs]) / 1e6, "_sum");
-  add_latency(port.totals[TransportCounter::kLatencySamples], "_count");
-}
-
-void add_counters(Exposition& out, const PortReport& port, const std::string& labels) {
-  const std::string kind = metric_name(port.latest.kind.view());
   const bool has_run = port.state == PortState::kServing || port.state == PortState::kStalled;
   for (const xseg::CounterReport& counter : port.counters) {
-    // Between runs these are zero, which would pass for a reset and then a leap.
+    // Between runs the other kinds are zero, which Prometheus would take for a reset and a leap.
     if (counter.kind != xseg::CounterKind::kCount && !has_run) continue;
-    const std::string name = metric_name(counter.name);
-    out.add(counter.kind == xseg::CounterKind::kLevel ? "gauge" : "counter",
-            fmt::format("{}_{}", kind, name),
-            counter.help.empty() ? fmt::format("The counter {} of a {} peer.", name, kind)
-                                 : fmt::format("{} Unit: {}.", counter.help, counter.unit),
-            labels, counter.value);
+    out.add(counter.kind == xseg::CounterKind::kLevel ? kGauge : kCounter,
+            metric_name(kind + '_' + counter.name), help_of(counter, kind), labels, counter.value);
   }
 }
 
 }  // namespace
 
 std::string metrics_of(const xseg::Segment& segment) {
-  Exposition out;
-  out.add("gauge", "build_info", "The release, and the segment.",
-          label("version", xseg::version()) + ',' + label("segment", segment.directory().name()),
-          1);
+  Families out;
+  out.add(kGauge, "build_info", "The release, and the segment.",
+          {{"version", std::string(xseg::version())}, {"segment", segment.directory().name()}}, 1);
   const xseg::ChangeCounts changes = xseg::count_changes(segment.control().routes);
   for (size_t kind = 0; kind < changes.size(); ++kind) {
-    out.add("counter", "route_changes", "Changes of the pipeline's routes.",
-            label("change", name_of(static_cast<xseg::RouteChange::Kind>(kind))), changes[kind]);
+    const std::string name(name_of(static_cast<xseg::RouteChange::Kind>(kind)));
+    out.add(kCounter, "route_changes", "Changes of the pipeline's routes.", {{"change", name}},
+            changes[kind]);
   }
-  for (const PortReport& port : xseg::report_ports(segment)) {
-    if (port.is_anonymous) continue;  // Each would leave a series of its own behind.
-    const std::string labels = label("port", port.name);
-    add_standing(out, port, labels);
-    add_meters(out, port, labels);
-    add_counters(out, port, labels);
+  for (const xseg::PortReport& port : xseg::report_ports(segment)) {
+    // Anonymous ports come and go, and each would leave a time series behind.
+    if (!port.is_anonymous) add_port(out, port);
   }
-  return out.text();
+  return prometheus::TextSerializer().Serialize(out.all);
 }
 
 }  // namespace monitor

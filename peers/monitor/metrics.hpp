@@ -8,8 +8,8 @@ namespace monitor {
 
 constexpr std::string_view kMetricsType = "text/plain; version=0.0.4; charset=utf-8";
 
-// All that the ports publish, in Prometheus's text format. It asks no peer, so it works while they
-// stand still.
+// Returns all that the ports publish, in Prometheus's text format. It reads only the segment, so it
+// works while peers are stalled. The format's values are doubles, so counts above 2^53 are rounded.
 std::string metrics_of(const xseg::Segment& segment);
 
 }  // namespace monitor

@@ -11,14 +11,15 @@ namespace {
 
 using Json = nlohmann::json;
 
-// Rises when a field changes its meaning or goes away. New fields do not change it.
+// Raise this when a field changes its meaning or goes away, but not for a new field.
 constexpr int kStatusVersion = 1;
 constexpr uint64_t kChangesShown = 5;
 
 Json or_null(const std::optional<std::string>& text) { return text ? Json(*text) : Json(); }
 
-// Printing recurses, so what is nested deeper than the page needs is dropped.
-Json object_in(const std::string& text) {
+// Parses a peer's JSON object, or returns null. Printing JSON recurses, so whatever is nested
+// deeper than the page needs is dropped.
+Json parse_object(const std::string& text) {
   const auto keeps = [](int depth, Json::parse_event_t, Json&) { return depth <= 8; };
   Json json = Json::parse(text, keeps, false);
   return json.is_object() ? std::move(json) : Json();
@@ -45,7 +46,7 @@ Json json_of(const xseg::PortReport& port) {
 
 }  // namespace
 
-std::string status_of(const xseg::Segment& segment, const Findings& findings, KeyAccess keys) {
+std::string status_of(const xseg::Segment& segment, const ProbeResult& probed, KeyAccess keys) {
   Json ports = Json::array();
   for (const xseg::PortReport& port : xseg::report_ports(segment)) {
     if ((port.latest.traits & xseg::kOnlyAsks) == 0) ports.push_back(json_of(port));
@@ -55,7 +56,7 @@ std::string status_of(const xseg::Segment& segment, const Findings& findings, Ke
        xseg::changes_since(segment.control().routes, 0, kChangesShown)) {
     changes.push_back({{"time", change.time}, {"text", text_of(change)}});
   }
-  Json tap = object_in(findings.hot_keys);
+  Json tap = parse_object(probed.hot_keys);
   if (!tap.is_null() && keys != KeyAccess::kShown) {
     tap = {{"withheld", true}};
     if (keys == KeyAccess::kNeedsLogin) tap["needs_login"] = true;
@@ -64,12 +65,12 @@ std::string status_of(const xseg::Segment& segment, const Findings& findings, Ke
                     {"release", xseg::version()},
                     {"segment", segment.directory().name()},
                     {"time_ms", segment.now_ns() / 1'000'000},
-                    {"unhealthy", or_null(findings.unhealthy)},
-                    {"unready", or_null(findings.unready)},
+                    {"unhealthy", or_null(probed.unhealthy)},
+                    {"unready", or_null(probed.unready)},
                     {"ports", ports},
                     {"route_changes", changes},
                     {"tap", tap},
-                    {"ring", object_in(findings.ring)}};
+                    {"ring", parse_object(probed.ring)}};
   return status.dump(-1, ' ', true, Json::error_handler_t::replace);
 }
 

@@ -1,13 +1,13 @@
 #pragma once
 
-#include "peers/monitor/survey.hpp"
+#include "peers/monitor/probe.hpp"
 
 namespace monitor {
 
-// Whether a caller may see keys, or why not.
+// Whether an HTTP client may see hot keys, or why it may not.
 enum class KeyAccess : uint8_t { kShown, kNeedsLoopback, kNeedsLogin };
 
-// All that the page shows, as JSON. docs/monitoring.md has the format.
-std::string status_of(const xseg::Segment& segment, const Findings& findings, KeyAccess keys);
+// Returns /status.json, which has all that the status page shows. See docs/monitoring.md.
+std::string status_of(const xseg::Segment& segment, const ProbeResult& probed, KeyAccess keys);
 
 }  // namespace monitor

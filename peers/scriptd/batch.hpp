@@ -1,19 +1,17 @@
 #pragma once
 
-#include "peers/scriptd/workshop.hpp"
+#include "peers/scriptd/thread_context.hpp"
 
 namespace scriptd {
 
-// Runs the calls at the front of a line, with one read of their object and one store, and ends
-// them. Some may be left for the next batch.
+// Runs and finishes the calls in one of the context's queues until it is empty, and then erases it.
 //
-// The store succeeds only if the item is as it was read. If not, nothing was stored, and all is
-// repeated. Such a repeat claims the item, which makes other stores fail. So a node that is close
-// to the master cannot starve one that is far. A claim that stands too long is taken over. A call
-// that may write to other objects claims at once, since a repeat could fail it.
-Xjob<> run_batch(Workshop& shop, Tasks& line);
-
-// The same for the first call, whose method has no object.
-Xjob<> run_without_object(Workshop& shop, Tasks& line);
+// The calls on one Lua object run as a batch, which reads the item once and stores it once. The
+// store succeeds only if the item is unchanged. Otherwise nothing was stored, and the whole batch
+// is retried. A retry claims the item, which makes other stores fail, so a node that is close to
+// the master cannot starve one that is far. A claim that is held too long is taken over. A batch
+// with a call that may write to other objects claims the item at once, since a retry could fail
+// that call.
+Xjob<> serve_queue(ThreadContext& context, uint64_t id);
 
 }  // namespace scriptd

@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include "peers/common/items/errors.hpp"
-#include "peers/scriptd/errands.hpp"
+#include "peers/scriptd/item_access.hpp"
 #include "xseg/log.hpp"
 
 namespace scriptd {
@@ -11,33 +11,15 @@ namespace {
 
 constexpr xseg::Seconds kSecondsBetweenWarnings = 60;
 
-// The place of the first that has yet to see the command.
-std::optional<size_t> next_hook(const Library::Hooks& hooks, const std::vector<size_t>& passed,
-                                const xseg::Command& command) {
-  for (size_t place = 0; place < hooks.size(); ++place) {
-    const bool fits =
-        command.op == xseg::Op::kFlush || command.key.starts_with(hooks[place].hook->prefix);
-    if (fits && std::ranges::count(passed, place) == 0) return place;
-  }
-  return std::nullopt;
-}
-
-// A script's words become a line of the protocol.
-std::string error_line(std::string_view start, std::string_view words) {
-  std::string line = std::string(start).append(words);
-  std::ranges::replace_if(
-      line, [](unsigned char c) { return c < ' ' || c == 0x7f; }, ' ');
-  return line;
-}
-
-// The error line for a command that must not reach the item under a call's key. Otherwise empty.
-// After a CLIENT_ERROR, a proxy or an import could not trust the replies that follow.
-std::string_view refusal_for(const Library& library, const xseg::Command& command) {
+// Returns the error line for a command that must not reach the item under a call's key, and
+// otherwise an empty line. It is a SERVER_ERROR because, after a CLIENT_ERROR, a proxy or an import
+// could not trust the replies that follow.
+std::string_view refusal_for(const ScriptRegistry& scripts, const xseg::Command& command) {
   const bool stores = stores_value(command.op) || command.op == xseg::Op::kIncrement ||
                       command.op == xseg::Op::kDecrement || command.has(xseg::kCreate);
   // Tools that copy items read them this way. They must neither make a call nor copy its answer.
   const bool peeks = command.has(xseg::kNotARead) && command.has(xseg::kCompete);
-  if (!is_on_item(command.op) || !(stores || peeks) || !library.names_call(command.key)) return {};
+  if (!is_on_item(command.op) || !(stores || peeks) || !scripts.names_call(command.key)) return {};
   static const std::string for_store = fmt::format(
       "{} (Type:method:...), so a get would never return what is stored. Use another key.",
       items::kKeyNamesACall);
@@ -47,63 +29,67 @@ std::string_view refusal_for(const Library& library, const xseg::Command& comman
   return stores ? for_store : for_peek;
 }
 
-// The task has succeeded afterwards, unless a hook stops it.
-Xjob<> run_hooks(Workshop& shop, Task& task, Proposal& proposal) {
-  const std::shared_ptr<const Library::Hooks> hooks = shop.library.hooks();
-  std::vector<size_t> passed;
-  task.ending.has_succeeded = true;
-  while (task.ending.has_succeeded) {
-    const std::optional<size_t> place = next_hook(*hooks, passed, proposal.command);
-    if (!place) break;
-    if (passed.empty()) shop.count(Counter("hooked"));
-    passed.push_back(*place);
-    const Library::Hooked& hooked = (*hooks)[*place];
-    if (proposal.command.op == xseg::Op::kFlush) proposal.command.key = hooked.hook->prefix;
-    Script& script = *hooked.script;
-    std::optional<Run> run;
-    co_await shop.steps->run(script.strand(), [&](int64_t now_ns) {
-      run.emplace(script.interpreter(), shop.budget, Scene{now_ns, true, true, nullptr, &proposal});
-      Script::start(*run, *hooked.hook);
+// Runs the matching hooks on a command. The task's outcome is a success unless a hook refuses or
+// fails.
+Xjob<> run_hooks(ThreadContext& context, Task& task, HookedCommand& hooked) {
+  const std::shared_ptr<const ScriptRegistry::Hooks> hooks = context.scripts.hooks();
+  std::vector<size_t> seen;
+  task.outcome.has_succeeded = true;
+  for (size_t index = 0; index < hooks->size() && task.outcome.has_succeeded;) {
+    const ScriptRegistry::HookEntry& entry = (*hooks)[index++];
+    const bool is_flush = hooked.command.op == xseg::Op::kFlush;
+    const bool matches = is_flush || hooked.command.key.starts_with(entry.hook->prefix);
+    if (!matches || std::ranges::count(seen, index) != 0) continue;
+    if (seen.empty()) context.count(Counter("hooked"));
+    // The hook may change the key, so the search starts again after it.
+    seen.push_back(std::exchange(index, 0));
+    if (is_flush) hooked.command.key = entry.hook->prefix;
+    Script& script = *entry.script;
+    std::optional<Execution> exec;
+    co_await context.steps->run(script.strand(), [&](int64_t now_ns) {
+      exec.emplace(script.interpreter(), context.budget,
+                   Scope{now_ns, true, true, nullptr, &hooked});
+      Script::start(*exec, *entry.hook);
     });
-    Xjob<> waiting = see_through(shop, task, script.strand(), *run);
-    co_await waiting;
-    if (task.ending.has_succeeded || task.ending.status != xseg::Status::kOk) continue;
-    const bool is_refusal = run->state() == Run::State::kRefused;
-    task.ending = {
-        .status = xseg::Status::kServerError,
-        .text = error_line(is_refusal ? "CLIENT_ERROR " : "SERVER_ERROR ", task.ending.text)};
+    co_await run_to_end(context, task, script.strand(), *exec);
+    if (task.outcome.has_succeeded || task.outcome.status != xseg::Status::kOk) continue;
+    const bool is_refusal = exec->state() == Execution::State::kRefused;
+    // The script's text becomes a line of the protocol, so it must have no control character.
+    std::string line = (is_refusal ? "CLIENT_ERROR " : "SERVER_ERROR ") + task.outcome.text;
+    const auto is_control = [](unsigned char c) { return c < ' ' || c == 0x7f; };
+    std::ranges::replace_if(line, is_control, ' ');
+    task.outcome = {.status = xseg::Status::kServerError, .text = std::move(line)};
   }
 }
 
-// Sends the command as this peer's own, and then makes the hooks' writes.
-Xjob<> act_for(Workshop& shop, Task& task, xseg::Command command) {
+// Sends the command as this peer's own request, applies the hooks' writes, and answers the client.
+Xjob<> send_as_own(ThreadContext& context, Task& task, xseg::Command command) {
   if (!has_key(command.op)) command.key = {};
   if (command.writes() || command.has(xseg::kCompete)) task.commit();
-  Xjob<xseg::Result> asking = shop.ask(command);
-  xseg::Result result = co_await asking;
+  xseg::Result result = co_await context.ask(command);
   std::string value;
   const bool is_a_miss = result.status == xseg::Status::kNotFound && returns_value(command.op);
   if (!task.writes.empty() && (result.status == xseg::Status::kOk || is_a_miss)) {
     result.value = value = result.value;
-    Xjob<> writing = make_writes(shop, task);
-    co_await writing;
-    if (!task.ending.has_succeeded) result = {task.ending.status};
+    co_await apply_writes(context, task);
+    if (!task.outcome.has_succeeded) result = {task.outcome.status};
   }
-  shop.replies.send(std::move(*task.request), result, task.is_committed);
+  context.replies.send(std::move(*task.request), result, task.is_committed);
 }
 
-// An item from before the script was loaded would be read again if the script were unloaded. So a
-// refused set deletes it, as a set that is too large does.
-Xjob<> refuse_call_key(Workshop& shop, Task& task, const xseg::Command& command,
+// Answers a command whose key names a call with the error `line`. A refused set also deletes the
+// key, as a set that is too large does. Otherwise an item from before the script was loaded would
+// be readable again once the script is unloaded.
+Xjob<> refuse_call_key(ThreadContext& context, Task& task, const xseg::Command& command,
                        std::string_view line) {
-  shop.count(Counter("refused"));
+  context.count(Counter("refused"));
   if (command.op == xseg::Op::kSet) {
     const xseg::Command removal{.op = xseg::Op::kDelete, .key = command.key};
-    co_await shop.loop.calls().ask(removal);
+    co_await context.loop.calls().ask(removal);
   }
-  // A client that sends `noreply` gets no error.
-  if (shop.loop.now() >= shop.next_refusal_warning) {
-    shop.next_refusal_warning = shop.loop.now() + kSecondsBetweenWarnings;
+  // A client that sends `noreply` sees no error, so the log has one too.
+  if (context.loop.now() >= context.next_refusal_warning) {
+    context.next_refusal_warning = context.loop.now() + kSecondsBetweenWarnings;
     std::string_view key = command.key;
     const std::string_view type = take_part(key);
     xseg::log(xseg::Level::kWarning,
@@ -111,44 +97,38 @@ Xjob<> refuse_call_key(Workshop& shop, Task& task, const xseg::Command& command,
                           "stored under such a key.",
                           type, take_part(key)));
   }
-  shop.replies.send(std::move(*task.request), {xseg::Status::kServerError, line}, false);
+  context.replies.send(std::move(*task.request), {xseg::Status::kServerError, line}, false);
 }
 
 }  // namespace
 
-Xjob<> serve_command(Workshop& shop, Task& task) {
+Xjob<> serve_command(ThreadContext& context, Task& task) {
   xseg::Request& request = *task.request;
-  Proposal proposal{request.command(), shop.loop.now()};
-  xseg::Command& command = proposal.command;
-  std::string_view refusal = refusal_for(shop.library, command);
+  HookedCommand hooked{request.command(), context.loop.now()};
+  xseg::Command& command = hooked.command;
+  std::string_view refusal = refusal_for(context.scripts, command);
   if (refusal.empty()) {
-    Xjob<> hooking = run_hooks(shop, task, proposal);
-    co_await hooking;
-    if (!task.ending.has_succeeded) {
-      shop.count(Counter("refused"));
-      co_return shop.replies.send(std::move(request), {task.ending.status, task.ending.text},
-                                  false);
+    co_await run_hooks(context, task, hooked);
+    if (!task.outcome.has_succeeded) {
+      context.count(Counter("refused"));
+      co_return context.replies.send(std::move(request), {task.outcome.status, task.outcome.text},
+                                     false);
     }
-    if (proposal.is_changed) refusal = refusal_for(shop.library, command);
+    if (hooked.is_changed) refusal = refusal_for(context.scripts, command);
   }
-  if (!refusal.empty()) {
-    Xjob<> refusing = refuse_call_key(shop, task, command, refusal);
-    co_await refusing;
-    co_return;
-  }
+  if (!refusal.empty()) co_return co_await refuse_call_key(context, task, command, refusal);
 
-  const uint32_t options = shop.options_for(command.key);
-  // A read that is passed on may be asked again, and so go through its hooks again.
-  if (proposal.is_changed || !task.writes.empty() ||
+  const uint32_t options = context.options_for(command.key);
+  // A forwarded read may be asked again, and its hooks would then run again. So a read whose hooks
+  // have changed something is sent as this peer's own request.
+  if (hooked.is_changed || !task.writes.empty() ||
       (task.is_committed && returns_value(command.op))) {
     command.options |= options;
-    Xjob<> acting = act_for(shop, task, command);
-    co_await acting;
-    co_return;
+    co_return co_await send_as_own(context, task, command);
   }
   request.add_option(static_cast<xseg::Option>(options));
-  if (options == 0) co_return shop.loop.endpoint().forward(std::move(request));
-  co_await shop.loop.calls().pass_on(request);
+  if (options == 0) co_return context.loop.endpoint().forward(std::move(request));
+  co_await context.loop.calls().pass_on(request);
 }
 
 }  // namespace scriptd

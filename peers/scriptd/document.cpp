@@ -3,6 +3,7 @@
 #define XXH_INLINE_ALL
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include <boost/endian/arithmetic.hpp>
 #include <xxhash.h>
@@ -29,7 +30,7 @@ uint64_t checksum_of(std::string_view document, size_t count) {
   return XXH3_64bits_withSeed(document.data(), document.size(), count);
 }
 
-// Whether each field has room for its name, and the last ends with the bytes.
+// Whether each field is long enough for its name, and the last field ends where the bytes end.
 bool fields_fit(std::string_view ends, std::string_view fields) {
   size_t start = 0;
   for (size_t at = 0; at < ends.size(); at += sizeof(FieldEnd)) {
@@ -55,51 +56,51 @@ size_t bytes_of_field(std::string_view name, std::optional<std::string_view> val
 
 }  // namespace
 
-Document::Flaw Document::open(std::string_view bytes) {
+Document::Error Document::open(std::string_view bytes) {
   static_assert(sizeof(Header) == kHeaderBytes && sizeof(FieldEnd) == kEndBytes);
-  if (bytes.size() < sizeof(Header)) return Flaw::kDamaged;
+  if (bytes.size() < sizeof(Header)) return Error::kDamaged;
   const auto header = bytes::read<Header>(bytes);
-  if (header.magic != kMagic) return Flaw::kDamaged;
-  if (header.version != kVersion) return Flaw::kOtherVersion;
+  if (header.magic != kMagic) return Error::kDamaged;
+  if (header.version != kVersion) return Error::kOtherVersion;
   const size_t count = header.count;
   const size_t fields_at = kHeaderBytes + count * kEndBytes;
   if (fields_at > bytes.size() || header.checksum != checksum_of(bytes, count) ||
       !fields_fit(bytes.substr(kHeaderBytes, count * kEndBytes), bytes.substr(fields_at))) {
-    return Flaw::kDamaged;
+    return Error::kDamaged;
   }
   bytes_ = bytes;
   stored_count_ = count;
   totals_ = kept_totals_ = {count, bytes.size() - fields_at};
-  return Flaw::kNone;
+  return Error::kNone;
 }
 
 std::optional<std::string_view> Document::find(std::string_view name) const {
   const auto change = changes_.find(name);
-  if (change == changes_.end()) return stored_value(place_for(name), name);
+  if (change == changes_.end()) return stored_value(lower_bound(name), name);
   return change->second.value;
 }
 
 std::optional<Document::Field> Document::after(std::string_view name) const {
-  size_t place = place_for(name);
-  if (stored_value(place, name)) ++place;
+  size_t index = lower_bound(name);
+  if (stored_value(index, name)) ++index;
   for (auto next = changes_.upper_bound(name); next != changes_.end(); ++next) {
     const Change& change = next->second;
-    if (place < change.place) break;
+    if (index < change.index) break;
     if (change.value) return Field{next->first, *change.value};
-    if (change.replaces) ++place;
+    if (change.replaces) ++index;
   }
-  return place < stored_count_ ? std::optional(stored(place)) : std::nullopt;
+  return index < stored_count_ ? std::optional(stored(index)) : std::nullopt;
 }
 
 void Document::put(std::string_view name, std::optional<std::string_view> value) {
   assert(!name.empty() && name.size() <= kLongestName);
   auto entry = changes_.lower_bound(name);
   if (entry == changes_.end() || entry->first != name) {
-    const size_t place = place_for(name);
-    const std::optional<std::string_view> old = stored_value(place, name);
+    const size_t index = lower_bound(name);
+    const std::optional<std::string_view> old = stored_value(index, name);
     if (old == value) return;
     entry = changes_.emplace_hint(entry, name,
-                                  Change{std::optional<std::string>(old), place, old.has_value()});
+                                  Change{std::optional<std::string>(old), index, old.has_value()});
     change_bytes_ += kBytesOfAChange + name.size();
   }
   Change& change = entry->second;
@@ -124,9 +125,9 @@ void Document::undo() {
   keep();
 }
 
-void Document::write(std::span<char> room) const {
-  assert(room.size() == size());
-  char* ends = room.data() + kHeaderBytes;
+void Document::write(std::span<char> out) const {
+  assert(out.size() == size());
+  char* ends = out.data() + kHeaderBytes;
   char* const fields = ends + totals_.count * kEndBytes;
   size_t used = 0;
   const auto append = [&](std::string_view bytes) {
@@ -135,16 +136,16 @@ void Document::write(std::span<char> room) const {
   const auto end_field = [&ends](size_t end) {
     ends += bytes::bytes_of(FieldEnd(static_cast<uint32_t>(end))).copy(ends, kEndBytes);
   };
-  size_t place = 0;
+  size_t index = 0;
   const auto copy_stored = [&](size_t end) {
-    if (place == end) return;
-    const size_t shift = used - start_of(place);
-    append(stored_fields(place, end));
-    while (place < end) end_field(start_of(++place) + shift);
+    if (index == end) return;
+    const size_t shift = used - start_of(index);
+    append(stored_fields(index, end));
+    while (index < end) end_field(start_of(++index) + shift);
   };
   for (const auto& [name, change] : changes_) {
-    copy_stored(change.place);
-    if (change.replaces) ++place;
+    copy_stored(change.index);
+    if (change.replaces) ++index;
     if (!change.value) continue;
     fields[used++] = static_cast<char>(name.size());
     append(name);
@@ -153,8 +154,8 @@ void Document::write(std::span<char> room) const {
   }
   copy_stored(stored_count_);
   const Header header{kMagic, kVersion, static_cast<uint32_t>(totals_.count),
-                      checksum_of({room.data(), room.size()}, totals_.count)};
-  bytes::bytes_of(header).copy(room.data(), sizeof header);
+                      checksum_of({out.data(), out.size()}, totals_.count)};
+  bytes::bytes_of(header).copy(out.data(), sizeof header);
 }
 
 std::string Document::to_bytes() const {
@@ -171,9 +172,9 @@ void Document::compact() {
   change_bytes_ = 0;
 }
 
-size_t Document::start_of(size_t place) const {
-  if (place == 0) return 0;
-  return bytes::read<FieldEnd>(bytes_, kHeaderBytes + (place - 1) * kEndBytes);
+size_t Document::start_of(size_t index) const {
+  if (index == 0) return 0;
+  return bytes::read<FieldEnd>(bytes_, kHeaderBytes + (index - 1) * kEndBytes);
 }
 
 std::string_view Document::stored_fields(size_t first, size_t end) const {
@@ -181,14 +182,15 @@ std::string_view Document::stored_fields(size_t first, size_t end) const {
   return {&bytes_[kHeaderBytes + stored_count_ * kEndBytes + start], start_of(end) - start};
 }
 
-Document::Field Document::stored(size_t place) const {
-  const std::string_view field = stored_fields(place, place + 1);
+Document::Field Document::stored(size_t index) const {
+  const std::string_view field = stored_fields(index, index + 1);
   const size_t name_size = static_cast<uint8_t>(field.front());
   return {field.substr(1, name_size), field.substr(1 + name_size)};
 }
 
-// Nothing has checked the order of the names. Whatever it is, a greater name gets no earlier place.
-size_t Document::place_for(std::string_view name) const {
+// Returns the index of the first stored field whose name is not less. `open` does not check that
+// the names are sorted. Even if they are not, a greater name never gets a lower index.
+size_t Document::lower_bound(std::string_view name) const {
   size_t low = 0;
   for (size_t high = stored_count_; low < high;) {
     const size_t middle = (low + high) / 2;
@@ -201,9 +203,9 @@ size_t Document::place_for(std::string_view name) const {
   return low;
 }
 
-std::optional<std::string_view> Document::stored_value(size_t place, std::string_view name) const {
-  if (place == stored_count_) return std::nullopt;
-  const Field field = stored(place);
+std::optional<std::string_view> Document::stored_value(size_t index, std::string_view name) const {
+  if (index == stored_count_) return std::nullopt;
+  const Field field = stored(index);
   return field.name == name ? std::optional(field.value) : std::nullopt;
 }
 

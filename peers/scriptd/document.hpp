@@ -12,49 +12,52 @@
 
 namespace scriptd {
 
-// The fields of an object, by name: as they were stored, and with the changes made since.
+// The fields of a Lua object, by name: the stored bytes, and the changes that were made since.
 //
-// The stored bytes are searched where they lie, so to find one field of many takes no decoding.
-// Numbers are little-endian:
+// The stored bytes are searched in place, so finding one field of many needs no decoding. Their
+// format, with little-endian numbers, is:
 //   "SKO", the version (1 byte), the number of fields (4), and an XXH3-64 of all that follows,
 //   seeded with that number (8);
-//   where each field ends, counted from the first (4 each);
-//   the fields, in the order of their names: the name's size (1), the name, and the value.
+//   the offset at which each field ends, counted from the start of the first field (4 each);
+//   the fields, sorted by name: the name's size (1), the name, and the value.
 //
-// A view is good until the next call that is not const.
+// A view that a method returns is valid until the next call that is not const.
 class Document {
  public:
   static constexpr uint8_t kVersion = 1;
   static constexpr size_t kLongestName = UINT8_MAX;
 
-  enum class Flaw : uint8_t { kNone, kDamaged, kOtherVersion };
+  enum class Error : uint8_t { kNone, kDamaged, kOtherVersion };
   struct Field {
     std::string_view name;
     std::string_view value;
   };
 
-  // For one that is still empty, which it stays if there is a flaw. Any bytes are safe.
-  Flaw open(std::string_view bytes);
+  // Loads stored bytes into an empty document, which stays empty on an error. Any bytes are safe.
+  Error open(std::string_view bytes);
 
   size_t count() const { return totals_.count; }
-  // What `write` takes.
+  // The number of bytes that `write` writes.
   size_t size() const { return kHeaderBytes + totals_.count * kEndBytes + totals_.field_bytes; }
   // The memory that the changes take, roughly.
   size_t change_bytes() const { return change_bytes_; }
 
   std::optional<std::string_view> find(std::string_view name) const;
-  // The first field with a greater name. No name is empty.
+  // Returns the first field whose name is greater. No field's name is empty, so an empty name finds
+  // the first field.
   std::optional<Field> after(std::string_view name) const;
-  // With no value, it removes the field.
+  // Sets a field, or removes it if there is no value.
   void put(std::string_view name, std::optional<std::string_view> value);
 
-  // These end the changes since the last of them. `keep` says whether there were any.
+  // Accepts the changes since the last `keep` or `undo`, and returns whether there were any.
   bool keep();
+  // Reverts the changes since the last `keep` or `undo`.
   void undo();
 
-  void write(std::span<char> room) const;
+  // Encodes the document with its changes. `out` must have exactly `size()` bytes.
+  void write(std::span<char> out) const;
   std::string to_bytes() const;
-  // Merges the changes, which must all be kept, into the stored bytes.
+  // Merges the changes into the stored bytes. All of them must have been accepted with `keep`.
   void compact();
 
  private:
@@ -67,20 +70,20 @@ class Document {
   };
   struct Change {
     std::optional<std::string> value;
-    size_t place = 0;       // Of the first stored field whose name is not less.
-    bool replaces = false;  // That field has the same name.
-    bool is_kept = true;    // Otherwise `undos_` has it.
+    size_t index = 0;       // Of the first stored field whose name is not less than this one.
+    bool replaces = false;  // The field at `index` has the same name.
+    bool is_kept = true;    // Otherwise `undos_` has the previous value.
   };
   struct Undo {
     Change* change;
     std::optional<std::string> value;
   };
 
-  size_t start_of(size_t place) const;
+  size_t start_of(size_t index) const;
   std::string_view stored_fields(size_t first, size_t end) const;
-  Field stored(size_t place) const;
-  size_t place_for(std::string_view name) const;
-  std::optional<std::string_view> stored_value(size_t place, std::string_view name) const;
+  Field stored(size_t index) const;
+  size_t lower_bound(std::string_view name) const;
+  std::optional<std::string_view> stored_value(size_t index, std::string_view name) const;
 
   std::basic_string<char, std::char_traits<char>, xtypes::Recycled<char>> bytes_;
   size_t stored_count_ = 0;

@@ -1,6 +1,7 @@
 #pragma once
 
-// How the answer of a call that failed begins. But for the first, a space and the cause follow.
+// The codes that start the answer of a failed call. A space and the cause follow each but
+// kCacheMiss.
 
 #include <string>
 #include <string_view>
@@ -23,8 +24,8 @@ inline std::string text(std::string_view kind, std::string_view cause) {
   return std::string(kind).append(" ").append(cause.substr(0, kLongestCause));
 }
 
-inline std::string too_many_errands() {
-  return text(kBudget, "it uses other items over " + std::to_string(kMostErrands) + " times");
+inline std::string too_many_accesses() {
+  return text(kBudget, "it uses other items over " + std::to_string(kMostAccesses) + " times");
 }
 
 }  // namespace scriptd::errors

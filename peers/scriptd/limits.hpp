@@ -3,11 +3,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "peers/common/items/settings.hpp"
-
 namespace scriptd {
 
-// What one call, or one run of a hook, may use.
+// What one execution of a method or a hook may use.
 struct Budget {
   uint64_t instructions = 0;
   size_t memory = 0;
@@ -21,7 +19,7 @@ constexpr size_t kMostHooks = 64;  // Of one script.
 constexpr size_t kMostArguments = 1024;
 constexpr int kDeepestTable = 16;
 constexpr unsigned kDeepestCall = 4;  // A client's call has depth zero.
-// Reads, writes and calls of other items that one request may cause, at all depths together.
-constexpr size_t kMostErrands = 1024;
+// The reads, writes and calls of other items that one request may cause, at all depths together.
+constexpr size_t kMostAccesses = 1024;
 
 }  // namespace scriptd

@@ -17,9 +17,9 @@ class Program : public xseg::Program {
         largest_value_(config.number("max-item-size")) {}
 
   void check(const xseg::PortSettings& port) override {
-    sources_.emplace(folder_, budget_, port.only_checks ? 0 : port.threads);
+    loader_.emplace(folder_, budget_, port.only_checks ? 0 : port.threads);
     placement_ = port.placement;
-    if (port.only_checks) sources_->load();
+    if (port.only_checks) loader_->load();
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
@@ -28,9 +28,9 @@ class Program : public xseg::Program {
     directory_ = port.is_supervised ? &segment.directory() : nullptr;
     file_ = port.name + ".scripts";
     if (directory_ != nullptr && !port.takes_over && directory_->has_file(file_)) {
-      sources_->restore_from(*directory_, file_);
+      loader_->restore_from(*directory_, file_);
     } else {
-      sources_->load();
+      loader_->load();
     }
     return {.kind = "scriptd",
             .traits = xseg::kNeedsNext | xseg::kActsForOthers,
@@ -38,22 +38,23 @@ class Program : public xseg::Program {
             .largest_value = budget_.largest_value};
   }
 
-  void acquire() override { keep_scripts(); }
+  void acquire() override { save_scripts(); }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    return std::make_unique<Scriptd>(*sources_, budget_, placement_, thread);
+    return std::make_unique<Scriptd>(*loader_, budget_, placement_, thread);
   }
 
   void reload() override {
-    const std::vector<std::string> news = sources_->reload();
-    keep_scripts();
-    for (const std::string& line : news) xseg::log(xseg::Level::kWarning, line);
+    const std::vector<std::string> messages = loader_->reload();
+    save_scripts();
+    for (const std::string& line : messages) xseg::log(xseg::Level::kWarning, line);
   }
 
  private:
-  void keep_scripts() {
+  // Saves the active scripts for the run that would follow a crash.
+  void save_scripts() {
     try {
-      if (directory_ != nullptr) sources_->keep_in(*directory_, file_);
+      if (directory_ != nullptr) loader_->save_to(*directory_, file_);
     } catch (const xseg::Error& error) {
       xseg::log(xseg::Level::kWarning,
                 std::string("a restart may not find these scripts: ") + error.what());
@@ -64,8 +65,8 @@ class Program : public xseg::Program {
   Budget budget_;
   size_t largest_value_;  // Zero if it was not given.
   xseg::Placement placement_;
-  std::optional<Sources> sources_;
-  const xseg::Directory* directory_ = nullptr;  // If a supervisor would restart it.
+  std::optional<ScriptLoader> loader_;
+  const xseg::Directory* directory_ = nullptr;  // Set if a supervisor would restart the peer.
   std::string file_;
 };
 

@@ -3,29 +3,21 @@
 #include "peers/scriptd/batch.hpp"
 #include "peers/scriptd/commands.hpp"
 #include "peers/scriptd/errors.hpp"
-#include "peers/scriptd/housekeeping.hpp"
+#include "xseg/log.hpp"
 
 namespace scriptd {
-namespace {
-
-// Whether it makes a call, if its key names one.
-bool may_be_call(const xseg::Command& command) {
-  return returns_value(command.op) && !command.has(xseg::kCreate) && !command.has(xseg::kNotARead);
-}
-
-}  // namespace
 
 void Scriptd::on_start() {
-  shop_ = std::make_unique<Workshop>(loop(), budget_, [this] { placement_.place(thread_); });
-  follow_sources();
+  context_.emplace(loop(), budget_, [this] { placement_.place(thread_); });
+  update_scripts();
 }
 
 void Scriptd::on_requests(std::span<xseg::Request> requests) {
-  follow_sources();
+  update_scripts();
   for (xseg::Request& request : requests) {
-    const bool may_wait =
-        may_concern(request) || shop_->conversations.is_any_held() || shop_->replies.has_tickets();
-    // What another node of a ring sends has been through the scripts of that one.
+    const bool may_wait = may_involve_scripts(request) || context_->connections.is_any_blocked() ||
+                          context_->replies.has_tickets();
+    // A request from another node of a ring has passed that node's scripts already.
     if (may_wait && !request.is_unchecked()) {
       take(std::move(request));
     } else {
@@ -35,65 +27,87 @@ void Scriptd::on_requests(std::span<xseg::Request> requests) {
 }
 
 bool Scriptd::on_turn() {
-  start_lines();
-  shop_->steps->on_turn();
-  shop_->loop.scheduler().run();
-  start_lines();
-  backlog_.on_turn(*shop_);
-  return shop_->steps->wants_a_turn();
+  start_queues();
+  context_->steps->on_turn();
+  loop().scheduler().run();
+  start_queues();
+  context_->defer_waiting_calls();
+  return context_->steps->needs_round();
 }
 
-void Scriptd::start_lines() {
-  while (!shop_->lines.unserved().empty()) {
-    starting_.swap(shop_->lines.unserved());
-    for (const Lines::Id id : starting_) shop_->loop.spawn(serve(id));
+void Scriptd::start_queues() {
+  while (!context_->new_queues.empty()) {
+    starting_.swap(context_->new_queues);
+    for (const uint64_t id : starting_) loop().spawn(serve_queue(*context_, id));
     starting_.clear();
-    shop_->loop.scheduler().run();
+    loop().scheduler().run();
   }
 }
 
 void Scriptd::on_tick() {
-  shop_->replies.on_tick();
-  follow_sources();
-  if (!is_tidying_) shop_->loop.spawn(tidy());
+  context_->replies.on_tick();
+  update_scripts();
+  if (!is_cleaning_up_) loop().spawn(clean_up_scripts());
 }
 
-Xjob<> Scriptd::tidy() {
-  is_tidying_ = true;
-  Xjob<> tidying = tidy_scripts(*shop_);
-  co_await tidying;
-  is_tidying_ = false;
+Xjob<> Scriptd::clean_up_scripts() {
+  is_cleaning_up_ = true;
+  Strand strand;
+  std::vector<std::shared_ptr<Script>> unused = context_->scripts.take_unused();
+  if (!unused.empty()) co_await context_->steps->run(strand, [&](int64_t) { unused.clear(); });
+  // This is a copy, since a reload may change the registry while the job waits.
+  const ScriptRegistry::Entries entries = context_->scripts.entries();
+  for (const auto& named : entries) {
+    const ScriptRegistry::Entry& entry = named.second;
+    const std::array copies{entry.for_calls.get(), entry.for_hooks.get()};
+    for (Script* const script : copies) {
+      if (script == nullptr || (!script->strand().is_running() && !script->may_be_bloated()))
+        continue;
+      bool is_bloated = false;
+      co_await context_->steps->run(script->strand(),
+                                    [&](int64_t) { is_bloated = script->is_bloated(); });
+      if (!is_bloated) continue;
+      xseg::log(xseg::Level::kWarning,
+                entry.name + ".lua keeps too much memory, so it is loaded afresh");
+      std::optional<ScriptRegistry::Entry> fresh;
+      const auto load = [&](int64_t) {
+        fresh = ScriptRegistry::load(entry.name, entry.text, budget_);
+      };
+      co_await context_->steps->run(strand, load);
+      if (fresh) context_->scripts.renew(std::move(*fresh));
+    }
+  }
+  is_cleaning_up_ = false;
 }
 
-void Scriptd::follow_sources() {
-  const uint64_t edition = sources_.edition();
-  if (std::exchange(edition_, edition) != edition)
-    shop_->library.update(sources_.take_changes(thread_));
+void Scriptd::update_scripts() {
+  const uint64_t version = loader_.version();
+  if (std::exchange(version_, version) != version)
+    context_->scripts.update(loader_.take_changes(thread_));
 }
 
-bool Scriptd::may_concern(const xseg::Request& request) const {
-  if (is_on_item(request.op())) return shop_->library.may_concern(request.key());
+bool Scriptd::may_involve_scripts(const xseg::Request& request) const {
+  if (is_on_item(request.op())) return context_->scripts.may_involve_scripts(request.key());
   return request.op() == xseg::Op::kFlush;
 }
 
 void Scriptd::take(xseg::Request request) {
-  Replies& replies = shop_->replies;
-  if ((may_concern(request) || replies.has_ticket_of(request)) && replies.redeem(request)) return;
-  if (Conversation* const held = shop_->conversations.holding_up(request))
-    return held->waiting.push_back(std::move(request));
-  Tasks alone = dispatch(std::move(request));
-  if (!alone.empty()) shop_->loop.spawn(go_alone(std::move(alone)));
+  ReplyTable& replies = context_->replies;
+  if ((may_involve_scripts(request) || replies.has_ticket_of(request)) && replies.redeem(request))
+    return;
+  if (Connection* const blocked = context_->connections.find_blocked(request))
+    return blocked->waiting.push_back(std::move(request));
+  Tasks exclusive = dispatch(std::move(request));
+  if (!exclusive.empty()) loop().spawn(run_exclusively(std::move(exclusive)));
 }
 
-// Passes the request on, or starts its call. If it has to go alone, this gives its task instead.
 Tasks Scriptd::dispatch(xseg::Request request) {
-  const Library& library = shop_->library;
+  const ScriptRegistry& scripts = context_->scripts;
   const std::string_view key = request.key();
   const bool has_item = is_on_item(request.op());
   Call call;
-  const bool names_call = has_item && library.find_method(key, call);
-  const bool is_call = names_call && may_be_call(request.command());
-  if (has_item ? !names_call && !library.is_object(key) && !library.is_hooked(key)
+  const bool names_call = has_item && scripts.find_method(key, call);
+  if (has_item ? !names_call && !scripts.is_object(key) && !scripts.is_hooked(key)
                : request.op() != xseg::Op::kFlush) {
     forward(std::move(request));
     return {};
@@ -101,8 +115,12 @@ Tasks Scriptd::dispatch(xseg::Request request) {
   Tasks fresh(1);
   Task& task = fresh.front();
   task.request.emplace(std::move(request));
-  if (!is_call) return fresh;
-  task.shows_value = !task.request->command().has(xseg::kNoValue);
+  if (!names_call) return fresh;
+  const xseg::Command command = task.request->command();
+  // Only a plain read makes the call.
+  if (!returns_value(command.op) || command.has(xseg::kCreate) || command.has(xseg::kNotARead))
+    return fresh;
+  task.shows_value = !command.has(xseg::kNoValue);
   task.call = std::move(call);
   task.call.read_arguments({task.key.data(), key.copy(task.key.data(), task.key.size())});
   if (task.call.method->uses_others) return fresh;
@@ -112,45 +130,33 @@ Tasks Scriptd::dispatch(xseg::Request request) {
 
 void Scriptd::start_call(Tasks& fresh) {
   Task& task = fresh.front();
-  // Whatever is before the link takes a get for safe to repeat.
+  // The peers on the other side of a link assume that a get is safe to repeat, and a call is not.
   if ((loop().endpoint().originator_of(*task.request).profile.traits & xseg::kLeavesHost) != 0) {
     task.call.error =
         errors::text(errors::kSetUp, "a call cannot cross a link. Plug scriptd in before it.");
   }
-  task.conversation = &shop_->conversations.of(*task.request);
-  ++task.conversation->calls;
-  shop_->line_up(fresh);
+  task.connection = &context_->connections.of(*task.request);
+  ++task.connection->calls;
+  context_->enqueue(fresh);
 }
 
-Xjob<> Scriptd::go_alone(Tasks alone) {
-  Workshop& shop = *shop_;
-  Conversation& conversation = shop.conversations.of(*alone.front().request);
-  shop.conversations.hold(conversation);
-  while (!alone.empty()) {
-    co_await conversation.calls_have_ended();
-    if (alone.front().is_call()) {
-      start_call(alone);
-      co_await conversation.calls_have_ended();
+Xjob<> Scriptd::run_exclusively(Tasks exclusive) {
+  Connection& connection = context_->connections.of(*exclusive.front().request);
+  context_->connections.block(connection);
+  while (!exclusive.empty()) {
+    co_await connection.calls_have_ended();
+    if (exclusive.front().is_call()) {
+      start_call(exclusive);
+      co_await connection.calls_have_ended();
     } else {
-      Xjob<> serving = serve_command(shop, alone.front());
-      co_await serving;
+      co_await serve_command(*context_, exclusive.front());
     }
-    for (alone.clear(); alone.empty() && !conversation.waiting.empty();) {
-      alone = dispatch(std::move(conversation.waiting.front()));
-      conversation.waiting.pop_front();
+    for (exclusive.clear(); exclusive.empty() && !connection.waiting.empty();) {
+      exclusive = dispatch(std::move(connection.waiting.front()));
+      connection.waiting.pop_front();
     }
   }
-  shop.conversations.release(conversation);
-}
-
-Xjob<> Scriptd::serve(Lines::Id id) {
-  Workshop& shop = *shop_;
-  for (Tasks& line = shop.lines[id]; !line.empty();) {
-    const bool has_object = line.front().call.method->has_object();
-    Xjob<> serving = has_object ? run_batch(shop, line) : run_without_object(shop, line);
-    co_await serving;
-  }
-  shop.lines.close(id);
+  context_->connections.unblock(connection);
 }
 
 }  // namespace scriptd

@@ -1,46 +1,53 @@
 #pragma once
 
-#include "peers/scriptd/backlog.hpp"
-#include "peers/scriptd/sources.hpp"
+#include "peers/scriptd/script_loader.hpp"
+#include "peers/scriptd/thread_context.hpp"
 #include "xseg/peer.hpp"
 
 namespace scriptd {
 
-// One thread of the peer. It passes on what concerns no script, and starts the rest in turn.
+// One thread of the peer. It forwards the requests that involve no script, and starts the others in
+// their connections' order.
 class Scriptd final : public xseg::Peer {
  public:
-  // The first three outlive it.
-  Scriptd(Sources& sources, const Budget& budget, const xseg::Placement& placement, unsigned thread)
-      : sources_(sources), budget_(budget), placement_(placement), thread_(thread) {}
+  // The loader, the budget and the placement must outlive it.
+  Scriptd(ScriptLoader& loader, const Budget& budget, const xseg::Placement& placement,
+          unsigned thread)
+      : loader_(loader), budget_(budget), placement_(placement), thread_(thread) {}
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
   bool on_turn() override;
   void on_tick() override;
-  void on_close() override { shop_->steps.reset(); }
+  void on_close() override { context_->steps.reset(); }
   std::chrono::microseconds time_to_drain() const override { return std::chrono::seconds(5); }
-  bool is_finished() const override { return !shop_->replies.has_deferred(); }
+  bool is_finished() const override { return !context_->replies.has_deferred(); }
 
  private:
-  void follow_sources();
-  bool may_concern(const xseg::Request& request) const;
+  // Takes over the scripts that the main thread has loaded since the last call.
+  void update_scripts();
+  bool may_involve_scripts(const xseg::Request& request) const;
+  // Redeems the request's ticket, holds it behind its blocked connection, or dispatches it.
   void take(xseg::Request request);
+  // Forwards the request or starts its call. If it has to run exclusively, returns its task
+  // instead.
   Tasks dispatch(xseg::Request request);
   void start_call(Tasks& fresh);
-  Xjob<> go_alone(Tasks alone);
-  void start_lines();
-  Xjob<> serve(Lines::Id id);
-  Xjob<> tidy();
+  // Blocks a task's connection, runs the task, and then dispatches the requests that have waited.
+  Xjob<> run_exclusively(Tasks exclusive);
+  // Starts a job for each new queue of calls.
+  void start_queues();
+  // Frees the scripts that are no longer in use, and reloads those that keep too much memory.
+  Xjob<> clean_up_scripts();
 
-  Sources& sources_;
+  ScriptLoader& loader_;
   const Budget& budget_;
   const xseg::Placement& placement_;
   unsigned thread_;
-  std::unique_ptr<Workshop> shop_;
-  Backlog backlog_;
-  uint64_t edition_ = 0;
-  bool is_tidying_ = false;
-  std::vector<Lines::Id> starting_;
+  std::optional<ThreadContext> context_;
+  uint64_t version_ = 0;
+  bool is_cleaning_up_ = false;
+  std::vector<uint64_t> starting_;
 };
 
 }  // namespace scriptd

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <optional>
 #include <sstream>
+#include <utility>
 
 #include <fmt/core.h>
 
@@ -14,9 +15,9 @@
 namespace scriptd {
 namespace {
 
-bool take_suffix(std::string_view& word, std::string_view ending) {
-  const bool has_it = word.ends_with(ending);
-  if (has_it) word.remove_suffix(ending.size());
+bool take_suffix(std::string_view& word, std::string_view suffix) {
+  const bool has_it = word.ends_with(suffix);
+  if (has_it) word.remove_suffix(suffix.size());
   return has_it;
 }
 
@@ -68,7 +69,7 @@ std::string Signature::read(std::string_view text, Arguments& arguments) const {
       const std::string_view word = has_the_rest ? std::exchange(text, {}) : take_part(text);
       if (arguments.size() == kMostArguments)
         return fmt::format("{} arguments is the most", kMostArguments);
-      if (std::string flaw = add(parameter, word, arguments); !flaw.empty()) return flaw;
+      if (std::string error = add(parameter, word, arguments); !error.empty()) return error;
     } while (parameter.repeats && !text.empty());
   }
   return text.empty() ? "" : xseg::quoted(text) + " is one argument too many";
@@ -80,7 +81,7 @@ std::string Signature::add(const Parameter& parameter, std::string_view word,
     if (!parameter.is_optional) return parameter.name + " is missing";
     if (!parameter.repeats) arguments.emplace_back();
   } else if (parameter.kind == Kind::kText) {
-    // It would read as two members of a list.
+    // In an answer that is a list, such an argument would look like two members.
     if (word.find_first_of("\r\n") != std::string_view::npos)
       return parameter.name + " has a line break";
     arguments.emplace_back(word);

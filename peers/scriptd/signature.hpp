@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -12,13 +13,14 @@ namespace scriptd {
 using Argument = std::variant<std::monostate, std::string_view, int64_t, double>;
 using Arguments = boost::container::small_vector<Argument, 4>;
 
-// The arguments that a method takes, declared as words: "limit:integer period amount:number?".
-// A word may end in "?" if it can be left out, and the last in "..." if it can be repeated.
+// The parameters of a method, declared as words: "limit:integer period amount:number?". A word ends
+// in "?" if it is optional. The last may end in "..." if it can be repeated.
 class Signature {
  public:
-  // Both give what is wrong, or nothing.
+  // Parses the declaration. Returns an error message, which is empty on success.
   std::string declare(std::string_view words);
-  // Colons part the arguments, but a last one that is text has all the rest.
+  // Parses a call's arguments, which colons separate. A last parameter that is text takes all the
+  // rest. Returns an error message, which is empty on success.
   std::string read(std::string_view text, Arguments& arguments) const;
 
  private:
@@ -35,7 +37,7 @@ class Signature {
   std::vector<Parameter> parameters_;
 };
 
-// Takes what comes before the first colon off the text, and the colon too.
+// Removes the text up to and including the first colon, and returns the part before the colon.
 std::string_view take_part(std::string_view& text);
 
 }  // namespace scriptd

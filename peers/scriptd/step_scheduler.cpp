@@ -1,13 +1,10 @@
 #include "peers/scriptd/step_scheduler.hpp"
 
 namespace scriptd {
-namespace {
 
-constexpr int64_t kLongestTurnNs = 500'000;  // No step starts later in a turn.
+constexpr int64_t kLongestRoundNs = 500'000;  // No step starts later than this in a round.
 constexpr unsigned kStepsBetweenClockReads = 8;
 constexpr int64_t kBehindAfterNs = 2'000'000;
-
-}  // namespace
 
 void StepScheduler::on_turn() {
   for (StepThread* const worker : {&for_calls_, &for_hooks_}) {
@@ -18,7 +15,7 @@ void StepScheduler::on_turn() {
       step->job.resume();
     }
   }
-  if (wants_a_turn()) start_steps();
+  if (needs_round()) start_steps();
   const bool is_busy =
       !ready_.empty() || standby_.has_loop() || for_calls_.has_steps() || for_hooks_.has_steps();
   busy_since_ns_ = is_busy ? std::min(busy_since_ns_, loop_.now_ns()) : INT64_MAX;
@@ -29,11 +26,11 @@ bool StepScheduler::is_behind() const { return loop_.now_ns() - kBehindAfterNs >
 
 void StepScheduler::start_steps() {
   now_ns_ = loop_.binding().segment().now_ns();
-  turn_ends_ns_ = now_ns_ + kLongestTurnNs;
+  round_ends_ns_ = now_ns_ + kLongestRoundNs;
   while (!ready_.empty() && has_time()) {
     Strand& strand = ready_.front();
     ready_.pop_front();
-    if (!strand.is_ready()) continue;  // It is running a kAtOnce step.
+    if (!strand.is_ready()) continue;  // The strand is running a kAtOnce step.
     Step& step = strand.take_next();
     if (try_to_run_here(step)) {
       step.job.resume();
@@ -42,12 +39,12 @@ void StepScheduler::start_steps() {
       worker_for(strand).post(step);
     }
   }
-  while (!waiting_for_turn_.empty()) {
-    const std::coroutine_handle<> job = waiting_for_turn_.front().job_;
-    waiting_for_turn_.pop_front();
+  while (!waiting_for_round_.empty()) {
+    const std::coroutine_handle<> job = waiting_for_round_.front().job;
+    waiting_for_round_.pop_front();
     job.resume();
   }
-  turn_ends_ns_ = 0;
+  round_ends_ns_ = 0;
 }
 
 bool StepScheduler::try_to_run_here(Step& step) {
@@ -63,7 +60,7 @@ bool StepScheduler::try_to_run_here(Step& step) {
   strand.end_step(step);
   schedule(strand);
   if (step.was_slow || is_likely_slow) {
-    turn_ends_ns_ = 0;
+    round_ends_ns_ = 0;
   } else if (++steps_ % kStepsBetweenClockReads == 0) {
     now_ns_ = loop_.binding().segment().now_ns();
   }

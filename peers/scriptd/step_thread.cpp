@@ -1,11 +1,8 @@
 #include "peers/scriptd/step_thread.hpp"
 
 namespace scriptd {
-namespace {
 
 constexpr int64_t kSlowStepNs = 500'000;
-
-}  // namespace
 
 StepThread::StepThread(xseg::Loop& loop, const std::function<void()>& place_thread)
     : loop_(loop), thread_([this, place_thread](const std::stop_token& stop) {

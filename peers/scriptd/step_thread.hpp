@@ -18,8 +18,9 @@ class StepThread {
   // The new thread first calls `place_thread`.
   StepThread(xseg::Loop& loop, const std::function<void()>& place_thread);
 
+  // Queues a step, which must stay alive until `take_finished` has returned it.
   void post(Step& step);
-  // Whether it has steps that `take_finished` has yet to give.
+  // Whether any posted step has not yet been returned by `take_finished`.
   bool has_steps() const { return posted_ != 0; }
   std::vector<Step*> take_finished();
 

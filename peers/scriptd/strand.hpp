@@ -12,11 +12,11 @@ class Strand;
 // Work that may take any time, such as running Lua, and the job that waits for it.
 class Step : public xtypes::ListHook<Step> {
  public:
-  // Runs on any thread. `now_ns` is the segment's time.
+  // Does the work, on any thread. `now_ns` is the segment's time.
   virtual void work(int64_t now_ns) = 0;
 
   Strand& strand;
-  const bool is_slice;  // It continues a run that has used up a time slice.
+  const bool is_slice;  // It continues an execution that has used up a time slice.
   std::coroutine_handle<> job;
   bool was_slow = false;
 
@@ -38,7 +38,7 @@ class Strand : public xtypes::ListHook<Strand> {
   bool was_slow() const { return was_slow_; }
 
   void add(Step& step) { (step.is_slice ? slices_ : steps_).push_back(step); }
-  // It must be ready.
+  // Removes and returns the step to run next. The strand must be ready.
   Step& take_next() {
     const bool is_slice_due = steps_.empty() || steps_since_slice_ >= kStepsBetweenSlices;
     Step& step = (is_slice_due && !slices_.empty() ? slices_ : steps_).front();

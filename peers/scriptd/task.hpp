@@ -3,39 +3,44 @@
 #include <list>
 #include <optional>
 
-#include "peers/scriptd/conversations.hpp"
-#include "peers/scriptd/library.hpp"
+#include "peers/scriptd/connection_table.hpp"
+#include "peers/scriptd/errors.hpp"
+#include "peers/scriptd/script_registry.hpp"
 
 namespace scriptd {
 
-// How a call ends. With kOk, the text is its answer, or the error that stands for one.
-struct Ending {
+// How a call or a hook has ended. With the status kOk, `text` is the answer, or the error that the
+// client gets as its answer. Any other status is a failure of the pipeline, or a hook's refusal.
+struct Outcome {
+  static Outcome error(std::string_view kind, std::string_view cause) {
+    return {.text = errors::text(kind, cause)};
+  }
+
   xseg::Status status = xseg::Status::kOk;
   bool has_succeeded = false;
   std::string text{};
 };
 
-// A call, or a command that scripts are concerned with. It stays where it is until it has ended.
+// A call, or a command that involves scripts. Others point to a task, so it must not move.
 struct Task {
-  // Where a script waits for a call that it has made.
-  struct Asker {
-    explicit Asker(xtypes::Xscheduler& scheduler) : ended(scheduler) {}
-
-    std::optional<Ending> ending;
+  // Where a script waits for a nested call.
+  struct Waiter {
     xtypes::Xwaitq ended;
+    std::optional<Outcome> outcome{};
   };
-  // A call that may have changed another object, and that must not be made again.
-  struct Deed {
+  // A nested call that may have changed another Lua object, and so must not be made again.
+  struct NestedWrite {
     std::string text;
-    Ending ending{};
+    Outcome outcome{};
   };
 
   Task();
 
   bool is_call() const { return call.method != nullptr; }
-  // The client's, which has caused it.
+  // The client's task, which has caused this one.
   Task& root() { return parent == nullptr ? *this : parent->root(); }
-  // Before anything is changed for it.
+  // Call this before changing anything for the task. The client's request is then not repeated
+  // after a crash.
   void commit() {
     is_committed = true;
     if (request) request->forbid_repeat();
@@ -43,28 +48,29 @@ struct Task {
   }
 
   Call call;
-  std::optional<xseg::Request> request;  // Of a client's task, unless it has a ticket.
-  uint64_t ticket = 0;                   // See Replies::defer.
+  std::optional<xseg::Request> request;  // Set for a client's task, unless it has a ticket.
+  uint64_t ticket = 0;                   // See ReplyTable::defer.
   bool shows_value = true;
-  Conversation* conversation = nullptr;  // Of a client's call.
-  Asker* asker = nullptr;                // These two, of a script's.
+  Connection* connection = nullptr;  // Set for a client's call.
+  Waiter* waiter = nullptr;          // Set for a nested call, as is `parent`.
   Task* parent = nullptr;
   unsigned depth = 0;
 
   bool is_committed = false;
-  size_t errands = 0;  // Of a root.
-  std::vector<Deed> deeds;
-  size_t deed_bytes = 0;
-  // Of its latest run.
-  size_t deeds_passed = 0;
-  Ending ending;
+  size_t accesses = 0;  // Of other items. Only the root task counts them.
+  std::vector<NestedWrite> nested_writes;
+  size_t nested_write_bytes = 0;  // The size of their answers.
+  // The next three belong to the task's latest execution.
+  size_t next_nested_write = 0;
+  Outcome outcome;
   std::vector<Write> writes;
 
-  // Of a client's call. Its arguments point here, since the request may end before the call does.
+  // A copy of the key of a client's call. The arguments point here, since the request may be
+  // deferred before the call ends.
   std::array<char, xseg::limits::kKeyBytes> key;
 };
 
-// Defined apart, so that a new task's key is not filled with zeros.
+// Defined outside the class, so that value-initialization does not fill `key` with zeros.
 inline Task::Task() = default;
 
 using Tasks = std::list<Task, xtypes::Recycled<Task>>;

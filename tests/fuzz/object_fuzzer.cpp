@@ -34,15 +34,13 @@ void decode_and_change(std::string_view stored) {
       self.a, self[1] = 1, 2
     end)})",
                                 budget);
-  scriptd::Object object;
-  if (object.document.open(stored) != Document::Flaw::kNone) return;
-  scriptd::Run run(script.interpreter(), budget, {1, true, false, &object});
-  script.start(run, *script.method("shake"), {});
-  while (run.is_waiting()) run.resume(1);
-  assert(!run.answer().starts_with("ERROR_BUDGET"));
-  std::string again(object.document.size(), '\0');
-  object.document.write(again);
-  assert(Document().open(again) == Document::Flaw::kNone);
+  scriptd::LuaObject object;
+  if (object.document.open(stored) != Document::Error::kNone) return;
+  scriptd::Execution exec(script.interpreter(), budget, {1, true, false, &object});
+  script.start(exec, *script.method("shake"), {});
+  while (exec.is_waiting()) exec.resume(1);
+  assert(!exec.answer().starts_with("ERROR_BUDGET"));
+  assert(Document().open(object.document.to_bytes()) == Document::Error::kNone);
 }
 
 }  // namespace
@@ -55,8 +53,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   // As the value of one field.
   Document document;
   document.put("\4a", input);
-  std::string stored(document.size(), '\0');
-  document.write(stored);
-  decode_and_change(stored);
+  decode_and_change(document.to_bytes());
   return 0;
 }

@@ -2,12 +2,13 @@
 
 import contextlib
 import os
+import re
 import signal
 import socket
 
 import pytest
 
-from harness import PATIENCE, accepts, needs_root, stopped, wait_until
+from harness import PATIENCE, accepts, free_port, needs_root, stopped, wait_until
 from links import Side
 from network import Network
 from rings import SHORT_LEASE
@@ -60,6 +61,25 @@ def test_every_kind_of_peer_gives_valid_metrics(disk, join, monitor):
     kinds = {name.partition("_")[0] for name in monitor.metrics()}
     assert kinds >= {"cached", "filed", "frontend", "nbd", "scriptd", "tap", "monitor"}
     monitor.check_metrics()
+
+
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("mode", ["server", "ring"])
+def test_no_help_line_is_a_placeholder(disk, new_ring, join, monitor, mode):
+    if mode == "server":
+        join(disk("--lua", *monitor.flags).server.name, "tap", "tap")
+        kinds = {"cached", "filed", "frontend", "monitor", "nbd", "scriptd", "tap"}
+    else:
+        new_ring().add(*monitor.flags, "--dns", free_port(), "--dns-name", "cache.test")
+        kinds = {"cached", "dns", "frontend", "monitor", "replicator", "synapsed"}
+    wait_until(lambda: kinds <= {name.partition("_")[0] for name in monitor.metrics()})
+    text = monitor.ask("/metrics")[1]
+    helps = dict(re.findall(r"^# HELP skerry_(\S+) (.*)$", text, re.M))
+    assert helps.keys() == set(re.findall(r"^# TYPE skerry_(\S+)", text, re.M))
+    for name, line in helps.items():
+        assert not re.match(r"The counter \S+ of a ", line), name
+        if name.partition("_")[0] in kinds:
+            assert re.fullmatch(r".+\. Unit: .+\.", line), name
 
 
 @pytest.mark.parametrize("port", ["frontend", "cached"])
@@ -221,7 +241,7 @@ def test_callers_share_a_survey(start, monitor):
             for caller in callers:
                 caller.sendall(b"GET /status.json HTTP/1.1\r\n\r\n")
         assert all(caller.recv(12, socket.MSG_WAITALL) == b"HTTP/1.1 200" for caller in callers)
-    assert monitor.metrics()['monitor_surveys_total{port="monitor"}'] < 20
+    assert monitor.metrics()['monitor_probes_total{port="monitor"}'] < 20
 
 
 def test_bad_requests_are_told_why(start, monitor):

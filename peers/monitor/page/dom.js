@@ -1,4 +1,4 @@
-// Making elements, and putting numbers into words. A string is always added as text, never as markup.
+// Builds elements and formats numbers. A string is always added as text, never as markup.
 
 function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -16,7 +16,7 @@ export function svg(tag, attributes, ...children) {
 
 export const note = (text) => html("p", { class: "quiet" }, text);
 
-// A column is its heading, its class, and what gives its cell for a row.
+// Each column is [heading, CSS class, function from a row to its cell].
 export function table(columns, rows, classOf = () => "") {
   const line = (row) => html("tr", { class: classOf(row) },
     ...columns.map(([, kind, cell]) => html("td", { class: kind }, cell(row))));

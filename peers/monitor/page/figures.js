@@ -1,14 +1,15 @@
-// The headline figures. They come from counters by name, whichever ports on a route have them.
+// The headline figures. Each is a sum of the counters with some name, over the ports that clients
+// reach.
 
 import { bytes, count, html, percent, svg } from "./dom.js";
 
 const REMEMBERED = 60;
 const history = new Map();
 
-// NaN if no port has it.
+// Sums a counter over the ports that clients reach. Returns NaN if none of them has it.
 function total(status, name) {
   const ports = status?.ports ?? [];
-  const takesClients = (port) => "connections" in port.counters;  // Or other hosts.
+  const takesClients = (port) => "connections" in port.counters;  // Other hosts count as clients.
   const reached = new Set(ports.filter(takesClients));
   for (const port of reached) ports.filter((next) => next.name === port.next).forEach((next) => reached.add(next));
   const values = [...reached].map((port) => port.counters[name]).filter(Number.isFinite);

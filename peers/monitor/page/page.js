@@ -1,4 +1,4 @@
-// Fetches the status once a second, and draws it. Rates are taken between two of them.
+// Fetches the status once a second, and draws it. Rates come from the last two statuses.
 
 import { count, html, note, percent, table } from "./dom.js";
 import { drawFigures } from "./figures.js";
@@ -25,7 +25,7 @@ function showHealth(kind, text) {
   if (part("health").textContent !== text) part("health").textContent = text;
 }
 
-// What has not changed is left alone, so that it can be selected.
+// Replaces an element's children, unless they are unchanged or the user has selected text in them.
 function show(id, ...children) {
   const fresh = part(id).cloneNode(false);
   fresh.append(...children);
@@ -44,7 +44,7 @@ function draw(now, before) {
   show("pipeline", drawPipeline(now, before));
   show("changes", ...now.route_changes.map((change) =>
     html("li", {}, `${new Date(1000 * change.time).toLocaleString()}: ${change.text}`)));
-  // A pipeline that does not answer says nothing of these two.
+  // An unhealthy pipeline may report neither hot keys nor its ring, so keep what is shown.
   if (now.tap !== null || !now.unhealthy) show("hot-keys", ...drawHotKeys(now.tap));
   if (now.ring !== null) show("ring", ...drawRing(now.ring));
   if (now.ring !== null || !now.unhealthy) part("ring-section").hidden = now.ring === null;

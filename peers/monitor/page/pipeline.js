@@ -7,7 +7,8 @@ const HEIGHT = 84;
 const ACROSS = WIDTH + 40;
 const DOWN = HEIGHT + 16;
 
-// Routes merge and never fork, so they form trees. A port is drawn level with the longest way to it.
+// Routes merge and never fork, so they form trees. A port is drawn in the row of the longest route
+// to it.
 function layOut(ports) {
   const feedersOf = (port) => ports.filter((other) => other.next === port.name);
   const lengthTo = (port, most = 8) =>
@@ -23,7 +24,7 @@ function layOut(ports) {
   }
   const isEnd = (port) => !ports.some((other) => other.name === port.next);
   const ends = ports.filter(isEnd).sort((a, b) => lengthTo(b) - lengthTo(a));
-  // What is left after the ends is a route that leaves the host and comes back.
+  // A port that leads to no end is on a route that leaves the host and comes back.
   for (const port of [...ends, ...ports]) {
     if (!places.has(port.name)) place(port, 0);
   }

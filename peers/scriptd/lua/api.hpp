@@ -5,10 +5,11 @@
 
 namespace scriptd {
 
-// Gives a state what scripts use while they serve: the table `cache`, and `refuse`.
+// Adds what methods and hooks use to a Lua state: the table `cache`, and the function `refuse`.
 void open_api(lua_State* state);
 
-// For a time to live in seconds, which is for ever if it is zero and over if it is negative.
+// Converts a time to live, in seconds, to an expiry. Zero means never, and a negative one has
+// expired.
 xseg::Seconds expiry_after(lua_Number ttl, xseg::Seconds now);
 
 }  // namespace scriptd

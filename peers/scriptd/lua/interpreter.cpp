@@ -4,18 +4,15 @@
 #include <cstdlib>
 
 namespace scriptd {
-namespace {
 
 constexpr size_t kMostIdleCoroutines = 16;
-
-}  // namespace
 
 Interpreter::Interpreter() : state_(lua_newstate(allocate, this)) {
   assert(state_ != nullptr);
   *static_cast<Interpreter**>(lua_getextraspace(state_)) = this;  // Each coroutine gets a copy.
 }
 
-Interpreter::Coroutine Interpreter::lend() {
+Interpreter::Coroutine Interpreter::acquire() {
   if (idle_.empty()) {
     lua_State* const state = lua_newthread(state_);
     return {state, luaL_ref(state_, LUA_REGISTRYINDEX)};
@@ -25,7 +22,7 @@ Interpreter::Coroutine Interpreter::lend() {
   return coroutine;
 }
 
-void Interpreter::take_back(Coroutine coroutine, bool has_returned) {
+void Interpreter::release(Coroutine coroutine, bool has_returned) {
   if (has_returned && idle_.size() < kMostIdleCoroutines) return idle_.push_back(coroutine);
   luaL_unref(state_, LUA_REGISTRYINDEX, coroutine.reference);
 }

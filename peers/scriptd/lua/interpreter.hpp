@@ -1,17 +1,19 @@
 #pragma once
 
+#include <cstdint>
 #include <lua.hpp>
 #include <string_view>
 #include <vector>
 
 namespace scriptd {
 
-class Run;
+class Execution;
 
-// One Lua state, with its memory counted, and coroutines to lend. One thread uses it.
+// Owns one Lua state, counts its memory, and keeps a pool of coroutines. One thread at a time may
+// use it.
 //
 // This Lua is built as C++, so its errors and yields run the destructors of the frames that they
-// pass. Outside a Run there is no ceiling, so no call fails for lack of memory.
+// unwind. Outside an Execution there is no memory limit, so no call fails for lack of memory.
 class Interpreter {
  public:
   struct Coroutine {
@@ -31,27 +33,24 @@ class Interpreter {
   lua_State* state() const { return state_; }
   size_t used() const { return used_; }
 
-  Coroutine lend();
-  // Only one that has returned can be used again.
-  void take_back(Coroutine coroutine, bool has_returned);
+  // Returns an idle coroutine, or a new one.
+  Coroutine acquire();
+  // Gives a coroutine back. It is reused only if its function has returned.
+  void release(Coroutine coroutine, bool has_returned);
 
-  // Between these, memory past the ceiling is refused.
-  void enter(Run& run, size_t ceiling) {
-    run_ = &run;
+  // Notes which execution is running, if any. Allocations that would pass `ceiling` then fail.
+  void set_current(Execution* exec, size_t ceiling) {
+    exec_ = exec;
     ceiling_ = ceiling;
   }
-  void leave() {
-    run_ = nullptr;
-    ceiling_ = SIZE_MAX;
-  }
-  Run& run() const { return *run_; }
+  Execution& current() const { return *exec_; }
 
  private:
   static void* allocate(void* self, void* block, size_t old_size, size_t size);
 
   size_t used_ = 0;
   size_t ceiling_ = SIZE_MAX;
-  Run* run_ = nullptr;
+  Execution* exec_ = nullptr;
   lua_State* state_;
   std::vector<Coroutine> idle_;
 };
@@ -60,13 +59,19 @@ inline void push_text(lua_State* state, std::string_view text) {
   lua_pushlstring(state, text.data(), text.size());
 }
 
-// Both are good while the value stays where it is. The second raises an error for other values than
-// text and numbers.
+// Sets a field of the table at the top of the stack.
+inline void set_integer(lua_State* state, const char* field, lua_Integer number) {
+  lua_pushinteger(state, number);
+  lua_setfield(state, -2, field);
+}
+
+// Returns a string on the stack. The view is valid while the value stays there.
 inline std::string_view text_at(lua_State* state, int index) {
   size_t size = 0;
   const char* const text = lua_tolstring(state, index, &size);
   return {text, size};
 }
+// Like `text_at`, but raises a Lua error unless the value is a string or a number.
 inline std::string_view text_argument(lua_State* state, int index) {
   luaL_checkstring(state, index);
   return text_at(state, index);

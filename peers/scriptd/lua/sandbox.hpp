@@ -4,11 +4,11 @@
 
 namespace scriptd {
 
-// Gives a state those of Lua's own functions that reach nothing outside it, and that cannot outlast
-// a budget.
+// Adds the safe part of Lua's standard library to a state: the functions that reach nothing outside
+// it. Those that could run for long are charged to the budget first.
 void open_sandbox(lua_State* state);
 
-// From now on, to make a global is an error.
+// Makes it an error to create a global variable from now on.
 void close_globals(lua_State* state);
 
 }  // namespace scriptd

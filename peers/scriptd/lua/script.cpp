@@ -3,10 +3,11 @@
 #include <fmt/core.h>
 
 #include "peers/scriptd/lua/api.hpp"
-#include "peers/scriptd/lua/proposal.hpp"
+#include "peers/scriptd/lua/hooked_command.hpp"
 #include "peers/scriptd/lua/sandbox.hpp"
 #include "peers/scriptd/lua/self.hpp"
 #include "peers/scriptd/lua/values.hpp"
+#include "xseg/limits.hpp"
 #include "xseg/os/error.hpp"
 
 namespace scriptd {
@@ -25,21 +26,22 @@ void append_list(lua_State* state, std::string& answer) {
   }
 }
 
+// Converts the method's return value to its answer, and stores the tables in `self`.
 int end_method(lua_State* state, int /*status*/, lua_KContext creates) {
-  Run& run = Run::of(state);
+  Execution& exec = Execution::of(state);
   if (lua_isnil(state, -1)) {
-    run.answer() = creates != 0 ? "CREATED" : "SUCCESS";
+    exec.answer() = creates != 0 ? "CREATED" : "SUCCESS";
   } else if (lua_istable(state, -1)) {
-    append_list(state, run.answer());
+    append_list(state, exec.answer());
   } else {
-    append_as_text(state, -1, run.answer());
-    check_size(state, "the answer", run.answer().size());
+    append_as_text(state, -1, exec.answer());
+    check_size(state, "the answer", exec.answer().size());
   }
-  if (run.scene().may_write) store_tables(state);
+  if (exec.scope().may_write) store_tables(state);
   return 0;
 }
 
-// It gets the function and its arguments.
+// The Lua stack has the method's function and its arguments.
 template <bool kCreates>
 int run_method(lua_State* state) {
   lua_callk(state, lua_gettop(state) - 1, 1, kCreates ? 1 : 0, end_method);
@@ -47,12 +49,12 @@ int run_method(lua_State* state) {
 }
 
 int end_hook(lua_State* state, int /*status*/, lua_KContext /*context*/) {
-  amend_proposal(state);
+  update_command(state);
   return 0;
 }
 
 int run_hook(lua_State* state) {
-  push_proposal(state);
+  push_command(state);
   lua_insert(state, 1);
   lua_pushvalue(state, 1);
   lua_callk(state, 1, 0, 0, end_hook);
@@ -84,7 +86,16 @@ Script::Script(const std::string& name, std::string_view text, const Budget& bud
   lua_State* const state = interpreter_.state();
   open_sandbox(state);
   open_api(state);
-  open_declarations();
+  const auto declare = [&](const char* global, lua_CFunction function, lua_Integer kind) {
+    lua_pushlightuserdata(state, this);
+    lua_pushinteger(state, kind);
+    lua_pushcclosure(state, function, 2);
+    lua_setglobal(state, global);
+  };
+  for (lua_Integer kind = 0; const char* const marker : kMarkers)
+    declare(marker, mark_method, kind++);
+  declare("uses_others", mark_as_using_others, 0);
+  declare("hook", add_hook, 0);
   push_new_self(state);
   self_ = luaL_ref(state, LUA_REGISTRYINDEX);
   load(name + ".lua", text);
@@ -98,8 +109,8 @@ const Method* Script::method(std::string_view name) const {
   return found == methods_.end() ? nullptr : found->second;
 }
 
-void Script::start(Run& run, const Method& method, const Arguments& arguments) const {
-  lua_State* const stack = run.stack();
+void Script::start(Execution& exec, const Method& method, const Arguments& arguments) const {
+  lua_State* const stack = exec.stack();
   [[maybe_unused]] const int has_room =
       lua_checkstack(stack, static_cast<int>(arguments.size()) + 3);
   assert(has_room != 0);
@@ -108,13 +119,13 @@ void Script::start(Run& run, const Method& method, const Arguments& arguments) c
   lua_rawgeti(stack, LUA_REGISTRYINDEX, method.function);
   if (method.has_object()) lua_rawgeti(stack, LUA_REGISTRYINDEX, self_);
   for (const Argument& argument : arguments) push_argument(stack, argument);
-  run.start();
+  exec.start();
 }
 
-void Script::start(Run& run, const Hook& hook) {
-  lua_pushcfunction(run.stack(), run_hook);
-  lua_rawgeti(run.stack(), LUA_REGISTRYINDEX, hook.function);
-  run.start();
+void Script::start(Execution& exec, const Hook& hook) {
+  lua_pushcfunction(exec.stack(), run_hook);
+  lua_rawgeti(exec.stack(), LUA_REGISTRYINDEX, hook.function);
+  exec.start();
 }
 
 bool Script::is_bloated() {
@@ -128,7 +139,8 @@ Script& Script::loading(lua_State* state) {
   return script;
 }
 
-// It gets a signature, which may be left out, and a function.
+// Implements the markers, such as `writes`. The Lua arguments are an optional signature and a
+// function.
 int Script::mark_method(lua_State* state) {
   Script& script = loading(state);
   const int function = lua_type(state, 1) == LUA_TSTRING ? 2 : 1;
@@ -136,9 +148,8 @@ int Script::mark_method(lua_State* state) {
   if (script.marked_.size() == kMostMethods)
     raise_error(state, fmt::format("a type has at most {} methods", kMostMethods));
   Signature signature;
-  if (const std::string flaw = signature.declare(function == 2 ? text_at(state, 1) : "");
-      !flaw.empty())
-    raise_error(state, flaw);
+  const std::string error = signature.declare(function == 2 ? text_at(state, 1) : "");
+  if (!error.empty()) raise_error(state, error);
   lua_settop(state, function);
   const auto kind = static_cast<Method::Kind>(lua_tointeger(state, lua_upvalueindex(2)));
   script.marked_.push_back({kind, std::move(signature), luaL_ref(state, LUA_REGISTRYINDEX),
@@ -167,22 +178,6 @@ int Script::add_hook(lua_State* state) {
   return 0;
 }
 
-void Script::open_declarations() {
-  lua_State* const state = interpreter_.state();
-  for (lua_Integer kind = 0; const char* const marker : kMarkers) {
-    lua_pushlightuserdata(state, this);
-    lua_pushinteger(state, kind++);
-    lua_pushcclosure(state, mark_method, 2);
-    lua_setglobal(state, marker);
-  }
-  lua_pushglobaltable(state);
-  lua_pushlightuserdata(state, this);
-  constexpr auto kFunctions =
-      std::to_array<luaL_Reg>({{"uses_others", mark_as_using_others}, {"hook", add_hook}, {}});
-  luaL_setfuncs(state, kFunctions.data(), 1);
-  lua_pop(state, 1);
-}
-
 void Script::load(const std::string& file, std::string_view text) {
   const auto fail = [&file](std::string_view message) {
     const std::string line(message.substr(0, message.find_first_of("\r\n")));
@@ -191,13 +186,13 @@ void Script::load(const std::string& file, std::string_view text) {
   lua_State* const state = interpreter_.state();
   if (luaL_loadbufferx(state, text.data(), text.size(), ("@" + file).c_str(), "t") != LUA_OK)
     fail(text_at(state, -1));
-  Run run(interpreter_, budget_, {});
-  lua_pushcfunction(run.stack(), run_file);
-  lua_xmove(state, run.stack(), 1);
-  run.start();
-  if (run.state() == Run::State::kDone) return;
-  const std::string_view answer = run.answer();
-  fail(run.state() == Run::State::kFailed ? answer.substr(answer.find(' ') + 1) : answer);
+  Execution exec(interpreter_, budget_, {});
+  lua_pushcfunction(exec.stack(), run_file);
+  lua_xmove(state, exec.stack(), 1);
+  exec.start();
+  if (exec.state() == Execution::State::kDone) return;
+  const std::string_view answer = exec.answer();
+  fail(exec.state() == Execution::State::kFailed ? answer.substr(answer.find(' ') + 1) : answer);
 }
 
 void Script::take_methods(const std::string& file) {

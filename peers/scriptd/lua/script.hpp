@@ -3,12 +3,13 @@
 #include <deque>
 #include <map>
 
-#include "peers/scriptd/lua/run.hpp"
+#include "peers/scriptd/lua/execution.hpp"
 #include "peers/scriptd/signature.hpp"
 #include "peers/scriptd/strand.hpp"
 
 namespace scriptd {
 
+// A method that a script has declared. Its kind is the marker that wrapped it, such as `writes`.
 struct Method {
   enum class Kind : uint8_t { kCreates, kCreatesOrWrites, kWrites, kReads, kReadsOthers };
 
@@ -38,32 +39,36 @@ struct ShorterFirst {
 // One file, loaded into a Lua state of its own, so that no script can disturb another.
 class Script {
  public:
-  // Throws xseg::Error, which names the file and the line. `budget` outlives it.
+  // Runs the file. Throws xseg::Error, which names the file and the line. `budget` must outlive the
+  // script.
   Script(const std::string& name, std::string_view text, const Budget& budget);
 
   bool is_a_type() const { return !methods_.empty(); }
-  // Null if there is none.
+  // Returns null if there is no such method.
   const Method* method(std::string_view name) const;
   const std::vector<Hook>& hooks() const { return hooks_; }
 
-  // While it serves, its interpreter is used only in steps of this strand.
+  // Once an event loop has the script, its interpreter may be used only in steps of this strand.
   Strand& strand() { return strand_; }
   Interpreter& interpreter() { return interpreter_; }
-  // `run` was made with that interpreter, and with the scene that the method or hook needs.
-  void start(Run& run, const Method& method, const Arguments& arguments) const;
-  static void start(Run& run, const Hook& hook);
+  // Starts a method or a hook. `exec` must have this script's interpreter, and a scope that suits
+  // it.
+  void start(Execution& exec, const Method& method, const Arguments& arguments) const;
+  static void start(Execution& exec, const Hook& hook);
 
   bool may_be_bloated() const { return interpreter_.used() > budget_.memory / 2; }
-  // Collects its garbage, and says whether it keeps so much that its runs would soon lack memory.
+  // Collects garbage, and returns whether the script keeps so much that its executions would soon
+  // lack memory.
   bool is_bloated();
 
  private:
+  // Returns the script that is being loaded, for the Lua functions below. Otherwise raises a Lua
+  // error.
   static Script& loading(lua_State* state);
   static int mark_method(lua_State* state);
   static int mark_as_using_others(lua_State* state);
   static int add_hook(lua_State* state);
 
-  void open_declarations();
   void load(const std::string& file, std::string_view text);
   void take_methods(const std::string& file);
 

@@ -2,23 +2,20 @@
 
 #include <fmt/core.h>
 
-#include "peers/scriptd/lua/run.hpp"
+#include "peers/scriptd/lua/execution.hpp"
 #include "peers/scriptd/lua/values.hpp"
 
 namespace scriptd {
 namespace {
 
-// The run's scratch table has each table that the script has taken from a field, or put in one.
+// The execution's scratch table has, by field name, each table that the script has taken from a
+// field or put into one.
 
-Document& document_of(lua_State* state) {
-  Object* const object = Run::of(state).scene().object;
-  if (object == nullptr) raise_error(state, "there is no object here");
-  return object->document;
-}
+Document& document_of(lua_State* state) { return Execution::of(state).object().document; }
 
 void push_field(lua_State* state, Document::Field field) {
   if (!is_table(field.value)) return push_value(state, field.value);
-  Run::of(state).push_scratch(true);
+  Execution::of(state).push_scratch(true);
   push_text(state, field.name);
   if (lua_rawget(state, -2) == LUA_TNIL) {
     lua_pop(state, 1);
@@ -41,7 +38,7 @@ void put_field(lua_State* state, std::string_view name, int index) {
     document.put(name, value);
     check_size(state, "the object", document.size());
   }
-  Run::of(state).hold(document.change_bytes() - before);
+  Execution::of(state).hold(document.change_bytes() - before);
 }
 
 int read_field(lua_State* state) {
@@ -54,8 +51,8 @@ int read_field(lua_State* state) {
 }
 
 int write_field(lua_State* state) {
-  Run& run = Run::of(state);
-  if (!run.scene().may_write) raise_error(state, "a method that reads cannot change its object");
+  Execution& exec = Execution::of(state);
+  if (!exec.scope().may_write) raise_error(state, "a method that reads cannot change its object");
   NameBuffer buffer;
   const std::string_view name = name_at(state, 2, buffer);
   if (name.empty()) {
@@ -64,7 +61,7 @@ int write_field(lua_State* state) {
   }
   put_field(state, name, 3);
   const bool puts_table = lua_istable(state, 3);
-  if (!run.push_scratch(puts_table)) return 0;
+  if (!exec.push_scratch(puts_table)) return 0;
   push_text(state, name);
   if (puts_table) {
     lua_pushvalue(state, 3);
@@ -109,7 +106,7 @@ void push_new_self(lua_State* state) {
 }
 
 void store_tables(lua_State* state) {
-  if (!Run::of(state).push_scratch(false)) return;
+  if (!Execution::of(state).push_scratch(false)) return;
   for (lua_pushnil(state); lua_next(state, -2) != 0; lua_pop(state, 1))
     put_field(state, text_at(state, -2), -1);
   lua_pop(state, 1);

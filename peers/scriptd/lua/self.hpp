@@ -1,16 +1,18 @@
 #pragma once
 
-// `self`, the first argument of a method: its object, which it reads and changes like a table. Only
-// the fields that it touches are decoded.
+// `self`, the first argument of a method, through which it reads and changes its Lua object like a
+// table. Only the fields that the method touches are decoded.
 
 #include "peers/scriptd/lua/interpreter.hpp"
 
 namespace scriptd {
 
-// One serves for all of a state's runs, since it always stands for the object of the current one.
+// Pushes a new `self`. A Lua state needs only one, since it always stands for the object of the
+// current execution.
 void push_new_self(lua_State* state);
 
-// At the end of a method that writes: stores the tables in `self` as they now are.
+// Encodes again each table that the method took from a field or put into one, since it may have
+// changed. Call it at the end of a method that writes.
 void store_tables(lua_State* state);
 
 }  // namespace scriptd

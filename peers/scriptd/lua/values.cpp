@@ -8,7 +8,7 @@
 
 #include "peers/common/bytes/layout.hpp"
 #include "peers/scriptd/errors.hpp"
-#include "peers/scriptd/lua/run.hpp"
+#include "peers/scriptd/lua/execution.hpp"
 #include "xseg/command_line.hpp"
 
 namespace scriptd {
@@ -30,10 +30,8 @@ constexpr uint64_t kTopBit = uint64_t{1} << 63;
 constexpr int kStackForATable = 4;
 
 [[noreturn]] void fail_as_damaged(lua_State* state) {
-  Run::of(state).fail(errors::kDamaged, "a field of the object is malformed");
+  Execution::of(state).fail(errors::kDamaged, "a field of the object is malformed");
 }
-
-void append_at_depth(lua_State* state, int index, std::string& bytes, int depth);
 
 void append_table(lua_State* state, int table, std::string& bytes, int depth) {
   if (depth == kDeepestTable) {
@@ -44,34 +42,14 @@ void append_table(lua_State* state, int table, std::string& bytes, int depth) {
     if (lua_istable(state, -2)) raise_error(state, "a table cannot be stored as a key");
     for (const int part : {lua_gettop(state) - 1, lua_gettop(state)}) {
       const size_t start = bytes.append(sizeof(PartSize), '\0').size();
-      append_at_depth(state, part, bytes, depth + 1);
+      append_value(state, part, bytes, depth + 1);
       const PartSize size = static_cast<uint32_t>(bytes.size() - start);
       bytes::bytes_of(size).copy(&bytes[start - sizeof size], sizeof size);
     }
-    Run::of(state).spend(2);
+    Execution::of(state).spend(2);
     check_size(state, "the object", bytes.size());
   }
 }
-
-void append_at_depth(lua_State* state, int index, std::string& bytes, int depth) {
-  const int type = lua_type(state, index);
-  if (type == LUA_TBOOLEAN) {
-    bytes += lua_toboolean(state, index) != 0 ? kTrue : kFalse;
-  } else if (type == LUA_TNUMBER) {
-    const bool is_integer = lua_isinteger(state, index) != 0;
-    const Bits bits = is_integer ? std::bit_cast<uint64_t>(lua_tointeger(state, index))
-                                 : std::bit_cast<uint64_t>(lua_tonumber(state, index));
-    (bytes += is_integer ? kInteger : kReal) += bytes::bytes_of(bits);
-  } else if (type == LUA_TSTRING) {
-    (bytes += kText) += text_at(state, index);
-  } else if (type == LUA_TTABLE) {
-    append_table(state, index, bytes += kTable, depth);
-  } else {
-    raise_error(state, fmt::format("a {} cannot be stored", lua_typename(state, type)));
-  }
-}
-
-void push_at_depth(lua_State* state, std::string_view bytes, int depth);
 
 void push_table(lua_State* state, std::string_view bytes, int depth) {
   if (depth == kDeepestTable) fail_as_damaged(state);
@@ -80,7 +58,7 @@ void push_table(lua_State* state, std::string_view bytes, int depth) {
     if (bytes.size() < sizeof(PartSize)) fail_as_damaged(state);
     const size_t size = bytes::read<PartSize>(bytes);
     if (size > bytes.size() - sizeof(PartSize)) fail_as_damaged(state);
-    push_at_depth(state, bytes.substr(sizeof(PartSize), size), depth + 1);
+    push_value(state, bytes.substr(sizeof(PartSize), size), depth + 1);
     bytes.remove_prefix(sizeof(PartSize) + size);
   };
   for (lua_newtable(state); !bytes.empty(); lua_rawset(state, -3)) {
@@ -88,26 +66,7 @@ void push_table(lua_State* state, std::string_view bytes, int depth) {
     const bool is_nan = lua_type(state, -1) == LUA_TNUMBER && std::isnan(lua_tonumber(state, -1));
     if (is_nan || lua_istable(state, -1)) fail_as_damaged(state);
     push_part();
-    Run::of(state).spend(2);
-  }
-}
-
-void push_at_depth(lua_State* state, std::string_view bytes, int depth) {
-  if (bytes.empty()) fail_as_damaged(state);
-  const char tag = bytes.front();
-  bytes.remove_prefix(1);
-  if ((tag == kFalse || tag == kTrue) && bytes.empty()) {
-    lua_pushboolean(state, tag == kTrue ? 1 : 0);
-  } else if (tag == kInteger && bytes.size() == sizeof(Bits)) {
-    lua_pushinteger(state, std::bit_cast<lua_Integer>(bytes::read<Bits>(bytes).value()));
-  } else if (tag == kReal && bytes.size() == sizeof(Bits)) {
-    lua_pushnumber(state, std::bit_cast<lua_Number>(bytes::read<Bits>(bytes).value()));
-  } else if (tag == kText) {
-    push_text(state, bytes);
-  } else if (tag == kTable) {
-    push_table(state, bytes, depth);
-  } else {
-    fail_as_damaged(state);
+    Execution::of(state).spend(2);
   }
 }
 
@@ -134,11 +93,42 @@ void push_name(lua_State* state, std::string_view name) {
                   std::bit_cast<lua_Integer>(bytes::read<SortedBits>(name, 1).value() ^ kTopBit));
 }
 
-void append_value(lua_State* state, int index, std::string& bytes) {
-  append_at_depth(state, lua_absindex(state, index), bytes, 0);
+void append_value(lua_State* state, int index, std::string& bytes, int depth) {
+  const int type = lua_type(state, index);
+  if (type == LUA_TBOOLEAN) {
+    bytes += lua_toboolean(state, index) != 0 ? kTrue : kFalse;
+  } else if (type == LUA_TNUMBER) {
+    const bool is_integer = lua_isinteger(state, index) != 0;
+    const Bits bits = is_integer ? std::bit_cast<uint64_t>(lua_tointeger(state, index))
+                                 : std::bit_cast<uint64_t>(lua_tonumber(state, index));
+    (bytes += is_integer ? kInteger : kReal) += bytes::bytes_of(bits);
+  } else if (type == LUA_TSTRING) {
+    (bytes += kText) += text_at(state, index);
+  } else if (type == LUA_TTABLE) {
+    append_table(state, lua_absindex(state, index), bytes += kTable, depth);
+  } else {
+    raise_error(state, fmt::format("a {} cannot be stored", lua_typename(state, type)));
+  }
 }
 
-void push_value(lua_State* state, std::string_view bytes) { push_at_depth(state, bytes, 0); }
+void push_value(lua_State* state, std::string_view bytes, int depth) {
+  if (bytes.empty()) fail_as_damaged(state);
+  const char tag = bytes.front();
+  bytes.remove_prefix(1);
+  if ((tag == kFalse || tag == kTrue) && bytes.empty()) {
+    lua_pushboolean(state, tag == kTrue ? 1 : 0);
+  } else if (tag == kInteger && bytes.size() == sizeof(Bits)) {
+    lua_pushinteger(state, std::bit_cast<lua_Integer>(bytes::read<Bits>(bytes).value()));
+  } else if (tag == kReal && bytes.size() == sizeof(Bits)) {
+    lua_pushnumber(state, std::bit_cast<lua_Number>(bytes::read<Bits>(bytes).value()));
+  } else if (tag == kText) {
+    push_text(state, bytes);
+  } else if (tag == kTable) {
+    push_table(state, bytes, depth);
+  } else {
+    fail_as_damaged(state);
+  }
+}
 
 bool is_table(std::string_view bytes) { return bytes.starts_with(kTable); }
 
@@ -156,10 +146,10 @@ void append_as_text(lua_State* state, int index, std::string& text) {
 }
 
 void check_size(lua_State* state, std::string_view what, size_t size) {
-  Run& run = Run::of(state);
-  if (size <= run.budget().largest_value) return;
-  run.fail(errors::kTooLarge, fmt::format("{} would be larger than -I, which is {}", what,
-                                          xseg::size_text(run.budget().largest_value)));
+  Execution& exec = Execution::of(state);
+  if (size <= exec.budget().largest_value) return;
+  exec.fail(errors::kTooLarge, fmt::format("{} would be larger than -I, which is {}", what,
+                                           xseg::size_text(exec.budget().largest_value)));
 }
 
 }  // namespace scriptd

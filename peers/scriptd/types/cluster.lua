@@ -1,4 +1,4 @@
--- The ring, as the node that is asked knows it.
+-- The ring, as this node knows it.
 
 return {
   nodes = reads_others(function() return cache.nodes() or "" end),

@@ -2,7 +2,7 @@
 
 local HOUR, DAY = 3600, 86400
 
--- When the period after that of `now` begins.
+-- For each kind of period, the time at which the next one begins.
 local next_start = {
   hour = function(now) return (now // HOUR + 1) * HOUR end,
   day = function(now) return (now // DAY + 1) * DAY end,

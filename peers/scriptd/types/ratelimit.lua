@@ -12,7 +12,7 @@ return {
     check(burst > 0 and burst <= 1e15, "burst must be above 0, and at most 1e15")
     check(amount >= 0 and amount <= burst, "amount must be from 0 to burst")
 
-    -- The node that last took from it may have a clock that is ahead.
+    -- The node that last took tokens may have a clock that is ahead.
     local clock, last = cache.now(), self.time
     local now = math.max(clock, last or clock)
     local tokens = last and math.min(burst, self.tokens + (now - last) * rate) or burst
@@ -20,7 +20,7 @@ return {
       return ("DENIED %.0f"):format(math.ceil((now - clock + (amount - tokens) / rate) * 1000))
     end
     self.tokens, self.time = tokens - amount, now
-    -- By then it is full, and so the same as a new one.
+    -- The bucket expires once it is full, since a new one is full too.
     cache.expire(now - clock + (burst - tokens + amount) / rate + 1)
     return "ALLOWED"
   end),

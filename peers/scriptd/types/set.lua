@@ -7,7 +7,7 @@ local function sorted_keys(present)
   return list
 end
 
--- The lists of those sets. One that is missing may have been evicted, so it is not taken for empty.
+-- Returns the named sets' lists. A missing set may have been evicted, so it is an error, not empty.
 local function lists_of(...)
   local calls = {}
   for i, name in ipairs({...}) do calls[i] = "set:getall:" .. name end

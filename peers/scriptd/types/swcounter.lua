@@ -25,7 +25,7 @@ return {
   getlast = reads(function(self) return self[self.last] or "NOT_FOUND" end),
   getmin = folds(math.min),
   getmax = folds(math.max),
-  -- A sum of integers could go round.
+  -- A sum of integers could overflow.
   getavg = folds(function(sum, sample) return sum + 0.0 + sample end,
                  function(sum, count) return sum / count end),
 }

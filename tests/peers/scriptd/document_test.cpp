@@ -9,12 +9,6 @@ namespace {
 
 using Fields = std::map<std::string, std::string, std::less<>>;
 
-std::string stored_form_of(const Document& document) {
-  std::string bytes(document.size(), '\0');
-  document.write(bytes);
-  return bytes;
-}
-
 Fields fields_of(const Document& document) {
   Fields fields;
   for (auto field = document.after({}); field; field = document.after(field->name)) {
@@ -43,8 +37,8 @@ TEST(Document, ActsAsAMapThroughChangesUndosAndStores) {
       EXPECT_TRUE(document.keep() || kept == model);
       kept = model;
       if (draw == 19) {
-        const std::string bytes = stored_form_of(document);
-        ASSERT_EQ((document = {}).open(bytes), Document::Flaw::kNone);
+        const std::string bytes = document.to_bytes();
+        ASSERT_EQ((document = {}).open(bytes), Document::Error::kNone);
       }
     }
     ASSERT_EQ(fields_of(document), model);
@@ -58,13 +52,13 @@ TEST(Document, AnyDamageIsFound) {
   Document document;
   document.put("a", "one");
   document.put("b", "two");
-  const std::string whole = stored_form_of(document);
+  const std::string whole = document.to_bytes();
   for (size_t at = 0; at < whole.size(); ++at) {
     std::string damaged = whole;
     damaged[at] ^= 2;
     EXPECT_EQ(Document().open(damaged),
-              at == 3 ? Document::Flaw::kOtherVersion : Document::Flaw::kDamaged);
-    EXPECT_EQ(Document().open(whole.substr(0, at)), Document::Flaw::kDamaged);
+              at == 3 ? Document::Error::kOtherVersion : Document::Error::kDamaged);
+    EXPECT_EQ(Document().open(whole.substr(0, at)), Document::Error::kDamaged);
   }
 }
 

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "peers/scriptd/sources.hpp"
+#include "peers/scriptd/script_loader.hpp"
 
 namespace scriptd {
 namespace {
@@ -10,24 +10,25 @@ namespace {
 class BuiltInTypes : public testing::Test {
  protected:
   BuiltInTypes() {
-    Sources sources("", budget, 1);
-    sources.load();
-    library.update(sources.take_changes(0));
+    ScriptLoader loader("", budget, 1);
+    loader.load();
+    scripts.update(loader.take_changes(0));
   }
 
   std::string call_at(int64_t ms, std::string_view text) {
     Call call;
-    EXPECT_TRUE(library.find_method(text, call));
+    EXPECT_TRUE(scripts.find_method(text, call));
     call.read_arguments(text);
-    scriptd::Run run(call.script->interpreter(), budget, {ms * 1'000'000, true, false, &object});
-    call.script->start(run, *call.method, call.arguments);
-    while (run.is_waiting()) run.resume(ms * 1'000'000);
-    return run.answer();
+    scriptd::Execution exec(call.script->interpreter(), budget,
+                            {ms * 1'000'000, true, false, &object});
+    call.script->start(exec, *call.method, call.arguments);
+    while (exec.is_waiting()) exec.resume(ms * 1'000'000);
+    return exec.answer();
   }
 
   Budget budget{.instructions = 10'000'000, .memory = 32 << 20, .largest_value = 1 << 20};
-  Library library;
-  Object object;
+  ScriptRegistry scripts;
+  LuaObject object;
 };
 
 int64_t ms_at(std::chrono::year_month_day day, int hour = 0) {
