@@ -12,7 +12,7 @@ using Record = Owned<ldns_rr, ldns_rr_free>;
 
 // ldns follows up to 65,535 compression pointers for each name, so the names need a bound.
 constexpr int kMostRecordsInQuery = 16;
-constexpr unsigned kBadVersion = 16;  // EDNS's response code BADVERS.
+constexpr unsigned kRcodeBadvers = 16;  // The query's EDNS version is not supported.
 constexpr size_t kOptRecordBytes = 11;
 constexpr size_t kPointerBytes = 2;
 constexpr size_t kTtlAndLengthBytes = 6;
@@ -103,7 +103,7 @@ unsigned Reply::parse(const uint8_t* wire, size_t size) {
   space_ = is_udp_ ? std::clamp<size_t>(offered, LDNS_MIN_BUFLEN, kLargestDatagram) : UINT16_MAX;
   space_ -= question_end + opts.size() * kOptRecordBytes;
   if (!opts.empty()) ldns_pkt_set_edns_udp_size(packet_.get(), kLargestDatagram);
-  if (!opts.empty() && (ldns_rr_ttl(opts[0].get()) >> 16 & 0xff) != 0) return kBadVersion;
+  if (!opts.empty() && (ldns_rr_ttl(opts[0].get()) >> 16 & 0xff) != 0) return kRcodeBadvers;
   return is_served ? LDNS_RCODE_NOERROR : LDNS_RCODE_REFUSED;
 }
 
