@@ -105,6 +105,7 @@ find_package(tomlplusplus REQUIRED)
 pkg_check_modules(HTTPLIB REQUIRED IMPORTED_TARGET cpp-httplib)
 pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.4-c++)
 pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
+find_library(LIBCARES cares REQUIRED)
 find_library(LIBURING uring REQUIRED)
 find_library(LIBXXHASH xxhash REQUIRED)
 

@@ -70,7 +70,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/scriptd/document_test.cpp
   peers/scriptd/lua/rehearsal_test.cpp
   peers/scriptd/types_test.cpp
-  peers/synapsed/clock_gap_test.cpp
+  peers/synapsed/clock_offset_test.cpp
   peers/synapsed/frames_test.cpp
   peers/synapsed/messages_test.cpp
   peers/tap/report_test.cpp

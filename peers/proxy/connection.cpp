@@ -18,14 +18,14 @@ using xseg::Result;
 using xseg::Status;
 
 constexpr size_t kKeysPerCommand = 256;
-constexpr size_t kWorthSending = size_t{16} << 10;
+constexpr size_t kBatchBytes = size_t{16} << 10;
 constexpr int kReadsPerRound = 8;
-constexpr int64_t kTripMemoryNs = 100'000'000;  // How long the quickest round trip is remembered.
+constexpr int64_t kMinRttWindowNs = 100'000'000;  // How long the quickest round trip is remembered.
 constexpr Result kMiss{.status = Status::kNotFound};
 
 // A socket that is closed, by the death of the process too, takes its unsent bytes with it. One
-// whose server has vanished ends in half a minute, so it is never drained for ever.
-void bound_its_life(int fd) {
+// whose backend has vanished ends in half a minute, so it is never drained for ever.
+void set_socket_options(int fd) {
   const linger abort{.l_onoff = 1, .l_linger = 0};
   const int on = 1;
   const int probe_seconds = 5;
@@ -44,36 +44,36 @@ std::string why_too_old(memcached::client::Version version) {
                      version.text(), memcached::client::kOldestServer.text());
 }
 
-Exchange::Exchange(Connection& connection, const xseg::Command& command) : command_(command) {
+BackendCall::BackendCall(Connection& connection, const xseg::Command& command) : command_(command) {
   connection.start(*this, command);
 }
 
-void Exchange::finish(const Result& result) {
+void BackendCall::finish(const Result& result) {
   result_ = result;
   if (command_.op == Op::kControl && result.status == Status::kOk) result_.value = lines_;
   if (job_) job_.resume();
 }
 
-void Connection::open(const Server& server, const net::Address& address) {
+void Connection::open(const Backend& backend, const net::Address& address) {
   assert(is_closed());
   stream_.emplace(net::Stream::connect(address));
   if (stream_->fd() >= 0) {
-    bound_its_life(stream_->fd());
-    if (settings_.tls) stream_->use_tls_as_client(*settings_.tls, server.host);
+    set_socket_options(stream_->fd());
+    if (settings_.tls) stream_->use_tls_as_client(*settings_.tls, backend.host);
     if (!loop_.watch(stream_->fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, *this)) stream_->abandon();
   }
-  phase_ = Phase::kGreeting;
+  phase_ = Phase::kHandshake;
   may_run_commands_ = asked_version_ = false;
-  quickest_trip_ns_ = INT64_MAX;
+  min_rtt_ns_ = INT64_MAX;
   opened_ns_ = loop_.now_ns();
-  memcached::client::write_command(greeting_, {.op = Op::kPing}, loop_.now());
+  memcached::client::write_command(handshake_, {.op = Op::kPing}, loop_.now());
   note_progress(loop_.now_ns());
   loop_.wake_by(0);
 }
 
 void Connection::close(bool at_once) {
   const bool was_serving = phase_ == Phase::kServing;
-  if (was_serving) may_run_commands_ = std::ranges::any_of(pending_, &Pending::exchange);
+  if (was_serving) may_run_commands_ = std::ranges::any_of(pending_, &Pending::call);
   if (was_serving && may_run_commands_ && !at_once) {
     phase_ = Phase::kDraining;
     stream_->stop_writing();
@@ -82,7 +82,7 @@ void Connection::close(bool at_once) {
     phase_ = Phase::kClosed;
     stream_.reset();
   }
-  for (bytes::ByteBuffer* const buffer : {&greeting_, &output_, &input_}) buffer->clear();
+  for (bytes::ByteBuffer* const buffer : {&handshake_, &output_, &input_}) buffer->clear();
   wanted_ = open_gets_ = unsent_ = 0;
   awaits_end_ = is_blocked_ = false;
 
@@ -90,9 +90,9 @@ void Connection::close(bool at_once) {
   const Result lost{.status = was_serving ? Status::kOutcomeUnknown : Status::kUnavailable};
   for (Pending& pending : std::exchange(pending_, {})) {
     if (pending.get) {
-      reader_->on_got(std::move(*pending.get), server_, lost);
+      handler_->on_get_reply(std::move(*pending.get), id_, lost);
     } else {
-      pending.exchange->finish(lost);
+      pending.call->finish(lost);
     }
   }
 }
@@ -124,7 +124,7 @@ std::string Connection::receive() {
   // It may be this process that stood still, and has not heard of the reply yet.
   stream_->note(EPOLLIN | EPOLLOUT);
   if (stream_->read(input_, wanted_) == 0) {
-    // Then the server may have stood still with it, on one host.
+    // Then the backend may have stood still with it, on one host.
     const bool was_late = loop_.now_ns() - deadline_ns_ > timeout_ns() / 4;
     if (!was_late || had_grace_) {
       return fmt::format("it was silent for {} ms", settings_.timeout.count() / 1000);
@@ -140,9 +140,9 @@ std::string Connection::receive() {
 
 std::string Connection::send() {
   if (!is_open() || !is_waiting()) return {};
-  bytes::ByteBuffer& bytes = phase_ == Phase::kGreeting ? greeting_ : output_;
-  if (!bytes.empty() && !should_gather()) {
-    const bool begins_wait = phase_ == Phase::kGreeting || pending_.size() == unsent_;
+  bytes::ByteBuffer& bytes = phase_ == Phase::kHandshake ? handshake_ : output_;
+  if (!bytes.empty() && !should_batch()) {
+    const bool begins_wait = phase_ == Phase::kHandshake || pending_.size() == unsent_;
     if (phase_ == Phase::kServing) note_sending();
     // A socket takes the first bytes whether or not anyone reads them. The clock is read afresh, as
     // this process may have stood still since the round began.
@@ -155,11 +155,11 @@ std::string Connection::send() {
   return stream_->is_broken() ? why_it_ended() : std::string();
 }
 
-// While the server is behind, more would only queue there. Sent together when it has caught up,
+// While the backend is behind, more would only queue there. Sent together when it has caught up,
 // they cost both ends one system call, and wait at most one quick round trip longer.
-bool Connection::should_gather() const {
-  return pending_.size() > unsent_ && !is_blocked_ && output_.size() < kWorthSending &&
-         (loop_.now_ns() - pending_.front().sent_ns) / 2 > quickest_trip_ns_;
+bool Connection::should_batch() const {
+  return pending_.size() > unsent_ && !is_blocked_ && output_.size() < kBatchBytes &&
+         (loop_.now_ns() - pending_.front().sent_ns) / 2 > min_rtt_ns_;
 }
 
 void Connection::note_sending() {
@@ -174,11 +174,11 @@ void Connection::on_ready(uint32_t events) {
   if (stream_) stream_->note(events);
 }
 
-void Connection::start(Exchange& exchange, const xseg::Command& command) {
-  if (!is_open()) return exchange.finish({.status = Status::kUnavailable});
+void Connection::start(BackendCall& call, const xseg::Command& command) {
+  if (!is_open()) return call.finish({.status = Status::kUnavailable});
   end_gets();
   memcached::client::write_command(output_, command, loop_.now());
-  add_pending().exchange = &exchange;
+  add_pending().call = &call;
 }
 
 Connection::Pending& Connection::add_pending() {
@@ -195,11 +195,11 @@ void Connection::end_gets() {
 
 std::string Connection::take_replies() {
   if (pending_.size() > unsent_ && !awaits_end_) {
-    const int64_t trip_ns = loop_.now_ns() - pending_.front().sent_ns;
-    // The network may have become slower, which must not pass for a server that is behind.
-    if (trip_ns <= quickest_trip_ns_ || loop_.now_ns() - quickest_trip_seen_ns_ > kTripMemoryNs) {
-      quickest_trip_ns_ = trip_ns;
-      quickest_trip_seen_ns_ = loop_.now_ns();
+    const int64_t rtt_ns = loop_.now_ns() - pending_.front().sent_ns;
+    // The network may have become slower, which must not pass for a backend that is behind.
+    if (rtt_ns <= min_rtt_ns_ || loop_.now_ns() - min_rtt_seen_ns_ > kMinRttWindowNs) {
+      min_rtt_ns_ = rtt_ns;
+      min_rtt_seen_ns_ = loop_.now_ns();
     }
   }
   while (is_open() && !input_.empty() && input_.size() >= wanted_) {
@@ -210,7 +210,7 @@ std::string Connection::take_replies() {
     if (!reply.is_whole()) return {};
     input_.consume(reply.size);
     if (take(reply)) continue;
-    if (phase_ == Phase::kGreeting && reply.code == "VERSION") {
+    if (phase_ == Phase::kHandshake && reply.code == "VERSION") {
       return why_too_old(memcached::client::Version::parse(reply.rest));
     }
     return "it answered " + xseg::quoted(reply.line.substr(0, 100));
@@ -220,10 +220,10 @@ std::string Connection::take_replies() {
 
 // False if the reply makes no sense here.
 bool Connection::take(const Reply& reply) {
-  if (phase_ == Phase::kGreeting) {
+  if (phase_ == Phase::kHandshake) {
     // A memcached before 1.6 answers in one of these ways. Its version is only for the log.
     if ((reply.line == "ERROR" || reply.line == "EN") && !std::exchange(asked_version_, true)) {
-      greeting_.append("version\r\n");
+      handshake_.append("version\r\n");
       return true;
     }
     if (reply.code != "MN" || asked_version_) return false;
@@ -233,20 +233,20 @@ bool Connection::take(const Reply& reply) {
   if (std::exchange(awaits_end_, false)) return reply.code == "END";
   if (pending_.size() == unsent_) return false;
   if (pending_.front().get) return take_end_of_gets(reply);
-  Exchange& exchange = *pending_.front().exchange;
-  if (reply.code == "STAT" && exchange.command_.op == Op::kControl) {
-    exchange.lines_.append(reply.line) += '\n';
+  BackendCall& call = *pending_.front().call;
+  if (reply.code == "STAT" && call.command_.op == Op::kControl) {
+    call.lines_.append(reply.line) += '\n';
     return true;
   }
   const std::optional<Result> result =
-      memcached::client::result_of(exchange.command_, reply, loop_.now());
+      memcached::client::result_of(call.command_, reply, loop_.now());
   if (!result) return false;
-  // After any other error, the server may have taken the value for a command.
-  if (stores_value(exchange.command_.op) && reply.is_error() && reply.code != "SERVER_ERROR") {
+  // After any other error, the backend may have taken the value for a command.
+  if (stores_value(call.command_.op) && reply.is_error() && reply.code != "SERVER_ERROR") {
     return false;
   }
   pending_.pop_front();
-  exchange.finish(*result);
+  call.finish(*result);
   return true;
 }
 
@@ -275,7 +275,7 @@ bool Connection::take_end_of_gets(const Reply& reply) {
 bool Connection::finish_first(const Result& result) {
   Pending& first = pending_.front();
   const bool ends_command = first.ends_command;
-  reader_->on_got(std::move(*first.get), server_, result);
+  handler_->on_get_reply(std::move(*first.get), id_, result);
   pending_.pop_front();
   return ends_command;
 }

@@ -19,19 +19,19 @@ constexpr bool is_lost(xseg::Status status) {
   return status == xseg::Status::kUnavailable || status == xseg::Status::kOutcomeUnknown;
 }
 
-// The reason for not using a server of that version.
+// The reason for not using a backend of that version.
 std::string why_too_old(memcached::client::Version version);
 
-// One command to a server, which is sent when this is made. A job has to `co_await` it before it
+// One command to a backend, which is sent when this is made. A job has to `co_await` it before it
 // ends. The status is kUnavailable if the command never left, and kOutcomeUnknown if it may have.
 //
 // The job goes on inside the connection's call. So if it was waiting by then, the result's value is
 // good until it next waits. The value of a kControl, which is its STAT lines, lasts as this does.
-class Exchange {
+class BackendCall {
  public:
-  Exchange(Connection& connection, const xseg::Command& command);
-  Exchange(const Exchange&) = delete;
-  Exchange& operator=(const Exchange&) = delete;
+  BackendCall(Connection& connection, const xseg::Command& command);
+  BackendCall(const BackendCall&) = delete;
+  BackendCall& operator=(const BackendCall&) = delete;
 
   bool await_ready() const { return result_.status != xseg::Status::kPending; }
   void await_suspend(std::coroutine_handle<> job) { job_ = job; }
@@ -48,37 +48,40 @@ class Exchange {
   std::coroutine_handle<> job_;
 };
 
-// One thread's pipeline to one server, which answers in order. It can be opened again and again.
+// One thread's pipeline to one backend, which answers in order. It can be opened again and again.
 //
-// Nothing is sent until the server has answered a greeting. So one that never took the connection,
+// Nothing is sent until the backend has answered a greeting. So one that never took the connection,
 // or turned it away, has certainly run nothing.
 class Connection final : public xseg::Watcher {
  public:
   // Takes the plain gets back. A lost one has a result that says so.
-  class Reader {
+  class GetHandler {
    public:
-    virtual void on_got(xseg::Request request, ServerId server, const xseg::Result& result) = 0;
+    virtual void on_get_reply(xseg::Request request, BackendId backend,
+                              const xseg::Result& result) = 0;
 
    protected:
-    ~Reader() = default;
+    ~GetHandler() = default;
   };
 
-  Connection(xseg::Loop& loop, const Settings& settings, ServerId server, Reader* reader = nullptr)
-      : loop_(loop), settings_(settings), server_(server), reader_(reader) {}
+  Connection(xseg::Loop& loop, const Settings& settings, BackendId backend,
+             GetHandler* handler = nullptr)
+      : loop_(loop), settings_(settings), id_(backend), handler_(handler) {}
 
-  void open(const Server& server, const net::Address& address);
-  // Loses what is under way. If the server may yet run some of that, the socket stays until the
-  // server has closed it, and so can run no more; unless `at_once`.
+  void open(const Backend& backend, const net::Address& address);
+  // Loses what is under way. If the backend may yet run some of that, the socket stays until the
+  // backend has closed it, and so can run no more; unless `at_once`.
   void close(bool at_once = false);
 
-  bool is_open() const { return phase_ == Phase::kGreeting || phase_ == Phase::kServing; }
+  bool is_open() const { return phase_ == Phase::kHandshake || phase_ == Phase::kServing; }
   bool is_closed() const { return phase_ == Phase::kClosed; }
   bool is_idle() const { return phase_ != Phase::kDraining && pending_.empty(); }
-  // Once it is closed: whether it ended in a way that leaves commands which the server may yet run.
-  bool left_commands() const { return may_run_commands_; }
+  // Once it is closed: whether it ended in a way that leaves commands which the backend may yet
+  // run.
+  bool may_run_commands() const { return may_run_commands_; }
   // For one that has failed: whether it had served for a while and then simply ended, as it does
-  // when a server closes idle connections. Another may well work at once.
-  bool is_worth_a_retry() const {
+  // when a backend closes idle connections. Another may well work at once.
+  bool should_retry() const {
     return phase_ == Phase::kServing && !is_overdue() &&
            loop_.now_ns() - opened_ns_ > 1'000'000'000;
   }
@@ -92,28 +95,28 @@ class Connection final : public xseg::Watcher {
   [[nodiscard]] std::string receive();
   [[nodiscard]] std::string send();
 
-  void give_memory_back() {
+  void trim_buffers() {
     output_.trim();
     input_.trim();
   }
   void on_ready(uint32_t events) override;
 
  private:
-  friend class Exchange;
+  friend class BackendCall;
 
-  enum class Phase : uint8_t { kClosed, kGreeting, kServing, kDraining };
+  enum class Phase : uint8_t { kClosed, kHandshake, kServing, kDraining };
 
   struct Pending {
-    Exchange* exchange = nullptr;
+    BackendCall* call = nullptr;
     std::optional<xseg::Request> get{};
     bool ends_command = true;
     int64_t sent_ns = 0;
   };
 
-  void start(Exchange& exchange, const xseg::Command& command);
+  void start(BackendCall& call, const xseg::Command& command);
   Pending& add_pending();
   void end_gets();
-  bool should_gather() const;
+  bool should_batch() const;
   void note_sending();
   std::string take_replies();
   bool take(const memcached::client::Reply& reply);
@@ -126,9 +129,9 @@ class Connection final : public xseg::Watcher {
   bool finish_first(const xseg::Result& result);
   void drain();
   std::string why_it_ended() const;
-  bool is_waiting() const { return phase_ == Phase::kGreeting || !pending_.empty(); }
+  bool is_waiting() const { return phase_ == Phase::kHandshake || !pending_.empty(); }
   bool is_overdue() const {
-    return (phase_ == Phase::kGreeting || pending_.size() > unsent_) &&
+    return (phase_ == Phase::kHandshake || pending_.size() > unsent_) &&
            loop_.now_ns() >= deadline_ns_;
   }
   int64_t timeout_ns() const { return std::chrono::nanoseconds(settings_.timeout).count(); }
@@ -139,11 +142,11 @@ class Connection final : public xseg::Watcher {
 
   xseg::Loop& loop_;
   const Settings& settings_;
-  ServerId server_;
-  Reader* reader_;
+  BackendId id_;
+  GetHandler* handler_;
   Phase phase_ = Phase::kClosed;
   std::optional<net::Stream> stream_;
-  bytes::ByteBuffer greeting_;
+  bytes::ByteBuffer handshake_;
   bytes::ByteBuffer output_;
   bytes::ByteBuffer input_;
   size_t wanted_ = 0;
@@ -157,8 +160,8 @@ class Connection final : public xseg::Watcher {
   bool may_run_commands_ = false;
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;
-  int64_t quickest_trip_ns_ = INT64_MAX;
-  int64_t quickest_trip_seen_ns_ = 0;
+  int64_t min_rtt_ns_ = INT64_MAX;
+  int64_t min_rtt_seen_ns_ = 0;
 };
 
 }  // namespace proxy

@@ -1,4 +1,4 @@
-// skerry-proxy: spreads and replicates items over memcached servers.
+// skerry-proxy: spreads and replicates items over memcached backends.
 
 #include "peers/proxy/counters.hpp"
 #include "peers/proxy/manifest.hpp"
@@ -11,7 +11,7 @@
 namespace proxy {
 namespace {
 
-// A run has one list of servers for life. A new list comes with a successor.
+// A run has one list of backends for life. A new list comes with a successor.
 class Program : public xseg::Program {
  public:
   explicit Program(const xseg::Config& config) : settings_(config) {}
@@ -19,14 +19,14 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::UsageError("the proxy ends its route. Leave out --next.");
     // A reload with a misspelt host must leave the old list in force.
-    settings_.settle(port.takes_over);
+    settings_.load(port.takes_over);
     threads_ = port.threads;
     is_supervised_ = port.is_supervised;
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
-    xseg::allow_open_files();  // Each thread has a connection to each server.
+    xseg::allow_open_files();  // Each thread has a connection to each backend.
     file_ = std::make_unique<RecordFile>(segment.directory(), port.name, settings_.record_bytes);
     return {
         .kind = "proxy",
@@ -38,21 +38,14 @@ class Program : public xseg::Program {
 
   void acquire() override {
     const std::span<std::byte> memory = file_->acquire();
-    for (const ListEntry& entry : settings_.entries) {
-      if (entry.addresses.empty()) continue;
-      Record::note_address(*reinterpret_cast<RecordHeader*>(memory.data()), entry.place,
-                           settings_.servers[entry.member.server].id);
-    }
-    // A proxy that restarts goes on using a server whose name has gone meanwhile.
-    settings_.recall_addresses([&](std::string_view name) {
-      return Record::last_address_of(memory, segment_->control().hash_seed, name);
-    });
-    fleet_ = std::make_unique<Fleet>(settings_, memory, threads_, *segment_);
-    dumps_ = std::make_unique<DumpTable>(*fleet_);
+    settings_.sync_addresses(*reinterpret_cast<RecordHeader*>(memory.data()),
+                             segment_->control().hash_seed);
+    backends_ = std::make_unique<BackendSet>(settings_, memory, threads_, *segment_);
+    dumps_ = std::make_unique<DumpTable>(*backends_);
   }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    return std::make_unique<Proxy>(*fleet_, *dumps_, thread, has_successor_);
+    return std::make_unique<Proxy>(*backends_, *dumps_, thread, has_successor_);
   }
 
   void reload() override {
@@ -62,7 +55,7 @@ class Program : public xseg::Program {
 
   void close() override {
     dumps_.reset();
-    file_->close(has_successor_ || settings_.keeps_record || fleet_->record().is_needed());
+    file_->close(has_successor_ || settings_.keeps_record || backends_->record().is_needed());
   }
 
  private:
@@ -71,7 +64,7 @@ class Program : public xseg::Program {
   bool is_supervised_ = false;
   const xseg::Segment* segment_ = nullptr;
   std::unique_ptr<RecordFile> file_;
-  std::unique_ptr<Fleet> fleet_;
+  std::unique_ptr<BackendSet> backends_;
   std::unique_ptr<DumpTable> dumps_;
   std::atomic<bool> has_successor_{false};
 };

@@ -25,7 +25,7 @@ inline xseg::Manifest manifest() {
        "What a key gives while all its servers are down.", live},
       {"--refill-time", duration(0s, xseg::limits::kLongestSpan), "600",
        "How long a server that returns is refilled, as keys are read.", live},
-      {"--record-size", byte_size(4 * sizeof(DebtPage), uint64_t{16} << 30), "16m",
+      {"--record-size", byte_size(4 * sizeof(KeyPage), uint64_t{16} << 30), "16m",
        "Room for the keys that servers have missed. A key takes its length and one byte.", live},
       {"--keep-record", kSwitch, "", "Keeps the record after every stop, so that a restart with "
        "another list is guarded as a reload is.", live},

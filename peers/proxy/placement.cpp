@@ -12,12 +12,12 @@
 namespace proxy {
 namespace {
 
-using Member = ServerList::Member;
+using Member = BackendList::Member;
 using Md5 = std::array<unsigned char, 16>;
 
 constexpr uint64_t kKeySeed = 0;
 constexpr uint64_t kNameSeed = 1;
-constexpr float kDigestsPerServer = 40;    // Each gives four points.
+constexpr float kDigestsPerBackend = 40;   // Each gives four points.
 constexpr size_t kLongestPointName = 272;  // Twemproxy cuts it short there.
 constexpr unsigned kArcShift = 20;
 
@@ -44,14 +44,14 @@ uint64_t scrambled(uint64_t bits) {
 }
 
 // A lot that wins in proportion to the weight. Equal weights leave the order of lots as it was.
-uint64_t weighted(uint64_t lot, uint32_t weight) {
-  const double share = (static_cast<double>(lot >> 12) + 0.5) * 0x1p-52;
+uint64_t weighted(uint64_t score, uint32_t weight) {
+  const double share = (static_cast<double>(score >> 12) + 0.5) * 0x1p-52;
   return std::bit_cast<uint64_t>(weight / -std::log(share));  // Positive, so the bits sort alike.
 }
 
 }  // namespace
 
-Placement::Placement(ServerList list) : list_(std::move(list)) {
+Placement::Placement(BackendList list) : list_(std::move(list)) {
   assert(list_.replicas <= std::min(list_.members.size(), kMostReplicas));
   // Twemproxy's order, which decides between two points at one place.
   std::ranges::sort(list_.members, {}, [](const Member& member) {
@@ -61,34 +61,34 @@ Placement::Placement(ServerList list) : list_(std::move(list)) {
     seeds_.push_back(xseg::hash_key(member.name, kNameSeed));
     has_weights_ |= member.weight != list_.members.front().weight;
   }
-  if (list_.hash != Hash::kRendezvous) lay_out_circle();
+  if (list_.hash != Hash::kRendezvous) build_continuum();
 }
 
 Holders Placement::holders(std::string_view key) const {
   const std::string_view text = hashed_part(key);
-  return list_.hash == Hash::kRendezvous ? by_lots(text) : by_circle(text);
+  return list_.hash == Hash::kRendezvous ? by_rendezvous(text) : by_ketama(text);
 }
 
-// The rounding of these floats is twemproxy's, and decides how many points a server gets.
-void Placement::lay_out_circle() {
+// The rounding of these floats is twemproxy's, and decides how many points a backend gets.
+void Placement::build_continuum() {
   uint64_t total = 0;
   for (const Member& member : list_.members) total += member.weight;
   for (const Member& member : list_.members) {
     const float share = static_cast<float>(member.weight) / static_cast<float>(total);
     const auto digests =
-        static_cast<size_t>(share * kDigestsPerServer * static_cast<float>(list_.members.size()));
+        static_cast<size_t>(share * kDigestsPerBackend * static_cast<float>(list_.members.size()));
     for (size_t i = 0; i < digests; ++i) {
       const Md5 digest =
           md5_of((member.name + "-" + std::to_string(i)).substr(0, kLongestPointName));
       for (size_t at = 0; at < digest.size(); at += 4) {
-        circle_.push_back({boost::endian::load_little_u32(&digest[at]), member.server});
+        continuum_.push_back({boost::endian::load_little_u32(&digest[at]), member.backend});
       }
     }
   }
-  std::ranges::stable_sort(circle_, {}, &Point::place);
+  std::ranges::stable_sort(continuum_, {}, &Point::position);
   for (uint64_t start = 0; start <= UINT32_MAX; start += uint64_t{1} << kArcShift) {
-    const auto first = std::ranges::lower_bound(circle_, start, {}, &Point::place);
-    first_of_arc_.push_back(static_cast<uint32_t>(first - circle_.begin()));
+    const auto first = std::ranges::lower_bound(continuum_, start, {}, &Point::position);
+    first_of_arc_.push_back(static_cast<uint32_t>(first - continuum_.begin()));
   }
 }
 
@@ -100,41 +100,41 @@ std::string_view Placement::hashed_part(std::string_view key) const {
   return key.substr(open + 1, close - open - 1);
 }
 
-Holders Placement::by_lots(std::string_view text) const {
+Holders Placement::by_rendezvous(std::string_view text) const {
   const uint64_t hash = xseg::hash_key(text, kKeySeed);
   const size_t count = seeds_.size();
-  std::array<uint64_t, kMostServers> lots;
+  std::array<uint64_t, kMostBackends> scores;
   for (size_t i = 0; i < count; ++i) {
-    const uint64_t lot = scrambled(hash ^ seeds_[i]);
-    lots[i] = (has_weights_ ? weighted(lot, list_.members[i].weight) : lot) | 1;
+    const uint64_t score = scrambled(hash ^ seeds_[i]);
+    scores[i] = (has_weights_ ? weighted(score, list_.members[i].weight) : score) | 1;
   }
   Holders holders;
   while (holders.size() < list_.replicas) {
     size_t best = 0;
-    for (size_t i = 1; i < count; ++i) best = lots[i] > lots[best] ? i : best;
-    assert(lots[best] != 0);
-    if (!holders.has(list_.members[best].server)) holders.add(list_.members[best].server);
-    lots[best] = 0;
+    for (size_t i = 1; i < count; ++i) best = scores[i] > scores[best] ? i : best;
+    assert(scores[best] != 0);
+    if (!holders.has(list_.members[best].backend)) holders.add(list_.members[best].backend);
+    scores[best] = 0;
   }
   return holders;
 }
 
-Holders Placement::by_circle(std::string_view text) const {
-  const uint32_t place = list_.hash == Hash::kKetama
-                             ? fnv_of(text)
-                             : boost::endian::load_little_u32(md5_of(text).data());
-  auto point = circle_.begin() + first_of_arc_[place >> kArcShift];
-  while (point != circle_.end() && point->place < place) ++point;
+Holders Placement::by_ketama(std::string_view text) const {
+  const uint32_t position = list_.hash == Hash::kKetama
+                                ? fnv_of(text)
+                                : boost::endian::load_little_u32(md5_of(text).data());
+  auto point = continuum_.begin() + first_of_arc_[position >> kArcShift];
+  while (point != continuum_.end() && point->position < position) ++point;
   Holders holders;
-  for (size_t left = circle_.size(); left != 0 && holders.size() < list_.replicas; --left) {
-    if (point == circle_.end()) point = circle_.begin();
-    if (!holders.has(point->server)) holders.add(point->server);
+  for (size_t left = continuum_.size(); left != 0 && holders.size() < list_.replicas; --left) {
+    if (point == continuum_.end()) point = continuum_.begin();
+    if (!holders.has(point->backend)) holders.add(point->backend);
     ++point;
   }
-  // A server can be too light for any point, and still be needed as a replica.
+  // A backend can be too light for any point, and still be needed as a replica.
   for (auto member = list_.members.begin(); holders.size() < list_.replicas; ++member) {
     assert(member != list_.members.end());
-    if (!holders.has(member->server)) holders.add(member->server);
+    if (!holders.has(member->backend)) holders.add(member->backend);
   }
   return holders;
 }

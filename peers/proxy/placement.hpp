@@ -14,16 +14,16 @@ namespace proxy {
 enum class Hash : uint8_t { kRendezvous, kKetama, kKetamaMd5 };
 
 // All that decides where keys go.
-struct ServerList {
+struct BackendList {
   struct Member {
     bool operator==(const Member&) const = default;
 
-    std::string name;  // It is hashed, so a server keeps its keys when its address changes.
+    std::string name;  // It is hashed, so a backend keeps its keys when its address changes.
     uint32_t weight = 1;
-    ServerId server = 0;  // Several members may name one server, which keeps one copy of a key.
+    BackendId backend = 0;  // Several members may name one backend, which keeps one copy of a key.
   };
 
-  bool operator==(const ServerList&) const = default;
+  bool operator==(const BackendList&) const = default;
 
   std::vector<Member> members;  // Their order does not matter.
   Hash hash = Hash::kRendezvous;
@@ -31,49 +31,49 @@ struct ServerList {
   size_t replicas = 1;
 };
 
-// The servers that keep a key, its primary first.
+// The backends that keep a key, its primary first.
 class Holders {
  public:
-  const ServerId* begin() const { return servers_.data(); }
-  const ServerId* end() const { return begin() + size_; }
+  const BackendId* begin() const { return backends_.data(); }
+  const BackendId* end() const { return begin() + size_; }
   size_t size() const { return size_; }
-  bool has(ServerId server) const { return std::find(begin(), end(), server) != end(); }
+  bool has(BackendId backend) const { return std::find(begin(), end(), backend) != end(); }
 
-  void add(ServerId server) { servers_[size_++] = server; }
+  void add(BackendId backend) { backends_[size_++] = backend; }
 
  private:
-  std::array<ServerId, kMostReplicas> servers_{};
+  std::array<BackendId, kMostReplicas> backends_{};
   uint8_t size_ = 0;
 };
 
-// Says which servers keep a key. It never changes, so any thread may ask.
+// Says which backends keep a key. It never changes, so any thread may ask.
 //
-// By default each server draws a lot for each key, and the best draws win (rendezvous hashing).
-// Shares are then exact, and a server that comes or goes moves no key but its own. With ketama the
-// primary is where twemproxy puts the key, and the replicas are the next servers on the circle.
+// By default each backend draws a lot for each key, and the best draws win (rendezvous hashing).
+// Shares are then exact, and a backend that comes or goes moves no key but its own. With ketama the
+// primary is where twemproxy puts the key, and the replicas are the next backends on the circle.
 class Placement {
  public:
-  // The list has at least as many different servers as replicas.
-  explicit Placement(ServerList list);
+  // The list has at least as many different backends as replicas.
+  explicit Placement(BackendList list);
 
-  const ServerList& list() const { return list_; }
+  const BackendList& list() const { return list_; }
   Holders holders(std::string_view key) const;
 
  private:
   struct Point {
-    uint32_t place;
-    ServerId server;
+    uint32_t position;
+    BackendId backend;
   };
 
-  void lay_out_circle();
+  void build_continuum();
   std::string_view hashed_part(std::string_view key) const;
-  Holders by_lots(std::string_view text) const;
-  Holders by_circle(std::string_view text) const;
+  Holders by_rendezvous(std::string_view text) const;
+  Holders by_ketama(std::string_view text) const;
 
-  ServerList list_;
+  BackendList list_;
   std::vector<uint64_t> seeds_;  // By member.
   bool has_weights_ = false;
-  std::vector<Point> circle_;
+  std::vector<Point> continuum_;
   std::vector<uint32_t> first_of_arc_;  // The first point from the start of each arc on.
 };
 

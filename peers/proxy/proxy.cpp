@@ -16,21 +16,21 @@ constexpr int64_t kScanWaitNs = 20'000'000;
 }  // namespace
 
 void Proxy::on_start() {
-  fleet_.introduce(loop());
-  relay_ = std::make_unique<Relay>(fleet_, loop(), thread_);
+  backends_.add_loop(loop());
+  dispatcher_.emplace(backends_, loop(), thread_);
   if (thread_ != 0) return;
-  for (const ServerId id : fleet_.listed()) {
-    loop().spawn(wardens_.emplace_back(fleet_, loop(), id).watch());
+  for (const BackendId id : backends_.listed()) {
+    loop().spawn(checkers_.emplace_back(backends_, loop(), id).run());
   }
 }
 
 void Proxy::on_requests(std::span<xseg::Request> requests) {
-  relay_->roster().keep_up();
+  pool().refresh();
   for (xseg::Request& request : requests) {
     if (!request.is_on_item()) {
       serve_other(std::move(request));
     } else if (request.is_plain_get() || request.command().is_supported()) {
-      relay_->serve(std::move(request));
+      dispatcher_->serve(std::move(request));
     } else {
       respond(std::move(request), xseg::Status::kUnsupported);
     }
@@ -38,33 +38,30 @@ void Proxy::on_requests(std::span<xseg::Request> requests) {
 }
 
 bool Proxy::on_turn() {
-  Roster& roster = relay_->roster();
-  roster.keep_up();
-  roster.receive();
-  for (Warden& warden : wardens_) warden.receive();
+  pool().refresh();
+  pool().receive();
+  for (HealthChecker& checker : checkers_) checker.receive();
   loop().scheduler().run();
-  roster.send();
-  for (Warden& warden : wardens_) warden.send();
+  pool().send();
+  for (HealthChecker& checker : checkers_) checker.send();
   return false;
 }
 
 void Proxy::on_tick() {
-  relay_->roster().give_memory_back();
+  pool().trim_buffers();
   if (thread_ != 0) return;
-  dumps_.tidy(loop().now());
-  const auto is_down = [this](ServerId id) { return fleet_.standing(id) == Standing::kDown; };
-  const auto down = static_cast<size_t>(std::ranges::count_if(fleet_.listed(), is_down));
-  loop().counters().set(Counter("servers"), fleet_.listed().size());
-  loop().counters().set(Counter("servers_down"), down);
+  dumps_.expire_idle(loop().now());
+  loop().counters().set(Counter("servers"), backends_.listed().size());
+  loop().counters().set(Counter("servers_down"), backends_.count(Health::kDown));
 }
 
 void Proxy::serve_other(xseg::Request request) {
   using xseg::Op;
   const std::string_view topic = request.op() == Op::kControl ? request.key() : "";
-  if (request.op() == Op::kFlush) return loop().spawn(relay_->flush(std::move(request)));
+  if (request.op() == Op::kFlush) return loop().spawn(dispatcher_->flush(std::move(request)));
   if (request.op() == Op::kPing) return respond(std::move(request), xseg::Status::kOk);
   if (topic == items::kStatsTopic || topic == items::kBackendStatsTopic)
-    return loop().spawn(tell_figures(std::move(request)));
+    return loop().spawn(answer_stats(std::move(request)));
   if (const auto mib = items::number_in(topic, items::kLimitTopic))
     return loop().spawn(limit_memory(std::move(request), *mib));
   if (request.op() == Op::kScan) {
@@ -73,44 +70,34 @@ void Proxy::serve_other(xseg::Request request) {
   }
   if (const auto most = items::number_in(topic, items::kCacheDumpTopic))
     return loop().spawn(scan(std::move(request), 0, most));
-  if (topic == xseg::kReadyTopic && gives_only_errors())
+  if (topic == xseg::kReadyTopic && !backends_.settings().misses_when_down &&
+      backends_.count(Health::kUp) == 0)
     return respond(std::move(request), {xseg::Status::kDenied, "none of its servers is up"});
   if (topic != xseg::kReportTopic) return forward(std::move(request));
-  const std::string report = report_of(fleet_, loop().now());
+  const std::string report = report_of(backends_, loop().now());
   respond(std::move(request), {.status = xseg::Status::kOk, .value = report});
 }
 
-bool Proxy::gives_only_errors() const {
-  return !fleet_.settings().misses_when_down &&
-         std::ranges::none_of(fleet_.listed(),
-                              [this](ServerId id) { return fleet_.standing(id) == Standing::kUp; });
-}
-
-Xjob<> Proxy::tell_figures(xseg::Request request) {
-  Roster& roster = relay_->roster();
-  co_await roster.until([&] { return roster.is_settled(); });
-  Xjob<std::string> job = request.key() == items::kStatsTopic ? figures_of(fleet_, roster)
-                                                              : backend_figures_of(fleet_, roster);
+Xjob<> Proxy::answer_stats(xseg::Request request) {
+  co_await pool().stable();
+  Xjob<std::string> job =
+      request.key() == items::kStatsTopic ? stats_of(pool()) : backend_stats_of(pool());
   const std::string text = co_await job;
   respond(std::move(request), {.status = xseg::Status::kOk, .value = text});
 }
 
-// Each server gets that limit. None does unless all are up.
+// Each backend gets that limit. None does unless all are up.
 Xjob<> Proxy::limit_memory(xseg::Request request, uint64_t mib) {
-  Roster& roster = relay_->roster();
-  co_await roster.until([&] { return roster.is_settled(); });
-  if (!std::ranges::all_of(fleet_.listed(),
-                           [&](ServerId id) { return takes_writes(roster[id].standing); })) {
-    co_return respond(std::move(request), xseg::Status::kUnavailable);
+  co_await pool().stable();
+  for (const BackendId id : backends_.listed()) {
+    if (!takes_writes(pool()[id].health))
+      co_return respond(std::move(request), xseg::Status::kUnavailable);
   }
   const std::string line = items::topic_with("cache_memlimit", mib);
-  std::deque<Exchange> exchanges;
-  for (const ServerId id : fleet_.listed()) {
-    exchanges.emplace_back(roster.connection(id), xseg::Command{xseg::Op::kControl, line});
-  }
+  std::deque<BackendCall> calls = pool().broadcast(line);
   xseg::Status status = xseg::Status::kOk;
-  for (Exchange& exchange : exchanges) {
-    const xseg::Status own = (co_await exchange).status;
+  for (BackendCall& call : calls) {
+    const xseg::Status own = (co_await call).status;
     if (own != xseg::Status::kOk)
       status = is_lost(own) ? xseg::Status::kOutcomeUnknown : xseg::Status::kTooLarge;
   }
@@ -124,8 +111,7 @@ Xjob<> Proxy::scan(xseg::Request request, uint64_t cursor, std::optional<uint64_
                       {.status = xseg::Status::kNeedsRoom, .number = items::ScanPage::kLeastRoom});
   }
   if (cursor == 0) {
-    Roster& roster = relay_->roster();
-    co_await roster.until([&] { return roster.is_settled(); });
+    co_await pool().stable();
     co_return respond(std::move(request), dumps_.start(most_cold, room, loop().now()));
   }
   const int64_t end_ns = loop().now_ns() + kScanWaitNs;

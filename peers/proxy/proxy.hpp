@@ -2,9 +2,9 @@
 
 #include <list>
 
+#include "peers/proxy/dispatcher.hpp"
 #include "peers/proxy/dumps/dump_table.hpp"
-#include "peers/proxy/relay.hpp"
-#include "peers/proxy/warden.hpp"
+#include "peers/proxy/health_checker.hpp"
 #include "xseg/peer.hpp"
 
 namespace proxy {
@@ -12,8 +12,8 @@ namespace proxy {
 // One thread of skerry-proxy. The first also has the wardens.
 class Proxy final : public xseg::Peer {
  public:
-  Proxy(Fleet& fleet, DumpTable& dumps, unsigned thread, std::atomic<bool>& has_successor)
-      : fleet_(fleet), dumps_(dumps), thread_(thread), has_successor_(has_successor) {}
+  Proxy(BackendSet& backends, DumpTable& dumps, unsigned thread, std::atomic<bool>& has_successor)
+      : backends_(backends), dumps_(dumps), thread_(thread), has_successor_(has_successor) {}
 
   void on_start() override;
   void on_requests(std::span<xseg::Request> requests) override;
@@ -22,18 +22,18 @@ class Proxy final : public xseg::Peer {
   void on_retire() override { has_successor_ = true; }
 
  private:
+  ConnectionPool& pool() { return dispatcher_->pool(); }
   void serve_other(xseg::Request request);
-  bool gives_only_errors() const;
-  Xjob<> tell_figures(xseg::Request request);
+  Xjob<> answer_stats(xseg::Request request);
   Xjob<> limit_memory(xseg::Request request, uint64_t mib);
   Xjob<> scan(xseg::Request request, uint64_t cursor, std::optional<uint64_t> most_cold);
 
-  Fleet& fleet_;
+  BackendSet& backends_;
   DumpTable& dumps_;
   unsigned thread_;
   std::atomic<bool>& has_successor_;
-  std::unique_ptr<Relay> relay_;
-  std::list<Warden> wardens_;
+  std::optional<Dispatcher> dispatcher_;
+  std::list<HealthChecker> checkers_;
 };
 
 }  // namespace proxy

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/proxy/courier.hpp"
+#include "peers/proxy/backend_client.hpp"
 
 namespace proxy {
 
@@ -12,61 +12,52 @@ namespace proxy {
 // write can run again on the next, and still takes effect once.
 class Replication {
  public:
-  Replication(Fleet& fleet, Roster& roster, Courier& courier, xseg::Loop& loop,
-              std::span<WriteNote> notes);
+  Replication(BackendSet& backends, ConnectionPool& pool, BackendClient& client, xseg::Loop& loop,
+              unsigned thread);
 
   // `value` keeps the result's. The status is kUnavailable if no holder has run it.
   Xjob<xseg::Result> write(const Task& task, std::string& value);
 
   // Whether a holder is being refilled, and has not been checked for this key of late.
   bool needs_refill(const Holders& holders, uint64_t hash) const {
-    const auto is_due = [this](ServerId server) { return is_refilled(server); };
-    return std::ranges::any_of(holders, is_due) && !checked_.has(hash, roster_.known().version);
+    const auto is_due = [this](BackendId backend) { return is_refilled(backend); };
+    return std::ranges::any_of(holders, is_due) && !checked_.has(hash, pool_.snapshot().version);
   }
   // Copies the key to the holders that are being refilled and lack it. The task is ready
   // afterwards.
   Xjob<> refill(const Task& task);
 
  private:
-  // Holds one of the record's notes, of which there must be a free one. Only `end` strikes it, so
-  // that a job which is cut short leaves it standing.
-  class Note {
-   public:
-    explicit Note(Replication& owner);
-    void show(ServerId leader, std::string_view key) const;
-    void end() const;
-
-   private:
-    Replication& owner_;
-    WriteNote& note_;
-  };
-
-  bool is_refilled(ServerId server) const {
-    return roster_[server].refill_until > loop_.now() && roster_[server].standing == Standing::kUp;
+  bool is_refilled(BackendId backend) const {
+    return pool_[backend].refill_until > loop_.now() && pool_[backend].health == Health::kUp;
   }
-  auto has_free_note() {
-    return freed_.until([this] { return !free_notes_.empty(); });
+  auto free_intent() {
+    return freed_.until([this] { return !free_intents_.empty(); });
   }
+  // Takes one of the record's write intents, of which one must be free. Releasing is not left to a
+  // destructor, so that a job that is destroyed in mid-write leaves its intent in the record.
+  WriteIntent& take_intent();
+  void release_intent(WriteIntent& intent);
 
-  Xjob<xseg::Result> lead(const Task& task, ServerId leader, std::string& value);
-  Xjob<xseg::Status> translate_stale_cas(Task& task, ServerId leader);
-  Xjob<xseg::Result> read_state(const Task& task, ServerId server);
-  Xjob<> fill_until_done(const Task& task, const Note& note);
-  Xjob<> fill(const Task& task, const Note& note);
+  Xjob<xseg::Result> write_through(const Task& task, BackendId leader, std::string& value);
+  Xjob<xseg::Status> translate_stale_cas(Task& task, BackendId leader);
+  Xjob<xseg::Result> read_state(const Task& task, BackendId backend);
+  Xjob<> fill_until_done(const Task& task, WriteIntent& intent);
+  Xjob<> fill(const Task& task, WriteIntent& intent);
   // These give the first error, which `value` keeps, or kOk.
-  Xjob<xseg::Result> spread(const Task& task, xseg::Command command, Holders servers,
-                            std::string& value);
-  Xjob<xseg::Status> copy(const Task& task, xseg::Command command, ServerId server,
+  Xjob<xseg::Status> copy_to_all(const Task& task, xseg::Command command, Holders backends,
+                                 std::string& value);
+  Xjob<xseg::Status> copy(const Task& task, xseg::Command command, BackendId backend,
                           std::string& value);
-  Xjob<> erase(const Task& task, Holders servers);
+  Xjob<> erase(const Task& task, Holders backends);
 
-  Fleet& fleet_;
-  Roster& roster_;
-  Courier& courier_;
+  BackendSet& backends_;
+  ConnectionPool& pool_;
+  BackendClient& client_;
   xseg::Loop& loop_;
-  std::vector<WriteNote*> free_notes_;
+  std::vector<WriteIntent*> free_intents_;
   xtypes::Xwaitq freed_;
-  Recent checked_;
+  RecentKeys checked_;
 };
 
 }  // namespace proxy

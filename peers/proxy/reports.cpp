@@ -12,19 +12,23 @@ namespace {
 
 constexpr int kReportVersion = 1;
 
-// By memcached's names.
-constexpr auto kSums = std::to_array<std::string_view>(
-    {"curr_items", "bytes", "limit_maxbytes", "total_items", "evictions"});
-
-// From memcached's names in `stats`, `stats items` and `stats slabs` to those of a cache's figures.
-struct Translation {
+// Maps one of memcached's statistics to one of ours. A table keeps a command's rows together.
+struct StatMapping {
   std::string_view command;
   std::string_view theirs;
   std::string_view ours;
-  bool is_summed = true;  // Otherwise the highest counts.
+  bool is_summed = true;  // Otherwise the highest value counts.
 };
-constexpr std::array kCommands{"stats", "stats items", "stats slabs"};
-constexpr auto kTranslations = std::to_array<Translation>({
+
+// Our names here start with items::kOfBackends.
+constexpr auto kTotals = std::to_array<StatMapping>({
+    {"stats", "curr_items", "backend_curr_items"},
+    {"stats", "bytes", "backend_bytes"},
+    {"stats", "limit_maxbytes", "backend_limit_maxbytes"},
+    {"stats", "total_items", "backend_total_items"},
+    {"stats", "evictions", "backend_evictions"},
+});
+constexpr auto kCacheFigures = std::to_array<StatMapping>({
     {"stats", "limit_maxbytes", "limit_bytes"},
     {"stats items", "number", "items"},
     {"stats items", "mem_requested", "item_bytes"},
@@ -38,80 +42,71 @@ constexpr auto kTranslations = std::to_array<Translation>({
     {"stats slabs", "total_malloced", "memory_bytes"},
 });
 
-// Calls `visit` for each number that a server answers the command with. A name comes without its
-// size class.
-xtypes::Xjob<> gather_stats(const Fleet& fleet, const Roster& roster, std::string_view command,
-                            std::function<void(std::string_view name, uint64_t number)> visit) {
-  std::deque<Exchange> exchanges;
-  for (const ServerId id : fleet.listed()) {
-    exchanges.emplace_back(roster.connection(id), xseg::Command{xseg::Op::kControl, command});
-  }
-  for (Exchange& exchange : exchanges) {
-    const xseg::Result stats = co_await exchange;
-    for (std::string_view lines = stats.status == xseg::Status::kOk ? stats.value : "";
-         !lines.empty();) {
-      const memcached::Arguments words(lines.substr(0, lines.find('\n')));
-      lines.remove_prefix(lines.find('\n') + 1);
-      const std::optional<uint64_t> number = bytes::parse_unsigned(words[2]);
-      if (number) visit(words[1].substr(words[1].rfind(':') + 1), *number);
+// Adds one backend's STAT lines to the figures. The size class in a name is ignored.
+void add_stats(std::string_view lines, std::string_view command, std::span<const StatMapping> table,
+               items::Stats& figures) {
+  for (; !lines.empty(); lines.remove_prefix(lines.find('\n') + 1)) {
+    const memcached::Arguments words(lines.substr(0, lines.find('\n')));
+    const std::string_view name = words[1].substr(words[1].rfind(':') + 1);
+    const std::optional<uint64_t> number = bytes::parse_unsigned(words[2]);
+    for (const StatMapping& row : table) {
+      if (!number || row.command != command || row.theirs != name) continue;
+      const uint64_t before = figures[row.ours];
+      figures.set(row.ours, row.is_summed ? before + *number : std::max(before, *number));
     }
   }
 }
 
+// Sends each command of the table to all backends, and returns the figures with their answers
+// added.
+xtypes::Xjob<std::string> gather_stats(const ConnectionPool& pool,
+                                       std::span<const StatMapping> table, items::Stats figures) {
+  std::string_view command;
+  for (const StatMapping& row : table) {
+    if (std::exchange(command, row.command) == row.command) continue;
+    std::deque<BackendCall> calls = pool.broadcast(command);
+    for (BackendCall& call : calls) {
+      const xseg::Result stats = co_await call;
+      if (stats.status == xseg::Status::kOk) add_stats(stats.value, command, table, figures);
+    }
+  }
+  co_return figures.text();
+}
+
 }  // namespace
 
-xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster) {
+xtypes::Xjob<std::string> stats_of(const ConnectionPool& pool) {
   items::Stats figures;
-  const auto sum_of = [](std::string_view name) {
-    return std::string(items::kOfBackends).append(name);
-  };
-  for (const std::string_view name : kSums) figures.set(sum_of(name), 0);
-  const auto add = [&](std::string_view name, uint64_t number) {
-    if (std::ranges::count(kSums, name) != 0)
-      figures.set(sum_of(name), figures[sum_of(name)] + number);
-  };
-  xtypes::Xjob<> gathering = gather_stats(fleet, roster, "stats", add);
-  co_await gathering;
+  for (const StatMapping& row : kTotals) figures.set(row.ours, 0);
   figures.set("scope", static_cast<uint64_t>(items::Scope::kProxy));
   figures.set("evicts", 1);
   figures.set("shows_cas", 1);
   figures.add_own_cpu_time();
-  co_return figures.text();
+  return gather_stats(pool, kTotals, std::move(figures));
 }
 
-xtypes::Xjob<std::string> backend_figures_of(const Fleet& fleet, const Roster& roster) {
-  items::Stats figures;
-  for (const char* const command : kCommands) {
-    const auto add = [&](std::string_view name, uint64_t number) {
-      for (const Translation& row : kTranslations) {
-        if (row.command != command || row.theirs != name) continue;
-        const uint64_t before = figures[row.ours];
-        figures.set(row.ours, row.is_summed ? before + number : std::max(before, number));
-      }
-    };
-    xtypes::Xjob<> gathering = gather_stats(fleet, roster, command, add);
-    co_await gathering;
-  }
-  co_return figures.text();
+xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool) {
+  return gather_stats(pool, kCacheFigures, {});
 }
 
-std::string report_of(Fleet& fleet, xseg::Seconds now) {
-  const Fleet::Snapshot known = fleet.snapshot();
+std::string report_of(BackendSet& backends, xseg::Seconds now) {
+  const BackendSet::Snapshot snapshot = backends.snapshot();
   // Only a path can have other bytes.
   const auto fits_json = [](unsigned char c) {
     return c >= ' ' && c < 0x7f && c != '"' && c != '\\';
   };
-  std::vector<std::string> servers;
-  for (const ServerId id : fleet.listed()) {
-    const Fleet::View& view = known.servers[id];
-    servers.push_back(fmt::format(
+  std::vector<std::string> rows;
+  for (const BackendId id : backends.listed()) {
+    const BackendSet::Info& view = snapshot.backends[id];
+    const BackendSet::LiveState live = backends.live_state(id);
+    rows.push_back(fmt::format(
         R"({{"address":"{}","weight":{},"state":"{}","refilling":{},"owed_kib":{},"owes_flush":{}}})",
-        bytes::percent_encoded(fleet.server(id).id, fits_json), fleet.server(id).weight,
-        name_of(view.standing), view.refill_until > now,
-        fleet.pages_of(id) * sizeof(DebtPage) / 1024, fleet.flush_debt(id).has_value()));
+        bytes::percent_encoded(backends.backend(id).id, fits_json), backends.backend(id).weight,
+        name_of(view.health), view.refill_until > now, live.pages * sizeof(KeyPage) / 1024,
+        live.pending_flush.has_value()));
   }
   return fmt::format(R"({{"version":{},"replicas":{},"servers":[{}]}})", kReportVersion,
-                     fleet.settings().list.replicas, fmt::join(servers, ","));
+                     backends.settings().list.replicas, fmt::join(rows, ","));
 }
 
 }  // namespace proxy

@@ -4,18 +4,18 @@
 
 #include <string>
 
-#include "peers/proxy/roster.hpp"
+#include "peers/proxy/connection_pool.hpp"
 
 namespace proxy {
 
-// For items::kStatsTopic: no items of its own, and apart from that the sums over the servers that
-// are up.
-xtypes::Xjob<std::string> figures_of(const Fleet& fleet, const Roster& roster);
+// The answer to items::kStatsTopic. The proxy has no items of its own, so it reports the sums over
+// the backends that are up under separate names.
+xtypes::Xjob<std::string> stats_of(const ConnectionPool& pool);
 
-// For items::kBackendStatsTopic.
-xtypes::Xjob<std::string> backend_figures_of(const Fleet& fleet, const Roster& roster);
+// The answer to items::kBackendStatsTopic: the backends' figures, as if they were one cache.
+xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool);
 
 // For xseg::kReportTopic.
-std::string report_of(Fleet& fleet, xseg::Seconds now);
+std::string report_of(BackendSet& backends, xseg::Seconds now);
 
 }  // namespace proxy

@@ -13,7 +13,7 @@ namespace proxy {
 using xseg::quoted;
 using xseg::UsageError;
 
-void Settings::settle(bool needs_all_hosts) {
+void Settings::load(bool needs_all_hosts) {
   read_entries(needs_all_hosts);
   group_entries();
   if (!list.tag.empty() && list.tag.size() != 2) {
@@ -32,12 +32,15 @@ void Settings::settle(bool needs_all_hosts) {
   secrets.close_all();
 }
 
-void Settings::recall_addresses(
-    const std::function<std::string(std::string_view name)>& last_address_of) {
-  for (ListEntry& entry : entries) {
+void Settings::sync_addresses(RecordHeader& header, uint64_t segment) {
+  for (const BackendEntry& entry : entries) {
+    if (!entry.addresses.empty())
+      Record::register_address(header, entry.location, backends[entry.member.backend].id);
+  }
+  for (BackendEntry& entry : entries) {
     if (!entry.addresses.empty()) continue;
-    const std::string last = last_address_of(entry.member.name);
-    if (last.empty() || last == Record::key_of(entry.place)) continue;
+    const std::string last = Record::last_address_of(header, segment, entry.member.name);
+    if (last.empty() || last == Record::key_of(entry.location)) continue;
     entry.addresses = addresses_of(last);
   }
   group_entries();
@@ -45,14 +48,14 @@ void Settings::recall_addresses(
 
 void Settings::read_entries(bool needs_all_hosts) {
   const std::vector<std::string> texts = config_.list("backends");
-  if (texts.size() > kMostServers) {
-    throw UsageError(
-        fmt::format("--backends names {} servers, and the most is {}", texts.size(), kMostServers));
+  if (texts.size() > kMostBackends) {
+    throw UsageError(fmt::format("--backends names {} servers, and the most is {}", texts.size(),
+                                 kMostBackends));
   }
   std::set<std::string> names;
   size_t name_bytes = 0;
   for (const std::string& text : texts) {
-    ListEntry& entry = entries.emplace_back(ListEntry::parse(text));
+    BackendEntry& entry = entries.emplace_back(BackendEntry::parse(text));
     if (!names.insert(entry.member.name).second) {
       throw UsageError("--backends has two servers named " + quoted(entry.member.name));
     }
@@ -62,23 +65,23 @@ void Settings::read_entries(bool needs_all_hosts) {
           "the names in --backends must be under {} KiB in all. Shorten them.", kNameBytes >> 10));
     }
     try {
-      entry.addresses = addresses_of(entry.place);
+      entry.addresses = addresses_of(entry.location);
     } catch (const xseg::Error& error) {
-      if (needs_all_hosts || entry.place.starts_with('/')) throw;
+      if (needs_all_hosts || entry.location.starts_with('/')) throw;
       xseg::log(xseg::Level::kWarning, error.what());
     }
   }
 }
 
 void Settings::group_entries() {
-  servers = servers_of(entries);
+  backends = backends_of(entries);
   list.members.clear();
-  for (const ListEntry& entry : entries) list.members.push_back(entry.member);
-  if (list.replicas <= servers.size()) return;
+  for (const BackendEntry& entry : entries) list.members.push_back(entry.member);
+  if (list.replicas <= backends.size()) return;
   throw UsageError(fmt::format(
       "--replicas {} needs as many servers, and --backends names {}{}", list.replicas,
-      servers.size(),
-      servers.size() < entries.size() ? ". Names that share an address are one server." : ""));
+      backends.size(),
+      backends.size() < entries.size() ? ". Names that share an address are one server." : ""));
 }
 
 }  // namespace proxy

@@ -1,13 +1,13 @@
 #pragma once
 
 #include <chrono>
-#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "peers/common/security/tls_context.hpp"
-#include "peers/proxy/server_list.hpp"
+#include "peers/proxy/backend.hpp"
+#include "peers/proxy/record/layout.hpp"
 #include "xseg/settings/config.hpp"
 
 namespace proxy {
@@ -20,17 +20,19 @@ class Settings {
 
   // Judges the flags, and fills in the rest. Throws xseg::Error. Unless it `needs_all_hosts`, a
   // host that cannot be found is left with no address.
-  void settle(bool needs_all_hosts);
-  // Gives those hosts the addresses that `last_address_of` has for their names, if any.
-  void recall_addresses(const std::function<std::string(std::string_view name)>& last_address_of);
+  void load(bool needs_all_hosts);
+  // Writes the addresses that were found into the record. A host that was not found gets its last
+  // address from the record, so that a proxy that restarts keeps using a backend whose name is
+  // gone.
+  void sync_addresses(RecordHeader& header, uint64_t segment);
 
-  std::vector<ListEntry> entries;
-  std::vector<Server> servers;
-  // Each member's `server` is its place in `servers`.
-  ServerList list{.members = {},
-                  .hash = config_.choice<Hash>("hash"),
-                  .tag = config_.text("hash-tag"),
-                  .replicas = config_.number("replicas")};
+  std::vector<BackendEntry> entries;
+  std::vector<Backend> backends;
+  // Each member's `backend` is its place in `backends`.
+  BackendList list{.members = {},
+                   .hash = config_.choice<Hash>("hash"),
+                   .tag = config_.text("hash-tag"),
+                   .replicas = config_.number("replicas")};
   std::chrono::microseconds timeout = config_.duration("backend-timeout");
   std::chrono::microseconds refill_time = config_.duration("refill-time");
   bool misses_when_down = config_.text("when-down") == "miss";

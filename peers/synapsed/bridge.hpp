@@ -2,12 +2,12 @@
 
 #include <map>
 #include <memory>
+#include <random>
 #include <set>
 
 #include "peers/common/net/acceptor.hpp"
 #include "peers/synapsed/credentials.hpp"
-#include "peers/synapsed/dialer.hpp"
-#include "peers/synapsed/gate.hpp"
+#include "peers/synapsed/inbound_queue.hpp"
 #include "peers/synapsed/link.hpp"
 #include "peers/synapsed/link_file.hpp"
 #include "xseg/peer.hpp"
@@ -30,7 +30,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
 
   void on_start() override;
   void on_request(xseg::Request request) override;
-  void on_reply(const xseg::Request& reply) override { gate_->take_reply(reply); }
+  void on_reply(const xseg::Request& reply) override { inbound_->take_reply(reply); }
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
@@ -39,74 +39,78 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::chrono::microseconds time_to_drain() const override { return settings_.timeout; }
 
  private:
-  struct Neighbour;
+  struct LinkState;
   // A connection, and its place here.
-  struct Line final : Connection {
+  struct LinkConnection final : Connection {
     using Connection::Connection;
 
-    Neighbour* neighbour = nullptr;  // Of one that was accepted, from its Hello on.
-    std::optional<Gate::Visitor> visitor;
-    int64_t up_since_ns = 0;
+    LinkState* state = nullptr;  // Of one that was accepted, from its Hello on.
+    std::optional<InboundQueue::Source> source;
     bool is_scheduled = false;
     bool was_attached = false;  // It has had a neighbour.
   };
-  struct Neighbour {
-    Neighbour(uint16_t its_number, xseg::Loop& loop, const Settings& settings)
-        : number(its_number), link(loop, settings) {}
+  struct LinkState {
+    LinkState(uint16_t its_number, xseg::Loop& loop, const Settings& settings)
+        : number(its_number), link(loop, settings), disconnects(loop.scheduler()) {}
 
     uint16_t number;
     Link link;
-    std::optional<Dialer> dialer;  // Unless the other side dials.
-    Line* line = nullptr;
+    LinkConnection* connection = nullptr;
     // As of its last connection.
     std::string sender;
     std::string name;
     std::string address;
     std::string problem;
     bool was_refused = false;
-    bool was_used = false;  // This process has had requests for it.
+    bool was_used = false;            // This process has had requests for the link.
+    int64_t up_since_ns = INT64_MAX;  // When its last connection came up, if it did.
+    xtypes::Xwaitq disconnects;
+    std::optional<xtypes::Xjob<>> dialer;  // Runs `keep_dialing`, if this side dials the link.
   };
 
-  void schedule(Connection& connection) override;
-  void on_hello(Connection& connection) override;
-  void on_up(Connection& connection) override;
-  void on_closing(Connection& connection) override;
-  void on_message(Connection& connection, const Parser::Piece& message) override;
+  void schedule(Connection& base) override;
+  void on_hello(Connection& base) override;
+  void on_up(Connection& base) override;
+  void on_closing(Connection& base) override;
+  void on_message(Connection& base, const Parser::Event& message) override;
 
-  void serve_lines();
   bool is_closing() const { return is_stopping_ && !needs_requests(); }
   void close_links();
   void accept(xseg::Fd socket);
-  void dial(Neighbour& neighbour);
-  Line& add_line(net::Stream stream, std::string address, std::optional<uint16_t> dialed_as);
-  Neighbour* neighbour_for(const Line& accepted);
-  bool try_to_keep(uint16_t number, const std::string& sender);
-  void detach(Line& line);
-  void note_problem(Neighbour& neighbour, const std::string& problem);
-  void note_stranger(const Line& line);
-  void remove(Line& line);
-  void keep_time();
-  void publish();
+  xtypes::Xjob<> keep_dialing(LinkState& state, std::string host, uint16_t port);
+  void dial(LinkState& state, const std::string& host, const net::Address& address);
+  LinkConnection& add_connection(net::Stream stream, std::string address,
+                                 std::optional<uint16_t> dialed_as);
+  LinkState& add_link(uint16_t number) {
+    return links_.try_emplace(number, number, loop(), settings_).first->second;
+  }
+  LinkState* link_for(const LinkConnection& accepted);
+  bool try_to_reserve(uint16_t number, const std::string& sender);
+  void detach(LinkConnection& connection);
+  void log_problem(LinkState& state, const std::string& problem);
+  void log_refusal(const LinkConnection& connection);
+  void remove(LinkConnection& connection);
+  void publish_health();
 
   // These throw xseg::Error.
-  std::string obey(std::string_view topic);
-  void open(uint16_t number, const std::string& place);
+  std::string run_command(std::string_view topic);
+  void open(uint16_t number, const std::string& target);
   void close(uint16_t number);
   std::string report() const;
 
   const Settings& settings_;
   const Credentials& credentials_;
   std::vector<int> listeners_;
-  std::optional<Connection::Home> home_;
+  std::optional<Connection::Context> context_;
   std::optional<net::Acceptor> acceptor_;
-  std::optional<Gate> gate_;
+  std::optional<InboundQueue> inbound_;
   std::optional<LinkFile> link_file_;
-  std::map<uint16_t, Neighbour> neighbours_;
-  std::vector<std::unique_ptr<Line>> lines_;  // The oldest first.
-  std::vector<Line*> scheduled_;
-  std::vector<Line*> being_served_;
-  std::set<std::string> recent_complaints_;
-  int64_t due_ns_ = 0;
+  std::map<uint16_t, LinkState> links_;
+  std::vector<std::unique_ptr<LinkConnection>> connections_;  // The oldest first.
+  std::vector<LinkConnection*> scheduled_;
+  std::vector<LinkConnection*> being_served_;
+  std::set<std::string> recent_refusals_;
+  std::minstd_rand jitter_{std::random_device()()};
   bool is_stopping_ = false;
 };
 

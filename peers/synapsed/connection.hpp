@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "peers/synapsed/clock_gap.hpp"
-#include "peers/synapsed/outbox.hpp"
+#include "peers/synapsed/clock_offset.hpp"
+#include "peers/synapsed/frame_writer.hpp"
 #include "peers/synapsed/parser.hpp"
 #include "peers/synapsed/settings.hpp"
 #include "xseg/loop.hpp"
@@ -12,8 +12,9 @@ namespace synapsed {
 
 // One TCP connection to another bridge: its handshake, its beats and its frames.
 //
-// Each side answers the other's preamble with a Hello, and the other's Hello with a Beat. A side
-// sends messages only after it has had that Beat, so the other has seen its Hello by then.
+// Each side answers the other's preamble with a Hello, and the other's Hello with a Heartbeat. A
+// side sends messages only after it has had that Heartbeat, so the other has seen its Hello by
+// then.
 //
 // A side that is stopping sends a Closing once its own requests are answered. The other then sends
 // no more requests, and closes the connection when those that it has sent are answered.
@@ -27,18 +28,18 @@ class Connection : public xseg::Watcher {
     virtual void on_hello(Connection& connection) = 0;
     virtual void on_up(Connection& connection) = 0;
     virtual void on_closing(Connection& connection) = 0;
-    virtual void on_message(Connection& connection, const Parser::Piece& message) = 0;
+    virtual void on_message(Connection& connection, const Parser::Event& message) = 0;
 
    protected:
     ~Owner() = default;
   };
-  enum class Ending : uint8_t {
+  enum class CloseReason : uint8_t {
     kFault,
     kRefusal,  // The other side answered, but not with a link on this side's terms.
     kClose,    // It ended the link in good order.
   };
   // What all connections of a process share.
-  struct Home {
+  struct Context {
     Owner& owner;
     xseg::Loop& loop;
     const Settings& settings;
@@ -46,17 +47,13 @@ class Connection : public xseg::Watcher {
   };
 
   // `dialed_as` is the link's number, if this side dialed.
-  Connection(const Home& home, net::Stream stream, std::string address,
+  Connection(const Context& context, net::Stream stream, std::string address,
              std::optional<uint16_t> dialed_as);
-  Connection(const Connection&) = delete;
-  Connection& operator=(const Connection&) = delete;
   virtual ~Connection() = default;
 
   void on_ready(uint32_t events) override;
   // Reads and writes what it can, up to a bound.
   void serve();
-  // Sends a Beat or gives up, if it is time. Returns when to call again.
-  int64_t keep_time();
   // Gives back spare memory.
   void trim();
   // It reads and writes nothing more. The first reason stays.
@@ -65,18 +62,18 @@ class Connection : public xseg::Watcher {
   // From `on_hello` on. Only the first call counts.
   void send_closing();
   bool has_sent_closing() const { return has_sent_closing_; }
-  // See Outbox::add.
+  // See FrameWriter::add.
   uint64_t send(xseg::Traffic traffic, std::string_view header, std::string_view key,
                 std::string_view value);
-  const Outbox& outbox() const { return outbox_; }
+  const FrameWriter& writer() const { return writer_; }
 
   const std::string& address() const { return address_; }
   bool was_dialed() const { return dialed_as_.has_value(); }
   bool has_failed() const { return !failure_.empty(); }
   const std::string& failure() const { return failure_; }
-  Ending ending() const { return ending_; }
+  CloseReason close_reason() const { return close_reason_; }
   // When the last bytes came, once it is up.
-  int64_t heard_ns() const { return heard_ns_; }
+  int64_t last_received_ns() const { return last_received_ns_; }
 
   // From `on_hello` on.
   const std::string& name() const { return name_; }
@@ -84,37 +81,39 @@ class Connection : public xseg::Watcher {
   const std::string& sender() const { return sender_; }
   uint16_t version() const { return parser_.version(); }
   size_t largest_value() const { return largest_value_; }
-  const ClockGap& gap() const { return gap_; }
+  const ClockOffset& offset() const { return offset_; }
 
  private:
+  void on_timer();
   void receive();
-  void take(const Parser::Piece& piece);
+  void take(const Parser::Event& event);
   void take_hello(std::string_view bytes);
-  void take_beat(std::string_view bytes);
+  void take_heartbeat(std::string_view bytes);
   void send_hello();
-  void send_beat();
+  void send_heartbeat();
   void fail_at_end();
-  int64_t clock_ns() const { return home_.loop.binding().segment().now_ns(); }
+  int64_t clock_ns() const { return context_.loop.binding().segment().now_ns(); }
 
-  const Home& home_;
+  const Context& context_;
   net::Stream stream_;
   std::string address_;
   std::optional<uint16_t> dialed_as_;
   bytes::ByteBuffer input_;
   Parser parser_;
-  Outbox outbox_{stream_};
+  FrameWriter writer_{stream_};
   std::string failure_;
-  Ending ending_ = Ending::kFault;
+  CloseReason close_reason_ = CloseReason::kFault;
 
   std::string name_;
   std::string sender_;
   size_t largest_value_ = 0;
-  ClockGap gap_;
+  ClockOffset offset_;
   bool is_up_ = false;
   bool has_sent_closing_ = false;
-  int64_t heard_ns_;  // Until it is up, when it began: a handshake cannot be drawn out.
-  int64_t beat_interval_ns_ = 0;
-  int64_t next_beat_ns_ = INT64_MAX;
+  int64_t last_received_ns_;  // Until it is up, when it began: a handshake cannot be drawn out.
+  int64_t heartbeat_interval_ns_ = 0;
+  int64_t next_heartbeat_ns_ = INT64_MAX;
+  xseg::Timer timer_{[this] { on_timer(); }};
 };
 
 }  // namespace synapsed

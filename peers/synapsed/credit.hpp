@@ -23,7 +23,7 @@ class Credit {
   // A request that is larger than all the credit goes alone.
   bool allows(size_t room) const { return used_ == 0 || used_ + room + kForHeaderAndKey <= kBytes; }
   void take(size_t room) { used_ += room + kForHeaderAndKey; }
-  void give_back(size_t room) { used_ -= room + kForHeaderAndKey; }
+  void release(size_t room) { used_ -= room + kForHeaderAndKey; }
   static constexpr size_t most_used(size_t largest_value) {
     return std::max(kBytes, largest_value + kForHeaderAndKey);
   }

@@ -27,8 +27,9 @@ Traffic class_of(const Request& request) {
 
 }  // namespace
 
-Link::Link(xseg::Loop& loop, const Settings& settings)
-    : loop_(loop), settings_(settings), give_up_ns_(loop.now_ns() + settings.timeout_ns()) {}
+Link::Link(xseg::Loop& loop, const Settings& settings) : loop_(loop), settings_(settings) {
+  loop.timers().fire_by(give_up_timer_, loop.now_ns() + settings.timeout_ns());
+}
 
 void Link::send(Request request) {
   if (has_given_up_ || (refuses_relayed_ && is_relayed(request)))
@@ -43,7 +44,7 @@ void Link::take_reply(Traffic traffic, std::string_view message) {
   const uint16_t id = wire::read<wire::Envelope>(message).id;
   Sent* const sent = id < own.sent.size() ? &own.sent[id] : nullptr;
   if (sent == nullptr || !sent->request) return connection_->fail("it answers what nobody asked");
-  const xseg::Result result = result_in(message, connection_->gap());
+  const xseg::Result result = result_in(message, connection_->offset());
   const bool is_read = sent->request->op() == Op::kRead && result.status == Status::kOk;
   if (is_read ? result.value.size() != sent->request->command().length
               : result.value.size() > sent->room) {
@@ -52,36 +53,37 @@ void Link::take_reply(Traffic traffic, std::string_view message) {
   answer(*sent, std::move(*sent->request), result);
   sent->request.reset();
   own.free_ids.push_back(id);
-  own.credit.give_back(sent->room);
+  own.credit.release(sent->room);
   send_waiting(traffic);
   close_if_drained();
 }
 
-void Link::go_up(Connection& connection) {
+void Link::on_connected(Connection& connection) {
   connection_ = &connection;
-  is_winding_down_ = has_given_up_ = has_told_of_limit_ = false;
+  give_up_timer_.unlink();
+  is_draining_ = has_given_up_ = has_logged_limit_ = false;
   for (size_t index = 0; index < wire::kClasses; ++index) send_waiting(static_cast<Traffic>(index));
 }
 
-void Link::wind_down() {
-  is_winding_down_ = true;
+void Link::drain() {
+  is_draining_ = true;
   close_if_drained();
 }
 
-void Link::go_down() {
+void Link::on_disconnected() {
   if (!is_up()) return;
   for (size_t index = 0; index < wire::kClasses; ++index) {
     Class& own = classes_[index];
     for (Sent& sent : own.sent) {
       if (!sent.request) continue;
       fail(std::move(*sent.request),
-           connection_->outbox().may_have_sent(static_cast<Traffic>(index), sent.end));
+           connection_->writer().may_have_sent(static_cast<Traffic>(index), sent.end));
     }
     own.sent.clear();
     own.free_ids.clear();
     own.credit = {};
   }
-  give_up_ns_ = connection_->heard_ns() + settings_.timeout_ns();
+  loop_.timers().fire_by(give_up_timer_, connection_->last_received_ns() + settings_.timeout_ns());
   connection_ = nullptr;
   refuse_relayed();
 }
@@ -106,13 +108,6 @@ void Link::refuse_relayed() {
   }
 }
 
-int64_t Link::keep_time() {
-  if (is_up() || has_given_up_) return INT64_MAX;
-  if (loop_.now_ns() < give_up_ns_) return give_up_ns_;
-  give_up();
-  return INT64_MAX;
-}
-
 bool Link::has_relayed() const {
   return std::ranges::any_of(classes_[wire::index_of(Traffic::kClient)].sent, [](const Sent& sent) {
     return sent.request && is_relayed(*sent.request);
@@ -133,7 +128,7 @@ size_t Link::waiting() const {
 
 // It takes the request unless it is false.
 bool Link::try_to_send(Traffic traffic, Request& request) {
-  if (!is_up() || is_winding_down_ || connection_->has_failed()) return false;
+  if (!is_up() || is_draining_ || connection_->has_failed()) return false;
   const size_t largest = connection_->largest_value();
   const bool is_refused =
       (request.op() == Op::kRead ? request.command().length : request.value().size()) > largest;
@@ -156,7 +151,7 @@ bool Link::try_to_send(Traffic traffic, Request& request) {
   message.id = own.free_ids.back();
   message.ticket = request.ticket();
   message.fencing_token = request.fencing_token();
-  convert_times(message, connection_->gap(), loop_.now());
+  convert_times(message, connection_->offset(), loop_.now());
   Sent& sent = own.sent[message.id];
   loop_.endpoint().note_sent(request);
   if (connection_->version() != 1) {
@@ -181,7 +176,7 @@ bool Link::try_to_send(Traffic traffic, Request& request) {
 }
 
 void Link::close_if_drained() {
-  if (is_winding_down_ && in_flight() == 0) connection_->fail("the other side is stopping");
+  if (is_draining_ && in_flight() == 0) connection_->fail("the other side is stopping");
 }
 
 void Link::send_waiting(Traffic traffic) {
@@ -189,14 +184,14 @@ void Link::send_waiting(Traffic traffic) {
   while (!waiting.empty() && try_to_send(traffic, waiting.front())) waiting.pop_front();
 }
 
-void Link::answer(Sent& sent, Request request, xseg::Result result) {
+void Link::answer(const Sent& sent, Request request, xseg::Result result) {
   if ((sent.is_refused && status_of_refused_set(result.status) == Status::kTooLarge) ||
       (result.status == Status::kNeedsRoom && result.number > connection_->largest_value())) {
     return refuse_as_too_large(std::move(request));
   }
   if ((request.op() == Op::kScan || request.op() == Op::kScanRing) &&
       result.status == Status::kOk) {
-    const std::string text = with_our_times(result.value, connection_->gap());
+    const std::string text = with_our_times(result.value, connection_->offset());
     result.value = text;
     return loop_.endpoint().respond(std::move(request), result);
   }
@@ -204,7 +199,7 @@ void Link::answer(Sent& sent, Request request, xseg::Result result) {
 }
 
 void Link::refuse_as_too_large(Request request) {
-  if (!std::exchange(has_told_of_limit_, true)) {
+  if (!std::exchange(has_logged_limit_, true)) {
     xseg::log(xseg::Level::kWarning,
               fmt::format("a value is refused, because the link with {} carries at most {}. Raise "
                           "-I on both bridges.",

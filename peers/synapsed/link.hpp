@@ -22,29 +22,25 @@ inline bool is_relayed(const xseg::Request& request) {
 //  3. Once the other side has not been heard for the timeout, no request is left, and new ones fail
 //     at once.
 //  4. Once it has lost a connection or failed a relayed request, it fails every relayed one until
-//     `admit_relayed`. So none overtakes an earlier one that its node is about to send again.
+//     `allow_relayed`. So none overtakes an earlier one that its node is about to send again.
 class Link {
  public:
   // It starts down, as if it had just been heard.
   Link(xseg::Loop& loop, const Settings& settings);
-  Link(const Link&) = delete;
-  Link& operator=(const Link&) = delete;
 
   void send(xseg::Request request);
   void take_reply(xseg::Traffic traffic, std::string_view message);
 
-  void go_up(Connection& connection);
+  void on_connected(Connection& connection);
   // Keeps new requests for the next connection, and ends this one once all are answered.
-  void wind_down();
+  void drain();
   // Fails all that was sent and not answered.
-  void go_down();
+  void on_disconnected();
   // Fails all that waits, and all that comes until it is up again.
   void give_up();
   // Fails the relayed requests that wait, and those that come until the next call.
   void refuse_relayed();
-  void admit_relayed() { refuses_relayed_ = false; }
-  // Gives up if it is time. Returns when to call again.
-  int64_t keep_time();
+  void allow_relayed() { refuses_relayed_ = false; }
 
   bool is_up() const { return connection_ != nullptr; }
   bool has_relayed() const;  // In flight.
@@ -54,7 +50,7 @@ class Link {
  private:
   struct Sent {
     std::optional<xseg::Request> request;  // Nothing while the id is free.
-    uint64_t end = 0;                      // See Outbox::add.
+    uint64_t end = 0;                      // See FrameWriter::add.
     uint32_t room = 0;
     bool is_refused = false;  // A delete went in its place.
   };
@@ -68,7 +64,7 @@ class Link {
   bool try_to_send(xseg::Traffic traffic, xseg::Request& request);
   void close_if_drained();
   void send_waiting(xseg::Traffic traffic);
-  void answer(Sent& sent, xseg::Request request, xseg::Result result);
+  void answer(const Sent& sent, xseg::Request request, xseg::Result result);
   void refuse_as_too_large(xseg::Request request);
   void fail(xseg::Request request, bool may_have_run);
 
@@ -76,11 +72,11 @@ class Link {
   const Settings& settings_;
   Connection* connection_ = nullptr;
   std::array<Class, wire::kClasses> classes_;
-  int64_t give_up_ns_;
-  bool is_winding_down_ = false;
+  xseg::Timer give_up_timer_{[this] { give_up(); }};  // Set while the link is down.
+  bool is_draining_ = false;
   bool has_given_up_ = false;
   bool refuses_relayed_ = false;
-  bool has_told_of_limit_ = false;
+  bool has_logged_limit_ = false;
 };
 
 }  // namespace synapsed

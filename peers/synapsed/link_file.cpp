@@ -9,16 +9,16 @@
 namespace synapsed {
 namespace {
 
-constexpr uint64_t kRosterMagic = 0x5254'534f'5259'4b53;  // "SKYROSTR"
+constexpr uint64_t kLinkFileMagic = 0x5254'534f'5259'4b53;  // "SKYROSTR"
 constexpr uint32_t kLinkFileVersion = 1;
-constexpr size_t kMostRosterBytes = size_t{2} << 20;
+constexpr size_t kMostLinkFileBytes = size_t{2} << 20;
 
 // The file is a stamp and then these, each followed by its sender.
-struct RosterEntry {
+struct LinkFileEntry {
   wire::U16 number;
   wire::U16 sender_size;
 };
-static_assert(sizeof(RosterEntry) == 4);
+static_assert(sizeof(LinkFileEntry) == 4);
 
 }  // namespace
 
@@ -28,8 +28,8 @@ LinkFile::LinkFile(const xseg::Binding& binding)
   if (!directory_.has_file(file_)) return;
   const std::string path = directory_.path(file_);
   const xseg::Fd fd = directory_.open_file(file_);
-  xseg::check_stamp(fd.get(), sizeof(xseg::FileStamp), kRosterMagic, kLinkFileVersion, path);
-  const std::string bytes = xseg::read_file(fd.get(), path, kMostRosterBytes);
+  xseg::check_stamp(fd.get(), sizeof(xseg::FileStamp), kLinkFileMagic, kLinkFileVersion, path);
+  const std::string bytes = xseg::read_file(fd.get(), path, kMostLinkFileBytes);
   std::string_view rest = bytes;
   const auto take = [&](size_t size) {
     if (rest.size() < size)
@@ -38,31 +38,22 @@ LinkFile::LinkFile(const xseg::Binding& binding)
   };
   take(sizeof(xseg::FileStamp));
   while (!rest.empty()) {
-    const auto entry = wire::read<RosterEntry>(take(sizeof(RosterEntry)));
+    const auto entry = wire::read<LinkFileEntry>(take(sizeof(LinkFileEntry)));
     senders_[entry.number] = take(entry.sender_size);
   }
 }
 
-void LinkFile::keep(uint16_t number, const std::string& sender) {
-  const auto found = senders_.find(number);
-  if (found != senders_.end() && found->second == sender) return;
+void LinkFile::set(uint16_t number, const std::optional<std::string>& sender) {
   Senders senders = senders_;
-  senders[number] = sender;
-  replace(std::move(senders));
-}
-
-void LinkFile::release(uint16_t number) {
-  Senders senders = senders_;
-  if (senders.erase(number) != 0) replace(std::move(senders));
-}
-
-void LinkFile::replace(Senders senders) {
+  senders.erase(number);
+  if (sender) senders[number] = *sender;
+  if (senders == senders_) return;
   xseg::FileStamp stamp{};
-  xseg::write_stamp(stamp, kRosterMagic, kLinkFileVersion);
+  xseg::write_stamp(stamp, kLinkFileMagic, kLinkFileVersion);
   std::string bytes(wire::bytes_of(stamp));
-  for (const auto& [number, sender] : senders) {
-    bytes += wire::bytes_of(RosterEntry{number, static_cast<uint16_t>(sender.size())});
-    bytes += sender;
+  for (const auto& [link, owner] : senders) {
+    bytes += wire::bytes_of(LinkFileEntry{link, static_cast<uint16_t>(owner.size())});
+    bytes += owner;
   }
   directory_.replace_file(file_, bytes);
   senders_ = std::move(senders);

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 
 #include "xseg/binding.hpp"
@@ -20,12 +21,10 @@ class LinkFile {
   explicit LinkFile(const xseg::Binding& binding);
 
   const Senders& senders() const { return senders_; }
-  void keep(uint16_t number, const std::string& sender);
-  void release(uint16_t number);
+  // Reserves a number for a sender, or with std::nullopt frees it.
+  void set(uint16_t number, const std::optional<std::string>& sender);
 
  private:
-  void replace(Senders senders);
-
   const xseg::Directory& directory_;
   std::string file_;
   Senders senders_;

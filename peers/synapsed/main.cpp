@@ -33,9 +33,9 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& /*port*/) override {
     credentials_.load(settings_);
     settings_.files.close_all();
-    for (const std::string& place : settings_.connect) {
-      const Dialer is_well_formed(place, settings_);
-      for (const net::Address& address : net::Address::resolve(place, net::kLinkPort))
+    for (const std::string& target : settings_.connect) {
+      const auto [host, port] = settings_.parse_target(target);
+      for (const net::Address& address : net::Address::resolve_host(host, port))
         settings_.check(address);
     }
   }
@@ -55,7 +55,7 @@ class Program : public xseg::Program {
         .traits = xseg::kLeavesHost | xseg::kReports |
                   (conflicts_with_login() ? xseg::kConflictsWithLogin : 0U),
         .counters = {kCounters.begin(), kCounters.end()},
-        .largest_value = Gate::pool_bytes_for(settings_.largest_value),
+        .largest_value = InboundQueue::pool_bytes_for(settings_.largest_value),
         // As much as the next port, whose counterpart on another host sends requests of that size.
         .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
   }

@@ -11,10 +11,10 @@ namespace synapsed {
 // Payloads and the answers to scans cross in this machine's byte order.
 static_assert(sizeof(items::ScannedItem) == 32 && std::endian::native == std::endian::little);
 
-void convert_times(LinkRequest& request, const ClockGap& gap, xseg::Seconds now) {
+void convert_times(LinkRequest& request, const ClockOffset& offset, xseg::Seconds now) {
   // The gap is rounded, which must not give time to what has expired here.
   const auto expiry = [&](xseg::Seconds time) {
-    return xtypes::has_expired(time, now) ? xseg::kLongAgo : gap.theirs(time);
+    return xtypes::has_expired(time, now) ? xseg::kLongAgo : offset.theirs(time);
   };
   if (request.traits.family() == xseg::Family::kItems &&
       request.payload.bytes() != xseg::Payload().bytes()) {
@@ -22,12 +22,12 @@ void convert_times(LinkRequest& request, const ClockGap& gap, xseg::Seconds now)
     item.expiry = expiry(item.expiry);
     item.create_expiry = expiry(item.create_expiry);
     item.expected_expiry = expiry(item.expected_expiry);
-    item.refresh_before = gap.theirs(item.refresh_before);
+    item.refresh_before = offset.theirs(item.refresh_before);
     request.payload.assign(item);
   } else if (request.traits.family() == xseg::Family::kReplication) {
     auto fields = request.payload.as<items::ReplicationPayload>();
     fields.flush_at = expiry(fields.flush_at);
-    fields.page_time = gap.theirs(fields.page_time);
+    fields.page_time = offset.theirs(fields.page_time);
     request.payload.assign(fields);
   }
 }
@@ -75,23 +75,23 @@ LinkRequest request_in(std::string_view message) {
           header.fencing_token};
 }
 
-xseg::Result result_in(std::string_view message, const ClockGap& gap) {
+xseg::Result result_in(std::string_view message, const ClockOffset& offset) {
   const auto reply = wire::read<wire::Reply>(message);
   xseg::Result result{.status = reply.status,
                       .value = message.substr(sizeof reply),
                       .flags = reply.flags,
                       .number = reply.number,
-                      .expiry = gap.ours(reply.expiry),
-                      .last_access = gap.ours(reply.last_access),
+                      .expiry = offset.ours(reply.expiry),
+                      .last_access = offset.ours(reply.last_access),
                       .marks = reply.marks};
   (reply.status == xseg::Status::kNeedsRoom ? result.ticket : result.cas) = reply.cas_or_ticket;
   return result;
 }
 
-std::string with_our_times(std::string_view page, const ClockGap& gap) {
+std::string with_our_times(std::string_view page, const ClockOffset& offset) {
   return items::ScanPage::amended(page, [&](items::ScannedItem& item, std::string_view /*key*/) {
-    item.expiry = gap.ours(item.expiry);
-    item.last_access = gap.ours(item.last_access);
+    item.expiry = offset.ours(item.expiry);
+    item.last_access = offset.ours(item.last_access);
   });
 }
 

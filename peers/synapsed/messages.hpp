@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "peers/synapsed/clock_gap.hpp"
+#include "peers/synapsed/clock_offset.hpp"
 #include "peers/synapsed/wire.hpp"
 #include "xseg/payload.hpp"
 
@@ -34,7 +34,7 @@ struct LinkRequest {
 };
 
 // Puts the times of its payload on the other side's clock. `now` is this side's.
-void convert_times(LinkRequest& request, const ClockGap& gap, xseg::Seconds now);
+void convert_times(LinkRequest& request, const ClockOffset& offset, xseg::Seconds now);
 
 // The part of a request's message that comes before its key and value.
 class RequestHeader {
@@ -52,10 +52,10 @@ wire::Reply reply_for(const xseg::Result& result, uint16_t id);
 
 // Each takes a whole message that Parser has passed, and returns views of it.
 LinkRequest request_in(std::string_view message);
-xseg::Result result_in(std::string_view message, const ClockGap& gap);
+xseg::Result result_in(std::string_view message, const ClockOffset& offset);
 
 // A ScanPage from the other side, with its times on this side's clock.
-std::string with_our_times(std::string_view page, const ClockGap& gap);
+std::string with_our_times(std::string_view page, const ClockOffset& offset);
 
 // Whether it is a client's request that one node of a ring has passed to another. That node tries
 // again if the answer is kUnavailable.

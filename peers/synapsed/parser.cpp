@@ -7,11 +7,11 @@
 
 namespace synapsed {
 
-Parser::Piece Parser::next(bytes::ByteBuffer& input) {
+Parser::Event Parser::next(bytes::ByteBuffer& input) {
   if (!fault_.empty()) return {Kind::kFault, fault_};
   if (version_ == 0) return next_preamble(input);
   for (;;) {
-    if (const Piece piece = next_message(); piece.kind != Kind::kNothing) return piece;
+    if (const Event event = next_message(); event.kind != Kind::kNothing) return event;
     wanted_ = 0;
     if (input.size() < sizeof(wire::FrameHeader)) return {};
     const auto header = wire::read<wire::FrameHeader>(input.view());
@@ -23,7 +23,7 @@ Parser::Piece Parser::next(bytes::ByteBuffer& input) {
     if (!header.fits(frames_++, body)) return fail("a frame is damaged: its body fails its check");
     input.consume(wanted_);
     if (header.type == wire::FrameType::kHello) return {Kind::kHello, body};
-    if (header.type == wire::FrameType::kBeat) return {Kind::kBeat, body};
+    if (header.type == wire::FrameType::kHeartbeat) return {Kind::kHeartbeat, body};
     if (header.type == wire::FrameType::kClosing) return {Kind::kClosing};
     open_data(header.traffic, body);
   }
@@ -33,7 +33,7 @@ void Parser::trim() {
   for (bytes::ByteBuffer& buffer : unfinished_) buffer.trim();
 }
 
-Parser::Piece Parser::next_preamble(bytes::ByteBuffer& input) {
+Parser::Event Parser::next_preamble(bytes::ByteBuffer& input) {
   const std::string_view magic(wire::Preamble::kMagic.data(), wire::Preamble::kMagic.size());
   const std::string_view start = input.view().substr(0, magic.size());
   if (!magic.starts_with(start)) {
@@ -55,7 +55,7 @@ Parser::Piece Parser::next_preamble(bytes::ByteBuffer& input) {
   return {Kind::kPreamble};
 }
 
-Parser::Piece Parser::next_message() {
+Parser::Event Parser::next_message() {
   if (rest_.empty()) return {};
   bytes::ByteBuffer& unfinished = unfinished_[wire::index_of(traffic_)];
   if (rest_.size() >= wire::kShortestMessage) {
@@ -63,7 +63,7 @@ Parser::Piece Parser::next_message() {
     if (envelope.value_size > largest_value_) return fail("a message is larger than was agreed");
     if (const size_t size = wire::message_size(rest_); size <= rest_.size()) {
       const std::string_view message = rest_.substr(0, size);
-      if (!is_sound(message)) return fail("a message is malformed");
+      if (!is_well_formed(message)) return fail("a message is malformed");
       rest_.remove_prefix(size);
       if (!unfinished.empty()) unfinished.consume(size);
       const bool asks = envelope.type != wire::MessageType::kReply;
@@ -81,13 +81,13 @@ bool Parser::is_expected(const wire::FrameHeader& header) const {
     return header.type == wire::FrameType::kHello && size > sizeof(wire::Hello) &&
            size <= sizeof(wire::Hello) + wire::kNameBytes;
   }
-  if (header.type == wire::FrameType::kBeat) return size == sizeof(wire::Beat);
+  if (header.type == wire::FrameType::kHeartbeat) return size == sizeof(wire::Heartbeat);
   if (header.type == wire::FrameType::kClosing) return frames_ > 1 && size == 0;
   return header.type == wire::FrameType::kData && frames_ > 1 && size <= wire::kFrameBytes &&
          wire::index_of(header.traffic) < wire::kClasses;
 }
 
-bool Parser::is_sound(std::string_view message) const {
+bool Parser::is_well_formed(std::string_view message) const {
   const auto header = wire::read<wire::Request>(message);
   const wire::Envelope& envelope = header.envelope;
   if (envelope.type == wire::MessageType::kReply)
@@ -108,7 +108,7 @@ void Parser::open_data(xseg::Traffic traffic, std::string_view body) {
   traffic_ = traffic;
 }
 
-Parser::Piece Parser::fail(std::string why) {
+Parser::Event Parser::fail(std::string why) {
   fault_ = std::move(why);
   return {Kind::kFault, fault_};
 }

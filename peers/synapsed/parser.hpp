@@ -18,12 +18,12 @@ class Parser {
     kFault,    // The bytes say why, for a log line. It gives nothing else afterwards.
     kPreamble,
     kHello,
-    kBeat,  // The first one comes before any message.
+    kHeartbeat,  // The first one comes before any message.
     kClosing,
     kRequest,
     kReply,
   };
-  struct Piece {
+  struct Event {
     Kind kind = Kind::kNothing;
     std::string_view bytes{};  // Valid until the next call.
     xseg::Traffic traffic{};
@@ -32,7 +32,7 @@ class Parser {
   explicit Parser(size_t largest_value) : largest_value_(largest_value) {}
 
   // Nothing may be added to the input until it has given kNothing.
-  Piece next(bytes::ByteBuffer& input);
+  Event next(bytes::ByteBuffer& input);
   // How long the input has to become, or zero if that is not known.
   size_t wanted() const { return wanted_; }
   // The one that was agreed, from kPreamble on.
@@ -41,12 +41,12 @@ class Parser {
   void trim();
 
  private:
-  Piece next_preamble(bytes::ByteBuffer& input);
-  Piece next_message();
+  Event next_preamble(bytes::ByteBuffer& input);
+  Event next_message();
   bool is_expected(const wire::FrameHeader& header) const;
-  bool is_sound(std::string_view message) const;
+  bool is_well_formed(std::string_view message) const;
   void open_data(xseg::Traffic traffic, std::string_view body);
-  Piece fail(std::string why);
+  Event fail(std::string why);
 
   size_t largest_value_;
   uint16_t version_ = 0;

@@ -40,6 +40,13 @@ void Settings::check(const net::Address& address) const {
       fmt::format("{} is not a loopback address, {}", address.text(), kRiskOfPlainLinks));
 }
 
+std::pair<std::string, uint16_t> Settings::parse_target(const std::string& target) const {
+  const auto [host, port] = net::Address::split(target, net::kLinkPort);
+  if (host.empty()) throw xseg::Error("there is no host to connect to in " + xseg::quoted(target));
+  for (const net::Address& address : net::Address::parse_ip(host, port)) check(address);
+  return {host, port};
+}
+
 bool Settings::tune(int socket) const {
   // What the kernel has taken can no longer be overtaken by a more urgent class.
   const int most_unsent = wire::kFrameBytes;

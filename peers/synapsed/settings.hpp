@@ -20,6 +20,10 @@ struct Settings {
   // Whether a link may use this address.
   void check(const net::Address& address) const;
 
+  // Splits the HOST[:PORT] of a link to dial. Throws xseg::Error if it is malformed, or is an IP
+  // address that `check` refuses.
+  std::pair<std::string, uint16_t> parse_target(const std::string& target) const;
+
   // For a socket that is to listen or connect. False if the kernel refuses.
   bool tune(int socket) const;
 

@@ -42,7 +42,7 @@ struct Preamble {
 };
 static_assert(sizeof(Preamble) == 12);
 
-enum class FrameType : uint8_t { kHello = 1, kBeat, kData, kClosing };
+enum class FrameType : uint8_t { kHello = 1, kHeartbeat, kData, kClosing };
 
 struct FrameHeader {
   // For a body in two pieces. `number` counts the frames that this side has sent, so that a lost or
@@ -71,12 +71,12 @@ struct Hello {
 };
 static_assert(sizeof(Hello) == 26);
 
-// See ClockGap.
-struct Beat {
+// See ClockOffset.
+struct Heartbeat {
   I64 clock_ns;
   I64 lag_ns;
 };
-static_assert(sizeof(Beat) == 16);
+static_assert(sizeof(Heartbeat) == 16);
 
 // The messages of version 1 have a request of their own. See version1.hpp.
 enum class MessageType : uint8_t { kRequestV1 = 1, kReply, kRequest };

@@ -18,8 +18,8 @@ void require(bool holds) {
   if (!holds) std::abort();
 }
 
-// A Hello and a Beat, and then frames that each take one byte for their type and class, and one for
-// their size.
+// A Hello and a Heartbeat, and then frames that each take one byte for their type and class, and
+// one for their size.
 std::string framed(std::string_view input, uint16_t version) {
   std::string stream(wire::bytes_of(wire::Preamble{.highest = version}));
   uint64_t number = 0;
@@ -29,7 +29,7 @@ std::string framed(std::string_view input, uint16_t version) {
     stream += body;
   };
   add(wire::FrameType::kHello, 0, std::string(sizeof(wire::Hello) + 1, 'h'));
-  add(wire::FrameType::kBeat, 0, std::string(sizeof(wire::Beat), 0));
+  add(wire::FrameType::kHeartbeat, 0, std::string(sizeof(wire::Heartbeat), 0));
   while (input.size() >= 2) {
     const auto choice = static_cast<uint8_t>(input[0]);
     const std::string_view body = input.substr(2, static_cast<uint8_t>(input[1]));
@@ -40,36 +40,36 @@ std::string framed(std::string_view input, uint16_t version) {
   return stream;
 }
 
-void use(const synapsed::Parser::Piece& piece, synapsed::ClockGap& gap) {
-  if (piece.kind == Kind::kBeat) {
-    const auto beat = wire::read<wire::Beat>(piece.bytes);
-    gap.note_their_lag(beat.lag_ns);
-    gap.note_stamp(beat.clock_ns, 1'800'000'000'000'000'000);
-  } else if (piece.kind == Kind::kRequest) {
-    const synapsed::LinkRequest request = synapsed::request_in(piece.bytes);
+void use(const synapsed::Parser::Event& event, synapsed::ClockOffset& offset) {
+  if (event.kind == Kind::kHeartbeat) {
+    const auto heartbeat = wire::read<wire::Heartbeat>(event.bytes);
+    offset.note_their_lag(heartbeat.lag_ns);
+    offset.note_timestamp(heartbeat.clock_ns, 1'800'000'000'000'000'000);
+  } else if (event.kind == Kind::kRequest) {
+    const synapsed::LinkRequest request = synapsed::request_in(event.bytes);
     const xseg::Command command = request.command();
     const size_t room = request.room;
     require(command.key.size() <= 250 && command.value.size() <= room && room <= kLargestValue &&
-            wire::index_of(piece.traffic) < wire::kClasses);
-  } else if (piece.kind == Kind::kReply) {
-    const xseg::Result result = synapsed::result_in(piece.bytes, gap);
+            wire::index_of(event.traffic) < wire::kClasses);
+  } else if (event.kind == Kind::kReply) {
+    const xseg::Result result = synapsed::result_in(event.bytes, offset);
     require(result.status != xseg::Status::kPending && result.value.size() <= kLargestValue &&
-            synapsed::with_our_times(result.value, gap).size() <= result.value.size());
+            synapsed::with_our_times(result.value, offset).size() <= result.value.size());
   }
 }
 
 std::string pieces_of(std::string_view stream, size_t piece_size) {
   synapsed::Parser parser(kLargestValue);
-  synapsed::ClockGap gap;
+  synapsed::ClockOffset offset;
   bytes::ByteBuffer input;
   std::string pieces;
   for (size_t start = 0; start < stream.size(); start += piece_size) {
     input.append(stream.substr(start, piece_size));
-    for (synapsed::Parser::Piece piece; (piece = parser.next(input)).kind != Kind::kNothing;) {
-      pieces += {static_cast<char>(piece.kind), static_cast<char>(piece.traffic)};
-      pieces += piece.bytes;
-      if (piece.kind == Kind::kFault) return pieces;
-      use(piece, gap);
+    for (synapsed::Parser::Event event; (event = parser.next(input)).kind != Kind::kNothing;) {
+      pieces += {static_cast<char>(event.kind), static_cast<char>(event.traffic)};
+      pieces += event.bytes;
+      if (event.kind == Kind::kFault) return pieces;
+      use(event, offset);
     }
     require(parser.wanted() <= sizeof(wire::FrameHeader) + wire::kFrameBytes);
   }

@@ -48,30 +48,29 @@ Copier::Expiry Copier::expiry_of(const Result& found, xseg::Seconds asked) const
   return {.earliest = found.expiry, .latest = int64_t{found.expiry} + (source_.now() - asked)};
 }
 
-bool Copier::copy_batch(KeyList& keys) {
+bool Copier::copy_batch(KeyFile& keys) {
   std::vector<Item> batch;
-  for (size_t bytes = 0; batch.size() < kBatchItems && bytes < kBatchBytes;) {
-    std::optional<KeyList::Entry> entry = keys.next();
-    if (!entry) break;
-    bytes += entry->size;
-    batch.push_back({.key = std::move(entry->key)});
-  }
+  std::string key;
+  uint32_t size = 0;
+  for (size_t bytes = 0; batch.size() < kBatchItems && bytes < kBatchBytes && keys.next(key, size);
+       bytes += size)
+    batch.push_back({.key = key});
   Items items;
   for (Item& item : batch) {
     if (can_be_named(item.key)) {
       items.push_back(&item);
     } else {
-      item.fate = Fate::kFailed;
-      progress_.explain_failure(item.key, "only the binary protocol can name this key");
+      item.outcome = Outcome::kFailed;
+      progress_.log_failure(item.key, "only the binary protocol can name this key");
     }
   }
   const auto count = [&] {
-    for (const Item& item : batch) progress_.count(item.fate, item.value_bytes);
+    for (const Item& item : batch) progress_.count(item.outcome, item.value_bytes);
   };
   try {
     copy(std::move(items));
   } catch (const xseg::Error&) {
-    take_back_unconfirmed(batch);
+    roll_back_unconfirmed(batch);
     count();
     throw;
   }
@@ -83,14 +82,14 @@ void Copier::copy(Items items) {
   for (int tries = 0; tries < kTries && !items.empty(); ++tries) {
     items = look_up(target_, items, Detail::kPresence, [&](Item& item, const Result& found) {
       if (found.status == Status::kNotFound) return true;
-      item.fate = Fate::kPresent;
+      item.outcome = Outcome::kPresent;
       return found.status != Status::kOk && fail(item, target_, found);
     });
     items = find_outdated(add_to_target(items));
-    take_back(items);
-    std::erase_if(items, [](const Item* item) { return item->fate != Fate::kNotReached; });
+    roll_back(items);
+    std::erase_if(items, [](const Item* item) { return item->outcome != Outcome::kNotReached; });
   }
-  for (Item* const item : items) item->fate = Fate::kInFlux;
+  for (Item* const item : items) item->outcome = Outcome::kKeptChanging;
 }
 
 Copier::Items Copier::add_to_target(const Items& items) {
@@ -102,11 +101,12 @@ Copier::Items Copier::add_to_target(const Items& items) {
     const bool expires = found.expiry != xseg::kNever;
     const int64_t seconds_left = int64_t{found.expiry} - source_.now();
     if (found.status == Status::kNotFound || (expires && seconds_left <= 0)) {
-      item.fate = Fate::kGone;
+      item.outcome = Outcome::kGone;
       return false;
     }
-    item.fate = memcached::client::can_be_copied(found) ? Fate::kUnconfirmed : Fate::kStale;
-    if (item.fate == Fate::kStale) return false;
+    item.outcome =
+        memcached::client::can_be_copied(found) ? Outcome::kUnconfirmed : Outcome::kStale;
+    if (item.outcome == Outcome::kStale) return false;
     item.source_cas = found.cas;
     item.source_flags = found.flags;
     item.source_expiry = expiry_of(found, asked);
@@ -120,7 +120,7 @@ Copier::Items Copier::add_to_target(const Items& items) {
                  .options = found.has(xtypes::kBinaryKey) ? xseg::kMarkBinaryKey : xseg::Option{}});
     return true;
   });
-  settle_writes();
+  await_writes();
   std::erase_if(sent, [](const Item* item) { return !item->target_cas; });
   return sent;
 }
@@ -129,35 +129,35 @@ Copier::Items Copier::find_outdated(const Items& items) {
   const xseg::Seconds asked = source_.now();
   return look_up(source_, items, Detail::kAllButValue, [&](Item& item, const Result& found) {
     if (found.status == Status::kNotFound) {
-      item.fate_without_copy = Fate::kGone;
+      item.outcome_after_rollback = Outcome::kGone;
     } else if (found.status != Status::kOk) {
-      explain(item, source_, found);
-      item.fate_without_copy = Fate::kFailed;
+      log_failure(item, source_, found);
+      item.outcome_after_rollback = Outcome::kFailed;
     } else if (found.cas == item.source_cas && found.number == item.value_bytes &&
                found.flags == item.source_flags &&  // `md x` keeps the CAS.
                expiry_of(found, asked).may_equal(item.source_expiry)) {
-      item.fate = Fate::kCopied;
+      item.outcome = Outcome::kCopied;
       item.target_cas.reset();
     }
-    return item.fate != Fate::kCopied;
+    return item.outcome != Outcome::kCopied;
   });
 }
 
-void Copier::take_back(const Items& items) {
+void Copier::roll_back(const Items& items) {
   for (Item* const item : items) {
     if (const std::optional<uint64_t> cas = std::exchange(item->target_cas, std::nullopt))
       write(*item, {.op = Op::kDelete, .key = item->key, .cas = *cas, .options = xseg::kIfCas});
   }
-  settle_writes();
+  await_writes();
 }
 
-void Copier::take_back_unconfirmed(std::vector<Item>& batch) {
+void Copier::roll_back_unconfirmed(std::vector<Item>& batch) {
   if (target_.has_failed()) return;
   Items items;
   for (Item& item : batch) items.push_back(&item);
   try {
-    settle_writes();
-    take_back(items);
+    await_writes();
+    roll_back(items);
   } catch (const xseg::Error&) {
     return;  // The first error is the one to report, and the fates tell what is left.
   }
@@ -168,60 +168,59 @@ void Copier::write(Item& item, const xseg::Command& command) {
   target_.send(command);
 }
 
-void Copier::settle_writes() {
+void Copier::await_writes() {
   for (; !writes_.empty(); writes_.pop_front()) {
     Item& item = *writes_.front().first;
     const Op op = writes_.front().second;
     const Result result = target_.receive({.op = op, .key = item.key}, target_.now());
     const bool is_add = op == Op::kAdd;
     if (result.status == (is_add ? Status::kNotStored : Status::kExists)) {
-      item.fate = Fate::kPresent;
+      item.outcome = Outcome::kPresent;
     } else if (is_add && result.status == Status::kOk) {
       item.target_cas = result.cas;
     } else if (is_add && was_refused(result)) {
       fail(item, target_, result);
     } else if (result.status == Status::kOk || result.status == Status::kNotFound) {
-      item.fate = item.fate_without_copy;
+      item.outcome = item.outcome_after_rollback;
     } else {
-      explain(item, target_, result);  // The copy may be there, so it stays unconfirmed.
+      log_failure(item, target_, result);  // The copy may be there, so it stays unconfirmed.
     }
   }
 }
 
 // Any `mg` of a stale item takes the right to refresh it, and then no client would. Marking the
 // item stale once more gives that right back.
-Copier::Items Copier::look_up(Server& server, const Items& items, Detail detail,
-                              const Judge& judge) {
-  const xseg::Seconds asked = server.now();
-  for (const Item* item : items) server.send(look_at(item->key, detail));
+Copier::Items Copier::look_up(Client& client, const Items& items, Detail detail,
+                              const Filter& filter) {
+  const xseg::Seconds asked = client.now();
+  for (const Item* item : items) client.send(look_at(item->key, detail));
   Items kept;
-  std::vector<xseg::Command> returns;
+  std::vector<xseg::Command> handbacks;
   for (Item* const item : items) {
-    const Result found = server.receive(look_at(item->key, detail), asked);
+    const Result found = client.receive(look_at(item->key, detail), asked);
     if (found.has(xseg::kWins)) {
-      returns.push_back({.op = Op::kDelete,
-                         .key = item->key,
-                         .cas = found.cas,
-                         .options = xseg::kInvalidate | xseg::kIfCas});
+      handbacks.push_back({.op = Op::kDelete,
+                           .key = item->key,
+                           .cas = found.cas,
+                           .options = xseg::kInvalidate | xseg::kIfCas});
     }
-    if (judge(*item, found)) kept.push_back(item);
+    if (filter(*item, found)) kept.push_back(item);
   }
-  for (const xseg::Command& command : returns) server.send(command);
-  for (const xseg::Command& command : returns) server.receive(command, asked);
+  for (const xseg::Command& command : handbacks) client.send(command);
+  for (const xseg::Command& command : handbacks) client.receive(command, asked);
   return kept;
 }
 
-// Returns false, as a Judge does for such an item.
-bool Copier::fail(Item& item, const Server& server, const Result& result) {
-  item.fate = Fate::kFailed;
-  explain(item, server, result);
+// Returns false, as a Filter does for such an item.
+bool Copier::fail(Item& item, const Client& client, const Result& result) {
+  item.outcome = Outcome::kFailed;
+  log_failure(item, client, result);
   return false;
 }
 
-void Copier::explain(const Item& item, const Server& server, const Result& result) {
+void Copier::log_failure(const Item& item, const Client& client, const Result& result) {
   const std::string_view answer = result.value.empty() ? name_of(result.status) : result.value;
-  progress_.explain_failure(item.key,
-                            fmt::format("{} says {}", server.name(), xseg::quoted(answer)));
+  progress_.log_failure(item.key, fmt::format("{} says {}", client.name(), xseg::quoted(answer)));
 }
 
 }  // namespace skerry::importer

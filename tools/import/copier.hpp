@@ -3,10 +3,15 @@
 #include <deque>
 #include <functional>
 
+#include "peers/common/memcached/blocking/client.hpp"
+#include "peers/common/memcached/blocking/key_file.hpp"
 #include "peers/common/memcached/client/commands.hpp"
-#include "tools/import/key_list.hpp"
+#include "tools/import/progress.hpp"
 
 namespace skerry::importer {
+
+using memcached::blocking::Client;
+using memcached::blocking::KeyFile;
 
 // Copies items while clients use both servers, a batch at a time. Each step is pipelined:
 //
@@ -21,12 +26,12 @@ namespace skerry::importer {
 // No copy that step 4 has not confirmed stays at the target, unless it counts as kUnconfirmed.
 class Copier {
  public:
-  Copier(Server& source, Server& target, Progress& progress)
+  Copier(Client& source, Client& target, Progress& progress)
       : source_(source), target_(target), progress_(progress) {}
 
   // False if there are no keys left. Before it throws xseg::Error, it takes back what it can of the
   // unconfirmed copies, and counts the batch. Do not call it again then.
-  bool copy_batch(KeyList& keys);
+  bool copy_batch(KeyFile& keys);
 
  private:
   using Detail = memcached::client::Detail;
@@ -40,32 +45,32 @@ class Copier {
   };
   struct Item {
     std::string key;
-    Fate fate = Fate::kNotReached;
+    Outcome outcome = Outcome::kNotReached;
     size_t value_bytes = 0;
     uint32_t source_flags = 0;
     uint64_t source_cas = 0;
     Expiry source_expiry{};
-    std::optional<uint64_t> target_cas{};        // While there is a copy to confirm or take back.
-    Fate fate_without_copy = Fate::kNotReached;  // Its fate once that is taken back.
+    std::optional<uint64_t> target_cas{};  // While there is a copy to confirm or take back.
+    Outcome outcome_after_rollback = Outcome::kNotReached;  // Its fate once that is taken back.
   };
   using Items = std::vector<Item*>;
   // True keeps the item for the next step.
-  using Judge = std::function<bool(Item&, const xseg::Result&)>;
+  using Filter = std::function<bool(Item&, const xseg::Result&)>;
 
   void copy(Items items);
   Items add_to_target(const Items& items);
   Items find_outdated(const Items& items);
-  void take_back(const Items& items);
-  void take_back_unconfirmed(std::vector<Item>& batch);
+  void roll_back(const Items& items);
+  void roll_back_unconfirmed(std::vector<Item>& batch);
   void write(Item& item, const xseg::Command& command);
-  void settle_writes();
-  static Items look_up(Server& server, const Items& items, Detail detail, const Judge& judge);
+  void await_writes();
+  static Items look_up(Client& client, const Items& items, Detail detail, const Filter& filter);
   Expiry expiry_of(const xseg::Result& found, xseg::Seconds asked) const;
-  bool fail(Item& item, const Server& server, const xseg::Result& result);
-  void explain(const Item& item, const Server& server, const xseg::Result& result);
+  bool fail(Item& item, const Client& client, const xseg::Result& result);
+  void log_failure(const Item& item, const Client& client, const xseg::Result& result);
 
-  Server& source_;
-  Server& target_;
+  Client& source_;
+  Client& target_;
   Progress& progress_;
   std::deque<std::pair<Item*, xseg::Op>> writes_;  // That the target has yet to answer.
 };

@@ -1,15 +1,21 @@
 // skerry-import: copies the items of a live server to another, as `skerry import`.
 
+#include <csignal>
+
 #include <fmt/format.h>
 
+#include "peers/common/memcached/blocking/listing.hpp"
 #include "peers/common/memcached/client/replies.hpp"
 #include "peers/common/net/places.hpp"
 #include "tools/import/copier.hpp"
+#include "tools/import/signal_waiter.hpp"
 #include "xseg/log.hpp"
 #include "xseg/settings/flags.hpp"
 
 namespace skerry::importer {
 namespace {
+
+using memcached::blocking::ConnectOptions;
 
 constexpr int kSomeFailed = 2;
 
@@ -46,43 +52,45 @@ std::string login_in(const std::string& path) {
 }
 
 // `side` is "from" or "to".
-Place place_of(const xseg::Config& config, const std::string& side, std::string_view role) {
+ConnectOptions options_of(const xseg::Config& config, const std::string& side,
+                          std::string_view role) {
   const std::string address = config.text(side);
-  Place place;
-  place.name = fmt::format("the {} {}", role, xseg::quoted(address));
+  ConnectOptions options;
+  options.name = fmt::format("the {} {}", role, xseg::quoted(address));
   if (address.find('/') != std::string::npos) {
-    place.addresses = {net::Address::of_path(address)};
-    place.host = "localhost";
+    options.addresses = {net::Address::of_path(address)};
+    options.host = "localhost";
   } else {
-    place.host = net::Address::split(address, net::kDefaultPort).first;
-    if (place.host.empty()) throw xseg::UsageError(place.name + " names no host");
-    place.addresses = net::Address::resolve(address, net::kDefaultPort);
+    options.host = net::Address::split(address, net::kDefaultPort).first;
+    if (options.host.empty()) throw xseg::UsageError(options.name + " names no host");
+    options.addresses = net::Address::resolve(address, net::kDefaultPort);
   }
   security::TlsSettings tls;
   tls.ca_cert = config.text("tls-ca");
   tls.chain_cert = config.text("tls-cert");
   tls.key = config.text("tls-key");
-  if (config.has(side + "-tls")) place.tls = security::TlsContext::for_client(tls, {});
-  if (config.has(side + "-login")) place.login = login_in(config.text(side + "-login"));
-  return place;
+  if (config.has(side + "-tls")) options.tls = security::TlsContext::for_client(tls, {});
+  if (config.has(side + "-login")) options.login = login_in(config.text(side + "-login"));
+  return options;
 }
 
 // A server may have several addresses, and in containers all servers may have one pid. But only one
 // has the connection to the target among its own.
-bool are_one(Server& source, Server& target) {
+bool are_same_server(Client& source, Client& target) {
   if (source.remote_address().text() == target.remote_address().text()) return true;
   if (source.statistic("pid") != target.statistic("pid")) return false;
-  const auto serves = [](Server& server, const Server& other) {
-    const net::Address client = other.local_address();
-    return !client.is_path() &&
-           server.report("stats conns").find(":" + client.text() + "\r\n") != std::string::npos;
+  const auto serves = [](Client& client, const Client& other) {
+    const net::Address local = other.local_address();
+    return !local.is_path() &&
+           client.report("stats conns").find(":" + local.text() + "\r\n") != std::string::npos;
   };
   return serves(source, target) || serves(target, source);
 }
 
-KeyList list_keys(const Place& from, const Place& to, Progress& progress, Patience& patience) {
-  Server source(from, patience);
-  if (Server target(to, patience); are_one(source, target)) {
+KeyFile list_keys(const ConnectOptions& from, const ConnectOptions& to, Progress& progress,
+                  SignalWaiter& waiter) {
+  Client source(from, waiter);
+  if (Client target(to, waiter); are_same_server(source, target)) {
     throw xseg::UsageError("--from and --to are the same server");
   }
   if (memcached::client::stat_in(source.report("stats"), "skerry_scope") == "ring_node") {
@@ -90,21 +98,31 @@ KeyList list_keys(const Place& from, const Place& to, Progress& progress, Patien
               "the source is one node of a ring, and lists only the keys that it holds. Import "
               "from each of the ring's nodes.");
   }
-  return {source, progress, patience};
+  KeyFile keys;
+  const auto keep = [&](const items::ScannedItem& item, std::string_view key) {
+    progress.enter(Progress::Phase::kListing);
+    keys.add(key, item.size);
+    progress.count_listed();
+  };
+  const auto on_suspend = std::signal(SIGTSTP, SIG_IGN);  // Ctrl-Z would hang the source.
+  list_all_keys(source, waiter, keep, [&] { progress.enter(Progress::Phase::kCrawlerBusy); });
+  std::signal(SIGTSTP, on_suspend);
+  keys.rewind();
+  return keys;
 }
 
 // Returns how many items the target evicted meanwhile. It connects anew, since a server may close
 // a connection that was idle while the keys were listed.
-uint64_t copy_all(KeyList keys, const Place& from, const Place& to, Progress& progress,
-                  Patience& patience) {
+uint64_t copy_all(KeyFile keys, const ConnectOptions& from, const ConnectOptions& to,
+                  Progress& progress, SignalWaiter& waiter) {
   progress.enter(Progress::Phase::kCopying);
-  Server source(from, patience);
-  Server target(to, patience);
+  Client source(from, waiter);
+  Client target(to, waiter);
   const auto evictions = [&] {
     return target.statistic("evictions") + target.statistic("backend_evictions");
   };
   const uint64_t before = evictions();
-  for (Copier copier(source, target, progress); copier.copy_batch(keys);) patience.between_steps();
+  for (Copier copier(source, target, progress); copier.copy_batch(keys);) waiter.check_interrupt();
   return std::max(evictions(), before) - before;
 }
 
@@ -112,12 +130,12 @@ void import_items(const xseg::Config& config) {
   const bool has_tls_files = config.has("tls-ca") || config.has("tls-cert");
   if (has_tls_files && !config.has("from-tls") && !config.has("to-tls"))
     throw xseg::UsageError("--tls-ca and --tls-cert need --from-tls or --to-tls");
-  const Place from = place_of(config, "from", "source");
-  const Place to = place_of(config, "to", "target");
+  const ConnectOptions from = options_of(config, "from", "source");
+  const ConnectOptions to = options_of(config, "to", "target");
   Progress progress;
-  Patience patience(progress, config.duration("timeout"));
-  const auto sum_up = [&](std::string more) {
-    if (progress[Fate::kUnconfirmed] != 0) {
+  SignalWaiter waiter(progress, config.duration("timeout"));
+  const auto print_summary = [&](std::string more) {
+    if (progress[Outcome::kUnconfirmed] != 0) {
       more +=
           "the unconfirmed copies may be outdated, and another import would keep them. "
           "Flush the target before you run it again\n";
@@ -128,20 +146,20 @@ void import_items(const xseg::Config& config) {
   };
   try {
     const uint64_t evictions =
-        copy_all(list_keys(from, to, progress, patience), from, to, progress, patience);
-    sum_up(evictions == 0
-               ? ""
-               : fmt::format("the target evicted {} items meanwhile, so it may lack some\n",
-                             evictions));
+        copy_all(list_keys(from, to, progress, waiter), from, to, progress, waiter);
+    print_summary(evictions == 0
+                      ? ""
+                      : fmt::format("the target evicted {} items meanwhile, so it may lack some\n",
+                                    evictions));
   } catch (const xseg::Error&) {
     if (progress.has_begun_copying()) {
-      sum_up(progress[Fate::kUnconfirmed] == 0
-                 ? "the import did not finish. It is safe to run it again\n"
-                 : "the import did not finish\n");
+      print_summary(progress[Outcome::kUnconfirmed] == 0
+                        ? "the import did not finish. It is safe to run it again\n"
+                        : "the import did not finish\n");
     }
     throw;
   }
-  if (progress[Fate::kFailed] + progress[Fate::kUnconfirmed] != 0)
+  if (progress[Outcome::kFailed] + progress[Outcome::kUnconfirmed] != 0)
     throw xseg::ExitStatus(kSomeFailed);
 }
 

@@ -1,7 +1,5 @@
 #include "tools/import/progress.hpp"
 
-#include <unistd.h>
-
 #include <cstdio>
 
 #include <fmt/format.h>
@@ -13,18 +11,16 @@ namespace {
 
 constexpr auto kBetweenDrawings = std::chrono::milliseconds(100);
 constexpr auto kBetweenLogLines = std::chrono::seconds(5);
-constexpr uint64_t kMostExplained = 10;
+constexpr uint64_t kMostLoggedFailures = 10;
 
 double seconds_since(Clock::time_point time) {
   return std::chrono::duration<double>(Clock::now() - time).count();
 }
 
 // A log that cannot be written is no reason to stop.
-void say(const std::string& text) { std::fputs(text.c_str(), stderr); }
+void print(const std::string& text) { std::fputs(text.c_str(), stderr); }
 
 }  // namespace
-
-Progress::Progress() : is_on_terminal_(::isatty(STDERR_FILENO) == 1) {}
 
 void Progress::enter(Phase phase) {
   if (phase == phase_) return;
@@ -33,31 +29,32 @@ void Progress::enter(Phase phase) {
   show();
 }
 
-void Progress::count(Fate fate, size_t value_bytes) {
-  if (fate == Fate::kNotReached) return;
+void Progress::count(Outcome outcome, size_t value_bytes) {
+  if (outcome == Outcome::kNotReached) return;
   ++reached_;
-  ++fates_[static_cast<size_t>(fate)];
-  if (fate == Fate::kCopied) copied_bytes_ += value_bytes;
+  ++outcomes_[static_cast<size_t>(outcome)];
+  if (outcome == Outcome::kCopied) copied_bytes_ += value_bytes;
 }
 
-void Progress::explain_failure(std::string_view key, std::string_view reason) {
-  if (++explained_ > kMostExplained + 1) return;
+void Progress::log_failure(std::string_view key, std::string_view reason) {
+  if (++logged_failures_ > kMostLoggedFailures + 1) return;
   erase();
   const auto is_visible = [](unsigned char c) { return c > ' ' && c < 0x7f && c != '%'; };
-  say(explained_ > kMostExplained ? "skerry import: further failures are only counted\n"
-                                  : fmt::format("skerry import: {} was not copied: {}\n",
-                                                bytes::percent_encoded(key, is_visible), reason));
+  print(logged_failures_ > kMostLoggedFailures
+            ? "skerry import: further failures are only counted\n"
+            : fmt::format("skerry import: {} was not copied: {}\n",
+                          bytes::percent_encoded(key, is_visible), reason));
 }
 
 void Progress::show() {
   if (Clock::now() < next_show_) return;
   next_show_ = Clock::now() + (is_on_terminal_ ? kBetweenDrawings : kBetweenLogLines);
-  say(is_on_terminal_ ? "\r" + line() + "\x1b[K" : "skerry import: " + line() + "\n");
+  print(is_on_terminal_ ? "\r" + line() + "\x1b[K" : "skerry import: " + line() + "\n");
   is_drawn_ = is_on_terminal_;
 }
 
 void Progress::erase() {
-  if (std::exchange(is_drawn_, false)) say("\r\x1b[K");
+  if (std::exchange(is_drawn_, false)) print("\r\x1b[K");
 }
 
 std::string Progress::line() const {
@@ -74,17 +71,17 @@ std::string Progress::line() const {
 
 std::string Progress::summary() const {
   std::string text =
-      fmt::format("copied {} of {} items ({:.1f} MiB) in {:.1f} s\n", (*this)[Fate::kCopied],
+      fmt::format("copied {} of {} items ({:.1f} MiB) in {:.1f} s\n", (*this)[Outcome::kCopied],
                   listed_, static_cast<double>(copied_bytes_) / (1 << 20), seconds_since(start_));
   const auto add = [&](uint64_t count, std::string_view what) {
     if (count != 0) text += fmt::format("  {} {}\n", count, what);
   };
-  add((*this)[Fate::kInFlux], "kept changing, and left out");
-  add((*this)[Fate::kPresent], "already at the target, which keeps its own");
-  add((*this)[Fate::kGone], "gone: expired, evicted or deleted meanwhile");
-  add((*this)[Fate::kStale], "stale or being computed, and left out");
-  add((*this)[Fate::kFailed], "failed");
-  add((*this)[Fate::kUnconfirmed], "sent, but not confirmed");
+  add((*this)[Outcome::kKeptChanging], "kept changing, and left out");
+  add((*this)[Outcome::kPresent], "already at the target, which keeps its own");
+  add((*this)[Outcome::kGone], "gone: expired, evicted or deleted meanwhile");
+  add((*this)[Outcome::kStale], "stale or being computed, and left out");
+  add((*this)[Outcome::kFailed], "failed");
+  add((*this)[Outcome::kUnconfirmed], "sent, but not confirmed");
   add(listed_ - reached_, "not reached");
   return text;
 }

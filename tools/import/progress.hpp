@@ -1,5 +1,7 @@
 #pragma once
 
+#include <unistd.h>
+
 #include <array>
 #include <chrono>
 #include <cstdint>
@@ -11,12 +13,12 @@ namespace skerry::importer {
 using Clock = std::chrono::steady_clock;
 
 // What became of a key that was listed.
-enum class Fate : uint8_t {
+enum class Outcome : uint8_t {
   kNotReached,
   kUnconfirmed,  // The target may have a copy that was neither confirmed nor taken back.
   kCopied,
-  kInFlux,   // The source had changed it again after each of several copies, so none stays.
-  kPresent,  // The target has its own.
+  kKeptChanging,  // The source had changed it again after each of several copies, so none stays.
+  kPresent,       // The target has its own.
   kGone,
   kStale,
   kFailed,
@@ -28,30 +30,27 @@ class Progress {
  public:
   enum class Phase : uint8_t { kConnecting, kCrawlerBusy, kListing, kCopying };
 
-  Progress();
-  Progress(const Progress&) = delete;
-  Progress& operator=(const Progress&) = delete;
   ~Progress() { erase(); }
 
   void enter(Phase phase);
   void count_listed() { ++listed_; }
-  void count(Fate fate, size_t value_bytes);
+  void count(Outcome outcome, size_t value_bytes);
   // Says why, for the first few.
-  void explain_failure(std::string_view key, std::string_view reason);
+  void log_failure(std::string_view key, std::string_view reason);
   // Call this often. It shows something only when that is due.
   void show();
   // Clears the terminal's line, for other output.
   void erase();
 
   bool has_begun_copying() const { return phase_ == Phase::kCopying; }
-  uint64_t operator[](Fate fate) const { return fates_[static_cast<size_t>(fate)]; }
+  uint64_t operator[](Outcome outcome) const { return outcomes_[static_cast<size_t>(outcome)]; }
   // Some lines that account for every key that was listed.
   std::string summary() const;
 
  private:
   std::string line() const;
 
-  bool is_on_terminal_;
+  bool is_on_terminal_ = ::isatty(STDERR_FILENO) == 1;
   bool is_drawn_ = false;
   Phase phase_ = Phase::kConnecting;
   Clock::time_point start_ = Clock::now();
@@ -60,8 +59,8 @@ class Progress {
   uint64_t listed_ = 0;
   uint64_t reached_ = 0;
   uint64_t copied_bytes_ = 0;
-  uint64_t explained_ = 0;
-  std::array<uint64_t, static_cast<size_t>(Fate::kFailed) + 1> fates_{};
+  uint64_t logged_failures_ = 0;
+  std::array<uint64_t, static_cast<size_t>(Outcome::kFailed) + 1> outcomes_{};
 };
 
 }  // namespace skerry::importer

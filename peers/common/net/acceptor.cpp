@@ -10,7 +10,7 @@
 namespace net {
 namespace {
 
-constexpr int kAcceptsPerTurn = 32;
+constexpr int kAcceptsPerRound = 32;
 
 xseg::Fd any_descriptor() { return xseg::Fd(::eventfd(0, EFD_CLOEXEC)); }
 
@@ -39,7 +39,7 @@ Acceptor::~Acceptor() {
 bool Acceptor::accept_some() {
   if (!std::exchange(may_have_clients_, false)) return false;
   for (size_t listener = 0; listener < listeners_.size(); ++listener) {
-    int left = kAcceptsPerTurn;
+    int left = kAcceptsPerRound;
     while (left != 0 && accept_one(listener)) --left;
     may_have_clients_ |= left == 0;
   }

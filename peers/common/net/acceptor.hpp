@@ -16,8 +16,6 @@ class Acceptor final : public xseg::Watcher {
 
   // The sockets need not be listening yet, and must outlive it. Throws xseg::Error.
   Acceptor(xseg::Loop& loop, std::vector<int> listeners, OnClient on_client);
-  Acceptor(const Acceptor&) = delete;
-  Acceptor& operator=(const Acceptor&) = delete;
   ~Acceptor();
 
   void on_ready(uint32_t /*events*/) override { may_have_clients_ = true; }

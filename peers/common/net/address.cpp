@@ -8,7 +8,6 @@
 #include <charconv>
 #include <cstring>
 #include <filesystem>
-#include <memory>
 
 #include <fmt/format.h>
 
@@ -51,21 +50,47 @@ std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16
 
 namespace {
 
-template <typename Ask>
-Address ask(Ask call, int fd) {
+template <typename Call>
+Address socket_name(Call call, int fd) {
   Address address;
   call(fd, reinterpret_cast<sockaddr*>(&address.storage), &address.size);
   return address;
 }
 
 // It need not exist. One that cannot be followed stays as it is, for `bind` to refuse.
-std::filesystem::path true_path(const std::filesystem::path& path) {
+std::filesystem::path canonical_path(const std::filesystem::path& path) {
   std::error_code error;
   const auto found = weakly_canonical(absolute(path, error), error);
   return found.empty() ? path : found;
 }
 
+// Appends the addresses of a host, and returns getaddrinfo's status.
+int look_up(const char* host, uint16_t port, int flags, std::vector<Address>& addresses) {
+  addrinfo hints{};
+  hints.ai_socktype = SOCK_STREAM;
+  hints.ai_flags = AI_NUMERICSERV | flags;
+  addrinfo* found = nullptr;
+  if (const int error = ::getaddrinfo(host, std::to_string(port).c_str(), &hints, &found))
+    return error;
+  for (const addrinfo* info = found; info != nullptr; info = info->ai_next)
+    add_address(addresses, info->ai_addr, info->ai_addrlen);
+  ::freeaddrinfo(found);
+  return 0;
+}
+
 }  // namespace
+
+void add_address(std::vector<Address>& addresses, const sockaddr* bytes, socklen_t size) {
+  Address address{.size = size};
+  std::memcpy(&address.storage, bytes, size);
+  if (std::ranges::count(addresses, address.text(), &Address::text) == 0)
+    addresses.push_back(address);
+}
+
+std::string lookup_error(const std::string& host, std::string_view reason) {
+  return fmt::format("cannot find the address {}: {}. Check its spelling.", xseg::quoted(host),
+                     reason);
+}
 
 std::vector<Address> Address::resolve(const std::string& place, uint16_t default_port) {
   const auto [host, port] = split(place, default_port);
@@ -73,24 +98,15 @@ std::vector<Address> Address::resolve(const std::string& place, uint16_t default
 }
 
 std::vector<Address> Address::resolve_host(const std::string& host, uint16_t port) {
-  addrinfo hints{};
-  hints.ai_socktype = SOCK_STREAM;
-  hints.ai_flags = AI_NUMERICSERV | AI_PASSIVE;
-  addrinfo* found = nullptr;
-  if (const int error = ::getaddrinfo(host.empty() ? nullptr : host.c_str(),
-                                      std::to_string(port).c_str(), &hints, &found)) {
-    throw xseg::Error(fmt::format("cannot find the address {}: {}. Check its spelling.",
-                                  xseg::quoted(host), ::gai_strerror(error)));
-  }
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, ::freeaddrinfo);
   std::vector<Address> addresses;
-  for (const addrinfo* info = found; info != nullptr; info = info->ai_next) {
-    Address address{.size = info->ai_addrlen};
-    std::memcpy(&address.storage, info->ai_addr, info->ai_addrlen);
-    // /etc/hosts may give a name the same address twice.
-    if (std::ranges::count(addresses, address.text(), &Address::text) == 0)
-      addresses.push_back(address);
-  }
+  if (const int error = look_up(host.empty() ? nullptr : host.c_str(), port, AI_PASSIVE, addresses))
+    throw xseg::Error(lookup_error(host, ::gai_strerror(error)));
+  return addresses;
+}
+
+std::vector<Address> Address::parse_ip(const std::string& host, uint16_t port) {
+  std::vector<Address> addresses;
+  look_up(host.c_str(), port, AI_NUMERICHOST, addresses);
   return addresses;
 }
 
@@ -107,8 +123,8 @@ Address Address::of_path(const std::string& path) {
   return address;
 }
 
-Address Address::local_of(int fd) { return ask(::getsockname, fd); }
-Address Address::remote_of(int fd) { return ask(::getpeername, fd); }
+Address Address::local_of(int fd) { return socket_name(::getsockname, fd); }
+Address Address::remote_of(int fd) { return socket_name(::getpeername, fd); }
 
 bool Address::is_loopback() const {
   if (storage.ss_family == AF_INET6) {
@@ -129,7 +145,7 @@ bool Address::is_wildcard() const {
 
 bool Address::overlaps(const Address& other) const {
   if (storage.ss_family != other.storage.ss_family || port() != other.port()) return false;
-  if (is_path()) return true_path(text()) == true_path(other.text());
+  if (is_path()) return canonical_path(text()) == canonical_path(other.text());
   return port() != 0 && (is_wildcard() || other.is_wildcard() || text() == other.text());
 }
 

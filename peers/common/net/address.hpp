@@ -21,6 +21,7 @@ struct Address {
   static std::vector<Address> resolve_host(const std::string& host, uint16_t port);
   // The host and the port of such a place, with no look-up.
   static std::pair<std::string, uint16_t> split(const std::string& place, uint16_t default_port);
+  static std::vector<Address> parse_ip(const std::string& host, uint16_t port);
   static Address of_path(const std::string& path);
   // As `split`, but the port is left as text, if there is one.
   static std::pair<std::string, std::optional<std::string>> split_text(std::string_view place);
@@ -45,5 +46,10 @@ struct Address {
   sockaddr_storage storage{};
   socklen_t size = sizeof storage;
 };
+
+// Appends a socket address, unless the list has it. /etc/hosts may give one address twice.
+void add_address(std::vector<Address>& addresses, const sockaddr* bytes, socklen_t size);
+// The message for a host whose look-up failed.
+std::string lookup_error(const std::string& host, std::string_view reason);
 
 }  // namespace net

@@ -115,11 +115,11 @@ std::vector<ListenerOptions> ListenerSet::options() const {
   return all;
 }
 
-void ListenerSet::bind_ports(std::span<xseg::Fd> lent) {
+void ListenerSet::bind_ports(std::span<xseg::Fd> reusable) {
   for (const Place& place : places_) {
     if (place.addresses.front().is_path()) continue;
     if (declaration_.has_udp) bind_place(place, SOCK_DGRAM, {});
-    bind_place(place, SOCK_STREAM, lent);
+    bind_place(place, SOCK_STREAM, reusable);
   }
 }
 
@@ -131,11 +131,11 @@ void ListenerSet::bind_paths(mode_t permissions) {
   ::umask(before);
 }
 
-void ListenerSet::bind_place(const Place& place, int type, std::span<xseg::Fd> lent) {
+void ListenerSet::bind_place(const Place& place, int type, std::span<xseg::Fd> reusable) {
   size_t missing = 0;
   for (const Address& address : place.addresses) {
     xseg::Fd fd;
-    for (xseg::Fd& socket : lent) {
+    for (xseg::Fd& socket : reusable) {
       if (socket && Address::local_of(socket.get()).text() == address.text())
         fd = std::move(socket);
     }

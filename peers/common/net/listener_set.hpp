@@ -34,8 +34,6 @@ class ListenerSet {
   explicit ListenerSet(const xseg::Config& config, std::string flag = {});
   // The same with addresses from memcached's -l, -p and -s, which errors then name.
   ListenerSet(const xseg::Config& config, std::vector<Place> places);
-  ListenerSet(const ListenerSet&) = delete;
-  ListenerSet& operator=(const ListenerSet&) = delete;
   ~ListenerSet() { close(); }
 
   const std::string& flag() const { return flag_; }
@@ -46,10 +44,10 @@ class ListenerSet {
   std::vector<ListenerOptions> options() const;
 
   // Binds the IP addresses, which may need root. Of each place it takes those that this machine
-  // has, and there must be one. A socket in `lent` that has an address already is moved into the
-  // set instead. A TCP socket refuses clients until `listen`. A UDP socket delivers each datagram
-  // with the address that it was sent to.
-  void bind_ports(std::span<xseg::Fd> lent = {});
+  // has, and there must be one. A socket in `reusable` that has an address already is moved into
+  // the set instead. A TCP socket refuses clients until `listen`. A UDP socket delivers each
+  // datagram with the address that it was sent to.
+  void bind_ports(std::span<xseg::Fd> reusable = {});
   // Binds the Unix sockets, in the place of any that nobody listens on. They queue clients at once.
   void bind_paths(mode_t permissions = S_IRWXU);
   // Starts to queue clients on the sockets that it bound. Whoever passed on the others does that.
@@ -67,7 +65,7 @@ class ListenerSet {
   static std::string inherited_text(const Listener& listener);
 
  private:
-  void bind_place(const Place& place, int type, std::span<xseg::Fd> lent);
+  void bind_place(const Place& place, int type, std::span<xseg::Fd> reusable);
   [[noreturn]] void throw_cannot_listen(const Address& address, int error) const;
 
   xseg::Setting::Socket declaration_;

@@ -7,9 +7,9 @@ namespace {
 
 using xseg::Result;
 
-constexpr size_t kMostDumps = 16;
-constexpr xseg::Seconds kIdleLife = 600;
-constexpr xseg::Seconds kIdleLifeWhenFull = 5;
+constexpr ptrdiff_t kMostDumps = 16;
+constexpr xseg::Seconds kIdleTimeout = 600;
+constexpr xseg::Seconds kIdleTimeoutWhenFull = 5;
 
 Result error_in(std::span<char> room, const std::string& line) {
   return {.status = xseg::Status::kServerError,
@@ -18,15 +18,15 @@ Result error_in(std::span<char> room, const std::string& line) {
 
 }  // namespace
 
-DumpTable::DumpTable(const Fleet& fleet)
-    : fleet_(fleet), last_cursor_(uint64_t{std::random_device()()} << 31) {}
+DumpTable::DumpTable(const BackendSet& backends)
+    : backends_(backends), last_cursor_(uint64_t{std::random_device()()} << 31) {}
 
 Result DumpTable::start(std::optional<uint64_t> most_cold, std::span<char> room,
                         xseg::Seconds now) {
   const std::lock_guard lock(mutex_);
-  if (!make_room(now)) return error_in(room, "BUSY currently processing crawler request");
+  if (!make_space(now)) return error_in(room, "BUSY currently processing crawler request");
   try {
-    entries_.push_back({++last_cursor_, now, std::make_unique<Dump>(fleet_, now, most_cold)});
+    entries_.push_back({++last_cursor_, now, std::make_unique<Dump>(backends_, now, most_cold)});
   } catch (const std::system_error& error) {
     return error_in(room, std::string("SERVER_ERROR cannot start a thread: ") + error.what());
   }
@@ -57,32 +57,25 @@ bool DumpTable::has_page_ready(uint64_t cursor) {
   return entry == entries_.end() || entry->dump->has_page_ready();
 }
 
-void DumpTable::tidy(xseg::Seconds now) {
+void DumpTable::expire_idle(xseg::Seconds now) {
   const std::lock_guard lock(mutex_);
   for (Entry& entry : entries_) {
-    if (entry.last_asked + kIdleLife < now) retire(entry);
+    if (entry.last_asked + kIdleTimeout < now) retire(entry);
   }
-  remove_ended();
+  entries_.remove_if(std::mem_fn(&Entry::is_finished));
 }
 
-bool DumpTable::make_room(xseg::Seconds now) {
-  remove_ended();
-  size_t live = 0;
-  Entry* idlest = nullptr;
-  for (Entry& entry : entries_) {
-    if (entry.cursor == 0) continue;
-    ++live;
-    if (idlest == nullptr || entry.last_asked < idlest->last_asked) idlest = &entry;
-  }
-  if (live < kMostDumps) return true;
-  if (idlest->last_asked + kIdleLifeWhenFull > now) return false;
-  retire(*idlest);
+// Returns whether another dump may start. If the table is full, it cancels the idlest dump, unless
+// that one was read recently.
+bool DumpTable::make_space(xseg::Seconds now) {
+  entries_.remove_if(std::mem_fn(&Entry::is_finished));
+  if (std::ranges::count_if(entries_, &Entry::cursor) < kMostDumps) return true;
+  Entry& idlest = *std::ranges::min_element(entries_, {}, [](const Entry& entry) {
+    return std::pair(entry.cursor == 0, entry.last_asked);
+  });
+  if (idlest.last_asked + kIdleTimeoutWhenFull > now) return false;
+  retire(idlest);
   return true;
-}
-
-void DumpTable::remove_ended() {
-  entries_.remove_if(
-      [](const Entry& entry) { return entry.cursor == 0 && entry.dump->has_ended(); });
 }
 
 void DumpTable::retire(Entry& entry) {

@@ -13,7 +13,7 @@ namespace proxy {
 // sooner if another needs its place.
 class DumpTable {
  public:
-  explicit DumpTable(const Fleet& fleet);
+  explicit DumpTable(const BackendSet& backends);
 
   // These two answer a scan. The value of the result is in `room`: a page, which may have no items,
   // or the line of a kServerError. The room has at least ScanPage::kLeastRoom bytes.
@@ -23,20 +23,21 @@ class DumpTable {
   bool has_page_ready(uint64_t cursor);
 
   // Call it now and then.
-  void tidy(xseg::Seconds now);
+  void expire_idle(xseg::Seconds now);
 
  private:
   struct Entry {
+    bool is_finished() const { return cursor == 0 && dump->has_ended(); }
+
     uint64_t cursor;  // Zero once it is cancelled or done.
     xseg::Seconds last_asked;
     std::unique_ptr<Dump> dump;
   };
 
-  bool make_room(xseg::Seconds now);
-  void remove_ended();
+  bool make_space(xseg::Seconds now);
   static void retire(Entry& entry);
 
-  const Fleet& fleet_;
+  const BackendSet& backends_;
   std::mutex mutex_;
   std::list<Entry> entries_;
   uint64_t last_cursor_;  // It starts at random, so that no cursor of another run is taken.

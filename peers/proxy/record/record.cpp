@@ -12,89 +12,89 @@ namespace {
 
 using xtypes::commit;
 
-std::string_view address_in(const ServerRecord& server) { return server.address.view(); }
+std::string_view address_in(const BackendRecord& backend) { return backend.address.view(); }
 
 }  // namespace
 
-Record::Record(std::span<std::byte> memory, ServerList list,
+Record::Record(std::span<std::byte> memory, BackendList list,
                const std::vector<std::string>& addresses, uint64_t segment)
     : header_(*reinterpret_cast<RecordHeader*>(memory.data())),
-      debts_(header_.servers, pages_in(memory)) {
+      invalidations_(header_.backends, pages_in(memory)) {
   read_lists();
-  settle_notes();
-  enlist(addresses);
-  for (ServerList::Member& member : list.members) member.server = listed_[member.server];
+  recover_intents();
+  assign_ids(addresses);
+  for (BackendList::Member& member : list.members) member.backend = listed_[member.backend];
   const Placement placement(std::move(list));
-  const bool has_newcomer =
-      std::ranges::any_of(listed_, [&](ServerId id) { return header_.servers[id].since == 0; });
-  if (lists_.empty() || has_newcomer || lists_.front().placement.list() != placement.list()) {
+  const bool has_new_backend =
+      std::ranges::any_of(listed_, [&](BackendId id) { return header_.backends[id].since == 0; });
+  if (lists_.empty() || has_new_backend || lists_.front().placement.list() != placement.list()) {
     is_new_list_ = !lists_.empty();
     // A new start may be before another fleet altogether, which must not be flushed.
-    if (is_new_list_ && header_.segment == segment) charge_gains(placement);
-    put_in_force(placement.list());
+    if (is_new_list_ && header_.segment == segment) invalidate_moved_keys(placement);
+    make_current(placement.list());
     read_lists();
   }
   commit(header_.segment, segment);
 }
 
 std::string Record::key_of(std::string_view address) {
-  constexpr size_t kRoom = sizeof ServerRecord::address.bytes;
+  constexpr size_t kRoom = sizeof BackendRecord::address.bytes;
   if (address.size() <= kRoom) return std::string(address);
   return fmt::format("{}#{:016x}", address.substr(0, kRoom - 17), xseg::hash_key(address, 0));
 }
 
-void Record::note_address(RecordHeader& header, std::string_view place, std::string_view address) {
+void Record::register_address(RecordHeader& header, std::string_view location,
+                              std::string_view address) {
   const auto find = [&](std::string_view text) {
-    return std::ranges::find(header.servers, key_of(text), address_in);
+    return std::ranges::find(header.backends, key_of(text), address_in);
   };
-  auto* const server = find(place);
+  auto* const backend = find(location);
   auto* const earlier = find(address);
-  if (server == header.servers.end() || server == earlier) return;
-  if (earlier != header.servers.end()) {
-    commit(server->flush, FlushDebt::kRequired);
+  if (backend == header.backends.end() || backend == earlier) return;
+  if (earlier != header.backends.end()) {
+    commit(backend->flush, PendingFlush::kRequired);
     commit(earlier->since, 0);
     commit(earlier->address.size, 0);
   }
-  server->address.assign(key_of(address));
+  backend->address.assign(key_of(address));
 }
 
-std::string Record::last_address_of(std::span<const std::byte> memory, uint64_t segment,
+std::string Record::last_address_of(const RecordHeader& header, uint64_t segment,
                                     std::string_view name) {
-  const auto& header = *reinterpret_cast<const RecordHeader*>(memory.data());
   const ListRecord& last = *std::ranges::max_element(header.lists, {}, &ListRecord::serial);
   if (last.serial == 0 || header.segment != segment) return {};
-  for (const ServerList::Member& member : last.read().members) {
-    if (member.name == name) return std::string(header.servers[member.server].address.view());
+  for (const BackendList::Member& member : last.read().members) {
+    if (member.name == name) return std::string(header.backends[member.backend].address.view());
   }
   return {};
 }
 
 void Record::order_flush() {
-  for (ServerId id = 0; id <= RecordHeader::kStrangers; ++id) {
-    ServerRecord& server = header_.servers[id];
+  for (BackendId id = 0; id <= RecordHeader::kUnlisted; ++id) {
+    BackendRecord& backend = header_.backends[id];
     if (std::ranges::count(listed_, id) == 0) {
-      if (server.since != 0 || id == RecordHeader::kStrangers) debts_.require_flush(id);
-    } else if (server.flush == FlushDebt::kNone) {
-      commit(server.flush, FlushDebt::kAsked);
+      if (backend.since != 0 || id == RecordHeader::kUnlisted) invalidations_.require_flush(id);
+    } else if (backend.flush == PendingFlush::kNone) {
+      commit(backend.flush, PendingFlush::kRequested);
     }
   }
   commit(header_.flush_at, xseg::kNever);
 }
 
-void Record::note_flushed(ServerId server) {
-  commit(header_.servers[server].since, serial_);
-  commit(header_.servers[server].flush, FlushDebt::kNone);
+void Record::note_flushed(BackendId backend) {
+  commit(header_.backends[backend].since, serial_);
+  commit(header_.backends[backend].flush, PendingFlush::kNone);
 }
 
 bool Record::is_needed() const {
-  const auto is_behind = [&](ServerId id) {
-    const ServerRecord& server = header_.servers[id];
-    return debts_.pages_of(id) != 0 || server.flush != FlushDebt::kNone ||
-           std::ranges::max(server.ports) != 0;
+  const auto is_behind = [&](BackendId id) {
+    const BackendRecord& backend = header_.backends[id];
+    return invalidations_.pages_of(id) != 0 || backend.flush != PendingFlush::kNone ||
+           std::ranges::max(backend.ports) != 0;
   };
   return lists_.size() > 1 || header_.flush_at != xseg::kNever ||
          std::ranges::any_of(listed_, is_behind) ||
-         std::ranges::any_of(header_.notes, &WriteNote::key_size);
+         std::ranges::any_of(header_.intents, &WriteIntent::key_size);
 }
 
 void Record::read_lists() {
@@ -107,62 +107,62 @@ void Record::read_lists() {
   lists_.clear();
   for (const ListRecord* const record : records) {
     KnownList list{Placement(record->read()), {}};
-    for (const ServerList::Member& member : list.placement.list().members) {
-      const uint32_t since = header_.servers[member.server].since;
-      list.counts_for[member.server] = since != 0 && since <= record->serial;
+    for (const BackendList::Member& member : list.placement.list().members) {
+      const uint32_t since = header_.backends[member.backend].since;
+      list.may_hold_keys[member.backend] = since != 0 && since <= record->serial;
     }
-    if (lists_.empty() || list.counts_for.any()) lists_.push_back(std::move(list));
+    if (lists_.empty() || list.may_hold_keys.any()) lists_.push_back(std::move(list));
   }
 }
 
-void Record::settle_notes() {
-  for (WriteNote& note : header_.notes) {
-    if (note.key_size == 0) continue;
-    const std::string_view key(note.key.data(), note.key_size);
-    for (const ServerId server : holders(key)) {
-      if (server != note.leader) debts_.add(server, key);
+void Record::recover_intents() {
+  for (WriteIntent& intent : header_.intents) {
+    if (intent.key_size == 0) continue;
+    const std::string_view key(intent.key.data(), intent.key_size);
+    for (const BackendId backend : holders(key)) {
+      if (backend != intent.leader) invalidations_.add(backend, key);
     }
-    commit(note.key_size, 0);
+    commit(intent.key_size, 0);
   }
 }
 
-// A server that is forgotten to make room is a stranger if it ever comes back.
-void Record::enlist(const std::vector<std::string>& addresses) {
-  const std::span servers = std::span(header_.servers).first(kKnownServers);
+// A backend that is forgotten to make room is a stranger if it ever comes back.
+void Record::assign_ids(const std::vector<std::string>& addresses) {
+  const std::span backends = std::span(header_.backends).first(kKnownBackends);
   const std::unordered_set<std::string_view> wanted(addresses.begin(), addresses.end());
   for (const std::string& address : addresses) {
-    auto found = std::ranges::find(servers, address, address_in);
-    if (found == servers.end()) {
-      found = std::ranges::min_element(servers, {}, [&](const ServerRecord& server) {
-        return wanted.contains(address_in(server)) ? UINT32_MAX : server.since;
+    auto found = std::ranges::find(backends, address, address_in);
+    if (found == backends.end()) {
+      found = std::ranges::min_element(backends, {}, [&](const BackendRecord& backend) {
+        return wanted.contains(address_in(backend)) ? UINT32_MAX : backend.since;
       });
       commit(found->since, 0);
       *found = {};
       found->address.assign(address);
     }
-    listed_.push_back(static_cast<ServerId>(found - servers.begin()));
+    listed_.push_back(static_cast<BackendId>(found - backends.begin()));
   }
 }
 
-// What a server holds from before the record began may be older than a write since.
-void Record::charge_gains(const Placement& placement) {
+// What a backend holds from before the record began may be older than a write since.
+void Record::invalidate_moved_keys(const Placement& placement) {
   const bool has_overflowed =
-      header_.servers[RecordHeader::kStrangers].flush == FlushDebt::kRequired;
-  for (const ServerId id : listed_) {
-    if (has_overflowed && header_.servers[id].since == 0) debts_.require_flush(id);
+      header_.backends[RecordHeader::kUnlisted].flush == PendingFlush::kRequired;
+  for (const BackendId id : listed_) {
+    if (has_overflowed && header_.backends[id].since == 0) invalidations_.require_flush(id);
   }
-  for (const std::string& key : debts_.all_keys(RecordHeader::kStrangers)) {
+  for (const std::string& key : invalidations_.all_keys(RecordHeader::kUnlisted)) {
     const Holders before = holders(key);
-    for (const ServerId id : placement.holders(key)) {
-      if (!before.has(id) || header_.servers[id].since == 0) debts_.add(id, key);
+    for (const BackendId id : placement.holders(key)) {
+      if (!before.has(id) || header_.backends[id].since == 0) invalidations_.add(id, key);
     }
   }
 }
 
-void Record::put_in_force(const ServerList& list) {
+void Record::make_current(const BackendList& list) {
   const uint32_t serial = serial_ + 1;
-  auto* record = std::ranges::find_if(header_.lists, [&](const ListRecord& known) {
-    return known.serial != 0 && known.read() == list;
+  auto* record = std::ranges::find_if(header_.lists, [&](const ListRecord& snapshot) {
+    return snapshot.serial != 0 && snapshot.read() == list;
   });
   if (record == header_.lists.end()) {
     record = std::ranges::min_element(header_.lists, {}, &ListRecord::serial);
@@ -170,8 +170,8 @@ void Record::put_in_force(const ServerList& list) {
     record->write(list);
   }
   commit(record->serial, serial);
-  for (const ServerId id : listed_) {
-    if (header_.servers[id].since == 0) commit(header_.servers[id].since, serial);
+  for (const BackendId id : listed_) {
+    if (header_.backends[id].since == 0) commit(header_.backends[id].since, serial);
   }
 }
 
@@ -179,8 +179,8 @@ void Record::put_in_force(const ServerList& list) {
 void Record::forget(ListRecord& list) {
   if (list.serial == 0) return;
   for (const ListRecord::Member& member : std::span(list.members).first(list.size)) {
-    const uint32_t since = header_.servers[member.server].since;
-    if (since != 0 && since <= list.serial) debts_.require_flush(member.server);
+    const uint32_t since = header_.backends[member.backend].since;
+    if (since != 0 && since <= list.serial) invalidations_.require_flush(member.backend);
   }
   commit(list.serial, 0);
 }

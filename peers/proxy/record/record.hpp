@@ -2,7 +2,7 @@
 
 #include <bitset>
 
-#include "peers/proxy/record/debts.hpp"
+#include "peers/proxy/record/invalidations.hpp"
 
 namespace proxy {
 
@@ -13,63 +13,64 @@ namespace proxy {
 class Record {
  public:
   // Takes over what an earlier run left in the memory, if anything, and puts a list in force. The
-  // list's members name their servers by their places in `addresses`, each from `key_of`.
-  Record(std::span<std::byte> memory, ServerList list, const std::vector<std::string>& addresses,
+  // list's members name their backends by their places in `addresses`, each from `key_of`.
+  Record(std::span<std::byte> memory, BackendList list, const std::vector<std::string>& addresses,
          uint64_t segment);
 
   // How the record spells an address: as it is, or cut short and with a hash if it is too long.
   static std::string key_of(std::string_view address);
-  // Where the server of this name was in the last list of this segment. Empty if there was none.
-  static std::string last_address_of(std::span<const std::byte> memory, uint64_t segment,
+  // Where the backend of this name was in the last list of this segment. Empty if there was none.
+  static std::string last_address_of(const RecordHeader& header, uint64_t segment,
                                      std::string_view name);
-  // A server whose host could not be found is on record under its place. This puts it there under
+  // A backend whose host could not be found is on record under its place. This puts it there under
   // its address, with all that it owes. If the address is on record too, it owes a flush.
-  static void note_address(RecordHeader& header, std::string_view place, std::string_view address);
+  static void register_address(RecordHeader& header, std::string_view location,
+                               std::string_view address);
 
   // In the order of the addresses.
-  const std::vector<ServerId>& listed() const { return listed_; }
+  const std::vector<BackendId>& listed() const { return listed_; }
   // Whether an earlier run had another list.
   bool is_new_list() const { return is_new_list_; }
 
   Holders holders(std::string_view key) const { return lists_.front().placement.holders(key); }
-  // Calls `visit(ServerId)` for the others that may hold the key, maybe more than once each.
+  // Calls `visit(BackendId)` for the others that may hold the key, maybe more than once each.
   template <typename Visit>
   void for_each_former_holder(std::string_view key, const Holders& now, Visit visit) const {
     for (const KnownList& list : std::span(lists_).subspan(1)) {
-      for (const ServerId server : list.placement.holders(key)) {
-        if (list.counts_for[server] && !now.has(server)) visit(server);
+      for (const BackendId backend : list.placement.holders(key)) {
+        if (list.may_hold_keys[backend] && !now.has(backend)) visit(backend);
       }
     }
   }
 
   RecordHeader& header() const { return header_; }
-  ServerRecord& operator[](ServerId server) const { return header_.servers[server]; }
-  Debts& debts() { return debts_; }
+  BackendRecord& operator[](BackendId backend) const { return header_.backends[backend]; }
+  InvalidationQueues& invalidations() { return invalidations_; }
 
-  // A flush_all: the listed servers are asked for one, and all others will need one.
+  // A flush_all: the listed backends are asked for one, and all others will need one.
   void order_flush();
-  void note_flushed(ServerId server);
+  void note_flushed(BackendId backend);
   // Whether a later run could go wrong without the record.
   bool is_needed() const;
 
  private:
   struct KnownList {
     Placement placement;
-    std::bitset<kKnownServers> counts_for;  // The members that were not flushed since.
+    std::bitset<kKnownBackends> may_hold_keys;  // The members that were not flushed since.
   };
 
   void read_lists();
-  void settle_notes();
-  void enlist(const std::vector<std::string>& addresses);
-  void charge_gains(const Placement& placement);
-  void put_in_force(const ServerList& list);
+  void recover_intents();
+  void assign_ids(const std::vector<std::string>& addresses);
+  void invalidate_moved_keys(const Placement& placement);
+  void make_current(const BackendList& list);
   void forget(ListRecord& list);
 
   RecordHeader& header_;
-  Debts debts_;
+  InvalidationQueues invalidations_;
   std::vector<KnownList> lists_;  // The newest first.
   uint32_t serial_ = 0;           // Of that one.
-  std::vector<ServerId> listed_;
+  std::vector<BackendId> listed_;
   bool is_new_list_ = false;
 };
 

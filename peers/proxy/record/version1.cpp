@@ -5,13 +5,13 @@
 namespace proxy::version1 {
 namespace {
 
-constexpr ServerId kStrangers = 256;
+constexpr BackendId kUnlisted = 256;
 
 struct List {
   struct Member {
     xseg::FixedText<255> name;
     uint32_t weight;
-    ServerId server;
+    BackendId backend;
   };
 
   uint32_t serial;
@@ -26,17 +26,17 @@ struct alignas(64) Header {
   xseg::FileStamp stamp;
   uint64_t segment;
   xseg::Seconds flush_at;
-  std::array<ServerRecord, kStrangers + 1> servers;
+  std::array<BackendRecord, kUnlisted + 1> backends;
   std::array<List, kKnownLists> lists;
-  std::array<WriteNote, kWritesUnderWay> notes;
+  std::array<WriteIntent, kWritesUnderWay> intents;
 };
 static_assert(sizeof(Header) == kHeaderBytes);
 
 void convert_list(const List& old, ListRecord& record) {
   if (old.serial == 0) return;
-  ServerList list{{}, old.hash, std::string(old.tag.view()), old.replicas};
+  BackendList list{{}, old.hash, std::string(old.tag.view()), old.replicas};
   for (const List::Member& member : std::span(old.members).first(old.size)) {
-    list.members.push_back({std::string(member.name.view()), member.weight, member.server});
+    list.members.push_back({std::string(member.name.view()), member.weight, member.backend});
   }
   record.write(list);
   record.serial = old.serial;
@@ -49,13 +49,13 @@ void convert(std::span<const std::byte> old, std::span<std::byte> memory) {
   auto& header = *reinterpret_cast<RecordHeader*>(memory.data());
   header.segment = from.segment;
   header.flush_at = from.flush_at;
-  std::copy_n(from.servers.begin(), kStrangers, header.servers.begin());
-  header.servers[RecordHeader::kStrangers] = from.servers[kStrangers];
+  std::copy_n(from.backends.begin(), kUnlisted, header.backends.begin());
+  header.backends[RecordHeader::kUnlisted] = from.backends[kUnlisted];
   for (size_t i = 0; i < kKnownLists; ++i) convert_list(from.lists[i], header.lists[i]);
-  header.notes = from.notes;
+  header.intents = from.intents;
   std::ranges::copy(old.subspan(kHeaderBytes), memory.begin() + sizeof header);
-  for (DebtPage& page : pages_in(memory)) {
-    if (page.owner == kStrangers + 1U) page.owner = RecordHeader::kStrangers + 1U;
+  for (KeyPage& page : pages_in(memory)) {
+    if (page.owner == kUnlisted + 1U) page.owner = RecordHeader::kUnlisted + 1U;
   }
 }
 

@@ -1,4 +1,4 @@
-// Version 1 of the record had room for 128 servers in a list. Its pages are as they are now.
+// Version 1 of the record had room for 128 backends in a list. Its pages are as they are now.
 
 #pragma once
 

@@ -11,31 +11,31 @@ namespace {
 
 constexpr size_t kPlacedKeys = 100'000;
 
-ServerList numbered_servers(ServerId count, size_t replicas = 1, Hash hash = Hash::kRendezvous) {
-  ServerList list{.members = {}, .hash = hash, .replicas = replicas};
-  for (ServerId id = 0; id < count; ++id) {
+BackendList numbered_backends(BackendId count, size_t replicas = 1, Hash hash = Hash::kRendezvous) {
+  BackendList list{.members = {}, .hash = hash, .replicas = replicas};
+  for (BackendId id = 0; id < count; ++id) {
     list.members.push_back({"10.0.0." + std::to_string(id + 1), 1, id});
   }
   return list;
 }
 
-std::vector<ServerId> primaries_in(const ServerList& list) {
+std::vector<BackendId> primaries_in(const BackendList& list) {
   const Placement placement(list);
   Draws draws(1);
-  std::vector<ServerId> primaries(kPlacedKeys);
-  for (ServerId& id : primaries) id = *placement.holders(draws.bytes(16)).begin();
+  std::vector<BackendId> primaries(kPlacedKeys);
+  for (BackendId& id : primaries) id = *placement.holders(draws.bytes(16)).begin();
   return primaries;
 }
 
-double share_of(ServerId id, const std::vector<ServerId>& primaries) {
+double share_of(BackendId id, const std::vector<BackendId>& primaries) {
   return static_cast<double>(std::ranges::count(primaries, id)) / kPlacedKeys;
 }
 
 TEST(ProxyPlacement, SharesAreEqualAndANewServerTakesOnlyItsOwn) {
-  std::vector<ServerId> before(kPlacedKeys, 0);
-  for (ServerId count = 2; count <= 7; ++count) {
-    const std::vector<ServerId> after = primaries_in(numbered_servers(count));
-    for (ServerId id = 0; id < count; ++id) EXPECT_NEAR(share_of(id, after), 1.0 / count, 0.005);
+  std::vector<BackendId> before(kPlacedKeys, 0);
+  for (BackendId count = 2; count <= 7; ++count) {
+    const std::vector<BackendId> after = primaries_in(numbered_backends(count));
+    for (BackendId id = 0; id < count; ++id) EXPECT_NEAR(share_of(id, after), 1.0 / count, 0.005);
     for (size_t key = 0; key < kPlacedKeys; ++key) {
       ASSERT_TRUE(after[key] == before[key] || after[key] == count - 1);
     }
@@ -44,10 +44,10 @@ TEST(ProxyPlacement, SharesAreEqualAndANewServerTakesOnlyItsOwn) {
 }
 
 TEST(ProxyPlacement, SharesFollowWeightsAndAHeavierServerTakesOnlyItsOwn) {
-  ServerList list = numbered_servers(3);
-  const std::vector<ServerId> before = primaries_in(list);
+  BackendList list = numbered_backends(3);
+  const std::vector<BackendId> before = primaries_in(list);
   list.members[1].weight = 6;
-  const std::vector<ServerId> after = primaries_in(list);
+  const std::vector<BackendId> after = primaries_in(list);
   EXPECT_NEAR(share_of(1, after), 0.75, 0.005);
   for (size_t key = 0; key < kPlacedKeys; ++key) {
     ASSERT_TRUE(after[key] == before[key] || after[key] == 1);
@@ -56,7 +56,7 @@ TEST(ProxyPlacement, SharesFollowWeightsAndAHeavierServerTakesOnlyItsOwn) {
 
 TEST(ProxyPlacement, AReplicaIsWhereTheKeyGoesWithoutItsPrimary) {
   for (const Hash hash : {Hash::kRendezvous, Hash::kKetama, Hash::kKetamaMd5}) {
-    ServerList list = numbered_servers(5, 3, hash);
+    BackendList list = numbered_backends(5, 3, hash);
     const Placement all(list);
     std::ranges::reverse(list.members);
     list.members.pop_back();
@@ -66,7 +66,7 @@ TEST(ProxyPlacement, AReplicaIsWhereTheKeyGoesWithoutItsPrimary) {
     for (int i = 0; i < 2000; ++i) {
       const std::string key = draws.bytes(draws.between(1, 250));
       const Holders holders = all.holders(key);
-      std::vector<ServerId> expected(holders.begin(), holders.end());
+      std::vector<BackendId> expected(holders.begin(), holders.end());
       ASSERT_EQ(std::set(holders.begin(), holders.end()).size(), 3);
       std::erase(expected, 0);
       expected.resize(2);
@@ -75,22 +75,22 @@ TEST(ProxyPlacement, AReplicaIsWhereTheKeyGoesWithoutItsPrimary) {
   }
 }
 
-// Proxies of different releases stand before the same servers.
+// Proxies of different releases stand before the same backends.
 TEST(ProxyPlacement, NeverChanges) {
-  const Placement placement(numbered_servers(7, 2));
+  const Placement placement(numbered_backends(7, 2));
   std::string places;
   for (const char* key : {"a", "user:1", "user:2", "session:abcdef", "\xff\xfe", "0", "1", "2"}) {
-    for (const ServerId id : placement.holders(key)) places += std::to_string(id);
+    for (const BackendId id : placement.holders(key)) places += std::to_string(id);
   }
   EXPECT_EQ(places, "2104106415613524");
 }
 
 TEST(ProxyPlacement, KeysWithOneTagStayTogether) {
-  ServerList list = numbered_servers(7);
+  BackendList list = numbered_backends(7);
   list.tag = "{}";
   const Placement placement(list);
-  std::set<ServerId> tagged;
-  std::set<ServerId> with_empty_tag;
+  std::set<BackendId> tagged;
+  std::set<BackendId> with_empty_tag;
   for (int i = 0; i < 100; ++i) {
     tagged.insert(*placement.holders(std::to_string(i) + "{user}" + std::to_string(i)).begin());
     with_empty_tag.insert(*placement.holders("{}" + std::to_string(i)).begin());

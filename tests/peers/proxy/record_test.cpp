@@ -14,60 +14,60 @@
 namespace proxy {
 namespace {
 
-constexpr size_t kRecordBytes = (sizeof(RecordHeader) / 4096 + 1) * 4096 + 8 * sizeof(DebtPage);
+constexpr size_t kRecordBytes = (sizeof(RecordHeader) / 4096 + 1) * 4096 + 8 * sizeof(KeyPage);
 
-// The servers are named by single letters.
-Record open_record(std::span<std::byte> memory, const std::string& servers, size_t replicas = 1) {
-  ServerList list{.members = {}, .replicas = replicas};
+// The backends are named by single letters.
+Record open_record(std::span<std::byte> memory, const std::string& backends, size_t replicas = 1) {
+  BackendList list{.members = {}, .replicas = replicas};
   std::vector<std::string> addresses;
-  for (const char server : servers) {
-    list.members.push_back({{server}, 1, static_cast<ServerId>(addresses.size())});
-    addresses.push_back({server});
+  for (const char backend : backends) {
+    list.members.push_back({{backend}, 1, static_cast<BackendId>(addresses.size())});
+    addresses.push_back({backend});
   }
   return {memory, list, addresses, 1};
 }
 
-// A proxy with no I/O, whose servers are maps from keys to versions.
+// A proxy with no I/O, whose backends are maps from keys to versions.
 class RecordModel : public testing::Test {
  protected:
-  void start(const std::string& servers, size_t replicas) {
+  void start(const std::string& backends, size_t replicas) {
     record_.reset();
-    record_ = std::make_unique<Record>(open_record(memory_, servers, replicas));
+    record_ = std::make_unique<Record>(open_record(memory_, backends, replicas));
     down_.clear();
-    for (const ServerId id : record_->listed()) catch_up(id);
+    for (const BackendId id : record_->listed()) catch_up(id);
   }
 
   void write(const std::string& key) {
     const Holders holders = record_->holders(key);
-    record_->debts().add(RecordHeader::kStrangers, key);
+    record_->invalidations().add(RecordHeader::kUnlisted, key);
     record_->for_each_former_holder(key, holders,
-                                    [&](ServerId id) { record_->debts().add(id, key); });
+                                    [&](BackendId id) { record_->invalidations().add(id, key); });
     latest_[key] = ++version_;
-    for (const ServerId id : holders) {
+    for (const BackendId id : holders) {
       if (down_.contains(id)) {
-        record_->debts().add(id, key);
+        record_->invalidations().add(id, key);
       } else {
         items_of(id)[key] = version_;
       }
     }
   }
 
-  void catch_up(ServerId id) {
-    if ((*record_)[id].flush != FlushDebt::kNone) {
+  void catch_up(BackendId id) {
+    if ((*record_)[id].flush != PendingFlush::kNone) {
       items_of(id).clear();
       record_->note_flushed(id);
       ++flushes_;
     }
-    while (record_->debts().pages_of(id) != 0) {
-      for (const std::string& key : record_->debts().present(id)) items_of(id).erase(key);
-      record_->debts().settle(id);
+    while (record_->invalidations().pages_of(id) != 0) {
+      for (const std::string& key : record_->invalidations().take_page(id)) items_of(id).erase(key);
+      record_->invalidations().release_page(id);
     }
     down_.erase(id);
   }
 
   void expect_nothing_old() {
     for (const auto& [key, version] : latest_) {
-      for (const ServerId id : record_->holders(key)) {
+      for (const BackendId id : record_->holders(key)) {
         const auto found = items_of(id).find(key);
         if (down_.contains(id) || found == items_of(id).end()) continue;
         ASSERT_EQ(found->second, version) << key << " on " << (*record_)[id].address.view();
@@ -75,7 +75,7 @@ class RecordModel : public testing::Test {
     }
   }
 
-  // Lists, outages and writes at random. Returns how often a server was flushed.
+  // Lists, outages and writes at random. Returns how often a backend was flushed.
   size_t run(uint64_t seed, std::string names, size_t key_bytes, int steps) {
     Draws draws(seed);
     for (int step = 0; step < steps && !HasFailure(); ++step) {
@@ -83,7 +83,7 @@ class RecordModel : public testing::Test {
         for (char& name : names) std::swap(name, names[draws.below(names.size())]);
         start(names.substr(0, draws.between(2, names.size())), draws.between(1, 2));
       }
-      const ServerId id = record_->listed()[draws.below(record_->listed().size())];
+      const BackendId id = record_->listed()[draws.below(record_->listed().size())];
       if (draws.one_in(2)) {
         down_.insert(id);
       } else {
@@ -98,15 +98,15 @@ class RecordModel : public testing::Test {
   }
 
  private:
-  std::map<std::string, int>& items_of(ServerId id) {
-    return servers_[std::string((*record_)[id].address.view())];
+  std::map<std::string, int>& items_of(BackendId id) {
+    return backends_[std::string((*record_)[id].address.view())];
   }
 
   xtypes::Pages memory_{kRecordBytes};
   std::unique_ptr<Record> record_;
-  std::map<std::string, std::map<std::string, int>> servers_;
+  std::map<std::string, std::map<std::string, int>> backends_;
   std::map<std::string, int> latest_;
-  std::set<ServerId> down_;
+  std::set<BackendId> down_;
   int version_ = 0;
   size_t flushes_ = 0;
 };
@@ -119,18 +119,18 @@ TEST_F(RecordModel, NorDoesAnyWhenItsDebtsOverflow) { EXPECT_GT(run(2, "abcd", 2
 
 TEST_F(RecordModel, NorWhenListsAreForgotten) { EXPECT_GT(run(3, "abcdefg", 0, 160), 0); }
 
-bool covers(Record& record, ServerId id, const std::string& key) {
-  return record[id].flush == FlushDebt::kRequired ||
-         std::ranges::count(record.debts().all_keys(id), key) != 0;
+bool covers(Record& record, BackendId id, const std::string& key) {
+  return record[id].flush == PendingFlush::kRequired ||
+         std::ranges::count(record.invalidations().all_keys(id), key) != 0;
 }
 
-// A start turns the note of a write into a debt, and charges a new server for what was written.
+// A start turns the note of a write into a debt, and charges a new backend for what was written.
 TEST(ProxyRecord, AStartThatIsKilledAtAnyStoreForgetsNothing) {
   if (!kCanStepStores) GTEST_SKIP() << "this processor cannot be stepped";
   const xtypes::Pages memory(kRecordBytes);
   Record first = open_record(memory, "ab", 2);
-  first.debts().add(RecordHeader::kStrangers, "written");
-  first.header().notes[3] = {.leader = first.listed()[0], .key_size = 1, .key = {'n'}};
+  first.invalidations().add(RecordHeader::kUnlisted, "written");
+  first.header().intents[3] = {.leader = first.listed()[0], .key_size = 1, .key = {'n'}};
 
   const xtypes::StoreTrace trace(memory, [&] { open_record(memory, "bc", 2); });
   ASSERT_GT(trace.stores(), 10);

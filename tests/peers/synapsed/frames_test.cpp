@@ -1,11 +1,11 @@
-// An Outbox and a Parser, joined by a socket with a small buffer.
+// An FrameWriter and a Parser, joined by a socket with a small buffer.
 
 #include <sys/epoll.h>
 
 #include <gmock/gmock.h>
 
+#include "peers/synapsed/frame_writer.hpp"
 #include "peers/synapsed/messages.hpp"
-#include "peers/synapsed/outbox.hpp"
 #include "peers/synapsed/parser.hpp"
 #include "tests/draws.hpp"
 
@@ -20,8 +20,8 @@ constexpr size_t kLargestOnLink = size_t{1} << 20;
 class Frames : public testing::Test {
  protected:
   Frames() {
-    outbox.send_now(wire::FrameType::kHello, std::string(sizeof(wire::Hello), '\0'), "name");
-    outbox.send_now(wire::FrameType::kBeat, std::string(sizeof(wire::Beat), '\0'));
+    writer.send_now(wire::FrameType::kHello, std::string(sizeof(wire::Hello), '\0'), "name");
+    writer.send_now(wire::FrameType::kHeartbeat, std::string(sizeof(wire::Heartbeat), '\0'));
   }
 
   static std::array<int, 2> small_sockets() {
@@ -35,13 +35,13 @@ class Frames : public testing::Test {
   uint64_t add(Traffic traffic, const std::string& value) {
     LinkRequest set = LinkRequest::of({.op = xseg::Op::kSet, .key = "key", .value = value});
     set.room = static_cast<uint32_t>(value.size());
-    return outbox.add(traffic, RequestHeader(set).bytes(), set.key, value);
+    return writer.add(traffic, RequestHeader(set).bytes(), set.key, value);
   }
 
   // What one turn of both sides moves.
   std::string carry() {
     sender.note(EPOLLOUT);
-    outbox.flush();
+    writer.flush();
     receiver.note(EPOLLIN);
     bytes::ByteBuffer bytes;
     while (receiver.can_read()) receiver.read(bytes, 0);
@@ -63,11 +63,11 @@ class Frames : public testing::Test {
     Heard heard;
     for (size_t start = 0; start < stream.size() && heard.fault.empty(); start += piece_size) {
       input.append(stream.substr(start, piece_size));
-      for (Parser::Piece piece;
-           heard.fault.empty() && (piece = parser.next(input)).kind != Parser::Kind::kNothing;) {
-        if (piece.kind == Parser::Kind::kFault) heard.fault = piece.bytes;
-        if (piece.kind == Parser::Kind::kRequest)
-          heard.values.emplace_back(piece.traffic, request_in(piece.bytes).value);
+      for (Parser::Event event;
+           heard.fault.empty() && (event = parser.next(input)).kind != Parser::Kind::kNothing;) {
+        if (event.kind == Parser::Kind::kFault) heard.fault = event.bytes;
+        if (event.kind == Parser::Kind::kRequest)
+          heard.values.emplace_back(event.traffic, request_in(event.bytes).value);
       }
     }
     return heard;
@@ -76,7 +76,7 @@ class Frames : public testing::Test {
   std::array<int, 2> fds = small_sockets();
   net::Stream sender{xseg::Fd(fds[0])};
   net::Stream receiver{xseg::Fd(fds[1])};
-  Outbox outbox{sender};
+  FrameWriter writer{sender};
 };
 
 TEST_F(Frames, EachClassArrivesWholeAndInOrderHoweverItIsCut) {
@@ -116,11 +116,11 @@ TEST_F(Frames, ControlAndCopyOvertakeLargeValuesAndThoseTakeTurns) {
 TEST_F(Frames, AMessageCountsAsUnsentOnlyIfItCannotHaveArrived) {
   std::vector<uint64_t> ends;
   while (ends.size() < 30) ends.push_back(add(Traffic::kClient, std::string(20'000, 'v')));
-  EXPECT_FALSE(outbox.may_have_sent(Traffic::kClient, ends.front()));
+  EXPECT_FALSE(writer.may_have_sent(Traffic::kClient, ends.front()));
   for (std::string stream, more; !(more = carry()).empty();) {
     const size_t arrived = parse(stream += more).values.size();
-    ASSERT_TRUE(arrived == 0 || outbox.may_have_sent(Traffic::kClient, ends[arrived - 1]));
-    ASSERT_TRUE(arrived > 10 || !outbox.may_have_sent(Traffic::kClient, ends.back()));
+    ASSERT_TRUE(arrived == 0 || writer.may_have_sent(Traffic::kClient, ends[arrived - 1]));
+    ASSERT_TRUE(arrived > 10 || !writer.may_have_sent(Traffic::kClient, ends.back()));
   }
 }
 

@@ -11,10 +11,10 @@ namespace {
 
 using namespace std::string_literals;
 
-ClockGap gap_of_100_seconds() {
-  ClockGap gap;
-  gap.note_stamp(100'000'000'000, 0);
-  return gap;
+ClockOffset offset_of_100_seconds() {
+  ClockOffset offset;
+  offset.note_timestamp(100'000'000'000, 0);
+  return offset;
 }
 
 std::string message_of(const LinkRequest& request) {
@@ -22,7 +22,7 @@ std::string message_of(const LinkRequest& request) {
 }
 
 LinkRequest sent_at_500(LinkRequest request) {
-  convert_times(request, gap_of_100_seconds(), 500);
+  convert_times(request, offset_of_100_seconds(), 500);
   request.room = 0x1000;
   request.id = 0x0a0b;
   request.fencing_token = 0x55;
@@ -104,7 +104,7 @@ TEST(LinkMessages, ARangeIsNoTime) {
 TEST(LinkMessages, AReplyKeepsAllButItsTimes) {
   const xseg::Result sent{xseg::Status::kExists, "value", 1, 2, 3, 1100, 900, 4};
   const std::string message = std::string(wire::bytes_of(reply_for(sent, 7))) + "value";
-  const xseg::Result got = result_in(message, gap_of_100_seconds());
+  const xseg::Result got = result_in(message, offset_of_100_seconds());
   EXPECT_EQ(std::tie(got.status, got.value, got.flags, got.cas, got.number, got.marks),
             std::tie(sent.status, sent.value, sent.flags, sent.cas, sent.number, sent.marks));
   EXPECT_EQ(got.expiry, 1000);

@@ -16,7 +16,7 @@ std::string folder_for_keys() {
 }
 
 // Null, with errno set, if it cannot be made.
-std::FILE* make_nameless_file(const std::string& folder) {
+std::FILE* make_unlinked_file(const std::string& folder) {
   std::string path = folder + "/skerry-keys-XXXXXX";
   const int fd = ::mkostemp(path.data(), O_CLOEXEC);
   if (fd < 0) return nullptr;
@@ -26,28 +26,12 @@ std::FILE* make_nameless_file(const std::string& folder) {
 
 }  // namespace
 
-KeyFile::KeyFile() : folder_(folder_for_keys()), file_(make_nameless_file(folder_), std::fclose) {
+KeyFile::KeyFile() : folder_(folder_for_keys()), file_(make_unlinked_file(folder_), std::fclose) {
   require(file_ != nullptr);
 }
 
 void KeyFile::rewind() {
   require(std::fflush(file_.get()) == 0 && std::fseek(file_.get(), 0, SEEK_SET) == 0);
-}
-
-void KeyFile::write(std::string_view key, std::span<const std::byte> details) {
-  require(std::fputc(static_cast<int>(key.size()), file_.get()) != EOF &&
-          std::fwrite(key.data(), key.size(), 1, file_.get()) == 1 &&
-          std::fwrite(details.data(), details.size(), 1, file_.get()) == 1);
-}
-
-bool KeyFile::read(std::string& key, std::span<std::byte> details) {
-  const int key_size = std::fgetc(file_.get());
-  require(std::ferror(file_.get()) == 0);
-  if (key_size == EOF) return false;
-  key.resize(static_cast<size_t>(key_size));
-  require(std::fread(key.data(), key.size(), 1, file_.get()) == 1 &&
-          std::fread(details.data(), details.size(), 1, file_.get()) == 1);
-  return true;
 }
 
 void KeyFile::require(bool success) const {

@@ -2,7 +2,6 @@
 
 #include <cstdio>
 #include <memory>
-#include <span>
 #include <string>
 #include <string_view>
 
@@ -18,18 +17,24 @@ class KeyFile {
   // The key has 1 to 255 bytes.
   template <typename Details>
   void add(std::string_view key, const Details& details) {
-    write(key, std::as_bytes(std::span(&details, 1)));
+    require(std::fputc(static_cast<int>(key.size()), file_.get()) != EOF &&
+            std::fwrite(key.data(), key.size(), 1, file_.get()) == 1 &&
+            std::fwrite(&details, sizeof details, 1, file_.get()) == 1);
   }
   void rewind();
-  // False after the last.
+  // Reads the next entry. Returns false after the last.
   template <typename Details>
   bool next(std::string& key, Details& details) {
-    return read(key, std::as_writable_bytes(std::span(&details, 1)));
+    const int key_size = std::fgetc(file_.get());
+    require(std::ferror(file_.get()) == 0);
+    if (key_size == EOF) return false;
+    key.resize(static_cast<size_t>(key_size));
+    require(std::fread(key.data(), key.size(), 1, file_.get()) == 1 &&
+            std::fread(&details, sizeof details, 1, file_.get()) == 1);
+    return true;
   }
 
  private:
-  void write(std::string_view key, std::span<const std::byte> details);
-  bool read(std::string& key, std::span<std::byte> details);
   void require(bool success) const;
 
   std::string folder_;

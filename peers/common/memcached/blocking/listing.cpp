@@ -72,8 +72,8 @@ std::string_view read_cachedump_line(std::string_view line, ScannedItem& item) {
 
 bool is_key(std::string_view key) { return !key.empty() && key.size() <= xseg::limits::kKeyBytes; }
 
-[[noreturn]] void throw_refusal(const Server& server, std::string_view line) {
-  throw xseg::Error(fmt::format("{} does not list its keys: {}.{}", server.name(),
+[[noreturn]] void throw_refusal(const Client& client, std::string_view line) {
+  throw xseg::Error(fmt::format("{} does not list its keys: {}.{}", client.name(),
                                 xseg::quoted(line.substr(0, 400)),
                                 line.ends_with("disabled") ? " Send it `lru_crawler enable` first."
                                 : line.ends_with("not allowed") ? " It was started with -X."
@@ -81,27 +81,27 @@ bool is_key(std::string_view key) { return !key.empty() && key.size() <= xseg::l
 }
 
 // Returns the first line of the list.
-std::string_view start_metadump(Server& server, Waiter& waiter,
+std::string_view start_metadump(Client& client, Waiter& waiter,
                                 const std::function<void()>& on_busy) {
   for (const Waiter::Clock::time_point start = Waiter::Clock::now();;) {
-    server.send_line("lru_crawler metadump hash");
-    std::string_view line = server.receive_line();
-    if (line == "OK") line = server.receive_line();  // From 1.6.43 on.
+    client.send_line("lru_crawler metadump hash");
+    std::string_view line = client.receive_line();
+    if (line == "OK") line = client.receive_line();  // From 1.6.43 on.
     if (line.starts_with("key=") || line == "END") return line;
     // From 1.6.28 on, the second is the answer while the hash table grows.
-    if (!line.starts_with("BUSY") && !line.starts_with("ERROR locked")) throw_refusal(server, line);
+    if (!line.starts_with("BUSY") && !line.starts_with("ERROR locked")) throw_refusal(client, line);
     on_busy();
-    if (!waiter.wait(start, {})) {
+    if (!waiter.wait(start, -1)) {
       throw xseg::Error(
-          fmt::format("{} kept its crawler busy for {}", server.name(), waiter.timeout_text()));
+          fmt::format("{} kept its crawler busy for {}", client.name(), waiter.timeout_text()));
     }
   }
 }
 
 // From lines such as "STAT items:3:number 10".
-std::vector<std::string> size_classes_of(Server& server) {
+std::vector<std::string> size_classes_of(Client& client) {
   constexpr std::string_view kStart = "STAT items:";
-  const std::string report = server.report("stats items");
+  const std::string report = client.report("stats items");
   std::vector<std::string> classes;
   for (size_t at = report.find(kStart); at != report.npos; at = report.find(kStart, at)) {
     at += kStart.size();
@@ -113,30 +113,30 @@ std::vector<std::string> size_classes_of(Server& server) {
 
 }  // namespace
 
-void list_all_keys(Server& server, Waiter& waiter, const KeyVisitor& visit,
+void list_all_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
                    const std::function<void()>& on_busy) {
-  std::string_view line = start_metadump(server, waiter, on_busy);
-  for (uint64_t count = 1; line != "END"; line = server.receive_line(), ++count) {
+  std::string_view line = start_metadump(client, waiter, on_busy);
+  for (uint64_t count = 1; line != "END"; line = client.receive_line(), ++count) {
     ScannedItem item{};
     const std::string key = read_metadump_line(line, item);
     if (!is_key(key)) {
-      throw xseg::Error(fmt::format("{} broke off its list of keys with {}", server.name(),
+      throw xseg::Error(fmt::format("{} broke off its list of keys with {}", client.name(),
                                     xseg::quoted(line.substr(0, 400))));
     }
     item.key_size = static_cast<uint8_t>(key.size());
     visit(item, key);
-    if (count % kKeysBetweenChecks == 0) waiter.between_steps();
+    if (count % kKeysBetweenChecks == 0) waiter.check_interrupt();
   }
 }
 
-void list_cold_keys(Server& server, uint64_t most, const KeyVisitor& visit) {
-  for (const std::string& size_class : size_classes_of(server)) {
-    server.send_line(
+void list_cold_keys(Client& client, uint64_t most, const KeyVisitor& visit) {
+  for (const std::string& size_class : size_classes_of(client)) {
+    client.send_line(
         fmt::format("stats cachedump {} {}", size_class, std::min<uint64_t>(most, UINT32_MAX)));
-    std::string_view line = server.receive_line();
-    if (line != "END" && !line.starts_with("ITEM ")) throw_refusal(server, line);
+    std::string_view line = client.receive_line();
+    if (line != "END" && !line.starts_with("ITEM ")) throw_refusal(client, line);
     // Keys come as they are, so one from the binary protocol may be cut into several lines.
-    for (; line != "END"; line = server.receive_line()) {
+    for (; line != "END"; line = client.receive_line()) {
       ScannedItem item{};
       const std::string_view key = read_cachedump_line(line, item);
       item.key_size = static_cast<uint8_t>(key.size());

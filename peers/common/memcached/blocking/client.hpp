@@ -7,7 +7,7 @@
 namespace memcached::blocking {
 
 // How to reach a server.
-struct Place {
+struct ConnectOptions {
   std::string name;  // For messages, such as "the source 'host:11211'".
   std::vector<net::Address> addresses;
   std::string host;  // That its certificate must be for.
@@ -18,12 +18,12 @@ struct Place {
 // A connection to a memcached, on which commands are pipelined. The calls block, and throw
 // xseg::Error if the server closes, is silent for too long, or does not answer as a memcached does.
 // A view that one returns lasts until the next call.
-class Server {
+class Client {
  public:
   // Tries the addresses in turn, logs in, and makes sure that the server is not too old.
-  Server(const Place& place, Waiter& waiter);
+  Client(const ConnectOptions& options, Waiter& waiter);
 
-  const std::string& name() const { return place_.name; }
+  const std::string& name() const { return options_.name; }
   net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
   net::Address remote_address() const { return net::Address::remote_of(stream_->fd()); }
   // By its own clock, by which it judges an expiry that is over 30 days away.
@@ -49,14 +49,14 @@ class Server {
 
  private:
   void connect(const net::Address& address);
-  void greet();
+  void check_version();
   std::string_view log_in_and_ask(std::string_view line);
   client::Reply receive_reply();
   void limit_output();
   // Returns once some bytes have moved, either way.
-  void exchange(size_t wanted_input);
+  void transfer(size_t wanted_input);
 
-  const Place& place_;
+  const ConnectOptions& options_;
   Waiter& waiter_;
   xseg::Fd epoll_;
   std::optional<net::Stream> stream_;
@@ -64,7 +64,7 @@ class Server {
   bytes::ByteBuffer output_;
   bool has_answered_ = false;
   bool has_failed_ = false;
-  int64_t clock_lead_ = 0;  // Of its Unix time over the seconds of `Waiter::Clock`.
+  int64_t clock_offset_ = 0;  // Of its Unix time over the seconds of `Waiter::Clock`.
 };
 
 }  // namespace memcached::blocking

@@ -17,23 +17,20 @@ namespace synapsed {
 //  3. They are submitted only once those of its sender's earlier connections, in that class, are
 //     answered. So a write whose outcome the sender never learnt cannot land after a later one.
 //     To wait for the other classes too could deadlock, if a client's write waits for a copy.
-class Gate {
+class InboundQueue {
  public:
   // One connection's way in.
-  class Visitor {
-   public:
-    Visitor(Connection& connection, uint32_t stream) : connection_(connection), stream_(stream) {}
-
-   private:
-    friend class Gate;
+  struct Source {
     struct Class {
       Credit credit;
       bytes::ByteBuffer backlog;  // Whole messages.
     };
 
-    Connection& connection_;
-    uint32_t stream_;
-    std::array<Class, wire::kClasses> classes_;
+    Source(Connection& from, uint32_t link) : connection(from), stream(link) {}
+
+    Connection& connection;
+    uint32_t stream;  // For xseg::Submission: the link's number.
+    std::array<Class, wire::kClasses> classes;
   };
 
   // What the port has to declare as its largest value, for every class to have its share.
@@ -41,46 +38,43 @@ class Gate {
     return wire::kClasses * Credit::most_used(largest_value);
   }
 
-  explicit Gate(xseg::Loop& loop);
+  explicit InboundQueue(xseg::Loop& loop);
 
-  void take_request(Visitor& visitor, xseg::Traffic traffic, std::string_view message);
+  void take_request(Source& source, xseg::Traffic traffic, std::string_view message);
   void take_reply(const xseg::Request& reply);
   // Submits what has been waiting, as far as there is room.
-  void admit();
+  void submit_backlog();
   // Drops what the visitor has waiting. It may then be destroyed, and its connection too.
-  void dismiss(Visitor& visitor);
+  void remove(Source& source);
   // From now on, relayed requests are answered as unavailable.
   void refuse_relayed() { refuses_relayed_ = true; }
   bool has_relayed() const;  // In flight.
-  // Gives back spare memory.
-  static void trim(Visitor& visitor);
 
  private:
   // A request that was submitted.
-  struct Ticket {
-    Visitor* visitor = nullptr;  // Null while it is free, and after `dismiss`.
-    std::string former_sender;   // After `dismiss`.
+  struct InFlight {
+    Source* source = nullptr;   // Null while it is free, and after `remove`.
+    std::string former_sender;  // After `remove`.
     uint32_t room = 0;
     uint16_t id = 0;
     xseg::Traffic traffic{};
     bool is_relayed = false;
   };
   struct Class {
-    std::vector<uint32_t> free_tickets;
+    std::vector<uint32_t> free_tags;
     Credit buffers;
-    std::deque<Visitor*> line;                // Those with a backlog.
-    std::map<std::string, size_t> leftovers;  // The tickets of closed connections, by sender.
+    std::deque<Source*> backlogged;         // Those with a backlog.
+    std::map<std::string, size_t> orphans;  // The tickets of closed connections, by sender.
   };
 
-  static bool must_wait(const Class& own, const Visitor& visitor);
-  bool admit_backlog(Visitor& visitor, xseg::Traffic traffic);
-  xseg::Status refusal_of(const xseg::Command& command, bool is_relayed) const;
-  bool try_to_submit(Visitor& visitor, xseg::Traffic traffic, std::string_view message);
-  static void answer(const Ticket& ticket, xseg::Result result);
+  static bool must_wait(const Class& own, const Source& source);
+  bool submit_batch(Source& source, xseg::Traffic traffic);
+  bool try_to_submit(Source& source, xseg::Traffic traffic, std::string_view message);
+  static void answer(const InFlight& sent, xseg::Result result);
 
   xseg::Loop& loop_;
   std::array<Class, wire::kClasses> classes_;
-  std::vector<Ticket> tickets_;  // By the request's tag.
+  std::vector<InFlight> in_flight_;  // By the request's tag.
   bool refuses_relayed_ = false;
 };
 

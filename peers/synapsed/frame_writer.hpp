@@ -9,13 +9,15 @@ namespace synapsed {
 //
 // A frame is cut only when the socket has taken all of the last one. Control goes first, then copy,
 // and client and bulk take turns. So the first two wait for one frame at most.
-class Outbox {
+class FrameWriter {
  public:
   // It starts with the preamble. The stream outlives it.
-  explicit Outbox(net::Stream& stream);
+  explicit FrameWriter(net::Stream& stream);
 
   // A frame that is not data, ahead of all data that is queued.
-  void send_now(wire::FrameType type, std::string_view body, std::string_view more = {});
+  void send_now(wire::FrameType type, std::string_view body, std::string_view more = {}) {
+    send_frame(type, {}, body, more);
+  }
   // Adds a message. A large value goes straight to the socket, as far as that takes it. Returns the
   // place in its class's bytes at which the message ends.
   uint64_t add(xseg::Traffic traffic, std::string_view header, std::string_view key,
@@ -32,7 +34,7 @@ class Outbox {
   }
   bool is_blocked() const { return !unsent_.empty() || stream_.is_broken(); }
   // The bytes that the socket has taken since the last call.
-  size_t take_count() { return std::exchange(count_, 0); }
+  size_t take_bytes_sent() { return std::exchange(bytes_sent_, 0); }
   // Gives back spare memory.
   void trim();
 
@@ -50,10 +52,10 @@ class Outbox {
 
   net::Stream& stream_;
   std::array<Queue, wire::kClasses> queues_;
-  std::array<xseg::Traffic, 2> in_turn_{xseg::Traffic::kClient, xseg::Traffic::kBulk};
+  std::array<xseg::Traffic, 2> round_robin_{xseg::Traffic::kClient, xseg::Traffic::kBulk};
   bytes::ByteBuffer unsent_;  // Of frames that were cut.
   uint64_t frames_ = 0;
-  size_t count_ = 0;
+  size_t bytes_sent_ = 0;
   bool is_corked_ = false;
 };
 

@@ -10,21 +10,23 @@ namespace skerry::importer {
 
 // All waiting, so that progress is shown and a signal is heard whatever the servers do. The calls
 // throw xseg::Error at a signal to stop.
-class Patience final : public memcached::blocking::Waiter {
+class SignalWaiter final : public memcached::blocking::Waiter {
  public:
-  Patience(Progress& progress, std::chrono::microseconds timeout)
+  SignalWaiter(Progress& progress, std::chrono::microseconds timeout)
       : progress_(progress), timeout_(timeout) {}
 
-  void between_steps() override {
-    wait_for(std::chrono::milliseconds(0), {});
+  void check_interrupt() override {
+    progress_.show();
+    signals_.wait(std::chrono::milliseconds(0), {});
     if (signals_.stop_asked()) throw xseg::Error("interrupted");
   }
 
   // After a signal, a server has a second to finish what is half done.
-  bool wait(Clock::time_point since, const std::vector<int>& readable) override {
+  bool wait(Clock::time_point since, int fd) override {
     if (Clock::now() - since >= timeout_) return false;
-    if (Clock::now() - since >= std::chrono::seconds(1)) between_steps();
-    wait_for(std::chrono::milliseconds(100), readable);
+    if (Clock::now() - since >= std::chrono::seconds(1)) check_interrupt();
+    progress_.show();
+    signals_.wait(std::chrono::milliseconds(100), {fd});
     return true;
   }
 
@@ -34,11 +36,6 @@ class Patience final : public memcached::blocking::Waiter {
   }
 
  private:
-  void wait_for(std::chrono::milliseconds time, const std::vector<int>& readable) {
-    progress_.show();
-    signals_.wait(time, readable);
-  }
-
   Progress& progress_;
   std::chrono::microseconds timeout_;
   Signals signals_;

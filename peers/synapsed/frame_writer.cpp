@@ -1,4 +1,4 @@
-#include "peers/synapsed/outbox.hpp"
+#include "peers/synapsed/frame_writer.hpp"
 
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -7,24 +7,20 @@ namespace synapsed {
 namespace {
 
 // From this size, a system call of its own costs a value less than a copy does.
-constexpr size_t kSendThroughBytes = size_t{32} << 10;
+constexpr size_t kZeroCopyBytes = size_t{32} << 10;
 
 }  // namespace
 
-Outbox::Outbox(net::Stream& stream) : stream_(stream) {
+FrameWriter::FrameWriter(net::Stream& stream) : stream_(stream) {
   unsent_.append(wire::bytes_of(wire::Preamble{}));
 }
 
-void Outbox::send_now(wire::FrameType type, std::string_view body, std::string_view more) {
-  send_frame(type, {}, body, more);
-}
-
-uint64_t Outbox::add(xseg::Traffic traffic, std::string_view header, std::string_view key,
-                     std::string_view value) {
+uint64_t FrameWriter::add(xseg::Traffic traffic, std::string_view header, std::string_view key,
+                          std::string_view value) {
   Queue& queue = queues_[wire::index_of(traffic)];
   queue.bytes.append(header);
   queue.bytes.append(key);
-  while (value.size() >= kSendThroughBytes && !is_blocked()) {
+  while (value.size() >= kZeroCopyBytes && !is_blocked()) {
     const size_t queued_bytes = std::min(queue.bytes.size(), wire::kFrameBytes);
     const std::string_view part = value.substr(0, wire::kFrameBytes - queued_bytes);
     send_data(traffic, queued_bytes, part);
@@ -34,47 +30,47 @@ uint64_t Outbox::add(xseg::Traffic traffic, std::string_view header, std::string
   return queue.framed + queue.bytes.size();
 }
 
-void Outbox::flush() {
-  count_ += stream_.write(unsent_);
+void FrameWriter::flush() {
+  bytes_sent_ += stream_.write(unsent_);
   while (!is_blocked()) {
     if (send_one_frame(xseg::Traffic::kControl) || send_one_frame(xseg::Traffic::kCopy)) continue;
-    if (send_one_frame(in_turn_[0])) {
-      std::swap(in_turn_[0], in_turn_[1]);
-    } else if (!send_one_frame(in_turn_[1])) {
+    if (send_one_frame(round_robin_[0])) {
+      std::swap(round_robin_[0], round_robin_[1]);
+    } else if (!send_one_frame(round_robin_[1])) {
       break;
     }
   }
   cork(false);
 }
 
-void Outbox::trim() {
+void FrameWriter::trim() {
   unsent_.trim();
   for (Queue& queue : queues_) queue.bytes.trim();
 }
 
-bool Outbox::send_one_frame(xseg::Traffic traffic) {
+bool FrameWriter::send_one_frame(xseg::Traffic traffic) {
   const size_t size = std::min(queued(traffic), wire::kFrameBytes);
   if (size != 0) send_data(traffic, size, {});
   return size != 0;
 }
 
-void Outbox::send_data(xseg::Traffic traffic, size_t queued_bytes, std::string_view more) {
+void FrameWriter::send_data(xseg::Traffic traffic, size_t queued_bytes, std::string_view more) {
   Queue& queue = queues_[wire::index_of(traffic)];
   send_frame(wire::FrameType::kData, traffic, queue.bytes.view().substr(0, queued_bytes), more);
   queue.bytes.consume(queued_bytes);
   queue.framed += queued_bytes + more.size();
 }
 
-void Outbox::send_frame(wire::FrameType type, xseg::Traffic traffic, std::string_view body,
-                        std::string_view more) {
-  if (body.size() + more.size() >= kSendThroughBytes) cork(true);
+void FrameWriter::send_frame(wire::FrameType type, xseg::Traffic traffic, std::string_view body,
+                             std::string_view more) {
+  if (body.size() + more.size() >= kZeroCopyBytes) cork(true);
   unsent_.append(wire::bytes_of(wire::FrameHeader::of(type, traffic, frames_++, body, more)));
-  count_ += stream_.write(unsent_, body, more);
+  bytes_sent_ += stream_.write(unsent_, body, more);
 }
 
 // Until the next `flush`, large frames fill whole packets. Otherwise each ends with a short one,
 // which costs both sides as much as a full one.
-void Outbox::cork(bool is_on) {
+void FrameWriter::cork(bool is_on) {
   if (std::exchange(is_corked_, is_on) == is_on) return;
   const int value = is_on ? 1 : 0;
   ::setsockopt(stream_.fd(), IPPROTO_TCP, TCP_CORK, &value, sizeof value);

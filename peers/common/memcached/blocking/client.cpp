@@ -1,4 +1,4 @@
-#include "peers/common/memcached/blocking/server.hpp"
+#include "peers/common/memcached/blocking/client.hpp"
 
 #include <sys/epoll.h>
 
@@ -21,36 +21,36 @@ int64_t steady_seconds() { return Clock::now().time_since_epoch() / std::chrono:
 
 }  // namespace
 
-Server::Server(const Place& place, Waiter& waiter)
-    : place_(place),
+Client::Client(const ConnectOptions& options, Waiter& waiter)
+    : options_(options),
       waiter_(waiter),
       epoll_(xseg::checked(::epoll_create1(EPOLL_CLOEXEC), "create an epoll instance")) {
-  for (const net::Address& address : place.addresses) {
+  for (const net::Address& address : options.addresses) {
     try {
       connect(address);
-      greet();
+      check_version();
       break;
     } catch (const xseg::Error&) {
-      if (has_answered_ || &address == &place.addresses.back()) throw;
-      waiter_.between_steps();
+      if (has_answered_ || &address == &options.addresses.back()) throw;
+      waiter_.check_interrupt();
     }
   }
   const auto time = static_cast<int64_t>(statistic("time"));
-  clock_lead_ = (time != 0 ? time : std::time(nullptr)) - steady_seconds();
+  clock_offset_ = (time != 0 ? time : std::time(nullptr)) - steady_seconds();
 }
 
-void Server::connect(const net::Address& address) {
+void Client::connect(const net::Address& address) {
   input_.clear();
   output_.clear();
   stream_.emplace(net::Stream::connect(address));
   if (stream_->is_broken()) return;
-  if (place_.tls) stream_->use_tls_as_client(*place_.tls, place_.host);
+  if (options_.tls) stream_->use_tls_as_client(*options_.tls, options_.host);
   epoll_event event{.events = EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET, .data = {}};
   xseg::checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, stream_->fd(), &event), "watch a socket");
 }
 
 // A server that did not know `ms` would take the bytes of each value for commands.
-void Server::greet() {
+void Client::check_version() {
   constexpr std::string_view kStart = "VERSION ";
   const std::string_view line = log_in_and_ask("version");
   const auto version =
@@ -68,38 +68,38 @@ void Server::greet() {
 }
 
 // A server that wants no login would store it as an item, so it goes only to one that asks.
-std::string_view Server::log_in_and_ask(std::string_view line) {
+std::string_view Client::log_in_and_ask(std::string_view line) {
   send_line(line);
   const std::string_view answer = receive_line();
   if (answer != "CLIENT_ERROR unauthenticated") return answer;
-  if (place_.login.empty()) throw xseg::Error(name() + " wants a login, and none was given");
-  send_line(fmt::format("set login 0 0 {}\r\n{}", place_.login.size(), place_.login));
+  if (options_.login.empty()) throw xseg::Error(name() + " wants a login, and none was given");
+  send_line(fmt::format("set login 0 0 {}\r\n{}", options_.login.size(), options_.login));
   if (receive_line() != "STORED") throw xseg::Error(name() + " refused the login");
   send_line(line);
   return receive_line();
 }
 
-xseg::Seconds Server::now() const {
-  return static_cast<xseg::Seconds>(steady_seconds() + clock_lead_);
+xseg::Seconds Client::now() const {
+  return static_cast<xseg::Seconds>(steady_seconds() + clock_offset_);
 }
 
-void Server::send(const xseg::Command& command) {
+void Client::send(const xseg::Command& command) {
   client::write_command(output_, command, now());
   limit_output();
 }
 
-void Server::send_line(std::string_view line) {
+void Client::send_line(std::string_view line) {
   output_.append(line);
   output_.append("\r\n");
   limit_output();
 }
 
-void Server::limit_output() {
+void Client::limit_output() {
   if (output_.size() < kMostQueuedBytes) return;
-  while (!output_.empty()) exchange(0);
+  while (!output_.empty()) transfer(0);
 }
 
-xseg::Result Server::receive(const xseg::Command& command, xseg::Seconds asked) {
+xseg::Result Client::receive(const xseg::Command& command, xseg::Seconds asked) {
   const client::Reply reply = receive_reply();
   const std::optional<xseg::Result> result = client::result_of(command, reply, asked);
   // After any other error, the replies may be out of step with the commands.
@@ -107,7 +107,7 @@ xseg::Result Server::receive(const xseg::Command& command, xseg::Seconds asked) 
   return *result;
 }
 
-client::Reply Server::receive_reply() {
+client::Reply Client::receive_reply() {
   for (;;) {
     const client::Reply reply = client::next_reply(input_.view());
     if (reply.is_garbled) throw_unexpected(input_.view());
@@ -115,14 +115,14 @@ client::Reply Server::receive_reply() {
       input_.consume(reply.size);
       return reply;
     }
-    exchange(reply.size);
+    transfer(reply.size);
   }
 }
 
-std::string_view Server::receive_line() {
+std::string_view Client::receive_line() {
   while (input_.view().find('\n') == std::string_view::npos) {
     if (input_.size() > kLongestListingLine) throw_unexpected(input_.view());
-    exchange(0);
+    transfer(0);
   }
   std::string_view line = input_.view().substr(0, input_.view().find('\n'));
   input_.consume(line.size() + 1);
@@ -130,7 +130,7 @@ std::string_view Server::receive_line() {
   return line;
 }
 
-std::string Server::report(std::string_view command) {
+std::string Client::report(std::string_view command) {
   send_line(command);
   for (std::string lines;;) {
     const client::Reply reply = receive_reply();
@@ -140,17 +140,17 @@ std::string Server::report(std::string_view command) {
   }
 }
 
-uint64_t Server::statistic(std::string_view name) {
+uint64_t Client::statistic(std::string_view name) {
   return bytes::parse_unsigned(client::stat_in(report("stats"), name)).value_or(0);
 }
 
-void Server::throw_unexpected(std::string_view line) {
+void Client::throw_unexpected(std::string_view line) {
   has_failed_ = true;
   throw xseg::Error(fmt::format("{} gave an answer that no memcached would: {}", name(),
                                 xseg::quoted(line.substr(0, 80))));
 }
 
-void Server::exchange(size_t wanted_input) {
+void Client::transfer(size_t wanted_input) {
   net::Stream& stream = *stream_;
   for (const Clock::time_point start = Clock::now();;) {
     if (stream.at_end() || stream.is_broken()) {
@@ -164,7 +164,7 @@ void Server::exchange(size_t wanted_input) {
     has_answered_ |= received != 0;
     if (sent + received != 0) return;
     if (stream.at_end() || stream.is_broken()) continue;
-    if (!waiter_.wait(start, {epoll_.get()})) {
+    if (!waiter_.wait(start, epoll_.get())) {
       has_failed_ = true;
       throw xseg::Error(fmt::format("{} was silent for {}", name(), waiter_.timeout_text()));
     }

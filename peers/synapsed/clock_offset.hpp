@@ -12,17 +12,17 @@ namespace synapsed {
 // A stamp is never received before it was made. So each side's lag, which is its clock at a stamp's
 // arrival less the stamp, bounds the gap from one direction. The estimate starts at zero, and moves
 // only as far as those bounds force it to: no delay can put a gap between clocks that agree.
-class ClockGap {
+class ClockOffset {
  public:
   // Further from zero than any clock, and near enough that no sum overflows.
   static constexpr int64_t kFarthestNs = int64_t{1} << 62;
 
   // `now_ns` was read after the stamp came.
-  void note_stamp(int64_t stamp_ns, int64_t now_ns) {
+  void note_timestamp(int64_t stamp_ns, int64_t now_ns) {
     lag_ns_ = now_ns - std::clamp<int64_t>(stamp_ns, 0, kFarthestNs);
-    settle(std::max(gap_ns_, -lag_ns_));
+    set_offset(std::max(offset_ns_, -lag_ns_));
   }
-  void note_their_lag(int64_t lag_ns) { settle(std::clamp(lag_ns, -kFarthestNs, gap_ns_)); }
+  void note_their_lag(int64_t lag_ns) { set_offset(std::clamp(lag_ns, -kFarthestNs, offset_ns_)); }
   int64_t lag_ns() const { return lag_ns_; }
 
   int64_t seconds() const { return seconds_; }
@@ -30,14 +30,14 @@ class ClockGap {
   xseg::Seconds ours(xseg::Seconds theirs) const { return xseg::shifted(theirs, -seconds_); }
 
  private:
-  void settle(int64_t gap_ns) {
+  void set_offset(int64_t offset_ns) {
     constexpr int64_t kSecond = 1'000'000'000;
-    gap_ns_ = std::max(gap_ns, -kFarthestNs);
-    seconds_ = (gap_ns_ + (gap_ns_ < 0 ? -kSecond : kSecond) / 2) / kSecond;
+    offset_ns_ = std::max(offset_ns, -kFarthestNs);
+    seconds_ = (offset_ns_ + (offset_ns_ < 0 ? -kSecond : kSecond) / 2) / kSecond;
   }
 
   int64_t lag_ns_ = 0;
-  int64_t gap_ns_ = 0;
+  int64_t offset_ns_ = 0;
   int64_t seconds_ = 0;
 };
 

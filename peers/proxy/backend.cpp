@@ -1,6 +1,4 @@
-#include "peers/proxy/server_list.hpp"
-
-#include <arpa/inet.h>
+#include "peers/proxy/backend.hpp"
 
 #include <cstring>
 
@@ -36,38 +34,32 @@ std::string with_commas(std::string text) {
   return text;
 }
 
-// It may end in a zone, such as "%eth0".
-bool is_ipv6_address(const std::string& host) {
-  in6_addr address{};
-  return ::inet_pton(AF_INET6, host.substr(0, host.find('%')).c_str(), &address) == 1;
-}
-
 // One socket may have several paths, by way of symbolic links.
 bool is_same_address(const net::Address& one, const net::Address& other) {
   if (one.is_path()) return one.overlaps(other);
   return one.size == other.size && std::memcmp(one.get(), other.get(), one.size) == 0;
 }
 
-// False, with nothing changed, if the entry names another server.
-bool add_alias(Server& server, const ListEntry& entry) {
-  std::vector<net::Address> common = server.addresses;
+// False, with nothing changed, if the entry names another backend.
+bool add_alias(Backend& backend, const BackendEntry& entry) {
+  std::vector<net::Address> common = backend.addresses;
   std::erase_if(common, [&](const net::Address& address) {
     return std::ranges::none_of(entry.addresses, std::bind_front(is_same_address, address));
   });
-  if (common.empty() && server.place != entry.place) return false;
-  if (!common.empty()) server.addresses = common;
-  server.name = std::min(server.name, entry.member.name);
-  server.weight += entry.member.weight;
+  if (common.empty() && backend.location != entry.location) return false;
+  if (!common.empty()) backend.addresses = common;
+  backend.name = std::min(backend.name, entry.member.name);
+  backend.weight += entry.member.weight;
   return true;
 }
 
 }  // namespace
 
 // Like twemproxy, it reads from the end, so an IPv6 address with a weight needs no brackets.
-ListEntry ListEntry::parse(const std::string& text) {
+BackendEntry BackendEntry::parse(const std::string& text) {
   const std::string whole = with_commas(text);
   std::string_view rest = xseg::trimmed(whole);
-  ListEntry entry;
+  BackendEntry entry;
   if (const size_t space = rest.find_last_of(" \t"); space != std::string_view::npos) {
     entry.member.name = rest.substr(space + 1);
     rest = xseg::trimmed(rest.substr(0, space));
@@ -82,25 +74,25 @@ ListEntry ListEntry::parse(const std::string& text) {
   const auto colons = std::ranges::count(rest.substr(bracket), ':');
   if (!is_path && (colons == 0 || rest.find_first_of(" \t") != rest.npos)) refuse_entry(text);
   if (colons > (is_path ? 0 : 1)) {
-    entry.member.weight = static_cast<uint32_t>(number("weight", take_last_field(rest), kHeaviest));
+    entry.member.weight =
+        static_cast<uint32_t>(number("weight", take_last_field(rest), kHighestWeight));
   }
 
   // The default names are twemproxy's. It leaves memcached's own port out, as libmemcached does.
   std::string default_name;
   if (is_path) {
     entry.host = "localhost";
-    entry.place = rest;
-    default_name = entry.place + ":";
+    entry.location = rest;
+    default_name = entry.location + ":";
   } else {
     const std::string_view port_text = take_last_field(rest);
     entry.host = rest.starts_with('[') ? rest.substr(1, bracket - 1) : rest;
     const bool is_six = entry.host.find(':') != std::string::npos;
-    if (entry.host.empty() || (bracket != 0 && bracket + 1 != rest.size()) ||
-        (is_six && !is_ipv6_address(entry.host))) {
-      refuse_entry(text);
-    }
+    if (entry.host.empty() || (bracket != 0 && bracket + 1 != rest.size())) refuse_entry(text);
+    const std::string without_zone = entry.host.substr(0, entry.host.find('%'));  // As in "%eth0".
+    if (is_six && net::Address::parse_ip(without_zone, 0).empty()) refuse_entry(text);
     const uint64_t port = number("port", port_text, UINT16_MAX);
-    entry.place =
+    entry.location =
         is_six ? fmt::format("[{}]:{}", entry.host, port) : fmt::format("{}:{}", entry.host, port);
     default_name =
         port == net::kDefaultPort ? entry.host : fmt::format("{}:{}", entry.host, port_text);
@@ -109,30 +101,34 @@ ListEntry ListEntry::parse(const std::string& text) {
   return entry;
 }
 
-std::vector<net::Address> addresses_of(const std::string& place) {
-  if (place.starts_with('/')) return {net::Address::of_path(place)};
-  return net::Address::resolve(place, 0);
+std::vector<net::Address> addresses_of(const std::string& location) {
+  if (location.starts_with('/')) return {net::Address::of_path(location)};
+  return net::Address::resolve(location, 0);
 }
 
 std::string id_of(const std::vector<net::Address>& addresses) {
   return std::ranges::min(addresses, {}, &net::Address::text).text();
 }
 
-std::vector<Server> servers_of(std::vector<ListEntry>& entries) {
-  std::vector<Server> servers;
-  for (ListEntry& entry : entries) {
+std::vector<Backend> backends_of(std::vector<BackendEntry>& entries) {
+  std::vector<Backend> backends;
+  for (BackendEntry& entry : entries) {
     size_t index = 0;
-    while (index < servers.size() && !add_alias(servers[index], entry)) ++index;
-    if (index == servers.size()) {
-      servers.push_back(
-          {entry.host, entry.place, entry.member.name, entry.member.weight, entry.addresses, {}});
+    while (index < backends.size() && !add_alias(backends[index], entry)) ++index;
+    if (index == backends.size()) {
+      backends.push_back({entry.host,
+                          entry.location,
+                          entry.member.name,
+                          entry.member.weight,
+                          entry.addresses,
+                          {}});
     }
-    entry.member.server = static_cast<ServerId>(index);
+    entry.member.backend = static_cast<BackendId>(index);
   }
-  for (Server& server : servers) {
-    server.id = server.addresses.empty() ? server.place : id_of(server.addresses);
+  for (Backend& backend : backends) {
+    backend.id = backend.addresses.empty() ? backend.location : id_of(backend.addresses);
   }
-  return servers;
+  return backends;
 }
 
 }  // namespace proxy
