@@ -20,7 +20,7 @@ using xseg::quoted;
                   quoted(entry)));
 }
 
-// Takes what follows the last colon off the text.
+// Removes the last colon and what follows it from the text, and returns that field.
 std::string_view take_last_field(std::string_view& text) {
   const size_t colon = text.rfind(':');
   const std::string_view field = text.substr(colon + 1);
@@ -28,19 +28,19 @@ std::string_view take_last_field(std::string_view& text) {
   return field;
 }
 
-// A comma would end the entry, so it is written as %2C.
+// Decodes %2C. A literal comma would end the entry.
 std::string with_commas(std::string text) {
   for (size_t at = 0; (at = text.find("%2C", at)) != std::string::npos;) text.replace(at, 3, ",");
   return text;
 }
 
-// One socket may have several paths, by way of symbolic links.
+// Symbolic links can give one Unix socket several paths.
 bool is_same_address(const net::Address& one, const net::Address& other) {
   if (one.is_path()) return one.overlaps(other);
   return one.size == other.size && std::memcmp(one.get(), other.get(), one.size) == 0;
 }
 
-// False, with nothing changed, if the entry names another backend.
+// Merges the entry into the backend if both name the same memcached, and returns whether they do.
 bool add_alias(Backend& backend, const BackendEntry& entry) {
   std::vector<net::Address> common = backend.addresses;
   std::erase_if(common, [&](const net::Address& address) {
@@ -55,7 +55,7 @@ bool add_alias(Backend& backend, const BackendEntry& entry) {
 
 }  // namespace
 
-// Like twemproxy, it reads from the end, so an IPv6 address with a weight needs no brackets.
+// Parses from the end, as twemproxy does, so an IPv6 address with a weight needs no brackets.
 BackendEntry BackendEntry::parse(const std::string& text) {
   const std::string whole = with_commas(text);
   std::string_view rest = xseg::trimmed(whole);
@@ -78,7 +78,7 @@ BackendEntry BackendEntry::parse(const std::string& text) {
         static_cast<uint32_t>(number("weight", take_last_field(rest), kHighestWeight));
   }
 
-  // The default names are twemproxy's. It leaves memcached's own port out, as libmemcached does.
+  // The default names are twemproxy's, which omit port 11211 as libmemcached does.
   std::string default_name;
   if (is_path) {
     entry.host = "localhost";

@@ -1,4 +1,4 @@
-// From the entries of --backends to the backends that they name.
+// Parses the entries of --backends, and groups them into backends.
 
 #pragma once
 
@@ -15,25 +15,25 @@ struct BackendEntry {
   // Throws xseg::UsageError.
   static BackendEntry parse(const std::string& text);
 
-  std::string host;      // That a certificate must be for.
-  std::string location;  // For `addresses_of`.
+  std::string host;      // The name that a TLS certificate must have.
+  std::string location;  // "host:port", "[IPv6]:port" or a path.
   BackendList::Member member;
   std::vector<net::Address> addresses{};  // Empty if its host was not found.
 };
 
-// Of "host:port", "[IPv6]:port" or a path. It may block, and throws xseg::Error.
+// Looks up an entry's location. It may block, so it is only for start-up. Throws xseg::Error.
 std::vector<net::Address> addresses_of(const std::string& location);
-// What a backend with these addresses is known by, whatever their order.
+// The text that identifies a backend with these addresses, whatever their order.
 std::string id_of(const std::vector<net::Address>& addresses);
 
-// One memcached, which several entries may name.
+// One memcached server. Several entries may name the same one.
 struct Backend {
   std::string host;
   std::string location;
-  std::string name;                     // The first of its names in sort order.
-  uint64_t weight = 0;                  // Of all its entries.
-  std::vector<net::Address> addresses;  // They are tried in turn. Empty if its host was not found.
-  std::string id;                       // `id_of` those, or else its place.
+  std::string name;                     // The first of its entries' names in sort order.
+  uint64_t weight = 0;                  // The sum over its entries.
+  std::vector<net::Address> addresses;  // Tried in turn. Empty if its host was not found.
+  std::string id;                       // `id_of(addresses)`, or the location if there are none.
 };
 
 // Entries that have an address in common are one backend. Sets each `member.backend` to its index

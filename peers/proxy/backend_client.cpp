@@ -15,7 +15,8 @@ constexpr size_t kMostUnclaimed = 4096;
 Xjob<xseg::Result> BackendClient::run(BackendId backend, Task task) {
   using xseg::Op;
   xseg::Command& command = task.command;
-  // A backend would refuse it too, but would drop the old value, which only a set is to do.
+  // Refuse an oversized value here. The backend would also drop the old value, which is right only
+  // for a set.
   if (stores_value(command.op) && command.op != Op::kSet) {
     const size_t size = memcached::client::item_size_of(command);
     for (const BackendId holder : task.holders) {
@@ -24,13 +25,14 @@ Xjob<xseg::Result> BackendClient::run(BackendId backend, Task task) {
   }
   command.cas = backend_cas(backend, command.cas);
   command.new_cas = backend_cas(backend, command.new_cas);
-  // The first trip may have changed the expiry that a refresh is judged by.
+  // This is a retry with more room. The first attempt may have changed the expiry, so the refresh
+  // must not be decided again.
   if (const auto found = unclaimed_.find(task.hash); found != unclaimed_.end()) {
     if (found->second.lacked_room) command.refresh_before = xseg::kNever;
   }
   Connection& connection = pool_.connection(backend);
 
-  // Only a look beforehand tells whether a counter is new.
+  // memcached does not say whether it created a counter, so check beforehand whether it exists.
   std::optional<BackendCall> look;
   if (command.has(xseg::kCreate) &&
       (command.op == Op::kIncrement || command.op == Op::kDecrement)) {
@@ -79,8 +81,9 @@ void BackendClient::invalidate_former_holders(const Task& task) {
       task.command.key, task.holders, [&](BackendId backend) { invalidate_later(backend, task); });
 }
 
-// memcached gives the right to refresh an item to the first `mg` that finds it stale, even to one
-// that stands for another command, or whose value will have to be asked for again.
+// Makes sure that the right to refresh a stale item reaches a client. memcached grants it to the
+// first `mg` that finds the item stale, even if that `mg` stands for another command, or has to be
+// repeated with more room. The grant is then saved for the next request on the key.
 void BackendClient::adjust_marks(const Task& task, xseg::Result& result) {
   if (const auto found = unclaimed_.find(task.hash); found != unclaimed_.end()) {
     const auto& [earlier, lacked_room] = found->second;

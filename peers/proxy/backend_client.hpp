@@ -9,7 +9,7 @@ namespace proxy {
 
 using xtypes::Xjob;
 
-// A client's command, and where its key is kept.
+// A client's command, with the backends that hold its key.
 struct Task {
   xseg::Command command;
   uint64_t hash;
@@ -17,8 +17,8 @@ struct Task {
   Holders holders;
 };
 
-// One thread's dealings with single backends: it runs a command on one, or puts on record that one
-// has missed it.
+// Runs one thread's commands on single backends, and translates their results for clients. It also
+// records the invalidations for backends that miss a write.
 class BackendClient {
  public:
   BackendClient(BackendSet& backends, ConnectionPool& pool, unsigned threads)
@@ -26,25 +26,27 @@ class BackendClient {
         pool_(pool),
         invalidated_(backends.settings().record_bytes / 32 / threads) {}
 
-  // Sends the command at once. The result is as from an BackendCall, but in the client's terms:
-  // with its CAS shifted, and kNeedsRoom for a value that is too large.
+  // Sends the command at once. The result is that of a BackendCall, but its CAS is the client's,
+  // and it is kNeedsRoom if the value exceeds the task's room.
   Xjob<xseg::Result> run(BackendId backend, Task task);
-  // The same for the CAS of a plain get.
+  // Converts a backend's CAS value to the one that clients see.
   uint64_t client_cas(BackendId backend, uint64_t cas) const {
     return cas == 0 ? 0 : cas + pool_[backend].cas_shift;
   }
-  // The reverse. Both wrap around, so that any CAS that a client chooses comes back as it was.
+  // The inverse of `client_cas`. Both wrap around, so a CAS that a client chooses comes back
+  // unchanged.
   uint64_t backend_cas(BackendId backend, uint64_t cas) const {
     if (cas == 0) return 0;
     return cas == pool_[backend].cas_shift ? UINT64_MAX : cas - pool_[backend].cas_shift;
   }
-  // The error line for a command with a flag that one of its key's backends is too old for, or
-  // nothing.
+  // Returns an error line if one of the key's backends is too old for a flag of the command, and
+  // otherwise an empty string.
   std::string unsupported_flag_error(const Task& task) const;
 
-  // The backend has to delete the key before it is asked for it again.
+  // Records that the backend must delete the key before it is read from again.
   void invalidate_later(BackendId backend, const Task& task);
-  // Before a write: all that may have the key and are not its holders.
+  // Call it before a write. Invalidates the key on each backend that is not one of its holders, but
+  // may have it from an earlier list.
   void invalidate_former_holders(const Task& task);
 
  private:
@@ -57,8 +59,9 @@ class BackendClient {
 
   BackendSet& backends_;
   ConnectionPool& pool_;
+  // Invalidations that are already recorded, so that a hot key is not recorded at each write.
   RecentKeys invalidated_;
-  // What an `mg` found or won that its client did not get, by hash. The next one gets it instead.
+  // By key hash: what an `mg` found or won, but its client did not get. The next `mg` gets it.
   std::unordered_map<uint64_t, Unclaimed> unclaimed_;
 };
 

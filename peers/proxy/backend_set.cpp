@@ -42,7 +42,7 @@ BackendSet::BackendSet(const Settings& settings, std::span<std::byte> memory, un
     State& state = states_[listed()[i]];
     if (record_.is_new_list()) stored.refill_until = end_of_refill(settings, segment.now());
     state.backend = &settings.backends[i];
-    // With no replica, waiting for a backend costs less than failing its keys.
+    // With no replicas, waiting for a backend that was down is better than failing its keys.
     state.health =
         stored.is_down && settings.list.replicas > 1 ? Health::kDown : Health::kConnecting;
     state.was_ejected = stored.is_down;
@@ -180,7 +180,7 @@ uint64_t BackendSet::flush_at(xseg::Seconds time, xseg::Seconds now) {
 
 void BackendSet::begin_scheduled_flush(xseg::Seconds now) {
   const std::lock_guard lock(mutex_);
-  if (is_flush_due(now)) begin_flush();  // Another thread may have come first.
+  if (is_flush_due(now)) begin_flush();  // Another thread may have begun it.
 }
 
 void BackendSet::begin_flush() {
@@ -188,14 +188,14 @@ void BackendSet::begin_flush() {
   if (!std::exchange(is_flushing_, true)) refusals_before_ = refusals_;
   ++flushes_;
   publish_change();
-  flush_at_ = xseg::kNever;  // Last, so that a thread which sees this sees the new version.
+  flush_at_ = xseg::kNever;  // Last, so that a thread that sees this also sees the new version.
 }
 
 bool BackendSet::finish_flush(BackendId id, uint64_t token, bool was_refused) {
   const std::lock_guard lock(mutex_);
   const bool is_required = record_[id].flush == PendingFlush::kRequired;
   if (was_refused && is_required) return false;
-  if (token != flush_epoch(id)) return true;  // Then it still owes one.
+  if (token != flush_epoch(id)) return true;  // The flush may be undone, so it stays pending.
   if (was_refused) {
     log_event(backend(id), "refused flush_all");
     ++refusals_;
@@ -222,8 +222,8 @@ void BackendSet::publish_change() {
   for (xseg::Loop* const loop : loops_) loop->wake();
 }
 
-// A flush is over once no backend that is read from owes it. If it is a success, the others must
-// follow.
+// A flush ends when every backend that is up has run it. If none refused, the client is told that
+// it succeeded, so it becomes mandatory for the other backends.
 void BackendSet::end_flush_if_done() {
   for (const BackendId id : listed()) {
     if (states_[id].health == Health::kUp && record_[id].flush != PendingFlush::kNone) return;

@@ -20,11 +20,11 @@ using xseg::Status;
 constexpr size_t kKeysPerCommand = 256;
 constexpr size_t kBatchBytes = size_t{16} << 10;
 constexpr int kReadsPerRound = 8;
-constexpr int64_t kMinRttWindowNs = 100'000'000;  // How long the quickest round trip is remembered.
+constexpr int64_t kMinRttWindowNs = 100'000'000;  // How long the shortest round trip is remembered.
 constexpr Result kMiss{.status = Status::kNotFound};
 
-// A socket that is closed, by the death of the process too, takes its unsent bytes with it. One
-// whose backend has vanished ends in half a minute, so it is never drained for ever.
+// Makes closing the socket discard its unsent bytes, also when the process dies. And makes a
+// connection to a vanished backend fail within half a minute, so that draining it always ends.
 void set_socket_options(int fd) {
   const linger abort{.l_onoff = 1, .l_linger = 0};
   const int on = 1;
@@ -86,7 +86,7 @@ void Connection::close(bool at_once) {
   wanted_ = open_gets_ = unsent_ = 0;
   awaits_end_ = is_blocked_ = false;
 
-  // A job that goes on here may open the connection again.
+  // A job that is resumed here may open the connection again.
   const Result lost{.status = was_serving ? Status::kOutcomeUnknown : Status::kUnavailable};
   for (Pending& pending : std::exchange(pending_, {})) {
     if (pending.get) {
@@ -121,10 +121,11 @@ std::string Connection::receive() {
   if (!is_open()) return {};
   if (stream_->at_end()) return why_it_ended();
   if (!is_overdue()) return {};
-  // It may be this process that stood still, and has not heard of the reply yet.
+  // This process may have been stalled and missed the event, so try to read before timing out.
   stream_->note(EPOLLIN | EPOLLOUT);
   if (stream_->read(input_, wanted_) == 0) {
-    // Then the backend may have stood still with it, on one host.
+    // If this process was stalled, a backend on the same host may have been too. Allow it one more
+    // timeout.
     const bool was_late = loop_.now_ns() - deadline_ns_ > timeout_ns() / 4;
     if (!was_late || had_grace_) {
       return fmt::format("it was silent for {} ms", settings_.timeout.count() / 1000);
@@ -144,8 +145,9 @@ std::string Connection::send() {
   if (!bytes.empty() && !should_batch()) {
     const bool begins_wait = phase_ == Phase::kHandshake || pending_.size() == unsent_;
     if (phase_ == Phase::kServing) note_sending();
-    // A socket takes the first bytes whether or not anyone reads them. The clock is read afresh, as
-    // this process may have stood still since the round began.
+    // The kernel takes the first bytes even if nobody reads them, so a write counts as progress
+    // only if it starts a wait or unblocks the socket. Read the clock again, because this process
+    // may have been stalled since the round began.
     if (stream_->write(bytes) != 0 && (begins_wait || is_blocked_)) {
       note_progress(loop_.binding().segment().now_ns());
     }
@@ -155,8 +157,9 @@ std::string Connection::send() {
   return stream_->is_broken() ? why_it_ended() : std::string();
 }
 
-// While the backend is behind, more would only queue there. Sent together when it has caught up,
-// they cost both ends one system call, and wait at most one quick round trip longer.
+// Whether to hold back output. While the backend is behind, more commands would only queue there.
+// Sent as one batch when it has caught up, they cost each end one system call, and wait at most one
+// short round trip longer.
 bool Connection::should_batch() const {
   return pending_.size() > unsent_ && !is_blocked_ && output_.size() < kBatchBytes &&
          (loop_.now_ns() - pending_.front().sent_ns) / 2 > min_rtt_ns_;
@@ -196,7 +199,7 @@ void Connection::end_gets() {
 std::string Connection::take_replies() {
   if (pending_.size() > unsent_ && !awaits_end_) {
     const int64_t rtt_ns = loop_.now_ns() - pending_.front().sent_ns;
-    // The network may have become slower, which must not pass for a backend that is behind.
+    // Let the minimum expire, or a network that has become slower would look like a busy backend.
     if (rtt_ns <= min_rtt_ns_ || loop_.now_ns() - min_rtt_seen_ns_ > kMinRttWindowNs) {
       min_rtt_ns_ = rtt_ns;
       min_rtt_seen_ns_ = loop_.now_ns();
@@ -218,10 +221,10 @@ std::string Connection::take_replies() {
   return {};
 }
 
-// False if the reply makes no sense here.
+// Handles one reply. Returns false if the protocol does not allow it here.
 bool Connection::take(const Reply& reply) {
   if (phase_ == Phase::kHandshake) {
-    // A memcached before 1.6 answers in one of these ways. Its version is only for the log.
+    // memcached before 1.6 answers `mn` in one of these ways. Ask for its version, for the log.
     if ((reply.line == "ERROR" || reply.line == "EN") && !std::exchange(asked_version_, true)) {
       handshake_.append("version\r\n");
       return true;
@@ -241,7 +244,7 @@ bool Connection::take(const Reply& reply) {
   const std::optional<Result> result =
       memcached::client::result_of(call.command_, reply, loop_.now());
   if (!result) return false;
-  // After any other error, the backend may have taken the value for a command.
+  // After any error but SERVER_ERROR, the backend may have run the value as a command.
   if (stores_value(call.command_.op) && reply.is_error() && reply.code != "SERVER_ERROR") {
     return false;
   }
@@ -250,7 +253,8 @@ bool Connection::take(const Reply& reply) {
   return true;
 }
 
-// Hits come in the order of their keys, and a miss is known by what follows it.
+// Handles a VALUE of a batched `gets`. Hits arrive in the order of the keys, so the keys before
+// this one are misses. Returns false if the hit is incomplete, or was not asked for.
 bool Connection::take_hit(const memcached::client::Hit& hit) {
   if (hit.size == 0) return false;
   size_t misses = 0;
@@ -271,7 +275,7 @@ bool Connection::take_end_of_gets(const Reply& reply) {
   return true;
 }
 
-// True if that get was the last of its command.
+// Answers the oldest pending get. Returns true if it was the last key of its `gets`.
 bool Connection::finish_first(const Result& result) {
   Pending& first = pending_.front();
   const bool ends_command = first.ends_command;

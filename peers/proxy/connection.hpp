@@ -14,19 +14,21 @@ namespace proxy {
 
 class Connection;
 
-// Whether a connection failed before the reply came.
+// Whether a status means that the connection failed before the reply came.
 constexpr bool is_lost(xseg::Status status) {
   return status == xseg::Status::kUnavailable || status == xseg::Status::kOutcomeUnknown;
 }
 
-// The reason for not using a backend of that version.
+// The log text for a backend whose version is too old.
 std::string why_too_old(memcached::client::Version version);
 
-// One command to a backend, which is sent when this is made. A job has to `co_await` it before it
-// ends. The status is kUnavailable if the command never left, and kOutcomeUnknown if it may have.
+// One command to a backend. The constructor queues it, and a job must `co_await` it before
+// destroying it. If the connection fails, the status is kUnavailable if the command was never sent,
+// and kOutcomeUnknown if it may have been.
 //
-// The job goes on inside the connection's call. So if it was waiting by then, the result's value is
-// good until it next waits. The value of a kControl, which is its STAT lines, lasts as this does.
+// The connection resumes the job while it holds the reply. So if the job was already waiting, the
+// result's value is valid until the job next waits. The value of a kControl is its STAT lines,
+// which last as long as this object.
 class BackendCall {
  public:
   BackendCall(Connection& connection, const xseg::Command& command);
@@ -48,13 +50,14 @@ class BackendCall {
   std::coroutine_handle<> job_;
 };
 
-// One thread's pipeline to one backend, which answers in order. It can be opened again and again.
+// One thread's pipelined connection to one backend, which answers in order. It can be reopened
+// after it closes.
 //
-// Nothing is sent until the backend has answered a greeting. So one that never took the connection,
-// or turned it away, has certainly run nothing.
+// No command is sent until the backend has answered an `mn`. So a backend that never accepted the
+// connection, or rejected it, has certainly run nothing.
 class Connection final : public xseg::Watcher {
  public:
-  // Takes the plain gets back. A lost one has a result that says so.
+  // Receives the results of `get`. If the connection failed, the result's status `is_lost`.
   class GetHandler {
    public:
     virtual void on_get_reply(xseg::Request request, BackendId backend,
@@ -69,29 +72,28 @@ class Connection final : public xseg::Watcher {
       : loop_(loop), settings_(settings), id_(backend), handler_(handler) {}
 
   void open(const Backend& backend, const net::Address& address);
-  // Loses what is under way. If the backend may yet run some of that, the socket stays until the
-  // backend has closed it, and so can run no more; unless `at_once`.
+  // Fails all pending commands. If the backend may still run some of them, the socket is drained
+  // until the backend closes it, which proves that it will run no more. `at_once` skips the drain.
   void close(bool at_once = false);
 
   bool is_open() const { return phase_ == Phase::kHandshake || phase_ == Phase::kServing; }
   bool is_closed() const { return phase_ == Phase::kClosed; }
   bool is_idle() const { return phase_ != Phase::kDraining && pending_.empty(); }
-  // Once it is closed: whether it ended in a way that leaves commands which the backend may yet
-  // run.
+  // After it has closed: whether the backend may still run commands that it carried.
   bool may_run_commands() const { return may_run_commands_; }
-  // For one that has failed: whether it had served for a while and then simply ended, as it does
-  // when a backend closes idle connections. Another may well work at once.
+  // After a failure: whether reconnecting at once is likely to work. That is so if the connection
+  // had worked for a second and did not time out, as when a backend closes idle connections.
   bool should_retry() const {
     return phase_ == Phase::kServing && !is_overdue() &&
            loop_.now_ns() - opened_ns_ > 1'000'000'000;
   }
   net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
 
-  // For a get with no options and a plain key. Those that follow each other share a command.
+  // Queues a get with no options and a plain key. Consecutive ones share one `gets` command.
   void get(xseg::Request request);
 
-  // The two halves of a round, with the thread's work between them. If either gives a reason, the
-  // connection has failed, and has to be closed.
+  // Call `receive` and then `send` in each round, with the thread's work between them. Each returns
+  // an error text if the connection has failed, and the caller must then close it.
   [[nodiscard]] std::string receive();
   [[nodiscard]] std::string send();
 
@@ -151,9 +153,9 @@ class Connection final : public xseg::Watcher {
   bytes::ByteBuffer input_;
   size_t wanted_ = 0;
   std::deque<Pending> pending_;
-  size_t unsent_ = 0;        // The last of those.
-  size_t open_gets_ = 0;     // The keys of the command at the end of the output.
-  bool awaits_end_ = false;  // All keys of a command are answered, and its END is still to come.
+  size_t unsent_ = 0;        // How many entries at the end of `pending_` are not sent yet.
+  size_t open_gets_ = 0;     // The keys of the unfinished `gets` at the end of the output.
+  bool awaits_end_ = false;  // All keys of a `gets` are answered, and its END is still to come.
   bool is_blocked_ = false;  // The socket refused some output.
   bool had_grace_ = false;
   bool asked_version_ = false;

@@ -82,7 +82,7 @@ bool ConnectionPool::is_stable() const {
 
 void ConnectionPool::apply_changes() {
   const BackendSet::Snapshot latest = backends_.snapshot();
-  snapshot_ = latest;  // Copied and not moved, so that a job's reference to a Status stays good.
+  snapshot_ = latest;  // Copied and not moved, so that a job's reference to an Info stays valid.
   for (const BackendId id : backends_.listed()) {
     if (takes_writes((*this)[id].health) && !connection(id).is_open()) open(id);
   }

@@ -8,24 +8,25 @@
 
 namespace proxy {
 
-// How the backends stand for one thread, and its connections to them.
+// One thread's connections to the backends, and its snapshot of their health.
 //
 // Invariants:
-//  1. A backend that takes writes has an open connection, and no other has.
-//  2. What a connection loses is told within the call that takes its backend out, and so before the
-//     fleet hears that this thread has seen the change.
+//  1. A backend has an open connection exactly if it takes writes.
+//  2. The commands that a connection loses fail inside the call that ejects its backend. So their
+//     jobs have reacted before this thread acknowledges the change to the BackendSet.
 class ConnectionPool {
  public:
   ConnectionPool(BackendSet& backends, xseg::Loop& loop, unsigned thread,
                  Connection::GetHandler& handler);
   ~ConnectionPool();
 
-  // Before each batch of requests, and in each round.
+  // Updates the snapshot if it is out of date. Call it before each batch of requests, and in each
+  // round.
   void refresh() {
     backends_.flush_if_due(loop_.now());
     if (backends_.version() != snapshot_.version) apply_changes();
   }
-  // See Connection.
+  // Connection's methods of the same names, on every connection. A backend that fails is ejected.
   void receive();
   void send();
   void trim_buffers();
@@ -38,17 +39,18 @@ class ConnectionPool {
   Connection& connection(BackendId backend) const { return *entries_[backend].connection; }
   // Sends a command line, such as "stats", to every backend. The line must outlive the calls.
   std::deque<BackendCall> broadcast(std::string_view line) const;
-  // How often this thread has seen it come back.
+  // How often this thread has opened its connection to the backend.
   uint32_t generation(BackendId backend) const { return entries_[backend].generation; }
 
-  // The first of the holders that is up, or with `after`, the first that follows that one.
+  // The first holder that is up. With `after`, only the holders that follow that one count.
   std::optional<BackendId> leader(const Holders& holders,
                                   std::optional<BackendId> after = std::nullopt) const;
-  // Whether a request can start: no flush is under way, and no backend is about to serve its key.
+  // Whether a request can start: no flush is in progress, and no holder is about to come up that
+  // the request should wait for.
   bool is_ready(const Holders& holders) const;
-  // The same, for one that concerns all backends.
+  // Whether a request to all backends can start: no flush is in progress, and none is connecting.
   bool is_stable() const;
-  // For `co_await`. The condition is tried whenever the standings change.
+  // For `co_await`. The condition is checked whenever the snapshot changes.
   template <typename Condition>
   auto until(Condition condition) {
     return changes_.until(condition);

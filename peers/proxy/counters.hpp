@@ -10,7 +10,7 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"ejections", "events", "Times that a server was ejected."},
     {"reconnections", "events",
      "Times that a server's connection broke, and was tried again at once."},
-    {"returns", "events", "Times that a server was taken into use, at a start too."},
+    {"returns", "events", "Times that a server was put into use, also at a start."},
     {"failovers", "requests", "Requests that went to another server because theirs failed."},
     {"unserved", "requests", "Requests whose servers were all down."},
     {"copies", "requests", "Writes that were copied to a replica."},

@@ -62,7 +62,8 @@ Xjob<> Dispatcher::serve_in_order(Request request, Holders holders) {
   }
   if (task.command.op == xseg::Op::kGetAndTouch && task.command.expiry != xseg::kNever &&
       task.command.expiry <= loop_.now() && !task.command.has(xseg::kNoValue)) {
-    // It ends its item, so there would be nothing to ask for again.
+    // This command expires its item, so it could not be retried with more room. Check the size
+    // first.
     const size_t size = co_await size_of(task);
     if (size > task.room) {
       co_return respond(std::move(request), {.status = xseg::Status::kNeedsRoom, .number = size});
@@ -91,7 +92,8 @@ Xjob<> Dispatcher::serve_in_order(Request request, Holders holders) {
   respond(std::move(request), result);
 }
 
-// Zero if it cannot be found. The task is ready afterwards.
+// Returns the size of the key's value, or zero if it is not found. The pool `is_ready` for the task
+// afterwards.
 Xjob<size_t> Dispatcher::size_of(const Task& task) {
   if (replication_.needs_refill(task.holders, task.hash)) co_await replication_.refill(task);
   const xseg::Command look = look_at(task.command.key, memcached::client::Detail::kAllButValue);
@@ -104,12 +106,13 @@ Xjob<size_t> Dispatcher::size_of(const Task& task) {
   co_return size;
 }
 
-// A get that is lost goes to the next backend at once, and so ahead of any later write.
+// A get whose connection failed goes to the next backend at once, and so stays ahead of any later
+// write.
 void Dispatcher::on_get_reply(Request request, BackendId backend, const xseg::Result& result) {
   if (!is_lost(result.status)) {
     xseg::Result shown = result;
     shown.cas = client_.client_cas(backend, result.cas);
-    shown.marks = xseg::kKeepNoCopy;  // Its expiry is not known.
+    shown.marks = xseg::kKeepNoCopy;  // `gets` does not report the expiry.
     return respond(std::move(request), shown);
   }
   const Holders holders = backends_.record().holders(request.key());
@@ -121,7 +124,8 @@ void Dispatcher::on_get_reply(Request request, BackendId backend, const xseg::Re
   respond(std::move(request), {.status = status});
 }
 
-// To answer a write as if its key were absent, the key has to be absent from then on.
+// The status for a request that no backend can serve. With `--when-down miss`, a write is answered
+// as if its key were absent, so the key is also invalidated on all its holders.
 xseg::Status Dispatcher::without_backend(const Task& task) {
   using xseg::Status;
   loop_.counters().add(Counter("unserved"));

@@ -5,10 +5,10 @@
 
 namespace proxy {
 
-// Takes one thread's requests on items to their backends, in order for each key.
+// Sends one thread's requests on items to their backends, in order for each key.
 //
-// A connection keeps the order of what is sent on it. So a request that needs one command holds its
-// key's turn only until that is sent, and a plain get that finds the key free needs no job at all.
+// A connection preserves the order of its commands. So a request that needs one command holds its
+// key's turn only until that command is sent, and a plain get of a key with no queue needs no job.
 class Dispatcher final : private Connection::GetHandler {
  public:
   Dispatcher(BackendSet& backends, xseg::Loop& loop, unsigned thread);

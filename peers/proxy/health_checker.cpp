@@ -13,11 +13,11 @@ namespace {
 using namespace std::chrono_literals;
 using memcached::client::stat_in;
 
-constexpr auto kProbePeriod = 100ms;  // While it is down.
-constexpr auto kPingPeriod = 250ms;   // While it is up.
-// For a backend that fails as soon as it is back, or whose host cannot be found.
+constexpr auto kProbePeriod = 100ms;  // While the backend is down.
+constexpr auto kPingPeriod = 250ms;   // While the backend is up.
+// For a backend that is flapping, or whose host cannot be found.
 constexpr auto kSlowProbePeriod = 1s;
-// How long an abandoned connection is waited for: if the backend shows it, and if it cannot.
+// How long to wait for an abandoned connection to end: if `stats conns` can show it, and if not.
 constexpr auto kTimeoutIfListed = 30s;
 constexpr auto kTimeoutIfHidden = 1s;
 
@@ -87,6 +87,7 @@ xtypes::Xjob<> HealthChecker::find_host() {
   }
 }
 
+// Fills in the probe from `stats` and `stats settings`. Fails if the backend is too old.
 HealthChecker::Step HealthChecker::query_stats(Probe& probe) {
   BackendCall call(connection_, {.op = xseg::Op::kControl, .key = "stats"});
   BackendCall second(connection_, {.op = xseg::Op::kControl, .key = "stats settings"});
@@ -102,7 +103,7 @@ HealthChecker::Step HealthChecker::query_stats(Probe& probe) {
   const auto number = [&](std::string_view name) {
     return bytes::parse_unsigned(stat_in(stats.value, name));
   };
-  // Every proxy comes to the same, so a CAS from one is good at another.
+  // Every proxy computes the same number, so a CAS from one proxy is valid at another.
   probe.instance =
       xseg::hash_key(fmt::format("{} {} {}", backends_.backend(id_).name, number("pid").value_or(0),
                                  number("time").value_or(0) - number("uptime").value_or(0)),
@@ -114,6 +115,7 @@ HealthChecker::Step HealthChecker::query_stats(Probe& probe) {
   co_return true;
 }
 
+// Waits until every thread has seen the ejection, and has drained its connection to the backend.
 HealthChecker::Step HealthChecker::wait_for_own_connections() {
   const uint64_t version = backends_.version();
   while (!backends_.is_seen_by_all(version) || state().has_connections) {
@@ -122,7 +124,8 @@ HealthChecker::Step HealthChecker::wait_for_own_connections() {
   co_return true;
 }
 
-// Those of a run that died, or that were reset. The backend lists each until it has read it out.
+// Waits for connections that were reset, or whose process died. The backend lists such a connection
+// in `stats conns` until it has read all that it carried.
 HealthChecker::Step HealthChecker::wait_for_abandoned_connections() {
   const net::Address own = connection_.local_address();
   const std::string host = own.text().substr(0, own.text().rfind(':'));
@@ -135,7 +138,7 @@ HealthChecker::Step HealthChecker::wait_for_abandoned_connections() {
     const auto is_listed = [&](uint16_t port) {
       return listing.value.find(fmt::format(":{}:{}\n", host, port)) != std::string_view::npos;
     };
-    // Not over a Unix socket, or if addresses are translated on the way.
+    // We cannot recognize our connections over a Unix socket, or behind NAT.
     const bool shows_ours = is_listed(own.port());
     const std::chrono::nanoseconds waited(loop_.now_ns() - start_ns);
     if (shows_ours && std::ranges::none_of(ports, is_listed)) break;
@@ -145,6 +148,7 @@ HealthChecker::Step HealthChecker::wait_for_abandoned_connections() {
   co_return true;
 }
 
+// Runs steps 2 to 4 of a return.
 HealthChecker::Step HealthChecker::rejoin(Probe probe) {
   const bool had_old_connections =
       state().has_connections || !backends_.abandoned_ports(id_).empty();
@@ -170,6 +174,7 @@ HealthChecker::Step HealthChecker::rejoin(Probe probe) {
   co_return true;
 }
 
+// While the backend is up, pings it and sends its pending flushes and invalidations.
 xtypes::Xjob<> HealthChecker::monitor() {
   should_retry_ = false;
   for (checked_version_ = backends_.version(); state().health == Health::kUp;
@@ -186,7 +191,8 @@ xtypes::Xjob<> HealthChecker::monitor() {
   }
 }
 
-// A backend that refuses flushes can still come back once it has been restarted, and so is empty.
+// A refusal is ignored if the backend `is_empty`. So a backend that refuses flushes can still come
+// back after a restart.
 HealthChecker::Step HealthChecker::flush_if_pending(bool is_empty) {
   const std::optional<uint64_t> token = state().pending_flush;
   if (!token) co_return true;
@@ -200,7 +206,7 @@ HealthChecker::Step HealthChecker::flush_if_pending(bool is_empty) {
   co_return true;
 }
 
-// Those that it has by now.
+// Deletes the keys of the pages that are pending now. Pages that are added meanwhile wait.
 HealthChecker::Step HealthChecker::send_invalidations() {
   for (size_t pages = state().pages; pages != 0; --pages) {
     const std::vector<std::string> keys = backends_.take_page(id_);
@@ -221,7 +227,8 @@ HealthChecker::Step HealthChecker::send_invalidations() {
   co_return true;
 }
 
-// Looks again soon at first, and less often as the wait goes on.
+// Sleeps between two checks of a wait, for longer as the wait goes on. If the wait is long, it
+// marks the backend as down, so that requests stop waiting. Fails if the connection is lost.
 HealthChecker::Step HealthChecker::pause() {
   const std::chrono::nanoseconds waited(loop_.now_ns() - attempt_began_ns_);
   if (waited > backends_.settings().timeout + 2 * kTimeoutIfHidden)
@@ -237,7 +244,7 @@ void HealthChecker::on_connection_lost(std::string why) {
   loop_.wake();
 }
 
-// It is always false.
+// Records that the backend refused `what`, unless the connection was lost. Always returns false.
 bool HealthChecker::fail_step(const xseg::Result& result, std::string_view what) {
   if (!is_lost(result.status)) why_ = fmt::format("it refused {}", what);
   return false;

@@ -6,25 +6,25 @@
 
 namespace proxy {
 
-// Looks after one backend, on a connection of its own: it probes it, has it pay its debts, and
-// takes it into use. A backend that is out comes back in these steps:
-//  1. It answers.
-//  2. It can run no more of what old connections carried.
-//  3. It joins, so that it gets every write from now on.
-//  4. It deletes the keys that it has missed, or is flushed.
+// Watches one backend on a connection of its own. It probes the backend, sends its pending
+// invalidations, and puts it into use. A backend that is out of use returns in these steps:
+//  1. It answers `stats`.
+//  2. Its old connections have ended, so it can run no more commands from them.
+//  3. It joins, and so gets every write from now on.
+//  4. It deletes the keys whose writes it missed, or is flushed.
 class HealthChecker {
  public:
   HealthChecker(BackendSet& backends, xseg::Loop& loop, BackendId backend)
       : backends_(backends), loop_(loop), id_(backend) {}
 
-  // It never ends.
+  // The checker's job, which never ends.
   xtypes::Xjob<> run();
-  // See Connection.
+  // Call both in each round, as for a Connection.
   void receive();
   void send();
 
  private:
-  using Step = xtypes::Xjob<bool>;  // If it is false, `why_` says why.
+  using Step = xtypes::Xjob<bool>;  // On failure a step returns false, and `why_` has the reason.
 
   // What the backend's `stats` says.
   struct Probe : BackendSet::Properties {

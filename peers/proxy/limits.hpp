@@ -1,4 +1,4 @@
-// The bounds of the proxy. Most of them shape its record.
+// The proxy's limits. Most of them determine the layout of its record.
 
 #pragma once
 
@@ -10,14 +10,14 @@
 namespace proxy {
 
 constexpr size_t kMostBackends = 1024;   // In one list.
-constexpr size_t kKnownBackends = 2048;  // Listed now, or earlier.
+constexpr size_t kKnownBackends = 2048;  // In the current list or earlier ones.
 constexpr size_t kKnownLists = 32;
 constexpr size_t kMostReplicas = 8;
-constexpr size_t kNameBytes = 65536;            // Of all the names in one list.
+constexpr size_t kNameBytes = 65536;            // For all the names of one list.
 constexpr uint32_t kHighestWeight = INT32_MAX;  // As in twemproxy.
-constexpr size_t kWritesUnderWay = 4096;        // With replicas, over all threads.
+constexpr size_t kWritesUnderWay = 4096;        // Replicated writes, over all threads.
 
-// A backend's place in the record. It keeps it from list to list.
+// A backend's index in the record. It stays the same when the list changes.
 using BackendId = uint16_t;
 
 }  // namespace proxy

@@ -1,4 +1,4 @@
-// skerry-proxy: spreads and replicates items over memcached backends.
+// skerry-proxy: spreads and replicates items over memcached servers.
 
 #include "peers/proxy/counters.hpp"
 #include "peers/proxy/manifest.hpp"
@@ -11,14 +11,15 @@
 namespace proxy {
 namespace {
 
-// A run has one list of backends for life. A new list comes with a successor.
+// A run's list of backends never changes. To change the list, a new run takes over the port.
 class Program : public xseg::Program {
  public:
   explicit Program(const xseg::Config& config) : settings_(config) {}
 
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::UsageError("the proxy ends its route. Leave out --next.");
-    // A reload with a misspelt host must leave the old list in force.
+    // A take-over needs every host, so that a reload with a misspelt one leaves the old list in
+    // use.
     settings_.load(port.takes_over);
     threads_ = port.threads;
     is_supervised_ = port.is_supervised;

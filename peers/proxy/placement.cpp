@@ -17,8 +17,8 @@ using Md5 = std::array<unsigned char, 16>;
 
 constexpr uint64_t kKeySeed = 0;
 constexpr uint64_t kNameSeed = 1;
-constexpr float kDigestsPerBackend = 40;   // Each gives four points.
-constexpr size_t kLongestPointName = 272;  // Twemproxy cuts it short there.
+constexpr float kDigestsPerBackend = 40;   // Each digest gives four points.
+constexpr size_t kLongestPointName = 272;  // twemproxy truncates longer names.
 constexpr unsigned kArcShift = 20;
 
 Md5 md5_of(std::string_view text) {
@@ -29,7 +29,7 @@ Md5 md5_of(std::string_view text) {
   return digest;
 }
 
-// What twemproxy calls fnv1a_64: the low half of that hash, over bytes that are signed.
+// What twemproxy calls fnv1a_64: the low 32 bits of that hash, computed over signed bytes.
 uint32_t fnv_of(std::string_view text) {
   uint32_t hash = 0x8422'2325;
   for (const char c : text) hash = (hash ^ static_cast<uint32_t>(static_cast<int8_t>(c))) * 0x1b3;
@@ -43,17 +43,19 @@ uint64_t scrambled(uint64_t bits) {
   return bits ^ bits >> 31;
 }
 
-// A lot that wins in proportion to the weight. Equal weights leave the order of lots as it was.
+// Turns a score into one that wins in proportion to the weight. Equal weights preserve the order of
+// the scores.
 uint64_t weighted(uint64_t score, uint32_t weight) {
   const double share = (static_cast<double>(score >> 12) + 0.5) * 0x1p-52;
-  return std::bit_cast<uint64_t>(weight / -std::log(share));  // Positive, so the bits sort alike.
+  // Positive doubles sort as their bits do.
+  return std::bit_cast<uint64_t>(weight / -std::log(share));
 }
 
 }  // namespace
 
 Placement::Placement(BackendList list) : list_(std::move(list)) {
   assert(list_.replicas <= std::min(list_.members.size(), kMostReplicas));
-  // Twemproxy's order, which decides between two points at one place.
+  // twemproxy's order, which breaks a tie between two points at the same position.
   std::ranges::sort(list_.members, {}, [](const Member& member) {
     return std::pair(member.name.size(), std::string_view(member.name));
   });
@@ -69,7 +71,8 @@ Holders Placement::holders(std::string_view key) const {
   return list_.hash == Hash::kRendezvous ? by_rendezvous(text) : by_ketama(text);
 }
 
-// The rounding of these floats is twemproxy's, and decides how many points a backend gets.
+// Builds ketama's circle of points. The floats round as twemproxy's do, because the rounding
+// decides how many points a backend gets.
 void Placement::build_continuum() {
   uint64_t total = 0;
   for (const Member& member : list_.members) total += member.weight;
@@ -131,7 +134,7 @@ Holders Placement::by_ketama(std::string_view text) const {
     if (!holders.has(point->backend)) holders.add(point->backend);
     ++point;
   }
-  // A backend can be too light for any point, and still be needed as a replica.
+  // A backend's weight may be too low for any point, and the key may still need it as a replica.
   for (auto member = list_.members.begin(); holders.size() < list_.replicas; ++member) {
     assert(member != list_.members.end());
     if (!holders.has(member->backend)) holders.add(member->backend);

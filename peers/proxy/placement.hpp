@@ -10,15 +10,15 @@
 
 namespace proxy {
 
-// The numbers are part of the record's layout, and what each stands for never changes.
+// The record stores these numbers, so their meanings never change.
 enum class Hash : uint8_t { kRendezvous, kKetama, kKetamaMd5 };
 
-// All that decides where keys go.
+// Everything that decides which backends hold a key.
 struct BackendList {
   struct Member {
     bool operator==(const Member&) const = default;
 
-    std::string name;  // It is hashed, so a backend keeps its keys when its address changes.
+    std::string name;  // Hashed, so that a backend keeps its keys when its address changes.
     uint32_t weight = 1;
     BackendId backend = 0;  // Several members may name one backend, which keeps one copy of a key.
   };
@@ -27,11 +27,11 @@ struct BackendList {
 
   std::vector<Member> members;  // Their order does not matter.
   Hash hash = Hash::kRendezvous;
-  std::string tag{};  // Empty, or the two bytes between which a key has the part that is hashed.
+  std::string tag{};  // Empty, or the two bytes that enclose the part of a key to hash.
   size_t replicas = 1;
 };
 
-// The backends that keep a key, its primary first.
+// The backends that hold a key, with its primary first.
 class Holders {
  public:
   const BackendId* begin() const { return backends_.data(); }
@@ -46,14 +46,15 @@ class Holders {
   uint8_t size_ = 0;
 };
 
-// Says which backends keep a key. It never changes, so any thread may ask.
+// Maps keys to their holders. It is immutable, so any thread may use it.
 //
-// By default each backend draws a lot for each key, and the best draws win (rendezvous hashing).
-// Shares are then exact, and a backend that comes or goes moves no key but its own. With ketama the
-// primary is where twemproxy puts the key, and the replicas are the next backends on the circle.
+// The default is rendezvous hashing: each backend gets a pseudo-random score for each key, and the
+// highest scores win. Shares are then exact, and adding or removing a backend moves only its own
+// keys. With ketama, the primary is where twemproxy puts the key, and the replicas are the next
+// backends on the circle.
 class Placement {
  public:
-  // The list has at least as many different backends as replicas.
+  // The list must have at least as many distinct backends as replicas.
   explicit Placement(BackendList list);
 
   const BackendList& list() const { return list_; }
@@ -74,7 +75,7 @@ class Placement {
   std::vector<uint64_t> seeds_;  // By member.
   bool has_weights_ = false;
   std::vector<Point> continuum_;
-  std::vector<uint32_t> first_of_arc_;  // The first point from the start of each arc on.
+  std::vector<uint32_t> first_of_arc_;  // For each of 4,096 equal arcs: its first point.
 };
 
 }  // namespace proxy

@@ -8,8 +8,8 @@
 namespace proxy {
 namespace {
 
-// A scan looks for keys this often. It is answered in time even if there are none yet, so that a
-// long listing does not run into the frontend's timeout.
+// A scan polls its dump this often. After kScanWaitNs it returns an empty page, so that a long
+// listing does not hit the frontend's timeout.
 constexpr std::chrono::milliseconds kScanPollPeriod{2};
 constexpr int64_t kScanWaitNs = 20'000'000;
 
@@ -86,7 +86,7 @@ Xjob<> Proxy::answer_stats(xseg::Request request) {
   respond(std::move(request), {.status = xseg::Status::kOk, .value = text});
 }
 
-// Each backend gets that limit. None does unless all are up.
+// Sends `cache_memlimit` to every backend, or to none if any is down.
 Xjob<> Proxy::limit_memory(xseg::Request request, uint64_t mib) {
   co_await pool().stable();
   for (const BackendId id : backends_.listed()) {

@@ -9,7 +9,8 @@
 
 namespace proxy {
 
-// One thread of skerry-proxy. The first also has the wardens.
+// One thread of skerry-proxy. It passes requests on items to its Dispatcher, and answers the rest.
+// Thread 0 also runs the health checkers.
 class Proxy final : public xseg::Peer {
  public:
   Proxy(BackendSet& backends, DumpTable& dumps, unsigned thread, std::atomic<bool>& has_successor)

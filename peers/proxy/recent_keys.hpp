@@ -7,7 +7,8 @@
 
 namespace proxy {
 
-// Remembers some of the pairs of a key's hash and an occasion that it was given, in fixed memory.
+// A fixed-size, set-associative set of (key hash, generation) pairs. Adding a pair may evict an
+// older one. A caller invalidates its entries by moving to a new generation.
 class RecentKeys {
  public:
   explicit RecentKeys(size_t capacity) : sets_(capacity / kWays + 1) {}

@@ -30,7 +30,7 @@ bool may_store_stale(const Command& command) {
   return command.op == Op::kCompareAndSwap && command.has(xseg::kInvalidate);
 }
 
-// Whether what a command leaves, if it succeeds, depends on what it found.
+// Whether the item that a successful command leaves depends on the item that it found.
 bool depends_on_item(const Command& command) {
   return joins_value(command.op) || command.op == Op::kIncrement || command.op == Op::kDecrement ||
          may_store_stale(command);
@@ -47,11 +47,12 @@ bool changed_nothing(const Command& command, Status status) {
          (status == Status::kNotStored && command.op == Op::kAdd);
 }
 
-// What makes a replica like the leader that gave this result. Nothing if the two do not tell.
+// The command that brings a replica to the state of the leader, which gave this result. Returns
+// nothing if that state has to be read from the leader.
 std::optional<Command> replica_command_for(const Command& command, const Result& result) {
   const bool is_gone = result.status == Status::kNotFound ||
                        (result.status == Status::kNotStored && command.op == Op::kReplace);
-  // An item that only marks a refresh would pass for a value on another backend.
+  // A placeholder for a refresh would look like a real value on another backend.
   if (is_gone || (returns_value(command.op) && result.has(xseg::kCreated))) {
     return delete_of(command.key);
   }
@@ -69,7 +70,8 @@ std::optional<Command> replica_command_for(const Command& command, const Result&
   return command.op == Op::kGetAndTouch ? again : with_cas(again, command.new_cas);
 }
 
-// It keeps the CAS, which a client may have chosen.
+// The command that stores `state` on another backend, or deletes the key if it cannot be copied. It
+// preserves the CAS, which a client may have chosen.
 Command copy_of(std::string_view key, const Result& state, Op op) {
   if (state.status != Status::kOk || !memcached::client::can_be_copied(state))
     return delete_of(key);
@@ -150,7 +152,7 @@ Xjob<> Replication::refill(const Task& task) {
   release_intent(intent);
 }
 
-// Another holder may come back meanwhile, and would answer with a miss.
+// Repeats `fill`, because another holder may come back meanwhile, and would answer with a miss.
 Xjob<> Replication::fill_until_done(const Task& task, WriteIntent& intent) {
   while (needs_refill(task.holders, task.hash)) {
     co_await fill(task, intent);
@@ -158,6 +160,7 @@ Xjob<> Replication::fill_until_done(const Task& task, WriteIntent& intent) {
   }
 }
 
+// Runs a write on the leader, and copies its effect to the other holders.
 Xjob<Result> Replication::write_through(const Task& task, BackendId leader, std::string& value) {
   const Command& command = task.command;
   Task to_run = task;
@@ -189,15 +192,16 @@ Xjob<Result> Replication::write_through(const Task& task, BackendId leader, std:
   std::string error;
   const Status copied =
       co_await copy_to_all(task, *replica_command, without(task.holders, leader), error);
-  // A flush may have come between the leader and a replica.
+  // Delete all copies if a replica refused, or if a flush may have run between the leader's write
+  // and a replica's.
   if (copied != Status::kOk || backends_.flushes() != flushes) co_await erase(task, task.holders);
   if (copied != Status::kOk) result = {.status = copied, .value = value.assign(error)};
   co_return result;
 }
 
-// Shifting does not keep the order of CAS values, so the backend cannot tell whether the command's
-// is the older. This compares them as clients see them, and gives the command one that the backend
-// judges alike. Any status but kOk is the command's result.
+// Prepares a `cas` with the flag I, which compares CAS values by age. Shifting does not preserve
+// their order, so this compares them as clients see them, and gives the command a CAS for which the
+// backend decides the same. Any status but kOk is the command's result.
 Xjob<Status> Replication::translate_stale_cas(Task& task, BackendId leader) {
   Xjob<Result> looking =
       client_.run(leader, {look_at(task.command.key, Detail::kPresence), task.hash, 0, {}});
@@ -214,7 +218,8 @@ Xjob<Result> Replication::read_state(const Task& task, BackendId backend) {
   return client_.run(backend, {look_at(task.command.key, Detail::kAll), task.hash, SIZE_MAX, {}});
 }
 
-// A holder that is up has the last value or none, so any of them can be the source.
+// Copies the key to the refilling holders that lack it. A holder that is up has the latest value or
+// none, so any of them can be the source.
 Xjob<> Replication::fill(const Task& task, WriteIntent& intent) {
   const uint64_t version = pool_.snapshot().version;
   const uint64_t flushes = pool_.snapshot().flushes;
@@ -239,7 +244,7 @@ Xjob<> Replication::fill(const Task& task, WriteIntent& intent) {
   const Command addition = copy_of(task.command.key, co_await read_state(task, *source), Op::kAdd);
   if (addition.op != Op::kAdd) co_return;
   loop_.counters().add(Counter("refills"));
-  std::string ignored;  // A backend that refuses the value only goes on lacking it.
+  std::string ignored;  // A backend that refuses the value just keeps lacking it.
   co_await copy_to_all(task, addition, lacking, ignored);
   if (backends_.flushes() != flushes) co_await erase(task, lacking);
 }
@@ -260,12 +265,13 @@ Xjob<Status> Replication::copy_to_all(const Task& task, Command command, Holders
   co_return outcome;
 }
 
-// Each is a job of its own, so that a loss is on record at once. See ConnectionPool's invariant 2.
+// Runs a command on one replica, or records an invalidation if the replica is lost. Each copy is a
+// job of its own, so that this happens at once. See ConnectionPool's invariant 2.
 Xjob<Status> Replication::copy(const Task& task, Command command, BackendId backend,
                                std::string& value) {
   command.new_cas = client_.backend_cas(backend, command.new_cas);
   if (pool_[backend].version < memcached::client::requirement_of(command).since) {
-    command.options &= ~xseg::kNewCas;  // The copy does as well with a CAS of its own.
+    command.options &= ~xseg::kNewCas;  // An older backend gives the copy a CAS of its own.
   }
   BackendCall call(pool_.connection(backend), command);
   const Result result = co_await call;

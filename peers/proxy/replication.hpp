@@ -4,27 +4,28 @@
 
 namespace proxy {
 
-// Keeps the copies of one thread's keys equal. The caller has the key's turn throughout, so nobody
-// sees a state that only some of the holders have.
+// Keeps the replicas of one thread's keys equal. The caller holds the key's turn throughout, so no
+// request sees a state that only some holders have.
 //
-// A write runs on the first holder that is up, its leader, and what that leaves is copied to the
-// rest. If the leader fails, it owes a delete of the key, which undoes whatever it did. So the
-// write can run again on the next, and still takes effect once.
+// A write runs on the first holder that is up, its leader, and the resulting item is copied to the
+// others. If the leader fails, it gets a pending invalidation of the key, which undoes whatever it
+// did. So the write can be retried on the next holder, and still takes effect once.
 class Replication {
  public:
   Replication(BackendSet& backends, ConnectionPool& pool, BackendClient& client, xseg::Loop& loop,
               unsigned thread);
 
-  // `value` keeps the result's. The status is kUnavailable if no holder has run it.
+  // Runs a write on all holders. The result's value is stored in `value`. The status is
+  // kUnavailable if no holder ran the write.
   Xjob<xseg::Result> write(const Task& task, std::string& value);
 
-  // Whether a holder is being refilled, and has not been checked for this key of late.
+  // Whether a holder is being refilled, and was not recently checked for this key.
   bool needs_refill(const Holders& holders, uint64_t hash) const {
     const auto is_due = [this](BackendId backend) { return is_refilled(backend); };
     return std::ranges::any_of(holders, is_due) && !checked_.has(hash, pool_.snapshot().version);
   }
-  // Copies the key to the holders that are being refilled and lack it. The task is ready
-  // afterwards.
+  // Copies the key to the holders that are being refilled and lack it. The pool `is_ready` for the
+  // task afterwards.
   Xjob<> refill(const Task& task);
 
  private:
@@ -44,7 +45,7 @@ class Replication {
   Xjob<xseg::Result> read_state(const Task& task, BackendId backend);
   Xjob<> fill_until_done(const Task& task, WriteIntent& intent);
   Xjob<> fill(const Task& task, WriteIntent& intent);
-  // These give the first error, which `value` keeps, or kOk.
+  // `copy_to_all` and `copy` return kOk or the first error, whose text is stored in `value`.
   Xjob<xseg::Status> copy_to_all(const Task& task, xseg::Command command, Holders backends,
                                  std::string& value);
   Xjob<xseg::Status> copy(const Task& task, xseg::Command command, BackendId backend,

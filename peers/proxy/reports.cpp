@@ -91,7 +91,7 @@ xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool) {
 
 std::string report_of(BackendSet& backends, xseg::Seconds now) {
   const BackendSet::Snapshot snapshot = backends.snapshot();
-  // Only a path can have other bytes.
+  // Only the path of a Unix socket can have bytes that need escaping.
   const auto fits_json = [](unsigned char c) {
     return c >= ' ' && c < 0x7f && c != '"' && c != '\\';
   };

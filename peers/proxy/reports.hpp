@@ -1,4 +1,4 @@
-// The control topics that the proxy answers.
+// The proxy's answers to control topics.
 
 #pragma once
 
@@ -15,7 +15,7 @@ xtypes::Xjob<std::string> stats_of(const ConnectionPool& pool);
 // The answer to items::kBackendStatsTopic: the backends' figures, as if they were one cache.
 xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool);
 
-// For xseg::kReportTopic.
+// The answer to xseg::kReportTopic: the health of each backend, in JSON.
 std::string report_of(BackendSet& backends, xseg::Seconds now);
 
 }  // namespace proxy

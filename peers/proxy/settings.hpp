@@ -12,14 +12,15 @@
 
 namespace proxy {
 
+// The proxy's settings, with the list of backends that they describe.
 class Settings {
   xseg::Config config_;  // First, because the other members are read from it.
 
  public:
   explicit Settings(xseg::Config config) : config_(std::move(config)) {}
 
-  // Judges the flags, and fills in the rest. Throws xseg::Error. Unless it `needs_all_hosts`, a
-  // host that cannot be found is left with no address.
+  // Checks the flags, looks up the hosts and reads the TLS files. Throws xseg::Error. Unless it
+  // `needs_all_hosts`, a host that cannot be found is left with no address.
   void load(bool needs_all_hosts);
   // Writes the addresses that were found into the record. A host that was not found gets its last
   // address from the record, so that a proxy that restarts keeps using a backend whose name is
@@ -28,7 +29,7 @@ class Settings {
 
   std::vector<BackendEntry> entries;
   std::vector<Backend> backends;
-  // Each member's `backend` is its place in `backends`.
+  // Each member's `backend` is an index into `backends`.
   BackendList list{.members = {},
                    .hash = config_.choice<Hash>("hash"),
                    .tag = config_.text("hash-tag"),

@@ -14,7 +14,7 @@ namespace {
 
 // The longest back-off between attempts to connect. A link that stays up this long resets it.
 constexpr std::chrono::seconds kLongestBackoff{1};
-// Of connections that never became a link: so many different ones are logged in so many seconds.
+// Rate limit for logging refused connections: this many distinct lines in this many seconds.
 constexpr size_t kMostLoggedRefusals = 10;
 constexpr xseg::Seconds kRefusalLogSeconds = 10;
 
@@ -84,8 +84,9 @@ bool Bridge::on_turn() {
   return may_accept_more || !scheduled_.empty();
 }
 
-// The other sides close once all that they had sent is answered. A line with no visitor has had no
-// Heartbeat from here, so it sends no requests.
+// Sends a Closing on each link that has no requests left. The other side closes the connection once
+// its own requests are answered. A connection with no `source` has not been sent a Heartbeat, so
+// the other side sends no requests on it.
 void Bridge::close_links() {
   acceptor_.reset();
   for (auto& [number, state] : links_) {
@@ -149,7 +150,7 @@ void Bridge::on_hello(Connection& base) {
 void Bridge::on_up(Connection& base) {
   auto& connection = static_cast<LinkConnection&>(base);
   LinkState& state = *connection.state;
-  // As loud as the line that said it was down.
+  // If a warning said that the link was down, its recovery is a warning too.
   xseg::log(state.problem.empty() ? xseg::Level::kInfo : xseg::Level::kWarning,
             fmt::format("link {} with {} is up: {}, version {}", state.number, connection.address(),
                         xseg::quoted(connection.name()), connection.version()));
@@ -174,7 +175,8 @@ void Bridge::on_message(Connection& base, const Parser::Event& message) {
 }
 
 void Bridge::accept(xseg::Fd socket) {
-  // The oldest makes way, so that idle strangers cannot keep a neighbour out.
+  // At the limit, drop the oldest handshake, so that idle connections cannot lock a real bridge
+  // out.
   const auto is_unidentified = [](const auto& connection) {
     return !connection->state && !connection->has_failed();
   };
@@ -238,14 +240,14 @@ Bridge::LinkConnection& Bridge::add_connection(net::Stream stream, std::string a
   return connection;
 }
 
-// Null if there is no room for another.
+// Finds or makes the link of an accepted connection. Returns null if there are too many links.
 Bridge::LinkState* Bridge::link_for(const LinkConnection& accepted) {
   for (auto& [number, state] : links_) {
     if (state.sender == accepted.sender()) return &state;
   }
   if (links_.size() >= kMostLinks) return nullptr;
-  // Link 0 is where requests go by default. It never passes from a place that was named to a host
-  // that happens to call.
+  // Requests go to link 0 by default. So if --connect defined link 0, that number never passes to a
+  // host that dials in.
   uint16_t number =
       settings_.connect.empty() && !links_.contains(0) ? 0 : links::kFirstAcceptedLink;
   while (links_.contains(number)) ++number;
@@ -262,7 +264,7 @@ bool Bridge::try_to_reserve(uint16_t number, const std::string& sender) {
   }
 }
 
-// The line has failed.
+// Separates a failed connection from its link, and fails the requests that were in flight on it.
 void Bridge::detach(LinkConnection& connection) {
   LinkState& state = *std::exchange(connection.state, nullptr);
   const bool was_up = state.link.is_up();
@@ -274,7 +276,7 @@ void Bridge::detach(LinkConnection& connection) {
   state.link.on_disconnected();
   state.disconnects.signal();
   state.was_refused = connection.close_reason() == Connection::CloseReason::kRefusal;
-  // A caller that this side never needs may come and go.
+  // It is not a problem if a host that this side never sends to disconnects cleanly.
   const bool is_routine = connection.has_sent_closing() ||
                           (connection.close_reason() == Connection::CloseReason::kClose &&
                            !state.dialer && !state.was_used);
@@ -307,6 +309,7 @@ void Bridge::remove(LinkConnection& connection) {
   publish_health();
 }
 
+// Updates the counter `links_up`, and reports a fault while a link that this side needs is down.
 void Bridge::publish_health() {
   const auto is_up = [](const auto& entry) { return entry.second.link.is_up(); };
   const auto up = static_cast<size_t>(std::ranges::count_if(links_, is_up));
@@ -331,7 +334,8 @@ std::string Bridge::run_command(std::string_view topic) {
   return {};
 }
 
-// Like `close`, it can be repeated.
+// Starts to dial a link. Like `close`, it is idempotent. Repeating it allows relayed requests
+// again.
 void Bridge::open(uint16_t number, const std::string& target) {
   if (const auto found = links_.find(number); found != links_.end()) {
     if (found->second.dialer && found->second.address == target)
@@ -345,7 +349,8 @@ void Bridge::open(uint16_t number, const std::string& target) {
     throw xseg::Error(fmt::format("{} links is the most. Close one first.", kMostLinks));
   }
   const auto [host, port] = settings_.parse_target(target);
-  if (number == 0) link_file_->set(0, "");  // No other dialed number is ever given to a caller.
+  // Of the dialed numbers, only 0 could go to an accepted link.
+  if (number == 0) link_file_->set(0, "");
   LinkState& state = add_link(number);
   state.address = target;
   state.dialer.emplace(keep_dialing(state, host, port));
@@ -357,7 +362,7 @@ void Bridge::close(uint16_t number) {
   link_file_->set(number, std::nullopt);
   if (LinkConnection* const connection = found->second.connection) {
     connection->fail("it was closed by request");
-    found->second.problem = connection->failure();  // It is no news.
+    found->second.problem = connection->failure();  // So that `detach` does not log it.
     detach(*connection);
   }
   found->second.link.give_up();

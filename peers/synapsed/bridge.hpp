@@ -14,17 +14,18 @@
 
 namespace synapsed {
 
-// The peer: it keeps the links by their numbers, and gives each its connections.
+// The synapsed peer. It keeps the links by number, dials and accepts their connections, and answers
+// the control topics of peers/common/links.
 //
-// A link has at most one connection. When its sender comes again, the old one is closed before the
-// new one's Hello is answered, so nothing more of the old is ever read.
+// A link has at most one connection. When the same sender connects again, the old connection is
+// closed before the new Hello is answered, so nothing more is read from the old one.
 //
-// A relayed request may wait for others to cross, in either direction, such as its copy. So a
-// bridge that is stopping first refuses new ones, and until the old ones are answered it carries
-// all else, and still makes connections.
+// A relayed request may depend on other requests crossing in either direction, such as the copy of
+// a write. So a stopping bridge first refuses new relayed requests. Until the old ones are
+// answered, it still carries all other requests and makes connections.
 class Bridge final : public xseg::Peer, private Connection::Owner {
  public:
-  // All three outlive it.
+  // The settings, the credentials and the sockets must outlive the bridge.
   Bridge(const Settings& settings, const Credentials& credentials, std::vector<int> listeners)
       : settings_(settings), credentials_(credentials), listeners_(std::move(listeners)) {}
 
@@ -40,15 +41,16 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
 
  private:
   struct LinkState;
-  // A connection, and its place here.
+  // A connection, with what the bridge tracks about it.
   struct LinkConnection final : Connection {
     using Connection::Connection;
 
-    LinkState* state = nullptr;  // Of one that was accepted, from its Hello on.
+    LinkState* state = nullptr;  // Null for an accepted connection until its Hello.
     std::optional<InboundQueue::Source> source;
     bool is_scheduled = false;
-    bool was_attached = false;  // It has had a neighbour.
+    bool was_attached = false;  // It was detached from a link, so its failure is already counted.
   };
+  // Everything that the bridge keeps for one link number. It outlives the link's connections.
   struct LinkState {
     LinkState(uint16_t its_number, xseg::Loop& loop, const Settings& settings)
         : number(its_number), link(loop, settings), disconnects(loop.scheduler()) {}
@@ -56,7 +58,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
     uint16_t number;
     Link link;
     LinkConnection* connection = nullptr;
-    // As of its last connection.
+    // The next five describe the link's latest connection.
     std::string sender;
     std::string name;
     std::string address;
@@ -92,7 +94,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void remove(LinkConnection& connection);
   void publish_health();
 
-  // These throw xseg::Error.
+  // `run_command` answers a control topic. It, `open` and `close` throw xseg::Error.
   std::string run_command(std::string_view topic);
   void open(uint16_t number, const std::string& target);
   void close(uint16_t number);

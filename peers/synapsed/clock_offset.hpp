@@ -7,17 +7,19 @@
 
 namespace synapsed {
 
-// How far the other side's clock is ahead of this one's, so that an item keeps its time to live.
+// Estimates how far the other side's clock is ahead of ours, so that an item keeps its time to
+// live.
 //
-// A stamp is never received before it was made. So each side's lag, which is its clock at a stamp's
-// arrival less the stamp, bounds the gap from one direction. The estimate starts at zero, and moves
-// only as far as those bounds force it to: no delay can put a gap between clocks that agree.
+// A timestamp is never received before it was made. So each side's lag (its clock when a timestamp
+// arrives, minus that timestamp) bounds the offset from one direction. The estimate starts at zero,
+// and moves only as far as those bounds force it to. So network delay never creates an offset
+// between clocks that agree.
 class ClockOffset {
  public:
-  // Further from zero than any clock, and near enough that no sum overflows.
+  // A bound on inputs that is beyond any real clock, but small enough that no sum overflows.
   static constexpr int64_t kFarthestNs = int64_t{1} << 62;
 
-  // `now_ns` was read after the stamp came.
+  // Takes a timestamp from the other side. `now_ns` must have been read after it arrived.
   void note_timestamp(int64_t stamp_ns, int64_t now_ns) {
     lag_ns_ = now_ns - std::clamp<int64_t>(stamp_ns, 0, kFarthestNs);
     set_offset(std::max(offset_ns_, -lag_ns_));
@@ -26,6 +28,7 @@ class ClockOffset {
   int64_t lag_ns() const { return lag_ns_; }
 
   int64_t seconds() const { return seconds_; }
+  // `theirs` converts a time to the other side's clock, and `ours` converts one from it.
   xseg::Seconds theirs(xseg::Seconds ours) const { return xseg::shifted(ours, seconds_); }
   xseg::Seconds ours(xseg::Seconds theirs) const { return xseg::shifted(theirs, -seconds_); }
 

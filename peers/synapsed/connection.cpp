@@ -13,7 +13,7 @@ namespace {
 
 constexpr int kReadsPerRound = 2;
 constexpr int kHeartbeatsPerTimeout = 4;
-constexpr std::array<char, 7> kTlsAlert{21, 3, 3, 0, 2, 2, 40};  // Fatal: handshake_failure.
+constexpr std::array<char, 7> kTlsAlert{21, 3, 3, 0, 2, 2, 40};  // A fatal handshake_failure.
 
 }  // namespace
 
@@ -40,7 +40,7 @@ void Connection::on_ready(uint32_t events) {
 
 void Connection::serve() {
   if (!has_failed()) writer_.flush();
-  // Replies may still be waiting behind a write that failed, and so may the reason.
+  // After a failed write, the socket may still hold replies, or the reason for the failure.
   if (stream_.is_broken()) stream_.note(EPOLLERR);
   for (int reads = 0; reads < kReadsPerRound && stream_.can_read() && !has_failed(); ++reads)
     receive();
@@ -52,11 +52,12 @@ void Connection::serve() {
   }
 }
 
+// Fails a silent connection, and sends a Heartbeat when one is due.
 void Connection::on_timer() {
   const int64_t now_ns = context_.loop.now_ns();
   const int64_t timeout_ns = context_.settings.timeout_ns();
   if (now_ns >= last_received_ns_ + timeout_ns && !has_failed()) {
-    stream_.note(EPOLLIN);  // It may be this process that stood still.
+    stream_.note(EPOLLIN);  // This process may have been stalled, and missed the event.
     receive();
     context_.owner.schedule(*this);
   }
@@ -95,7 +96,7 @@ void Connection::send_closing() {
 uint64_t Connection::send(xseg::Traffic traffic, std::string_view header, std::string_view key,
                           std::string_view value) {
   const uint64_t end = writer_.add(traffic, header, key, value);
-  // A queue holds this side's requests and its replies, and credit bounds each.
+  // A queue holds our requests and our replies, and credit bounds each of the two.
   if (writer_.queued(traffic) > 2 * Credit::most_used(largest_value_))
     fail("it asks for more, and does not read the replies");
   context_.owner.schedule(*this);
@@ -180,7 +181,7 @@ void Connection::fail_at_end() {
   const bool is_about_tls = why.starts_with("TLS") && !is_up_;
   if (is_about_tls) {
     close_reason_ = CloseReason::kRefusal;
-    // OpenSSL says nothing to a side that speaks no TLS, which could take that for a crash.
+    // OpenSSL sends nothing to a side that does not speak TLS, which would look like a crash.
     ::send(stream_.fd(), kTlsAlert.data(), kTlsAlert.size(), MSG_NOSIGNAL);
   }
   if (why.empty() && input_.empty() && is_up_) close_reason_ = CloseReason::kClose;

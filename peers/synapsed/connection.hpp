@@ -10,20 +10,20 @@
 
 namespace synapsed {
 
-// One TCP connection to another bridge: its handshake, its beats and its frames.
+// One TCP connection to another bridge: its handshake, heartbeats, timeout and frames.
 //
 // Each side answers the other's preamble with a Hello, and the other's Hello with a Heartbeat. A
-// side sends messages only after it has had that Heartbeat, so the other has seen its Hello by
-// then.
+// side sends messages only after it has received that Heartbeat, which proves that its Hello
+// arrived.
 //
-// A side that is stopping sends a Closing once its own requests are answered. The other then sends
-// no more requests, and closes the connection when those that it has sent are answered.
+// A stopping side sends a Closing once its own requests are answered. The other side then sends no
+// more requests, and closes the connection when those that it has sent are answered.
 class Connection : public xseg::Watcher {
  public:
-  // Any of these may `fail` the connection, and none may destroy it.
+  // Receives a connection's events. A callback may `fail` the connection, but must not destroy it.
   class Owner {
    public:
-    // It needs a call of `serve`.
+    // The connection needs a call of `serve`, or has failed.
     virtual void schedule(Connection& connection) = 0;
     virtual void on_hello(Connection& connection) = 0;
     virtual void on_up(Connection& connection) = 0;
@@ -35,8 +35,8 @@ class Connection : public xseg::Watcher {
   };
   enum class CloseReason : uint8_t {
     kFault,
-    kRefusal,  // The other side answered, but not with a link on this side's terms.
-    kClose,    // It ended the link in good order.
+    kRefusal,  // The other side answered, but its TLS settings or protocol do not match ours.
+    kClose,    // The other side closed the connection cleanly.
   };
   // What all connections of a process share.
   struct Context {
@@ -52,17 +52,17 @@ class Connection : public xseg::Watcher {
   virtual ~Connection() = default;
 
   void on_ready(uint32_t events) override;
-  // Reads and writes what it can, up to a bound.
+  // Does a bounded amount of reading and writing, and schedules itself again if input is left.
   void serve();
-  // Gives back spare memory.
+  // Frees idle buffers.
   void trim();
-  // It reads and writes nothing more. The first reason stays.
+  // Stops all I/O, and schedules the connection for removal. Only the first reason is kept.
   void fail(std::string_view why);
 
-  // From `on_hello` on. Only the first call counts.
+  // Sends a Closing, at most once. It may be called from `on_hello` on.
   void send_closing();
   bool has_sent_closing() const { return has_sent_closing_; }
-  // See FrameWriter::add.
+  // Queues a message, and returns what FrameWriter::add does.
   uint64_t send(xseg::Traffic traffic, std::string_view header, std::string_view key,
                 std::string_view value);
   const FrameWriter& writer() const { return writer_; }
@@ -72,12 +72,12 @@ class Connection : public xseg::Watcher {
   bool has_failed() const { return !failure_.empty(); }
   const std::string& failure() const { return failure_; }
   CloseReason close_reason() const { return close_reason_; }
-  // When the last bytes came, once it is up.
+  // When bytes last arrived. Until the connection is up, when it was created.
   int64_t last_received_ns() const { return last_received_ns_; }
 
-  // From `on_hello` on.
+  // The other bridge's name. This and the next four are valid from `on_hello` on.
   const std::string& name() const { return name_; }
-  // The same for all connections that one bridge makes or accepts for one link.
+  // Identifies the other end of the link. It stays the same when the link reconnects.
   const std::string& sender() const { return sender_; }
   uint16_t version() const { return parser_.version(); }
   size_t largest_value() const { return largest_value_; }
@@ -110,7 +110,7 @@ class Connection : public xseg::Watcher {
   ClockOffset offset_;
   bool is_up_ = false;
   bool has_sent_closing_ = false;
-  int64_t last_received_ns_;  // Until it is up, when it began: a handshake cannot be drawn out.
+  int64_t last_received_ns_;  // Not advanced during the handshake, so that a slow one times out.
   int64_t heartbeat_interval_ns_ = 0;
   int64_t next_heartbeat_ns_ = INT64_MAX;
   xseg::Timer timer_{[this] { on_timer(); }};

@@ -23,7 +23,7 @@ security::TlsContext context_for_secret_in(const std::string& path,
 void Credentials::load(const Settings& settings) {
   if (!settings.uses_tls()) return;
   security::TlsSettings tls = settings.tls;
-  tls.verify_mode = 2;  // Required.
+  tls.verify_mode = 2;  // The other side must show a certificate.
   tls.min_version = 3;
   const bool is_shared = !settings.has_certificates();
   const auto server = is_shared ? context_for_secret_in(settings.secret_file, settings.files)

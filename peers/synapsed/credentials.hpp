@@ -8,13 +8,14 @@
 
 namespace synapsed {
 
-// The secret or the certificates, if there are any. Any thread may call.
+// The TLS contexts for links, from the shared secret or the certificates. It is thread-safe.
 class Credentials {
  public:
-  // Reads the files, for the connections that are made from now on. If it throws xseg::Error, the
-  // old ones stay.
+  // Reads the files, which then apply to new connections. If it throws xseg::Error, the old
+  // credentials stay in use.
   void load(const Settings& settings);
 
+  // Each starts TLS on a new stream, unless links are plain.
   void secure_accepted(net::Stream& stream) const;
   void secure_dialed(net::Stream& stream, const std::string& host) const;
 

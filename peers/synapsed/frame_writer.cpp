@@ -6,7 +6,7 @@
 namespace synapsed {
 namespace {
 
-// From this size, a system call of its own costs a value less than a copy does.
+// From this size on, sending a value with a system call of its own is cheaper than copying it.
 constexpr size_t kZeroCopyBytes = size_t{32} << 10;
 
 }  // namespace
@@ -68,8 +68,8 @@ void FrameWriter::send_frame(wire::FrameType type, xseg::Traffic traffic, std::s
   bytes_sent_ += stream_.write(unsent_, body, more);
 }
 
-// Until the next `flush`, large frames fill whole packets. Otherwise each ends with a short one,
-// which costs both sides as much as a full one.
+// Sets TCP_CORK, so that large frames fill whole packets until the next `flush`. Otherwise each
+// frame would end with a short packet, which costs both sides as much as a full one.
 void FrameWriter::cork(bool is_on) {
   if (std::exchange(is_corked_, is_on) == is_on) return;
   const int value = is_on ? 1 : 0;

@@ -7,7 +7,7 @@
 namespace synapsed {
 namespace {
 
-// By class: client, control, copy and bulk.
+// Each class's share of the pool's slots: client, control, copy and bulk.
 constexpr std::array<size_t, wire::kClasses> kSlots{288, 32, 128, 64};
 static_assert(kSlots[0] + kSlots[1] + kSlots[2] + kSlots[3] == xseg::limits::kPoolSlots);
 
@@ -52,7 +52,8 @@ void InboundQueue::take_reply(const xseg::Request& reply) {
 void InboundQueue::submit_backlog() {
   for (size_t index = 0; index < wire::kClasses; ++index) {
     Class& own = classes_[index];
-    // The first in line keeps its place until it has room, so that a large request gets its turn.
+    // Round-robin over the sources. The first stays first until its request fits, so that a large
+    // request is not starved.
     for (size_t skipped = 0; skipped < own.backlogged.size();) {
       Source& source = *own.backlogged.front();
       if (must_wait(own, source)) {
@@ -87,7 +88,7 @@ bool InboundQueue::must_wait(const Class& own, const Source& source) {
   return own.orphans.contains(source.connection.sender());  // Invariant 3.
 }
 
-// One turn. False if not even the first request had room.
+// Submits a bounded number of one source's requests. Returns false if not even the first fitted.
 bool InboundQueue::submit_batch(Source& source, xseg::Traffic traffic) {
   bytes::ByteBuffer& backlog = source.classes[wire::index_of(traffic)].backlog;
   int count = 0;
@@ -99,7 +100,7 @@ bool InboundQueue::submit_batch(Source& source, xseg::Traffic traffic) {
   return count != 0;
 }
 
-// True if it was submitted, or refused for good.
+// Returns true if the request was submitted or answered with a refusal, and false if it must wait.
 bool InboundQueue::try_to_submit(Source& source, xseg::Traffic traffic, std::string_view message) {
   const auto header = wire::read<wire::Request>(message);
   Class& own = classes_[wire::index_of(traffic)];

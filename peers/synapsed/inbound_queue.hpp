@@ -8,18 +8,20 @@
 
 namespace synapsed {
 
-// Lets the requests of other hosts into this segment, to the next port and no other.
+// Submits the requests of other hosts to this bridge's next port, and to no other, and sends their
+// replies back.
 //
 // Invariants:
-//  1. Each class has its own share of the pool's slots and buffers. What does not fit waits here,
-//     within its connection's credit, and connections take turns.
+//  1. Each class has its own share of the pool's slots and buffers. A request that does not fit
+//     waits here, bounded by its connection's credit, and connections are served round-robin.
 //  2. A connection's requests of one class are submitted in order, and none after it has closed.
-//  3. They are submitted only once those of its sender's earlier connections, in that class, are
-//     answered. So a write whose outcome the sender never learnt cannot land after a later one.
-//     To wait for the other classes too could deadlock, if a client's write waits for a copy.
+//  3. A connection's requests are submitted only when all requests of that class from its sender's
+//     earlier connections are answered. So a write whose outcome the sender never learnt cannot
+//     land after a later one. Waiting for the other classes too could deadlock, because a client's
+//     write may wait for a copy.
 class InboundQueue {
  public:
-  // One connection's way in.
+  // One connection's credit and backlog. The caller owns it, and calls `remove` before it ends.
   struct Source {
     struct Class {
       Credit credit;
@@ -33,28 +35,31 @@ class InboundQueue {
     std::array<Class, wire::kClasses> classes;
   };
 
-  // What the port has to declare as its largest value, for every class to have its share.
+  // The largest value that the port must declare, so that its pool has a share for every class.
   static size_t pool_bytes_for(size_t largest_value) {
     return wire::kClasses * Credit::most_used(largest_value);
   }
 
   explicit InboundQueue(xseg::Loop& loop);
 
+  // Submits a request message, or adds it to the backlog. Fails a connection that exceeds its
+  // credit.
   void take_request(Source& source, xseg::Traffic traffic, std::string_view message);
   void take_reply(const xseg::Request& reply);
-  // Submits what has been waiting, as far as there is room.
+  // Submits as much of the backlog as fits. Call it in each round.
   void submit_backlog();
-  // Drops what the visitor has waiting. It may then be destroyed, and its connection too.
+  // Drops the source's backlog, and later the replies to its requests. The source and its
+  // connection may then be destroyed.
   void remove(Source& source);
   // From now on, relayed requests are answered as unavailable.
   void refuse_relayed() { refuses_relayed_ = true; }
-  bool has_relayed() const;  // In flight.
+  bool has_relayed() const;  // Whether a relayed request is in flight.
 
  private:
-  // A request that was submitted.
+  // A request that was submitted, and is not yet answered.
   struct InFlight {
-    Source* source = nullptr;   // Null while it is free, and after `remove`.
-    std::string former_sender;  // After `remove`.
+    Source* source = nullptr;   // Null while the entry is free, and after `remove`.
+    std::string former_sender;  // Set by `remove`.
     uint32_t room = 0;
     uint16_t id = 0;
     xseg::Traffic traffic{};
@@ -63,8 +68,9 @@ class InboundQueue {
   struct Class {
     std::vector<uint32_t> free_tags;
     Credit buffers;
-    std::deque<Source*> backlogged;         // Those with a backlog.
-    std::map<std::string, size_t> orphans;  // The tickets of closed connections, by sender.
+    std::deque<Source*> backlogged;  // The sources that have a backlog.
+    // By sender: requests in flight from closed connections.
+    std::map<std::string, size_t> orphans;
   };
 
   static bool must_wait(const Class& own, const Source& source);

@@ -17,7 +17,8 @@ using xseg::Traffic;
 constexpr std::string_view kTooOldForFlag =
     "SERVER_ERROR the key is on a host whose Skerry is too old for a flag of this command";
 
-// Objects move in large pieces, which should not use up the credit of items.
+// Objects move in large pieces, so they default to the bulk class and leave the items' credit
+// alone.
 Traffic class_of(const Request& request) {
   const bool is_named =
       request.traffic() != Traffic::kClient && wire::index_of(request.traffic()) < wire::kClasses;
@@ -126,7 +127,8 @@ size_t Link::waiting() const {
   return count;
 }
 
-// It takes the request unless it is false.
+// Sends the request, or answers it with an error. Returns false, and leaves the request with the
+// caller, if it has to wait.
 bool Link::try_to_send(Traffic traffic, Request& request) {
   if (!is_up() || is_draining_ || connection_->has_failed()) return false;
   const size_t largest = connection_->largest_value();

@@ -13,46 +13,51 @@ inline bool is_relayed(const xseg::Request& request) {
   return is_relayed(request.fencing_token(), request.traffic());
 }
 
-// The requests that this side sends to one other bridge, over one connection after another.
+// The outbound side of a link: the requests that this bridge sends to one other bridge. It outlives
+// the link's connections.
 //
 // Invariants:
 //  1. A class's requests are sent in the order in which they came, each at most once.
-//  2. A request waits here while its class has no credit or the link is down or closing, and holds
-//     its originator's slot. That is the only queue, so a slow link slows the originators.
-//  3. Once the other side has not been heard for the timeout, no request is left, and new ones fail
-//     at once.
-//  4. Once it has lost a connection or failed a relayed request, it fails every relayed one until
-//     `allow_relayed`. So none overtakes an earlier one that its node is about to send again.
+//  2. A request waits here while its class has no credit, or the link is down or draining, and
+//     holds its originator's slot meanwhile. There is no other queue, so a slow link slows the
+//     originators.
+//  3. Once the other side has been silent for the timeout, all requests have failed, and new ones
+//     fail at once.
+//  4. After the link has lost a connection or failed a relayed request, it fails every relayed
+//     request until `allow_relayed`. So none overtakes an earlier one that its node is about to
+//     retry.
 class Link {
  public:
-  // It starts down, as if it had just been heard.
+  // The link starts down, and its timeout starts now.
   Link(xseg::Loop& loop, const Settings& settings);
 
+  // Sends or queues a request. The link answers it, with the other side's reply or with an error.
   void send(xseg::Request request);
   void take_reply(xseg::Traffic traffic, std::string_view message);
 
+  // The connection must stay valid until `on_disconnected`.
   void on_connected(Connection& connection);
-  // Keeps new requests for the next connection, and ends this one once all are answered.
+  // Keeps new requests for the next connection, and ends this one when none is in flight.
   void drain();
-  // Fails all that was sent and not answered.
+  // Fails the requests in flight. Waiting requests stay until the timeout.
   void on_disconnected();
-  // Fails all that waits, and all that comes until it is up again.
+  // Fails the waiting requests, and all new ones until the link is up again.
   void give_up();
-  // Fails the relayed requests that wait, and those that come until the next call.
+  // Fails the waiting relayed requests, and all new ones until `allow_relayed`.
   void refuse_relayed();
   void allow_relayed() { refuses_relayed_ = false; }
 
   bool is_up() const { return connection_ != nullptr; }
-  bool has_relayed() const;  // In flight.
+  bool has_relayed() const;  // Whether a relayed request is in flight.
   size_t in_flight() const;
   size_t waiting() const;
 
  private:
   struct Sent {
-    std::optional<xseg::Request> request;  // Nothing while the id is free.
-    uint64_t end = 0;                      // See FrameWriter::add.
+    std::optional<xseg::Request> request;  // Empty while the id is free.
+    uint64_t end = 0;                      // From FrameWriter::add.
     uint32_t room = 0;
-    bool is_refused = false;  // A delete went in its place.
+    bool is_refused = false;  // The value was too large, so a delete was sent instead.
   };
   struct Class {
     std::deque<xseg::Request> waiting;

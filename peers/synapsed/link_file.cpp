@@ -13,7 +13,7 @@ constexpr uint64_t kLinkFileMagic = 0x5254'534f'5259'4b53;  // "SKYROSTR"
 constexpr uint32_t kLinkFileVersion = 1;
 constexpr size_t kMostLinkFileBytes = size_t{2} << 20;
 
-// The file is a stamp and then these, each followed by its sender.
+// The file is a FileStamp and then these entries, each followed by the text of its sender.
 struct LinkFileEntry {
   wire::U16 number;
   wire::U16 sender_size;

@@ -9,13 +9,14 @@
 
 namespace synapsed {
 
-// The link numbers that must keep their meaning when another bridge takes the port, and whose they
-// are. They are in the segment's file "<port>.links", which lasts as long as the port.
+// Reserves link numbers for their senders, so that a number keeps its meaning when another bridge
+// takes the port. It is stored in the segment's file "<port>.links", which lasts as long as the
+// port.
 //
-// Each call throws xseg::Error if it fails, and has then changed nothing.
+// A method that fails throws xseg::Error, and has changed nothing.
 class LinkFile {
  public:
-  // By number: the Connection::sender that dialed in, or an empty one if this side dialed.
+  // By link number: the Connection::sender that dialed in, or an empty text if this side dialed.
   using Senders = std::map<uint16_t, std::string>;
 
   explicit LinkFile(const xseg::Binding& binding);

@@ -17,7 +17,7 @@
 namespace synapsed {
 namespace {
 
-// The other host may have a cache before a store, or NBD, and those send pieces up to this size.
+// The other host may run NBD, or a cache before a store, and those send values of up to this size.
 constexpr size_t kLeastDefaultValue = storage::kBytesInFlight;
 
 std::string default_name(const xseg::Segment& segment, const xseg::PortSettings& port) {
@@ -49,15 +49,16 @@ class Program : public xseg::Program {
       settings_.largest_value = std::clamp(xseg::largest_value_on(segment.control()),
                                            kLeastDefaultValue, xseg::limits::kValueBytes);
     }
-    // It has no timeout of its own: it has to know when what it submitted can no longer land.
-    return {
-        .kind = "synapsed",
-        .traits = xseg::kLeavesHost | xseg::kReports |
-                  (conflicts_with_login() ? xseg::kConflictsWithLogin : 0U),
-        .counters = {kCounters.begin(), kCounters.end()},
-        .largest_value = InboundQueue::pool_bytes_for(settings_.largest_value),
-        // As much as the next port, whose counterpart on another host sends requests of that size.
-        .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
+    // The port sets no request timeout, because the bridge has to know when a request that it
+    // submitted can no longer take effect.
+    return {.kind = "synapsed",
+            .traits = xseg::kLeavesHost | xseg::kReports |
+                      (conflicts_with_login() ? xseg::kConflictsWithLogin : 0U),
+            .counters = {kCounters.begin(), kCounters.end()},
+            .largest_value = InboundQueue::pool_bytes_for(settings_.largest_value),
+            // Reserve what the next port does: its counterpart on another host sends requests of
+            // that size.
+            .reserved_bytes = xseg::reserved_bytes_of(segment.control(), port.next)};
   }
 
   void acquire() override {
@@ -72,7 +73,7 @@ class Program : public xseg::Program {
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
     std::vector<int> sockets = listeners_.fds();
     for (const int socket : sockets) {
-      settings_.tune(socket);  // Its connections inherit that.
+      settings_.tune(socket);  // Accepted sockets inherit the options.
       xseg::checked(::listen(socket, net::kDefaultBacklog), "listen for links");
     }
     return std::make_unique<Bridge>(settings_, credentials_, std::move(sockets));
@@ -88,7 +89,7 @@ class Program : public xseg::Program {
   }
 
  private:
-  // With --insecure the operator has chosen that, so it does not count.
+  // Whether plain links would bypass a login. --insecure says that the operator accepts this.
   bool conflicts_with_login() const { return !settings_.uses_tls() && !settings_.is_insecure; }
 
   Settings settings_;

@@ -12,7 +12,7 @@ namespace synapsed {
 static_assert(sizeof(items::ScannedItem) == 32 && std::endian::native == std::endian::little);
 
 void convert_times(LinkRequest& request, const ClockOffset& offset, xseg::Seconds now) {
-  // The gap is rounded, which must not give time to what has expired here.
+  // The offset is rounded, so converting could revive an item that has already expired here.
   const auto expiry = [&](xseg::Seconds time) {
     return xtypes::has_expired(time, now) ? xseg::kLongAgo : offset.theirs(time);
   };

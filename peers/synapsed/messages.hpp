@@ -1,6 +1,7 @@
 #pragma once
 
-// Requests and results, as messages. The side that asks converts all times.
+// Converts requests and results to and from the link's messages. The requesting side converts all
+// times between the two clocks.
 
 #include <array>
 #include <string>
@@ -12,7 +13,7 @@
 
 namespace synapsed {
 
-// A request on its way across a link. The views belong to its slot, or to its message.
+// A request as it crosses a link. The views point into its slot, or into its message.
 struct LinkRequest {
   static LinkRequest of(const xseg::Command& command) {
     return {command.op, command.traits(), command.key, command.value,
@@ -33,7 +34,7 @@ struct LinkRequest {
   uint64_t fencing_token = 0;
 };
 
-// Puts the times of its payload on the other side's clock. `now` is this side's.
+// Converts the times in the request's payload to the other side's clock. `now` is on our clock.
 void convert_times(LinkRequest& request, const ClockOffset& offset, xseg::Seconds now);
 
 // The part of a request's message that comes before its key and value.
@@ -47,18 +48,18 @@ class RequestHeader {
   size_t size_;
 };
 
-// The result's value has to follow it.
+// The header of a reply's message. The caller sends the result's value after it.
 wire::Reply reply_for(const xseg::Result& result, uint16_t id);
 
-// Each takes a whole message that Parser has passed, and returns views of it.
+// Each decodes a whole message that Parser has checked. The results have views into the message.
 LinkRequest request_in(std::string_view message);
 xseg::Result result_in(std::string_view message, const ClockOffset& offset);
 
-// A ScanPage from the other side, with its times on this side's clock.
+// Copies a ScanPage from the other side, with its times converted to our clock.
 std::string with_our_times(std::string_view page, const ClockOffset& offset);
 
-// Whether it is a client's request that one node of a ring has passed to another. That node tries
-// again if the answer is kUnavailable.
+// Whether a request is a client's, which one node of a ring has relayed to another. The relaying
+// node retries it if the answer is kUnavailable.
 constexpr bool is_relayed(uint64_t fencing_token, xseg::Traffic traffic) {
   return fencing_token != 0 && traffic == xseg::Traffic::kClient;
 }

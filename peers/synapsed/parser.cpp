@@ -96,7 +96,7 @@ bool Parser::is_well_formed(std::string_view message) const {
   const bool is_of_version = version_ == 1 ? envelope.type == wire::MessageType::kRequestV1
                                            : envelope.type == wire::MessageType::kRequest &&
                                                  xseg::Payload::is_valid_size(header.payload_size);
-  // Both versions have the room in the same place.
+  // Requests of both versions have `room` at the same offset.
   return is_of_version && envelope.key_size <= xseg::limits::kKeyBytes &&
          envelope.value_size <= header.room && header.room <= largest_value_;
 }

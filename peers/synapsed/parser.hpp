@@ -7,15 +7,16 @@
 
 namespace synapsed {
 
-// Cuts what the other side sends into checked pieces. It does no I/O.
+// Parses and validates the bytes from the other bridge, and yields one event at a time. It does no
+// I/O.
 //
-// It keeps at most one unfinished message for each class, and before the Hello it waits for no more
-// than a Hello's bytes.
+// It buffers at most one incomplete message for each class. Before the Hello, it accepts no frame
+// that is larger than a Hello.
 class Parser {
  public:
   enum class Kind : uint8_t {
     kNothing,  // More input is needed.
-    kFault,    // The bytes say why, for a log line. It gives nothing else afterwards.
+    kFault,    // `bytes` has the reason, for a log line. Every later event is a fault too.
     kPreamble,
     kHello,
     kHeartbeat,  // The first one comes before any message.
@@ -31,13 +32,14 @@ class Parser {
 
   explicit Parser(size_t largest_value) : largest_value_(largest_value) {}
 
-  // Nothing may be added to the input until it has given kNothing.
+  // Returns the next event, and consumes its bytes. The caller must not add to the input until this
+  // has returned kNothing.
   Event next(bytes::ByteBuffer& input);
-  // How long the input has to become, or zero if that is not known.
+  // The length that the input has to reach, or zero if that is not known.
   size_t wanted() const { return wanted_; }
-  // The one that was agreed, from kPreamble on.
+  // The negotiated version, from kPreamble on.
   uint16_t version() const { return version_; }
-  // Gives back spare memory.
+  // Frees idle buffers.
   void trim();
 
  private:
@@ -54,7 +56,7 @@ class Parser {
   size_t wanted_ = 0;
   std::string fault_;
 
-  // The messages that are being given out: in the input, or else in their class's buffer.
+  // The messages still to yield from the current frame: a view of the input, or of `unfinished_`.
   std::string_view rest_;
   xseg::Traffic traffic_{};
   std::array<bytes::ByteBuffer, wire::kClasses> unfinished_;

@@ -48,9 +48,9 @@ std::pair<std::string, uint16_t> Settings::parse_target(const std::string& targe
 }
 
 bool Settings::tune(int socket) const {
-  // What the kernel has taken can no longer be overtaken by a more urgent class.
+  // Keep the kernel's send queue short: a more urgent class cannot overtake the bytes in it.
   const int most_unsent = wire::kFrameBytes;
-  // Replies come in bursts. BBR, which a host may have as its default, spreads each out by timers.
+  // Set the algorithm, because the host's default may be BBR, whose pacing slows bursts of replies.
   return socket >= 0 &&
          ::setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &most_unsent, sizeof most_unsent) ==
              0 &&

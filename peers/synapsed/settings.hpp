@@ -12,19 +12,20 @@
 namespace synapsed {
 
 constexpr size_t kMostLinks = 4096;
-constexpr size_t kMostHandshakes = 256;  // Of connections that were accepted.
+constexpr size_t kMostHandshakes = 256;  // Accepted connections that have sent no Hello yet.
 
 struct Settings {
-  // This and the next throw xseg::Error.
+  // Throws xseg::UsageError for flags that are invalid or do not go together.
   explicit Settings(xseg::Config given);
-  // Whether a link may use this address.
+  // Throws xseg::Error if a link to this address would be plain, and the settings do not allow
+  // that.
   void check(const net::Address& address) const;
 
   // Splits the HOST[:PORT] of a link to dial. Throws xseg::Error if it is malformed, or is an IP
   // address that `check` refuses.
   std::pair<std::string, uint16_t> parse_target(const std::string& target) const;
 
-  // For a socket that is to listen or connect. False if the kernel refuses.
+  // Sets the TCP options of a socket that will listen or connect. False if the kernel refuses.
   bool tune(int socket) const;
 
   bool has_certificates() const { return !tls.chain_cert.empty(); }
@@ -39,7 +40,7 @@ struct Settings {
   std::string congestion_control = config.text("congestion-control");
   bool is_insecure = config.has("insecure");
   std::chrono::microseconds timeout = config.duration("link-timeout");
-  // These two get their defaults once the segment is known.
+  // `name` and `largest_value` get their defaults once the segment is known.
   std::string name = config.text("name");
   size_t largest_value = config.number("max-item-size");
 };

@@ -12,7 +12,7 @@ namespace {
 
 using xseg::Op;
 
-// One struct for all ops. The comments say what else a field carries.
+// Version 1 has one struct for all ops. The comments say what else a field carries.
 struct Request {
   wire::Envelope envelope;
   Op op;
@@ -30,7 +30,8 @@ struct Request {
 };
 static_assert(sizeof(Request) == wire::kRequestV1Bytes);
 
-// The replication ops that cross links are control topics. Two have numbers after their names.
+// Version 1 sends the replication ops as control topics. "scan" and "drop-range" are followed by
+// numbers.
 struct Topic {
   Op op;
   std::string_view name;

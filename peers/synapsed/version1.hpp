@@ -1,8 +1,8 @@
 #pragma once
 
-// The requests of version 1 of a link. It is spoken so that a ring can be upgraded a node at a
-// time, which is the only way for its items to survive. Its frames and replies are those of
-// version 2.
+// Encodes and decodes the requests of link version 1. Bridges still speak it so that a ring can be
+// upgraded one node at a time, which is the only way to keep its items. Frames and replies are the
+// same as in version 2.
 
 #include <optional>
 #include <string>
@@ -12,10 +12,10 @@
 
 namespace synapsed::version1 {
 
-// The request's message up to its value, or nothing if version 1 cannot express it.
+// Encodes a request's message without its value. Returns nothing if version 1 cannot express it.
 std::optional<std::string> start_of(const LinkRequest& request);
 
-// Takes a whole message, and returns views of it.
+// Decodes a whole message. The result has views into it.
 LinkRequest request_in(std::string_view message);
 
 }  // namespace synapsed::version1

@@ -3,7 +3,7 @@
 #define XXH_STATIC_LINKING_ONLY
 #include <xxhash.h>
 #ifdef __x86_64__
-#include <xxh_x86dispatch.h>  // The same calls, with the widest vectors that the processor has.
+#include <xxh_x86dispatch.h>  // Redirects the calls to the widest vectors that the CPU has.
 #endif
 
 namespace synapsed::wire {

@@ -1,10 +1,10 @@
 #pragma once
 
-// What crosses a link. All numbers are little-endian, and nothing is aligned.
+// The layouts of what crosses a link. All numbers are little-endian, and nothing is aligned.
 //
-// Each side sends a Preamble, and then frames: a Hello, and then any Beats, data and Closings.
-// The data frames of one class, joined up, are that class's messages. So a message may span frames,
-// and a large one holds up no other class.
+// Each side sends a Preamble and then frames: first a Hello, and then any Heartbeats, data and
+// Closings. The data frames of one class, concatenated, are that class's messages. So a message may
+// span frames, and a large one delays no other class.
 
 #include <array>
 #include <string_view>
@@ -28,7 +28,7 @@ constexpr uint16_t kHighestVersion = 2;
 constexpr size_t kClasses = 4;
 constexpr size_t index_of(xseg::Traffic traffic) { return static_cast<size_t>(traffic); }
 
-constexpr size_t kFrameBytes = size_t{128} << 10;  // Of a frame's body.
+constexpr size_t kFrameBytes = size_t{128} << 10;  // The largest body of a frame.
 constexpr size_t kNameBytes = 255;
 constexpr uint32_t kShortestTimeoutMs = 50;
 
@@ -45,12 +45,13 @@ static_assert(sizeof(Preamble) == 12);
 enum class FrameType : uint8_t { kHello = 1, kHeartbeat, kData, kClosing };
 
 struct FrameHeader {
-  // For a body in two pieces. `number` counts the frames that this side has sent, so that a lost or
-  // repeated one fails its check too.
+  // Builds the header for a body in two pieces. `number` counts the frames that this side has sent,
+  // so that a lost or repeated frame also fails its check.
   static FrameHeader of(FrameType type, xseg::Traffic traffic, uint64_t number,
                         std::string_view body, std::string_view more);
-  // A damaged size would otherwise be waited for.
+  // Checks the header alone, so that the receiver never waits for a body of a corrupted size.
   bool is_intact() const;
+  // Checks the body, and that this is the frame with that number.
   bool fits(uint64_t number, std::string_view body) const;
 
   U32 size;
@@ -67,38 +68,38 @@ struct Hello {
   I64 clock_ns;
   U32 largest_value;
   U32 timeout_ms;
-  U16 link;  // The number that the side which dialed has for this link.
+  U16 link;  // The dialing side's number for this link.
 };
 static_assert(sizeof(Hello) == 26);
 
-// See ClockOffset.
+// ClockOffset explains both fields.
 struct Heartbeat {
   I64 clock_ns;
   I64 lag_ns;
 };
 static_assert(sizeof(Heartbeat) == 16);
 
-// The messages of version 1 have a request of their own. See version1.hpp.
+// Version 1 has its own type of request. See version1.hpp.
 enum class MessageType : uint8_t { kRequestV1 = 1, kReply, kRequest };
 
-// Every message starts so, and ends with its key and its value.
+// The start of every message. A message ends with its key and its value.
 struct Envelope {
   MessageType type;
   uint8_t key_size;
-  U16 id;  // Chosen by the side that asks, among its unanswered requests of this class.
+  U16 id;  // Chosen by the requesting side, and unique among its unanswered requests of this class.
   U32 value_size;
 };
 
 // The payload follows it, and then the key and the value. Ops, traits, payloads and statuses cross
-// as they are in the segment, so a new one needs no new version. Times, also those of a reply, are
-// on the clock of the side that answers.
+// exactly as they are in the segment, so a new one needs no new version. All times, also in a
+// reply, are on the clock of the answering side.
 struct Request {
   Envelope envelope;
   xseg::Op op;
   xseg::OpTraits traits;
   uint8_t payload_size;
   uint8_t unused;
-  U32 room;  // For the value, of the request and then of the reply.
+  U32 room;  // Bounds the value of the request, and that of the reply.
   U64 ticket;
   U64 fencing_token;
 };
@@ -113,12 +114,12 @@ struct Reply {
   U32 flags;
   U32 expiry;
   U32 last_access;
-  U64 cas_or_ticket;  // The second with Status::kNeedsRoom.
+  U64 cas_or_ticket;  // A ticket if the status is kNeedsRoom.
   U64 number;
 };
 static_assert(sizeof(Reply) == 40);
 
-// No message is shorter, and this much of one tells its size.
+// No message is shorter, and this many bytes are enough for `message_size`.
 constexpr size_t kShortestMessage = sizeof(Request);
 
 inline size_t message_size(std::string_view start) {

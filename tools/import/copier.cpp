@@ -20,13 +20,14 @@ constexpr size_t kBatchItems = 2048;
 constexpr size_t kBatchBytes = size_t{4} << 20;
 constexpr int kTries = 3;
 
-// Only the binary protocol can store a key that needs base64 and is too long for it.
+// Whether the meta commands can name a key. A key that needs base64 may be too long for them, and
+// then only the binary protocol can.
 bool can_be_named(std::string_view key) {
   return is_plain_key(key) || bytes::to_base64(key).size() <= xseg::limits::kKeyBytes;
 }
 
-// Whether a write that failed is known to have stored nothing. After any other error, such as a
-// timeout or one from a proxy that lost its server, it may have taken effect, or may yet.
+// Whether a failed write is known to have stored nothing. After any other error, such as a timeout
+// or a proxy's lost backend, the write may have taken effect, or may still.
 bool was_refused(const Result& result) {
   if (result.status != Status::kServerError) return true;
   if (result.value.starts_with(items::kKeyNamesACall)) return true;
@@ -38,7 +39,7 @@ bool was_refused(const Result& result) {
 
 }  // namespace
 
-// Our seconds and the server's do not begin together, so two readings may be one further apart.
+// Our seconds and the server's do not start together, so allow one more second of difference.
 bool Copier::Expiry::may_equal(const Expiry& other) const {
   if (earliest == xseg::kNever || other.earliest == xseg::kNever) return earliest == other.earliest;
   return earliest <= other.latest + 1 && other.earliest <= latest + 1;
@@ -159,7 +160,7 @@ void Copier::roll_back_unconfirmed(std::vector<Item>& batch) {
     await_writes();
     roll_back(items);
   } catch (const xseg::Error&) {
-    return;  // The first error is the one to report, and the fates tell what is left.
+    return;  // Report the first error instead. The items' outcomes say what is left.
   }
 }
 
@@ -188,8 +189,9 @@ void Copier::await_writes() {
   }
 }
 
-// Any `mg` of a stale item takes the right to refresh it, and then no client would. Marking the
-// item stale once more gives that right back.
+// Looks up the items in one pipeline, and returns those that the filter keeps. An `mg` of a stale
+// item wins the right to refresh it, and then no client would refresh it. So this marks such an
+// item as stale again, which gives the right back.
 Copier::Items Copier::look_up(Client& client, const Items& items, Detail detail,
                               const Filter& filter) {
   const xseg::Seconds asked = client.now();
@@ -211,7 +213,7 @@ Copier::Items Copier::look_up(Client& client, const Items& items, Detail detail,
   return kept;
 }
 
-// Returns false, as a Filter does for such an item.
+// Marks and logs an item as failed. Returns false, so that a Filter can return the result.
 bool Copier::fail(Item& item, const Client& client, const Result& result) {
   item.outcome = Outcome::kFailed;
   log_failure(item, client, result);

@@ -13,30 +13,32 @@ namespace skerry::importer {
 using memcached::blocking::Client;
 using memcached::blocking::KeyFile;
 
-// Copies items while clients use both servers, a batch at a time. Each step is pipelined:
+// Copies items in batches while clients use both servers. Each step is pipelined:
 //
-//  1. Look at the target, and leave out what it has. Step 3 would not overwrite that, but an `ms`
-//     that is refused for its size or for lack of memory deletes the item that is there.
+//  1. Check the target, and skip the keys that it has. Step 3 would not overwrite them, but an `ms`
+//     that is refused for its size or for lack of memory deletes the existing item.
 //  2. Read the item from the source.
-//  3. Add it to the target, so that a value that a client stored meanwhile wins.
-//  4. Look at the source again. If the item has gone, or has another CAS or expiry, a client may
-//     have deleted it from the target between steps 2 and 3. Take the copy back, unless a client
-//     has replaced it; and if the item is still there, start again, a few times at most.
+//  3. Store it on the target with `add`, so that a value that a client stored meanwhile wins.
+//  4. Check the source again. If the item is gone, or has another CAS or expiry, a client may have
+//     deleted it from the target between steps 2 and 3. Then delete the copy, unless a client has
+//     replaced it. If the source still has the item, retry a few times.
 //
-// No copy that step 4 has not confirmed stays at the target, unless it counts as kUnconfirmed.
+// A copy stays on the target only if step 4 confirmed it, or if it is counted as kUnconfirmed.
 class Copier {
  public:
   Copier(Client& source, Client& target, Progress& progress)
       : source_(source), target_(target), progress_(progress) {}
 
-  // False if there are no keys left. Before it throws xseg::Error, it takes back what it can of the
-  // unconfirmed copies, and counts the batch. Do not call it again then.
+  // Copies the next batch of keys, whose entries each have the item's size as a uint32_t. Returns
+  // false if no keys are left. Before it throws xseg::Error, it deletes as many unconfirmed copies
+  // as it can, and counts the batch. Do not call it again after that.
   bool copy_batch(KeyFile& keys);
 
  private:
   using Detail = memcached::client::Detail;
 
-  // A server tells the time that is left, at some moment between the question and the answer.
+  // The range in which an item's expiry lies. A server reports the remaining time, as of some
+  // moment between the request and the reply.
   struct Expiry {
     int64_t earliest = xseg::kNever;
     int64_t latest = xseg::kNever;
@@ -50,11 +52,11 @@ class Copier {
     uint32_t source_flags = 0;
     uint64_t source_cas = 0;
     Expiry source_expiry{};
-    std::optional<uint64_t> target_cas{};  // While there is a copy to confirm or take back.
-    Outcome outcome_after_rollback = Outcome::kNotReached;  // Its fate once that is taken back.
+    std::optional<uint64_t> target_cas{};  // Set while there is a copy to confirm or roll back.
+    Outcome outcome_after_rollback = Outcome::kNotReached;
   };
   using Items = std::vector<Item*>;
-  // True keeps the item for the next step.
+  // Handles an item's result, and returns true to keep the item for the next step.
   using Filter = std::function<bool(Item&, const xseg::Result&)>;
 
   void copy(Items items);
@@ -72,7 +74,7 @@ class Copier {
   Client& source_;
   Client& target_;
   Progress& progress_;
-  std::deque<std::pair<Item*, xseg::Op>> writes_;  // That the target has yet to answer.
+  std::deque<std::pair<Item*, xseg::Op>> writes_;  // Those that the target has yet to answer.
 };
 
 }  // namespace skerry::importer

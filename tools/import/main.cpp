@@ -51,7 +51,7 @@ std::string login_in(const std::string& path) {
   return login;
 }
 
-// `side` is "from" or "to".
+// Reads the flags of one server. `side` is "from" or "to".
 ConnectOptions options_of(const xseg::Config& config, const std::string& side,
                           std::string_view role) {
   const std::string address = config.text(side);
@@ -74,8 +74,8 @@ ConnectOptions options_of(const xseg::Config& config, const std::string& side,
   return options;
 }
 
-// A server may have several addresses, and in containers all servers may have one pid. But only one
-// has the connection to the target among its own.
+// Addresses and pids cannot decide this: a server may have several addresses, and servers in
+// containers may share a pid. So check whether one server lists our connection to the other.
 bool are_same_server(Client& source, Client& target) {
   if (source.remote_address().text() == target.remote_address().text()) return true;
   if (source.statistic("pid") != target.statistic("pid")) return false;
@@ -87,6 +87,7 @@ bool are_same_server(Client& source, Client& target) {
   return serves(source, target) || serves(target, source);
 }
 
+// Checks both servers, and reads the source's whole list of keys at full speed.
 KeyFile list_keys(const ConnectOptions& from, const ConnectOptions& to, Progress& progress,
                   SignalWaiter& waiter) {
   Client source(from, waiter);
@@ -111,8 +112,8 @@ KeyFile list_keys(const ConnectOptions& from, const ConnectOptions& to, Progress
   return keys;
 }
 
-// Returns how many items the target evicted meanwhile. It connects anew, since a server may close
-// a connection that was idle while the keys were listed.
+// Copies the keys, and returns how many items the target evicted meanwhile. It makes new
+// connections, because a server may close one that was idle while the keys were listed.
 uint64_t copy_all(KeyFile keys, const ConnectOptions& from, const ConnectOptions& to,
                   Progress& progress, SignalWaiter& waiter) {
   progress.enter(Progress::Phase::kCopying);

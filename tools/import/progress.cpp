@@ -17,7 +17,7 @@ double seconds_since(Clock::time_point time) {
   return std::chrono::duration<double>(Clock::now() - time).count();
 }
 
-// A log that cannot be written is no reason to stop.
+// Ignores errors: a log that cannot be written is no reason to stop.
 void print(const std::string& text) { std::fputs(text.c_str(), stderr); }
 
 }  // namespace

@@ -12,13 +12,13 @@ namespace skerry::importer {
 
 using Clock = std::chrono::steady_clock;
 
-// What became of a key that was listed.
+// What happened to a key that was listed.
 enum class Outcome : uint8_t {
   kNotReached,
-  kUnconfirmed,  // The target may have a copy that was neither confirmed nor taken back.
+  kUnconfirmed,  // The target may have a copy that was neither confirmed nor deleted.
   kCopied,
-  kKeptChanging,  // The source had changed it again after each of several copies, so none stays.
-  kPresent,       // The target has its own.
+  kKeptChanging,  // It changed on the source after each of several copies, so it was left out.
+  kPresent,       // The target already has the key.
   kGone,
   kStale,
   kFailed,
@@ -35,16 +35,16 @@ class Progress {
   void enter(Phase phase);
   void count_listed() { ++listed_; }
   void count(Outcome outcome, size_t value_bytes);
-  // Says why, for the first few.
+  // Logs why a key was not copied. Only the first ten failures are logged.
   void log_failure(std::string_view key, std::string_view reason);
-  // Call this often. It shows something only when that is due.
+  // Shows the progress if that is due. Call it often.
   void show();
   // Clears the terminal's line, for other output.
   void erase();
 
   bool has_begun_copying() const { return phase_ == Phase::kCopying; }
   uint64_t operator[](Outcome outcome) const { return outcomes_[static_cast<size_t>(outcome)]; }
-  // Some lines that account for every key that was listed.
+  // The final report, which accounts for every key that was listed.
   std::string summary() const;
 
  private:

@@ -8,8 +8,8 @@
 
 namespace skerry::importer {
 
-// All waiting, so that progress is shown and a signal is heard whatever the servers do. The calls
-// throw xseg::Error at a signal to stop.
+// The import's Waiter. It shows progress and checks for signals while a server is slow, and throws
+// xseg::Error when a signal asks the import to stop.
 class SignalWaiter final : public memcached::blocking::Waiter {
  public:
   SignalWaiter(Progress& progress, std::chrono::microseconds timeout)
@@ -21,7 +21,7 @@ class SignalWaiter final : public memcached::blocking::Waiter {
     if (signals_.stop_asked()) throw xseg::Error("interrupted");
   }
 
-  // After a signal, a server has a second to finish what is half done.
+  // After a signal, the server gets a second to finish the current operation.
   bool wait(Clock::time_point since, int fd) override {
     if (Clock::now() - since >= timeout_) return false;
     if (Clock::now() - since >= std::chrono::seconds(1)) check_interrupt();

@@ -1,7 +1,7 @@
 #pragma once
 
-// The control topics that a bridge answers itself, for it and for those that steer it. All other
-// topics cross a link.
+// The control topics that a bridge answers itself, shared by synapsed and the programs that manage
+// its links. All other topics cross a link.
 //
 //   link open NUMBER HOST[:PORT]    link close NUMBER    links    report
 
@@ -12,19 +12,22 @@
 
 namespace links {
 
-// Of the answer to `links`. It rises when a field changes its meaning or goes away.
+// The version of the answer to `links`. Raise it when a field changes its meaning or is removed.
 constexpr int kReportVersion = 1;
-// The numbers below it are for links that are dialed.
+// Accepted links are numbered from here up. Dialed links have lower numbers.
 constexpr uint16_t kFirstAcceptedLink = 32768;
-// No bridge has this link. It answers a ping for it by itself, and all else as unavailable.
+// A link number that no bridge has. A bridge answers a ping for it locally, and any other request
+// for it with kUnavailable.
 constexpr uint16_t kNowhere = UINT16_MAX;
 
+// Whether a bridge answers this control topic itself, and does not send it across a link.
 bool is_for_a_bridge(std::string_view topic);
 
+// A parsed control topic for a bridge: list the links, open one, or close one.
 struct Order {
   enum class Verb : uint8_t { kList, kOpen, kClose };
 
-  // The topic is for a bridge. Throws xseg::Error if it is malformed.
+  // Parses a topic that `is_for_a_bridge`. Throws xseg::Error if it is malformed.
   static Order of(std::string_view topic);
   std::string topic() const;
 
@@ -33,24 +36,25 @@ struct Order {
   std::string place{};
 };
 
+// The state of one link, as in the answer to `links`.
 struct Report {
   uint16_t number = 0;
   bool was_dialed = false;
   std::string address{};
-  std::string name{};  // Of the other side.
+  std::string name{};  // The other bridge's --name.
   std::string problem{};
-  bool was_refused = false;  // Something answers there, but not with a link on these terms.
+  bool was_refused = false;  // The address answered, but the handshake was rejected.
   size_t in_flight = 0;
   size_t waiting = 0;
-  // While it is up.
+  // The wire version and the clock offset in seconds. Both are set only while the link is up.
   std::optional<uint16_t> version{};
   int64_t clock_gap = 0;
 };
 
-// The answer to `links` and `report`.
+// Formats the answer to `links` and `report`.
 std::string json_of(std::string_view name, std::string_view security,
                     const std::vector<Report>& links);
-// Nothing if that is no such answer, or one of another version.
+// Parses the answer to `links`. Returns nothing if it is malformed or has another version.
 std::optional<std::vector<Report>> reports_in(std::string_view json);
 
 }  // namespace links

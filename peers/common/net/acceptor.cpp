@@ -46,7 +46,7 @@ bool Acceptor::accept_some() {
   return may_have_clients_;
 }
 
-// False when there is nothing more to get from this listener for now.
+// Returns false when this listener has no more clients for now.
 bool Acceptor::accept_one(size_t listener) {
   if (xseg::Fd socket = accept_from(listeners_[listener])) {
     on_client_(std::move(socket), listener, true);

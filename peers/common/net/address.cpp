@@ -24,7 +24,7 @@ std::pair<std::string, std::optional<std::string>> Address::split_text(std::stri
       place.starts_with('[') ? place.find("]:") + 1 == colon : place.find(':') == colon;
   if (colon != std::string_view::npos && has_port) {
     std::string_view digits = xseg::trimmed(place.substr(colon + 1));
-    if (digits.starts_with('+')) digits.remove_prefix(1);  // As strtol does, in memcached.
+    if (digits.starts_with('+')) digits.remove_prefix(1);  // memcached's strtol allows it.
     port = digits;
     place = place.substr(0, colon);
   }
@@ -57,7 +57,8 @@ Address socket_name(Call call, int fd) {
   return address;
 }
 
-// It need not exist. One that cannot be followed stays as it is, for `bind` to refuse.
+// Resolves symbolic links in a path that need not exist. A path that cannot be resolved is returned
+// unchanged, so that `bind` reports the error.
 std::filesystem::path canonical_path(const std::filesystem::path& path) {
   std::error_code error;
   const auto found = weakly_canonical(absolute(path, error), error);
@@ -149,7 +150,7 @@ bool Address::overlaps(const Address& other) const {
   return port() != 0 && (is_wildcard() || other.is_wildcard() || text() == other.text());
 }
 
-// Both kinds of IP address have their port in one place.
+// sockaddr_in and sockaddr_in6 have the port at the same offset.
 uint16_t Address::port() const {
   return is_path() ? 0 : ntohs(reinterpret_cast<const sockaddr_in&>(storage).sin_port);
 }

@@ -12,15 +12,15 @@
 namespace net {
 namespace {
 
-// In memcached's order, which decides for a name that is cut short.
+// In memcached's order, which decides what an abbreviated name means.
 constexpr auto kDialectNames = std::to_array<std::pair<std::string_view, Dialect>>({
     {"ascii", Dialect::kAscii},
     {"binary", Dialect::kBinary},
     {"negotiating", Dialect::kNegotiating},
 });
 
-// A prefix ends with a colon. memcached skips any character there, so this takes all that cannot
-// go on with a host's name.
+// Consumes a prefix of `at` bytes and its separator. That is normally a colon, but memcached skips
+// any character there, so this accepts every character that cannot continue a host name.
 bool take_separator(std::string_view& text, size_t at) {
   if (at >= text.size() || text[at] == '-' || text[at] == '.' ||
       std::isalnum(static_cast<unsigned char>(text[at])) != 0) {
@@ -34,7 +34,7 @@ bool take_prefix(std::string_view& text, std::string_view word) {
   return text.starts_with(word) && take_separator(text, word.size());
 }
 
-// What is between `opening` and `closing`, if the text starts with such a prefix.
+// Consumes a prefix such as "proto[ascii]:", and returns the text between `opening` and `closing`.
 std::optional<std::string_view> take_enclosed(std::string_view& text, std::string_view opening,
                                               char closing) {
   if (!text.starts_with(opening)) return std::nullopt;
@@ -71,7 +71,7 @@ ListenerOptions ListenerOptions::take_from(std::string_view& entry, bool uses_tl
     if (take_prefix(entry, "mtls")) options.tls = Tls::kClientCert;
     if (const auto name = take_enclosed(entry, "proto[", ']'))
       options.dialect = dialect_named(*name);
-    // Only memcached's Lua proxy reads a tag.
+    // Tags are ignored: only memcached's Lua proxy uses them.
     take_enclosed(entry, "tag[", ']');
     take_enclosed(entry, "tag_", '_');
   }

@@ -10,21 +10,21 @@ namespace net {
 
 enum class Tls : uint8_t {
   kNone,
-  kDefault,       // Client certificates are as ssl_verify_mode says.
+  kDefault,       // ssl_verify_mode decides about client certificates.
   kNoClientCert,  // "btls:"
   kClientCert,    // "mtls:"
 };
 
 enum class Dialect : uint8_t {
-  kDefault,  // As -B says.
+  kDefault,  // -B decides.
   kNegotiating,
   kAscii,
   kBinary,
 };
 
 struct ListenerOptions {
-  // Takes the prefixes off the front of `entry`. `uses_tls` is whether there is -Z. Throws
-  // xseg::UsageError.
+  // Parses and removes the prefixes at the front of `entry`. `uses_tls` is whether -Z was given.
+  // Throws xseg::UsageError.
   static ListenerOptions take_from(std::string_view& entry, bool uses_tls);
 
   bool operator==(const ListenerOptions&) const = default;
@@ -36,7 +36,7 @@ struct ListenerOptions {
   bool requires_certificate(unsigned mode_of_server) const {
     return verify_mode(mode_of_server) >= 2;
   }
-  // What `take_from` reads as these options, if its `uses_tls` is `is_tls()`.
+  // The inverse of `take_from`, when that is called with `is_tls()` as `uses_tls`.
   std::string prefixes() const;
 
   Tls tls = Tls::kNone;

@@ -26,7 +26,7 @@ void remove_if_abandoned(const Address& address) {
   }
 }
 
-// Returns errno, or zero.
+// Opens and binds a socket. Returns errno, or zero on success.
 int bind_socket(const Address& address, int type, xseg::Fd& fd) {
   const int family = address.storage.ss_family;
   fd = address.open_socket(type);
@@ -39,16 +39,16 @@ int bind_socket(const Address& address, int type, xseg::Fd& fd) {
     family == AF_INET6 ? turn_on(IPPROTO_IPV6, IPV6_RECVPKTINFO) : turn_on(IPPROTO_IP, IP_PKTINFO);
   } else if (!address.is_path()) {
     turn_on(SOL_SOCKET, SO_REUSEADDR);
-    turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Connections inherit this and the next.
+    turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Accepted sockets inherit this and TCP_NODELAY.
     turn_on(IPPROTO_TCP, TCP_NODELAY);
   }
   if (family == AF_INET6) turn_on(IPPROTO_IPV6, IPV6_V6ONLY);
   int error = 0;
-  // A server that was just killed holds its port for a moment.
+  // A server that was just killed holds its TCP port for a moment.
   xseg::retry_for(std::chrono::seconds(1), [&] {
     if (address.is_path()) remove_if_abandoned(address);
     error = ::bind(fd.get(), address.get(), address.size) == 0 ? 0 : errno;
-    // Scripts wait for a Unix socket's file and then connect, so it listens at once.
+    // Scripts connect as soon as a Unix socket's file exists, so start listening at once.
     if (error == 0 && address.is_path() && ::listen(fd.get(), SOMAXCONN) != 0) error = errno;
     return error != EADDRINUSE;
   });

@@ -32,7 +32,7 @@ class ListenerSet {
   // Looks up the addresses of the manifest's socket setting, and binds nothing yet. The setting's
   // default counts only if no socket is inherited. Errors name `flag`, or else that setting.
   explicit ListenerSet(const xseg::Config& config, std::string flag = {});
-  // The same with addresses from memcached's -l, -p and -s, which errors then name.
+  // Takes the addresses of memcached's -l, -p and -s instead. Errors then name those flags.
   ListenerSet(const xseg::Config& config, std::vector<Place> places);
   ~ListenerSet() { close(); }
 
@@ -43,14 +43,14 @@ class ListenerSet {
   // The options of every socket, inherited or still to be bound.
   std::vector<ListenerOptions> options() const;
 
-  // Binds the IP addresses, which may need root. Of each place it takes those that this machine
-  // has, and there must be one. A socket in `reusable` that has an address already is moved into
-  // the set instead. A TCP socket refuses clients until `listen`. A UDP socket delivers each
-  // datagram with the address that it was sent to.
+  // Binds the IP addresses, which may need root. Of each entry it binds the addresses that this
+  // machine has, and there must be one. A socket in `reusable` that is already bound to one of them
+  // is moved into the set instead. A TCP socket refuses clients until `listen`. A UDP socket
+  // reports each datagram's destination address.
   void bind_ports(std::span<xseg::Fd> reusable = {});
-  // Binds the Unix sockets, in the place of any that nobody listens on. They queue clients at once.
+  // Binds the Unix sockets, replacing any socket file that nobody listens on. They listen at once.
   void bind_paths(mode_t permissions = S_IRWXU);
-  // Starts to queue clients on the sockets that it bound. Whoever passed on the others does that.
+  // Listens on the sockets that the set bound itself. An inherited socket is left to its giver.
   void listen(int backlog = kDefaultBacklog) const;
   void close();
 

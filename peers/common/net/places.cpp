@@ -22,8 +22,8 @@ Place resolve_entry(std::string_view entry, int default_port, bool uses_tls) {
   return {Address::resolve_host(host == "*" ? "" : host, port), options};
 }
 
-// Takes out the addresses that overlap those of earlier places. If that leaves clients without what
-// the entry asks for, it warns, or throws if nothing is left.
+// Removes the addresses that overlap those of earlier entries. If clients then lose something that
+// this entry asks for, it warns, or throws if the entry has no address left.
 void drop_overlaps(Place& place, const std::vector<Place>& earlier_places) {
   std::string conflict;
   for (const Place& earlier : earlier_places) {

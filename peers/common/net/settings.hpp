@@ -13,7 +13,7 @@ inline xseg::Group insecure_setting() {
      "beyond loopback. Such links stay plain even if clients need a login."}}};
 }
 
-// What secures the links between bridges.
+// The settings that secure the links between bridges.
 inline xseg::Group link_security_settings() {
   using namespace xseg::types;
   return {"Links between nodes", {"ring"}, {

@@ -44,14 +44,14 @@ std::string Stream::failure() const {
 }
 
 void Stream::note(uint32_t epoll_events) {
-  if (tls_) epoll_events |= EPOLLIN | EPOLLOUT;  // Either direction may be waiting for the other.
+  if (tls_) epoll_events |= EPOLLIN | EPOLLOUT;  // A TLS read may wait for a write, or the reverse.
   hung_up_ |= (epoll_events & (EPOLLRDHUP | EPOLLHUP | EPOLLERR)) != 0;
   readable_ |= (epoll_events & EPOLLIN) != 0 || hung_up_;
   writable_ |= (epoll_events & (EPOLLOUT | EPOLLHUP | EPOLLERR)) != 0;
 }
 
 size_t Stream::read(bytes::ByteBuffer& input, size_t wanted) {
-  // Memory grows with what has arrived, not with what a client says that it will send.
+  // The buffer grows with the bytes that have arrived, and not with a size that the peer announces.
   const size_t missing = wanted - std::min(wanted, input.size());
   const std::span<char> space = input.reserve(
       missing == 0 ? read_size_ : std::min(missing, std::max(kLargestRead, longest_input_)));
@@ -91,7 +91,7 @@ size_t Stream::write(bytes::ByteBuffer& output, std::string_view more, std::stri
   return moved;
 }
 
-// Judges what a system call has just returned.
+// Checks the result of a send or receive, and keeps the first errno.
 bool Stream::has_failed(ssize_t count) {
   if (count >= 0 || errno == EAGAIN) return false;
   if (error_ == 0) error_ = errno;
@@ -102,13 +102,14 @@ size_t Stream::receive(std::span<char> space) {
   const ssize_t count = ::recv(fd(), space.data(), space.size(), 0);
   at_end_ = count == 0 || has_failed(count);
   const auto size = static_cast<size_t>(std::max<ssize_t>(count, 0));
-  // A short read emptied the socket, but an end has no edge of its own.
+  // A short read has emptied the socket. But after a hang-up, no new edge will report the end of
+  // file, so read again.
   readable_ = size == space.size() || (hung_up_ && size != 0);
   return size;
 }
 
 size_t Stream::receive_tls(security::TlsStream& tls, std::span<char> space) {
-  // Either direction may finish the handshake that the other waits for.
+  // A read may finish the handshake that a write is waiting for.
   writable_ |= !tls.has_shaken_hands();
   const auto [size, stop] = tls.read(space);
   readable_ = stop == Stop::kDone;

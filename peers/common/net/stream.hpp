@@ -11,20 +11,21 @@
 
 namespace net {
 
-// A non-blocking stream socket, with or without TLS. It remembers what epoll's edges have said, so
-// that it makes no system call that is bound to fail. Watch it for EPOLLIN, EPOLLOUT and
-// EPOLLRDHUP.
+// A non-blocking stream socket, with or without TLS. It tracks readiness from epoll's edges, and so
+// avoids system calls that would only return EAGAIN. Watch it for EPOLLIN, EPOLLOUT and EPOLLRDHUP,
+// and pass the events to `note`.
 class Stream {
  public:
   explicit Stream(xseg::Fd fd) : fd_(std::move(fd)) {}
-  // Starts to connect. What is written stays in its buffer until that is done. A failure shows as
-  // `at_end` after a read and `is_broken` after a write, or as both at once; `fd` may then be -1.
+  // Starts to connect. Output stays in the caller's buffer until the connection is made. A failure
+  // shows as `at_end` after a read and `is_broken` after a write, or as both at once, and `fd` may
+  // then be -1.
   static Stream connect(const Address& address) { return connect(address, address.open_socket()); }
-  // The same, with a socket from `open_socket` on which the caller has set options.
+  // Starts to connect on a socket from `open_socket`, whose options the caller has set.
   static Stream connect(const Address& address, xseg::Fd socket);
 
-  // One of these, before any reading or writing. The server's certificate must be for `host`, which
-  // is a name or an IP address.
+  // Starts TLS as the server or as the client. Call one of them before any read or write. A client
+  // checks that the server's certificate is for `host`, a name or an IP address.
   void use_tls(const security::TlsContext& context) { tls_.emplace(context, fd()); }
   void use_tls_as_client(const security::TlsContext& context, const std::string& host) {
     tls_.emplace(context, fd(), host);
@@ -32,30 +33,31 @@ class Stream {
 
   int fd() const { return fd_.get(); }
   bool is_tls() const { return tls_.has_value(); }
-  // Nothing else may be called afterwards.
+  // Gives up the socket. The stream must not be used afterwards.
   xseg::Fd release() { return std::move(fd_); }
-  // Whether any bytes came or went since the last call.
+  // Whether any bytes were sent or received since the last call.
   bool had_traffic() { return std::exchange(had_traffic_, false); }
   void note(uint32_t epoll_events);
 
   bool can_read() const { return readable_ && !at_end_; }
   bool can_write() const { return writable_ || broken_; }
-  // No more input will come.
+  // Whether the input has ended, by end of file or by an error.
   bool at_end() const { return at_end_; }
-  // Nothing more can be sent either.
+  // Whether sending has failed. Further output is discarded.
   bool is_broken() const { return broken_; }
   void abandon() { broken_ = true; }
   void stop_reading() { at_end_ = true; }
-  // Tells the other side that nothing more comes. What it sends can still be read to its end.
+  // Shuts down the sending side. Input can still be read to its end.
   void stop_writing();
-  // The first thing that went wrong, for a log line. Empty after a clean end of file.
+  // The first error, for a log line. Empty after a clean end of file.
   std::string failure() const;
   bool has_failed_handshake() const { return tls_ && tls_->has_failed_handshake(); }
 
-  // These two return how many bytes moved.
-  // Reads once. `wanted` is how long the input has to become, or zero if that is not known.
+  // Reads once, and returns the number of bytes. `wanted` is the length that `input` has to reach,
+  // or zero if that is not known.
   size_t read(bytes::ByteBuffer& input, size_t wanted);
-  // Sends the output and then the two pieces, and leaves in the output what the socket refused.
+  // Sends `output`, `more` and `last` in that order, and returns the number of bytes sent. Whatever
+  // the socket did not take is left in `output`.
   size_t write(bytes::ByteBuffer& output, std::string_view more = {}, std::string_view last = {});
 
  private:

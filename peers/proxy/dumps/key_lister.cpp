@@ -12,7 +12,7 @@ using items::ScannedItem;
 
 constexpr size_t kMostColdKeyBytes = size_t{2} << 20;
 
-// How far a backend's clock is behind ours. Two clocks that agree can be read two seconds apart.
+// How many seconds a backend's clock is behind ours. Up to two seconds are measuring error.
 int64_t clock_lag_of(const blocking::Client& client) {
   const int64_t lag = std::time(nullptr) - int64_t{client.now()};
   return std::abs(lag) <= 2 ? 0 : lag;
@@ -86,8 +86,9 @@ void KeyLister::list_backend(BackendId id, const blocking::KeyVisitor& visit) {
   sorted_ = std::ssize(visited_);
 }
 
-// A backend that is being refilled gets what it lacks from the key's other backends. Then the key
-// counts on whichever of them lists it first.
+// Whether a key that this backend has should be listed now. Normally only the key's leader lists
+// it. But a leader that is being refilled may lack keys, so then the first holder that has the key
+// lists it.
 bool KeyLister::is_listed_by(BackendId id, std::string_view key) {
   const Holders holders = backends_.record().holders(key);
   if (!holders.has(id)) return false;

@@ -5,11 +5,11 @@
 
 namespace proxy {
 
-// Lists the keys that the proxy serves, each once, by asking one backend after another on a
-// connection of its own. It blocks, so it is not for a thread that serves requests.
+// Lists each key that the proxy serves once, by asking one backend after another on a connection of
+// its own. It blocks, so it must not run on a thread that serves requests.
 //
-// A key counts on the backend that a read would get it from. So replicas' copies are left out, and
-// so is what a backend holds of keys that belong elsewhere.
+// A key is listed from the backend that a read would get it from. So replicas' copies are left out,
+// and so are keys that a backend still has but no longer holds.
 class KeyLister {
  public:
   // Takes a snapshot of the backends' health, and uses it throughout. Without `most_cold` it lists
@@ -37,8 +37,8 @@ class KeyLister {
   xseg::Seconds began_;
   std::optional<uint64_t> most_cold_;
   memcached::blocking::Waiter& waiter_;
-  // The hashes of the visited keys that another backend may list too. Those from earlier backends
-  // come first, and are sorted.
+  // The hashes of listed keys that another backend may list too. The first `sorted_` are from
+  // earlier backends, and are sorted.
   std::vector<uint64_t> visited_;
   ptrdiff_t sorted_ = 0;
   uint64_t listed_keys_ = 0;

@@ -58,12 +58,12 @@ std::vector<std::string> InvalidationQueues::take_page(BackendId id) {
   return keys;
 }
 
-// The account may have overflowed since.
+// The queue may have overflowed since `take_page`, and then the page is already free.
 void InvalidationQueues::release_page(BackendId id) {
   if (queues_[id].is_page_taken) free_oldest(queues_[id]);
 }
 
-// False if this account has overflowed instead.
+// Returns false if this queue has overflowed instead of getting a page.
 bool InvalidationQueues::add_page(BackendId id) {
   const bool is_at_limit = id == RecordHeader::kUnlisted && pages_of(id) >= most_unlisted_pages_;
   if (is_at_limit || free_.empty()) {

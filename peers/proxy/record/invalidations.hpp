@@ -9,21 +9,23 @@
 
 namespace proxy {
 
-// The keys that have to be deleted from each backend, in the record's pages. One thread at a time.
+// For each backend, the queue of keys that must be deleted from it. The keys are in the record's
+// pages. It is not thread-safe.
 //
-// When the pages run out, the account with the most overflows: it owes a flush instead.
+// When the pages run out, the longest queue overflows: its keys are dropped, and its backend must
+// be flushed instead.
 class InvalidationQueues {
  public:
   InvalidationQueues(std::span<BackendRecord> backends, std::span<KeyPage> pages);
 
   void add(BackendId id, std::string_view key);
-  // A flush settles all keys, so they are dropped.
+  // Marks the backend as needing a flush, and drops its keys, which the flush covers.
   void require_flush(BackendId id);
 
   size_t pages_of(BackendId id) const { return queues_[id].pages.size(); }
   std::vector<std::string> all_keys(BackendId id) const;
-  // The keys of the oldest page, which there must be. It takes no more, and `release_page` then
-  // frees it.
+  // Returns the keys of the oldest page, or none if the queue is empty. That page gets no more
+  // keys. Call `release_page` to free it once its keys are deleted.
   std::vector<std::string> take_page(BackendId id);
   void release_page(BackendId id);
 

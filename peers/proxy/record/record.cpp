@@ -29,7 +29,8 @@ Record::Record(std::span<std::byte> memory, BackendList list,
       std::ranges::any_of(listed_, [&](BackendId id) { return header_.backends[id].since == 0; });
   if (lists_.empty() || has_new_backend || lists_.front().placement.list() != placement.list()) {
     is_new_list_ = !lists_.empty();
-    // A new start may be before another fleet altogether, which must not be flushed.
+    // After a restart of the whole server, the list may name unrelated backends, which must not be
+    // flushed.
     if (is_new_list_ && header_.segment == segment) invalidate_moved_keys(placement);
     make_current(placement.list());
     read_lists();
@@ -115,6 +116,7 @@ void Record::read_lists() {
   }
 }
 
+// Turns the write intents that a dead run left into invalidations.
 void Record::recover_intents() {
   for (WriteIntent& intent : header_.intents) {
     if (intent.key_size == 0) continue;
@@ -126,7 +128,8 @@ void Record::recover_intents() {
   }
 }
 
-// A backend that is forgotten to make room is a stranger if it ever comes back.
+// Finds or makes the entry of each address. If the table is full, it reuses the entry of an
+// unlisted backend, which counts as never listed if it comes back.
 void Record::assign_ids(const std::vector<std::string>& addresses) {
   const std::span backends = std::span(header_.backends).first(kKnownBackends);
   const std::unordered_set<std::string_view> wanted(addresses.begin(), addresses.end());
@@ -144,7 +147,8 @@ void Record::assign_ids(const std::vector<std::string>& addresses) {
   }
 }
 
-// What a backend holds from before the record began may be older than a write since.
+// Invalidates the written keys that a new list moves to another backend. That backend may have
+// older values of them from before the record began.
 void Record::invalidate_moved_keys(const Placement& placement) {
   const bool has_overflowed =
       header_.backends[RecordHeader::kUnlisted].flush == PendingFlush::kRequired;
@@ -175,7 +179,7 @@ void Record::make_current(const BackendList& list) {
   }
 }
 
-// Its members have to forget it too.
+// Frees a list's entry. Backends that may still hold keys from that list must be flushed.
 void Record::forget(ListRecord& list) {
   if (list.serial == 0) return;
   for (const ListRecord::Member& member : std::span(list.members).first(list.size)) {

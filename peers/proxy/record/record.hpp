@@ -6,34 +6,36 @@
 
 namespace proxy {
 
-// The record, as one run of the proxy has it. layout.hpp has the invariants. It does no I/O.
+// One run's view of the proxy's record. layout.hpp has the invariants. It does no I/O.
 //
-// Any thread may ask where keys are, and use its own notes and ports. The rest is for one at a
-// time.
+// Any thread may look up a key's holders, and use its own write intents and TCP ports. All other
+// calls must be serialized.
 class Record {
  public:
-  // Takes over what an earlier run left in the memory, if anything, and puts a list in force. The
-  // list's members name their backends by their places in `addresses`, each from `key_of`.
+  // Recovers what an earlier run left in the memory, if anything, and makes `list` the current
+  // list. Each member's `backend` is an index into `addresses`, whose texts come from `key_of`.
   Record(std::span<std::byte> memory, BackendList list, const std::vector<std::string>& addresses,
          uint64_t segment);
 
-  // How the record spells an address: as it is, or cut short and with a hash if it is too long.
+  // An address as the record stores it: unchanged, or if it is too long, truncated and with a hash.
   static std::string key_of(std::string_view address);
-  // Where the backend of this name was in the last list of this segment. Empty if there was none.
+  // The address that the backend of this name had in this segment's last list, or an empty string.
   static std::string last_address_of(const RecordHeader& header, uint64_t segment,
                                      std::string_view name);
-  // A backend whose host could not be found is on record under its place. This puts it there under
-  // its address, with all that it owes. If the address is on record too, it owes a flush.
+  // A backend whose host could not be found is recorded under its location. This moves its entry,
+  // with its pending invalidations, to its address. If that address already has an entry, the
+  // backend must be flushed.
   static void register_address(RecordHeader& header, std::string_view location,
                                std::string_view address);
 
-  // In the order of the addresses.
+  // The backends of the current list, in the order of the constructor's addresses.
   const std::vector<BackendId>& listed() const { return listed_; }
   // Whether an earlier run had another list.
   bool is_new_list() const { return is_new_list_; }
 
   Holders holders(std::string_view key) const { return lists_.front().placement.holders(key); }
-  // Calls `visit(BackendId)` for the others that may hold the key, maybe more than once each.
+  // Calls `visit(BackendId)` for each backend outside `now` that may have the key from an earlier
+  // list. A backend may be visited more than once.
   template <typename Visit>
   void for_each_former_holder(std::string_view key, const Holders& now, Visit visit) const {
     for (const KnownList& list : std::span(lists_).subspan(1)) {
@@ -47,16 +49,17 @@ class Record {
   BackendRecord& operator[](BackendId backend) const { return header_.backends[backend]; }
   InvalidationQueues& invalidations() { return invalidations_; }
 
-  // A flush_all: the listed backends are asked for one, and all others will need one.
+  // Records a flush_all. It is requested of the listed backends, and required of all others.
   void order_flush();
   void note_flushed(BackendId backend);
-  // Whether a later run could go wrong without the record.
+  // Whether a later run could serve outdated values without this record.
   bool is_needed() const;
 
  private:
   struct KnownList {
     Placement placement;
-    std::bitset<kKnownBackends> may_hold_keys;  // The members that were not flushed since.
+    // The members that were not flushed since this list.
+    std::bitset<kKnownBackends> may_hold_keys;
   };
 
   void read_lists();
@@ -69,7 +72,7 @@ class Record {
   RecordHeader& header_;
   InvalidationQueues invalidations_;
   std::vector<KnownList> lists_;  // The newest first.
-  uint32_t serial_ = 0;           // Of that one.
+  uint32_t serial_ = 0;           // The serial of the newest list.
   std::vector<BackendId> listed_;
   bool is_new_list_ = false;
 };

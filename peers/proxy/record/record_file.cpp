@@ -18,7 +18,7 @@ RecordFile::RecordFile(const xseg::Directory& directory, const std::string& port
 }
 
 std::span<std::byte> RecordFile::acquire() {
-  // The run before may have had no use for the file, or another may have enlarged it.
+  // While we waited, the previous run may have removed the file, or another may have enlarged it.
   for (file_->acquire(); !file_->is_current(); file_->acquire()) open();
   file_->stamp(RecordHeader::kMagic, RecordHeader::kVersion);
   return file_->memory();
@@ -30,7 +30,7 @@ void RecordFile::close(bool is_needed) {
 }
 
 void RecordFile::open() {
-  file_.reset();  // Lets go of any lock.
+  file_.reset();  // Releases any lock.
   if (directory_.has_file(name_) &&
       xseg::version_in(directory_.open_file(name_).get(), directory_.path(name_)) ==
           version1::kVersion) {
@@ -40,11 +40,11 @@ void RecordFile::open() {
   xseg::prefault(file_->memory());
 }
 
-// The old file stays whole until the new one takes its name.
+// The old file stays intact until the new one is renamed over it.
 void RecordFile::convert_from_version1() const {
   const xseg::StateFile old = provide(name_, version1::kVersion, version1::kHeaderBytes);
   old.acquire();
-  if (!old.is_current()) return;  // Another run has come first.
+  if (!old.is_current()) return;  // Another run has converted it.
   const std::string draft = name_ + xseg::Directory::kDraftEnding;
   directory_.remove_file(draft);
   const xseg::StateFile converted =

@@ -6,16 +6,18 @@
 
 namespace proxy {
 
-// One run's hold on the file of a port's record. The calls come in this order, and all but the last
-// may throw xseg::Error.
+// Opens, locks and releases the file of a port's record. Call the methods in the order below. All
+// but `close` may throw xseg::Error.
 class RecordFile {
  public:
-  // Refuses a file that `acquire` would. It changes nothing that another run relies on, and a file
-  // that has more than `page_bytes` for debts keeps them. A file of version 1 is converted.
+  // Opens or creates the file with at least `page_bytes` for invalidations, and never shrinks it.
+  // It converts a file of version 1, refuses any other that `acquire` could not use, and changes
+  // nothing that another run relies on.
   RecordFile(const xseg::Directory& directory, const std::string& port, size_t page_bytes);
 
-  // Waits for the lock. The memory is all zeroes if the record is new.
+  // Waits for the lock, and returns the record's memory, which is all zeros if it is new.
   std::span<std::byte> acquire();
+  // Releases the lock, and removes the file unless it `is_needed`.
   void close(bool is_needed);
 
  private:

@@ -1,4 +1,5 @@
-// Version 1 of the record had room for 128 backends in a list. Its pages are as they are now.
+// Converts a record of version 1, whose lists had at most 128 backends. The pages are the same in
+// both versions.
 
 #pragma once
 
@@ -10,8 +11,8 @@ namespace proxy::version1 {
 constexpr uint32_t kVersion = 1;
 constexpr size_t kHeaderBytes = 2186880;
 
-// Writes the record `old` into `memory` in the present layout, without its stamp. `memory` is all
-// zeroes, and has room for as many pages.
+// Writes the record `old` into `memory` in the current layout, without its stamp. `memory` must be
+// all zeros, and large enough for the same number of pages.
 void convert(std::span<const std::byte> old, std::span<std::byte> memory);
 
 }  // namespace proxy::version1

@@ -49,7 +49,8 @@ void Client::connect(const net::Address& address) {
   xseg::checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, stream_->fd(), &event), "watch a socket");
 }
 
-// A server that did not know `ms` would take the bytes of each value for commands.
+// Throws unless the server is recent enough and knows the meta commands. A server that did not know
+// `ms` would run the bytes of each value as commands.
 void Client::check_version() {
   constexpr std::string_view kStart = "VERSION ";
   const std::string_view line = log_in_and_ask("version");
@@ -67,7 +68,8 @@ void Client::check_version() {
                   name(), xseg::quoted(answer.substr(0, 80)), client::kOldestServer.text()));
 }
 
-// A server that wants no login would store it as an item, so it goes only to one that asks.
+// Sends a line and returns the answer, logging in first if the server demands it. The login is
+// never sent unasked, because a server without -Y would store it as an item.
 std::string_view Client::log_in_and_ask(std::string_view line) {
   send_line(line);
   const std::string_view answer = receive_line();
@@ -102,7 +104,7 @@ void Client::limit_output() {
 xseg::Result Client::receive(const xseg::Command& command, xseg::Seconds asked) {
   const client::Reply reply = receive_reply();
   const std::optional<xseg::Result> result = client::result_of(command, reply, asked);
-  // After any other error, the replies may be out of step with the commands.
+  // After any error but SERVER_ERROR, the replies may be out of step with the commands.
   if (!result || (reply.is_error() && reply.code != "SERVER_ERROR")) throw_unexpected(reply.line);
   return *result;
 }

@@ -10,41 +10,44 @@ namespace memcached::blocking {
 struct ConnectOptions {
   std::string name;  // For messages, such as "the source 'host:11211'".
   std::vector<net::Address> addresses;
-  std::string host;  // That its certificate must be for.
+  std::string host;  // The name that the server's certificate must have.
   std::optional<security::TlsContext> tls;
-  std::string login;  // "user password", if it wants one.
+  std::string login;  // "user password", for a server that needs a login.
 };
 
-// A connection to a memcached, on which commands are pipelined. The calls block, and throw
-// xseg::Error if the server closes, is silent for too long, or does not answer as a memcached does.
-// A view that one returns lasts until the next call.
+// A blocking, pipelined connection to one memcached or Skerry. Methods throw xseg::Error if the
+// server closes the connection, times out, or breaks the protocol. A returned view is valid until
+// the next call.
 class Client {
  public:
-  // Tries the addresses in turn, logs in, and makes sure that the server is not too old.
+  // Tries the addresses in turn, logs in, and checks the server's version. Both arguments must
+  // outlive the client.
   Client(const ConnectOptions& options, Waiter& waiter);
 
   const std::string& name() const { return options_.name; }
   net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
   net::Address remote_address() const { return net::Address::remote_of(stream_->fd()); }
-  // By its own clock, by which it judges an expiry that is over 30 days away.
+  // The Unix time on the server's clock, which the server uses for expiries over 30 days away.
   xseg::Seconds now() const;
 
-  // These two only queue, unless much is queued. Meanwhile replies are kept.
+  // `send` and `send_line` only buffer the command. Once 1 MiB is buffered they block until it is
+  // sent, and buffer the replies meanwhile.
   void send(const xseg::Command& command);
   void send_line(std::string_view line);
 
-  // The next reply. `asked` is `now` from before the command was sent.
+  // Waits for the reply to `command`. `asked` is `now()` from before the command was sent.
   xseg::Result receive(const xseg::Command& command, xseg::Seconds asked);
-  // Without its end, which may be a bare line feed.
+  // Waits for a line, and returns it without its CRLF or LF.
   std::string_view receive_line();
 
-  // The STAT lines for a command such as "stats conns". None if the server refuses it.
+  // Sends a command such as "stats conns", and returns its STAT lines, or none if it is refused.
   std::string report(std::string_view command);
-  // Zero if it does not say.
+  // Returns one number from `stats`, or zero if the server does not report it.
   uint64_t statistic(std::string_view name);
 
   [[noreturn]] void throw_unexpected(std::string_view line);
-  // It was silent for too long, or is out of step. After an interruption the calls can go on.
+  // Whether the server timed out or broke the protocol. An interruption by the Waiter is not a
+  // failure, and the client stays usable after it.
   bool has_failed() const { return has_failed_; }
 
  private:
@@ -53,7 +56,7 @@ class Client {
   std::string_view log_in_and_ask(std::string_view line);
   client::Reply receive_reply();
   void limit_output();
-  // Returns once some bytes have moved, either way.
+  // Blocks until some bytes have been sent or received.
   void transfer(size_t wanted_input);
 
   const ConnectOptions& options_;
@@ -64,7 +67,7 @@ class Client {
   bytes::ByteBuffer output_;
   bool has_answered_ = false;
   bool has_failed_ = false;
-  int64_t clock_offset_ = 0;  // Of its Unix time over the seconds of `Waiter::Clock`.
+  int64_t clock_offset_ = 0;  // The server's Unix time minus `Waiter::Clock`, in seconds.
 };
 
 }  // namespace memcached::blocking

@@ -15,7 +15,7 @@ std::string folder_for_keys() {
   return folder != nullptr && *folder != '\0' ? folder : "/tmp";
 }
 
-// Null, with errno set, if it cannot be made.
+// Returns null, with errno set, on failure.
 std::FILE* make_unlinked_file(const std::string& folder) {
   std::string path = folder + "/skerry-keys-XXXXXX";
   const int fd = ::mkostemp(path.data(), O_CLOEXEC);

@@ -7,14 +7,14 @@
 
 namespace memcached::blocking {
 
-// Keys, each with a plain struct of the caller's, in a file in TMPDIR that has no name and ends
-// with this object. Add all, rewind, and read them in the same order. Every call may throw
-// xseg::Error.
+// A temporary list of keys on disk, each with a trivially copyable value of the caller's. The file
+// is in TMPDIR, and is unlinked from the start. Add all entries, rewind, and read them back in the
+// same order. Every method may throw xseg::Error.
 class KeyFile {
  public:
   KeyFile();
 
-  // The key has 1 to 255 bytes.
+  // Appends an entry. The key has 1 to 255 bytes.
   template <typename Details>
   void add(std::string_view key, const Details& details) {
     require(std::fputc(static_cast<int>(key.size()), file_.get()) != EOF &&

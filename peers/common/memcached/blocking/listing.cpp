@@ -16,7 +16,7 @@ using items::ScannedItem;
 
 constexpr uint64_t kKeysBetweenChecks = 4096;
 
-// Empty if an escape is cut short.
+// Returns an empty string if an escape is incomplete.
 std::string percent_decoded(std::string_view text) {
   std::string decoded;
   for (size_t i = 0; i < text.size(); ++i) {
@@ -32,13 +32,14 @@ std::string percent_decoded(std::string_view text) {
   return decoded;
 }
 
-// Zero for -1, which is how memcached writes that an item never expires.
+// Parses a 32-bit number. Returns zero for -1, which memcached writes for an item that never
+// expires.
 uint32_t small_number_in(std::string_view text) {
   return static_cast<uint32_t>(
       std::min<uint64_t>(bytes::parse_unsigned(text).value_or(0), UINT32_MAX));
 }
 
-// Gives the key. Fields that a later release adds are skipped.
+// Fills in the item and returns its key. Unknown fields are skipped.
 std::string read_metadump_line(std::string_view line, ScannedItem& item) {
   std::string key;
   while (!line.empty()) {
@@ -57,7 +58,7 @@ std::string read_metadump_line(std::string_view line, ScannedItem& item) {
   return key;
 }
 
-// "ITEM key [5 b; 0 s]". Gives the key, or nothing for another line.
+// Parses "ITEM key [5 b; 0 s]". Returns the key, or an empty view for any other line.
 std::string_view read_cachedump_line(std::string_view line, ScannedItem& item) {
   const size_t bracket = line.rfind(" [");
   if (!line.starts_with("ITEM ") || !line.ends_with(" s]") || bracket == line.npos) return {};
@@ -80,15 +81,15 @@ bool is_key(std::string_view key) { return !key.empty() && key.size() <= xseg::l
                                                                 : ""));
 }
 
-// Returns the first line of the list.
+// Starts a metadump, retrying while the server is busy, and returns its first line.
 std::string_view start_metadump(Client& client, Waiter& waiter,
                                 const std::function<void()>& on_busy) {
   for (const Waiter::Clock::time_point start = Waiter::Clock::now();;) {
     client.send_line("lru_crawler metadump hash");
     std::string_view line = client.receive_line();
-    if (line == "OK") line = client.receive_line();  // From 1.6.43 on.
+    if (line == "OK") line = client.receive_line();  // memcached sends OK first from 1.6.43 on.
     if (line.starts_with("key=") || line == "END") return line;
-    // From 1.6.28 on, the second is the answer while the hash table grows.
+    // From 1.6.28 on, memcached answers "ERROR locked" while its hash table grows.
     if (!line.starts_with("BUSY") && !line.starts_with("ERROR locked")) throw_refusal(client, line);
     on_busy();
     if (!waiter.wait(start, -1)) {
@@ -98,7 +99,7 @@ std::string_view start_metadump(Client& client, Waiter& waiter,
   }
 }
 
-// From lines such as "STAT items:3:number 10".
+// Returns the ids of the size classes, from lines such as "STAT items:3:number 10".
 std::vector<std::string> size_classes_of(Client& client) {
   constexpr std::string_view kStart = "STAT items:";
   const std::string report = client.report("stats items");
@@ -135,7 +136,7 @@ void list_cold_keys(Client& client, uint64_t most, const KeyVisitor& visit) {
         fmt::format("stats cachedump {} {}", size_class, std::min<uint64_t>(most, UINT32_MAX)));
     std::string_view line = client.receive_line();
     if (line != "END" && !line.starts_with("ITEM ")) throw_refusal(client, line);
-    // Keys come as they are, so one from the binary protocol may be cut into several lines.
+    // Keys are not escaped here, so a key from the binary protocol may span several lines.
     for (; line != "END"; line = client.receive_line()) {
       ScannedItem item{};
       const std::string_view key = read_cachedump_line(line, item);

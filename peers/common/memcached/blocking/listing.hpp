@@ -1,5 +1,5 @@
-// Asks a server for its keys. Both functions throw xseg::Error if it refuses or breaks off. The
-// times in an item are by the server's clock.
+// Lists a server's keys. Both functions throw xseg::Error if the server refuses, or ends its list
+// early. The times in an item are on the server's clock.
 
 #pragma once
 
@@ -12,12 +12,13 @@ namespace memcached::blocking {
 
 using KeyVisitor = std::function<void(const items::ScannedItem&, std::string_view key)>;
 
-// Visits every item that is there throughout. It gives no `value_size`, and flags only from
-// memcached 1.6.24 on. While the server cannot start, this calls `on_busy` and tries again.
+// Visits every item that exists for the whole listing. Items have no `value_size`, and have flags
+// only from memcached 1.6.24 on. While the server's crawler is busy, this calls `on_busy` and
+// retries.
 //
-// `visit` must never wait. The listing is `lru_crawler metadump hash`, since `metadump all` skips
-// the items that are in use. But memcached holds locks while it waits for a slow reader, and then
-// its clients hang. So keep the keys in a KeyFile, and work on them afterwards.
+// `visit` must never block. The listing uses `lru_crawler metadump hash`, because `metadump all`
+// skips items that are in use. But memcached holds locks while it waits for a slow reader, and its
+// clients then hang. So collect the keys in a KeyFile, and process them afterwards.
 void list_all_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
                    const std::function<void()>& on_busy);
 

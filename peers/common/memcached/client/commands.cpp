@@ -29,7 +29,7 @@ std::string encoded_key(std::string_view key) {
   return bytes::to_base64(shorter);
 }
 
-// A time goes as a span where it can, so that the server's clock need not agree with ours.
+// Writes a time as a relative one where possible, so that the server's clock need not match ours.
 void write_time(Writer& line, std::string_view flag, Seconds time, Seconds now) {
   line << flag;
   if (time == xseg::kNever) {
@@ -42,7 +42,7 @@ void write_time(Writer& line, std::string_view flag, Seconds time, Seconds now) 
   }
 }
 
-// A flag acts at its place in the line, so `t` comes before those that change the expiry.
+// memcached applies flags in order, so `t` comes before the flags that change the expiry.
 void write_get(Writer& line, const Command& command, Seconds now) {
   const bool wants_value = returns_value(command.op) && !command.has(xseg::kNoValue);
   line << (wants_value ? " v" : " s") << " f c t h l";
@@ -107,7 +107,7 @@ void write_line(Writer& line, const Command& command, Seconds now) {
 
 bool is_plain_key(std::string_view key) {
   constexpr uint64_t kOnes = 0x0101'0101'0101'0101;
-  // Nearly all keys have no byte up to a space, which shows eight at a time.
+  // Fast path: skip eight bytes at a time while none of them is a space or a control byte.
   for (uint64_t word = 0; key.size() >= sizeof word; key.remove_prefix(sizeof word)) {
     std::memcpy(&word, key.data(), sizeof word);
     if (((word - kOnes * (' ' + 1)) & ~word & kOnes * 0x80) != 0) break;

@@ -26,12 +26,12 @@ bool read_digits(std::string_view word, Number& number) {
   return error == std::errc() && end == word.end();
 }
 
-// Some releases give a minus sign to every time in an `me`.
+// Parses a time to live. Some memcached releases put a minus sign before every time in an `me`.
 bool read_expiry(std::string_view word, Seconds now, Seconds& expiry) {
   if (word == "-1") return true;
   uint32_t left = 0;
   if (!read_digits(word.substr(word.starts_with('-') ? 1 : 0), left)) return false;
-  expiry = left > INT32_MAX ? now : now + left;  // It wraps for an item that has just expired.
+  expiry = left > INT32_MAX ? now : now + left;  // A just-expired item's time wraps around.
   return true;
 }
 

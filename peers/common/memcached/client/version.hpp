@@ -29,7 +29,7 @@ struct Version {
   bool is_known() const { return *this != Version{}; }
   // Whether it is known to be older than kOldestServer.
   bool is_too_old() const;
-  // Fits after the word "memcached" in a message.
+  // The text that follows the word "memcached" in a message.
   std::string text() const {
     if (!is_known()) return "of an unknown version";
     return std::to_string(major) + "." + std::to_string(minor) + "." + std::to_string(patch);
@@ -40,7 +40,7 @@ struct Version {
   uint16_t patch = 0;
 };
 
-// Before it, `md` with a CAS value does not work, and `ms` can return a wrong CAS value.
+// In older releases, `md` with a CAS value does not work, and `ms` can return a wrong CAS value.
 constexpr Version kOldestServer{1, 6, 13};
 
 inline bool Version::is_too_old() const { return is_known() && *this < kOldestServer; }
