@@ -4,6 +4,8 @@
 #include <netinet/tcp.h>
 #include <sys/epoll.h>
 
+#include <cassert>
+
 #include <fmt/format.h>
 
 #include "peers/common/memcached/client/commands.hpp"

@@ -5,8 +5,6 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "peers/common/items/settings.hpp"
-
 namespace proxy {
 
 constexpr size_t kMostBackends = 1024;   // In one list.

@@ -185,7 +185,7 @@ void Bridge::accept(xseg::Fd socket) {
         ->fail("too many handshakes are under way");
   std::string address = net::Address::remote_of(socket.get()).text();
   net::Stream stream(std::move(socket));
-  credentials_.secure_accepted(stream);
+  credentials_.secure(stream);
   add_connection(std::move(stream), std::move(address), std::nullopt);
 }
 
@@ -224,7 +224,7 @@ void Bridge::dial(LinkState& state, const std::string& host, const net::Address&
     xseg::Fd socket = address.open_socket();
     settings_.tune(socket.get());
     net::Stream stream = net::Stream::connect(address, std::move(socket));
-    credentials_.secure_dialed(stream, host);
+    credentials_.secure(stream, host);
     state.connection = &add_connection(std::move(stream), state.address, state.number);
     state.connection->state = &state;
   } catch (const xseg::Error& error) {
@@ -326,7 +326,7 @@ std::string Bridge::run_command(std::string_view topic) {
   const Order order = Order::of(topic);
   if (order.verb == Order::Verb::kList) return report();
   if (order.verb == Order::Verb::kOpen) {
-    open(order.link, order.place);
+    open(order.link, order.target);
   } else {
     close(order.link);
   }

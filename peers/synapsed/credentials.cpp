@@ -34,14 +34,10 @@ void Credentials::load(const Settings& settings) {
   client_ = client;
 }
 
-void Credentials::secure_accepted(net::Stream& stream) const {
+void Credentials::secure(net::Stream& stream, const std::string& dialed_host) const {
   const std::lock_guard lock(mutex_);
-  if (server_) stream.use_tls(*server_);
-}
-
-void Credentials::secure_dialed(net::Stream& stream, const std::string& host) const {
-  const std::lock_guard lock(mutex_);
-  if (client_) stream.use_tls_as_client(*client_, host);
+  if (server_ && dialed_host.empty()) stream.use_tls(*server_);
+  if (client_ && !dialed_host.empty()) stream.use_tls_as_client(*client_, dialed_host);
 }
 
 }  // namespace synapsed

@@ -15,9 +15,8 @@ class Credentials {
   // credentials stay in use.
   void load(const Settings& settings);
 
-  // Each starts TLS on a new stream, unless links are plain.
-  void secure_accepted(net::Stream& stream) const;
-  void secure_dialed(net::Stream& stream, const std::string& host) const;
+  // Starts TLS on a new stream, unless links are plain. `dialed_host` is empty if it was accepted.
+  void secure(net::Stream& stream, const std::string& dialed_host = {}) const;
 
  private:
   mutable std::mutex mutex_;

@@ -1,6 +1,6 @@
-// Another bridge's bytes. They must be read the same however they are split, and give only messages
-// that lie within the limits. No mutation would get past a checksum, so the input is also tried as
-// the bodies of frames that are sound.
+// Fuzzes the link's parser. It must yield the same events however the input is split, and only
+// messages that are within the limits. No mutation would pass a checksum, so the input is also
+// tried as the bodies of frames with valid headers.
 
 #include <cstdlib>
 
@@ -58,22 +58,22 @@ void use(const synapsed::Parser::Event& event, synapsed::ClockOffset& offset) {
   }
 }
 
-std::string pieces_of(std::string_view stream, size_t piece_size) {
+std::string events_of(std::string_view stream, size_t piece_size) {
   synapsed::Parser parser(kLargestValue);
   synapsed::ClockOffset offset;
   bytes::ByteBuffer input;
-  std::string pieces;
+  std::string events;
   for (size_t start = 0; start < stream.size(); start += piece_size) {
     input.append(stream.substr(start, piece_size));
     for (synapsed::Parser::Event event; (event = parser.next(input)).kind != Kind::kNothing;) {
-      pieces += {static_cast<char>(event.kind), static_cast<char>(event.traffic)};
-      pieces += event.bytes;
-      if (event.kind == Kind::kFault) return pieces;
+      events += {static_cast<char>(event.kind), static_cast<char>(event.traffic)};
+      events += event.bytes;
+      if (event.kind == Kind::kFault) return events;
       use(event, offset);
     }
     require(parser.wanted() <= sizeof(wire::FrameHeader) + wire::kFrameBytes);
   }
-  return pieces;
+  return events;
 }
 
 }  // namespace
@@ -82,6 +82,6 @@ std::string pieces_of(std::string_view stream, size_t piece_size) {
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   const std::string input(data, size);
   for (const std::string& stream : {input, framed(input, 1), framed(input, 2)})
-    require(pieces_of(stream, 1) == pieces_of(stream, stream.size()));
+    require(events_of(stream, 1) == events_of(stream, stream.size()));
   return 0;
 }

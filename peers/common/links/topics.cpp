@@ -19,17 +19,17 @@ Order Order::of(std::string_view topic) {
   if (take_word(topic) != "link") return {};
   const std::string_view verb = take_word(topic);
   const std::string_view number = take_word(topic);
-  const std::string_view place = take_word(topic);
-  const bool opens = verb == "open" && !place.empty();
-  if (!topic.empty() || (!opens && (verb != "close" || !place.empty())))
+  const std::string_view target = take_word(topic);
+  const bool opens = verb == "open" && !target.empty();
+  if (!topic.empty() || (!opens && (verb != "close" || !target.empty())))
     throw xseg::Error("say `link open NUMBER HOST[:PORT]`, `link close NUMBER` or `links`");
   const uint64_t link = xseg::read_number("a link's number", number, 0,
                                           opens ? kFirstAcceptedLink - 1 : UINT16_MAX, false);
-  return {opens ? Verb::kOpen : Verb::kClose, static_cast<uint16_t>(link), std::string(place)};
+  return {opens ? Verb::kOpen : Verb::kClose, static_cast<uint16_t>(link), std::string(target)};
 }
 
 std::string Order::topic() const {
-  if (verb == Verb::kOpen) return fmt::format("link open {} {}", link, place);
+  if (verb == Verb::kOpen) return fmt::format("link open {} {}", link, target);
   return verb == Verb::kClose ? fmt::format("link close {}", link) : "links";
 }
 

@@ -33,7 +33,7 @@ struct Order {
 
   Verb verb = Verb::kList;
   uint16_t link = 0;
-  std::string place{};
+  std::string target{};
 };
 
 // The state of one link, as in the answer to `links`.

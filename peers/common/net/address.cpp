@@ -17,23 +17,25 @@
 
 namespace net {
 
-std::pair<std::string, std::optional<std::string>> Address::split_text(std::string_view place) {
+std::pair<std::string, std::optional<std::string>> Address::split_text(std::string_view host_port) {
   std::optional<std::string> port;
-  const size_t colon = place.rfind(':');
+  const size_t colon = host_port.rfind(':');
   const bool has_port =
-      place.starts_with('[') ? place.find("]:") + 1 == colon : place.find(':') == colon;
+      host_port.starts_with('[') ? host_port.find("]:") + 1 == colon : host_port.find(':') == colon;
   if (colon != std::string_view::npos && has_port) {
-    std::string_view digits = xseg::trimmed(place.substr(colon + 1));
+    std::string_view digits = xseg::trimmed(host_port.substr(colon + 1));
     if (digits.starts_with('+')) digits.remove_prefix(1);  // memcached's strtol allows it.
     port = digits;
-    place = place.substr(0, colon);
+    host_port = host_port.substr(0, colon);
   }
-  if (place.starts_with('[') && place.ends_with(']')) place = place.substr(1, place.size() - 2);
-  return {std::string(place), port};
+  if (host_port.starts_with('[') && host_port.ends_with(']'))
+    host_port = host_port.substr(1, host_port.size() - 2);
+  return {std::string(host_port), port};
 }
 
-std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16_t default_port) {
-  const auto [host, text] = split_text(place);
+std::pair<std::string, uint16_t> Address::split(const std::string& host_port,
+                                                uint16_t default_port) {
+  const auto [host, text] = split_text(host_port);
   uint16_t port = default_port;
   if (text) {
     const char* const last = text->data() + text->size();
@@ -43,7 +45,7 @@ std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16
   if (port == 0) {
     throw xseg::UsageError(
         fmt::format("there is no port in {}. Give one from 1 to 65535, such as HOST:PORT.",
-                    xseg::quoted(place)));
+                    xseg::quoted(host_port)));
   }
   return {host, port};
 }
@@ -93,8 +95,8 @@ std::string lookup_error(const std::string& host, std::string_view reason) {
                      reason);
 }
 
-std::vector<Address> Address::resolve(const std::string& place, uint16_t default_port) {
-  const auto [host, port] = split(place, default_port);
+std::vector<Address> Address::resolve(const std::string& host_port, uint16_t default_port) {
+  const auto [host, port] = split(host_port, default_port);
   return resolve_host(host, port);
 }
 

@@ -16,17 +16,18 @@ namespace net {
 struct Address {
   // Looks up all addresses of "host", "host:port" or "[IPv6]:port". An empty host means every
   // interface. It blocks, so an event loop uses resolver.hpp instead. Throws xseg::Error.
-  static std::vector<Address> resolve(const std::string& place, uint16_t default_port);
+  static std::vector<Address> resolve(const std::string& host_port, uint16_t default_port);
   // Like `resolve`, for a bare host. Binding to port zero picks a free port.
   static std::vector<Address> resolve_host(const std::string& host, uint16_t port);
   // Splits "host[:port]" without a look-up. Throws xseg::UsageError if the port is invalid or zero.
-  static std::pair<std::string, uint16_t> split(const std::string& place, uint16_t default_port);
+  static std::pair<std::string, uint16_t> split(const std::string& host_port,
+                                                uint16_t default_port);
   // Converts a numeric IP address without blocking. Returns an empty list for a name.
   static std::vector<Address> parse_ip(const std::string& host, uint16_t port);
   // Throws xseg::Error if the path is too long for a Unix socket.
   static Address of_path(const std::string& path);
   // Like `split`, but returns the port as unchecked text, if there is one.
-  static std::pair<std::string, std::optional<std::string>> split_text(std::string_view place);
+  static std::pair<std::string, std::optional<std::string>> split_text(std::string_view host_port);
   // The local and the remote address of a socket.
   static Address local_of(int fd);
   static Address remote_of(int fd);

@@ -111,20 +111,24 @@ class RecordModel : public testing::Test {
   size_t flushes_ = 0;
 };
 
-TEST_F(RecordModel, WithRoomNoServerIsFlushedOrHoldsAnOldValue) {
+TEST_F(RecordModel, WithEnoughSpaceNoBackendIsFlushedOrHoldsAnOldValue) {
   EXPECT_EQ(run(1, "abcd", 0, 60), 0);
 }
 
-TEST_F(RecordModel, NorDoesAnyWhenItsDebtsOverflow) { EXPECT_GT(run(2, "abcd", 240, 100), 0); }
+TEST_F(RecordModel, NoBackendHoldsAnOldValueWhenItsInvalidationsOverflow) {
+  EXPECT_GT(run(2, "abcd", 240, 100), 0);
+}
 
-TEST_F(RecordModel, NorWhenListsAreForgotten) { EXPECT_GT(run(3, "abcdefg", 0, 160), 0); }
+TEST_F(RecordModel, NoBackendHoldsAnOldValueWhenListsAreForgotten) {
+  EXPECT_GT(run(3, "abcdefg", 0, 160), 0);
+}
 
 bool covers(Record& record, BackendId id, const std::string& key) {
   return record[id].flush == PendingFlush::kRequired ||
          std::ranges::count(record.invalidations().all_keys(id), key) != 0;
 }
 
-// A start turns the note of a write into a debt, and charges a new backend for what was written.
+// A start turns a write intent into an invalidation, and invalidates written keys on a new backend.
 TEST(ProxyRecord, AStartThatIsKilledAtAnyStoreForgetsNothing) {
   if (!kCanStepStores) GTEST_SKIP() << "this processor cannot be stepped";
   const xtypes::Pages memory(kRecordBytes);

@@ -9,7 +9,7 @@ namespace {
 
 constexpr int64_t kSecondNs = 1'000'000'000;
 
-// Two sides that exchange beats. The far clock is `ahead_ns` ahead.
+// Two sides that exchange heartbeats. The far clock is `ahead_ns` ahead.
 struct Clocks {
   void heartbeat(int64_t out_ns, int64_t back_ns) {
     far.note_timestamp(now_ns, now_ns + out_ns + ahead_ns);
@@ -35,7 +35,7 @@ TEST(ClockOffset, StaysZeroBetweenClocksThatAgreeWhateverTheDelays) {
   }
 }
 
-TEST(ClockOffset, FollowsAClockInEitherDirectionAndIgnoresASlowBeat) {
+TEST(ClockOffset, FollowsAClockInEitherDirectionAndIgnoresASlowHeartbeat) {
   Clocks clocks;
   for (const int64_t seconds : {3600, 3601, 7, -86'400, 0}) {
     clocks.ahead_ns = seconds * kSecondNs;

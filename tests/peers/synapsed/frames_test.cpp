@@ -1,4 +1,4 @@
-// An FrameWriter and a Parser, joined by a socket with a small buffer.
+// A FrameWriter and a Parser, joined by a socket with a small buffer.
 
 #include <sys/epoll.h>
 
@@ -38,7 +38,7 @@ class Frames : public testing::Test {
     return writer.add(traffic, RequestHeader(set).bytes(), set.key, value);
   }
 
-  // What one turn of both sides moves.
+  // Runs one round of both sides, and returns the bytes that crossed.
   std::string carry() {
     sender.note(EPOLLOUT);
     writer.flush();
@@ -53,24 +53,24 @@ class Frames : public testing::Test {
     return all;
   }
 
-  struct Heard {
+  struct Parsed {
     std::vector<std::pair<Traffic, std::string>> values;
     std::string fault;
   };
-  static Heard parse(std::string_view stream, size_t piece_size = SIZE_MAX) {
+  static Parsed parse(std::string_view stream, size_t piece_size = SIZE_MAX) {
     Parser parser(kLargestOnLink);
     bytes::ByteBuffer input;
-    Heard heard;
-    for (size_t start = 0; start < stream.size() && heard.fault.empty(); start += piece_size) {
+    Parsed parsed;
+    for (size_t start = 0; start < stream.size() && parsed.fault.empty(); start += piece_size) {
       input.append(stream.substr(start, piece_size));
       for (Parser::Event event;
-           heard.fault.empty() && (event = parser.next(input)).kind != Parser::Kind::kNothing;) {
-        if (event.kind == Parser::Kind::kFault) heard.fault = event.bytes;
+           parsed.fault.empty() && (event = parser.next(input)).kind != Parser::Kind::kNothing;) {
+        if (event.kind == Parser::Kind::kFault) parsed.fault = event.bytes;
         if (event.kind == Parser::Kind::kRequest)
-          heard.values.emplace_back(event.traffic, request_in(event.bytes).value);
+          parsed.values.emplace_back(event.traffic, request_in(event.bytes).value);
       }
     }
-    return heard;
+    return parsed;
   }
 
   std::array<int, 2> fds = small_sockets();
@@ -131,13 +131,13 @@ TEST_F(Frames, EveryFlippedBitOfAFrameIsFoundAndNothingOfItIsGiven) {
   for (size_t bit = 8 * sizeof(wire::Preamble); bit < 8 * stream.size(); ++bit) {
     std::string damaged = stream;
     damaged[bit / 8] = static_cast<char>(damaged[bit / 8] ^ 1 << bit % 8);
-    const Heard heard = parse(damaged);
-    ASSERT_THAT(heard.fault, HasSubstr("damaged")) << bit;
-    ASSERT_TRUE(heard.values.empty());
+    const Parsed parsed = parse(damaged);
+    ASSERT_THAT(parsed.fault, HasSubstr("damaged")) << bit;
+    ASSERT_TRUE(parsed.values.empty());
   }
 }
 
-TEST_F(Frames, OneThatIsLostOrRepeatedIsFound) {
+TEST_F(Frames, ALostOrRepeatedFrameIsDetected) {
   const std::string opening = carry_all();
   add(Traffic::kClient, "first");
   const std::string first = carry_all();
@@ -146,7 +146,7 @@ TEST_F(Frames, OneThatIsLostOrRepeatedIsFound) {
   EXPECT_EQ(parse(opening + first + first).values.size(), 1);
 }
 
-TEST_F(Frames, WhatIsPastALimitIsRefusedBeforeItIsWaitedFor) {
+TEST_F(Frames, AnOversizedFrameOrMessageIsRefusedFromItsHeader) {
   const std::string opening = carry_all();
   const auto header_of = [](wire::FrameType type, size_t size) {
     return std::string(
