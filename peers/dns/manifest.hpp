@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "xseg/settings/manifest.hpp"
 
 namespace dns {

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "peers/common/items/settings.hpp"
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/common/security/tls_context.hpp"
 #include "xseg/settings/manifest.hpp"
 #include "xseg/settings/peer_flags.hpp"

@@ -10,7 +10,8 @@ using memcached::Protocol;
 
 Settings::Settings(xseg::Config given) : config(std::move(given)) {
   if (config.has("listen") || config.has("tcp-port") || !config.has("listen-fd"))
-    places = net::resolve_places(config.list("listen"), config.number<int>("tcp-port"), uses_tls);
+    places = net::resolve_listen_entries(config.list("listen"), config.number<int>("tcp-port"),
+                                         uses_tls);
   if (rules.needs_login) {
     const Protocol needed = auth_file.empty() ? Protocol::kBinary : Protocol::kText;
     if (protocol != Protocol::kEither && protocol != needed) {

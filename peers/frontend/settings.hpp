@@ -30,7 +30,7 @@ struct Settings {
   bool authenticates_clients() const;
 
   xseg::Config config;
-  std::vector<net::Place> places;  // Where it listens by itself.
+  std::vector<net::ListenEntry> places;  // Where it listens by itself.
   // Of every listener, whether it is inherited or not. `set_listeners` fills it in.
   std::vector<net::ListenerOptions> listener_options;
   // Unless a listener has its own.

@@ -2,7 +2,7 @@
 
 #include <arpa/inet.h>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/monitor/metrics.hpp"
 #include "xseg/os/error.hpp"
 

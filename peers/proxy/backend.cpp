@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/os/text_file.hpp"
 

@@ -10,8 +10,8 @@ namespace replicator {
 namespace {
 
 using namespace std::chrono_literals;
+using links::BridgeCommand;
 using links::kNowhere;
-using links::Order;
 using xseg::Traffic;
 
 // The least that a network is taken to carry.
@@ -36,7 +36,8 @@ uint16_t Links::note_sent(Link& link, const std::string& address, Traffic traffi
   if (!link.is_open_ && may_reopen) {
     link.is_open_ = link.needs_closing_ = true;
     link.may_reopen_at_ = now + 100ms;
-    shop_.loop.spawn(order(link, Order{Order::Verb::kOpen, link.number_, address}.topic()));
+    shop_.loop.spawn(
+        order(link, BridgeCommand{BridgeCommand::Verb::kOpen, link.number_, address}.topic()));
   }
   return link.number_;
 }
@@ -123,7 +124,7 @@ xseg::Calls::Call Links::ask_bridge(const xseg::Command& command) {
 // Link 0 is for others.
 Xjob<> Links::adopt_old_links() {
   stage_ = Stage::kAdopting;
-  const std::string topic = Order().topic();
+  const std::string topic = BridgeCommand().topic();
   const xseg::Command question{.op = xseg::Op::kControl, .key = topic};
   const xseg::Result answer = co_await ask_bridge(question);
   const std::optional<std::vector<links::Report>> reports = links::reports_in(answer.value);
@@ -143,7 +144,7 @@ void Links::close(Link& link) {
   if (!std::exchange(link.needs_closing_, false)) return;
   link.is_open_ = false;
   link.may_reopen_at_ = {};
-  shop_.loop.spawn(order(link, Order{Order::Verb::kClose, link.number_}.topic()));
+  shop_.loop.spawn(order(link, BridgeCommand{BridgeCommand::Verb::kClose, link.number_}.topic()));
 }
 
 Xjob<> Links::order(Link& link, std::string topic) {

@@ -4,7 +4,7 @@
 #include <nlohmann/json.hpp>
 
 #include "peers/common/items/topics.hpp"
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/common/ring/hash.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "xseg/os/process.hpp"

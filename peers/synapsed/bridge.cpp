@@ -322,13 +322,13 @@ void Bridge::publish_health() {
 }
 
 std::string Bridge::run_command(std::string_view topic) {
-  using links::Order;
-  const Order order = Order::of(topic);
-  if (order.verb == Order::Verb::kList) return report();
-  if (order.verb == Order::Verb::kOpen) {
-    open(order.link, order.target);
+  using links::BridgeCommand;
+  const BridgeCommand command = BridgeCommand::of(topic);
+  if (command.verb == BridgeCommand::Verb::kList) return report();
+  if (command.verb == BridgeCommand::Verb::kOpen) {
+    open(command.link, command.target);
   } else {
-    close(order.link);
+    close(command.link);
   }
   publish_health();
   return {};

@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/common/net/listener_set.hpp"
-#include "peers/common/net/places.hpp"
 #include "peers/common/security/login_policy.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "peers/synapsed/bridge.hpp"

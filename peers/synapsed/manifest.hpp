@@ -1,7 +1,7 @@
 #pragma once
 
 #include "peers/common/items/settings.hpp"
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/common/net/settings.hpp"
 #include "peers/synapsed/wire.hpp"
 #include "xseg/settings/manifest.hpp"

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/common/security/secret_file.hpp"
 #include "peers/common/security/tls_context.hpp"
 #include "xseg/settings/config.hpp"

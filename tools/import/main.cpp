@@ -6,7 +6,7 @@
 
 #include "peers/common/memcached/blocking/listing.hpp"
 #include "peers/common/memcached/client/replies.hpp"
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "tools/import/copier.hpp"
 #include "tools/import/signal_waiter.hpp"
 #include "xseg/log.hpp"

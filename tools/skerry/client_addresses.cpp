@@ -28,10 +28,11 @@ ClientAddresses::ClientAddresses(const Settings& settings, bool everywhere)
   } else {
     std::vector<std::string> entries = settings.list("listen");
     if (!is_default && !settings.has("listen")) entries = {"*"};
-    places = net::resolve_places(entries, settings.number<int>("port"), settings.has("enable-ssl"));
+    places = net::resolve_listen_entries(entries, settings.number<int>("port"),
+                                         settings.has("enable-ssl"));
     if (places.empty()) throw xseg::UsageError("-l names nothing");
   }
-  requires_certificates = std::ranges::any_of(places, [&](const net::Place& place) {
+  requires_certificates = std::ranges::any_of(places, [&](const net::ListenEntry& place) {
     return place.options.requires_certificate(settings.number<unsigned>("ssl_verify_mode"));
   });
   needs_login = settings.has("auth-file") || settings.has("enable-sasl") || requires_certificates;

@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "tools/skerry/config/settings.hpp"
 
 namespace skerry {
@@ -17,10 +17,10 @@ struct ClientAddresses {
   // /dev/shm.
   std::string default_segment_name() const;
 
-  bool is_default;                 // Nothing was given, so it is only loopback.
-  std::vector<net::Place> places;  // Never empty.
-  bool requires_certificates;      // Some listener does.
-  bool needs_login;                // By a password, or on some listener by a certificate.
+  bool is_default;                       // Nothing was given, so it is only loopback.
+  std::vector<net::ListenEntry> places;  // Never empty.
+  bool requires_certificates;            // Some listener does.
+  bool needs_login;                      // By a password, or on some listener by a certificate.
 };
 
 }  // namespace skerry

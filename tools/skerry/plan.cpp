@@ -36,7 +36,7 @@ bool PeerPlan::is_replaced_at_reload() const {
 void PeerPlan::reload_from(const Settings& settings) { config.copy_from(settings, changes_live); }
 
 PeerPlan& Plan::add(const std::string& kind, const std::string& next,
-                    std::optional<std::vector<net::Place>> client_places) {
+                    std::optional<std::vector<net::ListenEntry>> client_places) {
   PeerPlan& peer = peers.emplace_back(kind);
   xseg::Config& config = peer.config;
   config.copy_from(settings);

@@ -55,7 +55,7 @@ struct Plan {
   // gets each of the settings that its manifest offers. If one is a socket, it gets the addresses
   // of that setting, or else `client_places`. The result stays valid as more peers are added.
   PeerPlan& add(const std::string& kind, const std::string& next,
-                std::optional<std::vector<net::Place>> client_places = {});
+                std::optional<std::vector<net::ListenEntry>> client_places = {});
   // Opens each file that a peer's settings name and its manifest marks as secret, for that peer.
   void open_secret_files();
   // Gives each peer its sockets, which are bound by now, in place of their addresses.

@@ -40,7 +40,7 @@ void Sockets::refuse_overlaps() const {
     taken.emplace_back(address, flag);
   };
   for (const net::ListenerSet& set : sets) {
-    for (const net::Place& place : set.places()) {
+    for (const net::ListenEntry& place : set.entries()) {
       for (const net::Address& address : place.addresses) take(address, set.flag());
     }
   }

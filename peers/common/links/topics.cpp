@@ -15,7 +15,7 @@ bool is_for_a_bridge(std::string_view topic) {
   return topic == xseg::kReportTopic || topic == "links" || take_word(topic) == "link";
 }
 
-Order Order::of(std::string_view topic) {
+BridgeCommand BridgeCommand::of(std::string_view topic) {
   if (take_word(topic) != "link") return {};
   const std::string_view verb = take_word(topic);
   const std::string_view number = take_word(topic);
@@ -28,7 +28,7 @@ Order Order::of(std::string_view topic) {
   return {opens ? Verb::kOpen : Verb::kClose, static_cast<uint16_t>(link), std::string(target)};
 }
 
-std::string Order::topic() const {
+std::string BridgeCommand::topic() const {
   if (verb == Verb::kOpen) return fmt::format("link open {} {}", link, target);
   return verb == Verb::kClose ? fmt::format("link close {}", link) : "links";
 }

@@ -24,11 +24,11 @@ constexpr uint16_t kNowhere = UINT16_MAX;
 bool is_for_a_bridge(std::string_view topic);
 
 // A parsed control topic for a bridge: list the links, open one, or close one.
-struct Order {
+struct BridgeCommand {
   enum class Verb : uint8_t { kList, kOpen, kClose };
 
   // Parses a topic that `is_for_a_bridge`. Throws xseg::Error if it is malformed.
-  static Order of(std::string_view topic);
+  static BridgeCommand of(std::string_view topic);
   std::string topic() const;
 
   Verb verb = Verb::kList;

@@ -80,13 +80,13 @@ std::vector<Address> resolve_socket(const std::string& text, const xseg::Setting
 
 }  // namespace
 
-ListenerSet::ListenerSet(const xseg::Config& config, std::vector<Place> places)
-    : declaration_(config.manifest().socket_setting()->socket), places_(std::move(places)) {
+ListenerSet::ListenerSet(const xseg::Config& config, std::vector<ListenEntry> entries)
+    : declaration_(config.manifest().socket_setting()->socket), entries_(std::move(entries)) {
   for (const std::string& text : config.list("listen-fd")) listeners_.push_back(inherit(text));
 }
 
 ListenerSet::ListenerSet(const xseg::Config& config, std::string flag)
-    : ListenerSet(config, std::vector<Place>()) {
+    : ListenerSet(config, std::vector<ListenEntry>()) {
   const xseg::Setting& setting = *config.manifest().socket_setting();
   flag_ = flag.empty() ? setting.flag() : std::move(flag);
   const auto is_given = [&](std::string_view name) { return config.has(name); };
@@ -101,8 +101,8 @@ ListenerSet::ListenerSet(const xseg::Config& config, std::string flag)
   for (const Listener& listener : listeners_) check(listener.address);
   if (!listeners_.empty() && !config.has(setting.name)) return;
   for (const std::string& text : config.list(setting.name)) {
-    places_.push_back({resolve_socket(text, declaration_, flag_), {}});
-    std::ranges::for_each(places_.back().addresses, check);
+    entries_.push_back({resolve_socket(text, declaration_, flag_), {}});
+    std::ranges::for_each(entries_.back().addresses, check);
   }
 }
 
@@ -111,29 +111,29 @@ std::vector<ListenerOptions> ListenerSet::options() const {
   for (const Listener& listener : listeners_) {
     if (listener.is_inherited) all.push_back(listener.options);
   }
-  for (const Place& place : places_) all.push_back(place.options);
+  for (const ListenEntry& entry : entries_) all.push_back(entry.options);
   return all;
 }
 
 void ListenerSet::bind_ports(std::span<xseg::Fd> reusable) {
-  for (const Place& place : places_) {
-    if (place.addresses.front().is_path()) continue;
-    if (declaration_.has_udp) bind_place(place, SOCK_DGRAM, {});
-    bind_place(place, SOCK_STREAM, reusable);
+  for (const ListenEntry& entry : entries_) {
+    if (entry.addresses.front().is_path()) continue;
+    if (declaration_.has_udp) bind_entry(entry, SOCK_DGRAM, {});
+    bind_entry(entry, SOCK_STREAM, reusable);
   }
 }
 
 void ListenerSet::bind_paths(mode_t permissions) {
   const mode_t before = ::umask(~permissions & ACCESSPERMS);
-  for (const Place& place : places_) {
-    if (place.addresses.front().is_path()) bind_place(place, SOCK_STREAM, {});
+  for (const ListenEntry& entry : entries_) {
+    if (entry.addresses.front().is_path()) bind_entry(entry, SOCK_STREAM, {});
   }
   ::umask(before);
 }
 
-void ListenerSet::bind_place(const Place& place, int type, std::span<xseg::Fd> reusable) {
+void ListenerSet::bind_entry(const ListenEntry& entry, int type, std::span<xseg::Fd> reusable) {
   size_t missing = 0;
-  for (const Address& address : place.addresses) {
+  for (const Address& address : entry.addresses) {
     xseg::Fd fd;
     for (xseg::Fd& socket : reusable) {
       if (socket && Address::local_of(socket.get()).text() == address.text())
@@ -142,11 +142,11 @@ void ListenerSet::bind_place(const Place& place, int type, std::span<xseg::Fd> r
     const int error = fd ? 0 : bind_socket(address, type, fd);
     // A name such as localhost may stand for an IPv6 address on a machine that has none.
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
-    if (is_missing && ++missing < place.addresses.size()) continue;
+    if (is_missing && ++missing < entry.addresses.size()) continue;
     if (error != 0) throw_cannot_listen(address, error);
     const bool is_any_port = address.port() == 0 && !address.is_path();
     const Address bound = is_any_port ? Address::local_of(fd.get()) : address;
-    listeners_.push_back({bound, std::move(fd), place.options, type, false});
+    listeners_.push_back({bound, std::move(fd), entry.options, type, false});
   }
 }
 

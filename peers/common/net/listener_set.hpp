@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "xseg/os/fd.hpp"
 #include "xseg/settings/config.hpp"
 
@@ -33,13 +33,13 @@ class ListenerSet {
   // default counts only if no socket is inherited. Errors name `flag`, or else that setting.
   explicit ListenerSet(const xseg::Config& config, std::string flag = {});
   // Takes the addresses of memcached's -l, -p and -s instead. Errors then name those flags.
-  ListenerSet(const xseg::Config& config, std::vector<Place> places);
+  ListenerSet(const xseg::Config& config, std::vector<ListenEntry> entries);
   ~ListenerSet() { close(); }
 
   const std::string& flag() const { return flag_; }
   const xseg::Setting::Socket& declaration() const { return declaration_; }
   // The addresses that the set binds itself.
-  const std::vector<Place>& places() const { return places_; }
+  const std::vector<ListenEntry>& entries() const { return entries_; }
   // The options of every socket, inherited or still to be bound.
   std::vector<ListenerOptions> options() const;
 
@@ -65,12 +65,12 @@ class ListenerSet {
   static std::string inherited_text(const Listener& listener);
 
  private:
-  void bind_place(const Place& place, int type, std::span<xseg::Fd> reusable);
+  void bind_entry(const ListenEntry& entry, int type, std::span<xseg::Fd> reusable);
   [[noreturn]] void throw_cannot_listen(const Address& address, int error) const;
 
   xseg::Setting::Socket declaration_;
   std::string flag_;
-  std::vector<Place> places_;
+  std::vector<ListenEntry> entries_;
   mutable std::mutex mutex_;
   std::vector<Listener> listeners_;
 };

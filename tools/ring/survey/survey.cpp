@@ -35,7 +35,7 @@ class Uninterrupted {
   sigset_t before_{};
 };
 
-xseg::Client::Reply tell_bridge(xseg::Client& client, const links::Order& order) {
+xseg::Client::Reply tell_bridge(xseg::Client& client, const links::BridgeCommand& order) {
   return client.call({.op = xseg::Op::kControl, .key = order.topic()});
 }
 
@@ -67,7 +67,7 @@ std::vector<Finding> ask_all(xseg::Client& client, const std::vector<std::string
   std::vector<Finding> findings(addresses.size(), {.text = "it does not answer"});
   for (size_t link = 0; link < addresses.size(); ++link) {
     const xseg::Client::Reply reply = tell_bridge(
-        client, {links::Order::Verb::kOpen, static_cast<uint16_t>(link), addresses[link]});
+        client, {links::BridgeCommand::Verb::kOpen, static_cast<uint16_t>(link), addresses[link]});
     if (reply.status == xseg::Status::kMalformed) findings[link] = {Kind::kRefusal, reply.value};
   }
   const auto take = [&](uint32_t link, const xseg::Result& result) {

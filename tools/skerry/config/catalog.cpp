@@ -5,7 +5,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/items/settings.hpp"
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "tools/skerry/config/peer_manifests.hpp"
 #include "xseg/settings/flags.hpp"
 #include "xseg/settings/peer_flags.hpp"

@@ -38,7 +38,7 @@ std::string client_address(const Settings& settings, const ClientAddresses& clie
     return joined(
         net::Address::split(settings.text("client-address"), settings.number<uint16_t>("port")));
   }
-  for (const net::Place& place : clients.places) {
+  for (const net::ListenEntry& place : clients.places) {
     const net::Address& address = place.addresses.front();
     if (address.is_loopback()) continue;
     if (!address.is_wildcard() && !settings.has("advertise")) return address.text();
@@ -53,7 +53,9 @@ void check_ring_settings(const Settings& settings, const ClientAddresses& client
     throw xseg::UsageError("a ring on etcd needs --ring-listen, with an address of this host");
   if (settings.number("max-item-size") > ring::Rules::kLargestValue)
     throw xseg::UsageError("a ring takes -I up to " + xseg::size_text(ring::Rules::kLargestValue));
-  const auto is_any = [](const net::Place& place) { return place.addresses.front().port() == 0; };
+  const auto is_any = [](const net::ListenEntry& place) {
+    return place.addresses.front().port() == 0;
+  };
   if (settings.number<int>("port") == net::kAnyPort || std::ranges::any_of(clients.places, is_any))
     throw xseg::UsageError("a node publishes its clients' port before it listens. Name that port.");
 }

@@ -10,18 +10,18 @@ namespace {
 TEST(LinkTopics, AreRecognizedAndParsedStrictly) {
   for (const char* const topic : {"stats", "scan 0", "linked", "", "reports"})
     EXPECT_FALSE(is_for_a_bridge(topic)) << topic;
-  EXPECT_EQ(Order::of("link open 7 [::1]:9").target, "[::1]:9");
-  EXPECT_EQ(Order::of("link close 40000").link, 40000);
+  EXPECT_EQ(BridgeCommand::of("link open 7 [::1]:9").target, "[::1]:9");
+  EXPECT_EQ(BridgeCommand::of("link close 40000").link, 40000);
   for (const char* const topic : {"link", "link open 7", "link open x h", "link open 7 h more",
                                   "link close", "link close 7 h", "link close 65536"}) {
     EXPECT_TRUE(is_for_a_bridge(topic));
-    EXPECT_THROW(Order::of(topic), xseg::Error) << topic;
+    EXPECT_THROW(BridgeCommand::of(topic), xseg::Error) << topic;
   }
 }
 
 TEST(LinkTopics, ACommandSurvivesARoundTrip) {
   for (const char* const topic : {"link open 7 [::1]:9", "link close 40000", "links"})
-    EXPECT_EQ(Order::of(topic).topic(), topic);
+    EXPECT_EQ(BridgeCommand::of(topic).topic(), topic);
 }
 
 TEST(LinkTopics, AReportSurvivesARoundTrip) {

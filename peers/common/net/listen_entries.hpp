@@ -17,10 +17,10 @@ constexpr int kDefaultBacklog = 1024;
 constexpr const char* kLoopback = "127.0.0.1";
 
 // Turns a bare port number into "127.0.0.1:PORT". Any other text is returned unchanged.
-std::string on_loopback_if_port(const std::string& place);
+std::string on_loopback_if_port(const std::string& entry);
 
 // One entry of -l, with its addresses looked up.
-struct Place {
+struct ListenEntry {
   std::vector<Address> addresses;
   ListenerOptions options;
 };
@@ -29,7 +29,7 @@ struct Place {
 // listener's options followed by an address as for Address::resolve, where the host "*" means every
 // interface and the port 0 or -1 any free port. `default_port` may be kAnyPort. Of overlapping
 // addresses the first is kept, and no returned entry is empty. Throws xseg::Error.
-std::vector<Place> resolve_places(const std::vector<std::string>& names, int default_port,
-                                  bool uses_tls);
+std::vector<ListenEntry> resolve_listen_entries(const std::vector<std::string>& names,
+                                                int default_port, bool uses_tls);
 
 }  // namespace net
