@@ -14,24 +14,26 @@ namespace proxy {
 
 class Connection;
 
-// Whether a connection failed before the reply came.
+// Whether a status means that the connection failed before the reply came.
 constexpr bool is_lost(xseg::Status status) {
   return status == xseg::Status::kUnavailable || status == xseg::Status::kOutcomeUnknown;
 }
 
-// The reason for not using a server of that version.
+// The log text for a backend whose version is too old.
 std::string why_too_old(memcached::client::Version version);
 
-// One command to a server, which is sent when this is made. A job has to `co_await` it before it
-// ends. The status is kUnavailable if the command never left, and kOutcomeUnknown if it may have.
+// One command to a backend. The constructor queues it, and a job must `co_await` it before
+// destroying it. If the connection fails, the status is kUnavailable if the command was never sent,
+// and kOutcomeUnknown if it may have been.
 //
-// The job goes on inside the connection's call. So if it was waiting by then, the result's value is
-// good until it next waits. The value of a kControl, which is its STAT lines, lasts as this does.
-class Exchange {
+// The connection resumes the job while it holds the reply. So if the job was already waiting, the
+// result's value is valid until the job next waits. The value of a kControl is its STAT lines,
+// which last as long as this object.
+class BackendCall {
  public:
-  Exchange(Connection& connection, const xseg::Command& command);
-  Exchange(const Exchange&) = delete;
-  Exchange& operator=(const Exchange&) = delete;
+  BackendCall(Connection& connection, const xseg::Command& command);
+  BackendCall(const BackendCall&) = delete;
+  BackendCall& operator=(const BackendCall&) = delete;
 
   bool await_ready() const { return result_.status != xseg::Status::kPending; }
   void await_suspend(std::coroutine_handle<> job) { job_ = job; }
@@ -48,72 +50,75 @@ class Exchange {
   std::coroutine_handle<> job_;
 };
 
-// One thread's pipeline to one server, which answers in order. It can be opened again and again.
+// One thread's pipelined connection to one backend, which answers in order. It can be reopened
+// after it closes.
 //
-// Nothing is sent until the server has answered a greeting. So one that never took the connection,
-// or turned it away, has certainly run nothing.
+// No command is sent until the backend has answered an `mn`. So a backend that never accepted the
+// connection, or rejected it, has certainly run nothing.
 class Connection final : public xseg::Watcher {
  public:
-  // Takes the plain gets back. A lost one has a result that says so.
-  class Reader {
+  // Receives the results of `get`. If the connection failed, the result's status `is_lost`.
+  class GetHandler {
    public:
-    virtual void on_got(xseg::Request request, ServerId server, const xseg::Result& result) = 0;
+    virtual void on_get_reply(xseg::Request request, BackendId backend,
+                              const xseg::Result& result) = 0;
 
    protected:
-    ~Reader() = default;
+    ~GetHandler() = default;
   };
 
-  Connection(xseg::Loop& loop, const Settings& settings, ServerId server, Reader* reader = nullptr)
-      : loop_(loop), settings_(settings), server_(server), reader_(reader) {}
+  Connection(xseg::Loop& loop, const Settings& settings, BackendId backend,
+             GetHandler* handler = nullptr)
+      : loop_(loop), settings_(settings), id_(backend), handler_(handler) {}
 
-  void open(const Server& server, const net::Address& address);
-  // Loses what is under way. If the server may yet run some of that, the socket stays until the
-  // server has closed it, and so can run no more; unless `at_once`.
+  void open(const Backend& backend, const net::Address& address);
+  // Fails all pending commands. If the backend may still run some of them, the socket is drained
+  // until the backend closes it, which proves that it will run no more. `at_once` skips the drain.
   void close(bool at_once = false);
 
-  bool is_open() const { return phase_ == Phase::kGreeting || phase_ == Phase::kServing; }
+  bool is_open() const { return phase_ == Phase::kHandshake || phase_ == Phase::kServing; }
   bool is_closed() const { return phase_ == Phase::kClosed; }
   bool is_idle() const { return phase_ != Phase::kDraining && pending_.empty(); }
-  // Once it is closed: whether it ended in a way that leaves commands which the server may yet run.
-  bool left_commands() const { return may_run_commands_; }
-  // For one that has failed: whether it had served for a while and then simply ended, as it does
-  // when a server closes idle connections. Another may well work at once.
-  bool is_worth_a_retry() const {
+  // After it has closed: whether the backend may still run commands that it carried.
+  bool may_run_commands() const { return may_run_commands_; }
+  // After a failure: whether reconnecting at once is likely to work. That is so if the connection
+  // had worked for a second and did not time out, as when a backend closes idle connections.
+  bool should_retry() const {
     return phase_ == Phase::kServing && !is_overdue() &&
            loop_.now_ns() - opened_ns_ > 1'000'000'000;
   }
   net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
 
-  // For a get with no options and a plain key. Those that follow each other share a command.
+  // Queues a get with no options and a plain key. Consecutive ones share one `gets` command.
   void get(xseg::Request request);
 
-  // The two halves of a round, with the thread's work between them. If either gives a reason, the
-  // connection has failed, and has to be closed.
+  // Call `receive` and then `send` in each round, with the thread's work between them. Each returns
+  // an error text if the connection has failed, and the caller must then close it.
   [[nodiscard]] std::string receive();
   [[nodiscard]] std::string send();
 
-  void give_memory_back() {
+  void trim_buffers() {
     output_.trim();
     input_.trim();
   }
   void on_ready(uint32_t events) override;
 
  private:
-  friend class Exchange;
+  friend class BackendCall;
 
-  enum class Phase : uint8_t { kClosed, kGreeting, kServing, kDraining };
+  enum class Phase : uint8_t { kClosed, kHandshake, kServing, kDraining };
 
   struct Pending {
-    Exchange* exchange = nullptr;
+    BackendCall* call = nullptr;
     std::optional<xseg::Request> get{};
     bool ends_command = true;
     int64_t sent_ns = 0;
   };
 
-  void start(Exchange& exchange, const xseg::Command& command);
+  void start(BackendCall& call, const xseg::Command& command);
   Pending& add_pending();
   void end_gets();
-  bool should_gather() const;
+  bool should_batch() const;
   void note_sending();
   std::string take_replies();
   bool take(const memcached::client::Reply& reply);
@@ -126,9 +131,9 @@ class Connection final : public xseg::Watcher {
   bool finish_first(const xseg::Result& result);
   void drain();
   std::string why_it_ended() const;
-  bool is_waiting() const { return phase_ == Phase::kGreeting || !pending_.empty(); }
+  bool is_waiting() const { return phase_ == Phase::kHandshake || !pending_.empty(); }
   bool is_overdue() const {
-    return (phase_ == Phase::kGreeting || pending_.size() > unsent_) &&
+    return (phase_ == Phase::kHandshake || pending_.size() > unsent_) &&
            loop_.now_ns() >= deadline_ns_;
   }
   int64_t timeout_ns() const { return std::chrono::nanoseconds(settings_.timeout).count(); }
@@ -139,26 +144,26 @@ class Connection final : public xseg::Watcher {
 
   xseg::Loop& loop_;
   const Settings& settings_;
-  ServerId server_;
-  Reader* reader_;
+  BackendId id_;
+  GetHandler* handler_;
   Phase phase_ = Phase::kClosed;
   std::optional<net::Stream> stream_;
-  bytes::ByteBuffer greeting_;
+  bytes::ByteBuffer handshake_;
   bytes::ByteBuffer output_;
   bytes::ByteBuffer input_;
   size_t wanted_ = 0;
   std::deque<Pending> pending_;
-  size_t unsent_ = 0;        // The last of those.
-  size_t open_gets_ = 0;     // The keys of the command at the end of the output.
-  bool awaits_end_ = false;  // All keys of a command are answered, and its END is still to come.
+  size_t unsent_ = 0;        // How many entries at the end of `pending_` are not sent yet.
+  size_t open_gets_ = 0;     // The keys of the unfinished `gets` at the end of the output.
+  bool awaits_end_ = false;  // All keys of a `gets` are answered, and its END is still to come.
   bool is_blocked_ = false;  // The socket refused some output.
   bool had_grace_ = false;
   bool asked_version_ = false;
   bool may_run_commands_ = false;
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;
-  int64_t quickest_trip_ns_ = INT64_MAX;
-  int64_t quickest_trip_seen_ns_ = 0;
+  int64_t min_rtt_ns_ = INT64_MAX;
+  int64_t min_rtt_seen_ns_ = 0;
 };
 
 }  // namespace proxy

@@ -2,35 +2,36 @@
 
 #include <map>
 #include <memory>
+#include <random>
 #include <set>
 
 #include "peers/common/net/acceptor.hpp"
 #include "peers/synapsed/credentials.hpp"
-#include "peers/synapsed/dialer.hpp"
-#include "peers/synapsed/gate.hpp"
+#include "peers/synapsed/inbound_queue.hpp"
 #include "peers/synapsed/link.hpp"
 #include "peers/synapsed/link_file.hpp"
 #include "xseg/peer.hpp"
 
 namespace synapsed {
 
-// The peer: it keeps the links by their numbers, and gives each its connections.
+// The synapsed peer. It keeps the links by number, dials and accepts their connections, and answers
+// the control topics of peers/common/links.
 //
-// A link has at most one connection. When its sender comes again, the old one is closed before the
-// new one's Hello is answered, so nothing more of the old is ever read.
+// A link has at most one connection. When the same sender connects again, the old connection is
+// closed before the new Hello is answered, so nothing more is read from the old one.
 //
-// A relayed request may wait for others to cross, in either direction, such as its copy. So a
-// bridge that is stopping first refuses new ones, and until the old ones are answered it carries
-// all else, and still makes connections.
+// A relayed request may depend on other requests crossing in either direction, such as the copy of
+// a write. So a stopping bridge first refuses new relayed requests. Until the old ones are
+// answered, it still carries all other requests and makes connections.
 class Bridge final : public xseg::Peer, private Connection::Owner {
  public:
-  // All three outlive it.
+  // The settings, the credentials and the sockets must outlive the bridge.
   Bridge(const Settings& settings, const Credentials& credentials, std::vector<int> listeners)
       : settings_(settings), credentials_(credentials), listeners_(std::move(listeners)) {}
 
   void on_start() override;
   void on_request(xseg::Request request) override;
-  void on_reply(const xseg::Request& reply) override { gate_->take_reply(reply); }
+  void on_reply(const xseg::Request& reply) override { inbound_->take_reply(reply); }
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
@@ -39,74 +40,79 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::chrono::microseconds time_to_drain() const override { return settings_.timeout; }
 
  private:
-  struct Neighbour;
-  // A connection, and its place here.
-  struct Line final : Connection {
+  struct LinkState;
+  // A connection, with what the bridge tracks about it.
+  struct LinkConnection final : Connection {
     using Connection::Connection;
 
-    Neighbour* neighbour = nullptr;  // Of one that was accepted, from its Hello on.
-    std::optional<Gate::Visitor> visitor;
-    int64_t up_since_ns = 0;
+    LinkState* state = nullptr;  // Null for an accepted connection until its Hello.
+    std::optional<InboundQueue::Source> source;
     bool is_scheduled = false;
-    bool was_attached = false;  // It has had a neighbour.
+    bool was_attached = false;  // It was detached from a link, so its failure is already counted.
   };
-  struct Neighbour {
-    Neighbour(uint16_t its_number, xseg::Loop& loop, const Settings& settings)
-        : number(its_number), link(loop, settings) {}
+  // Everything that the bridge keeps for one link number. It outlives the link's connections.
+  struct LinkState {
+    LinkState(uint16_t its_number, xseg::Loop& loop, const Settings& settings)
+        : number(its_number), link(loop, settings), disconnects(loop.scheduler()) {}
 
     uint16_t number;
     Link link;
-    std::optional<Dialer> dialer;  // Unless the other side dials.
-    Line* line = nullptr;
-    // As of its last connection.
+    LinkConnection* connection = nullptr;
+    // The next five describe the link's latest connection.
     std::string sender;
     std::string name;
     std::string address;
     std::string problem;
     bool was_refused = false;
-    bool was_used = false;  // This process has had requests for it.
+    bool was_used = false;            // This process has had requests for the link.
+    int64_t up_since_ns = INT64_MAX;  // When its last connection came up, if it did.
+    xtypes::Xwaitq disconnects;
+    std::optional<xtypes::Xjob<>> dialer;  // Runs `keep_dialing`, if this side dials the link.
   };
 
-  void schedule(Connection& connection) override;
-  void on_hello(Connection& connection) override;
-  void on_up(Connection& connection) override;
-  void on_closing(Connection& connection) override;
-  void on_message(Connection& connection, const Parser::Piece& message) override;
+  void schedule(Connection& base) override;
+  void on_hello(Connection& base) override;
+  void on_up(Connection& base) override;
+  void on_closing(Connection& base) override;
+  void on_message(Connection& base, const Parser::Event& message) override;
 
-  void serve_lines();
   bool is_closing() const { return is_stopping_ && !needs_requests(); }
   void close_links();
   void accept(xseg::Fd socket);
-  void dial(Neighbour& neighbour);
-  Line& add_line(net::Stream stream, std::string address, std::optional<uint16_t> dialed_as);
-  Neighbour* neighbour_for(const Line& accepted);
-  bool try_to_keep(uint16_t number, const std::string& sender);
-  void detach(Line& line);
-  void note_problem(Neighbour& neighbour, const std::string& problem);
-  void note_stranger(const Line& line);
-  void remove(Line& line);
-  void keep_time();
-  void publish();
+  xtypes::Xjob<> keep_dialing(LinkState& state, std::string host, uint16_t port);
+  void dial(LinkState& state, const std::string& host, const net::Address& address);
+  LinkConnection& add_connection(net::Stream stream, std::string address,
+                                 std::optional<uint16_t> dialed_as);
+  LinkState& add_link(uint16_t number) {
+    return links_.try_emplace(number, number, loop(), settings_).first->second;
+  }
+  LinkState* link_for(const LinkConnection& accepted);
+  bool try_to_reserve(uint16_t number, const std::string& sender);
+  void detach(LinkConnection& connection);
+  void log_problem(LinkState& state, const std::string& problem);
+  void log_refusal(const LinkConnection& connection);
+  void remove(LinkConnection& connection);
+  void publish_health();
 
-  // These throw xseg::Error.
-  std::string obey(std::string_view topic);
-  void open(uint16_t number, const std::string& place);
+  // `run_command` answers a control topic. It, `open` and `close` throw xseg::Error.
+  std::string run_command(std::string_view topic);
+  void open(uint16_t number, const std::string& target);
   void close(uint16_t number);
   std::string report() const;
 
   const Settings& settings_;
   const Credentials& credentials_;
   std::vector<int> listeners_;
-  std::optional<Connection::Home> home_;
+  std::optional<Connection::Context> context_;
   std::optional<net::Acceptor> acceptor_;
-  std::optional<Gate> gate_;
+  std::optional<InboundQueue> inbound_;
   std::optional<LinkFile> link_file_;
-  std::map<uint16_t, Neighbour> neighbours_;
-  std::vector<std::unique_ptr<Line>> lines_;  // The oldest first.
-  std::vector<Line*> scheduled_;
-  std::vector<Line*> being_served_;
-  std::set<std::string> recent_complaints_;
-  int64_t due_ns_ = 0;
+  std::map<uint16_t, LinkState> links_;
+  std::vector<std::unique_ptr<LinkConnection>> connections_;  // The oldest first.
+  std::vector<LinkConnection*> scheduled_;
+  std::vector<LinkConnection*> being_served_;
+  std::set<std::string> recent_refusals_;
+  std::minstd_rand jitter_{std::random_device()()};
   bool is_stopping_ = false;
 };
 

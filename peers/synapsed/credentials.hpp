@@ -8,15 +8,15 @@
 
 namespace synapsed {
 
-// The secret or the certificates, if there are any. Any thread may call.
+// The TLS contexts for links, from the shared secret or the certificates. It is thread-safe.
 class Credentials {
  public:
-  // Reads the files, for the connections that are made from now on. If it throws xseg::Error, the
-  // old ones stay.
+  // Reads the files, which then apply to new connections. If it throws xseg::Error, the old
+  // credentials stay in use.
   void load(const Settings& settings);
 
-  void secure_accepted(net::Stream& stream) const;
-  void secure_dialed(net::Stream& stream, const std::string& host) const;
+  // Starts TLS on a new stream, unless links are plain. `dialed_host` is empty if it was accepted.
+  void secure(net::Stream& stream, const std::string& dialed_host = {}) const;
 
  private:
   mutable std::mutex mutex_;

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "peers/common/security/secret_file.hpp"
 #include "peers/common/security/tls_context.hpp"
 #include "xseg/settings/config.hpp"
@@ -12,15 +12,20 @@
 namespace synapsed {
 
 constexpr size_t kMostLinks = 4096;
-constexpr size_t kMostHandshakes = 256;  // Of connections that were accepted.
+constexpr size_t kMostHandshakes = 256;  // Accepted connections that have sent no Hello yet.
 
 struct Settings {
-  // This and the next throw xseg::Error.
+  // Throws xseg::UsageError for flags that are invalid or do not go together.
   explicit Settings(xseg::Config given);
-  // Whether a link may use this address.
+  // Throws xseg::Error if a link to this address would be plain, and the settings do not allow
+  // that.
   void check(const net::Address& address) const;
 
-  // For a socket that is to listen or connect. False if the kernel refuses.
+  // Splits the HOST[:PORT] of a link to dial. Throws xseg::Error if it is malformed, or is an IP
+  // address that `check` refuses.
+  std::pair<std::string, uint16_t> parse_target(const std::string& target) const;
+
+  // Sets the TCP options of a socket that will listen or connect. False if the kernel refuses.
   bool tune(int socket) const;
 
   bool has_certificates() const { return !tls.chain_cert.empty(); }
@@ -35,7 +40,7 @@ struct Settings {
   std::string congestion_control = config.text("congestion-control");
   bool is_insecure = config.has("insecure");
   std::chrono::microseconds timeout = config.duration("link-timeout");
-  // These two get their defaults once the segment is known.
+  // `name` and `largest_value` get their defaults once the segment is known.
   std::string name = config.text("name");
   size_t largest_value = config.number("max-item-size");
 };

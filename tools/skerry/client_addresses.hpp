@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "tools/skerry/config/settings.hpp"
 
 namespace skerry {
@@ -18,7 +18,7 @@ struct ClientAddresses {
   std::string default_segment_name() const;
 
   bool is_default;                 // No address was given, so the server is on loopback only.
-  std::vector<net::Place> places;  // Never empty.
+  std::vector<net::ListenEntry> places;  // Never empty.
   bool requires_certificates;      // At least one listener requires a client certificate.
   bool needs_login;                // Clients need a password or, on some listener, a certificate.
 };

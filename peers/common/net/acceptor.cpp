@@ -10,7 +10,7 @@
 namespace net {
 namespace {
 
-constexpr int kAcceptsPerTurn = 32;
+constexpr int kAcceptsPerRound = 32;
 
 xseg::Fd any_descriptor() { return xseg::Fd(::eventfd(0, EFD_CLOEXEC)); }
 
@@ -39,14 +39,14 @@ Acceptor::~Acceptor() {
 bool Acceptor::accept_some() {
   if (!std::exchange(may_have_clients_, false)) return false;
   for (size_t listener = 0; listener < listeners_.size(); ++listener) {
-    int left = kAcceptsPerTurn;
+    int left = kAcceptsPerRound;
     while (left != 0 && accept_one(listener)) --left;
     may_have_clients_ |= left == 0;
   }
   return may_have_clients_;
 }
 
-// False when there is nothing more to get from this listener for now.
+// Returns false when this listener has no more clients for now.
 bool Acceptor::accept_one(size_t listener) {
   if (xseg::Fd socket = accept_from(listeners_[listener])) {
     on_client_(std::move(socket), listener, true);

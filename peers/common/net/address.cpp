@@ -8,7 +8,6 @@
 #include <charconv>
 #include <cstring>
 #include <filesystem>
-#include <memory>
 
 #include <fmt/format.h>
 
@@ -18,23 +17,25 @@
 
 namespace net {
 
-std::pair<std::string, std::optional<std::string>> Address::split_text(std::string_view place) {
+std::pair<std::string, std::optional<std::string>> Address::split_text(std::string_view host_port) {
   std::optional<std::string> port;
-  const size_t colon = place.rfind(':');
+  const size_t colon = host_port.rfind(':');
   const bool has_port =
-      place.starts_with('[') ? place.find("]:") + 1 == colon : place.find(':') == colon;
+      host_port.starts_with('[') ? host_port.find("]:") + 1 == colon : host_port.find(':') == colon;
   if (colon != std::string_view::npos && has_port) {
-    std::string_view digits = xseg::trimmed(place.substr(colon + 1));
-    if (digits.starts_with('+')) digits.remove_prefix(1);  // As strtol does, in memcached.
+    std::string_view digits = xseg::trimmed(host_port.substr(colon + 1));
+    if (digits.starts_with('+')) digits.remove_prefix(1);  // memcached's strtol allows it.
     port = digits;
-    place = place.substr(0, colon);
+    host_port = host_port.substr(0, colon);
   }
-  if (place.starts_with('[') && place.ends_with(']')) place = place.substr(1, place.size() - 2);
-  return {std::string(place), port};
+  if (host_port.starts_with('[') && host_port.ends_with(']'))
+    host_port = host_port.substr(1, host_port.size() - 2);
+  return {std::string(host_port), port};
 }
 
-std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16_t default_port) {
-  const auto [host, text] = split_text(place);
+std::pair<std::string, uint16_t> Address::split(const std::string& host_port,
+                                                uint16_t default_port) {
+  const auto [host, text] = split_text(host_port);
   uint16_t port = default_port;
   if (text) {
     const char* const last = text->data() + text->size();
@@ -44,53 +45,71 @@ std::pair<std::string, uint16_t> Address::split(const std::string& place, uint16
   if (port == 0) {
     throw xseg::UsageError(
         fmt::format("there is no port in {}. Give one from 1 to 65535, such as HOST:PORT.",
-                    xseg::quoted(place)));
+                    xseg::quoted(host_port)));
   }
   return {host, port};
 }
 
 namespace {
 
-template <typename Ask>
-Address ask(Ask call, int fd) {
+template <typename Call>
+Address socket_name(Call call, int fd) {
   Address address;
   call(fd, reinterpret_cast<sockaddr*>(&address.storage), &address.size);
   return address;
 }
 
-// It need not exist. One that cannot be followed stays as it is, for `bind` to refuse.
-std::filesystem::path true_path(const std::filesystem::path& path) {
+// Resolves symbolic links in a path that need not exist. A path that cannot be resolved is returned
+// unchanged, so that `bind` reports the error.
+std::filesystem::path canonical_path(const std::filesystem::path& path) {
   std::error_code error;
   const auto found = weakly_canonical(absolute(path, error), error);
   return found.empty() ? path : found;
 }
 
+// Appends the addresses of a host, and returns getaddrinfo's status.
+int look_up(const char* host, uint16_t port, int flags, std::vector<Address>& addresses) {
+  addrinfo hints{};
+  hints.ai_socktype = SOCK_STREAM;
+  hints.ai_flags = AI_NUMERICSERV | flags;
+  addrinfo* found = nullptr;
+  if (const int error = ::getaddrinfo(host, std::to_string(port).c_str(), &hints, &found))
+    return error;
+  for (const addrinfo* info = found; info != nullptr; info = info->ai_next)
+    add_address(addresses, info->ai_addr, info->ai_addrlen);
+  ::freeaddrinfo(found);
+  return 0;
+}
+
 }  // namespace
 
-std::vector<Address> Address::resolve(const std::string& place, uint16_t default_port) {
-  const auto [host, port] = split(place, default_port);
+void add_address(std::vector<Address>& addresses, const sockaddr* bytes, socklen_t size) {
+  Address address{.size = size};
+  std::memcpy(&address.storage, bytes, size);
+  if (std::ranges::count(addresses, address.text(), &Address::text) == 0)
+    addresses.push_back(address);
+}
+
+std::string lookup_error(const std::string& host, std::string_view reason) {
+  return fmt::format("cannot find the address {}: {}. Check its spelling.", xseg::quoted(host),
+                     reason);
+}
+
+std::vector<Address> Address::resolve(const std::string& host_port, uint16_t default_port) {
+  const auto [host, port] = split(host_port, default_port);
   return resolve_host(host, port);
 }
 
 std::vector<Address> Address::resolve_host(const std::string& host, uint16_t port) {
-  addrinfo hints{};
-  hints.ai_socktype = SOCK_STREAM;
-  hints.ai_flags = AI_NUMERICSERV | AI_PASSIVE;
-  addrinfo* found = nullptr;
-  if (const int error = ::getaddrinfo(host.empty() ? nullptr : host.c_str(),
-                                      std::to_string(port).c_str(), &hints, &found)) {
-    throw xseg::Error(fmt::format("cannot find the address {}: {}. Check its spelling.",
-                                  xseg::quoted(host), ::gai_strerror(error)));
-  }
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, ::freeaddrinfo);
   std::vector<Address> addresses;
-  for (const addrinfo* info = found; info != nullptr; info = info->ai_next) {
-    Address address{.size = info->ai_addrlen};
-    std::memcpy(&address.storage, info->ai_addr, info->ai_addrlen);
-    // /etc/hosts may give a name the same address twice.
-    if (std::ranges::count(addresses, address.text(), &Address::text) == 0)
-      addresses.push_back(address);
-  }
+  if (const int error = look_up(host.empty() ? nullptr : host.c_str(), port, AI_PASSIVE, addresses))
+    throw xseg::Error(lookup_error(host, ::gai_strerror(error)));
+  return addresses;
+}
+
+std::vector<Address> Address::parse_ip(const std::string& host, uint16_t port) {
+  std::vector<Address> addresses;
+  look_up(host.c_str(), port, AI_NUMERICHOST, addresses);
   return addresses;
 }
 
@@ -107,8 +126,8 @@ Address Address::of_path(const std::string& path) {
   return address;
 }
 
-Address Address::local_of(int fd) { return ask(::getsockname, fd); }
-Address Address::remote_of(int fd) { return ask(::getpeername, fd); }
+Address Address::local_of(int fd) { return socket_name(::getsockname, fd); }
+Address Address::remote_of(int fd) { return socket_name(::getpeername, fd); }
 
 bool Address::is_loopback() const {
   if (storage.ss_family == AF_INET6) {
@@ -129,11 +148,11 @@ bool Address::is_wildcard() const {
 
 bool Address::overlaps(const Address& other) const {
   if (storage.ss_family != other.storage.ss_family || port() != other.port()) return false;
-  if (is_path()) return true_path(text()) == true_path(other.text());
+  if (is_path()) return canonical_path(text()) == canonical_path(other.text());
   return port() != 0 && (is_wildcard() || other.is_wildcard() || text() == other.text());
 }
 
-// Both kinds of IP address have their port in one place.
+// sockaddr_in and sockaddr_in6 have the port at the same offset.
 uint16_t Address::port() const {
   return is_path() ? 0 : ntohs(reinterpret_cast<const sockaddr_in&>(storage).sin_port);
 }

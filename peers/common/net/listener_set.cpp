@@ -26,7 +26,7 @@ void remove_if_abandoned(const Address& address) {
   }
 }
 
-// Returns errno, or zero.
+// Opens and binds a socket. Returns errno, or zero on success.
 int bind_socket(const Address& address, int type, xseg::Fd& fd) {
   const int family = address.storage.ss_family;
   fd = address.open_socket(type);
@@ -39,16 +39,16 @@ int bind_socket(const Address& address, int type, xseg::Fd& fd) {
     family == AF_INET6 ? turn_on(IPPROTO_IPV6, IPV6_RECVPKTINFO) : turn_on(IPPROTO_IP, IP_PKTINFO);
   } else if (!address.is_path()) {
     turn_on(SOL_SOCKET, SO_REUSEADDR);
-    turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Connections inherit this and the next.
+    turn_on(SOL_SOCKET, SO_KEEPALIVE);  // Accepted sockets inherit this and TCP_NODELAY.
     turn_on(IPPROTO_TCP, TCP_NODELAY);
   }
   if (family == AF_INET6) turn_on(IPPROTO_IPV6, IPV6_V6ONLY);
   int error = 0;
-  // A server that was just killed holds its port for a moment.
+  // A server that was just killed holds its TCP port for a moment.
   xseg::retry_for(std::chrono::seconds(1), [&] {
     if (address.is_path()) remove_if_abandoned(address);
     error = ::bind(fd.get(), address.get(), address.size) == 0 ? 0 : errno;
-    // Scripts wait for a Unix socket's file and then connect, so it listens at once.
+    // Scripts connect as soon as a Unix socket's file exists, so start listening at once.
     if (error == 0 && address.is_path() && ::listen(fd.get(), SOMAXCONN) != 0) error = errno;
     return error != EADDRINUSE;
   });
@@ -80,13 +80,13 @@ std::vector<Address> resolve_socket(const std::string& text, const xseg::Setting
 
 }  // namespace
 
-ListenerSet::ListenerSet(const xseg::Config& config, std::vector<Place> places)
-    : declaration_(config.manifest().socket_setting()->socket), places_(std::move(places)) {
+ListenerSet::ListenerSet(const xseg::Config& config, std::vector<ListenEntry> entries)
+    : declaration_(config.manifest().socket_setting()->socket), entries_(std::move(entries)) {
   for (const std::string& text : config.list("listen-fd")) listeners_.push_back(inherit(text));
 }
 
 ListenerSet::ListenerSet(const xseg::Config& config, std::string flag)
-    : ListenerSet(config, std::vector<Place>()) {
+    : ListenerSet(config, std::vector<ListenEntry>()) {
   const xseg::Setting& setting = *config.manifest().socket_setting();
   flag_ = flag.empty() ? setting.flag() : std::move(flag);
   const auto is_given = [&](std::string_view name) { return config.has(name); };
@@ -101,8 +101,8 @@ ListenerSet::ListenerSet(const xseg::Config& config, std::string flag)
   for (const Listener& listener : listeners_) check(listener.address);
   if (!listeners_.empty() && !config.has(setting.name)) return;
   for (const std::string& text : config.list(setting.name)) {
-    places_.push_back({resolve_socket(text, declaration_, flag_), {}});
-    std::ranges::for_each(places_.back().addresses, check);
+    entries_.push_back({resolve_socket(text, declaration_, flag_), {}});
+    std::ranges::for_each(entries_.back().addresses, check);
   }
 }
 
@@ -111,42 +111,42 @@ std::vector<ListenerOptions> ListenerSet::options() const {
   for (const Listener& listener : listeners_) {
     if (listener.is_inherited) all.push_back(listener.options);
   }
-  for (const Place& place : places_) all.push_back(place.options);
+  for (const ListenEntry& entry : entries_) all.push_back(entry.options);
   return all;
 }
 
-void ListenerSet::bind_ports(std::span<xseg::Fd> lent) {
-  for (const Place& place : places_) {
-    if (place.addresses.front().is_path()) continue;
-    if (declaration_.has_udp) bind_place(place, SOCK_DGRAM, {});
-    bind_place(place, SOCK_STREAM, lent);
+void ListenerSet::bind_ports(std::span<xseg::Fd> reusable) {
+  for (const ListenEntry& entry : entries_) {
+    if (entry.addresses.front().is_path()) continue;
+    if (declaration_.has_udp) bind_entry(entry, SOCK_DGRAM, {});
+    bind_entry(entry, SOCK_STREAM, reusable);
   }
 }
 
 void ListenerSet::bind_paths(mode_t permissions) {
   const mode_t before = ::umask(~permissions & ACCESSPERMS);
-  for (const Place& place : places_) {
-    if (place.addresses.front().is_path()) bind_place(place, SOCK_STREAM, {});
+  for (const ListenEntry& entry : entries_) {
+    if (entry.addresses.front().is_path()) bind_entry(entry, SOCK_STREAM, {});
   }
   ::umask(before);
 }
 
-void ListenerSet::bind_place(const Place& place, int type, std::span<xseg::Fd> lent) {
+void ListenerSet::bind_entry(const ListenEntry& entry, int type, std::span<xseg::Fd> reusable) {
   size_t missing = 0;
-  for (const Address& address : place.addresses) {
+  for (const Address& address : entry.addresses) {
     xseg::Fd fd;
-    for (xseg::Fd& socket : lent) {
+    for (xseg::Fd& socket : reusable) {
       if (socket && Address::local_of(socket.get()).text() == address.text())
         fd = std::move(socket);
     }
     const int error = fd ? 0 : bind_socket(address, type, fd);
     // A name such as localhost may stand for an IPv6 address on a machine that has none.
     const bool is_missing = error == EADDRNOTAVAIL || error == EAFNOSUPPORT;
-    if (is_missing && ++missing < place.addresses.size()) continue;
+    if (is_missing && ++missing < entry.addresses.size()) continue;
     if (error != 0) throw_cannot_listen(address, error);
     const bool is_any_port = address.port() == 0 && !address.is_path();
     const Address bound = is_any_port ? Address::local_of(fd.get()) : address;
-    listeners_.push_back({bound, std::move(fd), place.options, type, false});
+    listeners_.push_back({bound, std::move(fd), entry.options, type, false});
   }
 }
 

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/common/net/places.hpp"
+#include "peers/common/net/listen_entries.hpp"
 #include "xseg/os/fd.hpp"
 #include "xseg/settings/config.hpp"
 
@@ -32,27 +32,25 @@ class ListenerSet {
   // Looks up the addresses of the manifest's socket setting, and binds nothing yet. The setting's
   // default counts only if no socket is inherited. Errors name `flag`, or else that setting.
   explicit ListenerSet(const xseg::Config& config, std::string flag = {});
-  // The same with addresses from memcached's -l, -p and -s, which errors then name.
-  ListenerSet(const xseg::Config& config, std::vector<Place> places);
-  ListenerSet(const ListenerSet&) = delete;
-  ListenerSet& operator=(const ListenerSet&) = delete;
+  // Takes the addresses of memcached's -l, -p and -s instead. Errors then name those flags.
+  ListenerSet(const xseg::Config& config, std::vector<ListenEntry> entries);
   ~ListenerSet() { close(); }
 
   const std::string& flag() const { return flag_; }
   const xseg::Setting::Socket& declaration() const { return declaration_; }
   // The addresses that the set binds itself.
-  const std::vector<Place>& places() const { return places_; }
+  const std::vector<ListenEntry>& entries() const { return entries_; }
   // The options of every socket, inherited or still to be bound.
   std::vector<ListenerOptions> options() const;
 
-  // Binds the IP addresses, which may need root. Of each place it takes those that this machine
-  // has, and there must be one. A socket in `lent` that has an address already is moved into the
-  // set instead. A TCP socket refuses clients until `listen`. A UDP socket delivers each datagram
-  // with the address that it was sent to.
-  void bind_ports(std::span<xseg::Fd> lent = {});
-  // Binds the Unix sockets, in the place of any that nobody listens on. They queue clients at once.
+  // Binds the IP addresses, which may need root. Of each entry it binds the addresses that this
+  // machine has, and there must be one. A socket in `reusable` that is already bound to one of them
+  // is moved into the set instead. A TCP socket refuses clients until `listen`. A UDP socket
+  // reports each datagram's destination address.
+  void bind_ports(std::span<xseg::Fd> reusable = {});
+  // Binds the Unix sockets, replacing any socket file that nobody listens on. They listen at once.
   void bind_paths(mode_t permissions = S_IRWXU);
-  // Starts to queue clients on the sockets that it bound. Whoever passed on the others does that.
+  // Listens on the sockets that the set bound itself. An inherited socket is left to its giver.
   void listen(int backlog = kDefaultBacklog) const;
   void close();
 
@@ -67,12 +65,12 @@ class ListenerSet {
   static std::string inherited_text(const Listener& listener);
 
  private:
-  void bind_place(const Place& place, int type, std::span<xseg::Fd> lent);
+  void bind_entry(const ListenEntry& entry, int type, std::span<xseg::Fd> reusable);
   [[noreturn]] void throw_cannot_listen(const Address& address, int error) const;
 
   xseg::Setting::Socket declaration_;
   std::string flag_;
-  std::vector<Place> places_;
+  std::vector<ListenEntry> entries_;
   mutable std::mutex mutex_;
   std::vector<Listener> listeners_;
 };

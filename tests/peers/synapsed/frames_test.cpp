@@ -1,11 +1,11 @@
-// An Outbox and a Parser, joined by a socket with a small buffer.
+// A FrameWriter and a Parser, joined by a socket with a small buffer.
 
 #include <sys/epoll.h>
 
 #include <gmock/gmock.h>
 
+#include "peers/synapsed/frame_writer.hpp"
 #include "peers/synapsed/messages.hpp"
-#include "peers/synapsed/outbox.hpp"
 #include "peers/synapsed/parser.hpp"
 #include "tests/draws.hpp"
 
@@ -20,8 +20,8 @@ constexpr size_t kLargestOnLink = size_t{1} << 20;
 class Frames : public testing::Test {
  protected:
   Frames() {
-    outbox.send_now(wire::FrameType::kHello, std::string(sizeof(wire::Hello), '\0'), "name");
-    outbox.send_now(wire::FrameType::kBeat, std::string(sizeof(wire::Beat), '\0'));
+    writer.send_now(wire::FrameType::kHello, std::string(sizeof(wire::Hello), '\0'), "name");
+    writer.send_now(wire::FrameType::kHeartbeat, std::string(sizeof(wire::Heartbeat), '\0'));
   }
 
   static std::array<int, 2> small_sockets() {
@@ -35,13 +35,13 @@ class Frames : public testing::Test {
   uint64_t add(Traffic traffic, const std::string& value) {
     LinkRequest set = LinkRequest::of({.op = xseg::Op::kSet, .key = "key", .value = value});
     set.room = static_cast<uint32_t>(value.size());
-    return outbox.add(traffic, RequestHeader(set).bytes(), set.key, value);
+    return writer.add(traffic, RequestHeader(set).bytes(), set.key, value);
   }
 
-  // What one turn of both sides moves.
+  // Runs one round of both sides, and returns the bytes that crossed.
   std::string carry() {
     sender.note(EPOLLOUT);
-    outbox.flush();
+    writer.flush();
     receiver.note(EPOLLIN);
     bytes::ByteBuffer bytes;
     while (receiver.can_read()) receiver.read(bytes, 0);
@@ -53,30 +53,30 @@ class Frames : public testing::Test {
     return all;
   }
 
-  struct Heard {
+  struct Parsed {
     std::vector<std::pair<Traffic, std::string>> values;
     std::string fault;
   };
-  static Heard parse(std::string_view stream, size_t piece_size = SIZE_MAX) {
+  static Parsed parse(std::string_view stream, size_t piece_size = SIZE_MAX) {
     Parser parser(kLargestOnLink);
     bytes::ByteBuffer input;
-    Heard heard;
-    for (size_t start = 0; start < stream.size() && heard.fault.empty(); start += piece_size) {
+    Parsed parsed;
+    for (size_t start = 0; start < stream.size() && parsed.fault.empty(); start += piece_size) {
       input.append(stream.substr(start, piece_size));
-      for (Parser::Piece piece;
-           heard.fault.empty() && (piece = parser.next(input)).kind != Parser::Kind::kNothing;) {
-        if (piece.kind == Parser::Kind::kFault) heard.fault = piece.bytes;
-        if (piece.kind == Parser::Kind::kRequest)
-          heard.values.emplace_back(piece.traffic, request_in(piece.bytes).value);
+      for (Parser::Event event;
+           parsed.fault.empty() && (event = parser.next(input)).kind != Parser::Kind::kNothing;) {
+        if (event.kind == Parser::Kind::kFault) parsed.fault = event.bytes;
+        if (event.kind == Parser::Kind::kRequest)
+          parsed.values.emplace_back(event.traffic, request_in(event.bytes).value);
       }
     }
-    return heard;
+    return parsed;
   }
 
   std::array<int, 2> fds = small_sockets();
   net::Stream sender{xseg::Fd(fds[0])};
   net::Stream receiver{xseg::Fd(fds[1])};
-  Outbox outbox{sender};
+  FrameWriter writer{sender};
 };
 
 TEST_F(Frames, EachClassArrivesWholeAndInOrderHoweverItIsCut) {
@@ -116,11 +116,11 @@ TEST_F(Frames, ControlAndCopyOvertakeLargeValuesAndThoseTakeTurns) {
 TEST_F(Frames, AMessageCountsAsUnsentOnlyIfItCannotHaveArrived) {
   std::vector<uint64_t> ends;
   while (ends.size() < 30) ends.push_back(add(Traffic::kClient, std::string(20'000, 'v')));
-  EXPECT_FALSE(outbox.may_have_sent(Traffic::kClient, ends.front()));
+  EXPECT_FALSE(writer.may_have_sent(Traffic::kClient, ends.front()));
   for (std::string stream, more; !(more = carry()).empty();) {
     const size_t arrived = parse(stream += more).values.size();
-    ASSERT_TRUE(arrived == 0 || outbox.may_have_sent(Traffic::kClient, ends[arrived - 1]));
-    ASSERT_TRUE(arrived > 10 || !outbox.may_have_sent(Traffic::kClient, ends.back()));
+    ASSERT_TRUE(arrived == 0 || writer.may_have_sent(Traffic::kClient, ends[arrived - 1]));
+    ASSERT_TRUE(arrived > 10 || !writer.may_have_sent(Traffic::kClient, ends.back()));
   }
 }
 
@@ -131,13 +131,13 @@ TEST_F(Frames, EveryFlippedBitOfAFrameIsFoundAndNothingOfItIsGiven) {
   for (size_t bit = 8 * sizeof(wire::Preamble); bit < 8 * stream.size(); ++bit) {
     std::string damaged = stream;
     damaged[bit / 8] = static_cast<char>(damaged[bit / 8] ^ 1 << bit % 8);
-    const Heard heard = parse(damaged);
-    ASSERT_THAT(heard.fault, HasSubstr("damaged")) << bit;
-    ASSERT_TRUE(heard.values.empty());
+    const Parsed parsed = parse(damaged);
+    ASSERT_THAT(parsed.fault, HasSubstr("damaged")) << bit;
+    ASSERT_TRUE(parsed.values.empty());
   }
 }
 
-TEST_F(Frames, OneThatIsLostOrRepeatedIsFound) {
+TEST_F(Frames, ALostOrRepeatedFrameIsDetected) {
   const std::string opening = carry_all();
   add(Traffic::kClient, "first");
   const std::string first = carry_all();
@@ -146,7 +146,7 @@ TEST_F(Frames, OneThatIsLostOrRepeatedIsFound) {
   EXPECT_EQ(parse(opening + first + first).values.size(), 1);
 }
 
-TEST_F(Frames, WhatIsPastALimitIsRefusedBeforeItIsWaitedFor) {
+TEST_F(Frames, AnOversizedFrameOrMessageIsRefusedFromItsHeader) {
   const std::string opening = carry_all();
   const auto header_of = [](wire::FrameType type, size_t size) {
     return std::string(

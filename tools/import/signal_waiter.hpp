@@ -1,0 +1,44 @@
+#pragma once
+
+#include <fmt/format.h>
+
+#include "peers/common/memcached/blocking/waiter.hpp"
+#include "tools/common/signals.hpp"
+#include "tools/import/progress.hpp"
+
+namespace skerry::importer {
+
+// The import's Waiter. It shows progress and checks for signals while a server is slow, and throws
+// xseg::Error when a signal asks the import to stop.
+class SignalWaiter final : public memcached::blocking::Waiter {
+ public:
+  SignalWaiter(Progress& progress, std::chrono::microseconds timeout)
+      : progress_(progress), timeout_(timeout) {}
+
+  void check_interrupt() override {
+    progress_.show();
+    signals_.wait(std::chrono::milliseconds(0), {});
+    if (signals_.stop_asked()) throw xseg::Error("interrupted");
+  }
+
+  // After a signal, the server gets a second to finish the current operation.
+  bool wait(Clock::time_point since, int fd) override {
+    if (Clock::now() - since >= timeout_) return false;
+    if (Clock::now() - since >= std::chrono::seconds(1)) check_interrupt();
+    progress_.show();
+    signals_.wait(std::chrono::milliseconds(100), {fd});
+    return true;
+  }
+
+  std::string timeout_text() const override {
+    return fmt::format("{:g} s. If it is only slow, raise --timeout.",
+                       std::chrono::duration<double>(timeout_).count());
+  }
+
+ private:
+  Progress& progress_;
+  std::chrono::microseconds timeout_;
+  Signals signals_;
+};
+
+}  // namespace skerry::importer
