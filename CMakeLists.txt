@@ -107,6 +107,9 @@ pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.4-c++)
 pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
 find_library(LIBURING uring REQUIRED)
 find_library(LIBXXHASH xxhash REQUIRED)
+# Linked statically, so that a process maps only the part that it uses.
+find_library(PROTOBUF_LITE_ARCHIVE libprotobuf-lite.a REQUIRED)
+find_program(PROTOC protoc REQUIRED)
 
 # The headers that nearly every unit reads are compiled once.
 file(CONFIGURE OUTPUT empty.cpp CONTENT "")
@@ -187,8 +190,8 @@ endif()
 # their time there.
 if(SKERRY_SANITIZE)
   target_compile_options(xtypes PRIVATE -O1)
-  target_compile_options(common_memcached PRIVATE -O1)
-  set_target_properties(common_memcached PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
+  target_compile_options(frontend_protocol PRIVATE -O1)
+  set_target_properties(frontend_protocol PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
 endif()
 
 if(SKERRY_TESTS)

@@ -41,7 +41,7 @@ install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcpp-httplib-dev \
     libcurl4-openssl-dev libfmt-dev liblua5.4-dev libnuma-dev libspdlog-dev libssl-dev \
     libsystemd-dev libtomlplusplus-dev liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf \
-    zlib1g-dev
+    libprotobuf-dev protobuf-compiler zlib1g-dev
 }
 
 install_packaging_packages() {

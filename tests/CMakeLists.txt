@@ -58,12 +58,14 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/common/items/cache_file_test.cpp
   peers/common/links/topics_test.cpp
   peers/common/memcached/client_test.cpp
-  peers/common/memcached/text_codec_test.cpp
-  peers/common/security/passwords_test.cpp
   peers/dns/zone_test.cpp
   peers/filed/objects/object_files_test.cpp
-  peers/frontend/adjustments_test.cpp
+  peers/frontend/buffer_pool_test.cpp
   peers/frontend/handover/format_test.cpp
+  peers/frontend/passwords_test.cpp
+  peers/frontend/protocol/text_codec_test.cpp
+  peers/frontend/request_window_test.cpp
+  peers/frontend/runtime_settings_test.cpp
   peers/frontend/session_test.cpp
   peers/proxy/placement_test.cpp
   peers/proxy/record_test.cpp

@@ -1,9 +1,17 @@
+add_subdirectory(protocol)
 skerry_library(frontend
-  SOURCES connection.cpp counters.cpp frontend.cpp prefix_stats.cpp session.cpp
-  COLD adjustments.cpp credentials.cpp settings.cpp
-       admin/commands.cpp admin/discovery.cpp admin/dumps.cpp admin/reports.cpp admin/stats.cpp
-       admin/tally.cpp admin/tuning.cpp
-       handover/channel.cpp handover/format.cpp handover/inheritance.cpp handover/receiver.cpp
-       handover/sender.cpp
-  PUBLIC xseg common_bytes common_items common_memcached common_net common_security)
+  SOURCES buffer_pool.cpp connection.cpp counters.cpp frontend.cpp prefix_stats.cpp session.cpp
+  COLD credentials.cpp passwords.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp
+       admin/reports.cpp admin/stats.cpp admin/tuning.cpp handover/channel.cpp handover/format.cpp
+       handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp
+  PUBLIC xseg common_items common_net common_security frontend_protocol
+  PRIVATE OpenSSL::Crypto ${PROTOBUF_LITE_ARCHIVE})
 skerry_program(skerry-frontend frontend)
+
+# handover/format.cpp includes the generated code as a system header, which exempts it from warnings
+# and from clang-tidy. It is generated with usual_headers, the only target that scripts/lint builds.
+add_custom_command(OUTPUT messages.pb.cc messages.pb.h DEPENDS handover/messages.proto
+  COMMAND ${PROTOC} -I ${CMAKE_CURRENT_SOURCE_DIR}/handover --cpp_out=. messages.proto)
+add_custom_target(handover_messages DEPENDS messages.pb.cc)
+add_dependencies(usual_headers handover_messages)
+target_include_directories(frontend SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

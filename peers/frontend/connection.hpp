@@ -1,7 +1,7 @@
 #pragma once
 
 #include "peers/common/net/stream.hpp"
-#include "peers/frontend/lobby.hpp"
+#include "peers/frontend/connection_registry.hpp"
 #include "peers/frontend/session.hpp"
 #include "xseg/loop.hpp"
 
@@ -9,45 +9,48 @@ namespace frontend {
 
 class Frontend;
 
-// Joins a client's socket to its session.
+// One client connection. It moves bytes between the socket and the Session, decides when to write,
+// and connects the session to its thread's Frontend, which owns the connection.
 class Connection final : public xseg::Watcher, private Session::Host {
  public:
+  // Why `serve` returned.
   enum class Outcome : uint8_t {
-    kWaiting,  // For its socket or a reply.
-    kHasMore,  // It stopped to give others a turn.
-    kStarved,  // Of slots or buffers.
-    kAtRest,   // After `pause`: it can `depart`.
-    kFinished,
+    kWaiting,   // The connection waits for its socket, or for a reply.
+    kHasMore,   // It has more to do, but stopped so that other connections are served.
+    kStarved,   // It needs a free slot or buffer.
+    kIdle,      // It is paused and has no command under way, so `detach` may be called.
+    kFinished,  // It is to be closed.
   };
 
-  Connection(Frontend& frontend, uint32_t stream, Arrival arrival);
+  // `stream` is the number that identifies this connection's requests within its thread.
+  Connection(Frontend& frontend, uint32_t stream, DetachedConnection detached);
 
   uint32_t stream() const { return stream_; }
   int fd() const { return socket_.fd(); }
-  const Presence& presence() const { return presence_; }
+  const ConnectionInfo& info() const { return info_; }
 
-  // Reads, submits and writes what it can, up to a bound. It follows the frontend's stage of
-  // retirement, so it has to be called when that changes.
+  // Reads, submits and writes, for a bounded number of steps. It also acts on the frontend's stage
+  // of retirement, so it has to be called when that stage changes.
   Outcome serve(xseg::Seconds now);
   void on_ready(uint32_t events) override;
   void on_reply(const xseg::Request& reply) {
     had_reply_ = true;
     session_.on_reply(reply.tag(), reply.key(), reply.result());
   }
-  // If it holds replies back: when it has to be served again, to send them.
+  // If replies are being held back for their batch: the time by which `serve` has to send them.
   std::optional<int64_t> send_by_ns() const { return send_by_ns_; }
-  // Gives back spare memory, and ends if its client has neither sent nor read for too long.
+  // Frees spare memory, and enforces the idle timeout. It is called once a second.
   void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
 
-  // The state of TLS cannot leave the process.
-  bool can_move() const { return !socket_.is_tls(); }
+  // False for TLS, whose state cannot leave the process.
+  bool can_hand_over() const { return !socket_.is_tls(); }
   void pause() { session_.pause(); }
   void unpause() { session_.unpause(); }
-  // What another connection needs to take its place. This one is then only fit to be destroyed.
-  Arrival depart();
+  // Gives up the socket, with a snapshot. Afterwards this object may only be destroyed.
+  DetachedConnection detach();
 
-  // The frontend's marks for its queues.
+  // Which of the Frontend's queues this connection is in. Only the Frontend sets these.
   bool is_ready = false;
   bool is_starved = false;
   bool is_timed = false;
@@ -59,29 +62,29 @@ class Connection final : public xseg::Watcher, private Session::Host {
   void send_through(std::string_view value, std::string_view tail) override;
   void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
   bool accepts_login(std::string_view user, std::string_view password) override;
-  Errand errand_for(std::string_view admin_command) override;
+  AdminStep run_admin(std::string_view command) override;
 
   Outcome work(xseg::Seconds now);
-  Outcome wind_down(Outcome outcome);
+  Outcome apply_retirement(Outcome outcome);
   Outcome close_between_commands(Outcome outcome);
   Outcome discard_input();
-  void advance(xseg::Seconds now);
   void receive();
   bool is_output_due();
   bool flush();
   xseg::Sampler& sampler() const;
+  bytes::ByteBuffer& output() { return session_.window().output(); }
 
   Frontend& frontend_;
   uint32_t stream_;
   net::Stream socket_;
   bytes::ByteBuffer input_;
   Session session_;
-  Session::Needs needs_ = Session::Needs::kInput;
+  Needs needs_ = Needs::kInput;
   bool had_reply_ = false;
   std::optional<int64_t> send_by_ns_;
-  size_t late_bytes_ = 0;        // Read since it was told to close.
-  bool is_half_closed_ = false;  // It has sent its last byte.
-  Presence presence_;
+  size_t late_bytes_ = 0;        // Bytes read since retirement began to close the connection.
+  bool is_half_closed_ = false;  // The last byte has been sent, and input is being discarded.
+  ConnectionInfo info_;
 };
 
 }  // namespace frontend

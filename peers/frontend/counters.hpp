@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "xseg/command.hpp"
 #include "xseg/counters.hpp"
 
 namespace frontend {
@@ -45,7 +46,7 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
 });
 using Counter = xseg::CounterIn<kCounters>;
 
-// Counts a command that was answered, as memcached would.
+// Adds an answered request to memcached's counters of commands, hits and misses.
 void count_outcome(xseg::Counters counters, xseg::Op op, xseg::Status status);
 
 }  // namespace frontend

@@ -2,8 +2,6 @@
 
 namespace frontend {
 
-using security::Passwords;
-
 Credentials::Credentials(const Settings& settings) : settings_(settings) {
   reload_tls();
   reload_passwords();
@@ -26,7 +24,7 @@ void Credentials::reload_tls() {
 }
 
 void Credentials::reload_passwords() {
-  if (!settings_.rules.needs_login) return;
+  if (!settings_.codec.needs_login) return;
   const bool is_sasl = settings_.auth_file.empty();
   const std::string& path = is_sasl ? settings_.sasl_file : settings_.auth_file;
   auto fresh = std::make_shared<const Passwords>(
@@ -54,7 +52,7 @@ uint64_t Credentials::seconds_since_tls_was_loaded() const {
 
 std::vector<std::string> Credentials::warnings() const {
   std::vector<std::string> warnings;
-  if (settings_.rules.needs_login) warnings = passwords()->warnings();
+  if (settings_.codec.needs_login) warnings = passwords()->warnings();
   bool some_ask = false;
   bool all_require = true;
   for (const net::ListenerOptions options : settings_.listener_options) {
@@ -66,7 +64,7 @@ std::vector<std::string> Credentials::warnings() const {
         "every client certificate will be refused, because no authority is trusted. Add -o "
         "ssl_ca_cert=FILE.");
   }
-  if (settings_.authenticates_clients() && !settings_.rules.needs_login && !all_require) {
+  if (settings_.authenticates_clients() && !settings_.codec.needs_login && !all_require) {
     warnings.emplace_back(
         "only some listeners require a client certificate. The others give every item to whoever "
         "reaches them; add -Y or -S to require a password on all.");

@@ -4,26 +4,27 @@
 #include <memory>
 #include <mutex>
 
-#include "peers/common/security/passwords.hpp"
+#include "peers/frontend/passwords.hpp"
 #include "peers/frontend/settings.hpp"
 
 namespace frontend {
 
-// The certificate and the passwords that are in force. Any thread may call.
+// The current TLS contexts and passwords, which can be reloaded while the frontend runs. Any thread
+// may call.
 class Credentials {
  public:
-  // All three throw xseg::Error. After a reload that fails, the old ones stay.
+  // The constructor and the reloads throw xseg::Error. A failed reload leaves the old data in use.
   explicit Credentials(const Settings& settings);
   void reload_tls();
   void reload_passwords();
 
-  // For a TLS listener of the settings. Each kind has a context of its own, so that a session which
+  // The context for one of the TLS listeners. Each kind has its own, so that a TLS session which
   // began with no client certificate cannot be resumed where one is required.
   std::shared_ptr<const security::TlsContext> tls(net::Tls kind) const;
-  // Null if the settings ask for none.
-  std::shared_ptr<const security::Passwords> passwords() const;
+  // Null if clients need no password.
+  std::shared_ptr<const Passwords> passwords() const;
   uint64_t seconds_since_tls_was_loaded() const;
-  // What lets in more clients, or fewer, than the operator may expect.
+  // Warnings about settings that admit more clients, or fewer, than the operator may expect.
   std::vector<std::string> warnings() const;
 
  private:
@@ -31,7 +32,7 @@ class Credentials {
   mutable std::mutex mutex_;
   std::map<net::Tls, std::shared_ptr<const security::TlsContext>> tls_;
   std::chrono::steady_clock::time_point tls_loaded_;
-  std::shared_ptr<const security::Passwords> passwords_;
+  std::shared_ptr<const Passwords> passwords_;
 };
 
 }  // namespace frontend

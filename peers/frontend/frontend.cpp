@@ -11,7 +11,7 @@ namespace {
 
 using Outcome = Connection::Outcome;
 
-constexpr size_t kBytesWorthATrim = size_t{512} << 10;
+constexpr size_t kTrimThresholdBytes = size_t{512} << 10;
 
 void log_event(const Connection& connection, std::string_view event) {
   if (!xseg::logs(xseg::Level::kDebug)) return;
@@ -22,9 +22,10 @@ void log_event(const Connection& connection, std::string_view event) {
 }  // namespace
 
 void Frontend::on_start() {
-  shared_.lobby.introduce(thread_, loop());
+  shared_.registry.attach_loop(thread_, loop());
   const xseg::PortRecord& port = loop().binding().port();
-  run_number_ = port.runs + (port.run == loop().binding().id() ? 0 : 1);  // It is about to take it.
+  // If this run does not have the port yet, it is about to take it.
+  run_number_ = port.runs + (port.run == loop().binding().id() ? 0 : 1);
   if (thread_ != 0) return;
   start_accepting();
   receiver_.emplace(loop(), shared_);
@@ -44,34 +45,36 @@ bool Frontend::on_turn() {
     if (outcome == Outcome::kStarved) break;
     starved_.pop_front();
     connection.is_starved = false;
-    settle(connection, outcome);
+    handle_outcome(connection, outcome);
   }
 
   serving_.swap(ready_);
   for (Connection* const connection : serving_) {
     connection->is_ready = false;
-    settle(*connection, connection->serve(loop().now()));
+    handle_outcome(*connection, connection->serve(loop().now()));
   }
   serving_.clear();
 
   if (stopping_) return !ready_.empty();
   const bool more_clients = acceptor_ && acceptor_->accept_some();
   const bool more_to_receive = receiver_ && receiver_->receive_some();
-  for (Arrival& arrival : shared_.lobby.collect(thread_)) adopt(std::move(arrival));
+  for (DetachedConnection& detached : shared_.registry.take_assigned(thread_))
+    adopt(std::move(detached));
   const bool more_to_send = hand_over();
   return more_clients || more_to_receive || more_to_send || !ready_.empty();
 }
 
 void Frontend::on_tick() {
-  // An accept that failed for want of memory leaves its client waiting, with no new edge.
+  // If an accept failed for lack of memory, its client still waits, but epoll will not say so
+  // again.
   if (acceptor_) acceptor_->on_ready(EPOLLIN);
   if (receiver_) receiver_->on_tick();
   if (sender_) sender_->on_tick();
   for (const auto& connection : connections_) {
     if (connection) connection->on_tick(loop().now());
   }
-  if (thread_ == 0) loop().counters().set(Counter("connections"), shared_.lobby.connections());
-  give_memory_back();
+  if (thread_ == 0) loop().counters().set(Counter("connections"), shared_.registry.count());
+  trim_memory();
 }
 
 void Frontend::on_stop() {
@@ -85,9 +88,10 @@ void Frontend::on_stop() {
   }
 }
 
-// One that retires may get connections back from its successor, or from another thread.
+// A retiring thread waits for the connections of all threads, because it may still be assigned one,
+// or get one back that its successor did not take.
 bool Frontend::is_finished() const {
-  return stopping_ ? free_streams_.size() == connections_.size() : shared_.lobby.is_deserted();
+  return stopping_ ? free_streams_.size() == connections_.size() : shared_.registry.is_drained();
 }
 
 void Frontend::on_retire() {
@@ -95,7 +99,7 @@ void Frontend::on_retire() {
     acceptor_.reset();
     receiver_.reset();
     shared_.listeners.close();
-    shared_.lobby.close();
+    shared_.registry.close();
   }
   sender_.emplace(loop(), shared_);
   retirement_.emplace(loop().now_ns(), shared_.settings.retire_timeout);
@@ -103,15 +107,15 @@ void Frontend::on_retire() {
 
 void Frontend::start_accepting() {
   std::vector<int> sockets;
-  std::vector<ListenerRules> rules;
+  std::vector<net::ListenerOptions> options;
   shared_.listeners.for_each([&](const net::ListenerSet::Listener& listener) {
     sockets.push_back(listener.fd.get());
-    rules.push_back(shared_.settings.rules_for(listener.options));
+    options.push_back(shared_.settings.resolve(listener.options));
   });
-  acceptor_.emplace(loop(), sockets, [this, rules](xseg::Fd socket, size_t from, bool may_stay) {
-    if (may_stay && !shared_.lobby.is_full()) {
+  acceptor_.emplace(loop(), sockets, [this, options](xseg::Fd socket, size_t from, bool may_stay) {
+    if (may_stay && shared_.registry.count() < shared_.settings.max_connections) {
       loop().counters().add(Counter("total_connections"));
-      return shared_.lobby.admit({std::move(socket), rules[from]});
+      return shared_.registry.assign({std::move(socket), options[from]});
     }
     constexpr std::string_view kReply = "ERROR Too many open connections\r\n";
     loop().counters().add(Counter("rejected_connections"));
@@ -120,17 +124,18 @@ void Frontend::start_accepting() {
   });
 }
 
-void Frontend::adopt(Arrival arrival) {
-  const bool is_new = !arrival.bookmark;
+// Starts to serve a connection on this thread.
+void Frontend::adopt(DetachedConnection detached) {
+  const bool is_new = !detached.snapshot;
   if (free_streams_.empty()) {
     free_streams_.push_back(static_cast<uint32_t>(connections_.size()));
     connections_.emplace_back();
   }
   const uint32_t stream = free_streams_.back();
   free_streams_.pop_back();
-  connections_[stream] = std::make_unique<Connection>(*this, stream, std::move(arrival));
+  connections_[stream] = std::make_unique<Connection>(*this, stream, std::move(detached));
   Connection& connection = *connections_[stream];
-  shared_.lobby.enter(connection.presence());
+  shared_.registry.list(connection.info());
   next_to_pause_ = std::min(next_to_pause_, stream);
   log_event(connection, is_new ? "opened a connection from" : "took over the connection from");
   if (!loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection)) {
@@ -140,14 +145,14 @@ void Frontend::adopt(Arrival arrival) {
   if (!is_new) schedule(connection);  // Its input may hold commands.
 }
 
-void Frontend::settle(Connection& connection, Outcome outcome) {
+void Frontend::handle_outcome(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kHasMore) schedule(connection);
   if (outcome == Outcome::kStarved && !std::exchange(connection.is_starved, true)) {
     starved_.push_back(&connection);
   }
-  // One that is still in a queue is served again from there.
+  // A connection that is still in a queue will be served again from there, so it has to stay.
   if (connection.is_ready || connection.is_starved) return;
-  if (outcome == Outcome::kAtRest) offer(connection);
+  if (outcome == Outcome::kIdle) offer(connection);
   if (outcome == Outcome::kFinished) close(connection);
 }
 
@@ -164,10 +169,10 @@ void Frontend::check_timers() {
   });
 }
 
-// Left to itself, the heap keeps every free page that lies below one in use.
-void Frontend::give_memory_back() {
-  freed_bytes_ += stock_.sweep();
-  if (freed_bytes_ < kBytesWorthATrim) return;
+// Returns free memory to the system. Without a trim, malloc keeps every free page below one in use.
+void Frontend::trim_memory() {
+  freed_bytes_ += buffer_pool_.sweep();
+  if (freed_bytes_ < kTrimThresholdBytes) return;
   freed_bytes_ = 0;
   ::malloc_trim(0);
 }
@@ -183,21 +188,23 @@ void Frontend::follow_retirement() {
   }
 }
 
-// Pauses a few connections at a time, so that the rest stay at work. True if it has more to do.
+// Advances the hand-over, and returns true if there is more to do at once. It pauses only a few
+// connections at a time, so that the rest are still served.
 bool Frontend::hand_over() {
   if (!sender_) return false;
   const bool has_more = sender_->exchange();
-  for (Arrival& arrival : sender_->take_back()) adopt(std::move(arrival));
-  for (size_t room = sender_->room(); room != 0 && next_to_pause_ < connections_.size();) {
+  for (DetachedConnection& detached : sender_->take_back()) adopt(std::move(detached));
+  for (size_t left = sender_->free_offers(); left != 0 && next_to_pause_ < connections_.size();) {
     Connection* const connection = connections_[next_to_pause_++].get();
-    if (connection == nullptr || !connection->can_move()) continue;
+    if (connection == nullptr || !connection->can_hand_over()) continue;
     connection->pause();
     schedule(*connection);
-    --room;
+    --left;
   }
   return has_more;
 }
 
+// Offers an idle connection to the successor, or resumes it if no successor is taking connections.
 void Frontend::offer(Connection& connection) {
   if (!sender_ || !sender_->is_open()) {
     connection.unpause();
@@ -205,30 +212,25 @@ void Frontend::offer(Connection& connection) {
     return schedule(connection);
   }
   log_event(connection, "offered the connection from");
-  let_go(connection);
-  sender_->offer(connection.depart());
-  destroy(connection);
+  sender_->offer(remove(connection)->detach());
 }
 
 void Frontend::close(Connection& connection) {
   log_event(connection, "closed the connection from");
-  let_go(connection);
-  shared_.lobby.count_out();
-  destroy(connection);
+  const std::unique_ptr<Connection> closing = remove(connection);
+  shared_.registry.release();  // Before the client can see the close, and connect again.
 }
 
-// Another process may have a copy of the socket, and then closing it would not end the watch.
-void Frontend::let_go(Connection& connection) {
+// Removes every reference that this thread has to a connection, and gives up its ownership.
+std::unique_ptr<Connection> Frontend::remove(Connection& connection) {
+  // Closing the socket would not end the watch if another process has a copy of it.
   loop().unwatch(connection.fd());
-  shared_.lobby.leave(connection.presence());
-}
-
-void Frontend::destroy(Connection& connection) {
+  shared_.registry.unlist(connection.info());
   loop().endpoint().sampler().note_closed(connection.stream());
   if (connection.is_timed) std::erase(timed_, &connection);
   freed_bytes_ += sizeof connection;
   free_streams_.push_back(connection.stream());
-  connections_[connection.stream()].reset();
+  return std::move(connections_[connection.stream()]);
 }
 
 }  // namespace frontend

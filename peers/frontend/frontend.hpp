@@ -4,21 +4,23 @@
 #include <memory>
 #include <optional>
 
-#include "peers/common/bytes/stock.hpp"
 #include "peers/common/net/acceptor.hpp"
+#include "peers/frontend/buffer_pool.hpp"
 #include "peers/frontend/connection.hpp"
 #include "peers/frontend/handover/receiver.hpp"
 #include "peers/frontend/handover/sender.hpp"
 #include "peers/frontend/retirement.hpp"
-#include "peers/frontend/shared.hpp"
+#include "peers/frontend/shared_state.hpp"
 #include "xseg/peer.hpp"
 
 namespace frontend {
 
-// One thread of skerry-frontend. It owns some connections, and decides whose turn it is.
+// One thread of skerry-frontend. It owns a share of the connections, and serves those that are
+// ready in each round of the event loop. The first thread also accepts new connections for all
+// threads.
 class Frontend : public xseg::Peer {
  public:
-  Frontend(Shared& shared, unsigned thread) : shared_(shared), thread_(thread) {}
+  Frontend(SharedState& shared, unsigned thread) : shared_(shared), thread_(thread) {}
 
   void on_start() override;
   void on_reply(const xseg::Request& reply) override;
@@ -28,60 +30,61 @@ class Frontend : public xseg::Peer {
   void on_retire() override;
   bool is_finished() const override;
 
-  // For its connections.
+  // The rest is for this thread's connections.
   using Peer::loop;
-  Shared& shared() const { return shared_; }
+  SharedState& shared() const { return shared_; }
   Retirement::Stage stage() const { return stage_; }
-  bytes::Stock& stock() { return stock_; }
+  BufferPool& buffer_pool() { return buffer_pool_; }
+  // Has the connection served in the next `on_turn`.
   void schedule(Connection& connection) {
     if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
   }
   // Has the connection served at its `send_by_ns`, if it still has one then.
-  void watch_timer(Connection& connection, int64_t due_ns) {
+  void schedule_at(Connection& connection, int64_t due_ns) {
     loop().timers().fire_by(timer_, due_ns);
     if (!std::exchange(connection.is_timed, true)) timed_.push_back(&connection);
   }
-  // Nobody passes a starved connection, or small requests could keep a large one out for ever.
+  // Submits a request, or returns false if it has to wait for the pool. No connection may overtake
+  // a starved one, because small requests could then keep a large one waiting for ever.
   bool submit_for(const Connection& connection, const xseg::Submission& submission) {
     return (starved_.empty() || starved_.front() == &connection) && submit(submission);
   }
 
  private:
   void start_accepting();
-  void adopt(Arrival arrival);
-  void settle(Connection& connection, Connection::Outcome outcome);
+  void adopt(DetachedConnection detached);
+  void handle_outcome(Connection& connection, Connection::Outcome outcome);
   void check_timers();
-  void give_memory_back();
+  void trim_memory();
   void follow_retirement();
   bool hand_over();
   void offer(Connection& connection);
   void close(Connection& connection);
-  void let_go(Connection& connection);
-  void destroy(Connection& connection);
+  std::unique_ptr<Connection> remove(Connection& connection);
 
-  Shared& shared_;
+  SharedState& shared_;
   unsigned thread_;
-  // These two are on the first thread, until it retires.
+  // Only the first thread has an acceptor and a receiver, and only until it retires.
   std::optional<net::Acceptor> acceptor_;
   std::optional<handover::Receiver> receiver_;
-  std::optional<handover::Sender> sender_;  // Once it has retired.
-  uint32_t next_to_pause_ = 0;              // Those before it are paused, or cannot move.
-  uint32_t run_number_ = 0;                 // Among the runs that have had the port.
+  std::optional<handover::Sender> sender_;  // Set once the frontend has been replaced.
+  uint32_t next_to_pause_ = 0;              // Lower streams are paused, or cannot be handed over.
+  uint32_t run_number_ = 0;                 // The port's count of runs when this run took it.
   std::optional<Retirement> retirement_;
   Retirement::Stage stage_ = Retirement::Stage::kServing;
   bool stopping_ = false;
-  bytes::Stock stock_;
+  BufferPool buffer_pool_;
   size_t freed_bytes_ = 0;  // Since the heap was last trimmed.
 
-  // By stream. A connection stays until its last reply is in, so no reply can reach another's
-  // client.
+  // Indexed by stream. A connection is kept until its last reply has arrived, so that a reply can
+  // never reach the next connection with the same stream.
   std::vector<std::unique_ptr<Connection>> connections_;
   std::vector<uint32_t> free_streams_;
   std::vector<Connection*> ready_;
   std::vector<Connection*> serving_;
   std::deque<Connection*> starved_;
   std::vector<Connection*> timed_;
-  xseg::Timer timer_{[this] { check_timers(); }};  // For the first of those.
+  xseg::Timer timer_{[this] { check_timers(); }};  // Set for the earliest of `timed_`.
 };
 
 }  // namespace frontend

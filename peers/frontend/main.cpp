@@ -4,7 +4,7 @@
 
 #include "peers/common/security/login_policy.hpp"
 #include "peers/frontend/frontend.hpp"
-#include "peers/frontend/handover/inheritance.hpp"
+#include "peers/frontend/handover/predecessor.hpp"
 #include "peers/frontend/manifest.hpp"
 #include "xseg/log.hpp"
 #include "xseg/run.hpp"
@@ -19,9 +19,8 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& port) override {
     if (port.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
     settings_.set_listeners(listeners_);
-    credentials_ = std::make_unique<Credentials>(settings_);
+    shared_ = std::make_unique<SharedState>(settings_, listeners_, port.threads);
     settings_.secret_files.close_all();
-    shared_ = std::make_unique<Shared>(settings_, *credentials_, listeners_, port.threads);
   }
 
   void use_privileges(const xseg::PortSettings& port) override {
@@ -33,12 +32,12 @@ class Program : public xseg::Program {
     ::mallopt(M_MMAP_THRESHOLD, 256 << 10);
     segment_ = &segment;
     warn_of_credentials();
-    if (port.takes_over) follow_predecessor(segment, port.name);
+    if (port.takes_over) inherit_from_predecessor(segment, port.name);
     return {.kind = "frontend",
             .traits = xseg::kNeedsNext | xseg::kServesClients |
                       (settings_.authenticates_clients() ? xseg::kNeedsLogin : 0U),
             .counters = {kCounters.begin(), kCounters.end()},
-            .largest_value = settings_.rules.largest_value,
+            .largest_value = settings_.codec.largest_value,
             .request_timeout = settings_.request_timeout};
   }
 
@@ -56,11 +55,12 @@ class Program : public xseg::Program {
     return std::make_unique<Frontend>(*shared_, thread);
   }
 
-  // Each on its own, so that a bad certificate does not keep a revoked password alive.
+  // The two reloads are independent, so that a bad certificate cannot keep a revoked password
+  // valid.
   void reload() override {
     for (const auto step : {&Credentials::reload_tls, &Credentials::reload_passwords}) {
       try {
-        (*credentials_.*step)();
+        (shared_->credentials.*step)();
       } catch (const xseg::Error& error) {
         xseg::log(xseg::Level::kWarning, std::string("not reloaded: ") + error.what());
       }
@@ -70,15 +70,16 @@ class Program : public xseg::Program {
 
  private:
   void warn_of_credentials() const {
-    for (const std::string& warning : credentials_->warnings())
+    for (const std::string& warning : shared_->credentials.warnings())
       xseg::log(xseg::Level::kWarning, warning);
   }
 
-  void follow_predecessor(const xseg::Segment& segment, const std::string& port) {
-    std::optional<handover::Inheritance> inheritance = handover::ask_predecessor(segment, port);
-    if (inheritance) {
-      shared_->adjustments.merge(inheritance->changes);
-      listeners_.bind_ports(inheritance->listeners);
+  // Takes the listening sockets and the runtime settings of the frontend that has the port now.
+  void inherit_from_predecessor(const xseg::Segment& segment, const std::string& port) {
+    auto inherited = handover::ask_predecessor(segment, port);
+    if (inherited) {
+      shared_->runtime_settings.merge(inherited->changes);
+      listeners_.bind_ports(inherited->listeners);
     } else if (!settings_.places.empty()) {
       throw xseg::Error(
           "the peer that has the port did not pass on its listening sockets: it is stalled, or of "
@@ -89,8 +90,7 @@ class Program : public xseg::Program {
   Settings settings_;
   net::ListenerSet listeners_{settings_.config, settings_.places};
   const xseg::Segment* segment_ = nullptr;
-  std::unique_ptr<Credentials> credentials_;
-  std::unique_ptr<Shared> shared_;
+  std::unique_ptr<SharedState> shared_;
 };
 
 }  // namespace

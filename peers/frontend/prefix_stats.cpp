@@ -10,7 +10,7 @@ namespace frontend {
 
 [[gnu::noinline]] void PrefixStats::count(xseg::Op op, std::string_view key, xseg::Status status) {
   const size_t end = key.find(delimiter_);
-  const bool is_set = op >= xseg::Op::kSet && op <= xseg::Op::kCompareAndSwap;
+  const bool is_set = stores_value(op);
   if (end == std::string_view::npos || !(returns_value(op) || is_set || op == xseg::Op::kDelete))
     return;
   const std::lock_guard lock(mutex_);

@@ -11,20 +11,21 @@
 namespace frontend {
 
 // Counts commands by the part of their key before a delimiter, for `stats detail`. Any thread may
-// call. While it is on, every request takes its lock.
+// call. While counting is on, every request takes this class's lock.
 class PrefixStats {
  public:
-  static constexpr size_t kMostPrefixes = 10'000;  // Later ones are not counted.
+  static constexpr size_t kMostPrefixes = 10'000;  // Further prefixes are not counted.
 
   PrefixStats(char delimiter, bool is_on) : delimiter_(delimiter), is_on_(is_on) {}
 
   char delimiter() const { return delimiter_; }
   bool is_on() const { return is_on_.load(std::memory_order_relaxed); }
-  void turn(bool on) { is_on_ = on; }
+  void set_on(bool on) { is_on_ = on; }
 
   void count(xseg::Op op, std::string_view key, xseg::Status status);
   void clear();
-  // The lines of some prefixes, from `from` on. It moves `from` to the next, or else empties it.
+  // Returns one page of `stats detail dump`, starting at the prefix `from`, or else at the first.
+  // It sets `from` to the start of the next page, or to nothing after the last page.
   std::string page(std::optional<std::string>& from) const;
 
  private:

@@ -5,14 +5,15 @@
 
 namespace frontend {
 
-// The schedule of a frontend that was replaced. It goes by time, and also by how often the port
-// has changed hands, so that a burst of restarts cannot fill the segment with old processes.
+// The stages through which a replaced frontend shuts down. They advance with time, and also with
+// each further take-over of the port, so that a burst of restarts cannot fill the segment with old
+// processes.
 class Retirement {
  public:
   enum class Stage : uint8_t {
     kServing,  // Connections that cannot be handed over are served as usual.
-    kClosing,  // Each of them is closed once the commands that were read from it are answered.
-    kOverdue,  // No client is waited for.
+    kClosing,  // Each such connection is closed once the commands read from it are answered.
+    kOverdue,  // The frontend no longer waits for any client to send or read.
   };
 
   Retirement(int64_t now_ns, std::chrono::nanoseconds timeout)
@@ -24,7 +25,7 @@ class Retirement {
     if (now_ns >= closing_ns_ || successors >= kSuccessorsToClose) return Stage::kClosing;
     return Stage::kServing;
   }
-  // When the clock alone ends that stage.
+  // The time at which a stage ends, if there is no further take-over.
   int64_t end_ns(Stage stage) const {
     if (stage == Stage::kOverdue) return INT64_MAX;
     return stage == Stage::kServing ? closing_ns_ : overdue_ns_;

@@ -1,207 +1,98 @@
 #pragma once
 
-#include <bitset>
-#include <memory_resource>
+#include <memory>
 #include <optional>
-#include <vector>
 
-#include "peers/common/memcached/codec.hpp"
-#include "peers/frontend/bookmark.hpp"
+#include "peers/frontend/admin/step.hpp"
+#include "peers/frontend/connection_snapshot.hpp"
 #include "peers/frontend/counters.hpp"
-#include "peers/frontend/errand.hpp"
-#include "peers/frontend/room_guess.hpp"
-#include "xseg/request.hpp"
+#include "peers/frontend/protocol/codec.hpp"
+#include "peers/frontend/request_window.hpp"
 #include "xseg/room_offer.hpp"
 
 namespace frontend {
 
-// One client's conversation: it turns input into requests, and their replies into output. It does
-// no I/O.
-//
-// A window of commands is under way at once, and each reply that reaches the output makes room for
-// another command. The pipeline keeps the order of requests on one key, but a read may come back
-// asking for more room, and be sent again. Hence:
-//  1. Output is in the order of the commands. A reply that is early waits in private memory.
-//  2. Anything but a plain get waits until no earlier read of its key is unanswered.
-//  3. A plain get that is answered before an earlier read of its key is sent again after that one,
-//     unless it failed or its reply is final.
-//  4. A command with no key goes alone, after all earlier replies and before all later commands.
-//  5. Unsent output, early replies and offered room stay within a budget, give or take one value.
-//  6. While the pool is low, the window is smaller, so a few deep pipelines cannot take it all.
+// One client's use of the memcached protocol, without the I/O. The session parses input with a
+// Codec, passes requests to a RequestWindow, which keeps them in order, and encodes their results.
+// It also runs logins and admin commands, and keeps memcached's command counters.
 class Session {
  public:
-  static constexpr size_t kLargestWindow = 256;
-  // For rule 6. A smaller one would break up usual batches, and so cost more system calls.
-  static constexpr size_t kAssuredWindow = 32;
-  static constexpr size_t kBudget = size_t{256} << 10;
+  using Window = RequestWindow<ReplyFormat>;
 
-  // The session's surroundings.
-  class Host {
+  // What a session needs from the rest of the frontend.
+  class Host : public WindowHost {
    public:
-    virtual xseg::KeyHash hash(std::string_view key) = 0;
-    // False if there is no slot or buffer for now.
-    virtual bool submit(xseg::Submission& submission) = 0;
-    // Whether the slots and buffers that are left are for sessions with little in flight.
-    virtual bool is_pool_low() = 0;
-    // Offers what follows the output. It must be sent or appended to the output before returning.
-    virtual void send_through(std::string_view value, std::string_view tail) = 0;
-    // Sees each request on a key that was answered.
+    // Called for each answered request that counts as a command.
     virtual void observe(xseg::Op op, std::string_view key, xseg::Status status) = 0;
     virtual bool accepts_login(std::string_view user, std::string_view password) = 0;
-    virtual Errand errand_for(std::string_view admin_command) = 0;
+    // Starts an admin command, and returns its first step.
+    virtual AdminStep run_admin(std::string_view command) = 0;
 
    protected:
     ~Host() = default;
   };
 
-  // What has to happen before `advance` can do more.
-  enum class Needs : uint8_t {
-    kInput,
-    kPool,
-    kProgress,  // A reply, less output, or the end of a pause.
-    kEnd,       // The conversation is over.
-    kNothing,   // `advance` goes on by itself, and never returns this.
-  };
-
-  // When the output should be sent. A batch is the commands that arrived together. To send its
-  // replies together saves system calls at both ends, but no reply waits for a later batch.
-  enum class Urgency : uint8_t {
-    kNone,  // It holds no whole reply.
-    kSoon,  // It holds a whole reply, and the rest of that batch is under way.
-    kNow,
-  };
-
-  // `rules` and `memory` outlive the session. `window` is the most requests that it has under way.
-  Session(Host& host, xseg::Counters counters, const memcached::Rules& rules, size_t window,
+  // `host`, `options` and `memory` must outlive the session.
+  Session(Host& host, xseg::Counters counters, const CodecOptions& options, size_t window_size,
           std::pmr::memory_resource& memory)
       : host_(host),
         counters_(counters),
-        rules_(rules),
-        window_size_(std::min(window, kLargestWindow)),
-        output_(memory),
-        window_(&memory),
-        held_(memory),
-        early_(memory) {}
+        options_(options),
+        window_(host, window_size, options.largest_value, memory) {}
 
-  // Starts all the commands that it may, and takes them off `input`. The bytes that it was shown
-  // must not move or change while it is mid-command, which it never is after kInput.
+  // Starts as many commands as it may, and removes them from `input`. It never returns kNothing.
+  // The input's bytes must not move or change while `is_mid_command`, which is false after kInput.
   Needs advance(std::string_view& input, xseg::Seconds now);
+  // Takes the pipeline's reply to a request that this session submitted.
   void on_reply(uint32_t tag, std::string_view key, const xseg::Result& result);
 
-  bytes::ByteBuffer& output() { return output_; }
-  Urgency urgency() const {
-    if (output_.empty()) return Urgency::kNone;
-    return in_flight_ == 0 || output_.size() >= kBudget / 4 ? Urgency::kNow : urgency_;
-  }
-  // The output was offered to the socket. What that refused goes as soon as it can.
-  void note_write() { urgency_ = output_.empty() ? Urgency::kNone : Urgency::kNow; }
+  // The window also holds the output.
+  Window& window() { return window_; }
+  // The length that the input has to reach for the next command, or zero if that is not known.
   size_t wanted_input() const { return codec_ ? codec_->wanted() : 0; }
-  size_t in_flight() const { return in_flight_; }
-  // How many replies have yet to reach the output, with those that came early.
-  size_t pending() const { return window_.size() - head_; }
-  bool has_answered_all() const { return window_.empty(); }
-  bool is_mid_command() const {
-    return next_call_ != nullptr || (codec_ && codec_->is_mid_command());
-  }
-  // Gives back the buffers that are empty.
-  void release_buffers();
+  bool awaits_reply() const { return window_.in_flight() != 0 || (admin_ && admin_->in_flight); }
+  // Whether a command has been parsed, but some of its requests have yet to start.
+  bool is_mid_command() const { return next_ != nullptr || (codec_ && codec_->is_mid_command()); }
 
-  // While it is paused, it finishes the commands that it has begun, and begins none that starts in
+  // A paused session finishes the commands that it has begun, but begins none that starts within
   // the last `late_bytes` of its input.
   void pause(size_t late_bytes = SIZE_MAX) { late_bytes_ = late_bytes; }
   void unpause() { late_bytes_.reset(); }
   bool is_paused() const { return late_bytes_.has_value(); }
-  bool is_at_rest() const { return window_.empty() && !errand_ && !is_mid_command(); }
-  // For a session at rest. The input and the time are for the caller to add.
-  Bookmark bookmark() const;
-  // Before any `advance`.
-  void resume(const Bookmark& bookmark);
+  // Whether no command is under way. There may still be output to send.
+  bool is_idle() const { return window_.empty() && !admin_ && !is_mid_command(); }
+  // The state of an idle session. The caller has to fill in `input` and `last_active`.
+  ConnectionSnapshot snapshot();
+  // Continues from a snapshot. Call it before any `advance`.
+  void resume(const ConnectionSnapshot& snapshot);
 
  private:
-  enum class State : uint8_t { kInFlight, kAskAgain, kAnswered };
-
-  // A part of `held_`.
-  struct Held {
-    uint32_t at = 0;
-    uint32_t size = 0;
+  // An admin command that has more steps. While there is one, the window is empty.
+  struct RunningAdmin {
+    ReplyFormat format;
+    AdminStep step;
+    xseg::RoomOffer room;
+    bool in_flight = false;  // Whether the step's query has been submitted.
   };
 
-  struct Entry {
-    xseg::KeyHash hash{};
-    uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
-    uint64_t new_cas = 0;
-    memcached::ReplyForm form{};
-    Held text;   // The call's.
-    Held reply;  // Until there is one, the key of a read to ask again.
-    uint32_t room = 0;
-    // What it takes, beside its key, to ask a read again.
-    xseg::Seconds expiry = xseg::kNever;
-    xseg::Seconds create_expiry = xseg::kNever;
-    xseg::Seconds refresh_before = xseg::kNever;
-    uint32_t options = 0;
-    xseg::Op op = xseg::Op::kGet;
-    State state = State::kAnswered;
-    bool aborts_command = false;
-    bool lacked_room = false;
-    bool was_asked_again = false;
-    bool starts_batch = false;
-  };
-
-  size_t load() const { return output_.size() + held_.size() + offered_; }
-  std::string_view view(Held held) const { return {held_.view().data() + held.at, held.size}; }
-  size_t filter_bit(xseg::KeyHash hash) const { return raw(hash) % read_hashes_.size(); }
-  bool must_yield_pool() { return in_flight_ >= kAssuredWindow && host_.is_pool_low(); }
-  Entry& add_entry();
-  void slide_window();
-  Held hold(std::string_view bytes);
-  Needs start(const memcached::Call& call);
-  Needs start_request(const memcached::Call& call);
-  void start_reply(std::string_view text);
+  Needs start(const Action& action);
+  void count(const Answer& answer);
   void log_in(const xseg::Command& login);
-  void on_errand_reply(xseg::Result result);
-  void take_errand_step(const xseg::Result* answer);
-  Needs go_on_with_errand();
-  void plan_to_ask_again(Entry& entry, std::string_view key, size_t size, bool needs_room);
-  Needs ask_again();
-  bool submit(size_t index, const xseg::Command& command);
-  bool has_unanswered_read(xseg::KeyHash hash, size_t before) const;
-  void on_answer(size_t index, std::string_view key, const xseg::Result& result);
-  void answer(size_t index, std::string_view key, const xseg::Result& result);
-  void pass_head();
+  void start_admin(const Action& action);
+  void take_admin_step(ReplyFormat format, AdminStep step);
+  Needs continue_admin();
+  void on_admin_reply(xseg::Result result);
 
   Host& host_;
   xseg::Counters counters_;
-  const memcached::Rules& rules_;
-  size_t window_size_;
+  const CodecOptions& options_;
   xseg::Seconds now_ = 0;
-  std::unique_ptr<memcached::Codec> codec_;     // Chosen by the first byte.
-  const memcached::Call* next_call_ = nullptr;  // Decoded, and waiting for its turn.
-  bytes::ByteBuffer output_;
-  Urgency urgency_ = Urgency::kNone;
-  bool starts_batch_ = true;  // Whether the next entry does.
-
-  // Entries before the head have reached the output. They are dropped when they are the majority,
-  // so the window is empty exactly when every command has been answered.
-  std::pmr::vector<Entry> window_;
-  size_t usual_window_ = 0;  // Its capacity when it was last given back.
-  size_t head_ = 0;
-  uint32_t first_tag_ = 0;  // Tags count up from the window's first entry, and wrap around.
-  bytes::ByteBuffer held_;
-  bytes::ByteBuffer early_;        // Bytes on their way to `held_`.
-  std::bitset<1024> read_hashes_;  // A filter over the window's reads.
-  bool asked_again_ = false;       // Whether any entry of the window has had to.
-  size_t to_ask_again_ = 0;
-  size_t in_flight_ = 0;
-  size_t offered_ = 0;
-  bool skipping_ = false;  // The rest of a command that failed.
-  bool over_ = false;
+  bool is_closing_ = false;
+  std::unique_ptr<Codec> codec_;  // Null until the dialect is known.
+  const Action* next_ = nullptr;  // An action that is parsed, and waits to start.
   std::optional<size_t> late_bytes_;
-  RoomGuess room_;
-
-  Errand errand_;  // While there is one, the window is empty.
-  memcached::ReplyForm errand_form_;
-  std::unique_ptr<Query> errand_query_;  // To send, or in flight.
-  xseg::RoomOffer errand_room_;
+  std::unique_ptr<RunningAdmin> admin_;
+  Window window_;
 };
 
 }  // namespace frontend

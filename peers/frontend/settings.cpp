@@ -6,48 +6,40 @@
 
 namespace frontend {
 
-using memcached::Protocol;
+using net::Dialect;
 
 Settings::Settings(xseg::Config given) : config(std::move(given)) {
   if (config.has("listen") || config.has("tcp-port") || !config.has("listen-fd"))
     places = net::resolve_places(config.list("listen"), config.number<int>("tcp-port"), uses_tls);
-  if (rules.needs_login) {
-    const Protocol needed = auth_file.empty() ? Protocol::kBinary : Protocol::kText;
-    if (protocol != Protocol::kEither && protocol != needed) {
+  if (config.text("protocol") == "ascii") dialect = Dialect::kAscii;
+  if (config.text("protocol") == "binary") dialect = Dialect::kBinary;
+  if (codec.needs_login) {
+    const Dialect needed = auth_file.empty() ? Dialect::kBinary : Dialect::kAscii;
+    if (dialect != Dialect::kNegotiating && dialect != needed)
       throw xseg::Error("-Y needs the text protocol, and -S the binary one. Leave out -B.");
-    }
-    protocol = needed;
+    dialect = needed;
   }
-  rules.protocol = protocol;
+  codec.dialect = dialect;
 }
 
-// A connection whose listener leaves the protocol open goes by `rules`.
 void Settings::set_listeners(const net::ListenerSet& listeners) {
   listener_options = listeners.options();
   for (const net::ListenerOptions options : listener_options) {
-    if (rules_for(options).protocol == Protocol::kEither) rules.protocol = Protocol::kEither;
+    // The connections of a negotiating listener start with no dialect, and so follow `codec`.
+    if (resolve(options).dialect == Dialect::kNegotiating) codec.dialect = Dialect::kNegotiating;
     if (options.is_tls() && !uses_tls) throw xseg::Error("a socket for TLS needs --enable-ssl.");
-    if (!auth_file.empty() && options.dialect == net::Dialect::kBinary)
+    if (!auth_file.empty() && options.dialect == Dialect::kBinary)
       throw xseg::Error("-Y needs the text protocol. Leave proto[binary] out of -l.");
   }
 }
 
-ListenerRules Settings::rules_for(net::ListenerOptions options) const {
-  switch (options.dialect) {
-    case net::Dialect::kAscii:
-      return {options.tls, Protocol::kText};
-    case net::Dialect::kBinary:
-      return {options.tls, Protocol::kBinary};
-    case net::Dialect::kNegotiating:
-      return {options.tls, auth_file.empty() ? Protocol::kEither : Protocol::kText};
-    case net::Dialect::kDefault:
-      break;
-  }
-  return {options.tls, protocol};
+net::ListenerOptions Settings::resolve(net::ListenerOptions options) const {
+  if (options.dialect == Dialect::kDefault || !auth_file.empty()) options.dialect = dialect;
+  return options;
 }
 
 bool Settings::authenticates_clients() const {
-  return rules.needs_login ||
+  return codec.needs_login ||
          std::ranges::any_of(listener_options, [this](net::ListenerOptions options) {
            return options.requires_certificate(tls.verify_mode);
          });

@@ -1,40 +1,38 @@
 #pragma once
 
+#include <unistd.h>
+
 #include <map>
 #include <string>
 #include <vector>
 
-#include "peers/common/memcached/codec.hpp"
 #include "peers/common/net/listener_set.hpp"
 #include "peers/common/security/tls_context.hpp"
+#include "peers/frontend/protocol/codec.hpp"
 #include "xseg/settings/config.hpp"
 
 namespace frontend {
 
-// What a listener asks of its connections.
-struct ListenerRules {
-  net::Tls tls = net::Tls::kNone;
-  memcached::Protocol protocol = memcached::Protocol::kEither;
-};
-
-// The values of manifest.hpp, and what follows from them.
+// The frontend's settings, as manifest.hpp declares them, and the values derived from them.
 struct Settings {
   // Throws xseg::Error if the settings conflict, or an address cannot be found.
   explicit Settings(xseg::Config given);
 
-  // Takes note of the listeners. Throws xseg::Error if one conflicts with the settings.
+  // Records the listeners' options. Throws xseg::Error if a listener conflicts with the settings.
   void set_listeners(const net::ListenerSet& listeners);
 
-  ListenerRules rules_for(net::ListenerOptions options) const;
+  // A listener's options, with the dialect that its connections get. That is never kDefault.
+  net::ListenerOptions resolve(net::ListenerOptions options) const;
   // Whether there are passwords, or a listener that requires a client certificate.
   bool authenticates_clients() const;
+  // The process that `stats` names and `shutdown` stops: the supervisor, or else this one.
+  int server_pid() const { return supervisor_pid != 0 ? supervisor_pid : ::getpid(); }
 
   xseg::Config config;
-  std::vector<net::Place> places;  // Where it listens by itself.
+  std::vector<net::Place> places;  // The addresses that the frontend binds itself.
   // Of every listener, whether it is inherited or not. `set_listeners` fills it in.
   std::vector<net::ListenerOptions> listener_options;
-  // Unless a listener has its own.
-  memcached::Protocol protocol = config.choice<memcached::Protocol>("protocol");
+  net::Dialect dialect = net::Dialect::kNegotiating;  // For the listeners that name no dialect.
   security::SecretFiles secret_files{config};
 
   size_t max_connections = config.number("conn-limit");
@@ -54,18 +52,18 @@ struct Settings {
                             .session_cache = config.has("ssl_session_cache")};
   std::string auth_file = config.text("auth-file");
   std::string sasl_file = config.text("sasl-file");
-  memcached::Rules rules{.largest_value = config.number("max-item-size"),
-                         .needs_login = !auth_file.empty() || !sasl_file.empty(),
-                         .allows_flush = !config.has("disable-flush-all")};
+  CodecOptions codec{.largest_value = config.number("max-item-size"),
+                     .needs_login = !auth_file.empty() || !sasl_file.empty(),
+                     .allows_flush = !config.has("disable-flush-all")};
 
   bool allows_dumps = !config.has("disable-dumping");
   bool allows_watch = !config.has("disable-watch");
   bool allows_shutdown = config.has("enable-shutdown");
   bool tracks_sizes = config.has("track_sizes");
   char prefix_delimiter = config.text("prefix-delimiter").front();
-  bool counts_prefixes = config.has("prefix-delimiter");  // From the start.
+  bool counts_prefixes = config.has("prefix-delimiter");  // Until `stats detail` changes it.
   int supervisor_pid = config.number<int>("supervisor");
-  // For `stats settings`: what only the supervisor knows.
+  // Lines of `stats settings` whose values only the supervisor knows.
   std::map<std::string, std::string> shown = config.pairs("shown");
 };
 

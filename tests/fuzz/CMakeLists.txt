@@ -19,7 +19,7 @@ skerry_fuzzer(nbd nbd)
 skerry_fuzzer(link synapsed)
 skerry_fuzzer(ring replicator dns)
 skerry_fuzzer(object scriptd common_bytes ${LIBXXHASH})
-skerry_fuzzer(config skerry_tool common_security)
+skerry_fuzzer(config skerry_tool frontend)
 
 # No fuzzer is guided by these, and the counting would slow their build and every test.
 foreach(target xtypes xseg cached filed proxy tap bench_tool xseg_tool ring_tests unit_tests xtypes_tests)

@@ -2,6 +2,6 @@
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
-  fuzz_conversation(memcached::Protocol::kBinary, {data, size});
+  fuzz_conversation(net::Dialect::kBinary, {data, size});
   return 0;
 }

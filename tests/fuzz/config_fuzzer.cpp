@@ -1,6 +1,6 @@
 // Every file that an operator writes. Each must be read, or refused with an xseg::Error.
 
-#include "peers/common/security/passwords.hpp"
+#include "peers/frontend/passwords.hpp"
 #include "tools/skerry/config/config_file.hpp"
 #include "xseg/os/error.hpp"
 
@@ -12,7 +12,7 @@ extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
   } catch (const xseg::Error&) {
   }
   try {
-    if (security::Passwords(text, "fuzz", security::Passwords::Format::kSaslDatabase)
+    if (frontend::Passwords(text, "fuzz", frontend::Passwords::Format::kSaslDatabase)
             .accepts("", ""))
       std::abort();
   } catch (const xseg::Error&) {

@@ -11,7 +11,9 @@
 
 namespace {
 
-using memcached::Call;
+using frontend::Action;
+using frontend::Codec;
+using frontend::CodecOptions;
 
 constexpr xseg::Seconds kNow = 1'700'000'000;
 constexpr size_t kLargestValue = 40;
@@ -24,13 +26,12 @@ struct Server {
   xseg::Loop loop{binding, 0, peer};
   frontend::Settings settings{xseg::Config(xseg::with_peer_flags(frontend::manifest()))};
   net::ListenerSet listeners{settings.config, settings.places};
-  frontend::Credentials credentials{settings};
-  frontend::Shared shared{settings, credentials, listeners, 1};
+  frontend::SharedState shared{settings, listeners, 1};
 };
 
 class Conversation {
  public:
-  explicit Conversation(const memcached::Rules& rules) : codec_(memcached::Codec::make(rules, 0)) {}
+  explicit Conversation(const CodecOptions& options) : codec_(Codec::make(options, 0)) {}
 
   std::string run(std::string_view stream, size_t piece) {
     std::vector<char> buffer;
@@ -39,7 +40,7 @@ class Conversation {
       buffer.insert(buffer.end(), more.begin(), more.end());
       buffer.shrink_to_fit();  // So that any read past the input is caught.
       std::string_view input(buffer.data(), buffer.size());
-      if (!take_calls(input)) break;
+      if (!take_actions(input)) break;
       buffer = std::vector<char>(input.begin(), input.end());
     }
     return std::string(out_.view());
@@ -52,21 +53,22 @@ class Conversation {
   };
 
   // False at a close.
-  bool take_calls(std::string_view& input) {
+  bool take_actions(std::string_view& input) {
     for (;;) {
-      const Call& call = codec_->next(input, kNow);
-      const Call::Kind kind = call.kind;
-      if (kind == Call::Kind::kReply || kind == Call::Kind::kClose) out_.append(call.text);
-      if (kind == Call::Kind::kRequest) execute(call);
-      if (kind == Call::Kind::kAdmin) run_errand(call);
-      if (kind == Call::Kind::kLogin) out_.append(codec_->settle_login(call.command.value == "pw"));
-      if (kind == Call::Kind::kIncomplete || kind == Call::Kind::kClose)
-        return kind != Call::Kind::kClose;
+      const Action& action = codec_->next(input, kNow);
+      const Action::Kind kind = action.kind;
+      if (kind == Action::Kind::kReply || kind == Action::Kind::kClose) out_.append(action.text);
+      if (kind == Action::Kind::kRequest) execute(action);
+      if (kind == Action::Kind::kAdmin) run_admin(action);
+      if (kind == Action::Kind::kLogin)
+        out_.append(codec_->finish_login(action.command.value == "pw"));
+      if (kind == Action::Kind::kIncomplete || kind == Action::Kind::kClose)
+        return kind != Action::Kind::kClose;
     }
   }
 
-  void execute(const Call& call) {
-    const xseg::Command& command = call.command;
+  void execute(const Action& action) {
+    const xseg::Command& command = action.command;
     // What the transport and cached rely on.
     assert(has_key(command.op) != command.key.empty() &&
            command.key.size() <= xseg::limits::kKeyBytes);
@@ -95,25 +97,23 @@ class Conversation {
                               old.state.expiry,
                               0,
                               static_cast<uint8_t>(old.state.marks | effect.outcome)};
-    const memcached::ReplyRest rest =
-        codec_->encode(out_, {call.form, command.op, key, call.text, result, kNow});
+    const frontend::ReplyRest rest =
+        codec_->encode(out_, {action.format, command.op, key, action.text, result, kNow});
     out_.append(rest.value);
     out_.append(rest.tail);
   }
 
   // These replies hold times, so they are not compared.
-  void run_errand(const Call& call) {
+  void run_admin(const Action& action) {
     static Server server;
-    const frontend::Errand errand =
-        frontend::admin::errand_for({server.shared, server.loop}, call.text);
-    const xseg::Result answer{.status = xseg::Status::kOk, .value = "items 1\n"};
-    frontend::ErrandStep step = errand(nullptr);
-    if (!step.topic.empty()) step = errand(&answer);
+    frontend::AdminStep step = frontend::admin::run({server.shared, server.loop}, action.text);
+    if (step.query && !step.query->topic.empty())
+      step = step.next({.status = xseg::Status::kOk, .value = "items 1\n"});
     bytes::ByteBuffer ignored;
-    codec_->encode(ignored, call.form, step.reply);
+    codec_->encode(ignored, action.format, step.reply);
   }
 
-  std::unique_ptr<memcached::Codec> codec_;
+  std::unique_ptr<Codec> codec_;
   std::map<std::string, Item> items_;
   uint64_t cas_ = 0;
   bytes::ByteBuffer out_;
@@ -121,12 +121,12 @@ class Conversation {
 
 }  // namespace
 
-void fuzz_conversation(memcached::Protocol protocol, std::string_view bytes) {
+void fuzz_conversation(net::Dialect dialect, std::string_view bytes) {
   if (bytes.empty()) return;
   const auto choice = static_cast<unsigned char>(bytes.front());
   bytes.remove_prefix(1);
-  const memcached::Rules rules{kLargestValue, protocol, choice % 8 == 0, choice % 8 != 1};
-  if (Conversation(rules).run(bytes, bytes.size()) !=
-      Conversation(rules).run(bytes, 1 + choice / 8))
+  const CodecOptions options{kLargestValue, dialect, choice % 8 == 0, choice % 8 != 1};
+  if (Conversation(options).run(bytes, bytes.size()) !=
+      Conversation(options).run(bytes, 1 + choice / 8))
     std::abort();
 }

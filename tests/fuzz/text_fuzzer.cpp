@@ -2,6 +2,6 @@
 
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer's name.
 extern "C" int LLVMFuzzerTestOneInput(const char* data, size_t size) {
-  fuzz_conversation(memcached::Protocol::kText, {data, size});
+  fuzz_conversation(net::Dialect::kAscii, {data, size});
   return 0;
 }

@@ -22,7 +22,7 @@ from harness import (PATIENCE, Client, Skerry, accepts, free_port, is_running, l
                      needs_root, status_of, store_command, wait_until)
 from pki import Pki
 
-RECEIPT = struct.pack("=IIQ", 1, 0, 0)
+RECEIPT = struct.pack("=II", 2, 2) + b"\x08\x01"
 
 
 class Peer:
@@ -381,7 +381,7 @@ def connections_outlast_a_successor_that_does_not_take_them(pipeline, keep, faul
             channel = keep(listener.accept()[0])
             with contextlib.suppress(ConnectionError):
                 channel.recv(1 << 16)
-                channel.send(b"\2" + RECEIPT[1:] if fault == "other version" else RECEIPT)
+                channel.send(b"\1" + RECEIPT[1:] if fault == "other version" else RECEIPT)
                 if fault == "other version" or channel.recv(1 << 16):  # An offer.
                     return channel
 
@@ -410,7 +410,7 @@ def another_version_is_refused_and_a_failed_successor_does_no_harm(pipeline, _ke
     old = pipeline.by_hand("-p", port)
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as channel:
         channel.connect(str(pipeline.handover_file))
-        channel.send(b"\2" + RECEIPT[1:])
+        channel.send(b"\1" + RECEIPT[1:])
         assert channel.recv(100) == b"" and "another version" in old.log()
     pipeline.handover_file.unlink()
     with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as left_behind:

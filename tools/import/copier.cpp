@@ -5,7 +5,7 @@
 #include "peers/common/bytes/base64.hpp"
 #include "peers/common/items/errors.hpp"
 #include "peers/common/memcached/client/commands.hpp"
-#include "peers/common/memcached/text_replies.hpp"
+#include "peers/common/memcached/error_lines.hpp"
 #include "xseg/limits.hpp"
 
 namespace skerry::importer {

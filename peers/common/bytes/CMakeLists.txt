@@ -1,3 +1,3 @@
 skerry_library(common_bytes
-  SOURCES base64.cpp byte_buffer.cpp decimal.cpp stock.cpp
+  SOURCES base64.cpp byte_buffer.cpp decimal.cpp
   PRIVATE OpenSSL::Crypto)

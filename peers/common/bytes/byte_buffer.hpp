@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cassert>
 #include <memory_resource>
 #include <span>
@@ -8,23 +9,30 @@
 
 namespace bytes {
 
-// Bytes that are added at the back and consumed from the front.
+// A growable queue of bytes, for socket input and output: bytes are added at the back and consumed
+// from the front.
 //
 // A view stays valid, even of consumed bytes, until the next call that adds, reserves or trims.
 class ByteBuffer {
  public:
+  // The size of the block that is allocated to hold `count` bytes.
+  static constexpr size_t block_size_for(size_t count) {
+    return std::bit_ceil(std::max<size_t>(count, 512));
+  }
+
   ByteBuffer() = default;
-  // `source` outlives the buffer.
+  // Allocates from `source`, which must outlive the buffer.
   explicit ByteBuffer(std::pmr::memory_resource& source) : source_(&source) {}
   ByteBuffer(const ByteBuffer&) = delete;
   ByteBuffer& operator=(const ByteBuffer&) = delete;
-  ~ByteBuffer() { give_back(); }
+  ~ByteBuffer() { deallocate(); }
 
   size_t size() const { return end_ - begin_; }
   bool empty() const { return size() == 0; }
   std::string_view view() const { return {memory_ + begin_, size()}; }
 
-  // At least `count` bytes at the back. Write to them, then `commit` as many as were written.
+  // Returns at least `count` free bytes at the back. Write to them, then `commit` as many as were
+  // written.
   std::span<char> reserve(size_t count) {
     peak_ = std::max(peak_, size() + count);
     if (capacity_ - end_ < count) make_space(count);
@@ -42,22 +50,22 @@ class ByteBuffer {
     if (begin_ == end_) clear();
   }
   void clear() { begin_ = end_ = 0; }
-  // Gives back the memory that it can well do without: all of it, if it is empty.
+  // Shrinks a buffer that is less than a quarter full. An empty buffer frees all its memory.
   void trim() {
     if (size() < capacity_ / 4) shrink();
   }
-  // The same, but only where that copies nothing or gains much. It is cheap enough for every turn.
+  // As `trim`, but only if the buffer is empty or large. This is cheap enough for every round.
   void trim_lightly() {
-    if (empty() || capacity_ > kLargestGuess) trim();
+    if (empty() || capacity_ > kLargeBytes) trim();
   }
 
  private:
-  static constexpr size_t kLargestGuess = size_t{128} << 10;
+  static constexpr size_t kLargeBytes = size_t{128} << 10;
 
   void make_space(size_t count);
   void shrink();
   void move_to(size_t capacity);
-  void give_back() {
+  void deallocate() {
     if (memory_ != nullptr) source_->deallocate(memory_, capacity_);
   }
 
@@ -66,8 +74,8 @@ class ByteBuffer {
   size_t capacity_ = 0;
   size_t begin_ = 0;
   size_t end_ = 0;
-  size_t peak_ = 0;   // The most that it has needed since it last shrank.
-  size_t guess_ = 0;  // The peak before that. Growing straight to it saves copies.
+  size_t peak_ = 0;       // The most bytes needed since the buffer last shrank.
+  size_t last_peak_ = 0;  // The previous peak. Growing straight to that size saves copies.
 };
 
 }  // namespace bytes

@@ -1,11 +1,12 @@
 #pragma once
 
+#include <cctype>
 #include <string>
 #include <string_view>
 
 namespace bytes {
 
-// Writes each byte that `keep` refuses as "%" and two hexadecimal digits.
+// Replaces each byte for which `keep` is false with "%" and two hexadecimal digits.
 template <typename Keep>
 std::string percent_encoded(std::string_view text, Keep keep) {
   constexpr std::string_view kDigits = "0123456789ABCDEF";
@@ -21,14 +22,14 @@ std::string percent_encoded(std::string_view text, Keep keep) {
   return encoded;
 }
 
-// Keeps only what RFC 3986 leaves unreserved.
+// Percent-encodes all but the unreserved characters of RFC 3986.
 inline std::string uri_encoded(std::string_view text) {
   return percent_encoded(text, [](unsigned char c) {
     return std::isalnum(c) != 0 || c == '-' || c == '.' || c == '_' || c == '~';
   });
 }
 
-// Keeps all but spaces and control bytes, which could break a line or its fields.
+// Percent-encodes spaces and control bytes, which could split a line or one of its fields.
 inline std::string as_one_word(std::string_view text) {
   return percent_encoded(text, [](unsigned char c) { return c > ' ' && c != 0x7f; });
 }

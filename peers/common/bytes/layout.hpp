@@ -1,4 +1,4 @@
-// Between bytes and a struct that is laid out as they are stored or sent.
+// Converts between bytes and a struct that has the layout in which they are stored or sent.
 
 #pragma once
 
@@ -13,7 +13,7 @@ std::string_view bytes_of(const Layout& layout) {
   return {reinterpret_cast<const char*>(&layout), sizeof layout};
 }
 
-// The one that starts at `offset`. There must be enough bytes.
+// Copies out the struct that starts at `offset`. The caller must check that it is all there.
 template <typename Layout>
 Layout read(std::string_view bytes, size_t offset = 0) {
   assert(offset + sizeof(Layout) <= bytes.size());

@@ -1,5 +1,7 @@
 #pragma once
 
+// Splits a line of the text protocol into words.
+
 #include <algorithm>
 #include <array>
 #include <string_view>
@@ -10,7 +12,8 @@ inline void skip_spaces(std::string_view& text) {
   while (text.starts_with(' ')) text.remove_prefix(1);
 }
 
-// Takes the word that `text` starts with, and the spaces after it. Only a space ends a word.
+// Returns the first word of `text`, and removes that word and the spaces after it. Only a space
+// ends a word.
 inline std::string_view take_word(std::string_view& text) {
   const bool is_letter = !text.empty() && text[0] != ' ' && (text.size() == 1 || text[1] == ' ');
   const std::string_view word = text.substr(0, is_letter ? 1 : text.find(' '));
@@ -27,8 +30,8 @@ class Arguments {
   }
 
   size_t count() const { return count_; }
-  bool count_is(size_t least, size_t most) const { return count_ >= least && count_ <= most; }
-  // Empty if there is none. No command looks past the sixth, except at the last.
+  // Empty if there is no such word. Only the first six words and the last are kept, because no
+  // command reads any other.
   std::string_view operator[](size_t index) const { return words_[index]; }
   std::string_view last() const { return words_[std::clamp<size_t>(count_, 1, words_.size()) - 1]; }
   bool noreply() const { return last() == "noreply"; }

@@ -6,7 +6,9 @@
 
 namespace memcached {
 
-// Appends text and numbers to a buffer, having made room for the most that there can be.
+// Appends text and decimal numbers to a buffer, with no bounds check for each piece. The
+// constructor reserves `most` bytes, which the caller must not exceed. The destructor commits what
+// was written.
 class Writer {
  public:
   static constexpr size_t kLongestNumber = 20;

@@ -1,9 +1,9 @@
 #pragma once
 
-// Where a segment's clients have to log in, no other peer of it gives keys or values to strangers.
-// The peers learn of each other by two traits, xseg::kNeedsLogin and xseg::kConflictsWithLogin.
-// Each looks after it has published its own, so of two that start together at least one sees the
-// other.
+// If a segment's clients have to log in, no other peer in that segment may give out keys or values
+// without authentication. Peers detect a conflict through two traits, xseg::kNeedsLogin and
+// xseg::kConflictsWithLogin. Each peer publishes its own trait before it looks for the other, so if
+// two peers start together, at least one sees the conflict.
 
 #include <optional>
 #include <string>
@@ -12,10 +12,11 @@
 
 namespace security {
 
-// A port whose clients have to log in. It counts while its peer is dead too, as during a restart.
+// The name of a port whose clients have to log in, if there is one. Such a port counts even while
+// its peer is dead, as during a restart.
 std::optional<std::string> port_that_needs_login(const xseg::Segment& segment);
 
-// A port whose live peer links with anyone.
+// The name of a port whose live peer accepts links without authentication, if there is one.
 std::optional<std::string> port_with_open_links(const xseg::Segment& segment);
 
 }  // namespace security

@@ -10,8 +10,8 @@ namespace security {
 // Reads the files that hold keys and passwords.
 //
 // A server may be started as root, with files that only root can read, and run as another user. So
-// each file may come with a descriptor that was opened for it, which serves at the start if the
-// path cannot be opened.
+// the supervisor may pass an open descriptor for each file. During start-up, that descriptor is
+// read if the path cannot be opened.
 class SecretFiles {
  public:
   static constexpr size_t kLargest = size_t{4} << 20;
@@ -20,12 +20,13 @@ class SecretFiles {
   // Takes the descriptors of --opened. Throws xseg::UsageError.
   explicit SecretFiles(const xseg::Config& config);
 
-  // From now on only the paths are used, so a file that was replaced is never read in its old form.
+  // Closes the descriptors. Later reads use only the paths, so they never see the old contents of a
+  // file that was replaced.
   void close_all();
 
-  // Throws xseg::Error, whose message holds nothing of the contents.
+  // Returns the whole file. Throws xseg::Error, whose message never quotes the contents.
   std::string read(const std::string& path) const;
-  // The same for a file that is one secret, of text or of any bytes. What editors add is left out:
+  // As `read`, for a file that holds one secret, as text or binary. It strips what editors add:
   // a byte-order mark, carriage returns, and white space at either end.
   std::string read_secret(const std::string& path) const;
 

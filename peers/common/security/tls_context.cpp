@@ -15,8 +15,9 @@ namespace {
 template <typename T>
 using Owned = std::unique_ptr<T, void (*)(T*)>;
 
-constexpr std::array<unsigned char, 6> kSessionOwner{'s', 'k', 'e', 'r', 'r', 'y'};
+constexpr std::array<unsigned char, 6> kSessionContext{'s', 'k', 'e', 'r', 'r', 'y'};
 
+// Clears OpenSSL's error queue. Unless `success`, throws xseg::Error with OpenSSL's reason.
 void require(bool success, const std::string& problem) {
   const char* const reason = ERR_reason_error_string(ERR_peek_last_error());
   ERR_clear_error();
@@ -28,7 +29,7 @@ Owned<BIO> stream_of(const std::string& bytes) {
   return {BIO_new_mem_buf(bytes.data(), static_cast<int>(bytes.size())), BIO_free_all};
 }
 
-// Without this, OpenSSL would ask the terminal.
+// Without this callback, OpenSSL would prompt on the terminal for a passphrase.
 int no_passphrase(char* /*buffer*/, int /*size*/, int /*writing*/, void* /*user*/) { return -1; }
 
 std::vector<Owned<X509>> certificates_in(const std::string& path, const SecretFiles& files) {
@@ -52,7 +53,7 @@ void trust(SSL_CTX* context, const std::string& path, const SecretFiles& files) 
   }
 }
 
-void judge_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFiles& files) {
+void verify_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFiles& files) {
   constexpr int kRequire = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT;
   constexpr std::array kModes{SSL_VERIFY_NONE, SSL_VERIFY_PEER, kRequire,
                               kRequire | SSL_VERIFY_CLIENT_ONCE};
@@ -61,14 +62,14 @@ void judge_clients(SSL_CTX* context, const TlsSettings& settings, const SecretFi
   if (!settings.ca_cert.empty()) trust(context, settings.ca_cert, files);
 }
 
-// Both ends name their key so. Another way of making it would need another name.
+// The identity of the pre-shared key. A change to how the key is derived needs a new identity.
 constexpr std::string_view kKeyName = "skerry shared secret 1";
-// Whoever sees a handshake can try guesses at the secret, and this slows each one down.
+// PBKDF2 iterations. An eavesdropper can test guesses at the secret, and these slow each guess.
 constexpr int kKeyRounds = 100'000;
 
 const unsigned char* key_name() { return reinterpret_cast<const unsigned char*>(kKeyName.data()); }
 
-// Where a context keeps its shared key, as an SSL_SESSION.
+// The ex_data index at which a context keeps its pre-shared key, as an SSL_SESSION.
 int shared_key_index() {
   static const int index = SSL_CTX_get_ex_new_index(
       0, nullptr, nullptr, nullptr, [](void*, void* key, CRYPTO_EX_DATA*, int, long, void*) {
@@ -131,8 +132,8 @@ TlsContext::TlsContext(const TlsSettings& settings)
   require(
       settings.ciphers.empty() || SSL_CTX_set_cipher_list(context, settings.ciphers.c_str()) == 1,
       "ssl_ciphers names no cipher that OpenSSL has");
-  SSL_CTX_set_session_id_context(context, kSessionOwner.data(), kSessionOwner.size());
-  // The protocol says where each command ends, so a missing close alert can cut nothing short.
+  SSL_CTX_set_session_id_context(context, kSessionContext.data(), kSessionContext.size());
+  // The protocol says where each command ends, so a missing close_notify cannot truncate one.
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
                                 SSL_MODE_RELEASE_BUFFERS);
@@ -144,7 +145,7 @@ TlsContext::TlsContext(const TlsSettings& settings, const SecretFiles& files)
   SSL_CTX* const context = get();
   require(!settings.chain_cert.empty(), "TLS needs a certificate. Add -o ssl_chain_cert=FILE");
   use_identity(context, settings, files);
-  judge_clients(context, settings, files);
+  verify_clients(context, settings, files);
   SSL_CTX_set_session_cache_mode(
       context, settings.session_cache ? SSL_SESS_CACHE_SERVER : SSL_SESS_CACHE_OFF);
 }
@@ -178,7 +179,7 @@ TlsContext TlsContext::for_shared_secret(std::string_view secret) {
       PKCS5_PBKDF2_HMAC(secret.data(), static_cast<int>(secret.size()), key_name(), kKeyName.size(),
                         kKeyRounds, EVP_sha256(), bytes.size(), bytes.data()) == 1 &&
       SSL_SESSION_set1_master_key(key.get(), bytes.data(), bytes.size()) == 1 &&
-      SSL_SESSION_set1_id_context(key.get(), kSessionOwner.data(), kSessionOwner.size()) == 1 &&
+      SSL_SESSION_set1_id_context(key.get(), kSessionContext.data(), kSessionContext.size()) == 1 &&
       SSL_SESSION_set_cipher(key.get(), cipher) == 1 &&
       SSL_SESSION_set_protocol_version(key.get(), TLS1_3_VERSION) == 1;
   OPENSSL_cleanse(bytes.data(), bytes.size());
@@ -186,7 +187,7 @@ TlsContext TlsContext::for_shared_secret(std::string_view secret) {
 
   SSL_CTX_set_psk_use_session_callback(context, offer_shared_key);
   SSL_CTX_set_psk_find_session_callback(context, find_shared_key);
-  // It trusts no authority, so a server that shows a certificate in place of the key is refused.
+  // No authority is trusted, so a server that sends a certificate in place of the key is refused.
   SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
   SSL_CTX_set_num_tickets(context, 0);
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);

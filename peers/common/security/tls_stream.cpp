@@ -48,13 +48,13 @@ std::string TlsStream::reason(int error_number) const {
 }
 
 template <typename Step>
-TlsStream::Progress TlsStream::move(size_t total, Step step) {
+TlsStream::Progress TlsStream::transfer(size_t total, Step step) {
   size_t done = 0;
   while (!has_failed() && done < total) {
     size_t count = 0;
     had_shaken_hands_ = had_shaken_hands_ || has_shaken_hands();
-    ERR_clear_error();  // What one connection left in the thread's queue would be blamed on the
-                        // next.
+    // An error that another connection left in the thread's queue would be blamed on this one.
+    ERR_clear_error();
     if (step(done, &count) == 1) {
       done += count;
       continue;
@@ -69,14 +69,14 @@ TlsStream::Progress TlsStream::move(size_t total, Step step) {
   return {done, has_failed() ? Stop::kFailed : Stop::kDone};
 }
 
-TlsStream::Progress TlsStream::read(std::span<char> room) {
-  return move(room.size(), [&](size_t done, size_t* count) {
-    return SSL_read_ex(ssl_.get(), &room[done], room.size() - done, count);
+TlsStream::Progress TlsStream::read(std::span<char> buffer) {
+  return transfer(buffer.size(), [&](size_t done, size_t* count) {
+    return SSL_read_ex(ssl_.get(), &buffer[done], buffer.size() - done, count);
   });
 }
 
 TlsStream::Progress TlsStream::write(std::string_view bytes) {
-  return move(bytes.size(), [&](size_t done, size_t* count) {
+  return transfer(bytes.size(), [&](size_t done, size_t* count) {
     return SSL_write_ex(ssl_.get(), &bytes[done], bytes.size() - done, count);
   });
 }

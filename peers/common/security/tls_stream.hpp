@@ -12,12 +12,13 @@ struct ssl_st;
 namespace security {
 
 // One end of TLS on a non-blocking socket. The first reads and writes do the handshake.
+// The caller owns the socket, which must outlive the stream.
 class TlsStream {
  public:
   enum class Stop : uint8_t {
     kDone,     // All the bytes were moved.
     kBlocked,  // Try again when the socket is ready, in either direction.
-    kEnded,
+    kEnded,    // The other end has closed the connection.
     kFailed,
   };
   struct Progress {
@@ -32,26 +33,26 @@ class TlsStream {
   TlsStream(TlsStream&&) = default;
   ~TlsStream() { say_goodbye(); }
 
-  Progress read(std::span<char> room);
+  Progress read(std::span<char> buffer);
   // After kBlocked, the next call must start with the bytes that were left.
   Progress write(std::string_view bytes);
-  // Tells the other end that nothing more comes, if that takes no waiting.
+  // Sends close_notify, if the socket accepts it without blocking.
   void say_goodbye();
 
   bool has_shaken_hands() const;
   bool has_failed_handshake() const { return has_failed() && !had_shaken_hands_; }
-  // Why it stopped with kFailed.
+  // The reason for a kFailed, for a log line.
   const std::string& failure() const { return failure_; }
 
  private:
   template <typename Step>
-  Progress move(size_t total, Step step);
+  Progress transfer(size_t total, Step step);
   bool has_failed() const { return !failure_.empty(); }
   std::string reason(int error_number) const;
 
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
   std::string failure_;
-  bool had_shaken_hands_ = false;  // After a fatal error, OpenSSL says that it has not.
+  bool had_shaken_hands_ = false;  // OpenSSL forgets the handshake after a fatal error.
 };
 
 }  // namespace security

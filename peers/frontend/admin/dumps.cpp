@@ -1,4 +1,4 @@
-// The commands that walk over all items. Each page is one short request, so traffic goes on.
+// The commands that scan all items. Each page is one short request, so other traffic continues.
 
 #include <fmt/core.h>
 
@@ -11,156 +11,138 @@ namespace frontend::admin {
 namespace {
 
 using items::ScannedItem;
+using SizeCounts = std::map<uint32_t, uint64_t>;
 
-// A tool that waits for the end of a dump takes an error line for one more item. So the connection
-// closes after an error that comes in the middle, or from a proxy's servers. After BUSY, a tool
-// asks again.
-ErrandStep failure_of_walk(const xseg::Result& answer, bool has_begun) {
-  if (answer.status != xseg::Status::kServerError)
-    return {.reply = failure(answer.status), .closes = has_begun};
-  return {.reply = refusal(answer.value), .closes = has_begun || !answer.value.starts_with("BUSY")};
-}
+constexpr size_t kMostCacheDumpBytes = size_t{2} << 20;
 
-// The query for the page after an answer, which ended with `cursor`; or nothing after the last
-// page. A scan of a ring goes on with the next member.
-std::optional<Query> next_page(const Query& last, const xseg::Result& answer, uint64_t cursor) {
-  const bool is_of_ring = last.op == xseg::Op::kScanRing;
-  const uint32_t member = last.payload.member + (cursor == 0 ? 1 : 0);
-  if (cursor == 0 && (!is_of_ring || member == answer.number)) return std::nullopt;
-  if (!is_of_ring) return Query{.op = xseg::Op::kScan, .payload = {.cursor = cursor}};
-  return Query{
-      .op = last.op,
-      .payload = {
-          .cursor = cursor, .list_version = static_cast<uint32_t>(answer.cas), .member = member}};
-}
-
-// `Walker::kHeading` comes before the first item. `walker.visit(item, key, text)` may add to the
-// page's text. `walker.is_done()` ends the walk early, and `walker.finish(text)` gives the last
-// reply, or the next part of it.
-template <typename Walker>
-Errand walk(Walker walker, const Query& first = {xseg::Op::kScan}) {
-  return [walker, query = std::optional(first), has_begun = false,
-          has_walked = false](const xseg::Result* answer) mutable -> ErrandStep {
-    if (has_walked) return {walker.finish({})};
-    if (answer == nullptr) return {.query = query};
-    if (answer->status != xseg::Status::kOk) return failure_of_walk(*answer, has_begun);
-    std::string text;
-    const uint64_t cursor =
-        items::ScanPage::read(answer->value, [&](const ScannedItem& item, std::string_view key) {
-          if (!walker.is_done()) walker.visit(item, key, text);
-        });
-    query = next_page(*query, *answer, cursor);
-    has_walked = !query || walker.is_done();
-    if ((has_walked || !text.empty()) && !std::exchange(has_begun, true))
-      text.insert(0, Walker::kHeading);
-    if (has_walked) return {walker.finish(text)};
-    return {{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing, text}, query};
-  };
-}
-
-struct Listing {
-  static AdminReply finish(const std::string& text) {
-    return {AdminReply::Kind::kListing, text + "END\r\n"};
-  }
+// A scan in progress, and what its command does with the items.
+struct Scan {
+  // Called for each item. It may append to the page's text, and returns false to end the scan.
+  std::function<bool(const ScannedItem& item, std::string_view key, std::string& text)> visit{};
+  std::string_view heading{};  // Sent before the first item.
+  std::string_view ending{};   // Sent after the last item.
+  AdminStep::Next finish{};    // If set, the command continues with this after the scan.
+  Query query{xseg::Op::kScan};
+  bool has_begun = false;  // Whether any of the listing has been sent.
 };
 
-struct MetaDump : Listing {
-  static constexpr std::string_view kHeading = "OK\r\n";
+// A tool that waits for the end of a dump would take an error line for one more item. So the
+// connection closes after an error that comes in the middle of a dump, or from a proxy's backends.
+// BUSY is the exception, because tools retry after it.
+AdminStep failure_of_scan(const xseg::Result& answer, bool has_begun) {
+  const bool is_from_backend = answer.status == xseg::Status::kServerError;
+  AdminStep step = is_from_backend ? refusal(answer.value) : failure(answer.status);
+  step.closes = has_begun || (is_from_backend && !answer.value.starts_with("BUSY"));
+  return step;
+}
 
-  static bool is_done() { return false; }
-  static void visit(const ScannedItem& item, std::string_view key, std::string& text) {
-    text += fmt::format(
-        "key={} exp={} la={} cas={} fetch={} cls={} size={} ", bytes::uri_encoded(key),
-        item.expiry == xseg::kNever ? -1 : int64_t{item.expiry}, item.last_access, item.cas,
-        (item.marks & xtypes::kFetched) != 0 ? "yes" : "no", kOnlyClass, item.size);
-    if (item.has_flags != 0) text += fmt::format("flags={} ", item.flags);
-    text += '\n';
+// Advances `query` past a page that ended with `cursor`. False if that page was the last. A scan of
+// a ring continues with the next member, and its answer has the number of members.
+bool advance_query(Query& query, const xseg::Result& answer, uint64_t cursor) {
+  if (query.op != xseg::Op::kScanRing) {
+    query = {.op = xseg::Op::kScan, .payload = {.cursor = cursor}};
+    return cursor != 0;
   }
-};
+  query.payload.cursor = cursor;
+  query.payload.list_version = static_cast<uint32_t>(answer.cas);
+  return cursor != 0 || ++query.payload.member != answer.number;
+}
+
+AdminStep on_page(Scan scan, const xseg::Result& answer);
+
+// Sends `reply` to the client, and asks for the scan's next page.
+AdminStep fetch_page(const Scan& scan, AdminReply reply = {}) {
+  return {std::move(reply), scan.query, std::bind_front(on_page, scan)};
+}
+
+AdminStep on_page(Scan scan, const xseg::Result& answer) {
+  const bool is_first_page = scan.query.payload.cursor == 0 && scan.query.payload.member == 0;
+  if (scan.query.op == xseg::Op::kScanRing && is_first_page &&
+      answer.status == xseg::Status::kNoRoute) {
+    scan.query.op = xseg::Op::kScan;  // This server is not in a ring.
+    return fetch_page(scan);
+  }
+  if (answer.status != xseg::Status::kOk) return failure_of_scan(answer, scan.has_begun);
+  std::string text;
+  bool wants_more = true;
+  const uint64_t cursor =
+      items::ScanPage::read(answer.value, [&](const ScannedItem& item, std::string_view key) {
+        wants_more = wants_more && scan.visit(item, key, text);
+      });
+  const bool is_last_page = !wants_more || !advance_query(scan.query, answer, cursor);
+  if (is_last_page) text += scan.ending;
+  if (!text.empty() && !std::exchange(scan.has_begun, true)) text.insert(0, scan.heading);
+  const AdminReply reply{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing,
+                         text};
+  return is_last_page ? AdminStep{.reply = reply, .next = scan.finish} : fetch_page(scan, reply);
+}
+
+bool write_metadump_line(const ScannedItem& item, std::string_view key, std::string& text) {
+  text += fmt::format(
+      "key={} exp={} la={} cas={} fetch={} cls={} size={} ", bytes::uri_encoded(key),
+      item.expiry == xseg::kNever ? -1 : int64_t{item.expiry}, item.last_access, item.cas,
+      (item.marks & xtypes::kFetched) != 0 ? "yes" : "no", kOnlyClass, item.size);
+  text += item.has_flags != 0 ? fmt::format("flags={} \n", item.flags) : "\n";
+  return true;
+}
 
 // Each line is a meta command that reads the item.
-struct MgDump {
-  static constexpr std::string_view kHeading = "OK\r\n";
+bool write_mgdump_line(const ScannedItem& item, std::string_view key, std::string& text) {
+  const bool is_plain =
+      (item.marks & xtypes::kBinaryKey) == 0 && memcached::client::is_plain_key(key);
+  text += fmt::format("mg {}\r\n", is_plain ? std::string(key) : bytes::to_base64(key) + " b");
+  return true;
+}
 
-  static bool is_done() { return false; }
-  static void visit(const ScannedItem& item, std::string_view key, std::string& text) {
-    if ((item.marks & xtypes::kBinaryKey) != 0 || !memcached::client::is_plain_key(key)) {
-      text += fmt::format("mg {} b\r\n", bytes::to_base64(key));
-    } else {
-      text += fmt::format("mg {}\r\n", key);
-    }
+// Sends the histogram of `stats sizes` a page at a time, and removes the rows that it has sent.
+AdminStep size_rows(const std::shared_ptr<SizeCounts>& counts) {
+  constexpr size_t kPage = 1024;
+  AdminStep step{{AdminReply::Kind::kStats}};
+  for (; !counts->empty() && step.reply.stats.size() < kPage; counts->erase(counts->begin())) {
+    const auto [size, count] = *counts->begin();
+    step.reply.stats.emplace_back(std::to_string(size), std::to_string(count));
   }
-  static AdminReply finish(const std::string& text) {
-    return {AdminReply::Kind::kListing, text + "EN\r\n"};
-  }
-};
-
-struct CacheDump : Listing {
-  static constexpr std::string_view kHeading{};
-  static constexpr size_t kMostBytes = size_t{2} << 20;
-
-  bool is_done() const { return items_left == 0 || bytes >= kMostBytes; }
-  void visit(const ScannedItem& item, std::string_view key, std::string& text) {
-    // These keys are sent as they are, so those that could break the line are left out.
-    if ((item.marks & xtypes::kBinaryKey) != 0 || bytes::as_one_word(key) != key) return;
-    const std::string line =
-        fmt::format("ITEM {} [{} b; {} s]\r\n", key, item.value_size, item.expiry);
-    text += line;
-    bytes += line.size();
-    --items_left;
-  }
-
-  uint64_t items_left;
-  size_t bytes = 0;
-};
-
-struct Sizes {
-  static constexpr std::string_view kHeading{};
-
-  static bool is_done() { return false; }
-  void visit(const ScannedItem& item, std::string_view /*key*/, std::string& /*text*/) {
-    if (item.is_backup == 0) ++counts[(item.size + 31) / 32 * 32];
-  }
-  AdminReply finish(const std::string& /*text*/) {
-    constexpr size_t kPage = 1024;
-    AdminReply reply{AdminReply::Kind::kStats};
-    for (; !counts.empty() && reply.stats.size() < kPage; counts.erase(counts.begin())) {
-      const auto [size, count] = *counts.begin();
-      reply.stats.push_back({std::to_string(size), std::to_string(count)});
-    }
-    reply.is_partial = !counts.empty();
-    return reply;
-  }
-
-  std::map<uint32_t, uint64_t> counts;
-};
+  step.reply.is_partial = !counts->empty();
+  if (step.reply.is_partial)
+    step.next = [counts](const xseg::Result&) { return size_rows(counts); };
+  return step;
+}
 
 }  // namespace
 
-Errand metadump() { return walk(MetaDump{}); }
-// Any node of a ring answers its lines, so it lists the keys of all.
-Errand mgdump() {
-  return [dump = walk(MgDump{}, {xseg::Op::kScanRing}),
-          is_first_answer = true](const xseg::Result* answer) mutable {
-    const bool has_no_ring = answer != nullptr && std::exchange(is_first_answer, false) &&
-                             answer->status == xseg::Status::kNoRoute;
-    if (!has_no_ring) return dump(answer);
-    dump = walk(MgDump{});
-    return dump(nullptr);
-  };
+AdminStep metadump() { return fetch_page({write_metadump_line, "OK\r\n", "END\r\n"}); }
+
+// Any node of a ring can answer the `mg` lines, so this lists the keys of the whole ring.
+AdminStep mgdump() {
+  return fetch_page({write_mgdump_line, "OK\r\n", "EN\r\n", {}, {xseg::Op::kScanRing}});
 }
-Errand cachedump(uint64_t most_items) {
-  return [most_items, dump = Errand()](const xseg::Result* answer) mutable -> ErrandStep {
-    if (dump) return dump(answer);
-    if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
-    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
-    const CacheDump walker{{}, most_items == 0 ? UINT64_MAX : most_items};
-    dump = is_of_proxy(items::Stats(answer->value))
-               ? walk(walker, {.topic = items::topic_with(items::kCacheDumpTopic, most_items)})
-               : walk(walker);
-    return dump(nullptr);
+
+AdminStep cachedump(uint64_t most_items) {
+  Scan scan{.ending = "END\r\n"};
+  scan.visit = [most_items, count = uint64_t{0}, size = size_t{0}](
+                   const ScannedItem& item, std::string_view key, std::string& text) mutable {
+    // This command sends keys unescaped, so those that could break the line are left out.
+    if ((item.marks & xtypes::kBinaryKey) != 0 || bytes::as_one_word(key) != key) return true;
+    const auto line = fmt::format("ITEM {} [{} b; {} s]\r\n", key, item.value_size, item.expiry);
+    text += line;
+    size += line.size();
+    return ++count != most_items && size < kMostCacheDumpBytes;
   };
+  return with_stats([scan, most_items](const items::Stats& cache) mutable {
+    if (is_of_proxy(cache))
+      scan.query = {.topic = items::topic_with(items::kCacheDumpTopic, most_items)};
+    return fetch_page(scan);
+  });
 }
-Errand sizes() { return walk(Sizes{}); }
+
+AdminStep sizes() {
+  const auto counts = std::make_shared<SizeCounts>();
+  const auto count = [counts](const ScannedItem& item, std::string_view, std::string&) {
+    if (item.is_backup == 0) ++(*counts)[(item.size + 31) / 32 * 32];
+    return true;
+  };
+  return fetch_page(
+      {.visit = count, .finish = [counts](const auto&) { return size_rows(counts); }});
+}
 
 }  // namespace frontend::admin

@@ -1,90 +1,73 @@
-// `stats` and its subcommands.
+// `stats` and its subcommands. reports.cpp has the contents of the reports.
 
 #include "peers/frontend/admin/reports.hpp"
-#include "peers/frontend/admin/tally.hpp"
 
 namespace frontend::admin {
 namespace {
 
-using Reporter = AdminReply (*)(Context, const items::Stats&);
-
-Errand with_figures(Context context, Reporter report) {
-  return [context, report](const xseg::Result* answer) -> ErrandStep {
-    if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
-    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
-    return {report(context, items::Stats(answer->value))};
-  };
+// For `stats items` and `stats slabs`, which tools read before they dump the items. So behind a
+// proxy, these reports cover the proxy's backends.
+AdminStep with_item_stats(const std::function<AdminStep(const items::Stats&)>& report) {
+  return with_stats([report](const items::Stats& cache) {
+    return is_of_proxy(cache) ? with_stats(report, items::kBackendStatsTopic) : report(cache);
+  });
 }
 
-// For the reports on size classes, which lead tools to the dumps. A proxy's cover its servers.
-Errand with_item_figures(Context context, Reporter report) {
-  return [context, report](const xseg::Result* answer) -> ErrandStep {
-    if (answer == nullptr) return ErrandStep::ask(items::kStatsTopic);
-    if (answer->status != xseg::Status::kOk) return {failure(answer->status)};
-    const items::Stats store(answer->value);
-    if (is_of_proxy(store)) return ErrandStep::ask(items::kBackendStatsTopic);
-    return {report(context, store)};
-  };
-}
-
-AdminReply reset(Context context, const items::Stats& store) {
-  reset_counts(context, store);
+AdminStep reset(Context context, const items::Stats& cache) {
+  reset_counts(context, cache);
   context.shared.prefixes.clear();
   return done("RESET");
 }
 
-Errand prefix_dump(const PrefixStats& prefixes) {
-  return [&prefixes, from = std::optional<std::string>()](const xseg::Result*) mutable {
-    AdminReply reply{AdminReply::Kind::kListing, prefixes.page(from)};
-    reply.is_partial = from.has_value();
-    if (!reply.is_partial) reply.text += "END\r\n";
-    return ErrandStep{std::move(reply)};
-  };
+// One page of `stats detail dump`.
+AdminStep prefix_dump(const PrefixStats& prefixes, std::optional<std::string> from) {
+  const std::string page = prefixes.page(from);
+  if (!from) return {{AdminReply::Kind::kListing, page + "END\r\n"}};
+  return {.reply = {.kind = AdminReply::Kind::kListing, .text = page, .is_partial = true},
+          .next = [&prefixes, from](const xseg::Result&) { return prefix_dump(prefixes, from); }};
 }
 
-AdminReply detail(Shared& shared, std::string_view word) {
+AdminStep detail(SharedState& shared, std::string_view word) {
+  if (!shared.settings.allows_dumps) return refusal("CLIENT_ERROR stats detail not allowed");
+  if (word == "dump") return prefix_dump(shared.prefixes, std::nullopt);
   if (word != "on" && word != "off") return refusal("CLIENT_ERROR usage: stats detail on|off|dump");
-  shared.adjustments.set(Adjustments::kDetail, word == "on" ? 1 : 0);
+  shared.runtime_settings.set(RuntimeSettings::kDetail, word == "on" ? 1 : 0);
   return done();
 }
 
-Errand dump(const Settings& settings, const Arguments& arguments) {
-  if (!settings.allows_dumps) return just(refusal("CLIENT_ERROR stats cachedump not allowed"));
-  if (arguments.count() < 3) return just(refusal("CLIENT_ERROR bad command line"));
+AdminStep dump(const Settings& settings, const Arguments& arguments) {
+  if (!settings.allows_dumps) return refusal("CLIENT_ERROR stats cachedump not allowed");
+  if (arguments.count() < 3) return refusal("CLIENT_ERROR bad command line");
   const auto id = number_from<uint32_t>(arguments[1]);
   const auto most = number_from<uint32_t>(arguments[2]);
-  if (!id || !most) return just(refusal(kBadFormat));
-  if (*id >= kClassLimit) return just(refusal("CLIENT_ERROR Illegal slab id"));
-  return *id == kOnlyClass ? cachedump(*most) : just(done("END"));
+  if (!id || !most) return refusal(kBadFormat);
+  if (*id >= kClassLimit) return refusal("CLIENT_ERROR Illegal slab id");
+  return *id == kOnlyClass ? cachedump(*most) : done("END");
 }
 
-AdminReply sizes_status(bool is_on) {
-  return {.kind = AdminReply::Kind::kStats,
-          .stats = {{"sizes_status", is_on ? "enabled" : "disabled"}}};
+AdminStep sizes_status(bool is_on) {
+  return {{.kind = AdminReply::Kind::kStats,
+           .stats = {{"sizes_status", is_on ? "enabled" : "disabled"}}}};
 }
 
 }  // namespace
 
-Errand stats(Context context, const Arguments& arguments) {
-  Shared& shared = context.shared;
+AdminStep stats(Context context, const Arguments& arguments) {
+  SharedState& shared = context.shared;
   const std::string_view name = arguments[0];
-  if (name.empty()) return with_figures(context, general_report);
-  if (name == "settings") return with_figures(context, settings_report);
-  if (name == "items") return with_item_figures(context, items_report);
-  if (name == "slabs") return with_item_figures(context, slabs_report);
-  if (name == "reset") return with_figures(context, reset);
-  if (name == "conns") return connections_report(context);
-  if (name == "detail" && !shared.settings.allows_dumps)
-    return just(refusal("CLIENT_ERROR stats detail not allowed"));
-  if (name == "detail" && arguments[1] == "dump") return prefix_dump(shared.prefixes);
-  if (name == "detail") return just(detail(shared, arguments[1]));
+  if (name.empty()) return with_stats(std::bind_front(general_report, context));
+  if (name == "settings") return with_stats(std::bind_front(settings_report, context));
+  if (name == "items") return with_item_stats(std::bind_front(items_report, context));
+  if (name == "slabs") return with_item_stats(std::bind_front(slabs_report, context));
+  if (name == "reset") return with_stats(std::bind_front(reset, context));
+  if (name == "conns") return connections_report(context, 0);
+  if (name == "detail") return detail(shared, arguments[1]);
   if (name == "cachedump") return dump(shared.settings, arguments);
-  if (name == "sizes" && shared.tracks_sizes) return sizes();
-  if (name == "sizes") return just(sizes_status(false));
-  if (name != "sizes_enable" && name != "sizes_disable") return just(refusal());
+  if (name == "sizes") return shared.tracks_sizes ? sizes() : sizes_status(false);
+  if (name != "sizes_enable" && name != "sizes_disable") return refusal();
   const bool is_on = name == "sizes_enable";
-  shared.adjustments.set(Adjustments::kSizes, is_on ? 1 : 0);
-  return just(sizes_status(is_on));
+  shared.runtime_settings.set(RuntimeSettings::kSizes, is_on ? 1 : 0);
+  return sizes_status(is_on);
 }
 
 }  // namespace frontend::admin

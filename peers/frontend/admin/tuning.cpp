@@ -6,7 +6,8 @@
 namespace frontend::admin {
 namespace {
 
-// Whether "all", "hash" or a list of classes covers the items. Nothing if it is none of those.
+// Whether an argument that selects slab classes includes kOnlyClass. Empty unless the argument is
+// "all", "hash", or a list of valid class numbers.
 std::optional<bool> covers_items(std::string_view classes) {
   if (classes == "all" || classes == "hash") return true;
   bool covers = false;
@@ -21,7 +22,7 @@ std::optional<bool> covers_items(std::string_view classes) {
   return covers;
 }
 
-AdminReply reassign(const Arguments& arguments) {
+AdminStep reassign(const Arguments& arguments) {
   const auto from = number_from<int32_t>(arguments[1]);
   const auto to = number_from<int32_t>(arguments[2]);
   if (!from || !to) return refusal(kBadFormat);
@@ -32,7 +33,7 @@ AdminReply reassign(const Arguments& arguments) {
   return refusal("NOSPARE source class has no spare pages");
 }
 
-AdminReply automove(const Arguments& arguments) {
+AdminStep automove(const Arguments& arguments) {
   if (arguments[1] == "ratio" || arguments[1] == "freeratio")
     return number_from<double>(arguments[2]) ? done() : refusal();
   if (arguments[1] == "window") {
@@ -47,7 +48,7 @@ AdminReply automove(const Arguments& arguments) {
   return *level <= 2 ? done() : refusal();
 }
 
-AdminReply tune(const Arguments& arguments) {
+AdminStep tune(const Arguments& arguments) {
   const auto hot = number_from<uint32_t>(arguments[1]);
   const auto warm = number_from<uint32_t>(arguments[2]);
   const auto hot_factor = number_from<double>(arguments[3]);
@@ -59,11 +60,11 @@ AdminReply tune(const Arguments& arguments) {
   return done();
 }
 
-AdminReply crawler_setting(Shared& shared, const Arguments& arguments) {
+AdminStep crawler_setting(SharedState& shared, const Arguments& arguments) {
   const std::string_view name = arguments[0];
   if (arguments.count() == 1 && (name == "enable" || name == "disable")) {
-    const bool was_enabled = shared.crawls;
-    shared.adjustments.set(Adjustments::kCrawler, name == "enable" ? 1 : 0);
+    const bool was_enabled = shared.is_crawler_enabled;
+    shared.runtime_settings.set(RuntimeSettings::kCrawler, name == "enable" ? 1 : 0);
     return was_enabled && name == "enable" ? refusal("ERROR failed to start lru crawler thread")
                                            : done();
   }
@@ -77,13 +78,13 @@ AdminReply crawler_setting(Shared& shared, const Arguments& arguments) {
 
 }  // namespace
 
-AdminReply slabs(const Arguments& arguments) {
+AdminStep slabs(const Arguments& arguments) {
   if (arguments.count() == 3 && arguments[0] == "reassign") return reassign(arguments);
   if (arguments.count() < 2 || arguments[0] != "automove") return refusal();
   return automove(arguments);
 }
 
-AdminReply lru(const Arguments& arguments) {
+AdminStep lru(const Arguments& arguments) {
   if (arguments[0] == "tune") return tune(arguments);
   const bool is_mode =
       arguments[0] == "mode" && (arguments[1] == "flat" || arguments[1] == "segmented");
@@ -91,19 +92,18 @@ AdminReply lru(const Arguments& arguments) {
                                                                                        : refusal();
 }
 
-Errand lru_crawler(Context context, const Arguments& arguments) {
+AdminStep lru_crawler(Context context, const Arguments& arguments) {
   const std::string_view name = arguments[0];
   if (arguments.count() != 2 || (name != "crawl" && name != "metadump" && name != "mgdump"))
-    return just(crawler_setting(context.shared, arguments));
-  if (!context.shared.crawls) return just(refusal("CLIENT_ERROR lru crawler disabled"));
+    return crawler_setting(context.shared, arguments);
+  if (!context.shared.is_crawler_enabled) return refusal("CLIENT_ERROR lru crawler disabled");
   const bool is_meta = name == "metadump";
   if (name != "crawl" && !context.shared.settings.allows_dumps)
-    return just(refusal(is_meta ? "ERROR metadump not allowed" : "ERROR key dump not allowed"));
+    return refusal(is_meta ? "ERROR metadump not allowed" : "ERROR key dump not allowed");
   const std::optional<bool> covers = covers_items(arguments[1]);
-  if (!covers) return just(refusal("BADCLASS invalid class id"));
-  if (name == "crawl") return just(done());  // cached sweeps by itself.
-  if (!*covers)
-    return just({AdminReply::Kind::kListing, is_meta ? "OK\r\nEND\r\n" : "OK\r\nEN\r\n"});
+  if (!covers) return refusal("BADCLASS invalid class id");
+  if (name == "crawl") return done();  // cached removes expired items by itself.
+  if (!*covers) return {{AdminReply::Kind::kListing, is_meta ? "OK\r\nEND\r\n" : "OK\r\nEN\r\n"}};
   return is_meta ? metadump() : mgdump();
 }
 

@@ -1,55 +1,55 @@
 #pragma once
 
-// What two runs of the frontend say to each other. This does no I/O.
+// Encodes and decodes the messages between a frontend and its successor. This does no I/O.
 //
-// A message is a header (version, kind, size of the body) and a body, in the machine's byte order.
-// It starts a packet, and goes on in as many more as it needs. The version stays in the first four
-// bytes, whatever else changes.
+// On the socket, a message is a header and then a body, which messages.proto defines. The header is
+// the version and the body's size, as two 32-bit numbers in the machine's byte order. A message
+// starts a packet, and continues in as many further packets as it needs. Every version keeps its
+// number in the first four bytes.
 
 #include <optional>
-#include <variant>
+#include <string>
 
-#include "peers/frontend/adjustments.hpp"
-#include "peers/frontend/bookmark.hpp"
+#include "peers/frontend/connection_snapshot.hpp"
+#include "peers/frontend/runtime_settings.hpp"
 
 namespace frontend::handover {
 
-constexpr uint32_t kVersion = 1;
+constexpr uint32_t kVersion = 2;
 
-// The receiver has taken the oldest message that it had not yet answered.
-struct Receipt {
-  bool operator==(const Receipt&) const = default;
-};
-// From a run that is about to take over. The answer is a Loan for each listener, and then Changes.
-struct Inquiry {
-  bool operator==(const Inquiry&) const = default;
-};
-// It comes with a server socket.
-struct Loan {
-  bool operator==(const Loan&) const = default;
-};
-using Changes = Adjustments::Changes;
+struct Message {
+  // The numbers are part of the format.
+  enum class Kind : uint8_t {
+    kAck = 1,  // The successor has taken the oldest message that it had yet to acknowledge.
+    kStateRequest = 2,  // From a starting successor. The answer is every kListener, then kSettings.
+    kListener = 3,      // Comes with the descriptor of a listening socket.
+    kSettings = 4,      // Has `changes`.
+    kConnection = 5,    // Has `snapshot`, and comes with the descriptor of the client's socket.
+  };
 
-// A Bookmark comes with its client's socket. The position in this list is the kind.
-using Message = std::variant<Receipt, Inquiry, Loan, Changes, Bookmark>;
+  bool operator==(const Message&) const = default;
 
+  Kind kind;
+  RuntimeSettings::Changes changes{};
+  ConnectionSnapshot snapshot{};
+};
+
+// Returns the header and the body. A message over protobuf's limit of 2 GiB gets an empty body,
+// which the receiver refuses as malformed.
 std::string encode(const Message& message);
 
-// Puts packets together. Its memory grows with what has come, not with what a header claims.
+// Reassembles messages from packets. Its memory grows with the bytes that have arrived, and not
+// with the size that a header claims.
 class Decoder {
  public:
-  enum class Fault : uint8_t { kNone, kOtherVersion, kMalformed };
-
-  // The message that this packet ends, if any. There is none after a fault.
+  // Returns the message that this packet completes, if any. After an error it returns no more.
   std::optional<Message> add(std::string_view packet);
-  Fault fault() const { return fault_; }
+  // Why the sender cannot be understood, for a log line. Empty if there has been no error.
+  std::string_view error() const { return error_; }
 
  private:
-  bool start(std::string_view& packet);
-
-  Fault fault_ = Fault::kNone;
-  uint32_t kind_ = 0;
-  uint64_t missing_ = 0;
+  std::string_view error_;
+  size_t missing_ = 0;  // The bytes of the current body that have yet to arrive.
   std::string body_;
 };
 

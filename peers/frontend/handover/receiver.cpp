@@ -9,7 +9,7 @@ namespace frontend::handover {
 
 using xseg::Transfer;
 
-Receiver::Receiver(xseg::Loop& loop, Shared& shared)
+Receiver::Receiver(xseg::Loop& loop, SharedState& shared)
     : loop_(loop),
       shared_(shared),
       directory_(loop.binding().segment().directory()),
@@ -26,10 +26,11 @@ bool Receiver::receive_some() {
   return may_have_more_;
 }
 
-// A run that failed before it took the port may have left its socket in the place of this one. One
-// look is not enough, because a socket that is just being made looks the same.
+// Restores the socket file if a successor replaced it, and then failed before it took the port. The
+// file has to be dead at two ticks in a row, because a socket that is still being set up looks
+// dead.
 void Receiver::on_tick() {
-  may_have_more_ = true;  // An accept that failed for want of descriptors has no new edge.
+  may_have_more_ = true;  // epoll does not report again an accept that lacked a descriptor.
   const bool is_abandoned =
       (!inode_ || inode_of_file() != inode_) && !xseg::connect_for_packets(directory_, file_);
   if (!std::exchange(was_abandoned_, is_abandoned) || !is_abandoned) return;
@@ -53,40 +54,36 @@ std::optional<ino_t> Receiver::inode_of_file() const {
   return status.st_ino;
 }
 
-// This and the next are false if the channel is to end.
+// Receives what one channel has sent. False if the channel is to be closed.
 bool Receiver::serve(Channel& channel) {
-  for (int left = kPacketsPerTurn; left != 0; --left) {
+  for (int left = kPacketsPerRound; left != 0; --left) {
     std::optional<Channel::Delivery> delivery;
     const Transfer transfer = channel.receive(delivery);
-    if (channel.fault() == Decoder::Fault::kOtherVersion) warn("it speaks another version");
-    if (channel.fault() == Decoder::Fault::kMalformed) warn("its message is malformed");
+    if (!channel.error().empty()) warn(channel.error());
     if (transfer != Transfer::kDone) return transfer == Transfer::kLater;
-    if (delivery && !take(channel, std::move(*delivery))) return false;
+    if (delivery && !handle(channel, std::move(*delivery))) return false;
   }
   return may_have_more_ = true;
 }
 
-bool Receiver::take(Channel& channel, Channel::Delivery delivery) {
-  if (std::holds_alternative<Inquiry>(delivery.message)) {
-    shared_.listeners.for_each([&](const auto& each) { channel.post(Loan{}, each.fd.get()); });
-    channel.post(shared_.adjustments.changes());
-    return channel.send_all();
+// Acts on one message. False if the channel is to be closed.
+bool Receiver::handle(Channel& channel, Channel::Delivery delivery) {
+  using Kind = Message::Kind;
+  auto& [kind, changes, snapshot] = delivery.message;
+  if (kind == Kind::kStateRequest) {
+    shared_.listeners.for_each(
+        [&](const auto& each) { channel.enqueue({Kind::kListener}, each.fd.get()); });
+    return channel.send_now({Kind::kSettings, shared_.runtime_settings.changes()});
   }
-  if (const auto* const changes = std::get_if<Changes>(&delivery.message)) {
-    shared_.adjustments.merge(*changes);
-    channel.post(Receipt{});
-    return channel.send_all();
+  if (kind == Kind::kSettings) {
+    shared_.runtime_settings.merge(changes);
+    return channel.send_now({Kind::kAck});
   }
-  auto* const bookmark = std::get_if<Bookmark>(&delivery.message);
-  if (bookmark == nullptr) return false;
-  if (!delivery.passed) {
-    warn("this process is out of descriptors. Raise `ulimit -n`");
-    return false;
-  }
-  channel.post(Receipt{});
-  if (!channel.send_all()) return false;
-  // Even past the limit on connections, which is for new ones.
-  shared_.lobby.admit({.socket = std::move(delivery.passed), .bookmark = std::move(*bookmark)});
+  if (kind != Kind::kConnection) return false;
+  if (!delivery.passed) warn("this process is out of descriptors. Raise `ulimit -n`");
+  if (!delivery.passed || !channel.send_now({Kind::kAck})) return false;
+  // The limit on connections applies only to new ones, so it is not checked here.
+  shared_.registry.assign({.socket = std::move(delivery.passed), .snapshot = std::move(snapshot)});
   return true;
 }
 

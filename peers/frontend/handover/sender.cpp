@@ -1,54 +1,50 @@
 #include "peers/frontend/handover/sender.hpp"
 
 #include <sys/epoll.h>
+#include <sys/socket.h>
 
 namespace frontend::handover {
 namespace {
 
 using xseg::Transfer;
 
-// A connection stands still while it is on offer, so few are at a time, and not for long.
+// An offered connection is not served, so the number of offers and their duration are both bounded.
 constexpr size_t kMostOffers = 32;
-constexpr int kTicksOfPatience = 2;
+constexpr int kTimeoutTicks = 2;
 
 }  // namespace
 
-Sender::Sender(xseg::Loop& loop, Shared& shared) : loop_(loop), shared_(shared) { connect(); }
-
-size_t Sender::room() const {
-  return is_open_ ? kMostOffers - std::min(unanswered_.size(), kMostOffers) : 0;
+size_t Sender::free_offers() const {
+  return is_open_ ? kMostOffers - std::min(unacknowledged_.size(), kMostOffers) : 0;
 }
 
-void Sender::offer(Arrival arrival) {
-  assert(channel_ && arrival.bookmark);
-  post_changes();  // So that the client finds what it has set.
-  channel_->post(*arrival.bookmark, arrival.socket.get());
-  unanswered_.push_back(std::move(arrival));
-  may_move_ = true;
+void Sender::offer(DetachedConnection detached) {
+  assert(channel_ && detached.snapshot);
+  queue_changes();  // So that the successor has any setting that this client has changed.
+  channel_->enqueue({Message::Kind::kConnection, {}, *detached.snapshot}, detached.socket.get());
+  unacknowledged_.push_back(std::move(detached));
+  may_have_work_ = true;
 }
 
 bool Sender::exchange() {
   if (has_untried_successor()) connect();
-  if (!channel_ || !std::exchange(may_move_, false)) return false;
-  for (int left = kPacketsPerTurn; left != 0; --left) {
-    const Transfer received = take_receipt();
-    const Transfer sent = channel_->has_posts() ? channel_->send() : Transfer::kLater;
-    if (received == Transfer::kEnded || sent == Transfer::kEnded) hang_up();
+  if (!channel_ || !std::exchange(may_have_work_, false)) return false;
+  for (int left = kPacketsPerRound; left != 0; --left) {
+    const Transfer received = receive_ack();
+    const Transfer sent = channel_->send();
+    if (received == Transfer::kEnded || sent == Transfer::kEnded) disconnect();
     if (!channel_) return has_untried_successor();
     if (received == Transfer::kLater && sent == Transfer::kLater) return false;
-    quiet_ticks_ = 0;
+    silent_ticks_ = 0;
   }
-  return may_move_ = true;
+  return may_have_work_ = true;
 }
 
 void Sender::on_tick() {
-  if (!unanswered_.empty() && ++quiet_ticks_ > kTicksOfPatience) hang_up();
-  if (channel_) {
-    post_changes();
-  } else {
-    connect();
-  }
-  may_move_ = true;  // A send that failed for want of memory has no edge.
+  if (!unacknowledged_.empty() && ++silent_ticks_ > kTimeoutTicks) disconnect();
+  if (!channel_) connect();
+  queue_changes();
+  may_have_work_ = true;  // epoll does not report when a send that lacked memory can be retried.
 }
 
 void Sender::connect() {
@@ -58,50 +54,52 @@ void Sender::connect() {
       xseg::connect_for_packets(binding.segment().directory(), file_of(binding.port().name.view()));
   if (!socket || !loop_.watch(socket.get(), EPOLLIN | EPOLLOUT, *this)) return warn();
   channel_.emplace(std::move(socket));
-  quiet_ticks_ = 0;
-  edition_.reset();
-  post_changes();
+  silent_ticks_ = 0;
+  sent_changes_.reset();
+  queue_changes();
 }
 
 bool Sender::has_untried_successor() const {
   return !channel_ && runs_tried_ != loop_.binding().port().runs;
 }
 
-// The first on a channel is also its greeting.
-void Sender::post_changes() {
-  const uint64_t edition = shared_.adjustments.edition();
-  if (!channel_ || std::exchange(edition_, edition) == edition) return;
-  channel_->post(shared_.adjustments.changes());
-  unanswered_.emplace_back();
-  may_move_ = true;
+// Queues the runtime settings if they have changed. They are always a channel's first message, and
+// the acknowledgement of that message opens the sender.
+void Sender::queue_changes() {
+  RuntimeSettings::Changes changes = shared_.runtime_settings.changes();
+  if (!channel_ || sent_changes_ == changes) return;
+  channel_->enqueue({Message::Kind::kSettings, changes});
+  sent_changes_ = std::move(changes);
+  unacknowledged_.emplace_back();
+  may_have_work_ = true;
 }
 
-Transfer Sender::take_receipt() {
+Transfer Sender::receive_ack() {
   std::optional<Channel::Delivery> delivery;
   const Transfer transfer = channel_ ? channel_->receive(delivery) : Transfer::kEnded;
   if (!delivery) return transfer;
-  if (!std::holds_alternative<Receipt>(delivery->message) || unanswered_.empty()) {
+  if (delivery->message.kind != Message::Kind::kAck || unacknowledged_.empty())
     return Transfer::kEnded;
-  }
-  if (unanswered_.front().socket) shared_.lobby.count_out();
-  unanswered_.pop_front();
+  if (unacknowledged_.front().socket) shared_.registry.release();
+  unacknowledged_.pop_front();
   is_open_ = true;
   return transfer;
 }
 
-void Sender::hang_up() {
-  if (channel_) channel_->shut();  // Rule 3.
-  while (take_receipt() == Transfer::kDone) continue;
+void Sender::disconnect() {
+  // Invariant 3: the receiver can now send nothing, but what it has sent can still be read.
+  if (channel_) ::shutdown(channel_->fd(), SHUT_RDWR);
+  while (receive_ack() == Transfer::kDone) continue;
   channel_.reset();
   is_open_ = false;
-  if (!unanswered_.empty()) warn();
-  for (Arrival& arrival : std::exchange(unanswered_, {})) {
-    if (arrival.socket) refused_.push_back(std::move(arrival));
+  if (!unacknowledged_.empty()) warn();
+  for (DetachedConnection& detached : std::exchange(unacknowledged_, {})) {
+    if (detached.socket) refused_.push_back(std::move(detached));
   }
 }
 
 void Sender::warn() {
-  if (shared_.lobby.connections() == 0 || shared_.has_warned_of_refusal.exchange(true)) return;
+  if (shared_.registry.count() == 0 || shared_.has_warned_of_refusal.exchange(true)) return;
   xseg::log(xseg::Level::kWarning,
             "the frontend that has the port is not taking connections over. This one goes on "
             "serving them, and keeps offering them.");

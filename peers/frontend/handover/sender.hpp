@@ -1,54 +1,57 @@
 #pragma once
 
 #include "peers/frontend/handover/channel.hpp"
-#include "peers/frontend/shared.hpp"
+#include "peers/frontend/shared_state.hpp"
 
 namespace frontend::handover {
 
-// Passes one thread's connections to the run that has the port now. Exactly one process serves a
-// connection at any time:
-//  1. The receiver touches a connection only after it has sent the receipt for it.
-//  2. The sender keeps its own copy, untouched, until it has that receipt.
-//  3. Before the sender takes any back, it shuts the channel and reads the receipts that were sent.
+// Hands one thread's connections over to the run that has the port now. These invariants ensure
+// that exactly one process serves a connection at any time:
+//  1. The receiver touches a connection only after it has sent the acknowledgement for it.
+//  2. The sender keeps its own copy of the connection, untouched, until that acknowledgement.
+//  3. Before the sender takes any connection back, it shuts the channel down, and reads all the
+//     acknowledgements that were sent.
 //
-// When a channel fails or stalls, another is made at the next tick, or at once if the port has
-// changed hands.
+// If a channel fails or stalls, the sender connects again at the next tick, or at once if another
+// run has taken the port.
 class Sender final : public xseg::Watcher {
  public:
-  Sender(xseg::Loop& loop, Shared& shared);
+  Sender(xseg::Loop& loop, SharedState& shared) : loop_(loop), shared_(shared) { connect(); }
 
-  // Whether a receiver has answered on this channel. Until then connections are best left at work.
+  // Whether a receiver has answered on this channel. Until then, no connection should be paused.
   bool is_open() const { return is_open_; }
-  // How many more connections are worth pausing for now.
-  size_t room() const;
-  // It must be open. The lobby counts the connection until it has been taken.
-  void offer(Arrival arrival);
-  // The offers that were not taken, to be served again.
-  std::vector<Arrival> take_back() { return std::exchange(refused_, {}); }
+  // How many more connections should be paused and offered for now.
+  size_t free_offers() const;
+  // Queues a connection for the receiver. The sender must be open. The registry goes on counting
+  // the connection until the receiver has acknowledged it.
+  void offer(DetachedConnection detached);
+  // Returns the offered connections that no receiver took. The caller has to serve them again.
+  std::vector<DetachedConnection> take_back() { return std::exchange(refused_, {}); }
 
-  // Sends and receives up to a bound. True if there may be more to do at once.
+  // Sends and receives a bounded number of packets. True if there may be more to do at once.
   bool exchange();
   void on_tick();
-  void on_ready(uint32_t /*events*/) override { may_move_ = true; }
+  void on_ready(uint32_t /*events*/) override { may_have_work_ = true; }
 
  private:
   void connect();
   bool has_untried_successor() const;
-  void post_changes();
-  xseg::Transfer take_receipt();
-  void hang_up();
+  void queue_changes();
+  xseg::Transfer receive_ack();
+  void disconnect();
   void warn();
 
   xseg::Loop& loop_;
-  Shared& shared_;
+  SharedState& shared_;
   std::optional<Channel> channel_;
   bool is_open_ = false;
-  bool may_move_ = false;
-  int quiet_ticks_ = 0;
-  uint32_t runs_tried_ = 0;          // The port's count of runs at the last `connect`.
-  std::optional<uint64_t> edition_;  // Of the adjustments, as last posted on this channel.
-  std::deque<Arrival> unanswered_;   // One for each message. That of Changes has no socket.
-  std::vector<Arrival> refused_;
+  bool may_have_work_ = false;
+  int silent_ticks_ = 0;
+  uint32_t runs_tried_ = 0;  // The port's count of runs at the last `connect`.
+  std::optional<RuntimeSettings::Changes> sent_changes_;  // The last ones queued on this channel.
+  // One for each message that awaits an acknowledgement. That of a kSettings has no socket.
+  std::deque<DetachedConnection> unacknowledged_;
+  std::vector<DetachedConnection> refused_;
 };
 
 }  // namespace frontend::handover

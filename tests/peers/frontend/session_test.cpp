@@ -7,9 +7,10 @@
 #include <gtest/gtest.h>
 #include <rapidcheck/gtest.h>
 
-#include "peers/common/bytes/stock.hpp"
-#include "peers/common/memcached/binary_wire.hpp"
+#include "peers/common/bytes/layout.hpp"
+#include "peers/frontend/buffer_pool.hpp"
 #include "peers/frontend/handover/format.hpp"
+#include "peers/frontend/protocol/binary_wire.hpp"
 #include "tests/draws.hpp"
 
 namespace frontend {
@@ -23,29 +24,29 @@ using Values = std::map<std::string, std::string>;
 // empty, and its client reads slowly.
 class Pipeline final : public Session::Host {
  public:
-  explicit Pipeline(uint64_t seed, const memcached::Rules& rules = {1 << 20})
-      : draws_(seed), rules_(rules), session_(make_session()) {}
+  explicit Pipeline(uint64_t seed, const CodecOptions& options = {1 << 20})
+      : draws_(seed), options_(options), session_(make_session()) {}
 
   // Both return all that the client receives.
   std::string converse(std::string_view input) {
     while (take_turn(input)) continue;
-    return std::exchange(received_, {}) + std::string(session_->output().view());
+    return std::exchange(received_, {}) + std::string(session_->window().output().view());
   }
   // Another session takes over at some moment after the first `cut` bytes have been read.
   std::string converse_across_a_hand_over(std::string_view input, size_t cut) {
     std::string_view read = input.substr(0, cut);
     for (size_t left = draws_.any_scale(200); left != 0 && take_turn(read);) --left;
     session_->pause();
-    while (!session_->is_at_rest()) take_turn(read);
-    Bookmark sent = session_->bookmark();
+    while (!session_->is_idle()) take_turn(read);
+    ConnectionSnapshot sent = session_->snapshot();
     sent.input = read;
-    const auto bookmark = std::get<Bookmark>(
-        handover::Decoder().add(handover::encode(sent)).value_or(handover::Receipt{}));
+    const std::string message = handover::encode({handover::Message::Kind::kConnection, {}, sent});
+    const ConnectionSnapshot snapshot = handover::Decoder().add(message).value().snapshot;
     session_ = make_session();
-    session_->resume(bookmark);
-    return converse(bookmark.input + std::string(input.substr(cut)));
+    session_->resume(snapshot);
+    return converse(snapshot.input + std::string(input.substr(cut)));
   }
-  Bookmark bookmark() const { return session_->bookmark(); }
+  ConnectionSnapshot snapshot() const { return session_->snapshot(); }
   uint64_t count(Counter counter) const {
     return worker_.counters[xseg::Counters::place_of(counter)];
   }
@@ -65,18 +66,19 @@ class Pipeline final : public Session::Host {
   };
 
   std::unique_ptr<Session> make_session() {
-    const size_t window = draws_.one_in(4) ? draws_.between(1, 20) : Session::kLargestWindow;
-    return std::make_unique<Session>(*this, xseg::Counters(worker_), rules_, window, stock_);
+    const size_t window = draws_.one_in(4) ? draws_.between(1, 20) : Session::Window::kLargestSize;
+    return std::make_unique<Session>(*this, xseg::Counters(worker_), options_, window,
+                                     buffer_pool_);
   }
 
   // False once there is nothing left to do with this input.
   bool take_turn(std::string_view& input) {
-    const Session::Needs needs = session_->advance(input, 1000);
-    session_->release_buffers();
-    const bool is_done = needs == Session::Needs::kInput || needs == Session::Needs::kEnd;
-    if (is_done && session_->has_answered_all()) return false;
+    const Needs needs = session_->advance(input, 1000);
+    session_->window().release_buffers();
+    const bool is_done = needs == Needs::kInput || needs == Needs::kEnd;
+    if (is_done && session_->window().empty()) return false;
     for (size_t left = draws_.any_scale(40); left != 0; --left) serve(lanes_[draws_.below(3)]);
-    bytes::ByteBuffer& output = session_->output();
+    bytes::ByteBuffer& output = session_->window().output();
     most_output = std::max(most_output, output.size());
     if (!draws_.one_in(4)) return true;
     const std::string_view sent = output.view().substr(0, draws_.any_scale(1 << 20));
@@ -97,22 +99,20 @@ class Pipeline final : public Session::Host {
   }
   bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
-    session_->output().append(value);
-    session_->output().append(tail);
+    session_->window().output().append(value);
+    session_->window().output().append(tail);
   }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
   bool accepts_login(std::string_view /*user*/, std::string_view password) override {
     return password == "pw";
   }
-  Errand errand_for(std::string_view /*admin_command*/) override {
-    return [](const xseg::Result* answer) -> ErrandStep {
-      if (answer == nullptr) return ErrandStep::ask("count");
-      if (answer->status != Status::kOk) {
-        return {{.kind = memcached::AdminReply::Kind::kFailure, .status = answer->status}};
-      }
-      return {{.kind = memcached::AdminReply::Kind::kStats,
-               .stats = {{"items", std::string(answer->value)}}}};
+  AdminStep run_admin(std::string_view /*command*/) override {
+    const auto report = [](const xseg::Result& answer) -> AdminStep {
+      if (answer.status != Status::kOk)
+        return {{.kind = AdminReply::Kind::kFailure, .status = answer.status}};
+      return {{.kind = AdminReply::Kind::kStats, .stats = {{"items", std::string(answer.value)}}}};
     };
+    return {.query = Query{.topic = "count"}, .next = report};
   }
 
   void serve(std::deque<Sent>& lane) {
@@ -142,8 +142,8 @@ class Pipeline final : public Session::Host {
   Draws draws_;
   std::array<std::deque<Sent>, 3> lanes_;
   xseg::WorkerRecord worker_{};
-  memcached::Rules rules_;
-  bytes::Stock stock_;
+  CodecOptions options_;
+  BufferPool buffer_pool_;
   std::unique_ptr<Session> session_;
   std::string received_;
 };
@@ -199,13 +199,13 @@ struct Script {
 
 std::string packet(uint8_t opcode, const std::string& key = {}, const std::string& value = {},
                    size_t extras = 0) {
-  memcached::binary::Header header{};
-  header.magic = memcached::binary::kRequestMagic;
+  binary::Header header{};
+  header.magic = binary::kRequestMagic;
   header.opcode = opcode;
   header.key_size = static_cast<uint16_t>(key.size());
   header.extras_size = static_cast<uint8_t>(extras);
   header.body_size = static_cast<uint32_t>(extras + key.size() + value.size());
-  return std::string(memcached::binary::bytes_of(header)) + std::string(extras, '\0') + key + value;
+  return std::string(bytes::bytes_of(header)) + std::string(extras, '\0') + key + value;
 }
 
 enum Opcode : uint8_t {
@@ -224,7 +224,7 @@ enum Opcode : uint8_t {
 std::vector<uint16_t> statuses_in(std::string_view replies) {
   std::vector<uint16_t> statuses;
   while (!replies.empty()) {
-    const auto header = memcached::binary::read<memcached::binary::Header>(replies);
+    const auto header = bytes::read<binary::Header>(replies);
     statuses.push_back(header.status);
     replies = replies.substr(sizeof header + header.body_size);
   }
@@ -266,7 +266,7 @@ TEST(Session, ASlowReaderOfLargeValuesCostsAboutOneOfThem) {
   std::string input = "get";
   for (int i = 0; i < 40; ++i) input += " k";
   EXPECT_GT(pipeline.converse(input + "\r\n").size(), 40 * 900'000);
-  EXPECT_LT(pipeline.most_output, 900'000 + Session::kBudget);
+  EXPECT_LT(pipeline.most_output, 900'000 + Session::Window::kBudget);
 }
 
 TEST(Session, AGetCatchesUpWithAValueThatKeepsGrowing) {
@@ -280,7 +280,7 @@ TEST(Session, AGetCatchesUpWithAValueThatKeepsGrowing) {
 class ManualHost final : public Session::Host {
  public:
   explicit ManualHost(size_t window)
-      : session(*this, xseg::Counters(worker_), rules_, window, stock_) {}
+      : session(*this, xseg::Counters(worker_), options_, window, buffer_pool_) {}
 
   void send(std::string_view commands) {
     input_ = commands;
@@ -292,9 +292,9 @@ class ManualHost final : public Session::Host {
     session.advance(input_, 1000);
   }
   std::string take_output() {
-    std::string output(session.output().view());
-    session.output().clear();
-    session.note_write();
+    std::string output(session.window().output().view());
+    session.window().output().clear();
+    session.window().expedite_output();
     return output;
   }
 
@@ -311,11 +311,11 @@ class ManualHost final : public Session::Host {
   bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
     return false;
   }
-  Errand errand_for(std::string_view /*admin_command*/) override { return {}; }
+  AdminStep run_admin(std::string_view /*command*/) override { return {}; }
 
   xseg::WorkerRecord worker_{};
-  memcached::Rules rules_{1 << 20};
-  bytes::Stock stock_;
+  CodecOptions options_{1 << 20};
+  BufferPool buffer_pool_;
   std::string_view input_;
 
  public:
@@ -325,16 +325,16 @@ class ManualHost final : public Session::Host {
 };
 
 TEST(Session, AReplyWaitsBrieflyForItsOwnBatchAndNeverForALaterOne) {
-  using enum Session::Urgency;
+  using enum Urgency;
   ManualHost host(8);
   host.send("get a b\r\nget c\r\n");
   host.send("get d\r\n");
   host.answer("a");
-  EXPECT_EQ(host.session.urgency(), kNone);
+  EXPECT_EQ(host.session.window().urgency(), kNone);
   host.answer("b");
-  EXPECT_EQ(host.session.urgency(), kSoon);
+  EXPECT_EQ(host.session.window().urgency(), kSoon);
   host.answer("c");
-  EXPECT_EQ(host.session.urgency(), kNow);
+  EXPECT_EQ(host.session.window().urgency(), kNow);
   EXPECT_EQ(host.in_flight.size(), 1);
 }
 
@@ -344,9 +344,9 @@ TEST(Session, TheWindowIsSmallerWhileThePoolIsLow) {
   ManualHost host(64);
   host.has_low_pool = true;
   host.send(input);
-  EXPECT_EQ(host.in_flight.size(), Session::kAssuredWindow);
+  EXPECT_EQ(host.in_flight.size(), Session::Window::kSizeWhilePoolIsLow);
   host.answer("0");
-  EXPECT_EQ(host.in_flight.size(), Session::kAssuredWindow);
+  EXPECT_EQ(host.in_flight.size(), Session::Window::kSizeWhilePoolIsLow);
   host.has_low_pool = false;
   host.answer("1");
   EXPECT_EQ(host.in_flight.size(), 64);
@@ -409,12 +409,12 @@ TEST(Session, AHandOverAtAnyByteChangesNoReply) {
                              packet(kQuietSet, "b", packet(kNoop), 8) + packet(kQuietGet, "b") +
                              packet(kGet, "a") + packet(kStat) + packet(kQuit) + packet(kNoop);
   for (const bool needs_login : {false, true}) {
-    const memcached::Rules rules{.largest_value = 8, .needs_login = needs_login};
+    const CodecOptions options{.largest_value = 8, .needs_login = needs_login};
     for (const std::string& input : {text, binary}) {
-      const std::string expected = Pipeline(0, rules).converse(input);
+      const std::string expected = Pipeline(0, options).converse(input);
       ASSERT_NE(expected.find("abc"), std::string::npos);
       for (size_t seed = 0; seed < 8 * (input.size() + 1); ++seed) {
-        ASSERT_EQ(Pipeline(seed, rules).converse_across_a_hand_over(input, seed / 8), expected);
+        ASSERT_EQ(Pipeline(seed, options).converse_across_a_hand_over(input, seed / 8), expected);
       }
     }
   }
@@ -423,9 +423,9 @@ TEST(Session, AHandOverAtAnyByteChangesNoReply) {
 TEST(Session, NobodyIsLoggedInByComingFromAServerThatAskedForNoLogin) {
   Pipeline open(1);
   open.converse("mn\r\n");
-  const memcached::Rules strict{.largest_value = 8, .needs_login = true};
+  const CodecOptions strict{.largest_value = 8, .needs_login = true};
   std::string_view input = "get a\r\n";
-  const auto codec = memcached::Codec::resume(strict, open.bookmark().standing);
+  const auto codec = Codec::resume(strict, open.snapshot().codec);
   EXPECT_EQ(codec->next(input, 0).text, "CLIENT_ERROR unauthenticated\r\n");
 }
 
@@ -484,7 +484,7 @@ TEST_P(FailedRequests, EndALongGetWithoutAskingForAllItsKeys) {
   for (int i = 0; i < 5000; ++i) input += " x a";
   const std::string hit = "VALUE a 0 1\r\n1\r\n";
   EXPECT_EQ(pipeline_.converse(input + "\r\nget a\r\n"), hit + GetParam().line + hit + "END\r\n");
-  EXPECT_LE(pipeline_.count(Counter("cmd_get")), Session::kLargestWindow + 1);
+  EXPECT_LE(pipeline_.count(Counter("cmd_get")), Session::Window::kLargestSize + 1);
 }
 
 TEST_P(FailedRequests, AreErrorsInBinaryEvenWhenQuiet) {
@@ -505,14 +505,14 @@ INSTANTIATE_TEST_SUITE_P(
                             0x84}),
     [](const auto& test) { return test.index == 0 ? "TimedOut" : "OutcomeUnknown"; });
 
-TEST(RoomGuess, FollowsLargeValuesAtOnceAndSmallOnesSlowly) {
-  RoomGuess guess;
-  guess.saw(100'000);
-  for (int i = 0; i < 50; ++i) guess.saw(0);
-  EXPECT_EQ(guess.bytes(), 100'000);
-  for (int i = 0; i < 1000; ++i) guess.saw(100);
-  EXPECT_GE(guess.bytes(), 100);
-  EXPECT_LT(guess.bytes(), 200);
+TEST(RoomEstimator, FollowsLargeValuesAtOnceAndSmallOnesSlowly) {
+  RoomEstimator estimator;
+  estimator.record(100'000);
+  for (int i = 0; i < 50; ++i) estimator.record(0);
+  EXPECT_EQ(estimator.bytes(), 100'000);
+  for (int i = 0; i < 1000; ++i) estimator.record(100);
+  EXPECT_GE(estimator.bytes(), 100);
+  EXPECT_LT(estimator.bytes(), 200);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "peers/common/memcached/call.hpp"
+#include "peers/common/memcached/version.hpp"
 #include "tools/skerry/config/catalog.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/settings/help.hpp"

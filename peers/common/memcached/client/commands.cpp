@@ -7,7 +7,7 @@
 #include <openssl/sha.h>
 
 #include "peers/common/bytes/base64.hpp"
-#include "peers/common/memcached/call.hpp"
+#include "peers/common/memcached/expiry.hpp"
 #include "peers/common/memcached/writer.hpp"
 #include "xseg/limits.hpp"
 

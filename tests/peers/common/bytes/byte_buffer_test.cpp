@@ -1,10 +1,8 @@
 #include "peers/common/bytes/byte_buffer.hpp"
 
-#include <deque>
-
 #include <gtest/gtest.h>
 
-#include "peers/common/bytes/stock.hpp"
+#include "peers/frontend/buffer_pool.hpp"
 #include "tests/draws.hpp"
 
 namespace bytes {
@@ -12,8 +10,8 @@ namespace {
 
 TEST(ByteBuffer, BehavesLikeAString) {
   Draws draws(1);
-  Stock stock;
-  ByteBuffer buffer(stock);
+  frontend::BufferPool pool;
+  ByteBuffer buffer(pool);
   std::string model;
   for (int step = 0; step < 20'000; ++step) {
     if (draws.one_in(2)) {
@@ -26,7 +24,7 @@ TEST(ByteBuffer, BehavesLikeAString) {
       model.erase(0, count);
     }
     if (draws.one_in(20)) buffer.trim();
-    if (draws.one_in(50)) stock.sweep();
+    if (draws.one_in(50)) pool.sweep();
     ASSERT_EQ(buffer.view(), model);
   }
 }
@@ -38,34 +36,6 @@ TEST(ByteBuffer, TrimmingGivesBackWhatALargeValueTook) {
   buffer.trim_lightly();
   EXPECT_LT(buffer.reserve(0).size(), 1000);
   EXPECT_EQ(buffer.view(), "v");
-}
-
-TEST(Stock, BuffersThatTakeTurnsShareOneBlockUntilItGoesUnused) {
-  Stock stock;
-  std::deque<ByteBuffer> buffers;
-  for (int i = 0; i < 10; ++i) {
-    buffers.emplace_back(stock).reserve(4096);
-    buffers.back().trim_lightly();
-    EXPECT_EQ(stock.spare_bytes(), 4096);
-    EXPECT_EQ(stock.sweep(), 0);
-  }
-  EXPECT_EQ(stock.sweep(), 4096);
-  EXPECT_EQ(stock.spare_bytes(), 0);
-}
-
-TEST(Stock, GrowsPastItsBaseOnlyWhileABurstKeepsComingBack) {
-  Stock stock;
-  const auto spare_after_burst = [&] {
-    std::deque<ByteBuffer> buffers;
-    for (int i = 0; i < 8; ++i) buffers.emplace_back(stock).reserve(Stock::kBaseBytes / 4);
-    buffers.clear();
-    return stock.spare_bytes();
-  };
-  EXPECT_EQ(spare_after_burst(), Stock::kBaseBytes);
-  EXPECT_EQ(spare_after_burst(), 2 * Stock::kBaseBytes);
-  EXPECT_EQ(stock.sweep(), Stock::kBaseBytes);
-  EXPECT_EQ(stock.sweep(), 2 * Stock::kBaseBytes);
-  EXPECT_EQ(spare_after_burst(), Stock::kBaseBytes);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@
 
 #include "peers/common/memcached/client/commands.hpp"
 #include "peers/common/memcached/client/replies.hpp"
-#include "peers/common/memcached/text_codec.hpp"
+#include "peers/frontend/protocol/text_codec.hpp"
 #include "tests/draws.hpp"
 
 namespace memcached::client {
@@ -13,7 +13,7 @@ constexpr xseg::Seconds kClientNow = 1'800'000'000;
 // The server's side of the codec reads it back.
 TEST(ClientCodec, AnyKeyAndTimeMakeExactlyOneCommand) {
   Draws draws(1);
-  const Rules rules{.largest_value = 1000};
+  const frontend::CodecOptions options{.largest_value = 1000};
   for (int round = 0; round < 5000; ++round) {
     std::string key = draws.bytes(draws.between(1, 250));
     if (draws.one_in(2)) key[draws.below(key.size())] = " \r\n"[draws.below(3)];
@@ -23,14 +23,14 @@ TEST(ClientCodec, AnyKeyAndTimeMakeExactlyOneCommand) {
     bytes::ByteBuffer out;
     write_command(out, {op, key, value, 7, kClientNow + life, 9}, kClientNow);
 
-    TextCodec codec(rules);
+    frontend::TextCodec codec(options, {});
     std::string_view input = out.view();
-    const Call& call = codec.next(input, kClientNow);
-    ASSERT_TRUE(call.kind == Call::Kind::kRequest && input.empty()) << out.view();
-    EXPECT_EQ(call.command.op, op);
-    EXPECT_EQ(call.command.key == key, key.size() <= 186 || is_plain_key(key));
-    EXPECT_EQ(call.command.value, value);
-    EXPECT_EQ(call.command.expiry, kClientNow + life);
+    const frontend::Action& action = codec.next(input, kClientNow);
+    ASSERT_TRUE(action.kind == frontend::Action::Kind::kRequest && input.empty()) << out.view();
+    EXPECT_EQ(action.command.op, op);
+    EXPECT_EQ(action.command.key == key, key.size() <= 186 || is_plain_key(key));
+    EXPECT_EQ(action.command.value, value);
+    EXPECT_EQ(action.command.expiry, kClientNow + life);
   }
 }
 

@@ -1,0 +1,401 @@
+#pragma once
+
+#include <algorithm>
+#include <bitset>
+#include <memory_resource>
+#include <utility>
+#include <vector>
+
+#include "peers/common/bytes/byte_buffer.hpp"
+#include "peers/frontend/room_estimator.hpp"
+#include "xseg/request.hpp"
+
+namespace frontend {
+
+// What has to happen before a connection can start another command.
+enum class Needs : uint8_t {
+  kInput,
+  kPool,      // A free slot or buffer in the segment.
+  kProgress,  // A reply has to arrive, some output has to be sent, or a pause has to end.
+  kEnd,       // Nothing: the connection is closing.
+  kNothing,   // Nothing: the next command can start.
+};
+
+// When the output should be sent. A batch is the commands that arrived together. Sending their
+// replies together saves system calls at both ends, but no reply waits for a later batch.
+enum class Urgency : uint8_t {
+  kNone,  // The output holds no complete reply.
+  kSoon,  // The output holds a complete reply, and the rest of that batch is in flight.
+  kNow,
+};
+
+// How a RequestWindow reaches the pipeline and the socket.
+class WindowHost {
+ public:
+  virtual xseg::KeyHash hash(std::string_view key) = 0;
+  // False if there is no free slot or buffer for now.
+  virtual bool submit(xseg::Submission& submission) = 0;
+  // Whether the remaining slots and buffers are reserved for connections with little in flight.
+  virtual bool is_pool_low() = 0;
+  // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
+  virtual void send_through(std::string_view value, std::string_view tail) = 0;
+
+ protected:
+  ~WindowHost() = default;
+};
+
+// The requests that one connection has in flight, and its output. This class decides when a request
+// may be submitted, retries reads that need more room, and puts the replies in order. It knows no
+// dialect, and does no I/O.
+//
+// The caller attaches a `Context` to each request, and gets it back to encode the reply. The window
+// reads only its `ends_command`, which is false if the same command has a further request.
+//
+// The pipeline keeps the order of the requests on one key, but a read may come back asking for more
+// room, and is then retried. Hence these invariants:
+//  1. Output is in the order of the commands. A reply that arrives early waits in private memory.
+//  2. Anything but a plain get waits until every earlier read of its key is answered.
+//  3. A plain get that is answered before an earlier read of its key is retried after that read,
+//     unless it failed or its reply is final.
+//  4. A command with no key runs alone: after all earlier replies, and before all later commands.
+//  5. Unsent output, early replies and offered room stay within kBudget, give or take one value.
+//  6. While the pool is low, the window is smaller, so that a few deep pipelines cannot use it up.
+template <typename Context>
+class RequestWindow {
+ public:
+  static constexpr size_t kLargestSize = 256;
+  // For invariant 6. A smaller window would split typical batches, and so cost more system calls.
+  static constexpr size_t kSizeWhilePoolIsLow = 32;
+  static constexpr size_t kBudget = size_t{256} << 10;
+
+  // `size` is the most requests in the window. A read of a value over `largest_value` fails with
+  // kTooLarge. `host` and `memory` must outlive the window.
+  RequestWindow(WindowHost& host, size_t size, size_t largest_value,
+                std::pmr::memory_resource& memory)
+      : host_(host),
+        size_(std::min(size, kLargestSize)),
+        largest_value_(largest_value),
+        output_(memory),
+        entries_(&memory),
+        saved_(memory),
+        scratch_(memory) {}
+
+  // Submits the reads that wait to be retried, oldest first. Call it before starting requests, and
+  // start none unless it returns kNothing. The oldest entry may exceed the budget once the output
+  // is low, so that the connection always makes progress.
+  Needs submit_retries() {
+    if (2 * head_ > entries_.size()) compact();
+    for (size_t i = head_; retries_waiting_ != 0; ++i) {
+      const Entry& entry = entries_[i];
+      if (entry.state != State::kToRetry) continue;
+      if (!(i == head_ && is_output_low()) && load() + entry.room > kBudget)
+        return Needs::kProgress;
+      if (i != head_ && must_yield_pool()) return Needs::kProgress;
+      const xseg::Command read{.op = entry.op,
+                               .key = view(entry.reply),
+                               .expiry = entry.expiry,
+                               .options = entry.options,
+                               .create_expiry = entry.create_expiry,
+                               .refresh_before = entry.refresh_before,
+                               .new_cas = entry.new_cas};
+      if (!submit(i, read)) return Needs::kPool;
+      --retries_waiting_;
+    }
+    return Needs::kNothing;
+  }
+
+  // Whether the next command has to wait, whatever it is (invariants 4 and 5).
+  bool is_full() const {
+    return (!empty() && !has_key(entries_.front().op)) || pending() == size_ || load() >= kBudget;
+  }
+
+  // Submits a request, and keeps copies of `context` and `text` for `on_reply`. The window must not
+  // be full. Unless this returns kNothing, nothing was done, and the caller has to try again later.
+  Needs start(const xseg::Command& command, const Context& context, const std::string_view& text) {
+    if (is_skipping_) {  // If it were submitted, each further key might wait for its own timeout.
+      if (!empty()) return Needs::kProgress;
+      is_skipping_ = !context.ends_command;
+      return Needs::kNothing;
+    }
+    if (!has_key(command.op) && !empty()) return Needs::kProgress;  // Invariant 4.
+    const xseg::KeyHash hash = host_.hash(command.key);
+    const size_t bit = filter_bit(hash);
+    const bool is_plain_get = command.op == xseg::Op::kGet && command.options == 0;
+    if (!is_plain_get && read_hashes_[bit] && has_unanswered_read(hash, entries_.size()))
+      return Needs::kProgress;                       // Invariant 2.
+    if (must_yield_pool()) return Needs::kProgress;  // Invariant 6.
+    const bool reads = returns_value(command.op);
+    const bool needs_room = reads && !command.has(xseg::kNoValue);
+    Entry& entry = add_entry();
+    entry.hash = hash;
+    entry.room = static_cast<uint32_t>(needs_room ? room_.bytes() : command.value.size());
+    entry.expiry = command.expiry;
+    entry.create_expiry = command.create_expiry;
+    entry.refresh_before = command.refresh_before;
+    entry.options = command.options;
+    entry.new_cas = command.new_cas;
+    entry.op = command.op;
+    if (!submit(entries_.size() - 1, command)) {
+      starts_batch_ = entry.starts_batch;
+      entries_.pop_back();
+      return Needs::kPool;
+    }
+    entry.context = context;
+    if (!text.empty()) entry.text = save(text);
+    if (reads) read_hashes_[bit] = true;
+    return Needs::kNothing;
+  }
+
+  // Adds a reply that needs no request. It reaches the output after all earlier replies.
+  [[gnu::noinline]] void add_reply(std::string_view text) {
+    if (empty()) {
+      output_.append(text);
+      urgency_ = std::max(urgency_, Urgency::kSoon);
+    } else {
+      add_entry().reply = save(text);
+    }
+  }
+
+  // Marks the end of the commands that arrived together.
+  void end_batch() { starts_batch_ = true; }
+
+  // Takes the pipeline's reply to a request. Returns false if the request will be retried.
+  // Otherwise it calls `encode(out, context, op, text, result)`, which appends the start of the
+  // client's reply to `out`, and returns a struct with the `value` and the `tail` that follow. If
+  // that struct's `aborts_command` is true, the command's later requests get no reply.
+  template <typename Encode>
+  bool on_reply(uint32_t tag, std::string_view key, const xseg::Result& result, Encode encode) {
+    static constexpr xseg::Result kTooLarge{.status = xseg::Status::kTooLarge};
+    --in_flight_;
+    const size_t index = tag - first_tag_;
+    Entry& entry = entries_[index];
+    offered_ -= entry.room;
+    if (returns_value(entry.op)) {
+      const bool needs_room = result.status == xseg::Status::kNeedsRoom;
+      const size_t size = needs_room ? result.number : result.value.size();
+      if (needs_room && size > largest_value_) {  // Such a value might never fit the pool.
+        answer(index, kTooLarge, encode);
+        return true;
+      }
+      room_.record(size);
+      if (needs_room ||
+          (has_retried_ && may_repeat(result) && has_unanswered_read(entry.hash, index))) {
+        entry.ticket = result.ticket;
+        plan_retry(entry, key, size, needs_room);
+        return false;
+      }
+    }
+    answer(index, result, encode);
+    return true;
+  }
+
+  // The caller sends these bytes and consumes them. It may append to them only while `empty`.
+  bytes::ByteBuffer& output() { return output_; }
+  bool is_output_low() const { return output_.size() < kBudget / 4; }
+  Urgency urgency() const {
+    if (output_.empty()) return Urgency::kNone;
+    return in_flight_ == 0 || !is_output_low() ? Urgency::kNow : urgency_;
+  }
+  // Makes whatever is in the output urgent. Call it after each write to the socket, so that the
+  // bytes which the socket refused go as soon as they can.
+  void expedite_output() { urgency_ = output_.empty() ? Urgency::kNone : Urgency::kNow; }
+
+  size_t in_flight() const { return in_flight_; }
+  // How many replies have yet to reach the output, including those that arrived early.
+  size_t pending() const { return entries_.size() - head_; }
+  // Whether every reply has reached the output.
+  bool empty() const { return entries_.empty(); }
+
+  // Frees the buffers that are empty.
+  void release_buffers() {
+    if (output_.empty()) output_.trim();
+    if (!empty() || entries_.capacity() == 0) return;
+    saved_.trim();
+    scratch_.trim();
+    last_capacity_ = entries_.capacity();
+    entries_ = std::pmr::vector<Entry>(entries_.get_allocator());
+  }
+
+ private:
+  enum class State : uint8_t { kInFlight, kToRetry, kAnswered };
+
+  // A range of `saved_`.
+  struct Saved {
+    uint32_t offset = 0;
+    uint32_t size = 0;
+  };
+
+  struct Entry {
+    xseg::KeyHash hash{};
+    uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
+    uint64_t new_cas = 0;
+    Context context{};
+    Saved text;
+    Saved reply;  // The encoded reply if it arrived early, or the key of a read to retry.
+    uint32_t room = 0;
+    // These five, with `new_cas` and the key, are the command to submit when a read is retried.
+    xseg::Seconds expiry = xseg::kNever;
+    xseg::Seconds create_expiry = xseg::kNever;
+    xseg::Seconds refresh_before = xseg::kNever;
+    uint32_t options = 0;
+    xseg::Op op = xseg::Op::kGet;
+    State state = State::kAnswered;
+    bool aborts_command = false;
+    bool lacked_room = false;
+    bool was_retried = false;
+    bool starts_batch = false;
+  };
+
+  // From this size on, a separate system call for a value costs less than copying the value.
+  static constexpr size_t kSendThroughBytes = size_t{32} << 10;
+
+  // For invariant 3.
+  static bool may_repeat(const xseg::Result& result) {
+    return (result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound) &&
+           !result.has(xseg::kIsFinal);
+  }
+
+  size_t load() const { return output_.size() + saved_.size() + offered_; }
+  std::string_view view(Saved part) const {
+    return {saved_.view().data() + part.offset, part.size};
+  }
+  size_t filter_bit(xseg::KeyHash hash) const { return raw(hash) % read_hashes_.size(); }
+  bool must_yield_pool() { return in_flight_ >= kSizeWhilePoolIsLow && host_.is_pool_low(); }
+
+  Entry& add_entry() {
+    if (empty()) entries_.reserve(last_capacity_);
+    Entry& entry = entries_.emplace_back();
+    entry.starts_batch = std::exchange(starts_batch_, false);
+    return entry;
+  }
+
+  [[gnu::noinline]] Saved save(std::string_view bytes) {
+    const Saved saved{static_cast<uint32_t>(saved_.size()), static_cast<uint32_t>(bytes.size())};
+    saved_.append(bytes);
+    return saved;
+  }
+
+  // Drops the entries before the head, and the bytes that were saved for them.
+  [[gnu::noinline]] void compact() {
+    entries_.erase(entries_.begin(), entries_.begin() + static_cast<ptrdiff_t>(head_));
+    first_tag_ += static_cast<uint32_t>(std::exchange(head_, 0));
+    read_hashes_.reset();
+    has_retried_ = false;
+    for (Entry& entry : entries_) {
+      if (returns_value(entry.op)) read_hashes_[filter_bit(entry.hash)] = true;
+      has_retried_ |= entry.was_retried;
+      for (Saved* const saved : {&entry.text, &entry.reply}) {
+        const std::string_view bytes = view(*saved);
+        saved->offset = static_cast<uint32_t>(scratch_.size());
+        scratch_.append(bytes);
+      }
+    }
+    saved_.clear();
+    saved_.append(scratch_.view());
+    scratch_.clear();
+  }
+
+  bool submit(size_t index, const xseg::Command& command) {
+    Entry& entry = entries_[index];
+    xseg::Submission submission{.command = command,
+                                .hash = entry.hash,
+                                .room = entry.room,
+                                .tag = first_tag_ + static_cast<uint32_t>(index),
+                                .ticket = entry.ticket};
+    if (!host_.submit(submission)) return false;
+    entry.state = State::kInFlight;
+    ++in_flight_;
+    offered_ += entry.room;
+    return true;
+  }
+
+  // A value that has outgrown its room twice is still growing, and might never fit an exact offer.
+  // So it is offered double.
+  [[gnu::noinline]] void plan_retry(Entry& entry, std::string_view key, size_t size,
+                                    bool needs_room) {
+    entry.room =
+        static_cast<uint32_t>(entry.lacked_room ? std::min(2 * size, largest_value_) : size);
+    entry.lacked_room |= needs_room;
+    entry.state = State::kToRetry;
+    entry.reply = save(key);
+    entry.was_retried = has_retried_ = true;
+    ++retries_waiting_;
+  }
+
+  [[gnu::noinline]] bool has_unanswered_read(xseg::KeyHash hash, size_t before) const {
+    for (size_t i = head_; i < before; ++i) {
+      const Entry& entry = entries_[i];
+      if (entry.hash == hash && entry.state != State::kAnswered && returns_value(entry.op))
+        return true;
+    }
+    return false;
+  }
+
+  template <typename Encode>
+  void answer(size_t index, const xseg::Result& result, Encode& encode) {
+    Entry& entry = entries_[index];
+    const bool is_direct = index == head_ && !is_skipping_;
+    // An early reply is not encoded straight into `saved_`, which could then move under the text.
+    const auto rest =
+        encode(is_direct ? output_ : scratch_, entry.context, entry.op, view(entry.text), result);
+    entry.reply = {};
+    if (!is_direct) {
+      entry.reply = save(scratch_.view());
+      entry.reply.size += save(rest.value).size;
+      entry.reply.size += save(rest.tail).size;
+      scratch_.clear();
+    } else if (rest.value.size() >= kSendThroughBytes) {
+      host_.send_through(rest.value, rest.tail);
+    } else {
+      output_.append(rest.value);
+      output_.append(rest.tail);
+    }
+    entry.state = State::kAnswered;
+    entry.aborts_command = rest.aborts_command;
+    while (head_ < entries_.size() && entries_[head_].state == State::kAnswered) advance_head();
+  }
+
+  // Moves the oldest entry's reply to the output, unless it was encoded there or is to be skipped.
+  void advance_head() {
+    const Entry& entry = entries_[head_];
+    if (entry.reply.size != 0 && !is_skipping_) output_.append(view(entry.reply));
+    if (entry.context.ends_command || entry.aborts_command)
+      urgency_ = std::max(urgency_, Urgency::kSoon);
+    is_skipping_ = (is_skipping_ || entry.aborts_command) && !entry.context.ends_command;
+    if (++head_ < entries_.size()) {
+      if (entries_[head_].starts_batch) urgency_ = Urgency::kNow;
+      return;
+    }
+    if (starts_batch_) urgency_ = Urgency::kNow;
+    entries_.clear();
+    head_ = 0;
+    saved_.clear();
+    read_hashes_.reset();
+    has_retried_ = false;
+  }
+
+  WindowHost& host_;
+  size_t size_;
+  size_t largest_value_;
+  bytes::ByteBuffer output_;
+  Urgency urgency_ = Urgency::kNone;
+  bool starts_batch_ = true;  // Whether the next entry is the first of its batch.
+  bool has_retried_ = false;  // Whether any entry has been retried.
+  bool is_skipping_ = false;  // Whether the rest of a command that failed is being skipped.
+
+  // The entries before `head_` have reached the output. They are dropped once they are the
+  // majority, and when the last entry joins them.
+  std::pmr::vector<Entry> entries_;
+  size_t last_capacity_ = 0;  // Of `entries_`, when its memory was last freed.
+  size_t head_ = 0;
+  uint32_t first_tag_ = 0;  // Tags count up from the first entry, and wrap around.
+  bytes::ByteBuffer saved_;
+  bytes::ByteBuffer scratch_;      // Bytes on their way to `saved_`.
+  std::bitset<1024> read_hashes_;  // A Bloom filter, with one hash, of the keys that entries read.
+  size_t retries_waiting_ = 0;
+  size_t in_flight_ = 0;
+  size_t offered_ = 0;  // The sum of the `room` of the requests in flight.
+  RoomEstimator room_;
+};
+
+}  // namespace frontend
