@@ -107,7 +107,7 @@ pkg_check_modules(LUA REQUIRED IMPORTED_TARGET lua5.4-c++)
 pkg_check_modules(SYSTEMD REQUIRED IMPORTED_TARGET libsystemd)
 find_library(LIBURING uring REQUIRED)
 find_library(LIBXXHASH xxhash REQUIRED)
-# Linked statically, so that a process maps only the part that it uses.
+# Linked statically, so that a program holds only the part that it uses.
 find_library(PROTOBUF_LITE_ARCHIVE libprotobuf-lite.a REQUIRED)
 find_program(PROTOC protoc REQUIRED)
 

@@ -7,6 +7,9 @@ skerry_library(frontend
   PUBLIC xseg common_items common_net common_security frontend_protocol
   PRIVATE OpenSSL::Crypto ${PROTOBUF_LITE_ARCHIVE})
 skerry_program(skerry-frontend frontend)
+if(NOT SKERRY_SANITIZE)
+  target_link_options(skerry-frontend.bin PRIVATE -Wl,--gc-sections)  # Drops unused protobuf code.
+endif()
 
 # handover/format.cpp includes the generated code as a system header, which exempts it from warnings
 # and from clang-tidy. It is generated with usual_headers, the only target that scripts/lint builds.

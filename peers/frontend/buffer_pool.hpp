@@ -35,8 +35,8 @@ class BufferPool final : public std::pmr::memory_resource {
     size_t overflowed = 0;      // Blocks freed since the last sweep, for lack of capacity.
   };
 
-  void* do_allocate(size_t bytes, size_t alignment) override;
-  void do_deallocate(void* block, size_t size_wanted, size_t alignment) override;
+  void* do_allocate(size_t wanted, size_t alignment) override;
+  void do_deallocate(void* block, size_t wanted, size_t alignment) override;
   bool do_is_equal(const memory_resource& other) const noexcept override { return this == &other; }
   FreeList& free_list_of(size_t size) {
     return free_lists_[static_cast<size_t>(std::countr_zero(size))];

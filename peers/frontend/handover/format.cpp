@@ -1,6 +1,6 @@
 #include "peers/frontend/handover/format.hpp"
 
-#include <messages.pb.cc>  // Generated from messages.proto. No other file includes protobuf.
+#include <messages.pb.cc>  // Generated from messages.proto. Only this file needs protobuf.
 #include <utility>
 
 #include "peers/common/bytes/layout.hpp"

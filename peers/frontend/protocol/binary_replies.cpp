@@ -2,6 +2,7 @@
 
 #include "peers/common/bytes/layout.hpp"
 #include "peers/frontend/protocol/binary_codec.hpp"
+
 namespace frontend {
 namespace {
 
