@@ -5,8 +5,10 @@ namespace skerry {
 constexpr const char* kLicenses =
     R"(Skerry holds no code of memcached or libevent. It is built with:
   Boost          Boost Software License 1.0
+  c-ares         MIT
   cpp-httplib    MIT
   fmt            MIT
+  ldns           BSD 3-Clause
   libcap         BSD 3-Clause or GPL 2
   libcurl        curl License
   libnuma        LGPL 2.1
@@ -15,6 +17,8 @@ constexpr const char* kLicenses =
   Lua            MIT
   nlohmann/json  MIT
   OpenSSL        Apache 2.0
+  prometheus-cpp MIT
+  protobuf       BSD 3-Clause
   spdlog         MIT
   toml++         MIT
   xxHash         BSD 2-Clause
