@@ -47,10 +47,10 @@ if(NOT SKERRY_SANITIZE STREQUAL thread)
   list(APPEND libraries dns filed frontend proxy scriptd skerry_tool synapsed tap bench_tool)
 endif()
 skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
-  peers/cached/items_file_test.cpp
-  peers/cached/objects/object_cache_test.cpp
-  peers/cached/objects/object_model_test.cpp
-  peers/cached/objects/test_tier.cpp
+  peers/cached/items/items_file_test.cpp
+  peers/cached/blocks/block_server_test.cpp
+  peers/cached/blocks/block_model_test.cpp
+  peers/cached/blocks/test_cached.cpp
   peers/common/bytes/byte_buffer_test.cpp
   peers/common/bytes/decimal_test.cpp
   peers/common/items/effect_test.cpp

@@ -1,8 +1,7 @@
 skerry_library(cached
-  SOURCES cached.cpp control.cpp executor.cpp items_file.cpp state_transfer.cpp tier.cpp
-          objects/bucket_file.cpp objects/catalog.cpp objects/depot.cpp objects/flusher.cpp
-          objects/object_cache.cpp objects/object_memory.cpp objects/object_reads.cpp
-          objects/object_writes.cpp objects/shelf.cpp
-  COLD objects/object_settings.cpp
+  SOURCES combined_server.cpp items/executor.cpp items/item_control.cpp items/item_server.cpp
+          items/items_file.cpp items/state_transfer.cpp items/write_through_server.cpp
+          blocks/block_cache.cpp blocks/block_cache_shard.cpp blocks/block_reads.cpp
+          blocks/block_server.cpp blocks/block_writes.cpp blocks/bucket_file.cpp blocks/flusher.cpp
   PUBLIC xseg common_items common_storage)
 skerry_program(skerry-cached cached)

@@ -8,7 +8,8 @@
 
 namespace cached {
 
-// All but the first are only for a cached before a store.
+// A cached that ends its route publishes only the first of these. One before a store or a proxy
+// also publishes the other kStoreCounters.
 inline constexpr auto kOwnCounters = std::to_array<xseg::CounterInfo>({
     {"limit_bytes", "bytes", "The memory that items and their index may use.",
      xseg::CounterKind::kLevel},
@@ -18,16 +19,18 @@ inline constexpr auto kOwnCounters = std::to_array<xseg::CounterInfo>({
     {"read_hits", "requests", "Reads of objects that were answered from memory."},
     {"read_misses", "requests", "Reads of objects that needed the store."},
     {"loads", "requests", "Reads sent to the store to fill buckets."},
-    {"writes_held", "requests", "Writes that were acknowledged before the store had them."},
-    {"writes_passed", "requests", "Writes that went to the store before they were acknowledged."},
-    {"waits_for_room", "requests", "Times that a write waited for dirty buckets to be flushed."},
+    {"writes_buffered", "requests", "Writes that were acknowledged before the store had them."},
+    {"writes_forwarded", "requests",
+     "Writes that went to the store before they were acknowledged."},
+    {"waits_for_space", "requests", "Times that a write waited for dirty buckets to be flushed."},
     {"flushes", "flushes", "Flushes of an object's dirty buckets that succeeded."},
     {"flush_writes", "requests", "Writes that flushes sent to the store."},
     {"flush_failures", "flushes", "Flushes of an object's dirty buckets that failed."},
-    {"evicted_buckets", "buckets", "Buckets that were evicted to make room."},
+    {"evicted_buckets", "buckets", "Buckets that were evicted to free space."},
 });
+constexpr size_t kStoreCounters = kOwnCounters.size() - 1;
 
-// The cache's own stats, and then those.
+// The port's counters: the Xcache's statistics, followed by kOwnCounters.
 inline constexpr auto kCounters = [] {
   std::array<xseg::CounterInfo, xtypes::kCacheStatFields.size() + kOwnCounters.size()> all{};
   auto* next = all.begin();

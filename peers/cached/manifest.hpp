@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/cached/objects/layout.hpp"
+#include "peers/cached/blocks/layout.hpp"
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "xseg/settings/manifest.hpp"
@@ -20,7 +20,7 @@ inline xseg::Group object_cache_settings() {
     {"--object-memory", mebibytes(0, 1 << 21), "64",
      "MiB for the pool of buckets, reserved at start beside -m. 0 caches only items.", with_cache},
     storage::object_size_setting(),
-    {"--bucket-size", byte_size(512, storage::kLargestBucketBytes, Kind::kPowerOfTwo), "4k",
+    {"--bucket-size", byte_size(512, Shape::kLargestBucketBytes, Kind::kPowerOfTwo), "4k",
      "The unit of caching. An object has 1 to 65536 buckets.", with_cache},
     {"--max-objects", number(1, Shape::kMostBuckets), "(a 16th of the buckets, and at least 1024)",
      "The objects cached at one time. More than the buckets counts as that many.", with_cache},

@@ -1,59 +1,61 @@
 #pragma once
 
-// The file that holds a cache between the runs of cached.
+// Identifies the file that keeps cached's items between runs. Both `skerry` and cached examine it,
+// and only cached changes it: see peers/cached/items/items_file.hpp.
 //
 // A killed process leaves all its stores in the file's pages, and the cache recovers from that. A
-// power cut leaves a disk with pages of different ages, and nothing recovers from that. So a file
-// that is in use names the current boot, and one that is closed has been written out and has
-// checksums.
+// power cut leaves a disk with pages of different ages, and nothing recovers from that. So the
+// header's OpenState tells the two apart: a file that is in use has the id of the current boot, and
+// a closed file has been synced and has checksums.
 
 #include <cstddef>
 #include <cstdint>
-#include <optional>
-#include <span>
 #include <string>
 
+#include "xseg/segment.hpp"
 #include "xtypes/xcache/shard.hpp"
 
 namespace items {
 
-// What a file of items holds. Each reason is a clause without a full stop.
+using BootId = decltype(xtypes::CacheHeader::OpenState::boot);
+
+// The kernel's id of the current boot, or all zeros if the kernel does not give one.
+BootId this_boot();
+
+// A closed file has this text in place of the boot id, and at the start of one free slab. The
+// second copy identifies the file even if its header is lost. Another layout version needs another
+// text.
+constexpr BootId kClosedMark{"Skerry's items, layout 1, closed with checksums"};
+// The hash function of cached's cache. Each checksum brings its own seed.
+constexpr xtypes::Hasher kChecksumHasher{xseg::hash_key, 0};
+
+// Whether the file was closed with checksums. Any one of three fields says so, so that damage to
+// one of them cannot turn the checks off.
+inline bool claims_checksums(const xtypes::CacheHeader::OpenState& open_state) {
+  return open_state.boot == kClosedMark || open_state.checksum != 0 || open_state.is_closed > 1;
+}
+
+// What a file of items holds.
 struct CacheFileContents {
   enum class Kind : uint8_t {
-    kNothing,     // It is empty or blank, or was never finished.
+    kNothing,     // The file is empty or blank, or its formatting never finished.
     kCache,       // A cache that can be opened.
-    kWrongSize,   // The same, once the file has its old size again.
+    kWrongSize,   // A cache that can be opened once the file has its old size again.
     kDamaged,     // A cache of which nothing can be kept.
-    kUnsuitable,  // A cache of another size or version, or one that lost power.
+    kUnsuitable,  // A cache of another size or version, or one that was open at a power cut.
     kForeign,     // Nothing shows that Skerry wrote it.
   };
 
   Kind kind;
-  std::string reason{};  // Unless it is kNothing or kCache.
+  std::string reason{};  // A clause without a full stop. Empty for kNothing and kCache.
   uint64_t hash_seed = 0;
 };
 
-// Examines the header of a file that is to hold a cache of `bytes`, and calls the file `what`. It
-// only reads, and the file may be in use. It throws xseg::Error if the file cannot be read.
+// Examines the header of a file that is to hold a cache of `bytes`. Messages call the file `what`.
+// This only reads, so the file may be in use. Throws xseg::Error if the file cannot be read.
 CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& what);
 
 // Whether the file has no disk behind it.
 bool is_in_memory(int fd);
-
-// For the one process that may change the file. `memory` maps all of it. They throw xseg::Error.
-
-// Whether a kCache was closed by the first release, which wrote no checksums.
-bool is_closed_without_checksums(std::span<std::byte> memory);
-// For a kCache, before `mark_in_use`. If the file was closed, this reads all of it and drops what
-// is damaged. Returns whether there was any damage.
-bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher);
-// Marks the file as in use in this boot, durably. Call it before the cache is opened, and if the
-// contents are to be discarded, after that.
-void mark_in_use(int fd, std::span<std::byte> memory);
-// Waits until the disk, if there is one, has every change so far. Any process may call this one.
-void write_out(int fd, std::span<std::byte> memory);
-// Adds checksums, writes the file out, and then marks it as closed. Nothing may change it
-// afterwards.
-void mark_closed(int fd, std::span<std::byte> memory);
 
 }  // namespace items

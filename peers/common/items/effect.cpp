@@ -27,7 +27,7 @@ std::optional<uint64_t> chosen_cas(const Command& command) {
 
 Effect store(const Command& command) {
   return {.change = Change::kStore,
-          .marks = marks_of(command.has(xseg::kMarkBinaryKey) ? xtypes::kBinaryKey : 0),
+          .marks = marks_of_store(command),
           .flags = command.flags,
           .expiry = command.expiry,
           .value_size = command.value.size(),
@@ -41,11 +41,12 @@ bool was_touched(const Command& command, const ItemState& item) {
           ((item.marks & kWon) != 0 && !command.has(xseg::kClaim)));
 }
 
-Effect swap(const Command& command, const ItemState& item) {
+Effect compare_and_swap(const Command& command, const ItemState& item) {
   if (command.cas == 0 || was_touched(command, item)) return {.status = Status::kExists};
   if (command.cas == item.cas) return store(command);
   if (!command.has(xseg::kInvalidate) || command.cas > item.cas) return {.status = Status::kExists};
-  // A late answer to an earlier refresh: newer than nothing, but still in need of one.
+  // The CAS is older, so this is a late result of an earlier refresh. It is stored, but stays
+  // stale.
   Effect effect = store(command);
   effect.marks |= marks_of(kStale | (item.marks & kWon));
   effect.expiry = item.expiry;
@@ -55,10 +56,11 @@ Effect swap(const Command& command, const ItemState& item) {
 Effect read(const Command& command, const ItemState& item) {
   const bool touches = command.op != Op::kGet;
   const xseg::Seconds expiry = touches ? command.expiry : item.expiry;
-  const xseg::Seconds judged = command.has(xseg::kRefreshByNewExpiry) ? expiry : item.expiry;
+  const xseg::Seconds refresh_expiry =
+      command.has(xseg::kRefreshByNewExpiry) ? expiry : item.expiry;
   const bool wins = command.has(xseg::kCompete) && (item.marks & kWon) == 0 &&
                     ((item.marks & kStale) != 0 || command.has(xseg::kClaim) ||
-                     (judged != xseg::kNever && judged < command.refresh_before));
+                     (refresh_expiry != xseg::kNever && refresh_expiry < command.refresh_before));
   return {.change = touches || wins ? Change::kAmend : Change::kNone,
           .counts_as_read = !command.has(xseg::kNotARead),
           .marks = marks_of(item.marks | (wins ? kWon : 0)),
@@ -85,7 +87,7 @@ Effect erase(const Command& command, const ItemState& item) {
           .cas = chosen_cas(command)};
 }
 
-Effect join(const Command& command, const ItemState& item, size_t largest_value) {
+Effect concatenate(const Command& command, const ItemState& item, size_t largest_value) {
   if (has_wrong_cas(command, item)) return {.status = Status::kExists};
   const size_t size = item.value_size + command.value.size();
   if (size > largest_value) return {.status = Status::kNotStored};
@@ -98,7 +100,7 @@ Effect join(const Command& command, const ItemState& item, size_t largest_value)
           .number = size};
 }
 
-Effect join_to_nothing(const Command& command) {
+Effect concatenate_on_miss(const Command& command) {
   if (!command.has(xseg::kCreate)) return {.status = Status::kNotStored};
   Effect effect = store(command);
   effect.expiry = command.create_expiry;
@@ -115,9 +117,9 @@ Effect with_number(Effect effect, uint64_t number) {
   return effect;
 }
 
-Effect count(const Command& command, const ItemState& item) {
+Effect add_delta(const Command& command, const ItemState& item) {
   if (item.value_size != 0 && has_wrong_cas(command, item)) return {.status = Status::kExists};
-  // Of a long value, only a number that ends well inside it can be judged.
+  // Only the first 200 bytes of a long value are known, so a number must end within them.
   std::string_view text = item.value_start;
   if (item.value_size > 200) text = text.substr(0, text.find_last_of(" \t\r\n", 199) + 1);
   const std::optional<uint64_t> old = bytes::parse_unsigned(text);
@@ -130,7 +132,7 @@ Effect count(const Command& command, const ItemState& item) {
       command.op == Op::kIncrement ? *old + command.delta : *old - std::min(*old, command.delta));
 }
 
-Effect on_absent(const Command& command) {
+Effect on_miss(const Command& command) {
   switch (command.op) {
     case Op::kSet:
     case Op::kAdd:
@@ -139,7 +141,7 @@ Effect on_absent(const Command& command) {
       return {.status = Status::kNotStored};
     case Op::kAppend:
     case Op::kPrepend:
-      return join_to_nothing(command);
+      return concatenate_on_miss(command);
     case Op::kGet:
     case Op::kGetAndTouch:
       if (!command.has(xseg::kCreate)) break;
@@ -169,7 +171,7 @@ Effect effect_of(const Command& command, const ItemState* item, size_t largest_v
     const bool erases = command.op == Op::kSet && item != nullptr;
     return {.status = Status::kTooLarge, .change = erases ? Change::kErase : Change::kNone};
   }
-  if (item == nullptr) return on_absent(command);
+  if (item == nullptr) return on_miss(command);
   switch (command.op) {
     case Op::kGet:
     case Op::kGetAndTouch:
@@ -178,36 +180,21 @@ Effect effect_of(const Command& command, const ItemState* item, size_t largest_v
     case Op::kAdd:
       return {.status = Status::kNotStored};
     case Op::kCompareAndSwap:
-      return swap(command, *item);
+      return compare_and_swap(command, *item);
     case Op::kSet:
     case Op::kReplace:
       return store(command);
     case Op::kAppend:
     case Op::kPrepend:
-      return join(command, *item, largest_value);
+      return concatenate(command, *item, largest_value);
     case Op::kDelete:
       return erase(command, *item);
     case Op::kIncrement:
     case Op::kDecrement:
-      return count(command, *item);
+      return add_delta(command, *item);
     default:
       return {.status = Status::kMalformed};
   }
-}
-
-std::optional<ItemState> state_after(const Command& command, const xseg::Result& result) {
-  if (result.status != Status::kOk || result.has(xseg::kKeepNoCopy) || !command.is_supported())
-    return std::nullopt;
-  if (command.op == Op::kGet && !command.has(xseg::kNoValue) &&
-      !result.has(xseg::kWins | xseg::kCreated)) {
-    return ItemState{result.flags,        result.expiry, result.cas,
-                     result.value.size(), result.value,  result.marks};
-  }
-  const bool replaces = command.op == Op::kSet || command.op == Op::kAdd ||
-                        command.op == Op::kReplace || command.op == Op::kCompareAndSwap;
-  if (!replaces || command.has(xseg::kInvalidate)) return std::nullopt;
-  return ItemState{command.flags,        command.expiry, result.cas,
-                   command.value.size(), command.value,  store(command).marks};
 }
 
 }  // namespace items

@@ -1,6 +1,7 @@
 #pragma once
 
-// What a command does to an item. It is a pure function, so every store of items can share it.
+// The semantics of memcached's commands, as a pure function. Every peer that holds items applies
+// the same function to its own storage.
 
 #include <array>
 #include <optional>
@@ -10,7 +11,7 @@
 
 namespace items {
 
-// A live item, as far as commands care.
+// What a command needs to know about an item that has not expired.
 struct ItemState {
   uint32_t flags = 0;
   xseg::Seconds expiry = xseg::kNever;
@@ -23,16 +24,17 @@ struct ItemState {
 enum class Change : uint8_t {
   kNone,
   kErase,
-  kAmend,       // The same version, with the effect's expiry and marks.
-  kInvalidate,  // The same, but with a new CAS.
-  kStore,       // A new version, with a new CAS.
+  kAmend,       // Keep the value and the CAS, and set the effect's expiry and marks.
+  kInvalidate,  // Like kAmend, but with a new CAS.
+  kStore,       // Store a new version, with a new CAS.
 };
 
-// Where the old value goes in a new one.
+// Where the old value goes in the new one: first for an append, and last for a prepend.
 enum class OldValue : uint8_t { kDropped, kFirst, kLast };
 
+// What the caller of `effect_of` has to do to the item, and the status to reply with.
 struct Effect {
-  // For kStore: the new value, or its part that is new.
+  // For kStore: the new value, or the part of it that is not the old value.
   std::string_view new_bytes(const xseg::Command& command) const {
     return digit_count != 0 ? std::string_view(digits.data(), digit_count) : command.value;
   }
@@ -46,18 +48,18 @@ struct Effect {
   uint32_t flags = 0;
   xseg::Seconds expiry = xseg::kNever;
   size_t value_size = 0;
-  // For kInvalidate and kStore: the item's CAS afterwards. If it is empty, the store issues one.
+  // For kInvalidate and kStore: the item's new CAS. If it is empty, the caller issues one.
   std::optional<uint64_t> cas{};
-  uint64_t number = 0;  // A counter's new value, or the size of a value that was joined.
-  uint8_t digit_count = 0;
+  uint64_t number = 0;  // A counter's new value, or the value's size after an append or prepend.
+  uint8_t digit_count = 0;  // A counter's new value is also in `digits`, as text.
   std::array<char, 20> digits{};
 };
 
-// `command` is on an item, and `item` is that key's item or null.
+// Decides what a command on an item does. `item` is the key's item, or null on a miss.
 Effect effect_of(const xseg::Command& command, const ItemState* item, size_t largest_value);
 
-// The result of that, but for the value and for what the change makes: its CAS and flags. `item` is
-// all zeroes if there was none.
+// The reply to a command with this effect. The caller adds the value, and after a change the new
+// CAS and flags. On a miss, pass a default ItemState.
 inline xseg::Result result_of(const xseg::Command& command, const ItemState& item,
                               const Effect& effect, xseg::Seconds last_access) {
   return {.status = effect.status,
@@ -69,8 +71,9 @@ inline xseg::Result result_of(const xseg::Command& command, const ItemState& ite
           .marks = static_cast<uint8_t>(item.marks | effect.outcome)};
 }
 
-// The item that a store has after it gave this result, with all of its value; or nothing, where the
-// two do not tell, or the store allows no copy.
-std::optional<ItemState> state_after(const xseg::Command& command, const xseg::Result& result);
+// The marks that a set, add, replace or compare-and-swap gives to its item.
+inline uint8_t marks_of_store(const xseg::Command& command) {
+  return command.has(xseg::kMarkBinaryKey) ? uint8_t{xtypes::kBinaryKey} : uint8_t{0};
+}
 
 }  // namespace items

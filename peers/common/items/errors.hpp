@@ -6,7 +6,7 @@
 
 namespace items {
 
-// scriptd has refused a command, and stored nothing.
+// scriptd refused to store an item, because its key has the form of a Lua call.
 constexpr std::string_view kKeyNamesACall = "SERVER_ERROR this key names a Lua call";
 
 }  // namespace items

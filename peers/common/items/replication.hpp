@@ -9,8 +9,7 @@
 //   op            payload               value         reply
 //   kScan         cursor                              A ScanPage, which ends with the next cursor
 //   kScanRing     cursor, list_version,               A ScanPage of that member's own items. `cas`
-//   is
-//                 member                              the list's version, and `number` its members.
+//                 member                              is the list's version, and `number` its size.
 //   kExportKeys                         a KeyList     A StatePage of the first `number` keys
 //   kExportRange  cursor, range                       A StatePage
 //   kInstall      page_time, flush_at   a StatePage   Nothing. A state that cannot be stored drops
@@ -19,8 +18,7 @@
 //   kCountRange   cursor, range                       Stats
 //   kMarkRead                           a KeyList     Nothing. Each item counts as read.
 //   kAdvanceCas                                       Nothing. Every later CAS is far above all
-//   that
-//                                                     the cache has issued or been sent.
+//                                                     that the cache has issued or been sent.
 //   kRingMessage  flush_at              a message     Nothing. See peers/replicator/wire.hpp.
 
 #include <cstdint>
@@ -30,15 +28,16 @@
 
 namespace items {
 
-// A bridge converts its times to the receiver's clock.
+// The arguments of those ops. A bridge converts the times to the receiver's clock.
 struct ReplicationPayload {
   uint64_t cursor = 0;
   ring::Range range{};  // Of the ring's hashes.
-  // When the page was made. The page's times are moved by as much as this differs from its own.
+  // When the StatePage was made, on the receiver's clock. The page has the same time on the
+  // sender's clock, and the receiver shifts the items' times by the difference.
   xseg::Seconds page_time = xseg::kNever;
   xseg::Seconds flush_at = xseg::kNever;  // The ring's delayed flush, as the sending node knows it.
   uint32_t list_version = 0;  // Zero in the first step. The scan fails if the ring's list changes.
-  uint32_t member = 0;        // A position in that list.
+  uint32_t member = 0;        // A position in the ring's list.
 };
 
 }  // namespace items

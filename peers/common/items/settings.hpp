@@ -1,6 +1,6 @@
 #pragma once
 
-// What `skerry` and the peers that hold or carry items have to agree on.
+// The settings and file names that `skerry` shares with the peers that hold or carry items.
 
 #include <string>
 #include <string_view>
@@ -15,10 +15,10 @@ constexpr std::string_view kServersDecide = "the servers keep the items, by thei
 
 // The segment's file that holds the items of a port.
 inline std::string file_of(const std::string& port) { return port + ".items"; }
-// The one that holds a proxy's record of its servers.
+// The segment's file that holds a proxy's record of its servers.
 inline std::string record_file_of(const std::string& port) { return port + ".record"; }
 
-// -I. A peer that works out its own default describes it in `default_text`.
+// Declares -I. A peer that works out its own default describes it in `default_text`.
 inline xseg::Setting max_item_size_setting(std::string_view default_text = "1m") {
   return {"-I --max-item-size", xseg::types::byte_size(1024, xseg::limits::kValueBytes),
           default_text, "The largest value."};

@@ -1,7 +1,6 @@
 #include "peers/common/items/states.hpp"
 
 #include <boost/endian/arithmetic.hpp>
-#include <fmt/core.h>
 
 #include "peers/common/bytes/layout.hpp"
 #include "xseg/limits.hpp"
@@ -89,9 +88,8 @@ std::string_view StatePage::finish(const Heading& heading) {
 std::optional<StatePage::Heading> StatePage::check(std::string_view bytes) {
   if (bytes.size() < sizeof(PageHeader)) return std::nullopt;
   const auto page = bytes::read<PageHeader>(bytes);
-  if (page.format != kFormat || page.size > bytes.size() || page.highest_cas >> 63 != 0) {
+  if (page.format != kFormat || page.size > bytes.size() || page.highest_cas >> 63 != 0)
     return std::nullopt;
-  }
   size_t at = sizeof page;
   while (at + sizeof(StateHeader) <= page.size) {
     const auto state = bytes::read<StateHeader>(bytes, at);

@@ -2,9 +2,8 @@
 
 #include <sys/resource.h>
 
-#include <cstring>
-
 #include "peers/common/bytes/decimal.hpp"
+#include "peers/common/bytes/layout.hpp"
 
 namespace items {
 
@@ -47,37 +46,27 @@ std::string Stats::text() const {
   return text;
 }
 
-xseg::Result Stats::answer_in(std::span<char> room) const {
-  const std::string lines = text();
-  if (lines.size() > room.size())
-    return {.status = xseg::Status::kNeedsRoom, .number = lines.size()};
-  return {.status = xseg::Status::kOk,
-          .value = {room.data(), lines.copy(room.data(), room.size())}};
-}
-
 bool ScanPage::add(const ScannedItem& item, std::string_view key) {
   if (used_ + sizeof item + key.size() + sizeof(uint64_t) > room_.size()) return false;
-  append(&item, sizeof item);
-  append(key.data(), key.size());
+  append(bytes::bytes_of(item));
+  append(key);
   return true;
 }
 
 std::string_view ScanPage::finish(uint64_t next_cursor) {
-  append(&next_cursor, sizeof next_cursor);
+  append(bytes::bytes_of(next_cursor));
   return {room_.data(), used_};
 }
 
 uint64_t ScanPage::read(std::string_view page,
                         const std::function<void(const ScannedItem&, std::string_view)>& visit) {
-  for (ScannedItem item{}; page.size() >= sizeof item;) {
-    std::memcpy(&item, page.data(), sizeof item);
+  while (page.size() >= sizeof(ScannedItem)) {
+    const auto item = bytes::read<ScannedItem>(page);
     const std::string_view key = page.substr(sizeof item, item.key_size);
     visit(item, key);
     page.remove_prefix(sizeof item + key.size());
   }
-  uint64_t cursor = 0;
-  if (page.size() == sizeof cursor) std::memcpy(&cursor, page.data(), sizeof cursor);
-  return cursor;
+  return page.size() == sizeof(uint64_t) ? bytes::read<uint64_t>(page) : 0;
 }
 
 std::string ScanPage::amended(std::string_view page,
@@ -90,11 +79,6 @@ std::string ScanPage::amended(std::string_view page,
     copy.add(item, key);
   });
   return std::string(copy.finish(cursor));
-}
-
-void ScanPage::append(const void* bytes, size_t size) {
-  std::memcpy(&room_[used_], bytes, size);
-  used_ += size;
 }
 
 }  // namespace items

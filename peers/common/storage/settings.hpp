@@ -1,6 +1,6 @@
 #pragma once
 
-// What `skerry` and the peers that deal in objects have to agree on.
+// The settings and limits that `skerry` shares with the peers that hold or carry objects.
 
 #include <cstdint>
 
@@ -9,8 +9,6 @@
 namespace storage {
 
 constexpr uint64_t kLargestObjectBytes = uint64_t{1} << 30;
-constexpr uint64_t kLargestBucketBytes = uint64_t{1} << 20;
-constexpr uint32_t kMostBuckets = (1U << 29) - 1;
 // What each thread of cached or nbd may have in flight to its next port.
 constexpr uint64_t kBytesInFlight = uint64_t{8} << 20;
 

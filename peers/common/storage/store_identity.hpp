@@ -10,15 +10,17 @@ namespace storage {
 
 constexpr const char* kStoreFile = "store";
 
-// A segment has at most one store in its life, and a file in its folder names it. That file stays
-// for as long as dirty data does, so the data can go to no other store. The store in turn names the
-// segment that used it last, with the same token. Failures throw xseg::Error.
+// Says which store a segment uses. A segment has at most one store in its life, and its file
+// `store` holds this record. That file stays for as long as dirty data does, so the data can go to
+// no other store. The store's superblock in turn has the name of the segment that used it last, and
+// the same token. Failures throw xseg::Error.
 struct StoreIdentity {
+  // Reads the segment's record. Returns nothing if the segment has no store.
   static std::optional<StoreIdentity> of(const xseg::Directory& segment);
   void write_to(const xseg::Directory& segment) const;
 
   uint64_t token;    // Random.
-  std::string path;  // For messages: a store may be moved.
+  std::string path;  // Where the store was then. It may have been moved since.
 };
 
 }  // namespace storage

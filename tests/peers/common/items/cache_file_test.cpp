@@ -6,21 +6,25 @@
 
 #include <gmock/gmock.h>
 
+#include "peers/cached/items/items_file.hpp"
 #include "tests/xtypes/test_cache.hpp"
 
 namespace items {
 namespace {
 
+using cached::mark_closed;
+using cached::mark_in_use;
+using cached::repair_if_closed;
 using testing::HasSubstr;
 using xtypes::CacheHeader;
 
 constexpr size_t kBytes = size_t{2} << 20;
 
-class StoreFile : public testing::Test {
+class CacheFile : public testing::Test {
  protected:
   using Kind = CacheFileContents::Kind;
 
-  StoreFile() { resize(kBytes); }
+  CacheFile() { resize(kBytes); }
 
   void resize(size_t bytes) const { ASSERT_EQ(::ftruncate(fd, static_cast<off_t>(bytes)), 0); }
   void fill() {
@@ -42,7 +46,7 @@ class StoreFile : public testing::Test {
   CacheHeader& header = CacheHeader::of(mapping.bytes());
 };
 
-TEST_F(StoreFile, HasASeedOnlyOnceItIsFinished) {
+TEST_F(CacheFile, HasASeedOnlyOnceItIsFinished) {
   expect(Kind::kNothing);
   fill();
   expect(Kind::kCache);
@@ -53,7 +57,7 @@ TEST_F(StoreFile, HasASeedOnlyOnceItIsFinished) {
   expect(Kind::kNothing);
 }
 
-TEST_F(StoreFile, IsNotAFileOfAnotherKindThatBeginsWithZeroes) {
+TEST_F(CacheFile, IsNotAFileOfAnotherKindThatBeginsWithZeroes) {
   mapping.bytes()[40'000] = std::byte{1};
   expect(Kind::kForeign, "the file is not a Skerry file");
   resize(0);
@@ -61,7 +65,7 @@ TEST_F(StoreFile, IsNotAFileOfAnotherKindThatBeginsWithZeroes) {
   expect(Kind::kForeign);
 }
 
-TEST_F(StoreFile, MustBeOfTheSameSizeAndVersion) {
+TEST_F(CacheFile, MustBeOfTheSameSizeAndVersion) {
   fill();
   expect(Kind::kUnsuitable, "the file was made with -m 2, not -m 4", 2 * kBytes);
   resize(kBytes + 1);
@@ -76,7 +80,7 @@ TEST_F(StoreFile, MustBeOfTheSameSizeAndVersion) {
   expect(Kind::kDamaged, "is cut short, at 5 bytes");
 }
 
-TEST_F(StoreFile, OutlivesABootOnlyIfItWasClosed) {
+TEST_F(CacheFile, OutlivesABootOnlyIfItWasClosed) {
   fill();
   mark_closed(fd, mapping.bytes());
   expect(Kind::kCache);
@@ -87,7 +91,7 @@ TEST_F(StoreFile, OutlivesABootOnlyIfItWasClosed) {
 }
 
 // With damage to a record as well, no change to the header may lead to a start without checks.
-TEST_F(StoreFile, IsFoundDamagedWhateverHappensToItsHeader) {
+TEST_F(CacheFile, IsFoundDamagedWhateverHappensToItsHeader) {
   fill();
   mark_closed(fd, mapping.bytes());
   const std::string_view text(reinterpret_cast<char*>(mapping.bytes().data()), kBytes);

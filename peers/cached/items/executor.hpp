@@ -1,0 +1,43 @@
+#pragma once
+
+#include "peers/cached/items/shared_items.hpp"
+#include "peers/common/items/effect.hpp"
+#include "xseg/loop.hpp"
+
+namespace cached {
+
+// Runs commands on the items in memory: it looks the item up, asks items::effect_of what the
+// command does, applies that, and responds. Every call needs the lock of the key's writer.
+class Executor {
+ public:
+  // Requests are prefetched in groups of this size, which is about as many CPU cache misses as are
+  // worth having in flight.
+  static constexpr size_t kGroupSize = 32;
+
+  Executor(const SharedItems& shared, xseg::Loop& loop)
+      : shared_(shared), cache_(shared.cache), loop_(loop) {}
+
+  // Starts loading the index buckets and then the items of these requests into the CPU's cache.
+  void prefetch(std::span<const xseg::Request> requests) const;
+  // Runs the request's command, and responds to the request.
+  void execute(xseg::Request& request);
+
+  // For a cache of copies. If the request finds its item and would not change it, answers the
+  // request and returns true. Otherwise drops any copy of that key and returns false, and the
+  // caller still has the request.
+  bool execute_if_read_hit(xseg::Request& request);
+
+ private:
+  void execute_plain_get(xseg::Request& request);
+  void execute_any(xseg::Request& request);
+  void apply(const xseg::Command& command, xseg::Request& request);
+  void evict_and_execute(xseg::Request& request, const xtypes::NewItem& fresh);
+  void replace_huge_item(xseg::Request& request, const xtypes::NewItem& fresh,
+                         const items::Effect& effect, xseg::Result result);
+
+  SharedItems shared_;
+  xtypes::Xcache& cache_;
+  xseg::Loop& loop_;
+};
+
+}  // namespace cached

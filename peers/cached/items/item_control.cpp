@@ -1,0 +1,83 @@
+// ItemServer's answers to `stats`, `cache_memlimit` and the dumps of keys.
+
+#include "peers/cached/items/item_server.hpp"
+#include "peers/common/items/replication.hpp"
+#include "peers/common/items/topics.hpp"
+
+namespace cached {
+namespace {
+
+using xseg::Result;
+using xseg::Status;
+
+std::string stats(const SharedItems& shared, xseg::Seconds now) {
+  xtypes::CacheStats total;
+  xtypes::CacheAges ages;
+  for (unsigned writer = 0; writer < shared.cache.writers(); ++writer) {
+    const std::lock_guard lock(shared.cache.lock_of(writer));
+    total += shared.cache.stats(writer);
+    const xtypes::CacheAges own = shared.cache.ages(writer, now);
+    ages = {std::max(ages.oldest, own.oldest), std::max(ages.last_evicted, own.last_evicted)};
+  }
+  items::Stats numbers;
+  for (const auto& field : xtypes::kCacheStatFields) numbers.set(field.name, total.*field.member);
+  numbers.set("oldest_age", ages.oldest);
+  numbers.set("last_evicted_age", ages.last_evicted);
+  numbers.set("memory_bytes", shared.cache.memory_bytes());
+  numbers.set("limit_bytes", shared.cache.limit());
+  numbers.set("largest_value", shared.largest_value);
+  numbers.set("evicts", shared.evicts ? 1 : 0);
+  numbers.set("shows_cas", shared.shows_cas ? 1 : 0);
+  numbers.add_own_cpu_time();
+  return numbers.text();
+}
+
+Result scan(const SharedItems& shared, uint64_t cursor, std::span<char> room, xseg::Seconds now) {
+  constexpr size_t kLeastRoom = items::ScanPage::kLeastRoom;
+  if (room.size() < kLeastRoom) return {.status = Status::kNeedsRoom, .number = kLeastRoom};
+  items::ScanPage page(room);
+  const uint64_t next = shared.cache.scan(cursor, now, [&](xtypes::Item item) {
+    return page.add({.cas = shared.visible_cas(item.cas()),
+                     .size = static_cast<uint32_t>(item.size()),
+                     .value_size = static_cast<uint32_t>(item.value_size()),
+                     .expiry = item.expiry(),
+                     .last_access = item.last_access(),
+                     .marks = item.marks(),
+                     .key_size = static_cast<uint8_t>(item.key().size()),
+                     .has_flags = 1,
+                     .flags = item.flags()},
+                    item.key());
+  });
+  return {.status = Status::kOk, .value = page.finish(next)};
+}
+
+Result set_limit(const SharedItems& shared, uint64_t mib) {
+  xtypes::Xcache& cache = shared.cache;
+  if (mib > cache.memory_bytes() >> 20 || mib << 20 < cache.lowest_limit(shared.largest_value))
+    return {.status = Status::kTooLarge};
+  cache.set_limit(mib << 20);
+  return {.status = Status::kOk};
+}
+
+}  // namespace
+
+void ItemServer::serve_control(xseg::Request request) {
+  const std::string_view topic = request.op() == xseg::Op::kControl ? request.key() : "";
+  Result result;
+  std::string text;
+  if (request.op() == xseg::Op::kScan) {
+    const uint64_t cursor = request.payload_as<items::ReplicationPayload>().cursor;
+    result = scan(shared_, cursor, request.room(), loop().now());
+  } else if (topic == items::kStatsTopic) {
+    text = stats(shared_, loop().now());
+    result = {.status = Status::kOk, .value = text};
+  } else if (const std::optional<uint64_t> mib = items::number_in(topic, items::kLimitTopic)) {
+    result = set_limit(shared_, *mib);
+  } else {
+    return forward(std::move(request));
+  }
+  tidying_ = true;  // The limit may have been lowered.
+  respond(std::move(request), result);
+}
+
+}  // namespace cached

@@ -1,0 +1,76 @@
+#include "peers/cached/items/item_server.hpp"
+
+#include "peers/cached/counters.hpp"
+
+namespace cached {
+
+using xseg::Op;
+using xseg::Request;
+using xseg::Status;
+
+void ItemServer::on_start() {
+  executor_ = std::make_unique<Executor>(shared_, loop());
+  state_transfer_.emplace(shared_, loop());
+  publish_counters();
+}
+
+void ItemServer::on_requests(std::span<Request> requests) {
+  cache_.flush_if_due(loop().now());
+  while (!requests.empty()) {
+    size_t count = 0;
+    while (count < std::min(requests.size(), Executor::kGroupSize) &&
+           requests[count].is_on_item() && !requests[count].is_unchecked())
+      ++count;
+    if (count != 0) {
+      serve_items(requests.first(count));
+    } else if (requests.front().is_unchecked()) {
+      respond(std::move(requests[count++]), Status::kUnavailable);
+    } else {
+      serve_other(std::move(requests[count++]));
+    }
+    requests = requests.subspan(count);
+    if (count == Executor::kGroupSize && !requests.empty()) loop().endpoint().send_replies();
+  }
+}
+
+bool ItemServer::on_turn() {
+  if (!tidying_) return false;
+  const std::lock_guard lock(writer_lock());
+  tidying_ = cache_.tidy(writer_, loop().now());
+  return tidying_;
+}
+
+void ItemServer::on_tick() {
+  cache_.flush_if_due(loop().now());
+  tidying_ = true;
+  publish_counters();
+}
+
+void ItemServer::publish_counters() {
+  const std::lock_guard lock(writer_lock());
+  const xtypes::CacheStats stats = cache_.stats(writer_);
+  for (size_t i = 0; i < xtypes::kCacheStatFields.size(); ++i)
+    loop().counters().set(i, stats.*xtypes::kCacheStatFields[i].member);
+  if (writer_ == 0) loop().counters().set(Counter("limit_bytes"), cache_.limit());
+}
+
+void ItemServer::serve_items(std::span<Request> requests) {
+  const std::lock_guard lock(writer_lock());
+  executor_->prefetch(requests);
+  for (Request& request : requests) executor_->execute(request);
+}
+
+void ItemServer::serve_other(Request request) {
+  if (request.op() == Op::kFlush) {
+    cache_.flush_at(request.command().expiry, loop().now());
+    respond(std::move(request), Status::kOk);
+  } else if (request.op() == Op::kPing) {
+    respond(std::move(request), Status::kOk);
+  } else if (const std::optional<xseg::Result> result = state_transfer_->answer(request)) {
+    respond(std::move(request), *result);
+  } else {
+    serve_control(std::move(request));
+  }
+}
+
+}  // namespace cached

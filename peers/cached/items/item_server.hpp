@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+
+#include "peers/cached/items/executor.hpp"
+#include "peers/cached/items/state_transfer.hpp"
+#include "xseg/peer.hpp"
+
+namespace cached {
+
+// One thread of an item cache that ends its route, and so is the authority on its items. The thread
+// serves the shards of one of the Xcache's writers. WriteThroughServer extends this class for a
+// cache before a store.
+class ItemServer : public xseg::Peer {
+ public:
+  ItemServer(const SharedItems& items, unsigned writer)
+      : shared_(items), cache_(items.cache), writer_(writer) {}
+
+  void on_start() override;
+  void on_requests(std::span<xseg::Request> requests) override;
+  bool on_turn() override;
+  void on_tick() override;
+  void on_bypassed() override { drop_items(); }
+
+ protected:
+  // Serves up to Executor::kGroupSize requests, each of which is on one item.
+  virtual void serve_items(std::span<xseg::Request> requests);
+  // Serves or forwards a request that is not on one item.
+  virtual void serve_other(xseg::Request request);
+  // Answers Op::kScan and the topics "stats" and "limit", and forwards any other request. The
+  // caller must hold no writer's lock. Defined in item_control.cpp.
+  void serve_control(xseg::Request request);
+
+  void drop_items() { cache_.flush_at(xseg::kNever, loop().now()); }
+  xtypes::FairMutex& writer_lock() const { return cache_.lock_of(writer_); }
+  const SharedItems& shared() const { return shared_; }
+  unsigned thread() const { return writer_; }
+  Executor& executor() const { return *executor_; }
+
+ private:
+  void publish_counters();
+
+  SharedItems shared_;
+  xtypes::Xcache& cache_;
+  unsigned writer_;
+  std::unique_ptr<Executor> executor_;
+  std::optional<StateTransfer> state_transfer_;
+  bool tidying_ = false;  // The cache may have background eviction or expiry to do.
+};
+
+}  // namespace cached

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <fmt/format.h>
+
+#include "peers/cached/items/items_file.hpp"
+#include "peers/cached/items/shared_items.hpp"
+#include "peers/common/items/settings.hpp"
+#include "xseg/command_line.hpp"
+#include "xseg/run.hpp"
+
+namespace cached {
+
+// Reads the item cache's settings, and owns its file for one run. Call `check`, `open`, `acquire`
+// and `close` from the xseg::Program methods of the same names. The first three throw xseg::Error.
+class ItemCacheSetup {
+ public:
+  // `config` must outlive this object.
+  explicit ItemCacheSetup(const xseg::Config& config) : config_(config) {}
+
+  void check(const xseg::PortSettings& port) const {
+    if (near_cache_ttl_ != 0 && port.next.empty())
+      throw xseg::UsageError("--near-cache needs a --next to keep copies of");
+    const size_t needed = xtypes::Xcache::memory_for(largest_value_, port.threads);
+    if (needed <= bytes_) return;
+    throw xseg::Error(fmt::format(
+        "-m {} is too small for -I {} and -t {}: each thread needs room for two of the largest "
+        "values. Raise -m to {}, or lower -I or -t.",
+        bytes_ >> 20, xseg::size_text(largest_value_), port.threads, ((needed - 1) >> 20) + 1));
+  }
+
+  // A cache that `holds_copies` of another port's items evicts even with -M, since it loses
+  // nothing by that. The flag then applies only to the store.
+  void open(xseg::Segment& segment, const xseg::PortSettings& port, bool holds_copies) {
+    const std::string name = items::file_of(port.name);
+    if (segment.directory().has_file(name)) check_size(segment.open_file(name));
+    // Starting from the clock keeps CAS values from repeating even when the file is new.
+    const xtypes::Xcache::Options cache{.hasher = {xseg::hash_key, segment.control().hash_seed},
+                                        .writers = port.threads,
+                                        .first_cas = static_cast<uint64_t>(segment.now_ns()),
+                                        .evicts = holds_copies || evicts_,
+                                        .largest_value = largest_value_};
+    file_.emplace(segment.provide_file(name, bytes_),
+                  ItemsFile::Options{segment.directory().path(name), bytes_, starts_empty_, cache,
+                                     port.placement, is_persistent_});
+  }
+
+  void acquire() {
+    cache_ = &file_->acquire();
+    // The stored limit may be too low for this run's -I and -t.
+    cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
+  }
+
+  void close() { file_->close(); }
+
+  // The number of shards, which is how the port divides keys among threads.
+  unsigned partitions() const { return xtypes::Geometry::of(bytes_).shards; }
+  // Valid after `acquire`.
+  SharedItems shared() const {
+    return {*cache_, largest_value_, shows_cas_, evicts_, near_cache_ttl_};
+  }
+
+ private:
+  void check_size(const xseg::Fd& file) const {
+    const auto size = static_cast<size_t>(::lseek(file.get(), 0, SEEK_END));
+    if (size == 0 || size == bytes_) return;
+    throw xseg::Error(fmt::format(
+        "this port has items that were stored with -m {0}, not -m {1}. Give -m {0}, or choose "
+        "another --port.",
+        size >> 20, bytes_ >> 20));
+  }
+
+  const xseg::Config& config_;
+  size_t bytes_ = config_.number("memory-limit") << 20;
+  size_t largest_value_ = config_.number("max-item-size");
+  bool evicts_ = !config_.has("disable-evictions");
+  bool shows_cas_ = !config_.has("disable-cas");
+  bool starts_empty_ = config_.has("start-empty");
+  bool is_persistent_ = config_.has("persistent");
+  xseg::Seconds near_cache_ttl_ =
+      static_cast<xseg::Seconds>(config_.duration("near-cache") / std::chrono::seconds(1));
+  std::optional<ItemsFile> file_;
+  xtypes::Xcache* cache_ = nullptr;
+};
+
+}  // namespace cached

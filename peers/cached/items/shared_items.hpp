@@ -1,0 +1,36 @@
+#pragma once
+
+#include "xseg/command.hpp"
+#include "xtypes/xcache.hpp"
+
+namespace cached {
+
+// The item cache that all threads of cached share, and the settings that they apply to it.
+struct SharedItems {
+  // An item's CAS as clients see it: zero with -C.
+  uint64_t visible_cas(uint64_t cas) const { return shows_cas ? cas : 0; }
+  // Stores an item that came whole from another cache or a store, and needs its writer's lock.
+  // Returns false if the value is too large, if there is no space, or if `is_current()` is false
+  // once there is.
+  template <typename IsCurrent>
+  bool install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds now,
+               xseg::Seconds last_access, IsCurrent is_current) const {
+    if (value.size() > largest_value) return false;
+    const xtypes::Shard::Room room = cache.make_room(item, now);
+    if (room.verdict() != xtypes::Shard::Room::Verdict::kFound || !is_current()) return false;
+    const auto write = [value](xtypes::ValueWriter& writer) { writer.write(value); };
+    cache.shard_of(item.hash).store(item, last_access, write);
+    return true;
+  }
+
+  xtypes::Xcache& cache;
+  size_t largest_value;
+  bool shows_cas;
+  bool evicts;
+  // Zero unless this is a near cache. A near cache holds copies from servers that others may write
+  // to, and serves each for this long. A copy's last access stays at the time when its server was
+  // asked, and so gives its age.
+  xseg::Seconds near_cache_ttl = 0;
+};
+
+}  // namespace cached

@@ -1,0 +1,214 @@
+#include "peers/cached/items/state_transfer.hpp"
+
+#include <random>
+
+#include "peers/common/items/topics.hpp"
+#include "peers/common/ring/hash.hpp"
+
+namespace cached {
+namespace {
+
+using items::ReplicationPayload;
+using items::StatePage;
+using xseg::Result;
+using xseg::Status;
+using xtypes::Item;
+
+// Clients wait while a step runs, and this bound keeps a step to a few milliseconds.
+constexpr size_t kScansInStep = 32;
+// About as many CPU cache misses as are worth having in flight.
+constexpr size_t kEntriesInGroup = 32;
+// More CAS values than a cache can have issued since it last sent its highest to another.
+constexpr uint64_t kCasJump = uint64_t{1} << 32;
+
+const Result kNeedsLeastRoom{.status = Status::kNeedsRoom,
+                             .number = StatePage::bytes_for(xseg::limits::kKeyBytes, 0)};
+
+// Appends an item to the page. Returns zero, or if it does not fit, the room that it needs alone.
+size_t add_to(StatePage& page, Item item) {
+  const auto room = page.add({item.key(), false, item.value_size(), item.flags(), item.expiry(),
+                              item.last_access(), item.cas(), item.marks(), item.reads()});
+  if (!room) return StatePage::bytes_for(item.key().size(), item.value_size());
+  char* end = room->data();
+  item.read_value([&](std::string_view piece) { end += piece.copy(end, piece.size()); });
+  return 0;
+}
+
+}  // namespace
+
+std::optional<Result> StateTransfer::answer(const xseg::Request& request) {
+  const auto payload = request.payload_as<ReplicationPayload>();
+  switch (request.op()) {
+    case xseg::Op::kExportKeys:
+      return export_keys(request);
+    case xseg::Op::kExportRange:
+      return export_range(payload, request.room());
+    case xseg::Op::kInstall:
+      return install(request.value(), payload.page_time);
+    case xseg::Op::kDropRange:
+      return drop_range(payload);
+    case xseg::Op::kCountRange:
+      return count_range(payload);
+    case xseg::Op::kMarkRead:
+      return mark_read(request.value());
+    case xseg::Op::kAdvanceCas:
+      return advance_cas();
+    default:
+      return std::nullopt;
+  }
+}
+
+// The clock covers a cache that was never told the highest CAS of the ring. The random part
+// separates two caches that advance from the same value.
+Result StateTransfer::advance_cas() {
+  const uint64_t jump = kCasJump * (1 + std::random_device()() % 1024);
+  cache_.raise_cas(std::max(cache_.highest_cas(), static_cast<uint64_t>(loop_.now_ns())) + jump);
+  return {.status = Status::kOk};
+}
+
+Result StateTransfer::export_keys(const xseg::Request& request) {
+  if (request.room().size() < kNeedsLeastRoom.number) return kNeedsLeastRoom;
+  list_keys(buffer_ = request.value());  // Copied, since the page overwrites the request's value.
+  StatePage page(request.room());
+  size_t unfit = 0;
+  for_each_entry([&](const Entry& entry) {
+    if (const Item item = find(entry); item && item.value_size() <= shared_.largest_value)
+      return (unfit = add_to(page, item)) == 0;
+    return page.add({.key = entry.state.key, .is_absent = true}).has_value();
+  });
+  return finish(page, unfit, page.states());
+}
+
+Result StateTransfer::export_range(const ReplicationPayload& step, std::span<char> room) {
+  if (room.size() < kNeedsLeastRoom.number) return kNeedsLeastRoom;
+  StatePage page(room);
+  size_t unfit = 0;
+  const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
+    if (step.range.contains(ring::hash_of(item.key())) &&
+        item.value_size() <= shared_.largest_value)
+      unfit = add_to(page, item);
+    return unfit == 0;
+  });
+  return finish(page, unfit, cursor);
+}
+
+Result StateTransfer::install(std::string_view page, xseg::Seconds page_time) {
+  const std::optional<StatePage::Heading> heading = StatePage::check(page);
+  if (!heading) return {.status = Status::kMalformed};
+  cache_.raise_cas(heading->highest_cas);
+  const int64_t clock_offset = int64_t{page_time} - heading->now;
+  entries_.clear();
+  StatePage::read(page, [&](items::State state, std::string_view value) {
+    state.expiry = xseg::shifted(state.expiry, clock_offset);
+    state.last_access = std::min(xseg::shifted(state.last_access, clock_offset), loop_.now());
+    entries_.push_back({raw(loop_.binding().segment().hash(state.key)), state, value});
+  });
+  for_each_entry([this](const Entry& entry) {
+    const items::State& state = entry.state;
+    const xtypes::NewItem item{entry.hash,   state.key,   state.value_size, state.flags,
+                               state.expiry, state.marks, state.cas,        state.reads};
+    if (state.is_absent ||
+        !shared_.install(item, entry.value, loop_.now(), state.last_access, [] { return true; }))
+      erase(entry);
+    return true;
+  });
+  return {.status = Status::kOk};
+}
+
+Result StateTransfer::drop_range(const ReplicationPayload& step) {
+  items::KeyList keys;
+  const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
+    if (step.range.contains(ring::hash_of(item.key()))) keys.add(item.key());
+    return true;
+  });
+  list_keys(keys.bytes());
+  for_each_entry([this](const Entry& entry) {
+    erase(entry);
+    return true;
+  });
+  return {.status = Status::kOk, .number = cursor};
+}
+
+Result StateTransfer::count_range(const ReplicationPayload& step) {
+  uint64_t seen = 0;
+  uint64_t seen_bytes = 0;
+  uint64_t within = 0;
+  uint64_t within_bytes = 0;
+  const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
+    ++seen;
+    seen_bytes += item.size();
+    if (step.range.contains(ring::hash_of(item.key()))) {
+      ++within;
+      within_bytes += item.size();
+    }
+    return true;
+  });
+  items::Stats stats;
+  stats.set("seen", seen);
+  stats.set("seen_bytes", seen_bytes);
+  stats.set("within", within);
+  stats.set("within_bytes", within_bytes);
+  buffer_ = stats.text();
+  return {.status = Status::kOk, .value = buffer_, .number = cursor};
+}
+
+Result StateTransfer::mark_read(std::string_view keys) {
+  list_keys(keys);
+  for_each_entry([this](const Entry& entry) {
+    if (const Item item = find(entry)) xtypes::Shard::mark_read(item, loop_.now());
+    return true;
+  });
+  return {.status = Status::kOk};
+}
+
+Item StateTransfer::find(const Entry& entry) const {
+  return cache_.shard_of(entry.hash).find(entry.hash, entry.state.key, loop_.now());
+}
+
+void StateTransfer::erase(const Entry& entry) {
+  if (const Item item = find(entry)) cache_.shard_of(entry.hash).erase(entry.hash, item);
+}
+
+void StateTransfer::list_keys(std::string_view keys) {
+  entries_.clear();
+  items::KeyList::read(keys, [this](std::string_view key) {
+    entries_.push_back({raw(loop_.binding().segment().hash(key)), {.key = key}, {}});
+    return true;
+  });
+}
+
+// Consecutive entries of one writer share one lock, and are prefetched together.
+template <typename Visit>
+void StateTransfer::for_each_entry(Visit visit) {
+  for (std::span<const Entry> rest = entries_; !rest.empty();) {
+    const unsigned writer = cache_.writer_of(rest.front().hash);
+    const std::lock_guard lock(cache_.lock_of(writer));
+    size_t count = 0;
+    for (; count < std::min(rest.size(), kEntriesInGroup); ++count) {
+      if (cache_.writer_of(rest[count].hash) != writer) break;
+      cache_.shard_of(rest[count].hash).prefetch_bucket(rest[count].hash);
+    }
+    for (const Entry& entry : rest.first(count))
+      cache_.shard_of(entry.hash).prefetch_item(entry.hash);
+    if (!std::ranges::all_of(rest.first(count), visit)) return;
+    rest = rest.subspan(count);
+  }
+}
+
+uint64_t StateTransfer::scan_step(uint64_t cursor, const std::function<bool(Item)>& visit) {
+  bool goes_on = true;
+  const std::function<bool(Item)> visit_one = [&](Item item) { return goes_on = visit(item); };
+  for (size_t scans = 0; scans < kScansInStep && goes_on; ++scans) {
+    cursor = cache_.scan(cursor, loop_.now(), visit_one);
+    goes_on &= cursor != 0;
+  }
+  return cursor;
+}
+
+Result StateTransfer::finish(StatePage& page, size_t unfit, uint64_t number) const {
+  if (unfit != 0 && page.states() == 0) return {.status = Status::kNeedsRoom, .number = unfit};
+  const std::string_view bytes = page.finish({loop_.now(), cache_.highest_cas()});
+  return {.status = Status::kOk, .value = bytes, .number = number};
+}
+
+}  // namespace cached

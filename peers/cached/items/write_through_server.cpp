@@ -1,0 +1,97 @@
+#include "peers/cached/items/write_through_server.hpp"
+
+#include "peers/cached/counters.hpp"
+
+namespace cached {
+namespace {
+
+using xseg::Op;
+using xseg::Request;
+
+// The item that the store holds after it gave this result, with its whole value. Returns nothing if
+// the command and the result do not show that, or if the store forbids caching the item.
+std::optional<items::ItemState> state_after(const xseg::Command& command,
+                                            const xseg::Result& result) {
+  if (result.status != xseg::Status::kOk || result.has(xseg::kKeepNoCopy) ||
+      !command.is_supported())
+    return std::nullopt;
+  if (command.op == Op::kGet && !command.has(xseg::kNoValue) &&
+      !result.has(xseg::kWins | xseg::kCreated)) {
+    return items::ItemState{result.flags,        result.expiry, result.cas,
+                            result.value.size(), result.value,  result.marks};
+  }
+  const bool replaces = command.op == Op::kSet || command.op == Op::kAdd ||
+                        command.op == Op::kReplace || command.op == Op::kCompareAndSwap;
+  if (!replaces || command.has(xseg::kInvalidate)) return std::nullopt;
+  return items::ItemState{command.flags,        command.expiry, result.cas,
+                          command.value.size(), command.value,  items::marks_of_store(command)};
+}
+
+}  // namespace
+
+void WriteThroughServer::on_start() {
+  ItemServer::on_start();
+  turns_.emplace(loop().scheduler());
+}
+
+void WriteThroughServer::on_bypassed() {
+  flushes_.begin();
+  drop_items();
+  flushes_.end();
+}
+
+void WriteThroughServer::serve_items(std::span<Request> requests) {
+  writer_lock().lock();
+  executor().prefetch(requests);
+  writer_lock().unlock();
+  for (Request& request : requests) {
+    if (turns_->is_busy(raw(request.hash())) || !answer_from_memory(request))
+      loop().spawn(ask_store(std::move(request)));
+  }
+}
+
+void WriteThroughServer::serve_other(Request request) {
+  if (request.op() == Op::kFlush) return loop().spawn(flush_items(std::move(request)));
+  // A near cache forwards `stats` and dumps too, since clients mean those of the servers.
+  if ((request.op() != Op::kControl && request.op() != Op::kScan) || is_near())
+    return forward(std::move(request));
+  serve_control(std::move(request));
+}
+
+bool WriteThroughServer::answer_from_memory(Request& request) {
+  const std::lock_guard lock(writer_lock());
+  return executor().execute_if_read_hit(request);
+}
+
+xseg::Xjob<> WriteThroughServer::ask_store(Request request) {
+  const uint64_t hash = raw(request.hash());
+  xtypes::Xworkq::Turn turn(*turns_, hash);
+  co_await turn.comes();
+  if (answer_from_memory(request)) co_return;
+
+  const xseg::Command command = request.command();
+  const uint64_t before = flushes_.snapshot();
+  if (returns_value(command.op)) loop().counters().add(Counter("item_loads"));
+  if (is_near() && command.op == Op::kGet && command.options == 0)
+    request.add_option(xseg::kWithExpiry);
+  const xseg::Seconds asked_at = loop().now();
+  const xseg::Result result = co_await loop().calls().pass_on(request);
+  const std::optional<items::ItemState> state = state_after(command, result);
+  if (!state || (is_near() && command.has(xseg::kStrong))) co_return;
+  const xtypes::NewItem item{hash,          command.key,  state->value_size, state->flags,
+                             state->expiry, state->marks, state->cas};
+  const auto is_current = [&] { return !flushes_.has_flushed_since(before); };
+  const std::lock_guard lock(writer_lock());
+  shared().install(item, state->value_start, loop().now(), asked_at, is_current);
+}
+
+// The copies are dropped at once, even if the flush is delayed. Until a delayed flush is due, the
+// store's replies have xseg::kKeepNoCopy.
+xseg::Xjob<> WriteThroughServer::flush_items(Request request) {
+  flushes_.begin();
+  drop_items();
+  co_await loop().calls().pass_on(request);
+  flushes_.end();
+}
+
+}  // namespace cached
