@@ -1,5 +1,5 @@
 skerry_library(filed
-  SOURCES failure.cpp filed.cpp io.cpp root.cpp store.cpp transfer.cpp workers.cpp
+  SOURCES async_io.cpp filed.cpp store.cpp store_folder.cpp
           items/item_files.cpp items/item_store.cpp items/reaper.cpp
           objects/object_files.cpp objects/object_server.cpp objects/unsynced_writes.cpp
   PUBLIC xseg common_items common_storage

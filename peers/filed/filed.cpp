@@ -10,21 +10,26 @@ using xseg::Op;
 using xseg::Request;
 
 constexpr xseg::Seconds kFaultShownFor = 5;
+constexpr std::string_view kNoScan =
+    "SERVER_ERROR a store with no cached cannot list its keys. Start without --no-cache.";
 
 }  // namespace
 
 void Filed::on_start() {
   item_turns_.emplace(loop().scheduler());
-  io_ = std::make_unique<Io>(loop(), store_.workers, store_.settings.tries_ring, store_.root.fd());
-  objects_ = std::make_unique<ObjectServer>(store_, loop().scheduler(), *io_);
+  io_.emplace(loop(), store_.pool, store_.settings.tries_uring, store_.root.fd());
+  objects_.emplace(store_, loop().scheduler(), *io_);
   if (thread_ != 0) return;
-  xseg::log(xseg::Level::kInfo, io_->has_ring() ? "using io_uring" : "using threads for I/O");
+  xseg::log(xseg::Level::kInfo, io_->has_uring() ? "using io_uring" : "using threads for I/O");
   on_tick();
 }
 
 void Filed::on_request(Request request) {
   if (request.op() == Op::kPing) return respond(std::move(request), Status::kOk);
-  if (request.op() == Op::kControl) return answer_control(std::move(request));
+  if (request.op() == Op::kControl && request.key() == items::kStatsTopic)
+    return answer_stats(std::move(request));
+  if (request.op() == Op::kScan)
+    return respond(std::move(request), {Status::kServerError, kNoScan});
   if (is_on_objects(request.op())) return loop().spawn(serve_objects(std::move(request)));
   if (request.traits().family() != xseg::Family::kItems) return forward(std::move(request));
   loop().spawn(serve_items(std::move(request)));
@@ -40,8 +45,7 @@ void Filed::on_tick() {
   if (loop().now() >= failed_at_ + kFaultShownFor) loop().endpoint().set_fault(Status::kOk);
   if (thread_ != 0) return;
   const xseg::Counters counters = loop().counters();
-  counters.set(Counter("used_bytes"),
-               static_cast<uint64_t>(std::max<int64_t>(store_.space.used(), 0)));
+  counters.set(Counter("used_bytes"), store_.quota.used());
   counters.set(Counter("evicted_items"), store_.items.reaper().evicted());
   counters.set(Counter("reclaimed_items"), store_.items.reaper().reclaimed());
 }
@@ -64,26 +68,20 @@ Xjob<> Filed::serve_items(Request request) {
   xtypes::Xworkq::Turn turn(*item_turns_, raw(request.hash()));
   co_await turn.comes();
   xseg::Result result;
-  const auto work = [&] {
-    if (request.op() != Op::kFlush) return (result = store_.items.execute(request)).status;
-    return store_.items.flush_at(request.command().expiry);
-  };
-  const Status status = co_await io_->run(work);
-  result.status = status;
+  const auto work = [&] { return (result = store_.items.execute(request)).status; };
+  co_await io_->run(work);
   loop().counters().add(Counter("item_commands"));
   answer(std::move(request), result);
 }
 
-// For a frontend with no cached before the store.
-void Filed::answer_control(Request request) {
-  if (request.key() != items::kStatsTopic) return forward(std::move(request));
-  items::Stats figures;
-  figures.set("evicted", store_.items.reaper().evicted());
-  figures.set("expired", store_.items.reaper().reclaimed());
-  figures.set("evicts", store_.settings.items.never_evicts ? 0 : 1);
-  figures.set("shows_cas", store_.settings.items.hides_cas ? 0 : 1);
-  const std::string text = figures.text();
-  respond(std::move(request), {.status = Status::kOk, .value = text});
+// Answers `stats`, which reaches filed only when no cached stands before it.
+void Filed::answer_stats(Request request) {
+  items::Stats stats;
+  stats.set("evicted", store_.items.reaper().evicted());
+  stats.set("expired", store_.items.reaper().reclaimed());
+  stats.set("evicts", store_.settings.evicts ? 1 : 0);
+  stats.set("shows_cas", store_.settings.shows_cas ? 1 : 0);
+  respond(std::move(request), {.status = Status::kOk, .value = stats.text()});
 }
 
 void Filed::answer(Request request, const xseg::Result& result) {

@@ -20,7 +20,8 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
 });
 using Counter = xseg::CounterIn<kCounters>;
 
-// One thread of skerry-filed.
+// One thread of skerry-filed. It starts a job for each request on an item or an object, and counts
+// the results.
 class Filed final : public xseg::Peer {
  public:
   Filed(Store& store, unsigned thread) : store_(store), thread_(thread) {}
@@ -35,14 +36,15 @@ class Filed final : public xseg::Peer {
  private:
   Xjob<> serve_objects(xseg::Request request);
   Xjob<> serve_items(xseg::Request request);
-  void answer_control(xseg::Request request);
+  void answer_stats(xseg::Request request);
+  // Responds, and shows a failure of the disk as the port's fault for a few seconds.
   void answer(xseg::Request request, const xseg::Result& result);
 
   Store& store_;
   unsigned thread_;
-  std::optional<xtypes::Xworkq> item_turns_;
-  std::unique_ptr<Io> io_;
-  std::unique_ptr<ObjectServer> objects_;
+  std::optional<xtypes::Xworkq> item_turns_;  // Orders the requests on each key.
+  std::optional<AsyncIo> io_;
+  std::optional<ObjectServer> objects_;
   xseg::Seconds failed_at_ = 0;
 };
 

@@ -12,28 +12,20 @@ namespace {
 
 class Program : public xseg::Program {
  public:
-  explicit Program(const xseg::Config& config)
-      : settings_{.path = config.text("backing"),
-                  .most_bytes = config.number("backing-size"),
-                  .is_direct = config.has("direct-io"),
-                  .sync = config.choice<Sync>("backing-sync"),
-                  .tries_ring = config.text("io-engine") == "auto",
-                  .items = {.largest_value = config.number("max-item-size"),
-                            .never_evicts = config.has("disable-evictions"),
-                            .hides_cas = config.has("disable-cas")}} {}
+  explicit Program(const xseg::Config& config) : settings_{config} {}
 
   void check(const xseg::PortSettings& port) override {
     if (!port.next.empty()) throw xseg::Error("filed ends a pipeline. Leave out --next.");
-    // A quarter of what the process may have, since direct I/O opens each file twice.
+    // Objects get at most half of the process's descriptors, and direct I/O opens each file twice.
     settings_.open_files = std::clamp<size_t>(xseg::allow_open_files() / 4 / port.threads, 1, 4096);
-    std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files then shows as a full store.
+    // A write past RLIMIT_FSIZE then fails, and is reported as a full store.
+    std::signal(SIGXFSZ, SIG_IGN);
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
     marker_ = std::make_unique<LossMarker>(segment.directory(), port.name);
-    Root::check_is_there(settings_.path, segment.directory());
-    root_ = std::make_unique<Root>(settings_.path);
+    root_ = std::make_unique<StoreFolder>(settings_.path, segment.directory());
     if (port.takes_over) {
       root_->check_is_claimed(segment.directory());
     } else {
@@ -49,7 +41,7 @@ class Program : public xseg::Program {
 
   void acquire() override {
     if (store_) return;
-    root_->inherit();
+    root_->take_over();
     marker_->clear();  // A take-over is how an operator accepts a loss.
     store_ = std::make_unique<Store>(*root_, settings_, *segment_, *marker_);
   }
@@ -63,7 +55,7 @@ class Program : public xseg::Program {
  private:
   Settings settings_;
   const xseg::Segment* segment_ = nullptr;
-  std::unique_ptr<Root> root_;
+  std::unique_ptr<StoreFolder> root_;
   std::unique_ptr<LossMarker> marker_;
   std::unique_ptr<Store> store_;
 };

@@ -1,31 +1,71 @@
 #pragma once
 
-#include <sys/types.h>
+#include <sys/stat.h>
+#include <sys/uio.h>
 
+#include <algorithm>
 #include <span>
 
+#include "peers/filed/disk_quota.hpp"
 #include "peers/filed/failure.hpp"
 
 namespace filed {
 
-// A read or a write of a whole range of a file, however many calls that takes. A read past the end
-// gives zeros.
+// A read or a write of a whole range of a file, however many system calls that takes. A read past
+// the end of the file gives zeros.
 struct Transfer {
   enum class Kind : uint8_t { kRead, kWrite };
 
-  // Does it all on this thread.
-  Status run();
-  // Takes in what a call for the rest returned, or its negated errno. kPending asks for another.
-  Status note(ssize_t result);
+  // Does the whole transfer on this thread, and blocks.
+  Status run() {
+    Status status = rest.empty() ? Status::kOk : Status::kPending;
+    while (status == Status::kPending) {
+      const iovec piece{rest.data(), rest.size()};
+      const auto at = static_cast<off_t>(offset);
+      const ssize_t result =
+          kind == Kind::kRead ? ::preadv(fd, &piece, 1, at) : ::pwritev(fd, &piece, 1, at);
+      status = advance(result < 0 ? -errno : result);
+    }
+    return status;
+  }
+
+  // Takes the result of one system call on `rest`: a count of bytes, or a negated errno. Returns
+  // kPending if another call is needed.
+  Status advance(ssize_t result) {
+    const std::string_view action = kind == Kind::kRead ? "read a file" : "write a file";
+    if (result == -EINTR || result == -EAGAIN) result = 0;
+    errno = result < 0 ? static_cast<int>(-result) : EIO;
+    if (result < 0) return failure(action);
+    auto count = static_cast<size_t>(result);
+    if (count == rest.size()) return Status::kOk;
+    if (kind == Kind::kRead) {
+      struct stat file {};
+      if (::fstat(fd, &file) != 0) return failure(action);
+      if (static_cast<uint64_t>(file.st_size) <= offset + count) {
+        std::ranges::fill(rest.subspan(count), 0);
+        return Status::kOk;
+      }
+      // The file has grown since the read. Direct I/O must go on from an aligned offset.
+      count -= count % DiskQuota::kBlockBytes;
+    }
+    if (count == 0 && ++calls_without_progress == 100) return failure(action);
+    rest = rest.subspan(count);
+    offset += count;
+    return Status::kPending;
+  }
 
   Kind kind;
   int fd;
   std::span<char> rest;
   uint64_t offset;
-  unsigned fruitless_calls = 0;
+  unsigned calls_without_progress = 0;
 };
 
-// `bytes` are only read.
+inline Transfer read_of(int fd, std::span<char> into, uint64_t offset) {
+  return {Transfer::Kind::kRead, fd, into, offset};
+}
+
+// The transfer never changes `bytes`.
 inline Transfer write_of(int fd, std::string_view bytes, uint64_t offset) {
   return {Transfer::Kind::kWrite, fd, {const_cast<char*>(bytes.data()), bytes.size()}, offset};
 }

@@ -145,6 +145,15 @@ def test_memccapable_passes(start, store, flags):
     assert b"All tests passed" in output
 
 
+@pytest.mark.parametrize("dump", [b"lru_crawler metadump all", b"lru_crawler mgdump all",
+                                  b"stats cachedump 1 0"])
+def test_a_store_with_no_cached_says_that_it_cannot_list_its_keys(start, store, dump):
+    with start("--backing", store, "--no-cache").connect() as client:
+        assert client.set(b"key", b"value") == b"STORED"
+        assert client.ask(dump + b"\r\n") == (b"SERVER_ERROR a store with no cached cannot list "
+                                              b"its keys. Start without --no-cache.")
+
+
 @pytest.mark.threaded
 def test_no_acknowledged_change_is_lost_at_a_kill(backed):
     server = backed("-t", 2)

@@ -1,36 +1,30 @@
 #pragma once
 
 #include "peers/common/items/effect.hpp"
-#include "peers/common/items/settings.hpp"
 #include "peers/filed/items/reaper.hpp"
+#include "peers/filed/settings.hpp"
 #include "xseg/request.hpp"
 
 namespace filed {
 
-struct ItemRules {
-  size_t largest_value = 0;
-  bool never_evicts = false;
-  bool hides_cas = false;
-};
-
-// Runs commands on the items in a store. Any thread may call, and calls block.
+// Runs commands on the items in a store, by items::effect_of. Any thread may call, and calls block.
 //
-// A flush only notes the last CAS in the ledger. Items up to it are gone from then on, and their
-// files follow in the background.
+// A `flush_all` only records the last sequence number in the superblock. Items up to that number
+// count as absent from then on, and the Reaper removes their files in the background.
 class ItemStore {
  public:
   // Throws xseg::Error.
-  ItemStore(Root& root, Space& space, const ItemRules& rules, bool syncs,
+  ItemStore(StoreFolder& root, DiskQuota& quota, const Settings& settings,
             const xseg::Segment& segment);
 
-  // A value goes into the request's room.
+  // Runs a command on one item, or a flush. A value is written into the request's room.
   xseg::Result execute(xseg::Request& request);
-  Status flush_at(xseg::Seconds when);
-  // Takes so much of the Space, evicting items if it must and may.
-  bool make_room(int64_t bytes);
+  // Reserves `bytes` of the quota, and evicts items for that unless -M forbids it. Returns false if
+  // the bytes do not fit.
+  bool reserve_space(int64_t bytes);
 
   const Reaper& reaper() const { return reaper_; }
-  // After this the ledger is the caller's.
+  // Stops the background thread. The caller may then change the superblock.
   void stop() { reaper_.stop(); }
 
  private:
@@ -39,21 +33,24 @@ class ItemStore {
   void attempt(xseg::Request& request, Attempt& attempt);
   Status change(const xseg::Command& command, const items::Effect& effect,
                 const ItemFiles::Item& old, Attempt& attempt);
-  Status look_up(std::string_view key, const ItemFiles::Place& place, ItemFiles::Item& item);
-  xseg::Seconds end_of(const ItemHeader& header) const;
+  // When the item expires or is flushed, whichever is first. kNever if neither is planned.
+  xseg::Seconds expiry_of(const ItemHeader& header) const;
   Status issue_cas(uint64_t& cas);
+  // Flushes all items at that time, or now if the time has passed or is kNever.
+  Status flush_at(xseg::Seconds when);
   Status flush_if_due();
   Status save_flush(xseg::Seconds planned, uint64_t up_to);
-  uint64_t shown(uint64_t cas) const { return rules_.hides_cas ? 0 : cas; }
+  uint64_t visible_cas(uint64_t cas) const { return settings_.shows_cas ? cas : 0; }
 
-  Root& root_;
-  Space& space_;
-  ItemRules rules_;
+  StoreFolder& root_;
+  DiskQuota& quota_;
+  const Settings& settings_;
   const xseg::Segment& segment_;
   ItemFiles files_;
-  std::mutex ledger_mutex_;
+  std::mutex superblock_mutex_;
   uint64_t last_cas_;
-  std::atomic<xseg::Seconds> flush_at_;  // This and the next follow the ledger.
+  // Copies of two fields of the superblock, for reading without its mutex.
+  std::atomic<xseg::Seconds> flush_at_;
   std::atomic<uint64_t> flushed_up_to_;
   Reaper reaper_;
 };

@@ -9,20 +9,20 @@
 
 namespace filed {
 
-// Removes the files of items: in the background those that are gone, and on demand the oldest. It
-// keeps nothing in memory for each item. Any thread may call, while it holds no place's lock.
+// Removes the files of items. A background thread removes those that have expired or were flushed,
+// and `evict` removes the oldest. It keeps nothing in memory for each item. Any thread may call.
 class Reaper {
  public:
-  // When an item expires or is flushed, or was; or kNever.
-  using EndOf = std::function<xseg::Seconds(const ItemHeader&)>;
+  // Returns when an item expires or is flushed, which may be in the past, or kNever.
+  using ExpiryOf = std::function<xseg::Seconds(const ItemHeader&)>;
 
-  Reaper(ItemFiles& files, const xseg::Segment& segment, EndOf end_of);
+  Reaper(ItemFiles& files, const xseg::Segment& segment, ExpiryOf expiry_of);
 
   void stop() { thread_ = {}; }
-  // Some item of that folder, or of any, goes at this time. These two may be called with a lock.
-  void expect(unsigned folder, xseg::Seconds expiry);
-  void expect_everywhere(xseg::Seconds time);
-  // False if there is no item left.
+  // Has the background thread sweep that subfolder at this time or sooner.
+  void schedule(unsigned folder, xseg::Seconds expiry);
+  // Removes one of the oldest items, unless it has changed since it was sampled. Returns false if
+  // there is no item left, or if the removal fails. The caller must hold no path's lock.
   bool evict();
 
   uint64_t reclaimed() const { return reclaimed_; }
@@ -31,7 +31,7 @@ class Reaper {
  private:
   struct Victim {
     int64_t time;
-    ItemFiles::Place place;
+    ItemFiles::Path path;
   };
 
   void run(const std::stop_token& stop);
@@ -40,8 +40,8 @@ class Reaper {
 
   ItemFiles& files_;
   const xseg::Segment& segment_;
-  EndOf end_of_;
-  // For each folder, no item goes before this time. At first nothing is known.
+  ExpiryOf expiry_of_;
+  // When each subfolder is next swept. At the start all are due.
   std::array<std::atomic<xseg::Seconds>, ItemFiles::kFolders> due_{};
   std::atomic<uint64_t> reclaimed_{0};
   std::atomic<uint64_t> evicted_{0};

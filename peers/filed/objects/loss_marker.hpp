@@ -4,6 +4,7 @@
 #include <mutex>
 #include <string>
 
+#include "peers/filed/objects/unsynced_writes.hpp"
 #include "xseg/directory.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/error.hpp"
@@ -11,18 +12,20 @@
 namespace filed {
 
 // The segment's empty file PORT.lost. It exists while a failed sync may have lost acknowledged
-// writes, so that the run after a crash knows of the loss too. Any thread may call.
+// writes, so that filed still knows of the loss after a crash. Any thread may call.
 class LossMarker {
  public:
   LossMarker(const xseg::Directory& directory, const std::string& port)
       : directory_(directory), file_(port + ".lost"), is_set_(directory.has_file(file_)) {}
 
   bool is_set() const { return is_set_; }
-  // Sets or clears it by what `has_loss()` says, which no other thread's update overtakes.
-  template <typename HasLoss>
-  void update(HasLoss has_loss) {
+  // Call this after each sync. Makes the file exist exactly if `unsynced` knows of a loss. A lock
+  // covers both the test and the change, so that an older update cannot undo a newer one.
+  void update(Status of_sync, const UnsyncedWrites& unsynced) {
+    if (of_sync == Status::kOk && !is_set_) return;
     const std::lock_guard lock(mutex_);
-    if (const bool is_lost = has_loss(); is_lost != is_set_) is_lost ? set() : clear();
+    const bool is_lost = unsynced.any_loss() != Status::kOk;
+    if (is_lost != is_set_) is_lost ? set() : clear();
   }
   void clear() { is_set_ = !directory_.discard_file(file_) && directory_.has_file(file_); }
 

@@ -20,17 +20,21 @@ namespace {
 constexpr int kOpenFlags = O_RDWR | O_NOFOLLOW | O_CLOEXEC;
 constexpr size_t kStepBytes = size_t{256} << 10;
 
-int64_t cost_of_file(const struct stat& file) { return file.st_blocks * 512 + Space::kNameBytes; }
+int64_t cost_of_file(const struct stat& file) {
+  return file.st_blocks * 512 + DiskQuota::kNameBytes;
+}
 
-// A request's buffer is aligned to 512 bytes, and no further.
-void check_direct_io(Root& root) {
-  const Root::Draft draft(root);
-  alignas(Space::kBlockBytes) static constexpr std::array<char, 2 * Space::kBlockBytes> kZeros{};
-  if (::fcntl(draft.fd(), F_SETFL, O_DIRECT) == 0 &&
-      ::pwrite(draft.fd(), &kZeros[512], Space::kBlockBytes, 0) >= 0) {
+// Throws unless the file system can do direct I/O from a request's buffer, which is aligned only to
+// 512 bytes.
+void check_direct_io(StoreFolder& root) {
+  const StoreFolder::TempFile temp(root);
+  alignas(DiskQuota::kBlockBytes) static constexpr std::array<char, 2 * DiskQuota::kBlockBytes>
+      kZeros{};
+  if (::fcntl(temp.fd(), F_SETFL, O_DIRECT) == 0 &&
+      ::pwrite(temp.fd(), &kZeros[512], DiskQuota::kBlockBytes, 0) >= 0) {
     return;
   }
-  if (errno != EINVAL) return;  // Such as a full disk, which says nothing about this.
+  if (errno != EINVAL) return;  // Another error, such as a full disk, proves nothing.
   throw xseg::Error(
       fmt::format("the file system of {} cannot do direct I/O. Leave out --direct-io.",
                   xseg::quoted(root.path())));
@@ -43,7 +47,7 @@ void warn_of_loss(const std::string& file) {
                         file));
 }
 
-// Holes stay holes.
+// Copies a file's data, and keeps its holes.
 Status copy_data(int from, int to, off_t size) {
   std::string buffer;
   for (off_t at = 0, hole = 0; at < size; at += static_cast<off_t>(buffer.size())) {
@@ -55,7 +59,7 @@ Status copy_data(int from, int to, off_t size) {
     }
     buffer.resize(std::min(static_cast<size_t>(hole - at), kStepBytes));
     const auto offset = static_cast<uint64_t>(at);
-    Status status = Transfer{Transfer::Kind::kRead, from, buffer, offset}.run();
+    Status status = read_of(from, buffer, offset).run();
     if (status == Status::kOk) status = write_of(to, buffer, offset).run();
     if (status != Status::kOk) return status;
   }
@@ -75,23 +79,22 @@ std::string file_name_of(std::string_view object) {
   return fmt::format("{:.150}%%{:02x}", name, fmt::join(digest, ""));
 }
 
-ObjectFiles::ObjectFiles(Root& root, Space& space, bool is_direct, bool may_be_unsynced,
+ObjectFiles::ObjectFiles(StoreFolder& root, DiskQuota& quota, bool is_direct, bool may_be_unsynced,
                          LossMarker& marker)
     : root_(root),
-      space_(space),
+      quota_(quota),
       folder_(root.open_folder(root.fd(), "objects")),
       is_direct_(is_direct),
-      unsynced_(may_be_unsynced),
+      unsynced_(may_be_unsynced, marker.is_set()),
       marker_(marker) {
   if (marker.is_set()) {
-    unsynced_.inherit_loss();
     xseg::log(xseg::Level::kWarning,
               "a failed sync lost writes before filed died, so flushes fail. Check the volumes, "
               "and then accept the loss with `xseg restart`.");
   }
   if (is_direct) check_direct_io(root);
-  if (!space.is_bounded()) return;
-  for (const std::string& file : xseg::entries_of(folder_.get())) space.add(cost_of(file));
+  if (!quota.is_bounded()) return;
+  for (const std::string& file : xseg::entries_of(folder_.get())) quota.add(cost_of(file));
 }
 
 Status ObjectFiles::open(std::string_view object, bool creates, OpenFile& file) {
@@ -104,7 +107,7 @@ Status ObjectFiles::open(std::string_view object, bool creates, OpenFile& file) 
     if (!creates) return Status::kNotFound;
     file.buffered = open_with(O_CREAT);
     ++names_changed_;
-    if (file.buffered) space_.add(Space::kNameBytes);
+    if (file.buffered) quota_.add(DiskQuota::kNameBytes);
   }
   if (file.buffered && is_direct_) {
     // Reading ahead could bring in pages while a direct write changes them.
@@ -118,8 +121,8 @@ Status ObjectFiles::open(std::string_view object, bool creates, OpenFile& file) 
 
 void ObjectFiles::recount(OpenFile& file) {
   struct stat status {};
-  if (!space_.is_bounded() || ::fstat(file.buffered.get(), &status) != 0) return;
-  space_.add(cost_of_file(status) - std::exchange(file.counted, cost_of_file(status)));
+  if (!quota_.is_bounded() || ::fstat(file.buffered.get(), &status) != 0) return;
+  quota_.add(cost_of_file(status) - std::exchange(file.counted, cost_of_file(status)));
 }
 
 Status ObjectFiles::size_of(const OpenFile& file, uint64_t& size) {
@@ -152,40 +155,39 @@ Status ObjectFiles::zero(const OpenFile& file, uint64_t offset, uint64_t length)
 }
 
 Status ObjectFiles::copy(std::string_view from, std::string_view to,
-                         const std::function<bool(int64_t)>& make_room) {
+                         const std::function<bool(int64_t)>& reserve_space) {
   OpenFile source;
   uint64_t size = 0;
   Status status = open(from, false, source);
   if (status == Status::kOk) status = size_of(source, size);
   if (status != Status::kOk) return status;
-  if (!make_room(source.counted)) return Status::kNoSpace;
+  if (!reserve_space(source.counted)) return Status::kNoSpace;
   const std::string name = file_name_of(to);
   const int64_t cost_before = cost_of(name);
-  Root::Draft draft(root_);
-  status = status_of(draft.fd(), "make a file");
-  if (status == Status::kOk) {
-    status = copy_data(source.buffered.get(), draft.fd(), static_cast<off_t>(size));
-  }
-  if (status == Status::kOk) status = draft.move_to(folder_.get(), name, true);
+  StoreFolder::TempFile temp(root_);
+  status = status_of(temp.fd(), "make a file");
+  if (status == Status::kOk)
+    status = copy_data(source.buffered.get(), temp.fd(), static_cast<off_t>(size));
+  if (status == Status::kOk) status = temp.move_to(folder_.get(), name, true);
   if (status == Status::kOk) unsynced_.forget(to);
   ++names_changed_;
-  space_.add(cost_of(name) - cost_before - source.counted);
+  quota_.add(cost_of(name) - cost_before - source.counted);
   return status;
 }
 
 Status ObjectFiles::remove(std::string_view object) {
   const std::string name = file_name_of(object);
   const int64_t cost = cost_of(name);
-  if (::unlinkat(folder_.get(), name.c_str(), 0) != 0) {
+  if (::unlinkat(folder_.get(), name.c_str(), 0) != 0)
     return errno == ENOENT ? Status::kNotFound : failure("remove the file objects/" + name);
-  }
   unsynced_.forget(object);
   ++names_changed_;
-  space_.add(-cost);
+  quota_.add(-cost);
   return Status::kOk;
 }
 
-// Each kind of sync has a mutex, so that a failure is noted before another such sync can succeed.
+// Each kind of sync runs under a mutex, so that a failure is recorded before a second sync of the
+// same thing can succeed.
 Status ObjectFiles::sync_names() {
   const uint64_t wanted = names_changed_;
   if (names_synced_ >= wanted) return Status::kOk;
@@ -197,7 +199,8 @@ Status ObjectFiles::sync_names() {
   return names_failure_;
 }
 
-// The kernel tells a new descriptor of a failure to write back that none has been told of yet.
+// A new descriptor will do: the kernel reports to it any failed write-back that it has not yet
+// reported to another.
 Status ObjectFiles::sync_file(std::string_view object) {
   const std::lock_guard one_sync(syncs_[std::hash<std::string_view>{}(object) % syncs_.size()]);
   const std::string name = file_name_of(object);
@@ -208,9 +211,9 @@ Status ObjectFiles::sync_file(std::string_view object) {
       fd ? status_of(::fdatasync(fd.get()), "sync the file objects/" + name) : Status::kOk;
   const bool had_loss = status != Status::kOk && unsynced_.loss_in(object) != Status::kOk;
   unsynced_.end_sync(object, status);
-  update_marker(status);
+  marker_.update(status, unsynced_);
   if (status == Status::kOk) return status;
-  failures_.note(object, status);
+  unsynced_.report_later(object, status);
   if (!had_loss && unsynced_.loss_in(object) != Status::kOk) warn_of_loss(name);
   return status;
 }
@@ -229,31 +232,27 @@ Status ObjectFiles::sync_all() {
   }
   for (const std::string& object : unsynced_.objects()) note(sync_file(object));
   note(unsynced_.any_loss());
-  update_marker(outcome);
+  marker_.update(outcome, unsynced_);
   return outcome == Status::kOk ? sync_names() : outcome;
 }
 
 Status ObjectFiles::flush(std::string_view object) {
   Status status = sync_file(object);
-  if (const Status owed = failures_.tell_flush_of(object); status == Status::kOk) status = owed;
+  const Status unreported = unsynced_.take_report(object);
+  if (status == Status::kOk) status = unreported;
   if (status == Status::kOk) status = unsynced_.loss_in(object);
   return status == Status::kOk ? sync_names() : status;
 }
 
 Status ObjectFiles::flush_all() {
   const Status status = sync_all();
-  const Status owed = failures_.tell_flush_of_all();
-  return status == Status::kOk ? owed : status;
-}
-
-void ObjectFiles::update_marker(Status outcome) {
-  if (outcome == Status::kOk && !marker_.is_set()) return;
-  marker_.update([this] { return unsynced_.any_loss() != Status::kOk; });
+  const Status unreported = unsynced_.take_report_for_all();
+  return status == Status::kOk ? unreported : status;
 }
 
 int64_t ObjectFiles::cost_of(const std::string& file) const {
   struct stat status {};
-  const bool counts = space_.is_bounded() &&
+  const bool counts = quota_.is_bounded() &&
                       ::fstatat(folder_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) == 0;
   return counts ? cost_of_file(status) : 0;
 }

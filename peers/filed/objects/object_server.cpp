@@ -14,18 +14,13 @@ Xjob<xseg::Result> ObjectServer::serve(const Request& request) {
                             is_flush ? xtypes::Span{0, 0} : span_of(request));
   co_await turn.comes();
   xseg::Result result;
-  if (command.op == Op::kRead) {
-    result.status = co_await read(request);
-    if (result.status == Status::kOk) result.value = {request.room().data(), command.length};
-  } else if (command.op == Op::kWrite) {
-    result.status = co_await write(request);
-  } else if (command.op == Op::kZero) {
-    result.status = co_await zero(request);
-  } else if (command.op == Op::kInfo) {
-    result.status = co_await measure(request, result.number);
+  if (has_range(command.op) || command.op == Op::kInfo) {
+    result.status = co_await serve_from_file(request, result.number);
+    if (command.op == Op::kRead && result.status == Status::kOk)
+      result.value = {request.room().data(), command.length};
   } else {
-    if (!is_flush) descriptors_.forget(command.key);
-    const auto work = [&] { return do_on_a_worker(command); };
+    if (!is_flush) open_files_.forget(command.key);
+    const auto work = [&] { return run_blocking(command); };
     result.status = co_await io_.run(work);
   }
   const bool has_worked = result.status == Status::kOk || result.status == Status::kNotFound;
@@ -39,7 +34,8 @@ Xjob<xseg::Result> ObjectServer::serve(const Request& request) {
 
 bool ObjectServer::goes_direct(const Request& request) const {
   const Command command = request.command();
-  return store_.settings.is_direct && (command.offset | command.length) % Space::kBlockBytes == 0 &&
+  return store_.settings.is_direct &&
+         (command.offset | command.length) % DiskQuota::kBlockBytes == 0 &&
          (command.op == Op::kZero || reinterpret_cast<uintptr_t>(request.room().data()) % 512 == 0);
 }
 
@@ -47,7 +43,8 @@ bool ObjectServer::must_sync(const Command& command) const {
   return command.has(xseg::kForceUnitAccess) || store_.settings.sync == Sync::kAll;
 }
 
-// The kernel keeps direct and buffered I/O on one file coherent only if they take turns.
+// The kernel keeps direct and buffered I/O on one file coherent only if they do not run at the same
+// time. So with --direct-io, a buffered request needs the whole object.
 xtypes::Span ObjectServer::span_of(const Request& request) const {
   const Command command = request.command();
   if (!has_range(command.op) || (store_.settings.is_direct && !goes_direct(request))) return {};
@@ -59,99 +56,82 @@ int ObjectServer::fd_for(const Request& request, const OpenFile& file) const {
 }
 
 Xjob<Status> ObjectServer::open(const Request& request, File& file) {
-  file = descriptors_.find(request.key());
+  file = open_files_.find(request.key());
   if (file) co_return Status::kOk;
   xtypes::Xworkq::Turn turn(openings_, raw(request.hash()));
   co_await turn.comes();
-  file = descriptors_.find(request.key());
+  file = open_files_.find(request.key());
   if (file) co_return Status::kOk;
   file = std::make_shared<OpenFile>();
   const auto work = [&] { return files_.open(request.key(), request.op() == Op::kWrite, *file); };
   const Status status = co_await io_.run(work);
-  if (status == Status::kOk) descriptors_.add(request.key(), file);
+  if (status == Status::kOk) open_files_.add(request.key(), file);
   co_return status;
 }
 
-Xjob<Status> ObjectServer::read(const Request& request) {
+Xjob<Status> ObjectServer::serve_from_file(const Request& request, uint64_t& size) {
   const Command command = request.command();
-  const std::span<char> room = request.room().first(command.length);
   File file;
   const Status status = co_await open(request, file);
-  if (status == Status::kNotFound) std::ranges::fill(room, 0);
-  if (status != Status::kOk) co_return status == Status::kNotFound ? Status::kOk : status;
-  const Transfer transfer{Transfer::Kind::kRead, fd_for(request, *file), room, command.offset};
-  co_return co_await io_.transfer(transfer);
-}
-
-Xjob<Status> ObjectServer::write(const Request& request) {
-  const Command command = request.command();
-  File file;
-  Status status = co_await open(request, file);
-  int64_t taken = Space::whole_blocks(command.offset % Space::kBlockBytes + command.length);
-  if (status == Status::kOk && !store_.space.try_to_take(taken)) {
-    const auto find_room = [&] {
-      if (ObjectFiles::has_blocks_for(*file, command.offset, command.length)) taken = 0;
-      return taken == 0 || store_.items.make_room(taken) ? Status::kOk : Status::kNoSpace;
-    };
-    status = co_await io_.run(find_room);
+  if (status == Status::kNotFound && command.op != Op::kInfo) {  // A missing object is all zeros.
+    if (command.op == Op::kRead) std::ranges::fill(request.room().first(command.length), 0);
+    co_return Status::kOk;
   }
   if (status != Status::kOk) co_return status;
-  const uint64_t failures = files_.unsynced().failures();
-  const Transfer transfer = write_of(fd_for(request, *file), command.value, command.offset);
-  status = co_await io_.transfer(transfer);
-  files_.recount(*file);
-  store_.space.add(-taken);
-  co_return co_await finish_change(command, status, failures);
+  if (command.op == Op::kInfo) co_return ObjectFiles::size_of(*file, size);
+  if (command.op != Op::kRead) co_return co_await change(request, *file);
+  const Transfer read =
+      read_of(fd_for(request, *file), request.room().first(command.length), command.offset);
+  co_return co_await io_.transfer(read);
 }
 
-Xjob<Status> ObjectServer::zero(const Request& request) {
+Xjob<Status> ObjectServer::change(const Request& request, OpenFile& file) {
   const Command command = request.command();
-  File file;
-  Status status = co_await open(request, file);
-  if (status != Status::kOk) co_return status == Status::kNotFound ? Status::kOk : status;
-  const uint64_t failures = files_.unsynced().failures();
-  const auto work = [&] { return ObjectFiles::zero(*file, command.offset, command.length); };
-  status = co_await io_.run(work);
-  files_.recount(*file);
-  co_return co_await finish_change(command, status, failures);
-}
+  int64_t reserved = 0;
+  if (command.op == Op::kWrite)
+    reserved = DiskQuota::whole_blocks(command.offset % DiskQuota::kBlockBytes + command.length);
+  if (!store_.quota.try_to_reserve(reserved)) {
+    const auto find_space = [&] {
+      if (ObjectFiles::has_blocks_for(file, command.offset, command.length)) reserved = 0;
+      return reserved == 0 || store_.items.reserve_space(reserved) ? Status::kOk : Status::kNoSpace;
+    };
+    const Status found = co_await io_.run(find_space);
+    if (found != Status::kOk) co_return found;
+  }
 
-// A forced write is synced in a step of its own. With RWF_DSYNC it could take the kernel's one
-// report of a failed write-back, and nothing would tell that from a write that was merely refused.
-Xjob<Status> ObjectServer::finish_change(const Command& command, Status status, uint64_t failures) {
   UnsyncedWrites& unsynced = files_.unsynced();
+  const uint64_t failures = unsynced.failures();
+  Status status = Status::kPending;
+  if (command.op == Op::kWrite) {
+    const Transfer write = write_of(fd_for(request, file), command.value, command.offset);
+    status = co_await io_.transfer(write);
+  } else {
+    const auto zero = [&] { return ObjectFiles::zero(file, command.offset, command.length); };
+    status = co_await io_.run(zero);
+  }
+  files_.recount(file);
+  store_.quota.add(-reserved);
+
+  // A forced write is synced in a separate step. With RWF_DSYNC, the write could consume the
+  // kernel's only report of a failed write-back, and that would look like a refused write.
   const bool is_forced = must_sync(command);
   if (is_forced || status != Status::kOk) unsynced.note_change(command.key);
   if (is_forced && status == Status::kOk) {
     const auto sync = [&] { return files_.sync_file(command.key); };
     status = co_await io_.run(sync);
   }
-  if (status == Status::kOk) {
-    const xtypes::Span bytes{command.offset, command.offset + command.length};
-    status = unsynced.acknowledge(command.key, bytes, failures, is_forced);
-  }
-  if (is_forced && status != Status::kOk) files_.failures().note(command.key, status);
+  const xtypes::Span bytes{command.offset, command.offset + command.length};
+  if (status == Status::kOk) status = unsynced.acknowledge(command.key, bytes, failures, is_forced);
+  if (is_forced && status != Status::kOk) unsynced.report_later(command.key, status);
   co_return status;
 }
 
-Xjob<Status> ObjectServer::measure(const Request& request, uint64_t& size) {
-  File file;
-  const Status status = co_await open(request, file);
-  co_return status == Status::kOk ? ObjectFiles::size_of(*file, size) : status;
-}
-
-Status ObjectServer::do_on_a_worker(const Command& command) {
-  switch (command.op) {
-    case Op::kCopy:
-      return files_.copy(command.value, command.key,
-                         [this](int64_t bytes) { return store_.items.make_room(bytes); });
-    case Op::kDeleteObject:
-      return files_.remove(command.key);
-    case Op::kFlushObject:
-      return files_.flush(command.key);
-    default:
-      return files_.flush_all();
-  }
+Status ObjectServer::run_blocking(const Command& command) {
+  if (command.op == Op::kFlushObjects) return files_.flush_all();
+  if (command.op == Op::kFlushObject) return files_.flush(command.key);
+  if (command.op == Op::kDeleteObject) return files_.remove(command.key);
+  const auto reserve_space = [this](int64_t bytes) { return store_.items.reserve_space(bytes); };
+  return files_.copy(command.value, command.key, reserve_space);
 }
 
 }  // namespace filed

@@ -9,22 +9,18 @@ struct UnsyncedWrites::Object {
 
   bool is_changed = false;  // Since its last sync began.
   bool is_syncing = false;
-  Ranges waiting;
-  Ranges syncing;
-  Ranges lost;
+  Ranges waiting{};  // Acknowledged since the last sync began.
+  Ranges syncing{};  // Covered by the sync that is running.
+  Ranges lost{};
   Status loss = Status::kOk;  // Of the last sync that failed.
   size_t counted = 0;         // Its part of `ranges_`.
 };
 
-UnsyncedWrites::UnsyncedWrites(bool may_be_unsynced)
-    : last_unlisted_change_(may_be_unsynced ? kChangeOfEarlierRun : 0) {}
+UnsyncedWrites::UnsyncedWrites(bool may_be_unsynced, bool has_lost_writes)
+    : last_unlisted_change_(may_be_unsynced ? kChangeOfEarlierRun : 0),
+      unlisted_loss_(has_lost_writes ? Status::kStoreError : Status::kOk) {}
 
 UnsyncedWrites::~UnsyncedWrites() = default;
-
-void UnsyncedWrites::note_change(std::string_view object) {
-  const std::lock_guard lock(mutex_);
-  list(object);
-}
 
 Status UnsyncedWrites::acknowledge(std::string_view object, xtypes::Span bytes, uint64_t failures,
                                    bool is_synced) {
@@ -44,11 +40,7 @@ void UnsyncedWrites::forget(std::string_view object) {
   const auto entry = objects_.find(object);
   if (entry == objects_.end()) return;
   Object& own = *entry->second;
-  own = {.is_syncing = own.is_syncing,
-         .waiting = {},
-         .syncing = {},
-         .lost = {},
-         .counted = own.counted};
+  own = {.is_syncing = own.is_syncing, .counted = own.counted};
   recount(object, own);
 }
 
@@ -106,18 +98,29 @@ Status UnsyncedWrites::loss_in(std::string_view object) const {
 
 Status UnsyncedWrites::any_loss() const {
   const std::lock_guard lock(mutex_);
-  for (const auto& [name, object] : objects_) {
+  for (const auto& [name, object] : objects_)
     if (!object->lost.empty()) return object->loss;
-  }
   return unlisted_loss_;
 }
 
-void UnsyncedWrites::inherit_loss() {
+void UnsyncedWrites::report_later(std::string_view object, Status failure) {
   const std::lock_guard lock(mutex_);
-  unlisted_loss_ = Status::kStoreError;
+  report_for_all_ = reports_[std::string(object)] = failure;
 }
 
-// Notes a change. Null if there are too many objects to list another.
+Status UnsyncedWrites::take_report(std::string_view object) {
+  const std::lock_guard lock(mutex_);
+  const auto entry = reports_.find(object);
+  return entry == reports_.end() ? Status::kOk : reports_.extract(entry).mapped();
+}
+
+Status UnsyncedWrites::take_report_for_all() {
+  const std::lock_guard lock(mutex_);
+  return std::exchange(report_for_all_, Status::kOk);
+}
+
+// Marks an object as changed, and returns its entry. Returns null if there are too many objects to
+// list another.
 UnsyncedWrites::Object* UnsyncedWrites::list(std::string_view object) {
   auto entry = objects_.find(object);
   if (entry == objects_.end() && objects_.size() == kMostObjects) {
@@ -129,7 +132,7 @@ UnsyncedWrites::Object* UnsyncedWrites::list(std::string_view object) {
   return entry->second.get();
 }
 
-// It erases an object about which there is nothing left to know.
+// Updates `ranges_`, and erases the object's entry if it is synced and has lost nothing.
 void UnsyncedWrites::recount(std::string_view name, Object& object) {
   const auto count = [&] {
     return object.waiting.iterative_size() + object.syncing.iterative_size() +
@@ -144,7 +147,7 @@ void UnsyncedWrites::recount(std::string_view name, Object& object) {
     objects_.erase(objects_.find(name));
 }
 
-// What an earlier run left does not count, or a restart could not clear the loss.
+// Unsynced writes of an earlier run do not count as lost here, or no restart could clear the loss.
 void UnsyncedWrites::note_failure(Status status) {
   last_failure_ = status;
   ++failures_;

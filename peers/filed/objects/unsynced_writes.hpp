@@ -12,57 +12,69 @@
 
 namespace filed {
 
-// Which bytes of which objects were acknowledged and are not yet durable, and which of them a
-// failed sync may have lost. It does no I/O, and any thread may call it.
+// Tracks which bytes of which objects were acknowledged but are not yet durable, and which of them
+// a failed sync may have lost. It does no I/O, and any thread may call it.
 //
-// Linux reports a failed write-back once, and then takes the pages for clean, so the next sync
+// Linux reports a failed write-back once, and then treats the pages as clean, so the next sync
 // succeeds without them. Therefore:
 //  1. When a sync of an object fails, all its unsynced bytes count as lost.
 //  2. They stay lost until they are written again, or the object is removed or replaced.
-//  3. A write that was under way when a sync failed fails too, since its pages may have been among
-//     those.
-//  4. Past its limits it errs towards more bytes being lost, never fewer.
+//  3. A write that was in flight when a sync failed fails too, since its pages may have been among
+//     the lost ones.
+//  4. Beyond its limits, this class counts more bytes as lost, never fewer.
 class UnsyncedWrites {
  public:
-  // Past so many objects, the whole file system has to be synced instead.
+  // Changes to further objects are "unlisted", and need a sync of the whole file system.
   static constexpr size_t kMostObjects = 4096;
-  // Past so many ranges, an object's are merged into one.
+  // Beyond this many ranges in all, an object's ranges are merged into one.
   static constexpr size_t kMostRanges = size_t{1} << 18;
 
-  // `may_be_unsynced` if an earlier run may have left unsynced writes.
-  explicit UnsyncedWrites(bool may_be_unsynced);
+  // The arguments say what an earlier run left: perhaps unsynced writes, and a loss of unknown
+  // bytes.
+  explicit UnsyncedWrites(bool may_be_unsynced, bool has_lost_writes = false);
   ~UnsyncedWrites();
 
-  // Take this before a write begins.
+  // The number of failed syncs. Read it before a write begins, and pass it to `acknowledge`.
   uint64_t failures() const { return failures_; }
-  // After a write, whether or not it succeeded: the object needs a sync.
-  void note_change(std::string_view object);
-  // Before a successful write is acknowledged, with what `failures` was before it. The result is
-  // the status to acknowledge it with. `is_synced` if a sync has covered it already.
+  // Records that the object needs a sync, after a write that may or may not have succeeded.
+  void note_change(std::string_view object) {
+    const std::lock_guard lock(mutex_);
+    list(object);
+  }
+  // Records a successful write, and returns the status to reply with: a failure if a sync has
+  // failed since `failures` was read. `is_synced` says that a sync has covered the write already.
   Status acknowledge(std::string_view object, xtypes::Span bytes, uint64_t failures,
                      bool is_synced);
-  // The object was removed, or replaced by a synced file.
+  // Call this after the object was removed, or replaced by a synced file.
   void forget(std::string_view object);
 
-  // One sync of an object at a time. `begin_sync` is false if there is nothing to sync.
+  // Returns false if the object has nothing to sync. Otherwise sync it, and call `end_sync`. Only
+  // one sync of an object may run at a time.
   bool begin_sync(std::string_view object);
   void end_sync(std::string_view object, Status status);
+  // The objects that have unsynced or lost bytes.
   std::vector<std::string> objects() const;
-  // A sync of the file system is needed unless this is zero. Pass it to `end_sync_of_all`.
+  // Unless this is zero, sync the whole file system, and pass the number to `end_sync_of_all`.
   uint64_t last_unlisted_change() const;
   void end_sync_of_all(uint64_t last_unlisted_change, Status status);
 
-  // kOk, or the status of the sync that lost bytes which have not been written again.
+  // These return kOk, or the status of a sync whose lost bytes have not been written again.
   Status loss_in(std::string_view object) const;
   Status any_loss() const;
-  // An earlier run lost bytes, and nobody knows which.
-  void inherit_loss();
+
+  // A failed sync or forced write is also reported to two flushes, even if no bytes stay lost: to
+  // the next flush of its object, which a cache sends, and to the next flush of all, which a client
+  // sends.
+  void report_later(std::string_view object, Status failure);
+  // Each returns and clears the failure that such a flush has to report, or returns kOk.
+  Status take_report(std::string_view object);
+  Status take_report_for_all();
 
  private:
   struct Object;
   static constexpr uint64_t kChangeOfEarlierRun = 1;
 
-  // Each needs the mutex.
+  // These three need the mutex.
   Object* list(std::string_view object);
   void recount(std::string_view name, Object& object);
   void note_failure(Status status);
@@ -72,9 +84,11 @@ class UnsyncedWrites {
   size_t ranges_ = 0;
   uint64_t changes_ = kChangeOfEarlierRun;
   uint64_t last_unlisted_change_;
-  Status unlisted_loss_ = Status::kOk;  // It lasts, since nobody knows which bytes to write again.
+  Status unlisted_loss_;  // Permanent, since the bytes to write again are unknown.
   std::atomic<uint64_t> failures_{0};
   Status last_failure_ = Status::kOk;
+  std::map<std::string, Status, std::less<>> reports_;
+  Status report_for_all_ = Status::kOk;
 };
 
 }  // namespace filed

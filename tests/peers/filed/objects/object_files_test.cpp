@@ -30,13 +30,13 @@ RC_GTEST_PROP(ObjectFileName, StaysInItsFolderAndIsItsOwn, (const std::string& t
   RC_ASSERT(file_name_of(name) != name || name == object);
 }
 
-TEST(SyncFailures, AreToldOnceToEachKindOfFlush) {
-  SyncFailures failures;
-  failures.note("a", Status::kStoreError);
-  EXPECT_EQ(failures.tell_flush_of("b"), Status::kOk);
+TEST(UnsyncedWrites, ReportAFailureOnceToEachKindOfFlush) {
+  UnsyncedWrites writes(false);
+  writes.report_later("a", Status::kStoreError);
+  EXPECT_EQ(writes.take_report("b"), Status::kOk);
   for (const Status expected : {Status::kStoreError, Status::kOk}) {
-    EXPECT_EQ(failures.tell_flush_of_all(), expected);
-    EXPECT_EQ(failures.tell_flush_of("a"), expected);
+    EXPECT_EQ(writes.take_report_for_all(), expected);
+    EXPECT_EQ(writes.take_report("a"), expected);
   }
 }
 

@@ -1,4 +1,4 @@
-#include "peers/filed/root.hpp"
+#include "peers/filed/store_folder.hpp"
 
 #include <fcntl.h>
 #include <sys/file.h>
@@ -22,13 +22,30 @@ using xseg::checked;
 using xseg::Error;
 using xseg::quoted;
 
-constexpr const char* kLedgerFile = "skerry-store";
+constexpr const char* kSuperblockFile = "skerry-store";
 
-uint64_t checksum_of(const Ledger& ledger) {
-  return xseg::hash_key({reinterpret_cast<const char*>(&ledger), offsetof(Ledger, checksum)}, 0);
+uint64_t checksum_of(const Superblock& superblock) {
+  return xseg::hash_key(
+      {reinterpret_cast<const char*>(&superblock), offsetof(Superblock, checksum)}, 0);
 }
 
-xseg::Fd open_root(const std::string& path) {
+[[noreturn]] void throw_other_store(const xseg::Directory& segment, const std::string& facts) {
+  if (segment.dirty_files().empty()) {
+    throw Error(fmt::format("the segment {} has {}. A segment keeps one store for its life.",
+                            quoted(segment.name()), facts));
+  }
+  throw Error(fmt::format(
+      "the segment {} holds dirty data for {}. Start with the store that it left, or give the data "
+      "up with `xseg destroy --force {}`.",
+      quoted(segment.name()), facts, segment.name()));
+}
+
+xseg::Fd open_store_folder(const std::string& path, const xseg::Directory& segment) {
+  const std::optional<StoreIdentity> identity = StoreIdentity::of(segment);
+  if (identity && ::access((path + "/" + kSuperblockFile).c_str(), F_OK) != 0) {
+    throw_other_store(segment, fmt::format("the store {}, and there is none in {}",
+                                           quoted(identity->path), quoted(path)));
+  }
   const std::string action = "use " + quoted(path) + " for --backing";
   std::error_code ignored;
   std::filesystem::create_directories(std::filesystem::path(path).parent_path(), ignored);
@@ -43,43 +60,26 @@ xseg::Fd open_root(const std::string& path) {
   return folder;
 }
 
-[[noreturn]] void throw_other_store(const xseg::Directory& segment, const std::string& facts) {
-  if (segment.dirty_files().empty()) {
-    throw Error(fmt::format("the segment {} has {}. A segment keeps one store for its life.",
-                            quoted(segment.name()), facts));
-  }
-  throw Error(fmt::format(
-      "the segment {} holds dirty data for {}. Start with the store that it left, or give the data "
-      "up with `xseg destroy --force {}`.",
-      quoted(segment.name()), facts, segment.name()));
-}
-
 }  // namespace
 
-void Root::check_is_there(const std::string& path, const xseg::Directory& segment) {
-  const std::optional<StoreIdentity> link = StoreIdentity::of(segment);
-  if (!link || ::access((path + "/" + kLedgerFile).c_str(), F_OK) == 0) return;
-  throw_other_store(segment, fmt::format("the store {}, and there is none in {}",
-                                         quoted(link->path), quoted(path)));
-}
-
-Root::Root(const std::string& path) : path_(path), folder_(open_root(path)) {
+StoreFolder::StoreFolder(const std::string& path, const xseg::Directory& segment)
+    : path_(path), folder_(open_store_folder(path, segment)) {
   const auto has = [this](const char* name) {
     return ::faccessat(fd(), name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
   };
   for (const char* const name : {"objects", "items", "drafts"}) {
-    if (!has(name) || has(kLedgerFile)) continue;
+    if (!has(name) || has(kSuperblockFile)) continue;
     throw Error(
         fmt::format("{} is not a store, and already has {} in it. Give --backing another folder.",
                     quoted(path), quoted(name)));
   }
-  ledger_file_ = xseg::Fd(checked(
-      ::openat(fd(), kLedgerFile, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR),
+  superblock_file_ = xseg::Fd(checked(
+      ::openat(fd(), kSuperblockFile, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR),
       "write to " + quoted(path) + " for --backing"));
 }
 
-void Root::claim(const xseg::Directory& segment) {
-  // A peer that was just killed holds it for a moment.
+void StoreFolder::claim(const xseg::Directory& segment) {
+  // A filed that was just killed may hold the lock for a moment longer.
   const bool is_locked = xseg::retry_for(std::chrono::seconds(2),
                                          [this] { return ::flock(fd(), LOCK_EX | LOCK_NB) == 0; });
   if (!is_locked) {
@@ -91,27 +91,27 @@ void Root::claim(const xseg::Directory& segment) {
   } else {
     load();
     check_last_user(segment);
-    Ledger ledger = ledger_;
-    checked(::getrandom(&ledger.token, sizeof ledger.token, 0), "draw a token");
-    ledger.segment.assign(segment.name());
-    if (save(ledger) != Status::kOk) throw Error("cannot write to the store " + quoted(path_));
+    Superblock superblock = superblock_;
+    checked(::getrandom(&superblock.token, sizeof superblock.token, 0), "draw a token");
+    superblock.segment.assign(segment.name());
+    save_or_throw(superblock);
     checked(::fsync(fd()), "sync " + quoted(path_));
-    StoreIdentity{ledger.token, std::filesystem::absolute(path_)}.write_to(segment);
+    StoreIdentity{superblock.token, std::filesystem::absolute(path_)}.write_to(segment);
   }
-  clear_drafts();
+  remove_temp_files();
 }
 
-void Root::check_is_claimed(const xseg::Directory& segment) {
+void StoreFolder::check_is_claimed(const xseg::Directory& segment) {
   load();
-  const std::optional<StoreIdentity> link = StoreIdentity::of(segment);
+  const std::optional<StoreIdentity> identity = StoreIdentity::of(segment);
   std::error_code ignored;
-  const bool is_in_place = link && std::filesystem::equivalent(link->path, path_, ignored);
-  // A store may be moved, but a copy does not stand in for one that is still there.
-  if (link && link->token == ledger_.token &&
-      (is_in_place || !std::filesystem::exists(link->path + "/" + kLedgerFile, ignored))) {
+  const bool is_in_place = identity && std::filesystem::equivalent(identity->path, path_, ignored);
+  // A store may be moved. But a copy is refused while the original is still in its place.
+  if (identity && identity->token == superblock_.token &&
+      (is_in_place || !std::filesystem::exists(identity->path + "/" + kSuperblockFile, ignored))) {
     return;
   }
-  const std::string own = quoted(link ? link->path : "");
+  const std::string own = quoted(identity ? identity->path : "");
   const std::string facts =
       is_in_place
           ? fmt::format("the store {}, which has since been replaced or used without it", own)
@@ -119,42 +119,42 @@ void Root::check_is_claimed(const xseg::Directory& segment) {
   throw_other_store(segment, facts);
 }
 
-void Root::inherit() {
+void StoreFolder::take_over() {
   checked(TEMP_FAILURE_RETRY(::flock(fd(), LOCK_EX)), "lock " + quoted(path_));
   load();
-  clear_drafts();
+  remove_temp_files();
 }
 
-void Root::unlock() const { ::flock(fd(), LOCK_UN); }
+void StoreFolder::unlock() const { ::flock(fd(), LOCK_UN); }
 
-xseg::Fd Root::open_folder(int parent, const std::string& name) const {
+xseg::Fd StoreFolder::open_folder(int parent, const std::string& name) const {
   const std::string action = fmt::format("open the folder {} of the store {}", name, quoted(path_));
   if (::mkdirat(parent, name.c_str(), S_IRWXU) != 0 && errno != EEXIST) xseg::throw_errno(action);
   return xseg::Fd(checked(
       ::openat(parent, name.c_str(), O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC), action));
 }
 
-Status Root::save(Ledger ledger) {
-  ledger.checksum = checksum_of(ledger);
-  if (::pwrite(ledger_file_.get(), &ledger, sizeof ledger, 0) != sizeof ledger ||
-      ::fdatasync(ledger_file_.get()) != 0) {
+Status StoreFolder::save(Superblock superblock) {
+  superblock.checksum = checksum_of(superblock);
+  if (::pwrite(superblock_file_.get(), &superblock, sizeof superblock, 0) != sizeof superblock ||
+      ::fdatasync(superblock_file_.get()) != 0) {
     return failure("write the file skerry-store");
   }
-  ledger_ = ledger;
+  superblock_ = superblock;
   return Status::kOk;
 }
 
-void Root::load() {
-  const std::string name = quoted(path_ + "/" + kLedgerFile);
-  Ledger found;
+void StoreFolder::load() {
+  const std::string name = quoted(path_ + "/" + kSuperblockFile);
+  Superblock found;
   const ssize_t size =
-      checked(::pread(ledger_file_.get(), &found, sizeof found, 0), "read " + name);
+      checked(::pread(superblock_file_.get(), &found, sizeof found, 0), "read " + name);
   if (size == 0) return;
-  if (found.magic == Ledger::kMagic &&
-      (found.version < Ledger::kOldestVersion || found.version > Ledger::kVersion)) {
+  if (found.magic == Superblock::kMagic &&
+      (found.version < Superblock::kOldestVersion || found.version > Superblock::kVersion)) {
     throw Error(fmt::format(
         "{} has version {}, and this program reads {} to {}. Use the release that made it.", name,
-        found.version, Ledger::kOldestVersion, Ledger::kVersion));
+        found.version, Superblock::kOldestVersion, Superblock::kVersion));
   }
   if (size != sizeof found || found.checksum != checksum_of(found)) {
     throw Error(fmt::format(
@@ -162,17 +162,19 @@ void Root::load() {
         "folder `items` beside it.",
         name));
   }
-  ledger_ = found;
-  ledger_.version = Ledger::kVersion;  // It is saved before any item is.
+  superblock_ = found;
+  superblock_.version =
+      Superblock::kVersion;  // The new version is saved before any item is written.
 }
 
-// A segment that is gone, or out of sight, cannot come back: its token will no longer fit.
-void Root::check_last_user(const xseg::Directory& segment) const {
-  const std::string name(ledger_.segment.view());
+// Throws if the segment that used the store last is running, or holds dirty data for it. A segment
+// that this process cannot see is no danger: once the token has changed, it cannot use the store.
+void StoreFolder::check_last_user(const xseg::Directory& segment) const {
+  const std::string name(superblock_.segment.view());
   if (name == segment.name() || !std::ranges::binary_search(xseg::Directory::names(), name)) return;
   const xseg::Directory other = xseg::Directory::open(name);
-  const std::optional<StoreIdentity> link = StoreIdentity::of(other);
-  if (!link || link->token != ledger_.token) return;
+  const std::optional<StoreIdentity> identity = StoreIdentity::of(other);
+  if (!identity || identity->token != superblock_.token) return;
   if (other.in_use()) {
     throw Error(fmt::format("the store {} is in use by the segment {}. Stop that server first.",
                             quoted(path_), quoted(name)));
@@ -184,24 +186,23 @@ void Root::check_last_user(const xseg::Directory& segment) const {
       quoted(path_), quoted(name), name));
 }
 
-void Root::clear_drafts() {
+void StoreFolder::remove_temp_files() {
   drafts_ = open_folder(fd(), "drafts");
-  for (const std::string& name : xseg::entries_of(drafts_.get())) {
+  for (const std::string& name : xseg::entries_of(drafts_.get()))
     ::unlinkat(drafts_.get(), name.c_str(), 0);
-  }
 }
 
-Root::Draft::Draft(Root& root)
+StoreFolder::TempFile::TempFile(StoreFolder& root)
     : drafts_(root.drafts_.get()),
-      name_(std::to_string(++root.last_draft_)),
+      name_(std::to_string(++root.last_temp_)),
       fd_(::openat(drafts_, name_.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
                    S_IRUSR | S_IWUSR)) {}
 
-Root::Draft::~Draft() {
+StoreFolder::TempFile::~TempFile() {
   if (fd_) ::unlinkat(drafts_, name_.c_str(), 0);
 }
 
-Status Root::Draft::move_to(int folder, const std::string& name, bool syncs_first) {
+Status StoreFolder::TempFile::move_to(int folder, const std::string& name, bool syncs_first) {
   if (syncs_first && ::fdatasync(fd()) != 0) return failure("sync a new file");
   if (::renameat(drafts_, name_.c_str(), folder, name.c_str()) != 0) return failure("name a file");
   fd_ = xseg::Fd();

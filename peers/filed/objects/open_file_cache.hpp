@@ -8,17 +8,18 @@
 
 namespace filed {
 
-// One thread's open files, of which it keeps those that were used last. One that a job still has
-// stays, so that an object never has two.
-class Descriptors {
+// One thread's open files of objects, with LRU eviction. A file that a job still uses is not
+// evicted, so an object never has two OpenFiles.
+class OpenFileCache {
  public:
   using File = std::shared_ptr<OpenFile>;
 
-  explicit Descriptors(size_t most) : most_(most) {}
+  explicit OpenFileCache(size_t most) : most_(most) {}
 
+  // Returns null if the object's file is not open.
   File find(std::string_view object) {
-    const auto entry = places_.find(object);
-    if (entry == places_.end()) return nullptr;
+    const auto entry = index_.find(object);
+    if (entry == index_.end()) return nullptr;
     files_.splice(files_.end(), files_, entry->second);
     return entry->second->second;
   }
@@ -28,12 +29,12 @@ class Descriptors {
       const auto& [name, other] = *oldest++;
       if (other.use_count() == 1) forget(name);
     }
-    const auto place = files_.emplace(files_.end(), object, file);
-    places_[place->first] = place;
+    const auto path = files_.emplace(files_.end(), object, file);
+    index_[path->first] = path;
   }
 
   void forget(std::string_view object) {
-    if (const auto entry = places_.extract(object)) files_.erase(entry.mapped());
+    if (const auto entry = index_.extract(object)) files_.erase(entry.mapped());
   }
 
  private:
@@ -41,7 +42,7 @@ class Descriptors {
 
   size_t most_;
   Files files_;
-  std::unordered_map<std::string_view, Files::iterator> places_;
+  std::unordered_map<std::string_view, Files::iterator> index_;
 };
 
 }  // namespace filed
