@@ -6,46 +6,43 @@
 
 namespace nbd {
 
-// One client. Its orders run side by side, and each is answered when it is done.
+// One client's socket. Its commands run concurrently, and each is answered when it finishes.
 //
-// It reads no further while its orders and unsent replies take more than a budget. So a client that
-// does not read costs a bounded amount, and holds nothing in the segment.
+// The connection stops reading while its commands and unsent replies exceed a budget. So a client
+// that does not read its replies costs a bounded amount of memory, and holds nothing in the
+// segment.
 class Connection final : public xseg::Watcher {
  public:
-  Connection(xseg::Fd socket, std::span<const Volume> volumes, Striper& striper,
-             xtypes::Xscheduler& scheduler)
-      : stream_(std::move(socket)),
-        striper_(striper),
-        scheduler_(scheduler),
-        codec_(volumes, out_) {}
+  Connection(xseg::Fd socket, std::span<const Volume> volumes, xseg::Loop& loop)
+      : stream_(std::move(socket)), loop_(loop), codec_(volumes, out_) {}
 
   int fd() const { return stream_.fd(); }
   void on_ready(uint32_t events) override { stream_.note(events); }
 
-  // Does what can be done now, up to a bound. True if there may be more.
+  // Writes replies, reads once, and starts commands. Returns true if there may be more to do.
   bool pump();
-  // Call this once a second.
+  // Frees spare buffer space, and times out the negotiation. Call it once a second.
   void on_tick();
-  // It takes no more orders, and answers those that it has.
-  void wind_up() { takes_orders_ = false; }
-  // Only then may it be destroyed, unless its scheduler has abandoned its jobs.
-  bool is_finished() const { return !takes_orders_ && orders_ == 0 && out_.empty(); }
+  // Takes no more commands, but still answers those in flight.
+  void drain() { takes_commands_ = false; }
+  // The connection may be destroyed only once this is true, or once the loop has destroyed its
+  // jobs.
+  bool is_finished() const { return !takes_commands_ && commands_ == 0 && out_.empty(); }
 
  private:
-  bool has_room() const;
-  void take_orders();
-  Xjob<> serve(Order order);
+  bool is_within_budget() const;
+  void take_commands();
+  xseg::Xjob<> serve(Command command);
 
   net::Stream stream_;
-  Striper& striper_;
-  xtypes::Xscheduler& scheduler_;
+  xseg::Loop& loop_;
   bytes::ByteBuffer in_;
   bytes::ByteBuffer out_;
   Codec codec_;
-  size_t orders_ = 0;  // Under way.
-  size_t order_bytes_ = 0;
+  size_t commands_ = 0;  // In flight.
+  size_t command_bytes_ = 0;
   unsigned seconds_negotiating_ = 0;
-  bool takes_orders_ = true;
+  bool takes_commands_ = true;
 };
 
 }  // namespace nbd

@@ -10,12 +10,11 @@
 namespace nbd {
 namespace {
 
-// A port that is restarted keeps its route, whatever --next says.
+// The port that nbd's requests will go to. A restarted port keeps its route, whatever --next says.
 std::string target_of(const xseg::Segment& segment, const xseg::PortSettings& port) {
-  for (const xseg::PortReport& report : xseg::report_ports(segment)) {
-    const bool keeps_route = port.is_supervised || port.takes_over;
-    if (report.name == port.name && keeps_route && report.next) return *report.next;
-  }
+  if (!port.is_supervised && !port.takes_over) return port.next;
+  for (const xseg::PortReport& report : xseg::report_ports(segment))
+    if (report.name == port.name && report.next) return *report.next;
   return port.next;
 }
 
@@ -35,7 +34,7 @@ class Program : public xseg::Program {
     listeners_.bind_paths();
     xseg::Client store(segment.directory().name(),
                        {.target = target_of(segment, port), .only_asks = true});
-    for (const Volume& volume : shared_.volumes) volume.settle(store);
+    for (const Volume& volume : shared_.volumes) volume.create_or_check_record(store);
     // A disk waits for its store however long that takes, so there is no timeout.
     return {.kind = "nbd",
             .traits = xseg::kNeedsNext,
@@ -54,7 +53,7 @@ class Program : public xseg::Program {
 
  private:
   net::ListenerSet listeners_;
-  Shared shared_;
+  SharedState shared_;
 };
 
 }  // namespace

@@ -11,23 +11,25 @@ namespace nbd {
 // The server's side of the fixed newstyle handshake. It does no I/O.
 class Negotiation {
  public:
-  // Writes the greeting. The first volume is the default. All must outlive it.
+  // Writes the greeting to `out`. The first volume is the default export. `volumes` and `out` must
+  // outlive this object.
   Negotiation(std::span<const Volume> volumes, bytes::ByteBuffer& out);
 
-  // Consumes and answers one message. False if that has not all come.
+  // Consumes and answers one message. Returns false if the message is not complete yet.
   bool step(bytes::ByteBuffer& in);
 
-  // It ends in one of these two ways.
+  // The volume that the client chose, or null until the negotiation has succeeded.
   const Volume* chosen() const { return chosen_; }
+  // Whether the connection has to be closed, once the output is sent.
   bool has_failed() const { return has_failed_; }
 
  private:
-  void act_on(std::string_view data);
+  void handle_option(std::string_view data);
   void export_by_name(std::string_view name);
   void list(std::string_view data);
   void describe(std::string_view data);
   const Volume* find(std::string_view name) const;
-  void answer(wire::Answer type, std::string_view first = {}, std::string_view second = {});
+  void reply(wire::OptionReply type, std::string_view first = {}, std::string_view second = {});
 
   std::span<const Volume> volumes_;
   bytes::ByteBuffer& out_;

@@ -7,11 +7,9 @@
 namespace nbd {
 
 void Server::on_start() {
-  striper_ = std::make_unique<Striper>(loop().calls(), loop().counters());
-  acceptor_ = std::make_unique<net::Acceptor>(
-      loop(), shared_.listeners, [this](xseg::Fd socket, size_t /*listener*/, bool may_stay) {
-        admit(std::move(socket), may_stay);
-      });
+  acceptor_.emplace(loop(), shared_.listeners, [this](xseg::Fd socket, size_t, bool may_stay) {
+    admit(std::move(socket), may_stay);
+  });
 }
 
 bool Server::on_turn() {
@@ -30,17 +28,15 @@ void Server::on_tick() {
 
 void Server::on_stop() {
   acceptor_.reset();
-  for (Connection& connection : connections_) connection.wind_up();
+  for (Connection& connection : connections_) connection.drain();
 }
 
-// The protocol has no way to say why, before the greeting.
+// A client over the limit is just closed: the protocol has no error reply before the greeting.
 void Server::admit(xseg::Fd socket, bool may_stay) {
   if (shared_.connections++ < kMostConnections && may_stay) {
-    Connection& connection = connections_.emplace_back(std::move(socket), shared_.volumes,
-                                                       *striper_, loop().scheduler());
-    if (loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection)) {
+    Connection& connection = connections_.emplace_back(std::move(socket), shared_.volumes, loop());
+    if (loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection))
       return loop().counters().set(Counter("connections"), connections_.size());
-    }
     connections_.pop_back();
   }
   --shared_.connections;

@@ -8,19 +8,20 @@
 
 namespace nbd {
 
-// What nbd's threads have in common.
-struct Shared {
+// The state that nbd's threads share.
+struct SharedState {
   std::vector<Volume> volumes;
   std::vector<int> listeners;
   std::atomic<size_t> connections{0};
 };
 
-// One thread of skerry-nbd. After a take-over it serves the connections that it has until they end.
+// One thread of skerry-nbd, which accepts clients and serves their Connections. After a successor
+// has taken the port, the thread serves its existing connections until they close.
 class Server final : public xseg::Peer {
  public:
   static constexpr size_t kMostConnections = 256;  // Of all threads.
 
-  explicit Server(Shared& shared) : shared_(shared) {}
+  explicit Server(SharedState& shared) : shared_(shared) {}
 
   void on_start() override;
   bool on_turn() override;
@@ -32,9 +33,8 @@ class Server final : public xseg::Peer {
  private:
   void admit(xseg::Fd socket, bool may_stay);
 
-  Shared& shared_;
-  std::unique_ptr<Striper> striper_;
-  std::unique_ptr<net::Acceptor> acceptor_;
+  SharedState& shared_;
+  std::optional<net::Acceptor> acceptor_;
   std::list<Connection> connections_;
 };
 

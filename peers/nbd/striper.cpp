@@ -3,95 +3,88 @@
 namespace nbd {
 namespace {
 
+using wire::Type;
 using xseg::Op;
 using xseg::Status;
+using xseg::Xjob;
 
 constexpr uint64_t kLongestPiece = uint64_t{256} << 10;
-constexpr size_t kPiecesAtOnce = 16;  // Of one order.
-// So that a request which itself makes a peer crash does not go round for ever.
+constexpr size_t kPiecesAtOnce = 16;  // Of one command.
+// Without a bound, a request that makes a peer crash would be retried for ever.
 constexpr unsigned kMostTries = 16;
 
 std::array<char, kLongestPiece> zeros;  // Never written, so it takes no memory.
 
-bool makes_hole(const Order& order) {
-  return order.type == wire::Type::kTrim ||
-         (order.type == wire::Type::kWriteZeroes && (order.flags & wire::kNoHole) == 0);
+bool makes_hole(const Command& command) {
+  return command.type == Type::kTrim ||
+         (command.type == Type::kWriteZeroes && (command.flags & wire::kNoHole) == 0);
 }
 
-// For the bytes `from` to `to` of the volume, which lie in one object.
-xseg::Command command_for(const Order& order, std::string_view object, uint64_t from, uint64_t to,
-                          std::string_view data) {
-  if (order.type == wire::Type::kFlush) return {.op = Op::kFlushObjects};
-  const Volume& volume = *order.volume;
-  xseg::Command command{.op = Op::kRead,
-                        .key = object,
-                        .offset = from % volume.object_bytes,
-                        .length = static_cast<uint32_t>(to - from)};
-  if (order.type == wire::Type::kRead) return command;
-  if ((order.flags & wire::kFua) != 0) command.options = xseg::kForceUnitAccess;
-  if (makes_hole(order)) {
+// The request for the volume's bytes `from` to `to`, which all lie in `object`.
+xseg::Command piece_of(const Command& command, std::string_view object, uint64_t from, uint64_t to,
+                       std::string_view data) {
+  if (command.type == Type::kFlush) return {.op = Op::kFlushObjects};
+  const Volume& volume = *command.volume;
+  xseg::Command piece{.op = Op::kRead,
+                      .key = object,
+                      .offset = from % volume.object_bytes,
+                      .length = static_cast<uint32_t>(to - from)};
+  if (command.type == Type::kRead) return piece;
+  if ((command.flags & wire::kFua) != 0) piece.options = xseg::kForceUnitAccess;
+  if (makes_hole(command)) {
     const bool is_whole =
-        command.offset == 0 && (command.length == volume.object_bytes || to == volume.bytes);
-    command.op = is_whole ? Op::kDeleteObject : Op::kZero;
+        piece.offset == 0 && (piece.length == volume.object_bytes || to == volume.bytes);
+    piece.op = is_whole ? Op::kDeleteObject : Op::kZero;
   } else {
-    command.op = Op::kWrite;
-    command.value = order.type == wire::Type::kWrite ? data.substr(from - order.offset, to - from)
-                                                     : std::string_view(zeros.data(), to - from);
+    piece.op = Op::kWrite;
+    piece.value = command.type == Type::kWrite ? data.substr(from - command.offset, to - from)
+                                               : std::string_view(zeros.data(), to - from);
   }
-  return command;
+  return piece;
+}
+
+// Sends one piece, and retries it if a peer died or a link was down. That is safe even for a write,
+// since an NBD client may assume nothing about a range until its command is answered.
+Xjob<Status> send_piece(xseg::Loop& loop, const Command& command, uint64_t from, uint64_t to,
+                        std::span<char> data) {
+  const std::string object = command.volume->object_at(from);
+  const xseg::Command piece = piece_of(command, object, from, to, {data.data(), data.size()});
+  xseg::Result result = co_await loop.calls().ask(piece);
+  for (unsigned tries = 1; tries < kMostTries; ++tries) {
+    if (result.status != Status::kOutcomeUnknown && result.status != Status::kUnavailable) break;
+    loop.counters().add(Counter("retries"));
+    result = co_await loop.calls().ask(piece);
+  }
+  if (piece.op == Op::kRead && result.status == Status::kOk)
+    result.value.copy(&data[from - command.offset], piece.length);
+  const bool was_absent = piece.op == Op::kDeleteObject && result.status == Status::kNotFound;
+  co_return was_absent ? Status::kOk : result.status;
 }
 
 }  // namespace
 
-Xjob<Status> Striper::carry_out(const Order& order, std::span<char> data) {
-  const uint64_t end = order.offset + order.length;
+Xjob<Status> execute(xseg::Loop& loop, const Command& command, std::span<char> data) {
+  const uint64_t end = command.offset + command.length;
   const uint64_t step =
-      std::min(order.volume->object_bytes, makes_hole(order) ? UINT64_MAX : kLongestPiece);
-  const uint64_t first = order.offset / step;
+      std::min(command.volume->object_bytes, makes_hole(command) ? UINT64_MAX : kLongestPiece);
+  const uint64_t first = command.offset / step;
   const uint64_t count = (end - 1) / step + 1 - first;
-  if (order.type == wire::Type::kFlush || count == 1) return send(order, order.offset, end, data);
-  return xseg::all_of(count, kPiecesAtOnce, [this, &order, data, end, step, first](size_t i) {
-    const uint64_t start = (first + i) * step;
-    return send(order, std::max(start, order.offset), std::min(start + step, end), data);
+  if (command.type == Type::kFlush || count == 1)
+    return send_piece(loop, command, command.offset, end, data);
+  return xseg::all_of(count, kPiecesAtOnce, [&loop, &command, data, end, step, first](size_t i) {
+    const uint64_t at = (first + i) * step;
+    return send_piece(loop, command, std::max(at, command.offset), std::min(at + step, end), data);
   });
 }
 
-void Striper::count(const Order& order, Status status) const {
-  if (status != Status::kOk) return counters_.add(Counter("errors"));
-  switch (order.type) {
-    case wire::Type::kRead:
-      counters_.add(Counter("bytes_read"), order.length);
-      return counters_.add(Counter("reads"));
-    case wire::Type::kWrite:
-      counters_.add(Counter("bytes_written"), order.length);
-      return counters_.add(Counter("writes"));
-    case wire::Type::kFlush:
-      return counters_.add(Counter("flushes"));
-    case wire::Type::kTrim:
-      return counters_.add(Counter("trims"));
-    default:
-      return counters_.add(Counter("write_zeroes"));
-  }
-}
-
-// Every command here can be repeated: until it is answered, a client may assume nothing of its
-// range.
-Xjob<Status> Striper::send(const Order& order, uint64_t from, uint64_t to, std::span<char> data) {
-  const std::string object = order.volume->object_at(from);
-  const xseg::Command command = command_for(order, object, from, to, {data.data(), data.size()});
-  xseg::Result result = co_await calls_.ask(command);
-  const auto was_cut_off = [&] {
-    return result.status == Status::kOutcomeUnknown || result.status == Status::kUnavailable;
-  };
-  for (unsigned tries = 1; was_cut_off() && tries < kMostTries; ++tries) {
-    counters_.add(Counter("sent_again"));
-    result = co_await calls_.ask(command);
-  }
-  if (command.op == Op::kRead && result.status == Status::kOk) {
-    result.value.copy(&data[from - order.offset], command.length);
-  }
-  const bool was_gone = command.op == Op::kDeleteObject && result.status == Status::kNotFound;
-  co_return was_gone ? Status::kOk : result.status;
+void count_command(xseg::Counters counters, const Command& command, Status status) {
+  if (status != Status::kOk) return counters.add(Counter("errors"));
+  if (command.type == Type::kFlush) return counters.add(Counter("flushes"));
+  if (command.type == Type::kTrim) return counters.add(Counter("trims"));
+  if (command.type == Type::kWriteZeroes) return counters.add(Counter("write_zeroes"));
+  const bool is_read = command.type == Type::kRead;
+  counters.add(is_read ? Counter("reads") : Counter("writes"));
+  counters.add(is_read ? Counter("bytes_read") : Counter("bytes_written"), command.length);
 }
 
 }  // namespace nbd

@@ -1,12 +1,9 @@
 #pragma once
 
 #include "peers/nbd/codec.hpp"
-#include "xseg/calls.hpp"
-#include "xseg/counters.hpp"
+#include "xseg/loop.hpp"
 
 namespace nbd {
-
-using xseg::Xjob;
 
 inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"connections", "connections", "Client connections that are open.", xseg::CounterKind::kLevel},
@@ -17,25 +14,17 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"write_zeroes", "commands", "NBD commands that write zeros."},
     {"bytes_read", "bytes", "Bytes that clients read."},
     {"bytes_written", "bytes", "Bytes that clients wrote."},
-    {"sent_again", "requests", "Requests on objects that were sent again after a peer failed."},
+    {"retries", "requests", "Requests on objects that were sent again after a peer failed."},
     {"errors", "commands", "NBD commands that failed."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 
-// Carries out orders, as requests on the objects of their volumes.
-class Striper {
- public:
-  Striper(xseg::Calls& calls, xseg::Counters counters) : calls_(calls), counters_(counters) {}
+// Runs an NBD command: cuts it into requests on the objects that its volume is striped over, and
+// sends those to the next port. `data` is a write's payload, or the buffer that a read fills. The
+// result is the first failure, or kOk. All arguments must outlive the job.
+xseg::Xjob<xseg::Status> execute(xseg::Loop& loop, const Command& command, std::span<char> data);
 
-  // `data` is a write's payload, or room for what a read finds.
-  Xjob<xseg::Status> carry_out(const Order& order, std::span<char> data);
-  void count(const Order& order, xseg::Status status) const;
-
- private:
-  Xjob<xseg::Status> send(const Order& order, uint64_t from, uint64_t to, std::span<char> data);
-
-  xseg::Calls& calls_;
-  xseg::Counters counters_;
-};
+// Adds a finished command to the port's counters.
+void count_command(xseg::Counters counters, const Command& command, xseg::Status status);
 
 }  // namespace nbd

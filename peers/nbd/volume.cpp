@@ -31,9 +31,8 @@ std::vector<Volume> Volume::parse(const std::vector<std::string>& texts, uint64_
     }
     const std::string name = text.substr(0, colon);
     xseg::Directory::check_name("volume", name, kNameBytes);
-    if (std::ranges::count(volumes, name, &Volume::name) != 0) {
+    if (std::ranges::count(volumes, name, &Volume::name) != 0)
       throw xseg::UsageError(fmt::format("--volume names {} twice", xseg::quoted(name)));
-    }
     const uint64_t bytes = xseg::read_number("the size in --volume", text.substr(colon + 1), 512,
                                              kLargestVolume, true);
     volumes.push_back({name, bytes, object_bytes});
@@ -45,7 +44,7 @@ std::string Volume::object_at(uint64_t offset) const {
   return fmt::format("{}.{:08x}", name, offset / object_bytes);
 }
 
-void Volume::settle(xseg::Client& store) const {
+void Volume::create_or_check_record(xseg::Client& store) const {
   const std::string object = name + ".volume";
   const auto require = [&](const xseg::Client::Reply& reply, std::string_view verb) {
     if (reply.ok()) return;

@@ -37,7 +37,7 @@ struct OptionHeader {
 };
 static_assert(sizeof(OptionHeader) == 16);
 
-enum class Answer : uint32_t {
+enum class OptionReply : uint32_t {
   kAck = 1,
   kServer = 2,
   kInfo = 3,
@@ -47,17 +47,17 @@ enum class Answer : uint32_t {
   kTooBig = 0x8000'0009,
 };
 
-struct AnswerHeader {
+struct OptionReplyHeader {
   U64 magic = 0x0003'e889'0455'65a9;
   U32 option;
   U32 type;
   U32 length;
 };
-static_assert(sizeof(AnswerHeader) == 20);
+static_assert(sizeof(OptionReplyHeader) == 20);
 
 enum Info : uint16_t { kInfoExport = 0, kInfoName = 1, kInfoBlockSize = 3 };
 
-enum Ability : uint16_t {
+enum TransmissionFlag : uint16_t {
   kHasFlags = 1,
   kSendFlush = 4,
   kSendFua = 8,
@@ -68,7 +68,7 @@ enum Ability : uint16_t {
 
 struct Export {
   U64 size;
-  U16 abilities;
+  U16 flags;
 };
 static_assert(sizeof(Export) == 10);
 

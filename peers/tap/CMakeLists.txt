@@ -1,6 +1,6 @@
 skerry_library(tap
   SOURCES tap.cpp
-  COLD printer.cpp report.cpp
+  COLD report.cpp
   PUBLIC xseg
   PRIVATE common_bytes common_items nlohmann_json::nlohmann_json)
 skerry_program(skerry-tap tap)

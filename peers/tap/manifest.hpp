@@ -7,7 +7,7 @@ namespace tap {
 // clang-format off
 inline xseg::Manifest manifest() {
   using namespace xseg::types;
-  // So that a report of the longest keys, with every byte encoded, fits in any client's 1 MiB.
+  // The limit keeps a report within any client's 1 MiB, even with the longest keys fully encoded.
   constexpr size_t kLongestTop = 500;
   return {.summary = "Passes requests on, and reports the hottest keys and prefixes.", .flags = {
     {"--top", number(1, kLongestTop), "10", "The keys and prefixes to show."},

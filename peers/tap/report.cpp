@@ -12,53 +12,48 @@ namespace tap {
 namespace {
 
 using Json = nlohmann::ordered_json;
-using SketchOf = const Sketch& (Traffic::*)() const;
 
-// `reserved` are printable bytes to encode as well.
-std::vector<Row> top_rows(std::span<const Traffic> threads, SketchOf sketch_of, size_t top,
+// Merges one sketch of each thread, and returns the `top` names. `reserved` lists the printable
+// bytes that are also percent-encoded.
+std::vector<Row> top_rows(std::span<const Traffic> threads, Sketch Traffic::*sketch, size_t top,
                           std::string_view reserved) {
-  struct Candidate {
-    uint64_t hash;
-    std::string_view name;
-    Tally tally;
-  };
-  std::vector<Candidate> candidates;
-  std::unordered_map<uint64_t, size_t> places;
+  std::unordered_map<uint64_t, Row> by_hash;
   for (const Traffic& thread : threads) {
-    (thread.*sketch_of)().for_each([&](uint64_t hash, std::string_view name, const Tally& tally) {
-      const auto [place, is_new] = places.try_emplace(hash, candidates.size());
-      if (is_new) candidates.push_back({hash, name, {}});
-      candidates[place->second].tally += tally;
+    (thread.*sketch).for_each([&](uint64_t hash, std::string_view name, const Counts& counts) {
+      Row& row = by_hash[hash];
+      row.name = name;
+      row.counts += counts;
     });
   }
-  const std::span shown = std::span(candidates).first(std::min(top, candidates.size()));
-  std::partial_sort(candidates.begin(), candidates.begin() + std::ssize(shown), candidates.end(),
-                    [](const Candidate& a, const Candidate& b) {
-                      return std::tie(b.tally.count, a.name) < std::tie(a.tally.count, b.name);
-                    });
+  std::vector<std::pair<uint64_t, Row>> ranked(std::min(top, by_hash.size()));
+  const auto is_hotter = [](const auto& a, const auto& b) {
+    return std::tie(b.second.counts.count, a.second.name) <
+           std::tie(a.second.counts.count, b.second.name);
+  };
+  std::partial_sort_copy(by_hash.begin(), by_hash.end(), ranked.begin(), ranked.end(), is_hotter);
 
   const auto keep = [reserved](unsigned char c) {
     return c > ' ' && c < 0x7f && reserved.find(static_cast<char>(c)) == std::string_view::npos;
   };
   std::vector<Row> rows;
-  for (const auto& [hash, name, tally] : shown) {
-    uint64_t ceiling = 0;
-    for (const Traffic& thread : threads) ceiling += (thread.*sketch_of)().ceiling(hash);
-    rows.push_back({bytes::percent_encoded(name, keep), tally, ceiling - tally.count});
+  for (const auto& [hash, row] : ranked) {
+    uint64_t bound = 0;
+    for (const Traffic& thread : threads) bound += (thread.*sketch).upper_bound(hash);
+    rows.push_back({bytes::percent_encoded(row.name, keep), row.counts, bound - row.counts.count});
   }
   return rows;
 }
 
-void add_fields(Json& object, const Tally& tally) {
-  for (const auto& [name, member, unit, help] : kTallyFields)
-    object[std::string(name)] = tally.*member;
+void add_fields(Json& object, const Counts& counts) {
+  for (const auto& [name, member, unit, help] : kCountFields)
+    object[std::string(name)] = counts.*member;
 }
 
 Json json_of(const std::vector<Row>& rows, const char* heading) {
   Json array = Json::array();
   for (const Row& row : rows) {
     Json object{{heading, row.name}};
-    add_fields(object, row.tally);
+    add_fields(object, row.counts);
     object["error"] = row.error;
     array.push_back(std::move(object));
   }
@@ -69,14 +64,13 @@ Json json_of(const std::vector<Row>& rows, const char* heading) {
 std::string table_of(const std::vector<Row>& rows, std::string_view heading) {
   const auto width_of = [](std::string_view name) { return std::max<size_t>(name.size(), 9) + 2; };
   std::string text = "\n\n";
-  for (const auto& [name, member, unit, help] : kTallyFields)
+  for (const auto& [name, member, unit, help] : kCountFields)
     text += fmt::format("{:>{}}", name, width_of(name));
   text += fmt::format(" {:>9}  {}", "error", heading);
   for (const Row& row : rows) {
     text += '\n';
-    for (const auto& [name, member, unit, help] : kTallyFields) {
-      text += fmt::format(" {:>{}}", row.tally.*member, width_of(name) - 1);
-    }
+    for (const auto& [name, member, unit, help] : kCountFields)
+      text += fmt::format(" {:>{}}", row.counts.*member, width_of(name) - 1);
     text += fmt::format(" {:>9}  {}", row.error, row.name);
   }
   return text;
@@ -86,17 +80,17 @@ std::string table_of(const std::vector<Row>& rows, std::string_view heading) {
 
 Report Report::of(std::span<const Traffic> threads, size_t top, double seconds) {
   Report report{.seconds = seconds,
-                .total = {},
                 .hot_keys = top_rows(threads, &Traffic::keys, top, "%"),
                 .prefixes = top_rows(threads, &Traffic::prefixes, top, "%()")};
-  Tally unprefixed;
+  Counts unprefixed;
   for (const Traffic& thread : threads) {
-    report.total += thread.total();
-    unprefixed += thread.unprefixed();
+    report.total += thread.total;
+    unprefixed += thread.unprefixed;
   }
   if (unprefixed.count != 0) report.prefixes.push_back({"(none)", unprefixed});
-  Tally other = report.total;
-  for (const Row& row : report.prefixes) other -= row.tally;
+  Counts other = report.total;
+  for (const Row& row : report.prefixes)
+    for (const CountField& field : kCountFields) other.*field.member -= row.counts.*field.member;
   if (other.count != 0) report.prefixes.push_back({"(other)", other});
   return report;
 }

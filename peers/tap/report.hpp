@@ -8,27 +8,30 @@
 
 namespace tap {
 
+// One key or prefix in a report.
 struct Row {
   std::string name;  // Printable ASCII: any other byte, a space or a "%" is percent-encoded.
-  Tally tally;
-  uint64_t error = 0;  // The true count is at least the tally's, and at most this much more.
+  Counts counts;
+  uint64_t error = 0;  // The true count is between `counts.count` and that plus `error`.
 };
 
+// What the tap prints and answers `xseg report` with. docs/tap.md describes both formats.
 struct Report {
   static constexpr int kVersion = 1;
 
-  // The `top` keys and prefixes of all threads together, most requests first.
+  // Merges the threads' traffic, and keeps the `top` keys and prefixes, most requests first.
+  // `seconds` is how long the tap has been counting.
   static Report of(std::span<const Traffic> threads, size_t top, double seconds);
 
-  // Neither ends in a newline, and the JSON has none.
+  // Neither form ends in a newline, and the JSON is one line.
   std::string json() const;
   std::string text() const;
 
   double seconds = 0;
-  Tally total;
+  Counts total{};
   std::vector<Row> hot_keys;
-  // They end with "(none)" for keys with no delimiter and "(other)" for all that no row has
-  // counted, if there are any such. So they add up to the total.
+  // These rows add up to the total. Where needed they end with "(none)", for the keys that have no
+  // delimiter, and "(other)", for the requests that no row has counted.
   std::vector<Row> prefixes;
 };
 

@@ -9,36 +9,27 @@ using xseg::Op;
 using xseg::Status;
 
 constexpr bool is_get(Op op) { return has_key(op) && returns_value(op); }
-constexpr bool is_store(Op op) { return stores_value(op) || op == Op::kWrite; }
+constexpr bool is_set(Op op) { return stores_value(op) || op == Op::kWrite; }
+
+// The key of a control request is its topic.
+bool asks_for_report(const xseg::Request& request) {
+  return request.op() == Op::kControl &&
+         (request.key() == xseg::kReportTopic || request.key() == items::kHotKeysTopic);
+}
 
 }  // namespace
 
-Survey::Survey(unsigned threads, const Traffic& empty, size_t top) : top_(top) {
-  while (shares_.size() < threads) shares_.emplace_back(empty);
-}
-
-Report Survey::report() {
-  std::vector<Traffic> copies;
-  copies.reserve(shares_.size());
-  for (Share& share : shares_) {
-    const std::lock_guard lock(share.mutex);
-    copies.push_back(share.traffic);
-  }
-  const std::chrono::duration<double> age = std::chrono::steady_clock::now() - start_;
-  return Report::of(copies, top_, age.count());
-}
-
+// A peer passes each request to `respond` or to `forward`, exactly once.
 void Tap::on_requests(std::span<xseg::Request> requests) {
   for (xseg::Request& request : requests) {
     const Op op = request.op();
-    if (op == Op::kControl &&
-        (request.key() == xseg::kReportTopic || request.key() == items::kHotKeysTopic)) {
-      publish();
-      const std::string json = survey_.report().json();
+    if (asks_for_report(request)) {
+      publish();  // The report takes every thread's lock, including this thread's.
+      const std::string json = recorder_.report().json();
       respond(std::move(request), {.status = Status::kOk, .value = json});
       continue;
     }
-    if (is_store(op)) {
+    if (is_set(op)) {
       count(request, {.count = 1, .sets = 1, .bytes_written = request.value().size()});
     } else if (has_key(op) && !is_get(op)) {
       count(request, {.count = 1});
@@ -47,9 +38,10 @@ void Tap::on_requests(std::span<xseg::Request> requests) {
   }
 }
 
+// The loop calls this for the reply to each forwarded request, and then sends the reply upstream.
 void Tap::on_passing_reply(const xseg::Request& reply) {
   const xseg::Result result = reply.result();
-  // One that needs room will come again.
+  // A get whose value did not fit will be sent again with more room, and is counted then.
   if (!is_get(reply.op()) || result.status == Status::kNeedsRoom) return;
   const bool is_miss = result.status == Status::kNotFound || result.has(xseg::kCreated);
   const bool is_hit = result.status == Status::kOk && !is_miss;
@@ -59,21 +51,21 @@ void Tap::on_passing_reply(const xseg::Request& reply) {
                 .bytes_read = is_hit ? result.value.size() : 0});
 }
 
+// The loop calls this at the end of each round. False means that it may sleep.
 bool Tap::on_turn() {
   publish();
   return false;
 }
 
-void Tap::count(const xseg::Request& request, const Tally& tally) {
+void Tap::count(const xseg::Request& request, const Counts& counts) {
   if (!lock_) lock_.lock();
-  share_.traffic.add(request.hash(), request.key(), tally);
+  traffic_.add(request.hash(), request.key(), counts);
 }
 
 void Tap::publish() {
   if (!lock_) return;
-  for (size_t i = 0; i < kTallyFields.size(); ++i) {
-    loop().counters().set(i, share_.traffic.total().*kTallyFields[i].member);
-  }
+  for (size_t i = 0; i < kCountFields.size(); ++i)
+    loop().counters().set(i, traffic_.total.*kCountFields[i].member);
   lock_.unlock();
 }
 

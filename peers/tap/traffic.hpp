@@ -5,37 +5,27 @@
 
 namespace tap {
 
-// What one thread has seen.
-class Traffic {
- public:
-  // `seed` is for the hash of prefixes.
-  Traffic(char delimiter, uint64_t seed) : delimiter_(delimiter), seed_(seed) {}
-
-  // `tally` is of one request.
-  void add(xseg::KeyHash hash, std::string_view key, const Tally& tally) {
-    total_ += tally;
-    keys_.add(raw(hash), key, tally);
-    if (const size_t end = key.find(delimiter_); end != std::string_view::npos) {
+// The requests that one thread has seen: in total, by key, and by key prefix. It is aligned so that
+// two threads never write to one cache line.
+struct alignas(xseg::kLineBytes) Traffic {
+  // Counts one request. `hash` is the key's.
+  void add(xseg::KeyHash hash, std::string_view key, const Counts& counts) {
+    total += counts;
+    keys.add(raw(hash), key, counts);
+    if (const size_t end = key.find(delimiter); end != std::string_view::npos) {
       const std::string_view prefix = key.substr(0, end);
-      prefixes_.add(xseg::hash_key(prefix, seed_), prefix, tally);
+      prefixes.add(xseg::hash_key(prefix, seed), prefix, counts);
     } else {
-      unprefixed_ += tally;
+      unprefixed += counts;
     }
   }
 
-  const Tally& total() const { return total_; }
-  // Of the keys that have no delimiter.
-  const Tally& unprefixed() const { return unprefixed_; }
-  const Sketch& keys() const { return keys_; }
-  const Sketch& prefixes() const { return prefixes_; }
-
- private:
-  char delimiter_;
-  uint64_t seed_;
-  Tally total_;
-  Tally unprefixed_;
-  Sketch keys_;
-  Sketch prefixes_;
+  char delimiter;  // Ends a key's prefix.
+  uint64_t seed;   // For hashing prefixes.
+  Counts total{};
+  Counts unprefixed{};  // Of the keys that have no delimiter.
+  Sketch keys{};
+  Sketch prefixes{};
 };
 
 }  // namespace tap

@@ -1,5 +1,5 @@
-// A client's bytes. They must be read the same however they are split, and give only orders that
-// lie within their volume.
+// The input is a client's bytes. The codec must parse them the same however they are split, and
+// give only commands that lie within their volume.
 
 #include <cstdlib>
 
@@ -18,15 +18,15 @@ std::string replies_to(std::string_view input, size_t piece_size) {
   nbd::Codec codec(volumes, out);
   for (size_t start = 0; start < input.size(); start += piece_size) {
     in.append(input.substr(start, piece_size));
-    for (std::optional<nbd::Order> order; codec.step(in, order);) {
-      if (!order) continue;
-      require(order->type == nbd::wire::Type::kFlush ||
-              (order->length != 0 && order->offset < order->volume->bytes &&
-               order->offset + order->length <= order->volume->bytes));
-      require(order->payload.size() ==
-              (order->type == nbd::wire::Type::kWrite ? order->length : 0));
-      codec.reply(*order, xseg::Status::kOk, {});
-      out.append(order->payload);
+    for (std::optional<nbd::Command> command; codec.step(in, command);) {
+      if (!command) continue;
+      require(command->type == nbd::wire::Type::kFlush ||
+              (command->length != 0 && command->offset < command->volume->bytes &&
+               command->offset + command->length <= command->volume->bytes));
+      require(command->payload.size() ==
+              (command->type == nbd::wire::Type::kWrite ? command->length : 0));
+      codec.reply(*command, xseg::Status::kOk, {});
+      out.append(command->payload);
     }
   }
   return std::string(out.view());

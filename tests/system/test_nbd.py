@@ -169,7 +169,7 @@ def test_a_write_of_unknown_outcome_is_sent_again(disk):
             served.kill("cached")
         assert client.error() == 0
         assert client.read(5, 12) == b"needs a load"
-    assert served.report("nbd")["counters"]["sent_again"] == 1
+    assert served.report("nbd")["counters"]["retries"] == 1
 
 
 def test_a_client_that_does_not_read_stalls_nobody(disk):
