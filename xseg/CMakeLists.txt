@@ -1,16 +1,16 @@
 skerry_library(xseg
   SOURCES calls.cpp client.cpp client_calls.cpp loop.cpp segment.cpp timers.cpp trace/sampler.cpp
           transport/buffer_map.cpp transport/deadlines.cpp transport/endpoint.cpp
-          transport/inlets.cpp transport/outlets.cpp transport/pool.cpp
-  COLD binding.cpp command.cpp command_line.cpp counters.cpp directory.cpp log.cpp
+          transport/inbound_lanes.cpp transport/outbound_lanes.cpp transport/pool.cpp
+  COLD binding.cpp command_line.cpp counters.cpp directory.cpp log.cpp
        packet_socket.cpp routes.cpp run.cpp spare_space.cpp stamp.cpp state_file.cpp tables.cpp
-       admin/cleaning.cpp admin/registry.cpp admin/repair.cpp admin/report.cpp admin/rewire.cpp
+       admin/dirty_data.cpp admin/registry.cpp admin/repair.cpp admin/report.cpp admin/rewire.cpp
        admin/route_log.cpp admin/route_rules.cpp admin/supervision.cpp admin/verify.cpp
-       os/capabilities.cpp os/error.cpp os/file_lock.cpp os/folder.cpp os/mapping.cpp
+       os/error.cpp os/file_lock.cpp os/folder.cpp os/mapping.cpp
        os/placement.cpp os/privileges.cpp os/process.cpp os/text_file.cpp
        settings/config.cpp settings/flags.cpp settings/help.cpp settings/manifest.cpp
        settings/peer_flags.cpp settings/value_type.cpp
-       trace/sample.cpp trace/tracing.cpp transport/salvage.cpp transport/transport.cpp
+       trace/tracing.cpp transport/slot_recovery.cpp transport/transport.cpp
   PUBLIC xtypes fmt::fmt
   PRIVATE spdlog::spdlog
           $<BUILD_INTERFACE:${SKERRY_LIBCAP}> $<INSTALL_INTERFACE:cap>

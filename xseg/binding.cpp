@@ -1,7 +1,5 @@
 #include "xseg/binding.hpp"
 
-#include <fmt/format.h>
-
 #include "xseg/admin/repair.hpp"
 #include "xseg/layout/lane.hpp"
 #include "xseg/log.hpp"
@@ -18,7 +16,7 @@ size_t largest_value_on(Control& control) {
   size_t largest = size_t{1} << 20;
   for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
     const bool has_clients =
-        (run.profile.traits & (kLeavesHost | kOnlyAsks)) == 0 && run.profile.remote.size == 0;
+        !run.profile.has(kLeavesHost | kOnlyAsks) && run.profile.remote.size == 0;
     if (run.pools == Offset::kNone || !has_clients) return;
     largest = std::max(largest, Pool::largest_value_in(run.pool_lines * kLineBytes));
   });
@@ -41,7 +39,7 @@ Binding::Binding(const Segment& segment, const PortSettings& settings,
     const TableLock lock(segment);
     repair(lock, transport_);
     try {
-      id_ = add_run(lock, transport_, settings, description, life_);
+      id_ = add_run(lock, transport_, settings, description, liveness_lock_);
     } catch (const Error&) {
       repair(lock, transport_);  // It may have got as far as a port.
       throw;
@@ -52,7 +50,7 @@ Binding::Binding(const Segment& segment, const PortSettings& settings,
 }
 
 Binding::~Binding() {
-  life_ = Fd();
+  liveness_lock_ = Fd();
   try {
     segment_.notice_deaths();
     try_to_repair();
@@ -68,24 +66,19 @@ void Binding::take_port() {
   segment_.announce();
 }
 
-void Binding::set_phase(RunPhase phase) {
-  control_[id_].state = {record().state.load().serial, phase};
-}
-
-void Binding::heed_bypasses(uint32_t bypasses, const std::function<void()>& forget) {
+void Binding::handle_bypasses(uint32_t bypasses, const std::function<void()>& forget) {
   const std::lock_guard lock(bypass_mutex_);
-  std::atomic<uint32_t>& heeded = control_[record().port].bypasses_heeded;
-  if (static_cast<int32_t>(bypasses - heeded) <= 0) return;
+  std::atomic<uint32_t>& handled = control_[record().port].bypasses_handled;
+  if (static_cast<int32_t>(bypasses - handled) <= 0) return;
   log(Level::kWarning,
-      fmt::format("{} forgets what it holds, because requests were routed around it",
-                  quoted(port().name.view())));
+      quoted_name(port()) + " forgets what it holds, because requests were routed around it");
   forget();
-  heeded = bypasses;
+  handled = bypasses;
 }
 
-bool Binding::try_to_link(RunId next) {
+bool Binding::try_to_add_lanes(RunId next) {
   const TableLock lock(segment_, std::try_to_lock);
-  if (lock) add_link(lock, transport_, id_, next);
+  if (lock) add_lane_group(lock, transport_, id_, next);
   return static_cast<bool>(lock);
 }
 
@@ -96,9 +89,9 @@ bool Binding::try_to_repair() {
   return static_cast<bool>(lock);
 }
 
-Lane& Binding::lane(LinkEnds link, unsigned from_thread, unsigned to_thread) const {
+Lane& Binding::lane(LaneGroupEnds ends, unsigned from_thread, unsigned to_thread) const {
   return transport_.at<Lane>(
-      link.lanes)[from_thread * control_[link.to].profile.threads + to_thread];
+      ends.lanes)[from_thread * control_[ends.to].profile.threads + to_thread];
 }
 
 Doorbell Binding::doorbell(WorkerId worker) {

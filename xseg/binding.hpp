@@ -23,8 +23,6 @@ class Binding {
  public:
   // Throws Error if a live peer has the port, or if the route makes no sense.
   Binding(const Segment& segment, const PortSettings& settings, const PortDescription& description);
-  Binding(const Binding&) = delete;
-  Binding& operator=(const Binding&) = delete;
   ~Binding();
 
   const Segment& segment() const { return segment_; }
@@ -34,8 +32,6 @@ class Binding {
   const RunRecord& record() const { return control_[id_]; }
   const PortRecord& port() const { return control_[record().port]; }
   std::atomic<uint64_t>& dirty_bytes() const { return control_[record().port].dirty_bytes; }
-  // The run counts as alive while any copy of this descriptor is open.
-  int life() const { return life_.get(); }
   std::chrono::microseconds request_timeout() const { return request_timeout_; }
 
   // A run that takes over has the port from this call on. Upstream threads then drain the old run
@@ -44,16 +40,16 @@ class Binding {
   // Whether it has had the port, and another has taken it.
   bool is_superseded() const { return had_port_ && port().run != id_; }
   // Once the run is dead and no route leads to its port, the port's files may go.
-  void give_up_port() { control_[record().port].is_given_up = true; }
-  void set_phase(RunPhase phase);
+  void release_port() { control_[record().port].is_released = true; }
+  void set_phase(RunPhase phase) { control_[id_].state = {record().state.load().serial, phase}; }
   // Calls `forget` if the port has been bypassed since any run last did. All threads wait for it.
-  void heed_bypasses(uint32_t bypasses, const std::function<void()>& forget);
+  void handle_bypasses(uint32_t bypasses, const std::function<void()>& forget);
 
   // These two never wait. They are false if they have to be tried again.
-  bool try_to_link(RunId next);
+  bool try_to_add_lanes(RunId next);
   bool try_to_repair();
 
-  Lane& lane(LinkEnds link, unsigned from_thread, unsigned to_thread) const;
+  Lane& lane(LaneGroupEnds ends, unsigned from_thread, unsigned to_thread) const;
   // Throws Error if the process has no descriptor left.
   Doorbell doorbell(WorkerId worker);
 
@@ -62,7 +58,7 @@ class Binding {
   Control& control_;
   Transport transport_;
   std::chrono::microseconds request_timeout_;
-  Fd life_;
+  Fd liveness_lock_;
   RunId id_ = RunId::kNone;
   std::atomic<bool> had_port_{false};
   std::mutex bypass_mutex_;

@@ -12,17 +12,17 @@ uintptr_t id_of_own(uint32_t tag) { return 2 * uintptr_t{tag} + 1; }
 void Calls::Call::await_suspend(std::coroutine_handle<> job) {
   job_ = job;
   if (request_ == nullptr) return calls_.start(*this);
-  calls_.out_[request_->id()] = this;
+  calls_.in_flight_[request_->id()] = this;
   calls_.loop_.endpoint().forward(std::move(*request_));
 }
 
 bool Calls::resume(const Request& reply) {
   const bool is_own = Endpoint::originated_here(reply);
   if (is_own && reply.stream() != stream_) return false;
-  const auto entry = out_.find(is_own ? id_of_own(reply.tag()) : reply.id());
-  if (entry == out_.end()) return false;
+  const auto entry = in_flight_.find(is_own ? id_of_own(reply.tag()) : reply.id());
+  if (entry == in_flight_.end()) return false;
   Call& call = *entry->second;
-  out_.erase(entry);
+  in_flight_.erase(entry);
   call.result_ = reply.result();
   if (is_own && call.result_.status == Status::kNeedsRoom &&
       call.room_.retry_after(call.result_,
@@ -39,9 +39,9 @@ void Calls::start(Call& call) {
 }
 
 bool Calls::try_to_submit(Call& call) {
-  auto entry = out_.try_emplace(id_of_own(++last_tag_), &call);
-  while (!entry.second)
-    entry = out_.try_emplace(id_of_own(++last_tag_), &call);  // Tags wrap around.
+  auto entry = in_flight_.try_emplace(id_of_own(++last_tag_), &call);
+  // Tags wrap around, so an old call may still have this one.
+  while (!entry.second) entry = in_flight_.try_emplace(id_of_own(++last_tag_), &call);
   Submission& submission = call.submission_;
   submission.hash = loop_.binding().segment().hash(submission.command.key);
   submission.room = call.room_.bytes;
@@ -49,7 +49,7 @@ bool Calls::try_to_submit(Call& call) {
   submission.tag = last_tag_;
   submission.ticket = call.room_.ticket;
   const bool is_submitted = loop_.endpoint().submit(submission);
-  if (!is_submitted) out_.erase(entry.first);
+  if (!is_submitted) in_flight_.erase(entry.first);
   return is_submitted;
 }
 

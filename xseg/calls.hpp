@@ -77,7 +77,7 @@ class Calls {
   bool is_backed_up() const { return !waiting_.empty(); }
 
   // Resumes the job that waits for this reply. False if there is none.
-  bool on_reply(const Request& reply) { return !out_.empty() && resume(reply); }
+  bool on_reply(const Request& reply) { return !in_flight_.empty() && resume(reply); }
   // Submits the calls that wait for the pool.
   void on_turn() {
     while (!waiting_.empty() && try_to_submit(waiting_.front())) waiting_.pop_front();
@@ -92,7 +92,7 @@ class Calls {
   uint32_t stream_;
   xtypes::IntrusiveList<Call> waiting_;
   // By the id of a forwarded request, or by an odd number for one of this thread's own.
-  xtypes::RecycledMap<uintptr_t, Call*> out_;
+  xtypes::RecycledMap<uintptr_t, Call*> in_flight_;
   uint32_t last_tag_ = 0;
 };
 

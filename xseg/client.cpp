@@ -11,8 +11,7 @@ namespace {
 PortId default_port_with(Control& control, Trait trait) {
   PortId found = PortId::kNone;
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if ((port.latest.traits & trait) != 0 && port.name.view() == port.latest.kind.view())
-      found = id;
+    if (port.latest.has(trait) && port.name.view() == port.latest.kind.view()) found = id;
   });
   return found;
 }
@@ -28,9 +27,9 @@ std::string usual_target(Control& control) {
 }  // namespace
 
 // A peer whose loop runs only inside the client's calls.
-class Client::Attachment final : public Peer {
+class Client::Impl final : public Peer {
  public:
-  Attachment(const std::string& name, const Options& options)
+  Impl(const std::string& name, const Options& options)
       : segment_(Segment::open(name)),
         largest_value_(std::min(options.largest_value != 0 ? options.largest_value
                                                            : largest_value_on(segment_.control()),
@@ -45,7 +44,7 @@ class Client::Attachment final : public Peer {
                  std::min<std::chrono::microseconds>(options.timeout, limits::kLongestTimeout)}),
         own_loop_(binding_, 0, *this) {
     binding_.set_phase(RunPhase::kServing);
-    own_loop_.endpoint().rest();
+    own_loop_.endpoint().park();
   }
 
   const Segment& segment() const { return segment_; }
@@ -116,22 +115,22 @@ class Client::Attachment final : public Peer {
 Client::Client(const std::string& segment) : Client(segment, {}) {}
 
 Client::Client(const std::string& segment, const Options& options)
-    : attachment_(std::make_unique<Attachment>(segment, options)) {}
+    : impl_(std::make_unique<Impl>(segment, options)) {}
 
 Client::Client(Client&&) noexcept = default;
 Client& Client::operator=(Client&&) noexcept = default;
 Client::~Client() = default;
 
-Seconds Client::now() const { return attachment_->segment().now(); }
+Seconds Client::now() const { return impl_->segment().now(); }
 
 bool Client::submit(const Command& command, uint32_t tag, size_t room, uint64_t ticket) {
-  return attachment_->start(command, tag, {room, ticket});
+  return impl_->start(command, tag, {room, ticket});
 }
 
-void Client::collect(const OnReply& on_reply) { attachment_->collect(on_reply); }
+void Client::collect(const OnReply& on_reply) { impl_->collect(on_reply); }
 
-size_t Client::largest_value() const { return attachment_->largest_value(); }
+size_t Client::largest_value() const { return impl_->largest_value(); }
 
-size_t Client::in_flight() const { return attachment_->in_flight(); }
+size_t Client::in_flight() const { return impl_->in_flight(); }
 
 }  // namespace xseg

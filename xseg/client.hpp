@@ -26,8 +26,7 @@ class Client {
     // Zero is as large as the segment's other originators allow, and at least 1 MiB.
     size_t largest_value = 0;
     std::chrono::microseconds timeout = std::chrono::seconds(10);  // Zero is never.
-    bool only_asks =
-        false;  // It sends nothing that a cache could hide, so the target may be unplugged.
+    bool only_asks = false;
   };
 
   // A Result that owns its value.
@@ -92,9 +91,9 @@ class Client {
   size_t in_flight() const;
 
  private:
-  class Attachment;
+  class Impl;
 
-  std::unique_ptr<Attachment> attachment_;
+  std::unique_ptr<Impl> impl_;
 };
 
 }  // namespace xseg

@@ -4,6 +4,7 @@
 // The numbers of options and statuses are fixed: they are in the segment, and cross links.
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <string_view>
 
@@ -35,7 +36,7 @@ enum Option : uint32_t {
   // Get: win the right to refresh the item, if nobody has and it is stale, was just made, or
   // expires before `refresh_before`.
   kCompete = 16,
-  kRefreshByNewExpiry = 32,  // With kCompete: judge by the expiry that this command sets.
+  kRefreshByNewExpiry = 32,  // With kCompete: validator by the expiry that this command sets.
   kNoValue = 64,             // Get: everything about the item but its bytes.
   kNotARead = 128,           // Get: leave the item's last access and standing as they are.
   kMarkBinaryKey = 256,      // Store: give the item xtypes::kBinaryKey.
@@ -85,7 +86,15 @@ enum class Status : uint8_t {
 };
 
 // Such as "not found".
-std::string_view name_of(Status status);
+inline std::string_view name_of(Status status) {
+  constexpr auto kNames = std::to_array<std::string_view>(
+      {"pending", "ok", "not found", "not stored", "exists", "not numeric", "too large",
+       "no memory", "needs room", "denied", "no route", "malformed", "outcome unknown", "timed out",
+       "no space", "store error", "unavailable", "server error", "unsupported"});
+  static_assert(kNames.size() == static_cast<size_t>(Status::kUnsupported) + 1);
+  const auto index = static_cast<size_t>(status);
+  return index < kNames.size() ? kNames[index] : "an unknown status";
+}
 
 // The views belong to whoever made the Command or Result.
 struct Command {

@@ -4,22 +4,19 @@
 
 #include <algorithm>
 #include <charconv>
-#include <optional>
 
 #include <fmt/format.h>
 
 #include "xseg/log.hpp"
-#include "xseg/os/error.hpp"
 
 namespace xseg {
-namespace {
 
-constexpr std::string_view kUnits = "kmgt";
+constexpr std::string_view kSizeUnits = "kmgt";
 
-std::optional<uint64_t> parse_number(std::string_view text, bool sizes) {
+std::optional<uint64_t> parse_decimal(std::string_view text, bool sizes) {
   size_t shift = 0;
   if (sizes && !text.empty()) {
-    const size_t unit = kUnits.find(static_cast<char>(std::tolower(text.back())));
+    const size_t unit = kSizeUnits.find(static_cast<char>(std::tolower(text.back())));
     if (unit != std::string_view::npos) {
       shift = 10 * (unit + 1);
       text.remove_suffix(1);
@@ -30,8 +27,6 @@ std::optional<uint64_t> parse_number(std::string_view text, bool sizes) {
   if (error != std::errc() || end != text.end() || value > UINT64_MAX >> shift) return std::nullopt;
   return value << shift;
 }
-
-}  // namespace
 
 std::string_view version() { return SKERRY_VERSION; }
 
@@ -51,20 +46,19 @@ int run_and_report(const std::string& program, const std::function<int()>& body)
 
 uint64_t read_number(std::string_view name, std::string_view text, uint64_t least, uint64_t most,
                      bool sizes) {
-  const std::optional<uint64_t> value = parse_number(text, sizes);
+  const std::optional<uint64_t> value = parse_decimal(text, sizes);
   if (value && *value >= least && *value <= most) return *value;
   const std::string range =
       sizes ? fmt::format("a size from {} to {}", size_text(least), size_text(most))
             : fmt::format("a whole number from {} to {}", least, most);
-  throw UsageError(fmt::format("{} takes {}, not {}", name, range, xseg::quoted(text)));
+  throw UsageError("{} takes {}, not {}", name, range, quoted(text));
 }
 
 size_t read_choice(std::string_view name, std::string_view text,
                    const std::vector<std::string>& words) {
   const auto found = std::find(words.begin(), words.end(), text);
   if (found != words.end()) return static_cast<size_t>(found - words.begin());
-  throw UsageError(
-      fmt::format("{} takes {}, not {}", name, fmt::join(words, " or "), xseg::quoted(text)));
+  throw UsageError("{} takes {}, not {}", name, fmt::join(words, " or "), quoted(text));
 }
 
 std::chrono::microseconds read_duration(std::string_view name, std::string_view text,
@@ -78,15 +72,15 @@ std::chrono::microseconds read_duration(std::string_view name, std::string_view 
       time.count() <= static_cast<double>(most.count())) {
     return std::chrono::ceil<std::chrono::microseconds>(time);
   }
-  throw UsageError(fmt::format("{} takes a time such as 2, 0.5 or 500ms, up to {} seconds, not {}",
-                               name, most.count(), xseg::quoted(text)));
+  throw UsageError("{} takes a time such as 2, 0.5 or 500ms, up to {} seconds, not {}", name,
+                   most.count(), quoted(text));
 }
 
 std::string size_text(uint64_t bytes) {
   std::string_view unit;
-  for (size_t i = 0; i < kUnits.size() && bytes != 0 && bytes % 1024 == 0; ++i) {
+  for (size_t i = 0; i < kSizeUnits.size() && bytes != 0 && bytes % 1024 == 0; ++i) {
     bytes /= 1024;
-    unit = kUnits.substr(i, 1);
+    unit = kSizeUnits.substr(i, 1);
   }
   return fmt::format("{}{}", bytes, unit);
 }

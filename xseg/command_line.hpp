@@ -6,6 +6,7 @@
 #include <chrono>
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -27,6 +28,9 @@ class UsageError : public Error {
 // returns 1, or 64 (EX_USAGE) for a UsageError.
 int run_and_report(const std::string& program, const std::function<int()>& body);
 
+// Parses a decimal number. With `sizes`, it may end in k, m, g or t. Returns nothing for other
+// text.
+std::optional<uint64_t> parse_decimal(std::string_view text, bool sizes = false);
 // Parses a decimal number within a range. With `sizes`, it may end in k, m, g or t. This and the
 // next two throw UsageError, saying what `name` takes.
 uint64_t read_number(std::string_view name, std::string_view text, uint64_t least, uint64_t most,

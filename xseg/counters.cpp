@@ -9,11 +9,10 @@ constexpr size_t kPlaces = std::tuple_size_v<CounterValues>;
 
 // What a run adds to its port's total at one place.
 uint64_t share_of(Control& control, const RunRecord& run, size_t place, bool with_gauges) {
-  const CounterTable& counter_table = control[run.port].counter_table;
+  const CounterTable& table = control[run.port].counter_table;
   if (place >= kTransportCounters) {
-    const bool is_gauge =
-        counter_table.counters[place - kTransportCounters].kind != CounterKind::kCount;
-    if (run.counter_table_edition != counter_table.edition || (is_gauge && !with_gauges)) return 0;
+    const bool is_gauge = table.counters[place - kTransportCounters].kind != CounterKind::kCount;
+    if (run.counter_table_edition != table.edition || (is_gauge && !with_gauges)) return 0;
   }
   uint64_t sum = 0;
   for (const WorkerRecord& worker : workers_of(control, run)) sum += worker.counters[place];
@@ -31,18 +30,18 @@ TextRef intern(Control& control, std::string_view text) {
 }  // namespace
 
 Totals::Totals(Control& control, PortId port) {
-  const CounterTable& counter_table = control[port].counter_table;
+  const CounterTable& table = control[port].counter_table;
   CounterTable::Fold fold{};
   do {
-    fold = counter_table.fold;
-    std::copy_n(counter_table.halves[fold.count % 2].begin(), kPlaces, values_.begin());
+    fold = table.fold;
+    std::copy_n(table.halves[fold.count % 2].begin(), kPlaces, values_.begin());
     for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
       if (run.port != port || state.serial == fold.serial) return;
       for (size_t place = 0; place < kPlaces; ++place) {
         values_[place] += share_of(control, run, place, id == control[port].run);
       }
     });
-  } while (counter_table.fold.load() != fold);
+  } while (table.fold.load() != fold);
 }
 
 std::string_view text_at(const Control& control, TextRef place) {
@@ -50,34 +49,32 @@ std::string_view text_at(const Control& control, TextRef place) {
   return all.substr(std::min<size_t>(place.at, all.size()), place.size);
 }
 
-void declare_counters(Control& control, CounterTable& counter_table,
+void declare_counters(Control& control, CounterTable& table,
                       std::span<const CounterInfo> counters) {
-  bool only_adds = counters.size() >= counter_table.size;
-  for (size_t i = 0; only_adds && i < counter_table.size; ++i) {
-    only_adds = counter_table.counters[i].name.view() == counters[i].name.view();
-  }
-  if (!only_adds) {
-    ++counter_table.edition;
-    for (CounterValues& half : counter_table.halves)
+  const auto is_same = [](const auto& a, const auto& b) { return a.name.view() == b.name.view(); };
+  const auto kept = std::span(table.counters).first(table.size);
+  if (std::ranges::mismatch(kept, counters, is_same).in1 != kept.end()) {
+    ++table.edition;
+    for (CounterValues& half : table.halves)
       std::fill(half.begin() + kTransportCounters, half.end(), 0);
   }
-  std::ranges::transform(counters, counter_table.counters.begin(), [&](const CounterInfo& counter) {
+  std::ranges::transform(counters, table.counters.begin(), [&](const CounterInfo& counter) {
     return CounterRecord{counter.name, intern(control, counter.unit), intern(control, counter.help),
                          counter.kind};
   });
-  counter_table.size = static_cast<uint32_t>(counters.size());
+  table.size = static_cast<uint32_t>(counters.size());
 }
 
-void keep_counts(Control& control, const RunRecord& run) {
-  CounterTable& counter_table = control[run.port].counter_table;
-  const CounterTable::Fold fold = counter_table.fold;
+void fold_counts(Control& control, const RunRecord& run) {
+  CounterTable& table = control[run.port].counter_table;
+  const CounterTable::Fold fold = table.fold;
   const uint32_t serial = run.state.load().serial;
   if (fold.serial == serial) return;
   for (size_t place = 0; place < kPlaces; ++place) {
-    counter_table.halves[(fold.count + 1) % 2][place] =
-        counter_table.halves[fold.count % 2][place] + share_of(control, run, place, false);
+    table.halves[(fold.count + 1) % 2][place] =
+        table.halves[fold.count % 2][place] + share_of(control, run, place, false);
   }
-  counter_table.fold = {fold.count + 1, serial};
+  table.fold = {fold.count + 1, serial};
 }
 
 }  // namespace xseg

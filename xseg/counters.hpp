@@ -88,10 +88,9 @@ std::string_view text_at(const Control& control, TextRef place);
 
 // Gives a port these counters. Those that it has keep their counts if the new ones only add to
 // them. Units and help texts that no longer fit in the segment are left out.
-void declare_counters(Control& control, CounterTable& counter_table,
-                      std::span<const CounterInfo> counters);
+void declare_counters(Control& control, CounterTable& table, std::span<const CounterInfo> counters);
 // Adds a dead run's counts to its port's, once however often it is called. The run must be freed
 // before another of that port is added.
-void keep_counts(Control& control, const RunRecord& run);
+void fold_counts(Control& control, const RunRecord& run);
 
 }  // namespace xseg

@@ -15,7 +15,6 @@
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_lock.hpp"
 #include "xseg/os/file_status.hpp"
-#include "xseg/os/folder.hpp"
 #include "xseg/os/mapping.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/spare_space.hpp"
@@ -40,36 +39,34 @@ std::string path_of(std::string_view name) { return fmt::format("{}/{}{}", kRoot
 
 bool is_name(std::string_view name, size_t max_bytes) {
   const auto fits = [](unsigned char c) {
-    return std::isalnum(c) != 0 || c == '.' || c == '_' || c == '-';
+    return std::isalnum(c) || c == '.' || c == '_' || c == '-';
   };
   return !name.empty() && name.size() <= max_bytes && name.front() != '.' && name.front() != '-' &&
-         std::all_of(name.begin(), name.end(), fits);
+         std::ranges::all_of(name, fits);
 }
 
 void check_trust(const struct stat& status, std::string_view name, const std::string& path,
                  bool is_guest) {
   if (S_ISLNK(status.st_mode)) {
-    throw Error(fmt::format(
+    throw Error(
         "{} is a symlink, which a segment never follows. Remove it, or choose another --name.",
-        quoted(path)));
+        quoted(path));
   }
   if (status.st_uid == ::geteuid() || (is_guest && ::geteuid() == 0)) return;
-  throw Error(fmt::format(
-      "{} belongs to another user (uid {}). {}", quoted(path), status.st_uid,
-      is_guest
-          ? "Run as that user, or as root."
-          : fmt::format("As that user or as root, run `xseg destroy {}`; or choose another --name.",
-                        name)));
+  const std::string advice = fmt::format(
+      "As that user or as root, run `xseg destroy {}`; or choose another --name.", name);
+  throw Error("{} belongs to another user (uid {}). {}", quoted(path), status.st_uid,
+              is_guest ? "Run as that user, or as root." : advice);
 }
 
 }  // namespace
 
 void Directory::check_name(std::string_view what, std::string_view name, size_t max_bytes) {
   if (is_name(name, max_bytes)) return;
-  throw Error(fmt::format(
+  throw Error(
       "{} cannot name a {}. Use 1 to {} letters, digits, dots, dashes and underscores, and do not "
       "start with a dot or a dash.",
-      quoted(name), what, max_bytes));
+      quoted(name), what, max_bytes);
 }
 
 Directory Directory::claim(const std::string& name) {
@@ -83,9 +80,9 @@ Directory Directory::claim(const std::string& name) {
     return claimed->fd_ && claimed->try_to_own();
   });
   if (!free) {
-    throw Error(fmt::format(
+    throw Error(
         "the segment name {} is in use. Stop the server that has it, or choose another --name.",
-        quoted(name)));
+        quoted(name));
   }
   const int fd = claimed->fd_.get();
   checked(::fchmod(fd, S_IRWXU), "make " + path + " private");
@@ -99,11 +96,8 @@ Directory Directory::claim(const std::string& name) {
 
 Directory Directory::open(const std::string& name) {
   check_name("segment", name, limits::kSegmentNameBytes);
-  Directory directory = open_as(name, true);
-  if (!directory.fd_) {
-    throw Error(fmt::format("there is no segment {}. `xseg list` shows them all.", quoted(name)));
-  }
-  return directory;
+  if (Directory directory = open_as(name, true); directory.fd_) return directory;
+  throw Error("there is no segment {}. `xseg list` shows them all.", quoted(name));
 }
 
 // The result has no descriptor if there is no such folder.
@@ -115,7 +109,7 @@ Directory Directory::open_as(const std::string& name, bool is_guest) {
   if (!place || ::fstat(place.get(), &status) != 0) throw_errno("open " + path);
   check_trust(status, name, path, is_guest);
   if (!S_ISDIR(status.st_mode)) {
-    throw Error(fmt::format("{} is not a segment. Remove it, or choose another --name.", path));
+    throw Error("{} is not a segment. Remove it, or choose another --name.", path);
   }
   return {name, Fd(checked(::openat(place.get(), ".", O_RDONLY | O_CLOEXEC), "open " + path))};
 }
@@ -123,14 +117,13 @@ Directory Directory::open_as(const std::string& name, bool is_guest) {
 void Directory::destroy(const std::string& name, bool force) {
   const Directory directory = open(name);
   if (!retry_for(std::chrono::milliseconds(500), [&] { return directory.try_to_own(); })) {
-    throw Error(fmt::format("the segment {} is in use. Stop its server, or its peers, first.",
-                            quoted(name)));
+    throw Error("the segment {} is in use. Stop its server, or its peers, first.", quoted(name));
   }
   if (!force && !directory.dirty_files().empty()) {
-    throw Error(fmt::format(
+    throw Error(
         "the segment {} holds dirty data, which its store does not have yet. Start its server "
         "again to write that out, or add --force to lose it.",
-        quoted(name)));
+        quoted(name));
   }
   for (const std::string& file : directory.files()) directory.remove_file(file);
   checked(::rmdir(directory.path().c_str()), "remove " + directory.path());
@@ -188,12 +181,11 @@ std::vector<std::string> Directory::dirty_files() const {
 }
 
 void Directory::clear_except(std::vector<std::string> kept) const {
-  if (const std::vector<std::string> dirty = dirty_files(); !dirty.empty()) {
-    kept.insert(kept.end(), dirty.begin(), dirty.end());
-    std::ranges::copy_if(files(), std::back_inserter(kept), is_segment_wide_peer_file);
-  }
+  const std::vector<std::string> dirty = dirty_files();
+  kept.insert(kept.end(), dirty.begin(), dirty.end());
   for (const std::string& file : files()) {
-    if (std::find(kept.begin(), kept.end(), file) == kept.end()) remove_file(file);
+    if (!dirty.empty() && is_segment_wide_peer_file(file)) continue;
+    if (std::ranges::count(kept, file) == 0) remove_file(file);
   }
 }
 
@@ -218,8 +210,7 @@ void Directory::replace_file(const std::string& file, std::string_view bytes) co
   const Fd fd = create_file(draft);
   const auto reserve = [&] { return bytes.empty() || reserve_pages(fd.get(), 0, bytes.size()); };
   if (!try_with_spare_space(*this, bytes.size(), reserve)) {
-    throw ShmFullError(
-        fmt::format("cannot write {}, because /dev/shm is full. Make room there.", path(file)));
+    throw ShmFullError("cannot write {}, because /dev/shm is full. Make room there.", path(file));
   }
   if (::write(fd.get(), bytes.data(), bytes.size()) != std::ssize(bytes))
     throw_errno("write " + path(file));
@@ -289,10 +280,8 @@ bool Directory::try_to_own() const {
 
 bool Directory::is_dirty(const std::string& file) const {
   struct stat status {};
-  if (::fstatat(fd_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) != 0 ||
-      !S_ISREG(status.st_mode)) {
-    return false;
-  }
+  if (::fstatat(fd_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) != 0) return false;
+  if (!S_ISREG(status.st_mode)) return false;
   const Fd fd(::openat(fd_.get(), file.c_str(), kFileFlags));
   if (!fd) return errno == EMFILE || errno == ENFILE || errno == ENOMEM;  // It cannot tell.
   return holds_dirty_data(fd.get());
@@ -303,7 +292,5 @@ bool Directory::holds_dirty_data(int fd) {
   return ::pread(fd, &start, sizeof start, 0) == sizeof start &&
          start.stamp.magic == DirtyStamp::kMagic && start.dirty_bytes != 0;
 }
-
-std::vector<std::string> Directory::files() const { return entries_of(fd_.get()); }
 
 }  // namespace xseg

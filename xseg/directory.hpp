@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "xseg/os/fd.hpp"
+#include "xseg/os/folder.hpp"
 
 namespace xseg {
 
@@ -43,7 +44,7 @@ class Directory {
   // False once the folder has been removed or renamed.
   bool is_in_place() const;
   size_t free_bytes() const;
-  std::vector<std::string> files() const;
+  std::vector<std::string> files() const { return entries_of(fd_.get()); }
   // See DirtyStamp for these two. `fd` is open for reading.
   static bool holds_dirty_data(int fd);
   std::vector<std::string> dirty_files() const;

@@ -23,7 +23,7 @@ class Idler {
     credit_ = std::clamp(credit_ + (came_soon ? 1 : -4), -8, 8);
     idle_since_ = end;
     // The other peers on its core take about as long over a large batch as it does.
-    linger_ = std::clamp(kTurnsToWait * (end - start), kUsualLinger, kLongestLinger);
+    linger_ = std::clamp(kRoundsToWait * (end - start), kUsualLinger, kLongestLinger);
   }
 
   // A reply is on its way, from a peer that may first have to wake. Were both to sleep between
@@ -37,22 +37,22 @@ class Idler {
     is_alone_ = end - start < kLoneYield;
     // So a neighbour that hogs the core costs at most a twentieth of the time.
     if (end - start >= kSlowYield)
-      shunned_until_ = end + 20 * std::min(end - start, 20 * kSlowYield);
+      no_linger_until_ = end + 20 * std::min(end - start, 20 * kSlowYield);
   }
 
   bool should_linger(int64_t now) const {
-    return credit_ > 0 && now >= shunned_until_ && now - idle_since_ < linger_;
+    return credit_ > 0 && now >= no_linger_until_ && now - idle_since_ < linger_;
   }
 
   // Whether nobody else wanted the core at the last yield, so that a short spin keeps nobody out.
   bool is_alone() const { return is_alone_; }
 
  private:
-  static constexpr int64_t kTurnsToWait = 16;
+  static constexpr int64_t kRoundsToWait = 16;
 
   int64_t linger_ = kUsualLinger;
   int64_t idle_since_ = 0;
-  int64_t shunned_until_ = 0;
+  int64_t no_linger_until_ = 0;
   int credit_ = 0;
   bool is_alone_ = false;
 };

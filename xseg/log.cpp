@@ -7,11 +7,8 @@
 #include <spdlog/spdlog.h>
 
 namespace xseg {
-namespace {
 
 constexpr std::array kLevels{spdlog::level::warn, spdlog::level::info, spdlog::level::debug};
-
-}  // namespace
 
 void start_log(const std::string& program) {
   spdlog::set_default_logger(spdlog::stderr_logger_mt(program));
@@ -24,8 +21,7 @@ void set_verbosity(unsigned verbosity) {
 }
 
 unsigned verbosity() {
-  return static_cast<unsigned>(std::find(kLevels.begin(), kLevels.end(), spdlog::get_level()) -
-                               kLevels.begin());
+  return static_cast<unsigned>(std::ranges::find(kLevels, spdlog::get_level()) - kLevels.begin());
 }
 
 bool logs(Level level) { return spdlog::should_log(kLevels[static_cast<size_t>(level)]); }

@@ -35,10 +35,10 @@ Loop::Loop(Binding& binding, unsigned thread, Peer& peer)
 void Loop::run(const std::function<void()>& on_finished) {
   bool had_events = false;
   while (!stopping_) {
-    const bool had_mail = turn();
+    const bool had_input = run_round();
     const int64_t end = binding_.segment().now_ns();
     endpoint_.note_round_ended(end);
-    if (had_mail || had_events) idler_.note_work(now_ns_, end);
+    if (had_input || had_events) idler_.note_work(now_ns_, end);
     if (const bool finished = has_finished(); finished != is_finished_) {
       is_finished_ = finished;
       if (finished) on_finished();
@@ -47,9 +47,9 @@ void Loop::run(const std::function<void()>& on_finished) {
   }
   peer_.on_stop();
   const int64_t deadline = now_ns_ + std::chrono::nanoseconds(peer_.time_to_drain()).count();
-  for (; peer_.needs_requests() && now_ns_ < deadline; turn()) poll(1);
+  for (; peer_.needs_requests() && now_ns_ < deadline; run_round()) poll(1);
   endpoint_.stop_accepting();
-  for (turn(); !is_drained() && now_ns_ < deadline; turn()) poll(1);
+  for (run_round(); !is_drained() && now_ns_ < deadline; run_round()) poll(1);
 }
 
 void Loop::stop() {
@@ -71,7 +71,7 @@ void Loop::begin() {
   now_ns_ = binding_.segment().now_ns();
   endpoint_.set_time(now_ns_);
   if (now() != last_tick_) tick();
-  endpoint_.wake();
+  endpoint_.unpark();
 }
 
 bool Loop::watch(int fd, uint32_t events, Watcher& watcher) {
@@ -82,18 +82,18 @@ bool Loop::watch(int fd, uint32_t events, Watcher& watcher) {
 
 void Loop::unwatch(int fd) { ::epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, fd, nullptr); }
 
-bool Loop::turn() {
+bool Loop::run_round() {
   begin();
   if (woken_) woken_ = false;
   wake_by_ns_ = INT64_MAX;
-  const bool had_mail = exchange_mail();
+  const bool had_input = dispatch_input();
   calls_.on_turn();
   timers_.fire_due(now_ns_);
   scheduler_.run();
   if (peer_.on_turn()) woken_ = true;
   if (scheduler_.run()) woken_ = true;  // The jobs may have left work for the peer.
   endpoint_.flush();
-  return had_mail;
+  return had_input;
 }
 
 void Loop::tick() {
@@ -105,10 +105,10 @@ void Loop::tick() {
   peer_.on_tick();
 }
 
-bool Loop::exchange_mail() {
-  endpoint_.receive(mail_);
-  const bool had_replies = !mail_.empty();
-  for (Request& reply : mail_) {
+bool Loop::dispatch_input() {
+  endpoint_.receive(batch_);
+  const bool had_replies = !batch_.empty();
+  for (Request& reply : batch_) {
     if (Endpoint::originated_here(reply)) {
       if (!calls_.on_reply(reply)) peer_.on_reply(reply);
       endpoint_.release(std::move(reply));
@@ -118,16 +118,16 @@ bool Loop::exchange_mail() {
       peer_.on_return(std::move(reply));
     }
   }
-  mail_.clear();
+  batch_.clear();
 
-  endpoint_.accept(mail_);
+  endpoint_.accept(batch_);
   if (endpoint_.bypasses() != bypasses_seen_) {
     bypasses_seen_ = endpoint_.bypasses();
-    binding_.heed_bypasses(bypasses_seen_, [this] { peer_.on_bypassed(); });
+    binding_.handle_bypasses(bypasses_seen_, [this] { peer_.on_bypassed(); });
   }
-  if (mail_.empty()) return had_replies;
-  peer_.on_requests(mail_);
-  mail_.clear();
+  if (batch_.empty()) return had_replies;
+  peer_.on_requests(batch_);
+  batch_.clear();
   return true;
 }
 
@@ -165,12 +165,12 @@ bool Loop::poll(int timeout_ms) {
 bool Loop::waits_for_servers() const {
   const RunId next = endpoint_.next();
   const RunRecord& last = next == RunId::kNone ? binding_.record() : binding_.control()[next];
-  return (last.profile.traits & kWaitsForServers) != 0;
+  return last.profile.has(kWaitsForServers);
 }
 
 // This and `sleep` say whether any descriptor was ready.
 bool Loop::linger() {
-  const auto has_work = [this] { return woken_ || endpoint_.has_mail(); };
+  const auto has_work = [this] { return woken_ || endpoint_.has_input(); };
   bool can_work = has_work();
   for (int spins = idler_.is_alone() && !has_watchers_ ? kSpins : 0; !can_work && spins != 0;
        --spins) {
@@ -187,7 +187,7 @@ bool Loop::linger() {
 bool Loop::sleep() {
   watch_next_run();
   doorbell_.announce_sleep();
-  if (woken_ || stopping_ || endpoint_.has_mail()) {
+  if (woken_ || stopping_ || endpoint_.has_input()) {
     doorbell_.announce_waking();
     return has_watchers_ && poll(0);
   }

@@ -74,10 +74,10 @@ class Loop {
     idler_.expect_work(now_ns_);
     for (int64_t end = now_ns_; !is_done(); end = now_ns_) {
       idle(end);
-      turn();
+      run_round();
       endpoint_.note_round_ended(now_ns_);
     }
-    if (endpoint_.is_drained()) endpoint_.rest();
+    if (endpoint_.is_drained()) endpoint_.park();
   }
 
   // Until the descriptor is closed, or `unwatch`. False, with errno set, if the kernel refuses. A
@@ -94,9 +94,9 @@ class Loop {
   int64_t now_ns() const { return now_ns_; }
 
  private:
-  bool turn();
+  bool run_round();
   void tick();
-  bool exchange_mail();
+  bool dispatch_input();
   bool has_finished();
   bool is_drained() const;
   bool idle(int64_t now_ns) {
@@ -121,7 +121,7 @@ class Loop {
   int64_t now_ns_;
   int64_t wake_by_ns_ = INT64_MAX;
   Seconds last_tick_;
-  std::vector<Request> mail_;
+  std::vector<Request> batch_;
   uint32_t bypasses_seen_ = 0;
   bool is_retiring_ = false;
   bool has_segment_ended_ = false;

@@ -40,8 +40,8 @@ enum class Op : uint8_t {
   kFlushObjects = 19,  // The same for all objects.
 
   // Control.
-  kControl =
-      21,      // Its key is a topic, such as "stats". A peer forwards topics that it does not know.
+  // The key is a topic, such as "stats". A peer forwards topics that it does not know.
+  kControl = 21,
   kPing = 22,  // The last port of the route answers it.
 
   // Replication: these move many items at once. peers/common/items/replication.hpp describes them.

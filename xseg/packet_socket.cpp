@@ -14,12 +14,11 @@ namespace {
 
 struct Address {
   Address(const Directory& directory, const std::string& file) {
-    local.sun_family = AF_UNIX;
     directory.short_path(file).copy(local.sun_path, sizeof local.sun_path - 1);
   }
   const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&local); }
 
-  sockaddr_un local{};
+  sockaddr_un local{AF_UNIX, {}};
 };
 
 // One piece of data, with room for one descriptor.

@@ -23,7 +23,6 @@ class Request {
     value_ = other.value_;
     return *this;
   }
-  ~Request() = default;
 
   Op op() const { return slot_->op; }
   // These come from the originator, so they are right even for an op that this peer does not know.
@@ -81,7 +80,7 @@ class Request {
   // Call this before forwarding, if the reply is not valid until this peer has seen it. Should this
   // peer die first, the reply is discarded, as if the peer had died holding the request. Any number
   // of peers on a route may do so.
-  void reserve_judgement() { slot_->judges |= static_cast<uint8_t>(1U << (slot_->hops - 1U)); }
+  void reserve_judgement() { slot_->validators |= static_cast<uint8_t>(1U << (slot_->hops - 1U)); }
   // Where a reply's value goes. It overlays the request's value.
   std::span<char> room() const { return {value_, slot_->room}; }
 
@@ -110,7 +109,7 @@ class Request {
     return options;
   }
   void set_options(uint32_t options) { std::memcpy(slot_->data.data(), &options, sizeof options); }
-  Slot& give_up() { return *std::exchange(slot_, nullptr); }
+  Slot& take_slot() { return *std::exchange(slot_, nullptr); }
 
   Slot* slot_;
   char* value_;

@@ -24,22 +24,18 @@ bool conclude(RouteTable& table, Epoch proposal, bool commits) {
                  static_cast<uint16_t>(proposal.outcomes * 2U + bit)});
 }
 
-void log_change(const Segment& segment, Epoch epoch, const std::optional<Routes::Change>& change) {
-  Control& control = segment.control();
-  ChangeCounts counts = count_changes(control.routes);
-  if (change) {
-    ++counts[static_cast<size_t>(change->kind)];
+void write_other_half(const TableLock& lock, Epoch epoch, const Routes& routes) {
+  Control& control = lock.control();
+  RouteTable& table = control.routes;
+  ChangeCounts counts = count_changes(table);
+  if (const std::optional<Routes::Change>& change = routes.change()) {
+    ++counts[raw(change->kind)];
     const uint64_t number = std::reduce(counts.begin(), counts.end());
-    control.routes.log[number % limits::kRouteChanges] = {
-        number, segment.now(), change->kind, control[change->port].name,
+    table.log[number % limits::kRouteChanges] = {
+        number, lock.segment().now(), change->kind, control[change->port].name,
         change->next == PortId::kNone ? Name{} : control[change->next].name};
   }
-  std::ranges::copy(counts, control.routes.change_counts[epoch.other_half()].begin());
-}
-
-void write_other_half(const TableLock& lock, Epoch epoch, const Routes& routes) {
-  RouteTable& table = lock.control().routes;
-  log_change(lock.segment(), epoch, routes.change());
+  std::ranges::copy(counts, table.change_counts[epoch.other_half()].begin());
   for (size_t i = 0; i < limits::kPorts; ++i) {
     table.halves[epoch.other_half()][i] = routes[static_cast<PortId>(i)];
   }
@@ -47,16 +43,16 @@ void write_other_half(const TableLock& lock, Epoch epoch, const Routes& routes) 
 
 // A port that is plugged or unplugged does not pause, since its upstream drains through it. But the
 // dead drain nothing, and a request of theirs that is still under way could meet the port twice.
-bool moves_a_port_that_serves_the_dead(Control& control, Epoch proposal) {
+bool moves_port_with_dead_senders(Control& control, Epoch proposal) {
   const auto& halves = control.routes.halves;
   bool any = false;
-  for_each_link(control, [&](const LinkRecord& link, LinkEnds ends) {
+  for_each_lane_group(control, [&](const LaneGroup& group, LaneGroupEnds ends) {
     if (control.is_live(ends.from) || !control.is_live(ends.to)) return;
     const RunRecord& run = control[ends.to];
     const Route now = halves[proposal.half_in_force()][raw(run.port)];
     const Route proposed = halves[proposal.other_half()][raw(run.port)];
-    any |=
-        proposed.next != now.next && !proposed.must_drain && link.receivers_left != threads_of(run);
+    any |= proposed.next != now.next && !proposed.must_drain &&
+           group.receivers_left != threads_of(run);
   });
   return any;
 }
@@ -68,13 +64,13 @@ bool is_ready(Control& control, Epoch proposal) {
     if (!state.is_live() || !proposed[raw(run.port)].load().must_drain) return;
     for (const WorkerRecord& worker : workers_of(control, run)) {
       const uint32_t steps = worker.paused_for;
-      all &= steps == proposal.steps || steps == WorkerRecord::kResting;
+      all &= steps == proposal.steps || steps == WorkerRecord::kParked;
     }
   });
   for (size_t i = 0; i < limits::kPorts && all; ++i) {
     all = !proposed[i].load().must_be_clean || control.ports[i].dirty_bytes == 0;
   }
-  return all && !moves_a_port_that_serves_the_dead(control, proposal);
+  return all && !moves_port_with_dead_senders(control, proposal);
 }
 
 }  // namespace
@@ -87,17 +83,16 @@ Routes::Routes(const Control& control) {
     for (size_t i = 0; i < limits::kPorts; ++i) {
       routes_[i] = checked_route(table.halves[epoch.half_in_force()][i]);
       routes_[i].must_drain = routes_[i].must_be_clean = false;
-      leaves_host_[i] = (control.ports[i].latest.traits & kLeavesHost) != 0;
+      leaves_host_[i] = control.ports[i].latest.has(kLeavesHost);
     }
   } while (table.epoch.load() != epoch);
 }
 
 std::vector<PortId> Routes::downstream_of(PortId port) const {
   std::vector<PortId> ports;
-  for (port = (*this)[port].next; port != PortId::kNone && ports.size() < limits::kPorts;
-       port = after(port)) {
+  port = (*this)[port].next;
+  for (; port != PortId::kNone && ports.size() < limits::kPorts; port = after(port))
     ports.push_back(port);
-  }
   return ports;
 }
 
@@ -106,24 +101,18 @@ PortId Routes::end_of(PortId port) const {
   return ports.empty() ? PortId::kNone : ports.back();
 }
 
-bool Routes::has_upstream(PortId port) const {
-  return std::any_of(routes_.begin(), routes_.end(),
-                     [port](const Route& route) { return route.next == port; });
-}
-
 bool Routes::is_plugged(const Control& control, PortId port) const {
   bool found = false;
   for_each_port(control, [&](PortId id, const PortRecord& other) {
-    found |= (*this)[id].next == port && (other.latest.traits & kOnlyAsks) == 0;
+    found |= (*this)[id].next == port && !other.latest.has(kOnlyAsks);
   });
   return found;
 }
 
-void Routes::close_over(PortId port) {
+void Routes::route_around(PortId port) {
   const PortId next = after(port);
-  for (Route& route : routes_) {
+  for (Route& route : routes_)
     if (route.next == port && next != PortId::kNone) route.next = next;
-  }
 }
 
 RouteView view_of(const RouteTable& table, PortId port) {
@@ -138,7 +127,7 @@ RouteView view_of(const RouteTable& table, PortId port) {
   }
 }
 
-void impose(const TableLock& lock, const std::function<void(Routes&)>& edit) {
+void force_routes(const TableLock& lock, const std::function<void(Routes&)>& edit) {
   RouteTable& table = lock.control().routes;
   if (const Epoch epoch = table.epoch; epoch.has_proposal()) conclude(table, epoch, false);
   Routes routes(lock.control());

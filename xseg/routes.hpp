@@ -3,6 +3,7 @@
 // Reading the route table, and the protocol that changes it. See layout/route_table.hpp for the
 // invariants, and rewire.hpp for the changes that an operator asks for.
 
+#include <algorithm>
 #include <bitset>
 #include <functional>
 #include <optional>
@@ -27,14 +28,17 @@ class Routes {
   std::vector<PortId> downstream_of(PortId port) const;
   // The last of those, or kNone.
   PortId end_of(PortId port) const;
-  bool has_upstream(PortId port) const;
+  bool reaches(PortId from, PortId to) const { return std::ranges::count(downstream_of(from), to); }
+  bool has_upstream(PortId port) const { return std::ranges::count(routes_, port, &Route::next); }
   // The same, but for ports that only ask.
   bool is_plugged(const Control& control, PortId port) const;
   // Makes the routes that lead to `port` lead to the port after it, if there is one.
-  void close_over(PortId port);
+  void route_around(PortId port);
 
   // Says what is being done to `port`, for the log of changes. Call it while the port has its next.
-  void explain(RouteChange::Kind kind, PortId port) { change_ = {kind, port, (*this)[port].next}; }
+  void log_change(RouteChange::Kind kind, PortId port) {
+    change_ = {kind, port, (*this)[port].next};
+  }
 
   struct Change {
     RouteChange::Kind kind;
@@ -60,7 +64,7 @@ RouteView view_of(const RouteTable& table, PortId port);
 
 // Abandons any proposal, and commits what `edit` makes of the routes in force. It is for ports
 // whose threads have no request out with a live peer.
-void impose(const TableLock& lock, const std::function<void(Routes&)>& edit);
+void force_routes(const TableLock& lock, const std::function<void(Routes&)>& edit);
 
 // There must be no proposal. Returns the new one's epoch.
 Epoch propose(const TableLock& lock, const Routes& routes, int64_t deadline_ns);

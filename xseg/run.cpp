@@ -10,12 +10,11 @@
 
 #include <fmt/format.h>
 
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 #include "xseg/admin/repair.hpp"
 #include "xseg/admin/rewire.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
-#include "xseg/os/capabilities.hpp"
 #include "xseg/os/privileges.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/routes.hpp"
@@ -67,22 +66,19 @@ sigset_t block_signals(bool is_supervised) {
 
 // The limit counts address space that is only set aside, so no finite one is safe.
 void lock_memory() {
-  const bool is_unbounded = [] {
-    rlimit limit{};
-    return (::getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY) ||
-           has_capability(CAP_IPC_LOCK);
-  }();
-  if (!is_unbounded) {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_MEMLOCK, &limit);
+  if (limit.rlim_cur != RLIM_INFINITY && !has_capability(CAP_IPC_LOCK)) {
     throw Error(
         "-k needs `ulimit -l unlimited` or the capability IPC_LOCK. Give it one, or leave out -k.");
   }
   checked(::mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT), "lock memory for -k");
 }
 
-void become(const std::string& name, bool locks_memory) {
+void switch_user(const std::string& name, bool locks_memory) {
   const User user = User::named(name);
   if (::geteuid() != 0 && ::geteuid() != user.uid) {
-    throw Error(fmt::format("only root can become {}. Leave out --user.", xseg::quoted(name)));
+    throw Error("only root can become {}. Leave out --user.", quoted(name));
   }
   give_up_privileges(user, locks_memory);
 }
@@ -125,8 +121,7 @@ void wait_for_upstream_to_flush(const Binding& binding) {
   const Routes routes(control);
   std::vector<PortId> upstream;
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if (!port.is_anonymous && std::ranges::count(routes.downstream_of(id), own) != 0)
-      upstream.push_back(id);
+    if (!port.is_anonymous && routes.reaches(id, own)) upstream.push_back(id);
   });
   try {
     for (const PortId port : upstream) await_clean(segment, port, kStopTimeout);
@@ -136,8 +131,8 @@ void wait_for_upstream_to_flush(const Binding& binding) {
   }
   retry_for(std::chrono::seconds(5), [&] {
     segment.notice_deaths();
-    return std::ranges::all_of(
-        upstream, [&](PortId port) { return live_run_of(control, port) == RunId::kNone; });
+    return std::ranges::none_of(upstream,
+                                [&](PortId id) { return control.is_live(control[id].run); });
   });
   write_out(binding);
 }
@@ -151,18 +146,16 @@ void await_predecessor(const Segment& segment, const PortSettings& port) {
 }
 
 // The threads of a run. Its destructor stops them, and waits until they have drained.
-class Crew {
+class PeerThreads {
  public:
-  Crew(Program& program, Binding& binding) {
+  PeerThreads(Program& program, Binding& binding) {
     for (unsigned thread = 0; thread < binding.record().profile.threads; ++thread) {
       peers_.push_back(program.make_peer(thread));
       loops_.push_back(std::make_unique<Loop>(binding, thread, *peers_.back()));
       closers_.emplace_back(loops_.back().get(), [](Loop* loop) { loop->close(); });
     }
   }
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
-  ~Crew() {
+  ~PeerThreads() {
     for (const auto& loop : loops_) loop->stop();
     for (std::thread& thread : threads_) thread.join();
   }
@@ -178,10 +171,7 @@ class Crew {
       });
     }
   }
-  bool is_finished() const {
-    return std::all_of(loops_.begin(), loops_.end(),
-                       [](auto& loop) { return loop->is_finished(); });
-  }
+  bool is_finished() const { return std::ranges::all_of(loops_, &Loop::is_finished); }
 
  private:
   // Jobs refer to peers, and peers to loops. So they end in that order.
@@ -193,13 +183,13 @@ class Crew {
 
 void serve_until_stopped(Program& program, Binding& binding, const Placement& placement,
                          const sigset_t& signals) {
-  Crew crew(program, binding);
+  PeerThreads threads(program, binding);
   binding.set_phase(RunPhase::kServing);
   binding.take_port();
-  crew.start(placement);
+  threads.start(placement);
   log(Level::kInfo, fmt::format("serving the port {} with {} threads", binding.port().name.view(),
                                 binding.record().profile.threads));
-  for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !crew.is_finished();) {
+  for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !threads.is_finished();) {
     if (signal == SIGHUP) program.reload();
     if (signal != SIGHUP && signal != kFinishedSignal) break;
   }
@@ -210,7 +200,7 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised &&
              program.leave()) {
     unplug_self(binding);
-    binding.give_up_port();
+    binding.release_port();
   }
   binding.set_phase(RunPhase::kStopping);
 }
@@ -220,8 +210,8 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
   const sigset_t signals = block_signals(port.is_supervised);
   Segment segment = Segment::open(segment_name);
   if (segment.has_ended()) {
-    throw Error(fmt::format("the segment {} is stale: its skerry is gone. Start that again first.",
-                            xseg::quoted(segment_name)));
+    throw Error("the segment {} is stale: its skerry is gone. Start that again first.",
+                quoted(segment_name));
   }
   await_predecessor(segment, port);
   // Before the program opens the files of a port, which may be another's or about to be removed.
@@ -235,12 +225,11 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
   serve_until_stopped(program, binding, port.placement, signals);
   program.close();
   if (was_removed(segment)) {
-    throw Error(fmt::format(
+    throw Error(
         "stopped{}, because files of {} were removed. Make the segment anew with `xseg destroy` "
-        "and "
-        "`xseg create`. {}",
+        "and `xseg create`. {}",
         binding.dirty_bytes() != 0 ? " with dirty data that its store did not take" : "",
-        segment.directory().path(), kRemovalAdvice));
+        segment.directory().path(), kRemovalAdvice);
   }
   if (binding.dirty_bytes() != 0 && !binding.is_superseded()) {
     throw Error("stopped with dirty data, which stays in the segment for the next start");
@@ -265,7 +254,7 @@ int run(Manifest manifest, const std::function<Program&(const Config&)>& make_pr
     Program& program = make_program(config);
     program.check(port);
     if (!port.only_checks) program.use_privileges(port);
-    if (config.has("user")) become(config.text("user"), config.has("lock-memory"));
+    if (config.has("user")) switch_user(config.text("user"), config.has("lock-memory"));
     try {
       if (!port.only_checks) serve(program, config.text("segment"), port, kind);
     } catch (const ShmFullError& error) {

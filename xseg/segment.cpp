@@ -29,8 +29,8 @@ int64_t read_clock(clockid_t clock) {
 }
 
 [[noreturn]] void throw_no_room(const std::string& file, size_t bytes) {
-  throw Error(fmt::format("there is not enough memory to reserve {} MiB for {}. Ask for less.",
-                          bytes >> 20, file));
+  throw Error("there is not enough memory to reserve {} MiB for {}. Ask for less.", bytes >> 20,
+              file);
 }
 
 }  // namespace
@@ -50,8 +50,8 @@ Segment Segment::create(Directory directory, const Options& options) {
   if (options.has_owner) directory.remove_at_end(options.lasting_files);
   Fd fd = directory.create_file(Directory::kControlFile);
   if (!reserve_pages(fd.get(), 0, sizeof(Control))) {
-    throw Error(fmt::format("a segment needs {} KiB in /dev/shm, which is full. Make room there.",
-                            sizeof(Control) / 1024 + 1));
+    throw Error("a segment needs {} KiB in /dev/shm, which is full. Make room there.",
+                sizeof(Control) / 1024 + 1);
   }
   Segment segment(std::move(directory), std::move(fd));
   Control& control = segment.control();
@@ -69,7 +69,7 @@ Segment Segment::create(Directory directory, const Options& options) {
 Segment Segment::open(const std::string& name) {
   Directory directory = Directory::open(name);
   if (!directory.has_file(Directory::kControlFile)) {
-    throw Error(fmt::format("{} is not a segment: it has no control file", directory.path()));
+    throw Error("{} is not a segment: it has no control file", directory.path());
   }
   Fd fd = directory.open_file(Directory::kControlFile);
   check_stamp(fd.get(), sizeof(Control), Control::kMagic, Control::kVersion,
@@ -81,7 +81,7 @@ int64_t Segment::now_ns() const { return control().boot_time_ns + read_clock(CLO
 
 bool Segment::has_ended() const {
   return control().has_owner ? !is_locked(probe_.get(), Control::kOwnerByte)
-                             : status_of(fd_.get(), "a segment file").st_nlink == 0;
+                             : status_of(fd_.get()).st_nlink == 0;
 }
 
 void Segment::end_if_files_are_missing(WorkerId worker) const {
@@ -129,14 +129,14 @@ void Segment::announce() const {
 Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
   const bool exists = find_file(file) != nullptr || directory_.has_file(file);
   Fd fd = exists ? open_file(file) : add_file(file, bytes, growth);
-  const auto size = static_cast<size_t>(status_of(fd.get(), "a segment file").st_size);
+  const auto status = status_of(fd.get());
+  const auto size = static_cast<size_t>(status.st_size);
   if (size != 0 && size != bytes) {
-    throw Error(fmt::format("{} has {} bytes, not {}. Use the size that it was made with.",
-                            directory_.path(file), size, bytes));
+    throw Error("{} has {} bytes, not {}. Use the size that it was made with.",
+                directory_.path(file), size, bytes);
   }
   // Whoever made it may have died before all its pages were reserved.
-  if (exists &&
-      static_cast<size_t>(status_of(fd.get(), "a segment file").st_blocks) * 512 < bytes &&
+  if (exists && static_cast<size_t>(status.st_blocks) * 512 < bytes &&
       !(size == 0 ? reserve_new_file(fd.get(), bytes) : reserve_pages(fd.get(), 0, bytes))) {
     throw_no_room(file, bytes);
   }
@@ -145,13 +145,13 @@ Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
 }
 
 void Segment::keep_file(const std::string& file, Fd fd) {
-  const auto is_free = [](const FileRecord& record) { return record.keeper_pid == 0; };
-  auto* const record = std::find_if(control().files.begin(), control().files.end(), is_free);
+  const auto is_free = [](const FileRecord& record) { return record.owner_pid == 0; };
+  auto* const record = std::ranges::find_if(control().files, is_free);
   assert(is_owner_ && record != control().files.end());
   record->name.assign(file);
-  record->keeper_fd = fd.get();
-  record->inode = status_of(fd.get(), "a segment file").st_ino;
-  record->keeper_pid = ::getpid();
+  record->owner_fd = fd.get();
+  record->inode = status_of(fd.get()).st_ino;
+  record->owner_pid = ::getpid();
   kept_files_.push_back(std::move(fd));
 }
 
@@ -159,22 +159,22 @@ Fd Segment::open_file(const std::string& file) const {
   const FileRecord* const record = find_file(file);
   if (record == nullptr) return directory_.open_file(file);
 
-  const int keeper = record->keeper_pid;
-  const std::string path = fmt::format("/proc/{}/fd/{}", keeper, record->keeper_fd);
+  const int owner = record->owner_pid;
+  const std::string path = fmt::format("/proc/{}/fd/{}", owner, record->owner_fd);
   // The pid may now be another process's, so make sure of the file before opening it.
   struct stat status {};
   if (::stat(path.c_str(), &status) != 0 || status.st_ino != record->inode) {
-    throw Error(fmt::format(
+    throw Error(
         "the segment's {} file is not in /dev/shm, and process {}, which keeps it, is out of "
         "reach. Run as its user and in its PID namespace, with /proc mounted; or enlarge /dev/shm.",
-        file, keeper));
+        file, owner);
   }
   return Fd(checked(::open(path.c_str(), O_RDWR | O_CLOEXEC), "open " + path));
 }
 
 const FileRecord* Segment::find_file(std::string_view file) const {
   for (const FileRecord& record : control().files) {
-    if (record.keeper_pid != 0 && record.name.view() == file) return &record;
+    if (record.owner_pid != 0 && record.name.view() == file) return &record;
   }
   return nullptr;
 }
@@ -204,10 +204,9 @@ TableLock::TableLock(const Segment& segment, std::try_to_lock_t)
   if (in_process_ && !try_lock_byte(segment.fd_.get(), Control::kTablesByte)) in_process_.unlock();
 }
 
-TableLock::TableLock(const Segment& segment, std::chrono::microseconds patience)
+TableLock::TableLock(const Segment& segment, std::chrono::microseconds timeout)
     : segment_(segment), in_process_(*segment.tables_mutex_) {
-  if (!retry_for(std::chrono::ceil<std::chrono::milliseconds>(patience),
-                 [&] { return try_lock_byte(segment.fd_.get(), Control::kTablesByte); })) {
+  if (!retry_for(timeout, [&] { return try_lock_byte(segment.fd_.get(), Control::kTablesByte); })) {
     throw Error(
         "another process keeps the segment's tables locked, so nothing was changed. If a tool or a "
         "peer is stopped, continue it or kill it.");

@@ -103,9 +103,7 @@ class TableLock {
   // It may fail, and never waits.
   TableLock(const Segment& segment, std::try_to_lock_t);
   // For a tool, which should not hang on a holder that is stopped. Throws Error once time is up.
-  TableLock(const Segment& segment, std::chrono::microseconds patience);
-  TableLock(const TableLock&) = delete;
-  TableLock& operator=(const TableLock&) = delete;
+  TableLock(const Segment& segment, std::chrono::microseconds timeout);
   ~TableLock();
 
   explicit operator bool() const { return in_process_.owns_lock(); }

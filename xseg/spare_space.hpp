@@ -17,7 +17,7 @@ constexpr const char* kSpareFile = "spare";
 
 // A client that only asks is part of a peer's start, or of an operator's command.
 inline bool may_use_spare_space(Control& control, const RunRecord& run) {
-  return control[run.port].is_supervised || (run.profile.traits & kOnlyAsks) != 0;
+  return control[run.port].is_supervised || run.profile.has(kOnlyAsks);
 }
 
 // Brings the file to its usual size. It grows as far as there is room, and is made if it is

@@ -21,21 +21,19 @@ uint32_t version_in(int fd, std::string_view what) {
 }
 
 void check_stamp(int fd, size_t bytes, uint64_t magic, uint32_t version, std::string_view what) {
-  const auto size = static_cast<size_t>(status_of(fd, "a segment file").st_size);
-  if (size >= sizeof(FileStamp)) {
-    // Not through a mapping: an unfinished file may lack the page, and /dev/shm may be full.
-    FileStamp stamp{};
-    checked(::pread(fd, &stamp, sizeof stamp, 0), fmt::format("read {}", what));
-    if (stamp.magic != magic) {
-      throw Error(fmt::format("{} is not a Skerry file, or was never finished", what));
-    }
+  // Read with pread, not through a mapping: an unfinished file may lack the page, and /dev/shm may
+  // be full.
+  FileStamp stamp{};
+  if (checked(::pread(fd, &stamp, sizeof stamp, 0), fmt::format("read {}", what)) == sizeof stamp) {
+    if (stamp.magic != magic) throw Error("{} is not a Skerry file, or was never finished", what);
     if (stamp.version != version) {
-      throw Error(fmt::format(
+      throw Error(
           "{} has layout version {}, and this program reads {}. Use the release that made it.",
-          what, stamp.version, version));
+          what, stamp.version, version);
     }
   }
-  if (size < bytes) throw Error(fmt::format("{} is cut short, at {} bytes", what, size));
+  const auto size = static_cast<size_t>(status_of(fd).st_size);
+  if (size < bytes) throw Error("{} is cut short, at {} bytes", what, size);
 }
 
 }  // namespace xseg

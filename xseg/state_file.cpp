@@ -1,8 +1,6 @@
 #include "xseg/state_file.hpp"
 
-#include "xseg/os/file_lock.hpp"
 #include "xseg/os/file_status.hpp"
-#include "xseg/stamp.hpp"
 
 namespace xseg {
 
@@ -21,21 +19,9 @@ std::optional<StateFile> StateFile::provide(const Directory& directory, const st
   return StateFile(std::move(fd), size);
 }
 
-void StateFile::acquire() const { lock_byte(fd(), 0); }
-
-bool StateFile::try_to_acquire() const { return try_lock_byte(fd(), 0); }
-
-void StateFile::release() const { unlock_byte(fd(), 0); }
-
-bool StateFile::is_held_by_another() const { return is_locked(fd(), 0); }
-
 bool StateFile::is_current() const {
   const auto status = status_of(fd(), "a peer's file");
   return status.st_nlink != 0 && status.st_size == std::ssize(memory());
-}
-
-void StateFile::stamp(uint64_t magic, uint32_t version) const {
-  write_stamp(as<FileStamp>(), magic, version);
 }
 
 }  // namespace xseg

@@ -6,8 +6,9 @@
 #include <string>
 
 #include "xseg/directory.hpp"
-#include "xseg/layout/file.hpp"
+#include "xseg/os/file_lock.hpp"
 #include "xseg/os/mapping.hpp"
+#include "xseg/stamp.hpp"
 
 namespace xseg {
 
@@ -35,16 +36,18 @@ class StateFile {
   }
 
   // Waits until the run before has released the file, or has died.
-  void acquire() const;
-  bool try_to_acquire() const;
-  void release() const;
-  bool is_held_by_another() const;
+  void acquire() const { lock_byte(fd(), 0); }
+  bool try_to_acquire() const { return try_lock_byte(fd(), 0); }
+  void release() const { unlock_byte(fd(), 0); }
+  bool is_held_by_another() const { return is_locked(fd(), 0); }
   // False if another run has removed or enlarged the file since it was mapped.
   bool is_current() const;
 
   // For a file that starts with a FileStamp. Stamp a new one once its other fields are set.
   bool is_new() const { return as<FileStamp>().magic == 0; }
-  void stamp(uint64_t magic, uint32_t version) const;
+  void stamp(uint64_t magic, uint32_t version) const {
+    write_stamp(as<FileStamp>(), magic, version);
+  }
 
  private:
   Fd fd_;

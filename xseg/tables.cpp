@@ -4,8 +4,6 @@
 
 #include <fmt/format.h>
 
-#include "xseg/os/error.hpp"
-
 namespace xseg {
 
 PortId find_port(const Control& control, std::string_view name) {
@@ -19,23 +17,20 @@ PortId find_port(const Control& control, std::string_view name) {
 PortId port_named(const Control& control, std::string_view name) {
   if (const PortId id = find_port(control, name); id != PortId::kNone) return id;
   std::vector<std::string> names;
-  for_each_port(control,
-                [&](PortId, const PortRecord& port) { names.push_back(quoted(port.name.view())); });
-  throw Error(fmt::format("there is no port {}. Start its peer first. The segment has {}.",
-                          quoted(name),
-                          names.empty() ? "none" : fmt::format("{}", fmt::join(names, ", "))));
+  for_each_port(control, [&](PortId, auto& port) { names.push_back(quoted_name(port)); });
+  throw Error("there is no port {}. Start its peer first. The segment has {}{}.", quoted(name),
+              names.empty() ? "none" : "", fmt::join(names, ", "));
 }
 
 RunId live_run_of(const Control& control, PortId port) {
-  if (port == PortId::kNone) return RunId::kNone;
-  const RunId run = control.ports[raw(port)].run;
+  const RunId run = port == PortId::kNone ? RunId::kNone : control[port].run.load();
   return control.is_live(run) ? run : RunId::kNone;
 }
 
-LinkRecord* find_link(Control& control, RunId from, RunId to) {
-  LinkRecord* found = nullptr;
-  for_each_link(control, [&](LinkRecord& link, LinkEnds ends) {
-    if (ends.from == from && ends.to == to) found = &link;
+LaneGroup* find_lane_group(Control& control, RunId from, RunId to) {
+  LaneGroup* found = nullptr;
+  for_each_lane_group(control, [&](LaneGroup& group, LaneGroupEnds ends) {
+    if (ends.from == from && ends.to == to) found = &group;
   });
   return found;
 }

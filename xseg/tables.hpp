@@ -1,11 +1,12 @@
 #pragma once
 
 // Finding things in the control file. Any thread may, without a lock. What it finds can be freed at
-// any time, unless it holds the table lock or a link (see the invariants of layout/control.hpp).
+// any time, unless it holds the table lock or a group (see the invariants of layout/control.hpp).
 
 #include <span>
 
 #include "xseg/layout/control.hpp"
+#include "xseg/os/error.hpp"
 
 namespace xseg {
 
@@ -14,7 +15,8 @@ PortId find_port(const Control& control, std::string_view name);
 PortId port_named(const Control& control, std::string_view name);
 // The live run that a port's requests go to, or kNone.
 RunId live_run_of(const Control& control, PortId port);
-LinkRecord* find_link(Control& control, RunId from, RunId to);
+inline std::string quoted_name(const PortRecord& port) { return quoted(port.name.view()); }
+LaneGroup* find_lane_group(Control& control, RunId from, RunId to);
 
 std::span<WorkerRecord> workers_of(Control& control, const RunRecord& run);
 // A bit for each of its threads.
@@ -39,19 +41,19 @@ void for_each_run(Control& control, Visit visit) {
   }
 }
 
-// Calls `visit(LinkRecord&, LinkEnds)`.
+// Calls `visit(LaneGroup&, LaneGroupEnds)`.
 template <typename Visit>
-void for_each_link(Control& control, Visit visit) {
-  for (LinkRecord& link : control.links) {
-    if (const LinkEnds ends = link.ends; ends.in_use()) visit(link, ends);
+void for_each_lane_group(Control& control, Visit visit) {
+  for (LaneGroup& group : control.lane_groups) {
+    if (const LaneGroupEnds ends = group.ends; ends.in_use()) visit(group, ends);
   }
 }
 
-// Whether a link still has these ends, with this thread's bit of `marks` clear. Only that thread
-// sets the bit, so from then on the link cannot be freed until it does.
-inline bool is_held(const LinkRecord& link, LinkEnds ends, const std::atomic<uint64_t>& marks,
+// Whether a group still has these ends, with this thread's bit of `marks` clear. Only that thread
+// sets the bit, so from then on the group cannot be freed until it does.
+inline bool is_held(const LaneGroup& group, LaneGroupEnds ends, const std::atomic<uint64_t>& marks,
                     unsigned thread) {
-  return (marks >> thread & 1) == 0 && link.ends.load() == ends;
+  return (marks >> thread & 1) == 0 && group.ends.load() == ends;
 }
 
 }  // namespace xseg

@@ -17,21 +17,21 @@ class Recycler {
     Recycler& own = of_this_thread();
     Spare*& spare = own.spares_[class_of(bytes)];
     if (spare == nullptr) return ::operator new(class_of(bytes) * kStep);
-    own.room_ += class_of(bytes) * kStep;
+    own.space_ += class_of(bytes) * kStep;
     return std::exchange(spare, spare->next);
   }
 
   // On any thread.
   static void deallocate(void* block, size_t bytes) {
     Recycler& own = of_this_thread();
-    if (bytes > kLargest || own.room_ < kLargest) return ::operator delete(block);
-    own.room_ -= class_of(bytes) * kStep;
+    if (bytes > kLargest || own.space_ < kLargest) return ::operator delete(block);
+    own.space_ -= class_of(bytes) * kStep;
     Spare*& spare = own.spares_[class_of(bytes)];
     spare = new (block) Spare{spare};
   }
 
   ~Recycler() {
-    room_ = 0;
+    space_ = 0;
     for (Spare*& spare : spares_) {
       while (spare != nullptr) ::operator delete(std::exchange(spare, spare->next));
     }
@@ -59,7 +59,7 @@ class Recycler {
   }
 
   std::array<Spare*, kLargest / kStep + 1> spares_{};
-  size_t room_ = kMostBytes;
+  size_t space_ = kMostBytes;
 };
 
 // The same for containers.

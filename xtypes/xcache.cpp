@@ -9,10 +9,10 @@ namespace {
 constexpr double kMaxSlack = 0.09;
 // After this many slabs of items that all earned another round, the price of a round goes up.
 // That bounds the wait of one store.
-constexpr unsigned kPatience = 64;
+constexpr unsigned kEvictionsPerRead = 64;
 // A proven slab stays this many times as long as a fresh one. More gains little on real traces, and
 // is slower to let go of a working set that has passed.
-constexpr double kProvenLease = 2;
+constexpr double kProtectedAgeFactor = 2;
 // A writer reclaims from its own shards unless another's is this much the better choice.
 constexpr double kOwnShardBias = 1.25;
 // Compacting the shard that needs the room helps at once, and another only once a slab is free.
@@ -28,7 +28,7 @@ constexpr unsigned kStepsBeforeBorrowing = 4;
 
 // The candidate with the highest score so far.
 struct Best {
-  void offer(unsigned candidate, double candidate_score, Generation of = Generation::kFresh) {
+  void offer(unsigned candidate, double candidate_score, Generation of = Generation::kProbation) {
     if (candidate_score <= score) return;
     shard = candidate;
     generation = of;
@@ -36,16 +36,16 @@ struct Best {
   }
 
   unsigned shard = 0;
-  Generation generation = Generation::kFresh;
+  Generation generation = Generation::kProbation;
   double score = 0;
 };
 
 }  // namespace
 
 struct Xcache::Step {
-  enum class Kind : uint8_t { kCompact, kRemoveDead, kHarvest, kTrim, kEvict } kind;
+  enum class Kind : uint8_t { kCompact, kRemoveDead, kReclaimExpired, kTrim, kEvict } kind;
   unsigned shard;
-  Generation generation = Generation::kFresh;
+  Generation generation = Generation::kProbation;
 };
 
 Shard::Room Xcache::make_room(const NewItem& item, Seconds now, IfFull if_full) {
@@ -86,7 +86,8 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
     }
   }
   // After this many evictions in vain, nothing is left but items that are being replaced.
-  const size_t hopeless = (RecordHeader::kMaxReads + 1) * (kPatience + size_t{geometry_.slabs});
+  const size_t most_evictions =
+      (RecordHeader::kMaxReads + 1) * (kEvictionsPerRead + size_t{geometry_.slabs});
 
   unsigned steps = 0;  // Since a slab was last won.
   unsigned evictions = 0;
@@ -100,9 +101,9 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
     const Step step = choose_step(writer, now);
     if (step.kind == Step::Kind::kEvict) {
       if (pool_.zone_ends().size() > 1 && !is_full() && win(true)) continue;
-      if (++evictions == hopeless) stop_sparing_old();
+      if (++evictions == most_evictions) stop_sparing_old();
     }
-    take_step(step, writer, now, 1 + evictions / kPatience);
+    take_step(step, writer, now, 1 + evictions / kEvictionsPerRead);
     ++steps;
   }
   stop_sparing_old();
@@ -187,9 +188,9 @@ bool Xcache::compact_for(Shard& shard, Seconds now) {
       best.offer(each->number_, bias * dead / (1 + summary.sealed.load(std::memory_order_relaxed)));
     }
     if (best.score == 0) {
-      const SlabId open = shard.log_.open_slab(Generation::kFresh);
+      const SlabId open = shard.log_.open_slab(Generation::kProbation);
       if (open == SlabId::kNone || shard.log_.dead_in(open) == 0) return false;
-      shard.compact_open_slab(Generation::kFresh);
+      shard.compact_open_slab(Generation::kProbation);
       return true;
     }
     step = {Step::Kind::kRemoveDead, best.shard};
@@ -209,7 +210,7 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
   const uint64_t clock = pool_.clock();
   double total_slack = 0;
   Best sparsest;
-  Best ripe;
+  Best expired;
   Best oldest;
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     const SlabLog::Summary& summary = shards_[i]->log_.summary();
@@ -220,20 +221,20 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
 
     total_slack += slack;
     sparsest.offer(i, bias * slack / sealed);
-    for (const Generation generation : {Generation::kFresh, Generation::kProven}) {
+    for (const Generation generation : {Generation::kProbation, Generation::kProtected}) {
       const uint64_t since =
           summary.oldest_sealed_at[static_cast<size_t>(generation)].load(std::memory_order_relaxed);
       if (since == 0) continue;
       const auto age = static_cast<double>(1 + clock - std::min(clock, since));
-      oldest.offer(i, bias * age / (generation == Generation::kProven ? kProvenLease : 1),
+      oldest.offer(i, bias * age / (generation == Generation::kProtected ? kProtectedAgeFactor : 1),
                    generation);
     }
-    if (summary.ripe_at.load(std::memory_order_relaxed) <= now) ripe.offer(i, bias);
+    if (summary.reclaim_at.load(std::memory_order_relaxed) <= now) expired.offer(i, bias);
   }
   if (total_slack >= kMaxSlack * static_cast<double>(limit())) {
     return {Step::Kind::kCompact, sparsest.shard};
   }
-  if (ripe.score > 0) return {Step::Kind::kHarvest, ripe.shard};
+  if (expired.score > 0) return {Step::Kind::kReclaimExpired, expired.shard};
   return {Step::Kind::kEvict, oldest.shard, oldest.generation};
 }
 
@@ -255,8 +256,8 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
     case Step::Kind::kTrim:
       shard.trim(now);
       break;
-    case Step::Kind::kHarvest:
-      shard.harvest(now);
+    case Step::Kind::kReclaimExpired:
+      shard.reclaim_expired(now);
       break;
     case Step::Kind::kEvict:
       if (!shard.shrink_index()) shard.evict(step.generation, now, reads_to_stay);

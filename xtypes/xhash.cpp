@@ -13,7 +13,7 @@
 namespace xtypes {
 namespace {
 
-constexpr uint8_t kStuck = std::numeric_limits<uint8_t>::max();
+constexpr uint8_t kSaturated = std::numeric_limits<uint8_t>::max();
 
 // Enough groups that one of them is a small part of a page, even with every page in use.
 uint32_t groups_for(Xhash::Shape shape) {
@@ -48,7 +48,7 @@ void Xhash::recover() {
     for_each_entry(page, [&](uint32_t, Ref) { ++entries; });
     commit(page.entries, entries);
   }
-  if (state_->giving != 0) move_strays(pages_[state_->giving - 1], true);
+  if (state_->giving != 0) move_misplaced(pages_[state_->giving - 1], true);
   // A page that is listed twice was taking the place of one that `shrink` had emptied.
   for (uint32_t i = 0; i + 1 < pages(); ++i) {
     if (pages_[i].number == pages_[pages() - 1].number) forget_last_page(pages_[i]);
@@ -119,16 +119,16 @@ std::optional<uint32_t> Xhash::shrink() {
 
   commit(state_->giving, index_of(from) + 1U);
   std::replace(directory_, directory_ + group_mask_ + 1, index_of(from), index_of(to));
-  move_strays(from);
+  move_misplaced(from);
   const uint32_t number = from.number;
   commit(from, pages_[pages() - 1]);
   forget_last_page(from);
   return number;
 }
 
-void Xhash::forget_last_page(const Page& heir) {
+void Xhash::forget_last_page(const Page& replacement) {
   std::replace(directory_, directory_ + group_mask_ + 1, index_of(pages_[pages() - 1]),
-               index_of(heir));
+               index_of(replacement));
   commit(state_->pages, pages() - 1);
 }
 
@@ -193,7 +193,7 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
       set_entry(page, bucket.refs[i], ref);
       return;
     }
-    if (passed(bucket, tag) != kStuck) ++passed(bucket, tag);
+    if (passed(bucket, tag) != kSaturated) ++passed(bucket, tag);
   }
 }
 
@@ -203,7 +203,7 @@ void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
   set_entry(page, *place.ref, Ref::kNone);
   for (uint32_t distance = 0; distance < place.distance; ++distance) {
     uint8_t& count = passed(buckets_of(page)[(hash + distance) & bucket_mask_], tag_of(hash));
-    if (count != kStuck) --count;
+    if (count != kSaturated) --count;
   }
 }
 
@@ -221,19 +221,19 @@ void Xhash::shed(Page& from) {
     directory_[group] = index_of(*to);
     moving += sizes[group];
   }
-  moving != 0 ? move_strays(from) : commit(state_->giving, 0);
+  moving != 0 ? move_misplaced(from) : commit(state_->giving, 0);
 }
 
 // Restores invariant 1 after groups of `from` were given to another page. A kill may have left
 // one entry in both.
-void Xhash::move_strays(Page& from, bool is_repeat) {
-  std::vector<std::pair<uint64_t, Ref>> strays;
+void Xhash::move_misplaced(Page& from, bool is_repeat) {
+  std::vector<std::pair<uint64_t, Ref>> misplaced;
   for_each_entry(from, [&](uint32_t group, Ref ref) {
-    if (directory_[group] != index_of(from)) strays.emplace_back(0, ref);
+    if (directory_[group] != index_of(from)) misplaced.emplace_back(0, ref);
   });
   // A loop of its own lets the processor overlap the cache misses on the keys.
-  for (auto& [hash, ref] : strays) hash = hash_of_(ref);
-  for (const auto& [hash, ref] : strays) {
+  for (auto& [hash, ref] : misplaced) hash = hash_of_(ref);
+  for (const auto& [hash, ref] : misplaced) {
     if (!is_repeat || !holds(hash, ref)) insert_into(page_of(hash), hash, ref);
     erase_from(from, hash, ref);
   }

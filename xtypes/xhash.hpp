@@ -186,8 +186,8 @@ class Xhash {
   void insert_into(Page& page, uint64_t hash, Ref ref);
   void erase_from(Page& page, uint64_t hash, Ref ref);
   void shed(Page& from);
-  void move_strays(Page& from, bool is_repeat = false);
-  void forget_last_page(const Page& heir);
+  void move_misplaced(Page& from, bool is_repeat = false);
+  void forget_last_page(const Page& replacement);
   static void set_entry(Page& page, Ref& entry, Ref ref);
 
   State* state_;

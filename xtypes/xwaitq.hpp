@@ -5,22 +5,22 @@
 namespace xtypes {
 
 // A job that waits in an Xwaitq.
-class Parked : public ListHook<Parked> {
+class Waiter : public ListHook<Waiter> {
  protected:
-  explicit Parked(IntrusiveList<Parked>& home) : home_(home) {}
-  ~Parked() = default;
+  explicit Waiter(IntrusiveList<Waiter>& queue) : queue_(queue) {}
+  ~Waiter() = default;
 
   void park(std::coroutine_handle<> job) {
     job_ = job;
-    home_.push_back(*this);
+    queue_.push_back(*this);
   }
 
  private:
   friend class Xscheduler;
 
-  virtual bool may_go() const = 0;
+  virtual bool can_resume() const = 0;
 
-  IntrusiveList<Parked>& home_;
+  IntrusiveList<Waiter>& queue_;
   std::coroutine_handle<> job_;
 };
 
@@ -43,13 +43,13 @@ class Xscheduler {
   bool run() {
     bool has_run = false;
     while (!signalled_.empty()) {
-      Parked& parked = signalled_.front();
+      Waiter& waiter = signalled_.front();
       signalled_.pop_front();
-      if (parked.may_go()) {
+      if (waiter.can_resume()) {
         has_run = true;
-        parked.job_.resume();
+        waiter.job_.resume();
       } else {
-        parked.home_.push_back(parked);
+        waiter.queue_.push_back(waiter);
       }
     }
     return has_run;
@@ -64,7 +64,7 @@ class Xscheduler {
   friend class Xwaitq;
 
   IntrusiveList<JobState> jobs_;
-  IntrusiveList<Parked> signalled_;
+  IntrusiveList<Waiter> signalled_;
 };
 
 // Parks jobs until their conditions hold. It outlives them.
@@ -75,16 +75,17 @@ class Xscheduler {
 class Xwaitq {
  public:
   template <typename Condition>
-  class Until final : public Parked {
+  class Until final : public Waiter {
    public:
-    Until(IntrusiveList<Parked>& home, Condition condition) : Parked(home), condition_(condition) {}
+    Until(IntrusiveList<Waiter>& queue, Condition condition)
+        : Waiter(queue), condition_(condition) {}
 
     bool await_ready() const { return condition_(); }
     void await_suspend(std::coroutine_handle<> job) { park(job); }
     void await_resume() const {}
 
    private:
-    bool may_go() const override { return condition_(); }
+    bool can_resume() const override { return condition_(); }
 
     Condition condition_;
   };
@@ -94,15 +95,15 @@ class Xwaitq {
   // For `co_await`.
   template <typename Condition>
   Until<Condition> until(Condition condition) {
-    return {parked_, condition};
+    return {waiters_, condition};
   }
   // A condition may have come true. The scheduler's next `run` tries each, oldest first.
-  void signal() { scheduler_.signalled_.splice(scheduler_.signalled_.end(), parked_); }
-  bool has_waiters() const { return !parked_.empty(); }
+  void signal() { scheduler_.signalled_.splice(scheduler_.signalled_.end(), waiters_); }
+  bool has_waiters() const { return !waiters_.empty(); }
 
  private:
   Xscheduler& scheduler_;
-  IntrusiveList<Parked> parked_;
+  IntrusiveList<Waiter> waiters_;
 };
 
 }  // namespace xtypes

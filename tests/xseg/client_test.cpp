@@ -93,17 +93,17 @@ TEST_F(ClientThreads, ABatchAnswersAsIfItsCommandsRanOneByOne) {
 }
 
 TEST_F(ClientThreads, TimesOutWithoutAStoreAndGoesOnWithTheNext) {
-  Client patient(name);
-  Client hasty(name, {.timeout = 10ms});
+  Client long_timeout(name);
+  Client short_timeout(name, {.timeout = 10ms});
   store.reset();
-  EXPECT_EQ(hasty.set("key", "late").status, Status::kTimedOut);
+  EXPECT_EQ(short_timeout.set("key", "late").status, Status::kTimedOut);
   // Not "too large", which would say that the older value is gone.
-  EXPECT_EQ(hasty.set("key", std::string(2 << 20, 'v')).status, Status::kTimedOut);
+  EXPECT_EQ(short_timeout.set("key", std::string(2 << 20, 'v')).status, Status::kTimedOut);
   start_store();
-  EXPECT_EQ(patient.get("key").status, Status::kNotFound);
-  while (hasty.get("key").status == Status::kTimedOut) {
+  EXPECT_EQ(long_timeout.get("key").status, Status::kNotFound);
+  while (short_timeout.get("key").status == Status::kTimedOut) {
   }
-  EXPECT_EQ(patient.get("key").status, Status::kNotFound);
+  EXPECT_EQ(long_timeout.get("key").status, Status::kNotFound);
 }
 
 TEST_F(ClientThreads, HasAPortOnlyWhileItLivesAndSaysWhenTheSegmentIsGone) {

@@ -12,7 +12,7 @@ namespace xseg {
 namespace {
 
 // Counts each key's requests, and answers with the count.
-class Tally : public Peer {
+class CountingStore : public Peer {
   void on_request(Request request) override {
     const uint64_t count = ++counts_[std::string(request.key())];
     respond(std::move(request), {.status = Status::kOk, .number = count});
@@ -60,7 +60,7 @@ TEST(LoopThreads, KeepEachKeyInOrderWhileAPortIsPluggedAndUnplugged) {
   std::latch done(3);
   const auto forwarder = [](unsigned) { return std::make_unique<Peer>(); };
   const Threads store(segment, {"store", "", 3}, by_key(),
-                      [](unsigned) { return std::make_unique<Tally>(); });
+                      [](unsigned) { return std::make_unique<CountingStore>(); });
   const Threads middle(segment, {"middle", "store", 2}, {}, forwarder);
   const Threads spare(segment, {"spare", "", 2}, {}, forwarder);
   const Threads source(segment, {"source", "middle", 3}, originator(),
@@ -72,7 +72,7 @@ TEST(LoopThreads, KeepEachKeyInOrderWhileAPortIsPluggedAndUnplugged) {
 }
 
 // Answers with 5,000 bytes, which it keeps under a ticket if they do not fit.
-class TicketGiver : public Peer {
+class TicketingStore : public Peer {
   void on_request(Request request) override {
     const std::string value(5000, 'v');
     const uint64_t ticket = request.ticket();
@@ -108,7 +108,7 @@ void run_jobs(const std::vector<JobRunner::Job>& jobs, ptrdiff_t that_end) {
   const Segment segment = make_test_segment();
   std::latch done(that_end);
   const Threads store(segment, {"store"}, by_key(),
-                      [](unsigned) { return std::make_unique<TicketGiver>(); });
+                      [](unsigned) { return std::make_unique<TicketingStore>(); });
   const Threads source(segment, {"source", "store"}, originator(),
                        [&](unsigned) { return std::make_unique<JobRunner>(jobs, done); });
   done.wait();

@@ -60,7 +60,7 @@ TEST(CpuList, SaysWhatIsWrongWithIt) {
   expect_refusal("0-2,1", "CPU 1 twice");
 }
 
-TEST(Placement, DealsThreadsToTheNodesThatHaveCpusAndMemory) {
+TEST(Placement, AssignsThreadsToTheNodesThatHaveCpusAndMemory) {
   const Placement placement({}, Numa::kAuto, four_nodes());
   for (const unsigned thread : {0U, 2U}) {
     EXPECT_THAT(placement.cpus_of(thread), ElementsAre(0, 2));

@@ -36,14 +36,14 @@ TEST(Recovery, WhatWasNotTakenMovesOnAndWhatWasTakenIsRepeatedOnlyIfThatIsSafe) 
     if (is_taken) take_and_drop(pipeline, "store");
   }
   pipeline.kill("store");
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, kOutcomeUnknown)));
   pipeline.start({"store"});
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.replies(),
               ElementsAre(Pair(0, kOutcomeUnknown), Pair(1, kOk), Pair(2, kOk), Pair(3, kOk)));
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(2));
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
 TEST(Recovery, ARequestThatWasHeldAtTwoCrashesFails) {
@@ -56,11 +56,11 @@ TEST(Recovery, ARequestThatWasHeldAtTwoCrashesFails) {
     pipeline.kill("store");
     pipeline.start({"store"});
   }
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, kOutcomeUnknown)));
 }
 
-TEST(Recovery, WhatTheDeadHadForwardedFinishesFirst) {
+TEST(Recovery, WhatADeadRunHadForwardedFinishesFirst) {
   TestPipeline pipeline({"source", "middle", "store"});
   pipeline.submit(true);
   pipeline.round("source");
@@ -70,14 +70,14 @@ TEST(Recovery, WhatTheDeadHadForwardedFinishesFirst) {
   pipeline.kill("middle");
   for (int i = 0; i < 5; ++i) pipeline.round("source");  // The store stands still.
   EXPECT_THAT(pipeline.replies(), IsEmpty());
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, kOk), Pair(1, kOk)));
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
   EXPECT_EQ(report_ports(pipeline.segment).size(), 2);
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
-TEST(Recovery, AReplyIsVoidIfThePeerThatMeantToJudgeItHasDied) {
+TEST(Recovery, AReplyIsDiscardedIfThePeerThatHadToValidateItHasDied) {
   TestPipeline pipeline({"source", "middle", "store"});
   for (const bool writes : {true, true, false}) pipeline.submit(writes);
   pipeline.round("source");
@@ -91,11 +91,11 @@ TEST(Recovery, AReplyIsVoidIfThePeerThatMeantToJudgeItHasDied) {
   }
   middle.flush();
   pipeline.kill("middle");
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.replies(),
               ElementsAre(Pair(0, kOk), Pair(1, kOutcomeUnknown), Pair(2, kOk)));
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
 TEST(Recovery, TwoPeersOnARouteCanBothReserveJudgement) {
@@ -104,15 +104,15 @@ TEST(Recovery, TwoPeersOnARouteCanBothReserveJudgement) {
     pipeline.submit(true);
     pipeline.round("source");
     for (const char* const port : {"first", "second"}) {
-      Endpoint& judge = pipeline.node(port).threads.front();
+      Endpoint& validator = pipeline.node(port).threads.front();
       std::vector<Request> requests;
-      judge.accept(requests);
+      validator.accept(requests);
       requests.at(0).reserve_judgement();
-      judge.forward(std::move(requests.at(0)));
-      judge.flush();
+      validator.forward(std::move(requests.at(0)));
+      validator.flush();
     }
     if (!victim.empty()) pipeline.kill(victim);
-    pipeline.settle();
+    pipeline.run_until_idle();
     EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, victim.empty() ? kOk : kOutcomeUnknown)))
         << victim;
     EXPECT_THAT(pipeline.writes_run(), ElementsAre(0));
@@ -127,11 +127,11 @@ TEST(Recovery, APoolOutlivesItsOriginatorForAsLongAsALivePeerHoldsASlot) {
   std::vector<Request> held;
   store.accept(held);
   pipeline.kill("source");
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_TRUE(held.at(0).command().value.starts_with("0vvv"));
   store.respond(std::move(held.at(0)), {kOk});
-  pipeline.settle();
-  pipeline.expect_at_rest();
+  pipeline.run_until_idle();
+  pipeline.expect_idle();
   EXPECT_EQ(report_ports(pipeline.segment).size(), 1);
 }
 
@@ -143,7 +143,7 @@ TEST(Recovery, ASuccessorNeverOvertakesWhatItsPredecessorSent) {
   pipeline.start({"source", "store"});
   EXPECT_EQ(pipeline.node("source").threads.front().next(), RunId::kNone);
   pipeline.submit(true);
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
 }
 
@@ -152,15 +152,15 @@ TEST(Recovery, CountsAndRecordsLastThroughAnyNumberOfRuns) {
   constexpr size_t kRuns = limits::kRuns + 10;
   for (size_t run = 0; run < kRuns; ++run) {
     pipeline.submit(true);
-    pipeline.settle();
+    pipeline.run_until_idle();
     pipeline.kill("store");
     pipeline.start({"store"});
   }
-  pipeline.settle();
+  pipeline.run_until_idle();
   const PortReport store = report_ports(pipeline.segment).back();
   EXPECT_EQ(store.totals[TransportCounter::kRequests], kRuns);
   EXPECT_EQ(store.restarts, kRuns);
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
 TEST(Timeout, AnswersOnceAndWhatWasNotTakenByThenNeverRuns) {
@@ -174,9 +174,9 @@ TEST(Timeout, AnswersOnceAndWhatWasNotTakenByThenNeverRuns) {
   pipeline.now_ns += 200ms / 1ns;
   for (int i = 0; i < 3; ++i) pipeline.round("source");
   EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, kTimedOut)));
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(1));
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
 TEST(Timeout, APoolFullOfTimedOutRequestsFailsNewOnesAtOnce) {
@@ -187,9 +187,9 @@ TEST(Timeout, APoolFullOfTimedOutRequestsFailsNewOnesAtOnce) {
   const uint32_t last = pipeline.submit(true);
   pipeline.round("source");
   EXPECT_EQ(pipeline.replies().at(last), kTimedOut);
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_THAT(pipeline.writes_run(), IsEmpty());
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
 TEST(Verify, FindsASlotThatNobodyKnowsOfAndAPoolThatHasLostCount) {
@@ -198,14 +198,14 @@ TEST(Verify, FindsASlotThatNobodyKnowsOfAndAPoolThatHasLostCount) {
   const WorkerId store = pipeline.node("store").threads.front().id();
   source.transport().at<Slot>(source.record().pools)->state = {0, store, Phase::kQueued};
   pipeline.segment.announce();
-  pipeline.settle();
-  for (const char* port : {"source", "store"}) pipeline.node(port).threads.front().rest();
+  pipeline.run_until_idle();
+  for (const char* port : {"source", "store"}) pipeline.node(port).threads.front().park();
   EXPECT_THAT(verify(pipeline.segment).faults,
               ElementsAre(HasSubstr("given to \"store\", which knows nothing of it"),
                           HasSubstr("the pool of \"source\" has lost track of 1")));
 }
 
-RC_GTEST_PROP(Recovery, KeepsOrderWhoeverDiesAndWhoeverStandsStill, (uint64_t seed)) {
+RC_GTEST_PROP(Recovery, KeepsOrderWhicheverPeersDieOrStall, (uint64_t seed)) {
   Draws draws(seed);
   const std::vector<std::string> ports{"source", "first", "second", "store"};
   TestPipeline pipeline({});
@@ -228,8 +228,8 @@ RC_GTEST_PROP(Recovery, KeepsOrderWhoeverDiesAndWhoeverStandsStill, (uint64_t se
   for (size_t i = 1; i < ports.size(); ++i) {
     if (!pipeline.has(ports[i])) start(i);
   }
-  pipeline.settle();
-  pipeline.expect_at_rest();
+  pipeline.run_until_idle();
+  pipeline.expect_idle();
   RC_ASSERT(!testing::Test::HasFailure());
 }
 
@@ -269,8 +269,8 @@ class KilledAtEachStore : public testing::Test {
       prepare(pipeline);
       was_killed = pipeline.kill_after_stores(victim, stores, [&] { act(pipeline); });
       if (!pipeline.has("store")) pipeline.start({"store"});
-      pipeline.settle();
-      pipeline.expect_at_rest();
+      pipeline.run_until_idle();
+      pipeline.expect_idle();
       for (const auto& [number, status] : pipeline.replies()) {
         EXPECT_TRUE(status == kOk || (number % 2 == 0 && status == kOutcomeUnknown)) << number;
       }

@@ -18,7 +18,7 @@ class Proposals : public testing::Test {
  protected:
   Proposals() {
     pipeline.start({"middle", "store"});
-    pipeline.settle();
+    pipeline.run_until_idle();
   }
 
   PortId port(const char* name) { return port_named(control, name); }
@@ -29,8 +29,8 @@ class Proposals : public testing::Test {
     const Routes before(control);
     Routes after = before;
     after[port("source")].next = port(next);
-    after.explain(RouteChange::Kind::kSetNext, port("source"));
-    note_consequences(control, before, after);
+    after.log_change(RouteChange::Kind::kSetNext, port("source"));
+    mark_affected_ports(control, before, after);
     return propose(TableLock(pipeline.segment), after, pipeline.segment.now_ns() + time.count());
   }
 
@@ -49,11 +49,11 @@ TEST_F(Proposals, CommitOnceTheUpstreamHasDrainedAndNewRequestsWaitForThat) {
   pipeline.round("store");
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0));
 
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_EQ(has_committed(control.routes, proposal), true);
   EXPECT_EQ(Totals(control, port("middle"))[TransportCounter::kRequests], 1);
   EXPECT_THAT(pipeline.writes_run(), ElementsAre(0, 1));
-  pipeline.expect_at_rest();
+  pipeline.expect_idle();
 }
 
 TEST_F(Proposals, AreLoggedOnlyIfTheyCommit) {
@@ -64,7 +64,7 @@ TEST_F(Proposals, AreLoggedOnlyIfTheyCommit) {
 
   propose_next("middle", 1h);
   EXPECT_TRUE(changes_since(control.routes, 0).empty());
-  pipeline.settle();
+  pipeline.run_until_idle();
   const std::vector<RouteChange> changes = changes_since(control.routes, 0);
   ASSERT_EQ(changes.size(), 1);
   EXPECT_EQ(text_of(changes[0]), "source was routed to middle");
@@ -74,8 +74,9 @@ TEST_F(Proposals, AreLoggedOnlyIfTheyCommit) {
 TEST_F(Proposals, TheLogKeepsTheLatestAndCountsAll) {
   constexpr uint64_t kChanges = 3 * limits::kRouteChanges;
   for (uint64_t count = 0; count < kChanges; ++count) {
-    impose(TableLock(pipeline.segment),
-           [&](Routes& routes) { routes.explain(RouteChange::Kind::kPlug, port("middle")); });
+    force_routes(TableLock(pipeline.segment), [&](Routes& routes) {
+      routes.log_change(RouteChange::Kind::kPlug, port("middle"));
+    });
   }
   const std::vector<RouteChange> changes = changes_since(control.routes, 0);
   ASSERT_EQ(changes.size(), limits::kRouteChanges - 1);
@@ -91,21 +92,21 @@ TEST_F(Proposals, AreAbandonedByThePeersOnceTheirTimeIsUp) {
   pipeline.round("source");
   EXPECT_EQ(has_committed(control.routes, proposal), false);
   EXPECT_EQ(next_of("source"), port("store"));
-  pipeline.settle();
-  pipeline.expect_at_rest();
+  pipeline.run_until_idle();
+  pipeline.expect_idle();
 }
 
-TEST_F(Proposals, DoNotWaitForAThreadThatRests) {
+TEST_F(Proposals, DoNotWaitForAParkedThread) {
   Endpoint& source = pipeline.node("source").threads.front();
-  source.rest();
+  source.park();
   set_next(pipeline.segment, "source", "middle", 1min);
-  source.wake();
+  source.unpark();
   EXPECT_EQ(source.next(), pipeline.node("middle").binding.id());
 }
 
 TEST_F(Proposals, AStoreThatWasRoutedAroundIsToldToForget) {
   pipeline.start({"store2"});
-  pipeline.node("source").threads.front().rest();
+  pipeline.node("source").threads.front().park();
   const auto bypasses = [&] { return Routes(control)[port("store")].bypasses; };
   set_next(pipeline.segment, "source", "middle", 1min);
   EXPECT_EQ(bypasses(), 0);
@@ -121,7 +122,7 @@ TEST_F(Proposals, AStoreThatWasRoutedAroundIsToldToForget) {
 }
 
 TEST_F(Proposals, ThatLeadOffTheHostGoAroundThatPortsNextAndOutliveIt) {
-  pipeline.node("source").threads.front().rest();
+  pipeline.node("source").threads.front().park();
   std::optional<Binding> bridge(std::in_place, pipeline.segment, PortSettings{"bridge", "store"},
                                 PortDescription{.traits = kLeavesHost, .largest_value = 1000});
   set_next(pipeline.segment, "source", "bridge", 1min);

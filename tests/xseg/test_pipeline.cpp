@@ -40,7 +40,7 @@ TestPipeline::TestPipeline(const std::vector<std::string>& ports, std::chrono::m
   for (size_t i = ports.size(); i-- > 0;) {
     start({ports[i], i + 1 < ports.size() ? ports[i + 1] : ""});
   }
-  settle();
+  run_until_idle();
 }
 
 TestPipeline::~TestPipeline() { ::munmap(record_, sizeof(Record)); }
@@ -108,7 +108,7 @@ void TestPipeline::take_reply(const Request& reply) {
   EXPECT_EQ(result.value, result.status == Status::kOk ? value_of(reply.tag()) : "");
 }
 
-void TestPipeline::settle() {
+void TestPipeline::run_until_idle() {
   for (size_t pass = 0; pass < 4 * nodes_.size() + 4; ++pass) {
     for (const auto& [port, each] : nodes_) {
       for (unsigned thread = 0; thread < each->threads.size(); ++thread) round(port, thread);
@@ -152,7 +152,7 @@ void TestPipeline::expect_writes_ran_once_in_order() const {
   }
 }
 
-void TestPipeline::expect_at_rest() {
+void TestPipeline::expect_idle() {
   if (has("source")) {
     EXPECT_EQ(replies_.size(), is_write_.size());
   }
@@ -161,14 +161,14 @@ void TestPipeline::expect_at_rest() {
   for (const auto& [port, each] : nodes_) {
     for (Endpoint& endpoint : each->threads) {
       EXPECT_TRUE(endpoint.is_drained()) << port;
-      endpoint.rest();  // Or `verify` would wait for a round.
+      endpoint.park();  // Or `verify` would wait for a round.
     }
   }
   const Verdict verdict = verify(segment);
   EXPECT_THAT(verdict.faults, testing::IsEmpty());
   EXPECT_EQ(verdict.slots_in_use, 0);
   for (const auto& [port, each] : nodes_) {
-    for (Endpoint& endpoint : each->threads) endpoint.wake();
+    for (Endpoint& endpoint : each->threads) endpoint.unpark();
   }
 }
 

@@ -40,7 +40,7 @@ class TestPipeline {
   uint32_t submit(bool writes);
   void round(const std::string& port, unsigned thread = 0);
   // Runs rounds of all ports until nothing more can happen.
-  void settle();
+  void run_until_idle();
   // Runs `act` in a child process, which is killed after its `count`th store to the segment. False
   // if it made fewer. Either way the port's run is then dead.
   bool kill_after_stores(const std::string& port, size_t count, const std::function<void()>& act);
@@ -51,7 +51,7 @@ class TestPipeline {
   // That no write ran twice or out of order, and each that was acknowledged ran.
   void expect_writes_ran_once_in_order() const;
   // That all requests have their replies, and nothing of the dead is left.
-  void expect_at_rest();
+  void expect_idle();
 
   const Segment segment = make_test_segment();
   int64_t now_ns = segment.now_ns();

@@ -20,7 +20,7 @@ class Audit {
         hasher_(hasher) {}
 
   void check_shard(unsigned shard) {
-    require(!tables_.shard(shard).intents.any_stands(), "no intent stands");
+    require(!tables_.shard(shard).intents.any_pending(), "no intent stands");
     const Xhash index(tables_.index_state(shard), tables_.base(), geometry_.index_shape(),
                       [&](Ref ref) { return hasher_(Item(records_, ref).key()); });
     index.for_each_page([&](uint32_t page) {
@@ -46,7 +46,7 @@ class Audit {
     require(loose_chunks_ == 0, "every live chunk is in a chain");
   }
 
-  std::vector<Seen> items;
+  std::vector<ItemSnapshot> items;
   size_t item_bytes = 0;
   std::set<uint32_t> taken;
 
@@ -72,7 +72,7 @@ class Audit {
       check_item(item, slab, index);
       if (item.expiry() == kNever) continue;
       require(slab.sweep_at != SlabLog::kNoSweep, "a slab with an expiry is to be swept");
-      if (item.expiry() < slab.ripe_at) expires_unforeseen += item.size();
+      if (item.expiry() < slab.reclaim_at) expires_unforeseen += item.size();
     }
     require(at == start + slab.used && slab.used <= geometry_.slab_bytes(), "records fill a slab");
     require(live == slab.live, "a slab counts its live bytes");
@@ -95,7 +95,8 @@ class Audit {
       require(records_.chunk(next).previous == at, "a chain is linked both ways");
       --loose_chunks_;
     }
-    Seen seen{hash, 0, item.cas(), item.flags(), item.expiry(), item.last_access(), item.marks()};
+    ItemSnapshot seen{hash,        0, item.cas(), item.flags(), item.expiry(), item.last_access(),
+                      item.marks()};
     size_t size = 0;
     item.read_value([&](std::string_view piece) {
       seen.value_hash = hasher_.function(piece, seen.value_hash);
@@ -114,7 +115,7 @@ class Audit {
 
 }  // namespace
 
-std::vector<Seen> audit(std::span<std::byte> memory, const Xcache& cache, Hasher hasher) {
+std::vector<ItemSnapshot> audit(std::span<std::byte> memory, const Xcache& cache, Hasher hasher) {
   const Tables tables(memory);
   const Geometry geometry = tables.geometry();
   Audit audit(memory, hasher);
@@ -128,8 +129,8 @@ std::vector<Seen> audit(std::span<std::byte> memory, const Xcache& cache, Hasher
   require(stats.items == audit.items.size(), "the count of items is exact");
   require(stats.item_bytes == audit.item_bytes, "the count of bytes is exact");
 
-  std::ranges::sort(audit.items, {}, &Seen::key_hash);
-  require(std::ranges::adjacent_find(audit.items, {}, &Seen::key_hash) == audit.items.end(),
+  std::ranges::sort(audit.items, {}, &ItemSnapshot::key_hash);
+  require(std::ranges::adjacent_find(audit.items, {}, &ItemSnapshot::key_hash) == audit.items.end(),
           "a key has one item");
   return std::move(audit.items);
 }

@@ -9,8 +9,8 @@
 namespace xtypes {
 
 // All that a client could learn of an item.
-struct Seen {
-  bool operator==(const Seen&) const = default;
+struct ItemSnapshot {
+  bool operator==(const ItemSnapshot&) const = default;
 
   uint64_t key_hash;
   uint64_t value_hash;
@@ -24,6 +24,6 @@ struct Seen {
 // Walks all of a cache's memory, and returns its items in the order of their keys' hashes. It
 // throws std::logic_error unless the slabs, records, chains, index, sweep plans and counts all
 // agree.
-std::vector<Seen> audit(std::span<std::byte> memory, const Xcache& cache, Hasher hasher);
+std::vector<ItemSnapshot> audit(std::span<std::byte> memory, const Xcache& cache, Hasher hasher);
 
 }  // namespace xtypes

@@ -19,7 +19,7 @@ constexpr size_t kKeys = 3000;
 
 // What the writers have done, in memory that outlives them. Each version of a key is a value that
 // can be worked out again, or an erasure.
-struct Ledger {
+struct WriteLog {
   struct Key {
     std::atomic<uint32_t> begun;
     std::atomic<uint32_t> done;
@@ -49,7 +49,7 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
         const std::string key = std::to_string(number);
         if (cache->writer_of(TestCache::kHasher(key)) != writer) continue;
         if (draws.one_in(4)) cache.get(key);
-        Ledger::Key& entry = ledger.keys.at(number);
+        WriteLog::Key& entry = write_log.keys.at(number);
         if (const auto value = value_of(number, ++entry.begun)) {
           const uint64_t cas = cache.set(key, *value);
           if (entry.highest_cas.exchange(cas) >= cas) std::abort();
@@ -57,7 +57,7 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
           cache.erase(key);
         }
         entry.done = entry.begun.load();
-        ++ledger.steps;
+        ++write_log.steps;
       }
     };
     for (unsigned writer = 1; writer < writers; ++writer) std::thread(write, writer).detach();
@@ -66,11 +66,11 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
   }
 
   void run_and_kill(unsigned writers, uint64_t steps, uint64_t seed) {
-    ledger.steps = 0;
+    write_log.steps = 0;
     const pid_t child = xseg::checked(::fork(), "fork");
     if (child == 0) write_until_killed(writers, seed);
     int status = 0;
-    while (ledger.steps < steps) {
+    while (write_log.steps < steps) {
       ASSERT_EQ(::waitpid(child, &status, WNOHANG), 0) << "it ended by itself: " << status;
       std::this_thread::sleep_for(std::chrono::microseconds(100));
     }
@@ -86,7 +86,7 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
     audit(copy, *cache, TestCache::kHasher);
     size_t missing = 0;
     for (size_t number = 0; number < kKeys; ++number) {
-      Ledger::Key& entry = ledger.keys.at(number);
+      WriteLog::Key& entry = write_log.keys.at(number);
       std::optional<std::string> found;
       if (auto item = cache.get(std::to_string(number))) found = std::move(item->value);
       if (found == value_of(number, entry.begun)) {
@@ -102,8 +102,8 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
 
   Pages memory{size_t{8} << 20};
   Pages copy{memory.size()};
-  Pages ledger_memory{sizeof(Ledger)};
-  Ledger& ledger = *new (ledger_memory.data()) Ledger{};
+  Pages write_log_memory{sizeof(WriteLog)};
+  WriteLog& write_log = *new (write_log_memory.data()) WriteLog{};
 };
 
 TEST_P(XcacheKilledThreads, LoseNoWriteThatWasDone) {

@@ -13,7 +13,7 @@ namespace {
 std::string key_of(size_t number) { return std::to_string(1'000'000'000 + number); }
 
 // Adds keys until the items and index take 80% of the memory, and returns how many.
-size_t fill_to_the_promise(TestCache& cache, const std::string& value) {
+size_t fill_to_eighty_percent(TestCache& cache, const std::string& value) {
   for (size_t count = 0;; ++count) {
     const CacheStats stats = cache.stats();
     if (stats.item_bytes + stats.index_bytes + 2 * value.size() >= cache->memory_bytes() / 5 * 4) {
@@ -34,7 +34,7 @@ class XcacheBelowEightyPercent : public testing::TestWithParam<Shape> {};
 TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysAreOverwritten) {
   TestCache cache(GetParam().mib, GetParam().writers);
   const std::string value(GetParam().value_size, 'v');
-  const size_t keys = fill_to_the_promise(cache, value);
+  const size_t keys = fill_to_eighty_percent(cache, value);
   Draws draws(1);
   for (size_t step = 0; step < 3 * keys + 50; ++step) cache.set(key_of(draws.below(keys)), value);
   EXPECT_EQ(cache.stats().evicted, 0);
@@ -44,7 +44,7 @@ TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysAreOverwritten) {
 TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysExpire) {
   TestCache cache(GetParam().mib, GetParam().writers);
   const std::string value(GetParam().value_size, 'v');
-  const size_t keys = fill_to_the_promise(cache, value);
+  const size_t keys = fill_to_eighty_percent(cache, value);
   // Each place holds one live key. When that expires, unseen, a key with a new name follows it.
   std::vector<Seconds> expiries(keys, kNever);
   Draws draws(1);
@@ -72,7 +72,7 @@ INSTANTIATE_TEST_SUITE_P(Shapes, XcacheBelowEightyPercent,
 TEST(XcacheMemory, OneShardCanUseAllOfIt) {
   TestCache cache(16, 4,
                   {[](std::string_view key, uint64_t) { return xseg::hash_key(key, 0) >> 6; }, 0});
-  const size_t keys = fill_to_the_promise(cache, std::string(1000, 'v'));
+  const size_t keys = fill_to_eighty_percent(cache, std::string(1000, 'v'));
   EXPECT_EQ(cache.stats().items, keys);
 }
 

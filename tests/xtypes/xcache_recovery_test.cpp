@@ -21,8 +21,8 @@ constexpr size_t kNestedStops = kIsSanitized ? 2 : 6;
 
 std::string numbered_key(size_t number) { return std::to_string(1'000'000 + number); }
 
-const Seen* find(const std::vector<Seen>& items, uint64_t key_hash) {
-  const auto at = std::ranges::lower_bound(items, key_hash, {}, &Seen::key_hash);
+const ItemSnapshot* find(const std::vector<ItemSnapshot>& items, uint64_t key_hash) {
+  const auto at = std::ranges::lower_bound(items, key_hash, {}, &ItemSnapshot::key_hash);
   return at != items.end() && at->key_hash == key_hash ? &*at : nullptr;
 }
 
@@ -64,16 +64,16 @@ class XcacheStopped : public testing::Test {
 
   // Runs `act`. After any of its stores, each key must be as it was before or as it is after.
   void stop_at_each_store(const std::function<void()>& act, Changes changes = Changes::kAtOnce) {
-    const std::vector<Seen> before = audit(memory(), *cache(), TestCache::kHasher);
+    const std::vector<ItemSnapshot> before = audit(memory(), *cache(), TestCache::kHasher);
     const StoreTrace trace(memory(), act);
-    const std::vector<Seen> after = audit(memory(), *cache(), TestCache::kHasher);
+    const std::vector<ItemSnapshot> after = audit(memory(), *cache(), TestCache::kHasher);
     ASSERT_GT(trace.stores(), 0);
 
     bool has_happened = false;
     trace.replay([&](size_t stores, std::span<const std::byte> state) {
       if (!is_chosen(stores, trace, kMostStops)) return true;
       SCOPED_TRACE(testing::Message() << "after store " << stores << " of " << trace.stores());
-      const std::vector<Seen> left = open(state, 1 + stores % 3);
+      const std::vector<ItemSnapshot> left = open(state, 1 + stores % 3);
       if (changes == Changes::kAtOnce) {
         has_happened |= left != before;
         EXPECT_TRUE(left == (has_happened ? after : before));
@@ -89,7 +89,7 @@ class XcacheStopped : public testing::Test {
   }
 
   // The items that an opening of this state finds.
-  std::vector<Seen> open(std::span<const std::byte> state, size_t writers = 1) {
+  std::vector<ItemSnapshot> open(std::span<const std::byte> state, size_t writers = 1) {
     std::ranges::copy(state, scratch_.value().begin());
     try {
       const Xcache opened(*scratch_,
@@ -110,23 +110,24 @@ class XcacheStopped : public testing::Test {
     return (trace.stores() - stores) % (trace.stores() / most + 1) == 0;
   }
 
-  static bool is_between(const std::vector<Seen>& before, const std::vector<Seen>& left,
-                         const std::vector<Seen>& after) {
-    const auto holds = [](const std::vector<Seen>& items, const Seen& item) {
-      const Seen* const found = find(items, item.key_hash);
+  static bool is_between(const std::vector<ItemSnapshot>& before,
+                         const std::vector<ItemSnapshot>& left,
+                         const std::vector<ItemSnapshot>& after) {
+    const auto holds = [](const std::vector<ItemSnapshot>& items, const ItemSnapshot& item) {
+      const ItemSnapshot* const found = find(items, item.key_hash);
       return found != nullptr && *found == item;
     };
-    const auto is_known = [&](const Seen& item) {
+    const auto is_known = [&](const ItemSnapshot& item) {
       return holds(before, item) || holds(after, item);
     };
-    const auto is_kept_or_goes = [&](const Seen& item) {
+    const auto is_kept_or_goes = [&](const ItemSnapshot& item) {
       return find(left, item.key_hash) != nullptr || find(after, item.key_hash) == nullptr;
     };
     return std::ranges::all_of(left, is_known) && std::ranges::all_of(before, is_kept_or_goes);
   }
 
   void stop_recovery_at_each_store(std::span<const std::byte> state,
-                                   const std::vector<Seen>& expected) {
+                                   const std::vector<ItemSnapshot>& expected) {
     std::ranges::copy(state, opened_memory().begin());
     const StoreTrace trace(opened_memory(), [&] {
       Xcache(opened_memory(), {TestCache::kHasher, 2, 0});
@@ -230,7 +231,7 @@ TEST_F(XcacheStoppedWhenFull, InAnEvictionThatKeepsAWholeSlab) {
   EXPECT_GT(stop_first_store_that_raises(&CacheStats::evicted).evicted, 0);
 }
 
-TEST_F(XcacheStoppedWhenFull, InAHarvest) {
+TEST_F(XcacheStoppedWhenFull, InReclaimingExpiredItems) {
   add_mixed(50, cache().now + 1);
   ++cache().now;
   const CacheStats stats = stop_first_store_that_raises(&CacheStats::expired);

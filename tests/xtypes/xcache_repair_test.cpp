@@ -62,10 +62,12 @@ class XcacheDamaged : public testing::Test {
   }
   void restore() { std::ranges::copy(closed, memory.begin()); }
 
-  std::vector<Seen> items_left() { return audit(memory, Xcache(memory, options), options.hasher); }
-  bool were_all_stored(const std::vector<Seen>& items) const {
-    return std::ranges::all_of(items, [&](const Seen& item) {
-      const auto at = std::ranges::lower_bound(stored, item.key_hash, {}, &Seen::key_hash);
+  std::vector<ItemSnapshot> items_left() {
+    return audit(memory, Xcache(memory, options), options.hasher);
+  }
+  bool were_all_stored(const std::vector<ItemSnapshot>& items) const {
+    return std::ranges::all_of(items, [&](const ItemSnapshot& item) {
+      const auto at = std::ranges::lower_bound(stored, item.key_hash, {}, &ItemSnapshot::key_hash);
       return at != stored.end() && *at == item;
     });
   }
@@ -83,7 +85,7 @@ class XcacheDamaged : public testing::Test {
   const Tables tables{memory};
   const size_t slab_bytes = tables.geometry().slab_bytes();
   Draws draws{1};
-  std::vector<Seen> stored;
+  std::vector<ItemSnapshot> stored;
 };
 
 TEST_F(XcacheDamaged, IsNotReportedWhereThereIsNone) {
@@ -98,7 +100,7 @@ TEST_F(XcacheDamaged, KeepsOnlyItemsThatAreAsTheyWereStored) {
   for (int round = 0; round < kRounds; ++round, restore()) {
     for (size_t count = 1 + draws.any_scale(30); count != 0; --count) damage();
     const bool is_reported = repair_by_checksums(tables, options.hasher);
-    const std::vector<Seen> left = items_left();
+    const std::vector<ItemSnapshot> left = items_left();
     ASSERT_TRUE(were_all_stored(left)) << round;
     ASSERT_TRUE(is_reported || left.size() == stored.size()) << round;
     go_on_using();
@@ -172,7 +174,7 @@ TEST_F(XcacheDamaged, IsRepairedAgainAfterAKillInTheRepair) {
     if (stores % (kIsSanitized ? 23 : 3) != 0) return true;
     std::ranges::copy(state, memory.begin());
     repair_by_checksums(tables, options.hasher);
-    const std::vector<Seen> left = items_left();
+    const std::vector<ItemSnapshot> left = items_left();
     EXPECT_TRUE(were_all_stored(left) && left.size() > stored.size() / 2) << stores;
     return !HasFailure();
   });

@@ -9,8 +9,8 @@
 namespace xtypes {
 namespace {
 
-struct Errand {
-  bool conflicts_with(const Errand& other) const {
+struct Task {
+  bool conflicts_with(const Task& other) const {
     return key == other.key && span.begin < other.span.end && other.span.begin < span.end;
   }
 
@@ -21,48 +21,47 @@ struct Errand {
   bool has_ended = false;
 };
 
-Xjob<> run_errand(Xworkq& queue, Xwaitq& endings, Errand& errand) {
-  Xworkq::Turn turn(queue, errand.key, errand.span);
+Xjob<> run_task(Xworkq& queue, Xwaitq& endings, Task& task) {
+  Xworkq::Turn turn(queue, task.key, task.span);
   co_await turn.comes();
-  errand.is_running = true;
-  const auto may_end = [&errand] { return errand.may_end; };
+  task.is_running = true;
+  const auto may_end = [&task] { return task.may_end; };
   co_await endings.until(may_end);
-  errand.is_running = false;
-  errand.has_ended = true;
+  task.is_running = false;
+  task.has_ended = true;
 }
 
 RC_GTEST_PROP(Xworkq, RunsAJobExactlyWhenNoEarlierOneIsInItsWay,
               (const std::vector<uint32_t>& steps)) {
-  std::deque<Errand> errands;
+  std::deque<Task> tasks;
   Xscheduler scheduler;
   Xworkq queue(scheduler);
   Xwaitq endings(scheduler);
   bool agrees = true;
   for (const uint32_t step : steps) {
     const uint64_t begin = step / 7 % 5;
-    const Errand fresh{step / 3 % 2,
-                       step % 11 == 0 ? Span{} : Span{begin, begin + 1 + step / 35 % 3}};
-    const auto is_in_the_way = [](const Errand& earlier, const Errand& later) {
+    const Task fresh{step / 3 % 2,
+                     step % 11 == 0 ? Span{} : Span{begin, begin + 1 + step / 35 % 3}};
+    const auto is_in_the_way = [](const Task& earlier, const Task& later) {
       return !earlier.has_ended && earlier.conflicts_with(later);
     };
-    agrees &=
-        queue.is_busy(fresh.key, fresh.span) ==
-        std::ranges::any_of(errands, [&](auto& other) { return is_in_the_way(other, fresh); });
-    if (errands.empty() || step % 5 < 3) {
-      scheduler.adopt(run_errand(queue, endings, errands.emplace_back(fresh)));
+    agrees &= queue.is_busy(fresh.key, fresh.span) ==
+              std::ranges::any_of(tasks, [&](auto& other) { return is_in_the_way(other, fresh); });
+    if (tasks.empty() || step % 5 < 3) {
+      scheduler.adopt(run_task(queue, endings, tasks.emplace_back(fresh)));
     } else {
-      errands[step / 5 % errands.size()].may_end = true;
+      tasks[step / 5 % tasks.size()].may_end = true;
       endings.signal();
     }
     scheduler.run();
-    for (auto errand = errands.begin(); errand != errands.end(); ++errand) {
-      const bool is_free = std::none_of(errands.begin(), errand,
-                                        [&](auto& other) { return is_in_the_way(other, *errand); });
-      agrees &= errand->is_running == (is_free && !errand->may_end) &&
-                errand->has_ended == (is_free && errand->may_end);
+    for (auto task = tasks.begin(); task != tasks.end(); ++task) {
+      const bool is_free = std::none_of(tasks.begin(), task,
+                                        [&](auto& other) { return is_in_the_way(other, *task); });
+      agrees &= task->is_running == (is_free && !task->may_end) &&
+                task->has_ended == (is_free && task->may_end);
     }
   }
-  agrees &= scheduler.is_idle() == std::ranges::all_of(errands, &Errand::has_ended);
+  agrees &= scheduler.is_idle() == std::ranges::all_of(tasks, &Task::has_ended);
   scheduler.abandon();
   RC_ASSERT(agrees);
   RC_ASSERT(!queue.is_busy(0) && !queue.is_busy(1));

@@ -9,7 +9,7 @@
 #include <fstream>
 #include <vector>
 
-#include "xseg/os/capabilities.hpp"
+#include "xseg/os/privileges.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace skerry {

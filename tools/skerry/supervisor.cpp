@@ -4,7 +4,7 @@
 
 #include "tools/skerry/console.hpp"
 #include "tools/skerry/segment_maker.hpp"
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 #include "xseg/admin/report.hpp"
 #include "xseg/admin/route_log.hpp"
 #include "xseg/admin/supervision.hpp"

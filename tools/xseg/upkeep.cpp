@@ -6,10 +6,11 @@
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/json.hpp"
 #include "xseg/admin/repair.hpp"
+#include "xseg/admin/report.hpp"
 #include "xseg/admin/supervision.hpp"
 #include "xseg/admin/verify.hpp"
 #include "xseg/os/retry.hpp"
-#include "xseg/transport/census.hpp"
+#include "xseg/tables.hpp"
 
 namespace xseg_tool {
 namespace {
@@ -32,11 +33,9 @@ std::map<uint32_t, Remains> remains_of(const xseg::Segment& segment,
     if (segment.is_alive(state) || raw(run.port) >= xseg::limits::kPorts) return;
     dead[state.serial] = {std::string(control[run.port].name.view()), run.profile.pid};
   });
-  xseg::for_each_slot_in_use(
-      control, transport, [&](xseg::WorkerId origin, xseg::Offset, const xseg::Slot&) {
-        const auto found = dead.find(control[control[origin].run].state.load().serial);
-        if (found != dead.end()) ++found->second.slots;
-      });
+  xseg::scan_slots(segment, transport, [&](xseg::Offset, const xseg::SlotSnapshot& slot, uint32_t) {
+    if (const auto found = dead.find(slot.serial); found != dead.end()) ++found->second.slots;
+  });
   return dead;
 }
 

@@ -22,10 +22,8 @@ namespace {
 
 template <typename Records, typename IsFree>
 size_t first_free(const Records& records, std::string_view what, IsFree is_free) {
-  const auto found = std::find_if(records.begin(), records.end(), is_free);
-  if (found == records.end()) {
-    throw Error(fmt::format("a segment holds at most {} {}", records.size(), what));
-  }
+  const auto found = std::ranges::find_if(records, is_free);
+  if (found == records.end()) throw Error("a segment holds at most {} {}", records.size(), what);
   return static_cast<size_t>(found - records.begin());
 }
 
@@ -38,7 +36,7 @@ WorkerId free_workers(Control& control, unsigned threads) {
     row = taken[end++] ? 0 : row + 1;
     if (row == threads) return static_cast<WorkerId>(end - threads);
   }
-  throw Error(fmt::format("a segment holds at most {} threads", limits::kWorkers));
+  throw Error("a segment holds at most {} threads", limits::kWorkers);
 }
 
 PortId add_port(const TableLock& lock, const std::string& name, const Profile& profile) {
@@ -46,7 +44,7 @@ PortId add_port(const TableLock& lock, const std::string& name, const Profile& p
       first_free(lock.control().ports, "ports", [](auto& port) { return !port.in_use; }));
   PortRecord& port = *new (&lock.control()[id]) PortRecord{};
   port.run = RunId::kNone;
-  port.bypasses_heeded = view_of(lock.control().routes, id).route.bypasses;
+  port.bypasses_handled = view_of(lock.control().routes, id).route.bypasses;
   port.since = lock.segment().now();
   port.name.assign(name);
   port.latest = profile;
@@ -57,8 +55,8 @@ PortId add_port(const TableLock& lock, const std::string& name, const Profile& p
 Profile profile_of(const PortDescription& description, unsigned threads) {
   assert(threads >= 1 && threads <= limits::kThreads);
   assert(description.counters.size() <= limits::kCounters);
-  assert(std::has_single_bit(description.partitions) &&
-         description.partitions <= limits::kPartitions);
+  assert(std::has_single_bit(description.partitions));
+  assert(description.partitions <= limits::kPartitions);
   const size_t reserved =
       std::min(description.reserved_bytes, description.largest_value.value_or(0));
   Profile profile{.kind = {},
@@ -80,12 +78,11 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
 void set_first_route(const TableLock& lock, PortId port, const std::string& next_name) {
   const Control& control = lock.control();
   // A cache that was plugged in, and is started again, still stands before the same store.
-  const Profile& profile = control.ports[raw(port)].latest;
-  const uint32_t tier = kHoldsState | kNeedsNext;
-  if (next_name.empty() && (profile.traits & tier) == tier) return;
+  const Profile& profile = control[port].latest;
+  if (next_name.empty() && profile.has(kHoldsState) && profile.has(kNeedsNext)) return;
   const PortId next = next_name.empty() ? PortId::kNone : port_named(control, next_name);
   if (view_of(control.routes, port).route.next == next) return;
-  impose(lock, [&](Routes& routes) {
+  force_routes(lock, [&](Routes& routes) {
     routes[port].next = next;
     check_route(control, routes, port);
     note_arrival(control, routes, port);
@@ -106,26 +103,24 @@ void require_pages(const TableLock& lock, const Transport& transport, Offset sta
   const auto reserve = [&] { return transport.reserve(start, bytes); };
   if (may_use_spare ? try_with_spare_space(lock.segment().directory(), bytes, reserve) : reserve())
     return;
-  throw ShmFullError(fmt::format(
+  throw ShmFullError(
       "the segment has no room for {} KiB more of lanes and buffers, because /dev/shm is full. "
       "Make room there, or use fewer threads.",
-      bytes >> 10));
+      bytes >> 10);
 }
 
 Offset add_pools(const TableLock& lock, const Transport& transport, const RunRecord& run) {
   const bool may_use_spare = may_use_spare_space(lock.control(), run);
+  const size_t bytes = Pool::base_bytes(run.profile);
   const Offset pools = transport.allocate(lock, pools_bytes(run));
   try {
     for (size_t thread = 0; thread < run.profile.threads; ++thread) {
-      require_pages(lock, transport, pools + thread * run.pool_lines * kLineBytes,
-                    Pool::resting_bytes(run.profile), may_use_spare);
+      require_pages(lock, transport, pools + thread * run.pool_lines * kLineBytes, bytes,
+                    may_use_spare);
     }
   } catch (const Error&) {
     transport.free(pools, pools_bytes(run));
-    if (may_use_spare) {
-      add_spare_space(lock.segment().directory(),
-                      run.profile.threads * Pool::resting_bytes(run.profile));
-    }
+    if (may_use_spare) add_spare_space(lock.segment().directory(), run.profile.threads * bytes);
     throw;
   }
   return pools;
@@ -137,7 +132,7 @@ void add_workers(const TableLock& lock, RunId id) {
     lock.segment().directory().create_fifo(Doorbell::file_of(run.first_worker + thread));
     WorkerRecord& worker = *new (&lock.control()[run.first_worker + thread]) WorkerRecord{};
     worker.run = id;
-    worker.paused_for = WorkerRecord::kResting;
+    worker.paused_for = WorkerRecord::kParked;
     worker.heartbeat_ns = lock.segment().now_ns();
     if (run.pools == Offset::kNone) continue;
     worker.pool = run.pools + size_t{thread} * run.pool_lines * kLineBytes;
@@ -155,35 +150,33 @@ void check_port_is_free(Control& control, const PortSettings& settings) {
     if (run.port != port || !state.is_live()) return;
     const bool has_it = control[port].run == id;
     if (has_it ? settings.takes_over : state.phase != RunPhase::kStarting) return;
-    throw Error(fmt::format("the port {} is in use by process {}. Choose another --port.",
-                            quoted(settings.name), run.profile.pid));
+    throw Error("the port {} is in use by process {}. Choose another --port.",
+                quoted(settings.name), run.profile.pid);
   });
   if (port != PortId::kNone && control[port].is_supervised && !settings.is_supervised) {
-    throw Error(fmt::format("the port {} belongs to skerry. Choose another --port.",
-                            quoted(settings.name)));
+    throw Error("the port {} belongs to skerry. Choose another --port.", quoted(settings.name));
   }
 }
 
 RunId add_run(const TableLock& lock, const Transport& transport, const PortSettings& settings,
-              const PortDescription& description, Fd& life) {
+              const PortDescription& description, Fd& liveness_lock) {
   Control& control = lock.control();
   check_port_is_free(control, settings);
   const Profile profile = profile_of(description, settings.threads);
-  life = lock.segment().directory().open_file(Directory::kControlFile);
+  liveness_lock = lock.segment().directory().open_file(Directory::kControlFile);
   // A guest of an owner's segment does not stand in the way of that owner's next start.
   if (settings.is_supervised || !control.has_owner)
-    share_byte(life.get(), Directory::kPresenceByte);
+    share_byte(liveness_lock.get(), Directory::kPresenceByte);
   RunState state{0, RunPhase::kStarting};
   do {
     state.serial = ++control.last_serial;
-  } while (!try_lock_byte(life.get(), Control::byte_of(state)));
+  } while (!try_lock_byte(liveness_lock.get(), Control::byte_of(state)));
 
-  const std::string name = settings.name.empty()
-                               ? fmt::format("{:.20}-{}", description.kind, state.serial)
-                               : settings.name;
-  if (!settings.next.empty() && !settings.takes_over && !settings.is_supervised) {
-    port_named(control, settings.next);  // Before its own port is among those that the error names.
-  }
+  std::string name = settings.name;
+  if (name.empty()) name = fmt::format("{:.20}-{}", description.kind, state.serial);
+  // Check `next` before the new port exists, so that the error does not list the new port.
+  if (!settings.next.empty() && !settings.takes_over && !settings.is_supervised)
+    port_named(control, settings.next);
   PortId port = find_port(control, name);
   if (port == PortId::kNone) port = add_port(lock, name, profile);
   const bool is_vacant = live_run_of(control, port) == RunId::kNone;
@@ -221,32 +214,31 @@ void give_port_to(const TableLock& lock, RunId run) {
   PortRecord& port = lock.control()[record.port];
   if (port.run == run) return;
   port.latest = record.profile;
-  port.is_given_up = false;
+  port.is_released = false;
   ++port.runs;
   port.run = run;
 }
 
-void add_link(const TableLock& lock, const Transport& transport, RunId from, RunId to) {
+void add_lane_group(const TableLock& lock, const Transport& transport, RunId from, RunId to) {
   Control& control = lock.control();
-  if (!control.is_live(from) || !control.is_live(to) || find_link(control, from, to) != nullptr) {
-    return;
-  }
-  LinkRecord& link = control.links[first_free(
-      control.links, "links", [](auto& other) { return !other.ends.load().in_use(); })];
+  if (!control.is_live(from) || !control.is_live(to)) return;
+  if (find_lane_group(control, from, to) != nullptr) return;
+  LaneGroup& group = control.lane_groups[first_free(
+      control.lane_groups, "lane groups", [](auto& other) { return !other.ends.load().in_use(); })];
   const size_t bytes = lanes_bytes(control[from], control[to]);
   const Offset lanes = transport.allocate(lock, bytes);
   require_pages(lock, transport, lanes, bytes, true);
 #ifdef __SANITIZE_THREAD__
   // This memory may be that of lanes which threads of this process have left and another process
   // has freed. ThreadSanitizer cannot see that one's part, so these loads show it the order.
-  for (const LinkRecord& old : control.links) {
+  for (const LaneGroup& old : control.lane_groups) {
     old.senders_left.load();
     old.receivers_left.load();
   }
 #endif
   std::uninitialized_default_construct_n(transport.at<Lane>(lanes), bytes / sizeof(Lane));
-  link.senders_left = link.receivers_closed = link.receivers_left = 0;
-  link.ends = {from, to, lanes};
+  group.senders_left = group.receivers_closed = group.receivers_left = 0;
+  group.ends = {from, to, lanes};
 }
 
 }  // namespace xseg

@@ -45,14 +45,14 @@ struct PortSettings {
 void check_port_is_free(Control& control, const PortSettings& settings);
 
 // Adds a run that is starting, with its pools and doorbells, and its port if that is new. The run
-// has the port at once if no other does. It lives until `life` is closed.
+// has the port at once if no other does. It lives until `liveness_lock` is closed.
 RunId add_run(const TableLock& lock, const Transport& transport, const PortSettings& settings,
-              const PortDescription& description, Fd& life);
+              const PortDescription& description, Fd& liveness_lock);
 
 // Sends the requests of a run's port to that run.
 void give_port_to(const TableLock& lock, RunId run);
 
 // Makes the lanes between two runs that are live, unless there are some.
-void add_link(const TableLock& lock, const Transport& transport, RunId from, RunId to);
+void add_lane_group(const TableLock& lock, const Transport& transport, RunId from, RunId to);
 
 }  // namespace xseg

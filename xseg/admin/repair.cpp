@@ -14,41 +14,36 @@ namespace {
 using RunSet = std::bitset<limits::kRuns>;
 using PortSet = std::bitset<limits::kPorts>;
 
-RunSet runs_that_are(Control& control, bool live) {
+RunSet dead_runs(Control& control) {
   RunSet runs;
-  for_each_run(control, [&](RunId id, const RunRecord&, RunState state) {
-    runs[raw(id)] = state.is_live() == live;
-  });
+  for_each_run(control, [&](RunId id, auto&, RunState state) { runs[raw(id)] = !state.is_live(); });
   return runs;
 }
 
-PortSet ports_of(Control& control, const RunSet& runs) {
+PortSet ports_with_runs(Control& control, bool counts_dead) {
   PortSet ports;
-  for (size_t i = 0; i < limits::kRuns; ++i) {
-    if (runs[i]) ports[raw(control.runs[i].port)] = true;
-  }
+  for_each_run(control, [&](RunId, const RunRecord& run, RunState state) {
+    if (counts_dead || state.is_live()) ports[raw(run.port)] = true;
+  });
   return ports;
 }
 
-bool close_routes(const TableLock& lock) {
+void close_routes(const TableLock& lock) {
   Control& control = lock.control();
-  const PortSet served = ports_of(control, runs_that_are(control, true));
-  bool any = false;
+  const PortSet served = ports_with_runs(control, false);
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if (served[raw(id)] || port.is_supervised || (port.latest.traits & kHoldsState) != 0 ||
+    if (served[raw(id)] || port.is_supervised || port.latest.has(kHoldsState) ||
         view_of(control.routes, id).route.next == PortId::kNone) {
       return;
     }
-    impose(lock, [&](Routes& routes) {
+    force_routes(lock, [&](Routes& routes) {
       note_departure(control, routes, id);
       if (routes.is_plugged(control, id) && routes.after(id) != PortId::kNone)
-        routes.explain(RouteChange::Kind::kDeath, id);
-      routes.close_over(id);
+        routes.log_change(RouteChange::Kind::kDeath, id);
+      routes.route_around(id);
       routes[id].next = PortId::kNone;
     });
-    any = true;
   });
-  return any;
 }
 
 // A request may have passed several runs that are now dead, and names them all. So whatever a live
@@ -57,11 +52,11 @@ RunSet dead_in_use(Control& control, const RunSet& dead) {
   RunSet in_use;
   for (RunSet before = ~in_use; before != in_use;) {
     before = in_use;
-    for_each_link(control, [&](const LinkRecord& link, LinkEnds ends) {
+    for_each_lane_group(control, [&](const LaneGroup& group, LaneGroupEnds ends) {
       const size_t from = raw(ends.from);
       const size_t to = raw(ends.to);
-      const bool may_have_requests = link.senders_left != threads_of(control[ends.from]) &&
-                                     link.receivers_left != threads_of(control[ends.to]);
+      const bool may_have_requests = group.senders_left != threads_of(control[ends.from]) &&
+                                     group.receivers_left != threads_of(control[ends.to]);
       if (may_have_requests && (dead[from] != dead[to] || in_use[from] || in_use[to])) {
         in_use[from] = dead[from];
         in_use[to] = dead[to];
@@ -78,54 +73,53 @@ void keep_freed_pages(const TableLock& lock, size_t bytes) {
 }
 
 // Returns the runs that still have links.
-RunSet free_links(const TableLock& lock, const Transport& transport, const RunSet& dead) {
+RunSet free_lane_groups(const TableLock& lock, const Transport& transport, const RunSet& dead) {
   Control& control = lock.control();
   const RunSet in_use = dead_in_use(control, dead);
-  RunSet linked;
-  for_each_link(control, [&](LinkRecord& link, LinkEnds ends) {
+  RunSet with_lanes;
+  for_each_lane_group(control, [&](LaneGroup& group, LaneGroupEnds ends) {
     const size_t from = raw(ends.from);
     const size_t to = raw(ends.to);
-    const bool is_done = link.senders_left == threads_of(control[ends.from]) ||
-                         link.receivers_left == threads_of(control[ends.to]) ||
+    const bool is_done = group.senders_left == threads_of(control[ends.from]) ||
+                         group.receivers_left == threads_of(control[ends.to]) ||
                          (dead[from] && dead[to] && !in_use[from]);
     if (!is_done) {
-      linked[from] = linked[to] = true;
+      with_lanes[from] = with_lanes[to] = true;
       return;
     }
-    link.ends = LinkEnds{};
+    group.ends = LaneGroupEnds{};
     const size_t bytes = lanes_bytes(control[ends.from], control[ends.to]);
     transport.free(ends.lanes, bytes);
     if (control[control[ends.from].port].is_supervised) keep_freed_pages(lock, bytes);
   });
-  return linked;
+  return with_lanes;
 }
 
 void free_run(const TableLock& lock, const Transport& transport, RunId id) {
   Control& control = lock.control();
   RunRecord& run = control[id];
-  keep_counts(control, run);
+  fold_counts(control, run);
   if (control[run.port].run == id) control[run.port].run = RunId::kNone;
   if (run.pools != Offset::kNone) {
     transport.free(run.pools, pools_bytes(run));
     if (may_use_spare_space(control, run))
-      keep_freed_pages(lock, run.profile.threads * Pool::resting_bytes(run.profile));
+      keep_freed_pages(lock, run.profile.threads * Pool::base_bytes(run.profile));
   }
   run.state = {0, RunPhase::kFree};
 }
 
 void free_ports(const TableLock& lock) {
   Control& control = lock.control();
-  const PortSet with_runs =
-      ports_of(control, runs_that_are(control, true) | runs_that_are(control, false));
+  const PortSet with_runs = ports_with_runs(control, true);
   for_each_port(control, [&](PortId id, PortRecord& port) {
-    const bool has_state = (port.latest.traits & kHoldsState) != 0 && port.runs != 0;
-    if (with_runs[raw(id)] || port.is_supervised || (has_state && !port.is_given_up) ||
+    const bool has_state = port.latest.has(kHoldsState) && port.runs != 0;
+    if (with_runs[raw(id)] || port.is_supervised || (has_state && !port.is_released) ||
         port.dirty_bytes != 0 || Routes(control).has_upstream(id)) {
       return;
     }
     bool is_unused = false;
     // A proposal may be about to lead here.
-    impose(lock, [&](Routes& routes) {
+    force_routes(lock, [&](Routes& routes) {
       is_unused = !routes.has_upstream(id);
       if (is_unused) routes[id] = {};
     });
@@ -139,10 +133,10 @@ void free_ports(const TableLock& lock) {
 
 size_t repair(const TableLock& lock, const Transport& transport) {
   Control& control = lock.control();
-  const bool has_new_routes = close_routes(lock);
-  const RunSet dead = runs_that_are(control, false);
-  RunSet to_free = dead & ~free_links(lock, transport, dead);
-  const size_t freed = to_free.count();
+  const Epoch before = control.routes.epoch;
+  close_routes(lock);
+  const RunSet dead = dead_runs(control);
+  const RunSet to_free = dead & ~free_lane_groups(lock, transport, dead);
   // First those whose counts were kept by a repair that died before it freed them.
   for (const bool only_kept : {true, false}) {
     for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
@@ -150,12 +144,11 @@ size_t repair(const TableLock& lock, const Transport& transport) {
       if (to_free[raw(id)] && (is_kept || !only_kept)) free_run(lock, transport, id);
     });
   }
-  const Epoch before = control.routes.epoch;
   free_ports(lock);
-  if (has_new_routes || control.routes.epoch.load() != before) lock.segment().announce();
-  return freed;
+  if (control.routes.epoch.load() != before) lock.segment().announce();
+  return to_free.count();
 }
 
-bool has_dead_runs(Control& control) { return runs_that_are(control, false).any(); }
+bool has_dead_runs(Control& control) { return dead_runs(control).any(); }
 
 }  // namespace xseg

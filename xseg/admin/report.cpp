@@ -2,11 +2,10 @@
 
 #include <algorithm>
 
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 #include "xseg/os/process.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
-#include "xseg/transport/census.hpp"
 
 namespace xseg {
 namespace {
@@ -15,13 +14,11 @@ namespace {
 constexpr int64_t kSilenceNs = 2'500'000'000;
 
 bool is_stalled(const Segment& segment, const RunRecord& run) {
-  const auto workers = workers_of(segment.control(), run);
-  const int64_t now = segment.now_ns();
+  const auto is_silent = [now = segment.now_ns()](const WorkerRecord& worker) {
+    return !worker.is_parked() && now - worker.heartbeat_ns > kSilenceNs;
+  };
   return is_stopped(run.profile.pid, run.profile.pid_namespace) ||
-         std::any_of(workers.begin(), workers.end(), [&](const WorkerRecord& worker) {
-           return worker.paused_for != WorkerRecord::kResting &&
-                  now - worker.heartbeat_ns > kSilenceNs;
-         });
+         std::ranges::any_of(workers_of(segment.control(), run), is_silent);
 }
 
 PortReport report_port(const Segment& segment, const Routes& routes, PortId id) {
@@ -29,7 +26,6 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
   const PortRecord& port = control[id];
   PortReport report{.id = id,
                     .name = std::string(port.name.view()),
-                    .next = {},
                     .state = state_of(segment, id),
                     .latest = port.latest,
                     .is_supervised = port.is_supervised,
@@ -37,9 +33,7 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
                     .restarts = std::max(port.runs.load(), 1U) - 1,
                     .dirty_bytes = port.dirty_bytes,
                     .fault = fault_of(control, id),
-                    .retiring_pids = {},
-                    .totals = Totals(control, id),
-                    .counters = {}};
+                    .totals = Totals(control, id)};
   if (routes[id].next != PortId::kNone) report.next = control[routes[id].next].name.view();
   for_each_run(control, [&](RunId other, const RunRecord& run, RunState state) {
     if (run.port == id && other != port.run && state.phase != RunPhase::kStarting &&
@@ -58,8 +52,7 @@ PortReport report_port(const Segment& segment, const Routes& routes, PortId id) 
 }  // namespace
 
 std::string_view name_of(PortState state) {
-  constexpr auto kNames =
-      std::to_array<std::string_view>({"dead", "starting", "serving", "stalled", "stopping"});
+  constexpr std::array kNames{"dead", "starting", "serving", "stalled", "stopping"};
   return kNames.at(static_cast<size_t>(state));
 }
 
@@ -88,17 +81,35 @@ std::vector<PortReport> report_ports(const Segment& segment) {
   return reports;
 }
 
+void scan_slots(const Segment& segment, const Transport& transport, const SlotVisitor& visit) {
+  const int64_t now = segment.now_ns();
+  std::vector<Slot> slots(limits::kPoolSlots);
+  for_each_run(segment.control(), [&](RunId, const RunRecord& run, RunState state) {
+    for (size_t thread = 0; thread < workers_of(segment.control(), run).size(); ++thread) {
+      const WorkerId origin = run.first_worker + thread;
+      const Offset pool = segment.control()[origin].pool;
+      if (pool == Offset::kNone || !transport.copy_out(pool, as_writable_bytes(std::span(slots))))
+        continue;
+      if (run.state.load().serial != state.serial) return;  // The pool was freed.
+      for (size_t i = 0; i < slots.size(); ++i) {
+        const SlotSnapshot copy{origin, state.serial, slots[i].state, slots[i].buffer,
+                                slots[i].room};
+        if (copy.state.phase != Phase::kFree)
+          visit(pool + i * sizeof(Slot), copy, slots[i].age_at(now));
+      }
+    }
+  });
+}
+
 std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport& transport) {
   Control& control = segment.control();
-  const int64_t now = segment.now_ns();
   std::map<PortId, PortLoad> loads;
-  for_each_slot_in_use(control, transport, [&](WorkerId origin, Offset, const Slot& slot) {
-    const SlotState state = slot.state;
-    if (raw(state.holder) >= limits::kWorkers) return;
-    PortLoad& load = loads[control[control[state.holder].run].port];
-    ++(state.phase == Phase::kTaken ? load.held : load.queued);
-    load.oldest_us = std::max(load.oldest_us, slot.age_at(now));
-    ++load.by_originator[control[control[origin].run].port];
+  scan_slots(segment, transport, [&](Offset, const SlotSnapshot& slot, uint32_t age_us) {
+    if (raw(slot.state.holder) >= limits::kWorkers) return;
+    PortLoad& load = loads[control[control[slot.state.holder].run].port];
+    ++(slot.state.phase == Phase::kTaken ? load.held : load.queued);
+    load.oldest_us = std::max(load.oldest_us, age_us);
+    ++load.by_originator[control[control[slot.origin].run].port];
   });
   return loads;
 }

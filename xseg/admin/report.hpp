@@ -2,12 +2,14 @@
 
 // Looks at a live or dead segment without taking a lock or disturbing it.
 
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "xseg/counters.hpp"
+#include "xseg/layout/slot.hpp"
 #include "xseg/transport/transport.hpp"
 
 namespace xseg {
@@ -35,17 +37,17 @@ struct CounterReport {
 struct PortReport {
   PortId id;
   std::string name;
-  std::optional<std::string> next;
+  std::optional<std::string> next{};
   PortState state;
   Profile latest;  // Of the run that has the port, or had it last.
   bool is_supervised;
   bool is_anonymous;
   uint32_t restarts;
   uint64_t dirty_bytes;
-  Status fault;                    // kOk if it has none.
-  std::vector<int> retiring_pids;  // Of earlier runs that are still finishing their work.
-  Totals totals;                   // Index it by TransportCounter.
-  std::vector<CounterReport> counters;
+  Status fault;                      // kOk if it has none.
+  std::vector<int> retiring_pids{};  // Of earlier runs that are still finishing their work.
+  Totals totals;                     // Index it by TransportCounter.
+  std::vector<CounterReport> counters{};
 };
 
 // Upstream ports come first.
@@ -58,6 +60,22 @@ struct PortLoad {
   uint32_t oldest_us = 0;  // Since it was submitted. Those that have timed out do not count.
   std::map<PortId, size_t> by_originator;
 };
+
+// A copy of the fields of a slot that say where the slot is.
+struct SlotSnapshot {
+  bool operator==(const SlotSnapshot&) const = default;
+
+  WorkerId origin;
+  uint32_t serial;  // Of the originator's run.
+  SlotState state;
+  Offset buffer;
+  uint32_t room;
+};
+
+// Calls `visit(place, snapshot, age_us)` for each slot of every pool that is not free. The slots
+// change meanwhile, so a snapshot may mix two states.
+using SlotVisitor = std::function<void(Offset, const SlotSnapshot&, uint32_t)>;
+void scan_slots(const Segment& segment, const Transport& transport, const SlotVisitor& visit);
 
 // From the slots themselves. They move while it looks, so on a busy segment it is only a sample.
 std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport& transport);

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 #include "xseg/admin/registry.hpp"
 #include "xseg/admin/repair.hpp"
 #include "xseg/admin/report.hpp"
@@ -21,25 +21,22 @@ using Edit = std::function<void(Routes&)>;
 PortId serving_port(const Segment& segment, const std::string& name) {
   const PortId port = port_named(segment.control(), name);
   const PortState state = state_of(segment, port);
-  if (state != PortState::kServing && state != PortState::kStarting) {
-    throw Error(fmt::format("the port {} is {}, so no requests are sent to it", quoted(name),
-                            name_of(state)));
-  }
-  return port;
+  if (state == PortState::kServing || state == PortState::kStarting) return port;
+  throw Error("the port {} is {}, so no requests are sent to it", quoted(name), name_of(state));
 }
 
 PortId port_to_plug(const Segment& segment, const Routes& routes, const std::string& name,
                     PortId neighbour) {
   const PortId port = serving_port(segment, name);
   if (port == neighbour) throw Error("that would make a cycle: a port cannot follow itself");
-  if ((segment.control()[port].latest.traits & kLeavesHost) != 0) {
-    throw Error(fmt::format(
+  if (segment.control()[port].latest.has(kLeavesHost)) {
+    throw Error(
         "{} sends requests to another host, so it cannot stand between two ports. Route to it with "
         "`xseg set-next`.",
-        quoted(name)));
+        quoted(name));
   }
   if (routes.is_plugged(segment.control(), port)) {
-    throw Error(fmt::format("{} is already plugged in. Unplug it first.", quoted(name)));
+    throw Error("{} is already plugged in. Unplug it first.", quoted(name));
   }
   return port;
 }
@@ -53,15 +50,13 @@ std::vector<PortId> ports_to_clean(const Control& control, const Routes& routes)
 }
 
 // With the lanes ready, the pause is only as long as the drain.
-void link_ahead(const TableLock& lock, const Transport& transport, const Routes& before,
-                const Routes& after) {
+void add_lanes_ahead(const TableLock& lock, const Transport& transport, const Routes& before,
+                     const Routes& after) {
   Control& control = lock.control();
   for_each_run(control, [&](RunId id, const RunRecord& run, RunState) {
     const PortId next = after[run.port].next;
-    const bool rests = control[run.first_worker].paused_for == WorkerRecord::kResting;
-    if (next != before[run.port].next && !rests) {
-      add_link(lock, transport, id, live_run_of(control, next));
-    }
+    if (next == before[run.port].next || control[run.first_worker].is_parked()) return;
+    add_lane_group(lock, transport, id, live_run_of(control, next));
   });
 }
 
@@ -80,50 +75,48 @@ void wait_for_conclusion(const Segment& segment, Epoch proposal) {
       causes += fmt::format(" {} is stalled.", quoted(port.name));
     if (port.dirty_bytes != 0) causes += fmt::format(" {} holds dirty data.", quoted(port.name));
   }
-  throw Error(fmt::format(
+  throw Error(
       "the requests in flight did not drain within {:g} s, so the old route stays.{} `xseg top` "
       "shows who holds them.",
-      std::chrono::duration<double>(timeout).count(), causes));
+      std::chrono::duration<double>(timeout).count(), causes);
 }
 
 void change_routes(const Segment& segment, std::chrono::microseconds timeout, const Edit& edit) {
   const Transport transport(segment);
-  const RouteTable& table = segment.control().routes;
+  Control& control = segment.control();
   std::optional<int64_t> deadline_ns;
   bool has_cleaned = false;
   // A repair or a new port abandons any proposal, which is then worked out and made again.
   while (!deadline_ns || segment.now_ns() < *deadline_ns) {
     segment.notice_deaths();
     std::optional<TableLock> lock(std::in_place, segment, timeout);
-    if (const Epoch other = table.epoch; other.has_proposal()) {
+    if (const Epoch other = control.routes.epoch; other.has_proposal()) {
       lock.reset();
       wait_for_conclusion(segment, other);
       continue;
     }
     repair(*lock, transport);
-    const Routes before(segment.control());
+    const Routes before(control);
     Routes after = before;
     edit(after);
-    for_each_port(lock->control(), [&](PortId id, const PortRecord&) {
-      if (after.downstream_of(id) != before.downstream_of(id)) {
-        check_route(lock->control(), after, id);
-      }
+    for_each_port(control, [&](PortId id, const PortRecord&) {
+      if (after.downstream_of(id) != before.downstream_of(id)) check_route(control, after, id);
     });
-    note_consequences(lock->control(), before, after);
-    if (const auto dirty = ports_to_clean(lock->control(), after); !dirty.empty() && !has_cleaned) {
+    mark_affected_ports(control, before, after);
+    if (const auto dirty = ports_to_clean(control, after); !dirty.empty() && !has_cleaned) {
       lock.reset();
       for (const PortId port : dirty) await_clean(segment, port, timeout);
       has_cleaned = true;
       continue;
     }
-    link_ahead(*lock, transport, before, after);
+    add_lanes_ahead(*lock, transport, before, after);
     deadline_ns = deadline_ns.value_or(segment.now_ns() + timeout / 1ns);
     const Epoch proposal = propose(*lock, after, *deadline_ns);
     lock.reset();
 
     segment.announce();
     wait_for_conclusion(segment, proposal);
-    const std::optional<bool> committed = has_committed(table, proposal);
+    const std::optional<bool> committed = has_committed(control.routes, proposal);
     if (!committed) {
       throw Error("the routes have changed many times since. `xseg report` shows how they stand.");
     }
@@ -144,7 +137,7 @@ void plug(const Segment& segment, const std::string& port, const std::string& af
     const PortId id = port_to_plug(segment, routes, port, upstream);
     routes[id].next = routes[upstream].next;
     routes[upstream].next = id;
-    routes.explain(RouteChange::Kind::kPlug, id);
+    routes.log_change(RouteChange::Kind::kPlug, id);
   });
 }
 
@@ -156,20 +149,19 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
     const PortId id = port_to_plug(segment, routes, port, downstream);
     for_each_port(control, [&](PortId other, const PortRecord& record) {
       const bool is_source =
-          record.latest.has_own_work() && (record.latest.traits & (kHoldsState | kOnlyAsks)) == 0;
+          record.latest.has_own_work() && !record.latest.has(kHoldsState | kOnlyAsks);
       // What others send by a port's own link to them may be what its requests are waiting for.
-      const bool is_its_remote =
-          record.name.view() == control.ports[raw(downstream)].latest.remote.view();
+      const bool is_its_remote = record.name.view() == control[downstream].latest.remote.view();
       if (routes[other].next == downstream && !is_its_remote &&
           (is_source || routes.is_plugged(control, other))) {
         routes[other].next = id;
       }
     });
     routes[id].next = downstream;
-    routes.explain(RouteChange::Kind::kPlug, id);
+    routes.log_change(RouteChange::Kind::kPlug, id);
     if (!routes.is_plugged(control, id)) {
-      throw Error(fmt::format("no route leads to {}, so there is none to plug into. Try --after.",
-                              quoted(before)));
+      throw Error("no route leads to {}, so there is none to plug into. Try --after.",
+                  quoted(before));
     }
   });
 }
@@ -178,16 +170,16 @@ void unplug(const Segment& segment, const std::string& port, std::chrono::micros
   change_routes(segment, timeout, [&](Routes& routes) {
     const PortId id = port_named(segment.control(), port);
     if (!routes.is_plugged(segment.control(), id)) {
-      throw Error(fmt::format("{} is not plugged in: no route leads to it", quoted(port)));
+      throw Error("{} is not plugged in: no route leads to it", quoted(port));
     }
     if (routes.after(id) == PortId::kNone) {
-      throw Error(fmt::format(
+      throw Error(
           "{} is the last peer, and nothing would answer without it. Route to another with `xseg "
           "set-next`.",
-          quoted(port)));
+          quoted(port));
     }
-    routes.explain(RouteChange::Kind::kUnplug, id);
-    routes.close_over(id);
+    routes.log_change(RouteChange::Kind::kUnplug, id);
+    routes.route_around(id);
     if (!segment.control()[id].latest.has_own_work()) routes[id].next = PortId::kNone;
   });
 }
@@ -197,7 +189,7 @@ void set_next(const Segment& segment, const std::string& port, const std::string
   change_routes(segment, timeout, [&](Routes& routes) {
     const PortId id = port_named(segment.control(), port);
     routes[id].next = serving_port(segment, next);
-    routes.explain(RouteChange::Kind::kSetNext, id);
+    routes.log_change(RouteChange::Kind::kSetNext, id);
   });
 }
 

@@ -5,14 +5,6 @@
 #include <fmt/format.h>
 
 namespace xseg {
-namespace {
-
-uint64_t latest_change(const RouteTable& table) {
-  const ChangeCounts counts = count_changes(table);
-  return std::reduce(counts.begin(), counts.end());
-}
-
-}  // namespace
 
 std::string_view name_of(RouteChange::Kind kind) {
   constexpr auto kNames = std::to_array<std::string_view>({"plug", "unplug", "set_next", "death"});
@@ -21,19 +13,12 @@ std::string_view name_of(RouteChange::Kind kind) {
 }
 
 std::string text_of(const RouteChange& change) {
-  const std::string_view port = change.port.view();
-  const std::string_view next = change.next.view();
-  switch (change.kind) {
-    case RouteChange::Kind::kPlug:
-      return fmt::format("{} was plugged in{}{}", port, next.empty() ? "" : " before ", next);
-    case RouteChange::Kind::kUnplug:
-      return fmt::format("{} was unplugged from before {}", port, next);
-    case RouteChange::Kind::kSetNext:
-      return fmt::format("{} was routed to {}", port, next);
-    case RouteChange::Kind::kDeath:
-      break;
-  }
-  return fmt::format("{} has died, and its requests go straight to {}", port, next);
+  constexpr std::array<const char*, RouteChange::kKinds> kTexts{
+      "{} was plugged in before {}", "{} was unplugged from before {}", "{} was routed to {}",
+      "{} has died, and its requests go straight to {}"};
+  const bool is_last = change.kind == RouteChange::Kind::kPlug && change.next.size == 0;
+  const char* const text = is_last ? "{} was plugged in" : kTexts[raw(change.kind) % kTexts.size()];
+  return fmt::format(fmt::runtime(text), change.port.view(), change.next.view());
 }
 
 ChangeCounts count_changes(const RouteTable& table) {
@@ -49,14 +34,13 @@ ChangeCounts count_changes(const RouteTable& table) {
 std::vector<RouteChange> changes_since(const RouteTable& table, uint64_t seen, uint64_t most) {
   most = std::min<uint64_t>(most, limits::kRouteChanges - 1);
   for (;;) {
-    const uint64_t latest = latest_change(table);
+    const ChangeCounts counts = count_changes(table);
+    const uint64_t latest = std::reduce(counts.begin(), counts.end());
     std::vector<RouteChange> changes;
-    for (uint64_t number = std::max(seen, latest - std::min(latest, most)) + 1; number <= latest;
-         ++number) {
-      changes.push_back(table.log[number % limits::kRouteChanges]);
-    }
+    for (uint64_t number = std::max(seen, latest - std::min(latest, most)); number < latest;)
+      changes.push_back(table.log[++number % limits::kRouteChanges]);
     std::atomic_thread_fence(std::memory_order_acquire);
-    if (latest_change(table) == latest) return changes;  // Invariant 4.
+    if (count_changes(table) == counts) return changes;  // Invariant 4.
   }
 }
 

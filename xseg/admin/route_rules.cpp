@@ -2,8 +2,6 @@
 
 #include <bitset>
 
-#include <fmt/format.h>
-
 #include "xseg/tables.hpp"
 
 namespace xseg {
@@ -12,11 +10,7 @@ namespace {
 using Sources = std::bitset<limits::kPorts>;
 
 bool is_source(const PortRecord& port) {
-  return port.latest.has_own_work() && (port.latest.traits & kOnlyAsks) == 0;
-}
-
-bool reaches(const Routes& routes, PortId from, PortId to) {
-  return std::ranges::count(routes.downstream_of(from), to) != 0;
+  return port.latest.has_own_work() && !port.latest.has(kOnlyAsks);
 }
 
 // Two names may share a bit, and then a store forgets more often than it has to.
@@ -29,7 +23,7 @@ uint64_t bit_of(const PortRecord& source) {
 Sources sources_of(const Control& control, const Routes& routes, PortId port) {
   Sources sources;
   for_each_port(control, [&](PortId id, const PortRecord& source) {
-    sources[raw(id)] = is_source(source) && reaches(routes, id, port);
+    sources[raw(id)] = is_source(source) && routes.reaches(id, port);
   });
   return sources;
 }
@@ -49,89 +43,80 @@ void note_bypass(const Sources& old_sources, const Sources& new_sources, bool ch
 }
 
 // A frontend or the like, which stands for all clients of one kind.
-bool is_entrance(const PortRecord& port) {
-  return is_source(port) && !port.is_anonymous && (port.latest.traits & kHoldsState) == 0;
+bool is_client_facing(const PortRecord& port) {
+  return is_source(port) && !port.is_anonymous && !port.latest.has(kHoldsState);
 }
 
 // Entrances of different kinds have different data, but any data may come from another host.
 bool may_share_data(const PortRecord& a, const PortRecord& b) {
-  return a.latest.kind.view() == b.latest.kind.view() ||
-         ((a.latest.traits | b.latest.traits) & kLeavesHost) != 0;
+  return a.latest.kind.view() == b.latest.kind.view() || a.latest.has(kLeavesHost) ||
+         b.latest.has(kLeavesHost);
 }
 
 // A cache before a store is right only if no write to the same data goes around it.
-void check_way_past(const Control& control, const Routes& routes, PortId port, PortId cache) {
-  const PortRecord& own = control.ports[raw(port)];
-  const PortRecord& record = control.ports[raw(cache)];
-  const bool passes = reaches(routes, port, cache);
+void check_cache_coherence(const Control& control, const Routes& routes, PortId port,
+                           PortId cache) {
+  const PortRecord& own = control[port];
+  const PortRecord& record = control[cache];
+  const bool passes = routes.reaches(port, cache);
   if (!passes && record.dirty_bytes != 0 && live_run_of(control, cache) == RunId::kNone) {
-    throw Error(fmt::format(
+    throw Error(
         "requests from {} would go around {}, which is dead and holds dirty data. Start it again.",
-        quoted(own.name.view()), quoted(record.name.view())));
+        quoted_name(own), quoted_name(record));
   }
   bool is_passed = false;
   bool is_avoided = false;
   for_each_port(control, [&](PortId id, const PortRecord& other) {
-    if (!is_entrance(other) || routes.end_of(id) != routes.end_of(port)) return;
-    (reaches(routes, id, cache) ? is_passed : is_avoided) = true;
-    if (is_entrance(own) && may_share_data(own, other) && reaches(routes, id, cache) != passes) {
-      throw Error(fmt::format(
+    if (!is_client_facing(other) || routes.end_of(id) != routes.end_of(port)) return;
+    (routes.reaches(id, cache) ? is_passed : is_avoided) = true;
+    if (is_client_facing(own) && may_share_data(own, other) &&
+        routes.reaches(id, cache) != passes) {
+      throw Error(
           "only one of {} and {} would pass the cache {}, so they would see different data. Route "
           "both the same way, as `xseg plug --before` and `xseg unplug` do.",
-          quoted(own.name.view()), quoted(other.name.view()), quoted(record.name.view())));
+          quoted_name(own), quoted_name(other), quoted_name(record));
     }
   });
   if (own.is_anonymous && passes && is_avoided && !is_passed) {
-    throw Error(fmt::format(
-        "the cache {} is not plugged in, so it misses writes. Plug it in, or send to {}.",
-        quoted(record.name.view()), quoted(control.ports[raw(routes.end_of(port))].name.view())));
+    throw Error("the cache {} is not plugged in, so it misses writes. Plug it in, or send to {}.",
+                quoted_name(record), quoted_name(control[routes.end_of(port)]));
   }
-}
-
-void check_coherence(const Control& control, const Routes& routes, PortId port) {
-  for_each_port(control, [&](PortId id, const PortRecord& other) {
-    if ((other.latest.traits & kHoldsState) != 0 && routes.end_of(id) == routes.end_of(port))
-      check_way_past(control, routes, port, id);
-  });
 }
 
 }  // namespace
 
 void check_route(const Control& control, const Routes& routes, PortId port) {
-  const auto name = [&](PortId id) { return quoted(control.ports[raw(id)].name.view()); };
-  const auto has = [&](PortId id, Trait trait) {
-    return (control.ports[raw(id)].latest.traits & trait) != 0;
-  };
+  const PortRecord& own = control[port];
+  const std::string name = quoted_name(own);
   const std::vector<PortId> ports = routes.downstream_of(port);
   if (ports.empty()) return;
   if (ports.size() == limits::kPorts || ports.front() == port) {
-    throw Error(fmt::format("that would make a cycle: requests from {} would never reach an end",
-                            name(port)));
+    throw Error("that would make a cycle: requests from {} would never reach an end", name);
   }
-  if (has(port, kEndsRoute)) {
-    throw Error(
-        fmt::format("{} answers every key itself, so it can have no next port", name(port)));
+  if (own.latest.has(kEndsRoute)) {
+    throw Error("{} answers every key itself, so it can have no next port", name);
   }
-  if (has(ports.back(), kNeedsNext) && !has(port, kOnlyAsks)) {
-    throw Error(
-        fmt::format("requests would end at {}, which only passes them on. Give it a next "
-                    "port first.",
-                    name(ports.back())));
+  if (control[ports.back()].latest.has(kNeedsNext) && !own.latest.has(kOnlyAsks)) {
+    throw Error("requests would end at {}, which only passes them on. Give it a next port first.",
+                quoted_name(control[ports.back()]));
   }
-  if (!has(port, kOnlyAsks) && !has(port, kHoldsState)) check_coherence(control, routes, port);
+  for_each_port(control, [&](PortId id, const PortRecord& other) {
+    if (own.latest.has(kOnlyAsks | kHoldsState) || !other.latest.has(kHoldsState)) return;
+    if (routes.end_of(id) == routes.end_of(port)) check_cache_coherence(control, routes, port, id);
+  });
   if (ports.size() > limits::kHops) {
-    throw Error(fmt::format("requests from {} would pass {} ports, and the most is {}", name(port),
-                            ports.size(), limits::kHops));
+    throw Error("requests from {} would pass {} ports, and the most is {}", name, ports.size(),
+                limits::kHops);
   }
 }
 
-void note_consequences(const Control& control, const Routes& before, Routes& after) {
+void mark_affected_ports(const Control& control, const Routes& before, Routes& after) {
   for_each_port(control, [&](PortId id, const PortRecord& port) {
     // A port that is being plugged or unplugged goes on, so that its upstream can drain.
     after[id].must_drain =
         after[id].next != before[id].next &&
         (port.latest.has_own_work() || (before.has_upstream(id) && after.has_upstream(id)));
-    if ((port.latest.traits & kHoldsState) == 0) return;
+    if (!port.latest.has(kHoldsState)) return;
     note_bypass(sources_of(control, before, id), sources_of(control, after, id),
                 before.end_of(id) != after.end_of(id), after[id]);
   });
@@ -144,18 +129,17 @@ void note_departure(Control& control, const Routes& routes, PortId originator) {
 }
 
 void note_arrival(const Control& control, Routes& routes, PortId originator) {
-  const uint64_t bit = bit_of(control.ports[raw(originator)]);
+  const uint64_t bit = bit_of(control[originator]);
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if (bit == 0 || (port.latest.traits & kHoldsState) == 0) return;
+    if (bit == 0 || !port.latest.has(kHoldsState)) return;
     const Sources sources = sources_of(control, routes, id);
     Sources before = sources;
     // It may have been elsewhere since it was last here, so it counts as joining too.
     before[raw(originator)] = !sources[raw(originator)] && (port.former_sources & bit) != 0;
     note_bypass(before, sources, false, routes[id]);
     if (routes[id].must_be_clean && port.dirty_bytes != 0) {
-      throw Error(
-          fmt::format("requests would go around {0}, which holds dirty data. Give --next {1}.",
-                      quoted(port.name.view()), port.name.view()));
+      throw Error("requests would go around {0}, which holds dirty data. Give --next {1}.",
+                  quoted_name(port), port.name.view());
     }
     routes[id].must_be_clean = false;  // This is no proposal.
   });
@@ -163,14 +147,12 @@ void note_arrival(const Control& control, Routes& routes, PortId originator) {
 
 void check_successor(const PortRecord& port, const Profile& successor) {
   constexpr uint32_t kRole = kHoldsState | kEndsRoute | kLeavesHost;
-  if (((port.latest.traits ^ successor.traits) & kRole) == 0 &&
-      port.latest.originates == successor.originates) {
-    return;
-  }
-  throw Error(fmt::format(
+  const bool has_same_role = ((port.latest.traits ^ successor.traits) & kRole) == 0;
+  if (has_same_role && port.latest.originates == successor.originates) return;
+  throw Error(
       "a {} cannot take over the port {} from a {}, which has another place in a pipeline. Start "
       "it on a port of its own, and change the route.",
-      quoted(successor.kind.view()), quoted(port.name.view()), quoted(port.latest.kind.view())));
+      quoted(successor.kind.view()), quoted_name(port), quoted(port.latest.kind.view()));
 }
 
 }  // namespace xseg

@@ -11,7 +11,7 @@ void check_route(const Control& control, const Routes& routes, PortId port);
 
 // Marks the ports that have to drain or be clean before `after` commits, and those that it
 // bypasses.
-void note_consequences(const Control& control, const Routes& before, Routes& after);
+void mark_affected_ports(const Control& control, const Routes& before, Routes& after);
 
 // An originator that ends loses its route. These two let the stores tell whether the next of its
 // name comes back to them, or goes around them.

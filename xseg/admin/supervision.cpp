@@ -15,15 +15,14 @@ constexpr std::string_view kDone = "done ";
 constexpr std::string_view kRefused = "refused ";
 
 // Longer than the supervisor gives a few restarts that are ahead in its queue.
-constexpr int kPatienceMs = 120'000;
+constexpr int kAnswerTimeoutMs = 120'000;
 
 }  // namespace
 
 int restart_peer(const Segment& segment, const std::string& port) {
   if (!segment.control()[port_named(segment.control(), port)].is_supervised) {
-    throw Error(fmt::format(
-        "{} was started by hand. Replace it by starting its successor with --take-over.",
-        quoted(port)));
+    throw Error("{} was started by hand. Replace it by starting its successor with --take-over.",
+                quoted(port));
   }
   const Fd socket = connect_for_packets(segment.directory(), kSupervisorSocket);
   if (!socket || send_packet(socket.get(), std::string(kRestart) + port) != Transfer::kDone) {
@@ -31,7 +30,7 @@ int restart_peer(const Segment& segment, const std::string& port) {
   }
   pollfd ready{socket.get(), POLLIN, 0};
   Packet answer;
-  if (TEMP_FAILURE_RETRY(::poll(&ready, 1, kPatienceMs)) != 1 ||
+  if (TEMP_FAILURE_RETRY(::poll(&ready, 1, kAnswerTimeoutMs)) != 1 ||
       receive_packet(socket.get(), answer) != Transfer::kDone) {
     throw Error("skerry gave no answer. `xseg report` shows which process has the port.");
   }

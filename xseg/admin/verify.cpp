@@ -8,7 +8,8 @@
 #include "xseg/admin/report.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/routes.hpp"
-#include "xseg/transport/census.hpp"
+#include "xseg/tables.hpp"
+#include "xseg/transport/pool.hpp"
 
 namespace xseg {
 namespace {
@@ -16,16 +17,15 @@ namespace {
 using namespace std::chrono_literals;
 
 // Longer than a peer can be silent before it counts as stalled.
-constexpr auto kPatience = 4s;
+constexpr auto kStuckSlotTimeout = 4s;
 
 using Faults = std::set<std::string>;
 
-std::string port_of(Control& control, RunId run) {
-  return quoted(control[control[run].port].name.view());
-}
+std::string port_of(Control& control, RunId run) { return quoted_name(control[control[run].port]); }
 
 // Everything else here follows the numbers in these records, so they come first.
 void check_tables(Control& control, const Transport& transport, Faults& faults) {
+  std::set<RunId> runs;
   std::map<size_t, size_t> extents;
   const auto claim = [&](Offset start, size_t bytes) {
     if (!transport.contains(start, bytes) ||
@@ -34,21 +34,19 @@ void check_tables(Control& control, const Transport& transport, Faults& faults) 
     }
   };
   for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
+    runs.insert(id);
     const auto workers = workers_of(control, run);
     if (state.phase > RunPhase::kDead || raw(run.port) >= limits::kPorts ||
         !control[run.port].in_use || workers.empty() ||
-        std::any_of(workers.begin(), workers.end(), [&](auto& each) { return each.run != id; })) {
+        std::ranges::any_of(workers, [&](auto& each) { return each.run != id; })) {
       faults.insert(fmt::format("the record of run {} is damaged", raw(id)));
     } else if (run.pools != Offset::kNone) {
       claim(run.pools, pools_bytes(run));
     }
   });
-  for_each_link(control, [&](const LinkRecord&, LinkEnds ends) {
-    const auto exists = [&](RunId run) {
-      return raw(run) < limits::kRuns && control[run].state.load().phase != RunPhase::kFree;
-    };
-    if (!exists(ends.from) || !exists(ends.to)) {
-      faults.insert("a link names a run that does not exist");
+  for_each_lane_group(control, [&](const LaneGroup&, LaneGroupEnds ends) {
+    if (!runs.contains(ends.from) || !runs.contains(ends.to)) {
+      faults.insert("a lane group names a run that does not exist");
     } else {
       claim(ends.lanes, lanes_bytes(control[ends.from], control[ends.to]));
     }
@@ -61,7 +59,7 @@ void check_tables(Control& control, const Transport& transport, Faults& faults) 
   for_each_port(control, [&](PortId id, const PortRecord& port) {
     const std::vector<PortId> ports = routes.downstream_of(id);
     if (ports.size() == limits::kPorts || (!ports.empty() && !control[ports.front()].in_use)) {
-      faults.insert(fmt::format("the route of {} leads nowhere", quoted(port.name.view())));
+      faults.insert(fmt::format("the route of {} leads nowhere", quoted_name(port)));
     }
   });
 }
@@ -74,8 +72,8 @@ void check_pools(const Segment& segment, Faults& faults) {
   for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
     for (const WorkerRecord& worker : workers_of(control, run)) {
       if (worker.pool == Offset::kNone) continue;
-      retry_for(kPatience, [&] {
-        return worker.changes_seen >= asked || worker.paused_for == WorkerRecord::kResting ||
+      retry_for(kStuckSlotTimeout, [&] {
+        return worker.changes_seen >= asked || worker.is_parked() ||
                state_of(segment, id) != PortState::kServing;
       });
       if (worker.pool_faults != 0 && run.state.load().serial == state.serial) {
@@ -86,30 +84,18 @@ void check_pools(const Segment& segment, Faults& faults) {
   });
 }
 
-struct Sighting {
-  bool operator==(const Sighting&) const = default;
+using SlotSnapshots = std::map<Offset, SlotSnapshot>;
 
-  WorkerId origin;
-  uint32_t serial;
-  SlotState state;
-  Offset buffer;
-  uint32_t room;
-};
-using Sightings = std::map<Offset, Sighting>;
-
-Sightings sight_slots(Control& control, const Transport& transport) {
-  Sightings sightings;
-  for_each_slot_in_use(control, transport, [&](WorkerId origin, Offset place, const Slot& slot) {
-    const uint32_t serial = control[control[origin].run].state.load().serial;
-    sightings[place] = {origin, serial, slot.state, slot.buffer, slot.room};
-  });
-  return sightings;
+SlotSnapshots snapshot_slots(const Segment& segment, const Transport& transport) {
+  SlotSnapshots slots;
+  scan_slots(segment, transport, [&](Offset at, const auto& slot, uint32_t) { slots[at] = slot; });
+  return slots;
 }
 
 // For slots that were all in use at one time.
-void check_buffers(Control& control, const Sightings& sightings, Faults& faults) {
-  std::multimap<Offset, const Sighting*> buffers;
-  for (const auto& [slot, seen] : sightings) {
+void check_buffers(Control& control, const SlotSnapshots& slots, Faults& faults) {
+  std::multimap<Offset, const SlotSnapshot*> buffers;
+  for (const auto& [slot, seen] : slots) {
     if (seen.buffer != Offset::kNone) buffers.emplace(seen.buffer, &seen);
   }
   size_t end = 0;
@@ -123,8 +109,8 @@ void check_buffers(Control& control, const Sightings& sightings, Faults& faults)
   }
 }
 
-// Why slots that stand still are not accounted for.
-Faults faults_of_still(const Segment& segment, const Sightings& still) {
+// Why slots that stand stuck are not accounted for.
+Faults faults_of_stuck_slots(const Segment& segment, const SlotSnapshots& stuck) {
   Control& control = segment.control();
   bool is_any_waited_for = false;
   for_each_run(control, [&](RunId id, const RunRecord&, RunState) {
@@ -132,7 +118,7 @@ Faults faults_of_still(const Segment& segment, const Sightings& still) {
   });
   std::map<std::string, size_t> counts;
   std::map<WorkerId, size_t> taken;
-  for (const auto& [slot, seen] : still) {
+  for (const auto& [slot, seen] : stuck) {
     const WorkerId holder = seen.state.holder;
     const std::string of = "of " + port_of(control, control[seen.origin].run);
     if (raw(holder) >= limits::kWorkers || seen.state.phase > Phase::kAnswered) {
@@ -144,7 +130,7 @@ Faults faults_of_still(const Segment& segment, const Sightings& still) {
     if (is_any_waited_for || state == PortState::kStarting) continue;
     if (state == PortState::kDead) {
       ++counts[fmt::format("{} left with the dead {}, which `xseg recover` reclaims", of, with)];
-    } else if (control[holder].paused_for == WorkerRecord::kResting ||
+    } else if (control[holder].is_parked() ||
                (seen.state.phase == Phase::kTaken ? ++taken[holder] > control[holder].holding
                                                   : control[holder].holding == 0)) {
       ++counts[fmt::format("{} given to {}, which knows nothing of it", of, with)];
@@ -176,19 +162,19 @@ Verdict verify(const Segment& segment) {
     for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
       verdict.slots += run.pools == Offset::kNone ? 0 : run.profile.threads * limits::kPoolSlots;
     });
-    Sightings still = sight_slots(control, transport);
-    verdict.slots_in_use = still.size();
-    for (const auto& [slot, seen] : still) {
+    SlotSnapshots stuck = snapshot_slots(segment, transport);
+    verdict.slots_in_use = stuck.size();
+    for (const auto& [slot, seen] : stuck) {
       verdict.buffer_bytes_in_use += seen.buffer == Offset::kNone ? 0 : seen.room;
     }
     Faults of_slots;
-    retry_for(segment.directory().in_use() ? kPatience : 0s, [&] {
-      const Sightings again = sight_slots(control, transport);
-      std::erase_if(still, [&](const auto& entry) {
+    retry_for(segment.directory().in_use() ? kStuckSlotTimeout : 0s, [&] {
+      const SlotSnapshots again = snapshot_slots(segment, transport);
+      std::erase_if(stuck, [&](const auto& entry) {
         return !again.contains(entry.first) || again.at(entry.first) != entry.second;
       });
-      of_slots = faults_of_still(segment, still);
-      check_buffers(control, still, of_slots);
+      of_slots = faults_of_stuck_slots(segment, stuck);
+      check_buffers(control, stuck, of_slots);
       return of_slots.empty();
     });
     faults.merge(of_slots);

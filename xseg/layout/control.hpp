@@ -23,8 +23,8 @@ namespace xseg {
 
 // A file of the segment that is not in its folder, and that its owner keeps open.
 struct FileRecord {
-  std::atomic<int32_t> keeper_pid;  // Zero while the record is free.
-  int32_t keeper_fd;
+  std::atomic<int32_t> owner_pid;  // Zero while the record is free.
+  int32_t owner_fd;
   uint64_t inode;
   FixedText<63> name;
 };
@@ -67,7 +67,8 @@ constexpr std::string_view kReadyTopic = "ready";
 
 // What a run says about itself.
 struct Profile {
-  bool has_own_work() const { return originates && (traits & kActsForOthers) == 0; }
+  bool has(uint32_t any_trait) const { return (traits & any_trait) != 0; }
+  bool has_own_work() const { return originates && !has(kActsForOthers); }
 
   Name kind;
   Name remote;  // The port of its second route, if it has one. It need not exist.
@@ -133,13 +134,13 @@ static_assert(sizeof(CounterTable) == 2896);
 
 struct PortRecord {
   std::atomic<bool> in_use;
-  bool is_supervised;                     // A run that dies will be followed by another.
-  std::atomic<RunId> run;                 // Where its requests go. It may be dead, or kNone.
-  std::atomic<uint32_t> bypasses_heeded;  // See Route.
-  std::atomic<uint32_t> runs;             // How many have had it.
-  uint32_t since;                         // Unix time.
+  bool is_supervised;                      // A run that dies will be followed by another.
+  std::atomic<RunId> run;                  // Where its requests go. It may be dead, or kNone.
+  std::atomic<uint32_t> bypasses_handled;  // See Route.
+  std::atomic<uint32_t> runs;              // How many have had it.
+  uint32_t since;                          // Unix time.
   Name name;
-  std::atomic<bool> is_given_up;  // Its last run stopped for good, so its state is not wanted.
+  std::atomic<bool> is_released;  // Its last run stopped for good, so its state is not wanted.
   bool is_anonymous;              // Its name was made up, so no later run will have it.
   // If it holds state: a bit for the name of each originator that ended while routed here.
   uint64_t former_sources;
@@ -147,7 +148,7 @@ struct PortRecord {
   CounterTable counter_table;
   // What it has acknowledged and its store lacks. It rises before the reply, and outlives the run.
   std::atomic<uint64_t> dirty_bytes;
-  std::atomic<int64_t> clean_until_ns;  // See cleaning.hpp.
+  std::atomic<int64_t> clean_until_ns;  // See dirty_data.hpp.
 };
 static_assert(sizeof(PortRecord) == 3064);
 
@@ -171,8 +172,8 @@ struct RunRecord {
 };
 static_assert(sizeof(RunRecord) == 112);
 
-struct alignas(8) LinkEnds {
-  bool operator==(const LinkEnds&) const = default;
+struct alignas(8) LaneGroupEnds {
+  bool operator==(const LaneGroupEnds&) const = default;
   bool in_use() const { return lanes != Offset::kNone; }
 
   RunId from;
@@ -180,18 +181,20 @@ struct alignas(8) LinkEnds {
   Offset lanes;  // From each thread of the one to each of the other, row by upstream thread.
 };
 
-struct LinkRecord {
-  std::atomic<LinkEnds> ends;
+struct LaneGroup {
+  std::atomic<LaneGroupEnds> ends;
   // Each has a bit for each thread.
   std::atomic<uint64_t> senders_left;
   std::atomic<uint64_t> receivers_closed;  // These take no more notices from it.
   std::atomic<uint64_t> receivers_left;
 };
-static_assert(sizeof(LinkRecord) == 32);
+static_assert(sizeof(LaneGroup) == 32);
 
 struct WorkerRecord {
   // As `paused_for`: it has no request out, and will look at the routes before it sends one.
-  static constexpr uint32_t kResting = UINT32_MAX - 1;
+  static constexpr uint32_t kParked = UINT32_MAX - 1;
+
+  bool is_parked() const { return paused_for == kParked; }
 
   alignas(kLineBytes) RunId run;
   Offset pool;
@@ -227,6 +230,7 @@ struct Control {
   static constexpr off_t byte_of(RunState run) { return off_t{4} + run.serial; }
 
   PortRecord& operator[](PortId id) { return ports[raw(id)]; }
+  const PortRecord& operator[](PortId id) const { return ports[raw(id)]; }
   RunRecord& operator[](RunId id) { return runs[raw(id)]; }
   WorkerRecord& operator[](WorkerId id) { return workers[raw(id)]; }
 
@@ -248,7 +252,7 @@ struct Control {
   std::array<FileRecord, limits::kFiles> files;
   std::array<PortRecord, limits::kPorts> ports;
   std::array<RunRecord, limits::kRuns> runs;
-  std::array<LinkRecord, limits::kLinks> links;
+  std::array<LaneGroup, limits::kLaneGroups> lane_groups;
   std::array<WorkerRecord, limits::kWorkers> workers;
   // The units and help texts of all ports' counters. Each is here once, and is never removed.
   uint64_t text_bytes;

@@ -46,22 +46,22 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 //  5. A reply is whole before `status` leaves kPending.
 //  6. A reply overwrites nothing of the request but the bytes of its value, and only if it has a
 //     value itself.
-//  7. While bit i of `judges` is set, a reply counts only once it has come back through
+//  7. While bit i of `validators` is set, a reply counts only once it has come back through
 //     `path[i + 1]`.
 struct alignas(kLineBytes) Slot {
   // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
   static constexpr size_t kDataBytes = kBytes - 120;
-  static constexpr uint32_t kGivenUp = 0;
+  static constexpr uint32_t kTimedOut = 0;
 
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
   // How long ago it was submitted, in microseconds. Zero if it was given up.
   uint32_t age_at(int64_t ns) const {
     const uint32_t then = submitted_us.load(std::memory_order_relaxed);
     const auto age = static_cast<int32_t>(time_of(ns) - then);
-    return then == kGivenUp || age < 0 ? 0 : static_cast<uint32_t>(age);
+    return then == kTimedOut || age < 0 ? 0 : static_cast<uint32_t>(age);
   }
-  bool is_given_up() const { return submitted_us.load(std::memory_order_relaxed) == kGivenUp; }
+  bool has_timed_out() const { return submitted_us.load(std::memory_order_relaxed) == kTimedOut; }
   std::string_view payload() const { return {data.data(), payload_size}; }
   std::string_view key() const { return {data.data() + payload_size, key_size}; }
   size_t inline_value_at() const { return size_t{payload_size} + key_size; }
@@ -69,13 +69,13 @@ struct alignas(kLineBytes) Slot {
   // The envelope.
   std::atomic<SlotState> state;
   KeyHash hash;
-  // On the segment's clock, which wraps around here; or kGivenUp once nobody waits for the reply.
+  // On the segment's clock, which wraps around here; or kTimedOut once nobody waits for the reply.
   std::atomic<uint32_t> submitted_us;
   uint32_t stream;  // The originator's connection.
   uint32_t tag;     // The originator's own note.
   std::array<WorkerId, limits::kHops> path;
   uint8_t hops;
-  uint8_t judges;
+  uint8_t validators;
   Op op;
   OpTraits traits;
   Status status;
@@ -90,7 +90,7 @@ struct alignas(kLineBytes) Slot {
   uint16_t link;
   Traffic traffic;
   bool is_unchecked;  // See Request::is_unchecked.
-  bool is_traced;     // It has a Trail. Only the originator changes this.
+  bool is_traced;     // It has a SlotTrace. Only the originator changes this.
 
   // The reply. See Result.
   uint8_t marks;
@@ -104,7 +104,7 @@ struct alignas(kLineBytes) Slot {
   std::array<char, kDataBytes> data;
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, ticket) == 64 &&
-              offsetof(Slot, data) == 120 && limits::kHops <= 8 * sizeof(Slot::judges));
+              offsetof(Slot, data) == 120 && limits::kHops <= 8 * sizeof(Slot::validators));
 static_assert(Payload::kMostBytes + limits::kKeyBytes <= Slot::kDataBytes);
 
 }  // namespace xseg

@@ -18,7 +18,7 @@
 namespace xseg {
 
 // In a queue, a sample is this, then `stop_count` of SampleStop, then `key_size` bytes of the key.
-// Times are as in a Trail.
+// Times are as in a SlotTrace.
 struct SampleHead {
   Name origin;  // The port that submitted it.
   int64_t received_ns;
@@ -43,6 +43,13 @@ struct SampleStop {
   int64_t answered_ns;
 };
 static_assert(sizeof(SampleStop) == 56);
+
+// The timings of one traced request, unpacked from a queue.
+struct Sample {
+  SampleHead head{};
+  std::array<SampleStop, limits::kHops> stops{};  // Only the first `head.stop_count` are set.
+  std::array<char, limits::kKeyBytes> key{};      // Only the first `head.key_size` are set.
+};
 
 struct TraceFile {
   static constexpr const char* kName = "trace";

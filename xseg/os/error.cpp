@@ -10,8 +10,7 @@
 namespace xseg {
 
 void throw_errno(std::string_view action) {
-  const std::string cause = std::generic_category().message(errno);
-  throw Error(fmt::format("cannot {}: {}", action, cause));
+  throw Error("cannot {}: {}", action, std::generic_category().message(errno));
 }
 
 // fmt 9 lets through some bytes that are no UTF-8: a continuation with no lead, which a terminal

@@ -3,6 +3,9 @@
 #include <stdexcept>
 #include <string>
 #include <string_view>
+#include <utility>
+
+#include <fmt/format.h>
 
 namespace xseg {
 
@@ -11,6 +14,10 @@ namespace xseg {
 class Error : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
+  // Builds the message as fmt::format does.
+  template <typename... Args>
+  explicit Error(fmt::format_string<Args...> text, Args&&... args)
+      : runtime_error(fmt::format(text, std::forward<Args>(args)...)) {}
 };
 
 // /dev/shm is full. The same attempt can succeed once there is room.

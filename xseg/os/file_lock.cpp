@@ -11,12 +11,7 @@ namespace xseg {
 namespace {
 
 struct flock request_for(short type, off_t byte) {
-  struct flock request {};
-  request.l_type = type;
-  request.l_whence = SEEK_SET;
-  request.l_start = byte;
-  request.l_len = 1;
-  return request;
+  return {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1, .l_pid = 0};
 }
 
 void wait_for(int fd, struct flock request) {

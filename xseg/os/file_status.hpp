@@ -9,7 +9,7 @@
 namespace xseg {
 
 // Throws Error, in which `what` names the file.
-inline struct stat status_of(int fd, const std::string& what) {
+inline struct stat status_of(int fd, const std::string& what = "a segment file") {
   struct stat status {};
   checked(::fstat(fd, &status), "examine " + what);
   return status;

@@ -8,7 +8,6 @@
 #include <cstdint>
 
 #include <boost/interprocess/mapped_region.hpp>
-#include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
 
@@ -40,7 +39,7 @@ std::shared_ptr<ipc::mapped_region> map(int fd, size_t bytes, void* address) {
     return std::make_shared<ipc::mapped_region>(MappableFd{fd}, ipc::read_write, 0, bytes, address);
   } catch (const ipc::interprocess_exception& error) {
     if (address != nullptr) return map(fd, bytes, nullptr);  // Another thread took the range.
-    throw Error(fmt::format("cannot map {} MiB of shared memory: {}", bytes >> 20, error.what()));
+    throw Error("cannot map {} MiB of shared memory: {}", bytes >> 20, error.what());
   }
 }
 

@@ -6,9 +6,7 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <numeric>
-#include <optional>
 #include <thread>
 
 #include <fmt/format.h>
@@ -47,10 +45,6 @@ class Mask {
   std::array<unsigned long, kBits / 64> words_{};
 };
 
-bool contains(const std::vector<unsigned>& numbers, unsigned number) {
-  return std::ranges::find(numbers, number) != numbers.end();
-}
-
 const Topology::Cpu* find_cpu(const Topology& topology, unsigned number) {
   const auto found = std::ranges::find(topology.cpus, number, &Topology::Cpu::number);
   return found == topology.cpus.end() ? nullptr : &*found;
@@ -64,12 +58,6 @@ std::string cpu_list_text(const std::vector<Topology::Cpu>& cpus) {
     if (last != first) text += fmt::format("-{}", cpus[last].number);
   }
   return text;
-}
-
-std::optional<unsigned> number_in(std::string_view text) {
-  unsigned number = 0;
-  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-  return error == std::errc{} && end == text.end() ? std::optional(number) : std::nullopt;
 }
 
 void set_policy(std::span<std::byte> memory, int mode, const std::vector<unsigned>& nodes,
@@ -106,21 +94,19 @@ std::vector<unsigned> read_cpu_list(std::string_view text, const Topology& topol
   std::vector<unsigned> cpus;
   for (const std::string_view range : split_at_commas(text)) {
     const size_t dash = range.find('-');
-    const std::optional<unsigned> first = number_in(range.substr(0, dash));
-    const std::optional<unsigned> last =
-        dash == std::string_view::npos ? first : number_in(range.substr(dash + 1));
-    if (!first || !last || *first > *last) {
-      throw UsageError(fmt::format("--cpus takes numbers and rising ranges, such as 0-3,8, not {}",
-                                   quoted(text)));
+    const auto first = parse_decimal(range.substr(0, dash));
+    const auto last = dash == range.npos ? first : parse_decimal(range.substr(dash + 1));
+    if (!first || !last || *first > *last || *last > UINT32_MAX) {
+      throw UsageError("--cpus takes numbers and rising ranges, such as 0-3,8, not {}",
+                       quoted(text));
     }
-    for (unsigned cpu = *first; cpu <= *last; ++cpu) {
+    for (auto cpu = static_cast<unsigned>(*first); cpu <= *last; ++cpu) {
       if (find_cpu(topology, cpu) == nullptr) {
-        throw UsageError(
-            fmt::format("--cpus names CPU {}, which this process may not use. Choose from {}.", cpu,
-                        cpu_list_text(topology.cpus)));
+        throw UsageError("--cpus names CPU {}, which this process may not use. Choose from {}.",
+                         cpu, cpu_list_text(topology.cpus));
       }
-      if (contains(cpus, cpu)) {
-        throw UsageError(fmt::format("--cpus names CPU {} twice. Name it once.", cpu));
+      if (std::ranges::count(cpus, cpu) != 0) {
+        throw UsageError("--cpus names CPU {} twice. Name it once.", cpu);
       }
       cpus.push_back(cpu);
     }
@@ -131,29 +117,30 @@ std::vector<unsigned> read_cpu_list(std::string_view text, const Topology& topol
 Placement::Placement(const std::vector<unsigned>& cpus, Numa numa, const Topology& topology) {
   const std::vector<unsigned>& nodes = topology.memory_nodes;
   if (nodes.size() < 2) numa = Numa::kOff;
-  std::vector<Seat> seats;
+  assignments_.clear();
   for (const unsigned cpu : cpus) {
     const unsigned node = find_cpu(topology, cpu)->node;
-    seats.push_back({.cpus = {cpu}});
-    if (numa == Numa::kAuto && contains(nodes, node)) seats.back().nodes = {node};
+    assignments_.push_back({.cpus = {cpu}});
+    if (numa == Numa::kAuto && std::ranges::count(nodes, node) != 0)
+      assignments_.back().nodes = {node};
   }
   if (numa == Numa::kAuto && cpus.empty()) {
     for (const unsigned node : nodes) {
-      Seat seat{.nodes = {node}};
+      Assignment assignment{.nodes = {node}};
       for (const Topology::Cpu& cpu : topology.cpus) {
-        if (cpu.node == node) seat.cpus.push_back(cpu.number);
+        if (cpu.node == node) assignment.cpus.push_back(cpu.number);
       }
-      if (!seat.cpus.empty()) seats.push_back(seat);
+      if (!assignment.cpus.empty()) assignments_.push_back(assignment);
     }
   }
-  if (!seats.empty()) seats_ = seats;
+  if (assignments_.empty()) assignments_.emplace_back();
   if (numa == Numa::kInterleave) {
-    for (Seat& seat : seats_) seat.nodes = nodes;
+    for (Assignment& assignment : assignments_) assignment.nodes = nodes;
   }
 }
 
 bool Placement::place(unsigned thread) const {
-  const std::vector<unsigned>& cpus = seat_of(thread).cpus;
+  const std::vector<unsigned>& cpus = assignment_of(thread).cpus;
   return cpus.empty() || ::sched_setaffinity(0, sizeof(Mask), Mask(cpus).cpu_set()) == 0;
 }
 

@@ -44,22 +44,24 @@ class Placement {
   Placement(const std::vector<unsigned>& cpus, Numa numa, const Topology& topology);
 
   // Empty for any.
-  std::vector<unsigned> cpus_of(unsigned thread) const { return seat_of(thread).cpus; }
+  std::vector<unsigned> cpus_of(unsigned thread) const { return assignment_of(thread).cpus; }
   // Where the thread's memory belongs: on the node that it runs on, or spread over several. Empty
   // for anywhere.
-  std::vector<unsigned> nodes_of(unsigned thread) const { return seat_of(thread).nodes; }
+  std::vector<unsigned> nodes_of(unsigned thread) const { return assignment_of(thread).nodes; }
   // Confines the calling thread to `cpus_of(thread)`. False if the kernel refuses.
   bool place(unsigned thread) const;
 
  private:
-  struct Seat {
+  struct Assignment {
     std::vector<unsigned> cpus{};
     std::vector<unsigned> nodes{};
   };
 
-  const Seat& seat_of(unsigned thread) const { return seats_[thread % seats_.size()]; }
+  const Assignment& assignment_of(unsigned thread) const {
+    return assignments_[thread % assignments_.size()];
+  }
 
-  std::vector<Seat> seats_{Seat{}};
+  std::vector<Assignment> assignments_{Assignment{}};
 };
 
 // Takes the page faults of a mapped memory file, and moves its pages to `nodes` as far as they have

@@ -2,15 +2,30 @@
 
 #include <grp.h>
 #include <pwd.h>
+#include <sys/capability.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "xseg/os/capabilities.hpp"
+#include <memory>
+
 #include "xseg/os/error.hpp"
 
 namespace xseg {
 namespace {
+
+using Capabilities = std::unique_ptr<std::remove_pointer_t<cap_t>, int (*)(void*)>;
+
+// Gives up every capability for good, except one that the programs run by this process inherit too.
+void drop_capabilities(std::optional<int> except) {
+  const Capabilities kept(::cap_init(), ::cap_free);
+  for (const cap_flag_t set : {CAP_EFFECTIVE, CAP_PERMITTED, CAP_INHERITABLE}) {
+    if (except) ::cap_set_flag(kept.get(), set, 1, &*except, CAP_SET);
+  }
+  checked(::cap_set_proc(kept.get()), "give up capabilities");
+  if (except) checked(::cap_set_ambient(*except, CAP_SET), "pass a capability on");
+  checked(::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "give up future privileges");
+}
 
 // A limit that is lifted once needs no capability afterwards.
 std::optional<int> capability_to_lock_memory() {
@@ -22,10 +37,16 @@ std::optional<int> capability_to_lock_memory() {
 
 }  // namespace
 
+bool has_capability(int capability) {
+  const Capabilities own(::cap_get_proc(), ::cap_free);
+  cap_flag_value_t value = CAP_CLEAR;
+  if (own) ::cap_get_flag(own.get(), capability, CAP_EFFECTIVE, &value);
+  return value == CAP_SET;
+}
+
 User User::named(const std::string& name) {
   const passwd* const entry = ::getpwnam(name.c_str());
-  if (entry == nullptr)
-    throw Error("there is no user " + quoted(name) + ". Give -u one that exists.");
+  if (entry == nullptr) throw Error("there is no user {}. Give -u one that exists.", quoted(name));
   return {entry->pw_uid, entry->pw_gid};
 }
 

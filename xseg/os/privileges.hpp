@@ -1,11 +1,14 @@
 #pragma once
 
+#include <linux/capability.h>
 #include <sys/types.h>
 
 #include <optional>
 #include <string>
 
 namespace xseg {
+
+bool has_capability(int capability);
 
 struct User {
   // Throws Error if there is none.

@@ -9,9 +9,7 @@
 namespace xseg {
 namespace {
 
-bool is_in_sight(uint64_t its_namespace) {
-  return its_namespace != 0 && its_namespace == pid_namespace();
-}
+bool is_own_namespace(uint64_t number) { return number != 0 && number == pid_namespace(); }
 
 }  // namespace
 
@@ -27,11 +25,12 @@ uint64_t pid_namespace() {
 }
 
 Fd watch_process(pid_t pid, uint64_t its_namespace) {
-  return Fd(is_in_sight(its_namespace) ? static_cast<int>(::syscall(SYS_pidfd_open, pid, 0)) : -1);
+  return Fd(is_own_namespace(its_namespace) ? static_cast<int>(::syscall(SYS_pidfd_open, pid, 0))
+                                            : -1);
 }
 
 bool is_stopped(pid_t pid, uint64_t its_namespace) {
-  if (!is_in_sight(its_namespace)) return false;
+  if (!is_own_namespace(its_namespace)) return false;
   std::string line;
   std::getline(std::ifstream("/proc/" + std::to_string(pid) + "/stat"), line);
   const size_t state = line.rfind(") ") + 2;

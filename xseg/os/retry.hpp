@@ -8,8 +8,8 @@ namespace xseg {
 // Tries until `attempt` returns true or the time is up. It is for what a killed process has yet to
 // let go of, where the kernel offers nothing to wait on.
 template <typename Attempt>
-bool retry_for(std::chrono::milliseconds patience, Attempt attempt) {
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+bool retry_for(std::chrono::microseconds timeout, Attempt attempt) {
+  const auto deadline = std::chrono::steady_clock::now() + timeout;
   while (!attempt()) {
     if (std::chrono::steady_clock::now() >= deadline) return false;
     std::this_thread::sleep_for(std::chrono::milliseconds(5));

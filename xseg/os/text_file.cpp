@@ -5,8 +5,6 @@
 #include <array>
 #include <cerrno>
 
-#include <fmt/format.h>
-
 #include "xseg/os/error.hpp"
 
 namespace xseg {
@@ -27,15 +25,14 @@ std::string read_file(int fd, const std::string& path, size_t most_bytes) {
     if (count == 0) return text;
     text.append(piece.data(), static_cast<size_t>(count));
     if (text.size() > most_bytes) {
-      throw Error(
-          fmt::format("{} is over {} KiB. Is it the right file?", quoted(path), most_bytes >> 10));
+      throw Error("{} is over {} KiB. Is it the right file?", quoted(path), most_bytes >> 10);
     }
   }
 }
 
 std::vector<std::string_view> lines_of(std::string_view text, const std::string& path) {
   if (text.find('\0') != std::string_view::npos) {
-    throw Error(fmt::format("{} is not plain text. Save it as UTF-8, not UTF-16.", quoted(path)));
+    throw Error("{} is not plain text. Save it as UTF-8, not UTF-16.", quoted(path));
   }
   if (text.starts_with("\xef\xbb\xbf")) text.remove_prefix(3);
   std::vector<std::string_view> lines;

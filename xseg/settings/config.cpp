@@ -52,8 +52,7 @@ std::map<std::string, std::string> Config::pairs(std::string_view name) const {
   std::map<std::string, std::string> all;
   for (const std::string& pair : list(name)) {
     const size_t equals = pair.find('=');
-    if (equals == std::string::npos)
-      throw UsageError(fmt::format("--{} takes two parts, joined by =", name));
+    if (equals == std::string::npos) throw UsageError("--{} takes two parts, joined by =", name);
     all[pair.substr(0, equals)] = pair.substr(equals + 1);
   }
   return all;
@@ -66,7 +65,7 @@ void Config::assign(const Setting& setting, std::string_view shown, std::string_
     values_[setting.name] = {std::to_string(count)};
   } else if (type.kind == ValueType::Kind::kList) {
     if (value.find_first_not_of(", \t\r\n") == std::string_view::npos)
-      throw UsageError(fmt::format("{} names nothing", shown));
+      throw UsageError("{} names nothing", shown);
     for (const std::string_view entry : split_at_commas(value)) {
       if (!trimmed(entry).empty()) values_[setting.name].emplace_back(trimmed(entry));
     }
@@ -97,10 +96,10 @@ void Config::check() const {
     for (const auto& [name, reason] : setting.conflicts) {
       const Setting* const other = has(setting) ? manifest_->find(name) : nullptr;
       if (other == nullptr || !has(*other)) continue;
-      throw UsageError(fmt::format(
+      throw UsageError(
           fmt::runtime(reason.empty() ? "{} excludes {}{}. Leave out one of them."
                                       : "{} does not go with {}: {}. Leave out one of them."),
-          both_spellings(setting), both_spellings(*other), reason));
+          both_spellings(setting), both_spellings(*other), reason);
     }
   }
   for (const Setting* setting : all) {
@@ -117,9 +116,8 @@ void Config::check_needs(const Setting& setting, const SettingNames& one_of) con
   const Setting* const first = one_of.empty() ? nullptr : manifest_->find(one_of.front());
   const auto is_met = [this](std::string_view name) { return has(name); };
   if (first == nullptr || std::ranges::any_of(one_of, is_met)) return;
-  throw UsageError(fmt::format("{0} needs {1}. Add {1}{2}{3}, or leave out {0}.", setting.flag(),
-                               first->flag(), first->type.needs_value() ? " " : "",
-                               first->type.placeholder));
+  throw UsageError("{0} needs {1}. Add {1}{2}{3}, or leave out {0}.", setting.flag(), first->flag(),
+                   first->type.needs_value() ? " " : "", first->type.placeholder);
 }
 
 std::vector<std::string> Config::flags(const Filter& wanted) const {

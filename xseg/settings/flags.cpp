@@ -44,7 +44,7 @@ Config read_config(const Manifest& manifest, const std::vector<std::string>& wor
     } else if (open != manifest.flags.end()) {
       config.set(open->name, argument.value);
     } else {
-      throw UsageError(fmt::format("the argument {} belongs to no flag", quoted(argument.value)));
+      throw UsageError("the argument {} belongs to no flag", quoted(argument.value));
     }
     return !config.has("help") && !config.has("version");
   });
@@ -68,7 +68,7 @@ void dispatch(const Tool& tool, const std::string& command, std::vector<std::str
     return fmt::print("{}", config.has("help") ? help_text(command, manifest)
                                                : fmt::format("{} {}\n", command, version()));
   }
-  if (!tool.body) throw UsageError(fmt::format("give a command: {}", fmt::join(names, ", ")));
+  if (!tool.body) throw UsageError("give a command: {}", fmt::join(names, ", "));
   config.check();
   tool.body(config);
 }

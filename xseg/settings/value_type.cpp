@@ -32,7 +32,7 @@ uint64_t read_mebibytes(const ValueType& type, std::string_view name, std::strin
 
 std::string ValueType::parse(std::string_view name, std::string_view value) const {
   const auto require = [&](bool holds, std::string_view what) {
-    if (!holds) throw UsageError(fmt::format("{} takes {}, not {}", name, what, quoted(value)));
+    if (!holds) throw UsageError("{} takes {}, not {}", name, what, quoted(value));
   };
   switch (kind) {
     case Kind::kSwitch:

@@ -1,12 +1,13 @@
 #include "xseg/trace/sampler.hpp"
 
+#include <cstring>
 #include <random>
 #include <unordered_map>
 
+#include "xseg/layout/trace_file.hpp"
 #include "xseg/log.hpp"
 #include "xseg/request.hpp"
 #include "xseg/stamp.hpp"
-#include "xseg/trace/sample.hpp"
 #include "xseg/transport/pool.hpp"
 
 namespace xseg {
@@ -26,29 +27,24 @@ struct Sampler::Session {
   };
 
   Session(const Segment& segment, WorkerId id)
-      : fd(open_file(segment)),
+      : fd(segment.directory().open_file(TraceFile::kName)),
         mapping(fd.get(), sizeof(TraceFile)),
         file(*reinterpret_cast<TraceFile*>(mapping.bytes().data())),
         source(file.header.sources[raw(id)]),
         queue(file.queues[raw(id)].queue),
-        one_in(std::max(file.header.one_in, 1U)),
         random(static_cast<uint32_t>(segment.now_ns())) {
+    check_stamp(fd.get(), sizeof file, TraceFile::kMagic, TraceFile::kVersion,
+                segment.directory().path(TraceFile::kName));
+    one_in = std::max(file.header.one_in, 1U);
     const size_t start = sizeof file.header + raw(id) * sizeof(TraceFile::Pages);
     if (reserve_pages(fd.get(), start, sizeof(TraceFile::Pages))) source.has_queue = true;
-  }
-
-  static Fd open_file(const Segment& segment) {
-    Fd opened = segment.directory().open_file(TraceFile::kName);
-    check_stamp(opened.get(), sizeof(TraceFile), TraceFile::kMagic, TraceFile::kVersion,
-                segment.directory().path(TraceFile::kName));
-    return opened;
   }
 
   // The requests until the next to pick. That is one of each `one_in` in a row, at a random place
   // among them, so that the count is exact and no pattern in the traffic can keep in step with it.
   uint64_t next_gap() {
     const uint64_t place = std::uniform_int_distribution<uint32_t>(1, one_in)(random);
-    return std::exchange(rest_of_row, one_in - place) + place;
+    return std::exchange(rest_of_window, one_in - place) + place;
   }
 
   int64_t received_ns(uint32_t stream, int64_t otherwise) const {
@@ -56,11 +52,15 @@ struct Sampler::Session {
     return connection == connections.end() ? otherwise : connection->second.read_ns;
   }
 
-  Sample sample_of(const Binding& binding, unsigned thread, std::string_view key) const {
+  Sample sample_of(const Sampler& sampler, Op op, std::string_view key, uint32_t stream,
+                   Status status) const {
     Sample sample;
-    sample.head.origin = binding.port().name;
-    sample.head.thread = static_cast<uint8_t>(thread);
-    sample.head.returned_ns = binding.segment().now_ns();
+    sample.head.origin = sampler.binding_.port().name;
+    sample.head.thread = static_cast<uint8_t>(sampler.thread_);
+    sample.head.returned_ns = sampler.clock();
+    sample.head.op = op;
+    sample.head.stream = stream;
+    sample.head.status = status;
     if (file.header.shows_keys) {
       sample.head.key_size = static_cast<uint8_t>(key.copy(sample.key.data(), sample.key.size()));
     }
@@ -78,7 +78,14 @@ struct Sampler::Session {
   void finish(Sample& sample, int64_t replied_ns) {
     sample.head.replied_ns = replied_ns;
     sample.head.dropped_before = dropped_since_push;
-    if (!source.has_queue || !sample.push_to(queue)) return drop();
+    std::array<char, sizeof(Sample)> bytes;
+    // The head and the hops that are set are adjacent in a Sample.
+    static_assert(offsetof(Sample, stops) == sizeof(SampleHead));
+    size_t size = sizeof(SampleHead) + sample.head.stop_count * sizeof(SampleStop);
+    std::memcpy(bytes.data(), &sample, size);
+    size += std::string_view(sample.key.data(), sample.head.key_size).copy(&bytes[size], SIZE_MAX);
+    if (!source.has_queue || queue.write_available() < size) return drop();
+    queue.push(bytes.data(), size);
     dropped_since_push = 0;
   }
 
@@ -92,9 +99,9 @@ struct Sampler::Session {
   TraceFile& file;
   TraceFile::Source& source;
   TraceFile::Queue& queue;
-  uint32_t one_in;
+  uint32_t one_in = 1;
   std::minstd_rand random;
-  uint64_t rest_of_row = 0;
+  uint64_t rest_of_window = 0;
   uint32_t dropped_since_push = 0;
   std::vector<Sample> back_this_round;
   std::unordered_map<uint32_t, Connection> connections;  // Those that have noted a read.
@@ -116,8 +123,9 @@ void Sampler::join() {
   try {
     session_ = std::make_unique<Session>(binding_.segment(), id_);
     countdown_ = session_->next_gap();
-    has_trails_ = has_trails_ || binding_.transport().reserve(
-                                     Pool::trails_of(binding_.control()[id_]), Pool::kTrailsBytes);
+    has_trace_pages_ =
+        has_trace_pages_ ||
+        binding_.transport().reserve(Pool::traces_of(binding_.control()[id_]), Pool::kTracesBytes);
   } catch (const Error& error) {
     if (std::exchange(warned_, number) == number || !is_wanted(clock())) return;
     log(Level::kWarning, std::string("this thread's requests are not traced: ") + error.what());
@@ -129,49 +137,44 @@ bool Sampler::is_wanted(int64_t now_ns) const {
 }
 
 // False if the request that was due is not to be traced after all.
-bool Sampler::count_anew(int64_t now_ns) {
+bool Sampler::restart_countdown(int64_t now_ns) {
   countdown_ = is_on() ? session_->next_gap() : UINT64_MAX;
   return is_on() && is_wanted(now_ns);
 }
 
 [[gnu::noinline]] void Sampler::pick(Slot& slot) {
   const int64_t now_ns = clock();
-  if (!count_anew(now_ns)) return;
-  if (!has_trails_) return session_->drop();
-  Trail& trail = Pool::trail_of(binding_.transport(), binding_.control()[id_], slot);
-  trail.session = joined_;
-  trail.received_ns = session_->received_ns(slot.stream, now_ns);
-  trail.enqueued_ns = now_ns;
-  trail.size.store(0, std::memory_order_relaxed);
+  if (!restart_countdown(now_ns)) return;
+  if (!has_trace_pages_) return session_->drop();
+  SlotTrace& trace = Pool::trace_of(binding_.transport(), binding_.control()[id_], slot);
+  trace.session = joined_;
+  trace.received_ns = session_->received_ns(slot.stream, now_ns);
+  trace.enqueued_ns = now_ns;
+  trace.size.store(0, std::memory_order_relaxed);
   slot.is_traced = true;
 }
 
 [[gnu::noinline]] void Sampler::pick_unsent(const Submission& submission, Status status) {
-  if (!count_anew(clock())) return;
-  Sample sample = session_->sample_of(binding_, thread_, submission.command.key);
+  if (!restart_countdown(clock())) return;
+  const Command& command = submission.command;
+  Sample sample = session_->sample_of(*this, command.op, command.key, submission.stream, status);
   sample.head.received_ns = session_->received_ns(submission.stream, sample.head.returned_ns);
-  sample.head.stream = submission.stream;
-  sample.head.op = submission.command.op;
-  sample.head.status = status;
   session_->await_reply(sample);
 }
 
-[[gnu::noinline]] void Sampler::note_back(const Slot& slot, Status status) {
-  if (!is_on() || !has_trails_) return;
+[[gnu::noinline]] void Sampler::note_returned(const Slot& slot, Status status) {
+  if (!is_on() || !has_trace_pages_) return;
   Control& control = binding_.control();
-  const Trail& trail = Pool::trail_of(binding_.transport(), control[id_], slot);
-  if (trail.session != joined_) return;
-  Sample sample = session_->sample_of(binding_, thread_, slot.key());
-  sample.head.received_ns = trail.received_ns;
-  sample.head.enqueued_ns = trail.enqueued_ns;
-  sample.head.stream = slot.stream;
-  sample.head.op = slot.op;
-  sample.head.status = status;
-  sample.head.stop_count = static_cast<uint8_t>(std::min<size_t>(trail.size, limits::kHops));
+  const SlotTrace& trace = Pool::trace_of(binding_.transport(), control[id_], slot);
+  if (trace.session != joined_) return;
+  Sample sample = session_->sample_of(*this, slot.op, slot.key(), slot.stream, status);
+  sample.head.received_ns = trace.received_ns;
+  sample.head.enqueued_ns = trace.enqueued_ns;
+  sample.head.stop_count = static_cast<uint8_t>(std::min<size_t>(trace.size, limits::kHops));
   for (size_t i = 0; i < sample.head.stop_count; ++i) {
-    const Trail::Stop& stop = trail.stops[i];
-    sample.stops[i] = {control.ports[raw(stop.port.load()) % limits::kPorts].name, stop.dequeued_ns,
-                       stop.sent_ns, stop.answered_ns};
+    const SlotTrace::Hop& hop = trace.hops[i];
+    sample.stops[i] = {control.ports[raw(hop.port.load()) % limits::kPorts].name, hop.dequeued_ns,
+                       hop.sent_ns, hop.answered_ns};
   }
   session_->await_reply(sample);
 }
@@ -188,14 +191,14 @@ void Sampler::on_tick() {
   if (is_on() && is_wanted(clock() - 1'000'000'000)) return;
   session_.reset();
   joined_ = 0;
-  if (!has_trails_) return;
+  if (!has_trace_pages_) return;
   const WorkerRecord& worker = binding_.control()[id_];
   const auto is_out = [](const Slot& slot) {
     return slot.is_traced && slot.state.load(std::memory_order_relaxed).phase != Phase::kFree;
   };
   if (std::ranges::any_of(Pool::slots_of(binding_.transport(), worker), is_out)) return;
-  binding_.transport().unreserve(Pool::trails_of(worker), Pool::kTrailsBytes);
-  has_trails_ = false;
+  binding_.transport().unreserve(Pool::traces_of(worker), Pool::kTracesBytes);
+  has_trace_pages_ = false;
 }
 
 void Sampler::on_read(uint32_t stream) { session_->connections[stream].read_ns = clock(); }

@@ -19,8 +19,6 @@ struct Submission;
 class Sampler {
  public:
   Sampler(Binding& binding, unsigned thread);
-  Sampler(const Sampler&) = delete;
-  Sampler& operator=(const Sampler&) = delete;
   ~Sampler();
 
   bool is_on() const { return session_ != nullptr; }
@@ -53,7 +51,7 @@ class Sampler {
   // For one that fails without ever having a slot.
   void pick_unsent(const Submission& submission, Status status);
   // The originator has a traced request's reply, or has given it up.
-  void note_back(const Slot& slot, Status status);
+  void note_returned(const Slot& slot, Status status);
   void end_round() {
     if (is_on()) finish_replies();
   }
@@ -61,7 +59,7 @@ class Sampler {
 
   void join();
   bool is_wanted(int64_t now_ns) const;
-  bool count_anew(int64_t now_ns);
+  bool restart_countdown(int64_t now_ns);
   void finish_replies();
   void on_read(uint32_t stream);
   void on_written(uint32_t stream, size_t sent, size_t left);
@@ -75,7 +73,7 @@ class Sampler {
   uint64_t countdown_ = UINT64_MAX;
   uint32_t joined_ = 0;  // The number of the session that it has, or has just failed to have.
   uint32_t warned_ = 0;
-  bool has_trails_ = false;  // Their pages are reserved.
+  bool has_trace_pages_ = false;  // Their pages are reserved.
   std::unique_ptr<Session> session_;
 };
 

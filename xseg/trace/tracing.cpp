@@ -1,21 +1,19 @@
 #include "xseg/trace/tracing.hpp"
 
-#include <fmt/format.h>
-
 #include "xseg/stamp.hpp"
 
 namespace xseg {
 namespace {
 
-constexpr size_t kSamplesInTurn = 1024;
+constexpr size_t kSamplesPerQueue = 1024;
 
 Fd take_trace_lock(const Segment& segment) {
   Fd lock = segment.directory().open_file(Directory::kControlFile);
   TraceSwitch& trace = segment.control().trace;
   if (!try_lock_byte(lock.get(), Control::kTraceByte)) {
-    throw Error(fmt::format(
+    throw Error(
         "process {} is already tracing {}, and only one can at a time. End it, or wait for it.",
-        trace.tool_pid.load(), quoted(segment.directory().name())));
+        trace.tool_pid.load(), quoted(segment.directory().name()));
   }
   trace.tool_pid = ::getpid();
   trace.until_ns = 0;  // The lease of a tool that was killed may not have run out.
@@ -31,6 +29,20 @@ Mapping make_trace_file(const Directory& directory) {
     throw ShmFullError("/dev/shm is full, and tracing needs some of it. Make room there.");
   }
   return {fd.get(), sizeof(TraceFile)};
+}
+
+// Returns false if the queue is empty. Throws Error if the queue holds something that is no sample.
+bool pop_sample(TraceFile::Queue& queue, Sample& sample) {
+  if (queue.read_available() == 0) return false;
+  const auto pop = [&](void* to, size_t size) {
+    return queue.pop(static_cast<char*>(to), size) == size;
+  };
+  auto& [head, stops, key] = sample;
+  if (!pop(&head, sizeof head) || head.stop_count > stops.size() || head.key_size > key.size() ||
+      !pop(stops.data(), head.stop_count * sizeof(SampleStop)) || !pop(key.data(), head.key_size)) {
+    throw Error("the segment's trace file is damaged");
+  }
+  return true;
 }
 
 }  // namespace
@@ -64,8 +76,8 @@ size_t Tracing::collect(const std::function<void(const Sample&)>& visit) const {
   Sample sample;
   for (size_t worker = 0; worker < limits::kWorkers; ++worker) {
     if (!file().header.sources[worker].has_queue) continue;
-    const size_t most = count + kSamplesInTurn;
-    for (; count < most && sample.pop_from(file().queues[worker].queue); ++count) visit(sample);
+    const size_t most = count + kSamplesPerQueue;
+    for (; count < most && pop_sample(file().queues[worker].queue, sample); ++count) visit(sample);
   }
   return count;
 }

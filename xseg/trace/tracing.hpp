@@ -2,8 +2,8 @@
 
 #include <functional>
 
+#include "xseg/layout/trace_file.hpp"
 #include "xseg/segment.hpp"
-#include "xseg/trace/sample.hpp"
 
 namespace xseg {
 
@@ -20,8 +20,6 @@ class Tracing {
 
   // Sampling is off until the first `renew`. Throws Error if another tool is tracing.
   Tracing(const Segment& segment, const Options& options);
-  Tracing(const Tracing&) = delete;
-  Tracing& operator=(const Tracing&) = delete;
   ~Tracing();
 
   // Keeps sampling on until the segment's clock reaches this time.

@@ -25,7 +25,7 @@ class Channel {
         doorbell_(doorbell) {}
 
   WorkerId other() const { return other_; }
-  bool has_mail() const { return in_->read_available() != 0; }
+  bool has_input() const { return in_->read_available() != 0; }
 
   // Makes the slot the other side's. It hears of it at a `flush`.
   void hand_over(Slot& slot, Phase phase) {
@@ -40,27 +40,27 @@ class Channel {
     if (staged_.empty() || limit == 0) return 0;
     const size_t count = out_->push(staged_.data(), std::min(staged_.size(), limit));
     staged_.erase(staged_.begin(), staged_.begin() + static_cast<ptrdiff_t>(count));
-    owes_ring_ = true;
+    needs_ring_ = true;
     return count;
   }
   // The same, and rings once for all that was pushed.
   size_t flush(size_t limit) {
     const size_t count = push(limit);
-    if (std::exchange(owes_ring_, false)) doorbell_.ring();
+    if (std::exchange(needs_ring_, false)) doorbell_.ring();
     return count;
   }
 
   // Marks each slot that has arrived in this phase as taken, and calls `visit(Slot&)`.
   template <typename Visit>
   void take_all(Phase phase, Visit visit) {
-    if (!has_mail()) return;
+    if (!has_input()) return;
     // One request at a time keeps using one slot, whose lines can then travel beside the notice's.
-    if (lone_slot_ != nullptr)
-      xtypes::prefetch(reinterpret_cast<const char*>(lone_slot_), 2 * kLineBytes);
+    if (single_slot_ != nullptr)
+      xtypes::prefetch(reinterpret_cast<const char*>(single_slot_), 2 * kLineBytes);
     const size_t count = in_->consume_all([&](const Notice& notice) {
       if (!transport_->contains(notice.slot, sizeof(Slot))) return;
       Slot& slot = *transport_->at<Slot>(notice.slot);
-      lone_slot_ = &slot;
+      single_slot_ = &slot;
       const SlotState expected{notice.generation, self_, phase};
       if (slot.state.load(std::memory_order_acquire) != expected) return;  // Slot invariant 2.
       slot.state.store({notice.generation, self_, Phase::kTaken}, std::memory_order_relaxed);
@@ -68,7 +68,7 @@ class Channel {
       note_buffer_arrives(slot);
       visit(slot);
     });
-    if (count != 1) lone_slot_ = nullptr;
+    if (count != 1) single_slot_ = nullptr;
   }
 
  private:
@@ -94,8 +94,8 @@ class Channel {
   WorkerId other_;
   Doorbell doorbell_;
   std::vector<Notice> staged_;
-  bool owes_ring_ = false;
-  const Slot* lone_slot_ = nullptr;
+  bool needs_ring_ = false;
+  const Slot* single_slot_ = nullptr;
 };
 
 // Answers a slot that this thread holds with a status and nothing else.

@@ -21,24 +21,24 @@ class Deadlines {
     return timeout_.count() != 0 && now_ns >= next_check_ns_;
   }
   // Shows `visit` each slot that it gives up.
-  void give_up_on_the_late(const Pool& pool, int64_t now_ns,
-                           const std::function<void(const Slot&)>& visit);
+  void time_out_overdue(const Pool& pool, int64_t now_ns,
+                        const std::function<void(const Slot&)>& visit);
   // Whether the pool has requests out, and all have been given up: then one more would only wait
   // for a slot until it timed out as well.
-  bool have_all_passed(const Pool& pool) const {
-    return given_up_ != 0 && given_up_ == pool.in_use();
+  bool have_all_timed_out(const Pool& pool) const {
+    return timed_out_ != 0 && timed_out_ == pool.in_use();
   }
   // Answers a request that has no slot, through a stand-in.
   void fail_at_once(const Submission& submission, Status status);
-  void note_given_up_is_back() { --given_up_; }
+  void note_late_reply() { --timed_out_; }
 
-  bool has_stand_ins() const { return handed_out_ != stand_ins_.size(); }
+  bool has_local_replies() const { return handed_out_ != local_replies_.size(); }
   // Calls `visit(Slot&)` for each new stand-in. It lasts until a `release` for each.
   template <typename Visit>
   void take_all(Visit visit) {
-    while (has_stand_ins()) visit(stand_ins_[handed_out_++]);
+    while (has_local_replies()) visit(local_replies_[handed_out_++]);
   }
-  static bool is_stand_in(const Slot& slot) {
+  static bool is_local_reply(const Slot& slot) {
     return slot.state.load(std::memory_order_relaxed).phase == Phase::kFree;
   }
   void release();
@@ -46,8 +46,8 @@ class Deadlines {
  private:
   std::chrono::microseconds timeout_;
   int64_t next_check_ns_ = 0;
-  size_t given_up_ = 0;
-  std::deque<Slot> stand_ins_;
+  size_t timed_out_ = 0;
+  std::deque<Slot> local_replies_;
   size_t handed_out_ = 0;
   size_t released_ = 0;
 };

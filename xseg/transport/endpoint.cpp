@@ -2,8 +2,8 @@
 
 #include "xseg/log.hpp"
 #include "xseg/tables.hpp"
-#include "xseg/transport/inlets.hpp"
-#include "xseg/transport/outlets.hpp"
+#include "xseg/transport/inbound_lanes.hpp"
+#include "xseg/transport/outbound_lanes.hpp"
 
 namespace xseg {
 namespace {
@@ -48,37 +48,35 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
       routes_(binding.control().routes),
       id_(binding.record().first_worker + thread),
       worker_(binding.control()[id_]),
-      inlets_(std::make_unique<Inlets>(binding, thread)),
-      outlets_(std::make_unique<Outlets>(binding, thread, Way::kNext)),
+      inbound_(std::make_unique<InboundLanes>(binding, thread)),
+      outbound_(std::make_unique<OutboundLanes>(binding, thread, Way::kNext)),
       deadlines_(binding.request_timeout()),
       sampler_(binding, thread),
       now_ns_(binding.segment().now_ns()) {
-  if (worker_.pool != Offset::kNone) {
-    pool_.emplace(transport_, worker_, binding.record().profile);
-  }
+  if (worker_.pool != Offset::kNone) pool_.emplace(transport_, worker_, binding.record().profile);
   if (!binding.record().profile.remote.view().empty()) {
-    remote_ = std::make_unique<Outlets>(binding, thread, Way::kRemote);
+    remote_ = std::make_unique<OutboundLanes>(binding, thread, Way::kRemote);
   }
   worker_.heartbeat_ns = now_ns_;
-  wake();
+  unpark();
 }
 
 Endpoint::~Endpoint() = default;
 
-RunId Endpoint::next() const { return outlets_->next(); }
+RunId Endpoint::next() const { return outbound_->next(); }
 
 size_t Endpoint::largest_value() const {
   return Pool::largest_value_in(worker_.pool_lines * kLineBytes);
 }
 
-Outlets& Endpoint::outlets(Way way) const {
+OutboundLanes& Endpoint::outbound(Way way) const {
   assert(way == Way::kNext || remote_);
-  return way == Way::kNext ? *outlets_ : *remote_;
+  return way == Way::kNext ? *outbound_ : *remote_;
 }
 
 template <typename Holds>
 bool Endpoint::any_way(Holds holds) const {
-  return std::invoke(holds, *outlets_) || (remote_ && std::invoke(holds, *remote_));
+  return std::invoke(holds, *outbound_) || (remote_ && std::invoke(holds, *remote_));
 }
 
 const RunRecord& Endpoint::originator_of(const Request& request) const {
@@ -100,7 +98,7 @@ size_t Endpoint::number_of(const Request& request) const {
 [[gnu::noinline]] bool Endpoint::submit_without_slot(const Submission& submission) {
   if (pool_->lacks_pages_for(room_needed_by(submission)) && submit_without_pages(submission))
     return true;
-  if (!deadlines_.have_all_passed(*pool_)) return false;
+  if (!deadlines_.have_all_timed_out(*pool_)) return false;
   fail_at_once(submission, Status::kTimedOut);
   return true;
 }
@@ -134,7 +132,7 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
   return slot != nullptr;
 }
 
-// Turns the reply to a substitute into the reply to the request that it replaced.
+// SequenceNumbers the reply to a substitute into the reply to the request that it replaced.
 [[gnu::noinline]] void Endpoint::translate_substitute_reply(Slot& slot) {
   if (slot.hops != 0 || substitutes_.erase(&slot) == 0) return;
   if (slot.op == Op::kDelete) {
@@ -167,7 +165,7 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   slot->tag = submission.tag;
   slot->path.front() = id_;  // It names the pool, even if the request is never sent.
   slot->hops = 0;
-  slot->judges = 0;
+  slot->validators = 0;
   slot->op = command.op;
   slot->traits = submission.traits.value_or(command.traits());
   slot->status = Status::kPending;
@@ -187,7 +185,7 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   if (sampler_.is_due()) [[unlikely]] {
     sampler_.pick(*slot);
   }
-  outlets(submission.way).send(*slot);
+  outbound(submission.way).send(*slot);
   return slot;
 }
 
@@ -196,7 +194,7 @@ void Endpoint::forward(Request request, Way way) {
     respond(std::move(request), {.status = Status::kNoRoute});
   } else {
     note_sent(request);
-    outlets(way).send(request.give_up());
+    outbound(way).send(request.take_slot());
   }
 }
 
@@ -227,19 +225,19 @@ void Endpoint::respond(Request request, const Result& result) {
 
 void Endpoint::pass_back(Request reply) {
   note_answer(*reply.slot_);
-  if (reply.slot_->judges != 0) [[unlikely]] {
+  if (reply.slot_->validators != 0) [[unlikely]] {
     order_stores();
-    reply.slot_->judges &= static_cast<uint8_t>(~(1U << (reply.slot_->hops - 1U)));
+    reply.slot_->validators &= static_cast<uint8_t>(~(1U << (reply.slot_->hops - 1U)));
   }
   if (reply.slot_->is_traced) [[unlikely]] {
-    stamp(*reply.slot_, &Trail::Stop::answered_ns);
+    stamp(*reply.slot_, &SlotTrace::Hop::answered_ns);
   }
-  inlets_->pass_back(reply.give_up());
+  inbound_->pass_back(reply.take_slot());
 }
 
 [[gnu::flatten]] void Endpoint::release(Request reply) {
-  Slot& slot = reply.give_up();
-  if (Deadlines::is_stand_in(slot)) return deadlines_.release();
+  Slot& slot = reply.take_slot();
+  if (Deadlines::is_local_reply(slot)) return deadlines_.release();
   note_answer(slot);
   free_slot(slot);
 }
@@ -249,31 +247,31 @@ void Endpoint::pass_back(Request reply) {
     if (!substitutes_.empty()) [[unlikely]] {
       translate_substitute_reply(slot);
     }
-    if (slot.hops == 0 && slot.is_given_up()) {
-      deadlines_.note_given_up_is_back();
+    if (slot.hops == 0 && slot.has_timed_out()) {
+      deadlines_.note_late_reply();
       return free_slot(slot);
     }
     if (!has_room_for(slot, slot.reply_value_size)) fail(slot, Status::kMalformed);
     if (slot.is_traced && slot.hops == 0) [[unlikely]] {
-      sampler_.note_back(slot, slot.status);
+      sampler_.note_returned(slot, slot.status);
     }
     replies.push_back(hold(slot));
   };
-  for (Outlets* const way : {outlets_.get(), remote_.get()}) {
+  for (OutboundLanes* const way : {outbound_.get(), remote_.get()}) {
     if (way != nullptr) way->take_all(take);
   }
-  deadlines_.take_all([&](Slot& stand_in) {
-    if (stand_in.status == Status::kTimedOut) counters().add(TransportCounter::kTimedOut);
-    replies.push_back(hold(stand_in));
+  deadlines_.take_all([&](Slot& local_reply) {
+    if (local_reply.status == Status::kTimedOut) counters().add(TransportCounter::kTimedOut);
+    replies.push_back(hold(local_reply));
   });
 }
 
 // Left to itself, the compiler may make a call of each `push_back`, for every request.
 [[gnu::flatten]] void Endpoint::take_requests(std::vector<Request>& requests) {
   const size_t before = requests.size();
-  inlets_->take_all([&](Slot& slot) {
+  inbound_->take_all([&](Slot& slot) {
     if (!is_well_formed(slot)) return Status::kMalformed;
-    if (slot.is_given_up()) return Status::kTimedOut;
+    if (slot.has_timed_out()) return Status::kTimedOut;
     if (slot.is_traced) [[unlikely]] {
       stamp_arrival(slot);
     }
@@ -286,32 +284,33 @@ void Endpoint::pass_back(Request reply) {
 
 void Endpoint::accept(std::vector<Request>& requests) {
   take_requests(requests);
-  if (pool_ && deadlines_.is_check_due(now_ns_)) give_up_on_the_late();
+  if (pool_ && deadlines_.is_check_due(now_ns_)) time_out_overdue();
   if (now_ns_ >= next_probe_ns_) watch_next();
   // After the requests: one that was sent under new routes is then handled under them.
-  if (has_news() || must_retry_ || any_way(&Outlets::is_unsettled)) keep_up();
+  if (has_table_changes() || must_retry_ || any_way(&OutboundLanes::is_changing))
+    sync_with_tables();
 }
 
-void Endpoint::stop_accepting() { inlets_->stop_taking(); }
+void Endpoint::stop_accepting() { inbound_->stop_taking(); }
 
-void Endpoint::send_replies() { inlets_->push(); }
+void Endpoint::send_replies() { inbound_->push(); }
 
 void Endpoint::flush() {
-  outlets_->flush();
+  outbound_->flush();
   if (remote_) remote_->flush();
-  inlets_->flush();
+  inbound_->flush();
   sampler_.end_round();
-  must_retry_ |= inlets_->leave_finished();
-  const size_t holding = inlets_->owed() + (pool_ ? pool_->in_use() : 0);
+  must_retry_ |= inbound_->leave_finished();
+  const size_t holding = inbound_->unanswered() + (pool_ ? pool_->in_use() : 0);
   worker_.holding.store(static_cast<uint32_t>(holding), std::memory_order_relaxed);
 }
 
 void Endpoint::note_round_ended(int64_t end_ns) {
-  if (sampled_us_ == Slot::kGivenUp) return;
+  if (sampled_us_ == Slot::kTimedOut) return;
   const auto took = static_cast<int32_t>(Slot::time_of(end_ns) - sampled_us_);
   counters().add(TransportCounter::kLatencyUs, static_cast<uint64_t>(std::max(took, 0)));
   counters().add(TransportCounter::kLatencySamples);
-  sampled_us_ = Slot::kGivenUp;
+  sampled_us_ = Slot::kTimedOut;
 }
 
 void Endpoint::on_tick() {
@@ -322,39 +321,41 @@ void Endpoint::on_tick() {
   must_retry_ = true;  // Whoever last changed the tables may have died before announcing it.
 }
 
-void Endpoint::wake() {
-  if (worker_.paused_for.load(std::memory_order_relaxed) != WorkerRecord::kResting) return;
+void Endpoint::unpark() {
+  if (worker_.paused_for.load(std::memory_order_relaxed) != WorkerRecord::kParked) return;
   // A full fence: either this thread sees a proposal, or nobody commits it without this thread.
   worker_.paused_for = 0;
-  if (has_news() || outlets_->next() == RunId::kNone) keep_up();
+  if (has_table_changes() || outbound_->next() == RunId::kNone) sync_with_tables();
 }
 
-bool Endpoint::has_mail() const {
-  return inlets_->has_mail() || any_way(&Outlets::has_mail) || deadlines_.has_stand_ins() ||
-         has_news();
+bool Endpoint::has_input() const {
+  return inbound_->has_input() || any_way(&OutboundLanes::has_input) ||
+         deadlines_.has_local_replies() || has_table_changes();
 }
 
-bool Endpoint::is_drained() const { return inlets_->owed() == 0 && !any_way(&Outlets::is_owed); }
+bool Endpoint::is_drained() const {
+  return inbound_->unanswered() == 0 && !any_way(&OutboundLanes::has_outstanding);
+}
 
 int Endpoint::poll_timeout_ms() const {
-  if (must_retry_ || any_way(&Outlets::is_unsettled)) return has_warned_ ? kWatchMs : kRetryMs;
-  return any_way(&Outlets::is_owed) ? kWatchMs : kIdleMs;
+  if (must_retry_ || any_way(&OutboundLanes::is_changing)) return has_warned_ ? kWatchMs : kRetryMs;
+  return any_way(&OutboundLanes::has_outstanding) ? kWatchMs : kIdleMs;
 }
 
-void Endpoint::keep_up() {
+void Endpoint::sync_with_tables() {
   const uint64_t changes = routes_.changes;
   const RouteView view = view_of(routes_, binding_.record().port);
   const bool is_new = std::exchange(changes_seen_, changes) != changes;
   epoch_seen_ = view.epoch;
   bypasses_ = view.route.bypasses;
-  is_being_left_ = view.must_be_clean;
+  is_being_bypassed_ = view.must_be_clean;
   try {
-    outlets_->follow(view);
+    outbound_->follow(view);
     if (remote_) {
       const PortId port = find_port(binding_.control(), binding_.record().profile.remote.view());
       remote_->follow({view.epoch, {.next = port}, false, false});
     }
-    inlets_->refresh();
+    inbound_->refresh();
     must_retry_ = !binding_.try_to_repair();
     has_warned_ = false;
   } catch (const Error& error) {
@@ -369,7 +370,7 @@ void Endpoint::keep_up() {
 
 void Endpoint::watch_next() {
   next_probe_ns_ = now_ns_ + int64_t{kWatchMs} * 1'000'000;
-  if (any_way(&Outlets::is_owed)) binding_.segment().notice_deaths();
+  if (any_way(&OutboundLanes::has_outstanding)) binding_.segment().notice_deaths();
 }
 
 bool Endpoint::is_well_formed(const Slot& slot) const {
@@ -402,24 +403,24 @@ Request Endpoint::hold(Slot& slot) const {
                                              : transport_.at<char>(slot.buffer)};
 }
 
-void Endpoint::give_up_on_the_late() {
-  deadlines_.give_up_on_the_late(*pool_, now_ns_, [this](const Slot& slot) {
-    if (slot.is_traced) sampler_.note_back(slot, Status::kTimedOut);
+void Endpoint::time_out_overdue() {
+  deadlines_.time_out_overdue(*pool_, now_ns_, [this](const Slot& slot) {
+    if (slot.is_traced) sampler_.note_returned(slot, Status::kTimedOut);
   });
 }
 
-Trail& Endpoint::trail_of(const Slot& slot) const {
-  return Pool::trail_of(transport_, binding_.control()[slot.path.front()], slot);
+SlotTrace& Endpoint::trace_of(const Slot& slot) const {
+  return Pool::trace_of(transport_, binding_.control()[slot.path.front()], slot);
 }
 
 [[gnu::cold, gnu::noinline]] void Endpoint::stamp_arrival(const Slot& slot) const {
-  trail_of(slot).arrive(slot.hops, binding_.record().port, binding_.segment().now_ns());
+  trace_of(slot).arrive(slot.hops, binding_.record().port, binding_.segment().now_ns());
 }
 
-[[gnu::cold, gnu::noinline]] void Endpoint::stamp(const Slot& slot,
-                                                  std::atomic<int64_t> Trail::Stop::*time) const {
+[[gnu::cold, gnu::noinline]] void Endpoint::stamp(
+    const Slot& slot, std::atomic<int64_t> SlotTrace::Hop::*time) const {
   if (slot.hops == 0) return;
-  std::atomic<int64_t>& stamped = trail_of(slot).stops[slot.hops - 1U].*time;
+  std::atomic<int64_t>& stamped = trace_of(slot).hops[slot.hops - 1U].*time;
   if (stamped == 0) stamped.store(binding_.segment().now_ns(), std::memory_order_relaxed);
 }
 

@@ -12,8 +12,8 @@
 
 namespace xseg {
 
-class Inlets;
-class Outlets;
+class InboundLanes;
+class OutboundLanes;
 
 // One thread's end of its lanes. Only that thread calls it, and no call blocks or throws.
 //
@@ -27,8 +27,6 @@ class Endpoint {
  public:
   // Throws Error.
   Endpoint(Binding& binding, unsigned thread);
-  Endpoint(const Endpoint&) = delete;
-  Endpoint& operator=(const Endpoint&) = delete;
   ~Endpoint();
 
   WorkerId id() const { return id_; }
@@ -39,9 +37,9 @@ class Endpoint {
   // How often the port has been bypassed, as of the last `accept`.
   uint32_t bypasses() const { return bypasses_; }
 
-  // Whether the port is to write out its dirty data, and take on no more. See cleaning.hpp.
+  // Whether the port is to write out its dirty data, and take on no more. See dirty_data.hpp.
   bool must_be_clean() const {
-    return is_being_left_ ||
+    return is_being_bypassed_ ||
            now_ns_ < binding_.port().clean_until_ns.load(std::memory_order_relaxed);
   }
   // Shows why this thread cannot do its work, until it says kOk.
@@ -72,7 +70,7 @@ class Endpoint {
   // server or another host. The first call for a request counts.
   void note_sent(const Request& request) {
     if (request.slot_->is_traced) [[unlikely]] {
-      stamp(*request.slot_, &Trail::Stop::sent_ns);
+      stamp(*request.slot_, &SlotTrace::Hop::sent_ns);
     }
   }
   // Answers a request. The result's value is copied unless it is in the request's room already; if
@@ -103,23 +101,23 @@ class Endpoint {
   void on_tick();
 
   // A thread that runs no rounds for a while must rest, or changes of routes would wait for it. It
-  // must be drained to rest, and must wake before anything else.
-  void rest() { worker_.paused_for.store(WorkerRecord::kResting, std::memory_order_release); }
-  void wake();
+  // must be drained to rest, and must unpark before anything else.
+  void park() { worker_.paused_for.store(WorkerRecord::kParked, std::memory_order_release); }
+  void unpark();
 
   // Whether `accept` or `receive` may have something.
-  bool has_mail() const;
+  bool has_input() const;
   // Whether all that was accepted is answered, and all that was sent is back.
   bool is_drained() const;
   // How soon the next round has to come even if nothing rings, in milliseconds.
   int poll_timeout_ms() const;
 
  private:
-  bool has_news() const {
+  bool has_table_changes() const {
     return routes_.epoch.load() != epoch_seen_ || routes_.changes.load() != changes_seen_;
   }
-  Outlets& outlets(Way way) const;
-  // Whether `holds(const Outlets&)` for either way.
+  OutboundLanes& outbound(Way way) const;
+  // Whether `holds(const OutboundLanes&)` for either way.
   template <typename Holds>
   bool any_way(Holds holds) const;
   Slot* try_to_send(const Submission& submission);
@@ -128,31 +126,31 @@ class Endpoint {
   void fail_at_once(const Submission& submission, Status status);
   void translate_substitute_reply(Slot& slot);
   void take_requests(std::vector<Request>& requests);
-  void keep_up();
+  void sync_with_tables();
   void watch_next();
   bool is_well_formed(const Slot& slot) const;
   bool has_room_for(const Slot& slot, size_t value_size) const;
   void ask_for_room(Request request, size_t bytes);
   void free_slot(Slot& slot);
   void note_answer(const Slot& slot) {
-    if (sampled_us_ == Slot::kGivenUp)
+    if (sampled_us_ == Slot::kTimedOut)
       sampled_us_ = slot.submitted_us.load(std::memory_order_relaxed);
   }
   Request hold(Slot& slot) const;
-  void give_up_on_the_late();
+  void time_out_overdue();
   // For a traced request that this thread has accepted.
-  Trail& trail_of(const Slot& slot) const;
+  SlotTrace& trace_of(const Slot& slot) const;
   void stamp_arrival(const Slot& slot) const;
-  void stamp(const Slot& slot, std::atomic<int64_t> Trail::Stop::*time) const;
+  void stamp(const Slot& slot, std::atomic<int64_t> SlotTrace::Hop::*time) const;
 
   Binding& binding_;
   const Transport& transport_;
   const RouteTable& routes_;
   WorkerId id_;
   WorkerRecord& worker_;
-  std::unique_ptr<Inlets> inlets_;
-  std::unique_ptr<Outlets> outlets_;
-  std::unique_ptr<Outlets> remote_;  // If the run has that route.
+  std::unique_ptr<InboundLanes> inbound_;
+  std::unique_ptr<OutboundLanes> outbound_;
+  std::unique_ptr<OutboundLanes> remote_;  // If the run has that route.
   std::optional<Pool> pool_;
   // Sent in place of requests whose buffers could not get their pages.
   std::set<const Slot*> substitutes_;
@@ -160,12 +158,12 @@ class Endpoint {
   Deadlines deadlines_;
   Sampler sampler_;
   int64_t now_ns_;
-  uint32_t sampled_us_ = Slot::kGivenUp;
+  uint32_t sampled_us_ = Slot::kTimedOut;
 
   Epoch epoch_seen_{};
   uint64_t changes_seen_ = 0;
   uint32_t bypasses_ = 0;
-  bool is_being_left_ = false;
+  bool is_being_bypassed_ = false;
   bool must_retry_ = false;  // The tables were locked, or the process was short of something.
   bool has_warned_ = false;
   int64_t next_probe_ns_ = 0;

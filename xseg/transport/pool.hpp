@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "xseg/layout/slot.hpp"
-#include "xseg/layout/trail.hpp"
+#include "xseg/layout/slot_trace.hpp"
 #include "xseg/transport/buffer_map.hpp"
 #include "xseg/transport/transport.hpp"
 #include "xtypes/xq.hpp"
@@ -21,12 +21,12 @@ namespace xseg {
 // The slots' trails come last, and have pages only while the thread's Sampler needs them.
 class Pool {
  public:
-  static constexpr size_t kTrailsBytes = limits::kPoolSlots * sizeof(Trail);
+  static constexpr size_t kTracesBytes = limits::kPoolSlots * sizeof(SlotTrace);
 
   static size_t bytes_for(size_t largest_value);
   // How much of each of a run's pools always has its pages.
-  static size_t resting_bytes(const Profile& profile) {
-    const size_t units = kLeastRestingUnits + units_for(size_t{profile.reserved_mib} << 20);
+  static size_t base_bytes(const Profile& profile) {
+    const size_t units = kLeastBaseUnits + units_for(size_t{profile.reserved_mib} << 20);
     return kSlotsBytes + units * kUnitBytes;
   }
 
@@ -39,13 +39,14 @@ class Pool {
   }
   static bool has_buffer(const WorkerRecord& owner, Offset buffer, size_t bytes) {
     return raw(buffer) >= raw(owner.pool + kSlotsBytes) &&
-           raw(buffer) * kLineBytes + bytes <= raw(trails_of(owner)) * kLineBytes;
+           raw(buffer) * kLineBytes + bytes <= raw(traces_of(owner)) * kLineBytes;
   }
-  static Offset trails_of(const WorkerRecord& owner) {
-    return owner.pool + (owner.pool_lines * kLineBytes - kTrailsBytes);
+  static Offset traces_of(const WorkerRecord& owner) {
+    return owner.pool + (owner.pool_lines * kLineBytes - kTracesBytes);
   }
-  static Trail& trail_of(const Transport& transport, const WorkerRecord& owner, const Slot& slot) {
-    return transport.at<Trail>(trails_of(owner))[&slot - transport.at<Slot>(owner.pool)];
+  static SlotTrace& trace_of(const Transport& transport, const WorkerRecord& owner,
+                             const Slot& slot) {
+    return transport.at<SlotTrace>(traces_of(owner))[&slot - transport.at<Slot>(owner.pool)];
   }
 
   Pool(const Transport& transport, const WorkerRecord& owner, const Profile& profile);
@@ -62,19 +63,19 @@ class Pool {
   // to the largest can be had once all slots are back, unless `lacks_pages_for` it.
   Slot* take(size_t payload_size, size_t key_size, size_t room) {
     if (free_slots_.empty()) return nullptr;
-    Loan loan{};
+    Allocation allocation{};
     Offset buffer = Offset::kNone;
     if (payload_size + key_size + room <= Slot::kDataBytes) {
       room = Slot::kDataBytes - payload_size - key_size;
     } else if (const std::optional<size_t> unit = take_units(units_for(room))) {
       buffer = buffers_ + *unit * kUnitBytes;
-      loan = {static_cast<uint32_t>(*unit), static_cast<uint32_t>(units_for(room))};
-      room = loan.units * kUnitBytes;
+      allocation = {static_cast<uint32_t>(*unit), static_cast<uint32_t>(units_for(room))};
+      room = allocation.units * kUnitBytes;
     } else {
       return nullptr;
     }
     const uint32_t index = free_slots_.pop_back();
-    loans_[index] = loan;
+    allocations_[index] = allocation;
     Slot* const slot = slots_ + index;
     slot->payload_size = static_cast<uint8_t>(payload_size);
     slot->key_size = static_cast<uint8_t>(key_size);
@@ -91,8 +92,8 @@ class Pool {
 
   void give_back(Slot& slot) {
     const auto index = static_cast<uint32_t>(&slot - slots_);
-    if (const Loan loan = loans_[index]; loan.units != 0) {
-      buffer_map_.give_back(loan.first_unit, loan.units);
+    if (const Allocation allocation = allocations_[index]; allocation.units != 0) {
+      buffer_map_.give_back(allocation.first_unit, allocation.units);
     }
     free_slots_.push_back(index);
   }
@@ -104,12 +105,13 @@ class Pool {
 
  private:
   static constexpr size_t kUnitBytes = 512;
-  static constexpr size_t kLeastRestingUnits = (size_t{256} << 10) / kUnitBytes;
+  static constexpr size_t kLeastBaseUnits = (size_t{256} << 10) / kUnitBytes;
   static constexpr size_t kSlotsBytes = limits::kPoolSlots * sizeof(Slot);
-  static constexpr size_t kForOthers = size_t{512} << 10;  // While a largest value is in flight.
+  static constexpr size_t kHeadroomBytes = size_t{512}
+                                           << 10;  // While a largest value is in flight.
 
   // A slot's buffer. The slot says the same, but another process could damage that.
-  struct Loan {
+  struct Allocation {
     uint32_t first_unit;
     uint32_t units;
   };
@@ -122,11 +124,11 @@ class Pool {
   Slot* slots_;
   Offset buffers_;
   BufferMap buffer_map_;
-  std::array<Loan, limits::kPoolSlots> loans_{};
-  size_t resting_units_;
+  std::array<Allocation, limits::kPoolSlots> allocations_{};
+  size_t base_units_;
   size_t reserved_units_;
   bool was_denied_pages_ = false;  // In the last `take_units`.
-  bool was_stretched_ = false;
+  bool used_extra_pages_ = false;
   std::vector<std::byte> free_slots_memory_;
   xtypes::Xq<uint32_t> free_slots_;
 };

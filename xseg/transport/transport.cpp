@@ -2,8 +2,6 @@
 
 #include <map>
 
-#include <fmt/format.h>
-
 #include "xseg/layout/lane.hpp"
 #include "xseg/stamp.hpp"
 #include "xseg/tables.hpp"
@@ -14,10 +12,10 @@ namespace {
 constexpr size_t kLargest = (size_t{1} << 32) * kLineBytes;  // What an Offset can reach.
 
 [[noreturn]] void throw_no_room(size_t bytes) {
-  throw Error(fmt::format(
+  throw Error(
       "the segment has no room for {} KiB more of lanes and buffers. Use fewer threads or "
       "smaller values, or enlarge /dev/shm.",
-      bytes >> 10));
+      bytes >> 10);
 }
 
 }  // namespace
@@ -40,12 +38,11 @@ Transport::Transport(const Segment& segment)
       base_(mapping_.bytes().data()) {}
 
 size_t Transport::capacity_of(const Segment& segment, const Fd& fd) {
-  check_stamp(fd.get(), sizeof(Header), Header::kMagic, Header::kVersion,
-              segment.directory().path(kFile));
+  const std::string path = segment.directory().path(kFile);
+  check_stamp(fd.get(), sizeof(Header), Header::kMagic, Header::kVersion, path);
   const Mapping mapping(fd.get(), sizeof(Header));
   const auto& header = *reinterpret_cast<const Header*>(mapping.bytes().data());
-  check_stamp(fd.get(), header.used, Header::kMagic, Header::kVersion,
-              segment.directory().path(kFile));
+  check_stamp(fd.get(), header.used, Header::kMagic, Header::kVersion, path);
   return header.capacity;
 }
 
@@ -55,7 +52,7 @@ Offset Transport::allocate(const TableLock& lock, size_t bytes) const {
   for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
     if (run.pools != Offset::kNone) taken[raw(run.pools) * kLineBytes] = pools_bytes(run);
   });
-  for_each_link(control, [&](LinkRecord&, LinkEnds ends) {
+  for_each_lane_group(control, [&](LaneGroup&, LaneGroupEnds ends) {
     taken[raw(ends.lanes) * kLineBytes] = lanes_bytes(control[ends.from], control[ends.to]);
   });
   bytes = whole_pages(bytes);

@@ -88,28 +88,28 @@ class Item {
 class ValueWriter {
  public:
   explicit ValueWriter(Item item)
-      : records_(*item.records_), ref_(item.ref()), room_(item.first_piece()) {}
+      : records_(*item.records_), ref_(item.ref()), space_(item.first_piece()) {}
 
   void write(std::string_view bytes) {
     while (!bytes.empty()) {
-      if (room_.empty()) {
+      if (space_.empty()) {
         ref_ = records_.next(ref_);
         assert(ref_ != Ref::kNone);
-        room_ = Item::piece_of_chunk(records_, ref_);
+        space_ = Item::piece_of_chunk(records_, ref_);
       }
-      const size_t count = std::min(bytes.size(), room_.size());
-      std::memcpy(room_.data(), bytes.data(), count);
+      const size_t count = std::min(bytes.size(), space_.size());
+      std::memcpy(space_.data(), bytes.data(), count);
       bytes.remove_prefix(count);
-      room_ = room_.subspan(count);
+      space_ = space_.subspan(count);
     }
   }
 
-  bool done() const { return room_.empty() && records_.next(ref_) == Ref::kNone; }
+  bool done() const { return space_.empty() && records_.next(ref_) == Ref::kNone; }
 
  private:
   const Records& records_;
   Ref ref_;
-  std::span<char> room_;
+  std::span<char> space_;
 };
 
 }  // namespace xtypes

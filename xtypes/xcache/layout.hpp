@@ -55,7 +55,7 @@ enum class SlabId : uint32_t { kNone = 0 };
 
 // Items are written to fresh slabs. Those that are read before their turn comes move to proven
 // ones.
-enum class Generation : uint16_t { kFresh, kProven };
+enum class Generation : uint16_t { kProbation, kProtected };
 
 // What is known of a slab that holds records. Only the slab's shard touches it.
 struct Slab {
@@ -63,12 +63,12 @@ struct Slab {
   // fields mean nothing.
   uint16_t owner;
   Generation generation;
-  uint32_t used;     // Bytes appended.
-  uint32_t live;     // Bytes of records that are not dead.
-  Seconds sweep_at;  // When it is next worth a look in the background.
-  Seconds ripe_at;   // When so much has expired that a sweep is sure to win space.
-  // At least the bytes whose expiry was brought forward since `ripe_at` was worked out. Too high a
-  // number only has that worked out again, so a closed cache keeps the slab's checksum here.
+  uint32_t used;       // Bytes appended.
+  uint32_t live;       // Bytes of records that are not dead.
+  Seconds sweep_at;    // When it is next worth a look in the background.
+  Seconds reclaim_at;  // When so much has expired that a sweep is sure to win space.
+  // At least the bytes whose expiry was brought forward since `reclaim_at` was worked out. Too high
+  // a number only has that worked out again, so a closed cache keeps the slab's checksum here.
   uint32_t unplanned;
   uint64_t sealed_at;  // On the pool's clock. Zero while it is open.
 };
@@ -77,9 +77,9 @@ static_assert(sizeof(Slab) == 32);
 // The changes of several stores that a shard is in the middle of. Each is announced by its first
 // field, once the others are in place, and withdrawn before any slab that it names is given back.
 struct Intents {
-  bool any_stands() const {
+  bool any_pending() const {
     return arriving != Ref::kNone || leaving != Ref::kNone || moving != Ref::kNone ||
-           amending != Ref::kNone || vacating != SlabId::kNone;
+           amending != Ref::kNone || evacuating != SlabId::kNone;
   }
 
   // Items on their way into and out of the index. If it lacks them, recovery makes them dead.
@@ -92,7 +92,7 @@ struct Intents {
   Ref amending;
   ItemHeader amended;
   // A slab whose survivors have taken a spare. Recovery moves the rest, which repays it.
-  SlabId vacating;
+  SlabId evacuating;
   Generation into;
 };
 

@@ -74,7 +74,7 @@ void Xcache::recover() {
   std::vector<bool> is_page(geometry_.slabs);
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     Shard& shard = *shards_[i];
-    is_flushing && (header_.unflushed >> i & 1) != 0 ? shard.abandon() : shard.settle();
+    is_flushing && (header_.unflushed >> i & 1) != 0 ? shard.discard() : shard.repair_intents();
     shard.index_.for_each_page([&](uint32_t number) { is_page.at(number) = true; });
   }
 
@@ -98,7 +98,7 @@ void Xcache::recover() {
   apply_limit();
   if (evicts_) return;
   for (const auto& shard : shards_) {
-    shard->compact_open_slab(Generation::kProven);
+    shard->compact_open_slab(Generation::kProtected);
     if (shard->state_.stats.items == 0) continue;
     shard->largest_ = largest_footprint_;  // Until a store depends on the true size.
     quota_.set_largest(largest_footprint_);

@@ -53,7 +53,7 @@ class Rebuild {
   // Whether the Slab makes sense, and whole records fill what it says is used.
   bool is_well_formed(uint32_t number) const {
     const Slab& slab = tables_.slabs()[number];
-    if (slab.owner > geometry_.shards || slab.generation > Generation::kProven ||
+    if (slab.owner > geometry_.shards || slab.generation > Generation::kProtected ||
         slab.used > geometry_.slab_bytes() || slab.sealed_at >> 62 != 0) {
       return false;
     }
@@ -145,7 +145,7 @@ class Rebuild {
     const size_t per_page = size_t{Xhash::page_limit(shape.page_bytes)} * 17 / 16;
     size_t pages = std::min<size_t>((items.size() + per_page - 1) / per_page, shape.max_pages);
     // An intent may name an item that is half written. One slab must be left as a spare.
-    if (state.intents.any_stands() || pages >= free_.size()) {
+    if (state.intents.any_pending() || pages >= free_.size()) {
       for (const uint32_t number : slabs) drop_slab(number);
       items.clear();
       pages = 0;
@@ -160,12 +160,13 @@ class Rebuild {
     for (const Ref ref : items) {
       const std::string_view key = Item(records_, ref).key();
       const uint64_t hash = hasher_(key);
-      const Ref twin = index.find(hash, [&](Ref at) { return Item(records_, at).key() == key; });
-      if (twin != Ref::kNone) {  // Either may be the one whose key is damaged.
-        index.erase(hash, twin);
-        drop_item(twin);
+      const Ref duplicate =
+          index.find(hash, [&](Ref at) { return Item(records_, at).key() == key; });
+      if (duplicate != Ref::kNone) {  // Either may be the one whose key is damaged.
+        index.erase(hash, duplicate);
+        drop_item(duplicate);
       }
-      if (twin != Ref::kNone || geometry_.shard_of(hash) != shard ||
+      if (duplicate != Ref::kNone || geometry_.shard_of(hash) != shard ||
           index.insert(hash, ref) != Ref::kNone) {
         drop_item(ref);
       }
@@ -201,7 +202,7 @@ bool repair_by_structure(const Tables& tables, Hasher hasher) {
   // The plans for sweeping cannot be checked, so each slab gets a new one at its next sweep.
   for (Slab& slab : std::span(tables.slabs(), geometry.slabs)) {
     slab.sweep_at = 0;
-    slab.ripe_at = SlabLog::kNoSweep;
+    slab.reclaim_at = SlabLog::kNoSweep;
     slab.unplanned = UINT32_MAX;
   }
   return Rebuild(tables, hasher).run(std::vector(geometry.shards, true));

@@ -5,7 +5,7 @@
 namespace xtypes {
 namespace {
 
-constexpr Generation kFresh = Generation::kFresh;
+constexpr Generation kProbation = Generation::kProbation;
 
 }  // namespace
 
@@ -64,7 +64,7 @@ CacheStats Shard::stats() const {
 
 Seconds Shard::oldest_access(Seconds now) const {
   Seconds oldest = now;
-  for (const Generation generation : {Generation::kFresh, Generation::kProven}) {
+  for (const Generation generation : {Generation::kProbation, Generation::kProtected}) {
     const SlabId slab = log_.oldest_or_open(generation);
     if (slab == SlabId::kNone) continue;
     log_.for_each_record(
@@ -82,10 +82,11 @@ size_t Shard::slabs_needed(const NewItem& item) const {
   const size_t for_index = needs_page(item) ? 1 : 0;
   const size_t bytes = item.unchained_bytes();
   const size_t chunk = geometry_.chunk_bytes();
-  if (bytes <= chunk) return for_index + (geometry_.padded(bytes) <= log_.room(kFresh) ? 0 : 1);
+  if (bytes <= chunk)
+    return for_index + (geometry_.padded(bytes) <= log_.free_bytes(kProbation) ? 0 : 1);
 
   const size_t records = (geometry_.footprint(bytes) + chunk - 1) / chunk;
-  const size_t beyond_open_slab = records - std::min(records, log_.room(kFresh) / chunk);
+  const size_t beyond_open_slab = records - std::min(records, log_.free_bytes(kProbation) / chunk);
   const size_t per_slab = geometry_.slab_bytes() / chunk;
   return for_index + (beyond_open_slab + per_slab - 1) / per_slab;
 }
@@ -134,8 +135,8 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
 }
 
 Ref Shard::begin_record(size_t bytes) {
-  if (geometry_.padded(bytes) > log_.room(kFresh)) log_.open(kFresh, take_reserved());
-  const Ref ref = log_.end(kFresh);
+  if (geometry_.padded(bytes) > log_.free_bytes(kProbation)) log_.open(kProbation, take_reserved());
+  const Ref ref = log_.end(kProbation);
   RecordHeader header{};
   header.bytes = bytes & 0x7fffU;
   records_.header(ref) = header;
@@ -146,7 +147,7 @@ Ref Shard::begin_record(size_t bytes) {
 void Shard::append_record(size_t bytes, Ref& link, Ref ref) {
   const size_t padded = geometry_.padded(bytes);
   commit(link, ref);
-  log_.append(kFresh, padded);
+  log_.append(kProbation, padded);
   state_.stats.item_bytes += padded;
 }
 
@@ -165,11 +166,11 @@ void Shard::publish(uint64_t hash, Item fresh) {
     if (old.reads() > fresh.reads()) fresh.header().record.reads = old.header().record.reads;
     commit(state_.intents.leaving, old.ref());
     index_.replace(hash, old.ref(), fresh.ref());
-    if (quota_ != nullptr && footprint(fresh) < footprint(old)) note_departure(old);
+    if (quota_ != nullptr && footprint(fresh) < footprint(old)) note_removal(old);
     release(old);
   } else {
-    while (const Item obstacle{records_, index_.insert(hash, fresh.ref())}) {
-      drop(hasher_(obstacle.key()), obstacle, Cause::kEvicted);
+    while (const Item victim{records_, index_.insert(hash, fresh.ref())}) {
+      drop(hasher_(victim.key()), victim, Cause::kEvicted);
     }
   }
   commit(state_.intents.arriving, Ref::kNone);
@@ -199,7 +200,7 @@ Shard::Room::~Room() {
   }
   commit(state_.intents.leaving, item.ref());
   index_.erase(hash, item.ref());
-  if (quota_ != nullptr) note_departure(item);
+  if (quota_ != nullptr) note_removal(item);
   release(item);
   update_charge();
 }

@@ -172,15 +172,15 @@ class Shard {
 
   // Each of these works on at most one slab. They are in shard_reclaim.cpp.
   bool sweep(Seconds now);
-  void harvest(Seconds now);
+  void reclaim_expired(Seconds now);
   bool shrink_index();
   void compact(SlabId slab, Seconds now);
   void compact_open_slab(Generation generation);
   void evict(Generation generation, Seconds now, unsigned reads_to_stay);
-  void sift(SlabId slab, Seconds now, unsigned reads_to_stay);
+  void drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay);
 
   Generation generation_for_survivors(SlabId slab) const;
-  void vacate(SlabId slab, Generation into);
+  void evacuate(SlabId slab, Generation into);
   void move(uint64_t hash, Ref from, Generation into);
   void relink(Ref copy);
 
@@ -192,7 +192,7 @@ class Shard {
   void charge(size_t bytes);
   void charge_in_advance(const NewItem& item);
   void update_charge();
-  void note_departure(Item item);
+  void note_removal(Item item);
   // No item that needs more than a slab has a larger footprint. Any thread may ask.
   size_t largest() const { return largest_.load(std::memory_order_relaxed); }
   // Whether `trim` may free some of the quota. Any thread may ask.
@@ -202,9 +202,9 @@ class Shard {
 
   // Opening takes three steps, each for all shards before the next. They are in shard_recovery.cpp.
   // 1. Makes the index and the Slabs true again, or gives them up for a flush. It needs no pool.
-  void settle();
-  void settle_item(Ref& intent);
-  void abandon();
+  void repair_intents();
+  void repair_item_intent(Ref& intent);
+  void discard();
   // 2. Builds what the process keeps.
   void adopt(std::vector<SlabId> slabs);
   // 3. Finishes the intents that need it.

@@ -54,7 +54,7 @@ void Shard::update_charge() {
          std::max<size_t>(state_.stats.items * Quota::kIndexBytes, pages * geometry_.slab_bytes()));
 }
 
-void Shard::note_departure(Item item) {
+void Shard::note_removal(Item item) {
   if (footprint(item) >= largest()) is_largest_exact_ = false;
   is_trimmed_.store(false, std::memory_order_relaxed);
 }

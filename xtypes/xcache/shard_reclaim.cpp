@@ -16,11 +16,11 @@ class Prefetched {
 
   void add(uint64_t hash, Ref ref) {
     index_.prefetch(hash);
-    held_[count_++] = {hash, ref};
-    if (count_ == held_.size()) finish();
+    pinned_[count_++] = {hash, ref};
+    if (count_ == pinned_.size()) finish();
   }
   void finish() {
-    for (size_t i = 0; i < count_; ++i) act_(held_[i].hash, held_[i].ref);
+    for (size_t i = 0; i < count_; ++i) act_(pinned_[i].hash, pinned_[i].ref);
     count_ = 0;
   }
 
@@ -32,7 +32,7 @@ class Prefetched {
 
   const Xhash& index_;
   Act act_;
-  std::array<Entry, 32> held_{};
+  std::array<Entry, 32> pinned_{};
   size_t count_ = 0;
 };
 
@@ -45,19 +45,19 @@ constexpr Seconds kSweepInterval = 60;
 bool Shard::sweep(Seconds now) {
   const SlabId slab = log_.due_for_sweep(now);
   if (slab == SlabId::kNone) return false;
-  log_.hold(slab);
-  sift(slab, now, 0);
-  log_.let_go();
+  log_.pin(slab);
+  drop_victims(slab, now, 0);
+  log_.unpin();
   return true;
 }
 
-void Shard::harvest(Seconds now) {
-  const SlabId slab = log_.ripe(now);
+void Shard::reclaim_expired(Seconds now) {
+  const SlabId slab = log_.due_for_reclaim(now);
   if (slab == SlabId::kNone) return;
-  log_.hold(slab);
-  sift(slab, now, 0);
-  if (log_.slack_of(slab) >= log_.ripe_bytes()) vacate(slab, generation_for_survivors(slab));
-  log_.let_go();
+  log_.pin(slab);
+  drop_victims(slab, now, 0);
+  if (log_.slack_of(slab) >= log_.reclaim_bytes()) evacuate(slab, generation_for_survivors(slab));
+  log_.unpin();
 }
 
 bool Shard::shrink_index() {
@@ -70,44 +70,44 @@ bool Shard::shrink_index() {
 
 void Shard::compact(SlabId slab, Seconds now) {
   if (slab == SlabId::kNone) return;
-  log_.hold(slab);
-  if (pool_[slab].sweep_at <= now) sift(slab, now, 0);
-  vacate(slab, generation_for_survivors(slab));
-  log_.let_go();
+  log_.pin(slab);
+  if (pool_[slab].sweep_at <= now) drop_victims(slab, now, 0);
+  evacuate(slab, generation_for_survivors(slab));
+  log_.unpin();
 }
 
 void Shard::compact_open_slab(Generation generation) {
   const SlabId slab = log_.open_slab(generation);
   if (slab == SlabId::kNone) return;
-  log_.hold(slab);
+  log_.pin(slab);
   log_.seal(generation);
-  vacate(slab, Generation::kFresh);
-  log_.let_go();
+  evacuate(slab, Generation::kProbation);
+  log_.unpin();
 }
 
 // Without eviction there is no use for a second generation, or for the open slab that it takes.
 Generation Shard::generation_for_survivors(SlabId slab) const {
-  return quota_ != nullptr ? Generation::kFresh : pool_[slab].generation;
+  return quota_ != nullptr ? Generation::kProbation : pool_[slab].generation;
 }
 
 void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
   const SlabId slab = log_.oldest(generation);
   if (slab == SlabId::kNone) return;
-  log_.hold(slab);
-  sift(slab, now, reads_to_stay);
+  log_.pin(slab);
+  drop_victims(slab, now, reads_to_stay);
   if (log_.slack_of(slab) >= geometry_.slab_bytes() / 8) {
-    vacate(slab, Generation::kProven);
+    evacuate(slab, Generation::kProtected);
   } else {
-    log_.requeue(slab, Generation::kProven);
+    log_.requeue(slab, Generation::kProtected);
   }
-  log_.let_go();
+  log_.unpin();
 }
 
 // Drops the slab's items that have expired or have too few reads. If reads are asked for, those
 // that stay pay one. A chunk shares the fate of its item, wherever that is. An item that is being
 // replaced needs no reads.
-void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
-  Prefetched doomed(index_, [&](uint64_t hash, Ref ref) {
+void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
+  Prefetched victims(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);
     const bool expired = has_expired(item.expiry(), now);
     if (!expired) state_.last_evicted_idle = now - std::min(now, item.last_access());
@@ -120,22 +120,22 @@ void Shard::sift(SlabId slab, Seconds now, unsigned reads_to_stay) {
     const Item item(records_, ref);
     if (has_expired(item.expiry(), now) ||
         (header.reads < reads_to_stay && std::ranges::count(being_replaced_, item.key()) == 0)) {
-      doomed.add(hasher_(item.key()), ref);
+      victims.add(hasher_(item.key()), ref);
       return;
     }
     if (reads_to_stay != 0 && header.reads != 0) --header.reads;
   });
-  doomed.finish();
+  victims.finish();
   if (pool_[slab].sweep_at != SlabLog::kNoSweep) log_.plan_sweep(slab, now + kSweepInterval);
 }
 
 // What one slab held fits in the open slab and one more, so this takes at most one spare.
-void Shard::vacate(SlabId slab, Generation into) {
+void Shard::evacuate(SlabId slab, Generation into) {
   Prefetched survivors(index_, [&](uint64_t hash, Ref ref) {
-    if (geometry_.padded(records_.header(ref).bytes) > log_.room(into)) {
+    if (geometry_.padded(records_.header(ref).bytes) > log_.free_bytes(into)) {
       const SlabId spare = pool_.take_spare(zone_);
       state_.intents.into = into;
-      commit(state_.intents.vacating, slab);
+      commit(state_.intents.evacuating, slab);
       log_.open(into, spare);
     }
     move(hash, ref, into);
@@ -144,7 +144,7 @@ void Shard::vacate(SlabId slab, Generation into) {
     survivors.add(records_.header(ref).is_item() ? hash_of(ref) : 0, ref);
   });
   survivors.finish();
-  commit(state_.intents.vacating, SlabId::kNone);
+  commit(state_.intents.evacuating, SlabId::kNone);
 }
 
 void Shard::move(uint64_t hash, Ref from, Generation into) {

@@ -4,11 +4,11 @@
 
 namespace xtypes {
 
-void Shard::settle() {
+void Shard::repair_intents() {
   Intents& intents = state_.intents;
   index_.recover();
-  settle_item(intents.arriving);
-  settle_item(intents.leaving);
+  repair_item_intent(intents.arriving);
+  repair_item_intent(intents.leaving);
   if (const Ref from = intents.moving; from != Ref::kNone) {
     relink(intents.copy);
     if (records_.header(from).is_item() && index_.holds(hash_of(from), from)) {
@@ -21,7 +21,7 @@ void Shard::settle() {
 }
 
 // An item is counted in full before it enters the index, and until it has left.
-void Shard::settle_item(Ref& intent) {
+void Shard::repair_item_intent(Ref& intent) {
   if (intent == Ref::kNone) return;
   if (!index_.holds(hash_of(intent), intent)) {
     std::vector<Ref> chain;
@@ -35,13 +35,13 @@ void Shard::settle_item(Ref& intent) {
   commit(intent, Ref::kNone);
 }
 
-void Shard::abandon() {
+void Shard::discard() {
   state_.intents = {};
   index_.clear([](uint32_t) {});
 }
 
 void Shard::adopt(std::vector<SlabId> slabs) {
-  log_.hold(state_.intents.vacating);
+  log_.pin(state_.intents.evacuating);
   state_.stats.item_bytes = log_.adopt(std::move(slabs));
   state_.stats.items = index_.size();
   note_index_size();
@@ -51,9 +51,9 @@ void Shard::adopt(std::vector<SlabId> slabs) {
 void Shard::resume() {
   const Intents& intents = state_.intents;
   if (intents.amending != Ref::kNone) finish_amending();
-  if (intents.vacating != SlabId::kNone) {
-    vacate(intents.vacating, intents.into);
-    log_.let_go();
+  if (intents.evacuating != SlabId::kNone) {
+    evacuate(intents.evacuating, intents.into);
+    log_.unpin();
   }
 }
 

@@ -62,16 +62,16 @@ size_t SlabLog::adopt(std::vector<SlabId> slabs) {
   size_t live = 0;
   for (const SlabId id : slabs) {
     const Slab& slab = pool_[id];
-    assert(slab.generation <= Generation::kProven && slab.used <= geometry_.slab_bytes());
+    assert(slab.generation <= Generation::kProtected && slab.used <= geometry_.slab_bytes());
     live += slab.live;
     lower(summary_.sweep_at, slab.sweep_at);
-    lower(summary_.ripe_at, slab.ripe_at);
+    lower(summary_.reclaim_at, slab.reclaim_at);
     if (is_open(id)) {
       queue(slab.generation).open = id;
     } else {
       link_as_newest(id);
     }
-    if (is_spent(id)) give_back(id);
+    if (is_unused(id)) give_back(id);
   }
   return live;
 }
@@ -83,14 +83,14 @@ void SlabLog::seal(Generation generation) {
   if (pool_[full].sweep_at != kNoSweep) plan_sweep(full, 0);
   commit(pool_[full].sealed_at, pool_.advance_clock());
   link_as_newest(full);
-  if (is_spent(full)) give_back(full);
+  if (is_unused(full)) give_back(full);
 }
 
 void SlabLog::open(Generation generation, SlabId id) {
   seal(generation);
   pool_[id] = {};
   pool_[id].generation = generation;
-  pool_[id].sweep_at = pool_[id].ripe_at = kNoSweep;
+  pool_[id].sweep_at = pool_[id].reclaim_at = kNoSweep;
   commit(pool_[id].owner, owner_);
   queue(generation).open = id;
 }
@@ -106,7 +106,7 @@ size_t SlabLog::release(Ref ref) {
     increase(summary_.slack, bytes);
     increase(summary_.dead, bytes);
   }
-  if (is_spent(id)) emptied_.push_back(id);
+  if (is_unused(id)) emptied_.push_back(id);
   return bytes;
 }
 
@@ -115,9 +115,9 @@ void SlabLog::note_expiry(Item item) {
   const SlabId id = slab_of(item.ref());
   Slab& slab = pool_[id];
   lower(summary_.sweep_at, slab.sweep_at = std::min(slab.sweep_at, item.expiry()));
-  if (is_open(id) || item.expiry() >= slab.ripe_at) return;  // Sealing makes a plan.
+  if (is_open(id) || item.expiry() >= slab.reclaim_at) return;  // Sealing makes a plan.
   const size_t unplanned = slab.unplanned + item.size();
-  if (unplanned > ripe_bytes() / 4) return plan_sweep(id, 0);
+  if (unplanned > reclaim_bytes() / 4) return plan_sweep(id, 0);
   slab.unplanned = static_cast<uint32_t>(unplanned);
 }
 
@@ -130,20 +130,20 @@ void SlabLog::plan_sweep(SlabId id, Seconds not_before) {
     const Item item(records_, ref);
     if (!records_.header(ref).is_item() || item.expiry() == kNever) return;
     first = std::min(first, item.expiry());
-    if (bytes >= ripe_bytes() && item.expiry() >= soonest_.front().first) return;
+    if (bytes >= reclaim_bytes() && item.expiry() >= soonest_.front().first) return;
     bytes += soonest_.emplace_back(item.expiry(), geometry_.padded(item.size())).second;
     std::push_heap(soonest_.begin(), soonest_.end());
-    while (bytes - soonest_.front().second >= ripe_bytes()) {
+    while (bytes - soonest_.front().second >= reclaim_bytes()) {
       bytes -= soonest_.front().second;
       std::pop_heap(soonest_.begin(), soonest_.end());
       soonest_.pop_back();
     }
   });
   Slab& slab = pool_[id];
-  slab.ripe_at = bytes >= ripe_bytes() ? soonest_.front().first : kNoSweep;
-  slab.sweep_at = std::min(std::max(first, not_before), slab.ripe_at);
+  slab.reclaim_at = bytes >= reclaim_bytes() ? soonest_.front().first : kNoSweep;
+  slab.sweep_at = std::min(std::max(first, not_before), slab.reclaim_at);
   commit(slab.unplanned, 0);
-  lower(summary_.ripe_at, slab.ripe_at);
+  lower(summary_.reclaim_at, slab.reclaim_at);
   lower(summary_.sweep_at, slab.sweep_at);
 }
 
@@ -183,9 +183,9 @@ void SlabLog::requeue(SlabId id, Generation generation) {
   link_as_newest(id);
 }
 
-void SlabLog::let_go() {
-  const SlabId id = std::exchange(held_, SlabId::kNone);
-  if (is_spent(id)) give_back(id);
+void SlabLog::unpin() {
+  const SlabId id = std::exchange(pinned_, SlabId::kNone);
+  if (is_unused(id)) give_back(id);
 }
 
 void SlabLog::clear() {

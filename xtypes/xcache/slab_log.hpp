@@ -25,7 +25,7 @@ class SlabLog {
     std::atomic<uint64_t> dead{0};   // Of those, the bytes of dead records.
     std::atomic<uint32_t> sealed{0};
     std::atomic<Seconds> sweep_at{kNoSweep};                  // No slab is due before this,
-    std::atomic<Seconds> ripe_at{kNoSweep};                   // or ripe before this.
+    std::atomic<Seconds> reclaim_at{kNoSweep};                // or ripe before this.
     std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
 
@@ -43,7 +43,7 @@ class SlabLog {
 
   const Summary& summary() const { return summary_; }
 
-  size_t room(Generation generation) const {
+  size_t free_bytes(Generation generation) const {
     const SlabId open = queue(generation).open;
     return open == SlabId::kNone ? 0 : geometry_.slab_bytes() - pool_[open].used;
   }
@@ -58,13 +58,13 @@ class SlabLog {
   }
   // Takes `padded_bytes` of the room.
   void append(Generation generation, size_t padded_bytes) {
-    assert(padded_bytes <= room(generation));
+    assert(padded_bytes <= free_bytes(generation));
     Slab& slab = pool_[queue(generation).open];
     commit(slab.used, slab.used + static_cast<uint32_t>(padded_bytes));
     slab.live += static_cast<uint32_t>(padded_bytes);
   }
   // Marks a record dead, and returns its padded size. It stays readable until the call below, or
-  // if its slab is held, until `let_go`.
+  // if its slab is held, until `unpin`.
   size_t release(Ref ref);
   void give_back_emptied() {
     for (; !emptied_.empty(); emptied_.pop_back()) give_back(emptied_.back());
@@ -75,7 +75,7 @@ class SlabLog {
   // ripe.
   void plan_sweep(SlabId id, Seconds not_before);
   // A ripe slab has at least this much slack once it is swept.
-  size_t ripe_bytes() const { return geometry_.slab_bytes() / 20; }
+  size_t reclaim_bytes() const { return geometry_.slab_bytes() / 20; }
 
   // Each gives kNone if there is no such slab.
   SlabId oldest(Generation generation) const { return queue(generation).oldest; }
@@ -87,7 +87,9 @@ class SlabLog {
   // Of the sealed slabs that have any dead records.
   SlabId most_dead() const;
   SlabId due_for_sweep(Seconds now) { return first_due(&Slab::sweep_at, summary_.sweep_at, now); }
-  SlabId ripe(Seconds now) { return first_due(&Slab::ripe_at, summary_.ripe_at, now); }
+  SlabId due_for_reclaim(Seconds now) {
+    return first_due(&Slab::reclaim_at, summary_.reclaim_at, now);
+  }
 
   size_t slack_of(SlabId id) const {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
@@ -97,8 +99,8 @@ class SlabLog {
   void requeue(SlabId id, Generation generation);
 
   // Keeps a slab from being given back between the two calls, so that it can be walked.
-  void hold(SlabId id) { held_ = id; }
-  void let_go();
+  void pin(SlabId id) { pinned_ = id; }
+  void unpin();
 
   // Calls `visit(Ref)` for the first records that are not dead. If that may release any, the slab
   // must be held.
@@ -138,7 +140,7 @@ class SlabLog {
   const Queue& queue(Generation generation) const {
     return queues_[static_cast<size_t>(generation)];
   }
-  bool is_spent(SlabId id) const { return pool_[id].live == 0 && !is_open(id) && id != held_; }
+  bool is_unused(SlabId id) const { return pool_[id].live == 0 && !is_open(id) && id != pinned_; }
   bool is_open(SlabId id) const { return pool_[id].sealed_at == 0; }
   template <typename Visit>
   void for_each_slab(Visit visit) const;
@@ -154,7 +156,7 @@ class SlabLog {
   SlabPool& pool_;
   Geometry geometry_;
   Records records_;
-  SlabId held_ = SlabId::kNone;
+  SlabId pinned_ = SlabId::kNone;
   std::vector<SlabId> emptied_;
   std::vector<std::pair<Seconds, size_t>> soonest_;  // Scratch for `plan_sweep`.
 };

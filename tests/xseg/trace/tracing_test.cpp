@@ -28,7 +28,7 @@ class TracingTest : public testing::Test {
   void run_requests(size_t count) {
     for (size_t i = 1; i <= count; ++i) {
       pipeline.submit(false);
-      if (i % 100 == 0 || i == count) pipeline.settle();
+      if (i % 100 == 0 || i == count) pipeline.run_until_idle();
     }
   }
 
@@ -71,7 +71,7 @@ TEST_F(TracingTest, TimesEachHopAndTheFirstSendToAServer) {
   const int64_t after = pipeline.segment.now_ns();
   store.note_sent(held[0]);
   store.respond(std::move(held[0]), {.status = Status::kNotStored});
-  pipeline.settle();
+  pipeline.run_until_idle();
 
   const std::vector<Sample> all = samples();
   ASSERT_EQ(all.size(), 1);
@@ -84,7 +84,7 @@ TEST_F(TracingTest, TimesEachHopAndTheFirstSendToAServer) {
   EXPECT_THAT(all[0].stops[1].sent_ns, testing::AllOf(testing::Ge(before), testing::Le(after)));
 }
 
-TEST_F(TracingTest, PicksOneOfEachRowAtAPlaceThatVaries) {
+TEST_F(TracingTest, PicksOneRequestPerWindowAtAVaryingPosition) {
   trace(6);  // The pipeline's keys repeat after six requests.
   run_requests(1200);
   std::set<char> keys;
@@ -118,7 +118,7 @@ TEST_F(TracingTest, EndsWithTheLeaseAndGivesItsMemoryBack) {
   pipeline.submit(false);
   tracing->renew(1);
   pipeline.submit(false);
-  pipeline.settle();
+  pipeline.run_until_idle();
   EXPECT_EQ(samples().size(), 1);
 
   tracing->renew(INT64_MAX);
@@ -127,7 +127,7 @@ TEST_F(TracingTest, EndsWithTheLeaseAndGivesItsMemoryBack) {
   source().on_tick();
   EXPECT_FALSE(source().sampler().is_on());
   EXPECT_GT(blocks(), at_rest + 16) << "a traced request is still out";
-  pipeline.settle();
+  pipeline.run_until_idle();
   source().on_tick();
   EXPECT_LE(blocks(), at_rest + 16) << "only the pages at its two ends may stay";
 }
@@ -138,7 +138,7 @@ TEST_F(TracingTest, GivesALaterToolNoneOfAnEarlierOnesRequests) {
   pipeline.submit(false);
   trace(1);
   pipeline.submit(true);
-  pipeline.settle();
+  pipeline.run_until_idle();
   const std::vector<Sample> all = samples();
   ASSERT_EQ(all.size(), 1);
   EXPECT_EQ(all[0].head.op, Op::kSet);
@@ -152,7 +152,7 @@ TEST_F(TracingTest, ShowsHowFarARequestCameBeforeItTimedOut) {
   pipeline.now_ns += 6'000'000'000;
   pipeline.round("source");
   pipeline.submit(false);  // There is no slot for it.
-  pipeline.settle();
+  pipeline.run_until_idle();
 
   const std::vector<Sample> all = samples();
   ASSERT_EQ(all.size(), limits::kPoolSlots + 1);
@@ -194,7 +194,7 @@ TEST(TracingKills, ARequestHasOneWholeSampleWhereverAPeerIsKilled) {
     pipeline.round("source");
     was_killed = pipeline.kill_after_stores("store", stores, [&] { pipeline.round("store"); });
     pipeline.start({"store"});
-    pipeline.settle();
+    pipeline.run_until_idle();
     const size_t count = tracing.collect([&](const Sample& sample) {
       EXPECT_EQ(sample.head.status, Status::kOk);
       ASSERT_EQ(sample.head.stop_count, 1);

@@ -10,15 +10,15 @@ namespace xseg {
 
 // For a slot that `self` sent to a run that is now dead: whether it has come to rest where no live
 // worker but `self` will ever touch it. Until then some peer beyond the dead one is still at work.
-bool is_stranded(Control& control, const Slot& slot, WorkerId self);
+bool is_orphaned(Control& control, const Slot& slot, WorkerId self);
 
-enum class Salvaged : uint8_t {
+enum class SlotRecovery : uint8_t {
   kAnswered,  // Its reply was whole.
   kToResend,  // It was never taken, or is safe to repeat.
   kFailed,    // It now has the reply kOutcomeUnknown.
 };
 
 // Makes a stranded slot `self`'s again, with the path that it had before `self` sent it.
-Salvaged salvage(Slot& slot, WorkerId self);
+SlotRecovery recover_slot(Slot& slot, WorkerId self);
 
 }  // namespace xseg

@@ -16,7 +16,7 @@ Status fault_of(Control& control, PortId port);
 
 // Has a port write out its dirty data and take on no more, and returns once it has none. The demand
 // lapses a moment later, or as soon after the caller dies. It throws Error if the port is dead, if
-// its store keeps failing, or if it writes nothing out for as long as `patience`.
-void await_clean(const Segment& segment, PortId port, std::chrono::microseconds patience);
+// its store keeps failing, or if it writes nothing out for as long as `timeout`.
+void await_clean(const Segment& segment, PortId port, std::chrono::microseconds timeout);
 
 }  // namespace xseg

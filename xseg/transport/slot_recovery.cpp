@@ -1,4 +1,4 @@
-#include "xseg/transport/salvage.hpp"
+#include "xseg/transport/slot_recovery.hpp"
 
 #include "xseg/tables.hpp"
 #include "xseg/transport/channel.hpp"
@@ -16,14 +16,14 @@ std::vector<WorkerId> hops_after(const Slot& slot, WorkerId self) {
 // A dead sender may never have pushed the notice. That is certain once the receiver has closed.
 bool will_never_take(Control& control, WorkerId receiver, WorkerId dead_sender) {
   const RunId run = control[receiver].run;
-  const LinkRecord* const link = find_link(control, control[dead_sender].run, run);
+  const LaneGroup* const group = find_lane_group(control, control[dead_sender].run, run);
   const size_t thread = raw(receiver) - raw(control[run].first_worker);
-  return link == nullptr || (link->receivers_closed >> thread & 1) != 0;
+  return group == nullptr || (group->receivers_closed >> thread & 1) != 0;
 }
 
 }  // namespace
 
-bool is_stranded(Control& control, const Slot& slot, WorkerId self) {
+bool is_orphaned(Control& control, const Slot& slot, WorkerId self) {
   const SlotState state = slot.state;
   if (state.holder == self) return true;
   const bool holder_lives = control.is_live(state.holder);
@@ -37,29 +37,29 @@ bool is_stranded(Control& control, const Slot& slot, WorkerId self) {
   if (holder_lives && (hops.empty() || !will_never_take(control, state.holder, hops.back()))) {
     return false;
   }
-  std::atomic_thread_fence(std::memory_order_acquire);  // Pairs with the one in `salvage`.
+  std::atomic_thread_fence(std::memory_order_acquire);  // Pairs with the one in `recover_slot`.
   return slot.state.load() == state;
 }
 
-Salvaged salvage(Slot& slot, WorkerId self) {
+SlotRecovery recover_slot(Slot& slot, WorkerId self) {
   const SlotState before = slot.state;
   slot.state = {before.generation, self, Phase::kTaken};
   // A worker upstream that sees the shorter path also sees that this one holds the slot.
   std::atomic_thread_fence(std::memory_order_release);
   slot.hops =
       static_cast<uint8_t>(std::find(slot.path.begin(), slot.path.end(), self) - slot.path.begin());
-  if (slot.judges >> slot.hops != 0) {  // Slot invariant 7.
+  if (slot.validators >> slot.hops != 0) {  // Slot invariant 7.
     slot.status = Status::kPending;
     order_stores();
-    slot.judges &= static_cast<uint8_t>((1U << slot.hops) - 1);
+    slot.validators &= static_cast<uint8_t>((1U << slot.hops) - 1);
   }
-  if (slot.status != Status::kPending) return Salvaged::kAnswered;
-  if (before.phase == Phase::kQueued) return Salvaged::kToResend;
+  if (slot.status != Status::kPending) return SlotRecovery::kAnswered;
+  if (before.phase == Phase::kQueued) return SlotRecovery::kToResend;
   if (!std::exchange(slot.repeatable, false)) {
     fail(slot, Status::kOutcomeUnknown);
-    return Salvaged::kFailed;
+    return SlotRecovery::kFailed;
   }
-  return Salvaged::kToResend;
+  return SlotRecovery::kToResend;
 }
 
 }  // namespace xseg

@@ -18,15 +18,15 @@ namespace xseg {
 //  2. When that run dies, it waits until every request that it has out is stranded: what the dead
 //     had forwarded finishes first. Then it takes them all back, in the order of their sending.
 //  3. While it may not send, requests wait here in order, and hold their originators' slots.
-class Outlets {
+class OutboundLanes {
  public:
-  Outlets(Binding& binding, unsigned thread, Way way);
+  OutboundLanes(Binding& binding, unsigned thread, Way way);
 
   // Takes the steps that a change of routes or runs calls for, as far as it can without waiting.
   // Throws Error, and can be called again.
   void follow(const RouteView& view);
   // Whether `follow` has steps left that no announcement will prompt.
-  bool is_unsettled() const { return is_unsettled_; }
+  bool is_changing() const { return is_changing_; }
   // The run that it has lanes to, or kNone.
   RunId next() const { return next_; }
 
@@ -37,7 +37,7 @@ class Outlets {
     } else if (has_route_) {
       waiting_.push_back(&slot);
     } else {
-      give_back(slot, Status::kNoRoute);
+      return_failed(slot, Status::kNoRoute);
     }
   }
 
@@ -46,37 +46,39 @@ class Outlets {
   void take_all(Visit visit) {
     for (Slot* const slot : returned_) visit(*slot);
     returned_.clear();
-    for (Outlet& outlet : outlets_) {
-      outlet.channel.take_all(Phase::kAnswered, [&](Slot& slot) {
-        if (!strike_off(slot)) return;
-        --outlet.in_lane;
+    for (LaneState& lane : lanes_) {
+      lane.channel.take_all(Phase::kAnswered, [&](Slot& slot) {
+        if (!mark_returned(slot)) return;
+        --lane.in_lane;
         visit(slot);
       });
     }
   }
 
   void flush() {
-    for (Outlet& outlet : outlets_) {
-      outlet.in_lane += outlet.channel.flush(limits::kLaneRequests - outlet.in_lane);
+    for (LaneState& lane : lanes_) {
+      lane.in_lane += lane.channel.flush(limits::kLaneRequests - lane.in_lane);
     }
   }
 
-  bool has_mail() const {
-    const auto has_notices = [](const Outlet& outlet) { return outlet.channel.has_mail(); };
-    return !returned_.empty() || std::any_of(outlets_.begin(), outlets_.end(), has_notices);
+  bool has_input() const {
+    const auto has_notices = [](const LaneState& lane) { return lane.channel.has_input(); };
+    return !returned_.empty() || std::any_of(lanes_.begin(), lanes_.end(), has_notices);
   }
   // Whether anything that was sent is not yet back.
-  bool is_owed() const { return out_ != 0 || !waiting_.empty() || !returned_.empty(); }
+  bool has_outstanding() const {
+    return in_flight_ != 0 || !waiting_.empty() || !returned_.empty();
+  }
 
  private:
-  struct Outlet {
+  struct LaneState {
     Channel channel;
     size_t in_lane = 0;  // Pushed, and not yet received back. See Lane's invariant 2.
   };
 
   // For each slot of a worker's pool: zero, or an odd number that rises with each request that this
   // thread sends, and goes round.
-  using Turns = std::array<uint32_t, limits::kPoolSlots>;
+  using SequenceNumbers = std::array<uint32_t, limits::kPoolSlots>;
 
   size_t index_of(const Slot& slot) const {
     return static_cast<size_t>(&slot - transport_.at<Slot>(control_[slot.path.front()].pool));
@@ -88,34 +90,34 @@ class Outlets {
     ++slot.hops;
     const size_t origin = raw(slot.path.front());
     if (origin >= sent_.size()) sent_.resize(origin + 1);
-    sent_[origin][index_of(slot)] = last_turn_ += 2;
-    ++out_;
-    const size_t outlet =
+    sent_[origin][index_of(slot)] = last_sequence_ += 2;
+    ++in_flight_;
+    const size_t lane =
         lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
-            ? outlet_of_[slot.traits.has(OpTraits::kHasKey) ? raw(slot.hash) >> 58 : 0]
-            : (slot.stream + origin) % outlets_.size();
-    outlets_[outlet].channel.hand_over(slot, Phase::kQueued);
+            ? lane_of_[slot.traits.has(OpTraits::kHasKey) ? raw(slot.hash) >> 58 : 0]
+            : (slot.stream + origin) % lanes_.size();
+    lanes_[lane].channel.hand_over(slot, Phase::kQueued);
   }
 
   // False if this thread never sent it.
-  bool strike_off(Slot& slot) {
+  bool mark_returned(Slot& slot) {
     const size_t origin = raw(slot.path.front());
     const size_t index = origin < sent_.size() ? index_of(slot) : SIZE_MAX;
     if (index >= limits::kPoolSlots || std::exchange(sent_[origin][index], 0) == 0) return false;
-    --out_;
+    --in_flight_;
     // A damaged count of hops is mended, since only the path before this worker matters now.
-    if (--slot.hops >= limits::kHops || slot.path[slot.hops] != id_) mend_hops(slot);
+    if (--slot.hops >= limits::kHops || slot.path[slot.hops] != id_) repair_hops(slot);
     return true;
   }
 
-  void mend_hops(Slot& slot) const;
-  void give_back(Slot& slot, Status status);
-  std::vector<Slot*> slots_out() const;
-  bool take_back_from_the_dead();
-  Way way_of(LinkEnds link) const;
-  void leave_dead_links();
+  void repair_hops(Slot& slot) const;
+  void return_failed(Slot& slot, Status status);
+  std::vector<Slot*> outstanding_slots() const;
+  bool recover_requests();
+  Way way_of(LaneGroupEnds ends) const;
+  void leave_dead_groups();
   void pause_for(Epoch proposal);
-  bool turn_to(RunId run);
+  bool switch_to(RunId run);
   bool are_predecessors_done(RunId next) const;
   void send_waiting();
 
@@ -128,15 +130,15 @@ class Outlets {
 
   bool has_route_ = true;
   bool is_open_ = false;  // Then nothing is waiting.
-  bool is_unsettled_ = false;
+  bool is_changing_ = false;
   RunId next_ = RunId::kNone;
-  std::vector<Outlet> outlets_;  // By the thread of `next_`.
+  std::vector<LaneState> lanes_;  // By the thread of `next_`.
   LaneChoice lane_choice_ = LaneChoice::kByStream;
-  std::array<uint8_t, limits::kPartitions> outlet_of_{};  // By the top bits of a key's hash.
+  std::array<uint8_t, limits::kPartitions> lane_of_{};  // By the top bits of a key's hash.
 
-  std::vector<Turns> sent_;  // By originator.
-  uint32_t last_turn_ = 1;
-  size_t out_ = 0;
+  std::vector<SequenceNumbers> sent_;  // By originator.
+  uint32_t last_sequence_ = 1;
+  size_t in_flight_ = 0;
   std::vector<Slot*> waiting_;
   std::vector<Slot*> returned_;  // They have their replies, but came by no lane.
 };

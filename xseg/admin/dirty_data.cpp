@@ -1,4 +1,4 @@
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 
 #include <thread>
 
@@ -7,15 +7,12 @@
 #include "xseg/tables.hpp"
 
 namespace xseg {
-namespace {
 
 using namespace std::chrono_literals;
 
-constexpr int64_t kDemandNs = 250ms / 1ns;
+constexpr int64_t kFlushLeaseNs = 250ms / 1ns;
 // Long enough for a fault that has been put right to be tried again.
-constexpr std::chrono::microseconds kFaultPatience = 2500ms;
-
-}  // namespace
+constexpr std::chrono::microseconds kFaultTimeout = 2500ms;
 
 Status fault_of(Control& control, PortId port) {
   const RunId run = live_run_of(control, port);
@@ -26,13 +23,13 @@ Status fault_of(Control& control, PortId port) {
   return Status::kOk;
 }
 
-void await_clean(const Segment& segment, PortId port, std::chrono::microseconds patience) {
+void await_clean(const Segment& segment, PortId port, std::chrono::microseconds timeout) {
   Control& control = segment.control();
   PortRecord& record = control[port];
   uint64_t least = UINT64_MAX;
   for (int64_t progress_ns = 0;; std::this_thread::sleep_for(1ms)) {
     const int64_t now_ns = segment.now_ns();
-    if (record.clean_until_ns.exchange(now_ns + kDemandNs) <= now_ns) segment.announce();
+    if (record.clean_until_ns.exchange(now_ns + kFlushLeaseNs) <= now_ns) segment.announce();
     const uint64_t dirty = record.dirty_bytes;
     if (dirty == 0) return;
     if (dirty < least) progress_ns = now_ns;
@@ -43,18 +40,18 @@ void await_clean(const Segment& segment, PortId port, std::chrono::microseconds 
     const Status fault = fault_of(control, port);
     const bool is_dead = live_run_of(control, port) == RunId::kNone;
     std::string cause;
-    if (is_dead && (!record.is_supervised || waited > kFaultPatience)) {
+    if (is_dead && (!record.is_supervised || waited > kFaultTimeout)) {
       cause = "it is dead. Start it again";
-    } else if (fault != Status::kOk && waited > std::min(patience, kFaultPatience)) {
+    } else if (fault != Status::kOk && waited > std::min(timeout, kFaultTimeout)) {
       cause = fmt::format("its store fails ({}). Put that right, and it goes on", name_of(fault));
-    } else if (waited > patience) {
+    } else if (waited > timeout) {
       cause = fmt::format("it has written none out for {:g} s. `xseg top` shows what it waits for",
-                          std::chrono::duration<double>(patience).count());
+                          std::chrono::duration<double>(timeout).count());
     } else {
       continue;
     }
-    throw Error(fmt::format("{} holds {} KiB of dirty data, and {}.", quoted(record.name.view()),
-                            (dirty + 1023) / 1024, cause));
+    throw Error("{} holds {} KiB of dirty data, and {}.", quoted_name(record),
+                (dirty + 1023) / 1024, cause);
   }
 }
 

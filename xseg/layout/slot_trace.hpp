@@ -16,10 +16,10 @@ namespace xseg {
 //  1. It has pages, and is touched, only while its slot is marked as traced.
 //  2. Only the slot's holder writes it. The originator may read it at any time, when it gives the
 //     request up, so the fields are atomic. Slot invariant 2 orders them otherwise.
-//  3. `stops[i]` is of the port that `Slot::path[i]` sent to. A stop is whole before `size` counts
+//  3. `hops[i]` is of the port that `Slot::path[i]` sent to. A hop is whole before `size` counts
 //     it, so its writer may die at any point. A request that is sent again writes over it.
-struct alignas(kLineBytes) Trail {
-  struct Stop {
+struct alignas(kLineBytes) SlotTrace {
+  struct Hop {
     std::atomic<int64_t> dequeued_ns;
     std::atomic<int64_t> sent_ns;  // To the next port, or to a server.
     std::atomic<int64_t> answered_ns;
@@ -27,14 +27,14 @@ struct alignas(kLineBytes) Trail {
   };
 
   // A port has taken the request, after `hops` others had it.
-  void arrive(size_t hops, PortId port, int64_t now_ns) {
-    size.store(static_cast<uint32_t>(hops - 1), std::memory_order_relaxed);
-    Stop& stop = stops[hops - 1];
-    stop.port.store(port, std::memory_order_release);
-    stop.dequeued_ns.store(now_ns, std::memory_order_release);
-    stop.sent_ns.store(0, std::memory_order_release);
-    stop.answered_ns.store(0, std::memory_order_release);
-    size.store(static_cast<uint32_t>(hops), std::memory_order_release);  // Invariant 3.
+  void arrive(size_t number, PortId port, int64_t now_ns) {
+    size.store(static_cast<uint32_t>(number - 1), std::memory_order_relaxed);
+    Hop& hop = hops[number - 1];
+    hop.port.store(port, std::memory_order_release);
+    hop.dequeued_ns.store(now_ns, std::memory_order_release);
+    hop.sent_ns.store(0, std::memory_order_release);
+    hop.answered_ns.store(0, std::memory_order_release);
+    size.store(static_cast<uint32_t>(number), std::memory_order_release);  // Invariant 3.
   }
 
   // These three are the originator's alone.
@@ -43,8 +43,8 @@ struct alignas(kLineBytes) Trail {
   int64_t enqueued_ns;
 
   std::atomic<uint32_t> size;
-  std::array<Stop, limits::kHops> stops;
+  std::array<Hop, limits::kHops> hops;
 };
-static_assert(sizeof(Trail) == 320 && offsetof(Trail, stops) == 32);
+static_assert(sizeof(SlotTrace) == 320 && offsetof(SlotTrace, hops) == 32);
 
 }  // namespace xseg

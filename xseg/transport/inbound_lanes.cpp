@@ -1,0 +1,74 @@
+#include "xseg/transport/inbound_lanes.hpp"
+
+#include "xseg/tables.hpp"
+
+namespace xseg {
+
+void InboundLanes::refresh() {
+  Control& control = binding_.control();
+  for_each_lane_group(control, [&](LaneGroup& group, LaneGroupEnds ends) {
+    const auto is_of_group = [&](const LaneState& lane) { return lane.group == &group; };
+    if (ends.to == binding_.id() && is_held(group, ends, group.receivers_left, thread_) &&
+        std::none_of(lanes_.begin(), lanes_.end(), is_of_group)) {
+      add(group, ends);
+    }
+  });
+  for (LaneState& lane : lanes_) {
+    if (lane.state != State::kOpen || control.is_live(lane.channel.other())) continue;
+    lane.state = State::kToClose;
+    has_groups_to_close_ = true;
+  }
+}
+
+void InboundLanes::add(LaneGroup& group, LaneGroupEnds ends) {
+  const RunRecord& upstream = binding_.control()[ends.from];
+  std::vector<LaneState> added;
+  for (unsigned thread = 0; thread < upstream.profile.threads; ++thread) {
+    Lane& queues = binding_.lane(ends, thread, thread_);
+    const WorkerId sender = upstream.first_worker + thread;
+    added.push_back({{binding_.transport(), queues.requests, queues.replies, id_, sender,
+                      binding_.doorbell(sender)},
+                     &group});
+  }
+  lanes_.insert(lanes_.end(), added.begin(), added.end());
+  index_lanes();
+}
+
+// The death was seen before the last notices were taken, so no more can come.
+void InboundLanes::close_groups() {
+  for (LaneState& lane : lanes_) {
+    if (lane.state != State::kToClose) continue;
+    lane.state = State::kClosed;
+    lane.group->receivers_closed |= uint64_t{1} << thread_;
+  }
+  has_groups_to_close_ = false;
+  has_closed_groups_ = true;
+}
+
+bool InboundLanes::leave_groups() {
+  std::vector<LaneGroup*> finished;
+  for (const LaneState& lane : lanes_) {
+    if (lane.state == State::kClosed && (finished.empty() || finished.back() != lane.group)) {
+      finished.push_back(lane.group);
+    }
+  }
+  const size_t closed = finished.size();
+  for (const LaneState& lane : lanes_) {
+    if (lane.unanswered != 0 || lane.state != State::kClosed) std::erase(finished, lane.group);
+  }
+  has_closed_groups_ = finished.size() != closed;
+  for (LaneGroup* const group : finished) {
+    std::erase_if(lanes_, [&](const LaneState& lane) { return lane.group == group; });
+    group->receivers_left |= uint64_t{1} << thread_;
+  }
+  index_lanes();
+  return !finished.empty();
+}
+
+void InboundLanes::index_lanes() {
+  for (size_t i = 0; i < lanes_.size(); ++i) {
+    lane_of_[raw(lanes_[i].channel.other())] = static_cast<uint16_t>(i);
+  }
+}
+
+}  // namespace xseg
