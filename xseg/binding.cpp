@@ -41,7 +41,7 @@ Binding::Binding(const Segment& segment, const PortSettings& settings,
     try {
       id_ = add_run(lock, transport_, settings, description, liveness_lock_);
     } catch (const Error&) {
-      repair(lock, transport_);  // It may have got as far as a port.
+      repair(lock, transport_);  // `add_run` may have added a port before it failed.
       throw;
     }
     had_port_ = port().run == id_;
@@ -55,7 +55,7 @@ Binding::~Binding() {
     segment_.notice_deaths();
     try_to_repair();
   } catch (const Error&) {
-    // Then others will, as they do after a crash.
+    // Other processes will clean up, as they do after a crash.
   }
 }
 

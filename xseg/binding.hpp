@@ -10,18 +10,20 @@ namespace xseg {
 
 struct Lane;
 
-// The transport that a run of `threads` needs for its pools, and for its lanes to another.
+// Returns the transport space that a run needs for its pools, and for its lanes to the next run.
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads);
-// The largest value that any of this host's own originators deals in, and at least 1 MiB.
+// Returns the largest value that any originator with local clients can send, and at least 1 MiB.
 size_t largest_value_on(Control& control);
-// The PortDescription::reserved_bytes of a port's latest run, or zero if there is no such port.
+// Returns the PortDescription::reserved_bytes of a port's latest run, or zero for an unknown port.
 size_t reserved_bytes_of(Control& control, std::string_view port);
 
-// One run: this process's hold on a port. It is shared by the run's threads, any of which may call.
-// When it ends the run is dead, exactly as if its process had been killed, and it says so.
+// Registers this process as a run of a port, for as long as the Binding lives. The run's threads
+// share it, and any of them may call it. Destroying it marks the run dead, exactly as if its
+// process had been killed, and announces that.
 class Binding {
  public:
-  // Throws Error if a live peer has the port, or if the route makes no sense.
+  // Adds the run. The segment must outlive the Binding. Throws Error if a live peer has the port,
+  // or if the route is invalid.
   Binding(const Segment& segment, const PortSettings& settings, const PortDescription& description);
   ~Binding();
 
@@ -34,23 +36,27 @@ class Binding {
   std::atomic<uint64_t>& dirty_bytes() const { return control_[record().port].dirty_bytes; }
   std::chrono::microseconds request_timeout() const { return request_timeout_; }
 
-  // A run that takes over has the port from this call on. Upstream threads then drain the old run
-  // before they send to this one.
+  // Completes a take-over: from now on the port's requests go to this run. Upstream threads drain
+  // the old run before they send to this one. Does nothing if the run has had the port already.
   void take_port();
-  // Whether it has had the port, and another has taken it.
+  // Returns whether this run has had the port, and another run has taken it over.
   bool is_superseded() const { return had_port_ && port().run != id_; }
-  // Once the run is dead and no route leads to its port, the port's files may go.
+  // Allows the port and its files to be removed, once the run is dead and no route leads there.
   void release_port() { control_[record().port].is_released = true; }
   void set_phase(RunPhase phase) { control_[id_].state = {record().state.load().serial, phase}; }
-  // Calls `forget` if the port has been bypassed since any run last did. All threads wait for it.
+  // Calls `forget` if `bypasses` has risen since any run of the port last did so. Every thread
+  // calls this, and waits until `forget` has returned.
   void handle_bypasses(uint32_t bypasses, const std::function<void()>& forget);
 
-  // These two never wait. They are false if they have to be tried again.
+  // Creates the lanes to a run, if they are missing. It never waits: it returns false if the tables
+  // are locked. Throws Error if there is no space.
   bool try_to_add_lanes(RunId next);
+  // Cleans up after dead runs. It never waits: it returns false if the tables are locked.
   bool try_to_repair();
 
+  // Returns the lane between two threads of a lane group.
   Lane& lane(LaneGroupEnds ends, unsigned from_thread, unsigned to_thread) const;
-  // Throws Error if the process has no descriptor left.
+  // Returns any worker's doorbell. Throws Error if the process has no descriptor left.
   Doorbell doorbell(WorkerId worker);
 
  private:

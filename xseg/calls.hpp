@@ -43,31 +43,32 @@ class Calls {
 
     Calls& calls_;
     Submission submission_;
-    Request* request_;  // If it passes one on, and submits nothing.
+    Request* request_;  // The request to forward, or null for a submission.
     RoomOffer room_;
     size_t most_room_;
     std::coroutine_handle<> job_;
     Result result_;
   };
 
-  // Its requests have this stream, which nothing else on the thread may submit with. Each loop has
-  // one Calls, and drives it. Whoever makes another has to call its `on_reply` and `on_turn`.
+  // The requests are submitted with `stream`, which nothing else on the thread may use. Each loop
+  // has one Calls, and drives it. The owner of any other has to call its `on_reply` and `on_turn`.
   explicit Calls(Loop& loop, uint32_t stream = 0) : loop_(loop), stream_(stream) {}
 
-  // Sets the hash, the stream and the tag, and submits. If the pool is full, calls wait for it in
-  // order. If the reply needs more room, it asks again; so the result is never kNeedsRoom, but
-  // kTooLarge for a value that is over `most_room` or that the pool cannot hold. What the
-  // submission points to must outlive the call.
+  // Submits a request, after setting its hash, stream and tag. If the pool is full, calls wait in
+  // order. If the reply needs more room, the call asks again, so the result is never kNeedsRoom. It
+  // is kTooLarge for a value over `most_room` or too large for the pool. Whatever the submission
+  // points to must outlive the call.
   Call submit(const Submission& submission, size_t most_room = SIZE_MAX) {
     return {*this, submission, nullptr, most_room};
   }
-  // The same for a command alone. A read, or a `fill`, gets room for the command's `length`.
+  // Submits a command, as `submit` does. A read, or a `fill`, gets room for the command's `length`.
   Call ask(const Command& command, const Fill* fill = nullptr) {
     const bool needs_room = returns_value(command.op) || fill != nullptr;
     return submit({.command = command, .room = needs_room ? command.length : 0, .fill = fill});
   }
-  // Forwards a request. The reply goes on upstream when the job next waits, or ends. If this
-  // process dies, that may happen without the job, so nothing that it does then may be essential.
+  // Forwards a request, and gives the job its reply. The reply goes on upstream when the job next
+  // waits, or ends. If this process dies, the reply may go upstream without the job seeing it, so
+  // the job must do nothing essential with it.
   Call pass_on(Request& request) {
     static constexpr Command kNone;
     return {*this, {.command = kNone}, &request, 0};
@@ -76,7 +77,7 @@ class Calls {
   // Whether a new call would have to wait for the pool.
   bool is_backed_up() const { return !waiting_.empty(); }
 
-  // Resumes the job that waits for this reply. False if there is none.
+  // Resumes the job that waits for this reply. Returns false if no job does.
   bool on_reply(const Request& reply) { return !in_flight_.empty() && resume(reply); }
   // Submits the calls that wait for the pool.
   void on_turn() {
@@ -91,13 +92,13 @@ class Calls {
   Loop& loop_;
   uint32_t stream_;
   xtypes::IntrusiveList<Call> waiting_;
-  // By the id of a forwarded request, or by an odd number for one of this thread's own.
+  // A forwarded request is keyed by its id, which is even, and a submitted one by an odd number.
   xtypes::RecycledMap<uintptr_t, Call*> in_flight_;
   uint32_t last_tag_ = 0;
 };
 
-// Runs `start(0)` to `start(count - 1)`, which give an Xjob<Status> each, up to `width` at a time.
-// The result is the first that is not kOk.
+// Runs `start(0)` to `start(count - 1)`, each of which returns an Xjob<Status>, up to `width` at a
+// time. Waits for all, and returns the first status that is not kOk, or else kOk.
 template <typename Start>
 Xjob<Status> all_of(size_t count, size_t width, Start start) {
   Status outcome = Status::kOk;

@@ -7,7 +7,7 @@
 namespace xseg {
 namespace {
 
-// The port with this trait that has its kind's name, as it does unless it is given another.
+// Returns the port that has this trait and its default name, which is that of its kind; or kNone.
 PortId default_port_with(Control& control, Trait trait) {
   PortId found = PortId::kNone;
   for_each_port(control, [&](PortId id, const PortRecord& port) {
@@ -47,10 +47,6 @@ class Client::Impl final : public Peer {
     own_loop_.endpoint().park();
   }
 
-  const Segment& segment() const { return segment_; }
-  size_t largest_value() const { return largest_value_; }
-  size_t in_flight() const { return in_flight_ + refused_.size(); }
-
   bool start(const Command& command, uint32_t tag, RoomOffer room) {
     if (command.op == Op::kRead) room.bytes = command.length;
     const Status fault = fault_of(command, room.bytes);
@@ -72,15 +68,14 @@ class Client::Impl final : public Peer {
   }
 
  private:
+  friend class Client;
+
   bool send(const Command& command, uint32_t tag, RoomOffer room) {
     if (!std::exchange(has_begun_, true)) own_loop_.begin();
     const KeyHash hash = has_key(command.op) ? segment_.hash(command.key) : KeyHash{};
-    if (!submit({.command = command,
-                 .hash = hash,
-                 .room = room.bytes,
-                 .tag = tag,
-                 .ticket = room.ticket}))
-      return false;
+    const Submission submission{
+        .command = command, .hash = hash, .room = room.bytes, .tag = tag, .ticket = room.ticket};
+    if (!submit(submission)) return false;
     ++in_flight_;
     return true;
   }
@@ -121,7 +116,7 @@ Client::Client(Client&&) noexcept = default;
 Client& Client::operator=(Client&&) noexcept = default;
 Client::~Client() = default;
 
-Seconds Client::now() const { return impl_->segment().now(); }
+Seconds Client::now() const { return impl_->segment_.now(); }
 
 bool Client::submit(const Command& command, uint32_t tag, size_t room, uint64_t ticket) {
   return impl_->start(command, tag, {room, ticket});
@@ -129,8 +124,8 @@ bool Client::submit(const Command& command, uint32_t tag, size_t room, uint64_t 
 
 void Client::collect(const OnReply& on_reply) { impl_->collect(on_reply); }
 
-size_t Client::largest_value() const { return impl_->largest_value(); }
+size_t Client::largest_value() const { return impl_->largest_value_; }
 
-size_t Client::in_flight() const { return impl_->in_flight(); }
+size_t Client::in_flight() const { return impl_->in_flight_ + impl_->refused_.size(); }
 
 }  // namespace xseg

@@ -23,8 +23,8 @@ Client::Reply reply_of(const Result& result) {
           result.marks};
 }
 
-// A read may have to be asked again with more room, so nothing on its key goes until it is
-// answered.
+// Runs `call_all`. A read may have to be sent again with more room, so later commands on its key
+// wait until it is answered.
 class Batch {
  public:
   Batch(Client& client, std::span<const Command> commands)

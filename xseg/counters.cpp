@@ -7,7 +7,7 @@ namespace {
 
 constexpr size_t kPlaces = std::tuple_size_v<CounterValues>;
 
-// What a run adds to its port's total at one place.
+// Returns what a run adds to one of its port's totals.
 uint64_t share_of(Control& control, const RunRecord& run, size_t place, bool with_gauges) {
   const CounterTable& table = control[run.port].counter_table;
   if (place >= kTransportCounters) {

@@ -49,15 +49,18 @@ class Counters {
  public:
   explicit Counters(WorkerRecord& worker) : worker_(&worker) {}
 
+  // Sets this thread's value of a counter.
   template <typename Index>
   void set(Index index, uint64_t value) const {
     worker_->counters[place_of(index)].store(value, std::memory_order_relaxed);
   }
+  // Adds to this thread's value of a counter.
   template <typename Index>
   void add(Index index, uint64_t amount = 1) const {
     set(index, worker_->counters[place_of(index)].load(std::memory_order_relaxed) + amount);
   }
 
+  // Returns a counter's position in CounterValues.
   template <typename Index>
   static constexpr size_t place_of(Index index) {
     return static_cast<size_t>(index) +
@@ -68,7 +71,8 @@ class Counters {
   WorkerRecord* worker_;
 };
 
-// A port's counters, summed over the threads of all the runs that it has had. Anyone may ask.
+// A snapshot of a port's counters, summed over the threads of all runs that the port has had. Any
+// process may take one, without a lock.
 class Totals {
  public:
   Totals(Control& control, PortId port);
@@ -82,15 +86,14 @@ class Totals {
   std::array<uint64_t, std::tuple_size_v<CounterValues>> values_{};
 };
 
+// Returns a counter's unit or help text. The view points into the segment.
 std::string_view text_at(const Control& control, TextRef place);
 
-// Both need the table lock.
-
-// Gives a port these counters. Those that it has keep their counts if the new ones only add to
-// them. Units and help texts that no longer fit in the segment are left out.
+// Gives a port these counters. Existing counts are kept if the new list only appends to the old
+// one. Units and help texts that no longer fit in the segment are left out. Needs the table lock.
 void declare_counters(Control& control, CounterTable& table, std::span<const CounterInfo> counters);
-// Adds a dead run's counts to its port's, once however often it is called. The run must be freed
-// before another of that port is added.
+// Adds a dead run's counts to its port's totals, once however often it is called. Free the run
+// before folding another run of that port. Needs the table lock.
 void fold_counts(Control& control, const RunRecord& run);
 
 }  // namespace xseg

@@ -7,7 +7,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <optional>
 
 #include <fmt/format.h>
 
@@ -22,7 +21,7 @@
 namespace xseg {
 namespace {
 
-// It belongs to no port, and is none of xseg's own.
+// Returns whether a file is a peer's, and belongs to the whole segment and not to one port.
 bool is_segment_wide_peer_file(const std::string& file) {
   const auto own = {"control", "transport", "trace", "spare", "supervisor", "doorbell-"};
   return file.find('.') == std::string::npos && !file.ends_with(Directory::kDraftEnding) &&
@@ -36,6 +35,10 @@ constexpr mode_t kFileMode = S_IRUSR | S_IWUSR;
 constexpr mode_t kRemovalMark = S_ISVTX;  // Linux gives it no meaning on anything but a folder.
 
 std::string path_of(std::string_view name) { return fmt::format("{}/{}{}", kRoot, kPrefix, name); }
+
+void mark_for_removal(const Fd& folder, const std::string& file) {
+  ::fchmodat(folder.get(), file.c_str(), kFileMode | kRemovalMark, AT_SYMLINK_NOFOLLOW);
+}
 
 bool is_name(std::string_view name, size_t max_bytes) {
   const auto fits = [](unsigned char c) {
@@ -142,7 +145,7 @@ std::vector<std::string> Directory::names() {
 
 Directory::~Directory() {
   const auto is_here = [this](const std::string& file) { return has_file(file); };
-  if (!fd_ || !is_temporary_ || std::ranges::any_of(lasting_, is_here)) return;
+  if (!fd_ || !lasting_ || std::ranges::any_of(*lasting_, is_here)) return;
   try {
     clear_except({});
   } catch (const Error&) {
@@ -218,7 +221,7 @@ void Directory::replace_file(const std::string& file, std::string_view bytes) co
 }
 
 void Directory::rename_file(const std::string& file, const std::string& new_name) const {
-  mark_for_removal(new_name);
+  mark_for_removal(fd_, new_name);
   checked(::renameat(fd_.get(), file.c_str(), fd_.get(), new_name.c_str()),
           "write " + path(new_name));
 }
@@ -235,12 +238,8 @@ void Directory::remove_file(const std::string& file) const {
 }
 
 bool Directory::discard_file(const std::string& file) const {
-  mark_for_removal(file);
+  mark_for_removal(fd_, file);
   return ::unlinkat(fd_.get(), file.c_str(), 0) == 0 || errno == ENOENT;
-}
-
-void Directory::mark_for_removal(const std::string& file) const {
-  ::fchmodat(fd_.get(), file.c_str(), kFileMode | kRemovalMark, AT_SYMLINK_NOFOLLOW);
 }
 
 bool Directory::was_removed_on_purpose(mode_t mode) { return (mode & kRemovalMark) != 0; }
@@ -283,7 +282,7 @@ bool Directory::is_dirty(const std::string& file) const {
   if (::fstatat(fd_.get(), file.c_str(), &status, AT_SYMLINK_NOFOLLOW) != 0) return false;
   if (!S_ISREG(status.st_mode)) return false;
   const Fd fd(::openat(fd_.get(), file.c_str(), kFileFlags));
-  if (!fd) return errno == EMFILE || errno == ENFILE || errno == ENOMEM;  // It cannot tell.
+  if (!fd) return errno == EMFILE || errno == ENFILE || errno == ENOMEM;  // Assume the worst.
   return holds_dirty_data(fd.get());
 }
 

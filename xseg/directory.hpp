@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -9,78 +10,84 @@
 
 namespace xseg {
 
-// The folder in /dev/shm that holds one segment's files and doorbells, private to its user.
+// The folder in /dev/shm that holds one segment's files and doorbells. It is private to its user.
 //
-// Anyone may create names in /dev/shm, so nothing here follows a symlink, and everything goes
-// through the descriptor that was checked. Failures throw Error.
+// Any user may create names in /dev/shm, so nothing here follows a symlink, and every access goes
+// through the descriptor that was checked. Files that root creates here belong to the folder's
+// user. Failures throw Error.
 class Directory {
  public:
   static constexpr const char* kControlFile = "control";
-  // Ends the name of a file that is still being written.
+  // The suffix of a file that is still being written.
   static constexpr const char* kDraftEnding = "-draft";
-  // Peers that keep the segment in use share a lock on this byte of that file.
+  // Peers that keep the segment in use hold a shared lock on this byte of the control file.
   static constexpr off_t kPresenceByte = 0;
 
-  // Makes the folder for a new segment, or finds one that nobody uses and leaves its files as they
+  // Creates the folder for a new segment, or takes over an unused one and leaves its files as they
   // are. The caller owns the name for as long as the result lives.
   static Directory claim(const std::string& name);
-  // Opens this user's segment, or as root, anyone's.
+  // Opens the folder of one of this user's segments. Root may open any user's.
   static Directory open(const std::string& name);
-  // Removes a segment that nobody uses. Without `force`, not one that holds dirty data.
+  // Removes an unused segment. Without `force`, it refuses one that holds dirty data.
   static void destroy(const std::string& name, bool force = false);
-  // All segments, sorted.
+  // Returns the names of all segments, sorted.
   static std::vector<std::string> names();
 
-  // Throws unless `name` is fit to be part of a file's name. `what` says what it names.
+  // Throws unless `name` is safe as part of a file name. `what` is what it names, such as "port".
   static void check_name(std::string_view what, std::string_view name, size_t max_bytes);
 
   Directory(Directory&&) = default;
   ~Directory();
 
   const std::string& name() const { return name_; }
+  // Returns the full path of a file in the folder, or of the folder itself.
   std::string path(std::string_view file = {}) const;
-  // Whether its owner or any peer is alive.
+  // Returns whether the segment's owner or any of its peers is alive.
   bool in_use() const;
-  // False once the folder has been removed or renamed.
+  // Returns false once the folder has been removed or renamed.
   bool is_in_place() const;
+  // Returns the free space in /dev/shm, or SIZE_MAX if it has no size limit.
   size_t free_bytes() const;
   std::vector<std::string> files() const { return entries_of(fd_.get()); }
-  // See DirtyStamp for these two. `fd` is open for reading.
+  // Returns whether a file that is open for reading has a DirtyStamp that counts dirty bytes.
   static bool holds_dirty_data(int fd);
+  // Returns the files that hold dirty data.
   std::vector<std::string> dirty_files() const;
 
-  // For the owner. While a file holds dirty data, both spare it, and also the files that peers keep
-  // for the whole segment, which may say where that data belongs.
+  // Removes all files but `kept`. Only the owner may call this. If any file holds dirty data, that
+  // file stays too, and so do the peers' segment-wide files, which may say where the data belongs.
   void clear_except(std::vector<std::string> kept) const;
-  // Not if it has one of the `lasting` files by then.
-  void remove_at_end(std::vector<std::string> lasting = {}) {
-    is_temporary_ = true;
-    lasting_ = std::move(lasting);
-  }
+  // Makes the destructor clear the folder, as `clear_except` does, and remove it. The destructor
+  // does nothing if one of the `lasting` files exists by then.
+  void remove_at_end(std::vector<std::string> lasting = {}) { lasting_ = std::move(lasting); }
 
-  // What root makes here belongs to the folder's user.
+  // Returns whether the folder has an entry of this name.
   bool has_file(const std::string& file) const;
+  // Opens an existing file for reading and writing.
   Fd open_file(const std::string& file) const;
+  // Creates an empty file, which must not exist yet.
   Fd create_file(const std::string& file) const;
-  // Whoever opens it finds the old contents or the new, whenever this process dies. If /dev/shm is
-  // full, it uses the segment's spare space.
+  // Replaces a file's contents atomically, even if this process dies. If /dev/shm is full, it uses
+  // the segment's spare space, and throws ShmFullError if that is not enough.
   void replace_file(const std::string& file, std::string_view bytes) const;
-  // It replaces any file that has the new name.
+  // Renames a file, replacing any that has the new name.
   void rename_file(const std::string& file, const std::string& new_name) const;
+  // Creates a FIFO, unless it exists.
   void create_fifo(const std::string& file) const;
-  // It need not exist.
+  // Removes a file, if it exists.
   void remove_file(const std::string& file) const;
-  // The same, but a failure gives false, with errno set.
+  // Removes a file, if it exists. On failure it returns false with errno set, and does not throw.
   bool discard_file(const std::string& file) const;
-  // Given the mode of a file that is still open: whether this class removed or replaced it, rather
-  // than another program.
+  // Given the mode of a removed file that is still open, returns whether Skerry removed or replaced
+  // it. If not, another program did.
   static bool was_removed_on_purpose(mode_t mode);
-  // Removes the files that belong to a port: those named "<port>.<anything without a dot>". It
-  // spares dirty data too.
+  // Removes a port's files, which are named "<port>.<anything without a dot>", except those that
+  // hold dirty data.
   void remove_files_of(std::string_view port) const;
-  // A short path to a file, such as a Unix socket's address needs. It is valid in this process.
+  // Returns a path to a file that is short enough for a Unix socket's address. It is valid only in
+  // this process.
   std::string short_path(const std::string& file) const;
-  // Makes a file that this process has just put here private to the folder's user.
+  // Makes a file that this process has just created here private to the folder's user.
   void adopt_file(const std::string& file) const;
 
  private:
@@ -90,12 +97,10 @@ class Directory {
   bool has_peers() const;
   bool try_to_own() const;
   bool is_dirty(const std::string& file) const;
-  void mark_for_removal(const std::string& file) const;
 
   std::string name_;
   Fd fd_;
-  bool is_temporary_ = false;
-  std::vector<std::string> lasting_;
+  std::optional<std::vector<std::string>> lasting_;  // Set by `remove_at_end`.
 };
 
 }  // namespace xseg

@@ -14,23 +14,24 @@ constexpr size_t kNameBytes = 31;  // Of a port, a kind or a counter.
 
 constexpr size_t kPorts = 128;
 constexpr size_t kRuns = 256;
-constexpr size_t kThreads = 64;   // Of one run.
-constexpr size_t kWorkers = 512;  // The threads of all runs.
-constexpr size_t kLaneGroups = 512;
-constexpr size_t kFiles = 16;
-constexpr size_t kCounters = 48;    // Of one port.
-constexpr size_t kPartitions = 64;  // Of the keyspace.
+constexpr size_t kThreads = 64;      // Of one run.
+constexpr size_t kWorkers = 512;     // The threads of all runs.
+constexpr size_t kLaneGroups = 512;  // Pairs of runs that have lanes between them.
+constexpr size_t kFiles = 16;        // Files that are outside the segment's folder.
+constexpr size_t kCounters = 48;     // Of one port.
+constexpr size_t kPartitions = 64;   // Of the keyspace.
 
 constexpr size_t kCounterTextBytes = 16384;  // The units and help texts of all counters.
-constexpr size_t kRouteChanges = 128;        // That are remembered.
+constexpr size_t kRouteChanges = 128;        // Entries in the log of route changes.
 
-constexpr size_t kHops = 8;
+constexpr size_t kHops = 8;            // Ports that one request can pass.
 constexpr size_t kLaneRequests = 512;  // In flight on one lane.
 constexpr size_t kPoolSlots = 512;     // In flight from one originating thread.
 
-// A slot's clock of microseconds goes round in 71 minutes.
+// A slot's time of submission wraps around after 71 minutes, so timeouts have to be well below
+// that.
 constexpr std::chrono::minutes kLongestTimeout{30};
-// Of a setting that is a time, and no timeout.
+// The limit for a setting that is a duration but not a request's timeout.
 constexpr std::chrono::hours kLongestSpan{24 * 30};
 
 }  // namespace xseg::limits

@@ -11,7 +11,8 @@ namespace {
 
 constexpr int64_t kSecond = 1'000'000'000;
 constexpr int64_t kMillisecond = 1'000'000;
-// Looks at the lanes between two yields, by a loop that has a core to itself. A few microseconds.
+// How often a loop that has a core to itself polls its lanes between two yields. That takes a few
+// microseconds.
 constexpr int kSpins = 1000;
 
 }  // namespace
@@ -168,7 +169,7 @@ bool Loop::waits_for_servers() const {
   return last.profile.has(kWaitsForServers);
 }
 
-// This and `sleep` say whether any descriptor was ready.
+// `linger` and `sleep` return whether any descriptor was ready.
 bool Loop::linger() {
   const auto has_work = [this] { return woken_ || endpoint_.has_input(); };
   bool can_work = has_work();
@@ -198,7 +199,8 @@ bool Loop::sleep() {
       std::min(static_cast<int>(until_due / kMillisecond + 1), endpoint_.poll_timeout_ms()));
 }
 
-// Only for prompt notice: the endpoint also asks after the run while it has requests out.
+// This only speeds up the detection of a death. The endpoint also checks the run's lock while it
+// has requests in flight.
 void Loop::watch_next_run() {
   if (endpoint_.next() == RunId::kNone) return;
   const RunRecord& next = binding_.control()[endpoint_.next()];

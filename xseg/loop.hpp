@@ -16,10 +16,10 @@ namespace xseg {
 
 class Peer;
 
-// Told when a descriptor is ready.
+// The callback for a descriptor that a loop watches.
 class Watcher {
  public:
-  // `events` are epoll's. They come on edges: read or write until the descriptor would block.
+  // `events` are epoll's, and edge-triggered: read or write until the descriptor would block.
   virtual void on_ready(uint32_t events) = 0;
 
  protected:
@@ -35,39 +35,43 @@ class Watcher {
 // for the one that made it until `run` begins.
 class Loop {
  public:
-  // Calls the peer's `on_start`.
+  // Makes the loop for one of the binding's threads, and calls the peer's `on_start`. The binding
+  // and the peer are not owned. Throws Error.
   Loop(Binding& binding, unsigned thread, Peer& peer);
 
-  // Returns after `stop`, once all has drained or the peer's time for that is up. It calls
-  // `on_finished` each time that `is_finished` becomes true.
+  // Runs rounds until `stop`, and then until the peer has drained or its `time_to_drain` is up.
+  // Calls `on_finished` each time that `is_finished` becomes true.
   void run(const std::function<void()>& on_finished = [] {});
+  // Makes `run` drain and return.
   void stop();
   // Calls the peer's `on_close`, and destroys the unfinished jobs. Call it once, when the loop no
   // longer runs, before destroying a peer that has jobs.
   void close();
-  // Whether it has no more reason to run: it has retired and drained, or the segment has ended.
+  // Returns whether the loop has no more reason to run: a successor has the port and this thread
+  // has drained, or the segment has ended.
   bool is_finished() const { return is_finished_; }
-  // Makes the peer's `on_turn` run soon.
+  // Makes the loop call the peer's `on_turn` soon.
   void wake();
-  // The same, within a millisecond after the segment's clock has reached this time. It holds until
-  // the next `on_turn`, which has to ask again if that came earlier.
+  // Makes the loop call the peer's `on_turn` within a millisecond after this time on the segment's
+  // clock. Every round clears the request, so an `on_turn` that comes earlier has to ask again.
   void wake_by(int64_t time_ns) { wake_by_ns_ = std::min(wake_by_ns_, time_ns); }
 
-  // Keeps a job until it ends.
+  // Takes ownership of a job, and keeps it until it ends or the loop is closed.
   void spawn(Xjob<> job) { scheduler_.adopt(std::move(job)); }
   bool has_jobs() const { return !scheduler_.is_idle(); }
-  // For the queues that jobs wait in.
+  // Returns the scheduler, for making the queues that jobs wait in.
   xtypes::Xscheduler& scheduler() { return scheduler_; }
   Calls& calls() { return calls_; }
   Timers& timers() { return timers_; }
-  // For `co_await`.
+  // Returns an awaitable that resumes a job after this time.
   Timers::Sleep sleep_for(std::chrono::nanoseconds time) {
     return {timers_, now_ns_ + std::max<int64_t>(time.count(), 1)};
   }
 
-  // In place of `run`, for a thread that has other work: `begin`, any calls on the endpoint, and
-  // then this, which runs rounds until `is_done()`. A loop that is drained then rests.
+  // For a thread that has other work and does not use `run`: updates the clock and unparks the
+  // endpoint. Call it before using the endpoint, and call `run_until` afterwards.
   void begin();
+  // Runs rounds until `is_done()`, and parks the endpoint if it is then drained. See `begin`.
   template <typename IsDone>
   void run_until(IsDone is_done) {
     endpoint_.flush();
@@ -80,16 +84,17 @@ class Loop {
     if (endpoint_.is_drained()) endpoint_.park();
   }
 
-  // Until the descriptor is closed, or `unwatch`. False, with errno set, if the kernel refuses. A
-  // watcher may be destroyed in any call from the loop but an `on_ready`.
+  // Calls `watcher` when a descriptor is ready, until the descriptor is closed or `unwatch` is
+  // called. Returns false, with errno set, if the kernel refuses. The watcher is not owned, and may
+  // be destroyed in any call from the loop except an `on_ready`.
   [[nodiscard]] bool watch(int fd, uint32_t events, Watcher& watcher);
-  // Needed before closing a descriptor that has a copy, in this process or another.
+  // Stops watching a descriptor. Call it before closing one that has a copy in any process.
   void unwatch(int fd);
 
   const Binding& binding() const { return binding_; }
   Endpoint& endpoint() { return endpoint_; }
   Counters counters() const { return endpoint_.counters(); }
-  // The segment's time when this round began.
+  // Returns the segment's time at the start of this round.
   Seconds now() const { return static_cast<Seconds>(now_ns_ / 1'000'000'000); }
   int64_t now_ns() const { return now_ns_; }
 
@@ -126,7 +131,7 @@ class Loop {
   bool is_retiring_ = false;
   bool has_segment_ended_ = false;
   uint32_t watched_serial_ = 0;
-  Fd next_process_;  // Readable when the process of that run ends.
+  Fd next_process_;  // Readable when the process of the next run ends.
   std::atomic<bool> woken_{false};
   std::atomic<bool> stopping_{false};
   std::atomic<bool> is_finished_{false};

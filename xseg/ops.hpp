@@ -35,9 +35,9 @@ enum class Op : uint8_t {
   kZero = 14,          // Frees the space of `length` bytes from `offset`. The size stays.
   kInfo = 15,          // The result's `number` is the size: the furthest end of any write.
   kCopy = 16,          // Replaces the object with a copy of the one that the value names.
-  kDeleteObject = 17,  // This, kInfo and kCopy are kNotFound for an object that was never written.
+  kDeleteObject = 17,  // Like kInfo and kCopy, kNotFound if the object was never written.
   kFlushObject = 18,   // Makes the object's acknowledged changes durable.
-  kFlushObjects = 19,  // The same for all objects.
+  kFlushObjects = 19,  // Makes the acknowledged changes of all objects durable.
 
   // Control.
   // The key is a topic, such as "stats". A peer forwards topics that it does not know.
@@ -60,7 +60,7 @@ enum class Op : uint8_t {
 // Each family of ops has its own payload. See payload.hpp.
 enum class Family : uint8_t { kItems, kObjects, kReplication, kControl };
 
-// One byte, which travels with each request.
+// An op's family and properties. The byte travels with each request.
 struct OpTraits {
   enum Bit : uint8_t {
     kHasKey = 4,
@@ -133,7 +133,8 @@ inline constexpr std::array<OpInfo, 256> kOps = [] {
 constexpr std::string_view name_of(Op op) { return kOps[static_cast<uint8_t>(op)].name; }
 constexpr OpTraits traits_of(Op op) { return kOps[static_cast<uint8_t>(op)].traits; }
 
-// Whether this program was built with the op. For any other op, the rest of these are false.
+// Returns whether this program was built with the op. For an unknown op, all the tests below are
+// false.
 constexpr bool is_known(Op op) { return traits_of(op).bits > static_cast<int>(Family::kControl); }
 constexpr bool has_key(Op op) { return traits_of(op).has(OpTraits::kHasKey); }
 constexpr bool writes(Op op) { return traits_of(op).has(OpTraits::kWrites); }

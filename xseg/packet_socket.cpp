@@ -41,7 +41,7 @@ Fd new_socket() { return Fd(::socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | S
 
 Transfer outcome_of(ssize_t count) {
   if (count > 0) return Transfer::kDone;
-  // The last two: too many descriptors are on their way, or memory is short.
+  // ETOOMANYREFS means that too many descriptors are in flight, and ENOBUFS that memory is short.
   const bool may_pass = errno == EAGAIN || errno == ETOOMANYREFS || errno == ENOBUFS;
   return count < 0 && may_pass ? Transfer::kLater : Transfer::kEnded;
 }
@@ -84,7 +84,8 @@ Transfer receive_packet(int socket, Packet& packet) {
   std::array<char, kLargestPacket> bytes;
   Message message(bytes.data(), bytes.size());
   ssize_t count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
-  // That the other side closed with packets unread is told once, ahead of those that it had sent.
+  // If the other side closed with packets unread, the kernel reports ECONNRESET once, before it
+  // delivers the packets that the other side had sent.
   if (count < 0 && errno == ECONNRESET)
     count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
   if (count <= 0) return outcome_of(count);

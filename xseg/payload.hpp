@@ -1,15 +1,16 @@
 #pragma once
 
-// Payloads: the arguments of a request, beside its key and value. The transport never reads them.
+// Payloads: the arguments of a request, apart from its key and value. The transport never reads
+// them.
 //
-// Each family of ops has a struct: those of items and objects are here, and that of replication is
-// in peers/common/items/replication.hpp. Control requests have none. The rules for these structs:
+// Each family of ops has a struct. Those for items and objects are here, and the one for
+// replication is in peers/common/items/replication.hpp. Control requests have none. The rules for
+// these structs:
 //  1. A field has one meaning, and zero is its default.
-//  2. Zero bytes at the end are not sent, and a reader takes what is missing for zeros. So the
-//  fields
+//  2. Zero bytes at the end are not sent, and a reader takes missing bytes as zeros. So the fields
 //     that most requests use come first.
-//  3. A new field goes at the end, which needs no new format version. A peer that was built before
-//     it forwards it unchanged. There is room for Payload::kMostBytes.
+//  3. A new field goes at the end, and needs no new format version. An older peer forwards it
+//     unchanged. A struct can grow to Payload::kMostBytes.
 
 #include <algorithm>
 #include <array>
@@ -21,7 +22,7 @@
 
 namespace xseg {
 
-// See Command for the fields of these two. Both start with the options.
+// The payload of an op on items. Command describes the fields.
 struct ItemPayload {
   uint32_t options;
   Seconds expiry;
@@ -37,6 +38,7 @@ struct ItemPayload {
   uint32_t spare;
 };
 
+// The payload of an op on objects. Like ItemPayload, it starts with the options.
 struct ObjectPayload {
   uint32_t options;
   uint32_t length;
@@ -62,10 +64,11 @@ class Payload {
   }
 
   Payload() { words_.front() = 0; }
-  // The bytes must have a valid size.
+  // Copies a payload's bytes, which must have a valid size.
   explicit Payload(std::string_view bytes) : size_(bytes.size() / kWordBytes) {
     for (size_t i = 0; i < size_; ++i) std::memcpy(&words_[i], &bytes[i * kWordBytes], kWordBytes);
   }
+  // Makes a payload from a family's struct.
   template <typename Fields>
   static Payload of(const Fields& fields) {
     Payload payload;
@@ -73,6 +76,7 @@ class Payload {
     return payload;
   }
 
+  // Returns the payload as a family's struct.
   template <typename Fields>
   Fields as() const {
     return read<Fields>(bytes());
@@ -89,7 +93,8 @@ class Payload {
   std::string_view bytes() const {
     return {reinterpret_cast<const char*>(words_.data()), size_ * kWordBytes};
   }
-  // A loop, since nearly all payloads have one or two words, and a call of memcpy costs more.
+  // Copies the bytes out. It loops, because nearly all payloads have one or two words, and a call
+  // to memcpy costs more.
   void copy_to(char* target) const {
     for (size_t i = 0; i < words_.size() && i < size_; ++i)
       std::memcpy(target + i * kWordBytes, &words_[i], kWordBytes);
@@ -100,7 +105,8 @@ class Payload {
   std::array<uint64_t, kMostBytes / kWordBytes> words_;  // Only the first `size_` are set.
 };
 
-// `value_size` is the size of the request's value, which is also the length of a kWrite.
+// Returns a command's payload. `value_size` is the size of the request's value, which is also the
+// length of a kWrite.
 inline Payload payload_of(const Command& command, size_t value_size) {
   if (command.op == Op::kGet && command.options == 0) return {};
   if (is_on_objects(command.op)) {
@@ -115,7 +121,8 @@ inline Payload payload_of(const Command& command, size_t value_size) {
                                  command.expected_expiry, command.expected_size, 0});
 }
 
-// The reverse. Of any other family, the command has only the op, the key and the value.
+// Rebuilds a command from its parts. For a family other than items and objects, the command has
+// only the op, the key and the value.
 inline Command command_of(Op op, Family family, std::string_view key, std::string_view value,
                           std::string_view payload) {
   if (family == Family::kObjects) {

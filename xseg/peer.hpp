@@ -6,10 +6,10 @@
 
 namespace xseg {
 
-// What one thread of a peer does. Derive from it, override what matters, and see run.hpp.
+// The logic of one thread of a peer. Derive from it, override what you need, and see run.hpp.
 //
-// The event loop makes every call, on that one thread, and no call may block. The protected
-// members can be used from `on_start` on.
+// The event loop makes every call, on that one thread, and no call may block. The protected members
+// can be used from `on_start` on.
 class Peer {
  public:
   Peer() = default;
@@ -17,54 +17,66 @@ class Peer {
   Peer& operator=(const Peer&) = delete;
   virtual ~Peer() = default;
 
-  // Before any other call. It may throw Error.
+  // Called before any other method. It may throw Error.
   virtual void on_start() {}
-  // A request from upstream.
+  // Called with each request from upstream. The peer must pass it to `respond` or `forward` exactly
+  // once, now or later. The default forwards it.
   virtual void on_request(Request request) { forward(std::move(request)); }
-  // All requests that arrived together, for a peer that gains by seeing them at once.
+  // Called with all requests that arrived together, for a peer that works in batches. The default
+  // calls `on_request` for each.
   virtual void on_requests(std::span<Request> requests) {
     for (Request& request : requests) on_request(std::move(request));
   }
-  // The reply to a request that this thread submitted, but not through `loop().calls()`. When the
-  // call returns the slot is freed, so nothing shared can be held while waiting on a socket.
+  // Called with the reply to a request that this thread submitted, unless that was through
+  // `loop().calls()`. The slot is freed when the call returns, so copy what you need. That way no
+  // shared memory is held while the peer waits on a socket.
   virtual void on_reply(const Request& /*reply*/) {}
-  // The same for a request that this thread forwarded. When the call returns it goes on upstream.
+  // Called with the reply to a request that this thread forwarded. The reply goes on upstream when
+  // the call returns.
   virtual void on_passing_reply(const Request& /*reply*/) {}
-  // The same, for a peer that may keep the reply a while, to `pass_back`, to `respond` to in other
-  // words, or to reopen.
+  // Called with ownership of the reply to a request that this thread forwarded. Override it to keep
+  // the reply for a while, and then `pass_back`, `respond` with another result, or reopen and
+  // `forward` it. The default calls `on_passing_reply` and `pass_back`.
   virtual void on_return(Request reply) {
     on_passing_reply(reply);
     pass_back(std::move(reply));
   }
-  // After each round of replies, requests and descriptors. True asks for another without sleeping.
+  // Called once in each round, after the replies, requests and descriptors. Return true to get
+  // another round without sleeping.
   virtual bool on_turn() { return false; }
-  // Once a second.
+  // Called once a second.
   virtual void on_tick() {}
-  // The process is stopping: take no new work. The loop runs on until what it holds has drained.
+  // Called when the process is stopping: take no new work. The loop runs on until it has drained.
   virtual void on_stop() {}
-  // After `on_stop`: it is given requests for as long as it says that others cannot drain without.
+  // Asked after `on_stop`. Return true while other peers cannot drain unless this one goes on
+  // accepting requests.
   virtual bool needs_requests() const { return false; }
-  // After `on_stop`: how long the loop waits for that, and for `is_finished`.
+  // Returns how long after `on_stop` the loop waits for `needs_requests` and `is_finished`.
   virtual std::chrono::microseconds time_to_drain() const { return std::chrono::seconds(1); }
-  // A successor has taken the port, and no more requests will come. Hand over or finish what is
-  // left. There is no deadline, though `on_stop` may follow.
+  // Called when a successor has taken the port, so no more requests will come. Hand over or finish
+  // the remaining work. There is no deadline, though `on_stop` may follow.
   virtual void on_retire() {}
-  // After either: whether it has nothing under way outside the segment. The process ends once all
-  // its threads say so, and have drained.
+  // Asked after `on_stop` or `on_retire`. Return false while the peer has work under way outside
+  // the segment. The process ends once all its threads return true and have drained.
   virtual bool is_finished() const { return true; }
-  // For a peer that holds state: requests went around it for a while, so it has to forget what it
-  // holds. It is called on one thread, before any thread sees a later request.
+  // Called on a peer that holds state after requests were routed around it: drop the state, which
+  // may be stale. It is called on one thread, before any thread sees a later request.
   virtual void on_bypassed() {}
-  // The loop has ended, and its unfinished jobs are about to be destroyed. End whatever else still
-  // uses them, such as other threads. This call may come on the main thread.
+  // Called after the loop has ended, just before its unfinished jobs are destroyed. Stop anything
+  // else that uses those jobs, such as other threads. This call may come on the main thread.
   virtual void on_close() {}
 
  protected:
-  // See Endpoint for these.
+  // Originates a request, whose reply goes to `on_reply`. Returns false if the pool has no free
+  // slot or buffer. See Endpoint::submit.
   [[nodiscard]] bool submit(const Submission& what) { return loop_->endpoint().submit(what); }
+  // Sends a request to the next port. Its reply goes to `on_return`.
   void forward(Request request) { loop_->endpoint().forward(std::move(request)); }
+  // Sends a reply from `on_return` on towards its originator.
   void pass_back(Request reply) { loop_->endpoint().pass_back(std::move(reply)); }
+  // Records, for `xseg trace`, that a request has just been sent to a server or another host.
   void note_sent(const Request& request) { loop_->endpoint().note_sent(request); }
+  // Answers a request. The result's value is copied. See Endpoint::respond.
   void respond(Request request, const Result& result) {
     loop_->endpoint().respond(std::move(request), result);
   }

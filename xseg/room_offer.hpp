@@ -9,9 +9,9 @@ namespace xseg {
 
 // The room that a caller offers for a reply's value, over all attempts at one command.
 struct RoomOffer {
-  // Whether to ask again after this result, in which case it updates the offer. The room at least
-  // doubles, so that it catches up with a value that keeps growing. If the value is larger than
-  // `most`, this makes the result kTooLarge instead.
+  // Returns whether to send the command again after this result, and if so updates the offer. The
+  // room at least doubles, so that it catches up with a value that keeps growing. If the value is
+  // larger than `most`, this changes the result to kTooLarge and returns false.
   bool retry_after(Result& result, size_t most) {
     if (result.status != Status::kNeedsRoom) return false;
     if (result.number > most) {

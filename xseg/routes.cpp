@@ -6,8 +6,8 @@
 #include "xseg/admin/route_log.hpp"
 #include "xseg/tables.hpp"
 
-// Sequential consistency throughout: a reader that saw a write to a half also sees the epoch that
-// retired it, and tries again.
+// All accesses here are sequentially consistent. So a reader that saw a write to a half also sees
+// the epoch that took that half out of force, and tries again.
 
 namespace xseg {
 namespace {
@@ -28,7 +28,7 @@ void write_other_half(const TableLock& lock, Epoch epoch, const Routes& routes) 
   Control& control = lock.control();
   RouteTable& table = control.routes;
   ChangeCounts counts = count_changes(table);
-  if (const std::optional<Routes::Change>& change = routes.change()) {
+  if (const std::optional<Routes::Change>& change = routes.change) {
     ++counts[raw(change->kind)];
     const uint64_t number = std::reduce(counts.begin(), counts.end());
     table.log[number % limits::kRouteChanges] = {
@@ -41,8 +41,9 @@ void write_other_half(const TableLock& lock, Epoch epoch, const Routes& routes) 
   }
 }
 
-// A port that is plugged or unplugged does not pause, since its upstream drains through it. But the
-// dead drain nothing, and a request of theirs that is still under way could meet the port twice.
+// A port that is plugged or unplugged does not pause, because its upstream drains through it. But a
+// dead upstream run drains nothing, and one of its requests that is still in flight could pass the
+// port twice.
 bool moves_port_with_dead_senders(Control& control, Epoch proposal) {
   const auto& halves = control.routes.halves;
   bool any = false;
@@ -111,20 +112,18 @@ bool Routes::is_plugged(const Control& control, PortId port) const {
 
 void Routes::route_around(PortId port) {
   const PortId next = after(port);
-  for (Route& route : routes_)
+  for (Route& route : routes_) {
     if (route.next == port && next != PortId::kNone) route.next = next;
+  }
 }
 
 RouteView view_of(const RouteTable& table, PortId port) {
-  for (;;) {
-    const Epoch epoch = table.epoch;
-    const Route route = table.halves[epoch.half_in_force()][raw(port)];
-    const Route proposed = table.halves[epoch.other_half()][raw(port)];
-    if (table.epoch.load() == epoch) {
-      return {epoch, checked_route(route), epoch.has_proposal() && proposed.must_drain,
-              epoch.has_proposal() && proposed.must_be_clean};
-    }
-  }
+  const Epoch epoch = table.epoch;
+  const Route route = table.halves[epoch.half_in_force()][raw(port)];
+  const Route proposed = table.halves[epoch.other_half()][raw(port)];
+  if (table.epoch.load() != epoch) return view_of(table, port);
+  return {epoch, checked_route(route), epoch.has_proposal() && proposed.must_drain,
+          epoch.has_proposal() && proposed.must_be_clean};
 }
 
 void force_routes(const TableLock& lock, const std::function<void(Routes&)>& edit) {

@@ -51,8 +51,8 @@ PortSettings port_settings_of(const Config& config, const std::string& kind) {
   return port;
 }
 
-// Blocks the signals that a peer waits for, in this thread and those it starts. A supervisor keeps
-// a terminal's Ctrl-C for itself.
+// Blocks the signals that the main thread waits for, in this thread and those that it starts. A
+// supervised peer ignores SIGINT, because its supervisor handles a terminal's Ctrl-C.
 sigset_t block_signals(bool is_supervised) {
   sigset_t signals;
   sigemptyset(&signals);
@@ -64,7 +64,7 @@ sigset_t block_signals(bool is_supervised) {
   return signals;
 }
 
-// The limit counts address space that is only set aside, so no finite one is safe.
+// RLIMIT_MEMLOCK also counts address space that is only reserved, so no finite limit is safe.
 void lock_memory() {
   rlimit limit{};
   ::getrlimit(RLIMIT_MEMLOCK, &limit);
@@ -94,13 +94,10 @@ void unplug_self(const Binding& binding) {
   }
 }
 
-// False if dirty data is left. A peer that was started by hand then keeps its place.
-bool write_out(const Binding& binding) {
-  if (const uint64_t bytes = binding.dirty_bytes(); bytes != 0) {
-    log(Level::kWarning, fmt::format("writing out {} KiB of dirty data", (bytes + 1023) / 1024));
-  }
+// Has a port write out its dirty data. Logs the reason and returns false if some is left.
+bool try_to_clean(const Segment& segment, PortId port) {
   try {
-    await_clean(binding.segment(), binding.record().port, kStopTimeout);
+    await_clean(segment, port, kStopTimeout);
     return true;
   } catch (const Error& error) {
     log(Level::kWarning, error.what());
@@ -108,12 +105,31 @@ bool write_out(const Binding& binding) {
   }
 }
 
+// Returns false if dirty data is left. A peer that was started by hand then stays in its route.
+bool write_out(const Binding& binding) {
+  const uint64_t kib = (binding.dirty_bytes() + 1023) / 1024;
+  if (kib != 0) log(Level::kWarning, fmt::format("writing out {} KiB of dirty data", kib));
+  return try_to_clean(binding.segment(), binding.record().port);
+}
+
 bool was_removed(const Segment& segment) {
   return !segment.control().has_owner && segment.has_ended();
 }
 
-// All peers of a removed segment notice that within a second, in any order. Each serves on until
-// those upstream have written their dirty data out through it, and have ended.
+// Waits until none of these ports has a live run, or the time is up.
+void await_ends(const Segment& segment, const std::vector<PortId>& ports,
+                std::chrono::seconds time) {
+  const auto is_dead = [&](PortId id) {
+    return live_run_of(segment.control(), id) == RunId::kNone;
+  };
+  retry_for(time, [&] {
+    segment.notice_deaths();
+    return std::ranges::all_of(ports, is_dead);
+  });
+}
+
+// All peers of a removed segment notice the removal within a second, in any order. Each goes on
+// serving until the peers upstream have written their dirty data out through it, and have ended.
 void wait_for_upstream_to_flush(const Binding& binding) {
   const Segment& segment = binding.segment();
   Control& control = segment.control();
@@ -123,26 +139,10 @@ void wait_for_upstream_to_flush(const Binding& binding) {
   for_each_port(control, [&](PortId id, const PortRecord& port) {
     if (!port.is_anonymous && routes.reaches(id, own)) upstream.push_back(id);
   });
-  try {
-    for (const PortId port : upstream) await_clean(segment, port, kStopTimeout);
-    await_clean(segment, own, kStopTimeout);
-  } catch (const Error& error) {
-    return log(Level::kWarning, error.what());
-  }
-  retry_for(std::chrono::seconds(5), [&] {
-    segment.notice_deaths();
-    return std::ranges::none_of(upstream,
-                                [&](PortId id) { return control.is_live(control[id].run); });
-  });
+  const auto is_clean = [&](PortId port) { return try_to_clean(segment, port); };
+  if (!std::ranges::all_of(upstream, is_clean) || !is_clean(own)) return;
+  await_ends(segment, upstream, std::chrono::seconds(5));
   write_out(binding);
-}
-
-// The kernel may still be finishing the I/O of a run whose process has ended.
-void await_predecessor(const Segment& segment, const PortSettings& port) {
-  retry_for(std::chrono::seconds(port.is_supervised && !port.takes_over ? 5 : 0), [&] {
-    segment.notice_deaths();
-    return live_run_of(segment.control(), find_port(segment.control(), port.name)) == RunId::kNone;
-  });
 }
 
 // The threads of a run. Its destructor stops them, and waits until they have drained.
@@ -174,7 +174,7 @@ class PeerThreads {
   bool is_finished() const { return std::ranges::all_of(loops_, &Loop::is_finished); }
 
  private:
-  // Jobs refer to peers, and peers to loops. So they end in that order.
+  // Jobs refer to peers, and peers to loops, so they are destroyed in that order.
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<std::unique_ptr<Peer>> peers_;
   std::vector<std::unique_ptr<Loop, void (*)(Loop*)>> closers_;
@@ -213,8 +213,11 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
     throw Error("the segment {} is stale: its skerry is gone. Start that again first.",
                 quoted(segment_name));
   }
-  await_predecessor(segment, port);
-  // Before the program opens the files of a port, which may be another's or about to be removed.
+  // The kernel may still be finishing the I/O of a predecessor whose process has ended.
+  const std::chrono::seconds timeout(port.is_supervised && !port.takes_over ? 5 : 0);
+  await_ends(segment, {find_port(segment.control(), port.name)}, timeout);
+  // Do this before the program opens the port's files, which may belong to another peer or be about
+  // to be removed.
   repair(TableLock(segment), Transport(segment));
   check_port_is_free(segment.control(), port);
   PortDescription description = program.open(segment, port);

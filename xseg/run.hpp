@@ -9,8 +9,8 @@
 
 namespace xseg {
 
-// What the threads of a peer have in common. A peer with no flags or shared state needs none.
-// The calls come in this order, on the main thread, and all but `reload` and `leave` may throw
+// The state that all threads of a peer share. A peer with no flags or shared state needs none. The
+// methods are called in the order below, on the main thread. All but `reload` and `leave` may throw
 // Error.
 class Program {
  public:
@@ -19,25 +19,27 @@ class Program {
   Program& operator=(const Program&) = delete;
   virtual ~Program() = default;
 
-  // Judges the settings without changing anything outside the process. `--check` stops after this.
+  // Validates the settings without changing anything outside the process. `--check` stops after
+  // this.
   virtual void check(const PortSettings& /*settings*/) {}
-  // Takes what may need root, such as a low TCP port, just before `--user` takes effect.
+  // Acquires what may need root, such as a low TCP port, just before `--user` takes effect.
   virtual void use_privileges(const PortSettings& /*settings*/) {}
-  // Finds what the peer needs in the segment. The kind defaults to the program's name. In a
-  // take-over the old run still serves, and goes on serving if this throws.
+  // Opens what the peer needs in the segment, and describes its port. The kind defaults to the
+  // program's name. In a take-over the old run is still serving, and goes on if this throws.
   virtual PortDescription open(Segment& /*segment*/, const PortSettings& /*settings*/) {
     return {};
   }
-  // Takes what only one run can have. If the peer holds state, it has the port by now, and a run
-  // that it takes over from is ending: wait here for that one's `close`.
+  // Acquires what only one run can have at a time. A peer that holds state has the port by now, and
+  // a run that it takes over from is ending: wait here until that run's `close`.
   virtual void acquire() {}
+  // Makes the Peer for one thread.
   virtual std::unique_ptr<Peer> make_peer(unsigned thread) = 0;
-  // At each SIGHUP, while the threads run.
+  // Called at each SIGHUP, while the threads run.
   virtual void reload() {}
-  // It has been told to stop, and no supervisor will start it again. The threads still run. If this
-  // is true the port is unplugged, and otherwise it keeps its place.
+  // Called when the peer was told to stop and no supervisor will restart it. The threads still run.
+  // Return true to unplug the port, or false to leave it in its route.
   virtual bool leave() { return true; }
-  // The threads have ended. Lets go of what `acquire` took.
+  // Called after the threads have ended. Releases what `acquire` took.
   virtual void close() {}
 };
 

@@ -103,7 +103,7 @@ void Segment::notice_deaths() const {
   bool any = false;
   for_each_run(control(), [&](RunId, RunRecord& run, RunState state) {
     if (is_alive(state)) return;
-    // It may have changed its phase once more before it died.
+    // The run may have changed its phase once more before it died.
     for (const uint32_t serial = state.serial; state.is_live() && state.serial == serial;) {
       any |= run.state.compare_exchange_weak(state, {serial, RunPhase::kDead});
     }
@@ -118,7 +118,7 @@ void Segment::announce() const {
     for (WorkerRecord& worker : workers_of(control(), run)) {
       if (worker.asleep == 0) continue;
       const auto id = static_cast<WorkerId>(&worker - control().workers.data());
-      // Without a descriptor to spare, the sleeper hears of it at its next tick.
+      // If no descriptor is free, the sleeper sees the change at its next tick.
       const Fd fifo(::open(directory_.short_path(Doorbell::file_of(id)).c_str(),
                            O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
       if (fifo) Doorbell(worker.asleep, fifo.get()).ring();
@@ -135,7 +135,7 @@ Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
     throw Error("{} has {} bytes, not {}. Use the size that it was made with.",
                 directory_.path(file), size, bytes);
   }
-  // Whoever made it may have died before all its pages were reserved.
+  // The file's creator may have died before all its pages were reserved.
   if (exists && static_cast<size_t>(status.st_blocks) * 512 < bytes &&
       !(size == 0 ? reserve_new_file(fd.get(), bytes) : reserve_pages(fd.get(), 0, bytes))) {
     throw_no_room(file, bytes);

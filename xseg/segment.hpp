@@ -22,57 +22,65 @@ constexpr std::string_view kRemovalAdvice =
     "systemd-logind does that when an ordinary user logs out. To prevent it, run as a system user, "
     "run `loginctl enable-linger`, or set RemoveIPC=no in logind.conf.";
 
-// The hash of keys within a segment.
+// Returns the hash of a key under a segment's seed.
 uint64_t hash_key(std::string_view key, uint64_t seed);
 
-// One process's handle on a segment: its control file, and the way to its other files.
+// One process's handle on a segment: it maps the control file, and opens the other files.
 //
-// `create` and `open` throw Error, and so do the calls on files, which are for one thread at a
-// time. Any thread may call the rest.
+// `create`, `open` and the methods on files throw Error. The methods on files are for one thread at
+// a time. Any thread may call the others.
 class Segment {
  public:
   struct Options {
-    size_t transport_bytes = 0;  // Expected, of pools and lanes.
-    // The segment serves only while this handle lives. Without an owner, it serves until destroyed.
+    size_t transport_bytes = 0;  // The expected size of all pools and lanes.
+    // With an owner, the segment ends when the creating handle is destroyed. Without one, it lasts
+    // until `xseg destroy`.
     bool has_owner = true;
     std::optional<uint64_t> hash_seed{};  // Random if none is given.
-    // Files of an earlier segment that stay. While it has any, the folder outlives its owner.
+    // Files of an earlier segment to keep. While any of them exists, the folder outlives its owner.
     std::vector<std::string> lasting_files{};
   };
 
-  // The free space in /dev/shm with which a new segment can have files of this size there.
+  // Returns the free space that /dev/shm needs for a new segment whose files have this total size.
   static size_t shm_needed_for(size_t bytes) { return bytes + 2 * sizeof(Control) + kShmMargin; }
-  // `directory` was claimed.
+  // Creates a segment in a folder from Directory::claim.
   static Segment create(Directory directory, const Options& options);
+  // Opens an existing segment.
   static Segment open(const std::string& name);
 
   const Directory& directory() const { return directory_; }
   Control& control() const { return *reinterpret_cast<Control*>(mapping_.bytes().data()); }
 
   KeyHash hash(std::string_view key) const { return KeyHash{hash_key(key, control().hash_seed)}; }
-  // Unix time that all peers agree on, and that does not jump when the system's clock is set.
+  // Returns the segment's clock: Unix time that all peers agree on, and that does not jump when the
+  // system's clock is set.
   int64_t now_ns() const;
   Seconds now() const { return static_cast<Seconds>(now_ns() / 1'000'000'000); }
 
-  // Whether its owner is gone; or, with no owner, whether it was removed. An owner notices a
-  // removal itself, and its peers serve on until it stops them.
+  // Returns whether the segment's owner is gone or, if it has none, whether it was removed. An
+  // owner notices a removal itself, and its peers go on serving until it stops them.
   bool has_ended() const;
-  // Ends a segment with no owner, for all its peers, if another program has removed its transport,
-  // this worker's doorbell, or a file that `provide_file` gave. Not at the same time as that call.
+  // Ends a segment that has no owner, for all its peers, if another program has removed the
+  // transport file, this worker's doorbell, or a file from `provide_file`. Do not call it
+  // concurrently with `provide_file`.
   void end_if_files_are_missing(WorkerId worker) const;
+  // Asks the kernel whether a run still holds its lock.
   bool is_alive(RunState run) const;
-  // Marks the runs whose locks are gone as dead, and announces it.
+  // Marks the runs whose locks are gone as dead, and announces that if there are any.
   void notice_deaths() const;
-  // Makes every thread on the segment look at the tables again.
+  // Makes every thread on the segment read the tables again, and wakes those that sleep.
   void announce() const;
 
-  // Opens one of the segment's files, first making it, zeroed and with its pages reserved, if it is
-  // new. One that would not fit in /dev/shm, with its `growth`, becomes a memfd. That lasts as long
-  // as this handle, and others can open it only if this is the owner's.
+  // Opens one of the segment's files, which must have this size. If the file is new, it is created,
+  // zeroed and with its pages reserved. A file that would not fit in /dev/shm, with its expected
+  // `growth`, becomes a memfd. That lasts as long as this handle, and other processes can open it
+  // only if this handle is the owner's.
   Fd provide_file(const std::string& file, size_t bytes, size_t growth = 0);
+  // Returns whether a new file of this size would be created in /dev/shm.
   bool fits_in_shm(size_t bytes) const { return directory_.free_bytes() >= bytes + shm_margin_; }
-  // For the owner: makes a file from elsewhere one of the segment's.
+  // Adds an open file from outside the folder to the segment. Only the owner may call this.
   void keep_file(const std::string& file, Fd fd);
+  // Opens an existing file of the segment, in its folder or kept by its owner.
   Fd open_file(const std::string& file) const;
 
  private:
@@ -87,7 +95,8 @@ class Segment {
 
   Directory directory_;
   Fd fd_;
-  Fd probe_;  // A description never sees its own locks, so another one asks about them.
+  // A second description of the control file, for testing locks: a description never sees its own.
+  Fd probe_;
   Mapping mapping_;
   std::unique_ptr<std::mutex> tables_mutex_ = std::make_unique<std::mutex>();
   bool is_owner_ = false;
@@ -96,13 +105,15 @@ class Segment {
   size_t shm_margin_ = kShmMargin;           // Left free, for files to grow and for other segments.
 };
 
-// The right to change a segment's tables, for a scope. It excludes other threads too.
+// Holds the lock on a segment's tables for a scope. It excludes other threads of this process too.
 class TableLock {
  public:
+  // Waits for the lock.
   explicit TableLock(const Segment& segment);
-  // It may fail, and never waits.
+  // Tries once, and never waits. Convert the TableLock to bool to learn whether it has the lock.
   TableLock(const Segment& segment, std::try_to_lock_t);
-  // For a tool, which should not hang on a holder that is stopped. Throws Error once time is up.
+  // Waits up to `timeout`, and then throws Error. Tools use this, so that a stopped holder cannot
+  // make them hang.
   TableLock(const Segment& segment, std::chrono::microseconds timeout);
   ~TableLock();
 

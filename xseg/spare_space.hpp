@@ -1,12 +1,12 @@
 #pragma once
 
-// Room in /dev/shm that a supervised segment keeps for itself, as the file `spare`. When something
-// else has filled /dev/shm, this is what lets a peer restart, and a small file be replaced.
-// It has a small usual size, and the pages of a dead peer until its successor takes them. Clients'
-// values never take any of it.
+// Space in /dev/shm that a supervised segment holds in reserve, as the file `spare`. When something
+// else has filled /dev/shm, this space lets a peer restart and a small file be replaced. The file
+// has a small usual size, and also holds a dead peer's pages until its successor takes them.
+// Clients' values never use it.
 //
-// Any thread of any process may call these. They do not throw. All but the first do nothing if the
-// segment has no such file.
+// Any thread of any process may call these functions, and they do not throw. Only
+// `tend_spare_space` creates the file. The others do nothing without it.
 
 #include "xseg/directory.hpp"
 #include "xseg/layout/control.hpp"
@@ -15,22 +15,24 @@ namespace xseg {
 
 constexpr const char* kSpareFile = "spare";
 
-// A client that only asks is part of a peer's start, or of an operator's command.
+// Returns whether a run may take pages from the reserve. Supervised peers may. So may a client with
+// kOnlyAsks, because it is part of a peer's start or of an operator's command.
 inline bool may_use_spare_space(Control& control, const RunRecord& run) {
   return control[run.port].is_supervised || run.profile.has(kOnlyAsks);
 }
 
-// Brings the file to its usual size. It grows as far as there is room, and is made if it is
-// missing. While a peer `is_starting`, it shrinks only if /dev/shm has as much free as the file
-// holds.
+// Brings the file to its usual size, as far as there is space, and creates it if it is missing.
+// While a peer `is_starting`, the file shrinks only if /dev/shm has as much free as the file holds.
 void tend_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting);
-// Takes pages that were just freed, before whatever fills /dev/shm does.
+// Moves pages that were just freed into the reserve, before another program takes them.
 void add_spare_space(const Directory& directory, size_t bytes);
-// Gives at least `bytes` of it back to /dev/shm, or all that is left. False if nothing was left.
+// Gives at least `bytes` of the reserve back to /dev/shm, or all that is left. Returns false if the
+// reserve was empty.
 bool release_spare_space(const Directory& directory, size_t bytes);
 
-// Calls `attempt`, which takes `bytes` of /dev/shm or returns false. After a failure, it releases
-// that much and tries again. Another process may be quicker to take it, so there are a few tries.
+// Calls `attempt`, which takes `bytes` of /dev/shm or returns false. After a failure, this releases
+// that much of the reserve and tries again. Another process may take the space first, so there are
+// a few tries. Returns whether one succeeded.
 template <typename Attempt>
 bool try_with_spare_space(const Directory& directory, size_t bytes, Attempt attempt) {
   constexpr int kMostReleases = 3;

@@ -35,16 +35,18 @@ class StateFile {
     return *reinterpret_cast<Layout*>(memory().data());
   }
 
-  // Waits until the run before has released the file, or has died.
+  // Locks the file. Waits until the previous run has released it, or has died.
   void acquire() const { lock_byte(fd(), 0); }
+  // Locks the file without waiting. Returns false if another run has it.
   bool try_to_acquire() const { return try_lock_byte(fd(), 0); }
   void release() const { unlock_byte(fd(), 0); }
   bool is_held_by_another() const { return is_locked(fd(), 0); }
-  // False if another run has removed or enlarged the file since it was mapped.
+  // Returns false if another run has removed or enlarged the file since it was mapped.
   bool is_current() const;
 
-  // For a file that starts with a FileStamp. Stamp a new one once its other fields are set.
+  // For a file that starts with a FileStamp: returns whether it has not been stamped yet.
   bool is_new() const { return as<FileStamp>().magic == 0; }
+  // Marks a new file as complete. Call it once the other fields are set.
   void stamp(uint64_t magic, uint32_t version) const {
     write_stamp(as<FileStamp>(), magic, version);
   }

@@ -1,7 +1,8 @@
 #pragma once
 
-// Finding things in the control file. Any thread may, without a lock. What it finds can be freed at
-// any time, unless it holds the table lock or a group (see the invariants of layout/control.hpp).
+// Look-ups in the control file. Any thread may call these without a lock. A record that it finds
+// can be freed at any time, unless the thread holds the table lock or has not left a lane group
+// that refers to the record. See the invariants in layout/control.hpp.
 
 #include <span>
 
@@ -10,21 +11,25 @@
 
 namespace xseg {
 
+// Returns the port of this name, or kNone.
 PortId find_port(const Control& control, std::string_view name);
-// Throws Error, which lists the ports, if there is none.
+// Returns the port of this name. If there is none, throws Error, which lists the ports.
 PortId port_named(const Control& control, std::string_view name);
-// The live run that a port's requests go to, or kNone.
+// Returns the live run that a port's requests go to, or kNone. `port` may be kNone.
 RunId live_run_of(const Control& control, PortId port);
+// Returns a port's name in quotes, for a message.
 inline std::string quoted_name(const PortRecord& port) { return quoted(port.name.view()); }
+// Returns the lane group from one run to another, or null.
 LaneGroup* find_lane_group(Control& control, RunId from, RunId to);
 
+// Returns the records of a run's threads.
 std::span<WorkerRecord> workers_of(Control& control, const RunRecord& run);
-// A bit for each of its threads.
+// Returns a mask with one bit for each of a run's threads.
 inline uint64_t threads_of(const RunRecord& run) {
   return run.profile.threads >= 64 ? UINT64_MAX : (uint64_t{1} << run.profile.threads) - 1;
 }
 
-// Calls `visit(PortId, PortRecord&)`.
+// Calls `visit(PortId, PortRecord&)` for each port.
 template <typename ControlType, typename Visit>
 void for_each_port(ControlType& control, Visit visit) {
   for (size_t i = 0; i < limits::kPorts; ++i) {
@@ -32,7 +37,7 @@ void for_each_port(ControlType& control, Visit visit) {
   }
 }
 
-// Calls `visit(RunId, RunRecord&, RunState)` for the live and the dead.
+// Calls `visit(RunId, RunRecord&, RunState)` for each run, live or dead.
 template <typename Visit>
 void for_each_run(Control& control, Visit visit) {
   for (size_t i = 0; i < limits::kRuns; ++i) {
@@ -41,7 +46,7 @@ void for_each_run(Control& control, Visit visit) {
   }
 }
 
-// Calls `visit(LaneGroup&, LaneGroupEnds)`.
+// Calls `visit(LaneGroup&, LaneGroupEnds)` for each lane group.
 template <typename Visit>
 void for_each_lane_group(Control& control, Visit visit) {
   for (LaneGroup& group : control.lane_groups) {
@@ -49,8 +54,8 @@ void for_each_lane_group(Control& control, Visit visit) {
   }
 }
 
-// Whether a group still has these ends, with this thread's bit of `marks` clear. Only that thread
-// sets the bit, so from then on the group cannot be freed until it does.
+// Returns whether a lane group still has these ends, and this thread's bit in `marks` is clear.
+// Only this thread sets that bit, so after a true result the group cannot be freed until it does.
 inline bool is_held(const LaneGroup& group, LaneGroupEnds ends, const std::atomic<uint64_t>& marks,
                     unsigned thread) {
   return (marks >> thread & 1) == 0 && group.ends.load() == ends;

@@ -48,11 +48,11 @@ class Timers {
   // Throws Error.
   Timers();
 
-  // Sets the timer, unless it is set for an earlier time already. A timer's own function may do so
-  // only for a time after the start of the round.
+  // Sets a timer, unless it is already set for an earlier time. From the timer's own function, the
+  // time must be after the start of the round.
   void fire_by(Timer& timer, int64_t due_ns);
 
-  // The rest is for the loop.
+  // Calls the timers that are due. Only the loop calls this and the methods below.
   void fire_due(int64_t now_ns) {
     while (!set_.empty() && set_.front().due_ns_ <= now_ns) fire_first();
   }

@@ -5,21 +5,22 @@
 
 namespace xtypes {
 
-// Exponential back-off: each pause is twice the last. It has no clock.
+// Exponential back-off: each delay is twice the last. It has no clock, so the caller does the
+// waiting.
 class Backoff {
  public:
   using Duration = std::chrono::milliseconds;
 
-  // If the first pause is zero, the second is 10 ms.
+  // `first` is the first delay. Every later one is at least 10 ms, unless `longest` is less.
   explicit Backoff(Duration first = {}) : first_(first), next_(first) {}
 
-  // The pause before the next attempt.
+  // Returns the delay before the next attempt, which is at most `longest`.
   Duration next(Duration longest) {
     const Duration pause = std::min(next_, longest);
     next_ = std::max(2 * pause, Duration(10));
     return pause;
   }
-  // After a success.
+  // Starts again from the first delay. Call it after a success.
   void reset() { next_ = first_; }
 
  private:

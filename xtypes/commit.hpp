@@ -5,15 +5,15 @@
 
 namespace xtypes {
 
-// Keeps the compiler from moving stores across it, so that a process that is killed has made those
-// before it, if any after it.
+// Keeps the compiler from moving stores across this point. So if a killed process has made any
+// store that comes after it, it has made all that come before it.
 inline void order_stores() { std::atomic_signal_fence(std::memory_order_seq_cst); }
 
-// A store that recovery relies on. If the process is killed, the memory shows it whole or not at
-// all, with everything that this thread stored before it, and without it nothing stored after.
+// Makes a store that recovery relies on. After a kill, the memory has either the whole store and
+// every earlier store of this thread, or neither the store nor any later one.
 //
-// A killed thread stops between two instructions, and those that it has run all take effect. So
-// only the compiler has to be held back, and this costs no more than a plain store.
+// A killed thread stops between two instructions, and all those that it has run take effect. So
+// only the compiler has to be restrained, and this costs no more than a plain store.
 template <typename T>
 void commit(T& place, std::type_identity_t<T> value) {
   static_assert(std::atomic_ref<T>::is_always_lock_free);
@@ -22,7 +22,7 @@ void commit(T& place, std::type_identity_t<T> value) {
   order_stores();
 }
 
-// The same, for what other threads read. It is also a release.
+// Makes a store that recovery relies on and that other threads read. It is also a release store.
 template <typename T>
 void commit(std::atomic<T>& place, std::type_identity_t<T> value) {
   order_stores();

@@ -11,6 +11,7 @@ inline void prefetch(const void* address) {
   asm volatile("");
 }
 
+// Starts loading the cache lines of a range, which need not be valid.
 inline void prefetch(const char* start, size_t bytes) {
   for (size_t at = 0; at < bytes; at += 64) prefetch(start + at);
 }

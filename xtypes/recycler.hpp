@@ -8,10 +8,11 @@
 
 namespace xtypes {
 
-// Small blocks that a thread has freed, kept for it to use again. With hundreds of jobs under way,
-// their frames would otherwise overflow the heap's own cache, which keeps seven of each size.
+// A per-thread allocator cache for small blocks. With hundreds of jobs under way, their frames
+// would otherwise overflow malloc's own thread cache, which keeps seven blocks of each size.
 class Recycler {
  public:
+  // Returns a block from this thread's cache, or else from the heap.
   static void* allocate(size_t bytes) {
     if (bytes > kLargest) return ::operator new(bytes);
     Recycler& own = of_this_thread();
@@ -21,7 +22,7 @@ class Recycler {
     return std::exchange(spare, spare->next);
   }
 
-  // On any thread.
+  // Frees a block of the size that it was allocated with. Any thread may free any block.
   static void deallocate(void* block, size_t bytes) {
     Recycler& own = of_this_thread();
     if (bytes > kLargest || own.space_ < kLargest) return ::operator delete(block);
@@ -62,7 +63,7 @@ class Recycler {
   size_t space_ = kMostBytes;
 };
 
-// The same for containers.
+// An allocator for standard containers that uses Recycler.
 template <typename T>
 struct Recycled {
   using value_type = T;

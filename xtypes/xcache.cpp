@@ -7,23 +7,24 @@ namespace {
 
 // Above this share of dead bytes, space comes from compaction and nothing is evicted.
 constexpr double kMaxSlack = 0.09;
-// After this many slabs of items that all earned another round, the price of a round goes up.
-// That bounds the wait of one store.
+// Each time that this many eviction steps have freed no slab, an item needs one more read to
+// survive. That bounds the wait of one store.
 constexpr unsigned kEvictionsPerRead = 64;
-// A proven slab stays this many times as long as a fresh one. More gains little on real traces, and
-// is slower to let go of a working set that has passed.
+// A protected slab stays this many times as long as a probation slab. A higher factor gains little
+// on real traces, and is slower to evict a working set that is no longer used.
 constexpr double kProtectedAgeFactor = 2;
 // A writer reclaims from its own shards unless another's is this much the better choice.
 constexpr double kOwnShardBias = 1.25;
-// Compacting the shard that needs the room helps at once, and another only once a slab is free.
+// Compacting the shard that needs space helps at once. Compacting another helps only once it frees
+// a slab.
 constexpr double kSameShardBias = 2;
 // With items of one size no attempt helps, so there are few.
 constexpr unsigned kRepackAttempts = 4;
-// A Quota's headroom does not follow the largest item while that is under this part of the memory.
+// A Quota's headroom ignores the largest item while that is under this fraction of the memory.
 constexpr size_t kSmallHeadroomDivisor = 256;
-// With this share held by items and index, over 80% is live even if all that may have expired has.
+// When items and index take this share, over 80% is live even if all that may have expired has.
 constexpr double kFull = 0.86;
-// A writer takes up to this many steps to win a slab of its own zone before it borrows one.
+// A writer takes up to this many steps to free a slab in its own zone before it borrows one.
 constexpr unsigned kStepsBeforeBorrowing = 4;
 
 // The candidate with the highest score so far.
@@ -85,11 +86,11 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
       lock_exclusive(exclusive, writer);
     }
   }
-  // After this many evictions in vain, nothing is left but items that are being replaced.
+  // After this many evictions without a free slab, only items that are being replaced are left.
   const size_t most_evictions =
       (RecordHeader::kMaxReads + 1) * (kEvictionsPerRead + size_t{geometry_.slabs});
 
-  unsigned steps = 0;  // Since a slab was last won.
+  unsigned steps = 0;  // Since a slab was last reserved.
   unsigned evictions = 0;
   const auto win = [&](bool borrows) {
     if (!try_reserve_slab(shard, borrows)) return false;
@@ -136,7 +137,7 @@ bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_ful
   }
 }
 
-// Records that are moved may leave less of a slab unused than they did. Returns whether they do.
+// Moving records may leave less of each slab unused. Returns whether it did.
 bool Xcache::repack(Shard& shard, Seconds now) {
   const std::atomic<uint64_t>& slack = shard.log_.summary().slack;
   const uint64_t before = slack;
@@ -199,7 +200,7 @@ bool Xcache::compact_for(Shard& shard, Seconds now) {
   return true;
 }
 
-// Whether promise 2 allows an eviction.
+// Returns whether guarantee 2 allows an eviction.
 bool Xcache::is_full() const {
   size_t held = 0;
   for (const auto& shard : shards_) held += shard->bytes_held();
@@ -325,7 +326,7 @@ CacheAges Xcache::ages(unsigned writer, Seconds now) const {
 
 void Xcache::flush_at(Seconds when, Seconds now) {
   const std::lock_guard lock(flush_mutex_);
-  flush_locked(now);  // A plan that has come due is not cancelled.
+  flush_locked(now);  // A delayed flush that is already due is not cancelled.
   if (when <= std::max(now, CacheHeader::kFlushing)) return flush_now();
   commit(header_.flush_at, when);
 }
@@ -345,9 +346,10 @@ void Xcache::flush_now() {
   finish_flush();
 }
 
-// While the plan stands, other threads wait in `flush_if_due`. So although the writers are emptied
-// in turn, no batch that begins after the first of them finds anything in the last. A batch that
-// began before may store into an emptied shard, so recovery must not empty that one again.
+// While `flush_at` is set, other threads wait in `flush_if_due`. So although the writers are
+// emptied one by one, a batch that begins after the first is emptied finds nothing in the last. A
+// batch that began earlier may store into an emptied shard, so recovery must not empty that shard
+// again.
 void Xcache::finish_flush() {
   for (unsigned writer = 0; writer < writers_; ++writer) {
     const std::lock_guard lock(locks_[writer]);

@@ -44,27 +44,28 @@ class Xhash {
     size_t page_bytes;  // A power of two, at least 64.
     uint32_t max_pages;
   };
-  // Gives the hash that a Ref was inserted with.
+  // Returns the hash that a Ref was inserted with.
   using HashOf = std::function<uint64_t(Ref)>;
 
   static size_t state_bytes(Shape shape);
   static constexpr uint32_t buckets_per_page(size_t page_bytes) {
     return static_cast<uint32_t>(page_bytes / sizeof(Bucket));
   }
-  // How many entries a page holds before it sheds some.
+  // Returns how many entries a page holds before it moves some to another page.
   static constexpr uint32_t page_limit(size_t page_bytes) {
     return buckets_per_page(page_bytes) * kBucketEntries * 3 / 4;
   }
 
-  // Page number n is at `page_base + n * shape.page_bytes`.
+  // Opens the index whose state is at `state`. Page n is at `page_base + n * shape.page_bytes`.
   Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of);
 
-  // Call this before all else on state that a killed process may have left, unless that process
-  // was in `clear`: then call `clear` again. The work is that of a few pages at most.
+  // Repairs state that a killed process may have left. Call it before any other method. If that
+  // process was in `clear`, call `clear` again instead. The work is that of a few pages at most.
   void recover();
 
   uint32_t pages() const { return state_->pages; }
-  // Calls `visit(number)` for each page that the index holds. No other is in use after a kill.
+  // Calls `visit(number)` for each page that the index holds. After a kill, all other pages are
+  // free.
   void for_each_page(const std::function<void(uint32_t)>& visit) const;
   size_t size() const;
 
@@ -72,8 +73,8 @@ class Xhash {
     if (pages() != 0) xtypes::prefetch(buckets_of(page_of(hash)) + (hash & bucket_mask_));
   }
 
-  // The first Ref inserted with `hash` that `matches` accepts, or kNone. `matches` may also be
-  // offered Refs of other hashes.
+  // Returns the first Ref inserted with `hash` that `matches` accepts, or kNone. `matches` may also
+  // be called with Refs of other hashes.
   template <typename Matches>
   Ref find(uint64_t hash, Matches matches) const {
     const Place place = locate(hash, matches);
@@ -88,24 +89,27 @@ class Xhash {
   // Calls `visit(hash, Ref)` for every entry whose hash, modulo `buckets_per_page`, is `home`.
   void for_each_at(uint32_t home, const std::function<void(uint64_t, Ref)>& visit) const;
 
-  // Whether `add_page` should come before an insert of this hash.
+  // Returns whether the caller should call `add_page` before inserting this hash.
   bool wants_page(uint64_t hash) const {
     return pages() == 0 || (page_of(hash).entries >= limit_ && lacks_spare_page());
   }
+  // Lends the index a page, which it zeroes.
   void add_page(uint32_t number);
 
-  // Adds an entry. Hashes that collide far beyond chance can fill a page that cannot be split. Then
-  // nothing is added, and the result is an entry whose removal makes room; otherwise it is kNone.
+  // Adds an entry, and returns kNone. Hashes that collide far beyond chance can fill a page that
+  // cannot be split. Then nothing is added, and the result is an entry to erase before trying
+  // again.
   [[nodiscard]] Ref insert(uint64_t hash, Ref ref);
-  // For both: the entry must exist.
+  // Changes the Ref of an existing entry, with one store.
   void replace(uint64_t hash, Ref old_ref, Ref new_ref);
+  // Removes an existing entry.
   void erase(uint64_t hash, Ref ref);
 
-  // Merges the two emptiest pages if one can hold both, and gives back the other's number.
+  // Merges the two emptiest pages if one can hold both, and returns the number of the freed page.
   std::optional<uint32_t> shrink();
   // Drops every entry and gives back every page.
   void clear(const std::function<void(uint32_t)>& give_back);
-  // Starts again with no entries, whatever the state holds, and shares the groups evenly among
+  // Starts again with no entries, whatever the state holds, and spreads the groups evenly over
   // these pages. It is not safe against a kill.
   void reset(std::span<const uint32_t> numbers);
 
@@ -137,7 +141,7 @@ class Xhash {
   static uint16_t tag_of(uint64_t hash) { return static_cast<uint16_t>(hash >> 32); }
   static uint8_t& passed(Bucket& bucket, uint16_t tag) { return bucket.passed[tag >> 14]; }
 
-  // A bit for each.
+  // Returns a mask with one bit for each of the bucket's entries that has this tag.
   static unsigned entries_with(const Bucket& bucket, uint16_t tag) {
 #ifdef __SSE2__
     const auto* const halves = reinterpret_cast<const __m128i*>(&bucket);

@@ -9,7 +9,7 @@
 
 namespace xtypes {
 
-// What every job keeps beside its own variables.
+// The part of a job's promise that does not depend on the type of its result.
 struct JobState : ListHook<JobState> {
   struct End {
     bool await_ready() const noexcept { return is_adopted; }  // Then the job frees itself.

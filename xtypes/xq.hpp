@@ -31,18 +31,19 @@ class Xq {
   bool empty() const { return size() == 0; }
   bool full() const { return size() == capacity_; }
 
-  // The queue must not be full.
+  // Adds an element at the back. The queue must not be full.
   void push_back(const T& element) {
     assert(!full());
     elements_[cursors_->back & mask_] = element;
     ++cursors_->back;
   }
 
-  // For both: the queue must not be empty.
+  // Removes and returns the oldest element. The queue must not be empty.
   T pop_front() {
     assert(!empty());
     return elements_[cursors_->front++ & mask_];
   }
+  // Removes and returns the newest element. The queue must not be empty.
   T pop_back() {
     assert(!empty());
     return elements_[--cursors_->back & mask_];

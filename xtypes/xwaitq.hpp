@@ -16,6 +16,7 @@ class Waiter : public ListHook<Waiter> {
   }
 
  private:
+  // Owns and resumes one thread's jobs. Jobs belong to the process, so a restart begins with none.
   friend class Xscheduler;
 
   virtual bool can_resume() const = 0;
@@ -32,14 +33,14 @@ class Xscheduler {
   Xscheduler& operator=(const Xscheduler&) = delete;
   ~Xscheduler() { abandon(); }
 
-  // Keeps a job until it is done.
+  // Takes ownership of a job, and keeps it until it is done.
   void adopt(Xjob<> job) {
     if (!job.handle_.done()) jobs_.push_back(std::exchange(job.handle_, nullptr).promise());
   }
   bool is_idle() const { return jobs_.empty(); }
 
-  // Runs the jobs whose queues were signalled and whose conditions hold, until there are none. True
-  // if it ran any.
+  // Resumes the jobs whose queues were signalled and whose conditions hold, until there are none.
+  // Returns whether it resumed any.
   bool run() {
     bool has_run = false;
     while (!signalled_.empty()) {
@@ -55,12 +56,18 @@ class Xscheduler {
     return has_run;
   }
 
-  // Destroys the jobs that are left. Call it while all that they refer to is still there.
+  // Destroys the unfinished jobs. Call it while everything that they refer to still exists.
   void abandon() {
     while (!jobs_.empty()) jobs_.front().self.destroy();
   }
 
  private:
+  // A condition variable for jobs. It must outlive the jobs that wait in it.
+  //
+  // Invariants:
+  //  1. A job resumes only straight after its condition was found true, so the condition still
+  //     holds.
+  //  2. `signal` runs no job. So any code may call it, even in the middle of a change.
   friend class Xwaitq;
 
   IntrusiveList<JobState> jobs_;
@@ -92,12 +99,13 @@ class Xwaitq {
 
   explicit Xwaitq(Xscheduler& scheduler) : scheduler_(scheduler) {}
 
-  // For `co_await`.
+  // Returns an awaitable that resumes a job once `condition()` is true.
   template <typename Condition>
   Until<Condition> until(Condition condition) {
     return {waiters_, condition};
   }
-  // A condition may have come true. The scheduler's next `run` tries each, oldest first.
+  // Call this when a condition may have become true. The scheduler's next `run` tests each waiting
+  // job's condition, oldest first.
   void signal() { scheduler_.signalled_.splice(scheduler_.signalled_.end(), waiters_); }
   bool has_waiters() const { return !waiters_.empty(); }
 

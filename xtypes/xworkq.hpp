@@ -16,8 +16,8 @@ struct Span {
   uint64_t end = UINT64_MAX;
 };
 
-// Runs the jobs of one key in order, without blocking a thread. A key is any number, such as a
-// hash.
+// A first-come, first-served lock on keys and ranges, for jobs. It never blocks a thread. A key is
+// any number, such as a hash.
 //
 //   Xworkq::Turn turn(queue, key, span);
 //   co_await turn.comes();
@@ -27,7 +27,7 @@ struct Span {
 //  2. So a job waits only for earlier ones, and none is overtaken by a job that it conflicts with.
 class Xworkq {
  public:
-  // A place in the queue, from when it is made until it ends.
+  // A place in the queue, held from construction until destruction.
   class Turn : public ListHook<Turn> {
    public:
     Turn(Xworkq& queue, uint64_t key, Span span = {})
@@ -47,6 +47,7 @@ class Xworkq {
       if (turns.empty()) queue_.turns_.erase(entry);
     }
 
+    // Returns an awaitable that resumes the job when no earlier turn conflicts with this one.
     auto comes() {
       return unblocked_.until([this] { return blockers_ == 0; });
     }
@@ -63,7 +64,8 @@ class Xworkq {
 
   explicit Xworkq(Xscheduler& scheduler) : scheduler_(scheduler) {}
 
-  // If not, work that needs no waiting can be done at once, with no job and no turn.
+  // Returns whether any turn overlaps this span of the key. If none does, work that never waits can
+  // be done at once, with no job and no turn.
   bool is_busy(uint64_t key, Span span = {}) const {
     if (turns_.empty()) return false;
     const auto entry = turns_.find(key);

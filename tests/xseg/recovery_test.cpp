@@ -68,7 +68,7 @@ TEST(Recovery, WhatADeadRunHadForwardedFinishesFirst) {
   pipeline.submit(true);
   pipeline.round("source");
   pipeline.kill("middle");
-  for (int i = 0; i < 5; ++i) pipeline.round("source");  // The store stands still.
+  for (int i = 0; i < 5; ++i) pipeline.round("source");  // The store is stalled.
   EXPECT_THAT(pipeline.replies(), IsEmpty());
   pipeline.run_until_idle();
   EXPECT_THAT(pipeline.replies(), ElementsAre(Pair(0, kOk), Pair(1, kOk)));

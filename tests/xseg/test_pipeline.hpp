@@ -30,7 +30,7 @@ class TestPipeline {
   ~TestPipeline();
 
   void start(const PortSettings& settings);
-  // Its run ends with no last round, as if it was killed.
+  // Ends the port's run with no last round, as if it was killed.
   void kill(const std::string& port) { nodes_.erase(port); }
   bool has(const std::string& port) const { return nodes_.contains(port); }
   Node& node(const std::string& port) { return *nodes_.at(port); }
@@ -48,9 +48,9 @@ class TestPipeline {
   // The status of each reply so far, by number.
   const std::map<uint32_t, Status>& replies() const { return replies_; }
   std::vector<uint32_t> writes_run() const;
-  // That no write ran twice or out of order, and each that was acknowledged ran.
+  // Checks that no write ran twice or out of order, and that each acknowledged write ran.
   void expect_writes_ran_once_in_order() const;
-  // That all requests have their replies, and nothing of the dead is left.
+  // Checks that all requests have their replies, and that nothing of a dead run is left.
   void expect_idle();
 
   const Segment segment = make_test_segment();

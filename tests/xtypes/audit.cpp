@@ -20,7 +20,7 @@ class Audit {
         hasher_(hasher) {}
 
   void check_shard(unsigned shard) {
-    require(!tables_.shard(shard).intents.any_pending(), "no intent stands");
+    require(!tables_.shard(shard).intents.any_pending(), "no intent is pending");
     const Xhash index(tables_.index_state(shard), tables_.base(), geometry_.index_shape(),
                       [&](Ref ref) { return hasher_(Item(records_, ref).key()); });
     index.for_each_page([&](uint32_t page) {
@@ -78,7 +78,7 @@ class Audit {
     require(live == slab.live, "a slab counts its live bytes");
     require(
         slab.sealed_at == 0 || expires_unforeseen <= geometry_.slab_bytes() / 20 + slab.unplanned,
-        "a sealed slab knows when it is ripe");
+        "a sealed slab knows when to reclaim its expired items");
     item_bytes += live;
   }
 

@@ -11,7 +11,7 @@ namespace xseg {
 using namespace std::chrono_literals;
 
 constexpr int64_t kFlushLeaseNs = 250ms / 1ns;
-// Long enough for a fault that has been put right to be tried again.
+// Long enough for a peer to retry after its store has been repaired.
 constexpr std::chrono::microseconds kFaultTimeout = 2500ms;
 
 Status fault_of(Control& control, PortId port) {

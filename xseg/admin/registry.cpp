@@ -1,14 +1,12 @@
 #include "xseg/admin/registry.hpp"
 
 #include <bit>
-#include <bitset>
 #include <cassert>
 #include <memory>
 
 #include <fmt/format.h>
 
 #include "xseg/admin/route_rules.hpp"
-#include "xseg/counters.hpp"
 #include "xseg/layout/lane.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/process.hpp"
@@ -28,14 +26,12 @@ size_t first_free(const Records& records, std::string_view what, IsFree is_free)
 }
 
 WorkerId free_workers(Control& control, unsigned threads) {
-  std::bitset<limits::kWorkers> taken;
+  std::array<bool, limits::kWorkers> taken{};
   for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
     for (unsigned i = 0; i < run.profile.threads; ++i) taken[raw(run.first_worker + i)] = true;
   });
-  for (size_t end = 0, row = 0; end < limits::kWorkers;) {
-    row = taken[end++] ? 0 : row + 1;
-    if (row == threads) return static_cast<WorkerId>(end - threads);
-  }
+  const bool* const first = std::search_n(taken.begin(), taken.end(), threads, false);
+  if (first != taken.end()) return static_cast<WorkerId>(first - taken.begin());
   throw Error("a segment holds at most {} threads", limits::kWorkers);
 }
 
@@ -74,10 +70,10 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
   return profile;
 }
 
-// The route of a port that has no run.
+// Sets the route of a port that has no live run.
 void set_first_route(const TableLock& lock, PortId port, const std::string& next_name) {
   const Control& control = lock.control();
-  // A cache that was plugged in, and is started again, still stands before the same store.
+  // A cache that was plugged in keeps its store when it is started again.
   const Profile& profile = control[port].latest;
   if (next_name.empty() && profile.has(kHoldsState) && profile.has(kNeedsNext)) return;
   const PortId next = next_name.empty() ? PortId::kNone : port_named(control, next_name);
@@ -109,21 +105,19 @@ void require_pages(const TableLock& lock, const Transport& transport, Offset sta
       bytes >> 10);
 }
 
-Offset add_pools(const TableLock& lock, const Transport& transport, const RunRecord& run) {
+void add_pools(const TableLock& lock, const Transport& transport, RunRecord& run) {
   const bool may_use_spare = may_use_spare_space(lock.control(), run);
   const size_t bytes = Pool::base_bytes(run.profile);
-  const Offset pools = transport.allocate(lock, pools_bytes(run));
+  run.pools = transport.allocate(lock, pools_bytes(run));
   try {
     for (size_t thread = 0; thread < run.profile.threads; ++thread) {
-      require_pages(lock, transport, pools + thread * run.pool_lines * kLineBytes, bytes,
-                    may_use_spare);
+      require_pages(lock, transport, run.pool_of(thread), bytes, may_use_spare);
     }
   } catch (const Error&) {
-    transport.free(pools, pools_bytes(run));
+    transport.free(run.pools, pools_bytes(run));
     if (may_use_spare) add_spare_space(lock.segment().directory(), run.profile.threads * bytes);
     throw;
   }
-  return pools;
 }
 
 void add_workers(const TableLock& lock, RunId id) {
@@ -134,8 +128,7 @@ void add_workers(const TableLock& lock, RunId id) {
     worker.run = id;
     worker.paused_for = WorkerRecord::kParked;
     worker.heartbeat_ns = lock.segment().now_ns();
-    if (run.pools == Offset::kNone) continue;
-    worker.pool = run.pools + size_t{thread} * run.pool_lines * kLineBytes;
+    worker.pool = run.pool_of(thread);
     worker.pool_lines = run.pool_lines;
   }
 }
@@ -164,7 +157,7 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
   check_port_is_free(control, settings);
   const Profile profile = profile_of(description, settings.threads);
   liveness_lock = lock.segment().directory().open_file(Directory::kControlFile);
-  // A guest of an owner's segment does not stand in the way of that owner's next start.
+  // A peer started by hand must not keep the segment's owner from starting again.
   if (settings.is_supervised || !control.has_owner)
     share_byte(liveness_lock.get(), Directory::kPresenceByte);
   RunState state{0, RunPhase::kStarting};
@@ -202,7 +195,8 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
       std::max(description.largest_value.value_or(0), size_t{profile.reserved_mib} << 20);
   run.pool_lines =
       static_cast<uint32_t>(profile.originates ? Pool::bytes_for(largest) / kLineBytes : 0);
-  run.pools = run.pool_lines == 0 ? Offset::kNone : add_pools(lock, transport, run);
+  run.pools = Offset::kNone;
+  if (profile.originates) add_pools(lock, transport, run);
   add_workers(lock, id);
   run.state = state;
   if (is_vacant) give_port_to(lock, id);
@@ -229,8 +223,9 @@ void add_lane_group(const TableLock& lock, const Transport& transport, RunId fro
   const Offset lanes = transport.allocate(lock, bytes);
   require_pages(lock, transport, lanes, bytes, true);
 #ifdef __SANITIZE_THREAD__
-  // This memory may be that of lanes which threads of this process have left and another process
-  // has freed. ThreadSanitizer cannot see that one's part, so these loads show it the order.
+  // This memory may have held lanes that threads of this process have left, and that another
+  // process has freed. ThreadSanitizer cannot see the other process, so these loads show it the
+  // ordering.
   for (const LaneGroup& old : control.lane_groups) {
     old.senders_left.load();
     old.receivers_left.load();

@@ -46,8 +46,9 @@ void close_routes(const TableLock& lock) {
   });
 }
 
-// A request may have passed several runs that are now dead, and names them all. So whatever a live
-// run still deals with holds on to the dead beyond it too.
+// Returns the dead runs that cannot be freed yet. A request may have passed several runs that are
+// now dead, and its path names them all. So a dead run that still shares requests with a live one
+// also keeps the dead runs beyond it in use.
 RunSet dead_in_use(Control& control, const RunSet& dead) {
   RunSet in_use;
   for (RunSet before = ~in_use; before != in_use;) {
@@ -66,33 +67,27 @@ RunSet dead_in_use(Control& control, const RunSet& dead) {
   return in_use;
 }
 
-// So that a supervised peer's successor finds room, even if /dev/shm is full.
+// Keeps freed pages for a supervised peer's successor, in case /dev/shm is full.
 void keep_freed_pages(const TableLock& lock, size_t bytes) {
   const Directory& directory = lock.segment().directory();
   if (directory.has_file(Transport::kFile)) add_spare_space(directory, bytes);
 }
 
-// Returns the runs that still have links.
-RunSet free_lane_groups(const TableLock& lock, const Transport& transport, const RunSet& dead) {
+void free_lane_groups(const TableLock& lock, const Transport& transport, const RunSet& dead) {
   Control& control = lock.control();
   const RunSet in_use = dead_in_use(control, dead);
-  RunSet with_lanes;
   for_each_lane_group(control, [&](LaneGroup& group, LaneGroupEnds ends) {
     const size_t from = raw(ends.from);
     const size_t to = raw(ends.to);
     const bool is_done = group.senders_left == threads_of(control[ends.from]) ||
                          group.receivers_left == threads_of(control[ends.to]) ||
                          (dead[from] && dead[to] && !in_use[from]);
-    if (!is_done) {
-      with_lanes[from] = with_lanes[to] = true;
-      return;
-    }
+    if (!is_done) return;
     group.ends = LaneGroupEnds{};
     const size_t bytes = lanes_bytes(control[ends.from], control[ends.to]);
     transport.free(ends.lanes, bytes);
     if (control[control[ends.from].port].is_supervised) keep_freed_pages(lock, bytes);
   });
-  return with_lanes;
 }
 
 void free_run(const TableLock& lock, const Transport& transport, RunId id) {
@@ -135,9 +130,12 @@ size_t repair(const TableLock& lock, const Transport& transport) {
   Control& control = lock.control();
   const Epoch before = control.routes.epoch;
   close_routes(lock);
-  const RunSet dead = dead_runs(control);
-  const RunSet to_free = dead & ~free_lane_groups(lock, transport, dead);
-  // First those whose counts were kept by a repair that died before it freed them.
+  RunSet to_free = dead_runs(control);
+  free_lane_groups(lock, transport, to_free);
+  for_each_lane_group(control, [&](const LaneGroup&, LaneGroupEnds ends) {
+    to_free.reset(raw(ends.from)).reset(raw(ends.to));
+  });
+  // Start with the runs whose counts an earlier repair folded before it died.
   for (const bool only_kept : {true, false}) {
     for_each_run(control, [&](RunId id, const RunRecord& run, RunState state) {
       const bool is_kept = control[run.port].counter_table.fold.load().serial == state.serial;

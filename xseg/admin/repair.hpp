@@ -4,14 +4,14 @@
 
 namespace xseg {
 
-// Clears up after the runs that are marked dead: it closes routes over those that nobody waits for,
-// and frees their links, pools and ports once the live have let go of them. The requests that they
-// held are not its business; see outbound_lanes.hpp.
+// Cleans up after the runs that are marked dead. It routes around the ports that will not be
+// restarted and hold no state. It frees the dead runs' lane groups, pools and ports once no live
+// thread uses them. It does not recover their requests: see transport/outbound_lanes.hpp.
 //
-// Anyone may do it, at any time and any number of times. Returns how many runs it freed.
+// Any process may call it, at any time and any number of times. Returns how many runs it freed.
 size_t repair(const TableLock& lock, const Transport& transport);
 
-// Whether `repair` may have something to do. It takes no lock.
+// Returns whether `repair` may have work to do. It takes no lock.
 bool has_dead_runs(Control& control);
 
 }  // namespace xseg

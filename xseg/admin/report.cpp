@@ -10,7 +10,7 @@
 namespace xseg {
 namespace {
 
-// A loop beats once a second.
+// A loop updates its heartbeat once a second.
 constexpr int64_t kSilenceNs = 2'500'000'000;
 
 bool is_stalled(const Segment& segment, const RunRecord& run) {

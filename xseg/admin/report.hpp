@@ -1,6 +1,6 @@
 #pragma once
 
-// Looks at a live or dead segment without taking a lock or disturbing it.
+// Reports on a live or dead segment, without taking a lock or disturbing it.
 
 #include <functional>
 #include <map>
@@ -18,10 +18,11 @@ enum class PortState : uint8_t {
   kDead,
   kStarting,
   kServing,
-  kStalled,  // Alive, but stopped by a signal or silent for seconds. It is waited for.
+  kStalled,  // Alive, but stopped by a signal or silent for seconds. Requests wait for it.
   kStopping,
 };
 std::string_view name_of(PortState state);
+// Returns the state of the run that has a port, or of any run.
 PortState state_of(const Segment& segment, PortId port);
 PortState state_of(const Segment& segment, RunId run);
 
@@ -29,7 +30,7 @@ struct CounterReport {
   std::string name;
   uint64_t value;
   CounterKind kind;
-  std::string_view unit;  // These two are in the segment, and may be empty.
+  std::string_view unit;  // `unit` and `help` point into the segment, and may be empty.
   std::string_view help;
 };
 
@@ -50,7 +51,7 @@ struct PortReport {
   std::vector<CounterReport> counters{};
 };
 
-// Upstream ports come first.
+// Returns a report on each port, upstream ports first.
 std::vector<PortReport> report_ports(const Segment& segment);
 
 // The requests that are at one port.
@@ -77,7 +78,8 @@ struct SlotSnapshot {
 using SlotVisitor = std::function<void(Offset, const SlotSnapshot&, uint32_t)>;
 void scan_slots(const Segment& segment, const Transport& transport, const SlotVisitor& visit);
 
-// From the slots themselves. They move while it looks, so on a busy segment it is only a sample.
+// Counts the requests at each port, from the slots. Slots move during the scan, so on a busy
+// segment the result is only a sample.
 std::map<PortId, PortLoad> report_loads(const Segment& segment, const Transport& transport);
 
 }  // namespace xseg

@@ -17,7 +17,7 @@ namespace {
 using namespace std::chrono_literals;
 using Edit = std::function<void(Routes&)>;
 
-// A port that is about to be given requests.
+// Returns a port that is about to be given requests. Throws Error unless it can serve them.
 PortId serving_port(const Segment& segment, const std::string& name) {
   const PortId port = port_named(segment.control(), name);
   const PortState state = state_of(segment, port);
@@ -41,15 +41,7 @@ PortId port_to_plug(const Segment& segment, const Routes& routes, const std::str
   return port;
 }
 
-std::vector<PortId> ports_to_clean(const Control& control, const Routes& routes) {
-  std::vector<PortId> ports;
-  for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if (routes[id].must_be_clean && port.dirty_bytes != 0) ports.push_back(id);
-  });
-  return ports;
-}
-
-// With the lanes ready, the pause is only as long as the drain.
+// Creates the new lanes before the proposal, so that traffic pauses only for the drain.
 void add_lanes_ahead(const TableLock& lock, const Transport& transport, const Routes& before,
                      const Routes& after) {
   Control& control = lock.control();
@@ -103,10 +95,13 @@ void change_routes(const Segment& segment, std::chrono::microseconds timeout, co
       if (after.downstream_of(id) != before.downstream_of(id)) check_route(control, after, id);
     });
     mark_affected_ports(control, before, after);
-    if (const auto dirty = ports_to_clean(control, after); !dirty.empty() && !has_cleaned) {
+    std::vector<PortId> dirty;
+    for_each_port(control, [&](PortId id, const PortRecord& port) {
+      if (after[id].must_be_clean && port.dirty_bytes != 0) dirty.push_back(id);
+    });
+    if (!dirty.empty() && !std::exchange(has_cleaned, true)) {
       lock.reset();
       for (const PortId port : dirty) await_clean(segment, port, timeout);
-      has_cleaned = true;
       continue;
     }
     add_lanes_ahead(*lock, transport, before, after);
@@ -150,7 +145,8 @@ void plug_before(const Segment& segment, const std::string& port, const std::str
     for_each_port(control, [&](PortId other, const PortRecord& record) {
       const bool is_source =
           record.latest.has_own_work() && !record.latest.has(kHoldsState | kOnlyAsks);
-      // What others send by a port's own link to them may be what its requests are waiting for.
+      // Leave the downstream port's own bridge alone: that port's requests may be waiting for the
+      // requests that other hosts send through it.
       const bool is_its_remote = record.name.view() == control[downstream].latest.remote.view();
       if (routes[other].next == downstream && !is_its_remote &&
           (is_source || routes.is_plugged(control, other))) {

@@ -22,13 +22,10 @@ std::string text_of(const RouteChange& change) {
 }
 
 ChangeCounts count_changes(const RouteTable& table) {
+  const Epoch epoch = table.epoch;
   ChangeCounts counts{};
-  Epoch epoch{};
-  do {
-    epoch = table.epoch;
-    std::ranges::copy(table.change_counts[epoch.half_in_force()], counts.begin());
-  } while (table.epoch.load() != epoch);
-  return counts;
+  std::ranges::copy(table.change_counts[epoch.half_in_force()], counts.begin());
+  return table.epoch.load() == epoch ? counts : count_changes(table);
 }
 
 std::vector<RouteChange> changes_since(const RouteTable& table, uint64_t seen, uint64_t most) {

@@ -13,7 +13,8 @@ bool is_source(const PortRecord& port) {
   return port.latest.has_own_work() && !port.latest.has(kOnlyAsks);
 }
 
-// Two names may share a bit, and then a store forgets more often than it has to.
+// Returns a source's bit in PortRecord::former_sources. Two names may share a bit, and then a cache
+// drops its state more often than it has to.
 uint64_t bit_of(const PortRecord& source) {
   if (!is_source(source) || source.is_anonymous) return 0;
   return uint64_t{1} << hash_key(source.name.view(), 0) % 64;
@@ -28,8 +29,8 @@ Sources sources_of(const Control& control, const Routes& routes, PortId port) {
   return sources;
 }
 
-// Writes go on without a store that is routed around, so what it holds may be out of date by the
-// time that their originator is routed back. Nor does it fit another store behind it.
+// A cache that is routed around misses writes, so its state may be stale by the time that their
+// originator is routed back. Its state is also wrong for a different store behind it.
 void note_bypass(const Sources& old_sources, const Sources& new_sources, bool changes_store,
                  Route& route) {
   const bool is_left = (old_sources & ~new_sources).any();
@@ -42,18 +43,18 @@ void note_bypass(const Sources& old_sources, const Sources& new_sources, bool ch
   route.was_left |= is_left;
 }
 
-// A frontend or the like, which stands for all clients of one kind.
+// Returns whether a port is a frontend or the like, which serves all clients of one kind.
 bool is_client_facing(const PortRecord& port) {
   return is_source(port) && !port.is_anonymous && !port.latest.has(kHoldsState);
 }
 
-// Entrances of different kinds have different data, but any data may come from another host.
+// Client-facing ports of different kinds have separate data, but a bridge may bring any data.
 bool may_share_data(const PortRecord& a, const PortRecord& b) {
   return a.latest.kind.view() == b.latest.kind.view() || a.latest.has(kLeavesHost) ||
          b.latest.has(kLeavesHost);
 }
 
-// A cache before a store is right only if no write to the same data goes around it.
+// A cache in front of a store is correct only if no write to the same data bypasses it.
 void check_cache_coherence(const Control& control, const Routes& routes, PortId port,
                            PortId cache) {
   const PortRecord& own = control[port];
@@ -112,7 +113,7 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
 
 void mark_affected_ports(const Control& control, const Routes& before, Routes& after) {
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    // A port that is being plugged or unplugged goes on, so that its upstream can drain.
+    // A port that is being plugged or unplugged does not pause, so that its upstream can drain.
     after[id].must_drain =
         after[id].next != before[id].next &&
         (port.latest.has_own_work() || (before.has_upstream(id) && after.has_upstream(id)));
@@ -134,14 +135,14 @@ void note_arrival(const Control& control, Routes& routes, PortId originator) {
     if (bit == 0 || !port.latest.has(kHoldsState)) return;
     const Sources sources = sources_of(control, routes, id);
     Sources before = sources;
-    // It may have been elsewhere since it was last here, so it counts as joining too.
+    // The originator may have been routed elsewhere meanwhile, so its return counts as joining.
     before[raw(originator)] = !sources[raw(originator)] && (port.former_sources & bit) != 0;
     note_bypass(before, sources, false, routes[id]);
     if (routes[id].must_be_clean && port.dirty_bytes != 0) {
       throw Error("requests would go around {0}, which holds dirty data. Give --next {1}.",
                   quoted_name(port), port.name.view());
     }
-    routes[id].must_be_clean = false;  // This is no proposal.
+    routes[id].must_be_clean = false;  // The flag is only for proposals.
   });
 }
 

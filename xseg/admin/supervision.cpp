@@ -14,7 +14,7 @@ constexpr std::string_view kRestart = "1 restart ";
 constexpr std::string_view kDone = "done ";
 constexpr std::string_view kRefused = "refused ";
 
-// Longer than the supervisor gives a few restarts that are ahead in its queue.
+// Long enough for a few other restarts that are ahead in the supervisor's queue.
 constexpr int kAnswerTimeoutMs = 120'000;
 
 }  // namespace

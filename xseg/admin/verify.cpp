@@ -23,7 +23,7 @@ using Faults = std::set<std::string>;
 
 std::string port_of(Control& control, RunId run) { return quoted_name(control[control[run].port]); }
 
-// Everything else here follows the numbers in these records, so they come first.
+// The other checks follow the ids and offsets in these records, so this one runs first.
 void check_tables(Control& control, const Transport& transport, Faults& faults) {
   std::set<RunId> runs;
   std::map<size_t, size_t> extents;
@@ -92,7 +92,7 @@ SlotSnapshots snapshot_slots(const Segment& segment, const Transport& transport)
   return slots;
 }
 
-// For slots that were all in use at one time.
+// The slots must all have been in use at the same time.
 void check_buffers(Control& control, const SlotSnapshots& slots, Faults& faults) {
   std::multimap<Offset, const SlotSnapshot*> buffers;
   for (const auto& [slot, seen] : slots) {
@@ -109,7 +109,7 @@ void check_buffers(Control& control, const SlotSnapshots& slots, Faults& faults)
   }
 }
 
-// Why slots that stand stuck are not accounted for.
+// Returns the faults among slots that have not moved since the first scan.
 Faults faults_of_stuck_slots(const Segment& segment, const SlotSnapshots& stuck) {
   Control& control = segment.control();
   bool is_any_waited_for = false;
@@ -150,8 +150,8 @@ Verdict verify(const Segment& segment) {
   const Transport transport(segment);
   Verdict verdict;
   Faults faults;
-  // Without the lock, which a stopped process may have, a change can look like a fault for a
-  // moment.
+  // This takes no lock, because a stopped process may hold it. So a change that is under way can
+  // briefly look like a fault.
   const bool has_sound_tables = retry_for(200ms, [&] {
     faults.clear();
     check_tables(control, transport, faults);

@@ -14,12 +14,12 @@ struct Verdict {
   std::vector<std::string> faults;  // Each names what is wrong, and where.
 };
 
-// Accounts for every slot and buffer, and checks the tables. It repairs nothing, and traffic goes
-// on.
+// Checks the tables, and accounts for every slot and buffer. It repairs nothing, and traffic goes
+// on meanwhile.
 //
-// A slot in use is accounted for if it moves, or if it waits for a peer that is stalled or is being
-// restarted, or that says it holds it. So a fault takes a few seconds to be sure of. Throws Error
-// if a file is damaged or out of reach.
+// A slot in use is accounted for if it moves, if it waits for a peer that is stalled or restarting,
+// or if its holder reports holding it. So confirming a fault takes a few seconds. Throws Error if a
+// file is damaged or cannot be opened.
 Verdict verify(const Segment& segment);
 
 }  // namespace xseg

@@ -1,17 +1,19 @@
 #pragma once
 
-// The control file: who is on the segment, and how they are wired.
+// The layout of the control file: the segment's ports, runs, lane groups, threads and routes.
 //
 // Invariants:
-//  1. Records are taken and freed only under the table lock, which no thread that serves requests
-//     ever waits for. Each step leaves the tables valid, so its holder may die at any point.
-//  2. A record is complete before one store to its first word shows it. After that, in a run or a
-//     link, only atomic fields change.
-//  3. A run is alive exactly while its byte of this file is locked. Its pid proves nothing. Whoever
-//     sees the lock gone marks the run dead, for good.
-//  4. A link stays until each thread of its live ends has left it, which it does only when the
-//     other end is dead and no request is left between them. A run stays while it has a link, and a
-//     port while it has a run. So all that a slot in flight names still exists.
+//  1. Records are allocated and freed only under the table lock. A thread that serves requests
+//     never waits for that lock. Each step leaves the tables valid, so the lock's holder may die at
+//     any point.
+//  2. A record is complete before one store to its first word publishes it. After that, only the
+//     atomic fields of a run or a lane group change.
+//  3. A run is alive exactly while its byte of this file is locked. Its pid proves nothing. Any
+//     process that finds the byte unlocked marks the run dead, and the mark is final.
+//  4. A lane group stays until every thread of its live runs has left it. A thread leaves only when
+//     the other run is dead and no request is left between the two. A run stays while it has a lane
+//     group, and a port stays while it has a run. So every record that a slot in flight refers to
+//     still exists.
 
 #include <sys/types.h>
 
@@ -21,7 +23,8 @@
 
 namespace xseg {
 
-// A file of the segment that is not in its folder, and that its owner keeps open.
+// A file of the segment that is outside the segment's folder. The segment's owner keeps it open,
+// and other processes open it through /proc.
 struct FileRecord {
   std::atomic<int32_t> owner_pid;  // Zero while the record is free.
   int32_t owner_fd;
@@ -30,67 +33,81 @@ struct FileRecord {
 };
 static_assert(sizeof(FileRecord) == 80);
 
+// How a sender chooses which of a port's threads gets a request.
 enum class LaneChoice : uint8_t {
   kByStream,  // A connection's requests all go to one thread.
-  // A key's requests all go to thread `partition % threads`. Flushes and topics go to the first.
+  // All requests on a key go to thread `partition % threads`. Requests with no key go to thread 0.
   kByKey,
 };
 
+// Returns the thread that serves a key at a port with LaneChoice::kByKey.
 constexpr unsigned thread_for(KeyHash hash, unsigned partitions, unsigned threads) {
   return static_cast<unsigned>(raw(hash) >> 58) % partitions % threads;
 }
 
+// What a port publishes about its role. xseg and its tools act on these, never on a peer's kind.
 enum Trait : uint32_t {
-  kHoldsState = 1,  // If it dies, requests wait for another run. Others are routed around.
-  kEndsRoute = 2,   // It answers every key itself, so it can have no next port.
-  kNeedsNext = 4,   // It answers no key itself.
-  kReports = 8,     // It answers kReportTopic with a JSON object.
-  kOnlyAsks = 16,   // It is there to ask its next port about itself, which does not plug that in.
-  // Requests that are routed to it leave the host, and wait for another run if it dies. Its next
-  // port gets only those that come from other hosts.
+  // If the port's run dies, requests wait for its next run. A dead port without this trait is
+  // routed around.
+  kHoldsState = 1,
+  kEndsRoute = 2,  // It answers every key itself, so it can have no next port.
+  kNeedsNext = 4,  // It answers no key itself, so a route cannot end at it.
+  kReports = 8,    // It answers kReportTopic with a JSON object.
+  // It only sends queries about the pipeline, such as stats. Its route does not make its next port
+  // count as plugged in.
+  kOnlyAsks = 16,
+  // Requests that are routed to it go to another host, and wait for its next run if it dies. Its
+  // next port gets only the requests that come from other hosts.
   kLeavesHost = 32,
-  // Its answers come from other servers, too late for it or the port before it to linger for them.
+  // Its replies come from remote servers. They take so long that neither this port nor the one
+  // before it lingers for them.
   kWaitsForServers = 64,
-  kActsForOthers = 128,  // It submits requests only while it holds those that cause them.
-  // Its clients have to log in, so no other peer may give keys or values to strangers.
+  // It submits requests only on behalf of requests that it is holding.
+  kActsForOthers = 128,
+  // Its clients have to log in, so no other peer may show keys or values without a login.
   kNeedsLogin = 256,
   // Its links are not authenticated, and the operator has not allowed that with --insecure.
   kConflictsWithLogin = 512,
-  // A Client that names no target sends to the next port of the first of these, or else to the
-  // second.
+  // It accepts network clients. A Client that names no target sends to this port's next port.
   kServesClients = 1024,
+  // It is the item cache. A Client that names no target sends here if no port serves clients.
   kCachesItems = 2048,
 };
 constexpr std::string_view kReportTopic = "report";
-// A peer that should get no clients for now answers this with kDenied and the reason.
+// A peer that should not get clients yet answers this topic with kDenied and the reason.
 constexpr std::string_view kReadyTopic = "ready";
 
-// What a run says about itself.
+// What a run publishes about itself. It is made from the peer's PortDescription.
 struct Profile {
+  // Returns whether the run has at least one of these Trait bits.
   bool has(uint32_t any_trait) const { return (traits & any_trait) != 0; }
+  // Returns whether the run submits requests that no request from upstream has caused.
   bool has_own_work() const { return originates && !has(kActsForOthers); }
 
   Name kind;
-  Name remote;  // The port of its second route, if it has one. It need not exist.
+  // The port that Way::kRemote leads to, or empty. That port need not exist.
+  Name remote;
   uint64_t pid_namespace;
   int32_t pid;
   uint32_t traits;
   uint16_t threads;
   LaneChoice lane_choice;
-  uint8_t partitions;  // A power of two. A key's is the top six bits of its hash, modulo this.
+  // A power of two. A key's partition is the top six bits of its hash, modulo this number.
+  uint8_t partitions;
   bool originates;
   uint16_t reserved_mib;  // See PortDescription::reserved_bytes.
 };
 static_assert(sizeof(Profile) == 88);
 
-// What xseg counts for every thread. A peer's own counters follow these.
+// The counters that xseg keeps for every thread. A peer's own counters are stored after them.
 enum class TransportCounter : uint8_t {
-  kRequests,   // Submitted or accepted.
-  kLatencyUs,  // The sum, over some requests, of the time from submit until this thread answered.
+  kRequests,  // Submitted or accepted.
+  // Summed over a sample of requests: the time from submit until this thread answered.
+  kLatencyUs,
   kLatencySamples,
-  kResent,    // After a crash downstream.
-  kFailed,    // As "outcome unknown".
-  kTimedOut,  // Of those that it submitted.
+  kResent,    // Sent again after a crash downstream.
+  kFailed,    // Failed as "outcome unknown" after a crash downstream.
+  kTimedOut,  // Submitted by this thread, and not answered in time.
 };
 constexpr size_t kTransportCounters = static_cast<size_t>(TransportCounter::kTimedOut) + 1;
 using CounterValues = std::array<std::atomic<uint64_t>, kTransportCounters + limits::kCounters>;
@@ -98,10 +115,10 @@ using CounterValues = std::array<std::atomic<uint64_t>, kTransportCounters + lim
 enum class CounterKind : uint8_t {
   kCount,      // It only rises, and is summed over the port's runs.
   kKeptCount,  // It only rises, but the peer keeps it with its state and sets it whole.
-  kLevel,      // The peer sets it to how things stand now.
+  kLevel,      // A gauge: the peer sets it to the current value.
 };
 
-// A part of Control::texts.
+// A substring of Control::texts.
 struct TextRef {
   uint16_t at;
   uint16_t size;
@@ -114,18 +131,20 @@ struct CounterRecord {
   CounterKind kind;
 };
 
-// The counts of a port's runs that are gone. A run's are added to the half that is not in force,
-// and one store to `fold` both switches halves and says that the run is in.
+// A port's counter declarations, and the totals of its runs that have been freed. A dead run's
+// counts are added into the inactive half of the totals. One store to `fold` then switches halves
+// and records that the run was added, so a crash cannot count a run twice.
 struct CounterTable {
   struct alignas(8) Fold {
     bool operator==(const Fold&) const = default;
 
-    uint32_t count;  // The totals are in the half `count % 2`.
-    uint32_t serial;
+    uint32_t count;   // The active half is `count % 2`.
+    uint32_t serial;  // Of the run that was added last.
   };
 
   std::atomic<Fold> fold;
-  uint32_t edition;  // Rises when a run brings other counters, which then start from zero.
+  // Rises when a run declares different counters, which then start from zero.
+  uint32_t edition;
   uint32_t size;
   std::array<CounterRecord, limits::kCounters> counters;
   std::array<CounterValues, 2> halves;
@@ -134,21 +153,23 @@ static_assert(sizeof(CounterTable) == 2896);
 
 struct PortRecord {
   std::atomic<bool> in_use;
-  bool is_supervised;                      // A run that dies will be followed by another.
-  std::atomic<RunId> run;                  // Where its requests go. It may be dead, or kNone.
-  std::atomic<uint32_t> bypasses_handled;  // See Route.
-  std::atomic<uint32_t> runs;              // How many have had it.
-  uint32_t since;                          // Unix time.
+  bool is_supervised;                      // A supervisor restarts the port's peer if it dies.
+  std::atomic<RunId> run;                  // Gets the port's requests. It may be dead, or kNone.
+  std::atomic<uint32_t> bypasses_handled;  // See Route::bypasses.
+  std::atomic<uint32_t> runs;              // How many runs have had the port.
+  uint32_t since;                          // When the port was made, as Unix time.
   Name name;
-  std::atomic<bool> is_released;  // Its last run stopped for good, so its state is not wanted.
-  bool is_anonymous;              // Its name was made up, so no later run will have it.
-  // If it holds state: a bit for the name of each originator that ended while routed here.
+  std::atomic<bool> is_released;  // Its last run stopped for good, so its state may be removed.
+  bool is_anonymous;              // Its name was generated, so no later run will use it.
+  // For a port that holds state: the originators that ended while they were routed here, as one bit
+  // for each hashed name.
   uint64_t former_sources;
-  Profile latest;
+  Profile latest;  // Of the run that has the port, or had it last.
   CounterTable counter_table;
-  // What it has acknowledged and its store lacks. It rises before the reply, and outlives the run.
+  // Bytes that the port has acknowledged and its store does not have yet. The count rises before
+  // the reply is sent, and outlives the run.
   std::atomic<uint64_t> dirty_bytes;
-  std::atomic<int64_t> clean_until_ns;  // See dirty_data.hpp.
+  std::atomic<int64_t> clean_until_ns;  // A lease. See `await_clean` in admin/dirty_data.hpp.
 };
 static_assert(sizeof(PortRecord) == 3064);
 
@@ -162,6 +183,9 @@ struct alignas(8) RunState {
 };
 
 struct RunRecord {
+  // Where the pool of one of its threads starts, or kNone if the run originates no requests.
+  Offset pool_of(size_t thread) const { return pools + thread * pool_lines * kLineBytes; }
+
   std::atomic<RunState> state;
   PortId port;
   WorkerId first_worker;
@@ -172,26 +196,33 @@ struct RunRecord {
 };
 static_assert(sizeof(RunRecord) == 112);
 
+// The two runs that a lane group connects, and where its lanes are.
 struct alignas(8) LaneGroupEnds {
   bool operator==(const LaneGroupEnds&) const = default;
   bool in_use() const { return lanes != Offset::kNone; }
 
   RunId from;
   RunId to;
-  Offset lanes;  // From each thread of the one to each of the other, row by upstream thread.
+  // One lane from each thread of `from` to each thread of `to`, ordered by the sending thread.
+  Offset lanes;
 };
 
+// All the lanes from one run to another. Each mask has one bit for each thread.
 struct LaneGroup {
   std::atomic<LaneGroupEnds> ends;
-  // Each has a bit for each thread.
+  // Threads of `from` that will never use the lanes again.
   std::atomic<uint64_t> senders_left;
-  std::atomic<uint64_t> receivers_closed;  // These take no more notices from it.
+  // Threads of `to` that take no more requests from the lanes.
+  std::atomic<uint64_t> receivers_closed;
+  // Threads of `to` that have also answered every request that they took.
   std::atomic<uint64_t> receivers_left;
 };
 static_assert(sizeof(LaneGroup) == 32);
 
+// One thread of a run.
 struct WorkerRecord {
-  // As `paused_for`: it has no request out, and will look at the routes before it sends one.
+  // A value of `paused_for`: the thread has no request in flight, and will read the routes again
+  // before it sends one. Route changes do not wait for it.
   static constexpr uint32_t kParked = UINT32_MAX - 1;
 
   bool is_parked() const { return paused_for == kParked; }
@@ -200,21 +231,23 @@ struct WorkerRecord {
   Offset pool;
   uint32_t pool_lines;
   alignas(kLineBytes) std::atomic<uint32_t> asleep;      // See Doorbell.
-  alignas(kLineBytes) std::atomic<uint32_t> paused_for;  // The steps of a proposal's epoch.
-  std::atomic<uint32_t> holding;      // Requests that it has accepted or submitted, and not ended.
-  std::atomic<int64_t> heartbeat_ns;  // About once a second.
-  std::atomic<uint64_t> changes_seen;
-  std::atomic<uint32_t> pool_faults;  // See Pool::audit. As of `changes_seen`.
-  std::atomic<Status> fault;          // kPending if it has none.
+  alignas(kLineBytes) std::atomic<uint32_t> paused_for;  // The Epoch::steps of a proposal.
+  std::atomic<uint32_t> holding;  // Requests that it has accepted or submitted, and not finished.
+  std::atomic<int64_t> heartbeat_ns;   // Updated about once a second.
+  std::atomic<uint64_t> changes_seen;  // The last RouteTable::changes that it has acted on.
+  std::atomic<uint32_t> pool_faults;   // The result of Pool::audit, as of `changes_seen`.
+  std::atomic<Status> fault;           // Why it cannot do its work, or kPending if it can.
   alignas(kLineBytes) CounterValues counters;
 };
 static_assert(sizeof(WorkerRecord) == 640);
 
-// Whether originators sample their requests. Only the tool that holds Control::kTraceByte writes
-// it.
+// Turns the sampling of requests on and off. Only the tool that holds the lock on
+// Control::kTraceByte writes it.
 struct TraceSwitch {
-  std::atomic<int64_t> until_ns;  // A lease, so that it ends with a tool that is killed or stopped.
-  std::atomic<uint32_t> session;  // Counts the tools. It rises once the new trace file is whole.
+  // Sampling is on until this time, so it ends by itself if the tool is killed or stopped.
+  std::atomic<int64_t> until_ns;
+  // Rises for each new tool, once that tool's trace file is complete.
+  std::atomic<uint32_t> session;
   std::atomic<int32_t> tool_pid;  // For messages.
 };
 static_assert(sizeof(TraceSwitch) == 16);
@@ -234,7 +267,7 @@ struct Control {
   RunRecord& operator[](RunId id) { return runs[raw(id)]; }
   WorkerRecord& operator[](WorkerId id) { return workers[raw(id)]; }
 
-  // False for numbers that are out of range, too.
+  // Returns whether a run, or a thread's run, is not marked dead. False for an id out of range.
   bool is_live(RunId run) const {
     return raw(run) < limits::kRuns && runs[raw(run)].state.load().is_live();
   }
@@ -246,15 +279,15 @@ struct Control {
   uint64_t hash_seed;
   int64_t boot_time_ns;  // The Unix time at which CLOCK_BOOTTIME was zero.
   uint32_t last_serial;
-  bool has_owner;     // A process made it, and it ends with that process.
-  TraceSwitch trace;  // On the clock's line, which each round reads anyway.
+  bool has_owner;     // The segment ends with the process that made it.
+  TraceSwitch trace;  // Shares the clock's cache line, which every round reads anyway.
   RouteTable routes;
   std::array<FileRecord, limits::kFiles> files;
   std::array<PortRecord, limits::kPorts> ports;
   std::array<RunRecord, limits::kRuns> runs;
   std::array<LaneGroup, limits::kLaneGroups> lane_groups;
   std::array<WorkerRecord, limits::kWorkers> workers;
-  // The units and help texts of all ports' counters. Each is here once, and is never removed.
+  // The units and help texts of all ports' counters. Each text is stored once, and never removed.
   uint64_t text_bytes;
   std::array<char, limits::kCounterTextBytes - 8> texts;
 };

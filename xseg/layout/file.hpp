@@ -1,6 +1,6 @@
 #pragma once
 
-// What the layouts of a segment's files are built from.
+// Building blocks for the layouts of a segment's files.
 
 #include <algorithm>
 #include <array>
@@ -12,7 +12,7 @@
 
 namespace xseg {
 
-// Opens every file whose layout xseg defines.
+// The first bytes of every file whose layout xseg defines.
 struct FileStamp {
   std::atomic<uint64_t> magic;  // Written last.
   uint32_t version;
@@ -20,8 +20,8 @@ struct FileStamp {
 };
 static_assert(sizeof(FileStamp) == 16);
 
-// Opens a file that can hold dirty data, in every version of its layout. While it does, nothing
-// removes it but `xseg destroy --force`.
+// The first bytes of a file that can hold dirty data, in every version of its layout. While
+// `dirty_bytes` is not zero, only `xseg destroy --force` removes the file.
 struct DirtyStamp {
   static constexpr uint64_t kMagic = 0x5954'5249'4459'4b53;  // "SKYDIRTY"
 
@@ -30,6 +30,7 @@ struct DirtyStamp {
 };
 static_assert(sizeof(DirtyStamp) == 24);
 
+// A short string that can live in shared memory. Longer text is truncated.
 template <size_t kCapacity>
 struct FixedText {
   constexpr void assign(std::string_view text) {

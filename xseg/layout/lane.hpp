@@ -7,7 +7,8 @@
 
 namespace xseg {
 
-// Says "look at this slot". It is void unless the slot's state agrees.
+// An entry in a lane, which tells the receiver to look at a slot. The receiver ignores it unless
+// the slot's state agrees.
 struct Notice {
   Offset slot;
   uint32_t generation;

@@ -17,9 +17,9 @@ using xtypes::order_stores;
 
 enum class Phase : uint16_t {
   kFree,
-  kQueued,    // On its way to the holder, as a request.
-  kTaken,     // With the holder.
-  kAnswered,  // On its way to the holder, as a reply.
+  kQueued,    // A request, on its way to the holder.
+  kTaken,     // The holder is working on it.
+  kAnswered,  // A reply, on its way to the holder.
 };
 
 struct alignas(8) SlotState {
@@ -31,31 +31,32 @@ struct alignas(8) SlotState {
 };
 static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_free);
 
-// One request, from submit until its reply is back with the originator: an envelope, the fields of
-// the reply, and `data`, which has the payload, the key and perhaps the value.
+// One request, from submit until its reply is back with the originator. It has an envelope, the
+// fields of the reply, and `data`, which holds the payload, the key and a small value.
 //
 // Invariants:
-//  1. Only the worker that `state` names as holder touches the slot, or its buffer. But the
-//     originator may give it up, and when the holder is dead, the last live worker of the path
-//     takes its place.
-//  2. A holder hands over with a release store to `state`, and the next holder starts with an
-//     acquire load. So the slot alone tells who has the request; a lane entry is only a notice.
+//  1. Only the worker that `state` names as holder touches the slot or its buffer. There are two
+//     exceptions: the originator may mark the slot as timed out, and if the holder is dead, the
+//     last live worker of the path takes its place.
+//  2. A holder passes the slot on with a release store to `state`, and the next holder starts with
+//     an acquire load. So the slot alone tells who has the request; a lane entry is only a notice.
 //  3. `path[0..hops)` are the workers that wait for the reply, the originator first.
-//  4. The value, of the request and then of the reply, is in the buffer if there is one, and
+//  4. The value, first the request's and then the reply's, is in the buffer if there is one, and
 //     otherwise in `data` after the key. It has at most `room` bytes.
-//  5. A reply is whole before `status` leaves kPending.
-//  6. A reply overwrites nothing of the request but the bytes of its value, and only if it has a
-//     value itself.
-//  7. While bit i of `validators` is set, a reply counts only once it has come back through
-//     `path[i + 1]`.
+//  5. A reply is complete before `status` leaves kPending.
+//  6. A reply overwrites nothing of the request but the bytes of its value, and does that only if
+//     the reply has a value.
+//  7. While bit i of `validators` is set, a reply is valid only once it has come back through
+//     `path[i + 1]`. See Request::reserve_judgement.
 struct alignas(kLineBytes) Slot {
-  // An odd number of lines, so that the slots of a batch spread over all sets of a cache.
+  // An odd number of cache lines, so that the slots of a batch spread over all sets of a CPU cache.
   static constexpr size_t kBytes = 9 * kLineBytes;
   static constexpr size_t kDataBytes = kBytes - 120;
   static constexpr uint32_t kTimedOut = 0;
 
+  // Converts the segment's time to a value for `submitted_us`, which is never kTimedOut.
   static uint32_t time_of(int64_t ns) { return std::max(static_cast<uint32_t>(ns / 1000), 1U); }
-  // How long ago it was submitted, in microseconds. Zero if it was given up.
+  // Returns the microseconds since the request was submitted, or zero if it has timed out.
   uint32_t age_at(int64_t ns) const {
     const uint32_t then = submitted_us.load(std::memory_order_relaxed);
     const auto age = static_cast<int32_t>(time_of(ns) - then);
@@ -69,17 +70,19 @@ struct alignas(kLineBytes) Slot {
   // The envelope.
   std::atomic<SlotState> state;
   KeyHash hash;
-  // On the segment's clock, which wraps around here; or kTimedOut once nobody waits for the reply.
+  // The segment's time, modulo 2^32 microseconds; or kTimedOut once nobody waits for the reply.
   std::atomic<uint32_t> submitted_us;
   uint32_t stream;  // The originator's connection.
-  uint32_t tag;     // The originator's own note.
+  uint32_t tag;     // The originator's own label for the request.
   std::array<WorkerId, limits::kHops> path;
   uint8_t hops;
   uint8_t validators;
   Op op;
   OpTraits traits;
   Status status;
-  bool repeatable;  // Running it once more does no harm, and it has not been through a crash.
+  // The request may be sent again after a crash: running it twice does no harm, and it has not been
+  // through a crash before.
+  bool repeatable;
   uint8_t payload_size;
   uint8_t key_size;
   uint32_t value_size;
@@ -90,7 +93,7 @@ struct alignas(kLineBytes) Slot {
   uint16_t link;
   Traffic traffic;
   bool is_unchecked;  // See Request::is_unchecked.
-  bool is_traced;     // It has a SlotTrace. Only the originator changes this.
+  bool is_traced;     // The slot's SlotTrace is in use. Only the originator changes this.
 
   // The reply. See Result.
   uint8_t marks;

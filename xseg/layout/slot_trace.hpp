@@ -9,15 +9,16 @@
 
 namespace xseg {
 
-// The times at which the ports on its way handled a traced request. Each slot has one in its pool.
-// Times are the segment's, in nanoseconds, and zero if the thing has not happened.
+// The times at which each port handled a traced request. Every slot has a SlotTrace in its pool.
+// Times are nanoseconds on the segment's clock, and zero for an event that has not happened.
 //
 // Invariants:
-//  1. It has pages, and is touched, only while its slot is marked as traced.
-//  2. Only the slot's holder writes it. The originator may read it at any time, when it gives the
-//     request up, so the fields are atomic. Slot invariant 2 orders them otherwise.
-//  3. `hops[i]` is of the port that `Slot::path[i]` sent to. A hop is whole before `size` counts
-//     it, so its writer may die at any point. A request that is sent again writes over it.
+//  1. A SlotTrace is touched only while its slot is marked as traced. At other times it may have no
+//     pages.
+//  2. Only the slot's holder writes it. The originator may read it at any time, to time the request
+//     out, so the fields are atomic. Slot invariant 2 orders all other accesses.
+//  3. `hops[i]` describes the port that `Slot::path[i]` sent to. A hop is complete before `size`
+//     counts it, so its writer may die at any point. A request that is sent again overwrites it.
 struct alignas(kLineBytes) SlotTrace {
   struct Hop {
     std::atomic<int64_t> dequeued_ns;
@@ -26,7 +27,7 @@ struct alignas(kLineBytes) SlotTrace {
     std::atomic<PortId> port;
   };
 
-  // A port has taken the request, after `hops` others had it.
+  // Records that a port has taken the request. `number` is that port's place in the path, from 1.
   void arrive(size_t number, PortId port, int64_t now_ns) {
     size.store(static_cast<uint32_t>(number - 1), std::memory_order_relaxed);
     Hop& hop = hops[number - 1];
@@ -37,7 +38,7 @@ struct alignas(kLineBytes) SlotTrace {
     size.store(static_cast<uint32_t>(number), std::memory_order_release);  // Invariant 3.
   }
 
-  // These three are the originator's alone.
+  // Only the originator uses these three fields.
   uint32_t session;
   int64_t received_ns;
   int64_t enqueued_ns;

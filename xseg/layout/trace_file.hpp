@@ -1,11 +1,12 @@
 #pragma once
 
-// The file through which originators hand their samples to the tool that traces.
+// The layout of the trace file, through which originators send their samples to `xseg trace`.
 //
 // Invariants:
-//  1. Each tool makes the file afresh, and only then switches sampling on (see TraceSwitch).
-//  2. A worker has a queue of its own, and the tool is the only consumer. The queue has no pages
-//     until the worker reserves them and says so. A later worker with that number goes on with it.
+//  1. Each tool creates a new file, and only then switches sampling on (see TraceSwitch).
+//  2. Each worker has its own queue, and the tool is the only consumer. A queue has no pages until
+//     its worker reserves them and sets `has_queue`. A later worker with the same number continues
+//     in the same queue.
 //  3. A sample is pushed whole, with one store to the cursor, or is counted as dropped. So a worker
 //     never waits for the tool, and may die at any point.
 
@@ -17,15 +18,15 @@
 
 namespace xseg {
 
-// In a queue, a sample is this, then `stop_count` of SampleStop, then `key_size` bytes of the key.
-// Times are as in a SlotTrace.
+// In a queue, a sample is a SampleHead, then `stop_count` times SampleStop, then `key_size` bytes
+// of the key. Times are as in a SlotTrace.
 struct SampleHead {
   Name origin;  // The port that submitted it.
   int64_t received_ns;
   int64_t enqueued_ns;
-  int64_t returned_ns;  // Its originator had the reply, or gave up.
+  int64_t returned_ns;  // When the originator got the reply, or timed the request out.
   int64_t replied_ns;
-  uint32_t dropped_before;  // Samples of the same worker, since the last that was pushed.
+  uint32_t dropped_before;  // Samples that the worker dropped since it last pushed one.
   uint32_t stream;
   uint8_t thread;
   Op op;

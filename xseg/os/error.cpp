@@ -5,16 +5,14 @@
 #include <cerrno>
 #include <system_error>
 
-#include <fmt/format.h>
-
 namespace xseg {
 
 void throw_errno(std::string_view action) {
   throw Error("cannot {}: {}", action, std::generic_category().message(errno));
 }
 
-// fmt 9 lets through some bytes that are no UTF-8: a continuation with no lead, which a terminal
-// may obey, and a lead of five bytes or more.
+// fmt 9 does not escape two kinds of invalid UTF-8: a continuation byte with no lead byte, which a
+// terminal may take as a control code, and the lead byte of a sequence of five or more.
 std::string Quoter::operator()(std::string_view text) const {
   std::string escaped;
   int continuations = 0;

@@ -20,7 +20,7 @@ class Error : public std::runtime_error {
       : runtime_error(fmt::format(text, std::forward<Args>(args)...)) {}
 };
 
-// /dev/shm is full. The same attempt can succeed once there is room.
+// /dev/shm is full. The same attempt can succeed once there is space.
 class ShmFullError : public Error {
  public:
   using Error::Error;
@@ -29,15 +29,15 @@ class ShmFullError : public Error {
 // Throws "cannot <action>: <what errno means>".
 [[noreturn]] void throw_errno(std::string_view action);
 
-// Passes on the result of a system call, unless it is negative.
+// Returns the result of a system call. If that is negative, it calls `throw_errno`.
 template <typename T>
 T checked(T result, std::string_view action) {
   if (result < 0) throw_errno(action);
   return result;
 }
 
-// The text in quotes, with control bytes escaped: for a user's words in a message. It is an object
-// so that a call on a std::string can never find std::quoted instead.
+// `quoted(text)` returns the text in quotes, with control bytes escaped, for showing a user's input
+// in a message. It is an object, so that argument-dependent lookup never picks std::quoted.
 struct Quoter {
   std::string operator()(std::string_view text) const;
 };

@@ -8,7 +8,7 @@
 
 namespace xseg {
 
-// Throws Error, in which `what` names the file.
+// Returns fstat's result. Throws Error, in which `what` names the file.
 inline struct stat status_of(int fd, const std::string& what = "a segment file") {
   struct stat status {};
   checked(::fstat(fd, &status), "examine " + what);

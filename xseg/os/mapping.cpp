@@ -25,7 +25,8 @@ struct MappableFd {
   int fd;
 };
 
-// A free range that starts on a huge page, without which huge pages are mapped as small ones.
+// Returns a free address range that starts on a huge page boundary. At any other address, the
+// kernel maps huge pages as small ones.
 void* aligned_address(size_t bytes) {
   size_t space = bytes + kHugePage;
   void* address = ::mmap(nullptr, space, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -61,8 +62,9 @@ void free_pages(int fd, size_t start, size_t bytes) {
 
 bool reserve_new_file(int fd, size_t bytes) {
   checked(::ftruncate(fd, static_cast<off_t>(bytes)), "size a shared memory file");
-  // Shared memory seldom gets huge pages by itself. A collapse makes one of each range that has
-  // any page, and is cheapest when that is its only page. If it fails, small pages serve.
+  // Shared memory seldom gets huge pages by itself. MADV_COLLAPSE makes one from a range that has
+  // at least one page, and is cheapest when it has exactly one. If that fails, small pages are
+  // used.
   const Mapping mapping(fd, bytes);
   for (size_t at = 0; at + kHugePage <= bytes; at += kHugePage) {
     if (::pwrite(fd, "", 1, static_cast<off_t>(at)) != 1) return false;

@@ -14,6 +14,7 @@ namespace xseg {
 // must not be touched until the file has grown.
 class Mapping {
  public:
+  // Maps `bytes` of the file. Copies share the mapping, and `fd` may be closed. Throws Error.
   Mapping(int fd, size_t bytes);
 
   std::span<std::byte> bytes() const { return bytes_; }
@@ -23,17 +24,18 @@ class Mapping {
   std::span<std::byte> bytes_;
 };
 
-// Sets aside real pages for a range of a memory file, growing it if need be, so that touching them
-// can never raise SIGBUS. False if there is not enough memory or space.
+// Allocates the pages of a range of a memory file, so that touching them can never raise SIGBUS.
+// The file grows if need be. Returns false if there is not enough memory or space.
 [[nodiscard]] bool reserve_pages(int fd, size_t start, size_t bytes);
 
 // Gives back the pages that lie wholly within a range, and zeroes the rest of it.
 void free_pages(int fd, size_t start, size_t bytes);
 
-// Reserves the whole of a new file, in huge pages where the kernel can give them.
+// Sizes a new file and allocates all its pages, as huge pages where the kernel can. Returns false
+// if there is not enough memory or space.
 [[nodiscard]] bool reserve_new_file(int fd, size_t bytes);
 
-// Takes now the page faults that would otherwise fall on requests.
+// Takes a range's page faults now, so that requests do not have to.
 void prefault(std::span<std::byte> memory);
 
 }  // namespace xseg

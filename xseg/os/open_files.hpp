@@ -8,8 +8,8 @@
 
 namespace xseg {
 
-// Lets this process and its children open `count` files, or as many as its hard limit allows.
-// Returns how many they can open, if that is fewer.
+// Raises the limit on open files, for this process and its children, to `count` or as far as the
+// hard limit allows. Returns the new limit, or `count` if that is lower.
 inline size_t allow_open_files(size_t count = SIZE_MAX) {
   rlimit limit{};
   ::getrlimit(RLIMIT_NOFILE, &limit);

@@ -45,11 +45,6 @@ class Mask {
   std::array<unsigned long, kBits / 64> words_{};
 };
 
-const Topology::Cpu* find_cpu(const Topology& topology, unsigned number) {
-  const auto found = std::ranges::find(topology.cpus, number, &Topology::Cpu::number);
-  return found == topology.cpus.end() ? nullptr : &*found;
-}
-
 std::string cpu_list_text(const std::vector<Topology::Cpu>& cpus) {
   std::string text;
   for (size_t first = 0, last = 0; first < cpus.size(); first = ++last) {
@@ -69,7 +64,7 @@ void set_policy(std::span<std::byte> memory, int mode, const std::vector<unsigne
 
 Topology Topology::of_this_thread() {
   Topology topology;
-  // Not numa_available(): some releases of it take a forbidden call for a working one.
+  // Some releases of numa_available() report success when the call is forbidden, so ask the kernel.
   Mask nodes;
   if (::get_mempolicy(nullptr, nodes.words(), Mask::kBits, nullptr, MPOL_F_MEMS_ALLOWED) == 0) {
     topology.memory_nodes = nodes.numbers();
@@ -101,7 +96,7 @@ std::vector<unsigned> read_cpu_list(std::string_view text, const Topology& topol
                        quoted(text));
     }
     for (auto cpu = static_cast<unsigned>(*first); cpu <= *last; ++cpu) {
-      if (find_cpu(topology, cpu) == nullptr) {
+      if (std::ranges::count(topology.cpus, cpu, &Topology::Cpu::number) == 0) {
         throw UsageError("--cpus names CPU {}, which this process may not use. Choose from {}.",
                          cpu, cpu_list_text(topology.cpus));
       }
@@ -119,7 +114,7 @@ Placement::Placement(const std::vector<unsigned>& cpus, Numa numa, const Topolog
   if (nodes.size() < 2) numa = Numa::kOff;
   assignments_.clear();
   for (const unsigned cpu : cpus) {
-    const unsigned node = find_cpu(topology, cpu)->node;
+    const unsigned node = std::ranges::find(topology.cpus, cpu, &Topology::Cpu::number)->node;
     assignments_.push_back({.cpus = {cpu}});
     if (numa == Numa::kAuto && std::ranges::count(nodes, node) != 0)
       assignments_.back().nodes = {node};
@@ -151,8 +146,9 @@ void bring_in(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
     memory = memory.subspan(stripe.size());
     prefault(stripe);  // The kernel moves only pages that this process has mapped.
     if (nodes.empty()) continue;
-    // Interleaving by itself moves no page that is on any of its nodes. But it has to follow, or
-    // every stripe would count against the process's limit on mappings.
+    // MPOL_INTERLEAVE alone moves no page that is already on one of its nodes, so each stripe is
+    // moved first. The policy is then set to interleave, or else every stripe would be a separate
+    // mapping, and count against the process's limit.
     set_policy(stripe, MPOL_PREFERRED, {nodes[turn % nodes.size()]}, MPOL_MF_MOVE);
     if (nodes.size() > 1) set_policy(stripe, MPOL_INTERLEAVE, nodes, 0);
   }

@@ -19,7 +19,7 @@ struct Topology {
     unsigned node;
   };
 
-  // Ask before placing the calling thread.
+  // Returns what the calling thread may use. Call it before Placement::place confines the thread.
   static Topology of_this_thread();
 
   std::vector<Cpu> cpus;               // In order, and at least one.
@@ -32,23 +32,25 @@ enum class Numa : uint8_t {
   kOff,
 };
 
-// The CPUs of a list such as "0-3,8", in its order. Throws UsageError, also for one that is not in
-// the topology.
+// Parses a list such as "0-3,8", and keeps its order. Throws UsageError if the list is malformed,
+// or names a CPU that is not in the topology.
 std::vector<unsigned> read_cpu_list(std::string_view text, const Topology& topology);
 
+// Assigns CPUs and NUMA nodes to each of a peer's threads.
 class Placement {
  public:
-  // Places nothing.
+  // Leaves all placement to the kernel.
   Placement() = default;
-  // Threads take the `cpus` in turn, one each. If there are none, kAuto deals them to the nodes.
+  // Assigns the `cpus` to the threads round-robin, one each. If `cpus` is empty, kAuto assigns
+  // whole nodes in the same way.
   Placement(const std::vector<unsigned>& cpus, Numa numa, const Topology& topology);
 
-  // Empty for any.
+  // Returns the CPUs that a thread may run on. Empty means any.
   std::vector<unsigned> cpus_of(unsigned thread) const { return assignment_of(thread).cpus; }
-  // Where the thread's memory belongs: on the node that it runs on, or spread over several. Empty
-  // for anywhere.
+  // Returns the nodes for a thread's memory: the one that it runs on, or several to interleave
+  // over. Empty means any.
   std::vector<unsigned> nodes_of(unsigned thread) const { return assignment_of(thread).nodes; }
-  // Confines the calling thread to `cpus_of(thread)`. False if the kernel refuses.
+  // Confines the calling thread to `cpus_of(thread)`. Returns false if the kernel refuses.
   bool place(unsigned thread) const;
 
  private:
@@ -64,8 +66,9 @@ class Placement {
   std::vector<Assignment> assignments_{Assignment{}};
 };
 
-// Takes the page faults of a mapped memory file, and moves its pages to `nodes` as far as they have
-// room. `memory` starts on a page. Other threads may be using it, so this goes in short steps.
+// Takes the page faults of a mapped memory file, and moves its pages to `nodes` as far as those
+// have space. `memory` must start on a page. It works in short steps, because other threads may be
+// using the memory.
 void bring_in(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
               const std::stop_token& stop = {});
 

@@ -27,7 +27,7 @@ void drop_capabilities(std::optional<int> except) {
   checked(::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0), "give up future privileges");
 }
 
-// A limit that is lifted once needs no capability afterwards.
+// Lifts the limit on locked memory if it can. Otherwise returns the capability to keep, if any.
 std::optional<int> capability_to_lock_memory() {
   const rlimit unlimited{RLIM_INFINITY, RLIM_INFINITY};
   if (::setrlimit(RLIMIT_MEMLOCK, &unlimited) == 0 || !has_capability(CAP_IPC_LOCK))

@@ -4,7 +4,6 @@
 #include <sys/syscall.h>
 
 #include <fstream>
-#include <string>
 
 namespace xseg {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-// What the kernel tells of other processes. A pid means something only in its own namespace.
+// What the kernel reports about processes. A pid has a meaning only in its own PID namespace.
 
 #include <sys/types.h>
 
@@ -11,16 +11,17 @@
 
 namespace xseg {
 
-// Differs for each boot of the machine. Empty if /proc does not tell.
+// Returns an id that differs for each boot of the machine, or an empty one without /proc.
 std::string boot_id();
 
-// A number for this process's PID namespace, or zero if /proc does not tell.
+// Returns a number for this process's PID namespace, or zero without /proc.
 uint64_t pid_namespace();
 
-// A descriptor that becomes readable when the process ends. None if it is out of sight.
+// Returns a pidfd, which becomes readable when the process ends. It is empty for a process in
+// another PID namespace, or if the kernel refuses.
 Fd watch_process(pid_t pid, uint64_t its_namespace);
 
-// Whether a signal or a debugger has stopped it. False if it is out of sight.
+// Returns whether a signal or a debugger has stopped the process. False in another PID namespace.
 bool is_stopped(pid_t pid, uint64_t its_namespace);
 
 }  // namespace xseg

@@ -5,8 +5,8 @@
 
 namespace xseg {
 
-// Tries until `attempt` returns true or the time is up. It is for what a killed process has yet to
-// let go of, where the kernel offers nothing to wait on.
+// Calls `attempt` every 5 ms until it returns true, and returns false if the time runs out first.
+// Use it where the kernel offers nothing to wait on, such as the locks of a process just killed.
 template <typename Attempt>
 bool retry_for(std::chrono::microseconds timeout, Attempt attempt) {
   const auto deadline = std::chrono::steady_clock::now() + timeout;

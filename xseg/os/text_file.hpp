@@ -11,14 +11,15 @@
 namespace xseg {
 
 Fd open_to_read(const std::string& path);
-// All of it, from its start if it has one. `path` names it in messages.
+// Reads a whole file from its start, or a pipe to its end. It refuses more than `most_bytes`.
+// `path` names the file in messages.
 std::string read_file(int fd, const std::string& path, size_t most_bytes);
 
-// The lines of a file as people save it: a byte-order mark and CRLF endings are left out.
+// Splits text into lines, and drops a byte-order mark and CRLF endings. It refuses UTF-16.
 std::vector<std::string_view> lines_of(std::string_view text, const std::string& path);
-// One more than there are commas, so some may be empty.
+// Splits text at each comma. Parts may be empty.
 std::vector<std::string_view> split_at_commas(std::string_view text);
-// Without white space at either end.
+// Returns the text without white space at either end.
 std::string_view trimmed(std::string_view text);
 
 }  // namespace xseg

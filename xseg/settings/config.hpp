@@ -32,10 +32,10 @@ class Config {
   // Whether the setting is in effect: it was given, and is neither a switch that is turned off nor
   // an empty text, as from a shell variable that is not set.
   bool has(std::string_view name) const;
-  // Whether it was given at all.
+  // Returns whether the setting was given at all, even as off or empty.
   bool is_given(std::string_view name) const { return values_.contains(declaration(name).name); }
 
-  // With no value and no default, these return an empty or zero result.
+  // The readers below return the given value, or the default, or else an empty or zero result.
   std::vector<std::string> list(std::string_view name) const;
   std::string text(std::string_view name) const;
   std::chrono::microseconds duration(std::string_view name) const;

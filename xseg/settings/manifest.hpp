@@ -94,8 +94,9 @@ struct Manifest {
 
   // The flags, and then the settings of each group. The pointers last until the manifest changes.
   std::vector<const Setting*> settings() const;
-  // These two return null if there is none.
+  // Returns the setting of this name, or null.
   const Setting* find(std::string_view name) const;
+  // Returns the setting that says where the peer listens, or null.
   const Setting* socket_setting() const;
   // The setting whose name is most like this one, to suggest after a typing error.
   const Setting& nearest(std::string_view name) const;

@@ -12,14 +12,14 @@
 
 namespace xseg {
 
-// What a thread holds while one tool traces.
+// A thread's state while one tool is tracing.
 struct Sampler::Session {
-  // Samples that may wait for clients that do not read their replies.
+  // The most samples that may wait for clients that are not reading their replies.
   static constexpr size_t kMostUnwritten = 4096;
 
   struct Unwritten {
     Sample sample;
-    size_t left = SIZE_MAX;  // The bytes to be written, up to the end of its reply at least.
+    size_t left = SIZE_MAX;  // Its reply is written once this many more bytes are.
   };
   struct Connection {
     int64_t read_ns = 0;
@@ -40,8 +40,9 @@ struct Sampler::Session {
     if (reserve_pages(fd.get(), start, sizeof(TraceFile::Pages))) source.has_queue = true;
   }
 
-  // The requests until the next to pick. That is one of each `one_in` in a row, at a random place
-  // among them, so that the count is exact and no pattern in the traffic can keep in step with it.
+  // Returns the number of requests until the next one to pick. One request is picked from each
+  // window of `one_in`, at a random position. So the rate is exact, and no periodic pattern in the
+  // traffic can bias the sample.
   uint64_t next_gap() {
     const uint64_t place = std::uniform_int_distribution<uint32_t>(1, one_in)(random);
     return std::exchange(rest_of_window, one_in - place) + place;
@@ -136,7 +137,7 @@ bool Sampler::is_wanted(int64_t now_ns) const {
   return now_ns < switch_.until_ns && switch_.session == joined_;
 }
 
-// False if the request that was due is not to be traced after all.
+// Returns false if the request that was due is not to be traced after all.
 bool Sampler::restart_countdown(int64_t now_ns) {
   countdown_ = is_on() ? session_->next_gap() : UINT64_MAX;
   return is_on() && is_wanted(now_ns);

@@ -9,29 +9,29 @@ namespace xseg {
 
 struct Submission;
 
-// An originating thread's part in tracing: it picks requests, and hands what became of them to the
-// tool (see tracing.hpp). Only that thread calls it, and no call blocks or throws. While no tool
-// traces, each call is one test of a member.
+// An originating thread's part in tracing: it picks requests, and sends their timings to the
+// tracing tool (see tracing.hpp). Only that thread calls it, and no call blocks or throws. While no
+// tool is tracing, each call costs one test of a member.
 //
 // By default a request counts as received when it is submitted, and as replied at the end of the
-// round in which its reply came. A peer that serves connections can say better, with the three
-// calls below. `stream` is the one in its submissions.
+// round in which its reply arrived. A peer that serves connections can give more exact times with
+// the `note_` methods. `stream` is the connection's Submission::stream.
 class Sampler {
  public:
   Sampler(Binding& binding, unsigned thread);
   ~Sampler();
 
   bool is_on() const { return session_ != nullptr; }
-  // The connection's next requests are in bytes that were read just now.
+  // Records that the connection's next requests are in bytes that were read just now.
   void note_read(uint32_t stream) {
     if (is_on()) on_read(stream);
   }
-  // Of the replies that the connection has had so far, `sent` bytes were written just now, and
-  // `left` remain.
+  // Records that `sent` bytes of the connection's replies were written just now, and that `left`
+  // bytes of the replies so far remain.
   void note_written(uint32_t stream, size_t sent, size_t left) {
     if (is_on()) on_written(stream, sent, left);
   }
-  // What it has not written by now, this thread never will.
+  // Records that this thread will write no more of the connection's replies.
   void note_closed(uint32_t stream) {
     if (is_on()) on_closed(stream);
   }
@@ -45,12 +45,12 @@ class Sampler {
       join();
     }
   }
-  // Counts a request. If it is due, `pick` or `pick_unsent` must follow.
+  // Counts a request, and returns whether to trace it. If so, `pick` or `pick_unsent` must follow.
   bool is_due() { return --countdown_ == 0; }
   void pick(Slot& slot);
-  // For one that fails without ever having a slot.
+  // Samples a request that fails without ever getting a slot.
   void pick_unsent(const Submission& submission, Status status);
-  // The originator has a traced request's reply, or has given it up.
+  // Call this when the originator gets a traced request's reply, or times the request out.
   void note_returned(const Slot& slot, Status status);
   void end_round() {
     if (is_on()) finish_replies();
@@ -71,9 +71,10 @@ class Sampler {
   unsigned thread_;
   WorkerId id_;
   uint64_t countdown_ = UINT64_MAX;
-  uint32_t joined_ = 0;  // The number of the session that it has, or has just failed to have.
+  // The number of the session that this thread has joined, or has just failed to join.
+  uint32_t joined_ = 0;
   uint32_t warned_ = 0;
-  bool has_trace_pages_ = false;  // Their pages are reserved.
+  bool has_trace_pages_ = false;  // The pages of the pool's traces are reserved.
   std::unique_ptr<Session> session_;
 };
 

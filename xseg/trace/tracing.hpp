@@ -7,14 +7,15 @@
 
 namespace xseg {
 
-// A tool's hold on a segment's tracing. There is one at a time.
+// The tool's side of tracing: it switches sampling on, and collects the samples. A segment has at
+// most one at a time.
 //
 // Sampling is on only under a lease, which `renew` extends. So it ends by itself when the tool is
 // killed or stopped. One thread may call `renew` and `stop` while another collects.
 class Tracing {
  public:
   struct Options {
-    uint32_t one_in = 100;  // Of the requests of each originating thread. At least 1.
+    uint32_t one_in = 100;  // Each originating thread samples one in this many. At least 1.
     bool shows_keys = false;
   };
 
@@ -24,13 +25,15 @@ class Tracing {
 
   // Keeps sampling on until the segment's clock reaches this time.
   void renew(int64_t until_ns) const { segment_.control().trace.until_ns = until_ns; }
-  // Requests that were picked by now still give their samples, for about a second.
+  // Switches sampling off. Requests that were already picked still yield samples for about a
+  // second.
   void stop() const;
 
-  // Calls `visit` for the samples that have come, up to a bound for each thread, and returns how
-  // many. One thread's are in the order in which it replied. Throws Error.
+  // Calls `visit` for the samples that have arrived, up to a limit for each thread, and returns how
+  // many. One thread's samples are in the order of its replies. Throws Error if the file is
+  // damaged.
   size_t collect(const std::function<void(const Sample&)>& visit) const;
-  // The samples that threads had no room for.
+  // Returns how many samples the threads dropped for lack of space.
   uint64_t dropped() const;
 
  private:

@@ -7,21 +7,23 @@
 
 namespace xseg {
 
-// Hands out runs of units, lowest first, so that the same warm memory serves again and again.
-// One thread at a time.
+// A first-fit bitmap allocator for ranges of equal units. It prefers the lowest range, so that
+// memory which is warm in the CPU cache is reused. For one thread at a time.
 class BufferMap {
  public:
   explicit BufferMap(size_t units) : units_(units), taken_((units + 63) / 64) {}
 
-  // The first unit of a run of `count`, which is at least 1.
+  // Allocates `count` consecutive units, at least 1. Returns the first, or nothing if none fit.
   std::optional<size_t> take(size_t count);
+  // Frees a range that `take` returned.
   void give_back(size_t first, size_t count);
   size_t units() const { return units_; }
   size_t taken() const { return taken_units_; }
+  // Returns whether every unit from `first` on is free.
   bool is_free_from(size_t first) const { return find(true, first, units_) == units_; }
 
  private:
-  // The first unit in [from, end) that is taken, or that is free; `end` if there is none.
+  // Returns the first unit in [from, end) whose state equals `taken`, or `end` if there is none.
   size_t find(bool taken, size_t from, size_t end) const;
   void flip(size_t first, size_t count);
 

@@ -12,7 +12,7 @@
 
 namespace xseg {
 
-// One thread's side of one lane.
+// One thread's side of one lane: it pushes notices into one queue and pops them from the other.
 class Channel {
  public:
   Channel(const Transport& transport, NoticeQueue& in, NoticeQueue& out, WorkerId self,
@@ -24,10 +24,11 @@ class Channel {
         other_(other),
         doorbell_(doorbell) {}
 
+  // Returns the thread at the other side.
   WorkerId other() const { return other_; }
   bool has_input() const { return in_->read_available() != 0; }
 
-  // Makes the slot the other side's. It hears of it at a `flush`.
+  // Makes the other thread the slot's holder, and stages a notice for the next `push` or `flush`.
   void hand_over(Slot& slot, Phase phase) {
     const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
     note_buffer_leaves(slot);
@@ -35,7 +36,8 @@ class Channel {
     staged_.push_back({transport_->offset_of(&slot), generation});
   }
 
-  // Pushes up to `limit` notices, and returns how many. A `flush` has to follow.
+  // Pushes up to `limit` staged notices, and returns how many. It wakes nobody, so a `flush` has to
+  // follow.
   size_t push(size_t limit) {
     if (staged_.empty() || limit == 0) return 0;
     const size_t count = out_->push(staged_.data(), std::min(staged_.size(), limit));
@@ -43,7 +45,8 @@ class Channel {
     needs_ring_ = true;
     return count;
   }
-  // The same, and rings once for all that was pushed.
+  // Pushes up to `limit` staged notices, and rings the other thread's doorbell once if anything was
+  // pushed since the last flush. Returns how many this call pushed.
   size_t flush(size_t limit) {
     const size_t count = push(limit);
     if (std::exchange(needs_ring_, false)) doorbell_.ring();
@@ -54,7 +57,7 @@ class Channel {
   template <typename Visit>
   void take_all(Phase phase, Visit visit) {
     if (!has_input()) return;
-    // One request at a time keeps using one slot, whose lines can then travel beside the notice's.
+    // A sender with one request in flight reuses one slot, so fetch it together with the notice.
     if (single_slot_ != nullptr)
       xtypes::prefetch(reinterpret_cast<const char*>(single_slot_), 2 * kLineBytes);
     const size_t count = in_->consume_all([&](const Notice& notice) {
@@ -72,8 +75,8 @@ class Channel {
   }
 
  private:
-  // A buffer goes from one thread of this process to another by way of its originator, whose part
-  // ThreadSanitizer cannot see. These two show it that order.
+  // A buffer can pass between two threads of this process by way of its originator, whose accesses
+  // ThreadSanitizer cannot see. These functions show ThreadSanitizer that ordering.
 #ifdef __SANITIZE_THREAD__
   static inline std::atomic<int> buffer_order;
   static void note_buffer_leaves(const Slot& slot) {
@@ -98,7 +101,7 @@ class Channel {
   const Slot* single_slot_ = nullptr;
 };
 
-// Answers a slot that this thread holds with a status and nothing else.
+// Gives a slot that this thread holds a reply with only a status.
 inline void fail(Slot& slot, Status status) {
   slot.reply_value_size = 0;
   slot.marks = 0;

@@ -24,7 +24,7 @@ using namespace std::chrono_literals;
   handed_out_ = released_ = 0;
 }
 
-// It reads only what no holder changes.
+// Other threads hold these slots, so this reads only the fields that a holder never changes.
 void Deadlines::time_out_overdue(const Pool& pool, int64_t now_ns,
                                  const std::function<void(const Slot&)>& visit) {
   next_check_ns_ = now_ns + std::clamp<std::chrono::microseconds>(timeout_ / 16, 1ms, 100ms) / 1ns;

@@ -9,11 +9,12 @@ namespace xseg {
 namespace {
 
 constexpr int kRetryMs = 1;
-// While requests are out. It bounds how late a timeout is, and how long a death in another PID
-// namespace goes unseen.
+// The longest sleep while requests are in flight. It bounds how late a timeout is, and how long a
+// death in another PID namespace goes unnoticed.
 constexpr int kWatchMs = 20;
 constexpr int kIdleMs = 1000;
-// What a read offers if the room that it wants cannot be had. Every pool has pages for several.
+// The room that a read offers if /dev/shm has no pages for the room that it asked for. Every pool
+// always has pages for several of these.
 constexpr size_t kFallbackRoom = size_t{64} << 10;
 constexpr int64_t kBetweenFullWarningsNs = 60'000'000'000;
 
@@ -30,7 +31,7 @@ bool is_well_formed_on_objects(const Slot& slot) {
          (slot.op != Op::kWrite || range.length == slot.value_size);
 }
 
-// An option may make a write of a known op, but nothing else about it can differ from the table.
+// An option may turn a known op into a write. Its other traits must match the table of ops.
 bool has_possible_traits(const Slot& slot) {
   const int differences = slot.traits.bits ^ traits_of(slot.op).bits;
   return (differences & ~(OpTraits::kWrites | OpTraits::kMayRepeat)) == 0 || !is_known(slot.op);
@@ -103,14 +104,14 @@ size_t Endpoint::number_of(const Request& request) const {
   return true;
 }
 
-// False if the request that goes in its place has to wait.
+// Handles a request whose buffer can get no pages. Returns false if its substitute has to wait.
 bool Endpoint::submit_without_pages(const Submission& submission) {
   if (now_ns_ >= next_full_warning_ns_) {
     next_full_warning_ns_ = now_ns_ + kBetweenFullWarningsNs;
     log(Level::kWarning, "/dev/shm is full, so requests with large values fail. Make room there.");
   }
   const Command& wanted = submission.command;
-  // The room for such a reply is a guess, and its value may well fit in less.
+  // The room offered for such a reply is a guess, and the value may well fit in less.
   const bool may_need_less =
       returns_value(wanted.op) && wanted.op != Op::kRead && wanted.value.size() <= kFallbackRoom;
   if (wanted.op != Op::kSet && !may_need_less) {
@@ -149,7 +150,7 @@ void Endpoint::fail_at_once(const Submission& submission, Status status) {
   if (sampler_.is_due()) sampler_.pick_unsent(submission, status);
 }
 
-// Null if the pool has no slot or buffer for it.
+// Returns null if the pool has no slot or buffer for the request.
 Slot* Endpoint::try_to_send(const Submission& submission) {
   const Command& command = submission.command;
   const Payload own = payload_of(command, value_size_of(submission));
@@ -163,7 +164,7 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   slot->hash = submission.hash;
   slot->stream = submission.stream;
   slot->tag = submission.tag;
-  slot->path.front() = id_;  // It names the pool, even if the request is never sent.
+  slot->path.front() = id_;  // Identifies the pool, even if the request is never sent.
   slot->hops = 0;
   slot->validators = 0;
   slot->op = command.op;
@@ -266,7 +267,7 @@ void Endpoint::pass_back(Request reply) {
   });
 }
 
-// Left to itself, the compiler may make a call of each `push_back`, for every request.
+// Without `flatten`, the compiler may call `push_back` out of line for every request.
 [[gnu::flatten]] void Endpoint::take_requests(std::vector<Request>& requests) {
   const size_t before = requests.size();
   inbound_->take_all([&](Slot& slot) {
@@ -286,7 +287,7 @@ void Endpoint::accept(std::vector<Request>& requests) {
   take_requests(requests);
   if (pool_ && deadlines_.is_check_due(now_ns_)) time_out_overdue();
   if (now_ns_ >= next_probe_ns_) watch_next();
-  // After the requests: one that was sent under new routes is then handled under them.
+  // This comes last, so that a request that was sent under new routes is handled under them.
   if (has_table_changes() || must_retry_ || any_way(&OutboundLanes::is_changing))
     sync_with_tables();
 }
@@ -323,7 +324,7 @@ void Endpoint::on_tick() {
 
 void Endpoint::unpark() {
   if (worker_.paused_for.load(std::memory_order_relaxed) != WorkerRecord::kParked) return;
-  // A full fence: either this thread sees a proposal, or nobody commits it without this thread.
+  // This store is a full fence: either this thread sees a proposal, or the proposal waits for it.
   worker_.paused_for = 0;
   if (has_table_changes() || outbound_->next() == RunId::kNone) sync_with_tables();
 }

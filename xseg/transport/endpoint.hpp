@@ -15,101 +15,114 @@ namespace xseg {
 class InboundLanes;
 class OutboundLanes;
 
-// One thread's end of its lanes. Only that thread calls it, and no call blocks or throws.
+// One thread's interface to the transport: it submits, accepts, forwards and answers requests. Only
+// that thread calls it, and no call blocks or throws.
 //
-// `submit`, `forward` and `respond` only stage their work; `flush` sends it in batches and rings
-// each receiver once. What does not fit in a lane stays staged, in order, so a slow receiver ends
+// `submit`, `forward` and `respond` only stage their work. `flush` sends it in batches, and wakes
+// each receiver once. What does not fit in a lane stays staged, in order. So a slow receiver ends
 // up holding the originator's slots, and the originator stops reading its sockets.
 //
 // A round is `set_time`, `receive`, `accept`, the thread's own work, and `flush`. Every request
-// that is submitted or forwarded comes back from `receive` exactly once, whoever dies meanwhile.
+// that is submitted or forwarded comes back from `receive` exactly once, whichever peers die
+// meanwhile.
 class Endpoint {
  public:
-  // Throws Error.
+  // Makes the endpoint of one of the binding's threads. The binding must outlive it. Throws Error.
   Endpoint(Binding& binding, unsigned thread);
   ~Endpoint();
 
   WorkerId id() const { return id_; }
   Counters counters() const { return Counters(worker_); }
   Sampler& sampler() { return sampler_; }
-  // The run that its requests go to, or kNone.
+  // Returns the run that this thread's requests go to by Way::kNext, or kNone.
   RunId next() const;
-  // How often the port has been bypassed, as of the last `accept`.
+  // Returns how often routes have bypassed the port, as of the last `accept`. See Route::bypasses.
   uint32_t bypasses() const { return bypasses_; }
 
-  // Whether the port is to write out its dirty data, and take on no more. See dirty_data.hpp.
+  // Returns whether the port has to write out its dirty data, and must not take on more. See
+  // admin/dirty_data.hpp.
   bool must_be_clean() const {
     return is_being_bypassed_ ||
            now_ns_ < binding_.port().clean_until_ns.load(std::memory_order_relaxed);
   }
-  // Shows why this thread cannot do its work, until it says kOk.
+  // Publishes why this thread cannot do its work. kOk clears the fault.
   void set_fault(Status fault) { worker_.fault = fault == Status::kOk ? Status::kPending : fault; }
 
-  // Sends the replies that are ready, ahead of the end of the round, so that a sender on another
-  // core can get on with them. It wakes nobody.
+  // Sends the staged replies before the end of the round, so that a sender on another core can
+  // start on them. It wakes nobody.
   void send_replies();
 
+  // Starts a round at this time on the segment's clock.
   void set_time(int64_t now_ns) {
     now_ns_ = now_ns;
     sampler_.begin_round(now_ns);
   }
 
-  // False if the pool has no slot or buffer for now: try again after a `release`. The run must be
-  // an originator, and the key and value within their limits.
+  // Stages a new request. Returns false if the pool has no free slot or buffer: try again after a
+  // `release`. The run must be an originator, and the key and the value must be within their
+  // limits.
   //
-  // If /dev/shm has no room for its buffer, the reply is kNoMemory. A kSet then deletes its key
-  // first, so that the older value cannot be read; if that fails, the reply says how.
+  // If /dev/shm has no space for the request's buffer, the reply is kNoMemory. A kSet then deletes
+  // its key first, so that the older value cannot be read. If that delete fails, the reply has the
+  // delete's status.
   [[nodiscard]] bool submit(const Submission& submission);
-  // The most room that a submission can have.
+  // Returns the largest value, and the most room, that a submission can have.
   size_t largest_value() const;
-  // Whether what is left of the pool should be kept for clients that have nothing in flight.
+  // Returns whether the rest of the pool should be kept for clients that have nothing in flight.
   bool is_pool_low() const { return pool_->is_low(); }
-  // Passes a request on. If there is no port that way, it comes back as kNoRoute.
+  // Stages a request for the next port, or for the remote one. If there is no such port, the
+  // request comes back as kNoRoute.
   void forward(Request request, Way way = Way::kNext);
-  // For `xseg trace`: this thread has just sent a request that it holds, and did not submit, to a
-  // server or another host. The first call for a request counts.
+  // Records, for `xseg trace`, that this thread has just sent an accepted request to a server or
+  // another host. Only the first call for a request counts.
   void note_sent(const Request& request) {
     if (request.slot_->is_traced) [[unlikely]] {
       stamp(*request.slot_, &SlotTrace::Hop::sent_ns);
     }
   }
-  // Answers a request. The result's value is copied unless it is in the request's room already; if
-  // it is too large for that, the answer is kNeedsRoom.
+  // Answers a request. The result's value is copied, unless it is in the request's room already. If
+  // the value is larger than the room, the reply is kNeedsRoom.
   void respond(Request request, const Result& result);
-  // Passes a reply that came from `receive` on towards its originator.
+  // Sends the reply to a forwarded request on towards its originator.
   void pass_back(Request reply);
-  // Ends a reply that came from `receive` and that this thread submitted.
+  // Frees the slot of a reply to a request that this thread submitted.
   void release(Request reply);
+  // Returns whether this thread submitted the request, and did not merely forward it.
   static bool originated_here(const Request& reply) { return reply.slot_->hops == 0; }
-  // The run that submitted it.
+  // Returns the run that submitted a request.
   const RunRecord& originator_of(const Request& request) const;
-  // No two requests in flight share it. Its quotient by limits::kPoolSlots is a worker's number.
+  // Returns a number that no other request in flight has. Divided by limits::kPoolSlots, it gives
+  // the originator's WorkerId.
   size_t number_of(const Request& request) const;
 
-  // Each appends all that has arrived, in the order of each lane.
+  // Appends all replies that have arrived, in the order of each lane.
   void receive(std::vector<Request>& replies);
-  // This also follows changes of routes and runs, recovers requests from the dead, and times them
-  // out. Every reply that this thread submitted must have been released by then.
+  // Appends all requests that have arrived, in the order of each lane. It also applies changes of
+  // routes and runs, recovers requests from dead runs, and times requests out. Before the call,
+  // release every reply to a request that this thread submitted.
   void accept(std::vector<Request>& requests);
-  // From now on `accept` gives nothing. Senders take their requests elsewhere when the run ends.
+  // Makes `accept` return no more requests. When the run ends, their senders send them elsewhere.
   void stop_accepting();
+  // Sends the staged requests and replies, and wakes their receivers. It ends a round.
   void flush();
-  // Samples the latency of what was answered since the last call.
+  // Adds a latency sample, if a request was answered since the last call.
   void note_round_ended(int64_t end_ns);
 
-  // Call this once a second.
+  // Updates the heartbeat, frees idle pages and looks for dead runs. Call it once a second.
   void on_tick();
 
-  // A thread that runs no rounds for a while must rest, or changes of routes would wait for it. It
-  // must be drained to rest, and must unpark before anything else.
+  // Tells route changes not to wait for this thread. A thread that will run no rounds for a while
+  // must park. It must be drained first.
   void park() { worker_.paused_for.store(WorkerRecord::kParked, std::memory_order_release); }
+  // Ends `park`, and reads the routes again. A parked thread must call this before any other
+  // method.
   void unpark();
 
-  // Whether `accept` or `receive` may have something.
+  // Returns whether `accept` or `receive` may have work to do.
   bool has_input() const;
-  // Whether all that was accepted is answered, and all that was sent is back.
+  // Returns whether every accepted request is answered, and every sent request is back.
   bool is_drained() const;
-  // How soon the next round has to come even if nothing rings, in milliseconds.
+  // Returns the longest that the thread may sleep before its next round, in milliseconds.
   int poll_timeout_ms() const;
 
  private:
@@ -117,7 +130,7 @@ class Endpoint {
     return routes_.epoch.load() != epoch_seen_ || routes_.changes.load() != changes_seen_;
   }
   OutboundLanes& outbound(Way way) const;
-  // Whether `holds(const OutboundLanes&)` for either way.
+  // Returns whether `holds(const OutboundLanes&)` is true for the next route or the remote one.
   template <typename Holds>
   bool any_way(Holds holds) const;
   Slot* try_to_send(const Submission& submission);
@@ -138,7 +151,7 @@ class Endpoint {
   }
   Request hold(Slot& slot) const;
   void time_out_overdue();
-  // For a traced request that this thread has accepted.
+  // Returns the trace of a traced request that this thread has accepted.
   SlotTrace& trace_of(const Slot& slot) const;
   void stamp_arrival(const Slot& slot) const;
   void stamp(const Slot& slot, std::atomic<int64_t> SlotTrace::Hop::*time) const;
@@ -150,9 +163,9 @@ class Endpoint {
   WorkerRecord& worker_;
   std::unique_ptr<InboundLanes> inbound_;
   std::unique_ptr<OutboundLanes> outbound_;
-  std::unique_ptr<OutboundLanes> remote_;  // If the run has that route.
+  std::unique_ptr<OutboundLanes> remote_;  // Null unless the run has a remote port.
   std::optional<Pool> pool_;
-  // Sent in place of requests whose buffers could not get their pages.
+  // Smaller requests that were sent in place of ones whose buffers could not get pages.
   std::set<const Slot*> substitutes_;
   int64_t next_full_warning_ns_ = 0;
   Deadlines deadlines_;
@@ -164,7 +177,7 @@ class Endpoint {
   uint64_t changes_seen_ = 0;
   uint32_t bypasses_ = 0;
   bool is_being_bypassed_ = false;
-  bool must_retry_ = false;  // The tables were locked, or the process was short of something.
+  bool must_retry_ = false;  // The tables were locked, or the process lacked a resource.
   bool has_warned_ = false;
   int64_t next_probe_ns_ = 0;
 };

@@ -34,7 +34,7 @@ void InboundLanes::add(LaneGroup& group, LaneGroupEnds ends) {
   index_lanes();
 }
 
-// The death was seen before the last notices were taken, so no more can come.
+// The sender's death was seen before the last notices were taken, so no more can arrive.
 void InboundLanes::close_groups() {
   for (LaneState& lane : lanes_) {
     if (lane.state != State::kToClose) continue;

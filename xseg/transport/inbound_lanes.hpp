@@ -7,22 +7,24 @@
 
 namespace xseg {
 
-// One thread's lanes from upstream, where requests come in and replies go back.
+// One thread's lanes from upstream runs. Requests come in on them, and replies go back.
 //
-// What a run had sent before it died is still served. Then its lanes are closed, which tells the
-// live upstream of it that nothing more will be taken from them; and once all is answered, left.
+// When an upstream run dies, the thread still serves the requests that are in its lanes. It then
+// closes the lane group, which tells the live runs further upstream that it will take nothing more
+// from there. Once it has answered all that it took, it leaves the group.
 class InboundLanes {
  public:
   InboundLanes(Binding& binding, unsigned thread)
       : binding_(binding), thread_(thread), id_(binding.record().first_worker + thread) {}
 
-  // Finds new links, and links whose upstream has died. Throws Error, and can be called again.
+  // Finds new lane groups, and those whose upstream run has died. Throws Error, and can then be
+  // called again.
   void refresh();
-  // From now on requests stay in their lanes, for their senders to take elsewhere.
+  // Leaves all further requests in their lanes, for their senders to send elsewhere.
   void stop_taking() { is_taking_ = false; }
 
-  // Calls `visit(Slot&)` for each request that has arrived, in the order of each lane. It keeps
-  // the request by returning kPending; any other status is the reply.
+  // Calls `visit(Slot&)` for each request that has arrived, in the order of each lane. `visit`
+  // returns kPending to keep the request. Any other status is sent as the reply.
   template <typename Visit>
   void take_all(Visit visit) {
     for (LaneState& lane : lanes_) {
@@ -42,19 +44,22 @@ class InboundLanes {
     if (has_groups_to_close_) close_groups();
   }
 
+  // Stages a reply on the lane that its request came by.
   void pass_back(Slot& slot) {
     LaneState& lane = lanes_[lane_of_[raw(slot.path[slot.hops - 1U])]];
     --lane.unanswered;
     lane.channel.hand_over(slot, Phase::kAnswered);
   }
 
+  // Pushes the staged replies, and wakes nobody.
   void push() {
     for (LaneState& lane : lanes_) lane.channel.push(limits::kLaneRequests);
   }
+  // Pushes the staged replies, and wakes their receivers.
   void flush() {
     for (LaneState& lane : lanes_) lane.channel.flush(limits::kLaneRequests);
   }
-  // Leaves the closed links that are unanswered nothing. True if there were any.
+  // Leaves each closed lane group whose requests are all answered. Returns whether it left any.
   bool leave_finished() { return has_closed_groups_ && leave_groups(); }
 
   bool has_input() const {
@@ -62,7 +67,7 @@ class InboundLanes {
     return has_groups_to_close_ ||
            (is_taking_ && std::any_of(lanes_.begin(), lanes_.end(), has_notices));
   }
-  // How many requests were taken and are not yet passed back.
+  // Returns how many requests were taken and are not yet passed back.
   size_t unanswered() const {
     size_t count = 0;
     for (const LaneState& lane : lanes_) count += lane.unanswered;

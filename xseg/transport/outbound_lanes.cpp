@@ -27,7 +27,7 @@ void OutboundLanes::follow(const RouteView& view) {
 
   const RunId wanted = live_run_of(control_, view.route.next);
   if (wanted != next_ && (in_flight_ != 0 || !switch_to(wanted))) return;  // Invariant 1.
-  // The run may have been freed, and its number given to another, just before it was linked to.
+  // The run may have been freed, and its id reused, just before the lanes were found.
   if (next_ != live_run_of(control_, view.route.next)) return;
   is_changing_ = false;
   is_open_ = next_ != RunId::kNone;
@@ -128,15 +128,17 @@ bool OutboundLanes::switch_to(RunId run) {
         thread_for(KeyHash{bits << 58}, next.profile.partitions, next.profile.threads));
   }
   next_ = run;
-  ++control_.routes.changes;  // So that the first ring also makes the receiver find the group.
+  ++control_.routes.changes;  // So that the first wake-up makes the receiver find the lanes.
   return true;
 }
 
-// What the dead had sent must not come after what this run sends: neither what they sent to `next`,
-// nor what this port originated and sent along a route that it has since left.
+// Requests from dead runs must not be served after this run's. That covers what dead runs sent to
+// `next`, and what earlier runs of this port originated and sent along a route that it has since
+// left.
 //
-// But another host may need this run to answer what the dead sent there. So by Way::kRemote it is
-// enough that those were taken, since a group keeps their order.
+// Way::kRemote is an exception, because another host may need this run in order to answer the dead
+// run's requests. There it is enough that the bridge has taken them, since a link keeps their
+// order.
 bool OutboundLanes::are_predecessors_done(RunId next) const {
   const RunRecord& own = binding_.record();
   bool are_done = true;

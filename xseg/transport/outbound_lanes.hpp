@@ -10,27 +10,30 @@
 
 namespace xseg {
 
-// One thread's lanes along one of its routes, and the requests that it has sent there.
+// One thread's lanes along one of its routes, and the requests that it has sent on them.
 //
 // Invariants:
-//  1. It sends to one run at a time, and turns to another only when it has no request out. So no
-//     change of route and no restart can reorder what it sends.
-//  2. When that run dies, it waits until every request that it has out is stranded: what the dead
-//     had forwarded finishes first. Then it takes them all back, in the order of their sending.
-//  3. While it may not send, requests wait here in order, and hold their originators' slots.
+//  1. The thread sends to one run at a time, and switches to another only when it has no request in
+//     flight. So neither a change of route nor a restart can reorder its requests.
+//  2. When that run dies, the thread waits until all its requests in flight are orphaned, so that
+//     those which the dead run had forwarded finish first. Then it recovers them all, in the order
+//     in which it sent them.
+//  3. While the thread may not send, requests wait here in order, and hold their originators'
+//     slots.
 class OutboundLanes {
  public:
   OutboundLanes(Binding& binding, unsigned thread, Way way);
 
-  // Takes the steps that a change of routes or runs calls for, as far as it can without waiting.
-  // Throws Error, and can be called again.
+  // Applies a change of routes or runs, as far as that is possible without waiting. Throws Error,
+  // and can then be called again.
   void follow(const RouteView& view);
-  // Whether `follow` has steps left that no announcement will prompt.
+  // Returns whether `follow` has to be called again even if no further change is announced.
   bool is_changing() const { return is_changing_; }
-  // The run that it has lanes to, or kNone.
+  // Returns the run that the lanes lead to, or kNone.
   RunId next() const { return next_; }
 
-  // `slot` is this thread's, and lies in the pool of the worker that starts its path.
+  // Stages a request, or queues it while the route is changing, or fails it with kNoRoute. This
+  // thread must hold the slot, and the slot must be in the pool of the first worker of its path.
   void send(Slot& slot) {
     if (is_open_) {
       dispatch(slot);
@@ -41,7 +44,7 @@ class OutboundLanes {
     }
   }
 
-  // Calls `visit(Slot&)` for each request that is back, with the path that it had before `send`.
+  // Calls `visit(Slot&)` for each request that has come back. The slot's path is as before `send`.
   template <typename Visit>
   void take_all(Visit visit) {
     for (Slot* const slot : returned_) visit(*slot);
@@ -55,6 +58,7 @@ class OutboundLanes {
     }
   }
 
+  // Pushes as many staged requests as the lanes can take, and wakes their receivers.
   void flush() {
     for (LaneState& lane : lanes_) {
       lane.in_lane += lane.channel.flush(limits::kLaneRequests - lane.in_lane);
@@ -65,7 +69,7 @@ class OutboundLanes {
     const auto has_notices = [](const LaneState& lane) { return lane.channel.has_input(); };
     return !returned_.empty() || std::any_of(lanes_.begin(), lanes_.end(), has_notices);
   }
-  // Whether anything that was sent is not yet back.
+  // Returns whether any request that was given to `send` has not come back yet.
   bool has_outstanding() const {
     return in_flight_ != 0 || !waiting_.empty() || !returned_.empty();
   }
@@ -76,8 +80,8 @@ class OutboundLanes {
     size_t in_lane = 0;  // Pushed, and not yet received back. See Lane's invariant 2.
   };
 
-  // For each slot of a worker's pool: zero, or an odd number that rises with each request that this
-  // thread sends, and goes round.
+  // For each slot of one worker's pool: zero if this thread has not sent it, and otherwise its
+  // sequence number. Sequence numbers are odd, rise with each request sent, and wrap around.
   using SequenceNumbers = std::array<uint32_t, limits::kPoolSlots>;
 
   size_t index_of(const Slot& slot) const {
@@ -99,13 +103,13 @@ class OutboundLanes {
     lanes_[lane].channel.hand_over(slot, Phase::kQueued);
   }
 
-  // False if this thread never sent it.
+  // Removes a slot from the requests in flight. Returns false if this thread never sent it.
   bool mark_returned(Slot& slot) {
     const size_t origin = raw(slot.path.front());
     const size_t index = origin < sent_.size() ? index_of(slot) : SIZE_MAX;
     if (index >= limits::kPoolSlots || std::exchange(sent_[origin][index], 0) == 0) return false;
     --in_flight_;
-    // A damaged count of hops is mended, since only the path before this worker matters now.
+    // A damaged hop count can be repaired, since only the path before this worker matters now.
     if (--slot.hops >= limits::kHops || slot.path[slot.hops] != id_) repair_hops(slot);
     return true;
   }
@@ -129,7 +133,7 @@ class OutboundLanes {
   Way way_;
 
   bool has_route_ = true;
-  bool is_open_ = false;  // Then nothing is waiting.
+  bool is_open_ = false;  // Requests are sent at once, and `waiting_` is empty.
   bool is_changing_ = false;
   RunId next_ = RunId::kNone;
   std::vector<LaneState> lanes_;  // By the thread of `next_`.
@@ -140,7 +144,7 @@ class OutboundLanes {
   uint32_t last_sequence_ = 1;
   size_t in_flight_ = 0;
   std::vector<Slot*> waiting_;
-  std::vector<Slot*> returned_;  // They have their replies, but came by no lane.
+  std::vector<Slot*> returned_;  // Answered here, and not through a lane.
 };
 
 }  // namespace xseg

@@ -4,14 +4,6 @@
 
 namespace xseg {
 
-size_t Pool::bytes_for(size_t largest_value) {
-  return kSlotsBytes + units_for(largest_value + kHeadroomBytes) * kUnitBytes + kTracesBytes;
-}
-
-size_t Pool::largest_value_in(size_t bytes) {
-  return bytes - kSlotsBytes - kHeadroomBytes - kTracesBytes;
-}
-
 Pool::Pool(const Transport& transport, const WorkerRecord& owner, const Profile& profile)
     : transport_(transport),
       slots_(transport.at<Slot>(owner.pool)),

@@ -11,36 +11,44 @@
 
 namespace xseg {
 
-// The slots and buffers of one originating thread, which alone calls it.
+// Allocates the slots and buffers of one originating thread. Only that thread calls its methods,
+// except the static ones.
 //
-// The lists of what is free are private to the process. They follow from the slots: one is in use
-// unless its phase is kFree, and names the buffer that it holds.
+// The free lists are private to the process. Other processes can work them out from the slots: a
+// slot is in use unless its phase is kFree, and it names its buffer.
 //
-// The slots and the first buffers always have their pages. The rest are reserved before they are
-// handed out, and given back when they fall idle, so a large -I costs memory only while it is used.
-// The slots' trails come last, and have pages only while the thread's Sampler needs them.
+// The slots and the first buffers, together the pool's base, always have their pages. Other buffers
+// get pages just before use, and lose them when idle, so a large -I costs memory only while it is
+// used. The slots' traces come last, and have pages only while the thread's Sampler needs them.
 class Pool {
  public:
   static constexpr size_t kTracesBytes = limits::kPoolSlots * sizeof(SlotTrace);
 
-  static size_t bytes_for(size_t largest_value);
-  // How much of each of a run's pools always has its pages.
+  // Returns the size of a pool that can hold a value of this size.
+  static size_t bytes_for(size_t largest_value) {
+    return kSlotsBytes + units_for(largest_value + kHeadroomBytes) * kUnitBytes + kTracesBytes;
+  }
+  // Returns how many bytes of each of a run's pools always have their pages.
   static size_t base_bytes(const Profile& profile) {
     const size_t units = kLeastBaseUnits + units_for(size_t{profile.reserved_mib} << 20);
     return kSlotsBytes + units * kUnitBytes;
   }
 
-  // The largest value that a pool of this size is sure to have room for.
-  static size_t largest_value_in(size_t bytes);
+  // Returns the largest value that is sure to fit in a pool of this size.
+  static size_t largest_value_in(size_t bytes) {
+    return bytes - kSlotsBytes - kHeadroomBytes - kTracesBytes;
+  }
 
-  // The slots of any worker's pool, and whether a slot's buffer is within that pool.
+  // Returns the slots of any worker's pool. Empty if the worker has no pool.
   static std::span<Slot> slots_of(const Transport& transport, const WorkerRecord& owner) {
     return {transport.at<Slot>(owner.pool), owner.pool == Offset::kNone ? 0 : limits::kPoolSlots};
   }
+  // Returns whether a range lies within the buffers of a worker's pool.
   static bool has_buffer(const WorkerRecord& owner, Offset buffer, size_t bytes) {
     return raw(buffer) >= raw(owner.pool + kSlotsBytes) &&
            raw(buffer) * kLineBytes + bytes <= raw(traces_of(owner)) * kLineBytes;
   }
+  // Returns where the traces of a worker's pool start.
   static Offset traces_of(const WorkerRecord& owner) {
     return owner.pool + (owner.pool_lines * kLineBytes - kTracesBytes);
   }
@@ -53,14 +61,14 @@ class Pool {
 
   std::span<Slot> slots() const { return {slots_, limits::kPoolSlots}; }
   size_t in_use() const { return limits::kPoolSlots - free_slots_.size(); }
-  // Whether three quarters of the slots or of the buffers are in use.
+  // Returns whether three quarters of the slots or of the buffers are in use.
   bool is_low() const {
     return free_slots_.size() < limits::kPoolSlots / 4 ||
            buffer_map_.taken() > buffer_map_.units() / 4 * 3;
   }
 
-  // A slot with its sizes, `room` and `buffer` set, or null if there is none for now. A value up
-  // to the largest can be had once all slots are back, unless `lacks_pages_for` it.
+  // Returns a slot with its sizes, `room` and `buffer` set, or null if there is none now. Once all
+  // slots are back, it succeeds for any value up to the largest, unless `lacks_pages_for` is true.
   Slot* take(size_t payload_size, size_t key_size, size_t room) {
     if (free_slots_.empty()) return nullptr;
     Allocation allocation{};
@@ -84,12 +92,13 @@ class Pool {
     return slot;
   }
 
-  // After `take` has failed: whether that was because /dev/shm is full, and would not change when
-  // all slots are back.
+  // Call this after `take` has failed. Returns whether the cause was a full /dev/shm, in which case
+  // waiting for slots to come back will not help.
   bool lacks_pages_for(size_t room) const {
     return !free_slots_.empty() && was_denied_pages_ && units_for(room) > reserved_units_;
   }
 
+  // Frees a slot and its buffer.
   void give_back(Slot& slot) {
     const auto index = static_cast<uint32_t>(&slot - slots_);
     if (const Allocation allocation = allocations_[index]; allocation.units != 0) {
@@ -98,19 +107,21 @@ class Pool {
     free_slots_.push_back(index);
   }
 
-  // Gives back the pages past the resting size, if none has been used since the last call.
+  // Frees the pages beyond the base, if none of them has been used since the last call.
   void trim();
-  // How many slots and buffer units the lists and the slots disagree about. It should be zero.
+  // Returns how many slots and buffer units the free lists and the slots disagree about. Anything
+  // but zero is a bug, or damage to the segment.
   size_t audit() const;
 
  private:
   static constexpr size_t kUnitBytes = 512;
   static constexpr size_t kLeastBaseUnits = (size_t{256} << 10) / kUnitBytes;
   static constexpr size_t kSlotsBytes = limits::kPoolSlots * sizeof(Slot);
+  // Left for other requests while a value of the largest size is in flight.
   static constexpr size_t kHeadroomBytes = size_t{512}
                                            << 10;  // While a largest value is in flight.
 
-  // A slot's buffer. The slot says the same, but another process could damage that.
+  // A slot's buffer. The slot has the same information, but another process could damage that.
   struct Allocation {
     uint32_t first_unit;
     uint32_t units;

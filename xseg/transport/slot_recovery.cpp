@@ -6,14 +6,16 @@
 namespace xseg {
 namespace {
 
-// The path of a slot that may be changing hands. The caller checks afterwards that it did not.
+// Returns the workers after `self` in the path. The slot may be changing holders meanwhile, so the
+// caller checks afterwards that its state stayed the same.
 std::vector<WorkerId> hops_after(const Slot& slot, WorkerId self) {
   const auto* const end = slot.path.begin() + std::min<size_t>(slot.hops, limits::kHops);
   const auto* const own = std::find(slot.path.begin(), end, self);
   return {own == end ? end : own + 1, end};
 }
 
-// A dead sender may never have pushed the notice. That is certain once the receiver has closed.
+// A dead sender may never have pushed the notice. Once the receiver has closed the lane group, it
+// is certain that the receiver will not take the slot.
 bool will_never_take(Control& control, WorkerId receiver, WorkerId dead_sender) {
   const RunId run = control[receiver].run;
   const LaneGroup* const group = find_lane_group(control, control[dead_sender].run, run);

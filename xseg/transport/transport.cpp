@@ -22,11 +22,11 @@ constexpr size_t kLargest = (size_t{1} << 32) * kLineBytes;  // What an Offset c
 
 void Transport::create(Segment& segment, size_t bytes) {
   const Fd fd = segment.provide_file(kFile, sizeof(Header), bytes);
-  // Only an owner can keep a file elsewhere.
+  // Only a segment with an owner can have a file outside its folder.
   if (!segment.control().has_owner && !segment.directory().has_file(kFile)) throw_no_room(bytes);
   const Mapping mapping(fd.get(), sizeof(Header));
   auto& header = *reinterpret_cast<Header*>(mapping.bytes().data());
-  // Room for a successor to every run, and for peers that come later.
+  // Leave space for a successor to every run, and for peers that are added later.
   header.capacity = std::min(4 * bytes + (size_t{8} << 30), kLargest);
   header.used = sizeof(Header);
   write_stamp(header.stamp, Header::kMagic, Header::kVersion);

@@ -1,12 +1,12 @@
 #pragma once
 
-// Checksums for a cache that nobody has open. They take no memory of their own, and no time while
-// the cache is in use.
+// Checksums for a closed cache. They take no memory of their own, and no time while the cache is in
+// use.
 //
-// Each slab of records has one in its Slab. Each shard has one of its state, and one of its index's
-// pages and of which slabs it owns. All depend on the header's, so a page that is left from an
-// earlier run does not pass. Whoever keeps the memory stores the header's checksum, and knows
-// whether the others are current.
+// Each slab of records has a checksum in its Slab. Each shard has one for its state, and one for
+// its index's pages and the set of slabs that it owns. All are seeded with the header's checksum,
+// so a page that is left from an earlier run does not pass. The owner of the memory stores the
+// header's checksum, and tracks whether the others are current.
 
 #include <span>
 #include <vector>
@@ -16,12 +16,13 @@
 
 namespace xtypes {
 
-// Of all but the OpenState. It is never zero.
+// Returns the checksum of the header without its OpenState. It is never zero.
 uint64_t checksum_of(const CacheHeader& header, Hasher hasher);
 
-// Reads all the records and the index. The cache can still be opened if this is cut short.
+// Computes and stores all checksums, which reads every record and the index. The cache can still be
+// opened if this is interrupted.
 void write_checksums(const Tables& tables, Hasher hasher);
-// Call this once the checksums are no longer taken to be current.
+// Zeroes the shards' checksums. Call it once they no longer count as current.
 void clear_checksums(const Tables& tables);
 
 // What does not match its checksum.
@@ -31,7 +32,8 @@ struct Mismatches {
   std::vector<bool> contents;  // By shard. It is true if the shard's state or any slab is wrong.
 };
 
-// The header must be sound, and the rest may hold anything. It changes nothing.
+// Returns what does not match its checksum, and changes nothing. The header must be intact. The
+// rest of the memory may hold anything.
 Mismatches verify_checksums(const Tables& tables, Hasher hasher);
 
 }  // namespace xtypes

@@ -4,7 +4,7 @@
 
 namespace xtypes {
 
-// A mutex that a thread cannot take again at once while another waits for it.
+// A mutex that a waiting thread gets before the thread that released it can take it again.
 class alignas(64) FairMutex {
  public:
   void lock() {

@@ -14,7 +14,7 @@ struct Geometry {
   static constexpr size_t kMaxBytes = size_t{512} << 30;
   static constexpr uint32_t kMaxShards = 64;
 
-  // `bytes` must be within the limits above.
+  // Returns the geometry for a memory of kMinBytes to kMaxBytes.
   static Geometry of(size_t bytes);
 
   bool operator==(const Geometry&) const = default;
@@ -23,13 +23,15 @@ struct Geometry {
     return static_cast<unsigned>(hash >> 58) & (shards - 1);
   }
   size_t slab_bytes() const { return size_t{1} << slab_shift; }
-  // The largest record. A slab's unusable tail is smaller than this.
+  // Returns the size of the largest record. The unusable tail of a slab is smaller than this.
   size_t chunk_bytes() const { return std::min(slab_bytes() / 32, RecordHeader::kMaxBytes); }
+  // Rounds a record's size up to whole granules.
   size_t padded(size_t record_bytes) const {
     const size_t mask = (size_t{1} << granule_shift) - 1;
     return (record_bytes + mask) & ~mask;
   }
-  // The bytes of all the records of an item that would take `unchained_bytes` as one record.
+  // Returns the total size of the records of an item that would take `unchained_bytes` as one
+  // record.
   size_t footprint(size_t unchained_bytes) const;
   Xhash::Shape index_shape() const;
 

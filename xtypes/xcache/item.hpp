@@ -13,7 +13,7 @@ namespace xtypes {
 // A view of a stored item, or of none. It is valid until its shard next changes or is unlocked.
 class Item {
  public:
-  // The bytes of an item's first record that come before its key.
+  // Returns how many bytes of an item's first record come before its key.
   static constexpr size_t prefix_bytes(bool chained, bool has_flags) {
     return sizeof(ItemHeader) + (chained ? sizeof(Chain) : 0) + (has_flags ? sizeof(uint32_t) : 0);
   }
@@ -39,10 +39,10 @@ class Item {
     return header().record.chained ? records_->chain(ref()).value_size : first_piece().size();
   }
 
-  // With its key and header, but not the headers of its chunks.
+  // Returns the item's size with its key and header, but without the headers of its chunks.
   size_t size() const { return header().record.bytes - first_piece().size() + value_size(); }
 
-  // The start of the value. It is all of it unless the value is over 200 bytes.
+  // Returns the start of the value. That is the whole value, unless the value is over 200 bytes.
   std::span<char> first_piece() const {
     return {key_bytes() + header().record.key_size, bytes_ + header().record.bytes};
   }
@@ -90,6 +90,7 @@ class ValueWriter {
   explicit ValueWriter(Item item)
       : records_(*item.records_), ref_(item.ref()), space_(item.first_piece()) {}
 
+  // Appends bytes to the value. The total must not exceed the item's value size.
   void write(std::string_view bytes) {
     while (!bytes.empty()) {
       if (space_.empty()) {
@@ -104,6 +105,7 @@ class ValueWriter {
     }
   }
 
+  // Returns whether the whole value has been written.
   bool done() const { return space_.empty() && records_.next(ref_) == Ref::kNone; }
 
  private:

@@ -22,13 +22,13 @@ struct alignas(64) CacheHeader {
   static constexpr uint64_t kFinished = 0x534d'4554'4959'4b53;    // "SKYITEMS"
   static constexpr uint64_t kUnfinished = 0x2e2e'2e54'4959'4b53;  // "SKYIT..."
   static constexpr uint32_t kVersion = 1;
-  // As `flush_at`: a flush has begun. It is always due.
+  // A value of `flush_at` that is always due: a flush has begun.
   static constexpr Seconds kFlushing = 1;
 
   static CacheHeader& of(std::span<std::byte> memory) {
     return *reinterpret_cast<CacheHeader*>(memory.data());
   }
-  // With one store, gives up the contents: the next Xcache in this memory starts empty.
+  // Discards the contents with one store: the next Xcache in this memory starts empty.
   void discard() { commit(magic, kUnfinished); }
   bool has_layout(Geometry wanted) const { return version == kVersion && geometry == wanted; }
 
@@ -37,10 +37,11 @@ struct alignas(64) CacheHeader {
   std::atomic<Seconds> flush_at;
   Geometry geometry;
   uint64_t hash_seed;
-  uint64_t cas_floor;  // Each new CAS is above this, and none from before the formatting is.
+  // Every new CAS is above this. No CAS from before the last formatting is.
+  uint64_t cas_floor;
   uint64_t unflushed;  // While a flush is under way, a bit for each shard that it has yet to empty.
   std::atomic<uint64_t> slabs_to_withhold;
-  // For whoever keeps the memory in a file. The cache never touches it.
+  // For the owner of the memory, if that is a file. The cache never touches it.
   struct OpenState {
     std::array<char, 48> boot;
     uint64_t checksum;
@@ -53,11 +54,11 @@ static_assert(sizeof(CacheHeader) == 128 && offsetof(CacheHeader, version) == 8 
 // Slab 0 holds the cache's own tables, so its number is free to mean "none".
 enum class SlabId : uint32_t { kNone = 0 };
 
-// Items are written to fresh slabs. Those that are read before their turn comes move to proven
-// ones.
+// The two parts of the eviction order, as in segmented LRU. New items are written to probation
+// slabs. An item that was read before its slab is evicted moves to a protected slab.
 enum class Generation : uint16_t { kProbation, kProtected };
 
-// What is known of a slab that holds records. Only the slab's shard touches it.
+// The metadata of a slab that holds records. Only the slab's shard touches it.
 struct Slab {
   // The shard's number plus one. At zero the slab is free or a page of an index, and the other
   // fields mean nothing.
@@ -65,33 +66,37 @@ struct Slab {
   Generation generation;
   uint32_t used;       // Bytes appended.
   uint32_t live;       // Bytes of records that are not dead.
-  Seconds sweep_at;    // When it is next worth a look in the background.
-  Seconds reclaim_at;  // When so much has expired that a sweep is sure to win space.
-  // At least the bytes whose expiry was brought forward since `reclaim_at` was worked out. Too high
-  // a number only has that worked out again, so a closed cache keeps the slab's checksum here.
+  Seconds sweep_at;    // When the background sweep should next look at it.
+  Seconds reclaim_at;  // When so much will have expired that a sweep is sure to free space.
+  // An upper bound on the bytes whose expiry was brought forward since `reclaim_at` was computed.
+  // Too high a value only causes a recomputation, so a closed cache stores the slab's checksum
+  // here.
   uint32_t unplanned;
   uint64_t sealed_at;  // On the pool's clock. Zero while it is open.
 };
 static_assert(sizeof(Slab) == 32);
 
-// The changes of several stores that a shard is in the middle of. Each is announced by its first
-// field, once the others are in place, and withdrawn before any slab that it names is given back.
+// A shard's intent records: the changes under way that take more than one store. An intent is set
+// by storing its first field, once the others are in place. It is cleared before any slab that it
+// names is freed.
 struct Intents {
   bool any_pending() const {
     return arriving != Ref::kNone || leaving != Ref::kNone || moving != Ref::kNone ||
            amending != Ref::kNone || evacuating != SlabId::kNone;
   }
 
-  // Items on their way into and out of the index. If it lacks them, recovery makes them dead.
+  // Items that are being added to and removed from the index. If the index lacks one, recovery
+  // marks it dead.
   Ref arriving;
   Ref leaving;
-  // A record that has a whole copy. Recovery puts the copy in its place.
+  // A record that has a complete copy. Recovery puts the copy in its place.
   Ref moving;
   Ref copy;
   // An item whose header is being overwritten. Recovery writes it again.
   Ref amending;
   ItemHeader amended;
-  // A slab whose survivors have taken a spare. Recovery moves the rest, which repays it.
+  // A slab whose live records are moving into a spare slab. Recovery moves the rest, which frees
+  // the slab and so restores the spare.
   SlabId evacuating;
   Generation into;
 };
@@ -132,16 +137,17 @@ class Tables {
     return *reinterpret_cast<ShardState*>(base_ + offset_of_shard(geometry_, number));
   }
   void* index_state(unsigned number) const { return &shard(number) + 1; }
-  // With the header.
+  // Returns the size of all tables, with the header.
   size_t bytes() const { return offset_of_shard(geometry_, geometry_.shards); }
-  // The first slab that the tables leave alone.
+  // Returns the first slab that the tables do not occupy.
   uint32_t first_slab() const {
     return static_cast<uint32_t>((bytes() - 1) / geometry_.slab_bytes() + 1);
   }
-  // No CAS that was ever issued in this memory is above the result. The memory may hold anything.
+  // Returns a bound that no CAS ever issued in this memory exceeds. The memory may hold anything.
   uint64_t highest_cas() const;
-  // These two are for a cache that nobody has open.
+  // Calls `visit` with the slab number of each page of a shard's index. The cache must be closed.
   void for_each_index_page(unsigned number, const std::function<void(uint32_t)>& visit) const;
+  // Returns a slab that holds neither records nor an index, or kNone. The cache must be closed.
   SlabId first_free_slab() const;
 
  private:

@@ -1,4 +1,4 @@
-// How a cache begins: by formatting its memory if need be, and then recovering what is there.
+// Opening a cache: formats the memory if need be, and then recovers what is there.
 
 #include <algorithm>
 #include <numeric>
@@ -8,7 +8,7 @@
 namespace xtypes {
 namespace {
 
-// Zones meet on huge pages, which cannot be on two nodes.
+// Zone boundaries are aligned to huge pages, because a page cannot be on two NUMA nodes.
 constexpr size_t kZoneAlignment = size_t{2} << 20;
 
 unsigned zone_of_shard(const Xcache::Options& options, unsigned shard) {

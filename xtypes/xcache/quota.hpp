@@ -14,25 +14,27 @@ class Quota {
   // What the index is taken to need for each item.
   static constexpr size_t kIndexBytes = 10;
 
-  // Whether the items may take `growth` more bytes, if one of them then takes `item_bytes`.
+  // Returns whether the items may grow by `growth` bytes, if one of them then takes `item_bytes`.
   bool admits(size_t growth, size_t item_bytes) const {
     return used_.load(kRelaxed) + growth + std::max(item_bytes, headroom()) <=
            capacity_.load(kRelaxed);
   }
-  // One shard's share of the bytes in use has changed.
+  // Records that one shard's share of the bytes in use has changed.
   void change(size_t from, size_t to) {
     if (from != to) used_.fetch_add(to - from, kRelaxed);
   }
 
-  // `capacity` bytes of items are sure to fit once every slab is compacted.
+  // Sets how many bytes of items are sure to fit once every slab is compacted, and the least
+  // headroom.
   void set_capacity(size_t capacity, size_t least_headroom) {
     capacity_.store(capacity, kRelaxed);
     least_headroom_.store(least_headroom, kRelaxed);
   }
-  // Items up to this size have no effect on how much is kept back.
+  // Returns the size up to which an item has no effect on the headroom.
   size_t least_headroom() const { return least_headroom_.load(kRelaxed); }
-  // No item takes more than this, unless it is within `least_headroom`. One thread at a time.
+  // Sets a bound on the size of every item that is over `least_headroom`. One thread at a time.
   void set_largest(size_t item_bytes) { largest_.store(item_bytes, kRelaxed); }
+  // Returns how many bytes are kept free for the second copy of an item.
   size_t headroom() const { return std::max(largest_.load(kRelaxed), least_headroom()); }
 
  private:

@@ -16,19 +16,19 @@ namespace xtypes {
 
 // Unix time.
 using Seconds = uint32_t;
-// As an expiry: the item does not expire.
+// The expiry of an item that does not expire.
 constexpr Seconds kNever = 0;
 
 constexpr bool has_expired(Seconds expiry, Seconds now) {
   return expiry != kNever && expiry <= now;
 }
 
-// What an item carries for its users, beside its flags. The cache only keeps them.
+// Bits that an item carries apart from its flags. The cache stores them for its callers.
 enum Mark : uint8_t {
-  kFetched = 1,
-  kStale = 2,
-  kWon = 4,  // Somebody has been told to refresh it.
-  kBinaryKey = 8,
+  kFetched = 1,    // It has been read.
+  kStale = 2,      // It was invalidated, and should be recached.
+  kWon = 4,        // A client has won the right to recache it.
+  kBinaryKey = 8,  // Its key was given in base64.
 };
 
 struct RecordHeader {
@@ -42,7 +42,7 @@ struct RecordHeader {
   uint8_t key_size;  // Zero in a chunk.
   bool chained : 1;
   bool has_flags : 1;
-  uint8_t reads : 2;  // Each is worth one more round of the eviction order.
+  uint8_t reads : 2;  // Each read lets the item survive one eviction of its slab.
   uint8_t marks : 4;
 };
 static_assert(sizeof(RecordHeader) == 4);
@@ -86,12 +86,12 @@ class Records {
   ChunkHeader& chunk(Ref ref) const { return *reinterpret_cast<ChunkHeader*>(bytes(ref)); }
   Chain& chain(Ref ref) const { return *reinterpret_cast<Chain*>(&item(ref) + 1); }
 
-  // The chunk that follows a record of either kind, or kNone.
+  // Returns the chunk that follows an item or a chunk, or kNone.
   Ref next(Ref ref) const {
     if (!header(ref).is_item()) return chunk(ref).next;
     return header(ref).chained ? chain(ref).next : Ref::kNone;
   }
-  // Where a chunk or a chained item keeps that.
+  // Returns the field in which a chunk or a chained item stores its next chunk.
   Ref& link(Ref ref) const { return header(ref).is_item() ? chain(ref).next : chunk(ref).next; }
 
  private:

@@ -13,12 +13,12 @@
 
 namespace xtypes {
 
-// For memory that was last changed by `write_checksums`, and whose header matches its checksum.
-// Every item that is left is as it was stored.
+// Repairs memory that was last changed by `write_checksums`, and whose header matches its checksum.
+// Every item that remains is exactly as it was stored. Returns whether it found damage.
 bool repair_by_checksums(const Tables& tables, Hasher hasher);
 
-// For memory without checksums. It checks how the records fit together and builds every index
-// again. It cannot tell whether the bytes of a key or a value have changed.
+// Repairs memory that has no checksums: checks how the records fit together, and rebuilds every
+// index. It cannot detect a changed byte in a key or a value. Returns whether it found damage.
 bool repair_by_structure(const Tables& tables, Hasher hasher);
 
 }  // namespace xtypes

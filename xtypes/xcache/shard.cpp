@@ -162,7 +162,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
   ++state_.stats.items;
   ++state_.stats.stored;
   if (const Item old = lookup(hash, fresh.key())) {
-    // A key that is read keeps its standing when it is written.
+    // A key keeps its read count when it is overwritten.
     if (old.reads() > fresh.reads()) fresh.header().record.reads = old.header().record.reads;
     commit(state_.intents.leaving, old.ref());
     index_.replace(hash, old.ref(), fresh.ref());
@@ -205,7 +205,7 @@ Shard::Room::~Room() {
   update_charge();
 }
 
-// For the item that is leaving, once the index has let go of it.
+// Frees the records of the `leaving` item, once it is out of the index.
 void Shard::release(Item item) {
   --state_.stats.items;
   for (Ref ref = item.ref(); ref != Ref::kNone; ref = records_.next(ref)) {

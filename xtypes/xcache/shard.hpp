@@ -22,7 +22,7 @@ struct Hasher {
 
 // Everything about a new item but the bytes of its value.
 struct NewItem {
-  // Its size if it were one record.
+  // Returns the size that the item would have as a single record.
   size_t unchained_bytes() const {
     return Item::prefix_bytes(false, flags != 0) + key.size() + value_size;
   }
@@ -33,8 +33,8 @@ struct NewItem {
   uint32_t flags;
   Seconds expiry;
   uint8_t marks = 0;
-  // The CAS that a client chose, or that of an item in another store. Any number will do, and it
-  // has no effect on the values that the cache issues. If there is none, the cache issues one.
+  // A CAS that a client chose, or that the item has in another store. Any number is allowed, and it
+  // does not affect the CAS values that the cache issues. If it is not set, the cache issues one.
   std::optional<uint64_t> cas{};
   uint8_t reads = 0;
 };
@@ -43,7 +43,7 @@ struct NewItem {
 struct Amendment {
   Seconds expiry;
   uint8_t marks;
-  bool renews_cas = false;  // It makes the item a new version of itself.
+  bool renews_cas = false;  // The item gets a new CAS.
   bool is_read = false;
   std::optional<uint64_t> cas{};  // With `renews_cas`: the new CAS, as in NewItem.
 };
@@ -58,12 +58,12 @@ struct Amendment {
 //     CAS of an item says nothing about its age.
 class Shard {
  public:
-  // Slabs set aside for a `store`. Those it did not use go back to the pool when this ends.
+  // Slabs that are reserved for one `store`. The destructor returns the unused ones to the pool.
   class [[nodiscard]] Room {
    public:
     enum class Verdict : uint8_t {
       kFound,
-      kNone,  // It would take an eviction, and none is allowed.
+      kNone,  // The item would need an eviction, and the cache may not evict.
     };
 
     Room(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive);
@@ -85,13 +85,15 @@ class Shard {
   Shard(const Shard&) = delete;
   Shard& operator=(const Shard&) = delete;
 
-  // A batch runs fastest with every bucket fetched first, then every item, and then the lookups.
+  // Starts loading a hash's index bucket. A batch runs fastest if it prefetches every bucket, then
+  // every item, and then does the lookups.
   void prefetch_bucket(uint64_t hash) const { index_.prefetch(hash); }
+  // Starts loading the item that a hash probably belongs to.
   void prefetch_item(uint64_t hash) const {
     prefetch(records_.bytes(index_.find(hash, [](Ref) { return true; })), 256);
   }
 
-  // Never gives an expired item.
+  // Returns the item with this key, or an empty Item. An expired item is dropped, and not returned.
   Item find(uint64_t hash, std::string_view key, Seconds now) {
     const Item item = lookup(hash, key);
     if (!item || !has_expired(item.expiry(), now)) return item;
@@ -100,17 +102,19 @@ class Shard {
     return {records_, Ref::kNone};
   }
 
-  // Earns the item another round before it is evicted.
+  // Records a read, which lets the item survive one more eviction of its slab.
   static void mark_read(Item item, Seconds now) { note_read(item.header(), now); }
+  // Changes an item's expiry, marks or CAS in place.
   void amend(Item item, const Amendment& amendment, Seconds now);
+  // Removes an item that `find` has returned.
   void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
 
-  // If not, Xcache::make_room makes it so.
+  // Returns whether `store` can take the item now. If not, call Xcache::make_room.
   bool has_room(const NewItem& item) const {
     return has_slabs(item) && (quota_ == nullptr || is_admitted_ || is_within_quota(item));
   }
 
-  // Stores an item in place of any with its key, and returns its CAS. There must be room.
+  // Stores an item in place of any with its key, and returns its CAS. `has_room` must be true.
   // `fill(ValueWriter&)` writes exactly the value, and may read the item that is being replaced.
   template <typename Fill>
   uint64_t store(const NewItem& item, Seconds now, Fill fill) {
@@ -123,11 +127,11 @@ class Shard {
   }
 
   CacheStats stats() const;
-  // When the items that are next to be evicted were last used, or `now` if there are none.
+  // Returns when the items that are next to be evicted were last used, or `now` if there are none.
   Seconds oldest_access(Seconds now) const;
 
-  // Calls `visit(hash, Item)` for the items whose hashes are at home in one bucket of the index.
-  // Whatever else happens, an item stays at home in the same bucket.
+  // Calls `visit(hash, Item)` for the items whose home bucket in the index is `bucket`. An item's
+  // home bucket never changes.
   template <typename Visit>
   void for_each_at(uint32_t bucket, Visit visit) const {
     index_.for_each_at(bucket, [&](uint64_t hash, Ref ref) { visit(hash, Item(records_, ref)); });
@@ -151,7 +155,8 @@ class Shard {
     header.last_access = now;
   }
   uint64_t hash_of(Ref ref) const { return hasher_(Item(records_, ref).key()); }
-  // Any thread may ask. Items in open slabs are left out, and expired ones are not.
+  // Returns the bytes of the index and of items in sealed slabs, expired ones included. Any thread
+  // may call this.
   size_t bytes_held() const;
   void note_index_size() { index_pages_.store(index_.pages(), std::memory_order_relaxed); }
   void finish_amending();
@@ -193,21 +198,23 @@ class Shard {
   void charge_in_advance(const NewItem& item);
   void update_charge();
   void note_removal(Item item);
-  // No item that needs more than a slab has a larger footprint. Any thread may ask.
+  // Returns a bound on the footprint of every item that is larger than a slab. Any thread may call
+  // this.
   size_t largest() const { return largest_.load(std::memory_order_relaxed); }
-  // Whether `trim` may free some of the quota. Any thread may ask.
+  // Returns whether `trim` may free some of the quota. Any thread may call this.
   bool may_trim(Seconds now) const;
   // Does one step: drops expired items, shrinks the index, or lowers `largest`.
   void trim(Seconds now);
 
-  // Opening takes three steps, each for all shards before the next. They are in shard_recovery.cpp.
-  // 1. Makes the index and the Slabs true again, or gives them up for a flush. It needs no pool.
+  // Opening takes three steps, each done for all shards before the next. See shard_recovery.cpp.
+  // Step 1 makes the index and the Slabs consistent, or discards them for a flush. It needs no
+  // pool.
   void repair_intents();
   void repair_item_intent(Ref& intent);
   void discard();
-  // 2. Builds what the process keeps.
+  // Step 2 builds the state that is private to the process.
   void adopt(std::vector<SlabId> slabs);
-  // 3. Finishes the intents that need it.
+  // Step 3 finishes the intents that need that state.
   void resume();
 
   ShardState& state_;

@@ -8,7 +8,7 @@
 namespace xtypes {
 namespace {
 
-// Holds records back in groups, so that their index buckets are fetched before they are needed.
+// Delays records in groups, so that their index buckets are prefetched before `act` needs them.
 template <typename Act>
 class Prefetched {
  public:
@@ -36,8 +36,8 @@ class Prefetched {
   size_t count_ = 0;
 };
 
-// Sweeping at each expiry could read all memory every second. So a slab that is not ripe is swept
-// at most this often.
+// Sweeping at each expiry could read all memory every second. So until its `reclaim_at`, a slab is
+// swept at most this often.
 constexpr Seconds kSweepInterval = 60;
 
 }  // namespace
@@ -103,9 +103,9 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
   log_.unpin();
 }
 
-// Drops the slab's items that have expired or have too few reads. If reads are asked for, those
-// that stay pay one. A chunk shares the fate of its item, wherever that is. An item that is being
-// replaced needs no reads.
+// Drops the slab's items that have expired or have fewer than `reads_to_stay` reads. If that is not
+// zero, each surviving item loses one read. A chunk stays or goes with its item, whichever slab
+// that is in. An item that is being replaced needs no reads.
 void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
   Prefetched victims(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);

@@ -1,4 +1,4 @@
-// How a shard takes up what a killed process left. Each step can itself be cut short and repeated.
+// Recovers a shard after a kill. Each step can itself be interrupted and repeated.
 
 #include "xtypes/xcache/shard.hpp"
 

@@ -79,7 +79,7 @@ size_t SlabLog::adopt(std::vector<SlabId> slabs) {
 void SlabLog::seal(Generation generation) {
   const SlabId full = std::exchange(queue(generation).open, SlabId::kNone);
   if (full == SlabId::kNone) return;
-  // First, so that no sealed slab lacks a plan.
+  // Plan first, so that no sealed slab lacks its sweep times.
   if (pool_[full].sweep_at != kNoSweep) plan_sweep(full, 0);
   commit(pool_[full].sealed_at, pool_.advance_clock());
   link_as_newest(full);
@@ -115,14 +115,14 @@ void SlabLog::note_expiry(Item item) {
   const SlabId id = slab_of(item.ref());
   Slab& slab = pool_[id];
   lower(summary_.sweep_at, slab.sweep_at = std::min(slab.sweep_at, item.expiry()));
-  if (is_open(id) || item.expiry() >= slab.reclaim_at) return;  // Sealing makes a plan.
+  if (is_open(id) || item.expiry() >= slab.reclaim_at) return;  // `seal` will plan it.
   const size_t unplanned = slab.unplanned + item.size();
   if (unplanned > reclaim_bytes() / 4) return plan_sweep(id, 0);
   slab.unplanned = static_cast<uint32_t>(unplanned);
 }
 
 void SlabLog::plan_sweep(SlabId id, Seconds not_before) {
-  // A heap of the fewest items that expire first and add up to the ripe size, the latest on top.
+  // A max-heap of the fewest items that expire first and add up to `reclaim_bytes`.
   soonest_.clear();
   size_t bytes = 0;
   Seconds first = kNoSweep;

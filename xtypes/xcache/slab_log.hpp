@@ -10,11 +10,12 @@
 
 namespace xtypes {
 
-// One shard's slabs. Each generation has an open slab that records are appended to, and sealed ones
-// from oldest to newest. It counts the live bytes of each, and gives a sealed slab back when it has
-// none. The order is kept in the process, and follows from each Slab's `owner` and `sealed_at`.
+// One shard's slabs, in eviction order. Each generation has an open slab that records are appended
+// to, and sealed slabs from oldest to newest. The log counts each slab's live bytes, and frees a
+// sealed slab when it has none. The order is private to the process, and is rebuilt from each
+// Slab's `owner` and `sealed_at`.
 //
-// One thread at a time, except that any thread may read the Summary.
+// For one thread at a time, except that any thread may read the Summary.
 class SlabLog {
  public:
   static constexpr Seconds kNoSweep = std::numeric_limits<Seconds>::max();
@@ -24,8 +25,8 @@ class SlabLog {
     std::atomic<uint64_t> slack{0};  // Bytes of sealed slabs that hold nothing live.
     std::atomic<uint64_t> dead{0};   // Of those, the bytes of dead records.
     std::atomic<uint32_t> sealed{0};
-    std::atomic<Seconds> sweep_at{kNoSweep};                  // No slab is due before this,
-    std::atomic<Seconds> reclaim_at{kNoSweep};                // or ripe before this.
+    std::atomic<Seconds> sweep_at{kNoSweep};    // The earliest Slab::sweep_at, or less.
+    std::atomic<Seconds> reclaim_at{kNoSweep};  // The earliest Slab::reclaim_at, or less.
     std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
 
@@ -35,62 +36,67 @@ class SlabLog {
         geometry_(geometry),
         records_(records) {}
 
-  // Before `adopt`: makes the slabs of these records include them, and counts their live bytes
-  // anew.
+  // For recovery, before `adopt`: extends the slabs of these records to include them, and counts
+  // the slabs' live bytes again.
   void recount(const std::vector<Ref>& refs);
-  // Takes up the slabs that the shard owns, and returns their live bytes.
+  // Takes over the slabs that the shard owns, and returns their live bytes.
   size_t adopt(std::vector<SlabId> slabs);
 
   const Summary& summary() const { return summary_; }
 
+  // Returns the space left in a generation's open slab.
   size_t free_bytes(Generation generation) const {
     const SlabId open = queue(generation).open;
     return open == SlabId::kNone ? 0 : geometry_.slab_bytes() - pool_[open].used;
   }
   // Seals the open slab, if there is one.
   void seal(Generation generation);
-  // Seals the open slab and opens this one.
+  // Seals the generation's open slab, and opens the slab `id`.
   void open(Generation generation, SlabId id);
-  // Where the room begins. A record's header is written there before it is appended.
+  // Returns where the open slab's free space begins. Write a record's header there before `append`.
   Ref end(Generation generation) const {
     const SlabId open = queue(generation).open;
     return records_.ref_at(start_of(open) + pool_[open].used);
   }
-  // Takes `padded_bytes` of the room.
+  // Adds the record at `end` to the open slab.
   void append(Generation generation, size_t padded_bytes) {
     assert(padded_bytes <= free_bytes(generation));
     Slab& slab = pool_[queue(generation).open];
     commit(slab.used, slab.used + static_cast<uint32_t>(padded_bytes));
     slab.live += static_cast<uint32_t>(padded_bytes);
   }
-  // Marks a record dead, and returns its padded size. It stays readable until the call below, or
-  // if its slab is held, until `unpin`.
+  // Marks a record dead, and returns its padded size. The record stays readable until
+  // `give_back_emptied`, or until `unpin` if its slab is pinned.
   size_t release(Ref ref);
+  // Frees the slabs that `release` has emptied.
   void give_back_emptied() {
     for (; !emptied_.empty(); emptied_.pop_back()) give_back(emptied_.back());
   }
   // Call this when an item is appended, or given another expiry.
   void note_expiry(Item item);
-  // Works out from a slab's items when to sweep it, but no sooner than `not_before` unless it is
-  // ripe.
+  // Computes a slab's `sweep_at` and `reclaim_at` from its items. The sweep is no sooner than
+  // `not_before`, unless `reclaim_at` is.
   void plan_sweep(SlabId id, Seconds not_before);
-  // A ripe slab has at least this much slack once it is swept.
+  // Returns the space that a sweep at a slab's `reclaim_at` is sure to free.
   size_t reclaim_bytes() const { return geometry_.slab_bytes() / 20; }
 
-  // Each gives kNone if there is no such slab.
+  // Returns a generation's oldest sealed slab. This and the other finders return kNone if there is
+  // no such slab.
   SlabId oldest(Generation generation) const { return queue(generation).oldest; }
   SlabId oldest_or_open(Generation generation) const {
     return oldest(generation) != SlabId::kNone ? oldest(generation) : queue(generation).open;
   }
   SlabId open_slab(Generation generation) const { return queue(generation).open; }
+  // Returns the sealed slab with the fewest live bytes.
   SlabId emptiest() const;
-  // Of the sealed slabs that have any dead records.
+  // Returns the sealed slab with the most bytes of dead records, if any has some.
   SlabId most_dead() const;
   SlabId due_for_sweep(Seconds now) { return first_due(&Slab::sweep_at, summary_.sweep_at, now); }
   SlabId due_for_reclaim(Seconds now) {
     return first_due(&Slab::reclaim_at, summary_.reclaim_at, now);
   }
 
+  // Returns the bytes of a sealed slab that hold nothing live, or zero for an open slab.
   size_t slack_of(SlabId id) const {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
   }
@@ -98,12 +104,12 @@ class SlabLog {
   // Makes a sealed slab the newest of a generation.
   void requeue(SlabId id, Generation generation);
 
-  // Keeps a slab from being given back between the two calls, so that it can be walked.
+  // Keeps one slab from being freed until `unpin`, so that its records can be walked.
   void pin(SlabId id) { pinned_ = id; }
   void unpin();
 
-  // Calls `visit(Ref)` for the first records that are not dead. If that may release any, the slab
-  // must be held.
+  // Calls `visit(Ref)` for up to `most` live records of a slab. If `visit` may release records, the
+  // slab must be pinned.
   template <typename Visit>
   void for_each_record(SlabId id, Visit visit, size_t most = SIZE_MAX) const {
     const size_t end = start_of(id) + pool_[id].used;
@@ -120,7 +126,7 @@ class SlabLog {
     }
   }
 
-  // Gives every slab back.
+  // Frees every slab.
   void clear();
 
  private:

@@ -21,29 +21,31 @@ class SlabPool {
     SlabId newer;
   };
 
-  // It starts with no slab. Zone n ends before slab `zone_ends[n]`, and the last one with the
-  // table. `spares` slabs are kept back, one for each thread that may be emptying a slab at one
-  // time.
+  // Makes an empty pool. Zone n ends before slab `zone_ends[n]`, and the last zone ends with the
+  // table. `spares` slabs are kept back, one for each thread that may be evacuating a slab.
   SlabPool(Slab* table, std::vector<uint32_t> zone_ends, size_t spares);
 
   Slab& operator[](SlabId id) const { return table_[static_cast<uint32_t>(id)]; }
   Links& links(SlabId id) { return links_[static_cast<uint32_t>(id)]; }
   const std::vector<uint32_t>& zone_ends() const { return zone_ends_; }
 
-  // A slab of this zone, or with `borrows`, of another if this one has none.
+  // Takes a free slab of this zone. With `borrows`, it takes one of another zone if this zone has
+  // none. Returns nothing if no slab is available.
   std::optional<SlabId> take(unsigned zone, bool borrows);
-  // For the survivors of a slab that the caller will then give back. A full cache that is opened
-  // with more threads is short of spares at first, and then this waits for another thread's slab.
+  // Takes a spare slab for the live records of a slab that the caller will then free. A full cache
+  // that is opened with more threads is short of spares at first, and then this waits until another
+  // thread frees a slab.
   SlabId take_spare(unsigned zone);
   void give_back(SlabId id);
   size_t spares() const { return spares_; }
-  // With the spares, and those withheld.
+  // Returns the number of free slabs, with the spares and those withheld.
   size_t size() const;
 
-  // Keeps up to `wanted` free slabs out of use, taking them as they come. False until it has all.
+  // Keeps up to `wanted` slabs out of use, taking them as they become free. Returns whether it has
+  // them all.
   bool withhold(size_t wanted);
 
-  // Orders the slabs of all shards by age.
+  // Returns a logical clock that orders the slabs of all shards by age.
   uint64_t clock() const { return clock_.load(std::memory_order_relaxed); }
   uint64_t advance_clock() { return clock_.fetch_add(1, std::memory_order_relaxed); }
   void set_clock(uint64_t time) { clock_.store(time, std::memory_order_relaxed); }

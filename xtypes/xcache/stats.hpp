@@ -7,7 +7,7 @@
 namespace xtypes {
 
 struct CacheStats {
-  // As things stand.
+  // Current values.
   uint64_t items = 0;
   uint64_t item_bytes = 0;  // With headers and padding.
   uint64_t index_bytes = 0;
@@ -27,7 +27,7 @@ struct CacheStats {
 // How long items have gone unused, in seconds.
 struct CacheAges {
   uint32_t oldest = 0;        // Of those that are next to be evicted.
-  uint32_t last_evicted = 0;  // When it was evicted.
+  uint32_t last_evicted = 0;  // Of the item that was evicted last, at that time.
 };
 
 struct CacheStatField {
@@ -35,7 +35,7 @@ struct CacheStatField {
   uint64_t CacheStats::*member;
   std::string_view unit;
   std::string_view help;
-  bool is_level = false;  // It says how things stand now, and can fall.
+  bool is_level = false;  // A gauge, which can fall.
 };
 
 constexpr auto kCacheStatFields = std::to_array<CacheStatField>({
