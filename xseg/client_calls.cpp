@@ -23,60 +23,6 @@ Client::Reply reply_of(const Result& result) {
           result.marks};
 }
 
-// Runs `call_all`. A read may have to be sent again with more room, so later commands on its key
-// wait until it is answered.
-class Batch {
- public:
-  Batch(Client& client, std::span<const Command> commands)
-      : client_(client), commands_(commands), replies_(commands.size()), rooms_(commands.size()) {}
-
-  std::vector<Client::Reply> run() {
-    const Client::OnReply on_reply = [this](uint32_t index, Result result) {
-      if (rooms_[index].retry_after(result, client_.largest_value()))
-        return to_ask_again_.push_back(index);
-      replies_[index] = reply_of(result);
-      if (room_for(commands_[index]) != 0) unanswered_reads_.erase(commands_[index].key);
-      --unanswered_;
-    };
-    while (next_ < commands_.size() || unanswered_ != 0) {
-      start_what_may();
-      client_.collect(on_reply);
-    }
-    return std::move(replies_);
-  }
-
- private:
-  bool submit(uint32_t index) {
-    return client_.submit(commands_[index], index, rooms_[index].bytes, rooms_[index].ticket);
-  }
-
-  void start_what_may() {
-    for (; !to_ask_again_.empty(); to_ask_again_.pop_front()) {
-      if (!submit(to_ask_again_.front())) return;
-    }
-    for (; next_ < commands_.size() && may_start(commands_[next_]); ++next_, ++unanswered_) {
-      const Command& command = commands_[next_];
-      rooms_[next_] = {room_for(command)};
-      if (!submit(next_)) return;
-      if (room_for(command) != 0) unanswered_reads_.insert(command.key);
-    }
-  }
-
-  bool may_start(const Command& command) const {
-    return unanswered_ == 0 || (has_key(command.op) && has_key(commands_[next_ - 1].op) &&
-                                !unanswered_reads_.contains(command.key));
-  }
-
-  Client& client_;
-  std::span<const Command> commands_;
-  std::vector<Client::Reply> replies_;
-  std::vector<RoomOffer> rooms_;
-  uint32_t next_ = 0;
-  size_t unanswered_ = 0;
-  std::unordered_set<std::string_view> unanswered_reads_;
-  std::deque<uint32_t> to_ask_again_;
-};
-
 }  // namespace
 
 Client::Reply Client::call(const Command& command) {
@@ -94,8 +40,37 @@ Client::Reply Client::call(const Command& command) {
   return std::move(call.reply);
 }
 
+// A read may have to be sent again with more room, so later commands on its key wait until it is
+// answered.
 std::vector<Client::Reply> Client::call_all(std::span<const Command> commands) {
-  return Batch(*this, commands).run();
+  std::vector<Reply> replies(commands.size());
+  std::vector<RoomOffer> rooms(commands.size());
+  std::unordered_set<std::string_view> unanswered_reads;
+  std::deque<uint32_t> retries;
+  size_t unanswered = 0;
+
+  const auto start = [&](uint32_t i) {
+    return submit(commands[i], i, rooms[i].bytes, rooms[i].ticket);
+  };
+  const auto on_reply = [&](uint32_t i, Result result) {
+    if (rooms[i].retry_after(result, largest_value())) return retries.push_back(i);
+    replies[i] = reply_of(result);
+    if (room_for(commands[i]) != 0) unanswered_reads.erase(commands[i].key);
+    --unanswered;
+  };
+  for (uint32_t next = 0; next < commands.size() || unanswered != 0; collect(std::ref(on_reply))) {
+    while (!retries.empty() && start(retries.front())) retries.pop_front();
+    for (; retries.empty() && next < commands.size(); ++next, ++unanswered) {
+      const Command& command = commands[next];
+      const bool must_go_alone =
+          !has_key(command.op) || (next != 0 && !has_key(commands[next - 1].op));
+      if (unanswered != 0 && (must_go_alone || unanswered_reads.contains(command.key))) break;
+      rooms[next] = {room_for(command)};
+      if (!start(next)) break;
+      if (room_for(command) != 0) unanswered_reads.insert(command.key);
+    }
+  }
+  return replies;
 }
 
 }  // namespace xseg

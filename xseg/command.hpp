@@ -62,7 +62,8 @@ enum Option : uint32_t {
   // `expected_expiry`, no client may have won the right to recache it, and its value must have
   // `expected_size` bytes, unless that is zero.
   kIfUntouched = 16384,
-  // With kCompete: win the right to recache even a fresh item, if no client has won it yet. With
+  // With kCompete: win the right to recache even an item that is not due, if no client has won it
+  // yet. With
   // kIfUntouched: accept an item that has been won, since the caller is the winner.
   kClaim = 32768,
   // If the command gives the item a new CAS, use `new_cas` (E).

@@ -12,14 +12,13 @@
 namespace xseg {
 namespace {
 
-struct Address {
-  Address(const Directory& directory, const std::string& file) {
-    directory.short_path(file).copy(local.sun_path, sizeof local.sun_path - 1);
-  }
-  const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&local); }
-
-  sockaddr_un local{AF_UNIX, {}};
-};
+// Calls bind or connect with the address of a socket in the folder. Returns whether it succeeded.
+bool call_with_address(int (*call)(int, const sockaddr*, socklen_t), const Fd& socket,
+                       const std::string& path) {
+  sockaddr_un address{AF_UNIX, {}};
+  path.copy(address.sun_path, sizeof address.sun_path - 1);
+  return call(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+}
 
 // One piece of data, with room for one descriptor.
 struct Message {
@@ -51,7 +50,7 @@ Transfer outcome_of(ssize_t count) {
 Fd listen_for_packets(const Directory& directory, const std::string& file) {
   directory.remove_file(file);
   Fd socket = new_socket();
-  if (!socket || ::bind(socket.get(), Address(directory, file).get(), sizeof(sockaddr_un)) != 0 ||
+  if (!socket || !call_with_address(::bind, socket, directory.short_path(file)) ||
       ::listen(socket.get(), SOMAXCONN) != 0) {
     throw_errno("listen on " + directory.path(file));
   }
@@ -65,7 +64,7 @@ Fd accept_packets(int listener) {
 
 Fd connect_for_packets(const Directory& directory, const std::string& file) {
   Fd socket = new_socket();
-  if (::connect(socket.get(), Address(directory, file).get(), sizeof(sockaddr_un)) != 0) return {};
+  if (!call_with_address(::connect, socket, directory.short_path(file))) return {};
   return socket;
 }
 

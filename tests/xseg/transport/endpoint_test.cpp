@@ -45,7 +45,7 @@ class Endpoints : public testing::Test {
   Endpoint store{store_run, 0};
   Binding source_run{segment, {.name = "source", .next = "store"}, originator()};
   Endpoint source{source_run, 0};
-  std::vector<Request> none = accept(store);  // A round in which it finds the link.
+  std::vector<Request> none = accept(store);  // A round in which it finds its lanes.
 };
 
 TEST_F(Endpoints, CarryACommandAndItsResultInlineOrInABuffer) {
