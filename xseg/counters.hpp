@@ -13,8 +13,8 @@ struct CounterInfo {
   CounterInfo() = default;
   // The unit is a plural noun, such as "requests" or "bytes", and the help is a whole sentence.
   template <std::convertible_to<std::string_view> Text>
-  constexpr CounterInfo(const Text& its_name,
-                        std::string_view its_unit = {},  // NOLINT(google-explicit-constructor)
+  // NOLINTNEXTLINE(google-explicit-constructor): a name alone declares a counter.
+  constexpr CounterInfo(const Text& its_name, std::string_view its_unit = {},
                         std::string_view its_help = {}, CounterKind its_kind = CounterKind::kCount)
       : unit(its_unit), help(its_help), kind(its_kind) {
     name.assign(its_name);
