@@ -7,12 +7,11 @@
 namespace xseg {
 namespace {
 
-// The port with this trait that has its kind's name, as it does unless it is given another.
+// Returns the port that has this trait and its default name, which is that of its kind; or kNone.
 PortId default_port_with(Control& control, Trait trait) {
   PortId found = PortId::kNone;
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if ((port.latest.traits & trait) != 0 && port.name.view() == port.latest.kind.view())
-      found = id;
+    if (port.latest.has(trait) && port.name.view() == port.latest.kind.view()) found = id;
   });
   return found;
 }
@@ -28,9 +27,9 @@ std::string usual_target(Control& control) {
 }  // namespace
 
 // A peer whose loop runs only inside the client's calls.
-class Client::Attachment final : public Peer {
+class Client::Impl final : public Peer {
  public:
-  Attachment(const std::string& name, const Options& options)
+  Impl(const std::string& name, const Options& options)
       : segment_(Segment::open(name)),
         largest_value_(std::min(options.largest_value != 0 ? options.largest_value
                                                            : largest_value_on(segment_.control()),
@@ -45,12 +44,8 @@ class Client::Attachment final : public Peer {
                  std::min<std::chrono::microseconds>(options.timeout, limits::kLongestTimeout)}),
         own_loop_(binding_, 0, *this) {
     binding_.set_phase(RunPhase::kServing);
-    own_loop_.endpoint().rest();
+    own_loop_.endpoint().park();
   }
-
-  const Segment& segment() const { return segment_; }
-  size_t largest_value() const { return largest_value_; }
-  size_t in_flight() const { return in_flight_ + refused_.size(); }
 
   bool start(const Command& command, uint32_t tag, RoomOffer room) {
     if (command.op == Op::kRead) room.bytes = command.length;
@@ -73,15 +68,14 @@ class Client::Attachment final : public Peer {
   }
 
  private:
+  friend class Client;
+
   bool send(const Command& command, uint32_t tag, RoomOffer room) {
     if (!std::exchange(has_begun_, true)) own_loop_.begin();
     const KeyHash hash = has_key(command.op) ? segment_.hash(command.key) : KeyHash{};
-    if (!submit({.command = command,
-                 .hash = hash,
-                 .room = room.bytes,
-                 .tag = tag,
-                 .ticket = room.ticket}))
-      return false;
+    const Submission submission{
+        .command = command, .hash = hash, .room = room.bytes, .tag = tag, .ticket = room.ticket};
+    if (!submit(submission)) return false;
     ++in_flight_;
     return true;
   }
@@ -116,22 +110,22 @@ class Client::Attachment final : public Peer {
 Client::Client(const std::string& segment) : Client(segment, {}) {}
 
 Client::Client(const std::string& segment, const Options& options)
-    : attachment_(std::make_unique<Attachment>(segment, options)) {}
+    : impl_(std::make_unique<Impl>(segment, options)) {}
 
 Client::Client(Client&&) noexcept = default;
 Client& Client::operator=(Client&&) noexcept = default;
 Client::~Client() = default;
 
-Seconds Client::now() const { return attachment_->segment().now(); }
+Seconds Client::now() const { return impl_->segment_.now(); }
 
 bool Client::submit(const Command& command, uint32_t tag, size_t room, uint64_t ticket) {
-  return attachment_->start(command, tag, {room, ticket});
+  return impl_->start(command, tag, {room, ticket});
 }
 
-void Client::collect(const OnReply& on_reply) { attachment_->collect(on_reply); }
+void Client::collect(const OnReply& on_reply) { impl_->collect(on_reply); }
 
-size_t Client::largest_value() const { return attachment_->largest_value(); }
+size_t Client::largest_value() const { return impl_->largest_value_; }
 
-size_t Client::in_flight() const { return attachment_->in_flight(); }
+size_t Client::in_flight() const { return impl_->in_flight_ + impl_->refused_.size(); }
 
 }  // namespace xseg

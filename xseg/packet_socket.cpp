@@ -12,15 +12,13 @@
 namespace xseg {
 namespace {
 
-struct Address {
-  Address(const Directory& directory, const std::string& file) {
-    local.sun_family = AF_UNIX;
-    directory.short_path(file).copy(local.sun_path, sizeof local.sun_path - 1);
-  }
-  const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&local); }
-
-  sockaddr_un local{};
-};
+// Calls bind or connect with the address of a socket in the folder. Returns whether it succeeded.
+bool call_with_address(int (*call)(int, const sockaddr*, socklen_t), const Fd& socket,
+                       const std::string& path) {
+  sockaddr_un address{AF_UNIX, {}};
+  path.copy(address.sun_path, sizeof address.sun_path - 1);
+  return call(socket.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0;
+}
 
 // One piece of data, with room for one descriptor.
 struct Message {
@@ -42,7 +40,7 @@ Fd new_socket() { return Fd(::socket(AF_UNIX, SOCK_SEQPACKET | SOCK_NONBLOCK | S
 
 Transfer outcome_of(ssize_t count) {
   if (count > 0) return Transfer::kDone;
-  // The last two: too many descriptors are on their way, or memory is short.
+  // ETOOMANYREFS means that too many descriptors are in flight, and ENOBUFS that memory is short.
   const bool may_pass = errno == EAGAIN || errno == ETOOMANYREFS || errno == ENOBUFS;
   return count < 0 && may_pass ? Transfer::kLater : Transfer::kEnded;
 }
@@ -52,7 +50,7 @@ Transfer outcome_of(ssize_t count) {
 Fd listen_for_packets(const Directory& directory, const std::string& file) {
   directory.remove_file(file);
   Fd socket = new_socket();
-  if (!socket || ::bind(socket.get(), Address(directory, file).get(), sizeof(sockaddr_un)) != 0 ||
+  if (!socket || !call_with_address(::bind, socket, directory.short_path(file)) ||
       ::listen(socket.get(), SOMAXCONN) != 0) {
     throw_errno("listen on " + directory.path(file));
   }
@@ -66,7 +64,7 @@ Fd accept_packets(int listener) {
 
 Fd connect_for_packets(const Directory& directory, const std::string& file) {
   Fd socket = new_socket();
-  if (::connect(socket.get(), Address(directory, file).get(), sizeof(sockaddr_un)) != 0) return {};
+  if (!call_with_address(::connect, socket, directory.short_path(file))) return {};
   return socket;
 }
 
@@ -85,7 +83,8 @@ Transfer receive_packet(int socket, Packet& packet) {
   std::array<char, kLargestPacket> bytes;
   Message message(bytes.data(), bytes.size());
   ssize_t count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
-  // That the other side closed with packets unread is told once, ahead of those that it had sent.
+  // If the other side closed with packets unread, the kernel reports ECONNRESET once, before it
+  // delivers the packets that the other side had sent.
   if (count < 0 && errno == ECONNRESET)
     count = ::recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
   if (count <= 0) return outcome_of(count);

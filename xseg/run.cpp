@@ -10,12 +10,11 @@
 
 #include <fmt/format.h>
 
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 #include "xseg/admin/repair.hpp"
 #include "xseg/admin/rewire.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
-#include "xseg/os/capabilities.hpp"
 #include "xseg/os/privileges.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/routes.hpp"
@@ -52,8 +51,8 @@ PortSettings port_settings_of(const Config& config, const std::string& kind) {
   return port;
 }
 
-// Blocks the signals that a peer waits for, in this thread and those it starts. A supervisor keeps
-// a terminal's Ctrl-C for itself.
+// Blocks the signals that the main thread waits for, in this thread and those that it starts. A
+// supervised peer ignores SIGINT, because its supervisor handles a terminal's Ctrl-C.
 sigset_t block_signals(bool is_supervised) {
   sigset_t signals;
   sigemptyset(&signals);
@@ -65,24 +64,21 @@ sigset_t block_signals(bool is_supervised) {
   return signals;
 }
 
-// The limit counts address space that is only set aside, so no finite one is safe.
+// RLIMIT_MEMLOCK also counts address space that is only reserved, so no finite limit is safe.
 void lock_memory() {
-  const bool is_unbounded = [] {
-    rlimit limit{};
-    return (::getrlimit(RLIMIT_MEMLOCK, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY) ||
-           has_capability(CAP_IPC_LOCK);
-  }();
-  if (!is_unbounded) {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_MEMLOCK, &limit);
+  if (limit.rlim_cur != RLIM_INFINITY && !has_capability(CAP_IPC_LOCK)) {
     throw Error(
         "-k needs `ulimit -l unlimited` or the capability IPC_LOCK. Give it one, or leave out -k.");
   }
   checked(::mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT), "lock memory for -k");
 }
 
-void become(const std::string& name, bool locks_memory) {
+void switch_user(const std::string& name, bool locks_memory) {
   const User user = User::named(name);
   if (::geteuid() != 0 && ::geteuid() != user.uid) {
-    throw Error(fmt::format("only root can become {}. Leave out --user.", xseg::quoted(name)));
+    throw Error("only root can become {}. Leave out --user.", quoted(name));
   }
   give_up_privileges(user, locks_memory);
 }
@@ -98,13 +94,10 @@ void unplug_self(const Binding& binding) {
   }
 }
 
-// False if dirty data is left. A peer that was started by hand then keeps its place.
-bool write_out(const Binding& binding) {
-  if (const uint64_t bytes = binding.dirty_bytes(); bytes != 0) {
-    log(Level::kWarning, fmt::format("writing out {} KiB of dirty data", (bytes + 1023) / 1024));
-  }
+// Has a port write out its dirty data. Logs the reason and returns false if some is left.
+bool try_to_clean(const Segment& segment, PortId port) {
   try {
-    await_clean(binding.segment(), binding.record().port, kStopTimeout);
+    await_clean(segment, port, kStopTimeout);
     return true;
   } catch (const Error& error) {
     log(Level::kWarning, error.what());
@@ -112,12 +105,31 @@ bool write_out(const Binding& binding) {
   }
 }
 
+// Returns false if dirty data is left. A peer that was started by hand then stays in its route.
+bool write_out(const Binding& binding) {
+  const uint64_t kib = (binding.dirty_bytes() + 1023) / 1024;
+  if (kib != 0) log(Level::kWarning, fmt::format("writing out {} KiB of dirty data", kib));
+  return try_to_clean(binding.segment(), binding.record().port);
+}
+
 bool was_removed(const Segment& segment) {
   return !segment.control().has_owner && segment.has_ended();
 }
 
-// All peers of a removed segment notice that within a second, in any order. Each serves on until
-// those upstream have written their dirty data out through it, and have ended.
+// Waits until none of these ports has a live run, or the time is up.
+void await_ends(const Segment& segment, const std::vector<PortId>& ports,
+                std::chrono::seconds time) {
+  const auto is_dead = [&](PortId id) {
+    return live_run_of(segment.control(), id) == RunId::kNone;
+  };
+  retry_for(time, [&] {
+    segment.notice_deaths();
+    return std::ranges::all_of(ports, is_dead);
+  });
+}
+
+// All peers of a removed segment notice the removal within a second, in any order. Each goes on
+// serving until the peers upstream have written their dirty data out through it, and have ended.
 void wait_for_upstream_to_flush(const Binding& binding) {
   const Segment& segment = binding.segment();
   Control& control = segment.control();
@@ -125,44 +137,25 @@ void wait_for_upstream_to_flush(const Binding& binding) {
   const Routes routes(control);
   std::vector<PortId> upstream;
   for_each_port(control, [&](PortId id, const PortRecord& port) {
-    if (!port.is_anonymous && std::ranges::count(routes.downstream_of(id), own) != 0)
-      upstream.push_back(id);
+    if (!port.is_anonymous && routes.reaches(id, own)) upstream.push_back(id);
   });
-  try {
-    for (const PortId port : upstream) await_clean(segment, port, kStopTimeout);
-    await_clean(segment, own, kStopTimeout);
-  } catch (const Error& error) {
-    return log(Level::kWarning, error.what());
-  }
-  retry_for(std::chrono::seconds(5), [&] {
-    segment.notice_deaths();
-    return std::ranges::all_of(
-        upstream, [&](PortId port) { return live_run_of(control, port) == RunId::kNone; });
-  });
+  const auto is_clean = [&](PortId port) { return try_to_clean(segment, port); };
+  if (!std::ranges::all_of(upstream, is_clean) || !is_clean(own)) return;
+  await_ends(segment, upstream, std::chrono::seconds(5));
   write_out(binding);
 }
 
-// The kernel may still be finishing the I/O of a run whose process has ended.
-void await_predecessor(const Segment& segment, const PortSettings& port) {
-  retry_for(std::chrono::seconds(port.is_supervised && !port.takes_over ? 5 : 0), [&] {
-    segment.notice_deaths();
-    return live_run_of(segment.control(), find_port(segment.control(), port.name)) == RunId::kNone;
-  });
-}
-
 // The threads of a run. Its destructor stops them, and waits until they have drained.
-class Crew {
+class PeerThreads {
  public:
-  Crew(Program& program, Binding& binding) {
+  PeerThreads(Program& program, Binding& binding) {
     for (unsigned thread = 0; thread < binding.record().profile.threads; ++thread) {
       peers_.push_back(program.make_peer(thread));
       loops_.push_back(std::make_unique<Loop>(binding, thread, *peers_.back()));
       closers_.emplace_back(loops_.back().get(), [](Loop* loop) { loop->close(); });
     }
   }
-  Crew(const Crew&) = delete;
-  Crew& operator=(const Crew&) = delete;
-  ~Crew() {
+  ~PeerThreads() {
     for (const auto& loop : loops_) loop->stop();
     for (std::thread& thread : threads_) thread.join();
   }
@@ -178,13 +171,10 @@ class Crew {
       });
     }
   }
-  bool is_finished() const {
-    return std::all_of(loops_.begin(), loops_.end(),
-                       [](auto& loop) { return loop->is_finished(); });
-  }
+  bool is_finished() const { return std::ranges::all_of(loops_, &Loop::is_finished); }
 
  private:
-  // Jobs refer to peers, and peers to loops. So they end in that order.
+  // Jobs refer to peers, and peers to loops, so they are destroyed in that order.
   std::vector<std::unique_ptr<Loop>> loops_;
   std::vector<std::unique_ptr<Peer>> peers_;
   std::vector<std::unique_ptr<Loop, void (*)(Loop*)>> closers_;
@@ -193,13 +183,13 @@ class Crew {
 
 void serve_until_stopped(Program& program, Binding& binding, const Placement& placement,
                          const sigset_t& signals) {
-  Crew crew(program, binding);
+  PeerThreads threads(program, binding);
   binding.set_phase(RunPhase::kServing);
   binding.take_port();
-  crew.start(placement);
+  threads.start(placement);
   log(Level::kInfo, fmt::format("serving the port {} with {} threads", binding.port().name.view(),
                                 binding.record().profile.threads));
-  for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !crew.is_finished();) {
+  for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !threads.is_finished();) {
     if (signal == SIGHUP) program.reload();
     if (signal != SIGHUP && signal != kFinishedSignal) break;
   }
@@ -210,7 +200,7 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   } else if (!binding.is_superseded() && write_out(binding) && !binding.port().is_supervised &&
              program.leave()) {
     unplug_self(binding);
-    binding.give_up_port();
+    binding.release_port();
   }
   binding.set_phase(RunPhase::kStopping);
 }
@@ -220,11 +210,14 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
   const sigset_t signals = block_signals(port.is_supervised);
   Segment segment = Segment::open(segment_name);
   if (segment.has_ended()) {
-    throw Error(fmt::format("the segment {} is stale: its skerry is gone. Start that again first.",
-                            xseg::quoted(segment_name)));
+    throw Error("the segment {} is stale: its skerry is gone. Start that again first.",
+                quoted(segment_name));
   }
-  await_predecessor(segment, port);
-  // Before the program opens the files of a port, which may be another's or about to be removed.
+  // The kernel may still be finishing the I/O of a predecessor whose process has ended.
+  const std::chrono::seconds timeout(port.is_supervised && !port.takes_over ? 5 : 0);
+  await_ends(segment, {find_port(segment.control(), port.name)}, timeout);
+  // Do this before the program opens the port's files, which may belong to another peer or be about
+  // to be removed.
   repair(TableLock(segment), Transport(segment));
   check_port_is_free(segment.control(), port);
   PortDescription description = program.open(segment, port);
@@ -235,12 +228,11 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
   serve_until_stopped(program, binding, port.placement, signals);
   program.close();
   if (was_removed(segment)) {
-    throw Error(fmt::format(
+    throw Error(
         "stopped{}, because files of {} were removed. Make the segment anew with `xseg destroy` "
-        "and "
-        "`xseg create`. {}",
+        "and `xseg create`. {}",
         binding.dirty_bytes() != 0 ? " with dirty data that its store did not take" : "",
-        segment.directory().path(), kRemovalAdvice));
+        segment.directory().path(), kRemovalAdvice);
   }
   if (binding.dirty_bytes() != 0 && !binding.is_superseded()) {
     throw Error("stopped with dirty data, which stays in the segment for the next start");
@@ -265,7 +257,7 @@ int run(Manifest manifest, const std::function<Program&(const Config&)>& make_pr
     Program& program = make_program(config);
     program.check(port);
     if (!port.only_checks) program.use_privileges(port);
-    if (config.has("user")) become(config.text("user"), config.has("lock-memory"));
+    if (config.has("user")) switch_user(config.text("user"), config.has("lock-memory"));
     try {
       if (!port.only_checks) serve(program, config.text("segment"), port, kind);
     } catch (const ShmFullError& error) {

@@ -8,30 +8,31 @@
 
 namespace xtypes {
 
-// Small blocks that a thread has freed, kept for it to use again. With hundreds of jobs under way,
-// their frames would otherwise overflow the heap's own cache, which keeps seven of each size.
+// A per-thread allocator cache for small blocks. With hundreds of jobs under way, their frames
+// would otherwise overflow malloc's own thread cache, which keeps seven blocks of each size.
 class Recycler {
  public:
+  // Returns a block from this thread's cache, or else from the heap.
   static void* allocate(size_t bytes) {
     if (bytes > kLargest) return ::operator new(bytes);
     Recycler& own = of_this_thread();
     Spare*& spare = own.spares_[class_of(bytes)];
     if (spare == nullptr) return ::operator new(class_of(bytes) * kStep);
-    own.room_ += class_of(bytes) * kStep;
+    own.space_ += class_of(bytes) * kStep;
     return std::exchange(spare, spare->next);
   }
 
-  // On any thread.
+  // Frees a block of the size that it was allocated with. Any thread may free any block.
   static void deallocate(void* block, size_t bytes) {
     Recycler& own = of_this_thread();
-    if (bytes > kLargest || own.room_ < kLargest) return ::operator delete(block);
-    own.room_ -= class_of(bytes) * kStep;
+    if (bytes > kLargest || own.space_ < kLargest) return ::operator delete(block);
+    own.space_ -= class_of(bytes) * kStep;
     Spare*& spare = own.spares_[class_of(bytes)];
     spare = new (block) Spare{spare};
   }
 
   ~Recycler() {
-    room_ = 0;
+    space_ = 0;
     for (Spare*& spare : spares_) {
       while (spare != nullptr) ::operator delete(std::exchange(spare, spare->next));
     }
@@ -59,10 +60,10 @@ class Recycler {
   }
 
   std::array<Spare*, kLargest / kStep + 1> spares_{};
-  size_t room_ = kMostBytes;
+  size_t space_ = kMostBytes;
 };
 
-// The same for containers.
+// An allocator for standard containers that uses Recycler.
 template <typename T>
 struct Recycled {
   using value_type = T;

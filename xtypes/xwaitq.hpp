@@ -5,22 +5,23 @@
 namespace xtypes {
 
 // A job that waits in an Xwaitq.
-class Parked : public ListHook<Parked> {
+class Waiter : public ListHook<Waiter> {
  protected:
-  explicit Parked(IntrusiveList<Parked>& home) : home_(home) {}
-  ~Parked() = default;
+  explicit Waiter(IntrusiveList<Waiter>& queue) : queue_(queue) {}
+  ~Waiter() = default;
 
   void park(std::coroutine_handle<> job) {
     job_ = job;
-    home_.push_back(*this);
+    queue_.push_back(*this);
   }
 
  private:
+  // Owns and resumes one thread's jobs. Jobs belong to the process, so a restart begins with none.
   friend class Xscheduler;
 
-  virtual bool may_go() const = 0;
+  virtual bool can_resume() const = 0;
 
-  IntrusiveList<Parked>& home_;
+  IntrusiveList<Waiter>& queue_;
   std::coroutine_handle<> job_;
 };
 
@@ -32,39 +33,45 @@ class Xscheduler {
   Xscheduler& operator=(const Xscheduler&) = delete;
   ~Xscheduler() { abandon(); }
 
-  // Keeps a job until it is done.
+  // Takes ownership of a job, and keeps it until it is done.
   void adopt(Xjob<> job) {
     if (!job.handle_.done()) jobs_.push_back(std::exchange(job.handle_, nullptr).promise());
   }
   bool is_idle() const { return jobs_.empty(); }
 
-  // Runs the jobs whose queues were signalled and whose conditions hold, until there are none. True
-  // if it ran any.
+  // Resumes the jobs whose queues were signalled and whose conditions hold, until there are none.
+  // Returns whether it resumed any.
   bool run() {
     bool has_run = false;
     while (!signalled_.empty()) {
-      Parked& parked = signalled_.front();
+      Waiter& waiter = signalled_.front();
       signalled_.pop_front();
-      if (parked.may_go()) {
+      if (waiter.can_resume()) {
         has_run = true;
-        parked.job_.resume();
+        waiter.job_.resume();
       } else {
-        parked.home_.push_back(parked);
+        waiter.queue_.push_back(waiter);
       }
     }
     return has_run;
   }
 
-  // Destroys the jobs that are left. Call it while all that they refer to is still there.
+  // Destroys the unfinished jobs. Call it while everything that they refer to still exists.
   void abandon() {
     while (!jobs_.empty()) jobs_.front().self.destroy();
   }
 
  private:
+  // A condition variable for jobs. It must outlive the jobs that wait in it.
+  //
+  // Invariants:
+  //  1. A job resumes only straight after its condition was found true, so the condition still
+  //     holds.
+  //  2. `signal` runs no job. So any code may call it, even in the middle of a change.
   friend class Xwaitq;
 
   IntrusiveList<JobState> jobs_;
-  IntrusiveList<Parked> signalled_;
+  IntrusiveList<Waiter> signalled_;
 };
 
 // Parks jobs until their conditions hold. It outlives them.
@@ -75,34 +82,36 @@ class Xscheduler {
 class Xwaitq {
  public:
   template <typename Condition>
-  class Until final : public Parked {
+  class Until final : public Waiter {
    public:
-    Until(IntrusiveList<Parked>& home, Condition condition) : Parked(home), condition_(condition) {}
+    Until(IntrusiveList<Waiter>& queue, Condition condition)
+        : Waiter(queue), condition_(condition) {}
 
     bool await_ready() const { return condition_(); }
     void await_suspend(std::coroutine_handle<> job) { park(job); }
     void await_resume() const {}
 
    private:
-    bool may_go() const override { return condition_(); }
+    bool can_resume() const override { return condition_(); }
 
     Condition condition_;
   };
 
   explicit Xwaitq(Xscheduler& scheduler) : scheduler_(scheduler) {}
 
-  // For `co_await`.
+  // Returns an awaitable that resumes a job once `condition()` is true.
   template <typename Condition>
   Until<Condition> until(Condition condition) {
-    return {parked_, condition};
+    return {waiters_, condition};
   }
-  // A condition may have come true. The scheduler's next `run` tries each, oldest first.
-  void signal() { scheduler_.signalled_.splice(scheduler_.signalled_.end(), parked_); }
-  bool has_waiters() const { return !parked_.empty(); }
+  // Call this when a condition may have become true. The scheduler's next `run` tests each waiting
+  // job's condition, oldest first.
+  void signal() { scheduler_.signalled_.splice(scheduler_.signalled_.end(), waiters_); }
+  bool has_waiters() const { return !waiters_.empty(); }
 
  private:
   Xscheduler& scheduler_;
-  IntrusiveList<Parked> parked_;
+  IntrusiveList<Waiter> waiters_;
 };
 
 }  // namespace xtypes

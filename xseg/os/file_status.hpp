@@ -8,8 +8,8 @@
 
 namespace xseg {
 
-// Throws Error, in which `what` names the file.
-inline struct stat status_of(int fd, const std::string& what) {
+// Returns fstat's result. Throws Error, in which `what` names the file.
+inline struct stat status_of(int fd, const std::string& what = "a segment file") {
   struct stat status {};
   checked(::fstat(fd, &status), "examine " + what);
   return status;

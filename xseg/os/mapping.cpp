@@ -8,7 +8,6 @@
 #include <cstdint>
 
 #include <boost/interprocess/mapped_region.hpp>
-#include <fmt/format.h>
 
 #include "xseg/os/error.hpp"
 
@@ -26,7 +25,8 @@ struct MappableFd {
   int fd;
 };
 
-// A free range that starts on a huge page, without which huge pages are mapped as small ones.
+// Returns a free address range that starts on a huge page boundary. At any other address, the
+// kernel maps huge pages as small ones.
 void* aligned_address(size_t bytes) {
   size_t space = bytes + kHugePage;
   void* address = ::mmap(nullptr, space, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -40,7 +40,7 @@ std::shared_ptr<ipc::mapped_region> map(int fd, size_t bytes, void* address) {
     return std::make_shared<ipc::mapped_region>(MappableFd{fd}, ipc::read_write, 0, bytes, address);
   } catch (const ipc::interprocess_exception& error) {
     if (address != nullptr) return map(fd, bytes, nullptr);  // Another thread took the range.
-    throw Error(fmt::format("cannot map {} MiB of shared memory: {}", bytes >> 20, error.what()));
+    throw Error("cannot map {} MiB of shared memory: {}", bytes >> 20, error.what());
   }
 }
 
@@ -62,8 +62,9 @@ void free_pages(int fd, size_t start, size_t bytes) {
 
 bool reserve_new_file(int fd, size_t bytes) {
   checked(::ftruncate(fd, static_cast<off_t>(bytes)), "size a shared memory file");
-  // Shared memory seldom gets huge pages by itself. A collapse makes one of each range that has
-  // any page, and is cheapest when that is its only page. If it fails, small pages serve.
+  // Shared memory seldom gets huge pages by itself. MADV_COLLAPSE makes one from a range that has
+  // at least one page, and is cheapest when it has exactly one. If that fails, small pages are
+  // used.
   const Mapping mapping(fd, bytes);
   for (size_t at = 0; at + kHugePage <= bytes; at += kHugePage) {
     if (::pwrite(fd, "", 1, static_cast<off_t>(at)) != 1) return false;

@@ -2,8 +2,6 @@
 
 #include <map>
 
-#include <fmt/format.h>
-
 #include "xseg/layout/lane.hpp"
 #include "xseg/stamp.hpp"
 #include "xseg/tables.hpp"
@@ -14,21 +12,21 @@ namespace {
 constexpr size_t kLargest = (size_t{1} << 32) * kLineBytes;  // What an Offset can reach.
 
 [[noreturn]] void throw_no_room(size_t bytes) {
-  throw Error(fmt::format(
+  throw Error(
       "the segment has no room for {} KiB more of lanes and buffers. Use fewer threads or "
       "smaller values, or enlarge /dev/shm.",
-      bytes >> 10));
+      bytes >> 10);
 }
 
 }  // namespace
 
 void Transport::create(Segment& segment, size_t bytes) {
   const Fd fd = segment.provide_file(kFile, sizeof(Header), bytes);
-  // Only an owner can keep a file elsewhere.
+  // Only a segment with an owner can have a file outside its folder.
   if (!segment.control().has_owner && !segment.directory().has_file(kFile)) throw_no_room(bytes);
   const Mapping mapping(fd.get(), sizeof(Header));
   auto& header = *reinterpret_cast<Header*>(mapping.bytes().data());
-  // Room for a successor to every run, and for peers that come later.
+  // Leave space for a successor to every run, and for peers that are added later.
   header.capacity = std::min(4 * bytes + (size_t{8} << 30), kLargest);
   header.used = sizeof(Header);
   write_stamp(header.stamp, Header::kMagic, Header::kVersion);
@@ -40,12 +38,11 @@ Transport::Transport(const Segment& segment)
       base_(mapping_.bytes().data()) {}
 
 size_t Transport::capacity_of(const Segment& segment, const Fd& fd) {
-  check_stamp(fd.get(), sizeof(Header), Header::kMagic, Header::kVersion,
-              segment.directory().path(kFile));
+  const std::string path = segment.directory().path(kFile);
+  check_stamp(fd.get(), sizeof(Header), Header::kMagic, Header::kVersion, path);
   const Mapping mapping(fd.get(), sizeof(Header));
   const auto& header = *reinterpret_cast<const Header*>(mapping.bytes().data());
-  check_stamp(fd.get(), header.used, Header::kMagic, Header::kVersion,
-              segment.directory().path(kFile));
+  check_stamp(fd.get(), header.used, Header::kMagic, Header::kVersion, path);
   return header.capacity;
 }
 
@@ -55,7 +52,7 @@ Offset Transport::allocate(const TableLock& lock, size_t bytes) const {
   for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
     if (run.pools != Offset::kNone) taken[raw(run.pools) * kLineBytes] = pools_bytes(run);
   });
-  for_each_link(control, [&](LinkRecord&, LinkEnds ends) {
+  for_each_lane_group(control, [&](LaneGroup&, LaneGroupEnds ends) {
     taken[raw(ends.lanes) * kLineBytes] = lanes_bytes(control[ends.from], control[ends.to]);
   });
   bytes = whole_pages(bytes);

@@ -13,7 +13,7 @@ namespace xtypes {
 // A view of a stored item, or of none. It is valid until its shard next changes or is unlocked.
 class Item {
  public:
-  // The bytes of an item's first record that come before its key.
+  // Returns how many bytes of an item's first record come before its key.
   static constexpr size_t prefix_bytes(bool chained, bool has_flags) {
     return sizeof(ItemHeader) + (chained ? sizeof(Chain) : 0) + (has_flags ? sizeof(uint32_t) : 0);
   }
@@ -39,10 +39,10 @@ class Item {
     return header().record.chained ? records_->chain(ref()).value_size : first_piece().size();
   }
 
-  // With its key and header, but not the headers of its chunks.
+  // Returns the item's size with its key and header, but without the headers of its chunks.
   size_t size() const { return header().record.bytes - first_piece().size() + value_size(); }
 
-  // The start of the value. It is all of it unless the value is over 200 bytes.
+  // Returns the start of the value. That is the whole value, unless the value is over 200 bytes.
   std::span<char> first_piece() const {
     return {key_bytes() + header().record.key_size, bytes_ + header().record.bytes};
   }
@@ -88,28 +88,30 @@ class Item {
 class ValueWriter {
  public:
   explicit ValueWriter(Item item)
-      : records_(*item.records_), ref_(item.ref()), room_(item.first_piece()) {}
+      : records_(*item.records_), ref_(item.ref()), space_(item.first_piece()) {}
 
+  // Appends bytes to the value. The total must not exceed the item's value size.
   void write(std::string_view bytes) {
     while (!bytes.empty()) {
-      if (room_.empty()) {
+      if (space_.empty()) {
         ref_ = records_.next(ref_);
         assert(ref_ != Ref::kNone);
-        room_ = Item::piece_of_chunk(records_, ref_);
+        space_ = Item::piece_of_chunk(records_, ref_);
       }
-      const size_t count = std::min(bytes.size(), room_.size());
-      std::memcpy(room_.data(), bytes.data(), count);
+      const size_t count = std::min(bytes.size(), space_.size());
+      std::memcpy(space_.data(), bytes.data(), count);
       bytes.remove_prefix(count);
-      room_ = room_.subspan(count);
+      space_ = space_.subspan(count);
     }
   }
 
-  bool done() const { return room_.empty() && records_.next(ref_) == Ref::kNone; }
+  // Returns whether the whole value has been written.
+  bool done() const { return space_.empty() && records_.next(ref_) == Ref::kNone; }
 
  private:
   const Records& records_;
   Ref ref_;
-  std::span<char> room_;
+  std::span<char> space_;
 };
 
 }  // namespace xtypes

@@ -1,4 +1,4 @@
-// How a cache begins: by formatting its memory if need be, and then recovering what is there.
+// Opening a cache: formats the memory if need be, and then recovers what is there.
 
 #include <algorithm>
 #include <numeric>
@@ -8,7 +8,7 @@
 namespace xtypes {
 namespace {
 
-// Zones meet on huge pages, which cannot be on two nodes.
+// Zone boundaries are aligned to huge pages, because a page cannot be on two NUMA nodes.
 constexpr size_t kZoneAlignment = size_t{2} << 20;
 
 unsigned zone_of_shard(const Xcache::Options& options, unsigned shard) {
@@ -74,7 +74,7 @@ void Xcache::recover() {
   std::vector<bool> is_page(geometry_.slabs);
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     Shard& shard = *shards_[i];
-    is_flushing && (header_.unflushed >> i & 1) != 0 ? shard.abandon() : shard.settle();
+    is_flushing && (header_.unflushed >> i & 1) != 0 ? shard.discard() : shard.repair_intents();
     shard.index_.for_each_page([&](uint32_t number) { is_page.at(number) = true; });
   }
 
@@ -98,7 +98,7 @@ void Xcache::recover() {
   apply_limit();
   if (evicts_) return;
   for (const auto& shard : shards_) {
-    shard->compact_open_slab(Generation::kProven);
+    shard->compact_open_slab(Generation::kProtected);
     if (shard->state_.stats.items == 0) continue;
     shard->largest_ = largest_footprint_;  // Until a store depends on the true size.
     quota_.set_largest(largest_footprint_);

@@ -1,0 +1,150 @@
+#pragma once
+
+#include <algorithm>
+#include <utility>
+
+#include "xseg/binding.hpp"
+#include "xseg/counters.hpp"
+#include "xseg/routes.hpp"
+#include "xseg/transport/channel.hpp"
+
+namespace xseg {
+
+// One thread's lanes along one of its routes, and the requests that it has sent on them.
+//
+// Invariants:
+//  1. The thread sends to one run at a time, and switches to another only when it has no request in
+//     flight. So neither a change of route nor a restart can reorder its requests.
+//  2. When that run dies, the thread waits until all its requests in flight are orphaned, so that
+//     those which the dead run had forwarded finish first. Then it recovers them all, in the order
+//     in which it sent them.
+//  3. While the thread may not send, requests wait here in order, and hold their originators'
+//     slots.
+class OutboundLanes {
+ public:
+  OutboundLanes(Binding& binding, unsigned thread, Way way);
+
+  // Applies a change of routes or runs, as far as that is possible without waiting. Throws Error,
+  // and can then be called again.
+  void follow(const RouteView& view);
+  // Returns whether `follow` has to be called again even if no further change is announced.
+  bool is_changing() const { return is_changing_; }
+  // Returns the run that the lanes lead to, or kNone.
+  RunId next() const { return next_; }
+
+  // Stages a request, or queues it while the route is changing, or fails it with kNoRoute. This
+  // thread must hold the slot, and the slot must be in the pool of the first worker of its path.
+  void send(Slot& slot) {
+    if (is_open_) {
+      dispatch(slot);
+    } else if (has_route_) {
+      waiting_.push_back(&slot);
+    } else {
+      return_failed(slot, Status::kNoRoute);
+    }
+  }
+
+  // Calls `visit(Slot&)` for each request that has come back. The slot's path is as before `send`.
+  template <typename Visit>
+  void take_all(Visit visit) {
+    for (Slot* const slot : returned_) visit(*slot);
+    returned_.clear();
+    for (LaneState& lane : lanes_) {
+      lane.channel.take_all(Phase::kAnswered, [&](Slot& slot) {
+        if (!mark_returned(slot)) return;
+        --lane.in_lane;
+        visit(slot);
+      });
+    }
+  }
+
+  // Pushes as many staged requests as the lanes can take, and wakes their receivers.
+  void flush() {
+    for (LaneState& lane : lanes_) {
+      lane.in_lane += lane.channel.flush(limits::kLaneRequests - lane.in_lane);
+    }
+  }
+
+  bool has_input() const {
+    const auto has_notices = [](const LaneState& lane) { return lane.channel.has_input(); };
+    return !returned_.empty() || std::any_of(lanes_.begin(), lanes_.end(), has_notices);
+  }
+  // Returns whether any request that was given to `send` has not come back yet.
+  bool has_outstanding() const {
+    return in_flight_ != 0 || !waiting_.empty() || !returned_.empty();
+  }
+
+ private:
+  struct LaneState {
+    Channel channel;
+    size_t in_lane = 0;  // Pushed, and not yet received back. See Lane's invariant 2.
+  };
+
+  // For each slot of one worker's pool: zero if this thread has not sent it, and otherwise its
+  // sequence number. Sequence numbers are odd, rise with each request sent, and wrap around.
+  using SequenceNumbers = std::array<uint32_t, limits::kPoolSlots>;
+
+  size_t index_of(const Slot& slot) const {
+    return static_cast<size_t>(&slot - transport_.at<Slot>(control_[slot.path.front()].pool));
+  }
+
+  void dispatch(Slot& slot) {
+    slot.path[slot.hops] = id_;
+    order_stores();
+    ++slot.hops;
+    const size_t origin = raw(slot.path.front());
+    if (origin >= sent_.size()) sent_.resize(origin + 1);
+    sent_[origin][index_of(slot)] = last_sequence_ += 2;
+    ++in_flight_;
+    const size_t lane =
+        lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
+            ? lane_of_[slot.traits.has(OpTraits::kHasKey) ? raw(slot.hash) >> 58 : 0]
+            : (slot.stream + origin) % lanes_.size();
+    lanes_[lane].channel.hand_over(slot, Phase::kQueued);
+  }
+
+  // Removes a slot from the requests in flight. Returns false if this thread never sent it.
+  bool mark_returned(Slot& slot) {
+    const size_t origin = raw(slot.path.front());
+    const size_t index = origin < sent_.size() ? index_of(slot) : SIZE_MAX;
+    if (index >= limits::kPoolSlots || std::exchange(sent_[origin][index], 0) == 0) return false;
+    --in_flight_;
+    // A damaged hop count can be repaired, since only the path before this worker matters now.
+    if (--slot.hops >= limits::kHops || slot.path[slot.hops] != id_) repair_hops(slot);
+    return true;
+  }
+
+  void repair_hops(Slot& slot) const;
+  void return_failed(Slot& slot, Status status);
+  std::vector<Slot*> outstanding_slots() const;
+  bool recover_requests();
+  Way way_of(LaneGroupEnds ends) const;
+  void leave_dead_groups();
+  void pause_for(Epoch proposal);
+  bool switch_to(RunId run);
+  bool are_predecessors_done(RunId next) const;
+  void send_waiting();
+
+  Binding& binding_;
+  Control& control_;
+  const Transport& transport_;
+  unsigned thread_;
+  WorkerId id_;
+  Way way_;
+
+  bool has_route_ = true;
+  bool is_open_ = false;  // Requests are sent at once, and `waiting_` is empty.
+  bool is_changing_ = false;
+  RunId next_ = RunId::kNone;
+  std::vector<LaneState> lanes_;  // By the thread of `next_`.
+  LaneChoice lane_choice_ = LaneChoice::kByStream;
+  std::array<uint8_t, limits::kPartitions> lane_of_{};  // By the top bits of a key's hash.
+
+  std::vector<SequenceNumbers> sent_;  // By originator.
+  uint32_t last_sequence_ = 1;
+  size_t in_flight_ = 0;
+  std::vector<Slot*> waiting_;
+  std::vector<Slot*> returned_;  // Answered here, and not through a lane.
+};
+
+}  // namespace xseg
