@@ -34,7 +34,7 @@ Binding::Binding(const Segment& segment, const PortSettings& settings,
       control_(segment.control()),
       transport_(segment),
       request_timeout_(description.request_timeout) {
-  segment.notice_deaths();
+  segment.mark_dead_runs();
   {
     const TableLock lock(segment);
     repair(lock, transport_);
@@ -52,7 +52,7 @@ Binding::Binding(const Segment& segment, const PortSettings& settings,
 Binding::~Binding() {
   liveness_lock_ = Fd();
   try {
-    segment_.notice_deaths();
+    segment_.mark_dead_runs();
     try_to_repair();
   } catch (const Error&) {
     // Other processes will clean up, as they do after a crash.

@@ -36,7 +36,7 @@ class Binding {
   std::atomic<uint64_t>& dirty_bytes() const { return control_[record().port].dirty_bytes; }
   // Returns the descriptor that holds the run's lock. The run counts as alive while any copy of the
   // descriptor is open.
-  int life() const { return liveness_lock_.get(); }
+  int liveness_lock() const { return liveness_lock_.get(); }
   std::chrono::microseconds request_timeout() const { return request_timeout_; }
 
   // Completes a take-over: from now on the port's requests go to this run. Upstream threads drain

@@ -155,7 +155,7 @@ bool Loop::poll(int timeout_ms) {
     } else if (event.data.ptr == &timers_) {
       timers_.note_expiry();
     } else if (event.data.ptr == &next_process_) {
-      binding_.segment().notice_deaths();
+      binding_.segment().mark_dead_runs();
     } else {
       static_cast<Watcher*>(event.data.ptr)->on_ready(event.events);
     }

@@ -123,7 +123,7 @@ void await_ends(const Segment& segment, const std::vector<PortId>& ports,
     return live_run_of(segment.control(), id) == RunId::kNone;
   };
   retry_for(time, [&] {
-    segment.notice_deaths();
+    segment.mark_dead_runs();
     return std::ranges::all_of(ports, is_dead);
   });
 }

@@ -99,7 +99,7 @@ bool Segment::is_alive(RunState run) const {
   return run.is_live() && is_locked(probe_.get(), Control::byte_of(run));
 }
 
-void Segment::notice_deaths() const {
+void Segment::mark_dead_runs() const {
   bool any = false;
   for_each_run(control(), [&](RunId, RunRecord& run, RunState state) {
     if (is_alive(state)) return;

@@ -67,7 +67,7 @@ class Segment {
   // Asks the kernel whether a run still holds its lock.
   bool is_alive(RunState run) const;
   // Marks the runs whose locks are gone as dead, and announces that if there are any.
-  void notice_deaths() const;
+  void mark_dead_runs() const;
   // Makes every thread on the segment read the tables again, and wakes those that sleep.
   void announce() const;
 

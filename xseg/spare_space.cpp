@@ -21,7 +21,7 @@ bool change_spare_file(const Directory& directory, bool creates, Change change) 
 }  // namespace
 
 // A failure is ignored, because the supervisor calls again within a second.
-void tend_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting) {
+void resize_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting) {
   change_spare_file(directory, true, [&](int fd, size_t size) {
     if (size < usual_bytes) add_spare_space(directory, usual_bytes - size);
     const bool shrinks = size > usual_bytes && (!is_starting || directory.free_bytes() >= size);

@@ -6,7 +6,7 @@
 // Clients' values never use it.
 //
 // Any thread of any process may call these functions, and they do not throw. Only
-// `tend_spare_space` creates the file. The others do nothing without it.
+// `resize_spare_space` creates the file. The others do nothing without it.
 
 #include "xseg/directory.hpp"
 #include "xseg/layout/control.hpp"
@@ -23,7 +23,7 @@ inline bool may_use_spare_space(Control& control, const RunRecord& run) {
 
 // Brings the file to its usual size, as far as there is space, and creates it if it is missing.
 // While a peer `is_starting`, the file shrinks only if /dev/shm has as much free as the file holds.
-void tend_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting);
+void resize_spare_space(const Directory& directory, size_t usual_bytes, bool is_starting);
 // Moves pages that were just freed into the reserve, before another program takes them.
 void add_spare_space(const Directory& directory, size_t bytes);
 // Gives at least `bytes` of the reserve back to /dev/shm, or all that is left. Returns false if the

@@ -49,8 +49,8 @@ struct Xcache::Step {
   Generation generation = Generation::kProbation;
 };
 
-Shard::Room Xcache::make_room(const NewItem& item, Seconds now, IfFull if_full) {
-  using Verdict = Shard::Room::Verdict;
+Shard::Reservation Xcache::make_room(const NewItem& item, Seconds now, IfFull if_full) {
+  using Verdict = Shard::Reservation::Verdict;
   Shard& shard = shard_of(item.hash);
   std::unique_lock exclusive(exclusive_mutex_, std::defer_lock);
   bool is_found = true;

@@ -88,7 +88,7 @@ class Xcache {
   // Reclaims space until the item fits in its shard, and reserves that space for one `store`. The
   // caller holds the writer's lock, which this may release meanwhile, so any item may be moved or
   // evicted. Destroy the result before releasing the lock.
-  Shard::Room make_room(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
+  Shard::Reservation make_room(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
   // Does one short step of background work, such as sweeping out expired items. Returns false if
   // there was none to do. The caller holds the writer's lock.
   bool tidy(unsigned writer, Seconds now);

@@ -48,7 +48,7 @@ class AsyncIo::UringWaiter final : public Waiter {
 AsyncIo::AsyncIo(xseg::Loop& loop, ThreadPool& pool, bool tries_uring, int store_lock)
     : loop_(loop),
       pool_(pool),
-      ring_(tries_uring ? make_uring({loop.binding().life(), store_lock}) : nullptr),
+      ring_(tries_uring ? make_uring({loop.binding().liveness_lock(), store_lock}) : nullptr),
       ring_has_space_(loop.scheduler()) {
   if (ring_ && !loop.watch(ring_->ring_fd, EPOLLIN, *this)) xseg::throw_errno("watch an io_uring");
 }

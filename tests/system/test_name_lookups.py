@@ -9,7 +9,7 @@ import threading
 import pytest
 
 from harness import free_port, namespace, wait_until
-from links import Side
+from links import LinkEnd
 
 TYPES = {socket.AF_INET: 1, socket.AF_INET6: 28}
 
@@ -76,14 +76,14 @@ def near(start, join, dns, tmp_path):
     (tmp_path / "resolv.conf").write_text(f"nameserver {dns.udp.getsockname()[0]}\n")
     wrapper = namespace("--mount", "sh", "-c", 'for f in hosts nsswitch.conf resolv.conf; do '
                         'mount --bind "$0/$f" /etc/$f || exit; done; exec "$@"', tmp_path)
-    side = Side(start(), join)
+    side = LinkEnd(start(), join)
     side.bridge = join(side.name, "synapsed", "bridge", wrapper=wrapper)
     return side
 
 
 @pytest.fixture
 def far(start, join):
-    return Side(start(), join).listen()
+    return LinkEnd(start(), join).listen()
 
 
 def open_link(side, number, target):
@@ -113,7 +113,7 @@ def test_an_ipv6_address_is_found(near, start, join, dns):
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
     except OSError:
         pytest.skip("this machine has no IPv6 loopback address")
-    Side(start(), join).start_bridge("--listen", f"[::1]:{(port := free_port())}")
+    LinkEnd(start(), join).start_bridge("--listen", f"[::1]:{(port := free_port())}")
     dns.records["far.test"] = "::1"
     open_link(near, 1, f"far.test:{port}")
     near.wait_for_link(1)

@@ -109,11 +109,11 @@ TEST(Placement, BindsMemoryAndKeepsItsContents) {
   if (nodes.empty()) GTEST_SKIP() << "this machine offers no NUMA calls";
   const xtypes::Pages memory(size_t{5} << 20);
   memory.back() = std::byte{7};
-  bring_in(memory, {});
+  prefault_on_nodes(memory, {});
   EXPECT_EQ(policy_at(memory.back()), MPOL_DEFAULT);
-  bring_in(memory, {nodes.front()});
+  prefault_on_nodes(memory, {nodes.front()});
   EXPECT_EQ(policy_at(memory.back()), MPOL_PREFERRED);
-  bring_in(memory, {nodes.front(), nodes.back()});
+  prefault_on_nodes(memory, {nodes.front(), nodes.back()});
   EXPECT_EQ(policy_at(memory.back()), MPOL_INTERLEAVE);
   EXPECT_EQ(memory.back(), std::byte{7});
 }
@@ -128,7 +128,7 @@ TEST(Placement, GoesOnWhereTheCallsAreForbidden) {
     EXPECT_THAT(topology.memory_nodes, IsEmpty());
     EXPECT_TRUE(Placement({}, Numa::kAuto, topology).place(0));
     EXPECT_FALSE(Placement(read_cpu_list("0", topology), Numa::kAuto, topology).place(0));
-    bring_in(memory, {0});
+    prefault_on_nodes(memory, {0});
   }).join();
   EXPECT_NE(policy_at(memory.front()), MPOL_PREFERRED);
 }

@@ -164,9 +164,9 @@ void TestPipeline::expect_idle() {
       endpoint.park();  // Or `verify` would wait for a round.
     }
   }
-  const Verdict verdict = verify(segment);
-  EXPECT_THAT(verdict.faults, testing::IsEmpty());
-  EXPECT_EQ(verdict.slots_in_use, 0);
+  const VerifyReport report = verify(segment);
+  EXPECT_THAT(report.faults, testing::IsEmpty());
+  EXPECT_EQ(report.slots_in_use, 0);
   for (const auto& [port, each] : nodes_) {
     for (Endpoint& endpoint : each->threads) endpoint.unpark();
   }

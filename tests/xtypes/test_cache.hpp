@@ -36,8 +36,8 @@ class TestCache {
     const NewItem item{hasher(key), key, value.size(), flags, expiry};
     const std::lock_guard lock(cache_.lock_of(cache_.writer_of(item.hash)));
     Shard& shard = cache_.shard_of(item.hash);
-    const Shard::Room room = cache_.make_room(item, now, if_full);
-    if (room.verdict() != Shard::Room::Verdict::kFound) return 0;
+    const Shard::Reservation room = cache_.make_room(item, now, if_full);
+    if (room.verdict() != Shard::Reservation::Verdict::kFound) return 0;
     return shard.store(item, now, [&](ValueWriter& out) { out.write(value); });
   }
 

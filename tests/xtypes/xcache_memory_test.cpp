@@ -87,7 +87,7 @@ TEST(XcacheMemory, AValueStaysUntilItsReplacementIsStored) {
     while (!cache.with(key_of(oldest), [](Shard&, uint64_t, Item) {})) ++oldest;
     const std::string key = key_of(oldest);
     const NewItem next{cache.hasher(key), key, std::max<size_t>(size, 100'000), 0, kNever};
-    EXPECT_EQ(cache->make_room(next, cache.now).verdict(), Shard::Room::Verdict::kFound);
+    EXPECT_EQ(cache->make_room(next, cache.now).verdict(), Shard::Reservation::Verdict::kFound);
     EXPECT_TRUE(cache.get(key)) << size;
   }
 }

@@ -6,9 +6,9 @@
 
 #include "tools/skerry/recipes/recipes.hpp"
 #include "tools/skerry/warn.hpp"
-#include "xseg/os/capabilities.hpp"
 #include "xseg/os/open_files.hpp"
 #include "xseg/os/placement.hpp"
+#include "xseg/os/privileges.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace skerry {

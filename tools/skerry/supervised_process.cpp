@@ -82,7 +82,7 @@ void SupervisedProcess::poll_peer() {
     if (restart_policy_.suspects_data()) restart_policy_.forget_crashes();
   }
   if (peer_ && peer_->has_ended()) {
-    segment_.notice_deaths();
+    segment_.mark_dead_runs();
     const auto uptime = std::chrono::duration_cast<milliseconds>(Clock::now() - started_);
     const milliseconds delay =
         peer_->found_shm_full() ? 1s : restart_policy_.on_exit(uptime, peer_->has_crashed());
@@ -116,7 +116,7 @@ void SupervisedProcess::poll_upgrade() {
                     requesters_.front() ? "program" : "settings", error.what());
     warn("{}", reason);
     upgrade_.reset();
-    segment_.notice_deaths();
+    segment_.mark_dead_runs();
     // If the failed successor had already taken the port, the old process is now retiring. That may
     // take as long as its clients stay, so a new process is started without waiting for it.
     if (peer_ && has_served_ && !peer_->has_ended() && !peer_->serves(segment_, port()))

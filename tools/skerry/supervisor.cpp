@@ -5,7 +5,7 @@
 #include "tools/skerry/readiness.hpp"
 #include "tools/skerry/segment_setup.hpp"
 #include "tools/skerry/warn.hpp"
-#include "xseg/admin/cleaning.hpp"
+#include "xseg/admin/dirty_data.hpp"
 #include "xseg/admin/report.hpp"
 #include "xseg/admin/route_log.hpp"
 #include "xseg/admin/supervision.hpp"
@@ -38,7 +38,7 @@ void Supervisor::start(std::list<PeerPlan> peers) {
     processes_.emplace_back(std::move(peer), *segment_, plan_.read_settings).start(signals_);
     if (is_store(processes_.back())) flush_leftover_files();
   }
-  tend_spare_space(segment_->directory(), plan_.spare_bytes, false);
+  resize_spare_space(segment_->directory(), plan_.spare_bytes, false);
   watcher_.refresh(*segment_);
 }
 
@@ -111,8 +111,8 @@ bool Supervisor::run() {
       recreate_segment(*removed);
       continue;
     }
-    tend_spare_space(segment_->directory(), plan_.spare_bytes,
-                     std::ranges::any_of(processes_, &SupervisedProcess::is_starting));
+    resize_spare_space(segment_->directory(), plan_.spare_bytes,
+                       std::ranges::any_of(processes_, &SupervisedProcess::is_starting));
     read_tool_requests();
     const std::chrono::milliseconds pause = poll_processes();
     for (const SupervisedProcess& process : processes_) {

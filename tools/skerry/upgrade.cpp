@@ -24,7 +24,7 @@ bool Upgrade::is_checked() {
                                   plan.program.path, kStepTimeout.count()));
   }
   if (check_.succeeds()) return true;
-  const std::string errors = check_errors_.first_words();
+  const std::string errors = check_errors_.first_line();
   throw xseg::Error(fmt::format("{} failed its check: it {}{}", plan.program.path,
                                 check_.exit_text(),
                                 errors.empty() ? "" : ", saying " + xseg::quoted(errors)));
@@ -42,7 +42,7 @@ bool Upgrade::is_serving() {
   if (stopping_ != nullptr) {
     if (Clock::now() >= deadline_) stopping_->signal(SIGKILL);
     if (!stopping_->has_ended()) return false;
-    segment_.notice_deaths();
+    segment_.mark_dead_runs();
     take_over(nullptr);
   }
   if (successor->serves(segment_, plan.port)) return true;

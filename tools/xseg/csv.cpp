@@ -40,8 +40,8 @@ void SampleCsv::append_row(std::string& text, const xseg::Sample& sample) const 
     if (time_ns != 0) text += fmt::format_int(time_ns - start_ns).c_str();
   };
   const xseg::SampleHead& head = sample.head;
-  const std::span stops(sample.stops.data(), head.stop_count);
-  const xseg::SampleStop last = stops.empty() ? xseg::SampleStop{} : stops.back();
+  const std::span stops(sample.hops.data(), head.hop_count);
+  const xseg::SampleHop last = stops.empty() ? xseg::SampleHop{} : stops.back();
   fmt::format_to(std::back_inserter(text), "{},{},{},{},{},{},{},{:d}", kVersion,
                  head.received_ns / 1000, bytes::uri_encoded(head.origin.view()), head.thread,
                  head.stream, name_of(head.op), xseg::name_of(head.status),
@@ -51,7 +51,7 @@ void SampleCsv::append_row(std::string& text, const xseg::Sample& sample) const 
     append_time(',', time_ns);
   }
   text += ',' + bytes::uri_encoded(last.port.view()) + ',';
-  for (const xseg::SampleStop& stop : stops) {
+  for (const xseg::SampleHop& stop : stops) {
     if (&stop != stops.data()) text += ' ';
     text += bytes::uri_encoded(stop.port.view());
     for (const int64_t time_ns : {stop.dequeued_ns, stop.sent_ns, stop.answered_ns}) {

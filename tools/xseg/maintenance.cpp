@@ -6,11 +6,11 @@
 #include "tools/xseg/commands.hpp"
 #include "tools/xseg/json.hpp"
 #include "xseg/admin/repair.hpp"
+#include "xseg/admin/report.hpp"
 #include "xseg/admin/supervision.hpp"
 #include "xseg/admin/verify.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/settings/flags.hpp"
-#include "xseg/admin/report.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg_tool {
@@ -55,7 +55,7 @@ void recover(const Config& config) {
   const xseg::Transport transport(segment);
   const std::map<uint32_t, DeadRun> found = dead_runs_of(segment, transport);
   xseg::retry_for(kReleaseTimeout, [&] {
-    segment.notice_deaths();
+    segment.mark_dead_runs();
     xseg::repair(xseg::TableLock(segment, config.duration("timeout")), transport);
     return !xseg::has_dead_runs(segment.control());
   });

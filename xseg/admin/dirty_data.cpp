@@ -35,7 +35,7 @@ void await_clean(const Segment& segment, PortId port, std::chrono::microseconds 
     if (dirty < least) progress_ns = now_ns;
     least = std::min(least, dirty);
 
-    segment.notice_deaths();
+    segment.mark_dead_runs();
     const std::chrono::nanoseconds waited(now_ns - progress_ns);
     const Status fault = fault_of(control, port);
     const bool is_dead = live_run_of(control, port) == RunId::kNone;

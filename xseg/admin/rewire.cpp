@@ -56,7 +56,7 @@ void wait_for_conclusion(const Segment& segment, Epoch proposal) {
   for (auto pause = 200us; !try_to_conclude(segment, proposal);
        pause = std::min(2 * pause, 5000us)) {
     std::this_thread::sleep_for(pause);
-    segment.notice_deaths();
+    segment.mark_dead_runs();
   }
 }
 
@@ -80,7 +80,7 @@ void change_routes(const Segment& segment, std::chrono::microseconds timeout, co
   bool has_cleaned = false;
   // A repair or a new port abandons any proposal, which is then worked out and made again.
   while (!deadline_ns || segment.now_ns() < *deadline_ns) {
-    segment.notice_deaths();
+    segment.mark_dead_runs();
     std::optional<TableLock> lock(std::in_place, segment, timeout);
     if (const Epoch other = control.routes.epoch; other.has_proposal()) {
       lock.reset();

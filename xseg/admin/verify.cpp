@@ -145,10 +145,10 @@ Faults faults_of_stuck_slots(const Segment& segment, const SlotSnapshots& stuck)
 
 }  // namespace
 
-Verdict verify(const Segment& segment) {
+VerifyReport verify(const Segment& segment) {
   Control& control = segment.control();
   const Transport transport(segment);
-  Verdict verdict;
+  VerifyReport report;
   Faults faults;
   // This takes no lock, because a stopped process may hold it. So a change that is under way can
   // briefly look like a fault.
@@ -160,12 +160,12 @@ Verdict verify(const Segment& segment) {
   if (has_sound_tables) {
     check_pools(segment, faults);
     for_each_run(control, [&](RunId, const RunRecord& run, RunState) {
-      verdict.slots += run.pools == Offset::kNone ? 0 : run.profile.threads * limits::kPoolSlots;
+      report.slots += run.pools == Offset::kNone ? 0 : run.profile.threads * limits::kPoolSlots;
     });
     SlotSnapshots stuck = snapshot_slots(segment, transport);
-    verdict.slots_in_use = stuck.size();
+    report.slots_in_use = stuck.size();
     for (const auto& [slot, seen] : stuck) {
-      verdict.buffer_bytes_in_use += seen.buffer == Offset::kNone ? 0 : seen.room;
+      report.buffer_bytes_in_use += seen.buffer == Offset::kNone ? 0 : seen.room;
     }
     Faults of_slots;
     retry_for(segment.directory().in_use() ? kStuckSlotTimeout : 0s, [&] {
@@ -179,8 +179,8 @@ Verdict verify(const Segment& segment) {
     });
     faults.merge(of_slots);
   }
-  verdict.faults.assign(faults.begin(), faults.end());
-  return verdict;
+  report.faults.assign(faults.begin(), faults.end());
+  return report;
 }
 
 }  // namespace xseg

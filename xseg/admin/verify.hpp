@@ -7,7 +7,7 @@
 
 namespace xseg {
 
-struct Verdict {
+struct VerifyReport {
   size_t slots = 0;
   size_t slots_in_use = 0;
   size_t buffer_bytes_in_use = 0;
@@ -20,6 +20,6 @@ struct Verdict {
 // A slot in use is accounted for if it moves, if it waits for a peer that is stalled or restarting,
 // or if its holder reports holding it. So confirming a fault takes a few seconds. Throws Error if a
 // file is damaged or cannot be opened.
-Verdict verify(const Segment& segment);
+VerifyReport verify(const Segment& segment);
 
 }  // namespace xseg

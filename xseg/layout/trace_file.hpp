@@ -18,7 +18,7 @@
 
 namespace xseg {
 
-// In a queue, a sample is a SampleHead, then `stop_count` times SampleStop, then `key_size` bytes
+// In a queue, a sample is a SampleHead, then `hop_count` times SampleHop, then `key_size` bytes
 // of the key. Times are as in a SlotTrace.
 struct SampleHead {
   Name origin;  // The port that submitted it.
@@ -31,25 +31,25 @@ struct SampleHead {
   uint8_t thread;
   Op op;
   Status status;
-  uint8_t stop_count;
+  uint8_t hop_count;
   uint8_t key_size;
   std::array<uint8_t, 3> unused;
 };
 static_assert(sizeof(SampleHead) == 80 && offsetof(SampleHead, thread) == 72);
 
-struct SampleStop {
+struct SampleHop {
   Name port;
   int64_t dequeued_ns;
   int64_t sent_ns;
   int64_t answered_ns;
 };
-static_assert(sizeof(SampleStop) == 56);
+static_assert(sizeof(SampleHop) == 56);
 
 // The timings of one traced request, unpacked from a queue.
 struct Sample {
   SampleHead head{};
-  std::array<SampleStop, limits::kHops> stops{};  // Only the first `head.stop_count` are set.
-  std::array<char, limits::kKeyBytes> key{};      // Only the first `head.key_size` are set.
+  std::array<SampleHop, limits::kHops> hops{};  // Only the first `head.hop_count` are set.
+  std::array<char, limits::kKeyBytes> key{};    // Only the first `head.key_size` are set.
 };
 
 struct TraceFile {

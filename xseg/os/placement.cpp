@@ -139,8 +139,8 @@ bool Placement::place(unsigned thread) const {
   return cpus.empty() || ::sched_setaffinity(0, sizeof(Mask), Mask(cpus).cpu_set()) == 0;
 }
 
-void bring_in(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
-              const std::stop_token& stop) {
+void prefault_on_nodes(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
+                       const std::stop_token& stop) {
   for (size_t turn = 0; !memory.empty() && !stop.stop_requested(); ++turn) {
     const std::span<std::byte> stripe = memory.first(std::min(memory.size(), kStripeBytes));
     memory = memory.subspan(stripe.size());

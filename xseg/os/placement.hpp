@@ -69,7 +69,7 @@ class Placement {
 // Takes the page faults of a mapped memory file, and moves its pages to `nodes` as far as those
 // have space. `memory` must start on a page. It works in short steps, because other threads may be
 // using the memory.
-void bring_in(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
-              const std::stop_token& stop = {});
+void prefault_on_nodes(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
+                       const std::stop_token& stop = {});
 
 }  // namespace xseg

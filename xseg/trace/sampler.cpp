@@ -81,8 +81,8 @@ struct Sampler::Session {
     sample.head.dropped_before = dropped_since_push;
     std::array<char, sizeof(Sample)> bytes;
     // The head and the hops that are set are adjacent in a Sample.
-    static_assert(offsetof(Sample, stops) == sizeof(SampleHead));
-    size_t size = sizeof(SampleHead) + sample.head.stop_count * sizeof(SampleStop);
+    static_assert(offsetof(Sample, hops) == sizeof(SampleHead));
+    size_t size = sizeof(SampleHead) + sample.head.hop_count * sizeof(SampleHop);
     std::memcpy(bytes.data(), &sample, size);
     size += std::string_view(sample.key.data(), sample.head.key_size).copy(&bytes[size], SIZE_MAX);
     if (!source.has_queue || queue.write_available() < size) return drop();
@@ -171,11 +171,11 @@ bool Sampler::restart_countdown(int64_t now_ns) {
   Sample sample = session_->sample_of(*this, slot.op, slot.key(), slot.stream, status);
   sample.head.received_ns = trace.received_ns;
   sample.head.enqueued_ns = trace.enqueued_ns;
-  sample.head.stop_count = static_cast<uint8_t>(std::min<size_t>(trace.size, limits::kHops));
-  for (size_t i = 0; i < sample.head.stop_count; ++i) {
+  sample.head.hop_count = static_cast<uint8_t>(std::min<size_t>(trace.size, limits::kHops));
+  for (size_t i = 0; i < sample.head.hop_count; ++i) {
     const SlotTrace::Hop& hop = trace.hops[i];
-    sample.stops[i] = {control.ports[raw(hop.port.load()) % limits::kPorts].name, hop.dequeued_ns,
-                       hop.sent_ns, hop.answered_ns};
+    sample.hops[i] = {control.ports[raw(hop.port.load()) % limits::kPorts].name, hop.dequeued_ns,
+                      hop.sent_ns, hop.answered_ns};
   }
   session_->await_reply(sample);
 }

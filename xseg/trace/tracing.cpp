@@ -37,9 +37,9 @@ bool pop_sample(TraceFile::Queue& queue, Sample& sample) {
   const auto pop = [&](void* to, size_t size) {
     return queue.pop(static_cast<char*>(to), size) == size;
   };
-  auto& [head, stops, key] = sample;
-  if (!pop(&head, sizeof head) || head.stop_count > stops.size() || head.key_size > key.size() ||
-      !pop(stops.data(), head.stop_count * sizeof(SampleStop)) || !pop(key.data(), head.key_size)) {
+  auto& [head, hops, key] = sample;
+  if (!pop(&head, sizeof head) || head.hop_count > hops.size() || head.key_size > key.size() ||
+      !pop(hops.data(), head.hop_count * sizeof(SampleHop)) || !pop(key.data(), head.key_size)) {
     throw Error("the segment's trace file is damaged");
   }
   return true;

@@ -318,7 +318,7 @@ void Endpoint::on_tick() {
   worker_.heartbeat_ns = now_ns_;
   if (pool_) pool_->trim();
   sampler_.on_tick();
-  if (id_ == binding_.record().first_worker) binding_.segment().notice_deaths();
+  if (id_ == binding_.record().first_worker) binding_.segment().mark_dead_runs();
   must_retry_ = true;  // Whoever last changed the tables may have died before announcing it.
 }
 
@@ -371,7 +371,7 @@ void Endpoint::sync_with_tables() {
 
 void Endpoint::watch_next() {
   next_probe_ns_ = now_ns_ + int64_t{kWatchMs} * 1'000'000;
-  if (any_way(&OutboundLanes::has_outstanding)) binding_.segment().notice_deaths();
+  if (any_way(&OutboundLanes::has_outstanding)) binding_.segment().mark_dead_runs();
 }
 
 bool Endpoint::is_well_formed(const Slot& slot) const {

@@ -177,12 +177,13 @@ void Shard::publish(uint64_t hash, Item fresh) {
   update_charge();
 }
 
-Shard::Room::Room(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive)
+Shard::Reservation::Reservation(Shard& shard, Verdict verdict,
+                                std::unique_lock<std::recursive_mutex> exclusive)
     : shard_(shard), verdict_(verdict), exclusive_(std::move(exclusive)) {
   shard_.is_admitted_ = verdict == Verdict::kFound;
 }
 
-Shard::Room::~Room() {
+Shard::Reservation::~Reservation() {
   shard_.is_admitted_ = false;
   while (!shard_.reserved_.empty()) shard_.pool_.give_back(shard_.take_reserved());
 }

@@ -59,17 +59,17 @@ struct Amendment {
 class Shard {
  public:
   // Slabs that are reserved for one `store`. The destructor returns the unused ones to the pool.
-  class [[nodiscard]] Room {
+  class [[nodiscard]] Reservation {
    public:
     enum class Verdict : uint8_t {
       kFound,
       kNone,  // The item would need an eviction, and the cache may not evict.
     };
 
-    Room(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive);
-    Room(const Room&) = delete;
-    Room& operator=(const Room&) = delete;
-    ~Room();
+    Reservation(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive);
+    Reservation(const Reservation&) = delete;
+    Reservation& operator=(const Reservation&) = delete;
+    ~Reservation();
 
     Verdict verdict() const { return verdict_; }
 

@@ -40,7 +40,7 @@ void Shard::charge_in_advance(const NewItem& item) {
   charge(charged_ + growth(item));
   const size_t bytes = footprint(item);
   if (bytes <= geometry_.slab_bytes()) return;
-  // An item of this size needs a slab, so its Room holds the exclusive lock.
+  // An item of this size needs a slab, so its Reservation holds the exclusive lock.
   largest_.store(std::max(bytes, largest()), std::memory_order_relaxed);
   quota_->set_largest(std::max(bytes, quota_->headroom()));
 }

@@ -29,8 +29,8 @@ class Catalog {
   [[nodiscard]] bool add(std::string_view name, uint32_t number) {
     const xtypes::NewItem item{hash(name), name, sizeof number, 0, xtypes::kNever};
     const std::lock_guard lock(cache_.lock_of(0));
-    const xtypes::Shard::Room room = cache_.make_room(item, kAnyTime);
-    if (room.verdict() != xtypes::Shard::Room::Verdict::kFound) return false;
+    const xtypes::Shard::Reservation room = cache_.make_room(item, kAnyTime);
+    if (room.verdict() != xtypes::Shard::Reservation::Verdict::kFound) return false;
     cache_.shard_of(item.hash).store(item, kAnyTime, [&](xtypes::ValueWriter& writer) {
       writer.write({reinterpret_cast<const char*>(&number), sizeof number});
     });

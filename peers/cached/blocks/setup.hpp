@@ -77,8 +77,9 @@ class BlockCacheSetup {
     }
     file_->acquire_and_format(segment_->control().hash_seed, policy_);
     if (starts_empty_) file_->invalidate_clean_buckets();
-    prefaulter_ = std::jthread(
-        [this](const std::stop_token& stop) { xseg::bring_in(file_->memory(), {}, stop); });
+    prefaulter_ = std::jthread([this](const std::stop_token& stop) {
+      xseg::prefault_on_nodes(file_->memory(), {}, stop);
+    });
     cache_.emplace(*file_, settings_, threads_, [this, partitions](std::string_view name) {
       return xseg::thread_for(segment_->hash(name), partitions, threads_);
     });

@@ -136,7 +136,7 @@ void ItemsFile::prefault(const std::stop_token& stop) const {
   // Prefaulting a file on a disk would dirty every page.
   if (!items::is_in_memory(file_.fd())) return;
   for (unsigned zone = 0; zone < nodes_of_zone_.size(); ++zone)
-    xseg::bring_in(cache_->memory_of_zone(zone), nodes_of_zone_[zone], stop);
+    xseg::prefault_on_nodes(cache_->memory_of_zone(zone), nodes_of_zone_[zone], stop);
 }
 
 void ItemsFile::close() {

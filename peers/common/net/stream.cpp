@@ -34,7 +34,7 @@ Stream Stream::connect(const Address& address, xseg::Fd socket) {
 }
 
 void Stream::stop_writing() {
-  if (tls_) tls_->say_goodbye();
+  if (tls_) tls_->send_close_notify();
   ::shutdown(fd(), SHUT_WR);
 }
 
@@ -110,7 +110,7 @@ size_t Stream::receive(std::span<char> space) {
 
 size_t Stream::receive_tls(security::TlsStream& tls, std::span<char> space) {
   // A read may finish the handshake that a write is waiting for.
-  writable_ |= !tls.has_shaken_hands();
+  writable_ |= !tls.is_handshake_done();
   const auto [size, stop] = tls.read(space);
   readable_ = stop == Stop::kDone;
   at_end_ = stop == Stop::kEnded || stop == Stop::kFailed;
@@ -130,7 +130,7 @@ size_t Stream::send(std::string_view first, std::string_view more, std::string_v
 }
 
 size_t Stream::send_tls(security::TlsStream& tls, std::string_view bytes) {
-  const bool was_shaking_hands = !tls.has_shaken_hands();
+  const bool was_shaking_hands = !tls.is_handshake_done();
   const auto [size, stop] = tls.write(bytes);
   readable_ |= was_shaking_hands && stop != Stop::kBlocked;
   broken_ = stop == Stop::kEnded || stop == Stop::kFailed;

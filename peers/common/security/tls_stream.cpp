@@ -31,8 +31,8 @@ TlsStream::TlsStream(const TlsContext& context, int fd, const std::string& host)
   }
 }
 
-void TlsStream::say_goodbye() {
-  if (has_failed() || !has_shaken_hands()) return;
+void TlsStream::send_close_notify() {
+  if (has_failed() || !is_handshake_done()) return;
   if ((SSL_get_shutdown(ssl_.get()) & SSL_SENT_SHUTDOWN) == 0) SSL_shutdown(ssl_.get());
   ERR_clear_error();
 }
@@ -52,7 +52,7 @@ TlsStream::Progress TlsStream::transfer(size_t total, Step step) {
   size_t done = 0;
   while (!has_failed() && done < total) {
     size_t count = 0;
-    had_shaken_hands_ = had_shaken_hands_ || has_shaken_hands();
+    had_shaken_hands_ = had_shaken_hands_ || is_handshake_done();
     // An error that another connection left in the thread's queue would be blamed on this one.
     ERR_clear_error();
     if (step(done, &count) == 1) {
@@ -81,7 +81,7 @@ TlsStream::Progress TlsStream::write(std::string_view bytes) {
   });
 }
 
-bool TlsStream::has_shaken_hands() const {
+bool TlsStream::is_handshake_done() const {
   return ssl_ != nullptr && SSL_is_init_finished(ssl_.get()) == 1;
 }
 

@@ -31,15 +31,15 @@ class TlsStream {
   // The client's end. A certificate must be for `host`, which is a name or an IP address.
   TlsStream(const TlsContext& context, int fd, const std::string& host);
   TlsStream(TlsStream&&) = default;
-  ~TlsStream() { say_goodbye(); }
+  ~TlsStream() { send_close_notify(); }
 
   Progress read(std::span<char> buffer);
   // After kBlocked, the next call must start with the bytes that were left.
   Progress write(std::string_view bytes);
   // Sends close_notify, if the socket accepts it without blocking.
-  void say_goodbye();
+  void send_close_notify();
 
-  bool has_shaken_hands() const;
+  bool is_handshake_done() const;
   bool has_failed_handshake() const { return has_failed() && !had_shaken_hands_; }
   // The reason for a kFailed, for a log line.
   const std::string& failure() const { return failure_; }

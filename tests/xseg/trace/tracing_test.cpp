@@ -37,10 +37,10 @@ class TracingTest : public testing::Test {
   // In the order in which they must have happened, without those that did not.
   static std::vector<int64_t> times_of(const Sample& sample) {
     std::vector<int64_t> times{sample.head.received_ns, sample.head.enqueued_ns};
-    for (size_t i = 0; i < sample.head.stop_count; ++i) {
-      times.insert(times.end(), {sample.stops[i].dequeued_ns, sample.stops[i].sent_ns});
+    for (size_t i = 0; i < sample.head.hop_count; ++i) {
+      times.insert(times.end(), {sample.hops[i].dequeued_ns, sample.hops[i].sent_ns});
     }
-    for (size_t i = sample.head.stop_count; i-- > 0;) times.push_back(sample.stops[i].answered_ns);
+    for (size_t i = sample.head.hop_count; i-- > 0;) times.push_back(sample.hops[i].answered_ns);
     times.insert(times.end(), {sample.head.returned_ns, sample.head.replied_ns});
     std::erase(times, 0);
     return times;
@@ -48,9 +48,8 @@ class TracingTest : public testing::Test {
 
   static std::vector<std::string_view> ports_of(const Sample& sample) {
     std::vector<std::string_view> ports;
-    ports.reserve(sample.head.stop_count);
-    for (size_t i = 0; i < sample.head.stop_count; ++i)
-      ports.push_back(sample.stops[i].port.view());
+    ports.reserve(sample.head.hop_count);
+    for (size_t i = 0; i < sample.head.hop_count; ++i) ports.push_back(sample.hops[i].port.view());
     return ports;
   }
 
@@ -81,7 +80,7 @@ TEST_F(TracingTest, TimesEachHopAndTheFirstSendToAServer) {
   EXPECT_THAT(ports_of(all[0]), ElementsAre("middle", "store"));
   EXPECT_EQ(times_of(all[0]).size(), 10);
   EXPECT_TRUE(std::ranges::is_sorted(times_of(all[0])));
-  EXPECT_THAT(all[0].stops[1].sent_ns, testing::AllOf(testing::Ge(before), testing::Le(after)));
+  EXPECT_THAT(all[0].hops[1].sent_ns, testing::AllOf(testing::Ge(before), testing::Le(after)));
 }
 
 TEST_F(TracingTest, PicksOneRequestPerWindowAtAVaryingPosition) {
@@ -158,7 +157,7 @@ TEST_F(TracingTest, ShowsHowFarARequestCameBeforeItTimedOut) {
   ASSERT_EQ(all.size(), limits::kPoolSlots + 1);
   for (const Sample& sample : all) EXPECT_EQ(sample.head.status, Status::kTimedOut);
   EXPECT_THAT(ports_of(all.front()), ElementsAre("middle"));
-  EXPECT_EQ(all.front().stops[0].answered_ns, 0);
+  EXPECT_EQ(all.front().hops[0].answered_ns, 0);
   EXPECT_EQ(all.back().head.enqueued_ns, 0);
 }
 
@@ -197,11 +196,11 @@ TEST(TracingKills, ARequestHasOneWholeSampleWhereverAPeerIsKilled) {
     pipeline.run_until_idle();
     const size_t count = tracing.collect([&](const Sample& sample) {
       EXPECT_EQ(sample.head.status, Status::kOk);
-      ASSERT_EQ(sample.head.stop_count, 1);
-      EXPECT_EQ(sample.stops[0].port.view(), "store");
-      EXPECT_GE(sample.stops[0].dequeued_ns, sample.head.enqueued_ns);
-      EXPECT_THAT(sample.stops[0].answered_ns,
-                  testing::AnyOf(0, testing::Ge(sample.stops[0].dequeued_ns)));
+      ASSERT_EQ(sample.head.hop_count, 1);
+      EXPECT_EQ(sample.hops[0].port.view(), "store");
+      EXPECT_GE(sample.hops[0].dequeued_ns, sample.head.enqueued_ns);
+      EXPECT_THAT(sample.hops[0].answered_ns,
+                  testing::AnyOf(0, testing::Ge(sample.hops[0].dequeued_ns)));
     });
     ASSERT_EQ(count, 1) << "killed after " << stores << " stores";
   }
