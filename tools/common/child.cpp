@@ -58,7 +58,7 @@ void Executable::exec(std::vector<std::string> arguments) const {
 CapturedOutput::CapturedOutput()
     : file_(xseg::checked(::memfd_create("output", MFD_CLOEXEC), "create a memfd")) {}
 
-std::string CapturedOutput::first_line() const {
+std::string CapturedOutput::excerpt() const {
   std::string text(2000, '\0');
   const ssize_t count = ::pread(fd(), text.data(), text.size(), 0);
   text.resize(static_cast<size_t>(std::max<ssize_t>(count, 0)));

@@ -42,7 +42,7 @@ class CapturedOutput {
 
   int fd() const { return file_.get(); }
   // The first 2,000 bytes, without white space at either end.
-  std::string first_line() const;
+  std::string excerpt() const;
 
  private:
   xseg::Fd file_;

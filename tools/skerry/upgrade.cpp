@@ -24,7 +24,7 @@ bool Upgrade::is_checked() {
                                   plan.program.path, kStepTimeout.count()));
   }
   if (check_.succeeds()) return true;
-  const std::string errors = check_errors_.first_line();
+  const std::string errors = check_errors_.excerpt();
   throw xseg::Error(fmt::format("{} failed its check: it {}{}", plan.program.path,
                                 check_.exit_text(),
                                 errors.empty() ? "" : ", saying " + xseg::quoted(errors)));

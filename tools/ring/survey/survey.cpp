@@ -103,7 +103,7 @@ std::vector<Finding> survey(ChildCommand bridge, const std::vector<std::string>&
   Child child(std::move(bridge), complaints.fd());
   xseg::retry_for(kTimeToStart, [&] { return child.has_ended() || child.serves(segment, port); });
   if (!child.serves(segment, port))
-    throw xseg::Error("cannot reach the nodes: " + complaints.first_line());
+    throw xseg::Error("cannot reach the nodes: " + complaints.excerpt());
   xseg::Client client(name, {.target = port, .timeout = kTimeToAnswer, .only_asks = true});
   std::vector<Finding> findings = ask_all(client, addresses, topic);
   child.signal(SIGTERM);  // So that the nodes see their links end in good order.

@@ -39,7 +39,7 @@ std::unique_ptr<const ring::List> read_list(const NewNode& self) {
   ChildCommand command = self.lister;
   command.arguments.insert(command.arguments.begin(), "list");
   if (!Child(std::move(command), errors.fd(), output.fd()).succeeds()) {
-    const std::string error = errors.first_line();
+    const std::string error = errors.excerpt();
     throw xseg::Error(error.starts_with(kErrorPrefix) ? error.substr(kErrorPrefix.size())
                                                       : "cannot read the ring's list. " + error);
   }
