@@ -1,11 +1,11 @@
 skerry_library(replicator
-  SOURCES logic/flusher.cpp logic/gauge.cpp logic/journal.cpp logic/keeper.cpp logic/leases.cpp
-          logic/node.cpp logic/outflow.cpp logic/router.cpp logic/server.cpp
-          chores.cpp messenger.cpp desk.cpp links.cpp replicator.cpp wire.cpp
-  COLD logic/buyer.cpp logic/gossip.cpp logic/roll_call.cpp logic/sizer.cpp logic/steward.cpp
-       logic/view.cpp logic/wishes.cpp
-       accountant.cpp store_thread.cpp departure.cpp flags.cpp news.cpp node_file.cpp provisioner.cpp
-       reports.cpp ring_scan.cpp
+  SOURCES logic/cache_reconciler.cpp logic/flush_coordinator.cpp logic/journal.cpp logic/leases.cpp
+          logic/load_monitor.cpp logic/node.cpp logic/replication_streams.cpp logic/router.cpp
+          cache_client.cpp link_pool.cpp node_rpc.cpp replicator.cpp request_table.cpp wire.cpp
+  COLD logic/autoscaler.cpp logic/gossip.cpp logic/instance_manager.cpp logic/member_poll.cpp
+       logic/membership_committer.cpp logic/membership_planner.cpp logic/view.cpp
+       leave_handler.cpp list_store_thread.cpp membership_log.cpp node_file.cpp options.cpp
+       provisioner.cpp reports.cpp ring_scan.cpp stats_responder.cpp
   PUBLIC common_items common_ring common_ring_store
   PRIVATE common_links common_bytes common_net nlohmann_json::nlohmann_json)
 skerry_program(skerry-replicator replicator)

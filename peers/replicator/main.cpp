@@ -4,7 +4,7 @@
 
 #include "peers/common/items/topics.hpp"
 #include "peers/common/ring/leave.hpp"
-#include "peers/common/ring_store/flags.hpp"
+#include "peers/common/ring_store/settings.hpp"
 #include "peers/replicator/manifest.hpp"
 #include "peers/replicator/replicator.hpp"
 #include "xseg/client.hpp"
@@ -17,6 +17,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
+// Asks the cached at a port for its -I, and checks that it can be part of a ring.
 size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
   xseg::Client cache(segment.directory().name(), {.target = port, .only_asks = true});
   const auto ask = [&](const xseg::Command& command) {
@@ -37,13 +38,13 @@ size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
 class Program : public xseg::Program {
  public:
   explicit Program(const xseg::Config& config)
-      : flags_(config), store_settings_(ring::read_store_settings(config)) {}
+      : options_(config), store_settings_(ring::read_store_settings(config)) {}
 
   void check(const xseg::PortSettings& port) override {
     if (port.next.empty())
       throw xseg::UsageError("the replicator needs a --next, which is its cached");
-    xseg::Directory::check_name("port", flags_.remote, xseg::limits::kNameBytes);
-    store_ = ring::Store::open(store_settings_);
+    xseg::Directory::check_name("port", options_.remote, xseg::limits::kNameBytes);
+    store_ = ring::ListStore::open(store_settings_);
     store_settings_.files.close_all();
   }
 
@@ -51,50 +52,51 @@ class Program : public xseg::Program {
     segment_ = segment.directory().name();
     port_ = port.name;
     if (!port.is_supervised) check_remote(segment.control());
-    flags_.node.rules.largest_value = largest_value_of(segment, port.next);
+    options_.node.rules.largest_value = largest_value_of(segment, port.next);
     file_.emplace(segment.directory(), port.name);
-    // A node that lives on needs no store.
-    const std::shared_ptr<const ring::List> kept = file_->list();
-    flags_.settle_rules(kept ? kept.get() : first_look().get(), kept != nullptr);
+    // A restarted process uses the saved list, so it does not need the list store.
+    const std::shared_ptr<const ring::List> saved = file_->list();
+    options_.resolve_rules(saved ? saved.get() : load_first_list().get(), saved != nullptr);
     return {.kind = "replicator",
             .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
             .counters = {kCounters.begin(), kCounters.end()},
-            .largest_value = Messenger::pool_bytes_for(flags_.node.rules.largest_value),
-            .reserved_bytes = Messenger::reserved_bytes_for(flags_.node.rules.largest_value),
-            .remote = flags_.remote};
+            .largest_value = NodeRpc::pool_bytes_for(options_.node.rules.largest_value),
+            .reserved_bytes = NodeRpc::reserved_bytes_for(options_.node.rules.largest_value),
+            .remote = options_.remote};
   }
 
   void acquire() override { file_->acquire(); }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    return std::make_unique<Replicator>(flags_, *file_, *store_);
+    return std::make_unique<Replicator>(options_, *file_, *store_);
   }
 
   bool leave() override {
-    return ring::take_leave(segment_, port_, [] { std::this_thread::sleep_for(10ms); });
+    return ring::leave_ring(segment_, port_, [] { std::this_thread::sleep_for(10ms); });
   }
 
  private:
   void check_remote(const xseg::Control& control) const {
-    const xseg::PortRecord& remote = control.ports[raw(port_named(control, flags_.remote))];
+    const xseg::PortRecord& remote = control.ports[raw(port_named(control, options_.remote))];
     if ((remote.latest.traits & xseg::kLeavesHost) != 0) return;
     throw xseg::Error(fmt::format("--remote {} leads to no other host. Name a bridge.",
-                                  xseg::quoted(flags_.remote)));
+                                  xseg::quoted(options_.remote)));
   }
 
-  // Its founder may have been started at the same moment.
-  std::shared_ptr<const ring::List> first_look() {
-    const bool may_found = !flags_.node.is_spare && !flags_.only_joins;
+  // Reads the list. A node that may not found a ring retries for a while, because the founder may
+  // have been started at the same moment.
+  std::shared_ptr<const ring::List> load_first_list() {
+    const bool may_found = !options_.node.is_spare && !options_.only_joins;
     std::shared_ptr<const ring::List> list;
     if (xseg::retry_for(3s, [&] { return (list = store_->load()) || may_found; })) return list;
     throw xseg::Error(fmt::format(
         "there is no ring at {}, and with {} a node founds none. Check the name.",
-        xseg::quoted(store_settings_.place), flags_.only_joins ? "--join-only" : "--spare"));
+        xseg::quoted(store_settings_.location), options_.only_joins ? "--join-only" : "--spare"));
   }
 
-  Flags flags_;
-  ring::StoreSettings store_settings_;
-  std::unique_ptr<ring::Store> store_;
+  Options options_;
+  ring::ListStoreSettings store_settings_;
+  std::unique_ptr<ring::ListStore> store_;
   std::optional<NodeFile> file_;
   std::string segment_;
   std::string port_;

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "peers/common/ring/list.hpp"
-#include "peers/common/ring_store/flags.hpp"
+#include "peers/common/ring_store/settings.hpp"
 #include "xseg/settings/manifest.hpp"
 #include "xseg/settings/peer_flags.hpp"
 
@@ -13,7 +13,7 @@ namespace replicator {
 inline xseg::Manifest manifest() {
   using namespace xseg::types;
   using ring::Rules;
-  const xseg::ValueType nodes = number(1, ring::List::kMostMembers);
+  const xseg::ValueType nodes = number(1, ring::List::kMaxMembers);
   const xseg::ValueType span = duration(100ms, xseg::limits::kLongestSpan);
   const xseg::ValueType models = choice({"strong", "eventual"});
   const xseg::SettingDetails local{.is_local = true};
@@ -31,7 +31,7 @@ inline xseg::Manifest manifest() {
         {"--spare", kSwitch, "", "The node serves clients, but takes a range only when a split "
          "needs it. At the address of a member that has gone, it takes that range back.", local},
         {"--join-only", kSwitch, "", "Refuses to found a ring."},
-        {"--lease", duration(Rules::kShortestLease, Rules::kLongestLease),
+        {"--lease", duration(Rules::kMinLease, Rules::kMaxLease),
          std::to_string(Rules().lease.count()) + "ms", "The silence after which a backup takes "
          "over. The default is for a new ring: a node that joins one takes the ring's."},
         {"--consistency", models, models.choices.at(static_cast<size_t>(Rules().consistency)),

@@ -2,41 +2,44 @@
 
 #include <optional>
 
-#include "peers/replicator/logic/memory.hpp"
+#include "peers/replicator/logic/node_state.hpp"
 #include "xseg/state_file.hpp"
+#include "xtypes/commit.hpp"
 
 namespace replicator {
 
-// What a node keeps in the segment, so that it outlives its process: the Memory and the notes in
-// "<port>.node", and the list in "<port>.list". Calls throw xseg::Error.
+// The files of the segment that let a node outlive its process. "<port>.node" has the NodeState and
+// the dirty keys, and "<port>.list" has the node's list. Methods throw xseg::Error.
 class NodeFile {
  public:
   NodeFile(const xseg::Directory& directory, const std::string& port);
 
-  // The last list that was given to `keep`, if a node has lived here and not ended. Null if that
-  // list could not be written: an older one must not be acted on, so the store has to be asked.
+  // The last list that was given to `save_list`. Null if there is no node, or if that list could
+  // not be written: the node must not act on an older one, so it has to read the list store.
   std::shared_ptr<const ring::List> list() const;
 
-  // The rest needs this, which waits for the run before to end.
+  // Waits until the previous run has released the file. Call it before any method below.
   void acquire() { file_->acquire(); }
-  // Of the node that lives here. If none does, a new one begins.
-  Memory& memory();
-  std::span<Note> notes() { return layout().notes; }
-  bool has_node() const { return layout().memory.token != 0; }
-  // If it throws, it may be called again.
-  void keep(const ring::List& list) const;
-  void end_node();
+  // The node's state. If there is no node, this starts a new one with a random token.
+  NodeState& state();
+  std::span<DirtyKey> dirty_keys() { return layout().dirty_keys; }
+  // Whether a node has been started here, and has not ended.
+  bool has_node() const { return layout().state.token != 0; }
+  // If this throws, it may be called again.
+  void save_list(const ring::List& list) const;
+  // Ends the node, so that the next process starts a new one.
+  void end_node() { xtypes::commit(layout().state.token, 0); }
 
  private:
   struct Layout {
     static constexpr uint64_t kMagic = 0x2e45'444f'4e59'4b53;  // "SKYNODE."
 
     xseg::FileStamp stamp;
-    Memory memory;
-    Version least_list;  // Zero, or the version of the last list that could not be written.
-    alignas(256) std::array<Note, 4096> notes;
+    NodeState state;
+    Version min_list_version;  // Zero, or the version of the last list that could not be written.
+    alignas(256) std::array<DirtyKey, 4096> dirty_keys;
   };
-  static_assert(sizeof(Layout) == 4097 * sizeof(Note) && offsetof(Layout, memory) == 16);
+  static_assert(sizeof(Layout) == 4097 * sizeof(DirtyKey) && offsetof(Layout, state) == 16);
 
   Layout& layout() const { return file_->as<Layout>(); }
 

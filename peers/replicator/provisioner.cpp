@@ -13,7 +13,8 @@
 namespace replicator {
 namespace {
 
-// Returns zero or an errno. Of this process's descriptors the child gets only the log.
+// Starts a program in a new session, and returns zero or an errno. The child inherits only standard
+// error, which is also its standard output.
 int spawn(pid_t& pid, std::vector<std::string> arguments) {
   std::vector<char*> argv;
   argv.reserve(arguments.size() + 1);
@@ -41,46 +42,45 @@ int spawn(pid_t& pid, std::vector<std::string> arguments) {
   return error;
 }
 
-}  // namespace
-
-void Provisioner::start(Errand errand, const std::string& instance) {
-  const std::string verb = errand == Errand::kCreate ? "create" : "release";
-  task_ = verb + " " + instance;
-  std::vector<std::string> arguments{
-      "timeout",
-      "--signal=KILL",
-      fmt::format("{:.3f}", std::chrono::duration<double>(timeout_).count()),
-      "/bin/sh",
-      "-c",
-      command_.line + R"( "$@")",
-      "provisioner",
-      verb,
-      instance};
-  if (errand == Errand::kCreate) {
-    arguments.insert(arguments.end(), command_.node_flags.begin(), command_.node_flags.end());
-    arguments.insert(arguments.end(), {"--spare", "--instance=" + instance});
+std::vector<std::string> command_for(const Options& options, const std::string& verb,
+                                     const std::string& instance) {
+  const std::chrono::duration<double> timeout = options.node.elasticity.provision_timeout;
+  std::vector<std::string> words{"timeout", "--signal=KILL",
+                                 fmt::format("{:.3f}", timeout.count())};
+  words.insert(words.end(),
+               {"/bin/sh", "-c", options.provisioner + R"( "$@")", "provisioner", verb, instance});
+  if (verb == "create") {
+    words.insert(words.end(), options.node_flags.begin(), options.node_flags.end());
+    words.insert(words.end(), {"--spare", "--instance=" + instance});
   }
-  xseg::log(xseg::Level::kWarning, "asking the provisioner to " + task_);
-  error_ = spawn(pid_, std::move(arguments));
+  return words;
 }
 
-// The node takes a turn at every beat.
-void Provisioner::look() {
-  if (shop_.now() < next_look_) return;
-  next_look_ = shop_.now() + kPause;
+}  // namespace
+
+Xjob<> run_provisioner(PeerContext& peer, const Options& options, ProvisionAction action,
+                       std::string instance) {
+  constexpr std::chrono::milliseconds kPollInterval{20};
+  const std::string verb = action == ProvisionAction::kCreate ? "create" : "release";
+  const std::string task = verb + " " + instance;
+  xseg::log(xseg::Level::kWarning, "asking the provisioner to " + task);
+  pid_t pid = 0;
+  const int error = spawn(pid, command_for(options, verb, instance));
   int status = 0;
-  if (error_ == 0 && ::waitpid(pid_, &status, WNOHANG) == 0) return;
-  const std::string task = std::exchange(task_, {});
-  const bool has_succeeded = error_ == 0 && status == 0;
+  // Wait even after an error, because a Host may not call the Node before it returns.
+  do {
+    co_await peer.loop->sleep_for(kPollInterval);
+  } while (error == 0 && ::waitpid(pid, &status, WNOHANG) == 0);
+  const bool has_succeeded = error == 0 && status == 0;
   if (!has_succeeded) {
     const std::string why =
-        error_ != 0         ? "cannot run timeout: " + std::generic_category().message(error_)
+        error != 0          ? "cannot run timeout: " + std::generic_category().message(error)
         : WIFEXITED(status) ? fmt::format("it exited with status {}", WEXITSTATUS(status))
                             : "it was killed, or ran past --provision-timeout";
     xseg::log(xseg::Level::kWarning, fmt::format("the provisioner failed to {}: {}", task, why));
-    shop_.count(Counter("provisioner_failures"));
+    peer.count(Counter("provisioner_failures"));
   }
-  shop_.node->on_provisioned(has_succeeded);
+  peer.node->on_provisioned(has_succeeded);
 }
 
 }  // namespace replicator

@@ -3,7 +3,7 @@
 #include <csignal>
 
 #include "peers/common/ring/topics.hpp"
-#include "peers/replicator/news.hpp"
+#include "peers/replicator/membership_log.hpp"
 #include "peers/replicator/reports.hpp"
 #include "peers/replicator/ring_scan.hpp"
 #include "peers/replicator/wire.hpp"
@@ -13,43 +13,35 @@
 
 namespace replicator {
 
-Replicator::Parts::Parts(xseg::Loop& loop, const Flags& flags, ring::Store& store)
-    : shop(loop),
-      links(shop, flags.node.patience),
-      messenger(shop, links, flags.node.rules.largest_value),
-      desk(shop, links, messenger, flags.node.elasticity.is_on()),
-      chores(shop),
-      accountant(shop, chores),
-      store_thread(shop, store),
-      provisioner(shop, flags.provisioner, flags.node.elasticity.provision_timeout),
-      departure(shop, chores, flags.node, flags.supervisor) {}
-
-bool Replicator::may_begin() const {
+bool Replicator::may_start_node() const {
   const xseg::Control& control = loop().binding().control();
-  const xseg::RunId bridge = live_run_of(control, find_port(control, flags_.remote));
+  const xseg::RunId bridge = live_run_of(control, find_port(control, options_.remote));
   return bridge != xseg::RunId::kNone &&
          control.runs[raw(bridge)].state.load().phase == xseg::RunPhase::kServing &&
          xseg::Routes(control).is_plugged(control, loop().binding().record().port);
 }
 
-bool Replicator::attend() {
-  std::optional<Node>& node = parts_->shop.node;
-  if (has_ended_ || (!node && !file_.has_node() && !may_begin())) return false;
-  // The round's own time may be from before its requests came, which would stretch a lease.
+bool Replicator::prepare_node() {
+  std::optional<Node>& node = peer_.node;
+  if (was_bypassed_ || (!node && !file_.has_node() && !may_start_node())) return false;
+  // Read the clock again. The loop's time may be from before this round's requests arrived, which
+  // would make a lease seem to last longer.
   const Time now(loop().binding().segment().now_ns());
   if (!node) {
-    Memory& memory = file_.memory();
-    node.emplace(static_cast<Host&>(*this), memory, file_.notes(), flags_.node, now, file_.list());
+    NodeState& state = file_.state();
+    node.emplace(static_cast<Host&>(*this), state, file_.dirty_keys(), options_.node, now,
+                 file_.list());
+    loop().spawn(links_.adopt_old_links());
   }
   node->set_time(now, loop().now());
   return true;
 }
 
 void Replicator::on_requests(std::span<xseg::Request> requests) {
-  const bool has_node = attend();
+  const bool has_node = prepare_node();
   for (xseg::Request& request : requests) {
     if (has_node) {
-      take(std::move(request));
+      dispatch(std::move(request));
     } else if (request.op() == xseg::Op::kControl && request.key() == ring::kLeaveTopic) {
       respond(std::move(request), xseg::Status::kOk);
     } else if (request.op() == xseg::Op::kControl && request.key() == xseg::kReportTopic) {
@@ -61,110 +53,92 @@ void Replicator::on_requests(std::span<xseg::Request> requests) {
   }
 }
 
-void Replicator::take(xseg::Request request) {
-  // A client's own request has a pass too, if a run that died had meant to relay it.
-  const wire::Pass pass{request.fencing_token()};
-  const bool is_visitor =
-      pass.bits != 0 &&
+void Replicator::dispatch(xseg::Request request) {
+  // The token alone does not show that a request is from another node. A local client's request has
+  // one too, if an earlier run died as it was about to relay the request.
+  const wire::FencingToken token{request.fencing_token()};
+  const bool is_remote =
+      token.bits != 0 &&
       (loop().endpoint().originator_of(request).profile.traits & xseg::kLeavesHost) != 0;
-  if (is_visitor) {
-    const std::shared_ptr<const ring::List>& list = parts_->shop.view().list;
-    if (!list || !pass.is_for(*list))
+  if (is_remote) {
+    const std::shared_ptr<const ring::List>& list = peer_.view().list;
+    if (!list || !token.is_for(*list))
       return respond(std::move(request), xseg::Status::kUnavailable);
     request.mark_checked();
   }
   if (request.is_on_item() && request.key() == ring::kElastiCacheKey) {
-    answer_elasticache_key(parts_->shop, parts_->links, std::move(request));
+    answer_elasticache_key(peer_, links_, std::move(request));
   } else if (request.is_on_item() || request.op() == xseg::Op::kFlush) {
-    parts_->desk.take(std::move(request), is_visitor ? pass.version() : 0);
-  } else if (is_visitor && request.traits().family() == xseg::Family::kReplication) {
-    parts_->messenger.take(std::move(request));
-  } else if (Accountant::answers(request)) {
-    parts_->accountant.take(std::move(request));
+    requests_.on_request(std::move(request), is_remote ? token.version() : 0);
+  } else if (is_remote && request.traits().family() == xseg::Family::kReplication) {
+    rpc_.on_request(std::move(request));
+  } else if (request.op() == xseg::Op::kScan) {
+    loop().spawn(stats_.answer_scan(std::move(request)));
   } else if (request.op() == xseg::Op::kScanRing) {
-    start(answer_ring_scan(parts_->shop, parts_->links, std::move(request)));
+    loop().spawn(answer_ring_scan(peer_, links_, std::move(request)));
   } else if (request.op() == xseg::Op::kControl) {
-    take_topic(std::move(request));
+    answer_topic(std::move(request));
   } else {
     forward(std::move(request));
   }
 }
 
-void Replicator::take_topic(xseg::Request request) {
-  Workshop& shop = parts_->shop;
+void Replicator::answer_topic(xseg::Request request) {
   const std::string_view topic = request.key();
-  const bool asks_standing = topic == ring::kStandingTopic || topic == ring::kCensusTopic;
-  if (topic == xseg::kReportTopic) {
-    shop.respond(std::move(request), xseg::Status::kOk, report_of(*shop.node));
-  } else if (topic == xseg::kReadyTopic) {
-    const std::string_view objection = objection_of(*shop.node);
-    if (objection.empty()) return forward(std::move(request));
-    shop.respond(std::move(request), xseg::Status::kDenied, objection);
+  if (topic == items::kStatsTopic) {
+    stats_.answer_stats(std::move(request));
   } else if (topic == ring::kLeaveTopic) {
-    respond(std::move(request), parts_->departure.ask());
-  } else if (topic == ring::kSplitTopic && !flags_.node.elasticity.has_provisioner) {
-    shop.respond(std::move(request), xseg::Status::kDenied, "it has no --provisioner");
+    respond(std::move(request), leave_.request_leave());
+  } else if (topic == ring::kSplitTopic && options_.provisioner.empty()) {
+    respond(std::move(request), {xseg::Status::kDenied, "it has no --provisioner"});
   } else if (topic == ring::kSplitTopic) {
-    shop.node->demand_split();
+    peer_.node->request_split();
     respond(std::move(request), xseg::Status::kOk);
-  } else if (topic != ring::kNodesTopic && topic != ring::kOwnerTopic && topic != ring::kMapTopic &&
-             !asks_standing) {
-    forward(std::move(request));
-  } else if (!shop.view().list) {
-    respond(std::move(request), xseg::Status::kUnavailable);
-  } else if (asks_standing) {
-    start(tell_standing(shop, parts_->chores, std::move(request)));
-  } else if (topic == ring::kOwnerTopic) {
-    tell_owner(shop, std::move(request));
-  } else if (topic == ring::kMapTopic) {
-    shop.respond(std::move(request), xseg::Status::kOk, map_of(*shop.node, parts_->links));
   } else {
-    shop.respond(std::move(request), xseg::Status::kOk,
-                 directory_of(*shop.node, parts_->links).text());
+    answer_report_topic(peer_, links_, cache_, std::move(request));
   }
 }
 
 void Replicator::on_return(xseg::Request reply) {
-  if (reply.is_on_item()) return parts_->desk.on_return(std::move(reply));
+  if (reply.is_on_item()) return requests_.on_return(std::move(reply));
   pass_back(std::move(reply));
 }
 
 bool Replicator::on_turn() {
-  Parts& parts = *parts_;
-  if (parts.shop.now() >= retire_by_ || (retire_by_ != Time::max() && parts.desk.local_jobs() == 0))
+  if (peer_.now() >= retire_by_ || (retire_by_ != Time::max() && requests_.local_ops() == 0))
     stop_process();
-  if (!attend()) {
-    loop().wake_by(loop().now_ns() + kPause.count());  // Nobody announces that a bridge serves.
+  if (!prepare_node()) {
+    // Poll, because nothing wakes the loop when the bridge starts to serve.
+    loop().wake_by(loop().now_ns() + kRetryDelay.count());
     return false;
   }
-  parts.links.tend();
-  parts.store_thread.on_turn();
-  parts.provisioner.on_turn();
-  loop().wake_by(parts.shop.node->end_round().count());
-  parts.messenger.on_turn();
-  parts.departure.on_turn();
+  links_.on_turn();
+  store_.on_turn();
+  loop().wake_by(peer_.node->end_round().count());
+  rpc_.on_turn();
+  leave_.on_turn();
   return false;
 }
 
-// It no longer hears other nodes, and would soon take them for dead.
-void Replicator::on_retire() { retire_by_ = parts_->shop.now() + flags_.node.rules.lease / 4; }
+// A replaced process no longer hears other nodes, so it must stop before it takes them for dead.
+void Replicator::on_retire() { retire_by_ = peer_.now() + options_.node.rules.lease / 4; }
 
-void Replicator::keep(const std::shared_ptr<const ring::List>& list) {
-  write_list(*list);
-  if (!kept_ && list->version == 1 && list->ring == file_.memory().token) {
+void Replicator::save_list(const std::shared_ptr<const ring::List>& list) {
+  const std::shared_ptr<const ring::List> old = std::exchange(saved_list_, list);
+  write_list();
+  if (!old && list->version == 1 && list->ring == file_.state().token) {
     xseg::log(xseg::Level::kWarning,
               "there was no ring in the store, so this node has founded one");
-  } else if (!kept_ && list->rules != flags_.node.rules) {
+  } else if (!old && list->rules != options_.node.rules) {
     xseg::log(xseg::Level::kWarning,
               "the ring's lease, consistency or -I is not as given here, and the ring's holds");
   }
-  note_news(parts_->shop, kept_.get(), *list);
-  kept_ = list;
+  log_membership_changes(peer_, old.get(), *list);
 }
 
-void Replicator::write_list(const ring::List& list) {
+void Replicator::write_list() {
   try {
-    file_.keep(list);
+    file_.save_list(*saved_list_);
     is_list_unwritten_ = false;
   } catch (const xseg::Error& error) {
     if (std::exchange(is_list_unwritten_, true)) return;
@@ -175,20 +149,22 @@ void Replicator::write_list(const ring::List& list) {
 }
 
 void Replicator::on_tick() {
-  if (is_list_unwritten_) write_list(*kept_);
+  if (is_list_unwritten_) write_list();
 }
 
 void Replicator::on_bypassed() {
   file_.end_node();
-  if (!parts_->shop.node || std::exchange(has_ended_, true)) return;
-  if (!parts_->shop.node->has_left())
+  if (!peer_.node || std::exchange(was_bypassed_, true)) return;
+  if (!peer_.node->has_left())
     xseg::log(xseg::Level::kWarning, "to the ring this node has died, so its replicator stops");
-  start(end_life(kept_ && kept_->members.size() > 1));
+  loop().spawn(stop_after_bypass());
 }
 
-// Others go on writing to the keys that its cache has copies of.
-Xjob<> Replicator::end_life(bool had_company) {
-  if (had_company) co_await parts_->chores.empty_cache();
+// If the ring has other members, they keep writing to the keys that this cache has copies of. So
+// the cache is emptied first.
+Xjob<> Replicator::stop_after_bypass() {
+  const bool has_other_members = saved_list_ && saved_list_->members.size() > 1;
+  if (has_other_members) co_await cache_.call(xseg::Op::kFlush);
   stop_process();
 }
 

@@ -1,97 +1,90 @@
 #pragma once
 
-#include "peers/replicator/accountant.hpp"
-#include "peers/replicator/departure.hpp"
-#include "peers/replicator/desk.hpp"
-#include "peers/replicator/flags.hpp"
+#include "peers/replicator/leave_handler.hpp"
+#include "peers/replicator/list_store_thread.hpp"
 #include "peers/replicator/node_file.hpp"
-#include "peers/replicator/store_thread.hpp"
+#include "peers/replicator/provisioner.hpp"
+#include "peers/replicator/request_table.hpp"
+#include "peers/replicator/stats_responder.hpp"
 #include "xseg/peer.hpp"
 
 namespace replicator {
 
-// The peer, which has one thread. It is the Host of a Node.
+// The replicator peer, which has one thread. It runs a Node, and is the Host that does the Node's
+// I/O.
 //
-// A new node begins only once the port is plugged in and its bridge runs, so that no write goes
-// around it, and its address is known to be its own. If the port is ever routed around, that node
-// has died.
+// A new node starts only when the port is plugged in and its bridge is running. Then no write can
+// bypass the node, and its address is known to be its own. If requests are ever routed around the
+// port, the node counts as dead.
 class Replicator final : public xseg::Peer, private Host {
  public:
-  // All three outlive it.
-  Replicator(const Flags& flags, NodeFile& file, ring::Store& store)
-      : flags_(flags), file_(file), store_(store) {}
+  // All three arguments must outlive the Replicator.
+  Replicator(const Options& options, NodeFile& file, ring::ListStore& store)
+      : options_(options), file_(file), store_(peer_, store) {}
 
-  void on_start() override { parts_ = std::make_unique<Parts>(loop(), flags_, store_); }
+  void on_start() override { peer_.loop = &loop(); }
   void on_requests(std::span<xseg::Request> requests) override;
   void on_return(xseg::Request reply) override;
   bool on_turn() override;
   void on_tick() override;
   void on_retire() override;
   void on_bypassed() override;
-  // What it has relayed gets back without it. To wait for that could be to wait for a copy that
-  // only its successor would take.
+  // There is no drain. Relayed requests return to their clients without this process, and they may
+  // be waiting for a batch that only its successor can accept.
   std::chrono::microseconds time_to_drain() const override { return {}; }
 
  private:
-  struct Parts {
-    Parts(xseg::Loop& loop, const Flags& flags, ring::Store& store);
-
-    Workshop shop;
-    Links links;
-    Messenger messenger;
-    Desk desk;
-    Chores chores;
-    Accountant accountant;
-    StoreThread store_thread;
-    Provisioner provisioner;
-    Departure departure;
-  };
-
-  void pass(Job& job) override { parts_->desk.pass(job); }
-  void run(Job& job) override { parts_->desk.run(job); }
-  void relay(Job& job, const ring::Contact& to) override { parts_->desk.relay(job, to); }
-  void answer(Job& job, Verdict verdict) override { parts_->desk.answer(job, verdict); }
-  void probe() override { start(parts_->chores.probe()); }
-  void count(ring::Range range) override { start(parts_->chores.count(range)); }
-  void erase(ring::Range range, uint64_t cursor) override {
-    start(parts_->chores.erase(range, cursor));
+  void pass_through(ClientOp& op) override { requests_.pass_through(op); }
+  void execute(ClientOp& op) override { requests_.execute(op); }
+  void relay(ClientOp& op, const ring::Contact& to) override { requests_.relay(op, to); }
+  void answer(ClientOp& op, OpStatus status) override { requests_.answer(op, status); }
+  void probe_cache() override { loop().spawn(cache_.probe()); }
+  void count_items(ring::Range range) override { loop().spawn(cache_.count(range)); }
+  void drop_range(ring::Range range, uint64_t cursor) override {
+    loop().spawn(cache_.run_task(xseg::Op::kDropRange, range, cursor));
   }
-  void flush() override { start(parts_->chores.flush()); }
-  void leap() override { start(parts_->chores.leap()); }
-  void send(const std::string& address, const Message& message) override {
-    parts_->messenger.send(address, message);
+  void flush_cache() override { loop().spawn(cache_.run_task(xseg::Op::kFlush)); }
+  void advance_cas() override { loop().spawn(cache_.run_task(xseg::Op::kAdvanceCas)); }
+  void send(const std::string& to, const Message& message) override {
+    loop().spawn(rpc_.send(to, message));
   }
-  void ship(const std::string& address, const Label& label,
-            std::span<const std::string_view> keys) override {
-    parts_->messenger.ship(address, label, keys);
+  void send_batch(const std::string& to, const BatchHeader& header,
+                  std::span<const std::string_view> keys) override {
+    loop().spawn(rpc_.send_batch(to, header, keys));
   }
-  void hang_up(const ring::Contact& node) override { parts_->links.hang_up(node.address); }
-  void load() override { parts_->store_thread.load(); }
-  void swap(std::shared_ptr<const ring::List> list) override {
-    parts_->store_thread.swap(std::move(list));
+  void disconnect(const ring::Contact& node) override { links_.disconnect(node.address); }
+  void load_list() override { store_.load(); }
+  void store_list(std::shared_ptr<const ring::List> list) override {
+    store_.store(std::move(list));
   }
-  void keep(const std::shared_ptr<const ring::List>& list) override;
-  void provision(Errand errand, const std::string& instance) override {
-    parts_->provisioner.start(errand, instance);
+  void save_list(const std::shared_ptr<const ring::List>& list) override;
+  void provision(ProvisionAction action, const std::string& instance) override {
+    loop().spawn(run_provisioner(peer_, options_, action, instance));
   }
 
-  void start(Xjob<> job) { parts_->shop.loop.spawn(std::move(job)); }
-  // Whether there is a node, whose time it has then set.
-  bool attend();
-  bool may_begin() const;
-  void take(xseg::Request request);
-  void take_topic(xseg::Request request);
-  void write_list(const ring::List& list);
-  Xjob<> end_life(bool had_company);
+  // Starts the Node if it may start, and sets its time. Returns false if there is no live Node.
+  bool prepare_node();
+  bool may_start_node() const;
+  void dispatch(xseg::Request request);
+  void answer_topic(xseg::Request request);
+  // Writes `saved_list_` to the NodeFile. After a failure, `on_tick` tries again.
+  void write_list();
+  Xjob<> stop_after_bypass();
   void stop_process();
 
-  const Flags& flags_;
+  const Options& options_;
   NodeFile& file_;
-  ring::Store& store_;
-  std::unique_ptr<Parts> parts_;
-  std::shared_ptr<const ring::List> kept_;
+  PeerContext peer_;
+  LinkPool links_{peer_, options_.node.op_timeout};
+  NodeRpc rpc_{peer_, links_, options_.node.rules.largest_value};
+  RequestTable requests_{peer_, links_, rpc_, options_.node.elasticity.is_on()};
+  CacheClient cache_{peer_};
+  StatsResponder stats_{peer_, cache_};
+  ListStoreThread store_;
+  LeaveHandler leave_{peer_, cache_, options_};
+  std::shared_ptr<const ring::List> saved_list_;
   bool is_list_unwritten_ = false;
-  bool has_ended_ = false;
+  bool was_bypassed_ = false;
   Time retire_by_ = Time::max();
   bool is_stopping_ = false;
 };

@@ -1,26 +1,18 @@
 #pragma once
 
-// A node's answers about itself and its ring. There must be a list.
+// A node's answers to questions about itself and its ring.
 
-#include "peers/common/ring/topics.hpp"
-#include "peers/replicator/chores.hpp"
-#include "peers/replicator/links.hpp"
+#include "peers/replicator/cache_client.hpp"
+#include "peers/replicator/link_pool.hpp"
 
 namespace replicator {
 
-// For xseg::kReportTopic.
-std::string report_of(const Node& node);
-// For xseg::kReadyTopic: why it should get no clients, or nothing. This one needs no list.
-std::string_view objection_of(const Node& node);
-// For ring::kMapTopic.
-std::string map_of(const Node& own, const Links& links);
-// For ring::kNodesTopic.
-ring::NodeDirectory directory_of(const Node& own, const Links& links);
-// Answers ring::kStandingTopic or ring::kCensusTopic.
-Xjob<> tell_standing(Workshop& shop, Chores& chores, xseg::Request request);
-void tell_owner(const Workshop& shop, xseg::Request request);
+// Answers xseg::kReportTopic, and the topics of ring/topics.hpp that change nothing. Denies
+// xseg::kReadyTopic while the node should get no clients. Forwards every other control request.
+void answer_report_topic(const PeerContext& peer, const LinkPool& links, CacheClient& cache,
+                         xseg::Request request);
 
-// Answers a request on ring::kElastiCacheKey. It needs no list.
-void answer_elasticache_key(const Workshop& shop, const Links& links, xseg::Request request);
+// Answers a request on ring::kElastiCacheKey. A read gets the ring's nodes, and a write an error.
+void answer_elasticache_key(const PeerContext& peer, const LinkPool& links, xseg::Request request);
 
 }  // namespace replicator

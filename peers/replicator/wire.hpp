@@ -1,7 +1,12 @@
 #pragma once
 
-// What replicators send each other, inside the requests that their bridges carry. docs/ring.md has
-// the format.
+// Encodes what replicators send each other, inside the requests that their bridges carry.
+// docs/ring.md describes the format. Nodes of different releases exchange these bytes during a
+// rolling upgrade.
+//
+// The value of Op::kRingMessage is a Message. The values of kInstall and kDropRange end with a
+// BatchHeader. The time of a delayed flush is in neither: it travels in the request's payload,
+// where bridges convert it between clocks.
 
 #include <optional>
 
@@ -10,27 +15,30 @@
 namespace replicator::wire {
 
 constexpr uint8_t kFormat = 1;
-// The value of Op::kRingMessage is a Message. Those of kInstall and kDropRange end with a Label.
-// The time of a planned flush is in their payload instead, which bridges convert between clocks.
-constexpr size_t kLongestLabel = 512;
+constexpr size_t kMaxBatchHeader = 512;  // In bytes, with the sender's address.
 
-// The fencing token of all that a node sends.
-struct Pass {
-  static Pass of(const ring::List& list) { return {list.ring << 32 | list.version}; }
+// The fencing token of every request that a node sends: the low 32 bits of the ring's token, and
+// the version of the sender's list.
+struct FencingToken {
+  static FencingToken of(const ring::List& list) { return {list.ring << 32 | list.version}; }
 
+  // Whether the sender belongs to the ring of this list.
   bool is_for(const ring::List& list) const { return (bits ^ of(list).bits) >> 32 == 0; }
-  Version version() const { return bits & ring::kLastVersion; }
+  Version version() const { return bits & ring::kMaxVersion; }
 
   uint64_t bits;
 };
 
-// `list` is the JSON of the message's list, if it has one.
+// Encodes a message. `list` is the JSON of the message's list, or empty.
 std::string bytes_of(const Message& message, std::string_view list);
-void append(std::string& cargo, const Label& label);
+// Appends the header to a batch's items.
+void append(std::string& batch, const BatchHeader& header);
 
-// These give nothing for bytes that are malformed, or of another format. A list is read only if it
-// is later than `known`.
+// Decodes a message. Returns nothing if the bytes are malformed or of another format. Any list is
+// parsed only if the sender's version is later than `known`.
 std::optional<Message> message_in(std::string_view bytes, Version known);
-std::optional<Label> label_in(std::string_view parcel);
+// Decodes the header at the end of a batch. Returns nothing if it is malformed or of another
+// format.
+std::optional<BatchHeader> batch_header_in(std::string_view batch);
 
 }  // namespace replicator::wire

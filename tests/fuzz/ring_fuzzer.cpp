@@ -10,13 +10,13 @@
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
   if (const auto message = replicator::wire::message_in(bytes, 0)) {
-    assert(replicator::wire::message_in(replicator::wire::bytes_of(*message, {}), 0)->call ==
-           message->call);
+    assert(replicator::wire::message_in(replicator::wire::bytes_of(*message, {}), 0)->poll_id ==
+           message->poll_id);
   }
-  if (const auto label = replicator::wire::label_in(bytes)) {
+  if (const auto header = replicator::wire::batch_header_in(bytes)) {
     std::string again;
-    replicator::wire::append(again, *label);
-    assert(replicator::wire::label_in(again)->stamp.address == label->stamp.address);
+    replicator::wire::append(again, *header);
+    assert(replicator::wire::batch_header_in(again)->sender.address == header->sender.address);
   }
   if (items::StatePage::check(bytes)) {
     items::StatePage::read(bytes, [](const items::State& state, std::string_view value) {

@@ -7,8 +7,8 @@
 
 #include "peers/common/net/settings.hpp"
 #include "peers/common/ring/list_json.hpp"
-#include "peers/common/ring_store/flags.hpp"
-#include "tools/ring/orders.hpp"
+#include "peers/common/ring_store/settings.hpp"
+#include "tools/ring/commands.hpp"
 #include "tools/ring/survey/local_secret.hpp"
 #include "xseg/settings/flags.hpp"
 #include "xseg/settings/peer_flags.hpp"
@@ -25,16 +25,17 @@ xseg::Manifest bridge_manifest() {
 
 Ring open_ring(const Config& config) {
   std::signal(SIGPIPE, SIG_IGN);
-  const ring::StoreSettings store = ring::read_store_settings(config);
+  const ring::ListStoreSettings store = ring::read_store_settings(config);
   Config bridge(bridge_manifest());
   bridge.copy_from(config);
-  return {store.place,
-          ring::Store::open(store),
+  return {store.location,
+          ring::ListStore::open(store),
           {Executable::beside_skerry("skerry-synapsed"), bridge.flags()},
-          bridge.flags().empty() ? open_local_secret(store.place) : xseg::Fd()};
+          bridge.flags().empty() ? open_local_secret(store.location) : xseg::Fd()};
 }
 
-// Every subcommand takes the settings that lead to the ring, under the names that `skerry` has.
+// Declares a subcommand. Each one takes the settings for reaching the list store and the nodes,
+// under the same names as `skerry`.
 xseg::Tool subcommand(const char* name, const char* summary, std::vector<xseg::Setting> flags,
                       const std::function<void(const Config&)>& act) {
   flags.push_back(xseg::opened_files_setting());

@@ -3,104 +3,83 @@
 
 #include "peers/common/ring/topics.hpp"
 #include "peers/common/terminal/text.hpp"
-#include "tools/ring/orders.hpp"
-#include "tools/ring/survey/survey.hpp"
+#include "tools/ring/commands.hpp"
 
 namespace skerry::ring_tool {
 namespace {
 
 using Json = nlohmann::ordered_json;
 
-// Rises when a field changes its meaning or goes away. New fields do not change it.
+// Raise it when a field changes its meaning or is removed, but not for a new field.
 constexpr int kStatusFormat = 1;
 
-class Status {
- public:
-  // `findings` are for the list's contacts.
-  Status(const ring::List& list, std::vector<Finding> findings)
-      : list_(list), findings_(std::move(findings)) {}
-
-  Json json() {
-    Json nodes = Json::array();
-    for (size_t member = 0; member < list_.members.size(); ++member)
-      nodes.push_back(json_of(member));
-    Json spares = Json::array();
-    for (size_t spare = 0; spare < list_.spares.size(); ++spare) {
-      const ring::Contact& node = list_.spares[spare];
-      spares.push_back({{"address", node.client_address},
-                        {"ring_address", node.address},
-                        {"state", state_of(node, findings_[list_.members.size() + spare],
-                                           "the spare", "waiting")}});
-    }
-    if (list_.members.size() < 2)
-      warnings_.emplace_back(nodes.empty() ? "the ring has no node" : "a lone node has no backup");
-    for (const ring::Instance& instance : list_.instances) {
-      if (instance.is_retired)
-        warnings_.push_back(fmt::format("the provisioner has yet to release {}", instance.name));
-    }
-    const bool is_healthy = list_.members.size() > 1 && list_.is_in_step() && are_all_serving_;
-    return {
-        {"format", kStatusFormat}, {"version", list_.version},
-        {"healthy", is_healthy},   {"nodes", nodes},
-        {"spares", spares},        {"move", list_.move ? Json(ring::text_of_move(list_)) : Json()},
-        {"warnings", warnings_}};
+// A node's "state". If the node did not answer, this also adds a warning.
+std::string state_of(const NodeReply& reply, const std::string& name, const char* if_alive,
+                     Json& warnings) {
+  const std::string node = name + " at " + reply.node.address;
+  if (reply.is_alive()) return if_alive;
+  if (reply.kind == NodeReply::Kind::kLinkRefused) {
+    warnings.push_back("cannot ask " + node + ": " + reply.text);
+    return "unknown";
   }
+  const bool is_other = reply.kind == NodeReply::Kind::kOk;
+  warnings.push_back(node +
+                     " is out of reach: " + (is_other ? "another node runs there" : reply.text));
+  return "unreachable";
+}
 
- private:
-  std::string state_of(const ring::Contact& node, const Finding& finding, const std::string& name,
-                       const std::string& if_alive) {
-    if (finding.is_from(node)) return if_alive;
-    if (finding.kind == Finding::Kind::kRefusal) {
-      warnings_.push_back(fmt::format("cannot ask {} at {}: {}", name, node.address, finding.text));
-      return "unknown";
+// Nodes on one machine may have different addresses, but they have the same boot id.
+bool share_host(const NodeReply& one, const NodeReply& other) {
+  const auto host_of = [](const std::string& place) { return place.substr(0, place.rfind(':')); };
+  const uint64_t boot = one.stats()["boot"];
+  return host_of(one.node.address) == host_of(other.node.address) ||
+         (boot != 0 && boot == other.stats()["boot"]);
+}
+
+// The JSON of `skerry ring status`. `replies` has an element for each of `list.contacts()`.
+Json status_of(const ring::List& list, std::span<const NodeReply> replies) {
+  Json nodes = Json::array();
+  Json spares = Json::array();
+  Json warnings = Json::array();
+  bool is_healthy = list.members.size() > 1 && list.is_in_sync();
+  for (size_t index = 0; index < list.members.size(); ++index) {
+    const NodeReply& reply = replies[index];
+    const std::string id = list.members[index].id.text();
+    const size_t backup = list.backup_of(index);
+    const std::string backup_id = list.members[backup].id.text();
+    const ring::Range range = list.range_of(index);
+    const bool can_serve = reply.is_alive() && reply.stats()["open"] != 0;
+    const char* const if_serving = list.members[index].is_leaving ? "leaving" : "serving";
+    is_healthy &= can_serve;
+    nodes.push_back(
+        {{"id", id},
+         {"address", reply.node.client_address},
+         {"range", {range.first, range.last}},
+         {"items", reply.is_alive() ? Json(reply.stats()["items"]) : Json()},
+         {"state", state_of(reply, "node " + id, can_serve ? if_serving : "waiting", warnings)},
+         {"backup", list.unbacked_part_of(index) ? Json() : Json(backup_id)},
+         {"ring_address", reply.node.address}});
+    if (backup != index && share_host(reply, replies[backup])) {
+      warnings.push_back(
+          fmt::format("node {} and its backup, node {}, are on the same host", id, backup_id));
     }
-    warnings_.push_back(fmt::format(
-        "{} at {} is out of reach: {}", name, node.address,
-        finding.kind == Finding::Kind::kAnswer ? "another node runs there" : finding.text));
-    return "unreachable";
   }
-
-  Json json_of(size_t index) {
-    const ring::Member& member = list_.members[index];
-    const ring::Member& guardian = list_.members[list_.guardian_of(index)];
-    const Finding& finding = findings_[index];
-    const bool is_alive = finding.is_from(member.contact);
-    const bool is_open = is_alive && finding.figures()["open"] != 0;
-    const std::string state = state_of(member.contact, finding, "node " + member.id.text(),
-                                       !is_open            ? "waiting"
-                                       : member.is_leaving ? "leaving"
-                                                           : "serving");
-    are_all_serving_ &= is_open;
-    if (&guardian != &member && share_host(member.contact, guardian.contact)) {
-      warnings_.push_back(fmt::format("node {} and its backup, node {}, are on the same host",
-                                      member.id.text(), guardian.id.text()));
-    }
-    const ring::Range range = list_.range_of(index);
-    return {{"id", member.id.text()},
-            {"address", member.contact.client_address},
-            {"range", {range.first, range.last}},
-            {"items", is_alive ? Json(finding.figures()["items"]) : Json()},
-            {"state", state},
-            {"backup", list_.unbacked_part_of(index) ? Json() : Json(guardian.id.text())},
-            {"ring_address", member.contact.address}};
+  for (const NodeReply& reply : replies.subspan(list.members.size(), list.spares.size())) {
+    spares.push_back({{"address", reply.node.client_address},
+                      {"ring_address", reply.node.address},
+                      {"state", state_of(reply, "the spare", "waiting", warnings)}});
   }
-
-  // Nodes of one machine may have different addresses, but not different boots.
-  bool share_host(const ring::Contact& one, const ring::Contact& other) const {
-    const auto host_of = [](const ring::Contact& node) {
-      return node.address.substr(0, node.address.rfind(':'));
-    };
-    const auto boot_of = [this](const ring::Contact& node) {
-      return findings_[*list_.find(node.token)].figures()["boot"];
-    };
-    return host_of(one) == host_of(other) || (boot_of(one) != 0 && boot_of(one) == boot_of(other));
+  if (list.members.size() < 2)
+    warnings.push_back(nodes.empty() ? "the ring has no node" : "a lone node has no backup");
+  for (const ring::Instance& instance : list.instances) {
+    if (instance.is_retired)
+      warnings.push_back("the provisioner has yet to release " + instance.name);
   }
-
-  const ring::List& list_;
-  std::vector<Finding> findings_;
-  std::vector<std::string> warnings_;
-  bool are_all_serving_ = true;
-};
+  return {{"format", kStatusFormat}, {"version", list.version},
+          {"healthy", is_healthy},   {"nodes", nodes},
+          {"spares", spares},        {"move", list.move ? Json(ring::text_of_move(list)) : Json()},
+          {"warnings", warnings}};
+}
 
 std::string text_of(const Json& status) {
   const auto cell = [](const Json& json) {
@@ -129,20 +108,18 @@ std::string text_of(const Json& status) {
 
 }  // namespace
 
-// Counts are of the ranges that the nodes have when they are asked, so it tries for a list that
-// holds still.
+// A node counts the items of the range that it has when it is asked. So if the list changes
+// meanwhile, the nodes are asked again.
 void show_status(const Ring& ring, bool as_json) {
   std::shared_ptr<const ring::List> list = ring.load();
-  std::vector<Finding> findings;
+  std::vector<NodeReply> replies;
   for (int tries = 3;;) {
-    std::vector<std::string> addresses;
-    for (const ring::Contact& node : list->contacts()) addresses.push_back(node.address);
-    findings = ring.ask(addresses, ring::kCensusTopic);
+    replies = ring.ask(list->contacts(), ring::kItemCountTopic);
     std::shared_ptr<const ring::List> later = ring.load();
     if (later->version == list->version || --tries == 0) break;
     list = std::move(later);
   }
-  const Json status = Status(*list, std::move(findings)).json();
+  const Json status = status_of(*list, replies);
   terminal::print(as_json ? status.dump(2, ' ', true, Json::error_handler_t::replace) + '\n'
                           : text_of(status));
 }

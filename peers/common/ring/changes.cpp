@@ -9,12 +9,14 @@
 namespace ring {
 namespace {
 
+// The id that a split of this member would give the new node, if one is left.
 std::optional<Id> child_id(const List& list, size_t member) {
   const bool is_last = member + 1 == list.members.size();
   return list.members[member].id.child(is_last ? std::nullopt
                                                : std::optional(list.members[member + 1].id));
 }
 
+// Where a member with this id belongs in `list.members`.
 auto place_for(const List& list, Id id) {
   return std::ranges::lower_bound(list.members, id, {}, &Member::id);
 }
@@ -23,18 +25,20 @@ void forget_spare(List& list, std::string_view address) {
   std::erase_if(list.spares, [&](const Contact& spare) { return spare.address == address; });
 }
 
-void seat_member(List& list, Id id, const Contact& contact, Hash last) {
+void insert_member(List& list, Id id, const Contact& contact, Hash last) {
   list.members.insert(place_for(list, id), {.id = id, .contact = contact, .last = last});
-  std::erase_if(list.seats, [&](const Seat& seat) { return seat.address == contact.address; });
+  std::erase_if(list.former_members,
+                [&](const FormerMember& former) { return former.address == contact.address; });
   forget_spare(list, contact.address);
 }
 
-void unseat_member(List& list, size_t member, bool has_handed_over) {
+void erase_member(List& list, size_t member, bool has_handed_over) {
   const auto place = list.members.begin() + static_cast<ptrdiff_t>(member);
-  if (list.seats.size() == List::kMostSeats) list.seats.erase(list.seats.begin());
+  if (list.former_members.size() == List::kMaxFormerMembers)
+    list.former_members.erase(list.former_members.begin());
   const Instance* const instance = list.find_instance(place->contact.instance);
-  list.seats.push_back({place->id, place->contact.address, place->last, has_handed_over,
-                        instance == nullptr || !instance->is_retired});
+  list.former_members.push_back({place->id, place->contact.address, place->last, has_handed_over,
+                                 instance == nullptr || !instance->is_retired});
   list.members.erase(place);
 }
 
@@ -44,16 +48,17 @@ void begin_move(List& list, Move::Kind kind, size_t mover, const Contact& newcom
   forget_spare(list, list.move->newcomer.address);
 }
 
-template <typename Fits>
-bool has_outsider(const List& list, Fits fits) {
-  return std::ranges::any_of(list.spares, fits) || (list.move && fits(list.move->newcomer));
+// Whether any spare, or the newcomer of the move, matches.
+template <typename Predicate>
+bool has_non_member(const List& list, Predicate matches) {
+  return std::ranges::any_of(list.spares, matches) || (list.move && matches(list.move->newcomer));
 }
 
 }  // namespace
 
 List first_list(const Contact& founder, const Rules& rules) {
   List list{.ring = founder.token, .version = 1, .rules = rules};
-  found(list, founder);
+  found_ring(list, founder);
   return list;
 }
 
@@ -63,54 +68,54 @@ List draft_of(const List& list) {
   return draft;
 }
 
-void found(List& list, const Contact& founder) {
+void found_ring(List& list, const Contact& founder) {
   assert(list.members.empty());
-  const Seat* const seat = seat_at(list, founder.address);
-  seat_member(list, seat != nullptr ? seat->id : Id(), founder,
-              seat != nullptr ? seat->last : Range::whole().last);
+  const FormerMember* const former = returning_member(list, founder.address);
+  insert_member(list, former != nullptr ? former->id : Id(), founder,
+                former != nullptr ? former->last : Range::whole().last);
   list.founded = list.version;
 }
 
 void remove_member(List& list, size_t member, bool has_handed_over) {
   if (const std::optional<Range> lost = list.unbacked_part_of(member)) {
-    list.members[list.guardian_of(member)].losses.push_back({*lost, list.version});
+    list.members[list.backup_of(member)].losses.push_back({*lost, list.version});
   }
-  set_guarded(list, list.ward_of(member), false);
-  unseat_member(list, member, has_handed_over);
+  set_needs_lease(list, list.predecessor_of(member), false);
+  erase_member(list, member, has_handed_over);
 }
 
-void remove_outsider(List& list, std::string_view address) {
+void remove_non_member(List& list, std::string_view address) {
   forget_spare(list, address);
   if (list.move && list.move->newcomer.address == address) list.move.reset();
 }
 
-bool names_outsider(const List& list, const Contact& node) {
-  return has_outsider(list, [&](const Contact& each) { return each.token == node.token; });
+bool lists_non_member(const List& list, const Contact& node) {
+  return has_non_member(list, [&](const Contact& each) { return each.token == node.token; });
 }
 
-bool names_other_outsider_at(const List& list, const Contact& node) {
-  return has_outsider(list, [&](const Contact& each) {
+bool lists_other_non_member_at(const List& list, const Contact& node) {
+  return has_non_member(list, [&](const Contact& each) {
     return each.address == node.address && each.token != node.token;
   });
 }
 
-bool has_seat(const List& list, std::string_view address) {
-  const auto seat = std::ranges::find(list.seats, address, &Seat::address);
-  return seat != list.seats.end() && seat->is_kept;
+bool may_return_at(const List& list, std::string_view address) {
+  const auto former = std::ranges::find(list.former_members, address, &FormerMember::address);
+  return former != list.former_members.end() && former->may_return;
 }
 
-void give_up_seat(List& list, std::string_view address) {
-  for (Seat& seat : list.seats) seat.is_kept &= seat.address != address;
+void forbid_return(List& list, std::string_view address) {
+  for (FormerMember& former : list.former_members) former.may_return &= former.address != address;
 }
 
-void dismiss_member(List& list, size_t member) {
+void decommission(List& list, size_t member) {
   list.members[member].is_leaving = true;
   retire_instance(list, list.members[member].contact.instance);
 }
 
-std::string order_instance(List& list, Token buyer) {
+std::string add_instance(List& list, Token requester) {
   list.instances.push_back(
-      {fmt::format("{}{:016x}-{}", kInstancePrefix, list.ring, list.version), buyer});
+      {fmt::format("{}{:016x}-{}", kInstancePrefix, list.ring, list.version), requester});
   return list.instances.back().name;
 }
 
@@ -120,9 +125,9 @@ void retire_instance(List& list, std::string_view name) {
   std::erase_if(list.spares, [&](const Contact& spare) { return spare.instance == name; });
 }
 
-void set_guarded(List& list, size_t member, bool is_guarded) {
-  list.members[member].is_guarded = is_guarded;
-  if (is_guarded) return;
+void set_needs_lease(List& list, size_t member, bool needs_lease) {
+  list.members[member].needs_lease = needs_lease;
+  if (needs_lease) return;
   list.members[member].backed_from.reset();
   list.move.reset();
 }
@@ -133,31 +138,19 @@ void set_backed(List& list, size_t member) {
 }
 
 bool can_split(const List& list, size_t member) {
-  return list.members.size() < List::kMostMembers && list.range_of(member).span() != 0 &&
+  return list.members.size() < List::kMaxMembers && list.range_of(member).span() != 0 &&
          child_id(list, member);
 }
 
-std::optional<size_t> fullest(const List& list, std::span<const uint64_t> items) {
-  const auto weight = [&](size_t member) {
-    return std::pair(items[member], list.range_of(member).span());
-  };
-  std::optional<size_t> best;
-  for (size_t member = 0; member < list.members.size(); ++member) {
-    if (list.members[member].is_leaving || !can_split(list, member)) continue;
-    if (!best || weight(member) > weight(*best)) best = member;
-  }
-  return best;
-}
-
-const Seat* seat_at(const List& list, std::string_view address) {
-  if (!has_seat(list, address) || list.members.size() == List::kMostMembers) return nullptr;
-  const auto seat = std::ranges::find(list.seats, address, &Seat::address);
-  if (list.members.empty()) return &*seat;
-  const auto place = place_for(list, seat->id);
+const FormerMember* returning_member(const List& list, std::string_view address) {
+  if (!may_return_at(list, address) || list.members.size() == List::kMaxMembers) return nullptr;
+  const auto former = std::ranges::find(list.former_members, address, &FormerMember::address);
+  if (list.members.empty()) return &*former;
+  const auto place = place_for(list, former->id);
   const Member& next = place != list.members.end() ? *place : list.members.front();
-  const bool fits = next.id != seat->id && next.last != seat->last &&
-                    &next == &list.members[list.master_of(seat->last)];
-  return fits ? &*seat : nullptr;
+  const bool fits = next.id != former->id && next.last != former->last &&
+                    &next == &list.members[list.master_of(former->last)];
+  return fits ? &*former : nullptr;
 }
 
 void begin_split(List& list, size_t member, const Contact& child) {
@@ -166,9 +159,9 @@ void begin_split(List& list, size_t member, const Contact& child) {
 }
 
 void begin_return(List& list, const Contact& node) {
-  const Seat* const seat = seat_at(list, node.address);
-  assert(seat != nullptr);
-  begin_move(list, Move::Kind::kReturn, list.master_of(seat->last), node);
+  const FormerMember* const former = returning_member(list, node.address);
+  assert(former != nullptr);
+  begin_move(list, Move::Kind::kReturn, list.master_of(former->last), node);
 }
 
 void begin_leave(List& list, size_t member) {
@@ -182,36 +175,18 @@ void finish_move(List& list) {
   if (move.kind == Move::Kind::kSplit) {
     const Id id = *child_id(list, mover);
     const Hash last = std::exchange(list.members[mover].last, list.range_of(mover).middle());
-    seat_member(list, id, move.newcomer, last);
+    insert_member(list, id, move.newcomer, last);
   } else if (move.kind == Move::Kind::kReturn) {
-    const Seat& seat = *seat_at(list, move.newcomer.address);
-    seat_member(list, seat.id, move.newcomer, seat.last);
+    const FormerMember& former = *returning_member(list, move.newcomer.address);
+    insert_member(list, former.id, move.newcomer, former.last);
   } else {
-    unseat_member(list, mover, true);
+    erase_member(list, mover, true);
   }
-  const bool has_company = list.members.size() > 1;
+  const bool has_backups = list.members.size() > 1;
   for (size_t member = 0; member < list.members.size(); ++member) {
-    set_guarded(list, member, has_company);
-    if (has_company) set_backed(list, member);
+    set_needs_lease(list, member, has_backups);
+    if (has_backups) set_backed(list, member);
   }
-}
-
-// What a node holds always ends with its own range, and only the mover's end changes.
-std::vector<Fill> fills_of_move(const List& list) {
-  List after = list;
-  finish_move(after);
-  std::vector<Fill> fills;
-  for (size_t member = 0; member < after.members.size(); ++member) {
-    const Contact& contact = after.members[member].contact;
-    if (contact.token == list.move->mover) continue;
-    std::optional<Range> gain = after.held_by(member);
-    if (const std::optional<size_t> before = list.find(after.members[member].id)) {
-      const Range held = list.held_by(*before);
-      gain = gain->span() > held.span() ? gain->before(held.first) : std::nullopt;
-    }
-    if (gain) fills.push_back({contact, *gain, list.move->version});
-  }
-  return fills;
 }
 
 }  // namespace ring

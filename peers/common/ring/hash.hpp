@@ -6,7 +6,8 @@
 
 namespace ring {
 
-// XXH3-64 with no seed, on every node and in every release.
+// A key's position on the ring: XXH3-64 with no seed. It must be the same on every node and in
+// every release.
 Hash hash_of(std::string_view key);
 
 }  // namespace ring

@@ -17,7 +17,7 @@ std::optional<Id> Id::parse(std::string_view text) {
   if (error != std::errc() || end != text.data() + point || point + 1 == text.size()) {
     return std::nullopt;
   }
-  // Each tail of an exact fraction is exact too.
+  // Read the digits from the right. If the fraction is exact in binary, every division is exact.
   uint64_t fraction = 0;
   for (size_t at = text.size() - 1; at > point; --at) {
     if (text[at] < '0' || text[at] > '9') return std::nullopt;

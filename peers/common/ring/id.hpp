@@ -8,22 +8,23 @@
 
 namespace ring {
 
-// A node's name, such as 3 or 2.25: a number with an exact binary fraction. Ids rise along the
+// A member's id, such as 3 or 2.25: a number with an exact binary fraction. Ids increase along the
 // ring.
 class Id {
  public:
-  // As many as leave room to multiply a fraction by ten.
+  // The most bits for which ten times a fraction still fits in 64 bits.
   static constexpr unsigned kFractionBits = 60;
 
   Id() = default;
   explicit Id(uint32_t whole) : whole_(whole) {}
-  // Nothing unless the text is a decimal number that an id can be exactly.
+  // Returns nothing unless the text is a decimal number that an id can represent exactly.
   static std::optional<Id> parse(std::string_view text);
 
   auto operator<=>(const Id&) const = default;
 
-  // The id for a new node just after this one: the next whole number if that comes before `next` or
-  // there is none, and otherwise the midpoint. Nothing if no id is left there.
+  // The id for a new member between this one and `next`, which is empty for the last member. It is
+  // the next whole number if that fits, and otherwise the midpoint. Returns nothing if no id is
+  // left there.
   std::optional<Id> child(std::optional<Id> next) const;
   std::string text() const;
 

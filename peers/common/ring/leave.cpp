@@ -6,21 +6,16 @@
 #include "xseg/os/error.hpp"
 
 namespace ring {
-namespace {
 
-constexpr std::chrono::seconds kPatienceWithSilence{5};
-
-}  // namespace
-
-bool take_leave(const std::string& segment, const std::string& port,
+bool leave_ring(const std::string& segment, const std::string& port,
                 const std::function<void()>& pause) {
+  constexpr std::chrono::seconds kSilenceTimeout{5};
   using Clock = std::chrono::steady_clock;
   std::string why = "it does not answer";
   try {
     xseg::Client node(
         segment, {.target = port, .timeout = std::chrono::milliseconds(100), .only_asks = true});
-    for (Clock::time_point heard = Clock::now(); Clock::now() < heard + kPatienceWithSilence;
-         pause()) {
+    for (Clock::time_point heard = Clock::now(); Clock::now() < heard + kSilenceTimeout; pause()) {
       const xseg::Client::Reply reply = node.call({.op = xseg::Op::kControl, .key = kLeaveTopic});
       if (reply.ok()) return true;
       if (reply.status == xseg::Status::kExists) heard = Clock::now();

@@ -5,9 +5,9 @@
 
 namespace ring {
 
-// Has the node at a port of a segment leave its ring, and waits a bounded time for that. False if
-// it could not, which it logs. `pause` is called between its questions.
-bool take_leave(const std::string& segment, const std::string& port,
+// Asks the replicator at a port of a segment to leave its ring, and waits a bounded time for that.
+// It calls `pause` between polls. If the node cannot leave, it logs why and returns false.
+bool leave_ring(const std::string& segment, const std::string& port,
                 const std::function<void()>& pause);
 
 }  // namespace ring

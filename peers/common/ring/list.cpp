@@ -5,11 +5,9 @@
 namespace ring {
 namespace {
 
-template <typename Fits>
-std::optional<size_t> first_member(const std::vector<Member>& members, Fits fits) {
-  const auto found = std::ranges::find_if(members, fits);
-  if (found == members.end()) return std::nullopt;
-  return static_cast<size_t>(found - members.begin());
+std::optional<size_t> index_of(const List& list, std::vector<Member>::const_iterator member) {
+  if (member == list.members.end()) return std::nullopt;
+  return static_cast<size_t>(member - list.members.begin());
 }
 
 }  // namespace
@@ -24,18 +22,23 @@ Consistency Rules::consistency_of(std::string_view key) const {
 }
 
 std::optional<size_t> List::find(Token token) const {
-  return first_member(members, [&](const Member& member) { return member.contact.token == token; });
+  return index_of(*this,
+                  std::ranges::find(members, token, [](auto& m) { return m.contact.token; }));
 }
 
 std::optional<size_t> List::find(Id id) const {
   const auto found = std::ranges::lower_bound(members, id, {}, &Member::id);
-  if (found == members.end() || found->id != id) return std::nullopt;
-  return static_cast<size_t>(found - members.begin());
+  return found != members.end() && found->id == id ? index_of(*this, found) : std::nullopt;
 }
 
 std::optional<size_t> List::find_at(std::string_view address) const {
-  return first_member(members,
-                      [&](const Member& member) { return member.contact.address == address; });
+  const auto is_there = [&](const Member& member) { return member.contact.address == address; };
+  return index_of(*this, std::ranges::find_if(members, is_there));
+}
+
+bool List::contains(const Member& member) const {
+  const std::optional<size_t> index = find(member.id);
+  return index && members[*index].contact.token == member.contact.token;
 }
 
 const Instance* List::find_instance(std::string_view name) const {
@@ -52,6 +55,7 @@ std::vector<Contact> List::contacts() const {
   return all;
 }
 
+// Subtracting the start of the first range sorts the ends of the ranges, although one may wrap.
 size_t List::master_of(Hash hash) const {
   const Hash start = members.back().last + 1;
   const auto found = std::ranges::lower_bound(
@@ -70,10 +74,10 @@ std::optional<Range> List::unbacked_part_of(size_t member) const {
 }
 
 Range List::held_by(size_t member) const {
-  return {range_of(ward_of(member)).first, members[member].last};
+  return {range_of(predecessor_of(member)).first, members[member].last};
 }
 
-bool List::is_in_step() const {
+bool List::is_in_sync() const {
   if (members.size() <= 1) return !members.empty();
   for (size_t member = 0; member < members.size(); ++member) {
     if (unbacked_part_of(member)) return false;
@@ -82,8 +86,8 @@ bool List::is_in_step() const {
 }
 
 bool List::has_handed_over(const Contact& node) const {
-  const auto seat = std::ranges::find(seats, node.address, &Seat::address);
-  return seat != seats.end() && seat->was_handed_over;
+  const auto former = std::ranges::find(former_members, node.address, &FormerMember::address);
+  return former != former_members.end() && former->was_handed_over;
 }
 
 std::string text_of_move(const List& list) {

@@ -1,6 +1,7 @@
 #pragma once
 
-// The one record that all nodes of a ring agree on. changes.hpp has every way in which it changes.
+// A ring's membership list: the one record that all its nodes agree on. changes.hpp has every way
+// in which the list changes, and docs/ring.md explains the protocol.
 
 #include <chrono>
 #include <optional>
@@ -14,19 +15,21 @@
 
 namespace ring {
 
-// Counts the changes of a list, from one.
+// Counts the changes of a list. The first list has version 1.
 using Version = uint64_t;
-constexpr Version kLastVersion = UINT32_MAX;
-// A random number for one life of a node: from its start until it stops, or its host does.
+constexpr Version kMaxVersion = UINT32_MAX;
+// A random number that identifies one incarnation of a node. It survives a restart of the
+// replicator, and ends when the node or its host stops.
 using Token = uint64_t;
 
-constexpr size_t kLongestName = 200;  // Of an address or an instance.
+constexpr size_t kMaxNameBytes = 200;  // Of an address, or of an instance's name.
 constexpr std::string_view kInstancePrefix = "skerry-";
 
 enum class Consistency : uint8_t { kStrong, kEventual };
 
-// What all nodes must do alike. The founder sets them.
+// The settings that all nodes of a ring must share. The node that founds the ring sets them.
 struct Rules {
+  // Gives the keys that start with a prefix their own consistency.
   struct Override {
     bool operator==(const Override&) const = default;
 
@@ -34,14 +37,14 @@ struct Rules {
     Consistency consistency = Consistency::kStrong;
   };
 
-  static constexpr std::chrono::milliseconds kShortestLease{100};
-  static constexpr std::chrono::milliseconds kLongestLease{600'000};
-  // A link has to carry such a value with its parcel.
+  static constexpr std::chrono::milliseconds kMinLease{100};
+  static constexpr std::chrono::milliseconds kMaxLease{600'000};
+  // Half of what a link can carry, because a value travels inside a larger batch.
   static constexpr uint64_t kLargestValue = xseg::limits::kValueBytes / 2;
 
   bool operator==(const Rules&) const = default;
 
-  // The longest prefix decides.
+  // The override with the longest matching prefix decides. With none, `consistency` applies.
   Consistency consistency_of(std::string_view key) const;
 
   std::chrono::milliseconds lease{1200};
@@ -50,56 +53,62 @@ struct Rules {
   uint64_t largest_value = uint64_t{1} << 20;
 };
 
+// A node's identity, and how to reach it.
 struct Contact {
   bool operator==(const Contact&) const = default;
 
   Token token = 0;
-  std::string address{};  // For other nodes. No two live nodes have the same.
-  std::string client_address{};
-  std::string client_ip{};  // Of that, which may have a name.
-  std::string instance{};   // If a provisioner made it.
+  std::string address{};         // Where other nodes connect. No two live nodes have the same.
+  std::string client_address{};  // Where clients connect. It may have a host name.
+  std::string client_ip{};       // The IP address of `client_address`.
+  std::string instance{};        // Empty unless a provisioner created the node.
 };
 
-// A range that lost its last copy. What its new master may have of it is out of date.
-struct Loss {
-  bool operator==(const Loss&) const = default;
+// A range that lost its last copy. Its new master must drop any items that it has there, because
+// they are out of date.
+struct LostRange {
+  bool operator==(const LostRange&) const = default;
 
   Range range;
-  Version version = 0;
+  Version version = 0;  // Of the list that recorded the loss.
 };
 
-// A member's *guardian* is the next one, and its *ward* the one before.
+// A node that is master of a range. The next member is its backup, and the member before it is its
+// predecessor. So each member is the backup of its predecessor.
 struct Member {
   bool operator==(const Member&) const = default;
 
   Id id;
   Contact contact;
-  Hash last = 0;  // Its range starts after that of its ward.
-  // It serves only under a lease from its guardian, which may take over once that has run out.
-  bool is_guarded = false;
-  // From here to `last`, its guardian has every acknowledged strong write: it is the backup.
+  Hash last = 0;  // The end of its range, which starts just after its predecessor's.
+  // The member serves only under a lease from its backup, which may take over when that lease has
+  // expired.
+  bool needs_lease = false;
+  // The backup has every acknowledged strong write from this hash to `last`. That part of the range
+  // is called *backed*.
   std::optional<Hash> backed_from{};
   bool is_leaving = false;
-  std::vector<Loss> losses{};
+  std::vector<LostRange> losses{};
 };
 
-// Where a member was, in case it comes back.
-struct Seat {
-  bool operator==(const Seat&) const = default;
+// Records where a removed member was, so that a node at its address can get its id and range back.
+struct FormerMember {
+  bool operator==(const FormerMember&) const = default;
 
   Id id;
   std::string address;
   Hash last = 0;
-  bool was_handed_over = false;  // The member itself gave it up, and had stopped serving.
-  bool is_kept = true;           // Otherwise a node at that address is a new one.
+  bool was_handed_over = false;  // The member removed itself, after it had stopped serving.
+  bool may_return = true;        // If false, a node at that address joins as a new one.
 };
 
-// A change of members that waits for data. The mover holds all of that, as master or as backup.
+// A membership change that has to copy data before it can commit. The *mover* is the member that
+// sends the data. It holds all of it, as master or as backup.
 struct Move {
   enum class Kind : uint8_t {
     kSplit,   // The newcomer gets the upper half of the mover's range.
-    kReturn,  // The newcomer gets its seat back, from the lower end of the mover's range.
-    kLeave,   // The mover goes, and there is no newcomer.
+    kReturn,  // The newcomer gets its former range back, from the lower end of the mover's.
+    kLeave,   // The mover leaves the ring. There is no newcomer.
   };
 
   bool operator==(const Move&) const = default;
@@ -107,67 +116,76 @@ struct Move {
   Kind kind = Kind::kSplit;
   Token mover = 0;
   Contact newcomer{};
-  Version version = 0;  // In which it began.
+  Version version = 0;  // Of the list in which the move began.
 };
 
-// Something that a provisioner was asked for, from before it is made until it has been released.
+// A machine or process from a provisioner. It is listed from before it is created until it has been
+// released.
 struct Instance {
   bool operator==(const Instance&) const = default;
 
   std::string name;
-  Token buyer = 0;
-  bool is_retired = false;  // It is to be released, once no member runs on it.
+  Token requester = 0;      // The member that asked for it.
+  bool is_retired = false;  // It is to be released as soon as no member runs on it.
 };
 
+// A ring's members, its spares, and any change that is under way. Methods take and return a member
+// as its index in `members`.
+//
 // Invariants:
-//  1. Members are in the order of their ids, and their ranges go round the ring once in that order.
-//  2. Only a guarded member is backed, and a lone member is not guarded.
-//  3. There is a move only while the list `is_in_step`, and it can be finished.
+//  1. Members are sorted by id, and their ranges cover the ring exactly once in that order.
+//  2. Only a member that needs a lease has a backed part, and a lone member needs no lease.
+//  3. A move exists only while the list `is_in_sync`, and it can always be finished.
 //  4. A member's losses lie in the part of its range that is not backed.
 struct List {
-  static constexpr size_t kMostMembers = 4096;
-  static constexpr size_t kMostSpares = 1024;
-  static constexpr size_t kMostSeats = 1024;
-  static constexpr size_t kMostInstances = kMostMembers + kMostSpares;
+  static constexpr size_t kMaxMembers = 4096;
+  static constexpr size_t kMaxSpares = 1024;
+  static constexpr size_t kMaxFormerMembers = 1024;
+  static constexpr size_t kMaxInstances = kMaxMembers + kMaxSpares;
 
   bool operator==(const List&) const = default;
 
-  // Members are named by their index.
-  size_t guardian_of(size_t member) const { return (member + 1) % members.size(); }
-  size_t ward_of(size_t member) const { return (member + members.size() - 1) % members.size(); }
+  size_t backup_of(size_t member) const { return (member + 1) % members.size(); }
+  size_t predecessor_of(size_t member) const {
+    return (member + members.size() - 1) % members.size();
+  }
   std::optional<size_t> find(Token token) const;
   std::optional<size_t> find(Id id) const;
   std::optional<size_t> find_at(std::string_view address) const;
+  // Whether a member of another version of the list is in this one, with the same id and token.
+  bool contains(const Member& member) const;
+  // Null if there is no instance with that name.
   const Instance* find_instance(std::string_view name) const;
-  // Members, then spares, then any newcomer.
+  // Every listed node: the members, then the spares, then the newcomer of any move.
   std::vector<Contact> contacts() const;
-  // There must be a member.
+  // The member whose range contains the hash. The list must have a member.
   size_t master_of(Hash hash) const;
 
   Range range_of(size_t member) const {
-    return {members[ward_of(member)].last + 1, members[member].last};
+    return {members[predecessor_of(member)].last + 1, members[member].last};
   }
+  // The parts of a member's range that its backup has, and does not have yet.
   std::optional<Range> backed_part_of(size_t member) const;
   std::optional<Range> unbacked_part_of(size_t member) const;
-  // Its own range and its ward's.
+  // All that a member stores: its predecessor's range, followed by its own.
   Range held_by(size_t member) const;
-  // There are members, and each is wholly backed unless it is alone.
-  bool is_in_step() const;
-  // Of a node that was a member.
+  // True if there is one member, or if there are several and every range is wholly backed.
+  bool is_in_sync() const;
+  // Whether a former member removed itself, rather than being removed as dead.
   bool has_handed_over(const Contact& node) const;
 
-  Token ring = 0;  // Its founder's. It tells this ring from any other that had the same store.
+  Token ring = 0;  // The founder's token. It tells this ring from others that used the same store.
   Version version = 0;
-  Version founded = 0;  // In which it last went from no member to one.
+  Version founded = 0;  // The version in which the list last went from no member to one.
   Rules rules{};
   std::vector<Member> members{};
   std::vector<Contact> spares{};
-  std::vector<Seat> seats{};  // The oldest first.
+  std::vector<FormerMember> former_members{};  // The oldest first.
   std::optional<Move> move{};
   std::vector<Instance> instances{};
 };
 
-// Such as "node 2 is handing its range over". The list must have a move.
+// Describes the list's move, as in "node 2 is handing its range over". The list must have a move.
 std::string text_of_move(const List& list);
 
 }  // namespace ring

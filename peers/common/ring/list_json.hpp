@@ -1,6 +1,7 @@
 #pragma once
 
-// A list as it is stored. docs/ring.md has the format.
+// The JSON form of a ring's list, in which it is stored and sent. docs/ring.md describes the
+// fields.
 
 #include "peers/common/ring/list.hpp"
 
@@ -8,9 +9,9 @@ namespace ring {
 
 constexpr unsigned kListFormat = 1;
 
-// Throws xseg::Error if a prefix or an address is not UTF-8.
+// Throws xseg::Error if a key prefix or an address is not UTF-8.
 std::string json_of(const List& list, bool is_indented);
-// Throws xseg::Error, which says what is wrong with the list in `place`.
-List list_from_json(std::string_view text, const std::string& place);
+// Parses and validates a list. Throws xseg::Error, which says what is wrong and names `source`.
+List list_from_json(std::string_view text, const std::string& source);
 
 }  // namespace ring

@@ -1,6 +1,6 @@
 #pragma once
 
-// How --ring begins, for each kind of store.
+// The prefixes of --ring that select a kind of list store.
 
 #include <string_view>
 

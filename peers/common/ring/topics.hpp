@@ -1,8 +1,8 @@
 #pragma once
 
-// The control topics that a node of a ring answers, for tools and other peers.
+// The control topics that a replicator answers, for tools and other peers. Some cross links, so
+// their names and answers must stay readable by older releases.
 
-#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -15,23 +15,23 @@ namespace ring {
 constexpr std::string_view kNodesTopic = "nodes";
 // Answered with JSON: the members and their ranges, as docs/monitoring.md describes.
 constexpr std::string_view kMapTopic = "map";
-// With a key for its value. Answered with the client address of that key's master.
+// The request's value is a key. Answered with the client address of that key's master.
 constexpr std::string_view kOwnerTopic = "owner";
-// Answered with lines of a name and a number: the node's "ring", "token" and "version", its
-// machine's "boot", and whether it is "open" to serve as a master. The second also counts the
-// "items" that it is master of.
-constexpr std::string_view kStandingTopic = "standing";
-constexpr std::string_view kCensusTopic = "census";
-// The node splits once it has a spare. It is kDenied if it has no provisioner.
+// Answered with lines of a name and a number: the node's "ring", "token" and list "version", a hash
+// of its machine's "boot" id, and "open", which is 1 if it can serve as a master now.
+constexpr std::string_view kNodeStateTopic = "standing";
+// Answered like kNodeStateTopic, and with the number of "items" that the node is master of.
+constexpr std::string_view kItemCountTopic = "census";
+// Asks the node to split as soon as it has a spare. The answer is kDenied if it has no provisioner.
 constexpr std::string_view kSplitTopic = "split";
-// The node leaves the ring. Ask again while the answer is kExists, which it is for a bounded time.
-// Then it is kOk, or kDenied with the reason.
+// Asks the node to leave the ring. The answer is kExists while it is leaving, so ask again. Within
+// a bounded time the answer becomes kOk, or kDenied with the reason.
 constexpr std::string_view kLeaveTopic = "leave";
 
 // The key under which ElastiCache's older clients ask for the nodes. A ring stores nothing there.
 constexpr std::string_view kElastiCacheKey = "AmazonElastiCache:cluster";
 
-// Where clients find a ring: its members, but for those that are leaving.
+// The addresses at which clients reach a ring: one for each member that is not leaving.
 struct NodeDirectory {
   struct Entry {
     bool operator==(const Entry&) const = default;
@@ -39,12 +39,12 @@ struct NodeDirectory {
     std::string host;
     std::string ip;
     uint16_t port = 0;
-    bool is_in_reach = true;  // As far as the node that was asked knows.
+    bool is_in_reach = true;  // As seen by the node that answered.
   };
 
   static NodeDirectory from_text(std::string_view text);
   std::string text() const;
-  // The value that ElastiCache's clients expect.
+  // The directory in the format that ElastiCache's clients expect.
   std::string elasticache_config() const;
 
   Version version = 0;

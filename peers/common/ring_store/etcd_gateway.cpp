@@ -17,8 +17,8 @@ using Outcome = EtcdGateway::Outcome;
 
 constexpr uint16_t kEtcdPort = 2379;
 
-// Errors are told apart by their words, which etcd keeps for the sake of its own client. Their HTTP
-// statuses differ between versions.
+// Errors are recognised by their text, which etcd keeps stable because its own client depends on
+// it. Their HTTP statuses differ between versions.
 constexpr std::string_view kAuthIsOff = "authentication is not enabled";
 
 struct KnownError {
@@ -58,19 +58,19 @@ KnownError classify_error(long status, std::string_view message) {
   for (const KnownError& known : kKnownErrors) {
     if (message.find(known.words) != std::string_view::npos) return known;
   }
-  // The gateway gives 408 or 499 for a call that was cancelled, and 429 for one that ran out of a
-  // resource. Those may have got half way.
+  // The gateway returns 408 or 499 for a cancelled call, and 429 for one that ran out of a
+  // resource. Such a call may have been applied.
   const bool is_rejected = status / 100 == 4 && status != 408 && status != 429 && status != 499;
   return {.outcome = is_rejected ? Outcome::kRejected : Outcome::kUnknown};
 }
 
-// Empty unless it has one.
+// The value of a string field. Empty if the object has no such field.
 std::string text_in(const nlohmann::json& object, const char* name) {
   const auto field = object.find(name);
   return field != object.end() && field->is_string() ? field->get<std::string>() : "";
 }
 
-std::optional<HttpClient::Tls> tls_of(const StoreSettings& settings) {
+std::optional<HttpClient::Tls> tls_of(const ListStoreSettings& settings) {
   if (settings.ca_cert.empty() && !(settings.cert + settings.key).empty()) {
     throw xseg::UsageError("a certificate for etcd needs etcd's authority too, which turns TLS on");
   }
@@ -78,7 +78,8 @@ std::optional<HttpClient::Tls> tls_of(const StoreSettings& settings) {
     throw xseg::UsageError("a key for etcd needs its certificate");
   }
   if (settings.ca_cert.empty()) return std::nullopt;
-  // libcurl would find a wrong file only when it connects, and would not name it.
+  // Check the files now. libcurl would notice a bad one only when it connects, and would not name
+  // it.
   security::TlsSettings paths;
   paths.ca_cert = settings.ca_cert;
   paths.chain_cert = settings.cert;
@@ -102,13 +103,13 @@ struct EtcdGateway::Answer {
   bool is_auth_off = false;
 };
 
-EtcdGateway::EtcdGateway(std::string_view servers, StoreSettings settings)
+EtcdGateway::EtcdGateway(std::string_view servers, ListStoreSettings settings)
     : settings_(std::move(settings)) {
   const std::optional<HttpClient::Tls> tls = tls_of(settings_);
   for (const std::string_view place : xseg::split_at_commas(servers)) {
     const auto [host, port] = net::Address::split(std::string(place), kEtcdPort);
     if (host.empty())
-      throw xseg::UsageError("a host is missing in " + xseg::quoted(settings_.place));
+      throw xseg::UsageError("a host is missing in " + xseg::quoted(settings_.location));
     servers_.push_back({xseg::quoted(place), HttpClient(host, port, tls, settings_.timeout)});
   }
 }
@@ -122,7 +123,7 @@ nlohmann::json EtcdGateway::call(const std::string& path, const nlohmann::json& 
     if (answer.failure.empty()) return std::move(answer.body);
     failures += fmt::format("{}etcd at {} {}", tries == 1 ? "" : "; ", server.name, answer.failure);
     const bool may_go_on = is_repeatable || answer.outcome == Outcome::kNotSent;
-    // A server that refuses a write speaks for the whole cluster, and has not failed.
+    // Stay with a server that rejected a write: it works, and the others would answer the same.
     if (may_go_on || answer.outcome == Outcome::kUnknown)
       current_ = (current_ + 1) % servers_.size();
     if (!may_go_on || tries == servers_.size()) throw Failure(failures, answer.outcome);
@@ -151,7 +152,8 @@ EtcdGateway::Answer EtcdGateway::post(Server& server, const std::string& path,
   const HttpClient::Response response =
       server.client.post(path, text, server.token.value_or(""), is_repeatable);
   if (!response.failure.empty()) {
-    // An etcd that was restored from a snapshot never answers a token that is newer than that.
+    // Log in again next time: an etcd that was restored from a snapshot never answers a request
+    // whose token is newer than the snapshot.
     server.token.reset();
     return {.failure = response.failure,
             .outcome = response.was_sent ? Outcome::kUnknown : Outcome::kNotSent};

@@ -3,23 +3,23 @@
 #include <nlohmann/json_fwd.hpp>
 
 #include "peers/common/ring_store/http_client.hpp"
-#include "peers/common/ring_store/store.hpp"
+#include "peers/common/ring_store/list_store.hpp"
 
 namespace ring {
 
-// Calls on the JSON gateway of an etcd cluster, version 3.4 or later. It keeps to one server until
-// that fails. Given a user, it logs in whenever etcd wants a new token.
+// A client of the JSON gateway of an etcd cluster, version 3.4 or later. It uses one server until
+// that server fails. If the settings have a user, it logs in whenever etcd wants a new token.
 class EtcdGateway {
  public:
   // What became of a request that failed.
   enum class Outcome : uint8_t {
     kNotSent,
-    kRejected,      // etcd did not apply it.
+    kRejected,      // etcd did not apply the request.
     kMaybeApplied,  // etcd may have applied it, but will not do so later.
     kUnknown,       // etcd may have applied it, or may yet.
   };
 
-  // Its message has what each server said.
+  // A failed call. The message has the error from each server that was tried.
   struct Failure : xseg::Error {
     Failure(const std::string& message, Outcome its_outcome)
         : Error(message), outcome(its_outcome) {}
@@ -28,27 +28,28 @@ class EtcdGateway {
   };
 
   // `servers` is "HOST[:PORT][,...]".
-  EtcdGateway(std::string_view servers, StoreSettings settings);
+  EtcdGateway(std::string_view servers, ListStoreSettings settings);
 
-  // Throws Failure. A request that is not repeatable goes to no other server once one may have got
-  // it.
+  // Posts a request and returns the answer, or throws Failure. A request that is not repeatable is
+  // never sent to a second server if the first may have received it.
   nlohmann::json call(const std::string& path, const nlohmann::json& request, bool is_repeatable);
 
  private:
   struct Server {
     std::string name;
     HttpClient client;
-    // None until it has logged in. It is empty if etcd had authentication switched off.
+    // The login token. It has no value before the login, and is empty if authentication is off.
     std::optional<std::string> token{};
   };
   struct Answer;
 
+  // Posts a request, and logs in first if there is no token or the token has expired.
   Answer call_as_user(Server& server, const std::string& path, const nlohmann::json& request,
                       bool is_repeatable) const;
   static Answer post(Server& server, const std::string& path, const nlohmann::json& request,
                      bool is_repeatable);
 
-  StoreSettings settings_;
+  ListStoreSettings settings_;
   std::vector<Server> servers_;
   size_t current_ = 0;
 };

@@ -1,65 +1,73 @@
-#include "peers/common/ring_store/etcd_store.hpp"
-
 #include <nlohmann/json.hpp>
 
 #include "peers/common/bytes/base64.hpp"
+#include "peers/common/ring_store/etcd_gateway.hpp"
 #include "xseg/command_line.hpp"
 
 namespace ring {
 namespace {
 
-// Where the servers end.
-size_t slash_in(const std::string& place) {
-  const size_t slash = place.find('/', kEtcdScheme.size());
-  if (slash >= place.size() - 1) {
-    throw xseg::UsageError(xseg::quoted(place) +
-                           " lacks the ring's name. Give etcd://HOST:PORT/NAME.");
+// Keeps the list under one key of an etcd cluster.
+class EtcdStore final : public ListStore {
+ public:
+  EtcdStore(const ListStoreSettings& settings, std::string_view servers, const std::string& key)
+      : ListStore(xseg::quoted(settings.location), false),
+        key_(bytes::to_base64(key)),
+        gateway_(servers, settings) {}
+
+ private:
+  // The gateway omits fields that are empty, zero or false, and sends large numbers as text.
+  std::string read() override {
+    const nlohmann::json answer = gateway_.call("/v3/kv/range", {{"key", key_}}, true);
+    revision_ = "0";
+    if (!answer.contains("kvs")) return {};
+    try {
+      const nlohmann::json& entry = answer.at("kvs").at(0);
+      revision_ = entry.at("mod_revision");
+      const std::string encoded = entry.value("value", "");
+      std::string buffer(encoded.size(), '\0');
+      return std::string(bytes::from_base64(encoded, buffer));
+    } catch (const nlohmann::json::exception&) {
+      throw xseg::Error("etcd's answer is not in the format of version 3 of its JSON gateway");
+    }
   }
-  return slash;
-}
+
+  bool replace(const std::string& /*old*/, const std::string& text) override {
+    nlohmann::json request;
+    request["compare"][0] = {
+        {"key", key_}, {"target", "MOD"}, {"result", "EQUAL"}, {"mod_revision", revision_}};
+    request["success"][0]["request_put"] = {{"key", key_}, {"value", bytes::to_base64(text)}};
+    try {
+      const nlohmann::json answer = gateway_.call("/v3/kv/txn", request, false);
+      return answer.contains("succeeded") && answer["succeeded"] == true;
+    } catch (const EtcdGateway::Failure& failure) {
+      if (failure.outcome == EtcdGateway::Outcome::kUnknown) throw;
+      if (failure.outcome == EtcdGateway::Outcome::kMaybeApplied) {
+        // etcd's reads are linearizable, so a read shows whether the write was applied.
+        const std::string compared = revision_;
+        if (read() == text) return true;
+        if (revision_ != compared) throw;
+      }
+      throw NotStored(failure.what());
+    }
+  }
+
+  std::string key_;  // In base64.
+  EtcdGateway gateway_;
+  std::string revision_;  // Of the key's last change, or "0" if the key does not exist.
+};
 
 }  // namespace
 
-EtcdStore::EtcdStore(const StoreSettings& settings)
-    : Store(xseg::quoted(settings.place), false),
-      key_(bytes::to_base64("/skerry" + settings.place.substr(slash_in(settings.place)))),
-      gateway_(settings.place.substr(0, slash_in(settings.place)).substr(kEtcdScheme.size()),
-               settings) {}
-
-// The gateway leaves out what is empty, zero or false, and gives large numbers as text.
-std::string EtcdStore::read() {
-  const nlohmann::json answer = gateway_.call("/v3/kv/range", {{"key", key_}}, true);
-  revision_ = "0";
-  if (!answer.contains("kvs")) return {};
-  try {
-    const nlohmann::json& entry = answer.at("kvs").at(0);
-    revision_ = entry.at("mod_revision");
-    const std::string encoded = entry.value("value", "");
-    std::string room(encoded.size(), '\0');
-    return std::string(bytes::from_base64(encoded, room));
-  } catch (const nlohmann::json::exception&) {
-    throw xseg::Error("etcd's answer is not as version 3 of its gateway gives one");
+std::unique_ptr<ListStore> open_etcd_store(const ListStoreSettings& settings) {
+  const std::string path = settings.location.substr(kEtcdScheme.size());
+  const size_t slash = path.find('/');
+  if (slash >= path.size() - 1) {
+    throw xseg::UsageError(xseg::quoted(settings.location) +
+                           " lacks the ring's name. Give etcd://HOST:PORT/NAME.");
   }
-}
-
-bool EtcdStore::replace(const std::string& /*old*/, const std::string& text) {
-  nlohmann::json request;
-  request["compare"][0] = {
-      {"key", key_}, {"target", "MOD"}, {"result", "EQUAL"}, {"mod_revision", revision_}};
-  request["success"][0]["request_put"] = {{"key", key_}, {"value", bytes::to_base64(text)}};
-  try {
-    const nlohmann::json answer = gateway_.call("/v3/kv/txn", request, false);
-    return answer.contains("succeeded") && answer["succeeded"] == true;
-  } catch (const EtcdGateway::Failure& failure) {
-    if (failure.outcome == EtcdGateway::Outcome::kUnknown) throw;
-    if (failure.outcome == EtcdGateway::Outcome::kMaybeApplied) {
-      // A read is linearizable, so it shows the write if that was applied.
-      const std::string compared = revision_;
-      if (read() == text) return true;
-      if (revision_ != compared) throw;
-    }
-    throw NotStored(failure.what());
-  }
+  return std::make_unique<EtcdStore>(settings, path.substr(0, slash),
+                                     "/skerry" + path.substr(slash));
 }
 
 }  // namespace ring

@@ -11,7 +11,7 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-constexpr size_t kLargestResponse = size_t{32} << 20;
+constexpr size_t kMaxResponseBytes = size_t{32} << 20;
 
 template <typename Value>
 void set_option(CURL* easy, CURLoption option, Value value) {
@@ -34,7 +34,8 @@ struct CurlList {
 
 // One request, as libcurl's callbacks see it.
 struct PendingRequest {
-  // If a reused connection closes with no response, libcurl connects and sends again by itself.
+  // libcurl resends a request by itself if a reused connection closes with no response. This
+  // callback stops that for a request that is not repeatable.
   static int on_connected(void* self, char* /*ip*/, char* /*own_ip*/, int /*port*/,
                           int /*own_port*/) {
     PendingRequest& transfer = *static_cast<PendingRequest*>(self);
@@ -46,13 +47,14 @@ struct PendingRequest {
 
   static size_t on_body(char* bytes, size_t /*one*/, size_t size, void* self) {
     PendingRequest& transfer = *static_cast<PendingRequest*>(self);
-    if (transfer.response.body.size() + size > kLargestResponse) return CURL_WRITEFUNC_ERROR;
+    if (transfer.response.body.size() + size > kMaxResponseBytes) return CURL_WRITEFUNC_ERROR;
     transfer.response.body.append(bytes, size);
     transfer.deadline = Clock::now() + transfer.timeout;
     return size;
   }
 
-  // libcurl times the connecting. It has no timeout for a silence that is finer than seconds.
+  // Runs the transfer. libcurl enforces the connect timeout. The read timeout is enforced here,
+  // because libcurl's own counts only whole seconds.
   CURLcode run(CURLM* multi) const {
     for (int running = 0; curl_multi_perform(multi, &running) == CURLM_OK;) {
       if (const CURLMsg* const done = curl_multi_info_read(multi, &running))
@@ -71,7 +73,7 @@ struct PendingRequest {
   HttpClient::Response response{};
 };
 
-std::string words_for(CURLcode code, bool was_sent) {
+std::string describe_failure(CURLcode code, bool was_sent) {
   if (was_sent) return "did not answer. Is it etcd, and does it want TLS or a certificate?";
   switch (code) {
     case CURLE_COULDNT_CONNECT:
@@ -88,9 +90,10 @@ std::string words_for(CURLcode code, bool was_sent) {
 
 }  // namespace
 
-HttpClient::HttpClient(std::string host, uint16_t port, const std::optional<Tls>& tls,
+HttpClient::HttpClient(const std::string& host, uint16_t port, const std::optional<Tls>& tls,
                        std::chrono::milliseconds timeout)
-    : host_(std::move(host)),
+    : host_and_port_(fmt::format(
+          "{}:{}", host.find(':') == std::string::npos ? host : '[' + host + ']', port)),
       port_(port),
       uses_tls_(tls),
       timeout_(timeout),
@@ -106,7 +109,7 @@ HttpClient::HttpClient(std::string host, uint16_t port, const std::optional<Tls>
   set_option(easy, CURLOPT_PREREQFUNCTION, PendingRequest::on_connected);
   set_option(easy, CURLOPT_WRITEFUNCTION, PendingRequest::on_body);
   if (!tls) return;
-  // By default these two name the system's authorities.
+  // Clear the defaults, which would trust the system's certificate authorities.
   set_option(easy, CURLOPT_CAINFO, nullptr);
   set_option(easy, CURLOPT_CAPATH, nullptr);
   set_pem(easy, CURLOPT_CAINFO_BLOB, tls->authorities);
@@ -114,16 +117,11 @@ HttpClient::HttpClient(std::string host, uint16_t port, const std::optional<Tls>
   set_pem(easy, CURLOPT_SSLKEY_BLOB, tls->key);
 }
 
-std::string HttpClient::place() const {
-  return host_.find(':') == std::string::npos ? fmt::format("{}:{}", host_, port_)
-                                              : fmt::format("[{}]:{}", host_, port_);
-}
-
-// "*" is any host. libcurl would count a look-up of its own against the time to connect, and so
-// never connect while the first name server is down.
+// The look-up is done here because libcurl would count its own against the connect timeout, and so
+// would never connect while the first name server is down. "*" matches any host.
 std::string HttpClient::look_up() const {
   std::string entry = fmt::format("*:{}:", port_);
-  for (const net::Address& address : net::Address::resolve(place(), port_)) {
+  for (const net::Address& address : net::Address::resolve(host_and_port_, port_)) {
     const std::string text = address.text();
     entry += text.substr(0, text.rfind(':')) + ',';
   }
@@ -143,7 +141,8 @@ HttpClient::Response HttpClient::post(const std::string& path, const std::string
   headers.add("Content-Type: application/json");
   headers.add("Expect:");
   if (!authorization.empty()) headers.add("Authorization: " + authorization);
-  const std::string url = fmt::format("{}://{}{}", uses_tls_ ? "https" : "http", place(), path);
+  const std::string url =
+      fmt::format("{}://{}{}", uses_tls_ ? "https" : "http", host_and_port_, path);
   PendingRequest transfer{is_repeatable, timeout_};
 
   CURL* const easy = easy_.get();
@@ -159,7 +158,7 @@ HttpClient::Response HttpClient::post(const std::string& path, const std::string
 
   Response& response = transfer.response;
   has_answered_ = code == CURLE_OK;
-  if (!has_answered_) return {words_for(code, response.was_sent), response.was_sent};
+  if (!has_answered_) return {describe_failure(code, response.was_sent), response.was_sent};
   curl_easy_getinfo(easy, CURLINFO_RESPONSE_CODE, &response.status);
   return std::move(response);
 }

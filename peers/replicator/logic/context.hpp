@@ -9,90 +9,92 @@
 
 namespace replicator {
 
+// The settings for growing and shrinking the ring automatically. manifest.hpp describes each.
 struct Elasticity {
-  bool is_on() const { return most_members != 0; }
+  bool is_on() const { return max_nodes != 0; }
 
-  size_t most_members = 0;
-  size_t least_members = 0;
-  uint64_t busy_rate = 0;  // Of the requests that a node's cache serves, in a second.
+  size_t max_nodes = 0;
+  size_t min_nodes = 0;
+  uint64_t busy_rate = 0;  // In requests per second that a node's own cache serves.
   Time split_after{};
   Time leave_after{};
   bool has_provisioner = false;
   Time provision_timeout{};
 };
 
-struct Settings {
-  ring::Contact contact{};  // But for the token.
-  ring::Rules rules{};      // For a ring that it founds.
-  bool is_spare = false;    // It joins only when a split names it, or to take its seat again.
-  Time patience = std::chrono::seconds(3);  // How long a job may wait.
-  // After this, a member that leaves and is backed waits no longer for new copies to be made.
-  Time longest_leave = std::chrono::seconds(20);
-  // Of the tables that know a key by its hash. A power of two. Keys that collide only wait longer.
+struct NodeSettings {
+  ring::Contact contact{};  // The Node fills in the token.
+  ring::Rules rules{};      // Used only if this node founds the ring.
+  bool is_spare = false;    // The node joins only when a split picks it, or to get its range back.
+  Time op_timeout = std::chrono::seconds(3);  // How long an op may wait to be served.
+  // After this time, a leaving member whose range is backed stops waiting for new copies.
+  Time leave_timeout = std::chrono::seconds(20);
+  // The size of the tables that are indexed by a key's hash. It must be a power of two. A collision
+  // only makes an op wait longer.
   size_t buckets = size_t{1} << 14;
   Elasticity elasticity{};
 };
 
-// Before what was refused is tried again.
-constexpr Time kPause = std::chrono::milliseconds(5);
+// The wait before something that was refused is tried again.
+constexpr Time kRetryDelay = std::chrono::milliseconds(5);
 
-// What the parts of a Node share.
+// The state that the components of a Node share.
 struct Context {
-  ring::Contact contact() const {
-    ring::Contact own = settings.contact;
-    own.token = memory.token;
-    return own;
-  }
+  const ring::Contact& contact() const { return settings.contact; }
   const std::string& address() const { return settings.contact.address; }
   Time lease() const { return (view.list ? view.list->rules : settings.rules).lease; }
-  // A long lease does not make the ring slow to hear of a change.
-  Time beat() const { return std::min<Time>(lease() / 8, std::chrono::milliseconds(150)); }
+  // The heartbeat interval. It has a cap so that changes spread quickly even with a long lease.
+  Time heartbeat() const { return std::min<Time>(lease() / 8, std::chrono::milliseconds(150)); }
   size_t bucket_of(Hash hash) const { return hash & (settings.buckets - 1); }
 
-  bool has_ripe_plan() const {
-    const Flushes& flushes = memory.flushes;
-    return flushes.plan.number > flushes.due && wall_time >= flushes.plan.at;
+  bool is_delayed_flush_due() const {
+    const Flushes& flushes = state.flushes;
+    return flushes.delayed.number > flushes.due && wall_time >= flushes.delayed.at;
   }
 
-  bool is_in_doubt() const { return memory.in_doubt != 0 && view.version <= memory.in_doubt; }
-  bool holds(Hold hold) const {
-    return ((draining_holds | (is_in_doubt() ? memory.holds : 0)) & hold) != 0;
+  // Whether the node paused a role to propose a change, and does not know if that was stored.
+  bool is_in_doubt() const { return state.in_doubt != 0 && view.version <= state.in_doubt; }
+  bool is_paused(Role role) const {
+    return ((paused_for_drain | (is_in_doubt() ? state.paused_roles : 0)) & role) != 0;
   }
 
-  // The node takes a turn by then. It holds until the next turn.
+  // Asks for a round no later than `time`. The next round forgets the request.
   void wake_by(Time time) { wake_at = std::min(wake_at, time); }
-  // Whether that time has come. If not, the node takes a turn then.
+  // Whether `time` has been reached. If not, it asks for a round at that time.
   bool has_come(Time time) {
     if (now < time) wake_by(time);
     return now >= time;
   }
+  // A number for a batch or a poll. The numbers keep rising across restarts of the process.
   uint64_t next_number() {
-    xtypes::commit(memory.last_number, memory.last_number + 1);
-    return memory.last_number;
+    xtypes::commit(state.last_number, state.last_number + 1);
+    return state.last_number;
   }
 
-  // These two need a list.
-  Stamp stamp() const {
-    return {view.list->ring, view.version, memory.flushes, memory.token, address()};
+  // How this node describes itself in what it sends. The node must have a list.
+  Sender as_sender() const {
+    return {view.list->ring, view.version, state.flushes, state.token, address()};
   }
+  // The node must have a list. A message to its own address is delivered later in this round.
   void send(const std::string& to, Message message) {
-    message.stamp = stamp();
+    message.sender = as_sender();
     if (to != address()) return host.send(to, message);
     to_self.push_back(std::move(message));
   }
 
   Host& host;
-  Memory& memory;
-  Settings settings;
+  NodeState& state;
+  NodeSettings settings;
   Time now;
   std::minstd_rand random;
   xseg::Seconds wall_time = 0;
   View view{};
-  uint8_t draining_holds = 0;  // Before the change is proposed.
+  uint8_t paused_for_drain = 0;  // The roles that are paused before a change is proposed.
   std::vector<Message> to_self{};
   Time wake_at = Time::max();
-  Time awake_since{};  // It stood still before that, so it cannot judge another's silence.
-  Time last_heard{};   // From any other node.
+  // The end of this process's last stall. Another node's silence before then proves nothing.
+  Time awake_since{};
+  Time last_heard{};  // When anything last arrived from another node.
 };
 
 }  // namespace replicator

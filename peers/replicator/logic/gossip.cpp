@@ -4,52 +4,48 @@
 #include <utility>
 
 namespace replicator {
-namespace {
 
-// On each side. A leave reaches the guardian's guardian, and one more makes a small ring whole.
-constexpr size_t kNeighboursTold = 3;
-
-}  // namespace
-
-void Gossip::notice(const Stamp& stamp) {
-  Flushes& own = context_.memory.flushes;
-  if (stamp.flushes.due > own.due) xtypes::commit(own.due, stamp.flushes.due);
-  if (stamp.flushes.plan.number > own.plan.number) {
-    xtypes::commit(own.plan.at, stamp.flushes.plan.at);
-    xtypes::commit(own.plan.number, stamp.flushes.plan.number);
+void Gossip::on_heard(const Sender& sender) {
+  Flushes& own = context_.state.flushes;
+  if (sender.flushes.due > own.due) xtypes::commit(own.due, sender.flushes.due);
+  if (sender.flushes.delayed.number > own.delayed.number) {
+    xtypes::commit(own.delayed.at, sender.flushes.delayed.at);
+    xtypes::commit(own.delayed.number, sender.flushes.delayed.number);
   }
-  if (stamp.sender == context_.memory.token) return;
+  if (sender.token == context_.state.token) return;
   context_.last_heard = context_.now;
-  if (stamp.version < context_.view.version) {
-    send_list(stamp.address);
-  } else if (stamp.version > context_.view.version || stamp.flushes.due < own.due ||
-             stamp.flushes.plan.number < own.plan.number) {
-    context_.send(stamp.address, {});
+  if (sender.version < context_.view.version) {
+    send_list(sender.address);
+  } else if (sender.version > context_.view.version || sender.flushes.due < own.due ||
+             sender.flushes.delayed.number < own.delayed.number) {
+    context_.send(sender.address, {});  // A heartbeat, so that the sender sees the difference.
   }
 }
 
 void Gossip::compare_soon(const std::string& address) {
   if (context_.now < next_comparison_) return;
-  next_comparison_ = context_.now + kPause;
+  next_comparison_ = context_.now + kRetryDelay;
   if (!address.empty()) context_.send(address, {});
-  greet_any();
+  send_heartbeat();
 }
 
 void Gossip::announce(const View& old) {
+  // On each side. A leave affects the backup's backup, and one more covers all of a small ring.
+  constexpr size_t kNeighboursNotified = 3;
   std::set<std::string> addresses;
   for (const View* const view : {&old, &std::as_const(context_.view)}) {
-    if (view->list && view->list->move) addresses.insert(view->list->move->newcomer.address);
-    if (view->list && view->list->move && !view->is_mover) {
-      const ring::List& list = *view->list;
+    if (!view->list) continue;
+    const ring::List& list = *view->list;
+    if (list.move) {
+      addresses.insert(list.move->newcomer.address);
       addresses.insert(list.members[*list.find(list.move->mover)].contact.address);
     }
     if (view->self == nullptr) continue;
-    const ring::List& list = *view->list;
     size_t after = view->index;
     size_t before = view->index;
-    for (size_t step = 0; step < kNeighboursTold; ++step) {
-      addresses.insert(list.members[after = list.guardian_of(after)].contact.address);
-      addresses.insert(list.members[before = list.ward_of(before)].contact.address);
+    for (size_t step = 0; step < kNeighboursNotified; ++step) {
+      addresses.insert(list.members[after = list.backup_of(after)].contact.address);
+      addresses.insert(list.members[before = list.predecessor_of(before)].contact.address);
     }
   }
   for (const std::string& address : addresses) {
@@ -58,14 +54,14 @@ void Gossip::announce(const View& old) {
 }
 
 void Gossip::on_turn() {
-  if (context_.now >= next_greeting_) {
-    next_greeting_ = context_.now + context_.beat();
-    greet_any();
+  if (context_.now >= next_heartbeat_) {
+    next_heartbeat_ = context_.now + context_.heartbeat();
+    send_heartbeat();
   }
-  context_.wake_by(next_greeting_);
+  context_.wake_by(next_heartbeat_);
 }
 
-void Gossip::greet_any() {
+void Gossip::send_heartbeat() {
   const View& view = context_.view;
   const size_t skipped = view.self != nullptr ? 1 : 0;
   if (!view.list || view.list->members.size() == skipped) return;

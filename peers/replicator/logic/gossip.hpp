@@ -4,25 +4,28 @@
 
 namespace replicator {
 
-// Spreads the list and the flushes. Each beat, a node greets one member at random. Whoever finds
-// from any stamp that one of the two is behind sees to it that this one catches up.
+// Spreads the list and the flush numbers. At every heartbeat interval, a node sends a heartbeat to
+// one random member. Every message and batch says how up to date its sender is, and the receiver
+// sees to it that whichever of the two is behind catches up.
 class Gossip {
  public:
   explicit Gossip(Context& context) : context_(context) {}
 
-  void notice(const Stamp& stamp);
-  // There is a sign that this node is behind, or the one at that address if it is known.
+  // Adopts the sender's flush numbers if they are higher. Replies if either node is behind.
+  void on_heard(const Sender& sender);
+  // Sends an extra heartbeat to a random member, and to `address` if given, because some node seems
+  // to have an old list. It does so at most once in kRetryDelay.
   void compare_soon(const std::string& address = {});
-  // Tells the nodes that a change by this one can concern.
+  // Sends the list that this node has just committed to the nodes that the change can affect.
   void announce(const View& old);
   void on_turn();
 
  private:
-  void greet_any();
+  void send_heartbeat();
   void send_list(const std::string& address);
 
   Context& context_;
-  Time next_greeting_{};
+  Time next_heartbeat_{};
   Time next_comparison_{};
 };
 

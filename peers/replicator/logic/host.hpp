@@ -2,92 +2,100 @@
 
 #include <span>
 
-#include "peers/replicator/logic/memory.hpp"
+#include "peers/replicator/logic/node_state.hpp"
 #include "xtypes/intrusive_list.hpp"
 
 namespace replicator {
 
-// A request on an item, or a flush. The host owns it, and fills in the first part.
-struct Job : xtypes::ListHook<Job> {
+// A client's request on an item, or a flush, as the ring's logic sees it. The Host owns it.
+struct ClientOp : xtypes::ListHook<ClientOp> {
   bool is_relayed_here() const { return version != 0; }
   bool is_read() const { return !may_write || only_competes; }
 
+  // The Host sets these fields.
   std::string_view key{};  // Empty for a flush.
   Hash hash = 0;
-  bool may_write = false;      // Or change its item in any other way.
-  bool only_competes = false;  // It reads, and changes at most who is to refresh the item.
-  bool is_strong = false;      // Whatever the rules say of its key.
-  Version version = 0;         // If another node relayed it: of that node's list.
+  bool may_write = false;      // It may change its item in any way.
+  bool only_competes = false;  // It is a read that changes at most who is to refresh the item.
+  bool is_strong = false;      // It needs strong consistency, whatever the ring's rules say.
+  Version version = 0;         // The list version of the node that relayed it here, or zero.
   xseg::Seconds flush_at = xseg::kNever;
 
-  uint64_t sequence = 0;
+  // The Node sets these fields.
+  uint64_t sequence = 0;  // The order of arrival.
   Time deadline{};
   bool is_eventual = false;
-  Version relayed_in = 0;  // The version with which it was last relayed.
+  Version relayed_in = 0;  // The list version with which this node last relayed it.
   Time retry_at{};
-  bool is_overtaken = false;  // A later job on its key has been served.
-  Note* note = nullptr;
-  uint64_t term = 0;  // See Journal.
+  bool is_overtaken = false;  // A later op on its key has been served.
+  DirtyKey* dirty_key = nullptr;
+  uint64_t term = 0;  // See Journal::end_term.
 };
 
-enum class Verdict : uint8_t {
-  kServed,       // With the result that it last got. A flush has succeeded.
-  kUnavailable,  // Nothing was changed.
+enum class OpStatus : uint8_t {
+  kServed,       // The answer is the result that the op last got. For a flush, it is success.
+  kUnavailable,  // The op failed, and changed nothing.
   kOutcomeUnknown,
 };
 
-enum class Errand : uint8_t { kCreate, kRelease };
+enum class ProvisionAction : uint8_t { kCreate, kRelease };
 
-// The world around a Node: its cache, its links and the store of the list.
+// All the I/O that a Node needs: its cache, its links, the list store and the provisioner. The
+// Replicator implements it, and so does the simulation.
 //
-// No call blocks, or calls the node before it returns. Where one names a call back, that comes
-// exactly once. Views are good only during the call.
+// No method blocks, or calls the Node before it returns. Where a comment names a callback of Node,
+// the Host later calls it exactly once. Spans and string views are valid only during the call.
 //
-// The cache runs and answers the jobs of one key in order, and `erase`, `flush` and parcels in the
-// order of their calls. After a crash, it finishes the old process's work before any of the new
-// one's.
+// The cache executes and answers the ops of one key in order. It executes `drop_range`,
+// `flush_cache` and batches in the order of the calls. After a crash, it finishes the old process's
+// work before it starts the new process's.
 class Host {
  public:
-  // Runs a job on the cache, whose result is its answer. The job ends here. Node::on_passed.
-  virtual void pass(Job& job) = 0;
-  // Runs it on the cache, and keeps the result, which a crash must not let out. Node::on_ran.
-  virtual void run(Job& job) = 0;
-  // Sends it to another node, in order with the others to there and never twice, marked with the
-  // version that it is `relayed_in`. Node::on_relayed.
-  virtual void relay(Job& job, const ring::Contact& to) = 0;
-  // The job ends here.
-  virtual void answer(Job& job, Verdict verdict) = 0;
+  // Executes an op in the cache, and sends the result straight to the client. That ends the op.
+  // Callback: on_passed_through.
+  virtual void pass_through(ClientOp& op) = 0;
+  // Executes an op in the cache, and holds the result until `answer`. A crash must not release the
+  // result to the client. Callback: on_executed.
+  virtual void execute(ClientOp& op) = 0;
+  // Sends an op to another node, at most once, in order with the other ops for that node, and
+  // marked with its `relayed_in` version. Callback: on_relayed.
+  virtual void relay(ClientOp& op, const ring::Contact& to) = 0;
+  // Answers the client. That ends the op.
+  virtual void answer(ClientOp& op, OpStatus status) = 0;
 
-  // Asks the cache how full it is. Node::on_probed.
-  virtual void probe() = 0;
-  // And how many items it has in a range, which may take a while. Node::on_counted.
-  virtual void count(ring::Range range) = 0;
-  // Takes one short step in dropping a range, from a cursor. Node::on_tidied, like the next two.
-  virtual void erase(ring::Range range, uint64_t cursor) = 0;
-  virtual void flush() = 0;
-  // Has the cache's CAS values leap past any that another master can have issued.
-  virtual void leap() = 0;
+  // Asks the cache for its memory usage, which also shows that it works. Callback: on_probed.
+  virtual void probe_cache() = 0;
+  // Counts the cache's items in a range, which may take a while. Callback: on_counted.
+  virtual void count_items(ring::Range range) = 0;
+  // Takes one short step of dropping a range, from a cursor. Callback: on_cache_task_done.
+  virtual void drop_range(ring::Range range, uint64_t cursor) = 0;
+  // Drops every item. Callback: on_cache_task_done.
+  virtual void flush_cache() = 0;
+  // Raises the cache's next CAS value above any that another master can have issued. Callback:
+  // on_cache_task_done.
+  virtual void advance_cas() = 0;
 
+  // Sends a message, with no guarantee of delivery.
   virtual void send(const std::string& address, const Message& message) = 0;
-  // Packs a parcel from the cache and sends it. For kKeys it may take only the first of them.
-  // Node::on_shipped, within a bounded time.
-  virtual void ship(const std::string& address, const Label& label,
-                    std::span<const std::string_view> keys) = 0;
-  // That node is gone. What is on its way there fails as soon as it can.
-  virtual void hang_up(const ring::Contact& node) = 0;
+  // Builds a batch from the cache and sends it. A batch of kKeys may hold only the first few of
+  // `keys`. Callback: on_batch_done, within a bounded time.
+  virtual void send_batch(const std::string& address, const BatchHeader& header,
+                          std::span<const std::string_view> keys) = 0;
+  // Fails all that is in flight to a dead node, as soon as possible.
+  virtual void disconnect(const ring::Contact& node) = 0;
 
-  // Node::on_loaded or Node::on_store_failed. It is a failure if the store lacks the list that the
-  // node has now, and any later one of this ring.
-  virtual void load() = 0;
-  // Stores this list if the store has the version before it, or none for version one.
-  // Node::on_swapped; Node::on_swap_refused if it failed and can never happen; or else
-  // Node::on_store_failed, after which it may still happen.
-  virtual void swap(std::shared_ptr<const ring::List> list) = 0;
-  // Keeps it beside the Memory, before it returns.
-  virtual void keep(const std::shared_ptr<const ring::List>& list) = 0;
+  // Reads the list store. It counts as a failure if the store has neither the node's current list
+  // nor a later one of the same ring. Callback: on_loaded or on_store_failed.
+  virtual void load_list() = 0;
+  // Stores a list by compare-and-swap: only if the store has the version before it, or has no list
+  // and this is version 1. Callback: on_stored if the store answered, on_store_refused if the write
+  // failed and can never take effect, and otherwise on_store_failed.
+  virtual void store_list(std::shared_ptr<const ring::List> list) = 0;
+  // Saves the node's current list beside its NodeState, before it returns.
+  virtual void save_list(const std::shared_ptr<const ring::List>& list) = 0;
 
-  // Runs the provisioner. Node::on_provisioned, within Elasticity::provision_timeout.
-  virtual void provision(Errand errand, const std::string& instance) = 0;
+  // Runs the provisioner. Callback: on_provisioned, within Elasticity::provision_timeout.
+  virtual void provision(ProvisionAction action, const std::string& instance) = 0;
 
  protected:
   ~Host() = default;

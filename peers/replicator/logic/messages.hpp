@@ -1,6 +1,6 @@
 #pragma once
 
-// What nodes send each other, beside their clients' requests.
+// What nodes send each other, apart from their clients' requests. wire.hpp encodes it.
 
 #include <chrono>
 #include <memory>
@@ -15,79 +15,81 @@ using ring::Hash;
 using ring::Token;
 using ring::Version;
 
-// On a node's own clock, which never stops or goes back, and is at most 5% fast or slow.
+// A time on the node's own clock. That clock must be monotonic, never stop, and run at most 5% fast
+// or slow.
 using Time = std::chrono::nanoseconds;
 
-// The ring's flushes are numbered. A node takes the highest numbers that it hears of.
+// What a node knows of the ring's flushes. Flushes are numbered, and a node adopts the highest
+// numbers that it hears of.
 struct Flushes {
-  struct Plan {
-    uint64_t number = 0;              // It is cancelled once `due` has reached this.
-    xseg::Seconds at = xseg::kNever;  // On the clock of whoever reads it.
+  struct Delayed {
+    uint64_t number = 0;              // The flush is done or cancelled once `due` reaches this.
+    xseg::Seconds at = xseg::kNever;  // On the clock of the node that holds this struct.
   };
 
-  uint64_t due = 0;
-  Plan plan;
+  uint64_t due = 0;  // The latest flush that every cache must apply.
+  Delayed delayed;
 };
 
-// Who sends something, and what it knows.
-struct Stamp {
+// Identifies the sender of a message or batch, and says how up to date it is.
+struct Sender {
   Token ring = 0;
-  Version version = 0;
+  Version version = 0;  // Of its list.
   Flushes flushes;
-  Token sender = 0;
+  Token token = 0;
   std::string address;
 };
 
-// Of a cache's memory, in bytes.
-struct Fullness {
+// A cache's memory, in bytes.
+struct MemoryUsage {
   uint64_t used = 0;
   uint64_t limit = 0;
 };
 
-// What a member tells of itself when it is called.
-struct Standing {
-  uint64_t items = 0;  // That it is master of, if the call asks for a count.
-  Fullness fullness{};
-  uint64_t rate = 0;        // Of the requests that its cache serves, in a second.
-  bool is_pressed = false;  // See Gauge.
+// What a member reports in its reply to a MemberPoll.
+struct NodeLoad {
+  uint64_t items = 0;  // The items that it is master of, if the poll asked for a count.
+  MemoryUsage usage{};
+  uint64_t rate = 0;           // The requests per second that its cache serves.
+  bool is_overloaded = false;  // See LoadMonitor.
 };
 
-// It may be lost, repeated, or overtaken.
+// A control message between two nodes. It may be lost, duplicated or reordered.
 struct Message {
   enum class Kind : uint8_t {
-    kHello,  // Only the stamp.
+    kHeartbeat,  // Carries only the sender's state.
     kList,
-    kAskForLease,
-    kGrant,
-    kCall,  // To every member. See RollCall.
-    kHere,
+    kLeaseRequest,
+    kLeaseGrant,
+    kPoll,  // See MemberPoll.
+    kPollReply,
   };
 
-  Kind kind = Kind::kHello;
-  Stamp stamp{};
+  Kind kind = Kind::kHeartbeat;
+  Sender sender{};
   std::shared_ptr<const ring::List> list{};
-  Time asked_at{};    // For a lease, on the clock of the node that asks.
-  uint64_t call = 0;  // Its number.
+  Time requested_at{};  // When the lease was requested, on the requester's clock.
+  uint64_t poll_id = 0;
   bool asks_for_count = false;
-  Standing standing{};
+  NodeLoad load{};
 };
 
-// What a parcel is. It has the states of keys as they are when it is packed: value, flags, expiry,
-// CAS and marks, or "absent".
-struct Label {
-  enum class Cargo : uint8_t {
-    kErasure,  // No states. The receiver takes one step in dropping `range`, from `cursor`.
-    kPage,     // The items in `range` that one step of a scan finds, from `cursor`.
-    kKeys,     // Those of named keys.
-  };
+enum class BatchKind : uint8_t {
+  kDropRange,  // No items. The receiver takes one step of dropping `range`, from `cursor`.
+  kScanPage,   // The items that one step of a scan of `range` finds, from `cursor`.
+  kKeys,       // The states of keys that have changed.
+};
 
-  Stamp stamp;
+// Describes a replication batch. For each of its keys, a batch has the state at the time when the
+// batch was built: the value, flags, expiry, CAS and marks, or "absent".
+struct BatchHeader {
+  Sender sender;
   Token receiver = 0;
-  uint64_t number = 0;  // Higher than that of any earlier parcel from this sender.
-  bool is_fill = false;
-  Cargo cargo = Cargo::kKeys;
+  uint64_t number = 0;   // Higher than that of any earlier batch from this sender.
+  bool is_fill = false;  // The batch belongs to a Fill, and not to the stream to the backup.
+  BatchKind kind = BatchKind::kKeys;
   ring::Range range{};
-  uint64_t cursor = 0;  // Zero at the start.
+  uint64_t cursor = 0;  // Zero in the first step.
 };
 
 }  // namespace replicator

@@ -4,37 +4,25 @@
 
 namespace replicator {
 
-Node::Node(Host& host, Memory& memory, std::span<Note> notes, Settings settings, Time now,
-           const std::shared_ptr<const ring::List>& kept)
+Node::Node(Host& host, NodeState& state, std::span<DirtyKey> dirty_keys, NodeSettings settings,
+           Time now, const std::shared_ptr<const ring::List>& saved)
     : context_{.host = host,
-               .memory = memory,
+               .state = state,
                .settings = std::move(settings),
                .now = now,
-               .random = std::minstd_rand(memory.token + memory.last_number),
+               .random = std::minstd_rand(state.token + state.last_number),
                .awake_since = now},
-      leases_(context_),
-      gossip_(context_),
-      keeper_(context_),
-      journal_(context_, notes),
-      outflow_(context_, keeper_, journal_),
-      server_(context_, leases_, keeper_, journal_, outflow_),
-      router_(context_, server_, gossip_),
-      flusher_(context_),
-      callers_(context_),
-      gauge_(context_, keeper_),
-      buyer_(context_),
-      sizer_(context_, gauge_, leases_, buyer_),
-      wishes_(context_, leases_, outflow_, sizer_),
-      steward_(context_, wishes_, keeper_, outflow_) {
-  adopt(kept);
+      journal_(context_, dirty_keys) {
+  context_.settings.contact.token = state.token;
+  adopt(saved);
 }
 
 void Node::leave() {
-  xtypes::commit(context_.memory.is_leaving, true);
-  xtypes::commit(context_.memory.is_shed, false);
+  xtypes::commit(context_.state.is_leaving, true);
+  xtypes::commit(context_.state.is_scaling_in, false);
 }
 
-// Gossip asks for a round at every beat.
+// Gossip asks for a round at every heartbeat, so a longer gap means that the process stalled.
 void Node::set_time(Time now, xseg::Seconds wall_time) {
   if (now > context_.now + context_.lease() / 4) context_.awake_since = now;
   context_.now = now;
@@ -43,114 +31,103 @@ void Node::set_time(Time now, xseg::Seconds wall_time) {
 
 Time Node::end_round() {
   context_.wake_at = Time::max();
-  take_turns();
+  run_components();
   while (!context_.to_self.empty()) {
     for (const Message& message : std::exchange(context_.to_self, {})) on_message(message);
-    take_turns();
+    run_components();
   }
   return context_.wake_at;
 }
 
-// Each may make work possible for those after it.
-void Node::take_turns() {
+// The order matters: each component may unblock work for those after it.
+void Node::run_components() {
   if (context_.now >= next_sweep_) {
-    next_sweep_ = context_.now + context_.beat();
-    journal_.give_up(context_.now);
+    next_sweep_ = context_.now + context_.heartbeat();
+    journal_.time_out(context_.now);
   }
-  // Only a member is sure to have heard of any flush that replaced the plan.
-  if (context_.has_ripe_plan() && leases_.is_listed()) {
-    xtypes::commit(context_.memory.flushes.due, context_.memory.flushes.plan.number);
+  // Only a confirmed member is sure to have heard of any flush that replaced the delayed one.
+  if (context_.is_delayed_flush_due() && leases_.is_confirmed_member()) {
+    xtypes::commit(context_.state.flushes.due, context_.state.flushes.delayed.number);
   }
   leases_.on_turn();
   gossip_.on_turn();
-  keeper_.on_turn();
-  outflow_.on_turn();
-  gauge_.on_turn();
-  buyer_.on_turn();
-  steward_.on_turn();
+  cache_.on_turn();
+  replication_.on_turn();
+  monitor_.on_turn();
+  instances_.on_turn();
+  committer_.on_turn();
   router_.on_turn();
-  flusher_.on_turn();
-  if (!server_.is_open()) return;
-  callers_.answer({0, leases_.fullness(), gauge_.rate(), gauge_.is_pressed()});
+  flushes_.on_turn();
+  if (!admission_.can_serve()) return;
+  poll_responder_.answer({0, leases_.usage(), monitor_.rate(), monitor_.is_overloaded()});
 }
 
-void Node::on_ran(Job& job, bool has_changed) {
-  keeper_.on_ran();
-  journal_.on_ran(job, has_changed);
-}
-
-bool Node::is_of_this_ring(const Stamp& stamp) const {
-  return context_.view.list && stamp.ring == context_.view.list->ring;
+void Node::on_executed(ClientOp& op, bool has_changed) {
+  cache_.on_executed();
+  journal_.on_executed(op, has_changed);
 }
 
 void Node::on_message(const Message& message) {
-  if (!is_of_this_ring(message.stamp)) return;
+  if (!is_of_this_ring(message.sender)) return;
   adopt(message.list);
-  gossip_.notice(message.stamp);
+  gossip_.on_heard(message.sender);
   switch (message.kind) {
-    case Message::Kind::kAskForLease:
-      return leases_.on_asked(message);
-    case Message::Kind::kGrant:
-      return leases_.on_grant(message);
-    case Message::Kind::kCall:
-      return callers_.on_call(message);
-    case Message::Kind::kHere:
-      flusher_.on_here(message);
-      sizer_.on_here(message);
-      return wishes_.on_here(message);
-    case Message::Kind::kHello:
+    case Message::Kind::kLeaseRequest:
+      return leases_.on_lease_request(message);
+    case Message::Kind::kLeaseGrant:
+      return leases_.on_lease_grant(message);
+    case Message::Kind::kPoll:
+      return poll_responder_.on_poll(message);
+    case Message::Kind::kPollReply:
+      flushes_.on_poll_reply(message);
+      autoscaler_.on_poll_reply(message);
+      return planner_.on_poll_reply(message);
+    case Message::Kind::kHeartbeat:
     case Message::Kind::kList:
       return;
   }
 }
 
-bool Node::on_parcel(const Label& label) {
-  if (!is_of_this_ring(label.stamp)) return false;
-  gossip_.notice(label.stamp);
-  return journal_.has_room_to_pass_on() && keeper_.take(label);
+bool Node::accept_batch(const BatchHeader& header) {
+  if (!is_of_this_ring(header.sender)) return false;
+  gossip_.on_heard(header.sender);
+  return journal_.has_space_to_forward() && cache_.accept_batch(header);
 }
 
-void Node::on_unpacked(std::span<const std::string_view> keys) {
-  keeper_.on_unpacked();
-  outflow_.pass_on(keys);
+void Node::on_batch_applied(std::span<const std::string_view> keys) {
+  cache_.on_batch_applied();
+  replication_.forward(keys);
 }
 
 void Node::on_loaded(const std::shared_ptr<const ring::List>& list) {
   adopt(list);
-  steward_.on_loaded();
+  committer_.on_loaded();
 }
 
-void Node::on_swapped(bool is_stored) {
+void Node::on_stored(bool is_stored) {
   const View old = context_.view;
-  adopt(steward_.on_swapped(is_stored));
+  adopt(committer_.on_stored(is_stored));
   if (is_stored) gossip_.announce(old);
 }
 
 void Node::adopt(const std::shared_ptr<const ring::List>& list) {
   if (!list || list->version <= context_.view.version) return;
-  context_.host.keep(list);
-  const View old = std::exchange(context_.view, View(list, context_.memory.token));
+  context_.host.save_list(list);
+  const View old = std::exchange(context_.view, View(list, context_.state.token));
   leases_.on_view(old);
-  keeper_.on_view(old);
-  outflow_.on_view();
+  cache_.on_view(old);
+  replication_.on_view();
   router_.on_view();
-  callers_.on_view();
-  gauge_.on_view(old);
-  buyer_.on_view();
-  sizer_.on_view(old);
-  wishes_.on_view(old);
-  if (old.list) hang_up_on_the_dead(*old.list);
-}
-
-// One that has handed over still answers what it was sent.
-void Node::hang_up_on_the_dead(const ring::List& old) {
-  const ring::List& list = *context_.view.list;
-  for (const ring::Member& member : old.members) {
-    const std::optional<size_t> same = list.find(member.id);
-    if (same && list.members[*same].contact.token == member.contact.token) continue;
-    if (member.contact.token != context_.memory.token && !list.has_handed_over(member.contact)) {
-      context_.host.hang_up(member.contact);
-    }
+  poll_responder_.on_view();
+  monitor_.on_view(old);
+  instances_.on_view();
+  autoscaler_.on_view(old);
+  planner_.on_view(old);
+  if (!old.list) return;
+  for (const ring::Member& member : old.list->members) {
+    // A member that has handed over is alive, and still answers what it was sent.
+    if (list->contains(member) || list->has_handed_over(member.contact)) continue;
+    if (member.contact.token != context_.state.token) context_.host.disconnect(member.contact);
   }
 }
 

@@ -1,94 +1,107 @@
 #pragma once
 
-#include "peers/replicator/logic/flusher.hpp"
+#include "peers/replicator/logic/flush_coordinator.hpp"
+#include "peers/replicator/logic/membership_committer.hpp"
 #include "peers/replicator/logic/router.hpp"
-#include "peers/replicator/logic/steward.hpp"
 
 namespace replicator {
 
-// One node of a ring, as a state machine with no I/O and no clock. One thread calls it.
+// One node of a ring, as a state machine with no I/O and no clock. Only one thread may call it.
 //
-// A round is `set_time`, any events, and `end_round`. The time must have been read after those
-// events arrived. Host says which call each answers.
+// In each round, the Host calls `set_time`, then any event methods, and then `end_round`. It must
+// read the time after those events arrived. Host's comments say which callback answers each call.
+//
+// The Node passes events on to its components. A component's `on_view` is called when the node
+// adopts a new list, and its `on_turn` at the end of every round.
 class Node {
  public:
-  // The memory and the notes outlive it. `kept` is the last list that was given to Host::keep.
-  Node(Host& host, Memory& memory, std::span<Note> notes, Settings settings, Time now,
-       const std::shared_ptr<const ring::List>& kept);
+  // The host, the state and the dirty keys must outlive the Node. `saved` is the last list that was
+  // given to Host::save_list, or null.
+  Node(Host& host, NodeState& state, std::span<DirtyKey> dirty_keys, NodeSettings settings,
+       Time now, const std::shared_ptr<const ring::List>& saved);
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
 
   const View& view() const { return context_.view; }
-  Token token() const { return context_.memory.token; }
-  // It hands its range over and leaves the list, and goes on relaying. That needs the store and a
-  // live backup, so a host that has to stop needs a deadline of its own.
+  Token token() const { return context_.state.token; }
+  // Makes the node hand its range over and leave the list. It keeps relaying requests. Leaving
+  // needs the list store and a live backup, so a Host that has to stop needs its own deadline.
   void leave();
-  bool is_leaving() const { return context_.memory.is_leaving; }
-  bool has_left() const { return wishes_.has_left(); }
+  bool is_leaving() const { return context_.state.is_leaving; }
+  bool has_left() const { return planner_.has_left(); }
 
-  void demand_split() { sizer_.demand_split(); }
-  // Whether it is a master that is free to serve.
-  bool is_open() const { return server_.is_open(); }
-  bool is_listed() const { return leases_.is_listed(); }
-  // The host tells it what the jobs of a master found.
-  Gauge& gauge() { return gauge_; }
+  void request_split() { autoscaler_.request_split(); }
+  // Whether the node may serve as a master now.
+  bool can_serve() const { return admission_.can_serve(); }
+  bool is_confirmed_member() const { return leases_.is_confirmed_member(); }
+  // The Host reports to this monitor the result of each op that the node serves as master.
+  LoadMonitor& load_monitor() { return monitor_; }
 
   void set_time(Time now, xseg::Seconds wall_time);
-  // Returns when the next round has to come, if no event does.
+  // Does all the work that is possible now. Returns the latest time for the next round.
   Time end_round();
 
-  void on_job(Job& job) { job.key.empty() ? flusher_.take(job) : router_.take(job); }
-  void on_passed(bool may_write) { keeper_.on_passed(may_write); }
-  // `has_changed` unless its item is sure to be as it was, and the backup's copy still true.
-  void on_ran(Job& job, bool has_changed);
-  // It has bounced if the other node, or the link, says that it is unavailable.
-  void on_relayed(Job& job, bool has_bounced) { router_.on_relayed(job, has_bounced); }
+  void on_client_op(ClientOp& op) { op.key.empty() ? flushes_.submit(op) : router_.submit(op); }
+  void on_passed_through(bool may_write) { cache_.on_passed_through(may_write); }
+  // `has_changed` must be true unless the item is certainly unchanged, and the backup's copy still
+  // valid.
+  void on_executed(ClientOp& op, bool has_changed);
+  // `has_bounced` means that the other node, or the link to it, returned the op unserved.
+  void on_relayed(ClientOp& op, bool has_bounced) { router_.on_relayed(op, has_bounced); }
 
-  // In these four, nothing stands for a failure.
-  void on_probed(std::optional<Fullness> fullness) { leases_.on_probed(fullness); }
-  void on_counted(std::optional<uint64_t> items) { callers_.on_counted(items); }
-  // The next cursor, which is zero at the end, and for a flush or a leap.
-  void on_tidied(std::optional<uint64_t> cursor) { keeper_.on_tidied(cursor); }
-  // The next cursor, or how many keys it took, once the receiver has unpacked it.
-  void on_shipped(uint64_t number, std::optional<uint64_t> progress) {
-    outflow_.on_shipped(number, progress);
+  // `usage` is empty if the probe failed.
+  void on_probed(std::optional<MemoryUsage> usage) { leases_.on_probed(usage); }
+  // `items` is empty if the count failed.
+  void on_counted(std::optional<uint64_t> items) { poll_responder_.on_counted(items); }
+  // `cursor` is empty if the task failed. After a step of a drop it is the next cursor, which is
+  // zero at the end.
+  void on_cache_task_done(std::optional<uint64_t> cursor) { cache_.on_cache_task_done(cursor); }
+  // `progress` is empty if the batch failed. Otherwise the receiver has applied the batch, and
+  // `progress` is the next cursor, or for BatchKind::kKeys the number of keys that were sent.
+  void on_batch_done(uint64_t number, std::optional<uint64_t> progress) {
+    replication_.on_batch_done(number, progress);
   }
 
   void on_message(const Message& message);
-  // If true, the host unpacks it into the cache, calls `on_unpacked`, and then answers the sender.
-  // A state that cannot be stored drops the old one.
-  [[nodiscard]] bool on_parcel(const Label& label);
-  void on_unpacked(std::span<const std::string_view> keys);
+  // Whether to apply a batch from another node. If so, the Host applies it to the cache, calls
+  // `on_batch_applied`, and then answers the sender. If the cache cannot store an item of the
+  // batch, it must drop that key's old item.
+  [[nodiscard]] bool accept_batch(const BatchHeader& header);
+  // `keys` are those of the batch. Only the mover of a move needs them.
+  void on_batch_applied(std::span<const std::string_view> keys);
 
-  // Null if the store has no list.
+  // `list` is null if the store has none.
   void on_loaded(const std::shared_ptr<const ring::List>& list);
-  void on_swapped(bool is_stored);
-  void on_swap_refused() { steward_.on_swap_refused(); }
-  void on_store_failed() { steward_.on_store_failed(); }
-  void on_provisioned(bool has_succeeded) { buyer_.on_provisioned(has_succeeded); }
+  // `is_stored` is false if another change was stored first.
+  void on_stored(bool is_stored);
+  void on_store_refused() { committer_.on_store_refused(); }
+  void on_store_failed() { committer_.on_store_failed(); }
+  void on_provisioned(bool has_succeeded) { instances_.on_provisioned(has_succeeded); }
 
  private:
-  bool is_of_this_ring(const Stamp& stamp) const;
+  bool is_of_this_ring(const Sender& sender) const {
+    return context_.view.list && sender.ring == context_.view.list->ring;
+  }
+  // Switches to a list, if it is newer than the current one.
   void adopt(const std::shared_ptr<const ring::List>& list);
-  void hang_up_on_the_dead(const ring::List& old);
-  void take_turns();
+  void run_components();
 
   Context context_;
-  Leases leases_;
-  Gossip gossip_;
-  Keeper keeper_;
+  Leases leases_{context_};
+  Gossip gossip_{context_};
+  CacheReconciler cache_{context_};
   Journal journal_;
-  Outflow outflow_;
-  Server server_;
-  Router router_;
-  Flusher flusher_;
-  Callers callers_;
-  Gauge gauge_;
-  Buyer buyer_;
-  Sizer sizer_;
-  Wishes wishes_;
-  Steward steward_;
-  Time next_sweep_{};
+  ReplicationStreams replication_{context_, cache_, journal_};
+  Admission admission_{context_, leases_, cache_, journal_, replication_};
+  Router router_{context_, admission_, gossip_};
+  FlushCoordinator flushes_{context_};
+  PollResponder poll_responder_{context_};
+  LoadMonitor monitor_{context_, cache_};
+  InstanceManager instances_{context_};
+  Autoscaler autoscaler_{context_, monitor_, leases_, instances_};
+  MembershipPlanner planner_{context_, leases_, replication_, autoscaler_};
+  MembershipCommitter committer_{context_, planner_, cache_, replication_};
+  Time next_sweep_{};  // When to look for ops that have timed out in the journal.
 };
 
 }  // namespace replicator

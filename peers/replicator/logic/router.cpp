@@ -3,135 +3,136 @@
 namespace replicator {
 namespace {
 
-bool keeps_order(const Job& job) { return !job.is_read() || !job.is_eventual; }
+// Every op keeps its order, except an eventual read.
+bool keeps_order(const ClientOp& op) { return !op.is_read() || !op.is_eventual; }
 
 }  // namespace
 
-void Router::take(Job& job) {
-  job.sequence = ++sequence_;
-  job.deadline = context_.now + context_.settings.patience;
-  job.relayed_in = 0;
-  job.is_overtaken = false;
-  route(job);
+void Router::submit(ClientOp& op) {
+  op.sequence = ++sequence_;
+  op.deadline = context_.now + context_.settings.op_timeout;
+  op.relayed_in = 0;
+  op.is_overtaken = false;
+  route(op);
 }
 
-size_t Router::master_of(const Job& job) const {
+size_t Router::master_of(const ClientOp& op) const {
   const View& view = context_.view;
-  return view.list && !view.list->members.empty() ? view.list->master_of(job.hash) : 0;
+  return view.list && !view.list->members.empty() ? view.list->master_of(op.hash) : 0;
 }
 
-void Router::note_success(const Job& job) {
-  if (!failing_.empty()) failing_.erase(master_of(job));
+void Router::record_success(const ClientOp& op) {
+  if (!failing_.empty()) failing_.erase(master_of(op));
 }
 
-void Router::route(Job& job) {
+void Router::route(ClientOp& op) {
   const View& view = context_.view;
-  if (job.is_overtaken || (job.is_relayed_here() && job.version < view.version)) {
-    return end(job, Verdict::kUnavailable);
+  if (op.is_overtaken || (op.is_relayed_here() && op.version < view.version)) {
+    return finish(op, OpStatus::kUnavailable);
   }
-  if (view.list && (parked_ == 0 || waiting_with(job) == 0)) {
-    job.is_eventual =
-        !job.is_strong && view.list->rules.consistency_of(job.key) == ring::Consistency::kEventual;
-    if (job.is_relayed_here() ? serve_visitor(job) : dispatch(job)) return;
+  if (view.list && (parked_ == 0 || waiting_with(op) == 0)) {
+    op.is_eventual =
+        !op.is_strong && view.list->rules.consistency_of(op.key) == ring::Consistency::kEventual;
+    if (op.is_relayed_here() ? serve_relayed(op) : dispatch(op)) return;
   }
-  if (context_.now >= job.deadline) failing_.insert(master_of(job));
-  if (!failing_.empty() && failing_.contains(master_of(job)))
-    return end(job, Verdict::kUnavailable);
-  park(job);
+  if (context_.now >= op.deadline) failing_.insert(master_of(op));
+  if (!failing_.empty() && failing_.contains(master_of(op)))
+    return finish(op, OpStatus::kUnavailable);
+  park(op);
 }
 
-void Router::park(Job& job) {
-  ++waiting_with(job);
+void Router::park(ClientOp& op) {
+  ++waiting_with(op);
   ++parked_;
-  waiting_.push_back(&job);
+  waiting_.push_back(&op);
 }
 
-bool Router::serve_as_master(Job& job) {
-  if (!server_.serve_as_master(job)) return false;
-  note_success(job);
+bool Router::serve_as_master(ClientOp& op) {
+  if (!admission_.serve_as_master(op)) return false;
+  record_success(op);
   return true;
 }
 
-bool Router::serve_visitor(Job& job) {
-  if (job.version > context_.view.version) {
+bool Router::serve_relayed(ClientOp& op) {
+  if (op.version > context_.view.version) {
     gossip_.compare_soon();
     return false;
   }
-  if (ring::lies_in(job.hash, context_.view.range)) return serve_as_master(job);
-  if (!server_.serve_as_backup(job)) end(job, Verdict::kUnavailable);
+  if (ring::lies_in(op.hash, context_.view.range)) return serve_as_master(op);
+  if (!admission_.serve_as_backup(op)) finish(op, OpStatus::kUnavailable);
   return true;
 }
 
-bool Router::dispatch(Job& job) {
+bool Router::dispatch(ClientOp& op) {
   const View& view = context_.view;
-  const Bucket& bucket = bucket_of(job);
+  const Bucket& bucket = bucket_of(op);
   if (view.list->members.empty() ||
-      (out_ != 0 && bucket.out != 0 && bucket.version != view.version) ||
-      (job.relayed_in == view.version && context_.now < job.retry_at)) {
+      (in_flight_ != 0 && bucket.in_flight != 0 && bucket.version != view.version) ||
+      (op.relayed_in == view.version && context_.now < op.retry_at)) {
     return false;
   }
-  const size_t master = view.list->master_of(job.hash);
-  if (!keeps_order(job) && try_backup(job, master)) return true;
-  if (view.self != nullptr && master == view.index) return serve_as_master(job);
-  relay(job, master);
+  const size_t master = view.list->master_of(op.hash);
+  if (!keeps_order(op) && try_backup(op, master)) return true;
+  if (view.self != nullptr && master == view.index) return serve_as_master(op);
+  relay(op, master);
   return true;
 }
 
-bool Router::try_backup(Job& job, size_t master) {
+bool Router::try_backup(ClientOp& op, size_t master) {
   const View& view = context_.view;
-  if (job.relayed_in != 0 || context_.random() % 2 == 0 ||
-      !ring::lies_in(job.hash, view.list->backed_part_of(master))) {
+  if (op.relayed_in != 0 || context_.random() % 2 == 0 ||
+      !ring::lies_in(op.hash, view.list->backed_part_of(master))) {
     return false;
   }
-  const size_t backup = view.list->guardian_of(master);
-  if (view.self != nullptr && backup == view.index) return server_.serve_as_backup(job);
-  relay(job, backup);
+  const size_t backup = view.list->backup_of(master);
+  if (view.self != nullptr && backup == view.index) return admission_.serve_as_backup(op);
+  relay(op, backup);
   return true;
 }
 
-void Router::relay(Job& job, size_t member) {
-  Bucket& bucket = bucket_of(job);
-  ++bucket.out;
-  ++out_;
-  bucket.version = job.relayed_in = context_.view.version;
-  if (!job.is_linked()) bucket.relayed.push_back(job);
-  context_.host.relay(job, context_.view.list->members[member].contact);
+void Router::relay(ClientOp& op, size_t member) {
+  Bucket& bucket = bucket_of(op);
+  ++bucket.in_flight;
+  ++in_flight_;
+  bucket.version = op.relayed_in = context_.view.version;
+  if (!op.is_linked()) bucket.relayed.push_back(op);
+  context_.host.relay(op, context_.view.list->members[member].contact);
 }
 
-void Router::on_relayed(Job& job, bool has_bounced) {
+void Router::on_relayed(ClientOp& op, bool has_bounced) {
   const View& view = context_.view;
-  Bucket& bucket = bucket_of(job);
-  --bucket.out;
-  --out_;
+  Bucket& bucket = bucket_of(op);
+  --bucket.in_flight;
+  --in_flight_;
   if (has_bounced) {
     bucket.version = 0;
-    job.retry_at = context_.now + kPause;
-    if (job.relayed_in == view.version) {
-      gossip_.compare_soon(view.list->members[view.list->master_of(job.hash)].contact.address);
+    op.retry_at = context_.now + kRetryDelay;
+    if (op.relayed_in == view.version) {
+      gossip_.compare_soon(view.list->members[view.list->master_of(op.hash)].contact.address);
     }
-    return park(job);
+    return park(op);
   }
-  for (auto earlier = bucket.relayed.begin(); &*earlier != &job; ++earlier) {
-    earlier->is_overtaken |= earlier->hash == job.hash && keeps_order(*earlier) && keeps_order(job);
+  for (auto earlier = bucket.relayed.begin(); &*earlier != &op; ++earlier) {
+    earlier->is_overtaken |= earlier->hash == op.hash && keeps_order(*earlier) && keeps_order(op);
   }
-  note_success(job);
-  end(job, Verdict::kServed);
+  record_success(op);
+  finish(op, OpStatus::kServed);
 }
 
 void Router::on_turn() {
   if (waiting_.empty()) return;
   std::swap(waiting_, retried_);
-  std::ranges::sort(retried_, {}, &Job::sequence);
-  for (const Job* const job : retried_) --waiting_with(*job);
+  std::ranges::sort(retried_, {}, &ClientOp::sequence);
+  for (const ClientOp* const op : retried_) --waiting_with(*op);
   parked_ = 0;
-  for (Job* const job : retried_) route(*job);
+  for (ClientOp* const op : retried_) route(*op);
   retried_.clear();
-  if (!waiting_.empty()) context_.wake_by(context_.now + kPause);
+  if (!waiting_.empty()) context_.wake_by(context_.now + kRetryDelay);
 }
 
-void Router::end(Job& job, Verdict verdict) {
-  job.unlink();
-  context_.host.answer(job, verdict);
+void Router::finish(ClientOp& op, OpStatus status) {
+  op.unlink();
+  context_.host.answer(op, status);
 }
 
 }  // namespace replicator

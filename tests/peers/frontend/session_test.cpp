@@ -47,7 +47,7 @@ class Pipeline final : public Session::Host {
   }
   Bookmark bookmark() const { return session_->bookmark(); }
   uint64_t count(Counter counter) const {
-    return worker_.tallies[xseg::Counters::place_of(counter)];
+    return worker_.counters[xseg::Counters::place_of(counter)];
   }
 
   Values values;

@@ -5,21 +5,21 @@
 namespace simulation {
 namespace {
 
-using replicator::Errand;
+using replicator::ProvisionAction;
 
-// A founder, in a world whose provisioner starts machines.
+// A ring of one node, whose provisioner starts simulated machines.
 class ElasticRing : public testing::Test {
  protected:
   void SetUp() override {
-    cluster.settings.elasticity = {.most_members = 5,
-                                   .least_members = 2,
+    cluster.settings.elasticity = {.max_nodes = 5,
+                                   .min_nodes = 2,
                                    .busy_rate = 400,
                                    .split_after = 1s,
                                    .leave_after = 4s,
                                    .has_provisioner = true,
                                    .provision_timeout = 3s};
-    cluster.provision = [this](Errand errand, const std::string& name) {
-      return provision(errand, name);
+    cluster.provision = [this](ProvisionAction action, const std::string& name) {
+      return provision(action, name);
     };
     cluster.on_stored = [this, watch = cluster.on_stored] {
       watch();
@@ -29,9 +29,9 @@ class ElasticRing : public testing::Test {
     ASSERT_TRUE(cluster.grow_by(1));
   }
 
-  bool provision(Errand errand, const std::string& name) {
+  bool provision(ProvisionAction action, const std::string& name) {
     EXPECT_NE(cluster.stored()->find_instance(name), nullptr);
-    if (errand == Errand::kRelease) {
+    if (action == ProvisionAction::kRelease) {
       if (std::exchange(release_fails, false)) return false;
       if (Machine* const machine = instances[name]) machine->kill();
       instances.erase(name);
@@ -46,7 +46,7 @@ class ElasticRing : public testing::Test {
     return true;
   }
 
-  // Reads so many strong keys in turn, through the first member.
+  // Reads the last `keys` keys in turn through the first member, at `rate` reads a second.
   void load(size_t rate, Time span, size_t keys = kKeys) {
     for (const Time end = cluster.now() + span; cluster.now() < end;
          cluster.run_for(Time(1s) / rate)) {
@@ -75,17 +75,18 @@ TEST_F(ElasticRing, GrowsUnderSteadyLoadHoldsStillAndShrinksWhenIdle) {
   EXPECT_EQ(instances.size(), cluster.stored()->instances.size());
   EXPECT_LE(instances.size(), 2);
   EXPECT_TRUE(cluster.is_settled());
-  EXPECT_TRUE(std::ranges::none_of(cluster.stored()->seats, &ring::Seat::is_kept));
+  EXPECT_TRUE(
+      std::ranges::none_of(cluster.stored()->former_members, &ring::FormerMember::may_return));
   EXPECT_EQ(cluster.losses, 0);
 }
 
-TEST_F(ElasticRing, OneHotKeyDoesNotMakeItSwing) {
+TEST_F(ElasticRing, OneHotKeyDoesNotMakeItOscillate) {
   if (kIsSanitized) GTEST_SKIP() << "the test before has run this code";
   load(600, 40s, 1);
   EXPECT_EQ(sizes, (std::vector<size_t>{1, 2, 3, 4, 5}));
 }
 
-TEST_F(ElasticRing, NobodyLeavesWhileItsNeighboursLackRoom) {
+TEST_F(ElasticRing, NobodyLeavesWhileItsNeighboursLackSpace) {
   ASSERT_TRUE(cluster.grow_by(2));
   for (size_t key = 0; key < kKeys; ++key)
     cluster.ask(cluster.machine_of(0), {Action::kSet, key, 1});
@@ -109,7 +110,7 @@ TEST_F(ElasticRing, AFailingProvisionerIsTriedLessAndLessOftenAndLeaksNothing) {
   EXPECT_TRUE(instances.empty() && cluster.stored()->instances.empty());
 }
 
-TEST_F(ElasticRing, AnInstanceThatNeverBootsIsReleasedThoughItsBuyerHasDied) {
+TEST_F(ElasticRing, AnInstanceThatNeverBootsIsReleasedThoughItsRequesterHasDied) {
   ASSERT_TRUE(cluster.grow_by(1));
   boots = false;
   while (instances.empty()) load(600, 100ms, 1);

@@ -8,7 +8,7 @@ namespace {
 class RingHistory : public testing::Test {
  protected:
   void serve(Action action, Value value, Value found) {
-    history.end(history.begin(action, value), {Verdict::kServed, found});
+    history.end(history.begin(action, value), {OpStatus::kServed, found});
   }
   void read(Value found) { serve(Action::kGet, kAbsent, found); }
   bool is_sound() const { return history.is_linearizable(false); }
@@ -36,7 +36,7 @@ TEST_F(RingHistory, AWriteUnderWayTakesEffectOnce) {
 }
 
 TEST_F(RingHistory, AWriteThatWasUnavailableNeverShows) {
-  history.end(history.begin(Action::kSet, 1), {Verdict::kUnavailable});
+  history.end(history.begin(Action::kSet, 1), {OpStatus::kUnavailable});
   read(1);
   EXPECT_FALSE(is_sound());
 }
@@ -66,8 +66,8 @@ TEST_F(RingHistory, AConnectionKeepsItsOrder) {
     const size_t set = history.begin(Action::kSet, 1);
     const size_t get =
         history.begin(Action::kGet, kAbsent, is_one_connection ? std::optional(set) : std::nullopt);
-    history.end(set, {Verdict::kServed, kAbsent});
-    history.end(get, {Verdict::kServed, kAbsent});
+    history.end(set, {OpStatus::kServed, kAbsent});
+    history.end(get, {OpStatus::kServed, kAbsent});
     EXPECT_EQ(is_sound(), !is_one_connection);
   }
 }

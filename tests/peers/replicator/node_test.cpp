@@ -10,7 +10,7 @@ namespace {
 constexpr size_t kStrongKey = 2;
 constexpr size_t kEventualKey = 0;
 
-// Four nodes, on which each key has its number plus one.
+// A ring of four nodes, in which the value of each key is its number plus one.
 class RingOfFour : public testing::Test {
  protected:
   void SetUp() override {
@@ -22,13 +22,13 @@ class RingOfFour : public testing::Test {
 
   Machine& after(const Machine& machine) const {
     const ring::List& list = *cluster.stored();
-    return cluster.machine_of(list.guardian_of(*list.find_at(machine.address())));
+    return cluster.machine_of(list.backup_of(*list.find_at(machine.address())));
   }
   Machine& bystander() const { return after(cluster.backup_of(kStrongKey)); }
   Outcome get(Machine& entry, size_t key) { return cluster.ask(entry, {Action::kGet, key}); }
   bool has_value(Machine& entry, size_t key, Value value) {
     const Outcome outcome = get(entry, key);
-    return outcome.verdict == Verdict::kServed && outcome.found == value;
+    return outcome.status == OpStatus::kServed && outcome.found == value;
   }
   void expect_all_values(Machine& entry) {
     for (size_t key = 0; key < kKeys; ++key) EXPECT_TRUE(has_value(entry, key, key + 1)) << key;
@@ -59,10 +59,10 @@ TEST_F(RingOfFour, TheFounderKeptItsData) {
 
 TEST_F(RingOfFour, AWriteTakesFourMessages) {
   cluster.run_for(1s);
-  size_t fewest = SIZE_MAX;  // A beat may fall into some tries.
+  size_t fewest = SIZE_MAX;  // A heartbeat may fall into some tries.
   for (int tries = 0; tries < 10; ++tries) {
     const size_t before = cluster.messages;
-    ASSERT_EQ(cluster.ask(bystander(), {Action::kSet, kStrongKey, 99}).verdict, Verdict::kServed);
+    ASSERT_EQ(cluster.ask(bystander(), {Action::kSet, kStrongKey, 99}).status, OpStatus::kServed);
     fewest = std::min(fewest, cluster.messages - before);
   }
   EXPECT_EQ(fewest, 4);
@@ -83,7 +83,7 @@ TEST_F(RingOfFour, ANodeThatWasStoppedServesNothingStale) {
   const auto before = shape();
   sleeper.stop_process(5s);
   cluster.run_for(2s);
-  ASSERT_EQ(cluster.ask(bystander(), {Action::kSet, kStrongKey, 99}).verdict, Verdict::kServed);
+  ASSERT_EQ(cluster.ask(bystander(), {Action::kSet, kStrongKey, 99}).status, OpStatus::kServed);
   EXPECT_TRUE(has_value(sleeper, kStrongKey, 99));
   EXPECT_TRUE(cluster.settle());
   EXPECT_EQ(shape(), before);
@@ -98,8 +98,8 @@ TEST_F(RingOfFour, AStallOfEveryNodeIsNoDeath) {
 
 TEST_F(RingOfFour, ARollingRestartKeepsShapeDataAndCopies) {
   const auto before = shape();
-  bool was_in_step = true;
-  cluster.on_stored = [&] { was_in_step &= cluster.stored()->is_in_step(); };
+  bool was_in_sync = true;
+  cluster.on_stored = [&] { was_in_sync &= cluster.stored()->is_in_sync(); };
   for (const auto& each : cluster.machines()) {
     each->leave();
     ASSERT_TRUE(cluster.run_until([&] { return !each->is_up(); }, 2s));
@@ -107,7 +107,7 @@ TEST_F(RingOfFour, ARollingRestartKeepsShapeDataAndCopies) {
     ASSERT_TRUE(cluster.settle());
   }
   EXPECT_EQ(shape(), before);
-  EXPECT_TRUE(was_in_step);
+  EXPECT_TRUE(was_in_sync);
   expect_all_values(bystander());
 }
 
@@ -134,8 +134,8 @@ TEST_F(RingOfFour, WithoutTheStoreOnlyADeathCostsAnything) {
   expect_all_values(entry);
   cluster.master_of(kStrongKey).kill();
   cluster.run_for(30s);
-  EXPECT_EQ(get(entry, kStrongKey).verdict, Verdict::kUnavailable);
-  cluster.mend_cuts();
+  EXPECT_EQ(get(entry, kStrongKey).status, OpStatus::kUnavailable);
+  cluster.heal_partitions();
   EXPECT_TRUE(cluster.settle());
   expect_all_values(entry);
 }
@@ -143,14 +143,14 @@ TEST_F(RingOfFour, WithoutTheStoreOnlyADeathCostsAnything) {
 TEST_F(RingOfFour, WithAFullStoreAStallCostsNothingOnceItIsOver) {
   Machine& entry = bystander();
   size_t writes = 0;
-  cluster.on_swap = [&](const ring::List&) { ++writes; };
+  cluster.on_store_write = [&](const ring::List&) { ++writes; };
   cluster.space = Space::kFull;
   for (const auto& each : cluster.machines()) {
     each->stop_process(2500ms);
     cluster.run_for(3s);
     expect_all_values(entry);
     for (size_t key = 0; key < kKeys; ++key)
-      EXPECT_EQ(cluster.ask(entry, {Action::kSet, key, key + 1}).verdict, Verdict::kServed) << key;
+      EXPECT_EQ(cluster.ask(entry, {Action::kSet, key, key + 1}).status, OpStatus::kServed) << key;
   }
   writes = 0;
   cluster.run_for(10s);
@@ -158,12 +158,12 @@ TEST_F(RingOfFour, WithAFullStoreAStallCostsNothingOnceItIsOver) {
   EXPECT_LE(writes, 4 * 20);
 }
 
-TEST_F(RingOfFour, ADeathIsFailedOverOnceAFullStoreHasRoom) {
+TEST_F(RingOfFour, ADeathIsFailedOverOnceAFullStoreHasSpace) {
   Machine& entry = bystander();
   cluster.space = Space::kFull;
   cluster.master_of(kStrongKey).kill();
   cluster.run_for(30s);
-  EXPECT_EQ(get(entry, kStrongKey).verdict, Verdict::kUnavailable);
+  EXPECT_EQ(get(entry, kStrongKey).status, OpStatus::kUnavailable);
   cluster.space = Space::kEnough;
   cluster.run_for(1s);
   expect_all_values(entry);
@@ -174,7 +174,7 @@ TEST_F(RingOfFour, AMoveWhoseCommitIsRefusedHoldsNoRequestUp) {
   Machine& entry = bystander();
   Machine& leaver = cluster.master_of(kStrongKey);
   size_t commits = 0;
-  cluster.on_swap = [&](const ring::List& list) {
+  cluster.on_store_write = [&](const ring::List& list) {
     if (list.members.size() == 3 && ++commits == 1) cluster.space = Space::kFull;
   };
   leaver.leave();
@@ -199,16 +199,16 @@ TEST_F(RingOfFour, ARefusalDoesNotEndTheDoubtAboutAnEarlierCommit) {
   Machine& entry = bystander();
   Machine& leaver = cluster.master_of(kStrongKey);
   // The commit of the leave gets no answer, so it may yet land.
-  cluster.on_swap = [&](const ring::List& list) {
+  cluster.on_store_write = [&](const ring::List& list) {
     if (list.members.size() == 3) cut_off_store();
   };
   leaver.leave();
   cluster.run_for(2s);
-  cluster.on_swap = [](const ring::List&) {};
+  cluster.on_store_write = [](const ring::List&) {};
   cluster.space = Space::kFull;
-  cluster.mend_cuts();
+  cluster.heal_partitions();
   cluster.run_for(2s);
-  EXPECT_EQ(get(entry, kStrongKey).verdict, Verdict::kUnavailable);
+  EXPECT_EQ(get(entry, kStrongKey).status, OpStatus::kUnavailable);
 }
 
 TEST_F(RingOfFour, ARangeThatLostBothCopiesWaitsForTheOperator) {
@@ -219,7 +219,7 @@ TEST_F(RingOfFour, ARangeThatLostBothCopiesWaitsForTheOperator) {
   cluster.run_for(30s);
   for (size_t key = 0; key < kKeys; ++key) {
     const bool is_lost = &cluster.master_of(key) == &master;
-    EXPECT_EQ(get(entry, key).verdict, is_lost ? Verdict::kUnavailable : Verdict::kServed) << key;
+    EXPECT_EQ(get(entry, key).status, is_lost ? OpStatus::kUnavailable : OpStatus::kServed) << key;
   }
   cluster.change_list(
       [&](ring::List& list) { remove_member(list, *list.find_at(master.address()), false); });
@@ -238,21 +238,21 @@ TEST_F(RingOfFour, ALiveNodeThatIsRemovedByForceIsWaitedOut) {
   cluster.change_list(
       [&](ring::List& list) { remove_member(list, *list.find_at(master.address()), false); });
   ASSERT_TRUE(cluster.run_until([&] { return backup.version() == cluster.stored()->version; }, 1s));
-  ASSERT_EQ(cluster.ask(entry, {Action::kSet, kStrongKey, 99}).verdict, Verdict::kServed);
-  EXPECT_EQ(get(master, kStrongKey).verdict, Verdict::kUnavailable);
+  ASSERT_EQ(cluster.ask(entry, {Action::kSet, kStrongKey, 99}).status, OpStatus::kServed);
+  EXPECT_EQ(get(master, kStrongKey).status, OpStatus::kUnavailable);
 }
 
 TEST_F(RingOfFour, AFlushNeedsNoStore) {
   cut_off_store();
-  ASSERT_EQ(cluster.ask(bystander(), {Action::kFlush}).verdict, Verdict::kServed);
+  ASSERT_EQ(cluster.ask(bystander(), {Action::kFlush}).status, OpStatus::kServed);
   for (const auto& each : cluster.machines()) EXPECT_EQ(each->cache, (std::array<Value, kKeys>{}));
 }
 
-TEST_F(RingOfFour, APlannedFlushReachesLaterNodesAndCanBeReplaced) {
+TEST_F(RingOfFour, ADelayedFlushReachesLaterNodesAndCanBeReplaced) {
   Machine& entry = bystander();
   for (const xseg::Seconds delay : {5U, 20U}) {
-    const Order flush{.action = Action::kFlush, .flush_at = entry.wall_time() + delay};
-    ASSERT_EQ(cluster.ask(entry, flush).verdict, Verdict::kServed);
+    const Command flush{.action = Action::kFlush, .flush_at = entry.wall_time() + delay};
+    ASSERT_EQ(cluster.ask(entry, flush).status, OpStatus::kServed);
   }
   ASSERT_TRUE(cluster.grow_by(1));
   cluster.run_for(10s);
@@ -261,13 +261,13 @@ TEST_F(RingOfFour, APlannedFlushReachesLaterNodesAndCanBeReplaced) {
   expect_no_values(entry);
 }
 
-TEST_F(RingOfFour, ASpareThatMissedALaterPlanFlushesNothing) {
+TEST_F(RingOfFour, ASpareThatMissedALaterDelayedFlushFlushesNothing) {
   Machine& entry = bystander();
   Machine& spare = cluster.add_machine(true);
   spare.start();
   for (const xseg::Seconds delay : {5U, 3600U}) {
-    const Order flush{.action = Action::kFlush, .flush_at = entry.wall_time() + delay};
-    ASSERT_EQ(cluster.ask(entry, flush).verdict, Verdict::kServed);
+    const Command flush{.action = Action::kFlush, .flush_at = entry.wall_time() + delay};
+    ASSERT_EQ(cluster.ask(entry, flush).status, OpStatus::kServed);
     cluster.run_for(1s);
     spare.stop_process(10s);
   }
@@ -277,24 +277,24 @@ TEST_F(RingOfFour, ASpareThatMissedALaterPlanFlushesNothing) {
 
 TEST_F(RingOfFour, AnOutageInTheMiddleOfACommitIsNoDeath) {
   Machine& leaver = bystander();
-  // Its commit of the leave is the first call that the store does not get.
-  cluster.on_swap = [&](const ring::List& list) {
+  // The store becomes unreachable just as the leave is committed.
+  cluster.on_store_write = [&](const ring::List& list) {
     if (list.members.size() == 3) cut_off_store();
   };
   leaver.leave();
   cluster.run_for(4s);
   ASSERT_EQ(cluster.stored()->members.size(), 4);
-  cluster.on_swap = [](const ring::List&) {};
-  cluster.on_stored = [&] { EXPECT_TRUE(cluster.stored()->is_in_step()); };
-  cluster.mend_cuts();
+  cluster.on_store_write = [](const ring::List&) {};
+  cluster.on_stored = [&] { EXPECT_TRUE(cluster.stored()->is_in_sync()); };
+  cluster.heal_partitions();
   ASSERT_TRUE(cluster.settle());
   EXPECT_FALSE(leaver.is_up());
 }
 
 TEST_F(RingOfFour, AJoinerSplitsTheMasterOfTheMostItems) {
-  ASSERT_EQ(cluster.ask(bystander(), {Action::kFlush}).verdict, Verdict::kServed);
+  ASSERT_EQ(cluster.ask(bystander(), {Action::kFlush}).status, OpStatus::kServed);
   Machine& master = cluster.master_of(kStrongKey);
-  ASSERT_EQ(cluster.ask(master, {Action::kSet, kStrongKey, 99}).verdict, Verdict::kServed);
+  ASSERT_EQ(cluster.ask(master, {Action::kSet, kStrongKey, 99}).status, OpStatus::kServed);
   cluster.run_for(1s);
   ASSERT_TRUE(cluster.grow_by(1));
   EXPECT_EQ(after(master).number(), 4);
@@ -315,14 +315,15 @@ TEST_F(RingOfFour, AnEventualWriteDoesNotWaitForItsCopy) {
   Machine& backup = cluster.backup_of(kEventualKey);
   cluster.run_for(1s);
   backup.stop_process(500ms);
-  ASSERT_EQ(cluster.ask(master, {Action::kSet, kEventualKey, 99}).verdict, Verdict::kServed);
+  ASSERT_EQ(cluster.ask(master, {Action::kSet, kEventualKey, 99}).status, OpStatus::kServed);
   master.kill_process(5ms);
   EXPECT_NE(backup.cache[kEventualKey], 99);
   cluster.run_for(1s);
   EXPECT_EQ(backup.cache[kEventualKey], 99);
 }
 
-// A write is cut off before its copy, and read after the restart. Then the master dies.
+// Kills the master's process between a write and its replication, reads the key after the restart,
+// and then kills the master. Returns whether the history is no longer linearizable.
 bool shows_what_is_not_copied(Bug bug) {
   Cluster cluster(1);
   cluster.bug = bug;
@@ -342,9 +343,9 @@ bool shows_what_is_not_copied(Bug bug) {
   return cluster.violation().has_value();
 }
 
-TEST(RingNotes, KeepAKilledProcessFromShowingWhatIsNotCopied) {
+TEST(RingDirtyKeys, KeepAKilledProcessFromShowingWhatIsNotCopied) {
   EXPECT_FALSE(shows_what_is_not_copied(Bug::kNone));
-  EXPECT_TRUE(shows_what_is_not_copied(Bug::kLostNotes));
+  EXPECT_TRUE(shows_what_is_not_copied(Bug::kLostDirtyKeys));
 }
 
 TEST(RingTerms, AWriteThatOutlastsItsMastersRemovalIsNotAcknowledged) {
@@ -360,13 +361,13 @@ TEST(RingTerms, AWriteThatOutlastsItsMastersRemovalIsNotAcknowledged) {
       cluster.change_list([](ring::List& list) { remove_member(list, 0, false); });
     }
   });
-  EXPECT_EQ(cluster.ask(master, {Action::kSet, kStrongKey, 99}).verdict, Verdict::kOutcomeUnknown);
+  EXPECT_EQ(cluster.ask(master, {Action::kSet, kStrongKey, 99}).status, OpStatus::kOutcomeUnknown);
   EXPECT_TRUE(cluster.stored()->find(master.contact().token));
 }
 
 struct Scale {
   double messages_for_each_node;
-  int64_t beats_to_spread;
+  int64_t heartbeats_to_spread;
 };
 
 Scale measure_scale(size_t nodes) {
@@ -378,7 +379,7 @@ Scale measure_scale(size_t nodes) {
     list.members.push_back({.id = ring::Id(static_cast<uint32_t>(node + 1)),
                             .contact = machine.contact(),
                             .last = UINT64_MAX / nodes * node,
-                            .is_guarded = true});
+                            .needs_lease = true});
   }
   for (size_t node = 0; node < nodes; ++node) set_backed(list, node);
   world.compare_and_swap(std::make_shared<const ring::List>(list));
@@ -405,9 +406,9 @@ TEST(RingScale, AThousandNodesEachSendAsMuchAsTenAndSoonHearOfAChange) {
   const Scale large = measure_scale(1000);
   RecordProperty("ratio",
                  std::to_string(large.messages_for_each_node / small.messages_for_each_node));
-  RecordProperty("beats", std::to_string(large.beats_to_spread));
+  RecordProperty("heartbeats", std::to_string(large.heartbeats_to_spread));
   EXPECT_LE(large.messages_for_each_node, 2 * small.messages_for_each_node);
-  EXPECT_LE(large.beats_to_spread, 3 * std::log2(1000));
+  EXPECT_LE(large.heartbeats_to_spread, 3 * std::log2(1000));
 }
 
 }  // namespace

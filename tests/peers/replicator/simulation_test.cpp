@@ -12,52 +12,52 @@ uint64_t number_from(const char* variable, uint64_t usual) {
   return text != nullptr ? std::stoull(text) : usual;
 }
 
-void run_seeds(Weather weather) {
+void run_seeds(Faults faults) {
   const uint64_t first = number_from("RING_FIRST_SEED", 1);
   const uint64_t seeds = number_from("RING_SEEDS", kIsSanitized ? 1 : 100);
   size_t served = 0;
   ring::Version versions = 0;
   for (uint64_t seed = first; seed < first + seeds; ++seed) {
     Report report;
-    ASSERT_NO_THROW(report = run_trial(seed, weather)) << "seed " << seed;
+    ASSERT_NO_THROW(report = run_trial(seed, faults)) << "seed " << seed;
     ASSERT_FALSE(report.violation) << "seed " << seed << ": " << *report.violation;
-    ASSERT_FALSE(report.complaint) << "seed " << seed << ": " << *report.complaint;
+    ASSERT_FALSE(report.failure) << "seed " << seed << ": " << *report.failure;
     served += report.served;
     versions += report.versions;
   }
-  // Or the trials would show little.
+  // Make sure that the trials served requests and changed the list.
   EXPECT_GT(served, 200 * seeds);
   EXPECT_GT(versions, 3 * seeds);
 }
 
-bool is_caught(Bug bug, Weather weather) {
+bool is_caught(Bug bug, Faults faults) {
   for (uint64_t seed = 1; seed <= 1000; ++seed) {
     try {
-      if (run_trial(seed, weather, bug).violation) return true;
+      if (run_trial(seed, faults, bug).violation) return true;
     } catch (const std::length_error&) {
-      // That proves nothing.
+      // The checker gave up, which does not count as catching the bug.
     }
   }
   return false;
 }
 
-TEST(RingSimulation, SplitsAndLeavesCostNoRequestAnything) { run_seeds(Weather::kCalm); }
-TEST(RingSimulation, OneFaultAtATimeLosesNothing) { run_seeds(Weather::kOneFault); }
-TEST(RingSimulation, AStormShowsNothingStale) { run_seeds(Weather::kStorm); }
+TEST(RingSimulation, SplitsAndLeavesCostNoRequestAnything) { run_seeds(Faults::kNone); }
+TEST(RingSimulation, OneFaultAtATimeLosesNothing) { run_seeds(Faults::kOneAtATime); }
+TEST(RingSimulation, ManyFaultsShowNothingStale) { run_seeds(Faults::kMany); }
 
 TEST(RingSimulation, CatchesASkippedLeaseWait) {
   if (kIsSanitized) GTEST_SKIP() << "it would take minutes";
-  EXPECT_TRUE(is_caught(Bug::kSkippedLeaseWait, Weather::kOneFault));
+  EXPECT_TRUE(is_caught(Bug::kSkippedLeaseWait, Faults::kOneAtATime));
 }
-TEST(RingSimulation, CatchesASkippedErasure) {
+TEST(RingSimulation, CatchesARangeThatIsNotDropped) {
   if (kIsSanitized) GTEST_SKIP() << "it would take minutes";
-  EXPECT_TRUE(is_caught(Bug::kSkippedErasure, Weather::kOneFault));
+  EXPECT_TRUE(is_caught(Bug::kSkippedDrop, Faults::kOneAtATime));
 }
 
 TEST(RingSimulation, ASeedRepeatsExactly) {
-  if (kIsSanitized) GTEST_SKIP() << "the storms before have run this code";
-  const Report first = run_trial(7, Weather::kStorm);
-  const Report second = run_trial(7, Weather::kStorm);
+  if (kIsSanitized) GTEST_SKIP() << "the trials with many faults have run this code";
+  const Report first = run_trial(7, Faults::kMany);
+  const Report second = run_trial(7, Faults::kMany);
   EXPECT_EQ(first.served, second.served);
   EXPECT_EQ(first.versions, second.versions);
 }

@@ -27,12 +27,12 @@ std::string new_secret() {
   return fmt::format("{:02x}\n", fmt::join(bytes, ""));
 }
 
-// The file appears whole or not at all, and the first one to appear stays.
+// Creates the file atomically. If several processes try at once, the first one wins.
 void make_secret_at(const std::string& path, const std::string& text) {
   const std::string action = "make the ring's secret " + xseg::quoted(path);
   std::string draft = path + ".XXXXXX";
   const xseg::Fd file(xseg::checked(::mkostemp(draft.data(), O_CLOEXEC), action));
-  errno = ENOSPC;  // Which is what a short write means.
+  errno = ENOSPC;  // A short write sets no errno, and means that the disk is full.
   const bool is_there =
       ::write(file.get(), text.data(), text.size()) == static_cast<ssize_t>(text.size()) &&
       ::fsync(file.get()) == 0 && (::link(draft.c_str(), path.c_str()) == 0 || errno == EEXIST);
@@ -57,7 +57,7 @@ std::string local_secret_path(const std::string& store) {
     const std::string found = std::filesystem::weakly_canonical(list, error);
     return (error ? list : found) + ".secret";
   }
-  // By the ring's name alone, since nodes may list etcd's members in different ways.
+  // The path depends only on the ring's name, because nodes may list etcd's servers differently.
   const size_t slash = store.find('/', store.find("//") + 2);
   const std::string name = slash == std::string::npos ? "" : store.substr(slash + 1);
   return fmt::format("/dev/shm/skerry.ring-{:016x}.secret", xseg::hash_key(name, 0));

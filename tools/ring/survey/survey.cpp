@@ -13,37 +13,39 @@
 namespace skerry::ring_tool {
 namespace {
 
-using Kind = Finding::Kind;
+using Kind = NodeReply::Kind;
 
-constexpr std::chrono::seconds kTimeToStart{30};
-constexpr std::chrono::seconds kTimeToAnswer{5};
+constexpr std::chrono::seconds kStartTimeout{30};
+constexpr std::chrono::seconds kReplyTimeout{5};
 
-// An interrupt waits until the segment is gone.
-class Uninterrupted {
+// Holds back SIGINT, SIGTERM and SIGHUP while it exists, so that the temporary segment is always
+// removed.
+class SignalBlocker {
  public:
-  Uninterrupted() {
+  SignalBlocker() {
     sigset_t signals;
     sigemptyset(&signals);
     for (const int number : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&signals, number);
     ::sigprocmask(SIG_BLOCK, &signals, &before_);
   }
-  Uninterrupted(const Uninterrupted&) = delete;
-  Uninterrupted& operator=(const Uninterrupted&) = delete;
-  ~Uninterrupted() { ::sigprocmask(SIG_SETMASK, &before_, nullptr); }
+  SignalBlocker(const SignalBlocker&) = delete;
+  SignalBlocker& operator=(const SignalBlocker&) = delete;
+  ~SignalBlocker() { ::sigprocmask(SIG_SETMASK, &before_, nullptr); }
 
  private:
   sigset_t before_{};
 };
 
-xseg::Client::Reply tell_bridge(xseg::Client& client, const links::Order& order) {
+xseg::Client::Reply control_bridge(xseg::Client& client, const links::Order& order) {
   return client.call({.op = xseg::Op::kControl, .key = order.topic()});
 }
 
-// Returns the links that are up, once each of the others has failed.
-std::vector<uint16_t> await_links(xseg::Client& client, std::vector<Finding>& findings) {
+// Waits until every link is up or has failed. Records each failure in `replies`, and returns the
+// links that are up.
+std::vector<uint16_t> await_links(xseg::Client& client, std::vector<NodeReply>& replies) {
   std::vector<uint16_t> up;
-  xseg::retry_for(kTimeToAnswer, [&] {
-    const auto reports = links::reports_in(tell_bridge(client, {}).value);
+  xseg::retry_for(kReplyTimeout, [&] {
+    const auto reports = links::reports_in(control_bridge(client, {}).value);
     if (!reports) return false;
     up.clear();
     bool is_settled = true;
@@ -51,8 +53,9 @@ std::vector<uint16_t> await_links(xseg::Client& client, std::vector<Finding>& fi
       if (link.version) {
         up.push_back(link.number);
       } else if (!link.problem.empty()) {
-        findings.at(link.number) = {link.was_refused ? Kind::kRefusal : Kind::kSilence,
-                                    link.problem};
+        NodeReply& reply = replies.at(link.number);
+        reply = {reply.node, link.was_refused ? Kind::kLinkRefused : Kind::kUnreachable,
+                 link.problem};
       } else {
         is_settled = false;
       }
@@ -62,53 +65,53 @@ std::vector<uint16_t> await_links(xseg::Client& client, std::vector<Finding>& fi
   return up;
 }
 
-std::vector<Finding> ask_all(xseg::Client& client, const std::vector<std::string>& addresses,
-                             std::string_view topic) {
-  std::vector<Finding> findings(addresses.size(), {.text = "it does not answer"});
-  for (size_t link = 0; link < addresses.size(); ++link) {
-    const xseg::Client::Reply reply = tell_bridge(
-        client, {links::Order::Verb::kOpen, static_cast<uint16_t>(link), addresses[link]});
-    if (reply.status == xseg::Status::kMalformed) findings[link] = {Kind::kRefusal, reply.value};
+// Each node gets the link whose number is its index.
+std::vector<NodeReply> ask_all(xseg::Client& client, const std::vector<ring::Contact>& nodes,
+                               std::string_view topic) {
+  using enum xseg::Status;
+  std::vector<NodeReply> replies;
+  for (const ring::Contact& node : nodes) {
+    const auto link = static_cast<uint16_t>(replies.size());
+    const auto opened = control_bridge(client, {links::Order::Verb::kOpen, link, node.address});
+    replies.push_back({node});
+    if (opened.status == kMalformed) replies.back() = {node, Kind::kLinkRefused, opened.value};
   }
-  const auto take = [&](uint32_t link, const xseg::Result& result) {
-    if (result.status == xseg::Status::kOk)
-      findings[link] = {Kind::kAnswer, std::string(result.value)};
-    if (result.status == xseg::Status::kDenied)
-      findings[link] = {Kind::kDenial, std::string(result.value)};
+  const auto record = [&](uint32_t link, const xseg::Result& result) {
+    if (result.status != kOk && result.status != kDenied) return;
+    replies[link].kind = result.status == kOk ? Kind::kOk : Kind::kDenied;
+    replies[link].text = result.value;
   };
-  for (const uint16_t link : await_links(client, findings)) {
-    while (!client.submit(
-        {.op = xseg::Op::kControl, .key = topic, .link = link, .traffic = xseg::Traffic::kControl},
-        link)) {
-      client.collect(take);
-    }
+  for (const uint16_t link : await_links(client, replies)) {
+    const xseg::Command command{
+        .op = xseg::Op::kControl, .key = topic, .link = link, .traffic = xseg::Traffic::kControl};
+    while (!client.submit(command, link)) client.collect(record);
   }
-  while (client.in_flight() != 0) client.collect(take);
-  return findings;
+  while (client.in_flight() != 0) client.collect(record);
+  return replies;
 }
 
 }  // namespace
 
-std::vector<Finding> survey(ChildCommand bridge, const std::vector<std::string>& addresses,
-                            std::string_view topic) {
-  if (addresses.empty()) return {};
-  const Uninterrupted until_the_end;
-  xseg::allow_open_files(addresses.size() + 64);
+std::vector<NodeReply> survey(ChildCommand bridge, const std::vector<ring::Contact>& nodes,
+                              std::string_view topic) {
+  if (nodes.empty()) return {};
+  const SignalBlocker blocker;
+  xseg::allow_open_files(nodes.size() + 64);
   const std::string name = fmt::format("survey-{}-{:x}", ::getpid(), std::random_device()());
   const xseg::Segment segment = xseg::Segment::create(xseg::Directory::claim(name), {});
   const std::string port = "synapsed";
   bridge.arguments.insert(bridge.arguments.end(), {"--segment=" + name, "--port=" + port,
                                                    "--supervised", "--link-timeout=2"});
-  const CapturedOutput complaints;
-  Child child(std::move(bridge), complaints.fd());
-  xseg::retry_for(kTimeToStart, [&] { return child.has_ended() || child.serves(segment, port); });
+  const CapturedOutput errors;
+  Child child(std::move(bridge), errors.fd());
+  xseg::retry_for(kStartTimeout, [&] { return child.has_ended() || child.serves(segment, port); });
   if (!child.serves(segment, port))
-    throw xseg::Error("cannot reach the nodes: " + complaints.first_words());
-  xseg::Client client(name, {.target = port, .timeout = kTimeToAnswer, .only_asks = true});
-  std::vector<Finding> findings = ask_all(client, addresses, topic);
-  child.signal(SIGTERM);  // So that the nodes see their links end in good order.
+    throw xseg::Error("cannot reach the nodes: " + errors.first_words());
+  xseg::Client client(name, {.target = port, .timeout = kReplyTimeout, .only_asks = true});
+  std::vector<NodeReply> replies = ask_all(client, nodes, topic);
+  child.signal(SIGTERM);  // So that the bridge closes its links cleanly.
   xseg::retry_for(std::chrono::milliseconds(500), [&] { return child.has_ended(); });
-  return findings;
+  return replies;
 }
 
 }  // namespace skerry::ring_tool

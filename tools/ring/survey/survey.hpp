@@ -6,29 +6,29 @@
 
 namespace skerry::ring_tool {
 
-// What came of asking one node.
-struct Finding {
+// The outcome of sending a control topic to one node.
+struct NodeReply {
   enum class Kind : uint8_t {
-    kAnswer,
-    kDenial,   // It has answered no.
-    kRefusal,  // Something is there, but no link can be made on these terms.
-    kSilence,
+    kOk,
+    kDenied,       // The node answered, and refused the request.
+    kLinkRefused,  // Something listens there, but no link can be made, as with a wrong secret.
+    kUnreachable,
   };
 
-  // For an answer to ring::kStandingTopic or ring::kCensusTopic.
-  bool is_from(const ring::Contact& node) const {
-    return kind == Kind::kAnswer && figures()["token"] == node.token;
-  }
-  items::Stats figures() const { return items::Stats(text); }
+  // For ring::kNodeStateTopic and ring::kItemCountTopic: whether `node` itself answered, and not
+  // another node at its address.
+  bool is_alive() const { return kind == Kind::kOk && stats()["token"] == node.token; }
+  items::Stats stats() const { return items::Stats(text); }
 
-  Kind kind = Kind::kSilence;
-  std::string text{};  // The answer, or what went wrong.
+  ring::Contact node;
+  Kind kind = Kind::kUnreachable;
+  std::string text = "it does not answer";  // The answer, or what went wrong.
 };
 
-// Asks the nodes at these addresses, all at once, by a bridge that it starts on a segment of its
-// own. `bridge` runs skerry-synapsed, with the flags that secure links. Throws xseg::Error if that
-// cannot start.
-std::vector<Finding> survey(ChildCommand bridge, const std::vector<std::string>& addresses,
-                            std::string_view topic);
+// Sends a control topic to these nodes in parallel, and returns their replies in the same order. It
+// does so through a temporary bridge in a segment of its own. `bridge` runs skerry-synapsed, with
+// the flags that secure links. Throws xseg::Error if the bridge cannot start.
+std::vector<NodeReply> survey(ChildCommand bridge, const std::vector<ring::Contact>& nodes,
+                              std::string_view topic);
 
 }  // namespace skerry::ring_tool

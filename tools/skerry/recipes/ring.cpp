@@ -14,41 +14,42 @@
 namespace skerry {
 namespace {
 
-std::string joined(const std::pair<std::string, uint16_t>& place) {
+std::string host_and_port(const std::pair<std::string, uint16_t>& place) {
   const auto& [host, port] = place;
-  return host.find(':') == std::string::npos ? fmt::format("{}:{}", host, port)
-                                             : fmt::format("[{}]:{}", host, port);
+  return fmt::format("{}:{}", host.find(':') == std::string::npos ? host : '[' + host + ']', port);
 }
 
-// Where other nodes are told to reach this one's bridge.
+// The address that other nodes are told for this node's bridge.
 std::string advertised_address(const Settings& settings) {
   const std::string place = net::on_loopback_if_port(settings.text("ring-listen"));
   const net::Address bound = net::Address::resolve(place, net::kLinkPort).front();
   if (settings.has("advertise"))
-    return joined(net::Address::split(settings.text("advertise"), bound.port()));
-  if (!bound.is_wildcard()) return joined(net::Address::split(place, bound.port()));
+    return host_and_port(net::Address::split(settings.text("advertise"), bound.port()));
+  if (!bound.is_wildcard()) return host_and_port(net::Address::split(place, bound.port()));
   throw xseg::UsageError(
       "--ring-listen names every interface, which other nodes cannot dial. Add --advertise HOST.");
 }
 
-// Clients on other hosts come first, and are told the host that other nodes are.
+// The address that clients are told. It prefers a listener that other hosts can reach. For a
+// wildcard listener, or with --advertise, it uses the advertised host.
 std::string client_address(const Settings& settings, const ClientAddresses& clients,
                            const std::string& advertised) {
   if (settings.has("client-address")) {
-    return joined(
+    return host_and_port(
         net::Address::split(settings.text("client-address"), settings.number<uint16_t>("port")));
   }
   for (const net::Place& place : clients.places) {
     const net::Address& address = place.addresses.front();
     if (address.is_loopback()) continue;
     if (!address.is_wildcard() && !settings.has("advertise")) return address.text();
-    return joined({net::Address::split(advertised, 0).first, address.port()});
+    return host_and_port({net::Address::split(advertised, 0).first, address.port()});
   }
   return clients.places.front().addresses.front().text();
 }
 
 void check_ring_settings(const Settings& settings, const ClientAddresses& clients) {
-  // Or nodes of different hosts would publish one address, and each take the other for its past.
+  // Otherwise nodes on different hosts would all publish the loopback address, and each would
+  // remove the others as its own earlier incarnation.
   if (settings.text("ring").starts_with("etcd:") && !settings.has("ring-listen"))
     throw xseg::UsageError("a ring on etcd needs --ring-listen, with an address of this host");
   if (settings.number("max-item-size") > ring::Rules::kLargestValue)
@@ -68,7 +69,8 @@ std::vector<std::string> node_flags(const Settings& settings, const ClientAddres
   return flags;
 }
 
-// Runs `program` with the peer's descriptors, and those of its flags that start with a prefix.
+// A command that runs `program` with the peer's descriptors, and with those of its flags whose
+// names start with one of the prefixes.
 ChildCommand command_with(const Executable& program, const PeerPlan& peer,
                           const xseg::SettingNames& prefixes) {
   const auto is_wanted = [&](const xseg::Setting& setting) {
@@ -95,11 +97,11 @@ void use_local_secret(Plan& plan, PeerPlan& bridge) {
 std::string add_ring(Plan& plan, const ClientAddresses& clients) {
   const Settings& settings = plan.settings;
   check_ring_settings(settings, clients);
-  xseg::allow_open_files(2 * ring::List::kMostMembers);
-  plan.spare_bytes = size_t{1} << 20;  // The replicator starts with a client of its own.
+  xseg::allow_open_files(2 * ring::List::kMaxMembers);
+  plan.spare_bytes = size_t{1} << 20;  // For the client that the replicator uses as it starts.
   plan.peers.back().must_keep_state = true;
 
-  // They stop in the opposite order, so the bridge can drain its links through the replicator.
+  // Peers stop in the reverse order, so the bridge can drain its links through the replicator.
   PeerPlan& replicator = plan.add("replicator", plan.peers.back().port);
   if (!settings.has("ring-listen")) plan.settings.set("ring-listen", net::kLoopback);
   PeerPlan& bridge = plan.add("synapsed", replicator.port);
@@ -135,8 +137,8 @@ std::string add_ring(Plan& plan, const ClientAddresses& clients) {
                 has_local_secret});
   };
   plan.after_start = [&plan, port = replicator.port] { await_ring_list(plan.segment, port); };
-  plan.before_stop = [&plan, port = replicator.port](const std::function<void()>& tend) {
-    ring::take_leave(plan.segment, port, tend);
+  plan.before_stop = [&plan, port = replicator.port](const std::function<void()>& supervise) {
+    ring::leave_ring(plan.segment, port, supervise);
   };
   return replicator.port;
 }

@@ -13,12 +13,13 @@
 namespace skerry {
 namespace {
 
-using ring_tool::Finding;
+using ring_tool::NodeReply;
 
-constexpr size_t kMembersAsked = 5;
-constexpr size_t kLargestList = size_t{64} << 20;
+constexpr size_t kMaxNodesAsked = 5;
+constexpr size_t kMaxListBytes = size_t{64} << 20;
 constexpr std::string_view kErrorPrefix = "skerry ring: ";
 
+// Advice to add to the error for a refused link, if the local secret may be the cause.
 std::string note_on_local_secret(const NewNode& self) {
   const std::string path = xseg::quoted(ring_tool::local_secret_path(self.store));
   if (self.uses_local_secret) {
@@ -32,7 +33,7 @@ std::string note_on_local_secret(const NewNode& self) {
       "\nNodes whose clients need a login use the secret {}. Give this one the same login.", path);
 }
 
-// Null if the store has none.
+// Reads the list by running `skerry-ring list`. Null if the store has none.
 std::unique_ptr<const ring::List> read_list(const NewNode& self) {
   const CapturedOutput errors;
   const CapturedOutput output;
@@ -43,7 +44,7 @@ std::unique_ptr<const ring::List> read_list(const NewNode& self) {
     throw xseg::Error(error.starts_with(kErrorPrefix) ? error.substr(kErrorPrefix.size())
                                                       : "cannot read the ring's list. " + error);
   }
-  const std::string json = xseg::read_file(output.fd(), self.store, kLargestList);
+  const std::string json = xseg::read_file(output.fd(), self.store, kMaxListBytes);
   if (json.empty()) return nullptr;
   return std::make_unique<const ring::List>(ring::list_from_json(json, self.store));
 }
@@ -53,42 +54,38 @@ std::unique_ptr<const ring::List> read_list(const NewNode& self) {
 void check_ring(const NewNode& self) {
   const std::unique_ptr<const ring::List> list = read_list(self);
   if (!list) return;
-  std::vector<std::string> addresses;
+  std::vector<ring::Contact> nodes;
   for (const ring::Contact& node : list->contacts()) {
-    if (addresses.size() < kMembersAsked || node.address == self.address)
-      addresses.push_back(node.address);
+    if (nodes.size() < kMaxNodesAsked || node.address == self.address) nodes.push_back(node);
   }
-  const std::vector<Finding> findings =
-      ring_tool::survey(self.bridge, addresses, ring::kStandingTopic);
-  std::string complaint;
+  std::string problem;
   bool has_found_ring = false;
-  for (size_t index = 0; index < findings.size(); ++index) {
-    const Finding& finding = findings[index];
-    const std::string& address = addresses[index];
-    if (finding.kind == Finding::Kind::kRefusal) {
-      complaint = fmt::format("cannot link with the node at {}: {}{}", address, finding.text,
-                              note_on_local_secret(self));
+  for (const NodeReply& reply : ring_tool::survey(self.bridge, nodes, ring::kNodeStateTopic)) {
+    const std::string& address = reply.node.address;
+    if (reply.kind == NodeReply::Kind::kLinkRefused) {
+      problem = fmt::format("cannot link with the node at {}: {}{}", address, reply.text,
+                            note_on_local_secret(self));
     }
-    if (finding.kind != Finding::Kind::kAnswer) continue;
+    if (reply.kind != NodeReply::Kind::kOk) continue;
     if (address == self.address) {
       throw xseg::Error(
           fmt::format("another node runs at {}. Give this one its own --advertise.", address));
     }
-    if (finding.figures()["ring"] == list->ring) {
+    if (reply.stats()["ring"] == list->ring) {
       has_found_ring = true;
     } else {
-      complaint = fmt::format(
+      problem = fmt::format(
           "the node at {} is of another ring than the list at {}, which names it. Check --ring.",
           address, xseg::quoted(self.store));
     }
   }
-  if (!has_found_ring && !complaint.empty()) throw xseg::Error(complaint);
+  if (!has_found_ring && !problem.empty()) throw xseg::Error(problem);
 }
 
 void await_ring_list(const std::string& segment, const std::string& port) {
   xseg::Client node(segment, {.target = port, .only_asks = true});
   if (xseg::retry_for(std::chrono::seconds(10), [&] {
-        return node.call({.op = xseg::Op::kControl, .key = ring::kStandingTopic}).ok();
+        return node.call({.op = xseg::Op::kControl, .key = ring::kNodeStateTopic}).ok();
       })) {
     return;
   }

@@ -1,6 +1,6 @@
 #pragma once
 
-// What `skerry` makes sure of as it starts a node of a ring. Both throw xseg::Error.
+// The checks that `skerry` makes as it starts a node of a ring. A failed check throws xseg::Error.
 
 #include <string>
 
@@ -10,17 +10,17 @@ namespace skerry {
 
 // The node that is about to start.
 struct NewNode {
-  std::string address;     // As other nodes are told.
-  std::string store;       // As given to --ring.
-  ChildCommand lister;     // skerry-ring, with the flags that lead to the store.
+  std::string address;     // The address that other nodes are told.
+  std::string store;       // The value of --ring.
+  ChildCommand lister;     // skerry-ring, with the flags for reaching the list store.
   ChildCommand bridge;     // skerry-synapsed, with only the flags that secure its links.
   bool uses_local_secret;  // See tools/ring/survey/local_secret.hpp.
 };
 
-// Before its peers start: the store can be read, any members that run will link with this node, and
-// no other node runs at its address.
+// Checks that the list store can be read, that running members accept a link from this node, and
+// that no other node runs at its address. Call it before the node's peers start.
 void check_ring(const NewNode& self);
-// Before it takes clients: the replicator at this port has a list.
+// Waits until the replicator at this port has a list. Call it before the node accepts clients.
 void await_ring_list(const std::string& segment, const std::string& port);
 
 }  // namespace skerry

@@ -5,14 +5,19 @@
 #include <fmt/core.h>
 #include <gtest/gtest.h>
 
-#include "peers/common/ring/flaws.hpp"
 #include "peers/common/ring/hash.hpp"
+#include "peers/common/ring/validation.hpp"
+#include "peers/replicator/logic/membership_planner.hpp"
 #include "tests/peers/common/ring/test_lists.hpp"
 
 namespace ring {
 namespace {
 
-// The tests speak of a keyspace of 0 to 127.
+using replicator::Fill;
+using replicator::fills_of_move;
+using replicator::member_to_split;
+
+// The tests show hashes scaled down to a keyspace of 0 to 127.
 constexpr unsigned kScale = 57;
 
 class RingChanges : public testing::Test {
@@ -52,22 +57,22 @@ TEST_F(RingChanges, NodesDivideAndAbsorbAsInCellCycle) {
 
   remove_member(list, member("2"), false);
   EXPECT_EQ(text_of(list.range_of(member("2.25"))), "[64,79]");
-  EXPECT_EQ(list.guardian_of(member("1.5")), member("2.25"));
+  EXPECT_EQ(list.backup_of(member("1.5")), member("2.25"));
   EXPECT_EQ(text_of(list.unbacked_part_of(member("1.5")).value()), "[32,63]");
-  EXPECT_EQ(list.guardian_of(member("2.25")), member("2.5"));
+  EXPECT_EQ(list.backup_of(member("2.25")), member("2.5"));
   EXPECT_EQ(text_of(list.unbacked_part_of(member("2.25")).value()), "[64,71]");
   EXPECT_FALSE(may_begin_move(list));
 }
 
 TEST_F(RingChanges, AJoinerSplitsTheFullestOrElseTheWidest) {
   split({"1", "1"});
-  EXPECT_EQ(fullest(list, std::vector<uint64_t>{5, 6, 5}), member("1.5"));
-  EXPECT_EQ(fullest(list, std::vector<uint64_t>{5, 5, 5}), member("2"));
+  EXPECT_EQ(member_to_split(list, std::vector<uint64_t>{5, 6, 5}), member("1.5"));
+  EXPECT_EQ(member_to_split(list, std::vector<uint64_t>{5, 5, 5}), member("2"));
   list.members[member("2")].is_leaving = true;
-  EXPECT_EQ(fullest(list, std::vector<uint64_t>{5, 5, 9}), member("1"));
+  EXPECT_EQ(member_to_split(list, std::vector<uint64_t>{5, 5, 9}), member("1"));
 }
 
-TEST_F(RingChanges, ASeatLastsWhileItFits) {
+TEST_F(RingChanges, AFormerMemberCanReturnWhileItsRangeFits) {
   split({"1", "2"});
   leave("3");
   EXPECT_EQ(shape(), "1 [96,63], 2 [64,95]");
@@ -77,10 +82,11 @@ TEST_F(RingChanges, ASeatLastsWhileItFits) {
   leave("2");
   split({"1"});
   EXPECT_EQ(shape(), "1 [0,31], 2 [32,63], 3 [64,127]");
-  EXPECT_EQ(seat_at(list, test_node(2).address), nullptr);
+  EXPECT_EQ(returning_member(list, test_node(2).address), nullptr);
 }
 
-// Whatever a node holds after the move, it held before or is sent by a mover that holds it.
+// Checks that a node is sent a hash exactly if it gains that hash by the move, and that the mover
+// holds it.
 void expect_fills_suffice(const List& before, Hash hash) {
   List after = before;
   finish_move(after);
@@ -102,7 +108,7 @@ TEST_F(RingChanges, AnyRunOfChangesKeepsTheInvariants) {
   size_t moves = 0;
   for (int step = 0; step < 5000; ++step) {
     list = after_any_change(list, draws);
-    ASSERT_EQ(flaw_in(list), std::nullopt) << step;
+    ASSERT_EQ(validation_error(list), std::nullopt) << step;
     moves += list.move ? 1U : 0U;
     for (const Member& each : list.members) {
       for (const Hash hash : {each.last, each.last + 1}) {

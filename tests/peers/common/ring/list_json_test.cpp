@@ -49,7 +49,7 @@ TEST(RingListJson, FormatOneOpensAsEditorsSaveIt) {
       .members = {{Id(1), {1, "a:7400", "a:11211", "10.0.0.1"}, quarter - 1, true, 0},
                   {*Id::parse("2.5"), {2, "b:7400", "b:11211"}, UINT64_MAX, true, quarter, true}},
       .spares = {{3, "c:7400", "c:11211", "", "skerry-aa-7"}},
-      .seats = {{Id(2), "d:7400", 2 * quarter - 1, true}},
+      .former_members = {{Id(2), "d:7400", 2 * quarter - 1, true}},
       .move = Move{Move::Kind::kReturn, 2, {4, "d:7400", ""}, 8},
       .instances = {{"skerry-aa-7", 1}}};
   EXPECT_EQ(list_from_json(text, "here"), expected);
@@ -71,6 +71,12 @@ TEST(RingListJson, DamageIsNamed) {
   expect_damage(R"("spares")", R"(spares)", "in here is damaged: it is not JSON, from byte");
   expect_damage(R"("spares")", R"("others")", R"("spares" is not given)");
   expect_damage("1500", "-1", R"("lease_ms" is not a whole number)");
+  expect_damage("1500", "1500.5", R"("lease_ms" is not a whole number)");
+  expect_damage(R"("retired": false)", R"("retired": 0)", R"("retired" is not a JSON boolean)");
+  expect_damage(R"("losses": [])", R"("losses": {})", R"("losses" is not a JSON array)");
+  expect_damage(R"("losses": [])", R"("losses": [1])", R"("first" is not given)");
+  expect_damage(R"("2.5")", "2.5", R"("id" is not a JSON string)");
+  expect_damage(R"("return")", R"("jump")", R"("kind" is not a known word)");
   expect_damage("1500", "1e999", "a number is too large");
   expect_damage("1500", "0", "lease is too short");
   expect_damage("3fffffffffffffff", "3fff", R"("last" is not 16 hexadecimal digits)");

@@ -76,7 +76,7 @@ void issue_certificate(const TestFolder& folder, const std::string& name,
   if (!run_program(folder, arguments)) throw xseg::Error(text_of_log(folder / "log"));
 }
 
-// Below the ports that the kernel hands out. If another test has one of the two, it draws again.
+// Picks two random TCP ports below the kernel's ephemeral range, and retries if one is taken.
 TestEtcd::TestEtcd(const TestFolder& folder, bool uses_tls, std::vector<std::string> flags)
     : folder_(folder), uses_tls_(uses_tls), flags_(std::move(flags)) {
   std::random_device random;
@@ -155,8 +155,8 @@ void TestEtcd::join_and_lead(const TestEtcd& other) {
   flags_.insert(flags_.end(),
                 {"--name=second", "--initial-cluster-state=existing", "--election-timeout=10000",
                  "--initial-cluster=default=" + other.peer_url() + ",second=" + peer_url()});
-  // Alone, the other soon gives up the lead. If this one had heard from it before that, it would
-  // ignore its call for an election for ten seconds.
+  // Wait until the other member has stepped down for lack of a quorum. If this one heard from it as
+  // leader, it would ignore its call for an election for ten seconds.
   xseg::retry_for(std::chrono::seconds(120),
                   [&] { return other.log().find("stepped down") != std::string::npos; });
   start();

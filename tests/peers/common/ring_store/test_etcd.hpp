@@ -8,7 +8,7 @@
 
 namespace ring {
 
-// It is removed at the end of the test.
+// A temporary folder, which is removed at the end of the test.
 class TestFolder {
  public:
   TestFolder();
@@ -31,7 +31,7 @@ void issue_certificate(const TestFolder& folder, const std::string& name,
 // A member of a real etcd, on loopback.
 class TestEtcd {
  public:
-  // With TLS it shows "server" of the folder, and asks for a certificate from "authority".
+  // With TLS, etcd uses the folder's "server" certificate, and requires one signed by "authority".
   explicit TestEtcd(const TestFolder& folder, bool uses_tls = false,
                     std::vector<std::string> flags = {});
   TestEtcd(const TestEtcd&) = delete;
@@ -41,12 +41,12 @@ class TestEtcd {
   std::string server() const { return "localhost:" + std::to_string(port_); }
   pid_t pid() const { return pid_; }
   std::string log() const;
-  // It returns once it serves.
+  // Returns once etcd serves.
   void start();
   void kill();
   bool control(std::vector<std::string> arguments) const;
-  // Starts again, empty, as a second member of the other's cluster, and becomes its leader. It
-  // stays that for ten seconds without the other.
+  // Restarts empty as a second member of the other's cluster, and becomes its leader. It stays
+  // leader for ten seconds after it loses the other.
   void join_and_lead(const TestEtcd& other);
   // Whether its write-ahead log has these bytes yet, in an entry that may not be committed.
   bool has_logged(std::string_view bytes) const;

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include "peers/common/ring/flaws.hpp"
+#include "peers/common/ring/validation.hpp"
 
 namespace simulation {
 namespace {
@@ -11,7 +11,7 @@ std::string line_of(const ring::List& list) {
   std::string line = fmt::format("version {}:", list.version);
   for (size_t index = 0; index < list.members.size(); ++index) {
     const ring::Member& member = list.members[index];
-    const char* const state = !member.is_guarded             ? "unguarded"
+    const char* const state = !member.needs_lease            ? "unguarded"
                               : list.unbacked_part_of(index) ? "guarded"
                                                              : "backed";
     line +=
@@ -23,14 +23,14 @@ std::string line_of(const ring::List& list) {
 }  // namespace
 
 Cluster::Cluster(uint64_t seed) : World(seed) {
-  on_stored = [this] { look_at_list(); };
-  on_fill = [this] { stirred_at = now(); };
+  on_stored = [this] { check_list(); };
+  on_fill = [this] { last_change_at = now(); };
 }
 
-void Cluster::look_at_list() {
+void Cluster::check_list() {
   const ring::List& list = *stored();
-  stirred_at = now();
-  if (!flaw_) flaw_ = flaw_in(list);
+  last_change_at = now();
+  if (!list_problem_) list_problem_ = validation_error(list);
   lists_ += "at " + std::to_string(now() / 1us) + " " + line_of(list);
   std::optional<ring::Range> lost;
   if (list.members.empty()) lost = ring::Range::whole();
@@ -55,15 +55,15 @@ bool Cluster::grow_by(size_t nodes) {
 
 bool Cluster::is_settled() const {
   const ListPointer& list = stored();
-  if (!list || !list->is_in_step() || list->move) return false;
+  if (!list || !list->is_in_sync() || list->move) return false;
   size_t members = 0;
   for (const auto& machine : machines()) {
     if (!machine->is_up()) continue;
     if (machine->is_leaving() || machine->version() != list->version) return false;
     if (list->find(machine->contact().token)) {
       ++members;
-    } else if (!machine->is_spare() || !names_outsider(*list, machine->contact()) ||
-               seat_at(*list, machine->address()) != nullptr) {
+    } else if (!machine->is_spare() || !lists_non_member(*list, machine->contact()) ||
+               returning_member(*list, machine->address()) != nullptr) {
       return false;
     }
   }
@@ -74,7 +74,7 @@ Machine::Reply Cluster::counted(Machine::Reply reply) {
   ++pending;
   return [this, began = now(), reply = std::move(reply)](Outcome outcome) {
     --pending;
-    ++(outcome.verdict == Verdict::kServed ? served : failed);
+    ++(outcome.status == OpStatus::kServed ? served : failed);
     longest_wait = std::max(longest_wait, now() - began);
     reply(outcome);
   };
@@ -101,15 +101,15 @@ void Cluster::send(Machine& entry, size_t key, std::span<const Action> actions) 
   }
 }
 
-Outcome Cluster::ask(Machine& entry, const Order& order) {
+Outcome Cluster::ask(Machine& entry, const Command& command) {
   const auto outcome = std::make_shared<std::optional<Outcome>>();
-  entry.request(order, 0, counted([outcome](Outcome got) { *outcome = got; }));
+  entry.request(command, 0, counted([outcome](Outcome got) { *outcome = got; }));
   run_until([&] { return outcome->has_value(); }, 60s);
   return outcome->value();
 }
 
 std::optional<std::string> Cluster::violation() const {
-  if (flaw_) return "a list is wrong: " + *flaw_;
+  if (list_problem_) return "a list is wrong: " + *list_problem_;
   for (size_t key = 0; key < kKeys; ++key) {
     if (is_eventual(key) || histories_[key].is_linearizable(is_evicted(key))) continue;
     return fmt::format("key {} at {:02x} is not linearizable:\n", name_of(key),

@@ -4,33 +4,34 @@
 
 namespace simulation {
 
-// A World whose clients and lists are watched.
+// A World that records its clients' histories, and validates every list that is stored.
 class Cluster : public World {
  public:
   explicit Cluster(uint64_t seed);
 
-  // Starts them one after the other. False if the ring did not settle.
+  // Starts that many nodes, one after the other. False if the ring did not settle.
   bool grow_by(size_t nodes);
-  // The list is in step and at rest, every machine that is up has it, and it names just those.
+  // Whether the list is in sync, has no move, and names exactly the machines that are up, and all
+  // of those have it.
   bool is_settled() const;
   bool settle() {
     return run_until([this] { return is_settled(); }, 60s);
   }
   Machine& master_of(size_t key) const { return machine_of(stored()->master_of(hash_of(key))); }
   Machine& backup_of(size_t key) const {
-    return machine_of(stored()->guardian_of(stored()->master_of(hash_of(key))));
+    return machine_of(stored()->backup_of(stored()->master_of(hash_of(key))));
   }
   Machine& machine_of(size_t member) const {
     return machine_at(stored()->members[member].contact.address);
   }
 
-  // These pipelined actions on a key, or one flush, go on record.
+  // Sends pipelined actions on a key, or one flush, and records them in the history.
   void send(Machine& entry, size_t key, std::span<const Action> actions);
-  // One order, off the record. It runs the world until the reply.
-  Outcome ask(Machine& entry, const Order& order);
-  // The first key whose history no order explains, or the first list with a flaw.
+  // Sends one command, which is not recorded, and runs the world until its reply.
+  Outcome ask(Machine& entry, const Command& command);
+  // Describes the first invalid list, or the first key whose history is not linearizable.
   std::optional<std::string> violation() const;
-  // The first key whose copies differ, or that has one too many.
+  // Describes the first key whose copies differ, or that a third machine holds.
   std::optional<std::string> disagreement() const;
 
   size_t served = 0;
@@ -38,16 +39,16 @@ class Cluster : public World {
   size_t pending = 0;
   size_t losses = 0;  // Of ranges.
   Time longest_wait{};
-  Time stirred_at{};  // When the list last changed, or a fill took a step.
+  Time last_change_at{};  // When the list last changed, or a fill took a step.
 
  private:
-  void look_at_list();
+  void check_list();
   Machine::Reply counted(Machine::Reply reply);
 
   std::array<History, kKeys> histories_;
   Value last_value_ = kAbsent;
-  std::optional<std::string> flaw_;
-  std::string lists_;  // A line for each.
+  std::optional<std::string> list_problem_;
+  std::string lists_;  // A line for each stored list, for failure messages.
 };
 
 }  // namespace simulation

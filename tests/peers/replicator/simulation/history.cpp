@@ -20,7 +20,7 @@ class History::Search {
       : has_evictions_(has_evictions) {
     std::map<Value, const Operation*> first_found;
     for (const Operation& each : operations) {
-      if (each.outcome.verdict != Verdict::kServed) continue;
+      if (each.outcome.status != OpStatus::kServed) continue;
       const Operation*& first = first_found[each.outcome.found];
       if (first == nullptr || each.ended < first->ended) first = &each;
     }
@@ -28,10 +28,10 @@ class History::Search {
     for (const Operation& each : operations) {
       const bool erases = each.action == Action::kDelete || each.action == Action::kFlush;
       last_steps.push_back(each.after ? last_steps[*each.after] : std::nullopt);
-      if (each.outcome.verdict == Verdict::kServed) {
+      if (each.outcome.status == OpStatus::kServed) {
         steps_.push_back(step_of(each, last_steps.back()));
         last_steps.back() = steps_.size() - 1;
-      } else if (each.outcome.verdict == Verdict::kUnavailable || each.action == Action::kGet) {
+      } else if (each.outcome.status == OpStatus::kUnavailable || each.action == Action::kGet) {
         continue;
       } else if (erases) {
         erasures_.push_back(each.began);
@@ -63,7 +63,7 @@ class History::Search {
         needs_miss |= step.finds == kAbsent;
       }
     }
-    // What changes nothing can as well go first.
+    // A read changes nothing, so it can always go first.
     const auto is_read = [&](size_t i) { return !steps_[i].leaves; };
     if (const auto read = std::ranges::find_if(choices, is_read); read != choices.end()) {
       choices = {*read};
@@ -85,13 +85,13 @@ class History::Search {
         erasures_[erasures] < horizon && finds_order(first, kAbsent, erasures + 1)) {
       return true;
     }
-    if (dead_ends_.size() == kMostDeadEnds) throw std::length_error("the search is too long");
+    if (dead_ends_.size() == kMaxDeadEnds) throw std::length_error("the search is too long");
     dead_ends_.emplace(is_done_, value, erasures);
     return false;
   }
 
  private:
-  static constexpr size_t kMostDeadEnds = 20'000;
+  static constexpr size_t kMaxDeadEnds = 20'000;
 
   struct Step {
     uint64_t began;
@@ -112,14 +112,14 @@ class History::Search {
     return step;
   }
 
-  // No value comes back, so all that found it have to go first.
+  // Values are unique, so one may be overwritten only after every step that found it.
   bool may_lose(Value value) { return value == kAbsent || finders_[value] == 0; }
 
   bool has_evictions_;
   std::vector<Step> steps_;
   std::vector<uint64_t> erasures_;   // When each began.
   std::string is_done_;              // A byte for each step.
-  std::map<Value, size_t> finders_;  // That are not done.
+  std::map<Value, size_t> finders_;  // For each value, the steps that find it and are not done.
   std::set<std::tuple<std::string, Value, size_t>> dead_ends_;
 };
 
@@ -139,13 +139,13 @@ bool History::is_linearizable(bool has_evictions) const {
 
 std::string History::text() const {
   constexpr std::array kActions{"get", "set", "add", "delete", "flush"};
-  constexpr std::array kVerdicts{"found", "unavailable", "unknown"};
+  constexpr std::array kStatuses{"found", "unavailable", "unknown"};
   std::string lines;
   for (const Operation& each : operations_) {
     lines +=
         fmt::format("{}..{} {} {}: {} {} at {}\n", each.began, static_cast<int64_t>(each.ended),
                     kActions.at(static_cast<size_t>(each.action)), each.value,
-                    kVerdicts.at(static_cast<size_t>(each.outcome.verdict)), each.outcome.found,
+                    kStatuses.at(static_cast<size_t>(each.outcome.status)), each.outcome.found,
                     each.outcome.ran_at / std::chrono::microseconds(1));
   }
   return lines;

@@ -9,33 +9,35 @@
 
 namespace simulation {
 
-using replicator::Verdict;
+using replicator::OpStatus;
 
-// Each write has a value of its own.
+// Every write stores a unique value.
 using Value = uint64_t;
 constexpr Value kAbsent = 0;
 
 enum class Action : uint8_t { kGet, kSet, kAdd, kDelete, kFlush };
 
-// Every action but a flush tells what it found, which lets far fewer orders pass than a real reply.
+// Every action but a flush reports the value that it found. That makes the check far stricter than
+// real replies would.
 struct Outcome {
-  Verdict verdict = Verdict::kOutcomeUnknown;
+  OpStatus status = OpStatus::kOutcomeUnknown;
   Value found = kAbsent;
-  replicator::Time ran_at{};  // It only tells the search what to try first.
+  replicator::Time ran_at{};  // Only a hint, for which order the search tries first.
 };
 
-// What clients saw of one key, in the order of these calls.
+// The operations that clients made on one key, and a linearizability check of them. The order of
+// the calls to `begin` and `end` is their order in time.
 class History {
  public:
-  // `after` was sent just before it on the same connection.
+  // Starts an operation. `after` is the previous one on the same connection, if any.
   size_t begin(Action action, Value value = kAbsent, std::optional<size_t> after = std::nullopt);
   void end(size_t operation, Outcome outcome);
   // From now on the key may vanish once.
   void allow_loss() { begin(Action::kFlush); }
 
-  // Whether some one order of the operations keeps the order in time and on each connection, and
-  // explains all that they found. With evictions, any of them may miss the key and leave it there.
-  // It throws std::length_error if it cannot tell.
+  // Whether some total order of the operations respects real time and each connection's order, and
+  // explains every result. With evictions, any operation may miss the key without removing it.
+  // Throws std::length_error if the search is too long.
   bool is_linearizable(bool has_evictions) const;
   std::string text() const;
 

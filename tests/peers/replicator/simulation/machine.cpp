@@ -1,4 +1,4 @@
-// A Machine's life and its process, and what they send to others.
+// A Machine's process, and its traffic with other machines and the list store.
 
 #include "tests/peers/replicator/simulation/machine.hpp"
 
@@ -18,24 +18,25 @@ xseg::Seconds Machine::wall_time() const {
 }
 
 void Machine::start() {
-  memory_ = {.token = world_.draws.between(1, SIZE_MAX - 1)};
-  notes_.assign(world_.notes, {});
-  kept_.reset();
+  state_ = {.token = world_.draws.between(1, SIZE_MAX - 1)};
+  dirty_keys_.assign(world_.dirty_keys, {});
+  saved_list_.reset();
   lanes_ = {};
   start_process();
 }
 
 void Machine::kill() {
   end_process();
-  memory_ = {};
+  state_ = {};
 }
 
 void Machine::start_process() {
-  replicator::Settings settings = world_.settings;
+  replicator::NodeSettings settings = world_.settings;
   settings.contact = {.address = address(), .instance = instance};
   settings.is_spare = is_spare_;
-  if (world_.bug == Bug::kLostNotes) notes_.assign(world_.notes, {});
-  node_.emplace(static_cast<Host&>(*this), memory_, notes_, std::move(settings), clock(), kept_);
+  if (world_.bug == Bug::kLostDirtyKeys) dirty_keys_.assign(world_.dirty_keys, {});
+  node_.emplace(static_cast<Host&>(*this), state_, dirty_keys_, std::move(settings), clock(),
+                saved_list_);
   world_.after({}, for_this_process([] {}));
 }
 
@@ -45,9 +46,9 @@ void Machine::end_process() {
   inbox_.clear();
   relays_.clear();
   stopped_until_ = alarm_ = {};
-  calls_to_live_ = 0;
+  calls_until_kill_ = 0;
   is_ending_ = false;
-  while (!requests_.empty()) answer(requests_.begin()->second, Verdict::kOutcomeUnknown);
+  while (!requests_.empty()) answer(requests_.begin()->second, OpStatus::kOutcomeUnknown);
 }
 
 void Machine::kill_process(Time time_to_restart) {
@@ -58,21 +59,21 @@ void Machine::kill_process(Time time_to_restart) {
             });
 }
 
-void Machine::kill_process_after(size_t calls) { calls_to_live_ = calls; }
+void Machine::kill_process_after(size_t calls) { calls_until_kill_ = calls; }
 
 void Machine::count_call() {
-  if (node_ && calls_to_live_ != 0 && --calls_to_live_ == 0) throw Killed();
+  if (node_ && calls_until_kill_ != 0 && --calls_until_kill_ == 0) throw Killed();
 }
 
-// When it goes on, its timers may come before its mail.
+// When the process resumes, it may run a round before it sees the events that have queued up.
 void Machine::stop_process(Time span) {
   stopped_until_ = std::max(stopped_until_, world_.now() + span);
   world_.at(stopped_until_, [this, process = process_] {
     if (process != process_) return;
-    std::deque<World::Event> mail;
-    if (world_.draws.one_in(2)) std::swap(mail, inbox_);
+    std::deque<World::Event> events;
+    if (world_.draws.one_in(2)) std::swap(events, inbox_);
     run_round();
-    if (!mail.empty() && process == process_) std::swap(mail, inbox_);
+    if (!events.empty() && process == process_) std::swap(events, inbox_);
     run_round();
   });
 }
@@ -120,45 +121,46 @@ void Machine::run_round() {
   }
 }
 
-void Machine::request(const Order& order, ring::Version version, Reply reply) {
-  if (!node_) return reply({Verdict::kUnavailable});
+void Machine::request(const Command& command, ring::Version version, Reply reply) {
+  if (!node_) return reply({OpStatus::kUnavailable});
   Request& request = requests_[++last_id_];
   request.id = last_id_;
-  request.order = order;
+  request.command = command;
   request.reply = std::move(reply);
-  if (order.action != Action::kFlush) request.key = request.name = name_of(order.key);
-  request.hash = hash_of(order.key);
-  request.may_write = order.action != Action::kGet;
+  if (command.action != Action::kFlush) request.key = request.name = name_of(command.key);
+  request.hash = hash_of(command.key);
+  request.may_write = command.action != Action::kGet;
   request.version = version;
-  request.flush_at = order.flush_at;
-  post([this, &request] { node_->on_job(request); });
+  request.flush_at = command.flush_at;
+  post([this, &request] { node_->on_client_op(request); });
 }
 
-void Machine::answer(replicator::Job& job, Verdict verdict) {
-  auto& request = static_cast<Request&>(job);
+void Machine::answer(replicator::ClientOp& op, OpStatus status) {
+  auto& request = static_cast<Request&>(op);
   const Reply reply = std::move(request.reply);
-  const bool has_result = verdict == Verdict::kServed && request.order.action != Action::kFlush;
-  const Outcome outcome = has_result ? request.outcome : Outcome{verdict, kAbsent, world_.now()};
+  const bool has_result = status == OpStatus::kServed && request.command.action != Action::kFlush;
+  const Outcome outcome = has_result ? request.outcome : Outcome{status, kAbsent, world_.now()};
   requests_.erase(requests_.find(request.id));
   reply(outcome);
   count_call();
 }
 
-void Machine::relay(replicator::Job& job, const ring::Contact& to) {
-  const ring::Version version = job.relayed_in;
-  auto& request = static_cast<Request&>(job);
-  Machine& far = world_.machine_at(to.address);
+void Machine::relay(replicator::ClientOp& op, const ring::Contact& to) {
+  const ring::Version version = op.relayed_in;
+  auto& request = static_cast<Request&>(op);
+  Machine& remote = world_.machine_at(to.address);
   const uint64_t id = ++last_id_;
-  relays_[id] = {&request, far.number_};
-  world_.cross(number_, far.number_,
-               [this, &far, id, version, order = request.order](bool is_open) {
-                 if (!is_open) return end_relay(id, {Verdict::kUnavailable});
-                 far.request(order, version, [this, &far, id](Outcome outcome) {
-                   world_.cross(far.number_, number_, [this, id, outcome](bool is_still_open) {
-                     end_relay(id, is_still_open ? outcome : Outcome{});
-                   });
-                 });
-               });
+  relays_[id] = {&request, remote.number_};
+  world_.transmit(number_, remote.number_,
+                  [this, &remote, id, version, command = request.command](bool is_open) {
+                    if (!is_open) return end_relay(id, {OpStatus::kUnavailable});
+                    remote.request(command, version, [this, &remote, id](Outcome outcome) {
+                      world_.transmit(remote.number_, number_,
+                                      [this, id, outcome](bool is_still_open) {
+                                        end_relay(id, is_still_open ? outcome : Outcome{});
+                                      });
+                    });
+                  });
   world_.after(4s, [this, id] { end_relay(id, {}); });
 }
 
@@ -166,14 +168,14 @@ void Machine::end_relay(uint64_t id, Outcome outcome) {
   const auto relay = relays_.extract(id);
   if (!relay) return;
   Request& request = *relay.mapped().request;
-  if (outcome.verdict != Verdict::kServed && !request.may_write) outcome = {Verdict::kUnavailable};
+  if (outcome.status != OpStatus::kServed && !request.may_write) outcome = {OpStatus::kUnavailable};
   request.outcome = outcome;
   post([this, &request] {
-    node_->on_relayed(request, request.outcome.verdict == Verdict::kUnavailable);
+    node_->on_relayed(request, request.outcome.status == OpStatus::kUnavailable);
   });
 }
 
-void Machine::hang_up(const ring::Contact& node) {
+void Machine::disconnect(const ring::Contact& node) {
   for (const auto& [id, relay] : relays_) {
     if (std::to_string(relay.to) != node.address) continue;
     world_.after(100us, [this, lost = id] { end_relay(lost, {}); });
@@ -181,17 +183,17 @@ void Machine::hang_up(const ring::Contact& node) {
 }
 
 void Machine::send(const std::string& address, const replicator::Message& message) {
-  Machine& far = world_.machine_at(address);
+  Machine& remote = world_.machine_at(address);
   replicator::Message sent = message;
-  if (world_.bug == Bug::kSkippedLeaseWait && sent.kind == replicator::Message::Kind::kGrant) {
-    sent.asked_at += 2 * world_.settings.rules.lease;
+  if (world_.bug == Bug::kSkippedLeaseWait && sent.kind == replicator::Message::Kind::kLeaseGrant) {
+    sent.requested_at += 2 * world_.settings.rules.lease;
   }
   ++world_.messages;
-  for (int copies = world_.has_mishap(50) ? 2 : 1; copies > 0; --copies) {
-    world_.after(world_.has_mishap(50) ? world_.time_up_to(3s) : world_.latency(),
-                 [this, &far, sent] {
-                   if (!world_.reaches(number_, far.number_) || world_.has_mishap(50)) return;
-                   far.post([&far, sent] { far.node_->on_message(sent); });
+  for (int copies = world_.injects_fault(50) ? 2 : 1; copies > 0; --copies) {
+    world_.after(world_.injects_fault(50) ? world_.time_up_to(3s) : world_.latency(),
+                 [this, &remote, sent] {
+                   if (!world_.reaches(number_, remote.number_) || world_.injects_fault(50)) return;
+                   remote.post([&remote, sent] { remote.node_->on_message(sent); });
                  });
   }
   count_call();
@@ -200,50 +202,50 @@ void Machine::send(const std::string& address, const replicator::Message& messag
 // A call that has timed out may still arrive.
 void Machine::ask_store(std::function<World::Event()> work) {
   const auto is_over = std::make_shared<bool>(false);
-  const auto tell = [this, is_over, process = process_](const World::Event& event) {
+  const auto complete = [this, is_over, process = process_](const World::Event& event) {
     if (process == process_ && !std::exchange(*is_over, true)) post(event);
   };
   const auto delay = [this] {
-    return world_.has_mishap(20) ? world_.time_up_to(2s)
-                                 : world_.latency() + world_.time_up_to(4ms);
+    return world_.injects_fault(20) ? world_.time_up_to(2s)
+                                    : world_.latency() + world_.time_up_to(4ms);
   };
   ++world_.messages;
-  world_.after(delay(), [this, tell, delay, work = std::move(work)] {
+  world_.after(delay(), [this, complete, delay, work = std::move(work)] {
     if (!world_.reaches(number_, World::kStore)) return;
-    world_.after(delay(), [this, tell, event = work()] {
-      if (world_.reaches(World::kStore, number_)) tell(event);
+    world_.after(delay(), [this, complete, event = work()] {
+      if (world_.reaches(World::kStore, number_)) complete(event);
     });
   });
-  world_.after(500ms, [this, tell] { tell([this] { node_->on_store_failed(); }); });
+  world_.after(500ms, [this, complete] { complete([this] { node_->on_store_failed(); }); });
   count_call();
 }
 
-void Machine::keep(const ListPointer& list) {
-  kept_ = list;
+void Machine::save_list(const ListPointer& list) {
+  saved_list_ = list;
   count_call();
 }
 
-void Machine::provision(replicator::Errand errand, const std::string& name) {
-  const bool has_succeeded = world_.provision(errand, name);
+void Machine::provision(replicator::ProvisionAction action, const std::string& name) {
+  const bool has_succeeded = world_.provision(action, name);
   world_.after(100ms,
                for_this_process([this, has_succeeded] { node_->on_provisioned(has_succeeded); }));
   count_call();
 }
 
-void Machine::load() {
+void Machine::load_list() {
   ask_store([this] { return [this, list = world_.stored()] { node_->on_loaded(list); }; });
 }
 
-void Machine::swap(ListPointer list) {
-  world_.on_swap(*list);
+void Machine::store_list(ListPointer list) {
+  world_.on_store_write(*list);
   ask_store([this, list = std::move(list)]() -> World::Event {
-    if (world_.space == Space::kFull) return [this] { node_->on_swap_refused(); };
+    if (world_.space == Space::kFull) return [this] { node_->on_store_refused(); };
     if (world_.space == Space::kAlmostFull) {
       world_.space = Space::kFull;
       world_.compare_and_swap(list);
       return [this] { node_->on_store_failed(); };
     }
-    return [this, is_stored = world_.compare_and_swap(list)] { node_->on_swapped(is_stored); };
+    return [this, is_stored = world_.compare_and_swap(list)] { node_->on_stored(is_stored); };
   });
 }
 

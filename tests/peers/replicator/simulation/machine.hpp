@@ -9,14 +9,14 @@
 
 namespace simulation {
 
-struct Order {
+struct Command {
   Action action = Action::kGet;
   size_t key = 0;
   Value value = kAbsent;
   xseg::Seconds flush_at = xseg::kNever;
 };
 
-// A host with a cache, a clock that drifts, and a process that runs a Node.
+// A simulated host, with a cache, a clock that drifts, and a process that runs a Node.
 class Machine final : private replicator::Host {
  public:
   using Reply = std::function<void(Outcome)>;
@@ -25,37 +25,38 @@ class Machine final : private replicator::Host {
 
   size_t number() const { return number_; }
   std::string address() const { return std::to_string(number_); }
-  ring::Contact contact() const { return {memory_.token, address(), ""}; }
+  ring::Contact contact() const { return {state_.token, address(), ""}; }
   bool is_spare() const { return is_spare_; }
-  bool is_up() const { return memory_.token != 0; }
-  bool is_leaving() const { return memory_.is_leaving; }
+  bool is_up() const { return state_.token != 0; }
+  bool is_leaving() const { return state_.is_leaving; }
   size_t requests() const { return requests_.size(); }
-  // Of its list; zero while no process runs.
+  // The version of the node's list. Zero while no process runs.
   ring::Version version() const { return node_ ? node_->view().version : 0; }
   xseg::Seconds wall_time() const;
 
-  // A new life, with what the cache has. It ends by itself soon after it has left.
+  // Starts a new node on whatever the cache holds. The machine stops soon after its node has left.
   void start();
   void kill();
   void kill_process(Time time_to_restart);
-  // The same in the middle of a round, just after that many more of its calls on the host.
+  // Kills the process in the middle of a round, after that many more calls on its Host.
   void kill_process_after(size_t calls);
   void stop_process(Time span);
   void stop_cache(Time span);
   void leave();
 
-  // From a client, or with a version from another node. The reply comes exactly once.
-  void request(const Order& order, ring::Version version, Reply reply);
+  // Takes a command from a client, or from another node if `version` is not zero. `reply` is called
+  // exactly once.
+  void request(const Command& command, ring::Version version, Reply reply);
 
   std::array<Value, kKeys> cache{};
-  size_t capacity = 10 * kKeys;  // Only what it tells others.
-  std::string instance;          // For its next life.
-  size_t reads = 0;              // That its cache has run.
+  size_t capacity = 10 * kKeys;  // Only reported. Nothing is evicted because of it.
+  std::string instance;          // The instance name for the next `start`.
+  size_t reads = 0;              // The reads that its cache has executed.
 
  private:
-  struct Request : replicator::Job {
+  struct Request : replicator::ClientOp {
     uint64_t id = 0;
-    Order order;
+    Command command;
     std::string name;
     Outcome outcome;
     Reply reply;
@@ -64,8 +65,8 @@ class Machine final : private replicator::Host {
     Request* request;
     size_t to;
   };
-  struct Parcel {
-    replicator::Label label;
+  struct Batch {
+    replicator::BatchHeader header;
     std::vector<std::pair<size_t, Value>> states{};
     uint64_t progress = 0;
   };
@@ -74,42 +75,42 @@ class Machine final : private replicator::Host {
 
   static constexpr size_t kLaneWithoutKey = 2;
 
-  void pass(replicator::Job& job) override;
-  void run(replicator::Job& job) override;
-  void relay(replicator::Job& job, const ring::Contact& to) override;
-  void answer(replicator::Job& job, Verdict verdict) override;
-  void probe() override;
-  void count(ring::Range range) override;
-  void erase(ring::Range range, uint64_t cursor) override;
-  void flush() override;
-  void leap() override;
+  void pass_through(replicator::ClientOp& op) override;
+  void execute(replicator::ClientOp& op) override;
+  void relay(replicator::ClientOp& op, const ring::Contact& to) override;
+  void answer(replicator::ClientOp& op, OpStatus status) override;
+  void probe_cache() override;
+  void count_items(ring::Range range) override;
+  void drop_range(ring::Range range, uint64_t cursor) override;
+  void flush_cache() override;
+  void advance_cas() override;
   void send(const std::string& address, const replicator::Message& message) override;
-  void ship(const std::string& address, const replicator::Label& label,
-            std::span<const std::string_view> keys) override;
-  void hang_up(const ring::Contact& node) override;
-  void load() override;
-  void swap(ListPointer list) override;
-  void keep(const ListPointer& list) override;
-  void provision(replicator::Errand errand, const std::string& name) override;
+  void send_batch(const std::string& address, const replicator::BatchHeader& header,
+                  std::span<const std::string_view> keys) override;
+  void disconnect(const ring::Contact& node) override;
+  void load_list() override;
+  void store_list(ListPointer list) override;
+  void save_list(const ListPointer& list) override;
+  void provision(replicator::ProvisionAction action, const std::string& name) override;
 
   // The process.
   Time clock() const;
   void start_process();
   void end_process();
   void post(World::Event event);
-  // Posts the event, when it is called, unless the present process has ended by then.
+  // Wraps an event so that it is dropped if the current process has ended by the time it runs.
   World::Event for_this_process(World::Event event);
   void run_round();
-  // It may throw Killed.
+  // Counts a call on the Host, and throws Killed if the process is to die now.
   void count_call();
   void end_relay(uint64_t id, Outcome outcome);
 
-  // The cache. The work gives the event that tells the process.
+  // The cache. `work` runs there, and returns the event that reports its result to the process.
   void in_cache(size_t lane, std::function<World::Event()> work);
-  Outcome apply(const Order& order);
-  Progress erase_step(ring::Range range, uint64_t cursor);
-  void pack(Parcel& parcel, const std::vector<size_t>& keys);
-  void receive(const Parcel& parcel, const std::function<void(Progress)>& reply);
+  Outcome apply(const Command& command);
+  Progress drop_step(ring::Range range, uint64_t cursor);
+  void pack(Batch& batch, const std::vector<size_t>& keys);
+  void receive(const Batch& batch, const std::function<void(Progress)>& reply);
   void ask_store(std::function<World::Event()> work);
 
   World& world_;
@@ -118,17 +119,17 @@ class Machine final : private replicator::Host {
   int64_t clock_rate_;  // In percent.
   Time clock_offset_;
 
-  replicator::Memory memory_;
-  std::vector<replicator::Note> notes_;
-  ListPointer kept_;
-  std::array<Time, 3> lanes_{};  // When each is free.
+  replicator::NodeState state_;
+  std::vector<replicator::DirtyKey> dirty_keys_;
+  ListPointer saved_list_;
+  std::array<Time, 3> lanes_{};  // When each of the cache's lanes is next free.
 
-  uint64_t process_ = 0;  // Counts their ends.
+  uint64_t process_ = 0;  // Identifies the process. It rises whenever one ends.
   std::optional<replicator::Node> node_;
   std::deque<World::Event> inbox_;
   Time stopped_until_{};
   Time alarm_{};
-  size_t calls_to_live_ = 0;  // Zero is without end.
+  size_t calls_until_kill_ = 0;  // Zero means never.
   bool is_ending_ = false;
   uint64_t last_id_ = 0;
   std::map<uint64_t, Request> requests_;

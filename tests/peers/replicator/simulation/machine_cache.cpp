@@ -1,11 +1,11 @@
-// A Machine's cache, and the parcels between caches.
+// A Machine's cache, and the replication batches between caches.
 
 #include "tests/peers/replicator/simulation/machine.hpp"
 
 namespace simulation {
 namespace {
 
-using Cargo = replicator::Label::Cargo;
+using replicator::BatchKind;
 
 constexpr size_t kKeysInStep = 3;
 
@@ -23,154 +23,159 @@ uint64_t scan_step(ring::Range range, uint64_t cursor, Visit visit) {
 // The work is done even if the process has ended. Lanes overtake each other.
 void Machine::in_cache(size_t lane, std::function<World::Event()> work) {
   lanes_[lane] = std::max(lanes_[lane], world_.now() + world_.latency());
-  world_.at(lanes_[lane], [this, life = memory_.token, process = process_, work = std::move(work)] {
-    if (life != memory_.token) return;
+  world_.at(lanes_[lane], [this, token = state_.token, process = process_, work = std::move(work)] {
+    if (token != state_.token) return;
     World::Event event = work();
     if (process == process_) post(std::move(event));
   });
   count_call();
 }
 
-Outcome Machine::apply(const Order& order) {
-  if (world_.has_mishap(400)) return {};
-  Value& value = cache[order.key];
+Outcome Machine::apply(const Command& command) {
+  if (world_.injects_fault(400)) return {};
+  Value& value = cache[command.key];
   const Value found = value;
-  if (order.action == Action::kGet) {
+  if (command.action == Action::kGet) {
     ++reads;
-  } else if (order.action != Action::kAdd || found == kAbsent) {
-    value = order.value;
+  } else if (command.action != Action::kAdd || found == kAbsent) {
+    value = command.value;
   }
-  return world_.has_mishap(400) ? Outcome{} : Outcome{Verdict::kServed, found, world_.now()};
+  return world_.injects_fault(400) ? Outcome{} : Outcome{OpStatus::kServed, found, world_.now()};
 }
 
-void Machine::pass(replicator::Job& job) {
-  auto& request = static_cast<Request&>(job);
-  in_cache(request.order.key % 2, [this, &request, order = request.order] {
-    return [this, &request, outcome = apply(order)] {
+void Machine::pass_through(replicator::ClientOp& op) {
+  auto& request = static_cast<Request&>(op);
+  in_cache(request.command.key % 2, [this, &request, command = request.command] {
+    return [this, &request, outcome = apply(command)] {
       const bool may_write = request.may_write;
       request.outcome = outcome;
-      answer(request, Verdict::kServed);
-      node_->on_passed(may_write);
+      answer(request, OpStatus::kServed);
+      node_->on_passed_through(may_write);
     };
   });
 }
 
-void Machine::run(replicator::Job& job) {
-  auto& request = static_cast<Request&>(job);
-  in_cache(request.order.key % 2, [this, &request, order = request.order] {
-    return [this, &request, outcome = apply(order)] {
-      const bool is_refused = request.order.action == Action::kAdd && outcome.found != kAbsent;
+void Machine::execute(replicator::ClientOp& op) {
+  auto& request = static_cast<Request&>(op);
+  in_cache(request.command.key % 2, [this, &request, command = request.command] {
+    return [this, &request, outcome = apply(command)] {
+      const bool is_refused = request.command.action == Action::kAdd && outcome.found != kAbsent;
       request.outcome = outcome;
-      node_->on_ran(request, request.may_write && !is_refused);
+      node_->on_executed(request, request.may_write && !is_refused);
     };
   });
 }
 
-void Machine::probe() {
+void Machine::probe_cache() {
   in_cache(kLaneWithoutKey, [this] {
-    std::optional<replicator::Fullness> fullness{
+    std::optional<replicator::MemoryUsage> usage{
         {kKeys - static_cast<size_t>(std::ranges::count(cache, kAbsent)), capacity}};
-    if (world_.has_mishap(100)) fullness.reset();
-    return [this, fullness] { node_->on_probed(fullness); };
+    if (world_.injects_fault(100)) usage.reset();
+    return [this, usage] { node_->on_probed(usage); };
   });
 }
 
-void Machine::leap() {
+void Machine::advance_cas() {
   in_cache(kLaneWithoutKey, [this] {
-    return [this, done = world_.has_mishap(20) ? Progress() : 0] { node_->on_tidied(done); };
+    return [this, done = world_.injects_fault(20) ? Progress() : 0] {
+      node_->on_cache_task_done(done);
+    };
   });
 }
 
-void Machine::count(ring::Range range) {
+void Machine::count_items(ring::Range range) {
   in_cache(kLaneWithoutKey, [this, range] {
     Progress items = 0;
     for (size_t key = 0; key < kKeys; ++key) {
       if (cache[key] != kAbsent && range.contains(hash_of(key))) ++*items;
     }
-    if (world_.has_mishap(100)) items.reset();
+    if (world_.injects_fault(100)) items.reset();
     return [this, items] { node_->on_counted(items); };
   });
 }
 
-Machine::Progress Machine::erase_step(ring::Range range, uint64_t cursor) {
-  if (world_.has_mishap(20)) return std::nullopt;
+Machine::Progress Machine::drop_step(ring::Range range, uint64_t cursor) {
+  if (world_.injects_fault(20)) return std::nullopt;
   return scan_step(range, cursor, [this](size_t key) {
-    if (world_.bug != Bug::kSkippedErasure) cache[key] = kAbsent;
+    if (world_.bug != Bug::kSkippedDrop) cache[key] = kAbsent;
   });
 }
 
-void Machine::erase(ring::Range range, uint64_t cursor) {
+void Machine::drop_range(ring::Range range, uint64_t cursor) {
   in_cache(kLaneWithoutKey, [this, range, cursor] {
-    return [this, next = erase_step(range, cursor)] { node_->on_tidied(next); };
+    return [this, next = drop_step(range, cursor)] { node_->on_cache_task_done(next); };
   });
 }
 
-void Machine::flush() {
+void Machine::flush_cache() {
   in_cache(kLaneWithoutKey, [this] {
-    if (world_.has_mishap(10)) return World::Event([this] { node_->on_tidied(std::nullopt); });
+    if (world_.injects_fault(10))
+      return World::Event([this] { node_->on_cache_task_done(std::nullopt); });
     cache = {};
-    return World::Event([this] { node_->on_tidied(0); });
+    return World::Event([this] { node_->on_cache_task_done(0); });
   });
 }
 
-void Machine::pack(Parcel& parcel, const std::vector<size_t>& keys) {
-  const auto add = [&](size_t key) { parcel.states.emplace_back(key, cache[key]); };
-  if (parcel.label.cargo == Cargo::kPage) {
-    parcel.progress = scan_step(parcel.label.range, parcel.label.cursor, [&](size_t key) {
+void Machine::pack(Batch& batch, const std::vector<size_t>& keys) {
+  const auto add = [&](size_t key) { batch.states.emplace_back(key, cache[key]); };
+  if (batch.header.kind == BatchKind::kScanPage) {
+    batch.progress = scan_step(batch.header.range, batch.header.cursor, [&](size_t key) {
       if (cache[key] != kAbsent) add(key);
     });
   } else if (!keys.empty()) {
-    parcel.progress = world_.draws.one_in(4) ? world_.draws.between(1, keys.size()) : keys.size();
-    std::ranges::for_each(std::span(keys).first(parcel.progress), add);
+    batch.progress = world_.draws.one_in(4) ? world_.draws.between(1, keys.size()) : keys.size();
+    std::ranges::for_each(std::span(keys).first(batch.progress), add);
   }
 }
 
-// A parcel that has timed out may still arrive, even after later ones.
-void Machine::ship(const std::string& address, const replicator::Label& label,
-                   std::span<const std::string_view> keys) {
-  Machine& far = world_.machine_at(address);
+// A batch that has timed out may still arrive, even after later ones.
+void Machine::send_batch(const std::string& address, const replicator::BatchHeader& header,
+                         std::span<const std::string_view> keys) {
+  Machine& remote = world_.machine_at(address);
   std::vector<size_t> numbers;
   for (const std::string_view key : keys) numbers.push_back(key_named(key));
   const auto is_over = std::make_shared<bool>(false);
-  const auto tell = [this, is_over, process = process_, number = label.number](Progress progress) {
+  const auto complete = [this, is_over, process = process_,
+                         number = header.number](Progress progress) {
     if (process != process_ || std::exchange(*is_over, true)) return;
-    post([this, number, progress] { node_->on_shipped(number, progress); });
+    post([this, number, progress] { node_->on_batch_done(number, progress); });
   };
-  const auto reply = [this, &far, tell](Progress progress) {
-    world_.cross(far.number_, number_,
-                 [tell, progress](bool is_open) { tell(is_open ? progress : std::nullopt); });
+  const auto reply = [this, &remote, complete](Progress progress) {
+    world_.transmit(remote.number_, number_, [complete, progress](bool is_open) {
+      complete(is_open ? progress : std::nullopt);
+    });
   };
-  if (label.is_fill) world_.on_fill();
-  in_cache(kLaneWithoutKey, [this, &far, label, numbers, tell, reply] {
-    Parcel parcel{label};
-    pack(parcel, numbers);
+  if (header.is_fill) world_.on_fill();
+  in_cache(kLaneWithoutKey, [this, &remote, header, numbers, complete, reply] {
+    Batch batch{header};
+    pack(batch, numbers);
     ++world_.messages;
-    world_.after(world_.has_mishap(100) ? world_.time_up_to(2s) : world_.latency(),
-                 [this, &far, parcel, reply] {
-                   if (world_.reaches(number_, far.number_)) far.receive(parcel, reply);
+    world_.after(world_.injects_fault(100) ? world_.time_up_to(2s) : world_.latency(),
+                 [this, &remote, batch, reply] {
+                   if (world_.reaches(number_, remote.number_)) remote.receive(batch, reply);
                  });
-    world_.after(500ms, [tell] { tell(std::nullopt); });
+    world_.after(500ms, [complete] { complete(std::nullopt); });
     return [] {};
   });
 }
 
-void Machine::receive(const Parcel& parcel, const std::function<void(Progress)>& reply) {
+void Machine::receive(const Batch& batch, const std::function<void(Progress)>& reply) {
   if (!node_) return reply(std::nullopt);
-  post([this, parcel, reply] {
-    if (!node_->on_parcel(parcel.label)) return reply(std::nullopt);
-    in_cache(kLaneWithoutKey, [this, parcel, reply] {
-      Progress progress = parcel.progress;
-      if (parcel.label.cargo == Cargo::kErasure) {
-        progress = erase_step(parcel.label.range, parcel.label.cursor);
+  post([this, batch, reply] {
+    if (!node_->accept_batch(batch.header)) return reply(std::nullopt);
+    in_cache(kLaneWithoutKey, [this, batch, reply] {
+      Progress progress = batch.progress;
+      if (batch.header.kind == BatchKind::kDropRange) {
+        progress = drop_step(batch.header.range, batch.header.cursor);
       }
       std::vector<std::string> names;
-      for (const auto& [key, value] : parcel.states) {
-        if (world_.has_mishap(100)) progress.reset();
+      for (const auto& [key, value] : batch.states) {
+        if (world_.injects_fault(100)) progress.reset();
         if (progress) cache[key] = value;
         names.push_back(name_of(key));
       }
       return [this, names, reply, progress] {
-        node_->on_unpacked(std::vector<std::string_view>(names.begin(), names.end()));
+        node_->on_batch_applied(std::vector<std::string_view>(names.begin(), names.end()));
         reply(progress);
       };
     });

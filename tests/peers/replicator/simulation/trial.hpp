@@ -4,21 +4,22 @@
 
 namespace simulation {
 
-// In each, nodes join, split, leave and come back under load, and every strong key is linearizable.
-// Afterwards the ring has to heal by itself, serve every key, and have equal copies.
-enum class Weather : uint8_t {
-  kCalm,      // No fault. No request may fail or be slow.
-  kOneFault,  // At a time, mostly in the middle of a change. No range may be lost.
-  kStorm,     // Any number at once.
+// How many faults a trial injects. In every trial, nodes join, split, leave and return under load,
+// and every strong key must be linearizable. Afterwards the ring must heal by itself, serve every
+// key, and have equal copies.
+enum class Faults : uint8_t {
+  kNone,        // No request may fail or be slow.
+  kOneAtATime,  // Mostly in the middle of a change. No range may be lost.
+  kMany,        // Any number at once.
 };
 
 struct Report {
   std::optional<std::string> violation;  // Of safety.
-  std::optional<std::string> complaint;  // Of any other promise.
+  std::optional<std::string> failure;    // Of any other guarantee.
   size_t served = 0;
   ring::Version versions = 0;
 };
 
-Report run_trial(uint64_t seed, Weather weather, Bug bug = Bug::kNone);
+Report run_trial(uint64_t seed, Faults faults, Bug bug = Bug::kNone);
 
 }  // namespace simulation

@@ -40,12 +40,13 @@ void World::cut_both_ways(size_t one, size_t other) {
   cut(other, one);
 }
 
-void World::cross(size_t from, size_t to, std::function<void(bool)> event) {
-  Time& last = last_crossings_[{from, to}];
+void World::transmit(size_t from, size_t to, std::function<void(bool)> event) {
+  Time& last = last_arrivals_[{from, to}];
   last = std::max(last, now_ + latency());
   ++messages;
-  at(last,
-     [this, from, to, event = std::move(event)] { event(reaches(from, to) && !has_mishap(200)); });
+  at(last, [this, from, to, event = std::move(event)] {
+    event(reaches(from, to) && !injects_fault(200));
+  });
 }
 
 bool World::compare_and_swap(const ListPointer& list) {

@@ -16,12 +16,12 @@ using ListPointer = std::shared_ptr<const ring::List>;
 
 class Machine;
 
-// A fault that is planted around the nodes, to show that the checks would see it.
+// A bug that a test plants, to show that the checks would catch it.
 enum class Bug : uint8_t {
   kNone,
-  kSkippedLeaseWait,  // A ward's lease outlasts its guardian's wait.
-  kLostNotes,         // A restarted process forgets which keys were unconfirmed.
-  kSkippedErasure,    // A range is not dropped before it is filled, or after it was lost.
+  kSkippedLeaseWait,  // A master's lease outlasts its backup's wait.
+  kLostDirtyKeys,     // A restarted process forgets which keys were unconfirmed.
+  kSkippedDrop,       // A range is not dropped before it is filled, or after it was lost.
 };
 
 // How the store answers a write.
@@ -31,8 +31,8 @@ enum class Space : uint8_t {
   kFull,        // It refuses every write. Reads work.
 };
 
-// Time, the network and the store of the list, for machines that each run a real replicator::Node.
-// All that happens follows from the seed.
+// Simulates time, the network and the list store, for machines that each run a real
+// replicator::Node. The seed determines everything that happens.
 class World {
  public:
   using Event = std::function<void()>;
@@ -47,59 +47,61 @@ class World {
     return Time(static_cast<int64_t>(draws.below(static_cast<size_t>(most.count()) + 1)));
   }
   // Of one message, or one step in a cache.
-  Time latency() { return 20us + time_up_to(draws.one_in(50) ? 10 * slowness : slowness); }
-  // Something fails that a quiet world would not let fail.
-  bool has_mishap(size_t one_in) { return is_rough && draws.one_in(one_in); }
+  Time latency() { return 20us + time_up_to(draws.one_in(50) ? 10 * max_latency : max_latency); }
+  // True once in `one_in` calls, at random, while the world is unreliable.
+  bool injects_fault(size_t one_in) { return is_unreliable && draws.one_in(one_in); }
 
   // Events of one time keep their order.
   void at(Time time, Event event) { events_.emplace(time, std::move(event)); }
   void after(Time delay, Event event) { at(now_ + delay, std::move(event)); }
   void run_for(Time span);
-  // False if it has not come true within that span. It is asked each millisecond.
+  // Runs until `is_true`, which is checked every millisecond. False if `span` passes first.
   bool run_until(const std::function<bool()>& is_true, Time span);
 
-  // It is not yet started.
+  // Adds a machine, and does not start it.
   Machine& add_machine(bool is_spare = false);
   const std::vector<std::unique_ptr<Machine>>& machines() const { return machines_; }
   Machine& machine_at(const std::string& address) const;
 
-  // One direction.
+  // Cuts the network in one direction.
   void cut(size_t from, size_t to) { cuts_.emplace(from, to); }
   void cut_both_ways(size_t one, size_t other);
-  void mend_cuts() { cuts_.clear(); }
+  void heal_partitions() { cuts_.clear(); }
   bool reaches(size_t from, size_t to) const { return !cuts_.contains({from, to}); }
-  // In order with the others from there to there. The event learns whether the way was open.
-  void cross(size_t from, size_t to, std::function<void(bool)> event);
+  // Delivers an event in order with the others on that path. Its argument says whether it got
+  // through.
+  void transmit(size_t from, size_t to, std::function<void(bool)> event);
 
   const ListPointer& stored() const { return stored_; }
   bool compare_and_swap(const ListPointer& list);
-  // As an operator does.
+  // Changes the stored list directly, as `skerry ring` does.
   void change_list(const std::function<void(ring::List&)>& change);
 
   Draws draws;
   // For machines that start from now on.
-  replicator::Settings settings{.buckets = 4,
-                                .elasticity = {.busy_rate = 200'000,
-                                               .split_after = std::chrono::seconds(30),
-                                               .leave_after = std::chrono::minutes(10),
-                                               .provision_timeout = std::chrono::minutes(5)}};
-  size_t notes = 8;
-  Time slowness = 200us;
-  bool is_rough = false;  // Messages are lost and late, and steps in a cache fail.
+  replicator::NodeSettings settings{.buckets = 4,
+                                    .elasticity = {.busy_rate = 200'000,
+                                                   .split_after = std::chrono::seconds(30),
+                                                   .leave_after = std::chrono::minutes(10),
+                                                   .provision_timeout = std::chrono::minutes(5)}};
+  size_t dirty_keys = 8;
+  Time max_latency = 200us;
+  bool is_unreliable = false;  // Messages are lost and late, and steps in a cache fail.
   Bug bug = Bug::kNone;
   Space space = Space::kEnough;
   size_t messages = 0;  // Between nodes, and to the store.
-  std::function<void(const ring::List&)> on_swap = [](const ring::List&) {};  // As it is sent.
-  std::function<bool(replicator::Errand, const std::string& instance)> provision;
+  std::function<void(const ring::List&)> on_store_write = [](const ring::List&) {
+  };  // When it is sent.
+  std::function<bool(replicator::ProvisionAction, const std::string& instance)> provision;
   std::function<void()> on_stored = [] {};
-  std::function<void()> on_fill = [] {};  // At each of its parcels.
+  std::function<void()> on_fill = [] {};  // At each batch of a fill.
 
  private:
   Time now_{};
   std::multimap<Time, Event> events_;
   std::vector<std::unique_ptr<Machine>> machines_;
   std::set<std::pair<size_t, size_t>> cuts_;
-  std::map<std::pair<size_t, size_t>, Time> last_crossings_;
+  std::map<std::pair<size_t, size_t>, Time> last_arrivals_;
   ListPointer stored_;
 };
 

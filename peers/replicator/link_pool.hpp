@@ -1,0 +1,89 @@
+#pragma once
+
+#include <set>
+#include <unordered_map>
+
+#include "peers/common/items/replication.hpp"
+#include "peers/replicator/peer_context.hpp"
+
+namespace replicator {
+
+// Has the bridge keep a link open to each node that this node talks to, and closes links that are
+// idle or stuck.
+//
+// Invariants:
+//  1. A link number is reused for another address only after the bridge has closed it and nothing
+//     is in flight on it. That holds across restarts of either process, so no request reaches the
+//     wrong node.
+//  2. Every request comes back within a bounded time. A link on which a traffic class makes no
+//     progress is closed, which fails all its requests.
+//  3. A link is opened only while no client request is in flight on it. So once the bridge has
+//     returned one request as unavailable, it returns all that were sent after it, and none
+//     overtakes another.
+class LinkPool {
+ public:
+  // The state of the link to one address. Only the LinkPool changes it.
+  struct Link {
+    struct Load {
+      size_t in_flight = 0;
+      Time since{};  // The last progress, plus an allowance for the bytes that were sent since.
+    };
+
+    Load& load(xseg::Traffic traffic) { return loads[static_cast<size_t>(traffic)]; }
+
+    std::array<Load, 4> loads{};  // One for each traffic class.
+    uint16_t number = 0;          // Zero until the link is first used.
+    bool is_open = false;         // As far as the pool knows.
+    bool needs_closing = false;   // The bridge may have the link open.
+    bool is_reachable = true;     // The last control request got through.
+    bool has_hung = false;  // Client requests bounce at once, until a control request gets through.
+    bool has_warned = false;
+    Time may_reopen_at{};
+    Time last_use{};
+  };
+
+  // `op_timeout` is the longest time for which another member keeps a request waiting.
+  LinkPool(PeerContext& peer, Time op_timeout) : peer_(peer), op_timeout_(op_timeout) {}
+
+  // Takes over the links that an earlier process left open in the bridge. No request can be sent
+  // until this job has ended.
+  Xjob<> adopt_old_links();
+
+  // The reference is valid until the next `on_turn`, and for as long as a request is in flight on
+  // it.
+  Link& to(const std::string& address) { return links_[address]; }
+  // Call this before sending a request. It opens the link if needed, and returns the link number to
+  // address the request to.
+  uint16_t on_sent(Link& link, const std::string& address, xseg::Traffic traffic, size_t bytes);
+  // Call this when that request has come back.
+  void on_reply(Link& link, xseg::Traffic traffic, xseg::Status status) const;
+  // Sends a request of the replication family to a node, with room for the command's `length`. It
+  // reads `address` only before it first waits.
+  Xjob<xseg::Result> post(const std::string& address, xseg::Command command,
+                          items::ReplicationPayload fields);
+
+  // Closes the link, which fails all its requests.
+  void disconnect(const std::string& address);
+  bool is_reachable(const std::string& address) const;
+  // Closes idle and stuck links. It checks at most once in 50 ms.
+  void on_turn();
+
+ private:
+  xseg::Calls::Call ask_bridge(const xseg::Command& command);
+  void close(Link& link);
+  // Sends the bridge a control topic that opens or closes the link.
+  Xjob<> control(Link& link, std::string topic);
+  Time timeout_for(const std::string& address, xseg::Traffic traffic) const;
+
+  PeerContext& peer_;
+  Time op_timeout_;
+  bool has_adopted_ = false;
+  std::unordered_map<std::string, Link> links_;
+  std::set<uint16_t> numbers_;  // The link numbers that are in use.
+  Time next_check_{};
+  // The address of every node in that version of the list, and whether the node is a member.
+  Version listed_in_ = 0;
+  std::unordered_map<std::string, bool> listed_;
+};
+
+}  // namespace replicator

@@ -1,0 +1,72 @@
+#pragma once
+
+#include "peers/replicator/logic/context.hpp"
+
+namespace replicator {
+
+// Keeps the cache's contents consistent with the list and the flushes. Every op and batch enters
+// the cache through this class, which counts those in flight.
+//
+// Invariants:
+//  1. When the node's ranges change or a flush is due, nothing more enters the cache until all work
+//     in flight has finished. So work for the old state never mixes with work for the new one.
+//     After a change of ranges, the cache's CAS values are advanced first.
+//  2. A batch is accepted only if its sender has this node's list version and flushes, and never
+//     after a later batch.
+//  3. A lost range is dropped before it is served or sent. Items that the node neither holds nor is
+//     being sent are garbage, and are dropped in the background.
+class CacheReconciler {
+ public:
+  explicit CacheReconciler(Context& context) : context_(context) {}
+
+  // Whether ops and batches may enter the cache. See invariant 1.
+  bool is_ready() const {
+    return !has_new_ranges_ && context_.state.flushed == context_.state.flushes.due;
+  }
+  // Whether a lost range has yet to be dropped.
+  bool has_losses() const { return next_loss() != nullptr; }
+  // Whether the hash lies in such a range. The node must be a member.
+  bool is_lost(Hash hash) const;
+
+  uint64_t total_ops() const { return total_ops_; }
+  // Whether the cache has any ops, passed-through writes, or batches in flight.
+  bool has_ops() const { return ops_ != 0; }
+  bool has_passing_writes() const { return passing_writes_ != 0; }
+  bool has_batches() const { return batches_ != 0; }
+
+  // Counts the op as in flight, and calls the Host method of the same name.
+  void pass_through(ClientOp& op);
+  void execute(ClientOp& op);
+  void on_passed_through(bool may_write);
+  void on_executed() { --ops_; }
+  // Whether a batch may be applied, by invariant 2. If so, it is in flight until
+  // `on_batch_applied`.
+  bool accept_batch(const BatchHeader& header);
+  void on_batch_applied() { --batches_; }
+
+  void on_view(const View& old);
+  // Starts the most urgent task on the cache, unless one is running.
+  void on_turn();
+  void on_cache_task_done(std::optional<uint64_t> cursor);
+
+ private:
+  // kOutdated is a task that began before the ranges last changed, so its result is ignored.
+  enum class Task : uint8_t { kNone, kAdvanceCas, kFlush, kDropLost, kDropGarbage, kOutdated };
+
+  const ring::LostRange* next_loss() const;
+  void drop_range(Task task, ring::Range range);
+
+  Context& context_;
+  size_t ops_ = 0;
+  uint64_t total_ops_ = 0;
+  size_t passing_writes_ = 0;
+  size_t batches_ = 0;
+  bool has_new_ranges_ = false;  // The ranges have changed, and the CAS is not yet advanced.
+  bool has_garbage_ = false;
+  Task task_ = Task::kNone;  // The one that is running.
+  uint64_t flushing_ = 0;    // The number of the flush that a kFlush task applies.
+  uint64_t cursor_ = 0;      // Of the range that is being dropped.
+  Time retry_at_{};
+};
+
+}  // namespace replicator

@@ -1,0 +1,172 @@
+#include "peers/replicator/node_rpc.hpp"
+
+#include <fmt/core.h>
+
+#include "peers/common/items/topics.hpp"
+#include "peers/common/ring/list_json.hpp"
+#include "peers/replicator/wire.hpp"
+#include "xseg/log.hpp"
+
+namespace replicator {
+namespace {
+
+using items::ReplicationPayload;
+using xseg::Op;
+using xseg::Status;
+
+constexpr size_t kPageBytes = size_t{512} << 10;
+// The backup's stream and two fills. Each has one export or one batch in flight.
+constexpr size_t kMaxStreams = 3;
+// Messages over these limits are dropped, which leaves slots and buffers for batches. Only the
+// first limit applies to the messages for leases.
+constexpr size_t kMaxMessagesPerLink = 16;
+constexpr size_t kMaxMessages = xseg::limits::kPoolSlots / 2;
+constexpr size_t kMaxMessageBytes = size_t{4} << 20;
+constexpr size_t kMaxReservedValue = size_t{16} << 20;
+constexpr std::chrono::milliseconds kHitInterval{25};
+
+size_t largest_page(size_t largest_value) {
+  return std::max(kPageBytes, items::StatePage::bytes_for(xseg::limits::kKeyBytes, largest_value));
+}
+
+}  // namespace
+
+size_t NodeRpc::pool_bytes_for(size_t largest_value) {
+  return 2 * kMaxStreams * (largest_page(largest_value) + wire::kMaxBatchHeader) + kMaxMessageBytes;
+}
+
+size_t NodeRpc::reserved_bytes_for(size_t largest_value) {
+  return largest_page(std::min(largest_value, kMaxReservedValue)) + wire::kMaxBatchHeader;
+}
+
+// `message` is valid only until the job first waits.
+Xjob<> NodeRpc::send(std::string address, const Message& message) {
+  if (message.list &&
+      std::exchange(json_version_, message.list->version) != message.list->version) {
+    json_ = json_of(*message.list, false);
+  }
+  const std::string bytes = wire::bytes_of(message, message.list ? std::string_view(json_) : "");
+  const bool is_for_lease =
+      message.kind == Message::Kind::kLeaseRequest || message.kind == Message::Kind::kLeaseGrant;
+  if (links_.to(address).load(xseg::Traffic::kControl).in_flight >= kMaxMessagesPerLink ||
+      (!is_for_lease && (messages_in_flight_ >= kMaxMessages ||
+                         bytes_in_flight_ + bytes.size() > kMaxMessageBytes))) {
+    co_return;
+  }
+  const xseg::Command command{
+      .op = Op::kRingMessage, .value = bytes, .traffic = xseg::Traffic::kControl};
+  const ReplicationPayload fields{.flush_at = message.sender.flushes.delayed.at};
+  ++messages_in_flight_;
+  bytes_in_flight_ += bytes.size();
+  const xseg::Result result = co_await links_.post(address, command, fields);
+  --messages_in_flight_;
+  bytes_in_flight_ -= bytes.size();
+  if (result.status == Status::kMalformed) {
+    warn(address + " cannot read this node's messages. Is it of another release?");
+  }
+}
+
+Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
+                           std::span<const std::string_view> keys) {
+  const bool is_drop = header.kind == BatchKind::kDropRange;
+  ReplicationPayload fields{
+      .cursor = header.cursor, .range = header.range, .flush_at = header.sender.flushes.delayed.at};
+  xseg::Result page;
+  std::string batch;
+  if (!is_drop) {
+    page = co_await export_items(header, keys);
+    if (page.status != Status::kOk)
+      co_return peer_.node->on_batch_done(header.number, std::nullopt);
+    batch.reserve(page.value.size() + wire::kMaxBatchHeader);
+    batch = page.value;
+    fields.page_time = items::StatePage::time_of(batch);
+  }
+  wire::append(batch, header);
+  const xseg::Command command{
+      .op = is_drop ? Op::kDropRange : Op::kInstall,
+      .value = batch,
+      .traffic = header.is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
+  const xseg::Result result = co_await links_.post(address, command, fields);
+  if (result.status == Status::kTooLarge) {
+    warn(fmt::format("the link to {} cannot carry {} bytes. Raise -I on both bridges.", address,
+                     batch.size()));
+  }
+  if (result.status != Status::kOk)
+    co_return peer_.node->on_batch_done(header.number, std::nullopt);
+  peer_.count(Counter("batches_sent"));
+  peer_.count(header.is_fill ? Counter("bytes_moved") : Counter("bytes_copied"), batch.size());
+  peer_.node->on_batch_done(header.number, is_drop ? result.number : page.number);
+}
+
+// `keys` is valid only until the job first waits, so it is copied before that.
+Xjob<xseg::Result> NodeRpc::export_items(const BatchHeader& header,
+                                         std::span<const std::string_view> keys) {
+  items::KeyList list;
+  for (const std::string_view key : keys) list.add(key);
+  const xseg::Command command{
+      .op = header.kind == BatchKind::kScanPage ? Op::kExportRange : Op::kExportKeys,
+      .value = list.bytes()};
+  const auto payload = xseg::Payload::of(ReplicationPayload{header.cursor, header.range});
+  const xseg::Submission submission{.command = command, .room = kPageBytes, .payload = &payload};
+  const xseg::Result result =
+      co_await peer_.loop->calls().submit(submission, largest_page(largest_value_));
+  if (result.status == Status::kTooLarge) {
+    warn("the cache has taken a value that is larger than the ring's -I, so it cannot be copied");
+  }
+  co_return result;
+}
+
+void NodeRpc::on_request(xseg::Request request) {
+  if (request.op() != Op::kRingMessage && request.op() != Op::kInstall &&
+      request.op() != Op::kDropRange)
+    return peer_.endpoint().forward(std::move(request));
+  const std::string_view value = request.value();
+  const xseg::Seconds flush_at = request.payload_as<ReplicationPayload>().flush_at;
+  if (request.op() == Op::kRingMessage) {
+    std::optional<Message> message = wire::message_in(value, peer_.view().version);
+    if (!message) return peer_.respond(std::move(request), Status::kMalformed);
+    message->sender.flushes.delayed.at = flush_at;
+    peer_.node->on_message(*message);
+    return peer_.respond(std::move(request), Status::kOk);
+  }
+  std::optional<BatchHeader> header = wire::batch_header_in(value);
+  if (!header) return peer_.respond(std::move(request), Status::kMalformed);
+  header->sender.flushes.delayed.at = flush_at;
+  // Refuse a batch while this node's own calls wait for the pool, because it would overtake them.
+  if (peer_.loop->calls().is_backed_up() || !peer_.node->accept_batch(*header)) {
+    return peer_.respond(std::move(request), Status::kDenied);
+  }
+  peer_.loop->spawn(apply_batch(std::move(request)));
+}
+
+Xjob<> NodeRpc::apply_batch(xseg::Request request) {
+  const std::string_view page = request.op() == Op::kInstall ? request.value() : "";
+  request.reserve_judgement();
+  co_await peer_.loop->calls().pass_on(request);
+  std::vector<std::string_view> keys;
+  if (peer_.view().is_mover && items::StatePage::check(page)) {
+    items::StatePage::read(page,
+                           [&](const items::State& state, auto) { keys.push_back(state.key); });
+  }
+  peer_.node->on_batch_applied(keys);
+}
+
+Xjob<> NodeRpc::send_hits() {
+  has_hit_.reset();
+  const items::KeyList hits = std::exchange(hits_, {});
+  if (const ring::Member* const backup = peer_.view().backup) {
+    const xseg::Command command{
+        .op = Op::kMarkRead, .value = hits.bytes(), .traffic = xseg::Traffic::kBulk};
+    const ReplicationPayload none;
+    next_hits_ = Time::max();  // Only one such request is in flight at a time.
+    co_await links_.post(backup->contact.address, command, none);
+  }
+  next_hits_ = peer_.now() + kHitInterval;
+}
+
+void NodeRpc::warn(std::string warning) {
+  if (warning != last_warning_) xseg::log(xseg::Level::kWarning, warning);
+  last_warning_ = std::move(warning);
+}
+
+}  // namespace replicator
