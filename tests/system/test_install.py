@@ -208,8 +208,7 @@ def test_a_project_finds_the_library_of_the_package(root, user, start):
     """Wherever its files are, and with a compiler other than the library's."""
     assert ".gnu.lto_" not in output_of("readelf", "--sections", *root.rglob("*.a"))
     built = user.build(PROJECT, (root / "usr/share/doc/skerry/docs/examples").glob("*.cpp"),
-                       f"-DCMAKE_PREFIX_PATH={root}/usr", "-DCMAKE_CXX_COMPILER=clang++",
-                       "-DCMAKE_DISABLE_FIND_PACKAGE_CLI11=ON")
+                       f"-DCMAKE_PREFIX_PATH={root}/usr", "-DCMAKE_CXX_COMPILER=clang++")
     server = start(**user.options(root / "usr"))
     assert user.run(built.folder / "visits", server.name) == "visit 1\n"
     user.run(built.folder / "skerry-readonly", "--segment", server.name, "--check")
