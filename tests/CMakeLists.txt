@@ -6,7 +6,11 @@ include(GoogleTest)
 # the tests with "Threads" in their names, so a file without that word need not be built.
 function(skerry_tests name)
   cmake_parse_arguments(PARSE_ARGV 1 ARG "" "BATCH" "SOURCES;LIBRARIES")
+  # A sanitizer would make the tests with "FullSize" in their names take minutes, for no new coverage.
   set(filter "*")
+  if(SKERRY_SANITIZE)
+    set(filter "-*FullSize*")
+  endif()
   if(SKERRY_SANITIZE STREQUAL thread)
     set(filter "*Threads*")
     set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARG_SOURCES})
@@ -84,6 +88,10 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   tools/skerry/config/config_file_test.cpp
   tools/skerry/sizing_test.cpp
   tools/skerry/machine_test.cpp
+  xtypes/store_trace.cpp)
+
+skerry_tests(xseg_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
+  store_steps.cpp
   xseg/transport/buffer_map_test.cpp
   xseg/client_test.cpp
   xseg/transport/endpoint_test.cpp

@@ -28,6 +28,12 @@ IO_URING_SETUP, IO_URING_REGISTER = 425, 427
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can do this")
 
 
+def seeded_random(seed):
+    """Makes the same choices in every run, unless SKERRY_SEED asks for others."""
+    base = int(os.environ.get("SKERRY_SEED", 0))
+    return random.Random(f"{base} {seed}" if base else seed)
+
+
 def wait_until(condition):
     deadline = time.monotonic() + MAX_WAIT
     pause = 0.005

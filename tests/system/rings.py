@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import json
-import random
 import re
 import subprocess
 import threading
@@ -11,8 +10,8 @@ import time
 
 import pytest
 
-from harness import (MAX_WAIT, Client, Process, Skerry, free_port, is_running, stopped,
-                     store_command, wait_until)
+from harness import (MAX_WAIT, Client, Process, Skerry, free_port, is_running, seeded_random,
+                     stopped, store_command, wait_until)
 from links import xxh3
 from traffic import UNAVAILABLE, UNKNOWN
 
@@ -236,7 +235,7 @@ class HistoryChecker:
         assert not self.faults
 
     def run(self, node):
-        draws = random.Random(node.address)
+        draws = seeded_random(node.address)
         while not self.is_ending and not self.faults:
             try:
                 with node.connect() as client:

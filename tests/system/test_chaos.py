@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import MAX_WAIT, children_of, is_running, wait_until
+from harness import MAX_WAIT, children_of, is_running, seeded_random, wait_until
 from traffic import Traffic
 
 TAPS = ["tap1", "tap2", "tap3"]
@@ -42,7 +42,7 @@ class Chaos:
     def __init__(self, server, traffic, join, seed):
         self.server, self.programs = server, server.programs
         self.traffic, self.join = traffic, join
-        self.random = random.Random(seed)
+        self.random = seeded_random(seed)
         self.taps = {}
         self.bench = None
         self.changes = 0

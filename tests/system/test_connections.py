@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import random
 import resource
 import signal
 import socket
@@ -11,11 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import store_command, wait_until
+from harness import seeded_random, store_command, wait_until
 
 
 def test_a_get_of_ten_thousand_keys_with_large_values_among_them(start):
-    draws = random.Random(1)
+    draws = seeded_random(1)
     values = {b"%0250d" % i: draws.randbytes(draws.choice([0, 50, 2000]) if i % 200 else 900_000)
               for i in range(10_000)}
     with start("-m", 128, "-t", 2).connect() as client:
@@ -33,7 +32,7 @@ def test_the_limit_on_values_is_exact(start):
 
 
 def test_values_of_128_mib(start):
-    value = random.Random(1).randbytes(1 << 20) * 128
+    value = seeded_random(1).randbytes(1 << 20) * 128
     with start("-I", "128m", "-m", 1024).connect() as client:
         for i in range(9):
             assert client.set(b"k%d" % i, value[i:]) == b"STORED"

@@ -2,7 +2,6 @@
 
 import lzma
 import os
-import random
 import signal
 import subprocess
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from batches import FULL, key_of, read_all, set_all, value_of
-from harness import MAX_WAIT, Client, accepts, free_port, wait_until
+from harness import MAX_WAIT, Client, accepts, free_port, seeded_random, wait_until
 
 MEMORY = 4 << 20
 SMALL = ["-m", 4, "-t", 1]
@@ -78,7 +77,7 @@ def test_a_flipped_bit_in_a_value_is_a_miss(closed):
 
 
 def test_flipped_bits_and_zeroed_pages_cost_only_the_items_near_them(closed):
-    draws = random.Random(1)
+    draws = seeded_random(1)
     for _ in range(20):
         closed.flip(draws.randrange(128, MEMORY), draws.randrange(8))
         closed.write(4096 * draws.randrange(2, MEMORY // 4096), bytes(4096))
@@ -134,7 +133,7 @@ def test_a_full_file_without_checksums_takes_overwrites(start, old_file):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_damaged_file_without_checksums_neither_crashes_nor_hangs(start, old_file, seed):
-    draws, data = random.Random(seed), bytearray(old_file.read_bytes())
+    draws, data = seeded_random(seed), bytearray(old_file.read_bytes())
     for _ in range(300):
         data[draws.randrange(128, draws.choice([10_000, MEMORY]))] ^= 1 << draws.randrange(8)
     for at in draws.sample(range(4096, MEMORY, 4096), 10):
@@ -197,7 +196,7 @@ def test_the_file_of_a_running_memcached_is_refused(refusal, memcached_on, tmp_p
 
 
 def test_any_other_file_is_refused_untouched(refusal, tmp_path):
-    (tmp_path / "items").write_bytes(data := random.Random(1).randbytes(MEMORY))
+    (tmp_path / "items").write_bytes(data := seeded_random(1).randbytes(MEMORY))
     (tmp_path / "items.meta").write_text("notes")
     assert "not a Skerry file" in refusal(*SMALL, "-e", tmp_path / "items")
     assert (tmp_path / "items").read_bytes() == data and (tmp_path / "items.meta").exists()

@@ -3,22 +3,21 @@
 import contextlib
 import json
 import os
-import random
 import signal
 from pathlib import Path
 
 import pytest
 
 import nbd_client as wire
-from harness import (Peer, Programs, free_port, needs_root, small_shm, stopped, store_command,
-                     wait_until)
+from harness import (Peer, Programs, free_port, needs_root, seeded_random, small_shm, stopped,
+                     store_command, wait_until)
 from links import LONG_TIMEOUT
 from scripts import call, calls
 from volumes import NO_FLUSH, MIB
 
 pytestmark = needs_root  # To enter the server's mount namespace.
 
-LARGE = random.Random(1).randbytes(900_000)
+LARGE = seeded_random(1).randbytes(900_000)
 NO_MEMORY = b"SERVER_ERROR out of memory storing object"
 
 
@@ -158,7 +157,7 @@ def test_a_direct_client_gets_an_error(start):
 
 def test_a_volume_is_read_written_and_flushed_whole(disk):
     served = disk(*NO_FLUSH, "-m", 16, "--object-memory", 4, "-t", 1, **own_shm())
-    data = random.Random(2).randbytes(12 * MIB)
+    data = seeded_random(2).randbytes(12 * MIB)
     with PrivateShm(served.server).full(), served.connect() as client:
         client.write(0, data)
         assert client.ask(wire.FLUSH) == 0

@@ -4,7 +4,6 @@ import base64
 import contextlib
 import os
 import pty
-import random
 import signal
 import struct
 import subprocess
@@ -13,7 +12,7 @@ import time
 import pytest
 
 from backends import DelayRelay, Interceptor, once
-from harness import MAX_WAIT, Client, free_port, stopped, store_command, wait_until
+from harness import MAX_WAIT, Client, free_port, seeded_random, stopped, store_command, wait_until
 
 DAY = 86400
 SAFE = "the import did not finish. It is safe to run it again"
@@ -75,7 +74,7 @@ def hooked():
 
 
 def test_items_go_to_skerry_and_back_with_their_flags_and_expiry(start, memcached, copy):
-    draw, began = random.Random(1), int(time.time())
+    draw, began = seeded_random(1), int(time.time())
     spans = [-1, 1000, 30 * DAY, 400 * DAY]
     keys = [b"two words", b"%41+\r\n\0\xff", b"\xfe" * 186, *(b"key%d" % i for i in range(2500))]
     wanted = {key: (draw.randbytes(draw.choice([0, 1, 100, 2000])), draw.getrandbits(32),

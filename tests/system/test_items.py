@@ -1,11 +1,10 @@
 """Expiry, CAS and eviction, as a client sees them."""
 
-import random
 import time
 
 import pytest
 
-from harness import store_command, wait_until
+from harness import seeded_random, store_command, wait_until
 
 
 def cas_of(client, key):
@@ -56,7 +55,7 @@ def test_every_write_but_a_touch_gives_a_new_cas_even_across_restarts(start):
 
 
 def test_overwrites_below_eighty_percent_evict_nothing(start):
-    draws = random.Random(1)
+    draws = seeded_random(1)
     keys = [b"key%d" % i for i in range(12_000)]  # With 1,000 B each, 74% of the memory.
     with start("-m", 16, "-t", 3).connect() as client:
         for key in keys + draws.choices(keys, k=60_000):
@@ -81,7 +80,7 @@ def test_a_set_never_fails_as_sizes_shift_in_a_full_cache(start):
 @pytest.mark.parametrize("flags, count, size", [("-m 2", 1, 1 << 20), ("-m 32 -I 8m", 2, 8 << 20)])
 def test_changing_a_large_value_evicts_neither_it_nor_others(start, verb, flags, count, size):
     """The first has no room for both versions. The second has, beside the other value."""
-    values = {b"k%d" % i: random.Random(i).randbytes(size - 1) for i in range(count)}
+    values = {b"k%d" % i: seeded_random(i).randbytes(size - 1) for i in range(count)}
     with start("-t", 1, *flags.split()).connect() as client:
         for key, value in values.items():
             client.set(key, value)

@@ -3,14 +3,13 @@
 import errno
 import filecmp
 import json
-import random
 import struct
 import subprocess
 
 import pytest
 
 import nbd_client as wire
-from harness import MAX_WAIT, forbid_io_uring, free_port, stopped, wait_until
+from harness import MAX_WAIT, forbid_io_uring, free_port, seeded_random, stopped, wait_until
 from nbd_client import Nbd
 from volumes import NO_FLUSH, MIB
 
@@ -82,7 +81,7 @@ def test_a_bad_request_gets_its_error_and_the_connection_goes_on(disk):
     "--no-cache --direct-io --backing-sync all"])
 def test_a_volume_behaves_like_an_array_of_bytes(disk, flags):
     served = disk(*flags.split(), size=4 * MIB + 123)
-    draws, model = random.Random(1), bytearray(4 * MIB + 123)
+    draws, model = seeded_random(1), bytearray(4 * MIB + 123)
     with served.connect() as first, served.connect() as second:
         for _ in range(300):
             client, unit = draws.choice([first, second]), draws.choice([1, 4096, MIB])
@@ -117,7 +116,7 @@ def test_qemu_img_and_nbdcopy_copy_a_file_system_in_and_out(disk, tmp_path):
     image, files = tmp_path / "image", tmp_path / "files"
     files.mkdir()
     for number in range(40):
-        (files / str(number)).write_bytes(random.Random(number).randbytes(number * 9001))
+        (files / str(number)).write_bytes(seeded_random(number).randbytes(number * 9001))
     run("/sbin/mkfs.ext4", "-q", "-d", files, image, "24M")
     flags = ("--write-policy", "writeback", "--object-memory", 4, "--volume", "other:24M")
     served = disk(*flags, size="24M", preexec_fn=forbid_io_uring)

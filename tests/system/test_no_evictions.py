@@ -3,14 +3,13 @@
 import itertools
 import mmap
 import os
-import random
 import signal
 import time
 
 import pytest
 
 from batches import FULL, ask_all, key_of, read_all, set_all, value_of
-from harness import MAX_WAIT, store_command, wait_until
+from harness import MAX_WAIT, seeded_random, store_command, wait_until
 
 
 def fill_up(client, sizes):
@@ -33,7 +32,7 @@ def test_every_overwrite_of_the_same_size_succeeds(start, sizes):
     with start("-M", "-m", 8, "-t", 2).connect() as client:
         held = list(fill_up(client, sizes).items())
         assert sum(size for _, size in held) > 5_900_000
-        random.Random(1).shuffle(held)
+        seeded_random(1).shuffle(held)
         values = {key_of(i): value_of(i, size, 1) for i, size in held}
         assert set(set_all(client, values)) == {b"STORED"}
         assert read_all(client, values) == values

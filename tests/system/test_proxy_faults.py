@@ -1,13 +1,12 @@
 """The proxy while its servers, its list or its own process come and go."""
 
 import os
-import random
 import signal
 
 import pytest
 
 from backends import DelayRelay, keys_of, read_all, store_all
-from harness import accepts, stopped, store_command, wait_until
+from harness import accepts, seeded_random, stopped, store_command, wait_until
 from traffic import Traffic
 
 UNAVAILABLE = b"SERVER_ERROR server unavailable"
@@ -22,7 +21,7 @@ def refill(proxy, traffic):
 
 @pytest.mark.threaded
 def test_with_replicas_clients_see_nothing_of_kills_and_restarts(backends, proxied):
-    servers, draws = backends(3), random.Random(1)
+    servers, draws = backends(3), seeded_random(1)
     proxy = proxied(servers, "--replicas", 2, "-t", 2)
     with Traffic(proxy.port) as traffic:
         for server in servers + servers[:1]:
@@ -194,7 +193,7 @@ def test_a_proxy_starts_with_no_server_up_and_leaves_nothing(backends, proxied):
 @pytest.mark.threaded
 @pytest.mark.parametrize("replicas", [1, 2])
 def test_reloads_drop_no_connection_and_bring_back_nothing_old(backends, proxied, replicas):
-    servers, draws = backends(4), random.Random(replicas)
+    servers, draws = backends(4), seeded_random(replicas)
     # The record is too small for all keys, as it is in any proxy that has run for a while.
     proxy = proxied(servers[:2], "--replicas", replicas, "-t", 2, "--record-size", "256k")
     store_all(proxy, keys_of(400, b"k" * 200), b"v")

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from backends import UnixBackend, read_all, store_all
-from harness import Client, accepts, free_port, wait_until
+from harness import Client, accepts, free_port, seeded_random, wait_until
 
 
 class Twemproxy:
@@ -46,7 +46,7 @@ def has_ipv6():
 
 
 def awkward_keys():
-    draws = random.Random(1)
+    draws = seeded_random(1)
     letters = [bytes([byte]) for byte in b"abcxyz{}{}::\x80\xe9\xff"]
     return sorted({b"".join(draws.choices(letters, k=draws.randint(1, 30))) for _ in range(3000)})
 

@@ -1,7 +1,6 @@
 """Another program removes a segment that is in use, as systemd-logind does at a logout."""
 
 import os
-import random
 import shutil
 import signal
 from pathlib import Path
@@ -9,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from backends import keys_of, read_all, store_all
-from harness import MAX_WAIT, free_port, is_running, stopped, wait_until
+from harness import MAX_WAIT, free_port, is_running, seeded_random, stopped, wait_until
 from nbd_client import Nbd
 from rings import SHORT_LEASE, contents, fill
 from volumes import NO_FLUSH, MIB
 
-DATA = random.Random(1).randbytes(3 * MIB)
+DATA = seeded_random(1).randbytes(3 * MIB)
 REMADE = "the segment was made anew"
 
 

@@ -2,11 +2,10 @@
 
 import hashlib
 import multiprocessing
-import random
 
 import pytest
 
-from harness import Client, store_command
+from harness import Client, seeded_random, store_command
 
 WORKERS = 4
 KEYS = 1200  # About 13 MiB of values.
@@ -25,7 +24,7 @@ def value_of(key, version):
 
 def work(port, worker, may_miss):
     """Writes its own keys, and reads everyone's. Returns how many reads hit."""
-    draws = random.Random(worker)
+    draws = seeded_random(worker)
     newest_seen = [0] * KEYS
     hits = 0
     with Client(port) as client:

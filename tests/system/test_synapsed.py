@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import mmap
 import os
-import random
 import re
 import signal
 import socket
@@ -16,8 +15,8 @@ from pathlib import Path
 import pytest
 
 from differential import assert_matches
-from harness import (MAX_WAIT, Client, free_port, is_running, status_of, stopped, store_command,
-                     wait_until)
+from harness import (MAX_WAIT, Client, free_port, is_running, seeded_random, status_of, stopped,
+                     store_command, wait_until)
 from links import (ASK, BULK, CLIENT, CLOSING, CONTROL, COPY, DENIED, GET, NOT_FOUND, OK, PING, SET,
                    Relay, LinkEnd, FakeBridge, hang_up, preamble, request)
 from pki import Pki
@@ -102,7 +101,7 @@ def test_the_replies_match_memcached_across_a_link(reference, near, far):
 def test_large_values_and_control_topics_cross_and_the_limit_is_clear(side):
     far = side("-I", "12m", "-m", 128).listen()
     near = side("-I", "12m", "-m", 128).dial(far.link_port).route_clients_across()
-    value = random.Random(1).randbytes(11 * MIB)
+    value = seeded_random(1).randbytes(11 * MIB)
     with near.connect() as client:
         assert client.set(b"large", value) == client.set(b"old", b"v") == b"STORED"
         assert client.get(b"large") == value
@@ -158,7 +157,7 @@ def test_both_directions_share_one_link_without_deadlock(side):
 
 def test_a_link_that_is_cut_or_damaged_mid_frame_gives_no_wrong_value(side, far, relay):
     near = side().dial(relay.port).route_clients_across()
-    draws = random.Random(1)
+    draws = seeded_random(1)
 
     def cut(frame, source, sink):
         sink.sendall(frame[:draws.randrange(1, len(frame))])
@@ -356,7 +355,7 @@ def test_objects_cross_to_a_far_filed(side, disk, join, programs, tmp_path):
     (tmp_path / "far").mkdir()
     far = side("--backing", tmp_path / "far", "--no-cache").listen(exported="filed")
     local = disk("--no-cache")
-    data = random.Random(2).randbytes(3 * MIB)
+    data = seeded_random(2).randbytes(3 * MIB)
     with Relay(far.link_port) as relay, local.connect() as nbd:
         near = LinkEnd(local.server, join).dial(relay.port).route_clients_across("nbd")
         for direction in ("out", "back"):

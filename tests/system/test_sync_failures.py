@@ -3,17 +3,16 @@
 import contextlib
 import errno
 import os
-import random
 import subprocess
 from pathlib import Path
 
 import pytest
 
 import nbd_client as wire
-from harness import MAX_WAIT, namespace, needs_root
+from harness import MAX_WAIT, namespace, needs_root, seeded_random
 from volumes import NO_FLUSH, MIB, Disk
 
-DATA = random.Random(1).randbytes(64 << 10)
+DATA = seeded_random(1).randbytes(64 << 10)
 FAILURES = errno.ENOSPC, errno.EIO  # Which it is depends on the kernel.
 
 

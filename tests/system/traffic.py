@@ -14,12 +14,11 @@ import concurrent.futures
 import contextlib
 import multiprocessing
 import os
-import random
 import select
 import signal
 from collections import namedtuple
 
-from harness import MAX_WAIT, Client, store_command, wait_until
+from harness import MAX_WAIT, Client, seeded_random, store_command, wait_until
 
 UNKNOWN = b"SERVER_ERROR outcome unknown"
 UNAVAILABLE = b"SERVER_ERROR server unavailable"
@@ -90,7 +89,7 @@ class Events:
 class Worker:
     def __init__(self, traffic, number):
         self.traffic = traffic
-        self.random = random.Random(f"{traffic.seed} {number}")
+        self.random = seeded_random(f"{traffic.seed} {number}")
         prefix = b"%d-%d" % (traffic.seed, number)
         self.counters = [b"counter:%s-%d" % (prefix, i) for i in range(COUNTERS)]
         self.values = [b"value:%s-%d" % (prefix, i) for i in range(VALUES)]

@@ -80,8 +80,7 @@ TEST_F(ElasticRing, GrowsUnderSteadyLoadHoldsStillAndShrinksWhenIdle) {
   EXPECT_EQ(cluster.losses, 0);
 }
 
-TEST_F(ElasticRing, OneHotKeyDoesNotMakeItOscillate) {
-  if (kIsSanitized) GTEST_SKIP() << "the test before has run this code";
+TEST_F(ElasticRing, OneHotKeyDoesNotMakeItOscillateAtFullSize) {
   load(600, 40s, 1);
   EXPECT_EQ(sizes, (std::vector<size_t>{1, 2, 3, 4, 5}));
 }

@@ -400,8 +400,7 @@ Scale measure_scale(size_t nodes) {
   return {messages, (world.now() - began) / (list.rules.lease / 8) + 1};
 }
 
-TEST(RingScale, AThousandNodesEachSendAsMuchAsTenAndSoonHearOfAChange) {
-  if (kIsSanitized) GTEST_SKIP() << "it would take minutes";
+TEST(RingScale, AThousandNodesEachSendAsMuchAsTenAndSoonHearOfAChangeAtFullSize) {
   const Scale small = measure_scale(10);
   const Scale large = measure_scale(1000);
   RecordProperty("ratio",

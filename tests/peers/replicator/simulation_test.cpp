@@ -13,7 +13,7 @@ uint64_t number_from(const char* variable, uint64_t usual) {
 }
 
 void run_seeds(Faults faults) {
-  const uint64_t first = number_from("RING_FIRST_SEED", 1);
+  const uint64_t first = number_from("RING_FIRST_SEED", base_seed() + 1);
   const uint64_t seeds = number_from("RING_SEEDS", kIsSanitized ? 1 : 100);
   size_t served = 0;
   ring::Version versions = 0;
@@ -45,17 +45,14 @@ TEST(RingSimulation, SplitsAndLeavesCostNoRequestAnything) { run_seeds(Faults::k
 TEST(RingSimulation, OneFaultAtATimeLosesNothing) { run_seeds(Faults::kOneAtATime); }
 TEST(RingSimulation, ManyFaultsShowNothingStale) { run_seeds(Faults::kMany); }
 
-TEST(RingSimulation, CatchesASkippedLeaseWait) {
-  if (kIsSanitized) GTEST_SKIP() << "it would take minutes";
+TEST(RingSimulation, CatchesASkippedLeaseWaitAtFullSize) {
   EXPECT_TRUE(is_caught(Bug::kSkippedLeaseWait, Faults::kOneAtATime));
 }
-TEST(RingSimulation, CatchesARangeThatIsNotDropped) {
-  if (kIsSanitized) GTEST_SKIP() << "it would take minutes";
+TEST(RingSimulation, CatchesARangeThatIsNotDroppedAtFullSize) {
   EXPECT_TRUE(is_caught(Bug::kSkippedDrop, Faults::kOneAtATime));
 }
 
-TEST(RingSimulation, ASeedRepeatsExactly) {
-  if (kIsSanitized) GTEST_SKIP() << "the trials with many faults have run this code";
+TEST(RingSimulation, ASeedRepeatsExactlyAtFullSize) {
   const Report first = run_trial(7, Faults::kMany);
   const Report second = run_trial(7, Faults::kMany);
   EXPECT_EQ(first.served, second.served);
