@@ -4,7 +4,7 @@
 
 namespace replicator {
 
-Xjob<xseg::Result> CacheClient::call(xseg::Op op, ring::Range range, uint64_t cursor) {
+Xjob<xseg::Result> CacheClient::call(xseg::Op op, ring::Range range, uint64_t cursor) const {
   const xseg::Command command{.op = op};
   const auto payload = xseg::Payload::of(items::ReplicationPayload{cursor, range});
   const xseg::Submission submission{.command = command,
@@ -12,25 +12,25 @@ Xjob<xseg::Result> CacheClient::call(xseg::Op op, ring::Range range, uint64_t cu
   co_return co_await peer_.loop->calls().submit(submission);
 }
 
-Xjob<> CacheClient::probe() {
+Xjob<> CacheClient::probe() const {
   const std::optional<items::Stats> totals = co_await stats();
   if (!totals) co_return peer_.node->on_probed(std::nullopt);
   peer_.node->on_probed(
       MemoryUsage{(*totals)["item_bytes"] + (*totals)["index_bytes"], (*totals)["limit_bytes"]});
 }
 
-Xjob<> CacheClient::count(ring::Range range) {
+Xjob<> CacheClient::count(ring::Range range) const {
   const std::optional<uint64_t> items = co_await items_in(range);
   peer_.node->on_counted(items);
 }
 
-Xjob<> CacheClient::run_task(xseg::Op op, ring::Range range, uint64_t cursor) {
+Xjob<> CacheClient::run_task(xseg::Op op, ring::Range range, uint64_t cursor) const {
   const xseg::Result result = co_await call(op, range, cursor);
   const bool is_ok = result.status == xseg::Status::kOk;
   peer_.node->on_cache_task_done(is_ok ? std::optional(result.number) : std::nullopt);
 }
 
-Xjob<std::optional<items::Stats>> CacheClient::stats() {
+Xjob<std::optional<items::Stats>> CacheClient::stats() const {
   const xseg::Command command{.op = xseg::Op::kControl, .key = items::kStatsTopic, .length = 2048};
   const xseg::Result result = co_await peer_.loop->calls().ask(command);
   if (result.status != xseg::Status::kOk) co_return std::nullopt;
@@ -39,7 +39,7 @@ Xjob<std::optional<items::Stats>> CacheClient::stats() {
 
 // A scan follows the segment's own hash and not the ring's, so any part of it is a fair sample.
 Xjob<std::optional<CacheClient::Sample>> CacheClient::sample(ring::Range range,
-                                                             uint64_t enough_items) {
+                                                             uint64_t enough_items) const {
   Sample sum;
   for (uint64_t cursor = 0; !sum.is_whole && sum.seen < enough_items;) {
     const xseg::Result result = co_await call(xseg::Op::kCountRange, range, cursor);
@@ -55,7 +55,7 @@ Xjob<std::optional<CacheClient::Sample>> CacheClient::sample(ring::Range range,
   co_return sum;
 }
 
-Xjob<std::optional<uint64_t>> CacheClient::items_in(ring::Range range) {
+Xjob<std::optional<uint64_t>> CacheClient::items_in(ring::Range range) const {
   const std::optional<Sample> counted = co_await sample(range, uint64_t{1} << 20);
   if (!counted) co_return std::nullopt;
   if (counted->is_whole) co_return counted->within;

@@ -21,19 +21,19 @@ class CacheClient {
   explicit CacheClient(PeerContext& peer) : peer_(peer) {}
 
   // Implements Host::probe_cache.
-  Xjob<> probe();
+  Xjob<> probe() const;
   // Implements Host::count_items.
-  Xjob<> count(ring::Range range);
+  Xjob<> count(ring::Range range) const;
   // Sends kDropRange, kFlush or kAdvanceCas, and reports the result to Node::on_cache_task_done.
-  Xjob<> run_task(xseg::Op op, ring::Range range = {}, uint64_t cursor = 0);
+  Xjob<> run_task(xseg::Op op, ring::Range range = {}, uint64_t cursor = 0) const;
 
-  Xjob<std::optional<items::Stats>> stats();
+  Xjob<std::optional<items::Stats>> stats() const;
   // Scans until it has seen `enough_items`, or the whole cache.
-  Xjob<std::optional<Sample>> sample(ring::Range range, uint64_t enough_items);
+  Xjob<std::optional<Sample>> sample(ring::Range range, uint64_t enough_items) const;
   // The number of items in a range. In a cache of over 2^20 items, it is estimated from a sample.
-  Xjob<std::optional<uint64_t>> items_in(ring::Range range);
+  Xjob<std::optional<uint64_t>> items_in(ring::Range range) const;
   // Sends kFlush or an op of the replication family.
-  Xjob<xseg::Result> call(xseg::Op op, ring::Range range = {}, uint64_t cursor = 0);
+  Xjob<xseg::Result> call(xseg::Op op, ring::Range range = {}, uint64_t cursor = 0) const;
 
  private:
   PeerContext& peer_;

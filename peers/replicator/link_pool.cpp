@@ -116,7 +116,7 @@ Time LinkPool::timeout_for(const std::string& address, Traffic traffic) const {
   return listed->second || traffic != Traffic::kBulk ? op_timeout_ + lease : 2 * lease;
 }
 
-xseg::Calls::Call LinkPool::ask_bridge(const xseg::Command& command) {
+xseg::Calls::Call LinkPool::ask_bridge(const xseg::Command& command) const {
   return peer_.loop->calls().submit({.command = command, .room = 1024, .way = xseg::Way::kRemote});
 }
 
@@ -142,14 +142,14 @@ Xjob<> LinkPool::adopt_old_links() {
   }
 }
 
-void LinkPool::close(Link& link) {
+void LinkPool::close(Link& link) const {
   if (!std::exchange(link.needs_closing, false)) return;
   link.is_open = false;
   link.may_reopen_at = {};
   peer_.loop->spawn(control(link, BridgeCommand{BridgeCommand::Verb::kClose, link.number}.topic()));
 }
 
-Xjob<> LinkPool::control(Link& link, std::string topic) {
+Xjob<> LinkPool::control(Link& link, std::string topic) const {
   Link::Load& load = link.load(Traffic::kControl);
   if (load.in_flight++ == 0) load.since = peer_.now();
   const xseg::Command command{.op = xseg::Op::kControl, .key = topic};

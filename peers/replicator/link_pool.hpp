@@ -69,10 +69,10 @@ class LinkPool {
   void on_turn();
 
  private:
-  xseg::Calls::Call ask_bridge(const xseg::Command& command);
-  void close(Link& link);
+  xseg::Calls::Call ask_bridge(const xseg::Command& command) const;
+  void close(Link& link) const;
   // Sends the bridge a control topic that opens or closes the link.
-  Xjob<> control(Link& link, std::string topic);
+  Xjob<> control(Link& link, std::string topic) const;
   Time timeout_for(const std::string& address, xseg::Traffic traffic) const;
 
   PeerContext& peer_;

@@ -24,7 +24,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
     });
   }
   items::KeyList::read(bytes, [](std::string_view key) { return !key.empty(); });
-  items::Step::in(bytes, "");
 
   dns::Zone zone("cache.test", "", 2, 1);
   zone.set_nodes(
