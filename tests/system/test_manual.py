@@ -68,6 +68,15 @@ def test_versions_are_those_of_the_code():
     assert not defined - set(described), "these have no row"
 
 
+def test_the_files_that_the_tour_names_exist():
+    tour = prose_of(ROOT / "docs/architecture.md").partition("## A tour")[2].partition("\n## ")[0]
+    cells = [re.findall(r"`(.+?)`", row[2]) for row in rows_of(tour) if row[0].isdigit()]
+    assert cells
+    for first, *beside_it in cells:
+        for path in ROOT / first, *((ROOT / first).parent / name for name in beside_it):
+            assert path.is_file()
+
+
 def test_links_resolve():
     broken = []
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:

@@ -39,8 +39,8 @@ def test_five_splits_and_a_death_give_the_manuals_ring(new_ring):
         with ring.members()[name].connect() as client:
             return (stats := client.stats())["curr_items"], stats["backup_items"]
 
-    for name, ward in ("2.25", "1.5"), ("2.5", "2.25"):
-        wait_until(lambda: held_by(name) == (nodes[name]["items"], nodes[ward]["items"]))
+    for name, predecessor in ("2.25", "1.5"), ("2.5", "2.25"):
+        wait_until(lambda: held_by(name) == (nodes[name]["items"], nodes[predecessor]["items"]))
 
 
 @variants("store", "file", "etcd")

@@ -233,16 +233,16 @@ def test_a_stall_is_no_outage_while_the_store_refuses_writes(new_ring, etcd, log
         store.enable_auth()
     ring = new_ring(store=store, lease=SHORT_LEASE,
                     access=login("cache") if fault is read_only_user else [])
-    guardian, sleeper = ring.grow(2)
-    items, keys = fill(guardian, 100), [ring.keys_of(name)[0] for name in ring.layout()]
-    with fault(store, tmp_path) as cause, guardian.connect() as client:
-        failures = guardian.counter("store_failures")
+    backup, sleeper = ring.grow(2)
+    items, keys = fill(backup, 100), [ring.keys_of(name)[0] for name in ring.layout()]
+    with fault(store, tmp_path) as cause, backup.connect() as client:
+        failures = backup.counter("store_failures")
         with sleeper.paused():
-            wait_until(lambda: guardian.counter("store_failures") >= failures + 3)
+            wait_until(lambda: backup.counter("store_failures") >= failures + 3)
         wait_until(lambda: all(client.set(key, b"v") == b"STORED" for key in keys))
-        wait_until(lambda: cause in guardian.log())
-        since = guardian.log().partition(cause)[2]
+        wait_until(lambda: cause in backup.log())
+        since = backup.log().partition(cause)[2]
         assert " again" not in since and since.count(cause) <= since.count("\n") // 2
-    wait_until(lambda: "store works again" in guardian.log().partition(cause)[2])
+    wait_until(lambda: "store works again" in backup.log().partition(cause)[2])
     ring.wait_for_health(2)
     assert contents(sleeper, items) == items

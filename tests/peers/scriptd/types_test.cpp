@@ -1,5 +1,7 @@
 // What the built-in types do as time passes. The system tests have the rest.
 
+#include <chrono>
+
 #include <gtest/gtest.h>
 
 #include "peers/scriptd/script_loader.hpp"
