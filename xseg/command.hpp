@@ -193,8 +193,8 @@ struct Result {
   Seconds expiry = kNever;
   Seconds last_access = 0;
   uint8_t marks = 0;
-  // Set only with kNeedsRoom. If it is zero, nothing was changed. Otherwise the command has run,
-  // and the ticket names the reply that the responder has kept.
+  // It has a meaning only with kNeedsRoom. If it is zero, nothing was changed. Otherwise the
+  // command has run, and the ticket names the reply that the responder has kept.
   uint64_t ticket = 0;
 
   bool has(unsigned mark) const { return (marks & mark) != 0; }

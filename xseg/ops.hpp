@@ -130,8 +130,15 @@ inline constexpr std::array<OpInfo, 256> kOps = [] {
   return table;
 }();
 
+// The traits alone, which requests look up all the time.
+inline constexpr std::array<OpTraits, kOps.size()> kOpTraits = [] {
+  std::array<OpTraits, kOps.size()> traits{};
+  for (size_t op = 0; op < kOps.size(); ++op) traits[op] = kOps[op].traits;
+  return traits;
+}();
+
 constexpr std::string_view name_of(Op op) { return kOps[static_cast<uint8_t>(op)].name; }
-constexpr OpTraits traits_of(Op op) { return kOps[static_cast<uint8_t>(op)].traits; }
+constexpr OpTraits traits_of(Op op) { return kOpTraits[static_cast<uint8_t>(op)]; }
 
 // Returns whether this program was built with the op. For an unknown op, all the tests below are
 // false.

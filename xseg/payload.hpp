@@ -51,8 +51,9 @@ class Payload {
   static constexpr size_t kWordBytes = 8;
   static constexpr size_t kMostBytes = 128;
 
+  // Whether it is a whole number of words, from one word up to kMostBytes, which is a power of two.
   static constexpr bool is_valid_size(size_t bytes) {
-    return bytes != 0 && bytes <= kMostBytes && bytes % kWordBytes == 0;
+    return ((bytes - kWordBytes) & ~(kMostBytes - kWordBytes)) == 0;
   }
   // Reads a payload's struct from bytes that have a valid size, which need not be the struct's.
   template <typename Fields>
@@ -108,13 +109,15 @@ class Payload {
 // Returns a command's payload. `value_size` is the size of the request's value, which is also the
 // length of a kWrite.
 inline Payload payload_of(const Command& command, size_t value_size) {
-  if (command.op == Op::kGet && command.options == 0) return {};
   if (is_on_objects(command.op)) {
     const auto length =
         command.op == Op::kWrite ? static_cast<uint32_t>(value_size) : command.length;
     return Payload::of(ObjectPayload{command.options, length, command.offset});
   }
   if (traits_of(command.op).family() != Family::kItems) return {};
+  // Most commands have none of these three, and then use no field after the flags.
+  if ((command.options | command.cas | command.delta) == 0)
+    return Payload::of(std::array<uint32_t, 4>{0, command.expiry, command.flags, 0});
   return Payload::of(ItemPayload{command.options, command.expiry, command.flags,
                                  command.refresh_before, command.cas, command.delta,
                                  command.initial, command.new_cas, command.create_expiry,

@@ -98,7 +98,7 @@ class Request {
             .expiry = slot_->expiry,
             .last_access = slot_->last_access,
             .marks = slot_->marks,
-            .ticket = slot_->status == Status::kNeedsRoom ? slot_->ticket : 0};
+            .ticket = slot_->ticket};
   }
   // Discards a reply that has no value, so that the request can be forwarded again.
   void reopen() { slot_->status = Status::kPending; }

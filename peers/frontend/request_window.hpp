@@ -29,24 +29,12 @@ enum class Urgency : uint8_t {
   kNow,
 };
 
-// How a RequestWindow reaches the pipeline and the socket.
-class WindowHost {
- public:
-  virtual xseg::KeyHash hash(std::string_view key) = 0;
-  // False if there is no free slot or buffer for now.
-  virtual bool submit(xseg::Submission& submission) = 0;
-  // Whether the remaining slots and buffers are reserved for connections with little in flight.
-  virtual bool is_pool_low() = 0;
-  // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
-  virtual void send_through(std::string_view value, std::string_view tail) = 0;
-
- protected:
-  ~WindowHost() = default;
-};
-
 // The requests that one connection has in flight, and its output. This class decides when a request
 // may be submitted, retries reads that need more room, and puts the replies in order. It knows no
 // dialect, and does no I/O.
+//
+// The window reaches the pipeline and the socket through the first four methods of a `Host` such as
+// Session::Host.
 //
 // The caller attaches a `Context` to each request, and gets it back to encode the reply. The window
 // reads only its `ends_command`, which is false if the same command has a further request.
@@ -60,7 +48,7 @@ class WindowHost {
 //  4. A command with no key runs alone: after all earlier replies, and before all later commands.
 //  5. Unsent output, early replies and offered room stay within kBudget, give or take one value.
 //  6. While the pool is low, the window is smaller, so that a few deep pipelines cannot use it up.
-template <typename Context>
+template <typename Host, typename Context>
 class RequestWindow {
  public:
   static constexpr size_t kLargestSize = 256;
@@ -70,8 +58,7 @@ class RequestWindow {
 
   // `size` is the most requests in the window. A read of a value over `largest_value` fails with
   // kTooLarge. `host` and `memory` must outlive the window.
-  RequestWindow(WindowHost& host, size_t size, size_t largest_value,
-                std::pmr::memory_resource& memory)
+  RequestWindow(Host& host, size_t size, size_t largest_value, std::pmr::memory_resource& memory)
       : host_(host),
         size_(std::min(size, kLargestSize)),
         largest_value_(largest_value),
@@ -180,7 +167,7 @@ class RequestWindow {
       room_.record(size);
       if (needs_room ||
           (has_retried_ && may_repeat(result) && has_unanswered_read(entry.hash, index))) {
-        entry.ticket = result.ticket;
+        entry.ticket = needs_room ? result.ticket : 0;
         plan_retry(entry, key, size, needs_room);
         return false;
       }
@@ -374,7 +361,7 @@ class RequestWindow {
     has_retried_ = false;
   }
 
-  WindowHost& host_;
+  Host& host_;
   size_t size_;
   size_t largest_value_;
   bytes::ByteBuffer output_;

@@ -17,11 +17,16 @@ namespace frontend {
 // It also runs logins and admin commands, and keeps memcached's command counters.
 class Session {
  public:
-  using Window = RequestWindow<ReplyFormat>;
-
   // What a session needs from the rest of the frontend.
-  class Host : public WindowHost {
+  class Host {
    public:
+    virtual xseg::KeyHash hash(std::string_view key) = 0;
+    // False if there is no free slot or buffer for now.
+    virtual bool submit(xseg::Submission& submission) = 0;
+    // Whether the remaining slots and buffers are reserved for connections with little in flight.
+    virtual bool is_pool_low() = 0;
+    // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
+    virtual void send_through(std::string_view value, std::string_view tail) = 0;
     // Called for each answered request that counts as a command.
     virtual void observe(xseg::Op op, std::string_view key, xseg::Status status) = 0;
     virtual bool accepts_login(std::string_view user, std::string_view password) = 0;
@@ -31,6 +36,7 @@ class Session {
    protected:
     ~Host() = default;
   };
+  using Window = RequestWindow<Host, ReplyFormat>;
 
   // `host`, `options` and `memory` must outlive the session.
   Session(Host& host, xseg::Counters counters, const CodecOptions& options, size_t window_size,

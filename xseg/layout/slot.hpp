@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 
@@ -23,7 +24,9 @@ enum class Phase : uint16_t {
 };
 
 struct alignas(8) SlotState {
-  bool operator==(const SlotState&) const = default;
+  bool operator==(const SlotState& other) const {
+    return std::bit_cast<uint64_t>(*this) == std::bit_cast<uint64_t>(other);
+  }
 
   uint32_t generation;  // Counts the uses of the slot.
   WorkerId holder;

@@ -31,10 +31,19 @@ bool is_well_formed_on_objects(const Slot& slot) {
          (slot.op != Op::kWrite || range.length == slot.value_size);
 }
 
+// Whether the request is on an item with a valid key, and has exactly its op's traits.
+bool is_usual(const Slot& slot) {
+  return slot.traits.bits == traits_of(slot.op).bits && slot.traits.is_on_item() &&
+         slot.key_size - 1U < limits::kKeyBytes;
+}
+
 // An option may turn a known op into a write. Its other traits must match the table of ops.
-bool has_possible_traits(const Slot& slot) {
+[[gnu::noinline]] bool is_well_formed_otherwise(const Slot& slot) {
   const int differences = slot.traits.bits ^ traits_of(slot.op).bits;
-  return (differences & ~(OpTraits::kWrites | OpTraits::kMayRepeat)) == 0 || !is_known(slot.op);
+  return ((differences & ~(OpTraits::kWrites | OpTraits::kMayRepeat)) == 0 || !is_known(slot.op)) &&
+         slot.key_size <= limits::kKeyBytes &&
+         (slot.key_size != 0 || !slot.traits.has(OpTraits::kHasKey)) &&
+         (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
 }
 
 size_t value_size_of(const Submission& submission) {
@@ -53,7 +62,8 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
       outbound_(std::make_unique<OutboundLanes>(binding, thread, Way::kNext)),
       deadlines_(binding.request_timeout()),
       sampler_(binding, thread),
-      now_ns_(binding.segment().now_ns()) {
+      now_ns_(binding.segment().now_ns()),
+      now_us_(Slot::time_of(now_ns_)) {
   if (worker_.pool != Offset::kNone) pool_.emplace(transport_, worker_, binding.record().profile);
   if (!binding.record().profile.remote.view().empty()) {
     remote_ = std::make_unique<OutboundLanes>(binding, thread, Way::kRemote);
@@ -133,7 +143,7 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
   return slot != nullptr;
 }
 
-// SequenceNumbers the reply to a substitute into the reply to the request that it replaced.
+// Turns the reply to a substitute into the reply to the request that it replaced.
 [[gnu::noinline]] void Endpoint::translate_substitute_reply(Slot& slot) {
   if (slot.hops != 0 || substitutes_.erase(&slot) == 0) return;
   if (slot.op == Op::kDelete) {
@@ -160,7 +170,7 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   if (slot == nullptr) return nullptr;
   const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
   slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);
-  slot->submitted_us.store(Slot::time_of(now_ns_), std::memory_order_relaxed);
+  slot->submitted_us.store(now_us_, std::memory_order_relaxed);
   slot->hash = submission.hash;
   slot->stream = submission.stream;
   slot->tag = submission.tag;
@@ -380,10 +390,8 @@ bool Endpoint::is_well_formed(const Slot& slot) const {
   const auto at =
       static_cast<size_t>(std::bit_cast<uintptr_t>(&slot) - std::bit_cast<uintptr_t>(pool.data()));
   return at < pool.size_bytes() && at % sizeof(Slot) == 0 && has_room_for(slot, slot.value_size) &&
-         Payload::is_valid_size(slot.payload_size) && has_possible_traits(slot) &&
-         slot.traffic <= Traffic::kBulk && slot.key_size <= limits::kKeyBytes &&
-         (slot.key_size != 0 || !slot.traits.has(OpTraits::kHasKey)) &&
-         (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
+         Payload::is_valid_size(slot.payload_size) && slot.traffic <= Traffic::kBulk &&
+         (is_usual(slot) || is_well_formed_otherwise(slot));
 }
 
 bool Endpoint::has_room_for(const Slot& slot, size_t value_size) const {

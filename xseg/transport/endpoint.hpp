@@ -55,6 +55,7 @@ class Endpoint {
   // Starts a round at this time on the segment's clock.
   void set_time(int64_t now_ns) {
     now_ns_ = now_ns;
+    now_us_ = Slot::time_of(now_ns);
     sampler_.begin_round(now_ns);
   }
 
@@ -171,6 +172,7 @@ class Endpoint {
   Deadlines deadlines_;
   Sampler sampler_;
   int64_t now_ns_;
+  uint32_t now_us_;  // The same time, as slots hold it.
   uint32_t sampled_us_ = Slot::kTimedOut;
 
   Epoch epoch_seen_{};

@@ -6,7 +6,7 @@ namespace frontend {
 namespace {
 
 // Drives a window with no codec: each reply is its request's label and then its value.
-class RequestWindowTest : public testing::Test, private WindowHost {
+class RequestWindowTest : public testing::Test {
  protected:
   struct Label {
     char letter = 0;
@@ -22,7 +22,7 @@ class RequestWindowTest : public testing::Test, private WindowHost {
     return window_.start({.op = op, .key = key}, {letter}, {});
   }
   bool reply(size_t submission, std::string_view key, const xseg::Result& result) {
-    return window_.on_reply(tags_.at(submission), key, result,
+    return window_.on_reply(host_.tags.at(submission), key, result,
                             [](bytes::ByteBuffer& out, const Label& label, xseg::Op,
                                std::string_view, const xseg::Result& last) {
                               out.append({&label.letter, 1});
@@ -30,17 +30,20 @@ class RequestWindowTest : public testing::Test, private WindowHost {
                             });
   }
 
-  std::vector<uint32_t> tags_;  // In the order of submission.
-  RequestWindow<Label> window_{*this, 8, 1 << 20, *std::pmr::new_delete_resource()};
+  struct Host {
+    static xseg::KeyHash hash(std::string_view key) { return xseg::KeyHash{key.size()}; }
+    bool submit(const xseg::Submission& submission) {
+      tags.push_back(submission.tag);
+      return true;
+    }
+    static bool is_pool_low() { return false; }
+    static void send_through(std::string_view /*value*/, std::string_view /*tail*/) { FAIL(); }
 
- private:
-  xseg::KeyHash hash(std::string_view key) override { return xseg::KeyHash{key.size()}; }
-  bool submit(xseg::Submission& submission) override {
-    tags_.push_back(submission.tag);
-    return true;
-  }
-  bool is_pool_low() override { return false; }
-  void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
+    std::vector<uint32_t> tags;  // In the order of submission.
+  };
+
+  Host host_;
+  RequestWindow<Host, Label> window_{host_, 8, 1 << 20, *std::pmr::new_delete_resource()};
 };
 
 TEST_F(RequestWindowTest, AGetThatOvertakesARetriedReadIsRetriedAndAWriteWaitsForBoth) {
