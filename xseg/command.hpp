@@ -29,8 +29,7 @@ constexpr Seconds shifted(Seconds time, int64_t seconds) {
 enum Option : uint32_t {
   // Delete, append, prepend, increment, decrement: act only if the item's CAS is `cas` (C).
   kIfCas = 1,
-  // Get, append, prepend, increment, decrement: on a miss, create the item with `create_expiry`
-  // (N).
+  // Get, append, prepend, increment, decrement: create a missing item, with `create_expiry` (N).
   kCreate = 2,
   // Increment, decrement, and delete with kInvalidate: also set the item's expiry to `expiry` (T).
   kSetExpiry = 4,
@@ -41,8 +40,7 @@ enum Option : uint32_t {
   // won yet, and the item is stale, was just created, or expires before `refresh_before` (R). The
   // winner's result has kWins (W), and later results have xtypes::kWon (Z).
   kCompete = 16,
-  // With kCompete: compare `refresh_before` with the expiry that this command sets, not the old
-  // one.
+  // With kCompete: compare `refresh_before` with the item's new expiry instead of its old one.
   kRefreshByNewExpiry = 32,
   // Get: return the item's metadata without its value.
   kNoValue = 64,
@@ -63,8 +61,7 @@ enum Option : uint32_t {
   // `expected_size` bytes, unless that is zero.
   kIfUntouched = 16384,
   // With kCompete: win the right to recache even an item that is not due, if no client has won it
-  // yet. With
-  // kIfUntouched: accept an item that has been won, since the caller is the winner.
+  // yet. With kIfUntouched: accept an item that has been won, since the caller is the winner.
   kClaim = 32768,
   // If the command gives the item a new CAS, use `new_cas` (E).
   kNewCas = 1 << 16,
@@ -171,7 +168,7 @@ constexpr Status status_of_refused_set(Status of_delete) {
 }
 
 // Bits of Result::marks. The lower bits are the item's xtypes::Mark bits from before the command.
-enum Outcome : uint8_t {
+enum ResultMark : uint8_t {
   // This command won the right to recache the item (W). See kCompete.
   kWins = 16,
   // This command created the item. See kCreate.

@@ -49,17 +49,17 @@ bool is_name(std::string_view name, size_t max_bytes) {
 }
 
 void check_trust(const struct stat& status, std::string_view name, const std::string& path,
-                 bool is_guest) {
+                 bool allows_root) {
   if (S_ISLNK(status.st_mode)) {
     throw Error(
         "{} is a symlink, which a segment never follows. Remove it, or choose another --name.",
         quoted(path));
   }
-  if (status.st_uid == ::geteuid() || (is_guest && ::geteuid() == 0)) return;
+  if (status.st_uid == ::geteuid() || (allows_root && ::geteuid() == 0)) return;
   const std::string advice = fmt::format(
       "As that user or as root, run `xseg destroy {}`; or choose another --name.", name);
   throw Error("{} belongs to another user (uid {}). {}", quoted(path), status.st_uid,
-              is_guest ? "Run as that user, or as root." : advice);
+              allows_root ? "Run as that user, or as root." : advice);
 }
 
 }  // namespace
@@ -104,13 +104,13 @@ Directory Directory::open(const std::string& name) {
 }
 
 // The result has no descriptor if there is no such folder.
-Directory Directory::open_as(const std::string& name, bool is_guest) {
+Directory Directory::open_as(const std::string& name, bool allows_root) {
   const std::string path = path_of(name);
   const Fd place(::open(path.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
   if (!place && errno == ENOENT) return {name, Fd()};
   struct stat status {};
   if (!place || ::fstat(place.get(), &status) != 0) throw_errno("open " + path);
-  check_trust(status, name, path, is_guest);
+  check_trust(status, name, path, allows_root);
   if (!S_ISDIR(status.st_mode)) {
     throw Error("{} is not a segment. Remove it, or choose another --name.", path);
   }

@@ -93,7 +93,7 @@ class Directory {
  private:
   Directory(std::string name, Fd fd) : name_(std::move(name)), fd_(std::move(fd)) {}
 
-  static Directory open_as(const std::string& name, bool is_guest);
+  static Directory open_as(const std::string& name, bool allows_root);
   bool has_peers() const;
   bool try_to_own() const;
   bool is_dirty(const std::string& file) const;

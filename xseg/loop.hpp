@@ -54,6 +54,7 @@ class Loop {
   void wake();
   // Makes the loop call the peer's `on_turn` within a millisecond after this time on the segment's
   // clock. Every round clears the request, so an `on_turn` that comes earlier has to ask again.
+  // It is for a peer that works out its next deadline in every round. Otherwise, use a Timer.
   void wake_by(int64_t time_ns) { wake_by_ns_ = std::min(wake_by_ns_, time_ns); }
 
   // Takes ownership of a job, and keeps it until it ends or the loop is closed.

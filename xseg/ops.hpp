@@ -60,7 +60,8 @@ enum class Op : uint8_t {
 // Each family of ops has its own payload. See payload.hpp.
 enum class Family : uint8_t { kItems, kObjects, kReplication, kControl };
 
-// An op's family and properties. The byte travels with each request.
+// An op's family and properties. The byte travels with each request, and is full: a further trait
+// would need a new version of the transport and of the link.
 struct OpTraits {
   enum Bit : uint8_t {
     kHasKey = 4,
@@ -88,7 +89,7 @@ inline constexpr std::array<OpInfo, 256> kOps = [] {
   using enum Op;
   using enum OpTraits::Bit;
   std::array<OpInfo, 256> table{};
-  table.fill({"unknown", {static_cast<uint8_t>(Family::kControl)}});
+  table.fill({"unknown", {0}});
   const auto add = [&](Op op, std::string_view name, Family family, int bits) {
     table[static_cast<uint8_t>(op)] = {name,
                                        {static_cast<uint8_t>(static_cast<int>(family) | bits)}};
@@ -142,7 +143,7 @@ constexpr OpTraits traits_of(Op op) { return kOpTraits[static_cast<uint8_t>(op)]
 
 // Returns whether this program was built with the op. For an unknown op, all the tests below are
 // false.
-constexpr bool is_known(Op op) { return traits_of(op).bits > static_cast<int>(Family::kControl); }
+constexpr bool is_known(Op op) { return traits_of(op).bits != 0; }
 constexpr bool has_key(Op op) { return traits_of(op).has(OpTraits::kHasKey); }
 constexpr bool writes(Op op) { return traits_of(op).has(OpTraits::kWrites); }
 constexpr bool returns_value(Op op) { return traits_of(op).has(OpTraits::kReturnsValue); }

@@ -10,7 +10,7 @@
 //  2. Zero bytes at the end are not sent, and a reader takes missing bytes as zeros. So the fields
 //     that most requests use come first.
 //  3. A new field goes at the end, and needs no new format version. An older peer forwards it
-//     unchanged. A struct can grow to Payload::kMostBytes.
+//     unchanged. A struct can grow to Payload::kMaxBytes.
 
 #include <algorithm>
 #include <array>
@@ -49,11 +49,11 @@ struct ObjectPayload {
 class Payload {
  public:
   static constexpr size_t kWordBytes = 8;
-  static constexpr size_t kMostBytes = 128;
+  static constexpr size_t kMaxBytes = 128;
 
-  // Whether it is a whole number of words, from one word up to kMostBytes, which is a power of two.
+  // Whether it is a whole number of words, from one word up to kMaxBytes, which is a power of two.
   static constexpr bool is_valid_size(size_t bytes) {
-    return ((bytes - kWordBytes) & ~(kMostBytes - kWordBytes)) == 0;
+    return ((bytes - kWordBytes) & ~(kMaxBytes - kWordBytes)) == 0;
   }
   // Reads a payload's struct from bytes that have a valid size, which need not be the struct's.
   template <typename Fields>
@@ -103,7 +103,7 @@ class Payload {
 
  private:
   size_t size_ = 1;
-  std::array<uint64_t, kMostBytes / kWordBytes> words_;  // Only the first `size_` are set.
+  std::array<uint64_t, kMaxBytes / kWordBytes> words_;  // Only the first `size_` are set.
 };
 
 // Returns a command's payload. `value_size` is the size of the request's value, which is also the

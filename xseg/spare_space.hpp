@@ -35,9 +35,9 @@ bool release_spare_space(const Directory& directory, size_t bytes);
 // a few tries. Returns whether one succeeded.
 template <typename Attempt>
 bool try_with_spare_space(const Directory& directory, size_t bytes, Attempt attempt) {
-  constexpr int kMostReleases = 3;
+  constexpr int kMaxReleases = 3;
   for (int releases = 0; !attempt(); ++releases) {
-    if (releases == kMostReleases || !release_spare_space(directory, bytes)) return false;
+    if (releases == kMaxReleases || !release_spare_space(directory, bytes)) return false;
   }
   return true;
 }

@@ -42,9 +42,9 @@ class Recycler {
   static constexpr size_t kStep = 32;
   static constexpr size_t kLargest = 2048;
 #ifdef _GLIBCXX_ASSERTIONS  // A sanitizer has to see each block freed.
-  static constexpr size_t kMostBytes = 0;
+  static constexpr size_t kMaxBytes = 0;
 #else
-  static constexpr size_t kMostBytes = size_t{1} << 20;
+  static constexpr size_t kMaxBytes = size_t{1} << 20;
 #endif
 
   struct Spare {
@@ -60,7 +60,7 @@ class Recycler {
   }
 
   std::array<Spare*, kLargest / kStep + 1> spares_{};
-  size_t space_ = kMostBytes;
+  size_t space_ = kMaxBytes;
 };
 
 // An allocator for standard containers that uses Recycler.

@@ -28,7 +28,7 @@ constexpr double kFull = 0.86;
 constexpr unsigned kStepsBeforeBorrowing = 4;
 
 // The candidate with the highest score so far.
-struct Best {
+struct BestCandidate {
   void offer(unsigned candidate, double candidate_score, Generation of = Generation::kProbation) {
     if (candidate_score <= score) return;
     shard = candidate;
@@ -49,8 +49,8 @@ struct Xcache::Step {
   Generation generation = Generation::kProbation;
 };
 
-Shard::Reservation Xcache::make_room(const NewItem& item, Seconds now, IfFull if_full) {
-  using Verdict = Shard::Reservation::Verdict;
+Shard::Reservation Xcache::reserve(const NewItem& item, Seconds now, IfFull if_full) {
+  using Status = Shard::Reservation::Status;
   Shard& shard = shard_of(item.hash);
   std::unique_lock exclusive(exclusive_mutex_, std::defer_lock);
   bool is_found = true;
@@ -62,7 +62,7 @@ Shard::Reservation Xcache::make_room(const NewItem& item, Seconds now, IfFull if
     lock_exclusive(exclusive, writer_of(item.hash));  // The Quota has headroom for one store.
     is_found = gather_within_quota(item, now, if_full);
   }
-  return {shard, is_found ? Verdict::kFound : Verdict::kNone, std::move(exclusive)};
+  return {shard, is_found ? Status::kFound : Status::kNone, std::move(exclusive)};
 }
 
 void Xcache::lock_exclusive(std::unique_lock<std::recursive_mutex>& exclusive, unsigned writer) {
@@ -76,7 +76,7 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
                                 std::unique_lock<std::recursive_mutex>& exclusive) {
   Shard& shard = shard_of(item.hash);
   const unsigned writer = writer_of(item.hash);
-  const auto stop_sparing_old = [&] {
+  const auto allow_evicting_old = [&] {
     std::erase_if(shard.being_replaced_, [&](auto key) { return key.data() == item.key.data(); });
   };
   if (const Item old = shard.lookup(item.hash, item.key)) {
@@ -102,12 +102,12 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
     const Step step = choose_step(writer, now);
     if (step.kind == Step::Kind::kEvict) {
       if (pool_.zone_ends().size() > 1 && !is_full() && win(true)) continue;
-      if (++evictions == most_evictions) stop_sparing_old();
+      if (++evictions == most_evictions) allow_evicting_old();
     }
     take_step(step, writer, now, 1 + evictions / kEvictionsPerRead);
     ++steps;
   }
-  stop_sparing_old();
+  allow_evicting_old();
 }
 
 bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_full) {
@@ -181,7 +181,7 @@ bool Xcache::compact_for(Shard& shard, Seconds now) {
   const unsigned writer = shard.number_ % writers_;
   Step step = choose_step(writer, now);
   if (step.kind == Step::Kind::kEvict) {
-    Best best;
+    BestCandidate best;
     for (const auto& each : shards_) {
       const SlabLog::Summary& summary = each->log_.summary();
       const auto dead = static_cast<double>(summary.dead.load(std::memory_order_relaxed));
@@ -210,9 +210,9 @@ bool Xcache::is_full() const {
 Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
   const uint64_t clock = pool_.clock();
   double total_slack = 0;
-  Best sparsest;
-  Best expired;
-  Best oldest;
+  BestCandidate sparsest;
+  BestCandidate expired;
+  BestCandidate oldest;
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     const SlabLog::Summary& summary = shards_[i]->log_.summary();
     const uint32_t sealed = summary.sealed.load(std::memory_order_relaxed);
@@ -298,7 +298,7 @@ void Xcache::apply_limit() {
       std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
 }
 
-bool Xcache::tidy(unsigned writer, Seconds now) {
+bool Xcache::maintain(unsigned writer, Seconds now) {
   if (evicts_ && !pool_.withhold(header_.slabs_to_withhold)) {
     take_step(choose_step(writer, now), writer, now, 1);
     return true;

@@ -17,7 +17,7 @@ namespace xtypes {
 // The locks belong to the process: the memory holds no locks and no pointers.
 //
 // Guarantees:
-//  1. `make_room` always succeeds if it may evict, given the memory that `memory_for` asks for.
+//  1. `reserve` always succeeds if it may evict, given the memory that `memory_for` asks for.
 //  2. No item is evicted while the live items, those being stored, their headers and the index take
 //     under 80% of the memory. The rest covers dead records (9%), expired ones not yet swept (6%),
 //     and open slabs, spare slabs and tables.
@@ -28,7 +28,7 @@ namespace xtypes {
 //     that one change.
 //  5. Opening takes one pass over the table of slabs, and a few slabs' work for each writer that
 //     was interrupted. It does not depend on the number of items.
-//  6. An item stays until its replacement is published: `make_room` evicts other items instead,
+//  6. An item stays until its replacement is published: `reserve` evicts other items instead,
 //     unless the whole memory cannot hold both.
 //  7. A cache that may not evict accepts items up to its Quota. It accepts any replacement that is
 //     no larger than the old item, and erasing an item frees its share at once.
@@ -72,8 +72,8 @@ class Xcache {
   }
   // Returns the lowest limit at which a value of this size can be stored. Any thread may call this.
   size_t lowest_limit(size_t largest_value) const;
-  // Sets how much of the memory may be used. After it is lowered, `tidy` evicts down to it, or the
-  // Quota stops the items from growing. Any thread may call this.
+  // Sets how much of the memory may be used. After it is lowered, `maintain` evicts down to it, or
+  // the Quota stops the items from growing. Any thread may call this.
   void set_limit(size_t bytes);
   // Returns a bound that no issued CAS exceeds. Any thread may call this.
   uint64_t highest_cas() const { return tables_.highest_cas(); }
@@ -88,10 +88,10 @@ class Xcache {
   // Reclaims space until the item fits in its shard, and reserves that space for one `store`. The
   // caller holds the writer's lock, which this may release meanwhile, so any item may be moved or
   // evicted. Destroy the result before releasing the lock.
-  Shard::Reservation make_room(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
+  Shard::Reservation reserve(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
   // Does one short step of background work, such as sweeping out expired items. Returns false if
   // there was none to do. The caller holds the writer's lock.
-  bool tidy(unsigned writer, Seconds now);
+  bool maintain(unsigned writer, Seconds now);
   // Returns the totals of a writer's shards. The caller holds the writer's lock.
   CacheStats stats(unsigned writer) const;
   // Returns the idle times of a writer's oldest items. The caller holds the writer's lock.

@@ -8,11 +8,13 @@
 
 namespace cached {
 
-// A cached that ends its route publishes only the first of these. One before a store or a proxy
-// also publishes the other kStoreCounters.
-inline constexpr auto kOwnCounters = std::to_array<xseg::CounterInfo>({
+// Every cached publishes these, after the Xcache's statistics.
+inline constexpr auto kItemCounters = std::to_array<xseg::CounterInfo>({
     {"limit_bytes", "bytes", "The memory that items and their index may use.",
      xseg::CounterKind::kLevel},
+});
+// Only a cached in front of a store or a proxy publishes these too.
+inline constexpr auto kStoreCounters = std::to_array<xseg::CounterInfo>({
     {"objects", "objects", "Objects that have buckets in the cache.", xseg::CounterKind::kLevel},
     {"buckets", "buckets", "Buckets that hold data.", xseg::CounterKind::kLevel},
     {"item_loads", "requests", "Reads of items that went to the store."},
@@ -28,16 +30,17 @@ inline constexpr auto kOwnCounters = std::to_array<xseg::CounterInfo>({
     {"flush_failures", "flushes", "Flushes of an object's dirty buckets that failed."},
     {"evicted_buckets", "buckets", "Buckets that were evicted to free space."},
 });
-constexpr size_t kStoreCounters = kOwnCounters.size() - 1;
 
-// The port's counters: the Xcache's statistics, followed by kOwnCounters.
+// All three, in that order.
 inline constexpr auto kCounters = [] {
-  std::array<xseg::CounterInfo, xtypes::kCacheStatFields.size() + kOwnCounters.size()> all{};
+  std::array<xseg::CounterInfo,
+             xtypes::kCacheStatFields.size() + kItemCounters.size() + kStoreCounters.size()>
+      all{};
   auto* next = all.begin();
   for (const auto& [name, member, unit, help, is_level] : xtypes::kCacheStatFields)
     *next++ = {name, unit, help,
                is_level ? xseg::CounterKind::kLevel : xseg::CounterKind::kKeptCount};
-  std::ranges::copy(kOwnCounters, next);
+  std::ranges::copy(kStoreCounters, std::ranges::copy(kItemCounters, next).out);
   return all;
 }();
 using Counter = xseg::CounterIn<kCounters>;

@@ -24,7 +24,7 @@ class Program : public xseg::Program {
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     const bool has_store = segment.directory().has_file(storage::kStoreFile);
     if (!has_store && has_block_cache_flags())
-      throw xseg::Error("the flags of the object cache need a store. Start skerry-filed first.");
+      throw xseg::Error("the flags of the block cache need a store. Start skerry-filed first.");
     has_next_ = has_store || !port.next.empty();
     items_.open(segment, port, has_next_);
     blocks_.open(segment, port, has_store);
@@ -34,7 +34,7 @@ class Program : public xseg::Program {
         .partitions = items_.partitions(),
         .traits = xseg::kHoldsState | xseg::kCachesItems |
                   (has_next_ ? xseg::kNeedsNext : xseg::kEndsRoute),
-        .counters = {kCounters.begin(), kCounters.end() - (has_next_ ? 0 : kStoreCounters)}};
+        .counters = {kCounters.begin(), kCounters.end() - (has_next_ ? 0 : kStoreCounters.size())}};
     if (blocks_.is_enabled()) {
       description.largest_value = storage::kBytesInFlight;
       description.reserved_bytes = Shape::kLargestBucketBytes;  // One flush or load at a time.
@@ -61,7 +61,7 @@ class Program : public xseg::Program {
 
  private:
   bool has_block_cache_flags() const {
-    for (const xseg::Setting& setting : object_cache_settings().settings)
+    for (const xseg::Setting& setting : block_cache_settings().settings)
       if (!setting.only_in_skerry && config_.has(setting.name)) return true;
     return config_.has("flush-file");
   }

@@ -9,10 +9,10 @@
 namespace cached {
 
 // clang-format off
-inline xseg::Group object_cache_settings() {
+inline xseg::Group block_cache_settings() {
   using namespace xseg::types;
   const xseg::SettingDetails with_cache{.conflicts = {{"no-cache", "it sets up the cache"}}};
-  return {"The object cache", {"backing"}, {
+  return {"The block cache", {"backing"}, {
     {"--no-cache", kSwitch, "", "Starts no cached. One can be plugged in later.",
      {.only_in_skerry = true}},
     {"--write-policy", choice({kWritePolicies.begin(), kWritePolicies.end()}), "writethrough",
@@ -22,7 +22,7 @@ inline xseg::Group object_cache_settings() {
     storage::object_size_setting(),
     {"--bucket-size", byte_size(512, Shape::kLargestBucketBytes, Kind::kPowerOfTwo), "4k",
      "The unit of caching. An object has 1 to 65536 buckets.", with_cache},
-    {"--max-objects", number(1, Shape::kMostBuckets), "(a 16th of the buckets, and at least 1024)",
+    {"--max-objects", number(1, Shape::kMaxBuckets), "(a 16th of the buckets, and at least 1024)",
      "The objects cached at one time. More than the buckets counts as that many.", with_cache},
     {"--dirty-age", duration(0s, xseg::limits::kLongestSpan), "5",
      "Dirty data is flushed when it is this old.", with_cache},
@@ -41,7 +41,7 @@ inline xseg::Manifest manifest() {
          "MiB for the items and their index, or a size such as 2g. All of it is reserved at start. "
          "It must be at least twice -I."}}},
       items::holder_settings(),
-      object_cache_settings(),
+      block_cache_settings(),
       {"The near cache", {"backends"}, {
         {"--near-cache", duration(1s, xseg::limits::kLongestSpan), "", "Keeps copies of the servers' "
          "items in -m of local memory, each for at most this many whole seconds."}}}},

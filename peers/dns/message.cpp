@@ -11,7 +11,7 @@ using Field = Owned<ldns_rdf, ldns_rdf_deep_free>;
 using Record = Owned<ldns_rr, ldns_rr_free>;
 
 // ldns follows up to 65,535 compression pointers for each name, so the names need a bound.
-constexpr int kMostRecordsInQuery = 16;
+constexpr int kMaxRecordsInQuery = 16;
 constexpr unsigned kRcodeBadvers = 16;  // The query's EDNS version is not supported.
 constexpr size_t kOptRecordBytes = 11;
 constexpr size_t kPointerBytes = 2;
@@ -70,7 +70,7 @@ Reply::Reply(std::string_view query, bool is_udp, uint32_t ttl) : is_udp_(is_udp
 unsigned Reply::parse(const uint8_t* wire, size_t size) {
   const int first_additional = LDNS_QDCOUNT(wire) + LDNS_ANCOUNT(wire) + LDNS_NSCOUNT(wire);
   const int count = first_additional + LDNS_ARCOUNT(wire);
-  if (count > kMostRecordsInQuery) return LDNS_RCODE_FORMERR;
+  if (count > kMaxRecordsInQuery) return LDNS_RCODE_FORMERR;
   Record question;
   std::vector<Record> opts;
   size_t at = LDNS_HEADER_SIZE;

@@ -16,7 +16,7 @@ using Length = boost::endian::big_uint16_t;
 constexpr std::chrono::milliseconds kPollPeriod{100};
 constexpr int64_t kStaleAfterNs = 5'000'000'000;
 constexpr int64_t kIdleTimeoutNs = 10'000'000'000;
-constexpr size_t kMostConnections = 256;
+constexpr size_t kMaxConnections = 256;
 constexpr int kQueriesPerRound = 64;
 
 std::string ip_text(int family, const void* ip) {
@@ -52,7 +52,7 @@ void Server::on_start() {
   }
   acceptor_.emplace(loop(), tcp_sockets_, [this](xseg::Fd socket, size_t, bool may_stay) {
     if (!may_stay) return;
-    if (connections_.size() == kMostConnections) connections_.pop_front();
+    if (connections_.size() == kMaxConnections) connections_.pop_front();
     Connection& connection =
         connections_.emplace_back(std::move(socket), loop().now_ns() + kIdleTimeoutNs);
     if (!loop().watch(connection.stream.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection))

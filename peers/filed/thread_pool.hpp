@@ -27,7 +27,7 @@ class ThreadPool {
     std::unique_lock lock(mutex_);
     tasks_.push_back(&task);
     try {
-      if (tasks_.size() > idle_ && threads_.size() < kMostThreads) add_thread();
+      if (tasks_.size() > idle_ && threads_.size() < kMaxThreads) add_thread();
     } catch (const std::system_error&) {
       // The process cannot start another thread, so the task waits for an existing one.
     }
@@ -36,7 +36,7 @@ class ThreadPool {
   }
 
  private:
-  static constexpr size_t kMostThreads = 32;
+  static constexpr size_t kMaxThreads = 32;
 
   void add_thread() {
     threads_.emplace_back([this](const std::stop_token& stop) {

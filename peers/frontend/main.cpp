@@ -80,7 +80,7 @@ class Program : public xseg::Program {
     if (inherited) {
       shared_->runtime_settings.merge(inherited->changes);
       listeners_.bind_ports(inherited->listeners);
-    } else if (!settings_.places.empty()) {
+    } else if (!settings_.listen_entries.empty()) {
       throw xseg::Error(
           "the peer that has the port did not pass on its listening sockets: it is stalled, or of "
           "another version. Stop it first, or give this one a --listen-fd.");
@@ -88,7 +88,7 @@ class Program : public xseg::Program {
   }
 
   Settings settings_;
-  net::ListenerSet listeners_{settings_.config, settings_.places};
+  net::ListenerSet listeners_{settings_.config, settings_.listen_entries};
   const xseg::Segment* segment_ = nullptr;
   std::unique_ptr<SharedState> shared_;
 };

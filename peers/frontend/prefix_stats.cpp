@@ -16,7 +16,7 @@ namespace frontend {
   const std::lock_guard lock(mutex_);
   auto found = counts_.find(key.substr(0, end));
   if (found == counts_.end()) {
-    if (counts_.size() == kMostPrefixes) return;
+    if (counts_.size() == kMaxPrefixes) return;
     found = counts_.emplace(key.substr(0, end), Counts{}).first;
   }
   Counts& counts = found->second;

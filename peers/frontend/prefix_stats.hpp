@@ -14,7 +14,7 @@ namespace frontend {
 // call. While counting is on, every request takes this class's lock.
 class PrefixStats {
  public:
-  static constexpr size_t kMostPrefixes = 10'000;  // Further prefixes are not counted.
+  static constexpr size_t kMaxPrefixes = 10'000;  // Further prefixes are not counted.
 
   PrefixStats(char delimiter, bool is_on) : delimiter_(delimiter), is_on_(is_on) {}
 

@@ -99,7 +99,7 @@ class RequestWindow {
   // Submits a request, and keeps copies of `context` and `text` for `on_reply`. The window must not
   // be full. Unless this returns kNothing, nothing was done, and the caller has to try again later.
   Needs start(const xseg::Command& command, const Context& context, const std::string_view& text) {
-    if (is_skipping_) {  // If it were submitted, each further key might wait for its own timeout.
+    if (is_skipping_) [[unlikely]] {  // Each further key might wait for a timeout of its own.
       if (!empty()) return Needs::kProgress;
       is_skipping_ = !context.ends_command;
       return Needs::kNothing;

@@ -6,7 +6,7 @@ namespace {
 // The room that is offered for the answer to an admin command's query: at first, and at most. Every
 // frontend's pool can hold the larger size.
 constexpr size_t kFirstQueryRoom = size_t{64} << 10;
-constexpr size_t kMostQueryRoom = size_t{512} << 10;
+constexpr size_t kMaxQueryRoom = size_t{512} << 10;
 
 }  // namespace
 
@@ -18,7 +18,7 @@ constexpr size_t kMostQueryRoom = size_t{512} << 10;
   if (!codec_) codec_ = Codec::make(options_, input.front());
   if (const Needs needs = window_.submit_retries(); needs != Needs::kNothing) return needs;
   while (!is_closing_) {
-    if (admin_) {
+    if (admin_) [[unlikely]] {
       if (const Needs needs = continue_admin(); needs != Needs::kNothing) return needs;
       continue;
     }
@@ -38,8 +38,8 @@ Needs Session::start(const Action& action) {
       next_ = nullptr;
       window_.end_batch();
       return Needs::kInput;
-    case Action::Kind::kRequest:
-      return window_.start(action.command, action.format, action.text);
+      [[likely]] case Action::Kind::kRequest
+          : return window_.start(action.command, action.format, action.text);
     case Action::Kind::kAdmin:
       if (!window_.empty())
         return Needs::kProgress;  // It runs alone, like any command with no key.
@@ -132,7 +132,7 @@ void Session::take_admin_step(ReplyFormat format, AdminStep step) {
 
 [[gnu::noinline]] void Session::on_admin_reply(xseg::Result result) {
   admin_->in_flight = false;
-  if (!admin_->room.retry_after(result, kMostQueryRoom))
+  if (!admin_->room.retry_after(result, kMaxQueryRoom))
     take_admin_step(admin_->format, admin_->step.next(result));
 }
 

@@ -10,8 +10,8 @@ using net::Dialect;
 
 Settings::Settings(xseg::Config given) : config(std::move(given)) {
   if (config.has("listen") || config.has("tcp-port") || !config.has("listen-fd"))
-    places = net::resolve_listen_entries(config.list("listen"), config.number<int>("tcp-port"),
-                                         uses_tls);
+    listen_entries = net::resolve_listen_entries(config.list("listen"),
+                                                 config.number<int>("tcp-port"), uses_tls);
   if (config.text("protocol") == "ascii") dialect = Dialect::kAscii;
   if (config.text("protocol") == "binary") dialect = Dialect::kBinary;
   if (codec.needs_login) {

@@ -29,7 +29,7 @@ struct Settings {
   int server_pid() const { return supervisor_pid != 0 ? supervisor_pid : ::getpid(); }
 
   xseg::Config config;
-  std::vector<net::ListenEntry> places;  // The addresses that the frontend binds itself.
+  std::vector<net::ListenEntry> listen_entries;  // The addresses that the frontend binds itself.
   // Of every listener, whether it is inherited or not. `set_listeners` fills it in.
   std::vector<net::ListenerOptions> listener_options;
   net::Dialect dialect = net::Dialect::kNegotiating;  // For the listeners that name no dialect.

@@ -9,7 +9,7 @@ namespace monitor {
 void Monitor::on_start() {
   acceptor_.emplace(loop(), sockets_, [this](xseg::Fd socket, size_t, bool may_stay) {
     if (!may_stay) return;
-    if (connections_.size() == kMostConnections) connections_.pop_front();
+    if (connections_.size() == kMaxConnections) connections_.pop_front();
     Connection& connection = connections_.emplace_back(std::move(socket), loop().now_ns());
     if (!loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection))
       connections_.pop_back();

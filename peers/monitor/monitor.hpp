@@ -20,7 +20,7 @@ using Counter = xseg::CounterIn<kCounters>;
 class Monitor final : public xseg::Peer {
  public:
   static constexpr int64_t kProbePeriodNs = 50'000'000;
-  static constexpr size_t kMostConnections = 256;  // At the limit, the oldest is closed.
+  static constexpr size_t kMaxConnections = 256;  // At the limit, the oldest is closed.
 
   Monitor(std::vector<int> sockets, bool shows_keys_to_all)
       : sockets_(std::move(sockets)), shows_keys_to_all_(shows_keys_to_all) {}

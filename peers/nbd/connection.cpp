@@ -3,7 +3,7 @@
 namespace nbd {
 namespace {
 
-constexpr size_t kMostCommands = 256;
+constexpr size_t kMaxCommands = 256;
 constexpr size_t kBudgetBytes = size_t{8} << 20;
 constexpr unsigned kLongestNegotiationSeconds = 60;
 
@@ -30,8 +30,7 @@ void Connection::on_tick() {
 }
 
 bool Connection::is_within_budget() const {
-  return takes_commands_ && commands_ < kMostCommands &&
-         command_bytes_ + out_.size() < kBudgetBytes;
+  return takes_commands_ && commands_ < kMaxCommands && command_bytes_ + out_.size() < kBudgetBytes;
 }
 
 void Connection::take_commands() {

@@ -33,7 +33,7 @@ void Server::on_stop() {
 
 // A client over the limit is just closed: the protocol has no error reply before the greeting.
 void Server::admit(xseg::Fd socket, bool may_stay) {
-  if (shared_.connections++ < kMostConnections && may_stay) {
+  if (shared_.connections++ < kMaxConnections && may_stay) {
     Connection& connection = connections_.emplace_back(std::move(socket), shared_.volumes, loop());
     if (loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection))
       return loop().counters().set(Counter("connections"), connections_.size());

@@ -19,7 +19,7 @@ struct SharedState {
 // has taken the port, the thread serves its existing connections until they close.
 class Server final : public xseg::Peer {
  public:
-  static constexpr size_t kMostConnections = 256;  // Of all threads.
+  static constexpr size_t kMaxConnections = 256;  // Of all threads.
 
   explicit Server(SharedState& shared) : shared_(shared) {}
 

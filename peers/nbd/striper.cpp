@@ -11,7 +11,7 @@ using xseg::Xjob;
 constexpr uint64_t kLongestPiece = uint64_t{256} << 10;
 constexpr size_t kPiecesAtOnce = 16;  // Of one command.
 // Without a bound, a request that makes a peer crash would be retried for ever.
-constexpr unsigned kMostTries = 16;
+constexpr unsigned kMaxTries = 16;
 
 std::array<char, kLongestPiece> zeros;  // Never written, so it takes no memory.
 
@@ -50,7 +50,7 @@ Xjob<Status> send_piece(xseg::Loop& loop, const Command& command, uint64_t from,
   const std::string object = command.volume->object_at(from);
   const xseg::Command piece = piece_of(command, object, from, to, {data.data(), data.size()});
   xseg::Result result = co_await loop.calls().ask(piece);
-  for (unsigned tries = 1; tries < kMostTries; ++tries) {
+  for (unsigned tries = 1; tries < kMaxTries; ++tries) {
     if (result.status != Status::kOutcomeUnknown && result.status != Status::kUnavailable) break;
     loop.counters().add(Counter("retries"));
     result = co_await loop.calls().ask(piece);

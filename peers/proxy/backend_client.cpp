@@ -8,7 +8,7 @@
 namespace proxy {
 namespace {
 
-constexpr size_t kMostUnclaimed = 4096;
+constexpr size_t kMaxUnclaimed = 4096;
 
 }  // namespace
 
@@ -99,7 +99,7 @@ void BackendClient::adjust_marks(const Task& task, xseg::Result& result) {
   const bool competes = task.command.has(xseg::kCompete);
   const bool lacks_room = result.value.size() > task.room;
   if (competes ? lacks_room : result.has(xseg::kWins) && !result.has(xseg::kCreated)) {
-    if (unclaimed_.size() == kMostUnclaimed) unclaimed_.clear();
+    if (unclaimed_.size() == kMaxUnclaimed) unclaimed_.clear();
     unclaimed_[task.hash] = {result, competes};
     result.marks &= static_cast<uint8_t>(~xseg::kWins);
   }

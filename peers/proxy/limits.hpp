@@ -7,10 +7,10 @@
 
 namespace proxy {
 
-constexpr size_t kMostBackends = 1024;   // In one list.
+constexpr size_t kMaxBackends = 1024;    // In one list.
 constexpr size_t kKnownBackends = 2048;  // In the current list or earlier ones.
 constexpr size_t kKnownLists = 32;
-constexpr size_t kMostReplicas = 8;
+constexpr size_t kMaxReplicas = 8;
 constexpr size_t kNameBytes = 65536;            // For all the names of one list.
 constexpr uint32_t kHighestWeight = INT32_MAX;  // As in twemproxy.
 constexpr size_t kWritesUnderWay = 4096;        // Replicated writes, over all threads.

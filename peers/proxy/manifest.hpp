@@ -15,7 +15,7 @@ inline xseg::Manifest manifest() {
       {"--backends", comma_list("SERVER,..."), kRequired, "Makes the server a proxy to these "
        "memcached servers, each `HOST:PORT[:WEIGHT][ NAME]` or `/PATH[:WEIGHT][ NAME]`.",
        {.conflicts = {{"ring", "its nodes keep the items themselves"}}, .reload = live.reload}},
-      {"--replicas", number(1, kMostReplicas), "1", "How many of the servers keep each key.", live},
+      {"--replicas", number(1, kMaxReplicas), "1", "How many of the servers keep each key.", live},
       {"--hash", choice({"rendezvous", "ketama", "ketama-md5"}), "rendezvous",
        "How keys are placed.", live},
       {"--hash-tag", text("CHARS"), "", "Two characters around the part of a key to hash. With "

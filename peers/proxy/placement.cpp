@@ -54,7 +54,7 @@ uint64_t weighted(uint64_t score, uint32_t weight) {
 }  // namespace
 
 Placement::Placement(BackendList list) : list_(std::move(list)) {
-  assert(list_.replicas <= std::min(list_.members.size(), kMostReplicas));
+  assert(list_.replicas <= std::min(list_.members.size(), kMaxReplicas));
   // twemproxy's order, which breaks a tie between two points at the same position.
   std::ranges::sort(list_.members, {}, [](const Member& member) {
     return std::pair(member.name.size(), std::string_view(member.name));
@@ -106,7 +106,7 @@ std::string_view Placement::hashed_part(std::string_view key) const {
 Holders Placement::by_rendezvous(std::string_view text) const {
   const uint64_t hash = xseg::hash_key(text, kKeySeed);
   const size_t count = seeds_.size();
-  std::array<uint64_t, kMostBackends> scores;
+  std::array<uint64_t, kMaxBackends> scores;
   for (size_t i = 0; i < count; ++i) {
     const uint64_t score = scrambled(hash ^ seeds_[i]);
     scores[i] = (has_weights_ ? weighted(score, list_.members[i].weight) : score) | 1;

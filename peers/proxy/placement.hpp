@@ -42,7 +42,7 @@ class Holders {
   void add(BackendId backend) { backends_[size_++] = backend; }
 
  private:
-  std::array<BackendId, kMostReplicas> backends_{};
+  std::array<BackendId, kMaxReplicas> backends_{};
   uint8_t size_ = 0;
 };
 

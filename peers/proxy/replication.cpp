@@ -251,7 +251,7 @@ Xjob<> Replication::fill(const Task& task, WriteIntent& intent) {
 
 Xjob<Status> Replication::copy_to_all(const Task& task, Command command, Holders backends,
                                       std::string& value) {
-  std::array<std::optional<Xjob<Status>>, kMostReplicas> copies;
+  std::array<std::optional<Xjob<Status>>, kMaxReplicas> copies;
   for (size_t i = 0; i < backends.size(); ++i) {
     copies[i].emplace(copy(task, command, backends.begin()[i], value));
   }

@@ -48,9 +48,9 @@ void Settings::sync_addresses(RecordHeader& header, uint64_t segment) {
 
 void Settings::read_entries(bool needs_all_hosts) {
   const std::vector<std::string> texts = config_.list("backends");
-  if (texts.size() > kMostBackends) {
-    throw UsageError(fmt::format("--backends names {} servers, and the most is {}", texts.size(),
-                                 kMostBackends));
+  if (texts.size() > kMaxBackends) {
+    throw UsageError(
+        fmt::format("--backends names {} servers, and the most is {}", texts.size(), kMaxBackends));
   }
   std::set<std::string> names;
   size_t name_bytes = 0;

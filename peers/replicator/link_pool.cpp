@@ -57,12 +57,14 @@ Xjob<xseg::Result> LinkPool::post(const std::string& address, xseg::Command comm
   Link& link = to(address);
   command.link = on_sent(link, address, command.traffic, command.value.size());
   const auto payload = xseg::Payload::of(fields);
+  // A scan changes nothing, and is answered as if a client had asked for it.
+  const bool is_fenced = command.op != xseg::Op::kScan;
   const xseg::Submission submission{
       .command = command,
       .room = command.length,
       .way = xseg::Way::kRemote,
       .payload = &payload,
-      .fencing_token = wire::FencingToken::of(*peer_.view().list).bits};
+      .fencing_token = is_fenced ? wire::FencingToken::of(*peer_.view().list).bits : 0};
   const xseg::Result result = co_await peer_.loop->calls().submit(submission);
   on_reply(link, command.traffic, result.status);
   co_return result;

@@ -16,8 +16,8 @@ bool may_have_changed(const xseg::Request& reply) {
   if (result.status == kExists || result.status == kNeedsRoom || result.status == kNotNumeric)
     return false;
   if (reply.op() == Op::kAdd) return result.status != kNotStored;
-  const bool is_sure = result.status == kOk || result.status == kNotFound;
-  return reply.op() != Op::kGet || !is_sure || result.has(xseg::kWins | xseg::kCreated);
+  const bool is_definite = result.status == kOk || result.status == kNotFound;
+  return reply.op() != Op::kGet || !is_definite || result.has(xseg::kWins | xseg::kCreated);
 }
 
 bool has_stored(Op op, const xseg::Result& result) {

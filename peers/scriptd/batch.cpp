@@ -10,10 +10,10 @@ using xseg::Status;
 
 // A batch ends early once its answers and writes take this much memory, or once it has run for a
 // quarter of the claim timeout.
-constexpr size_t kMostBytesOfABatch = size_t{4} << 20;
+constexpr size_t kMaxBytesOfABatch = size_t{4} << 20;
 // The event loop encodes and frees an object's changes. Larger changes are merged in a step
 // instead.
-constexpr size_t kMostChangeBytes = size_t{256} << 10;
+constexpr size_t kMaxChangeBytes = size_t{256} << 10;
 constexpr unsigned kAttemptsWithNoDelay = 4;
 constexpr std::chrono::milliseconds kRetryDelay{1};
 constexpr int64_t kClaimTimeoutNs = 50'000'000;
@@ -196,7 +196,7 @@ Xjob<> Batch::run_calls() {
     } else {
       take_outcome(context_, task, *exec);
     }
-    if ((fresh ? *fresh : copy_.object).document.change_bytes() <= kMostChangeBytes) {
+    if ((fresh ? *fresh : copy_.object).document.change_bytes() <= kMaxChangeBytes) {
       keep_or_undo(task, index, fresh, old_expiry);
     } else {
       co_await context_.steps->run(strand, [&](int64_t) {
@@ -206,7 +206,7 @@ Xjob<> Batch::run_calls() {
     }
     bytes += task.outcome.text.size();
     for (const Write& write : task.writes) bytes += write.value.size();
-    if (bytes > kMostBytesOfABatch || context_.loop.now_ns() > until_ns)
+    if (bytes > kMaxBytesOfABatch || context_.loop.now_ns() > until_ns)
       size_ = std::min(size_, index + 1);
   }
 }

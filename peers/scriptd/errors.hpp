@@ -25,7 +25,7 @@ inline std::string text(std::string_view kind, std::string_view cause) {
 }
 
 inline std::string too_many_accesses() {
-  return text(kBudget, "it uses other items over " + std::to_string(kMostAccesses) + " times");
+  return text(kBudget, "it uses other items over " + std::to_string(kMaxAccesses) + " times");
 }
 
 }  // namespace scriptd::errors

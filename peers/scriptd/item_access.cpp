@@ -22,7 +22,7 @@ class QueryResolver {
   // Fills in the query's answer. Any result but kOk means that the task has failed.
   Xjob<Status> answer(Query& query) {
     if (has_failed_) co_return Status::kDenied;
-    if (++task_.root().accesses > kMostAccesses)
+    if (++task_.root().accesses > kMaxAccesses)
       co_return fail({.text = errors::too_many_accesses()});
     Xjob<Status> asking = query.kind == Query::Kind::kCall  ? call(query)
                           : query.kind == Query::Kind::kGet ? get(query)
@@ -172,7 +172,7 @@ void take_outcome(ThreadContext& context, Task& task, Execution& exec) {
         "cache.set: the key {} names a call, so a get would never return the value. Use another "
         "key.";
     task.outcome = Outcome::error(errors::kScript, fmt::format(kCause, xseg::quoted(hidden->key)));
-  } else if (task.root().accesses > kMostAccesses) {
+  } else if (task.root().accesses > kMaxAccesses) {
     task.outcome = {.text = errors::too_many_accesses()};
   } else {
     std::ranges::move(exec.writes(), std::back_inserter(task.writes));

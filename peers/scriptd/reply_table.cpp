@@ -7,7 +7,7 @@ void ReplyTable::send(xseg::Request request, xseg::Result result, bool has_side_
   if (result.status == xseg::Status::kServerError)
     result.value = result.value.substr(0, request.room().size());
   const size_t size = result.value.size();
-  if (size <= request.room().size() || (!has_side_effects && bytes_ + size > kMostBytes / 2))
+  if (size <= request.room().size() || (!has_side_effects && bytes_ + size > kMaxBytes / 2))
     return loop_.endpoint().respond(std::move(request), result);
   const uint64_t ticket = new_ticket(has_side_effects);
   keep(ticket, result);
@@ -80,7 +80,7 @@ void ReplyTable::give_ticket(xseg::Request request, uint64_t ticket, size_t byte
 }
 
 void ReplyTable::keep(uint64_t ticket, const xseg::Result& result) {
-  while (!kept_.empty() && bytes_ + result.value.size() > kMostBytes) drop(kept_.begin());
+  while (!kept_.empty() && bytes_ + result.value.size() > kMaxBytes) drop(kept_.begin());
   kept_.emplace(ticket, Kept{result, std::string(result.value), loop_.now()});
   bytes_ += result.value.size();
 }

@@ -26,7 +26,7 @@ class ReplyTable {
   // Drops the replies that nobody has asked for in time.
   void on_tick();
 
-  bool can_defer() const { return deferred_.size() + kept_.size() < kMostTickets; }
+  bool can_defer() const { return deferred_.size() + kept_.size() < kMaxTickets; }
   // Answers a read with a ticket, with which its sender asks again at once. Returns the ticket, for
   // which `send_deferred` must be called later.
   uint64_t defer(xseg::Request request);
@@ -40,8 +40,8 @@ class ReplyTable {
   bool has_ticket_of(const xseg::Request& request) const;
 
  private:
-  static constexpr size_t kMostBytes = size_t{64} << 20;
-  static constexpr size_t kMostTickets = 16384;
+  static constexpr size_t kMaxBytes = size_t{64} << 20;
+  static constexpr size_t kMaxTickets = 16384;
   static constexpr xseg::Seconds kLifetime = 60;
 
   struct Kept {

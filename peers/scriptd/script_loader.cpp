@@ -53,7 +53,7 @@ void ScriptLoader::save_to(const xseg::Directory& directory, const std::string& 
 
 void ScriptLoader::restore_from(const xseg::Directory& directory, const std::string& file) {
   const std::string bytes = xseg::read_file(directory.open_file(file).get(), directory.path(file),
-                                            2 * kMostScripts * kLargestScript);
+                                            2 * kMaxScripts * kLargestScript);
   Document document;
   if (document.open(bytes) != Document::Error::kNone) return load();
   Texts own;
@@ -82,9 +82,9 @@ std::vector<std::string> ScriptLoader::names_in_folder() const {
     throw xseg::Error(
         fmt::format("cannot read --lua-dir {}: {}", xseg::quoted(folder_), error.message()));
   }
-  if (names.size() > kMostScripts) {
+  if (names.size() > kMaxScripts) {
     throw xseg::Error(
-        fmt::format("--lua-dir has {} scripts, and the most is {}", names.size(), kMostScripts));
+        fmt::format("--lua-dir has {} scripts, and the most is {}", names.size(), kMaxScripts));
   }
   std::ranges::sort(names);
   return names;

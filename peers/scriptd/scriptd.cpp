@@ -61,12 +61,14 @@ Xjob<> Scriptd::clean_up_scripts() {
     const ScriptRegistry::Entry& entry = named.second;
     const std::array copies{entry.for_calls.get(), entry.for_hooks.get()};
     for (Script* const script : copies) {
-      if (script == nullptr || (!script->strand().is_running() && !script->may_be_bloated()))
+      if (script == nullptr ||
+          (!script->strand().is_running() && !script->may_be_over_memory_limit()))
         continue;
-      bool is_bloated = false;
-      co_await context_->steps->run(script->strand(),
-                                    [&](int64_t) { is_bloated = script->is_bloated(); });
-      if (!is_bloated) continue;
+      bool is_over_memory_limit = false;
+      co_await context_->steps->run(script->strand(), [&](int64_t) {
+        is_over_memory_limit = script->is_over_memory_limit();
+      });
+      if (!is_over_memory_limit) continue;
       xseg::log(xseg::Level::kWarning,
                 entry.name + ".lua keeps too much memory, so it is loaded afresh");
       std::optional<ScriptRegistry::Entry> fresh;
@@ -87,7 +89,7 @@ void Scriptd::update_scripts() {
 }
 
 bool Scriptd::may_involve_scripts(const xseg::Request& request) const {
-  if (is_on_item(request.op())) return context_->scripts.may_involve_scripts(request.key());
+  if (request.is_on_item()) return context_->scripts.may_involve_scripts(request.key());
   return request.op() == xseg::Op::kFlush;
 }
 
@@ -104,12 +106,17 @@ void Scriptd::take(xseg::Request request) {
 Tasks Scriptd::dispatch(xseg::Request request) {
   const ScriptRegistry& scripts = context_->scripts;
   const std::string_view key = request.key();
-  const bool has_item = is_on_item(request.op());
+  const bool has_item = request.is_on_item();
   Call call;
   const bool names_call = has_item && scripts.find_method(key, call);
   if (has_item ? !names_call && !scripts.is_object(key) && !scripts.is_hooked(key)
                : request.op() != xseg::Op::kFlush) {
     forward(std::move(request));
+    return {};
+  }
+  // To forward a newer program's op or option would bypass the key's scripts.
+  if (!request.is_plain_get() && !request.command().is_supported()) {
+    respond(std::move(request), xseg::Status::kUnsupported);
     return {};
   }
   Tasks fresh(1);

@@ -67,8 +67,8 @@ std::string Signature::read(std::string_view text, Arguments& arguments) const {
         &parameter == &parameters_.back() && parameter.kind == Kind::kText && !parameter.repeats;
     do {
       const std::string_view word = has_the_rest ? std::exchange(text, {}) : take_part(text);
-      if (arguments.size() == kMostArguments)
-        return fmt::format("{} arguments is the most", kMostArguments);
+      if (arguments.size() == kMaxArguments)
+        return fmt::format("{} arguments is the most", kMaxArguments);
       if (std::string error = add(parameter, word, arguments); !error.empty()) return error;
     } while (parameter.repeats && !text.empty());
   }

@@ -5,8 +5,8 @@
 namespace scriptd {
 
 constexpr int64_t kDeferralPeriodNs = 1'000'000;
-constexpr size_t kMostSlotsInUse = xseg::limits::kPoolSlots / 16 * 15;
-constexpr size_t kMostBufferBytes = size_t{256} << 10;  // For the waiting calls of all threads.
+constexpr size_t kMaxSlotsInUse = xseg::limits::kPoolSlots / 16 * 15;
+constexpr size_t kMaxBufferBytes = size_t{256} << 10;  // For the waiting calls of all threads.
 
 Xjob<xseg::Result> ThreadContext::ask(xseg::Command command) {
   uint32_t& room = rooms_[std::hash<std::string_view>()(command.key) % rooms_.size()];
@@ -62,7 +62,7 @@ void ThreadContext::defer_waiting_calls() {
   if (loop.now_ns() < next_deferral_ns_) return loop.wake_by(next_deferral_ns_);
   next_deferral_ns_ = loop.now_ns() + kDeferralPeriodNs;
   loop.wake_by(next_deferral_ns_);
-  const size_t most_bytes = kMostBufferBytes / loop.binding().record().profile.threads;
+  const size_t most_bytes = kMaxBufferBytes / loop.binding().record().profile.threads;
   size_t bytes = 0;
   // Whether the request's sender is short of slots, or the request holds a buffer too many.
   const auto must_free = [&](const xseg::Request& request) {
@@ -72,7 +72,7 @@ void ThreadContext::defer_waiting_calls() {
     const auto sender =
         static_cast<xseg::WorkerId>(loop.endpoint().number_of(request) / xseg::limits::kPoolSlots);
     return loop.binding().control()[sender].holding.load(std::memory_order_relaxed) >
-           kMostSlotsInUse;
+           kMaxSlotsInUse;
   };
   replies.defer_again(must_free);
   for (auto& [id, queue] : queues) {

@@ -15,7 +15,7 @@ namespace {
 // The longest back-off between attempts to connect. A link that stays up this long resets it.
 constexpr std::chrono::seconds kLongestBackoff{1};
 // Rate limit for logging refused connections: this many distinct lines in this many seconds.
-constexpr size_t kMostLoggedRefusals = 10;
+constexpr size_t kMaxLoggedRefusals = 10;
 constexpr xseg::Seconds kRefusalLogSeconds = 10;
 
 }  // namespace
@@ -130,7 +130,7 @@ void Bridge::schedule(Connection& base) {
 void Bridge::on_hello(Connection& base) {
   auto& connection = static_cast<LinkConnection&>(base);
   LinkState* const state = connection.was_dialed() ? connection.state : link_for(connection);
-  if (state == nullptr) return connection.fail(fmt::format("{} links is the most", kMostLinks));
+  if (state == nullptr) return connection.fail(fmt::format("{} links is the most", kMaxLinks));
   if (state->number == 0 && !state->dialer && !try_to_reserve(0, connection.sender()))
     return connection.fail("its number cannot be recorded");
   if (LinkConnection* const old = state->connection; old != nullptr && old != &connection) {
@@ -180,7 +180,7 @@ void Bridge::accept(xseg::Fd socket) {
   const auto is_unidentified = [](const auto& connection) {
     return !connection->state && !connection->has_failed();
   };
-  if (static_cast<size_t>(std::ranges::count_if(connections_, is_unidentified)) >= kMostHandshakes)
+  if (static_cast<size_t>(std::ranges::count_if(connections_, is_unidentified)) >= kMaxHandshakes)
     (*std::ranges::find_if(connections_, is_unidentified))
         ->fail("too many handshakes are under way");
   std::string address = net::Address::remote_of(socket.get()).text();
@@ -245,7 +245,7 @@ Bridge::LinkState* Bridge::link_for(const LinkConnection& accepted) {
   for (auto& [number, state] : links_) {
     if (state.sender == accepted.sender()) return &state;
   }
-  if (links_.size() >= kMostLinks) return nullptr;
+  if (links_.size() >= kMaxLinks) return nullptr;
   // Requests go to link 0 by default. So if --connect defined link 0, that number never passes to a
   // host that dials in.
   uint16_t number =
@@ -293,7 +293,7 @@ void Bridge::log_refusal(const LinkConnection& connection) {
   loop().counters().add(Counter("handshakes_failed"));
   const std::string host = connection.address().substr(0, connection.address().rfind(':'));
   std::string message = fmt::format("a link from {} is refused: {}", host, connection.failure());
-  if (recent_refusals_.size() < kMostLoggedRefusals && recent_refusals_.insert(message).second)
+  if (recent_refusals_.size() < kMaxLoggedRefusals && recent_refusals_.insert(message).second)
     xseg::log(xseg::Level::kWarning, message);
 }
 
@@ -345,8 +345,8 @@ void Bridge::open(uint16_t number, const std::string& target) {
           fmt::format("link {} leads to {}. Close it first, or choose another number.", number,
                       found->second.address));
     }
-  } else if (links_.size() >= kMostLinks) {
-    throw xseg::Error(fmt::format("{} links is the most. Close one first.", kMostLinks));
+  } else if (links_.size() >= kMaxLinks) {
+    throw xseg::Error(fmt::format("{} links is the most. Close one first.", kMaxLinks));
   }
   const auto [host, port] = settings_.parse_target(target);
   // Of the dialed numbers, only 0 could go to an accepted link.

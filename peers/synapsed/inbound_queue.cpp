@@ -108,7 +108,7 @@ bool InboundQueue::try_to_submit(Source& source, xseg::Traffic traffic, std::str
   const uint32_t tag = own.free_tags.back();
   InFlight& sent = in_flight_[tag];
   sent.room = header.room;
-  sent.id = header.envelope.id;
+  sent.id = header.common.id;
   sent.traffic = traffic;
 
   const LinkRequest request = request_in(message);

@@ -42,7 +42,7 @@ void Link::send(Request request) {
 
 void Link::take_reply(Traffic traffic, std::string_view message) {
   Class& own = classes_[wire::index_of(traffic)];
-  const uint16_t id = wire::read<wire::Envelope>(message).id;
+  const uint16_t id = wire::read<wire::MessageHeader>(message).id;
   Sent* const sent = id < own.sent.size() ? &own.sent[id] : nullptr;
   if (sent == nullptr || !sent->request) return connection_->fail("it answers what nobody asked");
   const xseg::Result result = result_in(message, connection_->offset());

@@ -11,7 +11,7 @@ namespace {
 
 constexpr uint64_t kLinkFileMagic = 0x5254'534f'5259'4b53;  // "SKYROSTR"
 constexpr uint32_t kLinkFileVersion = 1;
-constexpr size_t kMostLinkFileBytes = size_t{2} << 20;
+constexpr size_t kMaxLinkFileBytes = size_t{2} << 20;
 
 // The file is a FileStamp and then these entries, each followed by the text of its sender.
 struct LinkFileEntry {
@@ -29,7 +29,7 @@ LinkFile::LinkFile(const xseg::Binding& binding)
   const std::string path = directory_.path(file_);
   const xseg::Fd fd = directory_.open_file(file_);
   xseg::check_stamp(fd.get(), sizeof(xseg::FileStamp), kLinkFileMagic, kLinkFileVersion, path);
-  const std::string bytes = xseg::read_file(fd.get(), path, kMostLinkFileBytes);
+  const std::string bytes = xseg::read_file(fd.get(), path, kMaxLinkFileBytes);
   std::string_view rest = bytes;
   const auto take = [&](size_t size) {
     if (rest.size() < size)

@@ -35,8 +35,8 @@ void convert_times(LinkRequest& request, const ClockOffset& offset, xseg::Second
 RequestHeader::RequestHeader(const LinkRequest& request)
     : size_(sizeof(wire::Request) + request.payload.bytes().size()) {
   const wire::Request header{
-      .envelope = {wire::MessageType::kRequest, static_cast<uint8_t>(request.key.size()),
-                   request.id, static_cast<uint32_t>(request.value.size())},
+      .common = {wire::MessageType::kRequest, static_cast<uint8_t>(request.key.size()), request.id,
+                 static_cast<uint32_t>(request.value.size())},
       .op = request.op,
       .traits = request.traits,
       .payload_size = static_cast<uint8_t>(request.payload.bytes().size()),
@@ -48,29 +48,28 @@ RequestHeader::RequestHeader(const LinkRequest& request)
 }
 
 wire::Reply reply_for(const xseg::Result& result, uint16_t id) {
-  return {
-      .envelope = {wire::MessageType::kReply, 0, id, static_cast<uint32_t>(result.value.size())},
-      .status = result.status,
-      .marks = result.marks,
-      .unused = 0,
-      .flags = result.flags,
-      .expiry = result.expiry,
-      .last_access = result.last_access,
-      .cas_or_ticket = result.status == xseg::Status::kNeedsRoom ? result.ticket : result.cas,
-      .number = result.number};
+  return {.common = {wire::MessageType::kReply, 0, id, static_cast<uint32_t>(result.value.size())},
+          .status = result.status,
+          .marks = result.marks,
+          .unused = 0,
+          .flags = result.flags,
+          .expiry = result.expiry,
+          .last_access = result.last_access,
+          .cas_or_ticket = result.status == xseg::Status::kNeedsRoom ? result.ticket : result.cas,
+          .number = result.number};
 }
 
 LinkRequest request_in(std::string_view message) {
   const auto header = wire::read<wire::Request>(message);
-  if (header.envelope.type == wire::MessageType::kRequestV1) return version1::request_in(message);
+  if (header.common.type == wire::MessageType::kRequestV1) return version1::request_in(message);
   const std::string_view rest = message.substr(sizeof header + header.payload_size);
   return {header.op,
           header.traits,
-          rest.substr(0, header.envelope.key_size),
-          rest.substr(header.envelope.key_size),
+          rest.substr(0, header.common.key_size),
+          rest.substr(header.common.key_size),
           xseg::Payload(message.substr(sizeof header, header.payload_size)),
           header.room,
-          header.envelope.id,
+          header.common.id,
           header.ticket,
           header.fencing_token};
 }

@@ -44,7 +44,7 @@ class RequestHeader {
   std::string_view bytes() const { return {bytes_.data(), size_}; }
 
  private:
-  std::array<char, sizeof(wire::Request) + xseg::Payload::kMostBytes> bytes_;
+  std::array<char, sizeof(wire::Request) + xseg::Payload::kMaxBytes> bytes_;
   size_t size_;
 };
 

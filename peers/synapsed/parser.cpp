@@ -59,14 +59,14 @@ Parser::Event Parser::next_message() {
   if (rest_.empty()) return {};
   bytes::ByteBuffer& unfinished = unfinished_[wire::index_of(traffic_)];
   if (rest_.size() >= wire::kShortestMessage) {
-    const auto envelope = wire::read<wire::Envelope>(rest_);
-    if (envelope.value_size > largest_value_) return fail("a message is larger than was agreed");
+    const auto common = wire::read<wire::MessageHeader>(rest_);
+    if (common.value_size > largest_value_) return fail("a message is larger than was agreed");
     if (const size_t size = wire::message_size(rest_); size <= rest_.size()) {
       const std::string_view message = rest_.substr(0, size);
       if (!is_well_formed(message)) return fail("a message is malformed");
       rest_.remove_prefix(size);
       if (!unfinished.empty()) unfinished.consume(size);
-      const bool asks = envelope.type != wire::MessageType::kReply;
+      const bool asks = common.type != wire::MessageType::kReply;
       return {asks ? Kind::kRequest : Kind::kReply, message, traffic_};
     }
   }
@@ -89,16 +89,16 @@ bool Parser::is_expected(const wire::FrameHeader& header) const {
 
 bool Parser::is_well_formed(std::string_view message) const {
   const auto header = wire::read<wire::Request>(message);
-  const wire::Envelope& envelope = header.envelope;
-  if (envelope.type == wire::MessageType::kReply)
-    return envelope.key_size == 0 &&
+  const wire::MessageHeader& common = header.common;
+  if (common.type == wire::MessageType::kReply)
+    return common.key_size == 0 &&
            wire::read<wire::Reply>(message).status != xseg::Status::kPending;
-  const bool is_of_version = version_ == 1 ? envelope.type == wire::MessageType::kRequestV1
-                                           : envelope.type == wire::MessageType::kRequest &&
+  const bool is_of_version = version_ == 1 ? common.type == wire::MessageType::kRequestV1
+                                           : common.type == wire::MessageType::kRequest &&
                                                  xseg::Payload::is_valid_size(header.payload_size);
   // Requests of both versions have `room` at the same offset.
-  return is_of_version && envelope.key_size <= xseg::limits::kKeyBytes &&
-         envelope.value_size <= header.room && header.room <= largest_value_;
+  return is_of_version && common.key_size <= xseg::limits::kKeyBytes &&
+         common.value_size <= header.room && header.room <= largest_value_;
 }
 
 void Parser::open_data(xseg::Traffic traffic, std::string_view body) {

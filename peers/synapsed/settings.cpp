@@ -30,8 +30,8 @@ Settings::Settings(xseg::Config given) : config(std::move(given)) {
   }
   if (name.size() > wire::kNameBytes)
     throw xseg::UsageError(fmt::format("--name takes at most {} bytes", wire::kNameBytes));
-  if (connect.size() > kMostLinks)
-    throw xseg::UsageError(fmt::format("--connect takes at most {} places", kMostLinks));
+  if (connect.size() > kMaxLinks)
+    throw xseg::UsageError(fmt::format("--connect takes at most {} listen_entries", kMaxLinks));
 }
 
 void Settings::check(const net::Address& address) const {

@@ -11,8 +11,8 @@
 
 namespace synapsed {
 
-constexpr size_t kMostLinks = 4096;
-constexpr size_t kMostHandshakes = 256;  // Accepted connections that have sent no Hello yet.
+constexpr size_t kMaxLinks = 4096;
+constexpr size_t kMaxHandshakes = 256;  // Accepted connections that have sent no Hello yet.
 
 struct Settings {
   // Throws xseg::UsageError for flags that are invalid or do not go together.

@@ -14,7 +14,7 @@ using xseg::Op;
 
 // Version 1 has one struct for all ops. The comments say what else a field carries.
 struct Request {
-  wire::Envelope envelope;
+  wire::MessageHeader common;
   Op op;
   uint8_t unused;
   wire::U16 options;
@@ -80,7 +80,7 @@ std::optional<std::string> start_of(const LinkRequest& request) {
 
 LinkRequest request_in(std::string_view message) {
   const auto old = wire::read<Request>(message);
-  const std::string_view key = message.substr(sizeof old, old.envelope.key_size);
+  const std::string_view key = message.substr(sizeof old, old.common.key_size);
   const std::string_view value = message.substr(sizeof old + key.size());
   LinkRequest request = LinkRequest::of({.op = old.op,
                                          .key = key,
@@ -105,7 +105,7 @@ LinkRequest request_in(std::string_view message) {
     request = {topic->op, traits_of(topic->op), {}, value, xseg::Payload::of(fields)};
   }
   request.room = old.room;
-  request.id = old.envelope.id;
+  request.id = old.common.id;
   request.ticket = returns_value(old.op) ? old.cas.value() : 0;
   request.fencing_token = old.fencing_token;
   return request;

@@ -83,7 +83,7 @@ static_assert(sizeof(Heartbeat) == 16);
 enum class MessageType : uint8_t { kRequestV1 = 1, kReply, kRequest };
 
 // The start of every message. A message ends with its key and its value.
-struct Envelope {
+struct MessageHeader {
   MessageType type;
   uint8_t key_size;
   U16 id;  // Chosen by the requesting side, and unique among its unanswered requests of this class.
@@ -94,7 +94,7 @@ struct Envelope {
 // exactly as they are in the segment, so a new one needs no new version. All times, also in a
 // reply, are on the clock of the answering side.
 struct Request {
-  Envelope envelope;
+  MessageHeader common;
   xseg::Op op;
   xseg::OpTraits traits;
   uint8_t payload_size;
@@ -107,7 +107,7 @@ static_assert(sizeof(Request) == 32);
 constexpr size_t kRequestV1Bytes = 64;
 
 struct Reply {
-  Envelope envelope;
+  MessageHeader common;
   xseg::Status status;
   uint8_t marks;
   U16 unused;
@@ -124,10 +124,10 @@ constexpr size_t kShortestMessage = sizeof(Request);
 
 inline size_t message_size(std::string_view start) {
   const auto header = bytes::read<Request>(start);
-  const size_t rest = size_t{header.envelope.key_size} + header.envelope.value_size;
-  if (header.envelope.type == MessageType::kRequest)
+  const size_t rest = size_t{header.common.key_size} + header.common.value_size;
+  if (header.common.type == MessageType::kRequest)
     return sizeof header + header.payload_size + rest;
-  return (header.envelope.type == MessageType::kReply ? sizeof(Reply) : kRequestV1Bytes) + rest;
+  return (header.common.type == MessageType::kReply ? sizeof(Reply) : kRequestV1Bytes) + rest;
 }
 
 using bytes::bytes_of;

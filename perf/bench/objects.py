@@ -1,4 +1,4 @@
-"""The object cache in front of a store, through xseg-bench."""
+"""The block cache in front of a store, through xseg-bench."""
 
 import contextlib
 import tempfile

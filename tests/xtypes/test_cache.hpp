@@ -36,8 +36,8 @@ class TestCache {
     const NewItem item{hasher(key), key, value.size(), flags, expiry};
     const std::lock_guard lock(cache_.lock_of(cache_.writer_of(item.hash)));
     Shard& shard = cache_.shard_of(item.hash);
-    const Shard::Reservation room = cache_.make_room(item, now, if_full);
-    if (room.verdict() != Shard::Reservation::Verdict::kFound) return 0;
+    const Shard::Reservation room = cache_.reserve(item, now, if_full);
+    if (room.status() != Shard::Reservation::Status::kFound) return 0;
     return shard.store(item, now, [&](ValueWriter& out) { out.write(value); });
   }
 
@@ -68,10 +68,10 @@ class TestCache {
     });
   }
 
-  void tidy() {
+  void maintain() {
     for (unsigned writer = 0; writer < cache_.writers(); ++writer) {
       const std::lock_guard lock(cache_.lock_of(writer));
-      while (cache_.tidy(writer, now)) {
+      while (cache_.maintain(writer, now)) {
       }
     }
   }

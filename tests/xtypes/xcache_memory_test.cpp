@@ -87,7 +87,7 @@ TEST(XcacheMemory, AValueStaysUntilItsReplacementIsStored) {
     while (!cache.with(key_of(oldest), [](Shard&, uint64_t, Item) {})) ++oldest;
     const std::string key = key_of(oldest);
     const NewItem next{cache.hasher(key), key, std::max<size_t>(size, 100'000), 0, kNever};
-    EXPECT_EQ(cache->make_room(next, cache.now).verdict(), Shard::Reservation::Verdict::kFound);
+    EXPECT_EQ(cache->reserve(next, cache.now).status(), Shard::Reservation::Status::kFound);
     EXPECT_TRUE(cache.get(key)) << size;
   }
 }
@@ -171,7 +171,7 @@ TEST(XcacheMemory, ALowerLimitIsReachedByTidyingAndCanBeRaisedAgain) {
   };
   fill();
   cache->set_limit(8 << 20);
-  cache.tidy();
+  cache.maintain();
   EXPECT_LT(cache.stats().item_bytes, 8 << 20);
   fill();
   EXPECT_LT(cache.stats().item_bytes, 8 << 20);
@@ -186,7 +186,7 @@ TEST(XcacheMemory, TidyingDropsExpiredItemsThatNobodyAsksFor) {
   for (size_t i = 0; i < 20'000; ++i) {
     cache.set(key_of(i), "v", i % 4 == 0 ? kNever : cache.now + static_cast<Seconds>(1 + i % 500));
   }
-  for (int second = 0; second < 500 + 64; ++second, ++cache.now) cache.tidy();
+  for (int second = 0; second < 500 + 64; ++second, ++cache.now) cache.maintain();
   EXPECT_EQ(cache.stats().items, 5000);
   EXPECT_EQ(cache.stats().expired_unfetched, 15'000);
 }

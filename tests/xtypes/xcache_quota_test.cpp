@@ -172,7 +172,7 @@ TEST_F(XcacheQuota, ErasesTheOldItemAtARefusalOnlyIfAsked) {
 TEST_F(XcacheQuota, StopsOnlyGrowthAtALoweredLimit) {
   const size_t keys = fill_up(*cache, value);
   (*cache)->set_limit(2 << 20);
-  cache->tidy();
+  cache->maintain();
   for (size_t key = 0; key < keys; ++key) ASSERT_NE(cache->set(name_of(key), value), 0);
   for (size_t key = 0; key < keys / 4; ++key) cache->erase(name_of(key));
   EXPECT_EQ(cache->set("new", value), 0);

@@ -15,7 +15,7 @@ namespace {
 
 constexpr size_t kMib = size_t{1} << 20;
 
-constexpr size_t kMostStops = kIsSanitized ? 60 : SIZE_MAX;
+constexpr size_t kMaxStops = kIsSanitized ? 60 : SIZE_MAX;
 // How many of a trace's stops also have their recovery stopped. xhash_test.cpp does so for all.
 constexpr size_t kNestedStops = kIsSanitized ? 2 : 6;
 
@@ -71,7 +71,7 @@ class XcacheStopped : public testing::Test {
 
     bool has_happened = false;
     trace.replay([&](size_t stores, std::span<const std::byte> state) {
-      if (!is_chosen(stores, trace, kMostStops)) return true;
+      if (!is_chosen(stores, trace, kMaxStops)) return true;
       SCOPED_TRACE(testing::Message() << "after store " << stores << " of " << trace.stores());
       const std::vector<ItemSnapshot> left = open(state, 1 + stores % 3);
       if (changes == Changes::kAtOnce) {
@@ -188,7 +188,7 @@ TEST_F(XcacheStopped, WhileTheIndexShrinks) {
   for (size_t i = 0; i < 4000; ++i) cache().set(numbered_key(i), "");
   for (size_t i = 100; i < 4000; ++i) cache().erase(numbered_key(i));
   const size_t index_bytes = cache().stats().index_bytes;
-  stop_at_each_store([&] { cache().tidy(); });
+  stop_at_each_store([&] { cache().maintain(); });
   EXPECT_LT(cache().stats().index_bytes, index_bytes / 2);
 }
 
@@ -242,7 +242,7 @@ TEST_F(XcacheStoppedWhenFull, InReclaimingExpiredItems) {
 TEST_F(XcacheStoppedWhenFull, InASweep) {
   add_mixed(60, cache().now + 1);
   ++cache().now;
-  stop_at_each_store([&] { cache().tidy(); }, Changes::kKeyByKey);
+  stop_at_each_store([&] { cache().maintain(); }, Changes::kKeyByKey);
   EXPECT_EQ(cache().stats().expired, 30);
 }
 
@@ -333,7 +333,7 @@ TEST(XcacheReopened, EvictsInTheSameOrderAndStillSweeps) {
   for (size_t i = 6000 - cache.stats().items; i < 6000; ++i)
     ASSERT_TRUE(cache.get(numbered_key(i))) << i;
   cache.now += 5;
-  cache.tidy();
+  cache.maintain();
   EXPECT_EQ(cache.stats().items, 1000);
 }
 

@@ -75,7 +75,7 @@ class XcacheDamaged : public testing::Test {
     TestCache cache(memory, options);
     use(cache, 300);
     cache.now += 200;
-    cache.tidy();
+    cache.maintain();
     audit(memory, *cache, cache.hasher);
   }
 
@@ -154,7 +154,7 @@ TEST_F(XcacheDamaged, IsSoundAgainEvenWithoutChecksums) {
     TestCache cache(memory, options);
     use(cache, 1000);
     cache.now += 200;
-    cache.tidy();
+    cache.maintain();
   }
 }
 

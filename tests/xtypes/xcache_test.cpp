@@ -37,7 +37,7 @@ class ModelRun {
     } else if (choice < 99) {
       ++cache_.now;
     } else {
-      cache_.tidy();
+      cache_.maintain();
     }
   }
 

@@ -11,7 +11,7 @@ namespace {
 
 constexpr auto kBetweenDrawings = std::chrono::milliseconds(100);
 constexpr auto kBetweenLogLines = std::chrono::seconds(5);
-constexpr uint64_t kMostLoggedFailures = 10;
+constexpr uint64_t kMaxLoggedFailures = 10;
 
 double seconds_since(Clock::time_point time) {
   return std::chrono::duration<double>(Clock::now() - time).count();
@@ -37,10 +37,10 @@ void Progress::count(Outcome outcome, size_t value_bytes) {
 }
 
 void Progress::log_failure(std::string_view key, std::string_view reason) {
-  if (++logged_failures_ > kMostLoggedFailures + 1) return;
+  if (++logged_failures_ > kMaxLoggedFailures + 1) return;
   erase();
   const auto is_visible = [](unsigned char c) { return c > ' ' && c < 0x7f && c != '%'; };
-  print(logged_failures_ > kMostLoggedFailures
+  print(logged_failures_ > kMaxLoggedFailures
             ? "skerry import: further failures are only counted\n"
             : fmt::format("skerry import: {} was not copied: {}\n",
                           bytes::percent_encoded(key, is_visible), reason));

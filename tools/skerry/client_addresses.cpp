@@ -24,22 +24,22 @@ bool uses_loopback(const Settings& settings, bool everywhere) {
 ClientAddresses::ClientAddresses(const Settings& settings, bool everywhere)
     : is_default(uses_loopback(settings, everywhere)) {
   if (settings.has("unix-socket")) {
-    places.push_back({{net::Address::of_path(settings.text("unix-socket"))}, {}});
+    listen_entries.push_back({{net::Address::of_path(settings.text("unix-socket"))}, {}});
   } else {
     std::vector<std::string> entries = settings.list("listen");
     if (!is_default && !settings.has("listen")) entries = {"*"};
-    places = net::resolve_listen_entries(entries, settings.number<int>("port"),
-                                         settings.has("enable-ssl"));
-    if (places.empty()) throw xseg::UsageError("-l names nothing");
+    listen_entries = net::resolve_listen_entries(entries, settings.number<int>("port"),
+                                                 settings.has("enable-ssl"));
+    if (listen_entries.empty()) throw xseg::UsageError("-l names nothing");
   }
-  requires_certificates = std::ranges::any_of(places, [&](const net::ListenEntry& place) {
+  requires_certificates = std::ranges::any_of(listen_entries, [&](const net::ListenEntry& place) {
     return place.options.requires_certificate(settings.number<unsigned>("ssl_verify_mode"));
   });
   needs_login = settings.has("auth-file") || settings.has("enable-sasl") || requires_certificates;
 }
 
 std::string ClientAddresses::default_segment_name() const {
-  const net::Address& first = places.front().addresses.front();
+  const net::Address& first = listen_entries.front().addresses.front();
   struct stat name_space {};
   ::stat(first.is_path() ? "/proc/self/ns/mnt" : "/proc/self/ns/net", &name_space);
   std::string name = first.text();

@@ -36,7 +36,7 @@ bool PeerPlan::is_replaced_at_reload() const {
 void PeerPlan::reload_from(const Settings& settings) { config.copy_from(settings, changes_live); }
 
 PeerPlan& Plan::add(const std::string& kind, const std::string& next,
-                    std::optional<std::vector<net::ListenEntry>> client_places) {
+                    std::optional<std::vector<net::ListenEntry>> client_entries) {
   PeerPlan& peer = peers.emplace_back(kind);
   xseg::Config& config = peer.config;
   config.copy_from(settings);
@@ -45,8 +45,8 @@ PeerPlan& Plan::add(const std::string& kind, const std::string& next,
   if (!next.empty()) config.set("next", next);
   if (config.manifest().find("supervisor") != nullptr)
     config.set("supervisor", std::to_string(::getpid()));
-  if (client_places) {
-    peer.listeners = &sockets.sets.emplace_front(config, std::move(*client_places));
+  if (client_entries) {
+    peer.listeners = &sockets.sets.emplace_front(config, std::move(*client_entries));
   } else if (const xseg::Setting* const socket = config.manifest().socket_setting()) {
     peer.listeners = &sockets.sets.emplace_back(config, socket->as_in_skerry().flag());
   }

@@ -1,7 +1,8 @@
 #pragma once
 
 // A plan is what the supervisor runs: a segment, and a list of peers. recipes/ makes one from the
-// settings, and is the only code that knows the modes.
+// settings. Beside the peers, the supervisor knows only the files that outlive a segment: the
+// items, dirty data, and a plan's `lasting_files`.
 
 #include <chrono>
 #include <functional>
@@ -36,6 +37,10 @@ struct PeerPlan {
   net::ListenerSet* listeners = nullptr;  // In the plan's `sockets`, if the peer has any.
   bool must_keep_state = false;  // If so, the server stops rather than restart the peer empty.
   std::chrono::seconds stop_timeout{10};
+  // If set, it runs whenever the whole server has started this peer, before the next peer starts.
+  // `run_once` starts another peer and stops it again. That returns false if the peer failed.
+  using RunOnce = std::function<bool(PeerPlan)>;
+  std::function<void(const xseg::Segment&, const RunOnce& run_once)> after_start;
 };
 
 // Reads the flags and the configuration file again, for a reload. It may throw xseg::Error.
@@ -57,9 +62,9 @@ struct ItemsPlan {
 struct Plan {
   // Appends a supervised peer that sends to the port `next`, or to none if that is empty. The peer
   // gets each of the settings that its manifest offers. If one is a socket, it gets the addresses
-  // of that setting, or else `client_places`. The result stays valid as more peers are added.
+  // of that setting, or else `client_entries`. The result stays valid as more peers are added.
   PeerPlan& add(const std::string& kind, const std::string& next,
-                std::optional<std::vector<net::ListenEntry>> client_places = {});
+                std::optional<std::vector<net::ListenEntry>> client_entries = {});
   // Opens each file that a peer's settings name and its manifest marks as secret, for that peer.
   void open_secret_files();
   // Gives each peer its sockets, which are bound by now, in place of their addresses.
@@ -76,9 +81,7 @@ struct Plan {
   std::list<PeerPlan> peers{};  // From downstream to upstream, the order in which they start.
   Sockets sockets{};
   std::list<xseg::Fd> secret_files{};
-  // With a store: the peer that writes the dirty data of a leftover bucket file to the store, given
-  // --flush-file. It runs as soon as the store's port serves.
-  std::optional<PeerPlan> flusher{};
+  bool takes_dirty_data = false;  // Whether a peer writes out what an earlier segment left.
 
   // Hooks that a recipe may set.
   // Runs once, as the server's user, before the segment is made.

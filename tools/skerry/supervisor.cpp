@@ -21,13 +21,8 @@ constexpr const char* kStopping = "STOPPING=1\nSTATUS=stopping\n";
 
 Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
     : segment_(std::move(segment)), plan_(plan), signals_(signals) {
-  if (plan.flusher) plan.flusher->program.file.reset();
   start(std::exchange(plan.peers, {}));
   if (!signals.stop_asked()) plan.after_start();
-}
-
-bool Supervisor::is_store(const SupervisedProcess& process) const {
-  return plan_.flusher && plan_.flusher->config.text("next") == process.port();
 }
 
 void Supervisor::start(std::list<PeerPlan> peers) {
@@ -35,30 +30,19 @@ void Supervisor::start(std::list<PeerPlan> peers) {
   listener_ = xseg::listen_for_packets(segment_->directory(), xseg::kSupervisorSocket);
   for (PeerPlan& peer : peers) {
     if (signals_.stop_asked()) break;
+    const auto after_start = peer.after_start;
     processes_.emplace_back(std::move(peer), *segment_, plan_.read_settings).start(signals_);
-    if (is_store(processes_.back())) flush_leftover_files();
+    if (after_start) after_start(*segment_, std::bind_front(&Supervisor::run_once, this));
   }
   resize_spare_space(segment_->directory(), plan_.spare_bytes, false);
   watcher_.refresh(*segment_);
 }
 
-// A bucket file that an earlier segment left may have another geometry, or belong to a port that
-// this segment lacks. A cached flushes as it stops, so one is started and stopped on each file.
-void Supervisor::flush_leftover_files() {
-  for (const std::string& file : segment_->directory().dirty_files()) {
-    if (signals_.stop_asked()) return;
-    warn("writing out the dirty data that was left in {}", file);
-    PeerPlan plan = *plan_.flusher;
-    plan.program = plan.program.now_on_disk();
-    plan.config.set("flush-file", file);
-    SupervisedProcess process(std::move(plan), *segment_, plan_.read_settings);
-    process.start(signals_);
-    if (process.stop(signals_) || signals_.stop_asked()) continue;
-    throw xseg::Error(fmt::format(
-        "the dirty data could not be written out, and is kept. Put the store right and start "
-        "again, or give the data up with `xseg destroy --force {}`.",
-        plan_.segment));
-  }
+bool Supervisor::run_once(PeerPlan peer) {
+  if (signals_.stop_asked()) return true;
+  SupervisedProcess process(std::move(peer), *segment_, plan_.read_settings);
+  process.start(signals_);
+  return process.stop(signals_) || signals_.stop_asked();
 }
 
 // The server sockets stay open throughout, so new clients wait instead of being refused.

@@ -27,8 +27,7 @@ class Supervisor {
 
  private:
   void start(std::list<PeerPlan> peers);
-  bool is_store(const SupervisedProcess& process) const;
-  void flush_leftover_files();
+  bool run_once(PeerPlan peer);
   void recreate_segment(const std::string& removed);
   bool close_removed_segment();
   std::chrono::milliseconds poll_processes();

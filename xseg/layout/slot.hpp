@@ -47,8 +47,8 @@ static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_f
 //  4. The value, first the request's and then the reply's, is in the buffer if there is one, and
 //     otherwise in `data` after the key. It has at most `room` bytes.
 //  5. A reply is complete before `status` leaves kPending.
-//  6. A reply overwrites nothing of the request but the bytes of its value, and does that only if
-//     the reply has a value.
+//  6. A reply overwrites nothing of the request, with two exceptions: its value, if it has one,
+//     replaces the request's, and a kNeedsRoom reply replaces `ticket`.
 //  7. While bit i of `validators` is set, a reply is valid only once it has come back through
 //     `path[i + 1]`. See Request::reserve_judgement.
 struct alignas(kLineBytes) Slot {
@@ -111,6 +111,6 @@ struct alignas(kLineBytes) Slot {
 };
 static_assert(sizeof(Slot) == Slot::kBytes && offsetof(Slot, ticket) == 64 &&
               offsetof(Slot, data) == 120 && limits::kHops <= 8 * sizeof(Slot::validators));
-static_assert(Payload::kMostBytes + limits::kKeyBytes <= Slot::kDataBytes);
+static_assert(Payload::kMaxBytes + limits::kKeyBytes <= Slot::kDataBytes);
 
 }  // namespace xseg

@@ -15,7 +15,7 @@ namespace xseg {
 // A thread's state while one tool is tracing.
 struct Sampler::Session {
   // The most samples that may wait for clients that are not reading their replies.
-  static constexpr size_t kMostUnwritten = 4096;
+  static constexpr size_t kMaxUnwritten = 4096;
 
   struct Unwritten {
     Sample sample;
@@ -71,7 +71,7 @@ struct Sampler::Session {
   void await_reply(const Sample& sample) {
     const auto connection = connections.find(sample.head.stream);
     if (connection == connections.end()) return back_this_round.push_back(sample);
-    if (unwritten == kMostUnwritten) return drop();
+    if (unwritten == kMaxUnwritten) return drop();
     connection->second.unwritten.push_back({sample});
     ++unwritten;
   }

@@ -24,7 +24,7 @@ Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& poo
       quota_(quota),
       log_(number, pool, geometry_, records_) {}
 
-void Shard::amend(Item item, const Amendment& amendment, Seconds now) {
+void Shard::amend(Item item, const HeaderUpdate& amendment, Seconds now) {
   ItemHeader& amended = state_.intents.amended = item.header();
   amended.expiry = amendment.expiry;
   amended.record.marks = amendment.marks & 0xfU;
@@ -177,10 +177,10 @@ void Shard::publish(uint64_t hash, Item fresh) {
   update_charge();
 }
 
-Shard::Reservation::Reservation(Shard& shard, Verdict verdict,
+Shard::Reservation::Reservation(Shard& shard, Status status,
                                 std::unique_lock<std::recursive_mutex> exclusive)
-    : shard_(shard), verdict_(verdict), exclusive_(std::move(exclusive)) {
-  shard_.is_admitted_ = verdict == Verdict::kFound;
+    : shard_(shard), status_(status), exclusive_(std::move(exclusive)) {
+  shard_.is_admitted_ = status == Status::kFound;
 }
 
 Shard::Reservation::~Reservation() {

@@ -40,7 +40,7 @@ struct NewItem {
 };
 
 // A change to an item that leaves its value alone.
-struct Amendment {
+struct HeaderUpdate {
   Seconds expiry;
   uint8_t marks;
   bool renews_cas = false;  // The item gets a new CAS.
@@ -61,21 +61,21 @@ class Shard {
   // Slabs that are reserved for one `store`. The destructor returns the unused ones to the pool.
   class [[nodiscard]] Reservation {
    public:
-    enum class Verdict : uint8_t {
+    enum class Status : uint8_t {
       kFound,
       kNone,  // The item would need an eviction, and the cache may not evict.
     };
 
-    Reservation(Shard& shard, Verdict verdict, std::unique_lock<std::recursive_mutex> exclusive);
+    Reservation(Shard& shard, Status status, std::unique_lock<std::recursive_mutex> exclusive);
     Reservation(const Reservation&) = delete;
     Reservation& operator=(const Reservation&) = delete;
     ~Reservation();
 
-    Verdict verdict() const { return verdict_; }
+    Status status() const { return status_; }
 
    private:
     Shard& shard_;
-    Verdict verdict_;
+    Status status_;
     std::unique_lock<std::recursive_mutex> exclusive_;
   };
 
@@ -105,11 +105,11 @@ class Shard {
   // Records a read, which lets the item survive one more eviction of its slab.
   static void mark_read(Item item, Seconds now) { note_read(item.header(), now); }
   // Changes an item's expiry, marks or CAS in place.
-  void amend(Item item, const Amendment& amendment, Seconds now);
+  void amend(Item item, const HeaderUpdate& amendment, Seconds now);
   // Removes an item that `find` has returned.
   void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
 
-  // Returns whether `store` can take the item now. If not, call Xcache::make_room.
+  // Returns whether `store` can take the item now. If not, call Xcache::reserve.
   bool has_room(const NewItem& item) const {
     return has_slabs(item) && (quota_ == nullptr || is_admitted_ || is_within_quota(item));
   }

@@ -31,10 +31,10 @@ BlockCache::BlockCache(BucketFile& own_file, const Settings& own_settings, unsig
     : file(own_file),
       settings(own_settings),
       thread_of(std::move(thread_of_object)),
-      catalog(file.catalog(), {xseg::hash_key, file.header().hash_seed}),
+      object_index(file.object_index(), {xseg::hash_key, file.header().hash_seed}),
       objects(file.shape().objects),
       flush_queues(threads) {
-  catalog.for_each([this](std::string_view name, uint32_t number) {
+  object_index.for_each([this](std::string_view name, uint32_t number) {
     objects.at(number) = std::make_unique<Object>(name, number);
     objects[number]->thread = thread_of(name);
   });
@@ -44,7 +44,8 @@ BlockCache::BlockCache(BucketFile& own_file, const Settings& own_settings, unsig
   uint64_t dirty = 0;
   for (uint32_t number = file.shape().objects; number-- != 0;) {
     std::unique_ptr<Object>& object = objects[number];
-    if (object && object->entries.empty()) catalog.remove(std::exchange(object, nullptr)->name);
+    if (object && object->entries.empty())
+      object_index.remove(std::exchange(object, nullptr)->name);
     if (object) dirty += object->dirty;
     if (!object) free_numbers.add(number);
   }

@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "peers/cached/blocks/bucket_file.hpp"
-#include "peers/cached/blocks/catalog.hpp"
 #include "peers/cached/blocks/free_list.hpp"
+#include "peers/cached/blocks/object_index.hpp"
 #include "xseg/loop.hpp"
 #include "xtypes/intrusive_list.hpp"
 
@@ -20,7 +20,7 @@ struct WithDirty;
 struct Object : xtypes::ListHook<WithClean>, xtypes::ListHook<WithDirty> {
   // One block of the object. It converts to false if the block is not cached.
   struct Entry {
-    static constexpr uint32_t kNone = Shape::kMostBuckets;
+    static constexpr uint32_t kNone = Shape::kMaxBuckets;
 
     explicit operator bool() const { return bucket != kNone; }
 
@@ -36,7 +36,7 @@ struct Object : xtypes::ListHook<WithClean>, xtypes::ListHook<WithDirty> {
   // Records that `bucket` now holds the block at `index`.
   void attach(uint64_t index, uint32_t bucket, bool is_dirty) {
     if (index >= entries.size()) entries.resize(index + 1);
-    entries[index] = {.bucket = bucket & Shape::kMostBuckets, .is_dirty = is_dirty};
+    entries[index] = {.bucket = bucket & Shape::kMaxBuckets, .is_dirty = is_dirty};
   }
 
   std::string name;
@@ -59,8 +59,8 @@ struct FlushRequest {
   std::atomic<xseg::Status> status{xseg::Status::kPending};
 };
 
-// The state that all threads of the block cache share: the file, the catalog and the free lists.
-// Each thread reaches it through a BlockCacheShard, which owns that thread's objects.
+// The state that all threads of the block cache share: the file, the object index and the free
+// lists. Each thread reaches it through a BlockCacheShard, which owns that thread's objects.
 struct BlockCache {
   struct Settings {
     std::chrono::microseconds dirty_age{};
@@ -85,7 +85,7 @@ struct BlockCache {
   BucketFile& file;
   Settings settings;
   std::function<unsigned(std::string_view name)> thread_of;
-  Catalog catalog;
+  ObjectIndex object_index;
   std::vector<std::unique_ptr<Object>> objects;  // By number.
   FreeList free_buckets;
   FreeList free_numbers;

@@ -141,7 +141,7 @@ Object* BlockCacheShard::put(std::string_view name, uint64_t index, const char* 
 Object* BlockCacheShard::add_object(std::string_view name) {
   const std::optional<uint32_t> number = numbers_.take(now_, [this] { return evict_object(); });
   if (!number) return nullptr;
-  while (!cache_.catalog.add(name, *number)) {
+  while (!cache_.object_index.add(name, *number)) {
     if (evict_object()) continue;
     numbers_.release(*number);
     return nullptr;
@@ -185,7 +185,7 @@ void BlockCacheShard::remove_if_empty(Object& object) {
   if (object.clean != 0 || object.dirty != 0) return;
   const uint32_t number = object.number;
   recent_of(object.name) = nullptr;
-  cache_.catalog.remove(object.name);
+  cache_.object_index.remove(object.name);
   cache_.objects[number].reset();
   --objects_;
   numbers_.release(number);

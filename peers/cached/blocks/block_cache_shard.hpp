@@ -29,7 +29,7 @@ class BlockCacheShard {
   Object* find(std::string_view name) {
     Object*& recent = recent_of(name);
     if (recent != nullptr && recent->name == name) return recent;
-    const std::optional<uint32_t> number = cache_.catalog.find(name);
+    const std::optional<uint32_t> number = cache_.object_index.find(name);
     return number ? recent = cache_.objects[*number].get() : nullptr;
   }
   // Starts loading the first bucket of each request into the CPU's cache.
@@ -78,7 +78,7 @@ class BlockCacheShard {
 
  private:
   Object*& recent_of(std::string_view name) {
-    return recent_[cache_.catalog.hash(name) % recent_.size()];
+    return recent_[cache_.object_index.hash(name) % recent_.size()];
   }
   Object* put(std::string_view name, uint64_t index, const char* bytes, BucketState state);
   Object* add_object(std::string_view name);
@@ -97,7 +97,7 @@ class BlockCacheShard {
   FreeList::Share numbers_;
   xtypes::IntrusiveList<Object, WithClean> with_clean_;  // Eviction cycles through these.
   xtypes::IntrusiveList<Object, WithDirty> with_dirty_;
-  // Recently found objects, by hash. A hit avoids the catalog, whose lock all threads share.
+  // Recently found objects, by hash. A hit avoids the object index, whose lock all threads share.
   std::array<Object*, 4096> recent_{};
   std::vector<const Object::Entry*> prefetched_;  // Used only within `prefetch`.
   size_t objects_ = 0;

@@ -50,7 +50,9 @@ class BlockServer {
   // The indexes of the blocks that a command touches.
   Span span_of(const xseg::Command& command) const;
   Piece piece_of(const xseg::Command& command, uint64_t index) const;
-  uint64_t key_of(const xseg::Request& request) const { return cache_.catalog.hash(request.key()); }
+  uint64_t key_of(const xseg::Request& request) const {
+    return cache_.object_index.hash(request.key());
+  }
   WritePolicy policy() const { return cache_.file.header().policy.load(std::memory_order_relaxed); }
   bool buffers_writes() const {
     return policy() == WritePolicy::kBack && !loop_.endpoint().must_be_clean();

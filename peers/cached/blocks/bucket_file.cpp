@@ -14,10 +14,10 @@ constexpr size_t kPageBytes = 4096;
 constexpr size_t whole_pages(size_t bytes) { return (bytes + kPageBytes - 1) & ~(kPageBytes - 1); }
 
 // Enough for names of 50 bytes. With longer ones, objects are evicted a little sooner.
-size_t catalog_bytes(Shape shape) {
+size_t index_bytes(Shape shape) {
   return whole_pages(xtypes::Geometry::kMinBytes + size_t{shape.objects} * 112);
 }
-size_t records_start(Shape shape) { return kPageBytes + catalog_bytes(shape); }
+size_t records_start(Shape shape) { return kPageBytes + index_bytes(shape); }
 size_t buckets_start(Shape shape) {
   return records_start(shape) + whole_pages(shape.buckets * sizeof(BucketRecord));
 }
@@ -61,7 +61,7 @@ void BucketFile::check_shape(int file, Shape shape, const std::string& name) {
     throw xseg::Error(fmt::format("{} was made with {}. Give the same.", name, flags_for(found)));
 }
 
-// A new file is all zeros, which already means an empty catalog and invalid buckets.
+// A new file is all zeros, which already means an empty object index and invalid buckets.
 void BucketFile::acquire_and_format(uint64_t hash_seed, WritePolicy policy) {
   acquire();
   BucketHeader& own = header();
@@ -75,8 +75,8 @@ void BucketFile::acquire_and_format(uint64_t hash_seed, WritePolicy policy) {
   own.policy_of_flag = policy;
 }
 
-std::span<std::byte> BucketFile::catalog() const {
-  return memory().subspan(kPageBytes, catalog_bytes(shape_));
+std::span<std::byte> BucketFile::object_index() const {
+  return memory().subspan(kPageBytes, index_bytes(shape_));
 }
 
 }  // namespace cached

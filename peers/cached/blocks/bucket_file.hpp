@@ -28,7 +28,7 @@ class BucketFile : public xseg::StateFile {
 
   const Shape& shape() const { return shape_; }
   BucketHeader& header() const { return as<BucketHeader>(); }
-  std::span<std::byte> catalog() const;
+  std::span<std::byte> object_index() const;
   BucketRecord& record(uint32_t bucket) const { return records_[bucket]; }
   char* bytes(uint32_t bucket) const { return buckets_ + size_t{bucket} * shape_.bucket_bytes; }
 

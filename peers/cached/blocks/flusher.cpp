@@ -61,7 +61,7 @@ bool Flusher::is_due(const Object& object, bool flushes_all) const {
       (!is_stopped_ && (flushes_all || !failed_objects_.empty() ||
                         age >= cache_.settings.dirty_age || shard_.is_too_dirty()));
   return is_wanted && (failed_objects_.empty() || loop_.now() >= retry_at_) &&
-         !flushes_.is_busy(cache_.catalog.hash(object.name));
+         !flushes_.is_busy(cache_.object_index.hash(object.name));
 }
 
 Xjob<Status> Flusher::flush_on(unsigned thread, std::string_view name) {
@@ -99,7 +99,7 @@ Xjob<> Flusher::flush_in_background(std::string name) {
 }
 
 Xjob<Status> Flusher::flush(std::string_view name) {
-  xtypes::Xworkq::Turn turn(flushes_, cache_.catalog.hash(name));
+  xtypes::Xworkq::Turn turn(flushes_, cache_.object_index.hash(name));
   co_await turn.comes();
   Object* const object = shard_.find(name);
   if (object == nullptr || object->dirty == 0) co_return Status::kOk;

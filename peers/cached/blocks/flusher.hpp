@@ -28,8 +28,8 @@ class Flusher {
   }
   // Makes the dirty data of all threads durable.
   Xjob<xseg::Status> flush_everything();
-  // While a job holds a turn in this queue on an object's catalog hash, no flush of that object
-  // runs.
+  // While a job holds a turn in this queue on an object's object index hash, no flush of that
+  // object runs.
   xtypes::Xworkq& flushes() { return flushes_; }
 
   // Whether waiting for a flush can free buckets: some are dirty, and the store is not failing.

@@ -1,6 +1,6 @@
 #pragma once
 
-// The layout of the bucket file, which holds the block cache: a BucketHeader, the Catalog, a
+// The layout of the bucket file, which holds the block cache: a BucketHeader, the ObjectIndex, a
 // BucketRecord for each bucket, and the buckets. A bucket caches one aligned block of an object. It
 // is invalid, valid (it has the store's bytes) or dirty (it has newer ones).
 //
@@ -9,7 +9,7 @@
 //  2. A valid bucket of the header's epoch has the store's bytes. A bucket of another epoch is
 //     invalid, unless it is dirty.
 //  3. A bucket is marked dirty before its bytes change, and valid again only once they are durable.
-//  4. An object is in the catalog for as long as any of its buckets is valid or dirty.
+//  4. An object is in the object index for as long as any of its buckets is valid or dirty.
 //
 // The file has no state for "loading". The job that loads a block holds a turn on it, and allocates
 // a bucket only when the bytes have arrived.
@@ -28,7 +28,7 @@ constexpr auto kWritePolicies =
 
 // The sizes of a bucket file, which are fixed when it is made.
 struct Shape {
-  static constexpr uint32_t kMostBuckets = (1U << 29) - 1;
+  static constexpr uint32_t kMaxBuckets = (1U << 29) - 1;
   static constexpr uint32_t kLargestBucketBytes = 1U << 20;
 
   bool operator==(const Shape&) const = default;
@@ -45,7 +45,7 @@ struct BucketHeader {
 
   xseg::DirtyStamp start;
   Shape shape;
-  uint64_t hash_seed;  // The catalog's own, since the file may outlive its segment.
+  uint64_t hash_seed;  // The object index's own, since the file may outlive its segment.
   std::atomic<uint32_t> epoch;
   std::atomic<WritePolicy> policy;
   // The last run's --write-policy. A live change of `policy` lasts until a run starts with a
@@ -67,7 +67,7 @@ struct alignas(8) BucketState {
 
 struct BucketRecord {
   BucketState state;
-  uint32_t object;  // The object's number in the catalog.
+  uint32_t object;  // The object's number in the object index.
   uint32_t index;   // The block's position in the object.
 };
 static_assert(sizeof(BucketRecord) == 16);

@@ -21,16 +21,16 @@ class BlockCacheSetup {
 
   // The sizes that the flags ask for. Throws xseg::UsageError if they do not go together.
   Shape shape() const {
-    constexpr uint64_t kMostPerObject = 1 << 16;
-    if (bucket_bytes_ > object_bytes_ || object_bytes_ / bucket_bytes_ > kMostPerObject) {
+    constexpr uint64_t kMaxPerObject = 1 << 16;
+    if (bucket_bytes_ > object_bytes_ || object_bytes_ / bucket_bytes_ > kMaxPerObject) {
       throw xseg::UsageError(fmt::format(
           "an object has 1 to {} buckets, so --object-size {} does not go with --bucket-size {}",
-          kMostPerObject, xseg::size_text(object_bytes_), xseg::size_text(bucket_bytes_)));
+          kMaxPerObject, xseg::size_text(object_bytes_), xseg::size_text(bucket_bytes_)));
     }
     const uint64_t buckets = pool_bytes_ / bucket_bytes_;
-    if (buckets > Shape::kMostBuckets) {
-      throw xseg::UsageError(fmt::format("the pool has at most {} buckets. Raise --bucket-size.",
-                                         Shape::kMostBuckets));
+    if (buckets > Shape::kMaxBuckets) {
+      throw xseg::UsageError(
+          fmt::format("the pool has at most {} buckets. Raise --bucket-size.", Shape::kMaxBuckets));
     }
     if (pool_bytes_ == 0 && policy_ == WritePolicy::kBack)
       throw xseg::UsageError("--write-policy writeback needs some --object-memory");

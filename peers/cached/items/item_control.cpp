@@ -76,7 +76,7 @@ void ItemServer::serve_control(xseg::Request request) {
   } else {
     return forward(std::move(request));
   }
-  tidying_ = true;  // The limit may have been lowered.
+  needs_maintenance_ = true;  // The limit may have been lowered.
   respond(std::move(request), result);
 }
 

@@ -34,15 +34,15 @@ void ItemServer::on_requests(std::span<Request> requests) {
 }
 
 bool ItemServer::on_turn() {
-  if (!tidying_) return false;
+  if (!needs_maintenance_) return false;
   const std::lock_guard lock(writer_lock());
-  tidying_ = cache_.tidy(writer_, loop().now());
-  return tidying_;
+  needs_maintenance_ = cache_.maintain(writer_, loop().now());
+  return needs_maintenance_;
 }
 
 void ItemServer::on_tick() {
   cache_.flush_if_due(loop().now());
-  tidying_ = true;
+  needs_maintenance_ = true;
   publish_counters();
 }
 

@@ -45,7 +45,7 @@ class ItemServer : public xseg::Peer {
   unsigned writer_;
   std::unique_ptr<Executor> executor_;
   std::optional<StateTransfer> state_transfer_;
-  bool tidying_ = false;  // The cache may have background eviction or expiry to do.
+  bool needs_maintenance_ = false;  // The cache may have background eviction or expiry to do.
 };
 
 }  // namespace cached

@@ -16,9 +16,8 @@ struct SharedItems {
   bool install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds now,
                xseg::Seconds last_access, IsCurrent is_current) const {
     if (value.size() > largest_value) return false;
-    const xtypes::Shard::Reservation room = cache.make_room(item, now);
-    if (room.verdict() != xtypes::Shard::Reservation::Verdict::kFound || !is_current())
-      return false;
+    const xtypes::Shard::Reservation room = cache.reserve(item, now);
+    if (room.status() != xtypes::Shard::Reservation::Status::kFound || !is_current()) return false;
     const auto write = [value](xtypes::ValueWriter& writer) { writer.write(value); };
     cache.shard_of(item.hash).store(item, last_access, write);
     return true;

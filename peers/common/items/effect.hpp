@@ -44,7 +44,7 @@ struct Effect {
   bool counts_as_read = false;
   OldValue old_value = OldValue::kDropped;
   uint8_t marks = 0;
-  uint8_t outcome = 0;  // Bits of xseg::Outcome.
+  uint8_t outcome = 0;  // Bits of xseg::ResultMark.
   uint32_t flags = 0;
   xseg::Seconds expiry = xseg::kNever;
   size_t value_size = 0;

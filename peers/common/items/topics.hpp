@@ -28,7 +28,7 @@ constexpr std::string_view kLimitTopic = "limit";
 constexpr std::string_view kHotKeysTopic = "hot-keys";
 
 // The value of the statistic "scope", which says what kind of server the Stats describe. The
-// statistics with the usual names can be summed over all servers of a fleet. Those that another
+// statistics with the usual names can be summed over all servers. Those that another
 // server also counts have a name with one of the two prefixes below.
 enum class Scope : uint8_t { kServer, kRingNode, kProxy };
 constexpr std::string_view kOfBackup = "backup_";

@@ -130,9 +130,9 @@ size_t Stream::send(std::string_view first, std::string_view more, std::string_v
 }
 
 size_t Stream::send_tls(security::TlsStream& tls, std::string_view bytes) {
-  const bool was_shaking_hands = !tls.is_handshake_done();
+  const bool was_in_handshake = !tls.is_handshake_done();
   const auto [size, stop] = tls.write(bytes);
-  readable_ |= was_shaking_hands && stop != Stop::kBlocked;
+  readable_ |= was_in_handshake && stop != Stop::kBlocked;
   broken_ = stop == Stop::kEnded || stop == Stop::kFailed;
   return size;
 }

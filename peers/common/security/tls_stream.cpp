@@ -52,7 +52,7 @@ TlsStream::Progress TlsStream::transfer(size_t total, Step step) {
   size_t done = 0;
   while (!has_failed() && done < total) {
     size_t count = 0;
-    had_shaken_hands_ = had_shaken_hands_ || is_handshake_done();
+    handshake_succeeded_ = handshake_succeeded_ || is_handshake_done();
     // An error that another connection left in the thread's queue would be blamed on this one.
     ERR_clear_error();
     if (step(done, &count) == 1) {

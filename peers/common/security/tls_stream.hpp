@@ -40,7 +40,7 @@ class TlsStream {
   void send_close_notify();
 
   bool is_handshake_done() const;
-  bool has_failed_handshake() const { return has_failed() && !had_shaken_hands_; }
+  bool has_failed_handshake() const { return has_failed() && !handshake_succeeded_; }
   // The reason for a kFailed, for a log line.
   const std::string& failure() const { return failure_; }
 
@@ -52,7 +52,7 @@ class TlsStream {
 
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
   std::string failure_;
-  bool had_shaken_hands_ = false;  // OpenSSL forgets the handshake after a fatal error.
+  bool handshake_succeeded_ = false;  // OpenSSL forgets the handshake after a fatal error.
 };
 
 }  // namespace security

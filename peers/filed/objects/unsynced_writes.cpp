@@ -123,7 +123,7 @@ Status UnsyncedWrites::take_report_for_all() {
 // list another.
 UnsyncedWrites::Object* UnsyncedWrites::list(std::string_view object) {
   auto entry = objects_.find(object);
-  if (entry == objects_.end() && objects_.size() == kMostObjects) {
+  if (entry == objects_.end() && objects_.size() == kMaxObjects) {
     last_unlisted_change_ = ++changes_;
     return nullptr;
   }
@@ -139,7 +139,7 @@ void UnsyncedWrites::recount(std::string_view name, Object& object) {
            object.lost.iterative_size();
   };
   ranges_ -= object.counted;
-  if (ranges_ + count() > kMostRanges) {  // Invariant 4.
+  if (ranges_ + count() > kMaxRanges) {  // Invariant 4.
     for (Object::Ranges* const ranges : {&object.waiting, &object.lost}) *ranges += hull(*ranges);
   }
   ranges_ += object.counted = count();

@@ -25,9 +25,9 @@ namespace filed {
 class UnsyncedWrites {
  public:
   // Changes to further objects are "unlisted", and need a sync of the whole file system.
-  static constexpr size_t kMostObjects = 4096;
+  static constexpr size_t kMaxObjects = 4096;
   // Beyond this many ranges in all, an object's ranges are merged into one.
-  static constexpr size_t kMostRanges = size_t{1} << 18;
+  static constexpr size_t kMaxRanges = size_t{1} << 18;
 
   // The arguments say what an earlier run left: perhaps unsynced writes, and a loss of unknown
   // bytes.

@@ -13,7 +13,7 @@ namespace {
 using items::ScannedItem;
 using SizeCounts = std::map<uint32_t, uint64_t>;
 
-constexpr size_t kMostCacheDumpBytes = size_t{2} << 20;
+constexpr size_t kMaxCacheDumpBytes = size_t{2} << 20;
 
 // A scan in progress, and what its command does with the items.
 struct Scan {
@@ -126,7 +126,7 @@ AdminStep cachedump(uint64_t most_items) {
     const auto line = fmt::format("ITEM {} [{} b; {} s]\r\n", key, item.value_size, item.expiry);
     text += line;
     size += line.size();
-    return ++count != most_items && size < kMostCacheDumpBytes;
+    return ++count != most_items && size < kMaxCacheDumpBytes;
   };
   return with_stats([scan, most_items](const items::Stats& cache) mutable {
     if (is_of_proxy(cache))

@@ -9,13 +9,13 @@ namespace {
 using xseg::Transfer;
 
 // An offered connection is not served, so the number of offers and their duration are both bounded.
-constexpr size_t kMostOffers = 32;
+constexpr size_t kMaxOffers = 32;
 constexpr int kTimeoutTicks = 2;
 
 }  // namespace
 
 size_t Sender::free_offers() const {
-  return is_open_ ? kMostOffers - std::min(unacknowledged_.size(), kMostOffers) : 0;
+  return is_open_ ? kMaxOffers - std::min(unacknowledged_.size(), kMaxOffers) : 0;
 }
 
 void Sender::offer(DetachedConnection detached) {

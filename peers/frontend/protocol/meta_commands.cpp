@@ -11,7 +11,7 @@ namespace {
 
 using xseg::Op;
 
-constexpr size_t kMostWords = 20;
+constexpr size_t kMaxWords = 20;
 constexpr size_t kLongestOpaque = 32;  // With its letter.
 constexpr std::string_view kInvalidFlag = "CLIENT_ERROR invalid flag\r\n";
 constexpr std::string_view kBadToken = "CLIENT_ERROR bad token in command line format\r\n";
@@ -212,7 +212,7 @@ std::string_view read_command(TextCommand& parsed, char verb, std::string_view r
   action.command.key = take_word(rest);
   if (verb == 'e') return read_debug_command(action, rest, context);
   action.text = rest;  // For an `ms`, this starts with the size of the value.
-  const bool has_too_many_flags = has_more_words(rest, kMostWords - 2);
+  const bool has_too_many_flags = has_more_words(rest, kMaxWords - 2);
   if (verb == 's') {
     parsed.data_bytes = parse_data_size(take_word(rest));
     if (!parsed.data_bytes) return kBadFormat;

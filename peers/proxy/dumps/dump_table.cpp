@@ -7,7 +7,7 @@ namespace {
 
 using xseg::Result;
 
-constexpr ptrdiff_t kMostDumps = 16;
+constexpr ptrdiff_t kMaxDumps = 16;
 constexpr xseg::Seconds kIdleTimeout = 600;
 constexpr xseg::Seconds kIdleTimeoutWhenFull = 5;
 
@@ -69,7 +69,7 @@ void DumpTable::expire_idle(xseg::Seconds now) {
 // that one was read recently.
 bool DumpTable::make_space(xseg::Seconds now) {
   entries_.remove_if(std::mem_fn(&Entry::is_finished));
-  if (std::ranges::count_if(entries_, &Entry::cursor) < kMostDumps) return true;
+  if (std::ranges::count_if(entries_, &Entry::cursor) < kMaxDumps) return true;
   Entry& idlest = *std::ranges::min_element(entries_, {}, [](const Entry& entry) {
     return std::pair(entry.cursor == 0, entry.last_asked);
   });

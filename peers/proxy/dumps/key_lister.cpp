@@ -10,7 +10,7 @@ namespace {
 namespace blocking = memcached::blocking;
 using items::ScannedItem;
 
-constexpr size_t kMostColdKeyBytes = size_t{2} << 20;
+constexpr size_t kMaxColdKeyBytes = size_t{2} << 20;
 
 // How many seconds a backend's clock is behind ours. Up to two seconds are measuring error.
 int64_t clock_lag_of(const blocking::Client& client) {
@@ -33,7 +33,7 @@ void KeyLister::list(const blocking::KeyVisitor& visit) {
 
 bool KeyLister::is_at_limit() const {
   if (!most_cold_) return false;
-  return (*most_cold_ != 0 && listed_keys_ >= *most_cold_) || listed_bytes_ >= kMostColdKeyBytes;
+  return (*most_cold_ != 0 && listed_keys_ >= *most_cold_) || listed_bytes_ >= kMaxColdKeyBytes;
 }
 
 std::vector<BackendId> KeyLister::backends_to_ask() const {

@@ -63,7 +63,7 @@ struct ListRecord {
   uint8_t replicas;
   uint16_t size;
   xseg::FixedText<2> tag;
-  std::array<Member, kMostBackends> members;
+  std::array<Member, kMaxBackends> members;
   std::array<char, kNameBytes> names;  // The members' names, concatenated.
 };
 static_assert(sizeof(ListRecord) == 73740);

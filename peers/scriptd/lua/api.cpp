@@ -38,7 +38,7 @@ Execution& call_that_writes(lua_State* state) {
 // Stops the execution if a list of its queries or writes is full. The event loop goes through those
 // lists, so they must not be huge.
 void check_access_limit(Execution& exec, size_t accesses) {
-  if (accesses == kMostAccesses) exec.stop(Execution::State::kFailed, errors::too_many_accesses());
+  if (accesses == kMaxAccesses) exec.stop(Execution::State::kFailed, errors::too_many_accesses());
 }
 
 std::string key_argument(lua_State* state) {

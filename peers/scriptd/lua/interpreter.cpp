@@ -5,7 +5,7 @@
 
 namespace scriptd {
 
-constexpr size_t kMostIdleCoroutines = 16;
+constexpr size_t kMaxIdleCoroutines = 16;
 
 Interpreter::Interpreter() : state_(lua_newstate(allocate, this)) {
   assert(state_ != nullptr);
@@ -23,7 +23,7 @@ Interpreter::Coroutine Interpreter::acquire() {
 }
 
 void Interpreter::release(Coroutine coroutine, bool has_returned) {
-  if (has_returned && idle_.size() < kMostIdleCoroutines) return idle_.push_back(coroutine);
+  if (has_returned && idle_.size() < kMaxIdleCoroutines) return idle_.push_back(coroutine);
   luaL_unref(state_, LUA_REGISTRYINDEX, coroutine.reference);
 }
 

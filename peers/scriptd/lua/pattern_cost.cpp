@@ -77,7 +77,7 @@ size_t PatternCost::match(size_t at, size_t item, int depth) {
 }
 
 size_t PatternCost::open_capture(size_t at, size_t item, int depth) {
-  if (captured_ == kMostCaptures) return fail();
+  if (captured_ == kMaxCaptures) return fail();
   const bool is_position = pattern_.substr(item).starts_with(')');
   captures_[captured_++] = {at, is_position ? at : kNone, is_position};
   const size_t found = match(at, is_position ? item + 1 : item, depth);

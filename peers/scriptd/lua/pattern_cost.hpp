@@ -24,7 +24,7 @@ class PatternCost {
 
  private:
   static constexpr size_t kNone = SIZE_MAX;
-  static constexpr size_t kMostCaptures = 32;
+  static constexpr size_t kMaxCaptures = 32;
 
   struct Capture {
     size_t start = 0;
@@ -57,7 +57,7 @@ class PatternCost {
   uint64_t steps_ = 0;
   size_t last_end_ = kNone;
   bool is_malformed_ = false;
-  std::array<Capture, kMostCaptures> captures_{};
+  std::array<Capture, kMaxCaptures> captures_{};
   size_t captured_ = 0;
 };
 

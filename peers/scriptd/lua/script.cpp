@@ -15,7 +15,7 @@ namespace {
 
 // In the order of Method::Kind.
 constexpr std::array kMarkers{"creates", "creates_or_writes", "writes", "reads", "reads_others"};
-constexpr size_t kMostMethods = 1024;
+constexpr size_t kMaxMethods = 1024;
 constexpr const char* kResultOfFile = "result of the file";  // In the registry.
 
 void append_list(lua_State* state, std::string& answer) {
@@ -128,8 +128,8 @@ void Script::start(Execution& exec, const Hook& hook) {
   exec.start();
 }
 
-bool Script::is_bloated() {
-  if (may_be_bloated()) lua_gc(interpreter_.state(), LUA_GCCOLLECT);
+bool Script::is_over_memory_limit() {
+  if (may_be_over_memory_limit()) lua_gc(interpreter_.state(), LUA_GCCOLLECT);
   return interpreter_.used() > 2 * budget_.memory;
 }
 
@@ -145,8 +145,8 @@ int Script::mark_method(lua_State* state) {
   Script& script = loading(state);
   const int function = lua_type(state, 1) == LUA_TSTRING ? 2 : 1;
   luaL_checktype(state, function, LUA_TFUNCTION);
-  if (script.marked_.size() == kMostMethods)
-    raise_error(state, fmt::format("a type has at most {} methods", kMostMethods));
+  if (script.marked_.size() == kMaxMethods)
+    raise_error(state, fmt::format("a type has at most {} methods", kMaxMethods));
   Signature signature;
   const std::string error = signature.declare(function == 2 ? text_at(state, 1) : "");
   if (!error.empty()) raise_error(state, error);
@@ -171,8 +171,8 @@ int Script::add_hook(lua_State* state) {
   std::string prefix(text_argument(state, 1));
   luaL_argcheck(state, prefix.size() <= xseg::limits::kKeyBytes, 1, "no key is so long");
   luaL_checktype(state, 2, LUA_TFUNCTION);
-  if (script.hooks_.size() == kMostHooks)
-    raise_error(state, fmt::format("a file has at most {} hooks", kMostHooks));
+  if (script.hooks_.size() == kMaxHooks)
+    raise_error(state, fmt::format("a file has at most {} hooks", kMaxHooks));
   lua_settop(state, 2);
   script.hooks_.push_back({std::move(prefix), luaL_ref(state, LUA_REGISTRYINDEX)});
   return 0;

@@ -56,10 +56,10 @@ class Script {
   void start(Execution& exec, const Method& method, const Arguments& arguments) const;
   static void start(Execution& exec, const Hook& hook);
 
-  bool may_be_bloated() const { return interpreter_.used() > budget_.memory / 2; }
+  bool may_be_over_memory_limit() const { return interpreter_.used() > budget_.memory / 2; }
   // Collects garbage, and returns whether the script keeps so much that its executions would soon
   // lack memory.
-  bool is_bloated();
+  bool is_over_memory_limit();
 
  private:
   // Returns the script that is being loaded, for the Lua functions below. Otherwise raises a Lua

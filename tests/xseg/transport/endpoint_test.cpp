@@ -68,7 +68,7 @@ TEST_F(Endpoints, CarryACommandAndItsResultInlineOrInABuffer) {
 }
 
 TEST_F(Endpoints, CarryAnOpAndAPayloadThatTheyDoNotKnow) {
-  std::array<uint64_t, Payload::kMostBytes / Payload::kWordBytes> fields{};
+  std::array<uint64_t, Payload::kMaxBytes / Payload::kWordBytes> fields{};
   fields.back() = 77;
   const Payload payload = Payload::of(fields);
   const Command command{.op = Op{200}, .key = "key", .value = "value"};

@@ -116,7 +116,7 @@ xseg::Manifest merged_manifest() {
   // The order of the help. A group that is not named here comes after these.
   for (const char* const title :
        {"Listening", "Memory and threads", "The process", "Commands", "TLS and logins",
-        "Monitoring", "Storage", "The object cache", "Volumes", "The proxy", "The near cache",
+        "Monitoring", "Storage", "The block cache", "Volumes", "The proxy", "The near cache",
         "A ring", "Links between nodes", "Growing and shrinking"}) {
     all.add({title});
   }

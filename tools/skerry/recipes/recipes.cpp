@@ -19,6 +19,29 @@ size_t transport_bytes(const Settings& settings, size_t largest_value) {
   return xseg::transport_bytes_for(threads, largest_value, threads);
 }
 
+// A bucket file that an earlier segment left may have another geometry, or belong to a port that
+// this segment lacks. A cached flushes as it stops, so one is started and stopped on each file.
+void flush_leftover_files(const PeerPlan& cached, const xseg::Segment& segment,
+                          const PeerPlan::RunOnce& run_once) {
+  for (const std::string& file : segment.directory().dirty_files()) {
+    warn("writing out the dirty data that was left in {}", file);
+    PeerPlan flusher = cached;
+    flusher.program = cached.program.now_on_disk();
+    flusher.port = "flush";
+    flusher.stop_timeout = kDiskStopTimeout;
+    flusher.config.set("segment", segment.directory().name());
+    flusher.config.set("next", "filed");
+    flusher.config.set("memory-limit", "2");
+    flusher.config.set("max-item-size", "1k");
+    flusher.config.set("flush-file", file);
+    if (run_once(std::move(flusher))) continue;
+    throw xseg::Error(
+        "the dirty data could not be written out, and is kept. Put the store right and start "
+        "again, or give the data up with `xseg destroy --force {}`.",
+        segment.directory().name());
+  }
+}
+
 // Each add_ function returns the port of the peer that it adds.
 
 std::string add_store(Plan& plan) {
@@ -27,14 +50,10 @@ std::string add_store(Plan& plan) {
   plan.transport_bytes += 2 * transport_bytes(plan.settings, storage::kBytesInFlight);
   plan.spare_bytes = size_t{1} << 20;  // nbd starts with a client of its own.
   plan.summary = "store " + xseg::quoted(plan.settings.text("backing"));
-
-  PeerPlan& flusher = plan.flusher.emplace("cached");
-  flusher.port = "flush";
-  flusher.stop_timeout = kDiskStopTimeout;
-  flusher.config.set("segment", plan.segment);
-  flusher.config.set("next", filed.port);
-  flusher.config.set("memory-limit", "2");
-  flusher.config.set("max-item-size", "1k");
+  plan.takes_dirty_data = true;
+  PeerPlan cached("cached");  // Its folder is opened now, before root is given up.
+  cached.program.file.reset();
+  filed.after_start = std::bind_front(flush_leftover_files, cached);
   return filed.port;
 }
 
@@ -62,9 +81,9 @@ std::string add_cache(Plan& plan, const std::string& next) {
   plan.items = {items::file_of(cached.port), mib << 20, warm_start_of(settings),
                 settings.text("memory-file")};
   if (plan.items.warm_start != WarmStart::kOff) cached.config.set("persistent");
-  if (plan.items.warm_start != WarmStart::kOff || plan.flusher)
+  if (plan.items.warm_start != WarmStart::kOff || plan.takes_dirty_data)
     cached.stop_timeout = kDiskStopTimeout;
-  if (plan.flusher) {
+  if (plan.takes_dirty_data) {
     plan.summary = fmt::format("{} MiB for items and {} for objects, {}", mib,
                                settings.text("object-memory"), plan.summary);
   } else {
@@ -78,10 +97,10 @@ void check_cacheless_mode(Plan& plan) {
   if (settings.has("object-size") && !settings.has("nbd"))
     throw xseg::UsageError(
         "with --no-cache, --object-size needs --nbd. Add that, or leave it out.");
-  if (plan.flusher) plan.summary += " with no cache";
+  if (plan.takes_dirty_data) plan.summary += " with no cache";
   if (!settings.has("memory-limit")) return;
   warn("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
-       plan.flusher ? "--no-cache" : "--backends and no --near-cache");
+       plan.takes_dirty_data ? "--no-cache" : "--backends and no --near-cache");
 }
 
 std::string add_scripts(Plan& plan, const std::string& next) {
@@ -92,7 +111,7 @@ std::string add_scripts(Plan& plan, const std::string& next) {
 std::string add_frontend(Plan& plan, const std::string& next, const ClientAddresses& clients) {
   const Settings& settings = plan.settings;
   plan.transport_bytes += transport_bytes(settings, settings.number("max-item-size"));
-  PeerPlan& frontend = plan.add("frontend", next, clients.places);
+  PeerPlan& frontend = plan.add("frontend", next, clients.listen_entries);
   frontend.config.erase("listen");  // `clients` has taken these two into account.
   frontend.config.erase("tcp-port");
   const bool shows_address = clients.is_default || settings.has("listen");

@@ -38,13 +38,13 @@ std::string client_address(const Settings& settings, const ClientAddresses& clie
     return host_and_port(
         net::Address::split(settings.text("client-address"), settings.number<uint16_t>("port")));
   }
-  for (const net::ListenEntry& place : clients.places) {
+  for (const net::ListenEntry& place : clients.listen_entries) {
     const net::Address& address = place.addresses.front();
     if (address.is_loopback()) continue;
     if (!address.is_wildcard() && !settings.has("advertise")) return address.text();
     return host_and_port({net::Address::split(advertised, 0).first, address.port()});
   }
-  return clients.places.front().addresses.front().text();
+  return clients.listen_entries.front().addresses.front().text();
 }
 
 void check_ring_settings(const Settings& settings, const ClientAddresses& clients) {
@@ -57,7 +57,8 @@ void check_ring_settings(const Settings& settings, const ClientAddresses& client
   const auto is_any = [](const net::ListenEntry& place) {
     return place.addresses.front().port() == 0;
   };
-  if (settings.number<int>("port") == net::kAnyPort || std::ranges::any_of(clients.places, is_any))
+  if (settings.number<int>("port") == net::kAnyPort ||
+      std::ranges::any_of(clients.listen_entries, is_any))
     throw xseg::UsageError("a node publishes its clients' port before it listens. Name that port.");
 }
 

@@ -13,7 +13,7 @@ namespace {
 
 using Clock = Waiter::Clock;
 
-constexpr size_t kMostQueuedBytes = size_t{1} << 20;
+constexpr size_t kMaxQueuedBytes = size_t{1} << 20;
 constexpr size_t kLongestListingLine = 4096;
 constexpr size_t kLongestReport = size_t{64} << 20;
 
@@ -97,7 +97,7 @@ void Client::send_line(std::string_view line) {
 }
 
 void Client::limit_output() {
-  if (output_.size() < kMostQueuedBytes) return;
+  if (output_.size() < kMaxQueuedBytes) return;
   while (!output_.empty()) transfer(0);
 }
 

@@ -30,7 +30,7 @@ class ItemsFileThreads : public testing::Test {
   }
   uint64_t store_in(Xcache& cache) const {
     const xtypes::NewItem item{options.cache.hasher("key"), "key", 0, 0, xtypes::kNever};
-    const xtypes::Shard::Reservation room = cache.make_room(item, 1000);
+    const xtypes::Shard::Reservation room = cache.reserve(item, 1000);
     return cache.shard_of(item.hash).store(item, 1000, [](xtypes::ValueWriter&) {});
   }
   void expect_refusal(const std::string& reason) const {

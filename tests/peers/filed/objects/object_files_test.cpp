@@ -85,7 +85,7 @@ TEST(UnsyncedWrites, FailAWriteThatWasUnderWayWhenASyncFailed) {
 
 TEST(UnsyncedWrites, KeepALossAmongTooManyObjectsToList) {
   UnsyncedWrites writes(false);
-  for (size_t i = 0; i <= UnsyncedWrites::kMostObjects; ++i) {
+  for (size_t i = 0; i <= UnsyncedWrites::kMaxObjects; ++i) {
     ASSERT_EQ(writes.acknowledge(std::to_string(i), {0, 1}, 0, false), Status::kOk);
   }
   for (const Status status : {Status::kNoSpace, Status::kOk}) {

@@ -9,10 +9,10 @@ namespace cached {
 
 // Maps the name of each cached object to its number, by which the bucket records refer to it. The
 // entries are the items of an Xcache, so they survive a kill as items do. Any thread may call.
-class Catalog {
+class ObjectIndex {
  public:
   // The Xcache never evicts, since only an object's own thread knows whether the object may go.
-  Catalog(std::span<std::byte> memory, xtypes::Hasher hasher)
+  ObjectIndex(std::span<std::byte> memory, xtypes::Hasher hasher)
       : hasher_(hasher),
         cache_(memory, {.hasher = hasher, .writers = 1, .first_cas = 0, .evicts = false}) {}
 
@@ -25,19 +25,19 @@ class Catalog {
     return item ? std::optional(number_of(item)) : std::nullopt;
   }
 
-  // Returns false if the catalog is full.
+  // Returns false if the object index is full.
   [[nodiscard]] bool add(std::string_view name, uint32_t number) {
     const xtypes::NewItem item{hash(name), name, sizeof number, 0, xtypes::kNever};
     const std::lock_guard lock(cache_.lock_of(0));
-    const xtypes::Shard::Reservation room = cache_.make_room(item, kAnyTime);
-    if (room.verdict() != xtypes::Shard::Reservation::Verdict::kFound) return false;
+    const xtypes::Shard::Reservation reservation = cache_.reserve(item, kAnyTime);
+    if (reservation.status() != xtypes::Shard::Reservation::Status::kFound) return false;
     cache_.shard_of(item.hash).store(item, kAnyTime, [&](xtypes::ValueWriter& writer) {
       writer.write({reinterpret_cast<const char*>(&number), sizeof number});
     });
     return true;
   }
 
-  // The name must be in the catalog.
+  // The name must be in the object index.
   void remove(std::string_view name) {
     const uint64_t key = hash(name);
     const std::lock_guard lock(cache_.lock_of(0));
