@@ -70,6 +70,7 @@ void Loop::wake() {
 
 void Loop::begin() {
   now_ns_ = binding_.segment().now_ns();
+  now_ = static_cast<Seconds>(now_ns_ / kSecond);
   endpoint_.set_time(now_ns_);
   if (now() != last_tick_) tick();
   endpoint_.unpark();

@@ -96,7 +96,7 @@ class Loop {
   Endpoint& endpoint() { return endpoint_; }
   Counters counters() const { return endpoint_.counters(); }
   // Returns the segment's time at the start of this round.
-  Seconds now() const { return static_cast<Seconds>(now_ns_ / 1'000'000'000); }
+  Seconds now() const { return now_; }
   int64_t now_ns() const { return now_ns_; }
 
  private:
@@ -125,6 +125,7 @@ class Loop {
   bool has_watchers_ = false;
   Idler idler_;
   int64_t now_ns_;
+  Seconds now_ = static_cast<Seconds>(now_ns_ / 1'000'000'000);
   int64_t wake_by_ns_ = INT64_MAX;
   Seconds last_tick_;
   std::vector<Request> batch_;

@@ -16,6 +16,8 @@
 #include <array>
 #include <bit>
 #include <cstring>
+#include <functional>
+#include <numeric>
 #include <string_view>
 
 #include "xseg/command.hpp"
@@ -73,7 +75,13 @@ class Payload {
   template <typename Fields>
   static Payload of(const Fields& fields) {
     Payload payload;
-    payload.assign(fields);
+    // Most payloads end within two words. To see that at once is quicker than to trim them.
+    const auto words = std::bit_cast<std::array<uint64_t, sizeof fields / kWordBytes>>(fields);
+    if (std::accumulate(words.begin() + 2, words.end(), uint64_t{0}, std::bit_or()) == 0) {
+      payload.assign(std::array{words[0], words[1]});
+    } else {
+      payload.assign(fields);
+    }
     return payload;
   }
 
@@ -109,15 +117,13 @@ class Payload {
 // Returns a command's payload. `value_size` is the size of the request's value, which is also the
 // length of a kWrite.
 inline Payload payload_of(const Command& command, size_t value_size) {
+  if (command.op == Op::kGet && command.options == 0) return {};
   if (is_on_objects(command.op)) {
     const auto length =
         command.op == Op::kWrite ? static_cast<uint32_t>(value_size) : command.length;
     return Payload::of(ObjectPayload{command.options, length, command.offset});
   }
   if (traits_of(command.op).family() != Family::kItems) return {};
-  // Most commands have none of these three, and then use no field after the flags.
-  if ((command.options | command.cas | command.delta) == 0)
-    return Payload::of(std::array<uint32_t, 4>{0, command.expiry, command.flags, 0});
   return Payload::of(ItemPayload{command.options, command.expiry, command.flags,
                                  command.refresh_before, command.cas, command.delta,
                                  command.initial, command.new_cas, command.create_expiry,

@@ -34,7 +34,7 @@ inline xseg::Manifest manifest() {
   using namespace xseg::types;
   using xtypes::Geometry;
   return {
-    .summary = "Holds the items, or stands before a store and caches its items and objects.",
+    .summary = "Holds the items, or caches the items and objects of a store.",
     .groups = {
       {"Memory and threads", {}, {
         {"-m --memory-limit", mebibytes(Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20), "64",

@@ -17,7 +17,8 @@
 namespace synapsed {
 namespace {
 
-// The other host may run NBD, or a cache before a store, and those send values of up to this size.
+// The other host may run NBD, or a cache in front of a store, and those send values of up to this
+// size.
 constexpr size_t kLeastDefaultValue = storage::kBytesInFlight;
 
 std::string default_name(const xseg::Segment& segment, const xseg::PortSettings& port) {

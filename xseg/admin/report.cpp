@@ -92,7 +92,7 @@ void scan_slots(const Segment& segment, const Transport& transport, const SlotVi
         continue;
       if (run.state.load().serial != state.serial) return;  // The pool was freed.
       for (size_t i = 0; i < slots.size(); ++i) {
-        const SlotSnapshot copy{origin, state.serial, slots[i].state, slots[i].buffer,
+        const SlotSnapshot copy{origin, state.serial, slots[i].state.load(), slots[i].buffer,
                                 slots[i].room};
         if (copy.state.phase != Phase::kFree)
           visit(pool + i * sizeof(Slot), copy, slots[i].age_at(now));

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 
@@ -23,16 +22,37 @@ enum class Phase : uint16_t {
   kAnswered,  // A reply, on its way to the holder.
 };
 
-struct alignas(8) SlotState {
-  bool operator==(const SlotState& other) const {
-    return std::bit_cast<uint64_t>(*this) == std::bit_cast<uint64_t>(other);
-  }
+struct SlotState {
+  bool operator==(const SlotState&) const = default;
 
   uint32_t generation;  // Counts the uses of the slot.
   WorkerId holder;
   Phase phase;
 };
-static_assert(sizeof(SlotState) == 8 && std::atomic<SlotState>::is_always_lock_free);
+
+// A SlotState in one atomic word. It is packed with shifts, since GCC would pass the struct of a
+// std::atomic<SlotState> through the stack at every use.
+class AtomicSlotState {
+ public:
+  SlotState load(std::memory_order order = std::memory_order_seq_cst) const {
+    const uint64_t word = word_.load(order);
+    return {static_cast<uint32_t>(word), static_cast<WorkerId>(word >> 32),
+            static_cast<Phase>(word >> 48)};
+  }
+  bool equals(SlotState state, std::memory_order order) const {
+    return word_.load(order) == pack(state);
+  }
+  void store(SlotState state, std::memory_order order = std::memory_order_seq_cst) {
+    word_.store(pack(state), order);
+  }
+
+ private:
+  static uint64_t pack(SlotState state) {
+    return state.generation | uint64_t{raw(state.holder)} << 32 | uint64_t{raw(state.phase)} << 48;
+  }
+
+  std::atomic<uint64_t> word_;
+};
 
 // One request, from submit until its reply is back with the originator. It has an envelope, the
 // fields of the reply, and `data`, which holds the payload, the key and a small value.
@@ -71,7 +91,7 @@ struct alignas(kLineBytes) Slot {
   size_t inline_value_at() const { return size_t{payload_size} + key_size; }
 
   // The envelope.
-  std::atomic<SlotState> state;
+  AtomicSlotState state;
   KeyHash hash;
   // The segment's time, modulo 2^32 microseconds; or kTimedOut once nobody waits for the reply.
   std::atomic<uint32_t> submitted_us;

@@ -65,7 +65,7 @@ class Channel {
       Slot& slot = *transport_->at<Slot>(notice.slot);
       single_slot_ = &slot;
       const SlotState expected{notice.generation, self_, phase};
-      if (slot.state.load(std::memory_order_acquire) != expected) return;  // Slot invariant 2.
+      if (!slot.state.equals(expected, std::memory_order_acquire)) return;  // Slot invariant 2.
       slot.state.store({notice.generation, self_, Phase::kTaken}, std::memory_order_relaxed);
       order_stores();
       note_buffer_arrives(slot);

@@ -26,7 +26,7 @@ bool will_never_take(Control& control, WorkerId receiver, WorkerId dead_sender) 
 }  // namespace
 
 bool is_orphaned(Control& control, const Slot& slot, WorkerId self) {
-  const SlotState state = slot.state;
+  const SlotState state = slot.state.load();
   if (state.holder == self) return true;
   const bool holder_lives = control.is_live(state.holder);
   if (holder_lives && state.phase != Phase::kQueued) return false;
@@ -44,8 +44,8 @@ bool is_orphaned(Control& control, const Slot& slot, WorkerId self) {
 }
 
 SlotRecovery recover_slot(Slot& slot, WorkerId self) {
-  const SlotState before = slot.state;
-  slot.state = {before.generation, self, Phase::kTaken};
+  const SlotState before = slot.state.load();
+  slot.state.store({before.generation, self, Phase::kTaken});
   // A worker upstream that sees the shorter path also sees that this one holds the slot.
   std::atomic_thread_fence(std::memory_order_release);
   slot.hops =

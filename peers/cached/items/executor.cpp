@@ -63,7 +63,7 @@ void Executor::execute(Request& request) {
   apply({.op = Op::kGet, .key = request.key()}, request);
 }
 
-[[gnu::noinline]] void Executor::execute_any(Request& request) {
+[[gnu::noinline, gnu::flatten]] void Executor::execute_any(Request& request) {
   apply(request.command(), request);
 }
 

@@ -10,7 +10,7 @@ namespace cached {
 
 // One thread of an item cache that ends its route, and so is the authority on its items. The thread
 // serves the shards of one of the Xcache's writers. WriteThroughServer extends this class for a
-// cache before a store.
+// cache in front of a store.
 class ItemServer : public xseg::Peer {
  public:
   ItemServer(const SharedItems& items, unsigned writer)

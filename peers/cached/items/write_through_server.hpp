@@ -27,7 +27,7 @@ class FlushTracker {
 };
 
 // One thread of an item cache that holds copies of the next port's items: a write-through cache
-// before a store, or a near cache before a proxy.
+// in front of a store, or a near cache in front of a proxy.
 //
 // The next port is the authority, and runs every command that misses or changes an item. The copy
 // is dropped before the command is forwarded, and made again from the reply. So a kill at any point

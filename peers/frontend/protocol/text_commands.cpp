@@ -110,13 +110,13 @@ Action version() {
   const std::string_view name = take_word(line);
   if (name.size() == 2 && name.front() == 'm')
     return parse_meta_command(name.back(), line, context);
+  if (name == "set") return storage(Op::kSet, Arguments(line), now);
   if (name == "get") return retrieval(Op::kGet, false, line, now);
   if (name == "gets") return retrieval(Op::kGet, true, line, now);
   if (name == "gat") return retrieval(Op::kGetAndTouch, false, line, now);
   if (name == "gats") return retrieval(Op::kGetAndTouch, true, line, now);
 
   const Arguments arguments(line);
-  if (name == "set") return storage(Op::kSet, arguments, now);
   if (name == "add") return storage(Op::kAdd, arguments, now);
   if (name == "replace") return storage(Op::kReplace, arguments, now);
   if (name == "append") return storage(Op::kAppend, arguments, now);

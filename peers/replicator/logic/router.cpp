@@ -65,9 +65,9 @@ bool Router::serve_relayed(ClientOp& op) {
 
 bool Router::dispatch(ClientOp& op) {
   const View& view = context_.view;
-  const HashGroup& group = group_of(op);
+  const HashBucket& bucket = bucket_of(op);
   if (view.list->members.empty() ||
-      (in_flight_ != 0 && group.in_flight != 0 && group.version != view.version) ||
+      (in_flight_ != 0 && bucket.in_flight != 0 && bucket.version != view.version) ||
       (op.relayed_in == view.version && context_.now < op.retry_at)) {
     return false;
   }
@@ -91,28 +91,28 @@ bool Router::try_backup(ClientOp& op, size_t master) {
 }
 
 void Router::relay(ClientOp& op, size_t member) {
-  HashGroup& group = group_of(op);
-  ++group.in_flight;
+  HashBucket& bucket = bucket_of(op);
+  ++bucket.in_flight;
   ++in_flight_;
-  group.version = op.relayed_in = context_.view.version;
-  if (!op.is_linked()) group.relayed.push_back(op);
+  bucket.version = op.relayed_in = context_.view.version;
+  if (!op.is_linked()) bucket.relayed.push_back(op);
   context_.host.relay(op, context_.view.list->members[member].contact);
 }
 
 void Router::on_relayed(ClientOp& op, bool has_bounced) {
   const View& view = context_.view;
-  HashGroup& group = group_of(op);
-  --group.in_flight;
+  HashBucket& bucket = bucket_of(op);
+  --bucket.in_flight;
   --in_flight_;
   if (has_bounced) {
-    group.version = 0;
+    bucket.version = 0;
     op.retry_at = context_.now + kRetryDelay;
     if (op.relayed_in == view.version) {
       gossip_.compare_soon(view.list->members[view.list->master_of(op.hash)].contact.address);
     }
     return park(op);
   }
-  for (auto earlier = group.relayed.begin(); &*earlier != &op; ++earlier) {
+  for (auto earlier = bucket.relayed.begin(); &*earlier != &op; ++earlier) {
     earlier->is_overtaken |= earlier->hash == op.hash && keeps_order(*earlier) && keeps_order(op);
   }
   record_success(op);

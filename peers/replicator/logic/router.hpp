@@ -12,9 +12,9 @@ namespace replicator {
 // comes back unserved, and is then routed again.
 //
 // Invariants:
-//  1. An op waits behind any earlier waiting op of its group. Ops from other nodes queue
+//  1. An op waits behind any earlier waiting op of its bucket. Ops from other nodes queue
 //     separately from this node's own, so two nodes never wait for each other.
-//  2. A group relays an op only if all its ops in flight were relayed with the current list
+//  2. A bucket relays an op only if all its ops in flight were relayed with the current list
 //     version, and none has bounced.
 //  3. An op that was relayed with an older version than the receiver's bounces. So do all that
 //     follow it with that version, so they can be resent in order.
@@ -27,7 +27,7 @@ class Router {
       : context_(context),
         admission_(admission),
         gossip_(gossip),
-        groups_(context.settings.groups) {}
+        buckets_(context.settings.buckets) {}
 
   // Serves, relays, queues or fails a new op on an item.
   void submit(ClientOp& op);
@@ -37,7 +37,7 @@ class Router {
   void on_turn();
 
  private:
-  struct HashGroup {
+  struct HashBucket {
     xtypes::IntrusiveList<ClientOp>
         relayed;          // The ops that are in flight or have bounced, in order.
     Version version = 0;  // With which the ops in flight were relayed. Zero once one has bounced.
@@ -45,10 +45,10 @@ class Router {
     std::array<uint32_t, 2> waiting{};  // Indexed by ClientOp::is_relayed_here.
   };
 
-  HashGroup& group_of(const ClientOp& op) { return groups_[context_.group_of(op.hash)]; }
+  HashBucket& bucket_of(const ClientOp& op) { return buckets_[context_.bucket_of(op.hash)]; }
   // The number of waiting ops that this op has to queue behind.
   uint32_t& waiting_with(const ClientOp& op) {
-    return group_of(op).waiting[op.is_relayed_here() ? 1 : 0];
+    return bucket_of(op).waiting[op.is_relayed_here() ? 1 : 0];
   }
   size_t master_of(const ClientOp& op) const;
   void record_success(const ClientOp& op);
@@ -70,8 +70,8 @@ class Router {
   Context& context_;
   Admission& admission_;
   Gossip& gossip_;
-  std::vector<HashGroup> groups_;
-  // Sums over all groups. While one is zero, an op need not read its group, which saves a CPU
+  std::vector<HashBucket> buckets_;
+  // Sums over all buckets. While one is zero, an op need not read its bucket, which saves a CPU
   // cache miss.
   size_t in_flight_ = 0;
   size_t parked_ = 0;

@@ -154,7 +154,7 @@ TEST_F(Endpoints, ADoorbellRingsOncePerBatchAndOnlyForASleeper) {
 
 TEST_F(Endpoints, ANoticeThatTheSlotDoesNotConfirmIsIgnored) {
   send({.key = "key"});
-  first_slot().state = {1, store.id(), Phase::kQueued};
+  first_slot().state.store({1, store.id(), Phase::kQueued});
   EXPECT_TRUE(accept(store).empty());
 }
 
