@@ -4,6 +4,7 @@
 // settings. Beside the peers, the supervisor knows only the files that outlive a segment: the
 // items, dirty data, and a plan's `lasting_files`.
 
+#include <algorithm>
 #include <chrono>
 #include <functional>
 #include <list>
@@ -35,7 +36,8 @@ struct PeerPlan {
   xseg::Config config;  // Against the peer's own manifest.
   std::vector<int> inherited;
   net::ListenerSet* listeners = nullptr;  // In the plan's `sockets`, if the peer has any.
-  bool must_keep_state = false;  // If so, the server stops rather than restart the peer empty.
+  bool must_keep_state = false;   // If so, the server stops rather than restart the peer empty.
+  bool takes_dirty_data = false;  // Whether other peers flush their dirty data to this one.
   std::chrono::seconds stop_timeout{10};
   // If set, it runs whenever the whole server has started this peer, before the next peer starts.
   // `run_once` starts another peer and stops it again. That returns false if the peer failed.
@@ -69,6 +71,7 @@ struct Plan {
   void open_secret_files();
   // Gives each peer its sockets, which are bound by now, in place of their addresses.
   void pass_on_sockets();
+  bool takes_dirty_data() const { return std::ranges::any_of(peers, &PeerPlan::takes_dirty_data); }
 
   Settings settings;
   SettingsReader read_settings{};
@@ -81,7 +84,6 @@ struct Plan {
   std::list<PeerPlan> peers{};  // From downstream to upstream, the order in which they start.
   Sockets sockets{};
   std::list<xseg::Fd> secret_files{};
-  bool takes_dirty_data = false;  // Whether a peer writes out what an earlier segment left.
 
   // Hooks that a recipe may set.
   // Runs once, as the server's user, before the segment is made.

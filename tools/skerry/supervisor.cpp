@@ -52,12 +52,12 @@ void Supervisor::recreate_segment(const std::string& removed) {
   std::list<PeerPlan> peers;
   for (const SupervisedProcess& process : processes_) peers.push_back(process.plan());
   for (int tries_left = 3; tries_left-- != 0;) {
-    // If the store's peer is dead, cached cannot flush, and a clean stop would only wait. So all
-    // peers are killed, and the dirty data is restored into the new segment.
-    const auto is_dead_store = [this](const SupervisedProcess& process) {
-      return is_store(process) && !process.is_running();
+    // If the peer that takes dirty data is dead, nobody can flush, and a clean stop would only
+    // wait. So all peers are killed, and the dirty data is restored into the new segment.
+    const auto blocks_flushes = [](const SupervisedProcess& process) {
+      return process.plan().takes_dirty_data && !process.is_running();
     };
-    if (std::ranges::any_of(processes_, is_dead_store)) processes_.clear();
+    if (std::ranges::any_of(processes_, blocks_flushes)) processes_.clear();
     stop_processes();
     try {
       close_removed_segment();

@@ -254,7 +254,7 @@ static_assert(sizeof(TraceSwitch) == 16);
 
 struct Control {
   static constexpr uint64_t kMagic = 0x4c52'544e'4359'4b53;  // "SKYCNTRL"
-  static constexpr uint32_t kVersion = 4;
+  static constexpr uint32_t kVersion = 5;
 
   // The bytes of the file that are used as locks, after Directory::kPresenceByte.
   static constexpr off_t kTablesByte = 1;
