@@ -18,8 +18,8 @@ inline xseg::Manifest manifest() {
     {"DNS", {"dns"}, {
       {"--dns-name", text("NAME"), kRequired, "The ring's domain name, of under 200 bytes.",
        {.is_local = true}},
-      {"--dns-ns", text("NAME[,...]"), "(ns.NAME)", "The name servers in the NS records. They "
-       "must be hosts outside --dns-name.", {.is_local = true}},
+      {"--dns-ns", text("NAME[,...]"), "(this server, as ns under --dns-name)",
+       "Hosts outside --dns-name to give in the NS records.", {.is_local = true}},
       {"--dns-ttl", number(0, 86400), "2", "The seconds for which an answer may be kept.",
        {.is_local = true}}}}}};
 }

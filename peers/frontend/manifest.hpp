@@ -15,7 +15,7 @@ inline xseg::Group security_settings() {
   using namespace xseg::types;
   const xseg::SettingDetails reread{.reload = xseg::Reload::kFile};
   return {"TLS and logins", {}, {
-    {"-Z --enable-ssl", kSwitch, "", "Clients speak TLS. It needs ssl_chain_cert."},
+    {"-Z --enable-ssl", kSwitch, "", "Clients speak TLS. It needs a certificate."},
     {"-o ssl_chain_cert", kSecretFile, "", "The certificate and its chain, in PEM.", reread},
     {"-o ssl_key", kSecretFile, "(the certificate's file)", "The unencrypted key.", reread},
     {"-o ssl_keyformat", choice({"PEM", "DER", "1=PEM", "2=DER"}), "PEM",
@@ -41,7 +41,7 @@ inline xseg::Manifest manifest() {
     .groups = {
       {"Listening", {}, {
         {"-p --tcp-port", {Kind::kPort, "N", 0, UINT16_MAX}, std::to_string(net::kDefaultPort),
-         "The TCP port, where -l names none. 0 is none, and -1 is any free port.",
+         "The TCP port, where -l names none. To skerry, 0 is none and -1 is any free port.",
          {.in_skerry = "-p --port", .is_local = true}},
         {"-l --listen", comma_list("ADDRESS,..."), net::kLoopback, "Where clients connect, as "
          "`[PREFIX:]HOST[:PORT]`. Under the name memcached, the default is every address.",

@@ -24,7 +24,7 @@ inline xseg::Manifest manifest() {
     .can_take_over = false,
     .groups = {
       {"Links between nodes", {"ring"}, {
-        {"--listen", comma_list("PLACE"), "", "Where links from other nodes are accepted. skerry's "
+        {"--listen", comma_list("PLACE"), "", "Where links from other hosts are accepted. skerry's "
          "default is 127.0.0.1, but a ring on etcd has none.",
          {.in_skerry = "--ring-listen",
           .socket = {.port = net::kLinkPort, .label = "ring", .peer_listens = true,

@@ -113,6 +113,8 @@ def test_memory_that_cannot_be_locked_is_only_a_warning(start):
 @pytest.mark.parametrize("flags, words", [
     (["--li"], "could be --license or --listen or --listen-backlog"),
     (["--threds=2"], "The nearest is --threads"), (["-q"], 'no flag "-q"'),
+    (["--zzyzx"], 'no flag "--zzyzx". See --help'), (["-t", "0"], "from 1 to 64"),
+    (["-o", "no_cache"], "--no-cache needs --backing"),
     (["-m"], "-m needs a value"), (["-t", "many"], '"many"'), (["-Y", ""], "-Y takes"),
     (["-o", "ssl_verify_mode=two"], '"two"'), (["-o", "proxy_config=routes.lua"], "--backends"),
     (["--backends", "127.0.0.1:1", "127.0.0.1:2"], '"127.0.0.1:2" after --backends belongs to no'),

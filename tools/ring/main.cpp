@@ -39,10 +39,16 @@ Ring open_ring(const Config& config) {
 xseg::Tool subcommand(const char* name, const char* summary, std::vector<xseg::Setting> flags,
                       const std::function<void(const Config&)>& act) {
   flags.push_back(xseg::opened_files_setting());
+  flags.back().help.clear();  // The store's settings read it, but no supervisor gives it here.
   xseg::Manifest manifest{.summary = summary, .groups = {ring::store_settings()}, .flags = flags};
-  for (const xseg::Group& group : bridge_manifest().groups) {
-    for (const xseg::Setting& setting : group.settings)
-      manifest.add({"To ask the nodes", {}, {setting.as_in_skerry()}});
+  for (const xseg::Setting& setting : net::link_security_settings().settings)
+    manifest.add({"To ask the nodes", {}, {setting.as_in_skerry()}});
+  manifest.add({"To ask the nodes",
+                {},
+                {{"--insecure", xseg::types::kSwitch, "",
+                  "Lets a link with no secret or certificate go beyond loopback."}}});
+  for (xseg::Group& group : manifest.groups) {
+    for (xseg::Setting& setting : group.settings) setting.reload = xseg::Reload::kNothing;
   }
   return {name, manifest, act};
 }

@@ -27,8 +27,9 @@ std::string unknown_flag_message(const Manifest& manifest, const std::string& wo
     return fmt::format("{} could be {}. Write more of it.", quoted(given),
                        fmt::join(candidates, " or "));
   }
-  return fmt::format("there is no flag {}. The nearest is {}.", quoted(given),
-                     manifest.nearest(given.substr(2)).flag());
+  const Setting* const nearest = manifest.nearest(given.substr(2));
+  return fmt::format("there is no flag {}. {}.", quoted(given),
+                     nearest != nullptr ? "The nearest is " + nearest->flag() : "See --help");
 }
 
 // Plain words fill the positional arguments in order. Nothing after -h or -V is read.
@@ -62,7 +63,13 @@ void dispatch(const Tool& tool, const std::string& command, std::vector<std::str
     manifest.add({"Subcommands", {}, {{each.name, types::kSwitch, "", each.manifest.summary}}});
     names.push_back(each.name);
   }
-  if (!tool.body && !words.empty() && !words.front().starts_with('-')) words.clear();
+  if (!tool.body && !words.empty()) {
+    const std::string& first = words.front();
+    if (!first.starts_with('-'))
+      throw UsageError("{} is no command. Give one of: {}", quoted(first), fmt::join(names, ", "));
+    if (words.size() > 1 && first != "-h" && first != "--help")
+      throw UsageError("give a command first, and then its flags: {}", fmt::join(names, ", "));
+  }
   const Config config = read_config(manifest, words);
   if (config.has("help") || config.has("version")) {
     return fmt::print("{}", config.has("help") ? help_text(command, manifest)

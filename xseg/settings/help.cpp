@@ -1,5 +1,9 @@
 #include "xseg/settings/help.hpp"
 
+#include <algorithm>
+#include <array>
+#include <utility>
+
 #include <fmt/format.h>
 
 namespace xseg {
@@ -25,23 +29,45 @@ std::string help_row(const Setting& setting, const Manifest& manifest) {
   return fmt::format("{:{}}{}\n", label, kTextColumn, wrapped(text, kTextColumn));
 }
 
+// A line for each placeholder that does not explain itself, and that one of the settings uses.
+std::string placeholder_notes(const std::vector<const Setting*>& settings) {
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 3> kNotes{
+      {{"SIZE", "is in bytes, or has k, m, g or t after it"},
+       {"TIME", "is in seconds, as 2, 0.5 or 2s, or is written as 500ms"},
+       {"PLACE", "is HOST, HOST:PORT or [IPv6]:PORT, or a port alone, which is on loopback"}}};
+  std::string text;
+  for (const auto& note : kNotes) {
+    const auto uses = [&](const Setting* setting) {
+      return setting->type.placeholder.find(note.first) != std::string_view::npos;
+    };
+    if (std::ranges::any_of(settings, uses)) text += fmt::format("A {} {}.\n", note.first, note.second);
+  }
+  return text;
+}
+
 }  // namespace
 
 std::string help_text(std::string_view command, const Manifest& manifest) {
   std::string text = fmt::format("{}\nUsage: {} [OPTIONS]", wrapped(manifest.summary, 0), command);
+  Manifest sections;  // Merges groups that have one title.
   for (const Setting& setting : manifest.flags) {
-    if (setting.form == Setting::Form::kPositional)
-      text += fmt::format(" {}{}", setting.name, setting.type.is_list() ? "..." : "");
+    const bool is_positional = setting.form == Setting::Form::kPositional;
+    if (is_positional) text += fmt::format(" {}{}", setting.name, setting.type.is_list() ? "..." : "");
+    if (is_positional || setting.default_value == types::kRequired)
+      sections.add({"Arguments", {}, {setting}});
   }
-  std::vector<Group> groups = manifest.groups;
-  if (!groups.empty() && groups.front().title == "Subcommands") text += " SUBCOMMAND";
-  text += '\n';
-  groups.push_back({"Options", {}, manifest.flags});
-  for (const Group& group : groups) {
+  for (const Group& group : manifest.groups) sections.add(group);
+  sections.add({"Options", {}, manifest.flags});
+  text += sections.groups.front().title == "Subcommands" ? " SUBCOMMAND\n" : "\n";
+  for (const Group& group : sections.groups) {
     if (!group.settings.empty()) text += fmt::format("\n{}:\n", group.title);
-    for (const Setting& setting : group.settings) text += help_row(setting, manifest);
+    for (const Setting& setting : group.settings) {
+      if (!setting.help.empty()) text += help_row(setting, manifest);
+    }
   }
-  return manifest.footer.empty() ? text : text + '\n' + wrapped(manifest.footer, 0) + '\n';
+  std::string footer = placeholder_notes(manifest.settings());
+  if (!manifest.footer.empty()) footer += wrapped(manifest.footer, 0) + '\n';
+  return footer.empty() ? text : text + '\n' + footer;
 }
 
 std::string description_of(const Setting& setting, const Manifest& manifest) {

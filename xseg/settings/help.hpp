@@ -10,7 +10,8 @@
 
 namespace xseg {
 
-// `command` is how the user starts the program, such as "xseg plug".
+// `command` is how the user starts the program, such as "xseg plug". A setting with no help text
+// is not shown.
 std::string help_text(std::string_view command, const Manifest& manifest);
 
 // The setting's help, and then a sentence for each rule that it has, and for what SIGHUP does to

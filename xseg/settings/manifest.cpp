@@ -91,10 +91,11 @@ const Setting* Manifest::socket_setting() const {
   return found == all.end() ? nullptr : *found;
 }
 
-const Setting& Manifest::nearest(std::string_view name) const {
-  return *std::ranges::min(settings(), {}, [&](const Setting* setting) {
-    return edit_distance(name.substr(0, 64), setting->dashed_name());
-  });
+const Setting* Manifest::nearest(std::string_view name) const {
+  name = name.substr(0, 64);
+  const auto distance = [&](const Setting* to) { return edit_distance(name, to->dashed_name()); };
+  const Setting* const best = std::ranges::min(settings(), {}, distance);
+  return distance(best) <= name.size() / 2 ? best : nullptr;
 }
 
 }  // namespace xseg

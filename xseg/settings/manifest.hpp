@@ -98,8 +98,8 @@ struct Manifest {
   const Setting* find(std::string_view name) const;
   // Returns the setting that says where the peer listens, or null.
   const Setting* socket_setting() const;
-  // The setting whose name is most like this one, to suggest after a typing error.
-  const Setting& nearest(std::string_view name) const;
+  // Returns the setting that was most likely meant by a misspelt name, or null if none is close.
+  const Setting* nearest(std::string_view name) const;
 
   std::string summary{};         // Opens --help.
   bool has_one_thread = false;   // The peer refuses -t.

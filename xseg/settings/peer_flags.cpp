@@ -9,17 +9,18 @@ namespace xseg {
 // clang-format off
 Manifest with_peer_flags(Manifest manifest) {
   using namespace types;
-  // Only `skerry` has -o. A peer takes memcached's options as long flags.
+  // Only `skerry` has -o, and a configuration file to reload. A peer takes options as long flags.
   for (Group& group : manifest.groups) {
     std::erase_if(group.settings, [](const Setting& setting) { return setting.only_in_skerry; });
     for (Setting& setting : group.settings) {
       setting.form = Setting::Form::kFlag;
       setting.name = setting.dashed_name();
+      if (setting.reload == Reload::kValue) setting.reload = Reload::kNothing;
     }
   }
   std::vector<Setting>& flags = manifest.flags;
   if (manifest.has_one_thread) {
-    flags.emplace_back("-t --threads", number(1, limits::kThreads), "", "Only 1 is accepted.");
+    flags.emplace_back("-t --threads", text("1"), "", "This peer always has one thread.");
   }
   manifest.add({"Memory and threads", {}, {
     {"-t --threads", number(1, limits::kThreads), "(half the cores, 1 to 8; for a peer by hand, 1)",
@@ -32,7 +33,7 @@ Manifest with_peer_flags(Manifest manifest) {
      "Nothing is swapped out. It needs `ulimit -l unlimited` or the capability CAP_IPC_LOCK."}}});
   manifest.add({"The process", {}, {
     {"-v --verbose", {Kind::kCount, "", 0, 100}, "",
-     "Logs starts and refused clients; -vv logs each connection. In TOML it is a count."}}});
+     "Logs starts and refused clients; -vv logs each connection."}}});
 
   flags.insert(flags.end(), {
     {"--segment", text("NAME"), kRequired, "The segment to join."},

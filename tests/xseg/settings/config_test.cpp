@@ -67,6 +67,8 @@ TEST(Config, HasHelpWithRangesDefaultsAndRules) {
   EXPECT_THAT(help, testing::ContainsRegex("-s, --size SIZE +A size. .1 to 1m; default: 4k.\n"));
   EXPECT_THAT(help, testing::HasSubstr("A time. Needs --mode or --host."));
   EXPECT_THAT(help, testing::HasSubstr("A switch. Not with --host."));
+  EXPECT_THAT(help, testing::HasSubstr("\nA SIZE is in bytes"));
+  EXPECT_THAT(help, testing::Not(testing::HasSubstr("PLACE")));
 }
 
 }  // namespace

@@ -136,8 +136,9 @@ const std::shared_ptr<const xseg::Manifest>& catalog() {
 
 const xseg::Setting& find_setting(std::string_view name) {
   if (const xseg::Setting* const setting = catalog()->find(name)) return *setting;
-  throw xseg::UsageError(fmt::format("there is no setting {}. The nearest is {}.",
-                                     xseg::quoted(name), catalog()->nearest(name).name));
+  const xseg::Setting* const nearest = catalog()->nearest(name);
+  throw xseg::UsageError("there is no setting {}. {}.", xseg::quoted(name),
+                         nearest != nullptr ? "The nearest is " + nearest->name : "See --help");
 }
 
 }  // namespace skerry

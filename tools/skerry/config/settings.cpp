@@ -35,29 +35,31 @@ void Settings::read(const xseg::Setting& setting, std::string_view shown, std::s
   }
 }
 
-void Settings::read_value(xseg::Setting setting, std::string_view shown, std::string_view value,
-                          Source source) {
+void Settings::read_value(const xseg::Setting& setting, std::string_view shown,
+                          std::string_view value, Source source) {
+  xseg::Setting lenient = setting;
   // memcached starts with any number of these, so `fit_to_machine` lowers one that is too high.
-  if (setting.name == "threads" || setting.name == "memory-limit") setting.type.most = INT32_MAX;
-  try {
-    assign(setting, shown, value);
-  } catch (const xseg::UsageError& refusal) {
-    const auto meant = source == Source::kToml ? std::nullopt : parse_as_memcached(setting, value);
-    if (!meant) throw;
+  if (setting.name == "threads" || setting.name == "memory-limit") lenient.type.most = INT32_MAX;
+  const auto try_assign = [&](std::string_view text) {
     try {
-      assign(setting, shown, *meant);
+      assign(lenient, shown, text);
+      return true;
     } catch (const xseg::UsageError&) {
-      throw xseg::UsageError(refusal.what());  // It quotes what the user wrote.
+      return false;
     }
-    warn(fmt::format("reading {} {} as {}, as memcached does", shown, xseg::quoted(value), *meant));
-  }
+  };
+  if (try_assign(value)) return;
+  const auto meant = source == Source::kToml ? std::nullopt : parse_as_memcached(lenient, value);
+  // This throws, with the declared range and what the user wrote.
+  if (!meant || !try_assign(*meant)) return assign(setting, shown, value);
+  warn(fmt::format("reading {} {} as {}, as memcached does", shown, xseg::quoted(value), *meant));
 }
 
 void Settings::read_option(std::string_view option, Source source) {
   const size_t equals = option.find('=');
   const bool is_bare = equals == std::string_view::npos;
-  const bool is_negated = option.starts_with("no_");
   const std::string_view name = option.substr(0, equals);
+  const bool is_negated = name.starts_with("no_") && manifest().find(name) == nullptr;
   const xseg::Setting& setting = find_setting(name.substr(is_negated ? 3 : 0));
   if (setting.name == "extended" || ((is_bare || is_negated) && setting.type.needs_value())) {
     throw xseg::UsageError(

@@ -40,7 +40,7 @@ class Settings : public xseg::Config {
   std::vector<std::string> ignored() const;
 
  private:
-  void read_value(xseg::Setting setting, std::string_view shown, std::string_view value,
+  void read_value(const xseg::Setting& setting, std::string_view shown, std::string_view value,
                   Source source);
   void read_option(std::string_view option, Source source);
 
