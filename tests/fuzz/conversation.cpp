@@ -25,7 +25,7 @@ struct Server {
   xseg::Peer peer;
   xseg::Loop loop{binding, 0, peer};
   frontend::Settings settings{xseg::Config(xseg::with_peer_flags(frontend::manifest()))};
-  net::ListenerSet listeners{settings.config, settings.places};
+  net::ListenerSet listeners{settings.config, settings.listen_entries};
   frontend::SharedState shared{settings, listeners, 1};
 };
 

@@ -196,7 +196,7 @@ TEST(Verify, FindsASlotThatNobodyKnowsOfAndAPoolThatHasLostCount) {
   TestPipeline pipeline({"source", "store"});
   Binding& source = pipeline.node("source").binding;
   const WorkerId store = pipeline.node("store").threads.front().id();
-  source.transport().at<Slot>(source.record().pools)->state = {0, store, Phase::kQueued};
+  source.transport().at<Slot>(source.record().pools)->state.store({0, store, Phase::kQueued});
   pipeline.segment.announce();
   pipeline.run_until_idle();
   for (const char* port : {"source", "store"}) pipeline.node(port).threads.front().park();

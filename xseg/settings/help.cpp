@@ -40,7 +40,8 @@ std::string placeholder_notes(const std::vector<const Setting*>& settings) {
     const auto uses = [&](const Setting* setting) {
       return setting->type.placeholder.find(note.first) != std::string_view::npos;
     };
-    if (std::ranges::any_of(settings, uses)) text += fmt::format("A {} {}.\n", note.first, note.second);
+    if (std::ranges::any_of(settings, uses))
+      text += fmt::format("A {} {}.\n", note.first, note.second);
   }
   return text;
 }
@@ -52,7 +53,8 @@ std::string help_text(std::string_view command, const Manifest& manifest) {
   Manifest sections;  // Merges groups that have one title.
   for (const Setting& setting : manifest.flags) {
     const bool is_positional = setting.form == Setting::Form::kPositional;
-    if (is_positional) text += fmt::format(" {}{}", setting.name, setting.type.is_list() ? "..." : "");
+    if (is_positional)
+      text += fmt::format(" {}{}", setting.name, setting.type.is_list() ? "..." : "");
     if (is_positional || setting.default_value == types::kRequired)
       sections.add({"Arguments", {}, {setting}});
   }

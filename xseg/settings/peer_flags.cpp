@@ -9,13 +9,12 @@ namespace xseg {
 // clang-format off
 Manifest with_peer_flags(Manifest manifest) {
   using namespace types;
-  // Only `skerry` has -o, and a configuration file to reload. A peer takes options as long flags.
+  // Only `skerry` has -o. A peer takes memcached's options as long flags.
   for (Group& group : manifest.groups) {
     std::erase_if(group.settings, [](const Setting& setting) { return setting.only_in_skerry; });
     for (Setting& setting : group.settings) {
       setting.form = Setting::Form::kFlag;
       setting.name = setting.dashed_name();
-      if (setting.reload == Reload::kValue) setting.reload = Reload::kNothing;
     }
   }
   std::vector<Setting>& flags = manifest.flags;

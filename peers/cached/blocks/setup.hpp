@@ -1,6 +1,7 @@
 #pragma once
 
 #include <climits>
+#include <memory>
 #include <thread>
 
 #include <fmt/format.h>
@@ -80,9 +81,10 @@ class BlockCacheSetup {
     prefaulter_ = std::jthread([this](const std::stop_token& stop) {
       xseg::prefault_on_nodes(file_->memory(), {}, stop);
     });
-    cache_.emplace(*file_, settings_, threads_, [this, partitions](std::string_view name) {
-      return xseg::thread_for(segment_->hash(name), partitions, threads_);
-    });
+    cache_ = std::make_unique<BlockCache>(
+        *file_, settings_, threads_, [this, partitions](std::string_view name) {
+          return xseg::thread_for(segment_->hash(name), partitions, threads_);
+        });
   }
 
   void close() {
@@ -119,7 +121,7 @@ class BlockCacheSetup {
   unsigned threads_ = 0;
   std::string name_;  // Of the bucket file, in the segment's folder.
   std::optional<BucketFile> file_;
-  std::optional<BlockCache> cache_;
+  std::unique_ptr<BlockCache> cache_;
   std::jthread prefaulter_;
 };
 

@@ -16,7 +16,7 @@ std::string threads_on(size_t cores, const std::vector<std::string>& flags) {
   return settings.text("threads");
 }
 
-TEST(FitToMachine, ChoosesThreadsThatSuitTheCoresAndTheMemory) {
+TEST(FitToMachine, ChoosesAThreadCountThatSuitsTheCoresAndTheMemory) {
   EXPECT_EQ(threads_on(1, {}), "1");
   EXPECT_EQ(threads_on(8, {}), "4");
   EXPECT_EQ(threads_on(128, {}), "8");
