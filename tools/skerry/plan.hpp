@@ -4,7 +4,6 @@
 // settings. Beside the peers, the supervisor knows only the files that outlive a segment: the
 // items, dirty data, and a plan's `lasting_files`.
 
-#include <algorithm>
 #include <chrono>
 #include <functional>
 #include <list>
@@ -71,7 +70,6 @@ struct Plan {
   void open_secret_files();
   // Gives each peer its sockets, which are bound by now, in place of their addresses.
   void pass_on_sockets();
-  bool takes_dirty_data() const { return std::ranges::any_of(peers, &PeerPlan::takes_dirty_data); }
 
   Settings settings;
   SettingsReader read_settings{};
@@ -79,6 +77,7 @@ struct Plan {
   std::string summary{};  // For the start line.
   size_t transport_bytes = 0;
   size_t spare_bytes = size_t{64} << 10;  // See xseg/spare_space.hpp. Enough for a peer's lanes.
+  bool has_store = false;  // Whether dirty data that an earlier segment left can be written out.
   ItemsPlan items{};
   std::vector<std::string> lasting_files{};  // Files that peers keep for the next start.
   std::list<PeerPlan> peers{};  // From downstream to upstream, the order in which they start.

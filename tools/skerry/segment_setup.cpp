@@ -25,7 +25,7 @@ size_t mib_of(size_t bytes) { return (bytes + (1 << 20) - 1) >> 20; }
 // Claims the segment's folder. Throws if it holds dirty data and the plan has no store to flush to.
 Directory claim_directory(const Plan& plan) {
   Directory directory = Directory::claim(plan.segment);
-  if (plan.takes_dirty_data() || directory.dirty_files().empty()) return directory;
+  if (plan.has_store || directory.dirty_files().empty()) return directory;
   const std::optional<storage::StoreIdentity> store = storage::StoreIdentity::of(directory);
   throw xseg::Error(fmt::format(
       "the segment {} holds dirty data for a store. Start with --backing {} to write it out, or "

@@ -50,7 +50,7 @@ std::string add_store(Plan& plan) {
   plan.transport_bytes += 2 * transport_bytes(plan.settings, storage::kBytesInFlight);
   plan.spare_bytes = size_t{1} << 20;  // nbd starts with a client of its own.
   plan.summary = "store " + xseg::quoted(plan.settings.text("backing"));
-  filed.takes_dirty_data = true;
+  plan.has_store = filed.takes_dirty_data = true;
   PeerPlan cached("cached");  // Its folder is opened now, before root is given up.
   cached.program.file.reset();
   filed.after_start = std::bind_front(flush_leftover_files, cached);
@@ -81,9 +81,9 @@ std::string add_cache(Plan& plan, const std::string& next) {
   plan.items = {items::file_of(cached.port), mib << 20, warm_start_of(settings),
                 settings.text("memory-file")};
   if (plan.items.warm_start != WarmStart::kOff) cached.config.set("persistent");
-  if (plan.items.warm_start != WarmStart::kOff || plan.takes_dirty_data())
+  if (plan.items.warm_start != WarmStart::kOff || plan.has_store)
     cached.stop_timeout = kDiskStopTimeout;
-  if (plan.takes_dirty_data()) {
+  if (plan.has_store) {
     plan.summary = fmt::format("{} MiB for items and {} for objects, {}", mib,
                                settings.text("object-memory"), plan.summary);
   } else {
@@ -97,10 +97,10 @@ void check_cacheless_mode(Plan& plan) {
   if (settings.has("object-size") && !settings.has("nbd"))
     throw xseg::UsageError(
         "with --no-cache, --object-size needs --nbd. Add that, or leave it out.");
-  if (plan.takes_dirty_data()) plan.summary += " with no cache";
+  if (plan.has_store) plan.summary += " with no cache";
   if (!settings.has("memory-limit")) return;
   warn("-m reserves nothing with {}. A cached that is plugged in later takes its own.",
-       plan.takes_dirty_data() ? "--no-cache" : "--backends and no --near-cache");
+       plan.has_store ? "--no-cache" : "--backends and no --near-cache");
 }
 
 std::string add_scripts(Plan& plan, const std::string& next) {
