@@ -39,6 +39,7 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   xtypes/xcache_kill_test.cpp
   xtypes/xcache_memory_test.cpp
   xtypes/xcache_quota_test.cpp
+  xtypes/xcache_reader_test.cpp
   xtypes/xcache_recovery_test.cpp
   xtypes/xcache_repair_test.cpp
   xtypes/xcache_test.cpp

@@ -30,8 +30,9 @@ void protect(const Ranges& memory, int access) {
 
 class Stepper {
  public:
-  Stepper(const Ranges& memory, const std::function<void(const Ranges&)>& on_store)
-      : memory_(memory), on_store_(on_store) {
+  // `access` is what the code may do without a step.
+  Stepper(const Ranges& memory, int access, const std::function<void(const Ranges&)>& on_step)
+      : memory_(memory), access_(access), on_step_(on_step) {
     current = this;
     struct sigaction action {};
     action.sa_flags = SA_SIGINFO;
@@ -41,7 +42,7 @@ class Stepper {
     ::sigaction(SIGSEGV, &action, &old_fault_);
     action.sa_sigaction = [](int, siginfo_t*, void* context) { current->on_step(context); };
     ::sigaction(SIGTRAP, &action, &old_trap_);
-    protect(memory_, PROT_READ);
+    protect(memory_, access_);
   }
   Stepper(const Stepper&) = delete;
   Stepper& operator=(const Stepper&) = delete;
@@ -71,15 +72,16 @@ class Stepper {
     // A string instruction traps after each byte.
     if (set_stepping(context, true) == instruction_ && ++repeats_ % 509 != 0) return;
     set_stepping(context, false);
-    on_store_(open_pages_);
-    protect(open_pages_, PROT_READ);
+    on_step_(open_pages_);
+    protect(open_pages_, access_);
     open_pages_.clear();
   }
 
   static inline Stepper* current = nullptr;
 
   const Ranges& memory_;
-  const std::function<void(const Ranges&)>& on_store_;
+  int access_;
+  const std::function<void(const Ranges&)>& on_step_;
   Ranges open_pages_;
   uintptr_t instruction_ = 0;
   size_t repeats_ = 0;
@@ -91,6 +93,12 @@ class Stepper {
 
 void step_stores(const Ranges& memory, const std::function<void()>& act,
                  const std::function<void(const Ranges&)>& on_store) {
-  const Stepper stepper(memory, on_store);
+  const Stepper stepper(memory, PROT_READ, on_store);
+  act();
+}
+
+void step_accesses(const Ranges& memory, const std::function<void()>& act,
+                   const std::function<void(const Ranges&)>& on_access) {
+  const Stepper stepper(memory, PROT_NONE, on_access);
   act();
 }

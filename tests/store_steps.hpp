@@ -20,3 +20,7 @@ constexpr bool kCanStepStores = false;
 using Ranges = std::vector<std::span<std::byte>>;
 void step_stores(const Ranges& memory, const std::function<void()>& act,
                  const std::function<void(const Ranges& touched)>& on_store);
+// The same for each instruction that loads from the memory, or stores to it. `on_access` must not
+// touch the memory at these addresses.
+void step_accesses(const Ranges& memory, const std::function<void()>& act,
+                   const std::function<void(const Ranges& touched)>& on_access);

@@ -1,8 +1,9 @@
 skerry_library(xseg
-  SOURCES calls.cpp client.cpp client_calls.cpp loop.cpp segment.cpp timers.cpp trace/sampler.cpp
+  SOURCES calls.cpp client.cpp client_calls.cpp direct/reader.cpp direct/view.cpp loop.cpp
+          segment.cpp timers.cpp trace/sampler.cpp
           transport/buffer_map.cpp transport/deadlines.cpp transport/endpoint.cpp
           transport/inbound_lanes.cpp transport/outbound_lanes.cpp transport/pool.cpp
-  COLD binding.cpp command_line.cpp counters.cpp directory.cpp log.cpp
+  COLD binding.cpp command_line.cpp counters.cpp direct/prefixes.cpp directory.cpp log.cpp
        packet_socket.cpp routes.cpp run.cpp spare_space.cpp stamp.cpp state_file.cpp tables.cpp
        admin/dirty_data.cpp admin/registry.cpp admin/repair.cpp admin/report.cpp admin/rewire.cpp
        admin/route_log.cpp admin/route_rules.cpp admin/supervision.cpp admin/verify.cpp

@@ -3,6 +3,7 @@
 #include "xseg/admin/repair.hpp"
 #include "xseg/layout/lane.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/file_status.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport/pool.hpp"
 
@@ -33,7 +34,8 @@ Binding::Binding(const Segment& segment, const PortSettings& settings,
     : segment_(segment),
       control_(segment.control()),
       transport_(segment),
-      request_timeout_(description.request_timeout) {
+      request_timeout_(description.request_timeout),
+      reads_directly_(description.reads_directly) {
   segment.mark_dead_runs();
   {
     const TableLock lock(segment);
@@ -64,6 +66,24 @@ void Binding::take_port() {
   give_port_to(TableLock(segment_), id_);
   had_port_ = true;
   segment_.announce();
+}
+
+void Binding::allow(DirectReads reads) const {
+  control_[id_].direct_reads = reads;
+  segment_.announce();
+}
+
+Mapping Binding::map_items(const std::string& file, size_t bytes) {
+  const std::lock_guard lock(items_mutex_);
+  const Fd fd = segment_.open_file(file);
+  const auto status = status_of(fd.get());
+  if (static_cast<size_t>(status.st_size) != bytes)
+    throw Error("{} does not have the size that its port gives", segment_.directory().path(file));
+  if (!items_ || items_file_ != std::pair(status.st_dev, status.st_ino)) {
+    items_.emplace(fd.get(), bytes, Mapping::Access::kRead);
+    items_file_ = {status.st_dev, status.st_ino};
+  }
+  return *items_;
 }
 
 void Binding::handle_bypasses(uint32_t bypasses, const std::function<void()>& forget) {

@@ -2,6 +2,7 @@
 
 #include <map>
 #include <mutex>
+#include <optional>
 
 #include "xseg/admin/registry.hpp"
 #include "xseg/transport/doorbell.hpp"
@@ -38,6 +39,7 @@ class Binding {
   // descriptor is open.
   int liveness_lock() const { return liveness_lock_.get(); }
   std::chrono::microseconds request_timeout() const { return request_timeout_; }
+  bool reads_directly() const { return reads_directly_; }
 
   // Completes a take-over: from now on the port's requests go to this run. Upstream threads drain
   // the old run before they send to this one. Does nothing if the run has had the port already.
@@ -47,6 +49,12 @@ class Binding {
   // Allows the port and its files to be removed, once the run is dead and no route leads there.
   void release_port() { control_[record().port].is_released = true; }
   void set_phase(RunPhase phase) { control_[id_].state = {record().state.load().serial, phase}; }
+  // Publishes what this run allows of direct reads. No read that ends after the call relies on what
+  // was allowed before.
+  void allow(DirectReads reads) const;
+  // Returns a read-only mapping of a port's items, which this process's threads share. Throws
+  // Error.
+  Mapping map_items(const std::string& file, size_t bytes);
   // Calls `forget` if `bypasses` has risen since any run of the port last did so. Every thread
   // calls this, and waits until `forget` has returned.
   void handle_bypasses(uint32_t bypasses, const std::function<void()>& forget);
@@ -67,12 +75,16 @@ class Binding {
   Control& control_;
   Transport transport_;
   std::chrono::microseconds request_timeout_;
+  bool reads_directly_;
   Fd liveness_lock_;
   RunId id_ = RunId::kNone;
   std::atomic<bool> had_port_{false};
   std::mutex bypass_mutex_;
   std::mutex fifos_mutex_;
   std::map<WorkerId, Fd> fifos_;
+  std::mutex items_mutex_;
+  std::pair<dev_t, ino_t> items_file_{};
+  std::optional<Mapping> items_;  // The one that was asked for last.
 };
 
 }  // namespace xseg

@@ -1,11 +1,16 @@
 #include "xseg/client.hpp"
 
+#include "xseg/direct/reader.hpp"
 #include "xseg/peer.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
 
 namespace xseg {
 namespace {
+
+// If a server is killed as a whole, nobody is left to mark its cache as dead. So a client asks the
+// kernel this often, which is far less than the time that a new server takes to start.
+constexpr int64_t kBetweenLivenessChecksNs = 1'000'000;
 
 // Returns the port that has this trait and its default name, which is that of its kind; or kNone.
 PortId default_port_with(Control& control, Trait trait) {
@@ -41,7 +46,8 @@ class Client::Impl final : public Peer {
              .traits = options.only_asks ? kOnlyAsks : kNeedsNext,
              .largest_value = largest_value_,
              .request_timeout =
-                 std::min<std::chrono::microseconds>(options.timeout, limits::kLongestTimeout)}),
+                 std::min<std::chrono::microseconds>(options.timeout, limits::kLongestTimeout),
+             .reads_directly = options.reads_directly && !options.only_asks}),
         own_loop_(binding_, 0, *this) {
     binding_.set_phase(RunPhase::kServing);
     own_loop_.endpoint().park();
@@ -50,18 +56,23 @@ class Client::Impl final : public Peer {
   bool start(const Command& command, uint32_t tag, RoomOffer room) {
     if (command.op == Op::kRead) room.bytes = command.length;
     const Status fault = fault_of(command, room.bytes);
-    if (fault == Status::kOk) return send(command, tag, room);
+    is_clock_fresh_ = !std::exchange(has_begun_, true);
+    if (is_clock_fresh_) own_loop_.begin();
+    if (fault == Status::kOk && room.ticket == 0 && may_read_directly(command))
+      return queue_read(command, tag, room.bytes);
+    if (fault == Status::kOk) return send_queued_reads() && send(command, tag, room);
     if (fault == Status::kTooLarge && command.op == Op::kSet)
-      return send(delete_for_refused(command), tag, {});
+      return send_queued_reads() && send(delete_for_refused(command), tag, {});
     refused_.emplace_back(tag, fault);
     return true;
   }
 
   void collect(const OnReply& on_reply) {
     on_reply_ = &on_reply;
+    if (!std::exchange(has_begun_, true)) own_loop_.begin();
     has_had_reply_ = !refused_.empty();
     for (const auto& [tag, status] : std::exchange(refused_, {})) on_reply(tag, {.status = status});
-    if (!std::exchange(has_begun_, true)) own_loop_.begin();
+    if (!reads_.empty()) run_queued_reads();
     own_loop_.run_until([this] { return has_had_reply_ || in_flight_ == 0; });
     has_begun_ = false;
     on_reply_ = nullptr;
@@ -70,8 +81,74 @@ class Client::Impl final : public Peer {
  private:
   friend class Client;
 
+  // A get that waits for `collect`, so that the cache misses of a batch overlap.
+  struct QueuedRead {
+    QueuedRead(const Command& get, KeyHash its_hash, uint32_t its_tag, size_t its_room)
+        : command(get), hash(its_hash), tag(its_tag), room(its_room) {
+      get.key.copy(key.data(), key.size());
+    }
+    const Command& with_own_key() {
+      command.key = {key.data(), command.key.size()};
+      return command;
+    }
+
+    Command command;
+    KeyHash hash;
+    uint32_t tag;
+    size_t room;
+    std::array<char, limits::kKeyBytes> key;
+  };
+
+  const DirectReader& direct_reader() { return own_loop_.endpoint().direct_reader(); }
+
+  bool may_read_directly(const Command& command) {
+    return in_flight_ == 0 && binding_.reads_directly() && command.value.empty() &&
+           direct_reader().answers(command) != DirectReader::Answers::kNothing;
+  }
+
+  bool queue_read(const Command& command, uint32_t tag, size_t room) {
+    if (reads_.size() - next_read_ == limits::kPoolSlots) return false;
+    const KeyHash hash = segment_.hash(command.key);
+    direct_reader().prefetch_bucket(hash);
+    reads_.emplace_back(command, hash, tag, room);
+    return true;
+  }
+
+  // Answers the reads that are queued now. From the first that needs a request on, all are sent as
+  // requests, so that they stay in order.
+  void run_queued_reads() {
+    const int64_t now_ns = is_clock_fresh_ ? own_loop_.now_ns() : segment_.now_ns();
+    if (now_ns >= next_liveness_check_ns_) {
+      next_liveness_check_ns_ = now_ns + kBetweenLivenessChecksNs;
+      if (!direct_reader().is_source_alive()) segment_.mark_dead_runs();
+    }
+    const auto now = static_cast<Seconds>(now_ns / 1'000'000'000);
+    const size_t end = reads_.size();
+    for (size_t i = next_read_ + 1; i < end; ++i) direct_reader().prefetch_item(reads_[i].hash);
+    while (next_read_ < end && in_flight_ == 0) {
+      QueuedRead& read = reads_[next_read_];
+      const Result result = own_loop_.endpoint().read_directly(
+          {.command = read.with_own_key(), .hash = read.hash, .room = read.room}, now);
+      if (result.status == Status::kPending) break;
+      ++next_read_;
+      has_had_reply_ = true;
+      (*on_reply_)(read.tag, result);
+    }
+    if (next_read_ < end) send_queued_reads();
+    reads_.erase(reads_.begin(),
+                 reads_.begin() + static_cast<ptrdiff_t>(std::exchange(next_read_, 0)));
+  }
+
+  // Returns false if the pool has no room for all of them.
+  bool send_queued_reads() {
+    for (; next_read_ < reads_.size(); ++next_read_) {
+      QueuedRead& read = reads_[next_read_];
+      if (!send(read.with_own_key(), read.tag, {read.room})) return false;
+    }
+    return true;
+  }
+
   bool send(const Command& command, uint32_t tag, RoomOffer room) {
-    if (!std::exchange(has_begun_, true)) own_loop_.begin();
     const KeyHash hash = has_key(command.op) ? segment_.hash(command.key) : KeyHash{};
     const Submission submission{
         .command = command, .hash = hash, .room = room.bytes, .tag = tag, .ticket = room.ticket};
@@ -102,6 +179,10 @@ class Client::Impl final : public Peer {
   Loop own_loop_;
   size_t in_flight_ = 0;
   std::vector<std::pair<uint32_t, Status>> refused_;
+  std::vector<QueuedRead> reads_;
+  size_t next_read_ = 0;  // Those before it have been answered or sent.
+  int64_t next_liveness_check_ns_ = 0;
+  bool is_clock_fresh_ = false;  // The loop's clock was read in the last `submit`.
   bool has_begun_ = false;
   bool has_had_reply_ = false;
   const OnReply* on_reply_ = nullptr;  // During `collect`.
@@ -126,6 +207,8 @@ void Client::collect(const OnReply& on_reply) { impl_->collect(on_reply); }
 
 size_t Client::largest_value() const { return impl_->largest_value_; }
 
-size_t Client::in_flight() const { return impl_->in_flight_ + impl_->refused_.size(); }
+size_t Client::in_flight() const {
+  return impl_->in_flight_ + impl_->refused_.size() + impl_->reads_.size() - impl_->next_read_;
+}
 
 }  // namespace xseg

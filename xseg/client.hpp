@@ -29,6 +29,9 @@ class Client {
     // Set this if the client only sends queries, such as stats, and never reads or writes data. The
     // target then need not be plugged in.
     bool only_asks = false;
+    // Gets are answered in this process, from the cache's memory, while no other request is in
+    // flight and no peer wants to see them. Without this, every get is a request.
+    bool reads_directly = true;
   };
 
   // A Result that owns its value.

@@ -52,7 +52,7 @@ enum Option : uint32_t {
   kForRefusedSet = 512,
   // A change to an object: answer only once the change is durable.
   kForceUnitAccess = 1024,
-  // Get: return the expiry and the marks, even where that costs more.
+  // Get: return the expiry, the last access and the marks, up to date even where that costs more.
   kWithExpiry = 2048,
   // Use strong consistency, whatever the key's usual level, and bypass any near cache.
   kStrong = 8192,

@@ -239,7 +239,17 @@ void Directory::remove_file(const std::string& file) const {
 
 bool Directory::discard_file(const std::string& file) const {
   mark_for_removal(fd_, file);
-  return ::unlinkat(fd_.get(), file.c_str(), 0) == 0 || errno == ENOENT;
+  const Fd items(
+      file.ends_with(kItemsFileEnding)
+          ? ::openat(fd_.get(), file.c_str(), O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC)
+          : -1);
+  if (::unlinkat(fd_.get(), file.c_str(), 0) != 0) return errno == ENOENT;
+  // An idle client may still have the items mapped, and would keep all their memory in use.
+  if (struct stat status{}; items && ::fstat(items.get(), &status) == 0 && status.st_nlink == 0 &&
+                            !is_locked(items.get(), 0)) {
+    free_pages(items.get(), 0, static_cast<size_t>(status.st_size));
+  }
+  return true;
 }
 
 bool Directory::was_removed_on_purpose(mode_t mode) { return (mode & kRemovalMark) != 0; }

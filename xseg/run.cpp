@@ -225,6 +225,7 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
   Binding binding(segment, port, description);
   if ((description.traits & kHoldsState) != 0) binding.take_port();
   program.acquire();
+  program.publish(binding);
   serve_until_stopped(program, binding, port.placement, signals);
   program.close();
   if (was_removed(segment)) {

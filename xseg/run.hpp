@@ -32,6 +32,8 @@ class Program {
   // Acquires what only one run can have at a time. A peer that holds state has the port by now, and
   // a run that it takes over from is ending: wait here until that run's `close`.
   virtual void acquire() {}
+  // Publishes what depends on `acquire`, such as an ItemView. The binding outlives `close`.
+  virtual void publish(const Binding& /*binding*/) {}
   // Makes the Peer for one thread.
   virtual std::unique_ptr<Peer> make_peer(unsigned thread) = 0;
   // Called at each SIGHUP, while the threads run.

@@ -102,7 +102,10 @@ void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
     const Step step = choose_step(writer, now);
     if (step.kind == Step::Kind::kEvict) {
       if (pool_.zone_ends().size() > 1 && !is_full() && win(true)) continue;
-      if (++evictions == most_evictions) allow_evicting_old();
+      if (++evictions == most_evictions) {
+        if (!shard.replacing_) shard.replacing_.emplace(shard.sequence_);
+        allow_evicting_old();
+      }
     }
     take_step(step, writer, now, 1 + evictions / kEvictionsPerRead);
     ++steps;
@@ -132,6 +135,7 @@ bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_ful
     // Only a cache that was filled past its quota, under other options, can get here.
     if (repack(shard, now)) continue;
     // A refusal would erase the old item as well, so the new one may take its place.
+    if (!shard.replacing_) shard.replacing_.emplace(shard.sequence_);
     if (!erase_old()) return false;
     is_old_erased = true;
   }
@@ -296,6 +300,22 @@ void Xcache::apply_limit() {
   quota_.set_capacity(
       slabs * (slab_bytes - geometry_.chunk_bytes()),
       std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
+}
+
+void Xcache::mark_reads(std::span<ReadMark> marks) {
+  constexpr ptrdiff_t kGroupSize = 32;
+  const auto writer = [this](const ReadMark& mark) { return writer_of(mark.hash); };
+  if (writers_ > 1) std::ranges::sort(marks, {}, writer);
+  for (auto first = marks.begin(); first != marks.end();) {
+    const auto most = first + std::min(kGroupSize, marks.end() - first);
+    const std::span group(first, std::ranges::upper_bound(first, most, writer(*first), {}, writer));
+    const std::lock_guard lock(locks_[writer(*first)]);
+    for (const ReadMark& mark : group) shard_of(mark.hash).prefetch_bucket(mark.hash);
+    for (const ReadMark& mark : group)
+      shard_of(mark.hash).prefetch_item(mark.hash, sizeof(ItemHeader));
+    for (const ReadMark& mark : group) shard_of(mark.hash).mark_read(mark);
+    first = group.end();
+  }
 }
 
 bool Xcache::maintain(unsigned writer, Seconds now) {

@@ -14,7 +14,8 @@ namespace xtypes {
 // The keyspace is cut into shards, and shard n belongs to writer `n % writers`. A thread works on a
 // writer's shards while it holds `lock_of(writer)`, which it takes once for a batch. All shards
 // share one pool of slabs, so a writer that needs space may take another's lock to reclaim some.
-// The locks belong to the process: the memory holds no locks and no pointers.
+// The locks belong to the process: the memory holds no locks and no pointers. Other processes may
+// read the items meanwhile, with a Reader.
 //
 // Guarantees:
 //  1. `reserve` always succeeds if it may evict, given the memory that `memory_for` asks for.
@@ -57,7 +58,7 @@ class Xcache {
   // Opens the cache in `memory`, or formats an empty one if the CacheHeader shows no finished
   // cache. An existing cache must have this version, size and seed; the other options may differ
   // from last time. `memory` must be aligned to 64, be within Geometry's limits, outlive the
-  // Xcache, and have no other user.
+  // Xcache, and have no other writer.
   Xcache(std::span<std::byte> memory, const Options& options);
 
   size_t memory_bytes() const { return geometry_.slabs * geometry_.slab_bytes(); }
@@ -89,6 +90,8 @@ class Xcache {
   // caller holds the writer's lock, which this may release meanwhile, so any item may be moved or
   // evicted. Destroy the result before releasing the lock.
   Shard::Reservation reserve(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
+  // Records reads that Readers have made. It reorders them. The caller holds no writer's lock.
+  void mark_reads(std::span<ReadMark> marks);
   // Does one short step of background work, such as sweeping out expired items. Returns false if
   // there was none to do. The caller holds the writer's lock.
   bool maintain(unsigned writer, Seconds now);

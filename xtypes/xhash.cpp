@@ -93,7 +93,7 @@ void Xhash::add_page(uint32_t number) {
 
 Ref Xhash::insert(uint64_t hash, Ref ref) {
   assert(pages() != 0 && ref != Ref::kNone);
-  if (page_of(hash).entries >= limit_) shed(page_of(hash));
+  if (is_crowded(hash)) shed(page_of(hash));
   Page& page = page_of(hash);
   if (page.entries == (bucket_mask_ + 1) * kBucketEntries) {
     return buckets_of(page)[hash & bucket_mask_].refs.front();
@@ -198,7 +198,7 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
 }
 
 void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
-  const Place place = locate_in(page, hash, [ref](Ref other) { return other == ref; });
+  const Place place = locate_in(buckets_of(page), hash, [ref](Ref other) { return other == ref; });
   assert(place.ref != nullptr);
   set_entry(page, *place.ref, Ref::kNone);
   for (uint32_t distance = 0; distance < place.distance; ++distance) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -22,7 +23,8 @@ enum class Ref : uint32_t { kNone = 0 };
 // An index from 64-bit hashes to Refs that grows and shrinks a page at a time.
 //
 // The caller owns the keys, the state (`state_bytes`, aligned to 8, all zeroes when empty) and the
-// pages, which it lends by number. Nothing stored is a pointer. One thread at a time.
+// pages, which it lends by number. Nothing stored is a pointer. One thread at a time may use it,
+// beside any number that call the `_unlocked` methods.
 //
 // Bits 32-47 of a hash are its tag. The low bits of the tag choose a group, and a directory maps
 // each group to a page. A page is an open-addressed table of cache-line buckets. A crowded page
@@ -81,6 +83,19 @@ class Xhash {
     return place.ref != nullptr ? *place.ref : Ref::kNone;
   }
 
+  // For a thread that reads while another changes the index, and touches no page from `page_count`
+  // on. Calls `matches` as `find` does. The search is valid unless a page was added or freed
+  // meanwhile, or an `insert` found its page crowded.
+  template <typename Matches>
+  void find_unlocked(uint64_t hash, uint32_t page_count, Matches matches) const {
+    if (Bucket* const buckets = checked_buckets(hash, page_count))
+      locate_in(buckets, hash, matches);
+  }
+  void prefetch_unlocked(uint64_t hash, uint32_t page_count) const {
+    if (const Bucket* const buckets = checked_buckets(hash, page_count))
+      xtypes::prefetch(buckets + (hash & bucket_mask_));
+  }
+
   bool holds(uint64_t hash, Ref ref) const {
     return find(hash, [ref](Ref other) { return other == ref; }) != Ref::kNone;
   }
@@ -91,8 +106,10 @@ class Xhash {
 
   // Returns whether the caller should call `add_page` before inserting this hash.
   bool wants_page(uint64_t hash) const {
-    return pages() == 0 || (page_of(hash).entries >= limit_ && lacks_spare_page());
+    return pages() == 0 || (is_crowded(hash) && lacks_spare_page());
   }
+  // Returns whether inserting this hash may move other entries. The index must have a page.
+  bool is_crowded(uint64_t hash) const { return page_of(hash).entries >= limit_; }
   // Lends the index a page, which it zeroes.
   void add_page(uint32_t number);
 
@@ -161,20 +178,31 @@ class Xhash {
     return base_ + size_t{page.number} * (bucket_mask_ + 1);
   }
 
-  template <typename Matches>
-  Place locate(uint64_t hash, Matches matches) const {
-    return pages() == 0 ? Place{} : locate_in(page_of(hash), hash, matches);
+  // Returns the buckets of a hash's page, or null if the state names no page below `page_count`.
+  Bucket* checked_buckets(uint64_t hash, uint32_t page_count) const {
+    const auto load = [](auto& word) {
+      return std::atomic_ref(word).load(std::memory_order_relaxed);
+    };
+    const uint16_t index = load(directory_[tag_of(hash) & group_mask_]);
+    if (load(state_->pages) == 0 || index >= max_pages_) return nullptr;
+    const uint32_t number = load(pages_[index].number);
+    return number < page_count ? buckets_of({number, 0}) : nullptr;
   }
 
   template <typename Matches>
-  Place locate_in(const Page& page, uint64_t hash, Matches matches) const {
-    Bucket* const buckets = buckets_of(page);
+  Place locate(uint64_t hash, Matches matches) const {
+    return pages() == 0 ? Place{} : locate_in(buckets_of(page_of(hash)), hash, matches);
+  }
+
+  template <typename Matches>
+  Place locate_in(Bucket* buckets, uint64_t hash, Matches matches) const {
     const uint16_t tag = tag_of(hash);
     for (uint32_t distance = 0; distance <= bucket_mask_; ++distance) {
       Bucket& bucket = buckets[(hash + distance) & bucket_mask_];
       for (unsigned same_tag = entries_with(bucket, tag); same_tag != 0; same_tag &= same_tag - 1) {
-        Ref& ref = bucket.refs[static_cast<size_t>(std::countr_zero(same_tag))];
-        if (ref != Ref::kNone && matches(ref)) return {&ref, distance};
+        Ref& entry = bucket.refs[static_cast<size_t>(std::countr_zero(same_tag))];
+        const Ref ref = std::atomic_ref(entry).load(std::memory_order_acquire);
+        if (ref != Ref::kNone && matches(ref)) return {&entry, distance};
       }
       if (passed(bucket, tag) == 0) break;
     }

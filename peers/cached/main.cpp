@@ -47,6 +47,8 @@ class Program : public xseg::Program {
     blocks_.acquire(items_.partitions());
   }
 
+  void publish(const xseg::Binding& binding) override { items_.publish(binding, !has_next_); }
+
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
     if (blocks_.is_enabled())
       return make_combined_server(items_.shared(), flushes_, blocks_.cache(), thread);

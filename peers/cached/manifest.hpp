@@ -39,7 +39,9 @@ inline xseg::Manifest manifest() {
       {"Memory and threads", {}, {
         {"-m --memory-limit", mebibytes(Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20), "64",
          "MiB for the items and their index, or a size such as 2g. All of it is reserved at start. "
-         "It must be at least twice -I."}}},
+         "It must be at least twice -I."},
+        {"--no-direct-reads", kSwitch, "",
+         "Every read is a request to cached. No other process reads the items' memory."}}},
       items::holder_settings(),
       block_cache_settings(),
       {"The near cache", {"backends"}, {

@@ -77,9 +77,8 @@ Connection::Outcome Connection::serve(xseg::Seconds now) {
 }
 
 Connection::Outcome Connection::work(xseg::Seconds now) {
-  // For tracing. `flush` never sees quiet replies, nor large ones that were sent without a copy.
-  if (sampler().is_on() && session_.window().empty())
-    sampler().note_written(stream_, 0, output().size());
+  now_ = std::max(now_, now);
+  note_written_for_trace();
   for (int step = 0; !socket_.is_broken(); ++step) {
     if (step == kStepsPerRound) {
       flush();  // Input that never stops must not hold the replies back.
@@ -87,16 +86,23 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
     }
     if (needs_ == Needs::kInput && socket_.can_read()) receive();
     std::string_view rest = input_.view();
-    needs_ = session_.advance(rest, now);
+    needs_ = session_.advance(rest, now_);
     input_.consume(input_.size() - rest.size());
     if (needs_ == Needs::kInput && socket_.can_read()) continue;
     if (!flush() || needs_ != Needs::kProgress) break;
   }
+  note_written_for_trace();
   if (socket_.is_broken()) return session_.awaits_reply() ? Outcome::kWaiting : Outcome::kFinished;
   if (needs_ == Needs::kPool) return Outcome::kStarved;
   const bool is_closing = needs_ == Needs::kEnd || (needs_ == Needs::kInput && socket_.at_end());
   if (is_closing && session_.window().empty() && output().empty()) return Outcome::kFinished;
   return session_.is_paused() && session_.is_idle() ? Outcome::kIdle : Outcome::kWaiting;
+}
+
+// `flush` never sees quiet replies, nor large ones that were sent without a copy.
+void Connection::note_written_for_trace() {
+  if (sampler().is_on() && session_.window().empty())
+    sampler().note_written(stream_, 0, output().size());
 }
 
 // Applies the stage of retirement to the outcome of `work`.
@@ -163,6 +169,8 @@ void Connection::receive() {
   const size_t count = socket_.read(input_, session_.wanted_input());
   counters.add(Counter("bytes_read"), count);
   if (count != 0) sampler().note_read(stream_);
+  // The round may have begun long ago, if the process was stopped, and items have expired since.
+  now_ = frontend_.loop().binding().segment().now();
   if (session_.is_paused() && !can_hand_over() && late_bytes_ != SIZE_MAX)
     session_.pause(late_bytes_ += count);
   if (socket_.has_failed_handshake()) {
@@ -209,6 +217,23 @@ xseg::KeyHash Connection::hash(std::string_view key) {
 bool Connection::submit(xseg::Submission& submission) {
   submission.stream = stream_;
   return frontend_.submit_for(*this, submission);
+}
+
+xseg::DirectReader::Answers Connection::prepare_direct_read(const xseg::Command& command,
+                                                            xseg::KeyHash hash) {
+  const xseg::DirectReader& reader = frontend_.loop().endpoint().direct_reader();
+  const xseg::DirectReader::Answers answers = reader.answers(command);
+  if (answers != xseg::DirectReader::Answers::kNothing) reader.prefetch_bucket(hash);
+  return answers;
+}
+
+void Connection::prefetch_item(xseg::KeyHash hash) {
+  frontend_.loop().endpoint().direct_reader().prefetch_item(hash);
+}
+
+xseg::Result Connection::read_directly(xseg::Submission submission) {
+  submission.stream = stream_;
+  return frontend_.loop().endpoint().read_directly(submission, now_);
 }
 
 bool Connection::is_pool_low() { return frontend_.loop().endpoint().is_pool_low(); }

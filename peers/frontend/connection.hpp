@@ -58,6 +58,10 @@ class Connection final : public xseg::Watcher, private Session::Host {
  private:
   xseg::KeyHash hash(std::string_view key) override;
   bool submit(xseg::Submission& submission) override;
+  xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
+                                                  xseg::KeyHash hash) override;
+  void prefetch_item(xseg::KeyHash hash) override;
+  xseg::Result read_directly(xseg::Submission submission) override;
   bool is_pool_low() override;
   void send_through(std::string_view value, std::string_view tail) override;
   void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
@@ -69,6 +73,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Outcome close_between_commands(Outcome outcome);
   Outcome discard_input();
   void receive();
+  void note_written_for_trace();
   bool is_output_due();
   bool flush();
   xseg::Sampler& sampler() const;
@@ -81,6 +86,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Session session_;
   Needs needs_ = Needs::kInput;
   bool had_reply_ = false;
+  xseg::Seconds now_ = 0;  // Never from before the last input was read.
   std::optional<int64_t> send_by_ns_;
   size_t late_bytes_ = 0;        // Bytes read since retirement began to close the connection.
   bool is_half_closed_ = false;  // The last byte has been sent, and input is being discarded.

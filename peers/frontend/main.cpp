@@ -38,7 +38,8 @@ class Program : public xseg::Program {
                       (settings_.authenticates_clients() ? xseg::kNeedsLogin : 0U),
             .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = settings_.codec.largest_value,
-            .request_timeout = settings_.request_timeout};
+            .request_timeout = settings_.request_timeout,
+            .reads_directly = true};
   }
 
   void acquire() override {

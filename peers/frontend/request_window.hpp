@@ -8,6 +8,7 @@
 
 #include "peers/common/bytes/byte_buffer.hpp"
 #include "peers/frontend/room_estimator.hpp"
+#include "xseg/direct/reader.hpp"
 #include "xseg/request.hpp"
 
 namespace frontend {
@@ -33,7 +34,7 @@ enum class Urgency : uint8_t {
 // may be submitted, retries reads that need more room, and puts the replies in order. It knows no
 // dialect, and does no I/O.
 //
-// The window reaches the pipeline and the socket through the first four methods of a `Host` such as
+// The window reaches the pipeline and the socket through the first methods of a `Host` such as
 // Session::Host.
 //
 // The caller attaches a `Context` to each request, and gets it back to encode the reply. The window
@@ -48,6 +49,8 @@ enum class Urgency : uint8_t {
 //  4. A command with no key runs alone: after all earlier replies, and before all later commands.
 //  5. Unsent output, early replies and offered room stay within kBudget, give or take one value.
 //  6. While the pool is low, the window is smaller, so that a few deep pipelines cannot use it up.
+//  7. A get is read directly only once all earlier requests are answered, and no later request is
+//     submitted before it. Gets are queued for that, so that their cache misses overlap.
 template <typename Host, typename Context>
 class RequestWindow {
  public:
@@ -67,6 +70,33 @@ class RequestWindow {
         saved_(memory),
         scratch_(memory) {}
 
+  // Returns whether `read_directly` has work to do.
+  bool can_read_directly() const {
+    return to_read_ != 0 && in_flight_ == 0 && retries_waiting_ == 0;
+  }
+
+  // Answers the gets that are queued for a direct read. `encode` is as for `on_reply`. From the
+  // first get that needs a request on, all are left for `submit_retries`.
+  template <typename Encode>
+  Needs read_directly(Encode encode) {
+    for (size_t prefetched = head_ + 1; to_read_ != 0; --to_read_) {
+      if (load() >= kBudget && !is_output_low()) return Needs::kProgress;
+      for (; prefetched < std::min(head_ + kPrefetchedItems, entries_.size()); ++prefetched)
+        host_.prefetch_item(entries_[prefetched].hash);
+      Entry& entry = entries_[head_];
+      const xseg::Command get = read_of(entry);
+      const xseg::Result result =
+          host_.read_directly({.command = get, .hash = entry.hash, .room = largest_value_});
+      if (result.status == xseg::Status::kPending || result.status == xseg::Status::kNeedsRoom) {
+        give_up_direct_reads();
+        break;
+      }
+      room_.record(result.value.size());
+      answer(head_, get.key, result, encode);
+    }
+    return Needs::kNothing;
+  }
+
   // Submits the reads that wait to be retried, oldest first. Call it before starting requests, and
   // start none unless it returns kNothing. The oldest entry may exceed the budget once the output
   // is low, so that the connection always makes progress.
@@ -78,13 +108,8 @@ class RequestWindow {
       if (!(i == head_ && is_output_low()) && load() + entry.room > kBudget)
         return Needs::kProgress;
       if (i != head_ && must_yield_pool()) return Needs::kProgress;
-      const xseg::Command read{.op = entry.op,
-                               .key = view(entry.reply),
-                               .expiry = entry.expiry,
-                               .options = entry.options,
-                               .create_expiry = entry.create_expiry,
-                               .refresh_before = entry.refresh_before,
-                               .new_cas = entry.new_cas};
+      const xseg::Command read = read_of(entry);
+      if (!is_plain_get(read) && has_unanswered_read(entry.hash, i)) return Needs::kProgress;
       if (!submit(i, read)) return Needs::kPool;
       --retries_waiting_;
     }
@@ -106,22 +131,24 @@ class RequestWindow {
     }
     if (!has_key(command.op) && !empty()) return Needs::kProgress;  // Invariant 4.
     const xseg::KeyHash hash = host_.hash(command.key);
+    if (should_read_directly(command, hash)) {
+      Entry& entry = add_entry(command, hash);
+      entry.state = State::kToRead;
+      entry.reply = save(command.key);
+      entry.context = context;
+      if (!text.empty()) entry.text = save(text);
+      ++to_read_;
+      return Needs::kNothing;
+    }
+    if (to_read_ != 0) return Needs::kProgress;  // Invariant 7.
     const size_t bit = filter_bit(hash);
-    const bool is_plain_get = command.op == xseg::Op::kGet && command.options == 0;
-    if (!is_plain_get && read_hashes_[bit] && has_unanswered_read(hash, entries_.size()))
+    if (!is_plain_get(command) && read_hashes_[bit] && has_unanswered_read(hash, entries_.size()))
       return Needs::kProgress;                       // Invariant 2.
     if (must_yield_pool()) return Needs::kProgress;  // Invariant 6.
     const bool reads = returns_value(command.op);
     const bool needs_room = reads && !command.has(xseg::kNoValue);
-    Entry& entry = add_entry();
-    entry.hash = hash;
+    Entry& entry = add_entry(command, hash);
     entry.room = static_cast<uint32_t>(needs_room ? room_.bytes() : command.value.size());
-    entry.expiry = command.expiry;
-    entry.create_expiry = command.create_expiry;
-    entry.refresh_before = command.refresh_before;
-    entry.options = command.options;
-    entry.new_cas = command.new_cas;
-    entry.op = command.op;
     if (!submit(entries_.size() - 1, command)) {
       starts_batch_ = entry.starts_batch;
       entries_.pop_back();
@@ -147,9 +174,9 @@ class RequestWindow {
   void end_batch() { starts_batch_ = true; }
 
   // Takes the pipeline's reply to a request. Returns false if the request will be retried.
-  // Otherwise it calls `encode(out, context, op, text, result)`, which appends the start of the
-  // client's reply to `out`, and returns a struct with the `value` and the `tail` that follow. If
-  // that struct's `aborts_command` is true, the command's later requests get no reply.
+  // Otherwise it calls `encode(out, context, op, key, text, result)`, which appends the start of
+  // the client's reply to `out`, and returns a struct with the `value` and the `tail` that follow.
+  // If that struct's `aborts_command` is true, the command's later requests get no reply.
   template <typename Encode>
   bool on_reply(uint32_t tag, std::string_view key, const xseg::Result& result, Encode encode) {
     static constexpr xseg::Result kTooLarge{.status = xseg::Status::kTooLarge};
@@ -161,7 +188,7 @@ class RequestWindow {
       const bool needs_room = result.status == xseg::Status::kNeedsRoom;
       const size_t size = needs_room ? result.number : result.value.size();
       if (needs_room && size > largest_value_) {  // Such a value might never fit the pool.
-        answer(index, kTooLarge, encode);
+        answer(index, key, kTooLarge, encode);
         return true;
       }
       room_.record(size);
@@ -172,7 +199,7 @@ class RequestWindow {
         return false;
       }
     }
-    answer(index, result, encode);
+    answer(index, key, result, encode);
     return true;
   }
 
@@ -204,7 +231,7 @@ class RequestWindow {
   }
 
  private:
-  enum class State : uint8_t { kInFlight, kToRetry, kAnswered };
+  enum class State : uint8_t { kToRead, kInFlight, kToRetry, kAnswered };
 
   // A range of `saved_`.
   struct Saved {
@@ -218,7 +245,7 @@ class RequestWindow {
     uint64_t new_cas = 0;
     Context context{};
     Saved text;
-    Saved reply;  // The encoded reply if it arrived early, or the key of a read to retry.
+    Saved reply;  // The encoded reply if it arrived early, or the key of a read that waits.
     uint32_t room = 0;
     // These five, with `new_cas` and the key, are the command to submit when a read is retried.
     xseg::Seconds expiry = xseg::kNever;
@@ -236,6 +263,15 @@ class RequestWindow {
   // From this size on, a separate system call for a value costs less than copying the value.
   static constexpr size_t kSendThroughBytes = size_t{32} << 10;
 
+  // How far ahead of the direct reads their items are prefetched.
+  static constexpr size_t kPrefetchedItems = 16;
+  // Gets that follow a request wait for it, to be read directly, if this many come in a row on
+  // average. Shorter runs cost less as requests, which need no round trip of their own.
+  static constexpr int kGetsWorthWaiting = 4;
+
+  static bool is_plain_get(const xseg::Command& command) {
+    return command.op == xseg::Op::kGet && command.options == 0;
+  }
   // For invariant 3.
   static bool may_repeat(const xseg::Result& result) {
     return (result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound) &&
@@ -254,6 +290,53 @@ class RequestWindow {
     Entry& entry = entries_.emplace_back();
     entry.starts_batch = std::exchange(starts_batch_, false);
     return entry;
+  }
+
+  Entry& add_entry(const xseg::Command& command, xseg::KeyHash hash) {
+    Entry& entry = add_entry();
+    entry.hash = hash;
+    entry.expiry = command.expiry;
+    entry.create_expiry = command.create_expiry;
+    entry.refresh_before = command.refresh_before;
+    entry.options = command.options;
+    entry.new_cas = command.new_cas;
+    entry.op = command.op;
+    return entry;
+  }
+
+  // The command of a read that waits. Its key lasts until the next `save`.
+  xseg::Command read_of(const Entry& entry) const {
+    return {.op = entry.op,
+            .key = view(entry.reply),
+            .expiry = entry.expiry,
+            .options = entry.options,
+            .create_expiry = entry.create_expiry,
+            .refresh_before = entry.refresh_before,
+            .new_cas = entry.new_cas};
+  }
+
+  bool should_read_directly(const xseg::Command& command, xseg::KeyHash hash) {
+    using Answers = xseg::DirectReader::Answers;
+    const Answers answers = host_.prepare_direct_read(command, hash);
+    if (answers == Answers::kNothing) {
+      if (std::exchange(is_in_run_of_gets_, false))
+        spare_gets_ = std::max(spare_gets_ - kGetsWorthWaiting, -64);
+      return false;
+    }
+    is_in_run_of_gets_ = true;
+    spare_gets_ = std::min(spare_gets_ + 1, 64);
+    return empty() || to_read_ != 0 || (spare_gets_ > 0 && answers == Answers::kHitsAndMisses);
+  }
+
+  [[gnu::noinline]] void give_up_direct_reads() {
+    for (size_t i = head_; i < entries_.size(); ++i) {
+      Entry& entry = entries_[i];
+      if (entry.state != State::kToRead) continue;
+      entry.state = State::kToRetry;
+      entry.room = static_cast<uint32_t>((entry.options & xseg::kNoValue) != 0 ? 0 : room_.bytes());
+      read_hashes_[filter_bit(entry.hash)] = true;
+    }
+    retries_waiting_ += std::exchange(to_read_, 0);
   }
 
   [[gnu::noinline]] Saved save(std::string_view bytes) {
@@ -319,14 +402,14 @@ class RequestWindow {
   }
 
   template <typename Encode>
-  void answer(size_t index, const xseg::Result& result, Encode& encode) {
+  void answer(size_t index, std::string_view key, const xseg::Result& result, Encode& encode) {
     Entry& entry = entries_[index];
-    const bool is_direct = index == head_ && !is_skipping_;
+    const bool is_next = index == head_ && !is_skipping_;
     // An early reply is not encoded straight into `saved_`, which could then move under the text.
-    const auto rest =
-        encode(is_direct ? output_ : scratch_, entry.context, entry.op, view(entry.text), result);
+    const auto rest = encode(is_next ? output_ : scratch_, entry.context, entry.op, key,
+                             view(entry.text), result);
     entry.reply = {};
-    if (!is_direct) {
+    if (!is_next) {
       entry.reply = save(scratch_.view());
       entry.reply.size += save(rest.value).size;
       entry.reply.size += save(rest.tail).size;
@@ -380,6 +463,9 @@ class RequestWindow {
   bytes::ByteBuffer scratch_;      // Bytes on their way to `saved_`.
   std::bitset<1024> read_hashes_;  // A Bloom filter, with one hash, of the keys that entries read.
   size_t retries_waiting_ = 0;
+  size_t to_read_ = 0;
+  int spare_gets_ = 0;  // By how much recent runs of gets have exceeded kGetsWorthWaiting.
+  bool is_in_run_of_gets_ = false;
   size_t in_flight_ = 0;
   size_t offered_ = 0;  // The sum of the `room` of the requests in flight.
   RoomEstimator room_;

@@ -10,13 +10,32 @@ constexpr size_t kMaxQueryRoom = size_t{512} << 10;
 
 }  // namespace
 
+// Returns the function with which the window counts and encodes a result.
+auto Session::encoder() {
+  return [this](bytes::ByteBuffer& out, const ReplyFormat& format, xseg::Op op,
+                std::string_view key, std::string_view text, const xseg::Result& result) {
+    count({format, op, key, text, result, now_});
+    return codec_->encode(out, {format, op, key, text, result, now_});
+  };
+}
+
 // This function and Frontend::on_reply are the path of every request, so all that they call is
 // inlined into them. The functions marked noinline are the rare cases, which are kept out.
 [[gnu::flatten]] Needs Session::advance(std::string_view& input, xseg::Seconds now) {
   now_ = now;
   if (!codec_ && input.empty()) return Needs::kInput;
   if (!codec_) codec_ = Codec::make(options_, input.front());
-  if (const Needs needs = window_.submit_retries(); needs != Needs::kNothing) return needs;
+  for (Needs needs = Needs::kNothing;;) {
+    if (window_.can_read_directly() && window_.read_directly(encoder()) != Needs::kNothing)
+      return Needs::kProgress;
+    if (const Needs more = window_.submit_retries(); more != Needs::kNothing) return more;
+    if (needs == Needs::kInput) return needs;
+    needs = start_commands(input);
+    if (!window_.can_read_directly()) return needs;
+  }
+}
+
+Needs Session::start_commands(std::string_view& input) {
   while (!is_closing_) {
     if (admin_) [[unlikely]] {
       if (const Needs needs = continue_admin(); needs != Needs::kNothing) return needs;
@@ -24,7 +43,7 @@ constexpr size_t kMaxQueryRoom = size_t{512} << 10;
     }
     if (late_bytes_ && input.size() <= *late_bytes_ && !is_mid_command()) return Needs::kProgress;
     if (window_.is_full()) return Needs::kProgress;
-    if (next_ == nullptr) next_ = &codec_->next(input, now);
+    if (next_ == nullptr) next_ = &codec_->next(input, now_);
     if (const Needs needs = start(*next_); needs != Needs::kNothing) return needs;
     if (next_->format.too_large) counters_.add(Counter("store_too_large"));
     next_ = nullptr;
@@ -60,12 +79,7 @@ Needs Session::start(const Action& action) {
 
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   if (admin_) return on_admin_reply(result);
-  const auto encode = [this, key](bytes::ByteBuffer& out, const ReplyFormat& format, xseg::Op op,
-                                  std::string_view text, const xseg::Result& last_result) {
-    count({format, op, key, text, last_result, now_});
-    return codec_->encode(out, {format, op, key, text, last_result, now_});
-  };
-  if (!window_.on_reply(tag, key, result, encode)) counters_.add(Counter("second_trips"));
+  if (!window_.on_reply(tag, key, result, encoder())) counters_.add(Counter("second_trips"));
 }
 
 // Counts an answered request as memcached would.

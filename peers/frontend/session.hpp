@@ -23,6 +23,12 @@ class Session {
     virtual xseg::KeyHash hash(std::string_view key) = 0;
     // False if there is no free slot or buffer for now.
     virtual bool submit(xseg::Submission& submission) = 0;
+    // Returns what a direct read of the command can answer, and starts to prefetch for one.
+    virtual xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
+                                                            xseg::KeyHash hash) = 0;
+    virtual void prefetch_item(xseg::KeyHash hash) = 0;
+    // See xseg::Endpoint::read_directly.
+    virtual xseg::Result read_directly(xseg::Submission submission) = 0;
     // Whether the remaining slots and buffers are reserved for connections with little in flight.
     virtual bool is_pool_low() = 0;
     // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
@@ -81,7 +87,9 @@ class Session {
     bool in_flight = false;  // Whether the step's query has been submitted.
   };
 
+  Needs start_commands(std::string_view& input);
   Needs start(const Action& action);
+  auto encoder();
   void count(const Answer& answer);
   void log_in(const xseg::Command& login);
   void start_admin(const Action& action);

@@ -85,6 +85,9 @@ void add_port(Families& out, const xseg::PortReport& port) {
           port.dirty_bytes);
   out.add(kCounter, "port_requests", "Requests that the port submitted or accepted.", labels,
           port.totals[TransportCounter::kRequests]);
+  out.add(kCounter, "port_direct_reads",
+          "Those of its requests that the port answered itself, from the cache's memory.", labels,
+          port.totals[TransportCounter::kDirectReads]);
   out.add(kCounter, "port_resent_requests", "Requests that were sent again after a crash.", labels,
           port.totals[TransportCounter::kResent]);
   out.add(kCounter, "port_failed_requests", "Requests whose outcome a crash left unknown.", labels,

@@ -38,6 +38,7 @@ Json json_of(const xseg::PortReport& port) {
       {"dirty_bytes", port.dirty_bytes},
       {"fault", port.fault == xseg::Status::kOk ? Json() : Json(name_of(port.fault))},
       {"requests", port.totals[TransportCounter::kRequests]},
+      {"direct_reads", port.totals[TransportCounter::kDirectReads]},
       {"errors", port.totals[TransportCounter::kFailed] + port.totals[TransportCounter::kTimedOut]},
       {"latency_us", port.totals[TransportCounter::kLatencyUs]},
       {"latency_samples", port.totals[TransportCounter::kLatencySamples]},

@@ -2,6 +2,7 @@
 
 #include "peers/scriptd/manifest.hpp"
 #include "peers/scriptd/scriptd.hpp"
+#include "xseg/direct/prefixes.hpp"
 #include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
@@ -40,17 +41,32 @@ class Program : public xseg::Program {
 
   void acquire() override { save_scripts(); }
 
+  void publish(const xseg::Binding& binding) override {
+    binding_ = &binding;
+    let_ordinary_reads_pass();
+  }
+
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
     return std::make_unique<Scriptd>(*loader_, budget_, placement_, thread);
   }
 
   void reload() override {
+    binding_->allow(xseg::DirectReads::kNone);  // A new script may want keys that none had.
     const std::vector<std::string> messages = loader_->reload();
+    let_ordinary_reads_pass();
     save_scripts();
     for (const std::string& line : messages) xseg::log(xseg::Level::kWarning, line);
   }
 
  private:
+  void let_ordinary_reads_pass() {
+    try {
+      xseg::let_reads_pass(*binding_, loader_->prefixes());
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning, std::string("there are no direct reads: ") + error.what());
+    }
+  }
+
   // Saves the active scripts for the run that would follow a crash.
   void save_scripts() {
     try {
@@ -68,6 +84,7 @@ class Program : public xseg::Program {
   std::optional<ScriptLoader> loader_;
   const xseg::Directory* directory_ = nullptr;  // Set if a supervisor would restart the peer.
   std::string file_;
+  const xseg::Binding* binding_ = nullptr;
 };
 
 }  // namespace

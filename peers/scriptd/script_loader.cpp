@@ -1,6 +1,7 @@
 #include "peers/scriptd/script_loader.hpp"
 
 #include <filesystem>
+#include <set>
 
 #include <fmt/core.h>
 
@@ -62,6 +63,12 @@ void ScriptLoader::restore_from(const xseg::Directory& directory, const std::str
   activate(std::move(own));
 }
 
+std::vector<std::string> ScriptLoader::prefixes() const {
+  std::set<std::string> all;
+  for (const auto& [name, of_script] : prefixes_) all.insert(of_script.begin(), of_script.end());
+  return {all.begin(), all.end()};
+}
+
 std::vector<ScriptRegistry::Entry> ScriptLoader::take_changes(unsigned thread) {
   const std::lock_guard lock(mutex_);
   return std::exchange(changes_[thread], {});
@@ -119,15 +126,19 @@ void ScriptLoader::activate(Texts own) {
   std::vector<std::vector<ScriptRegistry::Entry>> changes(changes_.size());
   for (const auto& [name, text] : old) {
     if (active_.contains(name)) continue;
+    prefixes_.erase(name);
     for (std::vector<ScriptRegistry::Entry>& of_thread : changes) of_thread.push_back({name});
   }
   for (const auto& [name, text] : active_) {
     if (const auto before = old.find(name); before != old.end() && before->second == text) continue;
+    const std::vector<std::string> old_prefixes = std::exchange(prefixes_[name], {});
     const auto shared_text = std::make_shared<const std::string>(text);
     for (std::vector<ScriptRegistry::Entry>& of_thread : changes) {
-      if (std::optional<ScriptRegistry::Entry> entry =
-              ScriptRegistry::load(name, shared_text, budget_))
-        of_thread.push_back(std::move(*entry));
+      std::optional<ScriptRegistry::Entry> entry = ScriptRegistry::load(name, shared_text, budget_);
+      // A thread whose load fails keeps the old version.
+      std::ranges::copy(entry ? entry->prefixes() : old_prefixes,
+                        std::back_inserter(prefixes_[name]));
+      if (entry) of_thread.push_back(std::move(*entry));
     }
   }
   const std::lock_guard lock(mutex_);

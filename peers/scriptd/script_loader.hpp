@@ -34,6 +34,9 @@ class ScriptLoader {
   // Loads the saved scripts, or the folder if their file is damaged. Throws xseg::Error.
   void restore_from(const xseg::Directory& directory, const std::string& file);
 
+  // Returns prefixes that cover every key that names a call or a Lua object, or has a hook.
+  std::vector<std::string> prefixes() const;
+
   // A number that rises whenever the scripts change.
   uint64_t version() const { return version_.load(std::memory_order_acquire); }
   // Returns what has changed since this thread last asked, for ScriptRegistry::update.
@@ -47,8 +50,9 @@ class ScriptLoader {
 
   std::string folder_;
   const Budget& budget_;
-  Texts own_;     // From the folder.
-  Texts active_;  // From the folder, and built in.
+  Texts own_;                                                 // From the folder.
+  Texts active_;                                              // From the folder, and built in.
+  std::map<std::string, std::vector<std::string>> prefixes_;  // Of each active script.
   std::mutex mutex_;
   std::vector<std::vector<ScriptRegistry::Entry>> changes_;  // By thread, under the mutex.
   std::atomic<uint64_t> version_{1};

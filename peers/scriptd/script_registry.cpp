@@ -26,6 +26,15 @@ void Call::read_arguments(std::string_view text) {
     fail(cause);
 }
 
+std::vector<std::string> ScriptRegistry::Entry::prefixes() const {
+  std::vector<std::string> all;
+  if (for_calls) all = {name + ':', name + '$'};
+  if (for_hooks) {
+    for (const Hook& hook : for_hooks->hooks()) all.push_back(hook.prefix);
+  }
+  return all;
+}
+
 // ScriptLoader has loaded the text once already, so this fails only if the script is not
 // deterministic.
 std::optional<ScriptRegistry::Entry> ScriptRegistry::load(
@@ -103,16 +112,11 @@ void ScriptRegistry::index() {
   first_bytes_.reset();
   types_.clear();
   for (const auto& [name, entry] : entries_) {
-    if (entry.for_calls) {
-      first_bytes_.set(static_cast<uint8_t>(name.front()));
-      types_.emplace(name, &entry);
-    }
+    for (const std::string& prefix : entry.prefixes())
+      prefix.empty() ? first_bytes_.set() : first_bytes_.set(static_cast<uint8_t>(prefix.front()));
+    if (entry.for_calls) types_.emplace(name, &entry);
     if (!entry.for_hooks) continue;
-    for (const Hook& hook : entry.for_hooks->hooks()) {
-      if (hook.prefix.empty()) first_bytes_.set();
-      first_bytes_.set(static_cast<uint8_t>(hook.prefix[0]));
-      hooks.push_back({entry.for_hooks, &hook});
-    }
+    for (const Hook& hook : entry.for_hooks->hooks()) hooks.push_back({entry.for_hooks, &hook});
   }
   std::ranges::stable_sort(hooks, {},
                            [](const HookEntry& each) { return each.hook->prefix.size(); });

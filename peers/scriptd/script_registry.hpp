@@ -34,6 +34,9 @@ class ScriptRegistry {
 
   // One file. Its methods and its hooks have separate Lua states, so a hook never waits for a call.
   struct Entry {
+    // Returns the prefixes of the keys that may name its calls or objects, or have its hooks.
+    std::vector<std::string> prefixes() const;
+
     std::string name;
     std::shared_ptr<const std::string> text{};  // Null if the file is gone.
     std::shared_ptr<Script> for_calls{};        // Null if it has no methods.

@@ -95,15 +95,11 @@ class Audit {
       require(records_.chunk(next).previous == at, "a chain is linked both ways");
       --loose_chunks_;
     }
-    ItemSnapshot seen{hash,        0, item.cas(), item.flags(), item.expiry(), item.last_access(),
-                      item.marks()};
-    size_t size = 0;
-    item.read_value([&](std::string_view piece) {
-      seen.value_hash = hasher_.function(piece, seen.value_hash);
-      size += piece.size();
-    });
-    require(size == item.value_size(), "a value is whole");
-    items.push_back(seen);
+    std::string value;
+    item.read_value([&](std::string_view piece) { value += piece; });
+    require(value.size() == item.value_size(), "a value is whole");
+    items.push_back({hash, hasher_(value), item.cas(), item.flags(), item.expiry(),
+                     item.last_access(), item.marks()});
   }
 
   Tables tables_;

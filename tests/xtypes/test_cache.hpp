@@ -7,6 +7,7 @@
 #include "tests/xtypes/pages.hpp"
 #include "xseg/segment.hpp"
 #include "xtypes/xcache.hpp"
+#include "xtypes/xcache/reader.hpp"
 
 namespace xtypes {
 
@@ -92,6 +93,34 @@ class TestCache {
  private:
   std::optional<Pages> own_;
   Xcache cache_;
+};
+
+// A Reader of the memory of a TestCache.
+class TestReader {
+ public:
+  struct Answer {
+    bool is_certain;
+    std::optional<TestCache::Copy> item;
+  };
+
+  explicit TestReader(std::span<const std::byte> memory)
+      : reader_(memory, TestCache::kHasher.seed), room_(memory.size()) {}
+
+  Answer get(std::string_view key, Seconds now) {
+    Reader::Found found{};
+    const Reader::Outcome outcome =
+        reader_.read(TestCache::kHasher(key), key, now, found,
+                     [this](size_t size) { return size <= room_.size() ? room_.data() : nullptr; });
+    if (outcome != Reader::Outcome::kHit) return {outcome == Reader::Outcome::kMiss, std::nullopt};
+    return {true, TestCache::Copy{{room_.data(), std::min(found.value_size, room_.size())},
+                                  found.flags,
+                                  found.header.expiry,
+                                  found.header.cas}};
+  }
+
+ private:
+  Reader reader_;
+  std::vector<char> room_;
 };
 
 }  // namespace xtypes

@@ -1,4 +1,4 @@
-// Kills a process whose threads are writing to a cache, again and again.
+// Kills a process whose threads are writing to a cache, again and again, beside a Reader.
 
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -72,12 +72,34 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
     int status = 0;
     while (write_log.steps < steps) {
       ASSERT_EQ(::waitpid(child, &status, WNOHANG), 0) << "it ended by itself: " << status;
+      read_directly(20);
       std::this_thread::sleep_for(std::chrono::microseconds(100));
     }
+    ::kill(child, SIGSTOP);
+    read_directly(200);
     ::kill(child, SIGKILL);
     ::waitpid(child, &status, 0);
     ASSERT_EQ(WTERMSIG(status), SIGKILL);
+    read_directly(200);
   }
+
+  // A read that is certain must give a version that its key had meanwhile.
+  void read_directly(size_t count) {
+    for (; count != 0; --count) {
+      const size_t number = reader_draws.below(kKeys);
+      const WriteLog::Key& entry = write_log.keys.at(number);
+      uint32_t version = entry.done;
+      const TestReader::Answer answer = reader.get(std::to_string(number), 1000);
+      const uint32_t last = entry.begun;
+      if (!answer.is_certain || (!answer.item && may_evict())) continue;
+      const auto found = answer.item ? std::optional(answer.item->value) : std::nullopt;
+      while (version <= last && found != value_of(number, version)) ++version;
+      EXPECT_LE(version, last) << "key " << number << " was read as stale, torn or missing";
+      ++certain_reads;
+    }
+  }
+  // The smaller values take about 70% of the memory, so then every write must be there.
+  static bool may_evict() { return GetParam() > 5000; }
 
   // Works on a copy, so that the next child does the recovery too. Returns the count of evictions.
   uint64_t check() {
@@ -104,6 +126,9 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
   Pages copy{memory.size()};
   Pages write_log_memory{sizeof(WriteLog)};
   WriteLog& write_log = *new (write_log_memory.data()) WriteLog{};
+  TestReader reader{memory};
+  Draws reader_draws{2};
+  size_t certain_reads = 0;
 };
 
 TEST_P(XcacheKilledThreads, LoseNoWriteThatWasDone) {
@@ -115,8 +140,8 @@ TEST_P(XcacheKilledThreads, LoseNoWriteThatWasDone) {
                  draws.one_in(6) ? 0 : draws.below(2000), draws.below(UINT32_MAX));
     evicted = check();
   }
-  // The smaller values take about 70% of the memory, so then every write must be there.
-  EXPECT_EQ(evicted != 0, GetParam() > 5000);
+  EXPECT_EQ(evicted != 0, may_evict());
+  EXPECT_GT(certain_reads, 0);
 }
 
 INSTANTIATE_TEST_SUITE_P(LargestUsualValue, XcacheKilledThreads, testing::Values(3400, 9000));

@@ -1,5 +1,6 @@
-// Stops the cache after each of its stores, opens what is left, and checks it.
+// Stops the cache after each of its stores, reads and opens what is left, and checks it.
 
+#include <set>
 #include <thread>
 
 #include <gtest/gtest.h>
@@ -65,7 +66,10 @@ class XcacheStopped : public testing::Test {
   // Runs `act`. After any of its stores, each key must be as it was before or as it is after.
   void stop_at_each_store(const std::function<void()>& act, Changes changes = Changes::kAtOnce) {
     const std::vector<ItemSnapshot> before = audit(memory(), *cache(), TestCache::kHasher);
+    std::set<std::string> keys;
+    add_keys_to(keys);
     const StoreTrace trace(memory(), act);
+    add_keys_to(keys);
     const std::vector<ItemSnapshot> after = audit(memory(), *cache(), TestCache::kHasher);
     ASSERT_GT(trace.stores(), 0);
 
@@ -74,6 +78,7 @@ class XcacheStopped : public testing::Test {
       if (!is_chosen(stores, trace, kMaxStops)) return true;
       SCOPED_TRACE(testing::Message() << "after store " << stores << " of " << trace.stores());
       const std::vector<ItemSnapshot> left = open(state, 1 + stores % 3);
+      expect_reads_to_agree(state, keys, left, stores == trace.stores());
       if (changes == Changes::kAtOnce) {
         has_happened |= left != before;
         EXPECT_TRUE(left == (has_happened ? after : before));
@@ -83,7 +88,7 @@ class XcacheStopped : public testing::Test {
       if (stores == trace.stores()) {
         EXPECT_TRUE(left == after);
       }
-      if (is_chosen(stores, trace, kNestedStops)) stop_recovery_at_each_store(state, left);
+      if (is_chosen(stores, trace, kNestedStops)) stop_recovery_at_each_store(state, keys, left);
       return !HasFailure();
     });
   }
@@ -126,7 +131,36 @@ class XcacheStopped : public testing::Test {
     return std::ranges::all_of(left, is_known) && std::ranges::all_of(before, is_kept_or_goes);
   }
 
+  void add_keys_to(std::set<std::string>& keys) {
+    const auto add = [&](Item item) {
+      keys.emplace(item.key());
+      return true;
+    };
+    for (uint64_t cursor = 0; (cursor = cache()->scan(cursor, 0, add)) != 0;) continue;
+  }
+
+  // A Reader that is certain must find what recovery finds. With no change under way it must be
+  // certain. Its time is so early that no item has expired.
+  static void expect_reads_to_agree(std::span<const std::byte> state,
+                                    const std::set<std::string>& keys,
+                                    const std::vector<ItemSnapshot>& recovered, bool is_at_rest) {
+    TestReader reader(state);
+    for (const std::string& key : keys) {
+      const TestReader::Answer answer = reader.get(key, CacheHeader::kFlushing);
+      ASSERT_TRUE(answer.is_certain || !is_at_rest) << key;
+      if (!answer.is_certain) continue;
+      const ItemSnapshot* const item = find(recovered, TestCache::kHasher(key));
+      ASSERT_EQ(answer.item.has_value(), item != nullptr) << key;
+      if (!answer.item || item == nullptr) continue;
+      ASSERT_EQ(std::tuple(TestCache::kHasher(answer.item->value), answer.item->flags,
+                           answer.item->expiry, answer.item->cas),
+                std::tuple(item->value_hash, item->flags, item->expiry, item->cas))
+          << key;
+    }
+  }
+
   void stop_recovery_at_each_store(std::span<const std::byte> state,
+                                   const std::set<std::string>& keys,
                                    const std::vector<ItemSnapshot>& expected) {
     std::ranges::copy(state, opened_memory().begin());
     const StoreTrace trace(opened_memory(), [&] {
@@ -135,6 +169,7 @@ class XcacheStopped : public testing::Test {
     trace.replay([&](size_t stores, std::span<const std::byte> again) {
       if (!is_chosen(stores, trace, kIsSanitized ? 10 : 100)) return true;
       EXPECT_TRUE(open(again) == expected) << "and after store " << stores << " of recovery";
+      expect_reads_to_agree(again, keys, expected, stores == trace.stores());
       return !HasFailure();
     });
   }

@@ -29,6 +29,7 @@ xseg::Manifest manifest() {
     .flags = {
       {"--segment", text("NAME"), kRequired, "The segment to join."},
       {"--target", text("PORT"), "(where the frontend sends)", "The port to send to."},
+      {"--lanes", kSwitch, "", "Sends every get as a request, and makes no direct read."},
       {"--op", text("OPS"), "get", "get, set, delete, ping, read, write, flush, or a mix such as "
        "get:9,set:1."},
       {"--pattern", choice({"seq", "uniform", "zipf", "random=uniform"}), "uniform",
@@ -75,6 +76,7 @@ uint32_t lay_out_objects(const xseg::Config& config, Settings& settings) {
 void measure(const xseg::Config& config) {
   Settings settings{.segment = config.text("segment"),
                     .target = config.text("target"),
+                    .reads_directly = !config.has("lanes"),
                     .threads = config.number<unsigned>("threads"),
                     .depth = config.number<uint32_t>("iodepth"),
                     .value_size = config.number("size"),

@@ -12,6 +12,7 @@ constexpr std::chrono::hours kMaxRunTime{24 * 365};
 struct Settings {
   std::string segment;
   std::string target;
+  bool reads_directly = true;
   unsigned threads;
   uint32_t depth;     // Requests in flight from each thread.
   size_t value_size;  // The size of a value, or of a block.

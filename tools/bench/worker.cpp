@@ -19,8 +19,9 @@ xseg::Client connect(const Settings& settings) {
     largest_value = std::max(settings.value_size,
                              std::min(settings.value_size * settings.depth, size_t{64} << 20));
   }
-  xseg::Client client(settings.segment,
-                      {.target = settings.target, .largest_value = largest_value});
+  xseg::Client client(settings.segment, {.target = settings.target,
+                                         .largest_value = largest_value,
+                                         .reads_directly = settings.reads_directly});
   // The ping also creates the lanes, which must not be part of the measurement.
   if (const xseg::Client::Reply reply = client.call({.op = Op::kPing}); !reply.ok()) {
     throw xseg::Error(fmt::format("a ping{}{} failed: {}. See `xseg report {}`.",

@@ -40,6 +40,7 @@ Json figures_of(const xseg::Segment& segment, const PortReport& port) {
   const uint64_t samples = totals[TransportCounter::kLatencySamples];
   Json figures = {{"meters",
                    {{"requests", totals[TransportCounter::kRequests]},
+                    {"direct_reads", totals[TransportCounter::kDirectReads]},
                     {"mean_latency_us",
                      samples == 0 ? Json() : Json(totals[TransportCounter::kLatencyUs] / samples)},
                     {"resent", totals[TransportCounter::kResent]},

@@ -21,6 +21,7 @@ using xseg::TransportCounter;
 
 struct Activity {
   uint64_t requests_per_s;
+  uint64_t direct_reads_per_s;       // They are among the requests.
   uint64_t errors;                   // Requests that timed out, or failed after a crash downstream.
   std::optional<double> latency_us;  // The mean of the sampled requests, if there were any.
 };
@@ -36,6 +37,7 @@ Activity activity_of(const PortReport& port, const Snapshot& before, const Snaps
   const double seconds = static_cast<double>(now.time_ns() - before.time_ns()) / 1e9;
   const double samples = increase(kLatencySamples);
   return {static_cast<uint64_t>(std::ceil(increase(kRequests) / seconds)),
+          static_cast<uint64_t>(std::ceil(increase(kDirectReads) / seconds)),
           static_cast<uint64_t>(increase(kFailed) + increase(kTimedOut)),
           samples == 0 ? std::nullopt : std::optional(increase(kLatencyUs) / samples)};
 }
@@ -45,6 +47,7 @@ Json frame_json(const Snapshot& before, const Snapshot& now) {
   json.update(now.json([&](const PortReport& port) -> Json {
     const Activity activity = activity_of(port, before, now);
     return {{"requests_per_s", activity.requests_per_s},
+            {"direct_reads_per_s", activity.direct_reads_per_s},
             {"latency_us", activity.latency_us ? Json(*activity.latency_us) : Json()},
             {"errors", activity.errors}};
   }));
@@ -52,15 +55,15 @@ Json frame_json(const Snapshot& before, const Snapshot& now) {
 }
 
 std::string frame_text(const Snapshot& before, const Snapshot& now) {
-  std::vector<terminal::Row> rows{
-      {"PORT", "STATE", "PID", "REQ/S", "LATENCY", "ERRORS", "QUEUED", "HELD", "OLDEST", "FROM"}};
+  std::vector<terminal::Row> rows{{"PORT", "STATE", "PID", "REQ/S", "DIRECT/S", "LATENCY", "ERRORS",
+                                   "QUEUED", "HELD", "OLDEST", "FROM"}};
   for (const PortReport& port : now.ports()) {
     const Activity activity = activity_of(port, before, now);
     const std::optional<xseg::PortLoad> load = now.load_of(port);
     rows.push_back(
         {terminal::printable(port.name), std::string(name_of(port.state)),
          fmt::format("{}{}", port.latest.pid, is_in_another_pid_namespace(port) ? "*" : ""),
-         std::to_string(activity.requests_per_s),
+         std::to_string(activity.requests_per_s), std::to_string(activity.direct_reads_per_s),
          activity.latency_us ? terminal::time_text(*activity.latency_us) : "-",
          std::to_string(activity.errors), load ? std::to_string(load->queued) : "-",
          load ? std::to_string(load->held) : "-",

@@ -191,6 +191,7 @@ RunId add_run(const TableLock& lock, const Transport& transport, const PortSetti
   run.first_worker = free_workers(control, settings.threads);
   run.counter_table_edition = control[port].counter_table.edition;
   run.profile = profile;
+  run.direct_reads = DirectReads::kNone;
   const size_t largest =
       std::max(description.largest_value.value_or(0), size_t{profile.reserved_mib} << 20);
   run.pool_lines =

@@ -30,6 +30,7 @@ struct PortDescription {
   // A request that the peer submitted is answered kTimedOut after this time. Zero means never.
   std::chrono::microseconds request_timeout{0};
   std::string remote{};  // The port that Way::kRemote leads to, for as long as the run lasts.
+  bool reads_directly = false;  // Its endpoints get a DirectReader.
 };
 
 // What the operator chooses for a run, through the flags that every peer takes.

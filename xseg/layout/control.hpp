@@ -105,11 +105,12 @@ enum class TransportCounter : uint8_t {
   // Summed over a sample of requests: the time from submit until this thread answered.
   kLatencyUs,
   kLatencySamples,
-  kResent,    // Sent again after a crash downstream.
-  kFailed,    // Failed as "outcome unknown" after a crash downstream.
-  kTimedOut,  // Submitted by this thread, and not answered in time.
+  kResent,       // Sent again after a crash downstream.
+  kFailed,       // Failed as "outcome unknown" after a crash downstream.
+  kTimedOut,     // Submitted by this thread, and not answered in time.
+  kDirectReads,  // Those of kRequests that this thread answered from another port's items.
 };
-constexpr size_t kTransportCounters = static_cast<size_t>(TransportCounter::kTimedOut) + 1;
+constexpr size_t kTransportCounters = static_cast<size_t>(TransportCounter::kDirectReads) + 1;
 using CounterValues = std::array<std::atomic<uint64_t>, kTransportCounters + limits::kCounters>;
 
 enum class CounterKind : uint8_t {
@@ -149,7 +150,7 @@ struct CounterTable {
   std::array<CounterRecord, limits::kCounters> counters;
   std::array<CounterValues, 2> halves;
 };
-static_assert(sizeof(CounterTable) == 2896);
+static_assert(sizeof(CounterTable) == 2912);
 
 struct PortRecord {
   std::atomic<bool> in_use;
@@ -171,7 +172,7 @@ struct PortRecord {
   std::atomic<uint64_t> dirty_bytes;
   std::atomic<int64_t> clean_until_ns;  // A lease. See `await_clean` in admin/dirty_data.hpp.
 };
-static_assert(sizeof(PortRecord) == 3064);
+static_assert(sizeof(PortRecord) == 3080);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -180,6 +181,13 @@ struct alignas(8) RunState {
 
   uint32_t serial;  // No two runs of a segment share one.
   RunPhase phase;
+};
+
+// What a run allows of direct reads. See layout/view_file.hpp.
+enum class DirectReads : uint8_t {
+  kNone,
+  kOfItsItems,  // It has a ViewFile.
+  kPastIt,      // It has a PrefixFile, and reads of other keys may skip it.
 };
 
 struct RunRecord {
@@ -193,8 +201,9 @@ struct RunRecord {
   Offset pools;  // One for each thread, if the run originates requests.
   uint32_t pool_lines;
   Profile profile;
+  std::atomic<DirectReads> direct_reads;
 };
-static_assert(sizeof(RunRecord) == 112);
+static_assert(sizeof(RunRecord) == 120);
 
 // The two runs that a lane group connects, and where its lanes are.
 struct alignas(8) LaneGroupEnds {
@@ -291,6 +300,6 @@ struct Control {
   uint64_t text_bytes;
   std::array<char, limits::kCounterTextBytes - 8> texts;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 795072);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 799168);
 
 }  // namespace xseg

@@ -12,6 +12,9 @@
 
 namespace xseg {
 
+// Ends the name of the file that holds a port's xtypes::Xcache.
+constexpr std::string_view kItemsFileEnding = ".items";
+
 // The first bytes of every file whose layout xseg defines.
 struct FileStamp {
   std::atomic<uint64_t> magic;  // Written last.

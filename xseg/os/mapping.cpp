@@ -35,19 +35,20 @@ void* aligned_address(size_t bytes) {
   return std::align(kHugePage, bytes, address, space);
 }
 
-std::shared_ptr<ipc::mapped_region> map(int fd, size_t bytes, void* address) {
+std::shared_ptr<ipc::mapped_region> map(int fd, size_t bytes, ipc::mode_t mode, void* address) {
   try {
-    return std::make_shared<ipc::mapped_region>(MappableFd{fd}, ipc::read_write, 0, bytes, address);
+    return std::make_shared<ipc::mapped_region>(MappableFd{fd}, mode, 0, bytes, address);
   } catch (const ipc::interprocess_exception& error) {
-    if (address != nullptr) return map(fd, bytes, nullptr);  // Another thread took the range.
+    if (address != nullptr) return map(fd, bytes, mode, nullptr);  // Another thread took the range.
     throw Error("cannot map {} MiB of shared memory: {}", bytes >> 20, error.what());
   }
 }
 
 }  // namespace
 
-Mapping::Mapping(int fd, size_t bytes)
-    : region_(map(fd, bytes, aligned_address(bytes))),
+Mapping::Mapping(int fd, size_t bytes, Access access)
+    : region_(map(fd, bytes, access == Access::kRead ? ipc::read_only : ipc::read_write,
+                  aligned_address(bytes))),
       bytes_(static_cast<std::byte*>(region_->get_address()), bytes) {}
 
 bool reserve_pages(int fd, size_t start, size_t bytes) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <span>
 
@@ -10,12 +11,14 @@ class mapped_region;
 
 namespace xseg {
 
-// A shared, writable mapping of a file from its start. It may reach past the file's end, where it
+// A shared mapping of a file from its start. It may reach past the file's end, where it
 // must not be touched until the file has grown.
 class Mapping {
  public:
+  enum class Access : uint8_t { kRead, kReadAndWrite };
+
   // Maps `bytes` of the file. Copies share the mapping, and `fd` may be closed. Throws Error.
-  Mapping(int fd, size_t bytes);
+  Mapping(int fd, size_t bytes, Access access = Access::kReadAndWrite);
 
   std::span<std::byte> bytes() const { return bytes_; }
 

@@ -48,7 +48,7 @@ class Sampler {
   // Counts a request, and returns whether to trace it. If so, `pick` or `pick_unsent` must follow.
   bool is_due() { return --countdown_ == 0; }
   void pick(Slot& slot);
-  // Samples a request that fails without ever getting a slot.
+  // Samples a request that never gets a slot: a direct read, or one that fails at once.
   void pick_unsent(const Submission& submission, Status status);
   // Call this when the originator gets a traced request's reply, or times the request out.
   void note_returned(const Slot& slot, Status status);

@@ -1,5 +1,6 @@
 #include "xseg/transport/endpoint.hpp"
 
+#include "xseg/direct/reader.hpp"
 #include "xseg/log.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport/inbound_lanes.hpp"
@@ -68,6 +69,7 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
   if (!binding.record().profile.remote.view().empty()) {
     remote_ = std::make_unique<OutboundLanes>(binding, thread, Way::kRemote);
   }
+  if (binding.reads_directly()) direct_ = std::make_unique<DirectReader>(binding, id_);
   worker_.heartbeat_ns = now_ns_;
   unpark();
 }
@@ -104,6 +106,18 @@ size_t Endpoint::number_of(const Request& request) const {
 [[gnu::flatten]] bool Endpoint::submit(const Submission& submission) {
   assert(pool_ && submission.command.key.size() <= limits::kKeyBytes);
   return try_to_send(submission) != nullptr || submit_without_slot(submission);
+}
+
+[[gnu::flatten]] Result Endpoint::read_directly(const Submission& submission, Seconds now) {
+  const Result result = direct_->read(submission.command, submission.hash, submission.room, now);
+  if (result.status == Status::kPending) return result;
+  counters().add(TransportCounter::kRequests);
+  counters().add(TransportCounter::kDirectReads);
+  if (sampled_us_ == Slot::kTimedOut) sampled_us_ = now_us_;
+  if (sampler_.is_due()) [[unlikely]] {
+    sampler_.pick_unsent(submission, result.status);
+  }
+  return result;
 }
 
 [[gnu::noinline]] bool Endpoint::submit_without_slot(const Submission& submission) {
@@ -193,6 +207,8 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   std::copy(command.value.begin(), command.value.end(), hold(*slot).value_);
   if (submission.fill != nullptr) (*submission.fill)({hold(*slot).value_, submission.room});
   counters().add(TransportCounter::kRequests);
+  if (direct_ && slot->traits.has(OpTraits::kWrites))
+    direct_->note_write(index_of_own(*slot), submission.hash);
   if (sampler_.is_due()) [[unlikely]] {
     sampler_.pick(*slot);
   }
@@ -327,6 +343,7 @@ void Endpoint::note_round_ended(int64_t end_ns) {
 void Endpoint::on_tick() {
   worker_.heartbeat_ns = now_ns_;
   if (pool_) pool_->trim();
+  if (direct_) direct_->on_tick();
   sampler_.on_tick();
   if (id_ == binding_.record().first_worker) binding_.segment().mark_dead_runs();
   must_retry_ = true;  // Whoever last changed the tables may have died before announcing it.
@@ -375,6 +392,7 @@ void Endpoint::sync_with_tables() {
       log(Level::kWarning, std::string("requests have to wait: ") + error.what());
     }
   }
+  if (direct_) direct_->follow(view.epoch, changes, outbound_->is_open());
   if (is_new && pool_) worker_.pool_faults = static_cast<uint32_t>(pool_->audit());
   worker_.changes_seen = changes;
 }
@@ -401,7 +419,12 @@ bool Endpoint::has_room_for(const Slot& slot, size_t value_size) const {
               : Pool::has_buffer(binding_.control()[slot.path.front()], slot.buffer, slot.room));
 }
 
+size_t Endpoint::index_of_own(const Slot& slot) const {
+  return static_cast<size_t>(&slot - transport_.at<Slot>(worker_.pool));
+}
+
 void Endpoint::free_slot(Slot& slot) {
+  if (direct_) direct_->note_freed(index_of_own(slot));
   const uint32_t generation = slot.state.load(std::memory_order_relaxed).generation;
   slot.state.store({generation + 1, id_, Phase::kFree}, std::memory_order_relaxed);
   pool_->give_back(slot);

@@ -12,6 +12,7 @@
 
 namespace xseg {
 
+class DirectReader;
 class InboundLanes;
 class OutboundLanes;
 
@@ -67,6 +68,11 @@ class Endpoint {
   // its key first, so that the older value cannot be read. If that delete fails, the reply has the
   // delete's status.
   [[nodiscard]] bool submit(const Submission& submission);
+  // Returns the thread's DirectReader. The run must have asked for PortDescription::reads_directly.
+  const DirectReader& direct_reader() const { return *direct_; }
+  // Answers a get at once, with no request, or returns kPending if it has to be submitted. `now`
+  // must not be from before the get was asked for. The value lasts until the next call or round.
+  Result read_directly(const Submission& submission, Seconds now);
   // Returns the largest value, and the most room, that a submission can have.
   size_t largest_value() const;
   // Returns whether the rest of the pool should be kept for clients that have nothing in flight.
@@ -145,6 +151,7 @@ class Endpoint {
   bool is_well_formed(const Slot& slot) const;
   bool has_room_for(const Slot& slot, size_t value_size) const;
   void ask_for_room(Request request, size_t bytes);
+  size_t index_of_own(const Slot& slot) const;
   void free_slot(Slot& slot);
   void note_answer(const Slot& slot) {
     if (sampled_us_ == Slot::kTimedOut)
@@ -166,6 +173,7 @@ class Endpoint {
   std::unique_ptr<OutboundLanes> outbound_;
   std::unique_ptr<OutboundLanes> remote_;  // Null unless the run has a remote port.
   std::optional<Pool> pool_;
+  std::unique_ptr<DirectReader> direct_;  // Null unless the run reads directly.
   // Smaller requests that were sent in place of ones whose buffers could not get pages.
   std::set<const Slot*> substitutes_;
   int64_t next_full_warning_ns_ = 0;

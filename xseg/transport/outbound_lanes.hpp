@@ -29,6 +29,8 @@ class OutboundLanes {
   void follow(const RouteView& view);
   // Returns whether `follow` has to be called again even if no further change is announced.
   bool is_changing() const { return is_changing_; }
+  // Returns whether requests are sent at once.
+  bool is_open() const { return is_open_; }
   // Returns the run that the lanes lead to, or kNone.
   RunId next() const { return next_; }
 

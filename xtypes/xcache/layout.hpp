@@ -111,9 +111,10 @@ struct alignas(64) ShardState {
     uint64_t state;
     uint64_t contents;
   } checksums;
+  uint64_t sequence;  // See Sequence. The rest of its cache line seldom changes.
 };
 static_assert(sizeof(ShardState) == 192 && offsetof(ShardState, intents) == 100 &&
-              offsetof(ShardState, checksums) == 152);
+              offsetof(ShardState, checksums) == 152 && offsetof(ShardState, sequence) == 168);
 
 // Finds the tables in a cache's memory.
 class Tables {

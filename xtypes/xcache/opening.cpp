@@ -52,6 +52,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
       header_(CacheHeader::of(memory)),
       locks_(writers_),
       pool_(tables_.slabs(), zone_ends(options, geometry_), std::min(writers_, geometry_.shards)) {
+  for (unsigned i = 0; i < geometry_.shards; ++i) Sequence::begin_change(tables_.shard(i).sequence);
   if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options.hasher.seed);
   assert(header_.has_layout(geometry_) && header_.hash_seed == options.hasher.seed);
 
@@ -62,6 +63,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
                                               evicts_ ? nullptr : &quota_, options.hasher));
   }
   recover();
+  for (const auto& shard : shards_) shard->sequence_.open(options.first_cas);
 }
 
 void Xcache::raise_cas(uint64_t floor) {

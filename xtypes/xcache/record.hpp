@@ -31,7 +31,7 @@ enum Mark : uint8_t {
   kBinaryKey = 8,  // Its key was given in base64.
 };
 
-struct RecordHeader {
+struct alignas(4) RecordHeader {
   static constexpr unsigned kMaxReads = 3;
   static constexpr size_t kMaxBytes = size_t{1} << 14;
 
@@ -54,6 +54,20 @@ struct [[gnu::packed, gnu::aligned(4)]] ItemHeader {
   uint64_t cas;
 };
 static_assert(sizeof(ItemHeader) == 20 && offsetof(ItemHeader, cas) == 12);
+
+// Returns whether another read at this time would leave the header as it is.
+constexpr bool has_all_read_marks(const ItemHeader& header, Seconds now) {
+  return (header.record.marks & kFetched) != 0 && header.record.reads == RecordHeader::kMaxReads &&
+         header.last_access >= now;
+}
+
+// Tells the writer that a Reader has read an item.
+struct ReadMark {
+  uint64_t hash;
+  uint32_t cas;  // The low half, which tells the item from others with its hash.
+  Seconds time;
+};
+static_assert(sizeof(ReadMark) == 16);
 
 struct Chain {
   Ref next;

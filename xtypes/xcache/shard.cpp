@@ -22,7 +22,18 @@ Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& poo
       index_(tables.index_state(number), tables.base(), geometry_.index_shape(),
              [this](Ref ref) { return hash_of(ref); }),
       quota_(quota),
-      log_(number, pool, geometry_, records_) {}
+      sequence_(state_.sequence),
+      log_(number, pool, geometry_, records_, sequence_) {}
+
+void Shard::mark_read(const ReadMark& mark) {
+  const Ref same = index_.find(mark.hash, [&](Ref ref) {
+    return static_cast<uint32_t>(records_.item(ref).cas) == mark.cas;
+  });
+  if (same != Ref::kNone) return note_read(records_.item(same), mark.time);
+  const Ref newer = index_.find(mark.hash, [&](Ref ref) { return hash_of(ref) == mark.hash; });
+  if (newer != Ref::kNone && records_.header(newer).reads < RecordHeader::kMaxReads)
+    ++records_.header(newer).reads;
+}
 
 void Shard::amend(Item item, const HeaderUpdate& amendment, Seconds now) {
   ItemHeader& amended = state_.intents.amended = item.header();
@@ -43,6 +54,7 @@ uint64_t Shard::next_cas() {
 }
 
 void Shard::finish_amending() {
+  const Sequence::Change change(sequence_);
   const Item item(records_, state_.intents.amending);
   item.header() = state_.intents.amended;
   log_.note_expiry(item);
@@ -95,6 +107,7 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   assert(!item.key.empty() && item.key.size() <= UINT8_MAX && item.value_size <= UINT32_MAX);
   if (quota_ != nullptr) charge_in_advance(item);
   if (needs_page(item)) {
+    const Sequence::Change change(sequence_);
     index_.add_page(static_cast<uint32_t>(take_reserved()));
     note_index_size();
   }
@@ -169,6 +182,8 @@ void Shard::publish(uint64_t hash, Item fresh) {
     if (quota_ != nullptr && footprint(fresh) < footprint(old)) note_removal(old);
     release(old);
   } else {
+    std::optional<Sequence::Change> change;
+    if (index_.is_crowded(hash)) change.emplace(sequence_);
     while (const Item victim{records_, index_.insert(hash, fresh.ref())}) {
       drop(hasher_(victim.key()), victim, Cause::kEvicted);
     }
@@ -185,6 +200,7 @@ Shard::Reservation::Reservation(Shard& shard, Status status,
 
 Shard::Reservation::~Reservation() {
   shard_.is_admitted_ = false;
+  shard_.replacing_.reset();
   while (!shard_.reserved_.empty()) shard_.pool_.give_back(shard_.take_reserved());
 }
 
@@ -217,6 +233,7 @@ void Shard::release(Item item) {
 }
 
 void Shard::clear() {
+  const Sequence::Change change(sequence_);
   index_.clear([this](uint32_t page) { pool_.give_back(static_cast<SlabId>(page)); });
   note_index_size();
   log_.clear();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <mutex>
 #include <optional>
 #include <string_view>
@@ -89,8 +90,8 @@ class Shard {
   // every item, and then does the lookups.
   void prefetch_bucket(uint64_t hash) const { index_.prefetch(hash); }
   // Starts loading the item that a hash probably belongs to.
-  void prefetch_item(uint64_t hash) const {
-    prefetch(records_.bytes(index_.find(hash, [](Ref) { return true; })), 256);
+  void prefetch_item(uint64_t hash, size_t bytes = 256) const {
+    prefetch(records_.bytes(index_.find(hash, [](Ref) { return true; })), bytes);
   }
 
   // Returns the item with this key, or an empty Item. An expired item is dropped, and not returned.
@@ -104,6 +105,9 @@ class Shard {
 
   // Records a read, which lets the item survive one more eviction of its slab.
   static void mark_read(Item item, Seconds now) { note_read(item.header(), now); }
+  // Records a read that a Reader made earlier. If the item was replaced since, the new one gets the
+  // read, as it would have inherited it.
+  void mark_read(const ReadMark& mark);
   // Changes an item's expiry, marks or CAS in place.
   void amend(Item item, const HeaderUpdate& amendment, Seconds now);
   // Removes an item that `find` has returned.
@@ -147,12 +151,10 @@ class Shard {
   }
   static void note_read(ItemHeader& header, Seconds now) {
     // A hot item's cache line is not written again and again.
-    const bool is_fetched = (header.record.marks & kFetched) != 0;
-    if (is_fetched && header.record.reads == RecordHeader::kMaxReads && header.last_access == now)
-      return;
+    if (has_all_read_marks(header, now)) return;
     if (header.record.reads < RecordHeader::kMaxReads) ++header.record.reads;
     header.record.marks |= kFetched;
-    header.last_access = now;
+    header.last_access = std::max(header.last_access, now);
   }
   uint64_t hash_of(Ref ref) const { return hasher_(Item(records_, ref).key()); }
   // Returns the bytes of the index and of items in sealed slabs, expired ones included. Any thread
@@ -235,6 +237,9 @@ class Shard {
   bool is_largest_exact_ = false;
   std::atomic<bool> is_trimmed_{false};
   std::atomic<size_t> largest_{0};
+  Sequence sequence_;
+  // Set from when an item may be dropped to make room for its replacement, until that is stored.
+  std::optional<Sequence::Change> replacing_;
   SlabLog log_;
 };
 

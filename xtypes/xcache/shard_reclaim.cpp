@@ -61,6 +61,7 @@ void Shard::reclaim_expired(Seconds now) {
 }
 
 bool Shard::shrink_index() {
+  const Sequence::Change change(sequence_);
   const std::optional<uint32_t> page = index_.shrink();
   if (page) pool_.give_back(static_cast<SlabId>(*page));
   note_index_size();
@@ -165,7 +166,7 @@ void Shard::move(uint64_t hash, Ref from, Generation into) {
 void Shard::relink(Ref copy) {
   if (const Ref next = records_.next(copy); next != Ref::kNone)
     records_.chunk(next).previous = copy;
-  if (!records_.header(copy).is_item()) records_.link(records_.chunk(copy).previous) = copy;
+  if (!records_.header(copy).is_item()) commit(records_.link(records_.chunk(copy).previous), copy);
 }
 
 }  // namespace xtypes

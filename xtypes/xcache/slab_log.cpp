@@ -224,6 +224,7 @@ void SlabLog::unlink(SlabId id) {
 void SlabLog::give_back(SlabId id) {
   if (!is_open(id)) unlink(id);
   commit(pool_[id].owner, 0);
+  sequence_.advance();
   pool_.give_back(id);
 }
 

@@ -6,6 +6,7 @@
 
 #include "xtypes/xcache/geometry.hpp"
 #include "xtypes/xcache/item.hpp"
+#include "xtypes/xcache/sequence.hpp"
 #include "xtypes/xcache/slab_pool.hpp"
 
 namespace xtypes {
@@ -30,11 +31,12 @@ class SlabLog {
     std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
 
-  SlabLog(unsigned shard, SlabPool& pool, Geometry geometry, Records records)
+  SlabLog(unsigned shard, SlabPool& pool, Geometry geometry, Records records, Sequence& sequence)
       : owner_(static_cast<uint16_t>(shard + 1)),
         pool_(pool),
         geometry_(geometry),
-        records_(records) {}
+        records_(records),
+        sequence_(sequence) {}
 
   // For recovery, before `adopt`: extends the slabs of these records to include them, and counts
   // the slabs' live bytes again.
@@ -162,6 +164,7 @@ class SlabLog {
   SlabPool& pool_;
   Geometry geometry_;
   Records records_;
+  Sequence& sequence_;
   SlabId pinned_ = SlabId::kNone;
   std::vector<SlabId> emptied_;
   std::vector<std::pair<Seconds, size_t>> soonest_;  // Scratch for `plan_sweep`.

@@ -1,6 +1,7 @@
 #include "xtypes/xcache/slab_pool.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <utility>
 
 namespace xtypes {
@@ -54,6 +55,8 @@ SlabId SlabPool::pop(unsigned zone) {
   const SlabId id = from.back();
   from.pop_back();
   --size_;
+  // A Reader that sees the slab's next contents also sees that its last shard's counter changed.
+  std::atomic_thread_fence(std::memory_order_release);
   return id;
 }
 

@@ -123,7 +123,7 @@ void Executor::execute(Request& request) {
 [[gnu::noinline]] void Executor::evict_and_execute(Request& request, const xtypes::NewItem& fresh) {
   using IfFull = Xcache::IfFull;
   // A set that fails must not leave the older value to be read. Any other refusal keeps it.
-  const xtypes::Shard::Reservation room = cache_.reserve(
+  const xtypes::Shard::Reservation room = shared_.reserve(
       fresh, loop_.now(), request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld);
   // Eviction may have moved or dropped the old item, so the command starts again.
   if (room.status() == xtypes::Shard::Reservation::Status::kFound) return execute(request);
@@ -144,7 +144,7 @@ void Executor::execute(Request& request) {
       old_value += piece;
     });
   }
-  const xtypes::Shard::Reservation room = cache_.reserve(fresh, now);
+  const xtypes::Shard::Reservation room = shared_.reserve(fresh, now);
   result.cas = shared_.visible_cas(store(shard, fresh, now, effect.old_value,
                                          effect.new_bytes(request.command()),
                                          [&](auto visit) { visit(old_value); }));

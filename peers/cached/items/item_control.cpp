@@ -63,6 +63,7 @@ Result set_limit(const SharedItems& shared, uint64_t mib) {
 
 void ItemServer::serve_control(xseg::Request request) {
   const std::string_view topic = request.op() == xseg::Op::kControl ? request.key() : "";
+  shared_.take_read_marks();
   Result result;
   std::string text;
   if (request.op() == xseg::Op::kScan) {

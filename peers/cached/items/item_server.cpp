@@ -8,6 +8,15 @@ using xseg::Op;
 using xseg::Request;
 using xseg::Status;
 
+namespace {
+
+bool asks_for_read_marks(const Request& request) {
+  return !request.is_plain_get() && request.is_on_item() && returns_value(request.op()) &&
+         request.command().has(xseg::kWithExpiry);
+}
+
+}  // namespace
+
 void ItemServer::on_start() {
   executor_ = std::make_unique<Executor>(shared_, loop());
   state_transfer_.emplace(shared_, loop());
@@ -16,6 +25,7 @@ void ItemServer::on_start() {
 
 void ItemServer::on_requests(std::span<Request> requests) {
   cache_.flush_if_due(loop().now());
+  if (std::ranges::any_of(requests, asks_for_read_marks)) shared_.take_read_marks();
   while (!requests.empty()) {
     size_t count = 0;
     while (count < std::min(requests.size(), Executor::kGroupSize) &&
@@ -34,6 +44,7 @@ void ItemServer::on_requests(std::span<Request> requests) {
 }
 
 bool ItemServer::on_turn() {
+  if (shared_.view != nullptr) shared_.view->take_marks_if_asked(writer_);
   if (!needs_maintenance_) return false;
   const std::lock_guard lock(writer_lock());
   needs_maintenance_ = cache_.maintain(writer_, loop().now());
@@ -42,6 +53,7 @@ bool ItemServer::on_turn() {
 
 void ItemServer::on_tick() {
   cache_.flush_if_due(loop().now());
+  if (shared_.view != nullptr) shared_.view->take_marks_of(writer_);
   needs_maintenance_ = true;
   publish_counters();
 }

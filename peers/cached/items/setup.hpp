@@ -6,12 +6,14 @@
 #include "peers/cached/items/shared_items.hpp"
 #include "peers/common/items/settings.hpp"
 #include "xseg/command_line.hpp"
+#include "xseg/log.hpp"
 #include "xseg/run.hpp"
 
 namespace cached {
 
-// Reads the item cache's settings, and owns its file for one run. Call `check`, `open`, `acquire`
-// and `close` from the xseg::Program methods of the same names. The first three throw xseg::Error.
+// Reads the item cache's settings, and owns its file for one run. Call `check`, `open`, `acquire`,
+// `publish` and `close` from the xseg::Program methods of the same names. The first three throw
+// xseg::Error.
 class ItemCacheSetup {
  public:
   // `config` must outlive this object.
@@ -50,13 +52,30 @@ class ItemCacheSetup {
     cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
   }
 
-  void close() { file_->close(); }
+  // Lets others read the items directly. `has_all_items` is false in front of another port.
+  void publish(const xseg::Binding& binding, bool has_all_items) {
+    if (config_.has("no-direct-reads")) return;
+    try {
+      view_.emplace(
+          binding,
+          xseg::ViewSettings{bytes_, largest_value_, near_cache_ttl_, shows_cas_, has_all_items},
+          [this](std::span<xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning, std::string("there are no direct reads: ") + error.what());
+    }
+  }
+
+  void close() {
+    if (view_) view_->take_all_marks();
+    file_->close();
+  }
 
   // The number of shards, which is how the port divides keys among threads.
   unsigned partitions() const { return xtypes::Geometry::of(bytes_).shards; }
-  // Valid after `acquire`.
-  SharedItems shared() const {
-    return {*cache_, largest_value_, shows_cas_, evicts_, near_cache_ttl_};
+  // Valid after `publish`.
+  SharedItems shared() {
+    return {*cache_, largest_value_,  shows_cas_,
+            evicts_, near_cache_ttl_, view_ ? &*view_ : nullptr};
   }
 
  private:
@@ -80,6 +99,7 @@ class ItemCacheSetup {
       static_cast<xseg::Seconds>(config_.duration("near-cache") / std::chrono::seconds(1));
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
+  std::optional<xseg::ItemView> view_;
 };
 
 }  // namespace cached

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "xseg/command.hpp"
+#include "xseg/direct/view.hpp"
 #include "xtypes/xcache.hpp"
 
 namespace cached {
@@ -9,6 +10,22 @@ namespace cached {
 struct SharedItems {
   // An item's CAS as clients see it: zero with -C.
   uint64_t visible_cas(uint64_t cas) const { return shows_cas ? cas : 0; }
+  // Brings the items up to date with all direct reads. The caller holds no writer's lock.
+  void take_read_marks() const {
+    if (view != nullptr) view->take_all_marks();
+  }
+  // Calls Xcache::reserve, but first takes the read marks if that may evict.
+  xtypes::Shard::Reservation reserve(
+      const xtypes::NewItem& item, xseg::Seconds now,
+      xtypes::Xcache::IfFull if_full = xtypes::Xcache::IfFull::kKeepOld) const {
+    if (view != nullptr && !cache.shard_of(item.hash).has_room(item)) {
+      xtypes::FairMutex& lock = cache.lock_of(cache.writer_of(item.hash));
+      lock.unlock();
+      view->take_all_marks();
+      lock.lock();
+    }
+    return cache.reserve(item, now, if_full);
+  }
   // Stores an item that came whole from another cache or a store, and needs its writer's lock.
   // Returns false if the value is too large, if there is no space, or if `is_current()` is false
   // once there is.
@@ -16,7 +33,7 @@ struct SharedItems {
   bool install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds now,
                xseg::Seconds last_access, IsCurrent is_current) const {
     if (value.size() > largest_value) return false;
-    const xtypes::Shard::Reservation room = cache.reserve(item, now);
+    const xtypes::Shard::Reservation room = reserve(item, now);
     if (room.status() != xtypes::Shard::Reservation::Status::kFound || !is_current()) return false;
     const auto write = [value](xtypes::ValueWriter& writer) { writer.write(value); };
     cache.shard_of(item.hash).store(item, last_access, write);
@@ -31,6 +48,7 @@ struct SharedItems {
   // to, and serves each for this long. A copy's last access stays at the time when its server was
   // asked, and so gives its age.
   xseg::Seconds near_cache_ttl = 0;
+  xseg::ItemView* view = nullptr;  // Null if there are no direct reads.
 };
 
 }  // namespace cached

@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "xseg/layout/file.hpp"
 #include "xseg/limits.hpp"
 #include "xseg/settings/manifest.hpp"
 
@@ -14,7 +15,9 @@ namespace items {
 constexpr std::string_view kServersDecide = "the servers keep the items, by their own settings";
 
 // The segment's file that holds the items of a port.
-inline std::string file_of(const std::string& port) { return port + ".items"; }
+inline std::string file_of(const std::string& port) {
+  return port + std::string(xseg::kItemsFileEnding);
+}
 // The segment's file that holds a proxy's record of its servers.
 inline std::string record_file_of(const std::string& port) { return port + ".record"; }
 

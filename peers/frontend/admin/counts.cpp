@@ -22,6 +22,7 @@ Counts totals(const xseg::Binding& frontend, const items::Stats& cache) {
       {"moved_bytes", cache["moved_bytes"]},
   };
   const xseg::Totals own(frontend.control(), frontend.record().port);
+  counts["direct_reads"] = own[xseg::TransportCounter::kDirectReads];
   for (size_t i = 0; i < kCounters.size(); ++i) {
     if (kCounters[i].kind == xseg::CounterKind::kCount) counts[kCounters[i].name.view()] = own[i];
   }

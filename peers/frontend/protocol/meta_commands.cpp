@@ -142,6 +142,7 @@ std::string_view finish_get(xseg::Command& command, const Flags& flags) {
   add_if(flags.has('N'), command, xseg::kCreate);
   add_if(flags.has('u'), command, xseg::kNotARead);
   add_if(!flags.has('v'), command, xseg::kNoValue);
+  add_if(flags.has('h') || flags.has('l'), command, xseg::kWithExpiry);
   return {};
 }
 
@@ -190,7 +191,7 @@ std::string_view read_debug_command(Action& action, std::string_view rest,
   if (take_word(rest) == "b")
     action.command.key = bytes::from_base64(action.command.key, context.decoded_key);
   action.format.is_debug = true;
-  action.command.options = xseg::kNoValue | xseg::kNotARead;
+  action.command.options = xseg::kNoValue | xseg::kNotARead | xseg::kWithExpiry;
   return action.command.key.empty() ? kBadFormat : "";
 }
 

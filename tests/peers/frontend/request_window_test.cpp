@@ -24,7 +24,7 @@ class RequestWindowTest : public testing::Test {
   bool reply(size_t submission, std::string_view key, const xseg::Result& result) {
     return window_.on_reply(host_.tags.at(submission), key, result,
                             [](bytes::ByteBuffer& out, const Label& label, xseg::Op,
-                               std::string_view, const xseg::Result& last) {
+                               std::string_view, std::string_view, const xseg::Result& last) {
                               out.append({&label.letter, 1});
                               return Rest{last.value};
                             });
@@ -35,6 +35,10 @@ class RequestWindowTest : public testing::Test {
     bool submit(const xseg::Submission& submission) {
       tags.push_back(submission.tag);
       return true;
+    }
+    static xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& /*command*/,
+                                                           xseg::KeyHash /*hash*/) {
+      return xseg::DirectReader::Answers::kNothing;
     }
     static bool is_pool_low() { return false; }
     static void send_through(std::string_view /*value*/, std::string_view /*tail*/) { FAIL(); }

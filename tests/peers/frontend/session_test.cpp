@@ -21,7 +21,7 @@ using xseg::Status;
 using Values = std::map<std::string, std::string>;
 
 // A pipeline that is as awkward as it may be: its lanes run in any order, its pool is sometimes
-// empty, and its client reads slowly.
+// empty, its direct reads sometimes fail, and its client reads slowly.
 class Pipeline final : public Session::Host {
  public:
   explicit Pipeline(uint64_t seed, const CodecOptions& options = {1 << 20})
@@ -97,6 +97,23 @@ class Pipeline final : public Session::Host {
                                           std::string(what.command.value), what.room, what.tag});
     return true;
   }
+  xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
+                                                  xseg::KeyHash /*hash*/) override {
+    return command.op == Op::kGet && !failures.contains(std::string(command.key))
+               ? direct_answers_
+               : xseg::DirectReader::Answers::kNothing;
+  }
+  void prefetch_item(xseg::KeyHash /*hash*/) override {}
+  xseg::Result read_directly(xseg::Submission what) override {
+    EXPECT_TRUE(std::ranges::all_of(lanes_, [](const auto& lane) { return lane.empty(); }));
+    if (draws_.one_in(20)) return {};
+    const auto found = values.find(std::string(what.command.key));
+    if (found == values.end())
+      return {direct_answers_ == xseg::DirectReader::Answers::kHits ? Status::kPending
+                                                                    : Status::kNotFound};
+    if (found->second.size() > what.room) return {.status = Status::kNeedsRoom};
+    return {Status::kOk, found->second};
+  }
   bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
     session_->window().output().append(value);
@@ -140,6 +157,8 @@ class Pipeline final : public Session::Host {
   }
 
   Draws draws_;
+  xseg::DirectReader::Answers direct_answers_ =
+      static_cast<xseg::DirectReader::Answers>(draws_.below(3));
   std::array<std::deque<Sent>, 3> lanes_;
   xseg::WorkerRecord worker_{};
   CodecOptions options_;
@@ -305,6 +324,12 @@ class ManualHost final : public Session::Host {
   bool submit(xseg::Submission& what) override {
     return in_flight.emplace(what.command.key, what.tag).second;
   }
+  xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& /*command*/,
+                                                  xseg::KeyHash /*hash*/) override {
+    return xseg::DirectReader::Answers::kNothing;
+  }
+  void prefetch_item(xseg::KeyHash /*hash*/) override {}
+  xseg::Result read_directly(xseg::Submission /*what*/) override { return {}; }
   bool is_pool_low() override { return has_low_pool; }
   void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}

@@ -1,0 +1,162 @@
+#include "xseg/direct/reader.hpp"
+
+#include <sched.h>
+
+#include "xseg/log.hpp"
+#include "xseg/routes.hpp"
+#include "xseg/stamp.hpp"
+#include "xseg/tables.hpp"
+
+namespace xseg {
+namespace {
+
+using Outcome = xtypes::Reader::Outcome;
+
+// A larger value is left to a request, so that the thread's buffer stays small.
+constexpr size_t kLargestDirectValue = size_t{2} << 20;
+// A larger buffer is freed once a second.
+constexpr size_t kKeptBufferBytes = size_t{64} << 10;
+// Once a queue of marks is half full, its consumer is woken after each step of this many.
+constexpr size_t kMarksPerStep = 256;
+
+// Whether the command might win the right to recache the item, which changes the item.
+bool may_win(const Command& command, const xtypes::ItemHeader& item) {
+  return command.has(kCompete) && ((item.record.marks & xtypes::kStale) != 0 ||
+                                   (item.expiry != kNever && item.expiry < command.refresh_before));
+}
+
+}  // namespace
+
+Result DirectReader::read_from(const Source& source, const Command& command, KeyHash hash,
+                               size_t room, Seconds now) {
+  const ViewSettings& settings = source.settings;
+  const bool wants_value = !command.has(kNoValue);
+  const auto room_for = [&](size_t size) -> char* {
+    if (!wants_value || size > std::min(room, kLargestDirectValue)) return nullptr;
+    if (size > value_.size()) value_.resize(size);
+    return value_.data();
+  };
+  if (!is_current(source)) return {};
+  xtypes::Reader::Found item;
+  const Outcome outcome = source.items.read(raw(hash), command.key, now, item, room_for);
+  if (outcome == Outcome::kDoubt || !is_current(source)) return {};
+  if (outcome == Outcome::kMiss) {
+    if (!settings.has_all_items || command.has(kCreate)) return {};
+    return {.status = Status::kNotFound, .last_access = now};
+  }
+
+  const xtypes::ItemHeader& header = item.header;
+  if (item.value_size > settings.largest_value || may_win(command, header)) return {};
+  if (settings.max_age != 0 &&
+      (command.has(kStrong) || now >= header.last_access + settings.max_age))
+    return {};
+  if (wants_value && item.value_size > kLargestDirectValue) return {};
+  if (wants_value && item.value_size > room)
+    return {.status = Status::kNeedsRoom, .number = item.value_size};
+  const Seconds access = settings.max_age != 0 ? header.last_access : now;
+  if (!command.has(kNotARead) && !has_all_read_marks(header, access))
+    queue_mark(source, {raw(hash), static_cast<uint32_t>(header.cas), access});
+  return {.status = Status::kOk,
+          .value = {value_.data(), wants_value ? item.value_size : 0},
+          .flags = item.flags,
+          .cas = settings.shows_cas ? header.cas : 0,
+          .number = item.value_size,
+          .expiry = header.expiry,
+          .last_access = header.last_access,
+          .marks = header.record.marks};
+}
+
+// A port that was routed around has stale items until it has dropped them.
+bool DirectReader::is_current(const Source& source) const {
+  return routes_.epoch.load() == epoch_ && routes_.changes.load() == changes_ &&
+         static_cast<int32_t>(bypasses_ - source.port->bypasses_handled.load()) <= 0;
+}
+
+void DirectReader::queue_mark(const Source& source, const xtypes::ReadMark& mark) const {
+  auto& queue = source.view->queues[raw(worker_)].marks;
+  if (!queue.push(mark)) return;
+  const size_t left = queue.write_available();
+  if (left % kMarksPerStep != 0 || left > 4 * kMarksPerStep) return;
+  source.view->header.threads_with_marks |= uint64_t{1} << source.consumer;
+  source.doorbell.ring();
+  if (left <= 2 * kMarksPerStep) ::sched_yield();  // The consumer may be waiting for this core.
+}
+
+void DirectReader::follow(Epoch epoch, uint64_t changes, bool is_open) {
+  if (is_open && epoch == epoch_ && changes == changes_ && !must_retry_) return;
+  epoch_ = epoch;
+  changes_ = changes;
+  answers_ = Answers::kNothing;
+  must_retry_ = true;
+  if (!is_open) return;
+  try {
+    find_source();
+    must_retry_ = has_warned_ = false;
+  } catch (const Error& error) {
+    source_.reset();
+    if (!std::exchange(has_warned_, true))
+      log(Level::kInfo,
+          std::string("this thread sends all its reads as requests: ") + error.what());
+  }
+}
+
+// The tables may change under this function. Then invariant 2 keeps its result from being used.
+void DirectReader::find_source() {
+  Control& control = binding_.control();
+  const Routes routes(control);
+  wanted_ = {};
+  for (const PortId port : routes.downstream_of(binding_.record().port)) {
+    const RunId run = live_run_of(control, port);
+    const DirectReads allowed =
+        run == RunId::kNone ? DirectReads::kNone : control[run].direct_reads.load();
+    if (allowed == DirectReads::kNone) break;
+    if (allowed == DirectReads::kPastIt) {
+      wanted_.add_those_of(binding_.segment(), run);
+      continue;
+    }
+    if (!source_ || source_->run.serial != control[run].state.load().serial)
+      source_.emplace(open_source(run));
+    bypasses_ = routes[port].bypasses;
+    answers_ = source_->settings.has_all_items ? Answers::kHitsAndMisses : Answers::kHits;
+    return;
+  }
+  source_.reset();
+}
+
+DirectReader::Source DirectReader::open_source(RunId id) const {
+  const Segment& segment = binding_.segment();
+  const RunRecord& run = segment.control()[id];
+  const RunState state = run.state;
+  const PortRecord& port = segment.control()[run.port];
+  const unsigned consumer = ViewFile::consumer_of(raw(worker_), run.profile.threads);
+  const WorkerId consumer_id = run.first_worker + consumer;
+  const std::string port_name(port.name.view());
+  const std::string name = ViewFile::name_for(port_name);
+  const Fd fd = segment.directory().open_file(name);
+  check_stamp(fd.get(), sizeof(ViewFile::Header), ViewFile::kMagic, ViewFile::kVersion,
+              segment.directory().path(name));
+  const Mapping mapping(fd.get(), sizeof(ViewFile));
+  auto* const view = reinterpret_cast<ViewFile*>(mapping.bytes().data());
+  const ViewSettings settings = view->header.settings;
+  // A later run may have taken the port or this run's record, and be writing its own settings.
+  if (run.direct_reads != DirectReads::kOfItsItems || run.state.load().serial != state.serial ||
+      live_run_of(segment.control(), run.port) != id) {
+    throw Error("the port {} has restarted", quoted(port_name));
+  }
+
+  constexpr size_t kQueueBytes = sizeof(ViewFile::Queue);
+  if (!reserve_pages(fd.get(), sizeof view->header + raw(worker_) * kQueueBytes, kQueueBytes))
+    throw ShmFullError("/dev/shm is full");
+  view->header.has_queue[raw(worker_) / 64] |= uint64_t{1} << raw(worker_) % 64;
+  const Mapping items =
+      binding_.map_items(port_name + std::string(kItemsFileEnding), settings.memory_bytes);
+  return {state,   &port,    settings,
+          mapping, items,    {items.bytes(), segment.control().hash_seed},
+          view,    consumer, binding_.doorbell(consumer_id)};
+}
+
+void DirectReader::on_tick() {
+  if (value_.size() > kKeptBufferBytes) value_ = std::vector<char>();
+}
+
+}  // namespace xseg

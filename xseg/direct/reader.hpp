@@ -1,0 +1,117 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "xseg/binding.hpp"
+#include "xseg/command.hpp"
+#include "xseg/direct/prefixes.hpp"
+#include "xseg/layout/view_file.hpp"
+#include "xtypes/xcache/reader.hpp"
+
+namespace xseg {
+
+// Answers one originating thread's gets from the items of the port that its route leads to, with no
+// request. Such a get is a direct read. It gives what that port would have answered.
+//
+// Invariants:
+//  1. A read is direct only if the route leads to a run with an ItemView, and each run before that
+//     one lets reads of the key pass.
+//  2. A read counts only if, after it, the routes and runs are still those of the last `follow`. So
+//     a peer that is plugged in sees every read that ends later.
+//  3. A read is not direct while this thread has a write of its key in flight.
+//  4. A read never changes an item and never waits. It queues a mark for the port, and that is
+//     dropped only if the port has stopped taking them.
+class DirectReader {
+ public:
+  // What can be expected of a direct read.
+  enum class Answers : uint8_t { kNothing, kHits, kHitsAndMisses };
+
+  DirectReader(Binding& binding, WorkerId worker)
+      : binding_(binding), routes_(binding.control().routes), worker_(worker) {}
+
+  Answers answers(const Command& command) const {
+    constexpr uint32_t kAllowed = kCompete | kCreate | kNewCas | kNoValue | kNotARead | kStrong;
+    const bool is_candidate = answers_ != Answers::kNothing && command.op == Op::kGet &&
+                              (command.options & ~kAllowed) == 0 && !wanted_.matches(command.key);
+    return is_candidate ? answers_ : Answers::kNothing;
+  }
+  // A batch runs fastest if it prefetches every bucket, then every item, and then reads.
+  void prefetch_bucket(KeyHash hash) const {
+    if (source_) source_->items.prefetch_bucket(raw(hash));
+  }
+  void prefetch_item(KeyHash hash) const {
+    if (source_) source_->items.prefetch_item(raw(hash));
+  }
+  // Returns false if the run whose items are read has died. It costs a system call.
+  bool is_source_alive() const { return !source_ || binding_.segment().is_alive(source_->run); }
+
+ private:
+  friend class Endpoint;
+
+  // The run whose items are read.
+  struct Source {
+    RunState run;
+    const PortRecord* port;
+    ViewSettings settings;
+    Mapping view_mapping;
+    Mapping items_mapping;
+    xtypes::Reader items;
+    ViewFile* view;
+    unsigned consumer;  // The run's thread that takes this worker's marks.
+    Doorbell doorbell;
+  };
+
+  // Returns the result, whose value lasts until the next call, or kPending if a request is needed.
+  Result read(const Command& command, KeyHash hash, size_t room, Seconds now) {
+    const bool may_read = answers(command) != Answers::kNothing &&
+                          (writes_ == 0 || writes_by_hash_[place_of(hash)] == 0);
+    return may_read && source_ ? read_from(*source_, command, hash, room, now) : Result{};
+  }
+  // Takes the state of the tables, as the endpoint has just read it. `is_open` is false while the
+  // thread's requests have to wait.
+  void follow(Epoch epoch, uint64_t changes, bool is_open);
+  // `slot` is an index in the thread's pool.
+  void note_write(size_t slot, KeyHash hash) {
+    ++writes_;
+    ++writes_by_hash_[counted_at_[slot] = place_of(hash)];
+  }
+  void note_freed(size_t slot) {
+    if (counted_at_[slot] == 0) return;
+    --writes_;
+    --writes_by_hash_[std::exchange(counted_at_[slot], 0)];
+  }
+  void on_tick();
+
+  uint16_t place_of(KeyHash hash) const {
+    return static_cast<uint16_t>(1 + raw(hash) % (writes_by_hash_.size() - 1));
+  }
+  Result read_from(const Source& source, const Command& command, KeyHash hash, size_t room,
+                   Seconds now);
+  bool is_current(const Source& source) const;
+  void queue_mark(const Source& source, const xtypes::ReadMark& mark) const;
+  void find_source();
+  Source open_source(RunId id) const;
+
+  Binding& binding_;
+  const RouteTable& routes_;
+  WorkerId worker_;
+  Epoch epoch_{};
+  uint64_t changes_ = 0;
+  Answers answers_ = Answers::kNothing;
+  bool must_retry_ = false;
+  bool has_warned_ = false;
+  uint32_t bypasses_ = 0;  // Of the source's port. See Route::bypasses.
+  PrefixSet wanted_;
+  std::optional<Source> source_;
+  std::vector<char> value_;
+
+  // For invariant 3: a counting Bloom filter of the writes in flight, and each slot's place in it.
+  size_t writes_ = 0;
+  std::array<uint16_t, 8192 + 1> writes_by_hash_{};
+  std::array<uint16_t, limits::kPoolSlots> counted_at_{};  // Zero for none.
+};
+
+}  // namespace xseg

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <array>
+#include <functional>
+#include <mutex>
+#include <span>
+
+#include "xseg/binding.hpp"
+#include "xseg/layout/view_file.hpp"
+
+namespace xseg {
+
+// Lets other processes read a port's items directly, and collects their read marks. The port keeps
+// the items as an xtypes::Xcache, in the file that has its name and kItemsFileEnding. Any thread of
+// the run may call it.
+class ItemView {
+ public:
+  using TakeMarks = std::function<void(std::span<xtypes::ReadMark>)>;
+
+  // Publishes the view, for the rest of the run. The Xcache must be open. `take` gets the marks, in
+  // batches. Throws Error.
+  ItemView(const Binding& binding, const ViewSettings& settings, TakeMarks take);
+
+  // Takes the marks of all reads that have ended.
+  void take_all_marks() { take_marks(0, 1); }
+  // Takes a thread's share of them.
+  void take_marks_of(unsigned thread) { take_marks(thread, threads_); }
+  // Does so if a reader has asked for it, and has woken the thread. Call it in each round.
+  void take_marks_if_asked(unsigned thread) {
+    const uint64_t bit = uint64_t{1} << thread;
+    if ((file_.header.threads_with_marks.load(std::memory_order_relaxed) & bit) == 0) return;
+    file_.header.threads_with_marks &= ~bit;
+    take_marks_of(thread);
+  }
+
+ private:
+  void take_marks(unsigned thread, unsigned threads);
+
+  Mapping mapping_;
+  ViewFile& file_;
+  unsigned threads_;
+  TakeMarks take_;
+  std::array<std::mutex, limits::kWorkers> consumer_locks_;  // One for each queue.
+};
+
+}  // namespace xseg

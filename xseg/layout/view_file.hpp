@@ -1,0 +1,76 @@
+#pragma once
+
+// The layout of the files behind direct reads. See xseg/direct/reader.hpp.
+//
+// Invariants:
+//  1. A run writes its file, then sets its RunRecord::direct_reads, and then announces that. It
+//     resets the field, and announces that, before what the file says stops being true.
+//  2. Each worker has its own queue of read marks, which only the port's run consumes. A queue has
+//     no pages until its worker reserves them and sets its bit in `has_queue`. A later worker with
+//     the same number continues in the same queue.
+
+#include <array>
+#include <atomic>
+#include <string>
+#include <string_view>
+
+#include <boost/lockfree/spsc_queue.hpp>
+
+#include "xseg/ids.hpp"
+#include "xseg/layout/file.hpp"
+#include "xtypes/xcache/record.hpp"
+
+namespace xseg {
+
+// How the items of a port are to be read.
+struct ViewSettings {
+  uint64_t memory_bytes;   // Of the items file.
+  uint64_t largest_value;  // A larger item is left to the port.
+  // Zero, or for how long after its last access an item may be served. Reads then leave that time
+  // alone, and a read with kStrong is left to the port.
+  xtypes::Seconds max_age;
+  bool shows_cas;      // Otherwise every CAS reads as zero.
+  bool has_all_items;  // Otherwise a miss is left to the port.
+};
+static_assert(sizeof(ViewSettings) == 24);
+
+// The file of a port that lets others read its items.
+struct ViewFile {
+  static constexpr uint64_t kMagic = 0x2057'4549'5659'4b53;  // "SKYVIEW "
+  static constexpr uint32_t kVersion = 1;
+  static constexpr size_t kQueueMarks = 2039;
+
+  static std::string name_for(std::string_view port) { return std::string(port) + ".view"; }
+  // Returns the thread of the port that consumes a worker's queue.
+  static unsigned consumer_of(size_t worker, unsigned threads) {
+    return static_cast<unsigned>(worker % threads);
+  }
+
+  struct alignas(4096) Header {
+    FileStamp stamp;
+    ViewSettings settings;
+    alignas(kLineBytes) std::array<std::atomic<uint64_t>, limits::kWorkers / 64> has_queue;
+    // A bit for each thread of the port, which is set when one of its queues is filling up.
+    alignas(kLineBytes) std::atomic<uint64_t> threads_with_marks;
+  };
+  struct alignas(4096) Queue {
+    boost::lockfree::spsc_queue<xtypes::ReadMark, boost::lockfree::capacity<kQueueMarks>> marks;
+  };
+
+  Header header;
+  std::array<Queue, limits::kWorkers> queues;
+};
+static_assert(sizeof(ViewFile::Header) == 4096 && sizeof(ViewFile::Queue) == 32768);
+
+// The file of a run that forwards reads unchanged, except those of some keys. After its stamp, it
+// has the prefixes of those keys, each as a byte with its length and then its bytes.
+struct PrefixFile {
+  static constexpr uint64_t kMagic = 0x5846'4552'5059'4b53;  // "SKYPREFX"
+  static constexpr uint32_t kVersion = 1;
+
+  static std::string name_for(std::string_view port, RunId run) {
+    return std::string(port) + ".prefixes-" + std::to_string(raw(run));
+  }
+};
+
+}  // namespace xseg
