@@ -29,6 +29,15 @@ inline uint64_t threads_of(const RunRecord& run) {
   return run.profile.threads >= 64 ? UINT64_MAX : (uint64_t{1} << run.profile.threads) - 1;
 }
 
+// Returns whether a thread of one run ever sends to a thread of another. With kBySender, thread n
+// sends to thread n, and runs with too few threads for that are spread by their workers' numbers.
+inline bool is_lane_used(const RunRecord& from, unsigned sender, const RunRecord& to,
+                         unsigned receiver) {
+  const unsigned first = from.profile.threads < to.profile.threads ? raw(from.first_worker) : 0U;
+  return to.profile.lane_choice != LaneChoice::kBySender ||
+         (first + sender) % to.profile.threads == receiver;
+}
+
 // Calls `visit(PortId, PortRecord&)` for each port.
 template <typename ControlType, typename Visit>
 void for_each_port(ControlType& control, Visit visit) {

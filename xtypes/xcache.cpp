@@ -13,8 +13,6 @@ constexpr unsigned kEvictionsPerRead = 64;
 // A protected slab stays this many times as long as a probation slab. A higher factor gains little
 // on real traces, and is slower to evict a working set that is no longer used.
 constexpr double kProtectedAgeFactor = 2;
-// A writer reclaims from its own shards unless another's is this much the better choice.
-constexpr double kOwnShardBias = 1.25;
 // Compacting the shard that needs space helps at once. Compacting another helps only once it frees
 // a slab.
 constexpr double kSameShardBias = 2;
@@ -22,10 +20,6 @@ constexpr double kSameShardBias = 2;
 constexpr unsigned kRepackAttempts = 4;
 // A Quota's headroom ignores the largest item while that is under this fraction of the memory.
 constexpr size_t kSmallHeadroomDivisor = 256;
-// When items and index take this share, over 80% is live even if all that may have expired has.
-constexpr double kFull = 0.86;
-// A writer takes up to this many steps to free a slab in its own zone before it borrows one.
-constexpr unsigned kStepsBeforeBorrowing = 4;
 
 // The candidate with the highest score so far.
 struct BestCandidate {
@@ -52,70 +46,60 @@ struct Xcache::Step {
 Shard::Reservation Xcache::reserve(const NewItem& item, Seconds now, IfFull if_full) {
   using Status = Shard::Reservation::Status;
   Shard& shard = shard_of(item.hash);
-  std::unique_lock exclusive(exclusive_mutex_, std::defer_lock);
+  Shard::Gathered gathered{.exclusive = {exclusive_mutex_, std::defer_lock}};
   bool is_found = true;
   if (shard.has_room(item)) {
     // There is nothing to do.
   } else if (evicts_) {
-    gather_by_evicting(item, now, exclusive);
+    gather_by_evicting(item, now, gathered);
   } else {
-    lock_exclusive(exclusive, writer_of(item.hash));  // The Quota has headroom for one store.
-    is_found = gather_within_quota(item, now, if_full);
+    lock_exclusive(shard, gathered);  // The Quota has headroom for one store.
+    is_found = gather_within_quota(item, now, if_full, gathered);
   }
-  return {shard, is_found ? Status::kFound : Status::kNone, std::move(exclusive)};
+  return {shard, is_found ? Status::kFound : Status::kNone, std::move(gathered)};
 }
 
-void Xcache::lock_exclusive(std::unique_lock<std::recursive_mutex>& exclusive, unsigned writer) {
-  if (exclusive.try_lock()) return;
-  locks_[writer].unlock();
-  exclusive.lock();
-  locks_[writer].lock();
+void Xcache::lock_exclusive(Shard& shard, Shard::Gathered& gathered) {
+  if (gathered.exclusive.try_lock()) return;
+  shard.mutex().unlock();
+  gathered.exclusive.lock();
+  shard.mutex().lock();
 }
 
-void Xcache::gather_by_evicting(const NewItem& item, Seconds now,
-                                std::unique_lock<std::recursive_mutex>& exclusive) {
+void Xcache::gather_by_evicting(const NewItem& item, Seconds now, Shard::Gathered& gathered) {
   Shard& shard = shard_of(item.hash);
-  const unsigned writer = writer_of(item.hash);
   const auto allow_evicting_old = [&] {
     std::erase_if(shard.being_replaced_, [&](auto key) { return key.data() == item.key.data(); });
   };
   if (const Item old = shard.lookup(item.hash, item.key)) {
     shard.being_replaced_.push_back(item.key);
     // If every writer held two values of this size, none of them might be able to finish.
-    if (memory_for(old.value_size() + item.value_size, writers_) > limit()) {
-      lock_exclusive(exclusive, writer);
-    }
+    if (memory_for(old.value_size() + item.value_size, writers_) > limit())
+      lock_exclusive(shard, gathered);
   }
   // After this many evictions without a free slab, only items that are being replaced are left.
   const size_t most_evictions =
       (RecordHeader::kMaxReads + 1) * (kEvictionsPerRead + size_t{geometry_.slabs});
 
-  unsigned steps = 0;  // Since a slab was last reserved.
-  unsigned evictions = 0;
-  const auto win = [&](bool borrows) {
-    if (!try_reserve_slab(shard, borrows)) return false;
-    steps = evictions = 0;
-    return true;
-  };
-  while (!shard.has_slabs(item)) {
-    if (win(steps >= kStepsBeforeBorrowing)) continue;
-    const Step step = choose_step(writer, now);
-    if (step.kind == Step::Kind::kEvict) {
-      if (pool_.zone_ends().size() > 1 && !is_full() && win(true)) continue;
-      if (++evictions == most_evictions) {
-        if (!shard.replacing_) shard.replacing_.emplace(shard.sequence_);
-        allow_evicting_old();
-      }
+  unsigned evictions = 0;  // Since a slab was last taken.
+  while (shard.slabs_needed(item) > gathered.slabs.size()) {
+    if (try_to_take_slab(gathered)) {
+      evictions = 0;
+      continue;
     }
-    take_step(step, writer, now, 1 + evictions / kEvictionsPerRead);
-    ++steps;
+    const Step step = choose_step(now);
+    if (step.kind == Step::Kind::kEvict && ++evictions == most_evictions) {
+      gathered.replacing = std::make_unique<Sequence::Change>(shard.sequence_);
+      allow_evicting_old();
+    }
+    take_step_for(shard, step, now, 1 + evictions / kEvictionsPerRead);
   }
   allow_evicting_old();
 }
 
-bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_full) {
+bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_full,
+                                 Shard::Gathered& gathered) {
   Shard& shard = shard_of(item.hash);
-  const unsigned writer = writer_of(item.hash);
   const auto erase_old = [&] {
     const Item old = shard.lookup(item.hash, item.key);
     if (!old || if_full == IfFull::kKeepOld) return false;
@@ -124,18 +108,18 @@ bool Xcache::gather_within_quota(const NewItem& item, Seconds now, IfFull if_ful
   };
   for (bool is_old_erased = false;;) {
     if (!is_old_erased && !shard.is_within_quota(item)) {
-      if (free_some_quota(writer, now)) continue;
+      if (free_some_quota(shard, now)) continue;
       erase_old();
       return false;
     }
-    if (shard.has_slabs(item)) return true;
-    if (try_reserve_slab(shard, true) || compact_for(shard, now)) continue;
-    await_other_writers(writer);  // One of them may be about to give a slab back.
-    if (try_reserve_slab(shard, true)) continue;
+    if (shard.slabs_needed(item) <= gathered.slabs.size()) return true;
+    if (try_to_take_slab(gathered) || compact_for(shard, now)) continue;
+    await_other_writers(shard);  // One of them may be about to give a slab back.
+    if (try_to_take_slab(gathered)) continue;
     // Only a cache that was filled past its quota, under other options, can get here.
     if (repack(shard, now)) continue;
     // A refusal would erase the old item as well, so the new one may take its place.
-    if (!shard.replacing_) shard.replacing_.emplace(shard.sequence_);
+    gathered.replacing = std::make_unique<Sequence::Change>(shard.sequence_);
     if (!erase_old()) return false;
     is_old_erased = true;
   }
@@ -150,24 +134,20 @@ bool Xcache::repack(Shard& shard, Seconds now) {
   return slack < before;
 }
 
-bool Xcache::try_reserve_slab(Shard& shard, bool borrows) {
-  const std::optional<SlabId> slab = pool_.take(shard.zone_, borrows);
-  if (slab) shard.reserved_.push_back(*slab);
+bool Xcache::try_to_take_slab(Shard::Gathered& gathered) {
+  const std::optional<SlabId> slab = pool_.take();
+  if (slab) gathered.slabs.push_back(*slab);
   return slab.has_value();
 }
 
-void Xcache::await_other_writers(unsigned writer) {
-  for (unsigned other = 0; other < writers_; ++other) {
-    if (other == writer) continue;
-    locks_[writer].unlock();
-    locks_[other].lock();
-    locks_[other].unlock();
-    locks_[writer].lock();
-  }
+void Xcache::await_other_writers(Shard& held) {
+  held.mutex().unlock();
+  for (const auto& shard : shards_) const std::lock_guard lock(shard->mutex());
+  held.mutex().lock();
 }
 
 // Does one step, or returns false if there is none to do.
-bool Xcache::free_some_quota(unsigned writer, Seconds now) {
+bool Xcache::free_some_quota(Shard& held, Seconds now) {
   const size_t headroom = quota_.headroom();
   size_t largest = 0;
   for (const auto& shard : shards_) largest = std::max(largest, shard->largest());
@@ -176,14 +156,13 @@ bool Xcache::free_some_quota(unsigned writer, Seconds now) {
 
   const auto shard = std::ranges::find_if(shards_, [&](auto& each) { return each->may_trim(now); });
   if (shard == shards_.end()) return false;
-  take_step({Step::Kind::kTrim, (*shard)->number_}, writer, now, 0);
+  take_step_for(held, {Step::Kind::kTrim, (*shard)->number_}, now, 0);
   return true;
 }
 
 // Does one step that evicts nothing, or returns false if no dead record is left to remove.
 bool Xcache::compact_for(Shard& shard, Seconds now) {
-  const unsigned writer = shard.number_ % writers_;
-  Step step = choose_step(writer, now);
+  Step step = choose_step(now);
   if (step.kind == Step::Kind::kEvict) {
     BestCandidate best;
     for (const auto& each : shards_) {
@@ -200,18 +179,11 @@ bool Xcache::compact_for(Shard& shard, Seconds now) {
     }
     step = {Step::Kind::kRemoveDead, best.shard};
   }
-  take_step(step, writer, now, 0);
+  take_step_for(shard, step, now, 0);
   return true;
 }
 
-// Returns whether guarantee 2 allows an eviction.
-bool Xcache::is_full() const {
-  size_t held = 0;
-  for (const auto& shard : shards_) held += shard->bytes_held();
-  return static_cast<double>(held) >= kFull * static_cast<double>(limit());
-}
-
-Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
+Xcache::Step Xcache::choose_step(Seconds now) const {
   const uint64_t clock = pool_.clock();
   double total_slack = 0;
   BestCandidate sparsest;
@@ -221,20 +193,19 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
     const SlabLog::Summary& summary = shards_[i]->log_.summary();
     const uint32_t sealed = summary.sealed.load(std::memory_order_relaxed);
     if (sealed == 0) continue;
-    const double bias = i % writers_ == writer ? kOwnShardBias : 1;
     const auto slack = static_cast<double>(summary.slack.load(std::memory_order_relaxed));
 
     total_slack += slack;
-    sparsest.offer(i, bias * slack / sealed);
+    sparsest.offer(i, slack / sealed);
     for (const Generation generation : {Generation::kProbation, Generation::kProtected}) {
       const uint64_t since =
           summary.oldest_sealed_at[static_cast<size_t>(generation)].load(std::memory_order_relaxed);
       if (since == 0) continue;
       const auto age = static_cast<double>(1 + clock - std::min(clock, since));
-      oldest.offer(i, bias * age / (generation == Generation::kProtected ? kProtectedAgeFactor : 1),
+      oldest.offer(i, age / (generation == Generation::kProtected ? kProtectedAgeFactor : 1),
                    generation);
     }
-    if (summary.reclaim_at.load(std::memory_order_relaxed) <= now) expired.offer(i, bias);
+    if (summary.reclaim_at.load(std::memory_order_relaxed) <= now) expired.offer(i, 1);
   }
   if (total_slack >= kMaxSlack * static_cast<double>(limit())) {
     return {Step::Kind::kCompact, sparsest.shard};
@@ -243,14 +214,15 @@ Xcache::Step Xcache::choose_step(unsigned writer, Seconds now) const {
   return {Step::Kind::kEvict, oldest.shard, oldest.generation};
 }
 
-// A thread never holds two writers' locks here, so borrowing cannot deadlock.
-void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned reads_to_stay) {
-  const unsigned owner = step.shard % writers_;
-  if (owner != writer) {
-    locks_[writer].unlock();
-    locks_[owner].lock();
-  }
+void Xcache::take_step_for(Shard& held, const Step& step, Seconds now, unsigned reads_to_stay) {
+  held.mutex().unlock();
+  take_step(step, now, reads_to_stay);
+  held.mutex().lock();
+}
+
+void Xcache::take_step(const Step& step, Seconds now, unsigned reads_to_stay) {
   Shard& shard = *shards_[step.shard];
+  const std::lock_guard lock(shard.mutex());
   switch (step.kind) {
     case Step::Kind::kCompact:
       shard.compact(shard.log_.emptiest(), now);
@@ -267,10 +239,6 @@ void Xcache::take_step(const Step& step, unsigned writer, Seconds now, unsigned 
     case Step::Kind::kEvict:
       if (!shard.shrink_index()) shard.evict(step.generation, now, reads_to_stay);
       break;
-  }
-  if (owner != writer) {
-    locks_[owner].unlock();
-    locks_[writer].lock();
   }
 }
 
@@ -302,44 +270,48 @@ void Xcache::apply_limit() {
       std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
 }
 
-void Xcache::mark_reads(std::span<ReadMark> marks) {
-  constexpr ptrdiff_t kGroupSize = 32;
-  const auto writer = [this](const ReadMark& mark) { return writer_of(mark.hash); };
-  if (writers_ > 1) std::ranges::sort(marks, {}, writer);
-  for (auto first = marks.begin(); first != marks.end();) {
-    const auto most = first + std::min(kGroupSize, marks.end() - first);
-    const std::span group(first, std::ranges::upper_bound(first, most, writer(*first), {}, writer));
-    const std::lock_guard lock(locks_[writer(*first)]);
+void Xcache::mark_reads(std::span<const ReadMark> marks) {
+  constexpr size_t kGroupSize = 32;
+  while (!marks.empty()) {
+    const std::span group = marks.first(std::min(marks.size(), kGroupSize));
+    marks = marks.subspan(group.size());
     for (const ReadMark& mark : group) shard_of(mark.hash).prefetch_bucket(mark.hash);
     for (const ReadMark& mark : group)
       shard_of(mark.hash).prefetch_item(mark.hash, sizeof(ItemHeader));
-    for (const ReadMark& mark : group) shard_of(mark.hash).mark_read(mark);
-    first = group.end();
+    for (const ReadMark& mark : group) {
+      const std::lock_guard lock(shard_of(mark.hash).mutex());
+      shard_of(mark.hash).mark_read(mark);
+    }
   }
 }
 
 bool Xcache::maintain(unsigned writer, Seconds now) {
   if (evicts_ && !pool_.withhold(header_.slabs_to_withhold)) {
-    take_step(choose_step(writer, now), writer, now, 1);
+    take_step(choose_step(now), now, 1);
     return true;
   }
   for (unsigned i = writer; i < geometry_.shards; i += writers_) {
+    const std::lock_guard lock(shards_[i]->mutex());
     if (shards_[i]->sweep(now) || shards_[i]->shrink_index()) return true;
   }
   return false;
 }
 
-CacheStats Xcache::stats(unsigned writer) const {
+CacheStats Xcache::stats() const {
   CacheStats total;
-  for (unsigned i = writer; i < geometry_.shards; i += writers_) total += shards_[i]->stats();
+  for (const auto& shard : shards_) {
+    const std::lock_guard lock(shard->mutex());
+    total += shard->stats();
+  }
   return total;
 }
 
-CacheAges Xcache::ages(unsigned writer, Seconds now) const {
+CacheAges Xcache::ages(Seconds now) const {
   CacheAges ages;
-  for (unsigned i = writer; i < geometry_.shards; i += writers_) {
-    ages.oldest = std::max(ages.oldest, now - shards_[i]->oldest_access(now));
-    ages.last_evicted = std::max(ages.last_evicted, shards_[i]->state_.last_evicted_idle);
+  for (const auto& shard : shards_) {
+    const std::lock_guard lock(shard->mutex());
+    ages.oldest = std::max(ages.oldest, now - shard->oldest_access(now));
+    ages.last_evicted = std::max(ages.last_evicted, shard->state_.last_evicted_idle);
   }
   return ages;
 }
@@ -366,19 +338,17 @@ void Xcache::flush_now() {
   finish_flush();
 }
 
-// While `flush_at` is set, other threads wait in `flush_if_due`. So although the writers are
+// While `flush_at` is set, other threads wait in `flush_if_due`. So although the shards are
 // emptied one by one, a batch that begins after the first is emptied finds nothing in the last. A
 // batch that began earlier may store into an emptied shard, so recovery must not empty that shard
 // again.
 void Xcache::finish_flush() {
-  for (unsigned writer = 0; writer < writers_; ++writer) {
-    const std::lock_guard lock(locks_[writer]);
-    for (unsigned i = writer; i < geometry_.shards; i += writers_) {
-      const uint64_t bit = uint64_t{1} << i;
-      if ((header_.unflushed & bit) == 0) continue;
-      shards_[i]->clear();
-      commit(header_.unflushed, header_.unflushed & ~bit);
-    }
+  for (unsigned i = 0; i < geometry_.shards; ++i) {
+    const uint64_t bit = uint64_t{1} << i;
+    if ((header_.unflushed & bit) == 0) continue;
+    const std::lock_guard lock(shards_[i]->mutex());
+    shards_[i]->clear();
+    commit(header_.unflushed, header_.unflushed & ~bit);
   }
   commit(header_.flush_at, kNever);
 }

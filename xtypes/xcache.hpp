@@ -1,21 +1,21 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <span>
 #include <vector>
 
-#include "xtypes/xcache/fair_mutex.hpp"
 #include "xtypes/xcache/shard.hpp"
 
 namespace xtypes {
 
 // A cache of items that lives entirely in the caller's memory, index and eviction order included.
 //
-// The keyspace is cut into shards, and shard n belongs to writer `n % writers`. A thread works on a
-// writer's shards while it holds `lock_of(writer)`, which it takes once for a batch. All shards
-// share one pool of slabs, so a writer that needs space may take another's lock to reclaim some.
-// The locks belong to the process: the memory holds no locks and no pointers. Other processes may
-// read the items meanwhile, with a Reader.
+// The keyspace is cut into shards, each with a lock, and any of a fixed number of threads, the
+// writers, may work on any shard. All shards share one pool of slabs, so a store that needs space
+// may reclaim some in another shard. No thread holds two shards' locks. The locks belong to the
+// process: the memory holds no locks and no pointers. Other processes may read the items meanwhile,
+// with a Reader.
 //
 // Guarantees:
 //  1. `reserve` always succeeds if it may evict, given the memory that `memory_for` asks for.
@@ -40,8 +40,6 @@ class Xcache {
     unsigned writers;
     uint64_t first_cas;  // Every new CAS is above this, and above all earlier ones.
     bool evicts = true;
-    // For each writer, the zone of the memory that it prefers, from zero. Empty means one zone.
-    std::vector<unsigned> zones{};
     // Optional. With it, a cache that may not evict seldom has to search for its largest item.
     size_t largest_value = UINT32_MAX;
   };
@@ -62,9 +60,6 @@ class Xcache {
   Xcache(std::span<std::byte> memory, const Options& options);
 
   size_t memory_bytes() const { return geometry_.slabs * geometry_.slab_bytes(); }
-  // Returns the memory of a zone, which is in proportion to the zone's shards. A zone lends slabs
-  // to other zones where guarantee 2 needs that.
-  std::span<std::byte> memory_of_zone(unsigned zone) const;
   // Returns the size of the slabs that hold neither records nor an index.
   size_t free_bytes() const { return pool_.size() * geometry_.slab_bytes(); }
   // Returns how much of the memory may be used. Any thread may call this.
@@ -83,32 +78,32 @@ class Xcache {
   unsigned writers() const { return writers_; }
   unsigned shard_count() const { return geometry_.shards; }
   Shard& shard_of(uint64_t hash) const { return *shards_[geometry_.shard_of(hash)]; }
-  unsigned writer_of(uint64_t hash) const { return geometry_.shard_of(hash) % writers_; }
-  FairMutex& lock_of(unsigned writer) { return locks_[writer]; }
 
   // Reclaims space until the item fits in its shard, and reserves that space for one `store`. The
-  // caller holds the writer's lock, which this may release meanwhile, so any item may be moved or
-  // evicted. Destroy the result before releasing the lock.
+  // caller holds the shard's lock, which this may release meanwhile, so any item may be changed,
+  // moved or evicted. Destroy the result before releasing the lock.
   Shard::Reservation reserve(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
-  // Records reads that Readers have made. It reorders them. The caller holds no writer's lock.
-  void mark_reads(std::span<ReadMark> marks);
-  // Does one short step of background work, such as sweeping out expired items. Returns false if
-  // there was none to do. The caller holds the writer's lock.
+
+  // The methods below take the locks themselves, so the caller must hold none.
+
+  // Records reads that Readers have made.
+  void mark_reads(std::span<const ReadMark> marks);
+  // Does one short step of a writer's share of the background work, such as sweeping out expired
+  // items. Returns false if there was none to do.
   bool maintain(unsigned writer, Seconds now);
-  // Returns the totals of a writer's shards. The caller holds the writer's lock.
-  CacheStats stats(unsigned writer) const;
-  // Returns the idle times of a writer's oldest items. The caller holds the writer's lock.
-  CacheAges ages(unsigned writer, Seconds now) const;
+  CacheStats stats() const;
+  // Returns the idle times of the oldest items.
+  CacheAges ages(Seconds now) const;
 
   // Does one short step of an iteration over the items, which starts at cursor zero. Returns the
   // next cursor, or zero at the end. If `visit` returns false, the next step begins with that item.
-  // An item that exists throughout is visited exactly once. The caller holds no writer's lock.
+  // An item that exists throughout is visited exactly once.
   uint64_t scan(uint64_t cursor, Seconds now, const std::function<bool(Item)>& visit);
 
   // Empties the whole cache atomically, now or at a later time. It cancels an earlier delayed
-  // flush. The caller holds no writer's lock.
+  // flush.
   void flush_at(Seconds when, Seconds now);
-  // Runs a delayed flush whose time has come. Call it before each batch, holding no writer's lock.
+  // Runs a delayed flush whose time has come. Call it before each batch.
   void flush_if_due(Seconds now) {
     // Acquire: a thread that sees `flush_at` cleared also sees the cache emptied.
     if (has_expired(header_.flush_at.load(std::memory_order_acquire), now)) flush_planned(now);
@@ -118,19 +113,20 @@ class Xcache {
   struct Step;
 
   void recover();
-  bool is_full() const;
   void apply_limit();
-  void lock_exclusive(std::unique_lock<std::recursive_mutex>& exclusive, unsigned writer);
-  void gather_by_evicting(const NewItem& item, Seconds now,
-                          std::unique_lock<std::recursive_mutex>& exclusive);
-  bool gather_within_quota(const NewItem& item, Seconds now, IfFull if_full);
+  void lock_exclusive(Shard& shard, Shard::Gathered& gathered);
+  void gather_by_evicting(const NewItem& item, Seconds now, Shard::Gathered& gathered);
+  bool gather_within_quota(const NewItem& item, Seconds now, IfFull if_full,
+                           Shard::Gathered& gathered);
   static bool repack(Shard& shard, Seconds now);
-  bool try_reserve_slab(Shard& shard, bool borrows);
-  void await_other_writers(unsigned writer);
-  bool free_some_quota(unsigned writer, Seconds now);
+  bool try_to_take_slab(Shard::Gathered& gathered);
+  void await_other_writers(Shard& held);
+  bool free_some_quota(Shard& held, Seconds now);
   bool compact_for(Shard& shard, Seconds now);
-  Step choose_step(unsigned writer, Seconds now) const;
-  void take_step(const Step& step, unsigned writer, Seconds now, unsigned reads_to_stay);
+  Step choose_step(Seconds now) const;
+  // Releases the lock of `held` meanwhile.
+  void take_step_for(Shard& held, const Step& step, Seconds now, unsigned reads_to_stay);
+  void take_step(const Step& step, Seconds now, unsigned reads_to_stay);
   void flush_planned(Seconds now);
   void flush_locked(Seconds now);
   void flush_now();
@@ -143,10 +139,9 @@ class Xcache {
   Tables tables_;
   CacheHeader& header_;
   std::vector<std::unique_ptr<Shard>> shards_;
-  std::vector<FairMutex> locks_;
   // Held by a store that may need more than its writer's share of the free memory. No thread waits
-  // for it while holding a writer's lock.
-  std::recursive_mutex exclusive_mutex_;
+  // for it while holding a shard's lock.
+  std::mutex exclusive_mutex_;
   std::mutex flush_mutex_;
   SlabPool pool_;
   Quota quota_;

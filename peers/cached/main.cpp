@@ -30,8 +30,10 @@ class Program : public xseg::Program {
     blocks_.open(segment, port, has_store);
     xseg::PortDescription description{
         .kind = "cached",
-        .lane_choice = xseg::LaneChoice::kByKey,
-        .partitions = items_.partitions(),
+        .lane_choice = has_store   ? xseg::LaneChoice::kByObject
+                       : has_next_ ? xseg::LaneChoice::kByKey
+                                   : xseg::LaneChoice::kBySender,
+        .partitions = xseg::limits::kPartitions,
         .traits = xseg::kHoldsState | xseg::kCachesItems |
                   (has_next_ ? xseg::kNeedsNext : xseg::kEndsRoute),
         .counters = {kCounters.begin(), kCounters.end() - (has_next_ ? 0 : kStoreCounters.size())}};
@@ -44,7 +46,7 @@ class Program : public xseg::Program {
 
   void acquire() override {
     items_.acquire();
-    blocks_.acquire(items_.partitions());
+    blocks_.acquire(xseg::limits::kPartitions);
   }
 
   void publish(const xseg::Binding& binding) override { items_.publish(binding, !has_next_); }

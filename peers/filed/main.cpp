@@ -33,7 +33,7 @@ class Program : public xseg::Program {
       store_ = std::make_unique<Store>(*root_, settings_, segment, *marker_);
     }
     return {.kind = "filed",
-            .lane_choice = xseg::LaneChoice::kByKey,
+            .lane_choice = xseg::LaneChoice::kByObject,
             .partitions = xseg::limits::kPartitions,
             .traits = xseg::kHoldsState | xseg::kEndsRoute,
             .counters = {kCounters.begin(), kCounters.end()}};

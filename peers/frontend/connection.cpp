@@ -236,6 +236,8 @@ xseg::Result Connection::read_directly(xseg::Submission submission) {
   return frontend_.loop().endpoint().read_directly(submission, now_);
 }
 
+bool Connection::keeps_order() { return frontend_.loop().endpoint().stays_on_host(); }
+
 bool Connection::is_pool_low() { return frontend_.loop().endpoint().is_pool_low(); }
 
 [[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {

@@ -62,6 +62,7 @@ class Connection final : public xseg::Watcher, private Session::Host {
                                                   xseg::KeyHash hash) override;
   void prefetch_item(xseg::KeyHash hash) override;
   xseg::Result read_directly(xseg::Submission submission) override;
+  bool keeps_order() override;
   bool is_pool_low() override;
   void send_through(std::string_view value, std::string_view tail) override;
   void observe(xseg::Op op, std::string_view key, xseg::Status status) override;

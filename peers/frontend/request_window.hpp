@@ -40,12 +40,14 @@ enum class Urgency : uint8_t {
 // The caller attaches a `Context` to each request, and gets it back to encode the reply. The window
 // reads only its `ends_command`, which is false if the same command has a further request.
 //
-// The pipeline keeps the order of the requests on one key, but a read may come back asking for more
-// room, and is then retried. Hence these invariants:
+// The pipeline keeps the order of all of a connection's requests, or across hosts of those on one
+// key. Two requests whose order it keeps are called ordered here. But a read may come back asking
+// for more room, and is then retried. Hence these invariants:
 //  1. Output is in the order of the commands. A reply that arrives early waits in private memory.
-//  2. Anything but a plain get waits until every earlier read of its key is answered.
-//  3. A plain get that is answered before an earlier read of its key is retried after that read,
-//     unless it failed or its reply is final.
+//  2. A write waits until every earlier read that it is ordered with is answered. So does a get
+//     with options, for the reads of its own key.
+//  3. A get that is answered before the retry of an earlier read that it is ordered with is retried
+//     after that read, unless it failed or its reply is final.
 //  4. A command with no key runs alone: after all earlier replies, and before all later commands.
 //  5. Unsent output, early replies and offered room stay within kBudget, give or take one value.
 //  6. While the pool is low, the window is smaller, so that a few deep pipelines cannot use it up.
@@ -109,7 +111,7 @@ class RequestWindow {
         return Needs::kProgress;
       if (i != head_ && must_yield_pool()) return Needs::kProgress;
       const xseg::Command read = read_of(entry);
-      if (!is_plain_get(read) && has_unanswered_read(entry.hash, i)) return Needs::kProgress;
+      if (must_wait_for_reads(read, entry.hash, i)) return Needs::kProgress;
       if (!submit(i, read)) return Needs::kPool;
       --retries_waiting_;
     }
@@ -141,9 +143,7 @@ class RequestWindow {
       return Needs::kNothing;
     }
     if (to_read_ != 0) return Needs::kProgress;  // Invariant 7.
-    const size_t bit = filter_bit(hash);
-    if (!is_plain_get(command) && read_hashes_[bit] && has_unanswered_read(hash, entries_.size()))
-      return Needs::kProgress;                       // Invariant 2.
+    if (must_wait_for_reads(command, hash, entries_.size())) return Needs::kProgress;
     if (must_yield_pool()) return Needs::kProgress;  // Invariant 6.
     const bool reads = returns_value(command.op);
     const bool needs_room = reads && !command.has(xseg::kNoValue);
@@ -156,7 +156,7 @@ class RequestWindow {
     }
     entry.context = context;
     if (!text.empty()) entry.text = save(text);
-    if (reads) read_hashes_[bit] = true;
+    if (reads) note_read(entry);
     return Needs::kNothing;
   }
 
@@ -192,8 +192,7 @@ class RequestWindow {
         return true;
       }
       room_.record(size);
-      if (needs_room ||
-          (has_retried_ && may_repeat(result) && has_unanswered_read(entry.hash, index))) {
+      if (needs_room || (has_retried_ && may_repeat(entry, result) && has_overtaken(index))) {
         entry.ticket = needs_room ? result.ticket : 0;
         plan_retry(entry, key, size, needs_room);
         return false;
@@ -243,6 +242,7 @@ class RequestWindow {
     xseg::KeyHash hash{};
     uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
     uint64_t new_cas = 0;
+    uint64_t submission = 0;  // The number of its last submission.
     Context context{};
     Saved text;
     Saved reply;  // The encoded reply if it arrived early, or the key of a read that waits.
@@ -265,17 +265,12 @@ class RequestWindow {
 
   // How far ahead of the direct reads their items are prefetched.
   static constexpr size_t kPrefetchedItems = 16;
-  // Gets that follow a request wait for it, to be read directly, if this many come in a row on
-  // average. Shorter runs cost less as requests, which need no round trip of their own.
-  static constexpr int kGetsWorthWaiting = 4;
 
-  static bool is_plain_get(const xseg::Command& command) {
-    return command.op == xseg::Op::kGet && command.options == 0;
-  }
   // For invariant 3.
-  static bool may_repeat(const xseg::Result& result) {
-    return (result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound) &&
-           !result.has(xseg::kIsFinal);
+  static bool may_repeat(const Entry& entry, const xseg::Result& result) {
+    return entry.op == xseg::Op::kGet &&
+           (result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound) &&
+           !result.has(xseg::kIsFinal | xseg::kWins | xseg::kCreated);
   }
 
   size_t load() const { return output_.size() + saved_.size() + offered_; }
@@ -315,17 +310,12 @@ class RequestWindow {
             .new_cas = entry.new_cas};
   }
 
+  // In front of a store, gets do not wait for the slow requests before them.
   bool should_read_directly(const xseg::Command& command, xseg::KeyHash hash) {
     using Answers = xseg::DirectReader::Answers;
     const Answers answers = host_.prepare_direct_read(command, hash);
-    if (answers == Answers::kNothing) {
-      if (std::exchange(is_in_run_of_gets_, false))
-        spare_gets_ = std::max(spare_gets_ - kGetsWorthWaiting, -64);
-      return false;
-    }
-    is_in_run_of_gets_ = true;
-    spare_gets_ = std::min(spare_gets_ + 1, 64);
-    return empty() || to_read_ != 0 || (spare_gets_ > 0 && answers == Answers::kHitsAndMisses);
+    return answers == Answers::kHitsAndMisses ||
+           (answers == Answers::kHits && (empty() || to_read_ != 0));
   }
 
   [[gnu::noinline]] void give_up_direct_reads() {
@@ -334,7 +324,7 @@ class RequestWindow {
       if (entry.state != State::kToRead) continue;
       entry.state = State::kToRetry;
       entry.room = static_cast<uint32_t>((entry.options & xseg::kNoValue) != 0 ? 0 : room_.bytes());
-      read_hashes_[filter_bit(entry.hash)] = true;
+      note_read(entry);
     }
     retries_waiting_ += std::exchange(to_read_, 0);
   }
@@ -350,9 +340,9 @@ class RequestWindow {
     entries_.erase(entries_.begin(), entries_.begin() + static_cast<ptrdiff_t>(head_));
     first_tag_ += static_cast<uint32_t>(std::exchange(head_, 0));
     read_hashes_.reset();
-    has_retried_ = false;
+    has_read_ = has_retried_ = false;
     for (Entry& entry : entries_) {
-      if (returns_value(entry.op)) read_hashes_[filter_bit(entry.hash)] = true;
+      if (returns_value(entry.op)) note_read(entry);
       has_retried_ |= entry.was_retried;
       for (Saved* const saved : {&entry.text, &entry.reply}) {
         const std::string_view bytes = view(*saved);
@@ -374,6 +364,7 @@ class RequestWindow {
                                 .ticket = entry.ticket};
     if (!host_.submit(submission)) return false;
     entry.state = State::kInFlight;
+    entry.submission = ++submissions_;
     ++in_flight_;
     offered_ += entry.room;
     return true;
@@ -392,11 +383,33 @@ class RequestWindow {
     ++retries_waiting_;
   }
 
-  [[gnu::noinline]] bool has_unanswered_read(xseg::KeyHash hash, size_t before) const {
-    for (size_t i = head_; i < before; ++i) {
+  void note_read(const Entry& entry) { has_read_ = read_hashes_[filter_bit(entry.hash)] = true; }
+
+  // Invariant 2, for a command that comes after the entries before `end`.
+  bool must_wait_for_reads(const xseg::Command& command, xseg::KeyHash hash, size_t end) {
+    if (!has_read_ || (command.op == xseg::Op::kGet && command.options == 0)) return false;
+    const bool is_ordered_with_all = command.writes() && host_.keeps_order();
+    return (is_ordered_with_all || read_hashes_[filter_bit(hash)]) &&
+           has_unanswered_read(
+               end, [&](const Entry& read) { return is_ordered_with_all || read.hash == hash; });
+  }
+
+  // Invariant 3. A read with a ticket has taken effect already, and its retry only fetches the
+  // value.
+  bool has_overtaken(size_t index) {
+    const bool keeps_order = host_.keeps_order();
+    const Entry& get = entries_[index];
+    return has_unanswered_read(index, [&](const Entry& read) {
+      const bool runs_later = read.state == State::kToRetry || read.submission > get.submission;
+      return read.hash == get.hash || (keeps_order && runs_later && read.ticket == 0);
+    });
+  }
+
+  template <typename Counts>
+  [[gnu::noinline]] bool has_unanswered_read(size_t end, Counts counts) const {
+    for (size_t i = head_; i < end; ++i) {
       const Entry& entry = entries_[i];
-      if (entry.hash == hash && entry.state != State::kAnswered && returns_value(entry.op))
-        return true;
+      if (entry.state != State::kAnswered && returns_value(entry.op) && counts(entry)) return true;
     }
     return false;
   }
@@ -441,7 +454,7 @@ class RequestWindow {
     head_ = 0;
     saved_.clear();
     read_hashes_.reset();
-    has_retried_ = false;
+    has_read_ = has_retried_ = false;
   }
 
   Host& host_;
@@ -450,6 +463,7 @@ class RequestWindow {
   bytes::ByteBuffer output_;
   Urgency urgency_ = Urgency::kNone;
   bool starts_batch_ = true;  // Whether the next entry is the first of its batch.
+  bool has_read_ = false;     // Whether any entry is a read.
   bool has_retried_ = false;  // Whether any entry has been retried.
   bool is_skipping_ = false;  // Whether the rest of a command that failed is being skipped.
 
@@ -464,9 +478,8 @@ class RequestWindow {
   std::bitset<1024> read_hashes_;  // A Bloom filter, with one hash, of the keys that entries read.
   size_t retries_waiting_ = 0;
   size_t to_read_ = 0;
-  int spare_gets_ = 0;  // By how much recent runs of gets have exceeded kGetsWorthWaiting.
-  bool is_in_run_of_gets_ = false;
   size_t in_flight_ = 0;
+  uint64_t submissions_ = 0;
   size_t offered_ = 0;  // The sum of the `room` of the requests in flight.
   RoomEstimator room_;
 };

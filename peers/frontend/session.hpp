@@ -29,6 +29,8 @@ class Session {
     virtual void prefetch_item(xseg::KeyHash hash) = 0;
     // See xseg::Endpoint::read_directly.
     virtual xseg::Result read_directly(xseg::Submission submission) = 0;
+    // Whether the pipeline keeps the order of requests on different keys.
+    virtual bool keeps_order() = 0;
     // Whether the remaining slots and buffers are reserved for connections with little in flight.
     virtual bool is_pool_low() = 0;
     // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.

@@ -4,8 +4,8 @@
 #include <mutex>
 #include <vector>
 
+#include "peers/tap/fair_mutex.hpp"
 #include "peers/tap/report.hpp"
-#include "xtypes/xcache/fair_mutex.hpp"
 
 namespace tap {
 
@@ -26,9 +26,9 @@ struct Recorder {
     return Report::of(copies, top, age.count());
   }
 
-  std::vector<Traffic> traffic;            // By thread.
-  std::vector<xtypes::FairMutex> mutexes;  // Each guards the Traffic of the same thread.
-  size_t top;                              // The rows in each table of a report.
+  std::vector<Traffic> traffic;    // By thread.
+  std::vector<FairMutex> mutexes;  // Each guards the Traffic of the same thread.
+  size_t top;                      // The rows in each table of a report.
   std::chrono::steady_clock::time_point start = std::chrono::steady_clock::now();
 };
 

@@ -28,7 +28,7 @@ class Tap final : public xseg::Peer {
 
   Recorder& recorder_;
   Traffic& traffic_;
-  std::unique_lock<xtypes::FairMutex> lock_;  // Guards `traffic_`.
+  std::unique_lock<FairMutex> lock_;  // Guards `traffic_`.
 };
 
 }  // namespace tap

@@ -64,32 +64,31 @@ TEST(Placement, AssignsThreadsToTheNodesThatHaveCpusAndMemory) {
   const Placement placement({}, Numa::kAuto, four_nodes());
   for (const unsigned thread : {0U, 2U}) {
     EXPECT_THAT(placement.cpus_of(thread), ElementsAre(0, 2));
-    EXPECT_THAT(placement.nodes_of(thread), ElementsAre(0));
     EXPECT_THAT(placement.cpus_of(thread + 1), ElementsAre(1, 3));
-    EXPECT_THAT(placement.nodes_of(thread + 1), ElementsAre(2));
   }
+  EXPECT_THAT(placement.nodes_for(1), ElementsAre(0));
+  EXPECT_THAT(placement.nodes_for(3), ElementsAre(0, 2));
 }
 
 TEST(Placement, LetsMemoryFollowTheGivenCpus) {
   const Placement placement({3, 8}, Numa::kAuto, four_nodes());
   EXPECT_THAT(placement.cpus_of(2), ElementsAre(3));
-  EXPECT_THAT(placement.nodes_of(2), ElementsAre(2));
   EXPECT_THAT(placement.cpus_of(1), ElementsAre(8));
-  EXPECT_THAT(placement.nodes_of(1), IsEmpty());
+  EXPECT_THAT(placement.nodes_for(2), ElementsAre(2));
 }
 
 TEST(Placement, InterleavesOrLeavesMemoryAloneWhenAsked) {
   EXPECT_THAT(Placement({}, Numa::kInterleave, four_nodes()).cpus_of(1), IsEmpty());
-  EXPECT_THAT(Placement({}, Numa::kInterleave, four_nodes()).nodes_of(1), ElementsAre(0, 1, 2));
+  EXPECT_THAT(Placement({}, Numa::kInterleave, four_nodes()).nodes_for(1), ElementsAre(0, 1, 2));
   EXPECT_THAT(Placement({3}, Numa::kOff, four_nodes()).cpus_of(1), ElementsAre(3));
-  EXPECT_THAT(Placement({3}, Numa::kOff, four_nodes()).nodes_of(1), IsEmpty());
+  EXPECT_THAT(Placement({3}, Numa::kOff, four_nodes()).nodes_for(1), IsEmpty());
 }
 
 TEST(Placement, DoesNothingOnOneNode) {
   for (const Numa numa : {Numa::kAuto, Numa::kInterleave}) {
     const Placement placement({}, numa, {{{0, 0}, {1, 0}}, {0}});
     EXPECT_THAT(placement.cpus_of(0), IsEmpty());
-    EXPECT_THAT(placement.nodes_of(0), IsEmpty());
+    EXPECT_THAT(placement.nodes_for(1), IsEmpty());
   }
 }
 

@@ -120,8 +120,7 @@ std::vector<ItemSnapshot> audit(std::span<std::byte> memory, const Xcache& cache
   const size_t free_slabs = geometry.slabs - tables.first_slab() - audit.taken.size();
   require(cache.free_bytes() == free_slabs * geometry.slab_bytes(), "every other slab is free");
   require(free_slabs != 0, "there is a spare");
-  CacheStats stats;
-  for (unsigned writer = 0; writer < cache.writers(); ++writer) stats += cache.stats(writer);
+  const CacheStats stats = cache.stats();
   require(stats.items == audit.items.size(), "the count of items is exact");
   require(stats.item_bytes == audit.item_bytes, "the count of bytes is exact");
 

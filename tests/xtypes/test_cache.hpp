@@ -35,7 +35,7 @@ class TestCache {
   uint64_t set(std::string_view key, std::string_view value, Seconds expiry = kNever,
                uint32_t flags = 0, Xcache::IfFull if_full = Xcache::IfFull::kKeepOld) {
     const NewItem item{hasher(key), key, value.size(), flags, expiry};
-    const std::lock_guard lock(cache_.lock_of(cache_.writer_of(item.hash)));
+    const std::lock_guard lock(cache_.shard_of(item.hash).mutex());
     Shard& shard = cache_.shard_of(item.hash);
     const Shard::Reservation room = cache_.reserve(item, now, if_full);
     if (room.status() != Shard::Reservation::Status::kFound) return 0;
@@ -46,7 +46,7 @@ class TestCache {
   template <typename Act>
   bool with(std::string_view key, Act act) {
     const uint64_t hash = hasher(key);
-    const std::lock_guard lock(cache_.lock_of(cache_.writer_of(hash)));
+    const std::lock_guard lock(cache_.shard_of(hash).mutex());
     const Item item = cache_.shard_of(hash).find(hash, key, now);
     if (item) act(cache_.shard_of(hash), hash, item);
     return static_cast<bool>(item);
@@ -71,18 +71,14 @@ class TestCache {
 
   void maintain() {
     for (unsigned writer = 0; writer < cache_.writers(); ++writer) {
-      const std::lock_guard lock(cache_.lock_of(writer));
       while (cache_.maintain(writer, now)) {
       }
     }
   }
-  CacheStats stats() {
-    CacheStats total;
-    for (unsigned writer = 0; writer < cache_.writers(); ++writer) {
-      const std::lock_guard lock(cache_.lock_of(writer));
-      total += cache_.stats(writer);
-    }
-    return total;
+  CacheStats stats() const { return cache_.stats(); }
+  // Divides the keys among the writers, for a test that gives each key to one thread.
+  unsigned writer_of(std::string_view key) const {
+    return static_cast<unsigned>(hasher(key) % cache_.writers());
   }
   Xcache& operator*() { return cache_; }
   Xcache* operator->() { return &cache_; }

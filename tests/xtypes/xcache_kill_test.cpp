@@ -47,7 +47,7 @@ class XcacheKilledThreads : public testing::TestWithParam<size_t> {
       for (Draws draws(seed + writer);;) {
         const size_t number = draws.below(kKeys);
         const std::string key = std::to_string(number);
-        if (cache->writer_of(TestCache::kHasher(key)) != writer) continue;
+        if (cache.writer_of(key) != writer) continue;
         if (draws.one_in(4)) cache.get(key);
         WriteLog::Key& entry = write_log.keys.at(number);
         if (const auto value = value_of(number, ++entry.begun)) {

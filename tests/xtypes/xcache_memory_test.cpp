@@ -104,7 +104,7 @@ TEST(XcacheMemoryThreads, TakeTurnsToReplaceValuesThatFillHalfTheMemory) {
   const std::string value(1 << 20, 'v');
   TestCache cache(Xcache::memory_for(value.size(), kWriters) >> 20, kWriters);
   std::array<std::string, kWriters> keys;
-  for (size_t i = 0; i < 100; ++i) keys.at(cache->writer_of(cache.hasher(key_of(i)))) = key_of(i);
+  for (size_t i = 0; i < 100; ++i) keys.at(cache.writer_of(key_of(i))) = key_of(i);
   for (const std::string& key : keys) cache.set(key, value);
   std::vector<std::jthread> threads;
   threads.reserve(kWriters);
@@ -189,51 +189,6 @@ TEST(XcacheMemory, TidyingDropsExpiredItemsThatNobodyAsksFor) {
   for (int second = 0; second < 500 + 64; ++second, ++cache.now) cache.maintain();
   EXPECT_EQ(cache.stats().items, 5000);
   EXPECT_EQ(cache.stats().expired_unfetched, 15'000);
-}
-
-class XcacheZones : public testing::Test {
- protected:
-  // The share of the items that are in their writer's zone.
-  double share_at_home() {
-    double at_home = 0;
-    for (uint64_t cursor = 0; (cursor = cache->scan(cursor, cache.now, [&](Item item) {
-                                const auto zone = cache->memory_of_zone(
-                                    zones.at(cache->writer_of(cache.hasher(item.key()))));
-                                const auto* const at = std::as_bytes(item.first_piece()).data();
-                                at_home += at >= zone.data() && at < zone.data() + zone.size();
-                                return true;
-                              })) != 0;) {
-    }
-    return at_home / static_cast<double>(cache.stats().items);
-  }
-
-  const std::vector<unsigned> zones{0, 1, 0};
-  const std::string value = std::string(1000, 'v');
-  Pages memory{size_t{32} << 20};
-  TestCache cache{memory, {TestCache::kHasher, 3, 0, true, zones}};
-};
-
-TEST_F(XcacheZones, ShareTheMemoryAsTheirWritersShareTheShards) {
-  EXPECT_EQ(cache->memory_of_zone(0).data(), memory.data());
-  EXPECT_EQ(cache->memory_of_zone(0).size(), 24 << 20);
-  EXPECT_EQ(cache->memory_of_zone(1).data(), &memory[24 << 20]);
-  EXPECT_EQ(cache->memory_of_zone(1).size(), 8 << 20);
-}
-
-TEST_F(XcacheZones, KeepItemsAtHomeThroughCompactionAndEviction) {
-  Draws draws(1);
-  for (const size_t keys : {22'000U, 100'000U}) {
-    for (size_t step = 0; step < 120'000; ++step) cache.set(key_of(draws.below(keys)), value);
-    EXPECT_GT(share_at_home(), 0.95) << keys;
-  }
-  EXPECT_GT(cache.stats().evicted, 0);
-}
-
-TEST_F(XcacheZones, LendRatherThanEvictBelowEightyPercent) {
-  for (size_t i = 0; cache.stats().item_bytes < memory.size() / 5 * 4; ++i) {
-    if (cache->writer_of(cache.hasher(key_of(i))) == 1) cache.set(key_of(i), value);
-  }
-  EXPECT_EQ(cache.stats().evicted, 0);
 }
 
 }  // namespace

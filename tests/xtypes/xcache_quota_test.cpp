@@ -119,8 +119,8 @@ TEST(XcacheWithoutEvictionsThreads, ShareTheHeadroom) {
       std::map<std::string, std::string> model;
       run_against_a_map(
           cache, Draws(writer), 400'000, 8000,
-          [&](const std::string& key) { return cache->writer_of(cache.hasher(key)) == writer; },
-          model, refusals.at(writer));
+          [&](const std::string& key) { return cache.writer_of(key) == writer; }, model,
+          refusals.at(writer));
     });
   }
   threads.clear();

@@ -142,7 +142,6 @@ TEST_F(XcacheRead, DoubtsAnExpiredItemAndAFlushThatIsDue) {
 TEST_F(XcacheRead, DoubtsWhileAnItemIsDroppedForItsOwnReplacement) {
   cache->set("key", std::string(600'000, 'o'));
   const NewItem item{cache->hasher("key"), "key", 600'000, 0, kNever};
-  const std::lock_guard lock((*cache)->lock_of(0));
   const Shard::Reservation room = (*cache)->reserve(item, cache->now);
   ASSERT_FALSE((*cache)->shard_of(item.hash).find(item.hash, "key", cache->now));
   EXPECT_FALSE(reader.get("key", cache->now).is_certain);

@@ -372,17 +372,18 @@ TEST(XcacheReopened, EvictsInTheSameOrderAndStillSweeps) {
   EXPECT_EQ(cache.stats().items, 1000);
 }
 
-// The batch that holds the second writer's lock keeps the flush from ending.
+// The command that holds the second shard's lock keeps the flush from ending.
 TEST(XcacheReopenedThreads, KeepsWhatWasStoredBehindAFlushThatWasUnderWay) {
   const Pages memory(4 * kMib);
   const Pages left(4 * kMib);
   TestCache cache(memory, {TestCache::kHasher, 2, 0});
   std::array<std::string, 2> keys;
   for (size_t i = 0; i < 20; ++i)
-    keys.at(cache->writer_of(TestCache::kHasher(numbered_key(i)))) = numbered_key(i);
+    keys.at(Geometry::of(memory.size()).shard_of(TestCache::kHasher(numbered_key(i)))) =
+        numbered_key(i);
   for (const std::string& key : keys) cache.set(key, "old");
 
-  std::unique_lock batch(cache->lock_of(1));
+  std::unique_lock batch(cache->shard_of(TestCache::kHasher(keys[1])).mutex());
   std::thread flusher([&] { cache->flush_at(kNever, cache.now); });
   while (cache.get(keys[0])) std::this_thread::yield();
   cache.set(keys[0], "new");

@@ -8,6 +8,7 @@
 #include <rapidcheck/gtest.h>
 
 #include "tests/draws.hpp"
+#include "tests/xtypes/audit.hpp"
 #include "tests/xtypes/test_cache.hpp"
 
 namespace xtypes {
@@ -205,6 +206,34 @@ TEST(Geometry, ReachesAllMemoryAtEverySize) {
   }
 }
 
+TEST(XcacheThreads, ShareOneKeyAndItsShardWhileEachReclaims) {
+  constexpr unsigned kWriters = 4;
+  for (const bool evicts : {true, false}) {
+    const Pages memory(size_t{4} << 20);
+    TestCache cache(memory, {TestCache::kHasher, kWriters, 0, evicts});
+    std::vector<std::jthread> threads;
+    threads.reserve(kWriters);
+    for (unsigned writer = 0; writer < kWriters; ++writer) {
+      threads.emplace_back([&, writer] {
+        Draws draws(writer);
+        for (int step = 0; step < 1500; ++step) {
+          const size_t size = 1 + draws.any_scale(300'000);
+          const std::string key = draws.one_in(2) ? "shared" : std::to_string(draws.below(300));
+          cache.set(key, std::string(size, static_cast<char>(size)));
+          if (const auto copy = cache.get("shared")) {
+            ASSERT_EQ(copy->value,
+                      std::string(copy->value.size(), static_cast<char>(copy->value.size())));
+          }
+        }
+      });
+    }
+    threads.clear();
+    EXPECT_TRUE(cache.get("shared"));
+    EXPECT_EQ(cache.stats().evicted != 0, evicts);
+    audit(memory, *cache, cache.hasher);
+  }
+}
+
 TEST(XcacheThreads, ReclaimFromEachOtherWithoutLosingAWrite) {
   constexpr unsigned kWriters = 4;
   TestCache cache(16, kWriters);
@@ -213,7 +242,7 @@ TEST(XcacheThreads, ReclaimFromEachOtherWithoutLosingAWrite) {
     std::map<std::string, std::string> model;
     for (int step = 0; step < 12'000; ++step) {
       const std::string key = std::to_string(draws.below(4000));
-      if (cache->writer_of(cache.hasher(key)) != writer) continue;
+      if (cache.writer_of(key) != writer) continue;
       if (const auto copy = cache.get(key)) {
         ASSERT_EQ(copy->value, model[key]);
       }

@@ -26,6 +26,8 @@ constexpr auto kTraits = std::to_array<std::pair<xseg::Trait, std::string_view>>
     {xseg::kConflictsWithLogin, "conflicts_with_login"},
 });
 
+constexpr std::array kLaneChoices{"connection", "key", "sender", "object"};
+
 std::vector<std::string_view> traits_of(const PortReport& port) {
   std::vector<std::string_view> names;
   for (const auto& [trait, name] : kTraits) {
@@ -59,13 +61,12 @@ Json figures_of(const xseg::Segment& segment, const PortReport& port) {
 }
 
 Json port_json(const xseg::Segment& segment, const PortReport& port) {
-  Json json = {
-      {"threads", port.latest.threads},
-      {"lanes_by", port.latest.lane_choice == xseg::LaneChoice::kByKey ? "key" : "connection"},
-      {"supervised", port.is_supervised},
-      {"restarts", port.restarts},
-      {"retiring_pids", port.retiring_pids},
-      {"traits", traits_of(port)}};
+  Json json = {{"threads", port.latest.threads},
+               {"lanes_by", kLaneChoices.at(static_cast<size_t>(port.latest.lane_choice))},
+               {"supervised", port.is_supervised},
+               {"restarts", port.restarts},
+               {"retiring_pids", port.retiring_pids},
+               {"traits", traits_of(port)}};
   json.update(figures_of(segment, port));
   return json;
 }

@@ -15,7 +15,7 @@ namespace xseg {
 // the run may call it.
 class ItemView {
  public:
-  using TakeMarks = std::function<void(std::span<xtypes::ReadMark>)>;
+  using TakeMarks = std::function<void(std::span<const xtypes::ReadMark>)>;
 
   // Publishes the view, for the rest of the run. The Xcache must be open. `take` gets the marks, in
   // batches. Throws Error.

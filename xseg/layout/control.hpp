@@ -38,6 +38,10 @@ enum class LaneChoice : uint8_t {
   kByStream,  // A connection's requests all go to one thread.
   // All requests on a key go to thread `partition % threads`. Requests with no key go to thread 0.
   kByKey,
+  // All requests of a sending thread go to one thread, so they stay in order. See `is_lane_used`.
+  kBySender,
+  // As kByKey for requests on objects. All others go to thread 0, so they stay in order.
+  kByObject,
 };
 
 // Returns the thread that serves a key at a port with LaneChoice::kByKey.

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <array>
 #include <numeric>
+#include <set>
 #include <thread>
 
 #include <fmt/format.h>
@@ -132,6 +133,13 @@ Placement::Placement(const std::vector<unsigned>& cpus, Numa numa, const Topolog
   if (numa == Numa::kInterleave) {
     for (Assignment& assignment : assignments_) assignment.nodes = nodes;
   }
+}
+
+std::vector<unsigned> Placement::nodes_for(unsigned threads) const {
+  std::set<unsigned> all;
+  for (unsigned thread = 0; thread < threads; ++thread)
+    all.insert(assignment_of(thread).nodes.begin(), assignment_of(thread).nodes.end());
+  return {all.begin(), all.end()};
 }
 
 bool Placement::place(unsigned thread) const {

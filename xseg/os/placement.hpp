@@ -27,7 +27,7 @@ struct Topology {
 };
 
 enum class Numa : uint8_t {
-  kAuto,        // Each thread stays on one node, with its memory.
+  kAuto,        // Each thread stays on one node, and memory is spread over the threads' nodes.
   kInterleave,  // Memory is spread over all nodes.
   kOff,
 };
@@ -47,9 +47,9 @@ class Placement {
 
   // Returns the CPUs that a thread may run on. Empty means any.
   std::vector<unsigned> cpus_of(unsigned thread) const { return assignment_of(thread).cpus; }
-  // Returns the nodes for a thread's memory: the one that it runs on, or several to interleave
-  // over. Empty means any.
-  std::vector<unsigned> nodes_of(unsigned thread) const { return assignment_of(thread).nodes; }
+  // Returns the nodes to spread memory over that this many threads share, in order. Empty means
+  // any.
+  std::vector<unsigned> nodes_for(unsigned threads) const;
   // Confines the calling thread to `cpus_of(thread)`. Returns false if the kernel refuses.
   bool place(unsigned thread) const;
 

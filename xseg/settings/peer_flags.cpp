@@ -26,8 +26,9 @@ Manifest with_peer_flags(Manifest manifest) {
      "The threads of each peer that can have several.", {.is_local = true}},
     {"--cpus", text("CPUS"), "(any)", "CPUs, such as 0-3,8, that each peer's threads take in turn, "
      "one each. So the nth threads of all peers share a CPU.", {.is_local = true}},
-    {"--numa", choice({"auto", "interleave", "off"}), "auto", "auto keeps each thread and its items "
-     "on one node, interleave spreads the items over all nodes, and off leaves both to the kernel."},
+    {"--numa", choice({"auto", "interleave", "off"}), "auto", "auto keeps each thread on one "
+     "node, and spreads the items over those nodes. interleave spreads them over all nodes, and "
+     "off leaves both to the kernel."},
     {"-k --lock-memory", kSwitch, "",
      "Nothing is swapped out. It needs `ulimit -l unlimited` or the capability CAP_IPC_LOCK."}}});
   manifest.add({"The process", {}, {

@@ -2,6 +2,7 @@
 
 #include "xseg/direct/reader.hpp"
 #include "xseg/log.hpp"
+#include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
 #include "xseg/transport/inbound_lanes.hpp"
 #include "xseg/transport/outbound_lanes.hpp"
@@ -45,6 +46,13 @@ bool is_usual(const Slot& slot) {
          slot.key_size <= limits::kKeyBytes &&
          (slot.key_size != 0 || !slot.traits.has(OpTraits::kHasKey)) &&
          (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
+}
+
+bool may_leave_host(const Control& control, PortId from) {
+  return std::ranges::any_of(Routes(control).downstream_of(from), [&](PortId port) {
+    const Profile& profile = control[port].latest;
+    return profile.has(kLeavesHost | kWaitsForServers) || profile.remote.size != 0;
+  });
 }
 
 size_t value_size_of(const Submission& submission) {
@@ -392,6 +400,7 @@ void Endpoint::sync_with_tables() {
       log(Level::kWarning, std::string("requests have to wait: ") + error.what());
     }
   }
+  if (pool_) stays_on_host_ = !may_leave_host(binding_.control(), binding_.record().port);
   if (direct_) direct_->follow(view.epoch, changes, outbound_->is_open());
   if (is_new && pool_) worker_.pool_faults = static_cast<uint32_t>(pool_->audit());
   worker_.changes_seen = changes;

@@ -37,6 +37,9 @@ class Endpoint {
   Sampler& sampler() { return sampler_; }
   // Returns the run that this thread's requests go to by Way::kNext, or kNone.
   RunId next() const;
+  // Returns whether the thread's own requests are all served on this host, as of the last `accept`.
+  // Otherwise nothing keeps the order of requests on different keys.
+  bool stays_on_host() const { return stays_on_host_; }
   // Returns how often routes have bypassed the port, as of the last `accept`. See Route::bypasses.
   uint32_t bypasses() const { return bypasses_; }
 
@@ -187,6 +190,7 @@ class Endpoint {
   uint64_t changes_seen_ = 0;
   uint32_t bypasses_ = 0;
   bool is_being_bypassed_ = false;
+  bool stays_on_host_ = true;
   bool must_retry_ = false;  // The tables were locked, or the process lacked a resource.
   bool has_warned_ = false;
   int64_t next_probe_ns_ = 0;

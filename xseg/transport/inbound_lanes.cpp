@@ -28,7 +28,8 @@ void InboundLanes::add(LaneGroup& group, LaneGroupEnds ends) {
     const WorkerId sender = upstream.first_worker + thread;
     added.push_back({{binding_.transport(), queues.requests, queues.replies, id_, sender,
                       binding_.doorbell(sender)},
-                     &group});
+                     &group,
+                     is_lane_used(upstream, thread, binding_.record(), thread_)});
   }
   lanes_.insert(lanes_.end(), added.begin(), added.end());
   index_lanes();
@@ -48,7 +49,7 @@ void InboundLanes::close_groups() {
 bool InboundLanes::leave_groups() {
   std::vector<LaneGroup*> finished;
   for (const LaneState& lane : lanes_) {
-    if (lane.state == State::kClosed && (finished.empty() || finished.back() != lane.group)) {
+    if (lane.state == State::kClosed && std::ranges::count(finished, lane.group) == 0) {
       finished.push_back(lane.group);
     }
   }
@@ -66,6 +67,7 @@ bool InboundLanes::leave_groups() {
 }
 
 void InboundLanes::index_lanes() {
+  used_ = {lanes_.begin(), std::ranges::stable_partition(lanes_, &LaneState::is_used).begin()};
   for (size_t i = 0; i < lanes_.size(); ++i) {
     lane_of_[raw(lanes_[i].channel.other())] = static_cast<uint16_t>(i);
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <span>
 
 #include "xseg/binding.hpp"
 #include "xseg/transport/channel.hpp"
@@ -27,7 +28,7 @@ class InboundLanes {
   // returns kPending to keep the request. Any other status is sent as the reply.
   template <typename Visit>
   void take_all(Visit visit) {
-    for (LaneState& lane : lanes_) {
+    for (LaneState& lane : used_) {
       if (!is_taking_) break;
       lane.channel.take_all(Phase::kQueued, [&](Slot& slot) {
         const bool has_way_back =
@@ -53,11 +54,11 @@ class InboundLanes {
 
   // Pushes the staged replies, and wakes nobody.
   void push() {
-    for (LaneState& lane : lanes_) lane.channel.push(limits::kLaneRequests);
+    for (LaneState& lane : used_) lane.channel.push(limits::kLaneRequests);
   }
   // Pushes the staged replies, and wakes their receivers.
   void flush() {
-    for (LaneState& lane : lanes_) lane.channel.flush(limits::kLaneRequests);
+    for (LaneState& lane : used_) lane.channel.flush(limits::kLaneRequests);
   }
   // Leaves each closed lane group whose requests are all answered. Returns whether it left any.
   bool leave_finished() { return has_closed_groups_ && leave_groups(); }
@@ -65,12 +66,12 @@ class InboundLanes {
   bool has_input() const {
     const auto has_notices = [](const LaneState& lane) { return lane.channel.has_input(); };
     return has_groups_to_close_ ||
-           (is_taking_ && std::any_of(lanes_.begin(), lanes_.end(), has_notices));
+           (is_taking_ && std::any_of(used_.begin(), used_.end(), has_notices));
   }
   // Returns how many requests were taken and are not yet passed back.
   size_t unanswered() const {
     size_t count = 0;
-    for (const LaneState& lane : lanes_) count += lane.unanswered;
+    for (const LaneState& lane : used_) count += lane.unanswered;
     return count;
   }
 
@@ -80,6 +81,7 @@ class InboundLanes {
   struct LaneState {
     Channel channel;
     LaneGroup* group;
+    bool is_used;
     size_t unanswered = 0;
     State state = State::kOpen;
   };
@@ -96,6 +98,7 @@ class InboundLanes {
   bool has_groups_to_close_ = false;
   bool has_closed_groups_ = false;
   std::vector<LaneState> lanes_;
+  std::span<LaneState> used_;  // The first of them, which are all that requests can come by.
   std::array<uint16_t, limits::kWorkers> lane_of_{};  // By the sending worker.
 };
 

@@ -116,6 +116,7 @@ bool OutboundLanes::switch_to(RunId run) {
   const RunRecord& next = control_[run];
   std::vector<LaneState> lanes;
   for (unsigned thread = 0; thread < next.profile.threads; ++thread) {
+    if (!is_lane_used(binding_.record(), thread_, next, thread)) continue;
     Lane& queues = binding_.lane(ends, thread_, thread);
     const WorkerId receiver = next.first_worker + thread;
     lanes.push_back({{transport_, queues.replies, queues.requests, id_, receiver,

@@ -98,11 +98,16 @@ class OutboundLanes {
     if (origin >= sent_.size()) sent_.resize(origin + 1);
     sent_[origin][index_of(slot)] = last_sequence_ += 2;
     ++in_flight_;
-    const size_t lane =
-        lane_choice_ == LaneChoice::kByKey && slot.op != Op::kPing
-            ? lane_of_[slot.traits.has(OpTraits::kHasKey) ? raw(slot.hash) >> 58 : 0]
-            : (slot.stream + origin) % lanes_.size();
-    lanes_[lane].channel.hand_over(slot, Phase::kQueued);
+    lanes_[lanes_.size() == 1 ? 0 : lane_for(slot)].channel.hand_over(slot, Phase::kQueued);
+  }
+
+  size_t lane_for(const Slot& slot) const {
+    if (lane_choice_ == LaneChoice::kByStream || slot.op == Op::kPing)
+      return (size_t{slot.stream} + raw(slot.path.front())) % lanes_.size();
+    const bool is_by_key =
+        slot.traits.has(OpTraits::kHasKey) &&
+        (lane_choice_ == LaneChoice::kByKey || slot.traits.family() == Family::kObjects);
+    return lane_of_[is_by_key ? raw(slot.hash) >> 58 : 0];
   }
 
   // Removes a slot from the requests in flight. Returns false if this thread never sent it.
@@ -138,7 +143,8 @@ class OutboundLanes {
   bool is_open_ = false;  // Requests are sent at once, and `waiting_` is empty.
   bool is_changing_ = false;
   RunId next_ = RunId::kNone;
-  std::vector<LaneState> lanes_;  // By the thread of `next_`.
+  std::vector<LaneState>
+      lanes_;  // By the thread of `next_`, or the only one with LaneChoice::kBySender.
   LaneChoice lane_choice_ = LaneChoice::kByStream;
   std::array<uint8_t, limits::kPartitions> lane_of_{};  // By the top bits of a key's hash.
 

@@ -1,32 +1,11 @@
 // Opening a cache: formats the memory if need be, and then recovers what is there.
 
 #include <algorithm>
-#include <numeric>
 
 #include "xtypes/xcache.hpp"
 
 namespace xtypes {
 namespace {
-
-// Zone boundaries are aligned to huge pages, because a page cannot be on two NUMA nodes.
-constexpr size_t kZoneAlignment = size_t{2} << 20;
-
-unsigned zone_of_shard(const Xcache::Options& options, unsigned shard) {
-  return options.zones.empty() ? 0 : options.zones.at(shard % options.writers);
-}
-
-// Each zone has memory in proportion to its shards.
-std::vector<uint32_t> zone_ends(const Xcache::Options& options, Geometry geometry) {
-  std::vector<uint32_t> ends(options.zones.empty() ? 1 : std::ranges::max(options.zones) + 1);
-  for (unsigned shard = 0; shard < geometry.shards; ++shard) ++ends[zone_of_shard(options, shard)];
-  std::partial_sum(ends.begin(), ends.end(), ends.begin());
-  const size_t step = kZoneAlignment / geometry.slab_bytes();
-  for (uint32_t& end : ends) {
-    const size_t exact = size_t{geometry.slabs} * end / geometry.shards;
-    end = static_cast<uint32_t>(exact == geometry.slabs ? exact : exact / step * step);
-  }
-  return ends;
-}
 
 void format(CacheHeader& header, const Tables& tables, uint64_t hash_seed) {
   header.discard();
@@ -50,8 +29,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
           geometry_.footprint(Item::prefix_bytes(false, true) + UINT8_MAX + options.largest_value)),
       tables_(memory),
       header_(CacheHeader::of(memory)),
-      locks_(writers_),
-      pool_(tables_.slabs(), zone_ends(options, geometry_), std::min(writers_, geometry_.shards)) {
+      pool_(tables_.slabs(), geometry_.slabs, std::min(writers_, geometry_.shards)) {
   for (unsigned i = 0; i < geometry_.shards; ++i) Sequence::begin_change(tables_.shard(i).sequence);
   if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options.hasher.seed);
   assert(header_.has_layout(geometry_) && header_.hash_seed == options.hasher.seed);
@@ -59,7 +37,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
   raise_cas(options.first_cas);
   raise_cas(highest_cas());
   for (unsigned i = 0; i < geometry_.shards; ++i) {
-    shards_.push_back(std::make_unique<Shard>(tables_, i, zone_of_shard(options, i), pool_,
+    shards_.push_back(std::make_unique<Shard>(tables_, i, writers_ > 1, pool_,
                                               evicts_ ? nullptr : &quota_, options.hasher));
   }
   recover();
@@ -105,12 +83,6 @@ void Xcache::recover() {
     shard->largest_ = largest_footprint_;  // Until a store depends on the true size.
     quota_.set_largest(largest_footprint_);
   }
-}
-
-std::span<std::byte> Xcache::memory_of_zone(unsigned zone) const {
-  const std::vector<uint32_t>& ends = pool_.zone_ends();
-  return {tables_.base() + (zone == 0 ? 0 : ends[zone - 1]) * geometry_.slab_bytes(),
-          tables_.base() + ends[zone] * geometry_.slab_bytes()};
 }
 
 }  // namespace xtypes

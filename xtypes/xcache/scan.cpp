@@ -20,7 +20,7 @@ uint64_t Xcache::scan(uint64_t cursor, Seconds now, const std::function<bool(Ite
   const uint64_t shard = cursor >> kShardShift;
   if (shard >= geometry_.shards) return 0;
   const uint32_t buckets = Xhash::buckets_per_page(geometry_.slab_bytes());
-  const std::lock_guard lock(locks_[shard % writers_]);
+  const std::lock_guard lock(shards_[shard]->mutex());
 
   std::vector<std::pair<uint64_t, Item>> found;
   size_t seen = 0;

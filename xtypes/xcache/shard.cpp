@@ -9,12 +9,12 @@ constexpr Generation kProbation = Generation::kProbation;
 
 }  // namespace
 
-Shard::Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Quota* quota,
+Shard::Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& pool, Quota* quota,
              Hasher hasher)
-    : state_(tables.shard(number)),
+    : mutex_(is_shared),
+      state_(tables.shard(number)),
       cas_floor_(tables.header().cas_floor),
       number_(number),
-      zone_(zone),
       geometry_(tables.geometry()),
       records_(tables.base(), geometry_.granule_shift),
       pool_(pool),
@@ -61,13 +61,6 @@ void Shard::finish_amending() {
   commit(state_.intents.amending, Ref::kNone);
 }
 
-size_t Shard::bytes_held() const {
-  constexpr auto kRelaxed = std::memory_order_relaxed;
-  const size_t slabs = log_.summary().sealed.load(kRelaxed) + index_pages_.load(kRelaxed);
-  const size_t bytes = slabs * geometry_.slab_bytes();
-  return bytes - std::min<size_t>(bytes, log_.summary().slack.load(kRelaxed));
-}
-
 CacheStats Shard::stats() const {
   CacheStats stats = state_.stats;
   stats.index_bytes = index_.pages() * geometry_.slab_bytes();
@@ -109,7 +102,6 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
   if (needs_page(item)) {
     const Sequence::Change change(sequence_);
     index_.add_page(static_cast<uint32_t>(take_reserved()));
-    note_index_size();
   }
 
   const size_t chunk = geometry_.chunk_bytes();
@@ -192,16 +184,16 @@ void Shard::publish(uint64_t hash, Item fresh) {
   update_charge();
 }
 
-Shard::Reservation::Reservation(Shard& shard, Status status,
-                                std::unique_lock<std::recursive_mutex> exclusive)
-    : shard_(shard), status_(status), exclusive_(std::move(exclusive)) {
-  shard_.is_admitted_ = status == Status::kFound;
+Shard::Reservation::Reservation(Shard& shard, Status status, Gathered gathered)
+    : status_(status), gathered_(std::move(gathered)), shard_(&shard) {
+  assert(shard.reserved_.empty());
+  shard.reserved_.swap(gathered_.slabs);
+  shard.is_admitted_ = status == Status::kFound;
 }
 
-Shard::Reservation::~Reservation() {
-  shard_.is_admitted_ = false;
-  shard_.replacing_.reset();
-  while (!shard_.reserved_.empty()) shard_.pool_.give_back(shard_.take_reserved());
+void Shard::Reservation::Release::operator()(Shard* shard) const {
+  shard->is_admitted_ = false;
+  while (!shard->reserved_.empty()) shard->pool_.give_back(shard->take_reserved());
 }
 
 [[gnu::noinline]] void Shard::drop(uint64_t hash, Item item, Cause cause) {
@@ -235,7 +227,6 @@ void Shard::release(Item item) {
 void Shard::clear() {
   const Sequence::Change change(sequence_);
   index_.clear([this](uint32_t page) { pool_.give_back(static_cast<SlabId>(page)); });
-  note_index_size();
   log_.clear();
   state_.stats.items = 0;
   state_.stats.item_bytes = 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <string_view>
@@ -8,6 +9,7 @@
 
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/quota.hpp"
+#include "xtypes/xcache/shard_mutex.hpp"
 #include "xtypes/xcache/slab_log.hpp"
 #include "xtypes/xcache/stats.hpp"
 
@@ -49,7 +51,7 @@ struct HeaderUpdate {
   std::optional<uint64_t> cas{};  // With `renews_cas`: the new CAS, as in NewItem.
 };
 
-// The items of one part of the keyspace. The caller holds the lock of the shard's writer.
+// The items of one part of the keyspace. The caller holds the shard's `mutex`.
 //
 // Invariants:
 //  1. An item is in the index exactly while its records are not dead, unless an intent names it.
@@ -59,6 +61,15 @@ struct HeaderUpdate {
 //     CAS of an item says nothing about its age.
 class Shard {
  public:
+  // What a store collects while it reclaims space. It is private to the store's thread, because the
+  // shard is unlocked meanwhile.
+  struct Gathered {
+    std::vector<SlabId> slabs{};
+    std::unique_lock<std::mutex> exclusive{};
+    // Set from when the old item may be dropped to make room for the new one.
+    std::unique_ptr<Sequence::Change> replacing{};
+  };
+
   // Slabs that are reserved for one `store`. The destructor returns the unused ones to the pool.
   class [[nodiscard]] Reservation {
    public:
@@ -67,31 +78,41 @@ class Shard {
       kNone,  // The item would need an eviction, and the cache may not evict.
     };
 
-    Reservation(Shard& shard, Status status, std::unique_lock<std::recursive_mutex> exclusive);
-    Reservation(const Reservation&) = delete;
-    Reservation& operator=(const Reservation&) = delete;
-    ~Reservation();
+    Reservation(Shard& shard, Status status, Gathered gathered);
 
     Status status() const { return status_; }
 
    private:
-    Shard& shard_;
+    struct Release {
+      void operator()(Shard* shard) const;
+    };
+
     Status status_;
-    std::unique_lock<std::recursive_mutex> exclusive_;
+    Gathered gathered_;
+    std::unique_ptr<Shard, Release> shard_;
   };
 
-  // `quota` is null in a cache that evicts.
-  Shard(const Tables& tables, unsigned number, unsigned zone, SlabPool& pool, Quota* quota,
+  // `is_shared` is false if only one thread ever uses the shard. `quota` is null in a cache that
+  // evicts.
+  Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& pool, Quota* quota,
         Hasher hasher);
   Shard(const Shard&) = delete;
   Shard& operator=(const Shard&) = delete;
 
+  ShardMutex& mutex() const { return mutex_; }
+
   // Starts loading a hash's index bucket. A batch runs fastest if it prefetches every bucket, then
-  // every item, and then does the lookups.
-  void prefetch_bucket(uint64_t hash) const { index_.prefetch(hash); }
+  // every item, and then does the lookups. Neither needs the lock.
+  void prefetch_bucket(uint64_t hash) const {
+    if (kMayRace) index_.prefetch_unlocked(hash, geometry_.slabs);
+  }
   // Starts loading the item that a hash probably belongs to.
   void prefetch_item(uint64_t hash, size_t bytes = 256) const {
-    prefetch(records_.bytes(index_.find(hash, [](Ref) { return true; })), bytes);
+    if (!kMayRace) return;
+    index_.find_unlocked(hash, geometry_.slabs, [&](Ref ref) {
+      prefetch(records_.bytes(ref), bytes);
+      return true;
+    });
   }
 
   // Returns the item with this key, or an empty Item. An expired item is dropped, and not returned.
@@ -115,7 +136,8 @@ class Shard {
 
   // Returns whether `store` can take the item now. If not, call Xcache::reserve.
   bool has_room(const NewItem& item) const {
-    return has_slabs(item) && (quota_ == nullptr || is_admitted_ || is_within_quota(item));
+    return slabs_needed(item) <= reserved_.size() &&
+           (quota_ == nullptr || is_admitted_ || is_within_quota(item));
   }
 
   // Stores an item in place of any with its key, and returns its CAS. `has_room` must be true.
@@ -146,6 +168,14 @@ class Shard {
 
   enum class Cause : uint8_t { kErased, kExpired, kEvicted };
 
+  // A prefetch reads the index while another thread may change it. ThreadSanitizer cannot know that
+  // what it reads is only a hint.
+#ifdef __SANITIZE_THREAD__
+  static constexpr bool kMayRace = false;
+#else
+  static constexpr bool kMayRace = true;
+#endif
+
   Item lookup(uint64_t hash, std::string_view key) const {
     return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};
   }
@@ -157,17 +187,12 @@ class Shard {
     header.last_access = std::max(header.last_access, now);
   }
   uint64_t hash_of(Ref ref) const { return hasher_(Item(records_, ref).key()); }
-  // Returns the bytes of the index and of items in sealed slabs, expired ones included. Any thread
-  // may call this.
-  size_t bytes_held() const;
-  void note_index_size() { index_pages_.store(index_.pages(), std::memory_order_relaxed); }
   void finish_amending();
   uint64_t next_cas();
   bool needs_page(const NewItem& item) const {
     return index_.wants_page(item.hash) && !lookup(item.hash, item.key);
   }
   size_t slabs_needed(const NewItem& item) const;
-  bool has_slabs(const NewItem& item) const { return slabs_needed(item) <= reserved_.size(); }
   Item allocate(const NewItem& item, Seconds now);
   Ref begin_record(size_t bytes);
   void append_record(size_t bytes, Ref& link, Ref ref);
@@ -219,16 +244,15 @@ class Shard {
   // Step 3 finishes the intents that need that state.
   void resume();
 
+  mutable ShardMutex mutex_;
   ShardState& state_;
   uint64_t& cas_floor_;
   unsigned number_;
-  unsigned zone_;
   Geometry geometry_;
   Records records_;
   SlabPool& pool_;
   Hasher hasher_;
   Xhash index_;
-  std::atomic<uint32_t> index_pages_{0};
   std::vector<SlabId> reserved_;                  // Taken from the pool for the next `store`.
   std::vector<std::string_view> being_replaced_;  // The items with these keys are not evicted.
   Quota* quota_;
@@ -238,8 +262,6 @@ class Shard {
   std::atomic<bool> is_trimmed_{false};
   std::atomic<size_t> largest_{0};
   Sequence sequence_;
-  // Set from when an item may be dropped to make room for its replacement, until that is stored.
-  std::optional<Sequence::Change> replacing_;
   SlabLog log_;
 };
 

@@ -64,7 +64,6 @@ bool Shard::shrink_index() {
   const Sequence::Change change(sequence_);
   const std::optional<uint32_t> page = index_.shrink();
   if (page) pool_.give_back(static_cast<SlabId>(*page));
-  note_index_size();
   update_charge();
   return page.has_value();
 }
@@ -134,7 +133,7 @@ void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
 void Shard::evacuate(SlabId slab, Generation into) {
   Prefetched survivors(index_, [&](uint64_t hash, Ref ref) {
     if (geometry_.padded(records_.header(ref).bytes) > log_.free_bytes(into)) {
-      const SlabId spare = pool_.take_spare(zone_);
+      const SlabId spare = pool_.take_spare();
       state_.intents.into = into;
       commit(state_.intents.evacuating, slab);
       log_.open(into, spare);

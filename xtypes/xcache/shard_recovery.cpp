@@ -44,7 +44,6 @@ void Shard::adopt(std::vector<SlabId> slabs) {
   log_.pin(state_.intents.evacuating);
   state_.stats.item_bytes = log_.adopt(std::move(slabs));
   state_.stats.items = index_.size();
-  note_index_size();
   update_charge();
 }
 

@@ -11,8 +11,7 @@
 
 namespace xtypes {
 
-// The slabs that no shard holds, by zone. A zone is a range of slabs that some shards prefer.
-// Any thread may call; the lock is taken per slab, not per item.
+// The slabs that no shard holds. Any thread may call; the lock is taken per slab, not per item.
 class SlabPool {
  public:
   // A sealed slab's neighbours in the order of eviction. Only the slab's shard touches them.
@@ -21,21 +20,19 @@ class SlabPool {
     SlabId newer;
   };
 
-  // Makes an empty pool. Zone n ends before slab `zone_ends[n]`, and the last zone ends with the
-  // table. `spares` slabs are kept back, one for each thread that may be evacuating a slab.
-  SlabPool(Slab* table, std::vector<uint32_t> zone_ends, size_t spares);
+  // Makes an empty pool. `spares` slabs are kept back, one for each thread that may be evacuating a
+  // slab.
+  SlabPool(Slab* table, size_t slabs, size_t spares);
 
   Slab& operator[](SlabId id) const { return table_[static_cast<uint32_t>(id)]; }
   Links& links(SlabId id) { return links_[static_cast<uint32_t>(id)]; }
-  const std::vector<uint32_t>& zone_ends() const { return zone_ends_; }
 
-  // Takes a free slab of this zone. With `borrows`, it takes one of another zone if this zone has
-  // none. Returns nothing if no slab is available.
-  std::optional<SlabId> take(unsigned zone, bool borrows);
+  // Takes a free slab, or returns nothing if none is available.
+  std::optional<SlabId> take();
   // Takes a spare slab for the live records of a slab that the caller will then free. A full cache
   // that is opened with more threads is short of spares at first, and then this waits until another
   // thread frees a slab.
-  SlabId take_spare(unsigned zone);
+  SlabId take_spare();
   void give_back(SlabId id);
   size_t spares() const { return spares_; }
   // Returns the number of free slabs, with the spares and those withheld.
@@ -51,16 +48,14 @@ class SlabPool {
   void set_clock(uint64_t time) { clock_.store(time, std::memory_order_relaxed); }
 
  private:
-  SlabId pop(unsigned zone);
+  SlabId pop();
 
   Slab* table_;
   std::vector<Links> links_;
-  std::vector<uint32_t> zone_ends_;
   size_t spares_;
   alignas(64) mutable std::mutex mutex_;
   std::condition_variable refilled_;
-  std::vector<std::vector<SlabId>> free_;  // By zone.
-  size_t size_ = 0;
+  std::vector<SlabId> free_;
   size_t withheld_ = 0;
   std::atomic<uint64_t> clock_{1};
 };

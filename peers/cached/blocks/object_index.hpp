@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstring>
+#include <mutex>
 #include <optional>
 
 #include "xtypes/xcache.hpp"
@@ -20,7 +21,7 @@ class ObjectIndex {
 
   std::optional<uint32_t> find(std::string_view name) {
     const uint64_t key = hash(name);
-    const std::lock_guard lock(cache_.lock_of(0));
+    const std::lock_guard lock(mutex_);
     const xtypes::Item item = cache_.shard_of(key).find(key, name, kAnyTime);
     return item ? std::optional(number_of(item)) : std::nullopt;
   }
@@ -28,7 +29,7 @@ class ObjectIndex {
   // Returns false if the object index is full.
   [[nodiscard]] bool add(std::string_view name, uint32_t number) {
     const xtypes::NewItem item{hash(name), name, sizeof number, 0, xtypes::kNever};
-    const std::lock_guard lock(cache_.lock_of(0));
+    const std::lock_guard lock(mutex_);
     const xtypes::Shard::Reservation reservation = cache_.reserve(item, kAnyTime);
     if (reservation.status() != xtypes::Shard::Reservation::Status::kFound) return false;
     cache_.shard_of(item.hash).store(item, kAnyTime, [&](xtypes::ValueWriter& writer) {
@@ -40,11 +41,12 @@ class ObjectIndex {
   // The name must be in the object index.
   void remove(std::string_view name) {
     const uint64_t key = hash(name);
-    const std::lock_guard lock(cache_.lock_of(0));
+    const std::lock_guard lock(mutex_);
     cache_.shard_of(key).erase(key, cache_.shard_of(key).find(key, name, kAnyTime));
   }
 
   void for_each(const std::function<void(std::string_view name, uint32_t number)>& visit) {
+    const std::lock_guard lock(mutex_);
     uint64_t cursor = 0;
     do {
       cursor = cache_.scan(cursor, kAnyTime, [&](xtypes::Item item) {
@@ -64,6 +66,7 @@ class ObjectIndex {
   }
 
   xtypes::Hasher hasher_;
+  std::mutex mutex_;  // Makes its callers the one writer of the Xcache.
   xtypes::Xcache cache_;
 };
 

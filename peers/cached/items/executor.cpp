@@ -55,6 +55,11 @@ uint64_t store(xtypes::Shard& shard, const xtypes::NewItem& fresh, xseg::Seconds
 }
 
 void Executor::execute(Request& request) {
+  const std::lock_guard lock(cache_.shard_of(raw(request.hash())).mutex());
+  execute_locked(request);
+}
+
+void Executor::execute_locked(Request& request) {
   request.is_plain_get() ? execute_plain_get(request) : execute_any(request);
 }
 
@@ -122,12 +127,16 @@ void Executor::execute(Request& request) {
 
 [[gnu::noinline]] void Executor::evict_and_execute(Request& request, const xtypes::NewItem& fresh) {
   using IfFull = Xcache::IfFull;
+  room_.reset();  // It was too small, because another thread has made the item larger meanwhile.
   // A set that fails must not leave the older value to be read. Any other refusal keeps it.
-  const xtypes::Shard::Reservation room = shared_.reserve(
-      fresh, loop_.now(), request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld);
-  // Eviction may have moved or dropped the old item, so the command starts again.
-  if (room.status() == xtypes::Shard::Reservation::Status::kFound) return execute(request);
-  loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
+  room_.emplace(shared_.reserve(fresh, loop_.now(),
+                                request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld));
+  if (room_->status() == xtypes::Shard::Reservation::Status::kFound) {
+    execute_locked(request);  // The old item may have changed, moved or gone.
+  } else {
+    loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
+  }
+  room_.reset();
 }
 
 // Replaces an item when the memory cannot hold both versions, so that freeing space evicts the old
@@ -154,6 +163,7 @@ void Executor::execute(Request& request) {
 bool Executor::execute_if_read_hit(Request& request) {
   const uint64_t hash = raw(request.hash());
   xtypes::Shard& shard = cache_.shard_of(hash);
+  const std::lock_guard lock(shard.mutex());
   const Item item = shard.find(hash, request.key(), loop_.now());
   if (!item) return false;
   const items::ItemState state = state_of(item, shared_);
@@ -164,7 +174,7 @@ bool Executor::execute_if_read_hit(Request& request) {
                                       loop_.now() < item.last_access() + shared_.near_cache_ttl);
   if (may_answer && command.is_supported() && state.value_size <= shared_.largest_value &&
       items::effect_of(command, &state, shared_.largest_value).change == Change::kNone) {
-    execute(request);
+    execute_locked(request);
     return true;
   }
   shard.erase(hash, item);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "peers/cached/items/shared_items.hpp"
 #include "peers/common/items/effect.hpp"
 #include "xseg/loop.hpp"
@@ -7,7 +9,7 @@
 namespace cached {
 
 // Runs commands on the items in memory: it looks the item up, asks items::effect_of what the
-// command does, applies that, and responds. Every call needs the lock of the key's writer.
+// command does, applies that, and responds. It holds the lock of the key's shard meanwhile.
 class Executor {
  public:
   // Requests are prefetched in groups of this size, which is about as many CPU cache misses as are
@@ -28,6 +30,7 @@ class Executor {
   bool execute_if_read_hit(xseg::Request& request);
 
  private:
+  void execute_locked(xseg::Request& request);
   void execute_plain_get(xseg::Request& request);
   void execute_any(xseg::Request& request);
   void apply(const xseg::Command& command, xseg::Request& request);
@@ -38,6 +41,7 @@ class Executor {
   SharedItems shared_;
   xtypes::Xcache& cache_;
   xseg::Loop& loop_;
+  std::optional<xtypes::Shard::Reservation> room_;  // While a command runs again after an eviction.
 };
 
 }  // namespace cached

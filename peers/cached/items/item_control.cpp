@@ -11,14 +11,8 @@ using xseg::Result;
 using xseg::Status;
 
 std::string stats(const SharedItems& shared, xseg::Seconds now) {
-  xtypes::CacheStats total;
-  xtypes::CacheAges ages;
-  for (unsigned writer = 0; writer < shared.cache.writers(); ++writer) {
-    const std::lock_guard lock(shared.cache.lock_of(writer));
-    total += shared.cache.stats(writer);
-    const xtypes::CacheAges own = shared.cache.ages(writer, now);
-    ages = {std::max(ages.oldest, own.oldest), std::max(ages.last_evicted, own.last_evicted)};
-  }
+  const xtypes::CacheStats total = shared.cache.stats();
+  const xtypes::CacheAges ages = shared.cache.ages(now);
   items::Stats numbers;
   for (const auto& field : xtypes::kCacheStatFields) numbers.set(field.name, total.*field.member);
   numbers.set("oldest_age", ages.oldest);

@@ -46,7 +46,6 @@ void ItemServer::on_requests(std::span<Request> requests) {
 bool ItemServer::on_turn() {
   if (shared_.view != nullptr) shared_.view->take_marks_if_asked(writer_);
   if (!needs_maintenance_) return false;
-  const std::lock_guard lock(writer_lock());
   needs_maintenance_ = cache_.maintain(writer_, loop().now());
   return needs_maintenance_;
 }
@@ -59,15 +58,14 @@ void ItemServer::on_tick() {
 }
 
 void ItemServer::publish_counters() {
-  const std::lock_guard lock(writer_lock());
-  const xtypes::CacheStats stats = cache_.stats(writer_);
+  if (writer_ != 0) return;
+  const xtypes::CacheStats stats = cache_.stats();
   for (size_t i = 0; i < xtypes::kCacheStatFields.size(); ++i)
     loop().counters().set(i, stats.*xtypes::kCacheStatFields[i].member);
-  if (writer_ == 0) loop().counters().set(Counter("limit_bytes"), cache_.limit());
+  loop().counters().set(Counter("limit_bytes"), cache_.limit());
 }
 
 void ItemServer::serve_items(std::span<Request> requests) {
-  const std::lock_guard lock(writer_lock());
   executor_->prefetch(requests);
   for (Request& request : requests) executor_->execute(request);
 }

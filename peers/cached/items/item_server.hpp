@@ -9,7 +9,7 @@
 namespace cached {
 
 // One thread of an item cache that ends its route, and so is the authority on its items. The thread
-// serves the shards of one of the Xcache's writers. WriteThroughServer extends this class for a
+// is one of the Xcache's writers, and serves any key. WriteThroughServer extends this class for a
 // cache in front of a store.
 class ItemServer : public xseg::Peer {
  public:
@@ -27,12 +27,11 @@ class ItemServer : public xseg::Peer {
   virtual void serve_items(std::span<xseg::Request> requests);
   // Serves or forwards a request that is not on one item.
   virtual void serve_other(xseg::Request request);
-  // Answers Op::kScan and the topics "stats" and "limit", and forwards any other request. The
-  // caller must hold no writer's lock. Defined in item_control.cpp.
+  // Answers Op::kScan and the topics "stats" and "limit", and forwards any other request.
+  // Defined in item_control.cpp.
   void serve_control(xseg::Request request);
 
   void drop_items() { cache_.flush_at(xseg::kNever, loop().now()); }
-  xtypes::FairMutex& writer_lock() const { return cache_.lock_of(writer_); }
   const SharedItems& shared() const { return shared_; }
   unsigned thread() const { return writer_; }
   Executor& executor() const { return *executor_; }

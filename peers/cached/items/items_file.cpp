@@ -77,12 +77,6 @@ ItemsFile::ItemsFile(xseg::Fd fd, Options options)
     : options_(std::move(options)), file_(std::move(fd), options_.bytes) {
   examine();
   std::ignore = xseg::try_lock_byte(file_.fd(), kSuccessorByte);
-  for (unsigned writer = 0; writer < options_.cache.writers; ++writer) {
-    const std::vector<unsigned> nodes = options_.placement.nodes_of(writer);
-    const auto zone = std::ranges::find(nodes_of_zone_, nodes);
-    options_.cache.zones.push_back(static_cast<unsigned>(zone - nodes_of_zone_.begin()));
-    if (zone == nodes_of_zone_.end()) nodes_of_zone_.push_back(nodes);
-  }
 }
 
 items::CacheFileContents ItemsFile::examine() const {
@@ -115,12 +109,9 @@ xtypes::Xcache& ItemsFile::acquire() {
   mark_in_use(file_.fd(), file_.memory());
   cache_ = std::make_unique<xtypes::Xcache>(file_.memory(), options_.cache);
   if (is_damaged) {
-    uint64_t items = 0;
-    for (unsigned writer = 0; writer < cache_->writers(); ++writer)
-      items += cache_->stats(writer).items;
     xseg::log(Level::kWarning,
               fmt::format("{} is damaged. Dropped any items in the damaged parts, and kept {}.",
-                          path_of(file_), items));
+                          path_of(file_), cache_->stats().items));
   } else {
     xseg::log(Level::kInfo,
               (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);
@@ -135,8 +126,8 @@ xtypes::Xcache& ItemsFile::acquire() {
 void ItemsFile::prefault(const std::stop_token& stop) const {
   // Prefaulting a file on a disk would dirty every page.
   if (!items::is_in_memory(file_.fd())) return;
-  for (unsigned zone = 0; zone < nodes_of_zone_.size(); ++zone)
-    xseg::prefault_on_nodes(cache_->memory_of_zone(zone), nodes_of_zone_[zone], stop);
+  xseg::prefault_on_nodes(file_.memory(), options_.placement.nodes_for(options_.cache.writers),
+                          stop);
 }
 
 void ItemsFile::close() {

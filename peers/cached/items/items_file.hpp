@@ -33,7 +33,7 @@ class ItemsFile {
     std::string name;  // For messages.
     size_t bytes;
     bool starts_empty;
-    xtypes::Xcache::Options cache;  // ItemsFile sets its zones, from `placement`.
+    xtypes::Xcache::Options cache;
     xseg::Placement placement{};
     bool is_persistent = false;  // The file outlives the segment, as one on a disk always does.
   };
@@ -52,12 +52,11 @@ class ItemsFile {
  private:
   items::CacheFileContents examine() const;
   void close_cleanly() const;
-  // Takes the file's page faults, and moves each zone's pages to its NUMA nodes.
+  // Takes the file's page faults, and spreads its pages over the threads' NUMA nodes.
   void prefault(const std::stop_token& stop) const;
 
   Options options_;
   xseg::StateFile file_;
-  std::vector<std::vector<unsigned>> nodes_of_zone_;
   std::unique_ptr<xtypes::Xcache> cache_;
   std::jthread prefaulter_;
 };

@@ -59,7 +59,7 @@ class ItemCacheSetup {
       view_.emplace(
           binding,
           xseg::ViewSettings{bytes_, largest_value_, near_cache_ttl_, shows_cas_, has_all_items},
-          [this](std::span<xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
+          [this](std::span<const xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
     } catch (const xseg::Error& error) {
       xseg::log(xseg::Level::kWarning, std::string("there are no direct reads: ") + error.what());
     }
@@ -70,8 +70,6 @@ class ItemCacheSetup {
     file_->close();
   }
 
-  // The number of shards, which is how the port divides keys among threads.
-  unsigned partitions() const { return xtypes::Geometry::of(bytes_).shards; }
   // Valid after `publish`.
   SharedItems shared() {
     return {*cache_, largest_value_,  shows_cas_,

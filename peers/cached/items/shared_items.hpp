@@ -10,7 +10,7 @@ namespace cached {
 struct SharedItems {
   // An item's CAS as clients see it: zero with -C.
   uint64_t visible_cas(uint64_t cas) const { return shows_cas ? cas : 0; }
-  // Brings the items up to date with all direct reads. The caller holds no writer's lock.
+  // Brings the items up to date with all direct reads. The caller holds no shard's lock.
   void take_read_marks() const {
     if (view != nullptr) view->take_all_marks();
   }
@@ -18,15 +18,15 @@ struct SharedItems {
   xtypes::Shard::Reservation reserve(
       const xtypes::NewItem& item, xseg::Seconds now,
       xtypes::Xcache::IfFull if_full = xtypes::Xcache::IfFull::kKeepOld) const {
-    if (view != nullptr && !cache.shard_of(item.hash).has_room(item)) {
-      xtypes::FairMutex& lock = cache.lock_of(cache.writer_of(item.hash));
-      lock.unlock();
+    if (const xtypes::Shard& shard = cache.shard_of(item.hash);
+        view != nullptr && !shard.has_room(item)) {
+      shard.mutex().unlock();
       view->take_all_marks();
-      lock.lock();
+      shard.mutex().lock();
     }
     return cache.reserve(item, now, if_full);
   }
-  // Stores an item that came whole from another cache or a store, and needs its writer's lock.
+  // Stores an item that came whole from another cache or a store, and needs its shard's lock.
   // Returns false if the value is too large, if there is no space, or if `is_current()` is false
   // once there is.
   template <typename IsCurrent>

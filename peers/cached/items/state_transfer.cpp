@@ -177,21 +177,18 @@ void StateTransfer::list_keys(std::string_view keys) {
   });
 }
 
-// Consecutive entries of one writer share one lock, and are prefetched together.
+// Calls `visit` with the lock of the entry's shard, until it returns false.
 template <typename Visit>
 void StateTransfer::for_each_entry(Visit visit) {
   for (std::span<const Entry> rest = entries_; !rest.empty();) {
-    const unsigned writer = cache_.writer_of(rest.front().hash);
-    const std::lock_guard lock(cache_.lock_of(writer));
-    size_t count = 0;
-    for (; count < std::min(rest.size(), kEntriesInGroup); ++count) {
-      if (cache_.writer_of(rest[count].hash) != writer) break;
-      cache_.shard_of(rest[count].hash).prefetch_bucket(rest[count].hash);
+    const std::span group = rest.first(std::min(rest.size(), kEntriesInGroup));
+    rest = rest.subspan(group.size());
+    for (const Entry& entry : group) cache_.shard_of(entry.hash).prefetch_bucket(entry.hash);
+    for (const Entry& entry : group) cache_.shard_of(entry.hash).prefetch_item(entry.hash);
+    for (const Entry& entry : group) {
+      const std::lock_guard lock(cache_.shard_of(entry.hash).mutex());
+      if (!visit(entry)) return;
     }
-    for (const Entry& entry : rest.first(count))
-      cache_.shard_of(entry.hash).prefetch_item(entry.hash);
-    if (!std::ranges::all_of(rest.first(count), visit)) return;
-    rest = rest.subspan(count);
   }
 }
 

@@ -41,11 +41,9 @@ void WriteThroughServer::on_bypassed() {
 }
 
 void WriteThroughServer::serve_items(std::span<Request> requests) {
-  writer_lock().lock();
   executor().prefetch(requests);
-  writer_lock().unlock();
   for (Request& request : requests) {
-    if (turns_->is_busy(raw(request.hash())) || !answer_from_memory(request))
+    if (turns_->is_busy(raw(request.hash())) || !executor().execute_if_read_hit(request))
       loop().spawn(ask_store(std::move(request)));
   }
 }
@@ -58,16 +56,13 @@ void WriteThroughServer::serve_other(Request request) {
   serve_control(std::move(request));
 }
 
-bool WriteThroughServer::answer_from_memory(Request& request) {
-  const std::lock_guard lock(writer_lock());
-  return executor().execute_if_read_hit(request);
-}
-
 xseg::Xjob<> WriteThroughServer::ask_store(Request request) {
   const uint64_t hash = raw(request.hash());
   xtypes::Xworkq::Turn turn(*turns_, hash);
+  if (request.writes()) waiting_writes_.insert(hash);
   co_await turn.comes();
-  if (answer_from_memory(request)) co_return;
+  if (request.writes()) waiting_writes_.erase(waiting_writes_.find(hash));
+  if (executor().execute_if_read_hit(request)) co_return;
 
   const xseg::Command command = request.command();
   const uint64_t before = flushes_.snapshot();
@@ -77,11 +72,12 @@ xseg::Xjob<> WriteThroughServer::ask_store(Request request) {
   const xseg::Seconds asked_at = loop().now();
   const xseg::Result result = co_await loop().calls().pass_on(request);
   const std::optional<items::ItemState> state = state_after(command, result);
-  if (!state || (is_near() && command.has(xseg::kStrong))) co_return;
+  if (!state || waiting_writes_.contains(hash) || (is_near() && command.has(xseg::kStrong)))
+    co_return;
   const xtypes::NewItem item{hash,          command.key,  state->value_size, state->flags,
                              state->expiry, state->marks, state->cas};
   const auto is_current = [&] { return !flushes_.has_flushed_since(before); };
-  const std::lock_guard lock(writer_lock());
+  const std::lock_guard lock(shared().cache.shard_of(hash).mutex());
   shared().install(item, state->value_start, loop().now(), asked_at, is_current);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <unordered_set>
 
 #include "peers/cached/items/item_server.hpp"
 #include "xtypes/xworkq.hpp"
@@ -32,6 +33,10 @@ class FlushTracker {
 // The next port is the authority, and runs every command that misses or changes an item. The copy
 // is dropped before the command is forwarded, and made again from the reply. So a kill at any point
 // leaves either no copy or a correct one. Later requests on the key wait, and then find that copy.
+//
+// So the requests that one thread gets take effect as if in the order of their arrival, however
+// long each is at the next port. To keep that true for direct reads, no copy is made while a write
+// of its key waits.
 class WriteThroughServer : public ItemServer {
  public:
   WriteThroughServer(const SharedItems& items, FlushTracker& flushes, unsigned thread)
@@ -47,14 +52,14 @@ class WriteThroughServer : public ItemServer {
 
  private:
   bool is_near() const { return shared().near_cache_ttl != 0; }
-  // Answers the request and returns true, if the copy in memory is enough for that.
-  bool answer_from_memory(xseg::Request& request);
   // Waits for earlier requests on the key, forwards this one, and caches the item in the reply.
   xseg::Xjob<> ask_store(xseg::Request request);
   xseg::Xjob<> flush_items(xseg::Request request);
 
   FlushTracker& flushes_;
   std::optional<xtypes::Xworkq> turns_;  // Orders the requests on each key.
+  std::unordered_multiset<uint64_t>
+      waiting_writes_;  // The hashes of writes that wait for their turn.
 };
 
 }  // namespace cached

@@ -40,6 +40,7 @@ class RequestWindowTest : public testing::Test {
                                                            xseg::KeyHash /*hash*/) {
       return xseg::DirectReader::Answers::kNothing;
     }
+    static bool keeps_order() { return false; }
     static bool is_pool_low() { return false; }
     static void send_through(std::string_view /*value*/, std::string_view /*tail*/) { FAIL(); }
 

@@ -55,6 +55,7 @@ class Pipeline final : public Session::Host {
   std::map<std::string, Status> failures;  // By key or topic.
   std::function<void()> after_each_request = [] {};
   size_t most_output = 0;
+  bool is_one_lane = false;
 
  private:
   struct Sent {
@@ -93,8 +94,9 @@ class Pipeline final : public Session::Host {
   }
   bool submit(xseg::Submission& what) override {
     if (draws_.one_in(10)) return false;
-    lanes_[raw(what.hash) % 3].push_back({what.command.op, std::string(what.command.key),
-                                          std::string(what.command.value), what.room, what.tag});
+    lanes_[is_one_lane ? 0 : raw(what.hash) % 3].push_back(
+        {what.command.op, std::string(what.command.key), std::string(what.command.value), what.room,
+         what.tag});
     return true;
   }
   xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
@@ -114,6 +116,7 @@ class Pipeline final : public Session::Host {
     if (found->second.size() > what.room) return {.status = Status::kNeedsRoom};
     return {Status::kOk, found->second};
   }
+  bool keeps_order() override { return is_one_lane; }
   bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
     session_->window().output().append(value);
@@ -279,6 +282,38 @@ RC_GTEST_PROP(Session, ReadsOfAKeyNeverGoBackInTimeWhileOthersWriteIt, (uint64_t
   RC_ASSERT(std::is_sorted(seen.begin(), seen.end()));
 }
 
+// After each request, another client gives all keys a new version, of any size.
+RC_GTEST_PROP(Session, CommandsOnAllKeysTakeEffectInOrderIfThePipelineKeepsIt, (uint64_t seed)) {
+  Draws draws(seed);
+  Pipeline pipeline(seed);
+  pipeline.is_one_lane = true;
+  int version = 100'000;
+  std::map<std::string, int> written_at;
+  pipeline.after_each_request = [&] {
+    ++version;
+    for (const auto& item : pipeline.values) written_at.try_emplace(item.first, version);
+    for (const char* const key : {"a", "b", "c"})
+      pipeline.values[key] =
+          fmt::format("v{}{}", version, std::string(draws.any_scale(20'000), '.'));
+  };
+  pipeline.after_each_request();
+  std::string input;
+  std::vector<std::string> commands;  // The key of each set, or nothing for a get.
+  for (int i = 0; i < 60; ++i) {
+    const std::string& key = commands.emplace_back(draws.one_in(5) ? std::to_string(i) : "");
+    input += key.empty() ? fmt::format("get {}\r\n", "abc"[draws.below(3)])
+                         : fmt::format("set {} 0 0 0\r\n\r\n", key);
+  }
+  const std::string output = pipeline.converse(input);
+  std::vector<int> times;
+  size_t at = 0;
+  for (const std::string& key : commands) {
+    if (key.empty()) at = output.find('v', at) + 1;
+    times.push_back(key.empty() ? std::stoi(output.substr(at, 6)) : written_at.at(key));
+  }
+  RC_ASSERT(std::is_sorted(times.begin(), times.end()));
+}
+
 TEST(Session, ASlowReaderOfLargeValuesCostsAboutOneOfThem) {
   Pipeline pipeline(1);
   pipeline.values["k"] = std::string(900'000, 'v');
@@ -330,6 +365,7 @@ class ManualHost final : public Session::Host {
   }
   void prefetch_item(xseg::KeyHash /*hash*/) override {}
   xseg::Result read_directly(xseg::Submission /*what*/) override { return {}; }
+  bool keeps_order() override { return false; }
   bool is_pool_low() override { return has_low_pool; }
   void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}

@@ -51,7 +51,7 @@ TEST_F(ItemsFileThreads, PassesToASuccessorThatWaits) {
   ItemsFile first = run();
   Xcache& cache = first.acquire();
   ItemsFile second = run();
-  auto taken = std::async(std::launch::async, [&] { return second.acquire().stats(0).items; });
+  auto taken = std::async(std::launch::async, [&] { return second.acquire().stats().items; });
   store_in(cache);
   first.close();
   EXPECT_EQ(taken.get(), 1);
@@ -70,18 +70,8 @@ TEST_F(ItemsFileThreads, IsLeftUntouchedIfRefusedAndCanThenStartEmpty) {
   options.starts_empty = true;
   ItemsFile next = run();
   Xcache& cache = next.acquire();
-  EXPECT_EQ(cache.stats(0).items, 0);
+  EXPECT_EQ(cache.stats().items, 0);
   EXPECT_GT(store_in(cache), cas);
-}
-
-TEST_F(ItemsFileThreads, HasAZoneForEachNodeInUse) {
-  options.cache.writers = 3;
-  options.placement = {{}, xseg::Numa::kAuto, {{{0, 0}, {1, 5}}, {0, 5}}};
-  ItemsFile placed = run();
-  const Xcache& cache = placed.acquire();
-  ASSERT_EQ(cache.shard_count(), 2);
-  EXPECT_EQ(cache.memory_of_zone(0).size(), kBytes / 2);
-  EXPECT_EQ(cache.memory_of_zone(1).size(), kBytes / 2);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@
 
 #include <mutex>
 
-namespace xtypes {
+namespace tap {
 
 // A mutex that a waiting thread gets before the thread that released it can take it again.
 class alignas(64) FairMutex {
@@ -18,4 +18,4 @@ class alignas(64) FairMutex {
   std::mutex mutex_;
 };
 
-}  // namespace xtypes
+}  // namespace tap
