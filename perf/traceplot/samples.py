@@ -31,6 +31,8 @@ class Sample:
 
 def _ends_of_stages(row: Mapping[str, str], stops: Sequence[list[str]]) -> list[tuple[str, str]]:
     """Each stage's name and the time at which it ended, which is empty if it never did."""
+    if not row["enqueued_ns"] and row["ok"] == "1":
+        return [("direct read", row["returned_ns"]), ("writing the reply", row["replied_ns"])]
     ends = [("before the queue", row["enqueued_ns"])]
     for port, dequeued, sent, answered in stops:
         ends += [(f"queue to {port}", dequeued), (f"in {port}", sent or answered)]
