@@ -193,11 +193,12 @@ bool Loop::sleep() {
     doorbell_.announce_waking();
     return has_watchers_ && poll(0);
   }
+  // A timeout would have the kernel set and cancel a timer at each sleep, so the tick uses none.
+  timers_.fire_by(tick_timer_, (now_ + 1) * kSecond);
   timers_.arm(binding_.control().boot_time_ns);
-  const int64_t until_due =
-      std::clamp<int64_t>(wake_by_ns_ - now_ns_, 0, kSecond - now_ns_ % kSecond);
-  return poll(
-      std::min(static_cast<int>(until_due / kMillisecond + 1), endpoint_.poll_timeout_ms()));
+  const int64_t until_due = std::max<int64_t>(wake_by_ns_ - now_ns_, 0) / kMillisecond + 1;
+  const int64_t timeout_ms = std::min<int64_t>(until_due, endpoint_.poll_timeout_ms());
+  return poll(timeout_ms < kSecond / kMillisecond ? static_cast<int>(timeout_ms) : -1);
 }
 
 // This only speeds up the detection of a death. The endpoint also checks the run's lock while it

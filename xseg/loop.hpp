@@ -120,6 +120,7 @@ class Loop {
   Doorbell doorbell_;
   Fd epoll_;
   Timers timers_;
+  Timer tick_timer_{[] {}};  // It only ends a sleep.
   Calls calls_{*this, UINT32_MAX};
   xtypes::Xscheduler scheduler_;
   bool has_watchers_ = false;
