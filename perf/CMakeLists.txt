@@ -1,4 +1,5 @@
 add_executable(mcload EXCLUDE_FROM_ALL mcload.cpp)
+add_executable(floor EXCLUDE_FROM_ALL floor.cpp)
 add_executable(callload EXCLUDE_FROM_ALL callload.cpp)
 add_executable(lineping EXCLUDE_FROM_ALL lineping.cpp)
 add_executable(delayrelay EXCLUDE_FROM_ALL delayrelay.cpp)

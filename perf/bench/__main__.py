@@ -7,24 +7,28 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import (capacity, chart, direct, distant, link, live, lua, objects, proxy, ring, speed,
-               tracing, volumes)
+from . import (capacity, chart, direct, distant, link, live, lua, objects, ordinary, proxy,
+               ring, speed, tracing, volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import REFERENCE, Server
 
 ITEM_GROUPS = {group.__name__: group for group in (
-    speed.one_core, speed.dialects, speed.latency, speed.tail, speed.values, capacity.density,
+    ordinary.ordinary, ordinary.ordinary_gets, ordinary.ordinary_unpinned, ordinary.large_values,
+    ordinary.connections,
+    speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density,
     capacity.traces, capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads,
     live.rewire, live.crash, live.tap, link.link_gets)}
 # Each row of these groups names what Skerry is compared with.
 STORAGE_GROUPS = {group.__name__: group for group in (
+    speed.floor, speed.pogocache,
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
     ring.ring_speed, ring.ring_failover, ring.ring_moves, ring.ring_busy,
     lua.lua_calls, lua.lua_set, lua.lua_ordinary, lua.lua_delay,
     tracing.trace_instructions, tracing.trace_speed)}
 GROUPS = ITEM_GROUPS | STORAGE_GROUPS
+CHARTED = ("ordinary", "large_values", "one_core", "density")
 README_CHART = Path(__file__).parents[2] / "docs/images/speed.png"
 
 
@@ -45,7 +49,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
                         help="the groups of rows to measure")
     parser.add_argument("--chart", type=Path, metavar="FILE",
-                        help="where to draw the rows of one_core and density; a run of all "
+                        help="where to draw the headline rows; a run of all "
                         "groups draws the README's")
     parser.add_argument("--rounds", type=int, default=5, help="default 5")
     parser.add_argument("--seconds", type=int, default=2, help="of load in a round; default 2")
@@ -54,8 +58,8 @@ def read_arguments() -> argparse.Namespace:
         parser.error("--rounds and --seconds must be at least 1")
     if arguments.traces and not any(arguments.traces.glob("*.bin.gz")):
         parser.error(f"{arguments.traces} holds no *.bin.gz")
-    if arguments.chart and not {"one_core", "density"} & set(arguments.only):
-        parser.error("--chart needs the group one_core or density")
+    if arguments.chart and not set(CHARTED) & set(arguments.only):
+        parser.error(f"--chart needs one of the groups {', '.join(CHARTED)}")
     if not arguments.chart and set(arguments.only) == set(GROUPS):
         arguments.chart = README_CHART
     if not arguments.disk.is_dir():

@@ -14,7 +14,7 @@ TRACE_CREDIT = ("The web traces are from the cache2k/cache2k-benchmark repositor
 
 
 def density(bench: Bench) -> Iterator[Row]:
-    for size, least in ((32, 1.5), (128, 1.3), (900, 1.1)):
+    for size, least in ((32, 1.7), (128, 1.42), (900, 1.2)):
         keys = (256 << 20) * 5 // 4 // (16 + size)  # More than could fit with no overhead at all.
         with bench.start("-m", "256") as running:
             bench.fill(running, keys, size)

@@ -14,8 +14,8 @@ OWN, OTHERS = "#0b6e99", "#a9b4be"
 def _panel(axes: Any, row: Row, labels: Sequence[str]) -> None:
     figures = [row.figure(server) for server in range(len(labels))]
     bars = axes.barh(labels, figures, color=[OWN] + [OTHERS] * (len(labels) - 1))
-    axes.bar_label(bars, [f"{figure:,.0f}" for figure in figures], padding=4)
-    axes.set_title(f"{row.chart}: {row.ratio(1):.1f}× the {row.unit}", loc="left", fontsize=11)
+    axes.bar_label(bars, [f"{figure:,.{row.digits}f}" for figure in figures], padding=4)
+    axes.set_title(f"{row.chart}: {row.ratio(1):.2f}× the {row.unit}", loc="left", fontsize=11)
     axes.set(xlim=(0, 1.25 * max(figures)), xticks=[])
     axes.invert_yaxis()
     axes.tick_params(length=0)

@@ -36,8 +36,9 @@ def on_core(core: int | None) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def prober(server: Running, core: int | None) -> Iterator[Callable[[], None]]:
-    """Yields a function that makes one get, which must hit. This process is pinned to `core`."""
+def prober(server: Running, core: int | None, writes: bool = False) -> Iterator[Callable[[], None]]:
+    """Yields a function that makes one get, which must hit, or one set. This process is pinned to
+    `core`."""
     with socket.create_connection(("127.0.0.1", server.port), timeout=60) as client:
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -46,9 +47,11 @@ def prober(server: Running, core: int | None) -> Iterator[Callable[[], None]]:
             if (reply := client.recv(1000)) != expected:
                 raise SystemExit(f"perf/run: {command!r} was answered {reply!r}")
 
-        ask(b"set probe 0 0 1\r\nv\r\n", b"STORED\r\n")
+        store = b"set probe 0 0 1\r\nv\r\n", b"STORED\r\n"
+        read = b"get probe\r\n", b"VALUE probe 0 1\r\nv\r\nEND\r\n"
+        ask(*store)
         with on_core(core):
-            yield lambda: ask(b"get probe\r\n", b"VALUE probe 0 1\r\nv\r\nEND\r\n")
+            yield lambda: ask(*(store if writes else read))
 
 
 def count_misses(server: Running, keys: Iterable[bytes], value_size: int) -> int:

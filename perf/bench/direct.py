@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from .bench import Bench
 from .clients import figures_from
-from .rows import Row, Target
+from .rows import Row, Target, ratio_at_most
 from .servers import Cores, Running
 from .speed import PIPELINED, VALUE
 
@@ -12,11 +12,11 @@ KEYS = 100_000
 
 
 def _xseg_bench(bench: Bench, server: Running, cores: Cores, op: str, iodepth: int,
-                threads: int = 1) -> dict[str, float]:
+                threads: int = 1, *flags: str) -> dict[str, float]:
     figures = figures_from(cores, [
         bench.bin / "xseg-bench", "--segment", server.segment, "--op", op, "--keys", KEYS,
         "--size", VALUE, "--iodepth", iodepth, "--threads", threads, "--seconds", bench.seconds,
-        "--json"])
+        "--json", *flags])
     if figures["misses"]:
         raise SystemExit("perf/run: xseg-bench missed keys that it had stored")
     return figures
@@ -40,9 +40,18 @@ def direct(bench: Bench) -> Iterator[Row]:
             return bench.load(running[i], True, keys=KEYS, value=VALUE, **gets)["keys_per_s"]
 
         yield Row("`xseg-bench` get, depth 1", "median ns", bench.take_turns(latency),
-                  Target("< 1,000 and ≤ 0.04×", lambda own, ratio: own < 1000 and ratio <= 0.04))
+                  ratio_at_most(0.01))
         yield Row("`xseg-bench` get, depth 64", "keys/s", bench.take_turns(speed),
-                  Target("≥ 5M and ≥ 25×", lambda own, ratio: own >= 5e6 and ratio >= 25))
+                  Target("≥ 10M", lambda own, _: own >= 10e6))
+
+        def own_speed(cores: Cores, threads: int, *flags: str) -> float:
+            return _xseg_bench(bench, running[0], cores, "get", 64, threads, *flags)["ops_per_s"]
+
+        yield Row("the same with `--lanes`", "keys/s",
+                  bench.take_turns(lambda _: own_speed(bench.load_core, 1, "--lanes"), 1))
+        rounds = bench.take_turns(lambda i: own_speed(bench.cores, 1 + i), 2)
+        yield Row("two local readers", "times one reader's speed", [[two / one] for one, two in rounds],
+                  Target("≥ 1.8", lambda own, _: own >= 1.8), digits=2)
 
 
 def ping(bench: Bench) -> Iterator[Row]:
@@ -70,5 +79,5 @@ def threads(bench: Bench) -> Iterator[Row]:
     with (bench.start_skerry("-m", "1024", "-t", "1", cores=bench.cores[:1]) as one,
           bench.start_skerry("-m", "1024", "-t", "2", cores=bench.cores[:2]) as two):
         rounds = bench.take_turns(lambda i: _xseg_bench(
-            bench, (one, two)[i], load_cores, "get", 256, len(load_cores))["ops_per_s"], 2)
+            bench, (one, two)[i], load_cores, "get", 256, len(load_cores), "--lanes")["ops_per_s"], 2)
     yield Row(name, unit, [[both / single] for single, both in rounds], target, digits=2)

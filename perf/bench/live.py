@@ -69,7 +69,7 @@ def rewire(bench: Bench) -> Iterator[Row]:
 def crash(bench: Bench) -> Iterator[Row]:
     keys = (1 << 30) // (KEY_BYTES + VALUE) + 1
     rounds = []
-    with bench.start_skerry("-m", "2048") as server, prober(server, None) as probe:
+    with bench.start_skerry("-m", "2048") as server, prober(server, None, writes=True) as probe:
         bench.fill([server], keys, VALUE)
         for number in range(bench.rounds):
             time.sleep(WAIT_SECONDS if number else 0)

@@ -1,27 +1,54 @@
 """Throughput and latency."""
 
+import os
 import time
 from collections.abc import Iterator
 
 from .bench import Bench
 from .rows import AHEAD, Row, Target, ratio_at_least, ratio_at_most
+from .servers import Running, free_port, launch
 
 KEYS = 1_000_000
 VALUE = 128
 PIPELINED = {"conns": 8, "depth": 32, "sets": 10}
+BATCHES = {"pipelined gets": {**PIPELINED, "sets": 0}, "multiget": {"conns": 8, "multi": 32, "sets": 0},
+           "pipelined, 10% sets": PIPELINED}
 
 
 def one_core(bench: Bench) -> Iterator[Row]:
-    loads = [("pipelined", PIPELINED, 15),
-             ("multiget", {"conns": 8, "multi": 32, "sets": 0}, 4),
-             ("one request at a time", {"conns": 64}, 1)]
     with bench.start("-m", "1024", "-t", "1", pinned=True) as running:
         bench.fill(running, KEYS, VALUE)
-        for name, options, least in loads:
+        for name, options in {**BATCHES, "one request at a time": {"conns": 64}}.items():
             rounds = bench.compare(running, "keys_per_s", True, keys=KEYS, value=VALUE, **options)
             flags = " ".join(f"{k}={v}" for k, v in options.items())
-            yield Row(f"{name}: `{flags}`", "keys/s", rounds, ratio_at_least(least),
-                      chart=f"{name.capitalize()}, on one core")
+            yield Row(f"{name}: `{flags}`", "keys/s", rounds, AHEAD,
+                      chart=name.capitalize() if name.startswith("pipelined") else "")
+
+
+def _beside(bench: Bench, name: str, command: list[str], port: int, targets: dict[str, float]) -> Iterator[Row]:
+    with (bench.start_skerry("-m", "1024", "-t", "1", cores=bench.server_core) as own,
+          launch(command, port, bench.server_core) as pid):
+        running = [own, Running(port, pid, "")]
+        bench.fill(running, KEYS, VALUE)
+        for load, least in targets.items():
+            rounds = bench.take_turns(lambda i: bench.load(
+                running[i], True, keys=KEYS, value=VALUE, **BATCHES[load])["keys_per_s"], 2)
+            yield Row(f"{load}; beside {name}", "keys/s", rounds, ratio_at_least(least))
+
+
+def floor(bench: Bench) -> Iterator[Row]:
+    port = free_port()
+    yield from _beside(bench, "a server that stores nothing", [str(bench.bin / "floor"), str(port), str(VALUE)], port,
+                       {"pipelined gets": 0.7, "multiget": 0.7, "pipelined, 10% sets": 0.6})
+
+
+def pogocache(bench: Bench) -> Iterator[Row]:
+    if not (program := os.environ.get("SKERRY_POGOCACHE")):
+        yield Row("beside Pogocache, which SKERRY_POGOCACHE has to name", "keys/s", [], ratio_at_least(2))
+        return
+    port = free_port()
+    yield from _beside(bench, "Pogocache", [program, "-h", "127.0.0.1", "-p", str(port), "--threads", "1"], port,
+                       {"pipelined gets": 2, "multiget": 2})
 
 
 def dialects(bench: Bench) -> Iterator[Row]:
@@ -50,22 +77,6 @@ def latency(bench: Bench) -> Iterator[Row]:
         yield Row("idle", "% of a core", [shares], Target("< 1%", lambda own, _: own < 1), digits=3)
 
 
-def tail(bench: Bench) -> Iterator[Row]:
-    """Every server is offered the same rate, which memcached can sustain."""
-    loads = [("20,000 requests/s", True, {"conns": 64, "rate": 20_000}),
-             ("50,000 requests/s", True, {"conns": 64, "rate": 50_000}),
-             ("2,000 batches of 32 a second", True, {**PIPELINED, "rate": 2_000}),
-             ("20,000 requests/s, unpinned", False, {"conns": 64, "rate": 20_000})]
-    for name, pinned, options in loads:
-        with bench.start("-m", "1024", *(["-t", "1"] if pinned else []), pinned=pinned) as running:
-            bench.fill(running, KEYS, VALUE)
-            rounds = bench.take_turns(
-                lambda i: bench.load(running[i], pinned, keys=KEYS, value=VALUE, **options))
-        for figure, unit in ("p99_us", "p99 µs"), ("p999_us", "p99.9 µs"):
-            yield Row(name, unit, [[each[figure] for each in turn] for turn in rounds],
-                      ratio_at_most(1))
-
-
 def values(bench: Bench) -> Iterator[Row]:
     for size in (300, 900):
         with bench.start("-m", "128") as running:
@@ -76,10 +87,6 @@ def values(bench: Bench) -> Iterator[Row]:
                                            conns=8, depth=depth, sets=sets)
                     load = f"{size} B, {mix}, evicting, `depth={depth}`"
                     yield Row(load, "keys/s", rounds, AHEAD)
-    with bench.start("-m", "1024") as running:
-        bench.fill(running, 2000, 100_000)
-        rounds = bench.compare(running, "keys_per_s", False, keys=2000, value=100_000, conns=8)
-        yield Row("2,000 values of 100 KB", "keys/s", rounds, AHEAD)
 
 
 def scale(bench: Bench) -> Iterator[Row]:

@@ -10,7 +10,7 @@
  * Each -DWITHOUT_... leaves one precaution out, and must make the check fail.
  */
 
-#define CHANGES 4
+#define CHANGES 3
 #define ABSENT 0
 #define GARBAGE 7
 

@@ -2,46 +2,68 @@
 
 #include <gtest/gtest.h>
 
+#include "tests/draws.hpp"
+
 namespace xseg {
 namespace {
 
-// Does instant work after each gap in turn, many times over, and returns the time at the end.
-int64_t work_at_gaps(Idler& idler, int64_t now, std::initializer_list<int64_t> gaps) {
-  for (int round = 0; round < 20; ++round) {
-    for (const int64_t gap : gaps) {
-      now += gap;
-      idler.note_work(now, now);
+// A loop that follows an Idler, and adds up what its waits cost.
+struct IdleLoop {
+  // Waits `gap` for work, and then works for `work`. With `shares_core`, another process runs for
+  // the whole gap if the loop yields.
+  void wait_and_work(int64_t gap, int64_t work = 2'000, bool shares_core = false) {
+    const int64_t arrival = now + gap;
+    while (now < arrival && idler.should_linger(now)) {
+      const int64_t end = shares_core ? arrival : now + 500;
+      idler.note_yield(now, end);
+      cost += std::min(end - std::exchange(now, end), Idler::kLoneYield);
     }
+    if (now < arrival) cost += Idler::kWakeCost;
+    now = std::max(now, arrival) + work;
+    idler.note_work(now - work, now);
   }
-  return now;
+
+  Idler idler;
+  int64_t now = 1'000'000;
+  int64_t cost = 0;
+};
+
+TEST(Idler, CostsLittleMoreThanSleepingAtAnyRate) {
+  for (const uint64_t longest_gap : {2'000U, 10'000U, 40'000U, 100'000U, 1'000'000U}) {
+    IdleLoop loop;
+    Draws draws(1);
+    for (int i = 0; i < 10'000; ++i) loop.wait_and_work(static_cast<int64_t>(draws.below(longest_gap)));
+    EXPECT_LT(loop.cost, 10'000 * Idler::kWakeCost * 115 / 100) << longest_gap;
+  }
 }
 
-TEST(Idler, LingersBrieflyWhenWorkComesCloseTogether) {
-  Idler idler;
-  const int64_t now = work_at_gaps(idler, 0, {20'000});
-  EXPECT_TRUE(idler.should_linger(now));
-  EXPECT_FALSE(idler.should_linger(now + Idler::kUsualLinger));
+TEST(Idler, LingersWhenWorkComesSoonerThanAWakeUpCosts) {
+  IdleLoop loop;
+  for (int i = 0; i < 1000; ++i) loop.wait_and_work(1'000);
+  EXPECT_LT(loop.cost, 1000 * Idler::kWakeCost / 4);
+}
+
+TEST(Idler, FindsThatYieldingToAPeerOnTheSameCoreIsCheap) {
+  IdleLoop loop;
+  for (int i = 0; i < 1000; ++i) loop.wait_and_work(50'000, 2'000, true);
+  EXPECT_LT(loop.cost, 1000 * Idler::kWakeCost / 3);
 }
 
 TEST(Idler, LingersLongerBetweenLargeBatches) {
-  Idler idler;
-  int64_t now = 0;
-  for (int round = 0; round < 20; ++round, now += 200'000) idler.note_work(now - 30'000, now);
-  EXPECT_TRUE(idler.should_linger(now));
-  EXPECT_FALSE(idler.should_linger(now + Idler::kLongestLinger));
-}
-
-TEST(Idler, SleepsBetweenSparseRequestsEvenIfEachHasAQuickReply) {
-  Idler idler;
-  const int64_t busy = work_at_gaps(idler, 0, {20'000});
-  EXPECT_FALSE(idler.should_linger(work_at_gaps(idler, busy, {500'000, 5'000})));
+  IdleLoop loop;
+  for (int i = 0; i < 10; ++i) loop.wait_and_work(20'000, 100'000);
+  EXPECT_TRUE(loop.idler.should_linger(loop.now + 20'000));
+  EXPECT_FALSE(loop.idler.should_linger(loop.now + Idler::kLongestLinger));
 }
 
 TEST(Idler, StopsYieldingForAWhileToANeighbourThatKeepsTheCore) {
-  Idler idler;
-  idler.note_yield(0, 3'000'000);
-  EXPECT_FALSE(idler.should_linger(work_at_gaps(idler, 3'000'000, {20'000})));
-  EXPECT_TRUE(idler.should_linger(work_at_gaps(idler, 63'000'000, {20'000})));
+  IdleLoop loop;
+  loop.idler.note_yield(loop.now - 3'000'000, loop.now);
+  for (int i = 0; i < 10; ++i) loop.wait_and_work(1'000);
+  EXPECT_FALSE(loop.idler.should_linger(loop.now));
+  loop.now += 60'000'000;
+  for (int i = 0; i < 10; ++i) loop.wait_and_work(1'000);
+  EXPECT_TRUE(loop.idler.should_linger(loop.now));
 }
 
 }  // namespace

@@ -41,6 +41,7 @@ void Shard::amend(Item item, const HeaderUpdate& amendment, Seconds now) {
   amended.record.marks = amendment.marks & 0xfU;
   if (amendment.renews_cas) amended.cas = amendment.cas ? *amendment.cas : next_cas();
   if (amendment.is_read) note_read(amended, now);
+  const Sequence::Change change(sequence_);
   commit(state_.intents.amending, item.ref());
   finish_amending();
 }
@@ -54,7 +55,6 @@ uint64_t Shard::next_cas() {
 }
 
 void Shard::finish_amending() {
-  const Sequence::Change change(sequence_);
   const Item item(records_, state_.intents.amending);
   item.header() = state_.intents.amended;
   log_.note_expiry(item);
