@@ -70,11 +70,13 @@ def test_versions_are_those_of_the_code():
 
 def test_the_files_that_the_tour_names_exist():
     tour = prose_of(ROOT / "docs/architecture.md").partition("## A tour")[2].partition("\n## ")[0]
-    cells = [re.findall(r"`(.+?)`", row[2]) for row in rows_of(tour) if row[0].isdigit()]
+    cells = [re.findall(r"`(.+?)`", row[2]) for row in rows_of(tour)
+             if re.fullmatch(r"\d+|[a-z]", row[0])]
     assert cells
     for first, *beside_it in cells:
-        for path in ROOT / first, *((ROOT / first).parent / name for name in beside_it):
-            assert path.is_file()
+        assert (ROOT / first).is_file(), first
+        for name in beside_it:
+            assert (ROOT / name).is_file() or ((ROOT / first).parent / name).is_file(), name
 
 
 def test_links_resolve():

@@ -203,7 +203,7 @@ def test_a_node_that_is_cut_off_serves_nothing_stale(new_ring, etcd, tmp_path, s
         with lonely.connect() as near, other.connect() as far, HistoryChecker(nodes) as checker:
             assert near.set(key, b"old") == b"STORED"
             checker.may_fail = True
-            with network.hosts[0].cut_off(but_for_port=lonely.port):
+            with network.hosts[0].cut_off(except_port=lonely.port):
                 wait_until(lambda: far.set(key, b"new") == b"STORED")
                 assert near.ask(b"get %s\r\n" % key) == UNAVAILABLE
                 checker.wait_for_service(*nodes[1:])
