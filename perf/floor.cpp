@@ -57,7 +57,8 @@ class Responder {
  private:
   void add_value(std::string_view key) {
     uint64_t number = 0;
-    for (const char digit : key.substr(8)) number = number << 4 | static_cast<uint64_t>(digit - 'a');
+    for (const char digit : key.substr(8))
+      number = number << 4 | static_cast<uint64_t>(digit - 'a');
     out_.append("VALUE ").append(key).append(after_key_);
     out_.append(pattern_, number % kValueStarts, value_size_).append("\r\n");
   }

@@ -108,9 +108,7 @@ class Client::Impl final : public Peer {
 
   bool queue_read(const Command& command, uint32_t tag, size_t room) {
     if (reads_.size() - next_read_ == limits::kPoolSlots) return false;
-    const KeyHash hash = segment_.hash(command.key);
-    direct_reader().prefetch_bucket(hash);
-    reads_.emplace_back(command, hash, tag, room);
+    reads_.emplace_back(command, segment_.hash(command.key), tag, room);
     return true;
   }
 
@@ -124,8 +122,14 @@ class Client::Impl final : public Peer {
     }
     const auto now = static_cast<Seconds>(now_ns / 1'000'000'000);
     const size_t end = reads_.size();
-    for (size_t i = next_read_ + 1; i < end; ++i) direct_reader().prefetch_item(reads_[i].hash);
-    while (next_read_ < end && in_flight_ == 0) {
+    for (size_t prefetched = next_read_; next_read_ < end && in_flight_ == 0;) {
+      if (prefetched == next_read_ && prefetched + 1 != end) {
+        std::array<KeyHash, DirectReader::kGroupSize> hashes;
+        size_t count = 0;
+        while (count < hashes.size() && prefetched < end)
+          hashes[count++] = reads_[prefetched++].hash;
+        direct_reader().prefetch(std::span(hashes).first(count));
+      }
       QueuedRead& read = reads_[next_read_];
       const Result result = own_loop_.endpoint().read_directly(
           {.command = read.with_own_key(), .hash = read.hash, .room = read.room}, now);

@@ -1,11 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
-#include <cstdlib>
 
 namespace xseg {
-inline int64_t knob(const char* n, int64_t d) { return getenv(n) ? atoll(getenv(n)) : d; }
 
 // Decides whether a loop that has run out of work goes to sleep, or lingers: polls for work, and
 // yields its core between polls.
@@ -17,27 +16,29 @@ inline int64_t knob(const char* n, int64_t d) { return getenv(n) ? atoll(getenv(
 class Idler {
  public:
   // The CPU time of going to sleep and being woken, for both sides.
-  static inline int64_t kWakeCost = knob("K_WAKE", 5'000);
-  static inline int64_t kShare = knob("K_SHARE", 50);
+  static constexpr int64_t kWakeCost = 5'000;
   static constexpr int64_t kLongestLinger = 250'000;
   static constexpr int64_t kSlowYield = 1'000'000;
   static constexpr int64_t kLoneYield = 1'000;
   static constexpr unsigned kSleepsPerTry = 64;
 
-  // Records a round that had work to do.
-  void note_work(int64_t start, int64_t end) {
-    const int64_t gain = limit_ - cost_until(start);
-    credit_ = std::clamp(credit_ + (gain > 0 ? gain : -limit_), int64_t{0}, 4 * limit_);
-    if (credit_ == 0 && ++sleeps_ % kSleepsPerTry == 0) credit_ = 1;
+  // Records a round that had work to do. `awaits_reply` says whether it left requests in flight.
+  void note_work(int64_t start, int64_t end, bool awaits_reply) {
+    auto& [credit, sleeps] = records_[awaits_reply_ ? 1 : 0];
+    if (credit > 0) {
+      credit = std::clamp(credit + gain_at(start), int64_t{0}, 4 * limit_);
+    } else if (++sleeps % kSleepsPerTry == 0) {
+      credit = 1;
+    }
     // After a large batch, a wake-up would also hold up the next one.
-    begin_wait(end, std::clamp((end - start) * kShare / 100, kWakeCost, kLongestLinger));
+    begin_wait(end, std::clamp((end - start) / 2, kWakeCost, kLongestLinger), awaits_reply);
   }
 
   // Makes the loop linger for a reply from a peer that may first have to wake. If both slept
   // between requests, neither would ever see work arrive soon enough to start lingering.
   void expect_work(int64_t now) {
-    credit_ = 1;
-    begin_wait(now, kLongestLinger);
+    records_[1].credit = 1;
+    begin_wait(now, kLongestLinger, true);
   }
 
   // Records how long a yield took.
@@ -52,7 +53,8 @@ class Idler {
 
   // Returns whether the loop should linger now. If not, it should sleep.
   bool should_linger(int64_t now) const {
-    return credit_ > 0 && now >= no_linger_until_ && cost_until(now) < limit_;
+    return records_[awaits_reply_ ? 1 : 0].credit > 0 && now >= no_linger_until_ &&
+           cost_until(now) < limit_;
   }
 
   // Returns whether no other process wanted the core at the last yield, so that a short spin delays
@@ -60,19 +62,33 @@ class Idler {
   bool is_alone() const { return is_alone_; }
 
  private:
+  struct Record {
+    int64_t credit = 0;  // What lingering has saved lately.
+    unsigned sleeps = 0;
+  };
+
+  // Returns what lingering has saved if work comes now. That is little if the work was there at
+  // once, because an attempt to sleep would have found it too.
+  int64_t gain_at(int64_t now) const {
+    const int64_t cost = cost_until(now);
+    if (cost >= limit_) return -limit_;
+    return given_away_ == 0 && cost < 2 * kLoneYield ? limit_ / 16 : limit_ - cost;
+  }
   int64_t cost_until(int64_t now) const { return now - idle_since_ - given_away_; }
-  void begin_wait(int64_t now, int64_t limit) {
+  void begin_wait(int64_t now, int64_t limit, bool awaits_reply) {
+    awaits_reply_ = awaits_reply;
     idle_since_ = now;
     given_away_ = 0;
     limit_ = limit;
   }
 
   int64_t idle_since_ = 0;
-  int64_t given_away_ = 0;  // Since then, by yields.
+  int64_t given_away_ = 0;     // Since then, by yields.
   int64_t limit_ = kWakeCost;  // The most that this wait may cost.
-  int64_t credit_ = 0;  // What lingering has saved lately.
   int64_t no_linger_until_ = 0;
-  unsigned sleeps_ = 0;
+  // A reply comes sooner than a new request, so each kind of wait has its own record.
+  std::array<Record, 2> records_{};
+  bool awaits_reply_ = false;
   bool is_alone_ = false;
 };
 

@@ -39,7 +39,7 @@ void Loop::run(const std::function<void()>& on_finished) {
     const bool had_input = run_round();
     const int64_t end = binding_.segment().now_ns();
     endpoint_.note_round_ended(end);
-    if (had_input || had_events) idler_.note_work(now_ns_, end);
+    if (had_input || had_events) idler_.note_work(now_ns_, end, endpoint_.awaits_reply());
     if (const bool finished = has_finished(); finished != is_finished_) {
       is_finished_ = finished;
       if (finished) on_finished();

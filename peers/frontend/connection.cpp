@@ -219,16 +219,12 @@ bool Connection::submit(xseg::Submission& submission) {
   return frontend_.submit_for(*this, submission);
 }
 
-xseg::DirectReader::Answers Connection::prepare_direct_read(const xseg::Command& command,
-                                                            xseg::KeyHash hash) {
-  const xseg::DirectReader& reader = frontend_.loop().endpoint().direct_reader();
-  const xseg::DirectReader::Answers answers = reader.answers(command);
-  if (answers != xseg::DirectReader::Answers::kNothing) reader.prefetch_bucket(hash);
-  return answers;
+xseg::DirectReader::Answers Connection::direct_answers(const xseg::Command& command) {
+  return frontend_.loop().endpoint().direct_reader().answers(command);
 }
 
-void Connection::prefetch_item(xseg::KeyHash hash) {
-  frontend_.loop().endpoint().direct_reader().prefetch_item(hash);
+void Connection::prefetch(std::span<const xseg::KeyHash> hashes) {
+  frontend_.loop().endpoint().direct_reader().prefetch(hashes);
 }
 
 xseg::Result Connection::read_directly(xseg::Submission submission) {

@@ -58,9 +58,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
  private:
   xseg::KeyHash hash(std::string_view key) override;
   bool submit(xseg::Submission& submission) override;
-  xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
-                                                  xseg::KeyHash hash) override;
-  void prefetch_item(xseg::KeyHash hash) override;
+  xseg::DirectReader::Answers direct_answers(const xseg::Command& command) override;
+  void prefetch(std::span<const xseg::KeyHash> hashes) override;
   xseg::Result read_directly(xseg::Submission submission) override;
   bool keeps_order() override;
   bool is_pool_low() override;

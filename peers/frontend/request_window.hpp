@@ -1,8 +1,10 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <bitset>
 #include <memory_resource>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -81,10 +83,9 @@ class RequestWindow {
   // first get that needs a request on, all are left for `submit_retries`.
   template <typename Encode>
   Needs read_directly(Encode encode) {
-    for (size_t prefetched = head_ + 1; to_read_ != 0; --to_read_) {
+    for (size_t prefetched = head_; to_read_ != 0; --to_read_) {
       if (load() >= kBudget && !is_output_low()) return Needs::kProgress;
-      for (; prefetched < std::min(head_ + kPrefetchedItems, entries_.size()); ++prefetched)
-        host_.prefetch_item(entries_[prefetched].hash);
+      if (prefetched <= head_ && to_read_ > 1) prefetched = prefetch_group();
       Entry& entry = entries_[head_];
       const xseg::Command get = read_of(entry);
       const xseg::Result result =
@@ -133,10 +134,10 @@ class RequestWindow {
     }
     if (!has_key(command.op) && !empty()) return Needs::kProgress;  // Invariant 4.
     const xseg::KeyHash hash = host_.hash(command.key);
-    if (should_read_directly(command, hash)) {
+    if (should_read_directly(command)) {
       Entry& entry = add_entry(command, hash);
       entry.state = State::kToRead;
-      entry.reply = save(command.key);
+      entry.reply = save_inline(command.key);
       entry.context = context;
       if (!text.empty()) entry.text = save(text);
       ++to_read_;
@@ -239,6 +240,10 @@ class RequestWindow {
   };
 
   struct Entry {
+    // With the implicit constructor, `emplace_back` would first zero the entry by a slow `rep
+    // stos`.
+    explicit Entry(bool is_first_of_batch) : starts_batch(is_first_of_batch) {}
+
     xseg::KeyHash hash{};
     uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
     uint64_t new_cas = 0;
@@ -257,14 +262,11 @@ class RequestWindow {
     bool aborts_command = false;
     bool lacked_room = false;
     bool was_retried = false;
-    bool starts_batch = false;
+    bool starts_batch;
   };
 
   // From this size on, a separate system call for a value costs less than copying the value.
   static constexpr size_t kSendThroughBytes = size_t{32} << 10;
-
-  // How far ahead of the direct reads their items are prefetched.
-  static constexpr size_t kPrefetchedItems = 16;
 
   // For invariant 3.
   static bool may_repeat(const Entry& entry, const xseg::Result& result) {
@@ -282,9 +284,7 @@ class RequestWindow {
 
   Entry& add_entry() {
     if (empty()) entries_.reserve(last_capacity_);
-    Entry& entry = entries_.emplace_back();
-    entry.starts_batch = std::exchange(starts_batch_, false);
-    return entry;
+    return entries_.emplace_back(std::exchange(starts_batch_, false));
   }
 
   Entry& add_entry(const xseg::Command& command, xseg::KeyHash hash) {
@@ -311,11 +311,20 @@ class RequestWindow {
   }
 
   // In front of a store, gets do not wait for the slow requests before them.
-  bool should_read_directly(const xseg::Command& command, xseg::KeyHash hash) {
+  bool should_read_directly(const xseg::Command& command) {
     using Answers = xseg::DirectReader::Answers;
-    const Answers answers = host_.prepare_direct_read(command, hash);
+    const Answers answers = host_.direct_answers(command);
     return answers == Answers::kHitsAndMisses ||
            (answers == Answers::kHits && (empty() || to_read_ != 0));
+  }
+
+  // Prefetches for the oldest entries, and returns the index after them.
+  size_t prefetch_group() {
+    std::array<xseg::KeyHash, xseg::DirectReader::kGroupSize> hashes;
+    const size_t count = std::min(hashes.size(), pending());
+    for (size_t i = 0; i < count; ++i) hashes[i] = entries_[head_ + i].hash;
+    host_.prefetch(std::span(hashes).first(count));
+    return head_ + count;
   }
 
   [[gnu::noinline]] void give_up_direct_reads() {
@@ -329,7 +338,8 @@ class RequestWindow {
     retries_waiting_ += std::exchange(to_read_, 0);
   }
 
-  [[gnu::noinline]] Saved save(std::string_view bytes) {
+  [[gnu::noinline]] Saved save(std::string_view bytes) { return save_inline(bytes); }
+  Saved save_inline(std::string_view bytes) {
     const Saved saved{static_cast<uint32_t>(saved_.size()), static_cast<uint32_t>(bytes.size())};
     saved_.append(bytes);
     return saved;

@@ -23,10 +23,9 @@ class Session {
     virtual xseg::KeyHash hash(std::string_view key) = 0;
     // False if there is no free slot or buffer for now.
     virtual bool submit(xseg::Submission& submission) = 0;
-    // Returns what a direct read of the command can answer, and starts to prefetch for one.
-    virtual xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
-                                                            xseg::KeyHash hash) = 0;
-    virtual void prefetch_item(xseg::KeyHash hash) = 0;
+    // See xseg::DirectReader for these two.
+    virtual xseg::DirectReader::Answers direct_answers(const xseg::Command& command) = 0;
+    virtual void prefetch(std::span<const xseg::KeyHash> hashes) = 0;
     // See xseg::Endpoint::read_directly.
     virtual xseg::Result read_directly(xseg::Submission submission) = 0;
     // Whether the pipeline keeps the order of requests on different keys.

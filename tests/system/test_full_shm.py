@@ -105,8 +105,17 @@ def refuses_only_large_values(server, shm):
 
 @pytest.mark.parametrize("flags", [(), ("--lua",), ("--backing", "store")])
 def test_a_large_value_gets_an_error_and_the_rest_are_served(start, tmp_path, flags):
-    server = start("-m", 16, "-t", 1, *flags, cwd=tmp_path, **own_shm())
+    server = start("-m", 16, "-t", 1, "--no-direct-reads", *flags, cwd=tmp_path, **own_shm())
     refuses_only_large_values(server, PrivateShm(server))
+
+
+def test_a_direct_read_of_a_large_value_needs_no_space(start):
+    server = start("-m", 16, "-t", 1, **own_shm())
+    shm = PrivateShm(server)
+    with server.connect() as client:
+        assert client.set(b"large", LARGE) == b"STORED"
+        with shm.full():
+            assert client.get(b"large") == LARGE
 
 
 def test_a_full_shm_fails_only_large_values_through_a_proxy(backends, proxied):

@@ -230,9 +230,9 @@ def test_requests_to_a_stopped_cached_time_out_in_every_dialect(pipeline, keep):
     try:
         wait_until(lambda: all(status_of(task.name)["State"][0] == "T"
                                for task in Path(f"/proc/{cached.pid}/task").iterdir()))
-        text.send(b"get k a b\r\nset a 0 0 1 noreply\r\n1\r\nmg k v q\r\nmd b q\r\nstats\r\n"
+        text.send(b"gat 0 k a b\r\nset a 0 0 1 noreply\r\n1\r\nmg k v q h\r\nmd b q\r\nstats\r\n"
                   b"cache_memlimit 64\r\nlru_crawler metadump all\r\nmn\r\n")
-        binary.send(packet(Op.GETKQ, b"k") + store_packet(Op.SETQ, b"b", b"2") + packet(Op.STAT) +
+        binary.send(store_packet(Op.SETQ, b"b", b"2") + packet(Op.GETKQ, b"b") + packet(Op.STAT) +
                     packet(Op.NOOP))
         assert list(iter(text.line, b"MN")) == [b"SERVER_ERROR request timed out"] * 6
         assert [read_reply(binary).status for _ in range(4)] == [0x86, 0x86, 0x86, 0]

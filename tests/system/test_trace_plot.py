@@ -70,11 +70,13 @@ def test_a_file_that_cannot_be_plotted_is_refused(lines, words):
 
 def test_the_plotter_reads_what_the_tool_writes(programs, start):
     server = start()
-    tool = programs.spawn("xseg", "trace", server.name, "--sample", 1, "--count", 1)
+    tool = programs.spawn("xseg", "trace", server.name, "--sample", 1, "--count", 2)
     heading = tool.stdout.readline()
     with server.connect() as client:
+        client.set(b"k", b"v")
         client.get(b"k")
-    [only] = read([heading, *tool.stdout])
-    assert tool.wait() == 0 and only.ok and all(took >= 0 for _, took in only.stages)
-    assert figures.stage_names([only]) == [
+    write, get = read([heading, *tool.stdout])
+    assert tool.wait() == 0 and write.ok and all(took >= 0 for _, took in write.stages + get.stages)
+    assert figures.stage_names([get]) == ["direct read", "writing the reply"]
+    assert figures.stage_names([write]) == [
         "before the queue", "queue to cached", "in cached", "way back", "writing the reply"]

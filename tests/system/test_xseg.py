@@ -43,7 +43,8 @@ def test_report_shows_the_pipeline_and_its_counters(start, programs):
         ("frontend", "frontend", "cached"), ("cached", "cached", None)]
     assert all(is_running(port["pid"]) for port in ports.values())
     assert ports["cached"]["traits"] == ["holds_state", "ends_route"]
-    assert ports["cached"]["meters"]["requests"] == 2
+    assert ports["cached"]["meters"]["requests"] == 1
+    assert [ports["frontend"]["meters"][name] for name in ("requests", "direct_reads")] == [2, 1]
     assert ports["frontend"]["counters"]["get_hits"] == 1
     wait_until(lambda: programs.report(server.name)["cached"]["counters"]["items"] == 1)
     assert drawing_of(programs, server.name) == ["frontend -> cached"]
@@ -102,7 +103,7 @@ def test_a_stalled_peer_is_shown_with_the_requests_that_wait_for_it(start, progr
     server = start()
     with server.connect() as client:
         with stopped(server.peers()["cached"]):
-            client.send(b"get a b c\r\n")
+            client.send(b"delete a\r\ndelete b\r\ndelete c\r\n")
             wait_for_queue(programs, server.name, "cached", 3)
             assert drawing_of(programs, server.name) == ["frontend -> cached (stalled!)"]
             assert programs.report(server.name)["cached"]["requests"]["from"] == {"frontend": 3}
@@ -110,7 +111,7 @@ def test_a_stalled_peer_is_shown_with_the_requests_that_wait_for_it(start, progr
             assert re.search(r"^cached +stalled .* 3 +0 .*s +frontend 3$", frame, re.M), frame
             assert programs.xseg_json("verify", server.name)["slots_in_use"] == 3
             assert "is stalled" in programs.xseg_refusal("ask", server.name, "cached", "stats")
-        assert client.values() == []
+        assert [client.line() for _ in range(3)] == [b"NOT_FOUND"] * 3
 
 
 def test_ask_shows_the_answer_to_any_topic(start, programs, backends, proxied):

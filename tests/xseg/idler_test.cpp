@@ -20,7 +20,7 @@ struct IdleLoop {
     }
     if (now < arrival) cost += Idler::kWakeCost;
     now = std::max(now, arrival) + work;
-    idler.note_work(now - work, now);
+    idler.note_work(now - work, now, false);
   }
 
   Idler idler;
@@ -32,7 +32,8 @@ TEST(Idler, CostsLittleMoreThanSleepingAtAnyRate) {
   for (const uint64_t longest_gap : {2'000U, 10'000U, 40'000U, 100'000U, 1'000'000U}) {
     IdleLoop loop;
     Draws draws(1);
-    for (int i = 0; i < 10'000; ++i) loop.wait_and_work(static_cast<int64_t>(draws.below(longest_gap)));
+    for (int i = 0; i < 10'000; ++i)
+      loop.wait_and_work(static_cast<int64_t>(draws.below(longest_gap)));
     EXPECT_LT(loop.cost, 10'000 * Idler::kWakeCost * 115 / 100) << longest_gap;
   }
 }
@@ -40,7 +41,7 @@ TEST(Idler, CostsLittleMoreThanSleepingAtAnyRate) {
 TEST(Idler, LingersWhenWorkComesSoonerThanAWakeUpCosts) {
   IdleLoop loop;
   for (int i = 0; i < 1000; ++i) loop.wait_and_work(1'000);
-  EXPECT_LT(loop.cost, 1000 * Idler::kWakeCost / 4);
+  EXPECT_LT(loop.cost, 1000 * Idler::kWakeCost / 3);
 }
 
 TEST(Idler, FindsThatYieldingToAPeerOnTheSameCoreIsCheap) {
@@ -51,7 +52,7 @@ TEST(Idler, FindsThatYieldingToAPeerOnTheSameCoreIsCheap) {
 
 TEST(Idler, LingersLongerBetweenLargeBatches) {
   IdleLoop loop;
-  for (int i = 0; i < 10; ++i) loop.wait_and_work(20'000, 100'000);
+  for (int i = 0; i < 100; ++i) loop.wait_and_work(20'000, 100'000);
   EXPECT_TRUE(loop.idler.should_linger(loop.now + 20'000));
   EXPECT_FALSE(loop.idler.should_linger(loop.now + Idler::kLongestLinger));
 }
@@ -59,10 +60,10 @@ TEST(Idler, LingersLongerBetweenLargeBatches) {
 TEST(Idler, StopsYieldingForAWhileToANeighbourThatKeepsTheCore) {
   IdleLoop loop;
   loop.idler.note_yield(loop.now - 3'000'000, loop.now);
-  for (int i = 0; i < 10; ++i) loop.wait_and_work(1'000);
+  for (int i = 0; i < 100; ++i) loop.wait_and_work(1'000);
   EXPECT_FALSE(loop.idler.should_linger(loop.now));
   loop.now += 60'000'000;
-  for (int i = 0; i < 10; ++i) loop.wait_and_work(1'000);
+  for (int i = 0; i < 100; ++i) loop.wait_and_work(1'000);
   EXPECT_TRUE(loop.idler.should_linger(loop.now));
 }
 

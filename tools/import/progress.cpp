@@ -1,6 +1,7 @@
 #include "tools/import/progress.hpp"
 
 #include <cstdio>
+#include <utility>
 
 #include <fmt/format.h>
 

@@ -1,6 +1,6 @@
 #include "xseg/direct/prefixes.hpp"
 
-#include "xseg/layout/view_file.hpp"
+#include "xseg/layout/prefix_file.hpp"
 #include "xseg/os/text_file.hpp"
 #include "xseg/stamp.hpp"
 

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <optional>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -29,6 +30,9 @@ class DirectReader {
   // What can be expected of a direct read.
   enum class Answers : uint8_t { kNothing, kHits, kHitsAndMisses };
 
+  // About as many cache misses as are worth having in flight.
+  static constexpr size_t kGroupSize = 32;
+
   DirectReader(Binding& binding, WorkerId worker)
       : binding_(binding), routes_(binding.control().routes), worker_(worker) {}
 
@@ -38,12 +42,12 @@ class DirectReader {
                               (command.options & ~kAllowed) == 0 && !wanted_.matches(command.key);
     return is_candidate ? answers_ : Answers::kNothing;
   }
-  // A batch runs fastest if it prefetches every bucket, then every item, and then reads.
-  void prefetch_bucket(KeyHash hash) const {
-    if (source_) source_->items.prefetch_bucket(raw(hash));
-  }
-  void prefetch_item(KeyHash hash) const {
-    if (source_) source_->items.prefetch_item(raw(hash));
+  // Starts loading what the reads of these keys need, so that their cache misses overlap. That
+  // works only in tight loops: a prefetch that misses the TLB holds up the instructions behind it.
+  void prefetch(std::span<const KeyHash> hashes) const {
+    if (!source_) return;
+    for (const KeyHash hash : hashes) source_->items.prefetch_bucket(raw(hash));
+    for (const KeyHash hash : hashes) source_->items.prefetch_item(raw(hash));
   }
   // Returns false if the run whose items are read has died. It costs a system call.
   bool is_source_alive() const { return !source_ || binding_.segment().is_alive(source_->run); }

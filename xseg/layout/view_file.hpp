@@ -1,6 +1,6 @@
 #pragma once
 
-// The layout of the files behind direct reads. See xseg/direct/reader.hpp.
+// The layout of the file behind direct reads. See xseg/direct/reader.hpp.
 //
 // Invariants:
 //  1. A run writes its file, then sets its RunRecord::direct_reads, and then announces that. It
@@ -61,16 +61,5 @@ struct ViewFile {
   std::array<Queue, limits::kWorkers> queues;
 };
 static_assert(sizeof(ViewFile::Header) == 4096 && sizeof(ViewFile::Queue) == 32768);
-
-// The file of a run that forwards reads unchanged, except those of some keys. After its stamp, it
-// has the prefixes of those keys, each as a byte with its length and then its bytes.
-struct PrefixFile {
-  static constexpr uint64_t kMagic = 0x5846'4552'5059'4b53;  // "SKYPREFX"
-  static constexpr uint32_t kVersion = 1;
-
-  static std::string name_for(std::string_view port, RunId run) {
-    return std::string(port) + ".prefixes-" + std::to_string(raw(run));
-  }
-};
 
 }  // namespace xseg

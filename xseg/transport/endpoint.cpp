@@ -369,13 +369,13 @@ bool Endpoint::has_input() const {
          deadlines_.has_local_replies() || has_table_changes();
 }
 
-bool Endpoint::is_drained() const {
-  return inbound_->unanswered() == 0 && !any_way(&OutboundLanes::has_outstanding);
-}
+bool Endpoint::awaits_reply() const { return any_way(&OutboundLanes::has_outstanding); }
+
+bool Endpoint::is_drained() const { return inbound_->unanswered() == 0 && !awaits_reply(); }
 
 int Endpoint::poll_timeout_ms() const {
   if (must_retry_ || any_way(&OutboundLanes::is_changing)) return has_warned_ ? kWatchMs : kRetryMs;
-  return any_way(&OutboundLanes::has_outstanding) ? kWatchMs : kIdleMs;
+  return awaits_reply() ? kWatchMs : kIdleMs;
 }
 
 void Endpoint::sync_with_tables() {
@@ -408,7 +408,7 @@ void Endpoint::sync_with_tables() {
 
 void Endpoint::watch_next() {
   next_probe_ns_ = now_ns_ + int64_t{kWatchMs} * 1'000'000;
-  if (any_way(&OutboundLanes::has_outstanding)) binding_.segment().mark_dead_runs();
+  if (awaits_reply()) binding_.segment().mark_dead_runs();
 }
 
 bool Endpoint::is_well_formed(const Slot& slot) const {

@@ -130,6 +130,8 @@ class Endpoint {
 
   // Returns whether `accept` or `receive` may have work to do.
   bool has_input() const;
+  // Returns whether any request that this thread has sent is not back yet.
+  bool awaits_reply() const;
   // Returns whether every accepted request is answered, and every sent request is back.
   bool is_drained() const;
   // Returns the longest that the thread may sleep before its next round, in milliseconds.

@@ -36,8 +36,7 @@ class RequestWindowTest : public testing::Test {
       tags.push_back(submission.tag);
       return true;
     }
-    static xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& /*command*/,
-                                                           xseg::KeyHash /*hash*/) {
+    static xseg::DirectReader::Answers direct_answers(const xseg::Command& /*command*/) {
       return xseg::DirectReader::Answers::kNothing;
     }
     static bool keeps_order() { return false; }

@@ -99,13 +99,12 @@ class Pipeline final : public Session::Host {
          what.tag});
     return true;
   }
-  xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& command,
-                                                  xseg::KeyHash /*hash*/) override {
+  xseg::DirectReader::Answers direct_answers(const xseg::Command& command) override {
     return command.op == Op::kGet && !failures.contains(std::string(command.key))
                ? direct_answers_
                : xseg::DirectReader::Answers::kNothing;
   }
-  void prefetch_item(xseg::KeyHash /*hash*/) override {}
+  void prefetch(std::span<const xseg::KeyHash> /*hashes*/) override {}
   xseg::Result read_directly(xseg::Submission what) override {
     EXPECT_TRUE(std::ranges::all_of(lanes_, [](const auto& lane) { return lane.empty(); }));
     if (draws_.one_in(20)) return {};
@@ -359,11 +358,10 @@ class ManualHost final : public Session::Host {
   bool submit(xseg::Submission& what) override {
     return in_flight.emplace(what.command.key, what.tag).second;
   }
-  xseg::DirectReader::Answers prepare_direct_read(const xseg::Command& /*command*/,
-                                                  xseg::KeyHash /*hash*/) override {
+  xseg::DirectReader::Answers direct_answers(const xseg::Command& /*command*/) override {
     return xseg::DirectReader::Answers::kNothing;
   }
-  void prefetch_item(xseg::KeyHash /*hash*/) override {}
+  void prefetch(std::span<const xseg::KeyHash> /*hashes*/) override {}
   xseg::Result read_directly(xseg::Submission /*what*/) override { return {}; }
   bool keeps_order() override { return false; }
   bool is_pool_low() override { return has_low_pool; }

@@ -2,6 +2,8 @@
 
 #include "tests/peers/replicator/simulation/machine.hpp"
 
+#include <utility>
+
 namespace simulation {
 
 Machine::Machine(World& world, size_t number, bool is_spare)

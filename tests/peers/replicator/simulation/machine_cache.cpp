@@ -1,5 +1,7 @@
 // A Machine's cache, and the replication batches between caches.
 
+#include <utility>
+
 #include "tests/peers/replicator/simulation/machine.hpp"
 
 namespace simulation {
