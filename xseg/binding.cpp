@@ -10,7 +10,7 @@
 namespace xseg {
 
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads) {
-  return threads * (Pool::bytes_for(largest_value) + next_threads * sizeof(Lane));
+  return threads * (Pool::usual_bytes_for(largest_value) + next_threads * sizeof(Lane));
 }
 
 size_t largest_value_on(Control& control) {

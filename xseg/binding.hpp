@@ -11,7 +11,8 @@ namespace xseg {
 
 struct Lane;
 
-// Returns the transport space that a run needs for its pools, and for its lanes to the next run.
+// Returns the transport space that a run usually needs for its pools, and for its lanes to the next
+// run.
 size_t transport_bytes_for(unsigned threads, size_t largest_value, unsigned next_threads);
 // Returns the largest value that any originator with local clients can send, and at least 1 MiB.
 size_t largest_value_on(Control& control);

@@ -1,6 +1,5 @@
 #include "xseg/client.hpp"
 
-#include "xseg/direct/reader.hpp"
 #include "xseg/peer.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"

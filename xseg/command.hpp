@@ -190,11 +190,13 @@ struct Result {
   Seconds expiry = kNever;
   Seconds last_access = 0;
   uint8_t marks = 0;
+  bool is_pinned = false;  // `value` is empty: see DirectReader::pinned_value.
   // It has a meaning only with kNeedsRoom. If it is zero, nothing was changed. Otherwise the
   // command has run, and the ticket names the reply that the responder has kept.
   uint64_t ticket = 0;
 
   bool has(unsigned mark) const { return (marks & mark) != 0; }
+  size_t value_size() const { return is_pinned ? number : value.size(); }
 };
 
 }  // namespace xseg

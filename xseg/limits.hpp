@@ -19,14 +19,16 @@ constexpr size_t kWorkers = 512;     // The threads of all runs.
 constexpr size_t kLaneGroups = 512;  // Pairs of runs that have lanes between them.
 constexpr size_t kFiles = 16;        // Files that are outside the segment's folder.
 constexpr size_t kCounters = 48;     // Of one port.
-constexpr size_t kPartitions = 64;   // Of the keyspace.
 
 constexpr size_t kCounterTextBytes = 16384;  // The units and help texts of all counters.
 constexpr size_t kRouteChanges = 128;        // Entries in the log of route changes.
 
 constexpr size_t kHops = 8;            // Ports that one request can pass.
-constexpr size_t kLaneRequests = 512;  // In flight on one lane.
-constexpr size_t kPoolSlots = 512;     // In flight from one originating thread.
+constexpr size_t kLaneNotices = 512;   // In one queue of a lane.
+constexpr size_t kPoolSlots = 4096;    // Requests in flight from one originating thread.
+constexpr size_t kSlotsPerStep = 512;  // A pool starts with this many, and grows by as many.
+// Requests with larger buffers than this cannot use up the space that the others need.
+constexpr size_t kSmallBufferBytes = size_t{16} << 10;
 
 // A slot's time of submission wraps around after 71 minutes, so timeouts have to be well below
 // that.

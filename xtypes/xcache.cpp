@@ -59,6 +59,31 @@ Shard::Reservation Xcache::reserve(const NewItem& item, Seconds now, IfFull if_f
   return {shard, is_found ? Status::kFound : Status::kNone, std::move(gathered)};
 }
 
+bool Xcache::lengthen_header(uint64_t hash, std::string_view key, Seconds now) {
+  Shard& shard = shard_of(hash);
+  const auto copy_of = [&](Item item) {
+    NewItem copy{hash,          key,          item.value_size(), item.flags(),
+                 item.expiry(), item.marks(), item.cas(),        item.reads()};
+    copy.stays_short = !item.record().has_expiry_field();
+    return copy;
+  };
+  const NewItem copy = copy_of(shard.lookup(hash, key));
+  const Shard::Reservation room = reserve(copy, now);
+  if (room.status() != Shard::Reservation::Status::kFound) return false;
+  const Item item = shard.lookup(hash, key);
+  if (!item || !item.record().is_short() || item.cas() != copy.cas) return true;
+  shard.store(copy_of(item), item.last_access(now), [&](ValueWriter& writer) {
+    item.read_value([&](std::string_view piece) { writer.write(piece); });
+  });
+  --shard.state_.stats.stored;
+  return true;
+}
+
+void Xcache::reclaim_ahead(Seconds now) {
+  for (size_t steps = 0; steps < 4 * slabs_ahead_ && is_short_of_free_slabs(); ++steps)
+    take_step(choose_step(now), now, 1);
+}
+
 void Xcache::lock_exclusive(Shard& shard, Shard::Gathered& gathered) {
   if (gathered.exclusive.try_lock()) return;
   shard.mutex().unlock();
@@ -250,7 +275,8 @@ size_t Xcache::lowest_limit(size_t largest_value) const {
 
 void Xcache::set_limit(size_t bytes) {
   assert(bytes <= memory_bytes());
-  header_.slabs_to_withhold = (memory_bytes() - bytes) / geometry_.slab_bytes();
+  header_.slabs_to_withhold =
+      static_cast<uint32_t>((memory_bytes() - bytes) / geometry_.slab_bytes());
   apply_limit();
 }
 

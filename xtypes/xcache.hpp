@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <span>
@@ -21,7 +22,7 @@ namespace xtypes {
 //  1. `reserve` always succeeds if it may evict, given the memory that `memory_for` asks for.
 //  2. No item is evicted while the live items, those being stored, their headers and the index take
 //     under 80% of the memory. The rest covers dead records (9%), expired ones not yet swept (6%),
-//     and open slabs, spare slabs and tables.
+//     and open slabs, spare slabs and tables. Slabs under a Pin count as live.
 //  3. The work to make space for a small item has a bound that does not grow with the memory.
 //  4. The process may be killed at any instruction, in the constructor too. The next Xcache in that
 //     memory has every change that was complete, and has each change that was under way either
@@ -30,7 +31,7 @@ namespace xtypes {
 //  5. Opening takes one pass over the table of slabs, and a few slabs' work for each writer that
 //     was interrupted. It does not depend on the number of items.
 //  6. An item stays until its replacement is published: `reserve` evicts other items instead,
-//     unless the whole memory cannot hold both.
+//     unless the whole memory cannot hold both, or pins have left no spare slab.
 //  7. A cache that may not evict accepts items up to its Quota. It accepts any replacement that is
 //     no larger than the old item, and erasing an item frees its share at once.
 class Xcache {
@@ -38,10 +39,12 @@ class Xcache {
   struct Options {
     Hasher hasher;
     unsigned writers;
-    uint64_t first_cas;  // Every new CAS is above this, and above all earlier ones.
+    uint64_t first_cas;  // If the memory is formatted, every CAS is above this.
     bool evicts = true;
     // Optional. With it, a cache that may not evict seldom has to search for its largest item.
     size_t largest_value = UINT32_MAX;
+    // Optional. Returns whether any Reader's Pin has the slab. Any thread may call it.
+    std::function<bool(SlabId)> is_pinned{};
   };
 
   // What becomes of the key's old item when a cache that may not evict has no room for the new one.
@@ -73,8 +76,6 @@ class Xcache {
   void set_limit(size_t bytes);
   // Returns a bound that no issued CAS exceeds. Any thread may call this.
   uint64_t highest_cas() const { return tables_.highest_cas(); }
-  // Makes every CAS that is issued from now on higher than `floor`. Any thread may call this.
-  void raise_cas(uint64_t floor);
   unsigned writers() const { return writers_; }
   unsigned shard_count() const { return geometry_.shards; }
   Shard& shard_of(uint64_t hash) const { return *shards_[geometry_.shard_of(hash)]; }
@@ -84,8 +85,21 @@ class Xcache {
   // moved or evicted. Destroy the result before releasing the lock.
   Shard::Reservation reserve(const NewItem& item, Seconds now, IfFull if_full = IfFull::kKeepOld);
 
+  // Stores a copy of an item with the next longer header. The longest can take any amendment. The
+  // lock is as for `reserve`, so look the item up again afterwards. Returns false if there is no
+  // room.
+  bool lengthen_header(uint64_t hash, std::string_view key, Seconds now);
+
+  // Returns whether `reclaim_ahead` has work to do. It takes no lock, and any thread may call it.
+  bool is_short_of_free_slabs() const { return pool_.available() < slabs_ahead_; }
+
   // The methods below take the locks themselves, so the caller must hold none.
 
+  // Frees a few slabs before they are needed, so that a store has no eviction to do in a shard that
+  // another writer may be waiting for. Call it between batches.
+  void reclaim_ahead(Seconds now);
+  // Makes every CAS that is issued from now on higher than `floor`.
+  void raise_cas(uint64_t floor);
   // Records reads that Readers have made.
   void mark_reads(std::span<const ReadMark> marks);
   // Does one short step of a writer's share of the background work, such as sweeping out expired
@@ -136,6 +150,8 @@ class Xcache {
   unsigned writers_;
   bool evicts_;
   size_t largest_footprint_;
+  // How many slabs `reclaim_ahead` keeps free. A lone writer has nobody to hold up.
+  size_t slabs_ahead_ = evicts_ && writers_ > 1 ? std::min(geometry_.slabs / 128, 8 * writers_) : 0;
   Tables tables_;
   CacheHeader& header_;
   std::vector<std::unique_ptr<Shard>> shards_;

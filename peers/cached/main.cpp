@@ -33,7 +33,6 @@ class Program : public xseg::Program {
         .lane_choice = has_store   ? xseg::LaneChoice::kByObject
                        : has_next_ ? xseg::LaneChoice::kByKey
                                    : xseg::LaneChoice::kBySender,
-        .partitions = xseg::limits::kPartitions,
         .traits = xseg::kHoldsState | xseg::kCachesItems |
                   (has_next_ ? xseg::kNeedsNext : xseg::kEndsRoute),
         .counters = {kCounters.begin(), kCounters.end() - (has_next_ ? 0 : kStoreCounters.size())}};
@@ -46,7 +45,7 @@ class Program : public xseg::Program {
 
   void acquire() override {
     items_.acquire();
-    blocks_.acquire(xseg::limits::kPartitions);
+    blocks_.acquire();
   }
 
   void publish(const xseg::Binding& binding) override { items_.publish(binding, !has_next_); }

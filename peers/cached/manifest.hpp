@@ -4,7 +4,6 @@
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "xseg/settings/manifest.hpp"
-#include "xtypes/xcache/geometry.hpp"
 
 namespace cached {
 
@@ -32,14 +31,11 @@ inline xseg::Group block_cache_settings() {
 
 inline xseg::Manifest manifest() {
   using namespace xseg::types;
-  using xtypes::Geometry;
   return {
     .summary = "Holds the items, or caches the items and objects of a store.",
     .groups = {
       {"Memory and threads", {}, {
-        {"-m --memory-limit", mebibytes(Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20), "64",
-         "MiB for the items and their index, or a size such as 2g. All of it is reserved at start. "
-         "It must be at least twice -I."},
+        items::memory_limit_setting(),
         {"--no-direct-reads", kSwitch, "",
          "Every read is a request to cached. No other process reads the items' memory."}}},
       items::holder_settings(),

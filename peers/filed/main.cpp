@@ -34,7 +34,6 @@ class Program : public xseg::Program {
     }
     return {.kind = "filed",
             .lane_choice = xseg::LaneChoice::kByObject,
-            .partitions = xseg::limits::kPartitions,
             .traits = xseg::kHoldsState | xseg::kEndsRoute,
             .counters = {kCounters.begin(), kCounters.end()}};
   }

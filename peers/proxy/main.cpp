@@ -32,7 +32,6 @@ class Program : public xseg::Program {
     return {
         .kind = "proxy",
         .lane_choice = xseg::LaneChoice::kByKey,
-        .partitions = xseg::limits::kPartitions,
         .traits = xseg::kHoldsState | xseg::kEndsRoute | xseg::kReports | xseg::kWaitsForServers,
         .counters = {kCounters.begin(), kCounters.end()}};
   }

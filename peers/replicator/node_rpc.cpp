@@ -20,7 +20,7 @@ constexpr size_t kMaxStreams = 3;
 // Messages over these limits are dropped, which leaves slots and buffers for batches. Only the
 // first limit applies to the messages for leases.
 constexpr size_t kMaxMessagesPerLink = 16;
-constexpr size_t kMaxMessages = xseg::limits::kPoolSlots / 2;
+constexpr size_t kMaxMessages = xseg::limits::kSlotsPerStep / 2;
 constexpr size_t kMaxMessageBytes = size_t{4} << 20;
 constexpr size_t kMaxReservedValue = size_t{16} << 20;
 constexpr std::chrono::milliseconds kHitInterval{25};

@@ -35,9 +35,11 @@ xseg::Request RequestTable::release(Entry& entry) {
 
 RequestTable::Entry& RequestTable::entry_for(const xseg::Request& request) {
   const size_t number = peer_.endpoint().number_of(request);
-  std::unique_ptr<Block>& block = blocks_[number / xseg::limits::kPoolSlots];
+  const size_t index = number / xseg::limits::kSlotsPerStep;
+  if (index >= blocks_.size()) blocks_.resize(index + 1);
+  std::unique_ptr<Block>& block = blocks_[index];
   if (!block) block = std::make_unique<Block>();
-  return (*block)[number % xseg::limits::kPoolSlots];
+  return (*block)[number % xseg::limits::kSlotsPerStep];
 }
 
 void RequestTable::on_request(xseg::Request request, Version version) {

@@ -34,8 +34,8 @@ class RequestTable {
     Path path{};                           // How the request was last sent on.
     LinkPool::Link* link = nullptr;        // For Path::kRelay.
   };
-  // An entry for each slot of one originator. It is allocated at that originator's first request.
-  using Block = std::array<Entry, xseg::limits::kPoolSlots>;
+  // The entries for some slots of one originator, allocated when the first of them is used.
+  using Block = std::array<Entry, xseg::limits::kSlotsPerStep>;
 
   // Moves the request out of its entry.
   static xseg::Request release(Entry& entry);
@@ -48,7 +48,7 @@ class RequestTable {
   LinkPool& links_;
   NodeRpc& rpc_;
   bool monitors_load_;
-  std::array<std::unique_ptr<Block>, xseg::limits::kWorkers> blocks_;
+  std::vector<std::unique_ptr<Block>> blocks_;
   size_t ops_ = 0;
   size_t relayed_ = 0;
 };

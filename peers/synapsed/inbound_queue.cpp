@@ -7,20 +7,23 @@
 namespace synapsed {
 namespace {
 
-// Each class's share of the pool's slots: client, control, copy and bulk.
+// Each class's share of the pool's first slots: client, control, copy and bulk. Any further slots
+// go to clients' requests, some of which may be waiting for a slow host.
 constexpr std::array<size_t, wire::kClasses> kSlots{288, 32, 128, 64};
-static_assert(kSlots[0] + kSlots[1] + kSlots[2] + kSlots[3] == xseg::limits::kPoolSlots);
+static_assert(kSlots[0] + kSlots[1] + kSlots[2] + kSlots[3] == xseg::limits::kSlotsPerStep);
 
 constexpr int kRequestsPerBatch = 32;
 
 }  // namespace
 
 InboundQueue::InboundQueue(xseg::Loop& loop) : loop_(loop) {
-  for (size_t index = 0; index < wire::kClasses; ++index) {
-    for (size_t slot = 0; slot < kSlots[index]; ++slot) {
-      classes_[index].free_tags.push_back(static_cast<uint32_t>(in_flight_.size()));
-      in_flight_.emplace_back();
-    }
+  for (size_t index = 0; index < wire::kClasses; ++index) add_tags(classes_[index], kSlots[index]);
+}
+
+void InboundQueue::add_tags(Class& own, size_t count) {
+  for (; count != 0; --count) {
+    own.free_tags.push_back(static_cast<uint32_t>(in_flight_.size()));
+    in_flight_.emplace_back();
   }
 }
 
@@ -104,6 +107,9 @@ bool InboundQueue::submit_batch(Source& source, xseg::Traffic traffic) {
 bool InboundQueue::try_to_submit(Source& source, xseg::Traffic traffic, std::string_view message) {
   const auto header = wire::read<wire::Request>(message);
   Class& own = classes_[wire::index_of(traffic)];
+  if (own.free_tags.empty() && traffic == xseg::Traffic::kClient &&
+      loop_.endpoint().reserve_slots(in_flight_.size() + xseg::limits::kSlotsPerStep))
+    add_tags(own, xseg::limits::kSlotsPerStep);
   if (own.free_tags.empty() || !own.buffers.allows(header.room)) return false;
   const uint32_t tag = own.free_tags.back();
   InFlight& sent = in_flight_[tag];

@@ -74,6 +74,7 @@ class InboundQueue {
   };
 
   static bool must_wait(const Class& own, const Source& source);
+  void add_tags(Class& own, size_t count);
   bool submit_batch(Source& source, xseg::Traffic traffic);
   bool try_to_submit(Source& source, xseg::Traffic traffic, std::string_view message);
   static void answer(const InFlight& sent, xseg::Result result);

@@ -27,10 +27,7 @@ void expect_error(Action action, const std::string& words) {
 
 inline PortDescription originator() { return {.kind = "source", .largest_value = 100'000}; }
 inline PortDescription by_key() {
-  return {.kind = "store",
-          .lane_choice = LaneChoice::kByKey,
-          .partitions = 8,
-          .traits = kHoldsState | kEndsRoute};
+  return {.kind = "store", .lane_choice = LaneChoice::kByKey, .traits = kHoldsState | kEndsRoute};
 }
 
 }  // namespace xseg

@@ -20,6 +20,7 @@ class Audit {
         hasher_(hasher) {}
 
   void check_shard(unsigned shard) {
+    records_ = tables_.records(shard);
     require(!tables_.shard(shard).intents.any_pending(), "no intent is pending");
     const Xhash index(tables_.index_state(shard), tables_.base(), geometry_.index_shape(),
                       [&](Ref ref) { return hasher_(Item(records_, ref).key()); });
@@ -60,10 +61,10 @@ class Audit {
     while (at < start + slab.used) {
       const Ref ref = records_.ref_at(at);
       const RecordHeader header = records_.header(ref);
-      require(header.bytes >= sizeof(ChunkHeader), "a record has a size");
-      at += geometry_.padded(header.bytes);
+      require(header.bytes() >= sizeof(ChunkHeader), "a record has a size");
+      at += geometry_.padded(header.bytes());
       if (header.dead) continue;
-      live += geometry_.padded(header.bytes);
+      live += geometry_.padded(header.bytes());
       if (!header.is_item()) {
         ++loose_chunks_;
         continue;
@@ -99,7 +100,7 @@ class Audit {
     item.read_value([&](std::string_view piece) { value += piece; });
     require(value.size() == item.value_size(), "a value is whole");
     items.push_back({hash, hasher_(value), item.cas(), item.flags(), item.expiry(),
-                     item.last_access(), item.marks()});
+                     item.last_access(0), item.marks()});
   }
 
   Tables tables_;

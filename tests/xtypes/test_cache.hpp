@@ -63,10 +63,19 @@ class TestCache {
   bool erase(std::string_view key) {
     return with(key, [](Shard& shard, uint64_t hash, Item item) { shard.erase(hash, item); });
   }
+  bool amend(std::string_view key, const HeaderUpdate& update) {
+    bool is_done = false;
+    const auto attempt = [&](Shard& shard, uint64_t hash, Item item) {
+      is_done = shard.can_amend(item, update);
+      is_done ? shard.amend(item, update, now) : void(cache_.lengthen_header(hash, key, now));
+    };
+    while (!is_done && with(key, attempt)) continue;
+    return is_done;
+  }
   bool touch(std::string_view key, Seconds expiry) {
-    return with(key, [&](Shard& shard, uint64_t, Item item) {
-      shard.amend(item, {expiry, item.marks()}, now);
-    });
+    uint8_t marks = 0;
+    with(key, [&](Shard&, uint64_t, Item item) { marks = item.marks(); });
+    return amend(key, {expiry, marks});
   }
 
   void maintain() {

@@ -13,13 +13,13 @@ namespace {
 std::string key_of(size_t number) { return std::to_string(1'000'000'000 + number); }
 
 // Adds keys until the items and index take 80% of the memory, and returns how many.
-size_t fill_to_eighty_percent(TestCache& cache, const std::string& value) {
+size_t fill_to_eighty_percent(TestCache& cache, const std::string& value, Seconds expiry = kNever) {
   for (size_t count = 0;; ++count) {
     const CacheStats stats = cache.stats();
     if (stats.item_bytes + stats.index_bytes + 2 * value.size() >= cache->memory_bytes() / 5 * 4) {
       return count;
     }
-    cache.set(key_of(count), value);
+    cache.set(key_of(count), value, expiry);
   }
 }
 
@@ -44,7 +44,7 @@ TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysAreOverwritten) {
 TEST_P(XcacheBelowEightyPercent, EvictsNothingHoweverOftenKeysExpire) {
   TestCache cache(GetParam().mib, GetParam().writers);
   const std::string value(GetParam().value_size, 'v');
-  const size_t keys = fill_to_eighty_percent(cache, value);
+  const size_t keys = fill_to_eighty_percent(cache, value, cache.now + 1000);
   // Each place holds one live key. When that expires, unseen, a key with a new name follows it.
   std::vector<Seconds> expiries(keys, kNever);
   Draws draws(1);

@@ -94,11 +94,7 @@ TEST_P(XcacheReadInterrupted, ByAMoveToAnotherSlab) {
 }
 
 TEST_P(XcacheReadInterrupted, ByAnAmendment) {
-  interrupt_each_load("key", [&] {
-    cache->with("key", [&](Shard& shard, uint64_t, Item item) {
-      shard.amend(item, {cache->now + 5, kStale, true}, cache->now);
-    });
-  });
+  interrupt_each_load("key", [&] { cache->amend("key", {cache->now + 5, kStale, true}); });
 }
 
 TEST_P(XcacheReadInterrupted, ByAFlushOrAFormatting) {
@@ -127,6 +123,21 @@ TEST_F(XcacheRead, NeverMissesAnItemWhoseIndexEntryMoves) {
     for (size_t gone = 0; gone < 5000; ++gone) cache->erase("goes" + std::to_string(gone));
     interrupt_each_load(key, [&] { cache->maintain(); });
   }
+}
+
+TEST_F(XcacheRead, FindsTheSmallestItemAtTheVeryEndOfTheMemory) {
+  const Records records = Tables(memory).records(0);
+  std::string last;
+  for (uint32_t i = 0; last.empty(); ++i) {
+    ASSERT_LT(i, 1'000'000);
+    const std::string key(reinterpret_cast<const char*>(&i), sizeof i);
+    cache->set(key, "");
+    if (i % 2 == 0) cache->get(key);  // Survivors move to the spare, which is the last slab.
+    const RecordHeader header = records.header(records.ref_at(memory.size() - 16));
+    if (header.is_short() && !header.dead)
+      last = Item(records, records.ref_at(memory.size() - 16)).key();
+  }
+  EXPECT_TRUE(reader.get(last, cache->now).item);
 }
 
 TEST_F(XcacheRead, DoubtsAnExpiredItemAndAFlushThatIsDue) {
@@ -182,7 +193,7 @@ TEST_F(XcacheRead, AMarkCountsAsAReadOfItsItemAndOnlyProtectsAReplacement) {
   const auto state_of = [&](std::string_view key) {
     std::tuple<int, int, Seconds> state;
     cache->with(key, [&](Shard&, uint64_t, Item item) {
-      state = {item.reads(), item.marks(), item.last_access()};
+      state = {item.reads(), item.marks(), item.last_access(cache->now)};
     });
     return state;
   };

@@ -205,11 +205,15 @@ TEST_F(XcacheStopped, InAnAmendmentOfSeveralFields) {
   cache().set("key", draws.bytes(2000));
   cache().set("sealer", draws.bytes(20'000));
   ++cache().now;
-  stop_at_each_store([&] {
-    cache().with("key", [&](Shard& shard, uint64_t, Item item) {
-      shard.amend(item, {cache().now + 5, kStale, true, true}, cache().now);
-    });
-  });
+  stop_at_each_store([&] { cache().amend("key", {cache().now + 5, kStale, true, true}); });
+}
+
+TEST_F(XcacheStopped, InAnAmendmentOfAShortHeader) {
+  cache().set("expires", "value", cache().now + 9);
+  cache().set("stays", "value", kNever, 7);
+  ++cache().now;
+  for (const char* const key : {"expires", "stays"})
+    stop_at_each_store([&] { cache().amend(key, {cache().now + 5, kStale, true, true}); });
 }
 
 TEST_F(XcacheStopped, WhileTheIndexGrows) {

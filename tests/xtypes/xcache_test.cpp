@@ -142,9 +142,7 @@ TEST(Xcache, KeepsAGivenCasWithoutChangingThoseThatItIssues) {
     const uint64_t issued = cache.set("amended", "v");
     const NewItem item{cache.hasher("stored"), "stored", 0, 0, kNever, 0, given};
     EXPECT_EQ(cache->shard_of(item.hash).store(item, cache.now, [](ValueWriter&) {}), given);
-    cache.with("amended", [&](Shard& shard, uint64_t, Item old) {
-      shard.amend(old, {.expiry = kNever, .marks = kStale, .renews_cas = true, .cas = given}, 0);
-    });
+    cache.amend("amended", {.expiry = kNever, .marks = kStale, .renews_cas = true, .cas = given});
     EXPECT_EQ(cache.get("stored")->cas, given);
     EXPECT_EQ(cache.get("amended")->cas, given);
     EXPECT_EQ(cache->highest_cas(), issued);

@@ -1,6 +1,5 @@
 #include "xseg/admin/registry.hpp"
 
-#include <bit>
 #include <cassert>
 #include <memory>
 
@@ -51,8 +50,6 @@ PortId add_port(const TableLock& lock, const std::string& name, const Profile& p
 Profile profile_of(const PortDescription& description, unsigned threads) {
   assert(threads >= 1 && threads <= limits::kThreads);
   assert(description.counters.size() <= limits::kCounters);
-  assert(std::has_single_bit(description.partitions));
-  assert(description.partitions <= limits::kPartitions);
   const size_t reserved =
       std::min(description.reserved_bytes, description.largest_value.value_or(0));
   Profile profile{.kind = {},
@@ -62,7 +59,6 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
                   .traits = description.traits,
                   .threads = static_cast<uint16_t>(threads),
                   .lane_choice = description.lane_choice,
-                  .partitions = static_cast<uint8_t>(description.partitions),
                   .originates = description.largest_value.has_value(),
                   .reserved_mib = static_cast<uint16_t>((reserved + (1 << 20) - 1) >> 20)};
   profile.kind.assign(description.kind);
@@ -111,7 +107,8 @@ void add_pools(const TableLock& lock, const Transport& transport, RunRecord& run
   run.pools = transport.allocate(lock, pools_bytes(run));
   try {
     for (size_t thread = 0; thread < run.profile.threads; ++thread) {
-      require_pages(lock, transport, run.pool_of(thread), bytes, may_use_spare);
+      for (const auto& [start, size] : Pool::base_ranges(run.pool_of(thread), run.profile))
+        require_pages(lock, transport, start, size, may_use_spare);
     }
   } catch (const Error&) {
     transport.free(run.pools, pools_bytes(run));
@@ -130,6 +127,7 @@ void add_workers(const TableLock& lock, RunId id) {
     worker.heartbeat_ns = lock.segment().now_ns();
     worker.pool = run.pool_of(thread);
     worker.pool_lines = run.pool_lines;
+    worker.pool_slots = run.profile.originates ? limits::kSlotsPerStep : 0;
   }
 }
 

@@ -18,8 +18,7 @@ namespace xseg {
 struct PortDescription {
   std::string kind{};
   LaneChoice lane_choice = LaneChoice::kByStream;
-  unsigned partitions = 1;  // With kByKey: a power of two, at most limits::kPartitions.
-  uint32_t traits = 0;      // Trait bits.
+  uint32_t traits = 0;  // Trait bits.
   // Counts outlive a run. A later release keeps them if it only appends new counters.
   std::vector<CounterInfo> counters{};
   // Set if the peer originates requests: the largest value that it sends or asks for.

@@ -6,6 +6,7 @@
 #include "xseg/os/process.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
+#include "xseg/transport/pool.hpp"
 
 namespace xseg {
 namespace {
@@ -83,11 +84,11 @@ std::vector<PortReport> report_ports(const Segment& segment) {
 
 void scan_slots(const Segment& segment, const Transport& transport, const SlotVisitor& visit) {
   const int64_t now = segment.now_ns();
-  std::vector<Slot> slots(limits::kPoolSlots);
   for_each_run(segment.control(), [&](RunId, const RunRecord& run, RunState state) {
     for (size_t thread = 0; thread < workers_of(segment.control(), run).size(); ++thread) {
       const WorkerId origin = run.first_worker + thread;
       const Offset pool = segment.control()[origin].pool;
+      std::vector<Slot> slots(Pool::slots_of(transport, segment.control()[origin]).size());
       if (pool == Offset::kNone || !transport.copy_out(pool, as_writable_bytes(std::span(slots))))
         continue;
       if (run.state.load().serial != state.serial) return;  // The pool was freed.

@@ -12,8 +12,10 @@ namespace {
 
 using Outcome = xtypes::Reader::Outcome;
 
-// A larger value is left to a request, so that the thread's buffer stays small.
-constexpr size_t kLargestDirectValue = size_t{2} << 20;
+// A larger value is pinned or left to a request, so that the thread's buffer stays small.
+constexpr size_t kLargestCopiedValue = size_t{2} << 20;
+// A smaller value costs less to copy, and then leaves in one write with the replies around it.
+constexpr size_t kSmallestPinnedValue = size_t{32} << 10;
 // A larger buffer is freed once a second.
 constexpr size_t kKeptBufferBytes = size_t{64} << 10;
 // Once a queue of marks is half full, its consumer is woken after each step of this many.
@@ -28,11 +30,15 @@ bool may_win(const Command& command, const xtypes::ItemHeader& item) {
 }  // namespace
 
 Result DirectReader::read_from(const Source& source, const Command& command, KeyHash hash,
-                               size_t room, Seconds now) {
+                               size_t room, Seconds now, Large large) {
   const ViewSettings& settings = source.settings;
   const bool wants_value = !command.has(kNoValue);
+  const auto should_pin = [&](size_t size) {
+    return size >= kSmallestPinnedValue && large == Large::kPinned && settings.allows_pins;
+  };
   const auto room_for = [&](size_t size) -> char* {
-    if (!wants_value || size > std::min(room, kLargestDirectValue)) return nullptr;
+    if (!wants_value || size > std::min(room, kLargestCopiedValue) || should_pin(size))
+      return nullptr;
     if (size > value_.size()) value_.resize(size);
     return value_.data();
   };
@@ -50,20 +56,34 @@ Result DirectReader::read_from(const Source& source, const Command& command, Key
   if (settings.max_age != 0 &&
       (command.has(kStrong) || now >= header.last_access + settings.max_age))
     return {};
-  if (wants_value && item.value_size > kLargestDirectValue) return {};
+  const bool pins = wants_value && should_pin(item.value_size);
+  if (wants_value && !pins && item.value_size > kLargestCopiedValue) return {};
   if (wants_value && item.value_size > room)
     return {.status = Status::kNeedsRoom, .number = item.value_size};
+  if (pins && !try_to_pin(source, item))
+    return read_from(source, command, hash, room, now, Large::kCopied);
   const Seconds access = settings.max_age != 0 ? header.last_access : now;
   if (!command.has(kNotARead) && !has_all_read_marks(header, access))
     queue_mark(source, {raw(hash), static_cast<uint32_t>(header.cas), access});
   return {.status = Status::kOk,
-          .value = {value_.data(), wants_value ? item.value_size : 0},
+          .value = {value_.data(), wants_value && !pins ? item.value_size : 0},
           .flags = item.flags,
           .cas = settings.shows_cas ? header.cas : 0,
           .number = item.value_size,
           .expiry = header.expiry,
           .last_access = header.last_access,
-          .marks = header.record.marks};
+          .marks = header.record.marks,
+          .is_pinned = pins};
+}
+
+[[gnu::noinline]] bool DirectReader::try_to_pin(const Source& source,
+                                                const xtypes::Reader::Found& item) {
+  ViewFile::Record& record = source.view->records[raw(worker_)];
+  record.pinning_run.store(binding_.record().state.load().serial, std::memory_order_relaxed);
+  source.view->header.may_pin.insert(worker_);
+  if (!source.items.pin(item, record.pin, binding_.record().profile.threads, pieces_)) return false;
+  pin_ = &record.pin;
+  return true;
 }
 
 // A port that was routed around has stale items until it has dropped them.
@@ -73,7 +93,7 @@ bool DirectReader::is_current(const Source& source) const {
 }
 
 void DirectReader::queue_mark(const Source& source, const xtypes::ReadMark& mark) const {
-  auto& queue = source.view->queues[raw(worker_)].marks;
+  auto& queue = source.view->records[raw(worker_)].marks;
   if (!queue.push(mark)) return;
   const size_t left = queue.write_available();
   if (left % kMarksPerStep != 0 || left > 4 * kMarksPerStep) return;
@@ -105,15 +125,14 @@ void DirectReader::find_source() {
   Control& control = binding_.control();
   const Routes routes(control);
   wanted_ = {};
+  bool may_skip_all = true;
   for (const PortId port : routes.downstream_of(binding_.record().port)) {
     const RunId run = live_run_of(control, port);
     const DirectReads allowed =
         run == RunId::kNone ? DirectReads::kNone : control[run].direct_reads.load();
-    if (allowed == DirectReads::kNone) break;
-    if (allowed == DirectReads::kPastIt) {
-      wanted_.add_those_of(binding_.segment(), run);
-      continue;
-    }
+    may_skip_all &= allowed != DirectReads::kNone;
+    if (allowed == DirectReads::kPastIt) wanted_.add_those_of(binding_.segment(), run);
+    if (allowed != DirectReads::kOfItsItems || !may_skip_all) continue;
     if (!source_ || source_->run.serial != control[run].state.load().serial)
       source_.emplace(open_source(run));
     bypasses_ = routes[port].bypasses;
@@ -144,10 +163,11 @@ DirectReader::Source DirectReader::open_source(RunId id) const {
     throw Error("the port {} has restarted", quoted(port_name));
   }
 
-  constexpr size_t kQueueBytes = sizeof(ViewFile::Queue);
-  if (!reserve_pages(fd.get(), sizeof view->header + raw(worker_) * kQueueBytes, kQueueBytes))
+  constexpr size_t kRecordBytes = sizeof(ViewFile::Record);
+  if (!reserve_pages(fd.get(), sizeof view->header + raw(worker_) * kRecordBytes, kRecordBytes))
     throw ShmFullError("/dev/shm is full");
-  view->header.has_queue[raw(worker_) / 64] |= uint64_t{1} << raw(worker_) % 64;
+  view->records[raw(worker_)].pin.release();  // An earlier worker may have died with it.
+  view->header.has_record.insert(worker_);
   const Mapping items =
       binding_.map_items(port_name + std::string(kItemsFileEnding), settings.memory_bytes);
   return {state,   &port,    settings,
@@ -157,6 +177,8 @@ DirectReader::Source DirectReader::open_source(RunId id) const {
 
 void DirectReader::on_tick() {
   if (value_.size() > kKeptBufferBytes) value_ = std::vector<char>();
+  if (pieces_.capacity() * sizeof(std::string_view) > kKeptBufferBytes)
+    pieces_ = std::vector<std::string_view>();
 }
 
 }  // namespace xseg

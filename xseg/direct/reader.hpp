@@ -33,6 +33,9 @@ class DirectReader {
   // About as many cache misses as are worth having in flight.
   static constexpr size_t kGroupSize = 32;
 
+  // What a caller wants of a large value.
+  enum class Large : uint8_t { kCopied, kPinned };
+
   DirectReader(Binding& binding, WorkerId worker)
       : binding_(binding), routes_(binding.control().routes), worker_(worker) {}
 
@@ -42,6 +45,8 @@ class DirectReader {
                               (command.options & ~kAllowed) == 0 && !wanted_.matches(command.key);
     return is_candidate ? answers_ : Answers::kNothing;
   }
+  // Returns whether a peer on the route has asked for this key. A get of it may then change items.
+  bool is_intercepted(std::string_view key) const { return wanted_.matches(key); }
   // Starts loading what the reads of these keys need, so that their cache misses overlap. That
   // works only in tight loops: a prefetch that misses the TLB holds up the instructions behind it.
   void prefetch(std::span<const KeyHash> hashes) const {
@@ -51,6 +56,10 @@ class DirectReader {
   }
   // Returns false if the run whose items are read has died. It costs a system call.
   bool is_source_alive() const { return !source_ || binding_.segment().is_alive(source_->run); }
+  // After a result with `is_pinned`: its value, where it lies among the items. Use it and `unpin`
+  // it before any other call on this reader or its endpoint.
+  std::span<const std::string_view> pinned_value() const { return pieces_; }
+  void unpin() { std::exchange(pin_, nullptr)->release(); }
 
  private:
   friend class Endpoint;
@@ -69,10 +78,10 @@ class DirectReader {
   };
 
   // Returns the result, whose value lasts until the next call, or kPending if a request is needed.
-  Result read(const Command& command, KeyHash hash, size_t room, Seconds now) {
+  Result read(const Command& command, KeyHash hash, size_t room, Seconds now, Large large) {
     const bool may_read = answers(command) != Answers::kNothing &&
                           (writes_ == 0 || writes_by_hash_[place_of(hash)] == 0);
-    return may_read && source_ ? read_from(*source_, command, hash, room, now) : Result{};
+    return may_read && source_ ? read_from(*source_, command, hash, room, now, large) : Result{};
   }
   // Takes the state of the tables, as the endpoint has just read it. `is_open` is false while the
   // thread's requests have to wait.
@@ -93,7 +102,8 @@ class DirectReader {
     return static_cast<uint16_t>(1 + raw(hash) % (writes_by_hash_.size() - 1));
   }
   Result read_from(const Source& source, const Command& command, KeyHash hash, size_t room,
-                   Seconds now);
+                   Seconds now, Large large);
+  bool try_to_pin(const Source& source, const xtypes::Reader::Found& item);
   bool is_current(const Source& source) const;
   void queue_mark(const Source& source, const xtypes::ReadMark& mark) const;
   void find_source();
@@ -111,6 +121,8 @@ class DirectReader {
   PrefixSet wanted_;
   std::optional<Source> source_;
   std::vector<char> value_;
+  std::vector<std::string_view> pieces_;
+  xtypes::Pin* pin_ = nullptr;  // While a value is pinned.
 
   // For invariant 3: a counting Bloom filter of the writes in flight, and each slot's place in it.
   size_t writes_ = 0;

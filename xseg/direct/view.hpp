@@ -10,16 +10,21 @@
 
 namespace xseg {
 
-// Lets other processes read a port's items directly, and collects their read marks. The port keeps
-// the items as an xtypes::Xcache, in the file that has its name and kItemsFileEnding. Any thread of
-// the run may call it.
+// Lets other processes read a port's items directly, collects their read marks, and sees their
+// pins. The port keeps the items as an xtypes::Xcache, in the file that has its name and
+// kItemsFileEnding. Any thread of the run may call it.
 class ItemView {
  public:
   using TakeMarks = std::function<void(std::span<const xtypes::ReadMark>)>;
 
-  // Publishes the view, for the rest of the run. The Xcache must be open. `take` gets the marks, in
-  // batches. Throws Error.
-  ItemView(const Binding& binding, const ViewSettings& settings, TakeMarks take);
+  // Opens or makes the port's view file. The segment must outlive it. Throws Error.
+  ItemView(const Segment& segment, std::string_view port);
+
+  // For xtypes::Xcache::Options::is_pinned. Pins outlive a run, so this works before `publish`.
+  bool is_pinned(xtypes::SlabId slab) const;
+  // Allows direct reads, for the rest of the run. The Xcache must be open. `take` gets the marks,
+  // in batches. The methods below need this first.
+  void publish(const Binding& binding, const ViewSettings& settings, TakeMarks take);
 
   // Takes the marks of all reads that have ended.
   void take_all_marks() { take_marks(0, 1); }
@@ -36,9 +41,10 @@ class ItemView {
  private:
   void take_marks(unsigned thread, unsigned threads);
 
+  Control& control_;
   Mapping mapping_;
   ViewFile& file_;
-  unsigned threads_;
+  unsigned threads_ = 1;
   TakeMarks take_;
   std::array<std::mutex, limits::kWorkers> consumer_locks_;  // One for each queue.
 };

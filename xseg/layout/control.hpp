@@ -20,6 +20,7 @@
 #include "xseg/command.hpp"
 #include "xseg/layout/file.hpp"
 #include "xseg/layout/route_table.hpp"
+#include "xseg/layout/worker_set.hpp"
 
 namespace xseg {
 
@@ -36,7 +37,7 @@ static_assert(sizeof(FileRecord) == 80);
 // How a sender chooses which of a port's threads gets a request.
 enum class LaneChoice : uint8_t {
   kByStream,  // A connection's requests all go to one thread.
-  // All requests on a key go to thread `partition % threads`. Requests with no key go to thread 0.
+  // All requests on a key go to one thread: see `thread_for`. Requests with no key go to thread 0.
   kByKey,
   // All requests of a sending thread go to one thread, so they stay in order. See `is_lane_used`.
   kBySender,
@@ -45,8 +46,8 @@ enum class LaneChoice : uint8_t {
 };
 
 // Returns the thread that serves a key at a port with LaneChoice::kByKey.
-constexpr unsigned thread_for(KeyHash hash, unsigned partitions, unsigned threads) {
-  return static_cast<unsigned>(raw(hash) >> 58) % partitions % threads;
+constexpr unsigned thread_for(KeyHash hash, size_t threads) {
+  return static_cast<unsigned>((raw(hash) >> 32) * threads >> 32);
 }
 
 // What a port publishes about its role. xseg and its tools act on these, never on a peer's kind.
@@ -96,8 +97,6 @@ struct Profile {
   uint32_t traits;
   uint16_t threads;
   LaneChoice lane_choice;
-  // A power of two. A key's partition is the top six bits of its hash, modulo this number.
-  uint8_t partitions;
   bool originates;
   uint16_t reserved_mib;  // See PortDescription::reserved_bytes.
 };
@@ -243,6 +242,8 @@ struct WorkerRecord {
   alignas(kLineBytes) RunId run;
   Offset pool;
   uint32_t pool_lines;
+  std::atomic<uint32_t> pool_slots;  // How many of the pool's slots have pages. It never falls.
+  WorkerSet senders;                 // Whose lanes may hold requests for it. See InboundLanes.
   alignas(kLineBytes) std::atomic<uint32_t> asleep;      // See Doorbell.
   alignas(kLineBytes) std::atomic<uint32_t> paused_for;  // The Epoch::steps of a proposal.
   std::atomic<uint32_t> holding;  // Requests that it has accepted or submitted, and not finished.
@@ -252,7 +253,7 @@ struct WorkerRecord {
   std::atomic<Status> fault;           // Why it cannot do its work, or kPending if it can.
   alignas(kLineBytes) CounterValues counters;
 };
-static_assert(sizeof(WorkerRecord) == 640);
+static_assert(sizeof(WorkerRecord) == 704);
 
 // Turns the sampling of requests on and off. Only the tool that holds the lock on
 // Control::kTraceByte writes it.
@@ -304,6 +305,6 @@ struct Control {
   uint64_t text_bytes;
   std::array<char, limits::kCounterTextBytes - 8> texts;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 799168);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 831936);
 
 }  // namespace xseg

@@ -16,14 +16,14 @@ struct Notice {
 static_assert(sizeof(Notice) == 8);
 
 using NoticeQueue =
-    boost::lockfree::spsc_queue<Notice, boost::lockfree::capacity<limits::kLaneRequests>>;
+    boost::lockfree::spsc_queue<Notice, boost::lockfree::capacity<limits::kLaneNotices>>;
 
 // The queues between one upstream thread and one downstream thread.
 //
 // Invariants:
 //  1. Each queue has one producer and one consumer, for as long as the lane exists.
-//  2. The upstream thread has at most kLaneRequests requests sent and not yet received back. So
-//     neither queue can be full at a push, and replying never blocks.
+//  2. Notices that a queue has no space for stay with their producer, in order. So neither sending
+//     nor replying ever blocks, and slow requests take no space from others.
 //  3. A consumer marks a slot taken before it moves the queue's cursor past the notice.
 struct Lane {
   alignas(kLineBytes) NoticeQueue requests;

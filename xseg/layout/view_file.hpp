@@ -5,9 +5,11 @@
 // Invariants:
 //  1. A run writes its file, then sets its RunRecord::direct_reads, and then announces that. It
 //     resets the field, and announces that, before what the file says stops being true.
-//  2. Each worker has its own queue of read marks, which only the port's run consumes. A queue has
-//     no pages until its worker reserves them and sets its bit in `has_queue`. A later worker with
-//     the same number continues in the same queue.
+//  2. Each worker has its own record, with a queue of read marks that only the port's run consumes.
+//     A record has no pages until its worker reserves them and sets its bit in `has_record`. A
+//     later worker with the same number continues in the same record.
+//  3. A worker sets its `pinning_run`, and then its bit in `may_pin`, before its first pin. A pin
+//     counts only while that run is alive.
 
 #include <array>
 #include <atomic>
@@ -18,7 +20,8 @@
 
 #include "xseg/ids.hpp"
 #include "xseg/layout/file.hpp"
-#include "xtypes/xcache/record.hpp"
+#include "xseg/layout/worker_set.hpp"
+#include "xtypes/xcache/pin.hpp"
 
 namespace xseg {
 
@@ -31,6 +34,7 @@ struct ViewSettings {
   xtypes::Seconds max_age;
   bool shows_cas;      // Otherwise every CAS reads as zero.
   bool has_all_items;  // Otherwise a miss is left to the port.
+  bool allows_pins;
 };
 static_assert(sizeof(ViewSettings) == 24);
 
@@ -49,17 +53,20 @@ struct ViewFile {
   struct alignas(4096) Header {
     FileStamp stamp;
     ViewSettings settings;
-    alignas(kLineBytes) std::array<std::atomic<uint64_t>, limits::kWorkers / 64> has_queue;
+    WorkerSet has_record;
+    WorkerSet may_pin;
     // A bit for each thread of the port, which is set when one of its queues is filling up.
     alignas(kLineBytes) std::atomic<uint64_t> threads_with_marks;
   };
-  struct alignas(4096) Queue {
+  struct alignas(4096) Record {
     boost::lockfree::spsc_queue<xtypes::ReadMark, boost::lockfree::capacity<kQueueMarks>> marks;
+    std::atomic<uint32_t> pinning_run;  // Its serial.
+    xtypes::Pin pin;
   };
 
   Header header;
-  std::array<Queue, limits::kWorkers> queues;
+  std::array<Record, limits::kWorkers> records;
 };
-static_assert(sizeof(ViewFile::Header) == 4096 && sizeof(ViewFile::Queue) == 32768);
+static_assert(sizeof(ViewFile::Header) == 4096 && sizeof(ViewFile::Record) == 36864);
 
 }  // namespace xseg

@@ -6,6 +6,7 @@
 
 #include "xseg/layout/lane.hpp"
 #include "xseg/layout/slot.hpp"
+#include "xseg/layout/worker_set.hpp"
 #include "xseg/transport/doorbell.hpp"
 #include "xseg/transport/transport.hpp"
 #include "xtypes/prefetch.hpp"
@@ -15,14 +16,16 @@ namespace xseg {
 // One thread's side of one lane: it pushes notices into one queue and pops them from the other.
 class Channel {
  public:
+  // The side that sends requests gives the other's WorkerRecord::senders.
   Channel(const Transport& transport, NoticeQueue& in, NoticeQueue& out, WorkerId self,
-          WorkerId other, Doorbell doorbell)
+          WorkerId other, Doorbell doorbell, WorkerSet* senders = nullptr)
       : transport_(&transport),
         in_(&in),
         out_(&out),
         self_(self),
         other_(other),
-        doorbell_(doorbell) {}
+        doorbell_(doorbell),
+        senders_(senders) {}
 
   // Returns the thread at the other side.
   WorkerId other() const { return other_; }
@@ -36,21 +39,24 @@ class Channel {
     staged_.push_back({transport_->offset_of(&slot), generation});
   }
 
-  // Pushes up to `limit` staged notices, and returns how many. It wakes nobody, so a `flush` has to
-  // follow.
-  size_t push(size_t limit) {
-    if (staged_.empty() || limit == 0) return 0;
-    const size_t count = out_->push(staged_.data(), std::min(staged_.size(), limit));
+  // Returns whether any notice is staged. After a `flush`, that means that the queue is full.
+  bool has_staged() const { return !staged_.empty(); }
+  // Pushes as many staged notices as the queue takes. It wakes nobody, so a `flush` has to follow.
+  void push() {
+    if (staged_.empty()) return;
+    const size_t count = out_->push(staged_.data(), staged_.size());
     staged_.erase(staged_.begin(), staged_.begin() + static_cast<ptrdiff_t>(count));
-    needs_ring_ = true;
-    return count;
+    needs_ring_ |= count != 0;
   }
-  // Pushes up to `limit` staged notices, and rings the other thread's doorbell once if anything was
-  // pushed since the last flush. Returns how many this call pushed.
-  size_t flush(size_t limit) {
-    const size_t count = push(limit);
-    if (std::exchange(needs_ring_, false)) doorbell_.ring();
-    return count;
+  // Pushes, and rings the other thread's doorbell once if anything was pushed since the last flush.
+  void flush() {
+    push();
+    if (!std::exchange(needs_ring_, false)) return;
+    if (senders_ != nullptr) {
+      std::atomic_thread_fence(std::memory_order_seq_cst);  // Invariant 1 of InboundLanes.
+      senders_->insert(self_);
+    }
+    doorbell_.ring();
   }
 
   // Marks each slot that has arrived in this phase as taken, and calls `visit(Slot&)`.
@@ -96,6 +102,7 @@ class Channel {
   WorkerId self_;
   WorkerId other_;
   Doorbell doorbell_;
+  WorkerSet* senders_;
   std::vector<Notice> staged_;
   bool needs_ring_ = false;
   const Slot* single_slot_ = nullptr;

@@ -1,6 +1,5 @@
 #include "xseg/transport/endpoint.hpp"
 
-#include "xseg/direct/reader.hpp"
 #include "xseg/log.hpp"
 #include "xseg/routes.hpp"
 #include "xseg/tables.hpp"
@@ -116,9 +115,11 @@ size_t Endpoint::number_of(const Request& request) const {
   return try_to_send(submission) != nullptr || submit_without_slot(submission);
 }
 
-[[gnu::flatten]] Result Endpoint::read_directly(const Submission& submission, Seconds now) {
-  const Result result = direct_->read(submission.command, submission.hash, submission.room, now);
-  if (result.status == Status::kPending) return result;
+[[gnu::flatten]] Result Endpoint::read_directly(const Submission& submission, Seconds now,
+                                                DirectReader::Large large) {
+  const Result result =
+      direct_->read(submission.command, submission.hash, submission.room, now, large);
+  if (result.status == Status::kPending || result.status == Status::kNeedsRoom) return result;
   counters().add(TransportCounter::kRequests);
   counters().add(TransportCounter::kDirectReads);
   if (sampled_us_ == Slot::kTimedOut) sampled_us_ = now_us_;
@@ -371,10 +372,14 @@ bool Endpoint::has_input() const {
 
 bool Endpoint::awaits_reply() const { return any_way(&OutboundLanes::has_outstanding); }
 
-bool Endpoint::is_drained() const { return inbound_->unanswered() == 0 && !awaits_reply(); }
+bool Endpoint::is_drained() const {
+  return inbound_->unanswered() == 0 && !inbound_->has_staged() && !awaits_reply();
+}
 
 int Endpoint::poll_timeout_ms() const {
   if (must_retry_ || any_way(&OutboundLanes::is_changing)) return has_warned_ ? kWatchMs : kRetryMs;
+  // Nothing announces that a full queue has space again.
+  if (inbound_->has_staged() || any_way(&OutboundLanes::has_staged)) return kRetryMs;
   return awaits_reply() ? kWatchMs : kIdleMs;
 }
 
@@ -400,7 +405,10 @@ void Endpoint::sync_with_tables() {
       log(Level::kWarning, std::string("requests have to wait: ") + error.what());
     }
   }
-  if (pool_) stays_on_host_ = !may_leave_host(binding_.control(), binding_.record().port);
+  if (pool_) {
+    stays_on_host_ = !may_leave_host(binding_.control(), binding_.record().port);
+    pool_->expect_slow_requests(!stays_on_host_);
+  }
   if (direct_) direct_->follow(view.epoch, changes, outbound_->is_open());
   if (is_new && pool_) worker_.pool_faults = static_cast<uint32_t>(pool_->audit());
   worker_.changes_seen = changes;

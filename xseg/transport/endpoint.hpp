@@ -7,12 +7,12 @@
 
 #include "xseg/binding.hpp"
 #include "xseg/counters.hpp"
+#include "xseg/direct/reader.hpp"
 #include "xseg/trace/sampler.hpp"
 #include "xseg/transport/deadlines.hpp"
 
 namespace xseg {
 
-class DirectReader;
 class InboundLanes;
 class OutboundLanes;
 
@@ -72,14 +72,17 @@ class Endpoint {
   // delete's status.
   [[nodiscard]] bool submit(const Submission& submission);
   // Returns the thread's DirectReader. The run must have asked for PortDescription::reads_directly.
-  const DirectReader& direct_reader() const { return *direct_; }
+  DirectReader& direct_reader() const { return *direct_; }
   // Answers a get at once, with no request, or returns kPending if it has to be submitted. `now`
   // must not be from before the get was asked for. The value lasts until the next call or round.
-  Result read_directly(const Submission& submission, Seconds now);
+  Result read_directly(const Submission& submission, Seconds now,
+                       DirectReader::Large large = DirectReader::Large::kCopied);
   // Returns the largest value, and the most room, that a submission can have.
   size_t largest_value() const;
   // Returns whether the rest of the pool should be kept for clients that have nothing in flight.
   bool is_pool_low() const { return pool_->is_low(); }
+  // Returns whether the pool has this many slots, and grows it if that is possible.
+  bool reserve_slots(size_t count) { return pool_->grow_to(count); }
   // Stages a request for the next port, or for the remote one. If there is no such port, the
   // request comes back as kNoRoute.
   void forward(Request request, Way way = Way::kNext);

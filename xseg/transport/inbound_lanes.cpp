@@ -17,7 +17,40 @@ void InboundLanes::refresh() {
     if (lane.state != State::kOpen || control.is_live(lane.channel.other())) continue;
     lane.state = State::kToClose;
     has_groups_to_close_ = true;
+    activate(lane);  // Invariant 3.
   }
+}
+
+void InboundLanes::activate(LaneState& lane) {
+  const WorkerId sender = lane.channel.other();
+  inactive_[raw(sender) / 64] &= ~WorkerSet::bit_of(sender);
+  lane.idle_rounds = 0;
+  if (!std::exchange(lane.is_active, true)) active_.push_back(&lane);
+}
+
+[[gnu::noinline]] void InboundLanes::activate_new_senders() {
+  for (size_t word = 0; word < inactive_words_; ++word) {
+    for (uint64_t bits = senders_.words[word] & inactive_[word]; bits != 0; bits &= bits - 1)
+      activate(lanes_[lane_of_[raw(WorkerSet::lowest(word, bits))]]);
+  }
+}
+
+[[gnu::noinline]] void InboundLanes::deactivate_idle_lanes() {
+  std::erase_if(active_, [this](LaneState* lane) {
+    if (lane->idle_rounds <= kMaxIdleRounds) return false;
+    const WorkerId sender = lane->channel.other();
+    senders_.erase(sender);
+    std::atomic_thread_fence(std::memory_order_seq_cst);  // Invariant 2.
+    if (lane->channel.has_input()) senders_.insert(sender);
+    lane->is_active = false;
+    note_inactive(sender);
+    return true;
+  });
+}
+
+void InboundLanes::note_inactive(WorkerId sender) {
+  inactive_[raw(sender) / 64] |= WorkerSet::bit_of(sender);
+  inactive_words_ = std::max<size_t>(inactive_words_, raw(sender) / 64 + 1);
 }
 
 void InboundLanes::add(LaneGroup& group, LaneGroupEnds ends) {
@@ -28,8 +61,7 @@ void InboundLanes::add(LaneGroup& group, LaneGroupEnds ends) {
     const WorkerId sender = upstream.first_worker + thread;
     added.push_back({{binding_.transport(), queues.requests, queues.replies, id_, sender,
                       binding_.doorbell(sender)},
-                     &group,
-                     is_lane_used(upstream, thread, binding_.record(), thread_)});
+                     &group});
   }
   lanes_.insert(lanes_.end(), added.begin(), added.end());
   index_lanes();
@@ -67,9 +99,15 @@ bool InboundLanes::leave_groups() {
 }
 
 void InboundLanes::index_lanes() {
-  used_ = {lanes_.begin(), std::ranges::stable_partition(lanes_, &LaneState::is_used).begin()};
+  active_.clear();
+  replying_.clear();
+  inactive_ = {};
+  inactive_words_ = 0;
   for (size_t i = 0; i < lanes_.size(); ++i) {
-    lane_of_[raw(lanes_[i].channel.other())] = static_cast<uint16_t>(i);
+    LaneState& lane = lanes_[i];
+    lane_of_[raw(lane.channel.other())] = static_cast<uint16_t>(i);
+    lane.is_active ? active_.push_back(&lane) : note_inactive(lane.channel.other());
+    if (lane.is_replying) replying_.push_back(&lane);
   }
 }
 

@@ -35,6 +35,11 @@ void OutboundLanes::follow(const RouteView& view) {
   send_waiting();
 }
 
+[[gnu::noinline]] void OutboundLanes::make_room_for(size_t origin, size_t index) {
+  if (origin >= sent_.size()) sent_.resize(origin + 1);
+  sent_[origin].resize((index / limits::kSlotsPerStep + 1) * limits::kSlotsPerStep);
+}
+
 [[gnu::noinline]] void OutboundLanes::repair_hops(Slot& slot) const {
   const auto* const own = std::find(slot.path.begin(), slot.path.end() - 1, id_);
   slot.hops = static_cast<uint8_t>(own - slot.path.begin());
@@ -49,7 +54,7 @@ void OutboundLanes::follow(const RouteView& view) {
 std::vector<Slot*> OutboundLanes::outstanding_slots() const {
   std::vector<std::pair<uint32_t, Slot*>> by_age;
   for (size_t origin = 0; origin < sent_.size(); ++origin) {
-    for (size_t index = 0; index < limits::kPoolSlots; ++index) {
+    for (size_t index = 0; index < sent_[origin].size(); ++index) {
       if (sent_[origin][index] == 0) continue;
       by_age.emplace_back(last_sequence_ - sent_[origin][index],
                           &Pool::slots_of(transport_, control_.workers[origin])[index]);
@@ -104,6 +109,7 @@ void OutboundLanes::pause_for(Epoch proposal) {
 bool OutboundLanes::switch_to(RunId run) {
   next_ = RunId::kNone;
   lanes_.clear();
+  busy_ = staged_ = 0;
   if (run == RunId::kNone) return true;
   if (find_lane_group(control_, binding_.id(), run) == nullptr) binding_.try_to_add_lanes(run);
   const LaneGroup* const group = find_lane_group(control_, binding_.id(), run);
@@ -120,14 +126,10 @@ bool OutboundLanes::switch_to(RunId run) {
     Lane& queues = binding_.lane(ends, thread_, thread);
     const WorkerId receiver = next.first_worker + thread;
     lanes.push_back({{transport_, queues.replies, queues.requests, id_, receiver,
-                      binding_.doorbell(receiver)}});
+                      binding_.doorbell(receiver), &control_[receiver].senders}});
   }
   lanes_ = std::move(lanes);
   lane_choice_ = next.profile.lane_choice;
-  for (size_t bits = 0; bits < lane_of_.size(); ++bits) {
-    lane_of_[bits] = static_cast<uint8_t>(
-        thread_for(KeyHash{bits << 58}, next.profile.partitions, next.profile.threads));
-  }
   next_ = run;
   ++control_.routes.changes;  // So that the first wake-up makes the receiver find the lanes.
   return true;

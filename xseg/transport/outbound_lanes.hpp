@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 #include "xseg/binding.hpp"
@@ -51,10 +52,11 @@ class OutboundLanes {
   void take_all(Visit visit) {
     for (Slot* const slot : returned_) visit(*slot);
     returned_.clear();
-    for (LaneState& lane : lanes_) {
+    for (uint64_t bits = busy_; bits != 0; bits &= bits - 1) {
+      LaneState& lane = lanes_[lowest(bits)];
       lane.channel.take_all(Phase::kAnswered, [&](Slot& slot) {
         if (!mark_returned(slot)) return;
-        --lane.in_lane;
+        if (--lane.in_flight == 0) busy_ &= ~(uint64_t{1} << lowest(bits));
         visit(slot);
       });
     }
@@ -62,14 +64,20 @@ class OutboundLanes {
 
   // Pushes as many staged requests as the lanes can take, and wakes their receivers.
   void flush() {
-    for (LaneState& lane : lanes_) {
-      lane.in_lane += lane.channel.flush(limits::kLaneRequests - lane.in_lane);
+    for (uint64_t bits = staged_; bits != 0; bits &= bits - 1) {
+      Channel& channel = lanes_[lowest(bits)].channel;
+      channel.flush();
+      if (!channel.has_staged()) staged_ &= ~(uint64_t{1} << lowest(bits));
     }
   }
+  // Returns whether any request waits to be pushed.
+  bool has_staged() const { return staged_ != 0; }
 
   bool has_input() const {
-    const auto has_notices = [](const LaneState& lane) { return lane.channel.has_input(); };
-    return !returned_.empty() || std::any_of(lanes_.begin(), lanes_.end(), has_notices);
+    for (uint64_t bits = busy_; bits != 0; bits &= bits - 1) {
+      if (lanes_[lowest(bits)].channel.has_input()) return true;
+    }
+    return !returned_.empty();
   }
   // Returns whether any request that was given to `send` has not come back yet.
   bool has_outstanding() const {
@@ -79,13 +87,14 @@ class OutboundLanes {
  private:
   struct LaneState {
     Channel channel;
-    size_t in_lane = 0;  // Pushed, and not yet received back. See Lane's invariant 2.
+    size_t in_flight = 0;
   };
 
   // For each slot of one worker's pool: zero if this thread has not sent it, and otherwise its
   // sequence number. Sequence numbers are odd, rise with each request sent, and wrap around.
-  using SequenceNumbers = std::array<uint32_t, limits::kPoolSlots>;
+  using SequenceNumbers = std::vector<uint32_t>;
 
+  static size_t lowest(uint64_t bits) { return static_cast<size_t>(std::countr_zero(bits)); }
   size_t index_of(const Slot& slot) const {
     return static_cast<size_t>(&slot - transport_.at<Slot>(control_[slot.path.front()].pool));
   }
@@ -95,10 +104,15 @@ class OutboundLanes {
     order_stores();
     ++slot.hops;
     const size_t origin = raw(slot.path.front());
-    if (origin >= sent_.size()) sent_.resize(origin + 1);
-    sent_[origin][index_of(slot)] = last_sequence_ += 2;
+    const size_t index = index_of(slot);
+    if (origin >= sent_.size() || index >= sent_[origin].size()) make_room_for(origin, index);
+    sent_[origin][index] = last_sequence_ += 2;
     ++in_flight_;
-    lanes_[lanes_.size() == 1 ? 0 : lane_for(slot)].channel.hand_over(slot, Phase::kQueued);
+    const size_t lane = lanes_.size() == 1 ? 0 : lane_for(slot);
+    ++lanes_[lane].in_flight;
+    busy_ |= uint64_t{1} << lane;
+    staged_ |= uint64_t{1} << lane;
+    lanes_[lane].channel.hand_over(slot, Phase::kQueued);
   }
 
   size_t lane_for(const Slot& slot) const {
@@ -107,20 +121,22 @@ class OutboundLanes {
     const bool is_by_key =
         slot.traits.has(OpTraits::kHasKey) &&
         (lane_choice_ == LaneChoice::kByKey || slot.traits.family() == Family::kObjects);
-    return lane_of_[is_by_key ? raw(slot.hash) >> 58 : 0];
+    return is_by_key ? thread_for(slot.hash, lanes_.size()) : 0;
   }
 
   // Removes a slot from the requests in flight. Returns false if this thread never sent it.
   bool mark_returned(Slot& slot) {
     const size_t origin = raw(slot.path.front());
-    const size_t index = origin < sent_.size() ? index_of(slot) : SIZE_MAX;
-    if (index >= limits::kPoolSlots || std::exchange(sent_[origin][index], 0) == 0) return false;
+    if (origin >= sent_.size()) return false;
+    const size_t index = index_of(slot);
+    if (index >= sent_[origin].size() || std::exchange(sent_[origin][index], 0) == 0) return false;
     --in_flight_;
     // A damaged hop count can be repaired, since only the path before this worker matters now.
     if (--slot.hops >= limits::kHops || slot.path[slot.hops] != id_) repair_hops(slot);
     return true;
   }
 
+  void make_room_for(size_t origin, size_t index);
   void repair_hops(Slot& slot) const;
   void return_failed(Slot& slot, Status status);
   std::vector<Slot*> outstanding_slots() const;
@@ -146,7 +162,8 @@ class OutboundLanes {
   std::vector<LaneState>
       lanes_;  // By the thread of `next_`, or the only one with LaneChoice::kBySender.
   LaneChoice lane_choice_ = LaneChoice::kByStream;
-  std::array<uint8_t, limits::kPartitions> lane_of_{};  // By the top bits of a key's hash.
+  uint64_t busy_ = 0;    // A bit for each lane with requests in flight. Only those are polled.
+  uint64_t staged_ = 0;  // A bit for each lane with requests to push.
 
   std::vector<SequenceNumbers> sent_;  // By originator.
   uint32_t last_sequence_ = 1;

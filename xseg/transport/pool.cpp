@@ -4,20 +4,42 @@
 
 namespace xseg {
 
-Pool::Pool(const Transport& transport, const WorkerRecord& owner, const Profile& profile)
+Pool::Pool(const Transport& transport, WorkerRecord& owner, const Profile& profile)
     : transport_(transport),
+      owner_(owner),
       slots_(transport.at<Slot>(owner.pool)),
       buffers_(owner.pool + kSlotsBytes),
       buffer_map_((owner.pool_lines * kLineBytes - kSlotsBytes - kTracesBytes) / kUnitBytes),
-      base_units_((base_bytes(profile) - kSlotsBytes) / kUnitBytes),
+      base_units_(base_units(profile)),
       reserved_units_(base_units_),
       free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
       free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
-  for (uint32_t i = limits::kPoolSlots; i-- > 0;) free_slots_.push_back(i);
-  prefault({transport.at<std::byte>(owner.pool), base_bytes(profile)});
+  add_slots();
+  for (const auto& [start, size] : base_ranges(owner.pool, profile))
+    prefault({transport.at<std::byte>(start), size});
+}
+
+[[gnu::noinline]] bool Pool::grow_to(size_t slots) {
+  while (allocations_.size() < std::min(slots, most_slots_)) {
+    if (transport_.reserve(owner_.pool + allocations_.size() * sizeof(Slot), kStepBytes)) {
+      add_slots();
+    } else {
+      most_slots_ = allocations_.size();
+    }
+  }
+  return allocations_.size() >= slots;
+}
+
+void Pool::add_slots() {
+  const size_t first = allocations_.size();
+  allocations_.resize(first + limits::kSlotsPerStep);
+  for (size_t i = allocations_.size(); i-- > first;)
+    free_slots_.push_back(static_cast<uint32_t>(i));
+  owner_.pool_slots = static_cast<uint32_t>(allocations_.size());
 }
 
 void Pool::trim() {
+  most_slots_ = limits::kPoolSlots;
   if (std::exchange(used_extra_pages_, false) || reserved_units_ == base_units_ ||
       !buffer_map_.is_free_from(base_units_)) {
     return;
@@ -30,7 +52,7 @@ void Pool::trim() {
 size_t Pool::audit() const {
   size_t slots = 0;
   size_t units = 0;
-  for (size_t i = 0; i < limits::kPoolSlots; ++i) {
+  for (size_t i = 0; i < allocations_.size(); ++i) {
     if (slots_[i].state.load(std::memory_order_relaxed).phase == Phase::kFree) continue;
     ++slots;
     units += allocations_[i].units;
@@ -41,10 +63,14 @@ size_t Pool::audit() const {
 
 [[gnu::noinline]] std::optional<size_t> Pool::take_units(size_t count) {
   was_denied_pages_ = false;
+  const size_t kept_back = kSmallBuffersBytes + (may_be_slow_ ? 0 : kSlowHeadroomBytes);
+  if (is_large(count) && large_units_ + count + units_for(kept_back) > buffer_map_.units())
+    return std::nullopt;
   const std::optional<size_t> first = buffer_map_.take(count);
-  if (!first || *first + count <= base_units_) return first;
-  used_extra_pages_ = true;
-  if (const size_t end = *first + count; end > reserved_units_) {
+  if (!first) return first;
+  const size_t end = *first + count;
+  used_extra_pages_ |= end > base_units_;
+  if (end > reserved_units_) {
     if (!transport_.reserve(buffers_ + reserved_units_ * kUnitBytes,
                             (end - reserved_units_) * kUnitBytes)) {
       buffer_map_.give_back(*first, count);
@@ -53,6 +79,7 @@ size_t Pool::audit() const {
     }
     reserved_units_ = end;
   }
+  if (is_large(count)) large_units_ += count;
   return first;
 }
 

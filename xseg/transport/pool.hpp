@@ -1,6 +1,9 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "xseg/layout/slot.hpp"
@@ -17,31 +20,40 @@ namespace xseg {
 // The free lists are private to the process. Other processes can work them out from the slots: a
 // slot is in use unless its phase is kFree, and it names its buffer.
 //
-// The slots and the first buffers, together the pool's base, always have their pages. Other buffers
-// get pages just before use, and lose them when idle, so a large -I costs memory only while it is
-// used. The slots' traces come last, and have pages only while the thread's Sampler needs them.
+// The first slots and the first buffers, together the pool's base, always have their pages. Further
+// slots get pages when most others are in use, as while a destination is slow. Other buffers get
+// pages just before use, and lose them when idle, so a large -I costs memory only while it is used.
+// The slots' traces come last, and have pages only while the thread's Sampler needs them.
+//
+// Large buffers have a bound of their own, so small requests never wait behind them.
 class Pool {
  public:
   static constexpr size_t kTracesBytes = limits::kPoolSlots * sizeof(SlotTrace);
 
   // Returns the size of a pool that can hold a value of this size.
   static size_t bytes_for(size_t largest_value) {
-    return kSlotsBytes + units_for(largest_value + kHeadroomBytes) * kUnitBytes + kTracesBytes;
+    return units_for(largest_value) * kUnitBytes + kFixedBytes;
   }
-  // Returns how many bytes of each of a run's pools always have their pages.
+  // Returns how much of such a pool has pages at most, unless its requests are slow.
+  static size_t usual_bytes_for(size_t largest_value) {
+    return limits::kSlotsPerStep * (sizeof(Slot) + sizeof(SlotTrace)) + largest_value +
+           kHeadroomBytes;
+  }
+  // Returns the start and size of each part of a pool that always has its pages.
+  static std::array<std::pair<Offset, size_t>, 2> base_ranges(Offset pool, const Profile& profile) {
+    return {{{pool, kStepBytes}, {pool + kSlotsBytes, base_units(profile) * kUnitBytes}}};
+  }
   static size_t base_bytes(const Profile& profile) {
-    const size_t units = kLeastBaseUnits + units_for(size_t{profile.reserved_mib} << 20);
-    return kSlotsBytes + units * kUnitBytes;
+    return kStepBytes + base_units(profile) * kUnitBytes;
   }
 
   // Returns the largest value that is sure to fit in a pool of this size.
-  static size_t largest_value_in(size_t bytes) {
-    return bytes - kSlotsBytes - kHeadroomBytes - kTracesBytes;
-  }
+  static size_t largest_value_in(size_t bytes) { return bytes - kFixedBytes; }
 
-  // Returns the slots of any worker's pool. Empty if the worker has no pool.
+  // Returns the slots that any worker's pool has now. Empty if the worker has no pool.
   static std::span<Slot> slots_of(const Transport& transport, const WorkerRecord& owner) {
-    return {transport.at<Slot>(owner.pool), owner.pool == Offset::kNone ? 0 : limits::kPoolSlots};
+    return {transport.at<Slot>(owner.pool),
+            std::min<size_t>(owner.pool_slots.load(std::memory_order_relaxed), limits::kPoolSlots)};
   }
   // Returns whether a range lies within the buffers of a worker's pool.
   static bool has_buffer(const WorkerRecord& owner, Offset buffer, size_t bytes) {
@@ -57,19 +69,26 @@ class Pool {
     return transport.at<SlotTrace>(traces_of(owner))[&slot - transport.at<Slot>(owner.pool)];
   }
 
-  Pool(const Transport& transport, const WorkerRecord& owner, const Profile& profile);
+  Pool(const Transport& transport, WorkerRecord& owner, const Profile& profile);
 
-  std::span<Slot> slots() const { return {slots_, limits::kPoolSlots}; }
-  size_t in_use() const { return limits::kPoolSlots - free_slots_.size(); }
-  // Returns whether three quarters of the slots or of the buffers are in use.
+  std::span<Slot> slots() const { return {slots_, allocations_.size()}; }
+  size_t in_use() const { return allocations_.size() - free_slots_.size(); }
+  // Returns whether three quarters of the slots or buffers that the pool can have are in use.
   bool is_low() const {
-    return free_slots_.size() < limits::kPoolSlots / 4 ||
-           buffer_map_.taken() > buffer_map_.units() / 4 * 3;
+    return in_use() > most_slots_ / 4 * 3 ||
+           buffer_map_.taken() - large_units_ > kSmallBuffersBytes / kUnitBytes / 4 * 3;
   }
+  // Says whether some requests may take far longer than others. Then more large ones are allowed.
+  void expect_slow_requests(bool may_be_slow) { may_be_slow_ = may_be_slow; }
+  // Grows the pool to at least this many slots. Returns false if it cannot have so many, or not
+  // while /dev/shm is full.
+  bool grow_to(size_t slots);
 
   // Returns a slot with its sizes, `room` and `buffer` set, or null if there is none now. Once all
   // slots are back, it succeeds for any value up to the largest, unless `lacks_pages_for` is true.
   Slot* take(size_t payload_size, size_t key_size, size_t room) {
+    // Growing early finds a full /dev/shm while `is_low` can still keep some slots free.
+    if (free_slots_.size() <= limits::kSlotsPerStep / 4) grow_to(allocations_.size() + 1);
     if (free_slots_.empty()) return nullptr;
     Allocation allocation{};
     Offset buffer = Offset::kNone;
@@ -103,6 +122,7 @@ class Pool {
     const auto index = static_cast<uint32_t>(&slot - slots_);
     if (const Allocation allocation = allocations_[index]; allocation.units != 0) {
       buffer_map_.give_back(allocation.first_unit, allocation.units);
+      if (is_large(allocation.units)) large_units_ -= allocation.units;
     }
     free_slots_.push_back(index);
   }
@@ -117,9 +137,13 @@ class Pool {
   static constexpr size_t kUnitBytes = 512;
   static constexpr size_t kLeastBaseUnits = (size_t{256} << 10) / kUnitBytes;
   static constexpr size_t kSlotsBytes = limits::kPoolSlots * sizeof(Slot);
-  // Left for other requests while a value of the largest size is in flight.
-  static constexpr size_t kHeadroomBytes = size_t{512}
-                                           << 10;  // While a largest value is in flight.
+  static constexpr size_t kStepBytes = limits::kSlotsPerStep * sizeof(Slot);
+  // For further large buffers beside one of the largest size: always, and if requests may be slow.
+  static constexpr size_t kHeadroomBytes = size_t{512} << 10;
+  static constexpr size_t kSlowHeadroomBytes = size_t{4} << 20;
+  static constexpr size_t kSmallBuffersBytes = size_t{4} << 20;  // No large buffer gets these.
+  static constexpr size_t kFixedBytes =
+      kSlotsBytes + kHeadroomBytes + kSlowHeadroomBytes + kSmallBuffersBytes + kTracesBytes;
 
   // A slot's buffer. The slot has the same information, but another process could damage that.
   struct Allocation {
@@ -128,14 +152,25 @@ class Pool {
   };
 
   static constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
+  static constexpr bool is_large(size_t units) {
+    return units > units_for(limits::kSmallBufferBytes);
+  }
+  static size_t base_units(const Profile& profile) {
+    return kLeastBaseUnits + units_for(size_t{profile.reserved_mib} << 20);
+  }
 
+  void add_slots();
   std::optional<size_t> take_units(size_t count);
 
   const Transport& transport_;
+  WorkerRecord& owner_;
   Slot* slots_;
   Offset buffers_;
   BufferMap buffer_map_;
-  std::array<Allocation, limits::kPoolSlots> allocations_{};
+  std::vector<Allocation> allocations_;     // One for each slot.
+  size_t large_units_ = 0;                  // In large buffers.
+  size_t most_slots_ = limits::kPoolSlots;  // Lower for a second after it has failed to grow.
+  bool may_be_slow_ = false;
   size_t base_units_;
   size_t reserved_units_;
   bool was_denied_pages_ = false;  // In the last `take_units`.

@@ -36,7 +36,7 @@ size_t Geometry::footprint(size_t unchained_bytes) const {
 
 Xhash::Shape Geometry::index_shape() const {
   assert(shards != 0);
-  // Enough for twice a shard's share of the smallest items.
+  // Enough for twice a shard's share of the smallest items with long headers.
   const size_t items = size_t{slabs} / shards * (slab_bytes() / padded(sizeof(ItemHeader) + 1));
   const size_t pages = 2 * items / Xhash::page_limit(slab_bytes()) + 1;
   return {.page_bytes = slab_bytes(), .max_pages = static_cast<uint32_t>(pages)};

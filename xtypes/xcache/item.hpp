@@ -13,7 +13,7 @@ namespace xtypes {
 // A view of a stored item, or of none. It is valid until its shard next changes or is unlocked.
 class Item {
  public:
-  // Returns how many bytes of an item's first record come before its key.
+  // Returns how many bytes of an item's first record come before its key, with a long header.
   static constexpr size_t prefix_bytes(bool chained, bool has_flags) {
     return sizeof(ItemHeader) + (chained ? sizeof(Chain) : 0) + (has_flags ? sizeof(uint32_t) : 0);
   }
@@ -24,34 +24,34 @@ class Item {
   explicit operator bool() const { return bytes_ != nullptr; }
   Ref ref() const { return records_->ref_of(bytes_); }
 
-  std::string_view key() const { return {key_bytes(), header().record.key_size}; }
-  Seconds expiry() const { return header().expiry; }
-  Seconds last_access() const { return header().last_access; }
-  uint8_t marks() const { return header().record.marks; }
-  uint8_t reads() const { return header().record.reads; }
-  uint64_t cas() const { return header().cas; }
+  std::string_view key() const { return {key_bytes(), record().key_size}; }
+  Seconds expiry() const { return HeaderCodec::expiry_in(record(), bytes_); }
+  Seconds last_access(Seconds now) const { return header(now).last_access; }
+  uint8_t marks() const { return record().marks; }
+  uint8_t reads() const { return record().reads; }
+  uint64_t cas() const { return header(0).cas; }
   uint32_t flags() const {
     uint32_t flags = 0;
-    if (header().record.has_flags) std::memcpy(&flags, key_bytes() - sizeof flags, sizeof flags);
+    if (record().has_flags) std::memcpy(&flags, key_bytes() - sizeof flags, sizeof flags);
     return flags;
   }
   size_t value_size() const {
-    return header().record.chained ? records_->chain(ref()).value_size : first_piece().size();
+    return record().chained ? records_->chain(ref()).value_size : first_piece().size();
   }
 
   // Returns the item's size with its key and header, but without the headers of its chunks.
-  size_t size() const { return header().record.bytes - first_piece().size() + value_size(); }
+  size_t size() const { return record().bytes() - first_piece().size() + value_size(); }
 
   // Returns the start of the value. That is the whole value, unless the value is over 200 bytes.
   std::span<char> first_piece() const {
-    return {key_bytes() + header().record.key_size, bytes_ + header().record.bytes};
+    return {key_bytes() + record().key_size, bytes_ + record().bytes()};
   }
 
   // Calls `visit(std::string_view)` for each piece of the value, in order.
   template <typename Visit>
   void read_value(Visit visit) const {
     visit(std::string_view(first_piece().data(), first_piece().size()));
-    if (!header().record.chained) return;
+    if (!record().chained) return;
     for (Ref at = records_->next(ref()); at != Ref::kNone; at = records_->chunk(at).next) {
       const std::span<char> piece = piece_of_chunk(*records_, at);
       // The processor does not read ahead across pages by itself. Chunks are of one size.
@@ -64,20 +64,21 @@ class Item {
 
  private:
   friend class Shard;
+  friend class Xcache;
   friend class ValueWriter;
 
   static std::span<char> piece_of_chunk(const Records& records, Ref ref) {
     return {records.bytes(ref) + sizeof(ChunkHeader),
-            records.bytes(ref) + records.header(ref).bytes};
+            records.bytes(ref) + records.header(ref).bytes()};
   }
 
-  ItemHeader& header() const {
+  RecordHeader& record() const {
     assert(bytes_ != nullptr);
-    return *reinterpret_cast<ItemHeader*>(bytes_);
+    return *reinterpret_cast<RecordHeader*>(bytes_);
   }
-  char* key_bytes() const {
-    return bytes_ + prefix_bytes(header().record.chained, header().record.has_flags);
-  }
+  ItemHeader header(Seconds now) const { return records_->codec().read(record(), bytes_, now); }
+  void set_header(const ItemHeader& header) const { records_->codec().write(header, bytes_); }
+  char* key_bytes() const { return bytes_ + record().key_offset(); }
 
   // Two words, so that it is passed in registers.
   const Records* records_;

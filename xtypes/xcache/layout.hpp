@@ -9,6 +9,7 @@
 
 #include <array>
 #include <atomic>
+#include <bit>
 #include <span>
 
 #include "xtypes/commit.hpp"
@@ -21,7 +22,10 @@ struct alignas(64) CacheHeader {
   // The magic numbers and the version keep their places in every version.
   static constexpr uint64_t kFinished = 0x534d'4554'4959'4b53;    // "SKYITEMS"
   static constexpr uint64_t kUnfinished = 0x2e2e'2e54'4959'4b53;  // "SKYIT..."
-  static constexpr uint32_t kVersion = 1;
+  static constexpr uint32_t kVersion = 2;
+  // It has no short headers, and is otherwise the same. A cache that may not evict stays at it,
+  // since it might have no room to lengthen a header.
+  static constexpr uint32_t kOldestVersion = 1;
   // A value of `flush_at` that is always due: a flush has begun.
   static constexpr Seconds kFlushing = 1;
 
@@ -30,7 +34,13 @@ struct alignas(64) CacheHeader {
   }
   // Discards the contents with one store: the next Xcache in this memory starts empty.
   void discard() { commit(magic, kUnfinished); }
-  bool has_layout(Geometry wanted) const { return version == kVersion && geometry == wanted; }
+  bool has_known_version() const { return version >= kOldestVersion && version <= kVersion; }
+  bool has_layout(Geometry wanted) const { return has_known_version() && geometry == wanted; }
+  // Returns the codec for the items of one of `shards` shards.
+  HeaderCodec codec_of(unsigned shard, unsigned shards) const {
+    return {uint64_t{cas_base.load(std::memory_order_relaxed)} << 32 | shard,
+            static_cast<unsigned>(std::countr_zero(shards))};
+  }
 
   uint64_t magic;
   uint32_t version;
@@ -40,7 +50,8 @@ struct alignas(64) CacheHeader {
   // Every new CAS is above this. No CAS from before the last formatting is.
   uint64_t cas_floor;
   uint64_t unflushed;  // While a flush is under way, a bit for each shard that it has yet to empty.
-  std::atomic<uint64_t> slabs_to_withhold;
+  std::atomic<uint32_t> slabs_to_withhold;
+  std::atomic<uint32_t> cas_base;  // The high half of the CAS from which short headers count.
   // For the owner of the memory, if that is a file. The cache never touches it.
   struct OpenState {
     std::array<char, 48> boot;
@@ -136,6 +147,9 @@ class Tables {
   Slab* slabs() const { return reinterpret_cast<Slab*>(base_ + sizeof(CacheHeader)); }
   ShardState& shard(unsigned number) const {
     return *reinterpret_cast<ShardState*>(base_ + offset_of_shard(geometry_, number));
+  }
+  Records records(unsigned shard) const {
+    return {base_, geometry_.granule_shift, header().codec_of(shard, geometry_.shards)};
   }
   void* index_state(unsigned number) const { return &shard(number) + 1; }
   // Returns the size of all tables, with the header.

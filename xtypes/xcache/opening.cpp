@@ -7,16 +7,23 @@
 namespace xtypes {
 namespace {
 
-void format(CacheHeader& header, const Tables& tables, uint64_t hash_seed) {
+void format(CacheHeader& header, const Tables& tables, const Xcache::Options& options) {
   header.discard();
-  commit(header.cas_floor, tables.highest_cas());
+  commit(header.cas_floor, std::max(tables.highest_cas(), options.first_cas));
   std::fill(tables.base() + sizeof header, tables.base() + tables.bytes(), std::byte{0});
   header.flush_at = kNever;
   header.geometry = tables.geometry();
-  header.hash_seed = hash_seed;
+  header.hash_seed = options.hasher.seed;
   header.slabs_to_withhold = 0;
-  commit(header.version, CacheHeader::kVersion);
+  header.cas_base = 0;
+  commit(header.version, CacheHeader::kOldestVersion);
   commit(header.magic, CacheHeader::kFinished);
+}
+
+// The items that are there keep their long headers.
+void allow_short_headers(CacheHeader& header) {
+  header.cas_base = static_cast<uint32_t>(header.cas_floor >> 32);
+  commit(header.version, CacheHeader::kVersion);
 }
 
 }  // namespace
@@ -29,13 +36,14 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
           geometry_.footprint(Item::prefix_bytes(false, true) + UINT8_MAX + options.largest_value)),
       tables_(memory),
       header_(CacheHeader::of(memory)),
-      pool_(tables_.slabs(), geometry_.slabs, std::min(writers_, geometry_.shards)) {
+      pool_(tables_.slabs(), geometry_.slabs, std::min(writers_, geometry_.shards),
+            options.is_pinned) {
   for (unsigned i = 0; i < geometry_.shards; ++i) Sequence::begin_change(tables_.shard(i).sequence);
-  if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options.hasher.seed);
+  if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options);
   assert(header_.has_layout(geometry_) && header_.hash_seed == options.hasher.seed);
 
-  raise_cas(options.first_cas);
   raise_cas(highest_cas());
+  if (evicts_ && header_.version != CacheHeader::kVersion) allow_short_headers(header_);
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     shards_.push_back(std::make_unique<Shard>(tables_, i, writers_ > 1, pool_,
                                               evicts_ ? nullptr : &quota_, options.hasher));
@@ -47,6 +55,10 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
 void Xcache::raise_cas(uint64_t floor) {
   const std::atomic_ref kept(header_.cas_floor);
   for (uint64_t old = kept; old < floor && !kept.compare_exchange_weak(old, floor);) continue;
+  for (const auto& shard : shards_) {
+    const std::lock_guard lock(shard->mutex());
+    shard->cas_floor_ = std::max(shard->cas_floor_, floor);
+  }
 }
 
 void Xcache::recover() {

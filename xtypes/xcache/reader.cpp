@@ -1,5 +1,7 @@
 #include "xtypes/xcache/reader.hpp"
 
+#include <utility>
+
 namespace xtypes {
 
 Reader::Reader(std::span<const std::byte> memory, uint64_t hash_seed)
@@ -16,21 +18,57 @@ Reader::Reader(std::span<const std::byte> memory, uint64_t hash_seed)
   }
 }
 
-bool Reader::copy_chunks(Ref next, std::span<char> room) const {
-  while (!room.empty()) {
+template <typename Visit>
+bool Reader::for_each_chunk(const Found& found, Visit visit) const {
+  Ref next = found.first_chunk;
+  for (size_t left = found.value_size - found.first_piece.size(); left != 0;) {
     const Ref chunk = next;
     if (chunk == Ref::kNone || !fits(chunk, sizeof(ChunkHeader))) return false;
     const size_t bytes =
-        std::atomic_ref(records_.header(chunk)).load(std::memory_order_relaxed).bytes;
+        std::atomic_ref(records_.header(chunk)).load(std::memory_order_relaxed).bytes();
     const size_t piece = bytes - sizeof(ChunkHeader);
-    if (bytes <= sizeof(ChunkHeader) || piece > room.size() || !fits(chunk, bytes)) return false;
+    if (bytes <= sizeof(ChunkHeader) || piece > left || !fits(chunk, bytes)) return false;
     next = std::atomic_ref(records_.chunk(chunk).next).load(std::memory_order_acquire);
-    // The processor does not read ahead across pages by itself. Chunks are of one size.
-    if (next != Ref::kNone && fits(next, bytes)) prefetch(records_.bytes(next), piece);
-    std::memcpy(room.data(), records_.bytes(chunk) + sizeof(ChunkHeader), piece);
-    room = room.subspan(piece);
+    visit(std::string_view(records_.bytes(chunk) + sizeof(ChunkHeader), piece));
+    left -= piece;
   }
   return next == Ref::kNone;
+}
+
+// The processor does not read ahead across pages by itself. Chunks tend to follow each other.
+bool Reader::copy_chunks(const Found& found, char* room) const {
+  return for_each_chunk(found, [&](std::string_view piece) {
+    prefetch(piece.data() + piece.size(), piece.size());
+    room += piece.copy(room, piece.size());
+  });
+}
+
+bool Reader::pin(const Found& found, Pin& pin, unsigned readers,
+                 std::vector<std::string_view>& pieces) const {
+  constexpr size_t kChunksAhead = 8;
+  const uint32_t withheld = header_->slabs_to_withhold.load(std::memory_order_relaxed);
+  const size_t most = std::min<size_t>(
+      (geometry_.slabs - std::min(withheld, geometry_.slabs)) / 8 / readers, Pin::kMaxSlabs);
+  size_t count = 0;
+  SlabId last = SlabId::kNone;
+  const auto add = [&](std::string_view piece) {
+    // The walk would otherwise wait for memory at each chunk's header.
+    for (size_t ahead = pieces.empty() ? 1 : kChunksAhead; ahead <= kChunksAhead; ++ahead)
+      prefetch(piece.data() + piece.size() + (ahead - 1) * geometry_.chunk_bytes());
+    pieces.push_back(piece);
+    const auto slab = static_cast<SlabId>(records_.offset_of(records_.ref_of(piece.data() - 1)) >>
+                                          geometry_.slab_shift);
+    if (std::exchange(last, slab) != slab && count++ < most)
+      pin.slabs[count - 1].store(slab, std::memory_order_release);
+  };
+  pieces.clear();
+  add(found.first_piece);
+  if (!for_each_chunk(found, add) || count > most) return false;
+  pin.size.store(static_cast<uint32_t>(count), std::memory_order_release);
+  std::atomic_thread_fence(std::memory_order_seq_cst);  // Pin's invariant 1.
+  if (is_unchanged(found)) return true;
+  pin.release();
+  return false;
 }
 
 }  // namespace xtypes

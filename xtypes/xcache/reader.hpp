@@ -7,11 +7,12 @@
 
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/layout.hpp"
+#include "xtypes/xcache/pin.hpp"
 
 namespace xtypes {
 
 // Reads the items of an Xcache that another process is changing. It takes no lock and stores
-// nothing, so the memory may be read-only, and neither side can make the other wait.
+// nothing there, so the memory may be read-only, and neither side can make the other wait.
 //
 // A read notes its shard's sequence counter, copies the item, and checks that the counter was even
 // and has not changed. tests/models/direct_read.pml is a model of that. Invariants of the writer:
@@ -39,6 +40,11 @@ class Reader {
     ItemHeader header;
     uint32_t flags;
     size_t value_size;
+    // The rest is for `pin`.
+    std::string_view first_piece;
+    Ref first_chunk;
+    unsigned shard;
+    uint64_t sequence;
   };
 
   // `memory` is that of the Xcache, and must outlive the reader. It may hold anything.
@@ -61,44 +67,48 @@ class Reader {
   template <typename RoomFor>
   Outcome read(uint64_t hash, std::string_view key, Seconds now, Found& found,
                RoomFor room_for) const {
-    const std::atomic_ref sequence(*shards_[geometry_.shard_of(hash)].sequence);
-    const uint64_t before = sequence.load(std::memory_order_acquire);
-    const auto is_unchanged = [&] {
-      std::atomic_thread_fence(std::memory_order_acquire);
-      return sequence.load(std::memory_order_relaxed) == before;
-    };
-    if (before % 2 != 0 || before == 0 || !is_readable(now)) return Outcome::kDoubt;
+    found.shard = geometry_.shard_of(hash);
+    found.sequence =
+        std::atomic_ref(*shards_[found.shard].sequence).load(std::memory_order_acquire);
+    if (found.sequence % 2 != 0 || found.sequence == 0 || !is_readable(now)) return Outcome::kDoubt;
 
     const char* record = nullptr;
+    RecordHeader shape{};
     index_of(hash).find_unlocked(hash, geometry_.slabs, [&](Ref ref) {
-      record = record_with(key, ref, found.header);
+      record = record_with(key, ref, shape);
       return record != nullptr;
     });
-    if (record == nullptr) return is_unchanged() ? Outcome::kMiss : Outcome::kDoubt;
+    if (record == nullptr) return is_unchanged(found) ? Outcome::kMiss : Outcome::kDoubt;
+    found.header = header_->codec_of(found.shard, geometry_.shards).read(shape, record, now);
     if (has_expired(found.header.expiry, now)) return Outcome::kDoubt;
 
-    const RecordHeader shape = found.header.record;
-    const size_t key_at = Item::prefix_bytes(shape.chained, shape.has_flags);
-    const std::string_view first(record + key_at + key.size(), shape.bytes - key_at - key.size());
+    const size_t key_at = shape.key_offset();
+    const std::string_view first(record + key_at + key.size(), shape.bytes() - key_at - key.size());
     found.flags = 0;
     if (shape.has_flags) std::memcpy(&found.flags, record + key_at - 4, 4);
     found.value_size = first.size();
-    Ref next = Ref::kNone;
+    found.first_piece = first;
+    found.first_chunk = Ref::kNone;
     if (shape.chained) {
+      if (shape.is_short()) return Outcome::kDoubt;
       Chain& chain = records_.chain(records_.ref_of(record));
-      next = std::atomic_ref(chain.next).load(std::memory_order_acquire);
+      found.first_chunk = std::atomic_ref(chain.next).load(std::memory_order_acquire);
       found.value_size = std::atomic_ref(chain.value_size).load(std::memory_order_relaxed);
-      // Ask for no room on the word of a record that may be garbage.
-      if (found.value_size < first.size() || !is_unchanged()) return Outcome::kDoubt;
+      // Validate the size before asking for that much room.
+      if (found.value_size < first.size() || !is_unchanged(found)) return Outcome::kDoubt;
     }
     if (char* const room = room_for(found.value_size)) {
       std::memcpy(room, first.data(), first.size());
-      if (shape.chained &&
-          !copy_chunks(next, std::span(room, found.value_size).subspan(first.size())))
-        return Outcome::kDoubt;
+      if (shape.chained && !copy_chunks(found, room + first.size())) return Outcome::kDoubt;
     }
-    return is_unchanged() ? Outcome::kHit : Outcome::kDoubt;
+    return is_unchanged(found) ? Outcome::kHit : Outcome::kDoubt;
   }
+
+  // Lists the pieces of the value that `read` has just found, and keeps them intact until `pin` is
+  // released. Returns false if the writer got in the way, or if the value's slabs are more than a
+  // fair share for one of `readers`, who may pin an eighth of the memory in all.
+  bool pin(const Found& found, Pin& pin, unsigned readers,
+           std::vector<std::string_view>& pieces) const;
 
  private:
   struct ShardView {
@@ -114,21 +124,28 @@ class Reader {
            std::atomic_ref(header_->hash_seed).load(std::memory_order_relaxed) == hash_seed_ &&
            !has_expired(header_->flush_at.load(std::memory_order_acquire), now);
   }
+  bool is_unchanged(const Found& found) const {
+    std::atomic_thread_fence(std::memory_order_acquire);
+    return std::atomic_ref(*shards_[found.shard].sequence).load(std::memory_order_relaxed) ==
+           found.sequence;
+  }
   // Returns the record if it lies within the memory and has this key, and otherwise null. Copies
-  // its header.
-  const char* record_with(std::string_view key, Ref ref, ItemHeader& header) const {
-    if (!fits(ref, sizeof header)) return nullptr;
+  // its RecordHeader.
+  const char* record_with(std::string_view key, Ref ref, RecordHeader& shape) const {
+    if (!fits(ref, sizeof shape)) return nullptr;
     const char* const record = records_.bytes(ref);
-    std::memcpy(&header, record, sizeof header);
-    std::atomic_signal_fence(std::memory_order_seq_cst);  // Use the copy, and never load it again.
-    const size_t key_at = Item::prefix_bytes(header.record.chained, header.record.has_flags);
-    const bool matches = header.record.key_size == key.size() && fits(ref, header.record.bytes) &&
-                         key_at + key.size() <= header.record.bytes &&
+    shape = std::atomic_ref(records_.header(ref)).load(std::memory_order_relaxed);
+    const size_t key_at = shape.key_offset();
+    const bool matches = shape.key_size == key.size() && fits(ref, shape.bytes()) &&
+                         key_at + key.size() <= shape.bytes() &&
                          std::memcmp(record + key_at, key.data(), key.size()) == 0;
     return matches ? record : nullptr;
   }
-  // Fills `room` from the chunks that start at `next`. Returns false unless they fill it exactly.
-  bool copy_chunks(Ref next, std::span<char> room) const;
+  // Calls `visit(std::string_view)` for each piece of a value after its first. Returns false unless
+  // the pieces add up to the value.
+  template <typename Visit>
+  bool for_each_chunk(const Found& found, Visit visit) const;
+  bool copy_chunks(const Found& found, char* room) const;
 
   Geometry geometry_;
   size_t bytes_;

@@ -62,17 +62,19 @@ class Rebuild {
     size_t live = 0;
     while (at + sizeof(RecordHeader) <= slab.used) {
       const RecordHeader header = records_.header(records_.ref_at(start + at));
-      if (header.bytes < least_bytes(header) || header.bytes > geometry_.chunk_bytes())
+      if (header.bytes() < least_bytes(header) || header.bytes() > geometry_.chunk_bytes())
         return false;
-      at += geometry_.padded(header.bytes);
-      if (!header.dead) live += geometry_.padded(header.bytes);
+      at += geometry_.padded(header.bytes());
+      if (!header.dead) live += geometry_.padded(header.bytes());
     }
     return at == slab.used && live == slab.live;
   }
   size_t least_bytes(RecordHeader header) const {
+    if (header.is_short() && (!header.is_item() || header.chained ||
+                              tables_.header().version == CacheHeader::kOldestVersion))
+      return SIZE_MAX;
     if (!header.is_item()) return sizeof(ChunkHeader) + 1;
-    if (header.chained) return geometry_.chunk_bytes();
-    return Item::prefix_bytes(false, header.has_flags) + header.key_size;
+    return header.chained ? geometry_.chunk_bytes() : header.key_offset() + header.key_size;
   }
 
   void drop_slab(uint32_t number) {
@@ -84,7 +86,7 @@ class Rebuild {
     RecordHeader& header = records_.header(ref);
     header.dead = true;
     tables_.slabs()[records_.offset_of(ref) >> geometry_.slab_shift].live -=
-        static_cast<uint32_t>(geometry_.padded(header.bytes));
+        static_cast<uint32_t>(geometry_.padded(header.bytes()));
     has_dropped_ = true;
   }
   void drop_item(Ref item) {
@@ -101,7 +103,7 @@ class Rebuild {
         const Ref ref = records_.ref_at(at);
         const RecordHeader header = records_.header(ref);
         if (!header.dead) (header.is_item() ? items : chunks).push_back(ref);
-        at += geometry_.padded(header.bytes);
+        at += geometry_.padded(header.bytes());
       }
     }
 
@@ -132,7 +134,7 @@ class Rebuild {
       if (found == chunks.end() || *found != next || records_.chunk(next).previous != ref)
         return false;
       chain.push_back(static_cast<size_t>(found - chunks.begin()));
-      bytes += records_.header(next).bytes - sizeof(ChunkHeader);
+      bytes += records_.header(next).bytes() - sizeof(ChunkHeader);
     }
     return bytes == item.value_size();
   }

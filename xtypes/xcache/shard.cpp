@@ -14,9 +14,10 @@ Shard::Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& po
     : mutex_(is_shared),
       state_(tables.shard(number)),
       cas_floor_(tables.header().cas_floor),
+      has_short_headers_(tables.header().version != CacheHeader::kOldestVersion),
       number_(number),
       geometry_(tables.geometry()),
-      records_(tables.base(), geometry_.granule_shift),
+      records_(tables.records(number)),
       pool_(pool),
       hasher_(hasher),
       index_(tables.index_state(number), tables.base(), geometry_.index_shape(),
@@ -27,36 +28,45 @@ Shard::Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& po
 
 void Shard::mark_read(const ReadMark& mark) {
   const Ref same = index_.find(mark.hash, [&](Ref ref) {
-    return static_cast<uint32_t>(records_.item(ref).cas) == mark.cas;
+    return static_cast<uint32_t>(Item(records_, ref).cas()) == mark.cas;
   });
-  if (same != Ref::kNone) return note_read(records_.item(same), mark.time);
+  if (same != Ref::kNone) return mark_read(Item(records_, same), mark.time);
   const Ref newer = index_.find(mark.hash, [&](Ref ref) { return hash_of(ref) == mark.hash; });
   if (newer != Ref::kNone && records_.header(newer).reads < RecordHeader::kMaxReads)
     ++records_.header(newer).reads;
 }
 
+bool Shard::can_amend(Item item, const HeaderUpdate& amendment) const {
+  if (!item.record().is_short()) return true;
+  return (item.record().has_expiry_field() || amendment.expiry == kNever) &&
+         (!amendment.renews_cas || (!amendment.cas && records_.codec().fits_short(next_cas())));
+}
+
 void Shard::amend(Item item, const HeaderUpdate& amendment, Seconds now) {
-  ItemHeader& amended = state_.intents.amended = item.header();
+  assert(can_amend(item, amendment));
+  ItemHeader& amended = state_.intents.amended = item.header(now);
   amended.expiry = amendment.expiry;
   amended.record.marks = amendment.marks & 0xfU;
-  if (amendment.renews_cas) amended.cas = amendment.cas ? *amendment.cas : next_cas();
-  if (amendment.is_read) note_read(amended, now);
+  if (amendment.renews_cas) amended.cas = amendment.cas ? *amendment.cas : issue_cas();
+  if (amendment.is_read) amended = with_read(amended, now);
   const Sequence::Change change(sequence_);
   commit(state_.intents.amending, item.ref());
   finish_amending();
 }
 
 // Each shard counts in steps of the shard count, so that no two issue the same value.
-uint64_t Shard::next_cas() {
-  const uint64_t floor = std::atomic_ref(cas_floor_).load(std::memory_order_relaxed);
-  const uint64_t last = std::max(state_.last_cas, floor) | (geometry_.shards - 1);
-  commit(state_.last_cas, last + 1 + number_);
+uint64_t Shard::next_cas() const {
+  return (std::max(state_.last_cas, cas_floor_) | (geometry_.shards - 1)) + 1 + number_;
+}
+
+uint64_t Shard::issue_cas() {
+  commit(state_.last_cas, next_cas());
   return state_.last_cas;
 }
 
 void Shard::finish_amending() {
   const Item item(records_, state_.intents.amending);
-  item.header() = state_.intents.amended;
+  item.set_header(state_.intents.amended);
   log_.note_expiry(item);
   commit(state_.intents.amending, Ref::kNone);
 }
@@ -76,7 +86,7 @@ Seconds Shard::oldest_access(Seconds now) const {
         slab,
         [&](Ref ref) {
           if (records_.header(ref).is_item())
-            oldest = std::min(oldest, records_.item(ref).last_access);
+            oldest = std::min(oldest, Item(records_, ref).last_access(now));
         },
         16);
   }
@@ -104,48 +114,56 @@ Item Shard::allocate(const NewItem& item, Seconds now) {
     index_.add_page(static_cast<uint32_t>(take_reserved()));
   }
 
-  const size_t chunk = geometry_.chunk_bytes();
-  const bool chained = item.unchained_bytes() > chunk;
-  const size_t bytes = std::min(item.unchained_bytes(), chunk);
-  const Ref ref = begin_record(bytes);
-  ItemHeader& header = records_.item(ref);
-  header.record.key_size = static_cast<uint8_t>(item.key.size());
-  header.record.chained = chained;
-  header.record.has_flags = item.flags != 0;
-  header.record.marks = item.marks & 0xfU;
-  header.record.reads = item.reads & RecordHeader::kMaxReads;
-  header.expiry = item.expiry;
-  header.last_access = now;
-  header.cas = item.cas ? *item.cas : next_cas();
-  char* const key = records_.bytes(ref) + Item::prefix_bytes(chained, item.flags != 0);
+  const RecordHeader record = first_record_of(item);
+  const Ref ref = find_space(record.bytes());
+  const Item fresh(records_, ref);
+  fresh.set_header({record, item.expiry, now, item.cas ? *item.cas : issue_cas()});
+  char* const key = fresh.key_bytes();
   if (item.flags != 0) std::memcpy(key - sizeof item.flags, &item.flags, sizeof item.flags);
   std::memcpy(key, item.key.data(), item.key.size());
-  if (chained) records_.chain(ref) = {Ref::kNone, static_cast<uint32_t>(item.value_size)};
-  append_record(bytes, state_.intents.arriving, ref);
+  if (record.chained) records_.chain(ref) = {Ref::kNone, static_cast<uint32_t>(item.value_size)};
+  append_record(record.bytes(), state_.intents.arriving, ref);
 
-  const Item fresh(records_, ref);
   log_.note_expiry(fresh);
-  if (!chained) return fresh;
+  if (!record.chained) return fresh;
   Ref previous = ref;
   for (size_t left = item.value_size - fresh.first_piece().size(); left != 0;) {
-    const size_t piece = std::min(left, chunk - sizeof(ChunkHeader));
-    const Ref next = begin_record(sizeof(ChunkHeader) + piece);
-    records_.chunk(next).previous = previous;
-    records_.chunk(next).next = Ref::kNone;
-    append_record(sizeof(ChunkHeader) + piece, records_.link(previous), next);
+    const size_t bytes = std::min(sizeof(ChunkHeader) + left, geometry_.chunk_bytes());
+    const Ref next = find_space(bytes);
+    RecordHeader chunk{};
+    chunk.size_code = bytes & 0x7fffU;
+    records_.chunk(next) = {chunk, previous, Ref::kNone};
+    append_record(bytes, records_.link(previous), next);
     previous = next;
-    left -= piece;
+    left -= bytes - sizeof(ChunkHeader);
   }
   return fresh;
 }
 
-Ref Shard::begin_record(size_t bytes) {
+RecordHeader Shard::first_record_of(const NewItem& item) const {
+  RecordHeader record{};
+  record.key_size = static_cast<uint8_t>(item.key.size());
+  record.chained = item.unchained_bytes() > geometry_.chunk_bytes();
+  record.has_flags = item.flags != 0;
+  record.marks = item.marks & 0xfU;
+  record.reads = item.reads & RecordHeader::kMaxReads;
+  size_t code = std::min(item.unchained_bytes(), geometry_.chunk_bytes());
+  if (item.stays_short || (code <= ShortHeader::kLargestRecord && !record.chained && !item.cas &&
+                           has_short_headers_ && records_.codec().fits_short(next_cas()))) {
+    code -= sizeof(ItemHeader);
+    code += item.expiry == kNever && !item.stays_short
+                ? offsetof(ShortHeader, expiry)
+                : sizeof(ShortHeader) + RecordHeader::kShortWithExpiry;
+    code += RecordHeader::kShort;
+  }
+  record.size_code = code & 0x7fffU;
+  return record;
+}
+
+// Returns where the next record goes.
+Ref Shard::find_space(size_t bytes) {
   if (geometry_.padded(bytes) > log_.free_bytes(kProbation)) log_.open(kProbation, take_reserved());
-  const Ref ref = log_.end(kProbation);
-  RecordHeader header{};
-  header.bytes = bytes & 0x7fffU;
-  records_.header(ref) = header;
-  return ref;
+  return log_.end(kProbation);
 }
 
 // Recovery can reach the record, through `link`, before its slab counts it.
@@ -168,7 +186,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
   ++state_.stats.stored;
   if (const Item old = lookup(hash, fresh.key())) {
     // A key keeps its read count when it is overwritten.
-    if (old.reads() > fresh.reads()) fresh.header().record.reads = old.header().record.reads;
+    if (old.reads() > fresh.reads()) fresh.record().reads = old.record().reads;
     commit(state_.intents.leaving, old.ref());
     index_.replace(hash, old.ref(), fresh.ref());
     if (quota_ != nullptr && footprint(fresh) < footprint(old)) note_removal(old);

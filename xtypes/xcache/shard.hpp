@@ -25,7 +25,7 @@ struct Hasher {
 
 // Everything about a new item but the bytes of its value.
 struct NewItem {
-  // Returns the size that the item would have as a single record.
+  // Returns the size that the item would have as a single record with a long header.
   size_t unchained_bytes() const {
     return Item::prefix_bytes(false, flags != 0) + key.size() + value_size;
   }
@@ -40,6 +40,8 @@ struct NewItem {
   // does not affect the CAS values that the cache issues. If it is not set, the cache issues one.
   std::optional<uint64_t> cas{};
   uint8_t reads = 0;
+  // It is a copy of an item with a short header, which keeps its CAS and gains an expiry field.
+  bool stays_short = false;
 };
 
 // A change to an item that leaves its value alone.
@@ -125,11 +127,17 @@ class Shard {
   }
 
   // Records a read, which lets the item survive one more eviction of its slab.
-  static void mark_read(Item item, Seconds now) { note_read(item.header(), now); }
+  static void mark_read(Item item, Seconds now) {
+    // A hot item's cache line is not written again and again.
+    if (ItemHeader header = item.header(now); !has_all_read_marks(header, now))
+      item.set_header(with_read(header, now));
+  }
   // Records a read that a Reader made earlier. If the item was replaced since, the new one gets the
   // read, as it would have inherited it.
   void mark_read(const ReadMark& mark);
-  // Changes an item's expiry, marks or CAS in place.
+  // Returns whether the item's header can hold the change. If not, call Xcache::lengthen_header.
+  bool can_amend(Item item, const HeaderUpdate& amendment) const;
+  // Changes an item's expiry, marks or CAS in place. `can_amend` must be true.
   void amend(Item item, const HeaderUpdate& amendment, Seconds now);
   // Removes an item that `find` has returned.
   void erase(uint64_t hash, Item item) { drop(hash, item, Cause::kErased); }
@@ -179,22 +187,23 @@ class Shard {
   Item lookup(uint64_t hash, std::string_view key) const {
     return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};
   }
-  static void note_read(ItemHeader& header, Seconds now) {
-    // A hot item's cache line is not written again and again.
-    if (has_all_read_marks(header, now)) return;
+  static ItemHeader with_read(ItemHeader header, Seconds now) {
     if (header.record.reads < RecordHeader::kMaxReads) ++header.record.reads;
     header.record.marks |= kFetched;
     header.last_access = std::max(header.last_access, now);
+    return header;
   }
   uint64_t hash_of(Ref ref) const { return hasher_(Item(records_, ref).key()); }
   void finish_amending();
-  uint64_t next_cas();
+  uint64_t next_cas() const;
+  uint64_t issue_cas();
   bool needs_page(const NewItem& item) const {
     return index_.wants_page(item.hash) && !lookup(item.hash, item.key);
   }
   size_t slabs_needed(const NewItem& item) const;
   Item allocate(const NewItem& item, Seconds now);
-  Ref begin_record(size_t bytes);
+  RecordHeader first_record_of(const NewItem& item) const;
+  Ref find_space(size_t bytes);
   void append_record(size_t bytes, Ref& link, Ref ref);
   SlabId take_reserved();
   void publish(uint64_t hash, Item fresh);
@@ -213,6 +222,7 @@ class Shard {
 
   Generation generation_for_survivors(SlabId slab) const;
   void evacuate(SlabId slab, Generation into);
+  void evict_item_with(Ref record);
   void move(uint64_t hash, Ref from, Generation into);
   void relink(Ref copy);
 
@@ -246,7 +256,8 @@ class Shard {
 
   mutable ShardMutex mutex_;
   ShardState& state_;
-  uint64_t& cas_floor_;
+  uint64_t cas_floor_;  // A copy of the header's, which changes only under the lock.
+  bool has_short_headers_;
   unsigned number_;
   Geometry geometry_;
   Records records_;

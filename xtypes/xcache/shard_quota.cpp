@@ -6,19 +6,15 @@
 #include "xtypes/xcache/shard.hpp"
 
 namespace xtypes {
-namespace {
-
-size_t unchained_bytes_of(Item item) {
-  return Item::prefix_bytes(false, item.flags() != 0) + item.key().size() + item.value_size();
-}
-
-}  // namespace
 
 size_t Shard::footprint(const NewItem& item) const {
   return geometry_.footprint(item.unchained_bytes());
 }
 
-size_t Shard::footprint(Item item) const { return geometry_.footprint(unchained_bytes_of(item)); }
+// As for a new item, this assumes a long header.
+size_t Shard::footprint(Item item) const {
+  return footprint(NewItem{0, item.key(), item.value_size(), item.flags(), kNever});
+}
 
 size_t Shard::growth(const NewItem& item) const {
   const size_t bytes = footprint(item);

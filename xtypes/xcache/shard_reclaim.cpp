@@ -16,11 +16,11 @@ class Prefetched {
 
   void add(uint64_t hash, Ref ref) {
     index_.prefetch(hash);
-    pinned_[count_++] = {hash, ref};
-    if (count_ == pinned_.size()) finish();
+    pending_[count_++] = {hash, ref};
+    if (count_ == pending_.size()) finish();
   }
   void finish() {
-    for (size_t i = 0; i < count_; ++i) act_(pinned_[i].hash, pinned_[i].ref);
+    for (size_t i = 0; i < count_; ++i) act_(pending_[i].hash, pending_[i].ref);
     count_ = 0;
   }
 
@@ -32,7 +32,7 @@ class Prefetched {
 
   const Xhash& index_;
   Act act_;
-  std::array<Entry, 32> pinned_{};
+  std::array<Entry, 32> pending_{};
   size_t count_ = 0;
 };
 
@@ -45,19 +45,19 @@ constexpr Seconds kSweepInterval = 60;
 bool Shard::sweep(Seconds now) {
   const SlabId slab = log_.due_for_sweep(now);
   if (slab == SlabId::kNone) return false;
-  log_.pin(slab);
+  log_.begin_walk(slab);
   drop_victims(slab, now, 0);
-  log_.unpin();
+  log_.end_walk();
   return true;
 }
 
 void Shard::reclaim_expired(Seconds now) {
   const SlabId slab = log_.due_for_reclaim(now);
   if (slab == SlabId::kNone) return;
-  log_.pin(slab);
+  log_.begin_walk(slab);
   drop_victims(slab, now, 0);
   if (log_.slack_of(slab) >= log_.reclaim_bytes()) evacuate(slab, generation_for_survivors(slab));
-  log_.unpin();
+  log_.end_walk();
 }
 
 bool Shard::shrink_index() {
@@ -70,19 +70,19 @@ bool Shard::shrink_index() {
 
 void Shard::compact(SlabId slab, Seconds now) {
   if (slab == SlabId::kNone) return;
-  log_.pin(slab);
+  log_.begin_walk(slab);
   if (pool_[slab].sweep_at <= now) drop_victims(slab, now, 0);
   evacuate(slab, generation_for_survivors(slab));
-  log_.unpin();
+  log_.end_walk();
 }
 
 void Shard::compact_open_slab(Generation generation) {
   const SlabId slab = log_.open_slab(generation);
   if (slab == SlabId::kNone) return;
-  log_.pin(slab);
+  log_.begin_walk(slab);
   log_.seal(generation);
   evacuate(slab, Generation::kProbation);
-  log_.unpin();
+  log_.end_walk();
 }
 
 // Without eviction there is no use for a second generation, or for the open slab that it takes.
@@ -93,14 +93,14 @@ Generation Shard::generation_for_survivors(SlabId slab) const {
 void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
   const SlabId slab = log_.oldest(generation);
   if (slab == SlabId::kNone) return;
-  log_.pin(slab);
+  log_.begin_walk(slab);
   drop_victims(slab, now, reads_to_stay);
   if (log_.slack_of(slab) >= geometry_.slab_bytes() / 8) {
     evacuate(slab, Generation::kProtected);
   } else {
     log_.requeue(slab, Generation::kProtected);
   }
-  log_.unpin();
+  log_.end_walk();
 }
 
 // Drops the slab's items that have expired or have fewer than `reads_to_stay` reads. If that is not
@@ -110,7 +110,7 @@ void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
   Prefetched victims(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);
     const bool expired = has_expired(item.expiry(), now);
-    if (!expired) state_.last_evicted_idle = now - std::min(now, item.last_access());
+    if (!expired) state_.last_evicted_idle = now - std::min(now, item.last_access(now));
     drop(hash, item, expired ? Cause::kExpired : Cause::kEvicted);
   });
 
@@ -129,14 +129,17 @@ void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
   if (pool_[slab].sweep_at != SlabLog::kNoSweep) log_.plan_sweep(slab, now + kSweepInterval);
 }
 
-// What one slab held fits in the open slab and one more, so this takes at most one spare.
+// What one slab held fits in the open slab and one more, so this takes at most one spare. If pins
+// have left none, the items that do not fit are evicted.
 void Shard::evacuate(SlabId slab, Generation into) {
   Prefetched survivors(index_, [&](uint64_t hash, Ref ref) {
-    if (geometry_.padded(records_.header(ref).bytes) > log_.free_bytes(into)) {
-      const SlabId spare = pool_.take_spare();
+    if (records_.header(ref).dead) return;  // It has gone with another record of its item.
+    if (geometry_.padded(records_.header(ref).bytes()) > log_.free_bytes(into)) {
+      const std::optional<SlabId> spare = pool_.take_spare();
+      if (!spare) return evict_item_with(ref);
       state_.intents.into = into;
       commit(state_.intents.evacuating, slab);
-      log_.open(into, spare);
+      log_.open(into, *spare);
     }
     move(hash, ref, into);
   });
@@ -147,14 +150,19 @@ void Shard::evacuate(SlabId slab, Generation into) {
   commit(state_.intents.evacuating, SlabId::kNone);
 }
 
+void Shard::evict_item_with(Ref record) {
+  while (!records_.header(record).is_item()) record = records_.chunk(record).previous;
+  drop(hash_of(record), Item(records_, record), Cause::kEvicted);
+}
+
 void Shard::move(uint64_t hash, Ref from, Generation into) {
   const RecordHeader header = records_.header(from);
   const Ref to = state_.intents.copy = log_.end(into);
-  std::memcpy(records_.bytes(to), records_.bytes(from), header.bytes);
+  std::memcpy(records_.bytes(to), records_.bytes(from), header.bytes());
   if (header.is_item()) log_.note_expiry(Item(records_, to));
 
   commit(state_.intents.moving, from);
-  log_.append(into, geometry_.padded(header.bytes));
+  log_.append(into, geometry_.padded(header.bytes()));
   relink(to);
   if (header.is_item()) index_.replace(hash, from, to);
   state_.stats.moved_bytes += log_.release(from);

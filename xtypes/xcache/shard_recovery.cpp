@@ -41,7 +41,7 @@ void Shard::discard() {
 }
 
 void Shard::adopt(std::vector<SlabId> slabs) {
-  log_.pin(state_.intents.evacuating);
+  log_.begin_walk(state_.intents.evacuating);
   state_.stats.item_bytes = log_.adopt(std::move(slabs));
   state_.stats.items = index_.size();
   update_charge();
@@ -52,7 +52,7 @@ void Shard::resume() {
   if (intents.amending != Ref::kNone) finish_amending();
   if (intents.evacuating != SlabId::kNone) {
     evacuate(intents.evacuating, intents.into);
-    log_.unpin();
+    log_.end_walk();
   }
 }
 

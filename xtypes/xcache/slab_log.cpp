@@ -42,16 +42,16 @@ void SlabLog::recount(const std::vector<Ref>& refs) {
   std::set<SlabId> slabs;
   for (const Ref ref : refs) {
     const SlabId id = *slabs.insert(slab_of(ref)).first;
-    const size_t end = records_.offset_of(ref) + geometry_.padded(records_.header(ref).bytes);
+    const size_t end = records_.offset_of(ref) + geometry_.padded(records_.header(ref).bytes());
     commit(pool_[id].used, std::max(pool_[id].used, static_cast<uint32_t>(end - start_of(id))));
   }
   for (const SlabId id : slabs) {
     size_t live = 0;
     for (size_t at = start_of(id); at < start_of(id) + pool_[id].used;) {
       const RecordHeader header = records_.header(records_.ref_at(at));
-      assert(header.bytes != 0);
-      at += geometry_.padded(header.bytes);
-      if (!header.dead) live += geometry_.padded(header.bytes);
+      assert(header.bytes() != 0);
+      at += geometry_.padded(header.bytes());
+      if (!header.dead) live += geometry_.padded(header.bytes());
     }
     pool_[id].live = static_cast<uint32_t>(live);
   }
@@ -99,7 +99,7 @@ size_t SlabLog::release(Ref ref) {
   RecordHeader& header = records_.header(ref);
   assert(!header.dead);
   header.dead = true;
-  const size_t bytes = geometry_.padded(header.bytes);
+  const size_t bytes = geometry_.padded(header.bytes());
   const SlabId id = slab_of(ref);
   pool_[id].live -= static_cast<uint32_t>(bytes);
   if (!is_open(id)) {
@@ -183,8 +183,8 @@ void SlabLog::requeue(SlabId id, Generation generation) {
   link_as_newest(id);
 }
 
-void SlabLog::unpin() {
-  const SlabId id = std::exchange(pinned_, SlabId::kNone);
+void SlabLog::end_walk() {
+  const SlabId id = std::exchange(walked_, SlabId::kNone);
   if (is_unused(id)) give_back(id);
 }
 

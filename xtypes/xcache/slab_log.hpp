@@ -68,7 +68,7 @@ class SlabLog {
     slab.live += static_cast<uint32_t>(padded_bytes);
   }
   // Marks a record dead, and returns its padded size. The record stays readable until
-  // `give_back_emptied`, or until `unpin` if its slab is pinned.
+  // `give_back_emptied`, or until `end_walk` if its slab is being walked.
   size_t release(Ref ref);
   // Frees the slabs that `release` has emptied.
   void give_back_emptied() {
@@ -106,18 +106,18 @@ class SlabLog {
   // Makes a sealed slab the newest of a generation.
   void requeue(SlabId id, Generation generation);
 
-  // Keeps one slab from being freed until `unpin`, so that its records can be walked.
-  void pin(SlabId id) { pinned_ = id; }
-  void unpin();
+  // Keeps one slab from being freed until `end_walk`, so that its records can be walked.
+  void begin_walk(SlabId id) { walked_ = id; }
+  void end_walk();
 
   // Calls `visit(Ref)` for up to `most` live records of a slab. If `visit` may release records, the
-  // slab must be pinned.
+  // call must come after `begin_walk`.
   template <typename Visit>
   void for_each_record(SlabId id, Visit visit, size_t most = SIZE_MAX) const {
     const size_t end = start_of(id) + pool_[id].used;
     for (size_t at = start_of(id); at < end && pool_[id].live != 0 && most != 0;) {
       const Ref ref = records_.ref_at(at);
-      const size_t bytes = geometry_.padded(records_.header(ref).bytes);
+      const size_t bytes = geometry_.padded(records_.header(ref).bytes());
       // Neighbours tend to be of one size, so this is likely to be a header.
       prefetch(records_.bytes(records_.ref_at(at + 8 * bytes)));
       if (!records_.header(ref).dead) {
@@ -148,7 +148,7 @@ class SlabLog {
   const Queue& queue(Generation generation) const {
     return queues_[static_cast<size_t>(generation)];
   }
-  bool is_unused(SlabId id) const { return pool_[id].live == 0 && !is_open(id) && id != pinned_; }
+  bool is_unused(SlabId id) const { return pool_[id].live == 0 && !is_open(id) && id != walked_; }
   bool is_open(SlabId id) const { return pool_[id].sealed_at == 0; }
   template <typename Visit>
   void for_each_slab(Visit visit) const;
@@ -165,7 +165,7 @@ class SlabLog {
   Geometry geometry_;
   Records records_;
   Sequence& sequence_;
-  SlabId pinned_ = SlabId::kNone;
+  SlabId walked_ = SlabId::kNone;
   std::vector<SlabId> emptied_;
   std::vector<std::pair<Seconds, size_t>> soonest_;  // Scratch for `plan_sweep`.
 };

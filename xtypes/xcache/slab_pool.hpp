@@ -3,6 +3,7 @@
 #include <atomic>
 #include <condition_variable>
 #include <cstdint>
+#include <functional>
 #include <mutex>
 #include <optional>
 #include <vector>
@@ -21,8 +22,8 @@ class SlabPool {
   };
 
   // Makes an empty pool. `spares` slabs are kept back, one for each thread that may be evacuating a
-  // slab.
-  SlabPool(Slab* table, size_t slabs, size_t spares);
+  // slab. A slab is not given out again while `is_pinned`, which may be empty, is true of it.
+  SlabPool(Slab* table, size_t slabs, size_t spares, std::function<bool(SlabId)> is_pinned);
 
   Slab& operator[](SlabId id) const { return table_[static_cast<uint32_t>(id)]; }
   Links& links(SlabId id) { return links_[static_cast<uint32_t>(id)]; }
@@ -31,12 +32,14 @@ class SlabPool {
   std::optional<SlabId> take();
   // Takes a spare slab for the live records of a slab that the caller will then free. A full cache
   // that is opened with more threads is short of spares at first, and then this waits until another
-  // thread frees a slab.
-  SlabId take_spare();
+  // thread frees a slab. Returns nothing if the only free slabs are pinned.
+  std::optional<SlabId> take_spare();
   void give_back(SlabId id);
   size_t spares() const { return spares_; }
   // Returns the number of free slabs, with the spares and those withheld.
   size_t size() const;
+  // Returns about how many slabs `take` could give. It takes no lock.
+  size_t available() const { return available_.load(std::memory_order_relaxed); }
 
   // Keeps up to `wanted` slabs out of use, taking them as they become free. Returns whether it has
   // them all.
@@ -49,14 +52,19 @@ class SlabPool {
 
  private:
   SlabId pop();
+  void free_unpinned();
+  void count_available();
 
   Slab* table_;
   std::vector<Links> links_;
   size_t spares_;
+  std::function<bool(SlabId)> is_pinned_;
   alignas(64) mutable std::mutex mutex_;
   std::condition_variable refilled_;
   std::vector<SlabId> free_;
+  std::vector<SlabId> pinned_;  // Given back, and not yet free.
   size_t withheld_ = 0;
+  std::atomic<size_t> available_{0};
   std::atomic<uint64_t> clock_{1};
 };
 

@@ -69,9 +69,9 @@ class BlockCacheSetup {
         (file_->memory().size() >> 20) + 5, directory.free_bytes() >> 20));
   }
 
-  // Waits for the file's lock, and recovers the cache. `partitions` is the port's. A run with no
+  // Waits for the file's lock, and recovers the cache. A run with no
   // block cache removes the file instead, since its writes would make the buckets stale.
-  void acquire(unsigned partitions) {
+  void acquire() {
     if (!file_) {
       check_is_clean();
       return segment_->directory().remove_file(name_);
@@ -82,9 +82,8 @@ class BlockCacheSetup {
       xseg::prefault_on_nodes(file_->memory(), {}, stop);
     });
     cache_ = std::make_unique<BlockCache>(
-        *file_, settings_, threads_, [this, partitions](std::string_view name) {
-          return xseg::thread_for(segment_->hash(name), partitions, threads_);
-        });
+        *file_, settings_, threads_,
+        [this](std::string_view name) { return xseg::thread_for(segment_->hash(name), threads_); });
   }
 
   void close() {

@@ -85,7 +85,8 @@ void Executor::execute_locked(Request& request) {
   const items::ItemState state = state_of(item, shared_);
   const Effect effect = items::effect_of(command, item ? &state : nullptr, shared_.largest_value);
 
-  xseg::Result result = items::result_of(command, state, effect, item ? item.last_access() : now);
+  xseg::Result result =
+      items::result_of(command, state, effect, item ? item.last_access(now) : now);
   if (item && returns_value(command.op) && !command.has(xseg::kNoValue)) {
     if (state.value_size > request.room().size()) {
       return loop_.endpoint().respond(std::move(request),
@@ -96,16 +97,16 @@ void Executor::execute_locked(Request& request) {
   if (effect.change != Change::kNone) request.forbid_repeat();
   if (effect.change == Change::kErase) shard.erase(hash, item);
   if (effect.change == Change::kAmend || effect.change == Change::kInvalidate) {
-    shard.amend(item,
-                {.expiry = effect.expiry,
-                 .marks = effect.marks,
-                 .renews_cas = effect.change == Change::kInvalidate,
-                 .is_read = effect.counts_as_read,
-                 .cas = effect.cas},
-                now);
+    const xtypes::HeaderUpdate update{.expiry = effect.expiry,
+                                      .marks = effect.marks,
+                                      .renews_cas = effect.change == Change::kInvalidate,
+                                      .is_read = effect.counts_as_read,
+                                      .cas = effect.cas};
+    if (!shard.can_amend(item, update)) return lengthen_header_and_execute(request);
+    shard.amend(item, update, now);
     result.cas = shared_.visible_cas(item.cas());
   } else if (effect.counts_as_read) {
-    xtypes::Shard::mark_read(item, shared_.near_cache_ttl == 0 ? now : item.last_access());
+    xtypes::Shard::mark_read(item, shared_.near_cache_ttl == 0 ? now : item.last_access(now));
   }
   if (effect.change == Change::kStore) {
     const xtypes::NewItem fresh{hash,          command.key,  effect.value_size, effect.flags,
@@ -139,6 +140,13 @@ void Executor::execute_locked(Request& request) {
   room_.reset();
 }
 
+[[gnu::noinline]] void Executor::lengthen_header_and_execute(Request& request) {
+  room_.reset();
+  if (cache_.lengthen_header(raw(request.hash()), request.key(), loop_.now()))
+    return execute_locked(request);
+  loop_.endpoint().respond(std::move(request), {.status = Status::kNoMemory});
+}
+
 // Replaces an item when the memory cannot hold both versions, so that freeing space evicts the old
 // one. The command cannot start again then, so the old value is copied aside first. With one
 // writer, nothing else can change the item meanwhile. With more, -m is always enough for both
@@ -169,9 +177,10 @@ bool Executor::execute_if_read_hit(Request& request) {
   const items::ItemState state = state_of(item, shared_);
   const xseg::Command command = request.command();
   // A near cache's copy may be stale, so only the server can decide the outcome of a write.
+  const xseg::Seconds now = loop_.now();
   const bool may_answer =
       shared_.near_cache_ttl == 0 || (!request.writes() && !command.has(xseg::kStrong) &&
-                                      loop_.now() < item.last_access() + shared_.near_cache_ttl);
+                                      now < item.last_access(now) + shared_.near_cache_ttl);
   if (may_answer && command.is_supported() && state.value_size <= shared_.largest_value &&
       items::effect_of(command, &state, shared_.largest_value).change == Change::kNone) {
     execute_locked(request);

@@ -35,6 +35,7 @@ class Executor {
   void execute_any(xseg::Request& request);
   void apply(const xseg::Command& command, xseg::Request& request);
   void evict_and_execute(xseg::Request& request, const xtypes::NewItem& fresh);
+  void lengthen_header_and_execute(xseg::Request& request);
   void replace_huge_item(xseg::Request& request, const xtypes::NewItem& fresh,
                          const items::Effect& effect, xseg::Result result);
 

@@ -35,7 +35,7 @@ Result scan(const SharedItems& shared, uint64_t cursor, std::span<char> room, xs
                      .size = static_cast<uint32_t>(item.size()),
                      .value_size = static_cast<uint32_t>(item.value_size()),
                      .expiry = item.expiry(),
-                     .last_access = item.last_access(),
+                     .last_access = item.last_access(now),
                      .marks = item.marks(),
                      .key_size = static_cast<uint8_t>(item.key().size()),
                      .has_flags = 1,

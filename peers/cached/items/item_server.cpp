@@ -10,9 +10,13 @@ using xseg::Status;
 
 namespace {
 
-bool asks_for_read_marks(const Request& request) {
-  return !request.is_plain_get() && request.is_on_item() && returns_value(request.op()) &&
-         request.command().has(xseg::kWithExpiry);
+// A mark names its item by the CAS. So the marks are taken before a command shows them, gives an
+// item a new CAS and keeps them, or may give a new item the old CAS.
+bool needs_read_marks(const Request& request) {
+  if (request.is_plain_get() || !request.is_on_item()) return false;
+  constexpr uint32_t kOptions = xseg::kWithExpiry | xseg::kInvalidate | xseg::kNewCas;
+  return request.op() == Op::kIncrement || request.op() == Op::kDecrement ||
+         (request.payload_as<xseg::ItemPayload>().options & kOptions) != 0;
 }
 
 }  // namespace
@@ -24,8 +28,9 @@ void ItemServer::on_start() {
 }
 
 void ItemServer::on_requests(std::span<Request> requests) {
+  had_requests_ = true;
   cache_.flush_if_due(loop().now());
-  if (std::ranges::any_of(requests, asks_for_read_marks)) shared_.take_read_marks();
+  if (std::ranges::any_of(requests, needs_read_marks)) shared_.take_read_marks();
   while (!requests.empty()) {
     size_t count = 0;
     while (count < std::min(requests.size(), Executor::kGroupSize) &&
@@ -45,6 +50,11 @@ void ItemServer::on_requests(std::span<Request> requests) {
 
 bool ItemServer::on_turn() {
   if (shared_.view != nullptr) shared_.view->take_marks_if_asked(writer_);
+  if (std::exchange(had_requests_, false) && cache_.is_short_of_free_slabs()) {
+    loop().endpoint().flush();  // The replies do not wait for the eviction.
+    shared_.take_read_marks();
+    cache_.reclaim_ahead(loop().now());
+  }
   if (!needs_maintenance_) return false;
   needs_maintenance_ = cache_.maintain(writer_, loop().now());
   return needs_maintenance_;

@@ -44,6 +44,7 @@ class ItemServer : public xseg::Peer {
   unsigned writer_;
   std::unique_ptr<Executor> executor_;
   std::optional<StateTransfer> state_transfer_;
+  bool had_requests_ = false;       // In this round.
   bool needs_maintenance_ = false;  // The cache may have background eviction or expiry to do.
 };
 

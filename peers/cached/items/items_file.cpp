@@ -148,6 +148,12 @@ void ItemsFile::close_cleanly() const {
   if (xseg::is_locked(file_.fd(), kSuccessorByte) || file_.is_held_by_another()) return;
   write_out(file_.fd(), file_.memory());
   if (!file_.try_to_acquire()) return;
+  // Closing writes to a free slab, from which a stopped frontend may still be sending a value.
+  const auto& is_pinned = options_.cache.is_pinned;
+  if (is_pinned && is_pinned(Tables(file_.memory()).first_free_slab())) {
+    file_.release();
+    throw xseg::Error("a frontend is still sending a value from the file of items");
+  }
   mark_closed(file_.fd(), file_.memory());
   file_.release();
 }

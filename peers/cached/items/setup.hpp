@@ -36,11 +36,15 @@ class ItemCacheSetup {
     const std::string name = items::file_of(port.name);
     if (segment.directory().has_file(name)) check_size(segment.open_file(name));
     // Starting from the clock keeps CAS values from repeating even when the file is new.
-    const xtypes::Xcache::Options cache{.hasher = {xseg::hash_key, segment.control().hash_seed},
-                                        .writers = port.threads,
-                                        .first_cas = static_cast<uint64_t>(segment.now_ns()),
-                                        .evicts = holds_copies || evicts_,
-                                        .largest_value = largest_value_};
+    const xtypes::Xcache::Options cache{
+        .hasher = {xseg::hash_key, segment.control().hash_seed},
+        .writers = port.threads,
+        .first_cas = static_cast<uint64_t>(segment.now_ns()),
+        .evicts = holds_copies || evicts_,
+        .largest_value = largest_value_,
+        .is_pinned = [this](xtypes::SlabId slab) { return view_ && view_->is_pinned(slab); }};
+    allows_pins_ = cache.evicts;
+    open_view(segment, port.name);
     file_.emplace(segment.provide_file(name, bytes_),
                   ItemsFile::Options{segment.directory().path(name), bytes_, starts_empty_, cache,
                                      port.placement, is_persistent_});
@@ -54,29 +58,35 @@ class ItemCacheSetup {
 
   // Lets others read the items directly. `has_all_items` is false in front of another port.
   void publish(const xseg::Binding& binding, bool has_all_items) {
-    if (config_.has("no-direct-reads")) return;
-    try {
-      view_.emplace(
-          binding,
-          xseg::ViewSettings{bytes_, largest_value_, near_cache_ttl_, shows_cas_, has_all_items},
-          [this](std::span<const xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
-    } catch (const xseg::Error& error) {
-      xseg::log(xseg::Level::kWarning, std::string("there are no direct reads: ") + error.what());
-    }
+    if (!has_direct_reads()) return;
+    view_->publish(
+        binding, {bytes_, largest_value_, near_cache_ttl_, shows_cas_, has_all_items, allows_pins_},
+        [this](std::span<const xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
   }
 
   void close() {
-    if (view_) view_->take_all_marks();
+    if (has_direct_reads()) view_->take_all_marks();
     file_->close();
   }
 
   // Valid after `publish`.
   SharedItems shared() {
     return {*cache_, largest_value_,  shows_cas_,
-            evicts_, near_cache_ttl_, view_ ? &*view_ : nullptr};
+            evicts_, near_cache_ttl_, has_direct_reads() ? &*view_ : nullptr};
   }
 
  private:
+  bool has_direct_reads() const { return view_ && !config_.has("no-direct-reads"); }
+
+  // A run with no direct reads still has to respect the pins from the time of an earlier run.
+  void open_view(const xseg::Segment& segment, const std::string& port) {
+    try {
+      view_.emplace(segment, port);
+    } catch (const xseg::Error& error) {
+      xseg::log(xseg::Level::kWarning, std::string("there are no direct reads: ") + error.what());
+    }
+  }
+
   void check_size(const xseg::Fd& file) const {
     const auto size = static_cast<size_t>(::lseek(file.get(), 0, SEEK_END));
     if (size == 0 || size == bytes_) return;
@@ -95,9 +105,10 @@ class ItemCacheSetup {
   bool is_persistent_ = config_.has("persistent");
   xseg::Seconds near_cache_ttl_ =
       static_cast<xseg::Seconds>(config_.duration("near-cache") / std::chrono::seconds(1));
+  bool allows_pins_ = false;  // A pin may cost an eviction.
+  std::optional<xseg::ItemView> view_;
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
-  std::optional<xseg::ItemView> view_;
 };
 
 }  // namespace cached

@@ -25,9 +25,9 @@ const Result kNeedsLeastRoom{.status = Status::kNeedsRoom,
                              .number = StatePage::bytes_for(xseg::limits::kKeyBytes, 0)};
 
 // Appends an item to the page. Returns zero, or if it does not fit, the room that it needs alone.
-size_t add_to(StatePage& page, Item item) {
+size_t add_to(StatePage& page, Item item, xseg::Seconds now) {
   const auto room = page.add({item.key(), false, item.value_size(), item.flags(), item.expiry(),
-                              item.last_access(), item.cas(), item.marks(), item.reads()});
+                              item.last_access(now), item.cas(), item.marks(), item.reads()});
   if (!room) return StatePage::bytes_for(item.key().size(), item.value_size());
   char* end = room->data();
   item.read_value([&](std::string_view piece) { end += piece.copy(end, piece.size()); });
@@ -73,7 +73,7 @@ Result StateTransfer::export_keys(const xseg::Request& request) {
   size_t unfit = 0;
   for_each_entry([&](const Entry& entry) {
     if (const Item item = find(entry); item && item.value_size() <= shared_.largest_value)
-      return (unfit = add_to(page, item)) == 0;
+      return (unfit = add_to(page, item, loop_.now())) == 0;
     return page.add({.key = entry.state.key, .is_absent = true}).has_value();
   });
   return finish(page, unfit, page.states());
@@ -86,7 +86,7 @@ Result StateTransfer::export_range(const ReplicationPayload& step, std::span<cha
   const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
     if (step.range.contains(ring::hash_of(item.key())) &&
         item.value_size() <= shared_.largest_value)
-      unfit = add_to(page, item);
+      unfit = add_to(page, item, loop_.now());
     return unfit == 0;
   });
   return finish(page, unfit, cursor);

@@ -105,7 +105,7 @@ CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& wh
     if (is_blank) return {Kind::kNothing};
     return {Kind::kForeign, what + " is not a Skerry file of items"};
   }
-  if (header.version != CacheHeader::kVersion) {
+  if (!header.has_known_version()) {
     if (is_marked || header.version == 0 || header.version > UINT8_MAX)
       return {Kind::kDamaged, damaged};
     return {Kind::kUnsuitable, fmt::format("{} has layout version {}, and this program reads {}",

@@ -8,6 +8,7 @@
 #include "xseg/layout/file.hpp"
 #include "xseg/limits.hpp"
 #include "xseg/settings/manifest.hpp"
+#include "xtypes/xcache/geometry.hpp"
 
 namespace items {
 
@@ -20,6 +21,15 @@ inline std::string file_of(const std::string& port) {
 }
 // The segment's file that holds a proxy's record of its servers.
 inline std::string record_file_of(const std::string& port) { return port + ".record"; }
+
+inline xseg::Setting memory_limit_setting() {
+  using xtypes::Geometry;
+  return {
+      "-m --memory-limit",
+      xseg::types::mebibytes(Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20), "64",
+      "MiB for the items and their index, or a size such as 2g. All of it is reserved at start. "
+      "It must be at least twice -I. The buffers for clients are sized from it."};
+}
 
 // Declares -I. A peer that works out its own default describes it in `default_text`.
 inline xseg::Setting max_item_size_setting(std::string_view default_text = "1m") {

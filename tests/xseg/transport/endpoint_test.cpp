@@ -115,10 +115,48 @@ TEST_F(Endpoints, APoolThatRunsOutRecoversInFull) {
     size_t count = 0;
     while (submit(source, {.key = "key"}, room)) ++count;
     EXPECT_EQ(count, room == 0 ? limits::kPoolSlots : 6);
+    while (!source.is_drained()) {
+      source.flush();
+      for (Request& request : accept(store)) store.respond(std::move(request), {Status::kOk});
+      store.flush();
+      for (Request& reply : receive(source)) source.release(std::move(reply));
+    }
+  }
+}
+
+TEST_F(Endpoints, RequestsThatAreHeldLeaveRoomForOthers) {
+  while (submit(source, {.key = "large"}, 100'000)) continue;
+  for (int i = 0; i < 1500; ++i) ASSERT_TRUE(submit(source, {.key = "small"}, 2000));
+  std::vector<Request> held;
+  for (int round = 0; round < 4; ++round) {
     source.flush();
-    for (Request& request : accept(store)) store.respond(std::move(request), {Status::kOk});
-    store.flush();
-    for (Request& reply : receive(source)) source.release(std::move(reply));
+    store.accept(held);
+  }
+  EXPECT_EQ(held.size(), 1506);
+  send({.key = "other"}, 2000);
+  EXPECT_EQ(answer(std::move(accept(store).at(0)), {Status::kOk}).key(), "other");
+}
+
+TEST_F(Endpoints, ALaneThatWasIdleIsPolledAgainWhenItIsUsed) {
+  Binding many_run(segment, {.name = "many", .next = "store", .threads = 20}, originator());
+  std::deque<Endpoint> many;
+  for (unsigned thread = 0; thread < 20; ++thread) many.emplace_back(many_run, thread);
+  accept(store);
+  const WorkerSet& senders = segment.control()[store.id()].senders;
+  for (int pass = 0; pass < 3; ++pass) {
+    for (Endpoint& origin : many) {
+      ASSERT_TRUE(submit(origin, {.key = "key"}));
+      origin.flush();
+      EXPECT_TRUE(store.has_input());
+      store.respond(std::move(accept(store).at(0)), {Status::kOk});
+      store.flush();
+      origin.release(std::move(receive(origin).at(0)));
+    }
+    for (int round = 0; round < 20; ++round) accept(store);
+    size_t polled = 0;
+    senders.for_each([&](WorkerId) { ++polled; });
+    EXPECT_LE(polled, 2);
+    EXPECT_FALSE(store.has_input());
   }
 }
 
@@ -194,10 +232,12 @@ TEST_F(Endpoints, AFullLaneHoldsRequestsBackInOrder) {
   Endpoint middle(middle_run, 0);
   Binding pair_run(segment, {.name = "pair", .next = "middle", .threads = 2}, originator());
   std::deque<Endpoint> pair;
+  accept(store);
   uint32_t sent = 0;
   for (unsigned thread = 0; thread < 2; ++thread) {
     pair.emplace_back(pair_run, thread);
-    while (submit(pair.back(), {.key = "key"}, 0, sent)) ++sent;
+    for (size_t i = 0; i < limits::kLaneNotices; ++i)
+      ASSERT_TRUE(submit(pair.back(), {.key = "key"}, 0, sent++));
     pair.back().flush();
   }
   accept(store);
@@ -205,16 +245,19 @@ TEST_F(Endpoints, AFullLaneHoldsRequestsBackInOrder) {
   for (Request& request : accept(middle)) middle.forward(std::move(request));
 
   uint32_t served = 0;
-  for (Endpoint& origin : pair) {
+  for (int round = 0; round < 2; ++round) {
     middle.flush();
     for (Request& request : accept(store)) {
       EXPECT_EQ(request.tag(), served++);
       store.respond(std::move(request), {Status::kOk});
     }
+  }
+  for (Endpoint& origin : pair) {
+    EXPECT_FALSE(store.is_drained());
     store.flush();
     for (Request& reply : receive(middle)) middle.pass_back(std::move(reply));
     middle.flush();
-    EXPECT_EQ(receive(origin).size(), limits::kLaneRequests);
+    EXPECT_EQ(receive(origin).size(), limits::kLaneNotices);
   }
   EXPECT_EQ(served, sent);
   EXPECT_TRUE(middle.is_drained());

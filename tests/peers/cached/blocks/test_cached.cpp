@@ -121,16 +121,14 @@ TestCached::TestCached(Shape shape, WritePolicy policy, uint64_t seed,
 
 void TestCached::restart() {
   cached_.reset();
-  const unsigned partitions = xtypes::Geometry::of(item_memory_.size()).shards;
-  cache_.emplace(file_, settings_, kCachedThreads, [this, partitions](std::string_view name) {
-    return xseg::thread_for(segment_.hash(name), partitions, kCachedThreads);
+  cache_.emplace(file_, settings_, kCachedThreads, [this](std::string_view name) {
+    return xseg::thread_for(segment_.hash(name), kCachedThreads);
   });
   const xseg::PortSettings port{
       .name = "cached", .next = "store", .threads = kCachedThreads, .is_supervised = true};
   const xseg::PortDescription description{
       .kind = "cached",
       .lane_choice = xseg::LaneChoice::kByKey,
-      .partitions = partitions,
       .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kCachesItems,
       .largest_value = storage::kBytesInFlight};
   cached_.emplace(segment_, port, description, [this](unsigned thread) {

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "peers/frontend/buffer_pool.hpp"
+#include "peers/frontend/memory/buffer_pool.hpp"
 #include "tests/draws.hpp"
 
 namespace bytes {

@@ -75,7 +75,7 @@ TEST_F(CacheFile, MustBeOfTheSameSizeAndVersion) {
   header.geometry.shards = 3;
   expect(Kind::kDamaged, "damaged header");
   ++header.version;
-  expect(Kind::kUnsuitable, "has layout version 2, and this program reads 1");
+  expect(Kind::kUnsuitable, "has layout version 3, and this program reads 2");
   resize(5);
   expect(Kind::kDamaged, "is cut short, at 5 bytes");
 }
