@@ -36,8 +36,10 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   store_steps.cpp
   xtypes/audit.cpp
   xtypes/store_trace.cpp
+  xtypes/xcache_header_test.cpp
   xtypes/xcache_kill_test.cpp
   xtypes/xcache_memory_test.cpp
+  xtypes/xcache_pin_test.cpp
   xtypes/xcache_quota_test.cpp
   xtypes/xcache_reader_test.cpp
   xtypes/xcache_recovery_test.cpp
@@ -65,8 +67,9 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/common/memcached/client_test.cpp
   peers/dns/zone_test.cpp
   peers/filed/objects/object_files_test.cpp
-  peers/frontend/buffer_pool_test.cpp
   peers/frontend/handover/format_test.cpp
+  peers/frontend/memory/budget_test.cpp
+  peers/frontend/memory/buffer_pool_test.cpp
   peers/frontend/passwords_test.cpp
   peers/frontend/protocol/text_codec_test.cpp
   peers/frontend/request_window_test.cpp

@@ -1,6 +1,7 @@
 add_subdirectory(protocol)
 skerry_library(frontend
-  SOURCES buffer_pool.cpp connection.cpp counters.cpp frontend.cpp prefix_stats.cpp session.cpp
+  SOURCES connection.cpp counters.cpp frontend.cpp memory/budget.cpp memory/buffer_pool.cpp
+          prefix_stats.cpp session.cpp
   COLD credentials.cpp passwords.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp
        admin/reports.cpp admin/stats.cpp admin/tuning.cpp handover/channel.cpp handover/format.cpp
        handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp

@@ -1,11 +1,10 @@
 #include "peers/frontend/connection.hpp"
 
-#include <linux/sockios.h>
 #include <poll.h>
-#include <sys/ioctl.h>
 
 #include "peers/frontend/admin/commands.hpp"
 #include "peers/frontend/frontend.hpp"
+#include "peers/frontend/protocol/text_codec.hpp"
 #include "xseg/log.hpp"
 
 namespace frontend {
@@ -14,6 +13,8 @@ namespace {
 using Stage = Retirement::Stage;
 
 constexpr int kStepsPerRound = 4;
+// For the lines around a value, or the start of the next command.
+constexpr size_t kMarginBytes = 512;
 // How long a reply may wait for the rest of its batch. The wait grows with the number of replies
 // still to come, because a deep pipeline takes longer and gains more from one write.
 constexpr int64_t kHoldNsPerReply = 250'000;
@@ -25,17 +26,13 @@ bool is_writable(int socket) {
   return ::poll(&writable, 1, 0) == 1;
 }
 
-bool has_delivered_all(int socket) {
-  int unacknowledged = 0;
-  return ::ioctl(socket, SIOCOUTQ, &unacknowledged) == 0 && unacknowledged == 0;
-}
-
 }  // namespace
 
 Connection::Connection(Frontend& frontend, uint32_t stream, DetachedConnection detached)
     : frontend_(frontend),
       stream_(stream),
       socket_(std::move(detached.socket)),
+      memory_(frontend.shared().budget, frontend.memory_share(), frontend.thread(), stream),
       input_(frontend.buffer_pool()),
       session_(*this, frontend.loop().counters(), frontend.shared().settings.codec,
                frontend.shared().settings.window, frontend.buffer_pool()),
@@ -63,8 +60,7 @@ Connection::Outcome Connection::serve(xseg::Seconds now) {
   Outcome outcome = is_half_closed_ ? discard_input() : work(now);
   if (frontend_.stage() != Stage::kServing) outcome = apply_retirement(outcome);
   if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter("conn_yields"));
-  session_.window().release_buffers();
-  if (!session_.is_mid_command() && session_.wanted_input() == 0) input_.trim_lightly();
+  update_memory_usage();
   const bool had_traffic = socket_.had_traffic();
   if (std::exchange(had_reply_, false) || had_traffic)
     info_.last_active.store(now, std::memory_order_relaxed);
@@ -84,11 +80,16 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
       flush();  // Input that never stops must not hold the replies back.
       return Outcome::kHasMore;
     }
+    if (step != 0 && memory_.has_claim())
+      update_memory_usage();  // Others get a turn between values.
+    memory_.begin_step();
+    session_.window().set_allowance(memory_.allowance());
     if (needs_ == Needs::kInput && socket_.can_read()) receive();
     std::string_view rest = input_.view();
     needs_ = session_.advance(rest, now_);
+    has_input_grant_ &= rest.size() == input_.size();
     input_.consume(input_.size() - rest.size());
-    if (needs_ == Needs::kInput && socket_.can_read()) continue;
+    if (needs_ == Needs::kInput && socket_.can_read() && !memory_.is_waiting()) continue;
     if (!flush() || needs_ != Needs::kProgress) break;
   }
   note_written_for_trace();
@@ -151,12 +152,21 @@ void Connection::on_ready(uint32_t events) {
 
 void Connection::on_tick(xseg::Seconds now) {
   output().trim();
-  if (!session_.is_mid_command()) input_.trim();
-  if (is_half_closed_) {
-    if (now - info_.last_active <= 1 || !has_delivered_all(fd())) return;
+  if (has_input_grant_ && memory_.should_yield_input(input_.size(), frontend_.loop().now_ns())) {
+    memory_.give_up(MemoryAccount::kInput);
+    has_input_grant_ = false;
+  }
+  if (!session_.is_mid_command() && !has_input_grant_) input_.trim();
+  update_memory_usage();
+  if (has_stalled()) {
+    frontend_.loop().counters().add(Counter("stall_kicks"));
+    xseg::log(xseg::Level::kInfo, "closed a stalled connection, since others needed its memory");
+  } else if (is_half_closed_) {
+    if (now - info_.last_active <= 1 || socket_.undelivered_bytes() != 0) return;
   } else {
     const xseg::Seconds timeout = frontend_.shared().settings.idle_timeout;
-    const bool waits_for_client = !session_.awaits_reply() && !is_starved && !is_ready;
+    const bool waits_for_client =
+        !session_.awaits_reply() && !is_starved && !is_ready && !memory_.is_waiting();
     if (timeout == 0 || now - info_.last_active <= timeout || !waits_for_client) return;
     frontend_.loop().counters().add(Counter("idle_kicks"));
   }
@@ -164,9 +174,75 @@ void Connection::on_tick(xseg::Seconds now) {
   frontend_.schedule(*this);
 }
 
+bool Connection::has_stalled() {
+  const bool awaits_input =
+      needs_ == Needs::kInput && !input_.empty() && !socket_.can_read() && !session_.awaits_reply();
+  if (memory_.holds_contended_memory() && (awaits_input || !socket_.can_write())) {
+    return stall_detector_.has_stalled(
+        moved_bytes_ - static_cast<int64_t>(socket_.undelivered_bytes()),
+        socket_.can_write() ? StallDetector::kSecondsToSend : StallDetector::kSecondsToRead);
+  }
+  stall_detector_.reset();
+  return false;
+}
+
+// Frees the buffers that are no longer needed, and charges for the rest.
+void Connection::update_memory_usage() {
+  session_.window().release_buffers();
+  const bool is_short = memory_.has_claim() || memory_.allowance() < MemoryShare::kMostAllowance;
+  if (is_short) output().trim();
+  if (!session_.is_mid_command() && !has_input_grant_) {
+    if (is_short) {
+      input_.trim();
+    } else if (session_.wanted_input() == 0) {
+      input_.trim_lightly();
+    }
+  }
+  // A grant lasts while its command is still arriving, or its read is waiting for the pool.
+  const size_t for_input = has_input_grant_ ? memory_.granted(MemoryAccount::kInput) : 0;
+  const size_t for_output = needs_ == Needs::kPool ? memory_.granted(MemoryAccount::kOutput) : 0;
+  memory_.update_usage(
+      {std::max(input_.capacity(), for_input), std::max(session_.reply_bytes(), for_output)},
+      session_.window().other_bytes(), frontend_.loop().now_ns());
+}
+
+bool Connection::ask_for_memory(MemoryAccount::Side side, size_t bytes) {
+  const bool is_granted =
+      memory_.ask(side, bytes::ByteBuffer::block_size_for(bytes), frontend_.loop().now_ns());
+  if (!std::exchange(had_to_wait_, !is_granted) && !is_granted)
+    frontend_.loop().counters().add(Counter("memory_waits"));
+  return is_granted;
+}
+
+// For a command that is too long for the allowance. `wanted` is its length, or zero for a line
+// whose end has not been read. Returns how long the input may get, or zero if the connection has to
+// wait.
+[[gnu::noinline]] size_t Connection::claim_for_input(size_t wanted) {
+  const size_t granted = memory_.granted(MemoryAccount::kInput);
+  if (has_input_grant_ && wanted == 0 && input_.size() < granted) return granted;
+  size_t length = wanted;
+  if (wanted == 0) {
+    // Claim the longest line at once. If claims grew in steps, partial lines could fill the budget,
+    // and all wait for more.
+    const std::optional<size_t> rest = socket_.distance_to_line_end();
+    length =
+        rest ? input_.size() + *rest : std::max(TextCodec::kLongestKeysLine, input_.size() + 1);
+  }
+  if (!ask_for_memory(MemoryAccount::kInput, length)) return 0;
+  has_input_grant_ = memory_.granted(MemoryAccount::kInput) != 0;
+  if (wanted != 0) input_.reserve(wanted - input_.size());
+  return std::min(length + kMarginBytes, bytes::ByteBuffer::block_size_for(length));
+}
+
 void Connection::receive() {
+  const size_t wanted = session_.wanted_input();
+  size_t most = memory_.allowance() / 2;
+  input_.expect_at_most(most);
+  if (wanted > most || input_.size() >= most) most = claim_for_input(wanted);
+  if (most == 0) return;
   xseg::Counters counters = frontend_.loop().counters();
-  const size_t count = socket_.read(input_, session_.wanted_input());
+  const size_t count = socket_.read(input_, wanted, most);
+  moved_bytes_ += static_cast<int64_t>(count);
   counters.add(Counter("bytes_read"), count);
   if (count != 0) sampler().note_read(stream_);
   // The round may have begun long ago, if the process was stopped, and items have expired since.
@@ -223,13 +299,18 @@ xseg::DirectReader::Answers Connection::direct_answers(const xseg::Command& comm
   return frontend_.loop().endpoint().direct_reader().answers(command);
 }
 
+bool Connection::is_intercepted(std::string_view key) {
+  return frontend_.loop().endpoint().direct_reader().is_intercepted(key);
+}
+
 void Connection::prefetch(std::span<const xseg::KeyHash> hashes) {
   frontend_.loop().endpoint().direct_reader().prefetch(hashes);
 }
 
 xseg::Result Connection::read_directly(xseg::Submission submission) {
   submission.stream = stream_;
-  return frontend_.loop().endpoint().read_directly(submission, now_);
+  return frontend_.loop().endpoint().read_directly(submission, now_,
+                                                   xseg::DirectReader::Large::kPinned);
 }
 
 bool Connection::keeps_order() { return frontend_.loop().endpoint().stays_on_host(); }
@@ -237,8 +318,31 @@ bool Connection::keeps_order() { return frontend_.loop().endpoint().stays_on_hos
 bool Connection::is_pool_low() { return frontend_.loop().endpoint().is_pool_low(); }
 
 [[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {
-  const size_t sent = socket_.write(output(), value, tail);
-  frontend_.loop().counters().add(Counter("bytes_written"), sent);
+  note_sent(socket_.write(output(), value, tail));
+}
+
+[[gnu::noinline]] void Connection::send_pinned(std::string_view tail) {
+  const xseg::DirectReader& reader = frontend_.loop().endpoint().direct_reader();
+  note_sent(socket_.write(output(), reader.pinned_value(), tail));
+}
+
+void Connection::unpin() { frontend_.loop().endpoint().direct_reader().unpin(); }
+
+void Connection::note_sent(size_t bytes) {
+  moved_bytes_ += static_cast<int64_t>(bytes);
+  frontend_.loop().counters().add(Counter("bytes_written"), bytes);
+}
+
+[[gnu::noinline]] bool Connection::may_hold_reply(size_t bytes, bool is_at_hand) {
+  if (bytes <= memory_.allowance()) return true;
+  // While the socket is full, a claim would only take memory from clients that do read.
+  if (!socket_.can_write()) return false;
+  if (ask_for_memory(MemoryAccount::kOutput, bytes)) return true;
+  // The socket may still refuse some of it. The share then takes that, so it has to have room.
+  const bool needs_no_memory = is_at_hand && memory_.allowance() == MemoryShare::kMostAllowance &&
+                               socket_.has_space_for(output().size() + bytes);
+  if (needs_no_memory) memory_.begin_step();
+  return needs_no_memory;
 }
 
 void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status) {

@@ -2,6 +2,8 @@
 
 #include "peers/common/net/stream.hpp"
 #include "peers/frontend/connection_registry.hpp"
+#include "peers/frontend/memory/account.hpp"
+#include "peers/frontend/memory/stall_detector.hpp"
 #include "peers/frontend/session.hpp"
 #include "xseg/loop.hpp"
 
@@ -39,7 +41,8 @@ class Connection final : public xseg::Watcher, private Session::Host {
   }
   // If replies are being held back for their batch: the time by which `serve` has to send them.
   std::optional<int64_t> send_by_ns() const { return send_by_ns_; }
-  // Frees spare memory, and enforces the idle timeout. It is called once a second.
+  // Frees spare memory, and closes the connection if it is idle or has stalled. It is called once a
+  // second.
   void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
 
@@ -54,16 +57,21 @@ class Connection final : public xseg::Watcher, private Session::Host {
   bool is_ready = false;
   bool is_starved = false;
   bool is_timed = false;
+  bool lacks_large_buffer = false;  // As of the last submission that was refused.
 
  private:
   xseg::KeyHash hash(std::string_view key) override;
   bool submit(xseg::Submission& submission) override;
   xseg::DirectReader::Answers direct_answers(const xseg::Command& command) override;
+  bool is_intercepted(std::string_view key) override;
   void prefetch(std::span<const xseg::KeyHash> hashes) override;
   xseg::Result read_directly(xseg::Submission submission) override;
   bool keeps_order() override;
   bool is_pool_low() override;
   void send_through(std::string_view value, std::string_view tail) override;
+  void send_pinned(std::string_view tail) override;
+  void unpin() override;
+  bool may_hold_reply(size_t bytes, bool is_at_hand) override;
   void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
   bool accepts_login(std::string_view user, std::string_view password) override;
   AdminStep run_admin(std::string_view command) override;
@@ -73,6 +81,11 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Outcome close_between_commands(Outcome outcome);
   Outcome discard_input();
   void receive();
+  size_t claim_for_input(size_t wanted);
+  bool ask_for_memory(MemoryAccount::Side side, size_t bytes);
+  void update_memory_usage();
+  bool has_stalled();
+  void note_sent(size_t bytes);
   void note_written_for_trace();
   bool is_output_due();
   bool flush();
@@ -82,10 +95,15 @@ class Connection final : public xseg::Watcher, private Session::Host {
   Frontend& frontend_;
   uint32_t stream_;
   net::Stream socket_;
+  MemoryAccount memory_;
   bytes::ByteBuffer input_;
   Session session_;
   Needs needs_ = Needs::kInput;
   bool had_reply_ = false;
+  bool has_input_grant_ = false;  // The command for which input was granted is still arriving.
+  bool had_to_wait_ = false;      // For memory, at the last `ask_for_memory`.
+  int64_t moved_bytes_ = 0;       // Received and sent.
+  StallDetector stall_detector_;
   xseg::Seconds now_ = 0;  // Never from before the last input was read.
   std::optional<int64_t> send_by_ns_;
   size_t late_bytes_ = 0;        // Bytes read since retirement began to close the connection.

@@ -33,6 +33,7 @@ class ConnectionRegistry {
 
   // Call this for each thread, before any thread runs.
   void attach_loop(unsigned thread, xseg::Loop& loop) { inboxes_[thread].loop = &loop; }
+  void wake(unsigned thread) const { inboxes_[thread].loop->wake(); }
 
   // Counts a connection, queues it for the next thread, and wakes that thread. Only the accepting
   // thread may call.

@@ -43,6 +43,9 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"second_trips", "requests",
      "Reads that were sent again, mostly for lack of room for their value."},
     {"connections", "connections", "Client connections that are open.", xseg::CounterKind::kLevel},
+    {"memory_waits", "commands", "Large commands and replies that had to wait for memory."},
+    {"stall_kicks", "connections",
+     "Connections that were closed because they had stalled while others needed their memory."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

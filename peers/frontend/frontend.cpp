@@ -39,14 +39,11 @@ void Frontend::on_start() {
 
 bool Frontend::on_turn() {
   follow_retirement();
-  while (!starved_.empty()) {
-    Connection& connection = *starved_.front();
-    const Outcome outcome = connection.serve(loop().now());
-    if (outcome == Outcome::kStarved) break;
-    starved_.pop_front();
-    connection.is_starved = false;
-    handle_outcome(connection, outcome);
+  for (const uint32_t stream : shared_.budget.take_granted(thread_)) {
+    if (connections_[stream]) schedule(*connections_[stream]);
   }
+  serve_starved(false);
+  serve_starved(true);
 
   serving_.swap(ready_);
   for (Connection* const connection : serving_) {
@@ -62,6 +59,17 @@ bool Frontend::on_turn() {
     adopt(std::move(detached));
   const bool more_to_send = hand_over();
   return more_clients || more_to_receive || more_to_send || !ready_.empty();
+}
+
+void Frontend::serve_starved(bool for_large_buffer) {
+  for (Queue& queue = starved(for_large_buffer); !queue.empty();) {
+    Connection& connection = *queue.front();
+    const Outcome outcome = connection.serve(loop().now());
+    if (outcome == Outcome::kStarved && connection.lacks_large_buffer == for_large_buffer) break;
+    queue.pop_front();
+    connection.is_starved = false;
+    handle_outcome(connection, outcome);
+  }
 }
 
 void Frontend::on_tick() {
@@ -148,7 +156,7 @@ void Frontend::adopt(DetachedConnection detached) {
 void Frontend::handle_outcome(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kHasMore) schedule(connection);
   if (outcome == Outcome::kStarved && !std::exchange(connection.is_starved, true)) {
-    starved_.push_back(&connection);
+    starved(connection.lacks_large_buffer).push_back(&connection);
   }
   // A connection that is still in a queue will be served again from there, so it has to stay.
   if (connection.is_ready || connection.is_starved) return;

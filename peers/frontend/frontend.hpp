@@ -1,14 +1,15 @@
 #pragma once
 
+#include <array>
 #include <deque>
 #include <memory>
 #include <optional>
 
 #include "peers/common/net/acceptor.hpp"
-#include "peers/frontend/buffer_pool.hpp"
 #include "peers/frontend/connection.hpp"
 #include "peers/frontend/handover/receiver.hpp"
 #include "peers/frontend/handover/sender.hpp"
+#include "peers/frontend/memory/buffer_pool.hpp"
 #include "peers/frontend/retirement.hpp"
 #include "peers/frontend/shared_state.hpp"
 #include "xseg/peer.hpp"
@@ -34,6 +35,8 @@ class Frontend : public xseg::Peer {
   using Peer::loop;
   SharedState& shared() const { return shared_; }
   Retirement::Stage stage() const { return stage_; }
+  unsigned thread() const { return thread_; }
+  MemoryShare& memory_share() { return memory_share_; }
   BufferPool& buffer_pool() { return buffer_pool_; }
   // Has the connection served in the next `on_turn`.
   void schedule(Connection& connection) {
@@ -44,13 +47,22 @@ class Frontend : public xseg::Peer {
     loop().timers().fire_by(timer_, due_ns);
     if (!std::exchange(connection.is_timed, true)) timed_.push_back(&connection);
   }
-  // Submits a request, or returns false if it has to wait for the pool. No connection may overtake
-  // a starved one, because small requests could then keep a large one waiting for ever.
-  bool submit_for(const Connection& connection, const xseg::Submission& submission) {
-    return (starved_.empty() || starved_.front() == &connection) && submit(submission);
+  // Submits a request, or returns false if it has to wait for the pool. Requests with large buffers
+  // wait in one queue, and the others in a second. No connection may overtake one in its queue,
+  // because smaller requests could then keep a larger one waiting for ever.
+  bool submit_for(Connection& connection, const xseg::Submission& submission) {
+    const bool is_large = submission.room > xseg::limits::kSmallBufferBytes;
+    const Queue& queue = starved(is_large);
+    if ((queue.empty() || queue.front() == &connection) && submit(submission)) return true;
+    connection.lacks_large_buffer = is_large;
+    return false;
   }
 
  private:
+  using Queue = std::deque<Connection*>;
+
+  Queue& starved(bool for_large_buffer) { return starved_[for_large_buffer ? 1 : 0]; }
+  void serve_starved(bool for_large_buffer);
   void start_accepting();
   void adopt(DetachedConnection detached);
   void handle_outcome(Connection& connection, Connection::Outcome outcome);
@@ -73,7 +85,8 @@ class Frontend : public xseg::Peer {
   std::optional<Retirement> retirement_;
   Retirement::Stage stage_ = Retirement::Stage::kServing;
   bool stopping_ = false;
-  BufferPool buffer_pool_;
+  MemoryShare memory_share_{shared_.memory_sizes.share};
+  BufferPool buffer_pool_{shared_.memory_sizes.spare};
   size_t freed_bytes_ = 0;  // Since the heap was last trimmed.
 
   // Indexed by stream. A connection is kept until its last reply has arrived, so that a reply can
@@ -82,7 +95,7 @@ class Frontend : public xseg::Peer {
   std::vector<uint32_t> free_streams_;
   std::vector<Connection*> ready_;
   std::vector<Connection*> serving_;
-  std::deque<Connection*> starved_;
+  std::array<Queue, 2> starved_;
   std::vector<Connection*> timed_;
   xseg::Timer timer_{[this] { check_timers(); }};  // Set for the earliest of `timed_`.
 };

@@ -58,7 +58,7 @@ inline xseg::Manifest manifest() {
          "waiting longer gets SERVER_ERROR. 0 is for ever."},
         {"--retire-timeout", duration(0s), "20", "How long a frontend that was replaced waits for "
          "its clients. After half of it, TLS connections are closed between commands."}}},
-      {"Memory and threads", {}, {items::max_item_size_setting()}},
+      {"Memory and threads", {}, {items::memory_limit_setting(), items::max_item_size_setting()}},
       {"Commands", {}, {
         {"-A --enable-shutdown", kSwitch, "", "Allows `shutdown`."},
         {"-F --disable-flush-all", kSwitch, "", "Refuses `flush_all`."},

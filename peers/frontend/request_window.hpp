@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "peers/common/bytes/byte_buffer.hpp"
+#include "peers/frontend/memory/share.hpp"
 #include "peers/frontend/room_estimator.hpp"
 #include "xseg/direct/reader.hpp"
 #include "xseg/request.hpp"
@@ -19,7 +20,8 @@ namespace frontend {
 enum class Needs : uint8_t {
   kInput,
   kPool,      // A free slot or buffer in the segment.
-  kProgress,  // A reply has to arrive, some output has to be sent, or a pause has to end.
+  kProgress,  // A reply has to arrive, some output has to be sent, memory has to be granted, or a
+              // pause has to end.
   kEnd,       // Nothing: the connection is closing.
   kNothing,   // Nothing: the next command can start.
 };
@@ -40,28 +42,30 @@ enum class Urgency : uint8_t {
 // Session::Host.
 //
 // The caller attaches a `Context` to each request, and gets it back to encode the reply. The window
-// reads only its `ends_command`, which is false if the same command has a further request.
+// reads only its `ends_command`, which is false if the same command has a further request. It sets
+// `is_counted` if it has to encode a reply a second time.
 //
 // The pipeline keeps the order of all of a connection's requests, or across hosts of those on one
 // key. Two requests whose order it keeps are called ordered here. But a read may come back asking
 // for more room, and is then retried. Hence these invariants:
 //  1. Output is in the order of the commands. A reply that arrives early waits in private memory.
 //  2. A write waits until every earlier read that it is ordered with is answered. So does a get
-//     with options, for the reads of its own key.
+//     with options, for the reads of its own key. A get that a peer intercepts, such as a Lua call,
+//     may write too. It waits for the ordinary reads, and that peer keeps its order with the
+//     others.
 //  3. A get that is answered before the retry of an earlier read that it is ordered with is retried
 //     after that read, unless it failed or its reply is final.
 //  4. A command with no key runs alone: after all earlier replies, and before all later commands.
-//  5. Unsent output, early replies and offered room stay within kBudget, give or take one value.
-//  6. While the pool is low, the window is smaller, so that a few deep pipelines cannot use it up.
+//  5. Unsent output, early replies and requests in flight stay within the allowance, give or take
+//     one value. A value that is larger than the allowance is read only with the host's consent.
+//  6. While the pool is low, only one request is in flight. So other connections find a slot, even
+//     if the requests of many are waiting for a slow destination.
 //  7. A get is read directly only once all earlier requests are answered, and no later request is
 //     submitted before it. Gets are queued for that, so that their cache misses overlap.
 template <typename Host, typename Context>
 class RequestWindow {
  public:
   static constexpr size_t kLargestSize = 256;
-  // For invariant 6. A smaller window would split typical batches, and so cost more system calls.
-  static constexpr size_t kSizeWhilePoolIsLow = 32;
-  static constexpr size_t kBudget = size_t{256} << 10;
 
   // `size` is the most requests in the window. A read of a value over `largest_value` fails with
   // kTooLarge. `host` and `memory` must outlive the window.
@@ -74,6 +78,23 @@ class RequestWindow {
         saved_(memory),
         scratch_(memory) {}
 
+  // Sets the allowance of invariant 5.
+  void set_allowance(size_t bytes) {
+    allowance_ = bytes;
+    if (bytes == MemoryShare::kMostAllowance) [[likely]]
+      return;
+    for (bytes::ByteBuffer* const buffer : {&output_, &saved_, &scratch_})
+      buffer->expect_at_most(bytes);
+    last_capacity_ = std::min(last_capacity_, most_pending());
+  }
+  // Returns the memory that holds replies, or that is promised to those in flight.
+  size_t reply_bytes() const { return output_.capacity() + saved_.capacity() + offered_to_reads_; }
+  // Returns the rest of the window's memory.
+  size_t other_bytes() const {
+    return entries_.capacity() * sizeof(Entry) + scratch_.capacity() +
+           in_flight_ * xseg::Slot::kBytes;
+  }
+
   // Returns whether `read_directly` has work to do.
   bool can_read_directly() const {
     return to_read_ != 0 && in_flight_ == 0 && retries_waiting_ == 0;
@@ -84,31 +105,41 @@ class RequestWindow {
   template <typename Encode>
   Needs read_directly(Encode encode) {
     for (size_t prefetched = head_; to_read_ != 0; --to_read_) {
-      if (load() >= kBudget && !is_output_low()) return Needs::kProgress;
+      if (load() >= allowance_ && !is_output_low()) return Needs::kProgress;
       if (prefetched <= head_ && to_read_ > 1) prefetched = prefetch_group();
       Entry& entry = entries_[head_];
       const xseg::Command get = read_of(entry);
-      const xseg::Result result =
-          host_.read_directly({.command = get, .hash = entry.hash, .room = largest_value_});
+      const auto read = [&](size_t room) {
+        if (is_skipping_) return xseg::Result{.status = xseg::Status::kNotFound};
+        return host_.read_directly({.command = get, .hash = entry.hash, .room = room});
+      };
+      xseg::Result result = read(std::min(allowance_, largest_value_));
+      if (result.status == xseg::Status::kNeedsRoom && result.number <= largest_value_)
+          [[unlikely]] {
+        if (!is_output_low() || !host_.may_hold_reply(result.number, true)) return Needs::kProgress;
+        result = read(result.number);
+      }
       if (result.status == xseg::Status::kPending || result.status == xseg::Status::kNeedsRoom) {
         give_up_direct_reads();
         break;
       }
-      room_.record(result.value.size());
+      room_.record(result.value_size());
       answer(head_, get.key, result, encode);
+      if (result.is_pinned) host_.unpin();
     }
     return Needs::kNothing;
   }
 
   // Submits the reads that wait to be retried, oldest first. Call it before starting requests, and
-  // start none unless it returns kNothing. The oldest entry may exceed the budget once the output
-  // is low, so that the connection always makes progress.
+  // start none unless it returns kNothing. The oldest entry may exceed the allowance once the
+  // output is low, so that the connection always makes progress.
   Needs submit_retries() {
     if (2 * head_ > entries_.size()) compact();
     for (size_t i = head_; retries_waiting_ != 0; ++i) {
       const Entry& entry = entries_[i];
       if (entry.state != State::kToRetry) continue;
-      if (!(i == head_ && is_output_low()) && load() + entry.room > kBudget)
+      if (load() + entry.room > allowance_ &&
+          !(i == head_ && is_output_low() && host_.may_hold_reply(entry.room, false)))
         return Needs::kProgress;
       if (i != head_ && must_yield_pool()) return Needs::kProgress;
       const xseg::Command read = read_of(entry);
@@ -121,7 +152,8 @@ class RequestWindow {
 
   // Whether the next command has to wait, whatever it is (invariants 4 and 5).
   bool is_full() const {
-    return (!empty() && !has_key(entries_.front().op)) || pending() == size_ || load() >= kBudget;
+    return (!empty() && !has_key(entries_.front().op)) || pending() >= most_pending() ||
+           load() >= allowance_;
   }
 
   // Submits a request, and keeps copies of `context` and `text` for `on_reply`. The window must not
@@ -137,7 +169,7 @@ class RequestWindow {
     if (should_read_directly(command)) {
       Entry& entry = add_entry(command, hash);
       entry.state = State::kToRead;
-      entry.reply = save_inline(command.key);
+      entry.key = save_inline(command.key);
       entry.context = context;
       if (!text.empty()) entry.text = save(text);
       ++to_read_;
@@ -147,9 +179,11 @@ class RequestWindow {
     if (must_wait_for_reads(command, hash, entries_.size())) return Needs::kProgress;
     if (must_yield_pool()) return Needs::kProgress;  // Invariant 6.
     const bool reads = returns_value(command.op);
+    const bool is_intercepted = reads && host_.is_intercepted(command.key);
+    if (is_intercepted && must_wait_for_ordinary_reads()) return Needs::kProgress;
     const bool needs_room = reads && !command.has(xseg::kNoValue);
     Entry& entry = add_entry(command, hash);
-    entry.room = static_cast<uint32_t>(needs_room ? room_.bytes() : command.value.size());
+    entry.room = static_cast<uint32_t>(needs_room ? usual_room() : command.value.size());
     if (!submit(entries_.size() - 1, command)) {
       starts_batch_ = entry.starts_batch;
       entries_.pop_back();
@@ -157,6 +191,7 @@ class RequestWindow {
     }
     entry.context = context;
     if (!text.empty()) entry.text = save(text);
+    entry.is_intercepted = is_intercepted;
     if (reads) note_read(entry);
     return Needs::kNothing;
   }
@@ -186,6 +221,7 @@ class RequestWindow {
     Entry& entry = entries_[index];
     offered_ -= entry.room;
     if (returns_value(entry.op)) {
+      offered_to_reads_ -= entry.room;
       const bool needs_room = result.status == xseg::Status::kNeedsRoom;
       const size_t size = needs_room ? result.number : result.value.size();
       if (needs_room && size > largest_value_) {  // Such a value might never fit the pool.
@@ -196,8 +232,10 @@ class RequestWindow {
       if (needs_room || (has_retried_ && may_repeat(entry, result) && has_overtaken(index))) {
         entry.ticket = needs_room ? result.ticket : 0;
         plan_retry(entry, key, size, needs_room);
+        if (needs_room && entry.ticket == 0) retry_early_gets_after(index);
         return false;
       }
+      if (index != head_ && may_repeat(entry, result) && host_.keeps_order()) entry.key = save(key);
     }
     answer(index, key, result, encode);
     return true;
@@ -205,7 +243,7 @@ class RequestWindow {
 
   // The caller sends these bytes and consumes them. It may append to them only while `empty`.
   bytes::ByteBuffer& output() { return output_; }
-  bool is_output_low() const { return output_.size() < kBudget / 4; }
+  bool is_output_low() const { return output_.size() < allowance_ / 4; }
   Urgency urgency() const {
     if (output_.empty()) return Urgency::kNone;
     return in_flight_ == 0 || !is_output_low() ? Urgency::kNow : urgency_;
@@ -250,7 +288,8 @@ class RequestWindow {
     uint64_t submission = 0;  // The number of its last submission.
     Context context{};
     Saved text;
-    Saved reply;  // The encoded reply if it arrived early, or the key of a read that waits.
+    Saved key;    // Of a read that waits, or that was answered early and may have to be retried.
+    Saved reply;  // The encoded reply, if it arrived early.
     uint32_t room = 0;
     // These five, with `new_cas` and the key, are the command to submit when a read is retried.
     xseg::Seconds expiry = xseg::kNever;
@@ -262,9 +301,11 @@ class RequestWindow {
     bool aborts_command = false;
     bool lacked_room = false;
     bool was_retried = false;
+    bool is_intercepted = false;
     bool starts_batch;
   };
 
+  static constexpr size_t kAllowancePerEntry = 256;
   // From this size on, a separate system call for a value costs less than copying the value.
   static constexpr size_t kSendThroughBytes = size_t{32} << 10;
 
@@ -275,12 +316,16 @@ class RequestWindow {
            !result.has(xseg::kIsFinal | xseg::kWins | xseg::kCreated);
   }
 
-  size_t load() const { return output_.size() + saved_.size() + offered_; }
+  size_t load() const {
+    return output_.size() + saved_.size() + offered_ + in_flight_ * xseg::Slot::kBytes;
+  }
+  size_t most_pending() const { return std::min(size_, allowance_ / kAllowancePerEntry); }
+  size_t usual_room() const { return std::min(room_.bytes(), allowance_ / 2); }
   std::string_view view(Saved part) const {
     return {saved_.view().data() + part.offset, part.size};
   }
   size_t filter_bit(xseg::KeyHash hash) const { return raw(hash) % read_hashes_.size(); }
-  bool must_yield_pool() { return in_flight_ >= kSizeWhilePoolIsLow && host_.is_pool_low(); }
+  bool must_yield_pool() { return in_flight_ != 0 && host_.is_pool_low(); }
 
   Entry& add_entry() {
     if (empty()) entries_.reserve(last_capacity_);
@@ -302,7 +347,7 @@ class RequestWindow {
   // The command of a read that waits. Its key lasts until the next `save`.
   xseg::Command read_of(const Entry& entry) const {
     return {.op = entry.op,
-            .key = view(entry.reply),
+            .key = view(entry.key),
             .expiry = entry.expiry,
             .options = entry.options,
             .create_expiry = entry.create_expiry,
@@ -332,7 +377,7 @@ class RequestWindow {
       Entry& entry = entries_[i];
       if (entry.state != State::kToRead) continue;
       entry.state = State::kToRetry;
-      entry.room = static_cast<uint32_t>((entry.options & xseg::kNoValue) != 0 ? 0 : room_.bytes());
+      entry.room = static_cast<uint32_t>((entry.options & xseg::kNoValue) != 0 ? 0 : usual_room());
       note_read(entry);
     }
     retries_waiting_ += std::exchange(to_read_, 0);
@@ -350,11 +395,11 @@ class RequestWindow {
     entries_.erase(entries_.begin(), entries_.begin() + static_cast<ptrdiff_t>(head_));
     first_tag_ += static_cast<uint32_t>(std::exchange(head_, 0));
     read_hashes_.reset();
-    has_read_ = has_retried_ = false;
+    has_read_ = has_ordinary_read_ = has_retried_ = false;
     for (Entry& entry : entries_) {
       if (returns_value(entry.op)) note_read(entry);
       has_retried_ |= entry.was_retried;
-      for (Saved* const saved : {&entry.text, &entry.reply}) {
+      for (Saved* const saved : {&entry.text, &entry.key, &entry.reply}) {
         const std::string_view bytes = view(*saved);
         saved->offset = static_cast<uint32_t>(scratch_.size());
         scratch_.append(bytes);
@@ -374,9 +419,11 @@ class RequestWindow {
                                 .ticket = entry.ticket};
     if (!host_.submit(submission)) return false;
     entry.state = State::kInFlight;
+    entry.key = {};
     entry.submission = ++submissions_;
     ++in_flight_;
     offered_ += entry.room;
+    if (returns_value(entry.op)) offered_to_reads_ += entry.room;
     return true;
   }
 
@@ -388,12 +435,33 @@ class RequestWindow {
         static_cast<uint32_t>(entry.lacked_room ? std::min(2 * size, largest_value_) : size);
     entry.lacked_room |= needs_room;
     entry.state = State::kToRetry;
-    entry.reply = save(key);
+    entry.key = save(key);
     entry.was_retried = has_retried_ = true;
     ++retries_waiting_;
   }
 
-  void note_read(const Entry& entry) { has_read_ = read_hashes_[filter_bit(entry.hash)] = true; }
+  // Invariant 3, for the gets that were answered while the read at `index` was still in flight.
+  [[gnu::noinline]] void retry_early_gets_after(size_t index) {
+    for (Entry& entry : std::span(entries_).subspan(index + 1)) {
+      if (entry.state != State::kAnswered || entry.key.size == 0) continue;
+      entry.context.is_counted = entry.was_retried = true;
+      entry.state = State::kToRetry;
+      entry.reply = {};
+      ++retries_waiting_;
+    }
+  }
+
+  void note_read(const Entry& entry) {
+    has_read_ = read_hashes_[filter_bit(entry.hash)] = true;
+    has_ordinary_read_ |= !entry.is_intercepted;
+  }
+
+  // Invariant 2, for a get that is intercepted.
+  bool must_wait_for_ordinary_reads() {
+    return has_ordinary_read_ && host_.keeps_order() &&
+           has_unanswered_read(entries_.size(),
+                               [](const Entry& read) { return !read.is_intercepted; });
+  }
 
   // Invariant 2, for a command that comes after the entries before `end`.
   bool must_wait_for_reads(const xseg::Command& command, xseg::KeyHash hash, size_t end) {
@@ -437,6 +505,8 @@ class RequestWindow {
       entry.reply.size += save(rest.value).size;
       entry.reply.size += save(rest.tail).size;
       scratch_.clear();
+    } else if (rest.is_pinned) {
+      host_.send_pinned(rest.tail);
     } else if (rest.value.size() >= kSendThroughBytes) {
       host_.send_through(rest.value, rest.tail);
     } else {
@@ -464,18 +534,20 @@ class RequestWindow {
     head_ = 0;
     saved_.clear();
     read_hashes_.reset();
-    has_read_ = has_retried_ = false;
+    has_read_ = has_ordinary_read_ = has_retried_ = false;
   }
 
   Host& host_;
   size_t size_;
   size_t largest_value_;
+  size_t allowance_ = MemoryShare::kMostAllowance;
   bytes::ByteBuffer output_;
   Urgency urgency_ = Urgency::kNone;
-  bool starts_batch_ = true;  // Whether the next entry is the first of its batch.
-  bool has_read_ = false;     // Whether any entry is a read.
-  bool has_retried_ = false;  // Whether any entry has been retried.
-  bool is_skipping_ = false;  // Whether the rest of a command that failed is being skipped.
+  bool starts_batch_ = true;        // Whether the next entry is the first of its batch.
+  bool has_read_ = false;           // Whether any entry is a read.
+  bool has_retried_ = false;        // Whether any entry has been retried.
+  bool has_ordinary_read_ = false;  // Whether any entry is a read that is not intercepted.
+  bool is_skipping_ = false;        // Whether the rest of a command that failed is being skipped.
 
   // The entries before `head_` have reached the output. They are dropped once they are the
   // majority, and when the last entry joins them.
@@ -491,6 +563,7 @@ class RequestWindow {
   size_t in_flight_ = 0;
   uint64_t submissions_ = 0;
   size_t offered_ = 0;  // The sum of the `room` of the requests in flight.
+  size_t offered_to_reads_ = 0;
   RoomEstimator room_;
 };
 

@@ -85,6 +85,7 @@ void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& r
 // Counts an answered request as memcached would.
 void Session::count(const Answer& answer) {
   const auto& [format, op, key, text, result, now] = answer;
+  if (format.is_counted) return;
   if (format.is_debug) return counters_.add(Counter("cmd_meta"));
   if (format.too_large || (!returns_value(op) && result.has(xseg::kCreated))) return;
   // An `mg` with T counts as a touch only if it hits.
@@ -133,6 +134,8 @@ void Session::take_admin_step(ReplyFormat format, AdminStep step) {
 [[gnu::noinline]] Needs Session::continue_admin() {
   if (admin_->in_flight || !window_.is_output_low()) return Needs::kProgress;
   const std::optional<Query>& query = admin_->step.query;
+  // A step with no query makes a page of about this size too.
+  if (!host_.may_hold_reply(admin_->room.bytes, false)) return Needs::kProgress;
   if (!query) {
     take_admin_step(admin_->format, admin_->step.next({}));
     return Needs::kNothing;

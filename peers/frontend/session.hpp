@@ -23,7 +23,8 @@ class Session {
     virtual xseg::KeyHash hash(std::string_view key) = 0;
     // False if there is no free slot or buffer for now.
     virtual bool submit(xseg::Submission& submission) = 0;
-    // See xseg::DirectReader for these two.
+    // See xseg::DirectReader for these three.
+    virtual bool is_intercepted(std::string_view key) = 0;
     virtual xseg::DirectReader::Answers direct_answers(const xseg::Command& command) = 0;
     virtual void prefetch(std::span<const xseg::KeyHash> hashes) = 0;
     // See xseg::Endpoint::read_directly.
@@ -34,6 +35,13 @@ class Session {
     virtual bool is_pool_low() = 0;
     // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
     virtual void send_through(std::string_view value, std::string_view tail) = 0;
+    // The same, with the value of a direct read's result that `is_pinned`.
+    virtual void send_pinned(std::string_view tail) = 0;
+    // Called after each such result, whether its value was sent or not.
+    virtual void unpin() = 0;
+    // Whether the window may take a reply of this size now. If not, the session is advanced again
+    // when it may. A reply that `is_at_hand` would be sent at once, with no request.
+    virtual bool may_hold_reply(size_t bytes, bool is_at_hand) = 0;
     // Called for each answered request that counts as a command.
     virtual void observe(xseg::Op op, std::string_view key, xseg::Status status) = 0;
     virtual bool accepts_login(std::string_view user, std::string_view password) = 0;
@@ -63,6 +71,10 @@ class Session {
   Window& window() { return window_; }
   // The length that the input has to reach for the next command, or zero if that is not known.
   size_t wanted_input() const { return codec_ ? codec_->wanted() : 0; }
+  // The memory that holds replies, or that is promised to those in flight.
+  size_t reply_bytes() const {
+    return window_.reply_bytes() + (admin_ && admin_->in_flight ? admin_->room.bytes : 0);
+  }
   bool awaits_reply() const { return window_.in_flight() != 0 || (admin_ && admin_->in_flight); }
   // Whether a command has been parsed, but some of its requests have yet to start.
   bool is_mid_command() const { return next_ != nullptr || (codec_ && codec_->is_mid_command()); }

@@ -36,6 +36,7 @@ struct Settings {
   security::SecretFiles secret_files{config};
 
   size_t max_connections = config.number("conn-limit");
+  size_t memory_limit = config.number("memory-limit") << 20;
   size_t window = config.number("max-reqs-per-event");
   xseg::Seconds idle_timeout = config.number<xseg::Seconds>("idle_timeout");
   std::chrono::microseconds request_timeout = config.duration("request-timeout");

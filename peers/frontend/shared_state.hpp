@@ -2,6 +2,8 @@
 
 #include "peers/frontend/connection_registry.hpp"
 #include "peers/frontend/credentials.hpp"
+#include "peers/frontend/memory/budget.hpp"
+#include "peers/frontend/memory/sizes.hpp"
 #include "peers/frontend/prefix_stats.hpp"
 #include "peers/frontend/runtime_settings.hpp"
 #include "xseg/log.hpp"
@@ -12,11 +14,17 @@ namespace frontend {
 struct SharedState {
   // `given` and `sockets` must outlive it. Throws xseg::Error if the credentials cannot be loaded.
   SharedState(const Settings& given, net::ListenerSet& sockets, unsigned threads)
-      : settings(given), listeners(sockets), registry(threads) {}
+      : settings(given),
+        listeners(sockets),
+        registry(threads),
+        memory_sizes(given.memory_limit, given.codec.largest_value, threads),
+        budget(memory_sizes.budget, threads, [this](unsigned thread) { registry.wake(thread); }) {}
 
   const Settings& settings;
   net::ListenerSet& listeners;
   ConnectionRegistry registry;
+  const MemorySizes memory_sizes;
+  MemoryBudget budget;
   Credentials credentials{settings};
   std::atomic<bool> has_warned_of_refusal{false};  // That a successor is refusing connections.
   PrefixStats prefixes{settings.prefix_delimiter, settings.counts_prefixes};

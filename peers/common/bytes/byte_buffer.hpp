@@ -28,6 +28,7 @@ class ByteBuffer {
   ~ByteBuffer() { deallocate(); }
 
   size_t size() const { return end_ - begin_; }
+  size_t capacity() const { return capacity_; }
   bool empty() const { return size() == 0; }
   std::string_view view() const { return {memory_ + begin_, size()}; }
 
@@ -58,6 +59,8 @@ class ByteBuffer {
   void trim_lightly() {
     if (empty() || capacity_ > kLargeBytes) trim();
   }
+  // Keeps the next allocation from being larger than this, unless its bytes need that.
+  void expect_at_most(size_t count) { last_peak_ = std::min(last_peak_, count); }
 
  private:
   static constexpr size_t kLargeBytes = size_t{128} << 10;

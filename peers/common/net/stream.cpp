@@ -1,12 +1,15 @@
 #include "peers/common/net/stream.hpp"
 
+#include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <array>
 #include <cerrno>
+#include <climits>
 #include <system_error>
 
 namespace net {
@@ -50,11 +53,14 @@ void Stream::note(uint32_t epoll_events) {
   writable_ |= (epoll_events & (EPOLLOUT | EPOLLHUP | EPOLLERR)) != 0;
 }
 
-size_t Stream::read(bytes::ByteBuffer& input, size_t wanted) {
+size_t Stream::read(bytes::ByteBuffer& input, size_t wanted, size_t most) {
   // The buffer grows with the bytes that have arrived, and not with a size that the peer announces.
   const size_t missing = wanted - std::min(wanted, input.size());
-  const std::span<char> space = input.reserve(
-      missing == 0 ? read_size_ : std::min(missing, std::max(kLargestRead, longest_input_)));
+  const size_t allowed = most - input.size();
+  std::span<char> space = input.reserve(
+      std::min(allowed, missing == 0 ? read_size_
+                                     : std::min(missing, std::max(kLargestRead, longest_input_))));
+  space = space.first(std::min(space.size(), allowed));
   const size_t size = tls_ ? receive_tls(*tls_, space) : receive(space);
   input.commit(size);
   longest_input_ = std::max(longest_input_, input.size());
@@ -64,30 +70,64 @@ size_t Stream::read(bytes::ByteBuffer& input, size_t wanted) {
   return size;
 }
 
+std::optional<size_t> Stream::distance_to_line_end() const {
+  if (tls_) return std::nullopt;
+  std::array<char, kLargestRead> ahead;
+  const ssize_t count = ::recv(fd(), ahead.data(), ahead.size(), MSG_PEEK);
+  const size_t end =
+      std::string_view(ahead.data(), static_cast<size_t>(std::max<ssize_t>(count, 0))).find('\n');
+  return end == std::string_view::npos ? std::nullopt : std::optional(end + 1);
+}
+
+size_t Stream::undelivered_bytes() const {
+  int bytes = 0;
+  ::ioctl(fd(), SIOCOUTQ, &bytes);
+  return static_cast<size_t>(bytes);
+}
+
+// Half of the buffer's size is for the kernel's own bookkeeping: see SO_SNDBUF in socket(7).
+bool Stream::has_space_for(size_t bytes) const {
+  int capacity = 0;
+  socklen_t size = sizeof capacity;
+  ::getsockopt(fd(), SOL_SOCKET, SO_SNDBUF, &capacity, &size);
+  return undelivered_bytes() + bytes <= static_cast<size_t>(capacity) / 2;
+}
+
 size_t Stream::write(bytes::ByteBuffer& output, std::string_view more, std::string_view last) {
+  return write(output, std::span(&more, more.empty() ? 0 : 1), last);
+}
+
+size_t Stream::write(bytes::ByteBuffer& output, std::span<const std::string_view> pieces,
+                     std::string_view last) {
+  size_t total = output.size() + last.size();
+  for (const std::string_view each : pieces) total += each.size();
   if (tls_) {
-    output.append(std::exchange(more, {}));
+    output.reserve(total - output.size());
+    for (const std::string_view each : std::exchange(pieces, {})) output.append(each);
     output.append(std::exchange(last, {}));
   }
-  const size_t total = output.size() + more.size() + last.size();
   size_t moved = 0;
   if (writable_ && !broken_ && total != 0) {
-    moved = tls_ ? send_tls(*tls_, output.view()) : send(output.view(), more, last);
+    moved = tls_                     ? send_tls(*tls_, output.view())
+            : total == output.size() ? send(output.view())
+                                     : send(output.view(), pieces, last);
     writable_ = moved == total;
     had_traffic_ |= moved != 0;
   }
-  size_t sent = broken_ ? total : moved;
+  if (broken_ || moved == total) {
+    output.clear();
+    return moved;
+  }
+  size_t sent = moved;
   const auto take_sent = [&sent](size_t most) {
     const size_t taken = std::min(sent, most);
     sent -= taken;
     return taken;
   };
   output.consume(take_sent(output.size()));
-  more.remove_prefix(take_sent(more.size()));
-  last.remove_prefix(take_sent(last.size()));
-  output.reserve(more.size() + last.size());
-  output.append(more);
-  output.append(last);
+  output.reserve(total - moved - output.size());
+  for (const std::string_view each : pieces) output.append(each.substr(take_sent(each.size())));
+  output.append(last.substr(take_sent(last.size())));
   return moved;
 }
 
@@ -117,16 +157,32 @@ size_t Stream::receive_tls(security::TlsStream& tls, std::span<char> space) {
   return size;
 }
 
-size_t Stream::send(std::string_view first, std::string_view more, std::string_view last) {
-  std::array pieces{piece(first), piece(more), piece(last)};
-  msghdr message{};
-  message.msg_iov = pieces.data();
-  message.msg_iovlen = pieces.size();
-  const ssize_t count = more.empty() && last.empty()
-                            ? ::send(fd(), first.data(), first.size(), MSG_NOSIGNAL)
-                            : ::sendmsg(fd(), &message, MSG_NOSIGNAL);
+size_t Stream::send(std::string_view bytes) {
+  const ssize_t count = ::send(fd(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
   broken_ = has_failed(count);
   return static_cast<size_t>(std::max<ssize_t>(count, 0));
+}
+
+[[gnu::noinline]] size_t Stream::send(std::string_view first,
+                                      std::span<const std::string_view> more,
+                                      std::string_view last) {
+  std::array<iovec, IOV_MAX> vectors;
+  size_t sent = 0;
+  for (size_t next = 0, offered = 0; next != more.size() + 2 && sent == offered;) {
+    msghdr message{};
+    message.msg_iov = vectors.data();
+    for (; next != more.size() + 2 && message.msg_iovlen != vectors.size(); ++next) {
+      const std::string_view bytes = next == 0             ? first
+                                     : next <= more.size() ? more[next - 1]
+                                                           : last;
+      vectors[message.msg_iovlen++] = piece(bytes);
+      offered += bytes.size();
+    }
+    const ssize_t count = ::sendmsg(fd(), &message, MSG_NOSIGNAL);
+    broken_ = has_failed(count);
+    sent += static_cast<size_t>(std::max<ssize_t>(count, 0));
+  }
+  return sent;
 }
 
 size_t Stream::send_tls(security::TlsStream& tls, std::string_view bytes) {

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <utility>
 
@@ -54,11 +56,21 @@ class Stream {
   bool has_failed_handshake() const { return tls_ && tls_->has_failed_handshake(); }
 
   // Reads once, and returns the number of bytes. `wanted` is the length that `input` has to reach,
-  // or zero if that is not known.
-  size_t read(bytes::ByteBuffer& input, size_t wanted);
+  // or zero if that is not known. `input` must be shorter than `most`, and gets no longer.
+  size_t read(bytes::ByteBuffer& input, size_t wanted, size_t most = SIZE_MAX);
+  // Returns how many bytes have to be read to reach the end of a line, if that has arrived and is
+  // near. It reads nothing. With TLS, it returns nothing.
+  std::optional<size_t> distance_to_line_end() const;
   // Sends `output`, `more` and `last` in that order, and returns the number of bytes sent. Whatever
   // the socket did not take is left in `output`.
   size_t write(bytes::ByteBuffer& output, std::string_view more = {}, std::string_view last = {});
+  // The same, with any number of pieces between `output` and `last`.
+  size_t write(bytes::ByteBuffer& output, std::span<const std::string_view> pieces,
+               std::string_view last);
+  // Returns about how many of the bytes that were sent the other side has yet to receive.
+  size_t undelivered_bytes() const;
+  // Returns whether the socket's buffer would take this much, unless the kernel is short of memory.
+  bool has_space_for(size_t bytes) const;
 
  private:
   static constexpr size_t kSmallestRead = 2048;
@@ -66,7 +78,9 @@ class Stream {
   bool has_failed(ssize_t count);
   size_t receive(std::span<char> space);
   size_t receive_tls(security::TlsStream& tls, std::span<char> space);
-  size_t send(std::string_view first, std::string_view more, std::string_view last);
+  size_t send(std::string_view bytes);
+  size_t send(std::string_view first, std::span<const std::string_view> more,
+              std::string_view last);
   size_t send_tls(security::TlsStream& tls, std::string_view bytes);
 
   xseg::Fd fd_;

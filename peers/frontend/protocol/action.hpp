@@ -19,6 +19,7 @@ struct ReplyFormat {
   bool too_large : 1 = false;  // The value was refused, so the request only deletes the old value.
   bool ends_command : 1 = true;  // False for all but the last key of a get.
   bool is_debug : 1 = false;     // An `me`, which is not counted as a get.
+  bool is_counted : 1 = false;   // It was answered once, and is being read again.
   uint8_t verb = 0;  // A binary opcode, the second letter of a meta command, or else zero.
   uint32_t opaque = 0;
 };
@@ -65,7 +66,13 @@ struct ReplyRest {
   std::string_view value{};
   std::string_view tail{};
   bool aborts_command = false;  // The reply is an error, so the command's later keys get no reply.
+  bool is_pinned = false;       // In place of `value`, the result's pinned value follows.
 };
+
+// The end of a reply that shows its result's value.
+inline ReplyRest value_of(const xseg::Result& result, std::string_view tail) {
+  return {.value = result.value, .tail = tail, .is_pinned = result.is_pinned};
+}
 
 // The reply to an admin command, or one part of a long reply.
 struct AdminReply {

@@ -109,8 +109,8 @@ ReplyRest BinaryCodec::encode(bytes::ByteBuffer& out, const Answer& answer) cons
   } else if (is_read) {
     const binary::Be32 flags = result.flags;
     const std::string_view key = info.returns_key ? answer.key : "";
-    write_start(out, format, {0, result.cas, bytes_of(flags), key, result.value.size()});
-    return {.value = result.value};
+    write_start(out, format, {0, result.cas, bytes_of(flags), key, result.value_size()});
+    return value_of(result, {});
   } else if (info.op == Op::kIncrement || info.op == Op::kDecrement) {
     const binary::Be64 number = result.number;
     write_start(out, format, {.cas = result.cas, .value_size = sizeof number});

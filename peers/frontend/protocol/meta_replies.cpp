@@ -145,9 +145,9 @@ ReplyRest TextCodec::encode_meta(bytes::ByteBuffer& out, const Answer& answer) {
   if (answer.format.is_debug && is_ok) {
     write_description(line, answer);
   } else if (with_value && answer.format.verb == 'g') {
-    write_flags(line << "VA " << result.value.size(), answer);
+    write_flags(line << "VA " << result.value_size(), answer);
     line << "\r\n";
-    return {.value = result.value, .tail = "\r\n"};
+    return value_of(result, "\r\n");
   } else if (with_value) {
     const std::string digits = std::to_string(result.number);
     write_flags(line << "VA " << digits.size(), answer);

@@ -51,10 +51,10 @@ ReplyRest TextCodec::encode(bytes::ByteBuffer& out, const Answer& answer) const 
   if (result.status != Status::kOk) return error_of(answer);
   if (is_get) {
     Writer line(out, key.size() + 4 * Writer::kLongestNumber);
-    line << "VALUE " << key << " " << result.flags << " " << result.value.size();
+    line << "VALUE " << key << " " << result.flags << " " << result.value_size();
     if (format.with_cas) line << " " << result.cas;
     line << "\r\n";
-    return {.value = result.value, .tail = format.ends_command ? "\r\nEND\r\n"sv : "\r\n"sv};
+    return value_of(result, format.ends_command ? "\r\nEND\r\n"sv : "\r\n"sv);
   }
   if (op != Op::kIncrement && op != Op::kDecrement) return {.tail = success_of(op)};
   Writer(out, Writer::kLongestNumber) << result.number;

@@ -11,11 +11,13 @@ class RequestWindowTest : public testing::Test {
   struct Label {
     char letter = 0;
     bool ends_command = true;
+    bool is_counted = false;
   };
   struct Rest {
     std::string_view value;
     std::string_view tail{};
     bool aborts_command = false;
+    bool is_pinned = false;
   };
 
   Needs start(char letter, xseg::Op op, std::string_view key) {
@@ -39,10 +41,14 @@ class RequestWindowTest : public testing::Test {
     static xseg::DirectReader::Answers direct_answers(const xseg::Command& /*command*/) {
       return xseg::DirectReader::Answers::kNothing;
     }
-    static bool keeps_order() { return false; }
+    bool keeps_order() const { return is_ordered; }
+    static bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) { return true; }
+    static void send_pinned(std::string_view /*tail*/) { FAIL(); }
+    static bool is_intercepted(std::string_view /*key*/) { return false; }
     static bool is_pool_low() { return false; }
     static void send_through(std::string_view /*value*/, std::string_view /*tail*/) { FAIL(); }
 
+    bool is_ordered = false;
     std::vector<uint32_t> tags;  // In the order of submission.
   };
 
@@ -64,6 +70,21 @@ TEST_F(RequestWindowTest, AGetThatOvertakesARetriedReadIsRetriedAndAWriteWaitsFo
   EXPECT_TRUE(reply(3, "k", {.status = Status::kOk, .value = "2"}));
   EXPECT_EQ(window_.output().view(), "a1b2");
   EXPECT_EQ(start('c', Op::kDelete, "k"), Needs::kNothing);
+}
+
+// In front of a store, a hit is answered before an earlier miss.
+TEST_F(RequestWindowTest, AGetThatWasAnsweredEarlyIsRetriedAfterAnEarlierRead) {
+  using xseg::Op;
+  using xseg::Status;
+  host_.is_ordered = true;
+  ASSERT_EQ(start('a', Op::kGet, "flag"), Needs::kNothing);
+  ASSERT_EQ(start('b', Op::kGet, "its data"), Needs::kNothing);
+  EXPECT_TRUE(reply(1, "its data", {.status = Status::kOk, .value = "1"}));
+  EXPECT_FALSE(reply(0, "flag", {.status = Status::kNeedsRoom, .number = 5000}));
+  ASSERT_EQ(window_.submit_retries(), Needs::kNothing);
+  EXPECT_TRUE(reply(2, "flag", {.status = Status::kOk, .value = "2"}));
+  EXPECT_TRUE(reply(3, "its data", {.status = Status::kOk, .value = "2"}));
+  EXPECT_EQ(window_.output().view(), "a2b2");
 }
 
 }  // namespace

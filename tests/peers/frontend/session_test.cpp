@@ -8,8 +8,8 @@
 #include <rapidcheck/gtest.h>
 
 #include "peers/common/bytes/layout.hpp"
-#include "peers/frontend/buffer_pool.hpp"
 #include "peers/frontend/handover/format.hpp"
+#include "peers/frontend/memory/buffer_pool.hpp"
 #include "peers/frontend/protocol/binary_wire.hpp"
 #include "tests/draws.hpp"
 
@@ -46,6 +46,7 @@ class Pipeline final : public Session::Host {
     session_->resume(snapshot);
     return converse(snapshot.input + std::string(input.substr(cut)));
   }
+  void stop_direct_reads() { direct_answers_ = xseg::DirectReader::Answers::kNothing; }
   ConnectionSnapshot snapshot() const { return session_->snapshot(); }
   uint64_t count(Counter counter) const {
     return worker_.counters[xseg::Counters::place_of(counter)];
@@ -74,6 +75,9 @@ class Pipeline final : public Session::Host {
 
   // False once there is nothing left to do with this input.
   bool take_turn(std::string_view& input) {
+    if (draws_.one_in(20)) {
+      session_->window().set_allowance(MemoryShare::kMostAllowance >> draws_.below(7));
+    }
     const Needs needs = session_->advance(input, 1000);
     session_->window().release_buffers();
     const bool is_done = needs == Needs::kInput || needs == Needs::kEnd;
@@ -104,6 +108,7 @@ class Pipeline final : public Session::Host {
                ? direct_answers_
                : xseg::DirectReader::Answers::kNothing;
   }
+  bool is_intercepted(std::string_view /*key*/) override { return false; }
   void prefetch(std::span<const xseg::KeyHash> /*hashes*/) override {}
   xseg::Result read_directly(xseg::Submission what) override {
     EXPECT_TRUE(std::ranges::all_of(lanes_, [](const auto& lane) { return lane.empty(); }));
@@ -112,9 +117,15 @@ class Pipeline final : public Session::Host {
     if (found == values.end())
       return {direct_answers_ == xseg::DirectReader::Answers::kHits ? Status::kPending
                                                                     : Status::kNotFound};
-    if (found->second.size() > what.room) return {.status = Status::kNeedsRoom};
-    return {Status::kOk, found->second};
+    const size_t size = found->second.size();
+    if (size > what.room) return {.status = Status::kNeedsRoom, .number = size};
+    if (size < 4000) return {.status = Status::kOk, .value = found->second, .number = size};
+    EXPECT_EQ(std::exchange(pinned_, found->second), "");
+    return {.status = Status::kOk, .number = size, .is_pinned = true};
   }
+  void send_pinned(std::string_view tail) override { send_through(pinned_, tail); }
+  void unpin() override { pinned_ = {}; }
+  bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return !draws_.one_in(3); }
   bool keeps_order() override { return is_one_lane; }
   bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
@@ -167,6 +178,7 @@ class Pipeline final : public Session::Host {
   BufferPool buffer_pool_;
   std::unique_ptr<Session> session_;
   std::string received_;
+  std::string_view pinned_;
 };
 
 // Commands, with the replies that they get when run strictly one after another.
@@ -270,6 +282,7 @@ RC_GTEST_PROP(Session, ReadsOfAKeyNeverGoBackInTimeWhileOthersWriteIt, (uint64_t
     pipeline.values["k"] =
         fmt::format("v{}{}", ++version, std::string(draws.any_scale(200'000), '.'));
   };
+  pipeline.after_each_request();
   std::string input;
   for (int i = 0; i < 40; ++i) input += "get k\r\n";
   const std::string output = pipeline.converse(input);
@@ -277,7 +290,7 @@ RC_GTEST_PROP(Session, ReadsOfAKeyNeverGoBackInTimeWhileOthersWriteIt, (uint64_t
   for (size_t at = 0; (at = output.find('v', at)) != std::string::npos; ++at) {
     seen.push_back(output.substr(at, 7));
   }
-  RC_ASSERT(seen.size() >= 39U);
+  RC_ASSERT(seen.size() == 40U);
   RC_ASSERT(std::is_sorted(seen.begin(), seen.end()));
 }
 
@@ -319,11 +332,12 @@ TEST(Session, ASlowReaderOfLargeValuesCostsAboutOneOfThem) {
   std::string input = "get";
   for (int i = 0; i < 40; ++i) input += " k";
   EXPECT_GT(pipeline.converse(input + "\r\n").size(), 40 * 900'000);
-  EXPECT_LT(pipeline.most_output, 900'000 + Session::Window::kBudget);
+  EXPECT_LT(pipeline.most_output, 900'000 + MemoryShare::kMostAllowance);
 }
 
 TEST(Session, AGetCatchesUpWithAValueThatKeepsGrowing) {
   Pipeline pipeline(1);
+  pipeline.stop_direct_reads();
   pipeline.values["k"] = std::string(600'000, 'v');
   pipeline.after_each_request = [&] { pipeline.values["k"].append(1000, 'v'); };
   EXPECT_TRUE(pipeline.converse("get k\r\n").starts_with("VALUE k 0 602000\r\n"));
@@ -361,11 +375,15 @@ class ManualHost final : public Session::Host {
   xseg::DirectReader::Answers direct_answers(const xseg::Command& /*command*/) override {
     return xseg::DirectReader::Answers::kNothing;
   }
+  bool is_intercepted(std::string_view /*key*/) override { return false; }
   void prefetch(std::span<const xseg::KeyHash> /*hashes*/) override {}
   xseg::Result read_directly(xseg::Submission /*what*/) override { return {}; }
   bool keeps_order() override { return false; }
   bool is_pool_low() override { return has_low_pool; }
   void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
+  void send_pinned(std::string_view /*tail*/) override { FAIL(); }
+  void unpin() override { FAIL(); }
+  bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return true; }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
   bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
     return false;
@@ -397,15 +415,15 @@ TEST(Session, AReplyWaitsBrieflyForItsOwnBatchAndNeverForALaterOne) {
   EXPECT_EQ(host.in_flight.size(), 1);
 }
 
-TEST(Session, TheWindowIsSmallerWhileThePoolIsLow) {
+TEST(Session, OnlyOneRequestIsInFlightWhileThePoolIsLow) {
   std::string input;
   for (int i = 0; i < 100; ++i) input += fmt::format("get {}\r\n", i);
   ManualHost host(64);
   host.has_low_pool = true;
   host.send(input);
-  EXPECT_EQ(host.in_flight.size(), Session::Window::kSizeWhilePoolIsLow);
+  EXPECT_EQ(host.in_flight.size(), 1);
   host.answer("0");
-  EXPECT_EQ(host.in_flight.size(), Session::Window::kSizeWhilePoolIsLow);
+  EXPECT_EQ(host.in_flight.size(), 1);
   host.has_low_pool = false;
   host.answer("1");
   EXPECT_EQ(host.in_flight.size(), 64);

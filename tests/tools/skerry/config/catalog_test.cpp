@@ -64,7 +64,7 @@ TEST(Manifests, GiveEachPeerItsOwnSettingsUnderItsOwnNames) {
   using testing::UnorderedElementsAre;
   EXPECT_THAT(flags_of("frontend"),
               UnorderedElementsAre("--verbose", "--verbose", "--threads=2", "--max-item-size=2048",
-                                   "--idle-timeout=5"));
+                                   "--memory-limit=8", "--idle-timeout=5"));
   EXPECT_THAT(flags_of("synapsed"),
               UnorderedElementsAre("--verbose", "--verbose", "--ssl-chain-cert=a"));
 }

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <bit>
+#include <cstdint>
 #include <memory_resource>
 #include <vector>
 
@@ -18,7 +19,8 @@ class BufferPool final : public std::pmr::memory_resource {
  public:
   static constexpr size_t kBaseBytes = size_t{2} << 20;
 
-  BufferPool() = default;
+  // It never keeps more than `most_spare_bytes`.
+  explicit BufferPool(size_t most_spare_bytes = SIZE_MAX) : most_spare_bytes_(most_spare_bytes) {}
   BufferPool(const BufferPool&) = delete;
   BufferPool& operator=(const BufferPool&) = delete;
   ~BufferPool() override;
@@ -43,6 +45,7 @@ class BufferPool final : public std::pmr::memory_resource {
   }
 
   std::array<FreeList, 64> free_lists_;  // Indexed by log2 of the block size.
+  size_t most_spare_bytes_;
   size_t extra_capacity_ = 0;
   size_t spare_bytes_ = 0;
   size_t freed_bytes_ = 0;

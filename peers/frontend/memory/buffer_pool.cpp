@@ -1,4 +1,4 @@
-#include "peers/frontend/buffer_pool.hpp"
+#include "peers/frontend/memory/buffer_pool.hpp"
 
 #include <cassert>
 #include <utility>
@@ -48,7 +48,7 @@ void* BufferPool::do_allocate(size_t wanted, [[maybe_unused]] size_t alignment) 
 
 void BufferPool::do_deallocate(void* block, size_t wanted, size_t /*alignment*/) {
   const size_t size = bytes::ByteBuffer::block_size_for(wanted);
-  if (spare_bytes_ < kBaseBytes + extra_capacity_) {
+  if (spare_bytes_ < kBaseBytes + extra_capacity_ && spare_bytes_ + size <= most_spare_bytes_) {
     free_list_of(size).blocks.push_back(block);
     spare_bytes_ += size;
   } else {

@@ -1,4 +1,4 @@
-#include "peers/frontend/buffer_pool.hpp"
+#include "peers/frontend/memory/buffer_pool.hpp"
 
 #include <deque>
 
