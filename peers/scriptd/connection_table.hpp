@@ -9,9 +9,11 @@ namespace scriptd {
 
 // Tracks what one thread has in flight for each client connection, to keep its requests in order.
 //
-// A call that uses only its own Lua object waits in that object's queue, and no other request can
-// observe when it runs. Any other request that involves scripts may touch any key, so it runs
-// exclusively: after the connection's earlier calls, and before all of its later requests.
+// A connection's calls on one Lua object wait in that object's queue, which keeps their order. Any
+// other request that involves scripts runs exclusively: after the connection's earlier calls, and
+// before all of its later requests. An ordinary request waits for the earlier calls too. Across
+// hosts only each key's order is kept, so there a call that uses only its own object waits for no
+// other.
 class ConnectionTable {
  public:
   using Id = uint64_t;
@@ -25,7 +27,8 @@ class ConnectionTable {
     }
 
     Id id;
-    size_t calls = 0;  // In flight.
+    size_t calls = 0;    // In flight.
+    uint64_t queue = 0;  // Of the latest call.
     xtypes::Xwaitq calls_ended;
     bool writes_later = false;  // Used while a batch goes backwards through its calls.
     bool is_blocked = false;    // A request runs exclusively, and later ones are in `waiting`.
@@ -41,20 +44,15 @@ class ConnectionTable {
     const Id id = id_of(request);
     return all_.try_emplace(id, id, scheduler_).first->second;
   }
-  bool is_any_blocked() const { return blocked_ != 0; }
-  // Returns the request's connection if that is blocked, and otherwise null.
-  Connection* find_blocked(const xseg::Request& request) {
-    const auto found = is_any_blocked() ? all_.find(id_of(request)) : all_.end();
-    return found != all_.end() && found->second.is_blocked ? &found->second : nullptr;
+  bool empty() const { return all_.empty(); }
+  // Returns the request's connection if that is blocked or has calls, and otherwise null.
+  Connection* find(const xseg::Request& request) {
+    const auto found = all_.find(id_of(request));
+    return found != all_.end() ? &found->second : nullptr;
   }
 
-  void block(Connection& connection) {
-    connection.is_blocked = true;
-    ++blocked_;
-  }
   void unblock(Connection& connection) {
     connection.is_blocked = false;
-    --blocked_;
     forget_if_idle(connection);
   }
   void note_call_ended(Connection& connection) {
@@ -73,7 +71,6 @@ class ConnectionTable {
   const xseg::Endpoint& endpoint_;
   xtypes::Xscheduler& scheduler_;
   xtypes::RecycledMap<Id, Connection> all_;
-  size_t blocked_ = 0;
 };
 
 using Connection = ConnectionTable::Connection;

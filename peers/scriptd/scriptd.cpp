@@ -15,7 +15,7 @@ void Scriptd::on_start() {
 void Scriptd::on_requests(std::span<xseg::Request> requests) {
   update_scripts();
   for (xseg::Request& request : requests) {
-    const bool may_wait = may_involve_scripts(request) || context_->connections.is_any_blocked() ||
+    const bool may_wait = may_involve_scripts(request) || !context_->connections.empty() ||
                           context_->replies.has_tickets();
     // A request from another node of a ring has passed that node's scripts already.
     if (may_wait && !request.is_unchecked()) {
@@ -97,31 +97,37 @@ void Scriptd::take(xseg::Request request) {
   ReplyTable& replies = context_->replies;
   if ((may_involve_scripts(request) || replies.has_ticket_of(request)) && replies.redeem(request))
     return;
-  if (Connection* const blocked = context_->connections.find_blocked(request))
-    return blocked->waiting.push_back(std::move(request));
-  Tasks exclusive = dispatch(std::move(request));
+  Connection* const connection = context_->connections.find(request);
+  if (connection != nullptr && connection->is_blocked)
+    return connection->waiting.push_back(std::move(request));
+  Tasks exclusive = dispatch(std::move(request), connection);
   if (!exclusive.empty()) loop().spawn(run_exclusively(std::move(exclusive)));
 }
 
-Tasks Scriptd::dispatch(xseg::Request request) {
+Tasks Scriptd::dispatch(xseg::Request request, const Connection* connection) {
+  const bool follows_calls =
+      connection != nullptr && connection->calls != 0 && loop().endpoint().stays_on_host();
   const ScriptRegistry& scripts = context_->scripts;
   const std::string_view key = request.key();
   const bool has_item = request.is_on_item();
   Call call;
   const bool names_call = has_item && scripts.find_method(key, call);
-  if (has_item ? !names_call && !scripts.is_object(key) && !scripts.is_hooked(key)
-               : request.op() != xseg::Op::kFlush) {
+  const bool is_ordinary = has_item
+                               ? !names_call && !scripts.is_object(key) && !scripts.is_hooked(key)
+                               : request.op() != xseg::Op::kFlush;
+  if (is_ordinary && !(follows_calls && has_item)) {
     forward(std::move(request));
     return {};
   }
   // To forward a newer program's op or option would bypass the key's scripts.
-  if (!request.is_plain_get() && !request.command().is_supported()) {
+  if (!is_ordinary && !request.is_plain_get() && !request.command().is_supported()) {
     respond(std::move(request), xseg::Status::kUnsupported);
     return {};
   }
   Tasks fresh(1);
   Task& task = fresh.front();
   task.request.emplace(std::move(request));
+  task.is_ordinary = is_ordinary;
   if (!names_call) return fresh;
   const xseg::Command command = task.request->command();
   // Only a plain read makes the call.
@@ -130,7 +136,10 @@ Tasks Scriptd::dispatch(xseg::Request request) {
   task.shows_value = !command.has(xseg::kNoValue);
   task.call = std::move(call);
   task.call.read_arguments({task.key.data(), key.copy(task.key.data(), task.key.size())});
-  if (task.call.method->uses_others) return fresh;
+  if (task.call.method->uses_others ||
+      (follows_calls && context_->queue_for(task.call) != connection->queue)) {
+    return fresh;
+  }
   start_call(fresh);
   return {};
 }
@@ -149,17 +158,21 @@ void Scriptd::start_call(Tasks& fresh) {
 
 Xjob<> Scriptd::run_exclusively(Tasks exclusive) {
   Connection& connection = context_->connections.of(*exclusive.front().request);
-  context_->connections.block(connection);
+  connection.is_blocked = true;
   while (!exclusive.empty()) {
     co_await connection.calls_have_ended();
-    if (exclusive.front().is_call()) {
+    Task& task = exclusive.front();
+    if (task.is_call()) {
+      const bool uses_others = task.call.method->uses_others;
       start_call(exclusive);
-      co_await connection.calls_have_ended();
+      if (uses_others) co_await connection.calls_have_ended();
+    } else if (task.is_ordinary) {
+      forward(std::move(*task.request));
     } else {
-      co_await serve_command(*context_, exclusive.front());
+      co_await serve_command(*context_, task);
     }
     for (exclusive.clear(); exclusive.empty() && !connection.waiting.empty();) {
-      exclusive = dispatch(std::move(connection.waiting.front()));
+      exclusive = dispatch(std::move(connection.waiting.front()), &connection);
       connection.waiting.pop_front();
     }
   }

@@ -30,8 +30,8 @@ class Scriptd final : public xseg::Peer {
   // Redeems the request's ticket, holds it behind its blocked connection, or dispatches it.
   void take(xseg::Request request);
   // Forwards the request or starts its call. If it has to run exclusively, returns its task
-  // instead.
-  Tasks dispatch(xseg::Request request);
+  // instead. `connection` is the request's, or null if that has nothing under way.
+  Tasks dispatch(xseg::Request request, const Connection* connection);
   void start_call(Tasks& fresh);
   // Blocks a task's connection, runs the task, and then dispatches the requests that have waited.
   Xjob<> run_exclusively(Tasks exclusive);

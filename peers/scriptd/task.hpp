@@ -51,6 +51,7 @@ struct Task {
   std::optional<xseg::Request> request;  // Set for a client's task, unless it has a ticket.
   uint64_t ticket = 0;                   // See ReplyTable::defer.
   bool shows_value = true;
+  bool is_ordinary = false;          // It involves no script, and only waits for its turn.
   Connection* connection = nullptr;  // Set for a client's call.
   Waiter* waiter = nullptr;          // Set for a nested call, as is `parent`.
   Task* parent = nullptr;

@@ -5,7 +5,6 @@
 namespace scriptd {
 
 constexpr int64_t kDeferralPeriodNs = 1'000'000;
-constexpr size_t kMaxSlotsInUse = xseg::limits::kPoolSlots / 16 * 15;
 constexpr size_t kMaxBufferBytes = size_t{256} << 10;  // For the waiting calls of all threads.
 
 Xjob<xseg::Result> ThreadContext::ask(xseg::Command command) {
@@ -19,16 +18,19 @@ Xjob<xseg::Result> ThreadContext::ask(xseg::Command command) {
   co_return result;
 }
 
+uint64_t ThreadContext::queue_for(const Call& call) {
+  return call.method->has_object() ? raw(loop.binding().segment().hash(call.item))
+                                   : last_private_queue_ += kDeepestCall + 1;
+}
+
 void ThreadContext::enqueue(Tasks& fresh) {
   Task& task = fresh.front();
   if (!task.call.error.empty()) {
     task.outcome.text = task.call.error;
     return end(task);
   }
-  // A call with no Lua object gets a queue of its own.
-  const uint64_t id = task.call.method->has_object()
-                          ? raw(loop.binding().segment().hash(task.call.item))
-                          : last_private_queue_ += kDeepestCall + 1;
+  const uint64_t id = queue_for(task.call);
+  if (task.connection != nullptr) task.connection->queue = id;
   const auto [queue, is_new] = queues.try_emplace(id + task.depth);
   queue->second.splice(queue->second.end(), fresh);
   if (is_new) new_queues.push_back(queue->first);
@@ -71,8 +73,8 @@ void ThreadContext::defer_waiting_calls() {
     if (has_buffer && bytes > most_bytes) return true;
     const auto sender =
         static_cast<xseg::WorkerId>(loop.endpoint().number_of(request) / xseg::limits::kPoolSlots);
-    return loop.binding().control()[sender].holding.load(std::memory_order_relaxed) >
-           kMaxSlotsInUse;
+    const xseg::WorkerRecord& record = loop.binding().control()[sender];
+    return record.holding.load(std::memory_order_relaxed) > record.pool_slots / 16 * 15;
   };
   replies.defer_again(must_free);
   for (auto& [id, queue] : queues) {

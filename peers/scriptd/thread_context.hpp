@@ -27,6 +27,8 @@ class ThreadContext {
   // Sends a command downstream, with as much room as the key's value recently took. The result's
   // value is valid until the job next waits.
   Xjob<xseg::Result> ask(xseg::Command command);
+  // Returns the id of the queue for a call. A call with no Lua object gets a queue of its own.
+  uint64_t queue_for(const Call& call);
   // Moves the one call in `fresh` to the queue of its Lua object. A call that has an error already
   // is finished instead.
   void enqueue(Tasks& fresh);
