@@ -1,10 +1,13 @@
 """Gets that the frontend and local clients answer from cached's memory, with no request."""
 
+import contextlib
 import csv
 import json
 import os
 import signal
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -52,6 +55,60 @@ def test_every_dialect_is_answered_while_cached_is_stopped(start):
             assert read_reply(binary).value == b"v" and read_reply(binary).status == 1
         stats = client.stats()
         assert (stats["direct_reads"], stats["get_hits"], stats["get_misses"]) == (8, 5, 3)
+
+
+def test_a_large_value_is_left_out_where_the_reply_has_none(client):
+    client.set(b"large", b"v" * 100_000)
+    cas = client.ask(b"mg large c\r\n").removeprefix(b"HD c")
+    assert client.ask(b"mg large v C%s\r\nmg large s\r\nmn\r\n" % cas).startswith(b"HD")
+    assert (client.line(), client.line()) == (b"HD s100000", b"MN")
+
+
+def test_an_item_counts_as_fetched_as_if_the_read_had_been_a_request(client):
+    for change, shown in ((b"incr k 1\r\n", b"HD h1"), (b"md k I\r\n", b"HD h1"),
+                          (b"ms k 1 E77\r\n2\r\n", b"HD h0")):
+        assert client.ask(b"ms k 1 E77\r\n1\r\n") == b"HD"
+        assert client.get(b"k") and client.ask(change)
+        assert client.ask(b"mg k h\r\n").startswith(shown)
+
+
+def test_a_value_of_any_size_is_read_in_one_trip(start):
+    server = start("-t", 1, "-m", 256, "-I", "32m")
+    values = {b"%d" % size: os.urandom(size) for size in (32_767, 32_768, 300_000, 20_000_000)}
+    with server.connect() as client:
+        assert all(client.set(key, value) == b"STORED" for key, value in values.items())
+        with stopped(server.peers()["cached"]):
+            assert read_all(client, values) == values
+
+
+@pytest.mark.parametrize("fate", [signal.SIGCONT, signal.SIGKILL], ids=["stopped", "killed"])
+def test_a_frontend_that_stops_while_it_sends_a_value_holds_no_writer_up(start, programs, fate):
+    """The readers check every byte, while a local client writes all of the memory over."""
+    server = start("-t", 1, "-m", 16)
+    frontend = server.peers()["frontend"]
+    versions = [bytes([letter]) * 900_000 for letter in b"ab"]
+    has_ended = threading.Event()
+
+    def keep_reading():
+        with contextlib.suppress(ConnectionError), server.connect() as reader:
+            while not has_ended.is_set():
+                if reader.ask(b"mg large v\r\n") == b"VA 900000":
+                    value = reader.replies.read(900_002)
+                    was_cut = fate == signal.SIGKILL and len(value) < 900_002
+                    assert value[:-2] in versions or was_cut
+
+    with ThreadPoolExecutor() as pool:
+        reading = pool.submit(keep_reading)
+        try:
+            for version in versions * 3:
+                with server.connect() as client:
+                    client.set(b"large", version)
+                with stopped(frontend):
+                    bench(programs, server, "--op", "set", "--size", 200_000, "--count", 200)
+            os.kill(frontend, fate)
+        finally:
+            has_ended.set()
+        reading.result()
 
 
 def test_a_stopped_cached_does_not_hold_up_any_number_of_reads(start):
@@ -155,7 +212,7 @@ def test_with_lua_they_are_for_keys_that_no_script_names(start, tmp_path):
     server = start("--lua-dir", folder)
     with server.connect() as client:
         client.set(b"late:1", b"v")
-        assert is_direct(client, b"late:1") and is_direct(client, b"login") and is_direct(client, b"maple")
+        assert all(is_direct(client, key) for key in (b"late:1", b"login", b"maple"))
         assert client.ask(b"get login:1\r\n") == b"CLIENT_ERROR no"
         assert call(client, "map:new:m") == "CREATED"
         folder_with(folder, two=refusing.format("late:"))
@@ -203,14 +260,16 @@ def test_xseg_bench_measures_either_way(start, programs, depth):
     assert requests_at_cached(server) < 1000
     assert bench(programs, server, "--count", 5000, "--iodepth", depth, "--lanes")["hits"] == 5000
     assert requests_at_cached(server) > 5000
-    bench(programs, server, "--count", 5000, "--iodepth", depth, "--op", "get:20,set,delete", "--verify")
+    bench(programs, server, "--count", 5000, "--iodepth", depth, "--op", "get:20,set,delete",
+          "--verify")
 
 
 def test_a_client_stops_reading_when_its_whole_server_is_killed(start, name, programs):
     server = start("--name", name)
     reader = programs.spawn("xseg-bench", "--segment", name, "--keys", 10, "--seconds", 3600)
     try:
-        wait_until(lambda: any(port["meters"]["direct_reads"] for port in programs.report(name).values()))
+        wait_until(lambda: any(port["meters"]["direct_reads"]
+                               for port in programs.report(name).values()))
         server.kill()
         assert reader.wait(MAX_WAIT) == 1 and "no route" in "".join(reader.communicate())
     finally:
@@ -227,7 +286,8 @@ def test_an_idle_reader_does_not_keep_the_memory_of_a_server_that_has_stopped(st
 
 def test_top_and_traces_count_them(start, programs, tmp_path):
     server = start()
-    trace = programs.spawn("xseg", "trace", server.name, "--sample", 1, "--count", 3, "-o", tmp_path / "csv")
+    trace = programs.spawn("xseg", "trace", server.name, "--sample", 1, "--count", 3,
+                           "-o", tmp_path / "csv")
     top = programs.spawn("xseg", "top", server.name, "--json", "--count", 1, "--interval", 0.2)
     with server.connect() as client:
         while trace.poll() is None or top.poll() is None:

@@ -156,7 +156,8 @@ def test_checked_traffic_in_every_dialect_runs_through_many_take_overs(pipeline,
 
 @pytest.mark.parametrize("pipeline", [{"cached_flags": ("-I", "16m")}], ids=["16m"], indirect=True)
 def test_connections_move_in_whatever_state_they_are(pipeline, keep):
-    old = pipeline.frontend("-I", "16m")
+    flags = "-I", "16m", "-m", 4096  # Its memory for clients holds all the unread replies.
+    old = pipeline.frontend(*flags)
     control, silent, in_line, in_value, in_refusal, in_packet, unread, half_closed, quitting = (
         keep(pipeline.connect()) for _ in range(9))
     large, set_packet = os.urandom(12 << 20), store_packet(Op.SET, b"b", b"binary")
@@ -173,7 +174,7 @@ def test_connections_move_in_whatever_state_they_are(pipeline, keep):
         client.socket.recv(1, socket.MSG_PEEK)
     unread.send(b"mn\r\n")
 
-    pipeline.frontend("-I", "16m")
+    pipeline.frontend(*flags)
     old.wait()
     after = control.stats()
     assert (after["curr_connections"], after["total_connections"]) == (9, 9)

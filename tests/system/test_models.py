@@ -1,5 +1,6 @@
 """Checks the protocols of tests/models/ with spin, over all their interleavings."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -7,23 +8,25 @@ import pytest
 
 from harness import MAX_WAIT
 
-MODEL = Path(__file__).parent.parent / "models/direct_read.pml"
-PRECAUTIONS = ["WRITER_FENCE", "READER_FENCE", "RELEASE", "CHANGE_AT_FREE", "CHANGE_AT_AMEND",
-               "CHANGE_AT_GROWTH", "CHANGE_AT_OPENING"]
+MODELS = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("models/*.pml"))}
+PRECAUTIONS = sorted({(name, precaution) for name, path in MODELS.items()
+                      for precaution in re.findall(r"def (WITHOUT_\w+)", path.read_text())})
 
 pytestmark = pytest.mark.unsanitized
 
 
-def verdict(folder, *definitions):
-    return subprocess.run(["spin", *definitions, "-run", "-O0", "-DSAFETY", "-m100000", MODEL],
-                          cwd=folder, text=True, capture_output=True, timeout=MAX_WAIT).stdout
+def verdict(folder, model, *definitions):
+    command = ["spin", *definitions, "-run", "-O0", "-DSAFETY", "-m100000", MODELS[model]]
+    return subprocess.run(command, cwd=folder, text=True, capture_output=True,
+                          timeout=MAX_WAIT).stdout
 
 
-def test_a_direct_read_is_linearizable(tmp_path):
-    output = verdict(tmp_path)
+@pytest.mark.parametrize("model", MODELS)
+def test_a_protocol_is_safe(tmp_path, model):
+    output = verdict(tmp_path, model)
     assert "errors: 0" in output and "too small" not in output and "not completed" not in output
 
 
-@pytest.mark.parametrize("precaution", PRECAUTIONS)
-def test_a_direct_read_needs_each_precaution(tmp_path, precaution):
-    assert "assertion violated" in verdict(tmp_path, f"-DWITHOUT_{precaution}")
+@pytest.mark.parametrize("model, precaution", PRECAUTIONS)
+def test_a_protocol_needs_each_precaution(tmp_path, model, precaution):
+    assert "assertion violated" in verdict(tmp_path, model, f"-D{precaution}")

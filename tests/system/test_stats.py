@@ -26,7 +26,7 @@ def dumped_keys(client):
 def test_stats_items_and_slabs_are_accurate(start):
     with start("-m", 4, "-t", 1).connect() as client:
         assert client.stats(b"items") == {} and client.stats(b"slabs")["active_slabs"] == 0
-        fill(client, [b"%05d" % i for i in range(6000)], b"v" * 103)
+        fill(client, [b"%05d" % i for i in range(6000)], b"v" * 111)
         items, slabs = client.stats(b"items"), client.stats(b"slabs")
         assert items["items:1:number"] == slabs["1:used_chunks"] == slabs["1:cmd_set"] == 6000
         assert items["items:1:mem_requested"] == client.stats()["bytes"] == 6000 * 128
@@ -46,8 +46,8 @@ def test_stats_items_and_slabs_are_accurate(start):
 
 
 def test_sizes(client):
-    fill(client, [b"a", b"b"], b"v" * 11)
-    fill(client, [b"c"], b"v" * 12)
+    fill(client, [b"a", b"b"], b"v" * 19)
+    fill(client, [b"c"], b"v" * 20)
     assert client.stats(b"sizes_enable") == {"sizes_status": "enabled"}
     assert client.stats(b"sizes") == {"32": 2, "64": 1}
 
@@ -104,7 +104,7 @@ def test_the_lines_of_the_dumps(client):
     client.set(b"k", b"value", flags=7, exptime=2_000_000_000)
     client.send(b"lru_crawler metadump all\r\nstats cachedump 1 0\r\n")
     assert client.line() == b"OK"
-    assert re.fullmatch(rb"key=k exp=2000000000 la=\d{10} cas=\d+ fetch=no cls=1 size=30 flags=7 "
+    assert re.fullmatch(rb"key=k exp=2000000000 la=\d{10} cas=\d+ fetch=no cls=1 size=26 flags=7 "
                         rb"\n", client.line())
     assert [client.line() for _ in range(3)] == [b"END", b"ITEM k [5 b; 2000000000 s]", b"END"]
     fill(client, [b"%d" % i for i in range(100)])

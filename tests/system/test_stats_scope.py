@@ -19,7 +19,7 @@ def sum_over(servers, name, kind=b""):
 
 
 def test_a_rings_sums_are_those_of_one_server(new_ring, start):
-    ring, alone = new_ring(), start()
+    ring, alone = new_ring(), start("-M")  # Its items have long headers, as those of a ring do.
     nodes = ring.grow(2)
     small, large = keys_of(500, b"small"), keys_of(50, b"large")
     for server in nodes[0], alone:

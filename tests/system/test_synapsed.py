@@ -314,16 +314,16 @@ def test_a_new_connection_waits_for_the_old_ones_requests_in_its_own_class_only(
 
 
 def test_control_and_copy_have_slots_when_client_and_bulk_have_used_theirs(far):
-    gets = b"".join(request(number, GET, b"key") for number in range(1000))
+    gets = b"".join(request(number, GET, b"key", room=0) for number in range(4000))
     with FakeBridge(far.link_port) as fake:
         with stopped(far.server.peers()["cached"]):
             for traffic in (CLIENT, BULK, COPY, CONTROL):
                 fake.send(gets, traffic)
-            wait_until(lambda: far.report()["counters"]["requests_served"] == 288 + 64 + 128 + 32)
-        replies = [fake.reply() for _ in range(4000)]
+            wait_until(lambda: far.report()["counters"]["requests_served"] == 3872 + 64 + 128 + 32)
+        replies = [fake.reply() for _ in range(16_000)]
     for traffic in range(4):
         assert [reply[1:3] for reply in replies if reply.traffic == traffic] == [
-            (number, NOT_FOUND) for number in range(1000)]
+            (number, NOT_FOUND) for number in range(4000)]
 
 
 @pytest.mark.unsanitized

@@ -1,0 +1,64 @@
+"""Requests that wait for a server that hangs hold up no others. perf/ measures by how much."""
+
+import contextlib
+import select
+
+from backends import keys_of, read_all, store_all
+from harness import stopped, store_command, wait_until
+from links import xxh3
+
+KEYS = keys_of(600)
+VALUE = b"v" * 1000
+WAITERS = 200
+
+
+def check_bystander(server, hung_pid, hung_keys, other_keys):
+    """No timeout ends the waiters' requests, so the bystander is served beside them or never."""
+    def held():
+        ports = server.programs.report(server.name).values()
+        return sum(port["requests"]["held"] for port in ports)
+
+    with contextlib.ExitStack() as stack:
+        waiters = [stack.enter_context(server.connect()) for _ in range(WAITERS + 2)]
+        bystander = stack.enter_context(server.connect())
+        multiget = b"get %s\r\n" % b" ".join(hung_keys)
+        with stopped(hung_pid):
+            for waiter in waiters[WAITERS:]:
+                waiter.send(store_command(hung_keys[0], b"w" * 900_000, verb=b"add"))
+            for waiter in waiters[:WAITERS]:
+                waiter.send(multiget)
+            wait_until(lambda: held() > 1024)
+            for _ in range(3):
+                bystander.send(b"get %s\r\n" % b" ".join(other_keys))
+                assert bystander.values() == [(key, VALUE) for key in other_keys]
+            assert bystander.set(other_keys[0], b"b" * 900_000) == b"STORED"
+            assert select.select([waiter.socket for waiter in waiters], [], [], 0)[0] == []
+        for waiter in waiters[:WAITERS]:
+            assert waiter.values() == [(key, VALUE) for key in hung_keys]
+        assert [waiter.line() for waiter in waiters[WAITERS:]] == [b"NOT_STORED"] * 2
+
+
+def test_through_the_proxy(backends, proxied):
+    hung, other = backends(2)
+    proxy = proxied([hung, other], "-t", 1)
+    store_all(proxy, KEYS, VALUE)
+    check_bystander(proxy, hung.process.pid, list(read_all(hung, KEYS)),
+                    list(read_all(other, KEYS)))
+
+
+def test_through_a_ring(new_ring):
+    ring = new_ring()
+    first = ring.grow(3)[0]
+    store_all(first, KEYS, VALUE)
+    members = ring.members()
+    own = next(name for name, node in members.items() if node is first)
+    layout = ring.layout()
+
+    def keys_at(name):
+        return [key for key in KEYS if layout[name][1] <= xxh3(key, len(key), 0) <= layout[name][2]]
+
+    # The first node's writes need its backup, so the other node is the one that hangs.
+    backup = next(node["backup"] for node in ring.status()["nodes"] if node["id"] == own)
+    hung = next(name for name in members if name not in (own, backup))
+    check_bystander(first, members[hung].peers()["cached"], keys_at(hung),
+                    keys_at(own) + keys_at(backup))
