@@ -7,21 +7,21 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import (capacity, chart, direct, distant, link, live, lua, objects, ordinary, proxy,
-               ring, speed, tracing, volumes)
+from . import (capacity, chart, direct, distant, instructions, isolation, link, live, lua,
+               objects, ordinary, proxy, ring, speed, tracing, volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import REFERENCE, Server
 
 ITEM_GROUPS = {group.__name__: group for group in (
     ordinary.ordinary, ordinary.ordinary_gets, ordinary.ordinary_unpinned, ordinary.large_values,
-    ordinary.connections,
+    ordinary.connections, isolation.memory,
     speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density,
     capacity.traces, capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads,
     live.rewire, live.crash, live.tap, link.link_gets)}
 # Each row of these groups names what Skerry is compared with.
 STORAGE_GROUPS = {group.__name__: group for group in (
-    speed.floor, speed.pogocache,
+    speed.floor, speed.pogocache, isolation.bystander, instructions.instructions,
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
     ring.ring_speed, ring.ring_failover, ring.ring_moves, ring.ring_busy,

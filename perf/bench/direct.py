@@ -1,10 +1,12 @@
 """Requests straight onto the segment, through xseg-bench."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 from .bench import Bench
-from .clients import figures_from
-from .rows import Row, Target, ratio_at_most
+from .clients import figures_from, mcload
+from .rows import AHEAD, Row, Target, ratio_at_most
 from .servers import Cores, Running
 from .speed import PIPELINED, VALUE
 
@@ -50,7 +52,8 @@ def direct(bench: Bench) -> Iterator[Row]:
         yield Row("the same with `--lanes`", "keys/s",
                   bench.take_turns(lambda _: own_speed(bench.load_core, 1, "--lanes"), 1))
         rounds = bench.take_turns(lambda i: own_speed(bench.cores, 1 + i), 2)
-        yield Row("two local readers", "times one reader's speed", [[two / one] for one, two in rounds],
+        yield Row("two local readers", "times one reader's speed",
+                  [[two / one] for one, two in rounds],
                   Target("≥ 1.8", lambda own, _: own >= 1.8), digits=2)
 
 
@@ -70,14 +73,33 @@ def ping(bench: Bench) -> Iterator[Row]:
 
 
 def threads(bench: Bench) -> Iterator[Row]:
-    name, unit = "two cached threads", "times one thread's speed"
-    target = Target("≥ 1.75", lambda own, _: own >= 1.75)
-    if len(bench.cores) < 4:
-        yield Row(f"{name}: could not be measured with under four cores", unit, [], target)
-        return
-    load_cores = bench.cores[2:][-4:]
-    with (bench.start_skerry("-m", "1024", "-t", "1", cores=bench.cores[:1]) as one,
-          bench.start_skerry("-m", "1024", "-t", "2", cores=bench.cores[:2]) as two):
-        rounds = bench.take_turns(lambda i: _xseg_bench(
-            bench, (one, two)[i], load_cores, "get", 256, len(load_cores), "--lanes")["ops_per_s"], 2)
-    yield Row(name, unit, [[both / single] for single, both in rounds], target, digits=2)
+    """Half of the cores serve, and the other half make the load."""
+    unit, half = "times the speed at `-t 1`", len(bench.cores) // 2
+    counts = [count for count in (2, 4, 8, 16, 32) if count <= half]
+    if not counts:
+        yield Row("more threads: could not be measured with under four cores", unit, [], AHEAD)
+
+    def speed(server: Running, count: int, options: dict[str, int]) -> float:
+        def load(core: int) -> float:
+            return mcload(bench.bin, server, core, seconds=bench.seconds, keys=KEYS, value=VALUE,
+                          **options)["keys_per_s"]
+
+        with ThreadPoolExecutor(count) as pool:
+            return sum(pool.map(load, bench.cores[-count:]))
+
+    for count in counts:
+        with (bench.start_skerry("-m", "1024", "-t", "1", cores=bench.cores[:1]) as one,
+              bench.start_skerry("-m", "1024", "-t", str(count),
+                                 cores=bench.cores[:count]) as many):
+            bench.fill([one, many], KEYS, VALUE)
+            for name, options in ("pipelined", PIPELINED), ("one request at a time", {"conns": 64}):
+                rounds = bench.take_turns(
+                    lambda i: speed((one, many)[i], count if i else 1, options), 2)
+                least = 0.75 * count
+                yield Row(f"`-t {count}` on {count} cores, {name}", unit,
+                          [[more / single] for single, more in rounds],
+                          Target(f"≥ {least:g}", partial(_is_at_least, least)), digits=2)
+
+
+def _is_at_least(least: float, own: float, _: float) -> bool:
+    return own >= least

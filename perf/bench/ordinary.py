@@ -13,7 +13,8 @@ RATES = (2_000, 7_000, 20_000, 50_000)
 UNITS = {"cpu_us": "CPU µs a request", "p50_us": "median µs", "p99_us": "p99 µs"}
 
 
-def _rows(bench: Bench, pinned: bool, sets: int, name: str, targets: dict[str, float]) -> Iterator[Row]:
+def _rows(bench: Bench, pinned: bool, sets: int, name: str,
+          targets: dict[str, float]) -> Iterator[Row]:
     """Every server is offered the same rate. `targets` has the highest ratio for each figure."""
     def measure(server: Running, rate: int) -> dict[str, float]:
         before = server.cpu_seconds()

@@ -11,8 +11,8 @@ from .servers import Running, free_port, launch
 KEYS = 1_000_000
 VALUE = 128
 PIPELINED = {"conns": 8, "depth": 32, "sets": 10}
-BATCHES = {"pipelined gets": {**PIPELINED, "sets": 0}, "multiget": {"conns": 8, "multi": 32, "sets": 0},
-           "pipelined, 10% sets": PIPELINED}
+BATCHES = {"pipelined gets": {**PIPELINED, "sets": 0},
+           "multiget": {"conns": 8, "multi": 32, "sets": 0}, "pipelined, 10% sets": PIPELINED}
 
 
 def one_core(bench: Bench) -> Iterator[Row]:
@@ -25,7 +25,8 @@ def one_core(bench: Bench) -> Iterator[Row]:
                       chart=name.capitalize() if name.startswith("pipelined") else "")
 
 
-def _beside(bench: Bench, name: str, command: list[str], port: int, targets: dict[str, float]) -> Iterator[Row]:
+def _beside(bench: Bench, name: str, command: list[str], port: int,
+            targets: dict[str, float]) -> Iterator[Row]:
     with (bench.start_skerry("-m", "1024", "-t", "1", cores=bench.server_core) as own,
           launch(command, port, bench.server_core) as pid):
         running = [own, Running(port, pid, "")]
@@ -38,17 +39,19 @@ def _beside(bench: Bench, name: str, command: list[str], port: int, targets: dic
 
 def floor(bench: Bench) -> Iterator[Row]:
     port = free_port()
-    yield from _beside(bench, "a server that stores nothing", [str(bench.bin / "floor"), str(port), str(VALUE)], port,
+    command = [str(bench.bin / "floor"), str(port), str(VALUE)]
+    yield from _beside(bench, "a server that stores nothing", command, port,
                        {"pipelined gets": 0.7, "multiget": 0.7, "pipelined, 10% sets": 0.6})
 
 
 def pogocache(bench: Bench) -> Iterator[Row]:
     if not (program := os.environ.get("SKERRY_POGOCACHE")):
-        yield Row("beside Pogocache, which SKERRY_POGOCACHE has to name", "keys/s", [], ratio_at_least(2))
+        yield Row("beside Pogocache, which SKERRY_POGOCACHE has to name", "keys/s", [],
+                  ratio_at_least(2))
         return
     port = free_port()
-    yield from _beside(bench, "Pogocache", [program, "-h", "127.0.0.1", "-p", str(port), "--threads", "1"], port,
-                       {"pipelined gets": 2, "multiget": 2})
+    command = [program, "-h", "127.0.0.1", "-p", str(port), "--threads", "1"]
+    yield from _beside(bench, "Pogocache", command, port, {"pipelined gets": 2, "multiget": 2})
 
 
 def dialects(bench: Bench) -> Iterator[Row]:
