@@ -296,7 +296,7 @@ void Xcache::apply_limit() {
       std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
 }
 
-void Xcache::mark_reads(std::span<const ReadMark> marks) {
+void Xcache::mark_reads(std::span<const ReadMark> marks) const {
   constexpr size_t kGroupSize = 32;
   while (!marks.empty()) {
     const std::span group = marks.first(std::min(marks.size(), kGroupSize));

@@ -101,7 +101,7 @@ class Xcache {
   // Makes every CAS that is issued from now on higher than `floor`.
   void raise_cas(uint64_t floor);
   // Records reads that Readers have made.
-  void mark_reads(std::span<const ReadMark> marks);
+  void mark_reads(std::span<const ReadMark> marks) const;
   // Does one short step of a writer's share of the background work, such as sweeping out expired
   // items. Returns false if there was none to do.
   bool maintain(unsigned writer, Seconds now);

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import resource
 import selectors
 import socket
 import threading
@@ -19,15 +18,10 @@ VALUE = os.urandom(1_000_000)
 UPLOAD = store_command(b"upload", VALUE)
 STALLS = {"upload": UPLOAD[:-1000], "gets": b"get large\r\n" * 500,
           "multiget": b"get" + b" large" * 500 + b"\r\n", "small gets": b"get small\r\n" * 5000,
-          "long line": b"get" + b" absent" * 400_000, "dump": b"lru_crawler metadump all\r\n" * 50}
-
-
-@pytest.fixture
-def crowd(request):
-    """How many clients misbehave. Under a sanitizer, that is just enough to use up the budget."""
-    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (limit, limit))
-    return 40 if request.config.getoption("--sanitized") else 900
+          "long line": b"get" + b" absent" * 140_000, "dump": b"lru_crawler metadump all\r\n" * 50}
+# Enough to pass the bound twice over. With more, the kernel's memory for TCP would run short, and
+# other tests with it. perf/ has 900.
+CROWD = 100
 
 
 @pytest.fixture
@@ -64,6 +58,19 @@ def stall(stack, server, count, data):
         connection.send(data)
 
 
+def wait_until_quiet(server):
+    """A client that arrives in the middle of the crowd cannot be told from it."""
+    def waits():
+        return server.programs.report(server.name)["frontend"]["counters"]["memory_waits"]
+
+    def is_quiet():
+        before = waits()
+        time.sleep(0.7)
+        return waits() == before
+
+    wait_until(is_quiet)
+
+
 def uses_large_values(client):
     assert client.set(b"mine", VALUE) == b"STORED" and client.get(b"mine") == VALUE
     client.send(b"get" + b" absent" * 3000 + b" small\r\n")
@@ -71,15 +78,15 @@ def uses_large_values(client):
 
 
 @pytest.mark.parametrize("kind", STALLS)
-def test_clients_are_served_beside_stalled_ones(bounded, crowd, kind):
+def test_clients_are_served_beside_stalled_ones(bounded, kind):
     server = bounded()
     with server.connect() as earlier, contextlib.ExitStack() as stack:
         earlier.set(b"large", VALUE)
         earlier.set(b"small", VALUE[:3000])
         earlier.send(b"".join(store_command(b"k%d" % i, b"") for i in range(3000)))
         assert {earlier.line() for _ in range(3000)} == {b"STORED"}
-        # Thousands of replies take the kernel's buffers a while to refuse.
-        stall(stack, server, crowd // 4 if kind in ("small gets", "dump") else crowd, STALLS[kind])
+        stall(stack, server, CROWD, STALLS[kind])
+        wait_until_quiet(server)
         with server.connect() as later:
             for client in later, earlier:
                 assert client.get(b"small") == VALUE[:3000]
@@ -89,13 +96,13 @@ def test_clients_are_served_beside_stalled_ones(bounded, crowd, kind):
 
 @pytest.mark.threaded
 @pytest.mark.parametrize("flags", [[], ["--no-direct-reads"]], ids=str)
-def test_busy_clients_are_slowed_and_never_failed(bounded, crowd, flags):
+def test_busy_clients_are_slowed_and_never_failed(bounded, flags):
     """One thread drives them all, so none is left waiting for this process."""
     server = bounded(*flags)
     reply = b"STORED\r\nVALUE upload 0 %d\r\n%s\r\nEND\r\n" % (len(VALUE), VALUE)
     commands, replies = memoryview((UPLOAD + b"get upload\r\n") * 2), memoryview(reply * 2)
     with contextlib.ExitStack() as stack, selectors.DefaultSelector() as selector:
-        for _ in range(min(crowd, 100)):
+        for _ in range(CROWD):
             connection = stack.enter_context(server.connect()).socket
             connection.setblocking(False)
             selector.register(connection, selectors.EVENT_READ | selectors.EVENT_WRITE, [0, 0])

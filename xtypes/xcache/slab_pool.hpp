@@ -59,7 +59,7 @@ class SlabPool {
   std::vector<Links> links_;
   size_t spares_;
   std::function<bool(SlabId)> is_pinned_;
-  alignas(64) mutable std::mutex mutex_;
+  mutable std::mutex mutex_;
   std::condition_variable refilled_;
   std::vector<SlabId> free_;
   std::vector<SlabId> pinned_;  // Given back, and not yet free.

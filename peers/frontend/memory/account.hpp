@@ -54,7 +54,7 @@ class MemoryAccount {
     has_claim_ = true;
     now_ns_ = now_ns;
     const size_t other = granted_[side == kInput ? kOutput : kInput];
-    is_waiting_ = !budget_.raise(claim_, bytes + other, now_ns);
+    is_waiting_ = !budget_.raise(claim_, bytes + other, side == kOutput, now_ns);
     if (is_waiting_) return false;
     granted_[side] = bytes;
     if (side == kInput) input_granted_ns_ = now_ns;

@@ -8,10 +8,10 @@ namespace frontend {
 // The sizes of the frontend's memory for clients, which follow from -m and -I.
 struct MemorySizes {
   MemorySizes(size_t memory_limit, size_t largest_value, unsigned threads) {
-    const size_t base = std::max(memory_limit / 24, size_t{10} << 20);
+    const size_t base = std::max(memory_limit / 20, size_t{13} << 20);
     budget = std::max(base, 4 * largest_value);  // So that one slow client cannot take all of it.
-    share = base * 3 / 4 / threads;
-    spare = base / 2 / threads;
+    share = base * 3 / 5 / threads;
+    spare = base * 2 / 5 / threads;
   }
 
   size_t budget;  // Of the MemoryBudget.

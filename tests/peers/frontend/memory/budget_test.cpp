@@ -17,12 +17,13 @@ constexpr size_t kUnit = size_t{1} << 20;
 // Connections that ask for input memory as the frontend's do.
 class Clients {
  public:
-  static constexpr size_t kBudget = 8 * kUnit;
+  static constexpr size_t kBudget = 10 * kUnit;
 
   uint32_t add() {
     accounts_.emplace_back(budget_, share_, 0, accounts_.size());
     return static_cast<uint32_t>(accounts_.size() - 1);
   }
+  bool may_reply(uint32_t id) { return accounts_[id].ask(MemoryAccount::kOutput, kUnit, now_ns); }
   bool ask(uint32_t id, size_t bytes) {
     accounts_[id].begin_step();
     const bool is_granted = accounts_[id].ask(MemoryAccount::kInput, bytes, now_ns);
@@ -90,41 +91,45 @@ RC_GTEST_PROP(MemoryBudget, StaysWithinItsBoundAndGrantsEveryClaimInTheEnd, (uin
   }
 }
 
-TEST(MemoryBudget, ASmallerClaimDoesNotWaitBehindLargerOnes) {
+TEST(MemoryBudget, SmallerClaimsAndRepliesDoNotWaitBehindLargeCommands) {
   Clients clients;
-  EXPECT_EQ(clients.add_burst(100).size(), 8);
+  EXPECT_EQ(clients.add_burst(100).size(), 6);
   EXPECT_TRUE(clients.ask(clients.add(), kUnit / 2));
+  EXPECT_TRUE(clients.may_reply(clients.add()));
 }
 
 TEST(MemoryBudget, NewAndProvenClientsDoNotWaitForAllThatHaveStalled) {
   Clients clients;
   const uint32_t proven = clients.add();
-  ASSERT_TRUE(clients.ask(proven, kUnit));
-  clients.finish(proven);
+  for (int transfer = 0; transfer < 8; ++transfer) {
+    ASSERT_TRUE(clients.ask(proven, kUnit));
+    clients.finish(proven);
+  }
   const std::vector<uint32_t> holders = clients.add_burst(400);
   ASSERT_FALSE(clients.ask(proven, kUnit));
   clients.add_burst(400);
   const uint32_t newest = clients.add();
   ASSERT_FALSE(clients.ask(newest, kUnit));
 
-  clients.now_ns += 3'000'000'000;
+  clients.now_ns += 100 * MemoryBudget::kSlowNs;
   for (const uint32_t id : holders) clients.finish(id);
   EXPECT_TRUE(clients.ask(proven, kUnit));
   EXPECT_TRUE(clients.ask(newest, kUnit));
 
-  // The stalled ones are no longer recent, and leave that half free.
-  clients.now_ns += MemoryBudget::kRecentNs;
-  clients.finish(newest);
+  // The newest of the crowd stalls too, so the others leave that part free.
+  ASSERT_TRUE(clients.ask(newest - 1, kUnit));
+  clients.now_ns += 3 * MemoryBudget::kSlowNs;
+  clients.finish(newest - 1);
   EXPECT_TRUE(clients.ask(clients.add(), kUnit));
 }
 
-TEST(MemoryBudget, AClientThatWasSlowLeavesTheHalfForRecentClaimsToOthers) {
+TEST(MemoryBudget, AClientThatWasSlowHasToWaitItsTurn) {
   Clients clients;
   const uint32_t slow = clients.add();
   ASSERT_TRUE(clients.ask(slow, kUnit));
   clients.now_ns += 2 * MemoryBudget::kSlowNs;
   clients.finish(slow);
-  ASSERT_EQ(clients.add_burst(5).size(), 5);
+  ASSERT_EQ(clients.add_burst(3).size(), 3);
   EXPECT_FALSE(clients.ask(slow, kUnit));
   EXPECT_TRUE(clients.ask(clients.add(), kUnit));
 }
