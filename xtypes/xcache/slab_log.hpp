@@ -34,9 +34,9 @@ class SlabLog {
   SlabLog(unsigned shard, SlabPool& pool, Geometry geometry, Records records, Sequence& sequence)
       : pool_(pool),
         sequence_(sequence),
-        owner_(static_cast<uint16_t>(shard + 1)),
         geometry_(geometry),
-        records_(records) {}
+        records_(records),
+        owner_(static_cast<uint16_t>(shard + 1)) {}
 
   // For recovery, before `adopt`: extends the slabs of these records to include them, and counts
   // the slabs' live bytes again.
@@ -159,13 +159,13 @@ class SlabLog {
   void give_back(SlabId id);
 
   alignas(64) Summary summary_;
-  // The next three fill the Summary's cache line, and never change.
+  // The next two fill the Summary's cache line, and never change.
   SlabPool& pool_;
   Sequence& sequence_;
-  uint16_t owner_;
   alignas(64) std::array<Queue, 2> queues_;
   Geometry geometry_;
   Records records_;
+  uint16_t owner_;
   SlabId walked_ = SlabId::kNone;
   std::vector<SlabId> emptied_;
   std::vector<std::pair<Seconds, size_t>> soonest_;  // Scratch for `plan_sweep`.
