@@ -82,17 +82,16 @@ class Client::Impl final : public Peer {
 
   // A get that waits for `collect`, so that the cache misses of a batch overlap.
   struct QueuedRead {
-    QueuedRead(const Command& get, KeyHash its_hash, uint32_t its_tag, size_t its_room)
-        : command(get), hash(its_hash), tag(its_tag), room(its_room) {
-      get.key.copy(key.data(), key.size());
+    QueuedRead(const Command& command, KeyHash hash, uint32_t its_tag, size_t its_room)
+        : get(command, hash), tag(its_tag), room(its_room) {
+      command.key.copy(key.data(), key.size());
     }
-    const Command& with_own_key() {
-      command.key = {key.data(), command.key.size()};
-      return command;
+    const DirectGet& with_own_key() {
+      get.key = {key.data(), get.key.size()};
+      return get;
     }
 
-    Command command;
-    KeyHash hash;
+    DirectGet get;
     uint32_t tag;
     size_t room;
     std::array<char, limits::kKeyBytes> key;
@@ -122,16 +121,15 @@ class Client::Impl final : public Peer {
     const auto now = static_cast<Seconds>(now_ns / 1'000'000'000);
     const size_t end = reads_.size();
     for (size_t prefetched = next_read_; next_read_ < end && in_flight_ == 0;) {
-      if (prefetched == next_read_ && prefetched + 1 != end) {
-        std::array<KeyHash, DirectReader::kGroupSize> hashes;
-        size_t count = 0;
-        while (count < hashes.size() && prefetched < end)
-          hashes[count++] = reads_[prefetched++].hash;
-        direct_reader().prefetch(std::span(hashes).first(count));
+      if (prefetched == next_read_) {
+        const std::span rest(&reads_[next_read_], end - next_read_);
+        const xtypes::LookupGroup group(rest, [](const QueuedRead& read) { return read.get.hash; });
+        direct_reader().prefetch(group);
+        prefetched += group.size();
       }
       QueuedRead& read = reads_[next_read_];
-      const Result result = own_loop_.endpoint().read_directly(
-          {.command = read.with_own_key(), .hash = read.hash, .room = read.room}, now);
+      const Result result =
+          own_loop_.endpoint().read_directly(read.with_own_key(), read.room, 0, now);
       if (result.status == Status::kPending) break;
       ++next_read_;
       has_had_reply_ = true;
@@ -146,7 +144,7 @@ class Client::Impl final : public Peer {
   bool send_queued_reads() {
     for (; next_read_ < reads_.size(); ++next_read_) {
       QueuedRead& read = reads_[next_read_];
-      if (!send(read.with_own_key(), read.tag, {read.room})) return false;
+      if (!send(read.with_own_key().command(), read.tag, {read.room})) return false;
     }
     return true;
   }

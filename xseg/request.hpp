@@ -119,6 +119,14 @@ class Request {
   char* value_;
 };
 
+// Each class of a pool's buffers has a bound of its own, so that requests which wait for a slow
+// destination leave the other classes free.
+enum class BufferClass : uint8_t {
+  kSmall,  // Up to limits::kSmallBufferBytes.
+  kLarge,
+  kLargeReply,  // Up to limits::kLargeReplyBytes.
+};
+
 // A request to originate. It is copied when it is submitted.
 struct Submission {
   const Command& command;
@@ -138,6 +146,7 @@ struct Submission {
   uint64_t fencing_token = 0;
   // Set by a bridge, which may not know the op. The default is the command's traits.
   std::optional<OpTraits> traits{};
+  BufferClass large_buffer = BufferClass::kLarge;  // The class of its buffer, unless that is small.
 };
 
 }  // namespace xseg

@@ -16,4 +16,17 @@ inline void prefetch(const char* start, size_t bytes) {
   for (size_t at = 0; at < bytes; at += 64) prefetch(start + at);
 }
 
+// Loads the cache lines of a valid range, and discards what it reads. Some processors drop a
+// prefetch that misses the TLB, but none drops a load. Loads overlap only as far as the processor
+// runs ahead, so call this in a loop that does nothing else.
+inline void touch(const char* start, size_t bytes) {
+  // What it reads may be changing, and ThreadSanitizer cannot know that it is discarded.
+#ifndef __SANITIZE_THREAD__
+  for (size_t at = 0; at < bytes; at += 64)
+    static_cast<void>(*static_cast<const volatile char*>(start + at));
+#else
+  prefetch(start, bytes);
+#endif
+}
+
 }  // namespace xtypes

@@ -47,6 +47,11 @@ Shard::Reservation Xcache::reserve(const NewItem& item, Seconds now, IfFull if_f
   using Status = Shard::Reservation::Status;
   Shard& shard = shard_of(item.hash);
   Shard::Gathered gathered{.exclusive = {exclusive_mutex_, std::defer_lock}};
+  if (before_reclaim_ && !shard.has_room(item)) {
+    shard.mutex().unlock();
+    before_reclaim_();
+    shard.mutex().lock();
+  }
   bool is_found = true;
   if (shard.has_room(item)) {
     // There is nothing to do.
@@ -80,6 +85,7 @@ bool Xcache::lengthen_header(uint64_t hash, std::string_view key, Seconds now) {
 }
 
 void Xcache::reclaim_ahead(Seconds now) {
+  if (before_reclaim_) before_reclaim_();
   for (size_t steps = 0; steps < 4 * slabs_ahead_ && is_short_of_free_slabs(); ++steps)
     take_step(choose_step(now), now, 1);
 }
@@ -296,19 +302,20 @@ void Xcache::apply_limit() {
       std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
 }
 
+void Xcache::prefetch([[maybe_unused]] const LookupGroup& group) const {
+  // It reads indexes that other threads are changing. ThreadSanitizer cannot know that what it
+  // reads is only a hint.
+#ifndef __SANITIZE_THREAD__
+  group.prefetch<256>(geometry_, shards_.front()->records_,
+                      [this](uint64_t hash) -> const Xhash& { return shard_of(hash).index_; });
+#endif
+}
+
 void Xcache::mark_reads(std::span<const ReadMark> marks) const {
-  constexpr size_t kGroupSize = 32;
-  while (!marks.empty()) {
-    const std::span group = marks.first(std::min(marks.size(), kGroupSize));
-    marks = marks.subspan(group.size());
-    for (const ReadMark& mark : group) shard_of(mark.hash).prefetch_bucket(mark.hash);
-    for (const ReadMark& mark : group)
-      shard_of(mark.hash).prefetch_item(mark.hash, sizeof(ItemHeader));
-    for (const ReadMark& mark : group) {
-      const std::lock_guard lock(shard_of(mark.hash).mutex());
-      shard_of(mark.hash).mark_read(mark);
-    }
-  }
+  for_each_locked(marks, [this](const ReadMark& mark) {
+    shard_of(mark.hash).mark_read(mark);
+    return true;
+  });
 }
 
 bool Xcache::maintain(unsigned writer, Seconds now) {

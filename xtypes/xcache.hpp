@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "xtypes/xcache/lookup_group.hpp"
 #include "xtypes/xcache/shard.hpp"
 
 namespace xtypes {
@@ -45,6 +46,9 @@ class Xcache {
     size_t largest_value = UINT32_MAX;
     // Optional. Returns whether any Reader's Pin has the slab. Any thread may call it.
     std::function<bool(SlabId)> is_pinned{};
+    // Optional. Called, with no shard's lock, before space is reclaimed for a store. It is the time
+    // to pass on what Readers have read.
+    std::function<void()> before_reclaim{};
   };
 
   // What becomes of the key's old item when a cache that may not evict has no room for the new one.
@@ -93,6 +97,9 @@ class Xcache {
   // Returns whether `reclaim_ahead` has work to do. It takes no lock, and any thread may call it.
   bool is_short_of_free_slabs() const { return pool_.available() < slabs_ahead_; }
 
+  // Loads what the lookups of a group will need. It takes no lock.
+  void prefetch(const LookupGroup& group) const;
+
   // The methods below take the locks themselves, so the caller must hold none.
 
   // Frees a few slabs before they are needed, so that a store has no eviction to do in a shard that
@@ -100,6 +107,20 @@ class Xcache {
   void reclaim_ahead(Seconds now);
   // Makes every CAS that is issued from now on higher than `floor`.
   void raise_cas(uint64_t floor);
+  // Calls `visit(element)` for each element, under the lock of its `hash`, until that returns
+  // false. It prefetches their items.
+  template <typename Element, typename Visit>
+  void for_each_locked(std::span<const Element> elements, Visit visit) const {
+    while (!elements.empty()) {
+      const LookupGroup group(elements, &Element::hash);
+      prefetch(group);
+      for (const Element& element : elements.first(group.size())) {
+        const std::lock_guard lock(shard_of(element.hash).mutex());
+        if (!visit(element)) return;
+      }
+      elements = elements.subspan(group.size());
+    }
+  }
   // Records reads that Readers have made.
   void mark_reads(std::span<const ReadMark> marks) const;
   // Does one short step of a writer's share of the background work, such as sweeping out expired
@@ -150,6 +171,7 @@ class Xcache {
   unsigned writers_;
   bool evicts_;
   size_t largest_footprint_;
+  std::function<void()> before_reclaim_;
   // How many slabs `reclaim_ahead` keeps free. A lone writer has nobody to hold up.
   size_t slabs_ahead_ = evicts_ && writers_ > 1 ? std::min(geometry_.slabs / 128, 8 * writers_) : 0;
   Tables tables_;

@@ -91,9 +91,11 @@ class Xhash {
     if (Bucket* const buckets = checked_buckets(hash, page_count))
       locate_in(buckets, hash, matches);
   }
-  void prefetch_unlocked(uint64_t hash, uint32_t page_count) const {
-    if (const Bucket* const buckets = checked_buckets(hash, page_count))
-      xtypes::prefetch(buckets + (hash & bucket_mask_));
+  // Returns the cache line at which `find_unlocked` would start, or null.
+  const char* home_bucket_unlocked(uint64_t hash, uint32_t page_count) const {
+    const Bucket* const buckets = checked_buckets(hash, page_count);
+    return buckets == nullptr ? nullptr
+                              : reinterpret_cast<const char*>(buckets + (hash & bucket_mask_));
   }
 
   bool holds(uint64_t hash, Ref ref) const {

@@ -30,6 +30,9 @@ bool is_writable(int socket) {
 
 Connection::Connection(Frontend& frontend, uint32_t stream, DetachedConnection detached)
     : frontend_(frontend),
+      endpoint_(frontend.loop().endpoint()),
+      direct_reader_(endpoint_.direct_reader()),
+      hash_seed_(frontend.loop().binding().control().hash_seed),
       stream_(stream),
       socket_(std::move(detached.socket)),
       memory_(frontend.shared().budget, frontend.memory_share(), frontend.thread(), stream),
@@ -59,7 +62,7 @@ DetachedConnection Connection::detach() {
 Connection::Outcome Connection::serve(xseg::Seconds now) {
   Outcome outcome = is_half_closed_ ? discard_input() : work(now);
   if (frontend_.stage() != Stage::kServing) outcome = apply_retirement(outcome);
-  if (outcome == Outcome::kHasMore) frontend_.loop().counters().add(Counter("conn_yields"));
+  if (outcome == Outcome::kHasMore) endpoint_.counters().add(Counter("conn_yields"));
   update_memory_usage();
   const bool had_traffic = socket_.had_traffic();
   if (std::exchange(had_reply_, false) || had_traffic)
@@ -159,7 +162,7 @@ void Connection::on_tick(xseg::Seconds now) {
   if (!session_.is_mid_command() && !has_input_grant_) input_.trim();
   update_memory_usage();
   if (has_stalled()) {
-    frontend_.loop().counters().add(Counter("stall_kicks"));
+    endpoint_.counters().add(Counter("stall_kicks"));
     xseg::log(xseg::Level::kInfo, "closed a stalled connection, since others needed its memory");
   } else if (is_half_closed_) {
     if (now - info_.last_active <= 1 || socket_.undelivered_bytes() != 0) return;
@@ -168,7 +171,7 @@ void Connection::on_tick(xseg::Seconds now) {
     const bool waits_for_client =
         !session_.awaits_reply() && !is_starved && !is_ready && !memory_.is_waiting();
     if (timeout == 0 || now - info_.last_active <= timeout || !waits_for_client) return;
-    frontend_.loop().counters().add(Counter("idle_kicks"));
+    endpoint_.counters().add(Counter("idle_kicks"));
   }
   socket_.abandon();
   frontend_.schedule(*this);
@@ -188,7 +191,7 @@ bool Connection::has_stalled() {
 
 // Frees the buffers that are no longer needed, and charges for the rest.
 void Connection::update_memory_usage() {
-  session_.window().release_buffers();
+  session_.release_buffers();
   const bool is_short = memory_.has_claim() || memory_.allowance() < MemoryShare::kMostAllowance;
   if (is_short) output().trim();
   if (!session_.is_mid_command() && !has_input_grant_) {
@@ -203,14 +206,14 @@ void Connection::update_memory_usage() {
   const size_t for_output = needs_ == Needs::kPool ? memory_.granted(MemoryAccount::kOutput) : 0;
   memory_.update_usage(
       {std::max(input_.capacity(), for_input), std::max(session_.reply_bytes(), for_output)},
-      session_.window().other_bytes(), frontend_.loop().now_ns());
+      session_.other_bytes(), frontend_.loop().now_ns());
 }
 
 bool Connection::ask_for_memory(MemoryAccount::Side side, size_t bytes) {
   const bool is_granted =
       memory_.ask(side, bytes::ByteBuffer::block_size_for(bytes), frontend_.loop().now_ns());
   if (!std::exchange(had_to_wait_, !is_granted) && !is_granted)
-    frontend_.loop().counters().add(Counter("memory_waits"));
+    endpoint_.counters().add(Counter("memory_waits"));
   return is_granted;
 }
 
@@ -240,7 +243,7 @@ void Connection::receive() {
   input_.expect_at_most(most);
   if (wanted > most || input_.size() >= most) most = claim_for_input(wanted);
   if (most == 0) return;
-  xseg::Counters counters = frontend_.loop().counters();
+  xseg::Counters counters = endpoint_.counters();
   const size_t count = socket_.read(input_, wanted, most);
   moved_bytes_ += static_cast<int64_t>(count);
   counters.add(Counter("bytes_read"), count);
@@ -284,10 +287,10 @@ bool Connection::flush() {
   return output().size() < before;
 }
 
-xseg::Sampler& Connection::sampler() const { return frontend_.loop().endpoint().sampler(); }
+xseg::Sampler& Connection::sampler() const { return endpoint_.sampler(); }
 
 xseg::KeyHash Connection::hash(std::string_view key) {
-  return frontend_.loop().binding().segment().hash(key);
+  return xseg::KeyHash{xseg::hash_key(key, hash_seed_)};
 }
 
 bool Connection::submit(xseg::Submission& submission) {
@@ -296,41 +299,36 @@ bool Connection::submit(xseg::Submission& submission) {
 }
 
 xseg::DirectReader::Answers Connection::direct_answers(const xseg::Command& command) {
-  return frontend_.loop().endpoint().direct_reader().answers(command);
+  return direct_reader_.answers(command);
 }
 
-bool Connection::is_intercepted(std::string_view key) {
-  return frontend_.loop().endpoint().direct_reader().is_intercepted(key);
+bool Connection::is_intercepted(std::string_view key) { return direct_reader_.is_intercepted(key); }
+
+void Connection::prefetch(const xtypes::LookupGroup& group) { direct_reader_.prefetch(group); }
+
+xseg::Result Connection::read_directly(const xseg::DirectGet& get, size_t room) {
+  return endpoint_.read_directly(get, room, stream_, now_, xseg::DirectReader::Large::kPinned);
 }
 
-void Connection::prefetch(std::span<const xseg::KeyHash> hashes) {
-  frontend_.loop().endpoint().direct_reader().prefetch(hashes);
-}
+bool Connection::keeps_order() { return endpoint_.stays_on_host(); }
 
-xseg::Result Connection::read_directly(xseg::Submission submission) {
-  submission.stream = stream_;
-  return frontend_.loop().endpoint().read_directly(submission, now_,
-                                                   xseg::DirectReader::Large::kPinned);
-}
+bool Connection::is_pool_low() { return endpoint_.is_pool_low(); }
 
-bool Connection::keeps_order() { return frontend_.loop().endpoint().stays_on_host(); }
-
-bool Connection::is_pool_low() { return frontend_.loop().endpoint().is_pool_low(); }
+bool Connection::can_spare(size_t room) { return endpoint_.can_spare(room); }
 
 [[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {
   note_sent(socket_.write(output(), value, tail));
 }
 
 [[gnu::noinline]] void Connection::send_pinned(std::string_view tail) {
-  const xseg::DirectReader& reader = frontend_.loop().endpoint().direct_reader();
-  note_sent(socket_.write(output(), reader.pinned_value(), tail));
+  note_sent(socket_.write(output(), direct_reader_.pinned_value(), tail));
 }
 
-void Connection::unpin() { frontend_.loop().endpoint().direct_reader().unpin(); }
+void Connection::unpin() { direct_reader_.unpin(); }
 
 void Connection::note_sent(size_t bytes) {
   moved_bytes_ += static_cast<int64_t>(bytes);
-  frontend_.loop().counters().add(Counter("bytes_written"), bytes);
+  endpoint_.counters().add(Counter("bytes_written"), bytes);
 }
 
 [[gnu::noinline]] bool Connection::may_hold_reply(size_t bytes, bool is_at_hand) {

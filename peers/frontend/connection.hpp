@@ -13,7 +13,7 @@ class Frontend;
 
 // One client connection. It moves bytes between the socket and the Session, decides when to write,
 // and connects the session to its thread's Frontend, which owns the connection.
-class Connection final : public xseg::Watcher, private Session::Host {
+class Connection final : private Session::Host, public xseg::Watcher {
  public:
   // Why `serve` returned.
   enum class Outcome : uint8_t {
@@ -57,17 +57,19 @@ class Connection final : public xseg::Watcher, private Session::Host {
   bool is_ready = false;
   bool is_starved = false;
   bool is_timed = false;
-  bool lacks_large_buffer = false;  // As of the last submission that was refused.
+  xseg::BufferClass lacks =
+      xseg::BufferClass::kSmall;  // As of the last submission that was refused.
 
  private:
   xseg::KeyHash hash(std::string_view key) override;
   bool submit(xseg::Submission& submission) override;
   xseg::DirectReader::Answers direct_answers(const xseg::Command& command) override;
   bool is_intercepted(std::string_view key) override;
-  void prefetch(std::span<const xseg::KeyHash> hashes) override;
-  xseg::Result read_directly(xseg::Submission submission) override;
+  void prefetch(const xtypes::LookupGroup& group) override;
+  xseg::Result read_directly(const xseg::DirectGet& get, size_t room) override;
   bool keeps_order() override;
   bool is_pool_low() override;
+  bool can_spare(size_t room) override;
   void send_through(std::string_view value, std::string_view tail) override;
   void send_pinned(std::string_view tail) override;
   void unpin() override;
@@ -93,6 +95,10 @@ class Connection final : public xseg::Watcher, private Session::Host {
   bytes::ByteBuffer& output() { return session_.window().output(); }
 
   Frontend& frontend_;
+  // The frontend has these three too, but every key would pay for the chain of loads.
+  xseg::Endpoint& endpoint_;
+  xseg::DirectReader& direct_reader_;
+  uint64_t hash_seed_;
   uint32_t stream_;
   net::Stream socket_;
   MemoryAccount memory_;

@@ -42,8 +42,10 @@ bool Frontend::on_turn() {
   for (const uint32_t stream : shared_.budget.take_granted(thread_)) {
     if (connections_[stream]) schedule(*connections_[stream]);
   }
-  serve_starved(false);
-  serve_starved(true);
+  using enum xseg::BufferClass;
+  for (const xseg::BufferClass lacked : {kSmall, kLarge, kLargeReply}) {
+    if (!starved(lacked).empty()) serve_starved(lacked);
+  }
 
   serving_.swap(ready_);
   for (Connection* const connection : serving_) {
@@ -61,11 +63,11 @@ bool Frontend::on_turn() {
   return more_clients || more_to_receive || more_to_send || !ready_.empty();
 }
 
-void Frontend::serve_starved(bool for_large_buffer) {
-  for (Queue& queue = starved(for_large_buffer); !queue.empty();) {
+void Frontend::serve_starved(xseg::BufferClass lacked) {
+  for (Queue& queue = starved(lacked); !queue.empty();) {
     Connection& connection = *queue.front();
     const Outcome outcome = connection.serve(loop().now());
-    if (outcome == Outcome::kStarved && connection.lacks_large_buffer == for_large_buffer) break;
+    if (outcome == Outcome::kStarved && connection.lacks == lacked) break;
     queue.pop_front();
     connection.is_starved = false;
     handle_outcome(connection, outcome);
@@ -156,7 +158,7 @@ void Frontend::adopt(DetachedConnection detached) {
 void Frontend::handle_outcome(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kHasMore) schedule(connection);
   if (outcome == Outcome::kStarved && !std::exchange(connection.is_starved, true)) {
-    starved(connection.lacks_large_buffer).push_back(&connection);
+    starved(connection.lacks).push_back(&connection);
   }
   // A connection that is still in a queue will be served again from there, so it has to stay.
   if (connection.is_ready || connection.is_starved) return;

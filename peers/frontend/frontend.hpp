@@ -47,22 +47,29 @@ class Frontend : public xseg::Peer {
     loop().timers().fire_by(timer_, due_ns);
     if (!std::exchange(connection.is_timed, true)) timed_.push_back(&connection);
   }
-  // Submits a request, or returns false if it has to wait for the pool. Requests with large buffers
-  // wait in one queue, and the others in a second. No connection may overtake one in its queue,
-  // because smaller requests could then keep a larger one waiting for ever.
-  bool submit_for(Connection& connection, const xseg::Submission& submission) {
-    const bool is_large = submission.room > xseg::limits::kSmallBufferBytes;
-    const Queue& queue = starved(is_large);
+  // Submits a request, or returns false if it has to wait for the pool. Each class of buffers has a
+  // queue. No connection may overtake one in its queue, because smaller requests could then keep a
+  // larger one waiting for ever.
+  bool submit_for(Connection& connection, xseg::Submission& submission) {
+    const xseg::BufferClass its_class = submission.large_buffer = class_of(submission);
+    const Queue& queue = starved(its_class);
     if ((queue.empty() || queue.front() == &connection) && submit(submission)) return true;
-    connection.lacks_large_buffer = is_large;
+    connection.lacks = its_class;
     return false;
   }
 
  private:
   using Queue = std::deque<Connection*>;
 
-  Queue& starved(bool for_large_buffer) { return starved_[for_large_buffer ? 1 : 0]; }
-  void serve_starved(bool for_large_buffer);
+  // On this host nothing is slow for long, and one class of large buffers takes less memory.
+  xseg::BufferClass class_of(const xseg::Submission& submission) {
+    if (submission.room <= xseg::limits::kSmallBufferBytes) return xseg::BufferClass::kSmall;
+    const bool is_apart = submission.command.value.empty() && !loop().endpoint().stays_on_host() &&
+                          submission.room <= xseg::limits::kLargeReplyBytes;
+    return is_apart ? xseg::BufferClass::kLargeReply : xseg::BufferClass::kLarge;
+  }
+  Queue& starved(xseg::BufferClass lacked) { return starved_[static_cast<size_t>(lacked)]; }
+  void serve_starved(xseg::BufferClass lacked);
   void start_accepting();
   void adopt(DetachedConnection detached);
   void handle_outcome(Connection& connection, Connection::Outcome outcome);
@@ -95,7 +102,7 @@ class Frontend : public xseg::Peer {
   std::vector<uint32_t> free_streams_;
   std::vector<Connection*> ready_;
   std::vector<Connection*> serving_;
-  std::array<Queue, 2> starved_;
+  std::array<Queue, 3> starved_;
   std::vector<Connection*> timed_;
   xseg::Timer timer_{[this] { check_timers(); }};  // Set for the earliest of `timed_`.
 };

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <bitset>
 #include <memory_resource>
 #include <span>
@@ -11,7 +10,6 @@
 #include "peers/common/bytes/byte_buffer.hpp"
 #include "peers/frontend/memory/share.hpp"
 #include "peers/frontend/room_estimator.hpp"
-#include "xseg/direct/reader.hpp"
 #include "xseg/request.hpp"
 
 namespace frontend {
@@ -59,9 +57,8 @@ enum class Urgency : uint8_t {
 //  5. Unsent output, early replies and requests in flight stay within the allowance, give or take
 //     one value. A value that is larger than the allowance is read only with the host's consent.
 //  6. While the pool is low, only one request is in flight. So other connections find a slot, even
-//     if the requests of many are waiting for a slow destination.
-//  7. A get is read directly only once all earlier requests are answered, and no later request is
-//     submitted before it. Gets are queued for that, so that their cache misses overlap.
+//     if the requests of many are waiting for a slow destination. If the pool cannot spare room for
+//     a read, that one request is sent with none, and learns how much it needs.
 template <typename Host, typename Context>
 class RequestWindow {
  public:
@@ -87,47 +84,13 @@ class RequestWindow {
       buffer->expect_at_most(bytes);
     last_capacity_ = std::min(last_capacity_, most_pending());
   }
+  size_t allowance() const { return allowance_; }
   // Returns the memory that holds replies, or that is promised to those in flight.
   size_t reply_bytes() const { return output_.capacity() + saved_.capacity() + offered_to_reads_; }
   // Returns the rest of the window's memory.
   size_t other_bytes() const {
     return entries_.capacity() * sizeof(Entry) + scratch_.capacity() +
            in_flight_ * xseg::Slot::kBytes;
-  }
-
-  // Returns whether `read_directly` has work to do.
-  bool can_read_directly() const {
-    return to_read_ != 0 && in_flight_ == 0 && retries_waiting_ == 0;
-  }
-
-  // Answers the gets that are queued for a direct read. `encode` is as for `on_reply`. From the
-  // first get that needs a request on, all are left for `submit_retries`.
-  template <typename Encode>
-  Needs read_directly(Encode encode) {
-    for (size_t prefetched = head_; to_read_ != 0; --to_read_) {
-      if (load() >= allowance_ && !is_output_low()) return Needs::kProgress;
-      if (prefetched <= head_ && to_read_ > 1) prefetched = prefetch_group();
-      Entry& entry = entries_[head_];
-      const xseg::Command get = read_of(entry);
-      const auto read = [&](size_t room) {
-        if (is_skipping_) return xseg::Result{.status = xseg::Status::kNotFound};
-        return host_.read_directly({.command = get, .hash = entry.hash, .room = room});
-      };
-      xseg::Result result = read(std::min(allowance_, largest_value_));
-      if (result.status == xseg::Status::kNeedsRoom && result.number <= largest_value_)
-          [[unlikely]] {
-        if (!is_output_low() || !host_.may_hold_reply(result.number, true)) return Needs::kProgress;
-        result = read(result.number);
-      }
-      if (result.status == xseg::Status::kPending || result.status == xseg::Status::kNeedsRoom) {
-        give_up_direct_reads();
-        break;
-      }
-      room_.record(result.value_size());
-      answer(head_, get.key, result, encode);
-      if (result.is_pinned) host_.unpin();
-    }
-    return Needs::kNothing;
   }
 
   // Submits the reads that wait to be retried, oldest first. Call it before starting requests, and
@@ -166,24 +129,21 @@ class RequestWindow {
     }
     if (!has_key(command.op) && !empty()) return Needs::kProgress;  // Invariant 4.
     const xseg::KeyHash hash = host_.hash(command.key);
-    if (should_read_directly(command)) {
-      Entry& entry = add_entry(command, hash);
-      entry.state = State::kToRead;
-      entry.key = save_inline(command.key);
-      entry.context = context;
-      if (!text.empty()) entry.text = save(text);
-      ++to_read_;
-      return Needs::kNothing;
-    }
-    if (to_read_ != 0) return Needs::kProgress;  // Invariant 7.
     if (must_wait_for_reads(command, hash, entries_.size())) return Needs::kProgress;
     if (must_yield_pool()) return Needs::kProgress;  // Invariant 6.
     const bool reads = returns_value(command.op);
     const bool is_intercepted = reads && host_.is_intercepted(command.key);
     if (is_intercepted && must_wait_for_ordinary_reads()) return Needs::kProgress;
-    const bool needs_room = reads && !command.has(xseg::kNoValue);
+    size_t room = command.value.size();
+    if (reads && !command.has(xseg::kNoValue)) {
+      if (host_.can_spare(usual_room())) {
+        room = usual_room();
+      } else if (in_flight_ != 0) {
+        return Needs::kProgress;
+      }
+    }
     Entry& entry = add_entry(command, hash);
-    entry.room = static_cast<uint32_t>(needs_room ? usual_room() : command.value.size());
+    entry.room = static_cast<uint32_t>(room);
     if (!submit(entries_.size() - 1, command)) {
       starts_batch_ = entry.starts_batch;
       entries_.pop_back();
@@ -206,8 +166,19 @@ class RequestWindow {
     }
   }
 
+  // Completes a reply that needed no request, and whose start the caller has appended to the
+  // output. The window must be empty. `rest` is as for `on_reply`.
+  template <typename Rest>
+  void finish_reply(const Rest& rest, bool ends_command) {
+    send_rest(rest);
+    if (ends_command) urgency_ = std::max(urgency_, Urgency::kSoon);
+  }
+
   // Marks the end of the commands that arrived together.
-  void end_batch() { starts_batch_ = true; }
+  void end_batch() {
+    starts_batch_ = true;
+    if (empty()) expedite_output();
+  }
 
   // Takes the pipeline's reply to a request. Returns false if the request will be retried.
   // Otherwise it calls `encode(out, context, op, key, text, result)`, which appends the start of
@@ -258,6 +229,9 @@ class RequestWindow {
   // Whether every reply has reached the output.
   bool empty() const { return entries_.empty(); }
 
+  // Whether the rest of a command that failed is being skipped. Pass it to `start` all the same.
+  bool is_skipping() const { return is_skipping_; }
+
   // Frees the buffers that are empty.
   void release_buffers() {
     if (output_.empty()) output_.trim();
@@ -269,7 +243,7 @@ class RequestWindow {
   }
 
  private:
-  enum class State : uint8_t { kToRead, kInFlight, kToRetry, kAnswered };
+  enum class State : uint8_t { kInFlight, kToRetry, kAnswered };
 
   // A range of `saved_`.
   struct Saved {
@@ -355,36 +329,7 @@ class RequestWindow {
             .new_cas = entry.new_cas};
   }
 
-  // In front of a store, gets do not wait for the slow requests before them.
-  bool should_read_directly(const xseg::Command& command) {
-    using Answers = xseg::DirectReader::Answers;
-    const Answers answers = host_.direct_answers(command);
-    return answers == Answers::kHitsAndMisses ||
-           (answers == Answers::kHits && (empty() || to_read_ != 0));
-  }
-
-  // Prefetches for the oldest entries, and returns the index after them.
-  size_t prefetch_group() {
-    std::array<xseg::KeyHash, xseg::DirectReader::kGroupSize> hashes;
-    const size_t count = std::min(hashes.size(), pending());
-    for (size_t i = 0; i < count; ++i) hashes[i] = entries_[head_ + i].hash;
-    host_.prefetch(std::span(hashes).first(count));
-    return head_ + count;
-  }
-
-  [[gnu::noinline]] void give_up_direct_reads() {
-    for (size_t i = head_; i < entries_.size(); ++i) {
-      Entry& entry = entries_[i];
-      if (entry.state != State::kToRead) continue;
-      entry.state = State::kToRetry;
-      entry.room = static_cast<uint32_t>((entry.options & xseg::kNoValue) != 0 ? 0 : usual_room());
-      note_read(entry);
-    }
-    retries_waiting_ += std::exchange(to_read_, 0);
-  }
-
-  [[gnu::noinline]] Saved save(std::string_view bytes) { return save_inline(bytes); }
-  Saved save_inline(std::string_view bytes) {
+  [[gnu::noinline]] Saved save(std::string_view bytes) {
     const Saved saved{static_cast<uint32_t>(saved_.size()), static_cast<uint32_t>(bytes.size())};
     saved_.append(bytes);
     return saved;
@@ -505,17 +450,23 @@ class RequestWindow {
       entry.reply.size += save(rest.value).size;
       entry.reply.size += save(rest.tail).size;
       scratch_.clear();
-    } else if (rest.is_pinned) {
-      host_.send_pinned(rest.tail);
-    } else if (rest.value.size() >= kSendThroughBytes) {
-      host_.send_through(rest.value, rest.tail);
     } else {
-      output_.append(rest.value);
-      output_.append(rest.tail);
+      send_rest(rest);
     }
     entry.state = State::kAnswered;
     entry.aborts_command = rest.aborts_command;
     while (head_ < entries_.size() && entries_[head_].state == State::kAnswered) advance_head();
+  }
+
+  template <typename Rest>
+  void send_rest(const Rest& rest) {
+    if (rest.is_pinned) {
+      host_.send_pinned(rest.tail);
+    } else if (rest.value.size() >= kSendThroughBytes) {
+      host_.send_through(rest.value, rest.tail);
+    } else {
+      output_.append(rest.value, rest.tail);
+    }
   }
 
   // Moves the oldest entry's reply to the output, unless it was encoded there or is to be skipped.
@@ -547,7 +498,7 @@ class RequestWindow {
   bool has_read_ = false;           // Whether any entry is a read.
   bool has_retried_ = false;        // Whether any entry has been retried.
   bool has_ordinary_read_ = false;  // Whether any entry is a read that is not intercepted.
-  bool is_skipping_ = false;        // Whether the rest of a command that failed is being skipped.
+  bool is_skipping_ = false;
 
   // The entries before `head_` have reached the output. They are dropped once they are the
   // majority, and when the last entry joins them.
@@ -559,7 +510,6 @@ class RequestWindow {
   bytes::ByteBuffer scratch_;      // Bytes on their way to `saved_`.
   std::bitset<1024> read_hashes_;  // A Bloom filter, with one hash, of the keys that entries read.
   size_t retries_waiting_ = 0;
-  size_t to_read_ = 0;
   size_t in_flight_ = 0;
   uint64_t submissions_ = 0;
   size_t offered_ = 0;  // The sum of the `room` of the requests in flight.

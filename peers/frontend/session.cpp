@@ -10,45 +10,91 @@ constexpr size_t kMaxQueryRoom = size_t{512} << 10;
 
 }  // namespace
 
-// Returns the function with which the window counts and encodes a result.
-auto Session::encoder() {
-  return [this](bytes::ByteBuffer& out, const ReplyFormat& format, xseg::Op op,
-                std::string_view key, std::string_view text, const xseg::Result& result) {
-    count({format, op, key, text, result, now_});
-    return codec_->encode(out, {format, op, key, text, result, now_});
-  };
-}
-
 // This function and Frontend::on_reply are the path of every request, so all that they call is
 // inlined into them. The functions marked noinline are the rare cases, which are kept out.
 [[gnu::flatten]] Needs Session::advance(std::string_view& input, xseg::Seconds now) {
   now_ = now;
   if (!codec_ && input.empty()) return Needs::kInput;
   if (!codec_) codec_ = Codec::make(options_, input.front());
-  for (Needs needs = Needs::kNothing;;) {
-    if (window_.can_read_directly() && window_.read_directly(encoder()) != Needs::kNothing)
-      return Needs::kProgress;
-    if (const Needs more = window_.submit_retries(); more != Needs::kNothing) return more;
-    if (needs == Needs::kInput) return needs;
-    needs = start_commands(input);
-    if (!window_.can_read_directly()) return needs;
-  }
-}
-
-Needs Session::start_commands(std::string_view& input) {
+  if (const Needs needs = window_.submit_retries(); needs != Needs::kNothing) return needs;
   while (!is_closing_) {
     if (admin_) [[unlikely]] {
       if (const Needs needs = continue_admin(); needs != Needs::kNothing) return needs;
       continue;
     }
+    if (const Needs needs = read_queued_gets(); needs != Needs::kNothing) return needs;
     if (late_bytes_ && input.size() <= *late_bytes_ && !is_mid_command()) return Needs::kProgress;
     if (window_.is_full()) return Needs::kProgress;
     if (next_ == nullptr) next_ = &codec_->next(input, now_);
+    if (should_read_directly(*next_)) {
+      if (!window_.empty()) return Needs::kProgress;
+      queue_gets(input);
+      continue;
+    }
     if (const Needs needs = start(*next_); needs != Needs::kNothing) return needs;
     if (next_->format.too_large) counters_.add(Counter("store_too_large"));
     next_ = nullptr;
   }
   return Needs::kEnd;
+}
+
+// In front of a store, gets do not wait for the slow requests before them.
+bool Session::should_read_directly(const Action& action) {
+  using Answers = xseg::DirectReader::Answers;
+  if (action.kind != Action::Kind::kRequest || window_.is_skipping()) return false;
+  const Answers answers = host_.direct_answers(action.command);
+  return answers == Answers::kHitsAndMisses || (answers == Answers::kHits && window_.empty());
+}
+
+// Queues `next_`, and the gets that follow it.
+void Session::queue_gets(std::string_view& input) {
+  gets_.begin(window_.allowance());
+  do {
+    gets_.push(*next_, host_.hash(next_->command.key));
+    const bool is_last = gets_.is_full() || next_->has_decoded_key || is_paused();
+    next_ = is_last ? nullptr : &codec_->next(input, now_);
+  } while (next_ != nullptr && should_read_directly(*next_));
+  host_.prefetch(gets_.group());
+}
+
+Needs Session::read_queued_gets() {
+  using xseg::Status;
+  for (; !gets_.empty(); gets_.pop()) {
+    if (gets_.needs_requests()) return submit_queued_gets();
+    if (window_.output().size() >= window_.allowance()) return Needs::kProgress;
+    const auto& [get, text, format] = gets_.front();
+    xseg::Result result =
+        host_.read_directly(get, std::min(window_.allowance(), options_.largest_value));
+    if (result.status == Status::kNeedsRoom && result.number <= options_.largest_value)
+        [[unlikely]] {
+      if (!window_.is_output_low() || !host_.may_hold_reply(result.number, true))
+        return Needs::kProgress;
+      result = read_large(get, result.number);
+    }
+    if (result.status == Status::kPending || result.status == Status::kNeedsRoom) {
+      gets_.fall_back_to_requests();
+      return submit_queued_gets();
+    }
+    window_.finish_reply(
+        encode(window_.output(), {format, xseg::Op::kGet, get.key, text, result, now_}),
+        format.ends_command);
+    if (result.is_pinned) host_.unpin();
+  }
+  return Needs::kNothing;
+}
+
+[[gnu::noinline]] xseg::Result Session::read_large(const xseg::DirectGet& get, size_t room) {
+  return host_.read_directly(get, room);
+}
+
+[[gnu::noinline]] Needs Session::submit_queued_gets() {
+  for (; !gets_.empty(); gets_.pop()) {
+    if (window_.is_full()) return Needs::kProgress;
+    const auto& [get, text, format] = gets_.front();
+    if (const Needs needs = window_.start(get.command(), format, text); needs != Needs::kNothing)
+      return needs;
+  }
+  return Needs::kNothing;
 }
 
 Needs Session::start(const Action& action) {
@@ -79,7 +125,17 @@ Needs Session::start(const Action& action) {
 
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   if (admin_) return on_admin_reply(result);
-  if (!window_.on_reply(tag, key, result, encoder())) counters_.add(Counter("second_trips"));
+  const auto encoder = [this](bytes::ByteBuffer& out, const ReplyFormat& format, xseg::Op op,
+                              std::string_view its_key, std::string_view text,
+                              const xseg::Result& last) {
+    return encode(out, {format, op, its_key, text, last, now_});
+  };
+  if (!window_.on_reply(tag, key, result, encoder)) counters_.add(Counter("second_trips"));
+}
+
+ReplyRest Session::encode(bytes::ByteBuffer& out, const Answer& answer) {
+  count(answer);
+  return codec_->encode(out, answer);
 }
 
 // Counts an answered request as memcached would.

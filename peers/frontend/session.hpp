@@ -6,15 +6,19 @@
 #include "peers/frontend/admin/step.hpp"
 #include "peers/frontend/connection_snapshot.hpp"
 #include "peers/frontend/counters.hpp"
+#include "peers/frontend/get_queue.hpp"
 #include "peers/frontend/protocol/codec.hpp"
 #include "peers/frontend/request_window.hpp"
+#include "xseg/direct/reader.hpp"
 #include "xseg/room_offer.hpp"
 
 namespace frontend {
 
 // One client's use of the memcached protocol, without the I/O. The session parses input with a
 // Codec, passes requests to a RequestWindow, which keeps them in order, and encodes their results.
-// It also runs logins and admin commands, and keeps memcached's command counters.
+// A get is read directly instead, once all earlier requests are answered and before any later one
+// is submitted. The session also runs logins and admin commands, and keeps memcached's command
+// counters.
 class Session {
  public:
   // What a session needs from the rest of the frontend.
@@ -26,13 +30,15 @@ class Session {
     // See xseg::DirectReader for these three.
     virtual bool is_intercepted(std::string_view key) = 0;
     virtual xseg::DirectReader::Answers direct_answers(const xseg::Command& command) = 0;
-    virtual void prefetch(std::span<const xseg::KeyHash> hashes) = 0;
+    virtual void prefetch(const xtypes::LookupGroup& group) = 0;
     // See xseg::Endpoint::read_directly.
-    virtual xseg::Result read_directly(xseg::Submission submission) = 0;
+    virtual xseg::Result read_directly(const xseg::DirectGet& get, size_t room) = 0;
     // Whether the pipeline keeps the order of requests on different keys.
     virtual bool keeps_order() = 0;
     // Whether the remaining slots and buffers are reserved for connections with little in flight.
     virtual bool is_pool_low() = 0;
+    // Whether a read may be offered this much room before its size is known.
+    virtual bool can_spare(size_t room) = 0;
     // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
     virtual void send_through(std::string_view value, std::string_view tail) = 0;
     // The same, with the value of a direct read's result that `is_pinned`.
@@ -59,6 +65,7 @@ class Session {
       : host_(host),
         counters_(counters),
         options_(options),
+        gets_(memory),
         window_(host, window_size, options.largest_value, memory) {}
 
   // Starts as many commands as it may, and removes them from `input`. It never returns kNothing.
@@ -75,9 +82,18 @@ class Session {
   size_t reply_bytes() const {
     return window_.reply_bytes() + (admin_ && admin_->in_flight ? admin_->room.bytes : 0);
   }
+  // The rest of the session's memory.
+  size_t other_bytes() const { return window_.other_bytes() + gets_.bytes(); }
+  // Frees the buffers that are empty.
+  void release_buffers() {
+    gets_.release_buffer();
+    window_.release_buffers();
+  }
   bool awaits_reply() const { return window_.in_flight() != 0 || (admin_ && admin_->in_flight); }
   // Whether a command has been parsed, but some of its requests have yet to start.
-  bool is_mid_command() const { return next_ != nullptr || (codec_ && codec_->is_mid_command()); }
+  bool is_mid_command() const {
+    return next_ != nullptr || !gets_.empty() || (codec_ && codec_->is_mid_command());
+  }
 
   // A paused session finishes the commands that it has begun, but begins none that starts within
   // the last `late_bytes` of its input.
@@ -100,9 +116,13 @@ class Session {
     bool in_flight = false;  // Whether the step's query has been submitted.
   };
 
-  Needs start_commands(std::string_view& input);
+  bool should_read_directly(const Action& action);
+  void queue_gets(std::string_view& input);
+  Needs read_queued_gets();
+  xseg::Result read_large(const xseg::DirectGet& get, size_t room);
+  Needs submit_queued_gets();
   Needs start(const Action& action);
-  auto encoder();
+  ReplyRest encode(bytes::ByteBuffer& out, const Answer& answer);
   void count(const Answer& answer);
   void log_in(const xseg::Command& login);
   void start_admin(const Action& action);
@@ -119,6 +139,7 @@ class Session {
   const Action* next_ = nullptr;  // An action that is parsed, and waits to start.
   std::optional<size_t> late_bytes_;
   std::unique_ptr<RunningAdmin> admin_;
+  GetQueue gets_;  // They come after all that is in the window, and before `next_`.
   Window window_;
 };
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from .bench import Bench
 from .clients import count_held, count_misses
-from .rows import Row, Target, ratio_at_least, ratio_at_most
+from .rows import Row, at_most, ratio_at_least, ratio_at_most
 
 TRACE_CREDIT = ("The web traces are from the cache2k/cache2k-benchmark repository: "
                 "© headissue GmbH, Jens Wilke, licensed CC BY 4.0.")
@@ -41,4 +41,4 @@ def shift(bench: Bench) -> Iterator[Row]:
         bench.fill(running, 1_000_000, 100)
         shares = [100 * count_misses(server, keys, 4000) / len(keys) for server in running]
     yield Row("full of 100 B values, then 4,000 B", "% misses", [shares],
-              Target("≤ 35%", lambda own, _: own <= 35), digits=1)
+              at_most(35, "35%"), digits=1)

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
 from .bench import Bench
 from .clients import figures_from, mcload
-from .rows import AHEAD, Row, Target, ratio_at_most
+from .rows import AHEAD, Row, at_least, at_most, ratio_at_most
 from .servers import Cores, Running
 from .speed import PIPELINED, VALUE
 
@@ -44,7 +43,7 @@ def direct(bench: Bench) -> Iterator[Row]:
         yield Row("`xseg-bench` get, depth 1", "median ns", bench.take_turns(latency),
                   ratio_at_most(0.01))
         yield Row("`xseg-bench` get, depth 64", "keys/s", bench.take_turns(speed),
-                  Target("≥ 10M", lambda own, _: own >= 10e6))
+                  at_least(10e6, "10M"))
 
         def own_speed(cores: Cores, threads: int, *flags: str) -> float:
             return _xseg_bench(bench, running[0], cores, "get", 64, threads, *flags)["ops_per_s"]
@@ -54,7 +53,7 @@ def direct(bench: Bench) -> Iterator[Row]:
         rounds = bench.take_turns(lambda i: own_speed(bench.cores, 1 + i), 2)
         yield Row("two local readers", "times one reader's speed",
                   [[two / one] for one, two in rounds],
-                  Target("≥ 1.8", lambda own, _: own >= 1.8), digits=2)
+                  at_least(1.8), digits=2)
 
 
 def ping(bench: Bench) -> Iterator[Row]:
@@ -69,7 +68,7 @@ def ping(bench: Bench) -> Iterator[Row]:
     yield Row("a bare cache line's round trip", "median ns", [[line] for _, line in rounds])
     yield Row("`xseg-bench` ping", "median ns", [[own] for own, _ in rounds])
     yield Row("`xseg-bench` ping", "cache line round trips", [[own / line] for own, line in rounds],
-              Target("≤ 3", lambda own, _: own <= 3), digits=2)
+              at_most(3), digits=2)
 
 
 def threads(bench: Bench) -> Iterator[Row]:
@@ -95,11 +94,6 @@ def threads(bench: Bench) -> Iterator[Row]:
             for name, options in ("pipelined", PIPELINED), ("one request at a time", {"conns": 64}):
                 rounds = bench.take_turns(
                     lambda i: speed((one, many)[i], count if i else 1, options), 2)
-                least = 0.75 * count
                 yield Row(f"`-t {count}` on {count} cores, {name}", unit,
                           [[more / single] for single, more in rounds],
-                          Target(f"≥ {least:g}", partial(_is_at_least, least)), digits=2)
-
-
-def _is_at_least(least: float, own: float, _: float) -> bool:
-    return own >= least
+                          at_least(0.75 * count), digits=2)

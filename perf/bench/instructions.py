@@ -77,10 +77,12 @@ def instructions(bench: Bench) -> Iterator[Row]:
         command = [bench.bin / "xseg-bench", "--segment", segment, "--op", "ping",
                    "--threads", "60", "--seconds", "1000"]
         with subprocess.Popen([*map(str, command)], stdout=subprocess.DEVNULL) as clients:
-            time.sleep(1)
-            clients.send_signal(signal.SIGSTOP)
-            yield
-            clients.kill()
+            try:
+                time.sleep(1)
+                clients.send_signal(signal.SIGSTOP)
+                yield
+            finally:
+                clients.kill()
 
     for name, batch in ("get", GETS), ("set", SETS), ("lone set", SETS[:1]):
         one = per_command(bench.bin, batch)

@@ -4,14 +4,14 @@ import contextlib
 import os
 import signal
 import socket
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from .bench import Bench
 from .proxy import start_proxy, start_twemproxy, three_backends
 from .ring import Ring
-from .rows import Row, Target
+from .rows import Row, at_most
 from .servers import Running
 
 MIB = 256
@@ -27,12 +27,13 @@ def _connect(server: Running) -> socket.socket:
 
 
 def _peak_mib(server: Running, act: Callable[[], object]) -> float:
-    acting = threading.Thread(target=act)
-    acting.start()
-    peak = 0.0
-    while acting.is_alive():
-        peak = max(peak, server.pss_mib())
-        time.sleep(0.1)
+    with ThreadPoolExecutor() as pool:
+        acting = pool.submit(act)
+        peak = 0.0
+        while not acting.done():
+            peak = max(peak, server.pss_mib())
+            time.sleep(0.1)
+        acting.result()
     return peak
 
 
@@ -54,7 +55,7 @@ def memory(bench: Bench) -> Iterator[Row]:
             bench.fill(running, 400, SIZE)
             return [[_peak_mib(server, lambda: act(server)) for server in running]]
 
-    bound = Target("≤ 1.2 × `-m`", lambda own, _: own <= 1.2 * MIB)
+    bound = at_most(1.2 * MIB, "1.2 × `-m`")
     yield Row(f"`-m {MIB}`, 100 busy writers of 1 MB", "MiB at most", peaks(
         lambda server: bench.load(server, False, keys=400, value=SIZE, conns=100, sets=100)), bound)
     for name, data in STALLS.items():
@@ -121,4 +122,4 @@ def bystander(bench: Bench) -> Iterator[Row]:
     for i, way in enumerate(["the proxy", "a ring"]):
         yield Row(f"a bystander of a server that hangs, through {way}; beside twemproxy",
                   "ms, the longest wait", [[figures[i], figures[-1]] for figures in rounds],
-                  Target("≤ 50", lambda own, _: own <= 50), digits=1)
+                  at_most(50), digits=1)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from .bench import Bench
 from .clients import count_held, prober
-from .rows import Row, Target
+from .rows import NONE, Row, under
 from .servers import Running, on_cores
 from .speed import KEYS, PIPELINED, VALUE
 
@@ -59,7 +59,7 @@ def rewire(bench: Bench) -> Iterator[Row]:
         commands = (plug, unplug, [str(bench.bin / "xseg"), "--version"])
         waits = [[[_longest_wait_ms(probe, command) for command in commands]
                   for _ in range(CHANGES)] for _ in range(bench.rounds)]
-    brief = Target("< 1", lambda own, _: own < 1)
+    brief = under(1)
     for i, (name, target) in enumerate((("a plug", brief), ("an unplug", brief),
                                         ("no change", None))):
         rounds = [[statistics.median(change[i] for change in changes)] for changes in waits]
@@ -82,8 +82,8 @@ def crash(bench: Bench) -> Iterator[Row]:
         bench.load(server, False, keys=keys, value=VALUE, **PIPELINED)  # It checks the values.
         lost = keys - count_held(server, keys)
     yield Row("from killing cached to the next reply, 1 GiB of items", "ms", rounds,
-              Target("< 250", lambda own, _: own < 250), digits=1)
-    yield Row("after those kills", "items lost", [[lost]], Target("none", lambda own, _: own == 0))
+              under(250), digits=1)
+    yield Row("after those kills", "items lost", [[lost]], NONE)
 
 
 def tap(bench: Bench) -> Iterator[Row]:
@@ -102,4 +102,4 @@ def tap(bench: Bench) -> Iterator[Row]:
         rounds = bench.take_turns(speed, 2)
     yield Row("a tap in the path, pipelined", "% of the speed lost",
               [[100 * (1 - tapped / plain)] for plain, tapped in rounds],
-              Target("< 25%", lambda own, _: own < 25), digits=1)
+              under(25, "25%"), digits=1)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from . import clients, servers
 from .bench import Bench
-from .rows import Row, Target, ratio_at_least, ratio_at_most
+from .rows import Row, Target, at_most, ratio_at_least, ratio_at_most
 from .servers import Running
 from .speed import KEYS, PIPELINED, VALUE
 
@@ -217,7 +217,7 @@ def _delay_by_reloads(bench: Bench) -> float:
 
 
 def lua_delay(bench: Bench) -> Iterator[Row]:
-    target = Target("≤ 10", lambda delay, _: delay <= 10)
+    target = at_most(10)
     for name, load in SLOW_LOADS.items():
         rounds = [[_delay_by_calls(bench, *load)] for _ in range(bench.rounds)]
         yield Row(f"an ordinary get during {name}", "worst ms", rounds,

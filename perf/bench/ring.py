@@ -15,11 +15,10 @@ from typing import Any
 from . import clients, servers
 from .bench import Bench
 from .proxy import start_twemproxy, three_backends
-from .rows import Row, Target, ratio_at_least
+from .rows import NONE, Row, at_least, at_most, ratio_at_least, under
 from .servers import Cores, Running
 from .speed import KEYS, PIPELINED, VALUE
 
-NONE = Target("none", lambda own, _: own == 0)
 BUSY_SECONDS = 600
 SECONDS_TO_JOIN = 120
 
@@ -126,7 +125,7 @@ def ring_failover(bench: Bench) -> Iterator[Row]:
             results.append((ms, lost + KEYS - clients.count_held(nodes[0], KEYS)))
         subprocess.check_output([bench.bin / "xseg", "destroy", nodes[1].segment])
     yield Row("from killing a master to its keys being served", "ms, the worst round",
-              [[max(ms for ms, _ in results)]], Target("< 2,000", lambda own, _: own < 2000))
+              [[max(ms for ms, _ in results)]], under(2000))
     yield Row("after those kills", "writes lost", [[sum(lost for _, lost in results)]], NONE)
 
 
@@ -163,9 +162,9 @@ def ring_moves(bench: Bench) -> Iterator[Row]:
     for verb, rounds in results.items():
         speeds, waits, misses = zip(*rounds)
         yield Row(f"a {verb} under load", "MB/s moved", [[speed] for speed in speeds],
-                  Target("≥ 100", lambda own, _: own >= 100))
+                  at_least(100))
         yield Row(f"a {verb} under load", "ms, the slowest request of all rounds", [[max(waits)]],
-                  Target("≤ 250", lambda own, _: own <= 250))
+                  at_most(250))
         yield Row(f"a {verb} under load", "misses and errors", [[sum(misses)]], NONE)
 
 

@@ -19,6 +19,20 @@ def ratio_at_most(most: float) -> Target:
     return Target(f"≤ {most:g}×", lambda _, ratio: ratio <= most)
 
 
+# These three bound Skerry's own figure. `text` shows the bound, if that is not a plain number.
+def at_least(least: float, text: str = "") -> Target:
+    return Target(f"≥ {text or format(least, ',g')}", lambda own, _: own >= least)
+
+
+def at_most(most: float, text: str = "") -> Target:
+    return Target(f"≤ {text or format(most, ',g')}", lambda own, _: own <= most)
+
+
+def under(bound: float, text: str = "") -> Target:
+    return Target(f"< {text or format(bound, ',g')}", lambda own, _: own < bound)
+
+
+NONE = Target("none", lambda own, _: own == 0)
 AHEAD = Target("> 1×", lambda _, ratio: ratio > 1)
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from .bench import Bench
-from .rows import AHEAD, Row, Target, ratio_at_least, ratio_at_most
+from .rows import AHEAD, NONE, Row, at_least, ratio_at_least, ratio_at_most, under
 from .servers import Running, free_port, launch
 
 KEYS = 1_000_000
@@ -65,7 +65,7 @@ def dialects(bench: Bench) -> Iterator[Row]:
         for dialect, name in ((1, "meta"), (2, "binary")):
             rounds = bench.take_turns(lambda i: 100 * speed(i, dialect) / speed(i, 0))
             yield Row(f"{name} protocol, pipelined", "% of the text protocol's speed", rounds,
-                      Target("≥ 80%", lambda own, _: own >= 80))
+                      at_least(80, "80%"))
 
 
 def latency(bench: Bench) -> Iterator[Row]:
@@ -77,7 +77,7 @@ def latency(bench: Bench) -> Iterator[Row]:
         before = [server.cpu_seconds() for server in running]
         time.sleep(10)
         shares = [(server.cpu_seconds() - used) / 10 * 100 for server, used in zip(running, before)]
-        yield Row("idle", "% of a core", [shares], Target("< 1%", lambda own, _: own < 1), digits=3)
+        yield Row("idle", "% of a core", [shares], under(1, "1%"), digits=3)
 
 
 def values(bench: Bench) -> Iterator[Row]:
@@ -106,5 +106,5 @@ def scale(bench: Bench) -> Iterator[Row]:
             return 100 * many["keys_per_s"] / few["keys_per_s"]
 
         yield Row("10M keys, pipelined", "% of the speed at 1M", bench.take_turns(share),
-                  Target("≥ 70%", lambda own, _: own >= 70))
-        yield Row("10M keys", "misses", [misses], Target("none", lambda own, _: own == 0))
+                  at_least(70, "70%"))
+        yield Row("10M keys", "misses", [misses], NONE)

@@ -7,6 +7,7 @@ import os
 import signal
 import threading
 import time
+from base64 import b64encode
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -170,6 +171,15 @@ def test_no_mark_is_lost_under_steady_reads(start):
         assert read_all(client, list(values)) == values
         client.send(b"lru_crawler metadump all\r\n")
         assert sum(b"fetch=yes" in line for line in iter(client.line, b"END")) == len(values)
+
+
+def test_pipelined_keys_in_base64_each_get_their_own_value(client):
+    """The codec decodes them all into one buffer."""
+    keys = [b"key%d" % i for i in range(100)]
+    set_all(client, {key: key for key in keys})
+    client.send(b"".join(b"mg %s b v\r\nmg %s v\r\n" % (b64encode(key), key) for key in keys))
+    for key in keys:
+        assert [client.line() for _ in range(4)] == [b"VA %d" % len(key), key] * 2
 
 
 def test_expired_and_flushed_items_are_not_served(start):

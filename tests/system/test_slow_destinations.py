@@ -3,6 +3,8 @@
 import contextlib
 import select
 
+import pytest
+
 from backends import keys_of, read_all, store_all
 from harness import stopped, store_command, wait_until
 from links import xxh3
@@ -44,6 +46,30 @@ def test_through_the_proxy(backends, proxied):
     store_all(proxy, KEYS, VALUE)
     check_bystander(proxy, hung.process.pid, list(read_all(hung, KEYS)),
                     list(read_all(other, KEYS)))
+
+
+@pytest.mark.parametrize("hung_with", ["gets", "sets"])
+def test_large_values_are_read_beside_large_ones_that_wait(backends, proxied, hung_with):
+    hung, other = backends(2)
+    proxy = proxied([hung, other], "-t", 1)
+    value = b"v" * 100_000
+    store_all(proxy, KEYS[:60], value)
+    hung_keys, other_keys = (list(read_all(each, KEYS[:60])) for each in (hung, other))
+    command = {"gets": b"get %s\r\n" % b" ".join(hung_keys),
+               "sets": store_command(hung_keys[0], b"w" * 500_000)}[hung_with]
+    with contextlib.ExitStack() as stack:
+        bystander, *waiters = (stack.enter_context(proxy.connect()) for _ in range(101))
+        for client in bystander, *waiters:  # From now on, each is offered room for such a value.
+            assert [client.get(other_keys[0]) for _ in range(3)] == [value] * 3
+        with stopped(hung.process.pid):
+            for waiter in waiters:
+                waiter.socket.setblocking(False)
+                waiter.socket.send(command)
+            wait_until(lambda: proxy.programs.report(proxy.name)["proxy"]["requests"]["held"] > 8)
+            bystander.send(b"get %s\r\n" % b" ".join(other_keys))
+            assert bystander.values() == [(key, value) for key in other_keys]
+            assert hung_with == "sets" or bystander.set(other_keys[0], value * 9) == b"STORED"
+            assert select.select([waiter.socket for waiter in waiters], [], [], 0)[0] == []
 
 
 def test_through_a_ring(new_ring):

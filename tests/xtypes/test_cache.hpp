@@ -119,8 +119,8 @@ class TestReader {
     if (outcome != Reader::Outcome::kHit) return {outcome == Reader::Outcome::kMiss, std::nullopt};
     return {true, TestCache::Copy{{room_.data(), std::min(found.value_size, room_.size())},
                                   found.flags,
-                                  found.header.expiry,
-                                  found.header.cas}};
+                                  found.expiry,
+                                  found.cas}};
   }
 
  private:

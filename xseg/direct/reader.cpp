@@ -20,19 +20,22 @@ constexpr size_t kSmallestPinnedValue = size_t{32} << 10;
 constexpr size_t kKeptBufferBytes = size_t{64} << 10;
 // Once a queue of marks is half full, its consumer is woken after each step of this many.
 constexpr size_t kMarksPerStep = 256;
+// Past this many marks that only update a last access, that may be kLongestUnmarked out of date.
+constexpr size_t kAccessMarksPerSecond = 100'000;
+constexpr Seconds kLongestUnmarked = 60;
 
-// Whether the command might win the right to recache the item, which changes the item.
-bool may_win(const Command& command, const xtypes::ItemHeader& item) {
-  return command.has(kCompete) && ((item.record.marks & xtypes::kStale) != 0 ||
-                                   (item.expiry != kNever && item.expiry < command.refresh_before));
+// Whether the get might win the right to recache the item, which changes the item.
+bool may_win(const DirectGet& get, const xtypes::Reader::Found& item) {
+  return get.has(kCompete) && ((item.record.marks & xtypes::kStale) != 0 ||
+                               (item.expiry != kNever && item.expiry < get.refresh_before));
 }
 
 }  // namespace
 
-Result DirectReader::read_from(const Source& source, const Command& command, KeyHash hash,
-                               size_t room, Seconds now, Large large) {
+Result DirectReader::read_from(const Source& source, const DirectGet& get, size_t room, Seconds now,
+                               Large large) {
   const ViewSettings& settings = source.settings;
-  const bool wants_value = !command.has(kNoValue);
+  const bool wants_value = !get.has(kNoValue);
   const auto should_pin = [&](size_t size) {
     return size >= kSmallestPinnedValue && large == Large::kPinned && settings.allows_pins;
   };
@@ -42,37 +45,34 @@ Result DirectReader::read_from(const Source& source, const Command& command, Key
     if (size > value_.size()) value_.resize(size);
     return value_.data();
   };
-  if (!is_current(source)) return {};
+  if (has_stale_items(source)) return {};
   xtypes::Reader::Found item;
-  const Outcome outcome = source.items.read(raw(hash), command.key, now, item, room_for);
-  if (outcome == Outcome::kDoubt || !is_current(source)) return {};
+  const Outcome outcome = source.items.read(raw(get.hash), get.key, now, item, room_for);
+  if (outcome == Outcome::kDoubt || !is_current()) return {};
   if (outcome == Outcome::kMiss) {
-    if (!settings.has_all_items || command.has(kCreate)) return {};
+    if (!settings.has_all_items || get.has(kCreate)) return {};
     return {.status = Status::kNotFound, .last_access = now};
   }
 
-  const xtypes::ItemHeader& header = item.header;
-  if (item.value_size > settings.largest_value || may_win(command, header)) return {};
-  if (settings.max_age != 0 &&
-      (command.has(kStrong) || now >= header.last_access + settings.max_age))
+  if (item.value_size > settings.largest_value || may_win(get, item)) return {};
+  if (settings.max_age != 0 && (get.has(kStrong) || now >= item.last_access + settings.max_age))
     return {};
   const bool pins = wants_value && should_pin(item.value_size);
   if (wants_value && !pins && item.value_size > kLargestCopiedValue) return {};
   if (wants_value && item.value_size > room)
     return {.status = Status::kNeedsRoom, .number = item.value_size};
-  if (pins && !try_to_pin(source, item))
-    return read_from(source, command, hash, room, now, Large::kCopied);
-  const Seconds access = settings.max_age != 0 ? header.last_access : now;
-  if (!command.has(kNotARead) && !has_all_read_marks(header, access))
-    queue_mark(source, {raw(hash), static_cast<uint32_t>(header.cas), access});
+  if (pins && !try_to_pin(source, item)) return read_from(source, get, room, now, Large::kCopied);
+  const Seconds access = settings.max_age != 0 ? item.last_access : now;
+  if (!get.has(kNotARead) && should_mark(item, access))
+    queue_mark(source, {raw(get.hash), static_cast<uint32_t>(item.cas), access});
   return {.status = Status::kOk,
           .value = {value_.data(), wants_value && !pins ? item.value_size : 0},
           .flags = item.flags,
-          .cas = settings.shows_cas ? header.cas : 0,
+          .cas = settings.shows_cas ? item.cas : 0,
           .number = item.value_size,
-          .expiry = header.expiry,
-          .last_access = header.last_access,
-          .marks = header.record.marks,
+          .expiry = item.expiry,
+          .last_access = item.last_access,
+          .marks = item.record.marks,
           .is_pinned = pins};
 }
 
@@ -87,9 +87,19 @@ Result DirectReader::read_from(const Source& source, const Command& command, Key
 }
 
 // A port that was routed around has stale items until it has dropped them.
-bool DirectReader::is_current(const Source& source) const {
-  return routes_.epoch.load() == epoch_ && routes_.changes.load() == changes_ &&
-         static_cast<int32_t>(bypasses_ - source.port->bypasses_handled.load()) <= 0;
+bool DirectReader::has_stale_items(const Source& source) const {
+  return static_cast<int32_t>(bypasses_ - source.port->bypasses_handled.load()) > 0;
+}
+
+bool DirectReader::is_current() const {
+  return routes_.epoch.load() == epoch_ && routes_.changes.load() == changes_;
+}
+
+// A mark that only updates the last access has no effect on eviction, so a busy thread skips most.
+bool DirectReader::should_mark(const xtypes::Reader::Found& item, Seconds access) {
+  if (!has_all_reads(item.record)) return true;
+  if (item.last_access >= access) return false;
+  return access - item.last_access >= kLongestUnmarked || ++access_marks_ <= kAccessMarksPerSecond;
 }
 
 void DirectReader::queue_mark(const Source& source, const xtypes::ReadMark& mark) const {
@@ -176,6 +186,7 @@ DirectReader::Source DirectReader::open_source(RunId id) const {
 }
 
 void DirectReader::on_tick() {
+  access_marks_ = 0;
   if (value_.size() > kKeptBufferBytes) value_ = std::vector<char>();
   if (pieces_.capacity() * sizeof(std::string_view) > kKeptBufferBytes)
     pieces_ = std::vector<std::string_view>();

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "xseg/binding.hpp"
-#include "xseg/command.hpp"
+#include "xseg/direct/get.hpp"
 #include "xseg/direct/prefixes.hpp"
 #include "xseg/layout/view_file.hpp"
 #include "xtypes/xcache/reader.hpp"
@@ -30,9 +30,6 @@ class DirectReader {
   // What can be expected of a direct read.
   enum class Answers : uint8_t { kNothing, kHits, kHitsAndMisses };
 
-  // About as many cache misses as are worth having in flight.
-  static constexpr size_t kGroupSize = 32;
-
   // What a caller wants of a large value.
   enum class Large : uint8_t { kCopied, kPinned };
 
@@ -40,19 +37,16 @@ class DirectReader {
       : binding_(binding), routes_(binding.control().routes), worker_(worker) {}
 
   Answers answers(const Command& command) const {
-    constexpr uint32_t kAllowed = kCompete | kCreate | kNewCas | kNoValue | kNotARead | kStrong;
-    const bool is_candidate = answers_ != Answers::kNothing && command.op == Op::kGet &&
-                              (command.options & ~kAllowed) == 0 && !wanted_.matches(command.key);
+    const bool is_candidate = command.op == Op::kGet &&
+                              (command.options & ~DirectGet::kOptions) == 0 &&
+                              !wanted_.matches(command.key);
     return is_candidate ? answers_ : Answers::kNothing;
   }
   // Returns whether a peer on the route has asked for this key. A get of it may then change items.
   bool is_intercepted(std::string_view key) const { return wanted_.matches(key); }
-  // Starts loading what the reads of these keys need, so that their cache misses overlap. That
-  // works only in tight loops: a prefetch that misses the TLB holds up the instructions behind it.
-  void prefetch(std::span<const KeyHash> hashes) const {
-    if (!source_) return;
-    for (const KeyHash hash : hashes) source_->items.prefetch_bucket(raw(hash));
-    for (const KeyHash hash : hashes) source_->items.prefetch_item(raw(hash));
+  // Loads what the reads of a group will need.
+  void prefetch(const xtypes::LookupGroup& group) const {
+    if (source_) source_->items.prefetch(group);
   }
   // Returns false if the run whose items are read has died. It costs a system call.
   bool is_source_alive() const { return !source_ || binding_.segment().is_alive(source_->run); }
@@ -78,10 +72,10 @@ class DirectReader {
   };
 
   // Returns the result, whose value lasts until the next call, or kPending if a request is needed.
-  Result read(const Command& command, KeyHash hash, size_t room, Seconds now, Large large) {
-    const bool may_read = answers(command) != Answers::kNothing &&
-                          (writes_ == 0 || writes_by_hash_[place_of(hash)] == 0);
-    return may_read && source_ ? read_from(*source_, command, hash, room, now, large) : Result{};
+  Result read(const DirectGet& get, size_t room, Seconds now, Large large) {
+    const bool may_read = answers_ != Answers::kNothing && !wanted_.matches(get.key) &&
+                          (writes_ == 0 || writes_by_hash_[place_of(get.hash)] == 0);
+    return may_read && source_ ? read_from(*source_, get, room, now, large) : Result{};
   }
   // Takes the state of the tables, as the endpoint has just read it. `is_open` is false while the
   // thread's requests have to wait.
@@ -101,10 +95,12 @@ class DirectReader {
   uint16_t place_of(KeyHash hash) const {
     return static_cast<uint16_t>(1 + raw(hash) % (writes_by_hash_.size() - 1));
   }
-  Result read_from(const Source& source, const Command& command, KeyHash hash, size_t room,
-                   Seconds now, Large large);
+  Result read_from(const Source& source, const DirectGet& get, size_t room, Seconds now,
+                   Large large);
   bool try_to_pin(const Source& source, const xtypes::Reader::Found& item);
-  bool is_current(const Source& source) const;
+  bool has_stale_items(const Source& source) const;
+  bool is_current() const;
+  bool should_mark(const xtypes::Reader::Found& item, Seconds access);
   void queue_mark(const Source& source, const xtypes::ReadMark& mark) const;
   void find_source();
   Source open_source(RunId id) const;
@@ -117,7 +113,8 @@ class DirectReader {
   Answers answers_ = Answers::kNothing;
   bool must_retry_ = false;
   bool has_warned_ = false;
-  uint32_t bypasses_ = 0;  // Of the source's port. See Route::bypasses.
+  uint32_t bypasses_ = 0;    // Of the source's port. See Route::bypasses.
+  size_t access_marks_ = 0;  // Since the last tick.
   PrefixSet wanted_;
   std::optional<Source> source_;
   std::vector<char> value_;

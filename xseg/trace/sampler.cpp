@@ -155,11 +155,11 @@ bool Sampler::restart_countdown(int64_t now_ns) {
   slot.is_traced = true;
 }
 
-[[gnu::noinline]] void Sampler::pick_unsent(const Submission& submission, Status status) {
+[[gnu::noinline]] void Sampler::pick_unsent(Op op, std::string_view key, uint32_t stream,
+                                            Status status) {
   if (!restart_countdown(clock())) return;
-  const Command& command = submission.command;
-  Sample sample = session_->sample_of(*this, command.op, command.key, submission.stream, status);
-  sample.head.received_ns = session_->received_ns(submission.stream, sample.head.returned_ns);
+  Sample sample = session_->sample_of(*this, op, key, stream, status);
+  sample.head.received_ns = session_->received_ns(stream, sample.head.returned_ns);
   session_->await_reply(sample);
 }
 

@@ -49,7 +49,7 @@ class Sampler {
   bool is_due() { return --countdown_ == 0; }
   void pick(Slot& slot);
   // Samples a request that never gets a slot: a direct read, or one that fails at once.
-  void pick_unsent(const Submission& submission, Status status);
+  void pick_unsent(Op op, std::string_view key, uint32_t stream, Status status);
   // Call this when the originator gets a traced request's reply, or times the request out.
   void note_returned(const Slot& slot, Status status);
   void end_round() {

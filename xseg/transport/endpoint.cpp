@@ -115,16 +115,15 @@ size_t Endpoint::number_of(const Request& request) const {
   return try_to_send(submission) != nullptr || submit_without_slot(submission);
 }
 
-[[gnu::flatten]] Result Endpoint::read_directly(const Submission& submission, Seconds now,
-                                                DirectReader::Large large) {
-  const Result result =
-      direct_->read(submission.command, submission.hash, submission.room, now, large);
+[[gnu::flatten]] Result Endpoint::read_directly(const DirectGet& get, size_t room, uint32_t stream,
+                                                Seconds now, DirectReader::Large large) {
+  const Result result = direct_->read(get, room, now, large);
   if (result.status == Status::kPending || result.status == Status::kNeedsRoom) return result;
   counters().add(TransportCounter::kRequests);
   counters().add(TransportCounter::kDirectReads);
   if (sampled_us_ == Slot::kTimedOut) sampled_us_ = now_us_;
   if (sampler_.is_due()) [[unlikely]] {
-    sampler_.pick_unsent(submission, result.status);
+    sampler_.pick_unsent(Op::kGet, get.key, stream, result.status);
   }
   return result;
 }
@@ -180,7 +179,8 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
 
 void Endpoint::fail_at_once(const Submission& submission, Status status) {
   deadlines_.fail_at_once(submission, status);
-  if (sampler_.is_due()) sampler_.pick_unsent(submission, status);
+  if (sampler_.is_due())
+    sampler_.pick_unsent(submission.command.op, submission.command.key, submission.stream, status);
 }
 
 // Returns null if the pool has no slot or buffer for the request.
@@ -188,8 +188,8 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   const Command& command = submission.command;
   const Payload own = payload_of(command, value_size_of(submission));
   const Payload& payload = submission.payload != nullptr ? *submission.payload : own;
-  Slot* const slot =
-      pool_->take(payload.bytes().size(), command.key.size(), room_needed_by(submission));
+  Slot* const slot = pool_->take(payload.bytes().size(), command.key.size(),
+                                 room_needed_by(submission), submission.large_buffer);
   if (slot == nullptr) return nullptr;
   const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
   slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);

@@ -75,12 +75,15 @@ class Endpoint {
   DirectReader& direct_reader() const { return *direct_; }
   // Answers a get at once, with no request, or returns kPending if it has to be submitted. `now`
   // must not be from before the get was asked for. The value lasts until the next call or round.
-  Result read_directly(const Submission& submission, Seconds now,
+  // `room` and `stream` are as in a Submission.
+  Result read_directly(const DirectGet& get, size_t room, uint32_t stream, Seconds now,
                        DirectReader::Large large = DirectReader::Large::kCopied);
   // Returns the largest value, and the most room, that a submission can have.
   size_t largest_value() const;
   // Returns whether the rest of the pool should be kept for clients that have nothing in flight.
   bool is_pool_low() const { return pool_->is_low(); }
+  // See Pool::can_spare.
+  bool can_spare(size_t room) const { return pool_->can_spare(room); }
   // Returns whether the pool has this many slots, and grows it if that is possible.
   bool reserve_slots(size_t count) { return pool_->grow_to(count); }
   // Stages a request for the next port, or for the remote one. If there is no such port, the

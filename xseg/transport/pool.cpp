@@ -61,11 +61,17 @@ size_t Pool::audit() const {
   return difference(slots, in_use()) + difference(units, buffer_map_.taken());
 }
 
-[[gnu::noinline]] std::optional<size_t> Pool::take_units(size_t count) {
+size_t Pool::bound_of(BufferClass its_class) const {
+  const size_t all = buffer_map_.units() * kUnitBytes;
+  if (its_class == BufferClass::kSmall) return all - limits::kLargeReplyBytes;
+  if (its_class == BufferClass::kLargeReply) return limits::kLargeReplyBytes;
+  return all - limits::kLargeReplyBytes - kSmallBuffersBytes -
+         (may_be_slow_ ? 0 : kSlowHeadroomBytes);
+}
+
+[[gnu::noinline]] std::optional<size_t> Pool::take_units(size_t count, BufferClass its_class) {
   was_denied_pages_ = false;
-  const size_t kept_back = kSmallBuffersBytes + (may_be_slow_ ? 0 : kSlowHeadroomBytes);
-  if (is_large(count) && large_units_ + count + units_for(kept_back) > buffer_map_.units())
-    return std::nullopt;
+  if (bytes_in(its_class) + count * kUnitBytes > bound_of(its_class)) return std::nullopt;
   const std::optional<size_t> first = buffer_map_.take(count);
   if (!first) return first;
   const size_t end = *first + count;
@@ -79,7 +85,7 @@ size_t Pool::audit() const {
     }
     reserved_units_ = end;
   }
-  if (is_large(count)) large_units_ += count;
+  units_by_class_[static_cast<size_t>(its_class)] += count;
   return first;
 }
 

@@ -8,6 +8,7 @@
 
 #include "xseg/layout/slot.hpp"
 #include "xseg/layout/slot_trace.hpp"
+#include "xseg/request.hpp"
 #include "xseg/transport/buffer_map.hpp"
 #include "xseg/transport/transport.hpp"
 #include "xtypes/xq.hpp"
@@ -24,8 +25,6 @@ namespace xseg {
 // slots get pages when most others are in use, as while a destination is slow. Other buffers get
 // pages just before use, and lose them when idle, so a large -I costs memory only while it is used.
 // The slots' traces come last, and have pages only while the thread's Sampler needs them.
-//
-// Large buffers have a bound of their own, so small requests never wait behind them.
 class Pool {
  public:
   static constexpr size_t kTracesBytes = limits::kPoolSlots * sizeof(SlotTrace);
@@ -76,7 +75,15 @@ class Pool {
   // Returns whether three quarters of the slots or buffers that the pool can have are in use.
   bool is_low() const {
     return in_use() > most_slots_ / 4 * 3 ||
-           buffer_map_.taken() - large_units_ > kSmallBuffersBytes / kUnitBytes / 4 * 3;
+           bytes_in(BufferClass::kSmall) > kSmallBuffersBytes / 4 * 3;
+  }
+  // Returns whether a read may have this much room on a guess. The rest of the buffers is kept for
+  // reads whose size is known, because their destination has just answered.
+  bool can_spare(size_t room) const {
+    if (!may_be_slow_) return true;
+    return is_large(units_for(room))
+               ? bytes_in(BufferClass::kLargeReply) + room <= limits::kLargeReplyBytes / 4 * 3
+               : bytes_in(BufferClass::kSmall) + room <= kSmallBuffersBytes / 8 * 7;
   }
   // Says whether some requests may take far longer than others. Then more large ones are allowed.
   void expect_slow_requests(bool may_be_slow) { may_be_slow_ = may_be_slow; }
@@ -86,17 +93,19 @@ class Pool {
 
   // Returns a slot with its sizes, `room` and `buffer` set, or null if there is none now. Once all
   // slots are back, it succeeds for any value up to the largest, unless `lacks_pages_for` is true.
-  Slot* take(size_t payload_size, size_t key_size, size_t room) {
+  Slot* take(size_t payload_size, size_t key_size, size_t room, BufferClass if_large) {
     // Growing early finds a full /dev/shm while `is_low` can still keep some slots free.
     if (free_slots_.size() <= limits::kSlotsPerStep / 4) grow_to(allocations_.size() + 1);
     if (free_slots_.empty()) return nullptr;
+    const BufferClass its_class = is_large(units_for(room)) ? if_large : BufferClass::kSmall;
     Allocation allocation{};
     Offset buffer = Offset::kNone;
     if (payload_size + key_size + room <= Slot::kDataBytes) {
       room = Slot::kDataBytes - payload_size - key_size;
-    } else if (const std::optional<size_t> unit = take_units(units_for(room))) {
+    } else if (const std::optional<size_t> unit = take_units(units_for(room), its_class)) {
       buffer = buffers_ + *unit * kUnitBytes;
-      allocation = {static_cast<uint32_t>(*unit), static_cast<uint32_t>(units_for(room))};
+      allocation = {static_cast<uint32_t>(*unit), static_cast<uint32_t>(units_for(room)),
+                    its_class};
       room = allocation.units * kUnitBytes;
     } else {
       return nullptr;
@@ -122,7 +131,7 @@ class Pool {
     const auto index = static_cast<uint32_t>(&slot - slots_);
     if (const Allocation allocation = allocations_[index]; allocation.units != 0) {
       buffer_map_.give_back(allocation.first_unit, allocation.units);
-      if (is_large(allocation.units)) large_units_ -= allocation.units;
+      units_by_class_[static_cast<size_t>(allocation.its_class)] -= allocation.units;
     }
     free_slots_.push_back(index);
   }
@@ -142,13 +151,15 @@ class Pool {
   static constexpr size_t kHeadroomBytes = size_t{512} << 10;
   static constexpr size_t kSlowHeadroomBytes = size_t{4} << 20;
   static constexpr size_t kSmallBuffersBytes = size_t{4} << 20;  // No large buffer gets these.
-  static constexpr size_t kFixedBytes =
-      kSlotsBytes + kHeadroomBytes + kSlowHeadroomBytes + kSmallBuffersBytes + kTracesBytes;
+  static constexpr size_t kFixedBytes = kSlotsBytes + kHeadroomBytes + kSlowHeadroomBytes +
+                                        limits::kLargeReplyBytes + kSmallBuffersBytes +
+                                        kTracesBytes;
 
   // A slot's buffer. The slot has the same information, but another process could damage that.
   struct Allocation {
     uint32_t first_unit;
     uint32_t units;
+    BufferClass its_class;
   };
 
   static constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
@@ -160,15 +171,19 @@ class Pool {
   }
 
   void add_slots();
-  std::optional<size_t> take_units(size_t count);
+  size_t bytes_in(BufferClass its_class) const {
+    return units_by_class_[static_cast<size_t>(its_class)] * kUnitBytes;
+  }
+  size_t bound_of(BufferClass its_class) const;
+  std::optional<size_t> take_units(size_t count, BufferClass its_class);
 
   const Transport& transport_;
   WorkerRecord& owner_;
   Slot* slots_;
   Offset buffers_;
   BufferMap buffer_map_;
-  std::vector<Allocation> allocations_;     // One for each slot.
-  size_t large_units_ = 0;                  // In large buffers.
+  std::vector<Allocation> allocations_;  // One for each slot.
+  std::array<size_t, 3> units_by_class_{};
   size_t most_slots_ = limits::kPoolSlots;  // Lower for a second after it has failed to grow.
   bool may_be_slow_ = false;
   size_t base_units_;

@@ -6,6 +6,7 @@
 #include <span>
 #include <string_view>
 
+#include "xtypes/stream_copy.hpp"
 #include "xtypes/xcache/record.hpp"
 
 namespace xtypes {
@@ -26,10 +27,12 @@ class Item {
 
   std::string_view key() const { return {key_bytes(), record().key_size}; }
   Seconds expiry() const { return HeaderCodec::expiry_in(record(), bytes_); }
-  Seconds last_access(Seconds now) const { return header(now).last_access; }
+  Seconds last_access(Seconds now) const {
+    return HeaderCodec::last_access_in(record(), bytes_, now);
+  }
   uint8_t marks() const { return record().marks; }
   uint8_t reads() const { return record().reads; }
-  uint64_t cas() const { return header(0).cas; }
+  uint64_t cas() const { return records_->codec().cas_in(record(), bytes_); }
   uint32_t flags() const {
     uint32_t flags = 0;
     if (record().has_flags) std::memcpy(&flags, key_bytes() - sizeof flags, sizeof flags);
@@ -93,6 +96,20 @@ class ValueWriter {
 
   // Appends bytes to the value. The total must not exceed the item's value size.
   void write(std::string_view bytes) {
+    if (bytes.size() >= kLeastStreamed) return stream(bytes);
+    write(bytes, [](char* to, const char* from, size_t size) { std::memcpy(to, from, size); });
+  }
+
+  // Returns whether the whole value has been written.
+  bool done() const { return space_.empty() && records_.next(ref_) == Ref::kNone; }
+
+ private:
+  // So much would only push other data out of the processor's cache.
+  static constexpr size_t kLeastStreamed = size_t{128} << 10;
+
+  [[gnu::noinline]] void stream(std::string_view bytes) { write(bytes, StreamCopy()); }
+  template <typename Copy>
+  void write(std::string_view bytes, const Copy& copy) {
     while (!bytes.empty()) {
       if (space_.empty()) {
         ref_ = records_.next(ref_);
@@ -100,16 +117,12 @@ class ValueWriter {
         space_ = Item::piece_of_chunk(records_, ref_);
       }
       const size_t count = std::min(bytes.size(), space_.size());
-      std::memcpy(space_.data(), bytes.data(), count);
+      copy(space_.data(), bytes.data(), count);
       bytes.remove_prefix(count);
       space_ = space_.subspan(count);
     }
   }
 
-  // Returns whether the whole value has been written.
-  bool done() const { return space_.empty() && records_.next(ref_) == Ref::kNone; }
-
- private:
   const Records& records_;
   Ref ref_;
   std::span<char> space_;

@@ -34,6 +34,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
       evicts_(options.evicts),
       largest_footprint_(
           geometry_.footprint(Item::prefix_bytes(false, true) + UINT8_MAX + options.largest_value)),
+      before_reclaim_(options.before_reclaim),
       tables_(memory),
       header_(CacheHeader::of(memory)),
       pool_(tables_.slabs(), geometry_.slabs, std::min(writers_, geometry_.shards),

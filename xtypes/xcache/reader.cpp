@@ -38,7 +38,7 @@ bool Reader::for_each_chunk(const Found& found, Visit visit) const {
 // The processor does not read ahead across pages by itself. Chunks tend to follow each other.
 bool Reader::copy_chunks(const Found& found, char* room) const {
   return for_each_chunk(found, [&](std::string_view piece) {
-    prefetch(piece.data() + piece.size(), piece.size());
+    xtypes::prefetch(piece.data() + piece.size(), piece.size());
     room += piece.copy(room, piece.size());
   });
 }
@@ -54,7 +54,7 @@ bool Reader::pin(const Found& found, Pin& pin, unsigned readers,
   const auto add = [&](std::string_view piece) {
     // The walk would otherwise wait for memory at each chunk's header.
     for (size_t ahead = pieces.empty() ? 1 : kChunksAhead; ahead <= kChunksAhead; ++ahead)
-      prefetch(piece.data() + piece.size() + (ahead - 1) * geometry_.chunk_bytes());
+      xtypes::prefetch(piece.data() + piece.size() + (ahead - 1) * geometry_.chunk_bytes());
     pieces.push_back(piece);
     const auto slab = static_cast<SlabId>(records_.offset_of(records_.ref_of(piece.data() - 1)) >>
                                           geometry_.slab_shift);

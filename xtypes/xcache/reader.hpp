@@ -7,6 +7,7 @@
 
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/layout.hpp"
+#include "xtypes/xcache/lookup_group.hpp"
 #include "xtypes/xcache/pin.hpp"
 
 namespace xtypes {
@@ -37,7 +38,10 @@ class Reader {
   };
   // An item, without its key and value.
   struct Found {
-    ItemHeader header;
+    RecordHeader record;
+    Seconds expiry;
+    Seconds last_access;
+    uint64_t cas;
     uint32_t flags;
     size_t value_size;
     // The rest is for `pin`.
@@ -50,15 +54,10 @@ class Reader {
   // `memory` is that of the Xcache, and must outlive the reader. It may hold anything.
   Reader(std::span<const std::byte> memory, uint64_t hash_seed);
 
-  // These are as in a Shard.
-  void prefetch_bucket(uint64_t hash) const {
-    index_of(hash).prefetch_unlocked(hash, geometry_.slabs);
-  }
-  void prefetch_item(uint64_t hash) const {
-    index_of(hash).find_unlocked(hash, geometry_.slabs, [this](Ref ref) {
-      if (fits(ref, 1)) prefetch(records_.bytes(ref), 256);
-      return true;
-    });
+  // Loads what the reads of a group will need.
+  void prefetch(const LookupGroup& group) const {
+    group.prefetch<256>(geometry_, records_,
+                        [this](uint64_t hash) -> const Xhash& { return index_of(hash); });
   }
 
   // Reads an item as it was at one instant during the call. `room_for(size)` returns where to copy
@@ -79,8 +78,11 @@ class Reader {
       return record != nullptr;
     });
     if (record == nullptr) return is_unchanged(found) ? Outcome::kMiss : Outcome::kDoubt;
-    found.header = header_->codec_of(found.shard, geometry_.shards).read(shape, record, now);
-    if (has_expired(found.header.expiry, now)) return Outcome::kDoubt;
+    found.record = shape;
+    found.expiry = HeaderCodec::expiry_in(shape, record);
+    found.last_access = HeaderCodec::last_access_in(shape, record, now);
+    found.cas = header_->codec_of(found.shard, geometry_.shards).cas_in(shape, record);
+    if (has_expired(found.expiry, now)) return Outcome::kDoubt;
 
     const size_t key_at = shape.key_offset();
     const std::string_view first(record + key_at + key.size(), shape.bytes() - key_at - key.size());

@@ -80,10 +80,9 @@ struct [[gnu::packed, gnu::aligned(4)]] ShortHeader {
 };
 static_assert(sizeof(ShortHeader) == 16 && offsetof(ShortHeader, expiry) == 12);
 
-// Returns whether another read at this time would leave the header as it is.
-constexpr bool has_all_read_marks(const ItemHeader& header, Seconds now) {
-  return (header.record.marks & kFetched) != 0 && header.record.reads == RecordHeader::kMaxReads &&
-         header.last_access >= now;
+// Returns whether another read would change nothing but the item's last access.
+constexpr bool has_all_reads(RecordHeader record) {
+  return (record.marks & kFetched) != 0 && record.reads == RecordHeader::kMaxReads;
 }
 
 // Tells the writer that a Reader has read an item.
@@ -130,29 +129,25 @@ class HeaderCodec {
   // Returns whether a ShortHeader can hold a CAS that the shard has issued.
   bool fits_short(uint64_t cas) const { return (cas - first_cas_) >> step_shift_ <= kStepsMask; }
 
-  // Returns the header of the item at `bytes`, which starts with `record`. A short header's last
-  // access is taken to be within two years before `now`.
+  // These read the item at `bytes`, which starts with `record`. A short header's last access is
+  // taken to be within two years before `now`.
   ItemHeader read(RecordHeader record, const char* bytes, Seconds now) const {
-    ItemHeader header;
-    if (record.is_short()) {
-      uint64_t stamp = 0;
-      std::memcpy(&stamp, bytes + offsetof(ShortHeader, stamp), sizeof stamp);
-      const Seconds latest = now + kClockSkew;
-      header.expiry = expiry_in(record, bytes);
-      header.last_access = latest - (latest - static_cast<Seconds>(stamp >> kStepsBits)) % kPeriod;
-      header.cas = first_cas_ + ((stamp & kStepsMask) << step_shift_);
-    } else {
-      std::memcpy(&header, bytes, sizeof header);
-    }
-    header.record = record;
-    return header;
+    return {record, expiry_in(record, bytes), last_access_in(record, bytes, now),
+            cas_in(record, bytes)};
+  }
+  uint64_t cas_in(RecordHeader record, const char* bytes) const {
+    if (!record.is_short()) return field<uint64_t>(bytes + offsetof(ItemHeader, cas));
+    return first_cas_ + ((stamp_in(bytes) & kStepsMask) << step_shift_);
+  }
+  static Seconds last_access_in(RecordHeader record, const char* bytes, Seconds now) {
+    if (!record.is_short()) return field<Seconds>(bytes + offsetof(ItemHeader, last_access));
+    const Seconds latest = now + kClockSkew;
+    return latest - (latest - static_cast<Seconds>(stamp_in(bytes) >> kStepsBits)) % kPeriod;
   }
   static Seconds expiry_in(RecordHeader record, const char* bytes) {
     const size_t at =
         record.is_short() ? offsetof(ShortHeader, expiry) : offsetof(ItemHeader, expiry);
-    Seconds expiry = kNever;
-    if (record.has_expiry_field()) std::memcpy(&expiry, bytes + at, sizeof expiry);
-    return expiry;
+    return record.has_expiry_field() ? field<Seconds>(bytes + at) : kNever;
   }
 
   // Stores a header in the form that its `record` names, which must be able to hold it.
@@ -177,6 +172,16 @@ class HeaderCodec {
   static constexpr Seconds kPeriod = Seconds{1} << (64 - kStepsBits);
   // How far a last access may be ahead of a caller's time.
   static constexpr Seconds kClockSkew = Seconds{1} << 20;
+
+  template <typename Number>
+  static Number field(const char* bytes) {
+    Number number = 0;
+    std::memcpy(&number, bytes, sizeof number);
+    return number;
+  }
+  static uint64_t stamp_in(const char* bytes) {
+    return field<uint64_t>(bytes + offsetof(ShortHeader, stamp));
+  }
 
   uint64_t first_cas_ = 0;
   unsigned step_shift_ = 0;

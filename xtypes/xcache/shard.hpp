@@ -103,20 +103,6 @@ class Shard {
 
   ShardMutex& mutex() const { return mutex_; }
 
-  // Starts loading a hash's index bucket. A batch runs fastest if it prefetches every bucket, then
-  // every item, and then does the lookups. Neither needs the lock.
-  void prefetch_bucket(uint64_t hash) const {
-    if (kMayRace) index_.prefetch_unlocked(hash, geometry_.slabs);
-  }
-  // Starts loading the item that a hash probably belongs to.
-  void prefetch_item(uint64_t hash, size_t bytes = 256) const {
-    if (!kMayRace) return;
-    index_.find_unlocked(hash, geometry_.slabs, [&](Ref ref) {
-      prefetch(records_.bytes(ref), bytes);
-      return true;
-    });
-  }
-
   // Returns the item with this key, or an empty Item. An expired item is dropped, and not returned.
   Item find(uint64_t hash, std::string_view key, Seconds now) {
     const Item item = lookup(hash, key);
@@ -129,7 +115,8 @@ class Shard {
   // Records a read, which lets the item survive one more eviction of its slab.
   static void mark_read(Item item, Seconds now) {
     // A hot item's cache line is not written again and again.
-    if (ItemHeader header = item.header(now); !has_all_read_marks(header, now))
+    const ItemHeader header = item.header(now);
+    if (!has_all_reads(header.record) || header.last_access < now)
       item.set_header(with_read(header, now));
   }
   // Records a read that a Reader made earlier. If the item was replaced since, the new one gets the
@@ -175,14 +162,6 @@ class Shard {
   friend class Xcache;  // It decides when and where to reclaim.
 
   enum class Cause : uint8_t { kErased, kExpired, kEvicted };
-
-  // A prefetch reads the index while another thread may change it. ThreadSanitizer cannot know that
-  // what it reads is only a hint.
-#ifdef __SANITIZE_THREAD__
-  static constexpr bool kMayRace = false;
-#else
-  static constexpr bool kMayRace = true;
-#endif
 
   Item lookup(uint64_t hash, std::string_view key) const {
     return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};

@@ -47,13 +47,6 @@ uint64_t store(xtypes::Shard& shard, const xtypes::NewItem& fresh, xseg::Seconds
 
 }  // namespace
 
-[[gnu::flatten]] void Executor::prefetch(std::span<const Request> requests) const {
-  for (const Request& request : requests)
-    cache_.shard_of(raw(request.hash())).prefetch_bucket(raw(request.hash()));
-  for (const Request& request : requests)
-    cache_.shard_of(raw(request.hash())).prefetch_item(raw(request.hash()));
-}
-
 void Executor::execute(Request& request) {
   const std::lock_guard lock(cache_.shard_of(raw(request.hash())).mutex());
   execute_locked(request);
@@ -130,8 +123,8 @@ void Executor::execute_locked(Request& request) {
   using IfFull = Xcache::IfFull;
   room_.reset();  // It was too small, because another thread has made the item larger meanwhile.
   // A set that fails must not leave the older value to be read. Any other refusal keeps it.
-  room_.emplace(shared_.reserve(fresh, loop_.now(),
-                                request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld));
+  room_.emplace(cache_.reserve(fresh, loop_.now(),
+                               request.op() == Op::kSet ? IfFull::kEraseOld : IfFull::kKeepOld));
   if (room_->status() == xtypes::Shard::Reservation::Status::kFound) {
     execute_locked(request);  // The old item may have changed, moved or gone.
   } else {
@@ -161,7 +154,7 @@ void Executor::execute_locked(Request& request) {
       old_value += piece;
     });
   }
-  const xtypes::Shard::Reservation room = shared_.reserve(fresh, now);
+  const xtypes::Shard::Reservation room = cache_.reserve(fresh, now);
   result.cas = shared_.visible_cas(store(shard, fresh, now, effect.old_value,
                                          effect.new_bytes(request.command()),
                                          [&](auto visit) { visit(old_value); }));

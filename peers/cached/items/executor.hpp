@@ -12,15 +12,9 @@ namespace cached {
 // command does, applies that, and responds. It holds the lock of the key's shard meanwhile.
 class Executor {
  public:
-  // Requests are prefetched in groups of this size, which is about as many CPU cache misses as are
-  // worth having in flight.
-  static constexpr size_t kGroupSize = 32;
-
   Executor(const SharedItems& shared, xseg::Loop& loop)
       : shared_(shared), cache_(shared.cache), loop_(loop) {}
 
-  // Starts loading the index buckets and then the items of these requests into the CPU's cache.
-  void prefetch(std::span<const xseg::Request> requests) const;
   // Runs the request's command, and responds to the request.
   void execute(xseg::Request& request);
 

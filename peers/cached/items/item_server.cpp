@@ -7,6 +7,7 @@ namespace cached {
 using xseg::Op;
 using xseg::Request;
 using xseg::Status;
+using xtypes::LookupGroup;
 
 namespace {
 
@@ -33,10 +34,11 @@ void ItemServer::on_requests(std::span<Request> requests) {
   if (std::ranges::any_of(requests, needs_read_marks)) shared_.take_read_marks();
   while (!requests.empty()) {
     size_t count = 0;
-    while (count < std::min(requests.size(), Executor::kGroupSize) &&
+    while (count < std::min(requests.size(), LookupGroup::kMaxSize) &&
            requests[count].is_on_item() && !requests[count].is_unchecked())
       ++count;
     if (count != 0) {
+      cache_.prefetch({requests.first(count), &Request::hash});
       serve_items(requests.first(count));
     } else if (requests.front().is_unchecked()) {
       respond(std::move(requests[count++]), Status::kUnavailable);
@@ -44,7 +46,7 @@ void ItemServer::on_requests(std::span<Request> requests) {
       serve_other(std::move(requests[count++]));
     }
     requests = requests.subspan(count);
-    if (count == Executor::kGroupSize && !requests.empty()) loop().endpoint().send_replies();
+    if (count == LookupGroup::kMaxSize && !requests.empty()) loop().endpoint().send_replies();
   }
 }
 
@@ -52,7 +54,6 @@ bool ItemServer::on_turn() {
   if (shared_.view != nullptr) shared_.view->take_marks_if_asked(writer_);
   if (std::exchange(had_requests_, false) && cache_.is_short_of_free_slabs()) {
     loop().endpoint().flush();  // The replies do not wait for the eviction.
-    shared_.take_read_marks();
     cache_.reclaim_ahead(loop().now());
   }
   if (!needs_maintenance_) return false;
@@ -76,7 +77,6 @@ void ItemServer::publish_counters() {
 }
 
 void ItemServer::serve_items(std::span<Request> requests) {
-  executor_->prefetch(requests);
   for (Request& request : requests) executor_->execute(request);
 }
 

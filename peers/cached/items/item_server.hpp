@@ -23,7 +23,7 @@ class ItemServer : public xseg::Peer {
   void on_bypassed() override { drop_items(); }
 
  protected:
-  // Serves up to Executor::kGroupSize requests, each of which is on one item.
+  // Serves up to LookupGroup::kMaxSize requests, each of which is on one item.
   virtual void serve_items(std::span<xseg::Request> requests);
   // Serves or forwards a request that is not on one item.
   virtual void serve_other(xseg::Request request);

@@ -42,7 +42,8 @@ class ItemCacheSetup {
         .first_cas = static_cast<uint64_t>(segment.now_ns()),
         .evicts = holds_copies || evicts_,
         .largest_value = largest_value_,
-        .is_pinned = [this](xtypes::SlabId slab) { return view_ && view_->is_pinned(slab); }};
+        .is_pinned = [this](xtypes::SlabId slab) { return view_ && view_->is_pinned(slab); },
+        .before_reclaim = [this] { take_read_marks(); }};
     allows_pins_ = cache.evicts;
     open_view(segment, port.name);
     file_.emplace(segment.provide_file(name, bytes_),
@@ -65,7 +66,7 @@ class ItemCacheSetup {
   }
 
   void close() {
-    if (has_direct_reads()) view_->take_all_marks();
+    take_read_marks();
     file_->close();
   }
 
@@ -77,6 +78,9 @@ class ItemCacheSetup {
 
  private:
   bool has_direct_reads() const { return view_ && !config_.has("no-direct-reads"); }
+  void take_read_marks() {
+    if (has_direct_reads()) view_->take_all_marks();
+  }
 
   // A run with no direct reads still has to respect the pins from the time of an earlier run.
   void open_view(const xseg::Segment& segment, const std::string& port) {

@@ -14,18 +14,6 @@ struct SharedItems {
   void take_read_marks() const {
     if (view != nullptr) view->take_all_marks();
   }
-  // Calls Xcache::reserve, but first takes the read marks if that may evict.
-  xtypes::Shard::Reservation reserve(
-      const xtypes::NewItem& item, xseg::Seconds now,
-      xtypes::Xcache::IfFull if_full = xtypes::Xcache::IfFull::kKeepOld) const {
-    if (const xtypes::Shard& shard = cache.shard_of(item.hash);
-        view != nullptr && !shard.has_room(item)) {
-      shard.mutex().unlock();
-      view->take_all_marks();
-      shard.mutex().lock();
-    }
-    return cache.reserve(item, now, if_full);
-  }
   // Stores an item that came whole from another cache or a store, and needs its shard's lock.
   // Returns false if the value is too large, if there is no space, or if `is_current()` is false
   // once there is.
@@ -33,7 +21,7 @@ struct SharedItems {
   bool install(const xtypes::NewItem& item, std::string_view value, xseg::Seconds now,
                xseg::Seconds last_access, IsCurrent is_current) const {
     if (value.size() > largest_value) return false;
-    const xtypes::Shard::Reservation room = reserve(item, now);
+    const xtypes::Shard::Reservation room = cache.reserve(item, now);
     if (room.status() != xtypes::Shard::Reservation::Status::kFound || !is_current()) return false;
     const auto write = [value](xtypes::ValueWriter& writer) { writer.write(value); };
     cache.shard_of(item.hash).store(item, last_access, write);

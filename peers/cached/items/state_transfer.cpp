@@ -16,8 +16,6 @@ using xtypes::Item;
 
 // Clients wait while a step runs, and this bound keeps a step to a few milliseconds.
 constexpr size_t kScansInStep = 32;
-// About as many CPU cache misses as are worth having in flight.
-constexpr size_t kEntriesInGroup = 32;
 // More CAS values than a cache can have issued since it last sent its highest to another.
 constexpr uint64_t kCasJump = uint64_t{1} << 32;
 
@@ -71,7 +69,7 @@ Result StateTransfer::export_keys(const xseg::Request& request) {
   list_keys(buffer_ = request.value());  // Copied, since the page overwrites the request's value.
   StatePage page(request.room());
   size_t unfit = 0;
-  for_each_entry([&](const Entry& entry) {
+  cache_.for_each_locked<Entry>(entries_, [&](const Entry& entry) {
     if (const Item item = find(entry); item && item.value_size() <= shared_.largest_value)
       return (unfit = add_to(page, item, loop_.now())) == 0;
     return page.add({.key = entry.state.key, .is_absent = true}).has_value();
@@ -103,7 +101,7 @@ Result StateTransfer::install(std::string_view page, xseg::Seconds page_time) {
     state.last_access = std::min(xseg::shifted(state.last_access, clock_offset), loop_.now());
     entries_.push_back({raw(loop_.binding().segment().hash(state.key)), state, value});
   });
-  for_each_entry([this](const Entry& entry) {
+  cache_.for_each_locked<Entry>(entries_, [this](const Entry& entry) {
     const items::State& state = entry.state;
     const xtypes::NewItem item{entry.hash,   state.key,   state.value_size, state.flags,
                                state.expiry, state.marks, state.cas,        state.reads};
@@ -122,7 +120,7 @@ Result StateTransfer::drop_range(const ReplicationPayload& step) {
     return true;
   });
   list_keys(keys.bytes());
-  for_each_entry([this](const Entry& entry) {
+  cache_.for_each_locked<Entry>(entries_, [this](const Entry& entry) {
     erase(entry);
     return true;
   });
@@ -154,7 +152,7 @@ Result StateTransfer::count_range(const ReplicationPayload& step) {
 
 Result StateTransfer::mark_read(std::string_view keys) {
   list_keys(keys);
-  for_each_entry([this](const Entry& entry) {
+  cache_.for_each_locked<Entry>(entries_, [this](const Entry& entry) {
     if (const Item item = find(entry)) xtypes::Shard::mark_read(item, loop_.now());
     return true;
   });
@@ -175,21 +173,6 @@ void StateTransfer::list_keys(std::string_view keys) {
     entries_.push_back({raw(loop_.binding().segment().hash(key)), {.key = key}, {}});
     return true;
   });
-}
-
-// Calls `visit` with the lock of the entry's shard, until it returns false.
-template <typename Visit>
-void StateTransfer::for_each_entry(Visit visit) {
-  for (std::span<const Entry> rest = entries_; !rest.empty();) {
-    const std::span group = rest.first(std::min(rest.size(), kEntriesInGroup));
-    rest = rest.subspan(group.size());
-    for (const Entry& entry : group) cache_.shard_of(entry.hash).prefetch_bucket(entry.hash);
-    for (const Entry& entry : group) cache_.shard_of(entry.hash).prefetch_item(entry.hash);
-    for (const Entry& entry : group) {
-      const std::lock_guard lock(cache_.shard_of(entry.hash).mutex());
-      if (!visit(entry)) return;
-    }
-  }
 }
 
 uint64_t StateTransfer::scan_step(uint64_t cursor, const std::function<bool(Item)>& visit) {

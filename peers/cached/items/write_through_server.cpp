@@ -41,7 +41,6 @@ void WriteThroughServer::on_bypassed() {
 }
 
 void WriteThroughServer::serve_items(std::span<Request> requests) {
-  executor().prefetch(requests);
   for (Request& request : requests) {
     if (turns_->is_busy(raw(request.hash())) || !executor().execute_if_read_hit(request))
       loop().spawn(ask_store(std::move(request)));

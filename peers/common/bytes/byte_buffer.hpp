@@ -44,6 +44,11 @@ class ByteBuffer {
     std::copy(bytes.begin(), bytes.end(), reserve(bytes.size()).data());
     commit(bytes.size());
   }
+  void append(std::string_view first, std::string_view second) {
+    char* const at = reserve(first.size() + second.size()).data();
+    std::copy(second.begin(), second.end(), std::copy(first.begin(), first.end(), at));
+    commit(first.size() + second.size());
+  }
 
   void consume(size_t count) {
     assert(count <= size());

@@ -36,6 +36,7 @@ struct Action {
   };
 
   Kind kind = Kind::kIncomplete;
+  bool has_decoded_key = false;  // The key is not in the input, and lasts only as the action does.
   ReplyFormat format{};
   std::string_view text{};
   xseg::Command command{};

@@ -50,6 +50,7 @@ class Flags {
     switch (letter) {
       case 'b':
         command.key = bytes::from_base64(command.key, context_.decoded_key);
+        action_.has_decoded_key = true;
         if (command.key.empty()) error_ = "CLIENT_ERROR error decoding key\r\n";
         return true;
       case 'T':
@@ -188,8 +189,10 @@ std::string_view finish_arithmetic(xseg::Command& command, const Flags& flags) {
 std::string_view read_debug_command(Action& action, std::string_view rest,
                                     const TextContext& context) {
   if (is_too_long(action.command.key)) return kBadFormat;
-  if (take_word(rest) == "b")
+  if (take_word(rest) == "b") {
     action.command.key = bytes::from_base64(action.command.key, context.decoded_key);
+    action.has_decoded_key = true;
+  }
   action.format.is_debug = true;
   action.command.options = xseg::kNoValue | xseg::kNotARead | xseg::kWithExpiry;
   return action.command.key.empty() ? kBadFormat : "";

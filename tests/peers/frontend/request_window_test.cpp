@@ -38,13 +38,11 @@ class RequestWindowTest : public testing::Test {
       tags.push_back(submission.tag);
       return true;
     }
-    static xseg::DirectReader::Answers direct_answers(const xseg::Command& /*command*/) {
-      return xseg::DirectReader::Answers::kNothing;
-    }
     bool keeps_order() const { return is_ordered; }
     static bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) { return true; }
     static void send_pinned(std::string_view /*tail*/) { FAIL(); }
     static bool is_intercepted(std::string_view /*key*/) { return false; }
+    static bool can_spare(size_t /*room*/) { return true; }
     static bool is_pool_low() { return false; }
     static void send_through(std::string_view /*value*/, std::string_view /*tail*/) { FAIL(); }
 

@@ -79,7 +79,7 @@ class Pipeline final : public Session::Host {
       session_->window().set_allowance(MemoryShare::kMostAllowance >> draws_.below(7));
     }
     const Needs needs = session_->advance(input, 1000);
-    session_->window().release_buffers();
+    session_->release_buffers();
     const bool is_done = needs == Needs::kInput || needs == Needs::kEnd;
     if (is_done && session_->window().empty()) return false;
     for (size_t left = draws_.any_scale(40); left != 0; --left) serve(lanes_[draws_.below(3)]);
@@ -109,16 +109,16 @@ class Pipeline final : public Session::Host {
                : xseg::DirectReader::Answers::kNothing;
   }
   bool is_intercepted(std::string_view /*key*/) override { return false; }
-  void prefetch(std::span<const xseg::KeyHash> /*hashes*/) override {}
-  xseg::Result read_directly(xseg::Submission what) override {
+  void prefetch(const xtypes::LookupGroup& /*group*/) override {}
+  xseg::Result read_directly(const xseg::DirectGet& get, size_t room) override {
     EXPECT_TRUE(std::ranges::all_of(lanes_, [](const auto& lane) { return lane.empty(); }));
     if (draws_.one_in(20)) return {};
-    const auto found = values.find(std::string(what.command.key));
+    const auto found = values.find(std::string(get.key));
     if (found == values.end())
       return {direct_answers_ == xseg::DirectReader::Answers::kHits ? Status::kPending
                                                                     : Status::kNotFound};
     const size_t size = found->second.size();
-    if (size > what.room) return {.status = Status::kNeedsRoom, .number = size};
+    if (size > room) return {.status = Status::kNeedsRoom, .number = size};
     if (size < 4000) return {.status = Status::kOk, .value = found->second, .number = size};
     EXPECT_EQ(std::exchange(pinned_, found->second), "");
     return {.status = Status::kOk, .number = size, .is_pinned = true};
@@ -127,6 +127,7 @@ class Pipeline final : public Session::Host {
   void unpin() override { pinned_ = {}; }
   bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return !draws_.one_in(3); }
   bool keeps_order() override { return is_one_lane; }
+  bool can_spare(size_t /*room*/) override { return !draws_.one_in(20); }
   bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
     session_->window().output().append(value);
@@ -376,9 +377,12 @@ class ManualHost final : public Session::Host {
     return xseg::DirectReader::Answers::kNothing;
   }
   bool is_intercepted(std::string_view /*key*/) override { return false; }
-  void prefetch(std::span<const xseg::KeyHash> /*hashes*/) override {}
-  xseg::Result read_directly(xseg::Submission /*what*/) override { return {}; }
+  void prefetch(const xtypes::LookupGroup& /*group*/) override {}
+  xseg::Result read_directly(const xseg::DirectGet& /*get*/, size_t /*room*/) override {
+    return {};
+  }
   bool keeps_order() override { return false; }
+  bool can_spare(size_t /*room*/) override { return true; }
   bool is_pool_low() override { return has_low_pool; }
   void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
   void send_pinned(std::string_view /*tail*/) override { FAIL(); }

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <cstring>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+namespace xtypes {
+
+// Copies bytes to memory that will not be read soon, with non-temporal stores where there are any.
+// Those do not load the old contents first, which halves the time. They are ordered only with what
+// happens before and after the lifetime of this object.
+class StreamCopy {
+ public:
+  StreamCopy() { fence(); }
+  StreamCopy(const StreamCopy&) = delete;
+  StreamCopy& operator=(const StreamCopy&) = delete;
+  ~StreamCopy() { fence(); }
+
+  void operator()(char* to, const char* from, size_t size) const {
+    size_t done = std::min(size, -reinterpret_cast<uintptr_t>(to) % 64);
+    std::memcpy(to, from, done);
+#ifdef __SSE2__
+    for (const size_t end = size - (size - done) % 64; done != end; done += sizeof(__m128i)) {
+      _mm_stream_si128(reinterpret_cast<__m128i*>(to + done),
+                       _mm_loadu_si128(reinterpret_cast<const __m128i*>(from + done)));
+    }
+#endif
+    std::memcpy(to + done, from + done, size - done);
+  }
+
+ private:
+  static void fence() {
+#ifdef __SSE2__
+    _mm_sfence();
+#endif
+  }
+};
+
+}  // namespace xtypes
