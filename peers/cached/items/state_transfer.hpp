@@ -44,8 +44,6 @@ class StateTransfer {
   void erase(const Entry& entry);
   // Sets `entries_` to the keys of an items::KeyList.
   void list_keys(std::string_view keys);
-  // Calls `visit(const Entry&)` for each of `entries_` under its writer's lock, until `visit`
-  // returns false.
   // Visits a bounded number of items from `cursor` on, until `visit` returns false. Returns the
   // next cursor, or zero at the end.
   uint64_t scan_step(uint64_t cursor, const std::function<bool(xtypes::Item)>& visit);
