@@ -29,8 +29,8 @@ constexpr size_t kPoolSlots = 4096;    // Requests in flight from one originatin
 constexpr size_t kSlotsPerStep = 512;  // A pool starts with this many, and grows by as many.
 // Requests with larger buffers than this cannot use up the space that the others need.
 constexpr size_t kSmallBufferBytes = size_t{16} << 10;
-// The most that one thread has in buffers of BufferClass::kLargeReply.
-constexpr size_t kLargeReplyBytes = size_t{4} << 20;
+// The size of the largest buffer of BufferClass::kLargeReply.
+constexpr size_t kLargeReplyBytes = size_t{1} << 20;
 
 // A slot's time of submission wraps around after 71 minutes, so timeouts have to be well below
 // that.

@@ -119,13 +119,19 @@ class Request {
   char* value_;
 };
 
-// Each class of a pool's buffers has a bound of its own, so that requests which wait for a slow
-// destination leave the other classes free.
+// A pool limits how much each class of buffers may take. See Pool::can_spare.
 enum class BufferClass : uint8_t {
   kSmall,  // Up to limits::kSmallBufferBytes.
   kLarge,
   kLargeReply,  // Up to limits::kLargeReplyBytes.
 };
+constexpr size_t kBufferClasses = 3;
+
+// Returns the class of a buffer. `if_large` applies to the sizes that it covers.
+constexpr BufferClass class_of(size_t bytes, BufferClass if_large) {
+  if (bytes <= limits::kSmallBufferBytes) return BufferClass::kSmall;
+  return bytes <= limits::kLargeReplyBytes ? if_large : BufferClass::kLarge;
+}
 
 // A request to originate. It is copied when it is submitted.
 struct Submission {
@@ -146,7 +152,7 @@ struct Submission {
   uint64_t fencing_token = 0;
   // Set by a bridge, which may not know the op. The default is the command's traits.
   std::optional<OpTraits> traits{};
-  BufferClass large_buffer = BufferClass::kLarge;  // The class of its buffer, unless that is small.
+  BufferClass if_large = BufferClass::kLarge;  // See `class_of`.
 };
 
 }  // namespace xseg

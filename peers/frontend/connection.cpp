@@ -314,7 +314,9 @@ bool Connection::keeps_order() { return endpoint_.stays_on_host(); }
 
 bool Connection::is_pool_low() { return endpoint_.is_pool_low(); }
 
-bool Connection::can_spare(size_t room) { return endpoint_.can_spare(room); }
+bool Connection::can_spare(size_t room, xseg::BufferClass if_large) {
+  return endpoint_.can_spare(room, if_large);
+}
 
 [[gnu::noinline]] void Connection::send_through(std::string_view value, std::string_view tail) {
   note_sent(socket_.write(output(), value, tail));

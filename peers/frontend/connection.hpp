@@ -57,8 +57,7 @@ class Connection final : private Session::Host, public xseg::Watcher {
   bool is_ready = false;
   bool is_starved = false;
   bool is_timed = false;
-  xseg::BufferClass lacks =
-      xseg::BufferClass::kSmall;  // As of the last submission that was refused.
+  xseg::BufferClass awaited_class{};  // Of the last submission that was refused.
 
  private:
   xseg::KeyHash hash(std::string_view key) override;
@@ -69,7 +68,7 @@ class Connection final : private Session::Host, public xseg::Watcher {
   xseg::Result read_directly(const xseg::DirectGet& get, size_t room) override;
   bool keeps_order() override;
   bool is_pool_low() override;
-  bool can_spare(size_t room) override;
+  bool can_spare(size_t room, xseg::BufferClass if_large) override;
   void send_through(std::string_view value, std::string_view tail) override;
   void send_pinned(std::string_view tail) override;
   void unpin() override;

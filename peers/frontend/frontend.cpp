@@ -43,8 +43,8 @@ bool Frontend::on_turn() {
     if (connections_[stream]) schedule(*connections_[stream]);
   }
   using enum xseg::BufferClass;
-  for (const xseg::BufferClass lacked : {kSmall, kLarge, kLargeReply}) {
-    if (!starved(lacked).empty()) serve_starved(lacked);
+  for (const xseg::BufferClass awaited : {kSmall, kLarge, kLargeReply}) {
+    if (!starved(awaited).empty()) serve_starved(awaited);
   }
 
   serving_.swap(ready_);
@@ -63,11 +63,11 @@ bool Frontend::on_turn() {
   return more_clients || more_to_receive || more_to_send || !ready_.empty();
 }
 
-void Frontend::serve_starved(xseg::BufferClass lacked) {
-  for (Queue& queue = starved(lacked); !queue.empty();) {
+void Frontend::serve_starved(xseg::BufferClass awaited) {
+  for (Queue& queue = starved(awaited); !queue.empty();) {
     Connection& connection = *queue.front();
     const Outcome outcome = connection.serve(loop().now());
-    if (outcome == Outcome::kStarved && connection.lacks == lacked) break;
+    if (outcome == Outcome::kStarved && connection.awaited_class == awaited) break;
     queue.pop_front();
     connection.is_starved = false;
     handle_outcome(connection, outcome);
@@ -158,7 +158,7 @@ void Frontend::adopt(DetachedConnection detached) {
 void Frontend::handle_outcome(Connection& connection, Outcome outcome) {
   if (outcome == Outcome::kHasMore) schedule(connection);
   if (outcome == Outcome::kStarved && !std::exchange(connection.is_starved, true)) {
-    starved(connection.lacks).push_back(&connection);
+    starved(connection.awaited_class).push_back(&connection);
   }
   // A connection that is still in a queue will be served again from there, so it has to stay.
   if (connection.is_ready || connection.is_starved) return;

@@ -51,25 +51,21 @@ class Frontend : public xseg::Peer {
   // queue. No connection may overtake one in its queue, because smaller requests could then keep a
   // larger one waiting for ever.
   bool submit_for(Connection& connection, xseg::Submission& submission) {
-    const xseg::BufferClass its_class = submission.large_buffer = class_of(submission);
+    // On this host nothing is slow for long, and one class of large buffers takes less memory.
+    if (submission.command.value.empty() && !loop().endpoint().stays_on_host())
+      submission.if_large = xseg::BufferClass::kLargeReply;
+    const xseg::BufferClass its_class = class_of(submission.room, submission.if_large);
     const Queue& queue = starved(its_class);
     if ((queue.empty() || queue.front() == &connection) && submit(submission)) return true;
-    connection.lacks = its_class;
+    connection.awaited_class = its_class;
     return false;
   }
 
  private:
   using Queue = std::deque<Connection*>;
 
-  // On this host nothing is slow for long, and one class of large buffers takes less memory.
-  xseg::BufferClass class_of(const xseg::Submission& submission) {
-    if (submission.room <= xseg::limits::kSmallBufferBytes) return xseg::BufferClass::kSmall;
-    const bool is_apart = submission.command.value.empty() && !loop().endpoint().stays_on_host() &&
-                          submission.room <= xseg::limits::kLargeReplyBytes;
-    return is_apart ? xseg::BufferClass::kLargeReply : xseg::BufferClass::kLarge;
-  }
-  Queue& starved(xseg::BufferClass lacked) { return starved_[static_cast<size_t>(lacked)]; }
-  void serve_starved(xseg::BufferClass lacked);
+  Queue& starved(xseg::BufferClass awaited) { return starved_[static_cast<size_t>(awaited)]; }
+  void serve_starved(xseg::BufferClass awaited);
   void start_accepting();
   void adopt(DetachedConnection detached);
   void handle_outcome(Connection& connection, Connection::Outcome outcome);
@@ -102,7 +98,7 @@ class Frontend : public xseg::Peer {
   std::vector<uint32_t> free_streams_;
   std::vector<Connection*> ready_;
   std::vector<Connection*> serving_;
-  std::array<Queue, 3> starved_;
+  std::array<Queue, xseg::kBufferClasses> starved_;
   std::vector<Connection*> timed_;
   xseg::Timer timer_{[this] { check_timers(); }};  // Set for the earliest of `timed_`.
 };

@@ -31,7 +31,7 @@ class GetQueue {
   size_t bytes() const { return entries_.capacity() * sizeof(Entry); }
 
   // Prepares an empty queue for a group whose memory is a small part of `allowance`.
-  void begin(size_t allowance) {
+  void reserve_for(size_t allowance) {
     entries_.reserve(std::min(xtypes::LookupGroup::kMaxSize, allowance / 4 / sizeof(Entry)));
   }
   void push(const Action& action, xseg::KeyHash hash) { entries_.emplace_back(action, hash); }

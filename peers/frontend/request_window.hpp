@@ -58,7 +58,9 @@ enum class Urgency : uint8_t {
 //     one value. A value that is larger than the allowance is read only with the host's consent.
 //  6. While the pool is low, only one request is in flight. So other connections find a slot, even
 //     if the requests of many are waiting for a slow destination. If the pool cannot spare room for
-//     a read, that one request is sent with none, and learns how much it needs.
+//     a read, that one request is sent with none, and learns how much it needs. If it cannot spare
+//     a buffer for a write, the write waits for the answer to a probe: a read of its key that has
+//     no value. So the last buffers go to requests whose destination has just answered.
 template <typename Host, typename Context>
 class RequestWindow {
  public:
@@ -135,8 +137,9 @@ class RequestWindow {
     const bool is_intercepted = reads && host_.is_intercepted(command.key);
     if (is_intercepted && must_wait_for_ordinary_reads()) return Needs::kProgress;
     size_t room = command.value.size();
+    if (room > xseg::Slot::kDataBytes && must_probe(command)) return probe(command.key, hash);
     if (reads && !command.has(xseg::kNoValue)) {
-      if (host_.can_spare(usual_room())) {
+      if (host_.can_spare(usual_room(), xseg::BufferClass::kLargeReply)) {
         room = usual_room();
       } else if (in_flight_ != 0) {
         return Needs::kProgress;
@@ -149,6 +152,7 @@ class RequestWindow {
       entries_.pop_back();
       return Needs::kPool;
     }
+    probe_ = Probe::kNone;
     entry.context = context;
     if (!text.empty()) entry.text = save(text);
     entry.is_intercepted = is_intercepted;
@@ -188,6 +192,10 @@ class RequestWindow {
   bool on_reply(uint32_t tag, std::string_view key, const xseg::Result& result, Encode encode) {
     static constexpr xseg::Result kTooLarge{.status = xseg::Status::kTooLarge};
     --in_flight_;
+    if (probe_ == Probe::kInFlight) [[unlikely]] {
+      probe_ = Probe::kAnswered;
+      return true;
+    }
     const size_t index = tag - first_tag_;
     Entry& entry = entries_[index];
     offered_ -= entry.room;
@@ -244,6 +252,7 @@ class RequestWindow {
 
  private:
   enum class State : uint8_t { kInFlight, kToRetry, kAnswered };
+  enum class Probe : uint8_t { kNone, kInFlight, kAnswered };
 
   // A range of `saved_`.
   struct Saved {
@@ -370,6 +379,24 @@ class RequestWindow {
     offered_ += entry.room;
     if (returns_value(entry.op)) offered_to_reads_ += entry.room;
     return true;
+  }
+
+  // Invariant 6. A get of an intercepted key would have effects of its own.
+  bool must_probe(const xseg::Command& write) {
+    if (probe_ != Probe::kNone) return probe_ == Probe::kInFlight;
+    return !host_.can_spare(write.value.size(), xseg::BufferClass::kLarge) && has_key(write.op) &&
+           !host_.is_intercepted(write.key);
+  }
+
+  // A probe is the only request in flight, and has no entry.
+  [[gnu::noinline]] Needs probe(std::string_view key, xseg::KeyHash hash) {
+    if (!empty() || probe_ == Probe::kInFlight) return Needs::kProgress;
+    const xseg::Command get{.key = key, .options = xseg::kNoValue | xseg::kNotARead};
+    xseg::Submission submission{.command = get, .hash = hash};
+    if (!host_.submit(submission)) return Needs::kPool;
+    probe_ = Probe::kInFlight;
+    ++in_flight_;
+    return Needs::kProgress;
   }
 
   // A value that has outgrown its room twice is still growing, and might never fit an exact offer.
@@ -499,6 +526,7 @@ class RequestWindow {
   bool has_retried_ = false;        // Whether any entry has been retried.
   bool has_ordinary_read_ = false;  // Whether any entry is a read that is not intercepted.
   bool is_skipping_ = false;
+  Probe probe_ = Probe::kNone;  // For the write that is next to start.
 
   // The entries before `head_` have reached the output. They are dropped once they are the
   // majority, and when the last entry joins them.

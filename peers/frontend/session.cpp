@@ -48,7 +48,7 @@ bool Session::should_read_directly(const Action& action) {
 
 // Queues `next_`, and the gets that follow it.
 void Session::queue_gets(std::string_view& input) {
-  gets_.begin(window_.allowance());
+  gets_.reserve_for(window_.allowance());
   do {
     gets_.push(*next_, host_.hash(next_->command.key));
     const bool is_last = gets_.is_full() || next_->has_decoded_key || is_paused();
@@ -83,6 +83,7 @@ Needs Session::read_queued_gets() {
   return Needs::kNothing;
 }
 
+// Keeps a second copy of the whole read out of `advance`.
 [[gnu::noinline]] xseg::Result Session::read_large(const xseg::DirectGet& get, size_t room) {
   return host_.read_directly(get, room);
 }

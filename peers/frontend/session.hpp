@@ -37,8 +37,8 @@ class Session {
     virtual bool keeps_order() = 0;
     // Whether the remaining slots and buffers are reserved for connections with little in flight.
     virtual bool is_pool_low() = 0;
-    // Whether a read may be offered this much room before its size is known.
-    virtual bool can_spare(size_t room) = 0;
+    // See xseg::Pool::can_spare.
+    virtual bool can_spare(size_t room, xseg::BufferClass if_large) = 0;
     // Sends the output, then `value`, then `tail`. What the socket refuses must go into the output.
     virtual void send_through(std::string_view value, std::string_view tail) = 0;
     // The same, with the value of a direct read's result that `is_pinned`.
@@ -92,7 +92,8 @@ class Session {
   bool awaits_reply() const { return window_.in_flight() != 0 || (admin_ && admin_->in_flight); }
   // Whether a command has been parsed, but some of its requests have yet to start.
   bool is_mid_command() const {
-    return next_ != nullptr || !gets_.empty() || (codec_ && codec_->is_mid_command());
+    return (next_ != nullptr && next_->kind != Action::Kind::kIncomplete) || !gets_.empty() ||
+           (codec_ && codec_->is_mid_command());
   }
 
   // A paused session finishes the commands that it has begun, but begins none that starts within

@@ -72,6 +72,26 @@ def test_large_values_are_read_beside_large_ones_that_wait(backends, proxied, hu
             assert select.select([waiter.socket for waiter in waiters], [], [], 0)[0] == []
 
 
+@pytest.mark.parametrize("count, size", [(900, 16_000), (12, 700_000)])
+def test_values_are_stored_beside_ones_that_wait(backends, proxied, count, size):
+    hung, other = backends(2)
+    proxy = proxied([hung, other], "-t", 1, "-m", 1024)
+    store_all(proxy, KEYS[:60], VALUE)
+    hung_key, other_key = (next(iter(read_all(each, KEYS[:60]))) for each in (hung, other))
+    with contextlib.ExitStack() as stack:
+        bystander, *waiters = (stack.enter_context(proxy.connect()) for _ in range(count + 1))
+        with stopped(hung.process.pid):
+            for waiter in waiters:
+                waiter.send(store_command(hung_key, b"w" * size))
+            wait_until(
+                lambda: proxy.programs.report(proxy.name)["proxy"]["requests"]["held"] == count)
+            for value in b"b", b"b" * 16_000, b"b" * 900_000:
+                assert bystander.set(other_key, value) == b"STORED"
+                assert bystander.get(other_key) == value
+        assert [waiter.line() for waiter in waiters] == [b"STORED"] * count
+        assert bystander.get(hung_key) == b"w" * size
+
+
 def test_through_a_ring(new_ring):
     ring = new_ring()
     first = ring.grow(3)[0]

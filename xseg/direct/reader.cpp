@@ -20,7 +20,8 @@ constexpr size_t kSmallestPinnedValue = size_t{32} << 10;
 constexpr size_t kKeptBufferBytes = size_t{64} << 10;
 // Once a queue of marks is half full, its consumer is woken after each step of this many.
 constexpr size_t kMarksPerStep = 256;
-// Past this many marks that only update a last access, that may be kLongestUnmarked out of date.
+// After this many marks in a second that only update a last access, an item gets such a mark only
+// if its last access is kLongestUnmarked old.
 constexpr size_t kAccessMarksPerSecond = 100'000;
 constexpr Seconds kLongestUnmarked = 60;
 
@@ -97,7 +98,7 @@ bool DirectReader::is_current() const {
 
 // A mark that only updates the last access has no effect on eviction, so a busy thread skips most.
 bool DirectReader::should_mark(const xtypes::Reader::Found& item, Seconds access) {
-  if (!has_all_reads(item.record)) return true;
+  if (!is_read_count_saturated(item.record)) return true;
   if (item.last_access >= access) return false;
   return access - item.last_access >= kLongestUnmarked || ++access_marks_ <= kAccessMarksPerSecond;
 }

@@ -189,7 +189,7 @@ Slot* Endpoint::try_to_send(const Submission& submission) {
   const Payload own = payload_of(command, value_size_of(submission));
   const Payload& payload = submission.payload != nullptr ? *submission.payload : own;
   Slot* const slot = pool_->take(payload.bytes().size(), command.key.size(),
-                                 room_needed_by(submission), submission.large_buffer);
+                                 room_needed_by(submission), submission.if_large);
   if (slot == nullptr) return nullptr;
   const uint32_t generation = slot->state.load(std::memory_order_relaxed).generation;
   slot->state.store({generation, id_, Phase::kTaken}, std::memory_order_relaxed);

@@ -83,7 +83,9 @@ class Endpoint {
   // Returns whether the rest of the pool should be kept for clients that have nothing in flight.
   bool is_pool_low() const { return pool_->is_low(); }
   // See Pool::can_spare.
-  bool can_spare(size_t room) const { return pool_->can_spare(room); }
+  bool can_spare(size_t room, BufferClass if_large) const {
+    return pool_->can_spare(room, if_large);
+  }
   // Returns whether the pool has this many slots, and grows it if that is possible.
   bool reserve_slots(size_t count) { return pool_->grow_to(count); }
   // Stages a request for the next port, or for the remote one. If there is no such port, the

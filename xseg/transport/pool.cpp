@@ -63,10 +63,9 @@ size_t Pool::audit() const {
 
 size_t Pool::bound_of(BufferClass its_class) const {
   const size_t all = buffer_map_.units() * kUnitBytes;
-  if (its_class == BufferClass::kSmall) return all - limits::kLargeReplyBytes;
-  if (its_class == BufferClass::kLargeReply) return limits::kLargeReplyBytes;
-  return all - limits::kLargeReplyBytes - kSmallBuffersBytes -
-         (may_be_slow_ ? 0 : kSlowHeadroomBytes);
+  if (its_class == BufferClass::kSmall) return all - kLargeRepliesBytes;
+  if (its_class == BufferClass::kLargeReply) return kLargeRepliesBytes;
+  return all - kLargeRepliesBytes - kSmallBuffersBytes - (may_be_slow_ ? 0 : kSlowHeadroomBytes);
 }
 
 [[gnu::noinline]] std::optional<size_t> Pool::take_units(size_t count, BufferClass its_class) {

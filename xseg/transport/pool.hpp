@@ -77,13 +77,16 @@ class Pool {
     return in_use() > most_slots_ / 4 * 3 ||
            bytes_in(BufferClass::kSmall) > kSmallBuffersBytes / 4 * 3;
   }
-  // Returns whether a read may have this much room on a guess. The rest of the buffers is kept for
-  // reads whose size is known, because their destination has just answered.
-  bool can_spare(size_t room) const {
+  // Returns whether a request may have a buffer of this size although its destination might be
+  // slow. The rest of each class is kept for requests whose destination has just answered.
+  bool can_spare(size_t room, BufferClass if_large) const {
     if (!may_be_slow_) return true;
-    return is_large(units_for(room))
-               ? bytes_in(BufferClass::kLargeReply) + room <= limits::kLargeReplyBytes / 4 * 3
-               : bytes_in(BufferClass::kSmall) + room <= kSmallBuffersBytes / 8 * 7;
+    const BufferClass its_class = class_of(room, if_large);
+    if (its_class == BufferClass::kSmall)
+      return bytes_in(its_class) + room <= kSmallBuffersBytes / 8 * 7;
+    if (its_class == BufferClass::kLargeReply)
+      return bytes_in(its_class) + room <= kLargeRepliesBytes - limits::kLargeReplyBytes;
+    return bytes_in(its_class) + room <= kSlowHeadroomBytes;
   }
   // Says whether some requests may take far longer than others. Then more large ones are allowed.
   void expect_slow_requests(bool may_be_slow) { may_be_slow_ = may_be_slow; }
@@ -97,7 +100,7 @@ class Pool {
     // Growing early finds a full /dev/shm while `is_low` can still keep some slots free.
     if (free_slots_.size() <= limits::kSlotsPerStep / 4) grow_to(allocations_.size() + 1);
     if (free_slots_.empty()) return nullptr;
-    const BufferClass its_class = is_large(units_for(room)) ? if_large : BufferClass::kSmall;
+    const BufferClass its_class = class_of(room, if_large);
     Allocation allocation{};
     Offset buffer = Offset::kNone;
     if (payload_size + key_size + room <= Slot::kDataBytes) {
@@ -151,9 +154,9 @@ class Pool {
   static constexpr size_t kHeadroomBytes = size_t{512} << 10;
   static constexpr size_t kSlowHeadroomBytes = size_t{4} << 20;
   static constexpr size_t kSmallBuffersBytes = size_t{4} << 20;  // No large buffer gets these.
+  static constexpr size_t kLargeRepliesBytes = 4 * limits::kLargeReplyBytes;
   static constexpr size_t kFixedBytes = kSlotsBytes + kHeadroomBytes + kSlowHeadroomBytes +
-                                        limits::kLargeReplyBytes + kSmallBuffersBytes +
-                                        kTracesBytes;
+                                        kLargeRepliesBytes + kSmallBuffersBytes + kTracesBytes;
 
   // A slot's buffer. The slot has the same information, but another process could damage that.
   struct Allocation {
@@ -163,9 +166,6 @@ class Pool {
   };
 
   static constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
-  static constexpr bool is_large(size_t units) {
-    return units > units_for(limits::kSmallBufferBytes);
-  }
   static size_t base_units(const Profile& profile) {
     return kLeastBaseUnits + units_for(size_t{profile.reserved_mib} << 20);
   }
@@ -183,7 +183,7 @@ class Pool {
   Offset buffers_;
   BufferMap buffer_map_;
   std::vector<Allocation> allocations_;  // One for each slot.
-  std::array<size_t, 3> units_by_class_{};
+  std::array<size_t, kBufferClasses> units_by_class_{};
   size_t most_slots_ = limits::kPoolSlots;  // Lower for a second after it has failed to grow.
   bool may_be_slow_ = false;
   size_t base_units_;

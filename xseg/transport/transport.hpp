@@ -61,7 +61,7 @@ class Transport {
  private:
   struct alignas(kLineBytes) Header {
     static constexpr uint64_t kMagic = 0x5452'4f50'5459'4b53;  // "SKYTPORT"
-    static constexpr uint32_t kVersion = 4;                    // Covers Slot, SlotTrace and Lane.
+    static constexpr uint32_t kVersion = 5;                    // Covers Pool, Slot and Lane too.
 
     FileStamp stamp;
     uint64_t capacity;

@@ -6,7 +6,7 @@
 #include <span>
 #include <string_view>
 
-#include "xtypes/stream_copy.hpp"
+#include "xtypes/non_temporal_copy.hpp"
 #include "xtypes/xcache/record.hpp"
 
 namespace xtypes {
@@ -107,7 +107,7 @@ class ValueWriter {
   // So much would only push other data out of the processor's cache.
   static constexpr size_t kLeastStreamed = size_t{128} << 10;
 
-  [[gnu::noinline]] void stream(std::string_view bytes) { write(bytes, StreamCopy()); }
+  [[gnu::noinline]] void stream(std::string_view bytes) { write(bytes, NonTemporalCopy()); }
   template <typename Copy>
   void write(std::string_view bytes, const Copy& copy) {
     while (!bytes.empty()) {

@@ -81,7 +81,7 @@ struct [[gnu::packed, gnu::aligned(4)]] ShortHeader {
 static_assert(sizeof(ShortHeader) == 16 && offsetof(ShortHeader, expiry) == 12);
 
 // Returns whether another read would change nothing but the item's last access.
-constexpr bool has_all_reads(RecordHeader record) {
+constexpr bool is_read_count_saturated(RecordHeader record) {
   return (record.marks & kFetched) != 0 && record.reads == RecordHeader::kMaxReads;
 }
 

@@ -116,7 +116,7 @@ class Shard {
   static void mark_read(Item item, Seconds now) {
     // A hot item's cache line is not written again and again.
     const ItemHeader header = item.header(now);
-    if (!has_all_reads(header.record) || header.last_access < now)
+    if (!is_read_count_saturated(header.record) || header.last_access < now)
       item.set_header(with_read(header, now));
   }
   // Records a read that a Reader made earlier. If the item was replaced since, the new one gets the

@@ -43,7 +43,10 @@ class ItemCacheSetup {
         .evicts = holds_copies || evicts_,
         .largest_value = largest_value_,
         .is_pinned = [this](xtypes::SlabId slab) { return view_ && view_->is_pinned(slab); },
-        .before_reclaim = [this] { take_read_marks(); }};
+        .before_reclaim =
+            [this] {
+              if (cache_ != nullptr) shared().take_read_marks();
+            }};
     allows_pins_ = cache.evicts;
     open_view(segment, port.name);
     file_.emplace(segment.provide_file(name, bytes_),
@@ -66,11 +69,11 @@ class ItemCacheSetup {
   }
 
   void close() {
-    take_read_marks();
+    if (cache_ != nullptr) shared().take_read_marks();
     file_->close();
   }
 
-  // Valid after `publish`.
+  // Valid after `acquire`.
   SharedItems shared() {
     return {*cache_, largest_value_,  shows_cas_,
             evicts_, near_cache_ttl_, has_direct_reads() ? &*view_ : nullptr};
@@ -78,9 +81,6 @@ class ItemCacheSetup {
 
  private:
   bool has_direct_reads() const { return view_ && !config_.has("no-direct-reads"); }
-  void take_read_marks() {
-    if (has_direct_reads()) view_->take_all_marks();
-  }
 
   // A run with no direct reads still has to respect the pins from the time of an earlier run.
   void open_view(const xseg::Segment& segment, const std::string& port) {

@@ -44,8 +44,8 @@ class Codec {
 
   // Parses the next action, and removes its bytes from the front of `input`. Pass the remaining
   // bytes again, followed by any new ones. The action is valid until the next call. It points into
-  // the removed bytes, which must not move or change until an action is kIncomplete. Do not call
-  // this after a kClose.
+  // the removed bytes, which must not move or change while an action is in use or the codec
+  // `is_mid_command`. Do not call this after a kClose.
   virtual const Action& next(std::string_view& input, xseg::Seconds now) = 0;
   // After kIncomplete: the length that the input has to reach, or zero if that is not known.
   size_t wanted() const { return wanted_; }

@@ -42,7 +42,7 @@ class RequestWindowTest : public testing::Test {
     static bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) { return true; }
     static void send_pinned(std::string_view /*tail*/) { FAIL(); }
     static bool is_intercepted(std::string_view /*key*/) { return false; }
-    static bool can_spare(size_t /*room*/) { return true; }
+    static bool can_spare(size_t /*room*/, xseg::BufferClass /*if_large*/) { return true; }
     static bool is_pool_low() { return false; }
     static void send_through(std::string_view /*value*/, std::string_view /*tail*/) { FAIL(); }
 

@@ -127,7 +127,9 @@ class Pipeline final : public Session::Host {
   void unpin() override { pinned_ = {}; }
   bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return !draws_.one_in(3); }
   bool keeps_order() override { return is_one_lane; }
-  bool can_spare(size_t /*room*/) override { return !draws_.one_in(20); }
+  bool can_spare(size_t /*room*/, xseg::BufferClass /*if_large*/) override {
+    return !draws_.one_in(20);
+  }
   bool is_pool_low() override { return draws_.one_in(20); }
   void send_through(std::string_view value, std::string_view tail) override {
     session_->window().output().append(value);
@@ -374,15 +376,16 @@ class ManualHost final : public Session::Host {
     return in_flight.emplace(what.command.key, what.tag).second;
   }
   xseg::DirectReader::Answers direct_answers(const xseg::Command& /*command*/) override {
-    return xseg::DirectReader::Answers::kNothing;
+    return direct_value.empty() ? xseg::DirectReader::Answers::kNothing
+                                : xseg::DirectReader::Answers::kHitsAndMisses;
   }
   bool is_intercepted(std::string_view /*key*/) override { return false; }
   void prefetch(const xtypes::LookupGroup& /*group*/) override {}
   xseg::Result read_directly(const xseg::DirectGet& /*get*/, size_t /*room*/) override {
-    return {};
+    return {.status = Status::kOk, .value = direct_value};
   }
   bool keeps_order() override { return false; }
-  bool can_spare(size_t /*room*/) override { return true; }
+  bool can_spare(size_t /*room*/, xseg::BufferClass /*if_large*/) override { return true; }
   bool is_pool_low() override { return has_low_pool; }
   void send_through(std::string_view /*value*/, std::string_view /*tail*/) override { FAIL(); }
   void send_pinned(std::string_view /*tail*/) override { FAIL(); }
@@ -402,6 +405,7 @@ class ManualHost final : public Session::Host {
  public:
   std::map<std::string, uint32_t> in_flight;  // The tag of each key.
   bool has_low_pool = false;
+  std::string direct_value;  // Of every key. Empty if there are no direct reads.
   Session session;
 };
 
@@ -417,6 +421,15 @@ TEST(Session, AReplyWaitsBrieflyForItsOwnBatchAndNeverForALaterOne) {
   host.answer("c");
   EXPECT_EQ(host.session.window().urgency(), kNow);
   EXPECT_EQ(host.in_flight.size(), 1);
+}
+
+TEST(Session, IsIdleWhileTheReplyToItsLastGetFillsTheOutput) {
+  ManualHost host(8);
+  host.direct_value.assign(8192, 'v');
+  host.session.window().set_allowance(8192);
+  host.send("get a\r\n");
+  EXPECT_TRUE(host.session.window().is_full());
+  EXPECT_TRUE(host.session.is_idle());
 }
 
 TEST(Session, OnlyOneRequestIsInFlightWhileThePoolIsLow) {

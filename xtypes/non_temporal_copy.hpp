@@ -11,14 +11,14 @@
 namespace xtypes {
 
 // Copies bytes to memory that will not be read soon, with non-temporal stores where there are any.
-// Those do not load the old contents first, which halves the time. They are ordered only with what
-// happens before and after the lifetime of this object.
-class StreamCopy {
+// Those do not load the old contents first, which halves the time. The constructor and destructor
+// fence, so the copies are ordered with earlier and later stores.
+class NonTemporalCopy {
  public:
-  StreamCopy() { fence(); }
-  StreamCopy(const StreamCopy&) = delete;
-  StreamCopy& operator=(const StreamCopy&) = delete;
-  ~StreamCopy() { fence(); }
+  NonTemporalCopy() { fence(); }
+  NonTemporalCopy(const NonTemporalCopy&) = delete;
+  NonTemporalCopy& operator=(const NonTemporalCopy&) = delete;
+  ~NonTemporalCopy() { fence(); }
 
   void operator()(char* to, const char* from, size_t size) const {
     size_t done = std::min(size, -reinterpret_cast<uintptr_t>(to) % 64);
