@@ -126,6 +126,7 @@ skerry_tests(ring_tests BATCH 9 LIBRARIES replicator SOURCES
   peers/common/ring/changes_test.cpp
   peers/common/ring/id_test.cpp
   peers/common/ring/list_json_test.cpp
+  peers/common/ring/planner_test.cpp
   peers/common/ring_store/list_store_test.cpp
   peers/common/ring_store/test_etcd.cpp)
 

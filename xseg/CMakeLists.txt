@@ -1,5 +1,5 @@
 skerry_library(xseg
-  SOURCES calls.cpp client.cpp client_calls.cpp direct/reader.cpp direct/view.cpp loop.cpp
+  SOURCES calls.cpp client.cpp client_calls.cpp direct/gate.cpp direct/reader.cpp direct/view.cpp loop.cpp
           segment.cpp timers.cpp trace/sampler.cpp
           transport/buffer_map.cpp transport/deadlines.cpp transport/endpoint.cpp
           transport/inbound_lanes.cpp transport/outbound_lanes.cpp transport/pool.cpp

@@ -118,7 +118,6 @@ class Client::Impl final : public Peer {
       next_liveness_check_ns_ = now_ns + kBetweenLivenessChecksNs;
       if (!direct_reader().is_source_alive()) segment_.mark_dead_runs();
     }
-    const auto now = static_cast<Seconds>(now_ns / 1'000'000'000);
     const size_t end = reads_.size();
     for (size_t prefetched = next_read_; next_read_ < end && in_flight_ == 0;) {
       if (prefetched == next_read_) {
@@ -129,7 +128,7 @@ class Client::Impl final : public Peer {
       }
       QueuedRead& read = reads_[next_read_];
       const Result result =
-          own_loop_.endpoint().read_directly(read.with_own_key(), read.room, 0, now);
+          own_loop_.endpoint().read_directly(read.with_own_key(), read.room, 0, now_ns);
       if (result.status == Status::kPending) break;
       ++next_read_;
       has_had_reply_ = true;

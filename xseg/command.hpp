@@ -72,6 +72,11 @@ enum Option : uint32_t {
   kFirstUnusedOption = 1 << 19,  // A new option takes this bit, and moves this one up.
 };
 
+// Returns whether a get with kCompete, and neither kClaim nor kCreate, might win this item.
+constexpr bool may_be_won(uint8_t marks, Seconds expiry, Seconds refresh_before) {
+  return (marks & xtypes::kStale) != 0 || (expiry != kNever && expiry < refresh_before);
+}
+
 // The class of a request between hosts. Each class has its own slots and credit, and kControl and
 // kCopy never wait behind the others.
 enum class Traffic : uint8_t { kClient, kControl, kCopy, kBulk };

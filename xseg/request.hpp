@@ -100,7 +100,8 @@ class Request {
             .marks = slot_->marks,
             .ticket = slot_->ticket};
   }
-  // Discards a reply that has no value, so that the request can be forwarded again.
+  // Discards any reply, so that the request can be forwarded again. The reply must not have
+  // overwritten a value of the request's.
   void reopen() { slot_->status = Status::kPending; }
 
  private:

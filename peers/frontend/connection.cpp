@@ -60,7 +60,7 @@ DetachedConnection Connection::detach() {
 }
 
 Connection::Outcome Connection::serve(xseg::Seconds now) {
-  Outcome outcome = is_half_closed_ ? discard_input() : work(now);
+  Outcome outcome = is_half_closed_ ? discard_input() : work();
   if (frontend_.stage() != Stage::kServing) outcome = apply_retirement(outcome);
   if (outcome == Outcome::kHasMore) endpoint_.counters().add(Counter("conn_yields"));
   update_memory_usage();
@@ -75,8 +75,8 @@ Connection::Outcome Connection::serve(xseg::Seconds now) {
   return outcome;
 }
 
-Connection::Outcome Connection::work(xseg::Seconds now) {
-  now_ = std::max(now_, now);
+Connection::Outcome Connection::work() {
+  now_ns_ = std::max(now_ns_, frontend_.loop().now_ns());
   note_written_for_trace();
   for (int step = 0; !socket_.is_broken(); ++step) {
     if (step == kStepsPerRound) {
@@ -89,7 +89,7 @@ Connection::Outcome Connection::work(xseg::Seconds now) {
     session_.window().set_allowance(memory_.allowance());
     if (needs_ == Needs::kInput && socket_.can_read()) receive();
     std::string_view rest = input_.view();
-    needs_ = session_.advance(rest, now_);
+    needs_ = session_.advance(rest, static_cast<xseg::Seconds>(now_ns_ / 1'000'000'000));
     has_input_grant_ &= rest.size() == input_.size();
     input_.consume(input_.size() - rest.size());
     if (needs_ == Needs::kInput && socket_.can_read() && !memory_.is_waiting()) continue;
@@ -249,7 +249,7 @@ void Connection::receive() {
   counters.add(Counter("bytes_read"), count);
   if (count != 0) sampler().note_read(stream_);
   // The round may have begun long ago, if the process was stopped, and items have expired since.
-  now_ = frontend_.loop().binding().segment().now();
+  now_ns_ = frontend_.loop().binding().segment().now_ns();
   if (session_.is_paused() && !can_hand_over() && late_bytes_ != SIZE_MAX)
     session_.pause(late_bytes_ += count);
   if (socket_.has_failed_handshake()) {
@@ -307,7 +307,7 @@ bool Connection::is_intercepted(std::string_view key) { return direct_reader_.is
 void Connection::prefetch(const xtypes::LookupGroup& group) { direct_reader_.prefetch(group); }
 
 xseg::Result Connection::read_directly(const xseg::DirectGet& get, size_t room) {
-  return endpoint_.read_directly(get, room, stream_, now_, xseg::DirectReader::Large::kPinned);
+  return endpoint_.read_directly(get, room, stream_, now_ns_, xseg::DirectReader::Large::kPinned);
 }
 
 bool Connection::keeps_order() { return endpoint_.stays_on_host(); }

@@ -77,7 +77,7 @@ class Connection final : private Session::Host, public xseg::Watcher {
   bool accepts_login(std::string_view user, std::string_view password) override;
   AdminStep run_admin(std::string_view command) override;
 
-  Outcome work(xseg::Seconds now);
+  Outcome work();
   Outcome apply_retirement(Outcome outcome);
   Outcome close_between_commands(Outcome outcome);
   Outcome discard_input();
@@ -109,7 +109,7 @@ class Connection final : private Session::Host, public xseg::Watcher {
   bool had_to_wait_ = false;      // For memory, at the last `ask_for_memory`.
   int64_t moved_bytes_ = 0;       // Received and sent.
   StallDetector stall_detector_;
-  xseg::Seconds now_ = 0;  // Never from before the last input was read.
+  int64_t now_ns_ = 0;  // Never from before the last input was read.
   std::optional<int64_t> send_by_ns_;
   size_t late_bytes_ = 0;        // Bytes read since retirement began to close the connection.
   bool is_half_closed_ = false;  // The last byte has been sent, and input is being discarded.

@@ -178,6 +178,23 @@ class RequestWindow {
     if (ends_command) urgency_ = std::max(urgency_, Urgency::kSoon);
   }
 
+  // Whether a get of this key could be answered now, if only each key's order is kept. The caller
+  // has to check for writes.
+  bool may_answer_early(xseg::KeyHash hash) const {
+    const auto is_of_key = [hash](const Entry& read) { return read.hash == hash; };
+    return !is_skipping_ &&
+           !(read_hashes_[filter_bit(hash)] && has_unanswered_read(entries_.size(), is_of_key));
+  }
+  // Adds the result of such a get. `encode` is as for `on_reply`.
+  template <typename Encode>
+  void add_answer(const Context& context, std::string_view text, std::string_view key,
+                  const xseg::Result& result, Encode encode) {
+    Entry& entry = add_entry();
+    entry.context = context;
+    if (!text.empty()) entry.text = save(text);
+    answer(entries_.size() - 1, key, result, encode);
+  }
+
   // Marks the end of the commands that arrived together.
   void end_batch() {
     starts_batch_ = true;

@@ -10,6 +10,14 @@ constexpr size_t kMaxQueryRoom = size_t{512} << 10;
 
 }  // namespace
 
+// Returns the function with which the window counts and encodes a result.
+auto Session::encoder() {
+  return [this](bytes::ByteBuffer& out, const ReplyFormat& format, xseg::Op op,
+                std::string_view key, std::string_view text, const xseg::Result& result) {
+    return encode(out, {format, op, key, text, result, now_});
+  };
+}
+
 // This function and Frontend::on_reply are the path of every request, so all that they call is
 // inlined into them. The functions marked noinline are the rare cases, which are kept out.
 [[gnu::flatten]] Needs Session::advance(std::string_view& input, xseg::Seconds now) {
@@ -27,7 +35,7 @@ constexpr size_t kMaxQueryRoom = size_t{512} << 10;
     if (window_.is_full()) return Needs::kProgress;
     if (next_ == nullptr) next_ = &codec_->next(input, now_);
     if (should_read_directly(*next_)) {
-      if (!window_.empty()) return Needs::kProgress;
+      if (!window_.empty() && host_.keeps_order()) return Needs::kProgress;
       queue_gets(input);
       continue;
     }
@@ -60,7 +68,10 @@ void Session::queue_gets(std::string_view& input) {
 Needs Session::read_queued_gets() {
   using xseg::Status;
   for (; !gets_.empty(); gets_.pop()) {
-    if (gets_.needs_requests()) return submit_queued_gets();
+    if (gets_.needs_requests() || !window_.empty() || window_.is_skipping()) {
+      if (const Needs needs = start_queued_get(); needs != Needs::kNothing) return needs;
+      continue;
+    }
     if (window_.output().size() >= window_.allowance()) return Needs::kProgress;
     const auto& [get, text, format] = gets_.front();
     xseg::Result result =
@@ -72,8 +83,10 @@ Needs Session::read_queued_gets() {
       result = read_large(get, result.number);
     }
     if (result.status == Status::kPending || result.status == Status::kNeedsRoom) {
-      gets_.fall_back_to_requests();
-      return submit_queued_gets();
+      if (host_.keeps_order()) gets_.fall_back_to_requests();
+      if (const Needs needs = window_.start(get.command(), format, text); needs != Needs::kNothing)
+        return needs;
+      continue;
     }
     window_.finish_reply(
         encode(window_.output(), {format, xseg::Op::kGet, get.key, text, result, now_}),
@@ -88,14 +101,19 @@ Needs Session::read_queued_gets() {
   return host_.read_directly(get, room);
 }
 
-[[gnu::noinline]] Needs Session::submit_queued_gets() {
-  for (; !gets_.empty(); gets_.pop()) {
-    if (window_.is_full()) return Needs::kProgress;
-    const auto& [get, text, format] = gets_.front();
-    if (const Needs needs = window_.start(get.command(), format, text); needs != Needs::kNothing)
-      return needs;
+// Where only each key's order is kept, a get may be read before the earlier requests are answered.
+[[gnu::noinline]] Needs Session::start_queued_get() {
+  constexpr size_t kLargestEarlyValue = size_t{16} << 10;
+  if (window_.is_full()) return Needs::kProgress;
+  const auto& [get, text, format] = gets_.front();
+  if (!gets_.needs_requests() && !host_.keeps_order() && window_.may_answer_early(get.hash)) {
+    const xseg::Result result = host_.read_directly(get, kLargestEarlyValue);
+    if (result.status == xseg::Status::kOk || result.status == xseg::Status::kNotFound) {
+      window_.add_answer(format, text, get.key, result, encoder());
+      return Needs::kNothing;
+    }
   }
-  return Needs::kNothing;
+  return window_.start(get.command(), format, text);
 }
 
 Needs Session::start(const Action& action) {
@@ -126,12 +144,7 @@ Needs Session::start(const Action& action) {
 
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   if (admin_) return on_admin_reply(result);
-  const auto encoder = [this](bytes::ByteBuffer& out, const ReplyFormat& format, xseg::Op op,
-                              std::string_view its_key, std::string_view text,
-                              const xseg::Result& last) {
-    return encode(out, {format, op, its_key, text, last, now_});
-  };
-  if (!window_.on_reply(tag, key, result, encoder)) counters_.add(Counter("second_trips"));
+  if (!window_.on_reply(tag, key, result, encoder())) counters_.add(Counter("second_trips"));
 }
 
 ReplyRest Session::encode(bytes::ByteBuffer& out, const Answer& answer) {

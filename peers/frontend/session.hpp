@@ -121,7 +121,8 @@ class Session {
   void queue_gets(std::string_view& input);
   Needs read_queued_gets();
   xseg::Result read_large(const xseg::DirectGet& get, size_t room);
-  Needs submit_queued_gets();
+  Needs start_queued_get();
+  auto encoder();
   Needs start(const Action& action);
   ReplyRest encode(bytes::ByteBuffer& out, const Answer& answer);
   void count(const Answer& answer);

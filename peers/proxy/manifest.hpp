@@ -1,5 +1,6 @@
 #pragma once
 
+#include "peers/common/items/settings.hpp"
 #include "peers/proxy/limits.hpp"
 #include "peers/proxy/record/layout.hpp"
 #include "xseg/settings/manifest.hpp"
@@ -21,8 +22,6 @@ inline xseg::Manifest manifest() {
       {"--hash-tag", text("CHARS"), "", "Two characters around the part of a key to hash. With "
        "`{}`, `a{user1}` and `b{user1}` go to the same servers.", live},
       {"--backend-timeout", duration(1ms), "1", "The silence after which a server is ejected.", live},
-      {"--when-down", choice({"error", "miss"}), "error",
-       "What a key gives while all its servers are down.", live},
       {"--refill-time", duration(0s, xseg::limits::kLongestSpan), "600",
        "How long a server that returns is refilled, as keys are read.", live},
       {"--record-size", byte_size(4 * sizeof(KeyPage), uint64_t{16} << 30), "16m",
@@ -35,7 +34,8 @@ inline xseg::Manifest manifest() {
        "The authorities that verify the servers.", live},
       {"--backend-cert", kSecretFile, "", "A certificate chain for servers that ask for one.", live},
       {"--backend-key", kSecretFile, "", "The key of that certificate, if it is in another file.",
-       {.needs = {"backend-cert"}, .reload = live.reload}}}}}};
+       {.needs = {"backend-cert"}, .reload = live.reload}}}},
+    items::when_down_setting()}};
 }
 // clang-format on
 

@@ -4,11 +4,13 @@
 
 namespace replicator {
 
-Xjob<xseg::Result> CacheClient::call(xseg::Op op, ring::Range range, uint64_t cursor) const {
-  const xseg::Command command{.op = op};
-  const auto payload = xseg::Payload::of(items::ReplicationPayload{cursor, range});
-  const xseg::Submission submission{.command = command,
-                                    .payload = op == xseg::Op::kFlush ? nullptr : &payload};
+Xjob<xseg::Result> CacheClient::call(xseg::Op op, ring::RangeSet ranges, uint64_t cursor) const {
+  const std::string value =
+      op == xseg::Op::kDropRange || op == xseg::Op::kCountRange ? ranges.bytes() : "";
+  const xseg::Command command{.op = op, .value = value};
+  const auto payload = xseg::Payload::of(items::ReplicationPayload{cursor});
+  const xseg::Submission submission{
+      .command = command, .room = 256, .payload = op == xseg::Op::kFlush ? nullptr : &payload};
   co_return co_await peer_.loop->calls().submit(submission);
 }
 
@@ -19,13 +21,13 @@ Xjob<> CacheClient::probe() const {
       MemoryUsage{(*totals)["item_bytes"] + (*totals)["index_bytes"], (*totals)["limit_bytes"]});
 }
 
-Xjob<> CacheClient::count(ring::Range range) const {
-  const std::optional<uint64_t> items = co_await items_in(range);
+Xjob<> CacheClient::count(ring::RangeSet ranges) const {
+  const std::optional<uint64_t> items = co_await items_in(ranges);
   peer_.node->on_counted(items);
 }
 
-Xjob<> CacheClient::run_task(xseg::Op op, ring::Range range, uint64_t cursor) const {
-  const xseg::Result result = co_await call(op, range, cursor);
+Xjob<> CacheClient::run_task(xseg::Op op, ring::RangeSet ranges, uint64_t cursor) const {
+  const xseg::Result result = co_await call(op, ranges, cursor);
   const bool is_ok = result.status == xseg::Status::kOk;
   peer_.node->on_cache_task_done(is_ok ? std::optional(result.number) : std::nullopt);
 }
@@ -38,11 +40,11 @@ Xjob<std::optional<items::Stats>> CacheClient::stats() const {
 }
 
 // A scan follows the segment's own hash and not the ring's, so any part of it is a fair sample.
-Xjob<std::optional<CacheClient::Sample>> CacheClient::sample(ring::Range range,
+Xjob<std::optional<CacheClient::Sample>> CacheClient::sample(ring::RangeSet ranges,
                                                              uint64_t enough_items) const {
   Sample sum;
   for (uint64_t cursor = 0; !sum.is_whole && sum.seen < enough_items;) {
-    const xseg::Result result = co_await call(xseg::Op::kCountRange, range, cursor);
+    const xseg::Result result = co_await call(xseg::Op::kCountRange, ranges, cursor);
     if (result.status != xseg::Status::kOk) co_return std::nullopt;
     const items::Stats part(result.value);
     sum.seen += part["seen"];
@@ -55,8 +57,8 @@ Xjob<std::optional<CacheClient::Sample>> CacheClient::sample(ring::Range range,
   co_return sum;
 }
 
-Xjob<std::optional<uint64_t>> CacheClient::items_in(ring::Range range) const {
-  const std::optional<Sample> counted = co_await sample(range, uint64_t{1} << 20);
+Xjob<std::optional<uint64_t>> CacheClient::items_in(ring::RangeSet ranges) const {
+  const std::optional<Sample> counted = co_await sample(ranges, uint64_t{1} << 20);
   if (!counted) co_return std::nullopt;
   if (counted->is_whole) co_return counted->within;
   const std::optional<items::Stats> totals = co_await stats();

@@ -13,7 +13,7 @@ class CacheClient {
   struct Sample {
     uint64_t seen = 0;
     uint64_t seen_bytes = 0;
-    uint64_t within = 0;  // Those of the items seen that lie in the range.
+    uint64_t within = 0;  // Those of the items seen that lie in the ranges.
     uint64_t within_bytes = 0;
     bool is_whole = false;  // The scan saw every item.
   };
@@ -23,17 +23,18 @@ class CacheClient {
   // Implements Host::probe_cache.
   Xjob<> probe() const;
   // Implements Host::count_items.
-  Xjob<> count(ring::Range range) const;
+  Xjob<> count(ring::RangeSet ranges) const;
   // Sends kDropRange, kFlush or kAdvanceCas, and reports the result to Node::on_cache_task_done.
-  Xjob<> run_task(xseg::Op op, ring::Range range = {}, uint64_t cursor = 0) const;
+  Xjob<> run_task(xseg::Op op, ring::RangeSet ranges = {}, uint64_t cursor = 0) const;
 
   Xjob<std::optional<items::Stats>> stats() const;
   // Scans until it has seen `enough_items`, or the whole cache.
-  Xjob<std::optional<Sample>> sample(ring::Range range, uint64_t enough_items) const;
-  // The number of items in a range. In a cache of over 2^20 items, it is estimated from a sample.
-  Xjob<std::optional<uint64_t>> items_in(ring::Range range) const;
+  Xjob<std::optional<Sample>> sample(ring::RangeSet ranges, uint64_t enough_items) const;
+  // The number of items in some ranges. In a cache of over 2^20 items, it is estimated from a
+  // sample.
+  Xjob<std::optional<uint64_t>> items_in(ring::RangeSet ranges) const;
   // Sends kFlush or an op of the replication family.
-  Xjob<xseg::Result> call(xseg::Op op, ring::Range range = {}, uint64_t cursor = 0) const;
+  Xjob<xseg::Result> call(xseg::Op op, ring::RangeSet ranges = {}, uint64_t cursor = 0) const;
 
  private:
   PeerContext& peer_;

@@ -15,7 +15,7 @@ xseg::Result LeaveHandler::request_leave() {
   const Time timeout = kStoreTimeout + (has_begun ? options_.node.leave_timeout : Time());
   if (stage_ == Stage::kFinishing || peer_.now() < *requested_at_ + timeout)
     return {xseg::Status::kExists};
-  return {xseg::Status::kDenied, has_begun ? "it has no backup to hand over to"
+  return {xseg::Status::kDenied, has_begun ? "some of its cells have no other copy yet"
                                            : "the ring's store is down or refuses writes"};
 }
 

@@ -16,7 +16,7 @@ using xseg::Traffic;
 
 // Timeouts allow for a network as slow as 10 MB/s.
 constexpr Time kTimePerByte = 100ns;
-constexpr Time kCheckInterval = 50ms;
+constexpr Time kCheckInterval = 20ms;
 
 }  // namespace
 
@@ -39,11 +39,17 @@ uint16_t LinkPool::on_sent(Link& link, const std::string& address, Traffic traff
   return link.number;
 }
 
+void LinkPool::on_read_sent(Link& link, size_t room) {
+  if (link.reads.in_flight++ == 0) link.reads.since = peer_.now();
+  link.largest_room = std::max(link.largest_room, room);
+  has_reads_ = true;
+}
+
 // After a failure the link is opened again, because the bridge may have restarted or lost the
 // connection.
 void LinkPool::on_reply(Link& link, Traffic traffic, xseg::Status status) const {
   Link::Load& load = link.load(traffic);
-  --load.in_flight;
+  if (--load.in_flight == 0 && traffic == Traffic::kClient) link.largest_room = 0;
   load.since = peer_.now();
   const bool has_failed = status == xseg::Status::kUnavailable || status == xseg::Status::kNoRoute;
   link.is_open &= !has_failed;
@@ -65,7 +71,13 @@ Xjob<xseg::Result> LinkPool::post(const std::string& address, xseg::Command comm
       .way = xseg::Way::kRemote,
       .payload = &payload,
       .fencing_token = is_fenced ? wire::FencingToken::of(*peer_.view().list).bits : 0};
+  const Time sent_at = peer_.now();
   const xseg::Result result = co_await peer_.loop->calls().submit(submission);
+  if (command.traffic == Traffic::kControl && result.status == xseg::Status::kOk) {
+    // The cap keeps one stall from counting as distance.
+    const Time took = std::min<Time>(peer_.now() - sent_at, 2 * link.round_trip + 20ms);
+    link.round_trip = (link.round_trip + took) / 2;
+  }
   on_reply(link, command.traffic, result.status);
   co_return result;
 }
@@ -81,12 +93,16 @@ bool LinkPool::is_reachable(const std::string& address) const {
 
 void LinkPool::on_turn() {
   const Time now = peer_.now();
+  if (has_reads_) peer_.loop->wake_by(next_check_.count());
   if (now < next_check_) return;
+  has_reads_ = false;
   next_check_ = now + kCheckInterval;
   if (const View& view = peer_.view(); std::exchange(listed_in_, view.version) != view.version) {
     listed_.clear();
     for (const ring::Contact& node : view.list->contacts()) listed_[node.address] = false;
-    for (const ring::Member& member : view.list->members) listed_[member.contact.address] = true;
+    for (const ring::Member& member : view.list->members) {
+      if (member.is_live()) listed_[member.contact.address] = true;
+    }
   }
   for (auto entry = links_.begin(); entry != links_.end();) {
     auto& [address, link] = *entry;
@@ -99,6 +115,11 @@ void LinkPool::on_turn() {
       link.has_hung = true;
       close(link);
     }
+    if (link.reads.in_flight != 0) {
+      has_reads_ = true;
+      peer_.loop->wake_by(next_check_.count());
+      abandon_late_reads(link);
+    }
     if (is_idle && !link.needs_closing) {
       numbers_.erase(link.number);
       entry = links_.erase(entry);
@@ -107,6 +128,15 @@ void LinkPool::on_turn() {
     if (is_idle) close(link);
     ++entry;
   }
+}
+
+void LinkPool::abandon_late_reads(Link& link) const {
+  if (!read_timeout_ || link.has_hung || !link.needs_closing) return;
+  const Time allowed = *read_timeout_ + 2 * link.round_trip + kTimePerByte * link.largest_room;
+  if (peer_.now() < std::max(link.reads.since, link.load(Traffic::kClient).since) + allowed) return;
+  link.has_hung = true;
+  peer_.loop->spawn(
+      control(link, BridgeCommand{BridgeCommand::Verb::kAbandonReads, link.number}.topic()));
 }
 
 // How long a traffic class may make no progress. A member may keep a request waiting for the op

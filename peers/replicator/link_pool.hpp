@@ -19,7 +19,7 @@ namespace replicator {
 //     progress is closed, which fails all its requests.
 //  3. A link is opened only while no client request is in flight on it. So once the bridge has
 //     returned one request as unavailable, it returns all that were sent after it, and none
-//     overtakes another.
+//     overtakes another. Abandoned reads are an exception, which the Router allows for.
 class LinkPool {
  public:
   // The state of the link to one address. Only the LinkPool changes it.
@@ -32,18 +32,23 @@ class LinkPool {
     Load& load(xseg::Traffic traffic) { return loads[static_cast<size_t>(traffic)]; }
 
     std::array<Load, 4> loads{};  // One for each traffic class.
+    Load reads{};                 // Those of the clients' requests that can be abandoned.
     uint16_t number = 0;          // Zero until the link is first used.
     bool is_open = false;         // As far as the pool knows.
     bool needs_closing = false;   // The bridge may have the link open.
     bool is_reachable = true;     // The last control request got through.
     bool has_hung = false;  // Client requests bounce at once, until a control request gets through.
     bool has_warned = false;
+    size_t largest_room = 0;  // Of the client requests since none was in flight.
+    Time round_trip{};        // Of control requests, smoothed.
     Time may_reopen_at{};
     Time last_use{};
   };
 
-  // `op_timeout` is the longest time for which another member keeps a request waiting.
-  LinkPool(PeerContext& peer, Time op_timeout) : peer_(peer), op_timeout_(op_timeout) {}
+  // `op_timeout` is the longest time for which another member keeps a request waiting. If there is
+  // a `read_timeout`, a link that answers no client for so long returns its reads unserved.
+  LinkPool(PeerContext& peer, Time op_timeout, std::optional<Time> read_timeout)
+      : peer_(peer), op_timeout_(op_timeout), read_timeout_(read_timeout) {}
 
   // Takes over the links that an earlier process left open in the bridge. No request can be sent
   // until this job has ended.
@@ -55,6 +60,8 @@ class LinkPool {
   // Call this before sending a request. It opens the link if needed, and returns the link number to
   // address the request to.
   uint16_t on_sent(Link& link, const std::string& address, xseg::Traffic traffic, size_t bytes);
+  // Call this too if it is a client's read, and lower `reads.in_flight` when it has come back.
+  void on_read_sent(Link& link, size_t room);
   // Call this when that request has come back.
   void on_reply(Link& link, xseg::Traffic traffic, xseg::Status status) const;
   // Sends a request of the replication family to a node, with room for the command's `length`. It
@@ -65,22 +72,25 @@ class LinkPool {
   // Closes the link, which fails all its requests.
   void disconnect(const std::string& address);
   bool is_reachable(const std::string& address) const;
-  // Closes idle and stuck links. It checks at most once in 50 ms.
+  // Closes idle and stuck links. It checks at most once in 20 ms.
   void on_turn();
 
  private:
   xseg::Calls::Call ask_bridge(const xseg::Command& command) const;
   void close(Link& link) const;
-  // Sends the bridge a control topic that opens or closes the link.
+  void abandon_late_reads(Link& link) const;
+  // Sends the bridge a control topic about the link.
   Xjob<> control(Link& link, std::string topic) const;
   Time timeout_for(const std::string& address, xseg::Traffic traffic) const;
 
   PeerContext& peer_;
   Time op_timeout_;
+  std::optional<Time> read_timeout_;
   bool has_adopted_ = false;
   std::unordered_map<std::string, Link> links_;
   std::set<uint16_t> numbers_;  // The link numbers that are in use.
   Time next_check_{};
+  bool has_reads_ = false;  // Some may be in flight.
   // The address of every node in that version of the list, and whether the node is a member.
   Version listed_in_ = 0;
   std::unordered_map<std::string, bool> listed_;

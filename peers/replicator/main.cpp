@@ -17,8 +17,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Asks the cached at a port for its -I, and checks that it can be part of a ring.
-size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
+// Asks the cached at a port for its stats, and checks that it can be part of a ring.
+items::Stats stats_of(const xseg::Segment& segment, const std::string& port) {
   xseg::Client cache(segment.directory().name(), {.target = port, .only_asks = true});
   const auto ask = [&](const xseg::Command& command) {
     xseg::Client::Reply reply = cache.call(command);
@@ -29,9 +29,8 @@ size_t largest_value_of(const xseg::Segment& segment, const std::string& port) {
                     xseg::quoted(port), name_of(reply.status)));
   };
   ask({xseg::Op::kAdvanceCas});
-  const size_t largest =
-      items::Stats(ask({xseg::Op::kControl, items::kStatsTopic}))["largest_value"];
-  if (largest <= ring::Rules::kLargestValue) return largest;
+  items::Stats stats(ask({.op = xseg::Op::kControl, .key = items::kStatsTopic}));
+  if (stats["largest_value"] <= ring::Rules::kLargestValue) return stats;
   throw xseg::Error("a ring takes -I up to " + xseg::size_text(ring::Rules::kLargestValue));
 }
 
@@ -52,10 +51,16 @@ class Program : public xseg::Program {
     segment_ = segment.directory().name();
     port_ = port.name;
     if (!port.is_supervised) check_remote(segment.control());
-    options_.node.rules.largest_value = largest_value_of(segment, port.next);
+    const items::Stats cache = stats_of(segment, port.next);
+    options_.node.rules.largest_value = cache["largest_value"];
+    options_.node.contact.weight = options_.config.has("weight")
+                                       ? options_.config.number("weight")
+                                       : std::max<uint64_t>(cache["limit_bytes"] >> 20, 1);
+    gate_.emplace(segment.directory(), port.name);
     file_.emplace(segment.directory(), port.name);
     // A restarted process uses the saved list, so it does not need the list store.
     const std::shared_ptr<const ring::List> saved = file_->list();
+    options_.look_up_client_ip(saved.get());
     options_.resolve_rules(saved ? saved.get() : load_first_list().get(), saved != nullptr);
     return {.kind = "replicator",
             .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
@@ -68,7 +73,7 @@ class Program : public xseg::Program {
   void acquire() override { file_->acquire(); }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    return std::make_unique<Replicator>(options_, *file_, *store_);
+    return std::make_unique<Replicator>(options_, *file_, *gate_, *store_);
   }
 
   bool leave() override {
@@ -97,6 +102,7 @@ class Program : public xseg::Program {
   Options options_;
   ring::ListStoreSettings store_settings_;
   std::unique_ptr<ring::ListStore> store_;
+  std::optional<xseg::Gate> gate_;
   std::optional<NodeFile> file_;
   std::string segment_;
   std::string port_;

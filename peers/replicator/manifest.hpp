@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "peers/common/items/settings.hpp"
 #include "peers/common/ring/list.hpp"
 #include "peers/common/ring_store/settings.hpp"
 #include "xseg/settings/manifest.hpp"
@@ -28,8 +29,18 @@ inline xseg::Manifest manifest() {
          "skerry's default is --ring-listen, unless that is every address.", local},
         {"--client-address", text("HOST[:PORT]"), kRequired, "The address that clients are told. "
          "skerry's default comes from -l, -p and --advertise.", local},
-        {"--spare", kSwitch, "", "The node serves clients, but takes a range only when a split "
-         "needs it. At the address of a member that has gone, it takes that range back.", local},
+        {"--node-name", text("NAME"), "(the host's name and the port of --advertise)", "Identifies the "
+         "node across restarts and addresses. No two running nodes may have the same.", local},
+        {"--zone", text("NAME"), "", "Where the node runs. A cell's copies go to different zones, and "
+         "reads stay in the zone where they can.", local},
+        {"--weight", number(1, UINT32_MAX), "(-m, in MiB)", "The node's share of the cells is in "
+         "proportion to this."},
+        {"--copies", number(1, Rules::kMaxCopies), std::to_string(Rules().copies), "How many nodes keep "
+         "each item. It is for a new ring, and `skerry ring set` changes it."},
+        {"--cells", number(1, Rules::kMaxCellsPerNode), std::to_string(Rules().cells_per_node), "About how many "
+         "cells each node is master of. It is for a new ring, and `skerry ring set` changes it."},
+        {"--spare", kSwitch, "", "The node serves clients, but takes cells only for a split, or in "
+         "place of a node that has died or has its name.", local},
         {"--join-only", kSwitch, "", "Refuses to found a ring."},
         {"--lease", duration(Rules::kMinLease, Rules::kMaxLease),
          std::to_string(Rules().lease.count()) + "ms", "The silence after which a backup takes "
@@ -39,12 +50,14 @@ inline xseg::Manifest manifest() {
         {"--strong-prefix", repeated("PREFIX"), "(the ring's)", "Keys that are strong, whatever "
          "the ring's model is. Repeat it for more. The longest prefix that fits a key decides."},
         {"--eventual-prefix", repeated("PREFIX"), "(the ring's)", "The same for eventual keys."}}},
+      items::when_down_setting(),
       {"Growing and shrinking", {"ring"}, {
         {"--max-nodes", nodes, "", "Lets the ring grow by itself up to this size, and shrink."},
-        {"--min-nodes", nodes, "2", "The size that the ring shrinks down to.", elastic},
-        {"--busy-rate", number(1, UINT32_MAX), "200000", "The requests a second, served by its own "
-         "cache, above which a node is overloaded.", elastic},
-        {"--split-after", span, "30", "How long a node is overloaded before it splits.", elastic},
+        {"--min-nodes", nodes, "2", "The size that the ring shrinks down to. If it is given, a smaller "
+         "ring also grows to it."},
+        {"--busy-rate", number(1, UINT32_MAX), "200000", "The requests a second that its own cache "
+         "serves, less those for its busiest key, above which a node is overloaded.", elastic},
+        {"--split-after", span, "30", "How long a node is overloaded before it adds a node.", elastic},
         {"--leave-after", span, "600", "How long a node stays under an eighth of the busy rate "
          "before it leaves.", {.needs = {"max-nodes", "provisioner"}}},
         {"--provisioner", text("COMMAND"), "",

@@ -13,40 +13,40 @@ void log_member(const ring::Member& member, std::string_view what) {
             fmt::format("node {} at {} {}", member.id.text(), member.contact.address, what));
 }
 
+bool is_live_in(const ring::List& list, const ring::Member& member) {
+  const std::optional<size_t> index = list.find(member.id);
+  return index && list.members[*index].is_live() &&
+         list.members[*index].contact.token == member.contact.token;
+}
+
 }  // namespace
 
-void log_membership_changes(const PeerContext& peer, const ring::List* old,
+void log_membership_changes(const PeerContext& peer, const ring::List& old,
                             const ring::List& list) {
-  peer.loop->counters().set(Counter("list_version"), list.version);
-  peer.loop->counters().set(Counter("members"), list.members.size());
-  if (old == nullptr) return;
-  for (const ring::Member& member : old->members) {
-    if (list.contains(member)) continue;
-    const bool has_left = list.has_handed_over(member.contact) || member.is_leaving;
+  for (const ring::Member& member : old.members) {
+    if (!member.is_live() || is_live_in(list, member)) continue;
+    const bool has_left = list.has_handed_over(member.contact.token) || member.is_leaving;
     peer.count(has_left ? Counter("leaves") : Counter("failovers"));
-    if (has_left || list.members.empty()) {
-      log_member(member, has_left ? "has left" : "is lost");
-    } else {
-      log_member(member, fmt::format("is lost, and node {} has its range",
-                                     list.members[list.master_of(member.last)].id.text()));
-    }
+    log_member(member, has_left ? "has left" : "is lost");
   }
   for (const ring::Member& member : list.members) {
-    if (!member.losses.empty() && member.losses.back().version > old->version) {
-      log_member(member, "has got a range that had no copy left, which starts empty");
-    }
-    if (old->contains(member)) continue;
-    if (old->members.empty()) {
+    if (!member.is_live() || is_live_in(old, member)) continue;
+    if (old.members.empty()) {
       log_member(member, "starts the ring again");
-    } else if (returning_member(*old, member.contact.address) != nullptr) {
+    } else if (old.find(member.id) || returning_member(old, member.contact) != nullptr) {
       peer.count(Counter("returns"));
       log_member(member, "is back");
     } else {
       peer.count(Counter("splits"));
-      log_member(member, fmt::format("has joined, by a split of node {}",
-                                     old->members[old->master_of(member.last)].id.text()));
+      log_member(member, "has joined");
     }
   }
+  const ring::RangeSet lost =
+      list.ranges_where([&](const ring::Cell& cell) { return cell.lost_in > old.version; });
+  if (lost.empty()) return;
+  xseg::log(
+      xseg::Level::kWarning,
+      fmt::format("{:.1f}% of the ring had no copy left, and starts empty", 100 * lost.share()));
 }
 
 }  // namespace replicator

@@ -29,16 +29,20 @@ std::shared_ptr<const ring::List> NodeFile::list() const {
   return list->version >= layout().min_list_version ? list : nullptr;
 }
 
-NodeState& NodeFile::state() {
+NodeMemory NodeFile::memory(xseg::GateFile& gate) {
   Layout& own = layout();
-  if (has_node()) return own.state;
-  directory_.remove_file(list_file_);
-  own.state = {};
-  own.min_list_version = 0;
-  own.dirty_keys.fill({});
-  std::random_device random;
-  xtypes::commit(own.state.token, std::max<Token>(Token{random()} << 32 | random(), 1));
-  return own.state;
+  if (!has_node()) {
+    directory_.remove_file(list_file_);
+    own.state = {};
+    own.min_list_version = 0;
+    own.written_keys.fill({});
+    own.received_keys.fill({});
+    own.last_batches.fill({});
+    std::random_device random;
+    xtypes::commit(own.state.token, std::max<Token>(Token{random()} << 32 | random(), 1));
+  }
+  return {own.state,        own.written_keys,        own.received_keys,
+          own.last_batches, gate.unconfirmed_writes, gate.request_counts};
 }
 
 void NodeFile::save_list(const ring::List& list) const {

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "peers/replicator/logic/node_state.hpp"
+#include "xseg/layout/gate_file.hpp"
 #include "xseg/state_file.hpp"
 #include "xtypes/commit.hpp"
 
@@ -20,9 +21,9 @@ class NodeFile {
 
   // Waits until the previous run has released the file. Call it before any method below.
   void acquire() { file_->acquire(); }
-  // The node's state. If there is no node, this starts a new one with a random token.
-  NodeState& state();
-  std::span<DirtyKey> dirty_keys() { return layout().dirty_keys; }
+  // The node's memory. If there is no node, this starts a new one with a random token.
+  NodeMemory memory(xseg::GateFile& gate);
+  Token token() const { return layout().state.token; }
   // Whether a node has been started here, and has not ended.
   bool has_node() const { return layout().state.token != 0; }
   // If this throws, it may be called again.
@@ -37,9 +38,11 @@ class NodeFile {
     xseg::FileStamp stamp;
     NodeState state;
     Version min_list_version;  // Zero, or the version of the last list that could not be written.
-    alignas(256) std::array<DirtyKey, 4096> dirty_keys;
+    alignas(256) std::array<DirtyKey, 4096> written_keys;
+    std::array<DirtyKey, 2048> received_keys;
+    std::array<LastBatches, ring::List::kMaxMembers> last_batches;
   };
-  static_assert(sizeof(Layout) == 4097 * sizeof(DirtyKey) && offsetof(Layout, state) == 16);
+  static_assert(sizeof(Layout) == 6913 * sizeof(DirtyKey) && offsetof(Layout, state) == 16);
 
   Layout& layout() const { return file_->as<Layout>(); }
 

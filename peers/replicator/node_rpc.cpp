@@ -15,15 +15,15 @@ using xseg::Op;
 using xseg::Status;
 
 constexpr size_t kPageBytes = size_t{512} << 10;
-// The backup's stream and two fills. Each has one export or one batch in flight.
-constexpr size_t kMaxStreams = 3;
+// The pool holds this many of the largest batches, and further ones of the usual size.
+constexpr size_t kLargestBatches = 6;
+constexpr size_t kUsualBatches = 16;
 // Messages over these limits are dropped, which leaves slots and buffers for batches. Only the
-// first limit applies to the messages for leases.
+// first limit applies to the messages for leases, and to confirmations.
 constexpr size_t kMaxMessagesPerLink = 16;
 constexpr size_t kMaxMessages = xseg::limits::kSlotsPerStep / 2;
 constexpr size_t kMaxMessageBytes = size_t{4} << 20;
 constexpr size_t kMaxReservedValue = size_t{16} << 20;
-constexpr std::chrono::milliseconds kHitInterval{25};
 
 size_t largest_page(size_t largest_value) {
   return std::max(kPageBytes, items::StatePage::bytes_for(xseg::limits::kKeyBytes, largest_value));
@@ -32,7 +32,8 @@ size_t largest_page(size_t largest_value) {
 }  // namespace
 
 size_t NodeRpc::pool_bytes_for(size_t largest_value) {
-  return 2 * kMaxStreams * (largest_page(largest_value) + wire::kMaxBatchHeader) + kMaxMessageBytes;
+  return kLargestBatches * (largest_page(largest_value) + wire::kMaxBatchHeader) +
+         kUsualBatches * kPageBytes + kMaxMessageBytes;
 }
 
 size_t NodeRpc::reserved_bytes_for(size_t largest_value) {
@@ -46,11 +47,12 @@ Xjob<> NodeRpc::send(std::string address, const Message& message) {
     json_ = json_of(*message.list, false);
   }
   const std::string bytes = wire::bytes_of(message, message.list ? std::string_view(json_) : "");
-  const bool is_for_lease =
-      message.kind == Message::Kind::kLeaseRequest || message.kind == Message::Kind::kLeaseGrant;
+  const bool is_urgent = message.kind == Message::Kind::kLeaseRequest ||
+                         message.kind == Message::Kind::kLeaseGrant ||
+                         message.kind == Message::Kind::kConfirmation;
   if (links_.to(address).load(xseg::Traffic::kControl).in_flight >= kMaxMessagesPerLink ||
-      (!is_for_lease && (messages_in_flight_ >= kMaxMessages ||
-                         bytes_in_flight_ + bytes.size() > kMaxMessageBytes))) {
+      (!is_urgent && (messages_in_flight_ >= kMaxMessages ||
+                      bytes_in_flight_ + bytes.size() > kMaxMessageBytes))) {
     co_return;
   }
   const xseg::Command command{
@@ -66,15 +68,18 @@ Xjob<> NodeRpc::send(std::string address, const Message& message) {
   }
 }
 
+// `keys` and `ranges` are valid only until the job first waits.
 Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
-                           std::span<const std::string_view> keys) {
+                           std::span<const std::string_view> keys, const ring::RangeSet& ranges) {
   const bool is_drop = header.kind == BatchKind::kDropRange;
-  ReplicationPayload fields{
-      .cursor = header.cursor, .range = header.range, .flush_at = header.sender.flushes.delayed.at};
+  const bool is_fill = header.stream == StreamKind::kFill;
+  ReplicationPayload fields{.cursor = header.cursor, .flush_at = header.sender.flushes.delayed.at};
+  items::KeyList list;
+  for (const std::string_view key : keys) list.add(key);
+  std::string batch = header.kind == BatchKind::kKeys ? std::string(list.bytes()) : ranges.bytes();
   xseg::Result page;
-  std::string batch;
   if (!is_drop) {
-    page = co_await export_items(header, keys);
+    page = co_await export_items(header, batch);
     if (page.status != Status::kOk)
       co_return peer_.node->on_batch_done(header.number, std::nullopt);
     batch.reserve(page.value.size() + wire::kMaxBatchHeader);
@@ -82,10 +87,9 @@ Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
     fields.page_time = items::StatePage::time_of(batch);
   }
   wire::append(batch, header);
-  const xseg::Command command{
-      .op = is_drop ? Op::kDropRange : Op::kInstall,
-      .value = batch,
-      .traffic = header.is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
+  const xseg::Command command{.op = is_drop ? Op::kDropRange : Op::kInstall,
+                              .value = batch,
+                              .traffic = is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
   const xseg::Result result = co_await links_.post(address, command, fields);
   if (result.status == Status::kTooLarge) {
     warn(fmt::format("the link to {} cannot carry {} bytes. Raise -I on both bridges.", address,
@@ -94,19 +98,15 @@ Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
   if (result.status != Status::kOk)
     co_return peer_.node->on_batch_done(header.number, std::nullopt);
   peer_.count(Counter("batches_sent"));
-  peer_.count(header.is_fill ? Counter("bytes_moved") : Counter("bytes_copied"), batch.size());
+  peer_.count(is_fill ? Counter("bytes_moved") : Counter("bytes_copied"), batch.size());
   peer_.node->on_batch_done(header.number, is_drop ? result.number : page.number);
 }
 
-// `keys` is valid only until the job first waits, so it is copied before that.
-Xjob<xseg::Result> NodeRpc::export_items(const BatchHeader& header,
-                                         std::span<const std::string_view> keys) {
-  items::KeyList list;
-  for (const std::string_view key : keys) list.add(key);
+Xjob<xseg::Result> NodeRpc::export_items(const BatchHeader& header, std::string selection) {
   const xseg::Command command{
       .op = header.kind == BatchKind::kScanPage ? Op::kExportRange : Op::kExportKeys,
-      .value = list.bytes()};
-  const auto payload = xseg::Payload::of(ReplicationPayload{header.cursor, header.range});
+      .value = selection};
+  const auto payload = xseg::Payload::of(ReplicationPayload{header.cursor});
   const xseg::Submission submission{.command = command, .room = kPageBytes, .payload = &payload};
   const xseg::Result result =
       co_await peer_.loop->calls().submit(submission, largest_page(largest_value_));
@@ -132,36 +132,24 @@ void NodeRpc::on_request(xseg::Request request) {
   std::optional<BatchHeader> header = wire::batch_header_in(value);
   if (!header) return peer_.respond(std::move(request), Status::kMalformed);
   header->sender.flushes.delayed.at = flush_at;
+  std::vector<std::string_view> keys;
+  if (header->stream == StreamKind::kToMiddleHolder) {
+    if (!items::StatePage::check(value))
+      return peer_.respond(std::move(request), Status::kMalformed);
+    items::StatePage::read(value,
+                           [&](const items::State& state, auto) { keys.push_back(state.key); });
+  }
   // Refuse a batch while this node's own calls wait for the pool, because it would overtake them.
-  if (peer_.loop->calls().is_backed_up() || !peer_.node->accept_batch(*header)) {
+  if (peer_.loop->calls().is_backed_up() || !peer_.node->accept_batch(*header, keys)) {
     return peer_.respond(std::move(request), Status::kDenied);
   }
   peer_.loop->spawn(apply_batch(std::move(request)));
 }
 
 Xjob<> NodeRpc::apply_batch(xseg::Request request) {
-  const std::string_view page = request.op() == Op::kInstall ? request.value() : "";
   request.reserve_judgement();
   co_await peer_.loop->calls().pass_on(request);
-  std::vector<std::string_view> keys;
-  if (peer_.view().is_mover && items::StatePage::check(page)) {
-    items::StatePage::read(page,
-                           [&](const items::State& state, auto) { keys.push_back(state.key); });
-  }
-  peer_.node->on_batch_applied(keys);
-}
-
-Xjob<> NodeRpc::send_hits() {
-  has_hit_.reset();
-  const items::KeyList hits = std::exchange(hits_, {});
-  if (const ring::Member* const backup = peer_.view().backup) {
-    const xseg::Command command{
-        .op = Op::kMarkRead, .value = hits.bytes(), .traffic = xseg::Traffic::kBulk};
-    const ReplicationPayload none;
-    next_hits_ = Time::max();  // Only one such request is in flight at a time.
-    co_await links_.post(backup->contact.address, command, none);
-  }
-  next_hits_ = peer_.now() + kHitInterval;
+  peer_.node->on_batch_applied();
 }
 
 void NodeRpc::warn(std::string warning) {

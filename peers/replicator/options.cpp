@@ -1,26 +1,45 @@
 #include "peers/replicator/options.hpp"
 
+#include <unistd.h>
+
+#include <climits>
+
 #include <fmt/core.h>
 
 #include "peers/common/net/address.hpp"
+#include "peers/common/net/listen_entries.hpp"
+#include "peers/common/net/settings.hpp"
 #include "peers/common/ring/list_json.hpp"
 #include "peers/common/ring/validation.hpp"
 #include "xseg/command_line.hpp"
+#include "xseg/os/process.hpp"
+#include "xseg/segment.hpp"
 
 namespace replicator {
 namespace {
 
 constexpr size_t kMaxOverrides = 256;
 
-// Looks up an address that the node is to publish, and returns its first IP address.
-std::string ip_of(const std::string& flag, const std::string& place) {
-  const net::Address address = net::Address::resolve(place, 0).front();
-  if (address.is_wildcard()) {
-    throw xseg::UsageError(fmt::format(
-        "{} {} names no host that others could reach. Give an address or a name of this host.",
-        flag, xseg::quoted(place)));
+// Checks an address that the node is to publish, with no look-up.
+void check_address(const std::string& flag, const std::string& place) {
+  const auto [host, port] = net::Address::split(place, 0);
+  if (!host.empty() &&
+      std::ranges::none_of(net::Address::parse_ip(host, port), &net::Address::is_wildcard)) {
+    return;
   }
-  return net::Address::split(address.text(), 0).first;
+  throw xseg::UsageError(fmt::format(
+      "{} {} names no host that others could reach. Give an address or a name of this host.", flag,
+      xseg::quoted(place)));
+}
+
+// A pod keeps its host name, and nodes on one host have different ports.
+std::string default_name(const std::string& address) {
+  std::array<char, HOST_NAME_MAX + 1> host{};
+  ::gethostname(host.data(), host.size() - 1);
+  std::string name = host.data();
+  std::ranges::replace_if(
+      name, [](char c) { return std::isalnum(static_cast<uint8_t>(c)) == 0 && c != '.'; }, '-');
+  return fmt::format("{}:{}", name, net::Address::split(address, net::kLinkPort).second);
 }
 
 }  // namespace
@@ -29,15 +48,21 @@ Options::Options(xseg::Config given) : config(std::move(given)) {
   node.contact.address = config.text("advertise");
   node.contact.client_address = config.text("client-address");
   node.contact.instance = config.text("instance");
+  node.contact.name =
+      config.has("node-name") ? config.text("node-name") : default_name(node.contact.address);
+  node.contact.zone = config.text("zone");
+  node.contact.host = xseg::hash_key(xseg::boot_id(), 0);
   node.is_spare = config.has("spare");
   node.elasticity = {.max_nodes = config.number("max-nodes"),
                      .min_nodes = config.number("min-nodes"),
+                     .grows_to_min_nodes = config.has("min-nodes"),
                      .busy_rate = config.number("busy-rate"),
                      .split_after = config.duration("split-after"),
                      .leave_after = config.duration("leave-after"),
                      .has_provisioner = !provisioner.empty(),
                      .provision_timeout = config.duration("provision-timeout")};
-  if (config.has("min-nodes") && node.elasticity.min_nodes > node.elasticity.max_nodes)
+  if (config.has("min-nodes") && node.elasticity.is_on() &&
+      node.elasticity.min_nodes > node.elasticity.max_nodes)
     throw xseg::UsageError("--min-nodes is above --max-nodes");
   for (const std::string& prefix : config.list("strong-prefix"))
     overrides_.push_back({prefix, ring::Consistency::kStrong});
@@ -52,8 +77,8 @@ Options::Options(xseg::Config given) : config(std::move(given)) {
   if (overrides_.size() > kMaxOverrides) {
     throw xseg::UsageError(fmt::format("a ring takes at most {} prefixes", kMaxOverrides));
   }
-  ip_of("--advertise", node.contact.address);  // Only to check it.
-  node.contact.client_ip = ip_of("--client-address", node.contact.client_address);
+  check_address("--advertise", node.contact.address);
+  check_address("--client-address", node.contact.client_address);
 
   // Check that a list with this node in it would be valid, and could be stored.
   ring::Contact contact = node.contact;
@@ -62,6 +87,18 @@ Options::Options(xseg::Config given) : config(std::move(given)) {
   if (const std::optional<std::string> problem = validation_error(alone))
     throw xseg::UsageError(*problem);
   json_of(alone, false);
+}
+
+void Options::look_up_client_ip(const ring::List* saved) {
+  ring::Contact& contact = node.contact;
+  const std::optional<size_t> self =
+      saved != nullptr ? saved->find_at(contact.address) : std::nullopt;
+  if (self && saved->members[*self].contact.client_address == contact.client_address) {
+    contact.client_ip = saved->members[*self].contact.client_ip;
+    return;
+  }
+  const net::Address address = net::Address::resolve(contact.client_address, 0).front();
+  contact.client_ip = net::Address::split(address.text(), 0).first;
 }
 
 void Options::resolve_rules(const ring::List* list, bool is_restart) {
@@ -88,6 +125,8 @@ void Options::resolve_rules(const ring::List* list, bool is_restart) {
   }
   if (!overrides_.empty())
     set(rules.overrides, overrides_, "other --strong-prefix and --eventual-prefix");
+  if (config.has("copies")) rules.copies = config.number("copies");
+  if (config.has("cells")) rules.cells_per_node = config.number("cells");
   node.op_timeout = std::max<Time>(node.op_timeout, rules.lease * 5 / 2);
 }
 

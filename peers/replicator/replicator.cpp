@@ -2,6 +2,7 @@
 
 #include <csignal>
 
+#include "peers/common/ring/hash.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "peers/replicator/membership_log.hpp"
 #include "peers/replicator/reports.hpp"
@@ -28,9 +29,9 @@ bool Replicator::prepare_node() {
   // would make a lease seem to last longer.
   const Time now(loop().binding().segment().now_ns());
   if (!node) {
-    NodeState& state = file_.state();
-    node.emplace(static_cast<Host&>(*this), state, file_.dirty_keys(), options_.node, now,
-                 file_.list());
+    gate_.publish(loop().binding(), options_.node.elasticity.is_on());
+    const NodeMemory memory = file_.memory(gate_.file());
+    node.emplace(static_cast<Host&>(*this), memory, options_.node, now, file_.list());
     loop().spawn(links_.adopt_old_links());
   }
   node->set_time(now, loop().now());
@@ -112,10 +113,10 @@ bool Replicator::on_turn() {
     loop().wake_by(loop().now_ns() + kRetryDelay.count());
     return false;
   }
-  links_.on_turn();
   store_.on_turn();
   loop().wake_by(peer_.node->end_round().count());
-  rpc_.on_turn();
+  links_.on_turn();
+  marks_.on_turn();
   leave_.on_turn();
   return false;
 }
@@ -126,14 +127,30 @@ void Replicator::on_retire() { retire_by_ = peer_.now() + options_.node.rules.le
 void Replicator::save_list(const std::shared_ptr<const ring::List>& list) {
   const std::shared_ptr<const ring::List> old = std::exchange(saved_list_, list);
   write_list();
-  if (!old && list->version == 1 && list->ring == file_.state().token) {
+  if (!old && list->version == 1 && list->ring == file_.token()) {
     xseg::log(xseg::Level::kWarning,
               "there was no ring in the store, so this node has founded one");
   } else if (!old && list->rules != options_.node.rules) {
     xseg::log(xseg::Level::kWarning,
-              "the ring's lease, consistency or -I is not as given here, and the ring's holds");
+              "the ring's lease, consistency, -I, --copies or --cells is not as given here, and "
+              "the ring's holds. `skerry ring set` changes the last two.");
   }
-  log_membership_changes(peer_, old.get(), *list);
+  if (old) log_membership_changes(peer_, *old, *list);
+  publish_health(peer_, links_, *list);
+}
+
+void Replicator::allow_direct_reads(const ring::RangeSet& keys, Time until) {
+  if (keys == open_keys_) return gate_.keep_open(until.count());
+  open_keys_ = keys;
+  std::vector<xseg::Gate::Range> ranges;
+  const Hash answered_here = ring::hash_of(ring::kElastiCacheKey);
+  for (const ring::Range range : keys.ranges()) {
+    if (range.first < answered_here)
+      ranges.push_back({range.first, std::min(range.last, answered_here - 1)});
+    if (range.last > answered_here)
+      ranges.push_back({std::max(range.first, answered_here + 1), range.last});
+  }
+  gate_.open(ranges, until.count());
 }
 
 void Replicator::write_list() {
@@ -150,9 +167,11 @@ void Replicator::write_list() {
 
 void Replicator::on_tick() {
   if (is_list_unwritten_) write_list();
+  if (saved_list_) publish_health(peer_, links_, *saved_list_);
 }
 
 void Replicator::on_bypassed() {
+  allow_direct_reads({}, {});
   file_.end_node();
   if (!peer_.node || std::exchange(was_bypassed_, true)) return;
   if (!peer_.node->has_left())

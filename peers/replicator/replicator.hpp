@@ -3,9 +3,11 @@
 #include "peers/replicator/leave_handler.hpp"
 #include "peers/replicator/list_store_thread.hpp"
 #include "peers/replicator/node_file.hpp"
+#include "peers/replicator/node_rpc.hpp"
 #include "peers/replicator/provisioner.hpp"
 #include "peers/replicator/request_table.hpp"
 #include "peers/replicator/stats_responder.hpp"
+#include "xseg/direct/gate.hpp"
 #include "xseg/peer.hpp"
 
 namespace replicator {
@@ -18,9 +20,9 @@ namespace replicator {
 // port, the node counts as dead.
 class Replicator final : public xseg::Peer, private Host {
  public:
-  // All three arguments must outlive the Replicator.
-  Replicator(const Options& options, NodeFile& file, ring::ListStore& store)
-      : options_(options), file_(file), store_(peer_, store) {}
+  // The arguments must outlive the Replicator.
+  Replicator(const Options& options, NodeFile& file, xseg::Gate& gate, ring::ListStore& store)
+      : options_(options), file_(file), gate_(gate), store_(peer_, store) {}
 
   void on_start() override { peer_.loop = &loop(); }
   void on_requests(std::span<xseg::Request> requests) override;
@@ -38,10 +40,11 @@ class Replicator final : public xseg::Peer, private Host {
   void execute(ClientOp& op) override { requests_.execute(op); }
   void relay(ClientOp& op, const ring::Contact& to) override { requests_.relay(op, to); }
   void answer(ClientOp& op, OpStatus status) override { requests_.answer(op, status); }
+  void allow_direct_reads(const ring::RangeSet& keys, Time until) override;
   void probe_cache() override { loop().spawn(cache_.probe()); }
-  void count_items(ring::Range range) override { loop().spawn(cache_.count(range)); }
-  void drop_range(ring::Range range, uint64_t cursor) override {
-    loop().spawn(cache_.run_task(xseg::Op::kDropRange, range, cursor));
+  void count_items(const ring::RangeSet& ranges) override { loop().spawn(cache_.count(ranges)); }
+  void drop_range(const ring::RangeSet& ranges, uint64_t cursor) override {
+    loop().spawn(cache_.run_task(xseg::Op::kDropRange, ranges, cursor));
   }
   void flush_cache() override { loop().spawn(cache_.run_task(xseg::Op::kFlush)); }
   void advance_cas() override { loop().spawn(cache_.run_task(xseg::Op::kAdvanceCas)); }
@@ -49,8 +52,8 @@ class Replicator final : public xseg::Peer, private Host {
     loop().spawn(rpc_.send(to, message));
   }
   void send_batch(const std::string& to, const BatchHeader& header,
-                  std::span<const std::string_view> keys) override {
-    loop().spawn(rpc_.send_batch(to, header, keys));
+                  std::span<const std::string_view> keys, const ring::RangeSet& ranges) override {
+    loop().spawn(rpc_.send_batch(to, header, keys, ranges));
   }
   void disconnect(const ring::Contact& node) override { links_.disconnect(node.address); }
   void load_list() override { store_.load(); }
@@ -74,10 +77,15 @@ class Replicator final : public xseg::Peer, private Host {
 
   const Options& options_;
   NodeFile& file_;
+  xseg::Gate& gate_;
+  ring::RangeSet open_keys_;  // Of the gate.
   PeerContext peer_;
-  LinkPool links_{peer_, options_.node.op_timeout};
+  LinkPool links_{
+      peer_, options_.node.op_timeout,
+      options_.misses_when_down ? std::optional(options_.node.miss_timeout) : std::nullopt};
   NodeRpc rpc_{peer_, links_, options_.node.rules.largest_value};
-  RequestTable requests_{peer_, links_, rpc_, options_.node.elasticity.is_on()};
+  ReadMarks marks_{peer_, links_};
+  RequestTable requests_{peer_, links_, marks_, options_};
   CacheClient cache_{peer_};
   StatsResponder stats_{peer_, cache_};
   ListStoreThread store_;

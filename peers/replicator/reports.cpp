@@ -1,13 +1,17 @@
 #include "peers/replicator/reports.hpp"
 
+#include <cmath>
+
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
 #include "peers/common/items/topics.hpp"
 #include "peers/common/net/listen_entries.hpp"
 #include "peers/common/ring/hash.hpp"
+#include "peers/common/ring/health.hpp"
+#include "peers/common/ring/list_json.hpp"
+#include "peers/common/ring/shares.hpp"
 #include "peers/common/ring/topics.hpp"
-#include "xseg/os/process.hpp"
 
 namespace replicator {
 namespace {
@@ -23,20 +27,31 @@ Json id_of(const ring::Member* member) {
 }
 
 bool is_reachable(const ring::Member& member, const Node& own, const LinkPool& links) {
-  return &member == own.view().self ? own.is_confirmed_member()
-                                    : links.is_reachable(member.contact.address);
+  return &member == own.view().self
+             ? own.is_in_touch()
+             : member.is_live() && links.is_reachable(member.contact.address);
+}
+
+Json hex_of(const std::optional<ring::Range>& range, Hash ring::Range::*end) {
+  return range ? Json(fmt::format("{:016x}", *range.*end)) : Json();
 }
 
 std::string report_of(const Node& node) {
   const View& view = node.view();
+  static constexpr ring::Share kNoShare;
+  const std::vector<ring::Share> shares =
+      view.list ? shares_of(*view.list) : std::vector<ring::Share>();
+  const ring::Share& share = view.index < shares.size() ? shares[view.index] : kNoShare;
   return Json{{"version", kReportVersion},
               {"id", id_of(view.self)},
+              {"name", node.contact().name},
+              {"zone", node.contact().zone},
               {"serving", node.can_serve()},
-              {"range", view.range ? Json(fmt::format("{:016x}-{:016x}", view.range->first,
-                                                      view.range->last))
-                                   : Json()},
-              {"backup_of", id_of(view.predecessor)},
-              {"backed_by", view.is_backed ? id_of(view.backup) : Json()}}
+              {"cells", share.cells},
+              {"range", share.range ? Json(fmt::format("{:016x}-{:016x}", share.range->first,
+                                                       share.range->last))
+                                    : Json()},
+              {"backed_by", id_of(share.backup ? &view.list->members[*share.backup] : nullptr)}}
       .dump();
 }
 
@@ -44,36 +59,43 @@ std::string report_of(const Node& node) {
 std::string_view why_not_ready(const Node& node) {
   const View& view = node.view();
   if (node.is_leaving()) return "it is leaving the ring";
+  if (view.self != nullptr && !node.is_in_touch()) return "it has lost touch with the ring";
   if (view.self != nullptr)
-    return node.is_confirmed_member() ? "" : "it has lost touch with the ring";
-  const bool is_spare =
-      view.list && std::ranges::count(view.list->spares, node.token(), &ring::Contact::token) != 0;
-  return is_spare ? "it is waiting to join the ring" : "it is joining the ring";
+    return view.cells.empty() && !view.stored.empty() ? "it is joining the ring" : "";
+  if (view.list && is_spare(*view.list, node.token())) return "it is waiting to join the ring";
+  // After a full stop, a StatefulSet starts the members that this node needs only once it is ready.
+  const bool is_first_back =
+      view.list && node.is_alone() && returning_member(*view.list, node.contact()) != nullptr;
+  return is_first_back ? "" : "it is joining the ring";
 }
 
 std::string map_of(const Node& own, const LinkPool& links) {
   const ring::List& list = *own.view().list;
+  const std::vector<ring::Share> shares = shares_of(list);
   Json nodes = Json::array();
   for (size_t index = 0; index < list.members.size(); ++index) {
     const ring::Member& member = list.members[index];
-    const ring::Range range = list.range_of(index);
-    const bool is_backed = !list.unbacked_part_of(index);
+    const ring::Share& share = shares[index];
+    if (!member.is_live() && share.cells == 0) continue;
     const char* const state = member.is_leaving ? "leaving" : "serving";
     nodes.push_back({{"id", member.id.text()},
                      {"address", member.contact.client_address},
-                     {"first", fmt::format("{:016x}", range.first)},
-                     {"last", fmt::format("{:016x}", range.last)},
-                     {"backup", id_of(is_backed ? &list.members[list.backup_of(index)] : nullptr)},
+                     {"zone", member.contact.zone},
+                     {"share", share.mastered},
+                     {"first", hex_of(share.range, &ring::Range::first)},
+                     {"last", hex_of(share.range, &ring::Range::last)},
+                     {"backup", id_of(share.backup ? &list.members[*share.backup] : nullptr)},
                      {"state", is_reachable(member, own, links) ? state : "unreachable"}});
   }
   Json spares = Json::array();
   for (const ring::Contact& spare : list.spares) spares.push_back(spare.client_address);
+  const std::string moves = text_of_moves(ring::Health(list));
   return Json{{"version", kReportVersion},
               {"list_version", list.version},
               {"self", id_of(own.view().self)},
               {"nodes", nodes},
               {"spares", spares},
-              {"move", list.move ? Json(ring::text_of_move(list)) : Json()}}
+              {"move", moves.empty() ? Json() : Json(moves)}}
       .dump(-1, ' ', true, Json::error_handler_t::replace);
 }
 
@@ -82,7 +104,7 @@ ring::NodeDirectory directory_of(const Node& own, const LinkPool& links) {
   ring::NodeDirectory directory{.version = list.version, .entries = {}};
   for (const ring::Member& member : list.members) {
     const ring::Contact& node = member.contact;
-    if (member.is_leaving || node.client_ip.empty()) continue;
+    if (!member.is_staying() || node.client_ip.empty()) continue;
     try {
       const auto [host, port] = net::Address::split(node.client_address, net::kDefaultPort);
       directory.entries.push_back({host, node.client_ip, port, is_reachable(member, own, links)});
@@ -96,15 +118,14 @@ ring::NodeDirectory directory_of(const Node& own, const LinkPool& links) {
 // Answers ring::kNodeStateTopic or ring::kItemCountTopic.
 Xjob<> answer_node_state(const PeerContext& peer, CacheClient& cache, xseg::Request request) {
   items::Stats stats;
-  if (request.key() == ring::kItemCountTopic && peer.view().range) {
-    const std::optional<uint64_t> items = co_await cache.items_in(*peer.view().range);
+  if (request.key() == ring::kItemCountTopic && !peer.view().mastered.empty()) {
+    const std::optional<uint64_t> items = co_await cache.items_in(peer.view().mastered);
     if (!items) co_return peer.respond(std::move(request), xseg::Status::kUnavailable);
     stats.set("items", *items);
   }
   stats.set("ring", peer.view().list->ring);
   stats.set("token", peer.node->token());
-  if (const std::string boot = xseg::boot_id(); !boot.empty())
-    stats.set("boot", xseg::hash_key(boot, 0));
+  stats.set("format", ring::kListFormat);
   stats.set("version", peer.view().version);
   stats.set("open", peer.node->can_serve() ? 1 : 0);
   peer.respond(std::move(request), xseg::Status::kOk, stats.text());
@@ -131,12 +152,33 @@ void answer_report_topic(const PeerContext& peer, const LinkPool& links, CacheCl
   } else if (asks_state) {
     peer.loop->spawn(answer_node_state(peer, cache, std::move(request)));
   } else if (topic == ring::kOwnerTopic) {
-    const ring::Member& master = list->members[list->master_of(ring::hash_of(request.value()))];
+    const ring::Member& master =
+        list->members[list->cell_of(ring::hash_of(request.value())).master()];
     peer.respond(std::move(request), kOk, master.contact.client_address);
   } else {
     peer.respond(std::move(request), kOk,
                  topic == ring::kMapTopic ? map_of(node, links) : directory_of(node, links).text());
   }
+}
+
+void publish_health(const PeerContext& peer, const LinkPool& links, const ring::List& list) {
+  const ring::Health health(list);
+  std::vector<bool> is_in_reach;
+  is_in_reach.reserve(list.members.size());
+  for (const ring::Member& member : list.members)
+    is_in_reach.push_back(member.is_live() && links.is_reachable(member.contact.address));
+  const auto without_master = std::ranges::count_if(
+      list.cells, [&](const ring::Cell& cell) { return !is_in_reach[cell.master()]; });
+  const xseg::Counters counters = peer.loop->counters();
+  counters.set(Counter("list_version"), list.version);
+  counters.set(Counter("members"), list.live_members());
+  counters.set(Counter("cells"), list.cells.size());
+  counters.set(Counter("cells_without_master"), static_cast<uint64_t>(without_master));
+  counters.set(Counter("cells_short_of_copies"), health.short_of_copies);
+  counters.set(Counter("cells_sharing_a_zone"), health.sharing_a_zone);
+  counters.set(Counter("cells_moving"), health.moving);
+  counters.set(Counter("imbalance_percent"),
+               static_cast<uint64_t>(std::lround(100 * health.imbalance)));
 }
 
 void answer_elasticache_key(const PeerContext& peer, const LinkPool& links, xseg::Request request) {

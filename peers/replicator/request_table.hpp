@@ -1,6 +1,7 @@
 #pragma once
 
-#include "peers/replicator/node_rpc.hpp"
+#include "peers/replicator/options.hpp"
+#include "peers/replicator/read_marks.hpp"
 
 namespace replicator {
 
@@ -9,9 +10,8 @@ namespace replicator {
 // each travels on in its own slot, to cached or to the bridge.
 class RequestTable {
  public:
-  // If `monitors_load`, the table reports results to the Node's LoadMonitor.
-  RequestTable(PeerContext& peer, LinkPool& links, NodeRpc& rpc, bool monitors_load)
-      : peer_(peer), links_(links), rpc_(rpc), monitors_load_(monitors_load) {}
+  RequestTable(PeerContext& peer, LinkPool& links, ReadMarks& marks, const Options& options)
+      : peer_(peer), links_(links), marks_(marks), options_(options) {}
 
   // `version` is the list version of the node that relayed the request here, or zero.
   void on_request(xseg::Request request, Version version);
@@ -46,8 +46,8 @@ class RequestTable {
 
   PeerContext& peer_;
   LinkPool& links_;
-  NodeRpc& rpc_;
-  bool monitors_load_;
+  ReadMarks& marks_;
+  const Options& options_;
   std::vector<std::unique_ptr<Block>> blocks_;
   size_t ops_ = 0;
   size_t relayed_ = 0;

@@ -25,7 +25,10 @@ Xjob<> answer_ring_scan(PeerContext& peer, LinkPool& links, xseg::Request reques
                            .length = static_cast<uint32_t>(request.room().size()),
                            .traffic = xseg::Traffic::kBulk};
   xseg::Result page;
-  if (node.token == token_of(peer.view().self)) {
+  const ring::RangeSet ranges = list->mastered_by(step.member);
+  if (ranges.empty()) {
+    page = {.status = Status::kOk, .value = items::ScanPage(request.room()).finish(0)};
+  } else if (step.member == peer.view().index) {
     const xseg::Submission submission{.command = scan, .room = scan.length, .payload = &payload};
     page = co_await peer.loop->calls().submit(submission);
   } else {
@@ -39,11 +42,10 @@ Xjob<> answer_ring_scan(PeerContext& peer, LinkPool& links, xseg::Request reques
                            fmt::format("SERVER_ERROR the node at {} did not list its keys: {}",
                                        node.address, name_of(page.status)));
   }
-  // Keep the items in the member's own range, which leaves out its backup copies.
-  const ring::Range range = list->range_of(step.member);
+  // Keep the items in the member's own cells, which leaves out its backup copies.
   items::ScanPage own(request.room());
   const auto add_if_own = [&](const items::ScannedItem& item, std::string_view key) {
-    if (range.contains(ring::hash_of(key))) own.add(item, key);
+    if (ranges.contains(ring::hash_of(key))) own.add(item, key);
   };
   const std::string_view value = own.finish(items::ScanPage::read(page.value, add_if_own));
   peer.endpoint().respond(std::move(request), {.status = Status::kOk,

@@ -36,16 +36,17 @@ Xjob<std::optional<items::Stats>> StatsResponder::node_stats() {
   std::optional<items::Stats> totals = co_await cache_.stats();
   if (!totals) co_return std::nullopt;
   items::Stats& stats = *totals;
-  const std::optional<ring::Range> own = peer_.view().range;
-  uint64_t backup_items = own ? 0 : stats["items"];
-  uint64_t backup_bytes = own ? 0 : stats["item_bytes"];
-  if (const std::optional<ring::Range> others = own ? own->rest() : std::nullopt) {
-    if (stats["items"] <= kSampledItems || sample_.is_whole || sampled_range_ != *others ||
+  const ring::RangeSet others = peer_.view().mastered.complement();
+  const bool has_own = !peer_.view().mastered.empty();
+  uint64_t backup_items = has_own ? 0 : stats["items"];
+  uint64_t backup_bytes = has_own ? 0 : stats["item_bytes"];
+  if (has_own && !others.empty()) {
+    if (stats["items"] <= kSampledItems || sample_.is_whole || sampled_ranges_ != others ||
         peer_.now() >= sampled_at_ + kSampleLife) {
-      const auto sample = co_await cache_.sample(*others, kSampledItems);
+      const auto sample = co_await cache_.sample(others, kSampledItems);
       if (!sample) co_return std::nullopt;
       sample_ = *sample;
-      sampled_range_ = *others;
+      sampled_ranges_ = others;
       sampled_at_ = peer_.now();
     }
     backup_items = share_of(stats["items"], sample_.within, sample_.seen);
@@ -67,7 +68,7 @@ Xjob<> StatsResponder::answer_scan(xseg::Request scan) {
   if (result.status != xseg::Status::kOk) co_return;
   const std::string page =
       items::ScanPage::amended(result.value, [&](items::ScannedItem& item, std::string_view key) {
-        item.is_backup = ring::lies_in(ring::hash_of(key), peer_.view().range) ? 0 : 1;
+        item.is_backup = peer_.view().mastered.contains(ring::hash_of(key)) ? 0 : 1;
       });
   page.copy(room.data(), room.size());
 }

@@ -34,7 +34,7 @@ class StatsResponder {
   std::vector<xseg::Request> waiting_;
   bool is_answering_ = false;
   CacheClient::Sample sample_;
-  ring::Range sampled_range_;
+  ring::RangeSet sampled_ranges_;
   Time sampled_at_{};
 };
 

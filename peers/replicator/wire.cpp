@@ -30,7 +30,7 @@ struct PackedMessage {
   uint8_t is_overloaded;
   PackedSender sender;
   U64 requested_at_ns;
-  U64 poll_id;
+  U64 number;
   U64 items;
   U64 used;
   U64 limit;
@@ -43,14 +43,12 @@ struct PackedBatchHeader {
   PackedSender sender;
   U64 receiver;
   U64 number;
-  U64 first;
-  U64 last;
   U64 cursor;
-  uint8_t is_fill;
+  uint8_t stream;
   uint8_t kind;
   uint8_t format;
 };
-static_assert(sizeof(PackedBatchHeader) == 80 &&
+static_assert(sizeof(PackedBatchHeader) == 64 &&
               sizeof(PackedBatchHeader) + UINT8_MAX <= kMaxBatchHeader);
 
 PackedSender packed(const Sender& sender) {
@@ -80,7 +78,7 @@ std::string bytes_of(const Message& message, std::string_view list) {
                              .is_overloaded = load.is_overloaded,
                              .sender = packed(message.sender),
                              .requested_at_ns = static_cast<uint64_t>(message.requested_at.count()),
-                             .poll_id = message.poll_id,
+                             .number = message.number,
                              .items = load.items,
                              .used = load.usage.used,
                              .limit = load.usage.limit,
@@ -92,10 +90,8 @@ void append(std::string& batch, const BatchHeader& header) {
   const PackedBatchHeader trailer{.sender = packed(header.sender),
                                   .receiver = header.receiver,
                                   .number = header.number,
-                                  .first = header.range.first,
-                                  .last = header.range.last,
                                   .cursor = header.cursor,
-                                  .is_fill = header.is_fill,
+                                  .stream = static_cast<uint8_t>(header.stream),
                                   .kind = static_cast<uint8_t>(header.kind),
                                   .format = kFormat};
   batch.append(header.sender.address).append(bytes::bytes_of(trailer));
@@ -105,7 +101,8 @@ std::optional<Message> message_in(std::string_view bytes, Version known) {
   if (bytes.size() < sizeof(PackedMessage)) return std::nullopt;
   const auto header = bytes::read<PackedMessage>(bytes);
   bytes.remove_prefix(sizeof header);
-  if (header.format != kFormat || header.kind > static_cast<uint8_t>(Message::Kind::kPollReply) ||
+  if (header.format != kFormat ||
+      header.kind > static_cast<uint8_t>(Message::Kind::kConfirmation) ||
       header.sender.address_size > bytes.size() || header.requested_at_ns >> 62 != 0) {
     return std::nullopt;
   }
@@ -113,7 +110,7 @@ std::optional<Message> message_in(std::string_view bytes, Version known) {
       .kind = static_cast<Message::Kind>(header.kind),
       .sender = unpacked(header.sender, bytes.substr(0, header.sender.address_size)),
       .requested_at = Time(static_cast<int64_t>(header.requested_at_ns)),
-      .poll_id = header.poll_id,
+      .number = header.number,
       .asks_for_count = header.asks_for_count != 0,
       .load = {header.items, {header.used, header.limit}, header.rate, header.is_overloaded != 0}};
   bytes.remove_prefix(header.sender.address_size);
@@ -132,16 +129,15 @@ std::optional<BatchHeader> batch_header_in(std::string_view batch) {
       bytes::read<PackedBatchHeader>(batch, batch.size() - sizeof(PackedBatchHeader));
   batch.remove_suffix(sizeof trailer);
   if (trailer.format != kFormat || trailer.kind > static_cast<uint8_t>(BatchKind::kKeys) ||
-      trailer.sender.address_size > batch.size()) {
+      trailer.stream >= kStreamKinds || trailer.sender.address_size > batch.size()) {
     return std::nullopt;
   }
   return BatchHeader{
       unpacked(trailer.sender, batch.substr(batch.size() - trailer.sender.address_size)),
       trailer.receiver,
       trailer.number,
-      trailer.is_fill != 0,
+      static_cast<StreamKind>(trailer.stream),
       static_cast<BatchKind>(trailer.kind),
-      {trailer.first, trailer.last},
       trailer.cursor};
 }
 

@@ -327,8 +327,10 @@ std::string Bridge::run_command(std::string_view topic) {
   if (command.verb == BridgeCommand::Verb::kList) return report();
   if (command.verb == BridgeCommand::Verb::kOpen) {
     open(command.link, command.target);
-  } else {
+  } else if (command.verb == BridgeCommand::Verb::kClose) {
     close(command.link);
+  } else if (const auto found = links_.find(command.link); found != links_.end()) {
+    found->second.link.abandon_relayed_reads();
   }
   publish_health();
   return {};

@@ -44,15 +44,19 @@ void Link::take_reply(Traffic traffic, std::string_view message) {
   Class& own = classes_[wire::index_of(traffic)];
   const uint16_t id = wire::read<wire::MessageHeader>(message).id;
   Sent* const sent = id < own.sent.size() ? &own.sent[id] : nullptr;
-  if (sent == nullptr || !sent->request) return connection_->fail("it answers what nobody asked");
-  const xseg::Result result = result_in(message, connection_->offset());
-  const bool is_read = sent->request->op() == Op::kRead && result.status == Status::kOk;
-  if (is_read ? result.value.size() != sent->request->command().length
-              : result.value.size() > sent->room) {
-    return connection_->fail("a reply has the wrong size");
+  if (sent == nullptr || !(sent->request || sent->is_abandoned))
+    return connection_->fail("it answers what nobody asked");
+  if (sent->request) {
+    const xseg::Result result = result_in(message, connection_->offset());
+    const bool is_read = sent->request->op() == Op::kRead && result.status == Status::kOk;
+    if (is_read ? result.value.size() != sent->request->command().length
+                : result.value.size() > sent->room) {
+      return connection_->fail("a reply has the wrong size");
+    }
+    answer(*sent, std::move(*sent->request), result);
   }
-  answer(*sent, std::move(*sent->request), result);
   sent->request.reset();
+  sent->is_abandoned = false;
   own.free_ids.push_back(id);
   own.credit.release(sent->room);
   send_waiting(traffic);
@@ -105,6 +109,24 @@ void Link::refuse_relayed() {
       fail(std::move(request), false);
     } else {
       waiting.push_back(std::move(request));
+    }
+  }
+}
+
+void Link::abandon_relayed_reads() {
+  const auto is_read = [](const xseg::Request& each) { return is_relayed(each) && !each.writes(); };
+  Class& own = classes_[wire::index_of(Traffic::kClient)];
+  for (Sent& sent : own.sent) {
+    if (!sent.request || !is_read(*sent.request)) continue;
+    fail(std::move(*sent.request), true);
+    sent.request.reset();
+    sent.is_abandoned = true;
+  }
+  for (xseg::Request& request : std::exchange(own.waiting, {})) {
+    if (is_read(request)) {
+      fail(std::move(request), false);
+    } else {
+      own.waiting.push_back(std::move(request));
     }
   }
 }

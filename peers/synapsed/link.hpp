@@ -45,6 +45,8 @@ class Link {
   void give_up();
   // Fails the waiting relayed requests, and all new ones until `allow_relayed`.
   void refuse_relayed();
+  // Fails the relayed reads that wait or are in flight. Their replies will be ignored.
+  void abandon_relayed_reads();
   void allow_relayed() { refuses_relayed_ = false; }
 
   bool is_up() const { return connection_ != nullptr; }
@@ -54,10 +56,11 @@ class Link {
 
  private:
   struct Sent {
-    std::optional<xseg::Request> request;  // Empty while the id is free.
+    std::optional<xseg::Request> request;  // Empty while the id is free, or `is_abandoned`.
     uint64_t end = 0;                      // From FrameWriter::add.
     uint32_t room = 0;
     bool is_refused = false;  // The value was too large, so a delete was sent instead.
+    bool is_abandoned = false;
   };
   struct Class {
     std::deque<xseg::Request> waiting;

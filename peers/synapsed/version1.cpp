@@ -20,9 +20,9 @@ struct Request {
   wire::U16 options;
   wire::U32 room;
   wire::U32 flags;
-  wire::U32 expiry;          // ReplicationPayload::flush_at.
+  wire::U32 expiry;
   wire::U32 create_expiry;   // Command::expected_expiry.
-  wire::U32 refresh_before;  // A range's length, and ReplicationPayload::page_time.
+  wire::U32 refresh_before;  // A range's length.
   wire::U64 initial;         // A range's offset.
   wire::U64 cas;             // The ticket of an op that returns a value.
   wire::U64 delta;
@@ -30,32 +30,17 @@ struct Request {
 };
 static_assert(sizeof(Request) == wire::kRequestV1Bytes);
 
-// Version 1 sends the replication ops as control topics. "scan" and "drop-range" are followed by
-// numbers.
-struct Topic {
-  Op op;
-  std::string_view name;
-};
-constexpr auto kTopics = std::to_array<Topic>({{Op::kScan, "scan"},
-                                               {Op::kInstall, "install"},
-                                               {Op::kDropRange, "drop-range"},
-                                               {Op::kMarkRead, "note-reads"},
-                                               {Op::kRingMessage, "message"}});
+// Version 1 sends a scan as this control topic, followed by the cursor.
+constexpr std::string_view kScanTopic = "scan ";
 
 }  // namespace
 
 std::optional<std::string> start_of(const LinkRequest& request) {
   xseg::Command command = request.command();
   std::string key(request.key);
-  if (const auto* const topic = std::ranges::find(kTopics, request.op, &Topic::op);
-      topic != kTopics.end()) {
-    const auto fields = request.payload.as<items::ReplicationPayload>();
-    command = {.op = Op::kControl, .expiry = fields.flush_at, .refresh_before = fields.page_time};
-    key = topic->name;
-    if (request.op == Op::kDropRange)
-      key += fmt::format(" {} {}", fields.range.first, fields.range.last);
-    if (request.op == Op::kDropRange || request.op == Op::kScan)
-      key += fmt::format(" {}", fields.cursor);
+  if (request.op == Op::kScan) {
+    command = {.op = Op::kControl};
+    key = fmt::format("{}{}", kScanTopic, request.payload.as<items::ReplicationPayload>().cursor);
   }
   if (command.op > Op::kPing || command.options > UINT16_MAX ||
       (joins_value(command.op) && command.has(xseg::kCreate)))
@@ -96,13 +81,10 @@ LinkRequest request_in(std::string_view message) {
                                          .offset = old.initial,
                                          .length = old.refresh_before,
                                          .expected_expiry = old.create_expiry});
-  const auto* const topic = std::ranges::find(kTopics, key.substr(0, key.find(' ')), &Topic::name);
-  if (old.op == Op::kControl && topic != kTopics.end()) {
-    items::ReplicationPayload fields{.page_time = old.refresh_before, .flush_at = old.expiry};
-    std::istringstream numbers{std::string(key.substr(topic->name.size()))};
-    if (topic->op == Op::kDropRange) numbers >> fields.range.first >> fields.range.last;
-    numbers >> fields.cursor;
-    request = {topic->op, traits_of(topic->op), {}, value, xseg::Payload::of(fields)};
+  if (old.op == Op::kControl && key.starts_with(kScanTopic)) {
+    items::ReplicationPayload fields;
+    std::istringstream(std::string(key.substr(kScanTopic.size()))) >> fields.cursor;
+    request = {Op::kScan, traits_of(Op::kScan), {}, value, xseg::Payload::of(fields)};
   }
   request.room = old.room;
   request.id = old.common.id;

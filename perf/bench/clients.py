@@ -72,6 +72,13 @@ def count_misses(server: Running, keys: Iterable[bytes], value_size: int) -> int
     return misses
 
 
+def stats(server: Running) -> dict[str, str]:
+    with socket.create_connection(("127.0.0.1", server.port)) as client:
+        client.sendall(b"stats\r\n")
+        lines = iter(client.makefile("r").readline, "END\n")
+        return {name: value.strip() for _, name, value in (line.split(" ", 2) for line in lines)}
+
+
 def count_held(server: Running, keys: int) -> int:
     """How many of the keys that mcload filled can be read back."""
     letters = bytes.maketrans(b"0123456789abcdef", b"abcdefghijklmnop")

@@ -1,21 +1,20 @@
-"""Rings on this machine: their speed, and what clients see of a death, a split and a leave."""
+"""Rings on this machine: their speed, and what clients see of a split and a leave."""
 
 import contextlib
 import json
 import os
 import signal
-import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from . import clients, servers
 from .bench import Bench
 from .proxy import start_twemproxy, three_backends
-from .rows import NONE, Row, at_least, at_most, ratio_at_least, under
+from .rows import NONE, Row, at_least, at_most, ratio_at_least
 from .servers import Cores, Running
 from .speed import KEYS, PIPELINED, VALUE
 
@@ -48,7 +47,23 @@ class Ring:
         status = self.status()
         listed = [each["address"] for each in status["nodes"] + status["spares"]]
         return f"127.0.0.1:{node.port}" in listed and (
-            status["healthy"] or len(status["nodes"]) == 1)
+            status["healthy"] or (len(status["nodes"]) < status["copies"] and not status["move"]))
+
+    def wait_for_health(self, size: int) -> Any:
+        while not (status := self.status())["healthy"] or len(status["nodes"]) != size:
+            time.sleep(0.05)
+        return status
+
+    def kill(self, nodes: Sequence[Running]) -> None:
+        """Kills all their processes. Their segments are removed when the ring ends."""
+        for process in [process for node in nodes for process in node.processes()]:
+            with contextlib.suppress(ProcessLookupError):  # Peers end with `skerry`.
+                os.kill(int(process.name), signal.SIGKILL)
+        for node in nodes:
+            self.stack.callback(self._destroy_segment, node)
+
+    def _destroy_segment(self, node: Running) -> None:
+        subprocess.check_output([self.bench.bin / "xseg", "destroy", node.segment])
 
     def admin(self, *words: str) -> bytes:
         return subprocess.check_output([self.bench.bin / "skerry", "ring", *words,
@@ -62,87 +77,55 @@ class Ring:
 
 
 @contextlib.contextmanager
-def start_ring(bench: Bench, size: int,
+def start_ring(bench: Bench, size: int, *flags: str, zones: str = "",
                cores: Cores = None) -> Iterator[tuple[Ring, list[Running]]]:
+    """The nodes are put in the `zones`, which are named by one letter each, in turn."""
     with contextlib.ExitStack() as stack:
         ring = Ring(bench, stack)
-        nodes = [ring.add(cores=cores) for _ in range(size)]
+        nodes = [ring.add(*flags, *(["--zone", zones[i % len(zones)]] if zones else []),
+                          cores=cores) for i in range(size)]
         yield ring, nodes
 
 
 def ring_speed(bench: Bench) -> Iterator[Row]:
-    with (start_ring(bench, 3) as (_, nodes), three_backends(bench, None) as backends,
-          start_twemproxy(backends, None) as twemproxy):
-        bench.fill(running := [nodes[0], twemproxy], KEYS, VALUE)
-        rounds = bench.take_turns(lambda i: bench.load(
-            running[i], False, keys=KEYS, value=VALUE, **PIPELINED)["keys_per_s"], 2)
-    yield Row("three nodes, pipelined; beside twemproxy over three memcached", "keys/s", rounds,
-              ratio_at_least(2))
-    with (start_ring(bench, 1, bench.server_core) as (_, nodes),
+    for copies, sets, target in (2, 10, 2), (3, 0, 4):
+        with (start_ring(bench, 3, "--copies", str(copies)) as (_, nodes),
+              three_backends(bench, None) as backends,
+              start_twemproxy(backends, None) as twemproxy):
+            bench.fill(running := [nodes[0], twemproxy], KEYS, VALUE)
+            rounds = bench.take_turns(lambda i: bench.load(
+                running[i], False, keys=KEYS, value=VALUE,
+                **{**PIPELINED, "sets": sets})["keys_per_s"], 2)
+        yield Row(f"three nodes, {copies} copies, pipelined, {sets}% sets; beside twemproxy over "
+                  "three memcached", "keys/s", rounds, ratio_at_least(target))
+    with (start_ring(bench, 1, cores=bench.server_core) as (_, nodes),
           bench.start_skerry("-m", "1024", "-t", "1", cores=bench.server_core) as plain):
         bench.fill(running := [nodes[0], plain], KEYS, VALUE)
         rounds = bench.take_turns(lambda i: bench.load(
             running[i], True, keys=KEYS, value=VALUE, **PIPELINED)["keys_per_s"], 2)
-    yield Row("a ring of one, pipelined; beside no ring", "keys/s", rounds, ratio_at_least(0.75))
+    yield Row("a ring of one, pipelined; beside no ring", "keys/s", rounds, ratio_at_least(0.9))
 
 
-def _raise_counters(entry: Running, victim: Running) -> tuple[float, int]:
-    """Increments counters and kills the victim. Returns the ms of outage, and the lost writes."""
-    keys = [b"counter%d" % number for number in range(64)]
-    acknowledged = dict.fromkeys(keys, 0)
-    lost = 0
-    with socket.create_connection(("127.0.0.1", entry.port)) as client:
-        replies = client.makefile("rb")
-
-        def raise_all() -> bool:
-            nonlocal lost
-            client.sendall(b"".join(b"incr %s 1\r\n" % key for key in keys))
-            lines = [replies.readline() for _ in keys]
-            for key, line in zip(keys, lines):
-                if not line.startswith(b"SERVER_ERROR"):
-                    value = int(line) if line[:1].isdigit() else 0
-                    lost += max(0, acknowledged[key] + 1 - value)
-                    acknowledged[key] = value
-            return all(line[:1].isdigit() for line in lines)
-
-        client.sendall(b"".join(b"set %s 0 0 1 noreply\r\n0\r\n" % key for key in keys))
-        for _ in range(500):
-            raise_all()
-        processes, killed_at = victim.processes(), time.perf_counter()
-        for process in processes:
-            os.kill(int(process.name), signal.SIGKILL)
-        while not raise_all() and not lost:
-            pass
-        return 1000 * (time.perf_counter() - killed_at), lost
-
-
-def ring_failover(bench: Bench) -> Iterator[Row]:
-    results = []
-    for _ in range(bench.rounds):
-        with start_ring(bench, 3) as (_, nodes):
-            bench.fill(nodes[:1], KEYS, VALUE)
-            ms, lost = _raise_counters(nodes[0], nodes[1])
-            results.append((ms, lost + KEYS - clients.count_held(nodes[0], KEYS)))
-        subprocess.check_output([bench.bin / "xseg", "destroy", nodes[1].segment])
-    yield Row("from killing a master to its keys being served", "ms, the worst round",
-              [[max(ms for ms, _ in results)]], under(2000))
-    yield Row("after those kills", "writes lost", [[sum(lost for _, lost in results)]], NONE)
-
-
-def _move_under_load(ring: Ring, nodes: list[Running], mover: Running,
-                     *order: str) -> tuple[float, float, float]:
+def _move_under_load(ring: Ring, nodes: list[Running], *order: str) -> tuple[float, float, float]:
     """Returns MB/s, the slowest batch's ms, and the misses. The load ends at the first error."""
+    counts = [0] * len(nodes)
+
+    def bytes_moved() -> int:
+        for i, node in enumerate(nodes):
+            with contextlib.suppress(KeyError, subprocess.CalledProcessError):  # It has left.
+                counts[i] = ring.counter(node, "bytes_moved")
+        return sum(counts)
+
     with ThreadPoolExecutor() as pool:
         load = pool.submit(clients.mcload, ring.bench.bin, nodes[0], None, seconds=8, keys=KEYS,
                            value=VALUE, **PIPELINED)
         time.sleep(0.5)
-        before, began = ring.counter(mover, "bytes_moved"), time.perf_counter()
+        before, began = bytes_moved(), time.perf_counter()
         ordering = pool.submit(ring.admin, *order)
         moved, ended = before, began
         while not ordering.done():
-            with contextlib.suppress(KeyError, subprocess.CalledProcessError):  # It has left.
-                if (now := ring.counter(mover, "bytes_moved")) > moved:
-                    moved, ended = now, time.perf_counter()
+            if (now := bytes_moved()) > moved:
+                moved, ended = now, time.perf_counter()
             time.sleep(0.05)
         ordering.result()
         if load.done():
@@ -158,7 +141,7 @@ def ring_moves(bench: Bench) -> Iterator[Row]:
             nodes.append(ring.add("--spare"))
             bench.fill(nodes[:1], KEYS, VALUE)
             for verb, rounds in results.items():
-                rounds.append(_move_under_load(ring, nodes, nodes[1], verb, "2"))
+                rounds.append(_move_under_load(ring, nodes, verb, "2"))
     for verb, rounds in results.items():
         speeds, waits, misses = zip(*rounds)
         yield Row(f"a {verb} under load", "MB/s moved", [[speed] for speed in speeds],

@@ -10,8 +10,8 @@
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
   if (const auto message = replicator::wire::message_in(bytes, 0)) {
-    assert(replicator::wire::message_in(replicator::wire::bytes_of(*message, {}), 0)->poll_id ==
-           message->poll_id);
+    assert(replicator::wire::message_in(replicator::wire::bytes_of(*message, {}), 0)->number ==
+           message->number);
   }
   if (const auto header = replicator::wire::batch_header_in(bytes)) {
     std::string again;
@@ -23,6 +23,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
       assert(!state.key.empty() && value.size() == state.value_size);
     });
   }
+  if (const auto ranges = ring::RangeSet::parse(bytes))
+    assert(ring::RangeSet::parse(ranges->complement().bytes())->complement() == ranges);
   items::KeyList::read(bytes, [](std::string_view key) { return !key.empty(); });
 
   dns::Zone zone("cache.test", "", 2, 1);

@@ -150,11 +150,12 @@ def new_ring(programs, etcd, tmp_path):
     """Returns a ring with no node yet. The store is "file", "etcd" or an Etcd."""
     rings = []
 
-    def make_one(*flags, store="file", lease=LONG_LEASE, access=()):
+    def make_one(*flags, store="file", lease=LONG_LEASE, access=(), when_down="error"):
         store = etcd() if store == "etcd" else store
         place = f"file:{tmp_path}/ring.json" if store == "file" else f"etcd://{store.address}/test"
         rings.append(Ring(programs, ["--ring", place, *access],
-                          ["-t", 1, "--lease", lease, "--request-timeout", 600, *flags]))
+                          ["-t", 1, "--lease", lease, "--request-timeout", 600,
+                           "--when-down", when_down, *flags]))
         return rings[-1]
 
     yield make_one

@@ -27,12 +27,14 @@ class Host:
            self.wrapper)
 
     @contextlib.contextmanager
-    def cut_off(self, except_port):
-        """Drops all packets in both directions, except those of one TCP port."""
+    def cut_off(self, *except_ports):
+        """Drops all packets to and from other hosts, except those of some TCP ports."""
+        ports = ", ".join(map(str, except_ports))
         rules = "table ip cut {\n" + "".join(
             f"chain {hook} {{ type filter hook {hook} priority 0; policy drop; "
-            f"tcp {side} {except_port} accept; }}\n"
-            for hook, side in (("input", "dport"), ("output", "sport"))) + "}"
+            f"{interface} lo accept; tcp {side} {{ {ports} }} accept; }}\n"
+            for hook, interface, side in (("input", "iif", "dport"), ("output", "oif", "sport")))
+        rules += "}"
         subprocess.run([*self.wrapper, "nft", "-f", "-"], input=rules, text=True, check=True)
         yield
         subprocess.run([*self.wrapper, "nft", "flush", "ruleset"], check=True)

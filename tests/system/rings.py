@@ -1,5 +1,6 @@
 """Rings of real nodes, on a file or a real etcd, and a check of what clients see across nodes."""
 
+import bisect
 import collections
 import contextlib
 import json
@@ -58,6 +59,25 @@ class Etcd(Process):
         self.etcdctl("user", "grant-role", "root", "root")
         self.etcdctl("auth", "enable")
         self.client.append("--user=root:s3cret")
+
+
+class EtcdCluster(contextlib.ExitStack):
+    """One etcd on each host of a Network, for a `with` block."""
+
+    def __init__(self, folder, hosts):
+        super().__init__()
+        self.address = ",".join(f"{host.address}:2379" for host in hosts)
+        peers = ",".join(f"{host.address}=http://{host.address}:2380" for host in hosts)
+        members = [Process([
+            *host.wrapper, "etcd", f"--name={host.address}", f"--data-dir={folder}/{host.address}",
+            *(f"--{use}-urls=http://{host.address}:{port}" for use, port in (
+                ("listen-client", 2379), ("advertise-client", 2379), ("listen-peer", 2380),
+                ("initial-advertise-peer", 2380))),
+            f"--initial-cluster={peers}", "--heartbeat-interval=50", "--election-timeout=500"])
+            for host in hosts]
+        for member in members:
+            self.callback(member.kill)
+        wait_until(lambda: all("client requests on" in member.log() for member in members))
 
 
 class Node(Skerry):
@@ -132,14 +152,26 @@ class Ring:
         states = {each["address"]: each["state"] for each in status["nodes"]}
         if node.address not in states:
             return any(each["address"] == node.address for each in status["spares"])
-        return states[node.address] == "serving" and (status["healthy"] or len(states) == 1)
+        return set(states.values()) == {"serving"} and not status["move"] and (
+            status["healthy"] or len(states) < status["copies"])
 
     def wait_for_health(self, size):
         return wait_until(lambda: (status := self.status())["healthy"] and not status["move"]
                           and len(status["nodes"]) == size and status)
 
     def layout(self):
-        return {node["id"]: (node["address"], *node["range"]) for node in self.status()["nodes"]}
+        """Each node's address, by id. With `--cells 1` its range follows."""
+        status = self.status()
+        has_ranges = "--cells" in self.flags
+        return {node["id"]: (node["address"], *(node["range"] or () if has_ranges else ()))
+                for node in status["nodes"]}
+
+    def holders(self):
+        """Returns a function that gives the ids of a key's holders, with the master first."""
+        stored = json.loads(self.admin("list"))
+        starts = [int(cell[0].ljust(16, "0"), 16) for cell in stored["cells"]]
+        return lambda key: [stored["members"][index]["id"] for index in stored["cells"][
+            bisect.bisect(starts, xxh3(key, len(key), 0)) - 1][1]]
 
     def members(self):
         """Returns the member nodes by id."""
@@ -148,9 +180,9 @@ class Ring:
 
     def keys_of(self, name, count=1, prefix=b"key"):
         """Returns keys whose master is the node with the id `name`."""
-        _, first, last = self.layout()[name]
+        holders = self.holders()
         keys = (b"%s%d" % (prefix, number) for number in range(1 << 20))
-        own = (key for key in keys if first <= xxh3(key, len(key), 0) <= last)
+        own = (key for key in keys if holders(key)[0] == name)
         return [next(own) for _ in range(count)]
 
     def stop(self):

@@ -19,8 +19,9 @@ def test_the_replies_match_with_a_store_but_for_the_mark_of_a_read(reference, st
 
 
 def test_the_replies_match_through_a_ring_of_three(reference, new_ring):
+    """Each copy has its own marks of a read."""
     for seed, node in enumerate(new_ring().grow(3), 6):
-        assert_matches(node, reference, seed, 30)
+        assert_matches(node, reference, seed, 30, hidden=MARKS_OF_A_READ)
 
 
 @pytest.mark.threaded

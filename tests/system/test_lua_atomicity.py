@@ -83,7 +83,6 @@ def test_nodes_of_an_eventual_ring_grant_exactly_the_limit_and_share_objects(new
     ring = new_ring("--lua-dir", EXAMPLES, "--consistency", "eventual")
     nodes = ring.grow(3)
     assert use_up(nodes * 2, b"q", 600) == (600, 0)
-    assert sum(node.counter("backup_reads") for node in nodes) == 0
 
     names = [ring.keys_of(node, prefix=b"counter$c")[0].decode()[8:] for node in ring.layout()]
     sets = [ring.keys_of(node, prefix=b"set$s")[0].decode()[4:] for node in ring.layout()]

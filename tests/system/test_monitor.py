@@ -188,11 +188,11 @@ def test_a_port_that_is_taken_is_refused_by_its_flag(refusal):
 
 
 def test_a_split_and_a_failover_are_logged_and_counted(new_ring, monitor):
-    ring = new_ring(lease=SHORT_LEASE)
+    ring = new_ring("--cells", 1, lease=SHORT_LEASE)
     first = ring.add(*monitor.flags)
     second = ring.add()
     wait_until(lambda: monitor.metrics()['replicator_splits_total{port="replicator"}'] == 1)
-    assert lines_with(first, "has joined, by a split") == 1
+    assert lines_with(first, "has joined") == 1
     drawn = wait_until(lambda: monitor.status()["ring"])["nodes"]
     assert {node["id"]: (node["address"], int(node["first"], 16), int(node["last"], 16))
             for node in drawn} == ring.layout()

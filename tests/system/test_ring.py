@@ -18,7 +18,7 @@ def in_128ths(ring):
 
 @pytest.mark.unsanitized
 def test_five_splits_and_a_death_give_the_manuals_ring(new_ring):
-    ring = new_ring(lease=SHORT_LEASE)
+    ring = new_ring("--cells", 1, lease=SHORT_LEASE)
     first, _ = ring.grow(2)
     items = fill(first)
     assert in_128ths(ring) == {"1": (0, 63), "2": (64, 127)}
@@ -69,7 +69,7 @@ def test_joins_leaves_and_a_rolling_restart_cost_clients_nothing(new_ring, store
 
 @pytest.mark.unsanitized
 def test_a_joiner_splits_the_fullest_node_or_else_the_widest(new_ring):
-    ring = new_ring()
+    ring = new_ring("--cells", 1)
     first, *_ = ring.grow(4)
     assert [last - start for start, last in in_128ths(ring).values()] == [31] * 4
     with first.connect() as client:
@@ -102,7 +102,7 @@ def test_multigets_flushes_and_large_values_span_the_ring(new_ring):
 
 
 def test_an_eventual_keys_backup_shares_its_reads_and_ends_up_equal(new_ring):
-    ring = new_ring("--consistency", "eventual", "--strong-prefix", "strong:")
+    ring = new_ring("--cells", 1, "--consistency", "eventual", "--strong-prefix", "strong:")
     ring.grow(3)
     master, backup, entry = ring.members().values()
     [hot], [strong] = ring.keys_of("1"), ring.keys_of("1", prefix=b"strong:")
@@ -152,9 +152,9 @@ def test_a_backup_is_told_which_items_are_read(new_ring):
     read, unread = ring.keys_of("1", 2)
     with master.connect() as client, backup.connect() as other:
         assert client.set(read, b"v") == client.set(unread, b"v") == b"STORED"
-        assert client.get(read) == b"v"
 
         def marks():
+            assert all(client.get(read) for _ in range(10))  # Direct reads are sampled.
             assert other.ask(b"lru_crawler metadump all\r\n") == b"OK"
             return dict(re.match(rb"key=(\S+) .*fetch=(\w+)", line).groups()
                         for line in iter(lambda: other.line().strip(), b"END"))
@@ -282,7 +282,7 @@ def test_a_split_names_a_spare_that_is_out_of_reach(new_ring):
 
 @pytest.mark.unsanitized
 def test_a_spare_at_the_address_of_a_member_that_left_takes_its_range(new_ring):
-    ring = new_ring()
+    ring = new_ring("--cells", 1)
     _, second = ring.grow(2)
     shape = ring.layout()
     second.stop()

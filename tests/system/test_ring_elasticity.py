@@ -158,6 +158,8 @@ class Ec2(http.server.BaseHTTPRequestHandler):
     def DescribeInstances(self, form):
         assert form["Filter.1.Name"] == "client-token"
         found = {form["Filter.1.Value.1"]} & self.server.instances.keys()
+        if next(self.server.descriptions) < 2:  # The service is only eventually consistent.
+            found = set()
         return f"<reservationSet><item>{self.listing(found)}</item></reservationSet>"
 
     def TerminateInstances(self, form):
@@ -168,7 +170,7 @@ class Ec2(http.server.BaseHTTPRequestHandler):
 @pytest.mark.unsanitized
 def test_the_ec2_provisioner_against_a_stand_in(new_ring, programs, start):
     with http.server.HTTPServer(("127.0.0.1", 0), Ec2) as service:
-        service.instances, service.boot = {}, start
+        service.instances, service.boot, service.descriptions = {}, start, itertools.count()
         threading.Thread(target=service.serve_forever, daemon=True).start()
         environment = {"PATH": "/usr/bin:/bin", "AWS_EC2_METADATA_DISABLED": "true",
                        "AWS_ACCESS_KEY_ID": "none", "AWS_SECRET_ACCESS_KEY": "none",

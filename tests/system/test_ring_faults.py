@@ -94,8 +94,8 @@ def test_a_node_that_was_paused_serves_nothing_stale(new_ring, ports):
 
 
 @variants("victim", "child", "parent", "successor")
-def test_a_death_in_the_middle_of_a_split(new_ring, programs, tmp_path, victim):
-    ring = new_ring(lease=SHORT_LEASE)
+def test_a_death_in_the_middle_of_a_split(new_ring, programs, victim):
+    ring = new_ring("--cells", 1, lease=SHORT_LEASE)
     ring.grow(3)
     parent, successor, bystander = ring.members().values()
     child, items = ring.add("--spare"), fill(bystander)
@@ -104,7 +104,7 @@ def test_a_death_in_the_middle_of_a_split(new_ring, programs, tmp_path, victim):
         # Its cached takes no page, so the split cannot end.
         with child.paused("cached"):
             order = programs.spawn("skerry", "ring", "split", 1, *ring.access)
-            wait_until(lambda: '"mover"' in (tmp_path / "ring.json").read_text())
+            wait_until(lambda: len(json.loads(ring.admin("list"))["members"]) == 4)
             {"parent": parent, "child": child, "successor": successor}[victim].crash()
         order.communicate()
         wait_until(lambda: (status := ring.status())["healthy"] and not status["move"])
@@ -114,7 +114,7 @@ def test_a_death_in_the_middle_of_a_split(new_ring, programs, tmp_path, victim):
 
 @pytest.mark.unsanitized
 def test_a_death_in_the_middle_of_an_absorption(new_ring, tmp_path):
-    ring = new_ring(lease=SHORT_LEASE)
+    ring = new_ring("--cells", 1, lease=SHORT_LEASE)
     ring.grow(5)
     first, _, third, fourth, last = ring.members().values()
     items, path = fill(last), tmp_path / "ring.json"
@@ -123,7 +123,7 @@ def test_a_death_in_the_middle_of_an_absorption(new_ring, tmp_path):
         first.crash()
         # This is the node that has to take the new master's copy.
         with third.paused("cached"):
-            wait_until(lambda: len(json.loads(path.read_text())["members"]) < 5)
+            wait_until(lambda: '"silent"' in path.read_text())
             third.crash()
         ring.wait_for_health(3)
         checker.wait_for_service(last)
@@ -132,7 +132,7 @@ def test_a_death_in_the_middle_of_an_absorption(new_ring, tmp_path):
 
 @pytest.mark.unsanitized
 def test_while_etcd_is_down_only_a_dead_nodes_ranges_give_errors(new_ring, etcd):
-    ring = new_ring(store=(store := etcd()), lease=SHORT_LEASE)
+    ring = new_ring("--cells", 1, store=(store := etcd()), lease=SHORT_LEASE)
     ring.grow(3)
     keys = [ring.keys_of(name)[0] for name in ring.layout()]
     entry, victim, last = nodes = list(ring.members().values())
@@ -145,8 +145,8 @@ def test_while_etcd_is_down_only_a_dead_nodes_ranges_give_errors(new_ring, etcd)
     with entry.connect() as client:
         assert all(client.set(key, b"v") == b"STORED" for key in keys)
         victim.crash()
-        assert client.ask(b"get %s\r\n" % keys[1]) == UNAVAILABLE
-        assert client.ask(b"get %s\r\n" % keys[0]) == UNAVAILABLE  # Its backup is dead.
+        for key in keys[:2]:  # The other copy is read until its lease ends.
+            wait_until(lambda: client.ask(b"mg %s\r\n" % key) == UNAVAILABLE)
         assert client.set(keys[2], b"v") == b"STORED"
         store.start()
         ring.wait_for_health(2)
@@ -154,8 +154,8 @@ def test_while_etcd_is_down_only_a_dead_nodes_ranges_give_errors(new_ring, etcd)
 
 
 @pytest.mark.unsanitized
-def test_a_range_that_lost_both_copies_waits_for_the_operator(new_ring):
-    ring = new_ring(lease=SHORT_LEASE)
+def test_the_operator_can_give_up_a_range_that_lost_both_copies(new_ring):
+    ring = new_ring("--cells", 1, lease=SHORT_LEASE)
     ring.grow(4)
     (lost, master), (backed, backup), _, (_, entry) = ring.members().items()
     [gone], [kept] = ring.keys_of(lost), ring.keys_of(backed)
@@ -166,7 +166,7 @@ def test_a_range_that_lost_both_copies_waits_for_the_operator(new_ring):
         assert client.ask(b"get %s\r\n" % gone) == UNAVAILABLE
         assert not ring.status()["healthy"]
         assert "add --force" in ring.run("remove", lost).stderr
-        assert "starts empty" in ring.admin("remove", lost, "--force")
+        assert ring.admin("remove", lost, "--force").startswith(f"node {lost} is ")
         ring.wait_for_health(2)
         assert (client.get(gone), client.get(kept)) == (None, b"v")
 
@@ -203,7 +203,7 @@ def test_a_node_that_is_cut_off_serves_nothing_stale(new_ring, etcd, tmp_path, s
         with lonely.connect() as near, other.connect() as far, HistoryChecker(nodes) as checker:
             assert near.set(key, b"old") == b"STORED"
             checker.may_fail = True
-            with network.hosts[0].cut_off(except_port=lonely.port):
+            with network.hosts[0].cut_off(lonely.port):
                 wait_until(lambda: far.set(key, b"new") == b"STORED")
                 assert near.ask(b"get %s\r\n" % key) == UNAVAILABLE
                 checker.wait_for_service(*nodes[1:])

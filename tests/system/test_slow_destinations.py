@@ -7,7 +7,6 @@ import pytest
 
 from backends import keys_of, read_all, store_all
 from harness import stopped, store_command, wait_until
-from links import xxh3
 
 KEYS = keys_of(600)
 VALUE = b"v" * 1000
@@ -98,13 +97,8 @@ def test_through_a_ring(new_ring):
     store_all(first, KEYS, VALUE)
     members = ring.members()
     own = next(name for name, node in members.items() if node is first)
-    layout = ring.layout()
-
-    def keys_at(name):
-        return [key for key in KEYS if layout[name][1] <= xxh3(key, len(key), 0) <= layout[name][2]]
-
-    # The first node's writes need its backup, so the other node is the one that hangs.
-    backup = next(node["backup"] for node in ring.status()["nodes"] if node["id"] == own)
-    hung = next(name for name in members if name not in (own, backup))
-    check_bystander(first, members[hung].peers()["cached"], keys_at(hung),
-                    keys_at(own) + keys_at(backup))
+    holders = ring.holders()
+    hung = next(name for name in members if name != own)
+    check_bystander(first, members[hung].peers()["cached"],
+                    [key for key in KEYS if holders(key)[0] == hung and own not in holders(key)],
+                    [key for key in KEYS if hung not in holders(key)])

@@ -13,7 +13,7 @@ MARKUP = "<img/src=x/onerror=document.title='run'>"
 
 @pytest.mark.unsanitized
 def test_the_page_follows_a_live_node(new_ring, join, programs, tmp_path):
-    monitor, ring = Monitor(), new_ring()
+    monitor, ring = Monitor(), new_ring("--cells", 1)
     node = ring.add("-m", 16, *monitor.flags)
     with Browser(tmp_path / "profile") as page, node.connect() as client:
         def under_load(condition):

@@ -25,7 +25,11 @@ void show_status(const Ring& ring, bool as_json);
 void split(const Ring& ring, ring::Id id);
 // Tells a member to leave, and waits until it has left.
 void leave(const Ring& ring, ring::Id id);
-// Removes a member from the list at once. Refuses if the member answers.
+// Changes the rules that are given, and waits until the cells have moved.
+void set_rules(const Ring& ring, std::optional<uint64_t> copies, std::optional<uint64_t> cells);
+// Declares a member dead. Refuses if the member answers.
 void remove(const Ring& ring, ring::Id id);
+// Declares every member dead that does not answer.
+void reset(const Ring& ring);
 
 }  // namespace skerry::ring_tool

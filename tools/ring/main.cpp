@@ -63,11 +63,19 @@ void print_list(const Config& config) {
   if (const auto list = open_ring(config).store->load()) std::puts(json_of(*list, true).c_str());
 }
 
-void remove_if_forced(const Config& config) {
-  if (config.has("force")) return remove(open_ring(config), node_id(config));
+void require_force(const Config& config) {
+  if (config.has("force")) return;
   throw xseg::UsageError(
       "a node that is removed while it still serves can give old values. Make sure that it is "
       "dead, and add --force.");
+}
+
+void change_rules(const Config& config) {
+  const auto given = [&](const char* name) {
+    return config.has(name) ? std::optional(config.number(name)) : std::nullopt;
+  };
+  if (!given("copies") && !given("cells")) throw xseg::UsageError("give --copies or --cells");
+  set_rules(open_ring(config), given("copies"), given("cells"));
 }
 
 xseg::Tool tool() {
@@ -78,18 +86,32 @@ xseg::Tool tool() {
       .manifest =
           {"Shows and changes a ring. To ask its nodes, it needs what secures their links."},
       .subcommands = {
-          subcommand("status", "Shows the nodes, and whether every range has both copies.",
+          subcommand("status", "Shows the nodes, and whether every cell has all its copies.",
                      {{"--json", kSwitch, "", "Prints JSON."}},
                      [](const Config& c) { show_status(open_ring(c), c.has("json")); }),
           subcommand("list", "Prints the ring's list as JSON, or nothing if there is none.", {},
                      print_list),
-          subcommand("split", "Gives the upper half of a node's range to a spare, or a new node.",
-                     {id}, [](const Config& c) { split(open_ring(c), node_id(c)); }),
-          subcommand("leave", "Has a node hand its range over, and stop.", {id},
+          subcommand("split", "Adds a spare or a new node, with the id after this node's.", {id},
+                     [](const Config& c) { split(open_ring(c), node_id(c)); }),
+          subcommand("leave", "Has a node hand its cells over, and stop.", {id},
                      [](const Config& c) { leave(open_ring(c), node_id(c)); }),
-          subcommand("remove", "Gives up a dead node whose backup is lost too.",
+          subcommand(
+              "set", "Changes the number of copies or cells, while the ring serves.",
+              {{"--copies", number(1, ring::Rules::kMaxCopies), "", "Copies of each item."},
+               {"--cells", number(1, ring::Rules::kMaxCellsPerNode), "", "Cells for each node."}},
+              change_rules),
+          subcommand("remove", "Gives up one dead node, with no wait.",
                      {id, {"--force", kSwitch, "", "The node is known to be dead."}},
-                     remove_if_forced)}};
+                     [](const Config& c) {
+                       require_force(c);
+                       remove(open_ring(c), node_id(c));
+                     }),
+          subcommand("reset", "Gives up every node that does not answer.",
+                     {{"--force", kSwitch, "", "Those nodes are known to be dead."}},
+                     [](const Config& c) {
+                       require_force(c);
+                       reset(open_ring(c));
+                     })}};
 }
 
 }  // namespace

@@ -1,6 +1,11 @@
+#include <map>
+
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include "peers/common/ring/changes.hpp"
+#include "peers/common/ring/health.hpp"
+#include "peers/common/ring/shares.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "peers/common/terminal/text.hpp"
 #include "tools/ring/commands.hpp"
@@ -28,93 +33,168 @@ std::string state_of(const NodeReply& reply, const std::string& name, const char
   return "unreachable";
 }
 
-// Nodes on one machine may have different addresses, but they have the same boot id.
-bool share_host(const NodeReply& one, const NodeReply& other) {
-  const auto host_of = [](const std::string& place) { return place.substr(0, place.rfind(':')); };
-  const uint64_t boot = one.stats()["boot"];
-  return host_of(one.node.address) == host_of(other.node.address) ||
-         (boot != 0 && boot == other.stats()["boot"]);
+// A failed member that holds no cell is only waiting to be removed.
+std::vector<size_t> shown_members(const ring::List& list) {
+  std::vector<size_t> shown;
+  for (size_t member = 0; member < list.members.size(); ++member) {
+    if (list.members[member].is_live() || list.holds_any_cell(member)) shown.push_back(member);
+  }
+  return shown;
 }
 
-// The JSON of `skerry ring status`. `replies` has an element for each of `list.contacts()`.
+// Whether some cell would stay without a master, if the members that did not answer stay away.
+bool needs_reset(ring::List list, std::span<const NodeReply> replies) {
+  ++list.version;
+  for (const NodeReply& reply : replies) {
+    if (reply.kind == NodeReply::Kind::kLinkRefused) return false;
+    const std::optional<size_t> member = list.find(reply.node.token);
+    if (member && !reply.is_alive()) fail(list, *member, ring::Liveness::kSilent);
+  }
+  return ring::Health(list).without_master != 0 &&
+         (list.live_members() == 0 ||
+          !outnumbers_failed_members(list, [](size_t /*member*/) { return true; }));
+}
+
+void warn_of_shared_hosts(const ring::List& list, Json& warnings) {
+  std::map<size_t, size_t> pairs;
+  for (const ring::Cell& cell : list.cells) {
+    const uint64_t host = list.members[cell.master()].contact.host;
+    for (const size_t backup : std::span(cell.holders.data(), cell.holders.size()).subspan(1)) {
+      if (host != 0 && host == list.members[backup].contact.host)
+        pairs.emplace(cell.master(), backup);
+    }
+  }
+  for (const auto& [master, backup] : pairs) {
+    warnings.push_back(fmt::format("node {} and its backup, node {}, are on the same host",
+                                   list.members[master].id.text(), list.members[backup].id.text()));
+  }
+}
+
+Json node_of(const ring::List& list, size_t index, const ring::Share& share, const NodeReply& reply,
+             Json& warnings) {
+  const ring::Member& member = list.members[index];
+  const bool can_serve = reply.is_alive() && reply.stats()["open"] != 0;
+  const char* const if_alive = !can_serve ? "waiting" : member.is_leaving ? "leaving" : "serving";
+  return {{"id", member.id.text()},
+          {"address", member.contact.client_address},
+          {"range", share.range ? Json{share.range->first, share.range->last} : Json()},
+          {"items", reply.is_alive() ? Json(reply.stats()["items"]) : Json()},
+          {"state", state_of(reply, "node " + member.id.text(), if_alive, warnings)},
+          {"backup", share.backup ? Json(list.members[*share.backup].id.text()) : Json()},
+          {"ring_address", member.contact.address},
+          {"name", member.contact.name},
+          {"zone", member.contact.zone},
+          {"weight", member.contact.weight},
+          {"cells", share.cells},
+          {"share", share.mastered},
+          {"held", share.held}};
+}
+
+void warn_of_cells(const ring::List& list, const ring::Health& health, Json& warnings) {
+  const auto warn = [&](size_t cells, std::string_view problem) {
+    if (cells != 0)
+      warnings.push_back(fmt::format("{} of {} cells have {}", cells, list.cells.size(), problem));
+  };
+  warn(health.without_master, "no master");
+  if (list.members.empty()) {
+    warnings.push_back("the ring has no node");
+  } else if (list.members.size() == 1 && list.rules.copies > 1) {
+    warnings.push_back("a lone node has no backup");
+  } else {
+    warn(health.short_of_copies, "too few copies");
+  }
+  warn(health.sharing_a_zone, "two copies in one zone");
+  warn_of_shared_hosts(list, warnings);
+}
+
+// The JSON of `skerry ring status`. `replies` are those of `shown_members`, and then of the spares.
 Json status_of(const ring::List& list, std::span<const NodeReply> replies) {
+  const ring::Health health(list);
+  const std::vector<ring::Share> shares = shares_of(list);
   Json nodes = Json::array();
   Json spares = Json::array();
   Json warnings = Json::array();
-  bool is_healthy = list.members.size() > 1 && list.is_in_sync();
-  for (size_t index = 0; index < list.members.size(); ++index) {
-    const NodeReply& reply = replies[index];
-    const std::string id = list.members[index].id.text();
-    const size_t backup = list.backup_of(index);
-    const std::string backup_id = list.members[backup].id.text();
-    const ring::Range range = list.range_of(index);
-    const bool can_serve = reply.is_alive() && reply.stats()["open"] != 0;
-    const char* const if_serving = list.members[index].is_leaving ? "leaving" : "serving";
-    is_healthy &= can_serve;
-    nodes.push_back(
-        {{"id", id},
-         {"address", reply.node.client_address},
-         {"range", {range.first, range.last}},
-         {"items", reply.is_alive() ? Json(reply.stats()["items"]) : Json()},
-         {"state", state_of(reply, "node " + id, can_serve ? if_serving : "waiting", warnings)},
-         {"backup", list.unbacked_part_of(index) ? Json() : Json(backup_id)},
-         {"ring_address", reply.node.address}});
-    if (backup != index && share_host(reply, replies[backup])) {
-      warnings.push_back(
-          fmt::format("node {} and its backup, node {}, are on the same host", id, backup_id));
-    }
+  bool is_healthy = !list.members.empty() && health.short_of_copies == 0 && health.moving == 0;
+  for (const size_t member : shown_members(list)) {
+    nodes.push_back(node_of(list, member, shares[member], replies[nodes.size()], warnings));
+    is_healthy &= nodes.back()["state"] == "serving" || nodes.back()["state"] == "leaving";
   }
-  for (const NodeReply& reply : replies.subspan(list.members.size(), list.spares.size())) {
+  for (const NodeReply& reply : replies.subspan(nodes.size())) {
     spares.push_back({{"address", reply.node.client_address},
                       {"ring_address", reply.node.address},
+                      {"name", reply.node.name},
+                      {"zone", reply.node.zone},
                       {"state", state_of(reply, "the spare", "waiting", warnings)}});
   }
-  if (list.members.size() < 2)
-    warnings.push_back(nodes.empty() ? "the ring has no node" : "a lone node has no backup");
+  warn_of_cells(list, health, warnings);
   for (const ring::Instance& instance : list.instances) {
     if (instance.is_retired)
       warnings.push_back("the provisioner has yet to release " + instance.name);
   }
-  return {{"format", kStatusFormat}, {"version", list.version},
-          {"healthy", is_healthy},   {"nodes", nodes},
-          {"spares", spares},        {"move", list.move ? Json(ring::text_of_move(list)) : Json()},
+  const bool is_stuck = needs_reset(list, replies.first(nodes.size()));
+  if (is_stuck) {
+    warnings.push_back(
+        "too few nodes are left to give the lost cells away. Start the missing nodes under their "
+        "names. If they are dead, run `skerry ring reset --force`.");
+  }
+  return {{"format", kStatusFormat},
+          {"version", list.version},
+          {"healthy", is_healthy},
+          {"needs_reset", is_stuck},
+          {"copies", list.rules.copies},
+          {"imbalance", health.imbalance},
+          {"cells",
+           {{"total", list.cells.size()},
+            {"without_master", health.without_master},
+            {"short_of_copies", health.short_of_copies},
+            {"sharing_a_zone", health.sharing_a_zone},
+            {"moving", health.moving},
+            {"moving_share", health.moving_share}}},
+          {"nodes", nodes},
+          {"spares", spares},
+          {"move", health.moving != 0 ? Json(text_of_moves(health)) : Json()},
           {"warnings", warnings}};
 }
 
 std::string text_of(const Json& status) {
-  const auto cell = [](const Json& json) {
-    return json.is_null() ? "-" : json.is_string() ? json.get<std::string>() : json.dump();
+  const auto field = [](const Json& json) -> std::string {
+    const std::string text = json.is_string() ? json.get<std::string>() : json.dump();
+    return json.is_null() || text.empty() ? "-" : text;
   };
+  const auto percent = [](double share) { return fmt::format("{:.1f}%", 100 * share); };
   std::vector<terminal::Row> rows{
-      {"node", "address", "state", "range", "share", "items", "backup"}};
+      {"node", "address", "state", "name", "zone", "cells", "share", "held", "items"}};
   for (const Json& node : status["nodes"]) {
-    const ring::Range range{node["range"][0], node["range"][1]};
-    rows.push_back({node["id"], node["address"], node["state"],
-                    fmt::format("{:016x}-{:016x}", range.first, range.last),
-                    fmt::format("{:.1f}%", 100 * static_cast<double>(range.span()) / 0x1p64),
-                    cell(node["items"]), cell(node["backup"])});
+    rows.push_back({node["id"], node["address"], node["state"], node["name"], field(node["zone"]),
+                    field(node["cells"]), percent(node["share"]), percent(node["held"]),
+                    field(node["items"])});
   }
   for (const Json& spare : status["spares"])
-    rows.push_back({"spare", spare["address"], spare["state"]});
-  std::string text = fmt::format("version {}, {}\n\n{}", cell(status["version"]),
-                                 status["healthy"] == true ? "healthy" : "not healthy",
-                                 terminal::table_text(rows));
+    rows.push_back(
+        {"spare", spare["address"], spare["state"], spare["name"], field(spare["zone"])});
+  std::string text =
+      fmt::format("version {}, {}, --copies {}, imbalance {:.2f}\n\n{}", field(status["version"]),
+                  status["healthy"] == true ? "healthy" : "not healthy", field(status["copies"]),
+                  status["imbalance"].get<double>(), terminal::table_text(rows));
   if (!status["move"].is_null() || !status["warnings"].empty()) text += '\n';
-  if (!status["move"].is_null()) text += cell(status["move"]) + '\n';
+  if (!status["move"].is_null()) text += field(status["move"]) + '\n';
   for (const Json& warning : status["warnings"])
-    text += "warning: " + terminal::printable(cell(warning)) + '\n';
+    text += "warning: " + terminal::printable(field(warning)) + '\n';
   return text;
 }
 
 }  // namespace
 
-// A node counts the items of the range that it has when it is asked. So if the list changes
+// A node counts the items of the cells that it has when it is asked. So if the list changes
 // meanwhile, the nodes are asked again.
 void show_status(const Ring& ring, bool as_json) {
   std::shared_ptr<const ring::List> list = ring.load();
   std::vector<NodeReply> replies;
   for (int tries = 3;;) {
-    replies = ring.ask(list->contacts(), ring::kItemCountTopic);
+    std::vector<ring::Contact> nodes;
+    for (const size_t member : shown_members(*list)) nodes.push_back(list->members[member].contact);
+    nodes.insert(nodes.end(), list->spares.begin(), list->spares.end());
+    replies = ring.ask(nodes, ring::kItemCountTopic);
     std::shared_ptr<const ring::List> later = ring.load();
     if (later->version == list->version || --tries == 0) break;
     list = std::move(later);

@@ -14,6 +14,7 @@
 #include "tools/skerry/licenses.hpp"
 #include "tools/skerry/readiness.hpp"
 #include "tools/skerry/recipes/recipes.hpp"
+#include "tools/skerry/recipes/ring_checks.hpp"
 #include "tools/skerry/segment_setup.hpp"
 #include "tools/skerry/sizing.hpp"
 #include "tools/skerry/supervisor.hpp"
@@ -99,6 +100,7 @@ int run_server(const Settings& flags, bool is_called_memcached) {
   settings.check();
   fit_to_machine(settings, Machine::probe());
   for (const std::string& warning : settings.warnings()) warn("{}", warning);
+  if (settings.has("ring") && !settings.has("check-config")) await_ring_names(settings);
   const ClientAddresses clients(settings, is_called_memcached);
   if (!settings.has("name")) settings.set("name", clients.default_segment_name());
   return settings.has("check-config") ? check(settings, clients)

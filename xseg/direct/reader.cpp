@@ -25,12 +25,6 @@ constexpr size_t kMarksPerStep = 256;
 constexpr size_t kAccessMarksPerSecond = 100'000;
 constexpr Seconds kLongestUnmarked = 60;
 
-// Whether the get might win the right to recache the item, which changes the item.
-bool may_win(const DirectGet& get, const xtypes::Reader::Found& item) {
-  return get.has(kCompete) && ((item.record.marks & xtypes::kStale) != 0 ||
-                               (item.expiry != kNever && item.expiry < get.refresh_before));
-}
-
 }  // namespace
 
 Result DirectReader::read_from(const Source& source, const DirectGet& get, size_t room, Seconds now,
@@ -55,7 +49,9 @@ Result DirectReader::read_from(const Source& source, const DirectGet& get, size_
     return {.status = Status::kNotFound, .last_access = now};
   }
 
-  if (item.value_size > settings.largest_value || may_win(get, item)) return {};
+  if (item.value_size > settings.largest_value ||
+      (get.has(kCompete) && may_be_won(item.record.marks, item.expiry, get.refresh_before)))
+    return {};
   if (settings.max_age != 0 && (get.has(kStrong) || now >= item.last_access + settings.max_age))
     return {};
   const bool pins = wants_value && should_pin(item.value_size);
@@ -136,12 +132,15 @@ void DirectReader::find_source() {
   Control& control = binding_.control();
   const Routes routes(control);
   wanted_ = {};
+  gate_.reset();
   bool may_skip_all = true;
   for (const PortId port : routes.downstream_of(binding_.record().port)) {
     const RunId run = live_run_of(control, port);
     const DirectReads allowed =
         run == RunId::kNone ? DirectReads::kNone : control[run].direct_reads.load();
-    may_skip_all &= allowed != DirectReads::kNone;
+    const bool has_gate = allowed == DirectReads::kThroughItsGate;
+    may_skip_all &= allowed != DirectReads::kNone && !(has_gate && gate_);
+    if (has_gate) gate_.emplace(binding_.segment(), control[port].name.view());
     if (allowed == DirectReads::kPastIt) wanted_.add_those_of(binding_.segment(), run);
     if (allowed != DirectReads::kOfItsItems || !may_skip_all) continue;
     if (!source_ || source_->run.serial != control[run].state.load().serial)

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "xseg/binding.hpp"
+#include "xseg/direct/gate.hpp"
 #include "xseg/direct/get.hpp"
 #include "xseg/direct/prefixes.hpp"
 #include "xseg/layout/view_file.hpp"
@@ -72,10 +73,18 @@ class DirectReader {
   };
 
   // Returns the result, whose value lasts until the next call, or kPending if a request is needed.
-  Result read(const DirectGet& get, size_t room, Seconds now, Large large) {
+  Result read(const DirectGet& get, size_t room, int64_t now_ns, Large large) {
     const bool may_read = answers_ != Answers::kNothing && !wanted_.matches(get.key) &&
                           (writes_ == 0 || writes_by_hash_[place_of(get.hash)] == 0);
-    return may_read && source_ ? read_from(*source_, get, room, now, large) : Result{};
+    if (!may_read || !source_) return {};
+    const std::optional<GateReader::Pass> pass =
+        gate_ ? gate_->enter(get.key, now_ns) : std::nullopt;
+    if (gate_ && !pass) return {};
+    const Result result =
+        read_from(*source_, get, room, static_cast<Seconds>(now_ns / 1'000'000'000), large);
+    if (!gate_ || !pass || gate_->leave(*pass, result.status != Status::kNotFound)) return result;
+    if (result.is_pinned) unpin();
+    return {};
   }
   // Takes the state of the tables, as the endpoint has just read it. `is_open` is false while the
   // thread's requests have to wait.
@@ -116,6 +125,7 @@ class DirectReader {
   uint32_t bypasses_ = 0;    // Of the source's port. See Route::bypasses.
   size_t access_marks_ = 0;  // Since the last tick.
   PrefixSet wanted_;
+  std::optional<GateReader> gate_;
   std::optional<Source> source_;
   std::vector<char> value_;
   std::vector<std::string_view> pieces_;

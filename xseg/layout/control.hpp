@@ -189,8 +189,9 @@ struct alignas(8) RunState {
 // What a run allows of direct reads. See layout/view_file.hpp.
 enum class DirectReads : uint8_t {
   kNone,
-  kOfItsItems,  // It has a ViewFile.
-  kPastIt,      // It has a PrefixFile, and reads of other keys may skip it.
+  kOfItsItems,      // It has a ViewFile.
+  kPastIt,          // It has a PrefixFile, and reads of other keys may skip it.
+  kThroughItsGate,  // It has a GateFile.
 };
 
 struct RunRecord {

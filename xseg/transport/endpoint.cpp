@@ -116,8 +116,8 @@ size_t Endpoint::number_of(const Request& request) const {
 }
 
 [[gnu::flatten]] Result Endpoint::read_directly(const DirectGet& get, size_t room, uint32_t stream,
-                                                Seconds now, DirectReader::Large large) {
-  const Result result = direct_->read(get, room, now, large);
+                                                int64_t now_ns, DirectReader::Large large) {
+  const Result result = direct_->read(get, room, now_ns, large);
   if (result.status == Status::kPending || result.status == Status::kNeedsRoom) return result;
   counters().add(TransportCounter::kRequests);
   counters().add(TransportCounter::kDirectReads);

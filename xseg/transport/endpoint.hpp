@@ -73,10 +73,10 @@ class Endpoint {
   [[nodiscard]] bool submit(const Submission& submission);
   // Returns the thread's DirectReader. The run must have asked for PortDescription::reads_directly.
   DirectReader& direct_reader() const { return *direct_; }
-  // Answers a get at once, with no request, or returns kPending if it has to be submitted. `now`
+  // Answers a get at once, with no request, or returns kPending if it has to be submitted. `now_ns`
   // must not be from before the get was asked for. The value lasts until the next call or round.
   // `room` and `stream` are as in a Submission.
-  Result read_directly(const DirectGet& get, size_t room, uint32_t stream, Seconds now,
+  Result read_directly(const DirectGet& get, size_t room, uint32_t stream, int64_t now_ns,
                        DirectReader::Large large = DirectReader::Large::kCopied);
   // Returns the largest value, and the most room, that a submission can have.
   size_t largest_value() const;

@@ -39,14 +39,12 @@ std::optional<Result> StateTransfer::answer(const xseg::Request& request) {
   switch (request.op()) {
     case xseg::Op::kExportKeys:
       return export_keys(request);
-    case xseg::Op::kExportRange:
-      return export_range(payload, request.room());
     case xseg::Op::kInstall:
       return install(request.value(), payload.page_time);
+    case xseg::Op::kExportRange:
     case xseg::Op::kDropRange:
-      return drop_range(payload);
     case xseg::Op::kCountRange:
-      return count_range(payload);
+      return scan_ranges(request, payload.cursor);
     case xseg::Op::kMarkRead:
       return mark_read(request.value());
     case xseg::Op::kAdvanceCas:
@@ -54,6 +52,14 @@ std::optional<Result> StateTransfer::answer(const xseg::Request& request) {
     default:
       return std::nullopt;
   }
+}
+
+Result StateTransfer::scan_ranges(const xseg::Request& request, uint64_t cursor) {
+  const std::optional<ring::RangeSet> ranges = ring::RangeSet::parse(request.value());
+  if (!ranges) return {.status = Status::kMalformed};
+  const RangeStep step{*ranges, cursor};
+  if (request.op() == xseg::Op::kExportRange) return export_range(step, request.room());
+  return request.op() == xseg::Op::kDropRange ? drop_range(step) : count_range(step);
 }
 
 // The clock covers a cache that was never told the highest CAS of the ring. The random part
@@ -77,12 +83,12 @@ Result StateTransfer::export_keys(const xseg::Request& request) {
   return finish(page, unfit, page.states());
 }
 
-Result StateTransfer::export_range(const ReplicationPayload& step, std::span<char> room) {
+Result StateTransfer::export_range(const RangeStep& step, std::span<char> room) {
   if (room.size() < kNeedsLeastRoom.number) return kNeedsLeastRoom;
   StatePage page(room);
   size_t unfit = 0;
   const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
-    if (step.range.contains(ring::hash_of(item.key())) &&
+    if (step.ranges.contains(ring::hash_of(item.key())) &&
         item.value_size() <= shared_.largest_value)
       unfit = add_to(page, item, loop_.now());
     return unfit == 0;
@@ -113,10 +119,10 @@ Result StateTransfer::install(std::string_view page, xseg::Seconds page_time) {
   return {.status = Status::kOk};
 }
 
-Result StateTransfer::drop_range(const ReplicationPayload& step) {
+Result StateTransfer::drop_range(const RangeStep& step) {
   items::KeyList keys;
   const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
-    if (step.range.contains(ring::hash_of(item.key()))) keys.add(item.key());
+    if (step.ranges.contains(ring::hash_of(item.key()))) keys.add(item.key());
     return true;
   });
   list_keys(keys.bytes());
@@ -127,7 +133,7 @@ Result StateTransfer::drop_range(const ReplicationPayload& step) {
   return {.status = Status::kOk, .number = cursor};
 }
 
-Result StateTransfer::count_range(const ReplicationPayload& step) {
+Result StateTransfer::count_range(const RangeStep& step) {
   uint64_t seen = 0;
   uint64_t seen_bytes = 0;
   uint64_t within = 0;
@@ -135,7 +141,7 @@ Result StateTransfer::count_range(const ReplicationPayload& step) {
   const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
     ++seen;
     seen_bytes += item.size();
-    if (step.range.contains(ring::hash_of(item.key()))) {
+    if (step.ranges.contains(ring::hash_of(item.key()))) {
       ++within;
       within_bytes += item.size();
     }

@@ -7,6 +7,7 @@
 #include "peers/cached/items/shared_items.hpp"
 #include "peers/common/items/replication.hpp"
 #include "peers/common/items/states.hpp"
+#include "peers/common/ring/range.hpp"
 #include "xseg/loop.hpp"
 
 namespace cached {
@@ -31,11 +32,18 @@ class StateTransfer {
     std::string_view value;
   };
 
+  // One step of a scan for the items in some of the ring's ranges.
+  struct RangeStep {
+    const ring::RangeSet& ranges;
+    uint64_t cursor;
+  };
+
+  xseg::Result scan_ranges(const xseg::Request& request, uint64_t cursor);
   xseg::Result export_keys(const xseg::Request& request);
-  xseg::Result export_range(const items::ReplicationPayload& step, std::span<char> room);
+  xseg::Result export_range(const RangeStep& step, std::span<char> room);
   xseg::Result install(std::string_view page, xseg::Seconds page_time);
-  xseg::Result drop_range(const items::ReplicationPayload& step);
-  xseg::Result count_range(const items::ReplicationPayload& step);
+  xseg::Result drop_range(const RangeStep& step);
+  xseg::Result count_range(const RangeStep& step);
   xseg::Result mark_read(std::string_view keys);
   xseg::Result advance_cas();
 

@@ -11,19 +11,19 @@
 //   kScanRing     cursor, list_version,               A ScanPage of that member's own items. `cas`
 //                 member                              is the list's version, and `number` its size.
 //   kExportKeys                         a KeyList     A StatePage of the first `number` keys
-//   kExportRange  cursor, range                       A StatePage
+//   kExportRange  cursor                a RangeSet    A StatePage
 //   kInstall      page_time, flush_at   a StatePage   Nothing. A state that cannot be stored drops
 //                                                     the key's old item.
-//   kDropRange    cursor, range, flush_at             Nothing
-//   kCountRange   cursor, range                       Stats
+//   kDropRange    cursor, flush_at      a RangeSet    Nothing
+//   kCountRange   cursor                a RangeSet    Stats
 //   kMarkRead                           a KeyList     Nothing. Each item counts as read.
 //   kAdvanceCas                                       Nothing. Every later CAS is far above all
 //                                                     that the cache has issued or been sent.
 //   kRingMessage  flush_at              a message     Nothing. See peers/replicator/wire.hpp.
 
+#include <array>
 #include <cstdint>
 
-#include "peers/common/ring/range.hpp"
 #include "xseg/payload.hpp"
 
 namespace items {
@@ -31,7 +31,7 @@ namespace items {
 // The arguments of those ops. A bridge converts the times to the receiver's clock.
 struct ReplicationPayload {
   uint64_t cursor = 0;
-  ring::Range range{};  // Of the ring's hashes.
+  std::array<uint64_t, 2> unused{};  // Bridges expect the times below at their offsets.
   // When the StatePage was made, on the receiver's clock. The page has the same time on the
   // sender's clock, and the receiver shifts the items' times by the difference.
   xseg::Seconds page_time = xseg::kNever;

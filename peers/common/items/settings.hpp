@@ -50,4 +50,14 @@ inline xseg::Group holder_settings() {
 }
 // clang-format on
 
+// clang-format off
+// Declares --when-down, for the peers that keep items on other hosts.
+inline xseg::Group when_down_setting() {
+  return {"Keys that cannot be served", {"backends", "ring"}, {
+    {"--when-down", xseg::types::choice({"error", "miss"}), "(error for a proxy, miss for a ring)",
+     "What a key gives while no server or node can serve it. In a ring only a plain read can miss, "
+     "and a write gets an error.", {.reload = xseg::Reload::kValue}}}};
+}
+// clang-format on
+
 }  // namespace items

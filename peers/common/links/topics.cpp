@@ -21,15 +21,19 @@ BridgeCommand BridgeCommand::of(std::string_view topic) {
   const std::string_view number = take_word(topic);
   const std::string_view target = take_word(topic);
   const bool opens = verb == "open" && !target.empty();
-  if (!topic.empty() || (!opens && (verb != "close" || !target.empty())))
+  if (!topic.empty() || (!opens && ((verb != "close" && verb != "abandon") || !target.empty())))
     throw xseg::Error("say `link open NUMBER HOST[:PORT]`, `link close NUMBER` or `links`");
   const uint64_t link = xseg::read_number("a link's number", number, 0,
                                           opens ? kFirstAcceptedLink - 1 : UINT16_MAX, false);
-  return {opens ? Verb::kOpen : Verb::kClose, static_cast<uint16_t>(link), std::string(target)};
+  return {opens             ? Verb::kOpen
+          : verb == "close" ? Verb::kClose
+                            : Verb::kAbandonReads,
+          static_cast<uint16_t>(link), std::string(target)};
 }
 
 std::string BridgeCommand::topic() const {
   if (verb == Verb::kOpen) return fmt::format("link open {} {}", link, target);
+  if (verb == Verb::kAbandonReads) return fmt::format("link abandon {}", link);
   return verb == Verb::kClose ? fmt::format("link close {}", link) : "links";
 }
 

@@ -3,7 +3,7 @@
 // The control topics that a bridge answers itself, shared by synapsed and the programs that manage
 // its links. All other topics cross a link.
 //
-//   link open NUMBER HOST[:PORT]    link close NUMBER    links    report
+//   link open NUMBER HOST[:PORT]    link close NUMBER    link abandon NUMBER    links    report
 
 #include <cstdint>
 #include <optional>
@@ -23,9 +23,10 @@ constexpr uint16_t kNowhere = UINT16_MAX;
 // Whether a bridge answers this control topic itself, and does not send it across a link.
 bool is_for_a_bridge(std::string_view topic);
 
-// A parsed control topic for a bridge: list the links, open one, or close one.
+// A parsed control topic for a bridge: list the links, open one, close one, or give up on the reads
+// that a ring has relayed over one.
 struct BridgeCommand {
-  enum class Verb : uint8_t { kList, kOpen, kClose };
+  enum class Verb : uint8_t { kList, kOpen, kClose, kAbandonReads };
 
   // Parses a topic that `is_for_a_bridge`. Throws xseg::Error if it is malformed.
   static BridgeCommand of(std::string_view topic);

@@ -1,5 +1,5 @@
 skerry_library(common_ring
-  SOURCES hash.cpp list.cpp
-  COLD changes.cpp id.cpp leave.cpp list_json.cpp topics.cpp validation.cpp
+  SOURCES hash.cpp list.cpp planner.cpp range.cpp
+  COLD changes.cpp health.cpp id.cpp leave.cpp list_json.cpp shares.cpp topics.cpp validation.cpp
   PUBLIC xseg
-  PRIVATE nlohmann_json::nlohmann_json)
+  PRIVATE common_bytes nlohmann_json::nlohmann_json)

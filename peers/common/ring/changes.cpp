@@ -6,52 +6,110 @@
 
 #include <fmt/core.h>
 
+#include "peers/common/ring/planner.hpp"
+
 namespace ring {
 namespace {
 
-// The id that a split of this member would give the new node, if one is left.
-std::optional<Id> child_id(const List& list, size_t member) {
-  const bool is_last = member + 1 == list.members.size();
-  return list.members[member].id.child(is_last ? std::nullopt
-                                               : std::optional(list.members[member + 1].id));
-}
+// Fewer than a list may have, so that it stays small.
+constexpr size_t kKeptFormerMembers = 256;
 
 // Where a member with this id belongs in `list.members`.
-auto place_for(const List& list, Id id) {
-  return std::ranges::lower_bound(list.members, id, {}, &Member::id);
+size_t place_for(const List& list, Id id) {
+  return static_cast<size_t>(std::ranges::upper_bound(list.members, id, {}, &Member::id) -
+                             list.members.begin());
 }
 
-void forget_spare(List& list, std::string_view address) {
-  std::erase_if(list.spares, [&](const Contact& spare) { return spare.address == address; });
+// The id that a split of this member would give the new node, if one is left.
+std::optional<Id> child_id(const List& list, size_t member) {
+  const size_t next = place_for(list, list.members[member].id);
+  return list.members[member].id.child(
+      next == list.members.size() ? std::nullopt : std::optional(list.members[next].id));
 }
 
-void insert_member(List& list, Id id, const Contact& contact, Hash last) {
-  list.members.insert(place_for(list, id), {.id = id, .contact = contact, .last = last});
-  std::erase_if(list.former_members,
-                [&](const FormerMember& former) { return former.address == contact.address; });
-  forget_spare(list, contact.address);
+// With one cell for each node: the hashes from the member with the previous id up to this one.
+Range range_before(const List& list, size_t member) {
+  const auto same =
+      std::ranges::lower_bound(list.members, list.members[member].id, {}, &Member::id);
+  const Member& previous = same == list.members.begin() ? list.members.back() : same[-1];
+  return {previous.last + 1, list.members[member].last};
 }
 
-void erase_member(List& list, size_t member, bool has_handed_over) {
-  const auto place = list.members.begin() + static_cast<ptrdiff_t>(member);
-  if (list.former_members.size() == List::kMaxFormerMembers)
-    list.former_members.erase(list.former_members.begin());
-  const Instance* const instance = list.find_instance(place->contact.instance);
-  list.former_members.push_back({place->id, place->contact.address, place->last, has_handed_over,
-                                 instance == nullptr || !instance->is_retired});
-  list.members.erase(place);
+template <typename Visit>
+void for_each_index(List& list, Visit visit) {
+  for (Cell& cell : list.cells) {
+    std::ranges::for_each(cell.holders, visit);
+    std::ranges::for_each(cell.target, visit);
+  }
 }
 
-void begin_move(List& list, Move::Kind kind, size_t mover, const Contact& newcomer) {
-  assert(may_begin_move(list));
-  list.move = Move{kind, list.members[mover].contact.token, newcomer, list.version};
-  forget_spare(list, list.move->newcomer.address);
+size_t insert_member(List& list, const Member& member) {
+  const size_t place = place_for(list, member.id);
+  for_each_index(list, [place](uint16_t& index) {
+    if (index >= place) ++index;
+  });
+  list.members.insert(list.members.begin() + static_cast<ptrdiff_t>(place), member);
+  remove_spare(list, member.contact);
+  return place;
 }
 
-// Whether any spare, or the newcomer of the move, matches.
-template <typename Predicate>
-bool has_non_member(const List& list, Predicate matches) {
-  return std::ranges::any_of(list.spares, matches) || (list.move && matches(list.move->newcomer));
+// The node fills its own vacancy, or else one in its zone, or else any.
+void join(List& list, Id id, const Contact& node, Hash last) {
+  std::vector<FormerMember>& formers = list.former_members;
+  const auto is_own = [&](const FormerMember& former) {
+    return former.address == node.address || former.name == node.name;
+  };
+  const auto fit = [&](const FormerMember& former) {
+    return std::tuple(former.is_vacant, is_own(former), former.zone == node.zone);
+  };
+  if (!formers.empty()) std::ranges::max_element(formers, {}, fit)->is_vacant = false;
+  std::erase_if(formers, is_own);
+  insert_member(list, {.id = id, .contact = node, .last = last});
+}
+
+// Any cell that only this member holds is left with no holder, for the planner to fill in.
+void erase_member(List& list, size_t index, bool has_handed_over) {
+  const Member member = list.members[index];
+  for (Cell& cell : list.cells) {
+    if (contains(cell.holders, index)) cell.holders.clear();
+  }
+  for_each_index(list, [index](uint16_t& other) {
+    if (other > index) --other;
+  });
+  list.members.erase(list.members.begin() + static_cast<ptrdiff_t>(index));
+  if (list.find(member.id)) return;  // Another member has taken its place.
+
+  const Contact& node = member.contact;
+  const bool is_vacant = member.liveness == Liveness::kSilent && !member.is_leaving;
+  if (is_vacant) retire_instance(list, node.instance);
+  const Instance* const instance = list.find_instance(node.instance);
+  std::vector<FormerMember>& formers = list.former_members;
+  if (formers.size() >= kKeptFormerMembers) formers.erase(formers.begin());
+  formers.push_back({member.id, node.address, member.last, has_handed_over,
+                     instance == nullptr || !instance->is_retired, node.name, node.zone, node.token,
+                     is_vacant});
+}
+
+bool is_failed_but_not_dead(const Member& member) {
+  return !member.is_live() && member.liveness != Liveness::kDead;
+}
+
+// Fails a member that has surely stopped. Its cells can start empty at once, unless another failed
+// member may still be serving them.
+void mark_dead(List& list, size_t member, bool has_handed_over) {
+  fail(list, member, Liveness::kDead);
+  if (list.holds_any_cell(member) && std::ranges::any_of(list.members, is_failed_but_not_dead))
+    return;
+  erase_member(list, member, has_handed_over);
+}
+
+template <typename Range, typename ContactOf>
+auto find_by_address_or_name(const Range& range, const Contact& node, ContactOf contact_of) {
+  const auto at_address = std::ranges::find_if(
+      range, [&](const auto& each) { return contact_of(each).address == node.address; });
+  if (at_address != range.end()) return at_address;
+  return std::ranges::find_if(range,
+                              [&](const auto& each) { return contact_of(each).name == node.name; });
 }
 
 }  // namespace
@@ -62,55 +120,136 @@ List first_list(const Contact& founder, const Rules& rules) {
   return list;
 }
 
-List draft_of(const List& list) {
+List next_version(const List& list, const std::function<void(List&)>& change) {
   List draft = list;
   ++draft.version;
+  draft.is_of_format_1 = false;
+  if (change) change(draft);
+  if (std::ranges::none_of(draft.members, is_failed_but_not_dead)) remove_failed_members(draft);
+  plan_moves(draft);
   return draft;
 }
 
 void found_ring(List& list, const Contact& founder) {
   assert(list.members.empty());
-  const FormerMember* const former = returning_member(list, founder.address);
-  insert_member(list, former != nullptr ? former->id : Id(), founder,
-                former != nullptr ? former->last : Range::whole().last);
-  list.founded = list.version;
+  const FormerMember* const former = returning_member(list, founder);
+  join(list, former != nullptr ? former->id : Id(), founder,
+       former != nullptr ? former->last : Range::whole().last);
+  list.members.front().admitted = list.founded = list.version;
+  list.cells = {{.holders = {0}, .changed = list.version}};
 }
 
-void remove_member(List& list, size_t member, bool has_handed_over) {
-  if (const std::optional<Range> lost = list.unbacked_part_of(member)) {
-    list.members[list.backup_of(member)].losses.push_back({*lost, list.version});
+void set_cells_per_node(List& list, uint64_t cells) {
+  if (std::exchange(list.rules.cells_per_node, cells) == 1 || cells != 1) return;
+  Hash last = UINT64_MAX;
+  for (size_t index = list.members.size(); index-- != 0;) {
+    list.members[index].last = last;
+    if (index != 0 && list.members[index - 1].id != list.members[index].id)
+      last -= UINT64_MAX / list.members.size();
   }
-  set_needs_lease(list, list.predecessor_of(member), false);
-  erase_member(list, member, has_handed_over);
 }
 
-void remove_non_member(List& list, std::string_view address) {
-  forget_spare(list, address);
-  if (list.move && list.move->newcomer.address == address) list.move.reset();
+const FormerMember* returning_member(const List& list, const Contact& node) {
+  const auto former = find_by_address_or_name(list.former_members, node, std::identity());
+  if (former == list.former_members.end() || !former->may_return || list.find(former->id) ||
+      list.members.size() == List::kMaxMembers) {
+    return nullptr;
+  }
+  if (list.members.empty() || list.rules.cells_per_node != 1) return &*former;
+  const Range taken = range_before(list, place_for(list, former->id) % list.members.size());
+  return taken.contains(former->last) && taken.last != former->last ? &*former : nullptr;
 }
 
-bool lists_non_member(const List& list, const Contact& node) {
-  return has_non_member(list, [&](const Contact& each) { return each.token == node.token; });
+// A member whose place has been taken already is left out.
+std::optional<size_t> predecessor_of(const List& list, const Contact& node) {
+  static const Contact nobody;
+  const auto found =
+      find_by_address_or_name(list.members, node, [&](const Member& member) -> const Contact& {
+        return &list.members[*list.find(member.id)] == &member ? member.contact : nobody;
+      });
+  if (found == list.members.end()) return std::nullopt;
+  return static_cast<size_t>(found - list.members.begin());
 }
 
-bool lists_other_non_member_at(const List& list, const Contact& node) {
-  return has_non_member(list, [&](const Contact& each) {
-    return each.address == node.address && each.token != node.token;
-  });
+bool can_split(const List& list, size_t member) {
+  return list.members.size() < List::kMaxMembers && child_id(list, member) &&
+         (list.rules.cells_per_node != 1 || range_before(list, member).span() != 0);
 }
 
-bool may_return_at(const List& list, std::string_view address) {
-  const auto former = std::ranges::find(list.former_members, address, &FormerMember::address);
-  return former != list.former_members.end() && former->may_return;
+void split(List& list, size_t parent, const Contact& node) {
+  assert(can_split(list, parent));
+  const Id id = *child_id(list, parent);
+  const Range range = range_before(list, parent);
+  for (Member& member : list.members) {
+    if (member.id == list.members[parent].id) member.last = range.middle();
+  }
+  join(list, id, node, range.last);
 }
 
-void forbid_return(List& list, std::string_view address) {
-  for (FormerMember& former : list.former_members) former.may_return &= former.address != address;
+void readmit(List& list, const Contact& node) {
+  const FormerMember& former = *returning_member(list, node);
+  join(list, former.id, node, former.last);
 }
+
+// The successor inherits `admitted`: whoever knew the predecessor counts one of the two.
+void succeed(List& list, size_t predecessor, const Contact& node) {
+  Member& old = list.members[predecessor];
+  const bool has_same_address = old.contact.address == node.address;
+  const Member successor{
+      .id = old.id, .contact = node, .last = old.last, .admitted = std::exchange(old.admitted, 0)};
+  insert_member(list, successor);
+  if (has_same_address) return mark_dead(list, predecessor, false);
+  fail(list, predecessor, Liveness::kPresumedDead);
+}
+
+void fail(List& list, size_t member, Liveness liveness) {
+  Member& failed = list.members[member];
+  if (failed.is_live()) failed.failed_in = list.version;
+  failed.liveness = std::max(failed.liveness, liveness);
+  for (Cell& cell : list.cells) {
+    if (!contains(cell.holders, member) && !contains(cell.target, member)) continue;
+    cell.changed = list.version;
+    cell.target.clear();
+    if (cell.holders.size() > 1 && contains(cell.holders, member))
+      cell.holders.erase(std::ranges::find(cell.holders, member));
+  }
+}
+
+void recover(List& list, size_t member) {
+  assert(list.members[member].liveness == Liveness::kSilent);
+  list.members[member].liveness = Liveness::kLive;
+  list.members[member].failed_in = 0;
+}
+
+void remove_failed_members(List& list) {
+  for (size_t member = list.members.size(); member-- != 0;) {
+    if (!list.members[member].is_live()) erase_member(list, member, false);
+  }
+}
+
+void hand_over(List& list, size_t member) { mark_dead(list, member, true); }
 
 void decommission(List& list, size_t member) {
   list.members[member].is_leaving = true;
   retire_instance(list, list.members[member].contact.instance);
+}
+
+void finish_move(List& list, Cell& cell) {
+  cell = {.first = cell.first, .holders = cell.target, .changed = list.version};
+}
+
+bool is_spare(const List& list, Token token) {
+  return std::ranges::count(list.spares, token, &Contact::token) != 0;
+}
+
+void remove_spare(List& list, const Contact& node) {
+  std::erase_if(list.spares, [&](const Contact& spare) {
+    return spare.address == node.address || spare.name == node.name;
+  });
+}
+
+void forbid_return(List& list, Token token) {
+  for (FormerMember& former : list.former_members) former.may_return &= former.token != token;
 }
 
 std::string add_instance(List& list, Token requester) {
@@ -123,70 +262,6 @@ void retire_instance(List& list, std::string_view name) {
   if (name.empty()) return;
   for (Instance& instance : list.instances) instance.is_retired |= instance.name == name;
   std::erase_if(list.spares, [&](const Contact& spare) { return spare.instance == name; });
-}
-
-void set_needs_lease(List& list, size_t member, bool needs_lease) {
-  list.members[member].needs_lease = needs_lease;
-  if (needs_lease) return;
-  list.members[member].backed_from.reset();
-  list.move.reset();
-}
-
-void set_backed(List& list, size_t member) {
-  list.members[member].backed_from = list.range_of(member).first;
-  list.members[member].losses.clear();
-}
-
-bool can_split(const List& list, size_t member) {
-  return list.members.size() < List::kMaxMembers && list.range_of(member).span() != 0 &&
-         child_id(list, member);
-}
-
-const FormerMember* returning_member(const List& list, std::string_view address) {
-  if (!may_return_at(list, address) || list.members.size() == List::kMaxMembers) return nullptr;
-  const auto former = std::ranges::find(list.former_members, address, &FormerMember::address);
-  if (list.members.empty()) return &*former;
-  const auto place = place_for(list, former->id);
-  const Member& next = place != list.members.end() ? *place : list.members.front();
-  const bool fits = next.id != former->id && next.last != former->last &&
-                    &next == &list.members[list.master_of(former->last)];
-  return fits ? &*former : nullptr;
-}
-
-void begin_split(List& list, size_t member, const Contact& child) {
-  assert(can_split(list, member));
-  begin_move(list, Move::Kind::kSplit, member, child);
-}
-
-void begin_return(List& list, const Contact& node) {
-  const FormerMember* const former = returning_member(list, node.address);
-  assert(former != nullptr);
-  begin_move(list, Move::Kind::kReturn, list.master_of(former->last), node);
-}
-
-void begin_leave(List& list, size_t member) {
-  assert(list.members.size() > 1);
-  begin_move(list, Move::Kind::kLeave, member, {});
-}
-
-void finish_move(List& list) {
-  const Move move = *std::exchange(list.move, std::nullopt);
-  const size_t mover = *list.find(move.mover);
-  if (move.kind == Move::Kind::kSplit) {
-    const Id id = *child_id(list, mover);
-    const Hash last = std::exchange(list.members[mover].last, list.range_of(mover).middle());
-    insert_member(list, id, move.newcomer, last);
-  } else if (move.kind == Move::Kind::kReturn) {
-    const FormerMember& former = *returning_member(list, move.newcomer.address);
-    insert_member(list, former.id, move.newcomer, former.last);
-  } else {
-    erase_member(list, mover, true);
-  }
-  const bool has_backups = list.members.size() > 1;
-  for (size_t member = 0; member < list.members.size(); ++member) {
-    set_needs_lease(list, member, has_backups);
-    if (has_backups) set_backed(list, member);
-  }
 }
 
 }  // namespace ring

@@ -1,6 +1,7 @@
 #include "peers/common/ring/list_json.hpp"
 
 #include <charconv>
+#include <map>
 #include <stdexcept>
 
 #include <fmt/core.h>
@@ -16,6 +17,13 @@ using Json = nlohmann::json;
 
 void require_field(bool is_valid, const char* name, std::string_view expected) {
   if (!is_valid) throw std::invalid_argument(fmt::format("a \"{}\" is not {}", name, expected));
+}
+
+uint64_t hash_in(const std::string& digits, const char* name) {
+  uint64_t number = 0;
+  std::from_chars(digits.data(), digits.data() + digits.size(), number, 16);
+  require_field(digits == fmt::format("{:016x}", number), name, "16 hexadecimal digits");
+  return number;
 }
 
 // Reads the fields of a JSON object from `in`, or writes them to `out`, so that one `describe`
@@ -43,20 +51,7 @@ struct Fields {
   void hex(const char* name, uint64_t& number) const {
     std::string digits = fmt::format("{:016x}", number);
     (*this)(name, digits);
-    std::from_chars(digits.data(), digits.data() + digits.size(), number, 16);
-    require_field(digits == fmt::format("{:016x}", number), name, "16 hexadecimal digits");
-  }
-
-  // For a field that may be null. If this returns true, the caller reads or writes `*value`.
-  template <typename T>
-  bool has(const char* name, std::optional<T>& value) const {
-    write_null(name);
-    if (in != nullptr && !get(name).is_null()) value.emplace();
-    return value.has_value();
-  }
-
-  void write_null(const char* name) const {
-    if (out != nullptr) (*out)[name] = nullptr;
+    number = hash_in(digits, name);
   }
 
   const Json& get(const char* name) const {
@@ -72,9 +67,41 @@ struct Fields {
 
 NLOHMANN_JSON_SERIALIZE_ENUM(Consistency, {{Consistency::kStrong, "strong"},
                                            {Consistency::kEventual, "eventual"}})
-NLOHMANN_JSON_SERIALIZE_ENUM(Move::Kind, {{Move::Kind::kSplit, "split"},
-                                          {Move::Kind::kReturn, "return"},
-                                          {Move::Kind::kLeave, "leave"}})
+NLOHMANN_JSON_SERIALIZE_ENUM(Liveness, {{Liveness::kLive, "live"},
+                                        {Liveness::kSilent, "silent"},
+                                        {Liveness::kPresumedDead, "presumed dead"},
+                                        {Liveness::kDead, "dead"}})
+
+// There are many cells, so each is an array. It leaves out the zeros at the end of the first hash,
+// and the last two elements if they are empty.
+void to_json(Json& json, const Cell& cell) {
+  std::string first = fmt::format("{:016x}", cell.first);
+  first.resize(std::max<size_t>(first.find_last_not_of('0') + 1, 1));
+  json = Json::array({first, cell.holders, cell.changed});
+  if (cell.is_moving() || cell.lost_in != 0) json.push_back(cell.target);
+  if (cell.lost_in != 0) json.push_back(cell.lost_in);
+}
+
+void from_json(const Json& json, Cell& cell) {
+  const auto require = [](bool is_valid) { require_field(is_valid, "cell", "in a cell's form"); };
+  const auto number = [&](const Json& value, uint64_t most) {
+    require(value.is_number_unsigned() && value <= most);
+    return value.get<uint64_t>();
+  };
+  const auto holders = [&](const Json& values) {
+    require(values.is_array() && values.size() <= Rules::kMaxCopies);
+    Holders members;
+    for (const Json& value : values)
+      members.push_back(static_cast<uint16_t>(number(value, UINT16_MAX)));
+    return members;
+  };
+  require(json.is_array() && json.size() >= 3 && json.size() <= 5 && json[0].is_string());
+  std::string first = json[0];
+  first.resize(std::max<size_t>(first.size(), 16), '0');
+  cell = {hash_in(first, "cell"), holders(json[1]), number(json[2], kMaxVersion),
+          json.size() > 3 ? holders(json[3]) : Holders(),
+          json.size() > 4 ? number(json[4], kMaxVersion) : 0};
+}
 
 void to_json(Json& json, const Id& id) { json = id.text(); }
 
@@ -103,18 +130,16 @@ void describe(const Fields& field, Contact& contact) {
   field("client_address", contact.client_address);
   field("client_ip", contact.client_ip);
   field("instance", contact.instance);
+  field("name", contact.name);
+  field("zone", contact.zone);
+  field.hex("host", contact.host);
+  field("weight", contact.weight);
 }
 
 void describe(const Fields& field, Instance& instance) {
   field("name", instance.name);
   field.hex("buyer", instance.requester);
   field("retired", instance.is_retired);
-}
-
-void describe(const Fields& field, LostRange& loss) {
-  field.hex("first", loss.range.first);
-  field.hex("last", loss.range.last);
-  field("version", loss.version);
 }
 
 void describe(const Fields& field, Rules::Override& rule) {
@@ -128,24 +153,20 @@ void describe(const Fields& field, FormerMember& former) {
   field.hex("last", former.last);
   field("handed_over", former.was_handed_over);
   field("kept", former.may_return);
+  field("name", former.name);
+  field("zone", former.zone);
+  field.hex("token", former.token);
+  field("vacant", former.is_vacant);
 }
 
 void describe(const Fields& field, Member& member) {
   field("id", member.id);
   describe(field, member.contact);
   field.hex("last", member.last);
-  field("guarded", member.needs_lease);
-  if (field.has("backed_from", member.backed_from)) field.hex("backed_from", *member.backed_from);
   field("leaving", member.is_leaving);
-  field("losses", member.losses);
-}
-
-void describe(const Fields& field, Move& move) {
-  field("kind", move.kind);
-  field.hex("mover", move.mover);
-  field.write_null("newcomer");
-  if (move.kind != Move::Kind::kLeave) field("newcomer", move.newcomer);
-  field("version", move.version);
+  field("admitted", member.admitted);
+  field("liveness", member.liveness);
+  field("failed_in", member.failed_in);
 }
 
 void describe(const Fields& field, List& list) {
@@ -162,7 +183,58 @@ void describe(const Fields& field, List& list) {
   field("members", list.members);
   field("spares", list.spares);
   field("seats", list.former_members);
-  if (field.has("move", list.move)) field("move", *list.move);
+  field("copies", list.rules.copies);
+  field("cells_per_node", list.rules.cells_per_node);
+  field("cells", list.cells);
+}
+
+// In format 1 a member is master of the range up to its `last`. The next member has a copy of that
+// from `backed_from` on.
+std::vector<Cell> cells_of_format_1(const Json& members, Version version) {
+  const auto hash_at = [&](size_t member, const char* name) {
+    Hash hash = 0;
+    Fields{.in = &members[member % members.size()]}.hex(name, hash);
+    return hash;
+  };
+  std::map<Hash, std::pair<size_t, bool>> starts;  // The master, and whether it has a backup.
+  for (size_t member = 0; member < members.size(); ++member) {
+    starts[hash_at(member + members.size() - 1, "last") + 1] = {member, false};
+    if (!Fields{.in = &members[member]}.get("backed_from").is_null())
+      starts[hash_at(member, "backed_from")] = {member, true};
+  }
+  if (!starts.empty()) starts.emplace(0, starts.rbegin()->second);  // That range wraps.
+  std::vector<Cell> cells;
+  for (const auto& [first, start] : starts) {
+    const auto [master, has_backup] = start;
+    Holders& holders = cells.emplace_back(Cell{.first = first, .changed = version}).holders;
+    holders.push_back(static_cast<uint16_t>(master));
+    if (has_backup) holders.push_back(static_cast<uint16_t>((master + 1) % members.size()));
+  }
+  return cells;
+}
+
+// Adds the fields that format 1 lacks. Its move and its losses are of no use once its nodes have
+// stopped.
+void upgrade_from_format_1(Json& list) {
+  const Fields field{.in = &list};
+  const auto add_to_each = [&](const char* name, const Json& more) {
+    require_field(field.get(name).is_array(), name, "a JSON array");
+    for (Json& node : list[name]) {
+      node["name"] = Json(Fields{.in = &node}.get("address"));
+      node.update(more);
+    }
+  };
+  const std::string none(16, '0');
+  const Json contact{{"zone", ""}, {"host", none}, {"weight", 1U}};
+  add_to_each("spares", contact);
+  add_to_each("members", contact);
+  add_to_each("members", {{"admitted", 1U}, {"liveness", Liveness::kLive}, {"failed_in", 0U}});
+  add_to_each("seats", {{"zone", ""}, {"token", none}, {"vacant", false}});
+  Version version = 0;
+  field("version", version);
+  list["copies"] = Rules().copies;
+  list["cells_per_node"] = Rules().cells_per_node;
+  list["cells"] = cells_of_format_1(list["members"], version);
 }
 
 }  // namespace
@@ -180,15 +252,17 @@ std::string json_of(const List& list, bool is_indented) {
 List list_from_json(std::string_view text, const std::string& source) {
   std::optional<std::string> damage;
   try {
-    const Json json = Json::parse(text);
+    Json json = Json::parse(text);
     uint64_t format = 0;
     Fields{.in = &json}("format", format);
-    if (format != kListFormat) {
+    if (format == 1) upgrade_from_format_1(json);
+    if (format != 1 && format != kListFormat) {
       throw xseg::Error(fmt::format(
-          "the ring's list in {} has format {}, and this release knows only {}. Upgrade.", source,
-          format, kListFormat));
+          "the ring's list in {} has format {}, and this release knows only 1 to {}. Upgrade.",
+          source, format, kListFormat));
     }
     List list = json.get<List>();
+    list.is_of_format_1 = format == 1;
     damage = validation_error(list);
     if (!damage) return list;
   } catch (const Json::parse_error& error) {

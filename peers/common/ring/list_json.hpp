@@ -7,11 +7,12 @@
 
 namespace ring {
 
-constexpr unsigned kListFormat = 1;
+constexpr unsigned kListFormat = 2;
 
 // Throws xseg::Error if a key prefix or an address is not UTF-8.
 std::string json_of(const List& list, bool is_indented);
-// Parses and validates a list. Throws xseg::Error, which says what is wrong and names `source`.
+// Parses and validates a list of this format or of format 1. Throws xseg::Error, which says what is
+// wrong and names `source`.
 List list_from_json(std::string_view text, const std::string& source);
 
 }  // namespace ring

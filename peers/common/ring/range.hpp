@@ -1,7 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 namespace ring {
 
@@ -17,30 +22,45 @@ struct Range {
 
   // The number of hashes minus one, which fits in 64 bits even for the whole ring.
   Hash span() const { return last - first; }
-  bool is_whole() const { return span() == UINT64_MAX; }
+  // The range's part of the ring, from 0 to 1.
+  double share() const { return (static_cast<double>(span()) + 1) / 0x1p64; }
   bool contains(Hash hash) const { return hash - first <= span(); }
-  bool contains(Range part) const {
-    return is_whole() || (contains(part.first) && part.span() <= last - part.first);
-  }
   // The last hash of the lower half.
   Hash middle() const { return first + span() / 2; }
-
-  // The part of the range before `hash`, which must lie in the range. Nothing if `hash` is the
-  // first.
-  std::optional<Range> before(Hash hash) const {
-    return hash == first ? std::nullopt : std::optional(Range{first, hash - 1});
-  }
-  // The rest of the ring. Nothing if the range is the whole ring.
-  std::optional<Range> rest() const {
-    return is_whole() ? std::nullopt : std::optional(Range{last + 1, first - 1});
-  }
 
   Hash first = 0;
   Hash last = 0;
 };
 
-inline bool lies_in(Hash hash, const std::optional<Range>& range) {
-  return range && range->contains(hash);
-}
+// Any set of hashes, as sorted ranges that neither wrap nor touch.
+class RangeSet {
+ public:
+  // Reads the set at the start of `bytes`, which may be followed by other data. Returns nothing if
+  // it is malformed.
+  static std::optional<RangeSet> parse(std::string_view bytes);
+
+  bool operator==(const RangeSet&) const = default;
+
+  // Adds a range that does not wrap, and that lies after all the others.
+  void add(Range range);
+
+  bool empty() const { return ranges_.empty(); }
+  std::span<const Range> ranges() const { return ranges_; }
+  bool contains(Hash hash) const { return find(hash) != nullptr; }
+  bool contains(const RangeSet& part) const;
+  // The set's part of the ring, from 0 to 1.
+  double share() const;
+  RangeSet complement() const;
+  // The number of ranges in 4 bytes, and then each one's first and last hash, all little-endian.
+  std::string bytes() const;
+
+ private:
+  const Range* find(Hash hash) const {
+    const auto found = std::ranges::lower_bound(ranges_, hash, {}, &Range::last);
+    return found != ranges_.end() && found->first <= hash ? &*found : nullptr;
+  }
+
+  std::vector<Range> ranges_;
+};
 
 }  // namespace ring

@@ -17,8 +17,8 @@ constexpr std::string_view kNodesTopic = "nodes";
 constexpr std::string_view kMapTopic = "map";
 // The request's value is a key. Answered with the client address of that key's master.
 constexpr std::string_view kOwnerTopic = "owner";
-// Answered with lines of a name and a number: the node's "ring", "token" and list "version", a hash
-// of its machine's "boot" id, and "open", which is 1 if it can serve as a master now.
+// Answered with lines of a name and a number: the node's "ring", "token" and list "version", the
+// list's "format", and "open", which is 1 if it can serve all its cells now.
 constexpr std::string_view kNodeStateTopic = "standing";
 // Answered like kNodeStateTopic, and with the number of "items" that the node is master of.
 constexpr std::string_view kItemCountTopic = "census";

@@ -3,9 +3,6 @@
 #include <algorithm>
 #include <set>
 #include <stdexcept>
-#include <utility>
-
-#include "peers/common/ring/changes.hpp"
 
 namespace ring {
 namespace {
@@ -28,14 +25,22 @@ bool is_plain(std::string_view text) {
 
 void validate_names(const List& list) {
   std::set<Token> tokens;
-  std::set<std::string> addresses;
-  for (const Contact& node : list.contacts()) {
-    require(node.token != 0 && !node.address.empty(), "a node lacks its token or address");
+  const auto validate = [&](const Contact& node) {
+    require(node.token != 0 && !node.address.empty() && !node.name.empty() && node.weight != 0,
+            "a node lacks its token, address, name or weight");
     require(is_plain(node.address) && is_plain(node.client_address) && is_plain(node.client_ip),
             "a node's address is too long, or has a character that no address has");
+    require(
+        is_plain(node.name) && is_plain(node.zone),
+        "a node's name or zone is too long, or has a character other than a letter, a digit and "
+        ". - _ : [ ] %");
     require(tokens.insert(node.token).second, "two nodes have the same token");
+  };
+  for (const Member& member : list.members) validate(member.contact);
+  std::ranges::for_each(list.spares, validate);
+  std::set<std::string> addresses;
+  for (const Contact& node : list.contacts())
     require(addresses.insert(node.address).second, "two nodes have the same address");
-  }
   std::set<std::string_view> names;
   for (const Instance& instance : list.instances) {
     require(instance.name.starts_with(kInstancePrefix) && is_plain(instance.name) &&
@@ -47,32 +52,42 @@ void validate_names(const List& list) {
 void validate_member(const List& list, size_t index) {
   const Member& member = list.members[index];
   const std::string node = "node " + member.id.text();
+  require(member.admitted <= list.version &&
+              (member.is_live() ? member.failed_in == 0 : is_past(list, member.failed_in)),
+          node + " has a version that it cannot have");
+  if (index == 0) return;
+  const Member& previous = list.members[index - 1];
+  const bool has_succeeded = previous.id == member.id && previous.liveness > Liveness::kSilent;
+  require(previous.id < member.id || has_succeeded, node + " is not in the order of ids");
+  if (list.rules.cells_per_node != 1) return;
   const Hash start = list.members.back().last + 1;
-  if (index != 0) {
-    const Member& previous = list.members[index - 1];
-    require(previous.id < member.id, node + " is not in the order of ids");
-    require(previous.last - start < member.last - start, node + " overlaps another node's range");
-  }
-  require(!member.needs_lease || list.members.size() > 1, node + " is guarded, but alone");
-  require(!member.backed_from ||
-              (member.needs_lease && list.range_of(index).contains(*member.backed_from)),
-          node + " is backed where it cannot be");
-  const std::optional<Range> unbacked = list.unbacked_part_of(index);
-  Version earlier = 0;
-  for (const LostRange& loss : member.losses) {
-    require(unbacked && unbacked->contains(loss.range) && is_past(list, loss.version) &&
-                std::exchange(earlier, loss.version) < loss.version,
-            node + " has a loss that it cannot have");
-  }
+  require(
+      has_succeeded ? previous.last == member.last : previous.last - start < member.last - start,
+      node + " overlaps another node's range");
 }
 
-bool can_be_finished(const List& list, const Move& move) {
-  const std::optional<size_t> mover = list.find(move.mover);
-  if (!mover || !list.is_in_sync() || !is_past(list, move.version)) return false;
-  if (move.kind == Move::Kind::kLeave) return list.members.size() > 1;
-  if (move.kind == Move::Kind::kSplit) return can_split(list, *mover);
-  const FormerMember* const former = returning_member(list, move.newcomer.address);
-  return former != nullptr && list.master_of(former->last) == *mover;
+bool are_live_and_distinct(const List& list, const Holders& holders) {
+  return std::ranges::all_of(holders, [&](size_t member) {
+    return member < list.members.size() && list.members[member].is_live() &&
+           std::ranges::count(holders, member) == 1;
+  });
+}
+
+void validate_cells(const List& list) {
+  require(list.cells.empty() ? list.members.empty() : list.cells.front().first == 0,
+          "its cells do not cover the ring");
+  require(std::ranges::adjacent_find(list.cells, std::greater_equal(), &Cell::first) ==
+              list.cells.end(),
+          "its cells are out of order");
+  for (const Cell& cell : list.cells) {
+    const bool is_lone_copy =
+        cell.holders.size() == 1 && cell.master() < list.members.size() && !cell.is_moving();
+    require(is_lone_copy || (!cell.holders.empty() && are_live_and_distinct(list, cell.holders) &&
+                             are_live_and_distinct(list, cell.target)),
+            "a cell has holders that it cannot have");
+    require(is_past(list, cell.changed) && cell.lost_in <= cell.changed,
+            "a cell has a version that it cannot have");
+  }
 }
 
 }  // namespace
@@ -86,9 +101,13 @@ std::optional<std::string> validation_error(const List& list) try {
               list.former_members.size() <= List::kMaxFormerMembers &&
               list.instances.size() <= List::kMaxInstances,
           "it has too many nodes");
+  require(list.rules.copies - 1 < Rules::kMaxCopies &&
+              list.rules.cells_per_node - 1 < Rules::kMaxCellsPerNode &&
+              list.cells.size() <= List::kMaxCells,
+          "it has too few or too many copies or cells");
   validate_names(list);
   for (size_t member = 0; member < list.members.size(); ++member) validate_member(list, member);
-  require(!list.move || can_be_finished(list, *list.move), "its move cannot be finished");
+  validate_cells(list);
   return std::nullopt;
 } catch (const std::invalid_argument& problem) {
   return problem.what();

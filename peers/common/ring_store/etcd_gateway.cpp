@@ -16,6 +16,7 @@ namespace {
 using Outcome = EtcdGateway::Outcome;
 
 constexpr uint16_t kEtcdPort = 2379;
+constexpr std::chrono::milliseconds kQuickTimeout{300};
 
 // Errors are recognised by their text, which etcd keeps stable because its own client depends on
 // it. Their HTTP statuses differ between versions.
@@ -110,16 +111,43 @@ EtcdGateway::EtcdGateway(std::string_view servers, ListStoreSettings settings)
     const auto [host, port] = net::Address::split(std::string(place), kEtcdPort);
     if (host.empty())
       throw xseg::UsageError("a host is missing in " + xseg::quoted(settings_.location));
-    servers_.push_back({xseg::quoted(place), HttpClient(host, port, tls, settings_.timeout)});
+    servers_.push_back({xseg::quoted(place), HttpClient(host, port, tls)});
   }
+}
+
+// A server in a zone that is cut off never answers, and one without a leader holds a read until it
+// times out. So the servers are tried in quick turns, for as long as one could take.
+std::optional<nlohmann::json> EtcdGateway::read_quickly(const std::string& path,
+                                                        const nlohmann::json& request) {
+  const Clock::time_point deadline = Clock::now() + settings_.timeout;
+  for (size_t refusals = 0; refusals < servers_.size() && Clock::now() < deadline;
+       current_ = (current_ + 1) % servers_.size()) {
+    Server& server = servers_[current_];
+    const Clock::time_point began = Clock::now();
+    server.client.set_timeout(std::max(kQuickTimeout, 2 * last_read_took_));
+    Answer answer = call_as_user(server, path, request, true);
+    if (answer.failure.empty()) {
+      note_read_since(began);
+      return std::move(answer.body);
+    }
+    refusals = Clock::now() - began < kQuickTimeout / 2 ? refusals + 1 : 0;
+  }
+  return std::nullopt;
 }
 
 nlohmann::json EtcdGateway::call(const std::string& path, const nlohmann::json& request,
                                  bool is_repeatable) {
+  if (is_repeatable && servers_.size() > 1) {
+    if (std::optional<nlohmann::json> answer = read_quickly(path, request))
+      return *std::move(answer);
+  }
   std::string failures;
   for (size_t tries = 1;; ++tries) {
     Server& server = servers_[current_];
+    server.client.set_timeout(settings_.timeout);
+    const Clock::time_point began = Clock::now();
     Answer answer = call_as_user(server, path, request, is_repeatable);
+    if (answer.failure.empty() && is_repeatable) note_read_since(began);
     if (answer.failure.empty()) return std::move(answer.body);
     failures += fmt::format("{}etcd at {} {}", tries == 1 ? "" : "; ", server.name, answer.failure);
     const bool may_go_on = is_repeatable || answer.outcome == Outcome::kNotSent;

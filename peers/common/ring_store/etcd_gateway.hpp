@@ -42,7 +42,13 @@ class EtcdGateway {
     std::optional<std::string> token{};
   };
   struct Answer;
+  using Clock = std::chrono::steady_clock;
 
+  void note_read_since(Clock::time_point began) {
+    last_read_took_ = std::chrono::ceil<std::chrono::milliseconds>(Clock::now() - began);
+  }
+  std::optional<nlohmann::json> read_quickly(const std::string& path,
+                                             const nlohmann::json& request);
   // Posts a request, and logs in first if there is no token or the token has expired.
   Answer call_as_user(Server& server, const std::string& path, const nlohmann::json& request,
                       bool is_repeatable) const;
@@ -52,6 +58,7 @@ class EtcdGateway {
   ListStoreSettings settings_;
   std::vector<Server> servers_;
   size_t current_ = 0;
+  std::chrono::milliseconds last_read_took_{};
 };
 
 }  // namespace ring

@@ -16,17 +16,29 @@ class EtcdStore final : public ListStore {
         gateway_(servers, settings) {}
 
  private:
-  // The gateway omits fields that are empty, zero or false, and sends large numbers as text.
+  struct Entry {
+    std::string revision = "0";  // Of the key's last change. It is "0" if the key does not exist.
+    std::string text{};
+  };
+
+  // A large list is fetched only if its revision has changed.
   std::string read() override {
-    const nlohmann::json answer = gateway_.call("/v3/kv/range", {{"key", key_}}, true);
-    revision_ = "0";
+    constexpr size_t kLargeBytes = size_t{16} << 10;
+    if (last_.text.size() < kLargeBytes || fetch(true).revision != last_.revision)
+      last_ = fetch(false);
+    return last_.text;
+  }
+
+  // The gateway omits fields that are empty, zero or false, and sends large numbers as text.
+  Entry fetch(bool is_revision_only) {
+    const nlohmann::json answer =
+        gateway_.call("/v3/kv/range", {{"key", key_}, {"keys_only", is_revision_only}}, true);
     if (!answer.contains("kvs")) return {};
     try {
       const nlohmann::json& entry = answer.at("kvs").at(0);
-      revision_ = entry.at("mod_revision");
       const std::string encoded = entry.value("value", "");
       std::string buffer(encoded.size(), '\0');
-      return std::string(bytes::from_base64(encoded, buffer));
+      return {entry.at("mod_revision"), std::string(bytes::from_base64(encoded, buffer))};
     } catch (const nlohmann::json::exception&) {
       throw xseg::Error("etcd's answer is not in the format of version 3 of its JSON gateway");
     }
@@ -35,7 +47,7 @@ class EtcdStore final : public ListStore {
   bool replace(const std::string& /*old*/, const std::string& text) override {
     nlohmann::json request;
     request["compare"][0] = {
-        {"key", key_}, {"target", "MOD"}, {"result", "EQUAL"}, {"mod_revision", revision_}};
+        {"key", key_}, {"target", "MOD"}, {"result", "EQUAL"}, {"mod_revision", last_.revision}};
     request["success"][0]["request_put"] = {{"key", key_}, {"value", bytes::to_base64(text)}};
     try {
       const nlohmann::json answer = gateway_.call("/v3/kv/txn", request, false);
@@ -44,9 +56,9 @@ class EtcdStore final : public ListStore {
       if (failure.outcome == EtcdGateway::Outcome::kUnknown) throw;
       if (failure.outcome == EtcdGateway::Outcome::kMaybeApplied) {
         // etcd's reads are linearizable, so a read shows whether the write was applied.
-        const std::string compared = revision_;
+        const std::string compared = last_.revision;
         if (read() == text) return true;
-        if (revision_ != compared) throw;
+        if (last_.revision != compared) throw;
       }
       throw NotStored(failure.what());
     }
@@ -54,7 +66,7 @@ class EtcdStore final : public ListStore {
 
   std::string key_;  // In base64.
   EtcdGateway gateway_;
-  std::string revision_;  // Of the key's last change, or "0" if the key does not exist.
+  Entry last_;
 };
 
 }  // namespace

@@ -90,13 +90,11 @@ std::string describe_failure(CURLcode code, bool was_sent) {
 
 }  // namespace
 
-HttpClient::HttpClient(const std::string& host, uint16_t port, const std::optional<Tls>& tls,
-                       std::chrono::milliseconds timeout)
+HttpClient::HttpClient(const std::string& host, uint16_t port, const std::optional<Tls>& tls)
     : host_and_port_(fmt::format(
           "{}:{}", host.find(':') == std::string::npos ? host : '[' + host + ']', port)),
       port_(port),
       uses_tls_(tls),
-      timeout_(timeout),
       multi_(nullptr, [](void* multi) { curl_multi_cleanup(multi); }),
       easy_(curl_easy_init(), curl_easy_cleanup) {
   multi_.reset(curl_multi_init());  // Only curl_easy_init starts the library.
@@ -105,7 +103,6 @@ HttpClient::HttpClient(const std::string& host, uint16_t port, const std::option
   set_option(easy, CURLOPT_PROXY, "");
   set_option(easy, CURLOPT_NOSIGNAL, 1L);
   set_option(easy, CURLOPT_HTTP_VERSION, long{CURL_HTTP_VERSION_1_1});
-  set_option(easy, CURLOPT_CONNECTTIMEOUT_MS, long{timeout.count()});
   set_option(easy, CURLOPT_PREREQFUNCTION, PendingRequest::on_connected);
   set_option(easy, CURLOPT_WRITEFUNCTION, PendingRequest::on_body);
   if (!tls) return;
@@ -146,6 +143,7 @@ HttpClient::Response HttpClient::post(const std::string& path, const std::string
   PendingRequest transfer{is_repeatable, timeout_};
 
   CURL* const easy = easy_.get();
+  set_option(easy, CURLOPT_CONNECTTIMEOUT_MS, long{timeout_.count()});
   set_option(easy, CURLOPT_URL, url.c_str());
   set_option(easy, CURLOPT_RESOLVE, addresses.lines.get());
   set_option(easy, CURLOPT_HTTPHEADER, headers.lines.get());

@@ -26,9 +26,10 @@ class HttpClient {
     std::string body{};
   };
 
-  // `timeout` is for making a connection, and again for each wait for the server's next bytes.
-  HttpClient(const std::string& host, uint16_t port, const std::optional<Tls>& tls,
-             std::chrono::milliseconds timeout);
+  HttpClient(const std::string& host, uint16_t port, const std::optional<Tls>& tls);
+
+  // The timeout is for making a connection, and again for each wait for the server's next bytes.
+  void set_timeout(std::chrono::milliseconds timeout) { timeout_ = timeout; }
 
   // Sends a request and waits for the response. A request that is not repeatable is sent at most
   // once. `authorization` may be empty.
@@ -42,7 +43,7 @@ class HttpClient {
   std::string host_and_port_;  // "HOST:PORT" or "[IPv6]:PORT".
   uint16_t port_;
   bool uses_tls_;
-  std::chrono::milliseconds timeout_;
+  std::chrono::milliseconds timeout_{};
   bool has_answered_ = false;                     // The last request got a response.
   std::unique_ptr<void, void (*)(void*)> multi_;  // Owns the connection.
   std::unique_ptr<void, void (*)(void*)> easy_;

@@ -4,49 +4,28 @@
 
 namespace replicator {
 
-bool CacheReconciler::is_lost(Hash hash) const {
-  return std::ranges::any_of(context_.view.self->losses, [&](const ring::LostRange& loss) {
-    return loss.version > context_.state.dropped_through && loss.range.contains(hash);
-  });
-}
-
-const ring::LostRange* CacheReconciler::next_loss() const {
-  if (context_.view.self == nullptr) return nullptr;
-  for (const ring::LostRange& loss : context_.view.self->losses) {
-    if (loss.version > context_.state.dropped_through) return &loss;
-  }
-  return nullptr;
-}
-
 void CacheReconciler::pass_through(ClientOp& op) {
   ++ops_;
-  ++total_ops_;
-  passing_writes_ += op.may_write ? 1 : 0;
   context_.host.pass_through(op);
 }
 
 void CacheReconciler::execute(ClientOp& op) {
   ++ops_;
-  ++total_ops_;
   context_.host.execute(op);
 }
 
-void CacheReconciler::on_passed_through(bool may_write) {
-  --ops_;
-  passing_writes_ -= may_write ? 1 : 0;
-}
-
 bool CacheReconciler::accept_batch(const BatchHeader& header) {
-  NodeState& state = context_.state;
-  NodeState::Fence& fence = state.fences[header.is_fill ? 1 : 0];
-  if (header.receiver != state.token || header.sender.version != context_.view.version ||
+  const NodeState& state = context_.state;
+  const std::optional<size_t> sender = context_.view.list->find(header.sender.token);
+  if (!sender || header.receiver != state.token || header.sender.version != context_.view.version ||
       header.sender.flushes.due != state.flushed || !is_ready() ||
-      context_.is_paused(kBackupRole) ||
-      (fence.version == header.sender.version && fence.number > header.number)) {
+      context_.pause() == Pause::kAllCells) {
     return false;
   }
-  xtypes::commit(fence.number, header.number);
-  xtypes::commit(fence.version, header.sender.version);
+  LastBatch& last = context_.memory.last_batches[*sender][static_cast<size_t>(header.stream)];
+  if (last.version == header.sender.version && last.number > header.number) return false;
+  xtypes::commit(last.number, header.number);
+  xtypes::commit(last.version, header.sender.version);
   ++batches_;
   return true;
 }
@@ -58,16 +37,25 @@ void CacheReconciler::on_view(const View& old) {
   Flushes& flushes = context_.state.flushes;
   xtypes::commit(flushes.due, std::max(flushes.due, (view.list->founded - 1) << 32));
 
-  if (old.list && view.range == old.range && view.held == old.held) return;
+  const ring::RangeSet old_lost = std::exchange(lost_, {});
+  for (const ring::Cell* const cell : view.cells) {
+    if (!is_lost(*cell)) continue;
+    lost_.add(view.list->range_of(*cell));
+    last_loss_ = std::max(last_loss_, cell->lost_in);
+  }
+  if (old.list && view.mastered == old.mastered && view.moving == old.moving &&
+      view.stored == old.stored && lost_.empty() && old_lost.empty()) {
+    return;
+  }
   has_new_ranges_ = true;
-  has_garbage_ |= !old.list || (old.held && !(view.held && view.held->contains(*old.held)));
+  has_garbage_ |= !old.list || !view.stored.contains(old.stored);
   cursor_ = 0;
   if (task_ != Task::kNone && task_ != Task::kFlush) task_ = Task::kOutdated;
 }
 
 void CacheReconciler::on_turn() {
   if (task_ != Task::kNone || !context_.has_come(retry_at_)) return;
-  if (!is_ready() && (has_ops() || has_batches())) return;
+  if (!is_ready() && (ops_ != 0 || batches_ != 0)) return;
   if (has_new_ranges_) {
     task_ = Task::kAdvanceCas;
     return context_.host.advance_cas();
@@ -77,16 +65,16 @@ void CacheReconciler::on_turn() {
     flushing_ = context_.state.flushes.due;
     return context_.host.flush_cache();
   }
-  if (const ring::LostRange* const loss = next_loss())
-    return drop_range(Task::kDropLost, loss->range);
-  const std::optional<ring::Range>& held = context_.view.held;
-  has_garbage_ &= !held || !held->is_whole();
-  if (has_garbage_) drop_range(Task::kDropGarbage, held ? *held->rest() : ring::Range::whole());
+  if (has_losses()) return drop_range(Task::kDropLost, lost_);
+  if (!has_garbage_) return;
+  const ring::RangeSet garbage = context_.view.stored.complement();
+  has_garbage_ = !garbage.empty();
+  if (has_garbage_) drop_range(Task::kDropGarbage, garbage);
 }
 
-void CacheReconciler::drop_range(Task task, ring::Range range) {
+void CacheReconciler::drop_range(Task task, const ring::RangeSet& ranges) {
   task_ = task;
-  context_.host.drop_range(range, cursor_);
+  context_.host.drop_range(ranges, cursor_);
 }
 
 void CacheReconciler::on_cache_task_done(std::optional<uint64_t> cursor) {
@@ -101,7 +89,8 @@ void CacheReconciler::on_cache_task_done(std::optional<uint64_t> cursor) {
     cursor_ = *cursor;
     if (cursor_ == 0 && task == Task::kDropGarbage) has_garbage_ = false;
     if (cursor_ == 0 && task == Task::kDropLost) {
-      xtypes::commit(context_.state.dropped_through, next_loss()->version);
+      xtypes::commit(context_.state.dropped_through, last_loss_);
+      lost_ = {};
     }
   }
 }

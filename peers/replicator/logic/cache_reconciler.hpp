@@ -13,7 +13,7 @@ namespace replicator {
 //     After a change of ranges, the cache's CAS values are advanced first.
 //  2. A batch is accepted only if its sender has this node's list version and flushes, and never
 //     after a later batch.
-//  3. A lost range is dropped before it is served or sent. Items that the node neither holds nor is
+//  3. A lost cell is dropped before it is served or sent. Items that the node neither holds nor is
 //     being sent are garbage, and are dropped in the background.
 class CacheReconciler {
  public:
@@ -23,22 +23,16 @@ class CacheReconciler {
   bool is_ready() const {
     return !has_new_ranges_ && context_.state.flushed == context_.state.flushes.due;
   }
-  // Whether a lost range has yet to be dropped.
-  bool has_losses() const { return next_loss() != nullptr; }
-  // Whether the hash lies in such a range. The node must be a member.
-  bool is_lost(Hash hash) const;
-
-  uint64_t total_ops() const { return total_ops_; }
-  // Whether the cache has any ops, passed-through writes, or batches in flight.
-  bool has_ops() const { return ops_ != 0; }
-  bool has_passing_writes() const { return passing_writes_ != 0; }
-  bool has_batches() const { return batches_ != 0; }
+  // Whether the node is master of a lost cell that has yet to be dropped.
+  bool has_losses() const { return !lost_.empty(); }
+  bool is_lost(const ring::Cell& cell) const {
+    return cell.lost_in > context_.state.dropped_through;
+  }
 
   // Counts the op as in flight, and calls the Host method of the same name.
   void pass_through(ClientOp& op);
   void execute(ClientOp& op);
-  void on_passed_through(bool may_write);
-  void on_executed() { --ops_; }
+  void on_op_done() { --ops_; }
   // Whether a batch may be applied, by invariant 2. If so, it is in flight until
   // `on_batch_applied`.
   bool accept_batch(const BatchHeader& header);
@@ -53,16 +47,15 @@ class CacheReconciler {
   // kOutdated is a task that began before the ranges last changed, so its result is ignored.
   enum class Task : uint8_t { kNone, kAdvanceCas, kFlush, kDropLost, kDropGarbage, kOutdated };
 
-  const ring::LostRange* next_loss() const;
-  void drop_range(Task task, ring::Range range);
+  void drop_range(Task task, const ring::RangeSet& ranges);
 
   Context& context_;
   size_t ops_ = 0;
-  uint64_t total_ops_ = 0;
-  size_t passing_writes_ = 0;
   size_t batches_ = 0;
   bool has_new_ranges_ = false;  // The ranges have changed, and the CAS is not yet advanced.
   bool has_garbage_ = false;
+  ring::RangeSet lost_;
+  Version last_loss_ = 0;    // Of the cells in `lost_`.
   Task task_ = Task::kNone;  // The one that is running.
   uint64_t flushing_ = 0;    // The number of the flush that a kFlush task applies.
   uint64_t cursor_ = 0;      // Of the range that is being dropped.

@@ -15,6 +15,7 @@ struct Elasticity {
 
   size_t max_nodes = 0;
   size_t min_nodes = 0;
+  bool grows_to_min_nodes = false;
   uint64_t busy_rate = 0;  // In requests per second that a node's own cache serves.
   Time split_after{};
   Time leave_after{};
@@ -25,13 +26,12 @@ struct Elasticity {
 struct NodeSettings {
   ring::Contact contact{};  // The Node fills in the token.
   ring::Rules rules{};      // Used only if this node founds the ring.
-  bool is_spare = false;    // The node joins only when a split picks it, or to get its range back.
-  Time op_timeout = std::chrono::seconds(3);  // How long an op may wait to be served.
-  // After this time, a leaving member whose range is backed stops waiting for new copies.
+  bool is_spare =
+      false;  // The node joins only when the ring needs one more, or to get its place back.
+  Time op_timeout = std::chrono::seconds(3);           // How long an op may wait to be served.
+  Time miss_timeout = std::chrono::milliseconds(150);  // The same, for an op that `may_miss`.
+  // After this time, a leaving member whose cells have other copies stops waiting for new ones.
   Time leave_timeout = std::chrono::seconds(20);
-  // The size of the tables that are indexed by a key's hash. It must be a power of two. A collision
-  // only makes an op wait longer.
-  size_t buckets = size_t{1} << 14;
   Elasticity elasticity{};
 };
 
@@ -45,18 +45,20 @@ struct Context {
   Time lease() const { return (view.list ? view.list->rules : settings.rules).lease; }
   // The heartbeat interval. It has a cap so that changes spread quickly even with a long lease.
   Time heartbeat() const { return std::min<Time>(lease() / 8, std::chrono::milliseconds(150)); }
-  size_t bucket_of(Hash hash) const { return hash & (settings.buckets - 1); }
+  // How long a node goes on serving when it has heard from neither the list store nor a majority.
+  Time fence_time() const { return 5 * lease(); }
+  // The size of the tables that are indexed by a key's hash. A collision only makes an op wait.
+  size_t buckets() const { return memory.unconfirmed_writes.size(); }
+  size_t bucket_of(Hash hash) const { return hash & (buckets() - 1); }
 
   bool is_delayed_flush_due() const {
     const Flushes& flushes = state.flushes;
     return flushes.delayed.number > flushes.due && wall_time >= flushes.delayed.at;
   }
 
-  // Whether the node paused a role to propose a change, and does not know if that was stored.
+  // Whether the node paused cells to propose a change, and does not know if that was stored.
   bool is_in_doubt() const { return state.in_doubt != 0 && view.version <= state.in_doubt; }
-  bool is_paused(Role role) const {
-    return ((paused_for_drain | (is_in_doubt() ? state.paused_roles : 0)) & role) != 0;
-  }
+  Pause pause() const { return is_in_doubt() ? state.pause : paused_for_drain; }
 
   // Asks for a round no later than `time`. The next round forgets the request.
   void wake_by(Time time) { wake_at = std::min(wake_at, time); }
@@ -83,18 +85,19 @@ struct Context {
   }
 
   Host& host;
-  NodeState& state;
+  NodeMemory memory;
+  NodeState& state = memory.state;
   NodeSettings settings;
   Time now;
   std::minstd_rand random;
   xseg::Seconds wall_time = 0;
   View view{};
-  uint8_t paused_for_drain = 0;  // The roles that are paused before a change is proposed.
+  Pause paused_for_drain = Pause::kNone;  // Before a change is proposed.
   std::vector<Message> to_self{};
   Time wake_at = Time::max();
   // The end of this process's last stall. Another node's silence before then proves nothing.
   Time awake_since{};
-  Time last_heard{};  // When anything last arrived from another node.
+  bool has_heard_another = false;  // Whether this process has heard from any other node.
 };
 
 }  // namespace replicator

@@ -1,6 +1,14 @@
 #include "peers/replicator/logic/flush_coordinator.hpp"
 
 namespace replicator {
+namespace {
+
+// A list with no member may be out of date, and has nobody who would say so.
+bool can_reach_all_cells(const View& view) {
+  return view.list && !view.list->members.empty() && !view.has_cell_without_master;
+}
+
+}  // namespace
 
 void FlushCoordinator::submit(ClientOp& op) {
   op.deadline = context_.now + context_.settings.op_timeout;
@@ -11,7 +19,7 @@ void FlushCoordinator::on_turn() {
   while (!ops_.empty()) {
     if (context_.has_come(ops_.front()->deadline)) {
       finish(is_numbered_ ? OpStatus::kOutcomeUnknown : OpStatus::kUnavailable);
-    } else if (!poll_.advance()) {
+    } else if (!can_reach_all_cells(context_.view) || !poll_.advance()) {
       return;
     } else if (is_numbered_) {
       finish(OpStatus::kServed);

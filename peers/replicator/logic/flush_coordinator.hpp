@@ -8,12 +8,14 @@ namespace replicator {
 
 // Carries out the flushes that this node's clients send, one at a time and without the list store.
 //
-// A flush polls every member twice. The first poll learns the highest flush number that any member
-// has. The flush takes the next number, and the second poll spreads it. A node accepts a batch only
-// from a node that has applied the same flushes, so no copy of an older item survives a flush.
+// A flush waits while a failed member may be serving a cell. It then polls every live member twice.
+// The first poll learns the highest flush number that any member has. The flush takes the next
+// number, and the second poll spreads it. A node accepts a batch only from a node that has applied
+// the same flushes, so no copy of an older item survives a flush.
 class FlushCoordinator {
  public:
-  explicit FlushCoordinator(Context& context) : context_(context), poll_(context) {}
+  explicit FlushCoordinator(Context& context)
+      : context_(context), poll_(context, MemberPoll::Kind::kOfOneList) {}
 
   // Queues a flush. It is answered by Host::answer, at the latest after the op timeout.
   void submit(ClientOp& op);

@@ -13,7 +13,7 @@ void Gossip::on_heard(const Sender& sender) {
     xtypes::commit(own.delayed.number, sender.flushes.delayed.number);
   }
   if (sender.token == context_.state.token) return;
-  context_.last_heard = context_.now;
+  context_.has_heard_another = true;
   if (sender.version < context_.view.version) {
     send_list(sender.address);
   } else if (sender.version > context_.view.version || sender.flushes.due < own.due ||
@@ -30,26 +30,17 @@ void Gossip::compare_soon(const std::string& address) {
 }
 
 void Gossip::announce(const View& old) {
-  // On each side. A leave affects the backup's backup, and one more covers all of a small ring.
-  constexpr size_t kNeighboursNotified = 3;
+  constexpr size_t kMostNotified = 64;
   std::set<std::string> addresses;
   for (const View* const view : {&old, &std::as_const(context_.view)}) {
-    if (!view->list) continue;
-    const ring::List& list = *view->list;
-    if (list.move) {
-      addresses.insert(list.move->newcomer.address);
-      addresses.insert(list.members[*list.find(list.move->mover)].contact.address);
-    }
-    if (view->self == nullptr) continue;
-    size_t after = view->index;
-    size_t before = view->index;
-    for (size_t step = 0; step < kNeighboursNotified; ++step) {
-      addresses.insert(list.members[after = list.backup_of(after)].contact.address);
-      addresses.insert(list.members[before = list.predecessor_of(before)].contact.address);
-    }
+    for (const size_t member : view->partners) addresses.insert(view->contact_of(member).address);
+  }
+  const ring::List& list = *context_.view.list;
+  if (list.members.size() + list.spares.size() <= kMostNotified) {
+    for (const ring::Contact& node : list.contacts()) addresses.insert(node.address);
   }
   for (const std::string& address : addresses) {
-    if (!address.empty() && address != context_.address()) send_list(address);
+    if (address != context_.address()) send_list(address);
   }
 }
 
@@ -63,11 +54,9 @@ void Gossip::on_turn() {
 
 void Gossip::send_heartbeat() {
   const View& view = context_.view;
-  const size_t skipped = view.self != nullptr ? 1 : 0;
-  if (!view.list || view.list->members.size() == skipped) return;
-  const std::vector<ring::Member>& members = view.list->members;
-  const size_t step = skipped + context_.random() % (members.size() - skipped);
-  context_.send(members[(view.index + step) % members.size()].contact.address, {});
+  if (!view.list || view.list->members.empty()) return;
+  const ring::Member& member = view.list->members[context_.random() % view.list->members.size()];
+  if (&member != view.self && member.is_live()) context_.send(member.contact.address, {});
 }
 
 void Gossip::send_list(const std::string& address) {

@@ -16,7 +16,7 @@ class Gossip {
   // Sends an extra heartbeat to a random member, and to `address` if given, because some node seems
   // to have an old list. It does so at most once in kRetryDelay.
   void compare_soon(const std::string& address = {});
-  // Sends the list that this node has just committed to the nodes that the change can affect.
+  // Sends the list that this node has just committed to its partners, or in a small ring to all.
   void announce(const View& old);
   void on_turn();
 

@@ -7,6 +7,8 @@
 
 namespace replicator {
 
+struct JournalEntry;
+
 // A client's request on an item, or a flush, as the ring's logic sees it. The Host owns it.
 struct ClientOp : xtypes::ListHook<ClientOp> {
   bool is_relayed_here() const { return version != 0; }
@@ -18,6 +20,8 @@ struct ClientOp : xtypes::ListHook<ClientOp> {
   bool may_write = false;      // It may change its item in any way.
   bool only_competes = false;  // It is a read that changes at most who is to refresh the item.
   bool is_strong = false;      // It needs strong consistency, whatever the ring's rules say.
+  bool may_miss = false;       // If it cannot be served soon, it fails, and is answered as a miss.
+  bool needs_master = false;   // It is a read that no backup may serve. The Node may set this too.
   Version version = 0;         // The list version of the node that relayed it here, or zero.
   xseg::Seconds flush_at = xseg::kNever;
 
@@ -26,10 +30,13 @@ struct ClientOp : xtypes::ListHook<ClientOp> {
   Time deadline{};
   bool is_eventual = false;
   Version relayed_in = 0;  // The list version with which this node last relayed it.
+  // While it is in flight from this node: the member that it was sent to, which may be this node.
+  uint16_t server = 0;
+  bool is_at_backup =
+      false;  // That member, or this node for an op that was relayed here, is a backup.
   Time retry_at{};
   bool is_overtaken = false;  // A later op on its key has been served.
-  DirtyKey* dirty_key = nullptr;
-  uint64_t term = 0;  // See Journal::end_term.
+  JournalEntry* entry = nullptr;
 };
 
 enum class OpStatus : uint8_t {
@@ -47,8 +54,8 @@ enum class ProvisionAction : uint8_t { kCreate, kRelease };
 // the Host later calls it exactly once. Spans and string views are valid only during the call.
 //
 // The cache executes and answers the ops of one key in order. It executes `drop_range`,
-// `flush_cache` and batches in the order of the calls. After a crash, it finishes the old process's
-// work before it starts the new process's.
+// `flush_cache`, and the building and applying of batches in the order of the calls. After a crash,
+// it finishes the old process's work before it starts the new process's.
 class Host {
  public:
   // Executes an op in the cache, and sends the result straight to the client. That ends the op.
@@ -56,6 +63,7 @@ class Host {
   virtual void pass_through(ClientOp& op) = 0;
   // Executes an op in the cache, and holds the result until `answer`. A crash must not release the
   // result to the client. Callback: on_executed.
+  // A read that `is_at_backup` must not change its item.
   virtual void execute(ClientOp& op) = 0;
   // Sends an op to another node, at most once, in order with the other ops for that node, and
   // marked with its `relayed_in` version. Callback: on_relayed.
@@ -63,12 +71,16 @@ class Host {
   // Answers the client. That ends the op.
   virtual void answer(ClientOp& op, OpStatus status) = 0;
 
+  // Lets clients on this host read these keys from the cache by themselves, until that time, unless
+  // a key has an unconfirmed write. It replaces what was allowed before, at once.
+  virtual void allow_direct_reads(const ring::RangeSet& keys, Time until) = 0;
+
   // Asks the cache for its memory usage, which also shows that it works. Callback: on_probed.
   virtual void probe_cache() = 0;
-  // Counts the cache's items in a range, which may take a while. Callback: on_counted.
-  virtual void count_items(ring::Range range) = 0;
-  // Takes one short step of dropping a range, from a cursor. Callback: on_cache_task_done.
-  virtual void drop_range(ring::Range range, uint64_t cursor) = 0;
+  // Counts the cache's items in some ranges, which may take a while. Callback: on_counted.
+  virtual void count_items(const ring::RangeSet& ranges) = 0;
+  // Takes one short step of dropping some ranges, from a cursor. Callback: on_cache_task_done.
+  virtual void drop_range(const ring::RangeSet& ranges, uint64_t cursor) = 0;
   // Drops every item. Callback: on_cache_task_done.
   virtual void flush_cache() = 0;
   // Raises the cache's next CAS value above any that another master can have issued. Callback:
@@ -78,9 +90,9 @@ class Host {
   // Sends a message, with no guarantee of delivery.
   virtual void send(const std::string& address, const Message& message) = 0;
   // Builds a batch from the cache and sends it. A batch of kKeys may hold only the first few of
-  // `keys`. Callback: on_batch_done, within a bounded time.
+  // `keys`, and the other kinds are of `ranges`. Callback: on_batch_done, within a bounded time.
   virtual void send_batch(const std::string& address, const BatchHeader& header,
-                          std::span<const std::string_view> keys) = 0;
+                          std::span<const std::string_view> keys, const ring::RangeSet& ranges) = 0;
   // Fails all that is in flight to a dead node, as soon as possible.
   virtual void disconnect(const ring::Contact& node) = 0;
 

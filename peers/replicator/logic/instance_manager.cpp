@@ -37,16 +37,20 @@ void InstanceManager::on_view() {
   const View& view = context_.view;
   std::map<std::string, Use, std::less<>> uses;
   if (!view.list->instances.empty()) {
-    for (const ring::Contact& node : view.list->contacts()) uses[node.instance] = Use::kMember;
+    for (const ring::Member& member : view.list->members)
+      uses[member.contact.instance] = Use::kMember;
     for (const ring::Contact& spare : view.list->spares) uses[spare.instance] = Use::kSpare;
   }
   pending_ = 0;
   const auto old = std::exchange(tracked_, {});
   for (const ring::Instance& instance : view.list->instances) {
     const Use use = uses[instance.name];
-    pending_ += use == Use::kNone ? 1 : 0;
-    if (view.self == nullptr || !context_.settings.elasticity.has_provisioner ||
-        view.list->find(instance.requester).value_or(0) != view.index) {
+    pending_ += use == Use::kNone && !instance.is_retired ? 1 : 0;
+    const std::optional<size_t> requester = view.list->find(instance.requester);
+    const bool is_own = requester && view.list->members[*requester].is_live()
+                            ? *requester == view.index
+                            : view.is_coordinator;
+    if (!is_own || !context_.settings.elasticity.has_provisioner) {
       continue;
     }
     const bool is_requested =

@@ -14,15 +14,16 @@ namespace replicator {
 // Invariants:
 //  1. An instance is on the list from before it is created until it has been released. So no
 //     instance leaks, whichever node dies.
-//  2. The node that requested an instance manages it while that node is a member. After that, the
-//     first member does.
+//  2. The node that requested an instance manages it while that node is a live member. After that,
+//  the
+//     coordinator does.
 //  3. A member requests no instance while one that it manages has no node. After a failure it backs
 //     off exponentially.
 class InstanceManager {
  public:
   explicit InstanceManager(Context& context) : context_(context) {}
 
-  // The number of listed instances on which no listed node runs.
+  // The number of listed instances that are waiting for their node.
   size_t pending() const { return pending_; }
   // Proposes to list a new instance, if one may be requested now. The node must be a member.
   std::optional<Proposal> request_instance();

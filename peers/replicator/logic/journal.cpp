@@ -6,90 +6,169 @@
 #include "peers/common/ring/hash.hpp"
 
 namespace replicator {
+namespace {
 
-Journal::Journal(Context& context, std::span<DirtyKey> dirty_keys)
-    : context_(context), capacity_(dirty_keys.size()), unconfirmed_(context.settings.buckets) {
-  for (DirtyKey& dirty_key : dirty_keys) {
-    if (dirty_key.key_size == 0) {
-      free_keys_.push_back(&dirty_key);
-      continue;
+using EntryStage = JournalEntry::Stage;
+
+OpStatus failure_of(const ClientOp& op) {
+  return op.is_read() ? OpStatus::kUnavailable : OpStatus::kOutcomeUnknown;
+}
+
+}  // namespace
+
+Journal::Journal(Context& context) : context_(context) {
+  const auto restore = [this](std::span<DirtyKey> dirty_keys, std::vector<DirtyKey*>& free) {
+    for (DirtyKey& dirty_key : dirty_keys) {
+      if (dirty_key.key_size == 0) {
+        free.push_back(&dirty_key);
+        continue;
+      }
+      Entry& entry = add_entry(ring::hash_of(dirty_key.text()));
+      entry.dirty_key = &dirty_key;
+      change_count(entry.hash, 1);
+      append(entry);
     }
-    entries_.push_back({.hash = ring::hash_of(dirty_key.text()), .dirty_key = &dirty_key});
-    ++unconfirmed_[context_.bucket_of(entries_.back().hash)];
-    ++local_;
-  }
+  };
+  restore(context.memory.written_keys, free_written_);
+  restore(context.memory.received_keys, free_received_);
 }
 
-void Journal::begin(ClientOp& op) {
-  assert(has_space());
-  ++local_;
-  op.term = term_;
-  op.dirty_key = nullptr;
-  if (!op.may_write) return;
-  op.dirty_key = free_keys_.back();
-  free_keys_.pop_back();
-  const size_t size = op.key.copy(op.dirty_key->key.data(), op.dirty_key->key.size());
-  xtypes::commit(op.dirty_key->key_size, static_cast<uint8_t>(size));
-  ++unconfirmed_[context_.bucket_of(op.hash)];
+bool Journal::has_entry_in(const ring::RangeSet& ranges) const {
+  return std::ranges::any_of(entries_,
+                             [&](const Entry& entry) { return ranges.contains(entry.hash); });
 }
 
-void Journal::on_executed(ClientOp& op, bool has_changed) {
-  const bool is_master = op.term == term_;
-  if (op.dirty_key != nullptr && !(has_changed && is_master)) {
-    --unconfirmed_[context_.bucket_of(op.hash)];
-    release(*std::exchange(op.dirty_key, nullptr));
+// Only this thread writes the count. The release orders its fall after the confirmation.
+void Journal::change_count(Hash hash, int change) const {
+  std::atomic<uint32_t>& count = count_of(hash);
+  count.store(count.load(std::memory_order_relaxed) + static_cast<uint32_t>(change),
+              std::memory_order_release);
+}
+
+Journal::Entry& Journal::add_entry(Hash hash) {
+  if (free_entries_.empty()) free_entries_.push_back(&pool_.emplace_back());
+  Entry& entry = *free_entries_.back();
+  free_entries_.pop_back();
+  entry.hash = hash;
+  entry.stage = EntryStage::kExecuting;
+  entries_.push_back(entry);
+  return entry;
+}
+
+void Journal::append(Entry& entry) {
+  entry.stage = EntryStage::kUnconfirmed;
+  entry.unlink();
+  entries_.push_back(entry);
+  appended_.push_back(&entry);
+}
+
+void Journal::mark_dirty(Entry& entry, std::vector<DirtyKey*>& free, std::string_view key) const {
+  assert(!free.empty());
+  entry.dirty_key = free.back();
+  free.pop_back();
+  const size_t size = key.copy(entry.dirty_key->key.data(), entry.dirty_key->key.size());
+  xtypes::commit(entry.dirty_key->key_size, static_cast<uint8_t>(size));
+  change_count(entry.hash, 1);
+}
+
+void Journal::begin(ClientOp& op, bool may_change) {
+  op.entry = &add_entry(op.hash);
+  if (may_change) mark_dirty(*op.entry, free_written_, op.key);
+}
+
+std::optional<OpStatus> Journal::on_executed(ClientOp& op, bool has_changed) {
+  Entry& entry = *std::exchange(op.entry, nullptr);
+  const bool is_void = entry.stage == EntryStage::kVoid;
+  if (entry.dirty_key != nullptr && (!has_changed || is_void)) {
+    change_count(entry.hash, -1);
+    free_key(entry);
   }
-  const bool waits = is_master && !op.is_eventual && is_unconfirmed(op.hash);
-  if (waits || op.dirty_key != nullptr) {
-    entries_.push_back({.hash = op.hash, .dirty_key = op.dirty_key, .op = waits ? &op : nullptr});
+  const bool waits = !is_void && !op.is_eventual && is_unconfirmed(op.hash);
+  if (waits || entry.dirty_key != nullptr) {
+    append(entry);
   } else {
-    --local_;
+    entry.stage = EntryStage::kConfirmed;
+    free_if_unused(entry);
   }
-  if (!is_master) return fail(op);
-  if (!waits) context_.host.answer(op, OpStatus::kServed);
+  if (!waits) return is_void ? failure_of(op) : OpStatus::kServed;
+  entry.op = &op;
+  return std::nullopt;
 }
 
-void Journal::forward(std::string_view key, Hash hash) {
-  entries_.push_back({.hash = hash, .forwarded_key = std::string(key)});
-  ++forwarded_;
-}
-
-void Journal::confirm(Position position) {
-  for (; confirmed_ < position; ++confirmed_) {
-    Entry& entry = entries_[confirmed_ - start_];
-    if (entry.dirty_key != nullptr) --unconfirmed_[context_.bucket_of(entry.hash)];
-    if (entry.op != nullptr) context_.host.answer(*entry.op, OpStatus::kServed);
-  }
-}
-
-void Journal::discard(Position position) {
-  assert(position <= confirmed_);
-  for (; start_ < position; ++start_, entries_.pop_front()) {
-    const Entry& entry = entries_.front();
-    if (entry.dirty_key != nullptr) release(*entry.dirty_key);
-    --(entry.forwarded_key.empty() ? local_ : forwarded_);
+void Journal::receive(const BatchHeader& header, std::span<const std::string_view> keys) {
+  const auto batch = std::make_shared<ReceivedBatch>(
+      ReceivedBatch{header.sender.address, header.number, keys.size()});
+  for (const std::string_view key : keys) {
+    Entry& entry = add_entry(ring::hash_of(key));
+    entry.batch = batch;
+    mark_dirty(entry, free_received_, key);
+    append(entry);
   }
 }
 
-void Journal::time_out(Time time) {
-  for (Position position = confirmed_; position < end(); ++position) {
-    ClientOp*& op = entries_[position - start_].op;
-    if (op != nullptr && op->deadline <= time) fail(*std::exchange(op, nullptr));
+std::vector<Journal::Entry*> Journal::unconfirmed() {
+  std::vector<Entry*> found;
+  for (Entry& entry : entries_) {
+    if (entry.stage == EntryStage::kUnconfirmed) found.push_back(&entry);
+  }
+  return found;
+}
+
+void Journal::confirm(Entry& entry) { end(entry, true); }
+
+void Journal::end(Entry& entry, bool is_confirmed) {
+  assert(entry.stage == EntryStage::kUnconfirmed);
+  entry.stage = EntryStage::kConfirmed;
+  if (entry.dirty_key != nullptr) change_count(entry.hash, -1);
+  if (ClientOp* const op = std::exchange(entry.op, nullptr))
+    finished_.emplace_back(op, is_confirmed ? OpStatus::kServed : failure_of(*op));
+  const std::shared_ptr<ReceivedBatch> batch = std::move(entry.batch);
+  free_if_unused(entry);
+  if (batch && is_confirmed && --batch->unconfirmed == 0)
+    context_.send(batch->sender, {.kind = Message::Kind::kConfirmation, .number = batch->number});
+}
+
+void Journal::release_from_fill(Entry& entry) {
+  --entry.fills;
+  free_if_unused(entry);
+}
+
+void Journal::time_out() {
+  for (Entry& entry : entries_) {
+    if (entry.op == nullptr || !context_.has_come(entry.op->deadline)) continue;
+    finished_.emplace_back(entry.op, failure_of(*entry.op));
+    entry.op = nullptr;
   }
 }
 
-void Journal::end_term() {
-  ++term_;
-  time_out(Time::max());
+void Journal::on_view() {
+  const View& view = context_.view;
+  const auto is_lost = [&](const Entry& entry) {
+    return view.self == nullptr || !view.holds(view.list->cell_of(entry.hash));
+  };
+  std::erase_if(appended_, [&](const Entry* entry) { return is_lost(*entry); });
+  for (auto next = entries_.begin(); next != entries_.end();) {
+    Entry& entry = *next++;
+    if (!is_lost(entry)) continue;
+    if (entry.stage == EntryStage::kExecuting) entry.stage = EntryStage::kVoid;
+    if (entry.stage == EntryStage::kUnconfirmed) end(entry, false);
+  }
 }
 
-void Journal::release(DirtyKey& dirty_key) {
-  xtypes::commit(dirty_key.key_size, 0);
-  free_keys_.push_back(&dirty_key);
+void Journal::free_key(Entry& entry) {
+  DirtyKey* const dirty_key = std::exchange(entry.dirty_key, nullptr);
+  const std::span written = context_.memory.written_keys;
+  const bool is_written =
+      !std::less()(dirty_key, written.data()) && std::less()(dirty_key, &written.back() + 1);
+  xtypes::commit(dirty_key->key_size, 0);
+  (is_written ? free_written_ : free_received_).push_back(dirty_key);
 }
 
-void Journal::fail(ClientOp& op) {
-  context_.host.answer(op, op.is_read() ? OpStatus::kUnavailable : OpStatus::kOutcomeUnknown);
+void Journal::free_if_unused(Entry& entry) {
+  if (entry.stage != EntryStage::kConfirmed || entry.fills != 0) return;
+  if (entry.dirty_key != nullptr) free_key(entry);
+  entry.unlink();
+  free_entries_.push_back(&entry);
 }
 
 }  // namespace replicator

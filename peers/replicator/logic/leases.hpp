@@ -4,64 +4,98 @@
 
 namespace replicator {
 
-// Tracks the lease that this node holds from its backup, and the lease that it grants to its
-// predecessor.
+// Exchanges leases with the other members, and so knows which of them are alive. A node serves a
+// cell only while it has a lease from each of the cell's other holders.
 //
 // Invariants:
 //  1. The holder counts a lease from when it sent the request, less a margin for clock drift. So
 //     the lease ends before the grantor's `granted_until`.
-//  2. A node accepts a lease only from its current backup, and requests one only while its own
-//     cache answers probes.
-//  3. When the predecessor changes or the process restarts, the node assumes that it has just
-//     granted a lease.
+//  2. A lease counts only once its holder has the grantor's list or a later one, and a node grants
+//     leases only to live members. So a failed member's leases run out.
+//  3. A node requests leases only while its own cache answers probes.
+//  4. When a member that it has granted a lease fails, a node *fences* the cells that have changed:
+//     it neither serves them nor confirms their writes until that lease has expired. A process that
+//     has just started assumes that it has granted everyone a lease.
+//  5. A node is *confirmed* for the fence time after it began a read of the list store, or after
+//     more than half of the members granted it leases. Otherwise it serves nothing. So once the
+//     others have known of its failure for that long, they can give its cells away.
 class Leases {
  public:
   explicit Leases(Context& context) : context_(context) {}
 
-  // Whether the node is a member that its backup cannot have removed by now: it holds a lease, or
-  // needs none.
-  bool is_confirmed_member() const {
-    const ring::Member* const self = context_.view.self;
-    return self != nullptr && (!self->needs_lease || has_lease());
+  bool is_confirmed() const { return context_.view.is_live() && context_.now < confirmed_until_; }
+  Time confirmed_until() const { return confirmed_until_; }
+  bool has_fences() const { return context_.now < context_.state.fenced_until; }
+  bool is_fenced(const ring::Cell& cell) const {
+    return has_fences() && cell.changed > context_.state.fenced_after;
   }
-  // Whether the hash belonged to a removed predecessor whose lease may not have expired yet.
-  bool is_fenced(Hash hash) const {
-    return context_.now < fenced_until_ && ring::lies_in(hash, fenced_range_);
+  // Until when the other holders let this node serve the cell. That has passed while one of them
+  // may still show items that this node has flushed.
+  Time held_until(const ring::Cell& cell) const {
+    Time until = Time::max();
+    for (const size_t member : cell.holders) {
+      if (member == context_.view.index) continue;
+      const Peer& peer = peers_[member];
+      until = std::min(until, peer.flush >= context_.state.flushed ? peer.held_until : Time());
+    }
+    return until;
   }
-  bool has_lease() const { return context_.now < held_until_; }
-  // Whether the predecessor has requested a lease within the length of one lease.
-  bool has_heard_predecessor() const { return context_.now < heard_until_; }
-  // The end of this node's lease. If its current backup has granted none, the time when that node
-  // became its backup.
-  Time held_until() const { return std::max(held_until_, backup_since_); }
-  // The time by which the predecessor's lease has certainly expired.
-  Time granted_until() const { return granted_until_; }
+  // Whether the cell's other holders and its target know of its move, and of every flush.
+  bool is_move_known(const ring::Cell& cell) const;
+  // Counts the events after which `held_until` may give another answer.
+  uint64_t updates() const { return updates_; }
+
+  // The partners that have been silent for a lease, and for `more` time after that.
+  std::vector<Token> silent_partners(Time more = {});
+  // Whether the node has lately heard from enough partners to make up half of them with itself.
+  bool is_in_touch() const;
   // Whether the cache has answered a probe within the length of one lease.
   bool is_cache_alive() const { return context_.now < cache_alive_until_; }
   // The result of the last successful probe.
   MemoryUsage usage() const { return usage_; }
 
+  // Sets up invariant 4. Call it before the node saves the list.
+  void fence_failed_members(const ring::List& list);
   void on_view(const View& old);
   void on_turn();
-  // Requests a lease if the probe succeeded.
+  // Requests leases if the probe succeeded.
   void on_probed(std::optional<MemoryUsage> usage);
+  // Call it for each message or batch from a member, after its flushes have been adopted.
+  void on_heard(const Sender& sender);
   void on_lease_request(const Message& message);
   void on_lease_grant(const Message& message);
+  // The list store has answered a read that began at that time, and the node has adopted its list.
+  void on_loaded(Time began);
 
  private:
-  void fence_inherited_range(const View& old);
+  // What this node knows of another member.
+  struct Peer {
+    Time held_until{};          // The end of this node's lease from it.
+    Time requested_at{};        // When this node requested that lease.
+    Time granted_until{};       // By then, its lease from this node has expired.
+    Time heard_at{};            // Its last request for a lease, or when it became a partner.
+    Version version = 0;        // It has this list, or a later one.
+    uint64_t flush = 0;         // It serves nothing from before this flush.
+    Version grant_version = 0;  // Of its last grant, if this node does not have that list yet.
+    Time grant_requested_at{};
+  };
+
+  Peer* peer_of(const Sender& sender);
+  void accept_grant(Peer& peer, Time requested_at);
+  void count_majority();
+  void request_leases();
 
   Context& context_;
+  const Time started_at_ = context_.now;
+  const bool is_restart_ = context_.state.has_granted;
+  std::vector<Peer> peers_;  // By member.
+  uint64_t updates_ = 0;
+  Time confirmed_until_{};
+  uint64_t announced_flush_ = 0;
   bool is_probing_ = false;
   Time next_probe_{};
   Time cache_alive_until_{};
   MemoryUsage usage_;
-  Time backup_since_{};
-  Time held_until_{};
-  Time granted_until_{};
-  Time heard_until_{};
-  std::optional<ring::Range> fenced_range_;
-  Time fenced_until_{};
 };
 
 }  // namespace replicator

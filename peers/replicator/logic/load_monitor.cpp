@@ -35,7 +35,7 @@ void LoadMonitor::record_write(Hash hash, std::optional<xseg::Seconds> expiry) {
 }
 
 void LoadMonitor::on_view(const View& old) {
-  if (context_.view.range == old.range && context_.view.held == old.held) return;
+  if (context_.view.mastered == old.mastered && context_.view.stored == old.stored) return;
   std::ranges::fill(sample_, SampledKey());
   overload_ = {};
   idle_since_ = context_.now;
@@ -43,18 +43,26 @@ void LoadMonitor::on_view(const View& old) {
 
 void LoadMonitor::on_turn() {
   const Elasticity& elasticity = context_.settings.elasticity;
+  if (!elasticity.is_on()) return;
   if (std::exchange(flushed_, context_.state.flushes.due) != context_.state.flushes.due) {
     std::ranges::fill(sample_, SampledKey());
   }
   const Time period = context_.now - period_start_;
   if (period < std::clamp<Time>(elasticity.split_after / 4, 50ms, 5s)) return;
   period_start_ = context_.now;
-  const uint64_t ops = cache_.total_ops() - std::exchange(ops_at_start_, cache_.total_ops());
-  rate_ = ops * 1000 / static_cast<uint64_t>(period / 1ms);
-  const bool is_evicting =
-      eviction_misses_ > 1 && eviction_misses_ * kReadsPerEvictionMiss >= reads_;
-  reads_ = eviction_misses_ = 0;
-  const bool was_overloaded = elasticity.is_on() && (is_evicting || rate_ > elasticity.busy_rate);
+  uint64_t all = 0;
+  uint64_t most = 0;
+  for (std::atomic<uint32_t>& count : context_.memory.request_counts) {
+    const uint64_t requests = count.exchange(0, std::memory_order_relaxed);
+    all += requests;
+    most = std::max(most, requests);
+  }
+  rate_ = (all - most) * 1000 / static_cast<uint64_t>(period / 1ms);
+  // Direct reads are hits, and `reads_` has only the share of all reads that the node has seen.
+  is_evicting_ = eviction_misses_ > 1 &&
+                 eviction_misses_ * kReadsPerEvictionMiss * seen_requests_ >= reads_ * all;
+  reads_ = eviction_misses_ = seen_requests_ = 0;
+  const bool was_overloaded = is_evicting_ || rate_ > elasticity.busy_rate;
   // The cap keeps one long period, as after a stall, from causing a split by itself.
   const Time weight = std::min(period, elasticity.split_after / 2);
   overload_ = std::clamp(overload_ + (was_overloaded ? weight : -weight), Time(),

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "peers/replicator/logic/cache_reconciler.hpp"
+#include "peers/replicator/logic/context.hpp"
 
 namespace replicator {
 
@@ -12,10 +12,13 @@ namespace replicator {
 // Eviction misses are counted on a sample of the keys.
 class LoadMonitor {
  public:
-  LoadMonitor(Context& context, const CacheReconciler& cache) : context_(context), cache_(cache) {}
+  explicit LoadMonitor(Context& context) : context_(context) {}
 
-  // The requests per second that the cache served in the last period.
+  // The requests per second that the cache served in the last period, direct reads included. The
+  // busiest key is left out, since more nodes would not share its load.
   uint64_t rate() const { return rate_; }
+  // Whether too many reads of the last period were eviction misses.
+  bool is_evicting() const { return is_evicting_; }
   bool is_overloaded() const { return overload_ > Time(); }
   // Whether overloaded periods have outweighed the others by Elasticity::split_after.
   bool needs_to_split() const { return overload_ >= context_.settings.elasticity.split_after; }
@@ -23,10 +26,16 @@ class LoadMonitor {
   // its ranges changed.
   Time idle_since() const { return idle_since_; }
 
-  // Records a read of a key that the node is master of. `expiry` is the item's, or empty for a
+  void count_request(Hash hash) {
+    if (sample_.empty()) return;
+    const std::span counts = context_.memory.request_counts;
+    counts[hash & (counts.size() - 1)].fetch_add(1, std::memory_order_relaxed);
+    ++seen_requests_;
+  }
+  // Records a read that the node has served. `expiry` is the item's, or empty for a
   // miss.
   void record_read(Hash hash, std::optional<xseg::Seconds> expiry);
-  // Records a write of such a key. `expiry` is that of the resulting item, if it is known.
+  // Records a write that it has served. `expiry` is that of the resulting item, if it is known.
   void record_write(Hash hash, std::optional<xseg::Seconds> expiry);
 
   void on_view(const View& old);
@@ -44,16 +53,16 @@ class LoadMonitor {
   SampledKey& entry_for(Hash hash) { return sample_[hash % sample_.size()]; }
 
   Context& context_;
-  const CacheReconciler& cache_;
   std::vector<SampledKey> sample_{context_.settings.elasticity.is_on() ? kSampledKeys : 0};
   uint64_t flushed_ = 0;  // The flush after which the sample was last cleared.
 
   Time period_start_ = context_.now;
-  uint64_t ops_at_start_ = 0;
-  uint64_t reads_ = 0;  // Repeated reads of sampled keys, in this period.
+  uint64_t seen_requests_ = 0;  // In this period, without the direct reads.
+  uint64_t reads_ = 0;          // Repeated reads of sampled keys, in this period.
   uint64_t eviction_misses_ = 0;
 
   uint64_t rate_ = 0;
+  bool is_evicting_ = false;
   Time overload_{};  // Rises during overloaded periods, and falls during the others.
   Time idle_since_ = context_.now;
 };

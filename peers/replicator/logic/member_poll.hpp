@@ -1,35 +1,45 @@
 #pragma once
 
+#include <unordered_map>
+
 #include "peers/replicator/logic/context.hpp"
 
 namespace replicator {
 
-// Asks every member for its NodeLoad, and retries until all have replied. A new list restarts the
-// poll. A member replies only while it can serve, and after it has applied the flushes that the
-// poller knew of.
+// Asks every live member for its NodeLoad, and retries until all have replied. A member replies
+// only while it may serve, once it has the list and the flushes that the poller knew of.
 class MemberPoll {
  public:
-  explicit MemberPoll(Context& context, bool asks_for_counts = false)
-      : context_(context), asks_for_counts_(asks_for_counts) {}
+  enum class Kind : uint8_t {
+    kOfOneList,   // A new list restarts the poll.
+    kWithCounts,  // The same, and each member counts its items.
+    kAcrossLists,
+  };
+
+  MemberPoll(Context& context, Kind kind) : context_(context), kind_(kind) {}
 
   // Discards the replies so far, so that the next `advance` starts a new poll.
   void reset() { version_ = 0; }
   // Starts or continues the poll. Call it in every round while the result is wanted. Returns true
-  // once the current list has members, and all of them have replied.
+  // once all live members of the current list have replied.
   bool advance();
-  // The replies, indexed by member. Valid once `advance` has returned true.
-  std::span<const NodeLoad> loads() const { return loads_; }
+  // Null if the member has not replied.
+  const NodeLoad* load_of(size_t member) const {
+    const auto found = loads_.find(context_.view.contact_of(member).token);
+    return found != loads_.end() ? &found->second : nullptr;
+  }
 
   void on_poll_reply(const Message& message);
 
  private:
   Context& context_;
-  bool asks_for_counts_;
-  Version version_ = 0;  // Of the list whose members are being polled.
-  uint64_t id_ = 0;
-  std::vector<bool> has_answered_;
-  std::vector<NodeLoad> loads_;
-  size_t missing_ = 0;
+  Kind kind_;
+  Version version_ = 0;  // Of the list with which the poll began.
+  uint64_t number_ = 0;
+  std::unordered_map<Token, NodeLoad> loads_;
+  // Whether all had replied, as of that list and that many replies.
+  std::pair<Version, size_t> checked_at_{};
+  bool is_complete_ = false;
   Time next_send_{};
 };
 
@@ -41,9 +51,9 @@ class PollResponder {
   void on_poll(const Message& message);
   void on_counted(std::optional<uint64_t> items);
   // Replies to the polls that are ready, and starts a count of the items if any poll needs one.
-  // Call it only while the member can serve.
+  // Call it only while the member may serve.
   void answer(NodeLoad load);
-  // Drops the waiting polls, because their senders start again with the new list.
+  // Drops the waiting polls, whose counts are of the old list. Their senders ask again.
   void on_view() { polls_.clear(); }
 
  private:

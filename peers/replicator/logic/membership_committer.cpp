@@ -7,14 +7,14 @@ namespace replicator {
 // After a write whose outcome is unknown, the node proposes a no-op change. Once that is stored,
 // the earlier write can no longer land, and the store is known to accept writes.
 std::optional<Proposal> MembershipCommitter::next_proposal() {
-  if (context_.is_in_doubt()) return Proposal{[](ring::List&) {}, context_.state.paused_roles};
-  if (context_.view.list) return has_write_failed_ ? Proposal{[](ring::List&) {}} : planner_.next();
+  if (context_.is_in_doubt()) return Proposal{{}, context_.state.pause, false};
+  if (context_.view.list) return has_write_failed_ ? Proposal{} : policy_.next();
   if (context_.settings.is_spare || context_.state.is_leaving) return std::nullopt;
   return Proposal{};  // There is no list, so `propose` founds a ring.
 }
 
 void MembershipCommitter::on_turn() {
-  const bool was_draining = std::exchange(context_.paused_for_drain, 0) != 0;
+  const bool was_draining = std::exchange(context_.paused_for_drain, Pause::kNone) != Pause::kNone;
   if (is_calling_store_) return;
   const std::optional<Proposal> proposal = next_proposal();
   has_proposal_ = proposal.has_value();
@@ -25,35 +25,38 @@ void MembershipCommitter::on_turn() {
   if (context_.now >= fresh_until_) {
     // The drain outlasted the last read of the store. Let traffic through before the next try.
     if (was_draining) next_drain_ = context_.now + context_.lease();
-    if (proposal->drain != Proposal::Drain::kNothing && !context_.has_come(next_drain_)) return;
+    if (proposal->must_drain() && !context_.has_come(next_drain_))
+      return load_after(std::max(next_poll_, retry_at_));
     return load_after(retry_at_);
   }
   if (has_drained(*proposal)) return propose(*proposal);
-  context_.paused_for_drain = proposal->paused_roles;
+  if (!context_.has_come(next_drain_)) return;
+  context_.paused_for_drain = proposal->pause;
   context_.wake_by(fresh_until_);
 }
 
 void MembershipCommitter::load_after(Time time) {
   if (!context_.has_come(time)) return;
   is_calling_store_ = true;
+  load_began_ = context_.now;
   context_.host.load_list();
 }
 
 bool MembershipCommitter::has_drained(const Proposal& proposal) const {
-  if (proposal.drain == Proposal::Drain::kNothing) return true;
-  return cache_.is_ready() && !cache_.has_ops() &&
-         !((proposal.paused_roles & kBackupRole) != 0 && cache_.has_batches()) &&
-         replication_.is_drained(proposal.drain == Proposal::Drain::kEveryStream);
+  const View& view = context_.view;
+  return !proposal.must_drain() ||
+         (cache_.is_ready() &&
+          !journal_.has_entry_in(proposal.pause == Pause::kAllCells ? view.stored : view.moving));
 }
 
 void MembershipCommitter::propose(const Proposal& proposal) {
   const View& view = context_.view;
-  ring::List list =
-      view.list ? draft_of(*view.list) : first_list(context_.contact(), context_.settings.rules);
-  if (view.list) proposal.change(list);
+  ring::List list = view.list ? next_version(*view.list, proposal.change)
+                              : first_list(context_.contact(), context_.settings.rules);
   was_in_doubt_ = context_.is_in_doubt();
-  if (proposal.paused_roles != 0) {
-    xtypes::commit(context_.state.paused_roles, proposal.paused_roles);
+  if (proposal.pause != Pause::kNone) {
+    gate_.close();
+    xtypes::commit(context_.state.pause, proposal.pause);
     xtypes::commit(context_.state.in_doubt, view.version);
   }
   is_calling_store_ = true;
@@ -63,14 +66,17 @@ void MembershipCommitter::propose(const Proposal& proposal) {
 }
 
 // Each node polls less often as the ring grows, so that the store gets about one read per heartbeat
-// interval in all. Gossip spreads what any node finds.
-void MembershipCommitter::on_loaded() {
+// interval in all. Gossip spreads what any node finds. But each node reads often enough to stay
+// confirmed.
+Time MembershipCommitter::on_loaded() {
   const View& view = context_.view;
   const auto heartbeats = static_cast<int64_t>(view.list ? view.list->members.size() + 1 : 1);
   const auto jitter = static_cast<int64_t>(context_.random() % 1000);
   is_calling_store_ = false;
   if (has_proposal_) fresh_until_ = context_.now + context_.lease() / 2;
-  next_poll_ = context_.now + context_.heartbeat() * heartbeats * (500 + jitter) / 1000;
+  const Time interval = std::min(context_.heartbeat() * heartbeats, context_.fence_time() / 4);
+  next_poll_ = context_.now + interval * (500 + jitter) / 1000;
+  return load_began_;
 }
 
 std::shared_ptr<const ring::List> MembershipCommitter::on_stored(bool is_stored) {
@@ -96,7 +102,7 @@ void MembershipCommitter::on_store_failed() {
   is_calling_store_ = false;
   has_write_failed_ |= std::exchange(proposed_, nullptr) != nullptr;
   retry_at_ = context_.now + context_.heartbeat();
-  planner_.on_store_failed();
+  policy_.on_store_failed();
 }
 
 }  // namespace replicator

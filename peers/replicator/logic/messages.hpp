@@ -50,8 +50,8 @@ struct MemoryUsage {
 struct NodeLoad {
   uint64_t items = 0;  // The items that it is master of, if the poll asked for a count.
   MemoryUsage usage{};
-  uint64_t rate = 0;           // The requests per second that its cache serves.
-  bool is_overloaded = false;  // See LoadMonitor.
+  uint64_t rate = 0;  // See LoadMonitor for these two.
+  bool is_overloaded = false;
 };
 
 // A control message between two nodes. It may be lost, duplicated or reordered.
@@ -63,32 +63,40 @@ struct Message {
     kLeaseGrant,
     kPoll,  // See MemberPoll.
     kPollReply,
+    kConfirmation,  // The last holder has the keys of a batch too.
   };
 
   Kind kind = Kind::kHeartbeat;
   Sender sender{};
   std::shared_ptr<const ring::List> list{};
   Time requested_at{};  // When the lease was requested, on the requester's clock.
-  uint64_t poll_id = 0;
+  uint64_t number = 0;  // Of the poll, or of the batch that is confirmed.
   bool asks_for_count = false;
   NodeLoad load{};
 };
 
 enum class BatchKind : uint8_t {
-  kDropRange,  // No items. The receiver takes one step of dropping `range`, from `cursor`.
-  kScanPage,   // The items that one step of a scan of `range` finds, from `cursor`.
+  kDropRange,  // No items. The receiver takes one step of dropping some ranges, from `cursor`.
+  kScanPage,   // The items that one step of a scan of some ranges finds, from `cursor`.
   kKeys,       // The states of keys that have changed.
 };
+
+// A node has up to one stream of each kind to another node.
+enum class StreamKind : uint8_t {
+  kToLastHolder,
+  kToMiddleHolder,  // The receiver passes the keys on, and then sends a confirmation.
+  kFill,
+};
+constexpr size_t kStreamKinds = 3;
 
 // Describes a replication batch. For each of its keys, a batch has the state at the time when the
 // batch was built: the value, flags, expiry, CAS and marks, or "absent".
 struct BatchHeader {
   Sender sender;
   Token receiver = 0;
-  uint64_t number = 0;   // Higher than that of any earlier batch from this sender.
-  bool is_fill = false;  // The batch belongs to a Fill, and not to the stream to the backup.
+  uint64_t number = 0;  // Higher than that of any earlier batch from this sender.
+  StreamKind stream = StreamKind::kToLastHolder;
   BatchKind kind = BatchKind::kKeys;
-  ring::Range range{};
   uint64_t cursor = 0;  // Zero in the first step.
 };
 

@@ -4,17 +4,16 @@
 
 namespace replicator {
 
-Node::Node(Host& host, NodeState& state, std::span<DirtyKey> dirty_keys, NodeSettings settings,
-           Time now, const std::shared_ptr<const ring::List>& saved)
+Node::Node(Host& host, NodeMemory memory, NodeSettings settings, Time now,
+           const std::shared_ptr<const ring::List>& saved)
     : context_{.host = host,
-               .state = state,
+               .memory = memory,
                .settings = std::move(settings),
                .now = now,
-               .random = std::minstd_rand(state.token + state.last_number),
-               .awake_since = now},
-      journal_(context_, dirty_keys) {
-  context_.settings.contact.token = state.token;
-  adopt(saved);
+               .random = std::minstd_rand(memory.state.token + memory.state.last_number),
+               .awake_since = now} {
+  context_.settings.contact.token = memory.state.token;
+  if (saved) switch_to(saved);
 }
 
 void Node::leave() {
@@ -42,35 +41,61 @@ Time Node::end_round() {
 // The order matters: each component may unblock work for those after it.
 void Node::run_components() {
   if (context_.now >= next_sweep_) {
-    next_sweep_ = context_.now + context_.heartbeat();
-    journal_.time_out(context_.now);
+    next_sweep_ = context_.now + context_.settings.miss_timeout / 8;
+    journal_.time_out();
   }
-  // Only a confirmed member is sure to have heard of any flush that replaced the delayed one.
-  if (context_.is_delayed_flush_due() && leases_.is_confirmed_member()) {
+  if (!journal_.empty()) context_.wake_by(next_sweep_);
+  // Only a member that has its leases is sure to have heard of any flush that replaced the delayed
+  // one.
+  if (context_.is_delayed_flush_due() && leases_.is_confirmed() && admission_.has_leases()) {
     xtypes::commit(context_.state.flushes.due, context_.state.flushes.delayed.number);
   }
   leases_.on_turn();
   gossip_.on_turn();
   cache_.on_turn();
-  replication_.on_turn();
+  replicate();
   monitor_.on_turn();
   instances_.on_turn();
   committer_.on_turn();
   router_.on_turn();
   flushes_.on_turn();
-  if (!admission_.can_serve()) return;
+  gate_.on_turn();
+  if (!admission_.is_open() || leases_.has_fences() || context_.pause() != Pause::kNone) return;
   poll_responder_.answer({0, leases_.usage(), monitor_.rate(), monitor_.is_overloaded()});
 }
 
+void Node::replicate() {
+  if (!context_.view.list) return;
+  for (JournalEntry* const entry : journal_.appended()) {
+    fills_.add(*entry);
+    chains_.add(*entry);
+  }
+  journal_.appended().clear();
+  chains_.on_turn();
+  fills_.on_turn();
+  for (const auto& [op, status] : journal_.finished()) router_.on_finished(*op, status);
+  journal_.finished().clear();
+}
+
 void Node::on_executed(ClientOp& op, bool has_changed) {
-  cache_.on_executed();
-  journal_.on_executed(op, has_changed);
+  cache_.on_op_done();
+  const bool needs_master = op.is_at_backup && has_changed;
+  op.is_eventual |= needs_master;  // So that it does not wait here first.
+  const std::optional<OpStatus> status = journal_.on_executed(op, has_changed);
+  if (needs_master) return router_.on_needs_master(op);
+  if (status) router_.on_finished(op, *status);
+}
+
+void Node::on_heard(const Sender& sender) {
+  if (sender.flushes.due > context_.state.flushes.due) gate_.close();
+  gossip_.on_heard(sender);
+  leases_.on_heard(sender);
 }
 
 void Node::on_message(const Message& message) {
   if (!is_of_this_ring(message.sender)) return;
   adopt(message.list);
-  gossip_.on_heard(message.sender);
+  on_heard(message.sender);
   switch (message.kind) {
     case Message::Kind::kLeaseRequest:
       return leases_.on_lease_request(message);
@@ -81,27 +106,27 @@ void Node::on_message(const Message& message) {
     case Message::Kind::kPollReply:
       flushes_.on_poll_reply(message);
       autoscaler_.on_poll_reply(message);
-      return planner_.on_poll_reply(message);
+      return policy_.on_poll_reply(message);
+    case Message::Kind::kConfirmation:
+      return chains_.on_confirmation(message.number);
     case Message::Kind::kHeartbeat:
     case Message::Kind::kList:
       return;
   }
 }
 
-bool Node::accept_batch(const BatchHeader& header) {
+bool Node::accept_batch(const BatchHeader& header, std::span<const std::string_view> keys) {
   if (!is_of_this_ring(header.sender)) return false;
-  gossip_.on_heard(header.sender);
-  return journal_.has_space_to_forward() && cache_.accept_batch(header);
-}
-
-void Node::on_batch_applied(std::span<const std::string_view> keys) {
-  cache_.on_batch_applied();
-  replication_.forward(keys);
+  on_heard(header.sender);
+  if (!journal_.has_space_to_receive(keys.size()) || !cache_.accept_batch(header)) return false;
+  if (!keys.empty()) journal_.receive(header, keys);
+  return true;
 }
 
 void Node::on_loaded(const std::shared_ptr<const ring::List>& list) {
   adopt(list);
-  committer_.on_loaded();
+  const Time began = committer_.on_loaded();
+  if (list) leases_.on_loaded(began);
 }
 
 void Node::on_stored(bool is_stored) {
@@ -112,22 +137,39 @@ void Node::on_stored(bool is_stored) {
 
 void Node::adopt(const std::shared_ptr<const ring::List>& list) {
   if (!list || list->version <= context_.view.version) return;
+  gate_.close();
+  leases_.fence_failed_members(*list);
+  switch_to(list);
+}
+
+void Node::switch_to(const std::shared_ptr<const ring::List>& list) {
   context_.host.save_list(list);
   const View old = std::exchange(context_.view, View(list, context_.state.token));
   leases_.on_view(old);
   cache_.on_view(old);
-  replication_.on_view();
+  chains_.on_view();
+  fills_.on_view();
+  journal_.on_view();
   router_.on_view();
   poll_responder_.on_view();
   monitor_.on_view(old);
   instances_.on_view();
   autoscaler_.on_view(old);
-  planner_.on_view(old);
-  if (!old.list) return;
-  for (const ring::Member& member : old.list->members) {
-    // A member that has handed over is alive, and still answers what it was sent.
-    if (list->contains(member) || list->has_handed_over(member.contact)) continue;
-    if (member.contact.token != context_.state.token) context_.host.disconnect(member.contact);
+  policy_.on_view(old);
+  if (old.list) disconnect_failed_members(*old.list);
+}
+
+// A member that has handed over is alive, and still answers what it was sent.
+void Node::disconnect_failed_members(const ring::List& old) {
+  const ring::List& list = *context_.view.list;
+  for (const ring::Member& member : old.members) {
+    const Token token = member.contact.token;
+    const std::optional<size_t> index = list.find(member.id);
+    const bool is_live =
+        index && list.members[*index].contact.token == token && list.members[*index].is_live();
+    if (member.is_live() && !is_live && token != context_.state.token &&
+        !list.has_handed_over(token))
+      context_.host.disconnect(member.contact);
   }
 }
 

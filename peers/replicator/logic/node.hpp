@@ -15,26 +15,33 @@ namespace replicator {
 // adopts a new list, and its `on_turn` at the end of every round.
 class Node {
  public:
-  // The host, the state and the dirty keys must outlive the Node. `saved` is the last list that was
+  // The host must outlive the Node. `saved` is the last list that was
   // given to Host::save_list, or null.
-  Node(Host& host, NodeState& state, std::span<DirtyKey> dirty_keys, NodeSettings settings,
-       Time now, const std::shared_ptr<const ring::List>& saved);
+  Node(Host& host, NodeMemory memory, NodeSettings settings, Time now,
+       const std::shared_ptr<const ring::List>& saved);
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
 
   const View& view() const { return context_.view; }
   Token token() const { return context_.state.token; }
-  // Makes the node hand its range over and leave the list. It keeps relaying requests. Leaving
-  // needs the list store and a live backup, so a Host that has to stop needs its own deadline.
+  // Makes the node hand its cells over and leave the list. It keeps relaying requests. Leaving
+  // needs the list store and another live member, so a Host that has to stop needs its own
+  // deadline.
   void leave();
   bool is_leaving() const { return context_.state.is_leaving; }
-  bool has_left() const { return planner_.has_left(); }
+  bool has_left() const { return policy_.has_left(); }
 
   void request_split() { autoscaler_.request_split(); }
-  // Whether the node may serve as a master now.
+  const ring::Contact& contact() const { return context_.contact(); }
+  // Whether the node can serve all cells that it is master of.
   bool can_serve() const { return admission_.can_serve(); }
-  bool is_confirmed_member() const { return leases_.is_confirmed_member(); }
-  // The Host reports to this monitor the result of each op that the node serves as master.
+  // Whether it is a live member that hears from the others.
+  bool is_in_touch() const { return leases_.is_confirmed() && leases_.is_in_touch(); }
+  // Whether it has waited for some time, and no other node has been heard from.
+  bool is_alone() const {
+    return !context_.has_heard_another && context_.now > context_.awake_since + context_.lease();
+  }
+  // The Host reports to this monitor the result of each op that the node serves.
   LoadMonitor& load_monitor() { return monitor_; }
 
   void set_time(Time now, xseg::Seconds wall_time);
@@ -42,9 +49,9 @@ class Node {
   Time end_round();
 
   void on_client_op(ClientOp& op) { op.key.empty() ? flushes_.submit(op) : router_.submit(op); }
-  void on_passed_through(bool may_write) { cache_.on_passed_through(may_write); }
-  // `has_changed` must be true unless the item is certainly unchanged, and the backup's copy still
-  // valid.
+  void on_passed_through() { cache_.on_op_done(); }
+  // `has_changed` must be true unless the item is certainly unchanged, and the other copies still
+  // valid. For a read that `is_at_backup`, it says whether the master might have changed the item.
   void on_executed(ClientOp& op, bool has_changed);
   // `has_bounced` means that the other node, or the link to it, returned the op unserved.
   void on_relayed(ClientOp& op, bool has_bounced) { router_.on_relayed(op, has_bounced); }
@@ -59,16 +66,18 @@ class Node {
   // `progress` is empty if the batch failed. Otherwise the receiver has applied the batch, and
   // `progress` is the next cursor, or for BatchKind::kKeys the number of keys that were sent.
   void on_batch_done(uint64_t number, std::optional<uint64_t> progress) {
-    replication_.on_batch_done(number, progress);
+    chains_.on_batch_done(number, progress);
+    fills_.on_batch_done(number, progress);
   }
 
   void on_message(const Message& message);
   // Whether to apply a batch from another node. If so, the Host applies it to the cache, calls
   // `on_batch_applied`, and then answers the sender. If the cache cannot store an item of the
   // batch, it must drop that key's old item.
-  [[nodiscard]] bool accept_batch(const BatchHeader& header);
-  // `keys` are those of the batch. Only the mover of a move needs them.
-  void on_batch_applied(std::span<const std::string_view> keys);
+  // `keys` are those of a batch of StreamKind::kToMiddleHolder.
+  [[nodiscard]] bool accept_batch(const BatchHeader& header,
+                                  std::span<const std::string_view> keys);
+  void on_batch_applied() { cache_.on_batch_applied(); }
 
   // `list` is null if the store has none.
   void on_loaded(const std::shared_ptr<const ring::List>& list);
@@ -84,23 +93,29 @@ class Node {
   }
   // Switches to a list, if it is newer than the current one.
   void adopt(const std::shared_ptr<const ring::List>& list);
+  void switch_to(const std::shared_ptr<const ring::List>& list);
+  void disconnect_failed_members(const ring::List& old);
+  void on_heard(const Sender& sender);
+  void replicate();
   void run_components();
 
   Context context_;
   Leases leases_{context_};
   Gossip gossip_{context_};
   CacheReconciler cache_{context_};
-  Journal journal_;
-  ReplicationStreams replication_{context_, cache_, journal_};
-  Admission admission_{context_, leases_, cache_, journal_, replication_};
+  Journal journal_{context_};
+  Chains chains_{context_, leases_, cache_, journal_};
+  Fills fills_{context_, cache_, journal_};
+  LoadMonitor monitor_{context_};
+  Admission admission_{context_, leases_, cache_, journal_, chains_, monitor_};
+  ReadGate gate_{context_, admission_};
   Router router_{context_, admission_, gossip_};
   FlushCoordinator flushes_{context_};
   PollResponder poll_responder_{context_};
-  LoadMonitor monitor_{context_, cache_};
   InstanceManager instances_{context_};
   Autoscaler autoscaler_{context_, monitor_, leases_, instances_};
-  MembershipPlanner planner_{context_, leases_, replication_, autoscaler_};
-  MembershipCommitter committer_{context_, planner_, cache_, replication_};
+  MembershipPolicy policy_{context_, leases_, fills_, autoscaler_};
+  MembershipCommitter committer_{context_, policy_, cache_, journal_, gate_};
   Time next_sweep_{};  // When to look for ops that have timed out in the journal.
 };
 

@@ -4,19 +4,18 @@
 // replicator can be killed at any instruction. Everything but the token starts as zero.
 
 #include <array>
+#include <atomic>
 #include <cstddef>
+#include <span>
 
 #include "peers/replicator/logic/messages.hpp"
 
 namespace replicator {
 
-// A node's two roles, as bits. It pauses one or both while it commits a change of the list.
-enum Role : uint8_t {
-  kMasterRole = 1,  // Serving requests.
-  kBackupRole = 2,  // Granting leases, and accepting batches.
-};
+// Which cells a node stops serving while it commits a change of the list.
+enum class Pause : uint8_t { kNone, kMovingCells, kAllCells };
 
-// A key that may have changed on this node, and not yet on its backup.
+// A key that may have changed on this node, and not yet on the holders after it.
 struct DirtyKey {
   std::string_view text() const { return {key.data(), key_size}; }
 
@@ -25,31 +24,47 @@ struct DirtyKey {
 };
 static_assert(sizeof(DirtyKey) == 256);
 
-struct NodeState {
-  // The format version of this struct and of DirtyKey.
-  static constexpr uint32_t kVersion = 1;
+// The last batch that a node accepted on each of one member's streams, so that it rejects an
+// earlier one.
+struct LastBatch {
+  Version version;
+  uint64_t number;
+};
+using LastBatches = std::array<LastBatch, kStreamKinds>;
 
-  // The last batch that was accepted, so that an earlier one is rejected. One version of the list
-  // allows only one sender of fills, and one of backup copies.
-  struct Fence {
-    Version version;
-    uint64_t number;
-  };
+struct NodeState {
+  // The format version of the structs in this file.
+  static constexpr uint32_t kVersion = 2;
 
   Token token = 0;
-  uint64_t last_number = 0;       // The last one given to a batch or a poll.
-  std::array<Fence, 2> fences{};  // Indexed by BatchHeader::is_fill.
+  uint64_t last_number = 0;  // The last one given to a batch or a poll.
   Flushes flushes{};
   uint64_t flushed = 0;         // The last flush that the cache has applied.
-  Version dropped_through = 0;  // Each ring::LostRange up to this version has been dropped.
+  Version dropped_through = 0;  // Each cell that was lost up to this version has been dropped.
+  // Until this time, a removed holder may still be serving the cells that changed after that
+  // version.
+  Time fenced_until{};
+  Version fenced_after = 0;
   // The list version on which the node proposed a change whose outcome it does not know, or zero.
-  // `paused_roles` stay paused until a later version is known, or the list store refuses the
-  // change.
+  // The `pause` lasts until a later version is known, or the list store refuses the change.
   Version in_doubt = 0;
-  uint8_t paused_roles = 0;
+  Pause pause = Pause::kNone;
+  bool has_granted = false;  // Whether the node has ever granted a lease.
   bool is_leaving = false;
   bool is_scaling_in = false;  // The node is leaving, or has left, because the Autoscaler chose so.
 };
-static_assert(sizeof(NodeState) == 104 && offsetof(NodeState, flushes) == 48);
+static_assert(sizeof(NodeState) == 88 && offsetof(NodeState, flushes) == 16);
+
+// The shared memory that a Node works in. It must outlive the Node.
+struct NodeMemory {
+  NodeState& state;
+  std::span<DirtyKey> written_keys;     // For the node's own writes.
+  std::span<DirtyKey> received_keys;    // For those that it passes on to a further backup.
+  std::span<LastBatches> last_batches;  // By the sender's index in the list.
+  // Direct readers use these two, which start as zeros in each process. Both are indexed by a key's
+  // hash, modulo their size, which is a power of two.
+  std::span<std::atomic<uint32_t>> unconfirmed_writes;
+  std::span<std::atomic<uint32_t>> request_counts;
+};
 
 }  // namespace replicator

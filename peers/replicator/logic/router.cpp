@@ -1,28 +1,42 @@
 #include "peers/replicator/logic/router.hpp"
 
 namespace replicator {
-namespace {
-
-// Every op keeps its order, except an eventual read.
-bool keeps_order(const ClientOp& op) { return !op.is_read() || !op.is_eventual; }
-
-}  // namespace
 
 void Router::submit(ClientOp& op) {
   op.sequence = ++sequence_;
-  op.deadline = context_.now + context_.settings.op_timeout;
+  // While other reads are failing, the later keys of a large multiget must not wait as long again.
+  const NodeSettings& settings = context_.settings;
+  op.deadline =
+      context_.now + (op.may_miss ? settings.miss_timeout / (context_.now < missing_until_ ? 8 : 1)
+                                  : settings.op_timeout);
   op.relayed_in = 0;
-  op.is_overtaken = false;
+  op.is_overtaken = op.is_at_backup = false;
   route(op);
 }
 
-size_t Router::master_of(const ClientOp& op) const {
-  const View& view = context_.view;
-  return view.list && !view.list->members.empty() ? view.list->master_of(op.hash) : 0;
+void Router::on_view() {
+  failing_until_.clear();
+  missing_until_ = {};
+  avoided_until_.assign(context_.view.list->members.size(), {});
 }
 
 void Router::record_success(const ClientOp& op) {
-  if (!failing_.empty()) failing_.erase(master_of(op));
+  if (failing_until_.empty() || context_.view.list->members.empty()) return;
+  failing_until_.erase(kind_of(op, context_.view.list->cell_of(op.hash)));
+  if (failing_until_.empty()) missing_until_ = {};
+}
+
+bool Router::must_fail(const ClientOp& op) {
+  const View& view = context_.view;
+  const bool is_late = context_.now >= op.deadline;
+  if (!view.list || view.list->members.empty()) return is_late;
+  const std::pair kind = kind_of(op, view.list->cell_of(op.hash));
+  const auto failing = failing_until_.find(kind);
+  if (!is_late && (failing == failing_until_.end() || context_.now >= failing->second))
+    return false;
+  const Time until = failing_until_[kind] = context_.now + context_.lease() / 2;
+  if (op.may_miss) missing_until_ = until;
+  return true;
 }
 
 void Router::route(ClientOp& op) {
@@ -30,14 +44,12 @@ void Router::route(ClientOp& op) {
   if (op.is_overtaken || (op.is_relayed_here() && op.version < view.version)) {
     return finish(op, OpStatus::kUnavailable);
   }
-  if (view.list && (parked_ == 0 || waiting_with(op) == 0)) {
+  if (view.list && !view.list->members.empty() && (parked_ == 0 || waiting_with(op) == 0)) {
     op.is_eventual =
         !op.is_strong && view.list->rules.consistency_of(op.key) == ring::Consistency::kEventual;
     if (op.is_relayed_here() ? serve_relayed(op) : dispatch(op)) return;
   }
-  if (context_.now >= op.deadline) failing_.insert(master_of(op));
-  if (!failing_.empty() && failing_.contains(master_of(op)))
-    return finish(op, OpStatus::kUnavailable);
+  if (must_fail(op)) return finish(op, OpStatus::kUnavailable);
   park(op);
 }
 
@@ -47,73 +59,115 @@ void Router::park(ClientOp& op) {
   waiting_.push_back(&op);
 }
 
-bool Router::serve_as_master(ClientOp& op) {
-  if (!admission_.serve_as_master(op)) return false;
+bool Router::serve_as_master(ClientOp& op, const ring::Cell& cell) {
+  if (!admission_.serve_as_master(op, cell)) return false;
   record_success(op);
   return true;
 }
 
 bool Router::serve_relayed(ClientOp& op) {
-  if (op.version > context_.view.version) {
+  const View& view = context_.view;
+  if (op.version > view.version) {
     gossip_.compare_soon();
     return false;
   }
-  if (ring::lies_in(op.hash, context_.view.range)) return serve_as_master(op);
-  if (!admission_.serve_as_backup(op)) finish(op, OpStatus::kUnavailable);
+  const ring::Cell& cell = view.list->cell_of(op.hash);
+  if (view.is_master_of(cell)) return serve_as_master(op, cell);
+  if (view.holds(cell) && op.is_read()) return admission_.serve_as_backup(op, cell);
+  finish(op, OpStatus::kUnavailable);
   return true;
+}
+
+// A read goes to this node, or else to this zone, or else to the master. Where no copy is nearer
+// than another, the holders share the reads of an eventual key.
+size_t Router::server_for(const ClientOp& op, const ring::Cell& cell) {
+  const View& view = context_.view;
+  if (!op.is_read() || op.needs_master || cell.is_moving() || cell.holders.size() == 1)
+    return cell.master();
+  if (const HashBucket& bucket = bucket_of(op);
+      in_flight_ != 0 && bucket.in_flight != 0 && ring::contains(cell.holders, bucket.server)) {
+    return bucket.server;
+  }
+  if (view.holds(cell)) return view.index;
+  const std::string& zone = context_.contact().zone;
+  const size_t first = op.is_eventual ? context_.random() : 0;
+  size_t best = cell.master();
+  int best_rank = -1;
+  for (size_t step = 0; step < cell.holders.size(); ++step) {
+    const size_t member = cell.holders[(first + step) % cell.holders.size()];
+    const int rank = (context_.now >= avoided_until_[member] ? 2 : 0) +
+                     (!zone.empty() && view.contact_of(member).zone == zone ? 1 : 0);
+    if (rank <= best_rank) continue;
+    best = member;
+    best_rank = rank;
+  }
+  return best;
 }
 
 bool Router::dispatch(ClientOp& op) {
   const View& view = context_.view;
-  const HashBucket& bucket = bucket_of(op);
-  if (view.list->members.empty() ||
-      (in_flight_ != 0 && bucket.in_flight != 0 && bucket.version != view.version) ||
-      (op.relayed_in == view.version && context_.now < op.retry_at)) {
+  const ring::Cell& cell = view.list->cell_of(op.hash);
+  if (!view.list->has_master(cell) || (op.relayed_in == view.version && context_.now < op.retry_at))
+    return false;
+  const size_t server = server_for(op, cell);
+  if (const HashBucket& bucket = bucket_of(op);
+      in_flight_ != 0 && bucket.in_flight != 0 &&
+      (bucket.version != view.version || bucket.server != server)) {
     return false;
   }
-  const size_t master = view.list->master_of(op.hash);
-  if (!keeps_order(op) && try_backup(op, master)) return true;
-  if (view.self != nullptr && master == view.index) return serve_as_master(op);
-  relay(op, master);
+  if (server == view.index && view.is_master_of(cell)) return serve_as_master(op, cell);
+  if (server == view.index && !admission_.serve_as_backup(op, cell)) return false;
+  op.is_at_backup = server != cell.master();
+  note_sent(op, server);
+  if (server != view.index) context_.host.relay(op, view.contact_of(server));
   return true;
 }
 
-bool Router::try_backup(ClientOp& op, size_t master) {
-  const View& view = context_.view;
-  if (op.relayed_in != 0 || context_.random() % 2 == 0 ||
-      !ring::lies_in(op.hash, view.list->backed_part_of(master))) {
-    return false;
-  }
-  const size_t backup = view.list->backup_of(master);
-  if (view.self != nullptr && backup == view.index) return admission_.serve_as_backup(op);
-  relay(op, backup);
-  return true;
-}
-
-void Router::relay(ClientOp& op, size_t member) {
+void Router::note_sent(ClientOp& op, size_t member) {
   HashBucket& bucket = bucket_of(op);
   ++bucket.in_flight;
   ++in_flight_;
   bucket.version = op.relayed_in = context_.view.version;
+  bucket.server = op.server = static_cast<uint16_t>(member);
   if (!op.is_linked()) bucket.relayed.push_back(op);
-  context_.host.relay(op, context_.view.list->members[member].contact);
 }
 
 void Router::on_relayed(ClientOp& op, bool has_bounced) {
   const View& view = context_.view;
+  if (has_bounced && op.relayed_in == view.version) {
+    gossip_.compare_soon(view.contact_of(op.server).address);
+    if (op.is_at_backup && op.may_write) return on_needs_master(op);
+    avoided_until_[op.server] = context_.now + 2 * context_.heartbeat();
+  }
+  op.retry_at = context_.now + kRetryDelay;
+  on_returned(op, has_bounced);
+}
+
+void Router::on_finished(ClientOp& op, OpStatus status) {
+  if (!op.is_at_backup || op.is_relayed_here()) return finish(op, status);
+  op.retry_at = context_.now + kRetryDelay;
+  on_returned(op, status != OpStatus::kServed);
+}
+
+void Router::on_needs_master(ClientOp& op) {
+  if (op.is_relayed_here()) return finish(op, OpStatus::kUnavailable);
+  op.needs_master = true;
+  op.retry_at = {};
+  on_returned(op, true);
+}
+
+// A read that has to go on to the master may be overtaken by another read, since it has not failed.
+void Router::on_returned(ClientOp& op, bool has_bounced) {
   HashBucket& bucket = bucket_of(op);
   --bucket.in_flight;
   --in_flight_;
   if (has_bounced) {
     bucket.version = 0;
-    op.retry_at = context_.now + kRetryDelay;
-    if (op.relayed_in == view.version) {
-      gossip_.compare_soon(view.list->members[view.list->master_of(op.hash)].contact.address);
-    }
     return park(op);
   }
   for (auto earlier = bucket.relayed.begin(); &*earlier != &op; ++earlier) {
-    earlier->is_overtaken |= earlier->hash == op.hash && keeps_order(*earlier) && keeps_order(op);
+    earlier->is_overtaken |=
+        earlier->hash == op.hash && !(earlier->is_at_backup && earlier->may_write);
   }
   record_success(op);
   finish(op, OpStatus::kServed);

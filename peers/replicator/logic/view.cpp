@@ -1,55 +1,45 @@
 #include "peers/replicator/logic/view.hpp"
 
 #include <algorithm>
+#include <set>
 
 namespace replicator {
 
-// What a node holds always ends with its own range, and only the mover's range gets a new end. So
-// any other member can gain hashes only before those that it already holds.
-std::vector<Fill> fills_of_move(const ring::List& list) {
-  ring::List after = list;
-  finish_move(after);
-  std::vector<Fill> fills;
-  for (size_t member = 0; member < after.members.size(); ++member) {
-    const ring::Contact& contact = after.members[member].contact;
-    if (contact.token == list.move->mover) continue;
-    std::optional<ring::Range> gain = after.held_by(member);
-    if (const std::optional<size_t> before = list.find(after.members[member].id)) {
-      const ring::Range held = list.held_by(*before);
-      gain = gain->span() > held.span() ? gain->before(held.first) : std::nullopt;
-    }
-    if (gain) fills.push_back({contact, *gain, list.move->version});
-  }
-  return fills;
-}
+using ring::Cell;
 
 View::View(std::shared_ptr<const ring::List> of, ring::Token token)
     : list(std::move(of)),
       version(list->version),
-      is_in_sync(list->is_in_sync()),
-      are_all_leaving(std::ranges::all_of(list->members, &ring::Member::is_leaving)) {
-  if (const std::optional<size_t> found = list->find(token)) {
-    index = *found;
-    self = &list->members[index];
-    range = list->range_of(index);
-    held = list->held_by(index);
-    is_mover = list->move && list->move->mover == token;
+      has_moves(list->has_moves()),
+      are_all_leaving(std::ranges::none_of(list->members, &ring::Member::is_staying)),
+      index(list->find(token).value_or(kNone)) {
+  std::vector<size_t> live;
+  for (size_t member = 0; member < list->members.size(); ++member) {
+    last_failure = std::max(last_failure, list->members[member].failed_in);
+    if (list->members[member].is_live()) live.push_back(member);
   }
-  if (self != nullptr && list->members.size() > 1) {
-    backup = &list->members[list->backup_of(index)];
-    predecessor = &list->members[list->predecessor_of(index)];
-    backed = list->backed_part_of(index);
-    backup_range = list->backed_part_of(list->predecessor_of(index));
-    is_predecessor_backed = !list->unbacked_part_of(list->predecessor_of(index));
-    const std::optional<ring::Range> unbacked = list->unbacked_part_of(index);
-    is_backed = !unbacked;
-    if (unbacked && self->needs_lease) fills.push_back({backup->contact, *unbacked});
+  has_cell_without_master =
+      last_failure != 0 && !std::ranges::all_of(list->cells, [this](const Cell& cell) {
+        return list->has_master(cell);
+      });
+  if (index == kNone) return;
+  self = &list->members[index];
+  std::set<size_t> others;
+  for (const Cell& cell : list->cells) {
+    if (!holds(cell) && !ring::contains(cell.target, index)) continue;
+    stored.add(list->range_of(cell));
+    if (holds(cell)) cells.push_back(&cell);
+    if (is_master_of(cell)) mastered.add(list->range_of(cell));
+    if (is_master_of(cell) && cell.is_moving()) moving.add(list->range_of(cell));
+    others.insert(cell.holders.begin(), cell.holders.end());
+    others.insert(cell.target.begin(), cell.target.end());
   }
-  if (!list->move) return;
-  for (const Fill& fill : fills_of_move(*list)) {
-    if (is_mover) fills.push_back(fill);
-    if (fill.to.token == token) held = {fill.range.first, held ? held->last : fill.range.last};
-  }
+  if (!is_live()) return;
+  const auto place = static_cast<size_t>(std::ranges::find(live, index) - live.begin());
+  is_coordinator = place == 0;
+  others.insert({live[(place + 1) % live.size()], live[(place + live.size() - 1) % live.size()]});
+  others.erase(index);
+  partners.assign(others.begin(), others.end());
 }
 
 }  // namespace replicator

@@ -6,46 +6,42 @@
 
 namespace replicator {
 
-// A bulk copy of a range to a node that does not hold it yet.
-struct Fill {
-  bool operator==(const Fill&) const = default;
-
-  ring::Contact to;
-  ring::Range range;
-  ring::Version move = 0;  // The version of the move that needs the fill, or zero.
-};
-
-// The fills that the mover must complete before it may commit the list's move.
-std::vector<Fill> fills_of_move(const ring::List& list);
-
 // What one version of the list means for one node, computed once. The pointers are into `list`.
 struct View {
+  // The `index` of a node that is not a member.
+  static constexpr size_t kNone = SIZE_MAX;
+
   View() = default;
   View(std::shared_ptr<const ring::List> of, ring::Token token);
 
+  bool is_live() const { return self != nullptr && self->is_live(); }
+  bool is_master_of(const ring::Cell& cell) const { return cell.master() == index; }
+  bool holds(const ring::Cell& cell) const { return ring::contains(cell.holders, index); }
+  // The holder that this node sends the cell's writes to, or kNone.
+  size_t successor_in(const ring::Cell& cell) const {
+    const auto own = std::ranges::find(cell.holders, index);
+    return cell.holders.end() - own > 1 ? own[1] : kNone;
+  }
+  const ring::Contact& contact_of(size_t member) const { return list->members[member].contact; }
+
   std::shared_ptr<const ring::List> list;  // Null until the node has a list.
   ring::Version version = 0;
-  bool is_in_sync = false;
-  bool are_all_leaving = false;
-  // The hashes that the node stores or is being sent. The newcomer of a move has this too.
-  std::optional<ring::Range> held;
+  ring::Version last_failure = 0;  // Zero if the list has no failed member.
+  bool has_cell_without_master = false;
+  bool has_moves = false;
+  bool are_all_leaving = false;  // Of the live members.
 
   // The rest is empty unless the node is a member.
   const ring::Member* self = nullptr;
-  size_t index = 0;
-  const ring::Member* backup = nullptr;       // Null for a lone member.
-  const ring::Member* predecessor = nullptr;  // Null for a lone member.
-  std::optional<ring::Range> range;           // What the node is master of.
-  std::optional<ring::Range> backed;          // The part of `range` that its backup has.
-  std::optional<ring::Range> backup_range;    // The part of its predecessor's range that it has.
-  bool is_backed = false;                     // All of `range` is backed.
-  bool is_predecessor_backed = false;         // All of its predecessor's range is backed.
-  bool is_mover = false;
-  std::vector<Fill> fills;  // The fills that the node has to send.
+  size_t index = kNone;
+  bool is_coordinator = false;  // It is the first live member, and does what only one should.
+  std::vector<const ring::Cell*> cells;  // Those that it holds.
+  ring::RangeSet mastered;
+  ring::RangeSet moving;  // The part of `mastered` that has a target.
+  ring::RangeSet stored;  // What it holds, or is being sent.
+  // The live members that it exchanges leases with, and so watches: those that it shares a cell or
+  // a move with, and its two neighbours in the list.
+  std::vector<size_t> partners;
 };
-
-inline ring::Token token_of(const ring::Member* member) {
-  return member != nullptr ? member->contact.token : 0;
-}
 
 }  // namespace replicator

@@ -96,11 +96,9 @@ class Cluster:
     def _resize(self) -> None:
         members = self.ring.status()["nodes"]
         if len(members) == 3:
-            # By width, or the lasting nodes would end up with no keys.
-            widths = [(last - first) % 2**64 for first, last in (m["range"] for m in members)]
             with self.load.events.happening(Event("a split")):
                 self._add(free_port(), "--spare")
-                self.ring.admin("split", self.draws.choices(members, widths)[0]["id"])
+                self.ring.admin("split", self.draws.choice(members)["id"])
                 self._wait_for_health()
             return
         node = self.draws.choice(self.nodes[2:])
@@ -145,7 +143,8 @@ class Cluster:
     def _start(self, ring_port: int, *flags: str) -> Node:
         stack = self.ring.stack.enter_context(contextlib.ExitStack())
         running = stack.enter_context(self.ring.start(
-            "--lua", "--lua-dir", str(SCRIPTS), "--ring-listen", f"127.0.0.1:{ring_port}",
+            "--lua", "--lua-dir", str(SCRIPTS), "--when-down", "error",
+            "--ring-listen", f"127.0.0.1:{ring_port}",
             "--logfile", str(self.logs / f"{ring_port}.log"), *self.flags, *flags))
         return Node(running, ring_port, stack)
 

@@ -111,15 +111,18 @@ class Pipeline final : public Session::Host {
   bool is_intercepted(std::string_view /*key*/) override { return false; }
   void prefetch(const xtypes::LookupGroup& /*group*/) override {}
   xseg::Result read_directly(const xseg::DirectGet& get, size_t room) override {
-    EXPECT_TRUE(std::ranges::all_of(lanes_, [](const auto& lane) { return lane.empty(); }));
-    if (draws_.one_in(20)) return {};
+    EXPECT_TRUE(!is_one_lane || lanes_[0].empty());
+    const auto writes_key = [&](const Sent& sent) {
+      return sent.op != Op::kGet && sent.key == get.key;
+    };
+    if (draws_.one_in(20) || std::ranges::any_of(lanes_[raw(get.hash) % 3], writes_key)) return {};
     const auto found = values.find(std::string(get.key));
     if (found == values.end())
       return {direct_answers_ == xseg::DirectReader::Answers::kHits ? Status::kPending
                                                                     : Status::kNotFound};
     const size_t size = found->second.size();
     if (size > room) return {.status = Status::kNeedsRoom, .number = size};
-    if (size < 4000) return {.status = Status::kOk, .value = found->second, .number = size};
+    if (size < 32 << 10) return {.status = Status::kOk, .value = found->second, .number = size};
     EXPECT_EQ(std::exchange(pinned_, found->second), "");
     return {.status = Status::kOk, .number = size, .is_pinned = true};
   }

@@ -11,6 +11,7 @@ using replicator::ProvisionAction;
 class ElasticRing : public testing::Test {
  protected:
   void SetUp() override {
+    cluster.buckets = 256;
     cluster.settings.elasticity = {.max_nodes = 5,
                                    .min_nodes = 2,
                                    .busy_rate = 400,
@@ -46,11 +47,12 @@ class ElasticRing : public testing::Test {
     return true;
   }
 
-  // Reads the last `keys` keys in turn through the first member, at `rate` reads a second.
+  // Reads the last `keys` keys in turn through all members, at `rate` reads a second.
   void load(size_t rate, Time span, size_t keys = kKeys) {
     for (const Time end = cluster.now() + span; cluster.now() < end;
          cluster.run_for(Time(1s) / rate)) {
-      cluster.machine_of(0).request({Action::kGet, kKeys - 1 - ++reads % keys}, 0, [](Outcome) {});
+      cluster.machine_of(++reads / kKeys % cluster.stored()->members.size())
+          .request({Action::kGet, kKeys - 1 - reads % keys}, 0, [](Outcome) {});
     }
   }
 
@@ -80,9 +82,19 @@ TEST_F(ElasticRing, GrowsUnderSteadyLoadHoldsStillAndShrinksWhenIdle) {
   EXPECT_EQ(cluster.losses, 0);
 }
 
-TEST_F(ElasticRing, OneHotKeyDoesNotMakeItOscillateAtFullSize) {
-  load(600, 40s, 1);
-  EXPECT_EQ(sizes, (std::vector<size_t>{1, 2, 3, 4, 5}));
+TEST_F(ElasticRing, OneHotKeyCausesNoGrowthAtFullSize) {
+  ASSERT_TRUE(cluster.grow_by(1));
+  load(2000, 20s, 1);
+  EXPECT_EQ(sizes, (std::vector<size_t>{1, 2}));
+  EXPECT_TRUE(created_at.empty());
+}
+
+TEST_F(ElasticRing, TheProvisionerReplacesADeadNode) {
+  ASSERT_TRUE(cluster.grow_by(1));
+  cluster.machine_of(1).kill();
+  cluster.run_for(30s);
+  EXPECT_EQ(sizes, (std::vector<size_t>{1, 2, 1, 2}));
+  EXPECT_EQ(created_at.size(), 1);
 }
 
 TEST_F(ElasticRing, NobodyLeavesWhileItsNeighboursLackSpace) {
@@ -112,10 +124,11 @@ TEST_F(ElasticRing, AFailingProvisionerIsTriedLessAndLessOftenAndLeaksNothing) {
 TEST_F(ElasticRing, AnInstanceThatNeverBootsIsReleasedThoughItsRequesterHasDied) {
   ASSERT_TRUE(cluster.grow_by(1));
   boots = false;
-  while (instances.empty()) load(600, 100ms, 1);
-  cluster.master_of(kKeys - 1).kill();
-  cluster.run_for(10s);
-  EXPECT_TRUE(instances.empty() && cluster.stored()->instances.empty());
+  while (instances.empty()) load(1500, 100ms);
+  const ring::Instance instance = cluster.stored()->instances.front();
+  cluster.machine_of(*cluster.stored()->find(instance.requester)).kill();
+  cluster.run_for(15s);
+  EXPECT_FALSE(instances.contains(instance.name) || cluster.stored()->find_instance(instance.name));
 }
 
 }  // namespace

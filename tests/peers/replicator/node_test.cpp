@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "peers/common/ring/health.hpp"
 #include "tests/peers/replicator/simulation/cluster.hpp"
 
 namespace simulation {
@@ -10,10 +11,11 @@ namespace {
 constexpr size_t kStrongKey = 2;
 constexpr size_t kEventualKey = 0;
 
-// A ring of four nodes, in which the value of each key is its number plus one.
+// A ring of four nodes with one range each, in which the value of each key is its number plus one.
 class RingOfFour : public testing::Test {
  protected:
   void SetUp() override {
+    cluster.settings.rules.cells_per_node = 1;
     Machine& founder = cluster.add_machine();
     for (size_t key = 0; key < kKeys; ++key) founder.cache[key] = key + 1;
     founder.start();
@@ -22,8 +24,9 @@ class RingOfFour : public testing::Test {
 
   Machine& after(const Machine& machine) const {
     const ring::List& list = *cluster.stored();
-    return cluster.machine_of(list.backup_of(*list.find_at(machine.address())));
+    return cluster.machine_of((*list.find_at(machine.address()) + 1) % list.members.size());
   }
+  bool has_all_copies() const { return ring::Health(*cluster.stored()).short_of_copies == 0; }
   Machine& bystander() const { return after(cluster.backup_of(kStrongKey)); }
   Outcome get(Machine& entry, size_t key) { return cluster.ask(entry, {Action::kGet, key}); }
   bool has_value(Machine& entry, size_t key, Value value) {
@@ -35,6 +38,11 @@ class RingOfFour : public testing::Test {
   }
   void expect_no_values(Machine& entry) {
     for (size_t key = 0; key < kKeys; ++key) EXPECT_TRUE(has_value(entry, key, kAbsent)) << key;
+  }
+  // Whether the list takes kStrongKey from its master.
+  bool ends_move_of_strong_key(const ring::List& list) const {
+    return list.members[list.cell_of(hash_of(kStrongKey)).master()].contact !=
+           cluster.master_of(kStrongKey).contact();
   }
   void cut_off_store() {
     for (const auto& each : cluster.machines())
@@ -99,7 +107,7 @@ TEST_F(RingOfFour, AStallOfEveryNodeIsNoDeath) {
 TEST_F(RingOfFour, ARollingRestartKeepsShapeDataAndCopies) {
   const auto before = shape();
   bool was_in_sync = true;
-  cluster.on_stored = [&] { was_in_sync &= cluster.stored()->is_in_sync(); };
+  cluster.on_stored = [&] { was_in_sync &= has_all_copies(); };
   for (const auto& each : cluster.machines()) {
     each->leave();
     ASSERT_TRUE(cluster.run_until([&] { return !each->is_up(); }, 2s));
@@ -175,7 +183,7 @@ TEST_F(RingOfFour, AMoveWhoseCommitIsRefusedHoldsNoRequestUp) {
   Machine& leaver = cluster.master_of(kStrongKey);
   size_t commits = 0;
   cluster.on_store_write = [&](const ring::List& list) {
-    if (list.members.size() == 3 && ++commits == 1) cluster.space = Space::kFull;
+    if (ends_move_of_strong_key(list) && ++commits == 1) cluster.space = Space::kFull;
   };
   leaver.leave();
   for (const Time end = cluster.now() + 5s; cluster.now() < end;) expect_all_values(entry);
@@ -191,6 +199,7 @@ TEST_F(RingOfFour, ATakeoverThatFillsTheStoreTakesEffect) {
   Machine& entry = bystander();
   cluster.space = Space::kAlmostFull;
   cluster.master_of(kStrongKey).kill();
+  cluster.run_for(2s);
   expect_all_values(entry);
   EXPECT_EQ(cluster.space, Space::kFull);
 }
@@ -200,7 +209,7 @@ TEST_F(RingOfFour, ARefusalDoesNotEndTheDoubtAboutAnEarlierCommit) {
   Machine& leaver = cluster.master_of(kStrongKey);
   // The commit of the leave gets no answer, so it may yet land.
   cluster.on_store_write = [&](const ring::List& list) {
-    if (list.members.size() == 3) cut_off_store();
+    if (ends_move_of_strong_key(list)) cut_off_store();
   };
   leaver.leave();
   cluster.run_for(2s);
@@ -211,35 +220,74 @@ TEST_F(RingOfFour, ARefusalDoesNotEndTheDoubtAboutAnEarlierCommit) {
   EXPECT_EQ(get(entry, kStrongKey).status, OpStatus::kUnavailable);
 }
 
-TEST_F(RingOfFour, ARangeThatLostBothCopiesWaitsForTheOperator) {
+TEST_F(RingOfFour, ARangeThatLostBothCopiesStartsEmpty) {
   Machine& entry = bystander();
-  Machine& master = cluster.master_of(kStrongKey);
   cluster.backup_of(kStrongKey).kill();
-  master.kill();
-  cluster.run_for(30s);
-  for (size_t key = 0; key < kKeys; ++key) {
-    const bool is_lost = &cluster.master_of(key) == &master;
-    EXPECT_EQ(get(entry, key).status, is_lost ? OpStatus::kUnavailable : OpStatus::kServed) << key;
+  cluster.master_of(kStrongKey).kill();
+  cluster.run_for(12s);
+  EXPECT_TRUE(has_value(entry, kStrongKey, kAbsent));
+  EXPECT_TRUE(cluster.settle());
+}
+
+TEST_F(RingOfFour, OneSurvivorWaitsForTheOperator) {
+  Machine& entry = bystander();
+  for (const auto& each : cluster.machines()) {
+    if (each.get() != &entry) each->kill();
   }
-  cluster.change_list(
-      [&](ring::List& list) { remove_member(list, *list.find_at(master.address()), false); });
+  cluster.run_for(60s);
+  EXPECT_EQ(get(entry, kStrongKey).status, OpStatus::kUnavailable);
+  cluster.change_list([&](ring::List& list) {
+    for (size_t member = 0; member < list.members.size(); ++member) {
+      if (list.members[member].contact != entry.contact())
+        fail(list, member, ring::Liveness::kDead);
+    }
+  });
   EXPECT_TRUE(cluster.settle());
   EXPECT_TRUE(has_value(entry, kStrongKey, kAbsent));
 }
 
-TEST_F(RingOfFour, ALiveNodeThatIsRemovedByForceIsWaitedOut) {
-  Machine& entry = bystander();
-  Machine& master = cluster.master_of(kStrongKey);
-  Machine& backup = cluster.backup_of(kStrongKey);
-  for (const auto& other : cluster.machines()) {
-    cluster.cut_both_ways(master.number(), other->number());
+TEST_F(RingOfFour, NodesComeBackOneByOneAtNewAddresses) {
+  for (const auto& each : cluster.machines()) each->kill();
+  for (const auto& each : cluster.machines()) {
+    each->change_address();
+    each->start();
+    cluster.run_for(3s);
   }
-  cluster.cut_both_ways(master.number(), World::kStore);
-  cluster.change_list(
-      [&](ring::List& list) { remove_member(list, *list.find_at(master.address()), false); });
-  ASSERT_TRUE(cluster.run_until([&] { return backup.version() == cluster.stored()->version; }, 1s));
-  ASSERT_EQ(cluster.ask(entry, {Action::kSet, kStrongKey, 99}).status, OpStatus::kServed);
-  EXPECT_EQ(get(master, kStrongKey).status, OpStatus::kUnavailable);
+  ASSERT_TRUE(cluster.settle());
+  EXPECT_EQ(cluster.stored()->members.size(), 4);
+  expect_no_values(bystander());
+}
+
+TEST_F(RingOfFour, ASpareReplacesADeadNode) {
+  Machine& spare = cluster.add_machine(true);
+  spare.start();
+  ASSERT_TRUE(cluster.settle());
+  EXPECT_EQ(cluster.stored()->members.size(), 4);
+  cluster.master_of(kStrongKey).kill();
+  ASSERT_TRUE(cluster.settle());
+  EXPECT_TRUE(cluster.stored()->find(spare.contact().token));
+  expect_all_values(spare);
+}
+
+TEST_F(RingOfFour, RunningNodesWithOneNameAreAllListed) {
+  for (const bool is_spare : {false, false, true, true}) {
+    Machine& machine = cluster.add_machine(is_spare);
+    machine.node_name = is_spare ? "spare" : "member";
+    machine.start();
+    cluster.run_for(3s);
+  }
+  EXPECT_EQ(cluster.stored()->live_members(), 6);
+  EXPECT_EQ(cluster.stored()->spares.size(), 2);
+}
+
+TEST_F(RingOfFour, AReadThatMayMissFailsSoon) {
+  Machine& entry = cluster.backup_of(kStrongKey);
+  cut_off_store();
+  cluster.master_of(kStrongKey).kill();
+  cluster.run_for(2s);
+  EXPECT_EQ(cluster.ask(entry, {.key = kStrongKey, .may_miss = true}).status,
+            OpStatus::kUnavailable);
+  EXPECT_LT(cluster.longest_wait, 200ms);
 }
 
 TEST_F(RingOfFour, AFlushNeedsNoStore) {
@@ -276,16 +324,16 @@ TEST_F(RingOfFour, ASpareThatMissedALaterDelayedFlushFlushesNothing) {
 }
 
 TEST_F(RingOfFour, AnOutageInTheMiddleOfACommitIsNoDeath) {
-  Machine& leaver = bystander();
+  Machine& leaver = cluster.master_of(kStrongKey);
   // The store becomes unreachable just as the leave is committed.
   cluster.on_store_write = [&](const ring::List& list) {
-    if (list.members.size() == 3) cut_off_store();
+    if (ends_move_of_strong_key(list)) cut_off_store();
   };
   leaver.leave();
   cluster.run_for(4s);
   ASSERT_EQ(cluster.stored()->members.size(), 4);
   cluster.on_store_write = [](const ring::List&) {};
-  cluster.on_stored = [&] { EXPECT_TRUE(cluster.stored()->is_in_sync()); };
+  cluster.on_stored = [&] { EXPECT_TRUE(has_all_copies()); };
   cluster.heal_partitions();
   ASSERT_TRUE(cluster.settle());
   EXPECT_FALSE(leaver.is_up());
@@ -322,6 +370,66 @@ TEST_F(RingOfFour, AnEventualWriteDoesNotWaitForItsCopy) {
   EXPECT_EQ(backup.cache[kEventualKey], 99);
 }
 
+// Six nodes in three zones.
+class ZonedRing : public testing::TestWithParam<size_t> {
+ protected:
+  void SetUp() override {
+    cluster.zones = 3;
+    cluster.settings.rules.copies = GetParam();
+    ASSERT_TRUE(cluster.grow_by(6));
+    cluster.run_for(1s);
+  }
+
+  void send_to_all_keys(Machine& entry, Action action) {
+    for (size_t key = 0; key < kKeys; ++key) cluster.send(entry, key, {{action}});
+  }
+
+  Cluster cluster{1};
+};
+
+TEST_P(ZonedRing, ServesEveryKeyWithinTwoSecondsOfAZoneBeingCutOff) {
+  Machine& inside = cluster.machine_at("0");
+  Machine& outside = cluster.machine_at("1");
+  send_to_all_keys(inside, Action::kSet);
+  cluster.run_for(100ms);
+  for (const size_t cut_off : {0U, 3U}) {
+    for (const size_t other : {size_t{1}, size_t{2}, size_t{4}, size_t{5}, World::kStore})
+      cluster.cut_both_ways(cut_off, other);
+  }
+  cluster.run_for(2s);
+  const size_t served = cluster.served;
+  send_to_all_keys(outside, Action::kSet);
+  cluster.run_for(20ms);
+  EXPECT_EQ(cluster.served, served + kKeys);
+  send_to_all_keys(inside, Action::kGet);
+  cluster.run_for(15s);
+  cluster.heal_partitions();
+  ASSERT_TRUE(cluster.settle());
+  EXPECT_EQ(cluster.stored()->members.size(), 6);
+  EXPECT_EQ(cluster.losses, 0);
+  EXPECT_EQ(cluster.violation(), std::nullopt);
+}
+
+TEST_P(ZonedRing, AReadGoesToTheNearestCopy) {
+  for (size_t key = 0; key < kKeys; ++key) {
+    for (const auto& entry : cluster.machines()) {
+      Machine* nearest = nullptr;
+      for (const size_t holder : cluster.cell_of(key).holders) {
+        if (cluster.machine_of(holder).zone() == entry->zone())
+          nearest = &cluster.machine_of(holder);
+      }
+      EXPECT_EQ(entry->read_directly(key).has_value(), nearest == entry.get());
+      ASSERT_TRUE(nearest != nullptr || GetParam() < 3);
+      if (nearest == nullptr) continue;
+      nearest->reads = 0;
+      cluster.ask(*entry, {Action::kGet, key});
+      EXPECT_EQ(nearest->reads, 1);
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Copies, ZonedRing, testing::Values(2, 3));
+
 // Kills the master's process between a write and its replication, reads the key after the restart,
 // and then kills the master. Returns whether the history is no longer linearizable.
 bool shows_what_is_not_copied(Bug bug) {
@@ -348,6 +456,53 @@ TEST(RingDirtyKeys, KeepAKilledProcessFromShowingWhatIsNotCopied) {
   EXPECT_TRUE(shows_what_is_not_copied(Bug::kLostDirtyKeys));
 }
 
+// Cuts off some holders of a key, writes the key elsewhere after `meanwhile`, and then reads it at
+// its old master. Returns whether the history is no longer linearizable.
+bool shows_an_old_value(Bug bug, size_t cut_off_holders,
+                        const std::function<void(Cluster&)>& meanwhile) {
+  Cluster cluster(1);
+  cluster.bug = bug;
+  EXPECT_TRUE(cluster.grow_by(5));
+  Machine& master = cluster.master_of(kStrongKey);
+  cluster.send(master, kStrongKey, {{Action::kSet}});
+  cluster.run_for(1s);
+  std::set<size_t> inside{master.number()};
+  if (cut_off_holders == 2) inside.insert(cluster.backup_of(kStrongKey).number());
+  Machine* outside = nullptr;
+  for (const auto& other : cluster.machines()) {
+    if (inside.contains(other->number())) continue;
+    outside = other.get();
+    for (const size_t each : inside) {
+      cluster.cut_both_ways(each, other->number());
+      cluster.cut_both_ways(each, World::kStore);
+    }
+  }
+  meanwhile(cluster);
+  cluster.send(*outside, kStrongKey, {{Action::kSet}});
+  EXPECT_TRUE(cluster.run_until([&] { return cluster.served == 2; }, 3s));
+  cluster.send(master, kStrongKey, {{Action::kGet}});
+  cluster.run_for(4s);
+  return cluster.violation().has_value();
+}
+
+TEST(RingLeases, AMasterThatIsRemovedByForceIsWaitedOut) {
+  const auto remove_master = [](Cluster& cluster) {
+    const size_t master = cluster.cell_of(kStrongKey).master();
+    cluster.change_list(
+        [=](ring::List& list) { fail(list, master, ring::Liveness::kPresumedDead); });
+  };
+  EXPECT_FALSE(shows_an_old_value(Bug::kNone, 1, remove_master));
+  EXPECT_TRUE(shows_an_old_value(Bug::kSkippedLeaseWait, 1, remove_master));
+}
+
+TEST(RingLeases, HoldersThatAreCutOffTogetherStopBeforeTheirCellStartsEmpty) {
+  const auto await_loss = [](Cluster& cluster) {
+    EXPECT_TRUE(cluster.run_until([&] { return cluster.losses != 0; }, 12s));
+  };
+  EXPECT_FALSE(shows_an_old_value(Bug::kNone, 2, await_loss));
+  EXPECT_TRUE(shows_an_old_value(Bug::kNoFence, 2, await_loss));
+}
+
 TEST(RingTerms, AWriteThatOutlastsItsMastersRemovalIsNotAcknowledged) {
   Cluster cluster(1);
   ASSERT_TRUE(cluster.grow_by(2));
@@ -357,9 +512,9 @@ TEST(RingTerms, AWriteThatOutlastsItsMastersRemovalIsNotAcknowledged) {
   master.stop_cache(2800ms);
   cluster.after(1s, [&] {
     backup.kill();
-    for (int member = 0; member < 2; ++member) {
-      cluster.change_list([](ring::List& list) { remove_member(list, 0, false); });
-    }
+    cluster.change_list([](ring::List& list) {
+      for (const size_t member : {0U, 1U}) fail(list, member, ring::Liveness::kDead);
+    });
   });
   EXPECT_EQ(cluster.ask(master, {Action::kSet, kStrongKey, 99}).status, OpStatus::kOutcomeUnknown);
   EXPECT_TRUE(cluster.stored()->find(master.contact().token));
@@ -372,16 +527,22 @@ struct Scale {
 
 Scale measure_scale(size_t nodes) {
   World world(1);
+  world.most_members = nodes;
+  world.settings.rules.cells_per_node = 1;
   ring::List list{.ring = 1, .version = 1, .founded = 1, .rules = world.settings.rules};
   for (size_t node = 0; node < nodes; ++node) {
     Machine& machine = world.add_machine();
     machine.start();
-    list.members.push_back({.id = ring::Id(static_cast<uint32_t>(node + 1)),
-                            .contact = machine.contact(),
-                            .last = UINT64_MAX / nodes * node,
-                            .needs_lease = true});
+    list.members.push_back(
+        {.id = ring::Id(static_cast<uint32_t>(node + 1)),
+         .contact = machine.contact(),
+         .last = node + 1 == nodes ? UINT64_MAX : UINT64_MAX / nodes * (node + 1) - 1,
+         .admitted = 1});
+    const auto master = static_cast<uint16_t>(node);
+    list.cells.push_back({.first = UINT64_MAX / nodes * node, .changed = 1});
+    list.cells.back().holders.push_back(master);
+    list.cells.back().holders.push_back(static_cast<uint16_t>((node + 1) % nodes));
   }
-  for (size_t node = 0; node < nodes; ++node) set_backed(list, node);
   world.compare_and_swap(std::make_shared<const ring::List>(list));
   world.run_for(1s);
   const size_t before = world.messages;

@@ -16,6 +16,8 @@ void run_seeds(Faults faults) {
   const uint64_t first = number_from("RING_FIRST_SEED", base_seed() + 1);
   const uint64_t seeds = number_from("RING_SEEDS", kIsSanitized ? 1 : 100);
   size_t served = 0;
+  size_t direct_reads = 0;
+  size_t losses = 0;
   ring::Version versions = 0;
   for (uint64_t seed = first; seed < first + seeds; ++seed) {
     Report report;
@@ -23,10 +25,14 @@ void run_seeds(Faults faults) {
     ASSERT_FALSE(report.violation) << "seed " << seed << ": " << *report.violation;
     ASSERT_FALSE(report.failure) << "seed " << seed << ": " << *report.failure;
     served += report.served;
+    direct_reads += report.direct_reads;
+    losses += report.losses;
     versions += report.versions;
   }
   // Make sure that the trials served requests and changed the list.
   EXPECT_GT(served, 200 * seeds);
+  EXPECT_GT(direct_reads, 20 * seeds);
+  EXPECT_GE(losses, faults == Faults::kMany ? seeds / 4 : 0);
   EXPECT_GT(versions, 3 * seeds);
 }
 
@@ -45,8 +51,8 @@ TEST(RingSimulation, SplitsAndLeavesCostNoRequestAnything) { run_seeds(Faults::k
 TEST(RingSimulation, OneFaultAtATimeLosesNothing) { run_seeds(Faults::kOneAtATime); }
 TEST(RingSimulation, ManyFaultsShowNothingStale) { run_seeds(Faults::kMany); }
 
-TEST(RingSimulation, CatchesASkippedLeaseWaitAtFullSize) {
-  EXPECT_TRUE(is_caught(Bug::kSkippedLeaseWait, Faults::kOneAtATime));
+TEST(RingSimulation, CatchesABackupThatOutlastsItsLeaseAtFullSize) {
+  EXPECT_TRUE(is_caught(Bug::kLongBackupLease, Faults::kOneAtATime));
 }
 TEST(RingSimulation, CatchesARangeThatIsNotDroppedAtFullSize) {
   EXPECT_TRUE(is_caught(Bug::kSkippedDrop, Faults::kOneAtATime));

@@ -20,20 +20,20 @@ const std::string kSenderBytes =
     little(1) + little(2, 4) + little(6) + little(3) + little(4) + "\3";
 
 // What nodes of different releases send each other.
-TEST(RingWire, FormatOneIsAsDocumented) {
+TEST(RingWire, FormatTwoIsAsDocumented) {
   const Message message{Message::Kind::kPollReply, kTestSender, nullptr, Time(8), 9, true,
                         {10, {11, 12}, 13, true}};
-  const std::string bytes = "\1\5\1\1" + kSenderBytes + little(8) + little(9) + little(10) +
+  const std::string bytes = "\2\5\1\1" + kSenderBytes + little(8) + little(9) + little(10) +
                             little(11) + little(12) + little(13) + "a:7";
   EXPECT_EQ(bytes_of(message, {}), bytes);
   EXPECT_EQ(bytes_of(*message_in(bytes, 0), {}), bytes);
-  EXPECT_FALSE(message_in("\2" + bytes.substr(1), 0));
+  EXPECT_FALSE(message_in("\1" + bytes.substr(1), 0));
   EXPECT_FALSE(message_in(bytes.substr(0, bytes.size() - 1), 0));
 
-  const std::string batch = "itemsa:7" + kSenderBytes + little(8) + little(9) + little(10) +
-                            little(11) + little(12) + "\1\1\1";
+  const std::string batch =
+      "itemsa:7" + kSenderBytes + little(8) + little(9) + little(12) + "\2\1\2";
   std::string made = "items";
-  append(made, {kTestSender, 8, 9, true, BatchKind::kScanPage, {10, 11}, 12});
+  append(made, {kTestSender, 8, 9, StreamKind::kFill, BatchKind::kScanPage, 12});
   EXPECT_EQ(made, batch);
   append(made = "items", *batch_header_in(batch));
   EXPECT_EQ(made, batch);
@@ -41,14 +41,15 @@ TEST(RingWire, FormatOneIsAsDocumented) {
 }
 
 TEST(RingWire, AListIsParsedOnlyIfItIsNewerAndOfTheSendersRing) {
-  const ring::List list = draft_of(first_list({1, "a:7"}, ring::Rules()));
+  const ring::List list =
+      next_version(first_list({.token = 1, .address = "a:7", .name = "a"}, ring::Rules()));
   const std::string bytes =
       bytes_of({.kind = Message::Kind::kList, .sender = kTestSender}, json_of(list, false));
   EXPECT_EQ(*message_in(bytes, 1)->list, list);
   EXPECT_EQ(message_in(bytes, 2)->list, nullptr);
   EXPECT_FALSE(message_in(bytes + "x", 1));
 
-  const ring::List other = first_list({9, "a:7"}, ring::Rules());
+  const ring::List other = first_list({.token = 9, .address = "a:7", .name = "a"}, ring::Rules());
   EXPECT_FALSE(message_in(bytes_of({.sender = kTestSender}, json_of(other, false)), 1));
   EXPECT_TRUE(FencingToken::of(list).is_for(list) && !FencingToken::of(list).is_for(other));
   EXPECT_EQ(FencingToken::of(list).version(), 2);

@@ -80,14 +80,12 @@ TEST(LinkMessages, Version1HasItsOwnBytes) {
       version1::start_of(LinkRequest::of({.op = xseg::Op::kAppend, .options = xseg::kCreate})));
 }
 
-TEST(LinkMessages, InVersion1AReplicationOpIsATopic) {
+TEST(LinkMessages, TheTimesOfAReplicationOpAreConverted) {
   LinkRequest drop = LinkRequest::of({.op = xseg::Op::kDropRange});
-  drop.payload = xseg::Payload::of(items::ReplicationPayload{
-      .cursor = 77, .range = {UINT64_MAX, 5}, .page_time = 400, .flush_at = 1000});
+  drop.payload = xseg::Payload::of(
+      items::ReplicationPayload{.cursor = 77, .page_time = 400, .flush_at = 1000});
   drop = sent_at_500(drop);
-  const std::string message = version1::start_of(drop).value_or("");
-  EXPECT_EQ(message.substr(wire::kRequestV1Bytes), "drop-range 18446744073709551615 5 77");
-  EXPECT_EQ(message_of(request_in(message)), message_of(drop));
+  EXPECT_FALSE(version1::start_of(drop));
   EXPECT_EQ(drop.payload.as<items::ReplicationPayload>().page_time, 500);
   EXPECT_EQ(drop.payload.as<items::ReplicationPayload>().flush_at, 1100);
 }

@@ -134,7 +134,7 @@ std::string add_ring(Plan& plan, const ClientAddresses& clients) {
                        has_local_secret =
                            is_plain && clients.needs_login && !settings.has("insecure")] {
     if (has_local_secret) use_local_secret(plan, bridge);
-    check_ring({address, settings.text("ring"),
+    check_ring({address, settings.text("node-name"), settings.text("ring"),
                 command_with(lister, replicator, {"ring", "etcd-", "opened"}),
                 command_with(bridge.program, bridge, {"secret-file", "ssl-", "insecure", "opened"}),
                 has_local_secret});

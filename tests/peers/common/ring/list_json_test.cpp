@@ -46,12 +46,14 @@ TEST(RingListJson, FormatOneOpensAsEditorsSaveIt) {
       .founded = 1,
       .rules = {.lease = std::chrono::milliseconds(1500),
                 .overrides = {{"page:", Consistency::kEventual}}},
-      .members = {{Id(1), {1, "a:7400", "a:11211", "10.0.0.1"}, quarter - 1, true, 0},
-                  {*Id::parse("2.5"), {2, "b:7400", "b:11211"}, UINT64_MAX, true, quarter, true}},
-      .spares = {{3, "c:7400", "c:11211", "", "skerry-aa-7"}},
-      .former_members = {{Id(2), "d:7400", 2 * quarter - 1, true}},
-      .move = Move{Move::Kind::kReturn, 2, {4, "d:7400", ""}, 8},
-      .instances = {{"skerry-aa-7", 1}}};
+      .members =
+          {{Id(1), {1, "a:7400", "a:11211", "10.0.0.1", "", "a:7400"}, quarter - 1, false, 1},
+           {*Id::parse("2.5"), {2, "b:7400", "b:11211", "", "", "b:7400"}, UINT64_MAX, true, 1}},
+      .cells = {{0, {0, 1}, 9}, {quarter, {1, 0}, 9}},
+      .spares = {{3, "c:7400", "c:11211", "", "skerry-aa-7", "c:7400"}},
+      .former_members = {{Id(2), "d:7400", 2 * quarter - 1, true, true, "d:7400"}},
+      .instances = {{"skerry-aa-7", 1}},
+      .is_of_format_1 = true};
   EXPECT_EQ(list_from_json(text, "here"), expected);
 }
 
@@ -67,28 +69,23 @@ TEST(RingListJson, EveryListComesBackAsItWas) {
 }
 
 TEST(RingListJson, DamageIsNamed) {
-  expect_damage(R"("format": 1)", R"("format": 2)", "in here has format 2");
+  expect_damage(R"("format": 1)", R"("format": 3)", "in here has format 3");
   expect_damage(R"("spares")", R"(spares)", "in here is damaged: it is not JSON, from byte");
   expect_damage(R"("spares")", R"("others")", R"("spares" is not given)");
   expect_damage("1500", "-1", R"("lease_ms" is not a whole number)");
   expect_damage("1500", "1500.5", R"("lease_ms" is not a whole number)");
   expect_damage(R"("retired": false)", R"("retired": 0)", R"("retired" is not a JSON boolean)");
-  expect_damage(R"("losses": [])", R"("losses": {})", R"("losses" is not a JSON array)");
-  expect_damage(R"("losses": [])", R"("losses": [1])", R"("first" is not given)");
   expect_damage(R"("2.5")", "2.5", R"("id" is not a JSON string)");
-  expect_damage(R"("return")", R"("jump")", R"("kind" is not a known word)");
   expect_damage("1500", "1e999", "a number is too large");
   expect_damage("1500", "0", "lease is too short");
   expect_damage("3fffffffffffffff", "3fff", R"("last" is not 16 hexadecimal digits)");
   expect_damage("eventual", "weak", R"("consistency" is not a known word)");
   expect_damage("2.5", "2.4", R"("id" is not a node's id)");
   expect_damage("2.5", "0.5", "node 0.5 is not in the order of ids");
-  expect_damage("4000000000000000", "1000000000000000", "node 2.5 is backed where it cannot be");
   expect_damage("c:7400", "a:7400", "two nodes have the same address");
   expect_damage("c:7400", "c 7400", "a character that no address has");
   expect_damage(R"("name": "skerry-)", R"("name": "../)",
                 "an instance has a name that it cannot have");
-  expect_damage("7fffffffffffffff", "1fffffffffffffff", "its move cannot be finished");
   xseg::expect_error([] { list_from_json("[]", "here"); }, R"("format" is not given)");
 }
 

@@ -40,7 +40,7 @@ class RingStore : public testing::Test {
     if (pid != 0) return pid;
     const std::unique_ptr<ListStore> store = open();
     for (Token token = low; token <= high;) {
-      List list = draft_of(*store->load());
+      List list = next_version(*store->load());
       list.spares.push_back(test_node(token));
       token += store->compare_and_swap(list) ? 1U : 0U;
     }
@@ -51,11 +51,11 @@ class RingStore : public testing::Test {
     const std::unique_ptr<ListStore> one = open();
     const std::unique_ptr<ListStore> other = open();
     EXPECT_EQ(other->load(), nullptr);
-    EXPECT_FALSE(one->compare_and_swap(draft_of(first)));
+    EXPECT_FALSE(one->compare_and_swap(next_version(first)));
     EXPECT_TRUE(one->compare_and_swap(first));
     const List rival = first_list(test_node(2), {});
     EXPECT_FALSE(other->compare_and_swap(rival));
-    EXPECT_FALSE(other->compare_and_swap(draft_of(rival)));
+    EXPECT_FALSE(other->compare_and_swap(next_version(rival)));
     EXPECT_EQ(*other->load(), first);
 
     for (const pid_t writer : {start_writer(10, 19), start_writer(20, 29), start_writer(30, 39)}) {
@@ -63,7 +63,7 @@ class RingStore : public testing::Test {
       ::waitpid(writer, &status, 0);
       EXPECT_EQ(status, 0);
     }
-    EXPECT_FALSE(other->compare_and_swap(draft_of(first)));
+    EXPECT_FALSE(other->compare_and_swap(next_version(first)));
     EXPECT_EQ(one->load()->spares.size(), 30);
     EXPECT_EQ(one->load()->version, 31);
   }
@@ -94,8 +94,8 @@ TEST_F(RingStore, AFileKeepsItsModeAndTheLinkToIt) {
   ASSERT_TRUE(open()->compare_and_swap(first));
   fs::permissions(path, fs::perms{0640});
   fs::create_symlink(path, folder / "link");
-  ASSERT_TRUE(ListStore::open({"file:" + folder / "link"})->compare_and_swap(draft_of(first)));
-  EXPECT_EQ(*open()->load(), draft_of(first));
+  ASSERT_TRUE(ListStore::open({"file:" + folder / "link"})->compare_and_swap(next_version(first)));
+  EXPECT_EQ(*open()->load(), next_version(first));
   EXPECT_EQ(fs::status(path).permissions(), fs::perms{0640});
 }
 
@@ -104,7 +104,7 @@ TEST_F(RingStore, AFileThatIsLockedCanStillBeRead) {
   const xseg::Fd lock(::open((path + ".lock").c_str(), O_RDONLY));
   ASSERT_EQ(::flock(lock.get(), LOCK_EX), 0);
   settings.timeout = 10ms;
-  expect_not_stored(*open(), draft_of(first), "stays locked");
+  expect_not_stored(*open(), next_version(first), "stays locked");
   EXPECT_EQ(*open()->load(), first);
 }
 
@@ -151,9 +151,9 @@ TEST_F(RingStore, EtcdIsFoundAmongItsServersAndAgainAfterAnOutage) {
   expect_refusal(etcd.server() + "\" did not answer");
   etcd.kill();
   expect_error([&] { store->load(); }, etcd.server() + "\" cannot be reached");
-  expect_not_stored(*store, draft_of(first), "cannot be reached");
+  expect_not_stored(*store, next_version(first), "cannot be reached");
   etcd.start();
-  EXPECT_TRUE(store->compare_and_swap(draft_of(first)));
+  EXPECT_TRUE(store->compare_and_swap(next_version(first)));
 }
 
 TEST_F(RingStore, AWriteThatEtcdDiesOverHasAnUnknownOutcome) {
@@ -209,7 +209,7 @@ TEST_F(RingStore, TheWriteThatFillsEtcdIsStoredAndTheNextIsNot) {
   EXPECT_TRUE(write.get());
   EXPECT_THAT(etcd.log(), testing::HasSubstr("exceeded backend quota"));
 
-  expect_not_stored(*store, draft_of(large), "database space exceeded");
+  expect_not_stored(*store, next_version(large), "database space exceeded");
   EXPECT_EQ(*store->load(), large);
 }
 
@@ -238,7 +238,7 @@ TEST_F(RingStore, EtcdTakesCertificatesAndALogin) {
   // This invalidates the store's login token.
   ASSERT_TRUE(etcd.control({"--user=root:secret", "auth", "disable"}) &&
               etcd.control({"auth", "enable"}));
-  EXPECT_TRUE(store->compare_and_swap(draft_of(first)));
+  EXPECT_TRUE(store->compare_and_swap(next_version(first)));
 
   settings.ca_cert = folder / "stranger.pem";
   expect_refusal("has a certificate from another authority");

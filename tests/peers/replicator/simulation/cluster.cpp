@@ -7,17 +7,22 @@
 namespace simulation {
 namespace {
 
-std::string line_of(const ring::List& list) {
+// Describes the members, and the cell of one key.
+std::string line_of(const ring::List& list, size_t key) {
   std::string line = fmt::format("version {}:", list.version);
-  for (size_t index = 0; index < list.members.size(); ++index) {
-    const ring::Member& member = list.members[index];
-    const char* const state = !member.needs_lease            ? "unguarded"
-                              : list.unbacked_part_of(index) ? "guarded"
-                                                             : "backed";
-    line +=
-        fmt::format(" machine {} to {:02x} {},", member.contact.address, member.last >> 56, state);
+  for (const ring::Member& member : list.members) {
+    line += fmt::format(" {}{}{}", member.contact.address, member.is_leaving ? "(leaving)" : "",
+                        member.is_live() ? "" : "(failed)");
   }
-  return line + (list.move ? " moving\n" : "\n");
+  if (list.members.empty()) return line + "\n";
+  const ring::Cell& cell = list.cell_of(hash_of(key));
+  const auto add = [&](const char* name, const ring::Holders& holders) {
+    line += name;
+    for (const size_t member : holders) line += " " + list.members[member].contact.address;
+  };
+  add(", holders", cell.holders);
+  if (cell.is_moving()) add(", target", cell.target);
+  return line + (cell.lost_in == list.version ? ", lost\n" : "\n");
 }
 
 }  // namespace
@@ -31,18 +36,22 @@ void Cluster::check_list() {
   const ring::List& list = *stored();
   last_change_at = now();
   if (!list_problem_) list_problem_ = validation_error(list);
-  lists_ += "at " + std::to_string(now() / 1us) + " " + line_of(list);
-  std::optional<ring::Range> lost;
-  if (list.members.empty()) lost = ring::Range::whole();
-  for (const ring::Member& member : list.members) {
-    if (!member.losses.empty() && member.losses.back().version == list.version) {
-      lost = member.losses.back().range;
-    }
-  }
-  losses += lost ? 1U : 0U;
+  lists_.emplace_back(now(), stored());
+  const auto is_lost = [&](const ring::Cell& cell) { return cell.lost_in == list.version; };
+  losses += list.members.empty() || std::ranges::any_of(list.cells, is_lost) ? 1U : 0U;
   for (size_t key = 0; key < kKeys; ++key) {
-    if (ring::lies_in(hash_of(key), lost)) histories_[key].allow_loss();
+    if (!list.members.empty() && !is_lost(list.cell_of(hash_of(key)))) continue;
+    histories_[key].allow_loss();
+    // The new master may hear of an earlier flush only after it has begun to serve.
+    if (has_flushed_ && !list.members.empty()) histories_[key].allow_loss();
   }
+}
+
+std::string Cluster::text_of_lists(size_t key) const {
+  std::string text;
+  for (const auto& [time, list] : lists_)
+    text += fmt::format("at {} {}", time / 1us, line_of(*list, key));
+  return text;
 }
 
 bool Cluster::grow_by(size_t nodes) {
@@ -55,15 +64,21 @@ bool Cluster::grow_by(size_t nodes) {
 
 bool Cluster::is_settled() const {
   const ListPointer& list = stored();
-  if (!list || !list->is_in_sync() || list->move) return false;
+  if (!list || list->has_moves() ||
+      std::ranges::count(list->members, 0U, &ring::Member::admitted) != 0 ||
+      list->live_members() != list->members.size()) {
+    return false;
+  }
+  const bool members_are_missing = missing_nodes(*list, settings.elasticity) != 0;
   size_t members = 0;
   for (const auto& machine : machines()) {
     if (!machine->is_up()) continue;
     if (machine->is_leaving() || machine->version() != list->version) return false;
     if (list->find(machine->contact().token)) {
       ++members;
-    } else if (!machine->is_spare() || !lists_non_member(*list, machine->contact()) ||
-               returning_member(*list, machine->address()) != nullptr) {
+    } else if (!machine->is_spare() || !is_spare(*list, machine->contact().token) ||
+               returning_member(*list, machine->contact()) != nullptr ||
+               (members_are_missing && !list->members.empty())) {
       return false;
     }
   }
@@ -82,6 +97,7 @@ Machine::Reply Cluster::counted(Machine::Reply reply) {
 
 void Cluster::send(Machine& entry, size_t key, std::span<const Action> actions) {
   if (actions.front() == Action::kFlush) {
+    has_flushed_ = true;
     std::array<size_t, kKeys> operations{};
     for (size_t each = 0; each < kKeys; ++each) {
       operations[each] = histories_[each].begin(Action::kFlush);
@@ -94,8 +110,18 @@ void Cluster::send(Machine& entry, size_t key, std::span<const Action> actions) 
   std::optional<size_t> last;
   for (const Action action : actions) {
     const Value value = action == Action::kSet || action == Action::kAdd ? ++last_value_ : kAbsent;
+    const std::optional<Value> found =
+        action == Action::kGet && !last ? entry.read_directly(key) : std::nullopt;
+    if (found) {
+      ++direct_reads;
+      ++served;
+      histories_[key].end(histories_[key].begin(action), {OpStatus::kServed, *found, now()});
+      continue;
+    }
     last = histories_[key].begin(action, value, last);
-    entry.request({action, key, value}, 0, counted([this, key, operation = *last](Outcome outcome) {
+    const bool may_miss = action == Action::kGet && reads_may_miss;
+    entry.request({.action = action, .key = key, .value = value, .may_miss = may_miss}, 0,
+                  counted([this, key, operation = *last](Outcome outcome) {
                     histories_[key].end(operation, outcome);
                   }));
   }
@@ -114,7 +140,7 @@ std::optional<std::string> Cluster::violation() const {
     if (is_eventual(key) || histories_[key].is_linearizable(is_evicted(key))) continue;
     return fmt::format("key {} at {:02x} is not linearizable:\n", name_of(key),
                        hash_of(key) >> 56) +
-           histories_[key].text() + lists_;
+           histories_[key].text() + text_of_lists(key);
   }
   return std::nullopt;
 }
@@ -124,7 +150,8 @@ std::optional<std::string> Cluster::disagreement() const {
     const Machine& master = master_of(key);
     for (const auto& machine : machines()) {
       if (!machine->is_up() || machine.get() == &master) continue;
-      const bool is_backup = machine.get() == &backup_of(key);
+      const bool is_backup = ring::contains(
+          cell_of(key).holders, stored()->find(machine->contact().token).value_or(SIZE_MAX));
       const Value value = machine->cache[key];
       if (value == (is_backup ? master.cache[key] : kAbsent)) continue;
       if (is_backup && is_evicted(key) && (value == kAbsent || master.cache[key] == kAbsent))

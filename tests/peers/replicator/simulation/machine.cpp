@@ -7,7 +7,8 @@
 namespace simulation {
 
 Machine::Machine(World& world, size_t number, bool is_spare)
-    : world_(world),
+    : node_name("node-" + std::to_string(number)),
+      world_(world),
       number_(number),
       is_spare_(is_spare),
       clock_rate_(static_cast<int64_t>(world.draws.between(95, 105))),
@@ -19,9 +20,24 @@ xseg::Seconds Machine::wall_time() const {
   return static_cast<xseg::Seconds>(1000 + (world_.now() + clock_offset_ % 1s) / 1s);
 }
 
+ring::Contact Machine::contact() const {
+  return {.token = state_.token,
+          .address = address(),
+          .instance = instance,
+          .name = node_name,
+          .zone = zone(),
+          .host = number_ + 1};
+}
+
+void Machine::forget_dirty_keys() {
+  written_keys_.assign(world_.dirty_keys, {});
+  received_keys_.assign(world_.dirty_keys, {});
+}
+
 void Machine::start() {
   state_ = {.token = world_.draws.between(1, SIZE_MAX - 1)};
-  dirty_keys_.assign(world_.dirty_keys, {});
+  forget_dirty_keys();
+  last_batches_.assign(world_.most_members, {});
   saved_list_.reset();
   lanes_ = {};
   start_process();
@@ -30,15 +46,21 @@ void Machine::start() {
 void Machine::kill() {
   end_process();
   state_ = {};
+  direct_until_ = {};
 }
 
 void Machine::start_process() {
   replicator::NodeSettings settings = world_.settings;
-  settings.contact = {.address = address(), .instance = instance};
+  settings.contact = contact();
   settings.is_spare = is_spare_;
-  if (world_.bug == Bug::kLostDirtyKeys) dirty_keys_.assign(world_.dirty_keys, {});
-  node_.emplace(static_cast<Host&>(*this), state_, dirty_keys_, std::move(settings), clock(),
-                saved_list_);
+  if (world_.bug == Bug::kLostDirtyKeys) forget_dirty_keys();
+  direct_until_ = {};
+  unconfirmed_writes_ = std::vector<std::atomic<uint32_t>>(world_.buckets);
+  request_counts_ = std::vector<std::atomic<uint32_t>>(world_.buckets);
+  node_.emplace(static_cast<Host&>(*this),
+                replicator::NodeMemory{state_, written_keys_, received_keys_, last_batches_,
+                                       unconfirmed_writes_, request_counts_},
+                std::move(settings), clock(), saved_list_);
   world_.after({}, for_this_process([] {}));
 }
 
@@ -106,6 +128,7 @@ void Machine::run_round() {
   try {
     node_->set_time(clock(), wall_time());
     for (; !inbox_.empty(); inbox_.pop_front()) inbox_.front()();
+    if (world_.bug == Bug::kSkippedLeaseWait) state_.fenced_until = {};
     wake_at = world_.now() + (node_->end_round() - clock()) * 100 / clock_rate_ + 1us;
   } catch (const Killed&) {
     return kill_process(5ms);
@@ -132,9 +155,33 @@ void Machine::request(const Command& command, ring::Version version, Reply reply
   if (command.action != Action::kFlush) request.key = request.name = name_of(command.key);
   request.hash = hash_of(command.key);
   request.may_write = command.action != Action::kGet;
+  request.may_miss = command.may_miss;
   request.version = version;
   request.flush_at = command.flush_at;
   post([this, &request] { node_->on_client_op(request); });
+}
+
+void Machine::allow_direct_reads(const ring::RangeSet& keys, Time until) {
+  if (world_.bug == Bug::kLongBackupLease && keys.empty() && until != Time()) return;
+  direct_keys_ = keys;
+  direct_until_ = until;
+}
+
+std::optional<Value> Machine::read_directly(size_t key) {
+  const ring::Hash hash = hash_of(key);
+  Time until = direct_until_;
+  if (world_.bug == Bug::kLongBackupLease && node_ && !node_->view().mastered.contains(hash))
+    until += 2 * world_.settings.rules.lease;
+  if (clock() >= until || !direct_keys_.contains(hash) ||
+      unconfirmed_writes_[hash % unconfirmed_writes_.size()] != 0) {
+    return std::nullopt;
+  }
+  return cache[key];
+}
+
+bool Machine::reaches(const std::string& address) const {
+  const Machine& remote = world_.machine_at(address);
+  return remote.address() == address && world_.reaches(number_, remote.number_);
 }
 
 void Machine::answer(replicator::ClientOp& op, OpStatus status) {
@@ -152,10 +199,11 @@ void Machine::relay(replicator::ClientOp& op, const ring::Contact& to) {
   auto& request = static_cast<Request&>(op);
   Machine& remote = world_.machine_at(to.address);
   const uint64_t id = ++last_id_;
-  relays_[id] = {&request, remote.number_};
+  relays_[id] = {&request, to.address};
   world_.transmit(number_, remote.number_,
-                  [this, &remote, id, version, command = request.command](bool is_open) {
-                    if (!is_open) return end_relay(id, {OpStatus::kUnavailable});
+                  [this, &remote, id, version, to, command = request.command](bool is_open) {
+                    if (!is_open || !reaches(to.address))
+                      return end_relay(id, {OpStatus::kUnavailable});
                     remote.request(command, version, [this, &remote, id](Outcome outcome) {
                       world_.transmit(remote.number_, number_,
                                       [this, id, outcome](bool is_still_open) {
@@ -179,23 +227,19 @@ void Machine::end_relay(uint64_t id, Outcome outcome) {
 
 void Machine::disconnect(const ring::Contact& node) {
   for (const auto& [id, relay] : relays_) {
-    if (std::to_string(relay.to) != node.address) continue;
+    if (relay.to != node.address) continue;
     world_.after(100us, [this, lost = id] { end_relay(lost, {}); });
   }
 }
 
 void Machine::send(const std::string& address, const replicator::Message& message) {
   Machine& remote = world_.machine_at(address);
-  replicator::Message sent = message;
-  if (world_.bug == Bug::kSkippedLeaseWait && sent.kind == replicator::Message::Kind::kLeaseGrant) {
-    sent.requested_at += 2 * world_.settings.rules.lease;
-  }
   ++world_.messages;
   for (int copies = world_.injects_fault(50) ? 2 : 1; copies > 0; --copies) {
     world_.after(world_.injects_fault(50) ? world_.time_up_to(3s) : world_.latency(),
-                 [this, &remote, sent] {
-                   if (!world_.reaches(number_, remote.number_) || world_.injects_fault(50)) return;
-                   remote.post([&remote, sent] { remote.node_->on_message(sent); });
+                 [this, &remote, address, message] {
+                   if (!reaches(address) || world_.injects_fault(50)) return;
+                   remote.post([&remote, message] { remote.node_->on_message(message); });
                  });
   }
   count_call();
@@ -235,6 +279,8 @@ void Machine::provision(replicator::ProvisionAction action, const std::string& n
 }
 
 void Machine::load_list() {
+  if (world_.bug == Bug::kNoFence && !world_.reaches(number_, World::kStore))
+    return world_.after(100ms, for_this_process([this] { node_->on_loaded(saved_list_); }));
   ask_store([this] { return [this, list = world_.stored()] { node_->on_loaded(list); }; });
 }
 

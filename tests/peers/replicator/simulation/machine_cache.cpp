@@ -13,9 +13,9 @@ constexpr size_t kKeysInStep = 3;
 
 // Returns the next cursor.
 template <typename Visit>
-uint64_t scan_step(ring::Range range, uint64_t cursor, Visit visit) {
+uint64_t scan_step(const ring::RangeSet& ranges, uint64_t cursor, Visit visit) {
   for (size_t key = cursor; key < cursor + kKeysInStep; ++key) {
-    if (range.contains(hash_of(key))) visit(key);
+    if (ranges.contains(hash_of(key))) visit(key);
   }
   return (cursor + kKeysInStep) % kKeys;
 }
@@ -49,10 +49,9 @@ void Machine::pass_through(replicator::ClientOp& op) {
   auto& request = static_cast<Request&>(op);
   in_cache(request.command.key % 2, [this, &request, command = request.command] {
     return [this, &request, outcome = apply(command)] {
-      const bool may_write = request.may_write;
       request.outcome = outcome;
       answer(request, OpStatus::kServed);
-      node_->on_passed_through(may_write);
+      node_->on_passed_through();
     };
   });
 }
@@ -85,27 +84,27 @@ void Machine::advance_cas() {
   });
 }
 
-void Machine::count_items(ring::Range range) {
-  in_cache(kLaneWithoutKey, [this, range] {
+void Machine::count_items(const ring::RangeSet& ranges) {
+  in_cache(kLaneWithoutKey, [this, ranges] {
     Progress items = 0;
     for (size_t key = 0; key < kKeys; ++key) {
-      if (cache[key] != kAbsent && range.contains(hash_of(key))) ++*items;
+      if (cache[key] != kAbsent && ranges.contains(hash_of(key))) ++*items;
     }
     if (world_.injects_fault(100)) items.reset();
     return [this, items] { node_->on_counted(items); };
   });
 }
 
-Machine::Progress Machine::drop_step(ring::Range range, uint64_t cursor) {
+Machine::Progress Machine::drop_step(const ring::RangeSet& ranges, uint64_t cursor) {
   if (world_.injects_fault(20)) return std::nullopt;
-  return scan_step(range, cursor, [this](size_t key) {
+  return scan_step(ranges, cursor, [this](size_t key) {
     if (world_.bug != Bug::kSkippedDrop) cache[key] = kAbsent;
   });
 }
 
-void Machine::drop_range(ring::Range range, uint64_t cursor) {
-  in_cache(kLaneWithoutKey, [this, range, cursor] {
-    return [this, next = drop_step(range, cursor)] { node_->on_cache_task_done(next); };
+void Machine::drop_range(const ring::RangeSet& ranges, uint64_t cursor) {
+  in_cache(kLaneWithoutKey, [this, ranges, cursor] {
+    return [this, next = drop_step(ranges, cursor)] { node_->on_cache_task_done(next); };
   });
 }
 
@@ -121,7 +120,7 @@ void Machine::flush_cache() {
 void Machine::pack(Batch& batch, const std::vector<size_t>& keys) {
   const auto add = [&](size_t key) { batch.states.emplace_back(key, cache[key]); };
   if (batch.header.kind == BatchKind::kScanPage) {
-    batch.progress = scan_step(batch.header.range, batch.header.cursor, [&](size_t key) {
+    batch.progress = scan_step(batch.ranges, batch.header.cursor, [&](size_t key) {
       if (cache[key] != kAbsent) add(key);
     });
   } else if (!keys.empty()) {
@@ -132,7 +131,7 @@ void Machine::pack(Batch& batch, const std::vector<size_t>& keys) {
 
 // A batch that has timed out may still arrive, even after later ones.
 void Machine::send_batch(const std::string& address, const replicator::BatchHeader& header,
-                         std::span<const std::string_view> keys) {
+                         std::span<const std::string_view> keys, const ring::RangeSet& ranges) {
   Machine& remote = world_.machine_at(address);
   std::vector<size_t> numbers;
   for (const std::string_view key : keys) numbers.push_back(key_named(key));
@@ -147,14 +146,14 @@ void Machine::send_batch(const std::string& address, const replicator::BatchHead
       complete(is_open ? progress : std::nullopt);
     });
   };
-  if (header.is_fill) world_.on_fill();
-  in_cache(kLaneWithoutKey, [this, &remote, header, numbers, complete, reply] {
-    Batch batch{header};
+  if (header.stream == replicator::StreamKind::kFill) world_.on_fill();
+  in_cache(kLaneWithoutKey, [this, &remote, address, header, ranges, numbers, complete, reply] {
+    Batch batch{header, ranges};
     pack(batch, numbers);
     ++world_.messages;
     world_.after(world_.injects_fault(100) ? world_.time_up_to(2s) : world_.latency(),
-                 [this, &remote, batch, reply] {
-                   if (world_.reaches(number_, remote.number_)) remote.receive(batch, reply);
+                 [this, &remote, address, batch, reply] {
+                   if (reaches(address)) remote.receive(batch, reply);
                  });
     world_.after(500ms, [complete] { complete(std::nullopt); });
     return [] {};
@@ -164,20 +163,24 @@ void Machine::send_batch(const std::string& address, const replicator::BatchHead
 void Machine::receive(const Batch& batch, const std::function<void(Progress)>& reply) {
   if (!node_) return reply(std::nullopt);
   post([this, batch, reply] {
-    if (!node_->accept_batch(batch.header)) return reply(std::nullopt);
+    std::vector<std::string> names;
+    if (batch.header.stream == replicator::StreamKind::kToMiddleHolder) {
+      for (const auto& [key, value] : batch.states) names.push_back(name_of(key));
+    }
+    if (!node_->accept_batch(batch.header,
+                             std::vector<std::string_view>(names.begin(), names.end())))
+      return reply(std::nullopt);
     in_cache(kLaneWithoutKey, [this, batch, reply] {
       Progress progress = batch.progress;
       if (batch.header.kind == BatchKind::kDropRange) {
-        progress = drop_step(batch.header.range, batch.header.cursor);
+        progress = drop_step(batch.ranges, batch.header.cursor);
       }
-      std::vector<std::string> names;
       for (const auto& [key, value] : batch.states) {
         if (world_.injects_fault(100)) progress.reset();
         if (progress) cache[key] = value;
-        names.push_back(name_of(key));
       }
-      return [this, names, reply, progress] {
-        node_->on_batch_applied(std::vector<std::string_view>(names.begin(), names.end()));
+      return [this, reply, progress] {
+        node_->on_batch_applied();
         reply(progress);
       };
     });

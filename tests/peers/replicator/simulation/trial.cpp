@@ -3,7 +3,7 @@
 namespace simulation {
 namespace {
 
-constexpr size_t kMaxMachines = 7;
+constexpr size_t kMaxMachines = 8;
 constexpr size_t kMaxRequests = 100;  // In flight at one machine.
 
 class Trial {
@@ -11,19 +11,29 @@ class Trial {
   Trial(uint64_t seed, Faults faults, Bug bug) : cluster_(seed), faults_(faults) {
     cluster_.bug = bug;
     cluster_.max_latency = draws_.one_in(2) ? 200us : 1ms;
-    cluster_.settings.buckets = draws_.one_in(2) ? 2 : 64;
+    cluster_.buckets = draws_.one_in(2) ? 2 : 64;
     cluster_.dirty_keys = draws_.one_in(2) ? 4 : 64;
+    cluster_.zones = draws_.one_in(2) ? 0 : 3;
+    // With the higher latency, the clients' load alone makes some requests wait that long.
+    cluster_.reads_may_miss = draws_.one_in(2) && cluster_.max_latency == 200us;
+    cluster_.settings.rules.copies = any_copies();
+    cluster_.settings.rules.cells_per_node = any_cells();
     if (faults == Faults::kMany) cluster_.settings.leave_timeout = cluster_.time_up_to(6s);
   }
 
   Report run() {
-    const std::optional<std::string> failure = run_all_phases();
-    return {cluster_.violation(), failure, cluster_.served, cluster_.stored()->version};
+    std::optional<std::string> failure = run_all_phases();
+    if (failure) *failure += "\n" + cluster_.text_of_lists(0);
+    return {cluster_.violation(),  failure,         cluster_.served,
+            cluster_.direct_reads, cluster_.losses, cluster_.stored()->version};
   }
 
  private:
+  size_t any_copies() { return draws_.between(faults_ == Faults::kOneAtATime ? 2 : 1, 3); }
+  size_t any_cells() { return draws_.one_in(3) ? 1 : draws_.between(2, 6); }
+
   std::optional<std::string> run_all_phases() {
-    if (!cluster_.grow_by(draws_.between(1, 4))) return "the ring did not form";
+    if (!cluster_.grow_by(draws_.between(1, 5))) return "the ring did not form";
     cluster_.add_machine(true).start();
     send_traffic();
     if (faults_ == Faults::kMany) inject_many_faults();
@@ -39,9 +49,12 @@ class Trial {
   }
 
   std::optional<std::string> check_final_state() {
-    if (faults_ != Faults::kMany && cluster_.losses != 0) return "a range was lost";
+    if (faults_ != Faults::kMany && cluster_.losses != 0) return "a cell was lost";
+    if (next_version(*cluster_.stored()).has_moves()) return "the planner has not finished";
     if (faults_ == Faults::kNone && cluster_.failed != 0) return "a request failed";
-    if (faults_ == Faults::kNone && cluster_.longest_wait > 250ms) return "a request was slow";
+    if (faults_ == Faults::kNone && cluster_.longest_wait > 1250 * cluster_.max_latency)
+      return "a request was slow";
+    cluster_.run_for(1s);  // Just after a failure, a read does not wait as long.
     const size_t served = cluster_.served;
     for (size_t key = 0; key < kKeys; ++key) cluster_.send(*any_entry(), key, {{Action::kGet}});
     cluster_.run_for(1s);
@@ -98,6 +111,7 @@ class Trial {
       if (draws_.one_in(3)) change_members();
       if (draws_.one_in(2)) inject_fault();
       if (draws_.one_in(4)) cluster_.heal_partitions();
+      if (draws_.one_in(30)) cluster_.run_for(9s);  // Long enough for cells to start empty.
       if (draws_.one_in(3)) cluster_.space = Space::kEnough;
       if (draws_.one_in(3)) restart_one();
       if (draws_.one_in(8)) remove_one_by_force();
@@ -111,15 +125,21 @@ class Trial {
   void change_members() {
     const ring::List& list = *cluster_.stored();
     const size_t member = draws_.below(std::max<size_t>(list.members.size(), 1));
-    const size_t choice = draws_.below(4);
-    if (choice == 0 && !list.spares.empty() && may_begin_move(list) && can_split(list, member)) {
+    const size_t choice = draws_.below(5);
+    if (choice == 4) {
+      cluster_.change_list([this](ring::List& draft) {
+        if (draws_.one_in(2)) return set_cells_per_node(draft, any_cells());
+        draft.rules.copies = any_copies();
+      });
+    } else if (choice == 0 && !list.spares.empty() && !list.members.empty() &&
+               list.members[member].is_staying() && can_split(list, member)) {
       const ring::Contact spare = list.spares.front();
-      cluster_.change_list([&](ring::List& draft) { begin_split(draft, member, spare); });
+      cluster_.change_list([&](ring::List& draft) { split(draft, member, spare); });
     } else if (choice <= 1 && !restart_one() && cluster_.machines().size() < kMaxMachines) {
       cluster_.add_machine(draws_.one_in(4)).start();
-    } else if (choice > 1 && list.members.size() > fewest_members()) {
+    } else if (choice > 1 && list.live_members() > fewest_members()) {
       if (choice == 2) return cluster_.machine_of(member).leave();
-      cluster_.change_list([&](ring::List& draft) { draft.members[member].is_leaving = true; });
+      cluster_.change_list([&](ring::List& draft) { decommission(draft, member); });
     }
   }
 
@@ -132,7 +152,8 @@ class Trial {
     Machine* const victim = any_machine(std::mem_fn(&Machine::is_up));
     if (victim == nullptr) return;
     const Time span = cluster_.time_up_to(draws_.one_in(2) ? 500ms : 4s);
-    const bool is_only_copy = cluster_.stored()->members.size() < 2;
+    const bool is_only_copy = std::ranges::any_of(
+        cluster_.stored()->cells, [](const ring::Cell& cell) { return cell.holders.size() < 2; });
     quiet_at_ = std::max(quiet_at_, cluster_.now() + span);
     cluster_.last_change_at = cluster_.now();
     switch (draws_.below(10)) {
@@ -169,7 +190,9 @@ class Trial {
         cluster_.cut_both_ways(companion, other);
       }
     }
-    if (kind >= 3) cluster_.cut_both_ways(victim, World::kStore);
+    if (kind < 3) return;
+    cluster_.cut_both_ways(victim, World::kStore);
+    if (draws_.one_in(2)) cluster_.cut_both_ways(companion, World::kStore);
   }
 
   // Restarts a machine that is down. Its cache may still hold old values.
@@ -177,6 +200,7 @@ class Trial {
     Machine* const machine = any_machine([](const Machine& each) { return !each.is_up(); });
     if (machine == nullptr) return false;
     if (draws_.one_in(2)) machine->cache = {};
+    if (draws_.one_in(2)) machine->change_address();
     machine->start();
     return true;
   }
@@ -185,7 +209,9 @@ class Trial {
     const Machine* const dead = any_machine([](const Machine& each) { return !each.is_up(); });
     if (dead == nullptr) return;
     if (const std::optional<size_t> member = cluster_.stored()->find_at(dead->address())) {
-      cluster_.change_list([&](ring::List& draft) { remove_member(draft, *member, false); });
+      const auto liveness =
+          draws_.one_in(2) ? ring::Liveness::kDead : ring::Liveness::kPresumedDead;
+      cluster_.change_list([&](ring::List& draft) { fail(draft, *member, liveness); });
     }
   }
 

@@ -57,9 +57,7 @@ bool World::compare_and_swap(const ListPointer& list) {
 }
 
 void World::change_list(const std::function<void(ring::List&)>& change) {
-  ring::List draft = draft_of(*stored_);
-  change(draft);
-  compare_and_swap(std::make_shared<const ring::List>(std::move(draft)));
+  compare_and_swap(std::make_shared<const ring::List>(next_version(*stored_, change)));
 }
 
 }  // namespace simulation

@@ -19,7 +19,9 @@ class Machine;
 // A bug that a test plants, to show that the checks would catch it.
 enum class Bug : uint8_t {
   kNone,
-  kSkippedLeaseWait,  // A master's lease outlasts its backup's wait.
+  kSkippedLeaseWait,  // A node does not wait until the lease of a failed holder has run out.
+  kLongBackupLease,   // A backup is read for a while after its lease has run out.
+  kNoFence,           // A node that is cut off from the store acts as if it had read it.
   kLostDirtyKeys,     // A restarted process forgets which keys were unconfirmed.
   kSkippedDrop,       // A range is not dropped before it is filled, or after it was lost.
 };
@@ -61,6 +63,7 @@ class World {
   // Adds a machine, and does not start it.
   Machine& add_machine(bool is_spare = false);
   const std::vector<std::unique_ptr<Machine>>& machines() const { return machines_; }
+  // The machine that has or had this address.
   Machine& machine_at(const std::string& address) const;
 
   // Cuts the network in one direction.
@@ -79,12 +82,14 @@ class World {
 
   Draws draws;
   // For machines that start from now on.
-  replicator::NodeSettings settings{.buckets = 4,
-                                    .elasticity = {.busy_rate = 200'000,
+  replicator::NodeSettings settings{.elasticity = {.busy_rate = 200'000,
                                                    .split_after = std::chrono::seconds(30),
                                                    .leave_after = std::chrono::minutes(10),
                                                    .provision_timeout = std::chrono::minutes(5)}};
   size_t dirty_keys = 8;
+  size_t buckets = 4;
+  size_t most_members = 64;
+  size_t zones = 0;  // Machines are put in them in turn.
   Time max_latency = 200us;
   bool is_unreliable = false;  // Messages are lost and late, and steps in a cache fail.
   Bug bug = Bug::kNone;
