@@ -4,7 +4,9 @@ import bisect
 import collections
 import contextlib
 import json
+import os
 import re
+import signal
 import subprocess
 import threading
 import time
@@ -200,6 +202,14 @@ class Ring:
         crash = r"skerry warning: .*(killed by signal (?!9)|exited(?! with status 75))"
         for node in self.nodes:
             assert not re.search(crash, node.log())
+
+
+def crash_together(nodes):
+    """None of them gets to act on the death of another."""
+    for node in nodes:
+        os.kill(node.peers()["replicator"], signal.SIGSTOP)
+    for node in nodes:
+        node.crash()
 
 
 def fill(node, count=2000, size=100):

@@ -8,7 +8,7 @@ import pytest
 
 from harness import needs_root, stopped, wait_until
 from network import Network
-from rings import SHORT_LEASE, HistoryChecker, contents, fill, variants
+from rings import SHORT_LEASE, HistoryChecker, contents, crash_together, fill, variants
 from traffic import UNAVAILABLE, Traffic
 
 
@@ -179,10 +179,7 @@ def test_a_ring_whose_nodes_all_ended_starts_again(new_ring, ending):
     if ending == "sigterm":
         ring.stop()
     else:
-        for node in nodes:
-            os.kill(node.peers()["replicator"], signal.SIGSTOP)
-        for node in nodes:
-            node.crash()
+        crash_together(nodes)
     back = [ring.start(ports=node.ports) for node in reversed(nodes)]
     ring.wait_for_health(3)
     assert ring.layout() == shape and not any(contents(back[0], items).values())

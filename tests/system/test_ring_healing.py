@@ -1,30 +1,20 @@
 """A ring that loses a zone, several nodes or all of them, and what its clients see meanwhile."""
 
-import contextlib
-import http.client
 import json
-import os
 import select
-import signal
 import time
 
 import pytest
 
 from harness import free_port, needs_root, store_command, wait_until
+from monitor_client import Monitor
 from network import Network
-from rings import SHORT_LEASE, EtcdCluster, HistoryChecker, contents, fill
+from rings import SHORT_LEASE, EtcdCluster, HistoryChecker, contents, crash_together, fill
 from traffic import UNAVAILABLE
 
 pytestmark = pytest.mark.unsanitized
 # Cells start empty after five leases.
 SHORTEST_LEASE = 2
-
-
-def crash_together(nodes):
-    for node in nodes:
-        os.kill(node.peers()["replicator"], signal.SIGSTOP)
-    for node in nodes:
-        node.crash()
 
 
 @needs_root
@@ -141,9 +131,9 @@ def test_nodes_come_back_at_new_addresses_and_the_first_is_ready_alone(new_ring,
     names = ["cache-0", "cache-1", "cache-2"]
     crash_together([ring.add("--node-name", name) for name in names])
     for name in names:
-        monitor = free_port()
-        node = ring.start("--node-name", name, "--http", f"127.0.0.1:{monitor}")
-        wait_until(lambda: is_ready(monitor))
+        monitor = Monitor()
+        node = ring.start("--node-name", name, *monitor.flags)
+        wait_until(lambda: monitor.ask("/readyz")[0] == 200)
     nodes = ring.wait_for_health(3)["nodes"]
     assert {each["id"]: each["name"] for each in nodes} == dict(zip("123", names))
     assert fill(node, 100)
@@ -151,9 +141,3 @@ def test_nodes_come_back_at_new_addresses_and_the_first_is_ready_alone(new_ring,
     twin = programs.run("skerry", "-p", free_port(), "--ring-listen", f"127.0.0.1:{free_port()}",
                         "--node-name", names[0], *ring.access)
     assert twin.returncode == 1 and "its own --node-name" in twin.stderr
-
-
-def is_ready(port):
-    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
-        connection.request("GET", "/readyz")
-        return connection.getresponse().status == 200
