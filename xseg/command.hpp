@@ -62,6 +62,7 @@ enum Option : uint32_t {
   kIfUntouched = 16384,
   // With kCompete: win the right to recache even an item that is not due, if no client has won it
   // yet. With kIfUntouched: accept an item that has been won, since the caller is the winner.
+  // On a ring, only the key's master answers a get that has this option.
   kClaim = 32768,
   // If the command gives the item a new CAS, use `new_cas` (E).
   kNewCas = 1 << 16,

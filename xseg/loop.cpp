@@ -31,6 +31,7 @@ Loop::Loop(Binding& binding, unsigned thread, Peer& peer)
   checked(::epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, timers_.fd(), &event), "watch a timer");
   peer.loop_ = this;
   peer.on_start();
+  round_mutex_ = peer.round_mutex();
 }
 
 void Loop::run(const std::function<void()>& on_finished) {
@@ -68,6 +69,23 @@ void Loop::wake() {
   doorbell_.ring();
 }
 
+void Loop::post(std::function<void()> task) {
+  {
+    const std::lock_guard lock(tasks_mutex_);
+    tasks_.push_back(std::move(task));
+    has_tasks_ = true;
+  }
+  wake();
+}
+
+void Loop::run_posted_tasks() {
+  std::unique_lock lock(tasks_mutex_);
+  has_tasks_ = false;
+  const std::vector<std::function<void()>> tasks = std::exchange(tasks_, {});
+  lock.unlock();
+  for (const std::function<void()>& task : tasks) task();
+}
+
 void Loop::begin() {
   now_ns_ = binding_.segment().now_ns();
   now_ = static_cast<Seconds>(now_ns_ / kSecond);
@@ -88,12 +106,20 @@ bool Loop::run_round() {
   begin();
   if (woken_) woken_ = false;
   wake_by_ns_ = INT64_MAX;
-  const bool had_input = dispatch_input();
-  calls_.on_turn();
-  timers_.fire_due(now_ns_);
-  scheduler_.run();
-  if (peer_.on_turn()) woken_ = true;
-  if (scheduler_.run()) woken_ = true;  // The jobs may have left work for the peer.
+  const bool had_replies = dispatch_replies();
+  accept_requests();
+  const bool had_input = had_replies || !batch_.empty();
+  {
+    const std::unique_lock lock = lock_peer();
+    if (!batch_.empty()) peer_.on_requests(batch_);
+    batch_.clear();
+    if (has_tasks_) run_posted_tasks();
+    calls_.on_turn();
+    timers_.fire_due(now_ns_);
+    scheduler_.run();
+    if (peer_.on_turn()) woken_ = true;
+    if (scheduler_.run()) woken_ = true;  // The jobs may have left work for the peer.
+  }
   endpoint_.flush();
   return had_input;
 }
@@ -104,12 +130,14 @@ void Loop::tick() {
   if (!binding_.is_superseded()) binding_.segment().end_if_files_are_missing(endpoint_.id());
   has_segment_ended_ = binding_.segment().has_ended();
   endpoint_.on_tick();
+  const std::unique_lock lock = lock_peer();
   peer_.on_tick();
 }
 
-bool Loop::dispatch_input() {
+bool Loop::dispatch_replies() {
   endpoint_.receive(batch_);
-  const bool had_replies = !batch_.empty();
+  if (batch_.empty()) return false;
+  const std::unique_lock lock = lock_peer();
   for (Request& reply : batch_) {
     if (Endpoint::originated_here(reply)) {
       if (!calls_.on_reply(reply)) peer_.on_reply(reply);
@@ -121,16 +149,15 @@ bool Loop::dispatch_input() {
     }
   }
   batch_.clear();
+  return true;
+}
 
+void Loop::accept_requests() {
   endpoint_.accept(batch_);
   if (endpoint_.bypasses() != bypasses_seen_) {
     bypasses_seen_ = endpoint_.bypasses();
     binding_.handle_bypasses(bypasses_seen_, [this] { peer_.on_bypassed(); });
   }
-  if (batch_.empty()) return had_replies;
-  peer_.on_requests(batch_);
-  batch_.clear();
-  return true;
 }
 
 bool Loop::has_finished() {

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <chrono>
 #include <functional>
+#include <mutex>
 #include <vector>
 
 #include "xseg/calls.hpp"
@@ -31,8 +32,8 @@ class Watcher {
 // A round gives the peer its replies and requests, fires the timers that are due, runs the jobs
 // that can go on, calls the peer's `on_turn`, runs the jobs again, and sends all that was staged.
 //
-// Any thread may call `wake`, `stop` and `is_finished`. The rest are for the loop's own thread, or
-// for the one that made it until `run` begins.
+// Any thread may call `wake`, `post`, `stop` and `is_finished`. The rest are for the loop's own
+// thread, or for the one that made it until `run` begins.
 class Loop {
  public:
   // Makes the loop for one of the binding's threads, and calls the peer's `on_start`. The binding
@@ -52,6 +53,9 @@ class Loop {
   bool is_finished() const { return is_finished_; }
   // Makes the loop call the peer's `on_turn` soon.
   void wake();
+  // Makes the loop call a function in its next round. If it runs no more rounds, the function is
+  // destroyed with the loop.
+  void post(std::function<void()> task);
   // Makes the loop call the peer's `on_turn` within a millisecond after this time on the segment's
   // clock. Every round clears the request, so an `on_turn` that comes earlier has to ask again.
   // It is for a peer that works out its next deadline in every round. Otherwise, use a Timer.
@@ -102,7 +106,13 @@ class Loop {
  private:
   bool run_round();
   void tick();
-  bool dispatch_input();
+  std::unique_lock<std::mutex> lock_peer() const {
+    return round_mutex_ != nullptr ? std::unique_lock(*round_mutex_)
+                                   : std::unique_lock<std::mutex>();
+  }
+  bool dispatch_replies();
+  void accept_requests();
+  void run_posted_tasks();
   bool has_finished();
   bool is_drained() const;
   bool idle(int64_t now_ns) {
@@ -135,6 +145,10 @@ class Loop {
   bool has_segment_ended_ = false;
   uint32_t watched_serial_ = 0;
   Fd next_process_;  // Readable when the process of the next run ends.
+  std::mutex* round_mutex_ = nullptr;
+  std::mutex tasks_mutex_;
+  std::vector<std::function<void()>> tasks_;
+  std::atomic<bool> has_tasks_{false};
   std::atomic<bool> woken_{false};
   std::atomic<bool> stopping_{false};
   std::atomic<bool> is_finished_{false};

@@ -19,6 +19,10 @@ class Peer {
 
   // Called before any other method. It may throw Error.
   virtual void on_start() {}
+  // Returns a mutex for the loop to hold while it gives this peer its replies and requests, and
+  // runs its timers, jobs, `on_turn` and `on_tick`. Other threads may then share the peer's state.
+  // It is asked once, after `on_start`.
+  virtual std::mutex* round_mutex() { return nullptr; }
   // Called with each request from upstream. The peer must pass it to `respond` or `forward` exactly
   // once, now or later. The default forwards it.
   virtual void on_request(Request request) { forward(std::move(request)); }

@@ -405,10 +405,12 @@ class RequestWindow {
            !host_.is_intercepted(write.key);
   }
 
-  // A probe is the only request in flight, and has no entry.
+  // A probe is the only request in flight, and has no entry. Its options send it where the write
+  // would go, and not to a nearer copy.
   [[gnu::noinline]] Needs probe(std::string_view key, xseg::KeyHash hash) {
     if (!empty() || probe_ == Probe::kInFlight) return Needs::kProgress;
-    const xseg::Command get{.key = key, .options = xseg::kNoValue | xseg::kNotARead};
+    const xseg::Command get{
+        .key = key, .options = xseg::kNoValue | xseg::kNotARead | xseg::kStrong | xseg::kClaim};
     xseg::Submission submission{.command = get, .hash = hash};
     if (!host_.submit(submission)) return Needs::kPool;
     probe_ = Probe::kInFlight;

@@ -42,6 +42,8 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"imbalance_percent", "percent",
      "The most loaded node's share of the ring for its weight, where 100 is an even ring.",
      xseg::CounterKind::kLevel},
+    {"batches_from_writes", "batches",
+     "Batches that were built from writes, with no read of the cache."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

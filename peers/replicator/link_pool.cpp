@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include "peers/common/links/topics.hpp"
 #include "peers/replicator/wire.hpp"
 #include "xseg/log.hpp"
 
@@ -30,13 +29,23 @@ uint16_t LinkPool::on_sent(Link& link, const std::string& address, Traffic traff
   if (link.number == 0) {
     for (link.number = 1; !numbers_.insert(link.number).second;) ++link.number;
   }
-  if (!link.is_open && may_reopen) {
-    link.is_open = link.needs_closing = true;
+  if (!link.is_open && !link.is_opening && may_reopen) {
+    link.is_open = link.is_opening = link.needs_closing = true;
     link.may_reopen_at = now + 100ms;
-    peer_.loop->spawn(
-        control(link, BridgeCommand{BridgeCommand::Verb::kOpen, link.number, address}.topic()));
+    to_open_.push_back(address);
   }
   return link.number;
+}
+
+void LinkPool::open_links() {
+  for (const std::string& address : std::exchange(to_open_, {}))
+    peer_.loop->spawn(open(to(address), address));
+}
+
+Xjob<> LinkPool::open(Link& link, std::string address) const {
+  co_await control(link, BridgeCommand::Verb::kOpen, address);
+  link.is_opening = false;
+  for (const std::function<void()>& send : std::exchange(link.held, {})) send();
 }
 
 void LinkPool::on_read_sent(Link& link, size_t room) {
@@ -62,6 +71,7 @@ Xjob<xseg::Result> LinkPool::post(const std::string& address, xseg::Command comm
                                   items::ReplicationPayload fields) {
   Link& link = to(address);
   command.link = on_sent(link, address, command.traffic, command.value.size());
+  open_links();
   const auto payload = xseg::Payload::of(fields);
   // A scan changes nothing, and is answered as if a client had asked for it.
   const bool is_fenced = command.op != xseg::Op::kScan;
@@ -73,6 +83,7 @@ Xjob<xseg::Result> LinkPool::post(const std::string& address, xseg::Command comm
       .fencing_token = is_fenced ? wire::FencingToken::of(*peer_.view().list).bits : 0};
   const Time sent_at = peer_.now();
   const xseg::Result result = co_await peer_.loop->calls().submit(submission);
+  peer_.time = std::max(peer_.time, Time(peer_.loop->now_ns()));
   if (command.traffic == Traffic::kControl && result.status == xseg::Status::kOk) {
     // The cap keeps one stall from counting as distance.
     const Time took = std::min<Time>(peer_.now() - sent_at, 2 * link.round_trip + 20ms);
@@ -93,9 +104,11 @@ bool LinkPool::is_reachable(const std::string& address) const {
 
 void LinkPool::on_turn() {
   const Time now = peer_.now();
+  open_links();
+  is_check_planned_ = has_reads_;
   if (has_reads_) peer_.loop->wake_by(next_check_.count());
   if (now < next_check_) return;
-  has_reads_ = false;
+  has_reads_ = is_check_planned_ = false;
   next_check_ = now + kCheckInterval;
   if (const View& view = peer_.view(); std::exchange(listed_in_, view.version) != view.version) {
     listed_.clear();
@@ -116,7 +129,7 @@ void LinkPool::on_turn() {
       close(link);
     }
     if (link.reads.in_flight != 0) {
-      has_reads_ = true;
+      has_reads_ = is_check_planned_ = true;
       peer_.loop->wake_by(next_check_.count());
       abandon_late_reads(link);
     }
@@ -135,8 +148,7 @@ void LinkPool::abandon_late_reads(Link& link) const {
   const Time allowed = *read_timeout_ + 2 * link.round_trip + kTimePerByte * link.largest_room;
   if (peer_.now() < std::max(link.reads.since, link.load(Traffic::kClient).since) + allowed) return;
   link.has_hung = true;
-  peer_.loop->spawn(
-      control(link, BridgeCommand{BridgeCommand::Verb::kAbandonReads, link.number}.topic()));
+  peer_.loop->spawn(control(link, BridgeCommand::Verb::kAbandonReads));
 }
 
 // How long a traffic class may make no progress. A member may keep a request waiting for the op
@@ -174,17 +186,19 @@ Xjob<> LinkPool::adopt_old_links() {
   }
 }
 
-void LinkPool::close(Link& link) const {
+void LinkPool::close(Link& link) {
+  open_links();  // So that the bridge gets the commands in order.
   if (!std::exchange(link.needs_closing, false)) return;
   link.is_open = false;
   link.may_reopen_at = {};
-  peer_.loop->spawn(control(link, BridgeCommand{BridgeCommand::Verb::kClose, link.number}.topic()));
+  peer_.loop->spawn(control(link, BridgeCommand::Verb::kClose));
 }
 
-Xjob<> LinkPool::control(Link& link, std::string topic) const {
+Xjob<> LinkPool::control(Link& link, BridgeCommand::Verb verb, std::string target) const {
+  const std::string topic = BridgeCommand{verb, link.number, std::move(target)}.topic();
   Link::Load& load = link.load(Traffic::kControl);
   if (load.in_flight++ == 0) load.since = peer_.now();
-  const xseg::Command command{.op = xseg::Op::kControl, .key = topic};
+  const xseg::Command command{.op = xseg::Op::kControl, .key = topic, .link = link.number};
   const xseg::Result result = co_await ask_bridge(command);
   --load.in_flight;
   if (result.status == xseg::Status::kMalformed && !std::exchange(link.has_warned, true)) {

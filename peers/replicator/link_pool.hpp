@@ -4,6 +4,7 @@
 #include <unordered_map>
 
 #include "peers/common/items/replication.hpp"
+#include "peers/common/links/topics.hpp"
 #include "peers/replicator/peer_context.hpp"
 
 namespace replicator {
@@ -20,6 +21,11 @@ namespace replicator {
 //  3. A link is opened only while no client request is in flight on it. So once the bridge has
 //     returned one request as unavailable, it returns all that were sent after it, and none
 //     overtakes another. Abandoned reads are an exception, which the Router allows for.
+//  4. Clients' requests are held back while a link is being opened. They may be on another thread
+//     than the command that opens it, and would overtake that.
+//
+// Only the first thread may call the methods that talk to the bridge: the jobs, `disconnect` and
+// `on_turn`.
 class LinkPool {
  public:
   // The state of the link to one address. Only the LinkPool changes it.
@@ -35,8 +41,10 @@ class LinkPool {
     Load reads{};                 // Those of the clients' requests that can be abandoned.
     uint16_t number = 0;          // Zero until the link is first used.
     bool is_open = false;         // As far as the pool knows.
-    bool needs_closing = false;   // The bridge may have the link open.
-    bool is_reachable = true;     // The last control request got through.
+    bool is_opening = false;
+    std::vector<std::function<void()>> held;  // These send clients' requests once it is open.
+    bool needs_closing = false;               // The bridge may have the link open.
+    bool is_reachable = true;                 // The last control request got through.
     bool has_hung = false;  // Client requests bounce at once, until a control request gets through.
     bool has_warned = false;
     size_t largest_room = 0;  // Of the client requests since none was in flight.
@@ -57,8 +65,8 @@ class LinkPool {
   // The reference is valid until the next `on_turn`, and for as long as a request is in flight on
   // it.
   Link& to(const std::string& address) { return links_[address]; }
-  // Call this before sending a request. It opens the link if needed, and returns the link number to
-  // address the request to.
+  // Call this before sending a request. It has the link opened if needed, and returns the link
+  // number to address the request to.
   uint16_t on_sent(Link& link, const std::string& address, xseg::Traffic traffic, size_t bytes);
   // Call this too if it is a client's read, and lower `reads.in_flight` when it has come back.
   void on_read_sent(Link& link, size_t room);
@@ -72,15 +80,19 @@ class LinkPool {
   // Closes the link, which fails all its requests.
   void disconnect(const std::string& address);
   bool is_reachable(const std::string& address) const;
-  // Closes idle and stuck links. It checks at most once in 20 ms.
+  // Whether `on_turn` should be called sooner than it has asked for.
+  bool needs_turn() const { return !to_open_.empty() || (has_reads_ && !is_check_planned_); }
+  // Opens links, and closes idle and stuck ones. It checks those at most once in 20 ms.
   void on_turn();
 
  private:
   xseg::Calls::Call ask_bridge(const xseg::Command& command) const;
-  void close(Link& link) const;
+  void open_links();
+  Xjob<> open(Link& link, std::string address) const;
+  void close(Link& link);
   void abandon_late_reads(Link& link) const;
   // Sends the bridge a control topic about the link.
-  Xjob<> control(Link& link, std::string topic) const;
+  Xjob<> control(Link& link, links::BridgeCommand::Verb verb, std::string target = {}) const;
   Time timeout_for(const std::string& address, xseg::Traffic traffic) const;
 
   PeerContext& peer_;
@@ -89,7 +101,9 @@ class LinkPool {
   bool has_adopted_ = false;
   std::unordered_map<std::string, Link> links_;
   std::set<uint16_t> numbers_;  // The link numbers that are in use.
+  std::vector<std::string> to_open_;
   Time next_check_{};
+  bool is_check_planned_ = false;
   bool has_reads_ = false;  // Some may be in flight.
   // The address of every node in that version of the list, and whether the node is a member.
   Version listed_in_ = 0;

@@ -6,7 +6,7 @@
 #include "peers/common/ring/leave.hpp"
 #include "peers/common/ring_store/settings.hpp"
 #include "peers/replicator/manifest.hpp"
-#include "peers/replicator/replicator.hpp"
+#include "peers/replicator/worker.hpp"
 #include "xseg/client.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/run.hpp"
@@ -63,6 +63,7 @@ class Program : public xseg::Program {
     options_.look_up_client_ip(saved.get());
     options_.resolve_rules(saved ? saved.get() : load_first_list().get(), saved != nullptr);
     return {.kind = "replicator",
+            .lane_choice = xseg::LaneChoice::kByKey,
             .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
             .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = NodeRpc::pool_bytes_for(options_.node.rules.largest_value),
@@ -72,8 +73,11 @@ class Program : public xseg::Program {
 
   void acquire() override { file_->acquire(); }
 
-  std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    return std::make_unique<Replicator>(options_, *file_, *gate_, *store_);
+  std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
+    if (thread != 0) return std::make_unique<Worker>(*first_);
+    auto first = std::make_unique<Replicator>(options_, *file_, *gate_, *store_);
+    first_ = first.get();
+    return first;
   }
 
   bool leave() override {
@@ -104,6 +108,7 @@ class Program : public xseg::Program {
   std::unique_ptr<ring::ListStore> store_;
   std::optional<xseg::Gate> gate_;
   std::optional<NodeFile> file_;
+  Replicator* first_ = nullptr;
   std::string segment_;
   std::string port_;
 };

@@ -21,7 +21,6 @@ inline xseg::Manifest manifest() {
   const xseg::SettingDetails elastic{.needs = {"max-nodes"}};
   return {
     .summary = "Makes the cache at --next a node of a ring, once it is plugged in.",
-    .has_one_thread = true,
     .groups = {
       ring::store_settings(),
       {"A ring", {"ring"}, {

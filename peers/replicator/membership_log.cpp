@@ -13,24 +13,18 @@ void log_member(const ring::Member& member, std::string_view what) {
             fmt::format("node {} at {} {}", member.id.text(), member.contact.address, what));
 }
 
-bool is_live_in(const ring::List& list, const ring::Member& member) {
-  const std::optional<size_t> index = list.find(member.id);
-  return index && list.members[*index].is_live() &&
-         list.members[*index].contact.token == member.contact.token;
-}
-
 }  // namespace
 
 void log_membership_changes(const PeerContext& peer, const ring::List& old,
                             const ring::List& list) {
   for (const ring::Member& member : old.members) {
-    if (!member.is_live() || is_live_in(list, member)) continue;
+    if (!member.is_live() || list.has_live(member)) continue;
     const bool has_left = list.has_handed_over(member.contact.token) || member.is_leaving;
     peer.count(has_left ? Counter("leaves") : Counter("failovers"));
     log_member(member, has_left ? "has left" : "is lost");
   }
   for (const ring::Member& member : list.members) {
-    if (!member.is_live() || is_live_in(old, member)) continue;
+    if (!member.is_live() || old.has_live(member)) continue;
     if (old.members.empty()) {
       log_member(member, "starts the ring again");
     } else if (old.find(member.id) || returning_member(old, member.contact) != nullptr) {

@@ -4,7 +4,9 @@
 
 #include "peers/common/items/topics.hpp"
 #include "peers/common/ring/list_json.hpp"
+#include "peers/replicator/request_table.hpp"
 #include "peers/replicator/wire.hpp"
+#include "peers/replicator/written_state.hpp"
 #include "xseg/log.hpp"
 
 namespace replicator {
@@ -71,21 +73,45 @@ Xjob<> NodeRpc::send(std::string address, const Message& message) {
 // `keys` and `ranges` are valid only until the job first waits.
 Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
                            std::span<const std::string_view> keys, const ring::RangeSet& ranges) {
-  const bool is_drop = header.kind == BatchKind::kDropRange;
-  const bool is_fill = header.stream == StreamKind::kFill;
-  ReplicationPayload fields{.cursor = header.cursor, .flush_at = header.sender.flushes.delayed.at};
   items::KeyList list;
   for (const std::string_view key : keys) list.add(key);
   std::string batch = header.kind == BatchKind::kKeys ? std::string(list.bytes()) : ranges.bytes();
   xseg::Result page;
-  if (!is_drop) {
+  if (header.kind != BatchKind::kDropRange) {
     page = co_await export_items(header, batch);
     if (page.status != Status::kOk)
       co_return peer_.node->on_batch_done(header.number, std::nullopt);
     batch.reserve(page.value.size() + wire::kMaxBatchHeader);
     batch = page.value;
-    fields.page_time = items::StatePage::time_of(batch);
   }
+  peer_.loop->spawn(
+      post_batch(std::move(address), std::move(header), std::move(batch), page.number));
+}
+
+Xjob<> NodeRpc::send_writes(std::string address, BatchHeader header,
+                            std::span<const ClientOp* const> writes) {
+  page_.resize(kPageBytes);
+  items::StatePage page(page_);
+  items::StatePage::Heading heading{.now = peer_.loop->now()};
+  for (const ClientOp* const write : writes) {
+    const xseg::Request& request = RequestTable::request_of(*write);
+    const WrittenState written(request.command(), request.result(), heading.now);
+    const std::optional<std::span<char>> room = page.add(written.state());
+    if (!room) break;
+    written.value().copy(room->data(), room->size());
+    heading.highest_cas = std::max(heading.highest_cas, written.state().cas);
+  }
+  peer_.count(Counter("batches_from_writes"));
+  return post_batch(std::move(address), std::move(header), std::string(page.finish(heading)),
+                    page.states());
+}
+
+Xjob<> NodeRpc::post_batch(std::string address, BatchHeader header, std::string batch,
+                           uint64_t progress) {
+  const bool is_drop = header.kind == BatchKind::kDropRange;
+  const bool is_fill = header.stream == StreamKind::kFill;
+  ReplicationPayload fields{.cursor = header.cursor, .flush_at = header.sender.flushes.delayed.at};
+  if (!is_drop) fields.page_time = items::StatePage::time_of(batch);
   wire::append(batch, header);
   const xseg::Command command{.op = is_drop ? Op::kDropRange : Op::kInstall,
                               .value = batch,
@@ -99,7 +125,7 @@ Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
     co_return peer_.node->on_batch_done(header.number, std::nullopt);
   peer_.count(Counter("batches_sent"));
   peer_.count(is_fill ? Counter("bytes_moved") : Counter("bytes_copied"), batch.size());
-  peer_.node->on_batch_done(header.number, is_drop ? result.number : page.number);
+  peer_.node->on_batch_done(header.number, is_drop ? result.number : progress);
 }
 
 Xjob<xseg::Result> NodeRpc::export_items(const BatchHeader& header, std::string selection) {

@@ -23,6 +23,9 @@ class NodeRpc {
   // Implements Host::send_batch.
   Xjob<> send_batch(std::string address, BatchHeader header, std::span<const std::string_view> keys,
                     const ring::RangeSet& ranges);
+  // Implements Host::send_writes.
+  Xjob<> send_writes(std::string address, BatchHeader header,
+                     std::span<const ClientOp* const> writes);
   // Handles a request of the replication family from another node. The caller must have checked its
   // fencing token.
   void on_request(xseg::Request request);
@@ -30,6 +33,9 @@ class NodeRpc {
  private:
   // Reads the items of a batch from the cache. `selection` is a KeyList or a RangeSet.
   Xjob<xseg::Result> export_items(const BatchHeader& header, std::string selection);
+  // Sends a page of items or a set of ranges, and tells the Node the outcome. `progress` is for a
+  // page.
+  Xjob<> post_batch(std::string address, BatchHeader header, std::string batch, uint64_t progress);
   Xjob<> apply_batch(xseg::Request request);
   // Logs a warning, unless it repeats the previous one.
   void warn(std::string warning);
@@ -40,7 +46,8 @@ class NodeRpc {
   size_t messages_in_flight_ = 0;
   size_t bytes_in_flight_ = 0;  // Of those messages.
   Version json_version_ = 0;
-  std::string json_;  // That version of the list, so that it is encoded only once.
+  std::string json_;        // That version of the list, so that it is encoded only once.
+  std::vector<char> page_;  // Where `send_writes` builds its page.
   std::string last_warning_;
 };
 

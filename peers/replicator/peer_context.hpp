@@ -1,5 +1,6 @@
 #pragma once
 
+#include <mutex>
 #include <optional>
 
 #include "peers/replicator/counters.hpp"
@@ -10,10 +11,14 @@ namespace replicator {
 
 using xtypes::Xjob;
 
-// What the Replicator's components share: the event loop and the Node. Both exist before any
-// component is called.
+// What the Replicator's components share: the first thread's event loop, and the Node. Both exist
+// before any component is called.
+//
+// `mutex` guards the Node and all components. The first thread holds it through its rounds. The
+// others take it once in a round, for their clients' requests. They call only `now`, `view`,
+// `node`, and the loop's `wake`.
 struct PeerContext {
-  Time now() const { return Time(loop->now_ns()); }
+  Time now() const { return time; }
   const View& view() const { return node->view(); }
   xseg::Endpoint& endpoint() const { return loop->endpoint(); }
   void count(Counter counter, uint64_t amount = 1) const { loop->counters().add(counter, amount); }
@@ -22,7 +27,9 @@ struct PeerContext {
   }
 
   xseg::Loop* loop = nullptr;
+  std::mutex mutex;
   std::optional<Node> node;
+  Time time{};  // The clock's last reading, by any thread.
 };
 
 }  // namespace replicator

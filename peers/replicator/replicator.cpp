@@ -13,8 +13,26 @@
 #include "xseg/tables.hpp"
 
 namespace replicator {
+namespace {
+
+xseg::Seconds seconds_of(Time time) {
+  return static_cast<xseg::Seconds>(time / std::chrono::seconds(1));
+}
+
+}  // namespace
+
+void Replicator::on_start() {
+  peer_.loop = &loop();
+  add_table(loop());
+  read_clock();
+}
+
+// The loop's time may be from before this round's requests arrived, which would make a lease seem
+// to last longer.
+Time Replicator::read_clock() { return peer_.time = Time(loop().binding().segment().now_ns()); }
 
 bool Replicator::may_start_node() const {
+  if (was_bypassed_ || file_.has_node()) return !was_bypassed_;
   const xseg::Control& control = loop().binding().control();
   const xseg::RunId bridge = live_run_of(control, find_port(control, options_.remote));
   return bridge != xseg::RunId::kNone &&
@@ -24,18 +42,37 @@ bool Replicator::may_start_node() const {
 
 bool Replicator::prepare_node() {
   std::optional<Node>& node = peer_.node;
-  if (was_bypassed_ || (!node && !file_.has_node() && !may_start_node())) return false;
-  // Read the clock again. The loop's time may be from before this round's requests arrived, which
-  // would make a lease seem to last longer.
-  const Time now(loop().binding().segment().now_ns());
+  const Time now = read_clock();
+  if (was_bypassed_ || (!node && !may_start_node())) return false;
   if (!node) {
     gate_.publish(loop().binding(), options_.node.elasticity.is_on());
     const NodeMemory memory = file_.memory(gate_.file());
     node.emplace(static_cast<Host&>(*this), memory, options_.node, now, file_.list());
     loop().spawn(links_.adopt_old_links());
   }
-  node->set_time(now, loop().now());
+  node->set_time(now, seconds_of(now));
   return true;
+}
+
+bool Replicator::consult_node_for(RequestTable& table) {
+  const std::lock_guard lock(peer_.mutex);
+  if (!peer_.node) {
+    if (!may_start_node()) return table.refuse_new_requests(), true;
+    return loop().wake(), false;
+  }
+  const Time now = read_clock();
+  peer_.node->advance_time(now, seconds_of(now));
+  table.consult_node(!was_bypassed_);
+  table.take_decisions();
+  if (peer_.node->needs_round() || links_.needs_turn() || retire_by_ != Time::max()) loop().wake();
+  return true;
+}
+
+void Replicator::serve_own_requests() {
+  RequestTable& table = tables_.front();
+  table.consult_node(!was_bypassed_);
+  table.take_decisions();
+  table.carry_out();
 }
 
 void Replicator::on_requests(std::span<xseg::Request> requests) {
@@ -55,23 +92,18 @@ void Replicator::on_requests(std::span<xseg::Request> requests) {
 }
 
 void Replicator::dispatch(xseg::Request request) {
-  // The token alone does not show that a request is from another node. A local client's request has
-  // one too, if an earlier run died as it was about to relay the request.
-  const wire::FencingToken token{request.fencing_token()};
-  const bool is_remote =
-      token.bits != 0 &&
-      (loop().endpoint().originator_of(request).profile.traits & xseg::kLeavesHost) != 0;
+  if (request.is_on_item() || request.op() == xseg::Op::kFlush)
+    return tables_.front().on_request(std::move(request));
+  serve_own_requests();  // So that this request does not overtake them.
+  const wire::FencingToken token = wire::FencingToken::of_sender(request, loop().endpoint());
+  const bool is_remote = token.bits != 0;
   if (is_remote) {
     const std::shared_ptr<const ring::List>& list = peer_.view().list;
     if (!list || !token.is_for(*list))
       return respond(std::move(request), xseg::Status::kUnavailable);
     request.mark_checked();
   }
-  if (request.is_on_item() && request.key() == ring::kElastiCacheKey) {
-    answer_elasticache_key(peer_, links_, std::move(request));
-  } else if (request.is_on_item() || request.op() == xseg::Op::kFlush) {
-    requests_.on_request(std::move(request), is_remote ? token.version() : 0);
-  } else if (is_remote && request.traits().family() == xseg::Family::kReplication) {
+  if (is_remote && request.traits().family() == xseg::Family::kReplication) {
     rpc_.on_request(std::move(request));
   } else if (request.op() == xseg::Op::kScan) {
     loop().spawn(stats_.answer_scan(std::move(request)));
@@ -101,28 +133,37 @@ void Replicator::answer_topic(xseg::Request request) {
 }
 
 void Replicator::on_return(xseg::Request reply) {
-  if (reply.is_on_item()) return requests_.on_return(std::move(reply));
+  if (reply.is_on_item()) return tables_.front().on_return(std::move(reply));
   pass_back(std::move(reply));
 }
 
 bool Replicator::on_turn() {
-  if (peer_.now() >= retire_by_ || (retire_by_ != Time::max() && requests_.local_ops() == 0))
-    stop_process();
-  if (!prepare_node()) {
+  const bool has_node = prepare_node();
+  if (peer_.node) serve_own_requests();
+  if (has_node) {
+    store_.on_turn();
+    loop().wake_by(peer_.node->end_round().count());
+    serve_own_requests();
+    links_.on_turn();
+    marks_.on_turn();
+    leave_.on_turn();
+  } else {
     // Poll, because nothing wakes the loop when the bridge starts to serve.
     loop().wake_by(loop().now_ns() + kRetryDelay.count());
-    return false;
   }
-  store_.on_turn();
-  loop().wake_by(peer_.node->end_round().count());
-  links_.on_turn();
-  marks_.on_turn();
-  leave_.on_turn();
+  for (RequestTable& table : tables_) table.wake_if_needed();
+  const auto is_idle = [](const RequestTable& table) { return table.local_ops() == 0; };
+  if (peer_.now() >= retire_by_ ||
+      (retire_by_ != Time::max() && std::ranges::all_of(tables_, is_idle)))
+    stop_process();
   return false;
 }
 
 // A replaced process no longer hears other nodes, so it must stop before it takes them for dead.
-void Replicator::on_retire() { retire_by_ = peer_.now() + options_.node.rules.lease / 4; }
+void Replicator::on_retire() {
+  const std::lock_guard lock(peer_.mutex);
+  retire_by_ = read_clock() + options_.node.rules.lease / 4;
+}
 
 void Replicator::save_list(const std::shared_ptr<const ring::List>& list) {
   const std::shared_ptr<const ring::List> old = std::exchange(saved_list_, list);
@@ -171,12 +212,13 @@ void Replicator::on_tick() {
 }
 
 void Replicator::on_bypassed() {
+  const std::lock_guard lock(peer_.mutex);
   allow_direct_reads({}, {});
   file_.end_node();
   if (!peer_.node || std::exchange(was_bypassed_, true)) return;
   if (!peer_.node->has_left())
     xseg::log(xseg::Level::kWarning, "to the ring this node has died, so its replicator stops");
-  loop().spawn(stop_after_bypass());
+  loop().post([this] { loop().spawn(stop_after_bypass()); });
 }
 
 // If the ring has other members, they keep writing to the keys that this cache has copies of. So

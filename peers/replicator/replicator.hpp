@@ -12,8 +12,8 @@
 
 namespace replicator {
 
-// The replicator peer, which has one thread. It runs a Node, and is the Host that does the Node's
-// I/O.
+// The first thread of the replicator peer. It runs a Node, and is the Host that does the Node's
+// I/O. It also has its share of the keys, as each Worker has.
 //
 // A new node starts only when the port is plugged in and its bridge is running. Then no write can
 // bypass the node, and its address is known to be its own. If requests are ever routed around the
@@ -24,22 +24,32 @@ class Replicator final : public xseg::Peer, private Host {
   Replicator(const Options& options, NodeFile& file, xseg::Gate& gate, ring::ListStore& store)
       : options_(options), file_(file), gate_(gate), store_(peer_, store) {}
 
-  void on_start() override { peer_.loop = &loop(); }
+  // For a Worker, as it starts. The table lasts as long as the Replicator.
+  RequestTable& add_table(xseg::Loop& its_loop) {
+    return tables_.emplace_back(its_loop, peer_, links_, marks_, options_);
+  }
+  // For a Worker: takes the mutex, and does the second step of its table's round. Returns false if
+  // the Node is about to start, so that the Worker has to try again.
+  bool consult_node_for(RequestTable& table);
+
+  void on_start() override;
+  std::mutex* round_mutex() override { return &peer_.mutex; }
   void on_requests(std::span<xseg::Request> requests) override;
   void on_return(xseg::Request reply) override;
   bool on_turn() override;
   void on_tick() override;
   void on_retire() override;
+  // Any thread may call this.
   void on_bypassed() override;
   // There is no drain. Relayed requests return to their clients without this process, and they may
   // be waiting for a batch that only its successor can accept.
   std::chrono::microseconds time_to_drain() const override { return {}; }
 
  private:
-  void pass_through(ClientOp& op) override { requests_.pass_through(op); }
-  void execute(ClientOp& op) override { requests_.execute(op); }
-  void relay(ClientOp& op, const ring::Contact& to) override { requests_.relay(op, to); }
-  void answer(ClientOp& op, OpStatus status) override { requests_.answer(op, status); }
+  void pass_through(ClientOp& op) override { RequestTable::pass_through(op); }
+  void execute(ClientOp& op) override { RequestTable::execute(op); }
+  void relay(ClientOp& op, const ring::Contact& to) override { RequestTable::relay(op, to); }
+  void answer(ClientOp& op, OpStatus status) override { RequestTable::answer(op, status); }
   void allow_direct_reads(const ring::RangeSet& keys, Time until) override;
   void probe_cache() override { loop().spawn(cache_.probe()); }
   void count_items(const ring::RangeSet& ranges) override { loop().spawn(cache_.count(ranges)); }
@@ -55,6 +65,10 @@ class Replicator final : public xseg::Peer, private Host {
                   std::span<const std::string_view> keys, const ring::RangeSet& ranges) override {
     loop().spawn(rpc_.send_batch(to, header, keys, ranges));
   }
+  void send_writes(const std::string& to, const BatchHeader& header,
+                   std::span<const ClientOp* const> writes) override {
+    loop().spawn(rpc_.send_writes(to, header, writes));
+  }
   void disconnect(const ring::Contact& node) override { links_.disconnect(node.address); }
   void load_list() override { store_.load(); }
   void store_list(std::shared_ptr<const ring::List> list) override {
@@ -68,6 +82,9 @@ class Replicator final : public xseg::Peer, private Host {
   // Starts the Node if it may start, and sets its time. Returns false if there is no live Node.
   bool prepare_node();
   bool may_start_node() const;
+  Time read_clock();
+  // Takes this thread's own requests as far as they can go.
+  void serve_own_requests();
   void dispatch(xseg::Request request);
   void answer_topic(xseg::Request request);
   // Writes `saved_list_` to the NodeFile. After a failure, `on_tick` tries again.
@@ -85,7 +102,7 @@ class Replicator final : public xseg::Peer, private Host {
       options_.misses_when_down ? std::optional(options_.node.miss_timeout) : std::nullopt};
   NodeRpc rpc_{peer_, links_, options_.node.rules.largest_value};
   ReadMarks marks_{peer_, links_};
-  RequestTable requests_{peer_, links_, marks_, options_};
+  std::deque<RequestTable> tables_;  // By thread.
   CacheClient cache_{peer_};
   StatsResponder stats_{peer_, cache_};
   ListStoreThread store_;

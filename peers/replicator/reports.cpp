@@ -181,20 +181,24 @@ void publish_health(const PeerContext& peer, const LinkPool& links, const ring::
                static_cast<uint64_t>(std::lround(100 * health.imbalance)));
 }
 
-void answer_elasticache_key(const PeerContext& peer, const LinkPool& links, xseg::Request request) {
+void answer_elasticache_key(const Node& node, const LinkPool& links, xseg::Loop& loop,
+                            xseg::Request request) {
+  using enum xseg::Status;
+  xseg::Endpoint& endpoint = loop.endpoint();
   if (request.writes()) {
-    return peer.respond(std::move(request), xseg::Status::kServerError,
-                        "CLIENT_ERROR this key lists the ring's nodes, and cannot be changed");
+    return endpoint.respond(
+        std::move(request),
+        {kServerError, "CLIENT_ERROR this key lists the ring's nodes, and cannot be changed"});
   }
-  if (!peer.view().list) return peer.respond(std::move(request), xseg::Status::kUnavailable);
-  const std::string config = directory_of(*peer.node, links).elasticache_config();
+  if (!node.view().list) return endpoint.respond(std::move(request), {.status = kUnavailable});
+  const std::string config = directory_of(node, links).elasticache_config();
   const bool gives_value = !request.command().has(xseg::kNoValue);
-  peer.endpoint().respond(std::move(request), {.status = xseg::Status::kOk,
-                                               .value = gives_value ? config : std::string_view(),
-                                               .cas = peer.view().list->version,
-                                               .number = config.size(),
-                                               .last_access = peer.loop->now(),
-                                               .marks = xseg::kKeepNoCopy});
+  endpoint.respond(std::move(request), {.status = kOk,
+                                        .value = gives_value ? config : std::string_view(),
+                                        .cas = node.view().version,
+                                        .number = config.size(),
+                                        .last_access = loop.now(),
+                                        .marks = xseg::kKeepNoCopy});
 }
 
 }  // namespace replicator

@@ -16,6 +16,7 @@ void answer_report_topic(const PeerContext& peer, const LinkPool& links, CacheCl
 void publish_health(const PeerContext& peer, const LinkPool& links, const ring::List& list);
 
 // Answers a request on ring::kElastiCacheKey. A read gets the ring's nodes, and a write an error.
-void answer_elasticache_key(const PeerContext& peer, const LinkPool& links, xseg::Request request);
+void answer_elasticache_key(const Node& node, const LinkPool& links, xseg::Loop& loop,
+                            xseg::Request request);
 
 }  // namespace replicator

@@ -5,50 +5,100 @@
 
 namespace replicator {
 
-// Holds the clients' item requests and flushes while the replicator works on them. It presents each
-// to the Node as a ClientOp, and does with the request what the Node decides. No request is copied:
-// each travels on in its own slot, to cached or to the bridge.
+// Holds the clients' item requests and flushes that one thread works on. It presents each to the
+// Node as a ClientOp, and does with the request what the Node decides. No request is copied: each
+// travels on in its own slot, to cached or to the bridge.
+//
+// A round has three steps, of which only the second needs PeerContext::mutex:
+//  1. `on_request` and `on_return` read the slots.
+//  2. `consult_node` tells the Node about them, and `take_decisions` collects what it has decided.
+//  3. `carry_out` sends the requests on.
 class RequestTable {
  public:
-  RequestTable(PeerContext& peer, LinkPool& links, ReadMarks& marks, const Options& options)
-      : peer_(peer), links_(links), marks_(marks), options_(options) {}
+  // The table is for the thread of `loop`.
+  RequestTable(xseg::Loop& loop, PeerContext& peer, LinkPool& links, ReadMarks& marks,
+               const Options& options)
+      : loop_(loop), peer_(peer), links_(links), marks_(marks), options_(options) {}
 
-  // `version` is the list version of the node that relayed the request here, or zero.
-  void on_request(xseg::Request request, Version version);
+  void on_request(xseg::Request request);
   // Takes a request back when cached or another node has answered it.
   void on_return(xseg::Request reply);
+  bool has_work() const { return !arrived_.empty() || !returned_.empty() || has_decisions_; }
+
+  // There must be a Node. It is given new requests only if `is_open`.
+  void consult_node(bool is_open);
+  // Answers the new requests as unavailable.
+  void refuse_new_requests();
+  void take_decisions();
+  void carry_out();
+
+  // The rest need the mutex, and any thread may call them.
   // The number of unanswered ops that are not in flight to another node.
   size_t local_ops() const { return ops_ - relayed_; }
-
-  // The Host methods of the same names.
-  void pass_through(ClientOp& client_op);
-  void execute(ClientOp& client_op);
-  void relay(ClientOp& client_op, const ring::Contact& to);
-  void answer(ClientOp& client_op, OpStatus status);
+  // Wakes the table's thread, if decisions wait for it.
+  void wake_if_needed();
+  // The Host methods of the same names. They leave a decision for the op's own thread.
+  static void pass_through(ClientOp& op) { decide(op, {.action = Action::kPassThrough}); }
+  static void execute(ClientOp& op) { decide(op, {.action = Action::kExecute}); }
+  static void relay(ClientOp& op, const ring::Contact& to);
+  static void answer(ClientOp& op, OpStatus status);
+  // The answered request of a write that waits for its copies.
+  static const xseg::Request& request_of(const ClientOp& op) {
+    return *static_cast<const Entry&>(op).request;
+  }
 
  private:
-  enum class Path : uint8_t { kPassThrough, kExecute, kRelay };
+  enum class Action : uint8_t { kPassThrough, kExecute, kRelay, kAnswer };
 
   struct Entry : ClientOp {
+    RequestTable* table = nullptr;
     std::optional<xseg::Request> request;  // Empty while cached or the bridge has the request.
-    Path path{};                           // How the request was last sent on.
-    LinkPool::Link* link = nullptr;        // For Path::kRelay.
+    uint64_t fencing_token = 0;            // Zero unless it is from another node.
+    uint32_t value_size = 0;
+    uint32_t room = 0;
+    Action sent_by{};                // How the request was last sent on.
+    bool has_changed = false;        // As in Node::on_executed.
+    LinkPool::Link* link = nullptr;  // If it was relayed.
+  };
+  struct Decision {
+    Entry* entry = nullptr;
+    Action action{};
+    OpStatus status{};  // For kAnswer.
+    // For kRelay.
+    bool leaves_zone = false;
+    uint16_t link = 0;
+    uint64_t fencing_token = 0;
   };
   // The entries for some slots of one originator, allocated when the first of them is used.
   using Block = std::array<Entry, xseg::limits::kSlotsPerStep>;
 
+  static void decide(ClientOp& op, Decision decision);
   // Moves the request out of its entry.
   static xseg::Request release(Entry& entry);
   Entry& entry_for(const xseg::Request& request);
-  void on_relayed(Entry& entry, xseg::Status status);
-  // Updates the counters, the read marks and the LoadMonitor with a reply from the local cache.
+  void count(Counter counter) const { loop_.counters().add(counter); }
+  void submit(Entry& entry);
+  void report_return(Entry& entry);
+  void report_relayed(Entry& entry, xseg::Status status);
+  // Updates the read marks and the LoadMonitor with a reply from the local cache.
   void observe(const Entry& entry, const xseg::Request& reply);
+  void send_relay(Entry& entry, const ring::Contact& to);
+  void send_on(Entry& entry, const Decision& decision);
+  void send_answer(Entry& entry, OpStatus status);
 
+  xseg::Loop& loop_;
   PeerContext& peer_;
   LinkPool& links_;
   ReadMarks& marks_;
   const Options& options_;
   std::vector<std::unique_ptr<Block>> blocks_;
+  std::vector<Entry*> arrived_;
+  std::vector<Entry*> returned_;
+  std::vector<Decision> taken_;
+  std::atomic<bool> has_decisions_{false};  // Its thread was woken for them.
+
+  // The mutex guards these.
+  std::vector<Decision> decisions_;
   size_t ops_ = 0;
   size_t relayed_ = 0;
 };

@@ -11,6 +11,7 @@
 #include <optional>
 
 #include "peers/replicator/logic/messages.hpp"
+#include "xseg/transport/endpoint.hpp"
 
 namespace replicator::wire {
 
@@ -21,6 +22,13 @@ constexpr size_t kMaxBatchHeader = 512;  // In bytes, with the sender's address.
 // the version of the sender's list.
 struct FencingToken {
   static FencingToken of(const ring::List& list) { return {list.ring << 32 | list.version}; }
+  // The token of the node that sent a request, or zero if it is from this host. A local client's
+  // request has a token too, if an earlier run died as it was about to relay the request.
+  static FencingToken of_sender(const xseg::Request& request, const xseg::Endpoint& endpoint) {
+    const bool is_remote = request.fencing_token() != 0 &&
+                           endpoint.originator_of(request).profile.has(xseg::kLeavesHost);
+    return {is_remote ? request.fencing_token() : 0};
+  }
 
   // Whether the sender belongs to the ring of this list.
   bool is_for(const ring::List& list) const { return (bits ^ of(list).bits) >> 32 == 0; }

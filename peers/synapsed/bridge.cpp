@@ -2,11 +2,11 @@
 
 #include <fmt/core.h>
 
-#include "peers/common/links/topics.hpp"
 #include "peers/common/net/resolver.hpp"
 #include "peers/synapsed/counters.hpp"
 #include "peers/synapsed/messages.hpp"
 #include "xseg/log.hpp"
+#include "xseg/run_on.hpp"
 #include "xtypes/backoff.hpp"
 
 namespace synapsed {
@@ -18,21 +18,37 @@ constexpr std::chrono::seconds kLongestBackoff{1};
 constexpr size_t kMaxLoggedRefusals = 10;
 constexpr xseg::Seconds kRefusalLogSeconds = 10;
 
+uint64_t random_number() {
+  std::random_device random;
+  return uint64_t{random()} << 32 | random();
+}
+
 }  // namespace
 
+Bridge::Shared::Shared(const xseg::Binding& binding, const Settings& its_settings,
+                       const Credentials& its_credentials)
+    : settings(its_settings),
+      credentials(its_credentials),
+      process(random_number()),
+      numbers(binding),
+      threads(binding.record().profile.threads),
+      relaying_threads(binding.record().profile.threads) {}
+
 void Bridge::on_start() {
-  std::random_device random;
-  context_.emplace(
-      Connection::Context{*this, loop(), settings_, uint64_t{random()} << 32 | random()});
-  inbound_.emplace(loop());
+  context_.emplace(Connection::Context{*this, loop(), settings_, shared_.process});
+  inbound_.emplace(loop(), shared_.orphans);
   acceptor_.emplace(loop(), listeners_, [this](xseg::Fd socket, size_t, bool may_stay) {
     if (may_stay) accept(std::move(socket));
   });
-  link_file_.emplace(loop().binding());
-  uint16_t dialed = 0;
-  for (const std::string& target : settings_.connect) open(dialed++, target);
-  for (const auto& [number, sender] : link_file_->senders()) {
-    if (links_.contains(number)) continue;
+  const auto is_own = [this](uint16_t link) {
+    return xseg::thread_for_link(link, shared_.threads.size()) == thread_;
+  };
+  for (uint16_t number = 0; const std::string& target : settings_.connect) {
+    if (is_own(number)) open(number, target);
+    ++number;
+  }
+  for (const auto& [number, sender] : shared_.numbers.reserved()) {
+    if (!is_own(number) || links_.contains(number)) continue;
     LinkState& state = add_link(number);
     state.sender = sender;
     state.address = "another host";
@@ -43,14 +59,8 @@ void Bridge::on_start() {
 }
 
 void Bridge::on_request(xseg::Request request) {
-  if (request.op() == xseg::Op::kControl && links::is_for_a_bridge(request.key())) {
-    try {
-      const std::string answer = run_command(request.key());
-      return respond(std::move(request), {xseg::Status::kOk, answer});
-    } catch (const xseg::Error& error) {
-      return respond(std::move(request), {xseg::Status::kMalformed, error.what()});
-    }
-  }
+  if (request.op() == xseg::Op::kControl && links::is_for_a_bridge(request.key()))
+    return loop().spawn(answer_topic(std::move(request)));
   const uint16_t number = request.link();
   if (number == links::kNowhere && request.op() == xseg::Op::kPing)
     return respond(std::move(request), xseg::Status::kOk);
@@ -69,11 +79,14 @@ void Bridge::on_request(xseg::Request request) {
 
 bool Bridge::on_turn() {
   const bool may_accept_more = acceptor_ && acceptor_->accept_some();
+  note_if_done_relaying();
   if (is_closing()) close_links();
   being_served_.swap(scheduled_);
   for (LinkConnection* const connection : being_served_) {
     connection->is_scheduled = connection->has_failed();
-    if (connection->has_failed()) {
+    if (connection->moves_to != nullptr) {
+      hand_over(*connection);
+    } else if (connection->has_failed()) {
       remove(*connection);
     } else {
       connection->serve();
@@ -97,9 +110,14 @@ void Bridge::close_links() {
   }
 }
 
-bool Bridge::needs_requests() const {
+void Bridge::note_if_done_relaying() {
   const auto has_relayed = [](const auto& entry) { return entry.second.link.has_relayed(); };
-  return inbound_->has_relayed() || std::ranges::any_of(links_, has_relayed);
+  if (!is_stopping_ || is_done_relaying_ || inbound_->has_relayed() ||
+      std::ranges::any_of(links_, has_relayed)) {
+    return;
+  }
+  is_done_relaying_ = true;
+  --shared_.relaying_threads;
 }
 
 bool Bridge::is_finished() const {
@@ -120,6 +138,7 @@ void Bridge::on_stop() {
   is_stopping_ = true;
   inbound_->refuse_relayed();
   for (auto& [number, state] : links_) state.link.refuse_relayed();
+  note_if_done_relaying();
 }
 
 void Bridge::schedule(Connection& base) {
@@ -129,8 +148,19 @@ void Bridge::schedule(Connection& base) {
 
 void Bridge::on_hello(Connection& base) {
   auto& connection = static_cast<LinkConnection&>(base);
-  LinkState* const state = connection.was_dialed() ? connection.state : link_for(connection);
-  if (state == nullptr) return connection.fail(fmt::format("{} links is the most", kMaxLinks));
+  LinkState* state = connection.state;
+  if (!connection.was_dialed()) {
+    // Requests go to link 0 by default. So if --connect defined link 0, that number never passes to
+    // a host that dials in.
+    const std::optional<uint16_t> number =
+        shared_.numbers.take_for(connection.sender(), settings_.connect.empty());
+    if (!number) return connection.fail(fmt::format("{} links is the most", kMaxLinks));
+    if (&thread_of(*number) != this) {
+      connection.moves_to = &thread_of(*number);
+      return schedule(connection);
+    }
+    state = &add_link(*number);
+  }
   if (state->number == 0 && !state->dialer && !try_to_reserve(0, connection.sender()))
     return connection.fail("its number cannot be recorded");
   if (LinkConnection* const old = state->connection; old != nullptr && old != &connection) {
@@ -145,6 +175,30 @@ void Bridge::on_hello(Connection& base) {
   state->address = connection.address();
   connection.state = state;
   connection.source.emplace(connection, state->number);
+  connection.answer_hello();
+}
+
+// The other thread looks the link's number up again, since it may have released that meanwhile.
+void Bridge::hand_over(LinkConnection& connection) {
+  connection.leave_thread();
+  connection.is_scheduled = false;
+  Bridge& to = *std::exchange(connection.moves_to, nullptr);
+  // A posted function has to be copyable.
+  to.loop().post(
+      [&to, owner = std::make_shared<std::unique_ptr<LinkConnection>>(extract(connection))] {
+        LinkConnection& moved = *to.connections_.emplace_back(std::move(*owner));
+        moved.join_thread(*to.context_);
+        to.schedule(moved);
+        to.on_hello(moved);
+      });
+}
+
+std::unique_ptr<Bridge::LinkConnection> Bridge::extract(const LinkConnection& connection) {
+  const auto place =
+      std::ranges::find(connections_, &connection, &std::unique_ptr<LinkConnection>::get);
+  std::unique_ptr<LinkConnection> owner = std::move(*place);
+  connections_.erase(place);
+  return owner;
 }
 
 void Bridge::on_up(Connection& base) {
@@ -185,7 +239,7 @@ void Bridge::accept(xseg::Fd socket) {
         ->fail("too many handshakes are under way");
   std::string address = net::Address::remote_of(socket.get()).text();
   net::Stream stream(std::move(socket));
-  credentials_.secure(stream);
+  shared_.credentials.secure(stream);
   add_connection(std::move(stream), std::move(address), std::nullopt);
 }
 
@@ -224,7 +278,7 @@ void Bridge::dial(LinkState& state, const std::string& host, const net::Address&
     xseg::Fd socket = address.open_socket();
     settings_.tune(socket.get());
     net::Stream stream = net::Stream::connect(address, std::move(socket));
-    credentials_.secure(stream, host);
+    shared_.credentials.secure(stream, host);
     state.connection = &add_connection(std::move(stream), state.address, state.number);
     state.connection->state = &state;
   } catch (const xseg::Error& error) {
@@ -240,23 +294,9 @@ Bridge::LinkConnection& Bridge::add_connection(net::Stream stream, std::string a
   return connection;
 }
 
-// Finds or makes the link of an accepted connection. Returns null if there are too many links.
-Bridge::LinkState* Bridge::link_for(const LinkConnection& accepted) {
-  for (auto& [number, state] : links_) {
-    if (state.sender == accepted.sender()) return &state;
-  }
-  if (links_.size() >= kMaxLinks) return nullptr;
-  // Requests go to link 0 by default. So if --connect defined link 0, that number never passes to a
-  // host that dials in.
-  uint16_t number =
-      settings_.connect.empty() && !links_.contains(0) ? 0 : links::kFirstAcceptedLink;
-  while (links_.contains(number)) ++number;
-  return &add_link(number);
-}
-
 bool Bridge::try_to_reserve(uint16_t number, const std::string& sender) {
   try {
-    link_file_->set(number, sender);
+    shared_.numbers.reserve(number, sender);
     return true;
   } catch (const xseg::Error& error) {
     log_problem(links_.at(number), error.what());
@@ -300,11 +340,11 @@ void Bridge::log_refusal(const LinkConnection& connection) {
 void Bridge::remove(LinkConnection& connection) {
   if (connection.state != nullptr) detach(connection);
   if (!connection.was_attached) log_refusal(connection);
-  std::erase_if(connections_, [&](const auto& each) { return each.get() == &connection; });
+  extract(connection);
   // An accepted link ends with its connection, unless the link file reserves its number.
   std::erase_if(links_, [this](const auto& entry) {
     const auto& [number, state] = entry;
-    return !state.dialer && state.connection == nullptr && !link_file_->senders().contains(number);
+    return !state.dialer && state.connection == nullptr && shared_.numbers.release(number);
   });
   publish_health();
 }
@@ -321,19 +361,50 @@ void Bridge::publish_health() {
   loop().endpoint().set_fault(is_any_missed ? xseg::Status::kUnavailable : xseg::Status::kOk);
 }
 
-std::string Bridge::run_command(std::string_view topic) {
-  using links::BridgeCommand;
-  const BridgeCommand command = BridgeCommand::of(topic);
-  if (command.verb == BridgeCommand::Verb::kList) return report();
-  if (command.verb == BridgeCommand::Verb::kOpen) {
+// A command on a link of this thread takes effect before the job first waits, and so before any
+// request that follows it.
+xtypes::Xjob<> Bridge::answer_topic(xseg::Request request) {
+  std::string answer;
+  xseg::Status status = xseg::Status::kOk;
+  const auto attempt = [&](const auto& step) {
+    try {
+      step();
+    } catch (const xseg::Error& error) {
+      status = xseg::Status::kMalformed;
+      answer = error.what();
+    }
+  };
+  links::BridgeCommand command;
+  attempt([&] { command = links::BridgeCommand::of(request.key()); });
+  if (command.verb != links::BridgeCommand::Verb::kList) {
+    Bridge& owner = thread_of(command.link);
+    const auto run = [&] { attempt([&] { owner.run_command(command); }); };
+    co_await xseg::RunOn(owner.loop(), loop(), run);
+  } else if (status == xseg::Status::kOk) {
+    std::vector<links::Report> reports;
+    for (const Bridge* const each : shared_.threads) {
+      const auto add = [&] { each->add_reports(reports); };
+      co_await xseg::RunOn(each->loop(), loop(), add);
+    }
+    std::ranges::sort(reports, {}, &links::Report::number);
+    const char* const security = settings_.has_certificates() ? "certificates"
+                                 : settings_.uses_tls()       ? "secret"
+                                                              : "none";
+    answer = json_of(settings_.name, security, reports);
+  }
+  respond(std::move(request), {status, answer});
+}
+
+void Bridge::run_command(const links::BridgeCommand& command) {
+  using enum links::BridgeCommand::Verb;
+  if (command.verb == kOpen) {
     open(command.link, command.target);
-  } else if (command.verb == BridgeCommand::Verb::kClose) {
+  } else if (command.verb == kClose) {
     close(command.link);
   } else if (const auto found = links_.find(command.link); found != links_.end()) {
     found->second.link.abandon_relayed_reads();
   }
   publish_health();
-  return {};
 }
 
 // Starts to dial a link. Like `close`, it is idempotent. Repeating it allows relayed requests
@@ -347,12 +418,9 @@ void Bridge::open(uint16_t number, const std::string& target) {
           fmt::format("link {} leads to {}. Close it first, or choose another number.", number,
                       found->second.address));
     }
-  } else if (links_.size() >= kMaxLinks) {
-    throw xseg::Error(fmt::format("{} links is the most. Close one first.", kMaxLinks));
   }
   const auto [host, port] = settings_.parse_target(target);
-  // Of the dialed numbers, only 0 could go to an accepted link.
-  if (number == 0) link_file_->set(0, "");
+  shared_.numbers.take(number);
   LinkState& state = add_link(number);
   state.address = target;
   state.dialer.emplace(keep_dialing(state, host, port));
@@ -361,7 +429,7 @@ void Bridge::open(uint16_t number, const std::string& target) {
 void Bridge::close(uint16_t number) {
   const auto found = links_.find(number);
   if (found == links_.end()) return;
-  link_file_->set(number, std::nullopt);
+  shared_.numbers.reserve(number, std::nullopt);
   if (LinkConnection* const connection = found->second.connection) {
     connection->fail("it was closed by request");
     found->second.problem = connection->failure();  // So that `detach` does not log it.
@@ -369,10 +437,10 @@ void Bridge::close(uint16_t number) {
   }
   found->second.link.give_up();
   links_.erase(found);
+  shared_.numbers.release(number);
 }
 
-std::string Bridge::report() const {
-  std::vector<links::Report> reports;
+void Bridge::add_reports(std::vector<links::Report>& reports) const {
   for (const auto& [number, state] : links_) {
     const Link& link = state.link;
     const LinkConnection* const connection = link.is_up() ? state.connection : nullptr;
@@ -381,10 +449,6 @@ std::string Bridge::report() const {
                        connection != nullptr ? std::optional(connection->version()) : std::nullopt,
                        connection != nullptr ? connection->offset().seconds() : 0});
   }
-  const char* const security = settings_.has_certificates() ? "certificates"
-                               : settings_.uses_tls()       ? "secret"
-                                                            : "none";
-  return json_of(settings_.name, security, reports);
 }
 
 }  // namespace synapsed

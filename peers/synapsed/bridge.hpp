@@ -5,17 +5,19 @@
 #include <random>
 #include <set>
 
+#include "peers/common/links/topics.hpp"
 #include "peers/common/net/acceptor.hpp"
 #include "peers/synapsed/credentials.hpp"
 #include "peers/synapsed/inbound_queue.hpp"
 #include "peers/synapsed/link.hpp"
-#include "peers/synapsed/link_file.hpp"
+#include "peers/synapsed/link_numbers.hpp"
 #include "xseg/peer.hpp"
 
 namespace synapsed {
 
-// The synapsed peer. It keeps the links by number, dials and accepts their connections, and answers
-// the control topics of peers/common/links.
+// One thread of the synapsed peer. It keeps the links whose numbers belong to it, dials their
+// connections, and answers the control topics of peers/common/links. The first thread also accepts
+// connections, and gives each to its link's thread once the Hello has said which link it is.
 //
 // A link has at most one connection. When the same sender connects again, the old connection is
 // closed before the new Hello is answered, so nothing more is read from the old one.
@@ -25,9 +27,25 @@ namespace synapsed {
 // answered, it still carries all other requests and makes connections.
 class Bridge final : public xseg::Peer, private Connection::Owner {
  public:
-  // The settings, the credentials and the sockets must outlive the bridge.
-  Bridge(const Settings& settings, const Credentials& credentials, std::vector<int> listeners)
-      : settings_(settings), credentials_(credentials), listeners_(std::move(listeners)) {}
+  // What the threads of a process share.
+  struct Shared {
+    Shared(const xseg::Binding& binding, const Settings& its_settings,
+           const Credentials& its_credentials);
+
+    const Settings& settings;
+    const Credentials& credentials;
+    const uint64_t process;  // See wire::Hello.
+    LinkNumbers numbers;
+    Orphans orphans;
+    std::vector<Bridge*> threads;
+    std::atomic<unsigned> relaying_threads;  // Those that may still have relayed requests.
+  };
+
+  // `shared` and the sockets must outlive the bridge.
+  Bridge(Shared& shared, unsigned thread, std::vector<int> listeners)
+      : shared_(shared), thread_(thread), listeners_(std::move(listeners)) {
+    shared.threads[thread] = this;
+  }
 
   void on_start() override;
   void on_request(xseg::Request request) override;
@@ -35,7 +53,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
-  bool needs_requests() const override;
+  bool needs_requests() const override { return shared_.relaying_threads != 0; }
   bool is_finished() const override;
   std::chrono::microseconds time_to_drain() const override { return settings_.timeout; }
 
@@ -47,6 +65,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
 
     LinkState* state = nullptr;  // Null for an accepted connection until its Hello.
     std::optional<InboundQueue::Source> source;
+    Bridge* moves_to = nullptr;  // The thread of its link, if that is another.
     bool is_scheduled = false;
     bool was_attached = false;  // It was detached from a link, so its failure is already counted.
   };
@@ -77,7 +96,13 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void on_message(Connection& base, const Parser::Event& message) override;
 
   bool is_closing() const { return is_stopping_ && !needs_requests(); }
+  void note_if_done_relaying();
   void close_links();
+  Bridge& thread_of(uint16_t link) const {
+    return *shared_.threads[xseg::thread_for_link(link, shared_.threads.size())];
+  }
+  void hand_over(LinkConnection& connection);
+  std::unique_ptr<LinkConnection> extract(const LinkConnection& connection);
   void accept(xseg::Fd socket);
   xtypes::Xjob<> keep_dialing(LinkState& state, std::string host, uint16_t port);
   void dial(LinkState& state, const std::string& host, const net::Address& address);
@@ -86,7 +111,6 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   LinkState& add_link(uint16_t number) {
     return links_.try_emplace(number, number, loop(), settings_).first->second;
   }
-  LinkState* link_for(const LinkConnection& accepted);
   bool try_to_reserve(uint16_t number, const std::string& sender);
   void detach(LinkConnection& connection);
   void log_problem(LinkState& state, const std::string& problem);
@@ -94,19 +118,20 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   void remove(LinkConnection& connection);
   void publish_health();
 
-  // `run_command` answers a control topic. It, `open` and `close` throw xseg::Error.
-  std::string run_command(std::string_view topic);
+  xtypes::Xjob<> answer_topic(xseg::Request request);
+  // These three throw xseg::Error. The link must be this thread's.
+  void run_command(const links::BridgeCommand& command);
   void open(uint16_t number, const std::string& target);
   void close(uint16_t number);
-  std::string report() const;
+  void add_reports(std::vector<links::Report>& reports) const;
 
-  const Settings& settings_;
-  const Credentials& credentials_;
+  Shared& shared_;
+  const Settings& settings_ = shared_.settings;
+  unsigned thread_;
   std::vector<int> listeners_;
   std::optional<Connection::Context> context_;
   std::optional<net::Acceptor> acceptor_;
   std::optional<InboundQueue> inbound_;
-  std::optional<LinkFile> link_file_;
   std::map<uint16_t, LinkState> links_;
   std::vector<std::unique_ptr<LinkConnection>> connections_;  // The oldest first.
   std::vector<LinkConnection*> scheduled_;
@@ -114,6 +139,7 @@ class Bridge final : public xseg::Peer, private Connection::Owner {
   std::set<std::string> recent_refusals_;
   std::minstd_rand jitter_{std::random_device()()};
   bool is_stopping_ = false;
+  bool is_done_relaying_ = false;
 };
 
 }  // namespace synapsed

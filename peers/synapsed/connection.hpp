@@ -25,6 +25,7 @@ class Connection : public xseg::Watcher {
    public:
     // The connection needs a call of `serve`, or has failed.
     virtual void schedule(Connection& connection) = 0;
+    // The connection reads nothing more until `answer_hello`.
     virtual void on_hello(Connection& connection) = 0;
     virtual void on_up(Connection& connection) = 0;
     virtual void on_closing(Connection& connection) = 0;
@@ -38,7 +39,7 @@ class Connection : public xseg::Watcher {
     kRefusal,  // The other side answered, but its TLS settings or protocol do not match ours.
     kClose,    // The other side closed the connection cleanly.
   };
-  // What all connections of a process share.
+  // What all connections of a thread share.
   struct Context {
     Owner& owner;
     xseg::Loop& loop;
@@ -52,6 +53,11 @@ class Connection : public xseg::Watcher {
   virtual ~Connection() = default;
 
   void on_ready(uint32_t events) override;
+  // Goes on with the handshake after `on_hello`.
+  void answer_hello();
+  // These move the connection to another thread, between `on_hello` and `answer_hello`.
+  void leave_thread();
+  void join_thread(const Context& context);
   // Does a bounded amount of reading and writing, and schedules itself again if input is left.
   void serve();
   // Frees idle buffers.
@@ -85,16 +91,18 @@ class Connection : public xseg::Watcher {
 
  private:
   void on_timer();
+  bool may_read() const { return !has_failed() && !is_hello_pending_; }
   void receive();
+  void parse();
   void take(const Parser::Event& event);
   void take_hello(std::string_view bytes);
   void take_heartbeat(std::string_view bytes);
   void send_hello();
   void send_heartbeat();
   void fail_at_end();
-  int64_t clock_ns() const { return context_.loop.binding().segment().now_ns(); }
+  int64_t clock_ns() const { return context_->loop.binding().segment().now_ns(); }
 
-  const Context& context_;
+  const Context* context_;
   net::Stream stream_;
   std::string address_;
   std::optional<uint16_t> dialed_as_;
@@ -108,6 +116,7 @@ class Connection : public xseg::Watcher {
   std::string sender_;
   size_t largest_value_ = 0;
   ClockOffset offset_;
+  bool is_hello_pending_ = false;
   bool is_up_ = false;
   bool has_sent_closing_ = false;
   int64_t last_received_ns_;  // Not advanced during the handshake, so that a slow one times out.

@@ -16,7 +16,7 @@ constexpr int kRequestsPerBatch = 32;
 
 }  // namespace
 
-InboundQueue::InboundQueue(xseg::Loop& loop) : loop_(loop) {
+InboundQueue::InboundQueue(xseg::Loop& loop, Orphans& orphans) : loop_(loop), orphans_(orphans) {
   for (size_t index = 0; index < wire::kClasses; ++index) add_tags(classes_[index], kSlots[index]);
 }
 
@@ -33,7 +33,8 @@ void InboundQueue::take_request(Source& source, xseg::Traffic traffic, std::stri
   if (!theirs.credit.allows(room)) return source.connection.fail("it exceeds its credit");
   theirs.credit.take(room);
   Class& own = classes_[wire::index_of(traffic)];
-  if (own.backlogged.empty() && !must_wait(own, source) && try_to_submit(source, traffic, message))
+  if (own.backlogged.empty() && !must_wait(source, traffic) &&
+      try_to_submit(source, traffic, message))
     return;
   if (theirs.backlog.empty()) own.backlogged.push_back(&source);
   theirs.backlog.append(message);
@@ -44,8 +45,8 @@ void InboundQueue::take_reply(const xseg::Request& reply) {
   Class& own = classes_[wire::index_of(sent.traffic)];
   if (sent.source != nullptr) {
     answer(sent, reply.result());
-  } else if (--own.orphans[sent.former_sender] == 0) {
-    own.orphans.erase(sent.former_sender);
+  } else {
+    orphans_.remove(sent.former_sender, sent.traffic);
   }
   sent.source = nullptr;
   own.buffers.release(sent.room);
@@ -59,8 +60,9 @@ void InboundQueue::submit_backlog() {
     // request is not starved.
     for (size_t skipped = 0; skipped < own.backlogged.size();) {
       Source& source = *own.backlogged.front();
-      if (must_wait(own, source)) {
+      if (must_wait(source, static_cast<xseg::Traffic>(index))) {
         ++skipped;
+        loop_.wake_by(loop_.now_ns());  // Poll, since another thread may get the last reply.
       } else if (submit_batch(source, static_cast<xseg::Traffic>(index))) {
         skipped = 0;
       } else {
@@ -78,17 +80,13 @@ void InboundQueue::remove(Source& source) {
     if (sent.source != &source) continue;
     sent.source = nullptr;
     sent.former_sender = source.connection.sender();
-    ++classes_[wire::index_of(sent.traffic)].orphans[sent.former_sender];
+    orphans_.add(sent.former_sender, sent.traffic);
   }
 }
 
 bool InboundQueue::has_relayed() const {
   return std::ranges::any_of(
       in_flight_, [](const InFlight& sent) { return sent.source != nullptr && sent.is_relayed; });
-}
-
-bool InboundQueue::must_wait(const Class& own, const Source& source) {
-  return own.orphans.contains(source.connection.sender());  // Invariant 3.
 }
 
 // Submits a bounded number of one source's requests. Returns false if not even the first fitted.

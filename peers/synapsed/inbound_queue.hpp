@@ -1,10 +1,10 @@
 #pragma once
 
 #include <deque>
-#include <map>
 
 #include "peers/synapsed/connection.hpp"
 #include "peers/synapsed/credit.hpp"
+#include "peers/synapsed/orphans.hpp"
 
 namespace synapsed {
 
@@ -40,7 +40,7 @@ class InboundQueue {
     return wire::kClasses * Credit::most_used(largest_value);
   }
 
-  explicit InboundQueue(xseg::Loop& loop);
+  InboundQueue(xseg::Loop& loop, Orphans& orphans);
 
   // Submits a request message, or adds it to the backlog. Fails a connection that exceeds its
   // credit.
@@ -69,17 +69,18 @@ class InboundQueue {
     std::vector<uint32_t> free_tags;
     Credit buffers;
     std::deque<Source*> backlogged;  // The sources that have a backlog.
-    // By sender: requests in flight from closed connections.
-    std::map<std::string, size_t> orphans;
   };
 
-  static bool must_wait(const Class& own, const Source& source);
+  bool must_wait(const Source& source, xseg::Traffic traffic) const {
+    return orphans_.has_any(source.connection.sender(), traffic);  // Invariant 3.
+  }
   void add_tags(Class& own, size_t count);
   bool submit_batch(Source& source, xseg::Traffic traffic);
   bool try_to_submit(Source& source, xseg::Traffic traffic, std::string_view message);
   static void answer(const InFlight& sent, xseg::Result result);
 
   xseg::Loop& loop_;
+  Orphans& orphans_;
   std::array<Class, wire::kClasses> classes_;
   std::vector<InFlight> in_flight_;  // By the request's tag.
   bool refuses_relayed_ = false;

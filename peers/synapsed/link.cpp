@@ -103,30 +103,28 @@ void Link::give_up() {
 
 void Link::refuse_relayed() {
   refuses_relayed_ = true;
-  std::deque<Request>& waiting = classes_[wire::index_of(Traffic::kClient)].waiting;
-  for (Request& request : std::exchange(waiting, {})) {
-    if (is_relayed(request)) {
-      fail(std::move(request), false);
-    } else {
-      waiting.push_back(std::move(request));
-    }
-  }
+  fail_waiting(is_relayed);
 }
 
 void Link::abandon_relayed_reads() {
-  const auto is_read = [](const xseg::Request& each) { return is_relayed(each) && !each.writes(); };
-  Class& own = classes_[wire::index_of(Traffic::kClient)];
-  for (Sent& sent : own.sent) {
+  const auto is_read = [](const Request& each) { return is_relayed(each) && !each.writes(); };
+  for (Sent& sent : classes_[wire::index_of(Traffic::kClient)].sent) {
     if (!sent.request || !is_read(*sent.request)) continue;
     fail(std::move(*sent.request), true);
     sent.request.reset();
     sent.is_abandoned = true;
   }
-  for (xseg::Request& request : std::exchange(own.waiting, {})) {
-    if (is_read(request)) {
+  fail_waiting(is_read);
+}
+
+// Fails some of the clients' requests that wait.
+void Link::fail_waiting(bool (*is_chosen)(const Request&)) {
+  std::deque<Request>& waiting = classes_[wire::index_of(Traffic::kClient)].waiting;
+  for (Request& request : std::exchange(waiting, {})) {
+    if (is_chosen(request)) {
       fail(std::move(request), false);
     } else {
-      own.waiting.push_back(std::move(request));
+      waiting.push_back(std::move(request));
     }
   }
 }

@@ -70,6 +70,7 @@ class Link {
   };
 
   bool try_to_send(xseg::Traffic traffic, xseg::Request& request);
+  void fail_waiting(bool (*is_chosen)(const xseg::Request&));
   void close_if_drained();
   void send_waiting(xseg::Traffic traffic);
   void answer(const Sent& sent, xseg::Request request, xseg::Result result);

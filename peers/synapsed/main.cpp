@@ -53,6 +53,7 @@ class Program : public xseg::Program {
     // The port sets no request timeout, because the bridge has to know when a request that it
     // submitted can no longer take effect.
     return {.kind = "synapsed",
+            .lane_choice = xseg::LaneChoice::kByLink,
             .traits = xseg::kLeavesHost | xseg::kReports |
                       (conflicts_with_login() ? xseg::kConflictsWithLogin : 0U),
             .counters = {kCounters.begin(), kCounters.end()},
@@ -71,13 +72,17 @@ class Program : public xseg::Program {
         xseg::quoted(*port)));
   }
 
-  std::unique_ptr<xseg::Peer> make_peer(unsigned /*thread*/) override {
-    std::vector<int> sockets = listeners_.fds();
+  void publish(const xseg::Binding& binding) override {
+    shared_.emplace(binding, settings_, credentials_);
+  }
+
+  std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
+    std::vector<int> sockets = thread == 0 ? listeners_.fds() : std::vector<int>();
     for (const int socket : sockets) {
       settings_.tune(socket);  // Accepted sockets inherit the options.
       xseg::checked(::listen(socket, net::kDefaultBacklog), "listen for links");
     }
-    return std::make_unique<Bridge>(settings_, credentials_, std::move(sockets));
+    return std::make_unique<Bridge>(*shared_, thread, std::move(sockets));
   }
 
   void reload() override {
@@ -97,6 +102,7 @@ class Program : public xseg::Program {
   const xseg::Segment* segment_ = nullptr;
   Credentials credentials_;
   net::ListenerSet listeners_;
+  std::optional<Bridge::Shared> shared_;
 };
 
 }  // namespace

@@ -18,9 +18,8 @@ inline xseg::Manifest manifest() {
   using namespace xseg::types;
   return {
     .summary = "Makes a port on another host look local. Requests that are routed to it cross a "
-               "link, and those that come by a link go to --next. Its one thread keeps each link "
-               "in order, so for more threads start more bridges, on ports of their own.",
-    .has_one_thread = true,
+               "link, and those that come by a link go to --next. Each link is on one thread, "
+               "which keeps it in order.",
     .can_take_over = false,
     .groups = {
       {"Links between nodes", {"ring"}, {

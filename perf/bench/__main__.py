@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 from . import (capacity, chart, direct, distant, instructions, isolation, link, live, lua,
-               objects, ordinary, proxy, ring, ring_faults, ring_shares, speed, tracing, volumes)
+               objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares, speed,
+               tracing, volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import REFERENCE, Server
@@ -24,7 +25,8 @@ STORAGE_GROUPS = {group.__name__: group for group in (
     speed.floor, speed.pogocache, isolation.bystander, instructions.instructions,
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
-    ring.ring_speed, ring_faults.ring_failover, ring_shares.ring_shares, ring_shares.ring_zones,
+    ring.ring_speed, ring_faults.ring_failover, ring_partition.ring_partition,
+    ring_shares.ring_shares, ring_shares.ring_zones,
     ring.ring_moves, ring.ring_busy,
     lua.lua_calls, lua.lua_set, lua.lua_ordinary, lua.lua_delay,
     tracing.trace_instructions, tracing.trace_speed)}

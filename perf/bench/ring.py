@@ -23,9 +23,11 @@ SECONDS_TO_JOIN = 120
 
 
 class Ring:
-    def __init__(self, bench: Bench, stack: contextlib.ExitStack) -> None:
+    def __init__(self, bench: Bench, stack: contextlib.ExitStack, *access: str) -> None:
+        """`access` is --ring, and the other flags that both nodes and tools need."""
         self.bench, self.stack = bench, stack
-        self.place = f"file:{stack.enter_context(tempfile.TemporaryDirectory())}/ring.json"
+        self.access = access or (
+            "--ring", f"file:{stack.enter_context(tempfile.TemporaryDirectory())}/ring.json")
 
     def add(self, *flags: str, cores: Cores = None) -> Running:
         return self.stack.enter_context(self.start(*flags, cores=cores))
@@ -34,7 +36,7 @@ class Ring:
     def start(self, *flags: str, cores: Cores = None) -> Iterator[Running]:
         """Returns the node once it is a member or a spare. `flags` override the ones here."""
         with self.bench.start_skerry(
-                "-m", "1024", "-t", "1", "--ring", self.place, "--logfile", os.devnull,
+                "-m", "1024", "-t", "1", *self.access, "--logfile", os.devnull,
                 "--ring-listen", f"127.0.0.1:{servers.free_port()}", *flags, cores=cores) as node:
             deadline = time.monotonic() + SECONDS_TO_JOIN
             while not self._has_settled_with(node):
@@ -66,8 +68,7 @@ class Ring:
         subprocess.check_output([self.bench.bin / "xseg", "destroy", node.segment])
 
     def admin(self, *words: str) -> bytes:
-        return subprocess.check_output([self.bench.bin / "skerry", "ring", *words,
-                                        "--ring", self.place])
+        return subprocess.check_output([self.bench.bin / "skerry", "ring", *words, *self.access])
 
     def status(self) -> Any:
         return json.loads(self.admin("status", "--json"))

@@ -2,11 +2,11 @@
 
 import socket
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 from . import clients
 from .bench import Bench
-from .ring import Ring, start_ring
+from .ring import start_ring
 from .rows import NONE, Row, under
 from .servers import Running
 from .speed import KEYS, VALUE
@@ -14,8 +14,8 @@ from .speed import KEYS, VALUE
 COUNTERS = [b"counter%d" % number for number in range(256)]
 
 
-def _kill_under_writes(ring: Ring, entry: Running, victims: Sequence[Running]) -> tuple[float, int]:
-    """Increments counters and kills the victims. Returns the ms until every counter takes a write
+def fail_under_writes(entry: Running, fail: Callable[[], object]) -> tuple[float, int]:
+    """Increments counters and calls `fail`. Returns the ms until every counter takes a write
     again, and the acknowledged writes that were lost."""
     acknowledged = dict.fromkeys(COUNTERS, 0)
     lost = 0
@@ -36,11 +36,11 @@ def _kill_under_writes(ring: Ring, entry: Running, victims: Sequence[Running]) -
 
         for _ in range(100):
             raise_all()
-        killed_at = time.perf_counter()
-        ring.kill(victims)
+        failed_at = time.perf_counter()
+        fail()
         while not raise_all():
             time.sleep(0.01)
-        return 1000 * (time.perf_counter() - killed_at), lost
+        return 1000 * (time.perf_counter() - failed_at), lost
 
 
 def ring_failover(bench: Bench) -> Iterator[Row]:
@@ -49,7 +49,7 @@ def ring_failover(bench: Bench) -> Iterator[Row]:
         for _ in range(bench.rounds):
             with start_ring(bench, size, "-m", "256", zones=zones) as (ring, nodes):
                 bench.fill(nodes[:1], KEYS // 10, VALUE)
-                ms, lost = _kill_under_writes(ring, nodes[0], nodes[1::3])
+                ms, lost = fail_under_writes(nodes[0], lambda: ring.kill(nodes[1::3]))
                 results.append((ms, lost + KEYS // 10 - clients.count_held(nodes[0], KEYS // 10)))
         yield Row(f"from killing {name} to every key being served", "ms, the worst round",
                   [[max(ms for ms, _ in results)]], under(2000))
@@ -57,6 +57,6 @@ def ring_failover(bench: Bench) -> Iterator[Row]:
     waits = []
     for _ in range(bench.rounds):
         with start_ring(bench, 5, "-m", "64") as (ring, nodes):
-            waits.append(_kill_under_writes(ring, nodes[0], nodes[3:])[0])
+            waits.append(fail_under_writes(nodes[0], lambda: ring.kill(nodes[3:]))[0])
     yield Row("from killing two nodes of five to every key taking writes", "ms, the worst round",
               [[max(waits)]], under(12_000))

@@ -154,7 +154,7 @@ def new_ring(programs, etcd, tmp_path):
         store = etcd() if store == "etcd" else store
         place = f"file:{tmp_path}/ring.json" if store == "file" else f"etcd://{store.address}/test"
         rings.append(Ring(programs, ["--ring", place, *access],
-                          ["-t", 1, "--lease", lease, "--request-timeout", 600,
+                          ["--lease", lease, "--request-timeout", 600,
                            "--when-down", when_down, *flags]))
         return rings[-1]
 

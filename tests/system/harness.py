@@ -20,6 +20,8 @@ from pathlib import Path
 
 import pytest
 
+from bench.network import Network
+
 MAX_WAIT = 120  # Seconds. It only bounds how long a failure takes.
 
 # These have the same numbers on every architecture.
@@ -125,6 +127,11 @@ def stopped(pid):
             os.kill(pid, signal.SIGCONT)
 
 
+def stats_of(server, kind=b""):
+    with server.connect() as client:
+        return client.stats(kind)
+
+
 def namespace(flags, *command):
     """Returns a wrapper command that runs its arguments in new namespaces, or skips the test."""
     wrapper = ["unshare", *flags.split(), *([] if os.geteuid() == 0 else ["--map-root-user"]),
@@ -132,6 +139,12 @@ def namespace(flags, *command):
     if subprocess.run([*wrapper, "true"], capture_output=True).returncode != 0:
         pytest.skip("this machine allows no such namespace")
     return wrapper
+
+
+def network_of(hosts):
+    """Returns a Network, or skips the test."""
+    namespace("--net")
+    return Network(hosts)
 
 
 def small_shm(size):

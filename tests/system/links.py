@@ -48,7 +48,8 @@ class LinkEnd:
     def start_bridge(self, *flags):
         """With no flags, it reuses those of the last start."""
         self.flags = flags or self.flags
-        self.bridge = self.join(self.name, "synapsed", "bridge", *LONG_TIMEOUT, *self.flags)
+        self.bridge = self.join(self.name, "synapsed", "bridge", "-t", 3, *LONG_TIMEOUT,
+                                *self.flags)
 
     def listen(self, *flags, exported="cached"):
         self.link_port = free_port()

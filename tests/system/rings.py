@@ -87,8 +87,10 @@ class Node(Skerry):
         self.host, self.flags, self.options = host, flags, options
         self.ports = port, ring_port = ports or (free_port(), free_port())
         self.address = f"{host}:{port}"
+        threads = 1 + (len(ring.nodes) + 1) % 3  # So that most rings have nodes of each kind.
         super().__init__(ring.programs, ["-l", host, "--ring-listen", f"{host}:{ring_port}",
-                                         *ring.access, *ring.flags, *flags], port, **options)
+                                         "-t", threads, *ring.access, *ring.flags, *flags],
+                         port, **options)
 
     def connect(self):
         return Client(self.port, self.host)

@@ -8,9 +8,8 @@ import socket
 
 import pytest
 
-from harness import MAX_WAIT, accepts, free_port, needs_root, stopped, wait_until
+from harness import MAX_WAIT, accepts, free_port, needs_root, network_of, stopped, wait_until
 from links import LinkEnd
-from network import Network
 from rings import SHORT_LEASE
 from monitor_client import Monitor
 
@@ -291,7 +290,7 @@ def test_keys_are_kept_from_a_site_that_points_its_name_at_loopback(start, join,
 @pytest.mark.unsanitized
 @pytest.mark.parametrize("flags", [[], ["--http-keys"]])
 def test_keys_go_beyond_loopback_only_if_asked(start, join, flags):
-    with Network(0) as network:
+    with network_of(0) as network:
         monitor = Monitor(network.address)
         with_a_hot_key(start(*monitor.flags, *flags), join)
         assert keys_shown(monitor, Host="localhost") == (["secret"] if flags else

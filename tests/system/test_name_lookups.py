@@ -1,4 +1,4 @@
-"""A bridge's name look-ups, against a name server that the test runs."""
+"""The name look-ups of a bridge and a ring's node, against a name server that the test runs."""
 
 import contextlib
 import random
@@ -10,6 +10,7 @@ import pytest
 
 from harness import free_port, namespace, wait_until
 from links import LinkEnd
+from rings import contents, fill
 
 TYPES = {socket.AF_INET: 1, socket.AF_INET6: 28}
 
@@ -69,13 +70,18 @@ def dns():
 
 
 @pytest.fixture
-def near(start, join, dns, tmp_path):
-    """A bridge with no links, whose files in /etc are those in `tmp_path`."""
+def wrapper(dns, tmp_path):
+    """Runs a program whose files in /etc are those in `tmp_path`."""
     (tmp_path / "hosts").write_text("")
     (tmp_path / "nsswitch.conf").write_text("passwd: files\nhosts: files dns\n")
     (tmp_path / "resolv.conf").write_text(f"nameserver {dns.udp.getsockname()[0]}\n")
-    wrapper = namespace("--mount", "sh", "-c", 'for f in hosts nsswitch.conf resolv.conf; do '
-                        'mount --bind "$0/$f" /etc/$f || exit; done; exec "$@"', tmp_path)
+    return namespace("--mount", "sh", "-c", 'for f in hosts nsswitch.conf resolv.conf; do '
+                     'mount --bind "$0/$f" /etc/$f || exit; done; exec "$@"', tmp_path)
+
+
+@pytest.fixture
+def near(start, join, wrapper):
+    """A bridge with no links."""
     side = LinkEnd(start(), join)
     side.bridge = join(side.name, "synapsed", "bridge", wrapper=wrapper)
     return side
@@ -135,3 +141,17 @@ def test_an_unanswered_look_up_delays_no_other_link_and_no_stop(near, far, dns):
     near.xseg("ask", "bridge", "link", "close", 0)
     assert set(near.links()) == {1, 2}
     near.bridge.stop()
+
+
+def test_a_node_joins_once_its_name_resolves(new_ring, dns, wrapper):
+    ring = new_ring()
+    items = fill(ring.add(wrapper=wrapper), 100)
+
+    def add_record():
+        wait_until(lambda: dns.asked.count("late.test") > 2)
+        dns.records["late.test"] = "127.0.0.1"
+
+    threading.Thread(target=add_record).start()
+    late = ring.start("--advertise", "late.test", wrapper=wrapper)
+    wait_until(lambda: late.counter("members") == 2 and late.counter("cells_moving") == 0)
+    assert contents(late, items) == items

@@ -1,14 +1,18 @@
 """A ring's cells: even shares, the number of copies, and reads from the nearest copy."""
 
+import re
+from pathlib import Path
+
 import pytest
 
-from harness import wait_until
+from harness import stats_of, wait_until
 from rings import HistoryChecker, contents, fill, variants
 
 
-def stats_of(node):
-    with node.connect() as client:
-        return client.stats()
+def wakes_of(pid):
+    """How often each thread of a process has been given a core."""
+    return {task.name: int((task / "schedstat").read_text().split()[2])
+            for task in Path(f"/proc/{pid}/task").iterdir()}
 
 
 def copies_in(nodes):
@@ -71,3 +75,38 @@ def test_a_read_stays_in_its_zone_if_a_copy_is_there(new_ring, copies):
         return [other.counter("served") for other in others] == before
 
     wait_until(stays_in_zone)
+
+
+@pytest.mark.parametrize("flags", [(), ("-C",)], ids=["with CAS", "without"])
+def test_a_backup_gets_the_item_that_each_write_leaves(new_ring, flags):
+    ring = new_ring(*flags)
+    master, backup = ring.grow(2)
+    [key] = ring.keys_of("1")
+    writes = [b"set K 7 5000 2\r\n10", b"incr K 95", b"decr K 100", b"append K 0 0 1\r\n1",
+              b"touch K 9000", b"incr K 1", b"ms K 1 F3 T7000 E99\r\n4", b"md K x",
+              b"replace K 1 0 3\r\nnew", b"delete K", b"add K 2 3000 0\r\n",
+              b"set K 0 0 300000\r\n" + b"v" * 300_000, b"set K 0 -1 1\r\nv"]
+
+    def item_at(node):
+        """Each node reads its own copy. Returns the item, and its time to live."""
+        with node.connect() as client:
+            life = re.search(rb" t(-?\d+)", client.ask(b"mg %s t\r\n" % key))
+        return contents(node, [key]), int(life[1]) if life else 0
+
+    with master.connect() as client:
+        for write in writes:
+            client.ask(write.replace(b"K", key) + b"\r\n")
+            copy, life = item_at(backup)
+            assert item_at(master) == (copy, pytest.approx(life, abs=30)), write[:30]
+    assert master.counter("batches_from_writes") == (1 if flags else 8)
+
+
+def test_all_threads_of_the_replicator_and_the_bridge_take_part(new_ring):
+    ring = new_ring("-t", 2, "--copies", 1)
+    entry, *_ = ring.grow(3)
+    before = {port: wakes_of(pid) for port, pid in entry.peers().items()}
+    with entry.connect() as client:
+        assert all(client.set(b"key%d" % number, b"v") == b"STORED" for number in range(3000))
+    for port in "replicator", "synapsed":
+        after = wakes_of(entry.peers()[port])
+        assert sum(after[thread] - before[port][thread] > 300 for thread in after) == 2

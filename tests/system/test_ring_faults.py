@@ -6,8 +6,7 @@ import signal
 
 import pytest
 
-from harness import needs_root, stopped, wait_until
-from network import Network
+from harness import needs_root, network_of, stopped, wait_until
 from rings import SHORT_LEASE, HistoryChecker, contents, crash_together, fill, variants
 from traffic import UNAVAILABLE, Traffic
 
@@ -191,7 +190,7 @@ def test_a_ring_whose_nodes_all_ended_starts_again(new_ring, ending):
 @pytest.mark.parametrize("store", ["file", "etcd"])
 def test_a_node_that_is_cut_off_serves_nothing_stale(new_ring, etcd, tmp_path, store):
     (secret := tmp_path / "secret").write_text("correct horse battery staple\n")
-    with Network(3) as network:
+    with network_of(3) as network:
         store = etcd(host=network.address) if store == "etcd" else store
         ring = new_ring(store=store, lease=SHORT_LEASE, access=["--secret-file", secret])
         lonely, other, _ = nodes = [ring.add(host=host.address, wrapper=host.wrapper)

@@ -6,9 +6,8 @@ import time
 
 import pytest
 
-from harness import free_port, needs_root, store_command, wait_until
+from harness import free_port, needs_root, network_of, store_command, wait_until
 from monitor_client import Monitor
-from network import Network
 from rings import SHORT_LEASE, EtcdCluster, HistoryChecker, contents, crash_together, fill
 from traffic import UNAVAILABLE
 
@@ -21,7 +20,7 @@ SHORTEST_LEASE = 2
 @pytest.mark.parametrize("copies, fate", [(2, "cut off"), (3, "cut off"), (2, "dead")])
 def test_a_zone_is_lost_and_no_write_is(new_ring, tmp_path, copies, fate):
     (secret := tmp_path / "secret").write_text("correct horse battery staple\n")
-    with Network(3) as network, EtcdCluster(tmp_path, network.hosts) as store:
+    with network_of(3) as network, EtcdCluster(tmp_path, network.hosts) as store:
         ring = new_ring("--copies", copies, store=store, lease=SHORT_LEASE,
                         access=["--secret-file", secret])
         nodes = [ring.add("--zone", host.address, host=host.address, wrapper=host.wrapper)

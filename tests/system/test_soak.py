@@ -1,21 +1,16 @@
 """The checks of perf/soak pass what the manual allows, and nothing else."""
 
 import contextlib
-import sys
-from pathlib import Path
 
 import pytest
 
+from bench.soak import commands, gauges
+from bench.soak.client import CONFLICT, Client
+from bench.soak.connection import Reply
+from bench.soak.mix import SHARED
+from bench.soak.model import UNAVAILABLE, UNKNOWN, Event, Events, History, SharedCounter, Violation
 from harness import store_command
 from scripts import EXAMPLES
-
-sys.path.append(str(Path(__file__).parents[2] / "perf"))
-from bench.soak import commands, gauges  # noqa: E402
-from bench.soak.client import CONFLICT, Client  # noqa: E402
-from bench.soak.connection import Reply  # noqa: E402
-from bench.soak.mix import SHARED  # noqa: E402
-from bench.soak.model import (UNAVAILABLE, UNKNOWN, Event, Events, History,  # noqa: E402
-                              SharedCounter, Violation)
 
 pytestmark = pytest.mark.unsanitized
 
@@ -43,6 +38,22 @@ def test_an_unknown_outcome_happens_once_or_never_until_the_ring_has_healed():
     assert is_allowed("unknown", 1, 3) and is_allowed("unknown", "healed", 2)
     assert not is_allowed("unknown", 3) and not is_allowed("unknown", 2, 4)
     assert not is_allowed("unknown", 2, 2) and not is_allowed("unknown", "healed", 1, 3)
+
+
+def test_an_eviction_allows_a_miss_but_no_old_or_deleted_value():
+    get, delete = commands.get(b"k"), commands.delete(b"k")
+    value_1, value_2 = (get.effect(version)[0] for version in (1, 2))
+
+    def misses_in(*steps):
+        history = History(may_be_evicted=True)
+        for version in 1, 2:
+            history.check(commands.put(b"k", version), b"STORED")
+        return sum(history.check(*step) for step in steps)
+
+    assert misses_in((get, commands.MISS), (get, value_2), (delete, b"NOT_FOUND")) == 2
+    for steps in ([(get, commands.MISS), (get, value_1)], [(delete, b"NOT_FOUND"), (get, value_2)]):
+        with pytest.raises(Violation):
+            misses_in(*steps)
 
 
 @pytest.mark.parametrize("result, floor", [(2, 0), (1, 2), (4, 0)],

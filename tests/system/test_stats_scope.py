@@ -5,13 +5,8 @@ import contextlib
 import pytest
 
 from backends import keys_of, read_all, store_all
-from harness import stopped, wait_until
+from harness import stats_of, stopped, wait_until
 from rings import fill
-
-
-def stats_of(server, kind=b""):
-    with server.connect() as client:
-        return client.stats(kind)
 
 
 def sum_over(servers, name, kind=b""):

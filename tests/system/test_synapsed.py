@@ -588,7 +588,6 @@ def test_flags_that_cannot_work_are_refused(programs, tmp_path):
             (("--listen", everywhere, "--secret-file", ""), "not a loopback address"),
             (("--connect", everywhere), "not a loopback address"),
             (("--connect", ":1"), "no host"),
-            (("-t", 2), "one thread"),
             (("--congestion-control", "none"), "tcp_allowed_congestion_control"),
             (("--take-over",), "cannot take over"),
             (("--link-timeout", "0"), "at least 50ms"),

@@ -1,14 +1,11 @@
 """The arithmetic of perf/plot-trace."""
 
 import math
-import sys
-from pathlib import Path
 
 import pytest
 
-sys.path.append(str(Path(__file__).parents[2] / "perf"))
-from traceplot import figures  # noqa: E402
-from traceplot.samples import Sample, TraceError, from_origins, read  # noqa: E402
+from traceplot import figures
+from traceplot.samples import Sample, TraceError, from_origins, read
 
 HEADING = ("version,origin,thread,ok,received_ns,enqueued_ns,dequeued_ns,sent_ns,answered_ns,"
            "returned_ns,replied_ns,port,path,one_in,dropped_before\n")

@@ -26,7 +26,7 @@ constexpr auto kTraits = std::to_array<std::pair<xseg::Trait, std::string_view>>
     {xseg::kConflictsWithLogin, "conflicts_with_login"},
 });
 
-constexpr std::array kLaneChoices{"connection", "key", "sender", "object"};
+constexpr std::array kLaneChoices{"connection", "key", "sender", "object", "link"};
 
 std::vector<std::string_view> traits_of(const PortReport& port) {
   std::vector<std::string_view> names;

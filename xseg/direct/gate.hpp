@@ -9,7 +9,8 @@
 
 namespace xseg {
 
-// Lets direct reads skip this run for the keys, and the time, that it chooses. One thread calls it.
+// Lets direct reads skip this run for the keys, and the time, that it chooses. Calls must not
+// overlap.
 class Gate {
  public:
   // The positions from `first` to `last`. See GateFile.

@@ -43,7 +43,12 @@ enum class LaneChoice : uint8_t {
   kBySender,
   // As kByKey for requests on objects. All others go to thread 0, so they stay in order.
   kByObject,
+  kByLink,  // For a bridge. A request goes to the thread of its link: see `thread_for_link`.
 };
+
+constexpr unsigned thread_for_link(uint16_t link, size_t threads) {
+  return static_cast<unsigned>(link % threads);
+}
 
 // Returns the thread that serves a key at a port with LaneChoice::kByKey.
 constexpr unsigned thread_for(KeyHash hash, size_t threads) {

@@ -116,6 +116,7 @@ class OutboundLanes {
   }
 
   size_t lane_for(const Slot& slot) const {
+    if (lane_choice_ == LaneChoice::kByLink) return thread_for_link(slot.link, lanes_.size());
     if (lane_choice_ == LaneChoice::kByStream || slot.op == Op::kPing)
       return (size_t{slot.stream} + raw(slot.path.front())) % lanes_.size();
     const bool is_by_key =

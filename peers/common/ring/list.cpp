@@ -56,6 +56,12 @@ size_t List::live_members() const {
   return static_cast<size_t>(std::ranges::count_if(members, &Member::is_live));
 }
 
+bool List::has_live(const Member& member) const {
+  const std::optional<size_t> index = find(member.id);
+  return index && members[*index].is_live() &&
+         members[*index].contact.token == member.contact.token;
+}
+
 bool List::has_handed_over(Token token) const {
   const auto former = std::ranges::find(former_members, token, &FormerMember::token);
   return former != former_members.end() && former->was_handed_over;

@@ -182,6 +182,8 @@ struct List {
   // Every listed node that has not failed: the members, and then the spares.
   std::vector<Contact> contacts() const;
   size_t live_members() const;
+  // Whether a member of another version of the list is a live member of this one.
+  bool has_live(const Member& member) const;
   // Whether a node that is not a member removed itself, rather than being removed as dead.
   bool has_handed_over(Token token) const;
 

@@ -27,7 +27,7 @@ void Chains::add(JournalEntry& entry) {
   }
   const std::optional<StreamId> id = stream_for(cell);
   if (!id) return journal_.confirm(entry);
-  streams_.try_emplace(*id, context_, context_.view.contact_of(id->first), id->second)
+  streams_.try_emplace(*id, context_, journal_, context_.view.contact_of(id->first), id->second)
       .first->second.push(entry);
 }
 

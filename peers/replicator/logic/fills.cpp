@@ -59,7 +59,7 @@ void Fills::on_view() {
     return receivers.erase(view.list->find(fill.keys.to().token).value_or(View::kNone)) == 0;
   });
   for (const size_t member : receivers)
-    fills_.push_back({.keys = {context_, view.contact_of(member), StreamKind::kFill}});
+    fills_.push_back({.keys = {context_, journal_, view.contact_of(member), StreamKind::kFill}});
 }
 
 void Fills::restart(Fill& fill) {

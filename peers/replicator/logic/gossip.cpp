@@ -25,7 +25,13 @@ void Gossip::on_heard(const Sender& sender) {
 void Gossip::compare_soon(const std::string& address) {
   if (context_.now < next_comparison_) return;
   next_comparison_ = context_.now + kRetryDelay;
-  if (!address.empty()) context_.send(address, {});
+  compare_with_ = address;
+}
+
+void Gossip::compare() {
+  const std::optional<std::string> address = std::exchange(compare_with_, std::nullopt);
+  if (!address) return;
+  if (!address->empty()) context_.send(*address, {});
   send_heartbeat();
 }
 

@@ -24,6 +24,8 @@ struct ClientOp : xtypes::ListHook<ClientOp> {
   bool needs_master = false;   // It is a read that no backup may serve. The Node may set this too.
   Version version = 0;         // The list version of the node that relayed it here, or zero.
   xseg::Seconds flush_at = xseg::kNever;
+  // Set before Node::on_executed: the write and its result tell all of the item's new state.
+  bool has_state = false;
 
   // The Node sets these fields.
   uint64_t sequence = 0;  // The order of arrival.
@@ -93,6 +95,10 @@ class Host {
   // `keys`, and the other kinds are of `ranges`. Callback: on_batch_done, within a bounded time.
   virtual void send_batch(const std::string& address, const BatchHeader& header,
                           std::span<const std::string_view> keys, const ring::RangeSet& ranges) = 0;
+  // As `send_batch` for kKeys, but takes the states from writes that `has_state` and are not yet
+  // answered. So it may overtake a batch that is still being built.
+  virtual void send_writes(const std::string& address, const BatchHeader& header,
+                           std::span<const ClientOp* const> writes) = 0;
   // Fails all that is in flight to a dead node, as soon as possible.
   virtual void disconnect(const ring::Contact& node) = 0;
 

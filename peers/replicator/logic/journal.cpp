@@ -38,7 +38,14 @@ bool Journal::has_entry_in(const ring::RangeSet& ranges) const {
                              [&](const Entry& entry) { return ranges.contains(entry.hash); });
 }
 
-// Only this thread writes the count. The release orders its fall after the confirmation.
+// Any later write of the key would be unconfirmed too, since entries are confirmed in order.
+bool Journal::has_current_state(const Entry& entry) const {
+  return entry.op != nullptr && entry.op->has_state && entry.version == context_.view.version &&
+         entry.flush == context_.state.flushes.due &&
+         count_of(entry.hash).load(std::memory_order_relaxed) == 1;
+}
+
+// Only the Node writes the count. The release orders its fall after the confirmation.
 void Journal::change_count(Hash hash, int change) const {
   std::atomic<uint32_t>& count = count_of(hash);
   count.store(count.load(std::memory_order_relaxed) + static_cast<uint32_t>(change),
@@ -73,6 +80,8 @@ void Journal::mark_dirty(Entry& entry, std::vector<DirtyKey*>& free, std::string
 
 void Journal::begin(ClientOp& op, bool may_change) {
   op.entry = &add_entry(op.hash);
+  op.entry->version = context_.view.version;
+  op.entry->flush = context_.state.flushes.due;
   if (may_change) mark_dirty(*op.entry, free_written_, op.key);
 }
 

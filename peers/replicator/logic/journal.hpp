@@ -28,6 +28,9 @@ struct JournalEntry : xtypes::ListHook<JournalEntry> {
   ClientOp* op = nullptr;         // The op to answer when the entry is confirmed, if any.
   std::shared_ptr<ReceivedBatch> batch{};
   size_t fills = 0;  // How many have yet to send it.
+  // The list's version and the last flush, when its op began.
+  Version version = 0;
+  uint64_t flush = 0;
 };
 
 // The replication log. It lists the keys that have changed on this node, in order, until every node
@@ -51,6 +54,8 @@ class Journal {
   bool is_unconfirmed(Hash hash) const {
     return !entries_.empty() && count_of(hash).load(std::memory_order_relaxed) != 0;
   }
+  // Whether the entry's op has the state that the cache would now give for its key.
+  bool has_current_state(const Entry& entry) const;
   bool empty() const { return entries_.empty(); }
   size_t capacity() const { return context_.memory.written_keys.size(); }
   bool has_space() const { return !free_written_.empty(); }
@@ -68,6 +73,7 @@ class Journal {
 
   // The entries that were appended since this was last cleared. The caller clears it.
   std::vector<Entry*>& appended() { return appended_; }
+  bool has_appended() const { return !appended_.empty(); }
   // The unconfirmed entries, in order.
   std::vector<Entry*> unconfirmed();
   // Confirms an entry, and frees it unless a fill needs it.

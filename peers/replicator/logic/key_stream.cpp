@@ -40,6 +40,7 @@ void KeyStream::send_next() {
   // The receiver has to find DirtyKeys for all keys of a batch, beside those of other senders.
   const size_t most_keys = std::min(kMaxKeysInBatch, context_->memory.received_keys.size() / 2);
   std::vector<std::string_view> keys;
+  std::vector<const ClientOp*> writes;
   std::array<uint16_t, 256> places{};  // By hash, where in `keys` the last such key was put.
   Batch batch{.sent_at = context_->now, .is_confirmed = kind_ != StreamKind::kToMiddleHolder};
   for (; sent_ + batch.entries < queue_.size() && keys.size() < most_keys; ++batch.entries) {
@@ -49,6 +50,7 @@ void KeyStream::send_next() {
     if (place < keys.size() && keys[place] == entry.dirty_key->text()) continue;
     place = static_cast<uint16_t>(keys.size());
     keys.push_back(entry.dirty_key->text());
+    if (journal_->has_current_state(entry)) writes.push_back(entry.op);
     batch.starts.push_back(static_cast<uint32_t>(batch.entries));
   }
   sent_ += batch.entries;
@@ -56,11 +58,17 @@ void KeyStream::send_next() {
     (is_sending() ? in_flight_.back().entries : delivered_) += batch.entries;
     return;
   }
-  const uint64_t number = batch.number = context_->next_number();
+  batch.number = context_->next_number();
+  batch.is_from_writes =
+      writes.size() == keys.size() && std::ranges::all_of(in_flight_, [](const Batch& earlier) {
+        return earlier.is_from_writes || earlier.is_applied;
+      });
+  const BatchHeader header{context_->as_sender(), to_.token, batch.number, kind_};
   in_flight_.push_back(std::move(batch));
   if (sent_ != queue_.size()) context_->wake_by(context_->now + kBetweenBatches);
-  context_->host.send_batch(to_.address, {context_->as_sender(), to_.token, number, kind_}, keys,
-                            {});
+  if (in_flight_.back().is_from_writes)
+    return context_->host.send_writes(to_.address, header, writes);
+  context_->host.send_batch(to_.address, header, keys, {});
 }
 
 JournalEntry* KeyStream::take_delivered() {

@@ -12,10 +12,12 @@ namespace replicator {
 //     later one. So an older state never overwrites a newer one.
 //  3. A few batches may be in flight, but not within a short time of each other. So the changes of
 //     a busy node share batches, and a distant receiver costs a write one round trip.
+//  4. A batch is built from its writes, with no request to the cache, if they all have their keys'
+//     current states, and it cannot overtake a batch that is being built.
 class KeyStream {
  public:
-  KeyStream(Context& context, ring::Contact to, StreamKind kind)
-      : context_(&context), to_(std::move(to)), kind_(kind) {}
+  KeyStream(Context& context, const Journal& journal, ring::Contact to, StreamKind kind)
+      : context_(&context), journal_(&journal), to_(std::move(to)), kind_(kind) {}
 
   const ring::Contact& to() const { return to_; }
   // The entries that are not delivered.
@@ -40,6 +42,7 @@ class KeyStream {
     size_t entries = 0;
     std::vector<uint32_t> starts{};  // For each of its keys, the first of its entries that has it.
     Time sent_at{};
+    bool is_from_writes = false;
     bool is_applied = false;
     bool is_confirmed = false;
   };
@@ -48,6 +51,7 @@ class KeyStream {
   void rewind();
 
   Context* context_;
+  const Journal* journal_;
   ring::Contact to_;
   StreamKind kind_;
   std::deque<JournalEntry*> queue_;

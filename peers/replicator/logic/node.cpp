@@ -23,9 +23,14 @@ void Node::leave() {
 
 // Gossip asks for a round at every heartbeat, so a longer gap means that the process stalled.
 void Node::set_time(Time now, xseg::Seconds wall_time) {
-  if (now > context_.now + context_.lease() / 4) context_.awake_since = now;
-  context_.now = now;
-  context_.wall_time = wall_time;
+  if (now > round_began_ + context_.lease() / 4) context_.awake_since = now;
+  round_began_ = now;
+  advance_time(now, wall_time);
+}
+
+bool Node::needs_round() const {
+  return journal_.has_appended() || gossip_.must_compare() || router_.has_waiting() ||
+         !cache_.is_ready() || context_.pause() != Pause::kNone;
 }
 
 Time Node::end_round() {
@@ -58,6 +63,7 @@ void Node::run_components() {
   instances_.on_turn();
   committer_.on_turn();
   router_.on_turn();
+  gossip_.compare();
   flushes_.on_turn();
   gate_.on_turn();
   if (!admission_.is_open() || leases_.has_fences() || context_.pause() != Pause::kNone) return;
@@ -164,10 +170,7 @@ void Node::disconnect_failed_members(const ring::List& old) {
   const ring::List& list = *context_.view.list;
   for (const ring::Member& member : old.members) {
     const Token token = member.contact.token;
-    const std::optional<size_t> index = list.find(member.id);
-    const bool is_live =
-        index && list.members[*index].contact.token == token && list.members[*index].is_live();
-    if (member.is_live() && !is_live && token != context_.state.token &&
+    if (member.is_live() && !list.has_live(member) && token != context_.state.token &&
         !list.has_handed_over(token))
       context_.host.disconnect(member.contact);
   }

@@ -6,10 +6,12 @@
 
 namespace replicator {
 
-// One node of a ring, as a state machine with no I/O and no clock. Only one thread may call it.
+// One node of a ring, as a state machine with no I/O and no clock. Calls must not overlap.
 //
 // In each round, the Host calls `set_time`, then any event methods, and then `end_round`. It must
 // read the time after those events arrived. Host's comments say which callback answers each call.
+// Between rounds, the Host may also call `advance_time` and then the methods for clients' ops. The
+// Node then calls only the Host's methods for such ops.
 //
 // The Node passes events on to its components. A component's `on_view` is called when the node
 // adopts a new list, and its `on_turn` at the end of every round.
@@ -45,6 +47,12 @@ class Node {
   LoadMonitor& load_monitor() { return monitor_; }
 
   void set_time(Time now, xseg::Seconds wall_time);
+  void advance_time(Time now, xseg::Seconds wall_time) {
+    context_.now = now;
+    context_.wall_time = wall_time;
+  }
+  // Whether clients' ops have left work that should not wait for the time that `end_round` gave.
+  bool needs_round() const;
   // Does all the work that is possible now. Returns the latest time for the next round.
   Time end_round();
 
@@ -116,6 +124,7 @@ class Node {
   Autoscaler autoscaler_{context_, monitor_, leases_, instances_};
   MembershipPolicy policy_{context_, leases_, fills_, autoscaler_};
   MembershipCommitter committer_{context_, policy_, cache_, journal_, gate_};
+  Time round_began_ = context_.now;
   Time next_sweep_{};  // When to look for ops that have timed out in the journal.
 };
 

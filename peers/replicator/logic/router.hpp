@@ -35,6 +35,7 @@ class Router {
   void on_finished(ClientOp& op, OpStatus status);
   // A backup has read an item that the op would have to change.
   void on_needs_master(ClientOp& op);
+  bool has_waiting() const { return !waiting_.empty(); }
   void on_view();
   // Routes the waiting ops again, in the order of their arrival.
   void on_turn();

@@ -12,6 +12,7 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from .. import clients
 from ..bench import Bench
 from ..ring import Ring
 from ..rows import head_of, line_of
@@ -19,6 +20,8 @@ from . import gauges
 from .cluster import Cluster
 from .gauges import Reading
 from .model import Violation
+
+MOST_EVICTED = 0.05  # The share of the commands that may find their item evicted.
 
 
 def read_arguments() -> argparse.Namespace:
@@ -30,6 +33,8 @@ def read_arguments() -> argparse.Namespace:
                         help="what decides the commands and the events; default 1")
     parser.add_argument("--lease", metavar="TIME",
                         help="the ring's, for a machine that is too busy for the default")
+    parser.add_argument("--no-evictions", action="store_true",
+                        help="leaves the caches far from full, so that every miss is a fault")
     return parser.parse_args()
 
 
@@ -51,6 +56,15 @@ def soak(cluster: Cluster, minutes: float) -> Mapping[str, Sequence[Reading]]:
     return readings
 
 
+def check_evictions(cluster: Cluster) -> None:
+    """The caches must have been full, and must still have kept most of the items that are read."""
+    evictions = [int(clients.stats(node)["evictions"]) for node in cluster.lasting().values()]
+    counts = cluster.load.counts()
+    print(f"The lasting nodes evicted {' and '.join(f'{each:,}' for each in evictions)} items.")
+    if min(evictions) == 0 or counts["evicted"] > MOST_EVICTED * counts["replies"]:
+        raise Violation(f"{counts['evicted']:,} of {counts['replies']:,} found their item evicted")
+
+
 def print_counts(counts: Mapping[str, int]) -> None:
     print(", ".join(f"{name}: {count:,}" for name, count in sorted(counts.items())))
 
@@ -68,17 +82,20 @@ def print_trends(readings: Mapping[str, Sequence[Reading]]) -> bool:
 
 def main() -> int:
     arguments = read_arguments()
-    # Nothing is evicted from this much. No request times out before the ring has decided on it.
+    # The checked items fit in this much. No request times out before the ring has decided on it.
     flags = ["-m", "64", "-t", "2", "--request-timeout", "0"]
     flags += ["--lease", arguments.lease] if arguments.lease else []
     logs = Path(tempfile.mkdtemp(prefix="skerry-soak-"))
     print(f"The nodes' logs are in {logs}, and stay there after a failure. Each round's line has, "
           f"for two nodes: {'; '.join(gauges.MAX_RISE)}.", file=sys.stderr)
     with contextlib.ExitStack() as stack:
-        cluster = Cluster(Ring(Bench.plain(arguments.bin), stack), flags, logs, arguments.seed)
+        cluster = Cluster(Ring(Bench.plain(arguments.bin), stack), flags, logs, arguments.seed,
+                          evicts=not arguments.no_evictions)
         try:
             with cluster.load:
                 readings = soak(cluster, arguments.minutes)
+            if not arguments.no_evictions:
+                check_evictions(cluster)
         except (Violation, TimeoutError, subprocess.CalledProcessError) as failure:
             last = ", ".join(event.name for event in cluster.load.events.all[-3:])
             raise SystemExit(f"perf/soak: {failure}\nThe last events were: {last}.")

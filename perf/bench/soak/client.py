@@ -16,11 +16,11 @@ CONFLICT = b"0 ERROR_CONFLICT"
 
 class Client:
     def __init__(self, number: int, seed: int, events: Events,
-                 shared: Mapping[Command, SharedCounter]) -> None:
+                 shared: Mapping[Command, SharedCounter], evicts: bool = False) -> None:
         self.events, self.shared = events, shared
         self.draws = random.Random(f"{seed} {number}")
         self.mix = Mix(self.draws, number)
-        self.histories: dict[bytes, History] = collections.defaultdict(History)
+        self.histories: dict[bytes, History] = collections.defaultdict(lambda: History(evicts))
         self.unsettled: set[History] = set()
         # By TCP port, each with the mark of `events` at the time when it was opened.
         self.connections: dict[int, tuple[Connection, int]] = {}
@@ -86,7 +86,7 @@ class Client:
             self._check_error(request, command, reply.text, mark)
             return False
         if command not in self.shared:
-            self.histories[command.item].check(command, reply.text)
+            self.counts["evicted"] += self.histories[command.item].check(command, reply.text)
             if reply.token:
                 self.mix.tokens[command.item] = reply.token, int(reply.text.split(b" ", 1)[0])
         elif (result := reply.text.removeprefix(b"0 ")).isdigit():

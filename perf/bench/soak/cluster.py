@@ -36,11 +36,12 @@ class Node:
 
 
 class Cluster:
-    def __init__(self, ring: Ring, flags: Sequence[str], logs: Path, seed: int) -> None:
+    def __init__(self, ring: Ring, flags: Sequence[str], logs: Path, seed: int,
+                 evicts: bool) -> None:
         self.ring, self.bench, self.flags, self.logs = ring, ring.bench, flags, logs
         self.draws = random.Random(seed)
         self.nodes = [self._start(free_port()) for _ in range(3)]
-        self.load = Load([node.port for node in self.nodes], seed)
+        self.load = Load([node.port for node in self.nodes], seed, evicts)
         self.tap: tuple[Node, str, subprocess.Popen[bytes]] | None = None
         ring.stack.callback(self._end_tap)
 

@@ -49,6 +49,11 @@ def put(key: bytes, version: int) -> Command:
     return Command(key, _store(b"set", key, version), lambda _: (b"STORED", version))
 
 
+def fill(key: bytes, value: bytes) -> Command:
+    return Command(key, b"set %s 0 0 %d\r\n%s\r\n" % (key, len(value), value),
+                   lambda _: (b"STORED", 0))
+
+
 def swap(key: bytes, version: int, token: int, read_version: int) -> Command:
     """`token` is the CAS value that came with `read_version`."""
     return Command(key, _store(b"cas", key, version, b" %d" % token), lambda state: (

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import itertools
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -14,18 +15,23 @@ from .mix import SHARED
 from .model import Events, SharedCounter, Violation
 
 CLIENTS = 4
+# Values that are never read keep the caches full: about 100 MB at first, and then 4 MB a second.
+FILLER = b"f" * 4000
+FIRST_FILLERS, FILLERS_PER_TENTH = 25_000, 100
 
 
 class Load:
     """Runs for a `with` block. Its waits re-raise any error that a client has found."""
 
-    def __init__(self, ports: Sequence[int], seed: int) -> None:
+    def __init__(self, ports: Sequence[int], seed: int, evicts: bool) -> None:
         self.ports = ports  # Replace it to change it.
         self.events = Events()
         shared = {command: SharedCounter() for command in SHARED}
-        self.clients = [Client(number, seed, self.events, shared) for number in range(CLIENTS)]
+        self.clients = [Client(number, seed, self.events, shared, evicts)
+                        for number in range(CLIENTS)]
+        self.evicts = evicts
         self.served = [0] * CLIENTS  # Batches with no failure.
-        self.sending = [threading.Lock() for _ in range(CLIENTS)]
+        self.sending = [threading.Lock() for _ in range(CLIENTS + 1)]
         self.may_send = threading.Event()
         self.is_ending = False
 
@@ -33,8 +39,10 @@ class Load:
         with contextlib.closing(Connection(self.ports[0])) as connection:
             list(connection.exchange([[commands.start_counter(SHARED[0].item)]], b"get"))
         self.may_send.set()
-        self.threads = ThreadPoolExecutor(CLIENTS)
+        self.threads = ThreadPoolExecutor(CLIENTS + 1)
         self.runs = [self.threads.submit(self._run, number) for number in range(CLIENTS)]
+        if self.evicts:
+            self.runs.append(self.threads.submit(self._keep_full))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -83,6 +91,15 @@ class Load:
             if run.done():
                 run.result()
         return True
+
+    def _keep_full(self) -> None:
+        keys, count = itertools.count(), FIRST_FILLERS
+        while self.may_send.wait() and not self.is_ending:
+            sets = [[commands.fill(b"filler-%d" % next(keys), FILLER)] for _ in range(count)]
+            with self.sending[CLIENTS], contextlib.closing(Connection(self.ports[0])) as connection:
+                list(connection.exchange(sets, b"get"))
+            count = FILLERS_PER_TENTH
+            time.sleep(0.1)
 
     def _run(self, number: int) -> None:
         while self.may_send.wait() and not self.is_ending:

@@ -16,13 +16,17 @@ class Violation(Exception):
 
 
 class History:
-    """An item that one client uses, through any node. It is linearizable, and never evicted.
+    """An item that one client uses, through any node. It is linearizable.
+
+    If it `may_be_evicted`, any command may find it absent. Another copy may still have it then,
+    unless the command has changed the item on all copies.
 
     A write whose outcome is unknown takes effect once or never, at any time until `settle`. So the
     item is in one of several *cases*: a state, and the writes that may still take effect.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, may_be_evicted: bool = False) -> None:
+        self.may_be_evicted = may_be_evicted
         self.cases: set[tuple[State, frozenset[Command]]] = {(None, frozenset())}
         self.unknowns = 0
 
@@ -35,19 +39,28 @@ class History:
         self.cases = {(state, frozenset()) for state, _ in self.cases}
         self.unknowns = 0
 
-    def check(self, command: Command, reply: bytes) -> None:
+    def check(self, command: Command, reply: bytes) -> bool:
+        """Returns whether only an eviction explains the reply."""
         self._apply_late_writes()
-        outcomes = [(command.effect(state), late) for state, late in self.cases]
-        fitting = {(state, late) for (expected, state), late in outcomes if expected == reply}
+        fitting = {(after, late) for state, late in self.cases
+                   for expected, after in self._outcomes(command, state) if expected == reply}
         if not fitting:
             raise Violation(f"{command.text[:60]!r} got {reply[:80]!r} of {len(reply)} bytes, "
                             f"in the states {({state for state, _ in self.cases})}")
+        was_evicted = all(command.effect(state)[0] != reply for state, _ in self.cases)
         self.cases = fitting
+        return was_evicted
+
+    def _outcomes(self, command: Command, state: State) -> Iterator[tuple[bytes, State]]:
+        yield command.effect(state)
+        if self.may_be_evicted:
+            reply, after = command.effect(None)
+            yield reply, state if command.is_get and after is None else after
 
     def _apply_late_writes(self) -> None:
         fresh = self.cases
-        while fresh := {(write.effect(state)[1], late - {write})
-                        for state, late in fresh for write in late} - self.cases:
+        while fresh := {(after, late - {write}) for state, late in fresh for write in late
+                        for _, after in self._outcomes(write, state)} - self.cases:
             self.cases |= fresh
 
 

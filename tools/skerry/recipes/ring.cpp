@@ -122,7 +122,8 @@ std::string add_ring(Plan& plan, const ClientAddresses& clients) {
   bridge.config.set("name", address);
   bridge.config.set("max-item-size",
                     std::to_string(std::min(2 * largest, xseg::limits::kValueBytes)));
-  plan.transport_bytes += 2 * xseg::transport_bytes_for(1, largest, 2);
+  const auto threads = settings.number<unsigned>("threads");
+  plan.transport_bytes += 2 * xseg::transport_bytes_for(threads, largest, 2 * threads);
 
   const bool is_plain = !settings.has("secret-file") && !settings.has("ring-cert");
   if (is_plain && clients.needs_login && settings.has("insecure")) {

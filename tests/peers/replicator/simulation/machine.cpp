@@ -116,6 +116,18 @@ void Machine::post(World::Event event) {
   run_round();
 }
 
+void Machine::post_for_client(World::Event event) {
+  if (!node_ || !inbox_.empty() || world_.now() < stopped_until_ || world_.draws.one_in(2))
+    return post(std::move(event));
+  try {
+    node_->advance_time(clock(), wall_time());
+    event();
+  } catch (const Killed&) {
+    return kill_process(5ms);
+  }
+  if (node_->needs_round()) world_.after(world_.time_up_to(100us), for_this_process([] {}));
+}
+
 World::Event Machine::for_this_process(World::Event event) {
   return [this, process = process_, event = std::move(event)] {
     if (process == process_) post(event);
@@ -158,7 +170,8 @@ void Machine::request(const Command& command, ring::Version version, Reply reply
   request.may_miss = command.may_miss;
   request.version = version;
   request.flush_at = command.flush_at;
-  post([this, &request] { node_->on_client_op(request); });
+  const auto submit = [this, &request] { node_->on_client_op(request); };
+  command.action == Action::kFlush ? post(submit) : post_for_client(submit);
 }
 
 void Machine::allow_direct_reads(const ring::RangeSet& keys, Time until) {
@@ -220,7 +233,7 @@ void Machine::end_relay(uint64_t id, Outcome outcome) {
   Request& request = *relay.mapped().request;
   if (outcome.status != OpStatus::kServed && !request.may_write) outcome = {OpStatus::kUnavailable};
   request.outcome = outcome;
-  post([this, &request] {
+  post_for_client([this, &request] {
     node_->on_relayed(request, request.outcome.status == OpStatus::kUnavailable);
   });
 }

@@ -98,6 +98,8 @@ class Machine final : private replicator::Host {
   void send(const std::string& address, const replicator::Message& message) override;
   void send_batch(const std::string& address, const replicator::BatchHeader& header,
                   std::span<const std::string_view> keys, const ring::RangeSet& ranges) override;
+  void send_writes(const std::string& address, const replicator::BatchHeader& header,
+                   std::span<const replicator::ClientOp* const> writes) override;
   void disconnect(const ring::Contact& node) override;
   void load_list() override;
   void store_list(ListPointer list) override;
@@ -112,6 +114,8 @@ class Machine final : private replicator::Host {
   void post(World::Event event);
   // Wraps an event so that it is dropped if the current process has ended by the time it runs.
   World::Event for_this_process(World::Event event);
+  // Posts an event of a client's op. It may come between rounds, as from a further thread.
+  void post_for_client(World::Event event);
   void run_round();
   // Counts a call on the Host, and throws Killed if the process is to die now.
   void count_call();
@@ -123,6 +127,7 @@ class Machine final : private replicator::Host {
   Outcome apply(const Command& command);
   Progress drop_step(const ring::RangeSet& ranges, uint64_t cursor);
   void pack(Batch& batch, const std::vector<size_t>& keys);
+  void transmit(const std::string& address, const Batch& batch, uint64_t process);
   void receive(const Batch& batch, const std::function<void(Progress)>& reply);
   void ask_store(std::function<World::Event()> work);
 

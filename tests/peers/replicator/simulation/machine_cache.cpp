@@ -25,11 +25,13 @@ uint64_t scan_step(const ring::RangeSet& ranges, uint64_t cursor, Visit visit) {
 // The work is done even if the process has ended. Lanes overtake each other.
 void Machine::in_cache(size_t lane, std::function<World::Event()> work) {
   lanes_[lane] = std::max(lanes_[lane], world_.now() + world_.latency());
-  world_.at(lanes_[lane], [this, token = state_.token, process = process_, work = std::move(work)] {
-    if (token != state_.token) return;
-    World::Event event = work();
-    if (process == process_) post(std::move(event));
-  });
+  world_.at(lanes_[lane],
+            [this, lane, token = state_.token, process = process_, work = std::move(work)] {
+              if (token != state_.token) return;
+              World::Event event = work();
+              if (process != process_) return;
+              lane == kLaneWithoutKey ? post(std::move(event)) : post_for_client(std::move(event));
+            });
   count_call();
 }
 
@@ -62,6 +64,8 @@ void Machine::execute(replicator::ClientOp& op) {
     return [this, &request, outcome = apply(command)] {
       const bool is_refused = request.command.action == Action::kAdd && outcome.found != kAbsent;
       request.outcome = outcome;
+      request.has_state = outcome.status == OpStatus::kServed && request.may_write && !is_refused &&
+                          !world_.draws.one_in(8);
       node_->on_executed(request, request.may_write && !is_refused);
     };
   });
@@ -129,15 +133,36 @@ void Machine::pack(Batch& batch, const std::vector<size_t>& keys) {
   }
 }
 
-// A batch that has timed out may still arrive, even after later ones.
 void Machine::send_batch(const std::string& address, const replicator::BatchHeader& header,
                          std::span<const std::string_view> keys, const ring::RangeSet& ranges) {
-  Machine& remote = world_.machine_at(address);
   std::vector<size_t> numbers;
   for (const std::string_view key : keys) numbers.push_back(key_named(key));
+  if (header.stream == replicator::StreamKind::kFill) world_.on_fill();
+  in_cache(kLaneWithoutKey, [this, address, header, ranges, numbers, process = process_] {
+    Batch batch{header, ranges};
+    pack(batch, numbers);
+    transmit(address, batch, process);
+    return [] {};
+  });
+}
+
+void Machine::send_writes(const std::string& address, const replicator::BatchHeader& header,
+                          std::span<const replicator::ClientOp* const> writes) {
+  Batch batch{header, {}};
+  batch.progress = world_.draws.one_in(4) ? world_.draws.between(1, writes.size()) : writes.size();
+  for (const replicator::ClientOp* const write : writes.first(batch.progress)) {
+    const Command& command = static_cast<const Request*>(write)->command;
+    batch.states.emplace_back(command.key, command.value);
+  }
+  transmit(address, batch, process_);
+  count_call();
+}
+
+// A batch that has timed out may still arrive, even after later ones.
+void Machine::transmit(const std::string& address, const Batch& batch, uint64_t process) {
+  Machine& remote = world_.machine_at(address);
   const auto is_over = std::make_shared<bool>(false);
-  const auto complete = [this, is_over, process = process_,
-                         number = header.number](Progress progress) {
+  const auto complete = [this, is_over, process, number = batch.header.number](Progress progress) {
     if (process != process_ || std::exchange(*is_over, true)) return;
     post([this, number, progress] { node_->on_batch_done(number, progress); });
   };
@@ -146,18 +171,12 @@ void Machine::send_batch(const std::string& address, const replicator::BatchHead
       complete(is_open ? progress : std::nullopt);
     });
   };
-  if (header.stream == replicator::StreamKind::kFill) world_.on_fill();
-  in_cache(kLaneWithoutKey, [this, &remote, address, header, ranges, numbers, complete, reply] {
-    Batch batch{header, ranges};
-    pack(batch, numbers);
-    ++world_.messages;
-    world_.after(world_.injects_fault(100) ? world_.time_up_to(2s) : world_.latency(),
-                 [this, &remote, address, batch, reply] {
-                   if (reaches(address)) remote.receive(batch, reply);
-                 });
-    world_.after(500ms, [complete] { complete(std::nullopt); });
-    return [] {};
-  });
+  ++world_.messages;
+  world_.after(world_.injects_fault(100) ? world_.time_up_to(2s) : world_.latency(),
+               [this, &remote, address, batch, reply] {
+                 if (reaches(address)) remote.receive(batch, reply);
+               });
+  world_.after(500ms, [complete] { complete(std::nullopt); });
 }
 
 void Machine::receive(const Batch& batch, const std::function<void(Progress)>& reply) {

@@ -4,21 +4,21 @@ import contextlib
 import ctypes
 import os
 import subprocess
-
-from harness import namespace
+from collections.abc import Iterator, Sequence
 
 CLONE_NEWNET = 0x40000000
 
 
-def ip(script, wrapper=()):
+def ip(script: str, wrapper: Sequence[str] = ()) -> None:
     subprocess.run([*wrapper, "ip", "-batch", "-"], input=script, text=True, check=True)
 
 
 class Host:
-    def __init__(self, number):
+    def __init__(self, number: int) -> None:
         self.address = f"10.0.0.{number}"
         self.holder = subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; exec cat"],
                                        stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        assert self.holder.stdout
         self.holder.stdout.readline()
         self.wrapper = ["nsenter", f"--net=/proc/{self.holder.pid}/ns/net"]
         ip(f"link add to{number} type veth peer eth0 netns {self.holder.pid}\n"
@@ -27,7 +27,7 @@ class Host:
            self.wrapper)
 
     @contextlib.contextmanager
-    def cut_off(self, *except_ports):
+    def cut_off(self, *except_ports: int) -> Iterator[None]:
         """Drops all packets to and from other hosts, except those of some TCP ports."""
         ports = ", ".join(map(str, except_ports))
         rules = "table ip cut {\n" + "".join(
@@ -45,14 +45,15 @@ class Network:
 
     address = "10.0.0.254"
 
-    def __init__(self, count):
-        self.count, self.hosts = count, []
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.hosts: list[Host] = []
         self.libc = ctypes.CDLL(None)
 
-    def __enter__(self):
-        namespace("--net")
+    def __enter__(self) -> "Network":
         self.home = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
-        assert self.libc.unshare(CLONE_NEWNET) == 0
+        if self.libc.unshare(CLONE_NEWNET) != 0:
+            raise PermissionError("only root can make a network namespace")
         try:
             ip(f"link add switch type bridge\naddress add {self.address}/24 dev switch\n"
                "link set switch up\nlink set lo up")
@@ -62,7 +63,7 @@ class Network:
             raise
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         assert self.libc.setns(self.home, CLONE_NEWNET) == 0
         os.close(self.home)
         for host in self.hosts:
