@@ -6,7 +6,7 @@ skerry_library(replicator
           request_table.cpp wire.cpp written_state.cpp
   COLD logic/autoscaler.cpp logic/gossip.cpp logic/instance_manager.cpp logic/member_poll.cpp
        logic/membership_committer.cpp logic/membership_policy.cpp logic/view.cpp
-       leave_handler.cpp list_store_thread.cpp membership_log.cpp node_file.cpp options.cpp
+       health_counters.cpp leave_handler.cpp list_store_thread.cpp membership_log.cpp node_file.cpp options.cpp
        provisioner.cpp reports.cpp ring_scan.cpp stats_responder.cpp
   PUBLIC common_items common_links common_ring common_ring_store
   PRIVATE common_bytes common_net nlohmann_json::nlohmann_json)

@@ -19,7 +19,8 @@ constexpr Time kCheckInterval = 20ms;
 
 }  // namespace
 
-uint16_t LinkPool::on_sent(Link& link, const std::string& address, Traffic traffic, size_t bytes) {
+uint16_t LinkPool::prepare_send(Link& link, const std::string& address, Traffic traffic,
+                                size_t bytes) {
   const Time now = link.last_use = peer_.now();
   const bool may_reopen = now >= link.may_reopen_at && link.load(Traffic::kClient).in_flight == 0;
   Link::Load& load = link.load(traffic);
@@ -67,10 +68,10 @@ void LinkPool::on_reply(Link& link, Traffic traffic, xseg::Status status) const 
   link.has_hung &= has_failed;
 }
 
-Xjob<xseg::Result> LinkPool::post(const std::string& address, xseg::Command command,
+Xjob<xseg::Result> LinkPool::call(const std::string& address, xseg::Command command,
                                   items::ReplicationPayload fields) {
   Link& link = to(address);
-  command.link = on_sent(link, address, command.traffic, command.value.size());
+  command.link = prepare_send(link, address, command.traffic, command.value.size());
   open_links();
   const auto payload = xseg::Payload::of(fields);
   // A scan changes nothing, and is answered as if a client had asked for it.
@@ -83,6 +84,7 @@ Xjob<xseg::Result> LinkPool::post(const std::string& address, xseg::Command comm
       .fencing_token = is_fenced ? wire::FencingToken::of(*peer_.view().list).bits : 0};
   const Time sent_at = peer_.now();
   const xseg::Result result = co_await peer_.loop->calls().submit(submission);
+  // The loop has not begun its turn, which reads the clock.
   peer_.time = std::max(peer_.time, Time(peer_.loop->now_ns()));
   if (command.traffic == Traffic::kControl && result.status == xseg::Status::kOk) {
     // The cap keeps one stall from counting as distance.

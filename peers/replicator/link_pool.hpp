@@ -66,15 +66,23 @@ class LinkPool {
   // it.
   Link& to(const std::string& address) { return links_[address]; }
   // Call this before sending a request. It has the link opened if needed, and returns the link
-  // number to address the request to.
-  uint16_t on_sent(Link& link, const std::string& address, xseg::Traffic traffic, size_t bytes);
-  // Call this too if it is a client's read, and lower `reads.in_flight` when it has come back.
+  // number to address the request to. That is links::kNowhere if the request is to bounce.
+  uint16_t prepare_send(Link& link, const std::string& address, xseg::Traffic traffic,
+                        size_t bytes);
+  // Call these too if it is a client's read.
   void on_read_sent(Link& link, size_t room);
+  static void on_read_returned(Link& link) { --link.reads.in_flight; }
+  // Calls `send` now, or once the link is open (invariant 4).
+  template <typename Send>
+  static void when_open(Link& link, Send send) {
+    if (!link.is_opening) return send();
+    link.held.emplace_back(send);
+  }
   // Call this when that request has come back.
   void on_reply(Link& link, xseg::Traffic traffic, xseg::Status status) const;
   // Sends a request of the replication family to a node, with room for the command's `length`. It
   // reads `address` only before it first waits.
-  Xjob<xseg::Result> post(const std::string& address, xseg::Command command,
+  Xjob<xseg::Result> call(const std::string& address, xseg::Command command,
                           items::ReplicationPayload fields);
 
   // Closes the link, which fails all its requests.

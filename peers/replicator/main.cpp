@@ -6,7 +6,7 @@
 #include "peers/common/ring/leave.hpp"
 #include "peers/common/ring_store/settings.hpp"
 #include "peers/replicator/manifest.hpp"
-#include "peers/replicator/worker.hpp"
+#include "peers/replicator/request_thread.hpp"
 #include "xseg/client.hpp"
 #include "xseg/os/retry.hpp"
 #include "xseg/run.hpp"
@@ -64,7 +64,8 @@ class Program : public xseg::Program {
     options_.resolve_rules(saved ? saved.get() : load_first_list().get(), saved != nullptr);
     return {.kind = "replicator",
             .lane_choice = xseg::LaneChoice::kByKey,
-            .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports,
+            .traits = xseg::kHoldsState | xseg::kNeedsNext | xseg::kReports |
+                      xseg::kSubmitsFromFirstThread,
             .counters = {kCounters.begin(), kCounters.end()},
             .largest_value = NodeRpc::pool_bytes_for(options_.node.rules.largest_value),
             .reserved_bytes = NodeRpc::reserved_bytes_for(options_.node.rules.largest_value),
@@ -74,7 +75,7 @@ class Program : public xseg::Program {
   void acquire() override { file_->acquire(); }
 
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
-    if (thread != 0) return std::make_unique<Worker>(*first_);
+    if (thread != 0) return std::make_unique<RequestThread>(*first_);
     auto first = std::make_unique<Replicator>(options_, *file_, *gate_, *store_);
     first_ = first.get();
     return first;

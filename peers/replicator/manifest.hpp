@@ -36,8 +36,8 @@ inline xseg::Manifest manifest() {
          "proportion to this."},
         {"--copies", number(1, Rules::kMaxCopies), std::to_string(Rules().copies), "How many nodes keep "
          "each item. It is for a new ring, and `skerry ring set` changes it."},
-        {"--cells", number(1, Rules::kMaxCellsPerNode), std::to_string(Rules().cells_per_node), "About how many "
-         "cells each node is master of. It is for a new ring, and `skerry ring set` changes it."},
+        {"--cells", number(1, Rules::kMaxCellsPerNode), std::to_string(Rules().cells_per_node), "Into about how many "
+         "parts for each node the ring is cut. Neighbouring parts with the same holders are one cell. It is for a new ring, and `skerry ring set` changes it."},
         {"--spare", kSwitch, "", "The node serves clients, but takes cells only for a split, or in "
          "place of a node that has died or has its name.", local},
         {"--join-only", kSwitch, "", "Refuses to found a ring."},

@@ -43,4 +43,20 @@ void log_membership_changes(const PeerContext& peer, const ring::List& old,
       fmt::format("{:.1f}% of the ring had no copy left, and starts empty", 100 * lost.share()));
 }
 
+void log_other_rules(const ring::Rules& given, const ring::Rules& rings) {
+  const auto differs = [](std::string_view flag, size_t own, size_t theirs) {
+    if (own == theirs) return false;
+    xseg::log(
+        xseg::Level::kWarning,
+        fmt::format("the ring has {} {}, which holds in place of this node's {}. `skerry ring "
+                    "set` changes it.",
+                    flag, theirs, own));
+    return true;
+  };
+  const bool copies_differ = differs("--copies", given.copies, rings.copies);
+  if (differs("--cells", given.cells_per_node, rings.cells_per_node) || copies_differ) return;
+  xseg::log(xseg::Level::kWarning,
+            "the ring's lease, consistency or -I is not as given here, and the ring's holds");
+}
+
 }  // namespace replicator

@@ -31,6 +31,13 @@ size_t largest_page(size_t largest_value) {
   return std::max(kPageBytes, items::StatePage::bytes_for(xseg::limits::kKeyBytes, largest_value));
 }
 
+std::string with_room_for_header(std::string_view page) {
+  std::string batch;
+  batch.reserve(page.size() + wire::kMaxBatchHeader);
+  batch = page;
+  return batch;
+}
+
 }  // namespace
 
 size_t NodeRpc::pool_bytes_for(size_t largest_value) {
@@ -62,7 +69,7 @@ Xjob<> NodeRpc::send(std::string address, const Message& message) {
   const ReplicationPayload fields{.flush_at = message.sender.flushes.delayed.at};
   ++messages_in_flight_;
   bytes_in_flight_ += bytes.size();
-  const xseg::Result result = co_await links_.post(address, command, fields);
+  const xseg::Result result = co_await links_.call(address, command, fields);
   --messages_in_flight_;
   bytes_in_flight_ -= bytes.size();
   if (result.status == Status::kMalformed) {
@@ -81,8 +88,7 @@ Xjob<> NodeRpc::send_batch(std::string address, BatchHeader header,
     page = co_await export_items(header, batch);
     if (page.status != Status::kOk)
       co_return peer_.node->on_batch_done(header.number, std::nullopt);
-    batch.reserve(page.value.size() + wire::kMaxBatchHeader);
-    batch = page.value;
+    batch = with_room_for_header(page.value);
   }
   peer_.loop->spawn(
       post_batch(std::move(address), std::move(header), std::move(batch), page.number));
@@ -102,8 +108,8 @@ Xjob<> NodeRpc::send_writes(std::string address, BatchHeader header,
     heading.highest_cas = std::max(heading.highest_cas, written.state().cas);
   }
   peer_.count(Counter("batches_from_writes"));
-  return post_batch(std::move(address), std::move(header), std::string(page.finish(heading)),
-                    page.states());
+  return post_batch(std::move(address), std::move(header),
+                    with_room_for_header(page.finish(heading)), page.states());
 }
 
 Xjob<> NodeRpc::post_batch(std::string address, BatchHeader header, std::string batch,
@@ -116,7 +122,7 @@ Xjob<> NodeRpc::post_batch(std::string address, BatchHeader header, std::string 
   const xseg::Command command{.op = is_drop ? Op::kDropRange : Op::kInstall,
                               .value = batch,
                               .traffic = is_fill ? xseg::Traffic::kBulk : xseg::Traffic::kCopy};
-  const xseg::Result result = co_await links_.post(address, command, fields);
+  const xseg::Result result = co_await links_.call(address, command, fields);
   if (result.status == Status::kTooLarge) {
     warn(fmt::format("the link to {} cannot carry {} bytes. Raise -I on both bridges.", address,
                      batch.size()));

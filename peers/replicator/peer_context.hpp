@@ -15,8 +15,8 @@ using xtypes::Xjob;
 // before any component is called.
 //
 // `mutex` guards the Node and all components. The first thread holds it through its rounds. The
-// others take it once in a round, for their clients' requests. They call only `now`, `view`,
-// `node`, and the loop's `wake`.
+// others take it once in a round, for their clients' requests. Of the loop, they may use only what
+// is thread-safe, so they call neither `endpoint`, `count` nor `respond`.
 struct PeerContext {
   Time now() const { return time; }
   const View& view() const { return node->view(); }

@@ -41,7 +41,7 @@ Xjob<> ReadMarks::send(std::string address) {
       .op = xseg::Op::kMarkRead, .value = keys.bytes(), .traffic = xseg::Traffic::kBulk};
   const items::ReplicationPayload none;
   receiver.is_sending = true;
-  co_await links_.post(address, command, none);
+  co_await links_.call(address, command, none);
   receiver.is_sending = false;
 }
 

@@ -4,6 +4,7 @@
 
 #include "peers/common/ring/hash.hpp"
 #include "peers/common/ring/topics.hpp"
+#include "peers/replicator/health_counters.hpp"
 #include "peers/replicator/membership_log.hpp"
 #include "peers/replicator/reports.hpp"
 #include "peers/replicator/ring_scan.hpp"
@@ -32,7 +33,8 @@ void Replicator::on_start() {
 Time Replicator::read_clock() { return peer_.time = Time(loop().binding().segment().now_ns()); }
 
 bool Replicator::may_start_node() const {
-  if (was_bypassed_ || file_.has_node()) return !was_bypassed_;
+  if (was_bypassed_) return false;
+  if (file_.has_node()) return true;
   const xseg::Control& control = loop().binding().control();
   const xseg::RunId bridge = live_run_of(control, find_port(control, options_.remote));
   return bridge != xseg::RunId::kNone &&
@@ -50,11 +52,11 @@ bool Replicator::prepare_node() {
     node.emplace(static_cast<Host&>(*this), memory, options_.node, now, file_.list());
     loop().spawn(links_.adopt_old_links());
   }
-  node->set_time(now, seconds_of(now));
+  node->begin_round(now, seconds_of(now));
   return true;
 }
 
-bool Replicator::consult_node_for(RequestTable& table) {
+bool Replicator::submit_to_node_for(RequestTable& table) {
   const std::lock_guard lock(peer_.mutex);
   if (!peer_.node) {
     if (!may_start_node()) return table.refuse_new_requests(), true;
@@ -62,7 +64,7 @@ bool Replicator::consult_node_for(RequestTable& table) {
   }
   const Time now = read_clock();
   peer_.node->advance_time(now, seconds_of(now));
-  table.consult_node(!was_bypassed_);
+  table.submit_to_node(!was_bypassed_);
   table.take_decisions();
   if (peer_.node->needs_round() || links_.needs_turn() || retire_by_ != Time::max()) loop().wake();
   return true;
@@ -70,9 +72,9 @@ bool Replicator::consult_node_for(RequestTable& table) {
 
 void Replicator::serve_own_requests() {
   RequestTable& table = tables_.front();
-  table.consult_node(!was_bypassed_);
+  table.submit_to_node(!was_bypassed_);
   table.take_decisions();
-  table.carry_out();
+  table.apply_decisions();
 }
 
 void Replicator::on_requests(std::span<xseg::Request> requests) {
@@ -96,13 +98,10 @@ void Replicator::dispatch(xseg::Request request) {
     return tables_.front().on_request(std::move(request));
   serve_own_requests();  // So that this request does not overtake them.
   const wire::FencingToken token = wire::FencingToken::of_sender(request, loop().endpoint());
+  if (!token.is_accepted_by(peer_.view().list.get()))
+    return respond(std::move(request), xseg::Status::kUnavailable);
   const bool is_remote = token.bits != 0;
-  if (is_remote) {
-    const std::shared_ptr<const ring::List>& list = peer_.view().list;
-    if (!list || !token.is_for(*list))
-      return respond(std::move(request), xseg::Status::kUnavailable);
-    request.mark_checked();
-  }
+  if (is_remote) request.mark_checked();
   if (is_remote && request.traits().family() == xseg::Family::kReplication) {
     rpc_.on_request(std::move(request));
   } else if (request.op() == xseg::Op::kScan) {
@@ -152,7 +151,9 @@ bool Replicator::on_turn() {
     loop().wake_by(loop().now_ns() + kRetryDelay.count());
   }
   for (RequestTable& table : tables_) table.wake_if_needed();
-  const auto is_idle = [](const RequestTable& table) { return table.local_ops() == 0; };
+  const auto is_idle = [](const RequestTable& table) {
+    return table.is_retired() && table.local_ops() == 0;
+  };
   if (peer_.now() >= retire_by_ ||
       (retire_by_ != Time::max() && std::ranges::all_of(tables_, is_idle)))
     stop_process();
@@ -163,6 +164,18 @@ bool Replicator::on_turn() {
 void Replicator::on_retire() {
   const std::lock_guard lock(peer_.mutex);
   retire_by_ = read_clock() + options_.node.rules.lease / 4;
+  tables_.front().retire();
+}
+
+void Replicator::retire(RequestTable& table) {
+  const std::lock_guard lock(peer_.mutex);
+  table.retire();
+  loop().wake();
+}
+
+bool Replicator::has_live_node() {
+  const std::lock_guard lock(peer_.mutex);
+  return may_start_node();
 }
 
 void Replicator::save_list(const std::shared_ptr<const ring::List>& list) {
@@ -172,9 +185,7 @@ void Replicator::save_list(const std::shared_ptr<const ring::List>& list) {
     xseg::log(xseg::Level::kWarning,
               "there was no ring in the store, so this node has founded one");
   } else if (!old && list->rules != options_.node.rules) {
-    xseg::log(xseg::Level::kWarning,
-              "the ring's lease, consistency, -I, --copies or --cells is not as given here, and "
-              "the ring's holds. `skerry ring set` changes the last two.");
+    log_other_rules(options_.node.rules, list->rules);
   }
   if (old) log_membership_changes(peer_, *old, *list);
   publish_health(peer_, links_, *list);

@@ -13,7 +13,7 @@
 namespace replicator {
 
 // The first thread of the replicator peer. It runs a Node, and is the Host that does the Node's
-// I/O. It also has its share of the keys, as each Worker has.
+// I/O. It also has its share of the keys, as each RequestThread has.
 //
 // A new node starts only when the port is plugged in and its bridge is running. Then no write can
 // bypass the node, and its address is known to be its own. If requests are ever routed around the
@@ -24,13 +24,17 @@ class Replicator final : public xseg::Peer, private Host {
   Replicator(const Options& options, NodeFile& file, xseg::Gate& gate, ring::ListStore& store)
       : options_(options), file_(file), gate_(gate), store_(peer_, store) {}
 
-  // For a Worker, as it starts. The table lasts as long as the Replicator.
+  // For a RequestThread, as it starts. The table lasts as long as the Replicator.
   RequestTable& add_table(xseg::Loop& its_loop) {
     return tables_.emplace_back(its_loop, peer_, links_, marks_, options_);
   }
-  // For a Worker: takes the mutex, and does the second step of its table's round. Returns false if
-  // the Node is about to start, so that the Worker has to try again.
-  bool consult_node_for(RequestTable& table);
+  // For a RequestThread: takes the mutex, and does the second step of its table's round. Returns
+  // false if the Node is about to start, so that the RequestThread has to try again.
+  bool submit_to_node_for(RequestTable& table);
+
+  // For a RequestThread. These take the mutex too.
+  void retire(RequestTable& table);
+  bool has_live_node();
 
   void on_start() override;
   std::mutex* round_mutex() override { return &peer_.mutex; }

@@ -12,9 +12,6 @@ namespace replicator {
 void answer_report_topic(const PeerContext& peer, const LinkPool& links, CacheClient& cache,
                          xseg::Request request);
 
-// Sets the counters that describe the ring.
-void publish_health(const PeerContext& peer, const LinkPool& links, const ring::List& list);
-
 // Answers a request on ring::kElastiCacheKey. A read gets the ring's nodes, and a write an error.
 void answer_elasticache_key(const Node& node, const LinkPool& links, xseg::Loop& loop,
                             xseg::Request request);

@@ -30,7 +30,7 @@ bool has_stored(Op op, const xseg::Result& result) {
 
 }  // namespace
 
-xseg::Request RequestTable::release(Entry& entry) {
+xseg::Request RequestTable::take_request(Entry& entry) {
   xseg::Request request = std::move(*entry.request);
   entry.request.reset();
   return request;
@@ -69,16 +69,20 @@ void RequestTable::on_return(xseg::Request reply) {
   Entry& entry = entry_for(reply);
   returned_.push_back(&entry);
   xseg::Request& held = entry.request.emplace(std::move(reply));
-  if (entry.sent_by == Action::kRelay) return;
+  if (entry.last_action == Action::kRelay) return;
   const xseg::Result result = held.result();
   count(Counter("served"));
   if (entry.is_at_backup) count(Counter("backup_reads"));
   if (has_stored(held.op(), result)) count(Counter("stores"));
   entry.has_changed = entry.has_state = false;
-  if (entry.sent_by == Action::kPassThrough || !entry.may_write) return;
+  if (entry.last_action == Action::kPassThrough || !entry.may_write) return;
   if (!entry.is_at_backup) {
     entry.has_changed = may_have_changed(held);
-    entry.has_state = WrittenState::is_known(held.command(), result);
+    // A peer in between might have changed the command, or the order of the key's replies.
+    const xseg::RunId next = loop_.endpoint().next();
+    entry.has_state = next != xseg::RunId::kNone &&
+                      loop_.binding().control()[next].profile.has(xseg::kCachesItems) &&
+                      WrittenState::is_known(held.command(), result);
     return;
   }
   held.add_option(xseg::kCompete);
@@ -86,45 +90,45 @@ void RequestTable::on_return(xseg::Request reply) {
                       xseg::may_be_won(result.marks, result.expiry, held.command().refresh_before);
 }
 
-void RequestTable::consult_node(bool is_open) {
+void RequestTable::submit_to_node(bool accepts_requests) {
   for (Entry* const entry : returned_) report_return(*entry);
   returned_.clear();
-  if (!is_open) return refuse_new_requests();
+  if (!accepts_requests) return refuse_new_requests();
   for (Entry* const entry : arrived_) submit(*entry);
   arrived_.clear();
 }
 
 void RequestTable::refuse_new_requests() {
   for (Entry* const entry : std::exchange(arrived_, {}))
-    loop_.endpoint().respond(release(*entry), {.status = xseg::Status::kUnavailable});
+    loop_.endpoint().respond(take_request(*entry), {.status = xseg::Status::kUnavailable});
 }
 
 void RequestTable::submit(Entry& entry) {
   const wire::FencingToken token{entry.fencing_token};
-  if (token.bits != 0) {
-    if (!peer_.view().list || !token.is_for(*peer_.view().list))
-      return loop_.endpoint().respond(release(entry), {.status = xseg::Status::kUnavailable});
-    entry.request->mark_checked();
-  }
+  if (!token.is_accepted_by(peer_.view().list.get()))
+    return loop_.endpoint().respond(take_request(entry), {.status = xseg::Status::kUnavailable});
+  if (token.bits != 0) entry.request->mark_checked();
   if (entry.key == ring::kElastiCacheKey)
-    return answer_elasticache_key(*peer_.node, links_, loop_, release(entry));
+    return answer_elasticache_key(*peer_.node, links_, loop_, take_request(entry));
   entry.version = token.version();
   ++ops_;
   peer_.node->on_client_op(entry);
 }
 
 void RequestTable::report_return(Entry& entry) {
-  if (entry.sent_by == Action::kRelay) return report_relayed(entry, entry.request->result().status);
+  if (entry.last_action == Action::kRelay) return report_relayed(entry);
   observe(entry, *entry.request);
-  if (entry.sent_by == Action::kExecute) return peer_.node->on_executed(entry, entry.has_changed);
+  if (entry.last_action == Action::kExecute)
+    return peer_.node->on_executed(entry, entry.has_changed);
   peer_.node->on_passed_through();
   answer(entry, OpStatus::kServed);
 }
 
-void RequestTable::report_relayed(Entry& entry, xseg::Status status) {
+void RequestTable::report_relayed(Entry& entry) {
   using enum xseg::Status;
+  const xseg::Status status = entry.was_sent ? entry.request->result().status : kUnavailable;
   --relayed_;
-  if (entry.is_read()) --entry.link->reads.in_flight;
+  if (entry.is_read()) LinkPool::on_read_returned(*entry.link);
   links_.on_reply(*entry.link, xseg::Traffic::kClient, status);
   const bool has_bounced = status == kUnavailable || status == kNoRoute ||
                            (status == kOutcomeUnknown && entry.is_read());
@@ -170,30 +174,34 @@ void RequestTable::relay(ClientOp& op, const ring::Contact& to) {
 }
 
 void RequestTable::send_relay(Entry& entry, const ring::Contact& to) {
-  ++relayed_;
   LinkPool::Link& link = *(entry.link = &links_.to(to.address));
   const Decision decision{
       .action = Action::kRelay,
       .leaves_zone = to.zone != peer_.node->contact().zone,
-      .link = links_.on_sent(link, to.address, xseg::Traffic::kClient, entry.value_size),
+      .link = links_.prepare_send(link, to.address, xseg::Traffic::kClient, entry.value_size),
       .fencing_token = wire::FencingToken::of(*peer_.view().list).bits};
   if (entry.is_read()) links_.on_read_sent(link, entry.room);
-  if (!link.is_opening) return decide(entry, decision);
-  link.held.emplace_back([&entry, decision] { decide(entry, decision); });
+  const auto send = [this, &entry, decision] {
+    ++relayed_;
+    decide(entry, decision);
+  };
+  // A link that hangs while it is being opened has a bridge that hangs.
+  if (decision.link == links::kNowhere && link.held.empty()) return send();
+  LinkPool::when_open(link, send);
 }
 
 void RequestTable::wake_if_needed() {
-  if (decisions_.empty() || has_decisions_) return;
-  has_decisions_ = true;
+  if (decisions_.empty() || was_woken_) return;
+  was_woken_ = true;
   loop_.wake();
 }
 
 void RequestTable::take_decisions() {
-  has_decisions_.store(false, std::memory_order_relaxed);
+  was_woken_.store(false, std::memory_order_relaxed);
   taken_.swap(decisions_);
 }
 
-void RequestTable::carry_out() {
+void RequestTable::apply_decisions() {
   for (const Decision& decision : taken_) {
     if (decision.action == Action::kAnswer) {
       send_answer(*decision.entry, decision.status);
@@ -205,8 +213,13 @@ void RequestTable::carry_out() {
 }
 
 void RequestTable::send_on(Entry& entry, const Decision& decision) {
-  entry.sent_by = decision.action;
-  xseg::Request request = release(entry);
+  entry.last_action = decision.action;
+  entry.was_sent = decision.action != Action::kRelay || decision.link != links::kNowhere;
+  if (!entry.was_sent) {  // The bridge would only return it, and may be what hangs.
+    returned_.push_back(&entry);
+    return loop_.wake();
+  }
+  xseg::Request request = take_request(entry);
   request.reopen();
   if (decision.action == Action::kRelay) {
     request.address(decision.link, decision.fencing_token);
@@ -223,17 +236,18 @@ void RequestTable::send_on(Entry& entry, const Decision& decision) {
 void RequestTable::send_answer(Entry& entry, OpStatus status) {
   using enum xseg::Status;
   xseg::Endpoint& endpoint = loop_.endpoint();
-  if (status == OpStatus::kServed && !entry.key.empty()) return endpoint.pass_back(release(entry));
-  if (status == OpStatus::kServed) return endpoint.respond(release(entry), {.status = kOk});
+  if (status == OpStatus::kServed && !entry.key.empty())
+    return endpoint.pass_back(take_request(entry));
+  if (status == OpStatus::kServed) return endpoint.respond(take_request(entry), {.status = kOk});
   if (entry.may_miss && !entry.is_relayed_here()) {
     count(Counter("unavailable_misses"));
-    return endpoint.respond(release(entry), {.status = kNotFound, .marks = xseg::kKeepNoCopy});
+    return endpoint.respond(take_request(entry), {.status = kNotFound, .marks = xseg::kKeepNoCopy});
   }
   const bool is_unknown = status == OpStatus::kOutcomeUnknown;
   // The node that relayed a request here retries it, and counts the failure if that fails too.
   if (!entry.is_relayed_here())
     count(is_unknown ? Counter("outcome_unknown") : Counter("unavailable"));
-  endpoint.respond(release(entry), {.status = is_unknown ? kOutcomeUnknown : kUnavailable});
+  endpoint.respond(take_request(entry), {.status = is_unknown ? kOutcomeUnknown : kUnavailable});
 }
 
 }  // namespace replicator

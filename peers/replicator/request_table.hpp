@@ -11,8 +11,9 @@ namespace replicator {
 //
 // A round has three steps, of which only the second needs PeerContext::mutex:
 //  1. `on_request` and `on_return` read the slots.
-//  2. `consult_node` tells the Node about them, and `take_decisions` collects what it has decided.
-//  3. `carry_out` sends the requests on.
+//  2. `submit_to_node` tells the Node about them, and `take_decisions` collects what it has
+//  decided.
+//  3. `apply_decisions` sends the requests on.
 class RequestTable {
  public:
   // The table is for the thread of `loop`.
@@ -23,18 +24,21 @@ class RequestTable {
   void on_request(xseg::Request request);
   // Takes a request back when cached or another node has answered it.
   void on_return(xseg::Request reply);
-  bool has_work() const { return !arrived_.empty() || !returned_.empty() || has_decisions_; }
+  bool has_work() const { return !arrived_.empty() || !returned_.empty() || was_woken_; }
 
-  // There must be a Node. It is given new requests only if `is_open`.
-  void consult_node(bool is_open);
+  // There must be a Node. It is given new requests only if `accepts_requests`.
+  void submit_to_node(bool accepts_requests);
   // Answers the new requests as unavailable.
   void refuse_new_requests();
   void take_decisions();
-  void carry_out();
+  void apply_decisions();
 
   // The rest need the mutex, and any thread may call them.
   // The number of unanswered ops that are not in flight to another node.
   size_t local_ops() const { return ops_ - relayed_; }
+  // Records that the thread accepts no more requests, and has given the Node all that it had.
+  void retire() { is_retired_ = true; }
+  bool is_retired() const { return is_retired_; }
   // Wakes the table's thread, if decisions wait for it.
   void wake_if_needed();
   // The Host methods of the same names. They leave a decision for the op's own thread.
@@ -56,8 +60,9 @@ class RequestTable {
     uint64_t fencing_token = 0;            // Zero unless it is from another node.
     uint32_t value_size = 0;
     uint32_t room = 0;
-    Action sent_by{};                // How the request was last sent on.
+    Action last_action{};            // How the request was last sent on.
     bool has_changed = false;        // As in Node::on_executed.
+    bool was_sent = false;           // A relayed op may bounce before it is sent.
     LinkPool::Link* link = nullptr;  // If it was relayed.
   };
   struct Decision {
@@ -74,12 +79,12 @@ class RequestTable {
 
   static void decide(ClientOp& op, Decision decision);
   // Moves the request out of its entry.
-  static xseg::Request release(Entry& entry);
+  static xseg::Request take_request(Entry& entry);
   Entry& entry_for(const xseg::Request& request);
   void count(Counter counter) const { loop_.counters().add(counter); }
   void submit(Entry& entry);
   void report_return(Entry& entry);
-  void report_relayed(Entry& entry, xseg::Status status);
+  void report_relayed(Entry& entry);
   // Updates the read marks and the LoadMonitor with a reply from the local cache.
   void observe(const Entry& entry, const xseg::Request& reply);
   void send_relay(Entry& entry, const ring::Contact& to);
@@ -95,12 +100,13 @@ class RequestTable {
   std::vector<Entry*> arrived_;
   std::vector<Entry*> returned_;
   std::vector<Decision> taken_;
-  std::atomic<bool> has_decisions_{false};  // Its thread was woken for them.
+  std::atomic<bool> was_woken_{false};  // For `decisions_`.
 
   // The mutex guards these.
   std::vector<Decision> decisions_;
   size_t ops_ = 0;
   size_t relayed_ = 0;
+  bool is_retired_ = false;
 };
 
 }  // namespace replicator

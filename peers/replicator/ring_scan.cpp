@@ -32,7 +32,7 @@ Xjob<> answer_ring_scan(PeerContext& peer, LinkPool& links, xseg::Request reques
     const xseg::Submission submission{.command = scan, .room = scan.length, .payload = &payload};
     page = co_await peer.loop->calls().submit(submission);
   } else {
-    page = co_await links.post(node.address, scan, step);
+    page = co_await links.call(node.address, scan, step);
   }
   if (peer.view().version != list->version) {
     co_return peer.respond(std::move(request), Status::kServerError, kRingChanged);

@@ -30,8 +30,10 @@ struct FencingToken {
     return {is_remote ? request.fencing_token() : 0};
   }
 
-  // Whether the sender belongs to the ring of this list.
-  bool is_for(const ring::List& list) const { return (bits ^ of(list).bits) >> 32 == 0; }
+  // Whether the sender is on this host, or belongs to the ring of this list, which may be null.
+  bool is_accepted_by(const ring::List* list) const {
+    return bits == 0 || (list != nullptr && (bits ^ of(*list).bits) >> 32 == 0);
+  }
   Version version() const { return bits & ring::kMaxVersion; }
 
   uint64_t bits;

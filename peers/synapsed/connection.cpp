@@ -30,6 +30,7 @@ Connection::Connection(const Context& context, net::Stream stream, std::string a
 
 void Connection::join_thread(const Context& context) {
   context_ = &context;
+  if (has_failed()) return;
   if (stream_.is_broken()) {
     failure_ = stream_.failure();
   } else if (!context.loop.watch(stream_.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, *this)) {

@@ -33,7 +33,7 @@ bool LinkNumbers::release(uint16_t number) {
   return true;
 }
 
-void LinkNumbers::reserve(uint16_t number, const std::optional<std::string>& sender) {
+void LinkNumbers::set(uint16_t number, const std::optional<std::string>& sender) {
   const std::lock_guard lock(mutex_);
   file_.set(number, sender);
 }

@@ -16,18 +16,21 @@ class LinkNumbers {
   explicit LinkNumbers(const xseg::Binding& binding) : file_(binding), used_(file_.senders()) {}
 
   // Returns the number of a link that a sender has dialed, and takes a free one if it has none.
-  // That is 0 if `may_be_zero`. Returns nothing if there are too many links.
+  // It takes 0 if that is free and `may_be_zero`. Returns nothing if there are too many links.
   std::optional<uint16_t> take_for(const std::string& sender, bool may_be_zero);
   // Takes a number for a link that this side dials.
   void take(uint16_t number);
   // Frees a number, unless it is reserved. Returns whether it is free.
   bool release(uint16_t number);
 
-  // As LinkFile::set and LinkFile::senders.
-  void reserve(uint16_t number, const std::optional<std::string>& sender);
+  // A reservation is kept in the LinkFile.
+  void reserve(uint16_t number, const std::string& sender) { set(number, sender); }
+  void unreserve(uint16_t number) { set(number, std::nullopt); }
   LinkFile::Senders reserved() const;
 
  private:
+  void set(uint16_t number, const std::optional<std::string>& sender);
+
   mutable std::mutex mutex_;
   LinkFile file_;
   LinkFile::Senders used_;

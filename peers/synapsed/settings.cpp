@@ -31,7 +31,7 @@ Settings::Settings(xseg::Config given) : config(std::move(given)) {
   if (name.size() > wire::kNameBytes)
     throw xseg::UsageError(fmt::format("--name takes at most {} bytes", wire::kNameBytes));
   if (connect.size() > kMaxLinks)
-    throw xseg::UsageError(fmt::format("--connect takes at most {} listen_entries", kMaxLinks));
+    throw xseg::UsageError(fmt::format("--connect takes at most {} addresses", kMaxLinks));
 }
 
 void Settings::check(const net::Address& address) const {

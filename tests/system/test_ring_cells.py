@@ -110,3 +110,11 @@ def test_all_threads_of_the_replicator_and_the_bridge_take_part(new_ring):
     for port in "replicator", "synapsed":
         after = wakes_of(entry.peers()[port])
         assert sum(after[thread] - before[port][thread] > 300 for thread in after) == 2
+
+
+def test_writes_that_pass_a_plugged_peer_are_copied_from_the_cache(new_ring, join, programs):
+    master, backup = new_ring().grow(2)
+    join(master.name, "tap", "tap")
+    programs.xseg("plug", master.name, "tap", "--before", "cached")
+    items = fill(master, 50)
+    assert contents(backup, items) == items and master.counter("batches_from_writes") == 0

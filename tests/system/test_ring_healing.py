@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from harness import free_port, needs_root, network_of, store_command, wait_until
+from harness import free_port, needs_root, network_of, stopped, store_command, wait_until
 from monitor_client import Monitor
 from rings import SHORT_LEASE, EtcdCluster, HistoryChecker, contents, crash_together, fill
 from traffic import UNAVAILABLE
@@ -133,6 +133,8 @@ def test_nodes_come_back_at_new_addresses_and_the_first_is_ready_alone(new_ring,
         monitor = Monitor()
         node = ring.start("--node-name", name, *monitor.flags)
         wait_until(lambda: monitor.ask("/readyz")[0] == 200)
+        ids = [each["id"] for each in ring.status()["nodes"]]
+        assert len(ids) == len(set(ids))
     nodes = ring.wait_for_health(3)["nodes"]
     assert {each["id"]: each["name"] for each in nodes} == dict(zip("123", names))
     assert fill(node, 100)
@@ -140,3 +142,39 @@ def test_nodes_come_back_at_new_addresses_and_the_first_is_ready_alone(new_ring,
     twin = programs.run("skerry", "-p", free_port(), "--ring-listen", f"127.0.0.1:{free_port()}",
                         "--node-name", names[0], *ring.access)
     assert twin.returncode == 1 and "its own --node-name" in twin.stderr
+
+
+def test_the_last_live_node_leaves_at_once_after_a_death(new_ring):
+    ring = new_ring(lease=SHORT_LEASE)
+    first, second = ring.grow(2)
+    second.crash()
+    wait_until(lambda: len(ring.status()["nodes"]) == 1)
+    assert "node 1 has left" in ring.admin("leave", 1)
+
+
+def test_the_counters_show_a_death_while_the_store_is_down(new_ring, etcd):
+    ring = new_ring(store=(store := etcd()), lease=SHORT_LEASE, when_down="miss")
+    entry, _, victim = ring.grow(3)
+    items = fill(entry, 100)
+    with stopped(store.process.pid):
+        victim.crash()
+        wait_until(lambda: entry.counter("cells_short_of_copies") > entry.counter("cells") / 2)
+        wait_until(lambda: 10 < sum(map(bool, contents(entry, items).values())) < 50)
+
+
+def test_a_node_whose_bridge_hangs_answers_later_reads_as_misses(new_ring):
+    ring = new_ring("--copies", 1, when_down="miss")
+    entry, _ = ring.grow(2)
+    first, later = ring.keys_of("2", 2)
+    with entry.connect() as stuck, entry.connect() as client:
+        assert client.set(first, b"v") == client.set(later, b"v") == b"STORED"
+        with entry.paused("synapsed"):
+            stuck.send(b"get %s\r\n" % first)
+
+            def misses_soon():
+                with entry.connect() as probe:
+                    probe.send(b"get %s\r\n" % later)
+                    return select.select([probe.socket], [], [], 1)[0] and probe.line() == b"END"
+
+            wait_until(misses_soon)
+        wait_until(lambda: client.get(later) == b"v")

@@ -164,7 +164,12 @@ void leave(const Ring& ring, ring::Id id) {
   const ring::Contact node = contact_of(*load_to_change(ring), id);
   commit_for(ring, node, ring::decommission);
   wait_for(ring, 60s, fmt::format("node {} has been told to leave, and has not yet", id.text()),
-           [&](const List& list) { return !list.find(node.token); });
+           [&](const List& list) {
+             // The last live member stays in the list, as failed, for as long as others have
+             // failed.
+             const std::optional<size_t> member = list.find(node.token);
+             return !member || !list.members[*member].is_live();
+           });
   fmt::print("node {} has left\n", id.text());
 }
 

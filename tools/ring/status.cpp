@@ -33,11 +33,18 @@ std::string state_of(const NodeReply& reply, const std::string& name, const char
   return "unreachable";
 }
 
-// A failed member that holds no cell is only waiting to be removed.
+// A failed member that holds no cell is only waiting to be removed. So is one that has come back as
+// another member, with the same id.
 std::vector<size_t> shown_members(const ring::List& list) {
   std::vector<size_t> shown;
   for (size_t member = 0; member < list.members.size(); ++member) {
-    if (list.members[member].is_live() || list.holds_any_cell(member)) shown.push_back(member);
+    const auto has_its_id = [&](const ring::Member& other) {
+      return other.is_live() && other.id == list.members[member].id;
+    };
+    if (list.members[member].is_live() ||
+        (list.holds_any_cell(member) && std::ranges::none_of(list.members, has_its_id))) {
+      shown.push_back(member);
+    }
   }
   return shown;
 }
@@ -71,9 +78,10 @@ void warn_of_shared_hosts(const ring::List& list, Json& warnings) {
 }
 
 Json node_of(const ring::List& list, size_t index, const ring::Share& share, const NodeReply& reply,
-             Json& warnings) {
+             bool lacks_masters, Json& warnings) {
   const ring::Member& member = list.members[index];
-  const bool can_serve = reply.is_alive() && reply.stats()["open"] != 0;
+  const bool can_serve =
+      reply.is_alive() && reply.stats()["open"] != 0 && (share.held > 0 || !lacks_masters);
   const char* const if_alive = !can_serve ? "waiting" : member.is_leaving ? "leaving" : "serving";
   return {{"id", member.id.text()},
           {"address", member.contact.client_address},
@@ -105,6 +113,12 @@ void warn_of_cells(const ring::List& list, const ring::Health& health, Json& war
   }
   warn(health.sharing_a_zone, "two copies in one zone");
   warn_of_shared_hosts(list, warnings);
+  const auto has_zone = [](const ring::Member& member) { return !member.contact.zone.empty(); };
+  if (std::ranges::none_of(list.members, has_zone)) return;
+  for (const ring::Member& member : list.members) {
+    if (member.is_live() && !has_zone(member))
+      warnings.push_back(fmt::format("node {} has no --zone, and others have", member.id.text()));
+  }
 }
 
 // The JSON of `skerry ring status`. `replies` are those of `shown_members`, and then of the spares.
@@ -116,7 +130,8 @@ Json status_of(const ring::List& list, std::span<const NodeReply> replies) {
   Json warnings = Json::array();
   bool is_healthy = !list.members.empty() && health.short_of_copies == 0 && health.moving == 0;
   for (const size_t member : shown_members(list)) {
-    nodes.push_back(node_of(list, member, shares[member], replies[nodes.size()], warnings));
+    nodes.push_back(node_of(list, member, shares[member], replies[nodes.size()],
+                            health.without_master != 0, warnings));
     is_healthy &= nodes.back()["state"] == "serving" || nodes.back()["state"] == "leaving";
   }
   for (const NodeReply& reply : replies.subspan(nodes.size())) {

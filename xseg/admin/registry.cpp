@@ -107,12 +107,13 @@ void add_pools(const TableLock& lock, const Transport& transport, RunRecord& run
   run.pools = transport.allocate(lock, pools_bytes(run));
   try {
     for (size_t thread = 0; thread < run.profile.threads; ++thread) {
-      for (const auto& [start, size] : Pool::base_ranges(run.pool_of(thread), run.profile))
+      for (const auto& [start, size] :
+           Pool::base_ranges(run.pool_of(thread), run.profile.reserved_bytes_of(thread)))
         require_pages(lock, transport, start, size, may_use_spare);
     }
   } catch (const Error&) {
     transport.free(run.pools, pools_bytes(run));
-    if (may_use_spare) add_spare_space(lock.segment().directory(), run.profile.threads * bytes);
+    if (may_use_spare) add_spare_space(lock.segment().directory(), bytes);
     throw;
   }
 }

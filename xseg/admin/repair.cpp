@@ -97,8 +97,7 @@ void free_run(const TableLock& lock, const Transport& transport, RunId id) {
   if (control[run.port].run == id) control[run.port].run = RunId::kNone;
   if (run.pools != Offset::kNone) {
     transport.free(run.pools, pools_bytes(run));
-    if (may_use_spare_space(control, run))
-      keep_freed_pages(lock, run.profile.threads * Pool::base_bytes(run.profile));
+    if (may_use_spare_space(control, run)) keep_freed_pages(lock, Pool::base_bytes(run.profile));
   }
   run.state = {0, RunPhase::kFree};
 }

@@ -82,6 +82,8 @@ enum Trait : uint32_t {
   kServesClients = 1024,
   // It is the item cache. A Client that names no target sends here if no port serves clients.
   kCachesItems = 2048,
+  // Only its first thread submits requests, so only that has PortDescription::reserved_bytes.
+  kSubmitsFromFirstThread = 4096,
 };
 constexpr std::string_view kReportTopic = "report";
 // A peer that should not get clients yet answers this topic with kDenied and the reason.
@@ -93,6 +95,9 @@ struct Profile {
   bool has(uint32_t any_trait) const { return (traits & any_trait) != 0; }
   // Returns whether the run submits requests that no request from upstream has caused.
   bool has_own_work() const { return originates && !has(kActsForOthers); }
+  size_t reserved_bytes_of(size_t thread) const {
+    return thread != 0 && has(kSubmitsFromFirstThread) ? 0 : size_t{reserved_mib} << 20;
+  }
 
   Name kind;
   // The port that Way::kRemote leads to, or empty. That port need not exist.

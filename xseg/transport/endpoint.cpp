@@ -72,7 +72,8 @@ Endpoint::Endpoint(Binding& binding, unsigned thread)
       sampler_(binding, thread),
       now_ns_(binding.segment().now_ns()),
       now_us_(Slot::time_of(now_ns_)) {
-  if (worker_.pool != Offset::kNone) pool_.emplace(transport_, worker_, binding.record().profile);
+  if (worker_.pool != Offset::kNone)
+    pool_.emplace(transport_, worker_, binding.record().profile.reserved_bytes_of(thread));
   if (!binding.record().profile.remote.view().empty()) {
     remote_ = std::make_unique<OutboundLanes>(binding, thread, Way::kRemote);
   }

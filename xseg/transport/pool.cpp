@@ -4,18 +4,18 @@
 
 namespace xseg {
 
-Pool::Pool(const Transport& transport, WorkerRecord& owner, const Profile& profile)
+Pool::Pool(const Transport& transport, WorkerRecord& owner, size_t reserved_bytes)
     : transport_(transport),
       owner_(owner),
       slots_(transport.at<Slot>(owner.pool)),
       buffers_(owner.pool + kSlotsBytes),
       buffer_map_((owner.pool_lines * kLineBytes - kSlotsBytes - kTracesBytes) / kUnitBytes),
-      base_units_(base_units(profile)),
+      base_units_(base_units(reserved_bytes)),
       reserved_units_(base_units_),
       free_slots_memory_(xtypes::Xq<uint32_t>::bytes_for(limits::kPoolSlots)),
       free_slots_(free_slots_memory_.data(), limits::kPoolSlots) {
   add_slots();
-  for (const auto& [start, size] : base_ranges(owner.pool, profile))
+  for (const auto& [start, size] : base_ranges(owner.pool, reserved_bytes))
     prefault({transport.at<std::byte>(start), size});
 }
 

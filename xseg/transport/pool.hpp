@@ -39,11 +39,15 @@ class Pool {
            kHeadroomBytes;
   }
   // Returns the start and size of each part of a pool that always has its pages.
-  static std::array<std::pair<Offset, size_t>, 2> base_ranges(Offset pool, const Profile& profile) {
-    return {{{pool, kStepBytes}, {pool + kSlotsBytes, base_units(profile) * kUnitBytes}}};
+  static std::array<std::pair<Offset, size_t>, 2> base_ranges(Offset pool, size_t reserved_bytes) {
+    return {{{pool, kStepBytes}, {pool + kSlotsBytes, base_units(reserved_bytes) * kUnitBytes}}};
   }
+  // Returns the size of those parts in all of a run's pools.
   static size_t base_bytes(const Profile& profile) {
-    return kStepBytes + base_units(profile) * kUnitBytes;
+    size_t bytes = 0;
+    for (size_t thread = 0; thread < profile.threads; ++thread)
+      bytes += kStepBytes + base_units(profile.reserved_bytes_of(thread)) * kUnitBytes;
+    return bytes;
   }
 
   // Returns the largest value that is sure to fit in a pool of this size.
@@ -68,7 +72,7 @@ class Pool {
     return transport.at<SlotTrace>(traces_of(owner))[&slot - transport.at<Slot>(owner.pool)];
   }
 
-  Pool(const Transport& transport, WorkerRecord& owner, const Profile& profile);
+  Pool(const Transport& transport, WorkerRecord& owner, size_t reserved_bytes);
 
   std::span<Slot> slots() const { return {slots_, allocations_.size()}; }
   size_t in_use() const { return allocations_.size() - free_slots_.size(); }
@@ -166,8 +170,8 @@ class Pool {
   };
 
   static constexpr size_t units_for(size_t bytes) { return (bytes + kUnitBytes - 1) / kUnitBytes; }
-  static size_t base_units(const Profile& profile) {
-    return kLeastBaseUnits + units_for(size_t{profile.reserved_mib} << 20);
+  static size_t base_units(size_t reserved_bytes) {
+    return kLeastBaseUnits + units_for(reserved_bytes);
   }
 
   void add_slots();

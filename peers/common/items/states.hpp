@@ -46,7 +46,7 @@ class StatePage {
 
   struct Heading {
     xseg::Seconds now = 0;     // When the page was made, on the sender's clock.
-    uint64_t highest_cas = 0;  // The highest that the sending cache had issued.
+    uint64_t highest_cas = 0;  // At least that of each item. The receiver issues only higher ones.
   };
 
   // The size of a page that holds one item of these sizes.

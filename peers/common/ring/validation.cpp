@@ -4,6 +4,10 @@
 #include <set>
 #include <stdexcept>
 
+#include <fmt/core.h>
+
+#include "xseg/os/error.hpp"
+
 namespace ring {
 namespace {
 
@@ -30,10 +34,12 @@ void validate_names(const List& list) {
             "a node lacks its token, address, name or weight");
     require(is_plain(node.address) && is_plain(node.client_address) && is_plain(node.client_ip),
             "a node's address is too long, or has a character that no address has");
-    require(
-        is_plain(node.name) && is_plain(node.zone),
-        "a node's name or zone is too long, or has a character other than a letter, a digit and "
-        ". - _ : [ ] %");
+    for (const auto& [flag, text] :
+         {std::pair("--node-name", &node.name), {"--zone", &node.zone}}) {
+      if (is_plain(*text)) continue;
+      require(false, fmt::format("{} takes up to {} letters, digits and . - _ : [ ] %, not {}",
+                                 flag, kMaxNameBytes, xseg::quoted(*text)));
+    }
     require(tokens.insert(node.token).second, "two nodes have the same token");
   };
   for (const Member& member : list.members) validate(member.contact);

@@ -28,7 +28,7 @@ void Gossip::compare_soon(const std::string& address) {
   compare_with_ = address;
 }
 
-void Gossip::compare() {
+void Gossip::send_extra_heartbeats() {
   const std::optional<std::string> address = std::exchange(compare_with_, std::nullopt);
   if (!address) return;
   if (!address->empty()) context_.send(*address, {});

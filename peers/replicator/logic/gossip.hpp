@@ -13,11 +13,11 @@ class Gossip {
 
   // Adopts the sender's flush numbers if they are higher. Replies if either node is behind.
   void on_heard(const Sender& sender);
-  // Has `compare` send an extra heartbeat to a random member, and to `address` if given, because
-  // some node seems to have an old list. That happens at most once in kRetryDelay.
+  // Has `send_extra_heartbeats` send an extra heartbeat to a random member, and to `address` if
+  // given, because some node seems to have an old list. That happens at most once in kRetryDelay.
   void compare_soon(const std::string& address = {});
-  bool must_compare() const { return compare_with_.has_value(); }
-  void compare();
+  bool has_extra_heartbeats() const { return compare_with_.has_value(); }
+  void send_extra_heartbeats();
   // Sends the list that this node has just committed to its partners, or in a small ring to all.
   void announce(const View& old);
   void on_turn();

@@ -60,7 +60,7 @@ enum class ProvisionAction : uint8_t { kCreate, kRelease };
 // it finishes the old process's work before it starts the new process's.
 class Host {
  public:
-  // Executes an op in the cache, and sends the result straight to the client. That ends the op.
+  // Executes an op in the cache, and answers the client with its result. That ends the op.
   // Callback: on_passed_through.
   virtual void pass_through(ClientOp& op) = 0;
   // Executes an op in the cache, and holds the result until `answer`. A crash must not release the

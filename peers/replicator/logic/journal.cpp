@@ -38,7 +38,7 @@ bool Journal::has_entry_in(const ring::RangeSet& ranges) const {
                              [&](const Entry& entry) { return ranges.contains(entry.hash); });
 }
 
-// Any later write of the key would be unconfirmed too, since entries are confirmed in order.
+// A count of one means that this is the key's only unconfirmed write, so no later one has begun.
 bool Journal::has_current_state(const Entry& entry) const {
   return entry.op != nullptr && entry.op->has_state && entry.version == context_.view.version &&
          entry.flush == context_.state.flushes.due &&

@@ -22,14 +22,14 @@ void Node::leave() {
 }
 
 // Gossip asks for a round at every heartbeat, so a longer gap means that the process stalled.
-void Node::set_time(Time now, xseg::Seconds wall_time) {
+void Node::begin_round(Time now, xseg::Seconds wall_time) {
   if (now > round_began_ + context_.lease() / 4) context_.awake_since = now;
   round_began_ = now;
   advance_time(now, wall_time);
 }
 
 bool Node::needs_round() const {
-  return journal_.has_appended() || gossip_.must_compare() || router_.has_waiting() ||
+  return journal_.has_appended() || gossip_.has_extra_heartbeats() || router_.has_waiting() ||
          !cache_.is_ready() || context_.pause() != Pause::kNone;
 }
 
@@ -63,7 +63,7 @@ void Node::run_components() {
   instances_.on_turn();
   committer_.on_turn();
   router_.on_turn();
-  gossip_.compare();
+  gossip_.send_extra_heartbeats();
   flushes_.on_turn();
   gate_.on_turn();
   if (!admission_.is_open() || leases_.has_fences() || context_.pause() != Pause::kNone) return;

@@ -8,10 +8,10 @@ namespace replicator {
 
 // One node of a ring, as a state machine with no I/O and no clock. Calls must not overlap.
 //
-// In each round, the Host calls `set_time`, then any event methods, and then `end_round`. It must
-// read the time after those events arrived. Host's comments say which callback answers each call.
-// Between rounds, the Host may also call `advance_time` and then the methods for clients' ops. The
-// Node then calls only the Host's methods for such ops.
+// In each round, the Host calls `begin_round`, then any event methods, and then `end_round`. It
+// must read the time after those events arrived. Host's comments say which callback answers each
+// call. Between rounds, the Host may also call `advance_time` and then the methods for clients'
+// ops. The Node then calls only the Host's methods for such ops.
 //
 // The Node passes events on to its components. A component's `on_view` is called when the node
 // adopts a new list, and its `on_turn` at the end of every round.
@@ -46,7 +46,7 @@ class Node {
   // The Host reports to this monitor the result of each op that the node serves.
   LoadMonitor& load_monitor() { return monitor_; }
 
-  void set_time(Time now, xseg::Seconds wall_time);
+  void begin_round(Time now, xseg::Seconds wall_time);
   void advance_time(Time now, xseg::Seconds wall_time) {
     context_.now = now;
     context_.wall_time = wall_time;

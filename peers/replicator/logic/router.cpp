@@ -15,15 +15,15 @@ void Router::submit(ClientOp& op) {
 }
 
 void Router::on_view() {
-  failing_until_.clear();
+  failing_.clear();
   missing_until_ = {};
   avoided_until_.assign(context_.view.list->members.size(), {});
 }
 
 void Router::record_success(const ClientOp& op) {
-  if (failing_until_.empty() || context_.view.list->members.empty()) return;
-  failing_until_.erase(kind_of(op, context_.view.list->cell_of(op.hash)));
-  if (failing_until_.empty()) missing_until_ = {};
+  if (failing_.empty() || context_.view.list->members.empty()) return;
+  failing_.erase(kind_of(op, context_.view.list->cell_of(op.hash)));
+  if (failing_.empty()) missing_until_ = {};
 }
 
 bool Router::must_fail(const ClientOp& op) {
@@ -31,11 +31,9 @@ bool Router::must_fail(const ClientOp& op) {
   const bool is_late = context_.now >= op.deadline;
   if (!view.list || view.list->members.empty()) return is_late;
   const std::pair kind = kind_of(op, view.list->cell_of(op.hash));
-  const auto failing = failing_until_.find(kind);
-  if (!is_late && (failing == failing_until_.end() || context_.now >= failing->second))
-    return false;
-  const Time until = failing_until_[kind] = context_.now + context_.lease() / 2;
-  if (op.may_miss) missing_until_ = until;
+  if (!is_late && !failing_.contains(kind)) return false;
+  failing_.insert(kind);
+  if (op.may_miss) missing_until_ = context_.now + context_.lease() / 2;
   return true;
 }
 
@@ -82,8 +80,11 @@ bool Router::serve_relayed(ClientOp& op) {
 // than another, the holders share the reads of an eventual key.
 size_t Router::server_for(const ClientOp& op, const ring::Cell& cell) {
   const View& view = context_.view;
-  if (!op.is_read() || op.needs_master || cell.is_moving() || cell.holders.size() == 1)
+  // A master's own writes are in no bucket, so a read that went to a backup could overtake them.
+  if (!op.is_read() || op.needs_master || cell.is_moving() || cell.holders.size() == 1 ||
+      view.is_master_of(cell)) {
     return cell.master();
+  }
   if (const HashBucket& bucket = bucket_of(op);
       in_flight_ != 0 && bucket.in_flight != 0 && ring::contains(cell.holders, bucket.server)) {
     return bucket.server;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <map>
+#include <set>
 
 #include "peers/replicator/logic/admission.hpp"
 #include "peers/replicator/logic/gossip.hpp"
@@ -20,8 +20,8 @@ namespace replicator {
 //     follow it with that version, so they can be resent in order.
 //  4. An op that bounced for another reason fails if a later op on its key has been served.
 //  5. Once an op has timed out, later ops of its kind for that cell get one try and do not wait,
-//     until one is served, the list changes, or none comes for half a lease. Otherwise they would
-//     hold every slot that other ops need.
+//     until one is served or the list changes. Otherwise they would hold every slot that other ops
+//     need.
 class Router {
  public:
   Router(Context& context, Admission& admission, Gossip& gossip)
@@ -85,8 +85,8 @@ class Router {
   size_t parked_ = 0;
   std::vector<ClientOp*> waiting_;
   std::vector<ClientOp*> retried_;  // Used only by `on_turn`, which reuses its memory.
-  std::map<std::pair<Hash, bool>, Time> failing_until_;
-  Time missing_until_{};             // The latest of those times for a read that may miss.
+  std::set<std::pair<Hash, bool>> failing_;
+  Time missing_until_{};             // Half a lease after a read last became a miss.
   std::vector<Time> avoided_until_;  // By member. Reads go to another holder meanwhile.
   uint64_t sequence_ = 0;
 };

@@ -51,7 +51,8 @@ TEST(RingWire, AListIsParsedOnlyIfItIsNewerAndOfTheSendersRing) {
 
   const ring::List other = first_list({.token = 9, .address = "a:7", .name = "a"}, ring::Rules());
   EXPECT_FALSE(message_in(bytes_of({.sender = kTestSender}, json_of(other, false)), 1));
-  EXPECT_TRUE(FencingToken::of(list).is_for(list) && !FencingToken::of(list).is_for(other));
+  EXPECT_TRUE(FencingToken::of(list).is_accepted_by(&list) &&
+              !FencingToken::of(list).is_accepted_by(&other));
   EXPECT_EQ(FencingToken::of(list).version(), 2);
 }
 

@@ -118,6 +118,8 @@ void Cluster::send(Machine& entry, size_t key, std::span<const Action> actions) 
       histories_[key].end(histories_[key].begin(action), {OpStatus::kServed, *found, now()});
       continue;
     }
+    // A read of another key in between may share the key's bucket in the Router.
+    if (last && draws.one_in(2)) send(entry, draws.below(kKeys), {{Action::kGet}});
     last = histories_[key].begin(action, value, last);
     const bool may_miss = action == Action::kGet && reads_may_miss;
     entry.request({.action = action, .key = key, .value = value, .may_miss = may_miss}, 0,

@@ -138,7 +138,7 @@ void Machine::run_round() {
   if (!node_ || world_.now() < stopped_until_) return;
   Time wake_at{};
   try {
-    node_->set_time(clock(), wall_time());
+    node_->begin_round(clock(), wall_time());
     for (; !inbox_.empty(); inbox_.pop_front()) inbox_.front()();
     if (world_.bug == Bug::kSkippedLeaseWait) state_.fenced_until = {};
     wake_at = world_.now() + (node_->end_round() - clock()) * 100 / clock_rate_ + 1us;

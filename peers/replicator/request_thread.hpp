@@ -6,13 +6,14 @@ namespace replicator {
 
 // A thread of the replicator other than the first. It gets only the requests on its share of the
 // keys, and takes them through the first thread's Node.
-class Worker final : public xseg::Peer {
+class RequestThread final : public xseg::Peer {
  public:
-  explicit Worker(Replicator& first) : first_(first) {}
+  explicit RequestThread(Replicator& first) : first_(first) {}
 
   void on_start() override { requests_ = &first_.add_table(loop()); }
   void on_request(xseg::Request request) override {
     if (request.is_on_item()) return requests_->on_request(std::move(request));
+    if (!first_.has_live_node()) return respond(std::move(request), xseg::Status::kUnavailable);
     forward(std::move(request));
   }
   void on_return(xseg::Request reply) override {
@@ -20,11 +21,12 @@ class Worker final : public xseg::Peer {
     pass_back(std::move(reply));
   }
   bool on_turn() override {
-    if (requests_->has_work() && !first_.consult_node_for(*requests_))
+    if (requests_->has_work() && !first_.submit_to_node_for(*requests_))
       loop().wake_by(loop().now_ns());
-    requests_->carry_out();
+    requests_->apply_decisions();
     return false;
   }
+  void on_retire() override { first_.retire(*requests_); }
   void on_bypassed() override { first_.on_bypassed(); }
   std::chrono::microseconds time_to_drain() const override { return first_.time_to_drain(); }
 
