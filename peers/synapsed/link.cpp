@@ -106,7 +106,10 @@ void Link::refuse_relayed() {
   fail_waiting(is_relayed);
 }
 
+// The link goes on taking requests. It could only be opened again once the writes in flight have
+// returned, and one of those may wait for a whole lease.
 void Link::abandon_relayed_reads() {
+  const bool refused_before = refuses_relayed_;
   const auto is_read = [](const Request& each) { return is_relayed(each) && !each.writes(); };
   for (Sent& sent : classes_[wire::index_of(Traffic::kClient)].sent) {
     if (!sent.request || !is_read(*sent.request)) continue;
@@ -115,6 +118,7 @@ void Link::abandon_relayed_reads() {
     sent.is_abandoned = true;
   }
   fail_waiting(is_read);
+  refuses_relayed_ = refused_before;
 }
 
 // Fails some of the clients' requests that wait.

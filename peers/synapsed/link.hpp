@@ -25,7 +25,7 @@ inline bool is_relayed(const xseg::Request& request) {
 //     fail at once.
 //  4. After the link has lost a connection or failed a relayed request, it fails every relayed
 //     request until `allow_relayed`. So none overtakes an earlier one that its node is about to
-//     retry.
+//     retry. Abandoned reads do not count.
 class Link {
  public:
   // The link starts down, and its timeout starts now.

@@ -90,7 +90,7 @@ def test_a_minority_waits_for_a_reset_and_its_lost_keys_miss(new_ring):
 
 def test_a_write_that_waits_for_a_hung_node_holds_up_no_other_cell(new_ring):
     ring = new_ring(when_down="miss")
-    entry, _, _, hung = ring.grow(4)
+    entry, master, _, hung = ring.grow(4)
     items, holders = fill(entry, 300), ring.holders()
     stuck, healthy = (next(key for key in items if holders(key) == ["2", backup])
                       for backup in "43")
@@ -99,6 +99,9 @@ def test_a_write_that_waits_for_a_hung_node_holds_up_no_other_cell(new_ring):
         with hung.paused():
             writer.send(store_command(stuck, b"new"))
             for _ in range(3):
+                # The master cannot answer this read. While it is stopped, the read is abandoned.
+                with master.paused("replicator"):
+                    client.get(stuck)
                 assert client.get(stuck) in (None, items[stuck][3][:-2])
                 time.sleep(0.2)
                 assert client.set(healthy, b"v") == b"STORED"
