@@ -78,6 +78,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/monitor/metrics_test.cpp
   peers/proxy/placement_test.cpp
   peers/proxy/record_test.cpp
+  peers/proxy/sharing/coordinator_test.cpp
   peers/scriptd/document_test.cpp
   peers/scriptd/lua/pattern_cost_test.cpp
   peers/scriptd/types_test.cpp

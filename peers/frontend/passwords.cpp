@@ -1,27 +1,17 @@
 #include "peers/frontend/passwords.hpp"
 
-#include <unistd.h>
-
 #include <fmt/format.h>
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
 
 #include "xseg/os/error.hpp"
+#include "xseg/os/host_name.hpp"
 #include "xseg/os/text_file.hpp"
 
 namespace frontend {
-namespace {
-
-std::string this_host() {
-  std::array<char, 256> name{};
-  ::gethostname(name.data(), name.size() - 1);
-  return name.data();
-}
-
-}  // namespace
 
 Passwords::Passwords(std::string_view text, const std::string& path, Format format) {
-  const std::string realm = "@" + this_host();
+  const std::string realm = "@" + xseg::host_name();
   size_t number = 0;
   for (const std::string_view line : xseg::lines_of(text, path)) {
     ++number;

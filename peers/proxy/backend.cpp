@@ -1,6 +1,7 @@
 #include "peers/proxy/backend.hpp"
 
 #include <cstring>
+#include <set>
 
 #include <fmt/format.h>
 
@@ -16,7 +17,7 @@ using xseg::quoted;
 [[noreturn]] void refuse_entry(const std::string& entry) {
   throw xseg::UsageError(
       fmt::format("--backends takes HOST:PORT or /PATH, then :WEIGHT and a space and a name if you "
-                  "like, not {}. Put an IPv6 address in brackets.",
+                  "like, or dns+NAME:PORT or dnssrv+NAME, not {}. Put an IPv6 address in brackets.",
                   quoted(entry)));
 }
 
@@ -49,8 +50,57 @@ bool add_alias(Backend& backend, const BackendEntry& entry) {
   if (common.empty() && backend.location != entry.location) return false;
   if (!common.empty()) backend.addresses = common;
   backend.name = std::min(backend.name, entry.member.name);
-  backend.weight += entry.member.weight;
   return true;
+}
+
+// Removes the last word of the text and returns it, if there are several.
+std::string_view take_last_word(std::string_view& text) {
+  const size_t space = text.find_last_of(" \t");
+  if (space == std::string_view::npos) return {};
+  const std::string_view word = text.substr(space + 1);
+  text = xseg::trimmed(text.substr(0, space));
+  return word;
+}
+
+// Removes the name and the zone, which may come in either order.
+void take_name_and_zone(std::string_view& rest, BackendList::Member& member) {
+  constexpr std::string_view kZone = "zone=";
+  for (std::string_view shorter = rest;; rest = shorter) {
+    const std::string_view word = take_last_word(shorter);
+    const bool is_zone = word.starts_with(kZone);
+    std::string& field = is_zone ? member.zone : member.name;
+    if (word.empty() || !field.empty() || word == kZone) return;
+    field = word.substr(is_zone ? kZone.size() : 0);
+  }
+}
+
+BackendEntry::Kind take_kind(std::string_view& rest) {
+  using enum BackendEntry::Kind;
+  for (const auto& [prefix, kind] :
+       {std::pair<std::string_view, BackendEntry::Kind>("dns+", kAddressRecords),
+        {"dnssrv+", kServiceRecords}}) {
+    if (!rest.starts_with(prefix)) continue;
+    rest.remove_prefix(prefix.size());
+    return kind;
+  }
+  return kServer;
+}
+
+void check_limits(const std::vector<BackendEntry>& entries) {
+  if (entries.size() > kMaxBackends) {
+    throw xseg::UsageError(fmt::format("--backends names {} servers, and the most is {}",
+                                       entries.size(), kMaxBackends));
+  }
+  std::set<std::string_view> names;
+  size_t bytes = 0;
+  for (const BackendEntry& entry : entries) {
+    if (!names.insert(entry.member.name).second)
+      throw xseg::UsageError("--backends has two servers named " + quoted(entry.member.name));
+    bytes += entry.member.name.size() + entry.member.zone.size();
+  }
+  if (bytes < kNameBytes) return;
+  throw xseg::UsageError(fmt::format(
+      "the names in --backends must be under {} KiB in all. Shorten them.", kNameBytes >> 10));
 }
 
 }  // namespace
@@ -60,9 +110,16 @@ BackendEntry BackendEntry::parse(const std::string& text) {
   const std::string whole = with_commas(text);
   std::string_view rest = xseg::trimmed(whole);
   BackendEntry entry;
-  if (const size_t space = rest.find_last_of(" \t"); space != std::string_view::npos) {
-    entry.member.name = rest.substr(space + 1);
-    rest = xseg::trimmed(rest.substr(0, space));
+  take_name_and_zone(rest, entry.member);
+  entry.kind = take_kind(rest);
+  if (entry.kind != Kind::kServer && (!entry.member.name.empty() || rest.starts_with('/'))) {
+    throw xseg::UsageError(fmt::format(
+        "{} in --backends stands for several servers, so it takes no name or path", quoted(text)));
+  }
+  if (entry.kind == Kind::kServiceRecords) {
+    if (rest.empty() || rest.find_first_of(": \t") != rest.npos) refuse_entry(text);
+    entry.host = entry.location = rest;
+    return entry;
   }
   const auto number = [&](std::string_view what, std::string_view digits, uint64_t most) {
     return xseg::read_number(fmt::format("the {} of {}", what, quoted(text)), digits, 1, most,
@@ -106,29 +163,42 @@ std::vector<net::Address> addresses_of(const std::string& location) {
   return net::Address::resolve(location, 0);
 }
 
-std::string id_of(const std::vector<net::Address>& addresses) {
-  return std::ranges::min(addresses, {}, &net::Address::text).text();
+Backend Backend::at(const std::string& name, const std::string& location) {
+  const bool is_path = location.starts_with('/');
+  return {is_path ? "localhost" : net::Address::split_text(location).first, location, name, {}};
 }
 
-std::vector<Backend> backends_of(std::vector<BackendEntry>& entries) {
-  std::vector<Backend> backends;
-  for (BackendEntry& entry : entries) {
+std::string Backend::label() const {
+  return addresses.empty() ? location : std::ranges::min(addresses, {}, &net::Address::text).text();
+}
+
+BackendConfig::BackendConfig(const std::vector<BackendEntry>& entries, BackendList rules) {
+  check_limits(entries);
+  std::vector<Backend> found;
+  std::vector<const BackendEntry*> firsts;
+  std::vector<size_t> indexes;
+  for (const BackendEntry& entry : entries) {
     size_t index = 0;
-    while (index < backends.size() && !add_alias(backends[index], entry)) ++index;
-    if (index == backends.size()) {
-      backends.push_back({entry.host,
-                          entry.location,
-                          entry.member.name,
-                          entry.member.weight,
-                          entry.addresses,
-                          {}});
+    while (index < found.size() && !add_alias(found[index], entry)) ++index;
+    indexes.push_back(index);
+    if (index == found.size()) {
+      found.push_back({entry.host, entry.location, entry.member.name, entry.addresses});
+      firsts.push_back(&entry);
+    } else if (entry.member.zone != firsts[index]->member.zone) {
+      throw xseg::UsageError(
+          fmt::format("--backends puts the server {} in two zones", quoted(entry.location)));
     }
-    entry.member.backend = static_cast<BackendId>(index);
   }
-  for (Backend& backend : backends) {
-    backend.id = backend.addresses.empty() ? backend.location : id_of(backend.addresses);
+  std::vector<sharing::NamedMember> members;
+  members.reserve(entries.size());
+  for (const BackendEntry& entry : entries)
+    members.push_back({entry.member, found[indexes[members.size()]].name});
+  rules.replicas = std::min(rules.replicas, found.size());
+  proposal.list = sharing::List::of(members, std::move(rules));
+  for (const Backend& backend : found) {
+    proposal.locations[backend.name] = backend.location;
+    backends[backend.name] = backend;
   }
-  return backends;
 }
 
 }  // namespace proxy

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include "peers/common/memcached/client/commands.hpp"
+#include "peers/proxy/placeholder.hpp"
 #include "xtypes/xcache/record.hpp"
 
 namespace proxy {
@@ -46,6 +47,8 @@ Xjob<xseg::Result> BackendClient::run(BackendId backend, Task task) {
   }
   xseg::Result result = co_await call;
   if (result.status != xseg::Status::kOk) co_return result;
+  if (command.op <= Op::kTouch && placeholder::is_one(result.flags, result.number))
+    co_return xseg::Result{xseg::Status::kNotFound};
 
   result.cas = client_cas(backend, result.cas);
   if (is_new) result.marks |= xseg::kCreated;
@@ -67,26 +70,14 @@ std::string BackendClient::unsupported_flag_error(const Task& task) const {
   return {};
 }
 
-void BackendClient::invalidate_later(BackendId backend, const Task& task) {
-  const uint64_t generation = backend == RecordHeader::kUnlisted ? 0 : pool_.generation(backend);
-  const uint64_t tag = generation << 16 | backend;
-  if (invalidated_.has(task.hash, tag)) return;
-  invalidated_.add(task.hash, tag);
-  backends_.add_invalidation(backend, task.command.key);
-}
-
-void BackendClient::invalidate_former_holders(const Task& task) {
-  if (backends_.tracks_unlisted()) invalidate_later(RecordHeader::kUnlisted, task);
-  backends_.record().for_each_former_holder(
-      task.command.key, task.holders, [&](BackendId backend) { invalidate_later(backend, task); });
-}
-
 // Makes sure that the right to refresh a stale item reaches a client. memcached grants it to the
 // first `mg` that finds the item stale, even if that `mg` stands for another command, or has to be
 // repeated with more room. The grant is then saved for the next request on the key.
 void BackendClient::adjust_marks(const Task& task, xseg::Result& result) {
   if (const auto found = unclaimed_.find(task.hash); found != unclaimed_.end()) {
     const auto& [earlier, lacked_room] = found->second;
+    // This is the read for a copy, which comes between the two tries.
+    if (lacked_room && task.room == SIZE_MAX) return;
     if (earlier.cas == result.cas && lacked_room && task.command.has(xseg::kCompete)) {
       result.marks = earlier.marks;
       result.expiry = task.command.op == xseg::Op::kGet ? result.expiry : earlier.expiry;

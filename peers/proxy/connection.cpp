@@ -65,7 +65,7 @@ void Connection::open(const Backend& backend, const net::Address& address) {
     if (!loop_.watch(stream_->fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, *this)) stream_->abandon();
   }
   phase_ = Phase::kHandshake;
-  may_run_commands_ = asked_version_ = false;
+  may_run_commands_ = asked_version_ = has_sent_login_ = false;
   min_rtt_ns_ = INT64_MAX;
   opened_ns_ = loop_.now_ns();
   memcached::client::write_command(handshake_, {.op = Op::kPing}, loop_.now());
@@ -93,7 +93,7 @@ void Connection::close(bool at_once) {
   for (Pending& pending : std::exchange(pending_, {})) {
     if (pending.get) {
       handler_->on_get_reply(std::move(*pending.get), id_, lost);
-    } else {
+    } else if (pending.call != nullptr) {
       pending.call->finish(lost);
     }
   }
@@ -109,6 +109,13 @@ void Connection::get(xseg::Request request) {
   pending.ends_command = false;
 }
 
+void Connection::keep_alive() {
+  if (std::exchange(was_used_, false) || phase_ != Phase::kServing || !pending_.empty()) return;
+  output_.append("mn\r\n");
+  add_pending();
+  was_used_ = false;
+}
+
 std::string Connection::receive() {
   if (phase_ == Phase::kDraining) drain();
   for (int reads = 0; is_open() && stream_->can_read(); ++reads) {
@@ -122,7 +129,7 @@ std::string Connection::receive() {
   }
   if (!is_open()) return {};
   if (stream_->at_end()) return why_it_ended();
-  if (!is_overdue()) return {};
+  if (!has_timed_out()) return {};
   // This process may have been stalled and missed the event, so try to read before timing out.
   stream_->note(EPOLLIN | EPOLLOUT);
   if (stream_->read(input_, wanted_) == 0) {
@@ -189,6 +196,7 @@ void Connection::start(BackendCall& call, const xseg::Command& command) {
 Connection::Pending& Connection::add_pending() {
   if (!is_waiting()) note_progress(loop_.now_ns());
   ++unsent_;
+  was_used_ = true;
   return pending_.emplace_back();
 }
 
@@ -214,30 +222,47 @@ std::string Connection::take_replies() {
     if (reply.is_garbled) return "its reply was garbled";
     if (!reply.is_whole()) return {};
     input_.consume(reply.size);
-    if (take(reply)) continue;
-    if (phase_ == Phase::kHandshake && reply.code == "VERSION") {
-      return why_too_old(memcached::client::Version::parse(reply.rest));
-    }
-    return "it answered " + xseg::quoted(reply.line.substr(0, 100));
+    if (!take(reply)) return why_refused(reply);
   }
   return {};
 }
 
+std::string Connection::why_refused(const Reply& reply) const {
+  if (phase_ == Phase::kHandshake && reply.code == "VERSION")
+    return why_too_old(memcached::client::Version::parse(reply.rest));
+  if (phase_ == Phase::kHandshake && has_sent_login_) return "it refused the login";
+  if (reply.line == memcached::client::kLoginNeeded)
+    return "it needs a login. Give --backend-login";
+  return "it answered " + xseg::quoted(reply.line.substr(0, 100));
+}
+
+bool Connection::take_handshake(const Reply& reply) {
+  // memcached before 1.6 answers `mn` in one of these ways. Ask for its version, for the log.
+  if ((reply.line == "ERROR" || reply.line == "EN") && !std::exchange(asked_version_, true)) {
+    handshake_.append("version\r\n");
+  } else if (reply.line == memcached::client::kLoginNeeded && !settings_.login.empty() &&
+             !std::exchange(has_sent_login_, true)) {
+    handshake_.append(memcached::client::login_command(settings_.login) + "\r\n");
+  } else if (reply.line == "STORED" && has_sent_login_) {
+    handshake_.append("mn\r\n");
+  } else if (reply.code == "MN" && !asked_version_) {
+    phase_ = Phase::kServing;
+  } else {
+    return false;
+  }
+  return true;
+}
+
 // Handles one reply. Returns false if the protocol does not allow it here.
 bool Connection::take(const Reply& reply) {
-  if (phase_ == Phase::kHandshake) {
-    // memcached before 1.6 answers `mn` in one of these ways. Ask for its version, for the log.
-    if ((reply.line == "ERROR" || reply.line == "EN") && !std::exchange(asked_version_, true)) {
-      handshake_.append("version\r\n");
-      return true;
-    }
-    if (reply.code != "MN" || asked_version_) return false;
-    phase_ = Phase::kServing;
-    return true;
-  }
+  if (phase_ == Phase::kHandshake) return take_handshake(reply);
   if (std::exchange(awaits_end_, false)) return reply.code == "END";
   if (pending_.size() == unsent_) return false;
   if (pending_.front().get) return take_end_of_gets(reply);
+  if (pending_.front().is_keep_alive()) {
+    pending_.pop_front();
+    return reply.code == "MN";
+  }
   BackendCall& call = *pending_.front().call;
   if (reply.code == "STAT" && call.command_.op == Op::kControl) {
     call.lines_.append(reply.line) += '\n';

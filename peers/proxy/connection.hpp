@@ -53,8 +53,8 @@ class BackendCall {
 // One thread's pipelined connection to one backend, which answers in order. It can be reopened
 // after it closes.
 //
-// No command is sent until the backend has answered an `mn`. So a backend that never accepted the
-// connection, or rejected it, has certainly run nothing.
+// No command is sent until the backend has answered an `mn`, after a login if it asks for one. So a
+// backend that never accepted the connection, or rejected it, has certainly run nothing.
 class Connection final : public xseg::Watcher {
  public:
   // Receives the results of `get`. If the connection failed, the result's status `is_lost`.
@@ -78,19 +78,32 @@ class Connection final : public xseg::Watcher {
 
   bool is_open() const { return phase_ == Phase::kHandshake || phase_ == Phase::kServing; }
   bool is_closed() const { return phase_ == Phase::kClosed; }
-  bool is_idle() const { return phase_ != Phase::kDraining && pending_.empty(); }
+  // Whether no caller waits for it, and it carries no command that may still run.
+  bool is_idle() const {
+    return phase_ != Phase::kDraining && std::ranges::all_of(pending_, &Pending::is_keep_alive);
+  }
+  // For how long the backend has owed a reply and sent nothing.
+  int64_t silence_ns() const {
+    return is_open() && is_waiting() ? loop_.now_ns() - (deadline_ns_ - timeout_ns()) : 0;
+  }
+  // Stream's methods of the same names. The connection must be open.
+  bool is_refused() const { return stream_->is_refused(); }
+  bool has_host_answered() const { return stream_->has_host_answered(); }
   // After it has closed: whether the backend may still run commands that it carried.
   bool may_run_commands() const { return may_run_commands_; }
   // After a failure: whether reconnecting at once is likely to work. That is so if the connection
   // had worked for a second and did not time out, as when a backend closes idle connections.
   bool should_retry() const {
-    return phase_ == Phase::kServing && !is_overdue() &&
+    return phase_ == Phase::kServing && !has_timed_out() &&
            loop_.now_ns() - opened_ns_ > 1'000'000'000;
   }
   net::Address local_address() const { return net::Address::local_of(stream_->fd()); }
 
   // Queues a get with no options and a plain key. Consecutive ones share one `gets` command.
   void get(xseg::Request request);
+  // Sends an `mn` if nothing was queued since the last call. Otherwise the backend might close the
+  // connection as idle, just when a write is on its way.
+  void keep_alive();
 
   // Call `receive` and then `send` in each round, with the thread's work between them. Each returns
   // an error text if the connection has failed, and the caller must then close it.
@@ -109,6 +122,8 @@ class Connection final : public xseg::Watcher {
   enum class Phase : uint8_t { kClosed, kHandshake, kServing, kDraining };
 
   struct Pending {
+    bool is_keep_alive() const { return call == nullptr && !get; }
+
     BackendCall* call = nullptr;
     std::optional<xseg::Request> get{};
     bool ends_command = true;
@@ -122,6 +137,8 @@ class Connection final : public xseg::Watcher {
   void note_sending();
   std::string take_replies();
   bool take(const memcached::client::Reply& reply);
+  bool take_handshake(const memcached::client::Reply& reply);
+  std::string why_refused(const memcached::client::Reply& reply) const;
   bool expects_hit() const {
     return phase_ == Phase::kServing && !awaits_end_ && pending_.size() > unsent_ &&
            pending_.front().get;
@@ -132,7 +149,7 @@ class Connection final : public xseg::Watcher {
   void drain();
   std::string why_it_ended() const;
   bool is_waiting() const { return phase_ == Phase::kHandshake || !pending_.empty(); }
-  bool is_overdue() const {
+  bool has_timed_out() const {
     return (phase_ == Phase::kHandshake || pending_.size() > unsent_) &&
            loop_.now_ns() >= deadline_ns_;
   }
@@ -159,6 +176,8 @@ class Connection final : public xseg::Watcher {
   bool is_blocked_ = false;  // The socket refused some output.
   bool had_grace_ = false;
   bool asked_version_ = false;
+  bool has_sent_login_ = false;
+  bool was_used_ = false;
   bool may_run_commands_ = false;
   int64_t opened_ns_ = 0;
   int64_t deadline_ns_ = 0;

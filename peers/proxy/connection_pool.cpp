@@ -6,41 +6,61 @@ namespace proxy {
 
 ConnectionPool::ConnectionPool(BackendSet& backends, xseg::Loop& loop, unsigned thread,
                                Connection::GetHandler& handler)
-    : backends_(backends), loop_(loop), thread_(thread), changes_(loop.scheduler()) {
-  snapshot_.backends.resize(std::ranges::max(backends.listed()) + 1U);
-  for (const BackendId id : backends.listed()) {
-    entries_[id].connection = std::make_unique<Connection>(loop, backends.settings(), id, &handler);
-  }
-}
+    : backends_(backends),
+      loop_(loop),
+      thread_(thread),
+      handler_(handler),
+      changes_(loop.scheduler()) {}
 
 ConnectionPool::~ConnectionPool() {
-  for (const BackendId id : backends_.listed()) {
+  for (const BackendId id : active_) {
     if (entries_[id].is_registered)
       backends_.deregister_connection(id, thread_, !connection(id).is_idle());
   }
 }
 
+bool ConnectionPool::has_lease() const {
+  if (loop_.binding().segment().now_ns() < lease_end_ns_) return true;
+  if (backends_.lease_end_ns() != lease_end_ns_) loop_.wake();  // For `refresh`.
+  return false;
+}
+
 void ConnectionPool::receive() {
-  for (const BackendId id : backends_.listed()) {
-    if (const std::string fault = connection(id).receive(); !fault.empty()) eject(id, fault);
+  for (const BackendId id : active_) {
+    if (const std::string fault = connection(id).receive(); !fault.empty()) on_fault(id, fault);
     deregister_if_closed(id);
   }
 }
 
 void ConnectionPool::send() {
-  for (const BackendId id : backends_.listed()) {
-    if (const std::string fault = connection(id).send(); !fault.empty()) eject(id, fault);
+  for (const BackendId id : active_) {
+    if (const std::string fault = connection(id).send(); !fault.empty()) on_fault(id, fault);
   }
 }
 
-void ConnectionPool::trim_buffers() {
-  for (const BackendId id : backends_.listed()) connection(id).trim_buffers();
+void ConnectionPool::maintain() {
+  for (const BackendId id : active_) {
+    connection(id).trim_buffers();
+    connection(id).keep_alive();
+  }
+  loop_.wake();
+}
+
+// A backend, or something on the way to it, may close a connection that has nothing to do.
+void ConnectionPool::on_fault(BackendId backend, std::string_view why) {
+  if (!connection(backend).is_idle() || !connection(backend).should_retry())
+    return eject(backend, why);
+  connection(backend).close();
+  deregister_if_closed(backend);
+  open(backend);
 }
 
 void ConnectionPool::eject(BackendId backend, std::string_view why) {
   const bool will_retry = connection(backend).should_retry();
-  if (backends_.eject(backend, why, will_retry)) loop_.counters().add(Counter("ejections"));
+  if (backends_.eject(backend, why, will_retry))
+    loop_.counters().add(will_retry ? Counter("reconnections") : Counter("ejections"));
   snapshot_.backends[backend].health = will_retry ? Health::kConnecting : Health::kDown;
+  snapshot_.steady_from = UINT32_MAX;
   connection(backend).close();
   changes_.signal();
   loop_.wake();
@@ -48,55 +68,52 @@ void ConnectionPool::eject(BackendId backend, std::string_view why) {
 
 std::deque<BackendCall> ConnectionPool::broadcast(std::string_view line) const {
   std::deque<BackendCall> calls;
-  for (const BackendId id : backends_.listed())
+  for (const BackendId id : snapshot_.listed)
     calls.emplace_back(connection(id), xseg::Command{xseg::Op::kControl, line});
   return calls;
 }
 
-std::optional<BackendId> ConnectionPool::leader(const Holders& holders,
-                                                std::optional<BackendId> after) const {
-  for (const BackendId id : holders) {
-    if (!after && (*this)[id].health == Health::kUp) return id;
-    if (after == id) after.reset();
-  }
-  return std::nullopt;
-}
-
-bool ConnectionPool::is_ready(const Holders& holders) const {
-  bool has_leader = false;
-  bool has_joiner = false;
-  for (const BackendId id : holders) {
-    const Health health = (*this)[id].health;
-    if ((*this)[id].is_connecting()) return false;
-    has_leader |= health == Health::kUp;
-    has_joiner |= health == Health::kJoining;
-  }
-  return !snapshot_.is_flushing && (has_leader || !has_joiner);
-}
-
 bool ConnectionPool::is_stable() const {
-  return !snapshot_.is_flushing && std::ranges::none_of(backends_.listed(), [this](BackendId id) {
-    return (*this)[id].is_connecting();
-  });
+  if (snapshot_.is_flushing) return false;
+  return snapshot_.is_stuck || (snapshot_.pause != Pause::kAll &&
+                                std::ranges::none_of(snapshot_.listed, [this](BackendId id) {
+                                  return snapshot_[id].is_expected();
+                                }));
 }
 
 void ConnectionPool::apply_changes() {
-  const BackendSet::Snapshot latest = backends_.snapshot();
-  snapshot_ = latest;  // Copied and not moved, so that a job's reference to an Info stays valid.
-  for (const BackendId id : backends_.listed()) {
-    if (takes_writes((*this)[id].health) && !connection(id).is_open()) open(id);
+  snapshot_ = backends_.snapshot();
+  old_writes_ += std::exchange(new_writes_, 0);
+  while (entries_.size() < snapshot_.backends.size()) {
+    const auto id = static_cast<BackendId>(entries_.size());
+    entries_.push_back({std::make_unique<Connection>(loop_, backends_.settings(), id, &handler_)});
   }
-  for (const BackendId id : backends_.listed()) {
-    if (!takes_writes((*this)[id].health) && connection(id).is_open()) connection(id).close();
+  active_.clear();
+  for (size_t index = 0; index < entries_.size(); ++index) {
+    const auto id = static_cast<BackendId>(index);
+    if (takes_writes(snapshot_[id].health) && !connection(id).is_open()) open(id);
+    if (entries_[id].is_registered) active_.push_back(id);
+  }
+  for (const BackendId id : active_) {
+    if (!takes_writes(snapshot_[id].health) && connection(id).is_open()) connection(id).close();
     deregister_if_closed(id);
   }
-  backends_.acknowledge(thread_, snapshot_.version);
+  backends_.note_seen(thread_, snapshot_.version);
+  if (old_writes_ == 0) backends_.note_drained(thread_, snapshot_.version);
   changes_.signal();
 }
 
+void ConnectionPool::end_write(uint64_t version) {
+  if (version == snapshot_.version) {
+    --new_writes_;
+  } else if (--old_writes_ == 0) {
+    backends_.note_drained(thread_, snapshot_.version);
+  }
+}
+
 void ConnectionPool::open(BackendId backend) {
-  const net::Address& address = (*this)[backend].address;
-  connection(backend).open(backends_.backend(backend), address);
+  const net::Address& address = snapshot_[backend].address;
+  connection(backend).open(*snapshot_[backend].backend, address);
   backends_.register_connection(
       backend, thread_,
       address.is_path() ? BackendRecord::kUnixPort : connection(backend).local_address().port());

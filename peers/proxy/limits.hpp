@@ -7,11 +7,13 @@
 
 namespace proxy {
 
-constexpr size_t kMaxBackends = 1024;    // In one list.
-constexpr size_t kKnownBackends = 2048;  // In the current list or earlier ones.
-constexpr size_t kKnownLists = 32;
+constexpr size_t kMaxBackends = 1024;  // In one list.
+// In the list in force, the next one and this proxy's own, or just removed from those.
+constexpr size_t kKnownBackends = 4096;
+constexpr size_t kFormerLists = 32;
+constexpr size_t kFormerMembers = 4096;  // Over all former lists.
 constexpr size_t kMaxReplicas = 8;
-constexpr size_t kNameBytes = 65536;            // For all the names of one list.
+constexpr size_t kNameBytes = 65536;            // For all the names and zones of one list.
 constexpr uint32_t kHighestWeight = INT32_MAX;  // As in twemproxy.
 constexpr size_t kWritesUnderWay = 4096;        // Replicated writes, over all threads.
 

@@ -11,7 +11,7 @@
 namespace proxy {
 namespace {
 
-// A run's list of backends never changes. To change the list, a new run takes over the port.
+// A run's settings never change. To change them, a new run takes over the port.
 class Program : public xseg::Program {
  public:
   explicit Program(const xseg::Config& config) : settings_(config) {}
@@ -28,7 +28,7 @@ class Program : public xseg::Program {
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {
     segment_ = &segment;
     xseg::allow_open_files();  // Each thread has a connection to each backend.
-    file_ = std::make_unique<RecordFile>(segment.directory(), port.name, settings_.record_bytes);
+    file_ = std::make_unique<RecordFile>(segment, port.name, settings_.record_bytes);
     return {
         .kind = "proxy",
         .lane_choice = xseg::LaneChoice::kByKey,
@@ -37,10 +37,7 @@ class Program : public xseg::Program {
   }
 
   void acquire() override {
-    const std::span<std::byte> memory = file_->acquire();
-    settings_.sync_addresses(*reinterpret_cast<RecordHeader*>(memory.data()),
-                             segment_->control().hash_seed);
-    backends_ = std::make_unique<BackendSet>(settings_, memory, threads_, *segment_);
+    backends_ = std::make_unique<BackendSet>(settings_, file_->acquire(), threads_, *segment_);
     dumps_ = std::make_unique<DumpTable>(*backends_);
   }
 
@@ -55,7 +52,7 @@ class Program : public xseg::Program {
 
   void close() override {
     dumps_.reset();
-    file_->close(has_successor_ || settings_.keeps_record || backends_->record().is_needed());
+    file_->close(has_successor_ || backends_->is_record_needed());
   }
 
  private:

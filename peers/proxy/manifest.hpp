@@ -14,7 +14,8 @@ inline xseg::Manifest manifest() {
   return {.summary = "Spreads and replicates items over memcached servers.", .groups = {
     {"The proxy", {"backends"}, {
       {"--backends", comma_list("SERVER,..."), kRequired, "Makes the server a proxy to these "
-       "memcached servers, each `HOST:PORT[:WEIGHT][ NAME]` or `/PATH[:WEIGHT][ NAME]`.",
+       "memcached servers, each `HOST:PORT[:WEIGHT][ NAME]`, `/PATH[:WEIGHT][ NAME]`, "
+       "`dns+NAME:PORT` or `dnssrv+NAME`, and then ` zone=ZONE` if you like.",
        {.conflicts = {{"ring", "its nodes keep the items themselves"}}, .reload = live.reload}},
       {"--replicas", number(1, kMaxReplicas), "1", "How many of the servers keep each key.", live},
       {"--hash", choice({"rendezvous", "ketama", "ketama-md5"}), "rendezvous",
@@ -26,8 +27,8 @@ inline xseg::Manifest manifest() {
        "How long a server that returns is refilled, as keys are read.", live},
       {"--record-size", byte_size(4 * sizeof(KeyPage), uint64_t{16} << 30), "16m",
        "Room for the keys that servers have missed. A key takes its length and one byte.", live},
-      {"--keep-record", kSwitch, "", "Keeps the record after every stop, so that a restart with "
-       "another list is guarded as a reload is.", live},
+      {"--backend-login", kSecretFile, "",
+       "A file with `user:password`, for servers that ask for a login.", live},
       {"--backend-tls", kSwitch, "",
        "Speaks TLS to the servers. Each certificate must be for the host that is listed.", live},
       {"--backend-ca-cert", kSecretFile, "(the system's)",
@@ -35,7 +36,7 @@ inline xseg::Manifest manifest() {
       {"--backend-cert", kSecretFile, "", "A certificate chain for servers that ask for one.", live},
       {"--backend-key", kSecretFile, "", "The key of that certificate, if it is in another file.",
        {.needs = {"backend-cert"}, .reload = live.reload}}}},
-    items::when_down_setting()}};
+    items::remote_item_settings()}};
 }
 // clang-format on
 

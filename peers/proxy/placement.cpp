@@ -3,6 +3,8 @@
 #include <bit>
 #include <cassert>
 #include <cmath>
+#include <map>
+#include <set>
 
 #include <boost/endian/conversion.hpp>
 #include <openssl/evp.h>
@@ -63,7 +65,27 @@ Placement::Placement(BackendList list) : list_(std::move(list)) {
     seeds_.push_back(xseg::hash_key(member.name, kNameSeed));
     has_weights_ |= member.weight != list_.members.front().weight;
   }
+  number_zones();
   if (list_.hash != Hash::kRendezvous) build_continuum();
+}
+
+void Placement::number_zones() {
+  std::map<std::pair<std::string_view, BackendId>, uint16_t> numbers;
+  std::set<BackendId> backends;
+  for (const Member& member : list_.members) {
+    const std::pair<std::string_view, BackendId> zone(member.zone,
+                                                      member.zone.empty() ? member.backend : 0);
+    zone_of_.resize(std::max<size_t>(zone_of_.size(), member.backend + 1U));
+    zone_of_[member.backend] = numbers.emplace(zone, numbers.size()).first->second;
+    backends.insert(member.backend);
+  }
+  if (numbers.size() < backends.size()) zones_ = numbers.size();
+}
+
+bool Placement::may_add(const Holders& holders, BackendId backend) const {
+  if (holders.size() >= zones_) return !holders.has(backend);
+  return std::ranges::none_of(
+      holders, [&](BackendId holder) { return zone_of_[holder] == zone_of_[backend]; });
 }
 
 Holders Placement::holders(std::string_view key) const {
@@ -112,12 +134,19 @@ Holders Placement::by_rendezvous(std::string_view text) const {
     scores[i] = (has_weights_ ? weighted(score, list_.members[i].weight) : score) | 1;
   }
   Holders holders;
+  size_t primary = 0;
+  for (size_t i = 1; i < count; ++i) primary = scores[i] > scores[primary] ? i : primary;
+  holders.add(list_.members[primary].backend);
   while (holders.size() < list_.replicas) {
-    size_t best = 0;
-    for (size_t i = 1; i < count; ++i) best = scores[i] > scores[best] ? i : best;
-    assert(scores[best] != 0);
-    if (!holders.has(list_.members[best].backend)) holders.add(list_.members[best].backend);
-    scores[best] = 0;
+    uint64_t best_score = 0;
+    BackendId best = 0;
+    for (size_t i = 0; i < count; ++i) {
+      if (scores[i] <= best_score || !may_add(holders, list_.members[i].backend)) continue;
+      best_score = scores[i];
+      best = list_.members[i].backend;
+    }
+    assert(best_score != 0);
+    holders.add(best);
   }
   return holders;
 }
@@ -129,16 +158,19 @@ Holders Placement::by_ketama(std::string_view text) const {
   auto point = continuum_.begin() + first_of_arc_[position >> kArcShift];
   while (point != continuum_.end() && point->position < position) ++point;
   Holders holders;
-  for (size_t left = continuum_.size(); left != 0 && holders.size() < list_.replicas; --left) {
-    if (point == continuum_.end()) point = continuum_.begin();
-    if (!holders.has(point->backend)) holders.add(point->backend);
-    ++point;
-  }
-  // A backend's weight may be too low for any point, and the key may still need it as a replica.
-  for (auto member = list_.members.begin(); holders.size() < list_.replicas; ++member) {
-    assert(member != list_.members.end());
-    if (!holders.has(member->backend)) holders.add(member->backend);
-  }
+  const auto next_holder = [&] {
+    auto next = point;
+    for (size_t left = continuum_.size(); left != 0; --left, ++next) {
+      if (next == continuum_.end()) next = continuum_.begin();
+      if (may_add(holders, next->backend)) return next->backend;
+    }
+    // A backend's weight may be too low for any point, and the key may still need it as a replica.
+    return std::ranges::find_if(
+               list_.members,
+               [&](const Member& member) { return may_add(holders, member.backend); })
+        ->backend;
+  };
+  while (holders.size() < list_.replicas) holders.add(next_holder());
   return holders;
 }
 

@@ -16,16 +16,14 @@ constexpr int64_t kScanWaitNs = 20'000'000;
 }  // namespace
 
 void Proxy::on_start() {
-  backends_.add_loop(loop());
+  backends_.add_loop(thread_, loop());
   dispatcher_.emplace(backends_, loop(), thread_);
-  if (thread_ != 0) return;
-  for (const BackendId id : backends_.listed()) {
-    loop().spawn(checkers_.emplace_back(backends_, loop(), id).run());
-  }
+  if (thread_ == 0) controller_ = std::make_unique<Controller>(backends_, loop());
 }
 
 void Proxy::on_requests(std::span<xseg::Request> requests) {
-  pool().refresh();
+  dispatcher_->begin_batch();
+  scheduling_.count(requests.size());
   for (xseg::Request& request : requests) {
     if (!request.is_on_item()) {
       serve_other(std::move(request));
@@ -38,21 +36,41 @@ void Proxy::on_requests(std::span<xseg::Request> requests) {
 }
 
 bool Proxy::on_turn() {
+  scheduling_.on_turn(loop().now_ns());
   pool().refresh();
   pool().receive();
-  for (HealthChecker& checker : checkers_) checker.receive();
+  if (controller_) controller_->receive();
   loop().scheduler().run();
+  if (controller_ && controller_->step_if_due()) loop().scheduler().run();
   pool().send();
-  for (HealthChecker& checker : checkers_) checker.send();
+  if (controller_) controller_->send();
   return false;
 }
 
 void Proxy::on_tick() {
-  pool().trim_buffers();
+  pool().maintain();
   if (thread_ != 0) return;
   dumps_.expire_idle(loop().now());
-  loop().counters().set(Counter("servers"), backends_.listed().size());
-  loop().counters().set(Counter("servers_down"), backends_.count(Health::kDown));
+  const Snapshot& snapshot = pool().snapshot();
+  const auto down = std::ranges::count_if(snapshot.listed, [&](BackendId id) {
+    return snapshot[id].health == Health::kDown || snapshot[id].phase == Phase::kOut;
+  });
+  loop().counters().set(Counter("servers"), snapshot.listed.size());
+  loop().counters().set(Counter("servers_down"), static_cast<uint64_t>(down));
+}
+
+// A successor goes on as the same member.
+void Proxy::on_stop() {
+  is_leaving_ = controller_ && !has_successor_;
+  if (is_leaving_) controller_->stop();
+}
+
+bool Proxy::is_ready() {
+  const Snapshot& snapshot = pool().snapshot();
+  return backends_.settings().when_down == WhenDown::kMiss ||
+         (!snapshot.is_stuck && std::ranges::any_of(snapshot.listed, [&](BackendId id) {
+           return snapshot[id].can_read();
+         }));
 }
 
 void Proxy::serve_other(xseg::Request request) {
@@ -70,11 +88,10 @@ void Proxy::serve_other(xseg::Request request) {
   }
   if (const auto most = items::number_in(topic, items::kCacheDumpTopic))
     return loop().spawn(scan(std::move(request), 0, most));
-  if (topic == xseg::kReadyTopic && !backends_.settings().misses_when_down &&
-      backends_.count(Health::kUp) == 0)
+  if (topic == xseg::kReadyTopic && !is_ready())
     return respond(std::move(request), {xseg::Status::kDenied, "none of its servers is up"});
   if (topic != xseg::kReportTopic) return forward(std::move(request));
-  const std::string report = report_of(backends_, loop().now());
+  const std::string report = report_of(backends_, pool(), loop().now());
   respond(std::move(request), {.status = xseg::Status::kOk, .value = report});
 }
 
@@ -89,7 +106,7 @@ Xjob<> Proxy::answer_stats(xseg::Request request) {
 // Sends `cache_memlimit` to every backend, or to none if any is down.
 Xjob<> Proxy::limit_memory(xseg::Request request, uint64_t mib) {
   co_await pool().stable();
-  for (const BackendId id : backends_.listed()) {
+  for (const BackendId id : pool().snapshot().listed) {
     if (!takes_writes(pool()[id].health))
       co_return respond(std::move(request), xseg::Status::kUnavailable);
   }

@@ -1,16 +1,15 @@
 #pragma once
 
-#include <list>
-
+#include "peers/proxy/batch_scheduling.hpp"
+#include "peers/proxy/controller.hpp"
 #include "peers/proxy/dispatcher.hpp"
 #include "peers/proxy/dumps/dump_table.hpp"
-#include "peers/proxy/health_checker.hpp"
 #include "xseg/peer.hpp"
 
 namespace proxy {
 
 // One thread of skerry-proxy. It passes requests on items to its Dispatcher, and answers the rest.
-// Thread 0 also runs the health checkers.
+// Thread 0 also runs the Controller.
 class Proxy final : public xseg::Peer {
  public:
   Proxy(BackendSet& backends, DumpTable& dumps, unsigned thread, std::atomic<bool>& has_successor)
@@ -21,10 +20,14 @@ class Proxy final : public xseg::Peer {
   bool on_turn() override;
   void on_tick() override;
   void on_retire() override { has_successor_ = true; }
+  void on_stop() override;
+  bool is_finished() const override { return !is_leaving_ || controller_->has_stopped(); }
+  void on_close() override { controller_.reset(); }
 
  private:
   ConnectionPool& pool() { return dispatcher_->pool(); }
   void serve_other(xseg::Request request);
+  bool is_ready();
   Xjob<> answer_stats(xseg::Request request);
   Xjob<> limit_memory(xseg::Request request, uint64_t mib);
   Xjob<> scan(xseg::Request request, uint64_t cursor, std::optional<uint64_t> most_cold);
@@ -34,7 +37,9 @@ class Proxy final : public xseg::Peer {
   unsigned thread_;
   std::atomic<bool>& has_successor_;
   std::optional<Dispatcher> dispatcher_;
-  std::list<HealthChecker> checkers_;
+  std::unique_ptr<Controller> controller_;
+  BatchScheduling scheduling_;
+  bool is_leaving_ = false;
 };
 
 }  // namespace proxy

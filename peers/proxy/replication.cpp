@@ -2,8 +2,8 @@
 
 #include "peers/common/memcached/client/commands.hpp"
 #include "peers/proxy/counters.hpp"
+#include "peers/proxy/placeholder.hpp"
 #include "xtypes/commit.hpp"
-#include "xtypes/xcache/record.hpp"
 
 namespace proxy {
 namespace {
@@ -14,74 +14,44 @@ using xseg::Op;
 using xseg::Result;
 using xseg::Status;
 
-constexpr size_t kKeysChecked = size_t{1} << 16;
-
-Holders without(const Holders& holders, BackendId one) {
-  Holders rest;
-  for (const BackendId backend : holders) {
-    if (backend != one) rest.add(backend);
-  }
-  return rest;
-}
-
-Command delete_of(std::string_view key) { return {.op = Op::kDelete, .key = key}; }
+constexpr size_t kMostAttempts = 2 * kMaxReplicas;
 
 bool may_store_stale(const Command& command) {
   return command.op == Op::kCompareAndSwap && command.has(xseg::kInvalidate);
 }
 
-// Whether the item that a successful command leaves depends on the item that it found.
-bool depends_on_item(const Command& command) {
-  return joins_value(command.op) || command.op == Op::kIncrement || command.op == Op::kDecrement ||
-         may_store_stale(command);
+bool compares_cas(const Command& command) {
+  return (command.op == Op::kCompareAndSwap || command.has(xseg::kIfCas)) && command.cas != 0;
 }
 
-Command with_cas(Command command, uint64_t cas) {
-  if (cas != 0) command.options |= xseg::kNewCas;
-  command.new_cas = cas;
-  return command;
+// Whether the command can leave only what a replica must not have: no item, a stale one, or the
+// empty one of `mg N`. Each of those would look like a real value on another backend.
+bool only_removes(const Command& command) {
+  return command.op == Op::kGet || (command.op == Op::kDelete && !command.has(xseg::kEmptyValue));
 }
 
-bool changed_nothing(const Command& command, Status status) {
-  return status == Status::kExists || status == Status::kNotNumeric ||
-         (status == Status::kNotStored && command.op == Op::kAdd);
+bool may_run_twice(const Command& command) {
+  return command.op <= Op::kTouch || (command.op == Op::kDelete && !command.has(xseg::kIfCas));
 }
 
-// The command that brings a replica to the state of the leader, which gave this result. Returns
-// nothing if that state has to be read from the leader.
-std::optional<Command> replica_command_for(const Command& command, const Result& result) {
-  const bool is_gone = result.status == Status::kNotFound ||
-                       (result.status == Status::kNotStored && command.op == Op::kReplace);
-  // A placeholder for a refresh would look like a real value on another backend.
-  if (is_gone || (returns_value(command.op) && result.has(xseg::kCreated))) {
-    return delete_of(command.key);
-  }
-  const bool has_run = result.status == Status::kOk || result.status == Status::kNeedsRoom;
-  if (!has_run || depends_on_item(command)) return std::nullopt;
-  Command again{.op = stores_value(command.op) ? Op::kSet : command.op,
-                .key = command.key,
-                .value = command.value,
-                .flags = command.flags,
-                .expiry = command.expiry,
-                .options = command.options & xseg::kMarkBinaryKey};
-  if (command.op == Op::kDelete)
-    again.options = command.options & (xseg::kInvalidate | xseg::kSetExpiry | xseg::kEmptyValue);
-  if (command.op == Op::kGetAndTouch) again.op = Op::kTouch;
-  return command.op == Op::kGetAndTouch ? again : with_cas(again, command.new_cas);
+// Whether the item that a successful command leaves is the one in the command.
+bool replaces_item(const Command& command) {
+  return stores_value(command.op) && !joins_value(command.op) && !may_store_stale(command);
 }
 
-// The command that stores `state` on another backend, or deletes the key if it cannot be copied. It
-// preserves the CAS, which a client may have chosen.
-Command copy_of(std::string_view key, const Result& state, Op op) {
-  if (state.status != Status::kOk || !memcached::client::can_be_copied(state))
-    return delete_of(key);
-  return with_cas({.op = op,
-                   .key = key,
-                   .value = state.value,
-                   .flags = state.flags,
-                   .expiry = state.expiry,
-                   .options = state.has(xtypes::kBinaryKey) ? xseg::kMarkBinaryKey : 0U},
-                  state.cas);
+bool leaves_no_item(const Command& command, Status status) {
+  return only_removes(command) || status == Status::kNotFound ||
+         (status == Status::kNotStored && command.op != Op::kAdd);
+}
+
+Command as_set(const Command& command) {
+  return {.op = Op::kSet,
+          .key = command.key,
+          .value = command.value,
+          .flags = command.flags,
+          .expiry = command.expiry,
+          .options = command.options & (xseg::kMarkBinaryKey | xseg::kNewCas),
+          .new_cas = command.new_cas};
 }
 
 void record_intent(WriteIntent& intent, BackendId leader, std::string_view key) {
@@ -92,16 +62,17 @@ void record_intent(WriteIntent& intent, BackendId leader, std::string_view key) 
 }  // namespace
 
 Replication::Replication(BackendSet& backends, ConnectionPool& pool, BackendClient& client,
-                         xseg::Loop& loop, unsigned thread)
+                         Invalidator& invalidator, Copier& copier, xseg::Loop& loop,
+                         unsigned thread)
     : backends_(backends),
       pool_(pool),
       client_(client),
+      invalidator_(invalidator),
+      copier_(copier),
       loop_(loop),
-      freed_(loop.scheduler()),
-      checked_(kKeysChecked) {
+      freed_(loop.scheduler()) {
   const size_t share = kWritesUnderWay / loop.binding().record().profile.threads;
-  for (WriteIntent& intent :
-       std::span(backends.record().header().intents).subspan(thread * share, share))
+  for (WriteIntent& intent : backends.intents().subspan(thread * share, share))
     free_intents_.push_back(&intent);
 }
 
@@ -117,182 +88,222 @@ void Replication::release_intent(WriteIntent& intent) {
   freed_.signal();
 }
 
-Xjob<Result> Replication::write(const Task& task, std::string& value) {
+Xjob<Result> Replication::write(Task& task, std::string& value) {
   co_await free_intent();
   WriteIntent& intent = take_intent();
-  Result result{.status = Status::kUnavailable};
-  for (size_t attempt = 0; attempt < task.holders.size(); ++attempt) {
-    co_await pool_.ready(task.holders);
-    if (task.command.op != Op::kSet && needs_refill(task.holders, task.hash)) {
-      co_await fill_until_done(task, intent);
+  const Result result = co_await write_with_retries(task, value, intent);
+  release_intent(intent);
+  co_return result;
+}
+
+Xjob<Result> Replication::write_with_retries(Task& task, std::string& value, WriteIntent& intent) {
+  std::optional<Tokens> earlier;  // Of an attempt that may have run on a leader that was lost.
+  for (size_t attempts = 0; attempts < kMostAttempts; ++attempts) {
+    Verdict verdict{};
+    co_await client_.decide(task, verdict);
+    const std::optional<Leader> leader = invalidator_.leader_of(task.holders);
+    if (verdict == Verdict::kFail || !leader) break;
+    if (attempts != 0) loop_.counters().add(Counter("failovers"));
+    record_intent(intent, leader->id, task.command.key);
+
+    const uint64_t version = pool_.snapshot().version;
+    Attempt attempt{task, *leader, value};
+    Result result;
+    {
+      const ConnectionPool::WriteGuard guard(pool_);
+      result.status = co_await prepare(attempt, earlier);
+      if (result.status == Status::kOutcomeUnknown) break;
+      if (result.status == Status::kOk) result = co_await run_and_copy(attempt);
     }
-    const std::optional<BackendId> leader = pool_.leader(task.holders);
-    if (!leader) break;
-    if (attempt != 0) loop_.counters().add(Counter("failovers"));
-    record_intent(intent, *leader, task.command.key);
-    result = co_await write_through(task, *leader, value);
-    if (!is_lost(result.status)) break;
     if (result.status == Status::kUnavailable) continue;
-    if (!pool_.leader(task.holders)) {
-      co_await erase(task, without(task.holders, *leader));
+    if (result.status == Status::kOutcomeUnknown) {
+      earlier = attempt.tokens;
+      if (co_await eject_leader(task, *leader)) continue;
       break;
     }
-    client_.invalidate_later(*leader, task);
-    result.status = Status::kUnavailable;
+    const bool is_everywhere = attempt.progress.done.size() == task.holders.size();
+    if (!attempt.has_changed || (is_everywhere && invalidator_.is_finished(version)))
+      co_return result;
+    Xjob<bool> finishing = invalidator_.finish(task, std::move(attempt.progress));
+    const bool is_done = co_await finishing;
+    co_return is_done ? result : Result{.status = Status::kOutcomeUnknown};
   }
-  release_intent(intent);
-  co_return result;
+  co_return Result{.status = earlier ? Status::kOutcomeUnknown : Status::kUnavailable};
 }
 
-Xjob<> Replication::refill(const Task& task) {
-  co_await free_intent();
-  WriteIntent& intent = take_intent();
-  co_await pool_.ready(task.holders);
-  co_await fill_until_done(task, intent);
-  release_intent(intent);
+// Returns true once no proxy reads what a lost leader may have done. If no other holder is up, the
+// leader keeps the key.
+Xjob<bool> Replication::eject_leader(const Task& task, Leader leader) {
+  const Snapshot& snapshot = pool_.snapshot();
+  const auto is_other = [&](BackendId id) { return id != leader.id && snapshot[id].can_read(); };
+  if (!snapshot.can_eject || std::ranges::none_of(task.holders, is_other)) co_return false;
+  invalidator_.invalidate_later(leader.id, task);
+  backends_.ask_for_ejection(leader.id, leader.epoch);
+  const auto is_ejected = [&snapshot, leader] {
+    return snapshot[leader.id].epoch != leader.epoch &&
+           snapshot[leader.id].phase != Phase::kLeaving;
+  };
+  co_await pool_.until([&snapshot, &is_ejected, leader] {
+    return is_ejected() || !snapshot.can_eject || snapshot.is_stuck ||
+           snapshot[leader.id].is_overdue;
+  });
+  co_return is_ejected();
 }
 
-// Repeats `fill`, because another holder may come back meanwhile, and would answer with a miss.
-Xjob<> Replication::fill_until_done(const Task& task, WriteIntent& intent) {
-  while (needs_refill(task.holders, task.hash)) {
-    co_await fill(task, intent);
-    co_await pool_.ready(task.holders);
+// Takes the tokens, and looks at the leader's item where the command depends on it. Returns kOk if
+// the command can run, kUnavailable to begin again, kOutcomeUnknown if it must not be repeated, or
+// else its result.
+Xjob<Status> Replication::prepare(Attempt& attempt, const std::optional<Tokens>& earlier) {
+  const Command& command = attempt.task.command;
+  if (command.op == Op::kDelete && only_removes(command) && !command.has(xseg::kIfCas))
+    co_return Status::kOk;
+  std::optional<Xjob<Result>> looking;
+  if (command.op != Op::kSet || earlier) {
+    looking.emplace(client_.run(
+        attempt.leader.id, {look_at(command.key, Detail::kPresence), attempt.task.hash, 0, {}}));
+  }
+  if (command.op != Op::kGet) co_await take_tokens(attempt);
+  Result look;
+  if (looking) {
+    Xjob<Result> job = std::move(*looking);
+    look = co_await job;
+  }
+  if (is_lost(look.status) || std::ranges::any_of(attempt.tokens, is_lost, &Token::status))
+    co_return Status::kUnavailable;
+
+  // Another proxy may have built on the earlier attempt, and copied the result to this backend.
+  const bool is_set_of_absent = command.op == Op::kSet && look.status == Status::kNotFound;
+  if (earlier && !may_run_twice(command) && !is_set_of_absent) {
+    const auto token = std::ranges::find(*earlier, attempt.leader.id, &Token::backend);
+    if (token == earlier->end() || client_.client_cas(token->backend, token->cas) != look.cas)
+      co_return Status::kOutcomeUnknown;
+  }
+  if (placeholder::may_be_one(look)) co_await remove_placeholder(attempt, look);
+  if (!compares_cas(command) || look.status != Status::kOk || command.cas == look.cas)
+    co_return Status::kOk;
+  const uint64_t given = command.cas;
+  co_await translate_replica_cas(attempt);
+  co_return may_store_stale(command) && command.cas == given ? translate_stale_cas(attempt, look)
+                                                             : Status::kOk;
+}
+
+// A set has no use for a replica's old value. If its proxy dies, that value is then gone too.
+Xjob<> Replication::take_tokens(Attempt& attempt) {
+  const Task& task = attempt.task;
+  std::array<std::optional<Xjob<Token>>, kMaxReplicas> jobs;
+  size_t count = 0;
+  for (const BackendId id : task.holders) {
+    if (id != attempt.leader.id && takes_writes(pool_[id].health))
+      jobs.at(count++).emplace(copier_.take_token(task, id, task.command.op == Op::kSet));
+  }
+  for (std::optional<Xjob<Token>>& each : jobs) {
+    if (!each) break;
+    Xjob<Token> job = std::move(*each);
+    attempt.tokens.push_back(co_await job);
   }
 }
 
-// Runs a write on the leader, and copies its effect to the other holders.
-Xjob<Result> Replication::write_through(const Task& task, BackendId leader, std::string& value) {
+// A leader that was a replica a moment ago may have a placeholder, which the command must not find.
+Xjob<> Replication::remove_placeholder(const Attempt& attempt, Result& look) {
+  const Task& task = attempt.task;
+  const Task closer{look_at(task.command.key, Detail::kAllButValue), task.hash, 0, {}};
+  if ((co_await client_.run(attempt.leader.id, closer)).status != Status::kNotFound) co_return;
+  const Command removal{
+      .op = Op::kDelete, .key = task.command.key, .cas = look.cas, .options = xseg::kIfCas};
+  const Task removing{removal, task.hash, 0, {}};
+  co_await client_.run(attempt.leader.id, removing);
+  look = {.status = Status::kNotFound};
+}
+
+// A client may have read the item from a replica, with the replica's CAS. That stands for the
+// leader's CAS, unless a write is on its way from the leader to the replica.
+Xjob<> Replication::translate_replica_cas(Attempt& attempt) {
+  Command& command = attempt.task.command;
+  const auto token = std::ranges::find(attempt.tokens, command.cas, [this](const Token& each) {
+    return client_.client_cas(each.backend, each.cas);
+  });
+  if (token == attempt.tokens.end()) co_return;
+  const Result copy = co_await copier_.read_item(attempt.task, token->backend);
+  const std::string value(copy.value);
+  const Result item = co_await copier_.read_item(attempt.task, attempt.leader.id);
+  if (copy.status == Status::kOk && item.status == Status::kOk && copy.cas == command.cas &&
+      item.value == value && item.flags == copy.flags && !item.has(xtypes::kStale)) {
+    command.cas = item.cas;
+  }
+}
+
+// A `cas` with the flag I compares CAS values by age. Shifting does not preserve their order, so
+// this compares them as clients see them, and gives the command a CAS for which the backend decides
+// the same. Any status but kOk is the command's result.
+Status Replication::translate_stale_cas(Attempt& attempt, const Result& look) const {
+  Command& command = attempt.task.command;
+  const uint64_t oldest = client_.client_cas(attempt.leader.id, 1);
+  attempt.has_changed = command.cas < look.cas && look.cas != oldest;
+  command.cas = oldest;
+  return attempt.has_changed ? Status::kOk : Status::kExists;
+}
+
+// The status is kUnavailable if the command was not sent, and kOutcomeUnknown if the leader was
+// lost.
+Xjob<Result> Replication::run_and_copy(Attempt& attempt) {
+  const Task& task = attempt.task;
   const Command& command = task.command;
-  Task to_run = task;
-  if (may_store_stale(command) && command.cas != 0) {
-    const Status status = co_await translate_stale_cas(to_run, leader);
-    if (status != Status::kOk) co_return Result{.status = status};
-  }
-  const uint64_t flushes = pool_.snapshot().flushes;
-  Xjob<Result> running = client_.run(leader, to_run);
+  Xjob<Result> running = client_.run(attempt.leader.id, task);
   std::optional<Xjob<Result>> reading;
-  if (depends_on_item(command)) reading.emplace(read_state(task, leader));
+  if (!replaces_item(command) && !only_removes(command))
+    reading.emplace(copier_.read_item(task, attempt.leader.id));
   Result result = co_await running;
-  result.value = value.assign(result.value);
+  result.value = attempt.value.assign(result.value);
+  attempt.progress.done.push_back(attempt.leader.id);
 
-  const bool is_over = is_lost(result.status) || changed_nothing(command, result.status);
-  std::optional<Command> replica_command = replica_command_for(command, result);
-  if (command.op == Op::kGet && !result.has(xseg::kCreated)) co_return result;
-  if (!is_over && !replica_command && !reading) reading.emplace(read_state(task, leader));
-  Result state;
+  // A write that changed nothing still has to replace its own placeholders.
+  attempt.has_changed = has_changed(command, result);
+  if (!attempt.has_changed && !is_lost(result.status))
+    std::erase_if(attempt.tokens, [](const Token& each) { return !each.is_own_placeholder; });
+  attempt.progress.is_delete = attempt.has_changed && leaves_no_item(command, result.status);
+  const bool is_over =
+      is_lost(result.status) || attempt.progress.is_delete || attempt.tokens.empty();
+  const bool is_in_command = replaces_item(command) && result.status == Status::kOk;
+  if (!is_over && !is_in_command && !reading)
+    reading.emplace(copier_.read_item(task, attempt.leader.id));
+  Result item;
+  std::string value;
   if (reading) {
-    Xjob<Result> read = std::move(*reading);
-    state = co_await read;
+    Xjob<Result> job = std::move(*reading);
+    item = co_await job;
+    if (!is_over) item.value = value.assign(item.value);
   }
   if (is_over) co_return result;
-  if (!replica_command && is_lost(state.status))
-    co_return Result{.status = Status::kOutcomeUnknown};
-  if (!replica_command) replica_command = copy_of(command.key, state, Op::kSet);
+  if (is_lost(item.status))
+    co_return attempt.has_changed ? Result{Status::kOutcomeUnknown} : result;
 
+  // A touch leaves the CAS as it is, and a copy has to change it to void other tokens.
+  if (command.op <= Op::kTouch) item.cas = 0;
   std::string error;
-  const Status copied =
-      co_await copy_to_all(task, *replica_command, without(task.holders, leader), error);
-  // Delete all copies if a replica refused, or if a flush may have run between the leader's write
-  // and a replica's.
-  if (copied != Status::kOk || backends_.flushes() != flushes) co_await erase(task, task.holders);
-  if (copied != Status::kOk) result = {.status = copied, .value = value.assign(error)};
-  co_return result;
+  const Status copied = co_await copy_to_replicas(
+      attempt, is_in_command ? as_set(command) : Copier::copy_of(command.key, item), error);
+  if (copied == Status::kOk || !attempt.has_changed) co_return result;
+  attempt.progress = {};  // After a replica's refusal, the key is deleted everywhere.
+  co_return Result{.status = copied, .value = attempt.value.assign(error)};
 }
 
-// Prepares a `cas` with the flag I, which compares CAS values by age. Shifting does not preserve
-// their order, so this compares them as clients see them, and gives the command a CAS for which the
-// backend decides the same. Any status but kOk is the command's result.
-Xjob<Status> Replication::translate_stale_cas(Task& task, BackendId leader) {
-  Xjob<Result> looking =
-      client_.run(leader, {look_at(task.command.key, Detail::kPresence), task.hash, 0, {}});
-  const Result item = co_await looking;
-  if (is_lost(item.status) || pool_.leader(task.holders) != leader) co_return Status::kUnavailable;
-  if (item.status != Status::kOk || task.command.cas == item.cas) co_return Status::kOk;
-  const uint64_t oldest = client_.client_cas(leader, 1);
-  if (task.command.cas > item.cas || item.cas == oldest) co_return Status::kExists;
-  task.command.cas = oldest;
-  co_return Status::kOk;
-}
-
-Xjob<Result> Replication::read_state(const Task& task, BackendId backend) {
-  return client_.run(backend, {look_at(task.command.key, Detail::kAll), task.hash, SIZE_MAX, {}});
-}
-
-// Copies the key to the refilling holders that lack it. A holder that is up has the latest value or
-// none, so any of them can be the source.
-Xjob<> Replication::fill(const Task& task, WriteIntent& intent) {
-  const uint64_t version = pool_.snapshot().version;
-  const uint64_t flushes = pool_.snapshot().flushes;
-  std::deque<std::pair<BackendId, BackendCall>> looks;
-  for (const BackendId backend : task.holders) {
-    if (pool_[backend].health != Health::kUp) continue;
-    looks.emplace_back(std::piecewise_construct, std::tuple(backend),
-                       std::forward_as_tuple(pool_.connection(backend),
-                                             look_at(task.command.key, Detail::kPresence)));
-  }
-  std::optional<BackendId> source;
-  Holders lacking;
-  for (auto& look : looks) {
-    const Status status = (co_await look.second).status;
-    if (status == Status::kOk && !source) source = look.first;
-    if (status == Status::kNotFound && is_refilled(look.first)) lacking.add(look.first);
-  }
-  checked_.add(task.hash, version);
-  if (!source || lacking.size() == 0 || pool_[*source].health != Health::kUp) co_return;
-
-  record_intent(intent, *source, task.command.key);
-  const Command addition = copy_of(task.command.key, co_await read_state(task, *source), Op::kAdd);
-  if (addition.op != Op::kAdd) co_return;
-  loop_.counters().add(Counter("refills"));
-  std::string ignored;  // A backend that refuses the value just keeps lacking it.
-  co_await copy_to_all(task, addition, lacking, ignored);
-  if (backends_.flushes() != flushes) co_await erase(task, lacking);
-}
-
-Xjob<Status> Replication::copy_to_all(const Task& task, Command command, Holders backends,
-                                      std::string& value) {
+// Returns kOk, or the first failure. A replica that is lost is left to the Invalidator.
+Xjob<Status> Replication::copy_to_replicas(Attempt& attempt, Command command, std::string& error) {
   std::array<std::optional<Xjob<Status>>, kMaxReplicas> copies;
-  for (size_t i = 0; i < backends.size(); ++i) {
-    copies[i].emplace(copy(task, command, backends.begin()[i], value));
+  for (size_t i = 0; i < attempt.tokens.size(); ++i) {
+    copies.at(i).emplace(
+        copier_.copy(attempt.task, attempt.leader, attempt.tokens[i], command, error));
   }
   Status outcome = Status::kOk;
-  for (std::optional<Xjob<Status>>& each : copies) {
+  for (size_t i = 0; std::optional<Xjob<Status>> & each : copies) {
     if (!each) break;
     Xjob<Status> job = std::move(*each);
     const Status status = co_await job;
-    if (outcome == Status::kOk) outcome = status;
+    if (status == Status::kOk) attempt.progress.done.push_back(attempt.tokens[i].backend);
+    if (outcome == Status::kOk && status != Status::kUnavailable) outcome = status;
+    ++i;
   }
   co_return outcome;
-}
-
-// Runs a command on one replica, or records an invalidation if the replica is lost. Each copy is a
-// job of its own, so that this happens at once. See ConnectionPool's invariant 2.
-Xjob<Status> Replication::copy(const Task& task, Command command, BackendId backend,
-                               std::string& value) {
-  command.new_cas = client_.backend_cas(backend, command.new_cas);
-  if (pool_[backend].version < memcached::client::requirement_of(command).since) {
-    command.options &= ~xseg::kNewCas;  // An older backend gives the copy a CAS of its own.
-  }
-  BackendCall call(pool_.connection(backend), command);
-  const Result result = co_await call;
-  const bool is_done = result.status == Status::kOk || result.status == Status::kNotFound ||
-                       (result.status == Status::kNotStored && command.op == Op::kAdd);
-  if (is_done) {
-    loop_.counters().add(Counter("copies"));
-    co_return Status::kOk;
-  }
-  if (!is_lost(result.status) && command.op != Op::kDelete) {
-    if (value.empty()) value = result.value;
-    co_return result.status;
-  }
-  if (!is_lost(result.status)) pool_.eject(backend, "it refused a delete");
-  client_.invalidate_later(backend, task);
-  co_return Status::kOk;
-}
-
-Xjob<> Replication::erase(const Task& task, Holders backends) {
-  std::string ignored;
-  co_await copy_to_all(task, delete_of(task.command.key), backends, ignored);
 }
 
 }  // namespace proxy

@@ -1,37 +1,39 @@
 #pragma once
 
-#include "peers/proxy/backend_client.hpp"
+#include "peers/proxy/copier.hpp"
 
 namespace proxy {
 
-// Keeps the replicas of one thread's keys equal. The caller holds the key's turn throughout, so no
-// request sees a state that only some holders have.
+// Runs one thread's writes to keys that have several holders. The caller holds the key's turn, but
+// other proxies may write the same key at the same time. A write has these steps:
+//  1. It takes a Token from each replica. A delete needs none.
+//  2. It runs on the leader, which so puts all proxies' writes in order.
+//  3. The resulting item is stored on each replica, with its token.
+//  4. The Invalidator removes the key from all other backends that may have it.
 //
-// A write runs on the first holder that is up, its leader, and the resulting item is copied to the
-// others. If the leader fails, it gets a pending invalidation of the key, which undoes whatever it
-// did. So the write can be retried on the next holder, and still takes effect once.
+// If the leader fails, it is ejected with a pending invalidation of the key, which undoes whatever
+// it did. The write is then retried on the next leader, unless it might take effect twice.
 class Replication {
  public:
-  Replication(BackendSet& backends, ConnectionPool& pool, BackendClient& client, xseg::Loop& loop,
-              unsigned thread);
+  Replication(BackendSet& backends, ConnectionPool& pool, BackendClient& client,
+              Invalidator& invalidator, Copier& copier, xseg::Loop& loop, unsigned thread);
 
-  // Runs a write on all holders. The result's value is stored in `value`. The status is
-  // kUnavailable if no holder ran the write.
-  Xjob<xseg::Result> write(const Task& task, std::string& value);
-
-  // Whether a holder is being refilled, and was not recently checked for this key.
-  bool needs_refill(const Holders& holders, uint64_t hash) const {
-    const auto is_due = [this](BackendId backend) { return is_refilled(backend); };
-    return std::ranges::any_of(holders, is_due) && !checked_.has(hash, pool_.snapshot().version);
-  }
-  // Copies the key to the holders that are being refilled and lack it. The pool `is_ready` for the
-  // task afterwards.
-  Xjob<> refill(const Task& task);
+  // The result's value is stored in `value`. The status is kUnavailable if no holder ran the write.
+  Xjob<xseg::Result> write(Task& task, std::string& value);
 
  private:
-  bool is_refilled(BackendId backend) const {
-    return pool_[backend].refill_until > loop_.now() && pool_[backend].health == Health::kUp;
-  }
+  using Tokens = std::vector<Token>;
+
+  // One try of a write.
+  struct Attempt {
+    Task task;
+    Leader leader;
+    std::string& value;
+    Tokens tokens{};
+    Progress progress{leader};
+    bool has_changed = true;  // False if the write has left the leader's item as it was.
+  };
+
   auto free_intent() {
     return freed_.until([this] { return !free_intents_.empty(); });
   }
@@ -40,25 +42,24 @@ class Replication {
   WriteIntent& take_intent();
   void release_intent(WriteIntent& intent);
 
-  Xjob<xseg::Result> write_through(const Task& task, BackendId leader, std::string& value);
-  Xjob<xseg::Status> translate_stale_cas(Task& task, BackendId leader);
-  Xjob<xseg::Result> read_state(const Task& task, BackendId backend);
-  Xjob<> fill_until_done(const Task& task, WriteIntent& intent);
-  Xjob<> fill(const Task& task, WriteIntent& intent);
-  // `copy_to_all` and `copy` return kOk or the first error, whose text is stored in `value`.
-  Xjob<xseg::Status> copy_to_all(const Task& task, xseg::Command command, Holders backends,
-                                 std::string& value);
-  Xjob<xseg::Status> copy(const Task& task, xseg::Command command, BackendId backend,
-                          std::string& value);
-  Xjob<> erase(const Task& task, Holders backends);
+  Xjob<xseg::Result> write_with_retries(Task& task, std::string& value, WriteIntent& intent);
+  Xjob<bool> eject_leader(const Task& task, Leader leader);
+  Xjob<xseg::Status> prepare(Attempt& attempt, const std::optional<Tokens>& earlier);
+  Xjob<> take_tokens(Attempt& attempt);
+  Xjob<> remove_placeholder(const Attempt& attempt, xseg::Result& look);
+  Xjob<> translate_replica_cas(Attempt& attempt);
+  xseg::Status translate_stale_cas(Attempt& attempt, const xseg::Result& look) const;
+  Xjob<xseg::Result> run_and_copy(Attempt& attempt);
+  Xjob<xseg::Status> copy_to_replicas(Attempt& attempt, xseg::Command command, std::string& error);
 
   BackendSet& backends_;
   ConnectionPool& pool_;
   BackendClient& client_;
+  Invalidator& invalidator_;
+  Copier& copier_;
   xseg::Loop& loop_;
   std::vector<WriteIntent*> free_intents_;
   xtypes::Xwaitq freed_;
-  RecentKeys checked_;
 };
 
 }  // namespace proxy

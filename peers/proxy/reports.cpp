@@ -60,17 +60,35 @@ void add_stats(std::string_view lines, std::string_view command, std::span<const
 // Sends each command of the table to all backends, and returns the figures with their answers
 // added.
 xtypes::Xjob<std::string> gather_stats(const ConnectionPool& pool,
-                                       std::span<const StatMapping> table, items::Stats figures) {
+                                       std::span<const StatMapping> table,
+                                       std::string_view items_name, items::Stats figures) {
   std::string_view command;
   for (const StatMapping& row : table) {
     if (std::exchange(command, row.command) == row.command) continue;
     std::deque<BackendCall> calls = pool.broadcast(command);
     for (BackendCall& call : calls) {
       const xseg::Result stats = co_await call;
-      if (stats.status == xseg::Status::kOk) add_stats(stats.value, command, table, figures);
+      if (stats.status != xseg::Status::kOk) continue;
+      // Each backend has one item that is the proxies' own.
+      const auto items = [&] { return figures[items_name]; };
+      const uint64_t before = items();
+      add_stats(stats.value, command, table, figures);
+      if (items() != before) figures.set(items_name, items() - 1);
     }
   }
   co_return figures.text();
+}
+
+std::string for_json(std::string_view text) {
+  return bytes::percent_encoded(
+      text, [](unsigned char c) { return c >= ' ' && c < 0x7f && c != '"' && c != '\\'; });
+}
+
+std::string_view state_of(const BackendInfo& info, bool is_serving) {
+  if (info.health == Health::kDown) return "down";
+  if (info.can_read()) return is_serving ? "up" : "awaited";
+  if (info.health == Health::kConnecting) return "awaited";
+  return info.phase == Phase::kOut && info.is_overdue ? "down" : "joining";
 }
 
 }  // namespace
@@ -82,31 +100,35 @@ xtypes::Xjob<std::string> stats_of(const ConnectionPool& pool) {
   figures.set("evicts", 1);
   figures.set("shows_cas", 1);
   figures.add_own_cpu_time();
-  return gather_stats(pool, kTotals, std::move(figures));
+  return gather_stats(pool, kTotals, "backend_curr_items", std::move(figures));
 }
 
 xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool) {
-  return gather_stats(pool, kCacheFigures, {});
+  return gather_stats(pool, kCacheFigures, "items", {});
 }
 
-std::string report_of(BackendSet& backends, xseg::Seconds now) {
-  const BackendSet::Snapshot snapshot = backends.snapshot();
-  // Only the path of a Unix socket can have bytes that need escaping.
-  const auto fits_json = [](unsigned char c) {
-    return c >= ' ' && c < 0x7f && c != '"' && c != '\\';
-  };
+std::string report_of(BackendSet& backends, const ConnectionPool& pool, xseg::Seconds now) {
+  const Snapshot& snapshot = pool.snapshot();
+  const bool is_serving = pool.has_lease() && snapshot.pause != Pause::kAll;
+  const BackendList list = snapshot.routing ? snapshot.routing->list() : backends.settings().rules;
+  std::map<BackendId, std::pair<uint64_t, std::string>> weights_and_zones;
+  for (const BackendList::Member& member : list.members) {
+    weights_and_zones[member.backend].first += member.weight;
+    weights_and_zones[member.backend].second = member.zone;
+  }
   std::vector<std::string> rows;
-  for (const BackendId id : backends.listed()) {
-    const BackendSet::Info& view = snapshot.backends[id];
+  for (const BackendId id : snapshot.listed) {
     const BackendSet::LiveState live = backends.live_state(id);
     rows.push_back(fmt::format(
-        R"({{"address":"{}","weight":{},"state":"{}","refilling":{},"owed_kib":{},"owes_flush":{}}})",
-        bytes::percent_encoded(backends.backend(id).id, fits_json), backends.backend(id).weight,
-        name_of(view.health), view.refill_until > now, live.pages * sizeof(KeyPage) / 1024,
+        R"({{"address":"{}","weight":{},"zone":"{}","state":"{}","refilling":{},"owed_kib":{},)"
+        R"("owes_flush":{}}})",
+        for_json(snapshot[id].backend->label()), weights_and_zones[id].first,
+        for_json(weights_and_zones[id].second), state_of(snapshot[id], is_serving),
+        snapshot.is_refilling(id, now), live.pages * sizeof(KeyPage) / 1024,
         live.pending_flush.has_value()));
   }
-  return fmt::format(R"({{"version":{},"replicas":{},"servers":[{}]}})", kReportVersion,
-                     backends.settings().list.replicas, fmt::join(rows, ","));
+  return fmt::format(R"({{"version":{},"replicas":{},"has_lease":{},"servers":[{}]}})",
+                     kReportVersion, list.replicas, pool.has_lease(), fmt::join(rows, ","));
 }
 
 }  // namespace proxy

@@ -16,6 +16,6 @@ xtypes::Xjob<std::string> stats_of(const ConnectionPool& pool);
 xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool);
 
 // The answer to xseg::kReportTopic: the health of each backend, in JSON.
-std::string report_of(BackendSet& backends, xseg::Seconds now);
+std::string report_of(BackendSet& backends, const ConnectionPool& pool, xseg::Seconds now);
 
 }  // namespace proxy

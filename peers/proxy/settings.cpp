@@ -1,10 +1,7 @@
 #include "peers/proxy/settings.hpp"
 
-#include <set>
-
 #include <fmt/format.h>
 
-#include "peers/proxy/record/record.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
 
@@ -15,9 +12,8 @@ using xseg::UsageError;
 
 void Settings::load(bool needs_all_hosts) {
   read_entries(needs_all_hosts);
-  group_entries();
-  if (!list.tag.empty() && list.tag.size() != 2) {
-    throw UsageError("--hash-tag takes two characters, such as {}, not " + quoted(list.tag));
+  if (!rules.tag.empty() && rules.tag.size() != 2) {
+    throw UsageError("--hash-tag takes two characters, such as {}, not " + quoted(rules.tag));
   }
   security::TlsSettings files;
   files.ca_cert = config_.text("backend-ca-cert");
@@ -29,41 +25,17 @@ void Settings::load(bool needs_all_hosts) {
   } else if (!(files.ca_cert + files.chain_cert).empty()) {
     throw UsageError("--backend-ca-cert and --backend-cert need --backend-tls");
   }
+  if (config_.has("backend-login")) login = secrets.read_login(config_.text("backend-login"));
   secrets.close_all();
 }
 
-void Settings::sync_addresses(RecordHeader& header, uint64_t segment) {
-  for (const BackendEntry& entry : entries) {
-    if (!entry.addresses.empty())
-      Record::register_address(header, entry.location, backends[entry.member.backend].id);
-  }
-  for (BackendEntry& entry : entries) {
-    if (!entry.addresses.empty()) continue;
-    const std::string last = Record::last_address_of(header, segment, entry.member.name);
-    if (last.empty() || last == Record::key_of(entry.location)) continue;
-    entry.addresses = addresses_of(last);
-  }
-  group_entries();
-}
-
 void Settings::read_entries(bool needs_all_hosts) {
-  const std::vector<std::string> texts = config_.list("backends");
-  if (texts.size() > kMaxBackends) {
-    throw UsageError(
-        fmt::format("--backends names {} servers, and the most is {}", texts.size(), kMaxBackends));
+  for (const std::string& text : config_.list("backends")) {
+    const BackendEntry entry = BackendEntry::parse(text);
+    (entry.kind == BackendEntry::Kind::kServer ? entries : discovered).push_back(entry);
   }
-  std::set<std::string> names;
-  size_t name_bytes = 0;
-  for (const std::string& text : texts) {
-    BackendEntry& entry = entries.emplace_back(BackendEntry::parse(text));
-    if (!names.insert(entry.member.name).second) {
-      throw UsageError("--backends has two servers named " + quoted(entry.member.name));
-    }
-    name_bytes += entry.member.name.size();
-    if (name_bytes >= kNameBytes) {
-      throw UsageError(fmt::format(
-          "the names in --backends must be under {} KiB in all. Shorten them.", kNameBytes >> 10));
-    }
+  static_cast<void>(BackendConfig(entries, rules));  // Refuses a long list before any look-up.
+  for (BackendEntry& entry : entries) {
     try {
       entry.addresses = addresses_of(entry.location);
     } catch (const xseg::Error& error) {
@@ -71,17 +43,11 @@ void Settings::read_entries(bool needs_all_hosts) {
       xseg::log(xseg::Level::kWarning, error.what());
     }
   }
-}
-
-void Settings::group_entries() {
-  backends = backends_of(entries);
-  list.members.clear();
-  for (const BackendEntry& entry : entries) list.members.push_back(entry.member);
-  if (list.replicas <= backends.size()) return;
+  const size_t servers = BackendConfig(entries, rules).backends.size();
+  if (rules.replicas <= servers || has_discovery()) return;
   throw UsageError(fmt::format(
-      "--replicas {} needs as many servers, and --backends names {}{}", list.replicas,
-      backends.size(),
-      backends.size() < entries.size() ? ". Names that share an address are one server." : ""));
+      "--replicas {} needs as many servers, and --backends names {}{}", rules.replicas, servers,
+      servers < entries.size() ? ". Names that share an address are one server." : ""));
 }
 
 }  // namespace proxy

@@ -30,8 +30,6 @@ inline xseg::Manifest manifest() {
          "skerry's default comes from -l, -p and --advertise.", local},
         {"--node-name", text("NAME"), "(the host's name and the port of --advertise)", "Identifies the "
          "node across restarts and addresses. No two running nodes may have the same.", local},
-        {"--zone", text("NAME"), "", "Where the node runs. A cell's copies go to different zones, and "
-         "reads stay in the zone where they can.", local},
         {"--weight", number(1, UINT32_MAX), "(-m, in MiB)", "The node's share of the cells is in "
          "proportion to this."},
         {"--copies", number(1, Rules::kMaxCopies), std::to_string(Rules().copies), "How many nodes keep "
@@ -49,7 +47,7 @@ inline xseg::Manifest manifest() {
         {"--strong-prefix", repeated("PREFIX"), "(the ring's)", "Keys that are strong, whatever "
          "the ring's model is. Repeat it for more. The longest prefix that fits a key decides."},
         {"--eventual-prefix", repeated("PREFIX"), "(the ring's)", "The same for eventual keys."}}},
-      items::when_down_setting(),
+      items::remote_item_settings(),
       {"Growing and shrinking", {"ring"}, {
         {"--max-nodes", nodes, "", "Lets the ring grow by itself up to this size, and shrink."},
         {"--min-nodes", nodes, "2", "The size that the ring shrinks down to. If it is given, a smaller "

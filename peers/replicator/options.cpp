@@ -1,9 +1,5 @@
 #include "peers/replicator/options.hpp"
 
-#include <unistd.h>
-
-#include <climits>
-
 #include <fmt/core.h>
 
 #include "peers/common/net/address.hpp"
@@ -12,6 +8,7 @@
 #include "peers/common/ring/list_json.hpp"
 #include "peers/common/ring/validation.hpp"
 #include "xseg/command_line.hpp"
+#include "xseg/os/host_name.hpp"
 #include "xseg/os/process.hpp"
 #include "xseg/segment.hpp"
 
@@ -34,9 +31,7 @@ void check_address(const std::string& flag, const std::string& place) {
 
 // A pod keeps its host name, and nodes on one host have different ports.
 std::string default_name(const std::string& address) {
-  std::array<char, HOST_NAME_MAX + 1> host{};
-  ::gethostname(host.data(), host.size() - 1);
-  std::string name = host.data();
+  std::string name = xseg::host_name();
   std::ranges::replace_if(
       name, [](char c) { return std::isalnum(static_cast<uint8_t>(c)) == 0 && c != '.'; }, '-');
   return fmt::format("{}:{}", name, net::Address::split(address, net::kLinkPort).second);

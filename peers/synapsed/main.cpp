@@ -1,7 +1,5 @@
 // skerry-synapsed: makes a port on another host look local.
 
-#include <unistd.h>
-
 #include <fmt/core.h>
 
 #include "peers/common/net/listen_entries.hpp"
@@ -12,6 +10,7 @@
 #include "peers/synapsed/counters.hpp"
 #include "peers/synapsed/manifest.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/host_name.hpp"
 #include "xseg/run.hpp"
 
 namespace synapsed {
@@ -22,9 +21,7 @@ namespace {
 constexpr size_t kLeastDefaultValue = storage::kBytesInFlight;
 
 std::string default_name(const xseg::Segment& segment, const xseg::PortSettings& port) {
-  std::array<char, HOST_NAME_MAX + 1> host{};
-  ::gethostname(host.data(), host.size() - 1);
-  return fmt::format("{}/{}/{}", host.data(), segment.directory().name(), port.name);
+  return fmt::format("{}/{}/{}", xseg::host_name(), segment.directory().name(), port.name);
 }
 
 class Program : public xseg::Program {

@@ -24,7 +24,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
 STORAGE_GROUPS = {group.__name__: group for group in (
     speed.floor, speed.pogocache, isolation.bystander, instructions.instructions,
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
-    proxy.proxy_cpu, proxy.proxy_clients, distant.distant_servers,
+    proxy.proxy_cpu, proxy.proxy_replicas, proxy.proxy_clients, distant.distant_servers,
     ring.ring_speed, ring_faults.ring_failover, ring_partition.ring_partition,
     ring_shares.ring_shares, ring_shares.ring_zones,
     ring.ring_moves, ring.ring_busy,

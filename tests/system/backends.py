@@ -34,6 +34,10 @@ def read_all(server, keys):
         return dict(client.values())
 
 
+def in_zones(servers, zones):
+    return [f"{server.address} zone={zone}" for server, zone in zip(servers, zones)]
+
+
 class Backend(Memcached):
     def __init__(self, *flags, **options):
         super().__init__("-m", "256", "-t", "2", *flags, **options)
@@ -106,7 +110,7 @@ class DelayRelay(Relay):
     """A relay in front of a server that can delay the writes on one connection while others run."""
 
     def __init__(self, target):
-        self.may_write, self.connections = threading.Event(), 0
+        self.may_write, self.connections, self.held_writes = threading.Event(), 0, 0
         self.may_write.set()
         super().__init__(target)
         self.address = f"127.0.0.1:{self.port}"
@@ -121,7 +125,8 @@ class DelayRelay(Relay):
         self.connections += direction == "out"
         with contextlib.suppress(OSError):
             while data := source.recv(1 << 16):
-                if data.startswith(b"ms "):
+                if data.startswith(b"ms ") and not data.startswith(b"ms skerry:proxies"):
+                    self.held_writes += not self.may_write.is_set()
                     self.may_write.wait()
                 sink.sendall(data)
         with contextlib.suppress(OSError):
@@ -154,6 +159,15 @@ class Proxied(Skerry):
 
     def wait_until_out(self, server):
         wait_until(lambda: self.servers()[server.address]["state"] == "down")
+
+    def die_with_host(self):
+        """Kills all its processes, and removes its record."""
+        pids = [*self.peers().values()]
+        self.process.send_signal(signal.SIGSTOP)
+        for pid in [*pids, self.process.pid]:
+            os.kill(pid, signal.SIGKILL)
+        self.process.wait()
+        wait_until(lambda: self.programs.run("xseg", "destroy", self.name).returncode == 0)
 
     def reload(self, servers):
         reloads = self.log().count("to reload its settings")

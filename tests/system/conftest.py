@@ -7,6 +7,7 @@ from backends import Backend, Proxied
 from harness import Peer, Programs, Skerry, free_port
 from pki import Pki
 from reference import PROGRAM, Reference
+from name_server import name_server, resolving_by
 from rings import LONG_LEASE, Etcd, Ring
 from volumes import Disk
 
@@ -129,6 +130,18 @@ def proxied(backends, start, programs, tmp_path):
             proxy.stop()
     for proxy in proxies:
         programs.run("xseg", "destroy", proxy.name)
+
+
+@pytest.fixture
+def dns():
+    with name_server() as server:
+        yield server
+
+
+@pytest.fixture
+def resolver(dns, tmp_path):
+    """A wrapper under which a program asks `dns`, and has the files in `tmp_path` in /etc."""
+    return resolving_by(dns, tmp_path)
 
 
 @pytest.fixture

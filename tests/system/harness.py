@@ -344,18 +344,18 @@ class Skerry(Process):
         super().stop(number)
 
     def connect(self, **options):
-        return Client(self.port, **options)
+        return Client(self.port, **{"host": self.host, **options})
 
     def peers(self):
         return {name: port["pid"] for name, port in self.programs.report(self.name).items()}
 
 
 class Memcached:
-    def __init__(self, *flags, port=None, host="127.0.0.1", program="memcached"):
+    def __init__(self, *flags, port=None, host="127.0.0.1", program="memcached", wrapper=()):
         self.port, self.host = port or free_port(), host
         as_root = ["-u", "root"] if os.geteuid() == 0 else []
         self.process = subprocess.Popen(
-            [program, "-l", host, "-p", str(self.port), *as_root, *flags])
+            [*wrapper, program, "-l", host, "-p", str(self.port), *as_root, *flags])
         wait_until(lambda: accepts(self.port, host))
 
     def connect(self, **options):

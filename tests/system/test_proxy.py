@@ -2,16 +2,14 @@
 
 import os
 import re
-import socket
 import struct
-import threading
 import time
 
 import pytest
 
-from backends import keys_of, read_all, store_all
+from backends import Interceptor, keys_of, read_all, store_all
 from binary import Op, packet, read_reply, store_packet
-from harness import free_port, store_command, wait_until
+from harness import store_command, wait_until
 
 
 def holders_of(key, servers):
@@ -178,36 +176,45 @@ def test_tls_on_both_sides(backends, proxied, pki):
 
     misnamed = proxied(servers, *flags, waits=False)
     with misnamed.connect() as client:
-        assert client.ask(b"get k\r\n") == b"SERVER_ERROR server unavailable"
+        assert client.set(b"k", b"v") == b"SERVER_ERROR server unavailable"
     assert "mismatch" in misnamed.log()
 
 
 def test_a_server_with_invalid_replies_is_ejected_and_none_of_them_is_served(backends, proxied):
-    def misbehave(connection):
-        with connection, connection.makefile("rb") as lines:
-            answers = {b"mn": b"MN\r\n", b"stats": b"END\r\n",
-                       b"gets": b"VALUE other 0 5 1\r\nwrong\r\nEND\r\n"}
-            try:
-                for line in lines:
-                    connection.sendall(answers.get(line.split()[0], b"HD\r\n"))
-            except ConnectionError:
-                pass
-
-    def serve(listener):
-        try:
-            while True:
-                threading.Thread(target=misbehave, args=[listener.accept()[0]], daemon=True).start()
-        except OSError:
-            pass
-
-    server, = backends(1)
-    store_all(server, keys := keys_of(20), b"right")
-    with socket.create_server(("127.0.0.1", port := free_port())) as listener:
-        threading.Thread(target=serve, args=[listener], daemon=True).start()
-        proxy = proxied([server, f"127.0.0.1:{port}"], "--replicas", 2)
+    servers = backends(2)
+    for server in servers:
+        store_all(server, keys := keys_of(20), b"right")
+    wrong = b"VALUE other 0 5 1\r\nwrong\r\nEND\r\n"
+    with Interceptor(servers[1], lambda data: data.startswith(b"gets") and wrong) as relay:
+        proxy = proxied([servers[0], relay], "--replicas", 2)
         assert read_all(proxy, keys) == dict.fromkeys(keys, b"right")
         assert "it answered 'VALUE other 0 5 1'" in proxy.log().replace('"', "'")
-        listener.shutdown(socket.SHUT_RDWR)
+
+
+def test_servers_that_need_a_login(backends, proxied, tmp_path):
+    (passwords := tmp_path / "passwords").write_text("app:open:sesame\n")
+    (saved := tmp_path / "login").write_bytes(b"\xef\xbb\xbfapp:open:sesame\r\n")
+    (wrong := tmp_path / "wrong").write_text("app:guess\n")
+    servers = backends(2, "-Y", passwords)
+    with proxied(servers, "--replicas", 2, "--backend-login", saved).connect() as client:
+        assert client.set(b"k", b"v") == b"STORED" and client.get(b"k") == b"v"
+        assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
+        assert client.line().startswith(b"key=k ")
+    for flags, words in [([], "Give --backend-login"),
+                         (["--backend-login", wrong], "refused the login")]:
+        proxy = proxied(servers, *flags, waits=False)
+        wait_until(lambda: words in proxy.log())
+
+
+@pytest.mark.unsanitized
+def test_a_server_that_closes_idle_connections_causes_no_warning(backends, proxied):
+    server, = backends(1, "-o", "idle_timeout=1")
+    proxy = proxied([server], "-t", 2)
+    store_all(proxy, keys := keys_of(20), b"v")
+    with server.connect() as idle:
+        assert idle.ask(b"mn\r\n") == b"MN" and idle.line() == b""
+    time.sleep(1)
+    assert len(read_all(proxy, keys)) == 20 and "warning" not in proxy.log()
 
 
 @pytest.mark.parametrize("flags, words", [
@@ -227,6 +234,9 @@ def test_a_server_with_invalid_replies_is_ejected_and_none_of_them_is_served(bac
     (["--backends", "127.0.0.1:1", "--near-cache", 0.5], "at least one second"),
     (["--backends", "127.0.0.1:1", "--backend-ca-cert", os.devnull], "need --backend-tls"),
     (["--backends", ",".join(f"127.0.0.1:{i + 1}" for i in range(1025))], "the most is 1024"),
+    (["--backends", "dns+cache:11211 name"], "takes no name"),
+    (["--backends", "dnssrv+cache:11211"], "dnssrv+NAME"),
+    (["--backends", "127.0.0.1:1 a zone=x,127.0.0.1:1 b zone=y"], "in two zones"),
     (["--backends", "127.0.0.1:1 " + "n" * 65536], "under 64 KiB in all"),
 ])
 def test_wrong_settings_are_refused_by_name(refusal, flags, words):

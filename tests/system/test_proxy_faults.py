@@ -36,7 +36,7 @@ def test_with_replicas_clients_see_nothing_of_kills_and_restarts(backends, proxi
             traffic.wait_for_progress()
             refill(proxy, traffic)
             (server := draws.choice(servers)).restart()
-            wait_until(lambda: server.connect().stats()["curr_items"])
+            wait_until(lambda: server.connect().stats()["curr_items"] > 1)
             refill(proxy, traffic)
     counters = proxy.report()["counters"]
     assert counters["refills"] and counters["late_deletes"]
@@ -96,7 +96,7 @@ def test_a_server_stays_out_while_an_old_connection_may_still_bring_it_a_write(b
             store_all(proxy, keys_of(200), b"v")
             assert proxy.servers()[delayer.address]["state"] == "down"
         proxy.wait_until_all_are_up()
-        assert slow.connect().stats()["cmd_set"] == 1 and slow.state_of(b"k") is None
+        assert delayer.held_writes == 1 and slow.state_of(b"k") is None
 
 
 def test_a_write_that_the_proxy_dies_in_leaves_no_two_values(backends, proxied):
@@ -105,7 +105,7 @@ def test_a_write_that_the_proxy_dies_in_leaves_no_two_values(backends, proxied):
     store_all(proxy, keys := keys_of(40), b"old")
     with proxy.connect() as client, stopped(servers[0].process.pid):
         client.send(b"".join(store_command(key, b"new") for key in keys))
-        wait_until(lambda: b"new" in read_all(servers[1], keys).values())
+        wait_until(lambda: set(read_all(servers[1], keys).values()) != {b"old"})
         os.kill(proxy.report()["pid"], signal.SIGKILL)
         assert client.line().startswith(b"SERVER_ERROR outcome unknown")
     proxy.wait_until_all_are_up()
@@ -147,16 +147,19 @@ def test_a_cas_from_a_server_that_died_matches_nothing_on_its_replica(backends, 
                 for pair in zip(keys, now)} == {b"STORED"}
 
 
-def test_with_no_replica_the_keys_of_a_dead_server_give_an_error(backends, proxied):
+@pytest.mark.parametrize("flags, reply", [((), b"END"), (("--when-down", "error"), UNAVAILABLE)])
+def test_with_no_replica_a_dead_servers_keys_are_not_served(backends, proxied, flags, reply):
     servers = backends(2)
-    proxy = proxied(servers)
+    proxy = proxied(servers, *flags)
     store_all(proxy, keys := keys_of(40), b"v")
     lost, kept = (min(read_all(server, keys)) for server in servers)
     servers[0].stop()
     proxy.wait_until_out(servers[0])
     with proxy.connect() as client:
-        assert client.ask(b"get %s\r\n" % lost) == client.set(lost, b"w") == UNAVAILABLE
-        assert client.get(kept) == b"v"
+        assert client.ask(b"get %s\r\n" % lost) == reply
+        assert client.set(lost, b"w") == UNAVAILABLE
+        assert client.get(kept) == b"v" and proxy.report()["counters"]["unserved"] == 2
+        assert flags or read_all(proxy, keys) == read_all(servers[1], keys)
         servers[0].restart()
         wait_until(lambda: client.set(lost, b"w") == b"STORED")
 
@@ -182,7 +185,8 @@ def test_a_proxy_starts_with_no_server_up_and_leaves_nothing(backends, proxied):
     server.stop()
     proxy = proxied([server], waits=False)
     with proxy.connect() as client:
-        assert client.ask(b"get k\r\n") == UNAVAILABLE
+        assert client.get(b"k") is None and client.set(b"k", b"v") == UNAVAILABLE
+        assert client.ask(b"flush_all\r\n").startswith(b"SERVER_ERROR outcome unknown")
         assert f"{server.address} is ejected: Connection refused" in proxy.log()
         server.restart()
         wait_until(lambda: client.set(b"k", b"v") == b"STORED")
@@ -194,29 +198,24 @@ def test_a_proxy_starts_with_no_server_up_and_leaves_nothing(backends, proxied):
 @pytest.mark.parametrize("replicas", [1, 2])
 def test_reloads_drop_no_connection_and_bring_back_nothing_old(backends, proxied, replicas):
     servers, draws = backends(4), seeded_random(replicas)
-    # The record is too small for all keys, as it is in any proxy that has run for a while.
-    proxy = proxied(servers[:2], "--replicas", replicas, "-t", 2, "--record-size", "256k")
-    store_all(proxy, keys_of(400, b"k" * 200), b"v")
+    proxy = proxied(servers[:2], "--replicas", replicas, "-t", 2)
     with Traffic(proxy.port, keys_move=True) as traffic, traffic.data_loss():
         for _ in range(8):
             proxy.reload(draws.sample(servers, draws.randint(2, 4)))
             traffic.wait_for_progress()
 
 
-def test_a_server_that_gains_keys_loses_only_those_written_meanwhile(backends, proxied):
+def test_a_server_that_is_added_is_flushed_and_no_other_is(backends, proxied):
     first, second = servers = backends(2)
-    written, untouched = keys_of(100), keys_of(100, b"untouched")
-    store_all(second, written + untouched, b"old")
+    store_all(second, keys := keys_of(100), b"old")
     proxy = proxied([first])
-    store_all(proxy, written + untouched[:1], b"old")
-    store_all(proxy, written, b"newer")
+    store_all(proxy, keys, b"newer")
     proxy.reload(servers)
-    assert set(read_all(proxy, written).values()) == {b"newer"}
-    store_all(proxy, written, b"newest")
+    assert set(read_all(proxy, keys).values()) == {b"newer"}
+    store_all(proxy, keys, b"newest")
     proxy.reload([first])
-    assert set(read_all(proxy, written).values()) == {b"newest"}
-    assert len(read_all(second, untouched[1:])) == 99
-    assert [server.connect().stats()["cmd_flush"] for server in servers] == [0, 0]
+    assert set(read_all(proxy, keys).values()) == {b"newest"}
+    assert [server.connect().stats()["cmd_flush"] for server in servers] == [0, 1]
 
 
 def test_a_bad_list_leaves_the_old_one_in_force(backends, proxied):
@@ -228,16 +227,3 @@ def test_a_bad_list_leaves_the_old_one_in_force(backends, proxied):
         wait_until(lambda: words in proxy.log())
     os.kill(proxy.report()["pid"], signal.SIGKILL)
     assert read_all(proxy, [b"k"]) == {b"k": b"v"}
-
-
-def test_a_kept_record_guards_a_restart_but_flushes_no_other_list(backends, proxied, name):
-    *servers, other = backends(3)
-    keys = keys_of(400, b"k" * 200)
-    flags = ("--name", name, "--keep-record", "--record-size", "256k")
-    for listed, value in (servers, b"old"), (servers[:1], b"new"):
-        store_all(proxy := proxied(listed, *flags), keys, value)
-        proxy.stop()
-    assert set(read_all(proxy := proxied(servers, *flags), keys).values()) == {b"new"}
-    proxy.stop()
-    store_all(other, keys, b"its own")
-    assert read_all(proxied([other], *flags), keys) == dict.fromkeys(keys, b"its own")

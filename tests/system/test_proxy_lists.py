@@ -8,16 +8,13 @@ from pathlib import Path
 import pytest
 
 from backends import UnixBackend, keys_of, read_all, store_all
-from harness import namespace, stopped, wait_until
+from harness import stopped, wait_until
 
 
 @pytest.fixture
-def hosts(tmp_path):
-    """A file that stands for /etc/hosts, and a wrapper under which no other source of names is."""
-    (path := tmp_path / "hosts").write_text("")
-    (switch := tmp_path / "nsswitch.conf").write_text("passwd: files\nhosts: files\n")
-    return path, namespace("--mount", "sh", "-c", 'mount --bind "$0" /etc/hosts && mount --bind '
-                           '"$1" /etc/nsswitch.conf && shift && exec "$@"', path, switch)
+def hosts(resolver, tmp_path):
+    """A file that stands for /etc/hosts, and the wrapper under which it does."""
+    return tmp_path / "hosts", resolver
 
 
 @pytest.mark.parametrize("hash", ["rendezvous", "ketama"])
@@ -112,6 +109,46 @@ def test_a_proxy_restarts_though_the_name_of_a_server_is_gone(backends, proxied,
     assert "cannot find the address" in proxy.log()
 
 
+def test_a_name_is_looked_up_again_when_its_server_fails(backends, proxied, dns, resolver):
+    old, = backends(1)
+    new, = backends(1, host="127.0.0.2", port=old.port)
+    store_all(new, [b"k"], b"left over")
+    dns.records["cache.test"] = old.host
+    proxy = proxied([f"cache.test:{old.port}"], wrapper=resolver)
+    store_all(proxy, [b"k"], b"v")
+    dns.records["cache.test"] = new.host
+    old.stop()
+    with proxy.connect() as client:
+        wait_until(lambda: client.set(b"other", b"v") == b"STORED")
+    assert read_all(proxy, [b"k", b"other"]) == read_all(new, [b"k", b"other"]) == {b"other": b"v"}
+
+
+@pytest.mark.parametrize("kind", ["dns", "dnssrv"])
+def test_the_list_follows_the_records_of_a_name(backends, proxied, dns, resolver, kind):
+    servers = backends(1)
+    servers += [backends(1, host=f"127.0.0.{i}", port=servers[0].port)[0] for i in (2, 3)]
+    dns.records.update({f"pod{i}.test": server.host for i, server in enumerate(servers)})
+    entry = f"dns+cache.test:{servers[0].port}" if kind == "dns" else "dnssrv+cache.test"
+    proxy = proxied([entry], "--replicas", 2, wrapper=resolver, waits=False)
+    with proxy.connect() as client:
+        assert client.get(b"k") is None and client.set(b"k", b"v").startswith(b"SERVER_ERROR")
+    keys, before = keys_of(200), set()
+    for listed in [0], [0, 1, 2], [1, 2]:
+        dns.records["cache.test"] = [servers[i].host if kind == "dns" else
+                                     (f"pod{i}.test", servers[i].port) for i in listed]
+        wait_until(lambda: [row["state"] for row in proxy.servers().values()]
+                   == ["up"] * len(listed))
+        assert set(read_all(proxy, keys).values()) == before
+        store_all(proxy, keys, value := b"%d" % len(listed))
+        assert sum(list(read_all(servers[i], keys).values()).count(value)
+                   for i in listed) == 200 * min(2, len(listed))
+        before = {value}
+    del dns.records["cache.test"]
+    asked = dns.asked.count("cache.test")
+    wait_until(lambda: dns.asked.count("cache.test") > asked + 1)
+    assert len(read_all(proxy, keys)) == 200
+
+
 @pytest.mark.unsanitized
 def test_hundreds_of_servers_are_within_the_usual_limit_on_open_files(backends, proxied):
     addresses = [f"127.0.{1 + i // 100}.{1 + i % 100}" for i in range(260)]
@@ -142,7 +179,6 @@ def test_a_record_of_version_1_is_converted_with_all_that_it_holds(backends, pro
     proxy = proxied(entries, "--replicas", 2, "--name", name, "--record-size", "64k")
     assert list(read_all(two, early + missed + untouched)) == early + untouched
     assert len(read_all(one, early + missed + untouched)) == 41
-    # A new server must lose what was written before it came, and nothing else.
     proxy.reload([f"{one.address} one", f"{new.address} new"])
     proxy.wait_until_all_are_up()
-    assert list(read_all(new, early + missed + untouched)) == untouched
+    assert len(read_all(proxy, early + missed + untouched)) == 41

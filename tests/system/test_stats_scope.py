@@ -92,8 +92,11 @@ def test_a_proxy_leaves_the_items_to_its_servers(backends, proxied):
     fill(proxies[1], 100)
     for name in "curr_items", "bytes", "total_items", "limit_maxbytes":
         assert sum_over(proxies, name) == 0
-        assert stats_of(proxies[0])[f"backend_{name}"] == sum_over(servers, name) > 0
-    assert sum_over(proxies, "cmd_set") == sum_over(servers, "curr_items") / 2 == 100
+        assert stats_of(proxies[0])[f"backend_{name}"] > 0
+    assert stats_of(proxies[0])["backend_limit_maxbytes"] == sum_over(servers, "limit_maxbytes")
+    # Each server also has the proxies' own item.
+    assert stats_of(proxies[0])["backend_curr_items"] == sum_over(servers, "curr_items") - 2 == 200
+    assert sum_over(proxies, "cmd_set") == 100
     for proxy in proxies:
         assert stats_of(proxy)["skerry_scope"] == "proxy"
         assert stats_of(proxy, b"items")["items:1:number"] == 200

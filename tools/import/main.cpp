@@ -41,16 +41,6 @@ xseg::Manifest manifest() {
 }
 // clang-format on
 
-std::string login_in(const std::string& path) {
-  std::string login = security::SecretFiles().read(path);
-  login.resize(std::min(login.size(), login.find_first_of("\r\n")));
-  const size_t colon = login.find(':');
-  if (colon == std::string::npos)
-    throw xseg::Error(xseg::quoted(path) + " does not start with user:password");
-  login[colon] = ' ';
-  return login;
-}
-
 // Reads the flags of one server. `side` is "from" or "to".
 ConnectOptions options_of(const xseg::Config& config, const std::string& side,
                           std::string_view role) {
@@ -70,7 +60,8 @@ ConnectOptions options_of(const xseg::Config& config, const std::string& side,
   tls.chain_cert = config.text("tls-cert");
   tls.key = config.text("tls-key");
   if (config.has(side + "-tls")) options.tls = security::TlsContext::for_client(tls, {});
-  if (config.has(side + "-login")) options.login = login_in(config.text(side + "-login"));
+  if (config.has(side + "-login"))
+    options.login = security::SecretFiles().read_login(config.text(side + "-login"));
   return options;
 }
 

@@ -51,12 +51,14 @@ inline xseg::Group holder_settings() {
 // clang-format on
 
 // clang-format off
-// Declares --when-down, for the peers that keep items on other hosts.
-inline xseg::Group when_down_setting() {
-  return {"Keys that cannot be served", {"backends", "ring"}, {
-    {"--when-down", xseg::types::choice({"error", "miss"}), "(error for a proxy, miss for a ring)",
-     "What a key gives while no server or node can serve it. In a ring only a plain read can miss, "
-     "and a write gets an error.", {.reload = xseg::Reload::kValue}}}};
+// The settings of the peers that keep items on other hosts.
+inline xseg::Group remote_item_settings() {
+  return {"Proxies and rings", {"backends", "ring"}, {
+    {"--zone", xseg::types::text("NAME"), "", "Where this host is. Reads stay in the zone where they "
+     "can. In a ring, a cell's copies go to different zones.", {.is_local = true}},
+    {"--when-down", xseg::types::choice({"error", "miss"}), "(reads miss, writes fail)",
+     "What a key gives while no server or node can serve it. With `miss`, a proxy also answers "
+     "writes as if the key were absent.", {.reload = xseg::Reload::kValue}}}};
 }
 // clang-format on
 

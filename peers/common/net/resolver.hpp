@@ -23,4 +23,14 @@ struct Resolution {
 // resolv.conf's options `timeout` and `attempts`.
 xtypes::Xjob<Resolution> resolve_async(xseg::Loop& loop, std::string host, uint16_t port);
 
+// The result of a look-up of SRV records: at least one "host:port", or else an error.
+struct ServiceResolution {
+  std::vector<std::string> targets;
+  std::string error;
+};
+
+// Looks up the SRV records of a name in the DNS, in the same way. Priorities and weights are
+// ignored.
+xtypes::Xjob<ServiceResolution> resolve_service_async(xseg::Loop& loop, std::string name);
+
 }  // namespace net

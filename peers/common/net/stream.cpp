@@ -79,6 +79,19 @@ std::optional<size_t> Stream::distance_to_line_end() const {
   return end == std::string_view::npos ? std::nullopt : std::optional(end + 1);
 }
 
+bool Stream::is_refused() const { return error_ == ECONNREFUSED || error_ == ENOENT; }
+
+bool Stream::has_host_answered() const {
+  if (error_ != 0) {
+    return is_refused() || error_ == ECONNRESET || error_ == EPIPE || error_ == EAGAIN ||
+           error_ == EACCES;
+  }
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  if (::getsockopt(fd(), IPPROTO_TCP, TCP_INFO, &info, &size) != 0) return true;  // A Unix socket.
+  return at_end_ || (info.tcpi_state != TCP_SYN_SENT && undelivered_bytes() == 0);
+}
+
 size_t Stream::undelivered_bytes() const {
   int bytes = 0;
   ::ioctl(fd(), SIOCOUTQ, &bytes);

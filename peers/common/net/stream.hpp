@@ -53,6 +53,11 @@ class Stream {
   void stop_writing();
   // The first error, for a log line. Empty after a clean end of file.
   std::string failure() const;
+  // Whether it failed because nothing listens at the address.
+  bool is_refused() const;
+  // Whether the other host has taken all that was sent, or has itself refused or ended the
+  // connection. Otherwise that host, or the way to it, may be down.
+  bool has_host_answered() const;
   bool has_failed_handshake() const { return tls_ && tls_->has_failed_handshake(); }
 
   // Reads once, and returns the number of bytes. `wanted` is the length that `input` has to reach,

@@ -5,6 +5,8 @@
 
 namespace security {
 
+constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+
 SecretFiles::SecretFiles(const xseg::Config& config) {
   for (const auto& [fd, path] : config.pairs("opened"))
     opened_[path] = static_cast<int>(xseg::read_number("--opened", fd, 0, INT32_MAX, false));
@@ -30,7 +32,7 @@ std::string SecretFiles::read_secret(const std::string& path) const {
   const bool is_marked_wide = bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff");
   if (is_marked_wide && bytes.find('\0') != std::string::npos)
     throw xseg::Error(xseg::quoted(path) + " is UTF-16. Save it as UTF-8.");
-  if (bytes.starts_with("\xef\xbb\xbf")) bytes.erase(0, 3);
+  if (bytes.starts_with(kByteOrderMark)) bytes.erase(0, kByteOrderMark.size());
   std::erase(bytes, '\r');
   const std::string_view secret = xseg::trimmed(bytes);
   if (secret.empty()) {
@@ -38,6 +40,17 @@ std::string SecretFiles::read_secret(const std::string& path) const {
                       " holds no secret. Make one with `openssl rand -hex 32`.");
   }
   return std::string(secret);
+}
+
+std::string SecretFiles::read_login(const std::string& path) const {
+  std::string login = read(path);
+  if (login.starts_with(kByteOrderMark)) login.erase(0, kByteOrderMark.size());
+  login.resize(std::min(login.size(), login.find_first_of("\r\n")));
+  const size_t colon = login.find(':');
+  if (colon == std::string::npos)
+    throw xseg::Error(xseg::quoted(path) + " does not start with user:password");
+  login[colon] = ' ';
+  return login;
 }
 
 }  // namespace security

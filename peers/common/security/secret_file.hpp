@@ -29,6 +29,8 @@ class SecretFiles {
   // As `read`, for a file that holds one secret, as text or binary. It strips what editors add:
   // a byte-order mark, carriage returns, and white space at either end.
   std::string read_secret(const std::string& path) const;
+  // Reads a file whose first line is "user:password". Returns "user password", as a login sends it.
+  std::string read_login(const std::string& path) const;
 
  private:
   std::map<std::string, int> opened_;

@@ -37,27 +37,29 @@ bool KeyLister::is_at_limit() const {
 }
 
 std::vector<BackendId> KeyLister::backends_to_ask() const {
+  const bool may_omit = backends_.settings().when_down == WhenDown::kMiss;
+  if ((!snapshot_.routing || snapshot_.is_stuck) && !may_omit)
+    throw xseg::Error("too few servers answer, so not all keys can be listed");
   std::vector<BackendId> up;
   size_t out = 0;
-  for (const BackendId id : backends_.listed()) {
-    if (snapshot_.backends[id].health == Health::kUp) {
+  for (const BackendId id : snapshot_.listed) {
+    if (snapshot_[id].can_read()) {
       up.push_back(id);
-    } else if (++out == backends_.settings().list.replicas &&
-               !backends_.settings().misses_when_down) {
+    } else if (++out == snapshot_.routing->list().replicas && !may_omit) {
       throw xseg::Error(fmt::format("the server {} is down, so not all keys can be listed",
-                                    xseg::quoted(backends_.backend(id).id)));
+                                    xseg::quoted(snapshot_[id].backend->label())));
     }
   }
   return up;
 }
 
 void KeyLister::list_backend(BackendId id, const blocking::KeyVisitor& visit) {
-  const Backend& given = backends_.backend(id);
-  const blocking::ConnectOptions options{.name = "the server " + xseg::quoted(given.id),
-                                         .addresses = {snapshot_.backends[id].address},
+  const Backend& given = *snapshot_[id].backend;
+  const blocking::ConnectOptions options{.name = "the server " + xseg::quoted(given.label()),
+                                         .addresses = {snapshot_[id].address},
                                          .host = given.host,
                                          .tls = backends_.settings().tls,
-                                         .login = {}};
+                                         .login = backends_.settings().login};
   blocking::KeyFile file;
   int64_t lag = 0;
   {
@@ -66,7 +68,10 @@ void KeyLister::list_backend(BackendId id, const blocking::KeyVisitor& visit) {
     const auto keep = [&](const ScannedItem& item, std::string_view key) { file.add(key, item); };
     if (most_cold_) {
       // With replicas, the first items of a backend may all be copies, so ask for all.
-      list_cold_keys(client, backends_.settings().list.replicas == 1 ? *most_cold_ : 0, keep);
+      // One more makes up for the proxies' own item.
+      const bool is_limited = snapshot_.routing->list().replicas == 1 && *most_cold_ != 0;
+      list_cold_keys(client, is_limited ? std::min<uint64_t>(*most_cold_, UINT32_MAX) + 1 : 0,
+                     keep);
     } else {
       list_all_keys(client, waiter_, keep, [] {});
     }
@@ -75,7 +80,7 @@ void KeyLister::list_backend(BackendId id, const blocking::KeyVisitor& visit) {
   ScannedItem item{};
   for (std::string key; !is_at_limit() && file.next(key, item);) {
     if (!is_listed_by(id, key)) continue;
-    item.cas = item.cas == 0 ? 0 : item.cas + snapshot_.backends[id].cas_shift;
+    item.cas = item.cas == 0 ? 0 : item.cas + snapshot_.cas_shift(id);
     item.expiry = by_our_clock(item.expiry, lag);
     item.last_access = by_our_clock(item.last_access, lag);
     ++listed_keys_;
@@ -87,14 +92,14 @@ void KeyLister::list_backend(BackendId id, const blocking::KeyVisitor& visit) {
 }
 
 // Whether a key that this backend has should be listed now. Normally only the key's leader lists
-// it. But a leader that is being refilled may lack keys, so then the first holder that has the key
+// it. But while a holder is being refilled, a read tries them all, so the first that has the key
 // lists it.
 bool KeyLister::is_listed_by(BackendId id, std::string_view key) {
-  const Holders holders = backends_.record().holders(key);
+  const Holders holders = snapshot_.holders(key);
   if (!holders.has(id)) return false;
-  const BackendId leader = *std::ranges::find(
-      holders, Health::kUp, [this](BackendId holder) { return snapshot_.backends[holder].health; });
-  if (snapshot_.backends[leader].refill_until <= began_) return id == leader;
+  const auto is_refilling = [this](BackendId each) { return snapshot_.is_refilling(each, began_); };
+  if (std::ranges::none_of(holders, is_refilling))
+    return id == snapshot_.readers(holders, false).front();
   const uint64_t hash = xseg::hash_key(key, 0);
   if (std::binary_search(visited_.begin(), visited_.begin() + sorted_, hash)) return false;
   visited_.push_back(hash);

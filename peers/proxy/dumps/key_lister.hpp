@@ -33,7 +33,7 @@ class KeyLister {
   bool is_listed_by(BackendId id, std::string_view key);
 
   const BackendSet& backends_;
-  BackendSet::Snapshot snapshot_;
+  Snapshot snapshot_;
   xseg::Seconds began_;
   std::optional<uint64_t> most_cold_;
   memcached::blocking::Waiter& waiter_;

@@ -17,7 +17,7 @@ void read_keys(const KeyPage& page, std::vector<std::string>& keys) {
 }  // namespace
 
 InvalidationQueues::InvalidationQueues(std::span<BackendRecord> backends, std::span<KeyPage> pages)
-    : backends_(backends), queues_(backends.size()), most_unlisted_pages_(pages.size() / 4) {
+    : backends_(backends), queues_(backends.size()) {
   for (KeyPage& page : pages) {
     if (page.owner == 0 || page.owner > queues_.size()) {
       free_.push_back(&page);
@@ -44,12 +44,6 @@ void InvalidationQueues::require_flush(BackendId id) {
   while (!queues_[id].pages.empty()) free_oldest(queues_[id]);
 }
 
-std::vector<std::string> InvalidationQueues::all_keys(BackendId id) const {
-  std::vector<std::string> keys;
-  for (const KeyPage* const page : queues_[id].pages) read_keys(*page, keys);
-  return keys;
-}
-
 std::vector<std::string> InvalidationQueues::take_page(BackendId id) {
   Queue& queue = queues_[id];
   queue.is_page_taken = !queue.pages.empty();
@@ -65,11 +59,10 @@ void InvalidationQueues::release_page(BackendId id) {
 
 // Returns false if this queue has overflowed instead of getting a page.
 bool InvalidationQueues::add_page(BackendId id) {
-  const bool is_at_limit = id == RecordHeader::kUnlisted && pages_of(id) >= most_unlisted_pages_;
-  if (is_at_limit || free_.empty()) {
+  if (free_.empty()) {
     const auto largest = std::ranges::max_element(
         queues_, {}, [](const Queue& queue) { return queue.pages.size(); });
-    const auto victim = is_at_limit ? id : static_cast<BackendId>(largest - queues_.begin());
+    const auto victim = static_cast<BackendId>(largest - queues_.begin());
     require_flush(victim);
     ++overflows_;
     if (victim == id) return false;

@@ -23,7 +23,6 @@ class InvalidationQueues {
   void require_flush(BackendId id);
 
   size_t pages_of(BackendId id) const { return queues_[id].pages.size(); }
-  std::vector<std::string> all_keys(BackendId id) const;
   // Returns the keys of the oldest page, or none if the queue is empty. That page gets no more
   // keys. Call `release_page` to free it once its keys are deleted.
   std::vector<std::string> take_page(BackendId id);
@@ -43,7 +42,6 @@ class InvalidationQueues {
   std::span<BackendRecord> backends_;
   std::vector<Queue> queues_;
   std::vector<KeyPage*> free_;
-  size_t most_unlisted_pages_;
   size_t overflows_ = 0;
 };
 

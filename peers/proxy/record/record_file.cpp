@@ -10,8 +10,8 @@
 
 namespace proxy {
 
-RecordFile::RecordFile(const xseg::Directory& directory, const std::string& port, size_t page_bytes)
-    : directory_(directory),
+RecordFile::RecordFile(const xseg::Segment& segment, const std::string& port, size_t page_bytes)
+    : segment_(segment),
       name_(items::record_file_of(port)),
       bytes_(sizeof(RecordHeader) + page_bytes) {
   open();
@@ -50,7 +50,7 @@ void RecordFile::convert_from_version1() const {
   const xseg::StateFile converted =
       provide(draft, RecordHeader::kVersion,
               old.memory().size() - version1::kHeaderBytes + sizeof(RecordHeader));
-  version1::convert(old.memory(), converted.memory());
+  version1::convert(old.memory(), converted.memory(), segment_.now_ns());
   converted.stamp(RecordHeader::kMagic, RecordHeader::kVersion);
   directory_.rename_file(draft, name_);
 }

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "xseg/segment.hpp"
 #include "xseg/state_file.hpp"
 
 namespace proxy {
@@ -13,7 +14,7 @@ class RecordFile {
   // Opens or creates the file with at least `page_bytes` for invalidations, and never shrinks it.
   // It converts a file of version 1, refuses any other that `acquire` could not use, and changes
   // nothing that another run relies on.
-  RecordFile(const xseg::Directory& directory, const std::string& port, size_t page_bytes);
+  RecordFile(const xseg::Segment& segment, const std::string& port, size_t page_bytes);
 
   // Waits for the lock, and returns the record's memory, which is all zeros if it is new.
   std::span<std::byte> acquire();
@@ -25,7 +26,8 @@ class RecordFile {
   void convert_from_version1() const;
   xseg::StateFile provide(const std::string& name, uint32_t version, size_t bytes) const;
 
-  const xseg::Directory& directory_;
+  const xseg::Segment& segment_;
+  const xseg::Directory& directory_ = segment_.directory();
   std::string name_;
   size_t bytes_;
   std::optional<xseg::StateFile> file_;

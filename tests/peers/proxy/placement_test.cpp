@@ -99,5 +99,28 @@ TEST(ProxyPlacement, KeysWithOneTagStayTogether) {
   EXPECT_EQ(with_empty_tag.size(), 7);
 }
 
+TEST(ProxyPlacement, CopiesTakeAllZonesFirstAndThePrimaryStays) {
+  Draws draws(2);
+  for (int round = 0; round < 60; ++round) {
+    const auto count = static_cast<BackendId>(draws.between(2, 9));
+    BackendList list = numbered_backends(count, draws.between(2, std::min<size_t>(count, 4)),
+                                         static_cast<Hash>(draws.below(3)));
+    const Placement plain(list);
+    std::set<std::string> all_zones;
+    for (BackendList::Member& member : list.members)
+      all_zones.insert(member.zone = std::to_string(draws.below(3)));
+    const Placement zoned(list);
+    for (int keys = 0; keys < 100; ++keys) {
+      const std::string key = draws.bytes(8);
+      const Holders holders = zoned.holders(key);
+      std::set<std::string> zones;
+      for (const BackendId id : holders) zones.insert(list.members[id].zone);
+      ASSERT_EQ(std::set(holders.begin(), holders.end()).size(), list.replicas);
+      ASSERT_EQ(zones.size(), std::min(list.replicas, all_zones.size()));
+      ASSERT_EQ(holders.front(), plain.holders(key).front());
+    }
+  }
+}
+
 }  // namespace
 }  // namespace proxy

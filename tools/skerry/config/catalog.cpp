@@ -117,7 +117,7 @@ xseg::Manifest merged_manifest() {
   for (const char* const title :
        {"Listening", "Memory and threads", "The process", "Commands", "TLS and logins",
         "Monitoring", "Storage", "The block cache", "Volumes", "The proxy", "The near cache",
-        "A ring", "Links between nodes", "Growing and shrinking", "Keys that cannot be served"}) {
+        "A ring", "Links between nodes", "Growing and shrinking", "Proxies and rings"}) {
     all.add({title});
   }
   for (const auto& [kind, manifest] : peer_manifests()) offer(all, manifest);

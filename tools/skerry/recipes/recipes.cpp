@@ -60,9 +60,16 @@ std::string add_store(Plan& plan) {
 std::string add_proxy(Plan& plan) {
   const PeerPlan& proxy = plan.add("proxy", "");
   plan.lasting_files.push_back(items::record_file_of(proxy.port));
-  const size_t servers = plan.settings.list("backends").size();
-  plan.summary = fmt::format("proxy to {} server{} with --replicas {}", servers,
-                             servers == 1 ? "" : "s", plan.settings.text("replicas"));
+  const std::vector<std::string> entries = plan.settings.list("backends");
+  const auto is_in_dns = [](const std::string& entry) {
+    return entry.starts_with("dns+") || entry.starts_with("dnssrv+");
+  };
+  const std::string servers =
+      std::ranges::any_of(entries, is_in_dns)
+          ? "the servers in the DNS"
+          : fmt::format("{} server{}", entries.size(), entries.size() == 1 ? "" : "s");
+  plan.summary =
+      fmt::format("proxy to {} with --replicas {}", servers, plan.settings.text("replicas"));
   return proxy.port;
 }
 

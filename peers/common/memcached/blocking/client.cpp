@@ -73,9 +73,9 @@ void Client::check_version() {
 std::string_view Client::log_in_and_ask(std::string_view line) {
   send_line(line);
   const std::string_view answer = receive_line();
-  if (answer != "CLIENT_ERROR unauthenticated") return answer;
+  if (answer != client::kLoginNeeded) return answer;
   if (options_.login.empty()) throw xseg::Error(name() + " wants a login, and none was given");
-  send_line(fmt::format("set login 0 0 {}\r\n{}", options_.login.size(), options_.login));
+  send_line(client::login_command(options_.login));
   if (receive_line() != "STORED") throw xseg::Error(name() + " refused the login");
   send_line(line);
   return receive_line();

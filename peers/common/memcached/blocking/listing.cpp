@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/bytes/decimal.hpp"
+#include "peers/common/memcached/client/commands.hpp"
 #include "peers/common/memcached/words.hpp"
 #include "xseg/limits.hpp"
 #include "xtypes/xcache/record.hpp"
@@ -125,7 +126,7 @@ void list_all_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
                                     xseg::quoted(line.substr(0, 400))));
     }
     item.key_size = static_cast<uint8_t>(key.size());
-    visit(item, key);
+    if (key != client::kProxyStateKey) visit(item, key);
     if (count % kKeysBetweenChecks == 0) waiter.check_interrupt();
   }
 }
@@ -141,7 +142,7 @@ void list_cold_keys(Client& client, uint64_t most, const KeyVisitor& visit) {
       ScannedItem item{};
       const std::string_view key = read_cachedump_line(line, item);
       item.key_size = static_cast<uint8_t>(key.size());
-      if (is_key(key)) visit(item, key);
+      if (is_key(key) && key != client::kProxyStateKey) visit(item, key);
     }
   }
 }

@@ -105,6 +105,10 @@ void write_line(Writer& line, const Command& command, Seconds now) {
 
 }  // namespace
 
+std::string login_command(std::string_view login) {
+  return "set login 0 0 " + std::to_string(login.size()) + "\r\n" + std::string(login);
+}
+
 bool is_plain_key(std::string_view key) {
   constexpr uint64_t kOnes = 0x0101'0101'0101'0101;
   // Fast path: skip eight bytes at a time while none of them is a space or a control byte.

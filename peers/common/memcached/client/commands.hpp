@@ -3,6 +3,7 @@
 
 #pragma once
 
+#include <string>
 #include <string_view>
 
 #include "peers/common/bytes/byte_buffer.hpp"
@@ -10,6 +11,15 @@
 #include "xseg/command.hpp"
 
 namespace memcached::client {
+
+// The key under which Skerry's proxies keep their shared state on each server. It is no item of a
+// client's, so listings leave it out.
+constexpr std::string_view kProxyStateKey = "skerry:proxies";
+
+// The lines that log in to a server that has answered kLoginNeeded. It replies STORED. `login` is
+// "user password".
+constexpr std::string_view kLoginNeeded = "CLIENT_ERROR unauthenticated";
+std::string login_command(std::string_view login);
 
 // Whether a key can be written in a command line without base64.
 bool is_plain_key(std::string_view key);
