@@ -54,7 +54,8 @@ class Trial {
     if (faults_ == Faults::kNone && cluster_.failed != 0) return "a request failed";
     if (faults_ == Faults::kNone && cluster_.longest_wait > 1250 * cluster_.max_latency)
       return "a request was slow";
-    cluster_.run_for(1s);  // Just after a failure, a read does not wait as long.
+    // A process that has just restarted waits out the leases that it may have granted.
+    cluster_.run_for(cluster_.settings.rules.lease * 11 / 10);
     const size_t served = cluster_.served;
     for (size_t key = 0; key < kKeys; ++key) cluster_.send(*any_entry(), key, {{Action::kGet}});
     cluster_.run_for(1s);
