@@ -26,13 +26,18 @@ void Router::record_success(const ClientOp& op) {
   if (failing_.empty()) missing_until_ = {};
 }
 
-bool Router::must_fail(const ClientOp& op) {
+bool Router::must_fail(ClientOp& op) {
   const View& view = context_.view;
   const bool is_late = context_.now >= op.deadline;
   if (!view.list || view.list->members.empty()) return is_late;
   const std::pair kind = kind_of(op, view.list->cell_of(op.hash));
-  if (!is_late && !failing_.contains(kind)) return false;
-  failing_.insert(kind);
+  const auto failing = failing_.find(kind);
+  if (!is_late && failing == failing_.end()) return false;
+  if (!is_late && context_.now >= failing->second + context_.lease() / 2) {
+    op.deadline = std::min(op.deadline, context_.now + context_.settings.miss_timeout);
+    return false;
+  }
+  failing_[kind] = context_.now;
   if (op.may_miss) missing_until_ = context_.now + context_.lease() / 2;
   return true;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <set>
+#include <map>
 
 #include "peers/replicator/logic/admission.hpp"
 #include "peers/replicator/logic/gossip.hpp"
@@ -21,7 +21,8 @@ namespace replicator {
 //  4. An op that bounced for another reason fails if a later op on its key has been served.
 //  5. Once an op has timed out, later ops of its kind for that cell get one try and do not wait,
 //     until one is served or the list changes. Otherwise they would hold every slot that other ops
-//     need.
+//     need. Half a lease after the last failure, an op may wait briefly, since the cell may be
+//     well.
 class Router {
  public:
   Router(Context& context, Admission& admission, Gossip& gossip)
@@ -60,7 +61,7 @@ class Router {
     return {cell.first, op.may_miss};
   }
   void record_success(const ClientOp& op);
-  bool must_fail(const ClientOp& op);
+  bool must_fail(ClientOp& op);
   void route(ClientOp& op);
   // Queues an op until the next round.
   void park(ClientOp& op);
@@ -85,8 +86,8 @@ class Router {
   size_t parked_ = 0;
   std::vector<ClientOp*> waiting_;
   std::vector<ClientOp*> retried_;  // Used only by `on_turn`, which reuses its memory.
-  std::set<std::pair<Hash, bool>> failing_;
-  Time missing_until_{};             // Half a lease after a read last became a miss.
+  std::map<std::pair<Hash, bool>, Time> failing_;  // When an op last failed.
+  Time missing_until_{};                           // Half a lease after a read last became a miss.
   std::vector<Time> avoided_until_;  // By member. Reads go to another holder meanwhile.
   uint64_t sequence_ = 0;
 };
