@@ -66,7 +66,7 @@ TEST(Manifests, GiveEachPeerItsOwnSettingsUnderItsOwnNames) {
               UnorderedElementsAre("--verbose", "--verbose", "--threads=2", "--max-item-size=2048",
                                    "--memory-limit=8", "--idle-timeout=5"));
   EXPECT_THAT(flags_of("synapsed"),
-              UnorderedElementsAre("--verbose", "--verbose", "--ssl-chain-cert=a"));
+              UnorderedElementsAre("--verbose", "--verbose", "--ssl-chain-cert=a", "--threads=2"));
 }
 
 }  // namespace
