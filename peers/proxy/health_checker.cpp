@@ -186,7 +186,9 @@ HealthChecker::Step HealthChecker::wait_for_abandoned_connections() {
   std::vector<uint16_t> ports = backends_.abandoned_ports(id_);
   std::erase(ports, own.port());
   for (const int64_t start_ns = loop_.now_ns(); !ports.empty();) {
-    BackendCall call(connection_, {.op = xseg::Op::kControl, .key = "stats conns"});
+    // For a Unix socket, `stats conns` would name no peer, and may hold any bytes in its place.
+    BackendCall call(connection_, own.is_path() ? xseg::Command{.op = xseg::Op::kPing}
+                                                : xseg::Command{xseg::Op::kControl, "stats conns"});
     const xseg::Result listing = co_await call;
     if (is_lost(listing.status)) co_return false;
     const auto is_listed = [&](uint16_t port) {
