@@ -171,14 +171,15 @@ Xjob<Status> Replication::prepare(Attempt& attempt, const std::optional<Tokens>&
   if (is_lost(look.status) || std::ranges::any_of(attempt.tokens, is_lost, &Token::status))
     co_return Status::kUnavailable;
 
+  const uint64_t found_cas = look.cas;
+  if (placeholder::may_be_one(look)) co_await remove_placeholder(attempt, look);
   // Another proxy may have built on the earlier attempt, and copied the result to this backend.
   const bool is_set_of_absent = command.op == Op::kSet && look.status == Status::kNotFound;
   if (earlier && !may_run_twice(command) && !is_set_of_absent) {
     const auto token = std::ranges::find(*earlier, attempt.leader.id, &Token::backend);
-    if (token == earlier->end() || client_.client_cas(token->backend, token->cas) != look.cas)
+    if (token == earlier->end() || client_.client_cas(token->backend, token->cas) != found_cas)
       co_return Status::kOutcomeUnknown;
   }
-  if (placeholder::may_be_one(look)) co_await remove_placeholder(attempt, look);
   if (!compares_cas(command) || look.status != Status::kOk || command.cas == look.cas)
     co_return Status::kOk;
   const uint64_t given = command.cas;
