@@ -55,7 +55,8 @@ install_test_packages() {
     man-db nftables libclang-rt-14-dev libgtest-dev libgmock-dev \
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
     php-memcached python3 python3-binary-memcached python3-django python3-pylibmc \
-    python3-pymemcache python3-pytest python3-pytest-xdist qemu-utils spin systemd util-linux
+    python3-pymemcache python3-pytest python3-pytest-timeout python3-pytest-xdist qemu-utils spin \
+    systemd util-linux
 }
 
 install_lint_packages() {

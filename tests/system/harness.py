@@ -200,6 +200,15 @@ class Client:
     def line(self):
         return self.replies.readline().removesuffix(b"\r\n")
 
+    def lines_until(self, last):
+        """Yields the lines before `last`, and fails if the connection closes first."""
+        line = None
+        while received := self.replies.readline():
+            if (line := received.removesuffix(b"\r\n")) == last:
+                return
+            yield line
+        raise ConnectionError(f"the connection closed after {line!r}")
+
     def ask(self, data):
         self.send(data)
         return self.line()
@@ -223,7 +232,7 @@ class Client:
 
     def stats(self, kind=b""):
         self.send(b"stats %s\r\n" % kind)
-        pairs = (line.decode().split(" ", 2)[1:] for line in iter(self.line, b"END"))
+        pairs = (line.decode().split(" ", 2)[1:] for line in self.lines_until(b"END"))
         return {name: int(value) if value.isdigit() else value for name, value in pairs}
 
 

@@ -100,7 +100,7 @@ def test_prefix_dumps_go_only_as_fast_as_they_are_read(start, stays_within):
             stalled.send(b"stats detail dump\r\n")
             stalled.socket.recv(1, socket.MSG_PEEK)
         assert stays_within(server, 24 << 10)
-        assert [line[7:12] for line in iter(stalled.line, b"END")] == [p[:5] for p in prefixes]
+        assert [line[7:12] for line in stalled.lines_until(b"END")] == [p[:5] for p in prefixes]
 
 
 def test_a_huge_length_is_refused_at_once_and_never_kept(start, stays_within):

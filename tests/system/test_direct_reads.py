@@ -170,7 +170,7 @@ def test_no_mark_is_lost_under_steady_reads(start):
         set_all(client, values)
         assert read_all(client, list(values)) == values
         client.send(b"lru_crawler metadump all\r\n")
-        assert sum(b"fetch=yes" in line for line in iter(client.line, b"END")) == len(values)
+        assert sum(b"fetch=yes" in line for line in client.lines_until(b"END")) == len(values)
 
 
 def test_pipelined_keys_in_base64_each_get_their_own_value(client):

@@ -23,7 +23,7 @@ def metadump(server):
     with server.connect() as client:
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
         lines = [dict(word.split(b"=") for word in line.split())
-                 for line in iter(client.line, b"END")]
+                 for line in client.lines_until(b"END")]
     found = {urllib.parse.unquote_to_bytes(line[b"key"]): line for line in lines}
     assert len(found) == len(lines)
     return found
@@ -45,7 +45,7 @@ def test_each_line_of_mgdump_reads_its_item(start, new_ring, backends, proxied, 
     with server.connect() as client, server.connect() as binary:
         assert ask(binary, store_packet(Op.SET, odd := b"a b\r\nEN", b"v")).status == 0
         assert client.ask(b"lru_crawler mgdump hash\r\n") == b"OK"
-        lines = list(iter(client.line, b"EN"))
+        lines = list(client.lines_until(b"EN"))
         assert sorted(lines) == sorted([b"mg %s b" % base64.b64encode(odd),
                                         *(b"mg " + key for key in keys)])
         assert {client.ask(line + b" s\r\n") for line in lines} == {b"HD s1"}
@@ -57,7 +57,7 @@ def test_mgdump_lists_a_whole_ring_or_fails(new_ring, programs, start):
     for node in nodes:
         with node.connect() as client:
             assert client.ask(b"lru_crawler mgdump all\r\n") == b"OK"
-            assert sorted(iter(client.line, b"EN")) == sorted(b"mg " + key for key in keys)
+            assert sorted(client.lines_until(b"EN")) == sorted(b"mg " + key for key in keys)
     result = programs.run("skerry", "import", "--from", nodes[0].address, "--to", start().address)
     assert result.returncode == 0 and "one node of a ring" in result.stderr
 
@@ -164,7 +164,7 @@ def test_tools_find_the_items_behind_a_proxy(backends, proxied):
 
         def cachedump(most):
             client.send(b"stats cachedump 1 %d\r\n" % most)
-            return sorted(iter(client.line, b"END"))
+            return sorted(client.lines_until(b"END"))
 
         # memcached shows an item once that has reached its cold queue.
         wait_until(lambda: cachedump(0) == [b"ITEM large [5000 b; 0 s]", b"ITEM small [1 b; 0 s]"])

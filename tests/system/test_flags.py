@@ -182,7 +182,7 @@ def test_an_idle_connection_is_closed_and_not_early(start):
 def test_a_delimiter_turns_on_counting_by_prefix(start):
     with start("-D", "/").connect() as client:
         client.send(store_command(b"a/1", b"v") + b"mg IAov b\r\nstats detail dump\r\n")
-        assert list(iter(client.line, b"END")) == [
+        assert list(client.lines_until(b"END")) == [
             b"STORED", b"EN", b"PREFIX %20%0A get 1 hit 0 set 0 del 0",
             b"PREFIX a get 0 hit 0 set 1 del 0"]
 

@@ -235,7 +235,7 @@ def test_requests_to_a_stopped_cached_time_out_in_every_dialect(pipeline, keep):
                   b"cache_memlimit 64\r\nlru_crawler metadump all\r\nmn\r\n")
         binary.send(store_packet(Op.SETQ, b"b", b"2") + packet(Op.GETKQ, b"b") + packet(Op.STAT) +
                     packet(Op.NOOP))
-        assert list(iter(text.line, b"MN")) == [b"SERVER_ERROR request timed out"] * 6
+        assert list(text.lines_until(b"MN")) == [b"SERVER_ERROR request timed out"] * 6
         assert [read_reply(binary).status for _ in range(4)] == [0x86, 0x86, 0x86, 0]
     finally:
         cached.send_signal(signal.SIGCONT)
@@ -243,7 +243,7 @@ def test_requests_to_a_stopped_cached_time_out_in_every_dialect(pipeline, keep):
 
     def stats():
         text.send(b"stats\r\nmn\r\n")
-        return {line for line in iter(text.line, b"MN") if line.startswith(b"STAT")}
+        return {line for line in text.lines_until(b"MN") if line.startswith(b"STAT")}
 
     assert {b"STAT get_hits 0", b"STAT get_misses 0"} <= wait_until(stats)
 

@@ -23,7 +23,7 @@ def listing(reference):
             for number, key in enumerate(KEYS):
                 assert client.ask(b"ms %s 3 F%d E7\r\nold\r\n" % (key, number)) == b"HD"
             wait_until(lambda: client.ask(b"lru_crawler metadump hash\r\n") == b"OK")
-            lines = b"".join(sorted(iter(client.replies.readline, b"END\r\n"))).decode()
+            lines = b"".join(sorted(iter(lambda: next(client.replies), b"END\r\n"))).decode()
             return "OK\r\n%sEND\r\n" % re.sub(r"la=\d+", "la=1700000000", lines)
 
     return reference.answer("releases/metadump", ask).encode()
@@ -63,7 +63,7 @@ def test_the_proxy_reads_each_releases_dump_with_its_flags(backends, proxied, li
     with (with_recorded_dumps(*backends(1), release, listing) as relay,
           proxied([relay]).connect() as client):
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
-        assert [line.split() for line in iter(client.line, b"END")] == [
+        assert [line.split() for line in client.lines_until(b"END")] == [
             line.split() for line in listing.splitlines() if b"=" in line]
 
 

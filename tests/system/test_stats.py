@@ -20,7 +20,7 @@ def fill(client, keys, value=b"v"):
 def dumped_keys(client):
     assert client.line() == b"OK"
     return [urllib.parse.unquote_to_bytes(line.split()[0].removeprefix(b"key="))
-            for line in iter(client.line, b"END")]
+            for line in client.lines_until(b"END")]
 
 
 def test_stats_items_and_slabs_are_accurate(start):
@@ -109,7 +109,7 @@ def test_the_lines_of_the_dumps(client):
     assert [client.line() for _ in range(3)] == [b"END", b"ITEM k [5 b; 2000000000 s]", b"END"]
     fill(client, [b"%d" % i for i in range(100)])
     client.send(b"stats cachedump 1 7\r\n")
-    assert len(list(iter(client.line, b"END"))) == 7
+    assert len(list(client.lines_until(b"END"))) == 7
 
 
 def test_the_crawler_can_be_disabled(client):

@@ -76,7 +76,7 @@ def test_walks_are_shared_and_a_large_node_estimates(new_ring, programs):
                 client.send(b"stats\r\n")
             wait_until(lambda: report("replicator")["requests"]["queued"] >= len(clients))
         for client in clients:
-            assert b"STAT skerry_scope ring_node" in iter(client.line, b"END")
+            assert b"STAT skerry_scope ring_node" in client.lines_until(b"END")
     assert sum_over([first, second], "curr_items") == 100_000
 
     store(range(100_000, 150_000))

@@ -107,7 +107,7 @@ def test_large_values_and_control_topics_cross_and_the_limit_is_clear(side):
         assert client.get(b"large") == value
         assert client.stats()["curr_items"] == 2
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
-        assert {line.split()[0] for line in iter(client.line, b"END")} == {b"key=large", b"key=old"}
+        assert {line.split()[0] for line in client.lines_until(b"END")} == {b"key=large", b"key=old"}
 
         far.bridge.stop()
         far.start_bridge(*far.flags, "-I", "1m")
@@ -134,7 +134,7 @@ def test_items_keep_their_time_to_live_between_clocks_that_differ(side):
             assert abs(int(each.ask(b"mg timed t\r\n")[4:]) - 1000) < MAX_WAIT
             assert each.ask(b"mg key t\r\n") == b"HD t-1"
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
-        dump = b"\n".join(iter(client.line, b"END"))
+        dump = b"\n".join(client.lines_until(b"END"))
         assert abs(int(re.search(rb"key=timed exp=(\d+)", dump)[1]) - time.time() - 1000) < MAX_WAIT
 
 
