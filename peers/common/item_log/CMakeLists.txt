@@ -1,0 +1,4 @@
+skerry_library(common_item_log
+  SOURCES record.cpp
+  PUBLIC xseg
+  PRIVATE common_bytes)
