@@ -7,9 +7,6 @@ namespace {
 
 // Above this share of dead bytes, space comes from compaction and nothing is evicted.
 constexpr double kMaxSlack = 0.09;
-// Each time that this many eviction steps have freed no slab, an item needs one more read to
-// survive. That bounds the wait of one store.
-constexpr unsigned kEvictionsPerRead = 64;
 // A protected slab stays this many times as long as a probation slab. A higher factor gains little
 // on real traces, and is slower to evict a working set that is no longer used.
 constexpr double kProtectedAgeFactor = 2;
@@ -86,8 +83,9 @@ bool Xcache::lengthen_header(uint64_t hash, std::string_view key, Seconds now) {
 
 void Xcache::reclaim_ahead(Seconds now) {
   if (before_reclaim_) before_reclaim_();
-  for (size_t steps = 0; steps < 4 * slabs_ahead_ && is_short_of_free_slabs(); ++steps)
-    take_step(choose_step(now), now, 1);
+  for (size_t steps = 0; steps < 4 * slabs_ahead_ && is_short_of_free_slabs(); ++steps) {
+    if (may_evict_ahead()) take_step(choose_step(now), now, 1);
+  }
 }
 
 void Xcache::lock_exclusive(Shard& shard, Shard::Gathered& gathered) {
@@ -238,7 +236,7 @@ Xcache::Step Xcache::choose_step(Seconds now) const {
     }
     if (summary.reclaim_at.load(std::memory_order_relaxed) <= now) expired.offer(i, 1);
   }
-  if (total_slack >= kMaxSlack * static_cast<double>(limit())) {
+  if (total_slack >= kMaxSlack * static_cast<double>(limit() - std::min(limit(), lent_bytes()))) {
     return {Step::Kind::kCompact, sparsest.shard};
   }
   if (expired.score > 0) return {Step::Kind::kReclaimExpired, expired.shard};
@@ -274,9 +272,13 @@ void Xcache::take_step(const Step& step, Seconds now, unsigned reads_to_stay) {
 }
 
 size_t Xcache::lowest_limit(size_t largest_value) const {
+  return std::min(least_for_items(largest_value) + lent_bytes() / 3 * 4, memory_bytes());
+}
+
+size_t Xcache::least_for_items(size_t largest_value) const {
   // Nothing reclaims a shard's two open slabs, its last index page, or its spare.
   const size_t fixed = tables_.bytes() + 4 * size_t{geometry_.shards} * geometry_.slab_bytes();
-  return std::min(fixed + memory_for(largest_value, writers_), memory_bytes());
+  return fixed + memory_for(largest_value, writers_);
 }
 
 void Xcache::set_limit(size_t bytes) {
@@ -319,7 +321,7 @@ void Xcache::mark_reads(std::span<const ReadMark> marks) const {
 }
 
 bool Xcache::maintain(unsigned writer, Seconds now) {
-  if (evicts_ && !pool_.withhold(header_.slabs_to_withhold)) {
+  if (evicts_ && !pool_.withhold(header_.slabs_to_withhold) && may_evict_ahead()) {
     take_step(choose_step(now), now, 1);
     return true;
   }

@@ -133,7 +133,9 @@ class Xcache {
   // Does one short step of an iteration over the items, which starts at cursor zero. Returns the
   // next cursor, or zero at the end. If `visit` returns false, the next step begins with that item.
   // An item that exists throughout is visited exactly once.
-  uint64_t scan(uint64_t cursor, Seconds now, const std::function<bool(Item)>& visit);
+  // The entries of a LowerTier go to `visit_lower`, with their hashes, and count as items too.
+  uint64_t scan(uint64_t cursor, Seconds now, const std::function<bool(Item)>& visit,
+                const std::function<bool(uint64_t, WideRef)>& visit_lower = {});
 
   // Empties the whole cache atomically, now or at a later time. It cancels an earlier delayed
   // flush.
@@ -144,8 +146,44 @@ class Xcache {
     if (has_expired(header_.flush_at.load(std::memory_order_acquire), now)) flush_planned(now);
   }
 
+  // The rest is for a LowerTier, which a cache that may not evict cannot have. A lent slab stays so
+  // when the cache is opened again, unless a flush was interrupted or the cache was repaired.
+
+  struct LentSlab {
+    SlabId id;
+    uint64_t label;
+  };
+
+  // Sets the tier, or none. No other thread may be using the cache.
+  void attach(LowerTier* tier);
+  // Returns how many slabs may be lent in all: three quarters of those that the cache can do
+  // without.
+  size_t lendable_slabs() const;
+  // Lends a free slab, if there is one. Any thread may call this, with any lock.
+  std::optional<SlabId> try_to_lend(uint64_t label);
+  // Lends a slab, and evicts for that. Returns nothing at `lendable_slabs`. The caller holds no
+  // lock.
+  std::optional<SlabId> lend(uint64_t label, Seconds now);
+  // Any thread may call this, with any lock.
+  void take_back(SlabId id);
+  // These two are for the time before other threads use the cache.
+  std::vector<LentSlab> lent_slabs() const;
+  void take_all_back();  // The lowest label first, so that a kill never leaves only that one.
+  size_t slab_bytes() const { return geometry_.slab_bytes(); }
+  std::byte* start_of(SlabId id) const { return tables_.start_of(static_cast<uint32_t>(id)); }
+  unsigned shard_number(uint64_t hash) const { return geometry_.shard_of(hash); }
+  ShardMutex& mutex_of(unsigned shard) const { return shards_[shard]->mutex(); }
+
  private:
   struct Step;
+
+  // Each time that this many eviction steps have freed no slab, an item needs one more read to
+  // survive. That bounds the wait of one store.
+  static constexpr unsigned kEvictionsPerRead = 64;
+
+  size_t least_for_items(size_t largest_value) const;
+  size_t lent_bytes() const { return lent_.load(std::memory_order_relaxed) * slab_bytes(); }
+  bool may_evict_ahead() const { return tier_ == nullptr || tier_->has_room(); }
 
   void recover();
   void apply_limit();
@@ -183,6 +221,8 @@ class Xcache {
   std::mutex flush_mutex_;
   SlabPool pool_;
   Quota quota_;
+  LowerTier* tier_ = nullptr;
+  std::atomic<size_t> lent_{0};  // Slabs.
 };
 
 }  // namespace xtypes

@@ -16,17 +16,19 @@ namespace {
 constexpr uint8_t kSaturated = std::numeric_limits<uint8_t>::max();
 
 // Enough groups that one of them is a small part of a page, even with every page in use.
-uint32_t groups_for(Xhash::Shape shape) {
+uint32_t groups_for(XhashShape shape) {
   return std::min(std::bit_ceil(shape.max_pages * 8), 1U << 15);
 }
 
 }  // namespace
 
-size_t Xhash::state_bytes(Shape shape) {
+template <typename Ref>
+size_t BasicXhash<Ref>::state_bytes(Shape shape) {
   return sizeof(State) + shape.max_pages * sizeof(Page) + groups_for(shape) * sizeof(uint16_t);
 }
 
-Xhash::Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of)
+template <typename Ref>
+BasicXhash<Ref>::BasicXhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of)
     : state_(static_cast<State*>(state)),
       pages_(reinterpret_cast<Page*>(state_ + 1)),
       directory_(reinterpret_cast<uint16_t*>(pages_ + shape.max_pages)),
@@ -40,12 +42,13 @@ Xhash::Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of)
   assert(shape.max_pages >= 1 && shape.max_pages <= std::numeric_limits<uint16_t>::max());
 }
 
-void Xhash::recover() {
+template <typename Ref>
+void BasicXhash<Ref>::recover() {
   assert(pages() <= max_pages_ && state_->giving <= pages());
   for (Page& page : std::span(pages_, pages())) {
     if (page.entries != kUncounted) continue;
     uint32_t entries = 0;
-    for_each_entry(page, [&](uint32_t, Ref) { ++entries; });
+    for_each_entry(page, [&](uint16_t, Ref) { ++entries; });
     commit(page.entries, entries);
   }
   if (state_->giving != 0) move_misplaced(pages_[state_->giving - 1], true);
@@ -55,43 +58,51 @@ void Xhash::recover() {
   }
 }
 
-void Xhash::for_each_page(const std::function<void(uint32_t)>& visit) const {
+template <typename Ref>
+void BasicXhash<Ref>::for_each_page(const std::function<void(uint32_t)>& visit) const {
   for (const Page& page : std::span(pages_, pages())) visit(page.number);
 }
 
-size_t Xhash::size() const {
+template <typename Ref>
+size_t BasicXhash<Ref>::size() const {
   size_t entries = 0;
   for (const Page& page : std::span(pages_, pages())) entries += page.entries;
   return entries;
 }
 
-void Xhash::for_each(const std::function<void(Ref)>& visit) const {
+template <typename Ref>
+void BasicXhash<Ref>::for_each(const std::function<void(Ref)>& visit) const {
   for (const Page& page : std::span(pages_, pages())) {
-    for_each_entry(page, [&](uint32_t, Ref ref) { visit(ref); });
+    for_each_entry(page, [&](uint16_t, Ref ref) { visit(ref); });
   }
 }
 
-void Xhash::for_each_at(uint32_t home, const std::function<void(uint64_t, Ref)>& visit) const {
+template <typename Ref>
+void BasicXhash<Ref>::for_each_at(uint32_t home,
+                                  const std::function<void(uint64_t, Ref)>& visit) const {
   for (const Page* page = pages_; page != pages_ + pages(); ++page) {
     for (uint32_t distance = 0; distance <= bucket_mask_; ++distance) {
       const Bucket& bucket = buckets_of(*page)[(home + distance) & bucket_mask_];
-      for (const Ref ref : bucket.refs) {
-        if (ref == Ref::kNone) continue;
-        if (const uint64_t hash = hash_of_(ref); (hash & bucket_mask_) == home) visit(hash, ref);
+      for (unsigned i = 0; i < kBucketEntries; ++i) {
+        if (bucket.refs[i] == Ref::kNone) continue;
+        const uint64_t hash = hash_of(bucket.refs[i], bucket.tags[i]);
+        if ((hash & bucket_mask_) == home) visit(hash, bucket.refs[i]);
       }
       if (bucket.passed == decltype(bucket.passed){}) break;  // Invariant 2.
     }
   }
 }
 
-void Xhash::add_page(uint32_t number) {
+template <typename Ref>
+void BasicXhash<Ref>::add_page(uint32_t number) {
   assert(pages() < max_pages_);
   Page& page = pages_[pages()] = {number, 0};
   std::memset(buckets_of(page), 0, (bucket_mask_ + 1) * sizeof(Bucket));
   commit(state_->pages, pages() + 1);
 }
 
-Ref Xhash::insert(uint64_t hash, Ref ref) {
+template <typename Ref>
+Ref BasicXhash<Ref>::insert(uint64_t hash, Ref ref) {
   assert(pages() != 0 && ref != Ref::kNone);
   if (is_crowded(hash)) shed(page_of(hash));
   Page& page = page_of(hash);
@@ -102,15 +113,27 @@ Ref Xhash::insert(uint64_t hash, Ref ref) {
   return Ref::kNone;
 }
 
-void Xhash::replace(uint64_t hash, Ref old_ref, Ref new_ref) {
+template <typename Ref>
+void BasicXhash<Ref>::replace(uint64_t hash, Ref old_ref, Ref new_ref) {
   const Place place = locate(hash, [old_ref](Ref ref) { return ref == old_ref; });
   assert(place.ref != nullptr);
   commit(*place.ref, new_ref);
 }
 
-void Xhash::erase(uint64_t hash, Ref ref) { erase_from(page_of(hash), hash, ref); }
+template <typename Ref>
+void BasicXhash<Ref>::erase(uint64_t hash, Ref ref) {
+  erase_from(page_of(hash), hash, ref);
+}
 
-std::optional<uint32_t> Xhash::shrink() {
+template <typename Ref>
+void BasicXhash<Ref>::erase_if(uint32_t index, const std::function<bool(Ref)>& matches) {
+  for_each_entry(pages_[index], [&](uint16_t tag, Ref ref) {
+    if (matches(ref)) erase_from(pages_[index], hash_of(ref, tag), ref);
+  });
+}
+
+template <typename Ref>
+std::optional<uint32_t> BasicXhash<Ref>::shrink() {
   if (pages() < 2) return std::nullopt;
   Page& from = *emptiest_page(nullptr);
   const Page& to = *emptiest_page(&from);
@@ -126,13 +149,15 @@ std::optional<uint32_t> Xhash::shrink() {
   return number;
 }
 
-void Xhash::forget_last_page(const Page& replacement) {
+template <typename Ref>
+void BasicXhash<Ref>::forget_last_page(const Page& replacement) {
   std::replace(directory_, directory_ + group_mask_ + 1, index_of(pages_[pages() - 1]),
                index_of(replacement));
   commit(state_->pages, pages() - 1);
 }
 
-void Xhash::clear(const std::function<void(uint32_t)>& give_back) {
+template <typename Ref>
+void BasicXhash<Ref>::clear(const std::function<void(uint32_t)>& give_back) {
   const std::span<const Page> held(pages_, pages());
   commit(state_->giving, 0);
   commit(state_->pages, 0);
@@ -140,7 +165,8 @@ void Xhash::clear(const std::function<void(uint32_t)>& give_back) {
   for (const Page& page : held) give_back(page.number);
 }
 
-void Xhash::reset(std::span<const uint32_t> numbers) {
+template <typename Ref>
+void BasicXhash<Ref>::reset(std::span<const uint32_t> numbers) {
   *state_ = {};
   for (const uint32_t number : numbers) add_page(number);
   for (uint32_t group = 0; group <= group_mask_; ++group) {
@@ -148,11 +174,13 @@ void Xhash::reset(std::span<const uint32_t> numbers) {
   }
 }
 
-bool Xhash::lacks_spare_page() const {
+template <typename Ref>
+bool BasicXhash<Ref>::lacks_spare_page() const {
   return pages() < max_pages_ && !can_receive(*emptiest_page(nullptr));
 }
 
-Xhash::Page* Xhash::emptiest_page(const Page* except) const {
+template <typename Ref>
+auto BasicXhash<Ref>::emptiest_page(const Page* except) const -> Page* {
   Page* best = nullptr;
   for (Page* page = pages_; page != pages_ + pages(); ++page) {
     if (page != except && (best == nullptr || page->entries < best->entries)) best = page;
@@ -160,25 +188,28 @@ Xhash::Page* Xhash::emptiest_page(const Page* except) const {
   return best;
 }
 
+template <typename Ref>
 template <typename Visit>
-void Xhash::for_each_entry(const Page& page, Visit visit) const {
+void BasicXhash<Ref>::for_each_entry(const Page& page, Visit visit) const {
   const Bucket* const buckets = buckets_of(page);
   for (const Bucket* bucket = buckets; bucket <= buckets + bucket_mask_; ++bucket) {
     for (unsigned i = 0; i < kBucketEntries; ++i) {
-      if (bucket->refs[i] != Ref::kNone) visit(bucket->tags[i] & group_mask_, bucket->refs[i]);
+      if (bucket->refs[i] != Ref::kNone) visit(bucket->tags[i], bucket->refs[i]);
     }
   }
 }
 
 // Fills or vacates an entry (invariants 3 and 4).
-void Xhash::set_entry(Page& page, Ref& entry, Ref ref) {
+template <typename Ref>
+void BasicXhash<Ref>::set_entry(Page& page, Ref& entry, Ref ref) {
   const uint32_t entries = ref == Ref::kNone ? page.entries - 1 : page.entries + 1;
   commit(page.entries, kUncounted);
   commit(entry, ref);
   commit(page.entries, entries);
 }
 
-void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
+template <typename Ref>
+void BasicXhash<Ref>::insert_into(Page& page, uint64_t hash, Ref ref) {
   Bucket* const buckets = buckets_of(page);
   const uint16_t tag = tag_of(hash);
   for (uint64_t at = hash;; ++at) {
@@ -197,7 +228,8 @@ void Xhash::insert_into(Page& page, uint64_t hash, Ref ref) {
   }
 }
 
-void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
+template <typename Ref>
+void BasicXhash<Ref>::erase_from(Page& page, uint64_t hash, Ref ref) {
   const Place place = locate_in(buckets_of(page), hash, [ref](Ref other) { return other == ref; });
   assert(place.ref != nullptr);
   set_entry(page, *place.ref, Ref::kNone);
@@ -208,12 +240,13 @@ void Xhash::erase_from(Page& page, uint64_t hash, Ref ref) {
 }
 
 // Moves about an eighth of a crowded page to the emptiest one.
-void Xhash::shed(Page& from) {
+template <typename Ref>
+void BasicXhash<Ref>::shed(Page& from) {
   const Page* const to = emptiest_page(&from);
   if (to == nullptr || !can_receive(*to)) return;
 
   std::vector<uint32_t> sizes(group_mask_ + 1);
-  for_each_entry(from, [&](uint32_t group, Ref) { ++sizes[group]; });
+  for_each_entry(from, [&](uint16_t tag, Ref) { ++sizes[tag & group_mask_]; });
   commit(state_->giving, index_of(from) + 1U);
   uint32_t moving = 0;
   for (uint32_t group = 0; group <= group_mask_ && moving <= limit_ / 8; ++group) {
@@ -226,18 +259,22 @@ void Xhash::shed(Page& from) {
 
 // Restores invariant 1 after groups of `from` were given to another page. A kill may have left
 // one entry in both.
-void Xhash::move_misplaced(Page& from, bool is_repeat) {
+template <typename Ref>
+void BasicXhash<Ref>::move_misplaced(Page& from, bool is_repeat) {
   std::vector<std::pair<uint64_t, Ref>> misplaced;
-  for_each_entry(from, [&](uint32_t group, Ref ref) {
-    if (directory_[group] != index_of(from)) misplaced.emplace_back(0, ref);
+  for_each_entry(from, [&](uint16_t tag, Ref ref) {
+    if (directory_[tag & group_mask_] != index_of(from)) misplaced.emplace_back(tag, ref);
   });
   // A loop of its own lets the processor overlap the cache misses on the keys.
-  for (auto& [hash, ref] : misplaced) hash = hash_of_(ref);
+  for (auto& [hash, ref] : misplaced) hash = hash_of(ref, static_cast<uint16_t>(hash));
   for (const auto& [hash, ref] : misplaced) {
     if (!is_repeat || !holds(hash, ref)) insert_into(page_of(hash), hash, ref);
     erase_from(from, hash, ref);
   }
   commit(state_->giving, 0);
 }
+
+template class BasicXhash<Ref>;
+template class BasicXhash<WideRef>;
 
 }  // namespace xtypes

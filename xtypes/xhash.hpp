@@ -20,7 +20,14 @@ namespace xtypes {
 // What an index entry names. Only the index's user knows what the number means.
 enum class Ref : uint32_t { kNone = 0 };
 
-// An index from 64-bit hashes to Refs that grows and shrinks a page at a time.
+struct XhashShape {
+  size_t page_bytes;  // A power of two, at least 64.
+  uint32_t max_pages;
+};
+// A Ref with room for more than a place, such as the low bits of its own hash.
+enum class WideRef : uint64_t { kNone = 0 };
+
+// An index from 64-bit hashes to Refs, or to WideRefs, that grows and shrinks a page at a time.
 //
 // The caller owns the keys, the state (`state_bytes`, aligned to 8, all zeroes when empty) and the
 // pages, which it lends by number. Nothing stored is a pointer. One thread at a time may use it,
@@ -40,13 +47,11 @@ enum class Ref : uint32_t { kNone = 0 };
 //  4. A page's count of entries is exact unless it is kUncounted.
 //
 // The process may be killed at any instruction. `recover` then restores invariants 1 and 4.
-class Xhash {
+template <typename Ref>
+class BasicXhash {
  public:
-  struct Shape {
-    size_t page_bytes;  // A power of two, at least 64.
-    uint32_t max_pages;
-  };
-  // Returns the hash that a Ref was inserted with.
+  using Shape = XhashShape;
+  // Returns the hash that a Ref was inserted with. The bits of the tag may be left out.
   using HashOf = std::function<uint64_t(Ref)>;
 
   static size_t state_bytes(Shape shape);
@@ -55,11 +60,11 @@ class Xhash {
   }
   // Returns how many entries a page holds before it moves some to another page.
   static constexpr uint32_t page_limit(size_t page_bytes) {
-    return buckets_per_page(page_bytes) * kBucketEntries * 3 / 4;
+    return buckets_per_page(page_bytes) * kBucketEntries * kSixteenthsAtLimit / 16;
   }
 
   // Opens the index whose state is at `state`. Page n is at `page_base + n * shape.page_bytes`.
-  Xhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of);
+  BasicXhash(void* state, std::byte* page_base, Shape shape, HashOf hash_of);
 
   // Repairs state that a killed process may have left. Call it before any other method. If that
   // process was in `clear`, call `clear` again instead. The work is that of a few pages at most.
@@ -123,6 +128,8 @@ class Xhash {
   void replace(uint64_t hash, Ref old_ref, Ref new_ref);
   // Removes an existing entry.
   void erase(uint64_t hash, Ref ref);
+  // Removes the entries that `matches` accepts from one page, whose `index` is below `pages`.
+  void erase_if(uint32_t index, const std::function<bool(Ref)>& matches);
 
   // Merges the two emptiest pages if one can hold both, and returns the number of the freed page.
   std::optional<uint32_t> shrink();
@@ -133,7 +140,9 @@ class Xhash {
   void reset(std::span<const uint32_t> numbers);
 
  private:
-  static constexpr unsigned kBucketEntries = 10;
+  static constexpr unsigned kBucketEntries = 60 / (sizeof(uint16_t) + sizeof(Ref));
+  // An index of WideRefs is there to save memory, and is searched less often.
+  static constexpr unsigned kSixteenthsAtLimit = sizeof(Ref) == sizeof(uint32_t) ? 12 : 13;
   static constexpr uint32_t kUncounted = UINT32_MAX;
 
   struct alignas(64) Bucket {
@@ -158,6 +167,7 @@ class Xhash {
   };
 
   static uint16_t tag_of(uint64_t hash) { return static_cast<uint16_t>(hash >> 32); }
+  uint64_t hash_of(Ref ref, uint16_t tag) const { return hash_of_(ref) | uint64_t{tag} << 32; }
   static uint8_t& passed(Bucket& bucket, uint16_t tag) { return bucket.passed[tag >> 14]; }
 
   // Returns a mask with one bit for each of the bucket's entries that has this tag.
@@ -234,5 +244,9 @@ class Xhash {
   uint32_t max_pages_;
   HashOf hash_of_;
 };
+
+extern template class BasicXhash<Ref>;
+extern template class BasicXhash<WideRef>;
+using Xhash = BasicXhash<Ref>;
 
 }  // namespace xtypes

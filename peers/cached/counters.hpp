@@ -31,11 +31,27 @@ inline constexpr auto kStoreCounters = std::to_array<xseg::CounterInfo>({
     {"evicted_buckets", "buckets", "Buckets that were evicted to free space."},
 });
 
-// All three, in that order.
+// Only a cached with a flash tier publishes these too. They have the names that `stats` shows.
+inline constexpr auto kFlashCounters = std::to_array<xseg::CounterInfo>({
+    {"extstore_objects_used", "items", "Items on flash.", xseg::CounterKind::kLevel},
+    {"extstore_bytes_used", "bytes", "Flash used by live items.", xseg::CounterKind::kLevel},
+    {"extstore_index_bytes", "bytes", "Memory used by the index of the items on flash.",
+     xseg::CounterKind::kLevel},
+    {"get_extstore", "gets", "Gets that were answered from flash.", xseg::CounterKind::kKeptCount},
+    {"recache_from_extstore", "items", "Items that came back from flash to memory.",
+     xseg::CounterKind::kKeptCount},
+    {"badcrc_from_extstore", "items", "Items on flash that were damaged.",
+     xseg::CounterKind::kKeptCount},
+    {"extstore_objects_evicted", "items", "Live items that were evicted from flash.",
+     xseg::CounterKind::kKeptCount},
+});
+
+// How many counters every cached has. Either of the other two tables may follow them.
+inline constexpr size_t kCommonCounters = xtypes::kCacheStatFields.size() + kItemCounters.size();
+
+// Those of a cached in front of a store.
 inline constexpr auto kCounters = [] {
-  std::array<xseg::CounterInfo,
-             xtypes::kCacheStatFields.size() + kItemCounters.size() + kStoreCounters.size()>
-      all{};
+  std::array<xseg::CounterInfo, kCommonCounters + kStoreCounters.size()> all{};
   auto* next = all.begin();
   for (const auto& [name, member, unit, help, is_level] : xtypes::kCacheStatFields)
     *next++ = {name, unit, help,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "peers/cached/blocks/layout.hpp"
+#include "peers/common/flash/settings.hpp"
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "xseg/settings/manifest.hpp"
@@ -39,6 +40,13 @@ inline xseg::Manifest manifest() {
         {"--no-direct-reads", kSwitch, "",
          "Every read is a request to cached. No other process reads the items' memory."}}},
       items::holder_settings(),
+      {std::string(flash::kGroupTitle), {}, {
+        flash::path_setting(),
+        {"-o ext_item_size", number(0, UINT32_MAX), "0", "An item of fewer bytes, with its key and "
+         "header, is evicted rather than written to flash."},
+        {"--flash-timeout", duration(10ms), "2", "After a read or a write has waited this long, "
+         "items on flash are misses and no set waits for the disk, until it answers again.",
+         {.needs = {"ext_path"}}}}},
       block_cache_settings(),
       {"The near cache", {"backends"}, {
         {"--near-cache", duration(1s, xseg::limits::kLongestSpan), "", "Keeps copies of the servers' "

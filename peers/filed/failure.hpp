@@ -14,6 +14,9 @@ namespace filed {
 
 using xseg::Status;
 
+// For how long a failure of the disk is shown as the port's fault.
+constexpr xseg::Seconds kFaultShownFor = 5;
+
 // Converts errno to kNoSpace or kStoreError, and logs "cannot <action>", at most once a second. Any
 // thread may call it.
 inline Status failure(std::string_view action) {

@@ -9,7 +9,6 @@ namespace {
 using xseg::Op;
 using xseg::Request;
 
-constexpr xseg::Seconds kFaultShownFor = 5;
 constexpr std::string_view kNoScan =
     "SERVER_ERROR a store with no cached cannot list its keys. Start without --no-cache.";
 

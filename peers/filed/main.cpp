@@ -1,8 +1,9 @@
-// skerry-filed: keeps objects and items as files in a folder.
+// skerry-filed: keeps objects and items in a folder, or reads and writes the files of a flash tier.
 
 #include <csignal>
 
 #include "peers/filed/filed.hpp"
+#include "peers/filed/flash/flash_program.hpp"
 #include "peers/filed/manifest.hpp"
 #include "xseg/os/open_files.hpp"
 #include "xseg/run.hpp"
@@ -59,7 +60,19 @@ class Program : public xseg::Program {
   std::unique_ptr<Store> store_;
 };
 
+std::unique_ptr<xseg::Program> make_program(const xseg::Config& config) {
+  if (config.has("ext_path")) return std::make_unique<FlashProgram>(config);
+  if (!config.has("backing")) throw xseg::UsageError("give --backing, or -o ext_path");
+  return std::make_unique<Program>(config);
+}
+
 }  // namespace
 }  // namespace filed
 
-int main(int argc, char** argv) { return xseg::run<filed::Program>(filed::manifest(), argc, argv); }
+int main(int argc, char** argv) {
+  std::unique_ptr<xseg::Program> program;
+  const auto make = [&](const xseg::Config& config) -> xseg::Program& {
+    return *(program = filed::make_program(config));
+  };
+  return xseg::run(filed::manifest(), make, argc, argv);
+}

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "peers/common/flash/settings.hpp"
 #include "peers/common/items/settings.hpp"
 #include "xseg/settings/manifest.hpp"
 
@@ -8,9 +9,10 @@ namespace filed {
 // clang-format off
 inline xseg::Manifest manifest() {
   using namespace xseg::types;
-  return {.summary = "Keeps objects and items as files in a folder.", .groups = {
+  return {.summary = "Keeps objects and items in a folder, or serves the files of a flash tier.",
+    .groups = {
     {"Storage", {"backing"}, {
-      {"--backing", text("FOLDER"), kRequired, "The store, which keeps items and volumes as files. "
+      {"--backing", text("FOLDER"), "", "The store, which keeps items and volumes. "
        "The folder is made if it is not there, by the user of -u.", {.conflicts = {
          {"ring", "its nodes keep the items themselves"}, {"backends", items::kServersDecide}}}},
       {"--backing-size", byte_size(1 << 20, uint64_t{1} << 60), "(no limit)", "The most that "
@@ -22,6 +24,7 @@ inline xseg::Manifest manifest() {
        "Objects stay out of the kernel's page cache, for requests aligned to 4 KiB."},
       {"--io-engine", choice({"auto", "threads"}), "auto",
        "auto is io_uring where that is allowed, and otherwise threads."}}},
+    {std::string(flash::kGroupTitle), {}, {flash::path_setting()}},
     items::holder_settings()}};
 }
 // clang-format on

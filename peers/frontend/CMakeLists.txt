@@ -2,7 +2,7 @@ add_subdirectory(protocol)
 skerry_library(frontend
   SOURCES connection.cpp counters.cpp frontend.cpp memory/budget.cpp memory/buffer_pool.cpp
           prefix_stats.cpp session.cpp
-  COLD credentials.cpp passwords.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp
+  COLD credentials.cpp passwords.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp admin/extstore.cpp
        admin/reports.cpp admin/stats.cpp admin/tuning.cpp handover/channel.cpp handover/format.cpp
        handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp
   PUBLIC xseg common_items common_net common_security frontend_protocol

@@ -64,7 +64,7 @@ def test_verbosity_comes_from_the_flag_and_the_command(start):
     ("-m 1", "Raise -m to 2"), ("-I 128m", "Raise -m to 256"),
     ("--name ../x", "cannot name"),
     ("-l 192.0.2.1", "an address of this machine"), ("-l 127.0.0.1:x", "no port"),
-    ("-U 11211", "UDP"), ("-e /", "for -e"), ("-o ext_path=/x:1G", "extstore"),
+    ("-U 11211", "UDP"), ("-e /", "for -e"), ("-o ext_path=/x", "FILE:SIZE"),
     ("-o sock_cookie_id=1", "sock_cookie_id"), ("-o idle_timeuot=1", "nearest is idle_timeout"),
     ("-o idle_timeout", "needs a setting and its value"), ("-B udp", "binary"),
     ("--warm=maybe", "true or try"), ("--request-timeout 1h", "takes a time"),

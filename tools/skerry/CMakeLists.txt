@@ -19,6 +19,6 @@ skerry_library(skerry_tool
        config/memcached_values.cpp config/settings.cpp config/unsupported.cpp
        recipes/recipes.cpp recipes/ring.cpp recipes/ring_checks.cpp
   PUBLIC xseg common_net tools_common
-  PRIVATE peer_manifests ring_survey common_items common_memcached common_ring common_storage
+  PRIVATE peer_manifests ring_survey common_flash common_items common_memcached common_ring common_storage
           PkgConfig::SYSTEMD tomlplusplus::tomlplusplus)
 skerry_program(skerry skerry_tool)

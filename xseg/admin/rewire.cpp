@@ -168,7 +168,7 @@ void unplug(const Segment& segment, const std::string& port, std::chrono::micros
     if (!routes.is_plugged(segment.control(), id)) {
       throw Error("{} is not plugged in: no route leads to it", quoted(port));
     }
-    if (routes.after(id) == PortId::kNone) {
+    if (routes.after(id) == PortId::kNone || segment.control()[id].latest.has(kEndsRoute)) {
       throw Error(
           "{} is the last peer, and nothing would answer without it. Route to another with `xseg "
           "set-next`.",

@@ -94,7 +94,7 @@ void check_route(const Control& control, const Routes& routes, PortId port) {
   if (ports.size() == limits::kPorts || ports.front() == port) {
     throw Error("that would make a cycle: requests from {} would never reach an end", name);
   }
-  if (own.latest.has(kEndsRoute)) {
+  if (own.latest.has(kEndsRoute) && !own.latest.originates) {
     throw Error("{} answers every key itself, so it can have no next port", name);
   }
   if (control[ports.back()].latest.has(kNeedsNext) && !own.latest.has(kOnlyAsks)) {

@@ -60,7 +60,8 @@ enum Trait : uint32_t {
   // If the port's run dies, requests wait for its next run. A dead port without this trait is
   // routed around.
   kHoldsState = 1,
-  kEndsRoute = 2,  // It answers every key itself, so it can have no next port.
+  // It answers every key itself, so it can have a next port only for requests that it originates.
+  kEndsRoute = 2,
   kNeedsNext = 4,  // It answers no key itself, so a route cannot end at it.
   kReports = 8,    // It answers kReportTopic with a JSON object.
   // It only sends queries about the pipeline, such as stats. Its route does not make its next port

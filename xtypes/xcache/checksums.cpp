@@ -20,6 +20,7 @@ class Checksummer {
         add(add(seed_, &slab, sizeof slab), tables_.start_of(number), slab.used));
   }
   void count_slab(uint32_t number) {
+    if (tables_.slabs()[number].owner == Slab::kLent) return;
     uint64_t& sum = slabs_of_shard_[tables_.slabs()[number].owner - 1U];
     sum = add(sum, &number, sizeof number);
   }
@@ -81,8 +82,8 @@ Mismatches verify_checksums(const Tables& tables, Hasher hasher) {
   for (uint32_t number = tables.first_slab(); number < geometry.slabs; ++number) {
     const Slab& slab = tables.slabs()[number];
     if (slab.owner == 0) continue;
-    if (slab.owner <= geometry.shards && slab.used <= geometry.slab_bytes() &&
-        slab.unplanned == checksummer.of_slab(number)) {
+    if ((slab.owner <= geometry.shards || slab.owner == Slab::kLent) &&
+        slab.used <= geometry.slab_bytes() && slab.unplanned == checksummer.of_slab(number)) {
       checksummer.count_slab(number);
     } else {
       found.slabs.push_back(SlabId{number});

@@ -71,6 +71,9 @@ enum class Generation : uint16_t { kProbation, kProtected };
 
 // The metadata of a slab that holds records. Only the slab's shard touches it.
 struct Slab {
+  // The `owner` of a slab that is lent to a LowerTier. `sealed_at` is then the tier's label for it.
+  static constexpr uint16_t kLent = UINT16_MAX;
+
   // The shard's number plus one. At zero the slab is free or a page of an index, and the other
   // fields mean nothing.
   uint16_t owner;

@@ -76,7 +76,9 @@ void Xcache::recover() {
   for (uint32_t number = geometry_.slabs - 1, first = tables_.first_slab(); number >= first;
        --number) {
     const SlabId id{number};
-    if (const Slab& slab = pool_[id]; slab.owner != 0) {
+    if (const Slab& slab = pool_[id]; slab.owner == Slab::kLent) {
+      ++lent_;
+    } else if (slab.owner != 0) {
       owned.at(slab.owner - 1U).push_back(id);
       latest = std::max(latest, slab.sealed_at);
     } else if (!is_page[number]) {
@@ -86,8 +88,12 @@ void Xcache::recover() {
   pool_.set_clock(latest + 1);
 
   for (unsigned i = 0; i < geometry_.shards; ++i) shards_[i]->adopt(std::move(owned[i]));
+  // No LowerTier is attached yet, so it loses everything if it would miss a change here.
+  if (is_flushing) take_all_back();
   if (is_flushing) finish_flush();
+  const uint64_t evicted = stats().evicted;
   for (const auto& shard : shards_) shard->resume();
+  if (stats().evicted != evicted) take_all_back();
   apply_limit();
   if (evicts_) return;
   for (const auto& shard : shards_) {

@@ -197,6 +197,7 @@ void Shard::publish(uint64_t hash, Item fresh) {
     while (const Item victim{records_, index_.insert(hash, fresh.ref())}) {
       drop(hasher_(victim.key()), victim, Cause::kEvicted);
     }
+    if (tier_ != nullptr) tier_->forget(hash);
   }
   commit(state_.intents.arriving, Ref::kNone);
   update_charge();
@@ -217,10 +218,12 @@ void Shard::Reservation::Release::operator()(Shard* shard) const {
 [[gnu::noinline]] void Shard::drop(uint64_t hash, Item item, Cause cause) {
   CacheStats& stats = state_.stats;
   const bool unfetched = (item.marks() & kFetched) == 0;
+  const bool is_kept = tier_ != nullptr && cause == Cause::kEvicted && tier_->take(hash, item);
+  if (tier_ != nullptr && !is_kept) tier_->forget(hash);
   if (cause == Cause::kExpired) {
     ++stats.expired;
     stats.expired_unfetched += unfetched ? 1 : 0;
-  } else if (cause == Cause::kEvicted) {
+  } else if (cause == Cause::kEvicted && !is_kept) {
     ++stats.evicted;
     stats.evicted_with_expiry += item.expiry() != kNever ? 1U : 0U;
     stats.evicted_unfetched += unfetched ? 1 : 0;
@@ -246,6 +249,7 @@ void Shard::clear() {
   const Sequence::Change change(sequence_);
   index_.clear([this](uint32_t page) { pool_.give_back(static_cast<SlabId>(page)); });
   log_.clear();
+  if (tier_ != nullptr) tier_->clear(number_);
   state_.stats.items = 0;
   state_.stats.item_bytes = 0;
   largest_.store(0, std::memory_order_relaxed);

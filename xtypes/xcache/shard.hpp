@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "xtypes/xcache/item.hpp"
+#include "xtypes/xcache/lower_tier.hpp"
 #include "xtypes/xcache/quota.hpp"
 #include "xtypes/xcache/shard_mutex.hpp"
 #include "xtypes/xcache/slab_log.hpp"
@@ -246,6 +247,7 @@ class Shard {
   std::vector<SlabId> reserved_;                  // Taken from the pool for the next `store`.
   std::vector<std::string_view> being_replaced_;  // The items with these keys are not evicted.
   Quota* quota_;
+  LowerTier* tier_ = nullptr;
   size_t charged_ = 0;        // This shard's share of the Quota.
   bool is_admitted_ = false;  // The Quota has been asked for the next `store`.
   bool is_largest_exact_ = false;

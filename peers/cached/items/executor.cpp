@@ -1,5 +1,7 @@
 #include "peers/cached/items/executor.hpp"
 
+#include "peers/cached/items/flash/flash_tier.hpp"
+
 namespace cached {
 namespace {
 
@@ -75,6 +77,7 @@ void Executor::execute_locked(Request& request) {
     shard.erase(hash, item);
     return execute_any(request);
   }
+  if (!item && shared_.flash != nullptr && needs_item_on_flash(request)) return;
   const items::ItemState state = state_of(item, shared_);
   const Effect effect = items::effect_of(command, item ? &state : nullptr, shared_.largest_value);
 
@@ -117,6 +120,13 @@ void Executor::execute_locked(Request& request) {
                                   [&](auto visit) { item.read_value(visit); }));
   }
   loop_.endpoint().respond(std::move(request), result);
+}
+
+// A set replaces an item on flash without reading it, unless it is too large and has to erase it.
+[[gnu::noinline]] bool Executor::needs_item_on_flash(const Request& request) {
+  if (request.op() == Op::kSet && request.value().size() <= shared_.largest_value) return false;
+  on_flash_ = shared_.flash->locate(raw(request.hash()));
+  return on_flash_.has_value();
 }
 
 [[gnu::noinline]] void Executor::evict_and_execute(Request& request, const xtypes::NewItem& fresh) {

@@ -1,7 +1,7 @@
-// ItemServer's answers to `stats`, `cache_memlimit` and the dumps of keys.
+// ItemServer's answers to `stats` and `cache_memlimit`.
 
+#include "peers/cached/items/flash/flash_tier.hpp"
 #include "peers/cached/items/item_server.hpp"
-#include "peers/common/items/replication.hpp"
 #include "peers/common/items/topics.hpp"
 
 namespace cached {
@@ -22,27 +22,9 @@ std::string stats(const SharedItems& shared, xseg::Seconds now) {
   numbers.set("largest_value", shared.largest_value);
   numbers.set("evicts", shared.evicts ? 1 : 0);
   numbers.set("shows_cas", shared.shows_cas ? 1 : 0);
+  if (shared.flash != nullptr) shared.flash->add_stats(numbers);
   numbers.add_own_cpu_time();
   return numbers.text();
-}
-
-Result scan(const SharedItems& shared, uint64_t cursor, std::span<char> room, xseg::Seconds now) {
-  constexpr size_t kLeastRoom = items::ScanPage::kLeastRoom;
-  if (room.size() < kLeastRoom) return {.status = Status::kNeedsRoom, .number = kLeastRoom};
-  items::ScanPage page(room);
-  const uint64_t next = shared.cache.scan(cursor, now, [&](xtypes::Item item) {
-    return page.add({.cas = shared.visible_cas(item.cas()),
-                     .size = static_cast<uint32_t>(item.size()),
-                     .value_size = static_cast<uint32_t>(item.value_size()),
-                     .expiry = item.expiry(),
-                     .last_access = item.last_access(now),
-                     .marks = item.marks(),
-                     .key_size = static_cast<uint8_t>(item.key().size()),
-                     .has_flags = 1,
-                     .flags = item.flags()},
-                    item.key());
-  });
-  return {.status = Status::kOk, .value = page.finish(next)};
 }
 
 Result set_limit(const SharedItems& shared, uint64_t mib) {
@@ -60,16 +42,13 @@ void ItemServer::serve_control(xseg::Request request) {
   shared_.take_read_marks();
   Result result;
   std::string text;
-  if (request.op() == xseg::Op::kScan) {
-    const uint64_t cursor = request.payload_as<items::ReplicationPayload>().cursor;
-    result = scan(shared_, cursor, request.room(), loop().now());
-  } else if (topic == items::kStatsTopic) {
+  if (topic == items::kStatsTopic) {
     text = stats(shared_, loop().now());
     result = {.status = Status::kOk, .value = text};
   } else if (const std::optional<uint64_t> mib = items::number_in(topic, items::kLimitTopic)) {
     result = set_limit(shared_, *mib);
   } else {
-    return forward(std::move(request));
+    return pass_on(std::move(request));
   }
   needs_maintenance_ = true;  // The limit may have been lowered.
   respond(std::move(request), result);

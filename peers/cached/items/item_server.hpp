@@ -27,7 +27,9 @@ class ItemServer : public xseg::Peer {
   virtual void serve_items(std::span<xseg::Request> requests);
   // Serves or forwards a request that is not on one item.
   virtual void serve_other(xseg::Request request);
-  // Answers Op::kScan and the topics "stats" and "limit", and forwards any other request.
+  // Takes a request that cached does not know.
+  virtual void pass_on(xseg::Request request) { forward(std::move(request)); }
+  // Answers the topics "stats" and "limit", and passes any other request on.
   // Defined in item_control.cpp.
   void serve_control(xseg::Request request);
 
@@ -35,6 +37,8 @@ class ItemServer : public xseg::Peer {
   const SharedItems& shared() const { return shared_; }
   unsigned thread() const { return writer_; }
   Executor& executor() const { return *executor_; }
+  StateTransfer& state_transfer() { return state_transfer_.value(); }
+  void ask_for_maintenance() { needs_maintenance_ = true; }
 
  private:
   void publish_counters();

@@ -54,8 +54,10 @@ class ItemCacheSetup {
                                      port.placement, is_persistent_});
   }
 
-  void acquire() {
+  // `open_flash` returns the cache's flash tier, or null.
+  void acquire(const std::function<FlashTier*(xtypes::Xcache&)>& open_flash) {
     cache_ = &file_->acquire();
+    flash_ = open_flash(*cache_);
     // The stored limit may be too low for this run's -I and -t.
     cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
   }
@@ -76,7 +78,8 @@ class ItemCacheSetup {
   // Valid after `acquire`.
   SharedItems shared() {
     return {*cache_, largest_value_,  shows_cas_,
-            evicts_, near_cache_ttl_, has_direct_reads() ? &*view_ : nullptr};
+            evicts_, near_cache_ttl_, has_direct_reads() ? &*view_ : nullptr,
+            flash_};
   }
 
  private:
@@ -113,6 +116,7 @@ class ItemCacheSetup {
   std::optional<xseg::ItemView> view_;
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
+  FlashTier* flash_ = nullptr;
 };
 
 }  // namespace cached

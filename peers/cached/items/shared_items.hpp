@@ -6,6 +6,8 @@
 
 namespace cached {
 
+class FlashTier;
+
 // The item cache that all threads of cached share, and the settings that they apply to it.
 struct SharedItems {
   // An item's CAS as clients see it: zero with -C.
@@ -37,6 +39,7 @@ struct SharedItems {
   // asked, and so gives its age.
   xseg::Seconds near_cache_ttl = 0;
   xseg::ItemView* view = nullptr;  // Null if there are no direct reads.
+  FlashTier* flash = nullptr;      // Null if there is no flash tier.
 };
 
 }  // namespace cached

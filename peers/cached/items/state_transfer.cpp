@@ -2,6 +2,7 @@
 
 #include <random>
 
+#include "peers/cached/items/flash/flash_tier.hpp"
 #include "peers/common/items/topics.hpp"
 #include "peers/common/ring/hash.hpp"
 
@@ -23,28 +24,31 @@ const Result kNeedsLeastRoom{.status = Status::kNeedsRoom,
                              .number = StatePage::bytes_for(xseg::limits::kKeyBytes, 0)};
 
 // Appends an item to the page. Returns zero, or if it does not fit, the room that it needs alone.
-size_t add_to(StatePage& page, Item item, xseg::Seconds now) {
-  const auto room = page.add({item.key(), false, item.value_size(), item.flags(), item.expiry(),
-                              item.last_access(now), item.cas(), item.marks(), item.reads()});
-  if (!room) return StatePage::bytes_for(item.key().size(), item.value_size());
-  char* end = room->data();
-  item.read_value([&](std::string_view piece) { end += piece.copy(end, piece.size()); });
+size_t add_to(StatePage& page, const ListedItem& item) {
+  const items::State state = item.state();
+  const auto room = page.add(state);
+  if (!room) return StatePage::bytes_for(state.key.size(), state.value_size);
+  item.copy_value(*room);
   return 0;
 }
 
 }  // namespace
 
-std::optional<Result> StateTransfer::answer(const xseg::Request& request) {
+std::optional<Result> StateTransfer::answer(const xseg::Request& request,
+                                            const FlashRecords& records) {
   const auto payload = request.payload_as<ReplicationPayload>();
+  unreadable_.clear();
   switch (request.op()) {
+    case xseg::Op::kScan:
+      return scan(step_of(request, records), request.room());
     case xseg::Op::kExportKeys:
-      return export_keys(request);
+      return export_keys(request, records);
     case xseg::Op::kInstall:
       return install(request.value(), payload.page_time);
     case xseg::Op::kExportRange:
     case xseg::Op::kDropRange:
     case xseg::Op::kCountRange:
-      return scan_ranges(request, payload.cursor);
+      return scan_ranges(request, step_of(request, records));
     case xseg::Op::kMarkRead:
       return mark_read(request.value());
     case xseg::Op::kAdvanceCas:
@@ -54,10 +58,64 @@ std::optional<Result> StateTransfer::answer(const xseg::Request& request) {
   }
 }
 
-Result StateTransfer::scan_ranges(const xseg::Request& request, uint64_t cursor) {
+std::vector<FlashRead> StateTransfer::flash_reads_for(const xseg::Request& request,
+                                                      const FlashRecords& records) {
+  const size_t room = request.room().size();
+  if (request.op() != xseg::Op::kExportKeys) {
+    const auto exported = request.op() == xseg::Op::kExportRange
+                              ? ring::RangeSet::parse(request.value())
+                              : std::nullopt;
+    return scanner_.reads_for(step_of(request, records), room, [&](std::string_view key) {
+      return exported && exported->contains(ring::hash_of(key));
+    });
+  }
+  std::vector<FlashRead> reads;
+  size_t bytes = 0;
+  list_keys(request.value());
+  cache_.for_each_locked<Entry>(entries_, [&](const Entry& entry) {
+    const std::optional<FlashLocation> location = locate(entry);
+    if (location)
+      bytes += reads.emplace_back(FlashRead{*location, true}).location.entry.most_bytes();
+    return bytes <= room;
+  });
+  return reads;
+}
+
+ItemScanner::Step StateTransfer::step_of(const xseg::Request& request,
+                                         const FlashRecords& records) const {
+  return {.cursor = request.payload_as<ReplicationPayload>().cursor,
+          .scans = request.op() == xseg::Op::kScan ? 1 : kScansInStep,
+          .records = records,
+          .now = loop_.now()};
+}
+
+Result StateTransfer::scan(const ItemScanner::Step& step, std::span<char> room) {
+  constexpr size_t kLeastRoom = items::ScanPage::kLeastRoom;
+  if (room.size() < kLeastRoom) return {.status = Status::kNeedsRoom, .number = kLeastRoom};
+  shared_.take_read_marks();
+  items::ScanPage page(room);
+  const auto add = [&](const ListedItem& item) {
+    const items::State state = item.state();
+    return page.add({.cas = shared_.visible_cas(state.cas),
+                     .size = static_cast<uint32_t>(item.size()),
+                     .value_size = static_cast<uint32_t>(state.value_size),
+                     .expiry = state.expiry,
+                     .last_access = state.last_access,
+                     .marks = state.marks,
+                     .key_size = static_cast<uint8_t>(state.key.size()),
+                     .has_flags = 1,
+                     .flags = state.flags},
+                    state.key);
+  };
+  const uint64_t next = scanner_.run(step, add, unreadable_);
+  if (unreadable_.empty()) return {.status = Status::kOk, .value = page.finish(next)};
+  return {Status::kServerError, "SERVER_ERROR the items on flash cannot be read"};
+}
+
+Result StateTransfer::scan_ranges(const xseg::Request& request, const ItemScanner::Step& scan) {
   const std::optional<ring::RangeSet> ranges = ring::RangeSet::parse(request.value());
   if (!ranges) return {.status = Status::kMalformed};
-  const RangeStep step{*ranges, cursor};
+  const RangeStep step{*ranges, scan};
   if (request.op() == xseg::Op::kExportRange) return export_range(step, request.room());
   return request.op() == xseg::Op::kDropRange ? drop_range(step) : count_range(step);
 }
@@ -70,16 +128,25 @@ Result StateTransfer::advance_cas() {
   return {.status = Status::kOk};
 }
 
-Result StateTransfer::export_keys(const xseg::Request& request) {
+Result StateTransfer::export_keys(const xseg::Request& request, const FlashRecords& records) {
   if (request.room().size() < kNeedsLeastRoom.number) return kNeedsLeastRoom;
   list_keys(buffer_ = request.value());  // Copied, since the page overwrites the request's value.
   StatePage page(request.room());
   size_t unfit = 0;
+  bool lacks_record = false;
   cache_.for_each_locked<Entry>(entries_, [&](const Entry& entry) {
     if (const Item item = find(entry); item && item.value_size() <= shared_.largest_value)
-      return (unfit = add_to(page, item, loop_.now())) == 0;
+      return (unfit = add_to(page, {item, loop_.now()})) == 0;
+    if (const std::optional<FlashLocation> location = locate(entry)) {
+      const FlashRecord* const record = records.find(*location);
+      lacks_record = record == nullptr;
+      if (lacks_record) return false;
+      if (record->value && record->head.key == entry.state.key)
+        return (unfit = add_to(page, ListedItem(*record))) == 0;
+    }
     return page.add({.key = entry.state.key, .is_absent = true}).has_value();
   });
+  if (lacks_record && page.states() == 0) return {.status = Status::kPending};
   return finish(page, unfit, page.states());
 }
 
@@ -87,12 +154,13 @@ Result StateTransfer::export_range(const RangeStep& step, std::span<char> room) 
   if (room.size() < kNeedsLeastRoom.number) return kNeedsLeastRoom;
   StatePage page(room);
   size_t unfit = 0;
-  const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
-    if (step.ranges.contains(ring::hash_of(item.key())) &&
-        item.value_size() <= shared_.largest_value)
-      unfit = add_to(page, item, loop_.now());
-    return unfit == 0;
-  });
+  const auto add = [&](const ListedItem& item) {
+    if (!step.ranges.contains(ring::hash_of(item.key())) ||
+        item.state().value_size > shared_.largest_value)
+      return true;
+    return item.has_value() && (unfit = add_to(page, item)) == 0;
+  };
+  const uint64_t cursor = scanner_.run(step.scan, add, unreadable_);
   return finish(page, unfit, cursor);
 }
 
@@ -121,10 +189,12 @@ Result StateTransfer::install(std::string_view page, xseg::Seconds page_time) {
 
 Result StateTransfer::drop_range(const RangeStep& step) {
   items::KeyList keys;
-  const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
+  const auto add = [&](const ListedItem& item) {
     if (step.ranges.contains(ring::hash_of(item.key()))) keys.add(item.key());
     return true;
-  });
+  };
+  const uint64_t cursor = scanner_.run(step.scan, add, unreadable_);
+  for (const FlashLocation& location : unreadable_) shared_.flash->erase(location);
   list_keys(keys.bytes());
   cache_.for_each_locked<Entry>(entries_, [this](const Entry& entry) {
     erase(entry);
@@ -138,7 +208,7 @@ Result StateTransfer::count_range(const RangeStep& step) {
   uint64_t seen_bytes = 0;
   uint64_t within = 0;
   uint64_t within_bytes = 0;
-  const uint64_t cursor = scan_step(step.cursor, [&](Item item) {
+  const auto count = [&](const ListedItem& item) {
     ++seen;
     seen_bytes += item.size();
     if (step.ranges.contains(ring::hash_of(item.key()))) {
@@ -146,7 +216,8 @@ Result StateTransfer::count_range(const RangeStep& step) {
       within_bytes += item.size();
     }
     return true;
-  });
+  };
+  const uint64_t cursor = scanner_.run(step.scan, count, unreadable_);
   items::Stats stats;
   stats.set("seen", seen);
   stats.set("seen_bytes", seen_bytes);
@@ -169,7 +240,12 @@ Item StateTransfer::find(const Entry& entry) const {
   return cache_.shard_of(entry.hash).find(entry.hash, entry.state.key, loop_.now());
 }
 
+std::optional<FlashLocation> StateTransfer::locate(const Entry& entry) const {
+  return shared_.flash != nullptr ? shared_.flash->locate(entry.hash) : std::nullopt;
+}
+
 void StateTransfer::erase(const Entry& entry) {
+  if (shared_.flash != nullptr) shared_.flash->forget(entry.hash);
   if (const Item item = find(entry)) cache_.shard_of(entry.hash).erase(entry.hash, item);
 }
 
@@ -179,16 +255,6 @@ void StateTransfer::list_keys(std::string_view keys) {
     entries_.push_back({raw(loop_.binding().segment().hash(key)), {.key = key}, {}});
     return true;
   });
-}
-
-uint64_t StateTransfer::scan_step(uint64_t cursor, const std::function<bool(Item)>& visit) {
-  bool goes_on = true;
-  const std::function<bool(Item)> visit_one = [&](Item item) { return goes_on = visit(item); };
-  for (size_t scans = 0; scans < kScansInStep && goes_on; ++scans) {
-    cursor = cache_.scan(cursor, loop_.now(), visit_one);
-    goes_on &= cursor != 0;
-  }
-  return cursor;
 }
 
 Result StateTransfer::finish(StatePage& page, size_t unfit, uint64_t number) const {

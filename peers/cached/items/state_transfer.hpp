@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "peers/cached/items/shared_items.hpp"
+#include "peers/cached/items/item_scanner.hpp"
 #include "peers/common/items/replication.hpp"
 #include "peers/common/items/states.hpp"
 #include "peers/common/ring/range.hpp"
@@ -12,17 +12,21 @@
 
 namespace cached {
 
-// Exports items from the cache and installs items into it, for a ring's replicator: it answers the
+// Lists and exports the cache's items, and installs items into it: it answers the
 // ops of peers/common/items/replication.hpp. These ops may touch the keys of any thread, so the
-// caller must hold no writer's lock.
+// caller must hold no shard's lock.
 class StateTransfer {
  public:
   StateTransfer(const SharedItems& shared, const xseg::Loop& loop)
-      : shared_(shared), cache_(shared.cache), loop_(loop) {}
+      : shared_(shared), cache_(shared.cache), scanner_(shared), loop_(loop) {}
 
   // Runs the request, or returns nothing if its op is not one of those. The result's value is valid
-  // until the next call.
-  std::optional<xseg::Result> answer(const xseg::Request& request);
+  // until the next call. An op stops early at an item on flash that is not among the `records`. If
+  // that is the first of Op::kExportKeys, the status is kPending.
+  std::optional<xseg::Result> answer(const xseg::Request& request,
+                                     const FlashRecords& records = {});
+  // Returns what should be added to the `records` before `answer`. There must be a flash tier.
+  std::vector<FlashRead> flash_reads_for(const xseg::Request& request, const FlashRecords& records);
 
  private:
   // A key to work on. For an install, it also has the item's state and value.
@@ -35,11 +39,13 @@ class StateTransfer {
   // One step of a scan for the items in some of the ring's ranges.
   struct RangeStep {
     const ring::RangeSet& ranges;
-    uint64_t cursor;
+    ItemScanner::Step scan;
   };
 
-  xseg::Result scan_ranges(const xseg::Request& request, uint64_t cursor);
-  xseg::Result export_keys(const xseg::Request& request);
+  ItemScanner::Step step_of(const xseg::Request& request, const FlashRecords& records) const;
+  xseg::Result scan(const ItemScanner::Step& step, std::span<char> room);
+  xseg::Result scan_ranges(const xseg::Request& request, const ItemScanner::Step& scan);
+  xseg::Result export_keys(const xseg::Request& request, const FlashRecords& records);
   xseg::Result export_range(const RangeStep& step, std::span<char> room);
   xseg::Result install(std::string_view page, xseg::Seconds page_time);
   xseg::Result drop_range(const RangeStep& step);
@@ -47,20 +53,20 @@ class StateTransfer {
   xseg::Result mark_read(std::string_view keys);
   xseg::Result advance_cas();
 
-  // `find` and `erase` need the lock of the key's writer.
+  // These three need the lock of the key's shard.
+  std::optional<FlashLocation> locate(const Entry& entry) const;
   xtypes::Item find(const Entry& entry) const;
   void erase(const Entry& entry);
   // Sets `entries_` to the keys of an items::KeyList.
   void list_keys(std::string_view keys);
-  // Visits a bounded number of items from `cursor` on, until `visit` returns false. Returns the
-  // next cursor, or zero at the end.
-  uint64_t scan_step(uint64_t cursor, const std::function<bool(xtypes::Item)>& visit);
   // The reply to an export. `unfit` is the room that the first item left out needs, or zero.
   xseg::Result finish(items::StatePage& page, size_t unfit, uint64_t number) const;
 
   SharedItems shared_;
   xtypes::Xcache& cache_;
+  ItemScanner scanner_;
   const xseg::Loop& loop_;
+  std::vector<FlashLocation> unreadable_;
   std::string buffer_;
   std::vector<Entry> entries_;
 };

@@ -24,6 +24,8 @@ constexpr std::string_view kBackendStatsTopic = "backend-stats";
 constexpr std::string_view kCacheDumpTopic = "cachedump";
 // Sets the memory limit to the number, in MiB. Answered with no value, or refused with kTooLarge.
 constexpr std::string_view kLimitTopic = "limit";
+// Answered by a cached with a flash tier, with Stats: what `stats extstore` shows.
+constexpr std::string_view kFlashRegionsTopic = "flash-regions";
 // Answered by a peer that watches the traffic, with the JSON that docs/tap.md describes.
 constexpr std::string_view kHotKeysTopic = "hot-keys";
 

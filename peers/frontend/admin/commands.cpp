@@ -82,6 +82,7 @@ AdminStep change(Context context, std::string_view name, const Arguments& argume
   if (name == "cache_memlimit") return memory_limit(arguments);
   if (name == "refresh_certs") return refresh_certs(context);
   if (name == "shutdown") return shutdown(context.shared.settings, arguments);
+  if (name == "extstore") return extstore(arguments);
   if (name == "lru_crawler") return lru_crawler(context, arguments);
   return name == "slabs" ? slabs(arguments) : lru(arguments);
 }

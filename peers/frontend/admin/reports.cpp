@@ -137,6 +137,9 @@ AdminStep general_report(Context context, const items::Stats& cache) {
   }
   for (const auto& [name, count] : counts_of(context, cache)) report.add(name, count);
   add_scope(report, cache);
+  for (const auto& [name, number] : cache.all()) {
+    if (name.find("extstore") != std::string::npos) report.add(name, number);
+  }
   report.add("slab_reassign_last_busy_status", "none");
   report.add_zeroes(kAlwaysZero);
   report.add_zeroes(kAlwaysZeroOfItems);

@@ -60,6 +60,7 @@ AdminStep stats(Context context, const Arguments& arguments) {
   if (name == "items") return with_item_stats(std::bind_front(items_report, context));
   if (name == "slabs") return with_item_stats(std::bind_front(slabs_report, context));
   if (name == "reset") return with_stats(std::bind_front(reset, context));
+  if (name == "extstore") return extstore_stats();
   if (name == "conns") return connections_report(context, 0);
   if (name == "detail") return detail(shared, arguments[1]);
   if (name == "cachedump") return dump(shared.settings, arguments);

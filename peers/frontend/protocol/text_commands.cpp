@@ -19,7 +19,7 @@ constexpr std::string_view kBadExpiry = "CLIENT_ERROR invalid exptime argument\r
 constexpr std::string_view kBadDelta = "CLIENT_ERROR invalid numeric delta argument\r\n";
 constexpr auto kAdminCommands = std::to_array<std::string_view>(
     {"stats", "verbosity", "cache_memlimit", "slabs", "lru", "lru_crawler", "refresh_certs",
-     "shutdown", "watch", "config"});
+     "shutdown", "watch", "config", "extstore"});
 
 Action request(const xseg::Command& command, bool silent) {
   return {.kind = Action::Kind::kRequest, .format = {.quiet = silent}, .command = command};

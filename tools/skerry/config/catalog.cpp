@@ -53,7 +53,6 @@ xseg::Manifest own_manifest() {
       {"Features that Skerry lacks", {}, {
         {"-U --udp-port", number(0, UINT16_MAX), "", "There is no UDP, so only 0 is accepted, "
          "unless there is -s, which turns UDP off in memcached too."},
-        {"-o ext_path", {Kind::kAnything}, "", "Refused: there is no extstore."},
         {"-o proxy_config", {Kind::kAnything}, "", "Refused: there is no Lua proxy. See --backends."},
         {"-o sock_cookie_id", {Kind::kAnything}, "", "Refused unless it is 0: sockets get no marks."},
         {"-o drop_privileges", {Kind::kAnything}, "", "Ignored: Skerry installs no seccomp filter."}}}},
@@ -81,11 +80,12 @@ xseg::Group ignored_settings() {
       "slab_chunk_max", "slab_sizes", "chunked_items", "inline_ascii_resp", "read_buf_mem_limit",
       "resp_obj_mem_limit", "watcher_logbuf_size", "worker_logbuf_size", "ssl_wbuf_size",
       "ssl_kernel_tls", "relaxed_privileges",
-      // These do nothing in memcached either, without ext_path or proxy_config.
-      "ext_page_size", "ext_wbuf_size", "ext_threads", "ext_io_depth", "ext_item_size",
-      "ext_item_age", "ext_low_ttl", "ext_recache_rate", "ext_compact_under", "ext_drop_under",
-      "ext_max_sleep", "ext_max_frag", "ext_drop_unread", "proxy_arg", "proxy_uring",
-      "proxy_memprofile"}) {
+      // These tune extstore, where the flash tier decides by itself.
+      "ext_page_size", "ext_wbuf_size", "ext_threads", "ext_io_depth", "ext_item_age",
+      "ext_low_ttl", "ext_recache_rate", "ext_compact_under", "ext_drop_under", "ext_max_sleep",
+      "ext_max_frag", "ext_drop_unread",
+      // These do nothing in memcached either, without proxy_config.
+      "proxy_arg", "proxy_uring", "proxy_memprofile"}) {
     group.settings.emplace_back(std::string("-o ") + name, xseg::ValueType{Kind::kAnything}, "", "");
   }
   for (xseg::Setting& setting : group.settings) setting.is_local = true;
@@ -116,8 +116,9 @@ xseg::Manifest merged_manifest() {
   // The order of the help. A group that is not named here comes after these.
   for (const char* const title :
        {"Listening", "Memory and threads", "The process", "Commands", "TLS and logins",
-        "Monitoring", "Storage", "The block cache", "Volumes", "The proxy", "The near cache",
-        "A ring", "Links between nodes", "Growing and shrinking", "Proxies and rings"}) {
+        "Monitoring", "The flash tier", "Storage", "The block cache", "Volumes", "The proxy",
+        "The near cache", "A ring", "Links between nodes", "Growing and shrinking",
+        "Proxies and rings"}) {
     all.add({title});
   }
   for (const auto& [kind, manifest] : peer_manifests()) offer(all, manifest);

@@ -10,7 +10,6 @@ void drop_or_refuse_unsupported(Settings& settings) {
     throw xseg::UsageError(
         fmt::format("-o {} asks for {}, which Skerry does not have. {}", name, feature, cure));
   };
-  refuse("ext_path", "extstore", "Leave it out.");
   refuse("proxy_config", "memcached's Lua proxy", "Leave it out, and see --backends.");
   if (settings.text("sock_cookie_id") != "0")
     refuse("sock_cookie_id", "marks on sockets", "Leave it out.");
@@ -28,6 +27,8 @@ void drop_or_refuse_unsupported(Settings& settings) {
   };
   drop(true, "drop_privileges",
        "ignoring -o drop_privileges: Skerry installs no seccomp filter. Its systemd unit has one.");
+  drop(!settings.has("ext_path"), "ext_item_size",
+       "ignoring -o ext_item_size: there is no ext_path");
   drop(settings.has("auth-file"), "enable-sasl",
        "ignoring -S, as memcached does when there is -Y: clients log in by the text protocol");
   if (settings.has("unix-socket") && settings.has("enable-ssl"))

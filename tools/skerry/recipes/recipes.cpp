@@ -1,7 +1,10 @@
 #include "tools/skerry/recipes/recipes.hpp"
 
+#include <filesystem>
+
 #include <fmt/format.h>
 
+#include "peers/common/flash/files.hpp"
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "tools/skerry/warn.hpp"
@@ -57,6 +60,22 @@ std::string add_store(Plan& plan) {
   return filed.port;
 }
 
+std::string add_flash_files(Plan& plan) {
+  const Settings& settings = plan.settings;
+  uint64_t bytes = 0;
+  for (const flash::File& file : flash::files_of(settings)) {
+    std::error_code ignored;
+    if (file.path == settings.text("memory-file") ||
+        std::filesystem::equivalent(file.path, settings.text("memory-file"), ignored))
+      throw xseg::UsageError("-e and -o ext_path name the same file. Give each its own.");
+    bytes += file.bytes;
+  }
+  plan.transport_bytes += transport_bytes(
+      settings, std::max(storage::kBytesInFlight, settings.number("max-item-size") / 8 * 9));
+  plan.summary = fmt::format("{} MiB of flash behind ", bytes >> 20);
+  return plan.add("filed", "").port;
+}
+
 std::string add_proxy(Plan& plan) {
   const PeerPlan& proxy = plan.add("proxy", "");
   plan.lasting_files.push_back(items::record_file_of(proxy.port));
@@ -94,7 +113,8 @@ std::string add_cache(Plan& plan, const std::string& next) {
     plan.summary = fmt::format("{} MiB for items and {} for objects, {}", mib,
                                settings.text("object-memory"), plan.summary);
   } else {
-    plan.summary += fmt::format("{}{} MiB", next.empty() ? "" : " and a near cache of ", mib);
+    plan.summary +=
+        fmt::format("{}{} MiB", settings.has("backends") ? " and a near cache of " : "", mib);
   }
   return cached.port;
 }
@@ -152,6 +172,7 @@ void follow_recipes(Plan& plan, const ClientAddresses& clients) {
   const Settings& settings = plan.settings;
   std::string next;  // The most upstream port so far. The next peer to be added sends to it.
   if (settings.has("backing")) next = add_store(plan);
+  if (settings.has("ext_path")) next = add_flash_files(plan);
   if (settings.has("backends")) next = add_proxy(plan);
   if (has_cached(settings)) {
     next = add_cache(plan, next);

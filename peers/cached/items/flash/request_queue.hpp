@@ -1,0 +1,70 @@
+#pragma once
+
+#include <array>
+#include <deque>
+
+#include "peers/cached/items/flash/flash_record.hpp"
+#include "xseg/request.hpp"
+
+namespace cached {
+
+// The requests of one thread that wait for the disk, or for an earlier one that does. References to
+// the entries stay valid until they are popped.
+class RequestQueue {
+ public:
+  struct Entry {
+    xseg::Request request;
+    FlashRecords records{};
+    bool is_loading = false;
+    bool changes_item = false;  // Also set for a get that has turned out to.
+    size_t loaded_bytes = 0;
+    uint16_t stream_place = 0;
+    uint16_t key_place = 0;
+  };
+
+  bool empty() const { return entries_.empty(); }
+  Entry& front() { return entries_.front(); }
+  // Returns false if no request of the same stream, or on the same key, is in the queue.
+  bool may_precede(const xseg::Request& request) const {
+    return !empty() &&
+           (streams_[place_of(request.stream())] != 0 || keys_[place_of(raw(request.hash()))] != 0);
+  }
+
+  Entry& push(xseg::Request request) {
+    const uint16_t stream = place_of(request.stream());
+    const uint16_t key = place_of(raw(request.hash()));
+    ++streams_[stream];
+    ++keys_[key];
+    const bool writes = request.writes();
+    return entries_.emplace_back(Entry{.request = std::move(request),
+                                       .changes_item = writes,
+                                       .stream_place = stream,
+                                       .key_place = key});
+  }
+  void pop() {
+    --streams_[front().stream_place];
+    --keys_[front().key_place];
+    loaded_bytes_ -= front().loaded_bytes;
+    entries_.pop_front();
+  }
+
+  // The size of all records that were read for the entries.
+  size_t loaded_bytes() const { return loaded_bytes_; }
+  void note_load(Entry& entry, size_t bytes) {
+    entry.loaded_bytes += bytes;
+    loaded_bytes_ += bytes;
+  }
+
+ private:
+  static constexpr size_t kPlaces = 8191;
+
+  static uint16_t place_of(uint64_t number) { return static_cast<uint16_t>(number % kPlaces); }
+
+  std::deque<Entry> entries_;
+  // Counting Bloom filters.
+  std::array<uint32_t, kPlaces> streams_{};
+  std::array<uint32_t, kPlaces> keys_{};
+  size_t loaded_bytes_ = 0;
+};
+
+}  // namespace cached

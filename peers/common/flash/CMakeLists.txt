@@ -1,0 +1,3 @@
+skerry_library(common_flash
+  SOURCES files.cpp
+  PUBLIC xseg)

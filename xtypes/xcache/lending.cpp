@@ -1,0 +1,59 @@
+// The slabs that a cache lends to its LowerTier.
+
+#include "xtypes/xcache.hpp"
+
+namespace xtypes {
+
+void Xcache::attach(LowerTier* tier) {
+  tier_ = tier;
+  for (const auto& shard : shards_) shard->tier_ = tier;
+}
+
+size_t Xcache::lendable_slabs() const {
+  const size_t kept = least_for_items(largest_footprint_);
+  return (std::max(limit(), kept) - kept) / geometry_.slab_bytes() * 3 / 4;
+}
+
+std::optional<SlabId> Xcache::try_to_lend(uint64_t label) {
+  const std::optional<SlabId> id = ++lent_ <= lendable_slabs() ? pool_.take() : std::nullopt;
+  if (!id) {
+    --lent_;
+    return std::nullopt;
+  }
+  Slab& slab = pool_[*id] = {};
+  slab.used = static_cast<uint32_t>(geometry_.slab_bytes());
+  slab.sealed_at = label;
+  commit(slab.owner, Slab::kLent);
+  return id;
+}
+
+std::optional<SlabId> Xcache::lend(uint64_t label, Seconds now) {
+  for (unsigned evictions = 0; lent_ < lendable_slabs(); ++evictions) {
+    if (const std::optional<SlabId> id = try_to_lend(label)) return id;
+    take_step(choose_step(now), now, 1 + evictions / kEvictionsPerRead);
+  }
+  return std::nullopt;
+}
+
+void Xcache::take_back(SlabId id) {
+  commit(pool_[id].owner, 0);
+  pool_.give_back(id);
+  --lent_;
+}
+
+std::vector<Xcache::LentSlab> Xcache::lent_slabs() const {
+  std::vector<LentSlab> slabs;
+  for (uint32_t number = 1; number < geometry_.slabs; ++number) {
+    const Slab& slab = pool_[SlabId{number}];
+    if (slab.owner == Slab::kLent) slabs.push_back({SlabId{number}, slab.sealed_at});
+  }
+  return slabs;
+}
+
+void Xcache::take_all_back() {
+  std::vector<LentSlab> slabs = lent_slabs();
+  std::ranges::sort(slabs, {}, &LentSlab::label);
+  for (const LentSlab& slab : slabs) take_back(slab.id);
+}
+
+}  // namespace xtypes
