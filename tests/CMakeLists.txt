@@ -54,6 +54,7 @@ if(NOT SKERRY_SANITIZE STREQUAL thread)
   list(APPEND libraries dns filed frontend monitor proxy scriptd skerry_tool synapsed tap bench_tool)
 endif()
 skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
+  peers/cached/items/flash_tier_test.cpp
   peers/cached/items/items_file_test.cpp
   peers/cached/blocks/block_server_test.cpp
   peers/cached/blocks/block_model_test.cpp

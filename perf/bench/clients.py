@@ -72,9 +72,9 @@ def count_misses(server: Running, keys: Iterable[bytes], value_size: int) -> int
     return misses
 
 
-def stats(server: Running) -> dict[str, str]:
+def stats(server: Running, kind: str = "") -> dict[str, str]:
     with socket.create_connection(("127.0.0.1", server.port)) as client:
-        client.sendall(b"stats\r\n")
+        client.sendall(f"stats {kind}\r\n".encode())
         lines = iter(client.makefile("r").readline, "END\n")
         return {name: value.strip() for _, name, value in (line.split(" ", 2) for line in lines)}
 

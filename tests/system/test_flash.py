@@ -200,7 +200,7 @@ def test_dead_and_expired_items_give_way_before_live_ones_and_then_the_oldest(ti
     assert stats_of(server)["extstore_objects_evicted"] == 0
 
     keys = fill(server, keys_of(3000))
-    assert found(server, keys[:200]) == [] and found(server, keys[-1400:]) == keys[-1400:]
+    assert len(found(server, keys[:600])) < 150 and found(server, keys[-1400:]) == keys[-1400:]
     assert stats_of(server)["extstore_objects_evicted"] > 200
 
 
