@@ -7,7 +7,6 @@
 #include "peers/replicator/health_counters.hpp"
 #include "peers/replicator/membership_log.hpp"
 #include "peers/replicator/reports.hpp"
-#include "peers/replicator/ring_scan.hpp"
 #include "peers/replicator/wire.hpp"
 #include "xseg/log.hpp"
 #include "xseg/routes.hpp"
@@ -107,7 +106,7 @@ void Replicator::dispatch(xseg::Request request) {
   } else if (request.op() == xseg::Op::kScan) {
     loop().spawn(stats_.answer_scan(std::move(request)));
   } else if (request.op() == xseg::Op::kScanRing) {
-    loop().spawn(answer_ring_scan(peer_, links_, std::move(request)));
+    loop().spawn(scanner_.answer(std::move(request)));
   } else if (request.op() == xseg::Op::kControl) {
     answer_topic(std::move(request));
   } else {

@@ -6,6 +6,7 @@
 #include "peers/replicator/node_rpc.hpp"
 #include "peers/replicator/provisioner.hpp"
 #include "peers/replicator/request_table.hpp"
+#include "peers/replicator/ring_scan.hpp"
 #include "peers/replicator/stats_responder.hpp"
 #include "xseg/direct/gate.hpp"
 #include "xseg/peer.hpp"
@@ -109,6 +110,7 @@ class Replicator final : public xseg::Peer, private Host {
   std::deque<RequestTable> tables_;  // By thread.
   CacheClient cache_{peer_};
   StatsResponder stats_{peer_, cache_};
+  RingScanner scanner_{peer_, links_};
   ListStoreThread store_;
   LeaveHandler leave_{peer_, cache_, options_};
   std::shared_ptr<const ring::List> saved_list_;

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "peers/common/items/replication.hpp"
 #include "peers/common/ring/hash.hpp"
 
 namespace replicator {
@@ -63,14 +64,19 @@ Xjob<std::optional<items::Stats>> StatsResponder::node_stats() {
 }
 
 Xjob<> StatsResponder::answer_scan(xseg::Request scan) {
-  const std::span<char> room = scan.room();
-  const xseg::Result result = co_await peer_.loop->calls().pass_on(scan);
-  if (result.status != xseg::Status::kOk) co_return;
+  const xseg::Command command{.op = xseg::Op::kScan, .traffic = scan.command().traffic};
+  const auto payload = xseg::Payload::of(scan.payload_as<items::ReplicationPayload>());
+  const xseg::Submission submission{
+      .command = command, .room = static_cast<uint32_t>(scan.room().size()), .payload = &payload};
+  const xseg::Result result = co_await peer_.loop->calls().submit(submission);
+  if (result.status != xseg::Status::kOk)
+    co_return peer_.endpoint().respond(std::move(scan), result);
   const std::string page =
       items::ScanPage::amended(result.value, [&](items::ScannedItem& item, std::string_view key) {
         item.is_backup = peer_.view().mastered.contains(ring::hash_of(key)) ? 0 : 1;
       });
-  page.copy(room.data(), room.size());
+  peer_.endpoint().respond(
+      std::move(scan), {.status = xseg::Status::kOk, .value = page, .cas = peer_.view().version});
 }
 
 }  // namespace replicator

@@ -18,7 +18,7 @@ class StatsResponder {
 
   // Answers a request for items::kStatsTopic.
   void answer_stats(xseg::Request request);
-  // Forwards an Op::kScan, and marks the backup copies in its reply.
+  // Answers an Op::kScan with the cache's page, in which it marks the backup copies.
   Xjob<> answer_scan(xseg::Request scan);
 
  private:

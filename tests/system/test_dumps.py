@@ -6,6 +6,7 @@ import os
 import re
 import select
 import signal
+import socket
 import subprocess
 import sys
 import urllib.parse
@@ -46,8 +47,8 @@ def test_each_line_of_mgdump_reads_its_item(start, new_ring, backends, proxied, 
         assert ask(binary, store_packet(Op.SET, odd := b"a b\r\nEN", b"v")).status == 0
         assert client.ask(b"lru_crawler mgdump hash\r\n") == b"OK"
         lines = list(client.lines_until(b"EN"))
-        assert sorted(lines) == sorted([b"mg %s b" % base64.b64encode(odd),
-                                        *(b"mg " + key for key in keys)])
+        assert set(lines) == {b"mg %s b" % base64.b64encode(odd), *(b"mg " + key for key in keys)}
+        assert len(lines) == len(set(lines)) or mode == "ring"  # Its cells may still be moving.
         assert {client.ask(line + b" s\r\n") for line in lines} == {b"HD s1"}
 
 
@@ -57,7 +58,7 @@ def test_mgdump_lists_a_whole_ring_or_fails(new_ring, programs, start):
     for node in nodes:
         with node.connect() as client:
             assert client.ask(b"lru_crawler mgdump all\r\n") == b"OK"
-            assert sorted(client.lines_until(b"EN")) == sorted(b"mg " + key for key in keys)
+            assert set(client.lines_until(b"EN")) == {b"mg " + key for key in keys}
     result = programs.run("skerry", "import", "--from", nodes[0].address, "--to", start().address)
     assert result.returncode == 0 and "one node of a ring" in result.stderr
 
@@ -67,6 +68,55 @@ def test_mgdump_lists_a_whole_ring_or_fails(new_ring, programs, start):
         assert client.replies.read().splitlines()[-1].startswith(b"SERVER_ERROR the ")
     nodes[0].crash()
     nodes[1].crash()
+
+
+def stalled_mgdump(node):
+    """Starts a dump on a connection whose buffers hold little. Returns a file of its lines."""
+    with socket.socket() as connection:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, 536)
+        connection.settimeout(MAX_WAIT)
+        connection.connect((node.host, node.port))
+        connection.sendall(b"lru_crawler mgdump all\r\nquit\r\n")
+        lines = connection.makefile("rb")
+    assert lines.readline() == b"OK\r\n"
+    return lines
+
+
+def test_mgdump_misses_no_key_while_a_node_joins_and_another_leaves(new_ring):
+    def check(lines, prefix):
+        store_all(node, late := keys_of(100, prefix), b"v")
+        with lines:
+            *found, last = lines
+        assert last == b"EN\r\n"
+        listed = {line.split()[1] for line in found}
+        assert {key for key in listed if key.startswith(b"k")} == set(keys)
+        assert listed & set(late), "the dump was not stalled"
+
+    def copies():
+        return sum(stats["curr_items"] + stats["backup_items"]
+                   for stats in (each.connect().stats() for each in ring.nodes))
+
+    ring = new_ring()
+    store_all(ring.grow(2)[0], keys := keys_of(8000, b"k" * 240), b"v")
+    with stalled_mgdump(ring.nodes[0]) as lines:
+        listed_first = ring.holders()(lines.readline().split()[1])[0]
+    node, = (each for name, each in ring.members().items() if name != listed_first)
+    early, later = stalled_mgdump(node), stalled_mgdump(node)
+    ring.add()
+    wait_until(lambda: copies() <= 2 * len(keys))  # The others have dropped what they gave away.
+    check(early, b"joined")
+    ring.admin("leave", listed_first)
+    check(later, b"left")
+
+
+def test_a_mgdump_that_too_many_others_have_displaced_ends_with_an_error(new_ring):
+    node = new_ring().add()
+    store_all(node, keys_of(8000, b"k" * 240), b"v")
+    with stalled_mgdump(node) as lines:
+        for _ in range(400):  # Far more than are kept, since the first few overlap with it.
+            stalled_mgdump(node).close()
+        assert lines.read().splitlines()[-1].startswith(b"SERVER_ERROR the dump was lost")
 
 
 @pytest.mark.threaded

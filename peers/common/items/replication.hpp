@@ -7,9 +7,9 @@
 // step.
 //
 //   op            payload               value         reply
-//   kScan         cursor                              A ScanPage, which ends with the next cursor
-//   kScanRing     cursor, list_version,               A ScanPage of that member's own items. `cas`
-//                 member                              is the list's version, and `number` its size.
+//   kScan         cursor                              A ScanPage, which ends with the next cursor.
+//                                                     On a ring, `cas` is the list's version.
+//   kScanRing     cursor                              A ScanPage of the whole ring's items
 //   kExportKeys                         a KeyList     A StatePage of the first `number` keys
 //   kExportRange  cursor                a RangeSet    A StatePage
 //   kInstall      page_time, flush_at   a StatePage   Nothing. A state that cannot be stored drops
@@ -36,8 +36,6 @@ struct ReplicationPayload {
   // sender's clock, and the receiver shifts the items' times by the difference.
   xseg::Seconds page_time = xseg::kNever;
   xseg::Seconds flush_at = xseg::kNever;  // The ring's delayed flush, as the sending node knows it.
-  uint32_t list_version = 0;  // Zero in the first step. The scan fails if the ring's list changes.
-  uint32_t member = 0;        // A position in the ring's list.
 };
 
 }  // namespace items

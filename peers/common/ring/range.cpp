@@ -65,6 +65,17 @@ RangeSet RangeSet::complement() const {
   return rest;
 }
 
+RangeSet RangeSet::intersection(const RangeSet& other) const {
+  RangeSet both;
+  auto theirs = other.ranges_.begin();
+  for (auto ours = ranges_.begin(); ours != ranges_.end() && theirs != other.ranges_.end();) {
+    const Range shared{std::max(ours->first, theirs->first), std::min(ours->last, theirs->last)};
+    if (shared.first <= shared.last) both.add(shared);
+    ++(ours->last < theirs->last ? ours : theirs);
+  }
+  return both;
+}
+
 std::string RangeSet::bytes() const {
   std::string packed(bytes::bytes_of(PackedCount(static_cast<uint32_t>(ranges_.size()))));
   for (const Range range : ranges_) packed += bytes::bytes_of(PackedRange{range.first, range.last});

@@ -51,6 +51,7 @@ class RangeSet {
   // The set's part of the ring, from 0 to 1.
   double share() const;
   RangeSet complement() const;
+  RangeSet intersection(const RangeSet& other) const;
   // The number of ranges in 4 bytes, and then each one's first and last hash, all little-endian.
   std::string bytes() const;
 

@@ -36,18 +36,6 @@ AdminStep failure_of_scan(const xseg::Result& answer, bool has_begun) {
   return step;
 }
 
-// Advances `query` past a page that ended with `cursor`. False if that page was the last. A scan of
-// a ring continues with the next member, and its answer has the number of members.
-bool advance_query(Query& query, const xseg::Result& answer, uint64_t cursor) {
-  if (query.op != xseg::Op::kScanRing) {
-    query = {.op = xseg::Op::kScan, .payload = {.cursor = cursor}};
-    return cursor != 0;
-  }
-  query.payload.cursor = cursor;
-  query.payload.list_version = static_cast<uint32_t>(answer.cas);
-  return cursor != 0 || ++query.payload.member != answer.number;
-}
-
 AdminStep on_page(Scan scan, const xseg::Result& answer);
 
 // Sends `reply` to the client, and asks for the scan's next page.
@@ -56,8 +44,7 @@ AdminStep fetch_page(const Scan& scan, AdminReply reply = {}) {
 }
 
 AdminStep on_page(Scan scan, const xseg::Result& answer) {
-  const bool is_first_page = scan.query.payload.cursor == 0 && scan.query.payload.member == 0;
-  if (scan.query.op == xseg::Op::kScanRing && is_first_page &&
+  if (scan.query.op == xseg::Op::kScanRing && scan.query.payload.cursor == 0 &&
       answer.status == xseg::Status::kNoRoute) {
     scan.query.op = xseg::Op::kScan;  // This server is not in a ring.
     return fetch_page(scan);
@@ -69,7 +56,10 @@ AdminStep on_page(Scan scan, const xseg::Result& answer) {
       items::ScanPage::read(answer.value, [&](const ScannedItem& item, std::string_view key) {
         wants_more = wants_more && scan.visit(item, key, text);
       });
-  const bool is_last_page = !wants_more || !advance_query(scan.query, answer, cursor);
+  // A scan that began with a topic continues as any other.
+  if (scan.query.op == xseg::Op::kControl) scan.query = {xseg::Op::kScan};
+  scan.query.payload.cursor = cursor;
+  const bool is_last_page = !wants_more || cursor == 0;
   if (is_last_page) text += scan.ending;
   if (!text.empty() && !std::exchange(scan.has_begun, true)) text.insert(0, scan.heading);
   const AdminReply reply{text.empty() ? AdminReply::Kind::kNothing : AdminReply::Kind::kListing,
