@@ -124,7 +124,7 @@ def replies_of(server, seed, rounds, new_flags=True):
             else:
                 sent = [commands.pick(commands.classic, commands.meta)() for _ in range(40)]
                 client, sent = text, sent + [b"mn\r\n"]
-                replies, end = map(normalize, iter(text.line, None)), b"MN"
+                replies, end = map(normalize, text.lines_until(None)), b"MN"
             got = pool.submit(list, iter(lambda: until(end, next(replies)), None))
             stream = b"".join(sent)
             cuts = [0, *sorted(commands.draws.sample(range(len(stream)), 20)), len(stream)]

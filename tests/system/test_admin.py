@@ -62,7 +62,7 @@ def test_the_dumps_are_memcacheds(skerry, reference, command):
             while lines[0].startswith(b"BUSY"):  # memcached may be looking for expired items.
                 client.send(b"lru_crawler %s\r\n" % command.encode())
                 lines = [client.replies.readline()]
-            lines += sorted(iter(client.replies.readline, end))
+            lines += sorted(iter(lambda: next(client.replies), end))
             return re.sub(r"\b(la|size)=\d+", r"\1=", b"".join(lines).decode())
 
     assert dump_of(skerry) == reference.answer(f"admin/{command}", dump_of)

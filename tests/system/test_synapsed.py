@@ -107,7 +107,8 @@ def test_large_values_and_control_topics_cross_and_the_limit_is_clear(side):
         assert client.get(b"large") == value
         assert client.stats()["curr_items"] == 2
         assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
-        assert {line.split()[0] for line in client.lines_until(b"END")} == {b"key=large", b"key=old"}
+        listed = {line.split()[0] for line in client.lines_until(b"END")}
+        assert listed == {b"key=large", b"key=old"}
 
         far.bridge.stop()
         far.start_bridge(*far.flags, "-I", "1m")
