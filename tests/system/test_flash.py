@@ -40,10 +40,10 @@ def fill(server, keys, size=SIZE, **options):
     return keys
 
 
-def push_to_flash(server, prefix=b"filler"):
-    """Writes enough to evict all that was in memory, even if it was read."""
-    for _ in range(3):
-        fill(server, keys_of(100, prefix), 150_000)
+def push_to_flash(server, times=2):
+    """Writes more than the memory holds. An item that was read survives that several times."""
+    for _ in range(times):
+        fill(server, keys_of(100, b"filler"), 150_000)
 
 
 def found(server, keys, size=SIZE):
@@ -317,7 +317,7 @@ def test_a_lua_object_on_flash_takes_calls(tiered):
     server = tiered("--lua")
     with server.connect() as client:
         assert call(client, "set:new:s") == "CREATED" and call(client, "set:put:s:a") == "SUCCESS"
-        push_to_flash(server)
+        push_to_flash(server, 10)
         assert call(client, "set:put:s:b") == "SUCCESS"
         assert call(client, "set:union:s:s").split() == ["a", "b"]
         assert client.stats()["get_extstore"] == 1

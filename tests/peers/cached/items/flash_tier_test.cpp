@@ -62,12 +62,12 @@ class KilledFlashTier : public testing::Test {
   }
 
   char* place_of(const FlashLog& log, unsigned region, uint64_t offset) const {
-    return reinterpret_cast<char*>(&(*file)[log.place_of(region).offset + offset]);
+    return reinterpret_cast<char*>(&file[log.place_of(region).offset + offset]);
   }
 
   [[noreturn]] void write_until_killed(uint64_t seed) {
     ::prctl(PR_SET_PDEATHSIG, SIGKILL);
-    Opened opened(*memory);
+    Opened opened(memory);
     FlashLog& log = opened.tier.log();
     for (Draws draws(seed); versions.steps < 3 * kKeys; ++versions.steps) {
       while (!opened.tier.admit(16 << 10, opened.cache.now)) {
@@ -106,7 +106,7 @@ class KilledFlashTier : public testing::Test {
   xtypes::Pages memory{size_t{16} << 20};
   xtypes::Pages file{kFileBytes};
   xtypes::Pages shared{sizeof(Versions)};
-  Versions& versions = *reinterpret_cast<Versions*>((*shared).data());
+  Versions& versions = *reinterpret_cast<Versions*>(shared.data());
 };
 
 TEST_F(KilledFlashTier, HasEveryChangeThatWasCompleteAndNoOldValue) {
@@ -120,7 +120,7 @@ TEST_F(KilledFlashTier, HasEveryChangeThatWasCompleteAndNoOldValue) {
     ::kill(child, SIGKILL);
     ::waitpid(child, &status, 0);
 
-    Opened opened(*memory);
+    Opened opened(memory);
     for (size_t number = 0; number < kKeys; ++number) {
       const uint32_t begun = versions.begun.at(number);
       const uint32_t done = versions.done.at(number);
@@ -132,7 +132,7 @@ TEST_F(KilledFlashTier, HasEveryChangeThatWasCompleteAndNoOldValue) {
     }
     ASSERT_EQ(opened.cache->stats().evicted, 0);
   }
-  EXPECT_GT(Opened(*memory).tier.items(), kKeys / 4);
+  EXPECT_GT(Opened(memory).tier.items(), kKeys / 4);
 }
 
 }  // namespace
