@@ -7,7 +7,7 @@ skerry_library(xseg
        packet_socket.cpp routes.cpp run.cpp spare_space.cpp stamp.cpp state_file.cpp tables.cpp
        admin/dirty_data.cpp admin/registry.cpp admin/repair.cpp admin/report.cpp admin/rewire.cpp
        admin/route_log.cpp admin/route_rules.cpp admin/supervision.cpp admin/verify.cpp
-       os/error.cpp os/mapping.cpp os/placement.cpp os/privileges.cpp os/process.cpp
+       os/error.cpp os/machine.cpp os/mapping.cpp os/placement.cpp os/privileges.cpp os/process.cpp
        os/text_file.cpp settings/config.cpp settings/flags.cpp settings/help.cpp
        settings/manifest.cpp settings/peer_flags.cpp settings/value_type.cpp
        trace/tracing.cpp transport/slot_recovery.cpp transport/transport.cpp

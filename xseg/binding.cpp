@@ -77,9 +77,10 @@ Mapping Binding::map_items(const std::string& file, size_t bytes) {
   const std::lock_guard lock(items_mutex_);
   const Fd fd = segment_.open_file(file);
   const auto status = status_of(fd.get());
-  if (static_cast<size_t>(status.st_size) != bytes)
+  if (static_cast<size_t>(status.st_size) < bytes)
     throw Error("{} does not have the size that its port gives", segment_.directory().path(file));
-  if (!items_ || items_file_ != std::pair(status.st_dev, status.st_ino)) {
+  if (!items_ || items_file_ != std::pair(status.st_dev, status.st_ino) ||
+      items_->bytes().size() < bytes) {
     items_.emplace(fd.get(), bytes, Mapping::Access::kRead);
     items_file_ = {status.st_dev, status.st_ino};
   }

@@ -53,8 +53,8 @@ class Binding {
   // Publishes what this run allows of direct reads. No read that ends after the call relies on what
   // was allowed before.
   void allow(DirectReads reads) const;
-  // Returns a read-only mapping of a port's items, which this process's threads share. Throws
-  // Error.
+  // Returns a read-only mapping of at least `bytes` of a port's items, which this process's
+  // threads share. Throws Error.
   Mapping map_items(const std::string& file, size_t bytes);
   // Calls `forget` if `bypasses` has risen since any run of the port last did so. Every thread
   // calls this, and waits until `forget` has returned.

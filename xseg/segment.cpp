@@ -144,6 +144,16 @@ Fd Segment::provide_file(const std::string& file, size_t bytes, size_t growth) {
   return fd;
 }
 
+Fd Segment::provide_growing_file(const std::string& file, size_t bytes) {
+  constexpr size_t kPageBytes = 4096;
+  if (find_file(file) != nullptr) return open_file(file);
+  if (!directory_.has_file(file)) return provide_file(file, kPageBytes, bytes - kPageBytes);
+  Fd fd = open_file(file);
+  shm_margin_ += bytes - std::min(bytes, static_cast<size_t>(status_of(fd.get()).st_blocks) * 512);
+  provided_files_.push_back(file);
+  return fd;
+}
+
 void Segment::keep_file(const std::string& file, Fd fd) {
   const auto is_free = [](const FileRecord& record) { return record.owner_pid == 0; };
   auto* const record = std::ranges::find_if(control().files, is_free);

@@ -76,6 +76,9 @@ class Segment {
   // `growth`, becomes a memfd. That lasts as long as this handle, and other processes can open it
   // only if this handle is the owner's.
   Fd provide_file(const std::string& file, size_t bytes, size_t growth = 0);
+  // Does the same for a file whose user sizes it and reserves its pages, up to about `bytes`. An
+  // existing file may have any size, and a new one has one page of zeros.
+  Fd provide_growing_file(const std::string& file, size_t bytes);
   // Returns whether a new file of this size would be created in /dev/shm.
   bool fits_in_shm(size_t bytes) const { return directory_.free_bytes() >= bytes + shm_margin_; }
   // Adds an open file from outside the folder to the segment. Only the owner may call this.

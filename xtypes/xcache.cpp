@@ -18,8 +18,6 @@ constexpr double kProtectedAgeFactor = 2;
 constexpr double kSameShardBias = 2;
 // With items of one size no attempt helps, so there are few.
 constexpr unsigned kRepackAttempts = 4;
-// A Quota's headroom ignores the largest item while that is under this fraction of the memory.
-constexpr size_t kSmallHeadroomDivisor = 256;
 
 // The candidate with the highest score so far.
 struct BestCandidate {
@@ -238,7 +236,8 @@ Xcache::Step Xcache::choose_step(Seconds now) const {
     }
     if (summary.reclaim_at.load(std::memory_order_relaxed) <= now) expired.offer(i, 1);
   }
-  if (total_slack >= kMaxSlack * static_cast<double>(limit())) {
+  // Just after the limit is lowered, the ends of the slabs alone may be a large share of it.
+  if (total_slack >= kMaxSlack * static_cast<double>(usable_bytes())) {
     return {Step::Kind::kCompact, sparsest.shard};
   }
   if (expired.score > 0) return {Step::Kind::kReclaimExpired, expired.shard};
@@ -273,35 +272,6 @@ void Xcache::take_step(const Step& step, Seconds now, unsigned reads_to_stay) {
   }
 }
 
-size_t Xcache::lowest_limit(size_t largest_value) const {
-  // Nothing reclaims a shard's two open slabs, its last index page, or its spare.
-  const size_t fixed = tables_.bytes() + 4 * size_t{geometry_.shards} * geometry_.slab_bytes();
-  return std::min(fixed + memory_for(largest_value, writers_), memory_bytes());
-}
-
-void Xcache::set_limit(size_t bytes) {
-  assert(bytes <= memory_bytes());
-  header_.slabs_to_withhold =
-      static_cast<uint32_t>((memory_bytes() - bytes) / geometry_.slab_bytes());
-  apply_limit();
-}
-
-void Xcache::apply_limit() {
-  if (evicts_) {
-    pool_.withhold(header_.slabs_to_withhold);
-    return;
-  }
-  // Each shard has an open slab and a page of its index that may be all but empty. A store may need
-  // a slab for the index, and one more than its size suggests.
-  const size_t overhead = tables_.first_slab() + pool_.spares() + 2 * size_t{geometry_.shards} + 2;
-  const size_t slab_bytes = geometry_.slab_bytes();
-  const size_t slabs = std::max(limit() / slab_bytes, overhead) - overhead;
-  // The unused end of a slab is smaller than the largest record.
-  quota_.set_capacity(
-      slabs * (slab_bytes - geometry_.chunk_bytes()),
-      std::max(slab_bytes, std::min(largest_footprint_, memory_bytes() / kSmallHeadroomDivisor)));
-}
-
 void Xcache::prefetch([[maybe_unused]] const LookupGroup& group) const {
   // It reads indexes that other threads are changing. ThreadSanitizer cannot know that what it
   // reads is only a hint.
@@ -318,11 +288,20 @@ void Xcache::mark_reads(std::span<const ReadMark> marks) const {
   });
 }
 
-bool Xcache::maintain(unsigned writer, Seconds now) {
-  if (evicts_ && !pool_.withhold(header_.slabs_to_withhold)) {
+// Does one step, or returns false if there is none to do.
+bool Xcache::shrink_to_limit(unsigned writer, Seconds now) {
+  if (withhold_slabs()) return false;
+  if (evicts_) {
     take_step(choose_step(now), now, 1);
     return true;
   }
+  Shard& shard = *shards_[writer % geometry_.shards];
+  const std::lock_guard lock(shard.mutex());
+  return compact_for(shard, now);
+}
+
+bool Xcache::maintain(unsigned writer, Seconds now) {
+  if (shrink_to_limit(writer, now)) return true;
   for (unsigned i = writer; i < geometry_.shards; i += writers_) {
     const std::lock_guard lock(shards_[i]->mutex());
     if (shards_[i]->sweep(now) || shards_[i]->shrink_index()) return true;

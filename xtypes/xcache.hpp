@@ -35,6 +35,8 @@ namespace xtypes {
 //     unless the whole memory cannot hold both, or pins have left no spare slab.
 //  7. A cache that may not evict accepts items up to its Quota. It accepts any replacement that is
 //     no larger than the old item, and erasing an item frees its share at once.
+//  8. No slab is written to before its pages are reserved. While no more can be, the cache works
+//     within those that it has, and guarantees 2 and 7 hold for that much memory.
 class Xcache {
  public:
   struct Options {
@@ -49,6 +51,8 @@ class Xcache {
     // Optional. Called, with no shard's lock, before space is reclaimed for a store. It is the time
     // to pass on what Readers have read.
     std::function<void()> before_reclaim{};
+    // Optional. With them, only the tables need pages at first. See `adjust_pages`.
+    PageHooks pages{};
   };
 
   // What becomes of the key's old item when a cache that may not evict has no room for the new one.
@@ -61,23 +65,34 @@ class Xcache {
   }
 
   // Opens the cache in `memory`, or formats an empty one if the CacheHeader shows no finished
-  // cache. An existing cache must have this version, size and seed; the other options may differ
-  // from last time. `memory` must be aligned to 64, be within Geometry's limits, outlive the
-  // Xcache, and have no other writer.
+  // cache. An existing cache must have a known version and this seed, and lie within `memory`; the
+  // other options may differ from last time. `memory` must be aligned to 64, be within Geometry's
+  // limits, outlive the Xcache, and have no other writer. Throws std::system_error if the pages
+  // for `lowest_limit` cannot be reserved.
   Xcache(std::span<std::byte> memory, const Options& options);
 
-  size_t memory_bytes() const { return geometry_.slabs * geometry_.slab_bytes(); }
+  Geometry geometry() const { return geometry_; }
+  size_t memory_bytes() const { return geometry_.bytes(); }
   // Returns the size of the slabs that hold neither records nor an index.
   size_t free_bytes() const { return pool_.size() * geometry_.slab_bytes(); }
   // Returns how much of the memory may be used. Any thread may call this.
   size_t limit() const {
     return memory_bytes() - header_.slabs_to_withhold * geometry_.slab_bytes();
   }
+  // Returns the size of the slabs that are not withheld, which lags behind a lowered limit.
+  size_t usable_bytes() const { return memory_bytes() - pool_.withheld() * geometry_.slab_bytes(); }
   // Returns the lowest limit at which a value of this size can be stored. Any thread may call this.
   size_t lowest_limit(size_t largest_value) const;
   // Sets how much of the memory may be used. After it is lowered, `maintain` evicts down to it, or
   // the Quota stops the items from growing. Any thread may call this.
   void set_limit(size_t bytes);
+  // Moves to a geometry from Tables::grown, and raises the limit by as much. The memory must reach
+  // that far, with pages for the new tables. No other thread may use the cache meanwhile. Items and
+  // slabs stay where they are, but each Shard is replaced. One store makes the change.
+  void grow(Geometry larger);
+  // Does one short step of reserving the pages within the limit, and releasing those beyond it. It
+  // is slow, and takes no shard's lock, so give it a thread of its own.
+  PageStep adjust_pages() { return pool_.adjust_pages(); }
   // Returns a bound that no issued CAS exceeds. Any thread may call this.
   uint64_t highest_cas() const { return tables_.highest_cas(); }
   unsigned writers() const { return writers_; }
@@ -147,8 +162,14 @@ class Xcache {
  private:
   struct Step;
 
+  std::unique_ptr<Shard> make_shard(unsigned number, Hasher hasher);
   void recover();
+  void reserve_least_pages();
+  size_t slabs_to_keep_ahead() const;
+  size_t quota_overhead() const;
   void apply_limit();
+  bool withhold_slabs();
+  bool shrink_to_limit(unsigned writer, Seconds now);
   void lock_exclusive(Shard& shard, Shard::Gathered& gathered);
   void gather_by_evicting(const NewItem& item, Seconds now, Shard::Gathered& gathered);
   bool gather_within_quota(const NewItem& item, Seconds now, IfFull if_full,
@@ -167,20 +188,21 @@ class Xcache {
   void flush_now();
   void finish_flush();
 
+  Tables tables_;
   Geometry geometry_;
   unsigned writers_;
   bool evicts_;
+  size_t largest_value_;
   size_t largest_footprint_;
   std::function<void()> before_reclaim_;
-  // How many slabs `reclaim_ahead` keeps free. A lone writer has nobody to hold up.
-  size_t slabs_ahead_ = evicts_ && writers_ > 1 ? std::min(geometry_.slabs / 128, 8 * writers_) : 0;
-  Tables tables_;
+  size_t slabs_ahead_ = slabs_to_keep_ahead();
   CacheHeader& header_;
   std::vector<std::unique_ptr<Shard>> shards_;
   // Held by a store that may need more than its writer's share of the free memory. No thread waits
   // for it while holding a shard's lock.
   std::mutex exclusive_mutex_;
   std::mutex flush_mutex_;
+  std::mutex limit_mutex_;  // Keeps an older limit from reaching the pool after a newer one.
   SlabPool pool_;
   Quota quota_;
 };

@@ -148,6 +148,13 @@ void Xhash::reset(std::span<const uint32_t> numbers) {
   }
 }
 
+void Xhash::copy_state_of(const Xhash& smaller) {
+  *state_ = *smaller.state_;
+  std::copy_n(smaller.pages_, pages(), pages_);
+  for (uint32_t group = 0; group <= group_mask_; ++group)
+    directory_[group] = smaller.directory_[group & smaller.group_mask_];
+}
+
 bool Xhash::lacks_spare_page() const {
   return pages() < max_pages_ && !can_receive(*emptiest_page(nullptr));
 }

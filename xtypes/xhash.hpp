@@ -131,6 +131,9 @@ class Xhash {
   // Starts again with no entries, whatever the state holds, and spreads the groups evenly over
   // these pages. It is not safe against a kill.
   void reset(std::span<const uint32_t> numbers);
+  // Takes over the pages and entries of an index with the same page size and no more `max_pages`.
+  // That one's state is only read.
+  void copy_state_of(const Xhash& smaller);
 
  private:
   static constexpr unsigned kBucketEntries = 10;

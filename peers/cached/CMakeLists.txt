@@ -1,6 +1,7 @@
 skerry_library(cached
   SOURCES combined_server.cpp items/executor.cpp items/item_control.cpp items/item_server.cpp
           items/items_file.cpp items/state_transfer.cpp items/write_through_server.cpp
+          items/file_pages.cpp items/memory_manager.cpp
           blocks/block_cache.cpp blocks/block_cache_shard.cpp blocks/block_reads.cpp
           blocks/block_server.cpp blocks/block_writes.cpp blocks/bucket_file.cpp blocks/flusher.cpp
   PUBLIC xseg common_items common_storage)

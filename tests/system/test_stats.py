@@ -135,7 +135,6 @@ def test_the_memory_limit_goes_down_and_back_up_to_the_start(start):
     keys = [b"%d" % i for i in range(3500)]
     with start("-m", 32, "-t", 2).connect() as client:
         fill(client, keys, b"v" * 10_000)
-        assert client.ask(b"cache_memlimit 33\r\n").startswith(b"MEMLIMIT_ADJUST_FAILED")
         assert client.ask(b"cache_memlimit 8\r\n") == b"OK"
         wait_until(lambda: client.stats()["bytes"] < 8 << 20)
         fill(client, keys, b"v" * 10_000)

@@ -74,25 +74,19 @@ def test_without_the_flag_a_start_is_cold(start, name):
     assert not server.folder.exists()
 
 
-@pytest.mark.parametrize("memory, damage, words", [
-    (16, None, "made with -m 8"),
-    (8, lambda file: file.write(b"SKYITEMS\x63".ljust(128, b"\0")), "layout version 99"),
-])
-def test_an_unusable_file_is_refused_untouched_unless_warm_is_try(
-        start, refusal, warm, memory, damage, words):
+def test_an_unusable_file_is_refused_untouched_unless_warm_is_try(start, refusal, warm):
     flags, path = warm
-    fill(start(*flags, "-m", 8)).stop()
-    if damage:
-        with open(path, "r+b") as file:
-            damage(file)
+    fill(start(*flags)).stop()
+    with open(path, "r+b") as file:
+        file.write(b"SKYITEMS\x63".ljust(128, b"\0"))
     before = digest_of(path)
-    message = refusal(*flags, "-m", memory)
-    assert words in message and "--warm=try" in message and digest_of(path) == before
+    message = refusal(*flags)
+    assert "layout version 99" in message and "--warm=try" in message and digest_of(path) == before
 
-    server = start(*flags, "-m", memory, "--warm=try")
+    server = start(*flags, "--warm=try")
     assert held_by(server) == {} and "starting cold" in server.log()
     fill(server).stop()
-    assert held_by(start(*flags, "-m", memory, "--warm=try")) == VALUES
+    assert held_by(start(*flags, "--warm=try")) == VALUES
 
 
 def test_two_servers_cannot_share_a_file(start, refusal, tmp_path):

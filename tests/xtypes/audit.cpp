@@ -25,7 +25,8 @@ class Audit {
     const Xhash index(tables_.index_state(shard), tables_.base(), geometry_.index_shape(),
                       [&](Ref ref) { return hasher_(Item(records_, ref).key()); });
     index.for_each_page([&](uint32_t page) {
-      require(page >= tables_.first_slab() && tables_.slabs()[page].owner == 0,
+      require(page >= tables_.first_slab() && page < tables_.end_slab() &&
+                  tables_.slabs()[page].owner == 0,
               "a page of the index holds no records");
       require(taken.insert(page).second, "a page is in one index, once");
     });
@@ -118,7 +119,7 @@ std::vector<ItemSnapshot> audit(std::span<std::byte> memory, const Xcache& cache
   Audit audit(memory, hasher);
   for (unsigned shard = 0; shard < geometry.shards; ++shard) audit.check_shard(shard);
 
-  const size_t free_slabs = geometry.slabs - tables.first_slab() - audit.taken.size();
+  const size_t free_slabs = geometry.slabs - tables.own_slabs() - audit.taken.size();
   require(cache.free_bytes() == free_slabs * geometry.slab_bytes(), "every other slab is free");
   require(free_slabs != 0, "there is a spare");
   const CacheStats stats = cache.stats();

@@ -11,6 +11,8 @@
 
 namespace xtypes {
 
+constexpr size_t kMib = size_t{1} << 20;
+
 // An Xcache with calls that take the right lock.
 class TestCache {
  public:
@@ -109,7 +111,9 @@ class TestReader {
   };
 
   explicit TestReader(std::span<const std::byte> memory)
-      : reader_(memory, TestCache::kHasher.seed), room_(memory.size()) {}
+      : TestReader(memory.data(), Geometry::of(memory.size())) {}
+  TestReader(const std::byte* memory, Geometry geometry)
+      : reader_(memory, geometry, TestCache::kHasher.seed), room_(geometry.bytes()) {}
 
   Answer get(std::string_view key, Seconds now) {
     Reader::Found found{};

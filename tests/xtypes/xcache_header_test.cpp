@@ -75,7 +75,7 @@ TEST(XcacheHeader, IsLongOnceTheCasHasLeftTheRangeOfShortOnes) {
   EXPECT_GT(cache.get("early")->cas, early + range / 2);
 }
 
-// A cache that may not evict writes the oldest version.
+// A cache that may not evict writes no short headers.
 TEST(XcacheHeader, AMemoryOfTheOldestVersionKeepsItsItemsAndTakesShortOnes) {
   const Pages memory(4 << 20);
   std::vector<ItemSnapshot> before;
@@ -84,12 +84,40 @@ TEST(XcacheHeader, AMemoryOfTheOldestVersionKeepsItsItemsAndTakesShortOnes) {
     for (size_t i = 0; i < 1000; ++i) old.set(std::to_string(i), std::string(i, 'v'));
     before = audit(memory, *old, old.hasher);
   }
-  ASSERT_EQ(CacheHeader::of(memory).version, CacheHeader::kOldestVersion);
+  ASSERT_FALSE(CacheHeader::of(memory).has_short_headers());
+  CacheHeader::of(memory).version = CacheHeader::kOldestVersion;
+  CacheHeader::of(memory).set_asked_bytes(0);
   TestCache cache(memory, {TestCache::kHasher, 1, uint64_t{1} << 61});
   EXPECT_EQ(CacheHeader::of(memory).version, CacheHeader::kVersion);
   EXPECT_TRUE(audit(memory, *cache, cache.hasher) == before);
   cache.set("new", "v");
   EXPECT_EQ(header_bytes_of(cache, "new"), 12);
+}
+
+TEST(XcacheHeader, AMemoryOfVersionTwoKeepsItsShortHeadersAndTheirCas) {
+  const Pages memory(4 << 20);
+  const uint64_t cas =
+      TestCache(memory, {TestCache::kHasher, 1, uint64_t{1} << 60}).set("key", "v");
+  CacheHeader& header = CacheHeader::of(memory);
+  header.version = 2;
+  header.short_headers = 0;
+  header.set_asked_bytes(0);
+  TestCache cache(memory, {TestCache::kHasher, 1, uint64_t{1} << 61});
+  EXPECT_EQ(header_bytes_of(cache, "key"), 12);
+  EXPECT_EQ(cache.get("key")->cas, cas);
+  EXPECT_EQ(header.asked_bytes(), memory.size());
+}
+
+TEST(XcacheHeader, OnlyTheOlderVersionsMustHaveTheLeastGranule) {
+  Geometry geometry = Geometry::of(size_t{16} << 30);
+  CacheHeader header{};
+  header.version = 2;
+  header.set_geometry(geometry);
+  EXPECT_FALSE(header.has_valid_layout());
+  geometry.granule_shift = 2;
+  header.set_geometry(geometry);
+  for (header.version = 1; header.version <= CacheHeader::kVersion; ++header.version)
+    EXPECT_TRUE(header.has_valid_layout());
 }
 
 }  // namespace

@@ -37,7 +37,7 @@ struct PinnedCache {
   Pin pin{};
   uint64_t openings = 0;
   std::optional<TestCache> cache;
-  Reader reader{memory, TestCache::kHasher.seed};
+  Reader reader{memory.data(), Geometry::of(memory.size()), TestCache::kHasher.seed};
   Reader::Found found{};
   std::vector<std::string_view> pieces;
 };

@@ -14,8 +14,6 @@
 namespace xtypes {
 namespace {
 
-constexpr size_t kMib = size_t{1} << 20;
-
 constexpr size_t kMaxStops = kIsSanitized ? 60 : SIZE_MAX;
 // How many of a trace's stops also have their recovery stopped. xhash_test.cpp does so for all.
 constexpr size_t kNestedStops = kIsSanitized ? 2 : 6;

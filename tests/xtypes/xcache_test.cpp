@@ -196,7 +196,9 @@ TEST(Geometry, ReachesAllMemoryAtEverySize) {
     for (const size_t size : {bytes, std::min(bytes * 2 - (1 << 20), Geometry::kMaxBytes)}) {
       const Geometry geometry = Geometry::of(size);
       EXPECT_EQ(geometry.slabs * geometry.slab_bytes(), size);
-      EXPECT_LE((size - 1) >> geometry.granule_shift, UINT32_MAX);
+      EXPECT_TRUE(geometry.is_valid());
+      EXPECT_GE(geometry.max_bytes(), std::min(2 * size, Geometry::kMaxBytes));
+      EXPECT_LE((geometry.max_bytes() - 1) >> geometry.granule_shift, UINT32_MAX);
       EXPECT_LE(geometry.chunk_bytes(), INT16_MAX);
       EXPECT_GE(geometry.chunk_bytes(), Item::prefix_bytes(true, true) + UINT8_MAX + 200);
       EXPECT_LE(geometry.index_shape().max_pages, UINT16_MAX);

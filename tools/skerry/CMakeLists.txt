@@ -12,7 +12,7 @@ target_link_libraries(peer_manifests PRIVATE xseg)
 use_usual_headers(peer_manifests)
 
 skerry_library(skerry_tool
-  COLD client_addresses.cpp console.cpp machine.cpp memcached_file.cpp plan.cpp readiness.cpp
+  COLD client_addresses.cpp console.cpp item_copy.cpp memcached_file.cpp plan.cpp readiness.cpp
        segment_setup.cpp segment_watcher.cpp sizing.cpp sockets.cpp supervised_process.cpp
        supervisor.cpp upgrade.cpp
        config/catalog.cpp config/config_file.cpp config/flags.cpp config/help.cpp

@@ -3,10 +3,13 @@
 #include <fcntl.h>
 #include <sys/file.h>
 
+#include <filesystem>
+
 #include <fmt/format.h>
 
 #include "peers/common/items/cache_file.hpp"
 #include "peers/common/storage/store_identity.hpp"
+#include "tools/skerry/item_copy.hpp"
 #include "tools/skerry/memcached_file.hpp"
 #include "tools/skerry/warn.hpp"
 #include "xseg/os/file_status.hpp"
@@ -46,7 +49,7 @@ std::optional<uint64_t> seed_to_keep(const CacheFileContents& contents, const It
   if (contents.kind != Found::kDamaged && items.warm_start != WarmStart::kTry) {
     throw xseg::Error(fmt::format(
         "cannot start warm: {}. It is left as it was. To keep its items, start with the release "
-        "and the -m that made it; to start cold, add --warm=try or {}.",
+        "and the -m that it last had; to start cold, add --warm=try or {}.",
         contents.reason, to_remove));
   }
   warn("starting cold: {}", contents.reason);
@@ -55,11 +58,56 @@ std::optional<uint64_t> seed_to_keep(const CacheFileContents& contents, const It
 
 // Gives a file its old size again. cached then finds the missing items by their checksums.
 void restore_size(const xseg::Fd& file, size_t bytes, const std::string& path) {
+  const auto size = static_cast<size_t>(xseg::status_of(file.get()).st_size);
   if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0 ||
-      !xseg::reserve_pages(file.get(), 0, bytes)) {
+      (size < bytes && !xseg::reserve_pages(file.get(), size, bytes - size))) {
     throw xseg::Error(fmt::format("{} needs {} MiB, and has no such room. Free some space.",
                                   xseg::quoted(path), mib_of(bytes)));
   }
+}
+
+bool needs_copy(const CacheFileContents& contents, const ItemsPlan& items) {
+  return (contents.kind == Found::kCache || contents.kind == Found::kWrongSize) &&
+         !items::suits_in_place(contents, items.bytes);
+}
+
+// Copies the items into a draft, which then takes the file's place, and `file` becomes that. The
+// old file is whole until then. Returns the new contents, or kUnsuitable after a failure.
+CacheFileContents resize_by_copy(xseg::Fd& file, const std::string& path,
+                                 const CacheFileContents& contents, size_t bytes) {
+  const std::string what = xseg::quoted(path);
+  std::string draft_path;
+  try {
+    const std::filesystem::path real = std::filesystem::canonical(path);
+    draft_path = real.string() + ".skerry" + Directory::kDraftEnding;
+    ::unlink(draft_path.c_str());
+    const struct stat old = xseg::status_of(file.get(), what);
+    xseg::Fd draft(xseg::checked(::open(draft_path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC,
+                                        old.st_mode & ACCESSPERMS),
+                                 "create " + xseg::quoted(draft_path)));
+    xseg::checked(::flock(draft.get(), LOCK_EX), "lock the copy");
+    if (xseg::room_for_file(file.get()) < bytes)
+      throw xseg::Error("its file system has no room for that much");
+    if (contents.kind == Found::kWrongSize) restore_size(file, contents.geometry.bytes(), path);
+    const CopyCounts counts = copy_items(file.get(), contents, draft.get(), bytes);
+
+    const xseg::Fd folder(xseg::checked(
+        ::open(real.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), "open its folder"));
+    xseg::checked(::rename(draft_path.c_str(), real.c_str()), "replace it");
+    // Otherwise a power cut could bring the old file back, and its values with it.
+    xseg::checked(::fsync(folder.get()), "sync its folder");
+    // An idle client may still have the old file mapped, and would keep all its memory in use.
+    if (old.st_nlink == 1) xseg::free_pages(file.get(), 0, contents.geometry.bytes());
+    file = std::move(draft);
+    warn("copied {} of {} items from -m {} to -m {}", counts.kept, counts.found,
+         contents.asked_bytes >> 20, bytes >> 20);
+  } catch (const std::runtime_error& error) {
+    ::unlink(draft_path.c_str());
+    xseg::unlock_byte(file.get(), 0);
+    return {Found::kUnsuitable, fmt::format("{} has -m {}, and cannot be copied to -m {}: {}", what,
+                                            contents.asked_bytes >> 20, bytes >> 20, error.what())};
+  }
+  return items::examine_cache_file(file.get(), bytes, what);
 }
 
 xseg::Fd open_memory_file(const std::string& path) {
@@ -90,14 +138,16 @@ Segment with_memory_file(const Plan& plan) {
                 xseg::quoted(items.path) + " is memcached's, and Skerry cannot read its items"};
   }
   if (contents.kind != Found::kCache) check_not_open_elsewhere(file.get(), items.path);
+  if (needs_copy(contents, items))
+    contents = resize_by_copy(file, items.path, contents, items.bytes);
   const auto seed = seed_to_keep(contents, items, "remove the file");
   Segment segment = Segment::create(claim_directory(plan),
                                     {.transport_bytes = plan.transport_bytes, .hash_seed = seed});
   remove_memcached_metadata(items.path);
-  if (contents.kind == Found::kWrongSize) restore_size(file, items.bytes, items.path);
-  if (!seed &&
-      (::ftruncate(file.get(), 0) != 0 || !xseg::reserve_new_file(file.get(), items.bytes))) {
-    [[maybe_unused]] const int emptied = ::ftruncate(file.get(), 0);
+  if (contents.kind == Found::kWrongSize) restore_size(file, contents.geometry.bytes(), items.path);
+  // One page shows that the file system can reserve any.
+  if (!seed && (::ftruncate(file.get(), 0) != 0 || xseg::room_for_file(file.get()) < items.bytes ||
+                !xseg::reserve_pages(file.get(), 0, 1))) {
     throw xseg::Error(fmt::format("-e needs {} MiB for {}, which has no such room. Lower -m.",
                                   mib_of(items.bytes), xseg::quoted(items.path)));
   }
@@ -111,15 +161,16 @@ Segment with_shm_file(const Plan& plan) {
   Directory directory = claim_directory(plan);
   std::optional<uint64_t> seed;
   if (directory.has_file(items.file)) {
-    const xseg::Fd file = directory.open_file(items.file);
+    xseg::Fd file = directory.open_file(items.file);
     const std::string path = directory.path(items.file);
     CacheFileContents contents =
         items::examine_cache_file(file.get(), items.bytes, xseg::quoted(path));
     // No other program writes a file of this name, so an unknown header is a damaged one.
     if (contents.kind == Found::kForeign)
       contents = {Found::kDamaged, xseg::quoted(path) + " has a damaged header"};
+    if (needs_copy(contents, items)) contents = resize_by_copy(file, path, contents, items.bytes);
     seed = seed_to_keep(contents, items, fmt::format("run `xseg destroy {}`", plan.segment));
-    if (contents.kind == Found::kWrongSize) restore_size(file, items.bytes, path);
+    if (contents.kind == Found::kWrongSize) restore_size(file, contents.geometry.bytes(), path);
   }
   if (!seed) {
     directory.clear_except({});
@@ -135,7 +186,7 @@ Segment with_shm_file(const Plan& plan) {
   Segment segment = Segment::create(
       std::move(directory),
       {.transport_bytes = plan.transport_bytes, .hash_seed = seed, .lasting_files = {items.file}});
-  segment.provide_file(items.file, items.bytes);
+  segment.provide_growing_file(items.file, items.bytes);
   if (!segment.directory().has_file(items.file)) {
     throw xseg::Error("--warm could not reserve -m in /dev/shm. Lower -m or enlarge /dev/shm.");
   }
@@ -149,7 +200,7 @@ Segment make_segment(const Plan& plan) {
   if (plan.items.warm_start != WarmStart::kOff) return with_shm_file(plan);
   Segment segment = Segment::create(claim_directory(plan), {.transport_bytes = plan.transport_bytes,
                                                             .lasting_files = plan.lasting_files});
-  if (!plan.items.file.empty()) segment.provide_file(plan.items.file, plan.items.bytes);
+  if (!plan.items.file.empty()) segment.provide_growing_file(plan.items.file, plan.items.bytes);
   return segment;
 }
 

@@ -33,7 +33,7 @@ void fit_memory(Settings& settings, const Machine& machine) {
   const size_t asked_mib = memory_mib(settings);
   if (asked_mib >= machine_mib) {
     lower(settings, "memory-limit", std::clamp<size_t>(machine_mib * 3 / 4, 1, kMaxMib),
-          fmt::format("all of it is reserved at start, and this machine or container has {} MiB",
+          fmt::format("all of it is reserved, and this machine or container has {} MiB",
                       machine_mib));
   }
   if (memory_mib(settings) > kMaxMib) lower(settings, "memory-limit", kMaxMib, "that is the most");

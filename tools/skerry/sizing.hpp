@@ -1,9 +1,11 @@
 #pragma once
 
 #include "tools/skerry/config/settings.hpp"
-#include "tools/skerry/machine.hpp"
+#include "xseg/os/machine.hpp"
 
 namespace skerry {
+
+using xseg::Machine;
 
 // Fits -m, -I, -t and -k to the machine. It chooses -t if that was not given. It lowers a value
 // that is too high but that memcached would start with, and adds a warning to `settings`. Throws

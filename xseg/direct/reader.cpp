@@ -80,7 +80,9 @@ Result DirectReader::read_from(const Source& source, const DirectGet& get, size_
   source.view->header.may_pin.insert(worker_);
   if (!source.items.pin(item, record.pin, binding_.record().profile.threads, pieces_)) return false;
   pin_ = &record.pin;
-  return true;
+  if (is_current()) return true;
+  unpin();  // The items may have grown, and then the counter that `pin` checked means nothing.
+  return false;
 }
 
 // A port that was routed around has stale items until it has dropped them.
@@ -143,8 +145,10 @@ void DirectReader::find_source() {
     if (has_gate) gate_.emplace(binding_.segment(), control[port].name.view());
     if (allowed == DirectReads::kPastIt) wanted_.add_those_of(binding_.segment(), run);
     if (allowed != DirectReads::kOfItsItems || !may_skip_all) continue;
-    if (!source_ || source_->run.serial != control[run].state.load().serial)
+    if (!source_ || source_->run.serial != control[run].state.load().serial ||
+        source_->publication != source_->view->header.publications) {
       source_.emplace(open_source(run));
+    }
     bypasses_ = routes[port].bypasses;
     answers_ = source_->settings.has_all_items ? Answers::kHitsAndMisses : Answers::kHits;
     return;
@@ -166,11 +170,13 @@ DirectReader::Source DirectReader::open_source(RunId id) const {
               segment.directory().path(name));
   const Mapping mapping(fd.get(), sizeof(ViewFile));
   auto* const view = reinterpret_cast<ViewFile*>(mapping.bytes().data());
+  const uint64_t publication = view->header.publications;
   const ViewSettings settings = view->header.settings;
+  std::atomic_thread_fence(std::memory_order_acquire);
   // A later run may have taken the port or this run's record, and be writing its own settings.
   if (run.direct_reads != DirectReads::kOfItsItems || run.state.load().serial != state.serial ||
-      live_run_of(segment.control(), run.port) != id) {
-    throw Error("the port {} has restarted", quoted(port_name));
+      live_run_of(segment.control(), run.port) != id || view->header.publications != publication) {
+    throw Error("the port {} has restarted or is growing", quoted(port_name));
   }
 
   constexpr size_t kRecordBytes = sizeof(ViewFile::Record);
@@ -179,10 +185,17 @@ DirectReader::Source DirectReader::open_source(RunId id) const {
   view->records[raw(worker_)].pin.release();  // An earlier worker may have died with it.
   view->header.has_record.insert(worker_);
   const Mapping items =
-      binding_.map_items(port_name + std::string(kItemsFileEnding), settings.memory_bytes);
-  return {state,   &port,    settings,
-          mapping, items,    {items.bytes(), segment.control().hash_seed},
-          view,    consumer, binding_.doorbell(consumer_id)};
+      binding_.map_items(port_name + std::string(kItemsFileEnding), settings.geometry.bytes());
+  return {state,
+          publication,
+          &port,
+          settings,
+          mapping,
+          items,
+          {items.bytes().data(), settings.geometry, segment.control().hash_seed},
+          view,
+          consumer,
+          binding_.doorbell(consumer_id)};
 }
 
 void DirectReader::on_tick() {

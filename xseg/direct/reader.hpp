@@ -62,6 +62,7 @@ class DirectReader {
   // The run whose items are read.
   struct Source {
     RunState run;
+    uint64_t publication;
     const PortRecord* port;
     ViewSettings settings;
     Mapping view_mapping;

@@ -35,7 +35,14 @@ void ItemView::publish(const Binding& binding, const ViewSettings& settings, Tak
   threads_ = binding.record().profile.threads;
   take_ = std::move(take);
   file_.header.settings = settings;
-  binding.allow(DirectReads::kOfItsItems);
+  binding_ = &binding;
+  republish(settings.geometry);
+}
+
+void ItemView::republish(xtypes::Geometry geometry) {
+  file_.header.settings.geometry = geometry;
+  ++file_.header.publications;
+  binding_->allow(DirectReads::kOfItsItems);
 }
 
 void ItemView::take_marks(unsigned thread, unsigned threads) {

@@ -22,9 +22,13 @@ class ItemView {
 
   // For xtypes::Xcache::Options::is_pinned. Pins outlive a run, so this works before `publish`.
   bool is_pinned(xtypes::SlabId slab) const;
-  // Allows direct reads, for the rest of the run. The Xcache must be open. `take` gets the marks,
-  // in batches. The methods below need this first.
+  // Allows direct reads. The Xcache must be open, and the binding must outlast every later call.
+  // `take` gets the marks, in batches. The methods below need this first.
   void publish(const Binding& binding, const ViewSettings& settings, TakeMarks take);
+  // Stops direct reads, for the Xcache to grow. No read that ends later counts.
+  void withdraw() const { binding_->allow(DirectReads::kNone); }
+  // Allows them again. Each reader then maps the items anew.
+  void republish(xtypes::Geometry geometry);
 
   // Takes the marks of all reads that have ended.
   void take_all_marks() { take_marks(0, 1); }
@@ -44,6 +48,7 @@ class ItemView {
   Control& control_;
   Mapping mapping_;
   ViewFile& file_;
+  const Binding* binding_ = nullptr;
   unsigned threads_ = 1;
   TakeMarks take_;
   std::array<std::mutex, limits::kWorkers> consumer_locks_;  // One for each queue.

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -10,6 +11,7 @@
 #include <boost/interprocess/mapped_region.hpp>
 
 #include "xseg/os/error.hpp"
+#include "xseg/os/file_status.hpp"
 
 namespace xseg {
 namespace {
@@ -44,16 +46,38 @@ std::shared_ptr<ipc::mapped_region> map(int fd, size_t bytes, ipc::mode_t mode, 
   }
 }
 
+ipc::mode_t mode_for(Mapping::Access access) {
+  if (access == Mapping::Access::kCopyOnWrite) return ipc::copy_on_write;
+  return access == Mapping::Access::kRead ? ipc::read_only : ipc::read_write;
+}
+
 }  // namespace
 
 Mapping::Mapping(int fd, size_t bytes, Access access)
-    : region_(map(fd, bytes, access == Access::kRead ? ipc::read_only : ipc::read_write,
-                  aligned_address(bytes))),
+    : region_(map(fd, bytes, mode_for(access), aligned_address(bytes))),
       bytes_(static_cast<std::byte*>(region_->get_address()), bytes) {}
 
 bool reserve_pages(int fd, size_t start, size_t bytes) {
   const auto at = static_cast<off_t>(start);
   return TEMP_FAILURE_RETRY(::fallocate(fd, 0, at, static_cast<off_t>(bytes))) == 0;
+}
+
+// Shared memory seldom gets huge pages by itself. MADV_COLLAPSE makes one from a range that has at
+// least one page, and is cheapest when it has exactly one. If that fails, small pages are used.
+bool reserve_huge_pages(int fd, std::byte* base, size_t start, size_t bytes) {
+  const size_t first = (start + kHugePage - 1) / kHugePage * kHugePage;
+  for (size_t at = first; at + kHugePage <= start + bytes; at += kHugePage) {
+    if (!reserve_pages(fd, at, 1)) return false;
+    if (::madvise(base + at, kHugePage, kMadviseCollapse) != 0 && errno != EAGAIN) break;
+  }
+  return reserve_pages(fd, start, bytes);
+}
+
+size_t room_for_file(int fd) {
+  struct statvfs system {};
+  checked(::fstatvfs(fd, &system), "measure a file system");
+  if (system.f_blocks == 0) return SIZE_MAX;
+  return system.f_bavail * system.f_frsize + static_cast<size_t>(status_of(fd).st_blocks) * 512;
 }
 
 void free_pages(int fd, size_t start, size_t bytes) {
@@ -63,15 +87,7 @@ void free_pages(int fd, size_t start, size_t bytes) {
 
 bool reserve_new_file(int fd, size_t bytes) {
   checked(::ftruncate(fd, static_cast<off_t>(bytes)), "size a shared memory file");
-  // Shared memory seldom gets huge pages by itself. MADV_COLLAPSE makes one from a range that has
-  // at least one page, and is cheapest when it has exactly one. If that fails, small pages are
-  // used.
-  const Mapping mapping(fd, bytes);
-  for (size_t at = 0; at + kHugePage <= bytes; at += kHugePage) {
-    if (::pwrite(fd, "", 1, static_cast<off_t>(at)) != 1) return false;
-    if (::madvise(&mapping.bytes()[at], kHugePage, kMadviseCollapse) != 0 && errno != EAGAIN) break;
-  }
-  return reserve_pages(fd, 0, bytes);
+  return reserve_huge_pages(fd, Mapping(fd, bytes).bytes().data(), 0, bytes);
 }
 
 void prefault(std::span<std::byte> memory) {

@@ -148,8 +148,8 @@ bool Placement::place(unsigned thread) const {
 }
 
 void prefault_on_nodes(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
-                       const std::stop_token& stop) {
-  for (size_t turn = 0; !memory.empty() && !stop.stop_requested(); ++turn) {
+                       const std::stop_token& stop, size_t offset) {
+  for (size_t turn = offset / kStripeBytes; !memory.empty() && !stop.stop_requested(); ++turn) {
     const std::span<std::byte> stripe = memory.first(std::min(memory.size(), kStripeBytes));
     memory = memory.subspan(stripe.size());
     prefault(stripe);  // The kernel moves only pages that this process has mapped.

@@ -68,8 +68,8 @@ class Placement {
 
 // Takes the page faults of a mapped memory file, and moves its pages to `nodes` as far as those
 // have space. `memory` must start on a page. It works in short steps, because other threads may be
-// using the memory.
+// using the memory. `offset` is that of `memory` in its file, and decides which node comes first.
 void prefault_on_nodes(std::span<std::byte> memory, const std::vector<unsigned>& nodes,
-                       const std::stop_token& stop = {});
+                       const std::stop_token& stop = {}, size_t offset = 0);
 
 }  // namespace xseg

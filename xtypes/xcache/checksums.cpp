@@ -60,7 +60,7 @@ void write_checksums(const Tables& tables, Hasher hasher) {
   // A shard whose state is lost must not issue a CAS again.
   commit(tables.header().cas_floor, tables.highest_cas());
   Checksummer checksummer(tables, hasher);
-  for (uint32_t number = tables.first_slab(); number < tables.geometry().slabs; ++number) {
+  for (uint32_t number = tables.first_slab(); number < tables.end_slab(); ++number) {
     if (tables.slabs()[number].owner == 0) continue;
     commit(tables.slabs()[number].unplanned, checksummer.of_slab(number));
     checksummer.count_slab(number);
@@ -78,7 +78,7 @@ Mismatches verify_checksums(const Tables& tables, Hasher hasher) {
   const Geometry geometry = tables.geometry();
   Checksummer checksummer(tables, hasher);
   Mismatches found;
-  for (uint32_t number = tables.first_slab(); number < geometry.slabs; ++number) {
+  for (uint32_t number = tables.first_slab(); number < tables.end_slab(); ++number) {
     const Slab& slab = tables.slabs()[number];
     if (slab.owner == 0) continue;
     if (slab.owner <= geometry.shards && slab.used <= geometry.slab_bytes() &&

@@ -8,16 +8,23 @@
 
 namespace xtypes {
 
-// How a cache cuts up its memory. It follows from the size alone, never from the thread count.
+// How a cache cuts up its memory. It follows from the first size alone, never from the thread
+// count. A cache that grows gains slabs, and keeps its shards, its slab size and its granule.
 struct Geometry {
   static constexpr size_t kMinBytes = size_t{1} << 20;
   static constexpr size_t kMaxBytes = size_t{512} << 30;
   static constexpr uint32_t kMaxShards = 64;
 
-  // Returns the geometry for a memory of kMinBytes to kMaxBytes.
+  // Returns the geometry for a new cache of kMinBytes to kMaxBytes.
   static Geometry of(size_t bytes);
 
   bool operator==(const Geometry&) const = default;
+
+  // Returns whether a cache can have this geometry. The fields may hold anything.
+  bool is_valid() const;
+  size_t bytes() const { return size_t{slabs} << slab_shift; }
+  // Returns the size to which the cache can grow: what a Ref can address and the indexes can hold.
+  size_t max_bytes() const;
 
   unsigned shard_of(uint64_t hash) const {
     return static_cast<unsigned>(hash >> 58) & (shards - 1);
@@ -38,7 +45,8 @@ struct Geometry {
   uint32_t shards;  // A power of two.
   uint32_t slabs;
   uint32_t slab_shift;
-  uint32_t granule_shift;  // A Ref counts granules: 4 bytes up to 16 GiB, then more.
+  uint16_t granule_shift;  // A Ref counts granules: 4 bytes in a cache made with up to 8 GiB.
+  bool has_tables_at_end = false;  // The cache has grown. See layout.hpp.
 };
 static_assert(sizeof(Geometry) == 16);
 

@@ -4,12 +4,15 @@
 //
 //   CacheHeader | a Slab for each slab | for each shard, a ShardState and its index's state | slabs
 //
+// A cache that has grown has only the header in slab 0, and the other tables in its last slabs.
+//
 // It holds only what cannot be worked out again in one pass over the Slabs. The free slabs and the
 // order of eviction belong to the process. record.hpp has what is inside a slab.
 
 #include <array>
 #include <atomic>
 #include <bit>
+#include <optional>
 #include <span>
 
 #include "xtypes/commit.hpp"
@@ -22,9 +25,9 @@ struct alignas(64) CacheHeader {
   // The magic numbers and the version keep their places in every version.
   static constexpr uint64_t kFinished = 0x534d'4554'4959'4b53;    // "SKYITEMS"
   static constexpr uint64_t kUnfinished = 0x2e2e'2e54'4959'4b53;  // "SKYIT..."
-  static constexpr uint32_t kVersion = 2;
-  // It has no short headers, and is otherwise the same. A cache that may not evict stays at it,
-  // since it might have no room to lengthen a header.
+  static constexpr uint32_t kVersion = 3;
+  // Versions 1 and 2 cannot have grown, and lack `short_headers` and the size that was asked for.
+  // Version 1 has no short headers.
   static constexpr uint32_t kOldestVersion = 1;
   // A value of `flush_at` that is always due: a flush has begun.
   static constexpr Seconds kFlushing = 1;
@@ -35,7 +38,22 @@ struct alignas(64) CacheHeader {
   // Discards the contents with one store: the next Xcache in this memory starts empty.
   void discard() { commit(magic, kUnfinished); }
   bool has_known_version() const { return version >= kOldestVersion && version <= kVersion; }
-  bool has_layout(Geometry wanted) const { return has_known_version() && geometry == wanted; }
+  // Returns whether the version is known, and the geometry is one that it can have.
+  bool has_valid_layout() const;
+  Geometry geometry() const {
+    return {extent.shards, extent.slabs, slab_shift, static_cast<uint8_t>(granule_and_asked),
+            extent.has_tables_at_end != 0};
+  }
+  // Stores a geometry. If only its Extent is new, one store makes the change.
+  void set_geometry(Geometry geometry);
+  bool has_short_headers() const { return version == kVersion ? short_headers != 0 : version == 2; }
+  // Returns the size that the cache's owner last started it with. The cache only keeps it.
+  size_t asked_bytes() const {
+    return version == kVersion ? size_t{granule_and_asked >> 8} << 20 : geometry().bytes();
+  }
+  void set_asked_bytes(size_t bytes) {
+    commit(granule_and_asked, static_cast<uint32_t>(bytes >> 20 << 8) | (granule_and_asked & 0xff));
+  }
   // Returns the codec for the items of one of `shards` shards.
   HeaderCodec codec_of(unsigned shard, unsigned shards) const {
     return {uint64_t{cas_base.load(std::memory_order_relaxed)} << 32 | shard,
@@ -45,7 +63,15 @@ struct alignas(64) CacheHeader {
   uint64_t magic;
   uint32_t version;
   std::atomic<Seconds> flush_at;
-  Geometry geometry;
+  struct alignas(8) Extent {
+    uint16_t shards;
+    uint16_t has_tables_at_end;
+    uint32_t slabs;
+  } extent;
+  uint16_t slab_shift;
+  // Set by the first cache that evicts. One that may not might have no room to lengthen a header.
+  uint16_t short_headers;
+  uint32_t granule_and_asked;  // The granule's shift in the low byte, and `asked_bytes` in MiB.
   uint64_t hash_seed;
   // Every new CAS is above this. No CAS from before the last formatting is.
   uint64_t cas_floor;
@@ -62,7 +88,7 @@ struct alignas(64) CacheHeader {
 static_assert(sizeof(CacheHeader) == 128 && offsetof(CacheHeader, version) == 8 &&
               offsetof(CacheHeader, open_state) == 64);
 
-// Slab 0 holds the cache's own tables, so its number is free to mean "none".
+// Slab 0 holds the cache's header, so its number is free to mean "none".
 enum class SlabId : uint32_t { kNone = 0 };
 
 // The two parts of the eviction order, as in segmented LRU. New items are written to probation
@@ -130,12 +156,21 @@ static_assert(sizeof(ShardState) == 192 && offsetof(ShardState, intents) == 100 
 // Finds the tables in a cache's memory.
 class Tables {
  public:
-  explicit Tables(std::span<std::byte> memory)
-      : base_(memory.data()), geometry_(Geometry::of(memory.size())) {}
+  // Takes the geometry of the finished cache that `memory` holds, or else that of a new one.
+  explicit Tables(std::span<std::byte> memory);
+  Tables(std::byte* base, Geometry geometry) : base_(base), geometry_(geometry) {}
 
+  // Returns the geometry after a growth to `bytes`, or nothing if the cache cannot grow so far. It
+  // is a little larger if the new tables would otherwise overlap the old memory.
+  static std::optional<Geometry> grown(Geometry geometry, size_t bytes);
+  // These two give the place of the tables, without the header.
+  static size_t offset_of(Geometry geometry) {
+    if (!geometry.has_tables_at_end) return sizeof(CacheHeader);
+    return (geometry.bytes() - size_of(geometry)) & ~(geometry.slab_bytes() - 1);
+  }
+  static size_t size_of(Geometry geometry) { return bytes_before_shard(geometry, geometry.shards); }
   static size_t offset_of_shard(Geometry geometry, unsigned number) {
-    return sizeof(CacheHeader) + whole_lines(geometry.slabs * sizeof(Slab)) +
-           number * (sizeof(ShardState) + whole_lines(Xhash::state_bytes(geometry.index_shape())));
+    return offset_of(geometry) + bytes_before_shard(geometry, number);
   }
 
   std::byte* base() const { return base_; }
@@ -144,7 +179,7 @@ class Tables {
   std::byte* start_of(uint32_t slab) const {
     return base_ + (size_t{slab} << geometry_.slab_shift);
   }
-  Slab* slabs() const { return reinterpret_cast<Slab*>(base_ + sizeof(CacheHeader)); }
+  Slab* slabs() const { return reinterpret_cast<Slab*>(base_ + offset_); }
   ShardState& shard(unsigned number) const {
     return *reinterpret_cast<ShardState*>(base_ + offset_of_shard(geometry_, number));
   }
@@ -153,11 +188,18 @@ class Tables {
   }
   void* index_state(unsigned number) const { return &shard(number) + 1; }
   // Returns the size of all tables, with the header.
-  size_t bytes() const { return offset_of_shard(geometry_, geometry_.shards); }
-  // Returns the first slab that the tables do not occupy.
+  size_t bytes() const { return sizeof(CacheHeader) + size_of(geometry_); }
+  // The slabs from `first_slab` up to `end_slab` are those that the tables do not occupy.
   uint32_t first_slab() const {
+    if (geometry_.has_tables_at_end) return 1;
     return static_cast<uint32_t>((bytes() - 1) / geometry_.slab_bytes() + 1);
   }
+  uint32_t end_slab() const {
+    if (!geometry_.has_tables_at_end) return geometry_.slabs;
+    return static_cast<uint32_t>(offset_ >> geometry_.slab_shift);
+  }
+  // Returns how many slabs the tables occupy.
+  uint32_t own_slabs() const { return geometry_.slabs - end_slab() + first_slab(); }
   // Returns a bound that no CAS ever issued in this memory exceeds. The memory may hold anything.
   uint64_t highest_cas() const;
   // Calls `visit` with the slab number of each page of a shard's index. The cache must be closed.
@@ -167,9 +209,14 @@ class Tables {
 
  private:
   static constexpr size_t whole_lines(size_t bytes) { return (bytes + 63) & ~size_t{63}; }
+  static size_t bytes_before_shard(Geometry geometry, unsigned number) {
+    return whole_lines(geometry.slabs * sizeof(Slab)) +
+           number * (sizeof(ShardState) + whole_lines(Xhash::state_bytes(geometry.index_shape())));
+  }
 
   std::byte* base_;
   Geometry geometry_;
+  size_t offset_ = offset_of(geometry_);
 };
 
 }  // namespace xtypes

@@ -12,45 +12,57 @@ void format(CacheHeader& header, const Tables& tables, const Xcache::Options& op
   commit(header.cas_floor, std::max(tables.highest_cas(), options.first_cas));
   std::fill(tables.base() + sizeof header, tables.base() + tables.bytes(), std::byte{0});
   header.flush_at = kNever;
-  header.geometry = tables.geometry();
+  header.set_geometry(tables.geometry());
+  header.set_asked_bytes(tables.geometry().bytes());
+  header.short_headers = 0;
   header.hash_seed = options.hasher.seed;
   header.slabs_to_withhold = 0;
   header.cas_base = 0;
-  commit(header.version, CacheHeader::kOldestVersion);
+  commit(header.version, CacheHeader::kVersion);
   commit(header.magic, CacheHeader::kFinished);
+}
+
+void upgrade(CacheHeader& header) {
+  header.short_headers = header.has_short_headers() ? 1 : 0;
+  header.set_asked_bytes(header.asked_bytes());
+  commit(header.version, CacheHeader::kVersion);
 }
 
 // The items that are there keep their long headers.
 void allow_short_headers(CacheHeader& header) {
   header.cas_base = static_cast<uint32_t>(header.cas_floor >> 32);
-  commit(header.version, CacheHeader::kVersion);
+  commit(header.short_headers, 1);
 }
 
 }  // namespace
 
 Xcache::Xcache(std::span<std::byte> memory, const Options& options)
-    : geometry_(Geometry::of(memory.size())),
+    : tables_(memory),
+      geometry_(tables_.geometry()),
       writers_(options.writers),
       evicts_(options.evicts),
+      largest_value_(options.largest_value),
       largest_footprint_(
           geometry_.footprint(Item::prefix_bytes(false, true) + UINT8_MAX + options.largest_value)),
       before_reclaim_(options.before_reclaim),
-      tables_(memory),
       header_(CacheHeader::of(memory)),
-      pool_(tables_.slabs(), geometry_.slabs, std::min(writers_, geometry_.shards),
-            options.is_pinned) {
+      pool_(tables_, std::min(writers_, geometry_.shards), options.is_pinned, options.pages) {
   for (unsigned i = 0; i < geometry_.shards; ++i) Sequence::begin_change(tables_.shard(i).sequence);
   if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options);
-  assert(header_.has_layout(geometry_) && header_.hash_seed == options.hasher.seed);
+  assert(header_.has_valid_layout() && header_.geometry() == geometry_ &&
+         header_.hash_seed == options.hasher.seed);
+  if (header_.version != CacheHeader::kVersion) upgrade(header_);
 
   raise_cas(highest_cas());
-  if (evicts_ && header_.version != CacheHeader::kVersion) allow_short_headers(header_);
-  for (unsigned i = 0; i < geometry_.shards; ++i) {
-    shards_.push_back(std::make_unique<Shard>(tables_, i, writers_ > 1, pool_,
-                                              evicts_ ? nullptr : &quota_, options.hasher));
-  }
+  if (evicts_ && !header_.has_short_headers()) allow_short_headers(header_);
+  for (unsigned i = 0; i < geometry_.shards; ++i) shards_.push_back(make_shard(i, options.hasher));
   recover();
   for (const auto& shard : shards_) shard->sequence_.open(options.first_cas);
+}
+
+std::unique_ptr<Shard> Xcache::make_shard(unsigned number, Hasher hasher) {
+  return std::make_unique<Shard>(tables_, number, writers_ > 1, pool_, evicts_ ? nullptr : &quota_,
+                                 hasher);
 }
 
 void Xcache::raise_cas(uint64_t floor) {
@@ -73,29 +85,30 @@ void Xcache::recover() {
 
   std::vector<std::vector<SlabId>> owned(geometry_.shards);
   uint64_t latest = 0;
-  for (uint32_t number = geometry_.slabs - 1, first = tables_.first_slab(); number >= first;
+  for (uint32_t number = tables_.end_slab() - 1, first = tables_.first_slab(); number >= first;
        --number) {
     const SlabId id{number};
     if (const Slab& slab = pool_[id]; slab.owner != 0) {
       owned.at(slab.owner - 1U).push_back(id);
       latest = std::max(latest, slab.sealed_at);
     } else if (!is_page[number]) {
-      pool_.give_back(id);
+      pool_.add(id);
     }
   }
   pool_.set_clock(latest + 1);
+  reserve_least_pages();
 
   for (unsigned i = 0; i < geometry_.shards; ++i) shards_[i]->adopt(std::move(owned[i]));
   if (is_flushing) finish_flush();
   for (const auto& shard : shards_) shard->resume();
-  apply_limit();
-  if (evicts_) return;
   for (const auto& shard : shards_) {
+    if (evicts_) break;
     shard->compact_open_slab(Generation::kProtected);
     if (shard->state_.stats.items == 0) continue;
     shard->largest_ = largest_footprint_;  // Until a store depends on the true size.
     quota_.set_largest(largest_footprint_);
   }
+  apply_limit();
 }
 
 }  // namespace xtypes

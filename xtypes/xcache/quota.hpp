@@ -19,6 +19,7 @@ class Quota {
     return used_.load(kRelaxed) + growth + std::max(item_bytes, headroom()) <=
            capacity_.load(kRelaxed);
   }
+  size_t used() const { return used_.load(kRelaxed); }
   // Records that one shard's share of the bytes in use has changed.
   void change(size_t from, size_t to) {
     if (from != to) used_.fetch_add(to - from, kRelaxed);

@@ -4,13 +4,13 @@
 
 namespace xtypes {
 
-Reader::Reader(std::span<const std::byte> memory, uint64_t hash_seed)
-    : geometry_(Geometry::of(memory.size())),
-      bytes_(memory.size()),
+Reader::Reader(const std::byte* memory, Geometry geometry, uint64_t hash_seed)
+    : geometry_(geometry),
+      bytes_(geometry.bytes()),
       hash_seed_(hash_seed),
       // The writer's types find their way in the memory. Nothing is stored through them here.
-      records_(const_cast<std::byte*>(memory.data()), geometry_.granule_shift) {
-  const Tables tables({const_cast<std::byte*>(memory.data()), memory.size()});
+      records_(const_cast<std::byte*>(memory), geometry_.granule_shift) {
+  const Tables tables(const_cast<std::byte*>(memory), geometry);
   header_ = &tables.header();
   for (unsigned i = 0; i < geometry_.shards; ++i) {
     shards_.push_back({&tables.shard(i).sequence,
@@ -23,7 +23,9 @@ bool Reader::for_each_chunk(const Found& found, Visit visit) const {
   Ref next = found.first_chunk;
   for (size_t left = found.value_size - found.first_piece.size(); left != 0;) {
     const Ref chunk = next;
-    if (chunk == Ref::kNone || !fits(chunk, sizeof(ChunkHeader))) return false;
+    // A link that is garbage could lead to a slab that has no pages.
+    if (chunk == Ref::kNone || !fits(chunk, sizeof(ChunkHeader)) || !is_unchanged(found))
+      return false;
     const size_t bytes =
         std::atomic_ref(records_.header(chunk)).load(std::memory_order_relaxed).bytes();
     const size_t piece = bytes - sizeof(ChunkHeader);

@@ -26,6 +26,8 @@ namespace xtypes {
 //     replacement, and while the cache is opened.
 //  4. The header's `flush_at` is due from before a flush empties its first shard until after its
 //     last.
+//  5. A growth leaves the counters of the old geometry odd, until their slabs are used again. The
+//     owner of the memory must have stopped the Readers of that geometry by then.
 //
 // Until the check, whatever was read may be garbage. So every offset and size is checked against
 // the memory before it is followed.
@@ -52,7 +54,7 @@ class Reader {
   };
 
   // `memory` is that of the Xcache, and must outlive the reader. It may hold anything.
-  Reader(std::span<const std::byte> memory, uint64_t hash_seed);
+  Reader(const std::byte* memory, Geometry geometry, uint64_t hash_seed);
 
   // Loads what the reads of a group will need.
   void prefetch(const LookupGroup& group) const {

@@ -11,11 +11,12 @@ namespace {
 // Builds the indexes of some shards again from their records, and drops what does not fit together.
 class Rebuild {
  public:
-  Rebuild(const Tables& tables, Hasher hasher)
+  Rebuild(const Tables& tables, Hasher hasher, const ReserveSlab& reserve)
       : tables_(tables),
         geometry_(tables.geometry()),
         records_(tables.base(), geometry_.granule_shift),
-        hasher_(hasher) {}
+        hasher_(hasher),
+        reserve_(reserve) {}
 
   // The other shards must be sound. Returns whether anything was dropped.
   bool run(const std::vector<bool>& is_chosen) {
@@ -26,7 +27,7 @@ class Rebuild {
     }
     std::vector<std::vector<uint32_t>> owned(geometry_.shards);
     std::set<std::pair<uint16_t, Generation>> open;
-    for (uint32_t number = tables_.first_slab(); number < geometry_.slabs; ++number) {
+    for (uint32_t number = tables_.first_slab(); number < tables_.end_slab(); ++number) {
       const Slab& slab = tables_.slabs()[number];
       if (slab.owner == 0) {
         if (!is_page[number]) free_.push_back(number);
@@ -70,8 +71,8 @@ class Rebuild {
     return at == slab.used && live == slab.live;
   }
   size_t least_bytes(RecordHeader header) const {
-    if (header.is_short() && (!header.is_item() || header.chained ||
-                              tables_.header().version == CacheHeader::kOldestVersion))
+    if (header.is_short() &&
+        (!header.is_item() || header.chained || !tables_.header().has_short_headers()))
       return SIZE_MAX;
     if (!header.is_item()) return sizeof(ChunkHeader) + 1;
     return header.chained ? geometry_.chunk_bytes() : header.key_offset() + header.key_size;
@@ -157,6 +158,9 @@ class Rebuild {
 
     const auto hash_of = [this](Ref ref) { return hasher_(Item(records_, ref).key()); };
     Xhash index(tables_.index_state(shard), tables_.base(), shape, hash_of);
+    for (const uint32_t number : std::span(free_).last(pages)) {
+      if (reserve_) reserve_(SlabId{number});
+    }
     index.reset(std::span(free_).last(pages));
     free_.resize(free_.size() - pages);
     for (const Ref ref : items) {
@@ -179,24 +183,25 @@ class Rebuild {
   Geometry geometry_;
   Records records_;
   Hasher hasher_;
+  const ReserveSlab& reserve_;
   std::vector<uint32_t> free_;
   bool has_dropped_ = false;
 };
 
 }  // namespace
 
-bool repair_by_checksums(const Tables& tables, Hasher hasher) {
+bool repair_by_checksums(const Tables& tables, Hasher hasher, const ReserveSlab& reserve) {
   const Mismatches mismatches = verify_checksums(tables, hasher);
   for (const SlabId id : mismatches.slabs) tables.slabs()[static_cast<uint32_t>(id)].owner = 0;
   if (std::ranges::count(mismatches.contents, true) == 0) return !mismatches.slabs.empty();
   for (unsigned shard = 0; shard < tables.geometry().shards; ++shard) {
     if (mismatches.states[shard]) tables.shard(shard) = {};
   }
-  Rebuild(tables, hasher).run(mismatches.contents);
+  Rebuild(tables, hasher, reserve).run(mismatches.contents);
   return true;
 }
 
-bool repair_by_structure(const Tables& tables, Hasher hasher) {
+bool repair_by_structure(const Tables& tables, Hasher hasher, const ReserveSlab& reserve) {
   const Geometry geometry = tables.geometry();
   CacheHeader& header = tables.header();
   commit(header.cas_floor, tables.highest_cas());
@@ -207,7 +212,7 @@ bool repair_by_structure(const Tables& tables, Hasher hasher) {
     slab.reclaim_at = SlabLog::kNoSweep;
     slab.unplanned = UINT32_MAX;
   }
-  return Rebuild(tables, hasher).run(std::vector(geometry.shards, true));
+  return Rebuild(tables, hasher, reserve).run(std::vector(geometry.shards, true));
 }
 
 }  // namespace xtypes

@@ -13,12 +13,15 @@
 
 namespace xtypes {
 
+// Called before a free slab is written to. It throws if the slab cannot have pages.
+using ReserveSlab = std::function<void(SlabId)>;
+
 // Repairs memory that was last changed by `write_checksums`, and whose header matches its checksum.
 // Every item that remains is exactly as it was stored. Returns whether it found damage.
-bool repair_by_checksums(const Tables& tables, Hasher hasher);
+bool repair_by_checksums(const Tables& tables, Hasher hasher, const ReserveSlab& reserve = {});
 
 // Repairs memory that has no checksums: checks how the records fit together, and rebuilds every
 // index. It cannot detect a changed byte in a key or a value. Returns whether it found damage.
-bool repair_by_structure(const Tables& tables, Hasher hasher);
+bool repair_by_structure(const Tables& tables, Hasher hasher, const ReserveSlab& reserve = {});
 
 }  // namespace xtypes

@@ -14,7 +14,7 @@ Shard::Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& po
     : mutex_(is_shared),
       state_(tables.shard(number)),
       cas_floor_(tables.header().cas_floor),
-      has_short_headers_(tables.header().version != CacheHeader::kOldestVersion),
+      has_short_headers_(tables.header().has_short_headers()),
       number_(number),
       geometry_(tables.geometry()),
       records_(tables.records(number)),

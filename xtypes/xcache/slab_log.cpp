@@ -76,6 +76,12 @@ size_t SlabLog::adopt(std::vector<SlabId> slabs) {
   return live;
 }
 
+std::vector<SlabId> SlabLog::slabs() const {
+  std::vector<SlabId> all;
+  for_each_slab([&](SlabId id) { all.push_back(id); });
+  return all;
+}
+
 void SlabLog::seal(Generation generation) {
   const SlabId full = std::exchange(queue(generation).open, SlabId::kNone);
   if (full == SlabId::kNone) return;

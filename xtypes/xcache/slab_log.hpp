@@ -43,6 +43,7 @@ class SlabLog {
   void recount(const std::vector<Ref>& refs);
   // Takes over the slabs that the shard owns, and returns their live bytes.
   size_t adopt(std::vector<SlabId> slabs);
+  std::vector<SlabId> slabs() const;
 
   const Summary& summary() const { return summary_; }
 

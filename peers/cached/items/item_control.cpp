@@ -1,6 +1,7 @@
 // ItemServer's answers to `stats`, `cache_memlimit` and the dumps of keys.
 
 #include "peers/cached/items/item_server.hpp"
+#include "peers/cached/items/memory_manager.hpp"
 #include "peers/common/items/replication.hpp"
 #include "peers/common/items/topics.hpp"
 
@@ -17,7 +18,7 @@ std::string stats(const SharedItems& shared, xseg::Seconds now) {
   for (const auto& field : xtypes::kCacheStatFields) numbers.set(field.name, total.*field.member);
   numbers.set("oldest_age", ages.oldest);
   numbers.set("last_evicted_age", ages.last_evicted);
-  numbers.set("memory_bytes", shared.cache.memory_bytes());
+  numbers.set("memory_bytes", shared.cache.usable_bytes());
   numbers.set("limit_bytes", shared.cache.limit());
   numbers.set("largest_value", shared.largest_value);
   numbers.set("evicts", shared.evicts ? 1 : 0);
@@ -45,15 +46,16 @@ Result scan(const SharedItems& shared, uint64_t cursor, std::span<char> room, xs
   return {.status = Status::kOk, .value = page.finish(next)};
 }
 
-Result set_limit(const SharedItems& shared, uint64_t mib) {
-  xtypes::Xcache& cache = shared.cache;
-  if (mib > cache.memory_bytes() >> 20 || mib << 20 < cache.lowest_limit(shared.largest_value))
-    return {.status = Status::kTooLarge};
-  cache.set_limit(mib << 20);
-  return {.status = Status::kOk};
-}
-
 }  // namespace
+
+xseg::Xjob<> ItemServer::set_limit(xseg::Request request, uint64_t mib) {
+  std::future<bool> is_set = shared_.memory.set_limit(std::min<uint64_t>(mib, UINT32_MAX) << 20);
+  // Polling leaves the other thread no reference to a loop that may end first.
+  while (is_set.wait_for(std::chrono::seconds(0)) != std::future_status::ready)
+    co_await loop().sleep_for(std::chrono::milliseconds(1));
+  needs_maintenance_ = true;  // The limit may have been lowered.
+  respond(std::move(request), is_set.get() ? Status::kOk : Status::kTooLarge);
+}
 
 void ItemServer::serve_control(xseg::Request request) {
   const std::string_view topic = request.op() == xseg::Op::kControl ? request.key() : "";
@@ -67,11 +69,10 @@ void ItemServer::serve_control(xseg::Request request) {
     text = stats(shared_, loop().now());
     result = {.status = Status::kOk, .value = text};
   } else if (const std::optional<uint64_t> mib = items::number_in(topic, items::kLimitTopic)) {
-    result = set_limit(shared_, *mib);
+    return loop().spawn(set_limit(std::move(request), *mib));
   } else {
     return forward(std::move(request));
   }
-  needs_maintenance_ = true;  // The limit may have been lowered.
   respond(std::move(request), result);
 }
 

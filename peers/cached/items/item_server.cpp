@@ -1,6 +1,7 @@
 #include "peers/cached/items/item_server.hpp"
 
 #include "peers/cached/counters.hpp"
+#include "peers/cached/items/memory_manager.hpp"
 
 namespace cached {
 
@@ -26,6 +27,13 @@ void ItemServer::on_start() {
   executor_ = std::make_unique<Executor>(shared_, loop());
   state_transfer_.emplace(shared_, loop());
   publish_counters();
+}
+
+std::mutex* ItemServer::round_mutex() { return &shared_.memory.mutex_of(writer_); }
+
+void ItemServer::on_bypassed() {
+  const std::lock_guard lock(*round_mutex());  // The loop does not hold it for this call.
+  drop_items();
 }
 
 void ItemServer::on_requests(std::span<Request> requests) {

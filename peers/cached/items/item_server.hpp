@@ -17,10 +17,11 @@ class ItemServer : public xseg::Peer {
       : shared_(items), cache_(items.cache), writer_(writer) {}
 
   void on_start() override;
+  std::mutex* round_mutex() override;
   void on_requests(std::span<xseg::Request> requests) override;
   bool on_turn() override;
   void on_tick() override;
-  void on_bypassed() override { drop_items(); }
+  void on_bypassed() override;
 
  protected:
   // Serves up to LookupGroup::kMaxSize requests, each of which is on one item.
@@ -38,6 +39,7 @@ class ItemServer : public xseg::Peer {
 
  private:
   void publish_counters();
+  xseg::Xjob<> set_limit(xseg::Request request, uint64_t mib);
 
   SharedItems shared_;
   xtypes::Xcache& cache_;

@@ -1,31 +1,32 @@
 #include "peers/cached/items/items_file.hpp"
 
-#include <sys/mman.h>
-
-#include <cstring>
+#include <algorithm>
 #include <filesystem>
 
 #include <fmt/format.h>
 
+#include "peers/common/items/open_state.hpp"
 #include "xseg/log.hpp"
 #include "xseg/os/error.hpp"
 #include "xseg/os/file_lock.hpp"
-#include "xtypes/xcache/checksums.hpp"
-#include "xtypes/xcache/repair.hpp"
+#include "xseg/os/machine.hpp"
+#include "xseg/os/retry.hpp"
 
 namespace cached {
 namespace {
 
-using items::kClosedMark;
 using xseg::Level;
 using xtypes::CacheHeader;
+using xtypes::Geometry;
 using xtypes::Tables;
 using Kind = items::CacheFileContents::Kind;
 
 // A run that is going to take over holds a lock on this byte until it has acquired the file.
 constexpr off_t kSuccessorByte = 1;
-// The value of OpenState::is_closed. A file that was closed without checksums has 1 there.
-constexpr uint64_t kClosedWithChecksums = 0x5345'4d55'534b'4843;
+// A new cache has this much reserved before it serves.
+constexpr size_t kFirstReservedBytes = size_t{64} << 20;
+// A growth leaves this much of the file system free, for the segment's other files.
+constexpr size_t kMarginBytes = size_t{4} << 20;
 
 // The file's real path, for messages. The file of -e also has a name in the segment, but the user
 // knows it by this path.
@@ -34,48 +35,28 @@ std::string path_of(const xseg::StateFile& file) {
       std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", file.fd())).string());
 }
 
-void write_out(int fd, std::span<std::byte> memory) {
-  if (items::is_in_memory(fd)) return;
-  xseg::checked(::msync(memory.data(), memory.size(), MS_SYNC),
-                "write the file of items to its disk");
+// A stopped frontend may still be sending a value, and its pin would mean other bytes in another
+// geometry.
+void await_no_pins(Geometry geometry, const std::function<bool(xtypes::SlabId)>& is_pinned) {
+  const auto has_no_pins = [&] {
+    for (uint32_t number = 1; number < geometry.slabs; ++number) {
+      if (is_pinned(xtypes::SlabId{number})) return false;
+    }
+    return true;
+  };
+  if (!is_pinned || xseg::retry_for(std::chrono::seconds(2), has_no_pins)) return;
+  throw xseg::Error(
+      "a frontend is still sending a value from the file of items. If it is stopped, continue it "
+      "or kill it.");
 }
 
 }  // namespace
 
-bool repair_if_closed(std::span<std::byte> memory, xtypes::Hasher hasher) {
-  const Tables tables(memory);
-  const CacheHeader::OpenState& open_state = tables.header().open_state;
-  if (items::claims_checksums(open_state)) return xtypes::repair_by_checksums(tables, hasher);
-  return open_state.is_closed != 0 && xtypes::repair_by_structure(tables, hasher);
-}
-
-// The stores here and in `mark_closed` are ordered so that, wherever the process is killed, the
-// header's checksum is valid whenever the OpenState says that there is one.
-void mark_in_use(int fd, std::span<std::byte> memory) {
-  CacheHeader::OpenState& open_state = CacheHeader::of(memory).open_state;
-  open_state.boot = items::this_boot();
-  xtypes::commit(open_state.is_closed, 0);
-  xtypes::commit(open_state.checksum, 0);
-  write_out(fd, memory.first(sizeof(CacheHeader)));
-  xtypes::clear_checksums(Tables(memory));
-}
-
-void mark_closed(int fd, std::span<std::byte> memory) {
-  const Tables tables(memory);
-  xtypes::write_checksums(tables, items::kChecksumHasher);
-  if (const xtypes::SlabId free = tables.first_free_slab(); free != xtypes::SlabId::kNone)
-    std::memcpy(tables.start_of(static_cast<uint32_t>(free)), &kClosedMark, sizeof kClosedMark);
-  write_out(fd, memory);
-  CacheHeader::OpenState& open_state = tables.header().open_state;
-  xtypes::commit(open_state.checksum, xtypes::checksum_of(tables.header(), items::kChecksumHasher));
-  xtypes::commit(open_state.is_closed, kClosedWithChecksums);
-  open_state.boot = kClosedMark;
-  write_out(fd, memory.first(sizeof(CacheHeader)));
-}
-
 ItemsFile::ItemsFile(xseg::Fd fd, Options options)
-    : options_(std::move(options)), file_(std::move(fd), options_.bytes) {
-  examine();
+    : options_(std::move(options)), file_(std::move(fd), sizeof(CacheHeader)) {
+  const items::CacheFileContents contents = examine();
+  if (contents.kind == Kind::kCache && options_.bytes > contents.asked_bytes)
+    check_room(options_.bytes);
   std::ignore = xseg::try_lock_byte(file_.fd(), kSuccessorByte);
 }
 
@@ -89,7 +70,48 @@ items::CacheFileContents ItemsFile::examine() const {
   }
   if (contents.kind == Kind::kUnsuitable || contents.kind == Kind::kForeign)
     throw xseg::Error(contents.reason + ". To overwrite it, add --start-empty.");
+  if (contents.kind == Kind::kCache && !items::suits_in_place(contents, options_.bytes)) {
+    throw xseg::Error(
+        "this port has items that were stored with -m {0}, which is too far from -m {1}. Give -m "
+        "{0}, add --start-empty, or choose another --port.",
+        contents.asked_bytes >> 20, options_.bytes >> 20);
+  }
   return contents;
+}
+
+void ItemsFile::check_room(size_t bytes) const {
+  if (const size_t memory = xseg::Machine::probe().memory_bytes; bytes >= memory) {
+    throw xseg::Error("{} MiB of items do not fit in the {} MiB of this machine or container",
+                      bytes >> 20, memory >> 20);
+  }
+  if (const size_t room = xseg::room_for_file(file_.fd()); bytes + kMarginBytes > room) {
+    throw xseg::Error("{} MiB of items do not fit in {}, whose file system has room for {} MiB",
+                      bytes >> 20, path_of(file_), (room - std::min(room, kMarginBytes)) >> 20);
+  }
+}
+
+void ItemsFile::map(Geometry geometry) {
+  pages_.emplace(file_.fd(), geometry.bytes(), geometry.max_bytes(),
+                 options_.placement.nodes_for(options_.cache.writers));
+}
+
+// The file never gets shorter, since a reader that is behind may still touch its end.
+void ItemsFile::prepare_to_format() {
+  const Geometry geometry = Geometry::of(options_.bytes);
+  map(geometry);
+  pages_->extend_to(options_.bytes);
+  if (!pages_->reserve(0, std::min(options_.bytes, kFirstReservedBytes)) &&
+      !pages_->reserve(0, sizeof(CacheHeader) + Tables::size_of(geometry))) {
+    throw xseg::Error("there is no room for {}. Free some space.", path_of(file_));
+  }
+  CacheHeader& header = CacheHeader::of(pages_->memory());
+  if (const Geometry old = header.geometry();
+      header.has_valid_layout() && old != geometry && old.bytes() <= pages_->file_size()) {
+    await_no_pins(old, options_.cache.is_pinned);
+    const xseg::Mapping whole(file_.fd(), old.bytes());
+    xtypes::commit(header.cas_floor, Tables(whole.bytes().data(), old).highest_cas());
+  }
+  header.discard();
 }
 
 xtypes::Xcache& ItemsFile::acquire() {
@@ -98,16 +120,23 @@ xtypes::Xcache& ItemsFile::acquire() {
   const items::CacheFileContents contents = examine();
   if (!contents.reason.empty()) xseg::log(Level::kWarning, "starting cold: " + contents.reason);
   const bool keeps = contents.kind == Kind::kCache;
-  CacheHeader& header = CacheHeader::of(file_.memory());
+  keeps ? map(contents.geometry) : prepare_to_format();
+  const std::span memory =
+      pages_->memory().first(keeps ? contents.geometry.bytes() : options_.bytes);
+  CacheHeader& header = CacheHeader::of(memory);
   if (keeps && header.open_state.is_closed != 0 && !items::claims_checksums(header.open_state)) {
     xseg::log(Level::kWarning, fmt::format("{} has no checksums yet, so only its structure can be "
                                            "checked, and not its values",
                                            path_of(file_)));
   }
-  const bool is_damaged = keeps && repair_if_closed(file_.memory(), options_.cache.hasher);
-  if (!keeps) header.discard();
-  mark_in_use(file_.fd(), file_.memory());
-  cache_ = std::make_unique<xtypes::Xcache>(file_.memory(), options_.cache);
+  const bool is_damaged =
+      keeps && items::repair_if_closed(file_.fd(), memory, options_.cache.hasher);
+  items::mark_in_use(file_.fd(), memory);
+  if (const size_t size = pages_->file_size(); size > memory.size())
+    pages_->release(memory.size(), size - memory.size());
+  options_.cache.pages = {std::bind_front(&FilePages::reserve, &*pages_),
+                          std::bind_front(&FilePages::release, &*pages_)};
+  cache_ = std::make_unique<xtypes::Xcache>(memory, options_.cache);
   if (is_damaged) {
     xseg::log(Level::kWarning,
               fmt::format("{} is damaged. Dropped any items in the damaged parts, and kept {}.",
@@ -117,22 +146,42 @@ xtypes::Xcache& ItemsFile::acquire() {
               (keeps ? "kept the items in " : "made an empty cache in ") + options_.name);
   }
 
-  prefaulter_ = std::jthread([this](const std::stop_token& stop) { prefault(stop); });
-  // At a first start no client is waiting yet, so all page faults are taken before serving.
-  if (!keeps && !options_.starts_empty) prefaulter_.join();
+  const bool is_resized = header.asked_bytes() != options_.bytes;
+  const size_t limit = is_resized ? options_.bytes : cache_->limit();
+  grow(limit, [](const std::function<void()>& change) { change(); });
+  // The limit may be too low for this run's -I and -t.
+  cache_->set_limit(std::max(limit, cache_->lowest_limit(options_.cache.largest_value)));
+  header.set_asked_bytes(options_.bytes);
   return *cache_;
 }
 
-void ItemsFile::prefault(const std::stop_token& stop) const {
-  // Prefaulting a file on a disk would dirty every page.
-  if (!items::is_in_memory(file_.fd())) return;
-  xseg::prefault_on_nodes(file_.memory(), options_.placement.nodes_for(options_.cache.writers),
-                          stop);
+void ItemsFile::set_limit(size_t bytes, const RunAlone& run_alone) {
+  if (const size_t lowest = cache_->lowest_limit(options_.cache.largest_value); bytes < lowest)
+    throw xseg::Error("this cache needs at least {} MiB", ((lowest - 1) >> 20) + 1);
+  if (bytes > cache_->limit()) check_room(bytes);
+  grow(bytes, run_alone);
+  cache_->set_limit(bytes);
+}
+
+// Until the cache has grown, the end of the file is unused, so a kill or a failure does no harm.
+void ItemsFile::grow(size_t bytes, const RunAlone& run_alone) {
+  if (bytes <= cache_->memory_bytes()) return;
+  const std::optional<Geometry> larger = Tables::grown(cache_->geometry(), bytes);
+  if (!larger || larger->bytes() > pages_->memory().size()) {
+    throw xseg::Error("this cache can address only {} MiB. Restart it with a larger -m",
+                      pages_->memory().size() >> 20);
+  }
+  pages_->extend_to(larger->bytes());
+  if (!pages_->reserve(Tables::offset_of(*larger), Tables::size_of(*larger)))
+    throw xseg::Error("there is no room for {} to grow", path_of(file_));
+  run_alone([&] {
+    cache_->grow(*larger);
+    cache_->set_limit(bytes);
+  });
 }
 
 void ItemsFile::close() {
   file_.release();
-  prefaulter_ = {};
   if (!options_.is_persistent && items::is_in_memory(file_.fd())) return;
   try {
     close_cleanly();
@@ -146,15 +195,18 @@ void ItemsFile::close() {
 // the file stays open for that run to close.
 void ItemsFile::close_cleanly() const {
   if (xseg::is_locked(file_.fd(), kSuccessorByte) || file_.is_held_by_another()) return;
-  write_out(file_.fd(), file_.memory());
+  const std::span memory = pages_->memory().first(cache_->memory_bytes());
+  items::write_out(file_.fd(), memory);
   if (!file_.try_to_acquire()) return;
+  // Another run may have come and gone meanwhile.
+  if (CacheHeader::of(memory).geometry() != cache_->geometry()) return file_.release();
   // Closing writes to a free slab, from which a stopped frontend may still be sending a value.
   const auto& is_pinned = options_.cache.is_pinned;
-  if (is_pinned && is_pinned(Tables(file_.memory()).first_free_slab())) {
+  if (is_pinned && is_pinned(Tables(memory).first_free_slab())) {
     file_.release();
     throw xseg::Error("a frontend is still sending a value from the file of items");
   }
-  mark_closed(file_.fd(), file_.memory());
+  items::mark_closed(file_.fd(), memory);
   file_.release();
 }
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "peers/cached/items/items_file.hpp"
+#include "peers/cached/items/memory_manager.hpp"
 #include "peers/cached/items/shared_items.hpp"
 #include "peers/common/items/settings.hpp"
 #include "xseg/command_line.hpp"
@@ -34,7 +35,6 @@ class ItemCacheSetup {
   // nothing by that. The flag then applies only to the store.
   void open(xseg::Segment& segment, const xseg::PortSettings& port, bool holds_copies) {
     const std::string name = items::file_of(port.name);
-    if (segment.directory().has_file(name)) check_size(segment.open_file(name));
     // Starting from the clock keeps CAS values from repeating even when the file is new.
     const xtypes::Xcache::Options cache{
         .hasher = {xseg::hash_key, segment.control().hash_seed},
@@ -43,44 +43,45 @@ class ItemCacheSetup {
         .evicts = holds_copies || evicts_,
         .largest_value = largest_value_,
         .is_pinned = [this](xtypes::SlabId slab) { return view_ && view_->is_pinned(slab); },
-        .before_reclaim =
-            [this] {
-              if (cache_ != nullptr) shared().take_read_marks();
-            }};
+        .before_reclaim = [this] { take_read_marks(); }};
     allows_pins_ = cache.evicts;
     open_view(segment, port.name);
-    file_.emplace(segment.provide_file(name, bytes_),
+    file_.emplace(segment.provide_growing_file(name, bytes_),
                   ItemsFile::Options{segment.directory().path(name), bytes_, starts_empty_, cache,
                                      port.placement, is_persistent_});
   }
 
   void acquire() {
     cache_ = &file_->acquire();
-    // The stored limit may be too low for this run's -I and -t.
-    cache_->set_limit(std::max(cache_->limit(), cache_->lowest_limit(largest_value_)));
+    memory_.emplace(*file_, *cache_, direct_view());
   }
 
   // Lets others read the items directly. `has_all_items` is false in front of another port.
   void publish(const xseg::Binding& binding, bool has_all_items) {
     if (!has_direct_reads()) return;
-    view_->publish(
-        binding, {bytes_, largest_value_, near_cache_ttl_, shows_cas_, has_all_items, allows_pins_},
-        [this](std::span<const xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
+    view_->publish(binding,
+                   {cache_->geometry(), largest_value_, near_cache_ttl_, shows_cas_, has_all_items,
+                    allows_pins_},
+                   [this](std::span<const xtypes::ReadMark> marks) { cache_->mark_reads(marks); });
   }
 
   void close() {
-    if (cache_ != nullptr) shared().take_read_marks();
+    memory_.reset();
+    take_read_marks();
     file_->close();
   }
 
   // Valid after `acquire`.
   SharedItems shared() {
-    return {*cache_, largest_value_,  shows_cas_,
-            evicts_, near_cache_ttl_, has_direct_reads() ? &*view_ : nullptr};
+    return {*cache_, *memory_, largest_value_, shows_cas_, evicts_, near_cache_ttl_, direct_view()};
   }
 
  private:
   bool has_direct_reads() const { return view_ && !config_.has("no-direct-reads"); }
+  xseg::ItemView* direct_view() { return has_direct_reads() ? &*view_ : nullptr; }
+  void take_read_marks() {
+    if (cache_ != nullptr && has_direct_reads()) view_->take_all_marks();
+  }
 
   // A run with no direct reads still has to respect the pins from the time of an earlier run.
   void open_view(const xseg::Segment& segment, const std::string& port) {
@@ -89,15 +90,6 @@ class ItemCacheSetup {
     } catch (const xseg::Error& error) {
       xseg::log(xseg::Level::kWarning, std::string("there are no direct reads: ") + error.what());
     }
-  }
-
-  void check_size(const xseg::Fd& file) const {
-    const auto size = static_cast<size_t>(::lseek(file.get(), 0, SEEK_END));
-    if (size == 0 || size == bytes_) return;
-    throw xseg::Error(fmt::format(
-        "this port has items that were stored with -m {0}, not -m {1}. Give -m {0}, or choose "
-        "another --port.",
-        size >> 20, bytes_ >> 20));
   }
 
   const xseg::Config& config_;
@@ -113,6 +105,7 @@ class ItemCacheSetup {
   std::optional<xseg::ItemView> view_;
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
+  std::optional<MemoryManager> memory_;
 };
 
 }  // namespace cached

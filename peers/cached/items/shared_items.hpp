@@ -6,6 +6,8 @@
 
 namespace cached {
 
+class MemoryManager;
+
 // The item cache that all threads of cached share, and the settings that they apply to it.
 struct SharedItems {
   // An item's CAS as clients see it: zero with -C.
@@ -29,6 +31,7 @@ struct SharedItems {
   }
 
   xtypes::Xcache& cache;
+  MemoryManager& memory;
   size_t largest_value;
   bool shows_cas;
   bool evicts;

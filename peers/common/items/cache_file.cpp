@@ -40,9 +40,8 @@ bool starts_blank(int fd, const std::string& what) {
   return start.front() == 0 && std::memcmp(start.data(), &start[1], start.size() - 1) == 0;
 }
 
-bool has_closed_mark_in_a_slab(int fd, size_t bytes, const std::string& what) {
-  const size_t step = Geometry::of(bytes).slab_bytes();
-  for (size_t at = step; at < bytes; at += step) {
+bool has_closed_mark_in_a_slab(int fd, size_t size, size_t step, const std::string& what) {
+  for (size_t at = step; at < size; at += step) {
     BootId start{};
     read_at(fd, start.data(), start.size(), at, what);
     if (start == kClosedMark) return true;
@@ -56,7 +55,7 @@ bool is_closed_mark_erased(int fd, const CacheHeader& header, const std::string&
   const CacheHeader::OpenState& open_state = header.open_state;
   if (open_state.is_closed != 0 || claims_checksums(open_state)) return false;
   if (open_state.boot != BootId{} && open_state.boot == this_boot()) return false;
-  const size_t shard = xtypes::Tables::offset_of_shard(header.geometry, 0);
+  const size_t shard = xtypes::Tables::offset_of_shard(header.geometry(), 0);
   uint64_t checksum = 0;
   read_at(fd, &checksum, sizeof checksum, shard + offsetof(xtypes::ShardState, checksums), what);
   return checksum != 0;
@@ -64,10 +63,7 @@ bool is_closed_mark_erased(int fd, const CacheHeader& header, const std::string&
 
 // The cache's size according to the header, or zero if the header's geometry is invalid.
 size_t size_in(const CacheHeader& header) {
-  const size_t made = size_t{header.geometry.slabs} << (header.geometry.slab_shift % 32);
-  const bool is_valid = made >= Geometry::kMinBytes && made <= Geometry::kMaxBytes &&
-                        header.geometry == Geometry::of(made);
-  return is_valid ? made : 0;
+  return header.geometry().is_valid() ? header.geometry().bytes() : 0;
 }
 
 }  // namespace
@@ -99,7 +95,7 @@ CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& wh
   const size_t made = size_in(header);
   if (header.magic != CacheHeader::kFinished) {
     if (is_marked || (made != 0 && made == size) ||
-        (size != 0 && has_closed_mark_in_a_slab(fd, bytes, what))) {
+        has_closed_mark_in_a_slab(fd, size, Geometry::of(bytes).slab_bytes(), what)) {
       return {Kind::kDamaged, damaged};
     }
     if (is_blank) return {Kind::kNothing};
@@ -112,28 +108,38 @@ CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& wh
                                            what, header.version, CacheHeader::kVersion)};
   }
   const bool has_checksums = claims_checksums(header.open_state);
-  if (made == 0 || is_closed_mark_erased(fd, header, what) ||
+  if (!header.has_valid_layout() || is_closed_mark_erased(fd, header, what) ||
       (has_checksums &&
        header.open_state.checksum != xtypes::checksum_of(header, kChecksumHasher))) {
     return {Kind::kDamaged, damaged};
   }
 
-  if (size != made) {
-    return {has_checksums && made == bytes ? Kind::kWrongSize : Kind::kDamaged,
+  // A growth that was cut short, or an empty start after one, leaves whole MiB that are not in use.
+  const bool has_unused_end =
+      header.version == CacheHeader::kVersion && size > made && size % Geometry::kMinBytes == 0;
+  if (size != made && !has_unused_end) {
+    return {has_checksums ? Kind::kWrongSize : Kind::kDamaged,
             size < made ? cut_short
                         : fmt::format("{} has {} bytes, and was made with {}", what, size, made),
-            header.hash_seed};
-  }
-  if (made != bytes) {
-    return {Kind::kUnsuitable,
-            fmt::format("{} was made with -m {}, not -m {}", what, made >> 20, bytes >> 20)};
+            header.hash_seed, header.geometry(), header.asked_bytes()};
   }
   if (may_have_lost_power(fd, header.open_state)) {
     return {
         Kind::kUnsuitable,
         what + " was not closed cleanly before the machine restarted, so parts of it may be stale"};
   }
-  return {Kind::kCache, {}, header.hash_seed};
+  return {Kind::kCache, {}, header.hash_seed, header.geometry(), header.asked_bytes()};
+}
+
+bool suits_in_place(const CacheFileContents& contents, size_t bytes) {
+  if (bytes == contents.asked_bytes) return true;
+  const Geometry& kept = contents.geometry;
+  if (bytes > kept.bytes() && !xtypes::Tables::grown(kept, bytes)) return false;
+  // Too many slabs to a shard make it slow, and too few waste a large share of the memory.
+  const auto slab_for_each_shard = [](Geometry of) { return of.shards * of.slab_bytes(); };
+  const size_t has = slab_for_each_shard(kept);
+  const size_t best = slab_for_each_shard(Geometry::of(bytes));
+  return best <= 16 * has && has <= 4 * best && xtypes::Tables::size_of(kept) <= bytes / 16;
 }
 
 bool is_in_memory(int fd) {

@@ -1,7 +1,7 @@
 #pragma once
 
 // Identifies the file that keeps cached's items between runs. Both `skerry` and cached examine it,
-// and only cached changes it: see peers/cached/items/items_file.hpp.
+// and only the holder of the lock on its first byte changes it: see open_state.hpp.
 //
 // A killed process leaves all its stores in the file's pages, and the cache recovers from that. A
 // power cut leaves a disk with pages of different ages, and nothing recovers from that. So the
@@ -42,18 +42,25 @@ struct CacheFileContents {
     kCache,       // A cache that can be opened.
     kWrongSize,   // A cache that can be opened once the file has its old size again.
     kDamaged,     // A cache of which nothing can be kept.
-    kUnsuitable,  // A cache of another size or version, or one that was open at a power cut.
+    kUnsuitable,  // A cache of another version, or one that was open at a power cut.
     kForeign,     // Nothing shows that Skerry wrote it.
   };
 
   Kind kind;
   std::string reason{};  // A clause without a full stop. Empty for kNothing and kCache.
+  // The rest is for kCache and kWrongSize.
   uint64_t hash_seed = 0;
+  xtypes::Geometry geometry{};
+  size_t asked_bytes = 0;  // The -m of the last start.
 };
 
 // Examines the header of a file that is to hold a cache of `bytes`. Messages call the file `what`.
 // This only reads, so the file may be in use. Throws xseg::Error if the file cannot be read.
 CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& what);
+
+// Whether a cache can serve a start with `bytes` as it is, by growing or by lowering its limit. If
+// not, its shards and slabs are too far from those of that size, and the items have to be copied.
+bool suits_in_place(const CacheFileContents& contents, size_t bytes);
 
 // Whether the file has no disk behind it.
 bool is_in_memory(int fd);

@@ -27,8 +27,9 @@ inline xseg::Setting memory_limit_setting() {
   return {
       "-m --memory-limit",
       xseg::types::mebibytes(Geometry::kMinBytes >> 20, Geometry::kMaxBytes >> 20), "64",
-      "MiB for the items and their index, or a size such as 2g. All of it is reserved at start. "
-      "It must be at least twice -I. The buffers for clients are sized from it."};
+      "MiB for the items and their index, or a size such as 2g. All of it is reserved, beyond 64 "
+      "MiB in the background. It must be at least twice -I. The buffers for clients are sized from "
+      "it."};
 }
 
 // Declares -I. A peer that works out its own default describes it in `default_text`.

@@ -6,15 +6,12 @@
 
 #include <gmock/gmock.h>
 
-#include "peers/cached/items/items_file.hpp"
+#include "peers/common/items/open_state.hpp"
 #include "tests/xtypes/test_cache.hpp"
 
 namespace items {
 namespace {
 
-using cached::mark_closed;
-using cached::mark_in_use;
-using cached::repair_if_closed;
 using testing::HasSubstr;
 using xtypes::CacheHeader;
 
@@ -65,19 +62,29 @@ TEST_F(CacheFile, IsNotAFileOfAnotherKindThatBeginsWithZeroes) {
   expect(Kind::kForeign);
 }
 
-TEST_F(CacheFile, MustBeOfTheSameSizeAndVersion) {
+TEST_F(CacheFile, MustBeWholeAndOfAKnownVersion) {
   fill();
-  expect(Kind::kUnsuitable, "the file was made with -m 2, not -m 4", 2 * kBytes);
+  resize(2 * kBytes);  // As a kill during a growth leaves it.
+  expect(Kind::kCache);
   resize(kBytes + 1);
   expect(Kind::kDamaged, "has 2097153 bytes");
   resize(kBytes / 2);
   expect(Kind::kDamaged, "is cut short", kBytes / 2);
-  header.geometry.shards = 3;
+  header.extent.shards = 3;
   expect(Kind::kDamaged, "damaged header");
   ++header.version;
-  expect(Kind::kUnsuitable, "has layout version 3, and this program reads 2");
+  expect(Kind::kUnsuitable, "has layout version 4, and this program reads 3");
   resize(5);
   expect(Kind::kDamaged, "is cut short, at 5 bytes");
+}
+
+TEST_F(CacheFile, SuitsAnotherSizeInPlaceOnlyIfItsShardsAndSlabsDo) {
+  const auto suits = [](size_t made_mib, size_t mib) {
+    return suits_in_place(
+        {Kind::kCache, "", 0, xtypes::Geometry::of(made_mib << 20), made_mib << 20}, mib << 20);
+  };
+  EXPECT_TRUE(suits(64, 1024) && suits(64, 16) && suits(8192, 16'384));
+  EXPECT_FALSE(suits(64, 2048) || suits(64, 8) || suits(8192, 16'385));
 }
 
 TEST_F(CacheFile, OutlivesABootOnlyIfItWasClosed) {
@@ -101,7 +108,7 @@ TEST_F(CacheFile, IsFoundDamagedWhateverHappensToItsHeader) {
     const Kind kind = contents().kind;
     const bool is_found =
         kind == Kind::kDamaged ||
-        (kind == Kind::kCache && repair_if_closed(mapping.bytes(), {xseg::hash_key, 42}));
+        (kind == Kind::kCache && repair_if_closed(fd, mapping.bytes(), {xseg::hash_key, 42}));
     std::copy_n(closed.begin(), 64 << 10, mapping.bytes().begin());
     return is_found;
   };

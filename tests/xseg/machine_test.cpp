@@ -1,4 +1,4 @@
-#include "tools/skerry/machine.hpp"
+#include "xseg/os/machine.hpp"
 
 #include <unistd.h>
 
@@ -7,7 +7,7 @@
 
 #include <gtest/gtest.h>
 
-namespace skerry {
+namespace xseg {
 namespace {
 
 namespace fs = std::filesystem;
@@ -53,4 +53,4 @@ TEST(CgroupLimits, FindsNoneWhereNoneIsSet) {
 }
 
 }  // namespace
-}  // namespace skerry
+}  // namespace xseg

@@ -1,4 +1,4 @@
-#include "tools/skerry/machine.hpp"
+#include "xseg/os/machine.hpp"
 
 #include <unistd.h>
 
@@ -7,7 +7,7 @@
 
 #include "xseg/os/placement.hpp"
 
-namespace skerry {
+namespace xseg {
 namespace {
 
 namespace fs = std::filesystem;
@@ -56,4 +56,4 @@ Machine Machine::probe() {
   return machine;
 }
 
-}  // namespace skerry
+}  // namespace xseg

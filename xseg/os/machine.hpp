@@ -2,7 +2,7 @@
 
 #include <filesystem>
 
-namespace skerry {
+namespace xseg {
 
 // The CPUs and the memory that the machine, or the container, allows this process.
 struct Machine {
@@ -15,4 +15,4 @@ struct Machine {
   size_t memory_bytes;
 };
 
-}  // namespace skerry
+}  // namespace xseg
