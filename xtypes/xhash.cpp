@@ -175,6 +175,14 @@ void BasicXhash<Ref>::reset(std::span<const uint32_t> numbers) {
 }
 
 template <typename Ref>
+void BasicXhash<Ref>::copy_state_of(const BasicXhash& smaller) {
+  *state_ = *smaller.state_;
+  std::copy_n(smaller.pages_, pages(), pages_);
+  for (uint32_t group = 0; group <= group_mask_; ++group)
+    directory_[group] = smaller.directory_[group & smaller.group_mask_];
+}
+
+template <typename Ref>
 bool BasicXhash<Ref>::lacks_spare_page() const {
   return pages() < max_pages_ && !can_receive(*emptiest_page(nullptr));
 }

@@ -252,6 +252,19 @@ def test_the_tier_outlives_kills_upgrades_and_warm_restarts(tiered, programs, tm
     assert found(server, keys) == keys[1:] and stats_of(server)["curr_items"] == len(keys) - 1
 
 
+@pytest.mark.threaded
+def test_memory_grows_and_gives_its_items_to_flash_as_it_shrinks(tiered):
+    server = tiered(size="128m")
+    keys = fill(server, keys_of(1000))
+    with server.connect() as client:
+        assert client.ask(b"cache_memlimit 64\r\n") == b"OK"
+        keys += fill(server, keys_of(1500, b"later"))
+        assert client.stats()["bytes"] > 30 << 20
+        assert client.ask(b"cache_memlimit 16\r\n") == b"OK"
+        wait_until(lambda: client.stats()["bytes"] < 16 << 20)
+    assert found(server, keys) == keys
+
+
 def test_a_start_that_cannot_keep_the_tier_says_so_and_serves_no_old_value(tiered, start, name):
     server = tiered("--warm")
     keys = fill(server, keys_of(1000))

@@ -10,7 +10,7 @@ void Xcache::attach(LowerTier* tier) {
 }
 
 size_t Xcache::lendable_slabs() const {
-  const size_t kept = least_for_items(largest_footprint_);
+  const size_t kept = lowest_limit(largest_value_) + pool_.lacking_pages() * slab_bytes();
   return (std::max(limit(), kept) - kept) / geometry_.slab_bytes() * 3 / 4;
 }
 

@@ -7,6 +7,7 @@
 namespace cached {
 
 class FlashTier;
+class MemoryManager;
 
 // The item cache that all threads of cached share, and the settings that they apply to it.
 struct SharedItems {
@@ -31,6 +32,7 @@ struct SharedItems {
   }
 
   xtypes::Xcache& cache;
+  MemoryManager& memory;
   size_t largest_value;
   bool shows_cas;
   bool evicts;
