@@ -24,6 +24,8 @@ class DiskQuota {
   int64_t bound() const { return bound_; }
   uint64_t used() const { return static_cast<uint64_t>(std::max<int64_t>(used_, 0)); }
 
+  // Returns whether `bytes` would fit if `freed` bytes were released first.
+  bool could_fit(int64_t bytes, int64_t freed) const { return used_ - freed + bytes <= bound_; }
   // Adds `bytes` to the usage if they fit, and returns whether they did.
   [[nodiscard]] bool try_to_reserve(int64_t bytes) {
     if (!is_bounded()) return true;

@@ -10,13 +10,10 @@ using xseg::Op;
 using xseg::Request;
 
 constexpr xseg::Seconds kFaultShownFor = 5;
-constexpr std::string_view kNoScan =
-    "SERVER_ERROR a store with no cached cannot list its keys. Start without --no-cache.";
 
 }  // namespace
 
 void Filed::on_start() {
-  item_turns_.emplace(loop().scheduler());
   io_.emplace(loop(), store_.pool, store_.settings.tries_uring, store_.root.fd());
   objects_.emplace(store_, loop().scheduler(), *io_);
   if (thread_ != 0) return;
@@ -28,15 +25,15 @@ void Filed::on_request(Request request) {
   if (request.op() == Op::kPing) return respond(std::move(request), Status::kOk);
   if (request.op() == Op::kControl && request.key() == items::kStatsTopic)
     return answer_stats(std::move(request));
-  if (request.op() == Op::kScan)
-    return respond(std::move(request), {Status::kServerError, kNoScan});
   if (is_on_objects(request.op())) return loop().spawn(serve_objects(std::move(request)));
-  if (request.traits().family() != xseg::Family::kItems) return forward(std::move(request));
-  loop().spawn(serve_items(std::move(request)));
+  if (request.traits().family() != xseg::Family::kItems && request.op() != Op::kScan)
+    return forward(std::move(request));
+  queued_.push_back({std::move(request)});
 }
 
 bool Filed::on_turn() {
   io_->resume_finished();
+  if (!is_serving_items_ && (!queued_.empty() || is_sweep_due_)) loop().spawn(serve_items());
   loop().scheduler().run();
   return io_->submit();
 }
@@ -44,10 +41,23 @@ bool Filed::on_turn() {
 void Filed::on_tick() {
   if (loop().now() >= failed_at_ + kFaultShownFor) loop().endpoint().set_fault(Status::kOk);
   if (thread_ != 0) return;
+  publish_counters();
+  is_sweep_due_ = !is_ending_;
+  loop().wake();
+}
+
+void Filed::publish_counters() {
+  const ItemLog::Stats stats = store_.items.stats();
   const xseg::Counters counters = loop().counters();
   counters.set(Counter("used_bytes"), store_.quota.used());
-  counters.set(Counter("evicted_items"), store_.items.reaper().evicted());
-  counters.set(Counter("reclaimed_items"), store_.items.reaper().reclaimed());
+  counters.set(Counter("evicted_items"), stats.evicted);
+  counters.set(Counter("reclaimed_items"), stats.reclaimed);
+  counters.set(Counter("items"), stats.items);
+  counters.set(Counter("log_bytes"), stats.disk_bytes);
+  counters.set(Counter("live_bytes"), stats.live_bytes);
+  counters.set(Counter("commits"), stats.commits);
+  counters.set(Counter("copied_bytes"), stats.copied_bytes);
+  counters.set(Counter("damaged_records"), stats.damaged);
 }
 
 Xjob<> Filed::serve_objects(Request request) {
@@ -64,21 +74,50 @@ Xjob<> Filed::serve_objects(Request request) {
   answer(std::move(request), result);
 }
 
-Xjob<> Filed::serve_items(Request request) {
-  xtypes::Xworkq::Turn turn(*item_turns_, raw(request.hash()));
-  co_await turn.comes();
-  xseg::Result result;
-  const auto work = [&] { return (result = store_.items.execute(request)).status; };
-  co_await io_->run(work);
-  loop().counters().add(Counter("item_commands"));
-  answer(std::move(request), result);
+// The requests that arrive while one batch is at the disk make up the next.
+Xjob<> Filed::serve_items() {
+  is_serving_items_ = true;
+  std::vector<ItemStore::Task> batch;
+  bool has_more = false;
+  bool sweeps = false;
+  bool is_idle = false;
+  const auto execute = [&] {
+    store_.items.execute(batch);
+    return Status::kOk;
+  };
+  const auto maintain = [&] {
+    has_more = store_.items.maintain(sweeps, is_idle);
+    return Status::kOk;
+  };
+  do {
+    batch.swap(queued_);
+    is_idle = batch.empty();
+    if (!is_idle) co_await io_->run(execute);
+    loop().counters().add(Counter("item_commands"), batch.size());
+    for (ItemStore::Task& task : batch) answer(std::move(task.request), task.result);
+    batch.clear();
+    sweeps = std::exchange(is_sweep_due_, false) || is_idle;
+    has_more = false;
+    if (sweeps || store_.items.is_cleaning_due()) co_await io_->run(maintain);
+  } while (!queued_.empty() || (has_more && sweeps && !is_ending_));
+  is_serving_items_ = false;
 }
 
-// Answers `stats`, which reaches filed only when no cached stands before it.
+// The reply does not wait for the disk.
 void Filed::answer_stats(Request request) {
+  const ItemLog::Stats log = store_.items.stats();
   items::Stats stats;
-  stats.set("evicted", store_.items.reaper().evicted());
-  stats.set("expired", store_.items.reaper().reclaimed());
+  stats.set("items", log.items);
+  stats.set("stored", log.stored);
+  stats.set("evicted", log.evicted);
+  stats.set("evicted_with_expiry", log.evicted_with_expiry);
+  stats.set("expired", log.reclaimed);
+  stats.set("store_bytes", log.disk_bytes);
+  stats.set("store_live_bytes", log.live_bytes);
+  stats.set("store_limit_bytes", store_.settings.most_bytes);
+  stats.set("store_commits", log.commits);
+  stats.set("store_copied_bytes", log.copied_bytes);
+  stats.set("store_damaged_records", log.damaged);
   stats.set("evicts", store_.settings.evicts ? 1 : 0);
   stats.set("shows_cas", store_.settings.shows_cas ? 1 : 0);
   respond(std::move(request), {.status = Status::kOk, .value = stats.text()});

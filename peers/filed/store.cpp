@@ -9,7 +9,7 @@ namespace filed {
 namespace {
 
 // Records in the superblock that the store is open, and returns `root`. Items that were unsynced
-// when the machine stopped are flushed, since some of their files may be stale.
+// when the machine stopped are dropped, since some of them may be stale.
 StoreFolder& begin_run(StoreFolder& root, Sync sync) {
   Superblock superblock = root.superblock();
   const std::string boot = xseg::boot_id();
@@ -17,6 +17,7 @@ StoreFolder& begin_run(StoreFolder& root, Sync sync) {
       (boot.empty() || superblock.open_in_boot.view() != boot)) {
     xseg::log(xseg::Level::kWarning,
               "the items were not synced when the machine stopped, so they are dropped");
+    ItemStore::erase(root);
     superblock.flushed_up_to = superblock.cas_ceiling;
     superblock.items_may_be_unsynced = false;
   }
@@ -35,12 +36,10 @@ Store::Store(StoreFolder& own_root, const Settings& own_settings, const xseg::Se
       settings(own_settings),
       quota(settings.most_bytes),
       objects(root, quota, settings.is_direct, was_left_open, marker),
-      items(root, quota, settings, segment) {
-  xseg::checked(::fsync(root.fd()), "sync " + xseg::quoted(root.path()));
-}
+      items(root, quota, settings, segment) {}
 
 void Store::close() {
-  items.stop();
+  items.close();
   Superblock superblock = root.superblock();
   Status status = objects.sync_all();
   if (status == Status::kOk && superblock.items_may_be_unsynced)

@@ -67,7 +67,7 @@ StoreFolder::StoreFolder(const std::string& path, const xseg::Directory& segment
   const auto has = [this](const char* name) {
     return ::faccessat(fd(), name, F_OK, AT_SYMLINK_NOFOLLOW) == 0;
   };
-  for (const char* const name : {"objects", "items", "drafts"}) {
+  for (const char* const name : {"objects", "items", "log", "drafts"}) {
     if (!has(name) || has(kSuperblockFile)) continue;
     throw Error(
         fmt::format("{} is not a store, and already has {} in it. Give --backing another folder.",
@@ -159,7 +159,7 @@ void StoreFolder::load() {
   if (size != sizeof found || found.checksum != checksum_of(found)) {
     throw Error(fmt::format(
         "{} is damaged. To keep the objects and drop the items, empty that file and remove the "
-        "folder `items` beside it.",
+        "folder `log` beside it, and `items` if there is one.",
         name));
   }
   superblock_ = found;

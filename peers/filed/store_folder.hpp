@@ -17,14 +17,14 @@ namespace filed {
 // little-endian.
 struct Superblock {
   static constexpr uint64_t kMagic = 0x4552'4f54'5359'4b53;  // "SKYSTORE"
-  static constexpr uint32_t kVersion = 2;
-  static constexpr uint32_t kOldestVersion = 1;  // Its files are all valid in the current version.
+  static constexpr uint32_t kVersion = 3;
+  static constexpr uint32_t kOldestVersion = 1;  // See items/migration.hpp.
 
   uint64_t magic = kMagic;
   uint32_t version = kVersion;
-  xseg::Seconds flush_at = xseg::kNever;  // When a delayed `flush_all` is due.
-  uint64_t flushed_up_to = 0;             // Items up to this ItemHeader::sequence are flushed.
-  uint64_t cas_ceiling = 0;               // No higher sequence number has been issued.
+  xseg::Seconds flush_at = xseg::kNever;  // When a `flush_all` that is not finished is due.
+  uint64_t flushed_up_to = 0;             // Item files up to this number are not migrated.
+  uint64_t cas_ceiling = 0;               // No higher CAS has been issued.
   uint64_t token = 0;                     // See storage::StoreIdentity.
   xseg::FixedText<103> segment{};         // The segment that used the store last.
   xseg::FixedText<38> open_in_boot{};     // A boot id. Empty after a clean stop has synced all.

@@ -1,13 +1,14 @@
 """`skerry --backing`: a memcached whose items are kept in a store."""
 
 import concurrent.futures
+import itertools
 import os
 import signal
 import subprocess
 
 import pytest
 
-from harness import stopped, store_command, wait_until
+from harness import namespace, stopped, store_command, wait_until
 
 KEYS = [b"plain", b"../../escape", b"/", b".", b"\x01\xff%2F", b"k" * 250, b"CASE", b"case"]
 
@@ -19,11 +20,25 @@ def store(tmp_path):
 
 @pytest.fixture
 def backed(start, store, name):
-    return lambda *flags: start("--backing", store, "--name", name, "--object-memory", 1, *flags)
+    def start_one(*flags):
+        small_pool = () if "--no-cache" in flags else ("--object-memory", 1)
+        return start("--backing", store, "--name", name, *small_pool, *flags)
+
+    return start_one
 
 
-def item_files(store):
-    return list(store.glob("items/*/*"))
+def data_files(store):
+    return sorted(store.glob("log/*.data"))
+
+
+def set_all(client, keys, value, **options):
+    """Pipelines the sets, and returns the different replies."""
+    client.send(b"".join(store_command(key, value, **options) for key in keys))
+    return {client.line() for _ in keys}
+
+
+def keys_of(prefix, count):
+    return [b"%s%d" % (prefix, number) for number in range(count)]
 
 
 def counters(server, port):
@@ -55,7 +70,19 @@ def test_items_outlive_eviction(backed):
         for number in range(100):
             assert client.set(b"k%d" % number, b"%09d " % number * 10000) == b"STORED"
         assert all(client.get(b"k%d" % n) == b"%09d " % n * 10000 for n in range(100))
-        assert client.stats()["evictions"] > 0
+        stats = client.stats()
+        assert (stats["curr_items"], stats["evictions"]) == (100, 0)
+        assert stats["bytes"] < 4 << 20 < stats["store_live_bytes"] <= stats["store_bytes"]
+
+
+def test_changes_that_wait_together_share_a_commit(backed):
+    server = backed("--no-cache")
+    with server.connect() as client:
+        with stopped(server.peers()["filed"]):
+            client.send(b"".join(store_command(key, b"v") for key in keys_of(b"k", 10)))
+            wait_until(lambda: counters(server, "frontend")["bytes_read"] > 0)
+        assert {client.line() for _ in range(10)} == {b"STORED"}
+        assert client.stats()["store_commits"] < 10
 
 
 def test_misses_that_come_together_share_one_load(backed):
@@ -74,7 +101,7 @@ def test_misses_that_come_together_share_one_load(backed):
     assert counters(server, "filed")["item_commands"] == 1
 
 
-def test_what_is_deleted_expired_or_flushed_never_returns_and_its_file_goes(backed, store):
+def test_what_is_deleted_expired_or_flushed_never_returns(backed):
     server = backed()
     with server.connect() as client:
         assert client.set(b"flushed", b"v") == b"STORED"
@@ -88,7 +115,18 @@ def test_what_is_deleted_expired_or_flushed_never_returns_and_its_file_goes(back
     with backed().connect() as client:
         client.send(b"get flushed deleted expired too_large kept\r\n")
         assert client.values() == [(b"kept", b"v")]
-        wait_until(lambda: len(item_files(store)) == 1)
+        assert client.stats()["curr_items"] == 1
+
+
+def test_expired_and_flushed_items_give_their_space_back_unasked(backed, store):
+    with backed().connect() as client:
+        assert client.set(b"kept", b"v") == b"STORED"
+        assert set_all(client, keys_of(b"k", 60), bytes(100_000), exptime=1) == {b"STORED"}
+        wait_until(lambda: client.stats()["store_bytes"] < 1_200_000)
+        wait_until(lambda: client.stats()["reclaimed"] == 60)
+        assert client.get(b"kept") == b"v"
+        assert client.ask(b"flush_all\r\n") == b"OK"
+        assert client.stats()["curr_items"] == 0 and not data_files(store)
 
 
 def test_a_delayed_flush_outlives_a_restart(backed):
@@ -111,23 +149,83 @@ def test_backing_size_bounds_the_disk(backed, store, flags, reply):
     assert 1 << 20 < used <= 2 << 20
 
 
-def test_a_damaged_file_is_a_miss_and_never_a_wrong_value(backed, store):
+def test_a_stream_of_expiring_items_evicts_no_other(backed):
+    with backed("--backing-size", "4m", "--no-cache").connect() as client:
+        for turn in range(20):
+            assert set_all(client, keys_of(b"kept%d-" % turn, 10), bytes(10_000)) == {b"STORED"}
+            assert set_all(client, keys_of(b"brief%d-" % turn, 40), bytes(10_000),
+                           exptime=-1) == {b"STORED"}
+        assert all(client.get(key) for turn in range(20) for key in keys_of(b"kept%d-" % turn, 10))
+        stats = client.stats()
+        assert stats["evictions"] == 0 and stats["reclaimed"] > 400
+
+
+def test_a_lower_backing_size_evicts_the_oldest_items(backed):
     server = backed()
     with server.connect() as client:
-        assert client.set(b"k", b"value") == b"STORED"
+        assert set_all(client, keys_of(b"k", 100), bytes(100_000)) == {b"STORED"}
     server.stop()
-    path, = item_files(store)
+    with backed("--backing-size", "4m").connect() as client:
+        stats = client.stats()
+        assert stats["store_bytes"] < 4 << 20 and stats["curr_items"] + stats["evictions"] == 100
+        assert client.get(b"k0") is None and client.get(b"k99")
+
+
+def test_a_full_disk_keeps_old_values_and_still_deletes_and_flushes(start, tmp_path):
+    small_disk = namespace("--mount", "sh", "-c",
+                           f'mount -t tmpfs -o size=6m tmpfs {tmp_path} && exec "$@"', "sh")
+    server = start("--backing", tmp_path / "store", wrapper=small_disk)
+
+    def fill(prefix):
+        return list(itertools.takewhile(lambda key: client.set(key, b"o" * 50_000) == b"STORED",
+                                        keys_of(prefix, 200)))
+
+    with server.connect() as client:
+        keys = fill(b"first")
+        assert 80 < len(keys) < 200
+        assert client.set(keys[0], b"n" * 500_000).startswith(b"SERVER_ERROR")
+        assert client.set(keys[1], bytes(2 << 20)).startswith(b"SERVER_ERROR object too large")
+        assert {client.ask(b"delete %s\r\n" % key) for key in keys[3::2]} == {b"DELETED"}
+        wait_until(lambda: client.set(b"large", bytes(500_000)) == b"STORED")
+        for port in "filed", "cached":
+            pid = server.peers()[port]
+            os.kill(pid, signal.SIGKILL)
+            wait_until(lambda: server.peers()[port] != pid)
+        assert all(client.get(key) == b"o" * 50_000 for key in keys[::2])
+        assert not any(client.get(key) for key in keys[1::2])
+        assert len(fill(b"second")) < 200
+        assert client.ask(b"flush_all\r\n") == b"OK"
+        assert len(fill(b"third")) > 80
+
+
+def test_a_damaged_record_is_a_miss_and_never_a_wrong_or_older_value(backed, store):
+    server = backed()
+    with server.connect() as client:
+        assert client.set(b"k", b"older") == client.set(b"k", b"value") == b"STORED"
+    server.stop()
+    path, = data_files(store)
     path.write_bytes(path.read_bytes().replace(b"value", b"VALUE"))
     with backed().connect() as client:
         assert client.get(b"k") is None
+        assert client.stats()["store_damaged_records"] == 1
+
+
+def test_a_store_with_no_usable_checkpoint_is_refused(backed, store, refusal):
+    server = backed()
+    with server.connect() as client:
+        assert client.set(b"k", b"v") == b"STORED"
+    server.stop()
+    (store / "log/checkpoint").write_bytes(bytes(8192))
+    assert "log/checkpoint is missing, damaged" in refusal("--backing", store)
+    assert len(data_files(store)) == 1
 
 
 def test_a_store_of_another_version_is_refused_and_left_alone(backed, store, refusal):
     backed().stop()
     ledger = bytearray((store / "skerry-store").read_bytes())
-    ledger[8] = 3
+    ledger[8] = 4
     (store / "skerry-store").write_bytes(ledger)
-    assert "has version 3" in refusal("--backing", store)
+    assert "has version 4" in refusal("--backing", store)
     assert (store / "skerry-store").read_bytes() == ledger
 
 
@@ -145,13 +243,25 @@ def test_memccapable_passes(start, store, flags):
     assert b"All tests passed" in output
 
 
-@pytest.mark.parametrize("dump", [b"lru_crawler metadump all", b"lru_crawler mgdump all",
-                                  b"stats cachedump 1 0"])
-def test_a_store_with_no_cached_says_that_it_cannot_list_its_keys(start, store, dump):
-    with start("--backing", store, "--no-cache").connect() as client:
-        assert client.set(b"key", b"value") == b"STORED"
-        assert client.ask(dump + b"\r\n") == (b"SERVER_ERROR a store with no cached cannot list "
-                                              b"its keys. Start without --no-cache.")
+@pytest.mark.parametrize("flags", [(), ("--no-cache",)])
+def test_stats_dumps_and_the_import_cover_items_that_are_not_in_memory(backed, start, programs,
+                                                                       flags):
+    server = backed()
+    with server.connect() as client:
+        assert set_all(client, keys := keys_of(b"k", 700), b"value", flags=7) == {b"STORED"}
+        assert client.ask(b"delete %s\r\n" % keys.pop()) == b"DELETED"
+    server.stop()
+    server, target = backed(*flags), start()
+    with server.connect() as client:
+        assert client.stats()["curr_items"] == len(keys)
+        assert client.ask(b"lru_crawler metadump all\r\n") == b"OK"
+        lines = list(itertools.takewhile(b"END\r\n".__ne__, client.replies))
+        assert sorted(line.split()[0] for line in lines) == sorted(b"key=" + key for key in keys)
+        assert all(b" flags=7 " in line for line in lines)
+    result = programs.run("skerry", "import", "--from", server.address, "--to", target.address)
+    assert result.returncode == 0, result.stderr
+    with target.connect() as client:
+        assert client.stats()["curr_items"] == len(keys) and client.get(keys[-1]) == b"value"
 
 
 @pytest.mark.threaded

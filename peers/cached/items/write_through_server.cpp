@@ -1,12 +1,19 @@
 #include "peers/cached/items/write_through_server.hpp"
 
 #include "peers/cached/counters.hpp"
+#include "peers/common/items/topics.hpp"
 
 namespace cached {
 namespace {
 
 using xseg::Op;
 using xseg::Request;
+
+constexpr size_t kStatsRoom = 1024;
+// The statistics in which the store's items replace the copies in memory.
+constexpr auto kCountsOfItems =
+    std::to_array<std::string_view>({"items", "stored", "evicted", "evicted_unfetched",
+                                     "evicted_with_expiry", "expired", "expired_unfetched"});
 
 // The item that the store holds after it gave this result, with its whole value. Returns nothing if
 // the command and the result do not show that, or if the store forbids caching the item.
@@ -49,10 +56,26 @@ void WriteThroughServer::serve_items(std::span<Request> requests) {
 
 void WriteThroughServer::serve_other(Request request) {
   if (request.op() == Op::kFlush) return loop().spawn(flush_items(std::move(request)));
-  // A near cache forwards `stats` and dumps too, since clients mean those of the servers.
-  if ((request.op() != Op::kControl && request.op() != Op::kScan) || is_near())
-    return forward(std::move(request));
+  // The next port has all items, so it answers scans. A near cache forwards control requests too,
+  // since clients mean those of the servers.
+  if (request.op() != Op::kControl || is_near()) return forward(std::move(request));
+  if (request.key() == items::kStatsTopic) return loop().spawn(answer_stats(std::move(request)));
   serve_control(std::move(request));
+}
+
+// If the store cannot be reached, the reply has only the numbers of the memory.
+xseg::Xjob<> WriteThroughServer::answer_stats(Request request) {
+  const xseg::Command command{.op = Op::kControl, .key = items::kStatsTopic};
+  const xseg::Submission submission{.command = command, .room = kStatsRoom};
+  const xseg::Result result = co_await loop().calls().submit(submission);
+  const items::Stats store(result.status == xseg::Status::kOk ? result.value : "");
+  items::Stats stats(own_stats());
+  if (store.all().contains("items"))
+    for (const std::string_view name : kCountsOfItems) stats.set(name, store[name]);
+  for (const auto& [name, number] : store.all())
+    if (name.starts_with(items::kOfStore)) stats.set(name, number);
+  const std::string text = stats.text();
+  respond(std::move(request), {.status = xseg::Status::kOk, .value = text});
 }
 
 xseg::Xjob<> WriteThroughServer::ask_store(Request request) {

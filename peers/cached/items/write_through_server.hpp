@@ -55,6 +55,7 @@ class WriteThroughServer : public ItemServer {
   // Waits for earlier requests on the key, forwards this one, and caches the item in the reply.
   xseg::Xjob<> ask_store(xseg::Request request);
   xseg::Xjob<> flush_items(xseg::Request request);
+  xseg::Xjob<> answer_stats(xseg::Request request);
 
   FlushTracker& flushes_;
   std::optional<xtypes::Xworkq> turns_;  // Orders the requests on each key.

@@ -33,6 +33,8 @@ constexpr std::string_view kHotKeysTopic = "hot-keys";
 enum class Scope : uint8_t { kServer, kRingNode, kProxy };
 constexpr std::string_view kOfBackup = "backup_";
 constexpr std::string_view kOfBackends = "backend_";
+// The prefix of the statistics that only a store has.
+constexpr std::string_view kOfStore = "store_";
 
 // Returns "name number".
 std::string topic_with(std::string_view name, uint64_t number);

@@ -1,157 +1,211 @@
 #include "peers/filed/items/item_store.hpp"
 
+#include <sys/random.h>
+
+#include "peers/common/items/replication.hpp"
+#include "peers/common/items/topics.hpp"
+#include "peers/filed/items/migration.hpp"
+
 namespace filed {
 namespace {
 
 using items::Change;
+using xseg::Op;
 
 // The superblock's `cas_ceiling` is raised by this much at a time, so it is seldom written.
 constexpr uint64_t kCasStep = uint64_t{1} << 30;
 
-}  // namespace
+// Opens the log's folder, and empties it if a flush is due, which may have been interrupted.
+DiskFolder open_log_folder(const StoreFolder& root, Sync sync, xseg::Seconds now) {
+  if (xtypes::has_expired(root.superblock().flush_at, now)) ItemStore::erase(root);
+  return {root.open_folder(root.fd(), "log"), sync != Sync::kNone};
+}
 
-// The state of one command across its attempts. Eviction needs the locks of other paths, so an
-// attempt that lacks space ends with kPending. `execute` then evicts with no lock held, and
-// retries.
-struct ItemStore::Attempt {
-  ItemFiles::Path path;
-  xseg::Result result{};
-  int64_t reserved_bytes = 0;
-  int64_t wanted_bytes = 0;
-  bool is_full = false;
-  bool must_sync = false;
-};
+ItemLog::Options log_options(const Settings& settings) {
+  ItemLog::Options options{.evicts = settings.evicts};
+  xseg::checked(::getrandom(&options.seed, sizeof options.seed, 0), "draw a seed");
+  return options;
+}
+
+}  // namespace
 
 ItemStore::ItemStore(StoreFolder& root, DiskQuota& quota, const Settings& settings,
                      const xseg::Segment& segment)
     : root_(root),
-      quota_(quota),
       settings_(settings),
       segment_(segment),
-      files_(root, quota, settings.sync != Sync::kNone),
+      now_(segment.now()),
       last_cas_(std::max(root.superblock().cas_ceiling, static_cast<uint64_t>(segment.now_ns()))),
-      flush_at_(root.superblock().flush_at),
-      flushed_up_to_(root.superblock().flushed_up_to),
-      reaper_(files_, segment, [this](const ItemHeader& header) { return expiry_of(header); }) {
+      folder_(open_log_folder(root, settings.sync, now_)),
+      log_(folder_, quota, log_options(settings), now_) {
+  xseg::checked(::fsync(root.fd()), "sync " + xseg::quoted(root.path()));
+  const bool is_flushed = xtypes::has_expired(root.superblock().flush_at, now_);
+  migrate_item_files(root, log_, is_flushed ? UINT64_MAX : root.superblock().flushed_up_to, now_);
+  quota.add(8 * DiskQuota::kBlockBytes);  // The folders, and the superblock.
   // Evicts down to --backing-size, which may be lower than in the last run.
   if (reserve_space(1)) quota.add(-1);
 }
 
-xseg::Result ItemStore::execute(xseg::Request& request) {
-  if (request.op() == xseg::Op::kFlush) return {.status = flush_at(request.command().expiry)};
-  Attempt current{ItemFiles::path_of(request.key())};
-  const bool was_flush_planned = flush_at_ != xseg::kNever;
-  for (attempt(request, current); current.result.status == Status::kPending;
-       attempt(request, current)) {
-    current.is_full = !reserve_space(current.wanted_bytes);
-    if (!current.is_full) current.reserved_bytes += current.wanted_bytes;
+void ItemStore::erase(const StoreFolder& root) {
+  DiskFolder folder(root.open_folder(root.fd(), "log"), true);
+  if (ItemLog::erase(folder) != Status::kOk)
+    throw xseg::Error("cannot remove the items of the store " + xseg::quoted(root.path()));
+}
+
+void ItemStore::execute(std::span<Task> tasks) {
+  const std::lock_guard lock(mutex_);
+  // The disk then fetches the later items while the first is being read.
+  for (const Task& task : tasks.subspan(1)) {
+    if (task.request.is_on_item() && task.request.op() != Op::kSet)
+      log_.read_ahead(task.request.key());
   }
-  quota_.add(-current.reserved_bytes);
-  const Status synced = current.must_sync ? files_.sync(current.path) : Status::kOk;
-  if (synced != Status::kOk) return {.status = synced};
-  if (was_flush_planned || flush_at_ != xseg::kNever) current.result.marks |= xseg::kKeepNoCopy;
-  return current.result;
+  while (!tasks.empty()) tasks = tasks.subspan(execute_group(tasks));
+  publish();
 }
 
-Status ItemStore::flush_at(xseg::Seconds when) {
-  if (const Status status = flush_if_due(); status != Status::kOk) return status;
-  const std::lock_guard lock(superblock_mutex_);
-  return when > segment_.now() ? save_flush(when, flushed_up_to_)
-                               : save_flush(xseg::kNever, last_cas_);
+size_t ItemStore::execute_group(std::span<Task> tasks) {
+  Task& first = tasks.front();
+  if (const Status status = catch_up(); status != Status::kOk) {
+    first.result = {.status = status};
+    return 1;
+  }
+  if (!first.request.is_on_item()) {
+    const Op op = first.request.op();
+    first.result = {.status = Status::kUnsupported};
+    if (op == Op::kScan) first.result = scan(first.request);
+    if (op == Op::kFlush) first.result.status = flush_at(first.request.command().expiry);
+    return 1;
+  }
+  // Any result may depend on a staged change, so after a failed commit the whole group runs again.
+  // A full disk has then freed its reserve, which is for deletes only.
+  for (Refusal refusal;;) {
+    size_t count = 0;
+    for (; count < tasks.size() && tasks[count].request.is_on_item(); ++count) {
+      tasks[count].result = run(tasks[count].request, refusal);
+      if (tasks[count].result.status == Status::kPending) break;
+    }
+    const Status status = log_.commit();
+    if (status == Status::kOk) return count;
+    tasks = tasks.first(count);
+    if (status != Status::kNoSpace || refusal.of_items != Status::kOk) refusal.of_deletes = status;
+    refusal.of_items = status;
+  }
 }
 
-bool ItemStore::reserve_space(int64_t bytes) {
-  while (!quota_.try_to_reserve(bytes))
-    if (!settings_.evicts || bytes > quota_.bound() || !reaper_.evict()) return false;
-  return true;
-}
-
-void ItemStore::attempt(xseg::Request& request, Attempt& attempt) {
+xseg::Result ItemStore::run(xseg::Request& request, Refusal refusal) {
   const xseg::Command command = request.command();
-  const std::lock_guard lock(files_.lock_of(attempt.path));
-  ItemFiles::Item item;
-  Status found = flush_if_due();
+  ItemLog::Item item;
   // A set needs nothing of the old item, so it also replaces one that cannot be read.
   const bool is_plain_set =
-      command.op == xseg::Op::kSet && command.value.size() <= settings_.largest_value;
-  if (found == Status::kOk)
-    found = is_plain_set ? Status::kNotFound : files_.load(attempt.path, command.key, item);
-  if (found == Status::kOk && xtypes::has_expired(expiry_of(item.header), segment_.now()))
-    found = Status::kNotFound;
-  if (found != Status::kOk) item = {};
-  xseg::Result& result = attempt.result = {.status = found};
-  if (found != Status::kOk && found != Status::kNotFound) return;
+      command.op == Op::kSet && command.value.size() <= settings_.largest_value;
+  const Status found = is_plain_set ? Status::kNotFound : log_.find(command.key, item);
+  if (found != Status::kOk && found != Status::kNotFound) return {.status = found};
+  const bool is_hit = found == Status::kOk;
 
-  const items::ItemState state{item.header.flags, item.header.expiry, visible_cas(item.cas),
-                               item.value.size(), item.value,         item.header.marks};
-  const items::Effect effect =
-      items::effect_of(command, found == Status::kOk ? &state : nullptr, settings_.largest_value);
+  const items::ItemState state{item.head.flags,   item.head.expiry, visible_cas(item.head.cas),
+                               item.value.size(), item.value,       item.head.marks};
+  items::Effect effect =
+      items::effect_of(command, is_hit ? &state : nullptr, settings_.largest_value);
   const bool gives_value = returns_value(command.op) && !command.has(xseg::kNoValue);
-  if (gives_value && item.value.size() > request.room().size()) {
-    result = {.status = Status::kNeedsRoom, .number = item.value.size()};
-    return;
-  }
-  result = items::result_of(command, state, effect,
-                            found == Status::kOk ? item.header.written : segment_.now());
-  // A delete that misses is synced too: the item may have been evicted, which is not synced.
-  attempt.must_sync |= effect.change != Change::kNone || command.op == xseg::Op::kDelete;
+  if (gives_value && item.value.size() > request.room().size())
+    return {.status = Status::kNeedsRoom, .number = item.value.size()};
+  // A record that was read as damaged might read well after a restart.
+  if (!is_hit && command.op == Op::kDelete && log_.has_unsaved_losses())
+    effect.change = Change::kErase;
+
+  xseg::Result result =
+      items::result_of(command, state, effect, is_hit ? item.head.last_access : now_);
   if (effect.change != Change::kNone) {
     request.forbid_repeat();
-    if (const Status status = change(command, effect, item, attempt); status != Status::kOk) {
-      // A set that fails must not leave the older value to be read.
-      if (status != Status::kPending && command.op == xseg::Op::kSet) files_.remove(attempt.path);
-      result = {.status = status};
-      return;
-    }
+    Status status = effect.change == Change::kErase ? refusal.of_deletes : refusal.of_items;
+    if (status == Status::kOk) status = change(command, effect, item, result);
+    if (status != Status::kOk) return {.status = status};
   }
   char* const room = request.room().data();
   if (gives_value) result.value = {room, item.value.copy(room, item.value.size())};
+  if (root_.superblock().flush_at != xseg::kNever) result.marks |= xseg::kKeepNoCopy;
+  return result;
 }
 
-// Applies an effect to the item's file. Returns kPending if space has to be freed first.
 Status ItemStore::change(const xseg::Command& command, const items::Effect& effect,
-                         const ItemFiles::Item& old, Attempt& attempt) {
-  if (effect.change == Change::kErase) return files_.remove(attempt.path);
-  ItemHeader header = old.header;
-  header.expiry = effect.expiry;
-  header.marks = effect.marks;
-  header.written = segment_.now();
-  std::string joined;
-  std::string_view value = old.value;
+                         const ItemLog::Item& old, xseg::Result& result) {
+  if (effect.change == Change::kErase)
+    return log_.append({.key = command.key, .is_tombstone = true}, {});
+  item_log::Head head = old.head;
+  head.key = command.key;
+  head.expiry = effect.expiry;
+  head.marks = effect.marks;
+  head.last_access = now_;
+  std::string_view first = old.value;
+  std::string_view second;
   if (effect.change == Change::kStore) {
-    attempt.result.flags = header.flags = effect.flags;
-    value = effect.new_bytes(command);
-    if (effect.old_value == items::OldValue::kFirst) value = joined.append(old.value).append(value);
-    if (effect.old_value == items::OldValue::kLast) value = joined.append(value).append(old.value);
+    result.flags = head.flags = effect.flags;
+    second = effect.new_bytes(command);
+    if (effect.old_value == items::OldValue::kDropped) first = {};
+    if (effect.old_value == items::OldValue::kLast) std::swap(first, second);
   }
-  const bool is_new_version = effect.change != Change::kAmend;
-  if (is_new_version) header.has_own_cas = effect.cas.has_value();
-  const int64_t growth = files_.growth_for(attempt.path, header, command.key.size() + value.size());
-  attempt.wanted_bytes = growth - attempt.reserved_bytes;
-  if (!quota_.try_to_reserve(attempt.wanted_bytes))
-    return attempt.is_full ? Status::kNoSpace : Status::kPending;
-  attempt.reserved_bytes = growth;
-  Status status = is_new_version ? issue_cas(header.sequence) : Status::kOk;
-  const uint64_t cas = is_new_version ? effect.cas.value_or(header.sequence) : old.cas;
-  if (status == Status::kOk) status = files_.save(attempt.path, header, cas, command.key, value);
-  if (status != Status::kOk) return status;
-  attempt.reserved_bytes = 0;
-  attempt.result.cas = visible_cas(cas);
-  reaper_.schedule(attempt.path.folder, expiry_of(header));
-  return Status::kOk;
+  head.value_size = first.size() + second.size();
+  if (effect.change != Change::kAmend) {
+    if (const Status status = issue_cas(head.cas); status != Status::kOk) return status;
+    head.cas = effect.cas.value_or(head.cas);
+  }
+  result.cas = visible_cas(head.cas);
+  return log_.append(head, first, second);
 }
 
-// A delayed flush covers every existing item: once it is due, `flush_if_due` records it before any
-// later item is saved.
-xseg::Seconds ItemStore::expiry_of(const ItemHeader& header) const {
-  const xseg::Seconds planned = flush_at_;
-  if (header.sequence <= flushed_up_to_) return xseg::kLongAgo;
-  const bool both = planned != xseg::kNever && header.expiry != xseg::kNever;
-  return both ? std::min(planned, header.expiry) : std::max(planned, header.expiry);
+xseg::Result ItemStore::scan(const xseg::Request& request) {
+  constexpr size_t kLeastRoom = items::ScanPage::kLeastRoom;
+  if (request.room().size() < kLeastRoom)
+    return {.status = Status::kNeedsRoom, .number = kLeastRoom};
+  items::ScanPage page(request.room());
+  uint64_t cursor = request.payload_as<items::ReplicationPayload>().cursor;
+  const Status status = log_.scan(cursor, [&](const item_log::Head& head) {
+    return page.add({.cas = visible_cas(head.cas),
+                     .size = static_cast<uint32_t>(head.record_bytes()),
+                     .value_size = static_cast<uint32_t>(head.value_size),
+                     .expiry = head.expiry,
+                     .last_access = head.last_access,
+                     .marks = head.marks,
+                     .key_size = static_cast<uint8_t>(head.key.size()),
+                     .has_flags = 1,
+                     .flags = head.flags},
+                    head.key);
+  });
+  if (status != Status::kOk) return {.status = status};
+  return {.status = status, .value = page.finish(cursor)};
+}
+
+bool ItemStore::maintain(bool sweeps, bool is_idle) {
+  const std::lock_guard lock(mutex_);
+  bool has_more = false;
+  if (catch_up() == Status::kOk) {
+    has_more = sweeps && log_.sweep();
+    has_more |= log_.clean(is_idle);
+  }
+  publish();
+  return has_more;
+}
+
+bool ItemStore::reserve_space(int64_t bytes) {
+  const std::lock_guard lock(mutex_);
+  const bool is_reserved = catch_up() == Status::kOk && log_.reserve_space(bytes);
+  publish();
+  return is_reserved;
+}
+
+ItemLog::Stats ItemStore::stats() const {
+  const std::lock_guard lock(stats_mutex_);
+  return stats_;
+}
+
+void ItemStore::publish() {
+  is_cleaning_due_ = log_.is_cleaning_due();
+  const ItemLog::Stats stats = log_.stats();
+  const std::lock_guard lock(stats_mutex_);
+  stats_ = stats;
 }
 
 Status ItemStore::issue_cas(uint64_t& cas) {
-  const std::lock_guard lock(superblock_mutex_);
   if (last_cas_ >= root_.superblock().cas_ceiling) {
     Superblock superblock = root_.superblock();
     superblock.cas_ceiling = last_cas_ + kCasStep;
@@ -161,24 +215,25 @@ Status ItemStore::issue_cas(uint64_t& cas) {
   return Status::kOk;
 }
 
-Status ItemStore::flush_if_due() {
-  if (!xtypes::has_expired(flush_at_, segment_.now())) return Status::kOk;
-  const std::lock_guard lock(superblock_mutex_);
-  if (!xtypes::has_expired(flush_at_, segment_.now())) return Status::kOk;
-  return save_flush(xseg::kNever, last_cas_);
+Status ItemStore::catch_up() {
+  log_.set_time(now_ = segment_.now());
+  const xseg::Seconds due = root_.superblock().flush_at;
+  if (!xtypes::has_expired(due, now_)) return Status::kOk;
+  // The next start must finish the flush even if its clock is behind this one.
+  Status status = due == xseg::kLongAgo ? Status::kOk : save_flush(xseg::kLongAgo);
+  if (status == Status::kOk) status = log_.clear();
+  return status == Status::kOk ? save_flush(xseg::kNever) : status;
 }
 
-Status ItemStore::save_flush(xseg::Seconds planned, uint64_t up_to) {
+Status ItemStore::flush_at(xseg::Seconds when) {
+  const Status status = save_flush(when > now_ ? when : xseg::kLongAgo);
+  return status == Status::kOk ? catch_up() : status;
+}
+
+Status ItemStore::save_flush(xseg::Seconds when) {
   Superblock superblock = root_.superblock();
-  superblock.flush_at = planned;
-  superblock.flushed_up_to = up_to;
-  superblock.cas_ceiling = std::max(superblock.cas_ceiling, up_to);
-  if (const Status status = root_.save(superblock); status != Status::kOk) return status;
-  flushed_up_to_ = up_to;
-  flush_at_ = planned;
-  for (unsigned folder = 0; folder < ItemFiles::kFolders; ++folder)
-    reaper_.schedule(folder, planned == xseg::kNever ? xseg::kLongAgo : planned);
-  return Status::kOk;
+  superblock.flush_at = when;
+  return root_.save(superblock);
 }
 
 }  // namespace filed

@@ -1,58 +1,85 @@
 #pragma once
 
+#include <mutex>
+
 #include "peers/common/items/effect.hpp"
-#include "peers/filed/items/reaper.hpp"
+#include "peers/filed/items/disk_folder.hpp"
+#include "peers/filed/items/item_log.hpp"
 #include "peers/filed/settings.hpp"
+#include "peers/filed/store_folder.hpp"
 #include "xseg/request.hpp"
 
 namespace filed {
 
-// Runs commands on the items in a store, by items::effect_of. Any thread may call, and calls block.
+// Runs commands on the items in a store's log, by items::effect_of. Any thread may call. Calls wait
+// for the disk and for each other, except for `stats` and `is_cleaning_due`.
 //
-// A `flush_all` only records the last sequence number in the superblock. Items up to that number
-// count as absent from then on, and the Reaper removes their files in the background.
+// A `flush_all` is first recorded in the superblock, which needs no disk space. Once it is due, the
+// log's files are removed, and then the record. No command runs in between.
 class ItemStore {
  public:
-  // Throws xseg::Error.
+  // A request on one item, a flush or a scan. A value in its result is in the request's room.
+  struct Task {
+    xseg::Request request;
+    xseg::Result result{};
+  };
+
+  // Opens the log, and migrates the items of an older store. Throws xseg::Error.
   ItemStore(StoreFolder& root, DiskQuota& quota, const Settings& settings,
             const xseg::Segment& segment);
 
-  // Runs a command on one item, or a flush. A value is written into the request's room.
-  xseg::Result execute(xseg::Request& request);
+  // Removes all items of a store that is not open. Throws xseg::Error.
+  static void erase(const StoreFolder& root);
+
+  // Runs the tasks in order, and commits their changes together where it can.
+  void execute(std::span<Task> tasks);
+  // Whether to call `maintain` before the next `execute`.
+  bool is_cleaning_due() const { return is_cleaning_due_; }
+  // Does a bounded amount of cleaning, and with `sweeps` of expiry. Returns whether more is left.
+  bool maintain(bool sweeps, bool is_idle);
   // Reserves `bytes` of the quota, and evicts items for that unless -M forbids it. Returns false if
   // the bytes do not fit.
   bool reserve_space(int64_t bytes);
-
-  const Reaper& reaper() const { return reaper_; }
-  // Stops the background thread. The caller may then change the superblock.
-  void stop() { reaper_.stop(); }
+  // The numbers as of the end of the last call.
+  ItemLog::Stats stats() const;
+  // Call it last. The caller may then change the superblock.
+  void close() { log_.close(); }
 
  private:
-  struct Attempt;
+  // What tasks get in place of their changes, when they are run again after a failed commit.
+  struct Refusal {
+    Status of_items = Status::kOk;
+    Status of_deletes = Status::kOk;
+  };
 
-  void attempt(xseg::Request& request, Attempt& attempt);
-  Status change(const xseg::Command& command, const items::Effect& effect,
-                const ItemFiles::Item& old, Attempt& attempt);
-  // When the item expires or is flushed, whichever is first. kNever if neither is planned.
-  xseg::Seconds expiry_of(const ItemHeader& header) const;
+  // Runs the first tasks that can share a commit, and returns how many.
+  size_t execute_group(std::span<Task> tasks);
+  // Returns kPending if the earlier tasks must be committed first.
+  xseg::Result run(xseg::Request& request, Refusal refusal);
+  Status change(const xseg::Command& command, const items::Effect& effect, const ItemLog::Item& old,
+                xseg::Result& result);
+  xseg::Result scan(const xseg::Request& request);
   Status issue_cas(uint64_t& cas);
+  // Reads the clock, and carries out a flush that is due.
+  Status catch_up();
   // Flushes all items at that time, or now if the time has passed or is kNever.
   Status flush_at(xseg::Seconds when);
-  Status flush_if_due();
-  Status save_flush(xseg::Seconds planned, uint64_t up_to);
+  Status save_flush(xseg::Seconds when);
+  void publish();
   uint64_t visible_cas(uint64_t cas) const { return settings_.shows_cas ? cas : 0; }
 
   StoreFolder& root_;
-  DiskQuota& quota_;
   const Settings& settings_;
   const xseg::Segment& segment_;
-  ItemFiles files_;
-  std::mutex superblock_mutex_;
+  std::mutex mutex_;  // Guards the log and the superblock.
+  xseg::Seconds now_;
   uint64_t last_cas_;
-  // Copies of two fields of the superblock, for reading without its mutex.
-  std::atomic<xseg::Seconds> flush_at_;
-  std::atomic<uint64_t> flushed_up_to_;
-  Reaper reaper_;
+  DiskFolder folder_;
+  ItemLog log_;
+
+  mutable std::mutex stats_mutex_;  // It is held only to copy `stats_`.
+  ItemLog::Stats stats_;
+  std::atomic<bool> is_cleaning_due_{false};
 };
 
 }  // namespace filed

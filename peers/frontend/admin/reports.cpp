@@ -88,8 +88,10 @@ void add_scope(Report& report, const items::Stats& cache) {
   constexpr auto kScopes = std::to_array<std::string_view>({"server", "ring_node", "proxy"});
   report.add("skerry_scope", cache["scope"] < kScopes.size() ? kScopes.at(cache["scope"]) : "");
   for (const auto& [name, number] : cache.all()) {
-    if (name.starts_with(items::kOfBackup) || name.starts_with(items::kOfBackends))
+    if (name.starts_with(items::kOfBackup) || name.starts_with(items::kOfBackends) ||
+        name.starts_with(items::kOfStore)) {
       report.add(name, number);
+    }
   }
 }
 
