@@ -112,6 +112,10 @@ skerry_tests(xseg_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   xseg/trace/tracing_test.cpp
   xtypes/store_trace.cpp)
 
+skerry_tests(store_tests BATCH 0 LIBRARIES filed_log SOURCES
+  peers/filed/items/item_log_model_test.cpp
+  peers/filed/items/item_log_test.cpp)
+
 skerry_tests(ring_tests BATCH 9 LIBRARIES replicator SOURCES
   peers/replicator/elasticity_test.cpp
   peers/replicator/history_test.cpp

@@ -20,9 +20,10 @@ skerry_fuzzer(link synapsed)
 skerry_fuzzer(ring replicator dns)
 skerry_fuzzer(object scriptd common_bytes ${LIBXXHASH})
 skerry_fuzzer(config skerry_tool frontend)
+skerry_fuzzer(log filed_log spdlog::spdlog)
 
 # No fuzzer is guided by these, and the counting would slow their build and every test.
-foreach(target xtypes xseg cached filed proxy tap bench_tool xseg_tool ring_tests unit_tests xtypes_tests)
+foreach(target xtypes xseg cached filed proxy tap bench_tool xseg_tool ring_tests store_tests unit_tests xtypes_tests)
   target_compile_options(${target} PRIVATE
     -fno-sanitize-coverage=inline-8bit-counters,indirect-calls,pc-table,stack-depth,trace-cmp)
 endforeach()
