@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import nbd_client as wire
-from harness import MAX_WAIT, namespace, needs_root, seeded_random
+from harness import MAX_WAIT, namespace, needs_root, seeded_random, wait_until
 from volumes import NO_FLUSH, MIB, Disk
 
 DATA = seeded_random(1).randbytes(64 << 10)
@@ -141,3 +141,20 @@ def test_a_forced_write_that_is_refused_fails_the_next_flush_and_no_later_one(di
         with served.failing():
             assert client.ask(wire.WRITE, 3 * MIB // 4, data=DATA, flags=wire.FUA) == errno.ENOSPC
         assert [flush(client), flush(client)] == [errno.ENOSPC, 0]
+
+
+@needs_root
+def test_a_set_whose_sync_fails_leaves_the_old_value(thin, start, name):
+    def serve_items():
+        return start("--backing", thin.store, "--name", name, "--no-cache", wrapper=thin.wrapper)
+
+    server = serve_items()
+    with server.connect() as client:
+        assert client.set(b"k", b"old") == b"STORED"
+        with thin.full():
+            assert client.set(b"k", DATA * 8).startswith(b"SERVER_ERROR")
+            assert client.get(b"k") == b"old"
+        wait_until(lambda: client.set(b"later", DATA) == b"STORED")
+    server.stop()
+    with serve_items().connect() as client:
+        assert client.get(b"k") == b"old" and client.get(b"later") == DATA

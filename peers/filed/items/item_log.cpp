@@ -215,9 +215,10 @@ Status ItemLog::commit() {
 }
 
 void ItemLog::roll_back() {
-  for (auto staged = staged_.rbegin(); staged != staged_.rend(); ++staged) {
-    if (index_.is_live(staged->added)) index_.unlink(staged->added);
-    if (staged->replaced != Ref::kNone) index_.link(staged->replaced);
+  for (; !staged_.empty(); staged_.pop_back()) {
+    const auto [added, replaced] = staged_.back();
+    if (index_.is_live(added)) index_.unlink(added);
+    if (replaced != Ref::kNone) index_.link(replaced);
     index_.pop(last());
   }
   must_truncate_ = true;

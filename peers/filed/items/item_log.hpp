@@ -75,6 +75,13 @@ class ItemLog {
   Status append_anyway(const item_log::Head& head, std::string_view value);
   // Makes the staged changes durable. If that fails, they are all undone.
   Status commit();
+  // Calls `attempt`, and if that returns kPending, commits and calls it again.
+  template <typename Attempt>
+  Status committing_if_needed(Attempt attempt) {
+    if (const Status status = attempt(); status != Status::kPending) return status;
+    const Status status = commit();
+    return status == Status::kOk ? attempt() : status;
+  }
 
   // Nothing may be staged for the methods below.
 

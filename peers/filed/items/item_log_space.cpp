@@ -218,9 +218,7 @@ Status ItemLog::copy_records(Region& region, uint32_t end, std::string_view byte
       continue;
     }
     if (!check_head(ref, record)) continue;
-    Status status = prepare_tail(entry.size);
-    if (status == Status::kPending && (status = commit()) == Status::kOk)
-      status = prepare_tail(entry.size);
+    const Status status = committing_if_needed([&] { return prepare_tail(entry.size); });
     if (status != Status::kOk) return status;
     const uint64_t salt = last().salt + last().data_bytes;
     const std::span<char> copy = stage(entry);

@@ -218,7 +218,7 @@ Status ItemStore::issue_cas(uint64_t& cas) {
 Status ItemStore::catch_up() {
   log_.set_time(now_ = segment_.now());
   const xseg::Seconds due = root_.superblock().flush_at;
-  if (!xtypes::has_expired(due, now_)) return Status::kOk;
+  if (!xtypes::has_expired(due, now_)) return is_flush_in_doubt_ ? save_flush(due) : Status::kOk;
   // The next start must finish the flush even if its clock is behind this one.
   Status status = due == xseg::kLongAgo ? Status::kOk : save_flush(xseg::kLongAgo);
   if (status == Status::kOk) status = log_.clear();
@@ -233,7 +233,9 @@ Status ItemStore::flush_at(xseg::Seconds when) {
 Status ItemStore::save_flush(xseg::Seconds when) {
   Superblock superblock = root_.superblock();
   superblock.flush_at = when;
-  return root_.save(superblock);
+  const Status status = root_.save(superblock);
+  is_flush_in_doubt_ = status != Status::kOk;
+  return status;
 }
 
 }  // namespace filed

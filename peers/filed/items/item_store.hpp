@@ -74,6 +74,8 @@ class ItemStore {
   std::mutex mutex_;  // Guards the log and the superblock.
   xseg::Seconds now_;
   uint64_t last_cas_;
+  // A flush that was refused may be on the disk, where it would drop later items at the next start.
+  bool is_flush_in_doubt_ = false;
   DiskFolder folder_;
   ItemLog log_;
 

@@ -79,10 +79,8 @@ void migrate_subfolder(int folder, ItemLog& log, uint64_t flushed_up_to, xseg::S
     if (!item) xseg::log(xseg::Level::kWarning, "dropping the damaged item's file " + name);
     if (!item || item->sequence <= flushed_up_to || xtypes::has_expired(item->head.expiry, now))
       continue;
-    Status status = log.append_anyway(item->head, item->value);
-    if (status == Status::kPending && (status = log.commit()) == Status::kOk)
-      status = log.append_anyway(item->head, item->value);
-    check_migration(status);
+    const auto append = [&] { return log.append_anyway(item->head, item->value); };
+    check_migration(log.committing_if_needed(append));
   }
   check_migration(log.commit());
   for (const std::string& name : names) remove_entry(folder, name, 0);

@@ -24,10 +24,7 @@ struct TestLog {
 
   // Stages a change, after a commit if that is needed.
   Status stage(const item_log::Head& head, std::string_view value) {
-    Status status = log.append(head, value);
-    if (status == Status::kPending && (status = log.commit()) == Status::kOk)
-      status = log.append(head, value);
-    return status;
+    return log.committing_if_needed([&] { return log.append(head, value); });
   }
   Status set(std::string_view key, std::string_view value, xseg::Seconds expiry = xseg::kNever) {
     const Status status = stage({.key = key, .value_size = value.size(), .expiry = expiry}, value);
