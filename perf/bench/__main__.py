@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import (capacity, chart, direct, distant, instructions, isolation, link, live, lua,
+from . import (capacity, chart, direct, distant, flash, instructions, isolation, link, live, lua,
                objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares, speed,
                tracing, volumes)
 from .bench import Bench
