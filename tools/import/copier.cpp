@@ -1,40 +1,23 @@
 #include "tools/import/copier.hpp"
 
-#include <fmt/format.h>
-
-#include "peers/common/bytes/base64.hpp"
 #include "peers/common/items/errors.hpp"
-#include "peers/common/memcached/client/commands.hpp"
-#include "peers/common/memcached/error_lines.hpp"
-#include "xseg/limits.hpp"
 
-namespace skerry::importer {
+namespace skerry::transfer {
 namespace {
 
-using memcached::client::is_plain_key;
 using xseg::Op;
 using xseg::Result;
 using xseg::Status;
 
-constexpr size_t kBatchItems = 2048;
-constexpr size_t kBatchBytes = size_t{4} << 20;
 constexpr int kTries = 3;
-
-// Whether the meta commands can name a key. A key that needs base64 may be too long for them, and
-// then only the binary protocol can.
-bool can_be_named(std::string_view key) {
-  return is_plain_key(key) || bytes::to_base64(key).size() <= xseg::limits::kKeyBytes;
-}
 
 // Whether a failed write is known to have stored nothing. After any other error, such as a timeout
 // or a proxy's lost backend, the write may have taken effect, or may still.
 bool was_refused(const Result& result) {
   if (result.status != Status::kServerError) return true;
   if (result.value.starts_with(items::kKeyNamesACall)) return true;
-  const std::string line = std::string(result.value) + "\r\n";
-  return std::ranges::any_of(
-      std::array{Status::kDenied, Status::kNoRoute, Status::kNoSpace, Status::kUnavailable},
-      [&](Status status) { return line == memcached::error_line_of(status); });
+  return is_error_line_of(
+      result, {Status::kDenied, Status::kNoRoute, Status::kNoSpace, Status::kUnavailable});
 }
 
 }  // namespace
@@ -55,38 +38,21 @@ bool Copier::copy_batch(KeyFile& keys) {
   uint32_t size = 0;
   for (size_t bytes = 0; batch.size() < kBatchItems && bytes < kBatchBytes && keys.next(key, size);
        bytes += size)
-    batch.push_back({.key = key});
-  Items items;
-  for (Item& item : batch) {
-    if (can_be_named(item.key)) {
-      items.push_back(&item);
-    } else {
-      item.outcome = Outcome::kFailed;
-      progress_.log_failure(item.key, "only the binary protocol can name this key");
+    batch.emplace_back().key = key;
+  run_and_count(batch, progress_, [&] {
+    try {
+      copy(nameable_items(batch, progress_));
+    } catch (const xseg::Error&) {
+      roll_back_unconfirmed(batch);
+      throw;
     }
-  }
-  const auto count = [&] {
-    for (const Item& item : batch) progress_.count(item.outcome, item.value_bytes);
-  };
-  try {
-    copy(std::move(items));
-  } catch (const xseg::Error&) {
-    roll_back_unconfirmed(batch);
-    count();
-    throw;
-  }
-  count();
+  });
   return !batch.empty();
 }
 
 void Copier::copy(Items items) {
   for (int tries = 0; tries < kTries && !items.empty(); ++tries) {
-    items = look_up(target_, items, Detail::kPresence, [&](Item& item, const Result& found) {
-      if (found.status == Status::kNotFound) return true;
-      item.outcome = Outcome::kPresent;
-      return found.status != Status::kOk && fail(item, target_, found);
-    });
-    items = find_outdated(add_to_target(items));
+    items = find_outdated(add_to_target(absent_items(target_, items, progress_)));
     roll_back(items);
     std::erase_if(items, [](const Item* item) { return item->outcome != Outcome::kNotReached; });
   }
@@ -96,18 +62,10 @@ void Copier::copy(Items items) {
 Copier::Items Copier::add_to_target(const Items& items) {
   const xseg::Seconds asked = source_.now();
   Items sent = look_up(source_, items, Detail::kAll, [&](Item& item, const Result& found) {
-    if (found.status != Status::kOk && found.status != Status::kNotFound) {
-      return fail(item, source_, found);
-    }
+    if (!check_found(item, source_, found, progress_)) return false;
     const bool expires = found.expiry != xseg::kNever;
     const int64_t seconds_left = int64_t{found.expiry} - source_.now();
-    if (found.status == Status::kNotFound || (expires && seconds_left <= 0)) {
-      item.outcome = Outcome::kGone;
-      return false;
-    }
-    item.outcome =
-        memcached::client::can_be_copied(found) ? Outcome::kUnconfirmed : Outcome::kStale;
-    if (item.outcome == Outcome::kStale) return false;
+    item.outcome = Outcome::kUnconfirmed;
     item.source_cas = found.cas;
     item.source_flags = found.flags;
     item.source_expiry = expiry_of(found, asked);
@@ -132,7 +90,7 @@ Copier::Items Copier::find_outdated(const Items& items) {
     if (found.status == Status::kNotFound) {
       item.outcome_after_rollback = Outcome::kGone;
     } else if (found.status != Status::kOk) {
-      log_failure(item, source_, found);
+      log_failure(item, source_, found, progress_);
       item.outcome_after_rollback = Outcome::kFailed;
     } else if (found.cas == item.source_cas && found.number == item.value_bytes &&
                found.flags == item.source_flags &&  // `md x` keeps the CAS.
@@ -180,49 +138,14 @@ void Copier::await_writes() {
     } else if (is_add && result.status == Status::kOk) {
       item.target_cas = result.cas;
     } else if (is_add && was_refused(result)) {
-      fail(item, target_, result);
+      fail(item, target_, result, progress_);
     } else if (result.status == Status::kOk || result.status == Status::kNotFound) {
       item.outcome = item.outcome_after_rollback;
     } else {
-      log_failure(item, target_, result);  // The copy may be there, so it stays unconfirmed.
+      // The copy may be there, so it stays unconfirmed.
+      log_failure(item, target_, result, progress_);
     }
   }
 }
 
-// Looks up the items in one pipeline, and returns those that the filter keeps. An `mg` of a stale
-// item wins the right to refresh it, and then no client would refresh it. So this marks such an
-// item as stale again, which gives the right back.
-Copier::Items Copier::look_up(Client& client, const Items& items, Detail detail,
-                              const Filter& filter) {
-  const xseg::Seconds asked = client.now();
-  for (const Item* item : items) client.send(look_at(item->key, detail));
-  Items kept;
-  std::vector<xseg::Command> handbacks;
-  for (Item* const item : items) {
-    const Result found = client.receive(look_at(item->key, detail), asked);
-    if (found.has(xseg::kWins)) {
-      handbacks.push_back({.op = Op::kDelete,
-                           .key = item->key,
-                           .cas = found.cas,
-                           .options = xseg::kInvalidate | xseg::kIfCas});
-    }
-    if (filter(*item, found)) kept.push_back(item);
-  }
-  for (const xseg::Command& command : handbacks) client.send(command);
-  for (const xseg::Command& command : handbacks) client.receive(command, asked);
-  return kept;
-}
-
-// Marks and logs an item as failed. Returns false, so that a Filter can return the result.
-bool Copier::fail(Item& item, const Client& client, const Result& result) {
-  item.outcome = Outcome::kFailed;
-  log_failure(item, client, result);
-  return false;
-}
-
-void Copier::log_failure(const Item& item, const Client& client, const Result& result) {
-  const std::string_view answer = result.value.empty() ? name_of(result.status) : result.value;
-  progress_.log_failure(item.key, fmt::format("{} says {}", client.name(), xseg::quoted(answer)));
-}
-
-}  // namespace skerry::importer
+}  // namespace skerry::transfer

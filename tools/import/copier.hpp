@@ -1,22 +1,15 @@
 #pragma once
 
 #include <deque>
-#include <functional>
 
-#include "peers/common/memcached/blocking/client.hpp"
-#include "peers/common/memcached/blocking/key_file.hpp"
-#include "peers/common/memcached/client/commands.hpp"
-#include "tools/import/progress.hpp"
+#include "tools/transfer/batch.hpp"
+#include "tools/transfer/key_list.hpp"
 
-namespace skerry::importer {
-
-using memcached::blocking::Client;
-using memcached::blocking::KeyFile;
+namespace skerry::transfer {
 
 // Copies items in batches while clients use both servers. Each step is pipelined:
 //
-//  1. Check the target, and skip the keys that it has. Step 3 would not overwrite them, but an `ms`
-//     that is refused for its size or for lack of memory deletes the existing item.
+//  1. Check the target, and skip the keys that it has.
 //  2. Read the item from the source.
 //  3. Store it on the target with `add`, so that a value that a client stored meanwhile wins.
 //  4. Check the source again. If the item is gone, or has another CAS or expiry, a client may have
@@ -29,14 +22,12 @@ class Copier {
   Copier(Client& source, Client& target, Progress& progress)
       : source_(source), target_(target), progress_(progress) {}
 
-  // Copies the next batch of keys, whose entries each have the item's size as a uint32_t. Returns
+  // Copies the next batch of keys, from `list_keys`. Returns
   // false if no keys are left. Before it throws xseg::Error, it deletes as many unconfirmed copies
   // as it can, and counts the batch. Do not call it again after that.
   bool copy_batch(KeyFile& keys);
 
  private:
-  using Detail = memcached::client::Detail;
-
   // The range in which an item's expiry lies. A server reports the remaining time, as of some
   // moment between the request and the reply.
   struct Expiry {
@@ -45,10 +36,7 @@ class Copier {
 
     bool may_equal(const Expiry& other) const;
   };
-  struct Item {
-    std::string key;
-    Outcome outcome = Outcome::kNotReached;
-    size_t value_bytes = 0;
+  struct Item : BatchItem {
     uint32_t source_flags = 0;
     uint64_t source_cas = 0;
     Expiry source_expiry{};
@@ -56,8 +44,6 @@ class Copier {
     Outcome outcome_after_rollback = Outcome::kNotReached;
   };
   using Items = std::vector<Item*>;
-  // Handles an item's result, and returns true to keep the item for the next step.
-  using Filter = std::function<bool(Item&, const xseg::Result&)>;
 
   void copy(Items items);
   Items add_to_target(const Items& items);
@@ -66,10 +52,7 @@ class Copier {
   void roll_back_unconfirmed(std::vector<Item>& batch);
   void write(Item& item, const xseg::Command& command);
   void await_writes();
-  static Items look_up(Client& client, const Items& items, Detail detail, const Filter& filter);
   Expiry expiry_of(const xseg::Result& found, xseg::Seconds asked) const;
-  bool fail(Item& item, const Client& client, const xseg::Result& result);
-  void log_failure(const Item& item, const Client& client, const xseg::Result& result);
 
   Client& source_;
   Client& target_;
@@ -77,4 +60,4 @@ class Copier {
   std::deque<std::pair<Item*, xseg::Op>> writes_;  // Those that the target has yet to answer.
 };
 
-}  // namespace skerry::importer
+}  // namespace skerry::transfer

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/bytes/base64.hpp"
 #include "peers/common/bytes/decimal.hpp"
 #include "peers/common/memcached/client/commands.hpp"
 #include "peers/common/memcached/words.hpp"
@@ -59,6 +60,25 @@ std::string read_metadump_line(std::string_view line, ScannedItem& item) {
   return key;
 }
 
+// Returns the key of "mg key" or "mg base64 b", or an empty string for any other line.
+std::string read_mgdump_line(std::string_view line, ScannedItem& /*item*/) {
+  if (take_word(line) != "mg") return {};
+  std::string key(take_word(line));
+  if (line.empty()) return key;
+  std::string buffer = key;
+  return take_word(line) == "b" ? std::string(bytes::from_base64(key, buffer)) : "";
+}
+
+// One of the crawler's listings.
+struct Listing {
+  std::string_view command;
+  std::string_view line_start;
+  std::string_view last_line;
+  std::string (*read_line)(std::string_view line, ScannedItem& item);
+};
+constexpr Listing kMetadump{"lru_crawler metadump hash", "key=", "END", read_metadump_line};
+constexpr Listing kMgdump{"lru_crawler mgdump hash", "mg ", "EN", read_mgdump_line};
+
 // Parses "ITEM key [5 b; 0 s]". Returns the key, or an empty view for any other line.
 std::string_view read_cachedump_line(std::string_view line, ScannedItem& item) {
   const size_t bracket = line.rfind(" [");
@@ -82,14 +102,14 @@ bool is_key(std::string_view key) { return !key.empty() && key.size() <= xseg::l
                                                                 : ""));
 }
 
-// Starts a metadump, retrying while the server is busy, and returns its first line.
-std::string_view start_metadump(Client& client, Waiter& waiter,
-                                const std::function<void()>& on_busy) {
+// Starts a listing, retrying while the server is busy, and returns its first line.
+std::string_view start_listing(const Listing& listing, Client& client, Waiter& waiter,
+                               const std::function<void()>& on_busy) {
   for (const Waiter::Clock::time_point start = Waiter::Clock::now();;) {
-    client.send_line("lru_crawler metadump hash");
+    client.send_line(listing.command);
     std::string_view line = client.receive_line();
     if (line == "OK") line = client.receive_line();  // memcached sends OK first from 1.6.43 on.
-    if (line.starts_with("key=") || line == "END") return line;
+    if (line.starts_with(listing.line_start) || line == listing.last_line) return line;
     // From 1.6.28 on, memcached answers "ERROR locked" while its hash table grows.
     if (!line.starts_with("BUSY") && !line.starts_with("ERROR locked")) throw_refusal(client, line);
     on_busy();
@@ -97,6 +117,22 @@ std::string_view start_metadump(Client& client, Waiter& waiter,
       throw xseg::Error(
           fmt::format("{} kept its crawler busy for {}", client.name(), waiter.timeout_text()));
     }
+  }
+}
+
+void read_listing(const Listing& listing, Client& client, Waiter& waiter, const KeyVisitor& visit,
+                  const std::function<void()>& on_busy) {
+  std::string_view line = start_listing(listing, client, waiter, on_busy);
+  for (uint64_t count = 1; line != listing.last_line; line = client.receive_line(), ++count) {
+    ScannedItem item{};
+    const std::string key = listing.read_line(line, item);
+    if (!is_key(key)) {
+      throw xseg::Error(fmt::format("{} broke off its list of keys with {}", client.name(),
+                                    xseg::quoted(line.substr(0, 400))));
+    }
+    item.key_size = static_cast<uint8_t>(key.size());
+    if (key != client::kProxyStateKey) visit(item, key);
+    if (count % kKeysBetweenChecks == 0) waiter.check_interrupt();
   }
 }
 
@@ -117,18 +153,12 @@ std::vector<std::string> size_classes_of(Client& client) {
 
 void list_all_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
                    const std::function<void()>& on_busy) {
-  std::string_view line = start_metadump(client, waiter, on_busy);
-  for (uint64_t count = 1; line != "END"; line = client.receive_line(), ++count) {
-    ScannedItem item{};
-    const std::string key = read_metadump_line(line, item);
-    if (!is_key(key)) {
-      throw xseg::Error(fmt::format("{} broke off its list of keys with {}", client.name(),
-                                    xseg::quoted(line.substr(0, 400))));
-    }
-    item.key_size = static_cast<uint8_t>(key.size());
-    if (key != client::kProxyStateKey) visit(item, key);
-    if (count % kKeysBetweenChecks == 0) waiter.check_interrupt();
-  }
+  read_listing(kMetadump, client, waiter, visit, on_busy);
+}
+
+void list_ring_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
+                    const std::function<void()>& on_busy) {
+  read_listing(kMgdump, client, waiter, visit, on_busy);
 }
 
 void list_cold_keys(Client& client, uint64_t most, const KeyVisitor& visit) {

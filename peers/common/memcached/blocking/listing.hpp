@@ -1,4 +1,4 @@
-// Lists a server's keys. Both functions throw xseg::Error if the server refuses, or ends its list
+// Lists a server's keys. Each function throws xseg::Error if the server refuses, or ends its list
 // early. The times in an item are on the server's clock.
 
 #pragma once
@@ -21,6 +21,11 @@ using KeyVisitor = std::function<void(const items::ScannedItem&, std::string_vie
 // clients then hang. So collect the keys in a KeyFile, and process them afterwards.
 void list_all_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
                    const std::function<void()>& on_busy);
+
+// As `list_all_keys`, for the whole ring of which the server is a node. It uses `lru_crawler
+// mgdump`, so items have only their `key_size`. A key whose cell moves meanwhile may come twice.
+void list_ring_keys(Client& client, Waiter& waiter, const KeyVisitor& visit,
+                    const std::function<void()>& on_busy);
 
 // Visits what `stats cachedump` shows of each size class, with `value_size` and `expiry` only.
 // memcached shows at most `most` items of a class, or 2 MiB of lines if that is zero, and only

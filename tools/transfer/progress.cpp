@@ -1,13 +1,12 @@
-#include "tools/import/progress.hpp"
+#include "tools/transfer/progress.hpp"
 
-#include <cstdio>
 #include <utility>
 
 #include <fmt/format.h>
 
 #include "peers/common/bytes/escape.hpp"
 
-namespace skerry::importer {
+namespace skerry::transfer {
 namespace {
 
 constexpr auto kBetweenDrawings = std::chrono::milliseconds(100);
@@ -42,15 +41,16 @@ void Progress::log_failure(std::string_view key, std::string_view reason) {
   erase();
   const auto is_visible = [](unsigned char c) { return c > ' ' && c < 0x7f && c != '%'; };
   print(logged_failures_ > kMaxLoggedFailures
-            ? "skerry import: further failures are only counted\n"
-            : fmt::format("skerry import: {} was not copied: {}\n",
-                          bytes::percent_encoded(key, is_visible), reason));
+            ? fmt::format("{}: further failures are only counted\n", words_.command)
+            : fmt::format("{}: {} was not {}: {}\n", words_.command,
+                          bytes::percent_encoded(key, is_visible), words_.done, reason));
 }
 
 void Progress::show() {
   if (Clock::now() < next_show_) return;
   next_show_ = Clock::now() + (is_on_terminal_ ? kBetweenDrawings : kBetweenLogLines);
-  print(is_on_terminal_ ? "\r" + line() + "\x1b[K" : "skerry import: " + line() + "\n");
+  print(is_on_terminal_ ? "\r" + line() + "\x1b[K"
+                        : fmt::format("{}: {}\n", words_.command, line()));
   is_drawn_ = is_on_terminal_;
 }
 
@@ -58,11 +58,21 @@ void Progress::erase() {
   if (std::exchange(is_drawn_, false)) print("\r\x1b[K");
 }
 
+void Progress::print_summary(std::FILE* stream, const std::string& more) {
+  erase();
+  std::fputs((summary() + more).c_str(), stream);
+  std::fflush(stream);
+}
+
 std::string Progress::line() const {
   if (phase_ == Phase::kConnecting) return "connecting";
   if (phase_ == Phase::kCrawlerBusy) return "waiting for the source's crawler, which is busy";
   if (phase_ == Phase::kListing) return fmt::format("listing keys, {} so far", listed_);
-  std::string text = fmt::format("copying, {} of {} keys ({}%)", reached_, listed_,
+  if (phase_ == Phase::kStreaming) {
+    return fmt::format("{}, {} items so far{}", words_.doing, reached_,
+                       share_read_ ? fmt::format(" ({:.0f}%)", 100 * *share_read_) : "");
+  }
+  std::string text = fmt::format("{}, {} of {} keys ({}%)", words_.doing, reached_, listed_,
                                  listed_ == 0 ? 100 : 100 * reached_ / listed_);
   if (reached_ == 0) return text;
   const double rate = static_cast<double>(reached_) / seconds_since(phase_start_);
@@ -71,15 +81,16 @@ std::string Progress::line() const {
 }
 
 std::string Progress::summary() const {
-  std::string text =
-      fmt::format("copied {} of {} items ({:.1f} MiB) in {:.1f} s\n", (*this)[Outcome::kCopied],
-                  listed_, static_cast<double>(copied_bytes_) / (1 << 20), seconds_since(start_));
+  std::string text = fmt::format(
+      "{} {} of {} items ({:.1f} MiB) in {:.1f} s\n", words_.done, (*this)[Outcome::kCopied],
+      listed_, static_cast<double>(copied_bytes_) / (1 << 20), seconds_since(start_));
   const auto add = [&](uint64_t count, std::string_view what) {
     if (count != 0) text += fmt::format("  {} {}\n", count, what);
   };
   add((*this)[Outcome::kKeptChanging], "kept changing, and left out");
   add((*this)[Outcome::kPresent], "already at the target, which keeps its own");
   add((*this)[Outcome::kGone], "gone: expired, evicted or deleted meanwhile");
+  add((*this)[Outcome::kExpired], "expired since the dump");
   add((*this)[Outcome::kStale], "stale or being computed, and left out");
   add((*this)[Outcome::kFailed], "failed");
   add((*this)[Outcome::kUnconfirmed], "sent, but not confirmed");
@@ -87,4 +98,4 @@ std::string Progress::summary() const {
   return text;
 }
 
-}  // namespace skerry::importer
+}  // namespace skerry::transfer

@@ -4,12 +4,12 @@
 
 #include "peers/common/memcached/blocking/waiter.hpp"
 #include "tools/common/signals.hpp"
-#include "tools/import/progress.hpp"
+#include "tools/transfer/progress.hpp"
 
-namespace skerry::importer {
+namespace skerry::transfer {
 
-// The import's Waiter. It shows progress and checks for signals while a server is slow, and throws
-// xseg::Error when a signal asks the import to stop.
+// A command's Waiter. It shows progress and checks for signals while a server is slow, and throws
+// xseg::Error when a signal asks the command to stop.
 class SignalWaiter final : public memcached::blocking::Waiter {
  public:
   SignalWaiter(Progress& progress, std::chrono::microseconds timeout)
@@ -41,4 +41,4 @@ class SignalWaiter final : public memcached::blocking::Waiter {
   Signals signals_;
 };
 
-}  // namespace skerry::importer
+}  // namespace skerry::transfer

@@ -1,0 +1,77 @@
+#include "tools/transfer/flags.hpp"
+
+#include <fmt/format.h>
+
+#include "peers/common/net/listen_entries.hpp"
+
+namespace skerry::transfer {
+namespace {
+
+// Reads the flags of one server. `side` is "from" or "to".
+ConnectOptions options_of(const xseg::Config& config, const std::string& side,
+                          std::string_view role) {
+  const std::string address = config.text(side);
+  ConnectOptions options;
+  options.name = fmt::format("the {} {}", role, xseg::quoted(address));
+  if (address.find('/') != std::string::npos) {
+    options.addresses = {net::Address::of_path(address)};
+    options.host = "localhost";
+  } else {
+    options.host = net::Address::split(address, net::kDefaultPort).first;
+    if (options.host.empty()) throw xseg::UsageError(options.name + " names no host");
+    options.addresses = net::Address::resolve(address, net::kDefaultPort);
+  }
+  security::TlsSettings tls;
+  tls.ca_cert = config.text("tls-ca");
+  tls.chain_cert = config.text("tls-cert");
+  tls.key = config.text("tls-key");
+  if (config.has(side + "-tls")) options.tls = security::TlsContext::for_client(tls, {});
+  if (config.has(side + "-login"))
+    options.login = security::SecretFiles().read_login(config.text(side + "-login"));
+  return options;
+}
+
+}  // namespace
+
+// clang-format off
+Flags source_flags() {
+  using namespace xseg::types;
+  return {
+    {"--from", text("HOST:PORT"), kRequired, "The source, or the path of its socket."},
+    {"--from-tls", kSwitch, "", "Reaches the source over TLS."},
+    {"--from-login", kFile, "", "Holds user:password, for the source's -Y."}};
+}
+
+Flags target_flags() {
+  using namespace xseg::types;
+  return {
+    {"--to", text("HOST:PORT"), kRequired, "The target, or the path of its socket."},
+    {"--to-tls", kSwitch, "", "Reaches the target over TLS."},
+    {"--to-login", kFile, "", "Holds user:password, for the target's -Y."}};
+}
+
+Flags all_flags(Flags from, const Flags& to) {
+  using namespace xseg::types;
+  from.insert(from.end(), to.begin(), to.end());
+  from.insert(from.end(), {
+    {"--tls-ca", kFile, "(the system's)", "The authorities to trust."},
+    {"--tls-cert", kFile, "", "A certificate to present."},
+    {"--tls-key", kFile, "", "Its key, if that is in another file.", {.needs = {"tls-cert"}}},
+    {"--timeout", duration(1ms, 24h), "30", "How long a server may be silent, or its crawler busy."}});
+  return from;
+}
+// clang-format on
+
+void check_tls_files(const xseg::Config& config, const std::vector<std::string>& switches) {
+  if (!config.has("tls-ca") && !config.has("tls-cert")) return;
+  if (std::ranges::none_of(switches, [&](const std::string& name) { return config.has(name); }))
+    throw xseg::UsageError("--tls-ca and --tls-cert need --{}", fmt::join(switches, " or --"));
+}
+
+ConnectOptions source_of(const xseg::Config& config) {
+  return options_of(config, "from", "source");
+}
+
+ConnectOptions target_of(const xseg::Config& config) { return options_of(config, "to", "target"); }
+
+}  // namespace skerry::transfer
