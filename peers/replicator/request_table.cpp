@@ -54,8 +54,9 @@ void RequestTable::on_request(xseg::Request request) {
   entry.may_write = request.writes() || command.has(xseg::kCompete);
   entry.only_competes = !request.writes();
   entry.is_strong = command.has(xseg::kStrong);
-  entry.may_miss =
-      options_.misses_when_down && command.op == Op::kGet && !request.writes() && !entry.is_strong;
+  // Tools that copy items only look at them, and would take a miss to mean that the item is gone.
+  entry.may_miss = options_.misses_when_down && command.op == Op::kGet && !request.writes() &&
+                   !entry.is_strong && !command.has(xseg::kNotARead);
   entry.needs_master = command.has(xseg::kClaim);
   entry.flush_at = command.expiry > loop_.now() ? command.expiry : xseg::kNever;
   entry.fencing_token = wire::FencingToken::of_sender(request, loop_.endpoint()).bits;
