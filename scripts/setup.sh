@@ -41,7 +41,8 @@ install_build_packages() {
   install_packages g++ cmake ninja-build libboost-dev libcap-dev libcpp-httplib-dev \
     libcurl4-openssl-dev libfmt-dev liblua5.4-dev libnuma-dev libspdlog-dev libssl-dev \
     libsystemd-dev libtomlplusplus-dev liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf \
-    libc-ares-dev libldns-dev libprotobuf-dev protobuf-compiler prometheus-cpp-dev zlib1g-dev
+    libc-ares-dev libldns-dev libprotobuf-dev protobuf-compiler prometheus-cpp-dev zlib1g-dev \
+    libzstd-dev
 }
 
 install_packaging_packages() {

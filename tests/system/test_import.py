@@ -1,6 +1,5 @@
 """`skerry import`, between the real memcached and Skerry."""
 
-import base64
 import contextlib
 import os
 import pty
@@ -13,6 +12,7 @@ import pytest
 
 from backends import DelayRelay, Interceptor, once
 from harness import MAX_WAIT, Client, free_port, seeded_random, stopped, store_command, wait_until
+from transfers import fill, item_of
 
 DAY = 86400
 SAFE = "the import did not finish. It is safe to run it again"
@@ -38,26 +38,8 @@ def copy(programs):
     return run
 
 
-def fill(server, items):
-    """`items` maps each key to its value, flags and expiry."""
-    with server.connect() as client:
-        for key, (value, flags, expiry) in items.items():
-            name, option = (key, b"") if key.isalnum() else (base64.b64encode(key), b" b")
-            client.send(b"ms %s %d%s F%d T%d q\r\n%s\r\n" % (
-                name, len(value), option, flags, expiry, value))
-        assert client.ask(b"mn\r\n") == b"MN"
-
-
 def fill_plainly(server, count):
     fill(server, {b"key%d" % i: (b"old", 0, 0) for i in range(count)})
-
-
-def item_of(client, key):
-    """Returns the item's value, flags and seconds left, or None."""
-    words = client.ask(b"mg %s b v f t\r\n" % base64.b64encode(key)).split()
-    if words == [b"EN"]:
-        return None
-    return client.replies.read(int(words[1]) + 2)[:-2], int(words[2][1:]), int(words[3][1:])
 
 
 def binary_set(server, key):

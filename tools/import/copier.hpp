@@ -22,9 +22,9 @@ class Copier {
   Copier(Client& source, Client& target, Progress& progress)
       : source_(source), target_(target), progress_(progress) {}
 
-  // Copies the next batch of keys, from `list_keys`. Returns
-  // false if no keys are left. Before it throws xseg::Error, it deletes as many unconfirmed copies
-  // as it can, and counts the batch. Do not call it again after that.
+  // Copies the next batch of keys, which are from `list_keys`. Returns false if no keys are left.
+  // Before it throws xseg::Error, it deletes as many unconfirmed copies as it can, and counts the
+  // batch. Do not call it again after that.
   bool copy_batch(KeyFile& keys);
 
  private:

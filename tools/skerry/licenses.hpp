@@ -23,6 +23,7 @@ constexpr const char* kLicenses =
   toml++         MIT
   xxHash         BSD 2-Clause
   zlib           zlib License
+  Zstandard      BSD 3-Clause or GPL 2
 )";
 
 }  // namespace skerry

@@ -3,6 +3,7 @@
 #include <sysexits.h>
 
 #include <algorithm>
+#include <array>
 
 #include <fmt/format.h>
 
@@ -112,7 +113,8 @@ int print(const std::string& text) {
 }
 
 int run(const std::vector<std::string>& words, bool is_called_memcached) {
-  if (!words.empty() && (words.front() == "ring" || words.front() == "import"))
+  constexpr auto kCommands = std::to_array<std::string_view>({"dump", "import", "restore", "ring"});
+  if (!words.empty() && std::ranges::count(kCommands, words.front()) != 0)
     Executable::beside_skerry("skerry-" + words.front()).exec({words.begin() + 1, words.end()});
   Settings flags;
   read_flags(words, flags);

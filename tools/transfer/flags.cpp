@@ -1,5 +1,7 @@
 #include "tools/transfer/flags.hpp"
 
+#include <unistd.h>
+
 #include <fmt/format.h>
 
 #include "peers/common/net/listen_entries.hpp"
@@ -66,6 +68,11 @@ void check_tls_files(const xseg::Config& config, const std::vector<std::string>&
   if (!config.has("tls-ca") && !config.has("tls-cert")) return;
   if (std::ranges::none_of(switches, [&](const std::string& name) { return config.has(name); }))
     throw xseg::UsageError("--tls-ca and --tls-cert need --{}", fmt::join(switches, " or --"));
+}
+
+void refuse_terminal(int fd, const std::string& name) {
+  if (::isatty(fd) == 1)
+    throw xseg::UsageError("{} is a terminal, and a dump is binary. Use a file or a pipe.", name);
 }
 
 ConnectOptions source_of(const xseg::Config& config) {

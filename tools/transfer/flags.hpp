@@ -21,6 +21,8 @@ Flags all_flags(Flags from, const Flags& to);
 
 // Throws xseg::UsageError if there are files for TLS, but none of these switches turns it on.
 void check_tls_files(const xseg::Config& config, const std::vector<std::string>& switches);
+// Throws xseg::UsageError if the dump that --from or --to names is a terminal.
+void refuse_terminal(int fd, const std::string& name);
 // These resolve the address and read the files that the flags name. They throw xseg::Error.
 ConnectOptions source_of(const xseg::Config& config);
 ConnectOptions target_of(const xseg::Config& config);

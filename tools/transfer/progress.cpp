@@ -65,6 +65,7 @@ void Progress::print_summary(std::FILE* stream, const std::string& more) {
 }
 
 std::string Progress::line() const {
+  if (phase_ == Phase::kAwaitingFile) return "waiting for the other end of the pipe";
   if (phase_ == Phase::kConnecting) return "connecting";
   if (phase_ == Phase::kCrawlerBusy) return "waiting for the source's crawler, which is busy";
   if (phase_ == Phase::kListing) return fmt::format("listing keys, {} so far", listed_);

@@ -32,7 +32,14 @@ enum class Outcome : uint8_t {
 class Progress {
  public:
   // While streaming, keys are copied as they come, so their number is not known.
-  enum class Phase : uint8_t { kConnecting, kCrawlerBusy, kListing, kCopying, kStreaming };
+  enum class Phase : uint8_t {
+    kAwaitingFile,
+    kConnecting,
+    kCrawlerBusy,
+    kListing,
+    kCopying,
+    kStreaming
+  };
   // The command's own words, such as "skerry import", "copying" and "copied".
   struct Words {
     std::string_view command;

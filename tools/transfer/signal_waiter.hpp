@@ -30,6 +30,21 @@ class SignalWaiter final : public memcached::blocking::Waiter {
     return true;
   }
 
+  // Waits briefly for the other end of a pipe, before any item has passed.
+  void await_other_end() {
+    progress_.enter(Progress::Phase::kAwaitingFile);
+    signals_.wait(std::chrono::milliseconds(100));
+    check_interrupt();
+  }
+
+  // Waits until a file is ready for poll's `events`. A pipe may be slow for any length of time.
+  void await_file(int fd, int16_t events) {
+    pollfd file{fd, events, 0};
+    do {
+      check_interrupt();
+    } while (::poll(&file, 1, 100) != 1);
+  }
+
   std::string timeout_text() const override {
     return fmt::format("{:g} s. If it is only slow, raise --timeout.",
                        std::chrono::duration<double>(timeout_).count());

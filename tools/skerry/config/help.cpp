@@ -13,6 +13,8 @@ std::string help_text(bool is_called_memcached) {
   xseg::Manifest help{.summary =
                           "Skerry: a cache server that takes memcached's clients and flags.\n"
                           "To copy a live server's items, see `skerry import --help`.\n"
+                          "To save them in a file, see `skerry dump --help`.\n"
+                          "To load such a file, see `skerry restore --help`.\n"
                           "To watch and change a ring, see `skerry ring --help`.",
                       .flags = catalog()->flags};
   std::vector<std::string> without_help;

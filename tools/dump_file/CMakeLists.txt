@@ -1,0 +1,4 @@
+skerry_library(dump_file
+  COLD blocks.cpp items.cpp
+  PUBLIC xseg common_bytes
+  PRIVATE ${LIBXXHASH} ${LIBZSTD})
