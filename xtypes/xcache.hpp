@@ -164,7 +164,7 @@ class Xcache {
 
   std::unique_ptr<Shard> make_shard(unsigned number, Hasher hasher);
   void recover();
-  void reserve_least_pages();
+  bool reserve_least_pages();
   size_t slabs_to_keep_ahead() const;
   size_t quota_overhead() const;
   void apply_limit();

@@ -20,7 +20,8 @@ namespace xtypes {
 namespace {
 
 std::string value_of(size_t number) {
-  return std::string(number % 100 == 0 ? 5000 : 900, static_cast<char>('a' + number % 26));
+  std::string value(number % 100 == 0 ? 5000 : 900, static_cast<char>('a' + number % 26));
+  return value;
 }
 
 // Returns how many of the items were accepted.

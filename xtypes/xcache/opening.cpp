@@ -1,6 +1,7 @@
 // Opening a cache: formats the memory if need be, and then recovers what is there.
 
 #include <algorithm>
+#include <system_error>
 
 #include "xtypes/xcache.hpp"
 
@@ -96,13 +97,17 @@ void Xcache::recover() {
     }
   }
   pool_.set_clock(latest + 1);
-  reserve_least_pages();
+  reserve_least_pages();  // It may fall short until an evacuation has given its spare back.
 
   for (unsigned i = 0; i < geometry_.shards; ++i) shards_[i]->adopt(std::move(owned[i]));
   if (is_flushing) finish_flush();
   for (const auto& shard : shards_) shard->resume();
+  if (!reserve_least_pages()) {
+    throw std::system_error(std::make_error_code(std::errc::no_space_on_device),
+                            "cannot reserve memory for the items");
+  }
+  if (evicts_) return apply_limit();
   for (const auto& shard : shards_) {
-    if (evicts_) break;
     shard->compact_open_slab(Generation::kProtected);
     if (shard->state_.stats.items == 0) continue;
     shard->largest_ = largest_footprint_;  // Until a store depends on the true size.

@@ -1,7 +1,6 @@
 // How much memory a cache uses: its limit, and its growth.
 
 #include <algorithm>
-#include <system_error>
 
 #include "xtypes/xcache.hpp"
 
@@ -42,12 +41,11 @@ size_t Xcache::lowest_limit(size_t largest_value) const {
 }
 
 // The spares need pages, and so does enough of the rest that a store can always make room.
-void Xcache::reserve_least_pages() {
+// Returns whether they have them.
+bool Xcache::reserve_least_pages() {
   const size_t least = lowest_limit(largest_value_) / geometry_.slab_bytes();
   const size_t in_use = geometry_.slabs - pool_.size();
-  if (pool_.reserve_at_least(std::max(least - std::min(least, in_use), pool_.spares()))) return;
-  throw std::system_error(std::make_error_code(std::errc::no_space_on_device),
-                          "cannot reserve memory for the items");
+  return pool_.reserve_at_least(std::max(least - std::min(least, in_use), pool_.spares()));
 }
 
 // Returns how many slabs `reclaim_ahead` keeps free. A lone writer has nobody to hold up.
