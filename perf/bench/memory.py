@@ -28,13 +28,21 @@ def first_answer(bench: Bench) -> Iterator[Row]:
               at_most(1), digits=2)
 
 
+def _reserved_mib(server: servers.Running) -> float:
+    """By the file's blocks. PSS would also fall by the rest of each huge page that is split."""
+    cached = next(process for process in server.processes()
+                  if (process / "comm").read_text().strip() == "skerry-cached")
+    items = next(link for link in (cached / "fd").iterdir()
+                 if "cached.items" in link.readlink().name)
+    return items.stat().st_blocks / 2048
+
+
 def given_back(bench: Bench) -> Iterator[Row]:
-    with bench.start("-m", "512") as running:
-        bench.fill(running, 600_000, 900)
-        before = [server.pss_mib() for server in running]
-        for server in running:
-            _ask(server, b"cache_memlimit 128")
+    with bench.start_skerry("-m", "512") as server:
+        bench.fill([server], 600_000, 900)
+        before = _reserved_mib(server)
+        _ask(server, b"cache_memlimit 128")
         time.sleep(5)
-        freed = [mib - server.pss_mib() for mib, server in zip(before, running)]
-    yield Row("5 s after `cache_memlimit 128` in a full `-m 512`", "MiB given back", [freed],
-              at_least(365))
+        freed = before - _reserved_mib(server)
+    yield Row("5 s after `cache_memlimit 128` in a full `-m 512`", "MiB given back", [[freed]],
+              at_least(380))

@@ -36,7 +36,7 @@ def limit_of(client):
 def cached_of(server):
     """The tools cannot see a server that has a /dev/shm of its own."""
     return next(pid for pid in children_of(server.process.pid)
-                if "cached" in status_of(pid)["Name"])
+                if status_of(pid)["Name"] == ["skerry-cached"])
 
 
 def reserved_mib(path):
