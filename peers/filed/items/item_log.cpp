@@ -15,6 +15,7 @@ constexpr uint64_t kLargestRegion = 1 << 30;
 constexpr uint64_t kLeastBoundedRegion = 64 << 10;
 constexpr uint64_t kRegionsInLog = 32;
 constexpr size_t kMostStagedBytes = 4 << 20;
+constexpr uint64_t kMostZerosAhead = 256 << 10;
 constexpr size_t kItemsInScanStep = 256;
 // A victim is at least a quarter garbage, so cleaning this many times what is written keeps up.
 constexpr uint64_t kCleaningPace = 5;
@@ -196,7 +197,9 @@ void ItemLog::stage_item(const Head& head, std::string_view first, std::string_v
 Status ItemLog::commit() {
   if (staged_.empty()) return Status::kOk;
   Region& region = last();
-  Status status = region.data->write(region.data_bytes - staged_bytes_.size(), staged_bytes_);
+  const uint64_t offset = region.data_bytes - staged_bytes_.size();
+  zero_ahead();
+  Status status = region.data->write(offset, staged_bytes_);
   if (status == Status::kOk) status = region.data->sync();
   if (status == Status::kOk) {
     write_summary(region);
@@ -214,6 +217,21 @@ Status ItemLog::commit() {
   return status;
 }
 
+// A sync takes half as long if the file has not grown, since it then writes no metadata. So a small
+// commit that extends the file also writes zeros, for the next few to overwrite. The quota has
+// space for them in `overhead`.
+void ItemLog::zero_ahead() {
+  Region& region = last();
+  const uint64_t left = full_at_ - std::min(full_at_, region.total_bytes());
+  const uint64_t zeros = std::min({kMostZerosAhead, full_at_ / 8, left});
+  if (!options_.zeroes_ahead || is_disk_full() || region.data_bytes <= region.zeroed_to ||
+      staged_bytes_.size() > zeros / 3) {
+    return;
+  }
+  staged_bytes_.append(zeros, '\0');
+  region.zeroed_to = region.data_bytes + zeros;
+}
+
 void ItemLog::roll_back() {
   for (; !staged_.empty(); staged_.pop_back()) {
     const auto [added, replaced] = staged_.back();
@@ -227,6 +245,7 @@ void ItemLog::roll_back() {
 
 Status ItemLog::truncate_tail() {
   if (!must_truncate_) return Status::kOk;
+  last().zeroed_to = 0;
   Status status = last().data->truncate(last().data_bytes);
   if (status == Status::kOk) status = last().data->sync();
   must_truncate_ = status != Status::kOk;
@@ -248,6 +267,7 @@ void ItemLog::write_summary(Region& region) {
 
 Status ItemLog::start_region() {
   assert(staged_.empty());
+  must_truncate_ |= !regions_.empty() && last().zeroed_to > last().data_bytes;
   if (const Status status = truncate_tail(); status != Status::kOk) return status;
   if (!regions_.empty()) {
     write_summary(last());

@@ -23,6 +23,7 @@ class ItemLog {
   struct Options {
     uint64_t seed = 0;  // A random number, which a new log takes as its seed.
     bool evicts = true;
+    bool zeroes_ahead = true;  // It makes syncs quicker.
     uint64_t least_region_bytes = 1 << 20;
     Index::Shape index_shape = Index::kFullShape;
   };
@@ -59,6 +60,8 @@ class ItemLog {
 
   // Reads a key's item, staged or not. Returns kNotFound too if it has expired or is damaged.
   Status find(std::string_view key, Item& item);
+  // These start to fetch a key's part of the index, and its record.
+  void prefetch(std::string_view key) const { index_.prefetch(hash_of(key)); }
   void read_ahead(std::string_view key);
   // Whether a key that is not found could still have an item after a restart, unless it is deleted.
   bool has_unsaved_losses() const { return has_unsaved_losses_; }
@@ -122,6 +125,7 @@ class ItemLog {
   // Adds a record to the index, and returns where its bytes go.
   std::span<char> stage(const Entry& entry);
   void stage_item(const item_log::Head& head, std::string_view first, std::string_view second);
+  void zero_ahead();
   void roll_back();
   Status truncate_tail();
   void write_summary(Region& region);

@@ -22,7 +22,7 @@ DiskFolder open_log_folder(const StoreFolder& root, Sync sync, xseg::Seconds now
 }
 
 ItemLog::Options log_options(const Settings& settings) {
-  ItemLog::Options options{.evicts = settings.evicts};
+  ItemLog::Options options{.evicts = settings.evicts, .zeroes_ahead = settings.sync != Sync::kNone};
   xseg::checked(::getrandom(&options.seed, sizeof options.seed, 0), "draw a seed");
   return options;
 }
@@ -54,10 +54,13 @@ void ItemStore::erase(const StoreFolder& root) {
 
 void ItemStore::execute(std::span<Task> tasks) {
   const std::lock_guard lock(mutex_);
-  // The disk then fetches the later items while the first is being read.
+  // The later items are then fetched while the first is being served.
   for (const Task& task : tasks.subspan(1)) {
-    if (task.request.is_on_item() && task.request.op() != Op::kSet)
+    if (task.request.op() == Op::kSet) {
+      log_.prefetch(task.request.key());
+    } else if (task.request.is_on_item()) {
       log_.read_ahead(task.request.key());
+    }
   }
   while (!tasks.empty()) tasks = tasks.subspan(execute_group(tasks));
   publish();

@@ -9,7 +9,7 @@
 
 namespace filed {
 
-// A part of the log: a data file of records, which only grows at its end, and its summary file.
+// A part of the log: a data file of records, which are only appended, and its summary file.
 // Its records are numbered from zero. A record is live while the index names it, and all other
 // bytes are garbage.
 struct Region {
@@ -35,7 +35,8 @@ struct Region {
   uint64_t salt;  // A record's salt is this plus its offset.
   std::unique_ptr<LogFile> data;
   std::unique_ptr<LogFile> summary;  // Closed while the region is not being written.
-  uint32_t summarized = 0;           // The summary file has this many entries for sure.
+  uint64_t zeroed_to = 0;   // If this is past `data_bytes`, the data file ends in zeros up to it.
+  uint32_t summarized = 0;  // The summary file has this many entries for sure.
 
   // The Index keeps these.
   uint32_t count = 0;

@@ -138,7 +138,7 @@ class Trial {
 
   Draws draws_;
   size_t rarity_;  // Zero if no call fails.
-  TestLog::Setup setup_{.region_bytes = 2048};
+  TestLog::Setup setup_{.region_bytes = 4096};
   std::unique_ptr<SimulatedFolder> folder_ = std::make_unique<SimulatedFolder>();
   std::unique_ptr<TestLog> open_;
   std::array<Key, kKeys> keys_;

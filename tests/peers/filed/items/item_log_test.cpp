@@ -1,3 +1,5 @@
+#include <set>
+
 #include <gtest/gtest.h>
 
 #include "tests/peers/filed/items/test_log.hpp"
@@ -32,8 +34,21 @@ TEST(ItemLog, StartsFromItsSummariesAlone) {
     fill(store, 0, 1000, 10);
   }
   TestLog store(folder);
-  EXPECT_EQ(folder.data_bytes_read, 0U);
+  EXPECT_LE(folder.data_bytes_read, item_log::kLongestHead);
   EXPECT_EQ(store.log.stats().items, 1000U);
+}
+
+TEST(ItemLog, SmallCommitsSeldomExtendTheFileAndLeaveNoZerosBehind) {
+  SimulatedFolder folder;
+  TestLog store(folder, {.region_bytes = 16 << 10});
+  std::set<size_t> sizes;
+  size_t count = 0;
+  while (folder.names(".data").size() < 2) {
+    fill(store, count++, 1, 10);
+    sizes.insert(folder.bytes_of(folder.names(".data").front()).size());
+  }
+  EXPECT_LT(sizes.size(), count / 4);
+  EXPECT_TRUE(folder.bytes_of(folder.names(".data").front()).ends_with('v'));
 }
 
 TEST(ItemLog, RebuildsLostSummaries) {

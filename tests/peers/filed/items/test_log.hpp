@@ -20,7 +20,8 @@ struct TestLog {
   explicit TestLog(LogFolder& folder) : TestLog(folder, Setup{}) {}
   TestLog(LogFolder& folder, const Setup& setup)
       : quota(setup.bound),
-        log(folder, quota, {7, setup.evicts, setup.region_bytes, setup.index_shape}, setup.now) {}
+        log(folder, quota, {7, setup.evicts, true, setup.region_bytes, setup.index_shape},
+            setup.now) {}
 
   // Stages a change, after a commit if that is needed.
   Status stage(const item_log::Head& head, std::string_view value) {
