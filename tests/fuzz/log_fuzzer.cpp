@@ -1,7 +1,5 @@
 // A store's log: the parsers of its records and its checkpoint, and a start on damaged files.
 
-#include <fuzzer/FuzzedDataProvider.h>
-
 #include <cassert>
 
 #include <spdlog/spdlog.h>
@@ -17,6 +15,23 @@ using xseg::Status;
 
 constexpr TestLog::Setup kSetup{.region_bytes = 300, .index_shape = {256, 4}};
 constexpr std::string_view kKeys = "abcd";
+
+// Takes choices from the front of the input. Past its end they are zero.
+struct Input {
+  std::string_view bytes(size_t count) {
+    const std::string_view taken = rest.substr(0, count);
+    rest.remove_prefix(taken.size());
+    return taken;
+  }
+  size_t below(size_t end) {
+    size_t number = 0;
+    for (const char byte : bytes(end > 256 ? 2 : 1))
+      number = number << 8 | static_cast<uint8_t>(byte);
+    return number % end;
+  }
+
+  std::string_view rest;
+};
 
 // The input gets a valid checksum, which the fuzzer would never find.
 void parse_record(std::string record) {
@@ -43,32 +58,31 @@ void parse_checkpoint(std::string_view body) {
 }
 
 // Each value is its key, repeated.
-void write_log(SimulatedFolder& folder, FuzzedDataProvider& input) {
+void write_log(SimulatedFolder& folder, Input& input) {
   TestLog store(folder, kSetup);
-  for (auto count = input.ConsumeIntegralInRange(1, 12); count > 0; --count) {
-    const auto choice = input.ConsumeIntegral<uint8_t>();
+  for (size_t count = 1 + input.below(12); count > 0; --count) {
+    const size_t choice = input.below(256);
     const std::string_view key = kKeys.substr(choice % kKeys.size(), 1);
     const Status status =
-        choice < 32 ? store.erase(key) : store.set(key, std::string(choice / 2U, key[0]));
+        choice < 32 ? store.erase(key) : store.set(key, std::string(choice / 2, key[0]));
     assert(status == Status::kOk);
   }
 }
 
-void damage(SimulatedFolder& folder, FuzzedDataProvider& input) {
+void damage(SimulatedFolder& folder, Input& input) {
   const std::vector<std::string> names = folder.names();
-  const std::string& name = names[input.ConsumeIntegralInRange<size_t>(0, names.size() - 1)];
-  std::string& bytes = folder.bytes_of(name);
-  const auto start = input.ConsumeIntegralInRange<size_t>(0, bytes.size());
-  const auto removed = input.ConsumeIntegralInRange<size_t>(0, bytes.size() - start);
-  const bool overwrites = input.ConsumeBool();
-  const std::string added = input.ConsumeRandomLengthString();
+  std::string& bytes = folder.bytes_of(names[input.below(names.size())]);
+  const size_t start = input.below(bytes.size() + 1);
+  const size_t removed = input.below(bytes.size() - start + 1);
+  const bool overwrites = input.below(2) == 0;
+  const std::string_view added = input.bytes(input.below(256));
   bytes.replace(start, overwrites ? added.size() : removed, added);
 }
 
-void open_damaged(FuzzedDataProvider& input) {
+void open_damaged(Input& input) {
   SimulatedFolder folder;
   write_log(folder, input);
-  while (input.remaining_bytes() != 0) damage(folder, input);
+  while (!input.rest.empty()) damage(folder, input);
   std::optional<TestLog> store;
   try {
     store.emplace(folder, kSetup);
@@ -93,7 +107,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
   parse_record(std::string(bytes));
   parse_checkpoint(bytes);
-  FuzzedDataProvider input(data, size);
+  Input input{bytes};
   open_damaged(input);
   return 0;
 }
