@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import (capacity, chart, direct, distant, instructions, isolation, link, live, lua,
                objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares, speed,
-               tracing, volumes)
+               store, tracing, volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import REFERENCE, Server
@@ -24,6 +24,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
 STORAGE_GROUPS = {group.__name__: group for group in (
     speed.floor, speed.pogocache, isolation.bystander, instructions.instructions,
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
+    store.store_sets, store.store_space, store.store_start,
     proxy.proxy_cpu, proxy.proxy_replicas, proxy.proxy_clients, distant.distant_servers,
     ring.ring_speed, ring_faults.ring_failover, ring_partition.ring_partition,
     ring_shares.ring_shares, ring_shares.ring_zones,
@@ -37,8 +38,8 @@ README_CHART = Path(__file__).parents[2] / "docs/images/speed.png"
 
 def read_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        "perf/run", description="Measures Skerry beside Debian's nbdkit, and beside the memcached "
-        "whose path is in SKERRY_MEMCACHED, or else Debian's.")
+        "perf/run", description="Measures Skerry beside Debian's nbdkit and Redis, and beside the "
+        "memcached whose path is in SKERRY_MEMCACHED, or else Debian's.")
     parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--memcached", action="append", default=[], metavar="PATH",
                         help="another memcached to measure; may be repeated")
@@ -48,7 +49,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--traces", type=Path, metavar="FOLDER",
                         help="holds *.bin.gz: gzipped runs of big-endian 32-bit keys")
     parser.add_argument("--disk", type=Path, default=Path("/var/tmp"), metavar="FOLDER",
-                        help="where to make stores, with 2 GiB free; default /var/tmp")
+                        help="where to make stores, with 3 GiB free; default /var/tmp")
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
                         help="the groups of rows to measure")
     parser.add_argument("--chart", type=Path, metavar="FILE",
