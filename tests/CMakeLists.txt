@@ -44,6 +44,7 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   xtypes/xcache_reader_test.cpp
   xtypes/xcache_recovery_test.cpp
   xtypes/xcache_repair_test.cpp
+  xtypes/xcache_resize_test.cpp
   xtypes/xcache_test.cpp
   xtypes/xhash_test.cpp
   xtypes/xq_test.cpp
@@ -93,7 +94,7 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   tools/skerry/config/catalog_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/sizing_test.cpp
-  tools/skerry/machine_test.cpp
+  xseg/machine_test.cpp
   xtypes/store_trace.cpp)
 
 skerry_tests(xseg_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES

@@ -1,7 +1,7 @@
 skerry_library(xtypes
   SOURCES xcache.cpp xcache/checksums.cpp xcache/geometry.cpp xcache/layout.cpp
           xcache/lending.cpp xcache/opening.cpp
-          xcache/reader.cpp xcache/repair.cpp xcache/scan.cpp xcache/shard.cpp
+          xcache/reader.cpp xcache/repair.cpp xcache/resizing.cpp xcache/scan.cpp xcache/shard.cpp
           xcache/shard_quota.cpp xcache/shard_reclaim.cpp xcache/shard_recovery.cpp
           xcache/slab_log.cpp xcache/slab_pool.cpp xhash.cpp
   PUBLIC Boost::headers Threads::Threads)

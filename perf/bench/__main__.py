@@ -7,7 +7,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import (capacity, chart, direct, distant, flash, instructions, isolation, link, live, lua,
+from . import (capacity, chart, direct, distant, flash, instructions, isolation, link, live, lua, memory,
                objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares, speed,
                store, tracing, volumes)
 from .bench import Bench
@@ -19,6 +19,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
     ordinary.connections, isolation.memory,
     speed.one_core, speed.dialects, speed.latency, speed.values, capacity.density,
     capacity.traces, capacity.shift, speed.scale, direct.direct, direct.ping, direct.threads,
+    memory.first_answer, memory.given_back,
     live.rewire, live.crash, live.tap, link.link_gets)}
 # Each row of these groups names what Skerry is compared with.
 STORAGE_GROUPS = {group.__name__: group for group in (

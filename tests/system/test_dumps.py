@@ -239,7 +239,7 @@ def test_a_server_that_refuses_a_memory_limit_stays_in_use(start, proxied):
     server = start("-m", 64)
     proxy = proxied([f"127.0.0.1:{server.port}"])
     with proxy.connect() as client:
-        assert client.ask(b"cache_memlimit 65\r\n").startswith(b"MEMLIMIT_ADJUST_FAILED")
+        assert client.ask(b"cache_memlimit 999999999\r\n").startswith(b"MEMLIMIT_ADJUST_FAILED")
         assert client.ask(b"cache_memlimit 32\r\n") == b"OK"
     assert proxy.report()["counters"]["ejections"] == 0
 

@@ -202,7 +202,7 @@ def test_a_successor_is_told_what_it_cannot_change(programs, name, join):
         join(name, "cached", cached)
     first = join(name, "tap", "tap", "--next", "old")
     for program, flags, reason in [("skerry-tap", [], "another place in a pipeline"),
-                                   ("skerry-cached", ["-m", 128], "Give -m 64")]:
+                                   ("skerry-cached", ["-m", 4096], "Give -m 64")]:
         result = programs.run(program, "--segment", name, "--port", "old", "--take-over", *flags)
         assert result.returncode == 1 and reason in result.stderr
     second = join(name, "tap", "tap", "--next", "new", "--take-over")

@@ -43,7 +43,7 @@ void WriteThroughServer::on_start() {
 
 void WriteThroughServer::on_bypassed() {
   flushes_.begin();
-  drop_items();
+  ItemServer::on_bypassed();
   flushes_.end();
 }
 
