@@ -7,9 +7,9 @@ import shutil
 import sys
 from pathlib import Path
 
-from . import (capacity, chart, direct, distant, flash, instructions, isolation, link, live, lua, memory,
-               objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares, speed,
-               store, tracing, volumes)
+from . import (capacity, chart, direct, distant, flash, instructions, isolation, link, live, lua,
+               memory, objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares,
+               speed, store, tracing, volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import REFERENCE, Server

@@ -28,8 +28,6 @@ std::string stats(const SharedItems& shared, xseg::Seconds now) {
   return numbers.text();
 }
 
-}
-
 }  // namespace
 
 xseg::Xjob<> ItemServer::set_limit(xseg::Request request, uint64_t mib) {
@@ -41,13 +39,15 @@ xseg::Xjob<> ItemServer::set_limit(xseg::Request request, uint64_t mib) {
   respond(std::move(request), is_set.get() ? Status::kOk : Status::kTooLarge);
 }
 
+std::string ItemServer::own_stats() const { return stats(shared_, loop().now()); }
+
 void ItemServer::serve_control(xseg::Request request) {
   const std::string_view topic = request.op() == xseg::Op::kControl ? request.key() : "";
   shared_.take_read_marks();
   Result result;
   std::string text;
   if (topic == items::kStatsTopic) {
-    text = stats(shared_, loop().now());
+    text = own_stats();
     result = {.status = Status::kOk, .value = text};
   } else if (const std::optional<uint64_t> mib = items::number_in(topic, items::kLimitTopic)) {
     return loop().spawn(set_limit(std::move(request), *mib));

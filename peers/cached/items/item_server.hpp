@@ -33,6 +33,8 @@ class ItemServer : public xseg::Peer {
   // Answers the topics "stats" and "limit", and passes any other request on.
   // Defined in item_control.cpp.
   void serve_control(xseg::Request request);
+  // Returns this cache's answer to "stats", as the text of items::Stats.
+  std::string own_stats() const;
 
   void drop_items() { cache_.flush_at(xseg::kNever, loop().now()); }
   const SharedItems& shared() const { return shared_; }
