@@ -55,7 +55,7 @@ def flash_gets(bench: Bench) -> Iterator[Row]:
                     running[i], False, conns=16, depth=8, sets=0, keys=keys, value=value,
                     zipf=zipf, seed=time.time_ns() % 1_000_000), 2)
                 name = f"gets of {label}, {spread}, beside extstore"
-                yield Row(name, "keys/s", [[each["keys_per_s"] for each in both]
+                yield Row(name, "hits/s", [[each["hits"] / bench.seconds for each in both]
                                            for both in figures], ratio_at_least(1.2))
                 misses = [[100 * each["misses"] / each["total"] for each in both]
                           for both in figures]

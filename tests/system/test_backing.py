@@ -243,7 +243,7 @@ def test_memccapable_passes(start, store, flags):
     assert b"All tests passed" in output
 
 
-@pytest.mark.parametrize("flags", [(), ("--no-cache",)])
+@pytest.mark.parametrize("flags", [(), ("--no-cache",), ("--object-memory", 0)])
 def test_stats_dumps_and_the_import_cover_items_that_are_not_in_memory(backed, start, programs,
                                                                        flags):
     server = backed()

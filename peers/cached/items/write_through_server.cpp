@@ -9,7 +9,6 @@ namespace {
 using xseg::Op;
 using xseg::Request;
 
-constexpr size_t kStatsRoom = 1024;
 // The statistics in which the store's items replace the copies in memory.
 constexpr auto kCountsOfItems =
     std::to_array<std::string_view>({"items", "stored", "evicted", "evicted_unfetched",
@@ -56,18 +55,18 @@ void WriteThroughServer::serve_items(std::span<Request> requests) {
 
 void WriteThroughServer::serve_other(Request request) {
   if (request.op() == Op::kFlush) return loop().spawn(flush_items(std::move(request)));
-  // The next port has all items, so it answers scans. A near cache forwards control requests too,
-  // since clients mean those of the servers.
-  if (request.op() != Op::kControl || is_near()) return forward(std::move(request));
-  if (request.key() == items::kStatsTopic) return loop().spawn(answer_stats(std::move(request)));
+  // The next port has all items, so it answers scans and `stats`. A near cache forwards other
+  // control requests too, since clients mean those of the servers.
+  if (request.op() != Op::kControl || is_near() || request.key() == items::kStatsTopic)
+    return forward(std::move(request));
   serve_control(std::move(request));
 }
 
-// If the store cannot be reached, the reply has only the numbers of the memory.
-xseg::Xjob<> WriteThroughServer::answer_stats(Request request) {
-  const xseg::Command command{.op = Op::kControl, .key = items::kStatsTopic};
-  const xseg::Submission submission{.command = command, .room = kStatsRoom};
-  const xseg::Result result = co_await loop().calls().submit(submission);
+// Adds the memory's numbers to the store's `stats`. If the store has failed, they are all there is.
+void WriteThroughServer::on_return(Request reply) {
+  if (reply.op() != Op::kControl || reply.key() != items::kStatsTopic || is_near())
+    return pass_back(std::move(reply));
+  const xseg::Result result = reply.result();
   const items::Stats store(result.status == xseg::Status::kOk ? result.value : "");
   items::Stats stats(own_stats());
   if (store.all().contains("items"))
@@ -75,7 +74,7 @@ xseg::Xjob<> WriteThroughServer::answer_stats(Request request) {
   for (const auto& [name, number] : store.all())
     if (name.starts_with(items::kOfStore)) stats.set(name, number);
   const std::string text = stats.text();
-  respond(std::move(request), {.status = xseg::Status::kOk, .value = text});
+  respond(std::move(reply), {.status = xseg::Status::kOk, .value = text});
 }
 
 xseg::Xjob<> WriteThroughServer::ask_store(Request request) {

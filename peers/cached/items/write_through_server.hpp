@@ -43,6 +43,7 @@ class WriteThroughServer : public ItemServer {
       : ItemServer(items, thread), flushes_(flushes) {}
 
   void on_start() override;
+  void on_return(xseg::Request reply) override;
   bool is_finished() const override { return !loop().has_jobs(); }
   void on_bypassed() override;
 
@@ -55,7 +56,6 @@ class WriteThroughServer : public ItemServer {
   // Waits for earlier requests on the key, forwards this one, and caches the item in the reply.
   xseg::Xjob<> ask_store(xseg::Request request);
   xseg::Xjob<> flush_items(xseg::Request request);
-  xseg::Xjob<> answer_stats(xseg::Request request);
 
   FlushTracker& flushes_;
   std::optional<xtypes::Xworkq> turns_;  // Orders the requests on each key.
