@@ -1,6 +1,7 @@
 """The flash tier beside memcached's extstore. Both read and write through the page cache."""
 
 import contextlib
+import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -22,12 +23,23 @@ def _folder(bench: Bench) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _tiered(bench: Bench, which: int, *flags: str) -> Iterator[Running]:
+def _tiered(bench: Bench, which: int) -> Iterator[Running]:
     """Starts Skerry, or the reference, with one thread."""
     with _folder(bench) as folder, servers.start(bench.servers[which], [
-            "-m", str(MEMORY_MIB), "-t", "1", "-o", f"ext_path={folder}/flash:2G",
-            *flags]) as server:
+            "-m", str(MEMORY_MIB), "-t", "1", "-o", f"ext_path={folder}/flash:2G"]) as server:
         yield server
+
+
+def _set_page_cache(server: Running, is_warm: bool) -> None:
+    """Brings the server's whole flash file into the page cache, or takes it out."""
+    words = Path(f"/proc/{server.pid}/cmdline").read_text().split("\0")
+    path, = (word[len("ext_path="):].rpartition(":")[0] for word in words if "ext_path=" in word)
+    with open(path, "rb", buffering=0) as file:
+        os.fsync(file.fileno())
+        if not is_warm:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        while is_warm and file.read(1 << 20):
+            pass
 
 
 def _fill(bench: Bench, server: Running, keys: int, value: int, rate: int = 0) -> None:
@@ -43,18 +55,22 @@ def _keys_for(value: int) -> int:
 
 
 def flash_gets(bench: Bench) -> Iterator[Row]:
-    """extstore drops a burst, so both are filled at 64 MB a second."""
+    """extstore drops a burst, so both are filled at 100 MB a second."""
     for value, label in (2048, "2 KB"), (32768, "32 KB"):
         keys = _keys_for(value)
         with _tiered(bench, 0) as ours, _tiered(bench, 1) as theirs:
             running = [ours, theirs]
             for server in running:
-                _fill(bench, server, keys, value, rate=64_000_000 // value)
-            for zipf, spread in (0, "uniform"), (99, "Zipf"):
-                figures = bench.take_turns(lambda i: bench.load(
-                    running[i], False, conns=16, depth=8, sets=0, keys=keys, value=value,
-                    zipf=zipf, seed=time.time_ns() % 1_000_000), 2)
-                name = f"gets of {label}, {spread}, beside extstore"
+                _fill(bench, server, keys, value, rate=100_000_000 // value)
+            for zipf, is_warm in (0, True), (99, True), (0, False), (99, False):
+                def measure(which: int) -> dict[str, float]:
+                    _set_page_cache(running[which], is_warm)
+                    return bench.load(running[which], False, conns=16, depth=8, sets=0, keys=keys,
+                                      value=value, zipf=zipf, seed=time.time_ns() % 1_000_000)
+
+                figures = bench.take_turns(measure, 2)
+                name = (f"gets of {label}, {'Zipf' if zipf else 'uniform'}, "
+                        f"{'warm' if is_warm else 'cold'} page cache, beside extstore")
                 yield Row(name, "hits/s", [[each["hits"] / bench.seconds for each in both]
                                            for both in figures], ratio_at_least(1.2))
                 misses = [[100 * each["misses"] / each["total"] for each in both]
@@ -74,9 +90,9 @@ def flash_sets(bench: Bench) -> Iterator[Row]:
             seconds = time.monotonic() - start
             time.sleep(1.5)
             written = _number(server, "extstore_bytes_written")
-            on_flash = _number(server, "extstore_objects_used")
-            kept = _number(server, "curr_items")
-            return kept / seconds, 100 * kept / keys, written / on_flash / (KEY_BYTES + value)
+            stored = _number(server, "extstore_objects_written") * (KEY_BYTES + value)
+            kept = clients.count_held(server, keys)
+            return kept / seconds, 100 * kept / keys, written / stored
 
     figures = bench.take_turns(measure, 2)
     name = "a burst of 2 KB sets, beside extstore"

@@ -120,6 +120,17 @@ Ref Index::find(uint64_t hash) const {
                                             [&](Ref ref) { return (*this)[ref].hash == hash; });
 }
 
+void Index::prefetch(std::span<const uint64_t> hashes) const {
+  for (const uint64_t hash : hashes) prefetch(hash);
+  for (const uint64_t hash : hashes) {
+    shards_[shard_of(hash)].table.find(hash, [this](Ref ref) {
+      xtypes::prefetch(&(*this)[ref]);
+      xtypes::prefetch(&block_of(ref).region);
+      return true;
+    });
+  }
+}
+
 // From the top: the shard, the home bucket, and the rest of the hash.
 uint64_t Index::position_of(Ref ref) const {
   const uint64_t hash = (*this)[ref].hash;

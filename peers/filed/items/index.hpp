@@ -44,7 +44,11 @@ class Index {
   void unlink(Ref ref);
   // Returns the live record with this hash, or kNone.
   Ref find(uint64_t hash) const;
+  // How many records ahead a walk over a region should prefetch.
+  static constexpr uint32_t kPrefetchDistance = 16;
   void prefetch(uint64_t hash) const { shards_[shard_of(hash)].table.prefetch(hash); }
+  // Loads what the lookups of a group will need, so that their cache misses overlap.
+  void prefetch(std::span<const uint64_t> hashes) const;
 
   static Ref ref_of(const Region& region, uint32_t number) {
     return Ref{region.blocks[number / kBlockEntries] * kBlockEntries + number % kBlockEntries};

@@ -80,6 +80,12 @@ void ItemLog::read_ahead(std::string_view key) {
     index_.region_of(ref).data->read_ahead(index_[ref].offset, index_[ref].size);
 }
 
+void ItemLog::prefetch(std::span<const std::string_view> keys) const {
+  std::vector<uint64_t> hashes(keys.size());
+  std::ranges::transform(keys, hashes.begin(), std::bind_front(&ItemLog::hash_of, this));
+  index_.prefetch(hashes);
+}
+
 Status ItemLog::scan(uint64_t& cursor, const std::function<bool(const Head&)>& visit) {
   assert(staged_.empty());
   const std::vector<Ref> refs = index_.scan(cursor, kItemsInScanStep + 1);

@@ -63,6 +63,8 @@ class ItemLog {
   // These start to fetch a key's part of the index, and its record.
   void prefetch(std::string_view key) const { index_.prefetch(hash_of(key)); }
   void read_ahead(std::string_view key);
+  // Loads the index entries of these keys into the processor's cache.
+  void prefetch(std::span<const std::string_view> keys) const;
   // Whether a key that is not found could still have an item after a restart, unless it is deleted.
   bool has_unsaved_losses() const { return has_unsaved_losses_; }
   // Calls `visit` with the next few items from `cursor`, which is zero at first, until it returns

@@ -9,8 +9,6 @@
 namespace filed {
 namespace {
 
-constexpr uint32_t kPrefetchDistance = 16;
-
 void check_recovery(Status status) {
   if (status == Status::kOk) return;
   throw xseg::Error("cannot open the folder `log` of the store ({}). Check its disk.",
@@ -166,7 +164,7 @@ void ItemLog::replay(Region& region, const Checkpoint::Region& saved) {
     return number >= saved.count || (saved.live[number / 64] >> number % 64 & 1) != 0;
   };
   for (uint32_t number = 0; number < region.count; ++number) {
-    if (const uint32_t ahead = number + kPrefetchDistance; ahead < region.count)
+    if (const uint32_t ahead = number + Index::kPrefetchDistance; ahead < region.count)
       index_.prefetch(index_[Index::ref_of(region, ahead)].hash);
     if (!applies(number)) continue;
     const Ref ref = Index::ref_of(region, number);

@@ -209,6 +209,8 @@ Status ItemLog::clean_step(Region& region) {
 Status ItemLog::copy_records(Region& region, uint32_t end, std::string_view bytes) {
   const uint32_t start = index_[Index::ref_of(region, region.cleaned)].offset;
   for (uint32_t number = region.cleaned; number < end; ++number) {
+    if (const uint32_t ahead = number + Index::kPrefetchDistance; ahead < end)
+      index_.prefetch(index_[Index::ref_of(region, ahead)].hash);
     if (!region.is_live(number)) continue;
     const Ref ref = Index::ref_of(region, number);
     const Entry entry = index_[ref];

@@ -54,6 +54,10 @@ void ItemStore::erase(const StoreFolder& root) {
 
 void ItemStore::execute(std::span<Task> tasks) {
   const std::lock_guard lock(mutex_);
+  std::vector<std::string_view> keys;
+  keys.reserve(tasks.size());
+  for (const Task& task : tasks) keys.push_back(task.request.key());
+  log_.prefetch(keys);
   // The later items are then fetched while the first is being served.
   for (const Task& task : tasks.subspan(1)) {
     if (task.request.op() == Op::kSet) {

@@ -37,6 +37,14 @@ class FlashIndex {
   }
   void clear(unsigned shard);
 
+  // Loads what a lookup will need. It takes no lock.
+  void prefetch([[maybe_unused]] uint64_t hash) const {
+    // ThreadSanitizer cannot know that what this reads is only a hint.
+#ifndef __SANITIZE_THREAD__
+    xtypes::prefetch(table(cache_.shard_number(hash)).home_bucket_unlocked(hash, UINT32_MAX));
+#endif
+  }
+
   // A table grows while the cache evicts, when no slab is free. So some pages are kept spare. This
   // provides enough for a store of this size. The caller holds no lock.
   void provide_spares(size_t value_bytes, xtypes::Seconds now) {

@@ -69,6 +69,7 @@ void FlashServer::on_stop() {
 }
 
 void FlashServer::serve_items(std::span<Request> requests) {
+  for (const Request& request : requests) tier_.prefetch(raw(request.hash()));
   for (Request& request : requests) {
     if (request.writes() ? !queue_.empty() || !admit(request) : queue_.may_precede(request)) {
       enqueue(std::move(request));

@@ -34,7 +34,7 @@ bool FlashTier::take(uint64_t hash, xtypes::Item item) {
     item.read_value([&](std::string_view piece) { end += piece.copy(end, piece.size()); });
     item_log::seal(record, head, salt);
   };
-  slabs_.index->table(cache_.shard_number(hash)).prefetch(hash);
+  prefetch(hash);
   const std::optional<FlashEntry> entry =
       log_.append(hash, head.record_bytes(), head.expiry, FlashLog::Source::kEviction, fill);
   if (!entry) return false;

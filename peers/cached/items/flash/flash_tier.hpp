@@ -32,6 +32,7 @@ class FlashTier final : public xtypes::LowerTier {
 
   // For the rest, the caller holds no lock.
 
+  void prefetch(uint64_t hash) const { slabs_.index->prefetch(hash); }
   // Drops the item at a location, and returns true, unless the index no longer has it there.
   bool erase(const FlashLocation& location);
   // Copies a record to the end of the log, if it is live. Returns false if there is no room.
