@@ -52,7 +52,7 @@ def read_arguments() -> argparse.Namespace:
     parser.add_argument("--traces", type=Path, metavar="FOLDER",
                         help="holds *.bin.gz: gzipped runs of big-endian 32-bit keys")
     parser.add_argument("--disk", type=Path, default=Path("/var/tmp"), metavar="FOLDER",
-                        help="where to make stores, with 3 GiB free; default /var/tmp")
+                        help="where to make stores, with 6 GiB free; default /var/tmp")
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS),
                         help="the groups of rows to measure")
     parser.add_argument("--chart", type=Path, metavar="FILE",

@@ -23,10 +23,11 @@ def _folder(bench: Bench) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _tiered(bench: Bench, which: int) -> Iterator[Running]:
+def _tiered(bench: Bench, which: int, *flags: str) -> Iterator[Running]:
     """Starts Skerry, or the reference, with one thread."""
     with _folder(bench) as folder, servers.start(bench.servers[which], [
-            "-m", str(MEMORY_MIB), "-t", "1", "-o", f"ext_path={folder}/flash:2G"]) as server:
+            "-m", str(MEMORY_MIB), "-t", "1", "-o", f"ext_path={folder}/flash:2G",
+            *flags]) as server:
         yield server
 
 
@@ -55,20 +56,23 @@ def _keys_for(value: int) -> int:
 
 
 def flash_gets(bench: Bench) -> Iterator[Row]:
-    """extstore drops a burst, so both are filled at 100 MB a second."""
+    """extstore drops a burst, so all are filled at 64 MB a second. It runs with one I/O thread and
+    with eight, and the faster of the two counts in each round."""
     for value, label in (2048, "2 KB"), (32768, "32 KB"):
         keys = _keys_for(value)
-        with _tiered(bench, 0) as ours, _tiered(bench, 1) as theirs:
-            running = [ours, theirs]
+        with (_tiered(bench, 0) as ours, _tiered(bench, 1) as theirs,
+              _tiered(bench, 1, "-o", "ext_threads=8") as threaded):
+            running = [ours, theirs, threaded]
             for server in running:
-                _fill(bench, server, keys, value, rate=100_000_000 // value)
+                _fill(bench, server, keys, value, rate=64_000_000 // value)
             for zipf, is_warm in (0, True), (99, True), (0, False), (99, False):
                 def measure(which: int) -> dict[str, float]:
                     _set_page_cache(running[which], is_warm)
                     return bench.load(running[which], False, conns=16, depth=8, sets=0, keys=keys,
                                       value=value, zipf=zipf, seed=time.time_ns() % 1_000_000)
 
-                figures = bench.take_turns(measure, 2)
+                figures = [[own, max(others, key=lambda each: each["hits"])]
+                           for own, *others in bench.take_turns(measure, 3)]
                 name = (f"gets of {label}, {'Zipf' if zipf else 'uniform'}, "
                         f"{'warm' if is_warm else 'cold'} page cache, beside extstore")
                 yield Row(name, "hits/s", [[each["hits"] / bench.seconds for each in both]
