@@ -96,7 +96,7 @@ Xjob<> Filed::serve_items() {
     batch.clear();
     sweeps = std::exchange(is_sweep_due_, false) || is_idle;
     has_more = false;
-    if (sweeps || store_.items.is_cleaning_due()) co_await io_->run(maintain);
+    if (sweeps || store_.items.is_compaction_due()) co_await io_->run(maintain);
   } while (!queued_.empty() || (has_more && sweeps && !is_ending_));
   is_serving_items_ = false;
 }

@@ -17,8 +17,11 @@ Xjob<xseg::Result> CacheClient::call(xseg::Op op, ring::RangeSet ranges, uint64_
 Xjob<> CacheClient::probe() const {
   const std::optional<items::Stats> totals = co_await stats();
   if (!totals) co_return peer_.node->on_probed(std::nullopt);
-  peer_.node->on_probed(
-      MemoryUsage{(*totals)["item_bytes"] + (*totals)["index_bytes"], (*totals)["limit_bytes"]});
+  uint64_t used = 0;
+  for (const char* const name :
+       {"item_bytes", "index_bytes", "extstore_index_bytes", "extstore_buffer_bytes"})
+    used += (*totals)[name];
+  peer_.node->on_probed(MemoryUsage{used, (*totals)["limit_bytes"]});
 }
 
 Xjob<> CacheClient::count(ring::RangeSet ranges) const {

@@ -65,7 +65,7 @@ def store_space(bench: Bench) -> Iterator[Row]:
 def disk_bytes(folder: Path) -> int:
     total = 0
     for path in folder.rglob("*"):
-        with contextlib.suppress(FileNotFoundError):  # The server may be cleaning.
+        with contextlib.suppress(FileNotFoundError):  # The server may be compacting.
             total += path.stat().st_blocks * 512
     return total
 

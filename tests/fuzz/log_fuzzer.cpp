@@ -89,7 +89,7 @@ void open_damaged(Input& input) {
   } catch (const xseg::Error&) {
     return;
   }
-  while (store->log.clean(true)) continue;
+  while (store->log.compact(true)) continue;
   for (const char& key : kKeys) {
     const std::string value = store->get({&key, 1});
     assert(value == filed::kMiss || value == std::string(value.size(), key));

@@ -279,6 +279,18 @@ def test_a_start_that_cannot_keep_the_tier_says_so_and_serves_no_old_value(tiere
     assert found(tiered("--warm", size="48m"), keys[:100]) == []
 
 
+def test_values_that_a_lower_limit_forbids_are_dropped_and_hold_nothing_up(tiered):
+    server = tiered("--warm", "-m", 56, "-I", "6m", "-t", 1, size="160m")
+    large = fill(server, keys_of(12, b"large"), 5_500_000)
+    server.stop()
+    server = tiered("--warm", "-m", 56, "-t", 1, size="160m")
+    assert found(server, large[:1]) == []
+    with server.connect() as client:
+        assert client.ask(b"delete %s\r\n" % large[1]) == b"NOT_FOUND"
+    keys = fill(server, keys_of(1000), 200_000)
+    assert found(server, keys[-300:], 200_000) == keys[-300:]
+
+
 def test_a_damaged_record_is_a_miss_and_a_counter(tiered, tmp_path):
     server = tiered()
     keys = fill(server, keys_of(1000))
@@ -318,6 +330,7 @@ def test_a_disk_that_hangs_leaves_a_working_cache(tiered):
     kept, deleted = wait_until(lambda: found(server, keys[:100]))[:2]
     with stopped(server.peers()["filed"]), server.connect() as client:
         assert client.get(kept) is None
+        assert client.ask(b"mg %s v u\r\n" % kept).startswith(b"SERVER_ERROR")
         assert client.ask(b"delete %s\r\n" % deleted) == b"NOT_FOUND"
         later = fill(server, keys_of(1500, b"later"))
         assert found(server, later[-200:]) == later[-200:]
@@ -355,6 +368,20 @@ def test_a_ring_moves_copies_and_fails_over_items_on_flash(new_ring, tmp_path):
     ring.wait_for_health(2)
     assert found(last, keys) == keys[:50] + keys[100:]
     assert stats_of(last)["extstore_objects_used"] > 800
+
+
+@pytest.mark.unsanitized
+def test_a_move_waits_for_a_disk_that_has_just_stalled(new_ring, tmp_path):
+    ring = new_ring("--request-timeout", 120, "--copies", 1)
+    first = ring.add(*small(tmp_path, timeout=3), "-t", 1)
+    fill(first, keys := keys_of(1500))
+    wait_until_written(first)
+    kept = wait_until(lambda: not stats_of(first)["extstore_stalled"] and found(first, keys))
+    with stopped(first.peers()["filed"]):
+        second = ring.start()
+        wait_until(lambda: "do not answer" in first.log())
+    wait_until(lambda: ring.has_settled_with(second) and stats_of(second)["curr_items"])
+    wait_until(lambda: found(second, keys) == kept)
 
 
 def test_cached_cannot_be_unplugged_from_its_flash_files(tiered, programs):

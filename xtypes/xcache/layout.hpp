@@ -97,8 +97,11 @@ enum class Generation : uint16_t { kProbation, kProtected };
 
 // The metadata of a slab that holds records. Only the slab's shard touches it.
 struct Slab {
-  // The `owner` of a slab that is lent to a LowerTier. `sealed_at` is then the tier's label for it.
+  // The `owner` of a slab that is lent to a LowerTier.
   static constexpr uint16_t kLent = UINT16_MAX;
+
+  // A lent slab is never sealed, so that field holds the tier's label for it.
+  uint64_t& label() { return sealed_at; }
 
   // The shard's number plus one. At zero the slab is free or a page of an index, and the other
   // fields mean nothing.

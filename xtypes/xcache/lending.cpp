@@ -22,7 +22,7 @@ std::optional<SlabId> Xcache::try_to_lend(uint64_t label) {
   }
   Slab& slab = pool_[*id] = {};
   slab.used = static_cast<uint32_t>(geometry_.slab_bytes());
-  slab.sealed_at = label;
+  slab.label() = label;
   commit(slab.owner, Slab::kLent);
   return id;
 }
@@ -44,8 +44,8 @@ void Xcache::take_back(SlabId id) {
 std::vector<Xcache::LentSlab> Xcache::lent_slabs() const {
   std::vector<LentSlab> slabs;
   for (uint32_t number = 1; number < geometry_.slabs; ++number) {
-    const Slab& slab = pool_[SlabId{number}];
-    if (slab.owner == Slab::kLent) slabs.push_back({SlabId{number}, slab.sealed_at});
+    Slab& slab = pool_[SlabId{number}];
+    if (slab.owner == Slab::kLent) slabs.push_back({SlabId{number}, slab.label()});
   }
   return slabs;
 }

@@ -20,7 +20,7 @@ class LowerTier {
 
   // Copies an item that is being evicted, in place of any with its hash. Returns false if it
   // cannot.
-  virtual bool take(uint64_t hash, Item item) = 0;
+  virtual bool insert(uint64_t hash, Item item) = 0;
   // Drops any item with this hash.
   virtual void forget(uint64_t hash) = 0;
   // Drops all items of a shard.

@@ -218,7 +218,7 @@ void Shard::Reservation::Release::operator()(Shard* shard) const {
 [[gnu::noinline]] void Shard::drop(uint64_t hash, Item item, Cause cause) {
   CacheStats& stats = state_.stats;
   const bool unfetched = (item.marks() & kFetched) == 0;
-  const bool is_kept = tier_ != nullptr && cause == Cause::kEvicted && tier_->take(hash, item);
+  const bool is_kept = tier_ != nullptr && cause == Cause::kEvicted && tier_->insert(hash, item);
   if (tier_ != nullptr && !is_kept) tier_->forget(hash);
   if (cause == Cause::kExpired) {
     ++stats.expired;

@@ -31,7 +31,8 @@ std::string stats(const SharedItems& shared, xseg::Seconds now) {
 }  // namespace
 
 xseg::Xjob<> ItemServer::set_limit(xseg::Request request, uint64_t mib) {
-  std::future<bool> is_set = shared_.memory.set_limit(std::min<uint64_t>(mib, UINT32_MAX) << 20);
+  if (shared_.memory == nullptr) co_return respond(std::move(request), Status::kTooLarge);
+  std::future<bool> is_set = shared_.memory->set_limit(std::min<uint64_t>(mib, UINT32_MAX) << 20);
   // Polling leaves the other thread no reference to a loop that may end first.
   while (is_set.wait_for(std::chrono::seconds(0)) != std::future_status::ready)
     co_await loop().sleep_for(std::chrono::milliseconds(1));

@@ -52,7 +52,7 @@ uint64_t ItemScanner::run(const Step& step, const Visit& visit,
   const auto visit_flash = [&](const FlashLocation& location) {
     const FlashRecord* const record = step.records.find(location);
     if (record == nullptr) return false;
-    if (record->outcome == FlashRecord::Outcome::kUnreadable) unreadable.push_back(location);
+    if (record->was_not_read()) unreadable.push_back(location);
     return record->outcome != FlashRecord::Outcome::kFound || visit(ListedItem(*record));
   };
   return scan(

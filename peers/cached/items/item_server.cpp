@@ -29,10 +29,13 @@ void ItemServer::on_start() {
   publish_counters();
 }
 
-std::mutex* ItemServer::round_mutex() { return &shared_.memory.mutex_of(writer_); }
+std::mutex* ItemServer::round_mutex() {
+  return shared_.memory != nullptr ? &shared_.memory->mutex_of(writer_) : nullptr;
+}
 
 void ItemServer::on_bypassed() {
-  const std::lock_guard lock(*round_mutex());  // The loop does not hold it for this call.
+  std::unique_lock<std::mutex> lock;  // The loop does not hold it for this call.
+  if (std::mutex* const mutex = round_mutex()) lock = std::unique_lock(*mutex);
   drop_items();
 }
 

@@ -75,8 +75,8 @@ class ItemCacheSetup {
 
   // Valid after `acquire`.
   SharedItems shared() {
-    return {*cache_, *memory_,        largest_value_, shows_cas_,
-            evicts_, near_cache_ttl_, direct_view(),  flash_};
+    return {*cache_,         largest_value_, shows_cas_, evicts_,
+            near_cache_ttl_, direct_view(),  &*memory_,  flash_};
   }
 
  private:

@@ -32,7 +32,6 @@ struct SharedItems {
   }
 
   xtypes::Xcache& cache;
-  MemoryManager& memory;
   size_t largest_value;
   bool shows_cas;
   bool evicts;
@@ -40,8 +39,9 @@ struct SharedItems {
   // to, and serves each for this long. A copy's last access stays at the time when its server was
   // asked, and so gives its age.
   xseg::Seconds near_cache_ttl = 0;
-  xseg::ItemView* view = nullptr;  // Null if there are no direct reads.
-  FlashTier* flash = nullptr;      // Null if there is no flash tier.
+  xseg::ItemView* view = nullptr;   // Null if there are no direct reads.
+  MemoryManager* memory = nullptr;  // Null if the limit cannot change.
+  FlashTier* flash = nullptr;       // Null if there is no flash tier.
 };
 
 }  // namespace cached

@@ -115,6 +115,8 @@ Result StateTransfer::scan(const ItemScanner::Step& step, std::span<char> room) 
 Result StateTransfer::scan_ranges(const xseg::Request& request, const ItemScanner::Step& scan) {
   const std::optional<ring::RangeSet> ranges = ring::RangeSet::parse(request.value());
   if (!ranges) return {.status = Status::kMalformed};
+  if (request.op() != xseg::Op::kCountRange && scan.records.has_late_read())
+    return {.status = Status::kUnavailable};
   const RangeStep step{*ranges, scan};
   if (request.op() == xseg::Op::kExportRange) return export_range(step, request.room());
   return request.op() == xseg::Op::kDropRange ? drop_range(step) : count_range(step);

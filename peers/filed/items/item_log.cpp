@@ -17,8 +17,8 @@ constexpr uint64_t kRegionsInLog = 32;
 constexpr size_t kMostStagedBytes = 4 << 20;
 constexpr uint64_t kMostZerosAhead = 256 << 10;
 constexpr size_t kItemsInScanStep = 256;
-// A victim is at least a quarter garbage, so cleaning this many times what is written keeps up.
-constexpr uint64_t kCleaningPace = 5;
+// A victim is at least a quarter garbage, so compacting this many times what is written keeps up.
+constexpr uint64_t kCompactionPace = 5;
 
 }  // namespace
 
@@ -158,7 +158,7 @@ Status ItemLog::append(const Head& head, std::string_view first, std::string_vie
     return status;
   }
   stage_item(head, first, second);
-  cleaning_debt_ += kCleaningPace * (size + kSummaryEntryBytes);
+  compaction_debt_ += kCompactionPace * (size + kSummaryEntryBytes);
   sweeping_debt_ += 2;
   return Status::kOk;
 }

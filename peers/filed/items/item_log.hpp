@@ -17,7 +17,7 @@ namespace filed {
 //  3. The bytes of a failed commit are truncated, durably, before anything else is appended.
 //  4. Nothing is staged while regions are started, swept or removed.
 //  5. An item is accepted only while the reserve file holds the disk space that deleting and
-//     cleaning need. The file is given up when the disk is full.
+//     compacting need. The file is given up when the disk is full.
 class ItemLog {
  public:
   struct Options {
@@ -94,11 +94,11 @@ class ItemLog {
   bool reserve_space(int64_t bytes);
   // Drops some expired items from the index. Returns whether there may be more.
   bool sweep();
-  // Whether enough has been written since the last `clean`, or the disk is full.
-  bool is_cleaning_due() const;
+  // Whether enough has been written since the last `compact`, or the disk is full.
+  bool is_compaction_due() const;
   // Frees garbage, if there is enough of it. The work is in proportion to what was written since
   // the last call, and at least one step. Returns whether there may be more.
-  bool clean(bool is_idle);
+  bool compact(bool is_idle);
   // Drops all items. The rule of `erase` applies.
   Status clear();
   // Writes a checkpoint, so that the next start has nothing to replay.
@@ -153,14 +153,14 @@ class ItemLog {
   // Brings the quota up to date with the log's size.
   void recount();
   Status reserve_for(size_t record_bytes, bool is_tombstone);
-  // Cleans one region, or else evicts the oldest. Returns kNoSpace if it can do neither.
+  // Compacts one region, or else evicts the oldest. Returns kNoSpace if it can do neither.
   Status free_region(bool may_evict);
   bool sweep_entries(uint64_t budget);
   // Returns the region with the largest share of garbage, if that is at least `percent`.
   Region* most_garbage(unsigned percent, bool may_be_last) const;
   Region* choose_victim(bool is_idle) const;
   // Copies the next live records of a region to the log's end, or removes it if it has none.
-  Status clean_step(Region& region);
+  Status compact_step(Region& region);
   Status copy_records(Region& region, uint32_t end, std::string_view bytes);
 
   LogFolder& folder_;
@@ -184,10 +184,10 @@ class ItemLog {
   int64_t charged_ = 0;  // The log's part of the quota.
   uint64_t reserve_bytes_ = 0;
   xseg::Seconds reserve_failed_at_ = 0;
-  Region* victim_ = nullptr;    // The region that is being cleaned.
-  uint64_t cleaning_debt_ = 0;  // Bytes of regions that are to be cleaned.
-  uint64_t sweeping_debt_ = 0;  // Entries that are to be swept.
-  size_t next_to_sweep_ = 0;    // An index into `regions_`.
+  Region* victim_ = nullptr;      // The region that is being compacted.
+  uint64_t compaction_debt_ = 0;  // Bytes of regions that are to be compacted.
+  uint64_t sweeping_debt_ = 0;    // Entries that are to be swept.
+  size_t next_to_sweep_ = 0;      // An index into `regions_`.
 };
 
 }  // namespace filed

@@ -1,4 +1,4 @@
-// How an ItemLog counts its space and gets it back: sweeping, cleaning and eviction.
+// How an ItemLog counts its space and gets it back: sweeping, compacting and eviction.
 
 #include <cassert>
 
@@ -8,12 +8,12 @@ namespace filed {
 namespace {
 
 constexpr const char* kReserveFile = "reserve";
-constexpr uint64_t kCleaningStepBytes = 1 << 20;
+constexpr uint64_t kCompactionStepBytes = 1 << 20;
 constexpr uint64_t kEntriesInSweep = 1 << 17;
 constexpr xseg::Seconds kPauseAfterFailedRead = 60;
 
-// Percentages of garbage. The log is cleaned while it has more than the first. When space has run
-// out, a region is worth cleaning from the second, or from the third if nothing may be evicted.
+// Percentages of garbage. The log is compacted while it has more than the first. When space has run
+// out, a region is worth compacting from the second, or from the third if nothing may be evicted.
 constexpr unsigned kUsualGarbage = 25;
 constexpr unsigned kGarbageBeforeEviction = 15;
 constexpr unsigned kGarbageBeforeRefusal = 2;
@@ -49,7 +49,7 @@ void ItemLog::give_up_reserve() {
   reserve_bytes_ = 0;
 }
 
-// The reserve file, as much again for cleaning to write into, and the checkpoint.
+// The reserve file, as much again for compacting to write into, and the checkpoint.
 int64_t ItemLog::overhead() const {
   return static_cast<int64_t>(2 * std::max(wanted_reserve(), reserve_bytes_));
 }
@@ -100,7 +100,7 @@ Status ItemLog::free_region(bool may_evict) {
   if (victim_ == nullptr)
     return may_evict && !regions_.empty() ? remove_region(*regions_.front()) : Status::kNoSpace;
   Status status = Status::kOk;
-  while (status == Status::kOk && victim_ != nullptr) status = clean_step(*victim_);
+  while (status == Status::kOk && victim_ != nullptr) status = compact_step(*victim_);
   return status;
 }
 
@@ -148,7 +148,7 @@ Region* ItemLog::most_garbage(unsigned percent, bool may_be_last) const {
   return best;
 }
 
-// Cleaning the last region starts another. So that waits until there is time or need for it.
+// Compacting the last region starts another. So that waits until there is time or need for it.
 Region* ItemLog::choose_victim(bool is_idle) const {
   if (is_disk_full()) return most_garbage(kGarbageBeforeEviction, true);
   if (regions_.empty()) return nullptr;
@@ -158,42 +158,42 @@ Region* ItemLog::choose_victim(bool is_idle) const {
                       is_idle && last().garbage_bytes() > options_.least_region_bytes);
 }
 
-bool ItemLog::is_cleaning_due() const {
-  return cleaning_debt_ >= std::min(kCleaningStepBytes, options_.least_region_bytes) ||
-         (is_disk_full() && cleaning_debt_ != 0);
+bool ItemLog::is_compaction_due() const {
+  return compaction_debt_ >= std::min(kCompactionStepBytes, options_.least_region_bytes) ||
+         (is_disk_full() && compaction_debt_ != 0);
 }
 
 // On a full disk a region is finished at once, before tombstones take the space that it needs.
-bool ItemLog::clean(bool is_idle) {
+bool ItemLog::compact(bool is_idle) {
   do {
     if (victim_ == nullptr) victim_ = choose_victim(is_idle);
-    if (victim_ == nullptr || clean_step(*victim_) != Status::kOk) {
-      cleaning_debt_ = 0;
+    if (victim_ == nullptr || compact_step(*victim_) != Status::kOk) {
+      compaction_debt_ = 0;
       return false;
     }
-  } while (is_cleaning_due() || (is_disk_full() && victim_ != nullptr));
+  } while (is_compaction_due() || (is_disk_full() && victim_ != nullptr));
   return true;
 }
 
-Status ItemLog::clean_step(Region& region) {
+Status ItemLog::compact_step(Region& region) {
   assert(staged_.empty());
   if (region.live_bytes == 0) return remove_region(region);
   if (&region == &last()) {
     if (const Status status = start_region(); status != Status::kOk) return status;
   }
   const auto entry_at = [&](uint32_t number) { return index_[Index::ref_of(region, number)]; };
-  const uint32_t passed = entry_at(region.cleaned).offset;
-  while (!region.is_live(region.cleaned)) ++region.cleaned;
-  const uint32_t start = entry_at(region.cleaned).offset;
-  uint32_t end = region.cleaned;
+  const uint32_t passed = entry_at(region.compacted).offset;
+  while (!region.is_live(region.compacted)) ++region.compacted;
+  const uint32_t start = entry_at(region.compacted).offset;
+  uint32_t end = region.compacted;
   uint64_t size = 0;
   for (uint32_t number = end;
-       number < region.count && entry_at(number).offset - start < kCleaningStepBytes; ++number) {
+       number < region.count && entry_at(number).offset - start < kCompactionStepBytes; ++number) {
     if (!region.is_live(number)) continue;
     end = number + 1;
     size = entry_at(number).offset + entry_at(number).size - start;
   }
-  cleaning_debt_ -= std::min(cleaning_debt_, start - passed + size);
+  compaction_debt_ -= std::min(compaction_debt_, start - passed + size);
 
   std::string bytes(size, '\0');
   Status status = region.data->read(start, bytes);
@@ -204,11 +204,11 @@ Status ItemLog::clean_step(Region& region) {
   return status;
 }
 
-// `bytes` start with the record `region.cleaned`. A value keeps its checksum, so a copy of a
+// `bytes` start with the record `region.compacted`. A value keeps its checksum, so a copy of a
 // damaged value is still found to be damaged.
 Status ItemLog::copy_records(Region& region, uint32_t end, std::string_view bytes) {
-  const uint32_t start = index_[Index::ref_of(region, region.cleaned)].offset;
-  for (uint32_t number = region.cleaned; number < end; ++number) {
+  const uint32_t start = index_[Index::ref_of(region, region.compacted)].offset;
+  for (uint32_t number = region.compacted; number < end; ++number) {
     if (const uint32_t ahead = number + Index::kPrefetchDistance; ahead < end)
       index_.prefetch(index_[Index::ref_of(region, ahead)].hash);
     if (!region.is_live(number)) continue;

@@ -187,7 +187,7 @@ bool ItemStore::maintain(bool sweeps, bool is_idle) {
   bool has_more = false;
   if (catch_up() == Status::kOk) {
     has_more = sweeps && log_.sweep();
-    has_more |= log_.clean(is_idle);
+    has_more |= log_.compact(is_idle);
   }
   publish();
   return has_more;
@@ -206,7 +206,7 @@ ItemLog::Stats ItemStore::stats() const {
 }
 
 void ItemStore::publish() {
-  is_cleaning_due_ = log_.is_cleaning_due();
+  is_compaction_due_ = log_.is_compaction_due();
   const ItemLog::Stats stats = log_.stats();
   const std::lock_guard lock(stats_mutex_);
   stats_ = stats;

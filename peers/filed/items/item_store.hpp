@@ -12,7 +12,7 @@
 namespace filed {
 
 // Runs commands on the items in a store's log, by items::effect_of. Any thread may call. Calls wait
-// for the disk and for each other, except for `stats` and `is_cleaning_due`.
+// for the disk and for each other, except for `stats` and `is_compaction_due`.
 //
 // A `flush_all` is first recorded in the superblock, which needs no disk space. Once it is due, the
 // log's files are removed, and then the record. No command runs in between.
@@ -34,8 +34,8 @@ class ItemStore {
   // Runs the tasks in order, and commits their changes together where it can.
   void execute(std::span<Task> tasks);
   // Whether to call `maintain` before the next `execute`.
-  bool is_cleaning_due() const { return is_cleaning_due_; }
-  // Does a bounded amount of cleaning, and with `sweeps` of expiry. Returns whether more is left.
+  bool is_compaction_due() const { return is_compaction_due_; }
+  // Does a bounded amount of compacting, and with `sweeps` of expiry. Returns whether more is left.
   bool maintain(bool sweeps, bool is_idle);
   // Reserves `bytes` of the quota, and evicts items for that unless -M forbids it. Returns false if
   // the bytes do not fit.
@@ -81,7 +81,7 @@ class ItemStore {
 
   mutable std::mutex stats_mutex_;  // It is held only to copy `stats_`.
   ItemLog::Stats stats_;
-  std::atomic<bool> is_cleaning_due_{false};
+  std::atomic<bool> is_compaction_due_{false};
 };
 
 }  // namespace filed

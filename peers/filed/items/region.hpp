@@ -47,9 +47,10 @@ struct Region {
 
   // No live record expires earlier, except those that a sweep under way has yet to reach.
   xseg::Seconds earliest_expiry = kNothingDue;
-  uint32_t swept = 0;                  // The record at which that sweep goes on, or zero.
-  uint32_t cleaned = 0;                // No earlier record is live.
-  xseg::Seconds unreadable_until = 0;  // Cleaning leaves it alone for a while after a failed read.
+  uint32_t swept = 0;      // The record at which that sweep goes on, or zero.
+  uint32_t compacted = 0;  // No earlier record is live.
+  xseg::Seconds unreadable_until =
+      0;  // Compacting leaves it alone for a while after a failed read.
 };
 
 }  // namespace filed

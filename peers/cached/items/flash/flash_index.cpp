@@ -67,7 +67,7 @@ bool FlashIndex::insert(uint64_t hash, FlashEntry entry) {
 void FlashIndex::clear(unsigned shard) {
   std::optional<uint32_t> kept;
   table(shard).clear([&](uint32_t page) {
-    if (const std::optional<uint32_t> other = std::exchange(kept, page)) give_back(*other);
+    if (const std::optional<uint32_t> other = std::exchange(kept, page)) free_page(*other);
   });
   table(shard).add_page(kept.value());
 }
@@ -76,7 +76,7 @@ void FlashIndex::trim() {
   for (unsigned shard = 0; shard < tables_.size(); ++shard) {
     const std::lock_guard lock(cache_.mutex_of(shard));
     for (int step = 0; step < 4; ++step) {
-      if (const std::optional<uint32_t> page = table(shard).shrink()) give_back(*page);
+      if (const std::optional<uint32_t> page = table(shard).shrink()) free_page(*page);
     }
   }
   if (spare_count_ <= spares_for(0)) return;
@@ -113,7 +113,7 @@ std::optional<SlabId> FlashIndex::take_spare() {
   return page;
 }
 
-void FlashIndex::give_back(uint32_t page) {
+void FlashIndex::free_page(uint32_t page) {
   cache_.take_back(SlabId{page});
   --pages_;
 }

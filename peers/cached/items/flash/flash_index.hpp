@@ -65,7 +65,7 @@ class FlashIndex {
   void add_spares(size_t wanted, xtypes::Seconds now);
   void add_spare(xtypes::SlabId page);
   std::optional<xtypes::SlabId> take_spare();
-  void give_back(uint32_t page);
+  void free_page(uint32_t page);
 
   xtypes::Xcache& cache_;
   xtypes::XhashShape shape_;

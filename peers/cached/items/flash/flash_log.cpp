@@ -60,17 +60,17 @@ std::optional<FlashEntry> FlashLog::append(uint64_t hash, size_t bytes, xtypes::
   ++state_.counts.records_written;
   const auto region = static_cast<unsigned>(state_.open_region);
   const FlashEntry entry = entry_for(hash, region, position - state_.regions[region].start, bytes);
-  count(entry);
+  add_live(entry);
   return entry;
 }
 
-void FlashLog::count(FlashEntry entry) {
+void FlashLog::add_live(FlashEntry entry) {
   Live& live = live_[region_of(entry)];
   live.bytes += entry.most_bytes();
   ++live.items;
 }
 
-void FlashLog::release(FlashEntry entry) {
+void FlashLog::remove_live(FlashEntry entry) {
   Live& live = live_[region_of(entry)];
   live.bytes -= entry.most_bytes();
   --live.items;

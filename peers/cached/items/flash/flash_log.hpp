@@ -41,12 +41,14 @@ class FlashLog {
     bool is_settled;         // It is sealed, and has left the buffer.
   };
 
-  // `buffer` has the starts of its slabs. Call `count` for each entry of the index next.
+  // `buffer` has the starts of its slabs. Call `add_live` for each entry of the index next.
   FlashLog(FlashState& state, const FlashShape& shape, std::vector<char*> buffer);
 
   const flash::Place& place_of(unsigned region) const { return places_[region]; }
   size_t regions() const { return places_.size(); }
   uint64_t region_bytes() const { return state_.region_bytes; }
+  // A larger record, from a run with another -I, is dropped rather than read.
+  uint64_t largest_record() const { return std::min(shape_.largest_record, state_.buffer_bytes); }
   uint64_t salt_at(uint64_t position) const { return state_.salt + position; }
   uint64_t padded(uint64_t record_bytes) const {
     return (((record_bytes - 1) >> shape_.align_shift) + 1) << shape_.align_shift;
@@ -66,8 +68,8 @@ class FlashLog {
   std::optional<FlashEntry> append(uint64_t hash, size_t bytes, xtypes::Seconds expiry,
                                    Source source, const Fill& fill);
   // These follow the entries that enter and leave the index.
-  void count(FlashEntry entry);
-  void release(FlashEntry entry);
+  void add_live(FlashEntry entry);
+  void remove_live(FlashEntry entry);
   // Returns how many bytes an eviction could append now.
   uint64_t room() const { return std::min(buffer_room(), disk_room_.load()); }
   uint64_t buffer_room() const { return state_.buffer_bytes - unwritten_bytes(); }

@@ -38,12 +38,18 @@ xseg::Xjob<xseg::Result> FlashReader::read_extent(FlashLog::Extent extent) {
 
 xseg::Xjob<FlashRecord> FlashReader::read(FlashRead wanted) {
   const FlashLocation& at = wanted.location;
+  if (at.entry.least_bytes() > tier_.log().largest_record()) {
+    tier_.erase(at);
+    co_return FlashRecord{FlashRecord::Outcome::kGone};
+  }
   wanted.needs_value |= at.entry.most_bytes() <= kAlwaysReadWhole;
   const uint64_t bytes = wanted.needs_value ? at.entry.most_bytes() : item_log::kLongestHead;
   const FlashLog::Extent extent{at.region, at.offset, at.position,
                                 std::min(bytes, tier_.log().region_bytes() - at.offset)};
   const xseg::Result result = co_await read_extent(extent);
-  co_return result.status == xseg::Status::kOk ? check(wanted, result.value) : FlashRecord{};
+  if (result.status == xseg::Status::kOk) co_return check(wanted, result.value);
+  using enum FlashRecord::Outcome;
+  co_return FlashRecord{tier_.may_recover_soon() ? kLate : kUnreadable};
 }
 
 xseg::Xjob<> FlashReader::read_all(std::vector<FlashRead> reads, FlashRecords& into) {
@@ -61,8 +67,8 @@ FlashRecord FlashReader::check(const FlashRead& wanted, std::string_view bytes) 
   const auto head = item_log::read_head(bytes, tier_.log().salt_at(wanted.location.position));
   const auto value = head && wanted.needs_value ? item_log::read_value(bytes, *head) : std::nullopt;
   if (!head || (wanted.needs_value && !value)) {
-    // If the index no longer has it, its region was reused during the read.
-    if (tier_.erase(wanted.location)) ++counts.damaged;
+    if (!tier_.erase(wanted.location)) return {FlashRecord::Outcome::kMoved};
+    ++counts.damaged;
   } else if (xtypes::has_expired(head->expiry, loop_.now())) {
     if (tier_.erase(wanted.location)) ++counts.expired;
   } else if (head->value_size > largest_value_) {

@@ -130,14 +130,19 @@ Xjob<> FlashReclaimer::compact(FlashLog::Extent extent) {
       const std::string_view rest = result.value.substr(offset - part.offset);
       const auto head = item_log::read_head(rest, log_.salt_at(extent.position + offset));
       if (!head && offset == part.offset) co_return;  // Damage hides where the next record starts.
-      if (head && head->record_bytes() > rest.size())
+      if (!head) break;
+      const bool is_too_large = head->record_bytes() > log_.largest_record();
+      if (!is_too_large && head->record_bytes() > rest.size()) {
         wanted = std::max(wanted, head->record_bytes());
-      if (!head || head->record_bytes() > rest.size()) break;
+        break;
+      }
       const uint64_t hash = raw(loop_.binding().segment().hash(head->key));
       const FlashLocation at{hash,
                              log_.entry_for(hash, extent.region, offset, head->record_bytes()),
                              extent.region, offset, extent.position + offset};
-      if (xtypes::has_expired(head->expiry, loop_.now())) {
+      if (is_too_large) {
+        tier_.erase(at);
+      } else if (xtypes::has_expired(head->expiry, loop_.now())) {
         if (tier_.erase(at)) ++tier_.counts().expired;
       } else if (!tier_.rescue(at, *head, rest)) {
         // Evictions may have filled the buffer during the read. Otherwise the files are full.

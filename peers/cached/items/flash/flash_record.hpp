@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <unordered_map>
 
 #include "peers/cached/items/flash/layout.hpp"
@@ -11,9 +12,13 @@ namespace cached {
 struct FlashRecord {
   enum class Outcome : uint8_t {
     kFound,
-    kGone,        // It was damaged, had expired or has moved. The index no longer has it there.
-    kUnreadable,  // The disk failed, or did not answer.
+    kGone,        // It was damaged, too large or had expired, and has been dropped.
+    kMoved,       // Its region was reused during the read. The key may have an item elsewhere.
+    kUnreadable,  // The disk failed, or has not answered for long.
+    kLate,        // The disk has only just stopped answering.
   };
+
+  bool was_not_read() const { return outcome == Outcome::kUnreadable || outcome == Outcome::kLate; }
 
   Outcome outcome = Outcome::kUnreadable;
   item_log::Head head{};
@@ -33,6 +38,11 @@ class FlashRecords {
   const FlashRecord* find(const FlashLocation& location) const {
     const auto found = records_.find(location.position);
     return found == records_.end() ? nullptr : &found->second.first;
+  }
+  bool has_late_read() const {
+    return std::ranges::any_of(records_, [](const auto& each) {
+      return each.second.first.outcome == FlashRecord::Outcome::kLate;
+    });
   }
   void keep(const FlashLocation& location, const FlashRecord& record) {
     auto& [copy, bytes] = records_[location.position];

@@ -211,12 +211,18 @@ xseg::Xjob<> FlashServer::get(Request request, FlashLocation location) {
   }
 
   const FlashRecord record = co_await reader_->read(read);
+  // To look it up again here would put it after its stream's later gets. The originator keeps the
+  // order.
+  if (record.outcome == Outcome::kMoved)
+    co_return respond(std::move(request), {.status = Status::kNeedsRoom, .number = room});
   const bool is_hit = record.outcome == Outcome::kFound && record.head.key == request.key();
   ++(is_hit ? tier_.counts().gets : tier_.counts().misses);
-  if (record.outcome == Outcome::kGone) co_return execute(std::move(request));
-  if (!is_hit)
-    co_return respond(std::move(request),
-                      {.status = Status::kNotFound, .last_access = loop().now()});
+  if (!is_hit) {
+    // Tools that copy items only look at them, and would take a miss to mean that the item is gone.
+    const bool fails = record.was_not_read() && request.command().has(xseg::kNotARead);
+    const Status status = fails ? Status::kUnavailable : Status::kNotFound;
+    co_return respond(std::move(request), {.status = status, .last_access = loop().now()});
+  }
   const bool is_hot = record.value && record.value->size() <= room &&
                       !request.command().has(xseg::kNotARead) &&
                       tier_.history().note_read(location.hash, record.head.record_bytes(),

@@ -72,13 +72,39 @@ void format_tier(Xcache& cache, const FlashShape& shape, xtypes::Seconds now) {
   xtypes::commit(state.version, FlashState::kVersion);
 }
 
+// Stands in for the tier while it has no buffer. It takes no item, but still has to forget those
+// that the cache drops.
+class IndexOnlyTier final : public xtypes::LowerTier {
+ public:
+  explicit IndexOnlyTier(FlashIndex& index) : index_(index) {}
+
+  bool insert(uint64_t /*hash*/, xtypes::Item /*item*/) override { return false; }
+  void forget(uint64_t hash) override {
+    if (const std::optional<FlashEntry> entry = index_.find(hash)) index_.erase(hash, *entry);
+  }
+  void clear(unsigned shard) override { index_.clear(shard); }
+  void for_each_at(unsigned shard, uint32_t bucket,
+                   const std::function<void(uint64_t, xtypes::WideRef)>& visit) const override {
+    index_.table(shard).for_each_at(bucket, visit);
+  }
+  bool has_room() const override { return true; }
+
+ private:
+  FlashIndex& index_;
+};
+
 // For another -I or -t. The buffer must be empty. A kill meanwhile loses the tier.
-void resize_buffer(Xcache& cache, FlashState& state, size_t bytes, xtypes::Seconds now) {
-  xtypes::commit(state.version, 0);
+void resize_buffer(Xcache& cache, FlashSlabs& slabs, size_t bytes, xtypes::Seconds now) {
+  xtypes::commit(slabs.state->version, 0);
   for (const SlabId slab : LentSlabs(cache).all_of(FlashPart::kBuffer)) cache.take_back(slab);
+  IndexOnlyTier tier(*slabs.index);
+  cache.attach(&tier);
+  const std::unique_ptr<Xcache, void (*)(Xcache*)> detacher(
+      &cache, [](Xcache* own) { own->attach(nullptr); });
   lend_zeroed(cache, FlashPart::kBuffer, bytes / cache.slab_bytes(), now);
-  state.buffer_bytes = bytes;
-  xtypes::commit(state.version, FlashState::kVersion);
+  slabs.buffer = LentSlabs(cache).starts_of(FlashPart::kBuffer, bytes / cache.slab_bytes());
+  slabs.state->buffer_bytes = bytes;
+  xtypes::commit(slabs.state->version, FlashState::kVersion);
 }
 
 // Returns why the stored tier cannot be used, or nothing.
@@ -116,10 +142,10 @@ FlashSlabs open_stored(Xcache& cache) {
 FlashSlabs FlashSlabs::open(Xcache& cache, FlashShape& shape, xtypes::Seconds now) {
   std::string_view objection = objection_to(cache, shape);
   if (objection.empty()) {
-    FlashState& state = *LentSlabs(cache).state();
-    if (state.buffer_bytes != shape.buffer_bytes && state.head == state.written)
-      resize_buffer(cache, state, shape.buffer_bytes, now);
     if (FlashSlabs slabs = open_stored(cache); slabs.index) {
+      const FlashState& state = *slabs.state;
+      if (state.buffer_bytes != shape.buffer_bytes && state.head == state.written)
+        resize_buffer(cache, slabs, shape.buffer_bytes, now);
       shape.region_bytes = state.region_bytes;
       shape.buffer_bytes = state.buffer_bytes;
       return slabs;

@@ -14,13 +14,13 @@ FlashTier::FlashTier(xtypes::Xcache& cache, FlashShape shape, size_t least_recor
       now_(now) {
   for (unsigned shard = 0; shard < cache.shard_count(); ++shard) {
     slabs_.index->table(shard).for_each(
-        [this](xtypes::WideRef ref) { log_.count(FlashEntry::of(ref)); });
+        [this](xtypes::WideRef ref) { log_.add_live(FlashEntry::of(ref)); });
   }
   log_.set_time(now);
   cache.attach(this);
 }
 
-bool FlashTier::take(uint64_t hash, xtypes::Item item) {
+bool FlashTier::insert(uint64_t hash, xtypes::Item item) {
   const item_log::Head head{.key = item.key(),
                             .value_size = item.value_size(),
                             .cas = item.cas(),
@@ -40,7 +40,7 @@ bool FlashTier::take(uint64_t hash, xtypes::Item item) {
   if (!entry) return false;
   forget(hash);
   if (slabs_.index->insert(hash, *entry)) return true;
-  log_.release(*entry);
+  log_.remove_live(*entry);
   return false;
 }
 
@@ -48,13 +48,13 @@ void FlashTier::forget(uint64_t hash) {
   const std::optional<FlashEntry> entry = slabs_.index->find(hash);
   if (!entry) return;
   slabs_.index->erase(hash, *entry);
-  log_.release(*entry);
+  log_.remove_live(*entry);
 }
 
 void FlashTier::clear(unsigned shard) {
   // A kill during a flush loses the whole tier, so the regions may be reused at once.
   slabs_.index->table(shard).for_each(
-      [this](xtypes::WideRef ref) { log_.release(FlashEntry::of(ref)); });
+      [this](xtypes::WideRef ref) { log_.remove_live(FlashEntry::of(ref)); });
   slabs_.index->clear(shard);
 }
 
@@ -87,7 +87,7 @@ bool FlashTier::rescue(const FlashLocation& location, const item_log::Head& head
       location.hash, head.record_bytes(), head.expiry, FlashLog::Source::kCompaction, fill);
   if (!entry) return false;
   slabs_.index->replace(location.hash, location.entry, *entry);
-  log_.release(location.entry);
+  log_.remove_live(location.entry);
   ++counts().rescued;
   return true;
 }
@@ -103,12 +103,15 @@ bool FlashTier::drop_if(unsigned shard, uint32_t page,
     dropped.push_back(FlashEntry::of(ref));
     return true;
   });
-  for (const FlashEntry entry : dropped) log_.release(entry);
+  for (const FlashEntry entry : dropped) log_.remove_live(entry);
   return true;
 }
 
 void FlashTier::set_stalled(bool is_stalled) {
-  if (is_stalled_.exchange(is_stalled) == is_stalled) return;
+  xtypes::Seconds since = 0;
+  if (is_stalled ? !stalled_since_.compare_exchange_strong(since, now_)
+                 : stalled_since_.exchange(0) == 0)
+    return;
   xseg::log(xseg::Level::kWarning,
             is_stalled ? "the flash files do not answer, so their items are misses until they do"
                        : "the flash files answer again");

@@ -20,7 +20,7 @@ class FlashTier final : public xtypes::LowerTier {
   ~FlashTier() { cache_.attach(nullptr); }
 
   // These need the shard's lock.
-  bool take(uint64_t hash, xtypes::Item item) override;
+  bool insert(uint64_t hash, xtypes::Item item) override;
   void forget(uint64_t hash) override;
   void clear(unsigned shard) override;
   void for_each_at(unsigned shard, uint32_t bucket,
@@ -52,8 +52,14 @@ class FlashTier final : public xtypes::LowerTier {
 
   // While the disk is stalled, nothing is read from it. While it is stalled or failing, no store
   // waits for it, and what does not fit in the buffer is evicted.
-  bool is_stalled() const { return is_stalled_; }
+  bool is_stalled() const { return stalled_since_ != 0; }
   void set_stalled(bool is_stalled);
+  // Returns whether the stall is so recent that a ring's move should wait, rather than go on
+  // without the items on flash.
+  bool may_recover_soon() const {
+    const xtypes::Seconds since = stalled_since_;
+    return since != 0 && now_ < since + kLongestAwaitedStall;
+  }
   void set_failing(bool is_failing) { is_failing_ = is_failing; }
 
   // Call this once a second, on one thread.
@@ -72,9 +78,11 @@ class FlashTier final : public xtypes::LowerTier {
   ReadHistory& history() { return history_; }
 
  private:
+  static constexpr xtypes::Seconds kLongestAwaitedStall = 60;
+
   bool has_room_for(size_t value_bytes) const {
     const size_t needed = shape_.margin_bytes + shape_.writers * value_bytes;
-    return log_.room() >= std::min(needed, shape_.buffer_bytes / 8 * 7) || is_stalled_ ||
+    return log_.room() >= std::min(needed, shape_.buffer_bytes / 8 * 7) || is_stalled() ||
            is_failing_ || log_.lacks_regions();
   }
 
@@ -85,7 +93,7 @@ class FlashTier final : public xtypes::LowerTier {
   FlashLog log_;
   ReadHistory history_;
   std::atomic<xtypes::Seconds> now_;
-  std::atomic<bool> is_stalled_{false};
+  std::atomic<xtypes::Seconds> stalled_since_{0};
   std::atomic<bool> is_failing_{false};
 };
 

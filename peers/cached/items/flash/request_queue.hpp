@@ -18,8 +18,8 @@ class RequestQueue {
     bool is_loading = false;
     bool changes_item = false;  // Also set for a get that has turned out to.
     size_t loaded_bytes = 0;
-    uint16_t stream_place = 0;
-    uint16_t key_place = 0;
+    uint16_t stream_slot = 0;
+    uint16_t key_slot = 0;
   };
 
   bool empty() const { return entries_.empty(); }
@@ -27,23 +27,23 @@ class RequestQueue {
   // Returns false if no request of the same stream, or on the same key, is in the queue.
   bool may_precede(const xseg::Request& request) const {
     return !empty() &&
-           (streams_[place_of(request.stream())] != 0 || keys_[place_of(raw(request.hash()))] != 0);
+           (streams_[slot_of(request.stream())] != 0 || keys_[slot_of(raw(request.hash()))] != 0);
   }
 
   Entry& push(xseg::Request request) {
-    const uint16_t stream = place_of(request.stream());
-    const uint16_t key = place_of(raw(request.hash()));
+    const uint16_t stream = slot_of(request.stream());
+    const uint16_t key = slot_of(raw(request.hash()));
     ++streams_[stream];
     ++keys_[key];
     const bool writes = request.writes();
     return entries_.emplace_back(Entry{.request = std::move(request),
                                        .changes_item = writes,
-                                       .stream_place = stream,
-                                       .key_place = key});
+                                       .stream_slot = stream,
+                                       .key_slot = key});
   }
   void pop() {
-    --streams_[front().stream_place];
-    --keys_[front().key_place];
+    --streams_[front().stream_slot];
+    --keys_[front().key_slot];
     loaded_bytes_ -= front().loaded_bytes;
     entries_.pop_front();
   }
@@ -56,14 +56,14 @@ class RequestQueue {
   }
 
  private:
-  static constexpr size_t kPlaces = 8191;
+  static constexpr size_t kSlots = 8191;
 
-  static uint16_t place_of(uint64_t number) { return static_cast<uint16_t>(number % kPlaces); }
+  static uint16_t slot_of(uint64_t number) { return static_cast<uint16_t>(number % kSlots); }
 
   std::deque<Entry> entries_;
   // Counting Bloom filters.
-  std::array<uint32_t, kPlaces> streams_{};
-  std::array<uint32_t, kPlaces> keys_{};
+  std::array<uint32_t, kSlots> streams_{};
+  std::array<uint32_t, kSlots> keys_{};
   size_t loaded_bytes_ = 0;
 };
 

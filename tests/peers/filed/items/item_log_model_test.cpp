@@ -20,7 +20,7 @@ class Trial {
     commit();
     if (choice < 76) open_->log.set_time(++setup_.now);
     if (choice >= 76 && choice < 80) open_->log.sweep();
-    if (choice >= 80 && choice < 92) open_->log.clean(draws_.one_in(2));
+    if (choice >= 80 && choice < 92) open_->log.compact(draws_.one_in(2));
     if (choice == 98) open_->log.close();
     if (choice >= 98) restart();
   }

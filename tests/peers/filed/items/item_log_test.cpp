@@ -154,7 +154,7 @@ TEST(ItemLog, AFailedReadIsAnErrorAndLosesNothing) {
   for (size_t number = 0; number < 100; number += 2) ASSERT_EQ(store.erase(key_of(number)), kOk);
   folder.reads_fail = true;
   EXPECT_EQ(store.get(key_of(1)), "store error");
-  EXPECT_FALSE(store.log.clean(true));
+  EXPECT_FALSE(store.log.compact(true));
   folder.reads_fail = false;
   for (size_t number = 1; number < 100; number += 2)
     EXPECT_EQ(store.get(key_of(number)), std::string(100, 'v'));
@@ -176,7 +176,7 @@ TEST(ItemLog, AFullDiskRefusesItemsUntilDeletesHaveMadeSpace) {
       const std::string key = key_of(number);
       // The first failure frees the reserve.
       ASSERT_TRUE(store.erase(key) == kOk || store.erase(key) == kOk) << number;
-      if (store.log.is_cleaning_due()) store.log.clean(false);
+      if (store.log.is_compaction_due()) store.log.compact(false);
     }
   }
   fill(store, count, count / 3, 100);
@@ -195,7 +195,7 @@ TEST(ItemLog, OverwritesTakeAtMostTwiceTheKeysAndValues) {
     ASSERT_EQ(store.stage({.key = key, .value_size = value.size()}, value), kOk);
     if (count % 16 != 15) continue;
     ASSERT_EQ(store.log.commit(), kOk);
-    if (store.log.is_cleaning_due()) store.log.clean(false);
+    if (store.log.is_compaction_due()) store.log.compact(false);
     ASSERT_LE(store.log.stats().disk_bytes, 2 * kItems * (16 + 128));
   }
 }
@@ -277,7 +277,7 @@ TEST(ItemLog, AScanListsEachLastingItemOnceWhileTheLogChanges) {
     ASSERT_EQ(store.log.scan(cursor, visit), kOk);
     fill(store, draws.below(kLasting - 100), 100, 10);
     fill(store, std::exchange(next_new, next_new + 20), 20, 10);
-    store.log.clean(true);
+    store.log.compact(true);
   } while (cursor != 0);
   for (size_t number = 0; number < kLasting; ++number) EXPECT_EQ(listed[key_of(number)], 1);
 }
