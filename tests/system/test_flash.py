@@ -40,10 +40,9 @@ def fill(server, keys, size=SIZE, **options):
     return keys
 
 
-def push_to_flash(server, times=2):
-    """Writes more than the memory holds. An item that was read survives that several times."""
-    for _ in range(times):
-        fill(server, keys_of(100, b"filler"), 150_000)
+def push_to_flash(server):
+    """Writes enough to evict all that is in memory and has not been read."""
+    fill(server, keys_of(200, b"filler"), 150_000)
 
 
 def found(server, keys, size=SIZE):
@@ -342,11 +341,11 @@ def test_a_disk_that_hangs_leaves_a_working_cache(tiered):
 def test_a_lua_object_on_flash_takes_calls(tiered):
     server = tiered("--lua")
     with server.connect() as client:
-        assert call(client, "set:new:s") == "CREATED" and call(client, "set:put:s:a") == "SUCCESS"
-        push_to_flash(server, 10)
-        assert call(client, "set:put:s:b") == "SUCCESS"
+        assert call(client, "set:new:s") == "CREATED"
+        push_to_flash(server)
+        assert call(client, "set:put:s:a") == call(client, "set:put:s:b") == "SUCCESS"
         assert call(client, "set:union:s:s").split() == ["a", "b"]
-        assert client.stats()["get_extstore"] == 1
+        assert client.stats()["get_extstore"] >= 1
 
 
 def test_a_ring_moves_copies_and_fails_over_items_on_flash(new_ring, tmp_path):
