@@ -70,8 +70,9 @@ StoreFolder::StoreFolder(const std::string& path, const xseg::Directory& segment
   for (const char* const name : {"objects", "items", "log", "drafts"}) {
     if (!has(name) || has(kSuperblockFile)) continue;
     throw Error(
-        fmt::format("{} is not a store, and already has {} in it. Give --backing another folder.",
-                    quoted(path), quoted(name)));
+        fmt::format("{} is not a store, and already has {} in it. Give --backing another folder, "
+                    "or, if it was a store, put its file {} back.",
+                    quoted(path), quoted(name), kSuperblockFile));
   }
   superblock_file_ = xseg::Fd(checked(
       ::openat(fd(), kSuperblockFile, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR),

@@ -8,6 +8,7 @@
 
 #include "peers/filed/disk_quota.hpp"
 #include "peers/filed/failure.hpp"
+#include "xseg/os/error.hpp"
 
 namespace filed {
 
@@ -32,15 +33,21 @@ struct Transfer {
   // Takes the result of one system call on `rest`: a count of bytes, or a negated errno. Returns
   // kPending if another call is needed.
   Status advance(ssize_t result) {
-    const std::string_view action = kind == Kind::kRead ? "read a file" : "write a file";
+    const auto fail = [this] {
+      const int error = errno;
+      const std::string action = fmt::format("{} {}", kind == Kind::kRead ? "read" : "write",
+                                             path.empty() ? "a file" : xseg::quoted(path));
+      errno = error;
+      return failure(action);
+    };
     if (result == -EINTR || result == -EAGAIN) result = 0;
     errno = result < 0 ? static_cast<int>(-result) : EIO;
-    if (result < 0) return failure(action);
+    if (result < 0) return fail();
     auto count = static_cast<size_t>(result);
     if (count == rest.size()) return Status::kOk;
     if (kind == Kind::kRead) {
       struct stat file {};
-      if (::fstat(fd, &file) != 0) return failure(action);
+      if (::fstat(fd, &file) != 0) return fail();
       if (static_cast<uint64_t>(file.st_size) <= offset + count) {
         std::ranges::fill(rest.subspan(count), 0);
         return Status::kOk;
@@ -48,7 +55,7 @@ struct Transfer {
       // The file has grown since the read. Direct I/O must go on from an aligned offset.
       count -= count % DiskQuota::kBlockBytes;
     }
-    if (count == 0 && ++calls_without_progress == 100) return failure(action);
+    if (count == 0 && ++calls_without_progress == 100) return fail();
     rest = rest.subspan(count);
     offset += count;
     return Status::kPending;
@@ -58,6 +65,7 @@ struct Transfer {
   int fd;
   std::span<char> rest;
   uint64_t offset;
+  std::string_view path{};  // For the log, if it is known.
   unsigned calls_without_progress = 0;
 };
 

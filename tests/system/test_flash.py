@@ -278,6 +278,25 @@ def test_a_start_that_cannot_keep_the_tier_says_so_and_serves_no_old_value(tiere
     assert found(tiered("--warm", size="48m"), keys[:100]) == []
 
 
+def test_a_start_with_far_more_memory_keeps_the_tier(tiered):
+    server = tiered("--warm")
+    keys = fill(server, keys_of(1000))
+    server.stop()
+    assert found(tiered("--warm", "-m", 1024), keys) == keys
+
+
+def test_a_start_with_a_replaced_file_drops_its_items_and_keeps_the_others(tiered, tmp_path):
+    flags = ["--warm", "-o", f"ext_path={tmp_path}/other:32M"]
+    server = tiered(*flags, size="32m")
+    keys = fill(server, keys_of(1500))
+    server.stop()
+    (tmp_path / "other").unlink()
+    server = tiered(*flags, size="32m")
+    wait_until(lambda: "/other' no longer holds" in server.log())
+    assert 700 < stats_of(server)["curr_items"] == len(found(server, keys)) < 1300
+    assert stats_of(server)["badcrc_from_extstore"] == 0
+
+
 def test_values_that_a_lower_limit_forbids_are_dropped_and_hold_nothing_up(tiered):
     server = tiered("--warm", "-m", 56, "-I", "6m", "-t", 1, size="160m")
     large = fill(server, keys_of(12, b"large"), 5_500_000)
@@ -305,13 +324,17 @@ def test_a_damaged_record_is_a_miss_and_a_counter(tiered, tmp_path):
     assert keys[-1] in (hits := found(server, keys)) and keys[0] not in hits
 
 
+def on_a_disk_of_20_mib(folder):
+    return namespace("--mount", "sh", "-c",
+                     f'mount -t tmpfs -o size=20m tmpfs {folder} && exec "$@"', "sh")
+
+
 def test_a_disk_that_fills_up_leaves_a_working_cache(tiered, tmp_path):
-    server = tiered(wrapper=namespace(
-        "--mount", "sh", "-c", f'mount -t tmpfs -o size=20m tmpfs {tmp_path} && exec "$@"', "sh"))
+    server = tiered(wrapper=on_a_disk_of_20_mib(tmp_path))
     assert "has room for only 20 MiB" in server.log()
     fill(server, keys_of(2500, b"early"))
     wait_until(lambda: stats_of(server)["extstore_failed_writes"] > 0)
-    assert "No space left" in server.log()
+    assert "/flash': No space left" in server.log()
 
     def keeps_more_than_the_memory():
         keys = fill(server, keys_of(900))
@@ -319,6 +342,13 @@ def test_a_disk_that_fills_up_leaves_a_working_cache(tiered, tmp_path):
         return found(server, keys) == keys
 
     wait_until(keeps_more_than_the_memory)
+
+
+def test_a_full_disk_keeps_the_regions_that_it_has_whatever_the_sizes_of_items(tiered, tmp_path):
+    server = tiered(wrapper=on_a_disk_of_20_mib(tmp_path))
+    for size in range(200_000, 20_000, -15_000):
+        fill(server, keys_of(12_000_000 // size, b"%d-" % size), size)
+    wait_until(lambda: stats_of(server)["extstore_pages_used"] >= 12)
 
 
 def test_a_disk_that_hangs_leaves_a_working_cache(tiered):
@@ -330,6 +360,7 @@ def test_a_disk_that_hangs_leaves_a_working_cache(tiered):
     with stopped(server.peers()["filed"]), server.connect() as client:
         assert client.get(kept) is None
         assert client.ask(b"mg %s v u\r\n" % kept).startswith(b"SERVER_ERROR")
+        assert client.ask(b"add %s 0 0 1\r\nv\r\n" % kept).startswith(b"SERVER_ERROR")
         assert client.ask(b"delete %s\r\n" % deleted) == b"NOT_FOUND"
         later = fill(server, keys_of(1500, b"later"))
         assert found(server, later[-200:]) == later[-200:]

@@ -92,7 +92,7 @@ CopyCounts copy_items(int from, const items::CacheFileContents& contents, int to
                          .largest_value = 0,
                          .pages = {.reserve = reserve}});
 
-  CopyCounts counts{.drops_flash_tier = !source.lent_slabs().empty()};
+  CopyCounts counts;
   for (auto chosen = newest_items(source, bytes, now, counts.found); !chosen.empty();
        chosen.pop_back()) {
     store_copy(target, hasher, chosen.back().item, now);

@@ -9,7 +9,6 @@ namespace skerry {
 struct CopyCounts {
   size_t found = 0;
   size_t kept = 0;
-  bool drops_flash_tier = false;
 };
 
 // Makes a closed cache of `bytes` in the empty file `to`, with the items of the file `from`, or the

@@ -99,7 +99,7 @@ CacheFileContents resize_by_copy(xseg::Fd& file, const std::string& path,
     // An idle client may still have the old file mapped, and would keep all its memory in use.
     if (old.st_nlink == 1) xseg::free_pages(file.get(), 0, contents.geometry.bytes());
     file = std::move(draft);
-    if (counts.drops_flash_tier) warn("the items on flash are dropped: -m has changed too much");
+    if (contents.has_flash_tier) warn("the items on flash are dropped: -m has changed too much");
     warn("copied {} of {} items from -m {} to -m {}", counts.kept, counts.found,
          contents.asked_bytes >> 20, bytes >> 20);
   } catch (const std::runtime_error& error) {

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <vector>
 
 #include <fmt/format.h>
 
@@ -59,6 +60,13 @@ bool is_closed_mark_erased(int fd, const CacheHeader& header, const std::string&
   uint64_t checksum = 0;
   read_at(fd, &checksum, sizeof checksum, shard + offsetof(xtypes::ShardState, checksums), what);
   return checksum != 0;
+}
+
+bool has_lent_slabs(int fd, Geometry geometry, const std::string& what) {
+  std::vector<xtypes::Slab> slabs(geometry.slabs);
+  read_at(fd, slabs.data(), std::span(slabs).size_bytes(), xtypes::Tables::offset_of(geometry),
+          what);
+  return std::ranges::count(slabs, xtypes::Slab::kLent, &xtypes::Slab::owner) != 0;
 }
 
 // The cache's size according to the header, or zero if the header's geometry is invalid.
@@ -128,7 +136,11 @@ CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& wh
         Kind::kUnsuitable,
         what + " was not closed cleanly before the machine restarted, so parts of it may be stale"};
   }
-  return {Kind::kCache, {}, header.hash_seed, header.geometry(), header.asked_bytes()};
+  return {.kind = Kind::kCache,
+          .hash_seed = header.hash_seed,
+          .geometry = header.geometry(),
+          .asked_bytes = header.asked_bytes(),
+          .has_flash_tier = has_lent_slabs(fd, header.geometry(), what)};
 }
 
 bool suits_in_place(const CacheFileContents& contents, size_t bytes) {
@@ -139,7 +151,8 @@ bool suits_in_place(const CacheFileContents& contents, size_t bytes) {
   const auto slab_for_each_shard = [](Geometry of) { return of.shards * of.slab_bytes(); };
   const size_t has = slab_for_each_shard(kept);
   const size_t best = slab_for_each_shard(Geometry::of(bytes));
-  return best <= 16 * has && has <= 4 * best && xtypes::Tables::size_of(kept) <= bytes / 16;
+  return (best <= 16 * has || contents.has_flash_tier) && has <= 4 * best &&
+         xtypes::Tables::size_of(kept) <= bytes / 16;
 }
 
 bool is_in_memory(int fd) {

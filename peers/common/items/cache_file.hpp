@@ -52,6 +52,7 @@ struct CacheFileContents {
   uint64_t hash_seed = 0;
   xtypes::Geometry geometry{};
   size_t asked_bytes = 0;  // The -m of the last start.
+  bool has_flash_tier = false;
 };
 
 // Examines the header of a file that is to hold a cache of `bytes`. Messages call the file `what`.
@@ -60,6 +61,7 @@ CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& wh
 
 // Whether a cache can serve a start with `bytes` as it is, by growing or by lowering its limit. If
 // not, its shards and slabs are too far from those of that size, and the items have to be copied.
+// A copy has no flash tier, so a cache with one grows in place as far as it can.
 bool suits_in_place(const CacheFileContents& contents, size_t bytes);
 
 // Whether the file has no disk behind it.

@@ -21,6 +21,7 @@ class FlashFiles {
 
   // Returns the descriptor of the file if it has `bytes` from that place on, and otherwise -1.
   int find(flash::Place place, uint64_t bytes) const;
+  const std::string& path_of(flash::Place place) const { return files_[place.file].path; }
   // Returns a descriptor that holds a lock.
   int lock() const { return fds_.front().get(); }
 

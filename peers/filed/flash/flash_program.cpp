@@ -54,8 +54,9 @@ class FlashFileServer final : public xseg::Peer {
     if (!place || fd < 0 || command.length > room.size())
       co_return respond(std::move(request), Status::kMalformed);
     const uint64_t offset = place->offset + command.offset;
-    const Transfer whole = reads ? read_of(fd, room.first(command.length), offset)
-                                 : write_of(fd, command.value, offset);
+    Transfer whole = reads ? read_of(fd, room.first(command.length), offset)
+                           : write_of(fd, command.value, offset);
+    whole.path = files_.path_of(*place);
     const Status status = co_await io_->transfer(whole);
     const xseg::Counters counters = loop().counters();
     if (status != Status::kOk) {

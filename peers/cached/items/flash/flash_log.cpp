@@ -41,7 +41,7 @@ std::optional<FlashEntry> FlashLog::append(uint64_t hash, size_t bytes, xtypes::
   const uint64_t space = padded(bytes);
   if (space > buffer_room() || space > region_bytes()) return std::nullopt;
   if (source == Source::kEviction && available_ == 0) return std::nullopt;
-  if (space > rest_of_open_region() && !open_next_region(source)) return std::nullopt;
+  if (space > rest_of_open_region() && !open_next_region(source, space)) return std::nullopt;
 
   const uint64_t position = state_.head;
   if (const std::span<char> piece = piece_at(position); bytes <= piece.size()) {
@@ -112,8 +112,7 @@ void FlashLog::note_written(const Extent& extent) {
   const std::lock_guard lock(mutex_);
   commit(state_.written, extent.position + extent.bytes);
   state_.counts.bytes_written += extent.bytes;
-  if (extent.offset + extent.bytes + shape_.largest_record > region_bytes())
-    state_.was_filled[extent.region] = true;
+  if (extent.offset + extent.bytes == region_bytes()) state_.was_filled[extent.region] = true;
 }
 
 void FlashLog::abandon(unsigned region, bool is_full) {
@@ -173,10 +172,11 @@ bool FlashLog::is_available(size_t region) const {
   return state_.regions[region].start == 0 && avoided_until_[region] <= now_;
 }
 
-bool FlashLog::open_next_region(Source source) {
+bool FlashLog::open_next_region(Source source, uint64_t record_bytes) {
   if (available_ <= (source == Source::kEviction ? 1U : 0U)) return false;
   size_t next = (state_.open_region + 1) % regions();
   while (!is_available(next)) next = (next + 1) % regions();
+  if (rest_of_open_region() + record_bytes <= buffer_room()) pad_open_region();
   seal_open_region();
   FlashRegion& region = state_.regions[next];
   region.expiries = {};
@@ -186,6 +186,15 @@ bool FlashLog::open_next_region(Source source) {
   ++state_.counts.regions_opened;
   update_room();
   return true;
+}
+
+// The files are sparse. A region that was once written to its very end can be reused on a full
+// disk.
+void FlashLog::pad_open_region() {
+  const uint64_t rest = rest_of_open_region();
+  if (rest == 0 || state_.was_filled[state_.open_region]) return;
+  note_expiry(rest, now_);
+  commit(state_.head, state_.head + rest);
 }
 
 void FlashLog::seal_open_region() {

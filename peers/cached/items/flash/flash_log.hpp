@@ -14,8 +14,8 @@ namespace cached {
 // Any thread may call, with or without a shard's lock.
 //
 // Invariants:
-//  1. The buffer is a ring that holds the positions from `written` to `head`. Both are at the start
-//     of a record.
+//  1. The buffer is a ring that holds the positions from `written` to `head`. Neither is inside a
+//     record.
 //  2. A record is whole before `head` passes it, and so before any entry names it.
 //  3. A region is freed only when no entry names it, and all of it has left the buffer.
 //  4. Evictions leave one region free, so that compaction can always finish.
@@ -80,6 +80,7 @@ class FlashLog {
 
   // Sets the time, from which `append` counts a time to live.
   void set_time(xtypes::Seconds now);
+  uint64_t written() const { return state_.written; }
   uint64_t unwritten_bytes() const {
     const uint64_t written = state_.written;
     return state_.head - written;
@@ -115,7 +116,8 @@ class FlashLog {
   uint64_t end_of(size_t region) const;
   uint64_t rest_of_open_region() const;
   bool is_available(size_t region) const;
-  bool open_next_region(Source source);
+  bool open_next_region(Source source, uint64_t record_bytes);
+  void pad_open_region();
   void seal_open_region();
   void note_expiry(size_t bytes, xtypes::Seconds expiry);
   void update_room();

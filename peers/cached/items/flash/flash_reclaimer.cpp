@@ -2,6 +2,8 @@
 
 #include <bitset>
 
+#include "xseg/log.hpp"
+
 namespace cached {
 namespace {
 
@@ -29,6 +31,7 @@ void FlashReclaimer::start_if_needed() {
 }
 
 Xjob<> FlashReclaimer::run() {
+  if (!std::exchange(has_checked_files_, true)) co_await check_files();
   for (;;) {
     const bool has_worked = co_await step();
     if (!has_worked) break;
@@ -63,6 +66,40 @@ Xjob<bool> FlashReclaimer::step() {
     co_return false;
   co_await make_room(regions);
   co_return true;
+}
+
+Xjob<> FlashReclaimer::check_files() {
+  std::vector<Usage> regions = log_.usage();
+  std::erase_if(regions, [&](const Usage& each) { return position_of(each) >= written_before_; });
+  for (size_t file = 0; file < tier_.files().size(); ++file) {
+    const bool is_replaced = co_await was_replaced(file, regions);
+    if (!is_replaced) continue;
+    const std::function<bool(FlashEntry)> matches = [&](FlashEntry entry) {
+      const FlashLocation at = log_.locate(0, entry);
+      return log_.place_of(at.region).file == file && at.position < written_before_;
+    };
+    const uint64_t dropped = co_await drop_where(matches);
+    tier_.counts().lost += dropped;
+    xseg::log(xseg::Level::kWarning,
+              fmt::format("{} no longer holds what was written to it, so its {} items are dropped",
+                          xseg::quoted(tier_.files()[file].path), dropped));
+  }
+}
+
+// It was, if it has regions with items, and none of them begins with the record that it should.
+Xjob<bool> FlashReclaimer::was_replaced(size_t file, const std::vector<Usage>& regions) {
+  bool has_items = false;
+  for (const Usage& region : regions) {
+    if (region.items == 0 || log_.place_of(region.extent.region).file != file) continue;
+    FlashLog::Extent start = region.extent;
+    start.bytes = std::min<uint64_t>(start.bytes, item_log::kLongestHead);
+    const xseg::Result result = co_await reader_.read_extent(start);
+    if (result.status != xseg::Status::kOk ||
+        item_log::read_head(result.value, log_.salt_at(start.position)))
+      co_return false;
+    has_items = true;
+  }
+  co_return has_items;
 }
 
 Xjob<bool> FlashReclaimer::drop_expired(const std::vector<Usage>& regions) {

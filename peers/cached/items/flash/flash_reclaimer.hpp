@@ -30,6 +30,9 @@ class FlashReclaimer {
   xseg::Xjob<> run();
   // Does one piece of work, or returns false if there is none.
   xseg::Xjob<bool> step();
+  // Drops the items of an earlier run whose file has been replaced since.
+  xseg::Xjob<> check_files();
+  xseg::Xjob<bool> was_replaced(size_t file, const std::vector<Usage>& regions);
   xseg::Xjob<bool> drop_expired(const std::vector<Usage>& regions);
   xseg::Xjob<> make_room(const std::vector<Usage>& regions);
   xseg::Xjob<> shrink_index(const std::vector<Usage>& regions);
@@ -46,6 +49,8 @@ class FlashReclaimer {
   std::function<void()> on_progress_;
   xtypes::Xwaitq has_room_;
   bool is_running_ = false;
+  uint64_t written_before_ = log_.written();  // By earlier runs.
+  bool has_checked_files_ = false;
   std::vector<unsigned> lost_;
   uint64_t dropped_to_ = 0;  // `shrink_index` has dropped all items before this position.
 };

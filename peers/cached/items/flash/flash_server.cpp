@@ -138,6 +138,9 @@ bool FlashServer::try_to_run_item(Entry& entry) {
     const FlashRecord* const record = entry.records.find(*location);
     if (record == nullptr) {
       start_load(entry, {*location, needs_value(request.command())});
+    } else if (record->outcome == Outcome::kLate && request.op() != Op::kDelete) {
+      respond(std::move(request), Status::kUnavailable);
+      return true;
     } else if (record->outcome != Outcome::kFound || record->head.key != request.key()) {
       // The command runs as on a miss, so the item must never be found afterwards.
       if (tier_.erase(*location)) ++tier_.counts().misses;

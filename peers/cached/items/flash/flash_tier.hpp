@@ -73,6 +73,7 @@ class FlashTier final : public xtypes::LowerTier {
   items::Stats region_stats() const;
 
   xtypes::Xcache& cache() const { return cache_; }
+  const std::vector<flash::File>& files() const { return shape_.files; }
   FlashLog& log() { return log_; }
   FlashCounts& counts() const { return slabs_.state->counts; }
   ReadHistory& history() { return history_; }
