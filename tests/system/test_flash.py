@@ -292,7 +292,7 @@ def test_a_start_with_a_replaced_file_drops_its_items_and_keeps_the_others(tiere
     server.stop()
     (tmp_path / "other").unlink()
     server = tiered(*flags, size="32m")
-    wait_until(lambda: "/other' no longer holds" in server.log())
+    wait_until(lambda: '/other" no longer holds' in server.log())
     assert 700 < stats_of(server)["curr_items"] == len(found(server, keys)) < 1300
     assert stats_of(server)["badcrc_from_extstore"] == 0
 
@@ -334,7 +334,7 @@ def test_a_disk_that_fills_up_leaves_a_working_cache(tiered, tmp_path):
     assert "has room for only 20 MiB" in server.log()
     fill(server, keys_of(2500, b"early"))
     wait_until(lambda: stats_of(server)["extstore_failed_writes"] > 0)
-    assert "/flash': No space left" in server.log()
+    assert '/flash": No space left' in server.log()
 
     def keeps_more_than_the_memory():
         keys = fill(server, keys_of(900))
@@ -346,9 +346,16 @@ def test_a_disk_that_fills_up_leaves_a_working_cache(tiered, tmp_path):
 
 def test_a_full_disk_keeps_the_regions_that_it_has_whatever_the_sizes_of_items(tiered, tmp_path):
     server = tiered(wrapper=on_a_disk_of_20_mib(tmp_path))
-    for size in range(200_000, 20_000, -15_000):
-        fill(server, keys_of(12_000_000 // size, b"%d-" % size), size)
-    wait_until(lambda: stats_of(server)["extstore_pages_used"] >= 12)
+
+    def failures_after_filling_the_disk_with(size):
+        goal = stats_of(server)["extstore_bytes_written"] + (30 << 20)
+        wait_until(lambda: fill(server, keys_of(30_000_000 // size), size)
+                   and stats_of(server)["extstore_bytes_written"] > goal)
+        return stats_of(server)["extstore_failed_writes"]
+
+    # Large items leave the end of each region unused, and small ones then reach further.
+    at_first = failures_after_filling_the_disk_with(220_000)
+    assert at_first > 0 and failures_after_filling_the_disk_with(20_000) < at_first + 5
 
 
 def test_a_disk_that_hangs_leaves_a_working_cache(tiered):
@@ -408,7 +415,7 @@ def test_a_move_waits_for_a_disk_that_has_just_stalled(new_ring, tmp_path):
     wait_until_written(first)
     kept = wait_until(lambda: not stats_of(first)["extstore_stalled"] and found(first, keys))
     with stopped(first.peers()["filed"]):
-        second = ring.start()
+        second = ring.start("-I", "256k")
         wait_until(lambda: "do not answer" in first.log())
     wait_until(lambda: ring.has_settled_with(second) and stats_of(second)["curr_items"])
     wait_until(lambda: found(second, keys) == kept)
