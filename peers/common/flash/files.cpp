@@ -32,7 +32,8 @@ File parse_file(std::string_view given) {
         xseg::quoted(given)));
   }
   const double bytes = number * static_cast<double>(uint64_t{1} << (20 + 10 * (power % 4)));
-  return {std::string(text.substr(0, colon)), static_cast<uint64_t>(std::min(bytes, 2.0 * kMaxBytes))};
+  return {std::string(text.substr(0, colon)),
+          static_cast<uint64_t>(std::min(bytes, 2.0 * kMaxBytes))};
 }
 
 }  // namespace

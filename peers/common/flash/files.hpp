@@ -17,7 +17,8 @@ struct File {
   uint64_t bytes;
 };
 
-// A place in one of the files. The object that begins there is named "FILE+OFFSET", such as "0+4096".
+// A place in one of the files. The object that begins there is named "FILE+OFFSET", such as
+// "0+4096".
 struct Place {
   static std::optional<Place> parse(std::string_view name);
   std::string name() const { return fmt::format("{}+{}", file, offset); }

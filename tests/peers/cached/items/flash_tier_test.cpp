@@ -111,7 +111,8 @@ class KilledFlashTier : public testing::Test {
 
 TEST_F(KilledFlashTier, HasEveryChangeThatWasCompleteAndNoOldValue) {
   for (uint64_t round = 1; round <= 60; ++round) {
-    const uint64_t enough = std::min<uint64_t>(versions.steps + (round == 1 ? kKeys : 100), 3 * kKeys);
+    const uint64_t enough =
+        std::min<uint64_t>(versions.steps + (round == 1 ? kKeys : 100), 3 * kKeys);
     const pid_t child = xseg::checked(::fork(), "fork");
     if (child == 0) write_until_killed(round);
     int status = 0;
