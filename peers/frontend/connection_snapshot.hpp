@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "peers/frontend/accounts/identity.hpp"
 #include "peers/frontend/protocol/codec.hpp"
 
 namespace frontend {
@@ -16,6 +17,7 @@ struct ConnectionSnapshot {
   xseg::Seconds last_active = 0;
   std::string input{};   // Read, but not yet parsed.
   std::string output{};  // Not yet sent.
+  Identity identity{};   // If the codec is logged in. The successor looks its rights up.
 };
 
 }  // namespace frontend

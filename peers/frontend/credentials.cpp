@@ -2,9 +2,11 @@
 
 namespace frontend {
 
-Credentials::Credentials(const Settings& settings) : settings_(settings) {
+Credentials::Credentials(const Settings& settings)
+    : accounts_(settings.accounts,
+                [&settings](const std::string& path) { return settings.secret_files.read(path); }),
+      settings_(settings) {
   reload_tls();
-  reload_passwords();
 }
 
 void Credentials::reload_tls() {
@@ -23,25 +25,9 @@ void Credentials::reload_tls() {
   tls_loaded_ = std::chrono::steady_clock::now();
 }
 
-void Credentials::reload_passwords() {
-  if (!settings_.codec.needs_login) return;
-  const bool is_sasl = settings_.auth_file.empty();
-  const std::string& path = is_sasl ? settings_.sasl_file : settings_.auth_file;
-  auto fresh = std::make_shared<const Passwords>(
-      settings_.secret_files.read(path), path,
-      is_sasl ? Passwords::Format::kSaslDatabase : Passwords::Format::kAuthFile);
-  const std::lock_guard lock(mutex_);
-  passwords_ = std::move(fresh);
-}
-
 std::shared_ptr<const security::TlsContext> Credentials::tls(net::Tls kind) const {
   const std::lock_guard lock(mutex_);
   return tls_.at(kind);
-}
-
-std::shared_ptr<const Passwords> Credentials::passwords() const {
-  const std::lock_guard lock(mutex_);
-  return passwords_;
 }
 
 uint64_t Credentials::seconds_since_tls_was_loaded() const {
@@ -51,8 +37,7 @@ uint64_t Credentials::seconds_since_tls_was_loaded() const {
 }
 
 std::vector<std::string> Credentials::warnings() const {
-  std::vector<std::string> warnings;
-  if (settings_.codec.needs_login) warnings = passwords()->warnings();
+  std::vector<std::string> warnings = accounts_.warnings();
   bool some_ask = false;
   bool all_require = true;
   for (const net::ListenerOptions options : settings_.listener_options) {

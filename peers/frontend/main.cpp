@@ -52,6 +52,10 @@ class Program : public xseg::Program {
     listeners_.listen();
   }
 
+  void publish(const xseg::Binding& binding) override {
+    shared_->credentials.accounts().publish_to(binding);
+  }
+
   std::unique_ptr<xseg::Peer> make_peer(unsigned thread) override {
     return std::make_unique<Frontend>(*shared_, thread);
   }
@@ -59,13 +63,14 @@ class Program : public xseg::Program {
   // The two reloads are independent, so that a bad certificate cannot keep a revoked password
   // valid.
   void reload() override {
-    for (const auto step : {&Credentials::reload_tls, &Credentials::reload_passwords}) {
-      try {
-        (shared_->credentials.*step)();
-      } catch (const xseg::Error& error) {
-        xseg::log(xseg::Level::kWarning, std::string("not reloaded: ") + error.what());
-      }
+    std::vector<std::string> errors = shared_->credentials.accounts().reload();
+    try {
+      shared_->credentials.reload_tls();
+    } catch (const xseg::Error& error) {
+      errors.emplace_back(error.what());
     }
+    for (const std::string& error : errors)
+      xseg::log(xseg::Level::kWarning, "not reloaded: " + error);
     warn_of_credentials();
   }
 

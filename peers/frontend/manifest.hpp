@@ -31,7 +31,9 @@ inline xseg::Group security_settings() {
     {"-o ssl_ciphers", text("CIPHERS"), "(OpenSSL's)", "The cipher list for TLS 1.2 and older."},
     {"-o ssl_session_cache", kSwitch, "", "Keeps sessions on the server, to be resumed."},
     {"-Y --auth-file", kSecretFile, "",
-     "Requires a text login, by this file of user:password lines.", reread}}};
+     "Requires a text login, by this file of user:password lines.", reread},
+    {"--rights", kSecretFile, "", "Limits the logins of -Y or -S, by this TOML file: to reading, to "
+     "key prefixes, or to no admin commands.", reread}}};
 }
 
 inline xseg::Manifest manifest() {
@@ -72,6 +74,8 @@ inline xseg::Manifest manifest() {
     .flags = {
       {"--sasl-file", kSecretFile, "", "Requires a SASL PLAIN login, by this file of user:password "
        "lines.", {.conflicts = {{"auth-file", "-Y is for the text protocol, and SASL is binary"}}}},
+      {"--sasldb", kSwitch, "", "Requires a SASL PLAIN login, by the sasldb that Cyrus SASL's "
+       "memcached.conf names.", {.conflicts = {{"auth-file"}, {"sasl-file"}}}},
       {"--shown", repeated("NAME=VALUE"), "", "For skerry: a line for `stats settings`."},
       xseg::supervisor_setting()}};
 }

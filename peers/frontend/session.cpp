@@ -25,6 +25,10 @@ auto Session::encoder() {
   if (!codec_ && input.empty()) return Needs::kInput;
   if (!codec_) codec_ = Codec::make(options_, input.front());
   if (const Needs needs = window_.submit_retries(); needs != Needs::kNothing) return needs;
+  if (has_outdated_login()) [[unlikely]] {
+    if (awaits_reply()) return Needs::kProgress;
+    renew_login();
+  }
   while (!is_closing_) {
     if (admin_) [[unlikely]] {
       if (const Needs needs = continue_admin(); needs != Needs::kNothing) return needs;
@@ -33,7 +37,7 @@ auto Session::encoder() {
     if (const Needs needs = read_queued_gets(); needs != Needs::kNothing) return needs;
     if (late_bytes_ && input.size() <= *late_bytes_ && !is_mid_command()) return Needs::kProgress;
     if (window_.is_full()) return Needs::kProgress;
-    if (next_ == nullptr) next_ = &codec_->next(input, now_);
+    if (next_ == nullptr) next_ = parse(input);
     if (should_read_directly(*next_)) {
       if (!window_.empty() && host_.keeps_order()) return Needs::kProgress;
       queue_gets(input);
@@ -44,6 +48,12 @@ auto Session::encoder() {
     next_ = nullptr;
   }
   return Needs::kEnd;
+}
+
+// Every command comes through here, so none escapes the login's rights.
+const Action* Session::parse(std::string_view& input) {
+  const Action& action = codec_->next(input, now_);
+  return is_restricted_ ? &login_->admit(action) : &action;
 }
 
 // In front of a store, gets do not wait for the slow requests before them.
@@ -60,7 +70,7 @@ void Session::queue_gets(std::string_view& input) {
   do {
     gets_.push(*next_, host_.hash(next_->command.key));
     const bool is_last = gets_.is_full() || next_->has_decoded_key || is_paused();
-    next_ = is_last ? nullptr : &codec_->next(input, now_);
+    next_ = is_last ? nullptr : parse(input);
   } while (next_ != nullptr && should_read_directly(*next_));
   host_.prefetch(gets_.group());
 }
@@ -130,8 +140,11 @@ Needs Session::start(const Action& action) {
       start_admin(action);
       break;
     case Action::Kind::kLogin:
+      if (!window_.empty()) return Needs::kProgress;  // Retries need the rights of their own login.
       log_in(action.command);
       break;
+    case Action::Kind::kRefusal:
+      return refuse(action);
     case Action::Kind::kClose:
       is_closing_ = true;
       [[fallthrough]];
@@ -144,7 +157,9 @@ Needs Session::start(const Action& action) {
 
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   if (admin_) return on_admin_reply(result);
-  if (!window_.on_reply(tag, key, result, encoder())) counters_.add(Counter("second_trips"));
+  const bool is_denied = result.status == xseg::Status::kDenied;
+  if (!window_.on_reply(tag, key, is_denied ? explain_denial(result) : result, encoder()))
+    counters_.add(Counter("second_trips"));
 }
 
 ReplyRest Session::encode(bytes::ByteBuffer& out, const Answer& answer) {
@@ -168,25 +183,66 @@ ConnectionSnapshot Session::snapshot() {
   assert(is_idle());
   return {.codec = codec_ ? codec_->state() : CodecState{},
           .is_closing = is_closing_,
-          .output = std::string(window_.output().view())};
+          .output = std::string(window_.output().view()),
+          .identity = login_ ? login_->identity() : Identity()};
 }
 
 void Session::resume(const ConnectionSnapshot& snapshot) {
   if (snapshot.codec.dialect != net::Dialect::kNegotiating)
     codec_ = Codec::resume(options_, snapshot.codec);
+  if (snapshot.codec.is_logged_in && options_.needs_login)
+    login_ = std::make_unique<Login>(host_.accounts(), snapshot.identity);
   is_closing_ = snapshot.is_closing;
   window_.output().append(snapshot.output);
   window_.expedite_output();
 }
 
 [[gnu::noinline]] void Session::log_in(const xseg::Command& login) {
-  const bool accepted = host_.accepts_login(login.key, login.value);
+  login_ = Login::attempt(host_.accounts(), login.key, login.value);
+  const bool accepted = login_ != nullptr;
+  is_restricted_ = accepted && login_->is_restricted();
   counters_.add(Counter("auth_cmds"));
   if (!accepted) counters_.add(Counter("auth_errors"));
   window_.add_reply(codec_->finish_login(accepted));
 }
 
+// Takes the account's new rights, or ends the connection. No request may be in flight.
+[[gnu::noinline]] void Session::renew_login() {
+  if (!login_->renew() || (admin_ && !login_->may_continue_admin())) {
+    if (!std::exchange(is_closing_, true)) counters_.add(Counter("auth_kicks"));
+    admin_.reset();
+    return;
+  }
+  is_restricted_ = login_->is_restricted();
+  if (is_restricted_ && next_ != nullptr) next_ = &login_->admit(*next_);
+}
+
+bool Session::has_lost_right_to_watch() {
+  if (!has_outdated_login() || (login_->renew() && login_->may_run(class_of_admin("watch"))))
+    return false;
+  counters_.add(Counter("auth_kicks"));
+  return true;
+}
+
+// It waits for the earlier replies, so that the later keys of its command never start.
+[[gnu::noinline]] Needs Session::refuse(const Action& refusal) {
+  if (!window_.empty()) return Needs::kProgress;
+  if (window_.is_skipping()) return window_.start(refusal.command, refusal.format, {});
+  counters_.add(Counter("access_denied"));
+  window_.add_answer(refusal.format, {}, {}, {xseg::Status::kDenied, refusal.text}, encoder());
+  return Needs::kNothing;
+}
+
+// scriptd marks its replies as final. Any other peer has a reason of its own.
+[[gnu::noinline]] const xseg::Result& Session::explain_denial(const xseg::Result& result) {
+  static constexpr xseg::Result kInScript{xseg::Status::kDenied, kDeniedInScript};
+  if (!is_restricted_ || !result.has(xseg::kIsFinal)) return result;
+  counters_.add(Counter("access_denied"));
+  return kInScript;
+}
+
 [[gnu::noinline]] void Session::start_admin(const Action& action) {
+  if (login_) login_->note_admin(action.text);
   take_admin_step(action.format, host_.run_admin(action.text));
 }
 
@@ -219,6 +275,8 @@ void Session::take_admin_step(ReplyFormat format, AdminStep step) {
 
 [[gnu::noinline]] void Session::on_admin_reply(xseg::Result result) {
   admin_->in_flight = false;
+  std::string page;
+  if (is_restricted_) login_->hide_keys(*admin_->step.query, result, page);
   if (!admin_->room.retry_after(result, kMaxQueryRoom))
     take_admin_step(admin_->format, admin_->step.next(result));
 }

@@ -3,6 +3,7 @@
 #include <memory>
 #include <optional>
 
+#include "peers/frontend/accounts/login.hpp"
 #include "peers/frontend/admin/step.hpp"
 #include "peers/frontend/connection_snapshot.hpp"
 #include "peers/frontend/counters.hpp"
@@ -25,7 +26,7 @@ class Session {
   class Host {
    public:
     virtual xseg::KeyHash hash(std::string_view key) = 0;
-    // False if there is no free slot or buffer for now.
+    // False if there is no free slot or buffer for now. It has to call Session::limit first.
     virtual bool submit(xseg::Submission& submission) = 0;
     // See xseg::DirectReader for these three.
     virtual bool is_intercepted(std::string_view key) = 0;
@@ -50,7 +51,8 @@ class Session {
     virtual bool may_hold_reply(size_t bytes, bool is_at_hand) = 0;
     // Called for each answered request that counts as a command.
     virtual void observe(xseg::Op op, std::string_view key, xseg::Status status) = 0;
-    virtual bool accepts_login(std::string_view user, std::string_view password) = 0;
+    // It must outlive the session.
+    virtual const Accounts& accounts() = 0;
     // Starts an admin command, and returns its first step.
     virtual AdminStep run_admin(std::string_view command) = 0;
 
@@ -73,6 +75,15 @@ class Session {
   Needs advance(std::string_view& input, xseg::Seconds now);
   // Takes the pipeline's reply to a request that this session submitted.
   void on_reply(uint32_t tag, std::string_view key, const xseg::Result& result);
+  // Applies the login's rights to a request that is about to be submitted.
+  void limit(xseg::Submission& submission) {
+    if (is_restricted_) login_->limit(submission);
+  }
+  // Whether the accounts were reloaded, so that `advance` has to check the login again.
+  bool has_outdated_login() const { return login_ && login_->is_outdated(); }
+  // Checks the login in place of `advance`, for a connection that only watches. After a true
+  // result, the caller has to end the connection.
+  bool has_lost_right_to_watch();
 
   // The window also holds the output.
   Window& window() { return window_; }
@@ -117,6 +128,7 @@ class Session {
     bool in_flight = false;  // Whether the step's query has been submitted.
   };
 
+  const Action* parse(std::string_view& input);
   bool should_read_directly(const Action& action);
   void queue_gets(std::string_view& input);
   Needs read_queued_gets();
@@ -127,6 +139,9 @@ class Session {
   ReplyRest encode(bytes::ByteBuffer& out, const Answer& answer);
   void count(const Answer& answer);
   void log_in(const xseg::Command& login);
+  void renew_login();
+  Needs refuse(const Action& refusal);
+  const xseg::Result& explain_denial(const xseg::Result& result);
   void start_admin(const Action& action);
   void take_admin_step(ReplyFormat format, AdminStep step);
   Needs continue_admin();
@@ -137,6 +152,8 @@ class Session {
   const CodecOptions& options_;
   xseg::Seconds now_ = 0;
   bool is_closing_ = false;
+  bool is_restricted_ = false;  // Whether there is a login that lacks some right.
+  std::unique_ptr<Login> login_;
   std::unique_ptr<Codec> codec_;  // Null until the dialect is known.
   const Action* next_ = nullptr;  // An action that is parsed, and waits to start.
   std::optional<size_t> late_bytes_;

@@ -8,6 +8,7 @@
 
 #include "peers/common/net/listener_set.hpp"
 #include "peers/common/security/tls_context.hpp"
+#include "peers/frontend/accounts/accounts.hpp"
 #include "peers/frontend/protocol/codec.hpp"
 #include "xseg/settings/config.hpp"
 
@@ -51,10 +52,12 @@ struct Settings {
                             .verify_mode = config.number<unsigned>("ssl_verify_mode"),
                             .min_version = config.number<unsigned>("ssl_min_version"),
                             .session_cache = config.has("ssl_session_cache")};
-  std::string auth_file = config.text("auth-file");
-  std::string sasl_file = config.text("sasl-file");
+  AccountFiles accounts{.auth_file = config.text("auth-file"),
+                        .sasl_file = config.text("sasl-file"),
+                        .uses_sasldb = config.has("sasldb"),
+                        .rights_file = config.text("rights")};
   CodecOptions codec{.largest_value = config.number("max-item-size"),
-                     .needs_login = !auth_file.empty() || !sasl_file.empty(),
+                     .needs_login = accounts.has_passwords(),
                      .allows_flush = !config.has("disable-flush-all")};
 
   bool allows_dumps = !config.has("disable-dumping");

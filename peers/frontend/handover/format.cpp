@@ -33,6 +33,9 @@ std::optional<Message> decode(const std::string& body) {
                       from.last_active(),
                       from.input(),
                       from.output()};
+  Identity& identity = message.snapshot.identity;
+  identity.user = from.user();
+  from.digest().copy(reinterpret_cast<char*>(identity.digest.data()), identity.digest.size());
   return message;
 }
 
@@ -45,6 +48,9 @@ void fill(wire::Snapshot& to, const ConnectionSnapshot& from) {
   to.set_last_active(from.last_active);
   to.set_input(from.input);
   to.set_output(from.output);
+  if (from.identity.user.empty()) return;
+  to.set_user(from.identity.user);
+  to.set_digest(std::string(bytes::bytes_of(from.identity.digest)));
 }
 
 }  // namespace

@@ -33,6 +33,7 @@ struct Action {
     kAdmin,       // Run the admin command in `text`, which is spelt as in the text protocol.
     kLogin,       // Check the user `command.key` and the password `command.value`.
     kClose,       // Send `text`, and close the connection.
+    kRefusal,     // Fail the command with the error line `text`. Only a Login makes this kind.
   };
 
   Kind kind = Kind::kIncomplete;
@@ -47,6 +48,10 @@ struct Answer {
   // The status for the client. "Too large" promises that the key's old value has been deleted.
   xseg::Status status() const {
     return format.too_large ? status_of_refused_set(result.status) : result.status;
+  }
+  // Whether the command was refused for its login's rights. The result's value is the error line.
+  bool lacks_rights() const {
+    return result.status == xseg::Status::kDenied && result.value.starts_with("CLIENT_ERROR ");
   }
   // With kServerError: the other server's error line, without its line ending.
   std::string_view server_error() const {

@@ -105,7 +105,9 @@ ReplyRest BinaryCodec::encode(bytes::ByteBuffer& out, const Answer& answer) cons
   } else if (status == Status::kServerError) {
     write_text(out, format, {binary::kInternal.status, answer.server_error()});
   } else if (status != Status::kOk) {
-    write_text(out, format, failure_of(answer.op, status));
+    binary::StatusText failure = failure_of(answer.op, status);
+    if (answer.lacks_rights()) failure.text = result.value.substr(result.value.find(' ') + 1);
+    write_text(out, format, failure);
   } else if (is_read) {
     const binary::Be32 flags = result.flags;
     const std::string_view key = info.returns_key ? answer.key : "";

@@ -33,7 +33,8 @@ ReplyRest TextCodec::encode(bytes::ByteBuffer& out, const Answer& answer) const 
                            : "SERVER_ERROR out of memory\r\n"sv,
             .aborts_command = true};
   }
-  if (answer.status() != Status::kServerError || answer.server_error().empty()) {
+  const bool has_line = answer.status() == Status::kServerError || answer.lacks_rights();
+  if (!has_line || answer.server_error().empty()) {
     return {.tail = error_line_of(answer.status()), .aborts_command = true};
   }
   return {.value = answer.server_error(), .tail = "\r\n", .aborts_command = true};

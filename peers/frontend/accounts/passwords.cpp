@@ -1,17 +1,13 @@
-#include "peers/frontend/passwords.hpp"
+#include "peers/frontend/accounts/passwords.hpp"
 
 #include <fmt/format.h>
-#include <openssl/crypto.h>
-#include <openssl/sha.h>
 
 #include "xseg/os/error.hpp"
-#include "xseg/os/host_name.hpp"
 #include "xseg/os/text_file.hpp"
 
 namespace frontend {
 
 Passwords::Passwords(std::string_view text, const std::string& path, Format format) {
-  const std::string realm = "@" + xseg::host_name();
   size_t number = 0;
   for (const std::string_view line : xseg::lines_of(text, path)) {
     ++number;
@@ -36,9 +32,9 @@ Passwords::Passwords(std::string_view text, const std::string& path, Format form
       warnings_.push_back(
           about_line("white space at either end of the user or the password is part of it"));
     }
-    digests_.push_back(digest_of(user, password));
-    if (format == Format::kSaslDatabase && user.ends_with(realm))
-      digests_.push_back(digest_of(user.substr(0, user.size() - realm.size()), password));
+    const std::string_view name = format == Format::kAuthFile ? user : without_own_realm(user);
+    digests_.emplace(name, Identity::of(user, password).digest);
+    if (name != user && !name.empty()) digests_.emplace(name, Identity::of(name, password).digest);
   }
   if (digests_.empty()) {
     throw xseg::Error(fmt::format("{} names no user{}. Add a line user:password.",
@@ -47,19 +43,10 @@ Passwords::Passwords(std::string_view text, const std::string& path, Format form
   }
 }
 
-bool Passwords::accepts(std::string_view user, std::string_view password) const {
-  const Digest offered = digest_of(user, password);
-  bool found = false;
-  for (const Digest& digest : digests_)
-    found |= CRYPTO_memcmp(digest.data(), offered.data(), digest.size()) == 0;
-  return found && !user.empty() && !password.empty();
-}
-
-Passwords::Digest Passwords::digest_of(std::string_view user, std::string_view password) {
-  const std::string both = fmt::format("{} {}{}", user.size(), user, password);
-  Digest digest{};
-  SHA256(reinterpret_cast<const unsigned char*>(both.data()), both.size(), digest.data());
-  return digest;
+const std::string* Passwords::user_of(const Identity& identity) const {
+  const std::string* found = nullptr;
+  for (const auto& [user, digest] : digests_) found = identity.has_digest(digest) ? &user : found;
+  return found;
 }
 
 }  // namespace frontend

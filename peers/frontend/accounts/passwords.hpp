@@ -1,9 +1,11 @@
 #pragma once
 
-#include <array>
+#include <map>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include "peers/frontend/accounts/identity.hpp"
 
 namespace frontend {
 
@@ -20,17 +22,19 @@ class Passwords {
   // but never quotes it.
   Passwords(std::string_view text, const std::string& path, Format format);
 
+  // Returns the user whose line allows this login, or null. A SASL user has no realm of this host.
   // Its running time does not reveal whether a user exists, or how much of a password is right.
-  bool accepts(std::string_view user, std::string_view password) const;
+  const std::string* user_of(const Identity& identity) const;
+  bool accepts(std::string_view user, std::string_view password) const {
+    return user_of(Identity::of(user, password)) != nullptr;
+  }
+  // `user` is as `user_of` returns it.
+  bool has_user(std::string_view user) const { return digests_.contains(user); }
   // Warnings about lines that were skipped or look mistaken. They never quote a line.
   const std::vector<std::string>& warnings() const { return warnings_; }
 
  private:
-  using Digest = std::array<unsigned char, 32>;
-
-  static Digest digest_of(std::string_view user, std::string_view password);
-
-  std::vector<Digest> digests_;
+  std::multimap<std::string, Identity::Digest, std::less<>> digests_;  // By user.
   std::vector<std::string> warnings_;
 };
 
