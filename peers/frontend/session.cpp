@@ -37,7 +37,7 @@ auto Session::encoder() {
     if (const Needs needs = read_queued_gets(); needs != Needs::kNothing) return needs;
     if (late_bytes_ && input.size() <= *late_bytes_ && !is_mid_command()) return Needs::kProgress;
     if (window_.is_full()) return Needs::kProgress;
-    if (next_ == nullptr) next_ = parse(input);
+    if (next_ == nullptr) next_ = admit(codec_->next(input, now_));
     if (should_read_directly(*next_)) {
       if (!window_.empty() && host_.keeps_order()) return Needs::kProgress;
       queue_gets(input);
@@ -51,9 +51,9 @@ auto Session::encoder() {
 }
 
 // Every command comes through here, so none escapes the login's rights.
-const Action* Session::parse(std::string_view& input) {
-  const Action& action = codec_->next(input, now_);
-  return is_restricted_ ? &login_->admit(action) : &action;
+const Action* Session::admit(const Action& action) {
+  const Action* const refusal = is_restricted_ ? login_->refusal_for(action) : nullptr;
+  return refusal != nullptr ? refusal : &action;
 }
 
 // In front of a store, gets do not wait for the slow requests before them.
@@ -70,7 +70,7 @@ void Session::queue_gets(std::string_view& input) {
   do {
     gets_.push(*next_, host_.hash(next_->command.key));
     const bool is_last = gets_.is_full() || next_->has_decoded_key || is_paused();
-    next_ = is_last ? nullptr : parse(input);
+    next_ = is_last ? nullptr : admit(codec_->next(input, now_));
   } while (next_ != nullptr && should_read_directly(*next_));
   host_.prefetch(gets_.group());
 }
@@ -158,7 +158,7 @@ Needs Session::start(const Action& action) {
 void Session::on_reply(uint32_t tag, std::string_view key, const xseg::Result& result) {
   if (admin_) return on_admin_reply(result);
   const bool is_denied = result.status == xseg::Status::kDenied;
-  if (!window_.on_reply(tag, key, is_denied ? explain_denial(result) : result, encoder()))
+  if (!window_.on_reply(tag, key, is_denied ? *explain_denial(&result) : result, encoder()))
     counters_.add(Counter("second_trips"));
 }
 
@@ -214,7 +214,7 @@ void Session::resume(const ConnectionSnapshot& snapshot) {
     return;
   }
   is_restricted_ = login_->is_restricted();
-  if (is_restricted_ && next_ != nullptr) next_ = &login_->admit(*next_);
+  if (next_ != nullptr) next_ = admit(*next_);
 }
 
 bool Session::has_lost_right_to_watch() {
@@ -234,11 +234,11 @@ bool Session::has_lost_right_to_watch() {
 }
 
 // scriptd marks its replies as final. Any other peer has a reason of its own.
-[[gnu::noinline]] const xseg::Result& Session::explain_denial(const xseg::Result& result) {
+[[gnu::noinline]] const xseg::Result* Session::explain_denial(const xseg::Result* result) {
   static constexpr xseg::Result kInScript{xseg::Status::kDenied, kDeniedInScript};
-  if (!is_restricted_ || !result.has(xseg::kIsFinal)) return result;
+  if (!is_restricted_ || !result->has(xseg::kIsFinal)) return result;
   counters_.add(Counter("access_denied"));
-  return kInScript;
+  return &kInScript;
 }
 
 [[gnu::noinline]] void Session::start_admin(const Action& action) {

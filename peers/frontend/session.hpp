@@ -128,7 +128,7 @@ class Session {
     bool in_flight = false;  // Whether the step's query has been submitted.
   };
 
-  const Action* parse(std::string_view& input);
+  const Action* admit(const Action& action);
   bool should_read_directly(const Action& action);
   void queue_gets(std::string_view& input);
   Needs read_queued_gets();
@@ -141,7 +141,7 @@ class Session {
   void log_in(const xseg::Command& login);
   void renew_login();
   Needs refuse(const Action& refusal);
-  const xseg::Result& explain_denial(const xseg::Result& result);
+  const xseg::Result* explain_denial(const xseg::Result* result);
   void start_admin(const Action& action);
   void take_admin_step(ReplyFormat format, AdminStep step);
   Needs continue_admin();

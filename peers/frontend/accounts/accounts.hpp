@@ -75,13 +75,13 @@ class Accounts {
   State current() const;
 
   const AccountFiles files_;
+  // Each connection with a login reads it in every round, so it lies among what seldom changes.
+  std::atomic<uint64_t> edition_{1};
   const Read read_;
   const std::unique_ptr<Sasldb> sasldb_;
   acl::RightsTable table_;
   const xseg::Binding* binding_ = nullptr;
-  // Each connection with a login reads it in every round, so no login may write to its cache line.
-  alignas(xseg::kLineBytes) std::atomic<uint64_t> edition_{1};
-  alignas(xseg::kLineBytes) mutable std::mutex mutex_;
+  mutable std::mutex mutex_;
   State state_;
 };
 

@@ -22,11 +22,11 @@ bool Login::renew() {
   return true;
 }
 
-[[gnu::noinline]] const Action& Login::admit_otherwise(const Action& action) {
+[[gnu::noinline]] const Action* Login::refusal_for_any(const Action& action) {
   using Kind = Action::Kind;
   if (action.kind == Kind::kIncomplete || action.kind == Kind::kReply ||
       action.kind == Kind::kLogin || action.kind == Kind::kClose || action.kind == Kind::kRefusal) {
-    return action;
+    return nullptr;
   }
   const acl::Rights& rights = account_->rights;
   const bool is_admin = action.kind == Kind::kAdmin;
@@ -34,7 +34,7 @@ bool Login::renew() {
       action.kind == Kind::kRequest
           ? refusal_of(rights, action.command)
           : refusal_of(rights, is_admin ? class_of_admin(action.text) : AdminClass::kFullRights);
-  if (line.empty()) return action;
+  if (line.empty()) return nullptr;
   refusal_ = {.kind = Kind::kRefusal, .format = action.format, .text = line};
   refusal_.format.is_counted = true;  // It is no hit, miss or store.
   if (is_admin && action.format.verb == 0) {
@@ -43,7 +43,7 @@ bool Login::renew() {
     const bool always_answers = words[0] == "stats" || words[0] == "config" || words[0] == "watch";
     refusal_.format.quiet = words.noreply() && !always_answers;
   }
-  return refusal_;
+  return &refusal_;
 }
 
 [[gnu::noinline]] void Login::limit(xseg::Submission& submission) {

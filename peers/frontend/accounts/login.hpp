@@ -27,13 +27,13 @@ class Login {
 
   // If not, the login may do everything, and none of the checks below is needed.
   bool is_restricted() const { return account_->rights.is_restricted(); }
-  // Returns the action, or a kRefusal that lasts until the next call.
-  const Action& admit(const Action& action) {
+  // Returns null if the action is allowed, or else a kRefusal that lasts until the next call.
+  const Action* refusal_for(const Action& action) {
     const bool is_allowed = action.kind == Action::Kind::kRequest &&
                             refusal_of(account_->rights, action.command).empty();
-    return is_allowed ? action : admit_otherwise(action);
+    return is_allowed ? nullptr : refusal_for_any(action);
   }
-  // Has an admitted request carry the rights, for the scripts that it may run. The submission then
+  // Has an allowed request carry the rights, for the scripts that it may run. The submission then
   // points into this object, until the next call.
   void limit(xseg::Submission& submission);
 
@@ -48,7 +48,7 @@ class Login {
   void hide_keys(const Query& query, xseg::Result& answer, std::string& storage) const;
 
  private:
-  const Action& admit_otherwise(const Action& action);
+  const Action* refusal_for_any(const Action& action);
 
   const Accounts& accounts_;
   uint64_t edition_ = 0;

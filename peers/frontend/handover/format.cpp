@@ -48,7 +48,7 @@ void fill(wire::Snapshot& to, const ConnectionSnapshot& from) {
   to.set_last_active(from.last_active);
   to.set_input(from.input);
   to.set_output(from.output);
-  if (from.identity.user.empty()) return;
+  if (from.identity == Identity()) return;
   to.set_user(from.identity.user);
   to.set_digest(std::string(bytes::bytes_of(from.identity.digest)));
 }
