@@ -20,6 +20,15 @@ using xseg::Op;
 using xseg::Status;
 using Values = std::map<std::string, std::string>;
 
+const Accounts& session_accounts() {
+  static const Accounts accounts(
+      {.auth_file = "passwords", .rights_file = "rights"}, [](const std::string& path) {
+        return path == "rights" ? "users.team = {prefixes = ['a'], admin = true}"
+                                : "ann:pw\nteam:pw\n";
+      });
+  return accounts;
+}
+
 // A pipeline that is as awkward as it may be: its lanes run in any order, its pool is sometimes
 // empty, its direct reads sometimes fail, and its client reads slowly.
 class Pipeline final : public Session::Host {
@@ -47,6 +56,7 @@ class Pipeline final : public Session::Host {
     return converse(snapshot.input + std::string(input.substr(cut)));
   }
   void stop_direct_reads() { direct_answers_ = xseg::DirectReader::Answers::kNothing; }
+  Session& session() { return *session_; }
   ConnectionSnapshot snapshot() const { return session_->snapshot(); }
   uint64_t count(Counter counter) const {
     return worker_.counters[xseg::Counters::place_of(counter)];
@@ -139,9 +149,7 @@ class Pipeline final : public Session::Host {
     session_->window().output().append(tail);
   }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
-  bool accepts_login(std::string_view /*user*/, std::string_view password) override {
-    return password == "pw";
-  }
+  const Accounts& accounts() override { return session_accounts(); }
   AdminStep run_admin(std::string_view /*command*/) override {
     const auto report = [](const xseg::Result& answer) -> AdminStep {
       if (answer.status != Status::kOk)
@@ -395,9 +403,7 @@ class ManualHost final : public Session::Host {
   void unpin() override { FAIL(); }
   bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return true; }
   void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
-  bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
-    return false;
-  }
+  const Accounts& accounts() override { return session_accounts(); }
   AdminStep run_admin(std::string_view /*command*/) override { return {}; }
 
   xseg::WorkerRecord worker_{};
@@ -515,6 +521,34 @@ TEST(Session, AHandOverAtAnyByteChangesNoReply) {
       }
     }
   }
+}
+
+TEST(Session, RefusalsKeepTheirPlacesAndOutlastAHandOverAtAnyByte) {
+  const std::string input =
+      "set x 0 0 7\r\nteam pw\r\nset a 0 0 1\r\n1\r\nset b 0 0 2\r\nmn\r\nget a b a b\r\n"
+      "delete b noreply\r\nget b a\r\nget a\r\n";
+  const std::string expected =
+      fmt::format("STORED\r\nSTORED\r\n{0}{1}{0}{0}{1}END\r\n",
+                  "CLIENT_ERROR access denied: this login is limited to its key prefixes\r\n",
+                  "VALUE a 0 1\r\n1\r\n");
+  for (size_t seed = 0; seed < 8 * (input.size() + 1); ++seed) {
+    Pipeline pipeline(seed, {.largest_value = 8, .needs_login = true});
+    ASSERT_EQ(pipeline.converse_across_a_hand_over(input, seed / 8), expected);
+    ASSERT_EQ(pipeline.values, (Values{{"a", "1"}}));
+    ASSERT_EQ(pipeline.count(Counter("access_denied")), 4U);
+  }
+}
+
+TEST(Session, AWatcherThatIsHandedOverNeedsItsPasswordAndAllKeys) {
+  const auto is_ended = [](std::string_view user, std::string_view password) {
+    Pipeline pipeline(1, {.largest_value = 8, .needs_login = true});
+    pipeline.session().resume(
+        {.codec = {net::Dialect::kAscii, true}, .identity = Identity::of(user, password)});
+    return pipeline.session().has_lost_right_to_watch();
+  };
+  EXPECT_FALSE(is_ended("ann", "pw"));
+  EXPECT_TRUE(is_ended("ann", "old"));
+  EXPECT_TRUE(is_ended("team", "pw"));
 }
 
 TEST(Session, NobodyIsLoggedInByComingFromAServerThatAskedForNoLogin) {

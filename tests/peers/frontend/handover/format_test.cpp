@@ -25,13 +25,15 @@ Message any_message(Draws& draws) {
     return message;
   }
   using enum net::Dialect;
-  return {.kind = Kind::kConnection,
-          .snapshot = {.codec = {std::array{kNegotiating, kAscii, kBinary}[draws.below(3)],
-                                 draws.one_in(2), draws.any_scale(UINT32_MAX)},
-                       .is_closing = draws.one_in(2),
-                       .last_active = static_cast<xseg::Seconds>(draws.below(UINT32_MAX)),
-                       .input = draws.bytes(draws.any_scale(300)),
-                       .output = draws.bytes(draws.any_scale(300))}};
+  return {
+      .kind = Kind::kConnection,
+      .snapshot = {.codec = {std::array{kNegotiating, kAscii, kBinary}[draws.below(3)],
+                             draws.one_in(2), draws.any_scale(UINT32_MAX)},
+                   .is_closing = draws.one_in(2),
+                   .last_active = static_cast<xseg::Seconds>(draws.below(UINT32_MAX)),
+                   .input = draws.bytes(draws.any_scale(300)),
+                   .output = draws.bytes(draws.any_scale(300)),
+                   .identity = draws.one_in(2) ? Identity() : Identity::of(draws.bytes(9), "pw")}};
 }
 
 RC_GTEST_PROP(HandoverFormat, MessagesSurviveBeingCutIntoPackets, (uint64_t seed)) {

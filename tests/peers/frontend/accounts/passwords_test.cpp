@@ -1,4 +1,4 @@
-#include "peers/frontend/passwords.hpp"
+#include "peers/frontend/accounts/passwords.hpp"
 
 #include <unistd.h>
 
