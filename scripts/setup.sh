@@ -42,7 +42,7 @@ install_build_packages() {
     libcurl4-openssl-dev libfmt-dev liblua5.4-dev libnuma-dev libspdlog-dev libssl-dev \
     libsystemd-dev libtomlplusplus-dev liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf \
     libc-ares-dev libldns-dev libprotobuf-dev protobuf-compiler prometheus-cpp-dev zlib1g-dev \
-    libzstd-dev
+    libsasl2-dev libzstd-dev
 }
 
 install_packaging_packages() {
@@ -57,7 +57,7 @@ install_test_packages() {
     libmemcached-tools libnbd-bin librapidcheck-dev libsasl2-modules mount openssl perl php-cli \
     php-memcached python3 python3-binary-memcached python3-django python3-pylibmc \
     python3-pymemcache python3-pytest python3-pytest-timeout python3-pytest-xdist qemu-utils spin \
-    systemd util-linux
+    sasl2-bin systemd util-linux
 }
 
 install_lint_packages() {

@@ -69,10 +69,11 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/common/memcached/client_test.cpp
   peers/dns/zone_test.cpp
   peers/filed/objects/object_files_test.cpp
+  peers/frontend/accounts/accounts_test.cpp
+  peers/frontend/accounts/passwords_test.cpp
   peers/frontend/handover/format_test.cpp
   peers/frontend/memory/budget_test.cpp
   peers/frontend/memory/buffer_pool_test.cpp
-  peers/frontend/passwords_test.cpp
   peers/frontend/protocol/text_codec_test.cpp
   peers/frontend/request_window_test.cpp
   peers/frontend/runtime_settings_test.cpp

@@ -37,7 +37,9 @@ struct ItemPayload {
   Seconds create_expiry;
   Seconds expected_expiry;
   uint32_t expected_size;
-  uint32_t spare;
+  // Not in Command. If it is not zero, the client's login may not change every item: see
+  // peers/common/acl/rights_table.hpp.
+  uint32_t rights;
 };
 
 // The payload of an op on objects. Like ItemPayload, it starts with the options.

@@ -1,12 +1,15 @@
 add_subdirectory(protocol)
 skerry_library(frontend
-  SOURCES connection.cpp counters.cpp frontend.cpp memory/budget.cpp memory/buffer_pool.cpp
+  SOURCES accounts/login.cpp accounts/policy.cpp
+          connection.cpp counters.cpp frontend.cpp memory/budget.cpp memory/buffer_pool.cpp
           prefix_stats.cpp session.cpp
-  COLD credentials.cpp passwords.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp admin/extstore.cpp
+  COLD accounts/accounts.cpp accounts/identity.cpp accounts/passwords.cpp accounts/rights_file.cpp
+       accounts/sasldb.cpp
+       credentials.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp admin/extstore.cpp
        admin/reports.cpp admin/stats.cpp admin/tuning.cpp handover/channel.cpp handover/format.cpp
        handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp
-  PUBLIC xseg common_items common_net common_security frontend_protocol
-  PRIVATE OpenSSL::Crypto ${PROTOBUF_LITE_ARCHIVE})
+  PUBLIC xseg common_acl common_items common_net common_security frontend_protocol
+  PRIVATE OpenSSL::Crypto PkgConfig::SASL tomlplusplus::tomlplusplus ${PROTOBUF_LITE_ARCHIVE})
 skerry_program(skerry-frontend frontend)
 if(NOT SKERRY_SANITIZE)
   target_link_options(skerry-frontend.bin PRIVATE -Wl,--gc-sections)  # Drops unused protobuf code.

@@ -154,6 +154,7 @@ void Connection::on_ready(uint32_t events) {
 }
 
 void Connection::on_tick(xseg::Seconds now) {
+  if (session_.has_outdated_login()) frontend_.schedule(*this);
   output().trim();
   if (has_input_grant_ && memory_.should_yield_input(input_.size(), frontend_.loop().now_ns())) {
     memory_.give_up(MemoryAccount::kInput);
@@ -295,6 +296,7 @@ xseg::KeyHash Connection::hash(std::string_view key) {
 
 bool Connection::submit(xseg::Submission& submission) {
   submission.stream = stream_;
+  session_.limit(submission);
   return frontend_.submit_for(*this, submission);
 }
 
@@ -350,9 +352,7 @@ void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status)
   if (prefixes.is_on()) prefixes.count(op, key, status);
 }
 
-[[gnu::noinline]] bool Connection::accepts_login(std::string_view user, std::string_view password) {
-  return frontend_.shared().credentials.passwords()->accepts(user, password);
-}
+const Accounts& Connection::accounts() { return frontend_.shared().credentials.accounts(); }
 
 [[gnu::noinline]] AdminStep Connection::run_admin(std::string_view command) {
   return admin::run({frontend_.shared(), frontend_.loop()}, command);

@@ -74,7 +74,7 @@ class Connection final : private Session::Host, public xseg::Watcher {
   void unpin() override;
   bool may_hold_reply(size_t bytes, bool is_at_hand) override;
   void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
-  bool accepts_login(std::string_view user, std::string_view password) override;
+  const Accounts& accounts() override;
   AdminStep run_admin(std::string_view command) override;
 
   Outcome work();

@@ -109,6 +109,9 @@ Xjob<> serve_command(ThreadContext& context, Task& task) {
   std::string_view refusal = refusal_for(context.scripts, command);
   if (refusal.empty()) {
     co_await run_hooks(context, task, hooked);
+    // The frontend has checked the key that the client sent, but a hook may have changed it.
+    if (hooked.is_changed && !task.may_access(command.key, command.writes()))
+      task.outcome = {.status = xseg::Status::kDenied};
     if (!task.outcome.has_succeeded) {
       context.count(Counter("refused"));
       co_return context.replies.send(std::move(request), {task.outcome.status, task.outcome.text},

@@ -45,6 +45,7 @@ class QueryResolver {
 
   // A script's get sees its own pending writes.
   Xjob<Status> get(Query& query) {
+    if (!task_.may_access(query.subject, false)) co_return Status::kDenied;
     const std::vector<Write>& writes = exec_.writes();
     const auto last = std::ranges::find(writes.rbegin(), writes.rend(), query.subject, &Write::key);
     xseg::Result result{.status = Status::kNotFound};
@@ -167,7 +168,10 @@ void take_outcome(ThreadContext& context, Task& task, Execution& exec) {
   const auto hidden = std::ranges::find_if(exec.writes(), [&](const Write& write) {
     return write.op == xseg::Op::kSet && context.scripts.names_call(write.key);
   });
-  if (hidden != exec.writes().end()) {
+  const auto is_allowed = [&](const Write& write) { return task.may_access(write.key, true); };
+  if (!std::ranges::all_of(exec.writes(), is_allowed)) {
+    task.outcome = {.status = Status::kDenied};
+  } else if (hidden != exec.writes().end()) {
     constexpr auto kCause =
         "cache.set: the key {} names a call, so a get would never return the value. Use another "
         "key.";

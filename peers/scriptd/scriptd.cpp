@@ -128,6 +128,7 @@ Tasks Scriptd::dispatch(xseg::Request request, const Connection* connection) {
   Task& task = fresh.front();
   task.request.emplace(std::move(request));
   task.is_ordinary = is_ordinary;
+  if (!is_ordinary) task.rights = context_->rights.rights_of(*task.request, loop().endpoint());
   if (!names_call) return fresh;
   const xseg::Command command = task.request->command();
   // Only a plain read makes the call.

@@ -3,6 +3,7 @@
 #include <list>
 #include <optional>
 
+#include "peers/common/acl/rights.hpp"
 #include "peers/scriptd/connection_table.hpp"
 #include "peers/scriptd/errors.hpp"
 #include "peers/scriptd/script_registry.hpp"
@@ -39,6 +40,11 @@ struct Task {
   bool is_call() const { return call.method != nullptr; }
   // The client's task, which has caused this one.
   Task& root() { return parent == nullptr ? *this : parent->root(); }
+  // Whether the client's login may read this item, or change it if `changes`.
+  bool may_access(std::string_view item, bool changes) {
+    const acl::Rights* const limits = root().rights.get();
+    return limits == nullptr || (changes ? limits->may_write(item) : limits->may_read(item));
+  }
   // Call this before changing anything for the task. The client's request is then not repeated
   // after a crash.
   void commit() {
@@ -48,8 +54,9 @@ struct Task {
   }
 
   Call call;
-  std::optional<xseg::Request> request;  // Set for a client's task, unless it has a ticket.
-  uint64_t ticket = 0;                   // See ReplyTable::defer.
+  std::optional<xseg::Request> request;       // Set for a client's task, unless it has a ticket.
+  uint64_t ticket = 0;                        // See ReplyTable::defer.
+  std::shared_ptr<const acl::Rights> rights;  // Set for the task of a restricted login.
   bool shows_value = true;
   bool is_ordinary = false;          // It involves no script, and only waits for its turn.
   Connection* connection = nullptr;  // Set for a client's call.

@@ -29,6 +29,11 @@ void ThreadContext::enqueue(Tasks& fresh) {
     task.outcome.text = task.call.error;
     return end(task);
   }
+  const Method& method = *task.call.method;
+  if (method.has_object() && !task.may_access(task.call.item, method.writes())) {
+    task.outcome.status = xseg::Status::kDenied;
+    return end(task);
+  }
   const uint64_t id = queue_for(task.call);
   if (task.connection != nullptr) task.connection->queue = id;
   const auto [queue, is_new] = queues.try_emplace(id + task.depth);

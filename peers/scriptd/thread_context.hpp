@@ -1,5 +1,6 @@
 #pragma once
 
+#include "peers/common/acl/rights_table.hpp"
 #include "peers/scriptd/counters.hpp"
 #include "peers/scriptd/reply_table.hpp"
 #include "peers/scriptd/step_scheduler.hpp"
@@ -29,8 +30,8 @@ class ThreadContext {
   Xjob<xseg::Result> ask(xseg::Command command);
   // Returns the id of the queue for a call. A call with no Lua object gets a queue of its own.
   uint64_t queue_for(const Call& call);
-  // Moves the one call in `fresh` to the queue of its Lua object. A call that has an error already
-  // is finished instead.
+  // Moves the one call in `fresh` to the queue of its Lua object. A call that has an error already,
+  // or whose login lacks the right to its object, is finished instead.
   void enqueue(Tasks& fresh);
   // Gives a call's outcome to its client, or to the script that made the call.
   void end(Task& task);
@@ -53,6 +54,7 @@ class ThreadContext {
   xtypes::RecycledMap<uint64_t, Tasks> queues;
   std::vector<uint64_t> new_queues;  // The ids of the queues that have no job yet.
   ConnectionTable connections{loop.endpoint(), loop.scheduler()};
+  acl::RightsReader rights{loop.binding()};
   xseg::Seconds next_refusal_warning = 0;
 
  private:

@@ -24,9 +24,10 @@ set(CPACK_PRE_BUILD_SCRIPTS ${debian}/compress.cmake)
 
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # systemd provides systemd-sysusers. The standalone package saves a container from installing systemd.
-set(CPACK_DEBIAN_PACKAGE_DEPENDS "systemd-standalone-sysusers | systemd-sysusers")
+# libsasl2 loads its reader of a sasldb as a plugin.
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libsasl2-modules-db, systemd-standalone-sysusers | systemd-sysusers")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS
-    "awscli, libboost-dev, libcap-dev, libfmt-dev, libnuma-dev, libspdlog-dev")
+    "awscli, libboost-dev, libcap-dev, libfmt-dev, libnuma-dev, libspdlog-dev, sasl2-bin")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
     ${debian}/conffiles ${debian}/postinst ${debian}/prerm ${debian}/postrm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

@@ -68,7 +68,7 @@ def test_verbosity_comes_from_the_flag_and_the_command(start):
     ("-o sock_cookie_id=1", "sock_cookie_id"), ("-o idle_timeuot=1", "nearest is idle_timeout"),
     ("-o idle_timeout", "needs a setting and its value"), ("-B udp", "binary"),
     ("--warm=maybe", "true or try"), ("--request-timeout 1h", "takes a time"),
-    ("-Z", "ssl_chain_cert"), ("-S", "MEMCACHED_SASL_PWDB"), ("-Y /no/such", "/no/such"),
+    ("-Z", "ssl_chain_cert"), ("-Y /no/such", "/no/such"),
 ])
 def test_bad_flags_are_refused_with_the_reason(refusal, name, flags, words):
     assert words in refusal(*flags.split())

@@ -30,10 +30,16 @@ void PrefixSet::add_those_of(const Segment& segment, RunId run) {
   const Fd fd = segment.directory().open_file(name);
   check_stamp(fd.get(), sizeof(FileStamp), PrefixFile::kMagic, PrefixFile::kVersion, path);
   const std::string bytes = read_file(fd.get(), path, kLargestFile);
-  for (size_t at = sizeof(FileStamp); at < bytes.size(); at += 1 + sorted_.back().size()) {
-    const std::string& prefix =
-        sorted_.emplace_back(bytes, at + 1, static_cast<uint8_t>(bytes[at]));
+  std::vector<std::string> prefixes;
+  for (size_t at = sizeof(FileStamp); at < bytes.size(); at += 1 + prefixes.back().size())
+    prefixes.emplace_back(bytes, at + 1, static_cast<uint8_t>(bytes[at]));
+  add(std::move(prefixes));
+}
+
+void PrefixSet::add(std::vector<std::string> prefixes) {
+  for (std::string& prefix : prefixes) {
     prefix.empty() ? first_bytes_.set() : first_bytes_.set(static_cast<uint8_t>(prefix.front()));
+    sorted_.push_back(std::move(prefix));
   }
   std::ranges::sort(sorted_);
   std::vector<std::string> shortest;

@@ -15,11 +15,14 @@ namespace xseg {
 // it has to call `binding.allow(DirectReads::kNone)`. Throws Error.
 void let_reads_pass(const Binding& binding, const std::vector<std::string>& prefixes);
 
-// The keys whose reads some runs want to see.
+// The keys that start with any of some prefixes, such as those whose reads some runs want to see.
 class PrefixSet {
  public:
   // Adds the prefixes that a run has published. Throws Error.
   void add_those_of(const Segment& segment, RunId run);
+  void add(std::vector<std::string> prefixes);
+  // The prefixes that start with no other, in order.
+  const std::vector<std::string>& shortest() const { return sorted_; }
 
   // Returns whether the key, which must not be empty, starts with any of the prefixes.
   bool matches(std::string_view key) const {

@@ -152,6 +152,10 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
     return true;
   }
   const Command removal = delete_for_refused(wanted);
+  ItemPayload fields{};
+  fields.options = removal.options;
+  if (submission.payload != nullptr) fields.rights = submission.payload->as<ItemPayload>().rights;
+  const Payload payload = Payload::of(fields);
   Submission smaller = submission;
   smaller.room = kFallbackRoom;
   const Slot* const slot =
@@ -161,6 +165,7 @@ bool Endpoint::submit_without_pages(const Submission& submission) {
                                              .stream = submission.stream,
                                              .tag = submission.tag,
                                              .way = submission.way,
+                                             .payload = &payload,
                                              .fencing_token = submission.fencing_token});
   if (slot != nullptr) substitutes_.insert(slot);
   return slot != nullptr;

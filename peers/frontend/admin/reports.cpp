@@ -165,8 +165,8 @@ AdminStep settings_report(Context context, const items::Stats& cache) {
   const net::Dialect dialect = settings.codec.dialect;
   const char* const fixed = dialect == net::Dialect::kAscii ? "ascii" : "binary";
   report.add("binding_protocol", dialect == net::Dialect::kNegotiating ? "auto-negotiate" : fixed);
-  report.add_switch("auth_enabled_sasl", !settings.sasl_file.empty());
-  report.add_switch("auth_enabled_ascii", !settings.auth_file.empty());
+  report.add_switch("auth_enabled_sasl", settings.accounts.is_sasl());
+  report.add_switch("auth_enabled_ascii", !settings.accounts.auth_file.empty());
   report.add("item_size_max", settings.codec.largest_value);
   report.add_switch("flush_enabled", settings.codec.allows_flush);
   report.add_switch("dump_enabled", settings.allows_dumps);

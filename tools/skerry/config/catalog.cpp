@@ -49,7 +49,8 @@ xseg::Manifest own_manifest() {
         {"-o --extended", text("NAME[=VALUE],..."), "", "Further settings, by their long names."}}},
       {"TLS and logins", {}, {
         {"-S --enable-sasl", kSwitch, "",
-         "Requires a SASL PLAIN login, by the file that MEMCACHED_SASL_PWDB names."}}},
+         "Requires a SASL PLAIN login, by the file that MEMCACHED_SASL_PWDB names, or else by "
+         "a Cyrus sasldb."}}},
       {"Features that Skerry lacks", {}, {
         {"-U --udp-port", number(0, UINT16_MAX), "", "There is no UDP, so only 0 is accepted, "
          "unless there is -s, which turns UDP off in memcached too."},

@@ -154,10 +154,10 @@ std::string add_frontend(Plan& plan, const std::string& next, const ClientAddres
   if (settings.has("enable-sasl")) {
     const char* const path = std::getenv("MEMCACHED_SASL_PWDB");
     if (path == nullptr || *path == '\0') {
-      throw xseg::UsageError(
-          "-S needs MEMCACHED_SASL_PWDB to name a file of user:password lines. Set that variable.");
+      frontend.config.set("sasldb");
+    } else {
+      frontend.config.set("sasl-file", path);
     }
-    frontend.config.set("sasl-file", path);
   }
   return frontend.port;
 }
