@@ -79,6 +79,9 @@ std::string port_text(const Snapshot& snapshot, const PortReport& port) {
       terminal::counted(port.latest.threads, "thread"),
       port.is_supervised ? "supervised" : "started by hand",
       terminal::counted(port.restarts, "restart"));
+  const std::string build = terminal::printable(port.latest.build.view());
+  text += fmt::format("  release: {}{}\n", terminal::printable(port.latest.release.view()),
+                      build.empty() ? "" : ", build " + build);
   if (!port.retiring_pids.empty())
     text += fmt::format("  retiring: pid {}\n", fmt::join(port.retiring_pids, ", "));
   if (port.fault != xseg::Status::kOk) text += fmt::format("  fault: {}\n", name_of(port.fault));

@@ -69,6 +69,7 @@ std::map<std::string, size_t> Snapshot::senders_of(const xseg::PortLoad& load) c
 
 Json Snapshot::json_of(const xseg::PortReport& port) const {
   const std::string_view remote = port.latest.remote.view();
+  const std::string_view build = port.latest.build.view();
   Json requests;
   if (const std::optional<xseg::PortLoad> load = load_of(port)) {
     requests = {{"queued", load->queued},
@@ -78,6 +79,8 @@ Json Snapshot::json_of(const xseg::PortReport& port) const {
   }
   return {{"name", port.name},
           {"kind", port.latest.kind.view()},
+          {"release", port.latest.release.view()},
+          {"build", build.empty() ? Json() : Json(build)},
           {"pid", port.latest.pid},
           {"other_pid_namespace", is_in_another_pid_namespace(port)},
           {"next", port.next ? Json(*port.next) : Json()},

@@ -6,8 +6,10 @@
 #include <fmt/format.h>
 
 #include "xseg/admin/route_rules.hpp"
+#include "xseg/command_line.hpp"
 #include "xseg/layout/lane.hpp"
 #include "xseg/log.hpp"
+#include "xseg/os/build_id.hpp"
 #include "xseg/os/process.hpp"
 #include "xseg/spare_space.hpp"
 #include "xseg/tables.hpp"
@@ -16,6 +18,8 @@
 
 namespace xseg {
 namespace {
+
+constexpr size_t kBuildDigits = 12;
 
 template <typename Records, typename IsFree>
 size_t first_free(const Records& records, std::string_view what, IsFree is_free) {
@@ -54,6 +58,8 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
       std::min(description.reserved_bytes, description.largest_value.value_or(0));
   Profile profile{.kind = {},
                   .remote = {},
+                  .release = {},
+                  .build = {},
                   .pid_namespace = pid_namespace(),
                   .pid = ::getpid(),
                   .traits = description.traits,
@@ -63,6 +69,8 @@ Profile profile_of(const PortDescription& description, unsigned threads) {
                   .reserved_mib = static_cast<uint16_t>((reserved + (1 << 20) - 1) >> 20)};
   profile.kind.assign(description.kind);
   profile.remote.assign(description.remote);
+  profile.release.assign(version());
+  profile.build.assign(build_id().substr(0, kBuildDigits));
   return profile;
 }
 
