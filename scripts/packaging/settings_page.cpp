@@ -41,8 +41,15 @@ std::string names_of(const Setting& setting) {
   return setting.letter == 0 ? flag : fmt::format("`-{}`, {}", setting.letter, flag);
 }
 
+std::string_view reload_of(const Setting& setting) {
+  if (setting.reload == xseg::Reload::kNothing) return "";
+  if (setting.reload == xseg::Reload::kRestart) return "restart";
+  return setting.restarts_to_toggle ? "live, if set" : "live";
+}
+
 std::string table_of(const std::vector<Setting>& settings) {
-  std::string table = "| setting | takes | default | meaning |\n| --- | --- | --- | --- |\n";
+  std::string table =
+      "| setting | takes | default | changes | meaning |\n| --- | --- | --- | --- | --- |\n";
   std::vector<std::string> without_help;
   for (const Setting& setting : settings) {
     if (setting.help.empty()) {
@@ -52,12 +59,12 @@ std::string table_of(const std::vector<Setting>& settings) {
     std::string takes = setting.type.range_text();
     if (takes.empty() && setting.type.needs_value())
       takes = fmt::format("`{}`", setting.type.placeholder);
-    table += fmt::format("| {} | {} | {} | {} |\n", names_of(setting), takes,
-                         markdown_of(default_text_of(setting)),
+    table += fmt::format("| {} | {} | {} | {} | {} |\n", names_of(setting), takes,
+                         markdown_of(default_text_of(setting)), reload_of(setting),
                          markdown_of(description_of(setting, *skerry::catalog())));
   }
   if (without_help.empty()) return table;
-  return table + fmt::format("| {} | | | They tune memcached's internals. |\n",
+  return table + fmt::format("| {} | | | | They tune memcached's internals. |\n",
                              fmt::join(without_help, ", "));
 }
 

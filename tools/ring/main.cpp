@@ -48,7 +48,10 @@ xseg::Tool subcommand(const char* name, const char* summary, std::vector<xseg::S
                 {{"--insecure", xseg::types::kSwitch, "",
                   "Lets a link with no secret or certificate go beyond loopback."}}});
   for (xseg::Group& group : manifest.groups) {
-    for (xseg::Setting& setting : group.settings) setting.reload = xseg::Reload::kNothing;
+    for (xseg::Setting& setting : group.settings) {
+      setting.reload = xseg::Reload::kNothing;
+      setting.restarts_to_toggle = false;
+    }
   }
   return {name, manifest, act};
 }

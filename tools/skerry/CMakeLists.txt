@@ -13,9 +13,9 @@ use_usual_headers(peer_manifests)
 
 skerry_library(skerry_tool
   COLD client_addresses.cpp console.cpp item_copy.cpp memcached_file.cpp plan.cpp readiness.cpp
-       segment_setup.cpp segment_watcher.cpp sizing.cpp sockets.cpp supervised_process.cpp
-       supervisor.cpp upgrade.cpp
-       config/catalog.cpp config/config_file.cpp config/flags.cpp config/help.cpp
+       reloader.cpp segment_setup.cpp segment_watcher.cpp sizing.cpp sockets.cpp
+       supervised_process.cpp supervisor.cpp upgrade.cpp
+       config/catalog.cpp config/changes.cpp config/config_file.cpp config/flags.cpp config/help.cpp
        config/memcached_values.cpp config/settings.cpp config/unsupported.cpp
        recipes/recipes.cpp recipes/ring.cpp recipes/ring_checks.cpp
   PUBLIC xseg common_net tools_common

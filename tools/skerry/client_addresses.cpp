@@ -32,9 +32,10 @@ ClientAddresses::ClientAddresses(const Settings& settings, bool everywhere)
                                                  settings.has("enable-ssl"));
     if (listen_entries.empty()) throw xseg::UsageError("-l names nothing");
   }
-  requires_certificates = std::ranges::any_of(listen_entries, [&](const net::ListenEntry& place) {
-    return place.options.requires_certificate(settings.number<unsigned>("ssl_verify_mode"));
-  });
+  const bool requires_certificates =
+      std::ranges::any_of(listen_entries, [&](const net::ListenEntry& place) {
+        return place.options.requires_certificate(settings.number<unsigned>("ssl_verify_mode"));
+      });
   needs_login = settings.has("auth-file") || settings.has("enable-sasl") || requires_certificates;
 }
 

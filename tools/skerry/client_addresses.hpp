@@ -19,8 +19,7 @@ struct ClientAddresses {
 
   bool is_default;  // No address was given, so the server is on loopback only.
   std::vector<net::ListenEntry> listen_entries;  // Never empty.
-  bool requires_certificates;  // At least one listener requires a client certificate.
-  bool needs_login;            // Clients need a password or, on some listener, a certificate.
+  bool needs_login;  // Clients need a password or, on some listener, a certificate.
 };
 
 }  // namespace skerry

@@ -11,6 +11,7 @@ constexpr const char* kLicenses =
   ldns           BSD 3-Clause
   libcap         BSD 3-Clause or GPL 2
   libcurl        curl License
+  libedit        BSD 3-Clause
   libnuma        LGPL 2.1
   libsystemd     LGPL 2.1
   liburing       MIT or LGPL 2.1

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <filesystem>
 
 #include <fmt/format.h>
 
@@ -54,12 +55,11 @@ int check(const Settings& settings, const ClientAddresses& clients) {
   return EXIT_SUCCESS;
 }
 
-int serve(const Settings& settings, const ClientAddresses& clients,
-          const SettingsReader& read_settings) {
+int serve(const Settings& settings, const ClientAddresses& clients, Reloader reloader) {
   Console console(settings.has("daemon"), settings.text("logfile"),
                   settings.number("verbose") != 0);
   Signals signals;
-  Plan plan{settings, read_settings};
+  Plan plan{settings};
   follow_recipes(plan, clients);
   const std::optional<User> user = user_to_become(settings);
   // A low TCP port may need root. Unix sockets are bound afterwards, so that the user owns them.
@@ -73,7 +73,7 @@ int serve(const Settings& settings, const ClientAddresses& clients,
   std::exchange(plan.before_start, {})();  // The exchange closes the programs that it holds open.
 
   console.begin_log();
-  Supervisor supervisor(make_segment(plan), plan, signals);
+  Supervisor supervisor(make_segment(plan), plan, signals, std::move(reloader));
   if (!signals.stop_asked()) plan.sockets.listen(settings.number<int>("listen-backlog"));
   const PidFile pid_file(settings.text("pidfile"));  // Scripts connect once it exists.
   if (!signals.stop_asked()) {
@@ -89,23 +89,36 @@ int serve(const Settings& settings, const ClientAddresses& clients,
   return supervisor.run() ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
-int run_server(const Settings& flags, bool is_called_memcached) {
-  const auto read_settings = [&flags] {
-    Settings settings = flags;
-    if (flags.has("config")) settings.fall_back_on(read_config(flags.text("config")));
-    return settings;
-  };
-  Settings settings = read_settings();
-  xseg::set_verbosity(settings.number<unsigned>("verbose"));
+Settings read_settings(const Settings& flags) {
+  Settings settings = flags;
+  if (flags.has("config")) settings.fall_back_on(read_config(flags.text("config")));
   drop_or_refuse_unsupported(settings);
   settings.check();
+  return settings;
+}
+
+// A pipe would block, or be empty by now and so reset every setting.
+Settings read_settings_again(const Settings& flags) {
+  std::error_code error;
+  const auto status = std::filesystem::status(flags.text("config"), error);
+  if (!error && !std::filesystem::is_regular_file(status)) {
+    throw xseg::Error("{} is not a regular file, so it cannot be read again",
+                      xseg::quoted(flags.text("config")));
+  }
+  return read_settings(flags);
+}
+
+int run_server(const Settings& flags, bool is_called_memcached) {
+  Settings settings = read_settings(flags);
+  Reloader reloader(settings, [&flags] { return read_settings_again(flags); });
+  xseg::set_verbosity(settings.number<unsigned>("verbose"));
   fit_to_machine(settings, Machine::probe());
   for (const std::string& warning : settings.warnings()) warn("{}", warning);
   if (settings.has("ring") && !settings.has("check-config")) await_ring_names(settings);
   const ClientAddresses clients(settings, is_called_memcached);
   if (!settings.has("name")) settings.set("name", clients.default_segment_name());
   return settings.has("check-config") ? check(settings, clients)
-                                      : serve(settings, clients, read_settings);
+                                      : serve(settings, clients, std::move(reloader));
 }
 
 int print(const std::string& text) {
@@ -113,7 +126,8 @@ int print(const std::string& text) {
 }
 
 int run(const std::vector<std::string>& words, bool is_called_memcached) {
-  constexpr auto kCommands = std::to_array<std::string_view>({"dump", "import", "restore", "ring"});
+  constexpr auto kCommands =
+      std::to_array<std::string_view>({"cli", "dump", "import", "restore", "ring"});
   if (!words.empty() && std::ranges::count(kCommands, words.front()) != 0)
     Executable::beside_skerry("skerry-" + words.front()).exec({words.begin() + 1, words.end()});
   Settings flags;

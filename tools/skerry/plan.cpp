@@ -2,19 +2,12 @@
 
 #include <fcntl.h>
 
-#include <algorithm>
-
 #include <fmt/format.h>
 
 #include "tools/skerry/config/peer_manifests.hpp"
 #include "xseg/settings/peer_flags.hpp"
 
 namespace skerry {
-namespace {
-
-bool changes_live(const xseg::Setting& setting) { return setting.reload == xseg::Reload::kValue; }
-
-}  // namespace
 
 PeerPlan::PeerPlan(const std::string& kind)
     : port(kind),
@@ -28,12 +21,16 @@ ChildCommand PeerPlan::command(const std::string& extra_flag) const {
   return command;
 }
 
-bool PeerPlan::is_replaced_at_reload() const {
-  return std::ranges::any_of(config.manifest().settings(),
-                             [](const xseg::Setting* setting) { return changes_live(*setting); });
+PeerPlan PeerPlan::reloaded(const Settings& settings) const {
+  PeerPlan plan = *this;
+  plan.config.copy_from(settings, [&](const xseg::Setting& setting) {
+    // Such a setting was off at the start too, and a recipe may have given the peer its own value.
+    if (setting.restarts_to_toggle && !settings.has(setting.as_in_skerry().name)) return false;
+    return setting.reload == xseg::Reload::kValue || setting.reload == xseg::Reload::kFile;
+  });
+  if (derive_flags) derive_flags(settings, plan.config);
+  return plan;
 }
-
-void PeerPlan::reload_from(const Settings& settings) { config.copy_from(settings, changes_live); }
 
 PeerPlan& Plan::add(const std::string& kind, const std::string& next,
                     std::optional<std::vector<net::ListenEntry>> client_entries) {

@@ -25,10 +25,8 @@ struct PeerPlan {
 
   // Runs the peer with its settings, and then `extra_flag` unless that is empty.
   ChildCommand command(const std::string& extra_flag = {}) const;
-  // Whether the peer has settings that SIGHUP changes, by replacing it.
-  bool is_replaced_at_reload() const;
-  // Takes the new values of those settings.
-  void reload_from(const Settings& settings);
+  // This plan with the values that `settings` has for all that a new process can change.
+  PeerPlan reloaded(const Settings& settings) const;
 
   std::string port;
   Executable program;
@@ -38,14 +36,13 @@ struct PeerPlan {
   bool must_keep_state = false;   // If so, the server stops rather than restart the peer empty.
   bool takes_dirty_data = false;  // Whether other peers flush their dirty data to this one.
   std::chrono::seconds stop_timeout{10};
+  // If set, it works out those of the peer's flags that follow from settings which can change.
+  std::function<void(const Settings&, xseg::Config&)> derive_flags;
   // If set, it runs whenever the whole server has started this peer, before the next peer starts.
   // `run_once` starts another peer and stops it again. That returns false if the peer failed.
   using RunOnce = std::function<bool(PeerPlan)>;
   std::function<void(const xseg::Segment&, const RunOnce& run_once)> after_start;
 };
-
-// Reads the flags and the configuration file again, for a reload. It may throw xseg::Error.
-using SettingsReader = std::function<Settings()>;
 
 // The value of --warm. With kTry, items that cannot be used are dropped rather than refused.
 enum class WarmStart : uint8_t { kOff, kRequired, kTry };
@@ -72,7 +69,6 @@ struct Plan {
   void pass_on_sockets();
 
   Settings settings;
-  SettingsReader read_settings{};
   std::string segment = settings.text("name");
   std::string summary{};  // For the start line.
   size_t transport_bytes = 0;

@@ -32,14 +32,14 @@ milliseconds SupervisedProcess::poll() {
   poll_upgrade();
   // During a take-over the peer is never restarted: however it ends, its successor is starting.
   if (!upgrade_ || !upgrade_->is_taking_over()) poll_peer();
-  if (!requesters_.empty() || (peer_ && !has_served_)) return 1ms;
+  if (!requests_.empty() || (peer_ && !has_served_)) return 1ms;
   return peer_ ? 1h : std::max(std::chrono::ceil<milliseconds>(restart_at_ - Clock::now()), 0ms);
 }
 
-void SupervisedProcess::reload() {
-  if (!plan_.is_replaced_at_reload()) return signal(SIGHUP);
-  // A reload that is queued but has not begun will read the new settings anyway.
-  if (requesters_.size() < 2 || requesters_.back()) requesters_.emplace_back();
+// A child starts with the signal blocked, so it is safe to send at any time.
+void SupervisedProcess::forward_sighup() const {
+  signal(SIGHUP);
+  if (upgrade_ && upgrade_->successor) upgrade_->successor->signal(SIGHUP);
 }
 
 void SupervisedProcess::signal(int number) const {
@@ -49,8 +49,8 @@ void SupervisedProcess::signal(int number) const {
 
 bool SupervisedProcess::stop(Signals& signals) {
   upgrade_.reset();
-  for (const xseg::Fd& requester : requesters_)
-    xseg::answer_refused(requester.get(), "skerry is stopping");
+  for (const Request& request : requests_)
+    xseg::answer_refused(request.requester.get(), "skerry is stopping");
   // SIGCONT goes first. Sent to a peer that is already exiting, it could hang LeakSanitizer.
   signal(SIGCONT);
   signal(SIGTERM);
@@ -103,17 +103,19 @@ void SupervisedProcess::poll_peer() {
 void SupervisedProcess::poll_upgrade() {
   if (answer_deadline_ && (retiring_.empty() || Clock::now() >= *answer_deadline_)) {
     answer_deadline_.reset();
-    xseg::answer_done(requesters_.front().get(),
+    xseg::answer_done(requests_.front().requester.get(),
                       segment_.control()[find_port(segment_.control(), port())].latest.pid);
-    requesters_.pop_front();
+    requests_.pop_front();
   }
-  if (requesters_.empty() || answer_deadline_) return;
+  if (requests_.empty() || answer_deadline_) return;
+  const bool reloads = requests_.front().settings.has_value();
   try {
-    advance(upgrade_ ? *upgrade_ : upgrade_.emplace(next_plan(), segment_));
+    advance(upgrade_ ? *upgrade_ : upgrade_.emplace(next_plan(), segment_, reloads));
+    if (reloads) has_reload_failed_ = false;
   } catch (const xseg::Error& error) {
-    const std::string reason =
-        fmt::format("{} stays with the {} that it had: {}", port(),
-                    requesters_.front() ? "program" : "settings", error.what());
+    const std::string reason = fmt::format("{} stays with the {} that it had: {}", port(),
+                                           reloads ? "settings" : "program", error.what());
+    has_reload_failed_ |= reloads;
     warn("{}", reason);
     upgrade_.reset();
     segment_.mark_dead_runs();
@@ -121,18 +123,15 @@ void SupervisedProcess::poll_upgrade() {
     // take as long as its clients stay, so a new process is started without waiting for it.
     if (peer_ && has_served_ && !peer_->has_ended() && !peer_->serves(segment_, port()))
       retiring_.push_back(std::move(peer_));
-    xseg::answer_refused(requesters_.front().get(), reason);
-    requesters_.pop_front();
+    xseg::answer_refused(requests_.front().requester.get(), reason);
+    requests_.pop_front();
   }
 }
 
 PeerPlan SupervisedProcess::next_plan() const {
+  if (const auto& settings = requests_.front().settings) return plan_.reloaded(*settings);
   PeerPlan plan = plan_;
-  if (requesters_.front()) {
-    plan.program = plan.program.now_on_disk();
-  } else {
-    plan.reload_from(read_settings_());
-  }
+  plan.program = plan.program.now_on_disk();
   return plan;
 }
 
@@ -154,7 +153,7 @@ void SupervisedProcess::advance(Upgrade& upgrade) {
   restart_policy_ = {};
   answer_deadline_ = Clock::now() + 1s;
   warn("{} was replaced by process {}, {}", port(), peer_->pid(),
-       requesters_.front() ? "as asked" : "to reload its settings");
+       requests_.front().settings ? "to reload its settings" : "as asked");
 }
 
 }  // namespace skerry

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/items/settings.hpp"
 #include "tools/skerry/readiness.hpp"
 #include "tools/skerry/segment_setup.hpp"
 #include "tools/skerry/warn.hpp"
@@ -19,19 +20,24 @@ using namespace std::chrono_literals;
 
 constexpr const char* kStopping = "STOPPING=1\nSTATUS=stopping\n";
 
-Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals)
-    : segment_(std::move(segment)), plan_(plan), signals_(signals) {
+Supervisor::Supervisor(xseg::Segment segment, Plan& plan, Signals& signals, Reloader reloader)
+    : segment_(std::move(segment)),
+      plan_(plan),
+      signals_(signals),
+      reloader_(std::move(reloader)),
+      verbosity_(plan.settings.number<uint8_t>("verbose")) {
   start(std::exchange(plan.peers, {}));
   if (!signals.stop_asked()) plan.after_start();
 }
 
 void Supervisor::start(std::list<PeerPlan> peers) {
+  segment_->control().verbosity = verbosity_;
   watcher_.refresh(*segment_);
   listener_ = xseg::listen_for_packets(segment_->directory(), xseg::kSupervisorSocket);
   for (PeerPlan& peer : peers) {
     if (signals_.stop_asked()) break;
     const auto after_start = peer.after_start;
-    processes_.emplace_back(std::move(peer), *segment_, plan_.read_settings).start(signals_);
+    processes_.emplace_back(std::move(peer), *segment_).start(signals_);
     if (after_start) after_start(*segment_, std::bind_front(&Supervisor::run_once, this));
   }
   resize_spare_space(segment_->directory(), plan_.spare_bytes, false);
@@ -40,7 +46,7 @@ void Supervisor::start(std::list<PeerPlan> peers) {
 
 bool Supervisor::run_once(PeerPlan peer) {
   if (signals_.stop_asked()) return true;
-  SupervisedProcess process(std::move(peer), *segment_, plan_.read_settings);
+  SupervisedProcess process(std::move(peer), *segment_);
   process.start(signals_);
   return process.stop(signals_) || signals_.stop_asked();
 }
@@ -49,8 +55,15 @@ bool Supervisor::run_once(PeerPlan peer) {
 void Supervisor::recreate_segment(const std::string& removed) {
   warn("{} was removed, so the server restarts on a new segment. {}", removed,
        xseg::kRemovalAdvice);
+  reloader_.interrupt();
+  verbosity_ = segment_->control().verbosity;
   std::list<PeerPlan> peers;
-  for (const SupervisedProcess& process : processes_) peers.push_back(process.plan());
+  for (const SupervisedProcess& process : processes_) {
+    peers.push_back(process.plan());
+    // A reload may have changed -m.
+    if (items::file_of(process.port()) == plan_.items.file)
+      plan_.items.bytes = process.plan().config.number("memory-limit") << 20;
+  }
   for (int tries_left = 3; tries_left-- != 0;) {
     // If the peer that takes dirty data is dead, nobody can flush, and a clean stop would only
     // wait. So all peers are killed, and the dirty data is restored into the new segment.
@@ -98,7 +111,9 @@ bool Supervisor::run() {
     resize_spare_space(segment_->directory(), plan_.spare_bytes,
                        std::ranges::any_of(processes_, &SupervisedProcess::is_starting));
     read_tool_requests();
-    const std::chrono::milliseconds pause = poll_processes();
+    std::chrono::milliseconds pause = poll_processes();
+    reloader_.poll(processes_, *segment_);
+    if (reloader_.is_busy()) pause = std::min(pause, 1ms);
     for (const SupervisedProcess& process : processes_) {
       if (!process.has_given_up()) continue;
       warn("{} keeps crashing, so this node stops. Start it again, and it is refilled.",
@@ -118,10 +133,11 @@ bool Supervisor::run() {
 
 std::chrono::milliseconds Supervisor::poll_processes() {
   const bool reloads = signals_.take_reload_request();
+  if (reloads) reloader_.request();
   log_route_changes();
   std::chrono::milliseconds pause = 1s;  // Route changes and removals are found only by polling.
   for (SupervisedProcess& process : processes_) {
-    if (reloads) process.reload();
+    if (reloads) process.forward_sighup();
     pause = std::min(pause, process.poll());
   }
   return pause;

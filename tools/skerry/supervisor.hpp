@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "tools/skerry/reloader.hpp"
 #include "tools/skerry/segment_watcher.hpp"
 #include "tools/skerry/supervised_process.hpp"
 
@@ -17,7 +18,7 @@ class Supervisor {
   // Starts the peers, and waits until all of them serve or a stop signal arrives. It moves the
   // peers out of `plan`, so that an upgrade closes the old program's file. `plan` has to outlive
   // the supervisor. Throws xseg::Error.
-  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals);
+  Supervisor(xseg::Segment segment, Plan& plan, Signals& signals, Reloader reloader);
 
   // Supervises until a stop signal arrives. It then runs the plan's `before_stop`, and stops the
   // peers from upstream to downstream. Returns false if a peer did not stop cleanly, if dirty data
@@ -40,12 +41,14 @@ class Supervisor {
 
   std::optional<xseg::Segment> segment_;  // Empty only while a removed segment is replaced.
   SegmentWatcher watcher_;
-  const Plan& plan_;
+  Plan& plan_;
   Signals& signals_;
   xseg::Fd listener_;                       // `xseg restart` connects here.
   std::list<xseg::Fd> tools_;               // Connections that have not yet sent a request.
   std::list<SupervisedProcess> processes_;  // From downstream to upstream.
-  uint64_t changes_logged_ = 0;             // The number of the last route change that was logged.
+  Reloader reloader_;
+  uint8_t verbosity_;            // For the next segment.
+  uint64_t changes_logged_ = 0;  // The number of the last route change that was logged.
 };
 
 }  // namespace skerry

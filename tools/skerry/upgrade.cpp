@@ -11,9 +11,10 @@ constexpr std::chrono::seconds kStepTimeout{10};
 
 }  // namespace
 
-Upgrade::Upgrade(PeerPlan new_plan, const xseg::Segment& segment)
+Upgrade::Upgrade(PeerPlan new_plan, const xseg::Segment& segment, bool reloads)
     : plan(std::move(new_plan)),
       segment_(segment),
+      reloads_(reloads),
       check_(plan.command("--check"), check_errors_.fd()),
       deadline_(Clock::now() + kStepTimeout) {}
 
@@ -35,7 +36,10 @@ void Upgrade::take_over(Child* old) {
   const bool can_take_over = plan.config.manifest().can_take_over;
   stopping_ = can_take_over ? nullptr : old;
   if (stopping_ != nullptr) return stopping_->signal(SIGTERM);
-  successor = std::make_unique<Child>(plan.command(can_take_over ? "--take-over" : ""));
+  ChildCommand command = plan.command(can_take_over ? "--take-over" : "");
+  if (reloads_ && plan.config.manifest().find("reloading") != nullptr)
+    command.arguments.emplace_back("--reloading");
+  successor = std::make_unique<Child>(std::move(command));
 }
 
 bool Upgrade::is_serving() {

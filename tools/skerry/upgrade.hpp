@@ -15,7 +15,8 @@ using Clock = std::chrono::steady_clock;
 // blocks, and each throws xseg::Error, with the reason, if the attempt has failed.
 class Upgrade {
  public:
-  Upgrade(PeerPlan new_plan, const xseg::Segment& segment);
+  // With `reloads`, a successor that has the flag --reloading gets it.
+  Upgrade(PeerPlan new_plan, const xseg::Segment& segment, bool reloads = false);
 
   // Whether the new program has accepted its settings.
   bool is_checked();
@@ -32,6 +33,7 @@ class Upgrade {
 
  private:
   const xseg::Segment& segment_;
+  bool reloads_;
   CapturedOutput check_errors_;
   Child check_;
   Child* stopping_ = nullptr;   // The old process, while the successor waits for it to end.

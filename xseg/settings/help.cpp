@@ -22,6 +22,8 @@ std::string help_row(const Setting& setting, const Manifest& manifest) {
   std::vector<std::string> notes{setting.type.range_text(), default_text_of(setting)};
   if (!notes[1].empty() && setting.default_value != types::kRequired)
     notes[1].insert(0, "default: ");
+  if (setting.reload == Reload::kRestart) notes.emplace_back("SIGHUP cannot change it");
+  if (setting.restarts_to_toggle) notes.emplace_back("SIGHUP cannot add or remove it");
   std::erase(notes, "");
   std::string text = description_of(setting, manifest);
   if (!notes.empty()) text += fmt::format(" [{}]", fmt::join(notes, "; "));
@@ -88,7 +90,6 @@ std::string description_of(const Setting& setting, const Manifest& manifest) {
   add_rule("Needs", setting.needs);
   add_rule("Not with", excluded);
   if (setting.reload == Reload::kFile) text += " SIGHUP reads it again.";
-  if (setting.reload == Reload::kValue) text += " SIGHUP to skerry takes a new value.";
   return text;
 }
 

@@ -14,8 +14,8 @@ namespace xseg {
 // is not shown.
 std::string help_text(std::string_view command, const Manifest& manifest);
 
-// The setting's help, and then a sentence for each rule that it has, and for what SIGHUP does to
-// it. Rules about settings that `manifest` lacks are left out.
+// The setting's help, and then a sentence for each rule that it has, and one if SIGHUP reads its
+// file. Rules about settings that `manifest` lacks are left out.
 std::string description_of(const Setting& setting, const Manifest& manifest);
 
 // The setting's default, without the parentheses around one that is only described.

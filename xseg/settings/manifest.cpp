@@ -41,6 +41,7 @@ Setting::Setting(std::string_view spelling, ValueType value_type, std::string_vi
       default_value(default_text),
       help(help_text) {
   spell(*this, spelling);
+  if (is_socket() || only_in_skerry) reload = Reload::kRestart;
 }
 
 Setting Setting::as_in_skerry() const {

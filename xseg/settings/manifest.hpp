@@ -18,11 +18,13 @@ namespace xseg {
 // The names of settings, without dashes in front. A dash and an underscore are the same in a name.
 using SettingNames = std::vector<std::string_view>;
 
-// What SIGHUP does to a setting.
+// What SIGHUP to `skerry` does with a setting that has changed in its configuration file.
 enum class Reload : uint8_t {
-  kNothing,
-  kFile,   // The peer reads the file that the setting names again.
-  kValue,  // `skerry` reads its configuration file again, and replaces the peer.
+  kValue,    // Each peer that takes the setting is replaced by one that has the new value.
+  kFile,     // The same. The peer also reads the file that the setting names at every SIGHUP.
+  kInPlace,  // The running peers take the new value from the segment.
+  kRestart,  // The old value stays until `skerry` restarts, and the log says so.
+  kNothing,  // The setting has no effect on a running server.
 };
 
 // The optional parts of a setting's declaration. `needs` and `conflicts` use skerry's names, and a
@@ -49,7 +51,10 @@ struct SettingDetails {
   std::string_view in_skerry{};  // The spelling in `skerry`, if that differs from the peer's.
   SettingNames needs{};          // At least one of these has to be given too.
   std::vector<Conflict> conflicts{};
-  Reload reload = Reload::kNothing;
+  // A setting that is a socket, or only in `skerry`, is kRestart whatever this says.
+  Reload reload = Reload::kValue;
+  // Turning the setting on or off needs a restart, though one value can replace another.
+  bool restarts_to_toggle = false;
   bool is_local = false;        // It suits one server, so a ring's provisioner does not pass it on.
   bool only_in_skerry = false;  // A recipe reads it, and the peer has no such flag.
   Socket socket{};
@@ -101,9 +106,11 @@ struct Manifest {
   // Returns the setting that was most likely meant by a misspelt name, or null if none is close.
   const Setting* nearest(std::string_view name) const;
 
-  std::string summary{};         // Opens --help.
-  bool has_one_thread = false;   // The peer refuses -t.
-  bool can_take_over = true;     // Otherwise the peer refuses --take-over.
+  std::string summary{};        // Opens --help.
+  bool has_one_thread = false;  // The peer refuses -t.
+  bool can_take_over = true;    // Otherwise the peer refuses --take-over.
+  // Every SIGHUP to `skerry` replaces the peer, even if none of its settings has changed.
+  bool is_replaced_at_reload = false;
   std::vector<Group> groups{};   // Of a peer that `skerry` starts: what `skerry` accepts for it.
   std::vector<Setting> flags{};  // Given only on this program's own command line.
   std::string footer{};          // Ends --help.

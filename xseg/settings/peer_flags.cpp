@@ -23,17 +23,18 @@ Manifest with_peer_flags(Manifest manifest) {
   }
   manifest.add({"Memory and threads", {}, {
     {"-t --threads", number(1, limits::kThreads), "(half the cores, 1 to 8; for a peer by hand, 1)",
-     "The threads of each peer that can have several.", {.is_local = true}},
+     "The threads of each peer that can have several.", {.reload = Reload::kRestart, .is_local = true}},
     {"--cpus", text("CPUS"), "(any)", "CPUs, such as 0-3,8, that each peer's threads take in turn, "
      "one each. So the nth threads of all peers share a CPU.", {.is_local = true}},
     {"--numa", choice({"auto", "interleave", "off"}), "auto", "auto keeps each thread on one "
      "node, and spreads the items over those nodes. interleave spreads them over all nodes, and "
-     "off leaves both to the kernel."},
+     "off leaves both to the kernel.", {.reload = Reload::kRestart}},
     {"-k --lock-memory", kSwitch, "",
-     "Nothing is swapped out. It needs `ulimit -l unlimited` or the capability CAP_IPC_LOCK."}}});
+     "Nothing is swapped out. It needs `ulimit -l unlimited` or the capability CAP_IPC_LOCK.",
+     {.reload = Reload::kRestart}}}});
   manifest.add({"The process", {}, {
     {"-v --verbose", {Kind::kCount, "", 0, 100}, "",
-     "Logs starts and refused clients; -vv logs each connection."}}});
+     "Logs starts and refused clients; -vv logs each connection.", {.reload = Reload::kInPlace}}}});
 
   flags.insert(flags.end(), {
     {"--segment", text("NAME"), kRequired, "The segment to join."},

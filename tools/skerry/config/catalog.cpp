@@ -13,6 +13,8 @@
 namespace skerry {
 namespace {
 
+constexpr const char* kLackingGroup = "Features that Skerry lacks";
+
 // clang-format off
 // The settings that the supervisor acts on itself.
 xseg::Manifest own_manifest() {
@@ -50,7 +52,7 @@ xseg::Manifest own_manifest() {
       {"TLS and logins", {}, {
         {"-S --enable-sasl", kSwitch, "",
          "Requires a SASL PLAIN login, by the file that MEMCACHED_SASL_PWDB names."}}},
-      {"Features that Skerry lacks", {}, {
+      {kLackingGroup, {}, {
         {"-U --udp-port", number(0, UINT16_MAX), "", "There is no UDP, so only 0 is accepted, "
          "unless there is -s, which turns UDP off in memcached too."},
         {"-o proxy_config", {Kind::kAnything}, "", "Refused: there is no Lua proxy. See --backends."},
@@ -88,7 +90,10 @@ xseg::Group ignored_settings() {
       "proxy_arg", "proxy_uring", "proxy_memprofile"}) {
     group.settings.emplace_back(std::string("-o ") + name, xseg::ValueType{Kind::kAnything}, "", "");
   }
-  for (xseg::Setting& setting : group.settings) setting.is_local = true;
+  for (xseg::Setting& setting : group.settings) {
+    setting.is_local = true;
+    setting.reload = xseg::Reload::kNothing;
+  }
   return group;
 }
 // clang-format on
@@ -110,9 +115,17 @@ void offer(xseg::Manifest& all, const xseg::Manifest& part) {
 }
 
 xseg::Manifest merged_manifest() {
-  const xseg::Manifest own = own_manifest();
+  xseg::Manifest own = own_manifest();
+  // `skerry` cannot replace itself.
+  for (xseg::Group& group : own.groups) {
+    for (xseg::Setting& setting : group.settings) {
+      const bool has_effect = group.title != kLackingGroup && setting.name != "extended";
+      setting.reload = has_effect ? xseg::Reload::kRestart : xseg::Reload::kNothing;
+    }
+  }
   xseg::Manifest all{.flags = own.flags};
   std::ranges::copy(xseg::help_and_version_flags(), std::back_inserter(all.flags));
+  for (xseg::Setting& flag : all.flags) flag.reload = xseg::Reload::kNothing;
   // The order of the help. A group that is not named here comes after these.
   for (const char* const title :
        {"Listening", "Memory and threads", "The process", "Commands", "TLS and logins",

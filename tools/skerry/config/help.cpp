@@ -12,6 +12,7 @@ namespace skerry {
 std::string help_text(bool is_called_memcached) {
   xseg::Manifest help{.summary =
                           "Skerry: a cache server that takes memcached's clients and flags.\n"
+                          "To get, set and list items, see `skerry cli --help`.\n"
                           "To copy a live server's items, see `skerry import --help`.\n"
                           "To save them in a file, see `skerry dump --help`.\n"
                           "To load such a file, see `skerry restore --help`.\n"
@@ -30,9 +31,10 @@ std::string help_text(bool is_called_memcached) {
       }
     }
   }
-  help.footer =
-      fmt::format("These names for -o only tune memcached's internals, and have no effect: {}.",
-                  fmt::join(without_help, ", "));
+  help.footer = fmt::format(
+      "SIGHUP reads the file of --config again, and applies each change that it can.\n"
+      "These names for -o only tune memcached's internals, and have no effect: {}.",
+      fmt::join(without_help, ", "));
   return (is_called_memcached ? version_text(true) : "") + xseg::help_text("skerry", help);
 }
 

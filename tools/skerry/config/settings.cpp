@@ -78,6 +78,12 @@ void Settings::fall_back_on(const Settings& other) {
   if (chooses_tcp) erase("unix-socket");
 }
 
+void Settings::take_from(const Settings& other, const std::string& name) {
+  erase(name);
+  if (const auto found = other.values_.find(declaration(name).name); found != other.values_.end())
+    values_.insert(*found);
+}
+
 std::vector<std::string> Settings::ignored() const {
   std::vector<std::string> names;
   for (const xseg::Setting& setting :

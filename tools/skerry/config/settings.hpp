@@ -28,6 +28,8 @@ class Settings : public xseg::Config {
             Source source);
   // Copies from `other` each setting that was not given here.
   void fall_back_on(const Settings& other);
+  // Gives one setting the value that it has in `other`, or none.
+  void take_from(const Settings& other, const std::string& name);
 
   // Records a warning, to be logged once all settings are read.
   void warn(std::string warning) { warnings_.push_back(std::move(warning)); }

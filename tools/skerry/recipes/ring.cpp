@@ -67,7 +67,11 @@ std::vector<std::string> node_flags(const Settings& settings, const ClientAddres
   std::vector<std::string> flags = settings.flags(
       [](const xseg::Setting& setting) { return !setting.is_local && !setting.is_socket(); });
   // A new node gets no -l, so "mtls:" there would not make it ask for certificates.
-  if (clients.requires_certificates && settings.number("ssl_verify_mode") < 2)
+  const auto is_mutual = [](const net::ListenEntry& place) {
+    return place.options.tls == net::Tls::kClientCert;
+  };
+  if (std::ranges::any_of(clients.listen_entries, is_mutual) &&
+      settings.number("ssl_verify_mode") < 2)
     flags.emplace_back("--extended=ssl_verify_mode=2");
   return flags;
 }
@@ -113,10 +117,12 @@ std::string add_ring(Plan& plan, const ClientAddresses& clients) {
   const std::string address = advertised_address(settings);
   replicator.config.set("advertise", address);
   replicator.config.set("client-address", client_address(settings, clients, address));
-  if (settings.has("provisioner")) {
-    for (const std::string& flag : node_flags(settings, clients))
-      replicator.config.set("node-flag", flag);
-  }
+  replicator.derive_flags = [clients](const Settings& current, xseg::Config& config) {
+    config.erase("node-flag");
+    if (!current.has("provisioner")) return;
+    for (const std::string& flag : node_flags(current, clients)) config.set("node-flag", flag);
+  };
+  replicator.derive_flags(settings, replicator.config);
   // A batch of copies is a little larger than the largest value in it.
   const size_t largest = std::max(settings.number("max-item-size"), size_t{4} << 20);
   bridge.config.set("name", address);
