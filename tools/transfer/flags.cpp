@@ -7,12 +7,10 @@
 #include "peers/common/net/listen_entries.hpp"
 
 namespace skerry::transfer {
-namespace {
 
-// Reads the flags of one server. `side` is "from" or "to".
-ConnectOptions options_of(const xseg::Config& config, const std::string& side,
-                          std::string_view role) {
-  const std::string address = config.text(side);
+ConnectOptions server_of(const xseg::Config& config, std::string_view address_flag,
+                         const std::string& prefix, std::string_view role) {
+  const std::string address = config.text(address_flag);
   ConnectOptions options;
   options.name = fmt::format("the {} {}", role, xseg::quoted(address));
   if (address.find('/') != std::string::npos) {
@@ -27,13 +25,11 @@ ConnectOptions options_of(const xseg::Config& config, const std::string& side,
   tls.ca_cert = config.text("tls-ca");
   tls.chain_cert = config.text("tls-cert");
   tls.key = config.text("tls-key");
-  if (config.has(side + "-tls")) options.tls = security::TlsContext::for_client(tls, {});
-  if (config.has(side + "-login"))
-    options.login = security::SecretFiles().read_login(config.text(side + "-login"));
+  if (config.has(prefix + "tls")) options.tls = security::TlsContext::for_client(tls, {});
+  if (config.has(prefix + "login"))
+    options.login = security::SecretFiles().read_login(config.text(prefix + "login"));
   return options;
 }
-
-}  // namespace
 
 // clang-format off
 Flags source_flags() {
@@ -64,6 +60,11 @@ Flags all_flags(Flags from, const Flags& to) {
 }
 // clang-format on
 
+std::string timeout_advice(std::chrono::microseconds timeout) {
+  return fmt::format("{:g} s. If it is only slow, raise --timeout.",
+                     std::chrono::duration<double>(timeout).count());
+}
+
 void check_tls_files(const xseg::Config& config, const std::vector<std::string>& switches) {
   if (!config.has("tls-ca") && !config.has("tls-cert")) return;
   if (std::ranges::none_of(switches, [&](const std::string& name) { return config.has(name); }))
@@ -76,9 +77,11 @@ void refuse_terminal(int fd, const std::string& name) {
 }
 
 ConnectOptions source_of(const xseg::Config& config) {
-  return options_of(config, "from", "source");
+  return server_of(config, "from", "from-", "source");
 }
 
-ConnectOptions target_of(const xseg::Config& config) { return options_of(config, "to", "target"); }
+ConnectOptions target_of(const xseg::Config& config) {
+  return server_of(config, "to", "to-", "target");
+}
 
 }  // namespace skerry::transfer

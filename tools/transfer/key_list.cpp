@@ -2,12 +2,24 @@
 
 #include <csignal>
 
-#include "peers/common/memcached/blocking/listing.hpp"
-
 namespace skerry::transfer {
 
 bool is_ring_node(Client& server) {
   return memcached::client::stat_in(server.report("stats"), "skerry_scope") == "ring_node";
+}
+
+void visit_keys(Client& source, Scope scope, Waiter& waiter,
+                const memcached::blocking::KeyVisitor& visit,
+                const std::function<void()>& on_busy) {
+  // Ctrl-Z would hang the source.
+  struct NoSuspend {
+    ~NoSuspend() { std::signal(SIGTSTP, before); }
+
+    sighandler_t before = std::signal(SIGTSTP, SIG_IGN);
+  } const no_suspend;
+  const auto list = scope == Scope::kWholeRing ? memcached::blocking::list_ring_keys
+                                               : memcached::blocking::list_all_keys;
+  list(source, waiter, visit, on_busy);
 }
 
 KeyFile list_keys(Client& source, Scope scope, Progress& progress, Waiter& waiter) {
@@ -17,11 +29,7 @@ KeyFile list_keys(Client& source, Scope scope, Progress& progress, Waiter& waite
     keys.add(key, item.size);
     progress.count_listed();
   };
-  const auto on_suspend = std::signal(SIGTSTP, SIG_IGN);  // Ctrl-Z would hang the source.
-  const auto list = scope == Scope::kWholeRing ? memcached::blocking::list_ring_keys
-                                               : memcached::blocking::list_all_keys;
-  list(source, waiter, keep, [&] { progress.enter(Progress::Phase::kCrawlerBusy); });
-  std::signal(SIGTSTP, on_suspend);
+  visit_keys(source, scope, waiter, keep, [&] { progress.enter(Progress::Phase::kCrawlerBusy); });
   keys.rewind();
   return keys;
 }

@@ -1,9 +1,8 @@
 #pragma once
 
-#include <fmt/format.h>
-
 #include "peers/common/memcached/blocking/waiter.hpp"
 #include "tools/common/signals.hpp"
+#include "tools/transfer/flags.hpp"
 #include "tools/transfer/progress.hpp"
 
 namespace skerry::transfer {
@@ -45,10 +44,7 @@ class SignalWaiter final : public memcached::blocking::Waiter {
     } while (::poll(&file, 1, 100) != 1);
   }
 
-  std::string timeout_text() const override {
-    return fmt::format("{:g} s. If it is only slow, raise --timeout.",
-                       std::chrono::duration<double>(timeout_).count());
-  }
+  std::string timeout_text() const override { return timeout_advice(timeout_); }
 
  private:
   Progress& progress_;

@@ -1,0 +1,42 @@
+#include "tools/cli/words.hpp"
+
+#include <algorithm>
+#include <random>
+
+#include <gmock/gmock.h>
+
+#include "xseg/command_line.hpp"
+
+namespace skerry::cli {
+namespace {
+
+TEST(CliWords, AnyBytesAreShownSafelyAndReadBack) {
+  constexpr std::string_view kTricky = " \t\r\n\"'\\-x0";
+  std::mt19937 random(1);
+  for (int round = 0; round < 5000; ++round) {
+    std::string bytes(random() % 6, '\0');
+    for (char& c : bytes)
+      c = random() % 3 == 0 ? static_cast<char>(random()) : kTricky[random() % kTricky.size()];
+    for (const std::string& shown : {as_word(bytes), as_text(bytes)})
+      ASSERT_TRUE(std::ranges::all_of(shown, [](char c) { return c >= ' ' && c <= '~'; })) << shown;
+    const std::vector<Word> words = split_line("get " + as_word(bytes) + " end");
+    ASSERT_EQ(words.size(), 3) << as_word(bytes);
+    ASSERT_EQ(words[1].text, bytes);
+    ASSERT_FALSE(words[1].is_flag());
+  }
+}
+
+TEST(CliWords, QuotesCountOnlyAtTheStartOfAWord) {
+  const std::vector<Word> words = split_line(R"( {"a":"\n"}  'b \n' )");
+  ASSERT_EQ(words.size(), 2);
+  EXPECT_EQ(words[0].text, R"({"a":"\n"})");
+  EXPECT_EQ(words[1].text, R"(b \n)");
+}
+
+TEST(CliWords, BrokenQuotingIsRefused) {
+  for (const char* line : {"'a", R"("a\)", R"("\q")", R"("\x4")", R"("\x-1")", R"("a"b)"})
+    EXPECT_THROW(split_line(line), xseg::UsageError) << line;
+}
+
+}  // namespace
+}  // namespace skerry::cli
