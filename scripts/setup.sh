@@ -42,7 +42,7 @@ install_build_packages() {
     libcurl4-openssl-dev libfmt-dev liblua5.4-dev libnuma-dev libspdlog-dev libssl-dev \
     libsystemd-dev libtomlplusplus-dev liburing-dev libxxhash-dev nlohmann-json3-dev pkgconf \
     libc-ares-dev libldns-dev libprotobuf-dev protobuf-compiler prometheus-cpp-dev zlib1g-dev \
-    libzstd-dev
+    libzstd-dev libedit-dev
 }
 
 install_packaging_packages() {

@@ -52,7 +52,8 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
 
 set(libraries cached xseg rapidcheck)
 if(NOT SKERRY_SANITIZE STREQUAL thread)
-  list(APPEND libraries dns filed frontend monitor proxy scriptd skerry_tool synapsed tap bench_tool)
+  list(APPEND libraries dns filed frontend monitor proxy scriptd skerry_tool synapsed tap bench_tool
+       cli_tool)
 endif()
 skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/cached/items/flash_tier_test.cpp
@@ -90,8 +91,10 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/tap/report_test.cpp
   store_steps.cpp
   tools/bench/bench_test.cpp
+  tools/cli/words_test.cpp
   tools/skerry/restart_policy_test.cpp
   tools/skerry/config/catalog_test.cpp
+  tools/skerry/config/changes_test.cpp
   tools/skerry/config/config_file_test.cpp
   tools/skerry/sizing_test.cpp
   xseg/machine_test.cpp

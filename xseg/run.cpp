@@ -181,8 +181,28 @@ class PeerThreads {
   std::vector<std::thread> threads_;
 };
 
+// Gives a supervised peer the verbosity of its supervisor, which a reload may change.
+class VerbosityFollower {
+ public:
+  VerbosityFollower(const Control& control, const PortSettings& port)
+      : control_(control), is_on_(port.is_supervised && control.has_owner) {
+    follow();
+  }
+
+  // A verbosity that the peer has set itself stays until the supervisor's changes.
+  void follow() {
+    const uint8_t now = control_.verbosity;
+    if (is_on_ && std::exchange(last_, now) != now) set_verbosity(now);
+  }
+
+ private:
+  const Control& control_;
+  bool is_on_;
+  int last_ = -1;
+};
+
 void serve_until_stopped(Program& program, Binding& binding, const Placement& placement,
-                         const sigset_t& signals) {
+                         const sigset_t& signals, VerbosityFollower& follower) {
   PeerThreads threads(program, binding);
   binding.set_phase(RunPhase::kServing);
   binding.take_port();
@@ -190,6 +210,7 @@ void serve_until_stopped(Program& program, Binding& binding, const Placement& pl
   log(Level::kInfo, fmt::format("serving the port {} with {} threads", binding.port().name.view(),
                                 binding.record().profile.threads));
   for (int signal = 0; ::sigwait(&signals, &signal) == 0 && !threads.is_finished();) {
+    if (signal == SIGHUP) follower.follow();
     if (signal == SIGHUP) program.reload();
     if (signal != SIGHUP && signal != kFinishedSignal) break;
   }
@@ -213,6 +234,7 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
     throw Error("the segment {} is stale: its skerry is gone. Start that again first.",
                 quoted(segment_name));
   }
+  VerbosityFollower follower(segment.control(), port);
   // The kernel may still be finishing the I/O of a predecessor whose process has ended.
   const std::chrono::seconds timeout(port.is_supervised && !port.takes_over ? 5 : 0);
   await_ends(segment, {find_port(segment.control(), port.name)}, timeout);
@@ -226,7 +248,7 @@ void serve(Program& program, const std::string& segment_name, const PortSettings
   if ((description.traits & kHoldsState) != 0) binding.take_port();
   program.acquire();
   program.publish(binding);
-  serve_until_stopped(program, binding, port.placement, signals);
+  serve_until_stopped(program, binding, port.placement, signals, follower);
   program.close();
   if (was_removed(segment)) {
     throw Error(

@@ -12,18 +12,19 @@ namespace cached {
 inline xseg::Group block_cache_settings() {
   using namespace xseg::types;
   const xseg::SettingDetails with_cache{.conflicts = {{"no-cache", "it sets up the cache"}}};
+  const xseg::SettingDetails of_pool{.conflicts = with_cache.conflicts, .reload = xseg::Reload::kRestart};
   return {"The block cache", {"backing"}, {
     {"--no-cache", kSwitch, "", "Starts no cached. One can be plugged in later.",
      {.only_in_skerry = true}},
     {"--write-policy", choice({kWritePolicies.begin(), kWritePolicies.end()}), "writethrough",
      "What a write to an object does.", with_cache},
     {"--object-memory", mebibytes(0, 1 << 21), "64",
-     "MiB for the pool of buckets, reserved at start beside -m. 0 caches only items.", with_cache},
+     "MiB for the pool of buckets, reserved at start beside -m. 0 caches only items.", of_pool},
     storage::object_size_setting(),
     {"--bucket-size", byte_size(512, Shape::kLargestBucketBytes, Kind::kPowerOfTwo), "4k",
-     "The unit of caching. An object has 1 to 65536 buckets.", with_cache},
+     "The unit of caching. An object has 1 to 65536 buckets.", of_pool},
     {"--max-objects", number(1, Shape::kMaxBuckets), "(a 16th of the buckets, and at least 1024)",
-     "The objects cached at one time. More than the buckets counts as that many.", with_cache},
+     "The objects cached at one time. More than the buckets counts as that many.", of_pool},
     {"--dirty-age", duration(0s, xseg::limits::kLongestSpan), "5",
      "Dirty data is flushed when it is this old.", with_cache},
     {"--dirty-share", number(0, 100), "50",
@@ -50,7 +51,8 @@ inline xseg::Manifest manifest() {
       block_cache_settings(),
       {"The near cache", {"backends"}, {
         {"--near-cache", duration(1s, xseg::limits::kLongestSpan), "", "Keeps copies of the servers' "
-         "items in -m of local memory, each for at most this many whole seconds."}}}},
+         "items in -m of local memory, each for at most this many whole seconds.",
+         {.restarts_to_toggle = true}}}}},
     .flags = {
       {"--start-empty", kSwitch, "", "Discards all that is cached and not dirty."},
       {"--persistent", kSwitch, "", "The items outlive the segment, so a stop writes checksums."},

@@ -42,7 +42,9 @@ class Program : public xseg::Program {
   void acquire() override {
     if (store_) return;
     root_->take_over();
-    marker_->clear();  // A take-over is how an operator accepts a loss.
+    marker_->look_again();
+    // A take-over is how an operator accepts a loss.
+    if (!settings_.config.has("reloading")) marker_->clear();
     store_ = std::make_unique<Store>(*root_, settings_, *segment_, *marker_);
   }
 

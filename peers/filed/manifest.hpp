@@ -14,7 +14,8 @@ inline xseg::Manifest manifest() {
     {"Storage", {"backing"}, {
       {"--backing", text("FOLDER"), "", "The store, which keeps items and volumes. "
        "The folder is made if it is not there, by the user of -u.", {.conflicts = {
-         {"ring", "its nodes keep the items themselves"}, {"backends", items::kServersDecide}}}},
+         {"ring", "its nodes keep the items themselves"}, {"backends", items::kServersDecide}},
+       .reload = xseg::Reload::kRestart}},
       {"--backing-size", byte_size(1 << 20, uint64_t{1} << 60), "(no limit)", "The most that "
        "objects and items take on the disk, in blocks of 4 KiB. The oldest items are evicted to "
        "make room, unless there is -M. Objects never are."},
@@ -25,7 +26,8 @@ inline xseg::Manifest manifest() {
       {"--io-engine", choice({"auto", "threads"}), "auto",
        "auto is io_uring where that is allowed, and otherwise threads."}}},
     {std::string(flash::kGroupTitle), {}, {flash::path_setting()}},
-    items::holder_settings()}};
+    items::holder_settings()},
+    .flags = {{"--reloading", kSwitch, "", "For skerry: this take-over accepts no lost writes."}}};
 }
 // clang-format on
 

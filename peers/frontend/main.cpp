@@ -67,6 +67,9 @@ class Program : public xseg::Program {
       }
     }
     warn_of_credentials();
+    // A new -v replaces what the command `verbosity` has set, for a successor too.
+    if (shared_->runtime_settings.changes().contains(RuntimeSettings::kVerbosity))
+      shared_->runtime_settings.set(RuntimeSettings::kVerbosity, xseg::verbosity());
   }
 
  private:

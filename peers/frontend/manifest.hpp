@@ -15,7 +15,8 @@ inline xseg::Group security_settings() {
   using namespace xseg::types;
   const xseg::SettingDetails reread{.reload = xseg::Reload::kFile};
   return {"TLS and logins", {}, {
-    {"-Z --enable-ssl", kSwitch, "", "Clients speak TLS. It needs a certificate."},
+    {"-Z --enable-ssl", kSwitch, "", "Clients speak TLS. It needs a certificate.",
+     {.reload = xseg::Reload::kRestart}},
     {"-o ssl_chain_cert", kSecretFile, "", "The certificate and its chain, in PEM.", reread},
     {"-o ssl_key", kSecretFile, "(the certificate's file)", "The unencrypted key.", reread},
     {"-o ssl_keyformat", choice({"PEM", "DER", "1=PEM", "2=DER"}), "PEM",
@@ -31,7 +32,8 @@ inline xseg::Group security_settings() {
     {"-o ssl_ciphers", text("CIPHERS"), "(OpenSSL's)", "The cipher list for TLS 1.2 and older."},
     {"-o ssl_session_cache", kSwitch, "", "Keeps sessions on the server, to be resumed."},
     {"-Y --auth-file", kSecretFile, "",
-     "Requires a text login, by this file of user:password lines.", reread}}};
+     "Requires a text login, by this file of user:password lines.",
+     {.reload = xseg::Reload::kFile, .restarts_to_toggle = true}}}};
 }
 
 inline xseg::Manifest manifest() {
@@ -42,7 +44,7 @@ inline xseg::Manifest manifest() {
       {"Listening", {}, {
         {"-p --tcp-port", {Kind::kPort, "N", 0, UINT16_MAX}, std::to_string(net::kDefaultPort),
          "The TCP port, where -l names none. To skerry, 0 is none and -1 is any free port.",
-         {.in_skerry = "-p --port", .is_local = true}},
+         {.in_skerry = "-p --port", .reload = xseg::Reload::kRestart, .is_local = true}},
         {"-l --listen", comma_list("ADDRESS,..."), net::kLoopback, "Where clients connect, as "
          "`[PREFIX:]HOST[:PORT]`. Under the name memcached, the default is every address.",
          {.socket = {.port = net::kDefaultPort}}},

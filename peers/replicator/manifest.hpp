@@ -17,7 +17,9 @@ inline xseg::Manifest manifest() {
   const xseg::ValueType nodes = number(1, ring::List::kMaxMembers);
   const xseg::ValueType span = duration(100ms, xseg::limits::kLongestSpan);
   const xseg::ValueType models = choice({"strong", "eventual"});
-  const xseg::SettingDetails local{.is_local = true};
+  // The ring's list records these when the node joins it.
+  const xseg::SettingDetails fixed{.reload = xseg::Reload::kRestart};
+  const xseg::SettingDetails local{.reload = xseg::Reload::kRestart, .is_local = true};
   const xseg::SettingDetails elastic{.needs = {"max-nodes"}};
   return {
     .summary = "Makes the cache at --next a node of a ring, once it is plugged in.",
@@ -31,22 +33,24 @@ inline xseg::Manifest manifest() {
         {"--node-name", text("NAME"), "(the host's name and the port of --advertise)", "Identifies the "
          "node across restarts and addresses. No two running nodes may have the same.", local},
         {"--weight", number(1, UINT32_MAX), "(-m, in MiB)", "The node's share of the cells is in "
-         "proportion to this."},
+         "proportion to this.", fixed},
         {"--copies", number(1, Rules::kMaxCopies), std::to_string(Rules().copies), "How many nodes keep "
-         "each item. It is for a new ring, and `skerry ring set` changes it."},
+         "each item. It is for a new ring, and `skerry ring set` changes it.", fixed},
         {"--cells", number(1, Rules::kMaxCellsPerNode), std::to_string(Rules().cells_per_node), "Into about how many "
-         "parts for each node the ring is cut. Neighbouring parts with the same holders are one cell. It is for a new ring, and `skerry ring set` changes it."},
+         "parts for each node the ring is cut. Neighbouring parts with the same holders are one cell. It is for a new ring, and `skerry ring set` changes it.", fixed},
         {"--spare", kSwitch, "", "The node serves clients, but takes cells only for a split, or in "
          "place of a node that has died or has its name.", local},
-        {"--join-only", kSwitch, "", "Refuses to found a ring."},
+        {"--join-only", kSwitch, "", "Refuses to found a ring.", fixed},
         {"--lease", duration(Rules::kMinLease, Rules::kMaxLease),
          std::to_string(Rules().lease.count()) + "ms", "The silence after which a backup takes "
-         "over. The default is for a new ring: a node that joins one takes the ring's."},
+         "over. The default is for a new ring: a node that joins one takes the ring's.", fixed},
         {"--consistency", models, models.choices.at(static_cast<size_t>(Rules().consistency)),
-         "The ring's model. The default is for a new ring: a node that joins one takes the ring's."},
+         "The ring's model. The default is for a new ring: a node that joins one takes the ring's.",
+         fixed},
         {"--strong-prefix", repeated("PREFIX"), "(the ring's)", "Keys that are strong, whatever "
-         "the ring's model is. Repeat it for more. The longest prefix that fits a key decides."},
-        {"--eventual-prefix", repeated("PREFIX"), "(the ring's)", "The same for eventual keys."}}},
+         "the ring's model is. Repeat it for more. The longest prefix that fits a key decides.", fixed},
+        {"--eventual-prefix", repeated("PREFIX"), "(the ring's)", "The same for eventual keys.",
+         fixed}}},
       items::remote_item_settings(),
       {"Growing and shrinking", {"ring"}, {
         {"--max-nodes", nodes, "", "Lets the ring grow by itself up to this size, and shrink."},

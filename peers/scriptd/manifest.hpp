@@ -15,7 +15,7 @@ inline xseg::Manifest manifest() {
        {.conflicts = {no_cas}, .only_in_skerry = true}},
       {"--lua-dir", text("FOLDER"), "", "Runs Lua with the built-in types, and each .lua file there "
        "adds a type or hooks. One with a built-in's name replaces it.",
-       {.conflicts = {no_cas}, .reload = xseg::Reload::kFile}},
+       {.conflicts = {no_cas}, .reload = xseg::Reload::kFile, .restarts_to_toggle = true}},
       {"--lua-instructions", number(1000, 10'000'000'000), "10000000", "The instructions that one "
        "call may run. It also has 100 ns of CPU time for each, and at least a second."},
       {"--lua-memory", byte_size(1 << 20, uint64_t{16} << 30), "32m",

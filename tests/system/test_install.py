@@ -131,7 +131,7 @@ def test_the_manual_pages_have_every_flag_and_command(prefix, programs):
 
     pages = {name: rendered(name) for name in program_names()}
     commands = [[name] for name in pages if "provision" not in name]
-    commands += [["skerry", word] for word in ("dump", "import", "restore")]
+    commands += [["skerry", word] for word in ("cli", "dump", "import", "restore")]
     commands += [["skerry", "ring", "remove"], ["xseg", "plug"]]
     for name, *words in commands:
         page, text = pages[name], programs.run(name, *words, "--help").stdout

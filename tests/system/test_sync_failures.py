@@ -10,6 +10,7 @@ import pytest
 
 import nbd_client as wire
 from harness import MAX_WAIT, namespace, needs_root, seeded_random, wait_until
+from reloads import ConfigFile
 from volumes import NO_FLUSH, MIB, Disk
 
 DATA = seeded_random(1).randbytes(64 << 10)
@@ -118,6 +119,20 @@ def test_a_crash_of_filed_does_not_forget_a_loss_and_a_restart_accepts_it(thin, 
         served.kill("filed")
         assert all(flush(client) in FAILURES for _ in range(3))
         programs.xseg("restart", served.server.name, "filed")
+        assert 0 in (flush(client) for _ in range(3))
+
+
+@needs_root
+def test_a_reload_that_replaces_filed_accepts_no_loss(thin, serve, tmp_path):
+    config = ConfigFile(tmp_path / "skerry.toml")
+    served = serve(*config.flags)
+    with served.connect() as client:
+        with thin.full():
+            client.write(256 << 10, DATA)
+            assert flush(client) in FAILURES
+        assert config.reload(served.server, backing_size="1g") == "done: changed backing-size"
+        assert all(flush(client) in FAILURES for _ in range(3))
+        served.xseg("restart", "filed")
         assert 0 in (flush(client) for _ in range(3))
 
 

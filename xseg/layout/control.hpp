@@ -103,6 +103,8 @@ struct Profile {
   Name kind;
   // The port that Way::kRemote leads to, or empty. That port need not exist.
   Name remote;
+  FixedText<15> release;  // Of the Skerry that the program was built with.
+  FixedText<15> build;    // The start of the program's build ID, or empty.
   uint64_t pid_namespace;
   int32_t pid;
   uint32_t traits;
@@ -111,7 +113,7 @@ struct Profile {
   bool originates;
   uint16_t reserved_mib;  // See PortDescription::reserved_bytes.
 };
-static_assert(sizeof(Profile) == 88);
+static_assert(sizeof(Profile) == 120);
 
 // The counters that xseg keeps for every thread. A peer's own counters are stored after them.
 enum class TransportCounter : uint8_t {
@@ -186,7 +188,7 @@ struct PortRecord {
   std::atomic<uint64_t> dirty_bytes;
   std::atomic<int64_t> clean_until_ns;  // A lease. See `await_clean` in admin/dirty_data.hpp.
 };
-static_assert(sizeof(PortRecord) == 3080);
+static_assert(sizeof(PortRecord) == 3112);
 
 enum class RunPhase : uint32_t { kFree, kStarting, kServing, kStopping, kDead };
 
@@ -218,7 +220,7 @@ struct RunRecord {
   Profile profile;
   std::atomic<DirectReads> direct_reads;
 };
-static_assert(sizeof(RunRecord) == 120);
+static_assert(sizeof(RunRecord) == 152);
 
 // The two runs that a lane group connects, and where its lanes are.
 struct alignas(8) LaneGroupEnds {
@@ -280,7 +282,7 @@ static_assert(sizeof(TraceSwitch) == 16);
 
 struct Control {
   static constexpr uint64_t kMagic = 0x4c52'544e'4359'4b53;  // "SKYCNTRL"
-  static constexpr uint32_t kVersion = 5;
+  static constexpr uint32_t kVersion = 6;
 
   // The bytes of the file that are used as locks, after Directory::kPresenceByte.
   static constexpr off_t kTablesByte = 1;
@@ -305,7 +307,9 @@ struct Control {
   uint64_t hash_seed;
   int64_t boot_time_ns;  // The Unix time at which CLOCK_BOOTTIME was zero.
   uint32_t last_serial;
-  bool has_owner;     // The segment ends with the process that made it.
+  bool has_owner;  // The segment ends with the process that made it.
+  // The owner's -v. Its peers read this as they start, and at SIGHUP.
+  std::atomic<uint8_t> verbosity;
   TraceSwitch trace;  // Shares the clock's cache line, which every round reads anyway.
   RouteTable routes;
   std::array<FileRecord, limits::kFiles> files;
@@ -317,6 +321,6 @@ struct Control {
   uint64_t text_bytes;
   std::array<char, limits::kCounterTextBytes - 8> texts;
 };
-static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 831936);
+static_assert(offsetof(Control, routes) == 64 && sizeof(Control) == 844224);
 
 }  // namespace xseg

@@ -14,7 +14,8 @@ inline xseg::Setting path_setting() {
     "several files.", {.conflicts = {
       {"backing", "the store already keeps every item on disk"},
       {"backends", items::kServersDecide},
-      {"disable-evictions", "a full flash tier evicts its oldest items"}}, .is_local = true}};
+      {"disable-evictions", "a full flash tier evicts its oldest items"}},
+    .reload = xseg::Reload::kRestart, .is_local = true}};
 }
 // clang-format on
 

@@ -34,8 +34,11 @@ inline xseg::Setting memory_limit_setting() {
 
 // Declares -I. A peer that works out its own default describes it in `default_text`.
 inline xseg::Setting max_item_size_setting(std::string_view default_text = "1m") {
-  return {"-I --max-item-size", xseg::types::byte_size(1024, xseg::limits::kValueBytes),
-          default_text, "The largest value."};
+  return {"-I --max-item-size",
+          xseg::types::byte_size(1024, xseg::limits::kValueBytes),
+          default_text,
+          "The largest value.",
+          {.reload = xseg::Reload::kRestart}};
 }
 
 // clang-format off
@@ -56,10 +59,11 @@ inline xseg::Group holder_settings() {
 inline xseg::Group remote_item_settings() {
   return {"Proxies and rings", {"backends", "ring"}, {
     {"--zone", xseg::types::text("NAME"), "", "Where this host is. Reads stay in the zone where they "
-     "can. In a ring, a cell's copies go to different zones.", {.is_local = true}},
+     "can. In a ring, a cell's copies go to different zones.",
+     {.reload = xseg::Reload::kRestart, .is_local = true}},
     {"--when-down", xseg::types::choice({"error", "miss"}), "(reads miss, writes fail)",
      "What a key gives while no server or node can serve it. With `miss`, a proxy also answers "
-     "writes as if the key were absent.", {.reload = xseg::Reload::kValue}}}};
+     "writes as if the key were absent."}}};
 }
 // clang-format on
 

@@ -11,7 +11,8 @@ inline xseg::Group store_settings() {
   using namespace xseg::types;
   return {"A ring", {"ring"}, {
     {"--ring", text("STORE"), kRequired, "Where the ring's list of nodes is: `file:PATH` for one "
-     "host, or `etcd://HOST[:PORT][,...]/NAME`. etcd's usual port is 2379."},
+     "host, or `etcd://HOST[:PORT][,...]/NAME`. etcd's usual port is 2379.",
+     {.reload = xseg::Reload::kRestart}},
     {"--etcd-ca-cert", kFile, "", "Turns TLS on for etcd, and verifies it with these authorities."},
     {"--etcd-cert", kSecretFile, "", "A certificate to show to etcd."},
     {"--etcd-key", kSecretFile, "", "The key of that certificate, if it is in another file."},

@@ -14,8 +14,11 @@ constexpr uint64_t kBytesInFlight = uint64_t{8} << 20;
 
 inline xseg::Setting object_size_setting() {
   using namespace xseg::types;
-  return {"--object-size", byte_size(4096, kLargestObjectBytes, Kind::kPowerOfTwo), "4m",
-          "The size of an object. cached does not cache the bytes of an object beyond it."};
+  return {"--object-size",
+          byte_size(4096, kLargestObjectBytes, Kind::kPowerOfTwo),
+          "4m",
+          "The size of an object. cached does not cache the bytes of an object beyond it.",
+          {.reload = xseg::Reload::kRestart}};
 }
 
 }  // namespace storage

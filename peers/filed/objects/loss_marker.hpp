@@ -27,6 +27,8 @@ class LossMarker {
     const bool is_lost = unsynced.any_loss() != Status::kOk;
     if (is_lost != is_set_) is_lost ? set() : clear();
   }
+  // Call this once an earlier run, which may have changed the file, has ended.
+  void look_again() { is_set_ = directory_.has_file(file_); }
   void clear() { is_set_ = !directory_.discard_file(file_) && directory_.has_file(file_); }
 
  private:

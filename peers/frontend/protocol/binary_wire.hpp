@@ -5,31 +5,12 @@
 #include <array>
 #include <string_view>
 
-#include <boost/endian/arithmetic.hpp>
-
+#include "peers/common/memcached/binary_header.hpp"
 #include "xseg/ops.hpp"
 
 namespace frontend::binary {
 
-using Be16 = boost::endian::big_uint16_t;
-using Be32 = boost::endian::big_uint32_t;
-using Be64 = boost::endian::big_uint64_t;
-
-constexpr uint8_t kRequestMagic = 0x80;
-constexpr uint8_t kReplyMagic = 0x81;
-
-struct Header {
-  uint8_t magic;
-  uint8_t opcode;
-  Be16 key_size;
-  uint8_t extras_size;
-  uint8_t data_type;
-  Be16 status;
-  Be32 body_size;
-  uint32_t opaque;  // The reply repeats it unchanged.
-  Be64 cas;
-};
-static_assert(sizeof(Header) == 24);
+using namespace memcached::binary;
 
 // What a packet asks for. kRequest covers every opcode that becomes a request to the pipeline.
 enum class Verb : uint8_t {
