@@ -48,8 +48,9 @@ class Accounts {
   std::shared_ptr<const Account> log_in(const Identity& identity) const {
     return find(identity, &Sasldb::accepts);
   }
-  // The same, for a login that was once accepted.
+  // The same, for a login that was once accepted. With no file of rights, it stays accepted.
   std::shared_ptr<const Account> renew(const Identity& identity) const {
+    if (files_.rights_file.empty()) return std::make_shared<const Account>();
     return find(identity, &Sasldb::still_accepts);
   }
   // It starts at one, and rises after each reload.
