@@ -86,8 +86,13 @@ void Shard::compact_open_slab(Generation generation) {
 }
 
 // Without eviction there is no use for a second generation, or for the open slab that it takes.
-Generation Shard::generation_for_survivors(SlabId slab) const {
+Generation Shard::generation_for_survivors(SlabId slab) {
+  if (ledger_ != nullptr) count_if_needed(slab);  // That may change its generation.
   return quota_ != nullptr ? Generation::kProbation : pool_[slab].generation;
+}
+
+bool Shard::is_worth_evacuating(SlabId slab) const {
+  return log_.slack_of(slab) >= geometry_.slab_bytes() / 8;
 }
 
 void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
@@ -95,7 +100,7 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
   if (slab == SlabId::kNone) return;
   log_.begin_walk(slab);
   drop_victims(slab, now, reads_to_stay);
-  if (log_.slack_of(slab) >= geometry_.slab_bytes() / 8) {
+  if (is_worth_evacuating(slab)) {
     evacuate(slab, Generation::kProtected);
   } else {
     log_.requeue(slab, Generation::kProtected);
@@ -105,11 +110,13 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
 
 // Drops the slab's items that have expired or have fewer than `reads_to_stay` reads. If that is not
 // zero, each surviving item loses one read. A chunk stays or goes with its item, whichever slab
-// that is in. An item that is being replaced needs no reads.
-void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
+// that is in. An item that is being replaced needs no reads. With a `sieve`, neither does an item
+// that its reserve retains, and that one keeps its reads.
+void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay, Sieve* sieve) {
   Prefetched victims(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);
     const bool expired = has_expired(item.expiry(), now);
+    if (!expired && sieve != nullptr && retains(item, *sieve)) return;
     if (!expired) state_.last_evicted_idle = now - std::min(now, item.last_access(now));
     drop(hash, item, expired ? Cause::kExpired : Cause::kEvicted);
   });
@@ -123,6 +130,10 @@ void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
       victims.add(hasher_(item.key()), ref);
       return;
     }
+    if (sieve != nullptr) {
+      if (retains(item, *sieve)) return;
+      sieve->read.push_back(ref);
+    }
     if (reads_to_stay != 0 && header.reads != 0) --header.reads;
   });
   victims.finish();
@@ -132,22 +143,30 @@ void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay) {
 // What one slab held fits in the open slab and one more, so this takes at most one spare. If pins
 // have left none, the items that do not fit are evicted.
 void Shard::evacuate(SlabId slab, Generation into) {
-  Prefetched survivors(index_, [&](uint64_t hash, Ref ref) {
-    if (records_.header(ref).dead) return;  // It has gone with another record of its item.
-    if (geometry_.padded(records_.header(ref).bytes()) > log_.free_bytes(into)) {
-      const std::optional<SlabId> spare = pool_.take_spare();
-      if (!spare) return evict_item_with(ref);
-      state_.intents.into = into;
-      commit(state_.intents.evacuating, slab);
-      log_.open(into, *spare);
-    }
-    move(hash, ref, into);
-  });
+  Prefetched survivors(index_, [&](uint64_t hash, Ref ref) { move_out(slab, hash, ref, into); });
   log_.for_each_record(slab, [&](Ref ref) {
     survivors.add(records_.header(ref).is_item() ? hash_of(ref) : 0, ref);
   });
   survivors.finish();
   commit(state_.intents.evacuating, SlabId::kNone);
+}
+
+bool Shard::fits(Ref ref, Generation into) const {
+  return geometry_.padded(records_.header(ref).bytes()) <= log_.free_bytes(into);
+}
+
+// Moves one record of a slab that is being evacuated.
+void Shard::move_out(SlabId slab, uint64_t hash, Ref ref, Generation into) {
+  if (records_.header(ref).dead) return;  // It has gone with another record of its item.
+  if (!fits(ref, into)) {
+    const std::optional<SlabId> spare = pool_.take_spare();
+    if (!spare) return evict_item_with(ref);
+    state_.intents.into = into;
+    commit(state_.intents.evacuating, slab);
+    log_.open(into, *spare);
+    if (ledger_ != nullptr) ledger_->note_of(*spare) = {};
+  }
+  move(hash, ref, into);
 }
 
 void Shard::evict_item_with(Ref record) {
@@ -160,6 +179,10 @@ void Shard::move(uint64_t hash, Ref from, Generation into) {
   const Ref to = state_.intents.copy = log_.end(into);
   std::memcpy(records_.bytes(to), records_.bytes(from), header.bytes());
   if (header.is_item()) log_.note_expiry(Item(records_, to));
+  if (ledger_ != nullptr && into == kRetained && header.is_item()) {
+    const unsigned reserve = ledger_->table().find(Item(records_, to).key()).value();
+    note_retained(log_.open_slab(into), only_reserve(reserve));
+  }
 
   commit(state_.intents.moving, from);
   log_.append(into, geometry_.padded(header.bytes()));

@@ -30,6 +30,15 @@ struct CacheAges {
   uint32_t last_evicted = 0;  // Of the item that was evicted last, at that time.
 };
 
+// The items of one PrefixReserve.
+struct ReserveStats {
+  std::string_view prefix;  // Valid as long as the cache.
+  uint64_t reserved_bytes;
+  uint64_t used_bytes = 0;  // With long headers, padding and index entries.
+  uint64_t items = 0;
+  uint64_t evicted = 0;  // Since the cache was opened.
+};
+
 struct CacheStatField {
   std::string_view name;
   uint64_t CacheStats::*member;
