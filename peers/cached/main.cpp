@@ -20,7 +20,7 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& port) override {
     blocks_.shape();
     items_.check(port);
-    flash_.check(port);
+    flash_.check(port, items_.limit_for_reserves());
   }
 
   xseg::PortDescription open(xseg::Segment& segment, const xseg::PortSettings& port) override {

@@ -37,6 +37,12 @@ inline xseg::Manifest manifest() {
     .groups = {
       {"Memory and threads", {}, {
         items::memory_limit_setting(),
+        {"--reserve", repeated("PREFIX=SIZE"), "",
+         "The items whose keys begin with PREFIX are not evicted from memory while they take less "
+         "than SIZE. Others may use what they leave. Repeat it for each prefix.",
+         {.conflicts = {{"backends", items::kServersDecide}, {"near-cache", items::kServersDecide},
+                        {"no-cache", "it reserves the cache's memory"}},
+          .reload = xseg::Reload::kValue}},
         {"--no-direct-reads", kSwitch, "",
          "Every read is a request to cached. No other process reads the items' memory."}}},
       items::holder_settings(),

@@ -1,4 +1,4 @@
-// ItemServer's answers to `stats` and `cache_memlimit`.
+// ItemServer's answers to `stats`, `stats reserves` and `cache_memlimit`.
 
 #include "peers/cached/items/flash/flash_tier.hpp"
 #include "peers/cached/items/item_server.hpp"
@@ -28,7 +28,25 @@ std::string stats(const SharedItems& shared, xseg::Seconds now) {
   return numbers.text();
 }
 
+std::string reserve_stats(const xtypes::Xcache& cache) {
+  items::Stats numbers;
+  for (const xtypes::ReserveStats& reserve : cache.reserve_stats()) {
+    const std::string prefix(reserve.prefix);
+    numbers.set(prefix + ":reserved_bytes", reserve.reserved_bytes);
+    numbers.set(prefix + ":used_bytes", reserve.used_bytes);
+    numbers.set(prefix + ":items", reserve.items);
+    numbers.set(prefix + ":evictions", reserve.evicted);
+  }
+  return numbers.text();
+}
+
 }  // namespace
+
+xseg::Xjob<> ItemServer::report_reserves(xseg::Request request) {
+  while (cache_.is_counting_reserves()) co_await loop().sleep_for(std::chrono::milliseconds(1));
+  const std::string text = reserve_stats(cache_);
+  respond(std::move(request), {.status = Status::kOk, .value = text});
+}
 
 xseg::Xjob<> ItemServer::set_limit(xseg::Request request, uint64_t mib) {
   if (shared_.memory == nullptr) co_return respond(std::move(request), Status::kTooLarge);
@@ -50,6 +68,8 @@ void ItemServer::serve_control(xseg::Request request) {
   if (topic == items::kStatsTopic) {
     text = own_stats();
     result = {.status = Status::kOk, .value = text};
+  } else if (topic == items::kReservesTopic) {
+    return loop().spawn(report_reserves(std::move(request)));
   } else if (const std::optional<uint64_t> mib = items::number_in(topic, items::kLimitTopic)) {
     return loop().spawn(set_limit(std::move(request), *mib));
   } else {

@@ -5,6 +5,7 @@
 #include "peers/cached/items/items_file.hpp"
 #include "peers/cached/items/memory_manager.hpp"
 #include "peers/cached/items/shared_items.hpp"
+#include "peers/common/items/reserves.hpp"
 #include "peers/common/items/settings.hpp"
 #include "xseg/command_line.hpp"
 #include "xseg/log.hpp"
@@ -24,12 +25,14 @@ class ItemCacheSetup {
     if (near_cache_ttl_ != 0 && port.next.empty())
       throw xseg::UsageError("--near-cache needs a --next to keep copies of");
     const size_t needed = xtypes::Xcache::memory_for(largest_value_, port.threads);
-    if (needed <= bytes_) return;
+    if (needed <= bytes_) return check_reserves(port.threads);
     throw xseg::Error(fmt::format(
         "-m {} is too small for -I {} and -t {}: each thread needs room for two of the largest "
         "values. Raise -m to {}, or lower -I or -t.",
         bytes_ >> 20, xseg::size_text(largest_value_), port.threads, ((needed - 1) >> 20) + 1));
   }
+
+  size_t limit_for_reserves() const { return xtypes::Xcache::limit_for(reserves_); }
 
   // A cache that `holds_copies` of another port's items evicts even with -M, since it loses
   // nothing by that. The flag then applies only to the store.
@@ -43,8 +46,9 @@ class ItemCacheSetup {
         .evicts = holds_copies || evicts_,
         .largest_value = largest_value_,
         .is_pinned = [this](xtypes::SlabId slab) { return view_ && view_->is_pinned(slab); },
-        .before_reclaim = [this] { take_read_marks(); }};
-    allows_pins_ = cache.evicts;
+        .before_reclaim = [this] { take_read_marks(); },
+        .reserves = reserves_};
+    allows_pins_ = cache.evicts && reserves_.empty();
     open_view(segment, port.name);
     file_.emplace(segment.provide_growing_file(name, bytes_),
                   ItemsFile::Options{segment.directory().path(name), bytes_, starts_empty_, cache,
@@ -54,6 +58,7 @@ class ItemCacheSetup {
   // `open_flash` returns the cache's flash tier, or null.
   void acquire(const std::function<FlashTier*(xtypes::Xcache&)>& open_flash) {
     cache_ = &file_->acquire();
+    if (!reserves_.empty()) raise_limit_for_reserves();
     flash_ = open_flash(*cache_);
     memory_.emplace(*file_, *cache_, direct_view());
   }
@@ -80,6 +85,22 @@ class ItemCacheSetup {
   }
 
  private:
+  void check_reserves(unsigned threads) const {
+    const size_t most = xtypes::Xcache::most_reserved(bytes_, largest_value_, threads);
+    if (reserves_.total_bytes() <= most) return;
+    throw xseg::UsageError(
+        "--reserve asks for {} in all, which leaves too little for other keys. With -m {}, -I {} "
+        "and -t {}, the most is {}. Reserve less, or raise -m.",
+        xseg::size_text(reserves_.total_bytes()), bytes_ >> 20, xseg::size_text(largest_value_),
+        threads, xseg::size_text(most >> 20 != 0 ? most >> 20 << 20 : most >> 10 << 10));
+  }
+
+  // An earlier run's `cache_memlimit` may have left no room for a flash tier beside these reserves.
+  void raise_limit_for_reserves() {
+    const size_t least = cache_->lowest_limit(largest_value_) + cache_->limit_for_lent_slabs();
+    cache_->set_limit(std::max(cache_->limit(), std::min(least, bytes_)));
+  }
+
   bool has_direct_reads() const { return view_ && !config_.has("no-direct-reads"); }
   xseg::ItemView* direct_view() { return has_direct_reads() ? &*view_ : nullptr; }
   void take_read_marks() {
@@ -98,6 +119,7 @@ class ItemCacheSetup {
   const xseg::Config& config_;
   size_t bytes_ = config_.number("memory-limit") << 20;
   size_t largest_value_ = config_.number("max-item-size");
+  xtypes::ReserveTable reserves_ = items::read_reserves(config_);
   bool evicts_ = !config_.has("disable-evictions");
   bool shows_cas_ = !config_.has("disable-cas");
   bool starts_empty_ = config_.has("start-empty");
