@@ -6,11 +6,10 @@
 
 namespace xtypes {
 
-ReserveLedger::ReserveLedger(ReserveTable table, Geometry geometry, uint64_t clock)
+ReserveLedger::ReserveLedger(ReserveTable table, Geometry geometry)
     : table_(std::move(table)),
       shards_(geometry.shards),
       slab_bytes_(geometry.slab_bytes()),
-      opened_at_(clock),
       uncounted_shards_(UINT64_MAX >> (Geometry::kMaxShards - shards_)),
       totals_(table_.size()),
       shares_(size_t{shards_} * table_.size()),

@@ -45,15 +45,14 @@ class ReserveLedger {
   };
   struct SlabNote {
     ReserveSet retained = 0;
-    bool was_counted = false;
+    bool is_counted = true;  // False only for the slabs that the cache was opened with.
   };
   struct Place {
     unsigned shard;
     unsigned reserve;
   };
 
-  // The slabs that were sealed before `clock` have yet to be counted.
-  ReserveLedger(ReserveTable table, Geometry geometry, uint64_t clock);
+  ReserveLedger(ReserveTable table, Geometry geometry);
 
   // Follows a growth. No other thread may be using the ledger.
   void use_geometry(Geometry geometry) { notes_.resize(geometry.slabs); }
@@ -64,10 +63,6 @@ class ReserveLedger {
   }
   SlabNote& note_of(SlabId id) { return notes_[static_cast<uint32_t>(id)]; }
 
-  bool is_counted(SlabId id, const Slab& slab) const {
-    return slab.sealed_at == 0 || slab.sealed_at >= opened_at_ ||
-           notes_[static_cast<uint32_t>(id)].was_counted;
-  }
   // Returns a bit for each shard that may have slabs to count. Any thread may call this.
   uint64_t uncounted_shards() const { return uncounted_shards_.load(kRelaxed); }
   bool is_counted(unsigned shard) const { return (uncounted_shards() >> shard & 1) == 0; }
@@ -101,7 +96,6 @@ class ReserveLedger {
   ReserveTable table_;
   unsigned shards_;
   size_t slab_bytes_;
-  uint64_t opened_at_;
   std::atomic<uint64_t> uncounted_shards_;
   std::vector<Total> totals_;
   std::vector<Share> shares_;

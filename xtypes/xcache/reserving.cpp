@@ -12,7 +12,7 @@ size_t Xcache::most_reserved(size_t bytes, size_t largest_value, unsigned writer
 }
 
 void Xcache::open_ledger(const ReserveTable& reserves) {
-  ledger_ = std::make_unique<ReserveLedger>(reserves, geometry_, pool_.clock());
+  ledger_ = std::make_unique<ReserveLedger>(reserves, geometry_);
   for (const auto& shard : shards_) shard->use_ledger(*ledger_);
 }
 

@@ -163,8 +163,7 @@ void Shard::move_out(SlabId slab, uint64_t hash, Ref ref, Generation into) {
     if (!spare) return evict_item_with(ref);
     state_.intents.into = into;
     commit(state_.intents.evacuating, slab);
-    log_.open(into, *spare);
-    if (ledger_ != nullptr) ledger_->note_of(*spare) = {};
+    open_slab(into, *spare);
   }
   move(hash, ref, into);
 }

@@ -16,7 +16,7 @@ std::optional<unsigned> Shard::add_to_reserve(Item item) {
 void Shard::remove_from_reserve(Item item) {
   const SlabId slab = log_.slab_of(item.ref());
   const std::optional<unsigned> reserve = ledger_->table().find(item.key());
-  if (reserve && ledger_->is_counted(slab, pool_[slab]))
+  if (reserve && ledger_->note_of(slab).is_counted)
     ledger_->remove({number_, *reserve}, reserve_charge(item));
 }
 
@@ -45,6 +45,7 @@ SlabId Shard::find_slab(Generation generation, Visit visit) const {
 
 void Shard::use_ledger(ReserveLedger& ledger) {
   ledger_ = &ledger;
+  for (const SlabId slab : log_.slabs()) ledger.note_of(slab).is_counted = false;
   for (const Generation generation : {Generation::kProbation, kRetained}) {
     if (const SlabId open = log_.open_slab(generation); open != SlabId::kNone) count(open);
   }
@@ -59,7 +60,7 @@ void Shard::count(SlabId slab) {
     reserves |= reserve ? only_reserve(*reserve) : 0;
     has_others = has_others || !reserve;
   });
-  ledger_->note_of(slab) = {.was_counted = true};
+  ledger_->note_of(slab) = {};
   if (pool_[slab].generation != kRetained) return;
   if (!has_others) return note_retained(slab, reserves);
   // It is from a run with other reserves, or with none.
@@ -68,13 +69,13 @@ void Shard::count(SlabId slab) {
 }
 
 void Shard::count_if_needed(SlabId slab) {
-  if (!ledger_->is_counted(slab, pool_[slab])) count(slab);
+  if (!ledger_->note_of(slab).is_counted) count(slab);
 }
 
 bool Shard::count_next_slab() {
   for (const Generation generation : {kRetained, Generation::kProbation}) {
     const SlabId slab =
-        find_slab(generation, [this](SlabId id) { return !ledger_->is_counted(id, pool_[id]); });
+        find_slab(generation, [this](SlabId id) { return !ledger_->note_of(id).is_counted; });
     if (slab == SlabId::kNone) continue;
     count(slab);
     return true;
