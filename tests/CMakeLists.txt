@@ -44,6 +44,7 @@ skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   xtypes/xcache_reader_test.cpp
   xtypes/xcache_recovery_test.cpp
   xtypes/xcache_repair_test.cpp
+  xtypes/xcache_reserve_test.cpp
   xtypes/xcache_resize_test.cpp
   xtypes/xcache_test.cpp
   xtypes/xhash_test.cpp

@@ -249,6 +249,7 @@ void Xcache::take_step_for(Shard& held, const Step& step, Seconds now, unsigned 
 }
 
 void Xcache::take_step(const Step& step, Seconds now, unsigned reads_to_stay) {
+  if (ledger_ && step.kind == Step::Kind::kEvict) return evict_beside_reserves(now, reads_to_stay);
   Shard& shard = *shards_[step.shard];
   const std::lock_guard lock(shard.mutex());
   switch (step.kind) {
@@ -299,6 +300,7 @@ bool Xcache::shrink_to_limit(unsigned writer, Seconds now) {
 }
 
 bool Xcache::maintain(unsigned writer, Seconds now) {
+  if (ledger_ && count_reserves(writer)) return true;
   if (shrink_to_limit(writer, now)) return true;
   for (unsigned i = writer; i < geometry_.shards; i += writers_) {
     const std::lock_guard lock(shards_[i]->mutex());

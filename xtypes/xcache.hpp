@@ -37,6 +37,9 @@ namespace xtypes {
 //     no larger than the old item, and erasing an item frees its share at once.
 //  8. No slab is written to before its pages are reserved. While no more can be, the cache works
 //     within those that it has, and guarantees 2 and 7 hold for that much memory.
+//  9. No item of a PrefixReserve is evicted while that reserve's items take no more than its size,
+//     unless the cache lacks pages, or pins have left no spare slab. Just after opening, guarantee
+//     3 does not hold until the reserves are counted.
 class Xcache {
  public:
   struct Options {
@@ -53,6 +56,8 @@ class Xcache {
     std::function<void()> before_reclaim{};
     // Optional. With them, only the tables need pages at first. See `adjust_pages`.
     PageHooks pages{};
+    // Optional. Together they should be within `most_reserved`.
+    ReserveTable reserves{};
   };
 
   // What becomes of the key's old item when a cache that may not evict has no room for the new one.
@@ -63,6 +68,12 @@ class Xcache {
   static constexpr size_t memory_for(size_t largest_value, unsigned writers) {
     return 2 * largest_value * writers;
   }
+
+  // Returns how much the reserves of a new cache of `bytes` may have together.
+  static size_t most_reserved(size_t bytes, size_t largest_value, unsigned writers);
+  // Returns how much of the limit the reserves need. The extra third is for dead records, and for
+  // items to evict.
+  static size_t limit_for(const ReserveTable& reserves) { return reserves.total_bytes() / 3 * 4; }
 
   // Opens the cache in `memory`, or formats an empty one if the CacheHeader shows no finished
   // cache. An existing cache must have a known version and this seed, and lie within `memory`; the
@@ -81,7 +92,8 @@ class Xcache {
   }
   // Returns the size of the slabs that are not withheld, which lags behind a lowered limit.
   size_t usable_bytes() const { return memory_bytes() - pool_.withheld() * geometry_.slab_bytes(); }
-  // Returns the lowest limit at which a value of this size can be stored. Any thread may call this.
+  // Returns the lowest limit at which a value of this size can be stored beside the reserves. Any
+  // thread may call this.
   size_t lowest_limit(size_t largest_value) const;
   // Sets how much of the memory may be used. After it is lowered, `maintain` evicts down to it, or
   // the Quota stops the items from growing. Any thread may call this.
@@ -144,6 +156,10 @@ class Xcache {
   CacheStats stats() const;
   // Returns the idle times of the oldest items.
   CacheAges ages(Seconds now) const;
+  // Returns the figures of each reserve. They are too low while `is_counting_reserves`.
+  std::vector<ReserveStats> reserve_stats() const;
+  // Returns whether `maintain` has yet to count some of the items that the cache was opened with.
+  bool is_counting_reserves() const { return ledger_ && ledger_->uncounted_shards() != 0; }
 
   // Does one short step of an iteration over the items, which starts at cursor zero. Returns the
   // next cursor, or zero at the end. If `visit` returns false, the next step begins with that item.
@@ -174,6 +190,8 @@ class Xcache {
   // Returns how many slabs may be lent in all: three quarters of those that the cache can do
   // without.
   size_t lendable_slabs() const;
+  // Returns how many more may stay lent from a run without the reserves, while the tier shrinks.
+  size_t lendable_without_reserves() const { return limit_for_reserves() / slab_bytes() * 3 / 4; }
   // Returns how far above `lowest_limit` the limit has to be for the slabs that are lent.
   size_t limit_for_lent_slabs() const { return lent_bytes() / 3 * 4; }
   // Lends a free slab, if there is one. Any thread may call this, with any lock.
@@ -204,6 +222,7 @@ class Xcache {
   std::unique_ptr<Shard> make_shard(unsigned number, Hasher hasher);
   void recover();
   bool reserve_least_pages();
+  static size_t working_bytes(const Tables& tables, size_t largest_value, unsigned writers);
   size_t slabs_to_keep_ahead() const;
   size_t quota_overhead() const;
   void apply_limit();
@@ -222,6 +241,12 @@ class Xcache {
   // Releases the lock of `held` meanwhile.
   void take_step_for(Shard& held, const Step& step, Seconds now, unsigned reads_to_stay);
   void take_step(const Step& step, Seconds now, unsigned reads_to_stay);
+  size_t limit_for_reserves() const { return ledger_ ? limit_for(ledger_->table()) : 0; }
+  void open_ledger(const ReserveTable& reserves);
+  bool count_reserves(unsigned writer);
+  void evict_beside_reserves(Seconds now, unsigned reads_to_stay);
+  Shard* oldest_on_probation() const;
+  bool reclaim_last_slabs(Seconds now, unsigned reads_to_stay);
   void flush_planned(Seconds now);
   void flush_locked(Seconds now);
   void flush_now();
@@ -244,6 +269,7 @@ class Xcache {
   std::mutex limit_mutex_;  // Keeps an older limit from reaching the pool after a newer one.
   SlabPool pool_;
   Quota quota_;
+  std::unique_ptr<ReserveLedger> ledger_;  // Null if there are no reserves.
   LowerTier* tier_ = nullptr;
   std::atomic<size_t> lent_{0};  // Slabs.
 };

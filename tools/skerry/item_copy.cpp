@@ -30,24 +30,47 @@ struct Candidate {
   Item item;
 };
 
-// Returns the most recently used items that take up to `bytes`, the newest first.
-std::vector<Candidate> newest_items(Xcache& cache, size_t bytes, Seconds now, size_t& found) {
-  std::vector<Candidate> heap;  // The oldest is on top.
+// The most recently used of the items that were added, up to a size.
+struct Newest {
+  // Calls `overflow(Candidate)` for each item that no longer fits.
+  template <typename Overflow>
+  void add(const Candidate& candidate, Overflow overflow) {
+    heap.push_back(candidate);
+    std::push_heap(heap.begin(), heap.end(), std::greater());
+    for (total += candidate.item.size(); total > bytes; heap.pop_back()) {
+      total -= heap.front().item.size();
+      overflow(heap.front());
+      std::pop_heap(heap.begin(), heap.end(), std::greater());
+    }
+  }
+
+  size_t bytes;
   size_t total = 0;
+  std::vector<Candidate> heap{};  // The oldest is on top.
+};
+
+// Returns the most recently used items that fill each reserve, and those of the rest that take up
+// to `bytes`. The newest is first.
+std::vector<Candidate> newest_items(Xcache& cache, size_t bytes,
+                                    const xtypes::ReserveTable& reserves, Seconds now,
+                                    size_t& found) {
+  Newest rest{bytes};
+  std::vector<Newest> reserved(reserves.size());
+  for (unsigned i = 0; i < reserves.size(); ++i) reserved[i].bytes = reserves[i].bytes;
+  const auto add_to_rest = [&](const Candidate& each) { rest.add(each, [](const Candidate&) {}); };
   const auto consider = [&](Item item) {
     ++found;
     if (Xcache::memory_for(item.value_size(), 1) > bytes) return true;
-    heap.push_back({item.last_access(now), item.reads(), item.cas(), item});
-    std::push_heap(heap.begin(), heap.end(), std::greater());
-    for (total += item.size(); total > bytes; heap.pop_back()) {
-      total -= heap.front().item.size();
-      std::pop_heap(heap.begin(), heap.end(), std::greater());
-    }
+    const Candidate candidate{item.last_access(now), item.reads(), item.cas(), item};
+    const std::optional<unsigned> reserve = reserves.find(item.key());
+    reserve ? reserved[*reserve].add(candidate, add_to_rest) : add_to_rest(candidate);
     return true;
   };
   for (uint64_t cursor = 0; (cursor = cache.scan(cursor, now, consider)) != 0;) continue;
-  std::sort_heap(heap.begin(), heap.end(), std::greater());
-  return heap;
+  std::vector<Candidate> all = std::move(rest.heap);
+  for (const Newest& each : reserved) all.insert(all.end(), each.heap.begin(), each.heap.end());
+  std::sort(all.begin(), all.end(), std::greater());
+  return all;
 }
 
 // The copy has no reads, so that whatever has to make way is the oldest.
@@ -72,7 +95,8 @@ bool reserve_around(int fd, std::span<std::byte> memory, size_t offset, size_t b
 
 }  // namespace
 
-CopyCounts copy_items(int from, const items::CacheFileContents& contents, int to, size_t bytes) {
+CopyCounts copy_items(int from, const items::CacheFileContents& contents, int to, size_t bytes,
+                      const xtypes::ReserveTable& reserves) {
   const xtypes::Hasher hasher{xseg::hash_key, contents.hash_seed};
   const auto now = static_cast<Seconds>(std::time(nullptr));
   xseg::lock_byte(from, 0);  // The last cached may still be stopping.
@@ -90,10 +114,11 @@ CopyCounts copy_items(int from, const items::CacheFileContents& contents, int to
                          .writers = 1,
                          .first_cas = source.highest_cas(),
                          .largest_value = 0,
-                         .pages = {.reserve = reserve}});
+                         .pages = {.reserve = reserve},
+                         .reserves = reserves});
 
   CopyCounts counts{.drops_flash_tier = !source.lent_slabs().empty()};
-  for (auto chosen = newest_items(source, bytes, now, counts.found); !chosen.empty();
+  for (auto chosen = newest_items(source, bytes, reserves, now, counts.found); !chosen.empty();
        chosen.pop_back()) {
     store_copy(target, hasher, chosen.back().item, now);
   }

@@ -3,6 +3,7 @@
 #include <cstddef>
 
 #include "peers/common/items/cache_file.hpp"
+#include "xtypes/xcache/reserve_table.hpp"
 
 namespace skerry {
 
@@ -13,9 +14,10 @@ struct CopyCounts {
 };
 
 // Makes a closed cache of `bytes` in the empty file `to`, with the items of the file `from`, or the
-// most recently used of them. They keep their flags, expiry, CAS and marks. `contents` describes
-// `from`, whose cache is left as it is, and which stays locked while it is open. Throws
-// xseg::Error.
-CopyCounts copy_items(int from, const items::CacheFileContents& contents, int to, size_t bytes);
+// most recently used of them and of each reserve. They keep their flags, expiry, CAS and marks.
+// `contents` describes `from`, whose cache is left as it is, and which stays locked while it is
+// open. Throws xseg::Error.
+CopyCounts copy_items(int from, const items::CacheFileContents& contents, int to, size_t bytes,
+                      const xtypes::ReserveTable& reserves);
 
 }  // namespace skerry

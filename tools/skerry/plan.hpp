@@ -14,6 +14,7 @@
 #include "tools/common/child.hpp"
 #include "tools/skerry/config/settings.hpp"
 #include "tools/skerry/sockets.hpp"
+#include "xtypes/xcache/reserve_table.hpp"
 
 namespace skerry {
 
@@ -56,6 +57,7 @@ struct ItemsPlan {
   size_t bytes = 0;
   WarmStart warm_start = WarmStart::kOff;
   std::string path;  // The value of -e, if any.
+  xtypes::ReserveTable reserves{};
 };
 
 // Make it before giving up root: it opens the programs, and the files that hold keys and passwords.

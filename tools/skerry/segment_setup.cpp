@@ -74,7 +74,8 @@ bool needs_copy(const CacheFileContents& contents, const ItemsPlan& items) {
 // Copies the items into a draft, which then takes the file's place, and `file` becomes that. The
 // old file is whole until then. Returns the new contents, or kUnsuitable after a failure.
 CacheFileContents resize_by_copy(xseg::Fd& file, const std::string& path,
-                                 const CacheFileContents& contents, size_t bytes) {
+                                 const CacheFileContents& contents, const ItemsPlan& items) {
+  const size_t bytes = items.bytes;
   const std::string what = xseg::quoted(path);
   std::string draft_path;
   try {
@@ -89,7 +90,7 @@ CacheFileContents resize_by_copy(xseg::Fd& file, const std::string& path,
     if (xseg::room_for_file(file.get()) < bytes)
       throw xseg::Error("its file system has no room for that much");
     if (contents.kind == Found::kWrongSize) restore_size(file, contents.geometry.bytes(), path);
-    const CopyCounts counts = copy_items(file.get(), contents, draft.get(), bytes);
+    const CopyCounts counts = copy_items(file.get(), contents, draft.get(), bytes, items.reserves);
 
     const xseg::Fd folder(xseg::checked(
         ::open(real.parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC), "open its folder"));
@@ -139,8 +140,7 @@ Segment with_memory_file(const Plan& plan) {
                 xseg::quoted(items.path) + " is memcached's, and Skerry cannot read its items"};
   }
   if (contents.kind != Found::kCache) check_not_open_elsewhere(file.get(), items.path);
-  if (needs_copy(contents, items))
-    contents = resize_by_copy(file, items.path, contents, items.bytes);
+  if (needs_copy(contents, items)) contents = resize_by_copy(file, items.path, contents, items);
   const auto seed = seed_to_keep(contents, items, "remove the file");
   Segment segment = Segment::create(claim_directory(plan),
                                     {.transport_bytes = plan.transport_bytes, .hash_seed = seed});
@@ -169,7 +169,7 @@ Segment with_shm_file(const Plan& plan) {
     // No other program writes a file of this name, so an unknown header is a damaged one.
     if (contents.kind == Found::kForeign)
       contents = {Found::kDamaged, xseg::quoted(path) + " has a damaged header"};
-    if (needs_copy(contents, items)) contents = resize_by_copy(file, path, contents, items.bytes);
+    if (needs_copy(contents, items)) contents = resize_by_copy(file, path, contents, items);
     seed = seed_to_keep(contents, items, fmt::format("run `xseg destroy {}`", plan.segment));
     if (contents.kind == Found::kWrongSize) restore_size(file, contents.geometry.bytes(), path);
   }

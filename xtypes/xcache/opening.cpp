@@ -58,6 +58,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
   if (evicts_ && !header_.has_short_headers()) allow_short_headers(header_);
   for (unsigned i = 0; i < geometry_.shards; ++i) shards_.push_back(make_shard(i, options.hasher));
   recover();
+  if (!options.reserves.empty()) open_ledger(options.reserves);
   for (const auto& shard : shards_) shard->sequence_.open(options.first_cas);
 }
 

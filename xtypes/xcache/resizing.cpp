@@ -33,10 +33,15 @@ void copy_tables(const Tables& from, const Tables& to) {
 
 }  // namespace
 
-size_t Xcache::lowest_limit(size_t largest_value) const {
+// Returns the memory that a cache needs before it can keep any item.
+size_t Xcache::working_bytes(const Tables& tables, size_t largest_value, unsigned writers) {
   // Nothing reclaims a shard's two open slabs, its last index page, or its spare.
-  const size_t fixed = tables_.own_slabs() + 4 * size_t{geometry_.shards};
-  return std::min(fixed * geometry_.slab_bytes() + memory_for(largest_value, writers_),
+  const size_t fixed = tables.own_slabs() + 4 * size_t{tables.geometry().shards};
+  return fixed * tables.geometry().slab_bytes() + memory_for(largest_value, writers);
+}
+
+size_t Xcache::lowest_limit(size_t largest_value) const {
+  return std::min(working_bytes(tables_, largest_value, writers_) + limit_for_reserves(),
                   memory_bytes());
 }
 
@@ -101,9 +106,11 @@ void Xcache::grow(Geometry larger) {
   geometry_ = larger;
   slabs_ahead_ = slabs_to_keep_ahead();
   pool_.use_tables(tables_);
+  if (ledger_) ledger_->use_geometry(larger);
   for (std::unique_ptr<Shard>& shard : shards_) {
     std::unique_ptr<Shard> next = make_shard(shard->number_, shard->hasher_);
     next->tier_ = tier_;
+    next->ledger_ = ledger_.get();
     next->charged_ = shard->charged_;
     next->largest_ = shard->largest();
     next->adopt(shard->log_.slabs());

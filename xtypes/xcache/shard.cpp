@@ -81,7 +81,7 @@ Seconds Shard::oldest_access(Seconds now) const {
   Seconds oldest = now;
   for (const Generation generation : {Generation::kProbation, Generation::kProtected}) {
     const SlabId slab = log_.oldest_or_open(generation);
-    if (slab == SlabId::kNone) continue;
+    if (slab == SlabId::kNone || (ledger_ != nullptr && generation == kRetained)) continue;
     log_.for_each_record(
         slab,
         [&](Ref ref) {
@@ -162,8 +162,13 @@ RecordHeader Shard::first_record_of(const NewItem& item) const {
 
 // Returns where the next record goes.
 Ref Shard::find_space(size_t bytes) {
-  if (geometry_.padded(bytes) > log_.free_bytes(kProbation)) log_.open(kProbation, take_reserved());
+  if (geometry_.padded(bytes) > log_.free_bytes(kProbation)) open_slab(kProbation, take_reserved());
   return log_.end(kProbation);
+}
+
+void Shard::open_slab(Generation generation, SlabId id) {
+  log_.open(generation, id);
+  if (ledger_ != nullptr) ledger_->note_of(id) = {};
 }
 
 // Recovery can reach the record, through `link`, before its slab counts it.
@@ -200,6 +205,8 @@ void Shard::publish(uint64_t hash, Item fresh) {
     if (tier_ != nullptr) tier_->forget(hash);
   }
   commit(state_.intents.arriving, Ref::kNone);
+  // Only now, so that an overwrite never takes a reserve over its size for a moment.
+  if (ledger_ != nullptr) add_to_reserve(fresh);
   update_charge();
 }
 
@@ -227,6 +234,7 @@ void Shard::Reservation::Release::operator()(Shard* shard) const {
     ++stats.evicted;
     stats.evicted_with_expiry += item.expiry() != kNever ? 1U : 0U;
     stats.evicted_unfetched += unfetched ? 1 : 0;
+    if (ledger_ != nullptr) note_reserve_eviction(item);
   }
   commit(state_.intents.leaving, item.ref());
   index_.erase(hash, item.ref());
@@ -238,6 +246,7 @@ void Shard::Reservation::Release::operator()(Shard* shard) const {
 // Frees the records of the `leaving` item, once it is out of the index.
 void Shard::release(Item item) {
   --state_.stats.items;
+  if (ledger_ != nullptr) remove_from_reserve(item);
   for (Ref ref = item.ref(); ref != Ref::kNone; ref = records_.next(ref)) {
     state_.stats.item_bytes -= log_.release(ref);
   }
@@ -250,6 +259,7 @@ void Shard::clear() {
   index_.clear([this](uint32_t page) { pool_.give_back(static_cast<SlabId>(page)); });
   log_.clear();
   if (tier_ != nullptr) tier_->clear(number_);
+  if (ledger_ != nullptr) ledger_->clear(number_);
   state_.stats.items = 0;
   state_.stats.item_bytes = 0;
   largest_.store(0, std::memory_order_relaxed);

@@ -10,6 +10,7 @@
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/lower_tier.hpp"
 #include "xtypes/xcache/quota.hpp"
+#include "xtypes/xcache/reserve_ledger.hpp"
 #include "xtypes/xcache/shard_mutex.hpp"
 #include "xtypes/xcache/slab_log.hpp"
 #include "xtypes/xcache/stats.hpp"
@@ -164,6 +165,16 @@ class Shard {
 
   enum class Cause : uint8_t { kErased, kExpired, kEvicted };
 
+  // How far an eviction may take a reserve down.
+  enum class Floor : uint8_t { kMargin, kSize, kNothing };
+  // Which reserved items an eviction of one slab spares, and what it has left there.
+  struct Sieve {
+    Floor floor;
+    ReserveSet exempt = 0;    // These lose nothing.
+    ReserveSet retained = 0;  // These have kept items.
+    std::vector<Ref> read{};  // The other items that stay.
+  };
+
   Item lookup(uint64_t hash, std::string_view key) const {
     return {records_, index_.find(hash, [&](Ref ref) { return Item(records_, ref).key() == key; })};
   }
@@ -184,6 +195,7 @@ class Shard {
   Item allocate(const NewItem& item, Seconds now);
   RecordHeader first_record_of(const NewItem& item) const;
   Ref find_space(size_t bytes);
+  void open_slab(Generation generation, SlabId id);
   void append_record(size_t bytes, Ref& link, Ref ref);
   SlabId take_reserved();
   void publish(uint64_t hash, Item fresh);
@@ -198,10 +210,13 @@ class Shard {
   void compact(SlabId slab, Seconds now);
   void compact_open_slab(Generation generation);
   void evict(Generation generation, Seconds now, unsigned reads_to_stay);
-  void drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay);
+  void drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay, Sieve* sieve = nullptr);
 
-  Generation generation_for_survivors(SlabId slab) const;
+  Generation generation_for_survivors(SlabId slab);
+  bool is_worth_evacuating(SlabId slab) const;
+  bool fits(Ref ref, Generation into) const;
   void evacuate(SlabId slab, Generation into);
+  void move_out(SlabId slab, uint64_t hash, Ref ref, Generation into);
   void evict_item_with(Ref record);
   void move(uint64_t hash, Ref from, Generation into);
   void relink(Ref copy);
@@ -222,6 +237,29 @@ class Shard {
   bool may_trim(Seconds now) const;
   // Does one step: drops expired items, shrinks the index, or lowers `largest`.
   void trim(Seconds now);
+
+  // These are in shard_reserves.cpp. The first gives the shard a ledger, and the others need one.
+  void use_ledger(ReserveLedger& ledger);
+  size_t reserve_charge(Item item) const;
+  std::optional<unsigned> add_to_reserve(Item item);
+  void remove_from_reserve(Item item);
+  void note_reserve_eviction(Item item);
+  void note_retained(SlabId slab, ReserveSet reserves);
+  void update_retained_times();
+  template <typename Visit>
+  SlabId find_slab(Generation generation, Visit visit) const;
+  void count(SlabId slab);
+  void count_if_needed(SlabId slab);
+  // Returns false if all slabs were counted already.
+  bool count_next_slab();
+  // Returns whether the item's reserve keeps it, and then notes that in `sieve`.
+  bool retains(Item item, Sieve& sieve) const;
+  SlabId next_on_probation(unsigned reads_to_stay) const;
+  // Evicts from a slab on probation, which may be open or kNone.
+  void evict_on_probation(SlabId slab, Seconds now, unsigned reads_to_stay);
+  // Evicts from the oldest slab that has retained items of the reserve.
+  void evict_retained(unsigned reserve, Floor floor, Seconds now, unsigned reads_to_stay);
+  void separate_survivors(SlabId slab, const std::vector<Ref>& read);
 
   // Opening takes three steps, each done for all shards before the next. See shard_recovery.cpp.
   // Step 1 makes the index and the Slabs consistent, or discards them for a flush. It needs no
@@ -247,6 +285,7 @@ class Shard {
   std::vector<SlabId> reserved_;                  // Taken from the pool for the next `store`.
   std::vector<std::string_view> being_replaced_;  // The items with these keys are not evicted.
   Quota* quota_;
+  ReserveLedger* ledger_ = nullptr;  // Null unless the cache has reserves.
   LowerTier* tier_ = nullptr;
   size_t charged_ = 0;        // This shard's share of the Quota.
   bool is_admitted_ = false;  // The Quota has been asked for the next `store`.

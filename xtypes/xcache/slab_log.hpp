@@ -99,6 +99,9 @@ class SlabLog {
     return first_due(&Slab::reclaim_at, summary_.reclaim_at, now);
   }
 
+  SlabId slab_of(Ref ref) const {
+    return static_cast<SlabId>(records_.offset_of(ref) >> geometry_.slab_shift);
+  }
   // Returns the bytes of a sealed slab that hold nothing live, or zero for an open slab.
   size_t slack_of(SlabId id) const {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
@@ -141,9 +144,6 @@ class SlabLog {
 
   size_t start_of(SlabId id) const {
     return size_t{static_cast<uint32_t>(id)} << geometry_.slab_shift;
-  }
-  SlabId slab_of(Ref ref) const {
-    return static_cast<SlabId>(records_.offset_of(ref) >> geometry_.slab_shift);
   }
   Queue& queue(Generation generation) { return queues_[static_cast<size_t>(generation)]; }
   const Queue& queue(Generation generation) const {

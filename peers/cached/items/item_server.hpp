@@ -30,7 +30,7 @@ class ItemServer : public xseg::Peer {
   virtual void serve_other(xseg::Request request);
   // Takes a request that cached does not know.
   virtual void pass_on(xseg::Request request) { forward(std::move(request)); }
-  // Answers the topics "stats" and "limit", and passes any other request on.
+  // Answers the topics "stats", "reserves" and "limit", and passes any other request on.
   // Defined in item_control.cpp.
   void serve_control(xseg::Request request);
   // Returns this cache's answer to "stats", as the text of items::Stats.
@@ -46,14 +46,15 @@ class ItemServer : public xseg::Peer {
  private:
   void publish_counters();
   xseg::Xjob<> set_limit(xseg::Request request, uint64_t mib);
+  xseg::Xjob<> report_reserves(xseg::Request request);
 
   SharedItems shared_;
   xtypes::Xcache& cache_;
   unsigned writer_;
   std::unique_ptr<Executor> executor_;
   std::optional<StateTransfer> state_transfer_;
-  bool had_requests_ = false;       // In this round.
-  bool needs_maintenance_ = false;  // The cache may have background eviction or expiry to do.
+  bool had_requests_ = false;      // In this round.
+  bool needs_maintenance_ = true;  // The cache may have background eviction or expiry to do.
 };
 
 }  // namespace cached

@@ -26,6 +26,8 @@ constexpr std::string_view kCacheDumpTopic = "cachedump";
 constexpr std::string_view kLimitTopic = "limit";
 // Answered by a cached with a flash tier, with Stats: what `stats extstore` shows.
 constexpr std::string_view kFlashRegionsTopic = "flash-regions";
+// Answered by cached, with Stats: what `stats reserves` shows. Each name is "PREFIX:FIELD".
+constexpr std::string_view kReservesTopic = "reserves";
 // Answered by a peer that watches the traffic, with the JSON that docs/tap.md describes.
 constexpr std::string_view kHotKeysTopic = "hot-keys";
 

@@ -69,7 +69,6 @@ AdminStep lru_crawler(Context context, const Arguments& arguments);
 
 // In extstore.cpp. `extstore` only checks its arguments, as the commands above do.
 AdminStep extstore(const Arguments& arguments);
-AdminStep extstore_stats();
 
 // In dumps.cpp. These scan all items, a page at a time. For `cachedump`, zero means no limit.
 AdminStep metadump();

@@ -1,4 +1,4 @@
-// `extstore` and `stats extstore`.
+// The `extstore` command.
 
 #include "peers/frontend/admin/commands.hpp"
 #include "xseg/log.hpp"
@@ -16,20 +16,6 @@ AdminStep extstore(const Arguments& arguments) {
   if (!is_valid) return refusal();
   xseg::log(xseg::Level::kInfo, fmt::format("`extstore {}` has no effect", arguments[0]));
   return done();
-}
-
-// With no flash tier the list is empty, as in memcached.
-AdminStep extstore_stats() {
-  const auto report = [](const xseg::Result& answer) {
-    const bool has_tier = answer.status == xseg::Status::kOk;
-    if (!has_tier && answer.status != xseg::Status::kNoRoute) return failure(answer.status);
-    AdminStep step{{AdminReply::Kind::kStats}};
-    const items::Stats regions(has_tier ? answer.value : "");
-    for (const auto& [name, number] : regions.all())
-      step.reply.stats.emplace_back(name, std::to_string(number));
-    return step;
-  };
-  return {.query = Query{.topic = std::string(items::kFlashRegionsTopic)}, .next = report};
 }
 
 }  // namespace frontend::admin

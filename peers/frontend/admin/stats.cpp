@@ -45,6 +45,21 @@ AdminStep dump(const Settings& settings, const Arguments& arguments) {
   return *id == kOnlyClass ? cachedump(*most) : done("END");
 }
 
+// Lists a topic's Stats as they are. If no peer knows the topic, the list is empty, as memcached's
+// `stats extstore` is with no flash tier.
+AdminStep list_topic(std::string_view topic) {
+  const auto report = [](const xseg::Result& answer) {
+    const bool is_known = answer.status == xseg::Status::kOk;
+    if (!is_known && answer.status != xseg::Status::kNoRoute) return failure(answer.status);
+    AdminStep step{{AdminReply::Kind::kStats}};
+    const items::Stats numbers(is_known ? answer.value : "");
+    for (const auto& [name, number] : numbers.all())
+      step.reply.stats.emplace_back(name, std::to_string(number));
+    return step;
+  };
+  return {.query = Query{.topic = std::string(topic)}, .next = report};
+}
+
 AdminStep sizes_status(bool is_on) {
   return {{.kind = AdminReply::Kind::kStats,
            .stats = {{"sizes_status", is_on ? "enabled" : "disabled"}}}};
@@ -60,7 +75,8 @@ AdminStep stats(Context context, const Arguments& arguments) {
   if (name == "items") return with_item_stats(std::bind_front(items_report, context));
   if (name == "slabs") return with_item_stats(std::bind_front(slabs_report, context));
   if (name == "reset") return with_stats(std::bind_front(reset, context));
-  if (name == "extstore") return extstore_stats();
+  if (name == "extstore") return list_topic(items::kFlashRegionsTopic);
+  if (name == "reserves") return list_topic(items::kReservesTopic);
   if (name == "conns") return connections_report(context, 0);
   if (name == "detail") return detail(shared, arguments[1]);
   if (name == "cachedump") return dump(shared.settings, arguments);

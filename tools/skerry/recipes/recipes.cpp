@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "peers/common/flash/files.hpp"
+#include "peers/common/items/reserves.hpp"
 #include "peers/common/items/settings.hpp"
 #include "peers/common/storage/settings.hpp"
 #include "tools/skerry/warn.hpp"
@@ -105,7 +106,7 @@ std::string add_cache(Plan& plan, const std::string& next) {
   PeerPlan& cached = plan.add("cached", next);
   const uint64_t mib = settings.number("memory-limit");
   plan.items = {items::file_of(cached.port), mib << 20, warm_start_of(settings),
-                settings.text("memory-file")};
+                settings.text("memory-file"), items::read_reserves(settings)};
   if (plan.items.warm_start != WarmStart::kOff) cached.config.set("persistent");
   if (plan.items.warm_start != WarmStart::kOff || plan.has_store)
     cached.stop_timeout = kDiskStopTimeout;

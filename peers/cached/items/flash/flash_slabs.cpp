@@ -119,7 +119,9 @@ std::string_view objection_to(const Xcache& cache, const FlashShape& shape) {
   if (state->region_bytes < shape.largest_record || stored.places().size() < stored.least_regions())
     return "its regions do not suit this -I and -t";
   const size_t growth = shape.buffer_bytes - std::min(shape.buffer_bytes, state->buffer_bytes);
-  if (lent.size() + growth / cache.slab_bytes() > cache.lendable_slabs())
+  const size_t grace =
+      state->buffer_bytes == shape.buffer_bytes ? cache.lendable_without_reserves() : 0;
+  if (lent.size() + growth / cache.slab_bytes() > cache.lendable_slabs() + grace)
     return "its index does not fit in this -m";
   return {};
 }

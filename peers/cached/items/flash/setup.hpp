@@ -15,13 +15,14 @@ class FlashSetup {
 
   bool is_enabled() const { return config_.has("ext_path"); }
 
-  void check(const xseg::PortSettings& port) const {
+  void check(const xseg::PortSettings& port, size_t for_reserves) const {
     if (!is_enabled()) return;
     if (port.next.empty())
       throw xseg::UsageError(
           "-o ext_path needs a --next: a skerry-filed with the same -o ext_path");
     const size_t memory_bytes = config_.number("memory-limit") << 20;
-    shape_for(port.threads, xtypes::Geometry::of(memory_bytes).slab_bytes()).check(memory_bytes);
+    shape_for(port.threads, xtypes::Geometry::of(memory_bytes).slab_bytes())
+        .check(memory_bytes, for_reserves);
   }
 
   // cached originates the reads and writes of the files.

@@ -33,7 +33,7 @@ FlashShape::FlashShape(std::vector<flash::File> its_files, size_t largest_value,
           std::max({total_bytes_of(files) / kMaxRegions + 1, 4 * largest_record, kMebibyte}),
           std::max(uint64_t{1} << align_shift, uint64_t{4096}))) {}
 
-void FlashShape::check(size_t memory_bytes) const {
+void FlashShape::check(size_t memory_bytes, size_t for_reserves) const {
   const uint64_t region_mib = rounded_up(region_bytes, kMebibyte) / kMebibyte;
   if (places().size() < least_regions()) {
     throw xseg::UsageError(fmt::format(
@@ -47,13 +47,16 @@ void FlashShape::check(size_t memory_bytes) const {
                     "it at least {} MiB, or leave it out.",
                     xseg::quoted(file.path), region_mib + 1));
   }
-  const size_t needed = std::max(
-      xtypes::Xcache::memory_for(largest_record, writers) + buffer_bytes * 5 / 2, 16 * kMebibyte);
+  const size_t needed =
+      std::max(xtypes::Xcache::memory_for(largest_record, writers) + buffer_bytes * 5 / 2 +
+                   for_reserves / 8 * 9,  // The cache's own slabs grow with the memory.
+               16 * kMebibyte);
   if (memory_bytes >= needed) return;
   throw xseg::UsageError(fmt::format(
       "-m {} has no room for the index and the write buffer of -o ext_path. Raise -m to {}, or "
-      "lower -I or -t.",
-      memory_bytes / kMebibyte, rounded_up(needed, kMebibyte) / kMebibyte + 1));
+      "lower {}-I or -t.",
+      memory_bytes / kMebibyte, rounded_up(needed, kMebibyte) / kMebibyte + 1,
+      for_reserves != 0 ? "--reserve, " : ""));
 }
 
 std::vector<flash::Place> FlashShape::places() const {

@@ -16,7 +16,8 @@ struct FlashShape {
              size_t slab_bytes);
 
   // Throws xseg::UsageError if the files, or `memory_bytes`, are too small for such a tier.
-  void check(size_t memory_bytes) const;
+  // The reserves need `for_reserves` of that memory.
+  void check(size_t memory_bytes, size_t for_reserves) const;
   // Returns the regions' places. Neighbours are in different files, where that is possible.
   std::vector<flash::Place> places() const;
   // Returns a number that differs if the files' sizes do.
