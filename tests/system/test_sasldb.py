@@ -73,8 +73,10 @@ def test_real_clients_log_in_and_have_their_rights(start, sasldb, tmp_path):
         assert not log_in(server, user, password), (user, password)
 
 
-def test_a_change_counts_at_the_next_login_and_for_open_ones_at_a_reload(start, programs, sasldb):
-    server = start("-S")
+def test_a_change_counts_at_the_next_login_and_for_open_ones_at_a_reload(start, programs, sasldb,
+                                                                        tmp_path):
+    (rights := tmp_path / "rights.toml").write_text("[default]\nadmin = true\n")
+    server = start("-S", "--rights", rights)
     sasldb.change("-c", "bob", password="pw")
     sasldb.change("-c", "cy", password="pw")
     ann, bob, cy = log_in(server, "ann"), log_in(server, "bob", "pw"), log_in(server, "cy", "pw")
