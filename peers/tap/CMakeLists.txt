@@ -1,6 +1,6 @@
 skerry_library(tap
-  SOURCES tap.cpp
+  SOURCES sources.cpp tap.cpp
   COLD report.cpp
-  PUBLIC xseg
+  PUBLIC xseg common_clients
   PRIVATE common_bytes common_items nlohmann_json::nlohmann_json)
 skerry_program(skerry-tap tap)

@@ -1,4 +1,4 @@
-// skerry-tap: passes requests on, and reports the hottest keys and prefixes.
+// skerry-tap: passes requests on, and reports the hottest keys, prefixes and clients.
 //
 // This is a small peer to copy. manifest.hpp declares its flags, this file holds what its threads
 // share, and tap.cpp is what each thread does with a request. The other files count and report.

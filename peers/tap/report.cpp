@@ -13,10 +13,18 @@ namespace {
 
 using Json = nlohmann::ordered_json;
 
-// Merges one sketch of each thread, and returns the `top` names. `reserved` lists the printable
-// bytes that are also percent-encoded.
+// `reserved` lists the printable bytes that are also percent-encoded.
+std::string printable(std::string_view name, std::string_view reserved) {
+  return bytes::percent_encoded(name, [reserved](unsigned char c) {
+    return c > ' ' && c < 0x7f && reserved.find(static_cast<char>(c)) == std::string_view::npos;
+  });
+}
+std::string text_of_key(std::string_view key) { return printable(key, "%"); }
+std::string text_of_prefix(std::string_view prefix) { return printable(prefix, "%()"); }
+
+// Merges one sketch of each thread, and returns the `top` names.
 std::vector<Row> top_rows(std::span<const Traffic> threads, Sketch Traffic::*sketch, size_t top,
-                          std::string_view reserved) {
+                          std::string (*text_of)(std::string_view name)) {
   std::unordered_map<uint64_t, Row> by_hash;
   for (const Traffic& thread : threads) {
     (thread.*sketch).for_each([&](uint64_t hash, std::string_view name, const Counts& counts) {
@@ -32,14 +40,11 @@ std::vector<Row> top_rows(std::span<const Traffic> threads, Sketch Traffic::*ske
   };
   std::partial_sort_copy(by_hash.begin(), by_hash.end(), ranked.begin(), ranked.end(), is_hotter);
 
-  const auto keep = [reserved](unsigned char c) {
-    return c > ' ' && c < 0x7f && reserved.find(static_cast<char>(c)) == std::string_view::npos;
-  };
   std::vector<Row> rows;
   for (const auto& [hash, row] : ranked) {
     uint64_t bound = 0;
     for (const Traffic& thread : threads) bound += (thread.*sketch).upper_bound(hash);
-    rows.push_back({bytes::percent_encoded(row.name, keep), row.counts, bound - row.counts.count});
+    rows.push_back({text_of(row.name), row.counts, bound - row.counts.count});
   }
   return rows;
 }
@@ -79,9 +84,13 @@ std::string table_of(const std::vector<Row>& rows, std::string_view heading) {
 }  // namespace
 
 Report Report::of(std::span<const Traffic> threads, size_t top, double seconds) {
-  Report report{.seconds = seconds,
-                .hot_keys = top_rows(threads, &Traffic::keys, top, "%"),
-                .prefixes = top_rows(threads, &Traffic::prefixes, top, "%()")};
+  const size_t sources = std::min(top, kMostSources);
+  Report report{
+      .seconds = seconds,
+      .hot_keys = top_rows(threads, &Traffic::keys, top, text_of_key),
+      .prefixes = top_rows(threads, &Traffic::prefixes, top, text_of_prefix),
+      .clients = top_rows(threads, &Traffic::clients, sources, Source::text_of_client),
+      .connections = top_rows(threads, &Traffic::connections, sources, Source::text_of_connection)};
   Counts unprefixed;
   for (const Traffic& thread : threads) {
     report.total += thread.total;
@@ -100,6 +109,8 @@ std::string Report::json() const {
   add_fields(object, total);
   object["hot_keys"] = json_of(hot_keys, "key");
   object["prefixes"] = json_of(prefixes, "prefix");
+  object["clients"] = json_of(clients, "client");
+  object["connections"] = json_of(connections, "connection");
   return object.dump();
 }
 
@@ -108,8 +119,9 @@ std::string Report::text() const {
       "{} requests in {:.1f} s: {} hits, {} misses, {} sets, {} bytes read, {} bytes written",
       total.count, seconds, total.hits, total.misses, total.sets, total.bytes_read,
       total.bytes_written);
-  if (total.count != 0) text += table_of(hot_keys, "key") + table_of(prefixes, "prefix");
-  return text;
+  if (total.count == 0) return text;
+  return text + table_of(hot_keys, "key") + table_of(prefixes, "prefix") +
+         table_of(clients, "client") + table_of(connections, "connection");
 }
 
 }  // namespace tap

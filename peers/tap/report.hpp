@@ -8,7 +8,7 @@
 
 namespace tap {
 
-// One key or prefix in a report.
+// One key, prefix, client or connection in a report.
 struct Row {
   std::string name;  // Printable ASCII: any other byte, a space or a "%" is percent-encoded.
   Counts counts;
@@ -18,8 +18,9 @@ struct Row {
 // What the tap prints and answers `xseg report` with. docs/tap.md describes both formats.
 struct Report {
   static constexpr int kVersion = 1;
+  static constexpr size_t kMostSources = 100;  // The rows of `clients`, and of `connections`.
 
-  // Merges the threads' traffic, and keeps the `top` keys and prefixes, most requests first.
+  // Merges the threads' traffic, and keeps the `top` rows of each table, most requests first.
   // `seconds` is how long the tap has been counting.
   static Report of(std::span<const Traffic> threads, size_t top, double seconds);
 
@@ -33,6 +34,8 @@ struct Report {
   // These rows add up to the total. Where needed they end with "(none)", for the keys that have no
   // delimiter, and "(other)", for the requests that no row has counted.
   std::vector<Row> prefixes;
+  std::vector<Row> clients;  // By IP address.
+  std::vector<Row> connections;
 };
 
 }  // namespace tap

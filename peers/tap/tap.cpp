@@ -60,6 +60,7 @@ bool Tap::on_turn() {
 void Tap::count(const xseg::Request& request, const Counts& counts) {
   if (!lock_) lock_.lock();
   traffic_.add(request.hash(), request.key(), counts);
+  traffic_.add(sources_.of(request, loop()), counts);
 }
 
 void Tap::publish() {

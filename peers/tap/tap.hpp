@@ -28,6 +28,7 @@ class Tap final : public xseg::Peer {
 
   Recorder& recorder_;
   Traffic& traffic_;
+  Sources sources_;
   std::unique_lock<FairMutex> lock_;  // Guards `traffic_`.
 };
 

@@ -1,12 +1,13 @@
 #pragma once
 
 #include "peers/tap/sketch.hpp"
+#include "peers/tap/sources.hpp"
 #include "xseg/segment.hpp"
 
 namespace tap {
 
-// The requests that one thread has seen: in total, by key, and by key prefix. It is aligned so that
-// two threads never write to one cache line.
+// The requests that one thread has seen: in total, by key, by key prefix, and by client. It is
+// aligned so that two threads never write to one cache line.
 struct alignas(xseg::kLineBytes) Traffic {
   // Counts one request. `hash` is the key's.
   void add(xseg::KeyHash hash, std::string_view key, const Counts& counts) {
@@ -19,13 +20,20 @@ struct alignas(xseg::kLineBytes) Traffic {
       unprefixed += counts;
     }
   }
+  // Counts the same request for its source.
+  void add(const Source& source, const Counts& counts) {
+    clients.add(xseg::hash_key(source.client(), seed), source.client(), counts);
+    connections.add(xseg::hash_key(source.connection(), seed), source.connection(), counts);
+  }
 
   char delimiter;  // Ends a key's prefix.
-  uint64_t seed;   // For hashing prefixes.
+  uint64_t seed;   // For hashing prefixes and sources.
   Counts total{};
   Counts unprefixed{};  // Of the keys that have no delimiter.
   Sketch keys{};
   Sketch prefixes{};
+  Sketch clients{};
+  Sketch connections{};
 };
 
 }  // namespace tap

@@ -1,6 +1,8 @@
 """skerry-tap, plugged into a live server."""
 
+import contextlib
 import json
+import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
@@ -92,12 +94,48 @@ def test_threads_count_together_while_reports_are_printed(plug):
     assert by("prefix", report["prefixes"])["a"]["misses"] == 600
 
 
+def test_the_busiest_clients_show_by_address(plug):
+    tap = plug("--json", "--top", 3)
+    server = tap.server
+
+    def connect_from(host):
+        return stack.enter_context(
+            socket.create_connection((server.host, server.port), MAX_WAIT, (host, 0)))
+
+    def read(connection, count):
+        connection.sendall(b"get%s\r\n" % (b" k" * count))
+        assert connection.recv(5, socket.MSG_WAITALL) == b"END\r\n"
+        return "%s:%d" % connection.getsockname()
+
+    with contextlib.ExitStack() as stack:
+        first = connect_from("127.0.0.2")
+        read(first, 100)
+        for _ in range(140):  # More than the table of addresses holds at first.
+            read(connect_from("127.0.0.3"), 5)
+        early = read(first, 100)
+        late = read(connect_from("127.0.0.4"), 200)
+        server.programs.xseg("restart", server.name, "frontend")
+        after_restart = read(connect_from("127.0.0.4"), 250)
+        read(first, 100)
+    report = server.programs.report(server.name)["tap"]["details"]
+    assert [(row["client"], row["misses"]) for row in report["clients"]] == [
+        ("127.0.0.3", 700), ("127.0.0.4", 450), ("127.0.0.2", 300)]
+    assert [(row["connection"], row["count"]) for row in report["connections"]] == [
+        (early, 300), (after_restart, 250), (late, 200)]
+    assert server.programs.run("xseg-bench", "--segment", server.name, "--no-fill", "--count",
+                               1000, "--iodepth", 100).returncode == 0
+    assert "127.0.0.3" in server.programs.xseg("report", server.name)
+    local = server.programs.report(server.name)["tap"]["details"]["clients"][0]
+    assert local["client"].startswith("(") and local["count"] == 1000
+
+
 def test_keys_stay_text_on_a_terminal(plug):
     tap = plug()
     with tap.server.connect() as client:
         client.set(b"\x1b[2J\xff:%", b"v")
     output = tap.stop()
     assert "  %1B[2J%FF:%25\n" in output and "  %1B[2J%FF\n" in output
+    assert "  127.0.0.1\n" in output
 
 
 @pytest.mark.parametrize("flag, value", [("--delimiter", "::"), ("--delimiter", ""), ("--top", 0),
