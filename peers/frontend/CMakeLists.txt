@@ -1,11 +1,13 @@
 add_subdirectory(protocol)
 skerry_library(frontend
-  SOURCES connection.cpp counters.cpp frontend.cpp memory/budget.cpp memory/buffer_pool.cpp
+  SOURCES connection.cpp connection_events.cpp connection_watching.cpp counters.cpp faults.cpp
+          frontend.cpp memory/budget.cpp memory/buffer_pool.cpp watch/hub.cpp watch/logger.cpp
+          watch/watcher.cpp
           prefix_stats.cpp session.cpp
   COLD credentials.cpp passwords.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp admin/extstore.cpp
        admin/reports.cpp admin/stats.cpp admin/tuning.cpp handover/channel.cpp handover/format.cpp
-       handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp
-  PUBLIC xseg common_items common_net common_security frontend_protocol
+       handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp admin/watch.cpp
+  PUBLIC xseg common_clients common_items common_latency common_net common_security frontend_protocol
   PRIVATE OpenSSL::Crypto ${PROTOBUF_LITE_ARCHIVE})
 skerry_program(skerry-frontend frontend)
 if(NOT SKERRY_SANITIZE)

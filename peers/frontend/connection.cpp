@@ -2,6 +2,7 @@
 
 #include <poll.h>
 
+#include "peers/common/items/outage.hpp"
 #include "peers/frontend/admin/commands.hpp"
 #include "peers/frontend/frontend.hpp"
 #include "peers/frontend/protocol/text_codec.hpp"
@@ -39,7 +40,12 @@ Connection::Connection(Frontend& frontend, uint32_t stream, DetachedConnection d
       input_(frontend.buffer_pool()),
       session_(*this, frontend.loop().counters(), frontend.shared().settings.codec,
                frontend.shared().settings.window, frontend.buffer_pool()),
-      info_{socket_.fd(), frontend.loop().now()} {
+      info_{socket_.fd(), frontend.loop().now()},
+      address_(clients::Address::of(socket_.fd())) {
+  timer().attach(*this);
+  timer().note_read(frontend.loop().now_ns());
+  if (const auto& addresses = frontend.shared().addresses)
+    addresses->set(endpoint_.id(), stream, address_);
   if (detached.listener.tls != net::Tls::kNone)
     socket_.use_tls(*frontend.shared().credentials.tls(detached.listener.tls));
   if (!detached.snapshot) {
@@ -50,24 +56,42 @@ Connection::Connection(Frontend& frontend, uint32_t stream, DetachedConnection d
   session_.resume(*detached.snapshot);
   input_.append(detached.snapshot->input);
   info_.last_active = std::min(detached.snapshot->last_active, frontend.loop().now());
+  info_.counts.commands += detached.snapshot->counts.commands;
+  info_.counts.errors += detached.snapshot->counts.errors;
+  info_.counts.bytes_read += detached.snapshot->counts.bytes_read;
+  info_.counts.bytes_written += detached.snapshot->counts.bytes_written;
+  if (detached.snapshot->watches.kinds != 0 && start_watching(detached.snapshot->watches, SIZE_MAX))
+    watcher_->note_hand_over();
 }
 
 DetachedConnection Connection::detach() {
   ConnectionSnapshot snapshot = session_.snapshot();
   snapshot.last_active = info_.last_active;
   snapshot.input = input_.view();
+  const auto& [commands, errors, bytes_read, bytes_written] = info_.counts;
+  snapshot.counts = {commands.get(), errors.get(), bytes_read.get(), bytes_written.get()};
+  if (watcher_) {
+    snapshot.output += watcher_->take_last_lines();
+    snapshot.watches = watcher_->state();
+  }
   return {.socket = socket_.release(), .snapshot = std::move(snapshot)};
 }
 
 Connection::Outcome Connection::serve(xseg::Seconds now) {
-  Outcome outcome = is_half_closed_ ? discard_input() : work();
-  if (frontend_.stage() != Stage::kServing) outcome = apply_retirement(outcome);
+  Outcome outcome = Outcome::kWaiting;
+  if (!watcher_) outcome = is_half_closed_ ? discard_input() : work();
+  if (watcher_) [[unlikely]] {  // `work` may have made it one.
+    outcome = serve_watcher();
+  } else if (frontend_.stage() != Stage::kServing) {
+    outcome = apply_retirement(outcome);
+  }
   if (outcome == Outcome::kHasMore) endpoint_.counters().add(Counter("conn_yields"));
   update_memory_usage();
   const bool had_traffic = socket_.had_traffic();
   if (std::exchange(had_reply_, false) || had_traffic)
     info_.last_active.store(now, std::memory_order_relaxed);
-  info_.state.store(!output().empty()              ? "conn_mwrite"
+  info_.state.store(watcher_                       ? "conn_watch"
+                    : !output().empty()            ? "conn_mwrite"
                     : needs_ != Needs::kInput      ? "conn_parse_cmd"
                     : session_.wanted_input() != 0 ? "conn_nread"
                                                    : "conn_waiting",
@@ -88,19 +112,30 @@ Connection::Outcome Connection::work() {
     memory_.begin_step();
     session_.window().set_allowance(memory_.allowance());
     if (needs_ == Needs::kInput && socket_.can_read()) receive();
+    update_is_observed();
     std::string_view rest = input_.view();
     needs_ = session_.advance(rest, static_cast<xseg::Seconds>(now_ns_ / 1'000'000'000));
+    timer().flush();
     has_input_grant_ &= rest.size() == input_.size();
     input_.consume(input_.size() - rest.size());
     if (needs_ == Needs::kInput && socket_.can_read() && !memory_.is_waiting()) continue;
     if (!flush() || needs_ != Needs::kProgress) break;
   }
   note_written_for_trace();
-  if (socket_.is_broken()) return session_.awaits_reply() ? Outcome::kWaiting : Outcome::kFinished;
+  if (socket_.is_broken()) {
+    timer().flush();
+    return session_.awaits_reply() ? Outcome::kWaiting : Outcome::kFinished;
+  }
   if (needs_ == Needs::kPool) return Outcome::kStarved;
   const bool is_closing = needs_ == Needs::kEnd || (needs_ == Needs::kInput && socket_.at_end());
   if (is_closing && session_.window().empty() && output().empty()) return Outcome::kFinished;
   return session_.is_paused() && session_.is_idle() ? Outcome::kIdle : Outcome::kWaiting;
+}
+
+void Connection::update_is_observed() {
+  const SharedState& shared = frontend_.shared();
+  is_observed_ =
+      (shared.watchers.kinds() & watch::kOfItems) != 0 || shared.prefixes.is_on() || watcher_;
 }
 
 // `flush` never sees quiet replies, nor large ones that were sent without a copy.
@@ -142,7 +177,7 @@ Connection::Outcome Connection::close_between_commands(Outcome outcome) {
 Connection::Outcome Connection::discard_input() {
   for (int step = 0; socket_.can_read() && !socket_.is_broken(); ++step) {
     if (step == kStepsPerRound) return Outcome::kHasMore;
-    socket_.read(input_, 0);
+    info_.counts.bytes_read += socket_.read(input_, 0);
     input_.clear();
   }
   return socket_.at_end() || socket_.is_broken() ? Outcome::kFinished : Outcome::kWaiting;
@@ -162,6 +197,7 @@ void Connection::on_tick(xseg::Seconds now) {
   if (!session_.is_mid_command() && !has_input_grant_) input_.trim();
   update_memory_usage();
   if (has_stalled()) {
+    close_reason_ = "error";
     endpoint_.counters().add(Counter("stall_kicks"));
     xseg::log(xseg::Level::kInfo, "closed a stalled connection, since others needed its memory");
   } else if (is_half_closed_) {
@@ -169,8 +205,9 @@ void Connection::on_tick(xseg::Seconds now) {
   } else {
     const xseg::Seconds timeout = frontend_.shared().settings.idle_timeout;
     const bool waits_for_client =
-        !session_.awaits_reply() && !is_starved && !is_ready && !memory_.is_waiting();
+        !watcher_ && !session_.awaits_reply() && !is_starved && !is_ready && !memory_.is_waiting();
     if (timeout == 0 || now - info_.last_active <= timeout || !waits_for_client) return;
+    close_reason_ = "idle_timeout";
     endpoint_.counters().add(Counter("idle_kicks"));
   }
   socket_.abandon();
@@ -181,8 +218,9 @@ bool Connection::has_stalled() {
   const bool awaits_input =
       needs_ == Needs::kInput && !input_.empty() && !socket_.can_read() && !session_.awaits_reply();
   if (memory_.holds_contended_memory() && (awaits_input || !socket_.can_write())) {
+    const uint64_t moved = info_.counts.bytes_read.get() + info_.counts.bytes_written.get();
     return stall_detector_.has_stalled(
-        moved_bytes_ - static_cast<int64_t>(socket_.undelivered_bytes()),
+        static_cast<int64_t>(moved) - static_cast<int64_t>(socket_.undelivered_bytes()),
         socket_.can_write() ? StallDetector::kSecondsToSend : StallDetector::kSecondsToRead);
   }
   stall_detector_.reset();
@@ -245,11 +283,12 @@ void Connection::receive() {
   if (most == 0) return;
   xseg::Counters counters = endpoint_.counters();
   const size_t count = socket_.read(input_, wanted, most);
-  moved_bytes_ += static_cast<int64_t>(count);
+  info_.counts.bytes_read += count;
   counters.add(Counter("bytes_read"), count);
   if (count != 0) sampler().note_read(stream_);
   // The round may have begun long ago, if the process was stopped, and items have expired since.
   now_ns_ = frontend_.loop().binding().segment().now_ns();
+  timer().note_read(now_ns_);
   if (session_.is_paused() && !can_hand_over() && late_bytes_ != SIZE_MAX)
     session_.pause(late_bytes_ += count);
   if (socket_.has_failed_handshake()) {
@@ -329,7 +368,7 @@ bool Connection::can_spare(size_t room, xseg::BufferClass if_large) {
 void Connection::unpin() { direct_reader_.unpin(); }
 
 void Connection::note_sent(size_t bytes) {
-  moved_bytes_ += static_cast<int64_t>(bytes);
+  info_.counts.bytes_written += bytes;
   endpoint_.counters().add(Counter("bytes_written"), bytes);
 }
 
@@ -345,9 +384,15 @@ void Connection::note_sent(size_t bytes) {
   return needs_no_memory;
 }
 
-void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status) {
-  PrefixStats& prefixes = frontend_.shared().prefixes;
-  if (prefixes.is_on()) prefixes.count(op, key, status);
+// Of the answers that are not hits, only a plain miss is common.
+void Connection::observe(const Answer& answer) {
+  const xseg::Result& result = answer.result;
+  const bool is_usual =
+      result.status == xseg::Status::kOk ||
+      (result.status == xseg::Status::kNotFound && !items::is_outage_miss(result));
+  if (is_observed_ || !is_usual || answer.format.too_large) [[unlikely]] {
+    observe_closely(answer);
+  }
 }
 
 [[gnu::noinline]] bool Connection::accepts_login(std::string_view user, std::string_view password) {
@@ -355,7 +400,8 @@ void Connection::observe(xseg::Op op, std::string_view key, xseg::Status status)
 }
 
 [[gnu::noinline]] AdminStep Connection::run_admin(std::string_view command) {
-  return admin::run({frontend_.shared(), frontend_.loop()}, command);
+  timer().flush();  // So that `stats conns` counts the commands before it.
+  return observed(admin::run({frontend_.shared(), frontend_.loop()}, command), command);
 }
 
 }  // namespace frontend

@@ -2,9 +2,11 @@
 
 #include "peers/common/net/stream.hpp"
 #include "peers/frontend/connection_registry.hpp"
+#include "peers/frontend/faults.hpp"
 #include "peers/frontend/memory/account.hpp"
 #include "peers/frontend/memory/stall_detector.hpp"
 #include "peers/frontend/session.hpp"
+#include "peers/frontend/watch/watcher.hpp"
 #include "xseg/loop.hpp"
 
 namespace frontend {
@@ -13,7 +15,7 @@ class Frontend;
 
 // One client connection. It moves bytes between the socket and the Session, decides when to write,
 // and connects the session to its thread's Frontend, which owns the connection.
-class Connection final : private Session::Host, public xseg::Watcher {
+class Connection final : private Session::Host, private CommandTimer::Sink, public xseg::Watcher {
  public:
   // Why `serve` returned.
   enum class Outcome : uint8_t {
@@ -36,15 +38,24 @@ class Connection final : private Session::Host, public xseg::Watcher {
   Outcome serve(xseg::Seconds now);
   void on_ready(uint32_t events) override;
   void on_reply(const xseg::Request& reply) {
+    if (is_observed_) [[unlikely]] {
+      return on_observed_reply(reply);
+    }
     had_reply_ = true;
     session_.on_reply(reply.tag(), reply.key(), reply.result());
   }
-  // If replies are being held back for their batch: the time by which `serve` has to send them.
+  // The time by which `serve` has to send replies that are being held back for their batch, or a
+  // watcher's next poll.
   std::optional<int64_t> send_by_ns() const { return send_by_ns_; }
   // Frees spare memory, and closes the connection if it is idle or has stalled. It is called once a
   // second.
   void on_tick(xseg::Seconds now);
   void stop_reading() { socket_.stop_reading(); }
+  // For a watcher: whether `serve` would find lines to write.
+  bool can_write_lines() const { return watcher_->has_lines() && socket_.can_write(); }
+  // These tell the watchers of `connevents`.
+  void log_opened();
+  void log_closed(bool is_stopping);
 
   // False for TLS, whose state cannot leave the process.
   bool can_hand_over() const { return !socket_.is_tls(); }
@@ -73,10 +84,25 @@ class Connection final : private Session::Host, public xseg::Watcher {
   void send_pinned(std::string_view tail) override;
   void unpin() override;
   bool may_hold_reply(size_t bytes, bool is_at_hand) override;
-  void observe(xseg::Op op, std::string_view key, xseg::Status status) override;
+  void observe(const Answer& answer) override;
+  void observe(const Action& action, const Codec& codec) override;
   bool accepts_login(std::string_view user, std::string_view password) override;
   AdminStep run_admin(std::string_view command) override;
 
+  // In connection_events.cpp.
+  void record(const CommandTimer::Counts& commands, uint32_t arrival_us) override;
+  void on_observed_reply(const xseg::Request& reply);
+  void observe_closely(const Answer& answer);
+  AdminStep observed(AdminStep step, std::string_view command);
+  void note_failure(const Failure& failure, std::string_view command);
+  void count_fault(Fault fault);
+
+  // In connection_watching.cpp.
+  bool start_watching(const watch::State& state, size_t most_watchers);
+  Outcome serve_watcher();
+  bool write_lines();
+
+  void update_is_observed();
   Outcome work();
   Outcome apply_retirement(Outcome outcome);
   Outcome close_between_commands(Outcome outcome);
@@ -92,6 +118,8 @@ class Connection final : private Session::Host, public xseg::Watcher {
   bool flush();
   xseg::Sampler& sampler() const;
   bytes::ByteBuffer& output() { return session_.window().output(); }
+  CommandTimer& timer() { return session_.window().timer(); }
+  watch::Client client() const { return {fd(), address_}; }
 
   Frontend& frontend_;
   // The frontend has these three too, but every key would pay for the chain of loads.
@@ -107,13 +135,18 @@ class Connection final : private Session::Host, public xseg::Watcher {
   bool had_reply_ = false;
   bool has_input_grant_ = false;  // The command for which input was granted is still arriving.
   bool had_to_wait_ = false;      // For memory, at the last `ask_for_memory`.
-  int64_t moved_bytes_ = 0;       // Received and sent.
+  // Whether `watch` or `stats detail` wants to see each command, or this is a watcher itself.
+  bool is_observed_ = false;
   StallDetector stall_detector_;
   int64_t now_ns_ = 0;  // Never from before the last input was read.
   std::optional<int64_t> send_by_ns_;
   size_t late_bytes_ = 0;        // Bytes read since retirement began to close the connection.
   bool is_half_closed_ = false;  // The last byte has been sent, and input is being discarded.
   ConnectionInfo info_;
+  clients::Address address_;
+  const char* close_reason_ = nullptr;    // In memcached's words, if the frontend chose to close.
+  const xseg::Request* reply_ = nullptr;  // Set during `on_observed_reply`.
+  std::unique_ptr<watch::Watcher> watcher_;
 };
 
 }  // namespace frontend

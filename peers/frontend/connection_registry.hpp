@@ -18,11 +18,22 @@ struct DetachedConnection {
   std::optional<ConnectionSnapshot> snapshot{};  // For one that has been served before.
 };
 
+// A count that one thread raises, and any thread may read.
+class SharedCount {
+ public:
+  void operator+=(uint64_t more) { value_.store(get() + more, std::memory_order_relaxed); }
+  uint64_t get() const { return value_.load(std::memory_order_relaxed); }
+
+ private:
+  std::atomic<uint64_t> value_{0};
+};
+
 // The part of a connection that other threads may read, for `stats conns`.
 struct ConnectionInfo {
   const int fd;
   std::atomic<xseg::Seconds> last_active;
   std::atomic<const char*> state{"conn_waiting"};  // One of memcached's names for a state.
+  ConnectionCounts<SharedCount> counts{};
 };
 
 // Counts and lists the connections of all the frontend's threads, and assigns each new connection

@@ -46,6 +46,17 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"memory_waits", "commands", "Large commands and replies that had to wait for memory."},
     {"stall_kicks", "connections",
      "Connections that were closed because they had stalled while others needed their memory."},
+    {"client_errors", "commands",
+     "Commands that were malformed or not allowed, or whose value was too large or not a number."},
+    {"malformed_commands", "commands", "Commands that could not be parsed."},
+    {"server_errors", "commands",
+     "Commands that the server failed, as by a timeout. A get counts for each key that failed."},
+    {"outage_misses", "keys",
+     "Keys that were answered as absent because their server or cell was down."},
+    {"log_worker_written", "lines", "Lines that were made for watchers."},
+    {"log_worker_dropped", "lines", "Evictions that were forgotten before a watcher got them."},
+    {"log_watcher_sent", "lines", "Lines that were queued for a watcher."},
+    {"log_watcher_skipped", "lines", "Lines that a watcher lost because it read too slowly."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

@@ -26,9 +26,30 @@ void Frontend::on_start() {
   const xseg::PortRecord& port = loop().binding().port();
   // If this run does not have the port yet, it is about to take it.
   run_number_ = port.runs + (port.run == loop().binding().id() ? 0 : 1);
+  logger_.emplace(shared_.watchers, loop().binding().segment(), loop().counters());
+  if (thread_ == 0) open_files();
+  if (!shared_.histograms) unpublished_histograms_ = std::make_unique<latency::Row>();
+  histograms_ =
+      shared_.histograms ? &shared_.histograms->row(thread_) : unpublished_histograms_.get();
   if (thread_ != 0) return;
   start_accepting();
   receiver_.emplace(loop(), shared_);
+}
+
+// Clients are served even if these files cannot be had.
+void Frontend::open_files() {
+  const xseg::Binding& binding = loop().binding();
+  try {
+    shared_.histograms.emplace(binding.segment().directory(), binding.port().name.view(),
+                               binding.record().profile.threads);
+  } catch (const xseg::Error& error) {
+    xseg::log(xseg::Level::kWarning, std::string("latency is not published: ") + error.what());
+  }
+  try {
+    shared_.addresses.emplace(binding);
+  } catch (const xseg::Error& error) {
+    xseg::log(xseg::Level::kInfo, std::string("a tap cannot name the clients: ") + error.what());
+  }
 }
 
 [[gnu::flatten]] void Frontend::on_reply(const xseg::Request& reply) {
@@ -38,7 +59,16 @@ void Frontend::on_start() {
 }
 
 bool Frontend::on_turn() {
+  const bool has_more = take_turn();
+  logger_->flush();
+  return has_more;
+}
+
+bool Frontend::take_turn() {
   follow_retirement();
+  for (Connection* const watcher : watchers_) {
+    if (watcher->can_write_lines()) schedule(*watcher);
+  }
   for (const uint32_t stream : shared_.budget.take_granted(thread_)) {
     if (connections_[stream]) schedule(*connections_[stream]);
   }
@@ -84,6 +114,7 @@ void Frontend::on_tick() {
     if (connection) connection->on_tick(loop().now());
   }
   if (thread_ == 0) loop().counters().set(Counter("connections"), shared_.registry.count());
+  logger_->trim();
   trim_memory();
 }
 
@@ -113,6 +144,7 @@ void Frontend::on_retire() {
   }
   sender_.emplace(loop(), shared_);
   retirement_.emplace(loop().now_ns(), shared_.settings.retire_timeout);
+  for (Connection* const watcher : watchers_) schedule(*watcher);
 }
 
 void Frontend::start_accepting() {
@@ -148,6 +180,7 @@ void Frontend::adopt(DetachedConnection detached) {
   shared_.registry.list(connection.info());
   next_to_pause_ = std::min(next_to_pause_, stream);
   log_event(connection, is_new ? "opened a connection from" : "took over the connection from");
+  if (is_new) connection.log_opened();
   if (!loop().watch(connection.fd(), EPOLLIN | EPOLLOUT | EPOLLRDHUP, connection)) {
     xseg::log(xseg::Level::kWarning, "dropped a client: the kernel will watch no more sockets");
     return close(connection);
@@ -227,6 +260,7 @@ void Frontend::offer(Connection& connection) {
 
 void Frontend::close(Connection& connection) {
   log_event(connection, "closed the connection from");
+  connection.log_closed(stopping_);
   const std::unique_ptr<Connection> closing = remove(connection);
   shared_.registry.release();  // Before the client can see the close, and connect again.
 }
@@ -238,6 +272,7 @@ std::unique_ptr<Connection> Frontend::remove(Connection& connection) {
   shared_.registry.unlist(connection.info());
   loop().endpoint().sampler().note_closed(connection.stream());
   if (connection.is_timed) std::erase(timed_, &connection);
+  std::erase(watchers_, &connection);
   freed_bytes_ += sizeof connection;
   free_streams_.push_back(connection.stream());
   return std::move(connections_[connection.stream()]);

@@ -35,9 +35,14 @@ class Frontend : public xseg::Peer {
   using Peer::loop;
   SharedState& shared() const { return shared_; }
   Retirement::Stage stage() const { return stage_; }
+  bool is_retiring() const { return retirement_.has_value(); }
   unsigned thread() const { return thread_; }
   MemoryShare& memory_share() { return memory_share_; }
   BufferPool& buffer_pool() { return buffer_pool_; }
+  latency::Row& histograms() { return *histograms_; }
+  watch::Logger& logger() { return *logger_; }
+  // Has the connection served whenever lines are queued for it.
+  void add_watcher(Connection& connection) { watchers_.push_back(&connection); }
   // Has the connection served in the next `on_turn`.
   void schedule(Connection& connection) {
     if (!std::exchange(connection.is_ready, true)) ready_.push_back(&connection);
@@ -65,6 +70,8 @@ class Frontend : public xseg::Peer {
   using Queue = std::deque<Connection*>;
 
   Queue& starved(xseg::BufferClass awaited) { return starved_[static_cast<size_t>(awaited)]; }
+  void open_files();
+  bool take_turn();
   void serve_starved(xseg::BufferClass awaited);
   void start_accepting();
   void adopt(DetachedConnection detached);
@@ -91,6 +98,9 @@ class Frontend : public xseg::Peer {
   MemoryShare memory_share_{shared_.memory_sizes.share};
   BufferPool buffer_pool_{shared_.memory_sizes.spare};
   size_t freed_bytes_ = 0;  // Since the heap was last trimmed.
+  latency::Row* histograms_ = nullptr;
+  std::unique_ptr<latency::Row> unpublished_histograms_;  // Used if the file is missing.
+  std::optional<watch::Logger> logger_;
 
   // Indexed by stream. A connection is kept until its last reply has arrived, so that a reply can
   // never reach the next connection with the same stream.
@@ -100,6 +110,7 @@ class Frontend : public xseg::Peer {
   std::vector<Connection*> serving_;
   std::array<Queue, xseg::kBufferClasses> starved_;
   std::vector<Connection*> timed_;
+  std::vector<Connection*> watchers_;
   xseg::Timer timer_{[this] { check_timers(); }};  // Set for the earliest of `timed_`.
 };
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "peers/common/bytes/byte_buffer.hpp"
+#include "peers/frontend/command_timer.hpp"
 #include "peers/frontend/memory/share.hpp"
 #include "peers/frontend/room_estimator.hpp"
 #include "xseg/request.hpp"
@@ -40,8 +41,9 @@ enum class Urgency : uint8_t {
 // Session::Host.
 //
 // The caller attaches a `Context` to each request, and gets it back to encode the reply. The window
-// reads only its `ends_command`, which is false if the same command has a further request. It sets
-// `is_counted` if it has to encode a reply a second time.
+// reads only its `ends_command`, which is false if the same command has a further request, and its
+// `too_large`, which makes the request count as a store. It sets `is_counted` if it has to encode a
+// reply a second time.
 //
 // The pipeline keeps the order of all of a connection's requests, or across hosts of those on one
 // key. Two requests whose order it keeps are called ordered here. But a read may come back asking
@@ -154,6 +156,8 @@ class RequestWindow {
     }
     probe_ = Probe::kNone;
     entry.context = context;
+    entry.kind =
+        context.too_large ? latency::Kind::kStore : kKindsOfOps[static_cast<uint8_t>(command.op)];
     if (!text.empty()) entry.text = save(text);
     entry.is_intercepted = is_intercepted;
     if (reads) note_read(entry);
@@ -165,17 +169,20 @@ class RequestWindow {
     if (empty()) {
       output_.append(text);
       urgency_ = std::max(urgency_, Urgency::kSoon);
+      timer_.add(latency::Kind::kOther);
     } else {
       add_entry().reply = save(text);
     }
   }
 
-  // Completes a reply that needed no request, and whose start the caller has appended to the
-  // output. The window must be empty. `rest` is as for `on_reply`.
+  // Completes the reply to a get that needed no request, and whose start the caller has appended to
+  // the output. The window must be empty. `rest` is as for `on_reply`.
   template <typename Rest>
   void finish_reply(const Rest& rest, bool ends_command) {
     send_rest(rest);
-    if (ends_command) urgency_ = std::max(urgency_, Urgency::kSoon);
+    if (!ends_command) return;
+    urgency_ = std::max(urgency_, Urgency::kSoon);
+    timer_.add(latency::Kind::kGet);
   }
 
   // Whether a get of this key could be answered now, if only each key's order is kept. The caller
@@ -191,6 +198,7 @@ class RequestWindow {
                   const xseg::Result& result, Encode encode) {
     Entry& entry = add_entry();
     entry.context = context;
+    if (!key.empty()) entry.kind = latency::Kind::kGet;
     if (!text.empty()) entry.text = save(text);
     answer(entries_.size() - 1, key, result, encode);
   }
@@ -248,6 +256,9 @@ class RequestWindow {
   // bytes which the socket refused go as soon as they can.
   void expedite_output() { urgency_ = output_.empty() ? Urgency::kNone : Urgency::kNow; }
 
+  // It counts each command when the last of its reply reaches the output.
+  CommandTimer& timer() { return timer_; }
+
   size_t in_flight() const { return in_flight_; }
   // How many replies have yet to reach the output, including those that arrived early.
   size_t pending() const { return entries_.size() - head_; }
@@ -280,7 +291,8 @@ class RequestWindow {
   struct Entry {
     // With the implicit constructor, `emplace_back` would first zero the entry by a slow `rep
     // stos`.
-    explicit Entry(bool is_first_of_batch) : starts_batch(is_first_of_batch) {}
+    Entry(uint32_t arrival, bool is_first_of_batch)
+        : arrival_us(arrival), starts_batch(is_first_of_batch) {}
 
     xseg::KeyHash hash{};
     uint64_t ticket = 0;  // See xseg::Status::kNeedsRoom.
@@ -291,12 +303,14 @@ class RequestWindow {
     Saved key;    // Of a read that waits, or that was answered early and may have to be retried.
     Saved reply;  // The encoded reply, if it arrived early.
     uint32_t room = 0;
+    uint32_t arrival_us;
     // These five, with `new_cas` and the key, are the command to submit when a read is retried.
     xseg::Seconds expiry = xseg::kNever;
     xseg::Seconds create_expiry = xseg::kNever;
     xseg::Seconds refresh_before = xseg::kNever;
     uint32_t options = 0;
     xseg::Op op = xseg::Op::kGet;
+    latency::Kind kind = latency::Kind::kOther;
     State state = State::kAnswered;
     bool aborts_command = false;
     bool lacked_room = false;
@@ -329,7 +343,7 @@ class RequestWindow {
 
   Entry& add_entry() {
     if (empty()) entries_.reserve(last_capacity_);
-    return entries_.emplace_back(std::exchange(starts_batch_, false));
+    return entries_.emplace_back(timer_.last_read_us(), std::exchange(starts_batch_, false));
   }
 
   Entry& add_entry(const xseg::Command& command, xseg::KeyHash hash) {
@@ -519,8 +533,10 @@ class RequestWindow {
   void advance_head() {
     const Entry& entry = entries_[head_];
     if (entry.reply.size != 0 && !is_skipping_) output_.append(view(entry.reply));
-    if (entry.context.ends_command || entry.aborts_command)
+    if (entry.context.ends_command || entry.aborts_command) {
       urgency_ = std::max(urgency_, Urgency::kSoon);
+      if (!is_skipping_) timer_.add(entry.kind, entry.arrival_us);
+    }
     is_skipping_ = (is_skipping_ || entry.aborts_command) && !entry.context.ends_command;
     if (++head_ < entries_.size()) {
       if (entries_[head_].starts_batch) urgency_ = Urgency::kNow;
@@ -562,6 +578,7 @@ class RequestWindow {
   size_t offered_ = 0;  // The sum of the `room` of the requests in flight.
   size_t offered_to_reads_ = 0;
   RoomEstimator room_;
+  CommandTimer timer_;
 };
 
 }  // namespace frontend

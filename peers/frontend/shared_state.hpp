@@ -1,11 +1,14 @@
 #pragma once
 
+#include "peers/common/clients/address_table.hpp"
+#include "peers/common/latency/histograms.hpp"
 #include "peers/frontend/connection_registry.hpp"
 #include "peers/frontend/credentials.hpp"
 #include "peers/frontend/memory/budget.hpp"
 #include "peers/frontend/memory/sizes.hpp"
 #include "peers/frontend/prefix_stats.hpp"
 #include "peers/frontend/runtime_settings.hpp"
+#include "peers/frontend/watch/hub.hpp"
 #include "xseg/log.hpp"
 
 namespace frontend {
@@ -20,6 +23,10 @@ struct SharedState {
         memory_sizes(given.memory_limit, given.codec.largest_value, threads),
         budget(memory_sizes.budget, threads, [this](unsigned thread) { registry.wake(thread); }) {}
 
+  watch::Hub watchers{[this](unsigned thread) { registry.wake(thread); }};
+  // These two files are opened before any thread runs. Each is missing if /dev/shm was full.
+  std::optional<latency::File> histograms;
+  std::optional<clients::TableWriter> addresses;
   const Settings& settings;
   net::ListenerSet& listeners;
   ConnectionRegistry registry;

@@ -15,7 +15,7 @@ AdminStep ask(std::string_view topic, AdminStep::Next next) {
 
 // For `noreply`: drops the reply of this step, and of every later one.
 AdminStep silenced(AdminStep step) {
-  step.reply = {};
+  step.silenced_reply = std::exchange(step.reply, {});
   if (step.next)
     step.next = [next = step.next](const xseg::Result& answer) { return silenced(next(answer)); };
   return step;
@@ -100,11 +100,7 @@ AdminStep run(Context context, std::string_view command) {
   const Arguments arguments(command);
   if (name == "stats") return stats(context, arguments);
   if (name == "config") return config(arguments);
-  if (name == "watch") {
-    return refusal(context.shared.settings.allows_watch
-                       ? "SERVER_ERROR watch is not supported"
-                       : "CLIENT_ERROR watch commands not allowed");
-  }
+  if (name == "watch") return start_watching(context.shared.settings, command);
   const AdminStep step = change(context, name, arguments);
   return arguments.noreply() ? silenced(step) : step;
 }

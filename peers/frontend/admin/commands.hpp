@@ -61,6 +61,9 @@ AdminStep with_stats(std::function<AdminStep(const items::Stats&)> then,
 // In stats.cpp.
 AdminStep stats(Context context, const Arguments& arguments);
 
+// In watch.cpp. `words` are the kinds of lines to watch.
+AdminStep start_watching(const Settings& settings, std::string_view words);
+
 // In tuning.cpp. These commands tune parts of memcached that Skerry does not have. They check their
 // arguments as memcached does, and change nothing, except that `lru_crawler` also starts the dumps.
 AdminStep slabs(const Arguments& arguments);

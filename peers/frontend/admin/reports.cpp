@@ -22,8 +22,7 @@ constexpr std::string_view kAlwaysZero =
     "slab_reassign_evictions_nomem slab_reassign_inline_reclaim slab_reassign_busy_items "
     "slab_reassign_busy_deletes slab_reassign_busy_nomem slab_reassign_running slabs_moved "
     "slab_global_page_pool "
-    "lru_crawler_running lru_crawler_starts lru_maintainer_juggles log_worker_dropped "
-    "log_worker_written log_watcher_skipped log_watcher_sent log_watchers unexpected_napi_ids "
+    "lru_crawler_running lru_crawler_starts lru_maintainer_juggles unexpected_napi_ids "
     "round_robin_fallback lru_bumps_dropped";
 // Further such counts, which both `stats` and `stats items` show.
 constexpr std::string_view kAlwaysZeroOfItems =
@@ -129,6 +128,7 @@ AdminStep general_report(Context context, const items::Stats& cache) {
   report.add("curr_connections", shared.registry.count());
   report.add("connection_structures", shared.registry.count() + shared.listeners.fds().size());
   report.add("accepting_conns", 1U);
+  report.add("log_watchers", shared.watchers.watchers());
   report.add("limit_maxbytes", cache["limit_bytes"]);
   report.add("bytes", cache["item_bytes"]);
   report.add("curr_items", cache["items"]);
@@ -247,6 +247,10 @@ AdminStep connections_report(Context context, int first_fd) {
     report.add("listen_addr", describe(local));
     report.add("state", info.state.load());
     report.add("secs_since_last_cmd", now - std::min(now, info.last_active.load()));
+    report.add("commands", info.counts.commands.get());
+    report.add("errors", info.counts.errors.get());
+    report.add("bytes_read", info.counts.bytes_read.get());
+    report.add("bytes_written", info.counts.bytes_written.get());
     first_fd = info.fd + 1;
     ++count;
   });

@@ -6,6 +6,7 @@
 
 #include "peers/common/items/replication.hpp"
 #include "peers/frontend/protocol/action.hpp"
+#include "peers/frontend/watch/state.hpp"
 
 namespace frontend {
 
@@ -25,7 +26,9 @@ struct AdminStep {
   AdminReply reply{};
   std::optional<Query> query{};
   Next next{};
-  bool closes = false;  // The connection closes after this reply.
+  bool closes = false;     // The connection closes after this reply.
+  watch::State watches{};  // If it has kinds, the connection becomes a watcher instead of closing.
+  AdminReply silenced_reply{};  // The reply that `noreply` has withheld.
 };
 
 }  // namespace frontend

@@ -12,6 +12,7 @@ class RequestWindowTest : public testing::Test {
     char letter = 0;
     bool ends_command = true;
     bool is_counted = false;
+    bool too_large = false;
   };
   struct Rest {
     std::string_view value;
@@ -68,6 +69,34 @@ TEST_F(RequestWindowTest, AGetThatOvertakesARetriedReadIsRetriedAndAWriteWaitsFo
   EXPECT_TRUE(reply(3, "k", {.status = Status::kOk, .value = "2"}));
   EXPECT_EQ(window_.output().view(), "a1b2");
   EXPECT_EQ(start('c', Op::kDelete, "k"), Needs::kNothing);
+}
+
+TEST_F(RequestWindowTest, CommandsAreTimedOnceAndByTheirOwnBatch) {
+  using xseg::Op;
+  using Batches = std::vector<std::pair<uint32_t, CommandTimer::Counts>>;
+  struct Recorder final : CommandTimer::Sink {
+    void record(const CommandTimer::Counts& commands, uint32_t arrival_us) override {
+      batches.emplace_back(arrival_us, commands);
+    }
+    Batches batches;
+  } recorder;
+  window_.timer().attach(recorder);
+  window_.timer().note_read(1000);
+  start('a', Op::kSet, "k");
+  window_.start({.key = "ab"}, {.letter = 'b', .ends_command = false}, {});
+  start('b', Op::kGet, "abc");
+  window_.timer().note_read(2000);
+  window_.add_reply("MN");
+  window_.start({.op = Op::kDelete, .key = "abcd"}, {.letter = 'c', .too_large = true}, {});
+
+  reply(3, "abcd", {.status = xseg::Status::kOk});
+  reply(2, "abc", {.status = xseg::Status::kOk});
+  reply(1, "ab", {.status = xseg::Status::kOk});
+  window_.timer().flush();
+  EXPECT_EQ(recorder.batches, Batches{});  // These replies wait for the first.
+  reply(0, "k", {.status = xseg::Status::kOk});
+  window_.timer().flush();
+  EXPECT_EQ(recorder.batches, (Batches{{1, {1, 1, 0, 0, 0, 0}}, {2, {0, 1, 0, 0, 0, 1}}}));
 }
 
 // In front of a store, a hit is answered before an earlier miss.
