@@ -13,7 +13,7 @@ import pytest
 
 from backends import keys_of, store_all
 from binary import Op, ask, packet, read_reply, store_packet
-from harness import stats_of, stopped, store_command, wait_until
+from harness import Client, stats_of, stopped, store_command, wait_until
 
 KINDS = ["get", "store", "delete", "arithmetic", "touch", "other"]
 FIRST_BUCKET_OVER_250_MS = 14
@@ -293,6 +293,23 @@ def test_each_eviction_shows_or_is_counted_across_restarts(start):
         assert any(each["key"].startswith("third-") for each in watcher.events)
         assert len({each["key"] for each in watcher.events}) == len(watcher.events)
         assert len(watcher.events) + watcher.skipped <= evictions() - before
+
+
+@pytest.mark.parametrize("mode", ["ring", "store"])
+def test_evictions_show_in_other_modes(start, new_ring, tmp_path, mode):
+    server, = new_ring("-m", 8, "-t", 1).grow(1) if mode == "ring" else [
+        start("-m", 8, "-t", 1, "--backing", tmp_path / "store")]
+    with Watcher(server, b"evictions") as watcher:
+        store_all(server, keys_of(100), b"v" * 100_000)
+        assert watcher.take("type", "ttl", "size") == ("eviction", "-1", "100000")
+
+
+def test_a_client_of_a_unix_socket_has_no_port(start, tmp_path):
+    start("-s", tmp_path / "socket")
+    with Client(tmp_path / "socket") as watcher:
+        assert watcher.ask(b"watch connevents\r\n") == b"OK"
+        Client(tmp_path / "socket").close()
+        assert b" type=conn_new rip=unix rport=0 transport=local cfd=" in watcher.line()
 
 
 @pytest.mark.unsanitized

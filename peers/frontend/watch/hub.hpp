@@ -79,12 +79,12 @@ class Hub {
   void deliver(Subscription& to, const Batch& batch, Delivery& delivery);
   void update_kinds();
 
-  // Every batch of commands reads this, so it shares its cache line with nothing that changes.
+  // Every batch of commands reads this, so nothing in its cache line changes with each line.
   alignas(xseg::kLineBytes) std::atomic<uint32_t> kinds_{0};
+  std::vector<Subscription*> subscriptions_;
   std::function<void(unsigned)> wake_;
   alignas(xseg::kLineBytes) std::atomic<uint64_t> last_gid_{0};
   mutable std::mutex mutex_;
-  std::vector<Subscription*> subscriptions_;
 };
 
 }  // namespace frontend::watch
