@@ -142,6 +142,10 @@ class Xcache {
   // items. Returns false if there was none to do.
   bool maintain(unsigned writer, Seconds now);
   CacheStats stats() const;
+  // Sets the listener, which must outlive the cache. No other thread may be using the cache.
+  void set_listener(EvictionListener& listener) {
+    for (const auto& shard : shards_) shard->listener_ = &listener;
+  }
   // Returns the idle times of the oldest items.
   CacheAges ages(Seconds now) const;
 

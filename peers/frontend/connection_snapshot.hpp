@@ -2,7 +2,9 @@
 
 #include <string>
 
+#include "peers/frontend/connection_counts.hpp"
 #include "peers/frontend/protocol/codec.hpp"
+#include "peers/frontend/watch/state.hpp"
 
 namespace frontend {
 
@@ -16,6 +18,8 @@ struct ConnectionSnapshot {
   xseg::Seconds last_active = 0;
   std::string input{};   // Read, but not yet parsed.
   std::string output{};  // Not yet sent.
+  ConnectionCounts<> counts{};
+  watch::State watches{};
 };
 
 }  // namespace frontend

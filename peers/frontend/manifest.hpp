@@ -64,7 +64,7 @@ inline xseg::Manifest manifest() {
         {"-F --disable-flush-all", kSwitch, "", "Refuses `flush_all`."},
         {"-X --disable-dumping", kSwitch, "",
          "Refuses `stats cachedump`, `stats detail`, and `lru_crawler metadump` and `mgdump`."},
-        {"-W --disable-watch", kSwitch, "", "Refuses `watch` as not allowed, and not as unsupported."},
+        {"-W --disable-watch", kSwitch, "", "Refuses `watch`."},
         {"-D --prefix-delimiter", kCharacter, ":",
          "Ends a key's prefix, for `stats detail`. Giving it turns that on."},
         {"-o track_sizes", kSwitch, "", "Turns `stats sizes` on."}}},

@@ -136,6 +136,7 @@ Needs Session::start(const Action& action) {
       is_closing_ = true;
       [[fallthrough]];
     case Action::Kind::kReply:
+      host_.observe(action, *codec_);
       window_.add_reply(action.text);
       break;
   }
@@ -155,13 +156,13 @@ ReplyRest Session::encode(bytes::ByteBuffer& out, const Answer& answer) {
 // Counts an answered request as memcached would.
 void Session::count(const Answer& answer) {
   const auto& [format, op, key, text, result, now] = answer;
+  host_.observe(answer);
   if (format.is_counted) return;
   if (format.is_debug) return counters_.add(Counter("cmd_meta"));
-  if (format.too_large || (!returns_value(op) && result.has(xseg::kCreated))) return;
+  if (!answer.is_in_stats()) return;
   // An `mg` with T counts as a touch only if it hits.
   const bool is_get = result.status != xseg::Status::kOk && format.verb == 'g';
   count_outcome(counters_, is_get ? xseg::Op::kGet : op, result.status);
-  host_.observe(op, key, result.status);
 }
 
 ConnectionSnapshot Session::snapshot() {

@@ -48,8 +48,9 @@ class Session {
     // Whether the window may take a reply of this size now. If not, the session is advanced again
     // when it may. A reply that `is_at_hand` would be sent at once, with no request.
     virtual bool may_hold_reply(size_t bytes, bool is_at_hand) = 0;
-    // Called for each answered request that counts as a command.
-    virtual void observe(xseg::Op op, std::string_view key, xseg::Status status) = 0;
+    // Called for each answer that is encoded, and for each kReply and kClose.
+    virtual void observe(const Answer& answer) = 0;
+    virtual void observe(const Action& action, const Codec& codec) = 0;
     virtual bool accepts_login(std::string_view user, std::string_view password) = 0;
     // Starts an admin command, and returns its first step.
     virtual AdminStep run_admin(std::string_view command) = 0;

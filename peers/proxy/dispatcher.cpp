@@ -1,6 +1,7 @@
 #include "peers/proxy/dispatcher.hpp"
 
 #include "peers/common/items/effect.hpp"
+#include "peers/common/items/outage.hpp"
 #include "peers/common/memcached/client/commands.hpp"
 #include "peers/proxy/counters.hpp"
 #include "peers/proxy/placeholder.hpp"
@@ -124,8 +125,10 @@ Xjob<> Dispatcher::serve_in_order(Request request) {
     }
   }
   if (result.status == Status::kUnavailable) result = unserved(command);
-  if (result.status == Status::kUnavailable && backends_.settings().when_down == WhenDown::kMiss)
+  if (result.status == Status::kUnavailable && backends_.settings().when_down == WhenDown::kMiss) {
     result.status = co_await write_as_if_absent(task);
+    result.number = items::kOutageNumber;
+  }
   respond(std::move(request), result);
 }
 
@@ -242,7 +245,7 @@ Result Dispatcher::unserved(const Command& command) {
   const bool misses =
       rule == WhenDown::kMiss || (rule == WhenDown::kReadsMiss && !command.has(xseg::kStrong));
   if (command.writes() || !misses) return {.status = Status::kUnavailable};
-  return {.status = Status::kNotFound, .marks = xseg::kKeepNoCopy};
+  return items::kOutageMiss;
 }
 
 void Dispatcher::respond(Request request, Result result) {

@@ -1,5 +1,6 @@
 #include "peers/replicator/request_table.hpp"
 
+#include "peers/common/items/outage.hpp"
 #include "peers/common/ring/hash.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "peers/replicator/reports.hpp"
@@ -242,7 +243,7 @@ void RequestTable::send_answer(Entry& entry, OpStatus status) {
   if (status == OpStatus::kServed) return endpoint.respond(take_request(entry), {.status = kOk});
   if (entry.may_miss && !entry.is_relayed_here()) {
     count(Counter("unavailable_misses"));
-    return endpoint.respond(take_request(entry), {.status = kNotFound, .marks = xseg::kKeepNoCopy});
+    return endpoint.respond(take_request(entry), items::kOutageMiss);
   }
   const bool is_unknown = status == OpStatus::kOutcomeUnknown;
   // The node that relayed a request here retries it, and counts the failure if that fails too.

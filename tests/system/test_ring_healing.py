@@ -76,6 +76,7 @@ def test_a_minority_waits_for_a_reset_and_its_lost_keys_miss(new_ring):
         before = survivor.counter("unavailable_misses")
         assert keys_found() == kept
         assert survivor.counter("unavailable_misses") - before == len(items) - len(kept)
+        assert client.stats()["outage_misses"] == survivor.counter("unavailable_misses")
         assert client.set(lost, b"v") == UNAVAILABLE
 
         status = ring.status()

@@ -104,6 +104,7 @@ void Xcache::grow(Geometry larger) {
   for (std::unique_ptr<Shard>& shard : shards_) {
     std::unique_ptr<Shard> next = make_shard(shard->number_, shard->hasher_);
     next->tier_ = tier_;
+    next->listener_ = shard->listener_;
     next->charged_ = shard->charged_;
     next->largest_ = shard->largest();
     next->adopt(shard->log_.slabs());

@@ -227,6 +227,7 @@ void Shard::Reservation::Release::operator()(Shard* shard) const {
     ++stats.evicted;
     stats.evicted_with_expiry += item.expiry() != kNever ? 1U : 0U;
     stats.evicted_unfetched += unfetched ? 1 : 0;
+    if (listener_ != nullptr && listener_->is_on()) listener_->on_eviction(item);
   }
   commit(state_.intents.leaving, item.ref());
   index_.erase(hash, item.ref());

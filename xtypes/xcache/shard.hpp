@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "xtypes/xcache/eviction_listener.hpp"
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/lower_tier.hpp"
 #include "xtypes/xcache/quota.hpp"
@@ -248,6 +249,7 @@ class Shard {
   std::vector<std::string_view> being_replaced_;  // The items with these keys are not evicted.
   Quota* quota_;
   LowerTier* tier_ = nullptr;
+  EvictionListener* listener_ = nullptr;
   size_t charged_ = 0;        // This shard's share of the Quota.
   bool is_admitted_ = false;  // The Quota has been asked for the next `store`.
   bool is_largest_exact_ = false;

@@ -1,5 +1,6 @@
 // ItemServer's answers to `stats` and `cache_memlimit`.
 
+#include "peers/cached/items/eviction_log.hpp"
 #include "peers/cached/items/flash/flash_tier.hpp"
 #include "peers/cached/items/item_server.hpp"
 #include "peers/cached/items/memory_manager.hpp"
@@ -52,6 +53,8 @@ void ItemServer::serve_control(xseg::Request request) {
     result = {.status = Status::kOk, .value = text};
   } else if (const std::optional<uint64_t> mib = items::number_in(topic, items::kLimitTopic)) {
     return loop().spawn(set_limit(std::move(request), *mib));
+  } else if (const auto cursor = items::number_in(topic, items::kEvictionsTopic)) {
+    result = shared_.evictions->read(*cursor, request.room(), cache_);
   } else {
     return pass_on(std::move(request));
   }

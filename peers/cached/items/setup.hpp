@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/cached/items/eviction_log.hpp"
 #include "peers/cached/items/items_file.hpp"
 #include "peers/cached/items/memory_manager.hpp"
 #include "peers/cached/items/shared_items.hpp"
@@ -46,6 +47,7 @@ class ItemCacheSetup {
         .before_reclaim = [this] { take_read_marks(); }};
     allows_pins_ = cache.evicts;
     open_view(segment, port.name);
+    evictions_.emplace(segment);
     file_.emplace(segment.provide_growing_file(name, bytes_),
                   ItemsFile::Options{segment.directory().path(name), bytes_, starts_empty_, cache,
                                      port.placement, is_persistent_});
@@ -54,6 +56,7 @@ class ItemCacheSetup {
   // `open_flash` returns the cache's flash tier, or null.
   void acquire(const std::function<FlashTier*(xtypes::Xcache&)>& open_flash) {
     cache_ = &file_->acquire();
+    cache_->set_listener(*evictions_);
     flash_ = open_flash(*cache_);
     memory_.emplace(*file_, *cache_, direct_view());
   }
@@ -75,8 +78,8 @@ class ItemCacheSetup {
 
   // Valid after `acquire`.
   SharedItems shared() {
-    return {*cache_,         largest_value_, shows_cas_, evicts_,
-            near_cache_ttl_, direct_view(),  &*memory_,  flash_};
+    return {*cache_,       largest_value_, shows_cas_, evicts_,     near_cache_ttl_,
+            direct_view(), &*memory_,      flash_,     &*evictions_};
   }
 
  private:
@@ -106,6 +109,7 @@ class ItemCacheSetup {
       static_cast<xseg::Seconds>(config_.duration("near-cache") / std::chrono::seconds(1));
   bool allows_pins_ = false;  // A pin may cost an eviction.
   std::optional<xseg::ItemView> view_;
+  std::optional<EvictionLog> evictions_;
   std::optional<ItemsFile> file_;
   xtypes::Xcache* cache_ = nullptr;
   FlashTier* flash_ = nullptr;

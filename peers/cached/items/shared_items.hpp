@@ -6,6 +6,7 @@
 
 namespace cached {
 
+class EvictionLog;
 class FlashTier;
 class MemoryManager;
 
@@ -42,6 +43,7 @@ struct SharedItems {
   xseg::ItemView* view = nullptr;   // Null if there are no direct reads.
   MemoryManager* memory = nullptr;  // Null if the limit cannot change.
   FlashTier* flash = nullptr;       // Null if there is no flash tier.
+  EvictionLog* evictions = nullptr;
 };
 
 }  // namespace cached

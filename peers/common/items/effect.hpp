@@ -65,7 +65,10 @@ inline xseg::Result result_of(const xseg::Command& command, const ItemState& ite
   return {.status = effect.status,
           .flags = item.flags,
           .cas = item.cas,
-          .number = returns_value(command.op) ? item.value_size : effect.number,
+          .number = returns_value(command.op) || command.op == xseg::Op::kTouch ||
+                            command.op == xseg::Op::kDelete
+                        ? item.value_size
+                        : effect.number,
           .expiry = item.expiry,
           .last_access = last_access,
           .marks = static_cast<uint8_t>(item.marks | effect.outcome)};

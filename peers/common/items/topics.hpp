@@ -26,6 +26,10 @@ constexpr std::string_view kCacheDumpTopic = "cachedump";
 constexpr std::string_view kLimitTopic = "limit";
 // Answered by a cached with a flash tier, with Stats: what `stats extstore` shows.
 constexpr std::string_view kFlashRegionsTopic = "flash-regions";
+// Answered by cached, with a ScanPage of its evictions from the one with this number on, or of none
+// for zero. The page's cursor is the number to ask with next. cached records evictions only for a
+// few seconds after each such request, and keeps only the latest.
+constexpr std::string_view kEvictionsTopic = "evictions";
 // Answered by a peer that watches the traffic, with the JSON that docs/tap.md describes.
 constexpr std::string_view kHotKeysTopic = "hot-keys";
 

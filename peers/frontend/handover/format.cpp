@@ -33,6 +33,9 @@ std::optional<Message> decode(const std::string& body) {
                       from.last_active(),
                       from.input(),
                       from.output()};
+  message.snapshot.counts = {from.commands(), from.errors(), from.bytes_read(),
+                             from.bytes_written()};
+  message.snapshot.watches = {from.watched_kinds(), from.last_gid(), from.eviction_cursor()};
   return message;
 }
 
@@ -45,6 +48,13 @@ void fill(wire::Snapshot& to, const ConnectionSnapshot& from) {
   to.set_last_active(from.last_active);
   to.set_input(from.input);
   to.set_output(from.output);
+  to.set_commands(from.counts.commands);
+  to.set_errors(from.counts.errors);
+  to.set_bytes_read(from.counts.bytes_read);
+  to.set_bytes_written(from.counts.bytes_written);
+  to.set_watched_kinds(from.watches.kinds);
+  to.set_last_gid(from.watches.last_gid);
+  to.set_eviction_cursor(from.watches.eviction_cursor);
 }
 
 }  // namespace

@@ -48,6 +48,11 @@ struct Answer {
   xseg::Status status() const {
     return format.too_large ? status_of_refused_set(result.status) : result.status;
   }
+  // Whether memcached's counts of commands, hits and misses include it.
+  bool is_in_stats() const {
+    return !format.is_debug && !format.too_large &&
+           (returns_value(op) || !result.has(xseg::kCreated));
+  }
   // With kServerError: the other server's error line, without its line ending.
   std::string_view server_error() const {
     return result.value.substr(0, result.value.find_first_of("\r\n"));

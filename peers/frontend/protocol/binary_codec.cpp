@@ -33,6 +33,7 @@ const Action& BinaryCodec::next(std::string_view& input, xseg::Seconds now) {
   constexpr size_t kHeader = sizeof(binary::Header);
   if (!has_enough(input) || input.empty()) return kIncomplete;
   new (&action_) Action{.kind = Action::Kind::kClose};
+  set_last_command(input.substr(0, kHeader));
   if (static_cast<uint8_t>(input.front()) != binary::kRequestMagic) return action_;
   if (input.size() < kHeader) return kIncomplete;
 
@@ -152,6 +153,7 @@ const Action& BinaryCodec::login(const Packet& packet) {
 // Refuses a value that is too large. A set then deletes the key's old value, which is out of date.
 const Action& BinaryCodec::refuse_value(const Packet& packet) {
   action_.format.too_large = !is_sasl(packet.info.verb);
+  action_.command = {.op = packet.info.op, .key = packet.key};
   if (packet.info.op != Op::kSet) return reply(binary::kTooLarge);
   action_.kind = Action::Kind::kRequest;
   action_.command = {.op = Op::kDelete, .key = packet.key};

@@ -53,6 +53,9 @@ class Codec {
   // `state` and the remaining input.
   virtual bool is_mid_command() const { return false; }
   const CodecState& state() const { return state_; }
+  // The line or the header of the last action's command, valid as long as the action. It is empty
+  // before a login, since it might then be a password.
+  std::string_view last_command() const { return is_authorized() ? last_command_ : ""; }
 
   // After a kLogin action: records whether the login was accepted, and returns the reply.
   virtual std::string_view finish_login(bool accepted) = 0;
@@ -80,6 +83,7 @@ class Codec {
   }
   // Skips a refused value as it arrives, without buffering it.
   void discard(size_t bytes) { state_.to_discard = bytes; }
+  void set_last_command(std::string_view bytes) { last_command_ = bytes; }
 
   const CodecOptions& options() const { return options_; }
   bool is_authorized() const { return !options_.needs_login || state_.is_logged_in; }
@@ -89,6 +93,7 @@ class Codec {
   CodecOptions options_;
   CodecState state_;
   size_t wanted_ = 0;
+  std::string_view last_command_;
 };
 
 }  // namespace frontend

@@ -29,6 +29,7 @@ Action login_with(std::string_view data) {
   const size_t end = std::min(input.find('\n', searched_), input.size());
   if (end > kLongestLine &&
       (end > kLongestKeysLine || !is_authorized() || !takes_many_keys(input))) {
+    set_last_command(input);
     return kLineTooLong;
   }
   if (end == input.size()) {
@@ -39,6 +40,7 @@ Action login_with(std::string_view data) {
 
   std::string_view line = input.substr(0, end);
   if (line.ends_with('\r')) line.remove_suffix(1);
+  set_last_command(line);
   // Built in place: copying a struct that was just written stalls the processor for longer than
   // the parsing takes.
   new (&command_) TextCommand(
@@ -95,7 +97,9 @@ void TextCodec::refuse_value() {
   if (action.command.op == xseg::Op::kSet || action.format.verb != 0) {
     action.command = {.op = xseg::Op::kDelete, .key = action.command.key};
   } else {
+    const xseg::Command refused = action.command;
     action = reply_with(memcached::error_line_of(xseg::Status::kTooLarge), action.format.quiet);
+    action.command = refused;
   }
   action.format.too_large = true;
 }

@@ -40,9 +40,11 @@ TextCommand parse_meta_command(char verb, std::string_view rest, const TextConte
 // Whether a line starts with get, gets, gat or gats, which take any number of keys.
 bool takes_many_keys(std::string_view line_start);
 
-// An action that sends this text, or sends nothing if it is `silent`.
+// An action that sends this text, or nothing if it is `silent`. Its command's value keeps the text.
 constexpr Action reply_with(std::string_view text, bool silent = false) {
-  return {.kind = Action::Kind::kReply, .text = silent ? std::string_view() : text};
+  return {.kind = Action::Kind::kReply,
+          .text = silent ? std::string_view() : text,
+          .command = {.value = text}};
 }
 
 constexpr std::string_view kUnknownCommand = "ERROR\r\n";

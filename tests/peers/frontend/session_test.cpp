@@ -138,7 +138,8 @@ class Pipeline final : public Session::Host {
     session_->window().output().append(value);
     session_->window().output().append(tail);
   }
-  void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
+  void observe(const Answer& /*answer*/) override {}
+  void observe(const Action& /*action*/, const Codec& /*codec*/) override {}
   bool accepts_login(std::string_view /*user*/, std::string_view password) override {
     return password == "pw";
   }
@@ -394,7 +395,8 @@ class ManualHost final : public Session::Host {
   void send_pinned(std::string_view /*tail*/) override { FAIL(); }
   void unpin() override { FAIL(); }
   bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return true; }
-  void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
+  void observe(const Answer& /*answer*/) override {}
+  void observe(const Action& /*action*/, const Codec& /*codec*/) override {}
   bool accepts_login(std::string_view /*user*/, std::string_view /*password*/) override {
     return false;
   }
