@@ -3,7 +3,9 @@
 #include <string>
 
 #include "peers/frontend/accounts/identity.hpp"
+#include "peers/frontend/connection_counts.hpp"
 #include "peers/frontend/protocol/codec.hpp"
+#include "peers/frontend/watch/state.hpp"
 
 namespace frontend {
 
@@ -18,6 +20,8 @@ struct ConnectionSnapshot {
   std::string input{};   // Read, but not yet parsed.
   std::string output{};  // Not yet sent.
   Identity identity{};   // If the codec is logged in. The successor looks its rights up.
+  ConnectionCounts<> counts{};
+  watch::State watches{};
 };
 
 }  // namespace frontend

@@ -111,6 +111,7 @@ void Xcache::grow(Geometry larger) {
     std::unique_ptr<Shard> next = make_shard(shard->number_, shard->hasher_);
     next->tier_ = tier_;
     next->ledger_ = ledger_.get();
+    next->listener_ = shard->listener_;
     next->charged_ = shard->charged_;
     next->largest_ = shard->largest();
     next->adopt(shard->log_.slabs());

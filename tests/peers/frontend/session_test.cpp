@@ -148,7 +148,8 @@ class Pipeline final : public Session::Host {
     session_->window().output().append(value);
     session_->window().output().append(tail);
   }
-  void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
+  void observe(const Answer& /*answer*/) override {}
+  void observe(const Action& /*action*/, const Codec& /*codec*/) override {}
   const Accounts& accounts() override { return session_accounts(); }
   AdminStep run_admin(std::string_view /*command*/) override {
     const auto report = [](const xseg::Result& answer) -> AdminStep {
@@ -402,7 +403,8 @@ class ManualHost final : public Session::Host {
   void send_pinned(std::string_view /*tail*/) override { FAIL(); }
   void unpin() override { FAIL(); }
   bool may_hold_reply(size_t /*bytes*/, bool /*is_at_hand*/) override { return true; }
-  void observe(Op /*op*/, std::string_view /*key*/, Status /*status*/) override {}
+  void observe(const Answer& /*answer*/) override {}
+  void observe(const Action& /*action*/, const Codec& /*codec*/) override {}
   const Accounts& accounts() override { return session_accounts(); }
   AdminStep run_admin(std::string_view /*command*/) override { return {}; }
 
