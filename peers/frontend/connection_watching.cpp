@@ -20,6 +20,7 @@ bool Connection::start_watching(const watch::State& state, size_t most_watchers)
 }
 
 [[gnu::noinline]] Connection::Outcome Connection::serve_watcher() {
+  if (session_.has_lost_right_to_watch()) socket_.abandon();
   timer().flush();
   needs_ = Needs::kEnd;
   send_by_ns_.reset();

@@ -33,9 +33,6 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"store_no_memory", "commands", "Commands that failed because memory was full."},
     {"auth_cmds", "logins", "Logins that were tried."},
     {"auth_errors", "logins", "Logins that failed."},
-    {"access_denied", "commands", "Commands that were refused because their login lacks a right."},
-    {"auth_kicks", "connections",
-     "Connections that were closed because their account had been removed or changed."},
     {"ssl_handshake_errors", "connections", "TLS handshakes that failed."},
     {"ssl_proto_errors", "connections",
      "Connections that a TLS error ended after their handshake."},
@@ -60,6 +57,9 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"log_worker_dropped", "lines", "Evictions that were forgotten before a watcher got them."},
     {"log_watcher_sent", "lines", "Lines that were queued for a watcher."},
     {"log_watcher_skipped", "lines", "Lines that a watcher lost because it read too slowly."},
+    {"access_denied", "commands", "Commands that were refused because their login lacks a right."},
+    {"auth_kicks", "connections",
+     "Connections that were closed because their account had been removed or changed."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

@@ -363,6 +363,20 @@ def test_a_dump_ends_when_its_right_is_taken_away(start, files):
     assert not monitor.replies.read().endswith(b"END\r\n")
 
 
+def test_a_watch_ends_when_its_right_is_taken_away_and_refusals_are_client_errors(start, files):
+    server = start(*files.flags)
+    root, monitor, team = (text_login(server.port, user) for user in ("root", "monitor", "team"))
+    assert team.ask(b"watch mutations\r\n").startswith(b"CLIENT_ERROR access denied")
+    assert team.ask(b"flush_prefix a\r\n") == OUTSIDE and team.ask(b"flush_prefix a:\r\n") == b"OK"
+    assert monitor.ask(b"flush_prefix a:\r\n") == READ_ONLY
+    assert root.stats()["client_errors"] == 3
+    assert monitor.ask(b"watch mutations\r\n") == b"OK"
+    assert root.set(b"seen", b"v") == b"STORED" and b"key=seen" in monitor.line()
+    files.rights.write_text("[users.monitor]\n")
+    server.process.send_signal(signal.SIGHUP)
+    assert is_closed(monitor)
+
+
 def test_rights_outlast_restarts_and_the_successors_files_count(start, programs, files):
     server = start(*files.flags, "--lua")
     team, reader, app, root = (text_login(server.port, user)
