@@ -169,8 +169,9 @@ def flash_hits(bench: Bench) -> Iterator[Row]:
     """The tier has items, but every get finds its own in memory."""
     keys, flags = 100_000, ["-m", str(MEMORY_MIB), "-t", "1"]
     with _folder(bench) as folder, contextlib.ExitStack() as stack:
-        running = [stack.enter_context(bench.start_skerry(*flags, *more, cores=bench.server_core))
-                   for more in (["-o", f"ext_path={folder}/flash:1G"], [])]
+        tiered = [*flags, "-o", f"ext_path={folder}/flash:1G"]
+        running = [stack.enter_context(bench.start_skerry(*each, cores=bench.server_core))
+                   for each in (tiered, flags)]
         bench.fill(running, 2_000_000, 128)
         bench.fill(running, keys, 128)
         rounds = bench.take_turns(lambda i: bench.load(
