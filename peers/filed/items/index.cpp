@@ -125,7 +125,7 @@ void Index::prefetch(std::span<const uint64_t> hashes) const {
   for (const uint64_t hash : hashes) {
     shards_[shard_of(hash)].table.find(hash, [this](Ref ref) {
       xtypes::prefetch(&(*this)[ref]);
-      xtypes::prefetch(&block_of(ref).region);
+      xtypes::prefetch(static_cast<const void*>(&block_of(ref).region));
       return true;
     });
   }

@@ -91,9 +91,10 @@ void FlashServer::serve_other(Request request) {
 }
 
 void FlashServer::execute(Request request) {
+  const bool writes = request.writes();
   const std::optional<FlashLocation> location = executor().execute_or_locate(request);
   if (!location) return;
-  if (request.writes()) {
+  if (writes) {
     enqueue(std::move(request));
   } else {
     loop().spawn(get(std::move(request), *location));

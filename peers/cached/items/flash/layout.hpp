@@ -7,6 +7,7 @@
 #include <array>
 #include <atomic>
 #include <bit>
+#include <cassert>
 
 #include "peers/cached/items/flash/shape.hpp"
 #include "xtypes/xcache/record.hpp"
@@ -28,6 +29,7 @@ struct FlashEntry {
   }
   // Returns the lowest class that holds a record of this size, which is over 8 bytes.
   static constexpr uint64_t class_for(uint64_t bytes) {
+    assert(bytes > 8);
     const uint64_t shift = std::bit_width(bytes - 1) - 4;
     return 8 * shift + ((bytes - 1) >> shift) - 7;
   }
