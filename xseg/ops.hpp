@@ -27,6 +27,9 @@ enum class Op : uint8_t {
   kIncrement = 10,
   kDecrement = 11,
   kFlush = 20,  // Drops every item at `expiry`, or at once if that is kNever.
+  // Drops every item whose key begins with the command's `key`. It is not on one item, so it lacks
+  // the trait kHasKey, and runs in order with all other commands.
+  kFlushPrefix = 33,
 
   // On objects: arrays of bytes whose names are separate from the keys of items. Bytes that were
   // never written read as zeros. Requests on one object run in order where their ranges overlap.
@@ -108,6 +111,7 @@ inline constexpr std::array<OpInfo, 256> kOps = [] {
   add(kIncrement, "incr", Family::kItems, kHasKey | kWrites);
   add(kDecrement, "decr", Family::kItems, kHasKey | kWrites);
   add(kFlush, "flush", Family::kItems, kWrites);
+  add(kFlushPrefix, "flush prefix", Family::kItems, kWrites);
   add(kRead, "read", Family::kObjects, kHasKey | kMayRepeat | kReturnsValue | kHasRange);
   add(kWrite, "write", Family::kObjects, kHasKey | kWrites | kHasRange);
   add(kZero, "zero", Family::kObjects, kHasKey | kWrites | kHasRange);
@@ -151,6 +155,7 @@ constexpr bool stores_value(Op op) { return traits_of(op).has(OpTraits::kStoresV
 constexpr bool has_range(Op op) { return traits_of(op).has(OpTraits::kHasRange); }
 constexpr bool is_on_item(Op op) { return traits_of(op).is_on_item(); }
 constexpr bool is_on_objects(Op op) { return traits_of(op).family() == Family::kObjects; }
+constexpr bool is_flush(Op op) { return op == Op::kFlush || op == Op::kFlushPrefix; }
 constexpr bool joins_value(Op op) { return op == Op::kAppend || op == Op::kPrepend; }
 
 }  // namespace xseg

@@ -42,6 +42,7 @@ Shard::Reservation Xcache::reserve(const NewItem& item, Seconds now, IfFull if_f
   using Status = Shard::Reservation::Status;
   Shard& shard = shard_of(item.hash);
   Shard::Gathered gathered{.exclusive = {exclusive_mutex_, std::defer_lock}};
+  shard.apply_flushes(item.hash, item.key);
   if (before_reclaim_ && !shard.has_room(item)) {
     shard.mutex().unlock();
     before_reclaim_();
@@ -70,6 +71,7 @@ bool Xcache::lengthen_header(uint64_t hash, std::string_view key, Seconds now) {
   const NewItem copy = copy_of(shard.lookup(hash, key));
   const Shard::Reservation room = reserve(copy, now);
   if (room.status() != Shard::Reservation::Status::kFound) return false;
+  shard.apply_flushes(hash, key);
   const Item item = shard.lookup(hash, key);
   if (!item || !item.record().is_short() || item.cas() != copy.cas) return true;
   shard.store(copy_of(item), item.last_access(now), [&](ValueWriter& writer) {
@@ -182,9 +184,15 @@ bool Xcache::free_some_quota(Shard& held, Seconds now) {
   if (quota_.headroom() < headroom) return true;
 
   const auto shard = std::ranges::find_if(shards_, [&](auto& each) { return each->may_trim(now); });
-  if (shard == shards_.end()) return false;
-  take_step_for(held, {Step::Kind::kTrim, (*shard)->number_}, now, 0);
-  return true;
+  if (shard != shards_.end()) {
+    take_step_for(held, {Step::Kind::kTrim, (*shard)->number_}, now, 0);
+    return true;
+  }
+  if (prefixes_.empty()) return false;
+  held.mutex().unlock();
+  const bool has_swept = sweep_flushed().has_value();
+  held.mutex().lock();
+  return has_swept;
 }
 
 // Does one step that evicts nothing, or returns false if no dead record is left to remove.
@@ -343,9 +351,13 @@ void Xcache::flush_locked(Seconds now) {
 }
 
 void Xcache::flush_now() {
+  begin_flush();
+  finish_flush();
+}
+
+void Xcache::begin_flush() {
   commit(header_.unflushed, UINT64_MAX);
   commit(header_.flush_at, CacheHeader::kFlushing);
-  finish_flush();
 }
 
 // While `flush_at` is set, other threads wait in `flush_if_due`. So although the shards are

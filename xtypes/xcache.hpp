@@ -161,6 +161,21 @@ class Xcache {
     if (has_expired(header_.flush_at.load(std::memory_order_acquire), now)) flush_planned(now);
   }
 
+  enum class PrefixFlush : uint8_t {
+    kDone,
+    kTooMany,   // PrefixTable::kCapacity other prefixes are pending.
+    kNoMemory,  // The first flush takes a slab or three for the PrefixTable.
+  };
+  // Hides all items whose keys begin with a prefix of 1 to 255 bytes, atomically and in constant
+  // time. The prefix is pending, and its items are in `stats`, until they have been swept out.
+  [[nodiscard]] PrefixFlush flush_prefix(std::string_view prefix, Seconds now);
+  // Returns whether `sweep_flushed` may have work to do. It takes no lock.
+  bool has_flushed_items() const { return !prefixes_.has_none_after(swept_.memory); }
+  // Sweeps the flushed items out of one slab. Returns nothing if there is none left to sweep.
+  std::optional<PrefixTable::Swept> sweep_flushed();
+  // Any thread may look keys up, with any lock. A Flush's `position` is the LowerTier's `end`.
+  const PrefixTable& prefixes() const { return prefixes_; }
+
   // The rest is for a LowerTier, which a cache that may not evict cannot have. A lent slab stays so
   // when the cache is opened again, unless a flush was interrupted or the cache was repaired.
 
@@ -171,6 +186,8 @@ class Xcache {
 
   // Sets the tier, or none. No other thread may be using the cache.
   void attach(LowerTier* tier);
+  // The tier has no item left that was flushed up to this number. The caller holds no lock.
+  void note_tier_swept(uint64_t number);
   // Returns how many slabs may be lent in all: three quarters of those that the cache can do
   // without.
   size_t lendable_slabs() const;
@@ -193,6 +210,17 @@ class Xcache {
 
  private:
   struct Step;
+  // How far `sweep_flushed` has come with the flushes up to one number.
+  struct Pass {
+    uint64_t number;
+    unsigned shard = 0;
+    bool is_in_shard = false;
+  };
+  // The last flushes whose items are all gone.
+  struct SweptFlushes {
+    std::atomic<uint64_t> memory{0};
+    uint64_t tier = 0;
+  };
 
   // Each time that this many eviction steps have freed no slab, an item needs one more read to
   // survive. That bounds the wait of one store.
@@ -225,7 +253,19 @@ class Xcache {
   void flush_planned(Seconds now);
   void flush_locked(Seconds now);
   void flush_now();
+  void begin_flush();
   void finish_flush();
+
+  // These are in prefix_flush.cpp.
+  void retire_prefixes();
+  void forget_tier_positions();
+  // Tells Readers whether to look in the PrefixTable.
+  void show_prefixes(bool are_pending);
+  size_t slabs_for_prefixes() const;
+  std::optional<SlabId> take_any_slab(Seconds now);
+  bool make_prefix_table(Seconds now);
+  void open_prefix_table(const std::vector<SlabId>& slabs);
+  void recover_prefixes();
 
   Tables tables_;
   Geometry geometry_;
@@ -236,6 +276,9 @@ class Xcache {
   std::function<void()> before_reclaim_;
   size_t slabs_ahead_ = slabs_to_keep_ahead();
   CacheHeader& header_;
+  PrefixTable prefixes_;
+  SlabId prefix_slab_ = SlabId::kNone;  // The table's first.
+  std::atomic<size_t> prefix_slabs_{0};
   std::vector<std::unique_ptr<Shard>> shards_;
   // Held by a store that may need more than its writer's share of the free memory. No thread waits
   // for it while holding a shard's lock.
@@ -246,6 +289,10 @@ class Xcache {
   Quota quota_;
   LowerTier* tier_ = nullptr;
   std::atomic<size_t> lent_{0};  // Slabs.
+  std::mutex prefix_mutex_;      // For changes to `prefixes_`. Its holder takes no shard's lock.
+  std::mutex sweep_mutex_;       // Guards the next two.
+  std::optional<Pass> pass_;
+  SweptFlushes swept_;
 };
 
 }  // namespace xtypes

@@ -1,5 +1,6 @@
 #include "peers/filed/filed.hpp"
 
+#include "peers/common/items/prefix_flush.hpp"
 #include "peers/common/items/topics.hpp"
 #include "xseg/log.hpp"
 
@@ -31,9 +32,17 @@ void Filed::on_request(Request request) {
 
 bool Filed::on_turn() {
   io_->resume_finished();
-  if (!is_serving_items_ && (!queued_.empty() || is_sweep_due_)) loop().spawn(serve_items());
+  if (!is_serving_items_ && (!queued_.empty() || is_sweep_due_ || is_prefix_sweep_due()))
+    loop().spawn(serve_items());
   loop().scheduler().run();
   return io_->submit();
+}
+
+bool Filed::is_prefix_sweep_due() {
+  if (thread_ != 0 || is_ending_) return false;
+  const int64_t due = store_.items.next_sweep_ns();
+  if (due > loop().now_ns()) loop().wake_by(due);
+  return due <= loop().now_ns();
 }
 
 void Filed::on_tick() {
@@ -87,6 +96,10 @@ Xjob<> Filed::serve_items() {
     has_more = store_.items.maintain(sweeps, is_idle);
     return Status::kOk;
   };
+  const auto sweep_flushed = [&] {
+    store_.items.sweep_flushed();
+    return Status::kOk;
+  };
   do {
     batch.swap(queued_);
     is_idle = batch.empty();
@@ -94,11 +107,13 @@ Xjob<> Filed::serve_items() {
     loop().counters().add(Counter("item_commands"), batch.size());
     for (ItemStore::Task& task : batch) answer(std::move(task.request), task.result);
     batch.clear();
+    if (is_prefix_sweep_due()) co_await io_->run(sweep_flushed);
     sweeps = std::exchange(is_sweep_due_, false) || is_idle;
     has_more = false;
     if (sweeps || store_.items.is_compaction_due()) co_await io_->run(maintain);
   } while (!queued_.empty() || (has_more && sweeps && !is_ending_));
   is_serving_items_ = false;
+  if (is_prefix_sweep_due()) loop().wake();
 }
 
 // The reply does not wait for the disk.
@@ -110,6 +125,7 @@ void Filed::answer_stats(Request request) {
   stats.set("evicted", log.evicted);
   stats.set("evicted_with_expiry", log.evicted_with_expiry);
   stats.set("expired", log.reclaimed);
+  stats.set(items::kPendingPrefixes, log.pending_prefixes);
   stats.set("store_bytes", log.disk_bytes);
   stats.set("store_live_bytes", log.live_bytes);
   stats.set("store_limit_bytes", store_.settings.most_bytes);

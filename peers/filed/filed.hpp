@@ -45,6 +45,8 @@ class Filed final : public xseg::Peer {
   Xjob<> serve_objects(xseg::Request request);
   // Runs the queued tasks and the log's maintenance, until there is neither.
   Xjob<> serve_items();
+  // Whether it is time to drop more items of flushed prefixes. If not, it asks for a round by then.
+  bool is_prefix_sweep_due();
   void publish_counters();
   void answer_stats(xseg::Request request);
   // Responds, and shows a failure of the disk as the port's fault for a few seconds.

@@ -17,7 +17,7 @@ namespace filed {
 // little-endian.
 struct Superblock {
   static constexpr uint64_t kMagic = 0x4552'4f54'5359'4b53;  // "SKYSTORE"
-  static constexpr uint32_t kVersion = 3;
+  static constexpr uint32_t kVersion = 4;
   static constexpr uint32_t kOldestVersion = 1;  // See items/migration.hpp.
 
   uint64_t magic = kMagic;

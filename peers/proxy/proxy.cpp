@@ -77,6 +77,12 @@ void Proxy::serve_other(xseg::Request request) {
   using xseg::Op;
   const std::string_view topic = request.op() == Op::kControl ? request.key() : "";
   if (request.op() == Op::kFlush) return loop().spawn(dispatcher_->flush(std::move(request)));
+  if (request.op() == Op::kFlushPrefix) {
+    return respond(
+        std::move(request),
+        {xseg::Status::kServerError,
+         "SERVER_ERROR a proxy does not support flush_prefix, since memcached lacks it"});
+  }
   if (request.op() == Op::kPing) return respond(std::move(request), xseg::Status::kOk);
   if (topic == items::kStatsTopic || topic == items::kBackendStatsTopic)
     return loop().spawn(answer_stats(std::move(request)));

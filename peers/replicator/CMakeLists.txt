@@ -1,7 +1,7 @@
 skerry_library(replicator
   SOURCES logic/cache_reconciler.cpp logic/chains.cpp logic/fills.cpp logic/flush_coordinator.cpp
           logic/journal.cpp logic/key_stream.cpp logic/leases.cpp logic/load_monitor.cpp
-          logic/node.cpp logic/router.cpp
+          logic/node.cpp logic/prefix_flusher.cpp logic/prefix_round.cpp logic/router.cpp
           cache_client.cpp link_pool.cpp node_rpc.cpp read_marks.cpp replicator.cpp
           request_table.cpp wire.cpp written_state.cpp
   COLD logic/autoscaler.cpp logic/gossip.cpp logic/instance_manager.cpp logic/member_poll.cpp

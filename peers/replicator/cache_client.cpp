@@ -1,5 +1,6 @@
 #include "peers/replicator/cache_client.hpp"
 
+#include "peers/common/items/prefix_flush.hpp"
 #include "peers/common/items/replication.hpp"
 
 namespace replicator {
@@ -21,7 +22,8 @@ Xjob<> CacheClient::probe() const {
   for (const char* const name :
        {"item_bytes", "index_bytes", "extstore_index_bytes", "extstore_buffer_bytes"})
     used += (*totals)[name];
-  peer_.node->on_probed(MemoryUsage{used, (*totals)["limit_bytes"]});
+  peer_.node->on_probed(
+      MemoryUsage{used, (*totals)["limit_bytes"], (*totals)[items::kPendingPrefixes]});
 }
 
 Xjob<> CacheClient::count(ring::RangeSet ranges) const {
@@ -33,6 +35,14 @@ Xjob<> CacheClient::run_task(xseg::Op op, ring::RangeSet ranges, uint64_t cursor
   const xseg::Result result = co_await call(op, ranges, cursor);
   const bool is_ok = result.status == xseg::Status::kOk;
   peer_.node->on_cache_task_done(is_ok ? std::optional(result.number) : std::nullopt);
+}
+
+Xjob<> CacheClient::flush_prefix(std::string prefix) const {
+  const xseg::Command command{.op = xseg::Op::kFlushPrefix, .key = prefix};
+  const xseg::Submission submission{.command = command, .room = 256};
+  const xseg::Result result = co_await peer_.loop->calls().submit(submission);
+  const bool is_ok = result.status == xseg::Status::kOk;
+  peer_.node->on_prefix_flushed(is_ok ? std::optional(result.number) : std::nullopt);
 }
 
 Xjob<std::optional<items::Stats>> CacheClient::stats() const {

@@ -26,6 +26,8 @@ class CacheClient {
   Xjob<> count(ring::RangeSet ranges) const;
   // Sends kDropRange, kFlush or kAdvanceCas, and reports the result to Node::on_cache_task_done.
   Xjob<> run_task(xseg::Op op, ring::RangeSet ranges = {}, uint64_t cursor = 0) const;
+  // Implements Host::flush_prefix.
+  Xjob<> flush_prefix(std::string prefix) const;
 
   Xjob<std::optional<items::Stats>> stats() const;
   // Scans until it has seen `enough_items`, or the whole cache.

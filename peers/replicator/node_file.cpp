@@ -42,7 +42,8 @@ NodeMemory NodeFile::memory(xseg::GateFile& gate) {
     xtypes::commit(own.state.token, std::max<Token>(Token{random()} << 32 | random(), 1));
   }
   return {own.state,        own.written_keys,        own.received_keys,
-          own.last_batches, gate.unconfirmed_writes, gate.request_counts};
+          own.last_batches, gate.unconfirmed_writes, gate.request_counts,
+          own.prefixes};
 }
 
 void NodeFile::save_list(const ring::List& list) const {

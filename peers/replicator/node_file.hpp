@@ -41,8 +41,9 @@ class NodeFile {
     alignas(256) std::array<DirtyKey, 4096> written_keys;
     std::array<DirtyKey, 2048> received_keys;
     std::array<LastBatches, ring::List::kMaxMembers> last_batches;
+    PrefixState::Halves prefixes;
   };
-  static_assert(sizeof(Layout) == 6913 * sizeof(DirtyKey) && offsetof(Layout, state) == 16);
+  static_assert(sizeof(Layout) == 6945 * sizeof(DirtyKey) && offsetof(Layout, state) == 16);
 
   Layout& layout() const { return file_->as<Layout>(); }
 

@@ -93,7 +93,7 @@ void Replicator::on_requests(std::span<xseg::Request> requests) {
 }
 
 void Replicator::dispatch(xseg::Request request) {
-  if (request.is_on_item() || request.op() == xseg::Op::kFlush)
+  if (request.is_on_item() || is_flush(request.op()))
     return tables_.front().on_request(std::move(request));
   serve_own_requests();  // So that this request does not overtake them.
   const wire::FencingToken token = wire::FencingToken::of_sender(request, loop().endpoint());
@@ -131,7 +131,8 @@ void Replicator::answer_topic(xseg::Request request) {
 }
 
 void Replicator::on_return(xseg::Request reply) {
-  if (reply.is_on_item()) return tables_.front().on_return(std::move(reply));
+  if (reply.is_on_item() || is_flush(reply.op()))
+    return tables_.front().on_return(std::move(reply));
   pass_back(std::move(reply));
 }
 

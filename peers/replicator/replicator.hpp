@@ -62,6 +62,9 @@ class Replicator final : public xseg::Peer, private Host {
     loop().spawn(cache_.run_task(xseg::Op::kDropRange, ranges, cursor));
   }
   void flush_cache() override { loop().spawn(cache_.run_task(xseg::Op::kFlush)); }
+  void flush_prefix(std::string_view prefix) override {
+    loop().spawn(cache_.flush_prefix(std::string(prefix)));
+  }
   void advance_cas() override { loop().spawn(cache_.run_task(xseg::Op::kAdvanceCas)); }
   void send(const std::string& to, const Message& message) override {
     loop().spawn(rpc_.send(to, message));

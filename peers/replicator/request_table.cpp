@@ -1,5 +1,6 @@
 #include "peers/replicator/request_table.hpp"
 
+#include "peers/common/items/prefix_flush.hpp"
 #include "peers/common/ring/hash.hpp"
 #include "peers/common/ring/topics.hpp"
 #include "peers/replicator/reports.hpp"
@@ -49,7 +50,8 @@ void RequestTable::on_request(xseg::Request request) {
   const xseg::Command command = request.command();
   Entry& entry = entry_for(request);
   entry.table = this;
-  entry.key = command.op == Op::kFlush ? std::string_view() : command.key;
+  entry.key = is_flush(command.op) ? std::string_view() : command.key;
+  entry.prefix = command.op == Op::kFlushPrefix ? command.key : std::string_view();
   entry.hash = ring::hash_of(entry.key);
   entry.may_write = request.writes() || command.has(xseg::kCompete);
   entry.only_competes = !request.writes();
@@ -237,9 +239,12 @@ void RequestTable::send_on(Entry& entry, const Decision& decision) {
 void RequestTable::send_answer(Entry& entry, OpStatus status) {
   using enum xseg::Status;
   xseg::Endpoint& endpoint = loop_.endpoint();
-  if (status == OpStatus::kServed && !entry.key.empty())
+  const bool is_relayed_flush = !entry.prefix.empty() && entry.relayed_in != 0;
+  if (status == OpStatus::kServed && (!entry.key.empty() || is_relayed_flush))
     return endpoint.pass_back(take_request(entry));
   if (status == OpStatus::kServed) return endpoint.respond(take_request(entry), {.status = kOk});
+  if (status == OpStatus::kTooManyPrefixes)
+    return endpoint.respond(take_request(entry), items::kTooManyPrefixes);
   if (entry.may_miss && !entry.is_relayed_here()) {
     count(Counter("unavailable_misses"));
     return endpoint.respond(take_request(entry), {.status = kNotFound, .marks = xseg::kKeepNoCopy});

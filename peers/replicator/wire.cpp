@@ -3,7 +3,9 @@
 #include <boost/endian/arithmetic.hpp>
 
 #include "peers/common/bytes/layout.hpp"
+#include "peers/common/items/states.hpp"
 #include "peers/common/ring/list_json.hpp"
+#include "peers/replicator/logic/node_state.hpp"
 #include "xseg/os/error.hpp"
 
 namespace replicator::wire {
@@ -18,11 +20,14 @@ struct PackedSender {
   U64 token;
   U64 flush_due;
   U64 flush_delayed;
+  U64 prefix_round;
+  U64 prefix_digest;
   uint8_t address_size;
 };
-static_assert(sizeof(PackedSender) == 37);
+static_assert(sizeof(PackedSender) == 53);
 
-// The start of a message. The sender's address follows, and then any list as JSON.
+// The start of a message. The sender's address follows, then any prefixes as a KeyList, and then
+// any list as JSON.
 struct PackedMessage {
   uint8_t format;
   uint8_t kind;
@@ -35,8 +40,10 @@ struct PackedMessage {
   U64 used;
   U64 limit;
   U64 rate;
+  U32 pending_prefixes;
+  U32 prefix_bytes;
 };
-static_assert(sizeof(PackedMessage) == 89);
+static_assert(sizeof(PackedMessage) == 113);
 
 // The end of a batch. The sender's address comes just before it.
 struct PackedBatchHeader {
@@ -48,7 +55,7 @@ struct PackedBatchHeader {
   uint8_t kind;
   uint8_t format;
 };
-static_assert(sizeof(PackedBatchHeader) == 64 &&
+static_assert(sizeof(PackedBatchHeader) == 80 &&
               sizeof(PackedBatchHeader) + UINT8_MAX <= kMaxBatchHeader);
 
 PackedSender packed(const Sender& sender) {
@@ -57,21 +64,22 @@ PackedSender packed(const Sender& sender) {
           sender.token,
           sender.flushes.due,
           sender.flushes.delayed.number,
+          sender.prefixes.round,
+          sender.prefixes.digest,
           static_cast<uint8_t>(sender.address.size())};
 }
 
 Sender unpacked(const PackedSender& sender, std::string_view address) {
-  return {sender.ring,
-          sender.version,
-          {sender.flush_due, {sender.flush_delayed}},
-          sender.token,
-          std::string(address)};
+  return {sender.ring,  sender.version,       {sender.flush_due, {sender.flush_delayed}},
+          sender.token, std::string(address), {sender.prefix_round, sender.prefix_digest}};
 }
 
 }  // namespace
 
 std::string bytes_of(const Message& message, std::string_view list) {
   const NodeLoad& load = message.load;
+  items::KeyList prefixes;
+  for (const std::string& prefix : message.prefixes) prefixes.add(prefix);
   const PackedMessage header{.format = kFormat,
                              .kind = static_cast<uint8_t>(message.kind),
                              .asks_for_count = message.asks_for_count,
@@ -82,8 +90,13 @@ std::string bytes_of(const Message& message, std::string_view list) {
                              .items = load.items,
                              .used = load.usage.used,
                              .limit = load.usage.limit,
-                             .rate = load.rate};
-  return std::string(bytes::bytes_of(header)).append(message.sender.address).append(list);
+                             .rate = load.rate,
+                             .pending_prefixes = static_cast<uint32_t>(load.usage.pending_prefixes),
+                             .prefix_bytes = static_cast<uint32_t>(prefixes.bytes().size())};
+  return std::string(bytes::bytes_of(header))
+      .append(message.sender.address)
+      .append(prefixes.bytes())
+      .append(list);
 }
 
 void append(std::string& batch, const BatchHeader& header) {
@@ -101,19 +114,26 @@ std::optional<Message> message_in(std::string_view bytes, Version known) {
   if (bytes.size() < sizeof(PackedMessage)) return std::nullopt;
   const auto header = bytes::read<PackedMessage>(bytes);
   bytes.remove_prefix(sizeof header);
-  if (header.format != kFormat ||
-      header.kind > static_cast<uint8_t>(Message::Kind::kConfirmation) ||
-      header.sender.address_size > bytes.size() || header.requested_at_ns >> 62 != 0) {
+  if (header.format != kFormat || header.kind > static_cast<uint8_t>(Message::Kind::kPrefixes) ||
+      size_t{header.sender.address_size} + header.prefix_bytes > bytes.size() ||
+      header.sender.prefix_round > PrefixState::kLastRound || header.requested_at_ns >> 62 != 0) {
     return std::nullopt;
   }
-  Message message{
-      .kind = static_cast<Message::Kind>(header.kind),
-      .sender = unpacked(header.sender, bytes.substr(0, header.sender.address_size)),
-      .requested_at = Time(static_cast<int64_t>(header.requested_at_ns)),
-      .number = header.number,
-      .asks_for_count = header.asks_for_count != 0,
-      .load = {header.items, {header.used, header.limit}, header.rate, header.is_overloaded != 0}};
+  Message message{.kind = static_cast<Message::Kind>(header.kind),
+                  .sender = unpacked(header.sender, bytes.substr(0, header.sender.address_size)),
+                  .requested_at = Time(static_cast<int64_t>(header.requested_at_ns)),
+                  .number = header.number,
+                  .asks_for_count = header.asks_for_count != 0,
+                  .load = {header.items,
+                           {header.used, header.limit, header.pending_prefixes},
+                           header.rate,
+                           header.is_overloaded != 0}};
   bytes.remove_prefix(header.sender.address_size);
+  items::KeyList::read(bytes.substr(0, header.prefix_bytes), [&](std::string_view prefix) {
+    message.prefixes.emplace_back(prefix);
+    return message.prefixes.size() < PrefixState::kMostPrefixes;
+  });
+  bytes.remove_prefix(header.prefix_bytes);
   if (bytes.empty() || message.sender.version <= known) return message;
   try {
     message.list = std::make_shared<const ring::List>(ring::list_from_json(bytes, "a message"));

@@ -15,7 +15,7 @@
 
 namespace replicator::wire {
 
-constexpr uint8_t kFormat = 2;
+constexpr uint8_t kFormat = 3;
 constexpr size_t kMaxBatchHeader = 512;  // In bytes, with the sender's address.
 
 // The fencing token of every request that a node sends: the low 32 bits of the ring's token, and

@@ -33,17 +33,21 @@ std::string_view refusal_for(const ScriptRegistry& scripts, const xseg::Command&
 // fails.
 Xjob<> run_hooks(ThreadContext& context, Task& task, HookedCommand& hooked) {
   const std::shared_ptr<const ScriptRegistry::Hooks> hooks = context.scripts.hooks();
+  const bool flushes = is_flush(hooked.command.op);
+  const std::string_view flushed =
+      hooked.command.op == xseg::Op::kFlushPrefix ? hooked.command.key : "";
   std::vector<size_t> seen;
   task.outcome.has_succeeded = true;
   for (size_t index = 0; index < hooks->size() && task.outcome.has_succeeded;) {
     const ScriptRegistry::HookEntry& entry = (*hooks)[index++];
-    const bool is_flush = hooked.command.op == xseg::Op::kFlush;
-    const bool matches = is_flush || hooked.command.key.starts_with(entry.hook->prefix);
+    const std::string_view prefix = entry.hook->prefix;
+    // A hook sees a flush as one of the keys that both prefixes cover.
+    if (flushes) hooked.command.key = prefix.starts_with(flushed) ? prefix : flushed;
+    const bool matches = hooked.command.key.starts_with(prefix);
     if (!matches || std::ranges::count(seen, index) != 0) continue;
     if (seen.empty()) context.count(Counter("hooked"));
     // The hook may change the key, so the search starts again after it.
     seen.push_back(std::exchange(index, 0));
-    if (is_flush) hooked.command.key = entry.hook->prefix;
     Script& script = *entry.script;
     std::optional<Execution> exec;
     co_await context.steps->run(script.strand(), [&](int64_t now_ns) {
@@ -60,11 +64,11 @@ Xjob<> run_hooks(ThreadContext& context, Task& task, HookedCommand& hooked) {
     std::ranges::replace_if(line, is_control, ' ');
     task.outcome = {.status = xseg::Status::kServerError, .text = std::move(line)};
   }
+  if (flushes) hooked.command.key = flushed;
 }
 
 // Sends the command as this peer's own request, applies the hooks' writes, and answers the client.
 Xjob<> send_as_own(ThreadContext& context, Task& task, xseg::Command command) {
-  if (!has_key(command.op)) command.key = {};
   if (command.writes() || command.has(xseg::kCompete)) task.commit();
   xseg::Result result = co_await context.ask(command);
   std::string value;

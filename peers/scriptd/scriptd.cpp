@@ -90,7 +90,7 @@ void Scriptd::update_scripts() {
 
 bool Scriptd::may_involve_scripts(const xseg::Request& request) const {
   if (request.is_on_item()) return context_->scripts.may_involve_scripts(request.key());
-  return request.op() == xseg::Op::kFlush;
+  return is_flush(request.op());
 }
 
 void Scriptd::take(xseg::Request request) {
@@ -114,7 +114,7 @@ Tasks Scriptd::dispatch(xseg::Request request, const Connection* connection) {
   const bool names_call = has_item && scripts.find_method(key, call);
   const bool is_ordinary = has_item
                                ? !names_call && !scripts.is_object(key) && !scripts.is_hooked(key)
-                               : request.op() != xseg::Op::kFlush;
+                               : !is_flush(request.op());
   if (is_ordinary && !(follows_calls && has_item)) {
     forward(std::move(request));
     return {};

@@ -20,13 +20,18 @@ class Checksummer {
         add(add(seed_, &slab, sizeof slab), tables_.start_of(number), slab.used));
   }
   void count_slab(uint32_t number) {
-    if (tables_.slabs()[number].owner == Slab::kLent) return;
+    if (tables_.slabs()[number].owner > geometry_.shards) return;
     uint64_t& sum = slabs_of_shard_[tables_.slabs()[number].owner - 1U];
     sum = add(sum, &number, sizeof number);
   }
   uint64_t of_state(unsigned shard) const {
-    return add(add(seed_ + shard, &tables_.shard(shard), offsetof(ShardState, checksums)),
-               tables_.index_state(shard), Xhash::state_bytes(geometry_.index_shape()));
+    const ShardState& state = tables_.shard(shard);
+    uint64_t sum = add(seed_ + shard, &state, offsetof(ShardState, checksums));
+    if (tables_.header().version >= CacheHeader::kFirstWithPrefixes) {
+      sum = add(sum, &state.checked_at, sizeof state.checked_at);
+      sum = add(sum, &state.prefixes, sizeof state.prefixes);
+    }
+    return add(sum, tables_.index_state(shard), Xhash::state_bytes(geometry_.index_shape()));
   }
   // Once every slab is counted. The shard's state must be sound.
   uint64_t of_contents(unsigned shard) const {
@@ -82,7 +87,8 @@ Mismatches verify_checksums(const Tables& tables, Hasher hasher) {
   for (uint32_t number = tables.first_slab(); number < tables.end_slab(); ++number) {
     const Slab& slab = tables.slabs()[number];
     if (slab.owner == 0) continue;
-    if ((slab.owner <= geometry.shards || slab.owner == Slab::kLent) &&
+    if ((slab.owner <= geometry.shards || slab.owner == Slab::kLent ||
+         slab.owner == Slab::kPrefixes) &&
         slab.used <= geometry.slab_bytes() && slab.unplanned == checksummer.of_slab(number)) {
       checksummer.count_slab(number);
     } else {

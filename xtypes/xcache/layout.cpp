@@ -18,7 +18,7 @@ Geometry geometry_in(std::span<std::byte> memory) {
 bool CacheHeader::has_valid_layout() const {
   const Geometry stored = geometry();
   if (!has_known_version() || !stored.is_valid()) return false;
-  if (version == kVersion) return true;
+  if (version >= kFirstThatGrows) return true;
   // The older versions have the least granule that covers their size.
   Geometry wanted = Geometry::of(stored.bytes());
   const size_t granule = std::max(std::bit_ceil(stored.bytes()) >> 32, alignof(ItemHeader));

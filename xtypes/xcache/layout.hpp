@@ -25,8 +25,11 @@ struct alignas(64) CacheHeader {
   // The magic numbers and the version keep their places in every version.
   static constexpr uint64_t kFinished = 0x534d'4554'4959'4b53;    // "SKYITEMS"
   static constexpr uint64_t kUnfinished = 0x2e2e'2e54'4959'4b53;  // "SKYIT..."
-  static constexpr uint32_t kVersion = 3;
+  static constexpr uint32_t kVersion = 4;
+  // Version 3 has no PrefixTable, and no checksum covers the last fields of its ShardStates.
+  static constexpr uint32_t kFirstWithPrefixes = 4;
   // Versions 1 and 2 cannot have grown, and lack `short_headers` and the size that was asked for.
+  static constexpr uint32_t kFirstThatGrows = 3;
   // Version 1 has no short headers.
   static constexpr uint32_t kOldestVersion = 1;
   // A value of `flush_at` that is always due: a flush has begun.
@@ -46,10 +49,12 @@ struct alignas(64) CacheHeader {
   }
   // Stores a geometry. If only its Extent is new, one store makes the change.
   void set_geometry(Geometry geometry);
-  bool has_short_headers() const { return version == kVersion ? short_headers != 0 : version == 2; }
+  bool has_short_headers() const {
+    return version >= kFirstThatGrows ? short_headers != 0 : version == 2;
+  }
   // Returns the size that the cache's owner last started it with. The cache only keeps it.
   size_t asked_bytes() const {
-    return version == kVersion ? size_t{granule_and_asked >> 8} << 20 : geometry().bytes();
+    return version >= kFirstThatGrows ? size_t{granule_and_asked >> 8} << 20 : geometry().bytes();
   }
   void set_asked_bytes(size_t bytes) {
     commit(granule_and_asked, static_cast<uint32_t>(bytes >> 20 << 8) | (granule_and_asked & 0xff));
@@ -99,8 +104,10 @@ enum class Generation : uint16_t { kProbation, kProtected };
 struct Slab {
   // The `owner` of a slab that is lent to a LowerTier.
   static constexpr uint16_t kLent = UINT16_MAX;
+  // The `owner` of a slab that holds the PrefixTable, or a part of it.
+  static constexpr uint16_t kPrefixes = UINT16_MAX - 1;
 
-  // A lent slab is never sealed, so that field holds the tier's label for it.
+  // Those two kinds are never sealed, so that field tells one slab from another.
   uint64_t& label() { return sealed_at; }
 
   // The shard's number plus one. At zero the slab is free or a page of an index, and the other
@@ -155,9 +162,13 @@ struct alignas(64) ShardState {
     uint64_t contents;
   } checksums;
   uint64_t sequence;  // See Sequence. The rest of its cache line seldom changes.
+  // The date of its open slabs, on the pool's clock. See prefix_flush.cpp.
+  uint64_t checked_at;
+  SlabId prefixes;  // Where the PrefixTable starts, while any prefix is pending.
 };
 static_assert(sizeof(ShardState) == 192 && offsetof(ShardState, intents) == 100 &&
-              offsetof(ShardState, checksums) == 152 && offsetof(ShardState, sequence) == 168);
+              offsetof(ShardState, checksums) == 152 && offsetof(ShardState, sequence) == 168 &&
+              offsetof(ShardState, prefixes) == 184);
 
 // Finds the tables in a cache's memory.
 class Tables {

@@ -54,6 +54,7 @@ void Xcache::take_all_back() {
   std::vector<LentSlab> slabs = lent_slabs();
   std::ranges::sort(slabs, {}, &LentSlab::label);
   for (const LentSlab& slab : slabs) take_back(slab.id);
+  forget_tier_positions();
 }
 
 }  // namespace xtypes

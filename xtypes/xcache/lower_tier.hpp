@@ -12,7 +12,10 @@ namespace xtypes {
 // A key is in the cache or in the tier. A kill may leave it in both, and then the cache's item
 // counts: the tier forgets a key before the cache drops it, so no older value can return.
 //
-// All methods but `has_room` are called with the lock of the shard that they concern.
+// A tier hides the items that it took before their prefixes were flushed, and sweeps them out. See
+// Xcache::prefixes.
+//
+// All methods but `has_room` and `end` are called with the lock of the shard that they concern.
 class LowerTier {
  public:
   // The bits of a hash that a tier has to keep, beside those that choose the shard.
@@ -30,6 +33,9 @@ class LowerTier {
                            const std::function<void(uint64_t hash, WideRef)>& visit) const = 0;
   // Returns false while evictions that can wait should do so.
   virtual bool has_room() const = 0;
+  // Returns a position above those of all items so far, and no higher than that of any later one.
+  // It must synchronize with `insert`.
+  virtual uint64_t end() const { return 0; }
 
  protected:
   ~LowerTier() = default;

@@ -23,7 +23,11 @@ void format(CacheHeader& header, const Tables& tables, const Xcache::Options& op
   commit(header.magic, CacheHeader::kFinished);
 }
 
-void upgrade(CacheHeader& header) {
+void upgrade(CacheHeader& header, const Tables& tables) {
+  for (unsigned i = 0; i < tables.geometry().shards; ++i) {
+    tables.shard(i).checked_at = 0;
+    tables.shard(i).prefixes = SlabId::kNone;
+  }
   header.short_headers = header.has_short_headers() ? 1 : 0;
   header.set_asked_bytes(header.asked_bytes());
   commit(header.version, CacheHeader::kVersion);
@@ -52,7 +56,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
   if (header_.magic != CacheHeader::kFinished) format(header_, tables_, options);
   assert(header_.has_valid_layout() && header_.geometry() == geometry_ &&
          header_.hash_seed == options.hasher.seed);
-  if (header_.version != CacheHeader::kVersion) upgrade(header_);
+  if (header_.version != CacheHeader::kVersion) upgrade(header_, tables_);
 
   raise_cas(highest_cas());
   if (evicts_ && !header_.has_short_headers()) allow_short_headers(header_);
@@ -63,7 +67,7 @@ Xcache::Xcache(std::span<std::byte> memory, const Options& options)
 
 std::unique_ptr<Shard> Xcache::make_shard(unsigned number, Hasher hasher) {
   return std::make_unique<Shard>(tables_, number, writers_ > 1, pool_, evicts_ ? nullptr : &quota_,
-                                 hasher);
+                                 prefixes_, hasher);
 }
 
 void Xcache::raise_cas(uint64_t floor) {
@@ -76,6 +80,7 @@ void Xcache::raise_cas(uint64_t floor) {
 }
 
 void Xcache::recover() {
+  recover_prefixes();
   const bool is_flushing = header_.flush_at == CacheHeader::kFlushing;
   std::vector<bool> is_page(geometry_.slabs);
   for (unsigned i = 0; i < geometry_.shards; ++i) {
@@ -85,12 +90,15 @@ void Xcache::recover() {
   }
 
   std::vector<std::vector<SlabId>> owned(geometry_.shards);
-  uint64_t latest = 0;
+  uint64_t latest = prefixes_.latest().number;
+  for (const auto& shard : shards_) latest = std::max(latest, shard->state_.checked_at);
   for (uint32_t number = tables_.end_slab() - 1, first = tables_.first_slab(); number >= first;
        --number) {
     const SlabId id{number};
     if (const Slab& slab = pool_[id]; slab.owner == Slab::kLent) {
       ++lent_;
+    } else if (slab.owner == Slab::kPrefixes) {
+      continue;
     } else if (slab.owner != 0) {
       owned.at(slab.owner - 1U).push_back(id);
       latest = std::max(latest, slab.sealed_at);
@@ -99,6 +107,9 @@ void Xcache::recover() {
     }
   }
   pool_.set_clock(latest + 1);
+  for (const auto& shard : shards_) {
+    if (prefixes_.empty()) commit(shard->state_.checked_at, pool_.clock());
+  }
   reserve_least_pages();  // It may fall short until an evacuation has given its spare back.
 
   for (unsigned i = 0; i < geometry_.shards; ++i) shards_[i]->adopt(std::move(owned[i]));

@@ -12,10 +12,25 @@ Reader::Reader(const std::byte* memory, Geometry geometry, uint64_t hash_seed)
       records_(const_cast<std::byte*>(memory), geometry_.granule_shift) {
   const Tables tables(const_cast<std::byte*>(memory), geometry);
   header_ = &tables.header();
+  slabs_ = tables.slabs();
   for (unsigned i = 0; i < geometry_.shards; ++i) {
-    shards_.push_back({&tables.shard(i).sequence,
+    shards_.push_back({&tables.shard(i),
                        Xhash(tables.index_state(i), tables.base(), geometry_.index_shape(), {})});
   }
+}
+
+uint64_t Reader::last_flush_of(std::string_view key, SlabId table) const {
+  const auto flush = PrefixTable::try_to_find(
+      {reinterpret_cast<const std::byte*>(header_), bytes_},
+      size_t{static_cast<uint32_t>(table)} << geometry_.slab_shift, hash_seed_, key);
+  return flush ? flush->number : kUnknownFlush;
+}
+
+uint64_t Reader::date_of(const char* record, ShardState& shard) const {
+  Slab& slab = slabs_[records_.offset_of(records_.ref_of(record)) >> geometry_.slab_shift];
+  const uint64_t sealed_at = std::atomic_ref(slab.sealed_at).load(std::memory_order_acquire);
+  return sealed_at != 0 ? sealed_at
+                        : std::atomic_ref(shard.checked_at).load(std::memory_order_acquire);
 }
 
 template <typename Visit>

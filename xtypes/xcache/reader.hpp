@@ -5,6 +5,7 @@
 #include <string_view>
 #include <vector>
 
+#include "xtypes/prefix_table.hpp"
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/layout.hpp"
 #include "xtypes/xcache/lookup_group.hpp"
@@ -28,6 +29,8 @@ namespace xtypes {
 //     last.
 //  5. A growth leaves the counters of the old geometry odd, until their slabs are used again. The
 //     owner of the memory must have stopped the Readers of that geometry by then.
+//  6. The counter changes between the drop of a flushed item and any rise of its slab's date. A
+//     prefix is retired only after its items are dropped, so a read looks that up first.
 //
 // Until the check, whatever was read may be garbage. So every offset and size is checked against
 // the memory before it is followed.
@@ -69,9 +72,16 @@ class Reader {
   Outcome read(uint64_t hash, std::string_view key, Seconds now, Found& found,
                RoomFor room_for) const {
     found.shard = geometry_.shard_of(hash);
-    found.sequence =
-        std::atomic_ref(*shards_[found.shard].sequence).load(std::memory_order_acquire);
+    ShardState& shard = *shards_[found.shard].state;
+    found.sequence = std::atomic_ref(shard.sequence).load(std::memory_order_acquire);
     if (found.sequence % 2 != 0 || found.sequence == 0 || !is_readable(now)) return Outcome::kDoubt;
+
+    uint64_t flush = 0;
+    if (const SlabId table = std::atomic_ref(shard.prefixes).load(std::memory_order_acquire);
+        table != SlabId::kNone) [[unlikely]] {
+      flush = last_flush_of(key, table);
+      if (flush == kUnknownFlush) return Outcome::kDoubt;
+    }
 
     const char* record = nullptr;
     RecordHeader shape{};
@@ -79,7 +89,8 @@ class Reader {
       record = record_with(key, ref, shape);
       return record != nullptr;
     });
-    if (record == nullptr) return is_unchanged(found) ? Outcome::kMiss : Outcome::kDoubt;
+    if (record == nullptr || (flush != 0 && flush > date_of(record, shard)))
+      return is_unchanged(found) ? Outcome::kMiss : Outcome::kDoubt;
     found.record = shape;
     found.expiry = HeaderCodec::expiry_in(shape, record);
     found.last_access = HeaderCodec::last_access_in(shape, record, now);
@@ -116,10 +127,15 @@ class Reader {
 
  private:
   struct ShardView {
-    uint64_t* sequence;
+    ShardState* state;
     Xhash index;
   };
 
+  static constexpr uint64_t kUnknownFlush = UINT64_MAX;
+
+  // Returns the number of the last flush of a prefix of the key, or zero if none is pending.
+  uint64_t last_flush_of(std::string_view key, SlabId table) const;
+  uint64_t date_of(const char* record, ShardState& shard) const;
   const Xhash& index_of(uint64_t hash) const { return shards_[geometry_.shard_of(hash)].index; }
   bool fits(Ref ref, size_t bytes) const { return records_.offset_of(ref) + bytes <= bytes_; }
   bool is_readable(Seconds now) const {
@@ -130,7 +146,7 @@ class Reader {
   }
   bool is_unchanged(const Found& found) const {
     std::atomic_thread_fence(std::memory_order_acquire);
-    return std::atomic_ref(*shards_[found.shard].sequence).load(std::memory_order_relaxed) ==
+    return std::atomic_ref(shards_[found.shard].state->sequence).load(std::memory_order_relaxed) ==
            found.sequence;
   }
   // Returns the record if it lies within the memory and has this key, and otherwise null. Copies
@@ -155,6 +171,7 @@ class Reader {
   size_t bytes_;
   uint64_t hash_seed_;
   CacheHeader* header_;
+  Slab* slabs_;
   Records records_;
   std::vector<ShardView> shards_;
 };

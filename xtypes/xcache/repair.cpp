@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
 
 #include "xtypes/xcache/checksums.hpp"
 
@@ -31,7 +32,8 @@ class Rebuild {
       const Slab& slab = tables_.slabs()[number];
       if (slab.owner == 0) {
         if (!is_page[number]) free_.push_back(number);
-      } else if (slab.owner <= geometry_.shards && !is_chosen[slab.owner - 1U]) {
+      } else if (slab.owner == Slab::kPrefixes ||
+                 (slab.owner <= geometry_.shards && !is_chosen[slab.owner - 1U])) {
         continue;
       } else if (is_well_formed(number) &&
                  (slab.sealed_at != 0 || open.emplace(slab.owner, slab.generation).second)) {
@@ -192,11 +194,18 @@ class Rebuild {
 
 bool repair_by_checksums(const Tables& tables, Hasher hasher, const ReserveSlab& reserve) {
   const Mismatches mismatches = verify_checksums(tables, hasher);
-  for (const SlabId id : mismatches.slabs) tables.slabs()[static_cast<uint32_t>(id)].owner = 0;
+  bool has_lost_prefixes = false;
+  for (const SlabId id : mismatches.slabs) {
+    has_lost_prefixes |=
+        std::exchange(tables.slabs()[static_cast<uint32_t>(id)].owner, 0) == Slab::kPrefixes;
+  }
   if (std::ranges::count(mismatches.contents, true) == 0) return !mismatches.slabs.empty();
   for (unsigned shard = 0; shard < tables.geometry().shards; ++shard) {
     if (mismatches.states[shard]) tables.shard(shard) = {};
   }
+  // If no shard is left to say whether prefixes were pending, the opening has to assume so.
+  if (has_lost_prefixes && std::ranges::count(mismatches.states, false) == 0)
+    tables.shard(0).prefixes = SlabId{tables.first_slab()};
   Rebuild(tables, hasher, reserve).run(mismatches.contents);
   return true;
 }

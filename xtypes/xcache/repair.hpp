@@ -3,7 +3,8 @@
 // Makes the memory of a closed cache safe to open, whatever has happened to it since.
 //
 // In a closed cache the index holds exactly the records that are not dead, so it can be built again
-// from them. Damage therefore costs only the items that have a record in a damaged slab.
+// from them. Damage therefore costs only the items that have a record in a damaged slab. But if
+// the table of pending prefixes is damaged, the next Xcache drops all items.
 //
 // The header's magic, version and geometry must be sound. Either function can be cut short and
 // called again. Each returns whether it found damage.

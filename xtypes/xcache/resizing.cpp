@@ -35,7 +35,7 @@ void copy_tables(const Tables& from, const Tables& to) {
 
 size_t Xcache::lowest_limit(size_t largest_value) const {
   // Nothing reclaims a shard's two open slabs, its last index page, or its spare.
-  const size_t fixed = tables_.own_slabs() + 4 * size_t{geometry_.shards};
+  const size_t fixed = tables_.own_slabs() + prefix_slabs_ + 4 * size_t{geometry_.shards};
   return std::min(fixed * geometry_.slab_bytes() + memory_for(largest_value, writers_),
                   memory_bytes());
 }
@@ -64,7 +64,7 @@ void Xcache::set_limit(size_t bytes) {
 // index that may be all but empty. A store may need a slab for the index, and one more than its
 // size suggests.
 size_t Xcache::quota_overhead() const {
-  return tables_.own_slabs() + pool_.spares() + 2 * size_t{geometry_.shards} + 2;
+  return tables_.own_slabs() + prefix_slabs_ + pool_.spares() + 2 * size_t{geometry_.shards} + 2;
 }
 
 void Xcache::apply_limit() {
@@ -99,6 +99,7 @@ void Xcache::grow(Geometry larger) {
   header_.set_geometry(larger);
 
   geometry_ = larger;
+  pass_.reset();
   slabs_ahead_ = slabs_to_keep_ahead();
   pool_.use_tables(tables_);
   for (std::unique_ptr<Shard>& shard : shards_) {

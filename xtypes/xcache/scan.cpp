@@ -33,6 +33,9 @@ uint64_t Xcache::scan(uint64_t cursor, Seconds now, const std::function<bool(Ite
 
   // An item keeps its position when it moves to the tier, or back.
   const uint64_t hash_bits = tier_ != nullptr ? LowerTier::kHashBits : UINT64_MAX;
+  const auto is_gone = [&](Item item) {
+    return has_expired(item.expiry(), now) || shards_[shard]->is_flushed(item);
+  };
   std::vector<Scanned> found;
   size_t seen = 0;
   for (auto bucket = static_cast<uint32_t>(cursor >> kBucketShift & 0x3fff); bucket < buckets;
@@ -58,7 +61,7 @@ uint64_t Xcache::scan(uint64_t cursor, Seconds now, const std::function<bool(Ite
       // A kill may have left the key in both.
       const bool is_copy = previous != nullptr && ((previous->hash ^ each.hash) & hash_bits) == 0;
       previous = &each;
-      const bool goes_on = each.item ? has_expired(each.item->expiry(), now) || visit(*each.item)
+      const bool goes_on = each.item ? is_gone(*each.item) || visit(*each.item)
                                      : is_copy || visit_lower(each.hash, each.lower);
       if (!goes_on) return each.position;
     }

@@ -21,7 +21,7 @@ class Sequence {
     Change(const Change&) = delete;
     Change& operator=(const Change&) = delete;
     ~Change() {
-      if (--sequence_.changes_ == 0) end_change(sequence_.counter_, 0);
+      if (--sequence_.changes_ == 0) end_change(sequence_.counter_);
     }
 
    private:
@@ -31,12 +31,17 @@ class Sequence {
   // The shard is being opened, and readers are kept out until `open`.
   explicit Sequence(uint64_t& counter) : counter_(counter) {}
 
-  // Keeps readers out of a shard that has no Sequence yet.
+  // These two are for a counter that has no Sequence.
   static void begin_change(uint64_t& counter) {
     const std::atomic_ref shared(counter);
     shared.store(shared.load(std::memory_order_relaxed) | 1, std::memory_order_relaxed);
     // A reader that sees any later store also sees the odd counter.
     std::atomic_thread_fence(std::memory_order_release);
+  }
+  static void end_change(uint64_t& counter, uint64_t least = 0) {
+    const std::atomic_ref shared(counter);
+    shared.store(std::max((shared.load(std::memory_order_relaxed) | 1) + 1, least),
+                 std::memory_order_release);
   }
   // Lets readers in. The counter goes on from at least twice `time`, so that a value from before a
   // formatting does not come again.
@@ -48,12 +53,6 @@ class Sequence {
   void advance() { const Change change(*this); }
 
  private:
-  static void end_change(uint64_t& counter, uint64_t least) {
-    const std::atomic_ref shared(counter);
-    shared.store(std::max((shared.load(std::memory_order_relaxed) | 1) + 1, least),
-                 std::memory_order_release);
-  }
-
   uint64_t& counter_;
   unsigned changes_ = 1;
 };

@@ -10,7 +10,7 @@ constexpr Generation kProbation = Generation::kProbation;
 }  // namespace
 
 Shard::Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& pool, Quota* quota,
-             Hasher hasher)
+             const PrefixTable& prefixes, Hasher hasher)
     : mutex_(is_shared),
       state_(tables.shard(number)),
       cas_floor_(tables.header().cas_floor),
@@ -19,12 +19,14 @@ Shard::Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& po
       geometry_(tables.geometry()),
       records_(tables.records(number)),
       pool_(pool),
+      prefixes_(prefixes),
       hasher_(hasher),
       index_(tables.index_state(number), tables.base(), geometry_.index_shape(),
              [this](Ref ref) { return hash_of(ref); }),
       quota_(quota),
       sequence_(state_.sequence),
-      log_(number, pool, geometry_, records_, sequence_) {}
+      log_(number, pool, geometry_, records_, sequence_, state_.checked_at, prefixes,
+           [this](SlabId slab) { prepare_to_move(slab); }) {}
 
 void Shard::mark_read(const ReadMark& mark) {
   const Ref same = index_.find(mark.hash, [&](Ref ref) {
@@ -218,7 +220,13 @@ void Shard::Reservation::Release::operator()(Shard* shard) const {
 [[gnu::noinline]] void Shard::drop(uint64_t hash, Item item, Cause cause) {
   CacheStats& stats = state_.stats;
   const bool unfetched = (item.marks() & kFetched) == 0;
-  const bool is_kept = tier_ != nullptr && cause == Cause::kEvicted && tier_->insert(hash, item);
+  bool is_kept = tier_ != nullptr && cause == Cause::kEvicted && !is_flushed(item) &&
+                 tier_->insert(hash, item);
+  // A flush that came during the insert may not cover the copy's position.
+  if (cause == Cause::kEvicted && is_flushed(item)) {
+    cause = Cause::kErased;
+    is_kept = false;
+  }
   if (tier_ != nullptr && !is_kept) tier_->forget(hash);
   if (cause == Cause::kExpired) {
     ++stats.expired;

@@ -98,20 +98,25 @@ class Shard {
   // `is_shared` is false if only one thread ever uses the shard. `quota` is null in a cache that
   // evicts.
   Shard(const Tables& tables, unsigned number, bool is_shared, SlabPool& pool, Quota* quota,
-        Hasher hasher);
+        const PrefixTable& prefixes, Hasher hasher);
   Shard(const Shard&) = delete;
   Shard& operator=(const Shard&) = delete;
 
   ShardMutex& mutex() const { return mutex_; }
 
-  // Returns the item with this key, or an empty Item. An expired item is dropped, and not returned.
+  // Returns the item with this key, or an empty Item. An expired or flushed item is dropped, and
+  // not returned. After a flush, other items may be dropped too.
   Item find(uint64_t hash, std::string_view key, Seconds now) {
+    apply_flushes(hash, key);
     const Item item = lookup(hash, key);
     if (!item || !has_expired(item.expiry(), now)) return item;
     ++state_.stats.found_expired;
     drop(hash, item, Cause::kExpired);
     return {records_, Ref::kNone};
   }
+
+  // Returns whether a prefix of the item's key has been flushed since the item was stored.
+  bool is_flushed(Item item) const { return !prefixes_.empty() && has_flush_of(item); }
 
   // Records a read, which lets the item survive one more eviction of its slab.
   static void mark_read(Item item, Seconds now) {
@@ -137,6 +142,7 @@ class Shard {
   }
 
   // Stores an item in place of any with its key, and returns its CAS. `has_room` must be true.
+  // The caller has called `find` or Xcache::reserve for the key, and has held the lock since.
   // `fill(ValueWriter&)` writes exactly the value, and may read the item that is being replaced.
   template <typename Fill>
   uint64_t store(const NewItem& item, Seconds now, Fill fill) {
@@ -206,6 +212,23 @@ class Shard {
   void move(uint64_t hash, Ref from, Generation into);
   void relink(Ref copy);
 
+  // Drops the key's item if it has been flushed, and makes the shard ready to store a new one.
+  void apply_flushes(uint64_t hash, std::string_view key) {
+    if (!prefixes_.empty()) [[unlikely]]
+      drop_if_flushed(hash, key);
+  }
+  // These are in prefix_flush.cpp.
+  bool has_flush_of(Item item) const;
+  void drop_if_flushed(uint64_t hash, std::string_view key);
+  // Raises `checked_at` to the last flush.
+  void check_open_slabs();
+  // The slab is open, or is held.
+  PrefixTable::Swept drop_flushed_in(SlabId slab);
+  // SlabLog::begin_walk calls this, since the walk may requeue the slab or move its records.
+  void prepare_to_move(SlabId slab);
+  // Sweeps the next slab of the log's pass. Returns nothing if none is left from before that flush.
+  std::optional<PrefixTable::Swept> sweep_flushed(uint64_t number);
+
   // These are in shard_quota.cpp. Only `footprint` and `update_charge` work without a Quota.
   size_t footprint(const NewItem& item) const;
   size_t footprint(Item item) const;
@@ -242,6 +265,7 @@ class Shard {
   Geometry geometry_;
   Records records_;
   SlabPool& pool_;
+  const PrefixTable& prefixes_;
   Hasher hasher_;
   Xhash index_;
   std::vector<SlabId> reserved_;                  // Taken from the pool for the next `store`.

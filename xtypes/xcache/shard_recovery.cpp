@@ -41,7 +41,7 @@ void Shard::discard() {
 }
 
 void Shard::adopt(std::vector<SlabId> slabs) {
-  log_.begin_walk(state_.intents.evacuating);
+  log_.hold(state_.intents.evacuating);
   state_.stats.item_bytes = log_.adopt(std::move(slabs));
   state_.stats.items = index_.size();
   update_charge();
@@ -51,6 +51,7 @@ void Shard::resume() {
   const Intents& intents = state_.intents;
   if (intents.amending != Ref::kNone) finish_amending();
   if (intents.evacuating != SlabId::kNone) {
+    log_.begin_walk(intents.evacuating);
     evacuate(intents.evacuating, intents.into);
     log_.end_walk();
   }

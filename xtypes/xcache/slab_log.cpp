@@ -87,7 +87,7 @@ void SlabLog::seal(Generation generation) {
   if (full == SlabId::kNone) return;
   // Plan first, so that no sealed slab lacks its sweep times.
   if (pool_[full].sweep_at != kNoSweep) plan_sweep(full, 0);
-  commit(pool_[full].sealed_at, pool_.advance_clock());
+  commit(pool_[full].sealed_at, next_date());
   link_as_newest(full);
   if (is_unused(full)) give_back(full);
 }
@@ -185,8 +185,31 @@ SlabId SlabLog::first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, S
 void SlabLog::requeue(SlabId id, Generation generation) {
   unlink(id);
   pool_[id].generation = generation;
-  commit(pool_[id].sealed_at, pool_.advance_clock());
+  // Only a walk has dropped the flushed items. Any other slab keeps its date, and its place in a
+  // pass.
+  if (id == walked_ || prefixes_.has_none_after(pool_[id].sealed_at)) {
+    commit(pool_[id].sealed_at, next_date());
+  } else if (queue(generation).next_in_pass == SlabId::kNone) {
+    queue(generation).next_in_pass = id;
+  }
   link_as_newest(id);
+}
+
+// The date stands still while there is a flush for which the open slabs have not been checked.
+uint64_t SlabLog::next_date() {
+  const uint64_t now = pool_.advance_clock();
+  if (prefixes_.has_none_after(checked_at_)) commit(checked_at_, now);
+  return std::max<uint64_t>(checked_at_, 1);
+}
+
+SlabId SlabLog::next_in_pass(uint64_t date) {
+  for (Queue& each : queues_) {
+    while (each.next_in_pass != SlabId::kNone) {
+      const SlabId id = std::exchange(each.next_in_pass, pool_.links(each.next_in_pass).newer);
+      if (pool_[id].sealed_at < date) return id;
+    }
+  }
+  return SlabId::kNone;
 }
 
 void SlabLog::end_walk() {
@@ -219,6 +242,7 @@ void SlabLog::link_as_newest(SlabId id) {
 void SlabLog::unlink(SlabId id) {
   Queue& order = queue(pool_[id].generation);
   const auto [older, newer] = pool_.links(id);
+  if (order.next_in_pass == id) order.next_in_pass = newer;
   (older == SlabId::kNone ? order.oldest : pool_.links(older).newer) = newer;
   (newer == SlabId::kNone ? order.newest : pool_.links(newer).older) = older;
   decrease(summary_.sealed, 1);

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
 #include <limits>
 #include <vector>
 
+#include "xtypes/prefix_table.hpp"
 #include "xtypes/xcache/geometry.hpp"
 #include "xtypes/xcache/item.hpp"
 #include "xtypes/xcache/sequence.hpp"
@@ -31,11 +33,16 @@ class SlabLog {
     std::array<std::atomic<uint64_t>, 2> oldest_sealed_at{};  // By generation; zero for none.
   };
 
-  SlabLog(unsigned shard, SlabPool& pool, Geometry geometry, Records records, Sequence& sequence)
+  SlabLog(unsigned shard, SlabPool& pool, Geometry geometry, Records records, Sequence& sequence,
+          uint64_t& checked_at, const PrefixTable& prefixes,
+          std::function<void(SlabId)> drop_flushed)
       : pool_(pool),
         sequence_(sequence),
         geometry_(geometry),
         records_(records),
+        checked_at_(checked_at),
+        prefixes_(prefixes),
+        drop_flushed_(std::move(drop_flushed)),
         owner_(static_cast<uint16_t>(shard + 1)) {}
 
   // For recovery, before `adopt`: extends the slabs of these records to include them, and counts
@@ -104,11 +111,27 @@ class SlabLog {
     return is_open(id) ? 0 : geometry_.slab_bytes() - pool_[id].live;
   }
   size_t dead_in(SlabId id) const { return pool_[id].used - pool_[id].live; }
-  // Makes a sealed slab the newest of a generation.
+  // Makes a sealed slab the newest of a generation. The call must come after `begin_walk`.
   void requeue(SlabId id, Generation generation);
 
+  // Returns the date of a record's slab. See prefix_flush.cpp.
+  uint64_t date_of(Ref ref) const {
+    return is_open(slab_of(ref)) ? checked_at_ : pool_[slab_of(ref)].sealed_at;
+  }
+  // Starts a pass over the sealed slabs. Slabs may come and go during it.
+  void begin_pass() {
+    for (Queue& each : queues_) each.next_in_pass = each.oldest;
+  }
+  // Returns the pass's next slab whose date is below `date`.
+  SlabId next_in_pass(uint64_t date);
+
   // Keeps one slab from being freed until `end_walk`, so that its records can be walked.
-  void begin_walk(SlabId id) { walked_ = id; }
+  void hold(SlabId id) { walked_ = id; }
+  // The same, and has the shard drop the slab's flushed items, so that the rest may move.
+  void begin_walk(SlabId id) {
+    hold(id);
+    if (!prefixes_.empty()) drop_flushed_(id);
+  }
   void end_walk();
 
   // Calls `visit(Ref)` for up to `most` live records of a slab. If `visit` may release records, the
@@ -137,6 +160,7 @@ class SlabLog {
     SlabId oldest = SlabId::kNone;
     SlabId newest = SlabId::kNone;
     SlabId open = SlabId::kNone;
+    SlabId next_in_pass = SlabId::kNone;
   };
 
   size_t start_of(SlabId id) const {
@@ -154,6 +178,7 @@ class SlabLog {
   template <typename Visit>
   void for_each_slab(Visit visit) const;
   SlabId first_due(Seconds Slab::*time, std::atomic<Seconds>& earliest, Seconds now);
+  uint64_t next_date();
   void publish_oldest(Generation generation);
   void link_as_newest(SlabId id);
   void unlink(SlabId id);
@@ -166,6 +191,9 @@ class SlabLog {
   alignas(64) std::array<Queue, 2> queues_;
   Geometry geometry_;
   Records records_;
+  uint64_t& checked_at_;
+  const PrefixTable& prefixes_;
+  std::function<void(SlabId)> drop_flushed_;
   uint16_t owner_;
   SlabId walked_ = SlabId::kNone;
   std::vector<SlabId> emptied_;

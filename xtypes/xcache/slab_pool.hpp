@@ -85,7 +85,8 @@ class SlabPool {
 
   // Returns a logical clock that orders the slabs of all shards by age.
   uint64_t clock() const { return clock_.load(std::memory_order_relaxed); }
-  uint64_t advance_clock() { return clock_.fetch_add(1, std::memory_order_relaxed); }
+  // A thread that gets a later time also sees what the others did before they got theirs.
+  uint64_t advance_clock() { return clock_.fetch_add(1, std::memory_order_acq_rel); }
   void set_clock(uint64_t time) { clock_.store(time, std::memory_order_relaxed); }
 
  private:

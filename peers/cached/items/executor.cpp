@@ -125,7 +125,7 @@ void Executor::execute_locked(Request& request) {
 // A set replaces an item on flash without reading it, unless it is too large and has to erase it.
 [[gnu::noinline]] bool Executor::needs_item_on_flash(const Request& request) {
   if (request.op() == Op::kSet && request.value().size() <= shared_.largest_value) return false;
-  on_flash_ = shared_.flash->locate(raw(request.hash()));
+  on_flash_ = shared_.flash->find(raw(request.hash()), request.key());
   return on_flash_.has_value();
 }
 

@@ -53,7 +53,8 @@ uint64_t ItemScanner::run(const Step& step, const Visit& visit,
     const FlashRecord* const record = step.records.find(location);
     if (record == nullptr) return false;
     if (record->was_not_read()) unreadable.push_back(location);
-    return record->outcome != FlashRecord::Outcome::kFound || visit(ListedItem(*record));
+    return record->outcome != FlashRecord::Outcome::kFound ||
+           flash_->is_flushed(location.position, record->head.key) || visit(ListedItem(*record));
   };
   return scan(
       step,

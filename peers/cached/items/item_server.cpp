@@ -2,6 +2,7 @@
 
 #include "peers/cached/counters.hpp"
 #include "peers/cached/items/memory_manager.hpp"
+#include "peers/common/items/prefix_flush.hpp"
 
 namespace cached {
 
@@ -11,6 +12,9 @@ using xseg::Status;
 using xtypes::LookupGroup;
 
 namespace {
+
+// Clients wait while flushed items are removed, so that goes in bursts of about this length.
+constexpr std::chrono::microseconds kSweepBurst(200);
 
 // A mark names its item by the CAS. So the marks are taken before a command shows them, gives an
 // item a new CAS and keeps them, or may give a new item the old CAS.
@@ -67,9 +71,38 @@ bool ItemServer::on_turn() {
     loop().endpoint().flush();  // The replies do not wait for the eviction.
     cache_.reclaim_ahead(loop().now());
   }
+  if (cache_.has_flushed_items()) [[unlikely]]
+    sweep_flushed();
   if (!needs_maintenance_) return false;
   needs_maintenance_ = cache_.maintain(writer_, loop().now());
   return needs_maintenance_;
+}
+
+void ItemServer::sweep_flushed() {
+  if (loop().now_ns() < next_sweep_ns_) return loop().wake_by(next_sweep_ns_);
+  loop().endpoint().flush();  // The replies do not wait for the sweep.
+  const xseg::Segment& segment = loop().binding().segment();
+  const int64_t began = segment.now_ns();
+  std::chrono::nanoseconds burst{};
+  xtypes::PrefixTable::Swept total;
+  while (burst < kSweepBurst) {
+    const std::optional<xtypes::PrefixTable::Swept> swept = cache_.sweep_flushed();
+    burst = std::chrono::nanoseconds(segment.now_ns() - began);
+    if (!swept) break;
+    total.seen += swept->seen;
+    total.dropped += swept->dropped;
+  }
+  next_sweep_ns_ = began + (burst + items::rest_after(burst, total)).count();
+  loop().wake_by(next_sweep_ns_);
+}
+
+// The result's number is how many prefixes are pending.
+xseg::Result ItemServer::flush_prefix(std::string_view prefix) {
+  using enum xtypes::Xcache::PrefixFlush;
+  const auto outcome = cache_.flush_prefix(prefix, loop().now());
+  if (outcome == kTooMany) return items::kTooManyPrefixes;
+  return {.status = outcome == kDone ? Status::kOk : Status::kNoMemory,
+          .number = cache_.prefixes().size()};
 }
 
 void ItemServer::on_tick() {
@@ -95,6 +128,9 @@ void ItemServer::serve_other(Request request) {
   if (request.op() == Op::kFlush) {
     cache_.flush_at(request.command().expiry, loop().now());
     respond(std::move(request), Status::kOk);
+  } else if (request.op() == Op::kFlushPrefix) {
+    const xseg::Result result = flush_prefix(request.key());
+    respond(std::move(request), result);
   } else if (request.op() == Op::kPing) {
     respond(std::move(request), Status::kOk);
   } else if (const std::optional<xseg::Result> result = state_transfer_->answer(request)) {

@@ -45,6 +45,8 @@ class ItemServer : public xseg::Peer {
 
  private:
   void publish_counters();
+  xseg::Result flush_prefix(std::string_view prefix);
+  void sweep_flushed();
   xseg::Xjob<> set_limit(xseg::Request request, uint64_t mib);
 
   SharedItems shared_;
@@ -52,6 +54,7 @@ class ItemServer : public xseg::Peer {
   unsigned writer_;
   std::unique_ptr<Executor> executor_;
   std::optional<StateTransfer> state_transfer_;
+  int64_t next_sweep_ns_ = 0;       // When to go on removing flushed items.
   bool had_requests_ = false;       // In this round.
   bool needs_maintenance_ = false;  // The cache may have background eviction or expiry to do.
 };

@@ -243,7 +243,7 @@ Item StateTransfer::find(const Entry& entry) const {
 }
 
 std::optional<FlashLocation> StateTransfer::locate(const Entry& entry) const {
-  return shared_.flash != nullptr ? shared_.flash->locate(entry.hash) : std::nullopt;
+  return shared_.flash != nullptr ? shared_.flash->find(entry.hash, entry.state.key) : std::nullopt;
 }
 
 void StateTransfer::erase(const Entry& entry) {

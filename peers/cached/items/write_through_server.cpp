@@ -1,6 +1,7 @@
 #include "peers/cached/items/write_through_server.hpp"
 
 #include "peers/cached/counters.hpp"
+#include "peers/common/items/prefix_flush.hpp"
 #include "peers/common/items/topics.hpp"
 
 namespace cached {
@@ -54,7 +55,7 @@ void WriteThroughServer::serve_items(std::span<Request> requests) {
 }
 
 void WriteThroughServer::serve_other(Request request) {
-  if (request.op() == Op::kFlush) return loop().spawn(flush_items(std::move(request)));
+  if (is_flush(request.op())) return loop().spawn(flush_items(std::move(request)));
   // The next port has all items, so it answers scans and `stats`. A near cache forwards other
   // control requests too, since clients mean those of the servers.
   if (request.op() != Op::kControl || is_near() || request.key() == items::kStatsTopic)
@@ -71,6 +72,8 @@ void WriteThroughServer::on_return(Request reply) {
   items::Stats stats(own_stats());
   if (store.all().contains("items"))
     for (const std::string_view name : kCountsOfItems) stats.set(name, store[name]);
+  stats.set(items::kPendingPrefixes,
+            std::max(stats[items::kPendingPrefixes], store[items::kPendingPrefixes]));
   for (const auto& [name, number] : store.all())
     if (name.starts_with(items::kOfStore)) stats.set(name, number);
   const std::string text = stats.text();
@@ -103,10 +106,13 @@ xseg::Xjob<> WriteThroughServer::ask_store(Request request) {
 }
 
 // The copies are dropped at once, even if the flush is delayed. Until a delayed flush is due, the
-// store's replies have xseg::kKeepNoCopy.
+// store's replies have xseg::kKeepNoCopy. If the memory cannot take a prefix, all copies go.
 xseg::Xjob<> WriteThroughServer::flush_items(Request request) {
   flushes_.begin();
-  drop_items();
+  if (request.op() != Op::kFlushPrefix ||
+      shared().cache.flush_prefix(request.key(), loop().now()) !=
+          xtypes::Xcache::PrefixFlush::kDone)
+    drop_items();
   co_await loop().calls().pass_on(request);
   flushes_.end();
 }

@@ -8,7 +8,7 @@
 
 namespace cached {
 
-// Detects that a `flush_all` ran while a request was at the store. The reply to such a request may
+// Detects that a flush ran while a request was at the store. The reply to such a request may
 // be from before the flush, so it must not be cached. Any thread may call.
 class FlushTracker {
  public:

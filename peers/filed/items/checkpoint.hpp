@@ -7,7 +7,7 @@
 namespace filed {
 
 // The contents of the file `checkpoint`: which regions make up the log, and which of their records
-// were live at one moment. The file holds two copies, each with a checksum.
+// were live at one moment. It is a double file.
 struct Checkpoint {
   static constexpr const char* kFile = "checkpoint";
   static constexpr const char* kDraft = "checkpoint.new";
@@ -22,8 +22,8 @@ struct Checkpoint {
   static uint64_t bytes_for(size_t regions, uint64_t records);
   // Returns nothing if neither copy is intact.
   static std::optional<Checkpoint> read_from(LogFile& file);
-  // Writes and syncs kDraft, which the caller then renames. A failure removes the draft.
-  Status write_draft(LogFolder& folder) const;
+  // Returns what double_file::write_draft is to write.
+  std::string contents() const;
 
   uint64_t seed = 0;  // Of the keys' hashes, and of all salts.
   uint64_t next_id = 1;

@@ -4,6 +4,7 @@
 
 #include <cassert>
 
+#include "peers/filed/items/double_file.hpp"
 #include "xseg/log.hpp"
 
 namespace filed {
@@ -33,6 +34,7 @@ Status ItemLog::erase(LogFolder& folder) {
 ItemLog::Stats ItemLog::stats() const {
   Stats stats = counts_;
   stats.items = index_.live_count();
+  stats.pending_prefixes = prefixes_.size();
   for (const auto& region : regions_) {
     stats.disk_bytes += region->total_bytes();
     stats.live_bytes += region->live_bytes;
@@ -49,7 +51,7 @@ uint64_t ItemLog::region_bytes() const {
 }
 
 bool ItemLog::fits_last_region(size_t record_bytes) const {
-  return !regions_.empty() &&
+  return !regions_.empty() && last().end() >= last_flush_ &&
          (last().count == 0 ||
           last().total_bytes() + record_bytes + kSummaryEntryBytes <= full_at_);
 }
@@ -119,10 +121,15 @@ Status ItemLog::read(Ref ref, std::span<char> into) {
 
 std::optional<Head> ItemLog::check_head(Ref ref, std::string_view bytes) {
   const Entry& entry = index_[ref];
-  const std::optional<Head> head =
-      item_log::read_head(bytes, index_.region_of(ref).salt + entry.offset);
-  if (head && head->record_bytes() == entry.size) return head;
-  drop_damaged(ref);
+  const Region& region = index_.region_of(ref);
+  const std::optional<Head> head = item_log::read_head(bytes, region.salt + entry.offset);
+  if (!head || head->record_bytes() != entry.size) {
+    drop_damaged(ref);
+  } else if (region.position_of(entry.offset) < prefixes_.find(head->key).number) {
+    drop_expired(ref);
+  } else {
+    return head;
+  }
   return std::nullopt;
 }
 
@@ -322,17 +329,24 @@ Status ItemLog::save_checkpoint(const Region* without) {
     if (region.get() != without)
       checkpoint.regions.push_back({region->id, region->count, region->live});
   }
-  Status status = checkpoint.write_draft(folder_);
-  if (status == Status::kNoSpace && reserve_bytes_ != 0) {
-    give_up_reserve();
-    status = checkpoint.write_draft(folder_);
-  }
+  Status status = write_draft(Checkpoint::kDraft, checkpoint.contents());
   if (status != Status::kOk) return status;
-  status = folder_.rename(Checkpoint::kDraft, Checkpoint::kFile);
-  if (status == Status::kOk) status = folder_.sync();
+  status = rename_draft(Checkpoint::kDraft, Checkpoint::kFile);
   must_checkpoint_ = status != Status::kOk;
   if (status == Status::kOk) has_unsaved_losses_ = false;
   return status;
+}
+
+Status ItemLog::write_draft(const char* draft, std::string_view contents) {
+  const Status status = double_file::write_draft(folder_, draft, contents);
+  if (status != Status::kNoSpace || reserve_bytes_ == 0) return status;
+  give_up_reserve();
+  return double_file::write_draft(folder_, draft, contents);
+}
+
+Status ItemLog::rename_draft(const char* draft, const char* name) {
+  const Status status = folder_.rename(draft, name);
+  return status == Status::kOk ? folder_.sync() : status;
 }
 
 Status ItemLog::clear() {
@@ -341,6 +355,7 @@ Status ItemLog::clear() {
   index_.reset(0);
   regions_.clear();
   seed_ = xseg::hash_key(bytes::bytes_of(seed_), options_.seed);
+  reset_prefixes();
   victim_ = nullptr;
   must_truncate_ = must_checkpoint_ = has_unsaved_losses_ = false;
   reserve_bytes_ = 0;

@@ -3,6 +3,7 @@
 #include "peers/common/item_log/record.hpp"
 #include "peers/filed/items/checkpoint.hpp"
 #include "peers/filed/items/index.hpp"
+#include "xtypes/prefix_table.hpp"
 
 namespace filed {
 
@@ -18,6 +19,8 @@ namespace filed {
 //  4. Nothing is staged while regions are started, swept or removed.
 //  5. An item is accepted only while the reserve file holds the disk space that deleting and
 //     compacting need. The file is given up when the disk is full.
+//  6. No record is appended at a position before that of a flush of a prefix, and no record that
+//     such a flush covers is copied.
 class ItemLog {
  public:
   struct Options {
@@ -38,6 +41,7 @@ class ItemLog {
     uint64_t items = 0;
     uint64_t disk_bytes = 0;  // Of the regions.
     uint64_t live_bytes = 0;
+    uint64_t pending_prefixes = 0;
     // Since the log was opened.
     uint64_t stored = 0;
     uint64_t evicted = 0;
@@ -58,7 +62,8 @@ class ItemLog {
   void set_time(xseg::Seconds now) { now_ = now; }
   Stats stats() const;
 
-  // Reads a key's item, staged or not. Returns kNotFound too if it has expired or is damaged.
+  // Reads a key's item, staged or not. Returns kNotFound too if it has expired, was flushed or is
+  // damaged.
   Status find(std::string_view key, Item& item);
   // These start to fetch a key's part of the index, and its record.
   void prefetch(std::string_view key) const { index_.prefetch(hash_of(key)); }
@@ -99,6 +104,13 @@ class ItemLog {
   // Frees garbage, if there is enough of it. The work is in proportion to what was written since
   // the last call, and at least one step. Returns whether there may be more.
   bool compact(bool is_idle);
+  // Hides all items whose keys begin with the prefix, durably, and in a time that does not depend
+  // on their number. Returns kDenied if too many other prefixes are pending. After any other
+  // failure, the flush may yet take effect at the next start.
+  Status flush_prefix(std::string_view prefix);
+  // Takes one step of dropping flushed items from the index, after which their prefixes are no
+  // longer pending.
+  Status sweep_flushed(xtypes::PrefixTable::Swept& swept);
   // Drops all items. The rule of `erase` applies.
   Status clear();
   // Writes a checkpoint, so that the next start has nothing to replay.
@@ -110,6 +122,15 @@ class ItemLog {
     Ref added;
     Ref replaced;
   };
+  // How far `sweep_flushed` has come with the flushes up to the position `end`.
+  struct Pass {
+    uint64_t end;
+    uint64_t region = 0;
+    uint32_t record = 0;
+  };
+
+  static constexpr const char* kPrefixFile = "prefixes";
+  static constexpr const char* kPrefixDraft = "prefixes.new";
 
   // item_log.cpp
   uint64_t hash_of(std::string_view key) const { return xseg::hash_key(key, seed_); }
@@ -118,7 +139,7 @@ class ItemLog {
   uint64_t region_bytes() const;
   bool fits_last_region(size_t record_bytes) const;
   Status read(Ref ref, std::span<char> into);
-  // Returns nothing, and drops the record, if it is damaged.
+  // Returns nothing, and drops the record, if it is damaged or was flushed.
   std::optional<item_log::Head> check_head(Ref ref, std::string_view bytes);
   void drop_damaged(Ref ref);
   void drop_expired(Ref ref);
@@ -134,9 +155,20 @@ class ItemLog {
   Status start_region();
   Status remove_region(Region& region);
   Status save_checkpoint(const Region* without = nullptr);
+  // The two steps of replacing a double file. The first gives up the reserve if it has to.
+  Status write_draft(const char* draft, std::string_view contents);
+  Status rename_draft(const char* draft, const char* name);
+
+  // item_log_prefixes.cpp
+  void reset_prefixes();
+  void load_prefixes();
+  Status save_prefixes(const std::vector<xtypes::PrefixTable::Entry>& entries);
+  int64_t cost_of_prefixes() const;
+  // Checks a few records from `next`, which is live, and moves that past them.
+  Status sweep_records(Region& region, uint32_t& next, xtypes::PrefixTable::Swept& swept);
 
   // item_log_recovery.cpp
-  Checkpoint load_checkpoint();
+  Checkpoint load_checkpoint(bool& has_prefixes);
   // Returns whether records that had been committed are lost.
   bool recover(const Checkpoint::Region& saved, bool is_last);
   void finish_recovery(Region& region);
@@ -180,6 +212,11 @@ class ItemLog {
   bool must_truncate_ = false;    // Invariant 3.
   bool must_checkpoint_ = false;  // It is not known which checkpoint is on the disk.
   bool has_unsaved_losses_ = false;
+
+  std::vector<std::byte> prefix_memory_;
+  xtypes::PrefixTable prefixes_;
+  uint64_t last_flush_ = 0;  // The position of the last flush of a prefix. See invariant 6.
+  std::optional<Pass> pass_;
 
   int64_t charged_ = 0;  // The log's part of the quota.
   uint64_t reserve_bytes_ = 0;

@@ -33,9 +33,12 @@ uint64_t end_of_entries(SummaryReader& summary, uint64_t first) {
 
 ItemLog::ItemLog(LogFolder& folder, DiskQuota& quota, const Options& options, xseg::Seconds now)
     : folder_(folder), quota_(quota), options_(options), now_(now), index_(options.index_shape) {
-  const Checkpoint checkpoint = load_checkpoint();
+  bool has_prefixes = false;
+  const Checkpoint checkpoint = load_checkpoint(has_prefixes);
   seed_ = checkpoint.seed;
   next_id_ = checkpoint.next_id;
+  reset_prefixes();
+  if (has_prefixes) load_prefixes();
   uint64_t live = 0;
   for (const Checkpoint::Region& saved : checkpoint.regions)
     for (const uint64_t word : saved.live) live += static_cast<uint64_t>(std::popcount(word));
@@ -55,8 +58,8 @@ ItemLog::ItemLog(LogFolder& folder, DiskQuota& quota, const Options& options, xs
   recount();
 }
 
-// Also removes the files that the checkpoint does not name.
-Checkpoint ItemLog::load_checkpoint() {
+// Also removes the files that the checkpoint does not name, but for that of the prefixes.
+Checkpoint ItemLog::load_checkpoint(bool& has_prefixes) {
   // The last run may have been killed before it synced its checkpoint's name.
   check_recovery(folder_.sync());
   std::vector<std::string> names;
@@ -79,6 +82,8 @@ Checkpoint ItemLog::load_checkpoint() {
         "a backup. Or, to keep the objects and drop the items, remove the folder `log`.");
   }
   std::set<std::string> named{Checkpoint::kFile};
+  has_prefixes = !checkpoint->regions.empty() && std::ranges::count(names, kPrefixFile) != 0;
+  if (has_prefixes) named.insert(kPrefixFile);
   for (const Checkpoint::Region& saved : checkpoint->regions) {
     const Region region(saved.id, checkpoint->seed);
     named.insert({region.data_name(), region.summary_name()});

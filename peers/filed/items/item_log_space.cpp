@@ -57,6 +57,7 @@ int64_t ItemLog::overhead() const {
 void ItemLog::recount() {
   if (!quota_.is_bounded()) return;
   int64_t cost = regions_.empty() && reserve_bytes_ == 0 ? 0 : overhead();
+  cost += cost_of_prefixes();
   for (const auto& region : regions_) cost += Region::cost_of(region->data_bytes, region->count);
   quota_.add(cost - std::exchange(charged_, cost));
 }

@@ -2,6 +2,7 @@
 
 #include <sys/random.h>
 
+#include "peers/common/items/prefix_flush.hpp"
 #include "peers/common/items/replication.hpp"
 #include "peers/common/items/topics.hpp"
 #include "peers/filed/items/migration.hpp"
@@ -14,6 +15,7 @@ using xseg::Op;
 
 // The superblock's `cas_ceiling` is raised by this much at a time, so it is seldom written.
 constexpr uint64_t kCasStep = uint64_t{1} << 30;
+constexpr std::chrono::nanoseconds kRestAfterFailure = std::chrono::seconds(5);
 
 // Opens the log's folder, and empties it if a flush is due, which may have been interrupted.
 DiskFolder open_log_folder(const StoreFolder& root, Sync sync, xseg::Seconds now) {
@@ -81,6 +83,7 @@ size_t ItemStore::execute_group(std::span<Task> tasks) {
     first.result = {.status = Status::kUnsupported};
     if (op == Op::kScan) first.result = scan(first.request);
     if (op == Op::kFlush) first.result.status = flush_at(first.request.command().expiry);
+    if (op == Op::kFlushPrefix) first.result = flush_prefix(first.request.key());
     return 1;
   }
   // Any result may depend on a staged change, so after a failed commit the whole group runs again.
@@ -193,6 +196,17 @@ bool ItemStore::maintain(bool sweeps, bool is_idle) {
   return has_more;
 }
 
+void ItemStore::sweep_flushed() {
+  const std::lock_guard lock(mutex_);
+  const int64_t began = segment_.now_ns();
+  xtypes::PrefixTable::Swept swept;
+  const bool has_swept = catch_up() == Status::kOk && log_.sweep_flushed(swept) == Status::kOk;
+  const int64_t now = segment_.now_ns();
+  const std::chrono::nanoseconds step(now - began);
+  rests_until_ns_ = now + (has_swept ? items::rest_after(step, swept) : kRestAfterFailure).count();
+  publish();
+}
+
 bool ItemStore::reserve_space(int64_t bytes) {
   const std::lock_guard lock(mutex_);
   const bool is_reserved = catch_up() == Status::kOk && log_.reserve_space(bytes);
@@ -208,6 +222,7 @@ ItemLog::Stats ItemStore::stats() const {
 void ItemStore::publish() {
   is_compaction_due_ = log_.is_compaction_due();
   const ItemLog::Stats stats = log_.stats();
+  next_sweep_ns_ = stats.pending_prefixes != 0 ? rests_until_ns_ : INT64_MAX;
   const std::lock_guard lock(stats_mutex_);
   stats_ = stats;
 }
@@ -235,6 +250,13 @@ Status ItemStore::catch_up() {
 Status ItemStore::flush_at(xseg::Seconds when) {
   const Status status = save_flush(when > now_ ? when : xseg::kLongAgo);
   return status == Status::kOk ? catch_up() : status;
+}
+
+// The result's number is how many prefixes are pending.
+xseg::Result ItemStore::flush_prefix(std::string_view prefix) {
+  const Status status = log_.flush_prefix(prefix);
+  if (status == Status::kDenied) return items::kTooManyPrefixes;
+  return {.status = status, .number = log_.stats().pending_prefixes};
 }
 
 Status ItemStore::save_flush(xseg::Seconds when) {

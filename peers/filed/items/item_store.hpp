@@ -12,7 +12,7 @@
 namespace filed {
 
 // Runs commands on the items in a store's log, by items::effect_of. Any thread may call. Calls wait
-// for the disk and for each other, except for `stats` and `is_compaction_due`.
+// for the disk and for each other, except for `stats`, `is_compaction_due` and `next_sweep_ns`.
 //
 // A `flush_all` is first recorded in the superblock, which needs no disk space. Once it is due, the
 // log's files are removed, and then the record. No command runs in between.
@@ -37,6 +37,10 @@ class ItemStore {
   bool is_compaction_due() const { return is_compaction_due_; }
   // Does a bounded amount of compacting, and with `sweeps` of expiry. Returns whether more is left.
   bool maintain(bool sweeps, bool is_idle);
+  // When to call `sweep_flushed`, on the segment's clock. It is INT64_MAX if no prefix is pending.
+  int64_t next_sweep_ns() const { return next_sweep_ns_; }
+  // Takes one step of dropping the items of flushed prefixes.
+  void sweep_flushed();
   // Reserves `bytes` of the quota, and evicts items for that unless -M forbids it. Returns false if
   // the bytes do not fit.
   bool reserve_space(int64_t bytes);
@@ -64,6 +68,7 @@ class ItemStore {
   Status catch_up();
   // Flushes all items at that time, or now if the time has passed or is kNever.
   Status flush_at(xseg::Seconds when);
+  xseg::Result flush_prefix(std::string_view prefix);
   Status save_flush(xseg::Seconds when);
   void publish();
   uint64_t visible_cas(uint64_t cas) const { return settings_.shows_cas ? cas : 0; }
@@ -76,12 +81,14 @@ class ItemStore {
   uint64_t last_cas_;
   // A flush that was refused may be on the disk, where it would drop later items at the next start.
   bool is_flush_in_doubt_ = false;
+  int64_t rests_until_ns_ = 0;  // After a step of `sweep_flushed`.
   DiskFolder folder_;
   ItemLog log_;
 
   mutable std::mutex stats_mutex_;  // It is held only to copy `stats_`.
   ItemLog::Stats stats_;
   std::atomic<bool> is_compaction_due_{false};
+  std::atomic<int64_t> next_sweep_ns_{INT64_MAX};
 };
 
 }  // namespace filed

@@ -27,6 +27,9 @@ struct Region {
   std::string data_name() const { return fmt::format("{:016x}.data", id); }
   std::string summary_name() const { return fmt::format("{:016x}.summary", id); }
   bool is_live(uint32_t number) const { return (live[number / 64] >> number % 64 & 1) != 0; }
+  // A later region has higher positions.
+  uint64_t position_of(uint64_t offset) const { return (id << 32) + offset; }
+  uint64_t end() const { return position_of(data_bytes); }
   // These two include the summary.
   uint64_t total_bytes() const { return data_bytes + uint64_t{count} * kSummaryEntryBytes; }
   uint64_t garbage_bytes() const { return total_bytes() - live_bytes; }

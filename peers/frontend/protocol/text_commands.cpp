@@ -98,6 +98,15 @@ Action flush(const Arguments& arguments, Seconds now, bool is_allowed) {
                  arguments.noreply());
 }
 
+// "noreply" may be the prefix. More words would be further prefixes, which would not be flushed.
+Action prefix_flush(const Arguments& arguments, bool is_allowed) {
+  const bool silent = arguments.count() > 1 && arguments.noreply();
+  if (!is_allowed) return reply_with("CLIENT_ERROR flush_prefix not allowed\r\n", silent);
+  if (arguments.count() != (silent ? 2U : 1U) || is_too_long(arguments[0]))
+    return reply_with("CLIENT_ERROR flush_prefix takes one prefix of 1 to 250 bytes\r\n", silent);
+  return request({.op = Op::kFlushPrefix, .key = arguments[0]}, silent);
+}
+
 Action version() {
   static const std::string reply = "VERSION " + std::string(memcached::kVersion) + "\r\n";
   return reply_with(reply);
@@ -127,6 +136,7 @@ Action version() {
   if (name == "decr") return {arithmetic(Op::kDecrement, arguments)};
   if (name == "touch") return {touch(arguments, now)};
   if (name == "flush_all") return {flush(arguments, now, context.allows_flush)};
+  if (name == "flush_prefix") return {prefix_flush(arguments, context.allows_flush)};
   if (name == "version") return {version()};
   if (std::find(kAdminCommands.begin(), kAdminCommands.end(), name) != kAdminCommands.end()) {
     return {{.kind = Action::Kind::kAdmin, .text = whole}};

@@ -18,7 +18,8 @@ bool CacheReconciler::accept_batch(const BatchHeader& header) {
   const NodeState& state = context_.state;
   const std::optional<size_t> sender = context_.view.list->find(header.sender.token);
   if (!sender || header.receiver != state.token || header.sender.version != context_.view.version ||
-      header.sender.flushes.due != state.flushed || !is_ready() ||
+      header.sender.flushes.due != state.flushed ||
+      header.sender.prefixes != context_.prefixes.stamp() || !is_ready() ||
       context_.pause() == Pause::kAllCells) {
     return false;
   }
@@ -50,7 +51,8 @@ void CacheReconciler::on_view(const View& old) {
   has_new_ranges_ = true;
   has_garbage_ |= !old.list || !view.stored.contains(old.stored);
   cursor_ = 0;
-  if (task_ != Task::kNone && task_ != Task::kFlush) task_ = Task::kOutdated;
+  if (task_ != Task::kNone && task_ != Task::kFlush && task_ != Task::kFlushPrefix)
+    task_ = Task::kOutdated;
 }
 
 void CacheReconciler::on_turn() {
@@ -59,6 +61,10 @@ void CacheReconciler::on_turn() {
   if (has_new_ranges_) {
     task_ = Task::kAdvanceCas;
     return context_.host.advance_cas();
+  }
+  if (!context_.prefixes.is_applied()) {
+    task_ = Task::kFlushPrefix;
+    return context_.host.flush_prefix(context_.prefixes.begin_applying());
   }
   if (!is_ready()) {
     task_ = Task::kFlush;
@@ -85,6 +91,8 @@ void CacheReconciler::on_cache_task_done(std::optional<uint64_t> cursor) {
     has_new_ranges_ = false;
   } else if (task == Task::kFlush) {
     xtypes::commit(context_.state.flushed, flushing_);
+  } else if (task == Task::kFlushPrefix) {
+    context_.prefixes.end_applying();
   } else if (task != Task::kOutdated) {
     cursor_ = *cursor;
     if (cursor_ == 0 && task == Task::kDropGarbage) has_garbage_ = false;

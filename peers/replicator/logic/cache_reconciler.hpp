@@ -21,7 +21,8 @@ class CacheReconciler {
 
   // Whether ops and batches may enter the cache. See invariant 1.
   bool is_ready() const {
-    return !has_new_ranges_ && context_.state.flushed == context_.state.flushes.due;
+    return !has_new_ranges_ && context_.state.flushed == context_.state.flushes.due &&
+           context_.prefixes.is_applied();
   }
   // Whether the node is master of a lost cell that has yet to be dropped.
   bool has_losses() const { return !lost_.empty(); }
@@ -45,7 +46,15 @@ class CacheReconciler {
 
  private:
   // kOutdated is a task that began before the ranges last changed, so its result is ignored.
-  enum class Task : uint8_t { kNone, kAdvanceCas, kFlush, kDropLost, kDropGarbage, kOutdated };
+  enum class Task : uint8_t {
+    kNone,
+    kAdvanceCas,
+    kFlush,
+    kFlushPrefix,
+    kDropLost,
+    kDropGarbage,
+    kOutdated
+  };
 
   void drop_range(Task task, const ring::RangeSet& ranges);
 

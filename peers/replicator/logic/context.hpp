@@ -4,6 +4,7 @@
 #include <random>
 
 #include "peers/replicator/logic/host.hpp"
+#include "peers/replicator/logic/prefix_round.hpp"
 #include "peers/replicator/logic/view.hpp"
 #include "xtypes/commit.hpp"
 
@@ -56,6 +57,13 @@ struct Context {
     return flushes.delayed.number > flushes.due && wall_time >= flushes.delayed.at;
   }
 
+  // Whether the sender and this node are live members with the same list. See PrefixFlusher.
+  bool shares_prefixes_with(const Sender& sender) const {
+    if (!view.is_live() || sender.version != view.version) return false;
+    const std::optional<size_t> member = view.list->find(sender.token);
+    return member && view.list->members[*member].is_live();
+  }
+
   // Whether the node paused cells to propose a change, and does not know if that was stored.
   bool is_in_doubt() const { return state.in_doubt != 0 && view.version <= state.in_doubt; }
   Pause pause() const { return is_in_doubt() ? state.pause : paused_for_drain; }
@@ -75,11 +83,14 @@ struct Context {
 
   // How this node describes itself in what it sends. The node must have a list.
   Sender as_sender() const {
-    return {view.list->ring, view.version, state.flushes, state.token, address()};
+    return {view.list->ring, view.version, state.flushes, state.token, address(), prefixes.stamp()};
   }
   // The node must have a list. A message to its own address is delivered later in this round.
   void send(const std::string& to, Message message) {
+    using enum Message::Kind;
     message.sender = as_sender();
+    if (message.kind == kPrefixes || message.kind == kPoll || message.kind == kPollReply)
+      message.prefixes = prefixes.prefixes();
     if (to != address()) return host.send(to, message);
     to_self.push_back(std::move(message));
   }
@@ -92,6 +103,8 @@ struct Context {
   std::minstd_rand random;
   xseg::Seconds wall_time = 0;
   View view{};
+  PrefixRound prefixes{memory};
+  bool is_flushing_prefix = false;  // The node has begun a round, and waits for all to apply it.
   Pause paused_for_drain = Pause::kNone;  // Before a change is proposed.
   std::vector<Message> to_self{};
   Time wake_at = Time::max();

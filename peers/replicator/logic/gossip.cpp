@@ -19,6 +19,9 @@ void Gossip::on_heard(const Sender& sender) {
   } else if (sender.version > context_.view.version || sender.flushes.due < own.due ||
              sender.flushes.delayed.number < own.delayed.number) {
     context_.send(sender.address, {});  // A heartbeat, so that the sender sees the difference.
+  } else if (sender.prefixes != context_.prefixes.stamp() &&
+             context_.shares_prefixes_with(sender)) {
+    context_.send(sender.address, {.kind = Message::Kind::kPrefixes});
   }
 }
 

@@ -4,9 +4,9 @@
 
 namespace replicator {
 
-// Spreads the list and the flush numbers. At every heartbeat interval, a node sends a heartbeat to
-// one random member. Every message and batch says how up to date its sender is, and the receiver
-// sees to it that whichever of the two is behind catches up.
+// Spreads the list, the flush numbers and the flushed prefixes. At every heartbeat interval, a node
+// sends a heartbeat to one random member. Every message and batch says how up to date its sender
+// is, and the receiver sees to it that whichever of the two is behind catches up.
 class Gossip {
  public:
   explicit Gossip(Context& context) : context_(context) {}

@@ -15,7 +15,8 @@ struct ClientOp : xtypes::ListHook<ClientOp> {
   bool is_read() const { return !may_write || only_competes; }
 
   // The Host sets these fields.
-  std::string_view key{};  // Empty for a flush.
+  std::string_view key{};     // Empty for a flush.
+  std::string_view prefix{};  // Empty unless it is a flush of a prefix.
   Hash hash = 0;
   bool may_write = false;      // It may change its item in any way.
   bool only_competes = false;  // It is a read that changes at most who is to refresh the item.
@@ -42,9 +43,11 @@ struct ClientOp : xtypes::ListHook<ClientOp> {
 };
 
 enum class OpStatus : uint8_t {
-  kServed,       // The answer is the result that the op last got. For a flush, it is success.
+  kServed,       // The answer is the result that the op last got. For a flush that was not
+                 // relayed, it is success.
   kUnavailable,  // The op failed, and changed nothing.
   kOutcomeUnknown,
+  kTooManyPrefixes,  // A flush of a prefix was refused, and changed nothing.
 };
 
 enum class ProvisionAction : uint8_t { kCreate, kRelease };
@@ -56,8 +59,8 @@ enum class ProvisionAction : uint8_t { kCreate, kRelease };
 // the Host later calls it exactly once. Spans and string views are valid only during the call.
 //
 // The cache executes and answers the ops of one key in order. It executes `drop_range`,
-// `flush_cache`, and the building and applying of batches in the order of the calls. After a crash,
-// it finishes the old process's work before it starts the new process's.
+// `flush_cache`, `flush_prefix`, and the building and applying of batches in the order of the
+// calls. After a crash, it finishes the old process's work before it starts the new process's.
 class Host {
  public:
   // Executes an op in the cache, and answers the client with its result. That ends the op.
@@ -85,6 +88,8 @@ class Host {
   virtual void drop_range(const ring::RangeSet& ranges, uint64_t cursor) = 0;
   // Drops every item. Callback: on_cache_task_done.
   virtual void flush_cache() = 0;
+  // Drops every item whose key begins with the prefix. Callback: on_prefix_flushed.
+  virtual void flush_prefix(std::string_view prefix) = 0;
   // Raises the cache's next CAS value above any that another master can have issued. Callback:
   // on_cache_task_done.
   virtual void advance_cas() = 0;

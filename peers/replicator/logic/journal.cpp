@@ -42,6 +42,7 @@ bool Journal::has_entry_in(const ring::RangeSet& ranges) const {
 bool Journal::has_current_state(const Entry& entry) const {
   return entry.op != nullptr && entry.op->has_state && entry.version == context_.view.version &&
          entry.flush == context_.state.flushes.due &&
+         entry.prefixes == context_.prefixes.changes() &&
          count_of(entry.hash).load(std::memory_order_relaxed) == 1;
 }
 
@@ -82,6 +83,7 @@ void Journal::begin(ClientOp& op, bool may_change) {
   op.entry = &add_entry(op.hash);
   op.entry->version = context_.view.version;
   op.entry->flush = context_.state.flushes.due;
+  op.entry->prefixes = context_.prefixes.changes();
   if (may_change) mark_dirty(*op.entry, free_written_, op.key);
 }
 

@@ -28,9 +28,10 @@ struct JournalEntry : xtypes::ListHook<JournalEntry> {
   ClientOp* op = nullptr;         // The op to answer when the entry is confirmed, if any.
   std::shared_ptr<ReceivedBatch> batch{};
   size_t fills = 0;  // How many have yet to send it.
-  // The list's version and the last flush, when its op began.
+  // The list's version, the last flush and PrefixRound::changes, when its op began.
   Version version = 0;
   uint64_t flush = 0;
+  uint64_t prefixes = 0;
 };
 
 // The replication log. It lists the keys that have changed on this node, in order, until every node

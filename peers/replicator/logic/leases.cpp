@@ -20,8 +20,9 @@ std::unordered_map<Token, size_t> indexes_of(const ring::List& list) {
 
 bool Leases::is_move_known(const ring::Cell& cell) const {
   const auto knows = [&](size_t member) {
-    return member == context_.view.index || (peers_[member].version >= cell.changed &&
-                                             peers_[member].flush >= context_.state.flushes.due);
+    return member == context_.view.index ||
+           (peers_[member].version >= cell.changed &&
+            peers_[member].flush >= context_.state.flushes.due && knows_prefixes(peers_[member]));
   };
   return std::ranges::all_of(cell.holders, knows) && std::ranges::all_of(cell.target, knows);
 }
@@ -91,8 +92,8 @@ void Leases::on_view(const View& old) {
 
 void Leases::on_turn() {
   if (has_fences()) context_.wake_by(context_.state.fenced_until);
-  if (std::exchange(announced_flush_, context_.state.flushes.due) != context_.state.flushes.due)
-    next_probe_ = context_.now;
+  const std::pair flushes(context_.state.flushes.due, context_.prefixes.changes());
+  if (std::exchange(announced_, flushes) != flushes) next_probe_ = context_.now;
   if (is_probing_ || !context_.has_come(next_probe_)) return;
   is_probing_ = true;
   next_probe_ = Time::max();
@@ -162,6 +163,9 @@ void Leases::on_heard(const Sender& sender) {
   peer->version = std::max(peer->version, sender.version);
   if (sender.flushes.due > peer->flush) ++updates_;
   peer->flush = std::max(peer->flush, sender.flushes.due);
+  if (knows_prefixes(*peer) || sender.prefixes != context_.prefixes.stamp()) return;
+  peer->prefixes = context_.prefixes.changes();
+  ++updates_;
 }
 
 void Leases::on_lease_request(const Message& message) {

@@ -36,7 +36,8 @@ class Leases {
     for (const size_t member : cell.holders) {
       if (member == context_.view.index) continue;
       const Peer& peer = peers_[member];
-      until = std::min(until, peer.flush >= context_.state.flushed ? peer.held_until : Time());
+      const bool knows_flushes = peer.flush >= context_.state.flushed && knows_prefixes(peer);
+      until = std::min(until, knows_flushes ? peer.held_until : Time());
     }
     return until;
   }
@@ -51,8 +52,9 @@ class Leases {
   bool is_in_touch() const;
   // Whether the cache has answered a probe within the length of one lease.
   bool is_cache_alive() const { return context_.now < cache_alive_until_; }
-  // The result of the last successful probe.
+  // The result of the last successful probe, or of any later flush of a prefix.
   MemoryUsage usage() const { return usage_; }
+  void note_pending_prefixes(uint64_t count) { usage_.pending_prefixes = count; }
 
   // Sets up invariant 4. Call it before the node saves the list.
   void fence_failed_members(const ring::List& list);
@@ -76,10 +78,14 @@ class Leases {
     Time heard_at{};            // Its last request for a lease, or when it became a partner.
     Version version = 0;        // It has this list, or a later one.
     uint64_t flush = 0;         // It serves nothing from before this flush.
+    uint64_t prefixes = 0;      // PrefixRound::changes, when it last had this node's stamp.
     Version grant_version = 0;  // Of its last grant, if this node does not have that list yet.
     Time grant_requested_at{};
   };
 
+  bool knows_prefixes(const Peer& peer) const {
+    return peer.prefixes == context_.prefixes.changes();
+  }
   Peer* peer_of(const Sender& sender);
   void accept_grant(Peer& peer, Time requested_at);
   void count_majority();
@@ -91,7 +97,7 @@ class Leases {
   std::vector<Peer> peers_;  // By member.
   uint64_t updates_ = 0;
   Time confirmed_until_{};
-  uint64_t announced_flush_ = 0;
+  std::pair<uint64_t, uint64_t> announced_{0, 1};  // The last flush, and PrefixRound::changes.
   bool is_probing_ = false;
   Time next_probe_{};
   Time cache_alive_until_{};

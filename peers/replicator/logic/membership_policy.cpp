@@ -143,6 +143,7 @@ std::optional<Proposal> MembershipPolicy::as_leaver() {
   if (!leaving_since_) leaving_since_ = context_.now;
   if (!view.self->is_leaving)
     return Proposal{[self](List& list) { list.members[self].is_leaving = true; }};
+  if (context_.is_flushing_prefix) return std::nullopt;
   const auto has_other_copy = [this](const Cell* cell) {
     return cell->holders.size() > 1 && context_.now < leases_.held_until(*cell);
   };

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "peers/common/ring/list.hpp"
 #include "xseg/command.hpp"
@@ -31,6 +32,14 @@ struct Flushes {
   Delayed delayed;
 };
 
+// Sums up what a node knows of the ring's flushes of prefixes. See PrefixRound.
+struct PrefixStamp {
+  bool operator==(const PrefixStamp&) const = default;
+
+  uint64_t round = 0;
+  uint64_t digest = 0;  // The sum of the hashes of the round's prefixes.
+};
+
 // Identifies the sender of a message or batch, and says how up to date it is.
 struct Sender {
   Token ring = 0;
@@ -38,12 +47,14 @@ struct Sender {
   Flushes flushes;
   Token token = 0;
   std::string address;
+  PrefixStamp prefixes{};
 };
 
-// A cache's memory, in bytes.
+// A cache's memory in bytes, and the prefixes whose flushed items may still take some of it.
 struct MemoryUsage {
   uint64_t used = 0;
   uint64_t limit = 0;
+  uint64_t pending_prefixes = 0;
 };
 
 // What a member reports in its reply to a MemberPoll.
@@ -64,6 +75,7 @@ struct Message {
     kPoll,  // See MemberPoll.
     kPollReply,
     kConfirmation,  // The last holder has the keys of a batch too.
+    kPrefixes,
   };
 
   Kind kind = Kind::kHeartbeat;
@@ -73,6 +85,7 @@ struct Message {
   uint64_t number = 0;  // Of the poll, or of the batch that is confirmed.
   bool asks_for_count = false;
   NodeLoad load{};
+  std::vector<std::string> prefixes{};  // Of the sender's round, in kPrefixes and in polls.
 };
 
 enum class BatchKind : uint8_t {

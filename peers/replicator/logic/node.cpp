@@ -30,7 +30,7 @@ void Node::begin_round(Time now, xseg::Seconds wall_time) {
 
 bool Node::needs_round() const {
   return journal_.has_appended() || gossip_.has_extra_heartbeats() || router_.has_waiting() ||
-         !cache_.is_ready() || context_.pause() != Pause::kNone;
+         prefixes_.has_ops() || !cache_.is_ready() || context_.pause() != Pause::kNone;
 }
 
 Time Node::end_round() {
@@ -65,6 +65,7 @@ void Node::run_components() {
   router_.on_turn();
   gossip_.send_extra_heartbeats();
   flushes_.on_turn();
+  prefixes_.on_turn();
   gate_.on_turn();
   if (!admission_.is_open() || leases_.has_fences() || context_.pause() != Pause::kNone) return;
   poll_responder_.answer({0, leases_.usage(), monitor_.rate(), monitor_.is_overloaded()});
@@ -101,6 +102,7 @@ void Node::on_heard(const Sender& sender) {
 void Node::on_message(const Message& message) {
   if (!is_of_this_ring(message.sender)) return;
   adopt(message.list);
+  prefixes_.on_message(message);
   on_heard(message.sender);
   switch (message.kind) {
     case Message::Kind::kLeaseRequest:
@@ -111,12 +113,14 @@ void Node::on_message(const Message& message) {
       return poll_responder_.on_poll(message);
     case Message::Kind::kPollReply:
       flushes_.on_poll_reply(message);
+      prefixes_.on_poll_reply(message);
       autoscaler_.on_poll_reply(message);
       return policy_.on_poll_reply(message);
     case Message::Kind::kConfirmation:
       return chains_.on_confirmation(message.number);
     case Message::Kind::kHeartbeat:
     case Message::Kind::kList:
+    case Message::Kind::kPrefixes:
       return;
   }
 }
@@ -151,6 +155,7 @@ void Node::adopt(const std::shared_ptr<const ring::List>& list) {
 void Node::switch_to(const std::shared_ptr<const ring::List>& list) {
   context_.host.save_list(list);
   const View old = std::exchange(context_.view, View(list, context_.state.token));
+  prefixes_.on_view();
   leases_.on_view(old);
   cache_.on_view(old);
   chains_.on_view();

@@ -2,6 +2,7 @@
 
 #include "peers/replicator/logic/flush_coordinator.hpp"
 #include "peers/replicator/logic/membership_committer.hpp"
+#include "peers/replicator/logic/prefix_flusher.hpp"
 #include "peers/replicator/logic/router.hpp"
 
 namespace replicator {
@@ -56,13 +57,18 @@ class Node {
   // Does all the work that is possible now. Returns the latest time for the next round.
   Time end_round();
 
-  void on_client_op(ClientOp& op) { op.key.empty() ? flushes_.submit(op) : router_.submit(op); }
+  void on_client_op(ClientOp& op) {
+    if (!op.key.empty()) return router_.submit(op);
+    op.prefix.empty() ? flushes_.submit(op) : prefixes_.submit(op);
+  }
   void on_passed_through() { cache_.on_op_done(); }
   // `has_changed` must be true unless the item is certainly unchanged, and the other copies still
   // valid. For a read that `is_at_backup`, it says whether the master might have changed the item.
   void on_executed(ClientOp& op, bool has_changed);
   // `has_bounced` means that the other node, or the link to it, returned the op unserved.
-  void on_relayed(ClientOp& op, bool has_bounced) { router_.on_relayed(op, has_bounced); }
+  void on_relayed(ClientOp& op, bool has_bounced) {
+    op.key.empty() ? prefixes_.on_relayed(op, has_bounced) : router_.on_relayed(op, has_bounced);
+  }
 
   // `usage` is empty if the probe failed.
   void on_probed(std::optional<MemoryUsage> usage) { leases_.on_probed(usage); }
@@ -71,6 +77,11 @@ class Node {
   // `cursor` is empty if the task failed. After a step of a drop it is the next cursor, which is
   // zero at the end.
   void on_cache_task_done(std::optional<uint64_t> cursor) { cache_.on_cache_task_done(cursor); }
+  // `pending` is empty if the flush failed, and otherwise how many prefixes the cache has pending.
+  void on_prefix_flushed(std::optional<uint64_t> pending) {
+    if (pending) leases_.note_pending_prefixes(*pending);
+    cache_.on_cache_task_done(pending);
+  }
   // `progress` is empty if the batch failed. Otherwise the receiver has applied the batch, and
   // `progress` is the next cursor, or for BatchKind::kKeys the number of keys that were sent.
   void on_batch_done(uint64_t number, std::optional<uint64_t> progress) {
@@ -119,6 +130,7 @@ class Node {
   ReadGate gate_{context_, admission_};
   Router router_{context_, admission_, gossip_};
   FlushCoordinator flushes_{context_};
+  PrefixFlusher prefixes_{context_, gate_};
   PollResponder poll_responder_{context_};
   InstanceManager instances_{context_};
   Autoscaler autoscaler_{context_, monitor_, leases_, instances_};

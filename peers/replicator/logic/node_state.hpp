@@ -32,9 +32,22 @@ struct LastBatch {
 };
 using LastBatches = std::array<LastBatch, kStreamKinds>;
 
+// See PrefixRound. One store changes it.
+struct PrefixState {
+  static constexpr uint64_t kLastRound = (uint64_t{1} << 48) - 1;
+  static constexpr size_t kMostPrefixes = 16;  // Of one round.
+  // A new round is written beside the old one.
+  using Halves = std::array<std::array<DirtyKey, kMostPrefixes>, 2>;
+
+  uint64_t round : 48;
+  uint64_t half : 1;
+  uint64_t count : 7;
+  uint64_t applied : 8;
+};
+
 struct NodeState {
   // The format version of the structs in this file.
-  static constexpr uint32_t kVersion = 2;
+  static constexpr uint32_t kVersion = 3;
 
   Token token = 0;
   uint64_t last_number = 0;  // The last one given to a batch or a poll.
@@ -52,8 +65,9 @@ struct NodeState {
   bool has_granted = false;  // Whether the node has ever granted a lease.
   bool is_leaving = false;
   bool is_scaling_in = false;  // The node is leaving, or has left, because the Autoscaler chose so.
+  PrefixState prefixes{};
 };
-static_assert(sizeof(NodeState) == 88 && offsetof(NodeState, flushes) == 16);
+static_assert(sizeof(NodeState) == 96 && offsetof(NodeState, flushes) == 16);
 
 // The shared memory that a Node works in. It must outlive the Node.
 struct NodeMemory {
@@ -65,6 +79,7 @@ struct NodeMemory {
   // hash, modulo their size, which is a power of two.
   std::span<std::atomic<uint32_t>> unconfirmed_writes;
   std::span<std::atomic<uint32_t>> request_counts;
+  PrefixState::Halves& prefixes;
 };
 
 }  // namespace replicator

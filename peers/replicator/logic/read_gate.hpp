@@ -21,7 +21,8 @@ class ReadGate {
     const State state{context_.view.version,          admission_.leases.updates(),
                       context_.state.flushes.due,     context_.state.flushes.delayed.number,
                       context_.state.dropped_through, context_.pause(),
-                      admission_.is_open(),           admission_.leases.has_fences()};
+                      admission_.is_open(),           admission_.leases.has_fences(),
+                      context_.prefixes.changes()};
     if (state == state_ && !context_.has_come(next_update_)) return;
     state_ = state;
     update();
@@ -40,6 +41,7 @@ class ReadGate {
     Pause pause;
     bool is_open;
     bool has_fences;
+    uint64_t prefix_changes;
   };
 
   // One time covers all cells. So a cell whose lease is about to end is left out.

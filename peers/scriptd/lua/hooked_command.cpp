@@ -72,7 +72,7 @@ void push_command(lua_State* state) {
   lua_createtable(state, 0, 6);
   const bool vivifies = returns_value(command.op) && command.has(xseg::kCreate);
   // So the names of the item ops in xseg/ops.hpp are part of the Lua API.
-  set_text(state, "op", vivifies ? "vivify" : name_of(command.op));
+  set_text(state, "op", vivifies ? "vivify" : is_flush(command.op) ? "flush" : name_of(command.op));
   set_text(state, "key", command.key);
   if (stores_value(command.op)) set_text(state, "value", command.value);
   if (replaces_item(command.op)) set_integer(state, "flags", command.flags);
@@ -86,7 +86,7 @@ void push_command(lua_State* state) {
 void update_command(lua_State* state) {
   HookedCommand& hooked = *Execution::of(state).scope().hooked;
   Command& command = hooked.command;
-  if (command.op == Op::kFlush) return;
+  if (is_flush(command.op)) return;
   hooked.is_changed |= take_text(state, "key", command.key, hooked.key);
   if (command.key.empty() || command.key.size() > xseg::limits::kKeyBytes)
     raise_error(state, "a command's key has 1 to 250 bytes");

@@ -67,6 +67,11 @@ class FlashLog {
   // Adds a record to the buffer, and counts it. Returns nothing if there is no room.
   std::optional<FlashEntry> append(uint64_t hash, size_t bytes, xtypes::Seconds expiry,
                                    Source source, const Fill& fill);
+  // Returns the position of the next record, once any `append` that is under way has ended.
+  uint64_t head() const {
+    const std::lock_guard lock(mutex_);
+    return state_.head;
+  }
   // These follow the entries that enter and leave the index.
   void add_live(FlashEntry entry);
   void remove_live(FlashEntry entry);
@@ -83,6 +88,10 @@ class FlashLog {
   uint64_t unwritten_bytes() const {
     const uint64_t written = state_.written;
     return state_.head - written;
+  }
+  // Returns whether an extent is wholly in the buffer, or has wholly left it.
+  bool is_in_one_place(const Extent& extent) const {
+    return state_.written <= extent.position || state_.written >= extent.position + extent.bytes;
   }
   // Returns what has to be written next. There must be unwritten bytes.
   Extent next_write() const;

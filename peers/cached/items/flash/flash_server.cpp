@@ -65,7 +65,7 @@ void FlashServer::on_tick() {
 }
 
 void FlashServer::on_stop() {
-  if (writer_) writer_->flush();
+  if (writer_) writer_->stop();
 }
 
 void FlashServer::serve_items(std::span<Request> requests) {
@@ -272,7 +272,8 @@ void FlashServer::recache(const FlashLocation& location, const FlashRecord& reco
   xtypes::Shard& shard = shared().cache.shard_of(location.hash);
   const std::lock_guard lock(shard.mutex());
   const auto is_current = [&] {
-    return !shard.find(location.hash, head.key, loop().now()) && tier_.holds(location);
+    return !shard.find(location.hash, head.key, loop().now()) && tier_.holds(location) &&
+           !tier_.is_flushed(location.position, head.key);
   };
   if (is_current() &&
       shared().install(item, record.value.value_or(""), loop().now(), head.last_access, is_current))

@@ -25,6 +25,7 @@ class FlashServer final : public ItemServer {
   bool on_turn() override;
   void on_tick() override;
   void on_stop() override;
+  void on_retire() override { on_stop(); }
   bool is_finished() const override { return !loop().has_jobs() || tier_.is_stalled(); }
 
  private:

@@ -63,6 +63,13 @@ std::optional<FlashLocation> FlashTier::locate(uint64_t hash) const {
   return entry ? std::optional(log_.locate(hash, *entry)) : std::nullopt;
 }
 
+std::optional<FlashLocation> FlashTier::find(uint64_t hash, std::string_view key) {
+  const std::optional<FlashLocation> location = locate(hash);
+  if (!location || !is_flushed(location->position, key)) return location;
+  forget(hash);
+  return std::nullopt;
+}
+
 bool FlashTier::holds(const FlashLocation& location) const {
   const std::optional<FlashLocation> current = locate(location.hash);
   return current && current->position == location.position;
@@ -78,7 +85,7 @@ bool FlashTier::erase(const FlashLocation& location) {
 bool FlashTier::rescue(const FlashLocation& location, const item_log::Head& head,
                        std::string_view record) {
   const std::lock_guard lock(cache_.shard_of(location.hash).mutex());
-  if (!holds(location)) return true;
+  if (!holds(location) || !find(location.hash, head.key)) return true;
   const auto fill = [&record](std::span<char> copy, uint64_t salt) {
     record.copy(copy.data(), copy.size());
     item_log::resalt(copy, salt);
@@ -86,6 +93,11 @@ bool FlashTier::rescue(const FlashLocation& location, const item_log::Head& head
   const std::optional<FlashEntry> entry = log_.append(
       location.hash, head.record_bytes(), head.expiry, FlashLog::Source::kCompaction, fill);
   if (!entry) return false;
+  // A flush that came during the append may not cover the copy's position.
+  if (!find(location.hash, head.key)) {
+    log_.remove_live(*entry);
+    return true;
+  }
   slabs_.index->replace(location.hash, location.entry, *entry);
   log_.remove_live(location.entry);
   ++counts().rescued;

@@ -28,19 +28,27 @@ class FlashTier final : public xtypes::LowerTier {
     slabs_.index->table(shard).for_each_at(bucket, visit);
   }
   std::optional<FlashLocation> locate(uint64_t hash) const;
+  // Like `locate`, but drops the item instead if a prefix of this key has been flushed since.
+  std::optional<FlashLocation> find(uint64_t hash, std::string_view key);
   bool holds(const FlashLocation& location) const;
+  // Whether the record at a position has been flushed. It is sure only while the index has it.
+  bool is_flushed(uint64_t position, std::string_view key) const {
+    return position < cache_.prefixes().find(key).position;
+  }
 
   // For the rest, the caller holds no lock.
 
   void prefetch(uint64_t hash) const { slabs_.index->prefetch(hash); }
   // Drops the item at a location, and returns true, unless the index no longer has it there.
   bool erase(const FlashLocation& location);
-  // Copies a record to the end of the log, if it is live. Returns false if there is no room.
+  // Copies a record to the end of the log, if it is live and not flushed. Returns false if there is
+  // no room.
   bool rescue(const FlashLocation& location, const item_log::Head& head, std::string_view record);
   // Drops the entries that `matches` accepts from one page of a shard's table. Returns false if the
   // table has no such page.
   bool drop_if(unsigned shard, uint32_t page, const std::function<bool(FlashEntry)>& matches);
 
+  uint64_t end() const override { return log_.head(); }
   bool has_room() const override { return has_room_for(0); }
   // Returns false if a store of this size has to wait for the disk. Otherwise it prepares for what
   // the store may evict.

@@ -11,6 +11,7 @@ constexpr size_t kWritesInFlight = 2;
 void FlashWriter::flush() {
   if (log_.unwritten_bytes() != 0 || tier_.is_stalled()) start();
   reclaimer_.start_if_needed();
+  sweeper_.start_if_needed();
 }
 
 xseg::Xjob<> FlashWriter::run() {

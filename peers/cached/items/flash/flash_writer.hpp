@@ -1,11 +1,12 @@
 #pragma once
 
 #include "peers/cached/items/flash/flash_reclaimer.hpp"
+#include "peers/cached/items/flash/flash_sweeper.hpp"
 
 namespace cached {
 
 // Sends the write buffer to filed, in the background of one thread. It also finds out when a
-// stalled disk answers again, and drives the FlashReclaimer.
+// stalled disk answers again, and drives the FlashReclaimer and the FlashSweeper.
 class FlashWriter {
  public:
   // Returns whether so much is buffered that a write should start. Any thread may call this.
@@ -18,13 +19,19 @@ class FlashWriter {
         log_(tier.log()),
         loop_(loop),
         on_progress_(on_progress),
-        reclaimer_(tier, loop, reader, on_progress) {}
+        reclaimer_(tier, loop, reader, on_progress),
+        sweeper_(tier, loop, reader) {}
 
   void on_turn() {
     if (is_due(log_)) start();
   }
-  // Writes whatever is buffered. Call it once a second, and at a stop.
+  // Writes whatever is buffered. Call it once a second.
   void flush();
+  // The same, for a run that is ending.
+  void stop() {
+    sweeper_.stop();
+    flush();
+  }
 
  private:
   // Under an eighth of any buffer, so that a write starts before a store has to wait.
@@ -43,6 +50,7 @@ class FlashWriter {
   xseg::Loop& loop_;
   std::function<void()> on_progress_;
   FlashReclaimer reclaimer_;
+  FlashSweeper sweeper_;
   bool is_running_ = false;
 };
 
