@@ -65,6 +65,27 @@ class XcacheRead : public testing::Test {
   TestReader reader{view};
 };
 
+TEST_F(XcacheRead, FindsNoFlushedItemThoughItIsSweptOutMeanwhile) {
+  if (!kCanStepStores) GTEST_SKIP() << "stepping is written for x86-64 only";
+  cache->set("old:key", "flushed");
+  cache->set("other", "keeps the slab");
+  ASSERT_EQ((*cache)->flush_prefix("old:", cache->now), Xcache::PrefixFlush::kDone);
+  const std::vector<std::byte> saved(memory.begin(), memory.end());
+  for (size_t chosen = 0, loads = 1; chosen < loads; ++chosen) {
+    std::ranges::copy(saved, memory.begin());
+    open();
+    TestReader::Answer answer{};
+    loads = 0;
+    step_accesses(
+        {view}, [&] { answer = reader.get("old:key", cache->now); },
+        [&](const Ranges&) {
+          if (loads++ != chosen) return;
+          while ((*cache)->sweep_flushed()) continue;
+        });
+    ASSERT_FALSE(answer.item) << "after load " << chosen;
+  }
+}
+
 class XcacheReadInterrupted : public XcacheRead, public testing::WithParamInterface<size_t> {
  protected:
   void SetUp() override {

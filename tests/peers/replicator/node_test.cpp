@@ -296,6 +296,49 @@ TEST_F(RingOfFour, AFlushNeedsNoStore) {
   for (const auto& each : cluster.machines()) EXPECT_EQ(each->cache, (std::array<Value, kKeys>{}));
 }
 
+TEST_F(RingOfFour, AFlushOfAPrefixNeedsNoStoreAndSparesOtherKeys) {
+  Machine& spare = cluster.add_machine(true);
+  spare.start();
+  ASSERT_TRUE(cluster.settle());
+  cut_off_store();
+  ASSERT_EQ(cluster.ask(spare, {Action::kFlushPrefix, kEventualKey}).status, OpStatus::kServed);
+  for (size_t key = 0; key < kKeys; ++key) {
+    const Value left = name_of(key).starts_with('e') ? kAbsent : key + 1;
+    EXPECT_EQ(cluster.master_of(key).cache[key], left) << key;
+    EXPECT_EQ(cluster.backup_of(key).cache[key], left) << key;
+  }
+}
+
+TEST_F(RingOfFour, ANodeThatMissedFlushesOfPrefixesBringsNothingBackAndDropsNothingNewer) {
+  Machine& absent = cluster.master_of(kStrongKey);
+  Machine& entry = bystander();
+  absent.stop_process(8s);
+  cluster.run_for(3s);
+  for (const size_t key : {kStrongKey, kStrongKey + 1})
+    ASSERT_EQ(cluster.ask(entry, {Action::kFlushPrefix, key}).status, OpStatus::kServed);
+  ASSERT_EQ(cluster.ask(entry, {Action::kSet, kStrongKey + 1, 99}).status, OpStatus::kServed);
+  cluster.run_for(6s);
+  ASSERT_TRUE(cluster.settle());
+  cluster.run_for(2s);
+  EXPECT_TRUE(has_value(absent, kStrongKey, kAbsent));
+  EXPECT_TRUE(has_value(absent, kStrongKey + 1, 99));
+  EXPECT_EQ(cluster.disagreement(), std::nullopt);
+}
+
+TEST_F(RingOfFour, AMemberWithTooManyPendingPrefixesRefusesOnlyNewOnes) {
+  const auto flush = [&](size_t key) {
+    return cluster.ask(bystander(), {Action::kFlushPrefix, key}).status;
+  };
+  ASSERT_EQ(flush(kStrongKey), OpStatus::kServed);
+  cluster.machine_of(2).pending_prefixes = replicator::PrefixFlusher::kMostPending;
+  EXPECT_EQ(flush(kStrongKey), OpStatus::kServed);
+  EXPECT_EQ(flush(kStrongKey + 1), OpStatus::kTooManyPrefixes);
+  EXPECT_TRUE(has_value(bystander(), kStrongKey + 1, kStrongKey + 2));
+  cluster.machine_of(2).pending_prefixes = 0;
+  cluster.run_for(1s);
+  EXPECT_EQ(flush(kStrongKey + 1), OpStatus::kServed);
+}
+
 TEST_F(RingOfFour, ADelayedFlushReachesLaterNodesAndCanBeReplaced) {
   Machine& entry = bystander();
   for (const xseg::Seconds delay : {5U, 20U}) {

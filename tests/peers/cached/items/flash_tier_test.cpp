@@ -111,7 +111,8 @@ class KilledFlashTier : public testing::Test {
 
 TEST_F(KilledFlashTier, HasEveryChangeThatWasCompleteAndNoOldValue) {
   for (uint64_t round = 1; round <= 60; ++round) {
-    const uint64_t enough = std::min<uint64_t>(versions.steps + (round == 1 ? kKeys : 100), 3 * kKeys);
+    const uint64_t enough =
+        std::min<uint64_t>(versions.steps + (round == 1 ? kKeys : 100), 3 * kKeys);
     const pid_t child = xseg::checked(::fork(), "fork");
     if (child == 0) write_until_killed(round);
     int status = 0;
@@ -133,6 +134,32 @@ TEST_F(KilledFlashTier, HasEveryChangeThatWasCompleteAndNoOldValue) {
     ASSERT_EQ(opened.cache->stats().evicted, 0);
   }
   EXPECT_GT(Opened(memory).tier.items(), kKeys / 4);
+}
+
+TEST_F(KilledFlashTier, NeitherAnEvictionNorACompactionBringsAFlushedItemBack) {
+  Opened opened(memory);
+  FlashLog& log = opened.tier.log();
+  const auto set = [&](const std::string& prefix, size_t count) {
+    for (size_t number = 0; number < count; ++number) {
+      while (!opened.tier.admit(16 << 10, opened.cache.now)) log.note_written(log.next_write());
+      opened.cache.set(prefix + std::to_string(number), std::string(10'000, 'v'));
+    }
+  };
+  const auto has = [&](const std::string& key) {
+    return opened.cache.get(key) || opened.tier.find(opened.cache.hasher(key), key);
+  };
+  set("old:", 2000);
+  const FlashLocation first = opened.tier.locate(opened.cache.hasher("old:1")).value();
+  ASSERT_FALSE(opened.tier.locate(opened.cache.hasher("old:1999")));
+  ASSERT_EQ(opened.cache->flush_prefix("old:", opened.cache.now),
+            xtypes::Xcache::PrefixFlush::kDone);
+  const item_log::Head head{.key = "old:1", .value_size = 10'000};
+  ASSERT_TRUE(opened.tier.rescue(first, head, std::string(head.record_bytes(), '\0')));
+  set("old:", 1);
+  set("new:", 2000);
+  EXPECT_TRUE(opened.tier.locate(opened.cache.hasher("old:0")) && has("old:0"));
+  for (size_t number = 1; number < 2000; ++number)
+    ASSERT_FALSE(has("old:" + std::to_string(number)));
 }
 
 }  // namespace

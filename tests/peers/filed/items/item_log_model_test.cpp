@@ -21,6 +21,9 @@ class Trial {
     if (choice < 76) open_->log.set_time(++setup_.now);
     if (choice >= 76 && choice < 80) open_->log.sweep();
     if (choice >= 80 && choice < 92) open_->log.compact(draws_.one_in(2));
+    if (choice >= 92 && choice < 94) flush_prefix();
+    if (xtypes::PrefixTable::Swept swept; choice >= 94 && choice < 98)
+      open_->log.sweep_flushed(swept);
     if (choice == 98) open_->log.close();
     if (choice >= 98) restart();
   }
@@ -39,6 +42,7 @@ class Trial {
     Version committed;
     std::optional<Version> staged;
     std::vector<Version> possible;  // Not committed, but perhaps on the disk.
+    bool may_be_flushed = false;
   };
 
   static std::string name_of(size_t key) { return "key" + std::to_string(key); }
@@ -81,8 +85,21 @@ class Trial {
       if (!refused_since_commit_) {
         key.committed = key.staged.value_or(key.committed);
         key.possible.clear();
+        key.may_be_flushed &= !key.staged;
       }
       key.staged.reset();
+    }
+  }
+
+  // One that fails may take effect at a later start, on the records that were there before it.
+  void flush_prefix() {
+    const std::string prefix = name_of(draws_.any_scale(kKeys - 1));
+    for (size_t key = 0; key < kKeys; ++key)
+      keys_[key].may_be_flushed |= name_of(key).starts_with(prefix);
+    const Status status = open_->log.flush_prefix(prefix);
+    ASSERT_TRUE(status == Status::kOk || rarity_ != 0);
+    for (size_t key = 0; key < kKeys && status == Status::kOk; ++key) {
+      if (name_of(key).starts_with(prefix)) keys_[key] = {};
     }
   }
 
@@ -99,6 +116,7 @@ class Trial {
       const auto matches = [&](const Version& version) { return seen(version) == value; };
       const auto possible = std::ranges::find_if(keys_[key].possible, matches);
       found[key] = possible != keys_[key].possible.end() ? *possible : keys_[key].committed;
+      if (keys_[key].may_be_flushed && value == kMiss) found[key] = {};
       EXPECT_TRUE(matches(found[key])) << name_of(key);
       if (value != kMiss) ++hits;
     }
@@ -132,7 +150,7 @@ class Trial {
     folder_->on_change = [this] { return on_change(); };
     open_ = std::make_unique<TestLog>(*folder_, setup_);
     const std::array<Version, kKeys> found = check_recovered(*open_);
-    for (size_t key = 0; key < kKeys; ++key) keys_[key] = {found[key], {}, {}};
+    for (size_t key = 0; key < kKeys; ++key) keys_[key] = {found[key], {}, {}, false};
     refused_since_commit_ = false;
   }
 

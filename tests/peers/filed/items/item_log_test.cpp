@@ -183,6 +183,40 @@ TEST(ItemLog, AFullDiskRefusesItemsUntilDeletesHaveMadeSpace) {
   EXPECT_EQ(store.get(key_of(9)), value);
 }
 
+TEST(ItemLog, AFullDiskTakesAFlushOfAPrefixWhichReadsNoRecordAndFreesSpace) {
+  SimulatedFolder folder;
+  folder.capacity = 300'000;
+  TestLog store(folder, {.region_bytes = 16 << 10});
+  const std::string value(100, 'v');
+  ASSERT_EQ(store.set("other", value), kOk);
+  size_t count = 0;
+  while (store.set("old:" + std::to_string(count), value) == kOk) ++count;
+  folder.data_bytes_read = 0;
+  ASSERT_EQ(store.log.flush_prefix("old:"), kOk);
+  EXPECT_EQ(folder.data_bytes_read, 0U);
+  Draws draws(1);
+  EXPECT_EQ(TestLog(*folder.after_power_cut(draws)).get("old:7"), kMiss);
+
+  xtypes::PrefixTable::Swept swept;
+  while (store.log.stats().pending_prefixes != 0) ASSERT_EQ(store.log.sweep_flushed(swept), kOk);
+  EXPECT_EQ(swept.dropped, count);
+  while (store.log.compact(true)) continue;
+  fill(store, 0, count / 2, 100);
+  EXPECT_EQ(store.get("other"), value);
+  EXPECT_EQ(TestLog(*folder.after_power_cut(draws)).get("old:7"), kMiss);
+}
+
+TEST(ItemLog, RefusesANewPrefixPastTheLimit) {
+  SimulatedFolder folder;
+  TestLog store(folder);
+  ASSERT_EQ(store.set("last", "v"), kOk);
+  for (size_t number = 0; number < xtypes::PrefixTable::kCapacity; ++number)
+    ASSERT_EQ(store.log.flush_prefix(std::to_string(number)), kOk);
+  EXPECT_EQ(store.log.flush_prefix("last"), Status::kDenied);
+  EXPECT_EQ(store.log.flush_prefix("7"), kOk);
+  EXPECT_EQ(store.get("last"), "v");
+}
+
 TEST(ItemLog, OverwritesTakeAtMostTwiceTheKeysAndValues) {
   constexpr size_t kItems = 3000;
   SimulatedFolder folder;

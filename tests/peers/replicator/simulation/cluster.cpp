@@ -43,7 +43,8 @@ void Cluster::check_list() {
     if (!list.members.empty() && !is_lost(list.cell_of(hash_of(key)))) continue;
     histories_[key].allow_loss();
     // The new master may hear of an earlier flush only after it has begun to serve.
-    if (has_flushed_ && !list.members.empty()) histories_[key].allow_loss();
+    if (was_flushed_[key] && !list.members.empty()) histories_[key].allow_loss();
+    if (was_flushed_by_prefix_[key] && !list.members.empty()) histories_[key].allow_loss();
   }
 }
 
@@ -96,15 +97,17 @@ Machine::Reply Cluster::counted(Machine::Reply reply) {
 }
 
 void Cluster::send(Machine& entry, size_t key, std::span<const Action> actions) {
-  if (actions.front() == Action::kFlush) {
-    has_flushed_ = true;
-    std::array<size_t, kKeys> operations{};
+  if (const Action flush = actions.front();
+      flush == Action::kFlush || flush == Action::kFlushPrefix) {
+    std::vector<std::pair<size_t, size_t>> operations;
     for (size_t each = 0; each < kKeys; ++each) {
-      operations[each] = histories_[each].begin(Action::kFlush);
+      if (flush == Action::kFlushPrefix && !name_of(each).starts_with(prefix_of(key))) continue;
+      (flush == Action::kFlush ? was_flushed_ : was_flushed_by_prefix_)[each] = true;
+      operations.emplace_back(each, histories_[each].begin(Action::kFlush));
     }
-    return entry.request({Action::kFlush}, 0, counted([this, operations](Outcome outcome) {
-                           for (size_t each = 0; each < kKeys; ++each)
-                             histories_[each].end(operations[each], outcome);
+    return entry.request({flush, key}, 0, counted([this, operations](Outcome outcome) {
+                           for (const auto& [each, operation] : operations)
+                             histories_[each].end(operation, outcome);
                          }));
   }
   std::optional<size_t> last;

@@ -24,7 +24,8 @@ class Cluster : public World {
     return machine_at(stored()->members[member].contact.address);
   }
 
-  // Sends pipelined actions on a key, or one flush, and records them in the history.
+  // Sends pipelined actions on a key, or one flush of all or of the key's prefix, and records them
+  // in the history.
   void send(Machine& entry, size_t key, std::span<const Action> actions);
   // Sends one command, which is not recorded, and runs the world until its reply.
   Outcome ask(Machine& entry, const Command& command);
@@ -49,7 +50,8 @@ class Cluster : public World {
   Machine::Reply counted(Machine::Reply reply);
 
   std::array<History, kKeys> histories_;
-  bool has_flushed_ = false;
+  std::array<bool, kKeys> was_flushed_{};
+  std::array<bool, kKeys> was_flushed_by_prefix_{};
   Value last_value_ = kAbsent;
   std::optional<std::string> list_problem_;
   std::vector<std::pair<Time, ListPointer>> lists_;

@@ -139,7 +139,7 @@ bool History::is_linearizable(bool has_evictions) const {
 
 std::string History::text() const {
   constexpr std::array kActions{"get", "set", "add", "delete", "flush"};
-  constexpr std::array kStatuses{"found", "unavailable", "unknown"};
+  constexpr std::array kStatuses{"found", "unavailable", "unknown", "refused"};
   std::string lines;
   for (const Operation& each : operations_) {
     lines +=

@@ -15,7 +15,7 @@ using replicator::OpStatus;
 using Value = uint64_t;
 constexpr Value kAbsent = 0;
 
-enum class Action : uint8_t { kGet, kSet, kAdd, kDelete, kFlush };
+enum class Action : uint8_t { kGet, kSet, kAdd, kDelete, kFlush, kFlushPrefix };
 
 // Every action but a flush reports the value that it found. That makes the check far stricter than
 // real replies would.

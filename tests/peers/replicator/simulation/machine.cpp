@@ -59,7 +59,7 @@ void Machine::start_process() {
   request_counts_ = std::vector<std::atomic<uint32_t>>(world_.buckets);
   node_.emplace(static_cast<Host&>(*this),
                 replicator::NodeMemory{state_, written_keys_, received_keys_, last_batches_,
-                                       unconfirmed_writes_, request_counts_},
+                                       unconfirmed_writes_, request_counts_, prefixes_},
                 std::move(settings), clock(), saved_list_);
   world_.after({}, for_this_process([] {}));
 }
@@ -164,14 +164,18 @@ void Machine::request(const Command& command, ring::Version version, Reply reply
   request.id = last_id_;
   request.command = command;
   request.reply = std::move(reply);
-  if (command.action != Action::kFlush) request.key = request.name = name_of(command.key);
+  if (command.action == Action::kFlushPrefix) {
+    request.prefix = request.name = prefix_of(command.key);
+  } else if (command.action != Action::kFlush) {
+    request.key = request.name = name_of(command.key);
+  }
   request.hash = hash_of(command.key);
   request.may_write = command.action != Action::kGet;
   request.may_miss = command.may_miss;
   request.version = version;
   request.flush_at = command.flush_at;
   const auto submit = [this, &request] { node_->on_client_op(request); };
-  command.action == Action::kFlush ? post(submit) : post_for_client(submit);
+  request.key.empty() ? post(submit) : post_for_client(submit);
 }
 
 void Machine::allow_direct_reads(const ring::RangeSet& keys, Time until) {
@@ -200,7 +204,8 @@ bool Machine::reaches(const std::string& address) const {
 void Machine::answer(replicator::ClientOp& op, OpStatus status) {
   auto& request = static_cast<Request&>(op);
   const Reply reply = std::move(request.reply);
-  const bool has_result = status == OpStatus::kServed && request.command.action != Action::kFlush;
+  const bool has_result =
+      status == OpStatus::kServed && (!request.key.empty() || request.relayed_in != 0);
   const Outcome outcome = has_result ? request.outcome : Outcome{status, kAbsent, world_.now()};
   requests_.erase(requests_.find(request.id));
   reply(outcome);

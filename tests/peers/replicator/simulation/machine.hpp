@@ -58,6 +58,7 @@ class Machine final : private replicator::Host {
 
   std::array<Value, kKeys> cache{};
   size_t capacity = 10 * kKeys;  // Only reported. Nothing is evicted because of it.
+  size_t pending_prefixes = 0;   // Only reported, too.
   std::string node_name;         // For the next `start`.
   std::string instance;          // The instance name for the next `start`.
   size_t reads = 0;              // The reads that its cache has executed.
@@ -94,6 +95,7 @@ class Machine final : private replicator::Host {
   void count_items(const ring::RangeSet& ranges) override;
   void drop_range(const ring::RangeSet& ranges, uint64_t cursor) override;
   void flush_cache() override;
+  void flush_prefix(std::string_view prefix) override;
   void advance_cas() override;
   void send(const std::string& address, const replicator::Message& message) override;
   void send_batch(const std::string& address, const replicator::BatchHeader& header,
@@ -144,6 +146,7 @@ class Machine final : private replicator::Host {
   std::vector<replicator::LastBatches> last_batches_;
   std::vector<std::atomic<uint32_t>> unconfirmed_writes_;
   std::vector<std::atomic<uint32_t>> request_counts_;
+  replicator::PrefixState::Halves prefixes_{};
   ring::RangeSet direct_keys_;
   Time direct_until_{};
   ListPointer saved_list_;

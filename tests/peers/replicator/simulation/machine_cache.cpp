@@ -74,7 +74,8 @@ void Machine::execute(replicator::ClientOp& op) {
 void Machine::probe_cache() {
   in_cache(kLaneWithoutKey, [this] {
     std::optional<replicator::MemoryUsage> usage{
-        {kKeys - static_cast<size_t>(std::ranges::count(cache, kAbsent)), capacity}};
+        {kKeys - static_cast<size_t>(std::ranges::count(cache, kAbsent)), capacity,
+         pending_prefixes}};
     if (world_.injects_fault(100)) usage.reset();
     return [this, usage] { node_->on_probed(usage); };
   });
@@ -118,6 +119,16 @@ void Machine::flush_cache() {
       return World::Event([this] { node_->on_cache_task_done(std::nullopt); });
     cache = {};
     return World::Event([this] { node_->on_cache_task_done(0); });
+  });
+}
+
+void Machine::flush_prefix(std::string_view prefix) {
+  in_cache(kLaneWithoutKey, [this, text = std::string(prefix)] {
+    const Progress pending = world_.injects_fault(10) ? Progress() : pending_prefixes;
+    for (size_t key = 0; key < kKeys && pending; ++key) {
+      if (name_of(key).starts_with(text)) cache[key] = kAbsent;
+    }
+    return [this, pending] { node_->on_prefix_flushed(pending); };
   });
 }
 

@@ -84,6 +84,7 @@ class Trial {
       std::vector<Action> actions(draws_.one_in(3) ? 3 : 1);
       for (Action& action : actions) action = kMix.at(draws_.below(kMix.size()));
       if (draws_.one_in(300)) actions = {kFlush};
+      if (draws_.one_in(60)) actions = {kFlushPrefix};
       cluster_.send(*entry, draws_.below(kKeys), actions);
       if (draws_.one_in(20)) entry->cache[kKeys - 1 - draws_.below(2)] = kAbsent;
     }
