@@ -35,11 +35,13 @@ endfunction()
 skerry_tests(xtypes_tests BATCH 0 LIBRARIES xseg rapidcheck SOURCES
   store_steps.cpp
   xtypes/audit.cpp
+  xtypes/prefix_table_test.cpp
   xtypes/store_trace.cpp
   xtypes/xcache_header_test.cpp
   xtypes/xcache_kill_test.cpp
   xtypes/xcache_memory_test.cpp
   xtypes/xcache_pin_test.cpp
+  xtypes/xcache_prefix_test.cpp
   xtypes/xcache_quota_test.cpp
   xtypes/xcache_reader_test.cpp
   xtypes/xcache_recovery_test.cpp

@@ -71,6 +71,10 @@ class Client {
   }
   // Deletes an item, and blocks until the reply. A miss is kNotFound.
   Reply erase(std::string_view key) { return call({.op = Op::kDelete, .key = key}); }
+  // Drops every item whose key begins with the prefix, and blocks until the reply.
+  Reply flush_prefix(std::string_view prefix) {
+    return call({.op = Op::kFlushPrefix, .key = prefix});
+  }
   // Reads a range of an object, and blocks until the reply.
   Reply read(std::string_view object, uint64_t offset, uint32_t length) {
     return call({.op = Op::kRead, .key = object, .offset = offset, .length = length});

@@ -35,6 +35,8 @@ void count_outcome(xseg::Counters counters, xseg::Op op, xseg::Status status) {
       return hit_or_miss(Counter("decr_hits"), Counter("decr_misses"));
     case Op::kFlush:
       return counters.add(Counter("cmd_flush"));
+    case Op::kFlushPrefix:
+      return counters.add(Counter("cmd_flush_prefix"));
     default:
       return;
   }

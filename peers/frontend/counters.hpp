@@ -46,6 +46,7 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"memory_waits", "commands", "Large commands and replies that had to wait for memory."},
     {"stall_kicks", "connections",
      "Connections that were closed because they had stalled while others needed their memory."},
+    {"cmd_flush_prefix", "commands", "flush_prefix commands."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

@@ -61,7 +61,7 @@ inline xseg::Manifest manifest() {
       {"Memory and threads", {}, {items::memory_limit_setting(), items::max_item_size_setting()}},
       {"Commands", {}, {
         {"-A --enable-shutdown", kSwitch, "", "Allows `shutdown`."},
-        {"-F --disable-flush-all", kSwitch, "", "Refuses `flush_all`."},
+        {"-F --disable-flush-all", kSwitch, "", "Refuses `flush_all` and `flush_prefix`."},
         {"-X --disable-dumping", kSwitch, "",
          "Refuses `stats cachedump`, `stats detail`, and `lru_crawler metadump` and `mgdump`."},
         {"-W --disable-watch", kSwitch, "", "Refuses `watch` as not allowed, and not as unsupported."},

@@ -223,9 +223,9 @@ def test_a_store_with_no_usable_checkpoint_is_refused(backed, store, refusal):
 def test_a_store_of_another_version_is_refused_and_left_alone(backed, store, refusal):
     backed().stop()
     ledger = bytearray((store / "skerry-store").read_bytes())
-    ledger[8] = 4
+    ledger[8] = 5
     (store / "skerry-store").write_bytes(ledger)
-    assert "has version 4" in refusal("--backing", store)
+    assert "has version 5" in refusal("--backing", store)
     assert (store / "skerry-store").read_bytes() == ledger
 
 

@@ -87,7 +87,7 @@ def test_flipped_bits_and_zeroed_pages_cost_only_the_items_near_them(closed):
 
 
 @pytest.mark.parametrize("at, data", [
-    (0, b"X"), (8, b"\x04"), (12, b"\x80"), (32, bytes(8)), (0, bytes(4096)), (0, b"?" * 100_000),
+    (0, b"X"), (8, b"\x05"), (12, b"\x80"), (32, bytes(8)), (0, bytes(4096)), (0, b"?" * 100_000),
 ], ids=["magic", "version", "flush", "seed", "zeroes", "tables"])
 def test_a_damaged_header_gives_a_cold_start(closed, at, data):
     closed.write(at, data)

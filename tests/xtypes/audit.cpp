@@ -119,6 +119,9 @@ std::vector<ItemSnapshot> audit(std::span<std::byte> memory, const Xcache& cache
   Audit audit(memory, hasher);
   for (unsigned shard = 0; shard < geometry.shards; ++shard) audit.check_shard(shard);
 
+  for (uint32_t number = tables.first_slab(); number < tables.end_slab(); ++number) {
+    if (tables.slabs()[number].owner == Slab::kPrefixes) audit.taken.insert(number);
+  }
   const size_t free_slabs = geometry.slabs - tables.own_slabs() - audit.taken.size();
   require(cache.free_bytes() == free_slabs * geometry.slab_bytes(), "every other slab is free");
   require(free_slabs != 0, "there is a spare");

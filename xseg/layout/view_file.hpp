@@ -43,7 +43,7 @@ static_assert(sizeof(ViewSettings) == 32);
 // The file of a port that lets others read its items.
 struct ViewFile {
   static constexpr uint64_t kMagic = 0x2057'4549'5659'4b53;  // "SKYVIEW "
-  static constexpr uint32_t kVersion = 2;
+  static constexpr uint32_t kVersion = 3;
   static constexpr size_t kQueueMarks = 2039;
 
   static std::string name_for(std::string_view port) { return std::string(port) + ".view"; }

@@ -43,7 +43,8 @@ bool is_usual(const Slot& slot) {
   const int differences = slot.traits.bits ^ traits_of(slot.op).bits;
   return ((differences & ~(OpTraits::kWrites | OpTraits::kMayRepeat)) == 0 || !is_known(slot.op)) &&
          slot.key_size <= limits::kKeyBytes &&
-         (slot.key_size != 0 || !slot.traits.has(OpTraits::kHasKey)) &&
+         (slot.key_size != 0 ||
+          !(slot.traits.has(OpTraits::kHasKey) || slot.op == Op::kFlushPrefix)) &&
          (!is_on_objects(slot.op) || is_well_formed_on_objects(slot));
 }
 

@@ -115,8 +115,8 @@ CacheFileContents examine_cache_file(int fd, size_t bytes, const std::string& wh
   }
 
   // A growth that was cut short, or an empty start after one, leaves whole MiB that are not in use.
-  const bool has_unused_end =
-      header.version == CacheHeader::kVersion && size > made && size % Geometry::kMinBytes == 0;
+  const bool has_unused_end = header.version >= CacheHeader::kFirstThatGrows && size > made &&
+                              size % Geometry::kMinBytes == 0;
   if (size != made && !has_unused_end) {
     return {has_checksums ? Kind::kWrongSize : Kind::kDamaged,
             size < made ? cut_short

@@ -132,6 +132,7 @@ AdminStep general_report(Context context, const items::Stats& cache) {
   report.add("limit_maxbytes", cache["limit_bytes"]);
   report.add("bytes", cache["item_bytes"]);
   report.add("curr_items", cache["items"]);
+  report.add("pending_prefixes", cache["pending_prefixes"]);
   report.add("hash_bytes", cache["index_bytes"]);
   report.add("hash_power_level", std::bit_width(cache["index_bytes"] / 2 / xseg::kLineBytes));
   if (shared.settings.uses_tls) {

@@ -16,7 +16,7 @@ using xseg::Status;
 std::string_view success_of(Op op) {
   if (op == Op::kTouch) return "TOUCHED\r\n";
   if (op == Op::kDelete) return "DELETED\r\n";
-  return op == Op::kFlush ? "OK\r\n"sv : "STORED\r\n"sv;
+  return is_flush(op) ? "OK\r\n"sv : "STORED\r\n"sv;
 }
 
 }  // namespace

@@ -73,7 +73,7 @@ TEST_F(CacheFile, MustBeWholeAndOfAKnownVersion) {
   header.extent.shards = 3;
   expect(Kind::kDamaged, "damaged header");
   ++header.version;
-  expect(Kind::kUnsuitable, "has layout version 4, and this program reads 3");
+  expect(Kind::kUnsuitable, "has layout version 5, and this program reads 4");
   resize(5);
   expect(Kind::kDamaged, "is cut short, at 5 bytes");
 }

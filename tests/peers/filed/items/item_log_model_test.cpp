@@ -169,7 +169,7 @@ class Trial {
 void run_trials(size_t calls_for_a_failure) {
   size_t images = 0;
   uint64_t copied_bytes = 0;
-  for (uint64_t seed = 0; seed < (kIsSanitized ? 3 : 30); ++seed) {
+  for (uint64_t seed = 0; seed < (kIsSanitized ? 120 : 30); ++seed) {
     SCOPED_TRACE(seed);
     Trial trial(seed, calls_for_a_failure);
     for (int step = 0; step < 800 && !testing::Test::HasFailure(); ++step) trial.step();
