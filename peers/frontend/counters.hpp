@@ -60,6 +60,7 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"access_denied", "commands", "Commands that were refused because their login lacks a right."},
     {"auth_kicks", "connections",
      "Connections that were closed because their account had been removed or changed."},
+    {"cmd_flush_prefix", "commands", "flush_prefix commands."},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

@@ -41,7 +41,8 @@ size_t Xcache::working_bytes(const Tables& tables, size_t largest_value, unsigne
 }
 
 size_t Xcache::lowest_limit(size_t largest_value) const {
-  return std::min(working_bytes(tables_, largest_value, writers_) + limit_for_reserves(),
+  return std::min(working_bytes(tables_, largest_value, writers_) + limit_for_reserves() +
+                      prefix_slabs_ * slab_bytes(),
                   memory_bytes());
 }
 
@@ -69,7 +70,7 @@ void Xcache::set_limit(size_t bytes) {
 // index that may be all but empty. A store may need a slab for the index, and one more than its
 // size suggests.
 size_t Xcache::quota_overhead() const {
-  return tables_.own_slabs() + pool_.spares() + 2 * size_t{geometry_.shards} + 2;
+  return tables_.own_slabs() + prefix_slabs_ + pool_.spares() + 2 * size_t{geometry_.shards} + 2;
 }
 
 void Xcache::apply_limit() {
@@ -104,6 +105,7 @@ void Xcache::grow(Geometry larger) {
   header_.set_geometry(larger);
 
   geometry_ = larger;
+  pass_.reset();
   slabs_ahead_ = slabs_to_keep_ahead();
   pool_.use_tables(tables_);
   if (ledger_) ledger_->use_geometry(larger);

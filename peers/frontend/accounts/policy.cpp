@@ -79,6 +79,7 @@ std::string_view refusal_of(const acl::Rights& rights, const xseg::Command& comm
     case Op::kDelete:
     case Op::kIncrement:
     case Op::kDecrement:
+    case Op::kFlushPrefix:
       if (rights.is_read_only) return kDeniedWrite;
       break;
     default:
