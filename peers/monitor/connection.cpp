@@ -4,7 +4,7 @@
 
 namespace monitor {
 
-bool Connection::advance() {
+bool Connection::advance(int64_t now_ns) {
   if (stage_ == Stage::kWriting && stream_.can_write()) {
     stream_.write(output_);
     if (!output_.empty()) return stream_.can_write();
@@ -17,6 +17,7 @@ bool Connection::advance() {
   if (stream_.read(input_, 0) == 0 || stage_ != Stage::kReading) return true;
   if (const std::optional<std::string_view> head = http::head_in(input_.view())) {
     stage_ = Stage::kWaiting;
+    asked_ns_ = now_ns;
     request_ = http::read(*head);
     if (!request_) respond({400, "This port speaks HTTP/1, and that was no request.\n"});
   } else if (input_.view().size() >= http::kLongestHead) {

@@ -16,16 +16,14 @@ class Connection final : public xseg::Watcher {
   void on_ready(uint32_t events) override { stream_.note(events); }
 
   // Reads or writes some bytes. Returns true if it should be called again without a wait.
-  bool advance();
+  bool advance(int64_t now_ns);
   // The request, from when it has fully arrived until `respond` is called.
   const std::optional<http::Request>& request() const { return request_; }
+  int64_t asked_ns() const { return asked_ns_; }  // When that request arrived.
   // Queues the response, which `advance` then sends.
   void respond(const http::Response& response);
   // Whether to close the connection: the client has gone, or its time is up.
   bool is_finished(int64_t now_ns) const;
-
-  // The request came before the running probe began, so that probe's result answers it.
-  bool awaits_probe = false;
 
  private:
   static constexpr int64_t kLifetimeNs = 30'000'000'000;
@@ -34,6 +32,7 @@ class Connection final : public xseg::Watcher {
 
   net::Stream stream_;
   int64_t opened_ns_;
+  int64_t asked_ns_ = 0;
   Stage stage_ = Stage::kReading;
   bytes::ByteBuffer input_;
   bytes::ByteBuffer output_;

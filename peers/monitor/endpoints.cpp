@@ -29,11 +29,10 @@ http::Response health_response(const std::optional<std::string>& failure) {
 
 }  // namespace
 
-ProbeDepth probe_depth_for(const http::Request& request) {
-  if (!is_get_or_head(request)) return ProbeDepth::kNone;
-  if (request.path == "/status.json") return ProbeDepth::kDetails;
-  return request.path == "/healthz" || request.path == "/readyz" ? ProbeDepth::kHealth
-                                                                 : ProbeDepth::kNone;
+Needs needs_of(const http::Request& request) {
+  if (!is_get_or_head(request)) return {};
+  if (request.path == "/status.json") return {.probe = true, .survey = true};
+  return {.probe = request.path == "/healthz" || request.path == "/readyz"};
 }
 
 bool is_addressed_to_loopback(const http::Request& request) {
@@ -48,13 +47,14 @@ bool is_addressed_to_loopback(const http::Request& request) {
 }
 
 http::Response response_to(const http::Request& request, const xseg::Segment& segment,
-                           const ProbeResult& probed, KeyAccess keys) {
+                           const Observations& observed, KeyAccess keys) {
   const std::string& path = request.path;
   if (!is_get_or_head(request)) return {405, "Nothing here can be changed. Use GET.\n"};
-  if (path == "/metrics") return {200, metrics_of(segment), kMetricsType};
-  if (path == "/healthz") return health_response(probed.unhealthy);
-  if (path == "/readyz") return health_response(probed.unready);
-  if (path == "/status.json") return {200, status_of(segment, probed, keys), "application/json"};
+  if (path == "/metrics")
+    return {200, metrics_of(segment, observed.survey[Topic::kReserves]), kMetricsType};
+  if (path == "/healthz") return health_response(observed.health.unhealthy);
+  if (path == "/readyz") return health_response(observed.health.unready);
+  if (path == "/status.json") return {200, status_of(segment, observed, keys), "application/json"};
   for (const auto& [name, text] : kFiles) {
     if ((path == "/" ? "/index.html" : path) == '/' + std::string(name))
       return {200, std::string(text), type_of(name)};

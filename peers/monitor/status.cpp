@@ -1,7 +1,9 @@
 #include "peers/monitor/status.hpp"
 
-#include <nlohmann/json.hpp>
+#include <cmath>
 
+#include "peers/monitor/json.hpp"
+#include "peers/monitor/reserves.hpp"
 #include "xseg/admin/report.hpp"
 #include "xseg/admin/route_log.hpp"
 #include "xseg/command_line.hpp"
@@ -9,21 +11,11 @@
 namespace monitor {
 namespace {
 
-using Json = nlohmann::json;
-
 // Raise this when a field changes its meaning or goes away, but not for a new field.
 constexpr int kStatusVersion = 1;
 constexpr uint64_t kChangesShown = 5;
 
 Json or_null(const std::optional<std::string>& text) { return text ? Json(*text) : Json(); }
-
-// Parses a peer's JSON object, or returns null. Printing JSON recurses, so whatever is nested
-// deeper than the page needs is dropped.
-Json parse_object(const std::string& text) {
-  const auto keeps = [](int depth, Json::parse_event_t, Json&) { return depth <= 8; };
-  Json json = Json::parse(text, keeps, false);
-  return json.is_object() ? std::move(json) : Json();
-}
 
 Json json_of(const xseg::PortReport& port) {
   using xseg::TransportCounter;
@@ -34,6 +26,7 @@ Json json_of(const xseg::PortReport& port) {
       {"kind", port.latest.kind.view()},
       {"next", or_null(port.next)},
       {"state", name_of(port.state)},
+      {"supervised", port.is_supervised},
       {"restarts", port.restarts},
       {"dirty_bytes", port.dirty_bytes},
       {"fault", port.fault == xseg::Status::kOk ? Json() : Json(name_of(port.fault))},
@@ -45,9 +38,66 @@ Json json_of(const xseg::PortReport& port) {
       {"counters", counters}};
 }
 
+// Four decimals keep the history short. NaN is printed as null.
+Json json_of(double figure) { return std::round(figure * 1e4) / 1e4; }
+
+Json rates_of(const History& history) {
+  const Sample last = history.samples().empty() ? Sample() : history.samples().back();
+  Json rates;
+  for (const Series& series : kSeries) rates[series.name] = json_of(last.*series.member);
+  return rates;
+}
+
+Json json_of(const History& history) {
+  Json columns;
+  const auto add_column = [&](const char* name, const auto& value_of) {
+    Json& column = columns[name] = Json::array();
+    for (const Sample& sample : history.samples()) column.push_back(value_of(sample));
+  };
+  add_column("time_ms", [](const Sample& sample) { return sample.time_ms; });
+  for (const Series& series : kSeries) {
+    if (series.is_plotted)
+      add_column(series.name, [&](const Sample& sample) { return json_of(sample.*series.member); });
+  }
+  return columns;
+}
+
+Json json_of(const EventLog& log) {
+  Json events = Json::array();
+  for (const auto& [time_ms, text, is_trouble] : log.events())
+    events.push_back({{"time_ms", time_ms}, {"text", text}, {"trouble", is_trouble}});
+  return events;
+}
+
+Json reserves_of(const Answer& answer) {
+  Json reserves = Json::array();
+  for (const Reserve& reserve : reserves_in(answer.text)) {
+    Json& row = reserves.emplace_back(Json::object());
+    row["prefix"] = reserve.prefix;
+    for (size_t i = 0; i < kReserveFigures.size(); ++i)
+      row[kReserveFigures[i].name] = reserve.figures[i];
+  }
+  return reserves;
+}
+
+Json time_of(const Answer& answer) {
+  return answer.time_ns == 0 ? Json() : Json(answer.time_ns / 1'000'000);
+}
+
+// The status does not wait for a slow probe. So it has the one before, if that is recent, and what
+// the segment shows now.
+ProbeResult health_of(const xseg::Segment& segment, const Observations& observed) {
+  const std::chrono::nanoseconds age(segment.now_ns() - observed.health_ns);
+  const ProbeResult probed = age <= 2 * kProbeTimeout ? observed.health : ProbeResult();
+  const std::optional<std::string> failed_port = find_failed_port(segment);
+  return !probed.unhealthy && failed_port ? ProbeResult{failed_port, failed_port} : probed;
+}
+
 }  // namespace
 
-std::string status_of(const xseg::Segment& segment, const ProbeResult& probed, KeyAccess keys) {
+std::string status_of(const xseg::Segment& segment, const Observations& observed, KeyAccess keys) {
+  const Survey& survey = observed.survey;
+  const ProbeResult probed = health_of(segment, observed);
   Json ports = Json::array();
   for (const xseg::PortReport& port : xseg::report_ports(segment)) {
     if ((port.latest.traits & xseg::kOnlyAsks) == 0) ports.push_back(json_of(port));
@@ -57,7 +107,7 @@ std::string status_of(const xseg::Segment& segment, const ProbeResult& probed, K
        xseg::changes_since(segment.control().routes, 0, kChangesShown)) {
     changes.push_back({{"time", change.time}, {"text", text_of(change)}});
   }
-  Json tap = parse_object(probed.hot_keys);
+  Json tap = parse_object(survey[Topic::kTap].text);
   if (!tap.is_null() && keys != KeyAccess::kShown) {
     tap = {{"withheld", true}};
     if (keys == KeyAccess::kNeedsLogin) tap["needs_login"] = true;
@@ -71,7 +121,17 @@ std::string status_of(const xseg::Segment& segment, const ProbeResult& probed, K
                     {"ports", ports},
                     {"route_changes", changes},
                     {"tap", tap},
-                    {"ring", parse_object(probed.ring)}};
+                    {"ring", parse_object(survey[Topic::kRing].text)},
+                    {"proxy", parse_object(survey[Topic::kProxy].text)},
+                    {"reserves", reserves_of(survey[Topic::kReserves])},
+                    {"answered_ms",
+                     {{"tap", time_of(survey[Topic::kTap])},
+                      {"ring", time_of(survey[Topic::kRing])},
+                      {"proxy", time_of(survey[Topic::kProxy])},
+                      {"reserves", time_of(survey[Topic::kReserves])}}},
+                    {"rates", rates_of(observed.history)},
+                    {"history", json_of(observed.history)},
+                    {"events", json_of(observed.events)}};
   return status.dump(-1, ' ', true, Json::error_handler_t::replace);
 }
 

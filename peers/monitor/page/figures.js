@@ -1,59 +1,57 @@
-// The headline figures. Each is a sum of the counters with some name, over the ports that clients
-// reach.
+// The headline figures: the traffic with its history, and what each tier holds.
 
-import { bytes, count, html, percent, svg } from "./dom.js";
+import { bar, bytes, count, html, micros, note, percent, plural } from "./dom.js";
+import { plot } from "./plot.js";
+import { countersOf, portWith } from "./ports.js";
+import { show } from "./sections.js";
 
-const REMEMBERED = 60;
-const history = new Map();
+const headline = (text, kind = "") => html("strong", { class: kind }, text);
+const faults = (text, sum) => html("p", { class: sum > 0 ? "quiet bad" : "quiet" }, text);
+const evictions = (rate, sum) => `${count(rate)} evicted a second, ${count(sum)} in all`;
+const fill = (used, limit) => [headline(bytes(used)), bar(used / limit), note(`${percent(used / limit)} of ${bytes(limit)}`)];
 
-// Sums a counter over the ports that clients reach. Returns NaN if none of them has it.
-function total(status, name) {
-  const ports = status?.ports ?? [];
-  const takesClients = (port) => "connections" in port.counters;  // Other hosts count as clients.
-  const reached = new Set(ports.filter(takesClients));
-  for (const port of reached) ports.filter((next) => next.name === port.next).forEach((next) => reached.add(next));
-  const values = [...reached].map((port) => port.counters[name]).filter(Number.isFinite);
-  return values.length === 0 ? NaN : values.reduce((sum, value) => sum + value);
+function showTraffic(status) {
+  const { rates } = status;
+  const { get_hits: hits, cmd_get: gets } = portWith(status, "cmd_get")?.counters ?? {};
+  show("commands", [headline(count(rates.commands)), note(`${count(rates.gets)} gets, ${count(rates.sets)} sets`),
+    ...plot(status, "commands", count)]);
+  show("hit-ratio", [headline(percent(rates.hit_ratio)), note(`${percent(hits / gets)} since the start`),
+    ...plot(status, "hit_ratio", percent, 1)]);
+  show("latency", [headline(micros(rates.p99_us)), note(`median ${micros(rates.p50_us)}`), ...plot(status, "p99_us", micros)]);
+  show("failures", [headline(count(rates.failures), rates.failures > 0 ? "bad" : ""),
+    note(`and ${plural(rates.client_errors, "client error")}`), ...plot(status, "failures", count)]);
 }
 
-const chart = (...parts) =>
-  svg("svg", { viewBox: "0 0 100 30", preserveAspectRatio: "none", "aria-hidden": "true" }, ...parts);
-
-function trend(name, value) {
-  const values = [...(history.get(name) ?? []), value].filter(Number.isFinite).slice(-REMEMBERED);
-  history.set(name, values);
-  const top = Math.max(...values, Number.MIN_VALUE);
-  const points = values.map((each, i) => `${(100 * i) / Math.max(values.length - 1, 1)},${29 - 28 * (each / top)}`);
-  return chart(svg("polyline", { points: points.join(" ") }));
+// Shows what the port with a certain counter has published, if there is such a port.
+function showPort(id, status, counter, draw) {
+  const port = portWith(status, counter);
+  if (!port) return show(id, null);
+  const mark = { stalled: `old: ${port.name} is stalled`, dead: `${port.name} is dead` }[port.state];
+  show(id, draw(countersOf(port)), mark);
 }
 
-function bar(share) {
-  const part = (kind, width) => svg("rect", { class: kind, y: 12, height: 10, width });
-  return chart(part("whole", 100), part("part", 100 * Math.min(share || 0, 1)));
-}
-
-function figure(id, title, value, remark, drawing) {
-  return html("div", { id, class: "figure" }, html("span", { class: "quiet" }, title),
-    html("strong", {}, value), html("span", { class: "quiet" }, remark), drawing);
-}
-
-export function drawFigures(now, before) {
-  const seconds = (now.time_ms - before?.time_ms) / 1000;
-  const rise = (name) => Math.max(total(now, name) - total(before, name), 0);
-  const ratio = (of) => of("get_hits") / (of("get_hits") + of("get_misses"));
-  const gets = rise("cmd_get") / seconds;
-  const used = total(now, "item_bytes") + total(now, "index_bytes");
-  const limit = total(now, "limit_bytes");
-  const figures = [
-    figure("gets", "Gets a second", count(gets), `and ${count(rise("cmd_set") / seconds)} sets`, trend("gets", gets)),
-    figure("hit-ratio", "Hit ratio", percent(ratio(rise)),
-      `${percent(ratio((name) => total(now, name)))} since the start`, trend("hits", ratio(rise))),
-  ];
-  if (Number.isNaN(limit)) return figures;  // A proxy holds no items.
-  const items = total(now, "items");
-  return [
-    ...figures,
-    figure("memory", "Memory", bytes(used), `${percent(used / limit)} of ${bytes(limit)}`, bar(used / limit)),
-    figure("items", "Items", count(items), `${count(rise("evicted") / seconds)} evicted a second`, trend("items", items)),
-  ];
+export function showFigures(status) {
+  const { rates } = status;
+  showTraffic(status);
+  showPort("memory", status, "item_bytes", (cache) => fill(cache.item_bytes + cache.index_bytes, cache.limit_bytes));
+  // In front of a store, an item that leaves memory is not lost.
+  showPort("items", status, "item_bytes", (cache) => [headline(count(cache.items)),
+    note(portWith(status, "log_bytes") ? "in memory, as copies from the store" : evictions(rates.evictions, cache.evicted))]);
+  showPort("store", status, "log_bytes", (store) => [
+    ...(store.limit_bytes > 0 ? fill(store.used_bytes, store.limit_bytes) : [headline(bytes(store.log_bytes))]),
+    note(`${plural(store.items, "item")} in ${bytes(store.live_bytes)}`),
+    note(evictions(rates.store_evictions, store.evicted_items)),
+    faults(`${plural(store.errors, "error")}, ${plural(store.damaged_records, "damaged record")}`,
+      store.errors + store.damaged_records),
+  ]);
+  showPort("flash", status, "extstore_bytes_used", (flash) => [
+    ...fill(flash.extstore_bytes_used, flash.extstore_limit_maxbytes),
+    note(plural(flash.extstore_objects_used, "item")),
+    note(evictions(rates.flash_evictions, flash.extstore_objects_evicted)),
+    faults(`${plural(flash.extstore_failed_writes, "failed write")}, ${plural(flash.badcrc_from_extstore, "damaged item")}`,
+      flash.extstore_failed_writes + flash.badcrc_from_extstore),
+  ]);
+  showPort("connections", status, "rejected_connections", (frontend) => [headline(count(frontend.connections)),
+    faults(`${count(frontend.total_connections)} in all, ${count(frontend.rejected_connections)} refused`,
+      frontend.rejected_connections)]);
 }

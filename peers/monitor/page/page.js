@@ -1,53 +1,55 @@
-// Fetches the status once a second, and draws it. Rates come from the last two statuses.
+// Fetches the status once a second and draws it, or says that it has stopped coming.
 
-import { count, html, note, percent, table } from "./dom.js";
-import { drawFigures } from "./figures.js";
+import { clock, html } from "./dom.js";
+import { showFigures } from "./figures.js";
 import { drawPipeline } from "./pipeline.js";
 import { drawRing } from "./ring.js";
+import { ageMark, setText, show } from "./sections.js";
+import { drawClients, drawEvents, drawHotKeys, drawReserves, drawServers } from "./tables.js";
+import { troublesOf } from "./troubles.js";
+
+const PERIOD_MS = 1000;
+// An update that is this late has been missed, and so has the one after it.
+const SILENCE_MS = 1.5 * PERIOD_MS;
 
 const part = (id) => document.getElementById(id);
 
-function drawHotKeys(tap) {
-  if (tap === null) return [note("Plug in a tap to see them: start skerry-tap, and run xseg plug.")];
-  if (tap.needs_login) return [note("Keys are not shown here, because clients need a login. xseg report shows them on the server.")];
-  if (tap.withheld) return [note("Keys are shown only on loopback. Start with --http-keys to show them here.")];
-  const keys = table([
-    ["Key", "text", (row) => row.key],
-    ["Requests", "number", (row) => count(row.count)],
-    ["Share", "number", (row) => percent(row.count / tap.count)],
-    ["Hits", "number", (row) => percent(row.hits / (row.hits + row.misses))],
-  ], tap.hot_keys);
-  return [keys, note(`Of ${count(tap.count)} requests in ${Math.round(tap.seconds)} s.`)];
+let now;  // The last status, and the one before it.
+let before;
+let isSilent = false;
+let watchdog = null;
+
+// Returns the badge's CSS class and its text.
+function healthOf(troubles) {
+  if (isSilent) return ["bad", "no answer"];
+  if (now.unhealthy) return ["bad", "not healthy"];
+  if (now.unready) return ["warn", "not ready"];
+  return troubles.length > 0 ? ["warn", "degraded"] : ["good", "ready"];
 }
 
-function showHealth(kind, text) {
+function draw() {
+  if (!now && !isSilent) return;
+  const troubles = now ? troublesOf(now) : [];
+  const [kind, health] = healthOf(troubles);
+  const silence = now ? `No update since ${clock(now.time_ms)}` : "No update yet";
   part("health").className = `badge ${kind}`;
-  if (part("health").textContent !== text) part("health").textContent = text;
-}
+  setText(part("health"), health);
+  setText(part("silence"), isSilent ? `${silence}: the server does not answer.` : "");
+  document.querySelector("main").classList.toggle("stale", isSilent);
+  document.title = [kind !== "good" && `⚠ ${isSilent ? silence : health}`, "Skerry", now?.segment].filter(Boolean).join(" · ");
+  if (!now) return;
 
-// Replaces an element's children, unless they are unchanged or the user has selected text in them.
-function show(id, ...children) {
-  const fresh = part(id).cloneNode(false);
-  fresh.append(...children);
-  if (!fresh.isEqualNode(part(id)) && !isSelected(part(id))) part(id).replaceChildren(...fresh.childNodes);
-}
-
-const isSelected = (element) => !getSelection().isCollapsed && element.contains(getSelection().anchorNode);
-
-function draw(now, before) {
-  document.title = `Skerry · ${now.segment}`;
-  show("server", `${now.release} · ${now.segment}`);
-  if (now.unhealthy) showHealth("bad", `not healthy: ${now.unhealthy}`);
-  else if (now.unready) showHealth("warn", `not ready: ${now.unready}`);
-  else showHealth("good", "ready");
-  show("figures", ...drawFigures(now, before));
-  show("pipeline", drawPipeline(now, before));
-  show("changes", ...now.route_changes.map((change) =>
-    html("li", {}, `${new Date(1000 * change.time).toLocaleString()}: ${change.text}`)));
-  // An unhealthy pipeline may report neither hot keys nor its ring, so keep what is shown.
-  if (now.tap !== null || !now.unhealthy) show("hot-keys", ...drawHotKeys(now.tap));
-  if (now.ring !== null) show("ring", ...drawRing(now.ring));
-  if (now.ring !== null || !now.unhealthy) part("ring-section").hidden = now.ring === null;
+  setText(part("server"), `${now.release} · ${now.segment}`);
+  setText(part("updated"), `updated at ${clock(now.time_ms)}`);
+  show("troubles", troubles.length > 0 ? [html("ul", {}, ...troubles.map((text) => html("li", {}, text)))] : null);
+  showFigures(now);
+  show("ring", now.ring && drawRing(now.ring), ageMark(now, "ring"));
+  show("servers", now.proxy && drawServers(now.proxy), ageMark(now, "proxy"));
+  show("events", drawEvents(now));
+  show("pipeline", drawPipeline(now, before, document.querySelector("main").clientWidth));
+  show("hot-keys", drawHotKeys(now), ageMark(now, "tap"));
+  show("clients", drawClients(now), ageMark(now, "tap"));
+  show("reserves", drawReserves(now.reserves), ageMark(now, "reserves"));
 }
 
 async function fetchStatus() {
@@ -58,12 +60,21 @@ async function fetchStatus() {
   }
 }
 
-async function refresh(before) {
-  const now = await fetchStatus();
-  setTimeout(refresh, now && !before ? 250 : 1000, now);
-  document.querySelector("main").classList.toggle("stale", !now);
-  if (now) draw(now, before);
-  else showHealth("bad", "the server does not answer");
+// The watchdog runs from a request, and not from the last answer, since a browser slows the timers
+// of a hidden tab.
+async function refresh() {
+  watchdog ??= setTimeout(() => {
+    isSilent = true;
+    draw();
+  }, SILENCE_MS);
+  const status = await fetchStatus();
+  setTimeout(refresh, status && !now ? PERIOD_MS / 4 : PERIOD_MS);
+  if (!status) return;
+  clearTimeout(watchdog);
+  [before, now, isSilent, watchdog] = [now, status, false, null];
+  draw();
 }
 
+document.addEventListener("selectionchange", draw);
+addEventListener("resize", draw);
 refresh();
