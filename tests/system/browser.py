@@ -65,6 +65,20 @@ class Browser:
         return self.evaluate(f"[...document.querySelectorAll({json.dumps(selector)})]"
                              ".map(each => each.textContent)")
 
+    def visible_text(self, selector):
+        """Returns the text as a user sees it, in lines."""
+        return self.evaluate(f"[...document.querySelectorAll({json.dumps(selector)})]"
+                             ".filter(each => each.getClientRects().length > 0)"
+                             ".map(each => each.innerText ?? each.textContent).join('\\n')")
+
+    def boxes(self, selector):
+        return self.evaluate(f"[...document.querySelectorAll({json.dumps(selector)})]"
+                             ".map(each => each.getBoundingClientRect().toJSON())")
+
+    def resize(self, width, height):
+        self.call("Emulation.setDeviceMetricsOverride", width=width, height=height,
+                  deviceScaleFactor=1, mobile=False)
+
     def events_of(self, method):
         return [event["params"] for event in self.events if event.get("method") == method]
 

@@ -63,11 +63,18 @@ def test_every_kind_of_peer_gives_valid_metrics(disk, join, monitor):
 
 
 @pytest.mark.unsanitized
-@pytest.mark.parametrize("mode", ["server", "ring"])
-def test_no_help_line_is_a_placeholder(disk, new_ring, join, monitor, mode):
+@pytest.mark.parametrize("mode", ["server", "ring", "flash", "proxy"])
+def test_no_help_line_is_a_placeholder(disk, new_ring, start, backends, proxied, join, monitor,
+                                       tmp_path, mode):
     if mode == "server":
         join(disk("--lua", *monitor.flags).server.name, "tap", "tap")
         kinds = {"cached", "filed", "frontend", "monitor", "nbd", "scriptd", "tap"}
+    elif mode == "flash":
+        start("-o", f"ext_path={tmp_path}/flash:256m", "--reserve", "a=1m", *monitor.flags)
+        kinds = {"cached", "filed", "frontend", "monitor", "prefix"}
+    elif mode == "proxy":
+        proxied(backends(1), *monitor.flags)
+        kinds = {"frontend", "monitor", "proxy"}
     else:
         new_ring().add(*monitor.flags, "--dns", free_port(), "--dns-name", "cache.test")
         kinds = {"cached", "dns", "frontend", "monitor", "replicator", "synapsed"}
@@ -77,8 +84,51 @@ def test_no_help_line_is_a_placeholder(disk, new_ring, join, monitor, mode):
     assert helps.keys() == set(re.findall(r"^# TYPE skerry_(\S+)", text, re.M))
     for name, line in helps.items():
         assert not re.match(r"The counter \S+ of a ", line), name
-        if name.partition("_")[0] in kinds:
+        assert re.fullmatch(r"\S+( \S+)+\.", line.partition(" Unit: ")[0]), name
+        if name.partition("_")[0] in kinds - {"prefix"}:
             assert re.fullmatch(r".+\. Unit: .+\.", line), name
+    monitor.check_metrics()
+
+
+def test_latencies_and_client_errors_are_counted_and_outlive_the_frontend(start, monitor):
+    def counts():
+        return {kind: count for name, count in monitor.metrics().items() if count for kind in
+                re.findall(r'^command_duration_seconds_count{port="frontend",kind="(.*)"}', name)}
+
+    server = start(*monitor.flags)
+    with server.connect() as client:
+        assert client.set(b"a", b"x") == b"STORED" and client.get(b"a") == client.get(b"a") == b"x"
+        assert client.ask(b"incr a 1\r\n").startswith(b"CLIENT_ERROR")
+        assert client.ask(b"delete a\r\n") == b"DELETED" and client.ask(b"no\r\n") == b"ERROR"
+    expected = {"get": 2, "store": 1, "arithmetic": 1, "delete": 1, "other": 1}
+    wait_until(lambda: counts() == expected)
+    os.kill(server.peers()["frontend"], signal.SIGKILL)
+    wait_until(lambda: monitor.metrics()['port_restarts_total{port="frontend"}'] == 1)
+    assert counts() == expected
+    assert monitor.metrics()['frontend_client_errors_total{port="frontend"}'] == 2
+
+
+def test_each_reserved_prefix_has_metrics(start, monitor):
+    def of_prefixes():
+        return {name: value for name, value in monitor.metrics().items() if "prefix=" in name}
+
+    server = start("-m", 16, "--reserve", 'a:"=1m', "--reserve", "b=2m", *monitor.flags)
+    with server.connect() as client:
+        assert client.set(b'a:"1', b"x" * 1000) == b"STORED"
+    wait_until(lambda: of_prefixes().get(r'prefix_items{prefix="a:\""}') == 1)
+    assert of_prefixes()[r'prefix_used_bytes{prefix="a:\""}'] > 1000
+    assert {'prefix_reserved_bytes{prefix="b"}': 2 << 20, 'prefix_items{prefix="b"}': 0,
+            'prefix_evictions_total{prefix="b"}': 0}.items() <= of_prefixes().items()
+    monitor.check_metrics()
+
+
+def test_the_status_keeps_its_last_answers_while_a_peer_is_paused(start, monitor):
+    server = start(*monitor.flags)
+    answered = wait_until(lambda: monitor.status()["answered_ms"]["tap"])
+    with stopped(server.peers()["cached"]):
+        status = monitor.status()
+        assert "cached is stalled" in status["unhealthy"] and status["unready"]
+        assert answered <= status["answered_ms"]["tap"] == monitor.status()["answered_ms"]["tap"]
 
 
 @pytest.mark.parametrize("port", ["frontend", "cached"])
