@@ -20,18 +20,19 @@ bool Monitor::on_turn() {
   const int64_t now_ns = loop().now_ns();
   if (now_ns >= next_sample_ns_) sample();
   loop().wake_by(next_sample_ns_);
+  log_answers();
   bool has_more = acceptor_ && acceptor_->accept_some();
   bool needs_probe = false;
-  bool needs_survey = false;
+  int64_t survey_since_ns = 0;
   for (Connection& connection : connections_) {
     has_more |= connection.advance(now_ns);
     if (!connection.request()) continue;
     const Needs needs = needs_of(*connection.request());
-    const bool lacks_probe = needs.probe && probe_.covers_ns < connection.asked_ns();
-    const bool lacks_survey = needs.survey && survey_.covers_ns < connection.asked_ns();
+    const bool lacks_probe = needs.probe && probed_ns_ < connection.asked_ns();
+    const bool lacks_survey = needs.survey && !observed_.survey.covers(connection.asked_ns());
     const int64_t deadline_ns = needs.survey ? connection.asked_ns() + kStatusWaitNs : INT64_MAX;
     needs_probe |= lacks_probe;
-    needs_survey |= lacks_survey;
+    if (lacks_survey) survey_since_ns = std::max(survey_since_ns, connection.asked_ns());
     if ((lacks_probe || lacks_survey) && now_ns < deadline_ns) {
       loop().wake_by(deadline_ns);
     } else {
@@ -39,41 +40,38 @@ bool Monitor::on_turn() {
     }
   }
   connections_.remove_if([now_ns](const Connection& each) { return each.is_finished(now_ns); });
-  if (needs_probe && is_due(probe_)) loop().spawn(run_probe());
-  if (needs_survey && is_due(survey_)) loop().spawn(run_survey(true));
+  if (needs_probe && !is_probing_ && has_period_passed(probed_ns_)) loop().spawn(run_probe());
+  if (survey_since_ns != 0 && has_period_passed(surveyed_ns_)) {
+    surveyed_ns_ = now_ns;
+    observed_.survey.refresh(loop(), survey_since_ns);
+  }
   return has_more;
 }
 
-bool Monitor::is_due(const SharedJob& job) {
-  if (job.is_running) return false;
-  const int64_t next_ns = job.covers_ns + kProbePeriodNs;
-  if (loop().now_ns() < next_ns) loop().wake_by(next_ns);
-  return loop().now_ns() >= next_ns;
+bool Monitor::has_period_passed(int64_t since_ns) {
+  const int64_t end_ns = since_ns + kProbePeriodNs;
+  if (loop().now_ns() < end_ns) loop().wake_by(end_ns);
+  return loop().now_ns() >= end_ns;
 }
 
 xseg::Xjob<> Monitor::run_probe() {
   const int64_t start_ns = loop().now_ns();
-  probe_.is_running = true;
+  is_probing_ = true;
   loop().counters().add(Counter("probes"));
   observed_.health = co_await probe(loop());
   observed_.health_ns = loop().now_ns();
-  probe_ = {.covers_ns = start_ns};
+  is_probing_ = false;
+  probed_ns_ = start_ns;
   loop().wake();
 }
 
-xseg::Xjob<> Monitor::run_survey(bool is_whole) {
-  const int64_t covers_ns = is_whole ? loop().now_ns() : survey_.covers_ns;
-  survey_.is_running = true;
-  Survey& survey = observed_.survey;
-  const int64_t ring_ns = survey[Topic::kRing].time_ns;
-  const int64_t proxy_ns = survey[Topic::kProxy].time_ns;
-  co_await survey.ask(loop(), is_whole);
-  if (const Answer& ring = survey[Topic::kRing]; ring.time_ns != ring_ns)
+void Monitor::log_answers() {
+  const Answer& ring = observed_.survey[Topic::kRing];
+  const Answer& proxy = observed_.survey[Topic::kProxy];
+  if (std::exchange(logged_ring_ns_, ring.time_ns) != ring.time_ns)
     observed_.events.observe_ring(ring.text, ring.time_ns / 1'000'000);
-  if (const Answer& proxy = survey[Topic::kProxy]; proxy.time_ns != proxy_ns)
+  if (std::exchange(logged_proxy_ns_, proxy.time_ns) != proxy.time_ns)
     observed_.events.observe_servers(proxy.text, proxy.time_ns / 1'000'000);
-  survey_ = {.covers_ns = covers_ns};
-  loop().wake();
 }
 
 void Monitor::sample() {
@@ -85,7 +83,7 @@ void Monitor::sample() {
   const std::vector<xseg::PortReport> ports = xseg::report_ports(segment);
   observed_.history.add(reading_of(segment, ports, now_ns / 1'000'000));
   observed_.events.observe_ports(ports, now_ns / 1'000'000);
-  if (!survey_.is_running) loop().spawn(run_survey(false));
+  observed_.survey.follow_changes(loop());
 }
 
 void Monitor::send_response(Connection& connection) {

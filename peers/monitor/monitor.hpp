@@ -42,17 +42,11 @@ class Monitor final : public xseg::Peer {
   bool is_finished() const override { return connections_.empty(); }
 
  private:
-  // A job whose result serves all requests that arrived before it began.
-  struct SharedJob {
-    bool is_running = false;
-    int64_t covers_ns = 0;  // When the last run that has ended began.
-  };
-
-  // Returns whether the job may start now. If it is too soon, asks for a later turn.
-  bool is_due(const SharedJob& job);
+  // Returns whether a period has passed since a time. If not, asks for a turn when it has.
+  bool has_period_passed(int64_t since_ns);
   xseg::Xjob<> run_probe();
-  // Runs a whole survey for /status.json, or else only what the events and the metrics need.
-  xseg::Xjob<> run_survey(bool is_whole);
+  // Gives the event log the survey's answers that it has not seen.
+  void log_answers();
   // Adds to the history and the events. It runs once a second.
   void sample();
   // Responds to the connection's request, which must have arrived.
@@ -63,8 +57,11 @@ class Monitor final : public xseg::Peer {
   std::optional<net::Acceptor> acceptor_;
   std::list<Connection> connections_;  // The oldest first.
   Observations observed_;
-  SharedJob probe_;
-  SharedJob survey_;
+  bool is_probing_ = false;
+  int64_t probed_ns_ = 0;    // When the last probe that has ended began.
+  int64_t surveyed_ns_ = 0;  // When the survey was last refreshed.
+  int64_t logged_ring_ns_ = 0;
+  int64_t logged_proxy_ns_ = 0;
   int64_t next_sample_ns_ = 0;
 };
 

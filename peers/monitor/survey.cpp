@@ -46,31 +46,53 @@ std::vector<uint64_t> signs_of(const Question& question, std::span<const xseg::P
 
 }  // namespace
 
-xseg::Xjob<> Survey::ask(xseg::Loop& loop, bool is_whole) {
-  static_assert(kQuestions.size() == kTopics);
+void Survey::refresh(xseg::Loop& loop, int64_t since_ns) {
+  const auto is_due = [&](const State& each) {
+    return !each.is_asking && each.tried_ns < since_ns;
+  };
+  if (std::ranges::none_of(topics_, is_due)) return;
   const std::vector<xseg::PortReport> route = ports_on_route(loop.binding());
-  if (std::ranges::any_of(route, has_failed)) co_return;
-  std::vector<xseg::Xjob<>> jobs;
-  for (size_t index = 0; index < kTopics; ++index) {
-    const auto topic = static_cast<Topic>(index);
-    std::vector<uint64_t> signs = signs_of(kQuestions[index], route);
-    const bool has_reserves = topic == Topic::kReserves && !answers_[index].text.empty();
-    if (is_whole || has_reserves || (topic != Topic::kTap && signs != signs_[index]))
-      jobs.push_back(ask_for(loop, index, std::move(signs)));
+  for (size_t index = 0; index < topics_.size(); ++index) {
+    if (is_due(topics_[index])) loop.spawn(ask(loop, index, route));
   }
-  for (xseg::Xjob<>& job : jobs) co_await job;
 }
 
-xseg::Xjob<> Survey::ask_for(xseg::Loop& loop, size_t topic, std::vector<uint64_t> signs) {
+bool Survey::covers(int64_t since_ns) const {
+  return std::ranges::all_of(topics_, [&](const State& each) { return each.tried_ns >= since_ns; });
+}
+
+void Survey::follow_changes(xseg::Loop& loop) {
+  const std::vector<xseg::PortReport> route = ports_on_route(loop.binding());
+  for (const Topic topic : {Topic::kRing, Topic::kProxy, Topic::kReserves}) {
+    const auto index = static_cast<size_t>(topic);
+    const State& state = topics_[index];
+    const bool has_reserves = topic == Topic::kReserves && !state.answer.text.empty();
+    if (!state.is_asking && (has_reserves || state.signs != signs_of(kQuestions[index], route)))
+      loop.spawn(ask(loop, index, route));
+  }
+}
+
+// `route` is valid only until the job waits.
+xseg::Xjob<> Survey::ask(xseg::Loop& loop, size_t topic, std::span<const xseg::PortReport> route) {
   using xseg::Status;
-  const xseg::Command command{.op = xseg::Op::kControl,
-                              .key = kQuestions[topic].topic,
-                              .length = 16 << 10,
-                              .link = kQuestions[topic].link};
-  const xseg::Result result = co_await loop.calls().ask(command);
-  if (result.status != Status::kOk && result.status != Status::kNoRoute) co_return;
-  answers_[topic] = {std::string(result.status == Status::kOk ? result.value : ""), loop.now_ns()};
-  signs_[topic] = std::move(signs);
+  State& state = topics_[topic];
+  const int64_t start_ns = loop.now_ns();
+  if (std::ranges::none_of(route, has_failed)) {
+    std::vector<uint64_t> signs = signs_of(kQuestions[topic], route);
+    const xseg::Command command{.op = xseg::Op::kControl,
+                                .key = kQuestions[topic].topic,
+                                .length = 16 << 10,
+                                .link = kQuestions[topic].link};
+    state.is_asking = true;
+    const xseg::Result result = co_await loop.calls().ask(command);
+    state.is_asking = false;
+    if (result.status == Status::kOk || result.status == Status::kNoRoute) {
+      state.answer = {std::string(result.status == Status::kOk ? result.value : ""), loop.now_ns()};
+      state.signs = std::move(signs);
+    }
+  }
+  state.tried_ns = start_ns;
+  loop.wake();
 }
 
 }  // namespace monitor

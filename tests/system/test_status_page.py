@@ -243,7 +243,7 @@ def test_a_ring_is_drawn_by_zone_and_names_the_nodes_and_cells_that_are_down(new
     crash_together(others)
     with own.connect() as client:
         says(page, "#troubles", r"Failures a second: (.|\n)*Cells that are down: [1-9]\d* of \d+. "
-             r"[\da-f]{4}–[\da-f]{4} \(node [23]", lambda: get_all(client, keys_of(100)))
+             r"[\da-f]{4}–[\da-f]{4} \(on node [23]", lambda: get_all(client, keys_of(100)))
     for number, node, zone in zip((2, 3), others, "bc"):
         says(page, "#troubles", f"Node {number} at {node.address} in zone {zone} is unreachable")
     assert page.texts("#health") in (["degraded"], ["not ready"])

@@ -20,7 +20,8 @@ function runsOf(times, values) {
 // Plots from zero to `top`, or else to the series' peak. `format` puts a value into words.
 export function plot({ history, time_ms: end }, series, format, top) {
   const values = history[series];
-  const peak = Math.max(...values.filter((value) => value !== null));
+  const known = values.filter((value) => value !== null);
+  const peak = Math.max(...known);
   const minutes = Math.min(Math.max(Math.ceil((end - (history.time_ms[0] ?? end)) / 60000), 1), 5);
   const x = (time) => (WIDTH * (1 - (end - time) / (60000 * minutes))).toFixed(1);
   const y = (value) => (HEIGHT - 1 - ((HEIGHT - 3) * value) / (top ?? (peak || 1))).toFixed(1);
@@ -32,6 +33,6 @@ export function plot({ history, time_ms: end }, series, format, top) {
       svg("path", { class: "area", d: runs.map(area).join(" ") }),
       svg("path", { class: "line", d: runs.map((run) => `M${points(run)} h0`).join(" ") })),
     html("div", { class: "axis quiet" }, html("span", {}, `${minutes} min`),
-      html("span", {}, top === undefined ? `peak ${format(peak)}` : `0 to ${format(top)}`)),
+      html("span", {}, top === undefined ? `peak ${format(peak)}` : `low ${format(Math.min(...known))}`)),
   ];
 }

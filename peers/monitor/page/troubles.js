@@ -17,7 +17,7 @@ const countersWith = (status, counter) => countersOf(portWith(status, counter) ?
 function ofCells(status) {
   const { cells, cells_without_master: down, cells_short_of_copies: short } = countersWith(status, "cells");
   const named = (status.ring?.cells_down ?? []).slice(0, CELLS_NAMED).map((cell) =>
-    `${cell.first.slice(0, 4)}–${cell.last.slice(0, 4)} (node ${cell.holders.join(", ")})`);
+    `${cell.first.slice(0, 4)}–${cell.last.slice(0, 4)} (on node ${cell.holders.join(" and ")})`);
   if (named.length > 0 && down > named.length) named.push(`and ${down - named.length} more`);
   return [
     down > 0 && `Cells that are down: ${down} of ${cells}. ${named.join(", ")}`,
