@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from backends import keys_of, read_all, store_all
-from harness import Process, accepts, free_port, wait_until
+from harness import Process, accepts, wait_until
 from monitor_client import Monitor
 
 pytestmark = pytest.mark.unsanitized
@@ -158,7 +158,7 @@ class Prometheus(Process):
 def test_each_query_has_data_from_a_ring_and_each_metric_exists(new_ring, start, backends, proxied,
                                                                 tmp_path):
     members, others = [Monitor(), Monitor()], [Monitor() for _ in range(3)]
-    queries = [target["expr"] for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
+    queries = [each["expr"] for panel in DASHBOARD["panels"] for each in panel.get("targets", [])]
     with Prometheus(tmp_path, ring=members, others=others) as prometheus:
         ring = new_ring()
         servers = [ring.add(*each.flags) for each in members] + [
@@ -168,27 +168,24 @@ def test_each_query_has_data_from_a_ring_and_each_metric_exists(new_ring, start,
             proxied(backends(1), *others[2].flags)]
         wait_until(prometheus.is_ready)
 
-        def under_load(condition):
+        def load():
             for server in servers:
                 store_all(server, keys_of(5), b"value")
                 read_all(server, keys_of(6))
-            return condition()
 
         for query in queries:
             print(query)
-            wait_until(lambda: prometheus.has_data(query, "ring")
-                       or under_load(lambda: prometheus.has_data(query, "ring")))
+            wait_until(lambda: prometheus.has_data(query, "ring") or load())
 
         # A metric of another mode is joined by `or`, which would hide a misspelt name.
         names = set(re.findall(r"skerry_\w+", json.dumps(DASHBOARD) + RULES.read_text()))
         wait_until(lambda: names <= set(prometheus.ask("label/__name__/values")))
-        for query in queries:
-            prometheus.has_data(query, ".+")
+        assert all(prometheus.has_data(query, ".+") for query in queries)
         for variable in DASHBOARD["templating"]["list"][1:]:
-            selector, label = re.fullmatch(r"label_values\((.*), (\w+)\)", variable["query"]).groups()
+            (selector, label), = re.findall(r"^label_values\((.*), (\w+)\)$", variable["query"])
             assert prometheus.ask(f"label/{label}/values",
                                   **{"match[]": selector.replace("$job", "ring")})
         wait_until(lambda: {rule["health"] for group in prometheus.ask("rules")["groups"]
                             for rule in group["rules"]} == {"ok"})
-        assert len(queries) > 30 and prometheus.ask("query", query='ALERTS{alertstate="firing"}')[
-            "result"] == []
+        assert not prometheus.has_data('ALERTS{alertstate="firing"}', ".+")
+        assert len(queries) > 30

@@ -72,7 +72,8 @@ def assert_trouble_comes_first_on_a_phone(page):
         ...document.querySelectorAll('.body')].every(each => each.scrollWidth <= each.clientWidth)
         && innerWidth === 390"""))
     first, *others = page.boxes("section:not([hidden])")
-    assert [first] == page.boxes("#troubles") and all(box["top"] > first["bottom"] for box in others)
+    assert [first] == page.boxes("#troubles")
+    assert all(box["top"] > first["bottom"] for box in others)
     for box in first, *page.boxes("#health"):
         assert 0 <= box["left"] < box["right"] <= 390 and 0 <= box["top"] < box["bottom"] <= 700
 
@@ -213,8 +214,8 @@ def test_a_proxy_names_the_server_that_is_down(backends, proxied, monitor, page,
         def load():
             return [client.ask(b"mg %s\r\n" % key) for key in keys]
 
-        says(page, "#troubles", f"Failures a second: {ABOVE_ZERO}, .*\nThe server {lost.address} is "
-             "down.$", load)
+        says(page, "#troubles",
+             f"Failures a second: {ABOVE_ZERO}, .*\nThe server {lost.address} is down.$", load)
         says(page, "#failures strong", f"^{ABOVE_ZERO}$", load)
         hits = load().count(b"HD")
         says(page, "#hit-ratio strong", f"^{100 * hits / len(keys):.1f}%$", load)
@@ -234,8 +235,8 @@ def test_a_ring_is_drawn_by_zone_and_names_the_nodes_and_cells_that_are_down(new
     lost.crash()
     ring.wait_for_health(3)
     page.open(monitor.url)  # So the events are from when nobody looked.
-    says(page, "#events", rf"(?s){CLOCK}\nnode 4 at {lost.address} is lost")
-    says(page, "#events", rf"(?s){CLOCK}\nnode 5 at {left.address} has left")
+    says(page, "#events", f"{CLOCK}\nnode 4 at {lost.address} is lost")
+    says(page, "#events", f"{CLOCK}\nnode 5 at {left.address} has left")
     says(page, "#health", "^ready$")
     assert page.texts("#ring .zone-name") == ["a", "b", "c"]
     assert page.texts("#ring .node-id") == ["1", "2", "3"]
@@ -253,8 +254,8 @@ def test_a_ring_is_drawn_by_zone_and_names_the_nodes_and_cells_that_are_down(new
 
 
 def test_a_store_shows_its_use_and_evictions(start, monitor, page, tmp_path):
-    server = start("--backing", tmp_path / "store", "--backing-size", "2m", "--backing-sync", "none",
-                   *monitor.flags)
+    server = start("--backing", tmp_path / "store", "--backing-size", "2m",
+                   "--backing-sync", "none", *monitor.flags)
     page.open(monitor.url)
     says(page, "#store", f"{ABOVE_ZERO} evicted a second",
          lambda: store_all(server, keys_of(100, os.urandom(4).hex().encode()), b"x" * 10_000))
@@ -281,7 +282,8 @@ def test_a_flash_tier_shows_its_use_evictions_and_errors(start, monitor, page, t
                        f'mount -t tmpfs -o size=20m tmpfs {tmp_path} && exec "$@"', "sh"))
     page.open(monitor.url)
     says(page, "#flash", r"0.0% of 3\d(\.\d)? MiB(.|\n)*0 failed writes")
-    says(page, "#flash", rf"[1-9][\d.]*% of (.|\n)*, {ABOVE_ZERO} in all\n+{ABOVE_ZERO} failed write",
+    says(page, "#flash",
+         rf"[1-9][\d.]*% of (.|\n)*, {ABOVE_ZERO} in all\n+{ABOVE_ZERO} failed write",
          lambda: store_all(server, keys_of(200, os.urandom(4).hex().encode()), b"x" * 20_000))
     assert monitor.metrics()['cached_extstore_failed_writes_total{port="cached"}'] > 0
 
