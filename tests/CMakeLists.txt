@@ -77,6 +77,8 @@ skerry_tests(unit_tests BATCH 24 LIBRARIES ${libraries} SOURCES
   peers/frontend/request_window_test.cpp
   peers/frontend/runtime_settings_test.cpp
   peers/frontend/session_test.cpp
+  peers/monitor/events_test.cpp
+  peers/monitor/history_test.cpp
   peers/monitor/metrics_test.cpp
   peers/proxy/placement_test.cpp
   peers/proxy/record_test.cpp

@@ -44,6 +44,11 @@ inline constexpr auto kFlashCounters = std::to_array<xseg::CounterInfo>({
      xseg::CounterKind::kKeptCount},
     {"extstore_objects_evicted", "items", "Live items that were evicted from flash.",
      xseg::CounterKind::kKeptCount},
+    {"extstore_limit_maxbytes", "bytes", "The size of the flash files.", xseg::CounterKind::kLevel},
+    {"extstore_failed_writes", "writes", "Writes to flash that the disk refused.",
+     xseg::CounterKind::kKeptCount},
+    {"extstore_stalled", "tiers", "1 while the flash tier's disk does not answer.",
+     xseg::CounterKind::kLevel},
 });
 
 // How many counters every cached has. Either of the other two tables may follow them.

@@ -56,6 +56,7 @@ void Filed::publish_counters() {
   counters.set(Counter("commits"), stats.commits);
   counters.set(Counter("copied_bytes"), stats.copied_bytes);
   counters.set(Counter("damaged_records"), stats.damaged);
+  counters.set(Counter("limit_bytes"), store_.settings.most_bytes);
 }
 
 Xjob<> Filed::serve_objects(Request request) {

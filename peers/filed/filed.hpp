@@ -23,6 +23,8 @@ inline constexpr auto kCounters = std::to_array<xseg::CounterInfo>({
     {"commits", "writes", "Writes to the log. The changes in each share one sync."},
     {"copied_bytes", "bytes", "Live items that were copied to free their regions."},
     {"damaged_records", "records", "Records of the log that were dropped as damaged."},
+    {"limit_bytes", "bytes", "The store's --backing-size, or 0 if it has none.",
+     xseg::CounterKind::kLevel},
 });
 using Counter = xseg::CounterIn<kCounters>;
 

@@ -90,7 +90,8 @@ void Proxy::serve_other(xseg::Request request) {
     return loop().spawn(scan(std::move(request), 0, most));
   if (topic == xseg::kReadyTopic && !is_ready())
     return respond(std::move(request), {xseg::Status::kDenied, "none of its servers is up"});
-  if (topic != xseg::kReportTopic) return forward(std::move(request));
+  if (topic != xseg::kReportTopic && topic != items::kServersTopic)
+    return forward(std::move(request));
   const std::string report = report_of(backends_, pool(), loop().now());
   respond(std::move(request), {.status = xseg::Status::kOk, .value = report});
 }

@@ -15,7 +15,7 @@ xtypes::Xjob<std::string> stats_of(const ConnectionPool& pool);
 // The answer to items::kBackendStatsTopic: the backends' figures, as if they were one cache.
 xtypes::Xjob<std::string> backend_stats_of(const ConnectionPool& pool);
 
-// The answer to xseg::kReportTopic: the health of each backend, in JSON.
+// The answer to xseg::kReportTopic and items::kServersTopic: the health of each backend, in JSON.
 std::string report_of(BackendSet& backends, const ConnectionPool& pool, xseg::Seconds now);
 
 }  // namespace proxy

@@ -19,6 +19,7 @@ using Json = nlohmann::ordered_json;
 // The format version of the report and the map. Raise it when a field changes its meaning or is
 // removed.
 constexpr int kReportVersion = 1;
+constexpr size_t kListedInMap = 16;  // Of the cells that are down, and of the nodes that left.
 
 Json id_of(const ring::Member* member) {
   return member != nullptr ? Json(member->id.text()) : Json();
@@ -67,6 +68,33 @@ std::string_view why_not_ready(const Node& node) {
   return is_first_back ? "" : "it is joining the ring";
 }
 
+// The first cells whose masters are out of reach.
+Json cells_down(const Node& own, const LinkPool& links) {
+  const ring::List& list = *own.view().list;
+  Json cells = Json::array();
+  for (const ring::Cell& cell : list.cells) {
+    if (cells.size() == kListedInMap) break;
+    const ring::Member& master = list.members[cell.master()];
+    if (master.is_live() && links.is_reachable(master.contact.address)) continue;
+    Json holders = Json::array();
+    for (const size_t holder : cell.holders) holders.push_back(id_of(&list.members[holder]));
+    cells.push_back({{"first", hex_of(list.range_of(cell), &ring::Range::first)},
+                     {"last", hex_of(list.range_of(cell), &ring::Range::last)},
+                     {"holders", holders}});
+  }
+  return cells;
+}
+
+// The ids of the latest members that left in good order, and were not lost.
+Json latest_to_leave(const ring::List& list) {
+  Json ids = Json::array();
+  for (auto former = list.former_members.rbegin();
+       former != list.former_members.rend() && ids.size() < kListedInMap; ++former) {
+    if (former->was_handed_over) ids.push_back(former->id.text());
+  }
+  return ids;
+}
+
 std::string map_of(const Node& own, const LinkPool& links) {
   const ring::List& list = *own.view().list;
   const std::vector<ring::Share> shares = shares_of(list);
@@ -93,6 +121,8 @@ std::string map_of(const Node& own, const LinkPool& links) {
               {"self", id_of(own.view().self)},
               {"nodes", nodes},
               {"spares", spares},
+              {"cells_down", cells_down(own, links)},
+              {"left", latest_to_leave(list)},
               {"move", moves.empty() ? Json() : Json(moves)}}
       .dump(-1, ' ', true, Json::error_handler_t::replace);
 }

@@ -33,6 +33,7 @@ endforeach()
 
 install(DIRECTORY peers/scriptd/types DESTINATION ${CMAKE_INSTALL_DATADIR}/skerry
         FILES_MATCHING PATTERN *.lua)
+install(DIRECTORY scripts/monitoring DESTINATION ${CMAKE_INSTALL_DATADIR}/skerry)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 install(FILES ${here}/skerry.toml DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)

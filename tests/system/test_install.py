@@ -84,6 +84,7 @@ def test_everything_is_installed(prefix):
     assert names_in(prefix / "bin") == program_names()
     assert names_in(prefix / "share/man/man1") == {f"{name}.1" for name in program_names()}
     assert names_in(prefix / "share/skerry/types") == names_in(CHECKOUT / "peers/scriptd/types")
+    assert names_in(prefix / "share/skerry/monitoring") == {"alerts.yml", "dashboard.json"}
     assert names_in(prefix / "share/doc/skerry/docs") == names_in(CHECKOUT / "docs")
     for path in prefix / UNIT, *prefix.rglob("*.cmake"):
         assert str(CHECKOUT) not in path.read_text()

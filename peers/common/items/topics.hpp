@@ -19,6 +19,8 @@ namespace items {
 constexpr std::string_view kStatsTopic = "stats";
 // Answered by a proxy, with Stats: the sums over its servers, under the names of a cache's own.
 constexpr std::string_view kBackendStatsTopic = "backend-stats";
+// Answered by a proxy, with JSON: its servers and their states, as in `xseg report`.
+constexpr std::string_view kServersTopic = "servers";
 // Starts a scan of what a proxy's servers show in `stats cachedump`; Op::kScan continues it. The
 // number is the most items wanted, or zero for all. A proxy's scans give no `value_size`.
 constexpr std::string_view kCacheDumpTopic = "cachedump";
@@ -26,6 +28,8 @@ constexpr std::string_view kCacheDumpTopic = "cachedump";
 constexpr std::string_view kLimitTopic = "limit";
 // Answered by a cached with a flash tier, with Stats: what `stats extstore` shows.
 constexpr std::string_view kFlashRegionsTopic = "flash-regions";
+// Answered by cached, with Stats: what `stats reserves` shows. Each name is "PREFIX:FIELD".
+constexpr std::string_view kReservesTopic = "reserves";
 // Answered by a peer that watches the traffic, with the JSON that docs/tap.md describes.
 constexpr std::string_view kHotKeysTopic = "hot-keys";
 

@@ -38,6 +38,7 @@ void FlashServer::on_start() {
     ask_for_maintenance();
     for (xseg::Loop* const each : loops_) each->wake();
   });
+  publish_flash_counters();
 }
 
 bool FlashServer::on_turn() {
@@ -57,6 +58,10 @@ void FlashServer::on_tick() {
   if (!writer_) return;
   tier_.on_tick(loop().now());
   writer_->flush();
+  publish_flash_counters();
+}
+
+void FlashServer::publish_flash_counters() {
   items::Stats stats;
   tier_.add_stats(stats);
   for (size_t i = 0; i < kFlashCounters.size(); ++i)

@@ -37,6 +37,7 @@ class FlashServer final : public ItemServer {
     respond(std::move(request), xseg::Status::kNoRoute);
   }
 
+  void publish_flash_counters();
   void execute(xseg::Request request);
   bool admit(const xseg::Request& request);
   Entry& enqueue(xseg::Request request);

@@ -1,0 +1,1 @@
+skerry_library(common_latency COLD histograms.cpp PUBLIC xseg)
