@@ -298,6 +298,7 @@ class Xcache {
   void open_prefix_table(const std::vector<SlabId>& slabs);
   void recover_prefixes();
 
+  Quota quota_;  // First, since it is aligned to a cache line.
   Tables tables_;
   Geometry geometry_;
   unsigned writers_;
@@ -317,7 +318,6 @@ class Xcache {
   std::mutex flush_mutex_;
   std::mutex limit_mutex_;  // Keeps an older limit from reaching the pool after a newer one.
   SlabPool pool_;
-  Quota quota_;
   std::unique_ptr<ReserveLedger> ledger_;  // Null if there are no reserves.
   LowerTier* tier_ = nullptr;
   std::atomic<size_t> lent_{0};  // Slabs.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import (capacity, chart, direct, distant, flash, instructions, isolation, link, live, lua,
                memory, objects, ordinary, proxy, ring, ring_faults, ring_partition, ring_shares,
-               speed, store, tracing, volumes)
+               sharing, speed, store, tracing, volumes)
 from .bench import Bench
 from .rows import heading
 from .servers import REFERENCE, Server
@@ -24,6 +24,7 @@ ITEM_GROUPS = {group.__name__: group for group in (
 # Each row of these groups names what Skerry is compared with.
 STORAGE_GROUPS = {group.__name__: group for group in (
     speed.floor, speed.pogocache, isolation.bystander, instructions.instructions,
+    sharing.prefixes, sharing.accounts,
     objects.hits, objects.tier, volumes.nbd, objects.crowd, objects.overflow, link.link_reads,
     flash.flash_gets, flash.flash_sets, flash.flash_rewrites, flash.flash_index,
     flash.flash_restart, flash.flash_hits,
