@@ -56,7 +56,9 @@ void EventLog::observe_ring(const std::string& map, int64_t time_ms) {
   Members now;
   for (const Json& node : ring["nodes"]) {
     const std::string id = text_in(node, "id");
-    now[fmt::format("node {} at {}", id, text_in(node, "address"))] = {id, text_in(node, "state")};
+    // A node calls itself unreachable when it cannot reach the others, which have their own events.
+    const std::string state = id == text_in(ring, "self") ? "" : text_in(node, "state");
+    now[fmt::format("node {} at {}", id, text_in(node, "address"))] = {id, state};
   }
   const Json& left = ring["left"];
   for (const auto& [name, node] : nodes_.value_or(Members())) {

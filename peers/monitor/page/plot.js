@@ -29,7 +29,8 @@ export function plot({ history, time_ms: end }, series, format, top) {
   const points = (run) => run.map(([time, value]) => `${x(time)},${y(value)}`).join(" L");
   const area = (run) => `M${x(run[0][0])},${HEIGHT} L${points(run)} V${HEIGHT} Z`;
   return [
-    svg("svg", { class: "plot", viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none", "aria-hidden": "true" },
+    svg("svg", { class: peak > 0 ? "plot" : "plot flat", viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      preserveAspectRatio: "none", "aria-hidden": "true" },
       svg("path", { class: "area", d: runs.map(area).join(" ") }),
       svg("path", { class: "line", d: runs.map((run) => `M${points(run)} h0`).join(" ") })),
     html("div", { class: "axis quiet" }, html("span", {}, `${minutes} min`),

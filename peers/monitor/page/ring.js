@@ -78,7 +78,7 @@ export function drawRing(ring) {
     hasRanges && ["Range", "range detail", range],
     ["Share", "number detail", (node) => percent(node.share)],
     hasRanges && ["Backup", "detail", (node) => node.backup ?? "none"],
-    ["State", "", (node) => node.state],
+    ["State", "", (node) => (isAway(node) && node.id === ring.self ? "out of touch" : node.state)],
   ].filter(Boolean), nodes, (node) => `${node.id === ring.self ? "own" : ""} ${isAway(node) ? "bad" : ""}`);
   const remarks = [
     ring.self === null ? "This node has no range." : `This is node ${ring.self}.`,

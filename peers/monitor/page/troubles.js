@@ -41,10 +41,10 @@ export function troublesOf(status) {
   const inZone = ({ zone }) => (zone ? ` in zone ${zone}` : "");
   return [
     status.unhealthy ? `Not healthy: ${status.unhealthy}.` : status.unready && `Not ready: ${status.unready}.`,
-    failures > 0 && `Failures a second: ${count(failures)}, in ${count(recent(status, "commands"))} commands.`,
+    failures > 0 && `Failures a second: ${count(failures)}, over the last ${RECENT_MS / 1000} s.`,
     ...(status.proxy?.servers ?? []).filter((server) => server.state === "down")
       .map((server) => `The server ${server.address}${inZone(server)} is down.`),
-    ...(status.ring?.nodes ?? []).filter((node) => node.state === "unreachable")
+    ...(status.ring?.nodes ?? []).filter((node) => node.state === "unreachable" && node.id !== status.ring.self)
       .map((node) => `Node ${node.id} at ${node.address}${inZone(node)} is unreachable.`),
     ...ofCells(status),
     countersWith(status, "extstore_stalled").extstore_stalled > 0 && "The flash tier's disk does not answer.",
