@@ -278,6 +278,10 @@ void Xcache::take_step(const Step& step, Seconds now, unsigned reads_to_stay) {
   }
 }
 
+void Xcache::reclaim_for_slab(Seconds now, unsigned steps) {
+  take_step(choose_step(now), now, 1 + steps / kEvictionsPerRead);
+}
+
 void Xcache::prefetch([[maybe_unused]] const LookupGroup& group) const {
   // It reads indexes that other threads are changing. ThreadSanitizer cannot know that what it
   // reads is only a hint.

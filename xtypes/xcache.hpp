@@ -250,6 +250,8 @@ class Xcache {
   // Releases the lock of `held` meanwhile.
   void take_step_for(Shard& held, const Step& step, Seconds now, unsigned reads_to_stay);
   void take_step(const Step& step, Seconds now, unsigned reads_to_stay);
+  // Takes the best step, for a caller that has taken this many and has no slab yet.
+  void reclaim_for_slab(Seconds now, unsigned steps);
   void flush_planned(Seconds now);
   void flush_locked(Seconds now);
   void flush_now();

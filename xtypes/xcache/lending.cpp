@@ -30,7 +30,7 @@ std::optional<SlabId> Xcache::try_to_lend(uint64_t label) {
 std::optional<SlabId> Xcache::lend(uint64_t label, Seconds now) {
   for (unsigned evictions = 0; lent_ < lendable_slabs(); ++evictions) {
     if (const std::optional<SlabId> id = try_to_lend(label)) return id;
-    take_step(choose_step(now), now, 1 + evictions / kEvictionsPerRead);
+    reclaim_for_slab(now, evictions);
   }
   return std::nullopt;
 }

@@ -142,7 +142,7 @@ std::optional<SlabId> Xcache::take_any_slab(Seconds now) {
   for (unsigned steps = 0; steps < most_steps; ++steps) {
     if (const std::optional<SlabId> slab = pool_.take()) return slab;
     if (evicts_) {
-      take_step(choose_step(now), now, 1 + steps / kEvictionsPerRead);
+      reclaim_for_slab(now, steps);
     } else if (const std::lock_guard lock(shards_[0]->mutex()); !compact_for(*shards_[0], now)) {
       break;
     }

@@ -125,7 +125,7 @@ std::optional<Head> ItemLog::check_head(Ref ref, std::string_view bytes) {
   const std::optional<Head> head = item_log::read_head(bytes, region.salt + entry.offset);
   if (!head || head->record_bytes() != entry.size) {
     drop_damaged(ref);
-  } else if (region.position_of(entry.offset) < prefixes_.find(head->key).number) {
+  } else if (region.position_of(entry.offset) < prefixes_.find(head->key).position) {
     drop_expired(ref);
   } else {
     return head;

@@ -122,9 +122,9 @@ class ItemLog {
     Ref added;
     Ref replaced;
   };
-  // How far `sweep_flushed` has come with the flushes up to the position `end`.
+  // How far `sweep_flushed` has come with the flushes up to `last`.
   struct Pass {
-    uint64_t end;
+    xtypes::PrefixTable::Flush last;
     uint64_t region = 0;
     uint32_t record = 0;
   };
@@ -215,6 +215,7 @@ class ItemLog {
 
   std::vector<std::byte> prefix_memory_;
   xtypes::PrefixTable prefixes_;
+  uint64_t flushes_ = 0;
   uint64_t last_flush_ = 0;  // The position of the last flush of a prefix. See invariant 6.
   std::optional<Pass> pass_;
 

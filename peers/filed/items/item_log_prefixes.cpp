@@ -1,7 +1,8 @@
 // How an ItemLog flushes prefixes.
 //
-// The number of a flush is the position of the log's end, and it covers the records before that.
-// The file of prefixes has each pending one's id and number, as little-endian 64-bit words.
+// A flush has the position of the log's end, and covers the records before that. Several may have
+// one position, so each run also numbers them. The file of prefixes has each pending one's id and
+// position, as little-endian 64-bit words.
 
 #include <cassert>
 #include <utility>
@@ -19,7 +20,7 @@ constexpr uint64_t kSweptBytesInStep = 256 << 10;
 
 struct SavedFlush {
   uint64_t id;
-  uint64_t number;
+  uint64_t position;
 };
 
 }  // namespace
@@ -47,9 +48,8 @@ void ItemLog::load_prefixes() {
   }
   for (size_t at = 0; at < contents->size(); at += sizeof(SavedFlush)) {
     const auto saved = bytes::read<SavedFlush>(*contents, at);
-    if (saved.number != 0)
-      prefixes_.add(saved.id, [&] { return PrefixTable::Flush{saved.number}; });
-    last_flush_ = std::max(last_flush_, saved.number);
+    prefixes_.add(saved.id, [&] { return PrefixTable::Flush{++flushes_, saved.position}; });
+    last_flush_ = std::max(last_flush_, saved.position);
   }
 }
 
@@ -60,7 +60,7 @@ Status ItemLog::save_prefixes(const std::vector<PrefixTable::Entry>& entries) {
   }
   std::string contents;
   for (const PrefixTable::Entry& entry : entries) {
-    const SavedFlush saved{entry.id, entry.flush.number};
+    const SavedFlush saved{entry.id, entry.flush.position};
     contents += bytes::bytes_of(saved);
   }
   const Status status = write_draft(kPrefixDraft, contents);
@@ -85,7 +85,7 @@ Status ItemLog::flush_prefix(std::string_view prefix) {
 
   // A flush that fails may be on the disk all the same.
   last_flush_ = std::max(last_flush_, last().end());
-  const PrefixTable::Flush flush{last_flush_};
+  const PrefixTable::Flush flush{++flushes_, last_flush_};
   std::vector<PrefixTable::Entry> entries = prefixes_.entries();
   std::erase_if(entries, [id](const PrefixTable::Entry& entry) { return entry.id == id; });
   entries.push_back({id, flush});
@@ -98,19 +98,19 @@ Status ItemLog::flush_prefix(std::string_view prefix) {
 Status ItemLog::sweep_flushed(PrefixTable::Swept& swept) {
   assert(staged_.empty());
   if (prefixes_.empty()) return Status::kOk;
-  if (!pass_) pass_ = {.end = prefixes_.latest().number};
+  if (!pass_) pass_ = {.last = prefixes_.latest()};
   for (const auto& region : regions_) {
     if (region->id < pass_->region) continue;
     if (std::exchange(pass_->region, region->id) != region->id) pass_->record = 0;
     uint32_t& next = pass_->record;
     while (next < region->count && !region->is_live(next)) ++next;
     if (next < region->count &&
-        region->position_of(index_[Index::ref_of(*region, next)].offset) < pass_->end)
+        region->position_of(index_[Index::ref_of(*region, next)].offset) < pass_->last.position)
       return sweep_records(*region, next, swept);
   }
   // The dropped records have no tombstones, so only a checkpoint keeps a start from finding them.
   if (const Status status = save_checkpoint(); status != Status::kOk) return status;
-  prefixes_.retire(std::exchange(pass_, std::nullopt)->end);
+  prefixes_.retire(std::exchange(pass_, std::nullopt)->last.number);
   const Status status = save_prefixes(prefixes_.entries());
   recount();
   return status;

@@ -61,14 +61,20 @@ bool PrefixFlusher::advance(ClientOp& op) {
     poll_.reset();
     op.relayed_in = view.version;
     context_.host.relay(op, view.contact_of(sequencer_));
-  } else if (!has_polled() || context_.pause() == Pause::kAllCells) {
-    return false;
-  } else if (!has_room_for(op.prefix)) {
-    finish(OpStatus::kTooManyPrefixes);
   } else {
+    return begin_round(op);
+  }
+  return true;
+}
+
+bool PrefixFlusher::begin_round(const ClientOp& op) {
+  if (!has_polled() || context_.pause() == Pause::kAllCells) return false;
+  if (has_room_for(op.prefix)) {
     round_ = polled_.round + 1;
     context_.is_flushing_prefix = true;
     add(round_, op.prefix);
+  } else {
+    finish(OpStatus::kTooManyPrefixes);
   }
   return true;
 }

@@ -39,8 +39,9 @@ class PrefixFlusher {
   void on_turn();
 
  private:
-  // Returns whether the first op has left the queue, or is about to begin its second poll.
+  // These return whether the first op has left the queue, or is about to begin its second poll.
   bool advance(ClientOp& op);
+  bool begin_round(const ClientOp& op);
   bool has_polled();
   bool has_room_for(std::string_view prefix) const;
   void add(uint64_t round, std::string_view prefix);

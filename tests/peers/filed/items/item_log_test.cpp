@@ -206,6 +206,19 @@ TEST(ItemLog, AFullDiskTakesAFlushOfAPrefixWhichReadsNoRecordAndFreesSpace) {
   EXPECT_EQ(TestLog(*folder.after_power_cut(draws)).get("old:7"), kMiss);
 }
 
+TEST(ItemLog, APrefixThatIsFlushedDuringASweepWaitsForTheNext) {
+  SimulatedFolder folder;
+  TestLog store(folder);
+  ASSERT_EQ(store.set("b", "v"), kOk);
+  ASSERT_EQ(store.log.flush_prefix("a"), kOk);
+  xtypes::PrefixTable::Swept swept;
+  ASSERT_EQ(store.log.sweep_flushed(swept), kOk);
+  ASSERT_EQ(swept.seen, 1U);
+  ASSERT_EQ(store.log.flush_prefix("b"), kOk);
+  while (store.log.stats().pending_prefixes != 0) ASSERT_EQ(store.log.sweep_flushed(swept), kOk);
+  EXPECT_EQ(store.get("b"), kMiss);
+}
+
 TEST(ItemLog, RefusesANewPrefixPastTheLimit) {
   SimulatedFolder folder;
   TestLog store(folder);
