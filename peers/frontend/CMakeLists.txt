@@ -1,7 +1,7 @@
 add_subdirectory(protocol)
 skerry_library(frontend
   SOURCES accounts/login.cpp accounts/policy.cpp
-          connection.cpp connection_events.cpp connection_watching.cpp counters.cpp faults.cpp
+          connection.cpp connection_events.cpp connection_watching.cpp counters.cpp errors.cpp
           frontend.cpp memory/budget.cpp memory/buffer_pool.cpp watch/hub.cpp watch/logger.cpp
           watch/watcher.cpp
           prefix_stats.cpp session.cpp

@@ -60,8 +60,12 @@ Connection::Connection(Frontend& frontend, uint32_t stream, DetachedConnection d
   info_.counts.errors += detached.snapshot->counts.errors;
   info_.counts.bytes_read += detached.snapshot->counts.bytes_read;
   info_.counts.bytes_written += detached.snapshot->counts.bytes_written;
-  if (detached.snapshot->watches.kinds != 0 && start_watching(detached.snapshot->watches, SIZE_MAX))
+  if (detached.snapshot->watches.kinds == 0) return;
+  if (!frontend.shared().settings.allows_watch) {
+    socket_.abandon();
+  } else if (start_watching(detached.snapshot->watches, SIZE_MAX)) {
     watcher_->note_hand_over();
+  }
 }
 
 DetachedConnection Connection::detach() {
@@ -335,7 +339,7 @@ xseg::KeyHash Connection::hash(std::string_view key) {
 
 bool Connection::submit(xseg::Submission& submission) {
   submission.stream = stream_;
-  session_.limit(submission);
+  session_.attach_rights(submission);
   return frontend_.submit_for(*this, submission);
 }
 

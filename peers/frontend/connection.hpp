@@ -2,7 +2,7 @@
 
 #include "peers/common/net/stream.hpp"
 #include "peers/frontend/connection_registry.hpp"
-#include "peers/frontend/faults.hpp"
+#include "peers/frontend/errors.hpp"
 #include "peers/frontend/memory/account.hpp"
 #include "peers/frontend/memory/stall_detector.hpp"
 #include "peers/frontend/session.hpp"
@@ -95,7 +95,7 @@ class Connection final : private Session::Host, private CommandTimer::Sink, publ
   void observe_closely(const Answer& answer);
   AdminStep observed(AdminStep step, std::string_view command);
   void note_failure(const Failure& failure, std::string_view command);
-  void count_fault(Fault fault);
+  void count_error(ErrorKind kind);
 
   // In connection_watching.cpp.
   bool start_watching(const watch::State& state, size_t most_watchers);

@@ -25,7 +25,7 @@ namespace frontend {
 }
 
 [[gnu::noinline]] void Connection::observe_closely(const Answer& answer) {
-  count_fault(fault_of(answer));
+  count_error(error_kind_of(answer));
   if (!is_observed_ || answer.format.is_counted) return;
   PrefixStats& prefixes = frontend_.shared().prefixes;
   if (prefixes.is_on() && answer.is_in_stats())
@@ -36,7 +36,7 @@ namespace frontend {
 
 [[gnu::noinline]] void Connection::observe(const Action& action, const Codec& codec) {
   const Failure failure = failure_of(action, codec);
-  if (failure.fault == Fault::kNone) return;
+  if (failure.kind == ErrorKind::kNone) return;
   note_failure(failure, codec.last_command());
   if (action.format.too_large)
     frontend_.logger().log_too_large(client(), action.command.op, action.command.key);
@@ -61,18 +61,18 @@ AdminStep Connection::observed(AdminStep step, std::string_view command) {
 }
 
 void Connection::note_failure(const Failure& failure, std::string_view command) {
-  count_fault(failure.fault);
-  if (failure.fault == Fault::kMalformed)
+  count_error(failure.kind);
+  if (failure.kind == ErrorKind::kMalformed)
     frontend_.logger().log_malformed(client(), failure.message, command);
 }
 
-void Connection::count_fault(Fault fault) {
-  if (fault == Fault::kNone) return;
+void Connection::count_error(ErrorKind kind) {
+  if (kind == ErrorKind::kNone) return;
   const xseg::Counters counters = endpoint_.counters();
-  if (fault == Fault::kOutage) return counters.add(Counter("outage_misses"));
+  if (kind == ErrorKind::kOutage) return counters.add(Counter("outage_misses"));
   info_.counts.errors += 1;
-  counters.add(fault == Fault::kServer ? Counter("server_errors") : Counter("client_errors"));
-  if (fault == Fault::kMalformed) counters.add(Counter("malformed_commands"));
+  counters.add(kind == ErrorKind::kServer ? Counter("server_errors") : Counter("client_errors"));
+  if (kind == ErrorKind::kMalformed) counters.add(Counter("malformed_commands"));
 }
 
 void Connection::log_opened() { frontend_.logger().log_opened(client()); }

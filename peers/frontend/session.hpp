@@ -26,7 +26,8 @@ class Session {
   class Host {
    public:
     virtual xseg::KeyHash hash(std::string_view key) = 0;
-    // False if there is no free slot or buffer for now. It has to call Session::limit first.
+    // False if there is no free slot or buffer for now. It has to call Session::attach_rights
+    // first.
     virtual bool submit(xseg::Submission& submission) = 0;
     // See xseg::DirectReader for these three.
     virtual bool is_intercepted(std::string_view key) = 0;
@@ -77,8 +78,8 @@ class Session {
   // Takes the pipeline's reply to a request that this session submitted.
   void on_reply(uint32_t tag, std::string_view key, const xseg::Result& result);
   // Applies the login's rights to a request that is about to be submitted.
-  void limit(xseg::Submission& submission) {
-    if (is_restricted_) login_->limit(submission);
+  void attach_rights(xseg::Submission& submission) {
+    if (is_restricted_) login_->attach_rights(submission);
   }
   // Whether the accounts were reloaded, so that `advance` has to check the login again.
   bool has_outdated_login() const { return login_ && login_->is_outdated(); }

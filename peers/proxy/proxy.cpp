@@ -81,7 +81,7 @@ void Proxy::serve_other(xseg::Request request) {
     return respond(
         std::move(request),
         {xseg::Status::kServerError,
-         "SERVER_ERROR a proxy does not support flush_prefix, since memcached lacks it"});
+         "CLIENT_ERROR a proxy does not support flush_prefix, since memcached lacks it"});
   }
   if (request.op() == Op::kPing) return respond(std::move(request), xseg::Status::kOk);
   if (topic == items::kStatsTopic || topic == items::kBackendStatsTopic)

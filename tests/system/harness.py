@@ -358,6 +358,11 @@ class Skerry(Process):
     def peers(self):
         return {name: port["pid"] for name, port in self.programs.report(self.name).items()}
 
+    def kill_and_await_successor(self, port, number=signal.SIGKILL):
+        os.kill(pid := self.peers()[port], number)
+        wait_until(lambda: (now := self.programs.report(self.name)[port])["pid"] != pid
+                   and now["state"] == "serving")
+
 
 class Memcached:
     def __init__(self, *flags, port=None, host="127.0.0.1", program="memcached", wrapper=()):

@@ -61,12 +61,6 @@ def wait_until_written(server):
     wait_until(lambda: stats_of(server)["extstore_io_queue"] == 0)
 
 
-def kill(server, port):
-    pid = server.peers()[port]
-    os.kill(pid, signal.SIGKILL)
-    wait_until(lambda: server.peers()[port] != pid)
-
-
 @pytest.mark.threaded
 def test_a_burst_of_several_times_the_memory_is_kept_in_several_files(tiered, tmp_path):
     server = tiered("-o", f"ext_path={tmp_path}/other:32M:default,ext_threads=4", size="32m")
@@ -162,7 +156,7 @@ def test_no_old_value_returns_while_space_is_reused_and_peers_are_killed(tiered)
             for version in range(4000):
                 key = b"%s%d" % (prefix, draws.randrange(500))
                 if version % 1000 == 500 and prefix == b"a":
-                    kill(server, ["cached", "filed"][version // 1000 % 2])
+                    server.kill_and_await_successor(["cached", "filed"][version // 1000 % 2])
                 value = b"%d " % version * draws.randrange(1, 16_000)
                 before = model.get(key, {None})
                 if (draw := draws.random()) < 0.45:
@@ -236,8 +230,8 @@ def test_the_tier_outlives_kills_upgrades_and_warm_restarts(tiered, programs, tm
     flags = [warm, tmp_path / "items"] if warm == "-e" else [warm]
     server = tiered(*flags, start_new_session=True)
     keys = fill(server, keys_of(1500))
-    kill(server, "cached")
-    kill(server, "filed")
+    server.kill_and_await_successor("cached")
+    server.kill_and_await_successor("filed")
     programs.xseg("restart", server.name, "filed")
     programs.xseg("restart", server.name, "cached")
     with server.connect() as client:

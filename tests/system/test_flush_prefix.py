@@ -37,12 +37,6 @@ def wait_until_swept(server):
     wait_until(lambda: stats_of(server)["pending_prefixes"] == 0)
 
 
-def kill(server, port):
-    os.kill(pid := server.peers()[port], signal.SIGKILL)
-    wait_until(lambda: (found := server.programs.report(server.name)[port])["pid"] != pid
-               and found["state"] == "serving")
-
-
 @pytest.mark.parametrize("flags", [[], ["-M", "-C"], ["--backing"]], ids=["memory", "M", "store"])
 def test_no_command_finds_a_flushed_item_and_later_ones_stay(start, tmp_path, flags):
     server = start("-t", 2, *flags, *[tmp_path / "store"] * ("--backing" in flags))
@@ -83,7 +77,7 @@ def test_bad_commands_and_F_flush_nothing(start):
 def test_a_proxy_refuses_it_by_name(backends, proxied):
     proxy = proxied(backends(1))
     store_all(proxy, OTHER, b"v")
-    assert b"SERVER_ERROR a proxy does not support flush_prefix" in flush(proxy, b"u" * 250)
+    assert b"CLIENT_ERROR a proxy does not support flush_prefix" in flush(proxy, b"u" * 250)
     assert len(read_all(proxy, OTHER)) == len(OTHER)
 
 
@@ -103,8 +97,8 @@ def test_it_holds_through_kills_and_a_restart_on_a_store(start, name, tmp_path):
     flags = ["--name", name, "--backing", tmp_path / "store", "--object-memory", 1]
     server = start(*flags)
     left = fill_and_flush(server)
-    kill(server, "filed")
-    kill(server, "cached")
+    server.kill_and_await_successor("filed")
+    server.kill_and_await_successor("cached")
     assert read_all(server, OLD[:20] + OTHER) == left
     server.stop()
     server = start(*flags)

@@ -12,17 +12,6 @@ from harness import stopped, store_command, wait_until
 pytestmark = pytest.mark.threaded
 
 
-def kill_and_await_successor(server, port, number=signal.SIGKILL):
-    pid = server.peers()[port]
-    os.kill(pid, number)
-
-    def has_successor():
-        now = server.programs.report(server.name)[port]
-        return now["pid"] != pid and now["state"] == "serving"
-
-    wait_until(has_successor)
-
-
 def test_connections_items_and_counters_survive_cached(start):
     server = start("-t", 2)
     values = {b"k%d" % i: b"%d" % i * (i * 100) for i in range(1, 200)}
@@ -93,7 +82,7 @@ def test_kills_slow_the_restarts_and_never_cost_the_items(start):
     with server.connect() as client:
         client.set(b"k", b"v")
         for _ in range(7):
-            kill_and_await_successor(server, "cached")
+            server.kill_and_await_successor("cached")
         assert client.get(b"k") == b"v"
     assert "starts empty" not in server.log()
 
@@ -105,13 +94,13 @@ def test_a_cached_that_keeps_crashing_backs_off_and_starts_empty(start, tmp_path
         client.set(b"k", b"v")
         for _ in range(5):
             assert client.get(b"k") == b"v"
-            kill_and_await_successor(server, "cached", signal.SIGABRT)
+            server.kill_and_await_successor("cached", signal.SIGABRT)
         assert client.get(b"k") is None
         assert server.log().count("cached keeps crashing, so it starts empty") == 1
         assert re.findall(r"restarting it in (\d+) ms", server.log()) == ["10", "20", "40", "80"]
 
         client.set(b"k", b"again")
-        kill_and_await_successor(server, "cached", signal.SIGABRT)
+        server.kill_and_await_successor("cached", signal.SIGABRT)
         assert client.get(b"k") == b"again"
 
 

@@ -39,13 +39,6 @@ def flags_of(server, port):
     return Path(f"/proc/{server.peers()[port]}/cmdline").read_text().split("\0")
 
 
-def crash(server, port):
-    pid = server.peers()[port]
-    os.kill(pid, signal.SIGKILL)
-    wait_until(lambda: (now := server.programs.report(server.name)[port])["pid"] != pid
-               and now["state"] == "serving")
-
-
 def takes_another_client(server):
     try:
         with server.connect() as client:
@@ -65,10 +58,19 @@ def test_conn_limit_changes_with_only_the_frontend_replaced(start, config):
     assert replaced_since(server, before) == {"frontend"}
     before = server.peers()
     assert reload(server) == NO_CHANGE and server.peers() == before
-    crash(server, "frontend")
+    server.kill_and_await_successor("frontend")
     assert settings_of(server, "maxconns") == [9]
     assert config.reload(server, conn_limit=None) == "done: changed conn-limit"
     assert settings_of(server, "maxconns") == [1024]
+
+
+def test_disabling_watch_ends_the_watchers(start, config):
+    config.change(conn_limit=9)
+    server = start(*config.flags)
+    with server.connect() as watcher:
+        assert watcher.ask(b"watch\r\n") == b"OK"
+        assert config.reload(server, disable_watch=True) == "done: changed disable-watch"
+        assert b"item_get" not in watcher.replies.read()
 
 
 @pytest.mark.unsanitized
@@ -91,7 +93,7 @@ def test_reloads_under_traffic_drop_no_client_and_lose_no_item(start, config, pr
             assert settings_of(server, "maxbytes", "evictions", "flush_enabled") == [
                 mib * MIB, *(["off", "no"] if is_on else ["on", "yes"])]
             traffic.wait_for_progress()
-    crash(server, "cached")
+    server.kill_and_await_successor("cached")
     assert stats_of(server)["limit_maxbytes"] == 48 * MIB
     assert read_all(server, KEYS) == dict.fromkeys(KEYS, b"kept")
     programs.xseg("verify", server.name)
@@ -106,7 +108,7 @@ def test_verbosity_changes_with_no_peer_replaced(start, config):
     assert config.reload(server, verbose=2) == "done: changed verbose"
     wait_until(lambda: settings_of(server, "verbosity") == [2])
     assert server.peers() == before
-    crash(server, "cached")
+    server.kill_and_await_successor("cached")
     wait_until(lambda: "serving the port cached" in server.log())
     config.reload(server, conn_limit=9)
     assert settings_of(server, "verbosity") == [2]
@@ -163,7 +165,7 @@ def test_a_limit_that_cached_refuses_stays_old_in_every_peer(start, config):
     assert "too far from -m 1024" in server.log() and replaced_since(server, before) == {"frontend"}
     assert "--memory-limit=8" in flags_of(server, "frontend")
     assert reload(server) == f"done: {failure}"
-    crash(server, "cached")
+    server.kill_and_await_successor("cached")
     assert stats_of(server)["limit_maxbytes"] == 8 * MIB
     assert len(read_all(server, KEYS)) == len(KEYS)
 

@@ -53,7 +53,8 @@ echo json_encode([$client->set('shop:php', 'v'), $client->get('shop:php'),
 
 def test_real_clients_log_in_and_have_their_rights(start, sasldb, tmp_path):
     sasldb.change("-c", "shop", password="pw")
-    (rights := tmp_path / "rights.toml").write_text("[users.shop]\nprefixes = ['shop:']\n")
+    (rights := tmp_path / "rights.toml").write_text(
+        "[users.shop]\nprefixes = ['shop:']\n[default]\nadmin = true\n")
     server = start("-S", "--rights", rights)
     ann = bmemcached.Client([server.address], "ann", "s3cret: two words", socket_timeout=60)
     assert ann.set("k", "v") and ann.get("k") == "v"
@@ -74,8 +75,8 @@ def test_real_clients_log_in_and_have_their_rights(start, sasldb, tmp_path):
 
 
 def test_a_change_counts_at_the_next_login_and_for_open_ones_at_a_reload(start, programs, sasldb,
-                                                                        tmp_path):
-    (rights := tmp_path / "rights.toml").write_text("[default]\nadmin = true\n")
+                                                                         tmp_path):
+    (rights := tmp_path / "rights.toml").write_text("[default]\n[users.bob]\n")
     server = start("-S", "--rights", rights)
     sasldb.change("-c", "bob", password="pw")
     sasldb.change("-c", "cy", password="pw")
@@ -95,11 +96,13 @@ def test_a_change_counts_at_the_next_login_and_for_open_ones_at_a_reload(start, 
     server.process.send_signal(signal.SIGHUP)
     assert read_reply(bob) is None and read_reply(cy) is None
     assert ask(ann, packet(Op.NOOP)).status == 0 and log_in(server, "cy", "new")
+    server.kill_and_await_successor("frontend")
+    assert log_in(server, "cy", "new")
 
 
 def test_a_sasldb_that_cannot_be_used_is_refused(refusal, sasldb, tmp_path):
     (rights := tmp_path / "rights.toml").write_text("[users.anne]\n")
-    assert '"anne" has no password' in refusal("-S", "--rights", rights)
+    assert 'needs an entry [default]' in refusal("-S", "--rights", rights)
     sasldb.path.write_text("ann:s3cret\n")
     assert "as a sasldb" in refusal("-S")
     os.unlink(sasldb.path)

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "peers/common/items/reserves.hpp"
 #include "peers/common/items/settings.hpp"
 #include "tools/skerry/readiness.hpp"
 #include "tools/skerry/segment_setup.hpp"
@@ -60,9 +61,10 @@ void Supervisor::recreate_segment(const std::string& removed) {
   std::list<PeerPlan> peers;
   for (const SupervisedProcess& process : processes_) {
     peers.push_back(process.plan());
-    // A reload may have changed -m.
-    if (items::file_of(process.port()) == plan_.items.file)
-      plan_.items.bytes = process.plan().config.number("memory-limit") << 20;
+    if (items::file_of(process.port()) != plan_.items.file) continue;
+    // A reload may have changed these.
+    plan_.items.bytes = process.plan().config.number("memory-limit") << 20;
+    plan_.items.reserves = items::read_reserves(process.plan().config);
   }
   for (int tries_left = 3; tries_left-- != 0;) {
     // If the peer that takes dirty data is dead, nobody can flush, and a clean stop would only

@@ -175,7 +175,7 @@ class Shard {
   // How far an eviction may take a reserve down.
   enum class Floor : uint8_t { kMargin, kSize, kNothing };
   // Which reserved items an eviction of one slab spares, and what it has left there.
-  struct Sieve {
+  struct RetentionFilter {
     Floor floor;
     ReserveSet exempt = 0;    // These lose nothing.
     ReserveSet retained = 0;  // These have kept items.
@@ -217,7 +217,8 @@ class Shard {
   void compact(SlabId slab, Seconds now);
   void compact_open_slab(Generation generation);
   void evict(Generation generation, Seconds now, unsigned reads_to_stay);
-  void drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay, Sieve* sieve = nullptr);
+  void drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay,
+                    RetentionFilter* filter = nullptr);
 
   Generation generation_for_survivors(SlabId slab);
   bool is_worth_evacuating(SlabId slab) const;
@@ -276,8 +277,8 @@ class Shard {
   void count_if_needed(SlabId slab);
   // Returns false if all slabs were counted already.
   bool count_next_slab();
-  // Returns whether the item's reserve keeps it, and then notes that in `sieve`.
-  bool retains(Item item, Sieve& sieve) const;
+  // Returns whether the item's reserve keeps it, and then notes that in `filter`.
+  bool retains(Item item, RetentionFilter& filter) const;
   SlabId next_on_probation(unsigned reads_to_stay) const;
   // Evicts from a slab on probation, which may be open or kNone.
   void evict_on_probation(SlabId slab, Seconds now, unsigned reads_to_stay);

@@ -110,13 +110,14 @@ void Shard::evict(Generation generation, Seconds now, unsigned reads_to_stay) {
 
 // Drops the slab's items that have expired or have fewer than `reads_to_stay` reads. If that is not
 // zero, each surviving item loses one read. A chunk stays or goes with its item, whichever slab
-// that is in. An item that is being replaced needs no reads. With a `sieve`, neither does an item
+// that is in. An item that is being replaced needs no reads. With a `filter`, neither does an item
 // that its reserve retains, and that one keeps its reads.
-void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay, Sieve* sieve) {
+void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay,
+                         RetentionFilter* filter) {
   Prefetched victims(index_, [&](uint64_t hash, Ref ref) {
     const Item item(records_, ref);
     const bool expired = has_expired(item.expiry(), now);
-    if (!expired && sieve != nullptr && retains(item, *sieve)) return;
+    if (!expired && filter != nullptr && retains(item, *filter)) return;
     if (!expired) state_.last_evicted_idle = now - std::min(now, item.last_access(now));
     drop(hash, item, expired ? Cause::kExpired : Cause::kEvicted);
   });
@@ -130,9 +131,9 @@ void Shard::drop_victims(SlabId slab, Seconds now, unsigned reads_to_stay, Sieve
       victims.add(hasher_(item.key()), ref);
       return;
     }
-    if (sieve != nullptr) {
-      if (retains(item, *sieve)) return;
-      sieve->read.push_back(ref);
+    if (filter != nullptr) {
+      if (retains(item, *filter)) return;
+      filter->read.push_back(ref);
     }
     if (reads_to_stay != 0 && header.reads != 0) --header.reads;
   });

@@ -84,14 +84,14 @@ bool Shard::count_next_slab() {
   return false;
 }
 
-bool Shard::retains(Item item, Sieve& sieve) const {
+bool Shard::retains(Item item, RetentionFilter& filter) const {
   const std::optional<unsigned> reserve = ledger_->table().find(item.key());
   if (!reserve) return false;
-  const bool is_over = sieve.floor == Floor::kNothing ||
-                       (sieve.floor == Floor::kSize ? ledger_->is_over_size(*reserve)
-                                                    : ledger_->is_over_margin(*reserve));
-  if (is_over && (sieve.exempt & only_reserve(*reserve)) == 0) return false;
-  sieve.retained |= only_reserve(*reserve);
+  const bool is_over = filter.floor == Floor::kNothing ||
+                       (filter.floor == Floor::kSize ? ledger_->is_over_size(*reserve)
+                                                     : ledger_->is_over_margin(*reserve));
+  if (is_over && (filter.exempt & only_reserve(*reserve)) == 0) return false;
+  filter.retained |= only_reserve(*reserve);
   return true;
 }
 
@@ -114,14 +114,14 @@ void Shard::evict_on_probation(SlabId slab, Seconds now, unsigned reads_to_stay)
   count_if_needed(slab);
   log_.begin_walk(slab);
   if (slab == log_.open_slab(Generation::kProbation)) log_.seal(Generation::kProbation);
-  Sieve sieve{Floor::kMargin};
-  drop_victims(slab, now, reads_to_stay, &sieve);
-  if (is_worth_evacuating(slab) || (sieve.retained != 0 && !sieve.read.empty())) {
-    separate_survivors(slab, sieve.read);
-  } else if (sieve.read.empty()) {
+  RetentionFilter filter{Floor::kMargin};
+  drop_victims(slab, now, reads_to_stay, &filter);
+  if (is_worth_evacuating(slab) || (filter.retained != 0 && !filter.read.empty())) {
+    separate_survivors(slab, filter.read);
+  } else if (filter.read.empty()) {
     log_.requeue(slab, kRetained);
     ledger_->note_of(slab).retained = 0;
-    note_retained(slab, sieve.retained);
+    note_retained(slab, filter.retained);
   } else {
     log_.requeue(slab, Generation::kProbation);
   }
@@ -130,22 +130,22 @@ void Shard::evict_on_probation(SlabId slab, Seconds now, unsigned reads_to_stay)
 
 void Shard::evict_retained(unsigned reserve, Floor floor, Seconds now, unsigned reads_to_stay) {
   // Other reserves that are over their size lose items too, unless they have older ones.
-  Sieve sieve{floor};
+  RetentionFilter filter{floor};
   const SlabId slab = find_slab(kRetained, [&](SlabId id) {
     const ReserveSet reserves = ledger_->note_of(id).retained;
     if ((reserves & only_reserve(reserve)) != 0) return true;
-    sieve.exempt |= reserves;
+    filter.exempt |= reserves;
     return false;
   });
   if (slab != SlabId::kNone) {
     log_.begin_walk(slab);
-    drop_victims(slab, now, reads_to_stay, &sieve);
-    ledger_->note_of(slab).retained = sieve.retained;
+    drop_victims(slab, now, reads_to_stay, &filter);
+    ledger_->note_of(slab).retained = filter.retained;
     // A move would make what is left of the reserve's oldest items its newest.
-    const bool has_more = (sieve.retained & only_reserve(reserve)) != 0;
-    if (!sieve.read.empty() || (!has_more && is_worth_evacuating(slab))) {
+    const bool has_more = (filter.retained & only_reserve(reserve)) != 0;
+    if (!filter.read.empty() || (!has_more && is_worth_evacuating(slab))) {
       if (slab == log_.open_slab(kRetained)) log_.seal(kRetained);
-      separate_survivors(slab, sieve.read);
+      separate_survivors(slab, filter.read);
     }
     log_.end_walk();
   }

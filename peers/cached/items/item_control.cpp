@@ -4,6 +4,7 @@
 #include "peers/cached/items/flash/flash_tier.hpp"
 #include "peers/cached/items/item_server.hpp"
 #include "peers/cached/items/memory_manager.hpp"
+#include "peers/common/items/prefix_flush.hpp"
 #include "peers/common/items/topics.hpp"
 
 namespace cached {
@@ -21,7 +22,7 @@ std::string stats(const SharedItems& shared, xseg::Seconds now) {
   numbers.set("last_evicted_age", ages.last_evicted);
   numbers.set("memory_bytes", shared.cache.usable_bytes());
   numbers.set("limit_bytes", shared.cache.limit());
-  numbers.set("pending_prefixes", shared.cache.prefixes().size());
+  numbers.set(items::kPendingPrefixes, shared.cache.prefixes().size());
   numbers.set("largest_value", shared.largest_value);
   numbers.set("evicts", shared.evicts ? 1 : 0);
   numbers.set("shows_cas", shared.shows_cas ? 1 : 0);

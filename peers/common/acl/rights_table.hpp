@@ -24,10 +24,10 @@ class RightsTable {
  public:
   static constexpr uint32_t kVersion = 1;
 
-  // Starts the next edition. The entries of the current one stay in the file for one more edition,
-  // for the requests that are in flight.
-  void start_edition() { previous_ = std::exchange(current_, {}); }
-  // Adds rights to this edition, and returns their number. `is_admin` is left out.
+  // Starts the next generation. The entries of the current one stay in the file for one more
+  // generation, for the requests that are in flight.
+  void start_generation() { previous_ = std::exchange(current_, {}); }
+  // Adds rights to this generation, and returns their number. `is_admin` is left out.
   uint32_t add(const Rights& rights);
   // Writes the run's file. Throws xseg::Error.
   void publish(const xseg::Binding& binding) const;

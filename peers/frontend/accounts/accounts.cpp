@@ -29,7 +29,7 @@ std::vector<std::string> Accounts::reload() {
   publish();  // Before any request can carry a new number.
   const std::lock_guard lock(mutex_);
   state_ = std::move(fresh);
-  ++edition_;
+  ++generation_;
   return errors;
 }
 
@@ -71,15 +71,18 @@ void Accounts::load_passwords(State& state) {
 void Accounts::load_rights(State& state) {
   const auto find_user = [&](std::string_view name) {
     const std::string user(files_.is_sasl() ? without_own_realm(name) : name);
-    const bool exists = sasldb_ ? sasldb_->has_user(user) : state.passwords->has_user(user);
-    return exists ? std::optional(user) : std::nullopt;
+    return sasldb_ || state.passwords->has_user(user) ? std::optional(user) : std::nullopt;
   };
   const std::string& path = files_.rights_file;
   const RightsFile file =
       path.empty() ? RightsFile() : RightsFile::parse(read_(path), path, find_user);
-  table_.start_edition();
-  Assignments fresh{.of_others = {file.of_others, table_.add(file.of_others)},
-                    .passwords = state.passwords};
+  if (sasldb_ && !path.empty() && !file.of_others) {
+    throw xseg::Error("{} needs an entry [default], since a sasldb can gain users at any time",
+                      xseg::quoted(path));
+  }
+  table_.start_generation();
+  const acl::Rights of_others = file.of_others.value_or(acl::Rights());
+  Assignments fresh{.of_others = {of_others, table_.add(of_others)}, .passwords = state.passwords};
   for (const auto& [user, rights] : file.users) fresh.by_user[user] = {rights, table_.add(rights)};
   state.rights = std::make_shared<const Assignments>(std::move(fresh));
 }

@@ -54,7 +54,7 @@ class Accounts {
     return find(identity, &Sasldb::still_accepts);
   }
   // It starts at one, and rises after each reload.
-  uint64_t edition() const { return edition_.load(std::memory_order_acquire); }
+  uint64_t generation() const { return generation_.load(std::memory_order_acquire); }
   std::vector<std::string> warnings() const;
 
  private:
@@ -77,7 +77,7 @@ class Accounts {
 
   const AccountFiles files_;
   // Each connection with a login reads it in every round, so it lies among what seldom changes.
-  std::atomic<uint64_t> edition_{1};
+  std::atomic<uint64_t> generation_{1};
   const Read read_;
   const std::unique_ptr<Sasldb> sasldb_;
   acl::RightsTable table_;

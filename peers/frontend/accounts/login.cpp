@@ -8,14 +8,14 @@ namespace frontend {
 std::unique_ptr<Login> Login::attempt(const Accounts& accounts, std::string_view user,
                                       std::string_view password) {
   auto login = std::make_unique<Login>(accounts, Identity::of(user, password));
-  login->edition_ = accounts.edition();  // First, so that no reload is missed.
+  login->generation_ = accounts.generation();  // First, so that no reload is missed.
   login->account_ = accounts.log_in(login->identity_);
   if (!login->account_) login.reset();
   return login;
 }
 
 bool Login::renew() {
-  edition_ = accounts_.edition();
+  generation_ = accounts_.generation();
   std::shared_ptr<const Account> fresh = accounts_.renew(identity_);
   if (!fresh) return false;  // The old rights stay, for the reads that have yet to be retried.
   account_ = std::move(fresh);
@@ -46,7 +46,7 @@ bool Login::renew() {
   return &refusal_;
 }
 
-[[gnu::noinline]] void Login::limit(xseg::Submission& submission) {
+[[gnu::noinline]] void Login::attach_rights(xseg::Submission& submission) {
   const xseg::Command& command = submission.command;
   if (account_->number == 0 || traits_of(command.op).family() != xseg::Family::kItems) return;
   payload_ = xseg::payload_of(command, command.value.size());

@@ -18,7 +18,7 @@ class Login {
 
   const Identity& identity() const { return identity_; }
   // Whether the accounts have been read again since the rights were looked up.
-  bool is_outdated() const { return edition_ != accounts_.edition(); }
+  bool is_outdated() const { return generation_ != accounts_.generation(); }
   // Takes the account's current rights. False if the user or the password is gone, and the
   // connection has to end.
   bool renew();
@@ -35,7 +35,7 @@ class Login {
   }
   // Has an allowed request carry the rights, for the scripts that it may run. The submission then
   // points into this object, until the next call.
-  void limit(xseg::Submission& submission);
+  void attach_rights(xseg::Submission& submission);
 
   // Records an admin command that starts.
   void note_admin(std::string_view command) { admin_class_ = class_of_admin(command); }
@@ -51,7 +51,7 @@ class Login {
   const Action* refusal_for_any(const Action& action);
 
   const Accounts& accounts_;
-  uint64_t edition_ = 0;
+  uint64_t generation_ = 0;
   std::shared_ptr<const Account> account_;
   Identity identity_;
   AdminClass admin_class_ = AdminClass::kOpen;

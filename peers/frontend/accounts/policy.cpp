@@ -36,7 +36,8 @@ constexpr auto kAdminRules = std::to_array<AdminRule>({
     {{"watch", "*", "*"}, AdminClass::kShowsAll},
 });
 
-// kCompete alone asks for no change: Login::limit takes it out of a read-only login's request.
+// kCompete alone asks for no change: Login::attach_rights takes it out of a read-only login's
+// request.
 bool only_reads(const xseg::Command& get) {
   constexpr uint32_t kHarmless =
       xseg::kCompete | xseg::kNoValue | xseg::kNotARead | xseg::kWithExpiry | xseg::kStrong;

@@ -110,7 +110,7 @@ RightsFile RightsFile::parse(std::string_view text, const std::string& path,
     }
   }
   // An empty file, such as one that is being written, would give everybody full rights.
-  if (file.users.empty() && !root.contains("default"))
+  if (file.users.empty() && !file.of_others)
     throw xseg::Error("{} names no user. Add an entry [users.NAME].", xseg::quoted(path));
   return file;
 }

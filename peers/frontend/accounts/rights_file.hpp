@@ -19,7 +19,7 @@ struct RightsFile {
                           const FindUser& find_user);
 
   std::map<std::string, acl::Rights> users{};
-  acl::Rights of_others{};
+  std::optional<acl::Rights> of_others{};
 };
 
 }  // namespace frontend

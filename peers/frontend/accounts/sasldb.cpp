@@ -85,13 +85,6 @@ bool Sasldb::still_accepts(const Identity& identity) {
   return accepts(identity);
 }
 
-bool Sasldb::has_user(const std::string& user) {
-  const std::lock_guard lock(mutex_);
-  std::optional<Identity::Digest> digest;
-  look_up(user, digest);
-  return digest.has_value();
-}
-
 int Sasldb::look_up(const std::string& user, std::optional<Identity::Digest>& digest) {
   // libsasl2 would cut such a name down to another user's, whose rights would not be found by it.
   const auto is_space = [](char c) { return std::isspace(static_cast<unsigned char>(c)) != 0; };

@@ -27,7 +27,6 @@ class Sasldb {
   bool accepts(const Identity& identity);
   // The same, but a password that was looked up since the last `reload` counts too.
   bool still_accepts(const Identity& identity);
-  bool has_user(const std::string& user);
 
  private:
   // Returns libsasl2's code, and sets `digest` if the user has a password. Hold `mutex_`.

@@ -71,7 +71,7 @@ void Logger::log_answer(const Client& client, const Answer& answer, const xseg::
   if (answer.format.too_large) return log_too_large(client, Op::kSet, answer.key);
   if (stores_value(answer.op)) return log_store(client, answer, command);
   const bool is_delete = answer.op == Op::kDelete;
-  const bool is_flush = kKindsOfOps[static_cast<uint8_t>(answer.op)] == latency::Kind::kOther;
+  const bool is_flush = xseg::is_flush(answer.op);
   if (!is_flush) log_fetch(client, answer);
   if ((is_delete || is_flush) && answer.status() == Status::kOk) log_deletion(client, answer);
 }

@@ -6,7 +6,7 @@
 
 namespace frontend {
 
-enum class Fault : uint8_t {
+enum class ErrorKind : uint8_t {
   kNone,
   kMalformed,  // The command could not be parsed.
   kRefused,    // It was understood, but is not allowed or does not suit its item.
@@ -15,12 +15,12 @@ enum class Fault : uint8_t {
 };
 
 struct Failure {
-  Fault fault = Fault::kNone;
+  ErrorKind kind = ErrorKind::kNone;
   std::string_view message{};  // With no line ending. It points into the argument.
 };
 
 // For a request that was answered.
-Fault fault_of(const Answer& answer);
+ErrorKind error_kind_of(const Answer& answer);
 // For a kReply or a kClose, which is the last action that `codec` has parsed.
 Failure failure_of(const Action& action, const Codec& codec);
 Failure failure_of(const AdminReply& reply);

@@ -1,4 +1,4 @@
-#include "peers/frontend/faults.hpp"
+#include "peers/frontend/errors.hpp"
 
 #include "peers/common/bytes/layout.hpp"
 #include "peers/common/items/outage.hpp"
@@ -13,15 +13,15 @@ constexpr auto kWordsOfRefusal =
     std::to_array<std::string_view>({"not allowed", "not enabled", "disabled", "denied",
                                      "unauthenticated", "too large", "failed to"});
 
-Failure failure_of_line(std::string_view line, Fault unless_an_error) {
+Failure failure_of_line(std::string_view line, ErrorKind unless_an_error) {
   const bool blames_client = line.starts_with("CLIENT_ERROR") || line.starts_with("ERROR");
   if (!blames_client && !line.starts_with("SERVER_ERROR")) return {unless_an_error, line};
   line = line.substr(0, line.find('\r'));
   const auto is_in_line = [line](std::string_view words) {
     return line.find(words) != std::string_view::npos;
   };
-  if (std::ranges::any_of(kWordsOfRefusal, is_in_line)) return {Fault::kRefused, line};
-  return {blames_client ? Fault::kMalformed : Fault::kServer, line};
+  if (std::ranges::any_of(kWordsOfRefusal, is_in_line)) return {ErrorKind::kRefused, line};
+  return {blames_client ? ErrorKind::kMalformed : ErrorKind::kServer, line};
 }
 
 Failure failure_of_packet(std::string_view packet) {
@@ -29,7 +29,7 @@ Failure failure_of_packet(std::string_view packet) {
   if (status == binary::kSuccess.status) return {};
   const bool is_malformed =
       status == binary::kInvalid.status || status == binary::kUnknownCommand.status;
-  return {is_malformed ? Fault::kMalformed : Fault::kRefused,
+  return {is_malformed ? ErrorKind::kMalformed : ErrorKind::kRefused,
           packet.substr(sizeof(binary::Header))};
 }
 
@@ -42,41 +42,43 @@ bool is_quit(std::string_view command, bool is_binary) {
 
 }  // namespace
 
-Fault fault_of(const Answer& answer) {
+ErrorKind error_kind_of(const Answer& answer) {
   using enum xseg::Status;
   switch (answer.status()) {
     case kOk:
     case kExists:
-      return Fault::kNone;
+      return ErrorKind::kNone;
     case kNotFound:
     case kNotStored:
-      return items::is_outage_miss(answer.result) ? Fault::kOutage : Fault::kNone;
+      return items::is_outage_miss(answer.result) ? ErrorKind::kOutage : ErrorKind::kNone;
     case kNotNumeric:
     case kTooLarge:
     case kDenied:
-      return Fault::kRefused;
+      return ErrorKind::kRefused;
     case kServerError:
-      return answer.server_error().starts_with("CLIENT_ERROR") ? Fault::kRefused : Fault::kServer;
+      return answer.server_error().starts_with("CLIENT_ERROR") ? ErrorKind::kRefused
+                                                               : ErrorKind::kServer;
     default:
-      return Fault::kServer;
+      return ErrorKind::kServer;
   }
 }
 
 Failure failure_of(const Action& action, const Codec& codec) {
   const bool is_binary = codec.state().dialect == net::Dialect::kBinary;
-  if (action.format.too_large) return {Fault::kRefused};
+  if (action.format.too_large) return {ErrorKind::kRefused};
   if (!action.text.empty())
-    return is_binary ? failure_of_packet(action.text) : failure_of_line(action.text, Fault::kNone);
+    return is_binary ? failure_of_packet(action.text)
+                     : failure_of_line(action.text, ErrorKind::kNone);
   if (action.kind == Action::Kind::kReply)
-    return failure_of_line(action.command.value, Fault::kNone);
+    return failure_of_line(action.command.value, ErrorKind::kNone);
   if (is_quit(codec.last_command(), is_binary)) return {};
-  return {Fault::kMalformed, "not the memcached protocol"};
+  return {ErrorKind::kMalformed, "not the memcached protocol"};
 }
 
 Failure failure_of(const AdminReply& reply) {
-  if (reply.kind == AdminReply::Kind::kFailure) return {Fault::kServer};
+  if (reply.kind == AdminReply::Kind::kFailure) return {ErrorKind::kServer};
   if (reply.kind != AdminReply::Kind::kRefusal) return {};
-  return failure_of_line(reply.text, Fault::kRefused);
+  return failure_of_line(reply.text, ErrorKind::kRefused);
 }
 
 }  // namespace frontend
