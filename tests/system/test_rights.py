@@ -319,7 +319,7 @@ def test_a_second_sasl_login_has_only_its_own_rights(log_in):
 
 
 def test_bad_rights_are_refused_at_the_start(files, refusal):
-    assert "Add -Y or -S" in refusal("--rights", files.rights)
+    assert "--enable-sasl or --auth-file" in refusal("--rights", files.rights)
     files.rights.write_text("[users.team]\nread_onyl = true\n")
     assert 'line 2: "read_onyl" is not a right' in refusal(*files.flags)
     files.rights.write_text("[users.taem]\n")

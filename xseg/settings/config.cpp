@@ -116,8 +116,12 @@ void Config::check_needs(const Setting& setting, const SettingNames& one_of) con
   const Setting* const first = one_of.empty() ? nullptr : manifest_->find(one_of.front());
   const auto is_met = [this](std::string_view name) { return has(name); };
   if (first == nullptr || std::ranges::any_of(one_of, is_met)) return;
-  throw UsageError("{0} needs {1}. Add {1}{2}{3}, or leave out {0}.", setting.flag(), first->flag(),
-                   first->type.needs_value() ? " " : "", first->type.placeholder);
+  std::string any = first->flag();
+  for (size_t i = 1; i < one_of.size(); ++i) {
+    if (const Setting* const other = manifest_->find(one_of[i])) any += " or " + other->flag();
+  }
+  throw UsageError("{0} needs {1}. Add {2}{3}{4}, or leave out {0}.", setting.flag(), any,
+                   first->flag(), first->type.needs_value() ? " " : "", first->type.placeholder);
 }
 
 std::vector<std::string> Config::flags(const Filter& wanted) const {

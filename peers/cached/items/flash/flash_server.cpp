@@ -96,14 +96,15 @@ void FlashServer::serve_other(Request request) {
 }
 
 void FlashServer::execute(Request request) {
-  const bool writes = request.writes();
   const std::optional<FlashLocation> location = executor().execute_or_locate(request);
   if (!location) return;
-  if (writes) {
+  // NOLINTBEGIN(clang-analyzer-cplusplus.Move): a request that has a location was not answered.
+  if (request.writes()) {
     enqueue(std::move(request));
   } else {
     loop().spawn(get(std::move(request), *location));
   }
+  // NOLINTEND(clang-analyzer-cplusplus.Move)
 }
 
 bool FlashServer::admit(const Request& request) {
