@@ -6,7 +6,7 @@ skerry_library(frontend
           watch/watcher.cpp
           prefix_stats.cpp session.cpp
   COLD accounts/accounts.cpp accounts/identity.cpp accounts/passwords.cpp accounts/rights_file.cpp
-       accounts/sasldb.cpp
+       accounts/sasldb.cpp accounts/saved_rights.cpp
        credentials.cpp settings.cpp admin/commands.cpp admin/counts.cpp admin/dumps.cpp admin/extstore.cpp
        admin/reports.cpp admin/stats.cpp admin/tuning.cpp handover/channel.cpp handover/format.cpp
        handover/predecessor.cpp handover/receiver.cpp handover/sender.cpp admin/watch.cpp

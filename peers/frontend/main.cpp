@@ -19,6 +19,11 @@ class Program : public xseg::Program {
   void check(const xseg::PortSettings& port) override {
     if (port.next.empty()) throw xseg::Error("the frontend holds no items. Give it a --next.");
     settings_.set_listeners(listeners_);
+    AccountFiles& accounts = settings_.accounts;
+    if (!accounts.rights_file.empty() && !port.only_checks && !port.takes_over) {
+      accounts.saved_rights = SavedRights::load(
+          xseg::Directory::open(settings_.config.text("segment")), port.name, accounts.rights_file);
+    }
     shared_ = std::make_unique<SharedState>(settings_, listeners_, port.threads);
     settings_.secret_files.close_all();
   }

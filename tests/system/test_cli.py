@@ -125,11 +125,17 @@ def test_what_a_scan_prints_names_the_same_keys_again(cli, server):
 
 
 def test_lines_run_until_the_first_failure(cli, skerry):
-    lines = b"# A note.\nset a 'x  y' --ttl=99\r\n\nget none\nget a\nset b \"\\x00\\n\"\nget b\n"
+    lines = b"\xef\xbb\xbf# A note.\nset a 'x  y' --ttl=99\r\n\nget none\nget a\n"
+    lines += b"set b \"\\x00\\n\"\nget b\n"
     assert cli(skerry).output(given=lines, status=2) == b"x  y\n\0\n\n"
     assert "line 2: a quote is not closed" in cli(skerry).error(
         given=b'set a 1\nset a "2\nset a 3\n', status=64)
     assert read_all(skerry, [b"a"]) == {b"a": b"1"}
+
+
+def test_a_port_alone_is_on_loopback(programs, skerry):
+    Cli(programs, str(skerry.port)).output("set", "near", "1")
+    assert read_all(skerry, [b"near"]) == {b"near": b"1"}
 
 
 def test_a_get_leaves_the_right_to_refresh_a_stale_item(cli, skerry):

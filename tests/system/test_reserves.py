@@ -76,13 +76,13 @@ def test_a_full_reserve_loses_its_own_oldest(start):
 
 
 def test_a_key_belongs_to_its_longest_prefix(start, tmp_path):
-    (config := tmp_path / "skerry.toml").write_text('reserve = ["a:=1m", "a:x=1,=2m"]\n')
+    (config := tmp_path / "skerry.toml").write_text('reserve = ["a:=1m", "a:x,1==2m"]\n')
     server = start(*SMALL, "--config", config)
-    inner = fill(server, b"a:x=1,", 200)
+    inner = fill(server, b"a:x,1=", 200)
     outer = fill(server, b"a:", 300)
     flood(server)
     assert held(server, inner) == inner
-    assert_counts(server, inner, "a:x=1,")
+    assert_counts(server, inner, "a:x,1=")
     assert 100 <= figures(server)["items"] == len(held(server, outer)) <= 112
 
 
@@ -202,6 +202,8 @@ def test_the_list_is_empty_with_no_reserve_and_whole_with_the_most(start, skerry
     (["--reserve", "=1m"], "takes PREFIX=SIZE"),
     (["--reserve", "a=lots"], '--reserve for "a" takes a size from 1k to 512g, not "lots"'),
     (["--reserve", "a=64"], "takes a size from 1k"),
+    (["--reserve", "a:*=1m"], "no wildcard"),
+    (["--reserve", "a=1m,b=1m"], "Repeat the flag"),
     (["--reserve", "a b=1m"], "no space or control character"),
     (["--reserve", "a" * 251 + "=1m"], "up to 250 bytes"),
     (["--reserve", "a=1m", "--reserve", "a=2m"], 'names the prefix "a" twice'),

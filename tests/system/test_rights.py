@@ -350,6 +350,19 @@ def test_a_reload_reaches_open_connections(start, files):
     assert root.stats()["auth_kicks"] == 2
 
 
+def test_a_crash_while_the_rights_are_invalid_keeps_the_last_valid_ones(start, files):
+    server = start(*files.flags)
+    files.write_passwords({*USERS, "new"} - {"lead"})
+    for _ in range(2):
+        server.kill_and_await_successor("frontend")
+        assert text_login(server.port, "team").set(b"b:k", b"v") == OUTSIDE
+        assert text_login(server.port, "root").set(b"b:k", b"v") == b"STORED"
+        for login in b"lead pw", b"new pw":
+            with Client(server.port) as client:
+                assert client.set(b"login", login).startswith(b"CLIENT_ERROR")
+    assert "the last valid rights stay" in server.log()
+
+
 def test_a_dump_ends_when_its_right_is_taken_away(start, files):
     server = start(*files.flags, "-m", 256)
     root, monitor = text_login(server.port, "root"), text_login(server.port, "monitor")

@@ -75,6 +75,7 @@ bool run_lines(Session& session) {
   std::string line;
   for (size_t number = 1; std::getline(std::cin, line); ++number) {
     if (line.ends_with('\r')) line.pop_back();
+    if (number == 1 && line.starts_with("\xEF\xBB\xBF")) line.erase(0, 3);  // A byte-order mark.
     try {
       const std::optional<xseg::Config> command = command_in(line, Mode::kLines);
       if (command && is_quit(*command)) break;

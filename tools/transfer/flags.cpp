@@ -10,7 +10,10 @@ namespace skerry::transfer {
 
 ConnectOptions server_of(const xseg::Config& config, std::string_view address_flag,
                          const std::string& prefix, std::string_view role) {
-  const std::string address = config.text(address_flag);
+  std::string address = config.text(address_flag);
+  // The resolver would take a port alone for an IPv4 address.
+  if (!address.empty() && address.find_first_not_of("0123456789") == std::string::npos)
+    address.insert(0, "127.0.0.1:");
   ConnectOptions options;
   options.name = fmt::format("the {} {}", role, xseg::quoted(address));
   if (address.find('/') != std::string::npos) {

@@ -25,6 +25,13 @@ xtypes::PrefixReserve read_reserve(std::string_view text) {
         "--reserve takes a prefix of up to {} bytes, with no space or control character, not {}",
         xseg::limits::kKeyBytes, xseg::quoted(prefix));
   }
+  if (prefix.ends_with('*'))
+    throw xseg::UsageError("--reserve takes no wildcard. Leave the * out of {}.",
+                           xseg::quoted(text));
+  if (const size_t first = prefix.find('='); prefix.find(',', first) != std::string_view::npos) {
+    throw xseg::UsageError("--reserve takes one prefix, not the list {}. Repeat the flag for each.",
+                           xseg::quoted(text));
+  }
   return {std::string(prefix),
           xseg::read_number("--reserve for " + xseg::quoted(prefix), text.substr(equals + 1),
                             kLeastReserve, xtypes::Geometry::kMaxBytes, true)};

@@ -8,6 +8,7 @@
 #include "peers/common/acl/rights_table.hpp"
 #include "peers/frontend/accounts/passwords.hpp"
 #include "peers/frontend/accounts/sasldb.hpp"
+#include "peers/frontend/accounts/saved_rights.hpp"
 
 namespace frontend {
 
@@ -20,6 +21,7 @@ struct AccountFiles {
   std::string sasl_file{};
   bool uses_sasldb = false;
   std::string rights_file{};
+  std::optional<SavedRights> saved_rights{};  // For a start at which `rights_file` is invalid.
 };
 
 struct Account {
@@ -61,7 +63,7 @@ class Accounts {
   struct Assignments {
     std::map<std::string, Account, std::less<>> by_user{};
     Account of_others{};
-    std::shared_ptr<const Passwords> passwords{};  // Those that the rights were checked against.
+    SavedRights source{};
   };
   struct State {
     std::shared_ptr<const Passwords> passwords{};  // Null with a sasldb.
@@ -72,7 +74,8 @@ class Accounts {
                                       bool (Sasldb::*accepts)(const Identity&)) const;
   void load_passwords(State& state);
   void load_rights(State& state);
-  void publish() const;
+  void assign_rights(State& state, const SavedRights& source);
+  void publish(const State& state) const;
   State current() const;
 
   const AccountFiles files_;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -28,8 +29,12 @@ class Passwords {
   bool accepts(std::string_view user, std::string_view password) const {
     return user_of(Identity::of(user, password)) != nullptr;
   }
-  // `user` is as `user_of` returns it.
-  bool has_user(std::string_view user) const { return digests_.contains(user); }
+  // Returns the users, as `user_of` names them.
+  std::set<std::string, std::less<>> users() const {
+    std::set<std::string, std::less<>> users;
+    for (const auto& [user, digest] : digests_) users.insert(user);
+    return users;
+  }
   // Warnings about lines that were skipped or look mistaken. They never quote a line.
   const std::vector<std::string>& warnings() const { return warnings_; }
 

@@ -74,6 +74,7 @@ class RightsParser {
       const std::string& prefix = prefixes.emplace_back(element.as_string()->get());
       if (prefix.empty() || prefix.size() > xseg::limits::kKeyBytes)
         fail(key, "a prefix has 1 to 250 bytes. For all keys, leave prefixes out.");
+      if (prefix.ends_with('*')) fail(key, "a prefix has no wildcard. Leave the * out.");
     }
     return prefixes;
   }

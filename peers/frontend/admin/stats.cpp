@@ -8,6 +8,7 @@ namespace {
 // For `stats items` and `stats slabs`, which tools read before they dump the items. So behind a
 // proxy, these reports cover the proxy's backends.
 AdminStep with_item_stats(const std::function<AdminStep(const items::Stats&)>& report) {
+  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the step owns the copy of `report`.
   return with_stats([report](const items::Stats& cache) {
     return is_of_proxy(cache) ? with_stats(report, items::kBackendStatsTopic) : report(cache);
   });
