@@ -14,7 +14,7 @@ inline void skip_spaces(std::string_view& text) {
 
 // Returns the first word of `text`, and removes that word and the spaces after it. Only a space
 // ends a word.
-inline std::string_view take_word(std::string_view& text) {
+[[gnu::always_inline]] inline std::string_view take_word(std::string_view& text) {
   const bool is_letter = !text.empty() && text[0] != ' ' && (text.size() == 1 || text[1] == ' ');
   const std::string_view word = text.substr(0, is_letter ? 1 : text.find(' '));
   text.remove_prefix(word.size());

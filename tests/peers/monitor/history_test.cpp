@@ -1,8 +1,11 @@
 #include "peers/monitor/history.hpp"
 
-#include <random>
+#include <algorithm>
+#include <cmath>
 
 #include <gtest/gtest.h>
+
+#include "tests/draws.hpp"
 
 namespace monitor {
 namespace {
@@ -42,15 +45,15 @@ TEST(History, ItKeepsOnlyItsSpan) {
 }
 
 TEST(History, TheP99IsInTheBucketOfThatOfTheLastSecondsCommands) {
-  std::mt19937 draws(1);
+  Draws draws(1);
   History history;
   Reading reading{.commands = latency::Histogram()};
   history.add(reading);
   for (int second = 0; second < 200; ++second) {
-    std::vector<uint32_t> times(100 * (1 + draws() % 5));
-    const auto longest = static_cast<uint32_t>(2U << draws() % 23);
+    std::vector<uint32_t> times(100 * (1 + draws.below(5)));
+    const auto longest = static_cast<uint32_t>(2U << draws.below(23));
     for (uint32_t& time : times) {
-      time = static_cast<uint32_t>(draws() % longest);
+      time = static_cast<uint32_t>(draws.below(longest));
       ++reading.commands->buckets[latency::bucket_of(time)];
     }
     reading.time_ms += 1000;

@@ -1,10 +1,10 @@
 #include "tools/cli/words.hpp"
 
 #include <algorithm>
-#include <random>
 
 #include <gmock/gmock.h>
 
+#include "tests/draws.hpp"
 #include "xseg/command_line.hpp"
 
 namespace skerry::cli {
@@ -12,11 +12,11 @@ namespace {
 
 TEST(CliWords, AnyBytesAreShownSafelyAndReadBack) {
   constexpr std::string_view kTricky = " \t\r\n\"'\\-x0";
-  std::mt19937 random(1);
+  Draws draws(1);
   for (int round = 0; round < 5000; ++round) {
-    std::string bytes(random() % 6, '\0');
+    std::string bytes(draws.below(6), '\0');
     for (char& c : bytes)
-      c = random() % 3 == 0 ? static_cast<char>(random()) : kTricky[random() % kTricky.size()];
+      c = draws.one_in(3) ? draws.bytes(1)[0] : kTricky[draws.below(kTricky.size())];
     for (const std::string& shown : {as_word(bytes), as_text(bytes)})
       ASSERT_TRUE(std::ranges::all_of(shown, [](char c) { return c >= ' ' && c <= '~'; })) << shown;
     const std::vector<Word> words = split_line("get " + as_word(bytes) + " end");

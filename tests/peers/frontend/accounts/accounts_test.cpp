@@ -20,7 +20,8 @@ struct TestAccounts {
                   .rights_file = "rights"},
                  [this](const std::string& path) { return files.at(path); }) {}
 
-  std::shared_ptr<const Account> log_in(std::string_view user, std::string_view password = "pw") {
+  std::shared_ptr<const Account> log_in(std::string_view user,
+                                        std::string_view password = "pw") const {
     return accounts.log_in(Identity::of(user, password));
   }
 
