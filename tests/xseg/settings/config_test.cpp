@@ -54,7 +54,7 @@ TEST(Config, SaysWhatIsWrong) {
       {"--mode needs a value", {"--mode"}},
       {"--host names nothing", {"--host=,"}},
       {"The nearest is --quiet", {"--qiuet"}},
-      {"--pause needs --mode. Add --mode WORD", {"--pause=1"}},
+      {"--pause needs --mode or --host. Add --mode WORD", {"--pause=1"}},
       {"--quiet does not go with --host: why", {"--quiet", "--host=x", "--pause=1"}}};
   for (const auto& example : cases) {
     EXPECT_THAT([&] { example_config(example.second); },
