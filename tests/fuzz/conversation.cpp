@@ -70,8 +70,8 @@ class Conversation {
   void execute(const Action& action) {
     const xseg::Command& command = action.command;
     // What the transport and cached rely on.
-    assert(has_key(command.op) != command.key.empty() &&
-           command.key.size() <= xseg::limits::kKeyBytes);
+    const bool needs_key = has_key(command.op) || command.op == xseg::Op::kFlushPrefix;
+    assert(needs_key != command.key.empty() && command.key.size() <= xseg::limits::kKeyBytes);
     assert(command.value.size() <= kLargestValue);
     const std::string key(command.key);
     const bool exists = items_.contains(key);
